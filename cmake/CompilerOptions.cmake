@@ -1,0 +1,20 @@
+# -O2 compiles much faster than -O3; the kernels are vectorized by hand.
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno)
+add_link_options(LINKER:--as-needed)
+if(PLUME_WERROR)
+  add_compile_options(-Werror)
+endif()
+
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-march=native PLUME_HAVE_MARCH_NATIVE)
+if(PLUME_NATIVE AND PLUME_HAVE_MARCH_NATIVE)
+  add_compile_options(-march=native)
+endif()
+
+find_program(CCACHE_PROGRAM ccache)
+if(CCACHE_PROGRAM AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  # With a base directory, another clone hits the same cache.
+  set(CMAKE_CXX_COMPILER_LAUNCHER
+    ${CMAKE_COMMAND} -E env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${CCACHE_PROGRAM})
+endif()

@@ -1,0 +1,27 @@
+find_package(deal.II 9.4 REQUIRED HINTS ${DEAL_II_DIR} $ENV{DEAL_II_DIR})
+foreach(feature MPI P4EST TRILINOS)
+  if(NOT DEAL_II_WITH_${feature})
+    message(FATAL_ERROR "Plume needs a deal.II that was built with DEAL_II_WITH_${feature}=ON")
+  endif()
+endforeach()
+
+set(MPI_CXX_SKIP_MPICXX ON)
+find_package(MPI REQUIRED COMPONENTS CXX)
+find_package(fmt 8 REQUIRED)
+find_package(xsimd 8 REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(ZLIB REQUIRED)
+find_path(GMSH_INCLUDE_DIR gmsh.h REQUIRED)
+find_library(GMSH_LIBRARY gmsh REQUIRED)
+
+# deal.II as a plain target: its own set-up macro adds -g, which doubles the time to compile.
+add_library(plume_dealii INTERFACE)
+if(TARGET dealii::dealii_release)
+  target_link_libraries(plume_dealii INTERFACE dealii::dealii_release)
+else()
+  include(${DEAL_II_TARGET_CONFIG})
+  target_include_directories(plume_dealii SYSTEM INTERFACE ${DEAL_II_INCLUDE_DIRS})
+  target_compile_definitions(plume_dealii INTERFACE
+    ${DEAL_II_USER_DEFINITIONS} ${DEAL_II_USER_DEFINITIONS_RELEASE})
+  target_link_libraries(plume_dealii INTERFACE ${DEAL_II_TARGET_RELEASE})
+endif()

@@ -1,0 +1,90 @@
+#pragma once
+
+#include <plume/base/numbers.h>
+
+#include <mpi.h>
+
+#include <cstring>
+#include <functional>
+#include <vector>
+
+namespace plume {
+
+/// The collective operations that the library needs, on an MPI communicator that it does not own.
+class Communicator {
+public:
+  Communicator(MPI_Comm handle);
+
+  MPI_Comm handle() const { return comm; }
+  int rank() const { return own_rank; }
+  int size() const { return n_ranks; }
+  bool is_root() const { return own_rank == 0; }
+
+  void sum(double *values, int n) const;
+  void sum(Quad *values, int n) const;
+  void max(double *values, int n) const;
+  void max(Quad *values, int n) const;
+
+  template <class Number>
+  Number sum(Number value) const {
+    sum(&value, 1);
+    return value;
+  }
+  template <class Number>
+  Number max(Number value) const {
+    max(&value, 1);
+    return value;
+  }
+  double min(double value) const { return -max(-value); }
+  bool any(bool condition) const { return max(condition ? 1. : 0.) > 0; }
+  std::size_t count(std::size_t n) const { return std::size_t(sum(static_cast<double>(n))); }
+
+  /// Every rank's items, in the order of the ranks.
+  template <class Item>
+  std::vector<Item> gather(const std::vector<Item> &items) const {
+    return from_bytes<Item>(gather_bytes(to_bytes(items)));
+  }
+
+  /// Sends `outgoing[r]` to rank r, and returns what each rank sent here.
+  template <class Item>
+  std::vector<std::vector<Item>> exchange(const std::vector<std::vector<Item>> &outgoing) const {
+    std::vector<Bytes> bytes(n_ranks);
+    for (int r = 0; r < n_ranks; ++r)
+      bytes[r] = to_bytes(outgoing[r]);
+    std::vector<std::vector<Item>> incoming;
+    for (const Bytes &message : exchange_bytes(bytes))
+      incoming.push_back(from_bytes<Item>(message));
+    return incoming;
+  }
+
+  /// Runs `work`, which must not communicate. If it throws on any rank, all ranks throw the error
+  /// of the lowest one.
+  void together(const std::function<void()> &work) const;
+
+  /// Like together(), but only the root does the work.
+  void on_root(const std::function<void()> &work) const;
+
+private:
+  using Bytes = std::vector<char>;
+
+  template <class Item>
+  static Bytes to_bytes(const std::vector<Item> &items) {
+    const auto *first = reinterpret_cast<const char *>(items.data());
+    return {first, first + items.size() * sizeof(Item)};
+  }
+  template <class Item>
+  static std::vector<Item> from_bytes(const Bytes &bytes) {
+    std::vector<Item> items(bytes.size() / sizeof(Item));
+    if (!items.empty())
+      std::memcpy(static_cast<void *>(items.data()), bytes.data(), bytes.size());
+    return items;
+  }
+  Bytes gather_bytes(const Bytes &bytes) const;
+  std::vector<Bytes> exchange_bytes(const std::vector<Bytes> &outgoing) const;
+
+  MPI_Comm comm;
+  int own_rank = 0;
+  int n_ranks = 1;
+};
+
+} // namespace plume

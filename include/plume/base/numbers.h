@@ -1,0 +1,133 @@
+#pragma once
+
+#include <plume/base/double_double.h>
+
+#include <cmath>
+#include <string>
+
+/// The number types, and the few functions that work alike on scalars and on SIMD packs.
+namespace plume {
+
+#ifdef __AVX__
+inline constexpr int lanes = 4;
+#else
+inline constexpr int lanes = 2;
+#endif
+
+using Simd = double __attribute__((vector_size(lanes * sizeof(double))));
+using Quad = DoubleDouble<double>;
+using QuadSimd = DoubleDouble<Simd>;
+
+/// One number for each of `lanes` cells.
+template <class Number>
+using Pack = std::conditional_t<std::is_same_v<Number, double>, Simd, QuadSimd>;
+
+/// The type of one lane of T.
+template <class T>
+using Scalar =
+    std::conditional_t<std::is_same_v<T, double> || std::is_same_v<T, Simd>, double, Quad>;
+
+template <class T>
+inline constexpr int lanes_of = sizeof(T) / sizeof(Scalar<T>);
+
+template <class T>
+inline Scalar<T> get_lane(const T &pack, [[maybe_unused]] int lane) {
+  if constexpr (std::is_same_v<T, Simd>)
+    return pack[lane];
+  else if constexpr (std::is_same_v<T, QuadSimd>)
+    return {pack.hi[lane], pack.lo[lane]};
+  else
+    return pack;
+}
+
+template <class T>
+inline void set_lane(T &pack, [[maybe_unused]] int lane, Scalar<T> value) {
+  if constexpr (std::is_same_v<T, Simd>) {
+    pack[lane] = value;
+  } else if constexpr (std::is_same_v<T, QuadSimd>) {
+    pack.hi[lane] = value.hi;
+    pack.lo[lane] = value.lo;
+  } else {
+    pack = value;
+  }
+}
+
+/// The same value in every lane.
+template <class T>
+inline T splat(Scalar<T> value) {
+  if constexpr (std::is_same_v<T, Simd>)
+    return value - Simd{};
+  else
+    return T(value);
+}
+
+template <class Mask, class T>
+inline T select(const Mask &mask, const T &if_true, const T &if_false) {
+  if constexpr (std::is_same_v<T, QuadSimd>)
+    return {mask ? if_true.hi : if_false.hi, mask ? if_true.lo : if_false.lo};
+  else
+    return mask ? if_true : if_false;
+}
+
+template <class Mask>
+inline bool any_lane(const Mask &mask) {
+  if constexpr (std::is_same_v<Mask, bool>) {
+    return mask;
+  } else {
+#ifdef __AVX__
+    return __builtin_ia32_movmskpd256(reinterpret_cast<Simd>(mask)) != 0;
+#else
+    return (mask[0] | mask[1]) != 0;
+#endif
+  }
+}
+
+template <class T>
+inline T larger(const T &a, const T &b) {
+  return select(a < b, b, a);
+}
+
+template <class T>
+inline T smaller(const T &a, const T &b) {
+  return select(b < a, b, a);
+}
+
+template <class T>
+inline T magnitude(const T &a) {
+  return larger(a, -a);
+}
+
+template <class T>
+inline Scalar<T> sum_of_lanes(const T &pack) {
+  Scalar<T> sum = 0.;
+  for (int lane = 0; lane < lanes_of<T>; ++lane)
+    sum += get_lane(pack, lane);
+  return sum;
+}
+
+/// For sums whose round-off must not grow with their length.
+inline QuadSimd widened(const Simd &pack) {
+  return {pack, Simd{}};
+}
+inline QuadSimd widened(const QuadSimd &pack) {
+  return pack;
+}
+
+inline double square_root(double a) {
+  return std::sqrt(a);
+}
+
+/// One Newton step from the double root.
+inline Quad square_root(const Quad &a) {
+  const Quad root = std::sqrt(a.hi);
+  return root.hi > 0 ? root + (a - root * root) / (2. * root) : root;
+}
+
+/// Text that reads back as the same number.
+std::string to_text(double value);
+std::string to_text(const Quad &value);
+
+/// Reads a decimal literal to full precision.
+Quad quad_from_text(const std::string &text);
+
+} // namespace plume

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace plume {
+
+std::string trimmed(const std::string &text);
+
+/// Lower case with single spaces: the form in which keys and choices are compared.
+std::string folded(const std::string &text);
+
+/// The trimmed pieces between separators outside parentheses and quotes; none for blank text.
+std::vector<std::string> split(const std::string &text, char separator);
+
+std::string joined(const std::vector<std::string> &pieces, const std::string &separator = ", ");
+
+/// The candidate with the least edit distance to `word`.
+std::string nearest(const std::string &word, const std::vector<std::string> &candidates);
+
+} // namespace plume

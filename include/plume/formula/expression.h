@@ -1,0 +1,82 @@
+#pragma once
+
+#include <plume/formula/operation.h>
+
+#include <map>
+#include <memory>
+#include <vector>
+
+namespace plume {
+
+/// The variables up to `region` belong to a place and never change.
+enum class Variable { x, y, z, nx, ny, nz, region, t, u, h, h_mean };
+
+inline constexpr int n_place_variables = 7;
+
+/// A set of variables, one bit each.
+using Variables = unsigned;
+
+constexpr Variables bit(Variable variable) {
+  return 1U << static_cast<unsigned>(variable);
+}
+
+inline constexpr Variables place_variables = bit(Variable::t) - 1;
+
+/// An immutable formula. Construction folds constants and shares equal subexpressions, so
+/// comparison is cheap and evaluation never repeats work.
+class Expression {
+public:
+  Expression(double value = 0) : Expression(Quad(value)) {}
+  Expression(const Quad &value);
+  Expression(Variable variable);
+  static Expression make(Op op, const std::vector<Expression> &arguments);
+
+  Op op() const;
+  const std::vector<Expression> &arguments() const;
+  /// The value of a constant expression.
+  Quad value() const;
+  Variables variables() const;
+  /// The length of the longest chain of operations.
+  int depth() const;
+  /// Whether it holds a condition, a sign or a rounding, and so may be discontinuous.
+  bool may_jump() const;
+
+  bool depends_on(Variable variable) const { return (variables() & bit(variable)) != 0; }
+  bool depends_only_on(Variables allowed) const { return (variables() & ~allowed) == 0; }
+  bool is_constant() const { return op() == Op::number; }
+  bool is(double constant) const { return is_constant() && value() == constant; }
+
+  bool operator==(const Expression &other) const { return node == other.node; }
+  /// An arbitrary order, for maps.
+  bool operator<(const Expression &other) const { return node < other.node; }
+
+private:
+  struct Node;
+  explicit Expression(Node contents);
+  std::shared_ptr<const Node> node;
+};
+
+using Expressions = std::vector<Expression>;
+
+inline Expression coordinate(int direction) {
+  return static_cast<Variable>(direction);
+}
+inline Expression normal_component(int direction) {
+  return static_cast<Variable>(static_cast<int>(Variable::nx) + direction);
+}
+
+Expression operator-(const Expression &a);
+Expression operator+(const Expression &a, const Expression &b);
+Expression operator-(const Expression &a, const Expression &b);
+Expression operator*(const Expression &a, const Expression &b);
+Expression operator/(const Expression &a, const Expression &b);
+Expression call(Op op, const Expression &a);
+Expression call(Op op, const Expression &a, const Expression &b);
+Expression choose(const Expression &condition, const Expression &a, const Expression &b);
+
+Expression substitute(const Expression &expression, Variable variable, const Expression &by);
+
+/// The union of the expressions' variables.
+Variables variables_of(const Expressions &expressions);
+
+} // namespace plume

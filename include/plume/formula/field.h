@@ -1,0 +1,82 @@
+#pragma once
+
+#include <plume/base/tensor.h>
+#include <plume/formula/program.h>
+
+#include <functional>
+
+namespace plume {
+
+/// The place variables (position, normal, region) of some points.
+template <class T>
+struct Places {
+  explicit Places(int n = 0) { resize(n); }
+
+  void resize(int n) {
+    for (std::vector<T> &component : values)
+      component.resize(n);
+  }
+  int size() const { return static_cast<int>(values[0].size()); }
+
+  void set(int point, int lane, const Vec<Scalar<T>> &x, int region = 0,
+           const Vec<Scalar<T>> &normal = {}) {
+    for (int d = 0; d < 3; ++d) {
+      set_lane(values[d][point], lane, x[d]);
+      set_lane(values[3 + d][point], lane, normal[d]);
+    }
+    set_lane(values[6][point], lane, static_cast<double>(region));
+  }
+  Vec<T> position(int point) const {
+    return {values[0][point], values[1][point], values[2][point]};
+  }
+  Vec<T> normal(int point) const { return {values[3][point], values[4][point], values[5][point]}; }
+
+  std::array<std::vector<T>, n_place_variables> values;
+};
+
+/// Formulas in place, t and u, evaluated at places that change from call to call.
+template <class T>
+class Formulas {
+public:
+  explicit Formulas(const Expressions &outputs);
+
+  void set_time(Scalar<T> time) { program.set_time(time); }
+
+  /// Returns an array for each output, valid until the next call.
+  const T *const *evaluate(const Places<T> &places, const T *u = nullptr);
+
+private:
+  Program<T> program;
+};
+
+/// Formulas in place, t and u, evaluated again and again on fixed blocks of points. The parts that
+/// depend on the place alone are computed once and stored.
+template <class T>
+class Field {
+public:
+  using Locate = std::function<void(int block, Places<T> &)>;
+
+  Field(const Expressions &outputs, int n_blocks, int points_per_block, const Locate &locate);
+
+  void set_time(Scalar<T> time) { program.set_time(time); }
+
+  /// Returns an array for each output, valid until the next call.
+  const T *const *evaluate(int block, const T *u = nullptr) {
+    const std::size_t n_stored = stored.size();
+    for (std::size_t i = 0; i < n_stored; ++i)
+      inputs[i] = cache.data() + std::size_t(arrays[block * n_stored + i]) * block_size;
+    inputs[n_stored] = u;
+    return program.run(block_size, inputs.data());
+  }
+
+private:
+  int block_size;
+  Expressions stored;
+  Program<T> program;
+  /// Equal arrays are stored once: on a box, a part in x alone is the same in every row.
+  std::vector<T> cache;
+  std::vector<std::uint32_t> arrays;
+  std::vector<const T *> inputs;
+};
+
+} // namespace plume

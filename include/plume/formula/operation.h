@@ -1,0 +1,56 @@
+#pragma once
+
+#include <plume/base/numbers.h>
+
+#include <array>
+
+namespace plume {
+
+/// The operations that formulas are made of. Comparisons yield 0 or 1.
+enum class Op {
+  number,
+  variable,
+  negate,
+  abs,
+  sign,
+  floor,
+  sqrt,
+  exp,
+  log,
+  sin,
+  cos,
+  tan,
+  asin,
+  acos,
+  atan,
+  sinh,
+  cosh,
+  tanh,
+  asinh,
+  acosh,
+  atanh,
+  erf,
+  erfc,
+  add,
+  subtract,
+  multiply,
+  divide,
+  power,
+  atan2,
+  min,
+  max,
+  less,
+  less_equal,
+  equal,
+  choose
+};
+
+inline int n_arguments(Op op) {
+  return op < Op::negate ? 0 : op < Op::add ? 1 : op < Op::choose ? 2 : 3;
+}
+
+/// result[i] = op(arguments[0][i], ...) for i < n. T is double, Quad or a pack of either.
+template <class T>
+void apply(Op op, int n, const std::array<const T *, 3> &arguments, T *result);
+
+} // namespace plume

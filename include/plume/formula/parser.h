@@ -1,0 +1,33 @@
+#pragma once
+
+#include <plume/errors.h>
+#include <plume/formula/expression.h>
+
+#include <string>
+
+namespace plume {
+
+/// The names that a formula may use, besides the functions and `pi`.
+using Symbols = std::map<std::string, Expression>;
+
+/// A mistake in a formula. The message shows the formula with a mark under the place.
+class FormulaError : public InputError {
+public:
+  FormulaError(const std::string &cause, const std::string &formula, std::size_t offset);
+
+  /// Counted from 1.
+  std::size_t position() const { return column; }
+
+private:
+  std::size_t column;
+};
+
+Expression parse_formula(const std::string &text, const Symbols &symbols);
+
+/// `symbols` with the given variables added under their usual names.
+Symbols with_variables(Symbols symbols, Variables variables);
+
+/// Whether a name belongs to a variable or a function.
+bool is_reserved(const std::string &name);
+
+} // namespace plume

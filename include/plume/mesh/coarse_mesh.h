@@ -1,0 +1,81 @@
+#pragma once
+
+#include <plume/element/lagrange.h>
+
+#include <map>
+
+namespace plume {
+
+/// A side of a box, or a physical group of a Gmsh file.
+struct Group {
+  int number = 0;
+  std::string name;
+
+  std::string label() const { return name.empty() ? std::to_string(number) : name; }
+};
+
+/// Sorts faces or cells by the groups that they belong to, which may be several.
+struct Grouping {
+  /// The index of the part that lies in exactly these groups, added if it is new.
+  int part_of(const std::vector<Group> &members);
+  /// The index of the group with this name or number, or -1.
+  int find(const std::string &name) const;
+  bool part_lies_in(int part, int group) const;
+  std::vector<std::string> labels() const;
+  int n_parts() const { return static_cast<int>(parts.size()); }
+
+  std::vector<Group> groups;
+  /// For each part, indices into `groups`.
+  std::vector<std::vector<int>> parts;
+};
+
+/// The conforming mesh that refinement starts from. Every rank holds all of it.
+struct CoarseMesh {
+  /// What lies across a face: a neighbour, possibly through a period, or a boundary patch.
+  struct Link {
+    int neighbor = -1;
+    int neighbor_face = 0;
+    /// Index into `transforms`.
+    int transform = 0;
+    int patch = -1;
+    bool periodic = false;
+  };
+
+  CoarseMesh(int dim, Shape shape) : reference(ReferenceCell::get(dim, shape)) {}
+
+  int n_cells() const { return static_cast<int>(cell_vertices.size()) / reference.n_vertices(); }
+  int vertex(int cell, int v) const { return cell_vertices[cell * reference.n_vertices() + v]; }
+  Link &link(int cell, int face) { return links[cell * reference.n_faces() + face]; }
+  const Link &link(int cell, int face) const { return links[cell * reference.n_faces() + face]; }
+  bool is_box() const { return !grid_lines[0].empty(); }
+  bool is_affine(int cell) const { return first_node.empty() || first_node[cell] < 0; }
+  LagrangeMap curved_map(int cell) const { return {reference, order, &nodes[first_node[cell]]}; }
+
+  const ReferenceCell &reference;
+  /// A box's vertices are counted in grid lines.
+  std::vector<Point> vertices;
+  std::vector<int> cell_vertices;
+  std::vector<Link> links;
+  /// From a cell's reference coordinates on a face to its neighbour's.
+  std::vector<AffineMap> transforms;
+  /// The translations under which faces are paired.
+  std::vector<Point> periods;
+  Point lower{};
+  Point upper{};
+
+  /// A box is this many refinements of a smaller coarse mesh.
+  int base_level = 0;
+  std::array<std::vector<Quad>, 3> grid_lines;
+
+  /// The lattice points of the cells that are not affine.
+  int order = 1;
+  std::vector<Point> nodes;
+  std::vector<int> first_node;
+
+  Grouping boundaries;
+  Grouping regions;
+  /// The part of `regions` for each cell; empty if there is only one.
+  std::vector<int> cell_regions;
+};
+
+} // namespace plume

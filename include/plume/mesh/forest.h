@@ -1,0 +1,60 @@
+#pragma once
+
+#include <plume/base/communicator.h>
+#include <plume/mesh/cell_id.h>
+#include <plume/mesh/coarse_mesh.h>
+
+#include <memory>
+
+namespace plume {
+
+class Mesh;
+
+struct Leaf {
+  CellId id;
+  int owner = 0;
+};
+
+enum class Change : signed char { coarsen = -1, keep = 0, refine = 1 };
+
+/// What MeshWorker::mesh_loop calls, with indices into a Mesh's cells and faces.
+struct Workers {
+  std::function<void(int cell)> cell;
+  std::function<void(int face)> boundary;
+  std::function<void(int face)> interior;
+};
+
+/// The refinement trees over a coarse mesh, and their partition.
+class Forest {
+public:
+  virtual ~Forest() = default;
+
+  /// This rank's leaves and at least their face neighbours, in any order.
+  virtual std::vector<Leaf> leaves() const = 0;
+
+  /// Asks each rank about its own leaves, changes them by at most one level, and repartitions.
+  /// Neighbours stay within one level. The result does not depend on the number of ranks.
+  virtual void adapt(const std::function<Change(const CellId &)> &change) = 0;
+
+  /// Visits the owned cells of `mesh`, a snapshot of this forest, and each of their faces once.
+  virtual void mesh_loop(const Mesh &mesh, const Workers &workers) const = 0;
+};
+
+/// p4est through deal.II, for quadrilaterals and hexahedra. No rank holds all the leaves.
+std::unique_ptr<Forest> make_p4est_forest(const std::shared_ptr<const CoarseMesh> &coarse,
+                                          const Communicator &comm);
+
+/// For what p4est does not cover. Every rank holds all the ids, 16 bytes a leaf, and nothing else.
+std::unique_ptr<Forest> make_replicated_forest(const std::shared_ptr<const CoarseMesh> &coarse,
+                                               const Communicator &comm);
+
+/// Whichever of the two fits, refined to the coarse mesh's base level.
+std::shared_ptr<Forest> make_forest(const std::shared_ptr<const CoarseMesh> &coarse,
+                                    const Communicator &comm);
+
+/// Runs MeshWorker::mesh_loop on a triangulation of the mesh's cells, unconnected, and takes the
+/// neighbours from the mesh. deal.II 9.4 cannot pair hanging or periodic faces of simplices.
+void loop_over_separate_cells(const Mesh &mesh, const Workers &workers,
+                              std::shared_ptr<void> &cache);
+
+} // namespace plume

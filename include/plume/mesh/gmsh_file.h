@@ -1,0 +1,36 @@
+#pragma once
+
+#include <plume/mesh/coarse_mesh.h>
+
+#include <set>
+
+namespace plume {
+
+/// What Plume takes from a Gmsh file, before any repair.
+struct GmshFile {
+  struct Item {
+    /// Indices into `vertices`; a cell's are in the reference cell's order.
+    std::vector<int> vertices;
+    std::vector<Group> groups;
+    /// A cell's images of the reference lattice of its order.
+    std::vector<Point> nodes;
+    std::size_t tag = 0;
+  };
+  struct Period {
+    Point translation;
+    /// The vertices that the translation takes to their partners.
+    std::set<int> vertices;
+  };
+
+  Shape shape = Shape::hypercube;
+  int order = 1;
+  std::vector<Point> vertices;
+  std::vector<Item> cells;
+  std::vector<Item> faces;
+  std::vector<Period> periods;
+};
+
+/// Reads through the Gmsh API. Throws an InputError for what Plume cannot use.
+GmshFile read_gmsh_file(const std::string &path, int dim);
+
+} // namespace plume

@@ -1,0 +1,20 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+add_library(plume SHARED ${sources})
+add_library(Plume::plume ALIAS plume)
+set_target_properties(plume PROPERTIES
+  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+target_include_directories(plume
+  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
+target_include_directories(plume SYSTEM PRIVATE ${GMSH_INCLUDE_DIR})
+target_compile_features(plume PUBLIC cxx_std_17)
+target_compile_options(plume PRIVATE -fno-semantic-interposition)
+target_link_libraries(plume
+  PUBLIC MPI::MPI_CXX
+  PRIVATE plume_dealii fmt::fmt xsimd CLI11::CLI11 ZLIB::ZLIB ${GMSH_LIBRARY})
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  target_link_libraries(plume PRIVATE quadmath)
+endif()
+
+set_source_files_properties(simulation/command_line.cc PROPERTIES
+  COMPILE_DEFINITIONS PLUME_VERSION="${PROJECT_VERSION}")

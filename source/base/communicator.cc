@@ -1,0 +1,115 @@
+#include <plume/base/communicator.h>
+
+#include <plume/errors.h>
+
+#include <climits>
+#include <numeric>
+
+namespace plume {
+namespace {
+
+int message_size(std::size_t bytes) {
+  if (bytes > INT_MAX)
+    throw RunError("a message between ranks exceeds 2 GB; use more ranks");
+  return static_cast<int>(bytes);
+}
+
+template <class Combine>
+void reduce(const Communicator &comm, Quad *values, int n, Combine combine) {
+  const std::vector<Quad> all = comm.gather(std::vector<Quad>(values, values + n));
+  for (int i = 0; i < n; ++i) {
+    values[i] = all[i];
+    for (int rank = 1; rank < comm.size(); ++rank)
+      values[i] = combine(values[i], all[rank * n + i]);
+  }
+}
+
+} // namespace
+
+Communicator::Communicator(MPI_Comm handle) : comm(handle) {
+  MPI_Comm_rank(comm, &own_rank);
+  MPI_Comm_size(comm, &n_ranks);
+}
+
+void Communicator::sum(double *values, int n) const {
+  if (n_ranks > 1)
+    MPI_Allreduce(MPI_IN_PLACE, values, n, MPI_DOUBLE, MPI_SUM, comm);
+}
+
+void Communicator::max(double *values, int n) const {
+  if (n_ranks > 1)
+    MPI_Allreduce(MPI_IN_PLACE, values, n, MPI_DOUBLE, MPI_MAX, comm);
+}
+
+void Communicator::sum(Quad *values, int n) const {
+  if (n_ranks > 1)
+    reduce(*this, values, n, std::plus<>());
+}
+
+void Communicator::max(Quad *values, int n) const {
+  if (n_ranks > 1)
+    reduce(*this, values, n, larger<Quad>);
+}
+
+Communicator::Bytes Communicator::gather_bytes(const Bytes &bytes) const {
+  const int own_size = message_size(bytes.size());
+  std::vector<int> sizes(n_ranks);
+  MPI_Allgather(&own_size, 1, MPI_INT, sizes.data(), 1, MPI_INT, comm);
+  Bytes all(message_size(std::accumulate(sizes.begin(), sizes.end(), std::size_t(0))));
+  std::vector<int> offsets(n_ranks);
+  std::exclusive_scan(sizes.begin(), sizes.end(), offsets.begin(), 0);
+  MPI_Allgatherv(bytes.data(), own_size, MPI_BYTE, all.data(), sizes.data(), offsets.data(),
+                 MPI_BYTE, comm);
+  return all;
+}
+
+std::vector<Communicator::Bytes>
+Communicator::exchange_bytes(const std::vector<Bytes> &outgoing) const {
+  constexpr int tag = 1;
+  std::vector<int> sent(n_ranks);
+  std::vector<int> received(n_ranks);
+  for (int r = 0; r < n_ranks; ++r)
+    sent[r] = message_size(outgoing[r].size());
+  MPI_Alltoall(sent.data(), 1, MPI_INT, received.data(), 1, MPI_INT, comm);
+
+  std::vector<Bytes> incoming(n_ranks);
+  std::vector<MPI_Request> requests;
+  for (int r = 0; r < n_ranks; ++r) {
+    incoming[r].resize(received[r]);
+    if (received[r] > 0)
+      MPI_Irecv(incoming[r].data(), received[r], MPI_BYTE, r, tag, comm, &requests.emplace_back());
+    if (sent[r] > 0)
+      MPI_Isend(outgoing[r].data(), sent[r], MPI_BYTE, r, tag, comm, &requests.emplace_back());
+  }
+  MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE);
+  return incoming;
+}
+
+void Communicator::together(const std::function<void()> &work) const {
+  // The first character tells the kind of error.
+  std::string report;
+  try {
+    work();
+  } catch (const InputError &error) {
+    report = std::string("I") + error.what();
+  } catch (const std::exception &error) {
+    report = std::string("R") + error.what();
+  }
+  const double first = min(report.empty() ? n_ranks : own_rank);
+  if (first == n_ranks)
+    return;
+  const Bytes shared = gather(own_rank == first ? Bytes(report.begin(), report.end()) : Bytes());
+  const std::string message(shared.begin() + 1, shared.end());
+  if (shared[0] == 'I')
+    throw InputError(message);
+  throw RunError(message);
+}
+
+void Communicator::on_root(const std::function<void()> &work) const {
+  together([&] {
+    if (is_root())
+      work();
+  });
+}
+
+} // namespace plume

@@ -1,0 +1,34 @@
+#include <plume/base/numbers.h>
+
+#include <plume/base/binary128.h>
+
+#include <fmt/core.h>
+
+#include <array>
+#include <cstdlib>
+
+namespace plume {
+
+std::string to_text(double value) {
+  return fmt::format("{}", value);
+}
+
+std::string to_text(const Quad &value) {
+  std::array<char, 64> text{};
+#ifdef __SIZEOF_FLOAT128__
+  quadmath_snprintf(text.data(), text.size(), "%.32Qg", widen(value));
+#else
+  std::snprintf(text.data(), text.size(), "%.32Lg", widen(value));
+#endif
+  return text.data();
+}
+
+Quad quad_from_text(const std::string &text) {
+#ifdef __SIZEOF_FLOAT128__
+  return narrow(strtoflt128(text.c_str(), nullptr));
+#else
+  return narrow(std::strtold(text.c_str(), nullptr));
+#endif
+}
+
+} // namespace plume

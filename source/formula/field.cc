@@ -1,0 +1,97 @@
+#include <plume/formula/field.h>
+
+#include <algorithm>
+#include <set>
+#include <string_view>
+#include <unordered_map>
+
+namespace plume {
+namespace {
+
+Expressions place_inputs(Variables wanted = place_variables) {
+  Expressions inputs;
+  for (int v = 0; v < n_place_variables; ++v)
+    if ((wanted & bit(static_cast<Variable>(v))) != 0)
+      inputs.emplace_back(static_cast<Variable>(v));
+  return inputs;
+}
+
+Expressions and_u(Expressions inputs) {
+  inputs.emplace_back(Variable::u);
+  return inputs;
+}
+
+void collect_place_parts(const Expression &e, std::set<Expression> &seen, Expressions &parts) {
+  if ((e.variables() & place_variables) == 0 || !seen.insert(e).second)
+    return;
+  if (e.depends_only_on(place_variables))
+    parts.push_back(e);
+  else
+    for (const Expression &argument : e.arguments())
+      collect_place_parts(argument, seen, parts);
+}
+
+/// The largest subexpressions of the place alone or, if those would take too much memory, just
+/// the place variables.
+Expressions parts_to_store(const Expressions &outputs) {
+  constexpr std::size_t most_extra_arrays = 6;
+  std::set<Expression> seen;
+  Expressions parts;
+  for (const Expression &output : outputs)
+    collect_place_parts(output, seen, parts);
+  return parts.size() <= outputs.size() + most_extra_arrays ? parts
+                                                            : place_inputs(variables_of(outputs));
+}
+
+} // namespace
+
+template <class T>
+Formulas<T>::Formulas(const Expressions &outputs) : program(outputs, and_u(place_inputs())) {}
+
+template <class T>
+const T *const *Formulas<T>::evaluate(const Places<T> &places, const T *u) {
+  std::array<const T *, n_place_variables + 1> inputs{};
+  for (int v = 0; v < n_place_variables; ++v)
+    inputs[v] = places.values[v].data();
+  inputs.back() = u;
+  return program.run(places.size(), inputs.data());
+}
+
+template <class T>
+Field<T>::Field(const Expressions &outputs, int n_blocks, int points_per_block,
+                const Locate &locate)
+    : block_size(points_per_block), stored(parts_to_store(outputs)),
+      program(outputs, and_u(stored)), inputs(stored.size() + 1) {
+  if (stored.empty())
+    return;
+  Formulas<T> parts(stored);
+  Places<T> places(block_size);
+  std::unordered_map<std::size_t, std::uint32_t> by_hash;
+  const auto bytes = [&](const T *array) {
+    return std::string_view(reinterpret_cast<const char *>(array), block_size * sizeof(T));
+  };
+  for (int block = 0; block < n_blocks; ++block) {
+    locate(block, places);
+    const T *const *values = parts.evaluate(places);
+    for (std::size_t i = 0; i < stored.size(); ++i) {
+      const auto next = static_cast<std::uint32_t>(cache.size() / block_size);
+      const std::uint32_t known =
+          by_hash.emplace(std::hash<std::string_view>()(bytes(values[i])), next).first->second;
+      const bool is_new =
+          known == next || bytes(&cache[std::size_t(known) * block_size]) != bytes(values[i]);
+      arrays.push_back(is_new ? next : known);
+      if (is_new)
+        cache.insert(cache.end(), values[i], values[i] + block_size);
+    }
+  }
+  cache.shrink_to_fit();
+}
+
+template class Formulas<double>;
+template class Formulas<Simd>;
+template class Formulas<Quad>;
+template class Formulas<QuadSimd>;
+template class Field<Simd>;
+template class Field<QuadSimd>;
+
+} // namespace plume

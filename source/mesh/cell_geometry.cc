@@ -1,0 +1,94 @@
+#include <plume/mesh/cell_geometry.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+/// A box cell lies within one grid interval a direction, so its map is affine. Widths come from
+/// the 128-bit grid lines, which makes them equal to the last bit on a uniform grid.
+template <class Number>
+AffineGeometry<Number> stretched(const CoarseMesh &coarse, const AffineMap &logical) {
+  AffineGeometry<Number> result{{}, {{{1., 0., 0.}, {0., 1., 0.}, {0., 0., 1.}}}};
+  const Point centre = logical(coarse.reference.centre);
+  for (int d = 0; d < coarse.reference.dim; ++d) {
+    const std::vector<Quad> &lines = coarse.grid_lines[d];
+    const int i = static_cast<int>(centre[d]);
+    const Quad width = lines[i + 1] - lines[i];
+    result.origin[d] = static_cast<Number>(lines[i] + (logical.origin[d] - i) * width);
+    for (int e = 0; e < coarse.reference.dim; ++e)
+      result.jacobian[d][e] = logical.axes[e][d] * static_cast<Number>(width);
+  }
+  return result;
+}
+
+} // namespace
+
+template <class Number>
+AffineGeometry<Number> affine_geometry(const CoarseMesh &coarse, const CellId &id) {
+  const ReferenceCell &reference = coarse.reference;
+  const int root = static_cast<int>(id.root);
+  const auto corner = [&](int v) { return coarse.vertices[coarse.vertex(root, v)]; };
+  AffineMap root_map{corner(0)};
+  for (int d = 0; d < reference.dim; ++d)
+    root_map.axes[d] = corner(reference.shape == Shape::simplex ? d + 1 : 1 << d) - corner(0);
+  const AffineMap to_root = id.to_root(reference);
+  if (coarse.is_box())
+    return stretched<Number>(coarse, root_map.after(to_root));
+
+  Mat<Number> columns;
+  for (int d = 0; d < 3; ++d)
+    columns[d] = convert<Number>(transposed_times(root_map.axes, to_root.axes[d]));
+  return {root_map(convert<Number>(to_root.origin)), transposed(columns)};
+}
+
+template <class Number>
+CellGeometry<Number>::CellGeometry(const ReferenceCell &reference,
+                                   const AffineGeometry<Number> &map)
+    : cell(&reference), affine(map), inverse_jacobian(inverse(map.jacobian)),
+      volume(magnitude(determinant(map.jacobian)) * reference.volume) {}
+
+template <class Number>
+CellGeometry<Number>::CellGeometry(const CoarseMesh &coarse, const CellId &id)
+    : CellGeometry(coarse.reference, affine_geometry<Number>(coarse, id)) {
+  if (!coarse.is_affine(static_cast<int>(id.root))) {
+    curved = coarse.curved_map(static_cast<int>(id.root));
+    to_root = id.to_root(coarse.reference);
+  }
+}
+
+template <class Number>
+LocalGeometry<Number> CellGeometry<Number>::at(const Vec<Number> &x) const {
+  if (!curved)
+    return {affine.origin + affine.jacobian * x, inverse_jacobian, volume};
+  Point position;
+  Mat<double> root_jacobian;
+  curved->evaluate(to_root(convert<double>(x)), position, root_jacobian);
+  Mat<Number> jacobian;
+  for (int r = 0; r < 3; ++r)
+    jacobian[r] = convert<Number>(to_root.axes * root_jacobian[r]);
+  return {convert<Number>(position), inverse(jacobian),
+          magnitude(determinant(jacobian)) * cell->volume};
+}
+
+template <class Number>
+std::optional<Vec<Number>> CellGeometry<Number>::pull_back(const Vec<Number> &position) const {
+  if (!curved)
+    return inverse_jacobian * (position - affine.origin);
+  Vec<Number> x = convert<Number>(cell->centre);
+  for (int iteration = 0; iteration < 30; ++iteration) {
+    const LocalGeometry<Number> here = at(x);
+    const Vec<Number> step = here.inverse_jacobian * (position - here.position);
+    x = x + step;
+    if (norm(step) < 1e-9)
+      return x;
+  }
+  return {};
+}
+
+template AffineGeometry<double> affine_geometry(const CoarseMesh &, const CellId &);
+template AffineGeometry<Quad> affine_geometry(const CoarseMesh &, const CellId &);
+template class CellGeometry<double>;
+template class CellGeometry<Quad>;
+
+} // namespace plume

@@ -1,0 +1,134 @@
+#include <plume/mesh/connectivity.h>
+
+#include <plume/errors.h>
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+struct KeyedFace {
+  FaceKey key;
+  int cell;
+  int face;
+
+  bool operator<(const KeyedFace &other) const { return key < other.key; }
+};
+
+std::vector<KeyedFace> free_faces(const CoarseMesh &mesh) {
+  std::vector<KeyedFace> faces;
+  for (int cell = 0; cell < mesh.n_cells(); ++cell)
+    for (int face = 0; face < mesh.reference.n_faces(); ++face)
+      if (mesh.link(cell, face).neighbor < 0)
+        faces.push_back({face_key(face_vertices(mesh, cell, face)), cell, face});
+  std::stable_sort(faces.begin(), faces.end());
+  return faces;
+}
+
+/// Links two faces both ways; `images` are the vertices of b that match those of a.
+class Linker {
+public:
+  explicit Linker(CoarseMesh &coarse) : mesh(coarse) {}
+
+  void join(const KeyedFace &a, const KeyedFace &b, const std::vector<int> &images, bool periodic) {
+    const ReferenceCell &reference = mesh.reference;
+    std::array<int, 5> pattern{a.face, b.face};
+    for (int d = 0; d < reference.dim; ++d)
+      for (const int v : reference.faces[b.face].vertices)
+        if (mesh.vertex(b.cell, v) == images[d])
+          pattern[2 + d] = v;
+    const auto [known, is_new] = transforms.emplace(pattern, mesh.transforms.size());
+    if (is_new) {
+      AffineMap onto_b = reference.faces[b.face].map;
+      onto_b.origin = reference.vertices[pattern[2]];
+      for (int d = 1; d < reference.dim; ++d)
+        onto_b.axes[d - 1] = reference.vertices[pattern[2 + d]] - onto_b.origin;
+      const AffineMap forward = onto_b.after(reference.faces[a.face].map.inverted());
+      mesh.transforms.push_back(forward);
+      mesh.transforms.push_back(forward.inverted());
+    }
+    mesh.link(a.cell, a.face) = {b.cell, b.face, known->second, -1, periodic};
+    mesh.link(b.cell, b.face) = {a.cell, a.face, known->second + 1, -1, periodic};
+  }
+
+private:
+  CoarseMesh &mesh;
+  std::map<std::array<int, 5>, int> transforms;
+};
+
+} // namespace
+
+FaceKey face_key(std::vector<int> vertices) {
+  std::sort(vertices.begin(), vertices.end());
+  FaceKey key{-1, -1, -1, -1};
+  for (std::size_t v = 0; v < vertices.size() && v < key.size(); ++v)
+    key[v] = vertices[v];
+  return key;
+}
+
+std::vector<int> face_vertices(const CoarseMesh &mesh, int cell, int face) {
+  std::vector<int> vertices = mesh.reference.faces[face].vertices;
+  for (int &v : vertices)
+    v = mesh.vertex(cell, v);
+  return vertices;
+}
+
+void connect_neighbors(CoarseMesh &mesh) {
+  mesh.links.assign(std::size_t(mesh.n_cells()) * mesh.reference.n_faces(), {});
+  const std::vector<KeyedFace> faces = free_faces(mesh);
+  Linker linker(mesh);
+  for (std::size_t i = 0; i + 1 < faces.size(); ++i) {
+    if (faces[i].key != faces[i + 1].key)
+      continue;
+    if (i + 2 < faces.size() && faces[i].key == faces[i + 2].key) {
+      const Point &x = mesh.vertices[faces[i].key[0]];
+      throw InputError(
+          fmt::format("more than two cells share a face at ({:g}, {:g}, {:g})", x[0], x[1], x[2]));
+    }
+    linker.join(faces[i], faces[i + 1], face_vertices(mesh, faces[i].cell, faces[i].face), false);
+  }
+}
+
+int connect_periodic(CoarseMesh &mesh, const Point &translation, const std::set<int> &only_at) {
+  const std::vector<KeyedFace> faces = free_faces(mesh);
+  const double tolerance = 1e-9 * norm(translation);
+
+  // Sorted along a skew direction, a vertex has few rivals within the tolerance.
+  const Point skew{0.7071, 0.5773, 0.4082};
+  std::set<std::pair<double, int>> sorted;
+  for (const KeyedFace &face : faces)
+    for (const int v : face.key)
+      if (v >= 0)
+        sorted.emplace(dot(skew, mesh.vertices[v]), v);
+  const auto image_of = [&](int v) {
+    const Point target = mesh.vertices[v] + translation;
+    for (auto it = sorted.lower_bound({dot(skew, target) - tolerance, 0});
+         it != sorted.end() && it->first <= dot(skew, target) + tolerance; ++it)
+      if (norm(mesh.vertices[it->second] - target) <= tolerance)
+        return it->second;
+    return -2;
+  };
+
+  Linker linker(mesh);
+  int n_pairs = 0;
+  for (const KeyedFace &face : faces) {
+    std::vector<int> images = face_vertices(mesh, face.cell, face.face);
+    if (!only_at.empty() &&
+        std::none_of(images.begin(), images.end(), [&](int v) { return only_at.count(v) != 0; }))
+      continue;
+    std::transform(images.begin(), images.end(), images.begin(), image_of);
+    const KeyedFace wanted{face_key(images), 0, 0};
+    const auto partner = std::lower_bound(faces.begin(), faces.end(), wanted);
+    if (partner != faces.end() && partner->key == wanted.key &&
+        mesh.link(face.cell, face.face).neighbor < 0 &&
+        mesh.link(partner->cell, partner->face).neighbor < 0) {
+      linker.join(face, *partner, images, true);
+      ++n_pairs;
+    }
+  }
+  return n_pairs;
+}
+
+} // namespace plume

@@ -1,0 +1,34 @@
+#include <plume/mesh/forest.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+bool p4est_can_hold(const CoarseMesh &coarse) {
+  if (coarse.reference.dim == 1 || coarse.reference.shape == Shape::simplex)
+    return false;
+  // deal.II takes periodic faces between distinct cells of the same orientation.
+  for (int cell = 0; cell < coarse.n_cells(); ++cell)
+    for (int face = 0; face < coarse.reference.n_faces(); ++face)
+      if (const auto &link = coarse.link(cell, face);
+          link.periodic && (!coarse.is_box() || link.neighbor == cell))
+        return false;
+  return true;
+}
+
+} // namespace
+
+std::shared_ptr<Forest> make_forest(const std::shared_ptr<const CoarseMesh> &coarse,
+                                    const Communicator &comm) {
+  std::shared_ptr<Forest> forest;
+  if (p4est_can_hold(*coarse))
+    forest = make_p4est_forest(coarse, comm);
+  if (!forest)
+    forest = make_replicated_forest(coarse, comm);
+  for (int level = 0; level < coarse->base_level; ++level)
+    forest->adapt([](const CellId &) { return Change::refine; });
+  return forest;
+}
+
+} // namespace plume

@@ -1,0 +1,198 @@
+#include <plume/mesh/import.h>
+
+#include <plume/errors.h>
+#include <plume/mesh/connectivity.h>
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+using Item = GmshFile::Item;
+
+std::string where(const Item &cell) {
+  const Point &x = cell.nodes[0];
+  return fmt::format("element {} at ({:g}, {:g}, {:g})", cell.tag, x[0], x[1], x[2]);
+}
+
+void find_bounds(CoarseMesh &mesh, GmshFile &file) {
+  mesh.lower = mesh.upper = file.cells[0].nodes[0];
+  for (const Item &cell : file.cells)
+    for (const Point &node : cell.nodes)
+      for (int d = 0; d < 3; ++d) {
+        if (!std::isfinite(node[d]))
+          throw InputError(
+              fmt::format("element {} has a coordinate that is not a number", cell.tag));
+        mesh.lower[d] = std::min(mesh.lower[d], node[d]);
+        mesh.upper[d] = std::max(mesh.upper[d], node[d]);
+      }
+  for (int d = mesh.reference.dim; d < 3; ++d) {
+    if (mesh.upper[d] - mesh.lower[d] > 1e-9 * norm(mesh.upper - mesh.lower))
+      throw InputError(
+          fmt::format("a {}D mesh must have a constant {}, but it runs from {:g} to {:g}",
+                      mesh.reference.dim, "xyz"[d], mesh.lower[d], mesh.upper[d]));
+    mesh.lower[d] = mesh.upper[d] = 0;
+    for (Point &vertex : file.vertices)
+      vertex[d] = 0;
+    for (Item &cell : file.cells)
+      for (Point &node : cell.nodes)
+        node[d] = 0;
+  }
+}
+
+/// Orders the cells along a Morton curve, for compact partitions, and merges the copies that
+/// format 2.2 writes of a cell in several groups.
+void sort_cells(const CoarseMesh &mesh, std::vector<Item> &cells) {
+  const double size = norm(mesh.upper - mesh.lower);
+  std::map<std::pair<std::uint64_t, std::set<int>>, Item> sorted;
+  for (Item &cell : cells) {
+    const Point corner = *std::min_element(cell.nodes.begin(), cell.nodes.end());
+    const auto n = convert<std::uint64_t>(0x1p20 / size * (corner - mesh.lower));
+    std::uint64_t code = 0;
+    for (unsigned b = 0; b < 63; ++b)
+      code |= (n[b % 3] >> (b / 3) & 1U) << b;
+    Item &kept = sorted[{code, {cell.vertices.begin(), cell.vertices.end()}}];
+    cell.groups.insert(cell.groups.end(), kept.groups.begin(), kept.groups.end());
+    kept = std::move(cell);
+  }
+  cells.clear();
+  for (auto &entry : sorted)
+    cells.push_back(std::move(entry.second));
+}
+
+/// Mirrors a hypercube of negative orientation. Simplices work with either.
+void orient(const ReferenceCell &reference, int order, Item &cell) {
+  const LagrangeMap map(reference, order, cell.nodes.data());
+  int n_positive = 0;
+  int n_negative = 0;
+  const std::vector<Point> samples = reference.lattice(2 * order);
+  for (const Point &x : samples) {
+    Point position;
+    Mat<double> jacobian;
+    map.evaluate(x, position, jacobian);
+    const Mat<double> edges = transposed(jacobian);
+    const double sine = determinant(jacobian) / (norm(edges[0]) * norm(edges[1]) * norm(edges[2]));
+    n_positive += sine > 1e-12 ? 1 : 0;
+    n_negative += sine < -1e-12 ? 1 : 0;
+  }
+  if (n_positive + n_negative == 0)
+    throw InputError(where(cell) + " is flat: it has no volume");
+  if (std::max(n_positive, n_negative) < static_cast<int>(samples.size()))
+    throw InputError(where(cell) + " is folded, or flat at a corner: its Jacobian reaches zero");
+  if (n_negative == 0 || reference.shape == Shape::simplex)
+    return;
+  for (std::size_t v = 0; v < cell.vertices.size(); v += 2)
+    std::swap(cell.vertices[v], cell.vertices[v + 1]);
+  for (auto row = cell.nodes.begin(); row != cell.nodes.end(); row += order + 1)
+    std::reverse(row, row + order + 1);
+}
+
+/// Gmsh places nodes to about 12 digits, which the tolerance allows for.
+bool is_affine(const ReferenceCell &reference, const std::vector<Point> &lattice, const Item &cell,
+               const std::vector<Point> &vertices) {
+  AffineMap map{vertices[cell.vertices[0]]};
+  double shortest = HUGE_VAL;
+  for (int d = 0; d < reference.dim; ++d) {
+    map.axes[d] =
+        vertices[cell.vertices[reference.shape == Shape::simplex ? d + 1 : 1 << d]] - map.origin;
+    shortest = std::min(shortest, norm(map.axes[d]));
+  }
+  for (std::size_t i = 0; i < lattice.size(); ++i)
+    if (norm(map(lattice[i]) - cell.nodes[i]) > 1e-10 * shortest)
+      return false;
+  return true;
+}
+
+void join_periods(CoarseMesh &mesh, const GmshFile &file, const std::vector<int> &renumbered,
+                  const Vec<bool> &periodic) {
+  const auto remember = [&](const Point &shift) {
+    for (const Point &known : mesh.periods)
+      if (std::min(norm(known - shift), norm(known + shift)) < 1e-6 * norm(shift))
+        return;
+    mesh.periods.push_back(shift);
+  };
+  for (const GmshFile::Period &period : file.periods) {
+    std::set<int> vertices;
+    for (const int v : period.vertices)
+      vertices.insert(renumbered[v]);
+    if (connect_periodic(mesh, period.translation, vertices) > 0)
+      remember(period.translation);
+  }
+  if (!file.periods.empty() && mesh.periods.empty())
+    throw InputError("the faces that $Periodic joins do not match");
+
+  for (int d = 0; d < mesh.reference.dim; ++d) {
+    if (!periodic[d])
+      continue;
+    Point shift{};
+    shift[d] = mesh.upper[d] - mesh.lower[d];
+    connect_periodic(mesh, shift);
+    remember(shift);
+    bool joined = false;
+    bool left_over = false;
+    for (int i = 0; i < static_cast<int>(mesh.links.size()); ++i)
+      for (const double end : {mesh.lower[d], mesh.upper[d]}) {
+        const auto vertices =
+            face_vertices(mesh, i / mesh.reference.n_faces(), i % mesh.reference.n_faces());
+        if (std::all_of(vertices.begin(), vertices.end(), [&](int v) {
+              return std::abs(mesh.vertices[v][d] - end) < 1e-9 * shift[d];
+            }))
+          (mesh.links[i].periodic ? joined : left_over) = true;
+      }
+    if (left_over || !joined)
+      throw InputError(fmt::format(
+          "Periodic = {0} needs matching faces at the least and the greatest {0}", "xyz"[d]));
+  }
+}
+
+void name_boundary(CoarseMesh &mesh, const GmshFile &file, const std::vector<int> &renumbered) {
+  std::map<FaceKey, std::vector<Group>> groups;
+  for (Item face : file.faces) {
+    for (int &v : face.vertices)
+      v = renumbered[v];
+    std::vector<Group> &list = groups[face_key(face.vertices)];
+    list.insert(list.end(), face.groups.begin(), face.groups.end());
+  }
+  for (int cell = 0; cell < mesh.n_cells(); ++cell)
+    for (int face = 0; face < mesh.reference.n_faces(); ++face)
+      if (CoarseMesh::Link &link = mesh.link(cell, face); link.neighbor < 0) {
+        const std::vector<Group> &list = groups[face_key(face_vertices(mesh, cell, face))];
+        link.patch = mesh.boundaries.part_of(list.empty() ? std::vector<Group>(1) : list);
+      }
+}
+
+} // namespace
+
+CoarseMesh import_mesh(GmshFile file, int dim, const Vec<bool> &periodic) {
+  CoarseMesh mesh(dim, file.shape);
+  mesh.order = file.order;
+  find_bounds(mesh, file);
+  sort_cells(mesh, file.cells);
+
+  const std::vector<Point> lattice = mesh.reference.lattice(file.order);
+  std::vector<int> renumbered(file.vertices.size(), -1);
+  for (Item &cell : file.cells) {
+    orient(mesh.reference, file.order, cell);
+    for (const int v : cell.vertices) {
+      if (renumbered[v] < 0) {
+        renumbered[v] = static_cast<int>(mesh.vertices.size());
+        mesh.vertices.push_back(file.vertices[v]);
+      }
+      mesh.cell_vertices.push_back(renumbered[v]);
+    }
+    const bool affine = is_affine(mesh.reference, lattice, cell, file.vertices);
+    mesh.first_node.push_back(affine ? -1 : static_cast<int>(mesh.nodes.size()));
+    if (!affine)
+      mesh.nodes.insert(mesh.nodes.end(), cell.nodes.begin(), cell.nodes.end());
+    mesh.cell_regions.push_back(
+        mesh.regions.part_of(cell.groups.empty() ? std::vector<Group>(1) : cell.groups));
+  }
+  connect_neighbors(mesh);
+  join_periods(mesh, file, renumbered, periodic);
+  name_boundary(mesh, file, renumbered);
+  return mesh;
+}
+
+} // namespace plume
