@@ -39,7 +39,11 @@ void elementary(int n, const T *a, const T *b, T *result, OnDouble on_double, On
     } else {
       T value;
       for (int l = 0; l < lanes_of<T>; ++l)
-        set_lane(value, l, narrow(on_wide(widen(get_lane(a[i], l)), widen(get_lane(b[i], l)))));
+        if (l > 0 && get_lane(a[i], l) == get_lane(a[i], 0) &&
+            get_lane(b[i], l) == get_lane(b[i], 0))
+          set_lane(value, l, get_lane(value, 0)); // padding repeats the first lane
+        else
+          set_lane(value, l, narrow(on_wide(widen(get_lane(a[i], l)), widen(get_lane(b[i], l)))));
       result[i] = value;
     }
 }

@@ -70,7 +70,7 @@ CoarseMesh make_box(const Box &box) {
         return false;
     return (common_bits >> mesh.base_level & 1) == 0;
   };
-  while (can_halve())
+  while (!box.keep_cells && can_halve())
     ++mesh.base_level;
 
   Vec<int> n{};

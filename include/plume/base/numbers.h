@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <string>
+#include <utility>
 
 /// The number types, and the few functions that work alike on scalars and on SIMD packs.
 namespace plume {

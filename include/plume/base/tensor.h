@@ -109,6 +109,9 @@ struct AffineMap {
   }
 };
 
+/// "(x, y)", for messages.
+std::string point_text(const Point &point, int dim);
+
 inline constexpr int power(int base, int exponent) {
   return exponent <= 0 ? 1 : base * power(base, exponent - 1);
 }

@@ -16,6 +16,8 @@ struct Box {
   /// Each interior grid line moves by up to this share of the spacing.
   double perturbation = 0;
   std::uint64_t seed = 1;
+  /// Whether each cell is a coarse cell. Otherwise the coarse mesh is as small as halving allows.
+  bool keep_cells = false;
 };
 
 /// Simplices split each box cell into 2 triangles or 6 tetrahedra around its main diagonal.

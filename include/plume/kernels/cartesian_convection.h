@@ -1,0 +1,49 @@
+#pragma once
+
+#include <plume/kernels/convection_faces.h>
+#include <plume/kernels/neighbors.h>
+
+namespace plume::kernels {
+
+/// Convection by a linear or quadratic flux on a box of hypercubes, in one pass over the cells:
+/// each computes the fluxes through its own regular faces and writes only its own result. This
+/// class holds the data, and cartesian_convection_kernel.h the arithmetic.
+class CartesianConvection : public Term<double> {
+public:
+  explicit CartesianConvection(const Discretization<double> &setting);
+
+  bool prepares_with_ghosts() const override { return !space.mesh.conforming; }
+  void prepare(const Stage<double> &stage, const Vector<double> &u) override;
+
+protected:
+  const Space<double> &space;
+  const Scheme &scheme;
+  const bool quadratic;
+  const Neighbors neighbors;
+  const FaceAreas<double> areas;
+  ConvectionFaces<double> irregular_faces;
+  /// For each direction, that component of a and b at the cell's points, then at those of the
+  /// lower face and of the upper face.
+  std::vector<Field<Simd>> coefficients;
+  Vec<Simd> speeds{};
+  /// Where each basis function stands among those of Q_k.
+  std::vector<int> tensor_index;
+
+  /// For the Lagrange polynomials l_i of the Gauss points, with weights w_i:
+  /// w_j l_i'(x_j) / w_i, row by row; l_i at both ends; and that over w_i.
+  std::vector<Simd> derivative;
+  std::array<std::vector<Simd>, 2> ends;
+  std::array<std::vector<Simd>, 2> lifts;
+  /// The Legendre polynomials at both ends.
+  std::array<std::vector<Simd>, 2> mode_ends;
+
+private:
+  void tabulate();
+  Field<Simd> make_coefficients(const Flux &flux, int direction) const;
+};
+
+/// Null unless the kernel is compiled for the space's degree and rule.
+template <int dim>
+TermPointer<double> make_cartesian_convection(const Discretization<double> &setting);
+
+} // namespace plume::kernels

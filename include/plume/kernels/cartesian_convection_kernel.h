@@ -1,0 +1,157 @@
+#pragma once
+
+#include <plume/kernels/cartesian_convection.h>
+#include <plume/kernels/legendre_sweeps.h>
+
+namespace plume::kernels {
+
+/// n coefficients and q points a direction. At the Gauss points the operator falls apart into
+/// lines. P elements are padded with zeros to Q.
+template <int dim, int n, int q, bool is_quadratic>
+class CartesianConvectionKernel : public CartesianConvection {
+  static constexpr int n_modes = power(n, dim);
+  static constexpr int n_points = power(q, dim);
+  static constexpr int n_lines = n_points / q;
+
+public:
+  using CartesianConvection::CartesianConvection;
+
+  void add(int first, int count, const Vector<double> &u, Simd *chunk) override {
+    irregular_faces.collect(first, count, chunk);
+    const int n_functions = space.n;
+    for (int batch = first; batch < first + count; ++batch, chunk += n_functions) {
+      std::array<Simd, n_points> values;
+      std::array<Simd, n_points> result;
+      sweeps.template to_points<dim>(as_tensor(&u[space.offset(batch)]), values.data());
+      add_direction<0>(batch, u.data(), values.data(), result.data());
+      add_direction<1>(batch, u.data(), values.data(), result.data());
+      if constexpr (dim == 3)
+        add_direction<2>(batch, u.data(), values.data(), result.data());
+      if (n_functions == n_modes) {
+        sweeps.template test<dim>(result.data(), chunk);
+      } else {
+        std::array<Simd, n_modes> modes{};
+        sweeps.template test<dim>(result.data(), modes.data());
+        for (int i = 0; i < n_functions; ++i)
+          chunk[i] += modes[tensor_index[i]];
+      }
+    }
+  }
+
+private:
+  /// The index at which a line in direction d starts, in a tensor with `size` entries a direction.
+  template <int size, int d>
+  static constexpr int line_start(int line) {
+    return line % power(size, d) + line / power(size, d) * power(size, d + 1);
+  }
+
+  const Simd *as_tensor(const Simd *modes) {
+    if (space.n == n_modes)
+      return modes;
+    for (int i = 0, end = space.n; i < end; ++i)
+      padded[tensor_index[i]] = modes[i];
+    return padded.data();
+  }
+
+  /// The neighbours' values on one face, unless upwinding needs none of them.
+  template <int d>
+  void outer_values(int batch, int end, const Simd *u, const Simd *velocity, Simd *trace) {
+    if (!is_quadratic && scheme.flux != NumericalFlux::lax_friedrichs) {
+      auto enters = velocity[0] < velocity[0];
+#pragma GCC unroll 4
+      for (int line = 0; line < n_lines; ++line)
+        enters |= end == 0 ? velocity[line] > 0 : velocity[line] < 0;
+      if (!any_lane(enters))
+        return;
+    }
+    const Simd *modes =
+        as_tensor(neighbors.gather(batch, 2 * d + end, u, space.n, gathered.data()));
+    const Simd *at_end = mode_ends[1 - end].data();
+    std::array<Simd, n_modes / n> face_modes;
+#pragma GCC unroll 16
+    for (int line = 0; line < n_modes / n; ++line) {
+      const Simd *c = modes + line_start<n, d>(line);
+      Simd sum = c[0];
+#pragma GCC unroll 16
+      for (int i = 1; i < n; ++i)
+        sum += at_end[i] * c[i * power(n, d)];
+      face_modes[line] = sum;
+    }
+    sweeps.template to_points<dim - 1>(face_modes.data(), trace);
+  }
+
+  template <int d>
+  void add_direction(int batch, const Simd *u, const Simd *values, Simd *__restrict result) {
+    constexpr int stride = power(q, d);
+    const Simd *const *field = coefficients[d].evaluate(batch);
+    const Simd *a = field[0];
+    const Simd *b = field[is_quadratic ? 1 : 0];
+    for (int end = 0; end < 2; ++end)
+      outer_values<d>(batch, end, u, a + n_points + end * n_lines, outer[end].data());
+
+    const Simd area = areas[batch][d];
+    const Simd lower_regular = neighbors.regular(batch, 2 * d);
+    const Simd upper_regular = neighbors.regular(batch, 2 * d + 1);
+    const auto numerical_flux = [&, rule = scheme.flux](int point, const Simd &below,
+                                                        const Simd &above) {
+      return is_quadratic ? quadratic_flux(rule, a[point], b[point], below, above, speeds[d])
+                          : linear_flux(rule, a[point], below, above, speeds[d]);
+    };
+    const Simd *slopes = derivative.data();
+    const std::array<const Simd *, 4> tables{ends[0].data(), ends[1].data(), lifts[0].data(),
+                                             lifts[1].data()};
+
+    for (int line = 0; line < n_lines; ++line) {
+      const int start = line_start<q, d>(line);
+      std::array<Simd, q> flux;
+      Simd lower = tables[0][0] * values[start];
+      Simd upper = tables[1][0] * values[start];
+#pragma GCC unroll 16
+      for (int j = 0; j < q; ++j) {
+        const int point = start + j * stride;
+        flux[j] = (is_quadratic ? a[point] + b[point] * values[point] : a[point]) * values[point];
+        if (j > 0) {
+          lower += tables[0][j] * values[point];
+          upper += tables[1][j] * values[point];
+        }
+      }
+      lower = lower_regular * numerical_flux(n_points + line, outer[0][line], lower);
+      upper = upper_regular * numerical_flux(n_points + n_lines + line, upper, outer[1][line]);
+#pragma GCC unroll 16
+      for (int i = 0; i < q; ++i) {
+        Simd sum = slopes[i * q] * flux[0];
+#pragma GCC unroll 16
+        for (int j = 1; j < q; ++j)
+          sum += slopes[i * q + j] * flux[j];
+        sum = sum + tables[2][i] * lower - tables[3][i] * upper;
+        result[start + i * stride] = d == 0 ? area * sum : result[start + i * stride] + area * sum;
+      }
+    }
+  }
+
+  LegendreSweeps<n, q> sweeps;
+  std::array<Simd, n_modes> padded{};
+  std::array<Simd, n_modes> gathered{};
+  std::array<std::array<Simd, n_lines>, 2> outer{};
+};
+
+/// Tries the degrees from `degree` down.
+template <int dim, int degree>
+TermPointer<double> make_convection_kernel(const Discretization<double> &setting) {
+  constexpr int most_for_quadratic = 4;
+  if constexpr (degree > 1)
+    if (setting.space.element.degree < degree)
+      return make_convection_kernel<dim, degree - 1>(setting);
+  if (setting.space.element.degree != degree)
+    return nullptr;
+  const int q = setting.space.points_a_direction;
+  if (!setting.problem.flux.is_nonlinear() && q == degree + 1)
+    return std::make_unique<CartesianConvectionKernel<dim, degree + 1, degree + 1, false>>(setting);
+  if constexpr (degree <= most_for_quadratic)
+    if (setting.problem.flux.is_nonlinear() && q == (3 * degree + 2) / 2)
+      return std::make_unique<
+          CartesianConvectionKernel<dim, degree + 1, (3 * degree + 2) / 2, true>>(setting);
+  return nullptr;
+}
+
+} // namespace plume::kernels

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <plume/operators/term.h>
+
+/// The operators of weak_forms.h, matrix-free and vectorized across cells.
+namespace plume::kernels {
+
+template <class Number>
+TermPointer<Number> convection(const Discretization<Number> &setting);
+
+template <class Number>
+TermPointer<Number> source(const Discretization<Number> &setting);
+
+template <class Number>
+TermPointer<Number> ldg(const Discretization<Number> &setting);
+
+TermPointer<double> interior_penalty(const Discretization<double> &setting);
+
+/// Faster kernels for boxes of hypercubes. They return null where they do not apply.
+TermPointer<double> cartesian_convection(const Discretization<double> &setting);
+
+template <class Number>
+TermPointer<Number> cartesian_diffusion(const Discretization<Number> &setting);
+
+} // namespace plume::kernels

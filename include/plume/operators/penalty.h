@@ -1,0 +1,23 @@
+#pragma once
+
+#include <plume/element/basis.h>
+#include <plume/mesh/mesh.h>
+#include <plume/problem/problem.h>
+#include <plume/problem/scheme.h>
+
+namespace plume {
+
+/// Whether LDG takes u from the face's inner side, and q from the outer one.
+bool inner_is_upstream(const Mesh &mesh, const Face &face, const Scheme &scheme);
+
+/// The penalty on a face's jump, over the face's n.D n.
+///   LDG:    |f| / |K| on the Dirichlet faces that have no downstream side (Wang and Zhang 2013)
+///   OBB:    none
+///   C_W:    over the face's diameter, or on nonconforming meshes over the mean of the cells'
+///           diameters (Havle, Dolejsi and Feistauer 2010)
+///   omega:  over the distance between the cells' centres, or from the centre to the boundary
+///   auto:   a trace inequality's constant, which makes SIPG coercive on any cell
+double penalty_scale(const Mesh &mesh, const Face &face, const Element &element,
+                     const Problem &problem, const Scheme &scheme);
+
+} // namespace plume

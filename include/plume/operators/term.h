@@ -1,0 +1,72 @@
+#pragma once
+
+#include <plume/problem/problem.h>
+#include <plume/problem/scheme.h>
+#include <plume/space/space.h>
+
+namespace plume {
+
+/// Values at the boundary's quadrature points, face by face.
+template <class Number>
+struct BoundaryValues {
+  std::vector<Number> data;
+  /// Where the total flux is given: the part D grad u . n that the diffusion term carries.
+  std::vector<Number> share;
+};
+
+/// A factor on D at the quadrature points of each owned cell and of each face.
+template <class Number>
+struct DiffusionWeights {
+  std::vector<Number> cells;
+  std::vector<Number> faces;
+};
+
+/// What a term is evaluated with, besides u.
+template <class Number>
+struct Stage {
+  const std::vector<Number> *data() const { return boundary ? &boundary->data : nullptr; }
+  const std::vector<Number> *share() const { return boundary ? &boundary->share : nullptr; }
+
+  Number time = 0.;
+  /// Null stands for zero data, under which diffusion is linear.
+  const BoundaryValues<Number> *boundary = nullptr;
+  /// Unless null, terms add this rank's outflow through each patch, and after those its source.
+  Number *budget = nullptr;
+  /// The largest |dF/du| in each direction, for the global Lax-Friedrichs flux.
+  Point speeds{};
+  const DiffusionWeights<Number> *weights = nullptr;
+};
+
+/// One part R(u) of the semi-discrete equation M du/dt = sum of R(u).
+template <class Number>
+class Term {
+public:
+  Term() = default;
+  Term(const Term &) = delete;
+  Term &operator=(const Term &) = delete;
+  virtual ~Term() = default;
+
+  /// Does the work that crosses batches. add() must then be called once for every batch.
+  virtual void prepare(const Stage<Number> &stage, const Vector<Number> &u) = 0;
+  /// Whether prepare() reads ghosts. add() reads only those next to its batches.
+  virtual bool prepares_with_ghosts() const { return true; }
+  /// Adds R(u) on `count` batches to `chunk`.
+  virtual void add(int first, int count, const Vector<Number> &u, Pack<Number> *chunk) = 0;
+  /// Fills only the budget, if the term has a short way to it.
+  virtual bool measure(const Stage<Number> & /*stage*/, const Vector<Number> & /*u*/) {
+    return false;
+  }
+};
+
+template <class Number>
+using TermPointer = std::unique_ptr<Term<Number>>;
+
+/// What terms are built from. It must outlive them.
+template <class Number>
+struct Discretization {
+  const Space<Number> &space;
+  const Problem &problem;
+  const Scheme &scheme;
+};
+
+} // namespace plume

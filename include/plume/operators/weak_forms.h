@@ -1,0 +1,19 @@
+#pragma once
+
+#include <plume/operators/term.h>
+
+/// The definitions of the operators, as MeshWorker::mesh_loop workers.
+namespace plume::weak_forms {
+
+template <class Number>
+TermPointer<Number> convection(const Discretization<Number> &setting);
+
+template <class Number>
+TermPointer<Number> source(const Discretization<Number> &setting);
+
+template <class Number>
+TermPointer<Number> ldg(const Discretization<Number> &setting);
+
+TermPointer<double> interior_penalty(const Discretization<double> &setting);
+
+} // namespace plume::weak_forms

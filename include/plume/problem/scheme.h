@@ -1,0 +1,41 @@
+#pragma once
+
+#include <plume/base/tensor.h>
+
+#include <optional>
+
+namespace plume {
+
+enum class NumericalFlux { local_lax_friedrichs, lax_friedrichs, godunov, engquist_osher };
+enum class DiffusionMethod { ldg, sipg, iipg, nipg, obb };
+enum class Engine { vectorized, mesh_loop };
+
+/// Which paper's constant a given penalty is.
+enum class PenaltyConstant { c_w, omega };
+
+/// The choices that turn a problem into weak forms.
+struct Scheme {
+  /// The theta of the term -theta {D grad v . n} [u].
+  double symmetry() const {
+    return diffusion == DiffusionMethod::iipg ? 0 : diffusion > DiffusionMethod::iipg ? -1 : 1;
+  }
+
+  NumericalFlux flux = NumericalFlux::local_lax_friedrichs;
+  /// Empty: the largest speed over the solution's range.
+  std::optional<double> lax_friedrichs_speed;
+  /// Whether convection ignores Dirichlet data and takes the inner value.
+  bool extrapolate = false;
+
+  DiffusionMethod diffusion = DiffusionMethod::ldg;
+  std::optional<double> penalty;
+  PenaltyConstant penalty_constant = PenaltyConstant::c_w;
+  /// LDG takes u from upstream of this direction, and q from downstream. No likely face is parallel
+  /// to it.
+  Point direction{1, 0.7548776662466927, 0.5698402909980532};
+  /// Whether stages bring DiffusionWeights.
+  bool weighted = false;
+
+  Engine engine = Engine::vectorized;
+};
+
+} // namespace plume

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <plume/space/space.h>
+
+namespace plume {
+
+struct AdaptivitySettings {
+  /// How many levels the mesh may gain; 0 turns adaptation off.
+  int levels = 0;
+  /// In steps.
+  long interval = 0;
+  /// 0: no limit.
+  std::size_t max_cells = 0;
+  /// Shares of the largest indicator.
+  double refine_above = 0;
+  double coarsen_below = 0;
+  /// No cell is coarsened below this level.
+  int base_level = 0;
+};
+
+/// Each owned cell's wish. The indicator is the largest root mean square jump of u on the faces of
+/// the cell and of its neighbours, so that a feature stays in fine cells while it moves on.
+template <class Number>
+std::vector<Change> mark_cells(const Space<Number> &space, Vector<Number> &u,
+                               const AdaptivitySettings &settings);
+
+/// The L2 projection onto a mesh whose cells differ by at most one level, in any partition.
+template <class Number>
+Vector<Number> transfer(const Space<Number> &from, const Space<Number> &to, const Vector<Number> &v,
+                        int base_level);
+
+} // namespace plume

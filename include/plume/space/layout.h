@@ -1,0 +1,90 @@
+#pragma once
+
+#include <plume/mesh/mesh.h>
+
+namespace plume {
+
+/// A finite element function: for each batch of cells, a pack of each coefficient. Ghost cells
+/// follow the owned ones, and lanes without a cell hold zero.
+template <class Number>
+using Vector = std::vector<Pack<Number>>;
+
+/// Assigns each cell a slot: a lane of a batch. The lanes are long runs of cells, so that on a
+/// structured mesh the neighbours of a batch are again one batch.
+class Layout {
+public:
+  explicit Layout(const Mesh &mesh);
+
+  int slot(int cell) const { return slots[cell]; }
+  /// Lanes without a cell repeat the batch's first.
+  int cell(int batch, int lane) const { return cells[batch * lanes + lane]; }
+  /// Only the last owned batch may be short.
+  int n_filled(int batch) const { return std::min(lanes, n_owned - batch * lanes); }
+
+  int n_batches;
+  int n_batches_with_ghosts;
+  /// Whether a cell of the batch has a ghost as its neighbour.
+  std::vector<bool> touches_ghost;
+
+private:
+  int n_owned;
+  std::vector<int> slots;
+  std::vector<int> cells;
+};
+
+/// The cells, in any slots, that make up the lanes of a computation.
+struct Slots {
+  std::array<int, lanes> of{};
+  /// Whether they are exactly one batch.
+  bool aligned = false;
+
+  void check_alignment() {
+    aligned = true;
+    for (int lane = 0; lane < lanes; ++lane)
+      aligned = aligned && of[lane] == of[0] / lanes * lanes + lane;
+  }
+
+  /// The n coefficients of these cells, in place or copied to `scratch`.
+  template <class P>
+  const P *gather(const P *vector, int n, P *scratch) const {
+    if (aligned)
+      return vector + std::size_t(of[0] / lanes) * n;
+    std::array<const P *, lanes> from{};
+    for (int lane = 0; lane < lanes; ++lane)
+      from[lane] = vector + std::size_t(of[lane] / lanes) * n;
+    for (int i = 0; i < n; ++i) {
+      P pack{};
+#pragma GCC unroll 4
+      for (int lane = 0; lane < lanes; ++lane)
+        set_lane(pack, lane, scalar(from[lane][i], unsigned(of[lane]) % lanes));
+      scratch[i] = pack;
+    }
+    return scratch;
+  }
+
+  /// Adds the first `n_filled` lanes of `values` to these cells' coefficients.
+  template <class P>
+  void scatter_add(const P *values, int n, int n_filled, P *vector) const {
+    for (int lane = 0; lane < n_filled; ++lane) {
+      P *to = vector + std::size_t(of[lane] / lanes) * n;
+      const int to_lane = unsigned(of[lane]) % lanes;
+      for (int i = 0; i < n; ++i)
+        if constexpr (std::is_same_v<P, Simd>)
+          reinterpret_cast<double *>(to + i)[to_lane] += scalar(values[i], lane);
+        else
+          set_lane(to[i], to_lane, get_lane(to[i], to_lane) + get_lane(values[i], lane));
+    }
+  }
+
+private:
+  /// Reads a lane straight from memory.
+  template <class P>
+  static Scalar<P> scalar(const P &pack, int lane) {
+    if constexpr (std::is_same_v<P, Simd>)
+      return reinterpret_cast<const double *>(&pack)[lane];
+    else
+      return get_lane(pack, lane);
+  }
+};
+
+} // namespace plume

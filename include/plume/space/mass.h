@@ -1,0 +1,51 @@
+#pragma once
+
+#include <plume/space/cell_points.h>
+
+namespace plume {
+
+/// The mass matrix and its inverse, batch by batch:
+///  - affine cells: |K| times the identity;
+///  - other cells with Q elements: diagonal at the k + 1 Gauss points, with the Jacobian projected
+///    onto Q_k, which keeps it exact against constants;
+///  - other cells: dense.
+template <class Number>
+class Mass {
+public:
+  using P = Pack<Number>;
+
+  Mass(const Layout &layout, const Basis<Number> &basis, const CellPoints<Number> &points);
+
+  /// In place, on the coefficients of `count` batches from `first` on.
+  void apply(int first, int count, P *values) const { multiply(first, count, values, 0); }
+  void solve(int first, int count, P *values) const { multiply(first, count, values, 1); }
+
+  const P &volume(int batch) const { return volumes[0][batch]; }
+  bool is_diagonal(int batch) const { return all_diagonal || blocks[0][batch].empty(); }
+  /// The integrals of the polynomials with these coefficients.
+  P integral(int batch, const P *coefficients) const;
+
+  /// The diagonal, or on a Q element that is not affine its likeness |K|.
+  P diagonal(int batch, int i) const {
+    return static_cast<int>(blocks[0][batch].size()) == n * n ? blocks[0][batch][i * (n + 1)]
+                                                              : volume(batch);
+  }
+
+  /// One cell's matrix, and the means to replace it. volume() stays as it is.
+  Matrix<Number> block(int batch, int lane) const;
+  void set_block(int batch, int lane, const Matrix<Number> &matrix);
+
+private:
+  void multiply(int first, int count, P *values, int inverse) const;
+  void multiply_block(const std::vector<P> &block, P *values) const;
+
+  int n;
+  bool all_diagonal = true;
+  std::optional<Shapes<Number>> gauss_points;
+  /// For the matrix, and for its inverse. A block has n entries at Gauss points, or n^2.
+  std::array<std::vector<P>, 2> volumes;
+  std::array<std::vector<std::vector<P>>, 2> blocks;
+  mutable std::vector<P> scratch;
+};
+
+} // namespace plume

@@ -1,0 +1,11 @@
+#include <plume/base/tensor.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+
+std::string point_text(const Point &point, int dim) {
+  return fmt::format("({:g})", fmt::join(point.begin(), point.begin() + dim, ", "));
+}
+
+} // namespace plume

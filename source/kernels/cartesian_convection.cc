@@ -1,0 +1,88 @@
+#include <plume/kernels/cartesian_convection.h>
+
+#include <plume/kernels/kernels.h>
+
+namespace plume::kernels {
+
+CartesianConvection::CartesianConvection(const Discretization<double> &setting)
+    : space(setting.space), scheme(setting.scheme), quadratic(setting.problem.flux.is_nonlinear()),
+      neighbors(space.mesh, space.layout), areas(space.mesh, space.layout),
+      irregular_faces(setting,
+                      [](const Face &face) { return face.hanging || face.at_boundary(); }) {
+  for (int d = 0; d < space.mesh.dim; ++d)
+    coefficients.push_back(make_coefficients(setting.problem.flux, d));
+  const int n = space.element.degree + 1;
+  for (int i = 0; i < space.n; ++i)
+    tensor_index.push_back(dot(space.basis.degrees(i), {1, n, n * n}));
+  tabulate();
+}
+
+void CartesianConvection::tabulate() {
+  const int q = space.points_a_direction;
+  const auto rule = gauss<double>(1, Shape::hypercube, q);
+  const auto node = [&](int i) { return rule.points[i][0]; };
+  const auto lagrange = [&](int i, double x, int left_out) {
+    double product = 1;
+    for (int m = 0; m < q; ++m)
+      if (m != i)
+        product *= (m == left_out ? 1 : x - node(m)) / (node(i) - node(m));
+    return product;
+  };
+  for (int i = 0; i < q; ++i) {
+    for (int j = 0; j < q; ++j) {
+      double slope = 0;
+      for (int m = 0; m < q; ++m)
+        slope += m == i ? 0 : lagrange(i, node(j), m);
+      derivative.push_back(splat<Simd>(rule.weights[j] * slope / rule.weights[i]));
+    }
+    for (int end = 0; end < 2; ++end) {
+      ends[end].push_back(splat<Simd>(lagrange(i, end, -1)));
+      lifts[end].push_back(ends[end].back() / rule.weights[i]);
+      mode_ends[end].push_back(
+          splat<Simd>(std::sqrt(2 * i + 1) * (end == 0 && i % 2 == 1 ? -1 : 1)));
+    }
+  }
+}
+
+Field<Simd> CartesianConvection::make_coefficients(const Flux &flux, int direction) const {
+  const Mesh &mesh = space.mesh;
+  std::vector<Point> points = space.points.rule.points;
+  for (int end = 0; end < 2; ++end)
+    for (const Point &x : space.face_rule.points)
+      points.push_back(mesh.reference.faces[2 * direction + end].map(x));
+
+  const auto locate = [&](int batch, Places<Simd> &places) {
+    locate_points(mesh, space.layout, batch, points, places);
+    // Both cells must see one velocity on a face, also where it jumps or the box wraps around.
+    for (int lane = 0; lane < lanes; ++lane)
+      if (const int below = Neighbors::across(mesh, space.layout.cell(batch, lane), 2 * direction);
+          below >= 0) {
+        const AffineGeometry<double> &map = mesh.affine_maps[below];
+        for (int q = 0; q < space.face_rule.size(); ++q)
+          places.values[direction][space.points.size + q][lane] =
+              map.origin[direction] + map.jacobian[direction][direction];
+      }
+  };
+  Expressions formulas{flux.velocity[direction]};
+  if (quadratic)
+    formulas.push_back(flux.curvature[direction]);
+  return {formulas, space.layout.n_batches, static_cast<int>(points.size()), locate};
+}
+
+void CartesianConvection::prepare(const Stage<double> &stage, const Vector<double> &u) {
+  for (int d = 0; d < space.mesh.dim; ++d) {
+    coefficients[d].set_time(stage.time);
+    speeds[d] = splat<Simd>(scheme.lax_friedrichs_speed.value_or(stage.speeds[d]));
+  }
+  irregular_faces.run(stage, u);
+}
+
+TermPointer<double> cartesian_convection(const Discretization<double> &setting) {
+  const Mesh &mesh = setting.space.mesh;
+  if (!mesh.cartesian || mesh.dim == 1 || setting.problem.flux.kind == FluxKind::general)
+    return nullptr;
+  return mesh.dim == 2 ? make_cartesian_convection<2>(setting)
+                       : make_cartesian_convection<3>(setting);
+}
+
+} // namespace plume::kernels

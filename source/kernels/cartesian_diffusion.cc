@@ -1,0 +1,147 @@
+#include <plume/kernels/kernels.h>
+#include <plume/kernels/line_boundary.h>
+#include <plume/kernels/neighbors.h>
+
+#include <algorithm>
+
+namespace plume::kernels {
+namespace {
+
+/// out += area (L lower + S own + U upper) on each line, with the blocks stored column by column.
+template <class P, int m>
+void multiply_lines(const std::vector<int> &indices, const P *blocks,
+                    const std::array<const P *, 3> &cells, const P &area, P *__restrict out) {
+  for (const int *line = indices.data(), *end = line + indices.size(); line != end; line += m) {
+    std::array<P, m> sums{};
+#pragma GCC unroll 3
+    for (int block = 0; block < 3; ++block)
+#pragma GCC unroll 6
+      for (int j = 0; j < m; ++j) {
+        const P value = cells[block][line[j]];
+#pragma GCC unroll 6
+        for (int i = 0; i < m; ++i)
+          sums[i] += blocks[(block * m + j) * m + i] * value;
+      }
+#pragma GCC unroll 9
+    for (int i = 0; i < m; ++i)
+      out[line[i]] += area * sums[i];
+  }
+}
+
+/// LDG or an interior penalty method as a LineOperator: one pass, with no quadrature and no q.
+template <class Number>
+class CartesianDiffusion : public Term<Number> {
+  using P = Pack<Number>;
+
+public:
+  explicit CartesianDiffusion(const Discretization<Number> &setting)
+      : space(setting.space), has_boundary(setting.problem.n_patches() > 0), line_operator(setting),
+        boundary(setting, line_operator), neighbors(space.mesh, space.layout),
+        areas(space.mesh, space.layout), scratch(2 * space.n) {
+    std::map<std::array<int, lanes>, std::size_t> known;
+    for (int batch = 0; batch < space.layout.n_batches; ++batch)
+      for (int d = 0; d < space.mesh.dim; ++d) {
+        std::array<int, lanes> kinds{};
+        for (int lane = 0; lane < lanes; ++lane)
+          kinds[lane] = line_operator.kinds[space.layout.cell(batch, lane) * space.mesh.dim + d];
+        const auto [entry, is_new] = known.emplace(kinds, blocks.size());
+        first_block.push_back(entry->second);
+        if (is_new)
+          pack_blocks(kinds);
+      }
+  }
+
+  bool prepares_with_ghosts() const override { return has_boundary; }
+
+  void prepare(const Stage<Number> &stage, const Vector<Number> &u) override {
+    loaded = stage.boundary != nullptr;
+    if (loaded)
+      boundary.load(stage);
+    measure(stage, u);
+  }
+
+  bool measure(const Stage<Number> &stage, const Vector<Number> &u) override {
+    if (stage.budget)
+      boundary.measure(stage, u);
+    return true;
+  }
+
+  void add(int first, int count, const Vector<Number> &u, P *chunk) override {
+    if (loaded)
+      boundary.collect(first, count, chunk);
+    add_batches<max_degree + 1>(first, count, u.data(), chunk);
+  }
+
+private:
+  /// The longest lines' blocks come first.
+  void pack_blocks(const std::array<int, lanes> &kinds) {
+    for (int m = space.element.degree + 1; m > 0 && !line_operator.lines[0][m].empty(); --m)
+      for (int column = 0; column < 3 * m; ++column)
+        for (int row = 0; row < m; ++row) {
+          blocks.emplace_back();
+          for (int lane = 0; lane < lanes; ++lane)
+            set_lane(blocks.back(), lane, line_operator.stencils[kinds[lane]][m](row, column));
+        }
+  }
+
+  template <int longest>
+  void add_batches(int first, int count, const P *u, P *out) {
+    if constexpr (longest > 2)
+      if (space.element.degree + 1 < longest)
+        return add_batches<longest - 1>(first, count, u, out);
+    const int n = space.n;
+    const int dim = space.mesh.dim;
+    for (int batch = first; batch < first + count; ++batch, out += n)
+      for (int d = 0; d < dim; ++d) {
+        const std::array<const P *, 3> cells{
+            neighbors.gather(batch, 2 * d, u, n, scratch.data()), u + space.offset(batch),
+            neighbors.gather(batch, 2 * d + 1, u, n, scratch.data() + n)};
+        add_lines<longest>(d, &blocks[first_block[batch * dim + d]], cells, areas[batch][d], out);
+      }
+  }
+
+  template <int m>
+  void add_lines(int d, const P *block, const std::array<const P *, 3> &cells, const P &area,
+                 P *out) const {
+    multiply_lines<P, m>(line_operator.lines[d][m], block, cells, area, out);
+    if constexpr (m > 1)
+      if (!line_operator.lines[d][m - 1].empty())
+        add_lines<m - 1>(d, block + 3 * m * m, cells, area, out);
+  }
+
+  const Space<Number> &space;
+  bool has_boundary;
+  bool loaded = false;
+  LineOperator<Number> line_operator;
+  LineBoundary<Number> boundary;
+  Neighbors neighbors;
+  FaceAreas<Number> areas;
+  /// Batches of equal cells share their blocks.
+  std::vector<P> blocks;
+  std::vector<std::size_t> first_block;
+  std::vector<P> scratch;
+};
+
+} // namespace
+
+template <class Number>
+TermPointer<Number> cartesian_diffusion(const Discretization<Number> &setting) {
+  const Mesh &mesh = setting.space.mesh;
+  const Problem &problem = setting.problem;
+  bool applies = mesh.cartesian && mesh.conforming && !setting.scheme.weighted &&
+                 problem.diffusivity.is_diagonal() &&
+                 variables_of(problem.diffusivity.entries) == 0;
+  for (const BoundaryCondition &condition : problem.boundaries)
+    applies = applies && condition.coefficient.is_constant();
+  // No cell may reach from one side of the box to the other.
+  for (int f = 0; f < mesh.n_boundary_faces && applies; ++f)
+    applies = Neighbors::across(mesh, mesh.faces[f].inner.cell, mesh.faces[f].inner.face ^ 1) >= 0;
+  if (mesh.comm.any(!applies))
+    return nullptr;
+  return std::make_unique<CartesianDiffusion<Number>>(setting);
+}
+
+template TermPointer<double> cartesian_diffusion(const Discretization<double> &);
+template TermPointer<Quad> cartesian_diffusion(const Discretization<Quad> &);
+
+} // namespace plume::kernels

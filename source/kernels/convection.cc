@@ -1,0 +1,72 @@
+#include <plume/kernels/convection_faces.h>
+#include <plume/kernels/kernels.h>
+
+namespace plume::kernels {
+namespace {
+
+/// Any flux on any mesh: a pass over the faces, then (F(u), grad v) cell by cell.
+template <class Number>
+class Convection : public Term<Number> {
+  using P = Pack<Number>;
+
+public:
+  explicit Convection(const Discretization<Number> &setting)
+      : space(setting.space), points(space.points), linear(!setting.problem.flux.is_nonlinear()),
+        faces(setting, {}), formulas(points.field(linear ? setting.problem.flux.velocity
+                                                         : setting.problem.flux.components)),
+        values(points.size), flux(space.mesh.dim * points.size) {}
+
+  void prepare(const Stage<Number> &stage, const Vector<Number> &u) override {
+    formulas.set_time(stage.time);
+    faces.run(stage, u);
+  }
+
+  void add(int first, int count, const Vector<Number> &u, P *chunk) override {
+    faces.collect(first, count, chunk);
+    for (int batch = first; batch < first + count; ++batch, chunk += space.n) {
+      points.shapes.values.apply(&u[space.offset(batch)], values.data());
+      with_dimension(space.mesh.dim, [&](auto dim) { reference_flux<dim>(batch); });
+      for (int d = 0; d < space.mesh.dim; ++d)
+        points.shapes.test_derivatives[d].add(&flux[d * points.size], chunk);
+    }
+  }
+
+private:
+  /// |K| J^-1 F(u)
+  template <int dim>
+  void reference_flux(int batch) {
+    const P *const *result = formulas.evaluate(batch, values.data());
+    const std::array<const P *, 3> f{result[0], result[dim > 1 ? 1 : 0], result[dim - 1]};
+    const auto metric = points.metric(batch);
+    const int n = points.size;
+    const P *u = values.data();
+    P *out = flux.data();
+    for (int q = 0; q < n; ++q) {
+      const P factor = linear ? *metric.at(q) * u[q] : *metric.at(q);
+      set_vector_at<dim>(out, n, q,
+                         factor * InverseJacobian<dim, P>{metric.at(q) + 1}.to_reference(
+                                      {f[0][q], f[1][q], f[2][q]}));
+    }
+  }
+
+  const Space<Number> &space;
+  const CellPoints<Number> &points;
+  bool linear;
+  ConvectionFaces<Number> faces;
+  /// V if the flux is linear, else F.
+  Field<P> formulas;
+  std::vector<P> values;
+  std::vector<P> flux;
+};
+
+} // namespace
+
+template <class Number>
+TermPointer<Number> convection(const Discretization<Number> &setting) {
+  return std::make_unique<Convection<Number>>(setting);
+}
+
+template TermPointer<double> convection(const Discretization<double> &);
+template TermPointer<Quad> convection(const Discretization<Quad> &);
+
+} // namespace plume::kernels

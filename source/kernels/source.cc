@@ -1,0 +1,119 @@
+#include <plume/formula/calculus.h>
+#include <plume/kernels/kernels.h>
+
+#include <algorithm>
+
+namespace plume::kernels {
+namespace {
+
+/// (s(u), v) by quadrature.
+template <class Number>
+class Source : public Term<Number> {
+  using P = Pack<Number>;
+
+public:
+  Source(const Space<Number> &functions, const Expression &source, int budget_entry)
+      : space(functions), formula(space.points.field({source})),
+        uses_u(source.depends_on(Variable::u)), entry(budget_entry), values(space.points.size),
+        scaled(values.size()) {}
+
+  bool prepares_with_ghosts() const override { return false; }
+
+  void prepare(const Stage<Number> &stage, const Vector<Number> & /*u*/) override {
+    formula.set_time(stage.time);
+    total = stage.budget ? stage.budget + entry : nullptr;
+  }
+
+  void add(int first, int count, const Vector<Number> &u, P *chunk) override {
+    const CellPoints<Number> &points = space.points;
+    P sum{};
+    for (int batch = first; batch < first + count; ++batch, chunk += space.n) {
+      if (uses_u)
+        points.shapes.values.apply(&u[space.offset(batch)], values.data());
+      std::copy_n(formula.evaluate(batch, values.data())[0], points.size, scaled.begin());
+      space.clear_padding(batch, scaled.data(), points.size);
+      if (total)
+        sum += points.integral(batch, scaled.data());
+      points.test(batch, scaled.data(), chunk);
+    }
+    if (total)
+      *total += sum_of_lanes(sum);
+  }
+
+private:
+  const Space<Number> &space;
+  Field<P> formula;
+  bool uses_u;
+  int entry;
+  Number *total = nullptr;
+  std::vector<P> values;
+  std::vector<P> scaled;
+};
+
+/// For s = sum of T(t) S(x): each (S, v) is computed once.
+template <class Number>
+class SeparatedSource : public Term<Number> {
+  using P = Pack<Number>;
+
+public:
+  SeparatedSource(const Space<Number> &functions, const std::vector<SeparatedTerm> &terms,
+                  int budget_entry)
+      : space(functions), entry(budget_entry), of_time(time_factors(terms), {}),
+        integrals(terms.size()) {
+    for (std::size_t j = 0; j < terms.size(); ++j) {
+      loads.push_back(space.make_vector());
+      Source<Number> term(space, terms[j].of_place, 0);
+      term.prepare({0., nullptr, &integrals[j]}, loads[j]);
+      term.add(0, space.layout.n_batches, loads[j], loads[j].data());
+    }
+  }
+
+  bool prepares_with_ghosts() const override { return false; }
+
+  void prepare(const Stage<Number> &stage, const Vector<Number> & /*u*/) override {
+    of_time.set_time(stage.time);
+    factors = of_time.run(1, nullptr);
+    for (std::size_t j = 0; j < loads.size() && stage.budget; ++j)
+      stage.budget[entry] += *factors[j] * integrals[j];
+  }
+
+  void add(int first, int count, const Vector<Number> & /*u*/, P *chunk) override {
+    for (std::size_t j = 0; j < loads.size(); ++j) {
+      const P factor = splat<P>(*factors[j]);
+      const P *load = &loads[j][space.offset(first)];
+      for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
+        chunk[i] += factor * load[i];
+    }
+  }
+
+private:
+  static Expressions time_factors(const std::vector<SeparatedTerm> &terms) {
+    Expressions result;
+    for (const SeparatedTerm &term : terms)
+      result.push_back(term.of_time);
+    return result;
+  }
+
+  const Space<Number> &space;
+  int entry;
+  Program<Number> of_time;
+  const Number *const *factors = nullptr;
+  std::vector<Vector<Number>> loads;
+  std::vector<Number> integrals;
+};
+
+} // namespace
+
+template <class Number>
+TermPointer<Number> source(const Discretization<Number> &setting) {
+  constexpr std::size_t most_vectors = 6;
+  const Problem &problem = setting.problem;
+  if (const auto terms = separate(problem.source, most_vectors))
+    return std::make_unique<SeparatedSource<Number>>(setting.space, *terms, problem.n_patches());
+  return std::make_unique<Source<Number>>(setting.space, problem.source, problem.n_patches());
+}
+
+template TermPointer<double> source(const Discretization<double> &);
+template TermPointer<Quad> source(const Discretization<Quad> &);
+
+} // namespace plume::kernels

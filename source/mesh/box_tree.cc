@@ -1,0 +1,59 @@
+#include <plume/mesh/box_tree.h>
+
+#define BOOST_ALLOW_DEPRECATED_HEADERS
+#include <boost/geometry/algorithms/disjoint.hpp>
+#include <boost/geometry/geometries/box.hpp>
+#include <boost/geometry/geometries/point.hpp>
+#include <boost/geometry/index/rtree.hpp>
+#include <boost/geometry/strategies/strategies.hpp>
+
+namespace plume {
+namespace {
+
+namespace geometry = boost::geometry;
+using TreeBox = geometry::model::box<geometry::model::point<double, 3, geometry::cs::cartesian>>;
+using Entry = std::pair<TreeBox, int>;
+
+TreeBox for_tree(const BoundingBox &box) {
+  return {{box.lower[0], box.lower[1], box.lower[2]}, {box.upper[0], box.upper[1], box.upper[2]}};
+}
+
+} // namespace
+
+BoundingBox bounding_box(const ReferenceCell &reference, const CellGeometry<double> &cell) {
+  BoundingBox box;
+  for (const Point &x : cell.is_affine() ? reference.vertices : reference.lattice(3))
+    box.include(cell.position(x));
+  return box.widened(cell.is_affine() ? 1e-9 : 0.03);
+}
+
+double distance_outside(const ReferenceCell &reference, const Point &x) {
+  double distance = -HUGE_VAL;
+  for (int face = 0; face < reference.n_faces(); ++face)
+    distance = std::max(distance, reference.beyond(face, x));
+  return distance;
+}
+
+struct BoxTree::Tree {
+  geometry::index::rtree<Entry, geometry::index::linear<8>> entries;
+};
+
+BoxTree::BoxTree(const std::vector<BoundingBox> &boxes) {
+  std::vector<Entry> entries;
+  entries.reserve(boxes.size());
+  for (const BoundingBox &box : boxes)
+    entries.emplace_back(for_tree(box), static_cast<int>(entries.size()));
+  tree = std::make_shared<Tree>(Tree{{entries.begin(), entries.end()}});
+}
+
+std::vector<int> BoxTree::meeting(const BoundingBox &box) const {
+  std::vector<Entry> found;
+  tree->entries.query(geometry::index::intersects(for_tree(box)), std::back_inserter(found));
+  std::vector<int> indices(found.size());
+  std::transform(found.begin(), found.end(), indices.begin(),
+                 [](const Entry &entry) { return entry.second; });
+  std::sort(indices.begin(), indices.end());
+  return indices;
+}
+
+} // namespace plume

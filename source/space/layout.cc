@@ -1,0 +1,47 @@
+#include <plume/space/layout.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace plume {
+namespace {
+
+/// Row by row on a box, one level after the other; otherwise along the mesh's own curve.
+std::vector<int> owned_cells_in_order(const Mesh &mesh) {
+  std::vector<int> order(mesh.n_owned);
+  std::iota(order.begin(), order.end(), 0);
+  if (!mesh.coarse->is_box())
+    return order;
+  const auto key = [&](int cell) {
+    const AffineGeometry<double> &map = mesh.affine_maps[cell];
+    return std::tie(mesh.cells[cell].id.level, map.origin[2], map.origin[1], map.origin[0],
+                    map.jacobian);
+  };
+  std::sort(order.begin(), order.end(), [&](int a, int b) { return key(a) < key(b); });
+  return order;
+}
+
+} // namespace
+
+Layout::Layout(const Mesh &mesh)
+    : n_batches((mesh.n_owned + lanes - 1) / lanes),
+      n_batches_with_ghosts(n_batches + (mesh.n_cells() - mesh.n_owned + lanes - 1) / lanes),
+      touches_ghost(n_batches), n_owned(mesh.n_owned), slots(mesh.n_cells()),
+      cells(n_batches_with_ghosts * lanes, -1) {
+  const std::vector<int> order = owned_cells_in_order(mesh);
+  const int run = n_owned / lanes;
+  for (int i = 0; i < n_owned; ++i)
+    slots[order[i]] = i < run * lanes ? i % run * lanes + i / run : i;
+  std::iota(slots.begin() + n_owned, slots.end(), n_batches * lanes);
+
+  for (int cell = 0; cell < mesh.n_cells(); ++cell)
+    cells[slots[cell]] = cell;
+  for (std::size_t s = 0; s < cells.size(); ++s)
+    if (cells[s] < 0)
+      cells[s] = cells[s / lanes * lanes];
+  for (const Mesh::Partner &partner : mesh.partners)
+    for (const int cell : partner.sent)
+      touches_ghost[slots[cell] / lanes] = true;
+}
+
+} // namespace plume

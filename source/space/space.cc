@@ -1,0 +1,121 @@
+#include <plume/space/space.h>
+
+namespace plume {
+namespace {
+
+/// Exact for a linear or a quadratic flux, and for the Jacobian of a curved cell against a basis
+/// function.
+int quadrature_points(const Mesh &mesh, int degree, bool nonlinear) {
+  const int for_curvature = mesh.affine ? 0 : (mesh.dim * (mesh.coarse->order - 1) + 1) / 2;
+  return std::max(degree + 1 + for_curvature, nonlinear ? (3 * degree + 2) / 2 : 0);
+}
+
+} // namespace
+
+template <class Number>
+Space<Number>::Space(std::shared_ptr<const Mesh> cells, const Element &kind, bool nonlinear)
+    : shared_mesh(std::move(cells)), mesh(*shared_mesh), element(kind), basis(kind),
+      n(basis.size()), layout(mesh),
+      points_a_direction(quadrature_points(mesh, kind.degree, nonlinear)),
+      face_rule(gauss<Number>(mesh.dim - 1, kind.shape, points_a_direction)),
+      points(mesh, layout, basis, gauss<Number>(mesh.dim, kind.shape, points_a_direction)),
+      mass(layout, basis, points), messages(2 * mesh.partners.size()), requests(messages.size()) {}
+
+template <class Number>
+void Space<Number>::read(const Vector<Number> &v, int cell, Number *coefficients) const {
+  const int slot = layout.slot(cell);
+  for (int i = 0; i < n; ++i)
+    coefficients[i] = get_lane(v[offset(slot / lanes) + i], slot % lanes);
+}
+
+template <class Number>
+void Space<Number>::write(Vector<Number> &v, int cell, const Number *coefficients) const {
+  const int slot = layout.slot(cell);
+  for (int i = 0; i < n; ++i)
+    set_lane(v[offset(slot / lanes) + i], slot % lanes, coefficients[i]);
+}
+
+template <class Number>
+void Space<Number>::add(Vector<Number> &v, int cell, const Number *coefficients) const {
+  const int slot = layout.slot(cell);
+  P *packs = &v[offset(slot / lanes)];
+  for (int i = 0; i < n; ++i)
+    set_lane(packs[i], slot % lanes, get_lane(packs[i], slot % lanes) + coefficients[i]);
+}
+
+template <class Number>
+void Space<Number>::clear_padding(int batch, P *values, int count) const {
+  for (int lane = layout.n_filled(batch); lane < lanes; ++lane)
+    for (int i = 0; i < count; ++i)
+      set_lane(values[i], lane, 0.);
+}
+
+template <class Number>
+Number Space<Number>::value(const Vector<Number> &v, int cell,
+                            const Vec<Number> &reference_point) const {
+  std::vector<Number> shape_values(n);
+  basis.values(reference_point, shape_values.data());
+  Number sum = 0.;
+  for (int i = 0; i < n; ++i)
+    sum += coefficient(v, cell, i) * shape_values[i];
+  return sum;
+}
+
+template <class Number>
+void Space<Number>::start_exchange(const Vector<Number> &v, bool to_owners) const {
+  constexpr int tag = 2;
+  constexpr int doubles = sizeof(Number) / sizeof(double);
+  for (std::size_t p = 0; p < mesh.partners.size(); ++p) {
+    const Mesh::Partner &partner = mesh.partners[p];
+    const std::vector<int> &cells = to_owners ? partner.received : partner.sent;
+    std::vector<Number> &out = messages[2 * p];
+    std::vector<Number> &in = messages[2 * p + 1];
+    in.resize((to_owners ? partner.sent : partner.received).size() * n);
+    MPI_Irecv(in.data(), static_cast<int>(in.size()) * doubles, MPI_DOUBLE, partner.rank, tag,
+              mesh.comm.handle(), &requests[2 * p + 1]);
+    out.resize(cells.size() * n);
+    for (std::size_t c = 0; c < cells.size(); ++c)
+      read(v, cells[c], &out[c * n]);
+    MPI_Isend(out.data(), static_cast<int>(out.size()) * doubles, MPI_DOUBLE, partner.rank, tag,
+              mesh.comm.handle(), &requests[2 * p]);
+  }
+}
+
+template <class Number>
+void Space<Number>::finish_exchange(Vector<Number> &v, bool to_owners) const {
+  if (!requests.empty())
+    MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE);
+  for (std::size_t p = 0; p < mesh.partners.size(); ++p) {
+    const std::vector<int> &cells = to_owners ? mesh.partners[p].sent : mesh.partners[p].received;
+    for (std::size_t c = 0; c < cells.size(); ++c)
+      if (to_owners)
+        add(v, cells[c], &messages[2 * p + 1][c * n]);
+      else
+        write(v, cells[c], &messages[2 * p + 1][c * n]);
+  }
+}
+
+template <class Number>
+void Space<Number>::update_ghosts(Vector<Number> &v) const {
+  start_exchange(v, false);
+  finish_exchange(v, false);
+}
+
+template <class Number>
+void Space<Number>::add_ghosts_to_owners(Vector<Number> &v) const {
+  start_exchange(v, true);
+  finish_exchange(v, true);
+}
+
+template <class Number>
+Number Space<Number>::integral(const Vector<Number> &v) const {
+  QuadSimd sum;
+  for (int batch = 0; batch < layout.n_batches; ++batch)
+    sum += widened(mass.integral(batch, &v[offset(batch)]));
+  return static_cast<Number>(mesh.comm.sum(sum_of_lanes(sum)));
+}
+
+template class Space<double>;
+template class Space<Quad>;
+
+} // namespace plume
