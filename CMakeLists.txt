@@ -21,3 +21,4 @@ include(cmake/Dependencies.cmake)
 include(cmake/CompilerOptions.cmake)
 
 add_subdirectory(source)
+add_subdirectory(applications)

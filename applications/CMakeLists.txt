@@ -1,0 +1,7 @@
+foreach(folder ldg_rk3 ldg_imex characteristic interior_penalty)
+  string(REPLACE "_" "-" name "plume-${folder}")
+  add_executable(${name} ${folder}/main.cc)
+  target_link_libraries(${name} PRIVATE plume)
+  set_target_properties(${name} PROPERTIES INSTALL_RPATH "$ORIGIN/../${CMAKE_INSTALL_LIBDIR}")
+  install(TARGETS ${name})
+endforeach()

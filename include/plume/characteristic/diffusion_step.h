@@ -1,0 +1,68 @@
+#pragma once
+
+#include <plume/characteristic/transfer.h>
+#include <plume/time/boundary_data.h>
+#include <plume/time/method.h>
+
+namespace plume {
+
+/// How long the end of a step weighs in it. Fluid that has entered lately has had less time.
+struct Exposure {
+  /// The weight of fluid of this age: zero at the inflow, and `full` from step + previous on.
+  double at_age(double age) const {
+    return std::min(age, step) - carry * std::clamp(age - step, 0., previous);
+  }
+  double full() const { return step - carry * previous; }
+
+  double step = 0;
+  double previous = 0;
+  /// The share of the previous step's increment that BDF2 takes over; zero for Euler.
+  double carry = 0;
+  /// The projection of full() - at_age() behind Dirichlet sides, and behind those with a total
+  /// flux. Empty where there is no such zone.
+  std::array<Vector<double>, 2> shortfall;
+};
+
+/// The implicit end of a characteristic step. With theta(x) the exposure:
+///   behind a total flux,  u = known + div(theta D grad u), which also turns g / V.n into u;
+///   behind a value,       u = known + theta div(D grad u), solved with 1 / theta in the mass.
+class DiffusionStep {
+public:
+  DiffusionStep(const Discretization<double> &given, Flow &velocity, const TimeSettings &settings,
+                Effort &effort);
+
+  /// For the step that ends at `time`. Collective.
+  void set_exposure(const Exposure &exposure, const Transfer &transfer, double time);
+
+  /// u holds a guess. `carried_out` is what the transfer has taken through each patch. Returns what
+  /// diffusion takes, over all ranks.
+  std::vector<double> solve(double time, const Vector<double> &known, Vector<double> &u,
+                            const std::vector<double> &carried_out);
+
+private:
+  int find_outflow_unknown(const TimeSettings &settings);
+  void weigh_diffusivity(const Exposure &exposure, double time);
+  void weigh_mass(const Vector<double> &shortfall);
+  std::vector<double> run(double time, const BoundaryValues<double> &data,
+                          const Vector<double> &known, Vector<double> &u);
+
+  const Space<double> &space;
+  Flow &flow;
+  FacePoints<double> faces;
+  /// g, the share of a total flux that does not enter with the flow, V.n and the source.
+  BoundaryData<double> boundary;
+  /// In the paper's scheme, u at a 1D outflow side is an unknown of its own. Towards the cells that
+  /// side is then one of Dirichlet's kind. -1 if there is none.
+  int outflow_patch;
+  Problem problem;
+  Scheme scheme;
+  std::optional<ImplicitSolver> solver;
+
+  double factor = 0;
+  DiffusionWeights<double> weights;
+  std::optional<Mass<double>> weighted_mass;
+  /// The cells with a weighted mass, each with the patch that feeds it.
+  std::vector<std::pair<int, int>> weighted_cells;
+};
+
+} // namespace plume

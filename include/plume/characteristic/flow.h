@@ -1,0 +1,78 @@
+#pragma once
+
+#include <plume/characteristic/domain.h>
+#include <plume/operators/term.h>
+
+namespace plume {
+
+/// Maxima over the mesh and over a step.
+struct FlowRates {
+  double speed = 0;
+  /// The fastest stretching or squeezing: |V_x| in 1D, and zero for a rotation.
+  double strain = 0;
+  /// How fast the velocity changes along a path, relative to its size.
+  double turning = 0;
+};
+
+/// Follows characteristics back in time. Order 1 takes one Euler step from the head, as Wang, Wang,
+/// Al-Lawatia and Rui (2008) do. Order 2 takes classical Runge-Kutta steps short enough that their
+/// error does not show.
+class Flow {
+public:
+  /// Flow enters where V.n is below minus this share of |V|; elsewhere the side is a wall or
+  /// outlet.
+  static constexpr double grazing = 1e-7;
+
+  struct Track {
+    /// Not wrapped, and continued outside the domain.
+    Point foot;
+    /// d(foot) / d(head) or, if the path has entered, the same at that moment.
+    double jacobian = 1;
+    std::optional<Domain::Exit> entry;
+    /// Since the entry, and the path's V.n there.
+    double age = 0;
+    double entry_speed = 0;
+  };
+
+  Flow(const Space<double> &functions, const Problem &problem, int order);
+
+  bool is_steady() const { return (variables_of(velocity) & bit(Variable::t)) == 0; }
+  /// Collective.
+  FlowRates rates(double start, double end);
+  /// Collective: chooses the length of the Runge-Kutta steps between these times.
+  void prepare(double start, double end) { turning = rates(start, end).turning; }
+
+  struct Bundle {
+    std::vector<Track> tracks;
+    /// Whether the feet are an affine function of the heads, and no path between them has entered.
+    bool is_affine;
+  };
+  /// From the heads at `time` back by `span`. The heads should be close together.
+  Bundle track(const std::vector<Point> &heads, double time, double span);
+
+  const Domain domain;
+
+private:
+  /// Packs of points, each with the logarithm of its Jacobian.
+  using Cloud = std::array<std::vector<Simd>, 4>;
+
+  void slopes(const Cloud &at, double time, Cloud &result);
+  void runge_kutta_step(double time, double step, const Cloud &from, const Cloud &slope, Cloud &to);
+  double euler_jacobian(std::size_t point, double span) const;
+
+  const Space<double> &space;
+  int dim;
+  bool euler;
+  Expressions velocity;
+  bool affine = true;
+  /// V and div V; and grad V row by row, then V and dV/dt.
+  Formulas<Simd> motion;
+  Formulas<Simd> gradient;
+  const Simd *const *head_gradient = nullptr;
+  Places<Simd> places;
+  std::array<Cloud, 2> work;
+  std::optional<FlowRates> steady_rates;
+  double turning = 0;
+};
+
+} // namespace plume

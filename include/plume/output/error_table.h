@@ -1,0 +1,32 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+namespace plume {
+
+/// The errors of a study's runs. Orders are in the mean cell size, or in the step where the number
+/// of cells does not change.
+class ErrorTable {
+public:
+  using Row = std::map<std::string, double>;
+
+  /// Adds `<norm>_order` to the last row.
+  static void add_orders(std::vector<Row> &rows, int dim);
+
+  explicit ErrorTable(const std::vector<Row> &results) : rows(results) {}
+
+  std::string csv() const;
+  std::string text() const;
+  std::string markdown() const;
+  std::string latex() const;
+
+private:
+  /// Rounded, each norm followed by its order; the first line names the columns.
+  std::vector<std::vector<std::string>> rounded() const;
+
+  const std::vector<Row> &rows;
+};
+
+} // namespace plume

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <plume/mesh/mesh.h>
+#include <plume/simulation/reader.h>
+
+namespace plume {
+
+/// The mesh of one run of a study, before refinement.
+class MeshPlan {
+public:
+  /// Refuses a mesh whose cells, at `bytes_a_cell` each, cannot fit in memory.
+  MeshPlan(const Reader &reader, std::size_t run, const std::function<double(Shape)> &bytes_a_cell,
+           const Communicator &communicator);
+
+  /// With all the refinements that the parameters ask for.
+  std::shared_ptr<const Mesh> build() const;
+  /// Refined wherever `refines` says so instead.
+  std::shared_ptr<const Mesh> build(const std::function<bool(const CellId &)> &refines) const;
+
+  /// The level of the cells that only global refinement has touched.
+  int base_level() const { return coarse->base_level + global_refinements + study_refinements; }
+  int finest_level() const { return base_level() + local_refinements; }
+
+  std::shared_ptr<const CoarseMesh> coarse;
+
+private:
+  CoarseMesh read_box(std::size_t run, bool keep_cells) const;
+  CoarseMesh read_file() const;
+  void check_size(const std::string &key, double n_cells, Shape shape) const;
+
+  const Reader &reader;
+  Communicator comm;
+  std::function<double(Shape)> cell_size;
+  double memory;
+  int global_refinements;
+  int local_refinements;
+  int study_refinements = 0;
+  Expression refine_where;
+};
+
+/// The key's file, from the directory of the parameter file that named it.
+std::string mesh_file_path(const Parameters &parameters);
+
+/// What --check prints: cells, shapes, boundaries with their areas, regions and the worst cell.
+std::string describe_mesh(const Mesh &mesh);
+
+} // namespace plume

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <plume/output/console.h>
+#include <plume/plume.h>
+#include <plume/simulation/parameters.h>
+
+namespace plume {
+
+enum class Mode {
+  /// Refuses to start where a checkpoint lies.
+  fresh,
+  overwrite,
+  resume,
+  /// Validates and describes; writes no file.
+  check
+};
+
+/// All the runs that the parameters ask for, with their output. Collective.
+std::vector<Results> run_study(Application application, const Parameters &parameters, Mode mode,
+                               const Communicator &comm, Console &console);
+
+inline std::string checkpoint_path(const std::string &directory) {
+  return directory + "/checkpoint.plume";
+}
+
+} // namespace plume

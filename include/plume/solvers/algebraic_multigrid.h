@@ -1,0 +1,30 @@
+#pragma once
+
+#include <plume/base/communicator.h>
+
+#include <memory>
+
+namespace plume {
+
+/// This rank's rows of a sparse matrix, with global column numbers. Repeated entries add up.
+using SparseRows = std::vector<std::vector<std::pair<int, double>>>;
+
+/// x = P A^-1 P^T r on Trilinos, with one ML cycle for the inverse. The rows of A are numbered rank
+/// by rank.
+class AlgebraicMultigrid {
+public:
+  AlgebraicMultigrid(const Communicator &comm, const SparseRows &a, const SparseRows &p);
+  ~AlgebraicMultigrid();
+  AlgebraicMultigrid(const AlgebraicMultigrid &) = delete;
+  AlgebraicMultigrid &operator=(const AlgebraicMultigrid &) = delete;
+
+  /// Holds r before apply(), and x after it.
+  double *values();
+  void apply();
+
+private:
+  struct Objects;
+  std::unique_ptr<Objects> objects;
+};
+
+} // namespace plume

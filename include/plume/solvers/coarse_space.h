@@ -1,0 +1,29 @@
+#pragma once
+
+#include <plume/solvers/algebraic_multigrid.h>
+#include <plume/solvers/cell_model.h>
+
+namespace plume {
+
+/// Corrects smooth errors with one unknown a cell. Piecewise constants alone would feel the whole
+/// penalty, so each gets a least-squares slope from its neighbours. That makes them nearly
+/// continuous, and the two-point finite volume matrix a good likeness of their energy.
+class CoarseSpace {
+public:
+  /// For the matrix `mass` - `factor` R'.
+  CoarseSpace(const Discretization<double> &setting, const Stage<double> &stage,
+              const CellDiffusivities &diffusivities, const Mass<double> &mass, double factor);
+
+  /// Takes the residual of `count` batches.
+  void restrict_residual(int first, int count, const Simd *residual);
+  /// Solves, and adds the correction.
+  void correct(Vector<double> &x);
+
+private:
+  const Space<double> &space;
+  /// The basis functions of degree 0 and 1.
+  std::vector<int> modes;
+  std::unique_ptr<AlgebraicMultigrid> multigrid;
+};
+
+} // namespace plume

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <plume/base/timings.h>
+#include <plume/solvers/krylov.h>
+#include <plume/solvers/preconditioner.h>
+
+namespace plume {
+
+/// What a run has spent so far.
+struct Effort {
+  Timings timings;
+  long solves = 0;
+  long iterations = 0;
+  long preconditioners = 0;
+  long multilevel_preconditioners = 0;
+  long transfer_operators = 0;
+  /// See Transfer::Result::correction.
+  double largest_mass_correction = 0;
+};
+
+/// Solves the diffusion stages M (u - known) = factor R(u).
+class ImplicitSolver {
+public:
+  ImplicitSolver(const Discretization<double> &what, double relative_tolerance, Effort &spent);
+
+  /// u holds a guess. The stage's budget matches the change in mass to round-off, whatever the
+  /// tolerance.
+  void solve(const Stage<double> &stage, double factor, const Vector<double> &known,
+             Vector<double> &u);
+
+  /// Takes another matrix for M, or notes that the stages' weights have changed.
+  void reset(const Mass<double> &new_mass) {
+    mass = &new_mass;
+    preconditioner.reset();
+  }
+
+private:
+  void conserve(const Stage<double> &stage, double factor, const Vector<double> &known,
+                Vector<double> &u);
+
+  const Discretization<double> setting;
+  const Space<double> &space;
+  double tolerance;
+  Effort &effort;
+  const Mass<double> *mass;
+  Operator<double> diffusion;
+  /// The forms that are not symmetric are preconditioned through SIPG.
+  Scheme symmetric_scheme;
+  std::optional<Operator<double>> symmetric_diffusion;
+  std::optional<Preconditioner> preconditioner;
+  Krylov krylov;
+};
+
+/// The extreme eigenvalues of -M^-1 R' for a symmetric diffusion method.
+Spectrum diffusion_spectrum(const Discretization<double> &setting, double time, int n_iterations);
+
+} // namespace plume

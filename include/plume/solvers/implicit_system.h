@@ -1,0 +1,46 @@
+#pragma once
+
+#include <plume/operators/operator.h>
+
+#include <algorithm>
+
+namespace plume {
+
+/// The matrix M - factor R' of an implicit stage.
+struct ImplicitSystem {
+  /// Hands the product with x to `sink(first, count, chunk)`.
+  template <class Sink>
+  void apply(Vector<double> &x, const Sink &sink) const {
+    const Stage<double> homogeneous{stage.time, nullptr, nullptr, {}, stage.weights};
+    diffusion.apply(homogeneous, x, [&](int first, int count, Simd *chunk) {
+      complete(first, count, &x[space.offset(first)], chunk);
+      sink(first, count, chunk);
+    });
+  }
+
+  /// chunk = M x - factor chunk
+  void complete(int first, int count, const Simd *x, Simd *chunk) const {
+    const int n = space.n;
+    const Simd scale = splat<Simd>(factor);
+    for (int batch = first; batch < first + count; ++batch, x += n, chunk += n)
+      if (mass.is_diagonal(batch)) {
+        const Simd volume = mass.volume(batch);
+        for (int i = 0; i < n; ++i)
+          chunk[i] = volume * x[i] - scale * chunk[i];
+      } else {
+        scratch.assign(x, x + n);
+        mass.apply(batch, 1, scratch.data());
+        for (int i = 0; i < n; ++i)
+          chunk[i] = scratch[i] - scale * chunk[i];
+      }
+  }
+
+  const Space<double> &space;
+  const Mass<double> &mass;
+  Operator<double> &diffusion;
+  const Stage<double> &stage;
+  double factor;
+  mutable std::vector<Simd> scratch{};
+};
+
+} // namespace plume

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <plume/space/algebra.h>
+
+#include <plume/errors.h>
+
+#include <deque>
+
+namespace plume {
+
+/// A value that is not finite has come up. Whoever knows the step and the time can say more.
+class NotFinite : public RunError {
+public:
+  NotFinite() : RunError("the solution is not finite") {}
+};
+
+/// out = A in. It may update the ghosts of `in`.
+using LinearMap = std::function<void(Vector<double> &in, Vector<double> &out)>;
+
+/// Krylov solvers on the library's vectors. Both measure the preconditioned residual, which is
+/// close to the error whatever the step and the mesh.
+class Krylov {
+public:
+  struct Task {
+    /// out = A in; returns this rank's part of in . out.
+    std::function<double(Vector<double> &in, Vector<double> &out)> matrix;
+    LinearMap preconditioner;
+    /// The residual b - A x of a candidate x.
+    LinearMap residual;
+    /// Converged below `tolerance` times the larger of `scale` and the first residual.
+    double tolerance;
+    double scale;
+  };
+
+  explicit Krylov(const Space<double> &functions) : space(functions) {}
+
+  /// Both improve x and return the number of iterations, or throw a RunError.
+  int conjugate_gradients(const Task &task, Vector<double> &x);
+  int gmres(const Task &task, Vector<double> &x);
+
+private:
+  Vector<double> &work(std::size_t index);
+  /// Makes vector j of the basis orthonormal to the earlier ones; returns the coefficients.
+  std::vector<double> orthonormalize(int j);
+
+  const Space<double> &space;
+  std::deque<Vector<double>> vectors;
+};
+
+struct Spectrum {
+  double least = 0;
+  double greatest = 0;
+};
+
+/// The extreme eigenvalues of B A for symmetric A and positive definite B, by Lanczos's method.
+/// The true ones lie slightly outside.
+Spectrum estimate_spectrum(const Space<double> &space, const LinearMap &a, const LinearMap &b,
+                           int n_iterations);
+
+} // namespace plume

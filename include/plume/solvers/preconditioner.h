@@ -1,0 +1,34 @@
+#pragma once
+
+#include <plume/solvers/coarse_space.h>
+#include <plume/solvers/implicit_system.h>
+
+namespace plume {
+
+/// For a symmetric implicit system: Jacobi while the mass matrix dominates, and otherwise a
+/// multilevel cycle of Chebyshev smoothing around a CoarseSpace.
+class Preconditioner {
+public:
+  Preconditioner(const Discretization<double> &setting, const ImplicitSystem &system);
+
+  bool is_multilevel() const { return coarse != nullptr; }
+  /// Whether it still serves. A slightly weaker system keeps the smoother stable. Collective.
+  bool fits(const ImplicitSystem &system) const;
+  void apply(const ImplicitSystem &system, const Vector<double> &r, Vector<double> &x);
+
+private:
+  void jacobi(double scale, const Vector<double> &r, Vector<double> &x) const;
+  void smooth(const ImplicitSystem &system, const Vector<double> &r, Vector<double> &x,
+              bool from_zero);
+
+  const Space<double> &space;
+  const Diffusivity &diffusivity;
+  double factor;
+  CellDiffusivities diffusivities;
+  Vector<double> inverse_diagonal;
+  double largest_eigenvalue = 0;
+  std::unique_ptr<CoarseSpace> coarse;
+  Vector<double> older;
+};
+
+} // namespace plume

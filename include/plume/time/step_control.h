@@ -1,0 +1,40 @@
+#pragma once
+
+#include <plume/time/tableau.h>
+#include <plume/time/wave_speeds.h>
+
+namespace plume {
+
+/// Chooses the steps of a Runge-Kutta scheme. It works in double precision whatever the run's.
+class StepControl {
+public:
+  StepControl(std::shared_ptr<const Mesh> cells, const Element &kind, const Layout &layout,
+              const Problem &equation, const Scheme &choices, const Tableau &stepper,
+              const TimeSettings &time_settings, const Quadrature<double> &face_rule);
+
+  /// Both are collective, and look ahead over the step where coefficients depend on time.
+  double stable_step(double time, const Range &range) { return look_ahead(time, range, false); }
+  double automatic_step(double time, const Range &range) { return look_ahead(time, range, true); }
+
+  WaveSpeeds waves;
+
+private:
+  double look_ahead(double time, const Range &range, bool accurate);
+  double explicit_step(double time, const Rates &rates);
+  double imex_step(double time, const Rates &rates);
+  double accurate_step(const Rates &rates) const;
+  /// The largest eigenvalue of the diffusion operator.
+  double diffusion_rate(double time);
+
+  std::shared_ptr<const Mesh> mesh;
+  Element element;
+  const Problem &problem;
+  const Scheme &scheme;
+  const Tableau &tableau;
+  const TimeSettings &settings;
+  bool diffusivity_changes;
+  std::optional<double> largest_eigenvalue;
+  std::optional<double> least_diffusivity;
+};
+
+} // namespace plume

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <plume/base/numbers.h>
+
+#include <vector>
+
+namespace plume {
+
+/// A Runge-Kutta scheme for u' = E(u) + I(u), with E explicit. Stage 0 is u at the start, and the
+/// last stage is the result. Stage i is
+///   U_i = keep U_0 + (1 - keep) U_(i-1) + step (sum_(j<i) e_j E(U_j) + sum_(j<=i) m_j I(U_j)).
+/// With keep = 1 this is Butcher's form; otherwise it is that of Shu and Osher.
+struct Tableau {
+  struct Row {
+    Quad keep;
+    std::vector<Quad> explicit_weights;
+    /// Empty if nothing is implicit. The first is zero.
+    std::vector<Quad> implicit_weights;
+  };
+
+  /// From the rows of stages 1, 2, ...
+  Tableau(int accuracy, const std::vector<Row> &stages);
+
+  int n_stages() const { return static_cast<int>(rows.size()); }
+  bool is_implicit() const { return !rows.back().implicit_weights.empty(); }
+
+  int order;
+  std::vector<Row> rows;
+  /// Butcher's square matrices, whose last rows are the final weights, and the stages' times.
+  std::vector<std::vector<Quad>> explicit_matrix;
+  std::vector<std::vector<Quad>> implicit_matrix;
+  std::vector<Quad> times;
+};
+
+/// Shu and Osher (1988).
+Tableau tvd_rk3();
+
+/// The schemes of orders 1 to 3 in Wang, Wang, Zhang and Shu (2015).
+Tableau imex(int order);
+
+} // namespace plume

@@ -1,0 +1,196 @@
+#include <plume/characteristic/diffusion_step.h>
+
+#include <numeric>
+
+namespace plume {
+namespace {
+
+Expressions side_formulas(const Problem &problem, const BoundaryCondition &side) {
+  const Expression normal_speed = normal_part(problem.flux.velocity);
+  Expression square;
+  for (const Expression &component : problem.flux.velocity)
+    square = square + component * component;
+  const Expression margin = Flow::grazing * call(Op::sqrt, square);
+  const Expression share = side.kind == BoundaryKind::total_flux
+                               ? choose(call(Op::less, normal_speed, -margin), 0., -side.data)
+                               : 0.;
+  return {side.data, share, normal_speed, substitute(problem.source, Variable::u, 0.)};
+}
+
+} // namespace
+
+DiffusionStep::DiffusionStep(const Discretization<double> &given, Flow &velocity,
+                             const TimeSettings &settings, Effort &effort)
+    : space(given.space), flow(velocity), faces(boundary_points(space)),
+      boundary(given, faces,
+               [&](const BoundaryCondition &side) { return side_formulas(given.problem, side); }),
+      problem(given.problem), scheme(given.scheme) {
+  outflow_patch = find_outflow_unknown(settings);
+  if (outflow_patch >= 0)
+    problem.boundaries[outflow_patch].kind = BoundaryKind::dirichlet;
+  scheme.weighted = problem.has_convection() && problem.has_boundary(BoundaryKind::total_flux);
+  solver.emplace(Discretization<double>{space, problem, scheme}, settings.tolerance, effort);
+}
+
+/// Also refuses a total flux where the flow leaves: tracking back never meets that side.
+int DiffusionStep::find_outflow_unknown(const TimeSettings &settings) {
+  const Mesh &mesh = space.mesh;
+  const int n_patches = problem.n_patches();
+  std::vector<double> greatest(2 * std::size_t(n_patches), -HUGE_VAL); // of V.n, then of -V.n
+  for (int i = 0; i <= (flow.is_steady() ? 0 : 32); ++i) {
+    const std::vector<double> &speed = boundary.at(settings.start + settings.duration * i / 32)[2];
+    for (std::size_t q = 0; q < speed.size(); ++q) {
+      const int patch = mesh.faces[q / faces.size].patch;
+      greatest[patch] = std::max(greatest[patch], speed[q]);
+      greatest[n_patches + patch] = std::max(greatest[n_patches + patch], -speed[q]);
+    }
+  }
+  mesh.comm.max(greatest.data(), 2 * n_patches);
+  const double speed = flow.rates(settings.start, settings.start + settings.duration).speed;
+  std::vector<int> outlets;
+  for (int patch = 0; patch < n_patches; ++patch) {
+    const BoundaryKind kind = problem.boundaries[patch].kind;
+    if (kind == BoundaryKind::total_flux && greatest[patch] > 0.01 * speed)
+      throw InputError(
+          "Boundary conditions/Total flux: the flow leaves through " +
+          mesh.coarse->boundaries.groups[mesh.coarse->boundaries.parts[patch][0]].label() +
+          ", where plume-characteristic cannot hold a total flux. Use Neumann there, or "
+          "plume-interior-penalty");
+    if (kind == BoundaryKind::neumann && greatest[n_patches + patch] < -Flow::grazing * speed)
+      outlets.push_back(patch);
+  }
+  return mesh.dim == 1 && settings.order == 1 && n_patches == 2 && outlets.size() == 1 ? outlets[0]
+                                                                                       : -1;
+}
+
+void DiffusionStep::weigh_diffusivity(const Exposure &exposure, double time) {
+  const Mesh &mesh = space.mesh;
+  const int n = space.points.size;
+  weights.cells.assign(std::size_t(mesh.n_owned) * n, 1);
+  weights.faces.assign(std::size_t(mesh.n_faces()) * faces.size, 1);
+  if (exposure.shortfall[1].empty())
+    return;
+  std::vector<Simd> values(n);
+  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
+    space.points.shapes.values.apply(&exposure.shortfall[1][space.offset(batch)], values.data());
+    for (int k = 0; k < n * space.layout.n_filled(batch); ++k)
+      weights.cells[std::size_t(space.layout.cell(batch, k / n)) * n + k % n] =
+          std::max(0., 1 - values[k % n][k / n] / factor);
+  }
+  std::vector<Point> heads(faces.size);
+  for (int f = 0; f < mesh.n_faces(); ++f) {
+    const FaceSide &side = mesh.faces[f].inner;
+    for (int q = 0; q < faces.size; ++q)
+      heads[q] =
+          mesh.geometry(side.cell).position(point_on_side(mesh, side, space.face_rule.points[q]));
+    const auto tracks =
+        flow.track(heads, time, exposure.step + (exposure.carry > 0 ? exposure.previous : 0))
+            .tracks;
+    for (int q = 0; q < faces.size; ++q)
+      if (tracks[q].entry &&
+          problem.boundaries[tracks[q].entry->patch].kind == BoundaryKind::total_flux)
+        weights.faces[std::size_t(f) * faces.size + q] = exposure.at_age(tracks[q].age) / factor;
+  }
+}
+
+/// M (psi phi_i, phi_j)^-1 M, with psi the exposure over its full value.
+void DiffusionStep::weigh_mass(const Vector<double> &shortfall) {
+  const Quadrature<double> rule =
+      gauss<double>(space.mesh.dim, space.element.shape, (3 * space.element.degree + 2) / 2);
+  const Tabulation<double> table(space.basis, rule.points);
+  const int n = space.n;
+  std::vector<double> modes(n);
+  weighted_mass.emplace(space.mass);
+  for (auto &[cell, patch] : weighted_cells) {
+    space.read(shortfall, cell, modes.data());
+    const CellGeometry<double> geometry = space.mesh.geometry(cell);
+    Matrix<double> weighted(n, n);
+    for (int q = 0; q < rule.size(); ++q) {
+      const double *shapes = &table.values[std::size_t(q) * n];
+      const double psi =
+          std::max(1e-4, 1 - std::inner_product(modes.begin(), modes.end(), shapes, 0.) / factor);
+      const double weight = psi * rule.weights[q] * geometry.at(rule.points[q]).volume;
+      for (int i = 0; i < n; ++i)
+        for (int j = 0; j < n; ++j)
+          weighted(i, j) += weight * shapes[i] * shapes[j];
+    }
+    const int slot = space.layout.slot(cell);
+    const Matrix<double> plain = space.mass.block(slot / lanes, slot % lanes);
+    weighted_mass->set_block(slot / lanes, slot % lanes, plain * weighted.inverted() * plain);
+  }
+}
+
+void DiffusionStep::set_exposure(const Exposure &exposure, const Transfer &transfer, double time) {
+  factor = exposure.full();
+  if (scheme.weighted)
+    space.mesh.comm.together([&] { weigh_diffusivity(exposure, time); });
+  const bool was_weighted = weighted_mass.has_value();
+  weighted_mass.reset();
+  weighted_cells.clear();
+  if (const Vector<double> &shortfall = exposure.shortfall[0]; !shortfall.empty()) {
+    int any_patch = -1;
+    for (const int patch : transfer.feeding_patch)
+      any_patch = std::max(any_patch, patch);
+    any_patch = static_cast<int>(space.mesh.comm.max(double(any_patch)));
+    for (int cell = 0; cell < space.mesh.n_owned && any_patch >= 0; ++cell)
+      if (std::abs(space.coefficient(shortfall, cell, 0)) > 1e-13 * factor)
+        weighted_cells.emplace_back(
+            cell, transfer.feeding_patch[cell] >= 0 ? transfer.feeding_patch[cell] : any_patch);
+    weigh_mass(shortfall);
+  }
+  if (scheme.weighted || was_weighted || weighted_mass)
+    solver->reset(weighted_mass ? *weighted_mass : space.mass);
+}
+
+std::vector<double> DiffusionStep::run(double time, const BoundaryValues<double> &data,
+                                       const Vector<double> &known, Vector<double> &u) {
+  std::vector<double> outflow(problem.n_patches() + 1);
+  solver->solve({time, &data, outflow.data(), {}, scheme.weighted ? &weights : nullptr}, factor,
+                known, u);
+  outflow.pop_back();
+  for (double &rate : outflow)
+    rate *= factor;
+  // What the weighted mass does not account for has diffused in with the entering fluid.
+  std::vector<Simd> change(space.n);
+  for (const auto &[cell, patch] : weighted_cells) {
+    const int batch = space.layout.slot(cell) / lanes;
+    for (int i = 0; i < space.n; ++i)
+      change[i] = u[space.offset(batch) + i] - known[space.offset(batch) + i];
+    outflow[patch] += (weighted_mass->integral(batch, change.data()) -
+                       space.mass.integral(batch, change.data()))[space.layout.slot(cell) % lanes];
+  }
+  space.mesh.comm.sum(outflow.data(), problem.n_patches());
+  return outflow;
+}
+
+std::vector<double> DiffusionStep::solve(double time, const Vector<double> &known,
+                                         Vector<double> &u,
+                                         const std::vector<double> &carried_out) {
+  const std::vector<std::vector<double>> &at = boundary.at(time);
+  BoundaryValues<double> data{at[0], at[1]};
+  if (outflow_patch < 0)
+    return run(time, data, known, u);
+
+  // The unknown U balances the fluid that leaves during the step, and the cells respond linearly:
+  //   step (V.n U - g) = carried out + step^2 V.n s / 2 + what diffuses out of the cells.
+  BoundaryValues<double> unit{std::vector<double>(data.data.size()), {}};
+  std::array<double, 2> sums{}; // step V.n, and the known terms
+  for (int f = 0; f < space.mesh.n_boundary_faces; ++f)
+    if (space.mesh.faces[f].patch == outflow_patch) {
+      sums = {factor * at[2][f],
+              carried_out[outflow_patch] + factor * (at[0][f] + factor * at[2][f] * at[3][f] / 2)};
+      data.data[f] = 0;
+      unit.data[f] = 1;
+    }
+  space.mesh.comm.sum(sums.data(), 2);
+  std::vector<double> outflow = run(time, data, known, u);
+  Vector<double> response = space.make_vector();
+  const std::vector<double> unit_outflow = run(time, unit, space.make_vector(), response);
+  const double value = (sums[1] + outflow[outflow_patch]) / (sums[0] - unit_outflow[outflow_patch]);
+  combine(space, value, response, 1, u);
+  for (std::size_t patch = 0; patch < outflow.size(); ++patch)
+    outflow[patch] += value * unit_outflow[patch];
+  return outflow;
+}
+
+} // namespace plume

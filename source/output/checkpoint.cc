@@ -1,0 +1,208 @@
+#include <plume/output/checkpoint.h>
+
+#include <plume/base/text.h>
+#include <plume/output/file.h>
+
+#include <fmt/core.h>
+#include <zlib.h>
+
+#include <filesystem>
+#include <fstream>
+#include <sstream>
+
+namespace plume {
+namespace {
+
+const std::string magic = "Plume checkpoint ";
+const std::string record_prefix = "record ";
+static_assert(sizeof(CellId) == 16 && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__,
+              "the format's layout");
+
+template <class Item>
+std::string_view bytes_of(const std::vector<Item> &items) {
+  return {reinterpret_cast<const char *>(items.data()), items.size() * sizeof(Item)};
+}
+
+std::uint32_t extend_checksum(std::uint32_t checksum, std::string_view bytes) {
+  return bytes.empty()
+             ? checksum
+             : crc32_z(checksum, reinterpret_cast<const Bytef *>(bytes.data()), bytes.size());
+}
+
+/// Hands each rank's items to `take` on the root, one rank at a time.
+template <class Item>
+void stream_to_root(const Communicator &comm, const std::vector<Item> &items,
+                    const std::function<void(std::string_view)> &take) {
+  for (int rank = 0; rank < comm.size(); ++rank) {
+    std::vector<std::vector<Item>> messages(comm.size());
+    if (rank == comm.rank() && rank > 0)
+      messages[0] = items;
+    if (rank > 0)
+      messages = comm.exchange(messages);
+    comm.on_root([&] { take(bytes_of(rank == 0 ? items : messages[rank])); });
+  }
+}
+
+} // namespace
+
+std::string exact_text(const std::vector<Quad> &numbers) {
+  std::string text;
+  for (const Quad &number : numbers)
+    text += fmt::format("{} {} ", number.hi, number.lo);
+  return text;
+}
+
+std::vector<Quad> from_exact_text(const std::string &text) {
+  std::vector<Quad> numbers;
+  std::istringstream words(text);
+  for (std::string hi, lo; words >> hi >> lo;)
+    numbers.emplace_back(std::strtod(hi.c_str(), nullptr), std::strtod(lo.c_str(), nullptr));
+  return numbers;
+}
+
+template <class Number>
+void Checkpoint::write(const std::string &path, const Space<Number> &space,
+                       const State<Number> &state, Notes notes) {
+  const Mesh &mesh = space.mesh;
+  std::vector<std::string> names;
+  for (const auto &field : state.fields)
+    names.push_back(field.first);
+  notes["fields"] = joined(names, ",");
+  notes["cells"] = std::to_string(mesh.n_global_cells);
+  notes["clock"] = exact_text({state.time, static_cast<double>(state.step), state.last_step,
+                               state.range.low, state.range.high});
+  for (const auto &[name, numbers] : state.records)
+    notes[record_prefix + name] = exact_text(numbers);
+  std::string header = fmt::format("{}{}\n", magic, format_version);
+  for (const auto &[name, value] : notes)
+    header += fmt::format("{}={}\n", name, value);
+
+  std::vector<CellId> ids;
+  std::vector<Number> values(mesh.n_owned * names.size() * space.n);
+  for (int cell = 0; cell < mesh.n_owned; ++cell) {
+    ids.push_back(mesh.cells[cell].id);
+    for (std::size_t f = 0; f < names.size(); ++f)
+      space.read(state.fields.at(names[f]), cell, &values[(cell * names.size() + f) * space.n]);
+  }
+
+  const std::string draft = path + ".partial";
+  std::optional<OutputFile> file;
+  std::uint32_t checksum = 0;
+  const auto append = [&](std::string_view bytes) {
+    file->write(bytes);
+    checksum = extend_checksum(checksum, bytes);
+  };
+  mesh.comm.on_root([&] {
+    file.emplace(draft);
+    append(header + '\n');
+  });
+  stream_to_root(mesh.comm, ids, append);
+  stream_to_root(mesh.comm, values, append);
+  mesh.comm.on_root([&] {
+    file->write(bytes_of(std::vector{checksum}));
+    file->flush(true);
+    if (std::rename(draft.c_str(), path.c_str()) != 0)
+      throw RunError("cannot replace " + path + ": " + std::strerror(errno));
+  });
+}
+
+Checkpoint::Checkpoint(std::string file_path, const Communicator &comm)
+    : path(std::move(file_path)) {
+  comm.on_root([&] { verify_checksum(); });
+  comm.together([&] { read_index(); });
+}
+
+void Checkpoint::refuse(const std::string &cause) const {
+  throw InputError(fmt::format("cannot resume from the checkpoint {}: {}", path, cause));
+}
+
+void Checkpoint::verify_checksum() const {
+  if (!std::filesystem::is_regular_file(path))
+    refuse("there is no such file. Run without --resume to start afresh");
+  std::ifstream file(path, std::ios::binary);
+  std::string block(magic.size(), ' ');
+  int version = 0;
+  if (!file.read(block.data(), std::streamsize(block.size())) || block != magic ||
+      !(file >> version))
+    refuse("it is damaged, or no checkpoint of Plume");
+  if (version < 1 || version > format_version)
+    refuse(fmt::format("it has format version {}, and this release reads up to {}", version,
+                       format_version));
+
+  file.seekg(0);
+  std::uint32_t checksum = 0;
+  for (std::uintmax_t left = std::filesystem::file_size(path) - sizeof(checksum); left > 0;
+       left -= block.size()) {
+    block.resize(std::min<std::uintmax_t>(left, 1U << 20U));
+    file.read(block.data(), std::streamsize(block.size()));
+    checksum = extend_checksum(checksum, block);
+  }
+  std::uint32_t stored = 0;
+  if (!file.read(reinterpret_cast<char *>(&stored), sizeof(stored)) || stored != checksum)
+    refuse("it is damaged: its checksum does not match");
+}
+
+void Checkpoint::read_index() {
+  std::ifstream file(path, std::ios::binary);
+  std::string line;
+  std::getline(file, line);
+  while (std::getline(file, line) && !line.empty())
+    notes[line.substr(0, line.find('='))] = line.substr(line.find('=') + 1);
+  for (std::size_t i = 0, n = std::strtoull(notes["cells"].c_str(), nullptr, 10); i < n && file;
+       ++i)
+    file.read(reinterpret_cast<char *>(&cells.emplace_back(CellId(), i).first), sizeof(CellId));
+  if (!file || cells.empty())
+    refuse("it is damaged: its list of cells is cut short");
+  data_start = file.tellg();
+  std::sort(cells.begin(), cells.end());
+}
+
+bool Checkpoint::refines(const CellId &id) const {
+  const auto next = std::lower_bound(cells.begin(), cells.end(), std::pair(id, std::size_t(0)));
+  return next != cells.end() && id.contains(next->first) && next->first.level > id.level;
+}
+
+template <class Number>
+State<Number> Checkpoint::read(const Space<Number> &space) const {
+  const std::vector<Quad> clock = from_exact_text(notes.at("clock"));
+  State<Number> state{clock.at(0),
+                      static_cast<long>(clock.at(1).hi),
+                      static_cast<Number>(clock.at(2)),
+                      {clock.at(3).hi, clock.at(4).hi},
+                      {},
+                      {},
+                      {}};
+  for (const auto &[name, value] : notes)
+    if (name.rfind(record_prefix, 0) == 0)
+      state.records[name.substr(record_prefix.size())] = from_exact_text(value);
+  const std::vector<std::string> names = split(notes.at("fields"), ',');
+  for (const std::string &name : names)
+    state.fields[name] = space.make_vector();
+
+  space.mesh.comm.together([&] {
+    std::ifstream file(path, std::ios::binary);
+    std::vector<Number> values(names.size() * space.n);
+    const std::size_t size = values.size() * sizeof(Number);
+    for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
+      const CellId &id = space.mesh.cells[cell].id;
+      const auto found =
+          std::lower_bound(cells.begin(), cells.end(), std::pair(id, std::size_t(0)));
+      if (found == cells.end() || !(found->first == id) ||
+          !file.seekg(std::streamoff(data_start + found->second * size))
+               .read(reinterpret_cast<char *>(values.data()), std::streamsize(size)))
+        refuse("its cells are not those of this mesh");
+      for (std::size_t f = 0; f < names.size(); ++f)
+        space.write(state.fields[names[f]], cell, &values[f * space.n]);
+    }
+  });
+  return state;
+}
+
+template void Checkpoint::write(const std::string &, const Space<double> &, const State<double> &,
+                                Notes);
+template void Checkpoint::write(const std::string &, const Space<Quad> &, const State<Quad> &,
+                                Notes);
+template State<double> Checkpoint::read(const Space<double> &) const;
+template State<Quad> Checkpoint::read(const Space<Quad> &) const;
+
+} // namespace plume

@@ -1,0 +1,81 @@
+#include <plume/output/console.h>
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+namespace plume {
+namespace {
+
+std::string duration(double seconds) {
+  if (seconds < 100)
+    return fmt::format("{:.0f} s", seconds);
+  return seconds < 6000 ? fmt::format("{:.0f} min", seconds / 60)
+                        : fmt::format("{:.1f} h", seconds / 3600);
+}
+
+} // namespace
+
+void Console::end_line() {
+  if (std::exchange(line_is_open, false))
+    std::fputc('\n', stderr);
+}
+
+void Console::result(const std::string &text) {
+  end_line();
+  if (speaks && (std::fputs(text.c_str(), stdout) < 0 || std::fflush(stdout) != 0))
+    throw RunError("cannot write to standard output");
+}
+
+void Console::note(const std::string &line) {
+  end_line();
+  if (speaks)
+    std::fputs((line + '\n').c_str(), stderr);
+}
+
+void Console::warn(const std::string &topic, const std::string &line) {
+  if (topics.insert(topic).second)
+    note("warning: " + line);
+}
+
+void Console::start_progress(double done) {
+  watch = {};
+  done_at_start = done;
+  last_shown = 0;
+}
+
+void Console::progress(long step, double time, double done, bool last) {
+  static const bool on_terminal = isatty(STDERR_FILENO) != 0;
+  const double now = speaks ? watch.seconds() : 0;
+  // A log gets its first line soon, and later ones ever more rarely.
+  if (!speaks ||
+      (!last && now - last_shown < (on_terminal ? 0.2 : std::clamp(last_shown, 1., 60.))))
+    return;
+  last_shown = now;
+  const double left = last ? 0 : now * (1 - done) / (done - done_at_start);
+  const std::string line =
+      fmt::format("step {}, t = {:.6g}, {:.0f}%, {} left", step, time, 100 * done, duration(left));
+  std::fputs((on_terminal ? '\r' + line + "\033[K" : line + '\n').c_str(), stderr);
+  line_is_open = on_terminal;
+}
+
+void Console::summary(const Effort &effort) {
+  std::multimap<double, std::string, std::greater<>> parts;
+  double total = 0;
+  for (const auto &[activity, seconds] : effort.timings.seconds()) {
+    parts.emplace(seconds, activity);
+    total += seconds;
+  }
+  note(fmt::format("wall time {:.3f} s", total));
+  for (const auto &[seconds, activity] : parts)
+    if (seconds >= 0.005 * total)
+      note(fmt::format("  {:<22}{:9.3f} s {:3.0f}%", activity, seconds, 100 * seconds / total));
+  if (effort.solves > 0)
+    note(fmt::format("{} linear solves, {:.1f} iterations each; preconditioners built: {}, of them "
+                     "multilevel: {}",
+                     effort.solves, double(effort.iterations) / double(effort.solves),
+                     effort.preconditioners, effort.multilevel_preconditioners));
+  if (effort.transfer_operators > 0)
+    note(fmt::format("transfer operators built: {}", effort.transfer_operators));
+}
+
+} // namespace plume

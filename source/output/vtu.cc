@@ -1,0 +1,142 @@
+#include <plume/output/vtu.h>
+
+#include <plume/errors.h>
+#include <plume/output/file.h>
+#include <plume/output/vtk_cells.h>
+
+#include <fmt/core.h>
+#include <zlib.h>
+
+#include <numeric>
+
+namespace plume {
+namespace {
+
+std::string base64(const unsigned char *bytes, std::size_t size) {
+  const char *digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+  std::string text((size + 2) / 3 * 4, '=');
+  for (std::size_t i = 0; i < size; i += 3) {
+    const std::size_t n = std::min<std::size_t>(3, size - i);
+    unsigned group = 0;
+    for (std::size_t j = 0; j < n; ++j)
+      group |= unsigned(bytes[i + j]) << (16 - 8 * j);
+    for (std::size_t j = 0; j <= n; ++j)
+      text[i / 3 * 4 + j] = digits[group >> (18 - 6 * j) & 63U];
+  }
+  return text;
+}
+
+template <class Item>
+void write_array(OutputFile &file, const char *attributes, const std::vector<Item> &items) {
+  const uLong size = items.size() * sizeof(Item);
+  uLongf packed_size = compressBound(size);
+  std::vector<unsigned char> packed(packed_size);
+  if (compress2(packed.data(), &packed_size, reinterpret_cast<const Bytef *>(items.data()), size,
+                Z_BEST_SPEED) != Z_OK)
+    throw RunError("out of memory while compressing a snapshot");
+  // One block: its count, its size twice, and its packed size.
+  const std::array<std::uint64_t, 4> header{1, size, size, packed_size};
+  file.write(fmt::format("<DataArray {} format=\"binary\">\n", attributes));
+  file.write(base64(reinterpret_cast<const unsigned char *>(header.data()), sizeof(header)));
+  file.write(base64(packed.data(), packed_size));
+  file.write("\n</DataArray>\n");
+}
+
+std::string opening(const char *type) {
+  return fmt::format(
+      "<?xml version=\"1.0\"?>\n<VTKFile type=\"{}\" version=\"1.0\" byte_order=\"LittleEndian\" "
+      "header_type=\"UInt64\" compressor=\"vtkZLibDataCompressor\">\n",
+      type);
+}
+
+template <class Number>
+void write_piece(const Space<Number> &space, const Vector<Number> &u, const std::string &path) {
+  const Mesh &mesh = space.mesh;
+  const int order = std::max(space.element.degree, mesh.coarse->order);
+  const auto lattice = lattice_rule<Number>(mesh.reference, order);
+  const Shapes<Number> shapes(space.basis, lattice);
+  const std::array nodes{vtk_node_order(mesh.reference, order, false),
+                         vtk_node_order(mesh.reference, order, true)};
+
+  std::vector<Point> positions;
+  std::vector<double> values;
+  std::vector<Pack<Number>> packs(lattice.size());
+  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
+    shapes.values.apply(&u[space.offset(batch)], packs.data());
+    for (int lane = 0; lane < space.layout.n_filled(batch); ++lane) {
+      const int cell = space.layout.cell(batch, lane);
+      const CellGeometry<double> geometry = mesh.geometry(cell);
+      for (const int node : nodes[determinant(mesh.affine_maps[cell].jacobian) < 0 ? 1 : 0]) {
+        positions.push_back(geometry.position(convert<double>(lattice.points[node])));
+        values.push_back(static_cast<double>(get_lane(packs[node], lane)));
+      }
+    }
+  }
+  std::vector<std::int64_t> connectivity(values.size());
+  std::iota(connectivity.begin(), connectivity.end(), 0);
+  std::vector<std::int64_t> offsets(mesh.n_owned, lattice.size());
+  std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
+
+  OutputFile file(path);
+  file.write(opening("UnstructuredGrid"));
+  file.write(fmt::format(
+      "<UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>\n",
+      values.size(), mesh.n_owned));
+  write_array(file, R"(type="Float64" NumberOfComponents="3")", positions);
+  file.write("</Points>\n<Cells>\n");
+  write_array(file, R"(type="Int64" Name="connectivity")", connectivity);
+  write_array(file, R"(type="Int64" Name="offsets")", offsets);
+  write_array(file, R"(type="UInt8" Name="types")",
+              std::vector<std::uint8_t>(mesh.n_owned, vtk_cell_type(mesh.reference)));
+  file.write("</Cells>\n<PointData Scalars=\"u\">\n");
+  write_array(file, R"(type="Float64" Name="u")", values);
+  file.write("</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n");
+  file.flush();
+}
+
+} // namespace
+
+template <class Number>
+std::string write_snapshot(const Space<Number> &space, const Vector<Number> &u,
+                           const std::string &directory, int index) {
+  const Communicator &comm = space.mesh.comm;
+  const std::string stem = fmt::format("solution-{:04}", index);
+  const auto piece = [&](int rank) {
+    return comm.size() == 1 ? stem + ".vtu" : fmt::format("{}.{}.vtu", stem, rank);
+  };
+  comm.together([&] {
+    if (space.mesh.n_owned > 0)
+      write_piece(space, u, directory + '/' + piece(comm.rank()));
+  });
+  if (comm.size() == 1)
+    return piece(0);
+
+  const std::vector<int> counts = comm.gather(std::vector<int>{space.mesh.n_owned});
+  comm.on_root([&] {
+    std::string text =
+        opening("PUnstructuredGrid") +
+        "<PUnstructuredGrid GhostLevel=\"0\">\n"
+        "<PPointData Scalars=\"u\"><PDataArray type=\"Float64\" Name=\"u\"/></PPointData>\n"
+        "<PPoints><PDataArray type=\"Float64\" NumberOfComponents=\"3\"/></PPoints>\n";
+    for (int rank = 0; rank < comm.size(); ++rank)
+      if (counts[rank] > 0)
+        text += fmt::format("<Piece Source=\"{}\"/>\n", piece(rank));
+    write_file(directory + '/' + stem + ".pvtu", text + "</PUnstructuredGrid>\n</VTKFile>\n");
+  });
+  return stem + ".pvtu";
+}
+
+std::string pvd_text(const std::vector<std::pair<double, std::string>> &snapshots) {
+  std::string text =
+      "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n";
+  for (const auto &[time, file] : snapshots)
+    text += fmt::format("<DataSet timestep=\"{}\" part=\"0\" file=\"{}\"/>\n", time, file);
+  return text + "</Collection>\n</VTKFile>\n";
+}
+
+template std::string write_snapshot(const Space<double> &, const Vector<double> &,
+                                    const std::string &, int);
+template std::string write_snapshot(const Space<Quad> &, const Vector<Quad> &, const std::string &,
+                                    int);
+
+} // namespace plume

@@ -1,0 +1,39 @@
+#include <plume/plume.h>
+#include <plume/simulation/study.h>
+
+namespace plume {
+
+Case::Case() : parameters(std::make_shared<Parameters>()) {}
+
+/// Copies of a case share their parameters until one changes.
+Parameters &Case::modify() {
+  if (parameters.use_count() > 1)
+    parameters = std::make_shared<Parameters>(*parameters);
+  return *parameters;
+}
+
+Case &Case::read_file(const std::string &path) {
+  read_parameter_file(path, modify());
+  return *this;
+}
+
+Case &Case::read_text(const std::string &text) {
+  read_parameter_text(text, "text", modify());
+  return *this;
+}
+
+Case &Case::set(const std::string &key, const std::string &value) {
+  modify().set(key, value, {"set()", {}});
+  return *this;
+}
+
+std::string Case::get(const std::string &key) const {
+  return parameters->get(key);
+}
+
+std::vector<Results> Case::run(Application application, MPI_Comm communicator) const {
+  Console silent(false);
+  return run_study(application, *parameters, Mode::fresh, communicator, silent);
+}
+
+} // namespace plume

@@ -1,0 +1,133 @@
+#include <plume/base/text.h>
+#include <plume/errors.h>
+#include <plume/simulation/parameters.h>
+
+#include <algorithm>
+#include <cstring>
+#include <filesystem>
+#include <fstream>
+#include <sstream>
+
+namespace plume {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::string without_comment(const std::string &line) {
+  std::string text;
+  for (std::size_t i = 0; i < line.size() && line[i] != '#'; ++i)
+    text += line.compare(i, 2, "\\#") == 0 ? line[++i] : line[i];
+  return trimmed(text);
+}
+
+class FileParser {
+public:
+  explicit FileParser(Parameters &target) : parameters(target) {}
+
+  void parse_file(const fs::path &path, const std::string &context) {
+    constexpr std::size_t most_files = 200;
+    std::error_code error;
+    const fs::path identity = fs::weakly_canonical(path, error);
+    if (std::count(open_files.begin(), open_files.end(), identity) != 0)
+      throw InputError(context + path.string() + " includes itself: the includes form a cycle");
+    if (++n_files > most_files)
+      throw InputError(context + "more than the limit of 200 files are included");
+    std::ifstream file(path, std::ios::binary);
+    if (!file || fs::is_directory(path, error))
+      throw InputError(context + "cannot read " + path.string() + ": " +
+                       std::strerror(file ? EISDIR : errno));
+    std::string bytes(most_bytes + 1, 0);
+    bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
+    open_files.push_back(identity);
+    parse(bytes, path);
+    open_files.pop_back();
+  }
+
+  void parse(const std::string &bytes, const fs::path &name) {
+    if (bytes.size() > most_bytes)
+      throw InputError(name.string() + " is larger than the limit of 1 MB for a parameter file");
+    const std::string text = clean_text(bytes);
+    if (text.find('\0') != std::string::npos)
+      throw InputError(name.string() + " is not a text file");
+    const std::string outer_section = section;
+    std::istringstream lines(text);
+    int number = 0;
+    for (std::string line; std::getline(lines, line);) {
+      const Parameters::Origin origin{name.string() + ':' + std::to_string(++number),
+                                      name.parent_path().string()};
+      std::string statement = without_comment(line);
+      while (!statement.empty() && statement.back() == '\\') {
+        statement.pop_back();
+        if (std::getline(lines, line)) {
+          statement += without_comment(line);
+          ++number;
+        }
+      }
+      if (!statement.empty())
+        execute(statement, origin);
+    }
+    if (section != outer_section)
+      throw InputError(opened_at + ": subsection " + section + " has no \"end\"");
+  }
+
+private:
+  void execute(const std::string &statement, const Parameters::Origin &origin) {
+    const std::size_t gap = std::min(statement.find(' '), statement.size());
+    const std::string keyword = folded(statement.substr(0, gap));
+    const std::string rest = trimmed(statement.substr(gap));
+    const std::string context = origin.place + ": ";
+    if (keyword == "set") {
+      const std::size_t equals = rest.find('=');
+      if (equals == std::string::npos)
+        throw InputError(context + R"("=" is missing: write "set Key = value")");
+      parameters.set((section.empty() ? "" : section + '/') + trimmed(rest.substr(0, equals)),
+                     rest.substr(equals + 1), origin);
+    } else if (keyword == "subsection") {
+      enter(rest, origin.place);
+    } else if (keyword == "end" && rest.empty()) {
+      if (std::exchange(section, "").empty())
+        throw InputError(context + "this \"end\" closes no subsection");
+    } else if (keyword == "include") {
+      parse_file(fs::path(origin.directory) / rest, context);
+    } else {
+      throw InputError(context +
+                       R"(a line starts with "set", "subsection", "end" or "include", not with ")" +
+                       statement.substr(0, 40) + '"');
+    }
+  }
+
+  void enter(const std::string &name, const std::string &place) {
+    if (!section.empty())
+      throw InputError(place + ": subsection " + section +
+                       " needs its \"end\" before another begins");
+    std::vector<std::string> known;
+    for (const Key &key : all_keys())
+      if (!key.section().empty())
+        known.push_back(key.section());
+    section = nearest(name, known);
+    opened_at = place;
+    if (folded(section) != folded(name))
+      throw InputError(place + ": there is no subsection \"" + name + "\". Did you mean \"" +
+                       section + "\"?");
+  }
+
+  static constexpr std::size_t most_bytes = 1U << 20U;
+  Parameters &parameters;
+  std::string section;
+  std::string opened_at;
+  std::vector<fs::path> open_files;
+  std::size_t n_files = 0;
+};
+
+} // namespace
+
+void read_parameter_file(const std::string &path, Parameters &parameters) {
+  parameters.main_file = {path, fs::path(path).parent_path().string()};
+  FileParser(parameters).parse_file(path, "");
+}
+
+void read_parameter_text(const std::string &text, const std::string &name, Parameters &parameters) {
+  FileParser(parameters).parse(text, name);
+}
+
+} // namespace plume

@@ -1,0 +1,84 @@
+#include <plume/simulation/resume.h>
+
+#include <plume/base/text.h>
+#include <plume/simulation/study.h>
+
+#include <fmt/core.h>
+#include <zlib.h>
+
+#include <fstream>
+
+namespace plume {
+namespace {
+
+const std::string setting_prefix = "setting ";
+const std::string result_prefix = "result ";
+
+std::string checksum_of_file(const std::string &path) {
+  std::ifstream file(path, std::ios::binary);
+  const std::string bytes(std::istreambuf_iterator<char>(file), {});
+  return fmt::format("a file with the checksum {:08x}",
+                     crc32_z(0, reinterpret_cast<const Bytef *>(bytes.data()), bytes.size()));
+}
+
+/// The end time, the step, the solver, the engine and the output may change.
+std::map<std::string, std::string> fixed_settings(const Settings &settings) {
+  const Reader &reader = settings.reader;
+  std::map<std::string, std::string> fixed{{"the application", settings.traits.name}};
+  for (const Key &key : all_keys()) {
+    const std::string section = key.section();
+    const bool may_change = section == "Time" || section == "Output" || section == "Solver" ||
+                            section == "Adaptivity" || key.name() == "Engine";
+    if (!may_change || key.path == "Time/Start" || key.path == "Output/Probes")
+      fixed[key.path] = reader.text(key.path);
+  }
+  fixed["Time/Order"] = std::to_string(settings.time.order);
+  fixed["Discretization/Element"] = settings.element.family == Family::P ? "P" : "Q";
+  if (!reader.is_empty("Mesh/File"))
+    fixed["Mesh/File"] = checksum_of_file(mesh_file_path(reader.parameters));
+  return fixed;
+}
+
+std::string without_spaces(std::string text) {
+  text.erase(std::remove(text.begin(), text.end(), ' '), text.end());
+  return text;
+}
+
+} // namespace
+
+Checkpoint::Notes study_notes(const Settings &settings, const std::vector<Results> &finished) {
+  Checkpoint::Notes notes;
+  for (const auto &[key, value] : fixed_settings(settings))
+    notes[setting_prefix + key] = value;
+  for (std::size_t run = 0; run < finished.size(); ++run)
+    for (const auto &[name, value] : finished[run])
+      notes[fmt::format("{}{} {}", result_prefix, run, name)] = exact_text({value});
+  return notes;
+}
+
+std::vector<Results> finished_runs(const Checkpoint &checkpoint) {
+  std::vector<Results> finished;
+  for (const auto &[name, value] : checkpoint.notes)
+    if (name.rfind(result_prefix, 0) == 0) {
+      const std::size_t run = std::stoul(name.substr(result_prefix.size()));
+      finished.resize(std::max(finished.size(), run + 1));
+      finished[run][name.substr(name.rfind(' ') + 1)] = from_exact_text(value).at(0).hi;
+    }
+  return finished;
+}
+
+void check_match(const Checkpoint &checkpoint, const Settings &settings) {
+  const std::string path = checkpoint_path(settings.output.directory);
+  // A key that the checkpoint lacks was added by a later release.
+  for (const auto &[key, value] : fixed_settings(settings))
+    if (const auto stored = checkpoint.notes.find(setting_prefix + key);
+        stored != checkpoint.notes.end() && without_spaces(stored->second) != without_spaces(value))
+      throw InputError(
+          fmt::format(R"(the checkpoint {} does not match: {} was "{}" there, and is "{}" now)",
+                      path, key, stored->second, value));
+  if (const Quad time = from_exact_text(checkpoint.notes.at("clock")).at(0); settings.end < time)
+    settings.reader.fail("Time/End",
+                         fmt::format("the checkpoint {} is already at t = {:g}", path, time.hi));
+}
+
+} // namespace plume

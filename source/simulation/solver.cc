@@ -1,0 +1,189 @@
+#include <plume/simulation/solver.h>
+
+#include <plume/simulation/read_problem.h>
+#include <plume/space/projection.h>
+#include <plume/time/limiter.h>
+
+#include <fmt/core.h>
+
+namespace plume {
+
+template <class Number>
+Solver<Number>::OnMesh::OnMesh(std::unique_ptr<Space<Number>> functions, const Settings &settings,
+                               Effort &effort)
+    : space(std::move(functions)),
+      method(make_method<Number>(settings.traits, {*space, settings.problem, settings.scheme},
+                                 settings.time, effort)),
+      monitor(*space), probes(*space, settings.output.probes) {
+  if constexpr (std::is_same_v<Number, double>)
+    if (settings.problem.exact && settings.traits.penalty == PenaltyConstant::c_w)
+      energy.emplace(Discretization<double>{*space, settings.problem, settings.scheme});
+  if (settings.step)
+    given_step = static_cast<Number>(settings.given_step(space->mesh));
+}
+
+template <class Number>
+Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint, Effort &spent)
+    : settings(choices), effort(spent) {
+  const Reader &reader = settings.reader;
+  const Timings::Scope scope(effort.timings, "set-up");
+  auto first = make_space(checkpoint ? settings.mesh_plan.build([&](const CellId &id) {
+    return checkpoint->refines(id);
+  })
+                                     : settings.mesh_plan.build());
+  check_coefficients(reader, settings.problem, first->mesh, settings.start.hi, settings.end.hi);
+  if (checkpoint != nullptr) {
+    state = checkpoint->read(*first);
+  } else {
+    state.time = settings.start;
+    state.u() = initial_value(*first);
+    // Beyond the passes that reach the finest level, two more settle the marks there.
+    for (int pass = 0; settings.adaptivity.levels > 0 && pass < settings.adaptivity.levels + 2;
+         ++pass)
+      if (auto next = adapted(*first, state.u())) {
+        first = std::move(next);
+        state.u() = initial_value(*first);
+      }
+  }
+  on_mesh = std::make_unique<OnMesh>(std::move(first), settings, effort);
+
+  for (std::size_t p = 0; p < settings.output.probes.size(); ++p)
+    if (!on_mesh->probes.is_inside(p))
+      reader.fail("Output/Probes", fmt::format("the probe {} lies outside the mesh",
+                                               point_text(settings.output.probes[p], reader.dim)));
+  check_penalty();
+  if (checkpoint == nullptr) {
+    const Summary<Number> start = summary();
+    state.range = {static_cast<double>(start.min), static_cast<double>(start.max)};
+  }
+  try {
+    if (settings.step)
+      method().check_step(state.time.hi, std::min(static_cast<double>(step_size()),
+                                                  (settings.end - state.time).hi));
+  } catch (const InputError &error) {
+    reader.fail(settings.step_key, error.what());
+  }
+}
+
+template <class Number>
+std::unique_ptr<Space<Number>>
+Solver<Number>::make_space(const std::shared_ptr<const Mesh> &mesh) const {
+  return std::make_unique<Space<Number>>(mesh, settings.element,
+                                         settings.problem.flux.is_nonlinear());
+}
+
+template <class Number>
+Vector<Number> Solver<Number>::initial_value(const Space<Number> &on) const {
+  const Expression &formula = settings.problem.initial_value;
+  const auto time = static_cast<Number>(settings.start);
+  Vector<Number> u = settings.gauss_radau
+                         ? project_gauss_radau(on, formula, time, settings.scheme.direction[0] > 0)
+                         : project(on, formula, time);
+  if (settings.time.bounds)
+    Limiter<Number>(on, *settings.time.bounds).apply(u);
+  return u;
+}
+
+/// IIPG has half of SIPG's consistency terms, so it needs about a quarter of the penalty.
+template <class Number>
+void Solver<Number>::check_penalty() const {
+  if constexpr (std::is_same_v<Number, double>) {
+    Scheme symmetric = settings.scheme;
+    if (!symmetric.penalty || symmetric.symmetry() < 0 || !settings.problem.has_diffusion())
+      return;
+    *symmetric.penalty *= symmetric.diffusion == DiffusionMethod::iipg ? 4 : 1;
+    symmetric.diffusion = DiffusionMethod::sipg;
+    const Spectrum spectrum =
+        diffusion_spectrum({space(), settings.problem, symmetric}, settings.end.hi, 100);
+    if (spectrum.least < -1e-7 * std::abs(spectrum.greatest))
+      settings.reader.fail("Discretization/Penalty",
+                           fmt::format("a penalty of {:g} is too small for {} at degree {} on this "
+                                       "mesh: the form is not coercive. Use a larger one, or auto",
+                                       *settings.scheme.penalty,
+                                       settings.reader.text("Discretization/Penalty method"),
+                                       settings.element.degree));
+  }
+}
+
+template <class Number>
+Number Solver<Number>::step_size() {
+  if (on_mesh->given_step)
+    return *on_mesh->given_step;
+  const Timings::Scope scope(effort.timings, "step control");
+  return method().automatic_step(state);
+}
+
+template <class Number>
+StepResult<Number> Solver<Number>::advance(State<Number> &moving, Number step, const Quad &until) {
+  StepResult<Number> result = method().advance(moving, step);
+  space().mesh.comm.sum(result.budget.data(), static_cast<int>(result.budget.size()));
+  moving.time = until;
+  moving.last_step = step;
+  ++moving.step;
+  return result;
+}
+
+template <class Number>
+void Solver<Number>::track_energy() {
+  if constexpr (std::is_same_v<Number, double>) {
+    if (!on_mesh->energy)
+      return;
+    const Timings::Scope scope(effort.timings, "error norms");
+    const auto [square, energy] = (*on_mesh->energy)(state.time.hi, state.u());
+    // The largest square so far, the integral by the trapezoid rule, and its last integrand.
+    std::vector<Quad> &record = state.records["energy error"];
+    record.resize(3);
+    record = {larger(record[0], Quad(square)),
+              record[1] + 0.5 * state.last_step * (record[2] + energy), energy};
+  }
+}
+
+template <class Number>
+Row Solver<Number>::errors() {
+  if (!settings.problem.exact)
+    return {};
+  const Timings::Scope scope(effort.timings, "error norms");
+  Row row = error_norms(space(), state.u(), *settings.problem.exact,
+                        static_cast<Number>(state.time), settings.output.paper_measure);
+  if (!std::isfinite(row["l2"]))
+    throw RunError(fmt::format(
+        "Problem/Exact solution is not finite at t = {:g}, so there are no errors to report",
+        state.time.hi));
+  if (const auto record = state.records.find("energy error"); record != state.records.end())
+    row["energy"] = std::sqrt((record->second[0] + record->second[1]).hi);
+  return row;
+}
+
+template <class Number>
+std::unique_ptr<Space<Number>> Solver<Number>::adapted(const Space<Number> &old,
+                                                       Vector<Number> &u) const {
+  const Mesh &mesh = old.mesh;
+  const std::vector<Change> changes = mark_cells(old, u, settings.adaptivity);
+  if (!mesh.comm.any(std::any_of(changes.begin(), changes.end(),
+                                 [](Change change) { return change != Change::keep; })))
+    return nullptr;
+  mesh.forest->adapt([&](const CellId &id) { return changes[mesh.find(id)]; });
+  return make_space(std::make_shared<const Mesh>(mesh.coarse, mesh.forest, mesh.comm));
+}
+
+template <class Number>
+bool Solver<Number>::adapt() {
+  const Timings::Scope scope(effort.timings, "adaptation");
+  auto next = adapted(space(), state.u());
+  if (!next)
+    return false;
+  for (auto &[name, field] : state.fields)
+    field = transfer(space(), *next, field, settings.adaptivity.base_level);
+  if (settings.time.bounds)
+    Limiter<Number>(*next, *settings.time.bounds).apply(state.u());
+  state.records.erase("steps on this mesh");
+  state.integrated_data.clear();
+  on_mesh.reset();
+  on_mesh = std::make_unique<OnMesh>(std::move(next), settings, effort);
+  return true;
+}
+
+template class Solver<double>;
+template class Solver<Quad>;
+
+} // namespace plume

@@ -1,0 +1,77 @@
+#include <plume/solvers/cell_model.h>
+
+#include <plume/operators/penalty.h>
+#include <plume/problem/diffusive_flux.h>
+#include <plume/space/face_points.h>
+
+#include <numeric>
+
+namespace plume {
+
+CellDiffusivities::CellDiffusivities(const Mesh &mesh, const Diffusivity &formula, double time)
+    : diffusivity(&formula) {
+  Places<double> centres(mesh.n_cells());
+  for (int cell = 0;
+       cell < mesh.n_cells() && (variables_of(formula.entries) & place_variables) != 0; ++cell)
+    centres.set(cell, 0, mesh.centre(cell), mesh.region(cell));
+  Formulas<double> formulas(formula.entries);
+  formulas.set_time(time);
+  const double *const *values = formulas.evaluate(centres);
+  for (std::size_t i = 0; i < formula.entries.size(); ++i)
+    pointers.push_back(entries.emplace_back(values[i], values[i] + mesh.n_cells()).data());
+}
+
+bool CellDiffusivities::is_within(const CellDiffusivities &other, double least,
+                                  double greatest) const {
+  for (std::size_t i = 0; i < entries.size(); i += diffusivity->dim + 1)
+    for (std::size_t cell = 0; cell < entries[i].size(); ++cell)
+      if (entries[i][cell] < least * other.entries[i][cell] ||
+          entries[i][cell] > greatest * other.entries[i][cell])
+        return false;
+  return true;
+}
+
+double CellDiffusivities::bound(double sign) const {
+  const int size = diffusivity->is_scalar() ? 1 : diffusivity->dim;
+  double result = -HUGE_VAL;
+  for (std::size_t cell = 0; cell < entries[0].size(); ++cell)
+    for (int r = 0; r < size; ++r) {
+      double sum = 0;
+      for (int c = 0; c < size; ++c)
+        sum += r == c ? sign * entries[r * size + c][cell] : std::abs(entries[r * size + c][cell]);
+      result = std::max(result, sum);
+    }
+  return sign * result;
+}
+
+double CellDiffusivities::largest() const {
+  return bound(1);
+}
+
+double CellDiffusivities::least() const {
+  return bound(-1);
+}
+
+HalfFace::HalfFace(const Mesh &mesh, const Face &face, bool outer,
+                   const CellDiffusivities &diffusivities)
+    : cell((outer ? face.outer : face.inner).cell) {
+  const CellGeometry<double> geometry = mesh.geometry(cell);
+  centre = geometry.at(mesh.reference.centre);
+  const Point area_vector = mesh.area_vector(face.inner.cell, face.inner.face);
+  area = norm(area_vector);
+  normal = (outer ? -1 : 1) / area * area_vector;
+  const Point middle = ReferenceCell::get(mesh.dim - 1, mesh.reference.shape).centre;
+  to_face = geometry.position(point_on_side(mesh, outer ? face.outer : face.inner, middle)) -
+            centre.position;
+  diffusivity = dot(normal, diffusivities.times(cell, normal));
+}
+
+double face_weight(const Discretization<double> &setting, const Stage<double> &stage, int face) {
+  if (stage.weights == nullptr)
+    return 1;
+  const std::vector<double> &weights = setting.space.face_rule.weights;
+  return std::inner_product(weights.begin(), weights.end(),
+                            &stage.weights->faces[face * weights.size()], 0.);
+}
+
+} // namespace plume

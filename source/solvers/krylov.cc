@@ -1,0 +1,168 @@
+#include <plume/solvers/krylov.h>
+
+#include <plume/errors.h>
+
+#include <fmt/core.h>
+
+namespace plume {
+namespace {
+
+constexpr int most_iterations = 5000;
+
+void check_progress(int iteration, double residual, double goal) {
+  if (!std::isfinite(residual))
+    throw NotFinite();
+  if (iteration >= most_iterations)
+    throw RunError(fmt::format("the linear solver did not converge: after {} iterations the "
+                               "residual is {:.1e} times its goal. "
+                               "Take a smaller Time/Step, or a larger Solver/Tolerance",
+                               iteration, residual / goal));
+}
+
+/// Bisects for eigenvalue number `index` of a symmetric tridiagonal matrix, by Sturm's count.
+double eigenvalue(const std::vector<double> &diagonal, const std::vector<double> &beside,
+                  std::size_t index) {
+  double high = 0;
+  for (std::size_t i = 0; i < diagonal.size(); ++i)
+    high = std::max(high, std::abs(diagonal[i]) + beside[i] + beside[i + 1]);
+  double low = -high;
+  for (int step = 0; step < 60; ++step) {
+    const double middle = (low + high) / 2;
+    std::size_t n_below = 0;
+    double pivot = 1;
+    for (std::size_t i = 0; i < diagonal.size(); ++i) {
+      pivot = diagonal[i] - middle - beside[i] * beside[i] / (pivot == 0 ? 1e-300 : pivot);
+      n_below += pivot < 0 ? 1 : 0;
+    }
+    (n_below > index ? high : low) = middle;
+  }
+  return high;
+}
+
+} // namespace
+
+Vector<double> &Krylov::work(std::size_t index) {
+  while (vectors.size() <= index)
+    vectors.push_back(space.make_vector());
+  return vectors[index];
+}
+
+int Krylov::conjugate_gradients(const Task &task, Vector<double> &x) {
+  Vector<double> &r = work(0);
+  Vector<double> &p = work(1);
+  Vector<double> &z = work(2);
+  task.residual(x, r);
+  task.preconditioner(r, p);
+  double rho = dot(space, r, p);
+  const double goal = task.tolerance * std::max(task.scale, std::sqrt(std::abs(rho)));
+  for (int iteration = 0;; ++iteration) {
+    check_progress(iteration, std::sqrt(std::abs(rho)), goal);
+    if (std::sqrt(std::abs(rho)) <= goal)
+      return iteration;
+    const double curvature = space.mesh.comm.sum(task.matrix(p, z));
+    if (curvature <= 0 || rho < 0)
+      throw RunError("the implicit system is not positive definite: the penalty is too small, or "
+                     "the diffusivity or a Robin coefficient is negative");
+    combine(space, -rho / curvature, z, 1, r);
+    task.preconditioner(r, z);
+    const double next_rho = dot(space, r, z);
+    const double alpha = rho / curvature;
+    const double beta = next_rho / rho;
+    Simd *solution = x.data();
+    Simd *direction = p.data();
+    const Simd *correction = z.data();
+    for (std::size_t i = 0, end = space.n_owned_packs(); i < end; ++i) {
+      solution[i] += alpha * direction[i];
+      direction[i] = correction[i] + beta * direction[i];
+    }
+    rho = next_rho;
+  }
+}
+
+std::vector<double> Krylov::orthonormalize(int j) {
+  std::vector<double> column(j + 1);
+  Vector<double> &v = work(j + 1);
+  // In the mean square norm of the coefficients, by modified Gram-Schmidt.
+  const auto n_cells = static_cast<double>(space.mesh.n_global_cells);
+  for (int i = 0; i < j; ++i) {
+    column[i] = dot(space, work(i + 1), v) / n_cells;
+    combine(space, -column[i], work(i + 1), 1, v);
+  }
+  column[j] = std::sqrt(dot(space, v, v) / n_cells);
+  if (column[j] > 0)
+    combine(space, 0, v, 1 / column[j], v);
+  return column;
+}
+
+int Krylov::gmres(const Task &task, Vector<double> &x) {
+  constexpr int restart = 24;
+  double goal = 0;
+  for (int iteration = 0;;) {
+    task.residual(x, work(0));
+    task.preconditioner(work(0), work(1));
+    std::vector<double> target = orthonormalize(0);
+    if (iteration == 0)
+      goal = task.tolerance * std::max(task.scale / std::sqrt(space.mesh.volume), target[0]);
+    std::vector<std::vector<double>> columns;
+    std::vector<std::pair<double, double>> rotations;
+    for (int j = 1; j <= restart; ++j, ++iteration) {
+      check_progress(iteration, std::abs(target.back()), goal);
+      if (std::abs(target.back()) <= goal)
+        break;
+      task.matrix(work(j), work(0));
+      task.preconditioner(work(0), work(j + 1));
+      std::vector<double> &h = columns.emplace_back(orthonormalize(j));
+      const auto rotate = [&](int i, std::vector<double> &v) {
+        const auto [c, s] = rotations[i];
+        const double first = v[i];
+        v[i] = c * first + s * v[i + 1];
+        v[i + 1] = c * v[i + 1] - s * first;
+      };
+      for (int i = 0; i + 1 < j; ++i)
+        rotate(i, h);
+      const double length = std::hypot(h[j - 1], h[j]);
+      rotations.emplace_back(h[j - 1] / length, h[j] / length);
+      rotate(j - 1, h);
+      target.push_back(0);
+      rotate(j - 1, target);
+    }
+    for (int j = static_cast<int>(columns.size()) - 1; j >= 0; --j) {
+      const double y = target[j] / columns[j][j];
+      for (int i = 0; i < j; ++i)
+        target[i] -= y * columns[j][i];
+      combine(space, y, work(j + 1), 1, x);
+    }
+    if (std::abs(target.back()) <= goal)
+      return iteration;
+  }
+}
+
+Spectrum estimate_spectrum(const Space<double> &space, const LinearMap &a, const LinearMap &b,
+                           int n_iterations) {
+  // r runs through the Lanczos vectors of A B, and z = B r.
+  Vector<double> r = random_vector(space, 1);
+  Vector<double> previous = space.make_vector();
+  Vector<double> z = space.make_vector();
+  Vector<double> product = space.make_vector();
+  std::vector<double> diagonal;
+  std::vector<double> beside;
+  for (int j = 0; j < n_iterations; ++j) {
+    b(r, z);
+    const double length = std::sqrt(dot(space, r, z));
+    if (!(length > (j == 0 ? 0 : 1e-8 * std::abs(diagonal[0]))))
+      break;
+    beside.push_back(j == 0 ? 0 : length);
+    combine(space, 0, r, 1 / length, r);
+    a(z, product);
+    diagonal.push_back(dot(space, z, product) / (length * length));
+    combine(space, 1 / length, product, -beside.back(), previous);
+    combine(space, -diagonal.back(), r, 1, previous);
+    std::swap(r, previous);
+  }
+  if (diagonal.empty())
+    return {};
+  beside.push_back(0);
+  return {eigenvalue(diagonal, beside, 0), eigenvalue(diagonal, beside, diagonal.size() - 1)};
+}
+
+} // namespace plume

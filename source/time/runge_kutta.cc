@@ -1,0 +1,191 @@
+#include <plume/time/runge_kutta.h>
+
+#include <plume/kernels/engine.h>
+
+namespace plume {
+
+template <class Number>
+RungeKutta<Number>::RungeKutta(const Discretization<Number> &what, Tableau stages,
+                               const TimeSettings &choices, Effort &spent)
+    : setting(what), space(what.space), tableau(std::move(stages)), settings(choices),
+      effort(spent),
+      explicit_terms(make_operator(setting, tableau.is_implicit() ? convection_part | source_part
+                                                                  : all_parts)),
+      boundaries(setting, tableau, settings), buffers{space.make_vector(), space.make_vector()},
+      explicit_slopes(tableau.n_stages()), implicit_slopes(tableau.n_stages()) {
+  if constexpr (std::is_same_v<Number, double>)
+    if (tableau.is_implicit() && setting.problem.has_diffusion()) {
+      solver = std::make_unique<ImplicitSolver>(setting, settings.tolerance, effort);
+      drift = space.make_vector();
+    }
+  if (settings.bounds)
+    limiter.emplace(space, *settings.bounds);
+  for (int j = 0; j < tableau.n_stages(); ++j) {
+    for (int i = j + 2; i < tableau.n_stages() && !explicit_terms.is_empty(); ++i)
+      if (tableau.rows[i].explicit_weights[j] != 0.)
+        explicit_slopes[j] = space.make_vector();
+    if (solver && tableau.implicit_matrix[j][j] != 0.)
+      implicit_slopes[j] = space.make_vector();
+  }
+}
+
+template <class Number>
+StepControl &RungeKutta<Number>::control() {
+  // The limiter's proof needs the speeds at the faces' own points.
+  if (!step_control)
+    step_control.emplace(space.shared_mesh, space.element, space.layout, setting.problem,
+                         setting.scheme, tableau, settings,
+                         gauss<double>(space.mesh.dim - 1, space.element.shape,
+                                       limiter ? space.points_a_direction : 1));
+  return *step_control;
+}
+
+template <class Number>
+Range RungeKutta<Number>::wave_range(const State<Number> &state) {
+  if (!control().waves.depend_on(Variable::u))
+    return {};
+  if (settings.bounds)
+    return *settings.bounds;
+  const Range own = boundaries.with_data(state.range, static_cast<Number>(state.time));
+  return {space.mesh.comm.min(own.low), space.mesh.comm.max(own.high)};
+}
+
+template <class Number>
+double RungeKutta<Number>::stable_step(const State<Number> &state) {
+  return control().stable_step(state.time.hi, wave_range(state));
+}
+
+template <class Number>
+double RungeKutta<Number>::automatic_step(const State<Number> &state) {
+  const double step = control().automatic_step(state.time.hi, wave_range(state));
+  // Where speeds follow u, a calm state says little about the next one.
+  const double cautious =
+      state.step == 0 ? 1e-3 * settings.duration : 2 * static_cast<double>(state.last_step);
+  return control().waves.depend_on(Variable::u) &&
+                 (!setting.problem.source.is(0) || setting.problem.n_patches() > 0)
+             ? std::min(step, cautious)
+             : step;
+}
+
+template <class Number>
+void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number step,
+                                       const Vector<Number> &start, Vector<Number> &last,
+                                       Vector<Number> &sum) {
+  using P = Pack<Number>;
+  const Tableau::Row &row = tableau.rows[i];
+  std::vector<std::pair<P, const P *>> earlier;
+  const auto include = [&](const Quad &weight, const Vector<Number> &slope) {
+    if (weight != 0. && !slope.empty())
+      earlier.emplace_back(splat<P>(static_cast<Number>(weight) * step), slope.data());
+  };
+  for (int j = 0; j < i; ++j) {
+    include(j + 1 < i ? row.explicit_weights[j] : 0., explicit_slopes[j]);
+    include(solver ? row.implicit_weights[j] : 0., implicit_slopes[j]);
+  }
+  const P of_last = splat<P>(static_cast<Number>(1. - row.keep));
+  const P of_slope = splat<P>(static_cast<Number>(row.explicit_weights[i - 1]) * step);
+
+  const Timings::Scope scope(effort.timings, "explicit stages");
+  explicit_terms.apply(stage, last, [&](int first, int count, P *slope) {
+    const std::size_t offset = space.offset(first);
+    const std::size_t size = space.offset(count);
+    space.mass.solve(first, count, slope);
+    if (!explicit_slopes[i - 1].empty())
+      std::copy_n(slope, size, &explicit_slopes[i - 1][offset]);
+    const P *from_start = &start[offset];
+    const P *from_last = &last[offset];
+    P *out = &sum[offset];
+    // As a difference, the weights add up to exactly one, so that mass does not drift.
+    for (std::size_t k = 0; k < size; ++k)
+      out[k] = from_start[k] + (of_last * (from_last[k] - from_start[k]) + of_slope * slope[k]);
+    for (const auto &[weight, values] : earlier)
+      for (std::size_t k = 0; k < size; ++k)
+        out[k] += weight * values[offset + k];
+  });
+}
+
+template <class Number>
+void RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
+                                       [[maybe_unused]] const Stage<Number> &stage,
+                                       [[maybe_unused]] Number factor,
+                                       [[maybe_unused]] const Vector<Number> &known,
+                                       [[maybe_unused]] Vector<Number> &solution) {
+  if constexpr (std::is_same_v<Number, double>) {
+    const Timings::Scope scope(effort.timings, "implicit solves");
+    Vector<double> &slope = implicit_slopes[i];
+    for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
+      solution[k] = known[k] + factor * (slope[k] + drift[k]);
+    solver->solve(stage, factor, known, solution);
+    for (std::size_t k = 0; k < space.n_owned_packs(); ++k) {
+      const Simd new_slope = (solution[k] - known[k]) * (1 / factor);
+      drift[k] = new_slope - slope[k];
+      slope[k] = new_slope;
+    }
+  }
+}
+
+template <class Number>
+Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step, bool limit_stages,
+                                               StepResult<Number> &result) {
+  result.budget.assign(setting.problem.n_patches() + 1, 0.);
+  std::vector<Number> budget(result.budget.size());
+  const auto charge = [&](const Quad &weight) {
+    for (std::size_t p = 0; p < budget.size(); ++p)
+      result.budget[p] += static_cast<Number>(weight) * std::exchange(budget[p], 0.);
+  };
+  const auto stage_at = [&](int i) {
+    return Stage<Number>{static_cast<Number>(state.time + tableau.times[i] * step), &boundaries[i],
+                         budget.data()};
+  };
+  const bool needs_speeds =
+      setting.scheme.flux == NumericalFlux::lax_friedrichs && !setting.scheme.lax_friedrichs_speed;
+
+  Vector<Number> *last = &state.u();
+  for (int i = 1; i < tableau.n_stages(); ++i) {
+    Stage<Number> stage = stage_at(i - 1);
+    if (needs_speeds && (i == 1 || control().waves.depend_on(Variable::t)))
+      speeds = control().waves.at(static_cast<double>(stage.time), wave_range(state)).speeds;
+    stage.speeds = speeds;
+    Vector<Number> &sum = buffers[last == buffers.data() ? 1 : 0];
+    explicit_part(i, stage, step, state.u(), *last, sum);
+    charge(tableau.explicit_matrix.back()[i - 1]);
+    last = &sum;
+    if (!implicit_slopes[i].empty()) {
+      last = &buffers[&sum == buffers.data() ? 1 : 0];
+      implicit_part(i, stage_at(i), static_cast<Number>(tableau.implicit_matrix[i][i]) * step, sum,
+                    *last);
+      charge(tableau.implicit_matrix.back()[i]);
+    }
+    if (limiter && (limit_stages || i + 1 == tableau.n_stages())) {
+      const Timings::Scope scope(effort.timings, "limiter");
+      result.excess = limiter->apply(*last);
+    }
+  }
+  return *last;
+}
+
+template <class Number>
+StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step) {
+  {
+    const Timings::Scope scope(effort.timings, "boundary data");
+    boundaries.begin_step(state, step);
+  }
+  // Limiting the inner stages costs accuracy at smooth extrema, so it waits until a mean strays.
+  StepResult<Number> result;
+  Vector<Number> *next = &run_stages(state, step, false, result);
+  if (limiter && !tableau.is_implicit() &&
+      result.excess > 1e-14 * (settings.bounds->high - settings.bounds->low))
+    next = &run_stages(state, step, true, result);
+
+  std::swap(state.u(), *next);
+  if (boundaries.looks_back()) {
+    std::swap(state.fields["previous u"], *next);
+    next->resize(state.u().size());
+  }
+  return result;
+}
+
+template class RungeKutta<double>;
+template class RungeKutta<Quad>;
+
+} // namespace plume

@@ -1,0 +1,94 @@
+#include <plume/time/step_control.h>
+
+#include <plume/time/limiter.h>
+
+namespace plume {
+namespace {
+
+/// The largest stable Courant numbers of upwind DG with TVD RK3 in 1D, by degree (Cockburn and Shu
+/// 2001).
+constexpr std::array<double, max_degree + 1> courant_limits{1.256, 0.409, 0.209, 0.130, 0.089,
+                                                            0.066, 0.051, 0.040, 0.033};
+/// RK3 is stable on the real axis down to minus this.
+constexpr double real_limit = 2.51;
+constexpr double safety = 0.9;
+
+} // namespace
+
+StepControl::StepControl(std::shared_ptr<const Mesh> cells, const Element &kind,
+                         const Layout &layout, const Problem &equation, const Scheme &choices,
+                         const Tableau &stepper, const TimeSettings &time_settings,
+                         const Quadrature<double> &face_rule)
+    : waves(*cells, layout, equation, choices, face_rule), mesh(std::move(cells)), element(kind),
+      problem(equation), scheme(choices), tableau(stepper), settings(time_settings),
+      diffusivity_changes((variables_of(problem.diffusivity.entries) & bit(Variable::t)) != 0) {}
+
+double StepControl::diffusion_rate(double time) {
+  if (!problem.has_diffusion())
+    return 0;
+  if (!largest_eigenvalue) {
+    Problem model = problem;
+    if (diffusivity_changes)
+      model.diffusivity.entries = {1.};
+    const Space<double> space(mesh, element, false);
+    const double estimate = 1.03 * diffusion_spectrum({space, model, scheme}, time, 25).greatest;
+    // Rounded up, so that round-off cannot make the step depend on the number of ranks.
+    largest_eigenvalue = estimate > 0 ? std::exp2(std::ceil(32 * std::log2(estimate)) / 32) : 0;
+  }
+  return *largest_eigenvalue *
+         (diffusivity_changes
+              ? mesh->comm.max(CellDiffusivities(*mesh, problem.diffusivity, time).largest())
+              : 1);
+}
+
+double StepControl::explicit_step(double time, const Rates &rates) {
+  double rate = rates.of_cell / courant_limits[element.degree];
+  if (settings.bounds)
+    rate = std::max(rate, rates.of_face / Limiter<double>::face_weight(element));
+  return safety / (rate + (diffusion_rate(time) + rates.of_source) / real_limit);
+}
+
+/// Stable under a Courant condition, or on any mesh up to a multiple of D / |V|^2.
+double StepControl::imex_step(double time, const Rates &rates) {
+  if (!least_diffusivity || diffusivity_changes)
+    least_diffusivity =
+        std::max(0., mesh->comm.min(CellDiffusivities(*mesh, problem.diffusivity, time).least()));
+  const int order = tableau.order;
+  const double courant_step = courant_limits[element.degree] / rates.of_cell;
+  // Below order 3, each step lets smooth waves grow by (share of that step)^(2 order).
+  const double slow_growth =
+      order == 3 ? 1 : 2 * std::pow(courant_step / settings.duration, 1. / (2 * order - 1));
+  const double share = std::min(std::array{0.1, 0.5, 0.7}[order - 1], slow_growth);
+  const double diffusive_step =
+      std::array{1., 0.7, 1.}[order - 1] * *least_diffusivity / dot(rates.speeds, rates.speeds);
+  return std::min(rates.of_cell > 0 ? std::max(share * courant_step, diffusive_step) : HUGE_VAL,
+                  1 / rates.of_source);
+}
+
+/// Resolves the run, and the passage through the domain, as finely as the mesh resolves space.
+double StepControl::accurate_step(const Rates &rates) const {
+  const double size = std::pow(mesh->volume, 1. / mesh->dim);
+  const double resolution = std::min(0.1, mesh->h_mean / (size * element.degree));
+  const bool is_forced =
+      waves.depend_on(Variable::t) || diffusivity_changes || !problem.source.is(0);
+  if (!tableau.is_implicit())
+    return settings.duration * (is_forced ? 0.05 : 1);
+  return resolution * std::min(settings.duration, size / norm(rates.speeds));
+}
+
+double StepControl::look_ahead(double time, const Range &range, bool accurate) {
+  const auto step_at = [&](double when) {
+    const Rates rates = waves.at(when, range);
+    const double step = tableau.is_implicit() ? imex_step(when, rates) : explicit_step(when, rates);
+    return accurate ? std::min(step, accurate_step(rates)) : step;
+  };
+  double step = step_at(time);
+  if (!waves.depend_on(Variable::t) && !diffusivity_changes)
+    return step;
+  // Halving, since a coefficient that starts from zero allows any step at first.
+  for (step = std::min(step, settings.duration);; step /= 2)
+    if (const double later = step_at(time + step); !(later < step / 2))
+      return std::min({step, later, settings.bounds ? step_at(time + step / 2) : step});
+}
+
+} // namespace plume
