@@ -77,20 +77,48 @@ void DiffusionStep::weigh_diffusivity(const Exposure &exposure, double time) {
       weights.cells[std::size_t(space.layout.cell(batch, k / n)) * n + k % n] =
           std::max(0., 1 - values[k % n][k / n] / factor);
   }
-  std::vector<Point> heads(faces.size);
+  // Like the cells' weights, those of a face are a projection: the zone may be thinner than the
+  // spacing of the quadrature points.
+  const Element &element = space.element;
+  const Quadrature<double> fine =
+      gauss<double>(mesh.dim - 1, element.shape, mesh.dim == 2 ? 40 : 14);
+  const Basis<double> basis(
+      {mesh.dim - 1, element.shape, element.family, mesh.dim == 1 ? 0 : element.degree});
+  const Tabulation<double> at_fine(basis, fine.points);
+  const Tabulation<double> at_face(basis, space.face_rule.points);
+  const std::vector<Point> outline = ReferenceCell::get(mesh.dim - 1, element.shape).lattice(2);
   for (int f = 0; f < mesh.n_faces(); ++f) {
-    const FaceSide &side = mesh.faces[f].inner;
+    const std::vector<double> glance = face_shortfall(f, outline, exposure, time);
+    if (*std::max_element(glance.begin(), glance.end()) == 0)
+      continue;
+    const std::vector<double> shortfall = face_shortfall(f, fine.points, exposure, time);
+    std::vector<double> modes(basis.size());
+    for (std::size_t k = 0; k < at_fine.values.size(); ++k)
+      modes[k % modes.size()] +=
+          fine.weights[k / modes.size()] * shortfall[k / modes.size()] * at_fine.values[k];
     for (int q = 0; q < faces.size; ++q)
-      heads[q] =
-          mesh.geometry(side.cell).position(point_on_side(mesh, side, space.face_rule.points[q]));
-    const auto tracks =
-        flow.track(heads, time, exposure.step + (exposure.carry > 0 ? exposure.previous : 0))
-            .tracks;
-    for (int q = 0; q < faces.size; ++q)
-      if (tracks[q].entry &&
-          problem.boundaries[tracks[q].entry->patch].kind == BoundaryKind::total_flux)
-        weights.faces[std::size_t(f) * faces.size + q] = exposure.at_age(tracks[q].age) / factor;
+      weights.faces[std::size_t(f) * faces.size + q] =
+          std::max(0., 1 - std::inner_product(modes.begin(), modes.end(),
+                                              &at_face.values[q * modes.size()], 0.) /
+                               factor);
   }
+}
+
+std::vector<double> DiffusionStep::face_shortfall(int face, std::vector<Point> points,
+                                                  const Exposure &exposure, double time) {
+  const FaceSide &side = space.mesh.faces[face].inner;
+  const CellGeometry<double> geometry = space.mesh.geometry(side.cell);
+  for (Point &x : points)
+    x = geometry.position(point_on_side(space.mesh, side, x));
+  std::vector<double> shortfall;
+  for (const Flow::Track &track :
+       flow.track(points, time, exposure.step + (exposure.carry > 0 ? exposure.previous : 0))
+           .tracks) {
+    const bool counts =
+        track.entry && problem.boundaries[track.entry->patch].kind == BoundaryKind::total_flux;
+    shortfall.push_back(counts ? factor - exposure.at_age(track.age) : 0);
+  }
+  return shortfall;
 }
 
 /// M (psi phi_i, phi_j)^-1 M, with psi the exposure over its full value.

@@ -121,6 +121,11 @@ const std::vector<Key> &all_keys() {
       {"Solver/Tolerance", "1e-12",
        "The error left in an implicit stage, relative to the solution."},
 
+      {"Solver/Preconditioner",
+       "auto",
+       "`auto` is Jacobi while the mass matrix dominates, else multilevel.",
+       {"auto", "Jacobi", "multilevel"}},
+
       {"Adaptivity/Levels", "0",
        "How often a cell may be halved beyond the global refinements. 0 turns adaptation off."},
       {"Adaptivity/Interval", "auto",

@@ -180,6 +180,7 @@ void Settings::read_element() {
 void Settings::read_scheme() {
   const auto has_fluxes = [](const Traits &t) { return t.stepper != Stepper::characteristic; };
   scheme.engine = reader.choice<Engine>("Discretization/Engine");
+  scheme.preconditioner = reader.choice<PreconditionerKind>("Solver/Preconditioner");
   scheme.flux = reader.choice<NumericalFlux>("Discretization/Numerical flux");
   if (scheme.flux == NumericalFlux::lax_friedrichs)
     require("Discretization/Numerical flux", "a Lax-Friedrichs flux", has_fluxes);

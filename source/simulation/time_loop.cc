@@ -141,12 +141,19 @@ bool TimeLoop<Number>::take_step() {
                                "speed or the solution grows without bound",
                                static_cast<double>(step), state.step, state.time.hi));
   const Quad left = settings.end - state.time;
-  const bool is_last = left.hi <= static_cast<double>(step) * (1 + 1e-9);
+  // The clock adds steps up in the run's precision, so it may be off by this much.
+  const double drift = (settings.quad ? 0 : 0x1p-53) * double(state.step + 2) *
+                       std::max(std::abs(settings.start.hi), std::abs(settings.end.hi));
+  const double slack = std::min(drift, 1e-3 * static_cast<double>(step));
+  const bool is_last = left.hi <= static_cast<double>(step) * (1 + 1e-9) + slack;
   // A last step that differs by round-off alone keeps its size, and with that its operators.
-  if (is_last && (settings.quad || !(std::abs(left.hi - static_cast<double>(step)) <=
-                                     1e-15 * settings.time.duration)))
+  if (is_last && !(std::abs(left.hi - static_cast<double>(step)) < slack))
     step = static_cast<Number>(left);
-  const Quad until = is_last ? settings.end : state.time + step;
+  const Quad until = is_last ? settings.end : Quad(static_cast<Number>(state.time) + step);
+  if (until <= state.time)
+    throw RunError(fmt::format(
+        "a step of {:g} is lost in the round-off of t = {:g}. Shift Time/Start towards zero",
+        static_cast<double>(step), state.time.hi));
   state.records["largest step"][0] = larger(state.records["largest step"][0], Quad(step));
 
   Vector<Number> change = settings.steady_tolerance ? state.u() : Vector<Number>();

@@ -36,7 +36,9 @@ Teuchos::ParameterList ml_parameters() {
   ML_Epetra::SetDefaults("SA", list);
   list.set("ML output", 0);
   list.set("aggregation: type", "Uncoupled");
-  list.set("aggregation: threshold", 0.02);
+  // With a threshold, coarsening would stop where the mass dominates, and leave a large direct
+  // solve.
+  list.set("aggregation: threshold", 0.);
   list.set("smoother: type", "Chebyshev");
   list.set("smoother: sweeps", 2);
   list.set("smoother: Chebyshev alpha", 10.);

@@ -5,15 +5,12 @@
 namespace plume {
 namespace {
 
-double tune(const char *name, double value) {
-  const char *s = std::getenv(name);
-  return s ? std::atof(s) : value;
-}
-/// How far diffusion must outweigh the mass on piecewise constants for a cycle to pay.
-const double least_stiffness_for_cycle = tune("STIFF", 60);
-const int smoothing_degree = int(tune("DEG", 3));
+/// A cycle costs about eight Jacobi iterations. It pays once diffusion outweighs the mass by this
+/// much on piecewise constants.
+constexpr double least_stiffness_for_cycle = 150;
+constexpr int smoothing_degree = 3;
 /// The smoother damps eigenvalues down to this share of the largest.
-const double smoothing_range = 1. / tune("RANGE", 15);
+constexpr double smoothing_range = 1. / 15;
 
 } // namespace
 
@@ -29,8 +26,10 @@ Preconditioner::Preconditioner(const Discretization<double> &setting, const Impl
     for (int i = 0; i < space.n; ++i)
       diagonal[i] = 1. / (system.mass.diagonal(batch, i) + factor * diagonal[i]);
   }
-  if (space.mesh.comm.sum(stiffness) <
-      least_stiffness_for_cycle * static_cast<double>(space.mesh.n_global_cells))
+  const bool pays = space.mesh.comm.sum(stiffness) >
+                    least_stiffness_for_cycle * static_cast<double>(space.mesh.n_global_cells);
+  const PreconditionerKind kind = setting.scheme.preconditioner;
+  if (kind == PreconditionerKind::jacobi || (kind == PreconditionerKind::automatic && !pays))
     return;
 
   const auto matrix = [&](Vector<double> &in, Vector<double> &out) {

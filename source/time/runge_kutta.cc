@@ -82,6 +82,12 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
     include(j + 1 < i ? row.explicit_weights[j] : 0., explicit_slopes[j]);
     include(solver ? row.implicit_weights[j] : 0., implicit_slopes[j]);
   }
+  const bool is_final = i + 1 == tableau.n_stages();
+  if (explicit_rate && !is_final)
+    include((tableau.second_moment(i, true) - tableau.second_moment(i, false)) * step,
+            *explicit_rate);
+  const P to_rate =
+      splat<P>(1. / (static_cast<Number>(tableau.times[i - 1] - tableau.times[1]) * step));
   const P of_last = splat<P>(static_cast<Number>(1. - row.keep));
   const P of_slope = splat<P>(static_cast<Number>(row.explicit_weights[i - 1]) * step);
 
@@ -92,6 +98,8 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
     space.mass.solve(first, count, slope);
     if (!explicit_slopes[i - 1].empty())
       std::copy_n(slope, size, &explicit_slopes[i - 1][offset]);
+    for (std::size_t k = 0; k < size && explicit_rate && is_final; ++k)
+      (*explicit_rate)[offset + k] = to_rate * (slope[k] - explicit_slopes[1][offset + k]);
     const P *from_start = &start[offset];
     const P *from_last = &last[offset];
     P *out = &sum[offset];
@@ -115,6 +123,11 @@ void RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
     Vector<double> &slope = implicit_slopes[i];
     for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
       solution[k] = known[k] + factor * (slope[k] + drift[k]);
+    std::vector<double> unused(setting.problem.n_patches() + 1);
+    for (int pass = 1; pass < sharing_passes; ++pass) {
+      solver->solve({stage.time, stage.boundary, unused.data()}, factor, known, solution);
+      boundaries.share_total_flux(i, stage.time, solution);
+    }
     solver->solve(stage, factor, known, solution);
     for (std::size_t k = 0; k < space.n_owned_packs(); ++k) {
       const Simd new_slope = (solution[k] - known[k]) * (1 / factor);
@@ -141,11 +154,14 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
       setting.scheme.flux == NumericalFlux::lax_friedrichs && !setting.scheme.lax_friedrichs_speed;
 
   Vector<Number> *last = &state.u();
+
   for (int i = 1; i < tableau.n_stages(); ++i) {
     Stage<Number> stage = stage_at(i - 1);
     if (needs_speeds && (i == 1 || control().waves.depend_on(Variable::t)))
       speeds = control().waves.at(static_cast<double>(stage.time), wave_range(state)).speeds;
     stage.speeds = speeds;
+    for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
+      boundaries.share_total_flux(j, stage.time, *last);
     Vector<Number> &sum = buffers[last == buffers.data() ? 1 : 0];
     explicit_part(i, stage, step, state.u(), *last, sum);
     charge(tableau.explicit_matrix.back()[i - 1]);
@@ -165,23 +181,53 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
 }
 
 template <class Number>
+bool RungeKutta<Number>::aligns_stages(const State<Number> &state, Number step) {
+  return solver && tableau.order > 2 && settings.stage_boundary == StageBoundary::reference &&
+         setting.problem.n_patches() > 0 &&
+         (explicit_terms.is_empty() ||
+          static_cast<double>(step) <= control().diffusive_step(state.time.hi, wave_range(state)));
+}
+
+/// Each pass shrinks the share's error by |V| (step / D)^(1/2). The last, explicit stage magnifies
+/// what is left by the Courant number times (k + 1)^2.
+template <class Number>
+int RungeKutta<Number>::passes_for_share(const State<Number> &state, double step) {
+  const Range range = wave_range(state);
+  const double contraction = std::sqrt(tableau.implicit_matrix[1][1].hi * step /
+                                       control().diffusive_step(state.time.hi, range));
+  const double gain = 1 + step * control().waves.at(state.time.hi, range).of_cell *
+                              power(space.element.degree + 1, 2);
+  return 2 + static_cast<int>(std::ceil(std::log(gain) / -std::log(contraction)));
+}
+
+template <class Number>
 StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step) {
+  const bool aligned = aligns_stages(state, step);
   {
     const Timings::Scope scope(effort.timings, "boundary data");
-    boundaries.begin_step(state, step);
+    boundaries.begin_step(state, step, aligned);
+  }
+  StepResult<Number> result;
+  explicit_rate = nullptr;
+  sharing_passes =
+      aligned && boundaries.can_share() ? passes_for_share(state, static_cast<double>(step)) : 0;
+  if (!aligned || state.last_step < 0.01 * step)
+    state.fields.erase("explicit rate");
+  if (aligned && !explicit_terms.is_empty()) {
+    explicit_rate = &state.fields["explicit rate"];
+    if (explicit_rate->empty()) { // a trial step finds it
+      *explicit_rate = space.make_vector();
+      run_stages(state, step, false, result);
+    }
   }
   // Limiting the inner stages costs accuracy at smooth extrema, so it waits until a mean strays.
-  StepResult<Number> result;
   Vector<Number> *next = &run_stages(state, step, false, result);
   if (limiter && !tableau.is_implicit() &&
       result.excess > 1e-14 * (settings.bounds->high - settings.bounds->low))
     next = &run_stages(state, step, true, result);
 
   std::swap(state.u(), *next);
-  if (boundaries.looks_back()) {
-    std::swap(state.fields["previous u"], *next);
-    next->resize(state.u().size());
-  }
+
   return result;
 }
 

@@ -7,34 +7,27 @@ namespace plume {
 template <class Number>
 StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what, const Tableau &scheme,
                                          const TimeSettings &choices)
-    : setting(what), tableau(scheme), settings(choices),
+    : tableau(scheme), settings(choices),
       implicit(tableau.is_implicit() && what.problem.has_diffusion()),
       faces(boundary_points(what.space)),
       data(what, faces, [](const BoundaryCondition &side) { return Expressions{side.data}; }),
       stages(tableau.n_stages()) {
-  const Problem &problem = setting.problem;
+  const Problem &problem = what.problem;
   const auto is_unsteady = [](const BoundaryCondition &side) {
     return side.data.depends_on(Variable::t);
   };
   if (std::any_of(problem.boundaries.begin(), problem.boundaries.end(), is_unsteady))
-    derivatives.emplace(setting, faces, [](const BoundaryCondition &side) {
+    derivatives.emplace(what, faces, [](const BoundaryCondition &side) {
       const Expression slope = derivative(side.data, Variable::t);
       return Expressions{side.data, slope, derivative(slope, Variable::t)};
     });
-  if constexpr (std::is_same_v<Number, double>)
-    if (implicit && tableau.order > 2 && settings.stage_boundary == StageBoundary::reference &&
-        problem.n_patches() > 0 && (problem.has_convection() || !problem.source.is(0)))
-      explicit_trace.emplace(setting, faces);
   if (implicit && problem.has_convection() && problem.has_boundary(BoundaryKind::total_flux))
-    convective_flux.emplace(setting, faces, [&](const BoundaryCondition &side) {
-      return Expressions{side.kind == BoundaryKind::total_flux
-                             ? normal_part(problem.flux.components) - side.data
-                             : 0.};
+    convective_flux.emplace(what, faces, [&](const BoundaryCondition &) {
+      return Expressions{normal_part(problem.flux.components)};
     });
-  const Mesh &mesh = setting.space.mesh;
+  const Mesh &mesh = what.space.mesh;
   for (int f = 0; f < mesh.n_boundary_faces; ++f)
-    is_dirichlet.insert(is_dirichlet.end(), faces.size,
-                        problem.boundaries[mesh.faces[f].patch].kind == BoundaryKind::dirichlet);
+    kinds.insert(kinds.end(), faces.size, problem.boundaries[mesh.faces[f].patch].kind);
 }
 
 template <class Number>
@@ -45,36 +38,32 @@ void StageBoundaries<Number>::add(Number factor, const Values &values, Values &t
 }
 
 template <class Number>
-Number StageBoundaries<Number>::times_c(const std::vector<std::vector<Quad>> &matrix,
-                                        int stage) const {
-  Quad sum = 0.;
-  for (int j = 0; j <= stage; ++j)
-    sum += matrix[stage][j] * tableau.times[j];
-  return static_cast<Number>(sum);
-}
-
-template <class Number>
-void StageBoundaries<Number>::begin_step(State<Number> &state, Number step) {
+void StageBoundaries<Number>::begin_step(State<Number> &state, Number step, bool follow_implicit) {
   const auto time = static_cast<Number>(state.time);
   const StageBoundary kind = derivatives ? settings.stage_boundary : StageBoundary::exact;
-  if (kind == StageBoundary::rk)
+  if (kind == StageBoundary::rk) {
     integrate(state, step);
-  else if (kind == StageBoundary::reference && !implicit)
+  } else if (kind == StageBoundary::reference && !implicit) {
     expand(time, step);
-  else
-    for (int i = 0; i < tableau.n_stages(); ++i)
-      stages[i].data = data.at(time + static_cast<Number>(tableau.times[i]) * step)[0];
-  if (implicit && tableau.order > 2 && settings.stage_boundary == StageBoundary::reference)
-    correct_imex(state, step);
-
-  if (convective_flux)
-    share_total_flux(state, step);
-  for (BoundaryValues<Number> &stage : stages)
-    for (std::size_t i = 0; i < stage.data.size(); ++i) {
-      if (settings.bounds && is_dirichlet[i])
+  } else {
+    const Values *curvature =
+        kind == StageBoundary::reference && tableau.order > 2 ? &derivatives->at(time)[2] : nullptr;
+    for (int i = 0; i < tableau.n_stages(); ++i) {
+      const Quad c = tableau.times[i];
+      stages[i].data = data.at(time + static_cast<Number>(c) * step)[0];
+      if (curvature)
+        add(static_cast<Number>(tableau.second_moment(i, follow_implicit) - 0.5 * c * c) * step *
+                step,
+            *curvature, stages[i].data);
+    }
+  }
+  for (BoundaryValues<Number> &stage : stages) {
+    stage.share.clear();
+    for (std::size_t i = 0; i < stage.data.size() && settings.bounds; ++i)
+      if (kinds[i] == BoundaryKind::dirichlet)
         stage.data[i] = smaller<Number>(larger<Number>(stage.data[i], settings.bounds->low),
                                         settings.bounds->high);
-    }
+  }
 }
 
 template <class Number>
@@ -83,28 +72,7 @@ void StageBoundaries<Number>::expand(Number time, Number step) {
   for (int i = 0; i < tableau.n_stages(); ++i) {
     stages[i].data = g[0];
     add(static_cast<Number>(tableau.times[i]) * step, g[1], stages[i].data);
-    add(times_c(tableau.explicit_matrix, i) * step * step, g[2], stages[i].data);
-  }
-}
-
-template <class Number>
-void StageBoundaries<Number>::correct_imex(const State<Number> &state, Number step) {
-  const auto time = static_cast<Number>(state.time);
-  Values rate;
-  if constexpr (std::is_same_v<Number, double>)
-    if (explicit_trace && state.fields.count("previous u") != 0) {
-      rate = (*explicit_trace)(time, state.u());
-      add(-1, (*explicit_trace)(time - state.last_step, state.fields.at("previous u")), rate);
-    }
-  const Values curvature = derivatives ? derivatives->at(time)[2] : Values();
-  for (int i = 0; i < tableau.n_stages(); ++i) {
-    const auto c = static_cast<Number>(tableau.times[i]);
-    const Number implicit_part = times_c(tableau.implicit_matrix, i);
-    if (!curvature.empty())
-      add((implicit_part - 0.5 * c * c) * step * step, curvature, stages[i].data);
-    if (!rate.empty())
-      add((times_c(tableau.explicit_matrix, i) - implicit_part) * step * step / state.last_step,
-          rate, stages[i].data);
+    add(static_cast<Number>(tableau.second_moment(i, false)) * step * step, g[2], stages[i].data);
   }
 }
 
@@ -144,27 +112,17 @@ void StageBoundaries<Number>::integrate(State<Number> &state, Number step) {
     steps.insert(steps.end(), {Quad(step), Quad(1.)});
 }
 
-/// Convection carries g + N out and diffusion brings N back, so any N is consistent. With N near
-/// the true D grad u . n, each part alone is smooth at the boundary, as IMEX needs.
 template <class Number>
-void StageBoundaries<Number>::share_total_flux(const State<Number> &state, Number step) {
-  const auto time = static_cast<Number>(state.time);
-  const Values now = convective_flux->at(time, &state.u())[0];
-  for (BoundaryValues<Number> &stage : stages)
-    stage.share = now;
-  if (tableau.order == 1 || state.fields.count("previous u") == 0)
-    return;
-  Values change = now;
-  add(-1., convective_flux->at(time - state.last_step, &state.fields.at("previous u"))[0], change);
-  for (int i = 0; i < tableau.n_stages(); ++i)
-    add(static_cast<Number>(tableau.times[i]) * step / state.last_step, change, stages[i].share);
+void StageBoundaries<Number>::share_total_flux(int stage, Number time, const Vector<Number> &u) {
+  stages[stage].share = convective_flux->at(time, &u)[0];
+  add(-1., stages[stage].data, stages[stage].share);
 }
 
 template <class Number>
 Range StageBoundaries<Number>::with_data(Range range, Number time) {
   const Values &g = data.at(time)[0];
   for (std::size_t i = 0; i < g.size(); ++i)
-    if (is_dirichlet[i])
+    if (kinds[i] == BoundaryKind::dirichlet)
       range = {std::min(range.low, static_cast<double>(g[i])),
                std::max(range.high, static_cast<double>(g[i]))};
   return range;

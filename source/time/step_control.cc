@@ -21,7 +21,15 @@ StepControl::StepControl(std::shared_ptr<const Mesh> cells, const Element &kind,
                          const Quadrature<double> &face_rule)
     : waves(*cells, layout, equation, choices, face_rule), mesh(std::move(cells)), element(kind),
       problem(equation), scheme(choices), tableau(stepper), settings(time_settings),
-      diffusivity_changes((variables_of(problem.diffusivity.entries) & bit(Variable::t)) != 0) {}
+      diffusivity_changes((variables_of(problem.diffusivity.entries) & bit(Variable::t)) != 0) {
+  for (int f = 0; f < mesh->n_boundary_faces && scheme.diffusion == DiffusionMethod::ldg; ++f)
+    if (const Face &face = mesh->faces[f];
+        problem.boundaries[face.patch].kind == BoundaryKind::dirichlet)
+      penalized_width =
+          std::max(penalized_width, mesh->volumes[face.inner.cell] /
+                                        norm(mesh->area_vector(face.inner.cell, face.inner.face)));
+  penalized_width = mesh->comm.max(penalized_width);
+}
 
 double StepControl::diffusion_rate(double time) {
   if (!problem.has_diffusion())
@@ -48,20 +56,29 @@ double StepControl::explicit_step(double time, const Rates &rates) {
   return safety / (rate + (diffusion_rate(time) + rates.of_source) / real_limit);
 }
 
-/// Stable under a Courant condition, or on any mesh up to a multiple of D / |V|^2.
-double StepControl::imex_step(double time, const Rates &rates) {
+double StepControl::diffusive_step(double time, const Rates &rates) {
   if (!least_diffusivity || diffusivity_changes)
     least_diffusivity =
         std::max(0., mesh->comm.min(CellDiffusivities(*mesh, problem.diffusivity, time).least()));
+  return rates.of_cell > 0 ? *least_diffusivity / dot(rates.speeds, rates.speeds) : HUGE_VAL;
+}
+
+double StepControl::diffusive_step(double time, const Range &range) {
+  return diffusive_step(time, waves.at(time, range));
+}
+
+/// Stable under a Courant condition, or on any mesh up to a multiple of D / |V|^2.
+double StepControl::imex_step(double time, const Rates &rates) {
   const int order = tableau.order;
   const double courant_step = courant_limits[element.degree] / rates.of_cell;
-  // Below order 3, each step lets smooth waves grow by (share of that step)^(2 order).
+  // Without diffusion, each step lets smooth waves grow by a power of its share of that step.
   const double slow_growth =
-      order == 3 ? 1 : 2 * std::pow(courant_step / settings.duration, 1. / (2 * order - 1));
-  const double share = std::min(std::array{0.1, 0.5, 0.7}[order - 1], slow_growth);
-  const double diffusive_step =
-      std::array{1., 0.7, 1.}[order - 1] * *least_diffusivity / dot(rates.speeds, rates.speeds);
-  return std::min(rates.of_cell > 0 ? std::max(share * courant_step, diffusive_step) : HUGE_VAL,
+      2 * std::pow(courant_step / settings.duration, order == 1 ? 1. : 1. / 3);
+  const double share = std::min(order == 1 ? 0.1 : 0.5, slow_growth);
+  // LDG's penalty holds the highest mode at a Dirichlet side only if the cell resolves diffusion.
+  const double diffusive = diffusive_step(time, rates);
+  const bool holds = 2 * penalized_width < diffusive * norm(rates.speeds);
+  return std::min(std::max(share * courant_step, holds ? (order == 3 ? 0.9 : 0.5) * diffusive : 0),
                   1 / rates.of_source);
 }
 

@@ -21,6 +21,11 @@ Tableau::Tableau(int accuracy, const std::vector<Row> &stages)
   }
 }
 
+Quad Tableau::second_moment(int stage, bool implicit) const {
+  return std::inner_product(times.begin(), times.end(),
+                            (implicit ? implicit_matrix : explicit_matrix)[stage].begin(), Quad());
+}
+
 Tableau tvd_rk3() {
   const Quad third = Quad(1.) / 3.;
   return {3, {{0., {1.}, {}}, {0.75, {0., 0.25}, {}}, {third, {0., 0., 2. * third}, {}}}};

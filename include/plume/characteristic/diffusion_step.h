@@ -42,6 +42,9 @@ public:
 private:
   int find_outflow_unknown(const TimeSettings &settings);
   void weigh_diffusivity(const Exposure &exposure, double time);
+  /// Behind a total flux, at reference points of a face.
+  std::vector<double> face_shortfall(int face, std::vector<Point> points, const Exposure &exposure,
+                                     double time);
   void weigh_mass(const Vector<double> &shortfall);
   std::vector<double> run(double time, const BoundaryValues<double> &data,
                           const Vector<double> &known, Vector<double> &u);

@@ -9,11 +9,12 @@ namespace plume {
 enum class NumericalFlux { local_lax_friedrichs, lax_friedrichs, godunov, engquist_osher };
 enum class DiffusionMethod { ldg, sipg, iipg, nipg, obb };
 enum class Engine { vectorized, mesh_loop };
+enum class PreconditionerKind { automatic, jacobi, multilevel };
 
 /// Which paper's constant a given penalty is.
 enum class PenaltyConstant { c_w, omega };
 
-/// The choices that turn a problem into weak forms.
+/// The choices that turn a problem into weak forms, and say how those are computed.
 struct Scheme {
   /// The theta of the term -theta {D grad v . n} [u].
   double symmetry() const {
@@ -36,6 +37,7 @@ struct Scheme {
   bool weighted = false;
 
   Engine engine = Engine::vectorized;
+  PreconditionerKind preconditioner = PreconditionerKind::automatic;
 };
 
 } // namespace plume

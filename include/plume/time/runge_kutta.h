@@ -8,6 +8,12 @@ namespace plume {
 
 /// The stepper for all tableaux. An implicit tableau treats diffusion implicitly, and convection
 /// and the source explicitly.
+///
+/// With matrices A for E and M for I, stage i holds step^2 ((A c)_i E' + (M c)_i I'), and boundary
+/// data cannot follow that, as it only tells E' + I'. So where there is a boundary and diffusion
+/// outweighs convection over a step, third-order stages are aligned: each gets
+/// step^2 ((M - A) c)_i E' added, with E' from the implicit stages of the step before. That is the
+/// same scheme for the splitting E - t E', I + t E'.
 template <class Number>
 class RungeKutta : public Method<Number> {
 public:
@@ -20,6 +26,8 @@ public:
 
 private:
   StepControl &control();
+  bool aligns_stages(const State<Number> &state, Number step);
+  int passes_for_share(const State<Number> &state, double step);
   Range wave_range(const State<Number> &state);
   /// Returns the vector that holds the last stage.
   Vector<Number> &run_stages(State<Number> &state, Number step, bool limit_stages,
@@ -41,6 +49,10 @@ private:
   std::optional<Limiter<Number>> limiter;
   std::optional<StepControl> step_control;
   Point speeds{};
+  /// E' while stages are aligned, else null.
+  Vector<Number> *explicit_rate = nullptr;
+  /// How often a stage is solved to settle the share of a total flux; 0 if there is no share.
+  int sharing_passes = 0;
 
   std::array<Vector<Number>, 2> buffers;
   /// E and I of each stage; empty unless a later stage needs them.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/time/explicit_trace.h>
+#include <plume/time/boundary_data.h>
 #include <plume/time/method.h>
 #include <plume/time/tableau.h>
 
@@ -10,22 +10,23 @@ namespace plume {
 /// by O(step^2), so data g(t_i) contradicts it and costs an order.
 ///   exact:      g(t_i) all the same.
 ///   rk:         the scheme integrates g' along with u.
-///   reference:  the condition B is applied to the stage's Taylor expansion. With A and M the
-///               explicit and implicit matrices and c the times, that gives
+///   reference:  g follows the stage's Taylor expansion. With A its Butcher matrix and c the times,
 ///     explicit: g + c_i step g' + (A c)_i step^2 g''            (Wang and Zhang 2013)
-///     IMEX:     g(t_i) + step^2 (((M c)_i - c_i^2 / 2) g'' + ((A - M) c)_i B(E)')
-///               where B(E)' is a backward difference over the previous step.
+///     IMEX:     g(t_i) + ((A c)_i - c_i^2 / 2) step^2 g''
 template <class Number>
 class StageBoundaries {
 public:
   StageBoundaries(const Discretization<Number> &what, const Tableau &scheme,
                   const TimeSettings &choices);
 
-  /// Whether begin_step() reads the field "previous u".
-  bool looks_back() const { return explicit_trace || convective_flux; }
-
-  void begin_step(State<Number> &state, Number step);
+  /// `follow_implicit` says which of an IMEX tableau's matrices the stages follow.
+  void begin_step(State<Number> &state, Number step, bool follow_implicit);
   const BoundaryValues<Number> &operator[](int stage) const { return stages[stage]; }
+
+  /// Of a total flux g, convection carries g + N out and diffusion brings N back, so any N is
+  /// consistent. This sets N = F(u).n - g, under which each part alone is smooth at the boundary.
+  void share_total_flux(int stage, Number time, const Vector<Number> &u);
+  bool can_share() const { return convective_flux.has_value(); }
 
   /// `range` widened by this rank's Dirichlet data.
   Range with_data(Range range, Number time);
@@ -34,15 +35,11 @@ private:
   using Values = std::vector<Number>;
 
   void expand(Number time, Number step);
-  void correct_imex(const State<Number> &state, Number step);
   void integrate(State<Number> &state, Number step);
   void integrate_one_step(Values &g, Number time, Number step);
-  void share_total_flux(const State<Number> &state, Number step);
   /// Skips what is not finite: data need not be smooth.
   static void add(Number factor, const Values &values, Values &to);
-  Number times_c(const std::vector<std::vector<Quad>> &matrix, int stage) const;
 
-  const Discretization<Number> setting;
   const Tableau &tableau;
   const TimeSettings &settings;
   bool implicit;
@@ -50,12 +47,10 @@ private:
   BoundaryData<Number> data;
   /// g, g' and g''; absent if the data is steady.
   std::optional<BoundaryData<Number>> derivatives;
-  std::optional<ExplicitTrace> explicit_trace;
-  /// F(u).n - g where the total flux is given.
   std::optional<BoundaryData<Number>> convective_flux;
   std::vector<BoundaryValues<Number>> stages;
   /// For each of the boundary's points.
-  std::vector<bool> is_dirichlet;
+  std::vector<BoundaryKind> kinds;
 };
 
 } // namespace plume

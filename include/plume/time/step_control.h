@@ -16,10 +16,15 @@ public:
   double stable_step(double time, const Range &range) { return look_ahead(time, range, false); }
   double automatic_step(double time, const Range &range) { return look_ahead(time, range, true); }
 
+  /// The least D over the greatest |V|^2: below this step, diffusion reaches further than
+  /// convection.
+  double diffusive_step(double time, const Range &range);
+
   WaveSpeeds waves;
 
 private:
   double look_ahead(double time, const Range &range, bool accurate);
+  double diffusive_step(double time, const Rates &rates);
   double explicit_step(double time, const Rates &rates);
   double imex_step(double time, const Rates &rates);
   double accurate_step(const Rates &rates) const;
@@ -33,6 +38,8 @@ private:
   const Tableau &tableau;
   const TimeSettings &settings;
   bool diffusivity_changes;
+  /// For LDG, the greatest width of a cell at a Dirichlet side.
+  double penalized_width = 0;
   std::optional<double> largest_eigenvalue;
   std::optional<double> least_diffusivity;
 };

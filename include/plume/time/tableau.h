@@ -24,6 +24,9 @@ struct Tableau {
   int n_stages() const { return static_cast<int>(rows.size()); }
   bool is_implicit() const { return !rows.back().implicit_weights.empty(); }
 
+  /// (A c)_i for the explicit or the implicit matrix: stage i holds this times step^2 u''.
+  Quad second_moment(int stage, bool implicit) const;
+
   int order;
   std::vector<Row> rows;
   /// Butcher's square matrices, whose last rows are the final weights, and the stages' times.

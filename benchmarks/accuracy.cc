@@ -1,0 +1,103 @@
+#include "harness.h"
+
+#include <fmt/core.h>
+
+namespace plume::benchmark {
+namespace {
+
+struct Choice {
+  Assignments keys;
+  std::string description;
+  double seconds = HUGE_VAL;
+  double error = HUGE_VAL;
+  double step = 0;
+};
+
+Choice try_hill(Application application, const std::string &element, int degree, int cells,
+                const std::string &step, double goal) {
+  Choice choice{{"Discretization/Element=" + element,
+                 fmt::format("Discretization/Degree={}", degree),
+                 fmt::format("Mesh/Cells={}", cells), "Time/Step=" + step,
+                 fmt::format("Solver/Tolerance={}", goal / 100)},
+                {}};
+  try {
+    const Results result =
+        run(application, parameters_of(choice.keys, "examples/rotating_hill.prm"));
+    choice.description = fmt::format("{}{}, {} cells a side, {:.0f} steps", element, degree, cells,
+                                     result.at("steps"));
+    choice.seconds = result.at("seconds");
+    choice.error = result.at("l2") / result.at("l2_norm");
+    choice.step = result.at("step");
+  } catch (const RunError &) { // unstable
+  }
+  return choice;
+}
+
+/// For each element, the coarsest mesh that reaches the goal, and on it the fewest steps that do.
+Choice fastest_on_hill(Application application, double goal) {
+  const bool counts_steps = application == Application::characteristic;
+  Choice best;
+  for (const std::string element : {"P", "Q"})
+    for (int degree = 6; degree >= 2; --degree)
+      for (int cells = 6, n_passed = 0; n_passed < (counts_steps ? 3 : 1);
+           cells += std::max(1, cells / 10)) {
+        Choice choice = try_hill(
+            application, element, degree, cells,
+            counts_steps ? fmt::format("2*pi/{}", std::round(2.4 / std::sqrt(goal))) : "auto",
+            goal);
+        if (choice.seconds > 4 * best.seconds && choice.error < HUGE_VAL)
+          break;
+        n_passed += choice.error <= goal ? 1 : 0;
+        while (choice.error <= goal) {
+          if (choice.seconds < best.seconds)
+            best = choice;
+          choice = try_hill(application, element, degree, cells,
+                            fmt::format("2*pi/{}", std::floor(2 * M_PI / choice.step / 1.1)), goal);
+        }
+      }
+  return best;
+}
+
+} // namespace
+
+void rotating_hill() {
+  const std::array applications{Application::characteristic, Application::ldg_rk3};
+  const std::array choices{fastest_on_hill(applications[0], 1e-3),
+                           fastest_on_hill(applications[1], 1e-3)};
+  const auto timer = [&](int i) {
+    return [&, i] {
+      return run(applications[i], parameters_of(choices[i].keys, "examples/rotating_hill.prm"))
+          .at("seconds");
+    };
+  };
+  const std::vector<double> seconds = medians({timer(0), timer(1)}, 15);
+  heading("The rotating hill to a relative L2 error of 1e-3, with set-up",
+          {"Application", "Best settings", "Error", "Seconds", "Ratio"});
+  for (const int i : {0, 1})
+    row({traits_of(applications[i]).name, choices[i].description, figure(choices[i].error),
+         figure(seconds[i]), figure(seconds[i] / seconds[0])});
+}
+
+void accuracy() {
+  heading("Relative L2 error against time on the rotating hill; P3, automatic steps",
+          {"Application", "16 cells a side", "32", "64"});
+  for (const Application application :
+       {Application::ldg_rk3, Application::ldg_imex, Application::interior_penalty,
+        Application::characteristic}) {
+    std::vector<std::string> entries{traits_of(application).name};
+    for (const int cells : {16, 32, 64}) {
+      Results result;
+      const auto timer = [&] {
+        return (result = run(application, parameters_of({fmt::format("Mesh/Cells={}", cells)},
+                                                        "examples/rotating_hill.prm")))
+            .at("seconds");
+      };
+      const double seconds = medians({timer}, cells < 64 ? 3 : 1)[0];
+      entries.push_back(
+          fmt::format("{:.1e} in {} s", result.at("l2") / result.at("l2_norm"), figure(seconds)));
+    }
+    row(entries);
+  }
+}
+
+} // namespace plume::benchmark

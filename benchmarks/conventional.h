@@ -1,0 +1,12 @@
+#pragma once
+
+#include "harness.h"
+
+namespace plume::benchmark {
+
+/// The third-order IMEX run of a linear, periodic problem as it is usually done: assembled Trilinos
+/// matrices, and CG with ILU or ML from the previous stage's value. Returns the entries "seconds",
+/// "seconds_a_step", "iterations" (a solve) and "l2_norm".
+Results conventional_run(Application application, const Assignments &keys, bool with_ml);
+
+} // namespace plume::benchmark

@@ -1,0 +1,87 @@
+#include <support/discretized.h>
+
+/// These run under mpirun, on three ranks.
+namespace plume::test {
+namespace {
+
+void expect_same_on_all_rank_counts(Application application, const Keys &keys) {
+  std::vector<Results> results;
+  for (int n = 1; n <= 3; ++n)
+    on_ranks(n, [&](MPI_Comm comm) { results.push_back(run(application, keys, comm)); });
+  if (!Communicator(MPI_COMM_WORLD).is_root())
+    return;
+  EXPECT_LT(mass_imbalance(), 1e-12) << keys.text;
+  for (const Results &result : results)
+    for (const char *name : {"cells", "steps", "l1", "l2", "linf", "mass", "min", "max", "energy"})
+      if (result.count(name) != 0) {
+        EXPECT_NEAR(result.at(name), results[0].at(name), 1e-10)
+            << name << ' ' << int(application) << ' ' << keys.text;
+      }
+}
+
+TEST(Ranks, DoNotMatterOnAnyKindOfMesh) {
+  for (const MeshKind &mesh : mesh_kinds())
+    for (const Application application : {rk3, imex, interior_penalty, characteristic}) {
+      Keys keys = mesh.keys.with("Dimension", mesh.dim).with("Degree", mesh.dim == 3 ? 1 : 2)
+                  << "Velocity=" + components(mesh.dim, {"1", "0.6", "0.3"})
+                  << "Diffusivity=0.02 | Exact solution=cos(x - 2*t) | Source=manufactured | "
+                     "Dirichlet=all: exact"
+                  << (application == rk3 ? "End=0.01" : "End=0.04 | Step=0.02");
+      if (!mesh.second_side.empty())
+        keys = keys << "Robin=" + mesh.second_side + ": exact | Robin coefficient=1";
+      expect_same_on_all_rank_counts(application, keys);
+    }
+}
+
+TEST(Ranks, DoNotMatterForAnyMethod) {
+  const Keys keys = "Cells=9,7 | Exact solution=cos(x + y - 2*t) | Source=manufactured | "
+                    "Diffusivity=0.05 | Dirichlet=all: exact | End=0.05";
+  const Keys burgers = keys << "Flux=u^2/2; u^2/2 | Total flux=left: exact";
+  expect_same_on_all_rank_counts(
+      rk3, burgers << "Numerical flux=Lax-Friedrichs | Stage boundary=rk | Bounds=-1, 1");
+  expect_same_on_all_rank_counts(rk3, burgers << "Engine=mesh loop | Degree=1 | Refine where=x < "
+                                                 "0.2 | Local refinements=1 | End=0.005");
+  expect_same_on_all_rank_counts(rk3, "<ldg_rk3/table_5_4.prm | Study/Cells=10 | End=0.01");
+  expect_same_on_all_rank_counts(imex, burgers << "Cells=40 | Diffusivity=1 | Step=0.025");
+  expect_same_on_all_rank_counts(
+      interior_penalty, burgers << "Cells=40 | Diffusivity=1 | Step=0.025 | Penalty method=NIPG");
+  expect_same_on_all_rank_counts(
+      characteristic, "Dimension=1 | Order=1 | Velocity=1 + x | Diffusivity=0.1 | Exact "
+                      "solution=cos(x-t) | Total flux=left: exact | Neumann=right: exact");
+}
+
+TEST(Ranks, DoNotMatterWhenFeetLandFarAway) {
+  expect_same_on_all_rank_counts(characteristic,
+                                 "<examples/rotating_hill.prm | Cells=12 | Degree=2 | Step=pi/2 | "
+                                 "Refine where=x < 0 | Local refinements=1");
+  expect_same_on_all_rank_counts(
+      characteristic, "Dimension=3 | Cells=4 | Degree=1 | Periodic=x,y,z | Velocity=1; "
+                      "2+sin(2*pi*x)/9; -3 | Exact solution=sin(2*pi*(x-t)) | Step=0.43 | "
+                      "Refine where=x + y < 0.4 | Local refinements=1");
+}
+
+TEST(Ranks, DoNotMatterUnderAdaptation) {
+  for (const Application application : {rk3, imex, characteristic})
+    for (const char *mesh :
+         {"Dimension=1 | Periodic=x | Velocity=1",
+          "Periodic=x,y | Velocity=1; 0.3 | Exact solution=exp(-60*((x-0.7-t)^2 + (y-0.43)^2))"})
+      expect_same_on_all_rank_counts(application,
+                                     Keys("Exact solution=exp(-200*(x-0.4-t)^2) | Cells=6 | "
+                                          "Levels=2 | Diffusivity=1e-3 | End=0.2")
+                                         << mesh);
+}
+
+TEST(Ranks, MayOutnumberTheCells) {
+  for (const Application application : {rk3, imex, interior_penalty, characteristic})
+    for (const char *mesh : {"Dimension=1 | Cells=2 | Velocity=1", "Cells=1 | Velocity=1; 1",
+                             "Cells=1 | Velocity=1; 1 | Cell type=simplex",
+                             "Dimension=3 | Cells=1,1,2 | Velocity=1; 1; 1"})
+      expect_same_on_all_rank_counts(
+          application,
+          Keys(mesh) << "Exact solution=cos(x-t) | Source=manufactured | Dirichlet=all: exact"
+                     << (application == rk3 ? "Diffusivity=0.1 | End=0.05"
+                                            : "Diffusivity=100 | End=0.2 | Step=0.1"));
+}
+
+} // namespace
+} // namespace plume::test

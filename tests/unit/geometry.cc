@@ -1,0 +1,83 @@
+#include <support/discretized.h>
+
+#include <plume/characteristic/polytope.h>
+#include <plume/space/face_points.h>
+#include <plume/time/tableau.h>
+
+namespace plume::test {
+namespace {
+
+TEST(Geometry, BasesAreOrthonormal) {
+  for (int dim = 1; dim <= 3; ++dim)
+    for (const Shape shape : {Shape::hypercube, Shape::simplex}) {
+      const Basis<double> basis({dim, shape, Family::P, 5});
+      const auto rule = gauss<double>(dim, shape, 6);
+      const Tabulation<double> table(basis, rule.points);
+      const int n = basis.size();
+      for (int k = 0; k < n * n; ++k) {
+        double product = 0;
+        for (int q = 0; q < rule.size(); ++q)
+          product += rule.weights[q] * table.values[q * n + k / n] * table.values[q * n + k % n];
+        EXPECT_NEAR(product, k / n == k % n ? 1 : 0, 1e-13);
+      }
+    }
+}
+
+TEST(Geometry, BothSidesOfAFaceSeeTheSamePoints) {
+  for (const MeshKind &kind : mesh_kinds()) {
+    const Discretized<> made(rk3, kind.keys.with("Dimension", kind.dim)
+                                      << "Initial value=0 | Dirichlet=all: 0");
+    const Mesh &mesh = made.space.mesh;
+    for (const Face &face : mesh.faces)
+      for (std::size_t q = 0; q < made.space.face_rule.points.size() && !face.at_boundary(); ++q) {
+        const auto seen = [&](const FaceSide &side) {
+          return mesh.geometry(side.cell).position(
+              point_on_side(mesh, side, made.space.face_rule.points[q]));
+        };
+        const Point gap = seen(face.inner) - seen(face.outer);
+        double distance = norm(gap);
+        for (const Point &period : mesh.coarse->periods)
+          distance = std::min({distance, norm(gap - period), norm(gap + period)});
+        ASSERT_LT(distance, 1e-10) << kind.keys.text;
+      }
+  }
+}
+
+/// The two sides of random planes add up to the cell, in their integrals of x^2 y^2.
+TEST(Geometry, ClippedPolytopesTileTheCell) {
+  const auto line = gauss<double>(1, Shape::hypercube, 3);
+  const auto longer = gauss<double>(1, Shape::hypercube, 4);
+  for (std::uint64_t seed = 0; seed < 200; ++seed) {
+    const int dim = 2 + static_cast<int>(seed % 2);
+    const bool simplex = seed % 4 > 1;
+    const ReferenceCell &reference =
+        ReferenceCell::get(dim, simplex ? Shape::simplex : Shape::hypercube);
+    std::vector<Polytope> pieces{Polytope(reference)};
+    for (std::uint64_t cut = 0; cut < 3; ++cut) {
+      // Every other plane passes through corners.
+      const auto number = [&](std::uint64_t i) {
+        return seed % 8 > 3 ? std::round(random_number(seed, 4 * cut + i))
+                            : random_number(seed, 4 * cut + i);
+      };
+      const HalfSpace half{{1, number(0), dim == 3 ? number(1) : 0}, number(2) / 2};
+      for (const Polytope &piece : std::exchange(pieces, {}))
+        for (const HalfSpace &side : {half, half.complement()})
+          pieces.emplace_back(piece).clip(side);
+    }
+    Quadrature<double> rule;
+    double volume = 0;
+    for (const Polytope &piece : pieces) {
+      volume += piece.volume();
+      if (!piece.is_empty())
+        piece.add_points(line, longer, rule);
+    }
+    double integral = 0;
+    for (int q = 0; q < rule.size(); ++q)
+      integral += rule.weights[q] * std::pow(rule.points[q][0] * rule.points[q][1], 2);
+    EXPECT_NEAR(volume, reference.volume, 1e-13) << seed;
+    EXPECT_NEAR(integral, !simplex ? 1. / 9 : dim == 2 ? 4. / 720 : 4. / 5040, 1e-13) << seed;
+  }
+}
+
+} // namespace
+} // namespace plume::test
