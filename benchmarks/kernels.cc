@@ -37,7 +37,7 @@ Machine measure_machine() {
 }
 
 /// Counted from the kernels' loops, for one cell.
-double flops(const Element &element, bool laplacian) {
+double flops(const Element &element, bool laplacian, bool uniform_velocity) {
   const double n = element.degree + 1;
   const double dim = element.dim;
   const double lines = std::pow(n, dim - 1);
@@ -45,6 +45,10 @@ double flops(const Element &element, bool laplacian) {
     return dim * lines * (6 * n * n + 2 * n);
   if (element.shape == Shape::simplex) {
     const double modes = element.n_functions();
+    const double face_modes =
+        Element{element.dim - 1, element.shape, Family::P, element.degree}.n_functions();
+    if (uniform_velocity)
+      return dim * (2 * modes + 1) * modes + (dim + 1) / 2 * face_modes * (6 * modes + 2);
     return lines * n * (2 * modes * (dim + 1) + 2 * dim * dim + 1) +
            (dim + 1) / 2 * lines * (8 * modes + 3);
   }
@@ -53,8 +57,21 @@ double flops(const Element &element, bool laplacian) {
          dim * (2 * n * lines + (dim - 1) * lines / n * sweep);
 }
 
+using Rival = std::function<MatrixFreeOperator(int cells)>;
+
+/// On a coarse mesh, where the faces' terms are large.
+void check_rival(const Assignments &keys, unsigned part, const Rival &rival) {
+  const Discretized made(Application::interior_penalty, keys + Assignments{"Mesh/Cells=6"});
+  Vector<double> u = project<double>(made.space, made.settings.problem.initial_value, 0);
+  Vector<double> result = u;
+  made.make(part).apply({}, u, result);
+  if (std::abs(dot(made.space, u, result) / rival(6).energy - 1) > 0.01)
+    throw RunError("MatrixFree computes another operator: u . R(u) is " + figure(rival(6).energy) +
+                   ", not " + figure(dot(made.space, u, result)));
+}
+
 void compare(const Machine &machine, const std::string &name, const Assignments &keys,
-             bool laplacian, const std::optional<MatrixFreeOperator> &reference) {
+             bool laplacian, const Rival &rival) {
   Discretized made(Application::interior_penalty, keys + Assignments{"Problem/Diffusivity=1"});
   const Space<double> &space = made.space;
   const unsigned part = laplacian ? diffusion_part : convection_part;
@@ -66,20 +83,19 @@ void compare(const Machine &machine, const std::string &name, const Assignments 
 
   std::vector<Work> contenders{[&] { vectorized.apply({}, u, result); },
                                [&] { loop.apply({}, u, result); }};
-  contenders[0]();
-  if (reference && std::abs(dot(space, u, result) - reference->energy) >
-                       1e-4 * std::abs(reference->energy) + 1e-11)
-    throw RunError(name + ": MatrixFree computes another operator");
-  if (reference)
-    contenders.push_back(reference->apply);
-  const std::vector<double> seconds = median_seconds(contenders);
+  if (rival) {
+    check_rival(keys + Assignments{"Problem/Diffusivity=1"}, part, rival);
+    contenders.push_back(rival(std::stoi(made.parameters.get("Mesh/Cells"))).apply);
+  }
+  const std::vector<double> seconds = median_seconds(contenders, 5);
   const auto dofs = double(space.n_global_dofs());
-  const double bound =
-      std::max(16 * dofs / machine.bytes_a_second,
-               flops(space.element, laplacian) * space.mesh.n_owned / machine.flops_a_second);
-  row({name, figure(dofs / seconds[1] / 1e6), reference ? figure(dofs / seconds[2] / 1e6) : "",
+  const double bound = std::max(
+      16 * dofs / machine.bytes_a_second,
+      flops(space.element, laplacian, variables_of(made.settings.problem.flux.velocity) == 0) *
+          space.mesh.n_owned / machine.flops_a_second);
+  row({name, figure(dofs / seconds[1] / 1e6), rival ? figure(dofs / seconds[2] / 1e6) : "",
        figure(dofs / seconds[0] / 1e6), figure(seconds[1] / seconds[0]),
-       reference ? figure(seconds[2] / seconds[0]) : "",
+       rival ? figure(seconds[2] / seconds[0]) : "",
        figure(std::round(100 * bound / seconds[0])) + '%'});
 }
 
@@ -91,15 +107,21 @@ void kernel_speeds() {
           {"Operator", "Mesh loop", "MatrixFree", "Vectorized", "Over mesh loop", "Over MatrixFree",
            "Of the roofline"});
   compare(machine, "Advection, P2, 2D", periodic_box(2, "P", 2, 408), false,
-          matrix_free_advection_p2_2d(408));
+          matrix_free_advection_p2_2d);
   compare(machine, "Advection, Q3, 2D", periodic_box(2, "Q", 3, 250), false,
-          matrix_free_advection_q3(2, 250));
+          [](int cells) { return matrix_free_advection_q3(2, cells); });
   compare(machine, "Advection, Q3, 3D", periodic_box(3, "Q", 3, 25), false,
-          matrix_free_advection_q3(3, 25));
+          [](int cells) { return matrix_free_advection_q3(3, cells); });
   compare(machine, "SIPG Laplacian, Q3, 3D", periodic_box(3, "Q", 3, 25), true,
-          matrix_free_laplacian_q3_3d(25));
+          matrix_free_laplacian_q3_3d);
   compare(machine, "Advection, P2, triangles", periodic_box(2, "simplex", 2, 288), false, {});
   compare(machine, "Advection, P2, tetrahedra", periodic_box(3, "simplex", 2, 26), false, {});
+  compare(machine, "Triangles, V = (sin y, cos x)",
+          periodic_box(2, "simplex", 2, 288) + Assignments{"Problem/Velocity=sin(y); cos(x)"},
+          false, {});
+  compare(machine, "Tetrahedra, V = (sin y, cos x, 1)",
+          periodic_box(3, "simplex", 2, 26) + Assignments{"Problem/Velocity=sin(y); cos(x); 1"},
+          false, {});
 }
 
 } // namespace plume::benchmark

@@ -22,6 +22,10 @@ using CellRange = std::pair<unsigned, unsigned>;
 template <int dim, int degree, bool laplacian>
 class Form {
   using Data = MatrixFree<dim, double>;
+  /// deal.II 9.4 evaluates FE_DGP wrongly, so its coefficients are padded to FE_DGQLegendre.
+  static constexpr bool padded = degree == 2;
+  static constexpr std::array<int, 6> in_tensor{0, 1, 2, 3, 4, 6};
+  using Face = FEFaceEvaluation<dim, degree>;
   static constexpr auto needed = laplacian ? EvaluationFlags::gradients : EvaluationFlags::values;
 
 public:
@@ -41,8 +45,15 @@ public:
     options.mapping_update_flags = update_gradients | update_JxW_values;
     options.mapping_update_flags_inner_faces =
         update_gradients | update_JxW_values | update_normal_vectors;
-    data.reinit(MappingQ1<dim>(), dofs, AffineConstraints<double>(), QGauss<1>(degree + 1),
-                options);
+    std::vector<const DoFHandler<dim> *> handlers{&dofs};
+    if (padded) {
+      tensor_dofs.reinit(triangulation);
+      tensor_dofs.distribute_dofs(FE_DGQLegendre<dim>(degree));
+      handlers.push_back(&tensor_dofs);
+    }
+    const AffineConstraints<double> none;
+    data.reinit(MappingQ1<dim>(), handlers, std::vector(handlers.size(), &none),
+                QGauss<1>(degree + 1), options);
     data.initialize_dof_vector(u);
     data.initialize_dof_vector(result);
     project(element, 2 * M_PI / cells);
@@ -84,28 +95,58 @@ private:
   }
 
   void cells(const Data & /*data*/, Field &out, const Field &in, const CellRange &range) const {
-    FEEvaluation<dim, degree> phi(data);
+    FEEvaluation<dim, degree> phi(data, padded ? 1 : 0);
+    FEEvaluation<dim, degree> modes(data);
     for (unsigned cell = range.first; cell < range.second; ++cell) {
-      phi.reinit(cell);
-      phi.gather_evaluate(in, needed);
+      evaluate(cell, in, needed, modes, phi);
       for (unsigned q = 0; q < phi.n_q_points; ++q)
         if constexpr (laplacian)
           phi.submit_gradient(-phi.get_gradient(q), q);
         else
           phi.submit_gradient(velocity * phi.get_value(q), q);
-      phi.integrate_scatter(EvaluationFlags::gradients, out);
+      integrate(EvaluationFlags::gradients, phi, modes, out);
+    }
+  }
+
+  template <class Evaluator>
+  static void evaluate(unsigned index, const Field &in, EvaluationFlags::EvaluationFlags flags,
+                       Evaluator &modes, Evaluator &side) {
+    side.reinit(index);
+    if constexpr (padded) {
+      modes.reinit(index);
+      modes.read_dof_values(in);
+      std::fill_n(side.begin_dof_values(), 9, 0.);
+      for (std::size_t i = 0; i < in_tensor.size(); ++i)
+        side.begin_dof_values()[in_tensor[i]] = modes.begin_dof_values()[i];
+      side.evaluate(flags);
+    } else {
+      side.gather_evaluate(in, flags);
+    }
+  }
+
+  template <class Evaluator>
+  static void integrate(EvaluationFlags::EvaluationFlags flags, Evaluator &side, Evaluator &modes,
+                        Field &out) {
+    if constexpr (padded) {
+      side.integrate(flags);
+      for (std::size_t i = 0; i < in_tensor.size(); ++i)
+        modes.begin_dof_values()[i] = side.begin_dof_values()[in_tensor[i]];
+      modes.distribute_local_to_global(out);
+    } else {
+      side.integrate_scatter(flags, out);
     }
   }
 
   void faces(const Data & /*data*/, Field &out, const Field &in, const CellRange &range) const {
-    FEFaceEvaluation<dim, degree> inner(data, true);
-    FEFaceEvaluation<dim, degree> outer(data, false);
-    const auto flags = needed | EvaluationFlags::values;
+    Face inner(data, true, padded ? 1 : 0);
+    Face outer(data, false, padded ? 1 : 0);
+    Face inner_modes(data, true);
+    Face outer_modes(data, false);
+
     for (unsigned face = range.first; face < range.second; ++face) {
-      inner.reinit(face);
-      outer.reinit(face);
-      inner.gather_evaluate(in, flags);
-      outer.gather_evaluate(in, flags);
+      const auto flags = needed | EvaluationFlags::values;
+      evaluate(face, in, flags, inner_modes, inner);
+      evaluate(face, in, flags, outer_modes, outer);
       for (unsigned q = 0; q < inner.n_q_points; ++q) {
         const Batch jump = inner.get_value(q) - outer.get_value(q);
         Batch flux;
@@ -122,8 +163,8 @@ private:
         inner.submit_value(flux, q);
         outer.submit_value(-flux, q);
       }
-      inner.integrate_scatter(flags, out);
-      outer.integrate_scatter(flags, out);
+      integrate(flags, inner, inner_modes, out);
+      integrate(flags, outer, outer_modes, out);
     }
   }
 
@@ -135,6 +176,7 @@ private:
   Tensor<1, dim, Batch> velocity;
   Triangulation<dim> triangulation;
   DoFHandler<dim> dofs;
+  DoFHandler<dim> tensor_dofs;
   Data data;
 };
 

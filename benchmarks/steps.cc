@@ -21,15 +21,15 @@ void step_over_operator(const std::string &name, const Assignments &keys) {
     return median_seconds({[&] { op.apply({}, u, result); }}, 3)[0];
   };
   const std::vector<double> seconds =
-      medians({step_timer(Application::ldg_rk3, keys + forty_steps), one_application}, 7);
+      medians({step_timer(Application::ldg_rk3, keys + forty_steps), one_application}, 5);
   row({name, figure(1e3 * seconds[0]), figure(3e3 * seconds[1]),
        figure(seconds[0] / (3 * seconds[1]))});
 }
 
 void formula_cost(const std::string &name, const Assignments &without, const Assignments &with) {
-  const Assignments plain = periodic_box(2, "P", 2, 408) + forty_steps + without;
+  const Assignments plain = periodic_box(2, "P", 2, 416) + forty_steps + without;
   const std::vector<double> seconds = medians(
-      {step_timer(Application::ldg_rk3, plain), step_timer(Application::ldg_rk3, plain + with)}, 7);
+      {step_timer(Application::ldg_rk3, plain), step_timer(Application::ldg_rk3, plain + with)}, 3);
   row({name, figure(1e3 * seconds[0]), figure(1e3 * seconds[1]), figure(seconds[1] / seconds[0])});
 }
 

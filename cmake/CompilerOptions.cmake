@@ -18,3 +18,10 @@ if(CCACHE_PROGRAM AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
   set(CMAKE_CXX_COMPILER_LAUNCHER
     ${CMAKE_COMMAND} -E env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${CCACHE_PROGRAM})
 endif()
+
+# The default linker takes most of a minute over the libraries that deal.II brings.
+include(CheckLinkerFlag)
+check_linker_flag(CXX -fuse-ld=gold PLUME_HAVE_GOLD)
+if(PLUME_HAVE_GOLD)
+  add_link_options(-fuse-ld=gold)
+endif()

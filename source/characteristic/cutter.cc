@@ -80,7 +80,7 @@ bool Cutter::fits_badly(int cell, const AffineMap &region, const Flow::Bundle &s
 
 std::vector<HalfSpace> Cutter::preimage(const UpstreamCells::Near &old, const Flow::Bundle &samples,
                                         const AffineMap &feet) const {
-  const LocalGeometry<double> centre = old.geometry.at(reference.centre);
+  const LocalGeometry<double> &centre = old.centre;
   const Point offset = reference.centre - centre.inverse_jacobian * (centre.position - old.shift);
   AffineMap map = AffineMap{offset, transposed(centre.inverse_jacobian)}.after(feet);
   // Between reference cells, a short step is close to the identity however curved the cells are.

@@ -61,16 +61,17 @@ void UpstreamCells::import_cells(const std::vector<BoundingBox> &wanted,
 
 std::vector<UpstreamCells::Near> UpstreamCells::near(const BoundingBox &box) const {
   std::vector<Near> found;
+  const auto add = [&](int cell, const Point &shift, const CellGeometry<double> &geometry) {
+    found.push_back({cell, shift, geometry, geometry.at(space.mesh.reference.centre)});
+  };
   for (const Point &shift : domain.shifts(box)) {
     for (const int cell : own_tree.meeting(box.shifted(shift)))
-      found.push_back({cell, shift, space.mesh.geometry(cell)});
+      add(cell, shift, space.mesh.geometry(cell));
     for (const int index : imported_tree.meeting(box.shifted(shift)))
-      found.push_back({space.mesh.n_owned + index, shift, imported[index]});
+      add(space.mesh.n_owned + index, shift, imported[index]);
   }
   // An order that does not depend on the rank settles ties.
-  const auto place = [&](const Near &cell) {
-    return cell.geometry.position(space.mesh.reference.centre) - cell.shift;
-  };
+  const auto place = [&](const Near &cell) { return cell.centre.position - cell.shift; };
   std::sort(found.begin(), found.end(),
             [&](const Near &a, const Near &b) { return place(a) < place(b); });
   return found;
@@ -78,15 +79,26 @@ std::vector<UpstreamCells::Near> UpstreamCells::near(const BoundingBox &box) con
 
 std::optional<std::pair<int, Point>> UpstreamCells::locate(const std::vector<Near> &candidates,
                                                            const Point &x) const {
+  // Newton's method is dear, so the linear guess at each centre says which cells to try.
+  const ReferenceCell &reference = space.mesh.reference;
+  std::vector<double> guesses(candidates.size());
+  std::transform(candidates.begin(), candidates.end(), guesses.begin(), [&](const Near &cell) {
+    return distance_outside(reference,
+                            reference.centre + cell.centre.inverse_jacobian *
+                                                   (x + cell.shift - cell.centre.position));
+  });
   std::optional<std::pair<int, Point>> best;
   double least = 1;
-  for (std::size_t c = 0; c < candidates.size() && least > 0; ++c)
-    if (const auto found = candidates[c].geometry.pull_back(x + candidates[c].shift))
-      if (const double distance = distance_outside(space.mesh.reference, *found);
-          distance < least) {
-        least = distance;
-        best = {static_cast<int>(c), *found};
-      }
+  for (std::size_t attempt = 0; attempt < std::min<std::size_t>(guesses.size(), 4) && least > 0;
+       ++attempt) {
+    const auto c = std::min_element(guesses.begin(), guesses.end()) - guesses.begin();
+    guesses[c] = HUGE_VAL;
+    if (const auto found = candidates[c].geometry.pull_back(x + candidates[c].shift);
+        found && distance_outside(reference, *found) < least) {
+      least = distance_outside(reference, *found);
+      best = {static_cast<int>(c), *found};
+    }
+  }
   return best;
 }
 

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <set>
-#include <string_view>
-#include <unordered_map>
 
 namespace plume {
 namespace {
@@ -66,25 +64,13 @@ Field<T>::Field(const Expressions &outputs, int n_blocks, int points_per_block,
     return;
   Formulas<T> parts(stored);
   Places<T> places(block_size);
-  std::unordered_map<std::size_t, std::uint32_t> by_hash;
-  const auto bytes = [&](const T *array) {
-    return std::string_view(reinterpret_cast<const char *>(array), block_size * sizeof(T));
-  };
   for (int block = 0; block < n_blocks; ++block) {
     locate(block, places);
     const T *const *values = parts.evaluate(places);
-    for (std::size_t i = 0; i < stored.size(); ++i) {
-      const auto next = static_cast<std::uint32_t>(cache.size() / block_size);
-      const std::uint32_t known =
-          by_hash.emplace(std::hash<std::string_view>()(bytes(values[i])), next).first->second;
-      const bool is_new =
-          known == next || bytes(&cache[std::size_t(known) * block_size]) != bytes(values[i]);
-      arrays.push_back(is_new ? next : known);
-      if (is_new)
-        cache.insert(cache.end(), values[i], values[i] + block_size);
-    }
+    for (std::size_t i = 0; i < stored.size(); ++i)
+      arrays.push_back(cache.add(values[i], block_size));
   }
-  cache.shrink_to_fit();
+  cache.shrink();
 }
 
 template class Formulas<double>;

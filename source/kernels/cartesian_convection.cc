@@ -10,10 +10,9 @@ CartesianConvection::CartesianConvection(const Discretization<double> &setting)
       irregular_faces(setting,
                       [](const Face &face) { return face.hanging || face.at_boundary(); }) {
   for (int d = 0; d < space.mesh.dim; ++d)
-    coefficients.push_back(make_coefficients(setting.problem.flux, d));
-  const int n = space.element.degree + 1;
-  for (int i = 0; i < space.n; ++i)
-    tensor_index.push_back(dot(space.basis.degrees(i), {1, n, n * n}));
+    coefficients.push_back(make_coefficient(setting.problem.flux.velocity[d], d));
+  for (int d = 0; d < space.mesh.dim && quadratic; ++d)
+    coefficients.push_back(make_coefficient(setting.problem.flux.curvature[d], d));
   tabulate();
 }
 
@@ -44,7 +43,8 @@ void CartesianConvection::tabulate() {
   }
 }
 
-Field<Simd> CartesianConvection::make_coefficients(const Flux &flux, int direction) const {
+CoefficientField CartesianConvection::make_coefficient(const Expression &formula,
+                                                       int direction) const {
   const Mesh &mesh = space.mesh;
   std::vector<Point> points = space.points.rule.points;
   for (int end = 0; end < 2; ++end)
@@ -63,17 +63,14 @@ Field<Simd> CartesianConvection::make_coefficients(const Flux &flux, int directi
               map.origin[direction] + map.jacobian[direction][direction];
       }
   };
-  Expressions formulas{flux.velocity[direction]};
-  if (quadratic)
-    formulas.push_back(flux.curvature[direction]);
-  return {formulas, space.layout.n_batches, static_cast<int>(points.size()), locate};
+  return {formula, space.layout.n_batches, static_cast<int>(points.size()), locate};
 }
 
 void CartesianConvection::prepare(const Stage<double> &stage, const Vector<double> &u) {
-  for (int d = 0; d < space.mesh.dim; ++d) {
-    coefficients[d].set_time(stage.time);
+  for (CoefficientField &coefficient : coefficients)
+    coefficient.set_time(stage.time);
+  for (int d = 0; d < space.mesh.dim; ++d)
     speeds[d] = splat<Simd>(scheme.lax_friedrichs_speed.value_or(stage.speeds[d]));
-  }
   irregular_faces.run(stage, u);
 }
 

@@ -4,7 +4,9 @@ namespace plume::kernels {
 
 template <>
 TermPointer<double> make_cartesian_convection<2>(const Discretization<double> &setting) {
-  return make_convection_kernel<2, 6>(setting);
+  return setting.space.element.family == Family::P
+             ? make_convection_kernel<2, Family::P, 6>(setting)
+             : make_convection_kernel<2, Family::Q, 6>(setting);
 }
 
 } // namespace plume::kernels

@@ -4,7 +4,9 @@ namespace plume::kernels {
 
 template <>
 TermPointer<double> make_cartesian_convection<3>(const Discretization<double> &setting) {
-  return make_convection_kernel<3, 4>(setting);
+  return setting.space.element.family == Family::P
+             ? make_convection_kernel<3, Family::P, 4>(setting)
+             : make_convection_kernel<3, Family::Q, 4>(setting);
 }
 
 } // namespace plume::kernels

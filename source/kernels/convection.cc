@@ -14,7 +14,11 @@ public:
       : space(setting.space), points(space.points), linear(!setting.problem.flux.is_nonlinear()),
         faces(setting, {}), formulas(points.field(linear ? setting.problem.flux.velocity
                                                          : setting.problem.flux.components)),
-        values(points.size), flux(space.mesh.dim * points.size) {}
+        values(points.size), flux(space.mesh.dim * points.size),
+        uniform(linear && (variables_of(setting.problem.flux.velocity) & place_variables) == 0) {
+    for (int d = 0; d < space.mesh.dim && uniform; ++d)
+      test_derivatives[d] = modal_derivative(space.basis, d).transposed();
+  }
 
   void prepare(const Stage<Number> &stage, const Vector<Number> &u) override {
     formulas.set_time(stage.time);
@@ -24,6 +28,12 @@ public:
   void add(int first, int count, const Vector<Number> &u, P *chunk) override {
     faces.collect(first, count, chunk);
     for (int batch = first; batch < first + count; ++batch, chunk += space.n) {
+      if (uniform && points.metric(batch).is_affine()) {
+        with_dimension(space.mesh.dim, [&](auto dim) {
+          add_without_quadrature<dim>(batch, &u[space.offset(batch)], chunk);
+        });
+        continue;
+      }
       points.shapes.values.apply(&u[space.offset(batch)], values.data());
       with_dimension(space.mesh.dim, [&](auto dim) { reference_flux<dim>(batch); });
       for (int d = 0; d < space.mesh.dim; ++d)
@@ -32,6 +42,21 @@ public:
   }
 
 private:
+  /// With V and J constant, V u is a polynomial whose coefficients are known.
+  template <int dim>
+  void add_without_quadrature(int batch, const P *u, P *out) {
+    const P *const *v = formulas.evaluate(batch);
+    const P *metric = points.metric(batch).first;
+    const Vec<P> velocity = *metric * InverseJacobian<dim, P>{metric + 1}.to_reference(
+                                          {*v[0], *v[dim > 1 ? 1 : 0], *v[dim - 1]});
+    const int n = space.n;
+    P *modes = flux.data();
+    for (int i = 0; i < n; ++i)
+      set_vector_at<dim>(modes, n, i, u[i] * velocity);
+    for (int d = 0; d < dim; ++d)
+      test_derivatives[d].add(modes + d * n, out);
+  }
+
   /// |K| J^-1 F(u)
   template <int dim>
   void reference_flux(int batch) {
@@ -57,6 +82,8 @@ private:
   Field<P> formulas;
   std::vector<P> values;
   std::vector<P> flux;
+  bool uniform;
+  std::array<Table<Number>, 3> test_derivatives;
 };
 
 } // namespace

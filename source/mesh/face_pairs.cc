@@ -37,7 +37,7 @@ public:
           entries.push_back({key_of(leaves[cell], to_root, f, root_face), cell, f});
       }
     }
-    std::sort(entries.begin(), entries.end());
+    std::stable_sort(entries.begin(), entries.end());
     for (std::size_t i = 0; i < entries.size(); ++i)
       if (i + 1 < entries.size() && entries[i].key == entries[i + 1].key) {
         const bool first_is_inner = precedence(entries[i]) < precedence(entries[i + 1]);

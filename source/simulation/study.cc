@@ -13,6 +13,24 @@ namespace {
 
 namespace fs = std::filesystem;
 
+/// The tails of a decaying solution would be subnormal numbers, on which processors crawl.
+class FlushToZero {
+public:
+#ifdef __SSE2__
+  FlushToZero() {
+    __builtin_ia32_ldmxcsr(saved | 0x8000U);
+  }
+  ~FlushToZero() {
+    __builtin_ia32_ldmxcsr(saved);
+  }
+  FlushToZero(const FlushToZero &) = delete;
+  FlushToZero &operator=(const FlushToZero &) = delete;
+
+private:
+  unsigned saved = __builtin_ia32_stmxcsr();
+#endif
+};
+
 /// Results of an earlier run would pass for those of this one.
 void remove_old_results(const fs::path &directory) {
   const std::set<std::string> names{"errors.csv", "errors.md",    "errors.tex",      "probes.csv",
@@ -104,6 +122,7 @@ struct Study {
 
 std::vector<Results> run_study(Application application, const Parameters &parameters, Mode mode,
                                const Communicator &comm, Console &console) {
+  [[maybe_unused]] const FlushToZero flush_to_zero;
   Study study{comm, console};
   const Reader reader(parameters);
   std::deque<Settings> runs;

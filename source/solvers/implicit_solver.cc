@@ -32,7 +32,12 @@ void ImplicitSolver::solve(const Stage<double> &stage, double factor, const Vect
   }
 
   const Timings::Scope scope(effort.timings, "implicit solves");
-  Krylov::Task task{{}, {}, {}, tolerance, std::sqrt(square_norm(space, space.mass, known))};
+  Krylov::Task task{{},
+                    {},
+                    {},
+                    tolerance,
+                    std::sqrt(square_norm(space, space.mass, known)),
+                    stage.budget ? 0 : 1e-6};
   task.matrix = [&](Vector<double> &in, Vector<double> &out) {
     double product = 0;
     system.apply(in, [&](int first, int count, const Simd *chunk) {
@@ -58,7 +63,8 @@ void ImplicitSolver::solve(const Stage<double> &stage, double factor, const Vect
   effort.iterations +=
       symmetric_diffusion ? krylov.gmres(task, u) : krylov.conjugate_gradients(task, u);
   ++effort.solves;
-  conserve(stage, factor, known, u);
+  if (stage.budget)
+    conserve(stage, factor, known, u);
 }
 
 /// What the iteration left of the residual's mean goes to a side whose flux is not prescribed. If

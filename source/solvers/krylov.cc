@@ -10,9 +10,10 @@ namespace {
 constexpr int most_iterations = 5000;
 
 /// A guess that is good enough is still improved, or its errors would add up over many steps.
-double goal_for(double tolerance, double scale, double first_residual) {
+double goal_for(const Krylov::Task &task, double scale, double first_residual) {
   scale = std::max(scale, first_residual);
-  return std::min(tolerance * scale, std::max(1e-2 * first_residual, 1e-16 * scale));
+  return std::max(task.sufficient_reduction * first_residual,
+                  std::min(task.tolerance * scale, std::max(1e-2 * first_residual, 1e-16 * scale)));
 }
 
 void check_progress(int iteration, double residual, double goal) {
@@ -60,7 +61,7 @@ int Krylov::conjugate_gradients(const Task &task, Vector<double> &x) {
   task.residual(x, r);
   task.preconditioner(r, p);
   double rho = dot(space, r, p);
-  const double goal = goal_for(task.tolerance, task.scale, std::sqrt(std::abs(rho)));
+  const double goal = goal_for(task, task.scale, std::sqrt(std::abs(rho)));
   for (int iteration = 0;; ++iteration) {
     check_progress(iteration, std::sqrt(std::abs(rho)), goal);
     if (std::sqrt(std::abs(rho)) <= goal)
@@ -108,7 +109,7 @@ int Krylov::gmres(const Task &task, Vector<double> &x) {
     task.preconditioner(work(0), work(1));
     std::vector<double> target = orthonormalize(0);
     if (iteration == 0)
-      goal = goal_for(task.tolerance, task.scale / std::sqrt(space.mesh.volume), target[0]);
+      goal = goal_for(task, task.scale / std::sqrt(space.mesh.volume), target[0]);
     std::vector<std::vector<double>> columns;
     std::vector<std::pair<double, double>> rotations;
     for (int j = 1; j <= restart; ++j, ++iteration) {

@@ -40,7 +40,7 @@ void FacePoints<Number>::form_batches(const Options &options) {
                      {space.layout.slot(first.cell), space.layout.slot(second.cell)},
                      f});
   }
-  std::sort(items.begin(), items.end(), [](const Item &a, const Item &b) {
+  std::stable_sort(items.begin(), items.end(), [](const Item &a, const Item &b) {
     return std::tie(a.kind, a.slots) < std::tie(b.kind, b.slots);
   });
 
@@ -92,7 +92,7 @@ void FacePoints<Number>::measure(const Batch &batch, bool with_jacobians) {
     affine = affine && mesh.is_affine(mesh.faces[f].inner.cell) &&
              (batch.patch >= 0 || mesh.is_affine(mesh.faces[f].outer.cell));
   const int n_records = affine ? 1 : size;
-  P *records = metrics.append(n_records);
+  std::vector<P> records(n_records * metrics.record_size);
 
   for (int lane = 0; lane < lanes; ++lane) {
     const Face &face = mesh.faces[batch.faces[lane]];
@@ -100,7 +100,7 @@ void FacePoints<Number>::measure(const Batch &batch, bool with_jacobians) {
       const FaceSide &side = outer != 0 ? face.outer : face.inner;
       const auto geometry = mesh.template geometry<Number>(side.cell);
       for (int q = 0; q < n_records; ++q) {
-        P *record = records + q * metrics.record_size;
+        P *record = &records[q * metrics.record_size];
         const LocalGeometry<Number> local =
             geometry.at(point_on_side(mesh, side, space.face_rule.points[q]));
         if (with_jacobians)
@@ -116,6 +116,7 @@ void FacePoints<Number>::measure(const Batch &batch, bool with_jacobians) {
       }
     }
   }
+  metrics.append(records);
 }
 
 template <class Number>

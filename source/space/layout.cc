@@ -17,7 +17,7 @@ std::vector<int> owned_cells_in_order(const Mesh &mesh) {
     return std::tie(mesh.cells[cell].id.level, map.origin[2], map.origin[1], map.origin[0],
                     map.jacobian);
   };
-  std::sort(order.begin(), order.end(), [&](int a, int b) { return key(a) < key(b); });
+  std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return key(a) < key(b); });
   return order;
 }
 
@@ -25,7 +25,9 @@ std::vector<int> owned_cells_in_order(const Mesh &mesh) {
 
 Layout::Layout(const Mesh &mesh)
     : n_batches((mesh.n_owned + lanes - 1) / lanes),
-      n_batches_with_ghosts(n_batches + (mesh.n_cells() - mesh.n_owned + lanes - 1) / lanes),
+      // Never zero, so that an empty vector means the same on every rank: that there is none.
+      n_batches_with_ghosts(
+          std::max(1, n_batches + (mesh.n_cells() - mesh.n_owned + lanes - 1) / lanes)),
       touches_ghost(n_batches), n_owned(mesh.n_owned), slots(mesh.n_cells()),
       cells(n_batches_with_ghosts * lanes, -1) {
   const std::vector<int> order = owned_cells_in_order(mesh);

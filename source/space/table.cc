@@ -36,12 +36,43 @@ void multiply(const typename Table<Number>::Block &block, const Pack<Number> *in
     }
 }
 
+/// Small dense tables are the bulk of the work on simplices, and their loops cost as much as their
+/// sums.
+template <int rows, int columns>
+void multiply_small(const Table<double>::Block &block, const Simd *__restrict in,
+                    Simd *__restrict out, bool add) {
+  const double *a = block.entries.data();
+  std::array<Simd, rows> sums;
+#pragma GCC unroll 128
+  for (int k = 0; k < rows * columns; ++k)
+    sums[k % rows] = k < rows ? a[k] * in[0] : sums[k % rows] + a[k] * in[k / rows];
+  out += block.first_out;
+  if (add)
+#pragma GCC unroll 12
+    for (int r = 0; r < rows; ++r)
+      sums[r] += out[r];
+#pragma GCC unroll 12
+  for (int r = 0; r < rows; ++r)
+    out[r] = sums[r];
+}
+
+template <int rows, int columns = 10>
+auto small_kernel_for(int n_columns) {
+  if constexpr (columns > 1)
+    if (n_columns < columns)
+      return small_kernel_for<rows, columns - 1>(n_columns);
+  return n_columns == columns ? &multiply_small<rows, columns> : &multiply<double, rows, false>;
+}
+
 template <class Number, int rows = most_rows<Number>>
-auto kernel_for(int n_rows, bool repeats) {
+auto kernel_for(int n_rows, int n_columns, bool repeats) {
   if constexpr (rows > 1)
     if (n_rows < rows)
-      return kernel_for<Number, rows - 1>(n_rows, repeats);
-  return repeats ? &multiply<Number, rows, true> : &multiply<Number, rows, false>;
+      return kernel_for<Number, rows - 1>(n_rows, n_columns, repeats);
+  if constexpr (std::is_same_v<Number, double>)
+    return repeats ? &multiply<Number, rows, true> : small_kernel_for<rows>(n_columns);
+  else
+    return repeats ? &multiply<Number, rows, true> : &multiply<Number, rows, false>;
 }
 
 template <class Number>
@@ -136,7 +167,7 @@ void Table<Number>::make_blocks() {
     for (int b = 0; b < n_blocks; ++b) {
       const int first = matrix.rows * b / n_blocks;
       const int end = matrix.rows * (b + 1) / n_blocks;
-      Block block{kernel_for<Number>(end - first, repeats),
+      Block block{kernel_for<Number>(end - first, matrix.columns, repeats),
                   first * sweep.out[0],
                   {matrix.columns, sweep.repeats[0], sweep.repeats[1]},
                   sweep.in,

@@ -95,6 +95,11 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
   explicit_terms.apply(stage, last, [&](int first, int count, P *slope) {
     const std::size_t offset = space.offset(first);
     const std::size_t size = space.offset(count);
+    // The next chunk's share of the vectors arrives while the operator works on it.
+    for (std::size_t k = offset + size; k < std::min(offset + 2 * size, sum.size()); k += 2) {
+      __builtin_prefetch(&start[k], 0, 2);
+      __builtin_prefetch(&sum[k], 0, 2);
+    }
     space.mass.solve(first, count, slope);
     if (!explicit_slopes[i - 1].empty())
       std::copy_n(slope, size, &explicit_slopes[i - 1][offset]);
@@ -123,9 +128,9 @@ void RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
     Vector<double> &slope = implicit_slopes[i];
     for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
       solution[k] = known[k] + factor * (slope[k] + drift[k]);
-    std::vector<double> unused(setting.problem.n_patches() + 1);
+
     for (int pass = 1; pass < sharing_passes; ++pass) {
-      solver->solve({stage.time, stage.boundary, unused.data()}, factor, known, solution);
+      solver->solve({stage.time, stage.boundary}, factor, known, solution);
       boundaries.share_total_flux(i, stage.time, solution);
     }
     solver->solve(stage, factor, known, solution);
@@ -189,7 +194,8 @@ bool RungeKutta<Number>::aligns_stages(const State<Number> &state, Number step) 
 }
 
 /// Each pass shrinks the share's error by |V| (step / D)^(1/2). The last, explicit stage magnifies
-/// what is left by the Courant number times (k + 1)^2.
+/// what is left by the Courant number times (k + 1)^2. Four more passes take the first guess from
+/// first to third order.
 template <class Number>
 int RungeKutta<Number>::passes_for_share(const State<Number> &state, double step) {
   const Range range = wave_range(state);
@@ -197,7 +203,7 @@ int RungeKutta<Number>::passes_for_share(const State<Number> &state, double step
                                        control().diffusive_step(state.time.hi, range));
   const double gain = 1 + step * control().waves.at(state.time.hi, range).of_cell *
                               power(space.element.degree + 1, 2);
-  return 2 + static_cast<int>(std::ceil(std::log(gain) / -std::log(contraction)));
+  return 4 + static_cast<int>(std::ceil(std::log(gain) / -std::log(contraction)));
 }
 
 template <class Number>

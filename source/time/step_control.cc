@@ -19,8 +19,8 @@ StepControl::StepControl(std::shared_ptr<const Mesh> cells, const Element &kind,
                          const Layout &layout, const Problem &equation, const Scheme &choices,
                          const Tableau &stepper, const TimeSettings &time_settings,
                          const Quadrature<double> &face_rule)
-    : waves(*cells, layout, equation, choices, face_rule), mesh(std::move(cells)), element(kind),
-      problem(equation), scheme(choices), tableau(stepper), settings(time_settings),
+    : waves(*cells, kind, layout, equation, choices, face_rule), mesh(std::move(cells)),
+      element(kind), problem(equation), scheme(choices), tableau(stepper), settings(time_settings),
       diffusivity_changes((variables_of(problem.diffusivity.entries) & bit(Variable::t)) != 0) {
   for (int f = 0; f < mesh->n_boundary_faces && scheme.diffusion == DiffusionMethod::ldg; ++f)
     if (const Face &face = mesh->faces[f];

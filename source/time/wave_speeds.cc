@@ -5,9 +5,10 @@
 
 namespace plume {
 
-WaveSpeeds::WaveSpeeds(const Mesh &cells, const Layout &slots, const Problem &equation,
-                       const Scheme &choices, const Quadrature<double> &face_rule)
-    : mesh(cells), layout(slots), problem(equation), scheme(choices),
+WaveSpeeds::WaveSpeeds(const Mesh &cells, const Element &kind, const Layout &slots,
+                       const Problem &equation, const Scheme &choices,
+                       const Quadrature<double> &face_rule)
+    : mesh(cells), element(kind), layout(slots), problem(equation), scheme(choices),
       formulas(problem.flux.speed()) {
   formulas.push_back(derivative(problem.source, Variable::u));
   variables = variables_of(formulas);
@@ -29,6 +30,7 @@ template <int dim>
 void WaveSpeeds::scan(double u, const Point *global_speeds, std::array<Simd, 6> &maxima) {
   const ReferenceCell &reference = mesh.reference;
   const int face_step = reference.shape == Shape::hypercube ? 2 : 1;
+  const bool euclidean = face_step == 2 && element.family == Family::P;
   const std::vector<Simd> values(points->size, splat<Simd>(u));
   for (int batch = 0; batch < layout.n_batches; ++batch) {
     const Simd *const *slopes = field->evaluate(batch, values.data());
@@ -53,10 +55,10 @@ void WaveSpeeds::scan(double u, const Point *global_speeds, std::array<Simd, 6> 
           rate[lane] =
               std::max(rate[lane], norm(n) * global_speed(scheme, *global_speeds, 1 / norm(n) * n));
         }
-        sum += rate;
+        sum += euclidean ? rate * rate : rate;
         maxima[4] = larger(maxima[4], rate);
       }
-      maxima[3] = larger<Simd>(maxima[3], 0.5 * face_step * sum);
+      maxima[3] = larger(maxima[3], sum);
 #pragma GCC unroll 3
       for (int d = 0; d < dim; ++d)
         maxima[d] = larger(maxima[d], magnitude(slopes[d][q]));
@@ -84,6 +86,10 @@ Rates WaveSpeeds::at(double time, const Range &range) {
       for (int lane = 0; lane < lanes; ++lane)
         found[i] = std::max(found[i], maxima[i][lane]);
     mesh.comm.max(found.data(), 6);
+    if (element.shape == Shape::simplex)
+      found[3] /= 2 + 1.2 * (mesh.dim - 1) * element.degree / (element.degree + 1);
+    else if (element.family == Family::P)
+      found[3] = std::sqrt(found[3]);
     return Rates{{found[0], found[1], found[2]}, found[3], found[4], found[5]};
   };
   Rates rates = run(n_intervals + 1, nullptr);

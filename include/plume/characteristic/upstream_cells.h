@@ -18,6 +18,7 @@ public:
     int cell;
     Point shift;
     CellGeometry<double> geometry;
+    LocalGeometry<double> centre;
   };
   std::vector<Near> near(const BoundingBox &box) const;
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/base/array_pool.h>
 #include <plume/base/tensor.h>
 #include <plume/formula/program.h>
 
@@ -64,7 +65,7 @@ public:
   const T *const *evaluate(int block, const T *u = nullptr) {
     const std::size_t n_stored = stored.size();
     for (std::size_t i = 0; i < n_stored; ++i)
-      inputs[i] = cache.data() + std::size_t(arrays[block * n_stored + i]) * block_size;
+      inputs[i] = cache.at(arrays[block * n_stored + i]);
     inputs[n_stored] = u;
     return program.run(block_size, inputs.data());
   }
@@ -73,9 +74,8 @@ private:
   int block_size;
   Expressions stored;
   Program<T> program;
-  /// Equal arrays are stored once: on a box, a part in x alone is the same in every row.
-  std::vector<T> cache;
-  std::vector<std::uint32_t> arrays;
+  ArrayPool<T> cache;
+  std::vector<std::size_t> arrays;
   std::vector<const T *> inputs;
 };
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/kernels/coefficient_field.h>
 #include <plume/kernels/convection_faces.h>
 #include <plume/kernels/neighbors.h>
 
@@ -22,12 +23,10 @@ protected:
   const Neighbors neighbors;
   const FaceAreas<double> areas;
   ConvectionFaces<double> irregular_faces;
-  /// For each direction, that component of a and b at the cell's points, then at those of the
-  /// lower face and of the upper face.
-  std::vector<Field<Simd>> coefficients;
+  /// The components of a, and then of b, each at the cell's points and then at those of its lower
+  /// and its upper face in that direction.
+  std::vector<CoefficientField> coefficients;
   Vec<Simd> speeds{};
-  /// Where each basis function stands among those of Q_k.
-  std::vector<int> tensor_index;
 
   /// For the Lagrange polynomials l_i of the Gauss points, with weights w_i:
   /// w_j l_i'(x_j) / w_i, row by row; l_i at both ends; and that over w_i.
@@ -39,7 +38,7 @@ protected:
 
 private:
   void tabulate();
-  Field<Simd> make_coefficients(const Flux &flux, int direction) const;
+  CoefficientField make_coefficient(const Expression &formula, int direction) const;
 };
 
 /// Null unless the kernel is compiled for the space's degree and rule.

@@ -7,33 +7,53 @@ namespace plume::kernels {
 
 /// n coefficients and q points a direction. At the Gauss points the operator falls apart into
 /// lines. P elements are padded with zeros to Q.
-template <int dim, int n, int q, bool is_quadratic>
+template <int dim, Family family, int n, int q, bool is_quadratic>
 class CartesianConvectionKernel : public CartesianConvection {
   static constexpr int n_modes = power(n, dim);
   static constexpr int n_points = power(q, dim);
   static constexpr int n_lines = n_points / q;
+  static constexpr int n_functions = Element{dim, Shape::hypercube, family, n - 1}.n_functions();
+
+  /// For each function of Q_k its number in the element, or -1.
+  static constexpr std::array<int, n_modes> function_of = [] {
+    std::array<int, n_modes> numbers{};
+    for (int i = 0, next = 0; i < n_modes; ++i)
+      numbers[i] = family == Family::Q || i % n + i / n % n + i / (n * n) < n ? next++ : -1;
+    return numbers;
+  }();
 
 public:
   using CartesianConvection::CartesianConvection;
 
   void add(int first, int count, const Vector<double> &u, Simd *chunk) override {
     irregular_faces.collect(first, count, chunk);
-    const int n_functions = space.n;
+
     for (int batch = first; batch < first + count; ++batch, chunk += n_functions) {
       std::array<Simd, n_points> values;
       std::array<Simd, n_points> result;
-      sweeps.template to_points<dim>(as_tensor(&u[space.offset(batch)]), values.data());
+      const Simd *own = &u[std::size_t(batch) * n_functions];
+      if constexpr (family == Family::Q) {
+        sweeps.template to_points<dim>(own, values.data());
+      } else {
+        std::array<Simd, n_modes> padded;
+#pragma GCC unroll 128
+        for (int i = 0; i < n_modes; ++i)
+          padded[i] = function_of[i] < 0 ? Simd{} : own[function_of[i]];
+        sweeps.template to_points<dim>(padded.data(), values.data());
+      }
       add_direction<0>(batch, u.data(), values.data(), result.data());
       add_direction<1>(batch, u.data(), values.data(), result.data());
       if constexpr (dim == 3)
         add_direction<2>(batch, u.data(), values.data(), result.data());
-      if (n_functions == n_modes) {
+      if constexpr (family == Family::Q) {
         sweeps.template test<dim>(result.data(), chunk);
       } else {
         std::array<Simd, n_modes> modes{};
         sweeps.template test<dim>(result.data(), modes.data());
-        for (int i = 0; i < n_functions; ++i)
-          chunk[i] += modes[tensor_index[i]];
+#pragma GCC unroll 128
+        for (int i = 0; i < n_modes; ++i)
+          if (function_of[i] >= 0)
+            chunk[function_of[i]] += modes[i];
       }
     }
   }
@@ -43,14 +63,6 @@ private:
   template <int size, int d>
   static constexpr int line_start(int line) {
     return line % power(size, d) + line / power(size, d) * power(size, d + 1);
-  }
-
-  const Simd *as_tensor(const Simd *modes) {
-    if (space.n == n_modes)
-      return modes;
-    for (int i = 0, end = space.n; i < end; ++i)
-      padded[tensor_index[i]] = modes[i];
-    return padded.data();
   }
 
   /// The neighbours' values on one face, unless upwinding needs none of them.
@@ -64,17 +76,17 @@ private:
       if (!any_lane(enters))
         return;
     }
-    const Simd *modes =
-        as_tensor(neighbors.gather(batch, 2 * d + end, u, space.n, gathered.data()));
+    const Simd *modes = neighbors.gather(batch, 2 * d + end, u, n_functions, gathered.data());
     const Simd *at_end = mode_ends[1 - end].data();
     std::array<Simd, n_modes / n> face_modes;
-#pragma GCC unroll 16
+#pragma GCC unroll 25
     for (int line = 0; line < n_modes / n; ++line) {
-      const Simd *c = modes + line_start<n, d>(line);
-      Simd sum = c[0];
+      const int start = line_start<n, d>(line);
+      Simd sum = function_of[start] < 0 ? Simd{} : modes[function_of[start]];
 #pragma GCC unroll 16
       for (int i = 1; i < n; ++i)
-        sum += at_end[i] * c[i * power(n, d)];
+        if (const int function = function_of[start + i * power(n, d)]; function >= 0)
+          sum += at_end[i] * modes[function];
       face_modes[line] = sum;
     }
     sweeps.template to_points<dim - 1>(face_modes.data(), trace);
@@ -83,9 +95,9 @@ private:
   template <int d>
   void add_direction(int batch, const Simd *u, const Simd *values, Simd *__restrict result) {
     constexpr int stride = power(q, d);
-    const Simd *const *field = coefficients[d].evaluate(batch);
-    const Simd *a = field[0];
-    const Simd *b = field[is_quadratic ? 1 : 0];
+    const Simd *a = coefficients[d].template evaluate<n_points + 2 * n_lines>(batch);
+    const Simd *b =
+        is_quadratic ? coefficients[dim + d].template evaluate<n_points + 2 * n_lines>(batch) : a;
     for (int end = 0; end < 2; ++end)
       outer_values<d>(batch, end, u, a + n_points + end * n_lines, outer[end].data());
 
@@ -130,27 +142,27 @@ private:
   }
 
   LegendreSweeps<n, q> sweeps;
-  std::array<Simd, n_modes> padded{};
-  std::array<Simd, n_modes> gathered{};
+  std::array<Simd, n_functions> gathered{};
   std::array<std::array<Simd, n_lines>, 2> outer{};
 };
 
 /// Tries the degrees from `degree` down.
-template <int dim, int degree>
+template <int dim, Family family, int degree>
 TermPointer<double> make_convection_kernel(const Discretization<double> &setting) {
   constexpr int most_for_quadratic = 4;
   if constexpr (degree > 1)
     if (setting.space.element.degree < degree)
-      return make_convection_kernel<dim, degree - 1>(setting);
+      return make_convection_kernel<dim, family, degree - 1>(setting);
   if (setting.space.element.degree != degree)
     return nullptr;
   const int q = setting.space.points_a_direction;
   if (!setting.problem.flux.is_nonlinear() && q == degree + 1)
-    return std::make_unique<CartesianConvectionKernel<dim, degree + 1, degree + 1, false>>(setting);
+    return std::make_unique<CartesianConvectionKernel<dim, family, degree + 1, degree + 1, false>>(
+        setting);
   if constexpr (degree <= most_for_quadratic)
     if (setting.problem.flux.is_nonlinear() && q == (3 * degree + 2) / 2)
       return std::make_unique<
-          CartesianConvectionKernel<dim, degree + 1, (3 * degree + 2) / 2, true>>(setting);
+          CartesianConvectionKernel<dim, family, degree + 1, (3 * degree + 2) / 2, true>>(setting);
   return nullptr;
 }
 

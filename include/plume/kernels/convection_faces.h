@@ -19,6 +19,11 @@ public:
   void collect(int first, int count, P *chunk) { result.collect(first, count, chunk); }
 
 private:
+  /// With a velocity that is uniform in space, the upwind flux through a flat face is a multiple
+  /// of one side's trace. In an orthonormal basis of the face it needs no quadrature.
+  void upwind_uniformly(int b, const Vec<P> &velocity, const Vector<Number> &u);
+  void tabulate_traces(const Space<Number> &space);
+
   const Scheme &scheme;
   int dim;
   FacePoints<Number> faces;
@@ -26,6 +31,12 @@ private:
   FaceFlux<P> face_flux;
   FaceSums<Number> result;
   std::vector<P> scratch;
+
+  /// Absent unless the velocity is uniform and the flux upwind.
+  std::optional<Program<P>> uniform_velocity;
+  int n_face_modes = 0;
+  /// For each embedding, from a cell's coefficients to those of its trace, and the transpose.
+  std::vector<std::array<Table<Number>, 2>> traces;
 };
 
 } // namespace plume::kernels

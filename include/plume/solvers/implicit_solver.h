@@ -24,7 +24,7 @@ public:
   ImplicitSolver(const Discretization<double> &what, double relative_tolerance, Effort &spent);
 
   /// u holds a guess. The stage's budget matches the change in mass to round-off, whatever the
-  /// tolerance.
+  /// tolerance. A stage without a budget is a draft: it only gains six digits.
   void solve(const Stage<double> &stage, double factor, const Vector<double> &known,
              Vector<double> &u);
 

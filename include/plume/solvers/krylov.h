@@ -30,6 +30,8 @@ public:
     /// Converged below `tolerance` times the larger of `scale` and the first residual.
     double tolerance;
     double scale;
+    /// Also converged below this share of the first residual.
+    double sufficient_reduction;
   };
 
   explicit Krylov(const Space<double> &functions) : space(functions) {}

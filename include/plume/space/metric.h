@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/base/array_pool.h>
 #include <plume/mesh/cell_geometry.h>
 
 namespace plume {
@@ -65,17 +66,15 @@ public:
 
   explicit Metrics(int packs_per_record) : record_size(packs_per_record) {}
 
-  /// The records of the next batch, to be filled.
-  P *append(int n_records) {
-    records.resize(records.size() + n_records * record_size);
-    starts.push_back(records.size());
-    return records.data() + starts[starts.size() - 2];
+  /// The records of the next batch.
+  void append(const std::vector<P> &records) {
+    entries.push_back(2 * pool.add(records.data(), records.size()) +
+                      (static_cast<int>(records.size()) > record_size ? 1 : 0));
   }
-  void shrink() { records.shrink_to_fit(); }
+  void shrink() { pool.shrink(); }
 
   View operator[](int batch) const {
-    return {records.data() + starts[batch],
-            starts[batch + 1] - starts[batch] == std::size_t(record_size) ? 0 : record_size};
+    return {pool.at(entries[batch] / 2), static_cast<int>(entries[batch] % 2) * record_size};
   }
 
   static void set_inverse_jacobian(P *entries, int lane, int dim,
@@ -87,8 +86,9 @@ public:
   const int record_size;
 
 private:
-  std::vector<P> records;
-  std::vector<std::size_t> starts{0};
+  ArrayPool<P> pool;
+  /// Twice the position, plus one if there is a record for each point.
+  std::vector<std::size_t> entries;
 };
 
 } // namespace plume

@@ -8,9 +8,13 @@ namespace plume {
 struct Rates {
   /// |dF/du| in each direction.
   Point speeds{};
-  /// Half the sum over a cell's faces of |F'.n| |f| / |K|: in 1D, speed over width.
+  /// What stands for speed over width in the 1D Courant limit. From the faces' |F'.n| |f| / |K|:
+  ///   Q:              their sum over the directions;
+  ///   P, hypercubes:  their Euclidean norm, as P has no products of the highest modes;
+  ///   simplices:      half their sum, over 1 + 0.6 (dim - 1) k / (k + 1), which is a lower bound
+  ///                   of the gain found by bisection for degrees 1 to 6.
   double of_cell = 0;
-  /// The largest term of that sum.
+  /// The largest |F'.n| |f| / |K|.
   double of_face = 0;
   /// |ds/du|
   double of_source = 0;
@@ -18,8 +22,8 @@ struct Rates {
 
 class WaveSpeeds {
 public:
-  WaveSpeeds(const Mesh &cells, const Layout &slots, const Problem &equation, const Scheme &choices,
-             const Quadrature<double> &face_rule);
+  WaveSpeeds(const Mesh &cells, const Element &kind, const Layout &slots, const Problem &equation,
+             const Scheme &choices, const Quadrature<double> &face_rule);
 
   bool depend_on(Variable variable) const { return (variables & bit(variable)) != 0; }
   /// Collective.
@@ -30,6 +34,7 @@ private:
   void scan(double u, const Point *global_speeds, std::array<Simd, 6> &maxima);
 
   const Mesh &mesh;
+  Element element;
   const Layout &layout;
   const Problem &problem;
   const Scheme &scheme;
