@@ -1,4 +1,5 @@
 find_package(GTest REQUIRED)
+find_program(PLUME_PYTHON python3 HINTS /usr/bin REQUIRED DOC "A Python with pytest, matplotlib and VTK")
 find_program(GMSH_PROGRAM gmsh REQUIRED)
 add_subdirectory(meshes)
 
@@ -11,3 +12,54 @@ target_compile_options(plume-tests PRIVATE -O0)
 set_source_files_properties(support/paths.cc PROPERTIES COMPILE_DEFINITIONS
   "PLUME_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\";PLUME_BINARY_DIR=\"${PROJECT_BINARY_DIR}\"")
 add_dependencies(plume-tests plume_test_meshes)
+
+add_executable(plume-one-rank-fails programs/one_rank_fails.cc)
+target_link_libraries(plume-one-rank-fails PRIVATE plume)
+# scripts/fuzz and a test build these two; this holds them to the project's warnings and lint.
+add_library(plume_other_programs OBJECT programs/fuzz_formula.cc programs/outside/main.cc)
+target_link_libraries(plume_other_programs PRIVATE plume)
+
+set(environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+  OMPI_MCA_rmaps_base_oversubscribe=1 PLUME_BUILD=${PROJECT_BINARY_DIR} PYTHONDONTWRITEBYTECODE=1)
+
+function(plume_test name ranks)
+  add_test(NAME ${name} ${ARGN})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment}" PROCESSORS ${ranks})
+endfunction()
+
+function(plume_test_on_ranks name ranks filter)
+  plume_test(${name} 2 COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks}
+    $<TARGET_FILE:plume-tests> --gtest_filter=${filter})
+endfunction()
+
+# A test for each suite, since a process takes long to start. The slowest come first.
+set(suites ImexTables.Table3 ImexTables.Table2 Characteristic Examples Boundaries Meshes Convergence
+  Rk3Tables AutomaticStep Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
+  Bounds Input Failures Checkpoints)
+set(listed "Full*:Ranks.*")
+foreach(suite ${suites})
+  set(filter ${suite})
+  if(NOT suite MATCHES "\\.")
+    set(filter ${suite}.*)
+  endif()
+  plume_test(${suite} 1 COMMAND plume-tests --gtest_filter=${filter})
+  string(APPEND listed ":${filter}")
+endforeach()
+plume_test(OtherSuites 1 COMMAND plume-tests --gtest_filter=-${listed})
+
+plume_test_on_ranks(Ranks 3 Ranks.*)
+plume_test_on_ranks(EnginesOnThreeRanks 3 Engines.*)
+plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)
+plume_test_on_ranks(AdaptivityOnTwoRanks 2 Adaptivity.Hill*)
+
+foreach(topic command_line restart pictures)
+  plume_test(Commands.${topic} 2 COMMAND ${PLUME_PYTHON} -m pytest -q -p no:cacheprovider
+    ${CMAKE_CURRENT_SOURCE_DIR}/commands/test_${topic}.py)
+endforeach()
+
+# The long rows of the tables run only under "ctest -C full -L full".
+foreach(name FullImexTables.Table1 FullImexTables.Table3 FullRk3Tables.Table3To160
+    FullRk3Tables.Table4To160 FullRk3Tables.Table3To320 FullRk3Tables.Table4To320)
+  plume_test(${name} 1 CONFIGURATIONS full COMMAND plume-tests --gtest_filter=${name})
+  set_tests_properties(${name} PROPERTIES LABELS full TIMEOUT 7200)
+endforeach()

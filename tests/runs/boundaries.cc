@@ -89,8 +89,11 @@ TEST(Boundaries, FlowMayGoEitherWay) {
 
 TEST(Boundaries, OgataBanksColumn) {
   for (const Application application : {rk3, imex, interior_penalty, characteristic})
-    EXPECT_LT(run(application, "<examples/ogata_banks.prm").at("linf"),
-              application == characteristic ? 5e-3 : 1e-3)
+    // The jump at the start takes the time D / v^2 to leave the inlet, and steps must resolve that.
+    EXPECT_LT(run(application, Keys("<examples/ogata_banks.prm")
+                                   << (application == characteristic ? "Step=0.001" : ""))
+                  .at("linf"),
+              1e-3)
         << int(application);
 }
 
@@ -129,6 +132,20 @@ TEST(AutomaticStep, IsStableAndWithinAFactorOf2ForRk3) {
           EXPECT_LT(growth(1), 1) << keys.text;
           EXPECT_FALSE(growth(2) < 1) << keys.text;
         }
+}
+
+TEST(AutomaticStep, IsStableOnEveryKindOfMesh) {
+  for (const MeshKind &mesh : mesh_kinds())
+    for (const Application application : {rk3, imex})
+      for (const int degree : {1, 3}) {
+        const Keys keys = mesh.keys.with("Dimension", mesh.dim).with("Degree", degree)
+                          << "Local refinements=0 | Initial value=sin(1e4*x^2) | Dirichlet=all: 0"
+                          << "Velocity=" + components(mesh.dim, {"1", "0.1", "0"})
+                          << (mesh.dim == 3 ? "End=0.3" : "End=5");
+        run(application, keys);
+        const std::vector<double> norms = column("history.csv", "l2_norm");
+        EXPECT_LE(*std::max_element(norms.begin(), norms.end()), 1.001 * norms[0]) << keys.text;
+      }
 }
 
 TEST(AutomaticStep, IsStableForImex) {

@@ -106,7 +106,7 @@ TEST(Theorem1, OnHypercubes) {
 TEST(Theorem1, OnSimplices) {
   for (int degree = 1; degree <= 3; ++degree) {
     expect_theorem_1(2, "Cells=2 | Cell type=simplex | Refinements=1,2", degree);
-    expect_theorem_1(3, "Cells=2,1,1 | Cell type=simplex | Refinements=0,1", degree);
+    expect_theorem_1(3, "Cells=2 | Cell type=simplex | Refinements=0,1", degree);
   }
 }
 

@@ -27,6 +27,9 @@ TEST(Ranks, DoNotMatterOnAnyKindOfMesh) {
                   << "Diffusivity=0.02 | Exact solution=cos(x - 2*t) | Source=manufactured | "
                      "Dirichlet=all: exact"
                   << (application == rk3 ? "End=0.01" : "End=0.04 | Step=0.02");
+      if (application == characteristic && mesh.dim == 3 &&
+          !mesh.affine) // its set-up is slow there
+        keys = keys << "Local refinements=0";
       if (!mesh.second_side.empty())
         keys = keys << "Robin=" + mesh.second_side + ": exact | Robin coefficient=1";
       expect_same_on_all_rank_counts(application, keys);

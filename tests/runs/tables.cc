@@ -49,19 +49,15 @@ TEST(FullImexTables, Table1) {
 }
 
 /// The paper only draws its first mesh, so its orders are what can be matched.
-void check_imex_table_2(const std::string &refinements) {
+TEST(ImexTables, Table2) {
   for (const CsvRow &row : read_csv(source_path("tests/reference/ldg_imex.csv")))
     if (row.at("table") == "2" && row.at("cells_or_refinement") == "1") {
       const bool printed_lower =
           row.at("example") == "2" && row.at("degree") == "2" && number(row, "nu") < 1e-4;
-      EXPECT_NEAR(run(imex, imex_block(row) << "Refinements=" + refinements).at("l2_order"),
+      EXPECT_NEAR(run(imex, imex_block(row) << "Refinements=3,4").at("l2_order"),
                   printed_lower ? 2.8 : number(row, "degree") + 1, 0.15)
           << testing::PrintToString(row);
     }
-}
-
-TEST(ImexTables, Table2) {
-  check_imex_table_2("3,4");
 }
 
 bool norm_rises(const Keys &keys) {
@@ -162,11 +158,19 @@ TEST(Rk3Tables, Tables3And4) {
   check_rk3_table('4', 40);
 }
 
-TEST(FullRk3Tables, Table3) {
+TEST(FullRk3Tables, Table3To160) {
+  check_rk3_table('3', 160);
+}
+
+TEST(FullRk3Tables, Table4To160) {
+  check_rk3_table('4', 160);
+}
+
+TEST(FullRk3Tables, Table3To320) {
   check_rk3_table('3', 320);
 }
 
-TEST(FullRk3Tables, Table4) {
+TEST(FullRk3Tables, Table4To320) {
   check_rk3_table('4', 320);
 }
 

@@ -74,9 +74,10 @@ TEST(Engines, AgreeOnConvection) {
   std::size_t turn = 0;
   for_each_setting([&](const Keys &keys, int dim) {
     for (const std::string &flux : {"Velocity=" + components(dim, {"cos(3*x+t)", "x-0.45", "-1"}),
+                                    "Velocity=" + components(dim, {"1", "-t", "0"}),
                                     "Flux=" + components(dim, {"u^2/2", "(x-t)*u^2-u", "u"}),
                                     "Flux=" + components(dim, {"sin(u)+x", "u^3*t", "exp(u/9)"})})
-      expect_engines_agree(rk3, keys << flux << "Numerical flux=" + rules[turn++ % 4],
+      expect_engines_agree(rk3, keys << flux << "Numerical flux=" + rules[scrambled(++turn) % 4],
                            convection_part);
   });
 }

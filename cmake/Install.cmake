@@ -1,0 +1,26 @@
+include(CMakePackageConfigHelpers)
+
+# Only these two headers are public; the others may change from release to release.
+install(FILES include/plume/plume.h include/plume/errors.h DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/plume)
+install(TARGETS plume EXPORT PlumeTargets)
+install(DIRECTORY parameter_files DESTINATION ${CMAKE_INSTALL_DATADIR}/plume)
+install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/plume)
+install(FILES README.md LICENSE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/plume)
+
+set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/Plume)
+install(EXPORT PlumeTargets NAMESPACE Plume:: DESTINATION ${package_directory})
+write_basic_package_version_file(PlumeConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES cmake/PlumeConfig.cmake ${PROJECT_BINARY_DIR}/PlumeConfigVersion.cmake
+  DESTINATION ${package_directory})
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_NAME plume)
+set(CPACK_PACKAGE_CONTACT "The Plume developers")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION science)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "openmpi-bin, libopenmpi-dev, python3-matplotlib")
+set(CPACK_PROJECT_CONFIG_FILE ${PROJECT_SOURCE_DIR}/cmake/PackageGuard.cmake)
+set(CPACK_PLUME_NATIVE ${PLUME_NATIVE})
+include(CPack)

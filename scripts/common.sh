@@ -1,0 +1,39 @@
+# Sourced by the other scripts.
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+build=$root/build
+# Debian's own interpreter is the one that sees Debian's Python packages.
+python=/usr/bin/python3
+export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+
+build_packages=(g++ cmake make ninja-build ccache libdeal.ii-dev libopenmpi-dev openmpi-bin libboost-dev
+  libxsimd-dev libcli11-dev libfmt-dev libgmsh-dev zlib1g-dev python3-matplotlib)
+test_packages=(libgtest-dev gmsh procps python3-pytest python3-vtk9)
+
+# Installs those of the named Debian packages that are missing.
+install_packages() {
+  local missing=() sudo=() package
+  for package in "$@"; do
+    if [[ $(dpkg-query -W -f='${db:Status-Status}' "$package" 2>/dev/null) != installed ]]; then
+      missing+=("$package")
+    fi
+  done
+  ((${#missing[@]})) || return 0
+  ((EUID == 0)) || sudo=(sudo)
+  echo "Installing ${missing[*]}" >&2
+  "${sudo[@]}" apt-get update -qq >&2
+  "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+}
+
+# Arguments go to CMake. A build directory that exists keeps its generator.
+configure() {
+  local generator=(-G Ninja)
+  [[ ! -f $build/CMakeCache.txt ]] || generator=()
+  cmake -S "$root" -B "$build" "${generator[@]}" --log-level=WARNING "$@" >&2
+}
+
+compile() {
+  cmake --build "$build" --parallel "$(nproc)" --target "$@" >&2
+}

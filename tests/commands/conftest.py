@@ -1,0 +1,53 @@
+"""These tests run the programs as a user does. ctest tells them the build directory."""
+import csv
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+SOURCE = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("PLUME_BUILD", SOURCE / "build"))
+APPLICATIONS = ["ldg-rk3", "ldg-imex", "interior-penalty", "characteristic"]
+
+CASE = """
+subsection Problem
+  set Velocity       = 1; 0.5
+  set Diffusivity    = 0.01
+  set Exact solution = sin(3*x + y - t)
+  set Source         = manufactured
+end
+subsection Boundary conditions
+  set Dirichlet = all: exact
+end
+subsection Mesh
+  set Cells = 4
+end
+subsection Time
+  set End = 0.1
+end
+"""
+
+
+def command(application, *arguments, ranks=1, keys=None):
+    launcher = ["mpirun", "--oversubscribe", "-np", str(ranks)] if ranks > 1 else []
+    settings = [word for key, value in (keys or {}).items() for word in ("--set", f"{key}={value}")]
+    return [*launcher, str(BUILD / "bin" / f"plume-{application}"), *map(str, arguments), *settings]
+
+
+def run(application, *arguments, status=0, **options):
+    result = subprocess.run(command(application, *arguments, **options),
+                            capture_output=True, text=True, timeout=300)
+    assert result.returncode == status, result.stderr
+    return result
+
+
+def table(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("case.prm").write_text(CASE)

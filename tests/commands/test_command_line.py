@@ -1,0 +1,84 @@
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from conftest import APPLICATIONS, BUILD, SOURCE, run, table
+
+
+@pytest.mark.parametrize("application", APPLICATIONS)
+def test_help_and_version(application):
+    assert "--resume" in run(application, "--help").stdout
+    assert run(application, "--version").stdout.startswith(f"plume-{application} 1.")
+
+
+def test_printed_parameters_are_a_valid_file():
+    Path("all.prm").write_text(run("ldg-imex", "--print-parameters").stdout)
+    run("ldg-imex", "all.prm", keys={"Problem/Initial value": "x", "Mesh/Periodic": "x, y"})
+
+
+def test_reference_in_the_manual_is_current():
+    assert run("ldg-imex", "--print-reference").stdout == (SOURCE / "docs/parameters.md").read_text()
+
+
+def test_study_speaks_once_and_its_parameters_repeat_it():
+    result = run("ldg-imex", "case.prm", ranks=2, keys={"Study/Cells": "4, 8"})
+    assert result.stdout.count("cells") == 1 and "left" not in result.stdout
+    assert result.stderr.count("wall time") == 1 and "left" in result.stderr
+    rows = table("output/errors.csv")
+    assert list(rows[0])[:8] == "cells dofs h step l1 l2 linf h1".split()
+    assert [row["cells"] for row in rows] == ["16", "64"] and float(rows[1]["l2_order"]) > 2.7
+    assert list(table("output/history.csv")[0])[:6] == "step time mass l2_norm min max".split()
+    assert "| 64 |" in Path("output/errors.md").read_text()
+    assert "\\end{tabular}" in Path("output/errors.tex").read_text()
+    run("ldg-imex", "output/parameters.prm", ranks=2)
+    assert table("output/errors.csv") == rows
+
+
+def test_mesh_path_is_relative_to_the_file_and_check_writes_nothing():
+    Path("inputs").mkdir()
+    for name in ("hemker.prm", "hemker.msh"):
+        shutil.copy(SOURCE / "parameter_files/examples" / name, "inputs")
+    assert "cylinder (id 4): area 6.283" in run("ldg-imex", "--check", "inputs/hemker.prm").stdout
+    assert not Path("output").exists()
+    run("ldg-imex", "inputs/hemker.prm", keys={"Time/End": 0.01})
+    run("ldg-imex", "--check", "output/parameters.prm")
+
+
+@pytest.mark.parametrize("arguments", [[], ["missing.prm"], ["case.prm", "--fast"], ["."],
+                                       ["case.prm", "--set", "Degree"], ["case.prm", "--resume"]])
+def test_bad_command_line_exits_2(arguments):
+    assert run("ldg-rk3", *arguments, status=2).stderr.startswith("error: ")
+    assert not Path("output").exists()
+
+
+@pytest.mark.parametrize("keys, status", [
+    ({"Problem/Diffusivity": "0.9 - y"}, 2),
+    ({"Time/Step": 0.5, "Time/End": 100}, 1),
+    ({"Output/Directory": "case.prm/output"}, 1)])
+def test_errors_are_reported_once_under_mpirun(keys, status):
+    assert run("ldg-rk3", "case.prm", ranks=3, keys=keys, status=status).stderr.count("error: ") == 1
+
+
+def test_one_failing_rank_ends_them_all():
+    program = BUILD / "bin/plume-one-rank-fails"
+    result = subprocess.run(["mpirun", "--oversubscribe", "-np", "2", program],
+                            capture_output=True, text=True, timeout=120)
+    assert result.returncode == 1 and result.stderr.count("this rank alone") == 1
+
+
+def test_installed_package_serves_an_outside_program(tmp_path):
+    def call(*words):
+        return subprocess.run(words, check=True, capture_output=True, text=True).stdout
+
+    prefix = tmp_path / "prefix"
+    call("cmake", "--install", BUILD, "--prefix", prefix)
+    assert sorted(p.name for p in (prefix / "include/plume").iterdir()) == ["errors.h", "plume.h"]
+    example = prefix / "share/plume/parameter_files/examples/ogata_banks.prm"
+    assert "linf" in call(prefix / "bin/plume-ldg-imex", example)
+    call("cmake", "-S", SOURCE / "tests/programs/outside", "-B", "outside",
+         f"-DCMAKE_PREFIX_PATH={prefix}")
+    call("cmake", "--build", "outside")
+    errors = [float(word) for word in call("outside/outside").split()]
+    assert len(errors) == 3 and errors[0] > 10 * errors[1] > 100 * errors[2]

@@ -1,0 +1,60 @@
+import random
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from vtkmodules.vtkCommonCore import reference
+from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
+
+from conftest import BUILD, run
+
+
+@pytest.mark.parametrize("dimension, cells, degree, ranks", [
+    (1, "hypercube", 4, 1), (2, "hypercube", 3, 3), (3, "hypercube", 3, 1),
+    (2, "simplex", 5, 1), (3, "simplex", 2, 2), (3, "simplex", 5, 1)])
+def test_vtk_reads_the_polynomial_back(dimension, cells, degree, ranks):
+    """Between the nodes, VTK's interpolation is right only if their order is."""
+    linear = "+".join(["0.1", "x", "y/2", "z/3"][:dimension + 1])
+    run("ldg-imex", "case.prm", ranks=ranks, keys={
+        "Dimension": dimension, "Problem/Velocity": "", "Time/End": 0, "Mesh/Cells": 2,
+        "Mesh/Cell type": cells, "Discretization/Degree": degree,
+        "Problem/Exact solution": f"({linear})^{degree}"})
+    reader = vtkXMLGenericDataObjectReader()
+    reader.SetFileName("output/" + ElementTree.parse("output/solution.pvd").find("*/*").get("file"))
+    reader.Update()
+    grid = reader.GetOutput()
+    simplices = [1, 2, 6][dimension - 1] if cells == "simplex" else 1
+    assert grid.GetNumberOfCells() == 2 ** dimension * simplices
+    u = grid.GetPointData().GetArray("u")
+    places = random.Random(1)
+    for index in range(grid.GetNumberOfCells()):
+        cell = grid.GetCell(index)
+        assert "Lagrange" in cell.GetClassName()
+        x, weights = [0.0] * 3, [0.0] * cell.GetNumberOfPoints()
+        cell.EvaluateLocation(reference(0), [places.uniform(0, 0.33) for _ in x], x, weights)
+        value = sum(w * u.GetValue(cell.GetPointId(i)) for i, w in enumerate(weights))
+        assert value == pytest.approx((0.1 + x[0] + x[1] / 2 + x[2] / 3) ** degree, abs=1e-10)
+
+
+def plot(*arguments):
+    return subprocess.run([BUILD / "bin/plume-plot", *arguments], capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("keys, suffix, magic", [
+    ({"Output/Probes": "0.5, 0.5", "Output/Line": "0, 0; 1, 1"}, "png", b"\x89PNG"),
+    ({"Dimension": 1, "Problem/Velocity": 1, "Problem/Exact solution": "sin(x-t)",
+      "Output/Probes": "0.5", "Output/Line": "0; 1"}, "pdf", b"%PDF")])
+def test_plot_draws_all_there_is(keys, suffix, magic):
+    run("ldg-imex", "case.prm", ranks=2, keys={**keys, "Study/Cells": "2, 4"})
+    assert plot("output", "--format", suffix).returncode == 0
+    for name in ("convergence", "history", "probes", "line", "solution"):
+        assert Path(f"output/{name}.{suffix}").read_bytes().startswith(magic)
+
+
+def test_plot_names_what_is_wrong():
+    result = plot("nowhere")
+    assert result.returncode == 2 and "nowhere" in result.stderr
+    Path("history.csv").write_text("step,time\n0,zero\n")
+    result = plot(".")
+    assert result.returncode == 2 and "history.csv" in result.stderr
