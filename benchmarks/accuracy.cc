@@ -38,8 +38,8 @@ Choice fastest_on_hill(Application application, double goal) {
   const bool counts_steps = application == Application::characteristic;
   Choice best;
   for (const std::string element : {"P", "Q"})
-    for (int degree = 6; degree >= 2; --degree)
-      for (int cells = 6, n_passed = 0; n_passed < (counts_steps ? 3 : 1);
+    for (int degree = max_degree; degree >= 2; --degree)
+      for (int cells = 4, n_passed = 0; n_passed < (counts_steps ? 3 : 1);
            cells += std::max(1, cells / 10)) {
         Choice choice = try_hill(
             application, element, degree, cells,
@@ -47,13 +47,22 @@ Choice fastest_on_hill(Application application, double goal) {
             goal);
         if (choice.seconds > 4 * best.seconds && choice.error < HUGE_VAL)
           break;
-        n_passed += choice.error <= goal ? 1 : 0;
-        while (choice.error <= goal) {
-          if (choice.seconds < best.seconds)
-            best = choice;
-          choice = try_hill(application, element, degree, cells,
-                            fmt::format("2*pi/{}", std::floor(2 * M_PI / choice.step / 1.1)), goal);
+        if (choice.error > goal)
+          continue;
+        ++n_passed;
+        for (Choice bolder = choice; bolder.error <= goal;) {
+          choice = bolder;
+          bolder =
+              try_hill(application, element, degree, cells,
+                       fmt::format("2*pi/{}", std::floor(2 * M_PI / choice.step / 1.05)), goal);
         }
+        // The least of a few timings, so that a busy moment does not choose the settings.
+        for (int i = 0; i < 4; ++i)
+          choice.seconds =
+              std::min(choice.seconds,
+                       run(application, parameters_of(choice.keys, "examples/rotating_hill.prm"))
+                           .at("seconds"));
+        best = choice.seconds < best.seconds ? choice : best;
       }
   return best;
 }

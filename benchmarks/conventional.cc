@@ -90,7 +90,8 @@ std::unique_ptr<Epetra_Operator> make_preconditioner(Epetra_CrsMatrix &matrix, i
 
 } // namespace
 
-Results conventional_run(Application application, const Assignments &keys, bool with_ml) {
+Results conventional_run(Application application, const Assignments &keys, bool with_ml,
+                         double patience) {
   const Stopwatch watch;
   const Discretized made(application, keys);
   const Space<double> &space = made.space;
@@ -122,7 +123,7 @@ Results conventional_run(Application application, const Assignments &keys, bool 
 
   const long n_steps = std::lround(made.settings.time.duration / step);
   double iterations = 0;
-  const Stopwatch stepping;
+
   for (long n = 0; n < n_steps; ++n) {
     stage = u;
     for (int i = 1; i < tableau.n_stages(); ++i) {
@@ -133,6 +134,8 @@ Results conventional_run(Application application, const Assignments &keys, bool 
                      step * tableau.implicit_matrix[i][j].hi, implicit_slopes[j], 1);
       if (i + 1 == tableau.n_stages())
         break;
+      if (watch.seconds() > patience)
+        return {{"seconds", HUGE_VAL}};
       solver.Iterate(5000, made.settings.time.tolerance);
       iterations += solver.NumIters();
       implicit_slopes[i].Update(1 / factor, stage, -1 / factor, known, 0);
@@ -142,7 +145,7 @@ Results conventional_run(Application application, const Assignments &keys, bool 
   double norm = 0;
   u.Norm2(&norm);
   return {{"seconds", watch.seconds()},
-          {"seconds_a_step", stepping.seconds() / double(n_steps)},
+
           {"iterations", iterations / double(3 * n_steps)},
           {"l2_norm", norm * std::sqrt(volume)}};
 }

@@ -15,19 +15,20 @@ void compare(Application application, int dim, const std::string &diffusivity) {
   const int cells = dim == 2 ? 288 : 34;
   const Assignments problem = periodic_box(dim, dim == 2 ? "P" : "Q", 2, cells) +
                               Assignments{"Problem/Diffusivity=" + diffusivity};
-  const Assignments keys = problem + with_steps(cells, 10);
-  // A single step tells which preconditioner is the better one over ten.
-  const auto projected = [&](bool with_ml) {
-    const Results trial = conventional_run(application, problem + with_steps(cells, 1), with_ml);
-    return trial.at("seconds") + 9 * trial.at("seconds_a_step");
-  };
-  const bool with_ml = projected(true) < projected(false);
+  const int n_steps = dim == 2 ? 10 : 3;
+  const Assignments keys = problem + with_steps(cells, n_steps);
+  const Results with_ilu = conventional_run(application, keys, false);
+  const Results other = conventional_run(application, keys, true, with_ilu.at("seconds"));
+  const bool with_ml = other.at("seconds") < with_ilu.at("seconds");
 
+  // In 3D a conventional run takes minutes, so it is not repeated.
   Results own;
-  Results baseline;
+  const Results &baseline = with_ml ? other : with_ilu;
   const std::vector<double> seconds = medians(
       {[&] { return (own = run(application, parameters_of(keys))).at("seconds"); },
-       [&] { return (baseline = conventional_run(application, keys, with_ml)).at("seconds"); }},
+       [&] {
+         return (dim == 2 ? conventional_run(application, keys, with_ml) : baseline).at("seconds");
+       }},
       3);
   if (std::abs(own.at("l2_norm") / baseline.at("l2_norm") - 1) > 1e-9)
     throw RunError("the conventional run has another result");
@@ -40,9 +41,10 @@ void compare(Application application, int dim, const std::string &diffusivity) {
 } // namespace
 
 void imex_runs() {
-  heading("Ten third-order IMEX steps with set-up; 500,000 unknowns in 2D and a million in 3D",
-          {"Application", "Element", "D", "Plume, s", "Iterations", "Conventional, s", "Iterations",
-           "Ratio"});
+  heading(
+      "Third-order IMEX with set-up: ten steps on 500,000 unknowns in 2D, three on a million in 3D",
+      {"Application", "Element", "D", "Plume, s", "Iterations", "Conventional, s", "Iterations",
+       "Ratio"});
   for (const Application application : {Application::ldg_imex, Application::interior_penalty})
     for (const int dim : {2, 3})
       for (const char *diffusivity : {"0.01", "1"})

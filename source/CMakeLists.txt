@@ -16,5 +16,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_link_libraries(plume PRIVATE quadmath)
 endif()
 
+# These have plain loops over small dense matrices, which pay for the compiler's vectorizer.
+set_source_files_properties(space/table.cc characteristic/diffusion_step.cc characteristic/inflow.cc
+  PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 set_source_files_properties(simulation/command_line.cc PROPERTIES
   COMPILE_DEFINITIONS PLUME_VERSION="${PROJECT_VERSION}")

@@ -143,8 +143,15 @@ void DiffusionStep::weigh_mass(const Vector<double> &shortfall) {
           weighted(i, j) += weight * shapes[i] * shapes[j];
     }
     const int slot = space.layout.slot(cell);
-    const Matrix<double> plain = space.mass.block(slot / lanes, slot % lanes);
-    weighted_mass->set_block(slot / lanes, slot % lanes, plain * weighted.inverted() * plain);
+    Matrix<double> block = weighted.inverted();
+    if (geometry.is_affine()) {
+      for (double &entry : block.entries)
+        entry *= space.mesh.volumes[cell] * space.mesh.volumes[cell];
+    } else {
+      const Matrix<double> plain = space.mass.block(slot / lanes, slot % lanes);
+      block = plain * block * plain;
+    }
+    weighted_mass->set_block(slot / lanes, slot % lanes, block);
   }
 }
 

@@ -1,6 +1,32 @@
 #include <plume/characteristic/transfer_matrix.h>
 
 namespace plume {
+namespace {
+
+/// Calls `work` with the smaller of `count` and `most` as a compile-time constant.
+template <int most, class Work>
+void with_count(int count, const Work &work) {
+  if constexpr (most > 1)
+    if (count < most)
+      return with_count<most - 1>(count, work);
+  work(std::integral_constant<int, most>());
+}
+
+/// Adds `count` packs of each of n columns, times its value, with the sums in registers.
+template <int count>
+void add_columns(const Simd *column, int column_size, const double *values, int n, Simd *sums) {
+  std::array<Simd, count> own{};
+  for (int j = 0; j < n; ++j, column += column_size) {
+#pragma GCC unroll 6
+    for (int k = 0; k < count; ++k)
+      own[k] += values[j] * column[k];
+  }
+#pragma GCC unroll 6
+  for (int k = 0; k < count; ++k)
+    sums[k] += own[k];
+}
+
+} // namespace
 
 TransferMatrix::TransferMatrix(const Space<double> &functions)
     : space(functions), column_size((space.n + lanes - 1) / lanes) {}
@@ -36,11 +62,12 @@ void TransferMatrix::integrate(const Samples &samples, Simd *block) {
   for (int j = 0; j < space.n; j += 2)
     for (int part = 0; part < column_size; ++part) {
       std::array<std::array<Simd, lanes>, 2> sums{};
-      for (std::size_t p = 0; p < n_packs; ++p)
+      for (std::size_t p = 0; p < n_packs; ++p) {
 #pragma GCC unroll 8
         for (int k = 0; k < 2 * lanes; ++k)
           sums[k / lanes][k % lanes] +=
               at_feet[p * stride + j + k / lanes] * at_heads[p * stride + part * lanes + k % lanes];
+      }
 #pragma GCC unroll 8
       for (int k = 0; k < 2 * lanes; ++k)
         if (j + k / lanes < space.n)
@@ -68,12 +95,10 @@ void TransferMatrix::multiply(const std::vector<double> &upstream_values,
     const Simd *block = rows[cell].blocks.data();
     for (const int upstream_cell : rows[cell].cells) {
       const double *values = &upstream_values[std::size_t(upstream_cell) * n];
-      for (int part = 0; part < column_size; ++part) {
-        Simd sum{};
-        for (int j = 0; j < n; ++j)
-          sum += values[j] * block[j * column_size + part];
-        sums[part] += sum;
-      }
+      for (int part = 0; part < column_size; part += 6)
+        with_count<6>(column_size - part, [&](auto count) {
+          add_columns<count>(block + part, column_size, values, n, &sums[part]);
+        });
       block += n * column_size;
     }
     space.write(result, cell, reinterpret_cast<const double *>(sums.data()));

@@ -142,8 +142,10 @@ void apply(Op op, int n, const std::array<const T *, 3> &arguments, T *result) {
   case Op::sign:
     return each([&](int i) { return select(a[i] > zero, one, select(a[i] < zero, -one, a[i])); });
   // A NaN in either argument survives min and max.
-  case Op::min: return each([&](int i) { return select(b[i] == b[i], smaller(a[i], b[i]), b[i]); });
-  case Op::max: return each([&](int i) { return select(b[i] == b[i], larger(a[i], b[i]), b[i]); });
+  case Op::min:
+    return each([&](int i) { return select(magnitude(b[i]) >= zero, smaller(a[i], b[i]), b[i]); });
+  case Op::max:
+    return each([&](int i) { return select(magnitude(b[i]) >= zero, larger(a[i], b[i]), b[i]); });
   case Op::less: return each([&](int i) { return select(a[i] < b[i], one, zero); });
   case Op::less_equal: return each([&](int i) { return select(a[i] <= b[i], one, zero); });
   case Op::equal: return each([&](int i) { return select(a[i] == b[i], one, zero); });

@@ -15,7 +15,8 @@ namespace plume {
 namespace {
 
 /// Gmsh would run any other kind of file as a script, and may crash on half a section.
-void check_sections(const std::string &path) {
+/// Returns whether the file has a $Periodic section.
+bool check_sections(const std::string &path) {
   std::ifstream file(path, std::ios::binary);
   if (!file || !std::filesystem::is_regular_file(path))
     throw InputError("cannot open the file");
@@ -23,17 +24,18 @@ void check_sections(const std::string &path) {
   if (!std::getline(file, line) || line.rfind("$MeshFormat", 0) != 0)
     throw InputError("this is not a Gmsh mesh of format 2.2 or 4.1, which starts with $MeshFormat");
   std::string open = "MeshFormat";
-  bool has_elements = false;
+  std::set<std::string> closed;
   while (std::getline(file, line))
     if (line.empty() || line[0] != '$')
       continue;
     else if (open.empty())
       open = trimmed(line.substr(1));
     else if (trimmed(line) == "$End" + open)
-      has_elements = std::exchange(open, "") == "Elements" || has_elements;
-  if (!open.empty() || !has_elements)
+      closed.insert(std::exchange(open, ""));
+  if (!open.empty() || closed.count("Elements") == 0)
     throw InputError(
         fmt::format("the file is truncated: $End{} is missing", open.empty() ? "Elements" : open));
+  return closed.count("Periodic") != 0;
 }
 
 class GmshLibrary {
@@ -41,8 +43,10 @@ public:
   GmshLibrary() {
     // Gmsh stays initialized, since finalizing it would also finalize MPI and PETSc.
     static const bool initialized = (gmsh::initialize(0, nullptr, false), true);
-    if (initialized)
+    if (initialized) {
       gmsh::option::setNumber("General.Terminal", 0);
+      gmsh::option::setNumber("Mesh.IgnorePeriodicity", 0); // which format 2.2 has by default
+    }
   }
   ~GmshLibrary() { gmsh::clear(); }
   GmshLibrary(const GmshLibrary &) = delete;
@@ -104,7 +108,7 @@ private:
       throw InputError(found_dim == 0
                            ? "the file has no cells"
                            : fmt::format("Dimension is {}, but the mesh is {}D; its cells are {}{}",
-                                         dim, found_dim, found_dim, contents(found_dim),
+                                         dim, found_dim, contents(found_dim),
                                          found_dim < dim ? ". Gmsh saves only the cells that are "
                                                            "in a physical group, if there is any"
                                                          : ""));
@@ -242,12 +246,14 @@ private:
 } // namespace
 
 GmshFile read_gmsh_file(const std::string &path, int dim) {
-  check_sections(path);
+  const bool is_periodic = check_sections(path);
   const GmshLibrary library;
   std::string cause = "no reason given";
   try {
     gmsh::merge(path);
-    return Reader(dim).read();
+    GmshFile file = Reader(dim).read();
+    file.has_lost_periods = is_periodic && file.periods.empty();
+    return file;
   } catch (const InputError &) {
     throw;
   } catch (const std::string &message) {

@@ -120,6 +120,9 @@ void join_periods(CoarseMesh &mesh, const GmshFile &file, const std::vector<int>
     if (connect_periodic(mesh, period.translation, vertices) > 0)
       remember(period.translation);
   }
+  if (file.has_lost_periods && periodic == Vec<bool>{})
+    throw InputError("$Periodic joins sides that the file has no elements on. Put them in a "
+                     "physical group, save in format 4.1, or set Mesh/Periodic");
   if (!file.periods.empty() && mesh.periods.empty())
     throw InputError("the faces that $Periodic joins do not match");
 

@@ -123,8 +123,9 @@ const std::vector<Key> &all_keys() {
 
       {"Solver/Preconditioner",
        "auto",
-       "`auto` is Jacobi while the mass matrix dominates, else multilevel.",
-       {"auto", "Jacobi", "multilevel"}},
+       "`auto` is Jacobi while the mass matrix dominates, else multilevel. If that stalls, as on "
+       "strongly stretched cells, and the problem is small enough, it turns to a direct solver.",
+       {"auto", "Jacobi", "multilevel", "direct"}},
 
       {"Adaptivity/Levels", "0",
        "How often a cell may be halved beyond the global refinements. 0 turns adaptation off."},

@@ -9,27 +9,6 @@
 namespace plume {
 namespace {
 
-std::unique_ptr<Epetra_CrsMatrix> make_matrix(const SparseRows &rows, const Epetra_Map &range,
-                                              const Epetra_Map &domain) {
-  std::vector<int> lengths(rows.size() + 1);
-  for (std::size_t r = 0; r < rows.size(); ++r)
-    lengths[r] = static_cast<int>(rows[r].size());
-  auto matrix = std::make_unique<Epetra_CrsMatrix>(Copy, range, lengths.data(), true);
-  std::vector<int> columns;
-  std::vector<double> values;
-  for (int r = 0; r < range.NumMyElements(); ++r) {
-    columns.clear();
-    values.clear();
-    for (const auto &[column, value] : rows[r]) {
-      columns.push_back(column);
-      values.push_back(value);
-    }
-    matrix->InsertGlobalValues(range.GID(r), lengths[r], values.data(), columns.data());
-  }
-  matrix->FillComplete(domain, range);
-  return matrix;
-}
-
 /// Chebyshev smoothing, unlike Gauss-Seidel, does not depend on the partition.
 Teuchos::ParameterList ml_parameters() {
   Teuchos::ParameterList list;

@@ -1,24 +1,7 @@
 #include <plume/solvers/coarse_space.h>
 
-#include <numeric>
-
 namespace plume {
 namespace {
-
-/// Numbers the cells rank by rank, in the order of their slots.
-std::vector<int> global_numbers(const Space<double> &space) {
-  const Mesh &mesh = space.mesh;
-  const std::vector<int> counts = mesh.comm.gather(std::vector<int>{mesh.n_owned});
-  const int first = std::accumulate(counts.begin(), counts.begin() + mesh.comm.rank(), 0);
-  Vector<double> v = space.make_vector();
-  for (int slot = 0; slot < mesh.n_owned; ++slot)
-    v[space.offset(slot / lanes)][slot % lanes] = first + slot;
-  space.update_ghosts(v);
-  std::vector<int> numbers(mesh.n_cells());
-  for (int cell = 0; cell < mesh.n_cells(); ++cell)
-    numbers[cell] = static_cast<int>(space.coefficient(v, cell, 0));
-  return numbers;
-}
 
 /// One equation for a cell's slope g: g . way = share (the other cell's value - its own). Beyond
 /// the boundary the value is zero.

@@ -32,12 +32,15 @@ void ImplicitSolver::solve(const Stage<double> &stage, double factor, const Vect
   }
 
   const Timings::Scope scope(effort.timings, "implicit solves");
+  const bool can_fall_back = symmetric_scheme.preconditioner == PreconditionerKind::automatic &&
+                             DirectSolver::is_affordable(space);
   Krylov::Task task{{},
                     {},
                     {},
                     tolerance,
                     std::sqrt(square_norm(space, space.mass, known)),
-                    stage.budget ? 0 : 1e-6};
+                    stage.budget ? 0 : 1e-6,
+                    can_fall_back ? 400 : 5000};
   task.matrix = [&](Vector<double> &in, Vector<double> &out) {
     double product = 0;
     system.apply(in, [&](int first, int count, const Simd *chunk) {
@@ -60,8 +63,17 @@ void ImplicitSolver::solve(const Stage<double> &stage, double factor, const Vect
                         r[start + i] = -chunk[i];
                     });
   };
-  effort.iterations +=
-      symmetric_diffusion ? krylov.gmres(task, u) : krylov.conjugate_gradients(task, u);
+  try {
+    effort.iterations +=
+        symmetric_diffusion ? krylov.gmres(task, u) : krylov.conjugate_gradients(task, u);
+  } catch (const NotConverged &) {
+    if (!can_fall_back)
+      throw;
+    effort.iterations += task.most_iterations;
+    symmetric_scheme.preconditioner = PreconditionerKind::direct;
+    preconditioner.reset();
+    return solve(stage, factor, known, u);
+  }
   ++effort.solves;
   if (stage.budget)
     conserve(stage, factor, known, u);

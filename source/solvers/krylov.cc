@@ -7,8 +7,6 @@
 namespace plume {
 namespace {
 
-constexpr int most_iterations = 5000;
-
 /// A guess that is good enough is still improved, or its errors would add up over many steps.
 double goal_for(const Krylov::Task &task, double scale, double first_residual) {
   scale = std::max(scale, first_residual);
@@ -16,14 +14,14 @@ double goal_for(const Krylov::Task &task, double scale, double first_residual) {
                   std::min(task.tolerance * scale, std::max(1e-2 * first_residual, 1e-16 * scale)));
 }
 
-void check_progress(int iteration, double residual, double goal) {
+void check_progress(const Krylov::Task &task, int iteration, double residual, double goal) {
   if (!std::isfinite(residual))
     throw NotFinite();
-  if (iteration >= most_iterations)
-    throw RunError(fmt::format("the linear solver did not converge: after {} iterations the "
-                               "residual is {:.1e} times its goal. "
-                               "Take a smaller Time/Step, or a larger Solver/Tolerance",
-                               iteration, residual / goal));
+  if (iteration >= task.most_iterations)
+    throw NotConverged(fmt::format("the linear solver did not converge: after {} iterations the "
+                                   "residual is {:.1e} times its goal. "
+                                   "Take a smaller Time/Step, or a larger Solver/Tolerance",
+                                   iteration, residual / goal));
 }
 
 /// Bisects for eigenvalue number `index` of a symmetric tridiagonal matrix, by Sturm's count.
@@ -63,7 +61,7 @@ int Krylov::conjugate_gradients(const Task &task, Vector<double> &x) {
   double rho = dot(space, r, p);
   const double goal = goal_for(task, task.scale, std::sqrt(std::abs(rho)));
   for (int iteration = 0;; ++iteration) {
-    check_progress(iteration, std::sqrt(std::abs(rho)), goal);
+    check_progress(task, iteration, std::sqrt(std::abs(rho)), goal);
     if (std::sqrt(std::abs(rho)) <= goal)
       return iteration;
     const double curvature = space.mesh.comm.sum(task.matrix(p, z));
@@ -113,7 +111,7 @@ int Krylov::gmres(const Task &task, Vector<double> &x) {
     std::vector<std::vector<double>> columns;
     std::vector<std::pair<double, double>> rotations;
     for (int j = 1; j <= restart; ++j, ++iteration) {
-      check_progress(iteration, std::abs(target.back()), goal);
+      check_progress(task, iteration, std::abs(target.back()), goal);
       if (std::abs(target.back()) <= goal)
         break;
       task.matrix(work(j), work(0));

@@ -18,6 +18,10 @@ Preconditioner::Preconditioner(const Discretization<double> &setting, const Impl
     : space(setting.space), diffusivity(setting.problem.diffusivity), factor(system.factor),
       diffusivities(space.mesh, diffusivity, system.stage.time),
       inverse_diagonal(approximate_diagonal(setting, system.stage, diffusivities)) {
+  if (setting.scheme.preconditioner == PreconditionerKind::direct) {
+    direct.emplace(system, setting.scheme.diffusion == DiffusionMethod::ldg ? 2 : 1);
+    return;
+  }
   // A mean, since conjugate gradients deals quickly with a few stiff cells.
   double stiffness = 0;
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
@@ -32,11 +36,7 @@ Preconditioner::Preconditioner(const Discretization<double> &setting, const Impl
   if (kind == PreconditionerKind::jacobi || (kind == PreconditionerKind::automatic && !pays))
     return;
 
-  const auto matrix = [&](Vector<double> &in, Vector<double> &out) {
-    system.apply(in, [&](int first, int count, const Simd *chunk) {
-      std::copy_n(chunk, space.offset(count), &out[space.offset(first)]);
-    });
-  };
+  const auto matrix = [&](Vector<double> &in, Vector<double> &out) { system.apply(in, out); };
   largest_eigenvalue =
       1.2 *
       estimate_spectrum(
@@ -94,6 +94,8 @@ void Preconditioner::smooth(const ImplicitSystem &system, const Vector<double> &
 
 void Preconditioner::apply(const ImplicitSystem &system, const Vector<double> &r,
                            Vector<double> &x) {
+  if (direct)
+    return direct->apply(r, x);
   if (!is_multilevel())
     return jacobi(1, r, x);
   smooth(system, r, x, true);

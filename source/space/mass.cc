@@ -1,6 +1,7 @@
 #include <plume/space/mass.h>
 
 #include <algorithm>
+#include <numeric>
 
 namespace plume {
 
@@ -53,11 +54,20 @@ void Mass<Number>::multiply_block(const std::vector<P> &block, P *values) const 
     return;
   }
   std::copy_n(values, n, scratch.begin());
-  for (int i = 0; i < n; ++i) {
-    P sum{};
-    for (int j = 0; j < n; ++j)
-      sum += block[i * n + j] * scratch[j];
-    values[i] = sum;
+  // Four rows at a time, to hide the latency of the sums.
+  const int size = n;
+  for (int i = 0; i < size; i += 4) {
+    std::array<const P *, 4> rows{};
+    std::array<P, 4> sums{};
+    for (int r = 0; r < 4; ++r)
+      rows[r] = &block[std::min(i + r, size - 1) * size];
+    for (int j = 0; j < size; ++j)
+#pragma GCC unroll 4
+      for (int r = 0; r < 4; ++r)
+        sums[r] += rows[r][j] * scratch[j];
+#pragma GCC unroll 4
+    for (int r = 0; r < 4; ++r)
+      values[std::min(i + r, size - 1)] = sums[r];
   }
 }
 
@@ -78,6 +88,8 @@ template <class Number>
 auto Mass<Number>::integral(int batch, const P *coefficients) const -> P {
   if (is_diagonal(batch))
     return volume(batch) * coefficients[0];
+  if (const std::vector<P> &block = blocks[0][batch]; static_cast<int>(block.size()) == n * n)
+    return std::inner_product(coefficients, coefficients + n, block.begin(), P{});
   std::copy_n(coefficients, n, scratch.begin() + n);
   apply(batch, 1, &scratch[n]);
   return scratch[n];

@@ -1,5 +1,7 @@
 #include <plume/space/space.h>
 
+#include <sys/mman.h>
+
 namespace plume {
 namespace {
 
@@ -20,6 +22,21 @@ Space<Number>::Space(std::shared_ptr<const Mesh> cells, const Element &kind, boo
       face_rule(gauss<Number>(mesh.dim - 1, kind.shape, points_a_direction)),
       points(mesh, layout, basis, gauss<Number>(mesh.dim, kind.shape, points_a_direction)),
       mass(layout, basis, points), messages(2 * mesh.partners.size()), requests(messages.size()) {}
+
+template <class Number>
+Vector<Number> Space<Number>::make_vector() const {
+  Vector<Number> v;
+  v.reserve(offset(layout.n_batches_with_ghosts));
+#ifdef MADV_HUGEPAGE
+  // Large pages spare most page faults and misses of the address cache. It is only a hint.
+  constexpr std::size_t page = 1U << 21U;
+  void *first = v.data();
+  if (std::size_t bytes = v.capacity() * sizeof(P); std::align(page, page, first, bytes))
+    madvise(first, bytes / page * page, MADV_HUGEPAGE);
+#endif
+  v.resize(offset(layout.n_batches_with_ghosts));
+  return v;
+}
 
 template <class Number>
 void Space<Number>::read(const Vector<Number> &v, int cell, Number *coefficients) const {

@@ -118,6 +118,31 @@ TEST(Convergence, ObbHasOrderPFromDegree2) {
     EXPECT_GT(run(interior_penalty, keys.with("Degree", degree)).at("h1_order"), degree - 0.15);
 }
 
+TEST(Solvers, CopeWithCellsStretched1000To1) {
+  const Keys keys = "Exact solution=(1+t)*(x^2 + 1000*x*y) | Source=manufactured | Diffusivity=1 | "
+                    "Dirichlet=left: exact | Neumann=all: exact | Upper corner=1, 0.001 | Cells=12 "
+                    "| Step=0.05 | End=0.1";
+  for (const char *cells : {"Element=Q", "Cell type=simplex"}) {
+    EXPECT_LT(run(imex, keys << cells).at("linf"), 1e-5) << cells;
+    for (const std::string method : {"SIPG", "IIPG", "NIPG"})
+      EXPECT_LT(run(interior_penalty, keys << cells << "Penalty method=" + method).at("linf"), 1e-5)
+          << cells << method;
+  }
+}
+
+TEST(Solvers, AllPreconditionersGiveOneResult) {
+  for (const MeshKind &mesh : mesh_kinds())
+    for (const Application application : {imex, interior_penalty}) {
+      const Keys keys = mesh.keys.with("Dimension", mesh.dim)
+                        << "Degree=1 | Order=1 | Exact solution=cos(x) | Diffusivity=1 | "
+                           "Dirichlet=all: exact | Step=1";
+      const Results direct = run(application, keys << "Preconditioner=direct");
+      EXPECT_LE(direct.at("iterations"), 2) << keys.text;
+      for (const char *kind : {"Preconditioner=Jacobi", "Preconditioner=multilevel"})
+        EXPECT_NEAR(run(application, keys << kind).at("l2"), direct.at("l2"), 1e-10) << keys.text;
+    }
+}
+
 TEST(Solvers, IterationsBarelyGrowWithTheMesh) {
   for (const int degree : {1, 2}) {
     const auto iterations = [&](int cells) {

@@ -140,12 +140,27 @@ TEST(Meshes, AllGmshFormatsGiveRegionsTheirCoefficients) {
     }
 }
 
+/// No side has a condition, so each must have been joined.
+TEST(Meshes, PeriodicSectionIsHonouredOrRefused) {
+  const Keys keys = "Velocity=1; 1 | Exact solution=sin(x + y - 2*t) | Global refinements=1";
+  const double error = run(rk3, keys << "@periodic_triangles").at("l2");
+  EXPECT_LT(error, 0.05);
+  EXPECT_NEAR(run(rk3, keys << "@periodic_triangles_2.2").at("l2"), error, 1e-9);
+  EXPECT_NEAR(run(rk3, keys << "@periodic_triangles_bare | Periodic=x, y").at("l2"), error, 1e-9);
+  const std::string whole = read_file(mesh_path("periodic_triangles_2.2"));
+  write_file(scratch_path("lost.msh"), read_file(mesh_path("periodic_triangles_bare")) +
+                                           whole.substr(whole.find("$Periodic")));
+  EXPECT_TRUE(mentions(refusal(rk3, keys << "Dirichlet=all: 0 | File=" + scratch_path("lost.msh")),
+                       {"lost.msh"}));
+}
+
 TEST(Meshes, MistakesAreRefusedByName) {
   const Keys keys = "Initial value=0 | Dirichlet=all: 0";
   EXPECT_TRUE(mentions(refusal(imex, keys << "@layers_mixed"), {"layers_mixed.msh", "mix"}));
   EXPECT_TRUE(mentions(refusal(imex, keys << "@prisms | Dimension=3"), {"rism"}));
   EXPECT_TRUE(mentions(refusal(imex, keys << "@sector"), {"rotation"}));
-  EXPECT_TRUE(mentions(refusal(imex, keys << "@cube"), {"Dimension", "3D"}));
+  EXPECT_TRUE(mentions(refusal(imex, keys << "@sector_2.2"), {"rotation"}));
+  EXPECT_TRUE(mentions(refusal(imex, keys << "@cube"), {"Dimension is 2", "3D", "Tetrahedron"}));
   EXPECT_TRUE(mentions(refusal(imex, keys << "@missing"), {"missing.msh"}));
   EXPECT_TRUE(mentions(refusal(imex, keys << "@layers | Neumann=inlet: 0"),
                        {"inlet", "cold side", "hot side"}));

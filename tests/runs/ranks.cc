@@ -46,6 +46,7 @@ TEST(Ranks, DoNotMatterForAnyMethod) {
                                                  "0.2 | Local refinements=1 | End=0.005");
   expect_same_on_all_rank_counts(rk3, "<ldg_rk3/table_5_4.prm | Study/Cells=10 | End=0.01");
   expect_same_on_all_rank_counts(imex, burgers << "Cells=40 | Diffusivity=1 | Step=0.025");
+  expect_same_on_all_rank_counts(imex, burgers << "Cell type=simplex | Preconditioner=direct");
   expect_same_on_all_rank_counts(
       interior_penalty, burgers << "Cells=40 | Diffusivity=1 | Step=0.025 | Penalty method=NIPG");
   expect_same_on_all_rank_counts(

@@ -69,7 +69,7 @@ private:
   template <int d>
   void outer_values(int batch, int end, const Simd *u, const Simd *velocity, Simd *trace) {
     if (!is_quadratic && scheme.flux != NumericalFlux::lax_friedrichs) {
-      auto enters = velocity[0] < velocity[0];
+      decltype(velocity[0] > 0) enters{};
 #pragma GCC unroll 4
       for (int line = 0; line < n_lines; ++line)
         enters |= end == 0 ? velocity[line] > 0 : velocity[line] < 0;

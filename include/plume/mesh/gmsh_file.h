@@ -28,6 +28,8 @@ struct GmshFile {
   std::vector<Item> cells;
   std::vector<Item> faces;
   std::vector<Period> periods;
+  /// Gmsh drops the $Periodic of format 2.2 if the file has no elements on the joined sides.
+  bool has_lost_periods = false;
 };
 
 /// Reads through the Gmsh API. Throws an InputError for what Plume cannot use.

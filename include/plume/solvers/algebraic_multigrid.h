@@ -1,13 +1,8 @@
 #pragma once
 
-#include <plume/base/communicator.h>
-
-#include <memory>
+#include <plume/solvers/sparse_rows.h>
 
 namespace plume {
-
-/// This rank's rows of a sparse matrix, with global column numbers. Repeated entries add up.
-using SparseRows = std::vector<std::vector<std::pair<int, double>>>;
 
 /// x = P A^-1 P^T r on Trilinos, with one ML cycle for the inverse. The rows of A are numbered rank
 /// by rank.

@@ -18,6 +18,12 @@ struct ImplicitSystem {
     });
   }
 
+  void apply(Vector<double> &x, Vector<double> &product) const {
+    apply(x, [&](int first, int count, const Simd *chunk) {
+      std::copy_n(chunk, space.offset(count), &product[space.offset(first)]);
+    });
+  }
+
   /// chunk = M x - factor chunk
   void complete(int first, int count, const Simd *x, Simd *chunk) const {
     const int n = space.n;

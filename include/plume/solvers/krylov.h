@@ -14,6 +14,11 @@ public:
   NotFinite() : RunError("the solution is not finite") {}
 };
 
+class NotConverged : public RunError {
+public:
+  using RunError::RunError;
+};
+
 /// out = A in. It may update the ghosts of `in`.
 using LinearMap = std::function<void(Vector<double> &in, Vector<double> &out)>;
 
@@ -32,11 +37,12 @@ public:
     double scale;
     /// Also converged below this share of the first residual.
     double sufficient_reduction;
+    int most_iterations;
   };
 
   explicit Krylov(const Space<double> &functions) : space(functions) {}
 
-  /// Both improve x and return the number of iterations, or throw a RunError.
+  /// Both improve x and return the number of iterations, or throw NotConverged.
   int conjugate_gradients(const Task &task, Vector<double> &x);
   int gmres(const Task &task, Vector<double> &x);
 

@@ -1,12 +1,12 @@
 #pragma once
 
 #include <plume/solvers/coarse_space.h>
-#include <plume/solvers/implicit_system.h>
+#include <plume/solvers/direct_solver.h>
 
 namespace plume {
 
 /// For a symmetric implicit system: Jacobi while the mass matrix dominates, and otherwise a
-/// multilevel cycle of Chebyshev smoothing around a CoarseSpace.
+/// multilevel cycle of Chebyshev smoothing around a CoarseSpace. Or, on request, a DirectSolver.
 class Preconditioner {
 public:
   Preconditioner(const Discretization<double> &setting, const ImplicitSystem &system);
@@ -28,6 +28,7 @@ private:
   Vector<double> inverse_diagonal;
   double largest_eigenvalue = 0;
   std::unique_ptr<CoarseSpace> coarse;
+  std::optional<DirectSolver> direct;
   Vector<double> older;
 };
 

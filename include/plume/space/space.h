@@ -15,9 +15,8 @@ public:
   Space(const Space &) = delete;
   Space &operator=(const Space &) = delete;
 
-  Vector<Number> make_vector() const {
-    return Vector<Number>(std::size_t(layout.n_batches_with_ghosts) * n);
-  }
+  /// Filled with zeros.
+  Vector<Number> make_vector() const;
   /// The packs of a vector that belong to owned cells come first.
   std::size_t n_owned_packs() const { return offset(layout.n_batches); }
   std::size_t offset(int batch) const { return std::size_t(batch) * n; }

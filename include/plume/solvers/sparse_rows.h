@@ -1,0 +1,19 @@
+#pragma once
+
+#include <plume/space/space.h>
+
+class Epetra_CrsMatrix;
+class Epetra_Map;
+
+namespace plume {
+
+/// This rank's rows of a sparse matrix, with global column numbers. Repeated entries add up.
+using SparseRows = std::vector<std::vector<std::pair<int, double>>>;
+
+std::unique_ptr<Epetra_CrsMatrix> make_matrix(const SparseRows &rows, const Epetra_Map &range,
+                                              const Epetra_Map &domain);
+
+/// Numbers the owned and the ghost cells rank by rank, in the order of their slots.
+std::vector<int> global_numbers(const Space<double> &space);
+
+} // namespace plume
