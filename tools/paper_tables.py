@@ -70,9 +70,9 @@ def imex_tables() -> str:
                       imex_keys(first))
         label = [first["example"], first["degree"], first["nu"]]
         if first["table"] == "1":
-            pairs = [f"{rounded(row.get('printed_error', ''), 2) or '-'} / "
-                     f"{rounded(result['paper_error'], 2)}"
-                     for row, result in itertools.zip_longest(block, results, fillvalue=Row())]
+            printed = [rounded(row["printed_error"], 2) for row in block] + ["-"]
+            pairs = [f"{error} / {rounded(result['paper_error'], 2)}"
+                     for error, result in zip(printed, results)]
             rows["1"].append(label + pairs)
         else:
             order = math.log2(float(block[-2]["printed_error"]) / float(block[-1]["printed_error"]))
