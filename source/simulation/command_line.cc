@@ -15,10 +15,12 @@ namespace {
 void handle_signals() {
   struct sigaction action {};
   action.sa_handler = [](int) { request_stop(); };
-  // A second signal ends the process at once.
+  action.sa_flags = SA_RESTART;
+  sigaction(SIGTERM, &action, nullptr);
+  // A second Ctrl-C ends the process at once. SIGTERM may well come twice: from mpirun and to the
+  // group.
   action.sa_flags = static_cast<int>(SA_RESTART | SA_RESETHAND);
-  for (const int signal : {SIGINT, SIGTERM})
-    sigaction(signal, &action, nullptr);
+  sigaction(SIGINT, &action, nullptr);
   // Writing then fails with an error that can be reported.
   for (const int signal : {SIGPIPE, SIGXFSZ})
     std::signal(signal, SIG_IGN);

@@ -71,12 +71,14 @@ double StepControl::diffusive_step(double time, const Range &range) {
 double StepControl::imex_step(double time, const Rates &rates) {
   const int order = tableau.order;
   const double courant_step = courant_limits[element.degree] / rates.of_cell;
-  // Without diffusion, each step lets smooth waves grow by a power of its share of that step.
-  const double slow_growth =
-      2 * std::pow(courant_step / settings.duration, order == 1 ? 1. : 1. / 3);
-  const double share = std::min(order == 1 ? 0.1 : 0.5, slow_growth);
-  // LDG's penalty holds the highest mode at a Dirichlet side only if the cell resolves diffusion.
+  // Each step lets smooth waves grow by a power of its share of that step. Diffusion must make up
+  // for it, or the run must be too short for it to show.
   const double diffusive = diffusive_step(time, rates);
+  const double exponent = order == 1 ? 1. : 1. / 3;
+  const double harmless = std::max(2 * std::pow(courant_step / settings.duration, exponent),
+                                   0.5 * std::pow(diffusive / courant_step, exponent));
+  const double share = std::min(order == 1 ? 0.1 : 0.5, harmless);
+  // LDG's penalty holds the highest mode at a Dirichlet side only if the cell resolves diffusion.
   const bool holds = 2 * penalized_width < diffusive * norm(rates.speeds);
   return std::min(std::max(share * courant_step, holds ? (order == 3 ? 0.9 : 0.5) * diffusive : 0),
                   1 / rates.of_source);
