@@ -81,7 +81,7 @@ Number Space<Number>::value(const Vector<Number> &v, int cell,
 template <class Number>
 void Space<Number>::start_exchange(const Vector<Number> &v, bool to_owners) const {
   constexpr int tag = 2;
-  constexpr int doubles = sizeof(Number) / sizeof(double);
+  constexpr int doubles = std::is_same_v<Number, Quad> ? 2 : 1;
   for (std::size_t p = 0; p < mesh.partners.size(); ++p) {
     const Mesh::Partner &partner = mesh.partners[p];
     const std::vector<int> &cells = to_owners ? partner.received : partner.sent;
