@@ -57,7 +57,7 @@ TEST(Adaptivity, KeepsItsLimitsAndCoarsens) {
 TEST(Adaptivity, ConservesOnCurvedCellsAndSimplices) {
   for (const char *mesh : {"@disc_0.5", "@disc_quads_0.5"}) {
     const Results result =
-        run(imex, Keys(mesh) << "Diffusivity=0.05 | Neumann=all: 0 | Initial value=x > 0.7 | "
+        run(imex, Keys(mesh) << "Diffusivity=5 | End=2 | Neumann=all: 0 | Initial value=x > 0.7 | "
                                 "Levels=2 | Step=0.05 | Adaptivity/Interval=2");
     EXPECT_LT(result.at("dofs"), result.at("most_dofs"));
     expect_constant_mass();
