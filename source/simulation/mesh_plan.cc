@@ -151,11 +151,7 @@ CoarseMesh MeshPlan::read_file() const {
 
 std::shared_ptr<const Mesh> MeshPlan::build() const {
   const std::shared_ptr<Forest> forest = make_forest(coarse, comm);
-  const auto refine_all = [&](int times) {
-    for (int i = 0; i < times; ++i)
-      forest->adapt([](const CellId &) { return Change::refine; });
-  };
-  refine_all(global_refinements);
+  forest->refine_all(global_refinements);
   Formulas<double> condition({refine_where});
   Places<double> centre(1);
   const auto meets = [&](const CellId &id) {
@@ -173,7 +169,7 @@ std::shared_ptr<const Mesh> MeshPlan::build() const {
                coarse->reference.shape);
     forest->adapt([&](const CellId &id) { return meets(id) ? Change::refine : Change::keep; });
   }
-  refine_all(study_refinements);
+  forest->refine_all(study_refinements);
   return std::make_shared<const Mesh>(coarse, forest, comm);
 }
 

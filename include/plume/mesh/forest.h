@@ -36,6 +36,11 @@ public:
   /// Neighbours stay within one level. The result does not depend on the number of ranks.
   virtual void adapt(const std::function<Change(const CellId &)> &change) = 0;
 
+  void refine_all(int times) {
+    for (int i = 0; i < times; ++i)
+      adapt([](const CellId &) { return Change::refine; });
+  }
+
   /// Visits the owned cells of `mesh`, a snapshot of this forest, and each of their faces once.
   virtual void mesh_loop(const Mesh &mesh, const Workers &workers) const = 0;
 };
@@ -48,7 +53,14 @@ std::unique_ptr<Forest> make_p4est_forest(const std::shared_ptr<const CoarseMesh
 std::unique_ptr<Forest> make_replicated_forest(const std::shared_ptr<const CoarseMesh> &coarse,
                                                const Communicator &comm);
 
-/// Whichever of the two fits, refined to the coarse mesh's base level.
+using MakeForest = std::function<std::unique_ptr<Forest>()>;
+
+/// For one rank, where deal.II's triangulation would be most of the set-up. It holds only ids, and
+/// calls `make` once the mesh stops being uniform or a mesh loop runs.
+std::unique_ptr<Forest> make_deferred_forest(const std::shared_ptr<const CoarseMesh> &coarse,
+                                             const Communicator &comm, MakeForest make);
+
+/// Whichever of these fits, refined to the coarse mesh's base level.
 std::shared_ptr<Forest> make_forest(const std::shared_ptr<const CoarseMesh> &coarse,
                                     const Communicator &comm);
 
