@@ -9,6 +9,8 @@ target_include_directories(plume
 target_include_directories(plume SYSTEM PRIVATE ${GMSH_INCLUDE_DIR} ${XSIMD_INCLUDE_DIR})
 target_compile_features(plume PUBLIC cxx_std_17)
 target_compile_options(plume PRIVATE -fno-semantic-interposition)
+# Calls within the library then skip the dynamic linker's table.
+target_link_options(plume PRIVATE LINKER:-Bsymbolic-functions)
 target_link_libraries(plume
   PUBLIC MPI::MPI_CXX
   PRIVATE plume_dealii fmt::fmt CLI11::CLI11 ZLIB::ZLIB ${GMSH_LIBRARY})
@@ -16,8 +18,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_link_libraries(plume PRIVATE quadmath)
 endif()
 
-# These have plain loops over small dense matrices, which pay for the compiler's vectorizer.
-set_source_files_properties(space/table.cc characteristic/diffusion_step.cc characteristic/inflow.cc
-  PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+# Its plain loops over a cell's coefficients pay for the compiler's vectorizer.
+set_source_files_properties(characteristic/inflow.cc PROPERTIES
+  COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 set_source_files_properties(simulation/command_line.cc PROPERTIES
   COMPILE_DEFINITIONS PLUME_VERSION="${PROJECT_VERSION}")

@@ -65,17 +65,20 @@ public:
     const double time = (state.time + step).hi;
     Transfer &transfer = transfer_for(time, step);
     const Timings::Scope scope(effort.timings, "transfer");
-    Transfer::Result moved = transfer.apply(state.u(), time);
+    std::vector<const Vector<double> *> fields{&state.u()};
+    if (const auto increment = state.fields.find("increment"); increment != state.fields.end())
+      fields.push_back(&increment->second);
+    std::vector<Transfer::Result> moved = transfer.apply(fields, time);
     effort.largest_mass_correction =
-        std::max(effort.largest_mass_correction, std::abs(moved.correction));
-    StepResult<double> result{moved.outflow};
+        std::max(effort.largest_mass_correction, std::abs(moved[0].correction));
+    StepResult<double> result{moved[0].outflow};
     result.budget.push_back(0);
     if (diffusion || source) {
       const std::vector<double> amounts = add_increment(state, transfer, time, moved);
       std::transform(amounts.begin(), amounts.end(), result.budget.begin(), result.budget.begin(),
                      std::plus<>());
     } else {
-      state.u() = std::move(moved.values);
+      state.u() = std::move(moved[0].values);
     }
     for (double &amount : result.budget)
       amount = space.mesh.comm.is_root() ? amount / step : 0;
@@ -123,7 +126,8 @@ private:
       Vector<double> &shortfall = exposure.shortfall[kind] = zone.deficit;
       combine(space, -carry * state.last_step, zone.indicator, 1, shortfall);
       if (inherits)
-        combine(space, -carry, transfer.apply(repeats ? zone.deficit : stored->second).values, 1,
+        combine(space, -carry,
+                transfer.apply({repeats ? &zone.deficit : &stored->second})[0].values, 1,
                 shortfall);
     }
     if (diffusion)
@@ -158,11 +162,13 @@ private:
     return space.mesh.comm.sum(sum_of_lanes(total));
   }
 
-  /// Sets u and d. Returns what d stands for: the outflow through each patch, and the source.
+  /// Sets u and d from T u and, after the first step, T d. Returns what d stands for: the outflow
+  /// through each patch, and the source.
   std::vector<double> add_increment(State<double> &state, Transfer &transfer, double time,
-                                    const Transfer::Result &moved) {
+                                    const std::vector<Transfer::Result> &transferred) {
+    const Transfer::Result &moved = transferred[0];
     const int n_patches = setting.problem.n_patches();
-    const double ratio = state.fields.count("increment") != 0 ? transfer.step / state.last_step : 0;
+    const double ratio = transferred.size() > 1 ? transfer.step / state.last_step : 0;
     const double carry = ratio * ratio / (1 + 2 * ratio);
     update_exposure(state, transfer, time, carry);
 
@@ -170,7 +176,7 @@ private:
     Vector<double> base = moved.values;
     Vector<double> u = moved.values;
     if (carry > 0) {
-      const Transfer::Result old = transfer.apply(state.fields["increment"]);
+      const Transfer::Result &old = transferred[1];
       combine(space, carry, old.values, 1, base);
       combine(space, ratio, old.values, 1, u);
       for (int p = 0; p <= n_patches; ++p)

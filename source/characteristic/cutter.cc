@@ -92,9 +92,9 @@ std::vector<HalfSpace> Cutter::preimage(const UpstreamCells::Near &old, const Fl
     if (values.size() == lattice.size())
       map = fit(values);
   }
-  std::vector<HalfSpace> sides;
+  std::vector<HalfSpace> sides(reference.n_faces());
   for (int f = 0; f < reference.n_faces(); ++f)
-    sides.push_back({map.axes * reference.faces[f].normal, reference.beyond(f, map.origin)});
+    sides[f] = {map.axes * reference.faces[f].normal, reference.beyond(f, map.origin)};
   return sides;
 }
 
@@ -166,6 +166,8 @@ void Cutter::cut(int cell, const AffineMap &region, int depth, const Flow::Bundl
     return;
   }
 
+  part.rule.points.reserve(2 * found.size() * power(line.size(), reference.dim));
+  part.rule.weights.reserve(part.rule.points.capacity());
   for (const Piece &piece : found) {
     piece.shape.add_points(line, longer_line, part.rule);
     part.owners.resize(part.rule.points.size(), space.mesh.affine ? piece.owner : -1);

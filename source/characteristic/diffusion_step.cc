@@ -1,5 +1,7 @@
 #include <plume/characteristic/diffusion_step.h>
 
+#include <plume/characteristic/weighted_mass.h>
+
 #include <numeric>
 
 namespace plume {
@@ -121,60 +123,29 @@ std::vector<double> DiffusionStep::face_shortfall(int face, std::vector<Point> p
   return shortfall;
 }
 
-/// M (psi phi_i, phi_j)^-1 M, with psi the exposure over its full value.
-void DiffusionStep::weigh_mass(const Vector<double> &shortfall) {
-  const Quadrature<double> rule =
-      gauss<double>(space.mesh.dim, space.element.shape, (3 * space.element.degree + 2) / 2);
-  const Tabulation<double> table(space.basis, rule.points);
-  const int n = space.n;
-  std::vector<double> modes(n);
-  weighted_mass.emplace(space.mass);
-  for (auto &[cell, patch] : weighted_cells) {
-    space.read(shortfall, cell, modes.data());
-    const CellGeometry<double> geometry = space.mesh.geometry(cell);
-    Matrix<double> weighted(n, n);
-    for (int q = 0; q < rule.size(); ++q) {
-      const double *shapes = &table.values[std::size_t(q) * n];
-      const double psi =
-          std::max(1e-4, 1 - std::inner_product(modes.begin(), modes.end(), shapes, 0.) / factor);
-      const double weight = psi * rule.weights[q] * geometry.at(rule.points[q]).volume;
-      for (int i = 0; i < n; ++i)
-        for (int j = 0; j < n; ++j)
-          weighted(i, j) += weight * shapes[i] * shapes[j];
-    }
-    const int slot = space.layout.slot(cell);
-    Matrix<double> block = weighted.inverted();
-    if (geometry.is_affine()) {
-      for (double &entry : block.entries)
-        entry *= space.mesh.volumes[cell] * space.mesh.volumes[cell];
-    } else {
-      const Matrix<double> plain = space.mass.block(slot / lanes, slot % lanes);
-      block = plain * block * plain;
-    }
-    weighted_mass->set_block(slot / lanes, slot % lanes, block);
-  }
-}
-
 void DiffusionStep::set_exposure(const Exposure &exposure, const Transfer &transfer, double time) {
   factor = exposure.full();
   if (scheme.weighted)
     space.mesh.comm.together([&] { weigh_diffusivity(exposure, time); });
-  const bool was_weighted = weighted_mass.has_value();
-  weighted_mass.reset();
+  const bool was_weighted = mass.has_value();
+  mass.reset();
   weighted_cells.clear();
+  feeding_patches.clear();
   if (const Vector<double> &shortfall = exposure.shortfall[0]; !shortfall.empty()) {
     int any_patch = -1;
     for (const int patch : transfer.feeding_patch)
       any_patch = std::max(any_patch, patch);
     any_patch = static_cast<int>(space.mesh.comm.max(double(any_patch)));
     for (int cell = 0; cell < space.mesh.n_owned && any_patch >= 0; ++cell)
-      if (std::abs(space.coefficient(shortfall, cell, 0)) > 1e-13 * factor)
-        weighted_cells.emplace_back(
-            cell, transfer.feeding_patch[cell] >= 0 ? transfer.feeding_patch[cell] : any_patch);
-    weigh_mass(shortfall);
+      if (std::abs(space.coefficient(shortfall, cell, 0)) > 1e-13 * factor) {
+        weighted_cells.push_back(cell);
+        feeding_patches.push_back(transfer.feeding_patch[cell] >= 0 ? transfer.feeding_patch[cell]
+                                                                    : any_patch);
+      }
+    mass = weighted_mass(space, weighted_cells, shortfall, factor);
   }
-  if (scheme.weighted || was_weighted || weighted_mass)
-    solver->reset(weighted_mass ? *weighted_mass : space.mass);
+  if (scheme.weighted || was_weighted || mass)
+    solver->reset(mass ? *mass : space.mass);
 }
 
 std::vector<double> DiffusionStep::run(double time, const BoundaryValues<double> &data,
@@ -187,12 +158,13 @@ std::vector<double> DiffusionStep::run(double time, const BoundaryValues<double>
     rate *= factor;
   // What the weighted mass does not account for has diffused in with the entering fluid.
   std::vector<Simd> change(space.n);
-  for (const auto &[cell, patch] : weighted_cells) {
-    const int batch = space.layout.slot(cell) / lanes;
+  for (std::size_t c = 0; c < weighted_cells.size(); ++c) {
+    const int slot = space.layout.slot(weighted_cells[c]);
+    const int batch = slot / lanes;
     for (int i = 0; i < space.n; ++i)
       change[i] = u[space.offset(batch) + i] - known[space.offset(batch) + i];
-    outflow[patch] += (weighted_mass->integral(batch, change.data()) -
-                       space.mass.integral(batch, change.data()))[space.layout.slot(cell) % lanes];
+    outflow[feeding_patches[c]] += (mass->integral(batch, change.data()) -
+                                    space.mass.integral(batch, change.data()))[slot % lanes];
   }
   space.mesh.comm.sum(outflow.data(), problem.n_patches());
   return outflow;

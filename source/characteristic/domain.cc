@@ -3,6 +3,18 @@
 namespace plume {
 namespace {
 
+/// Points less than this beyond a face, in its reference cell, lie on it.
+constexpr double on_face = 1e-11;
+
+std::optional<HalfSpace> inner_side(const ReferenceCell &reference,
+                                    const CellGeometry<double> &cell, int face) {
+  if (!cell.is_affine())
+    return {};
+  const LocalGeometry<double> local = cell.at(reference.faces[face].centre);
+  const Point normal = local.gradient(reference.faces[face].normal);
+  return HalfSpace{normal, -dot(normal, local.position)};
+}
+
 std::pair<double, double> extent(const BoundingBox &box, const Point &direction) {
   std::pair<double, double> range;
   for (int d = 0; d < 3; ++d) {
@@ -46,7 +58,8 @@ Domain::Domain(const CoarseMesh &mesh) : bounds{mesh.lower, mesh.upper}, coarse(
         box.include(geometry.position(1e-6 * coarse.reference.centre +
                                       (1 - 1e-6) * coarse.reference.faces[face].centre));
         boxes.push_back(box.widened(geometry.is_affine() ? 1e-3 : 0.05));
-        faces.push_back({geometry, boxes.back(), cell, face});
+        faces.push_back(
+            {geometry, boxes.back(), cell, face, inner_side(coarse.reference, geometry, face)});
       }
   tree = BoxTree(boxes);
 }
@@ -76,12 +89,24 @@ std::vector<Point> Domain::shifts(const BoundingBox &box) const {
   return result;
 }
 
-std::vector<Domain::NearFace> Domain::faces_near(const BoundingBox &box) const {
+std::vector<Domain::NearFace> Domain::faces_ahead(const BoundingBox &box,
+                                                  const Vec<const Simd *> &ends,
+                                                  std::size_t n_packs) const {
+  const auto is_passed = [&](const HalfSpace &side, const Point &shift) {
+    const Point &normal = side.normal;
+    for (std::size_t q = 0; q < n_packs; ++q)
+      if (any_lane(side.beyond(shift) + normal[0] * ends[0][q] + normal[1] * ends[1][q] +
+                       normal[2] * ends[2][q] >
+                   on_face))
+        return true;
+    return false;
+  };
   std::vector<NearFace> near;
   if (!faces.empty())
     for (const Point &shift : shifts(box))
       for (const int index : tree.meeting(box.shifted(shift)))
-        near.push_back({index, shift});
+        if (!faces[index].inside || is_passed(*faces[index].inside, shift))
+          near.push_back({index, shift});
   return near;
 }
 
@@ -96,25 +121,30 @@ std::optional<Domain::Exit> Domain::exit_through(const BoundaryFace &face, const
       s = {std::max(s[0], std::min(a, b)), std::min(s[1], std::max(a, b))};
     }
   Point x{};
-  const auto beyond = [&](double at) {
+  const auto beyond = [&](double at) -> double {
+    if (face.inside)
+      return face.inside->beyond(arc.at(at));
     const std::optional<Point> found = face.geometry.pull_back(arc.at(at));
     x = found.value_or(x);
     return found ? reference.beyond(face.number, x) : NAN;
   };
-  constexpr double on_face = 1e-11;
   std::array<double, 2> heights{0, s[0] < s[1] ? beyond(s[1]) : 0};
   if (!(heights[1] > on_face) || !((heights[0] = beyond(s[0])) <= on_face))
     return {};
-  // Regula falsi: the arc is nearly straight.
+  // The secant method, within the bracket: the arc is nearly straight.
   double root = s[0];
-  for (double height = heights[0], n = 0; height < -1e-14 || height > on_face; ++n) {
-    root = s[0] + (s[1] - s[0]) * heights[0] / (heights[0] - heights[1]);
-    height = beyond(root);
-    s[height > 0 ? 1 : 0] = root;
-    heights[height > 0 ? 1 : 0] = height;
-    if (n == 50)
-      break;
+  double height = heights[0];
+  double slope = (heights[1] - heights[0]) / (s[1] - s[0]);
+  for (int n = 0; n < 60 && (height < -1e-14 || height > on_face); ++n) {
+    const double guess = root - height / slope;
+    const double next = s[0] < guess && guess < s[1] ? guess : (s[0] + s[1]) / 2;
+    const double next_height = beyond(next);
+    slope = (next_height - height) / (next - root);
+    root = s[next_height > 0 ? 1 : 0] = next;
+    height = next_height;
   }
+  if (face.inside)
+    x = *face.geometry.pull_back(arc.at(root));
   for (int other = 0; other < reference.n_faces(); ++other)
     if (other != face.number && reference.beyond(other, x) > 1e-7)
       return {};
@@ -126,17 +156,21 @@ std::optional<Domain::Exit> Domain::exit_through(const BoundaryFace &face, const
 
 std::optional<Domain::Exit> Domain::first_exit(const Arc &arc,
                                                const std::vector<NearFace> &near) const {
-  BoundingBox box;
-  for (const Point &x : {arc.start, arc.at(0.5), arc.end})
-    box.include(x);
-  box = box.widened(0.02);
+  std::optional<BoundingBox> box;
   std::optional<Exit> first;
-  for (const auto &[index, shift] : near)
-    if (faces[index].box.meets(box.shifted(shift)))
+  for (const auto &[index, shift] : near) {
+    const BoundaryFace &face = faces[index];
+    if (face.inside && !(face.inside->beyond(arc.end + shift) > on_face &&
+                         face.inside->beyond(arc.start + shift) <= on_face))
+      continue;
+    if (!box)
+      box = arc.bounds();
+    if (face.box.meets(box->shifted(shift)))
       if (const auto exit = exit_through(
-              faces[index], {arc.start + shift, arc.end + shift, arc.start_slope, arc.end_slope});
+              face, {arc.start + shift, arc.end + shift, arc.start_slope, arc.end_slope});
           exit && (!first || exit->s < first->s))
         first = exit;
+  }
   return first;
 }
 

@@ -26,6 +26,18 @@ Expressions with_derivatives(Expressions velocity) {
   return result;
 }
 
+template <class Cloud>
+Point position(const Cloud &cloud, std::size_t i) {
+  return {cloud[0][i / lanes][i % lanes], cloud[1][i / lanes][i % lanes],
+          cloud[2][i / lanes][i % lanes]};
+}
+
+/// The logarithm of the Jacobian, as the first coordinate.
+template <class Cloud>
+Point growth(const Cloud &cloud, std::size_t i) {
+  return {cloud[3][i / lanes][i % lanes], 0, 0};
+}
+
 } // namespace
 
 Flow::Flow(const Space<double> &functions, const Problem &problem, int order)
@@ -103,22 +115,33 @@ void Flow::slopes(const Cloud &at, double time, Cloud &result) {
   throw RunError("Problem/Velocity is not finite at t = " + to_text(time));
 }
 
-void Flow::runge_kutta_step(double time, double step, const Cloud &from, const Cloud &slope,
-                            Cloud &to) {
-  auto &[trial, latest] = work;
-  to = trial = from;
+void Flow::euler_step(double step) {
+  next = now;
+  next_slope = slope;
+  for (int d = 0; d < dim; ++d)
+    for (std::size_t q = 0; q < now[d].size(); ++q)
+      next[d][q] += step * slope[d][q];
+}
+
+void Flow::runge_kutta_step(double time, double step) {
+  next = trial = now;
   for (int stage = 0; stage < 4; ++stage) {
     if (stage > 0)
-      slopes(trial, time + (stage < 3 ? step / 2 : step), latest);
+      slopes(trial, time + (stage < 3 ? step / 2 : step), next_slope);
     const double weight = step / (stage % 3 == 0 ? 6 : 3);
     const double reach = stage < 2 ? step / 2 : step;
-    for (std::size_t k = 0; k < from.size(); ++k)
-      for (std::size_t q = 0; q < from[k].size(); ++q) {
-        const Simd value = (stage == 0 ? slope : latest)[k][q];
-        to[k][q] += weight * value;
-        trial[k][q] = from[k][q] + reach * value;
+    for (std::size_t k = 0; k < now.size(); ++k) {
+      const Simd *value = (stage == 0 ? slope : next_slope)[k].data();
+      const Simd *from = now[k].data();
+      Simd *sum = next[k].data();
+      Simd *tried = trial[k].data();
+      for (std::size_t q = 0, end = now[k].size(); q < end; ++q) {
+        sum[q] += weight * value[q];
+        tried[q] = from[q] + reach * value[q];
       }
+    }
   }
+  slopes(next, time + step, next_slope);
 }
 
 double Flow::euler_jacobian(std::size_t point, double span) const {
@@ -129,26 +152,58 @@ double Flow::euler_jacobian(std::size_t point, double span) const {
   return determinant(jacobian);
 }
 
-Flow::Bundle Flow::track(const std::vector<Point> &heads, double time, double span) {
-  const std::size_t n = heads.size();
-  places.resize(static_cast<int>((n + lanes - 1) / lanes));
-  Cloud now;
-  now.fill(std::vector<Simd>(places.size()));
+void Flow::start_from(const std::vector<Point> &heads) {
+  places.resize(static_cast<int>((heads.size() + lanes - 1) / lanes));
+  for (std::vector<Simd> &component : now)
+    component.assign(places.size(), Simd{});
   for (std::size_t i = 0; i < now[0].size() * lanes; ++i)
     for (int d = 0; d < dim; ++d)
-      now[d][i / lanes][i % lanes] = heads[std::min(i, n - 1)][d];
-  const auto point = [](const Cloud &cloud, std::size_t i) {
-    return Point{cloud[0][i / lanes][i % lanes], cloud[1][i / lanes][i % lanes],
-                 cloud[2][i / lanes][i % lanes]};
-  };
-  const auto growth = [](const Cloud &cloud, std::size_t i) {
-    return Point{cloud[3][i / lanes][i % lanes], 0, 0};
-  };
+      now[d][i / lanes][i % lanes] = heads[std::min(i, heads.size() - 1)][d];
+}
 
-  Cloud slope;
+BoundingBox Flow::swept_box() const {
+  BoundingBox box;
+  for (int d = 0; d < 3; ++d) {
+    Simd low = now[d][0];
+    Simd high = low;
+    for (std::size_t q = 0; q < now[d].size(); ++q) {
+      low = smaller(low, smaller(now[d][q], next[d][q]));
+      high = larger(high, larger(now[d][q], next[d][q]));
+    }
+    for (int lane = 0; lane < lanes; ++lane) {
+      box.lower[d] = std::min(box.lower[d], low[lane]);
+      box.upper[d] = std::max(box.upper[d], high[lane]);
+    }
+  }
+  return box;
+}
+
+void Flow::find_entry(std::size_t point, double age, double step,
+                      const std::vector<Domain::NearFace> &near, Track &track) const {
+  const auto arc_of = [&](const auto &read) {
+    return Arc{read(now, point), read(next, point), step * read(slope, point),
+               step * read(next_slope, point)};
+  };
+  const Arc path = arc_of(position<Cloud>);
+  const auto entry = domain.first_exit(path, near);
+  if (!entry)
+    return;
+  const Point velocity_there = euler ? position(slope, point) : 1 / step * path.slope_at(entry->s);
+  const double speed = dot(velocity_there, entry->normal);
+  if (speed >= -grazing * norm(velocity_there))
+    return;
+  age -= entry->s * step;
+  track = {{},
+           euler ? euler_jacobian(point, age) : std::exp(arc_of(growth<Cloud>).at(entry->s)[0]),
+           entry,
+           age,
+           speed};
+}
+
+Flow::Bundle Flow::track(const std::vector<Point> &heads, double time, double span) {
+  const std::size_t n = heads.size();
+  start_from(heads);
   slopes(now, time, slope);
-  Cloud next = now;
-  Cloud next_slope = slope;
   if (euler) {
     gradient.set_time(time);
     head_gradient = gradient.evaluate(places);
@@ -156,55 +211,28 @@ Flow::Bundle Flow::track(const std::vector<Point> &heads, double time, double sp
   const int n_steps =
       euler ? 1 : static_cast<int>(std::clamp(std::ceil(span * turning / 0.1), 1., 1000.));
   const double step = -span / n_steps;
+  const bool feels_wrapping =
+      domain.is_periodic() && (variables_of(velocity) & place_variables) != 0;
   Bundle bundle{std::vector<Track>(n), affine};
   for (int j = 0; j < n_steps; ++j) {
-    for (std::size_t k = 0; k < now[0].size() * dim && euler; ++k)
-      next[k % dim][k / dim] += step * slope[k % dim][k / dim];
-    if (!euler) {
-      runge_kutta_step(time + j * step, step, now, slope, next);
-      slopes(next, time + (j + 1) * step, next_slope);
-    }
-    BoundingBox swept;
-    for (std::size_t i = 0; i < n; ++i) {
-      swept.include(point(now, i));
-      swept.include(point(next, i));
-    }
-    const std::vector<Domain::NearFace> near = domain.faces_near(swept.widened(0.02));
-    const bool wraps = domain.is_periodic() && (variables_of(velocity) & place_variables) != 0 &&
-                       !domain.bounds.widened(1e-12).contains(swept);
+    if (euler)
+      euler_step(step);
+    else
+      runge_kutta_step(time + j * step, step);
+    const BoundingBox swept = swept_box();
+    const std::vector<Domain::NearFace> near = domain.faces_ahead(
+        swept.widened(0.02), {next[0].data(), next[1].data(), next[2].data()}, next[0].size());
+    const bool wraps = feels_wrapping && !domain.bounds.widened(1e-12).contains(swept);
     bundle.is_affine = bundle.is_affine && near.empty() && !wraps;
-    for (std::size_t i = 0; i < n && !near.empty(); ++i) {
-      Track &track = bundle.tracks[i];
-      const auto entry =
-          track.entry ? std::nullopt
-                      : domain.first_exit({point(now, i), point(next, i), step * point(slope, i),
-                                           step * point(next_slope, i)},
-                                          near);
-      if (!entry)
-        continue;
-      Point v = point(slope, i);
-      if (!euler) { // the derivative of the cubic
-        const double s = entry->s;
-        v = 6 * s * (1 - s) / step * (point(next, i) - point(now, i)) + (1 - s) * (1 - 3 * s) * v +
-            s * (3 * s - 2) * point(next_slope, i);
-      }
-      if (dot(v, entry->normal) >= -grazing * norm(v))
-        continue;
-      const double age = -(j + entry->s) * step;
-      const Arc logarithm{growth(now, i), growth(next, i), step * growth(slope, i),
-                          step * growth(next_slope, i)};
-      track = {{},
-               euler ? euler_jacobian(i, age) : std::exp(logarithm.at(entry->s)[0]),
-               entry,
-               age,
-               dot(v, entry->normal)};
-    }
+    for (std::size_t i = 0; i < n && !near.empty(); ++i)
+      if (!bundle.tracks[i].entry)
+        find_entry(i, -j * step, step, near, bundle.tracks[i]);
     std::swap(now, next);
     std::swap(slope, next_slope);
   }
   for (std::size_t i = 0; i < n; ++i) {
     Track &track = bundle.tracks[i];
-    track.foot = point(now, i);
+    track.foot = position(now, i);
     if (!track.entry)
       track.jacobian = euler                    ? euler_jacobian(i, span)
                        : growth(now, i)[0] == 0 ? 1

@@ -56,8 +56,10 @@ void Polytope::clip(const HalfSpace &half) {
   if (greatest <= tolerance || is_empty())
     return;
 
-  Polygon cap;
-  Polygon kept;
+  // Kept between calls, since allocating them would cost more than the clipping.
+  thread_local Polygon cap;
+  thread_local Polygon kept;
+  cap.clear();
   for (Polygon &polygon : polygons) {
     kept.clear();
     for (std::size_t i = 0; i < polygon.size(); ++i) {
@@ -76,7 +78,7 @@ void Polytope::clip(const HalfSpace &half) {
         kept.push_back(cap.back());
       }
     }
-    polygon.swap(kept);
+    polygon = kept;
   }
   if (dim < 3)
     return;

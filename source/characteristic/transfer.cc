@@ -36,12 +36,15 @@ Transfer::Transfer(const Discretization<double> &setting, Flow &flow, double tim
   const Cutter cutter(space, flow, time, step);
   std::vector<OutflowFace> outflow;
   std::vector<BoundingBox> wanted;
+  // Several ranks must know where all their feet lie before they cut any cell.
+  std::vector<Flow::Bundle> sampled(mesh.comm.size() > 1 ? mesh.n_owned : 0);
   mesh.comm.together([&] {
     outflow = track_outflow(flow, time, speed);
-    for (int cell = 0; cell < mesh.n_owned && mesh.comm.size() > 1; ++cell) {
-      const Flow::Bundle samples = cutter.sample(cell);
+    for (int cell = 0; cell < static_cast<int>(sampled.size()); ++cell) {
+      const Flow::Bundle &samples = sampled[cell] = cutter.sample(cell);
       wanted.push_back(Cutter::reach(samples, 0.2));
-      if (const auto box = sources_box(samples.tracks, inflow, 0.2); box && !samples.is_affine)
+      if (const auto box =
+              samples.is_affine ? std::nullopt : sources_box(samples.tracks, inflow, 0.2))
         wanted.push_back(*box);
     }
     for (const OutflowFace &face : outflow)
@@ -55,8 +58,8 @@ Transfer::Transfer(const Discretization<double> &setting, Flow &flow, double tim
       zone.indicator = zone.deficit = space.make_vector();
   mesh.comm.together([&] {
     for (int cell = 0; cell < mesh.n_owned; ++cell) {
-      cutter.cut(cell, cutter.sample(cell), *upstream,
-                 [&](const Cutter::Part &part) { add_part(cell, part); });
+      cutter.cut(cell, sampled.empty() ? cutter.sample(cell) : std::exchange(sampled[cell], {}),
+                 *upstream, [&](const Cutter::Part &part) { add_part(cell, part); });
       matrix.finish_row();
     }
     for (const OutflowFace &face : outflow)
@@ -178,22 +181,28 @@ void Transfer::add_to_functional(bool leaves, int patch, int upstream_cell, cons
     weights[i] += weight * shape_values[i];
 }
 
-Transfer::Result Transfer::apply(const Vector<double> &u, std::optional<double> time) {
-  const std::vector<double> &values = upstream->fetch(u);
-  Result result{space.make_vector(), {}, 0};
-  matrix.multiply(values, result.values);
-  std::vector<double> entering(problem.n_patches());
-  std::vector<double> leaving(problem.n_patches());
-  for (const auto &[key, weights] : functionals) {
-    const auto [leaves, patch, cell] = key;
-    (leaves ? leaving : entering)[patch] += std::inner_product(
-        weights.begin(), weights.end(), &values[std::size_t(cell) * space.n], 0.);
+std::vector<Transfer::Result> Transfer::apply(const std::vector<const Vector<double> *> &fields,
+                                              std::optional<double> time) {
+  const std::vector<double> &values = upstream->fetch(fields);
+  std::vector<Result> results(fields.size());
+  std::vector<Vector<double> *> products;
+  for (Result &result : results)
+    products.push_back(&(result.values = space.make_vector()));
+  matrix.multiply(values, products);
+  for (std::size_t f = 0; f < fields.size(); ++f) {
+    std::vector<double> entering(problem.n_patches());
+    std::vector<double> leaving(problem.n_patches());
+    for (const auto &[key, weights] : functionals) {
+      const auto [leaves, patch, cell] = key;
+      (leaves ? leaving : entering)[patch] += std::inner_product(
+          weights.begin(), weights.end(), &values[(cell * fields.size() + f) * space.n], 0.);
+    }
+    if (time && f == 0)
+      inflow.add(*time, results[f].values, entering, leaving);
+    space.mass.solve(0, space.layout.n_batches, results[f].values.data());
+    close_balance(*fields[f], entering, leaving, results[f]);
   }
-  if (time)
-    inflow.add(*time, result.values, entering, leaving);
-  space.mass.solve(0, space.layout.n_batches, result.values.data());
-  close_balance(u, entering, leaving, result);
-  return result;
+  return results;
 }
 
 /// An affine flow on affine cells leaves only the error of the outflow's plain quadrature, so that

@@ -61,6 +61,7 @@ void UpstreamCells::import_cells(const std::vector<BoundingBox> &wanted,
 
 std::vector<UpstreamCells::Near> UpstreamCells::near(const BoundingBox &box) const {
   std::vector<Near> found;
+  found.reserve(std::size_t(1) << space.mesh.dim);
   const auto add = [&](int cell, const Point &shift, const CellGeometry<double> &geometry) {
     found.push_back({cell, shift, geometry, geometry.at(space.mesh.reference.centre)});
   };
@@ -102,11 +103,13 @@ std::optional<std::pair<int, Point>> UpstreamCells::locate(const std::vector<Nea
   return best;
 }
 
-const std::vector<double> &UpstreamCells::fetch(const Vector<double> &v) {
-  const std::size_t n = space.n;
+const std::vector<double> &
+UpstreamCells::fetch(const std::vector<const Vector<double> *> &vectors) {
+  const std::size_t n = vectors.size() * space.n;
   values.resize(space.mesh.n_owned * n);
   for (int cell = 0; cell < space.mesh.n_owned; ++cell)
-    space.read(v, cell, &values[cell * n]);
+    for (std::size_t v = 0; v < vectors.size(); ++v)
+      space.read(*vectors[v], cell, &values[cell * n + v * space.n]);
   if (space.mesh.comm.size() == 1)
     return values;
   std::vector<std::vector<double>> messages(sent.size());

@@ -81,25 +81,33 @@ void Basis<Number>::values(const Vec<T> &x, T *result) const {
     for (int e = d + 1; simplex && e < type.dim; ++e)
       s = s - x[e];
     const T t = x[d] + x[d] - s;
+    T current = line[0];
+    T previous{};
     for (int n = 1; n <= last; ++n) {
       const auto &[a, b, c] = recurrences[alpha][n];
-      line[n] = (a * t + b * s) * line[n - 1];
-      if (n > 1)
-        line[n] = line[n] - c * (s * s * line[n - 2]);
+      previous = std::exchange(current, (a * t + b * s) * current - c * (s * s) * previous);
+      line[n] = current;
     }
   };
 
   std::array<Line, 3> lines;
   for (int d = 0; d < 3; ++d)
     fill(lines[d], d, 0, simplex && d > 0 ? 0 : k);
-  for (int i = 0; i < size(); ++i) {
-    const auto &[p, q, r] = indices[i];
-    if (simplex) {
-      fill(lines[1], 1, 2 * p + 1, q);
-      fill(lines[2], 2, 2 * (p + q) + 2, r);
+  // In the order of `indices`.
+  const Number *scale = scales.data();
+  const bool total = type.family == Family::P;
+  for (int r = 0; r <= (type.dim > 2 ? k : 0); ++r)
+    for (int q = 0; q <= (type.dim < 2 ? 0 : total ? k - r : k); ++q) {
+      T across = lines[1][simplex ? 0 : q] * lines[2][simplex ? 0 : r];
+      for (int p = 0, last = total ? k - q - r : k; p <= last; ++p) {
+        if (simplex) {
+          fill(lines[1], 1, 2 * p + 1, q);
+          fill(lines[2], 2, 2 * (p + q) + 2, r);
+          across = lines[1][q] * lines[2][r];
+        }
+        *result++ = *scale++ * (lines[0][p] * across);
+      }
     }
-    result[i] = scales[i] * (lines[0][p] * lines[1][q] * lines[2][r]);
-  }
 }
 
 template <class Number>

@@ -1,5 +1,7 @@
 #include <plume/element/quadrature.h>
 
+#include <map>
+#include <tuple>
 #include <utility>
 
 namespace plume {
@@ -24,9 +26,10 @@ Quad jacobi_slope(int n, double a, double b, const Quad &t) {
 }
 
 /// Newton's method from the left, with the roots found so far divided out.
-std::vector<Quad> jacobi_roots(int n, double a, double b) {
-  std::vector<Quad> roots;
-  for (int i = 0; i < n; ++i) {
+const std::vector<Quad> &jacobi_roots(int n, double a, double b) {
+  thread_local std::map<std::tuple<int, double, double>, std::vector<Quad>> known;
+  std::vector<Quad> &roots = known[{n, a, b}];
+  while (static_cast<int>(roots.size()) < n) {
     Quad t = -1.;
     for (int iteration = 0; iteration < 200; ++iteration) {
       Quad deflation = 0.;

@@ -22,24 +22,22 @@ Mass<Number>::Mass(const Layout &layout, const Basis<Number> &basis,
       continue;
     }
     all_diagonal = false;
-    const int n_columns = gauss_points ? 1 : n;
-    std::vector<P> columns(n_columns * n);
-    for (int j = 0; j < n_columns; ++j) {
+    Matrix<P> columns(gauss_points ? 1 : n, n);
+    for (int j = 0; j < columns.rows; ++j) {
       std::vector<P> unit(n);
       unit[j] = splat<P>(1.);
       points.shapes.values.apply(unit.data(), values.data());
-      points.test(batch, values.data(), &columns[j * n]);
+      points.test(batch, values.data(), &columns(j, 0));
     }
-    volumes[0].push_back(columns[0]);
-    volumes[1].push_back(1. / columns[0]);
-    blocks[0][batch] = blocks[1][batch] = columns;
+    volumes[0].push_back(columns(0, 0));
+    volumes[1].push_back(1. / columns(0, 0));
     if (gauss_points) {
-      gauss_points->values.apply(columns.data(), blocks[0][batch].data());
+      blocks[0][batch] = blocks[1][batch] = columns.entries;
+      gauss_points->values.apply(columns.entries.data(), blocks[0][batch].data());
       for (int i = 0; i < n; ++i)
         blocks[1][batch][i] = 1. / blocks[0][batch][i];
     } else {
-      for (int lane = 0; lane < lanes; ++lane)
-        set_block(batch, lane, block(batch, lane));
+      set_block(batch, std::move(columns));
     }
   }
 }
@@ -96,36 +94,21 @@ auto Mass<Number>::integral(int batch, const P *coefficients) const -> P {
 }
 
 template <class Number>
-Matrix<Number> Mass<Number>::block(int batch, int lane) const {
-  Matrix<Number> matrix(n, n);
-  for (int j = 0; j < n; ++j) {
-    std::vector<P> column(n);
-    column[j] = splat<P>(1.);
-    apply(batch, 1, column.data());
-    for (int i = 0; i < n; ++i)
-      matrix(i, j) = get_lane(column[i], lane);
+auto Mass<Number>::block(int batch) const -> Matrix<P> {
+  // The matrix is symmetric, so its rows are its products with the unit vectors.
+  Matrix<P> matrix(n, n);
+  for (int i = 0; i < n; ++i) {
+    matrix(i, i) = splat<P>(1.);
+    apply(batch, 1, &matrix(i, 0));
   }
   return matrix;
 }
 
 template <class Number>
-void Mass<Number>::set_block(int batch, int lane, const Matrix<Number> &matrix) {
-  if (static_cast<int>(blocks[0][batch].size()) < n * n) {
-    std::array<std::vector<P>, 2> dense{std::vector<P>(n * n), std::vector<P>(n * n)};
-    for (int inverse = 0; inverse < 2; ++inverse)
-      for (int j = 0; j < n; ++j) {
-        dense[inverse][j * n + j] = splat<P>(1.);
-        multiply(batch, 1, &dense[inverse][j * n], inverse);
-      }
-    all_diagonal = false;
-    blocks[0][batch] = dense[0];
-    blocks[1][batch] = dense[1];
-  }
-  const Matrix<Number> inverse = matrix.inverted();
-  for (int i = 0; i < n * n; ++i) {
-    set_lane(blocks[0][batch][i], lane, matrix.entries[i]);
-    set_lane(blocks[1][batch][i], lane, inverse.entries[i]);
-  }
+void Mass<Number>::set_block(int batch, Matrix<P> matrix) {
+  all_diagonal = false;
+  blocks[1][batch] = matrix.inverted().entries;
+  blocks[0][batch] = std::move(matrix.entries);
 }
 
 template class Mass<double>;

@@ -86,35 +86,6 @@ bool is_identity(const Matrix<Number> &matrix) {
 } // namespace
 
 template <class Number>
-Matrix<Number> Matrix<Number>::inverted() const {
-  Matrix a = *this;
-  for (int p = 0; p < rows; ++p) {
-    const Number scale = 1. / a(p, p);
-    a(p, p) = 1.;
-    for (int c = 0; c < rows; ++c)
-      a(p, c) *= scale;
-    for (int r = 0; r < rows; ++r)
-      if (r != p) {
-        const Number factor = a(r, p);
-        a(r, p) = 0.;
-        for (int c = 0; c < rows; ++c)
-          a(r, c) -= factor * a(p, c);
-      }
-  }
-  return a;
-}
-
-template <class Number>
-Matrix<Number> Matrix<Number>::operator*(const Matrix &other) const {
-  Matrix product(rows, other.columns);
-  for (int r = 0; r < rows; ++r)
-    for (int i = 0; i < columns; ++i)
-      for (int c = 0; c < other.columns; ++c)
-        product(r, c) += (*this)(r, i) * other(i, c);
-  return product;
-}
-
-template <class Number>
 Table<Number>::Table(const std::vector<Matrix<Number>> &factors, bool swap) {
   std::array<int, 3> sizes{1, 1, 1};
   std::vector<int> order;
@@ -195,8 +166,6 @@ void Table<Number>::run_several(const P *in, P *out, bool add) const {
   }
 }
 
-template struct Matrix<double>;
-template struct Matrix<Quad>;
 template class Table<double>;
 template class Table<Quad>;
 

@@ -45,7 +45,6 @@ private:
   /// Behind a total flux, at reference points of a face.
   std::vector<double> face_shortfall(int face, std::vector<Point> points, const Exposure &exposure,
                                      double time);
-  void weigh_mass(const Vector<double> &shortfall);
   std::vector<double> run(double time, const BoundaryValues<double> &data,
                           const Vector<double> &known, Vector<double> &u);
 
@@ -63,9 +62,10 @@ private:
 
   double factor = 0;
   DiffusionWeights<double> weights;
-  std::optional<Mass<double>> weighted_mass;
-  /// The cells with a weighted mass, each with the patch that feeds it.
-  std::vector<std::pair<int, int>> weighted_cells;
+  /// The weighted mass, if any cell has one; those cells; and the patch that feeds each.
+  std::optional<Mass<double>> mass;
+  std::vector<int> weighted_cells;
+  std::vector<int> feeding_patches;
 };
 
 } // namespace plume

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/characteristic/polytope.h>
 #include <plume/mesh/box_tree.h>
 
 namespace plume {
@@ -9,6 +10,18 @@ struct Arc {
   Point at(double s) const {
     return start + s * s * (3 - 2 * s) * (end - start) +
            s * (1 - s) * ((1 - s) * start_slope - s * end_slope);
+  }
+
+  Point slope_at(double s) const {
+    return 6 * s * (1 - s) * (end - start) + (1 - s) * (1 - 3 * s) * start_slope +
+           s * (3 * s - 2) * end_slope;
+  }
+  /// With room for the bulge of a nearly straight arc.
+  BoundingBox bounds() const {
+    BoundingBox box;
+    for (const Point &x : {start, at(0.5), end})
+      box.include(x);
+    return box.widened(0.02);
   }
 
   Point start, end, start_slope, end_slope;
@@ -30,7 +43,10 @@ public:
     int index;
     Point shift;
   };
-  std::vector<NearFace> faces_near(const BoundingBox &box) const;
+  /// The faces that paths within the box may pass on their way to these ends, which are packs of
+  /// x, of y and of z. A flat face counts only if some end lies beyond it.
+  std::vector<NearFace> faces_ahead(const BoundingBox &box, const Vec<const Simd *> &ends,
+                                    std::size_t n_packs) const;
 
   struct Exit {
     double s;
@@ -51,6 +67,8 @@ private:
     BoundingBox box;
     int cell;
     int number;
+    /// Of an affine cell: the inner side, with the heights of its reference cell.
+    std::optional<HalfSpace> inside;
   };
   std::optional<Exit> exit_through(const BoundaryFace &face, const Arc &arc) const;
 

@@ -56,8 +56,16 @@ private:
   /// Packs of points, each with the logarithm of its Jacobian.
   using Cloud = std::array<std::vector<Simd>, 4>;
 
+  void start_from(const std::vector<Point> &heads);
   void slopes(const Cloud &at, double time, Cloud &result);
-  void runge_kutta_step(double time, double step, const Cloud &from, const Cloud &slope, Cloud &to);
+  /// Both go from `now` to `next`.
+  void euler_step(double step);
+  void runge_kutta_step(double time, double step);
+  /// Of `now` and `next`.
+  BoundingBox swept_box() const;
+  /// Fills in the track if its path has entered between `now`, of the given age, and `next`.
+  void find_entry(std::size_t point, double age, double step,
+                  const std::vector<Domain::NearFace> &near, Track &track) const;
   double euler_jacobian(std::size_t point, double span) const;
 
   const Space<double> &space;
@@ -70,7 +78,7 @@ private:
   Formulas<Simd> gradient;
   const Simd *const *head_gradient = nullptr;
   Places<Simd> places;
-  std::array<Cloud, 2> work;
+  Cloud now, slope, next, next_slope, trial;
   std::optional<FlowRates> steady_rates;
   double turning = 0;
 };

@@ -20,8 +20,10 @@ public:
     /// What had to be added to the cells to close the balance, relative to the integral of |u|.
     double correction;
   };
-  /// With the inflow data of a step that ends at `time`, or with none. Conserves mass to round-off.
-  Result apply(const Vector<double> &u, std::optional<double> time = {});
+  /// Moves one field or two, and conserves their mass to round-off. The first gets the inflow data
+  /// of a step that ends at `time`, if that is given.
+  std::vector<Result> apply(const std::vector<const Vector<double> *> &fields,
+                            std::optional<double> time = {});
 
   /// The part of the domain that has entered during the step, through one kind of side.
   struct Zone {

@@ -14,22 +14,31 @@ public:
   /// Rows are finished in the order of the cells.
   void finish_row();
 
-  /// Overwrites the owned part of `result`.
-  void multiply(const std::vector<double> &upstream_values, Vector<double> &result) const;
+  /// One pass over the blocks serves one vector or two. `upstream_values` has their coefficients
+  /// side by side for each cell. Overwrites the owned parts of the results.
+  void multiply(const std::vector<double> &upstream_values,
+                const std::vector<Vector<double> *> &results) const;
 
 private:
   struct Samples {
+    int cell = -1;
     int size = 0;
     std::vector<Vec<Simd>> heads;
     std::vector<Vec<Simd>> feet;
     std::vector<Simd> weights;
   };
+  Samples &samples_for(int upstream_cell);
   void integrate(const Samples &samples, Simd *block);
+  template <int n_vectors>
+  void multiply(const double *upstream_values, Vector<double> *const *results) const;
 
   const Space<double> &space;
   /// The packs that a block's column takes.
   int column_size;
-  std::map<int, Samples> pending;
+  /// The first `n_pending` belong to the current row; the others keep their memory.
+  std::vector<Samples> pending;
+  int n_pending = 0;
+  std::vector<Simd> shapes;
   std::vector<Simd> at_heads;
   std::vector<Simd> at_feet;
 

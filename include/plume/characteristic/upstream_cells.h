@@ -26,8 +26,8 @@ public:
   std::optional<std::pair<int, Point>> locate(const std::vector<Near> &candidates,
                                               const Point &x) const;
 
-  /// The coefficients of all these cells, one after the other. Collective.
-  const std::vector<double> &fetch(const Vector<double> &v);
+  /// Cell by cell, the coefficients of each vector. Collective.
+  const std::vector<double> &fetch(const std::vector<const Vector<double> *> &vectors);
 
 private:
   void import_cells(const std::vector<BoundingBox> &wanted,

@@ -20,6 +20,14 @@ public:
   void apply(int first, int count, P *values) const { multiply(first, count, values, 0); }
   void solve(int first, int count, P *values) const { multiply(first, count, values, 1); }
 
+  /// Solves on one batch, but returns a common factor for the caller to apply. That saves a pass.
+  P solve_up_to_factor(int batch, P *values) const {
+    if (is_diagonal(batch))
+      return volumes[1][batch];
+    solve(batch, 1, values);
+    return splat<P>(1.);
+  }
+
   const P &volume(int batch) const { return volumes[0][batch]; }
   bool is_diagonal(int batch) const { return all_diagonal || blocks[0][batch].empty(); }
   /// The integrals of the polynomials with these coefficients.
@@ -31,9 +39,9 @@ public:
                                                               : volume(batch);
   }
 
-  /// One cell's matrix, and the means to replace it. volume() stays as it is.
-  Matrix<Number> block(int batch, int lane) const;
-  void set_block(int batch, int lane, const Matrix<Number> &matrix);
+  /// A batch's matrices, and the means to replace them. volume() stays as it is.
+  Matrix<P> block(int batch) const;
+  void set_block(int batch, Matrix<P> matrix);
 
 private:
   void multiply(int first, int count, P *values, int inverse) const;

@@ -1,28 +1,8 @@
 #pragma once
 
-#include <plume/base/tensor.h>
-
-#include <vector>
+#include <plume/space/matrix.h>
 
 namespace plume {
-
-/// Row by row.
-template <class Number>
-struct Matrix {
-  Matrix(int n_rows = 0, int n_columns = 0)
-      : rows(n_rows), columns(n_columns), entries(rows * columns) {}
-
-  Number &operator()(int row, int column) { return entries[row * columns + column]; }
-  const Number &operator()(int row, int column) const { return entries[row * columns + column]; }
-
-  /// By Gauss-Jordan without pivoting, for positive definite matrices.
-  Matrix inverted() const;
-  Matrix operator*(const Matrix &other) const;
-
-  int rows;
-  int columns;
-  std::vector<Number> entries;
-};
 
 /// A fixed linear map on arrays of packs: dense, or a tensor product that is applied one direction
 /// at a time (sum factorization).
