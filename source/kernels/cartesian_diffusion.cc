@@ -7,8 +7,9 @@
 namespace plume::kernels {
 namespace {
 
-/// out += area (L lower + S own + U upper) on each line, with the blocks stored column by column.
-template <class P, int m>
+/// out += area (L lower + S own + U upper) on each line. The blocks are stored column by column,
+/// as the corners of matrices with `size` rows.
+template <class P, int m, int size>
 void multiply_lines(const std::vector<int> &indices, const P *blocks,
                     const std::array<const P *, 3> &cells, const P &area, P *__restrict out) {
   for (const int *line = indices.data(), *end = line + indices.size(); line != end; line += m) {
@@ -20,7 +21,7 @@ void multiply_lines(const std::vector<int> &indices, const P *blocks,
         const P value = cells[block][line[j]];
 #pragma GCC unroll 6
         for (int i = 0; i < m; ++i)
-          sums[i] += blocks[(block * m + j) * m + i] * value;
+          sums[i] += blocks[(block * size + j) * size + i] * value;
       }
 #pragma GCC unroll 9
     for (int i = 0; i < m; ++i)
@@ -35,7 +36,8 @@ class CartesianDiffusion : public Term<Number> {
 
 public:
   explicit CartesianDiffusion(const Discretization<Number> &setting)
-      : space(setting.space), has_boundary(setting.problem.n_patches() > 0), line_operator(setting),
+      : space(setting.space), has_boundary(setting.problem.n_patches() > 0),
+        nested(setting.scheme.diffusion != DiffusionMethod::ldg), line_operator(setting),
         boundary(setting, line_operator), neighbors(space.mesh, space.layout),
         areas(space.mesh, space.layout), scratch(2 * space.n) {
     std::map<std::array<int, lanes>, std::size_t> known;
@@ -75,7 +77,8 @@ public:
 private:
   /// The longest lines' blocks come first.
   void pack_blocks(const std::array<int, lanes> &kinds) {
-    for (int m = space.element.degree + 1; m > 0 && !line_operator.lines[0][m].empty(); --m)
+    const int longest = space.element.degree + 1;
+    for (int m = longest; m >= (nested ? longest : 1) && !line_operator.lines[0][m].empty(); --m)
       for (int column = 0; column < 3 * m; ++column)
         for (int row = 0; row < m; ++row) {
           blocks.emplace_back();
@@ -96,21 +99,30 @@ private:
         const std::array<const P *, 3> cells{
             neighbors.gather(batch, 2 * d, u, n, scratch.data()), u + space.offset(batch),
             neighbors.gather(batch, 2 * d + 1, u, n, scratch.data() + n)};
-        add_lines<longest>(d, &blocks[first_block[batch * dim + d]], cells, areas[batch][d], out);
+        const P *block = &blocks[first_block[batch * dim + d]];
+        if (!nested)
+          add_lines<longest, 0>(d, block, cells, areas[batch][d], out);
+        else if constexpr (std::is_same_v<Number, double>)
+          add_lines<longest, longest>(d, block, cells, areas[batch][d], out);
       }
   }
 
-  template <int m>
+  /// `common_size` is that of nested blocks, or zero.
+  template <int m, int common_size>
   void add_lines(int d, const P *block, const std::array<const P *, 3> &cells, const P &area,
                  P *out) const {
-    multiply_lines<P, m>(line_operator.lines[d][m], block, cells, area, out);
+    multiply_lines<P, m, std::max(m, common_size)>(line_operator.lines[d][m], block, cells, area,
+                                                   out);
     if constexpr (m > 1)
       if (!line_operator.lines[d][m - 1].empty())
-        add_lines<m - 1>(d, block + 3 * m * m, cells, area, out);
+        add_lines<m - 1, common_size>(d, common_size > 0 ? block : block + 3 * m * m, cells, area,
+                                      out);
   }
 
   const Space<Number> &space;
   bool has_boundary;
+  /// Whether the blocks of shorter lines are the corners of the longest's. LDG's lifting is not.
+  bool nested;
   bool loaded = false;
   LineOperator<Number> line_operator;
   LineBoundary<Number> boundary;

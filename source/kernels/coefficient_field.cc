@@ -24,33 +24,51 @@ CoefficientField::CoefficientField(const Expression &formula, int n_blocks, int 
                                    const Field<Simd>::Locate &locate)
     : is_uniform(formula.depends_only_on(bit(Variable::t))), values(points_per_block) {
   constexpr std::size_t most_terms = 4;
-  Expressions parts;
-  for (const SeparatedTerm &term :
-       separate(formula, most_terms).value_or(std::vector<SeparatedTerm>())) {
-    std::array<Expression, 2> factors{1., 1.};
-    split_product(term.of_place, factors);
-    const int first = static_cast<int>(parts.size());
-    if (factors[0].is_constant() || factors[1].is_constant())
-      parts.push_back(term.of_place);
+  const auto separated = separate(formula, most_terms);
+  if (is_uniform || !separated) {
+    general.emplace(Expressions{formula}, n_blocks, points_per_block, locate);
+    return;
+  }
+  Expressions of_time;
+  Expressions of_place;
+  for (const SeparatedTerm &term : *separated) {
+    std::array<Expression, 2> product{1., 1.};
+    split_product(term.of_place, product);
+    const int first = static_cast<int>(of_place.size());
+    if (product[0].is_constant() || product[1].is_constant())
+      of_place.push_back(term.of_place);
     else
-      parts.insert(parts.end(), factors.begin(), factors.end());
-    terms.push_back({{{term.of_time}, {}}, first, static_cast<int>(parts.size()) - 1, 0});
+      of_place.insert(of_place.end(), product.begin(), product.end());
+    of_time.push_back(term.of_time);
+    terms.push_back({first, static_cast<int>(of_place.size()) - 1, 0});
   }
-  if (parts.empty() || is_uniform || (parts.size() == 1 && !formula.depends_on(Variable::t))) {
+  factors.emplace(of_time, Expressions());
+  n_parts = of_place.size();
+  if (n_parts == 1 && !formula.depends_on(Variable::t))
     terms.clear();
-    parts = {formula};
+
+  Formulas<Simd> formulas(of_place);
+  Places<Simd> places(points_per_block);
+  for (int block = 0; block < n_blocks; ++block) {
+    locate(block, places);
+    const Simd *const *found = formulas.evaluate(places);
+    for (std::size_t part = 0; part < n_parts; ++part)
+      positions.push_back(parts.add(found[part], points_per_block));
   }
-  field.emplace(parts, n_blocks, points_per_block, locate);
+  parts.shrink();
 }
 
 void CoefficientField::set_time(double time) {
-  field->set_time(time);
-  if (is_uniform)
-    std::copy_n(field->evaluate(0)[0], values.size(), values.begin());
-  for (Term &term : terms) {
-    term.of_time.set_time(time);
-    term.factor = term.of_time.run(1, nullptr)[0][0];
+  if (general) {
+    general->set_time(time);
+    if (is_uniform)
+      std::copy_n(general->evaluate(0)[0], values.size(), values.begin());
+    return;
   }
+  factors->set_time(time);
+  const double *const *found = factors->run(1, nullptr);
+  for (std::size_t i = 0; i < terms.size(); ++i)
+    terms[i].factor = *found[i];
 }
 
 } // namespace plume::kernels

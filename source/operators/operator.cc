@@ -18,6 +18,13 @@ Operator<Number>::Operator(const Space<Number> &functions, std::vector<TermPoint
         std::count(touches.begin() + first, touches.begin() + first + count, true) > 0;
     (outer ? outer_chunks : inner_chunks).push_back({first, count});
   }
+  // Strip by strip through the layers, so that the neighbours above and below are still in cache.
+  constexpr int packs_in_a_strip = 8192;
+  const auto strip = [&](const Chunk &chunk) {
+    return chunk.first % space.layout.layer_size * std::size_t(space.n) / packs_in_a_strip;
+  };
+  std::stable_sort(inner_chunks.begin(), inner_chunks.end(),
+                   [&](const Chunk &a, const Chunk &b) { return strip(a) < strip(b); });
 }
 
 template <class Number>

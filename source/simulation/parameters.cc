@@ -91,7 +91,8 @@ std::string Parameters::as_file() const {
     std::string escaped;
     for (const char c : get(key.path))
       escaped += c == '#' ? "\\#" : std::string(1, c);
-    handler.set(key.name(), escaped);
+    if (escaped != key.default_value)
+      handler.set(key.name(), escaped);
     if (!key.section().empty())
       handler.leave_subsection();
   }

@@ -39,11 +39,13 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint, Ef
     state.u() = initial_value(*first);
     // Beyond the passes that reach the finest level, two more settle the marks there.
     for (int pass = 0; settings.adaptivity.levels > 0 && pass < settings.adaptivity.levels + 2;
-         ++pass)
-      if (auto next = adapted(*first, state.u())) {
-        first = std::move(next);
-        state.u() = initial_value(*first);
-      }
+         ++pass) {
+      auto next = adapted(*first, state.u());
+      if (!next)
+        break;
+      first = std::move(next);
+      state.u() = initial_value(*first);
+    }
   }
   on_mesh = std::make_unique<OnMesh>(std::move(first), settings, effort);
 

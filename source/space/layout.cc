@@ -28,9 +28,15 @@ Layout::Layout(const Mesh &mesh)
       // Never zero, so that an empty vector means the same on every rank: that there is none.
       n_batches_with_ghosts(
           std::max(1, n_batches + (mesh.n_cells() - mesh.n_owned + lanes - 1) / lanes)),
-      touches_ghost(n_batches), n_owned(mesh.n_owned), slots(mesh.n_cells()),
+      layer_size(n_batches), touches_ghost(n_batches), n_owned(mesh.n_owned), slots(mesh.n_cells()),
       cells(n_batches_with_ghosts * lanes, -1) {
   const std::vector<int> order = owned_cells_in_order(mesh);
+  if (mesh.cartesian && mesh.dim == 3 && n_owned > 0) {
+    const auto height = [&](int cell) { return mesh.affine_maps[cell].origin[2]; };
+    layer_size = static_cast<int>(std::count_if(order.begin(), order.end(), [&](int cell) {
+      return height(cell) == height(order[n_owned / 2]);
+    }));
+  }
   const int run = n_owned / lanes;
   for (int i = 0; i < n_owned; ++i)
     slots[order[i]] = i < run * lanes ? i % run * lanes + i / run : i;

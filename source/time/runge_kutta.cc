@@ -3,6 +3,18 @@
 #include <plume/kernels/engine.h>
 
 namespace plume {
+namespace {
+
+/// As a difference, the weights add up to exactly one, so that mass does not drift.
+template <class P>
+void shu_osher(int n, const P *start, P of_last, const P *last, P of_slope, const P *slope,
+               P *out) {
+#pragma GCC unroll 2
+  for (int i = 0; i < n; ++i)
+    out[i] = start[i] + (of_last * (last[i] - start[i]) + of_slope * slope[i]);
+}
+
+} // namespace
 
 template <class Number>
 RungeKutta<Number>::RungeKutta(const Discretization<Number> &what, Tableau stages,
@@ -91,6 +103,8 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
   const P of_last = splat<P>(static_cast<Number>(1. - row.keep));
   const P of_slope = splat<P>(static_cast<Number>(row.explicit_weights[i - 1]) * step);
 
+  const bool keeps_slope = !explicit_slopes[i - 1].empty() || (explicit_rate && is_final);
+
   const Timings::Scope scope(effort.timings, "explicit stages");
   explicit_terms.apply(stage, last, [&](int first, int count, P *slope) {
     const std::size_t offset = space.offset(first);
@@ -100,17 +114,21 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
       __builtin_prefetch(&start[k], 0, 2);
       __builtin_prefetch(&sum[k], 0, 2);
     }
-    space.mass.solve(first, count, slope);
+    if (keeps_slope)
+      space.mass.solve(first, count, slope);
     if (!explicit_slopes[i - 1].empty())
       std::copy_n(slope, size, &explicit_slopes[i - 1][offset]);
     for (std::size_t k = 0; k < size && explicit_rate && is_final; ++k)
       (*explicit_rate)[offset + k] = to_rate * (slope[k] - explicit_slopes[1][offset + k]);
-    const P *from_start = &start[offset];
-    const P *from_last = &last[offset];
     P *out = &sum[offset];
-    // As a difference, the weights add up to exactly one, so that mass does not drift.
-    for (std::size_t k = 0; k < size; ++k)
-      out[k] = from_start[k] + (of_last * (from_last[k] - from_start[k]) + of_slope * slope[k]);
+    for (int batch = 0; batch < count; ++batch) {
+      const std::size_t k = space.offset(batch);
+      const P weight = keeps_slope
+                           ? of_slope
+                           : of_slope * space.mass.solve_up_to_factor(first + batch, slope + k);
+      shu_osher(space.n, &start[offset + k], of_last, &last[offset + k], weight, slope + k,
+                out + k);
+    }
     for (const auto &[weight, values] : earlier)
       for (std::size_t k = 0; k < size; ++k)
         out[k] += weight * values[offset + k];
@@ -158,16 +176,20 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
   const bool needs_speeds =
       setting.scheme.flux == NumericalFlux::lax_friedrichs && !setting.scheme.lax_friedrichs_speed;
 
+  // Unless the step may be repeated, its result takes the place of its start, which is in cache.
+  const bool in_place = !tableau.is_implicit() && !limiter;
   Vector<Number> *last = &state.u();
-
+  Point speeds{};
   for (int i = 1; i < tableau.n_stages(); ++i) {
+    const bool is_final = i + 1 == tableau.n_stages();
     Stage<Number> stage = stage_at(i - 1);
     if (needs_speeds && (i == 1 || control().waves.depend_on(Variable::t)))
       speeds = control().waves.at(static_cast<double>(stage.time), wave_range(state)).speeds;
     stage.speeds = speeds;
     for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
       boundaries.share_total_flux(j, stage.time, *last);
-    Vector<Number> &sum = buffers[last == buffers.data() ? 1 : 0];
+    Vector<Number> &sum =
+        in_place && is_final ? state.u() : buffers[last == buffers.data() ? 1 : 0];
     explicit_part(i, stage, step, state.u(), *last, sum);
     charge(tableau.explicit_matrix.back()[i - 1]);
     last = &sum;
@@ -177,7 +199,7 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
                     *last);
       charge(tableau.implicit_matrix.back()[i]);
     }
-    if (limiter && (limit_stages || i + 1 == tableau.n_stages())) {
+    if (limiter && (limit_stages || is_final)) {
       const Timings::Scope scope(effort.timings, "limiter");
       result.excess = limiter->apply(*last);
     }
@@ -232,8 +254,7 @@ StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step
       result.excess > 1e-14 * (settings.bounds->high - settings.bounds->low))
     next = &run_stages(state, step, true, result);
 
-  std::swap(state.u(), *next);
-
+  state.u().swap(*next);
   return result;
 }
 

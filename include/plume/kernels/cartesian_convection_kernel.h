@@ -67,7 +67,8 @@ private:
 
   /// The neighbours' values on one face, unless upwinding needs none of them.
   template <int d>
-  void outer_values(int batch, int end, const Simd *u, const Simd *velocity, Simd *trace) {
+  [[gnu::always_inline]] void outer_values(int batch, int end, const Simd *u, const Simd *velocity,
+                                           Simd *trace) {
     if (!is_quadratic && scheme.flux != NumericalFlux::lax_friedrichs) {
       decltype(velocity[0] > 0) enters{};
 #pragma GCC unroll 4
@@ -93,11 +94,13 @@ private:
   }
 
   template <int d>
-  void add_direction(int batch, const Simd *u, const Simd *values, Simd *__restrict result) {
+  [[gnu::always_inline]] void add_direction(int batch, const Simd *u, const Simd *values,
+                                            Simd *__restrict result) {
     constexpr int stride = power(q, d);
     const Simd *a = coefficients[d].template evaluate<n_points + 2 * n_lines>(batch);
     const Simd *b =
         is_quadratic ? coefficients[dim + d].template evaluate<n_points + 2 * n_lines>(batch) : a;
+#pragma GCC unroll 2
     for (int end = 0; end < 2; ++end)
       outer_values<d>(batch, end, u, a + n_points + end * n_lines, outer[end].data());
 
@@ -113,6 +116,7 @@ private:
     const std::array<const Simd *, 4> tables{ends[0].data(), ends[1].data(), lifts[0].data(),
                                              lifts[1].data()};
 
+#pragma GCC unroll 3
     for (int line = 0; line < n_lines; ++line) {
       const int start = line_start<q, d>(line);
       std::array<Simd, q> flux;

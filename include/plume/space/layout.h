@@ -23,6 +23,8 @@ public:
 
   int n_batches;
   int n_batches_with_ghosts;
+  /// On a box in 3D, about how many batches lie between neighbours in z. Otherwise, all of them.
+  int layer_size;
   /// Whether a cell of the batch has a ghost as its neighbour.
   std::vector<bool> touches_ghost;
 

@@ -48,7 +48,6 @@ private:
   StageBoundaries<Number> boundaries;
   std::optional<Limiter<Number>> limiter;
   std::optional<StepControl> step_control;
-  Point speeds{};
   /// E' while stages are aligned, else null.
   Vector<Number> *explicit_rate = nullptr;
   /// How often a stage is solved to settle the share of a total flux; 0 if there is no share.
