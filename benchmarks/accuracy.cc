@@ -18,7 +18,7 @@ Choice try_hill(Application application, const std::string &element, int degree,
   Choice choice{{"Discretization/Element=" + element,
                  fmt::format("Discretization/Degree={}", degree),
                  fmt::format("Mesh/Cells={}", cells), "Time/Step=" + step,
-                 fmt::format("Solver/Tolerance={}", goal / 100)},
+                 fmt::format("Solver/Tolerance={}", goal / 10)},
                 {}};
   try {
     const Results result =

@@ -93,7 +93,7 @@ std::unique_ptr<Epetra_Operator> make_preconditioner(Epetra_CrsMatrix &matrix, i
 Results conventional_run(Application application, const Assignments &keys, bool with_ml,
                          double patience) {
   const Stopwatch watch;
-  const Discretized made(application, keys);
+  const Discretized made(application, parameters_of(keys));
   const Space<double> &space = made.space;
   const Tableau tableau = imex(3);
   const double step = made.settings.given_step(space.mesh).hi;
@@ -123,7 +123,7 @@ Results conventional_run(Application application, const Assignments &keys, bool 
 
   const long n_steps = std::lround(made.settings.time.duration / step);
   double iterations = 0;
-
+  const Stopwatch stepping;
   for (long n = 0; n < n_steps; ++n) {
     stage = u;
     for (int i = 1; i < tableau.n_stages(); ++i) {
@@ -145,6 +145,7 @@ Results conventional_run(Application application, const Assignments &keys, bool 
   double norm = 0;
   u.Norm2(&norm);
   return {{"seconds", watch.seconds()},
+          {"seconds_a_step", stepping.seconds() / double(n_steps)},
 
           {"iterations", iterations / double(3 * n_steps)},
           {"l2_norm", norm * std::sqrt(volume)}};

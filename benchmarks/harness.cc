@@ -47,22 +47,18 @@ Results run(Application application, const Parameters &parameters, MPI_Comm comm
   return results;
 }
 
-Discretized::Discretized(Application application, const Assignments &assignments)
-    : parameters(parameters_of(assignments)), reader(parameters),
-      settings(reader, application, 0, MPI_COMM_WORLD),
-      space(settings.mesh_plan.build(), settings.element, settings.problem.flux.is_nonlinear()),
-      scheme(settings.scheme) {}
+double median(std::vector<double> figures) {
+  std::sort(figures.begin(), figures.end());
+  return figures[figures.size() / 2];
+}
 
 std::vector<double> medians(const std::vector<std::function<double()>> &contenders, int n_turns) {
   std::vector<std::vector<double>> figures(contenders.size());
   for (int turn = 0; turn < n_turns; ++turn)
     for (std::size_t c = 0; c < contenders.size(); ++c)
       figures[c].push_back(contenders[c]());
-  std::vector<double> result;
-  for (std::vector<double> &own : figures) {
-    std::sort(own.begin(), own.end());
-    result.push_back(own[own.size() / 2]);
-  }
+  std::vector<double> result(figures.size());
+  std::transform(figures.begin(), figures.end(), result.begin(), median);
   return result;
 }
 

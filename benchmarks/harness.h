@@ -1,7 +1,6 @@
 #pragma once
 
-#include <plume/kernels/engine.h>
-#include <plume/simulation/settings.h>
+#include <plume/simulation/discretized.h>
 
 namespace plume::benchmark {
 
@@ -16,21 +15,9 @@ Assignments periodic_box(int dim, const std::string &element, int degree, int ce
 Parameters parameters_of(const Assignments &assignments, const std::string &file = {});
 Results run(Application application, const Parameters &parameters, MPI_Comm comm = MPI_COMM_WORLD);
 
-/// A problem's space, for timing single operators.
-struct Discretized {
-  Discretized(Application application, const Assignments &assignments);
+using Discretized = plume::Discretized<double>;
 
-  Operator<double> make(unsigned parts) const {
-    return make_operator<double>({space, settings.problem, scheme}, parts);
-  }
-
-  Parameters parameters;
-  Reader reader;
-  Settings settings;
-  Space<double> space;
-  Scheme scheme;
-};
-
+double median(std::vector<double> figures);
 /// The median of each contender's figures. They take turns, so that a busy moment hits all alike.
 std::vector<double> medians(const std::vector<std::function<double()>> &contenders, int n_turns);
 /// The same for the seconds that one call takes.

@@ -11,31 +11,49 @@ Assignments with_steps(int cells, int n_steps) {
           fmt::format("Time/End={}*0.2*pi/{}", n_steps, cells)};
 }
 
+/// Half a million unknowns of P2 in 2D, and a million of Q2 in 3D.
+int cells_a_side(int dim) {
+  return dim == 2 ? 288 : 34;
+}
+
+double median_of(const std::vector<Results> &runs, const char *name) {
+  std::vector<double> figures(runs.size());
+  std::transform(runs.begin(), runs.end(), figures.begin(),
+                 [&](const Results &r) { return r.at(name); });
+  return median(figures);
+}
+
 void compare(Application application, int dim, const std::string &diffusivity) {
-  const int cells = dim == 2 ? 288 : 34;
+  const int cells = cells_a_side(dim);
   const Assignments problem = periodic_box(dim, dim == 2 ? "P" : "Q", 2, cells) +
                               Assignments{"Problem/Diffusivity=" + diffusivity};
   const int n_steps = dim == 2 ? 10 : 3;
   const Assignments keys = problem + with_steps(cells, n_steps);
-  const Results with_ilu = conventional_run(application, keys, false);
-  const Results other = conventional_run(application, keys, true, with_ilu.at("seconds"));
-  const bool with_ml = other.at("seconds") < with_ilu.at("seconds");
+  Results baseline = conventional_run(application, keys, false);
+  const Results other = conventional_run(application, keys, true, baseline.at("seconds"));
+  const bool with_ml = other.at("seconds") < baseline.at("seconds");
+  if (with_ml)
+    baseline = other;
 
-  // In 3D a conventional run takes minutes, so it is not repeated.
-  Results own;
-  const Results &baseline = with_ml ? other : with_ilu;
-  const std::vector<double> seconds = medians(
-      {[&] { return (own = run(application, parameters_of(keys))).at("seconds"); },
-       [&] {
-         return (dim == 2 ? conventional_run(application, keys, with_ml) : baseline).at("seconds");
-       }},
-      3);
-  if (std::abs(own.at("l2_norm") / baseline.at("l2_norm") - 1) > 1e-9)
+  // The run that chose the preconditioner is the first of the three.
+  constexpr int n_turns = 3;
+  std::vector<Results> own;
+  std::vector<Results> conventional{baseline};
+  for (int turn = 0; turn < n_turns; ++turn) {
+    own.push_back(run(application, parameters_of(keys)));
+    if (turn + 1 < n_turns)
+      conventional.push_back(conventional_run(application, keys, with_ml));
+  }
+  if (std::abs(own[0].at("l2_norm") / baseline.at("l2_norm") - 1) > 1e-9)
     throw RunError("the conventional run has another result");
-  row({traits_of(application).name, dim == 2 ? "P2, 2D" : "Q2, 3D", diffusivity, figure(seconds[0]),
-       figure(own.at("iterations") / own.at("solves")), figure(seconds[1]),
+  const auto ratio = [&](const char *name) {
+    return figure(median_of(conventional, name) / median_of(own, name));
+  };
+  row({traits_of(application).name, dim == 2 ? "P2, 2D" : "Q2, 3D", diffusivity,
+       figure(median_of(own, "seconds")), figure(own[0].at("iterations") / own[0].at("solves")),
+       figure(median_of(conventional, "seconds")),
        fmt::format("{} ({})", figure(baseline.at("iterations")), with_ml ? "ML" : "ILU"),
-       figure(seconds[1] / seconds[0])});
+       ratio("seconds"), ratio("seconds_a_step")});
 }
 
 } // namespace
@@ -44,7 +62,7 @@ void imex_runs() {
   heading(
       "Third-order IMEX with set-up: ten steps on 500,000 unknowns in 2D, three on a million in 3D",
       {"Application", "Element", "D", "Plume, s", "Iterations", "Conventional, s", "Iterations",
-       "Ratio"});
+       "Ratio", "Of the steps alone"});
   for (const Application application : {Application::ldg_imex, Application::interior_penalty})
     for (const int dim : {2, 3})
       for (const char *diffusivity : {"0.01", "1"})
@@ -56,7 +74,7 @@ void engines() {
           {"Application", "Element", "Unknowns", "Vectorized, s", "Mesh loop, s", "Ratio"});
   for (const Application application : {Application::ldg_imex, Application::interior_penalty})
     for (const int dim : {2, 3}) {
-      const int cells = dim == 2 ? 128 : 16;
+      const int cells = cells_a_side(dim);
       const Assignments keys = periodic_box(dim, dim == 2 ? "P" : "Q", 2, cells) +
                                with_steps(cells, 1) + Assignments{"Problem/Diffusivity=0.01"};
       Results result;

@@ -61,7 +61,8 @@ using Rival = std::function<MatrixFreeOperator(int cells)>;
 
 /// On a coarse mesh, where the faces' terms are large.
 void check_rival(const Assignments &keys, unsigned part, const Rival &rival) {
-  const Discretized made(Application::interior_penalty, keys + Assignments{"Mesh/Cells=6"});
+  const Discretized made(Application::interior_penalty,
+                         parameters_of(keys + Assignments{"Mesh/Cells=6"}));
   Vector<double> u = project<double>(made.space, made.settings.problem.initial_value, 0);
   Vector<double> result = u;
   made.make(part).apply({}, u, result);
@@ -72,7 +73,8 @@ void check_rival(const Assignments &keys, unsigned part, const Rival &rival) {
 
 void compare(const Machine &machine, const std::string &name, const Assignments &keys,
              bool laplacian, const Rival &rival) {
-  Discretized made(Application::interior_penalty, keys + Assignments{"Problem/Diffusivity=1"});
+  Discretized made(Application::interior_penalty,
+                   parameters_of(keys + Assignments{"Problem/Diffusivity=1"}));
   const Space<double> &space = made.space;
   const unsigned part = laplacian ? diffusion_part : convection_part;
   Operator<double> vectorized = made.make(part);

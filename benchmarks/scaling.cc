@@ -59,7 +59,7 @@ void report_run(Application application, const Assignments &keys) {
   getrusage(RUSAGE_SELF, &usage);
   results["peak_bytes"] = comm.max(1024 * double(usage.ru_maxrss));
   if (comm.size() > 1) {
-    const Discretized made(application, keys);
+    const Discretized made(application, parameters_of(keys));
     double n_sent = 0;
     for (const Mesh::Partner &partner : made.space.mesh.partners)
       n_sent += double(partner.sent.size());

@@ -2,30 +2,15 @@
 
 #include <support/support.h>
 
-#include <plume/kernels/engine.h>
-#include <plume/simulation/settings.h>
+#include <plume/simulation/discretized.h>
 #include <plume/space/algebra.h>
 
 namespace plume::test {
 
-/// A problem's space, for tests of single operators.
 template <class Number = double>
-struct Discretized {
+struct Discretized : plume::Discretized<Number> {
   Discretized(Application application, const Keys &keys)
-      : parameters(keys.parameters()), reader(parameters),
-        settings(reader, application, 0, MPI_COMM_WORLD),
-        space(settings.mesh_plan.build(), settings.element, settings.problem.flux.is_nonlinear()),
-        scheme(settings.scheme) {}
-
-  Operator<Number> make(unsigned parts) const {
-    return make_operator<Number>({space, settings.problem, scheme}, parts);
-  }
-
-  Parameters parameters;
-  Reader reader;
-  Settings settings;
-  Space<Number> space;
-  Scheme scheme;
+      : plume::Discretized<Number>(application, keys.parameters()) {}
 };
 
 /// One mesh of each kind, with the names of two of its sides.

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <plume/kernels/engine.h>
+#include <plume/simulation/settings.h>
+
+namespace plume {
+
+/// A problem's space without a run, to test or to time single operators.
+template <class Number>
+struct Discretized {
+  Discretized(Application application, Parameters input)
+      : parameters(std::move(input)), reader(parameters),
+        settings(reader, application, 0, MPI_COMM_WORLD),
+        space(settings.mesh_plan.build(), settings.element, settings.problem.flux.is_nonlinear()),
+        scheme(settings.scheme) {}
+
+  Operator<Number> make(unsigned parts) const {
+    return make_operator<Number>({space, settings.problem, scheme}, parts);
+  }
+
+  Parameters parameters;
+  Reader reader;
+  Settings settings;
+  Space<Number> space;
+  Scheme scheme;
+};
+
+} // namespace plume
