@@ -25,7 +25,7 @@ void Inflow::add_passing_point(const Flow::Track &track, int exit_patch, double 
   points.places.resize(pack + 1);
   points.ages.resize(pack + 1);
   for (int lane = static_cast<int>(points.weights.size()) % lanes; lane < lanes; ++lane) {
-    points.places.set(pack, lane, entry.position, entry.region, entry.normal);
+    points.places.set(pack, lane, entry.position, {entry.region}, entry.normal);
     points.ages[pack][lane] = track.age;
   }
   // A total flux g enters as the value g / V.n.

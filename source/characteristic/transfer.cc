@@ -125,7 +125,7 @@ std::vector<Transfer::OutflowFace> Transfer::track_outflow(Flow &flow, double ti
           mesh.geometry(side.cell).at(point_on_side(mesh, side, space.face_rule.points[q]));
       const Point area_vector = local.area_vector(mesh.reference, side.face);
       areas[q] = space.face_rule.weights[q] * norm(area_vector);
-      places.set(q, 0, local.position, 0, 1 / norm(area_vector) * area_vector);
+      places.set(q, 0, local.position, {}, 1 / norm(area_vector) * area_vector);
     }
     OutflowFace face{mesh.faces[f].patch, {}, {}};
     const double n_parts = std::clamp(

@@ -12,8 +12,8 @@
 namespace plume {
 namespace {
 
-const std::vector<std::string> variable_names{"x",      "y", "z", "nx", "ny",    "nz",
-                                              "region", "t", "u", "h",  "h_mean"};
+const std::vector<std::string> variable_names{"x",  "y",  "z",      "nx", "ny", "nz", "cx",
+                                              "cy", "cz", "region", "t",  "u",  "h",  "h_mean"};
 constexpr int max_nesting = 200;
 constexpr int max_depth = 2000;
 

@@ -1,6 +1,6 @@
 #include <plume/kernels/diffusion_faces.h>
 #include <plume/kernels/kernels.h>
-#include <plume/operators/penalty.h>
+#include <plume/operators/ldg_sides.h>
 
 namespace plume::kernels {
 namespace {
@@ -14,12 +14,9 @@ class Ldg : public Term<Number> {
 public:
   explicit Ldg(const Discretization<Number> &setting)
       : space(setting.space), points(space.points), diffusivity(setting.problem.diffusivity),
-        dim(space.mesh.dim),
-        faces(setting, {{},
-                        [&](const Face &face) {
-                          return inner_is_upstream(space.mesh, face, setting.scheme);
-                        },
-                        false}),
+        dim(space.mesh.dim), sides(space.mesh, setting.problem, setting.scheme),
+        faces(setting,
+              {{}, [&](const Face &face) { return sides.inner_is_upstream(face); }, false}),
         in_cells(points.field(diffusivity.entries)),
         on_boundary(diffusivity.entries, faces.n_boundary_batches, faces.size,
                     [&](int batch, Places<P> &places) {
@@ -33,6 +30,10 @@ public:
       derivatives[d] = modal_derivative(space.basis, d);
       test_derivatives[d] = derivatives[d].transposed();
     }
+    for (int b = faces.n_boundary_batches; b < faces.n_batches(); ++b)
+      for (int lane = 0; lane < lanes; ++lane)
+        set_lane(faces.penalties[b], lane,
+                 sides.penalty(space.mesh.faces[faces.batches[b].faces[lane]]));
   }
 
   void prepare(const Stage<Number> &stage, const Vector<Number> &u) override {
@@ -164,6 +165,10 @@ private:
         flux[q] = metric.at(q)[0] * faces.penalties[b] *
                   dot(normal, diffusivity.times(entries, q, normal)) * scratch[q];
       }
+    } else if (any_lane(faces.penalties[b] > P{})) {
+      gap(stage, b, u, scratch.data());
+      for (int q = 0; q < faces.size; ++q)
+        flux[q] = metric.at(q)[0] * faces.penalties[b] * scratch[q];
     }
     for (int d = 0; d < dim; ++d) {
       faces.values(faces.batches[b], 0, z[d], scratch.data());
@@ -199,6 +204,8 @@ private:
   const CellPoints<Number> &points;
   const Diffusivity &diffusivity;
   int dim;
+  LdgSides sides;
+  /// Between cells, their penalties are those of `sides`.
   DiffusionFaces<Number> faces;
   Field<P> in_cells;
   Field<P> on_boundary;

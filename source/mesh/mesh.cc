@@ -117,6 +117,13 @@ int Mesh::find(const CellId &id) const {
   return -1;
 }
 
+Home Mesh::home(int cell) const {
+  const AffineGeometry<double> &map = affine_maps[cell];
+  return {coarse->cell_regions.empty() ? 0 : coarse->cell_regions[cells[cell].id.root],
+          is_affine(cell) ? map.origin + map.jacobian * reference.centre
+                          : geometry(cell).position(reference.centre)};
+}
+
 double Mesh::diameter(int cell, const std::vector<int> &vertices) const {
   const CellGeometry<double> map = geometry(cell);
   std::array<Point, 8> corners;

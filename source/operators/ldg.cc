@@ -1,3 +1,4 @@
+#include <plume/operators/ldg_sides.h>
 #include <plume/operators/loop_diffusion.h>
 #include <plume/operators/penalty.h>
 #include <plume/operators/weak_forms.h>
@@ -10,7 +11,7 @@ namespace {
 /// The local discontinuous Galerkin method, with q and z eliminated cell by cell:
 ///   (q, r) = (grad u, r) + <U - u, r.n>,   (z, r) = (D q, r),   R(u) = -(z, grad v) + <Z.n, [v]>
 ///                  U              Z.n
-///   interior       upstream u     downstream z.n
+///   interior       upstream u     downstream z.n, less a penalty on [u] where D jumps
 ///   Dirichlet      g              z.n - penalty (u - g)
 ///   other kinds    u              what the condition gives
 template <class Number>
@@ -58,8 +59,7 @@ private:
   }
 
   const ShapeValues<Number> &downstream(const Face &sides) const {
-    return !sides.at_boundary() && inner_is_upstream(space.mesh, sides, scheme) ? face.outer
-                                                                                : face.inner;
+    return !sides.at_boundary() && directions.inner_is_upstream(sides) ? face.outer : face.inner;
   }
 
   void add_to_z(const std::vector<Vec<Number>> &values) {
@@ -121,10 +121,16 @@ private:
       const std::vector<Number> g = face.pick(stage.data());
       for (int q = 0; q < face.size(); ++q)
         flux[q] -= scale * dot(conormal[q], face.normal(q)) * (inner[q] - g[q]);
+    } else if (const double penalty = directions.penalty(sides); penalty > 0) {
+      const std::vector<Number> inner = face.inner.values_of(u);
+      const std::vector<Number> outer = face.outer.values_of(u);
+      for (int q = 0; q < face.size(); ++q)
+        flux[q] -= penalty * (inner[q] - outer[q]);
     }
     this->add_face_flux(stage, sides.patch, flux);
   }
 
+  const LdgSides directions{space.mesh, problem, scheme};
   std::vector<Vector<Number>> z;
 };
 

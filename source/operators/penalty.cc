@@ -34,7 +34,7 @@ double trace_constant(const Mesh &mesh, const Element &element, const Problem &p
 
 } // namespace
 
-bool inner_is_upstream(const Mesh &mesh, const Face &face, const Scheme &scheme) {
+bool faces_downstream(const Mesh &mesh, const Face &face, const Scheme &scheme) {
   return dot(scheme.direction, mesh.area_vector(face.inner.cell, face.inner.face)) > 0;
 }
 
@@ -43,7 +43,7 @@ double penalty_scale(const Mesh &mesh, const Face &face, const Element &element,
   if (scheme.diffusion == DiffusionMethod::obb)
     return 0;
   if (scheme.diffusion == DiffusionMethod::ldg)
-    return face.at_boundary() && inner_is_upstream(mesh, face, scheme)
+    return face.at_boundary() && faces_downstream(mesh, face, scheme)
                ? inverse_width(mesh, face.inner)
                : 0;
 

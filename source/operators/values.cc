@@ -14,9 +14,10 @@ void ShapeValues<Number>::reinit(int new_cell, const Tabulation<Number> &shapes,
   geometry.resize(points.size());
   gradients.resize(shapes.gradients.size());
   const auto map = space.mesh.template geometry<Number>(cell);
+  const Home home = space.mesh.home(cell);
   for (int q = 0; q < size(); ++q) {
     geometry[q] = map.at(points[q]);
-    places.set(q, 0, geometry[q].position, space.mesh.region(cell));
+    places.set(q, 0, geometry[q].position, home);
     for (int i = 0; i < space.n; ++i)
       gradients[q * space.n + i] = geometry[q].gradient(shapes.gradients[q * space.n + i]);
   }
@@ -69,13 +70,13 @@ void FaceValues<Number>::reinit(int new_face) {
   reinit(sides.inner, inner);
   if (!sides.at_boundary())
     reinit(sides.outer, outer);
+  const Home home = space.mesh.home(inner.cell);
   for (int q = 0; q < size(); ++q) {
     const Vec<Number> area_vector =
         inner.geometry[q].area_vector(space.mesh.reference, sides.inner.face);
     const Number area = norm(area_vector);
     areas[q] = space.face_rule.weights[q] * area;
-    inner.places.set(q, 0, inner.geometry[q].position, space.mesh.region(inner.cell),
-                     (1. / area) * area_vector);
+    inner.places.set(q, 0, inner.geometry[q].position, home, (1. / area) * area_vector);
   }
 }
 
@@ -90,7 +91,7 @@ std::vector<Vec<Number>> FaceValues<Number>::conormals(bool of_outer,
     places.set(q, 0,
                mesh.geometry<Number>(side.cell).position(
                    point_on_side(mesh, side, space.face_rule.points[q], true)),
-               mesh.region(side.cell));
+               mesh.home(side.cell));
   const Number *const *values = entries.evaluate(places);
   std::vector<Vec<Number>> result(size());
   for (int q = 0; q < size(); ++q)

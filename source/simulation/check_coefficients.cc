@@ -74,12 +74,12 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
     Places<double> places(reference.n_vertices() + 1);
     for (int cell = 0; cell < (varies ? mesh.n_owned : std::min(mesh.n_owned, 1)); ++cell) {
       const CellGeometry<double> geometry = mesh.geometry(cell);
-      for (int v = 0; v < places.size(); ++v)
-        places.set(
-            v, 0,
-            geometry.position(v == 0 ? reference.centre
-                                     : 0.01 * reference.centre + 0.99 * reference.vertices[v - 1]),
-            mesh.region(cell));
+      for (int v = 0; v < places.size(); ++v) {
+        const Point x = geometry.position(
+            v == 0 ? reference.centre : 0.01 * reference.centre + 0.99 * reference.vertices[v - 1]);
+        // As its own centre, a point sees the formula as it was written.
+        places.set(v, 0, x, {mesh.home(cell).region, x});
+      }
       diffusivity(places);
     }
 
@@ -92,7 +92,7 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
       const FaceSide &side = mesh.faces[f].inner;
       const Point normal = mesh.area_vector(side.cell, side.face);
       places.set(0, 0, mesh.geometry(side.cell).position(reference.faces[side.face].centre),
-                 mesh.region(side.cell), 1 / norm(normal) * normal);
+                 mesh.home(side.cell), 1 / norm(normal) * normal);
       robin[mesh.faces[f].patch](places);
     }
   });

@@ -74,7 +74,7 @@ std::string describe_mesh(const Mesh &mesh) {
 
   std::vector<double> volumes(coarse.regions.n_parts());
   for (int cell = 0; cell < mesh.n_owned; ++cell)
-    volumes[mesh.region(cell)] += mesh.volumes[cell];
+    volumes[mesh.home(cell).region] += mesh.volumes[cell];
   if (!coarse.is_box())
     text += list_groups(coarse.regions, volumes, "region", "volume", mesh.comm);
   return text + worst_cell(mesh);

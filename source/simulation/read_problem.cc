@@ -1,6 +1,7 @@
 #include <plume/simulation/read_problem.h>
 
 #include <plume/base/text.h>
+#include <plume/formula/jumps.h>
 
 #include <fmt/core.h>
 
@@ -213,6 +214,8 @@ Problem read_problem(const Reader &reader, const CoarseMesh &coarse) {
     reader.fail("Problem/Initial value", "give an initial value, or an exact solution");
   problem.source = read_source(reader, problem, coarse.regions);
   problem.boundaries = read_boundaries(reader, problem, coarse.boundaries);
+  // A jump within a cell would leave no moderate penalty coercive, and stall the solvers.
+  problem.diffusivity.entries = with_jumps_on_faces(problem.diffusivity.entries);
   return problem;
 }
 

@@ -1,3 +1,4 @@
+#include <plume/operators/ldg_sides.h>
 #include <plume/operators/penalty.h>
 #include <plume/problem/diffusive_flux.h>
 #include <plume/solvers/cell_model.h>
@@ -54,6 +55,7 @@ public:
   Diagonal(const Discretization<double> &what, const Stage<double> &when,
            const CellDiffusivities &values)
       : setting(what), space(what.space), mesh(space.mesh), stage(when), diffusivities(values),
+        ldg_sides(mesh, setting.problem, setting.scheme),
         squares(mesh.n_owned * std::size_t(space.n)), products(squares.size()) {}
 
   Vector<double> compute() {
@@ -97,13 +99,14 @@ private:
     FaceAverage<double> average = weighted_average(inner.diffusivity, outer.diffusivity);
     const bool ldg = setting.scheme.diffusion == DiffusionMethod::ldg;
     if (face.at_boundary() || ldg) {
-      average.outer = !face.at_boundary() && inner_is_upstream(mesh, face, setting.scheme) ? 1 : 0;
+      average.outer = !face.at_boundary() && ldg_sides.inner_is_upstream(face) ? 1 : 0;
       average.inner = 1 - average.outer;
     }
     const HalfFace &downstream = average.outer > 0 ? outer : inner;
     const double lifting =
         ldg ? downstream.diffusivity * inner.area / mesh.volumes[downstream.cell] : 0;
-    const double penalty = average.diffusivity * penalty_scale(mesh, face, space.element,
+    const double penalty = ldg_sides.penalty(face) +
+                           average.diffusivity * penalty_scale(mesh, face, space.element,
                                                                setting.problem, setting.scheme);
     const double area = inner.area * face_weight(setting, stage, f);
 
@@ -131,6 +134,7 @@ private:
   const Mesh &mesh;
   const Stage<double> &stage;
   const CellDiffusivities &diffusivities;
+  const LdgSides ldg_sides;
   std::map<int, FaceMoments> face_moments;
   /// The terms that are squares, and the mixed ones.
   std::vector<double> squares;

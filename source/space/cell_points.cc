@@ -20,28 +20,29 @@ void locate_points(const Mesh &mesh, const Layout &layout, int batch,
     for (int lane = 0; lane < lanes; ++lane) {
       const int cell = layout.cell(batch, lane);
       const auto geometry = mesh.geometry<Number>(cell);
+      const Home home = mesh.home(cell);
       for (int q = 0; q < n; ++q)
-        places.set(q, lane, geometry.position(points[q]), mesh.region(cell));
+        places.set(q, lane, geometry.position(points[q]), home);
     }
     return;
   }
   using P = Pack<Number>;
+  for (int lane = 0; lane < lanes; ++lane)
+    places.set(0, lane, {}, mesh.home(layout.cell(batch, lane)));
+  for (int v = static_cast<int>(Variable::cx); v < n_place_variables; ++v)
+    std::fill_n(places.values[v].begin() + 1, n - 1, places.values[v][0]);
   for (int d = 0; d < mesh.dim; ++d) {
     P origin{};
-    P region{};
     Vec<P> row{};
     for (int lane = 0; lane < lanes; ++lane) {
       const AffineGeometry<double> &map = mesh.affine_maps[layout.cell(batch, lane)];
       set_lane(origin, lane, map.origin[d]);
-      set_lane(region, lane, mesh.region(layout.cell(batch, lane)));
       for (int e = 0; e < 3; ++e)
         set_lane(row[e], lane, map.jacobian[d][e]);
     }
-    for (int q = 0; q < n; ++q) {
+    for (int q = 0; q < n; ++q)
       places.values[d][q] = origin + dot(row, {splat<P>(points[q][0]), splat<P>(points[q][1]),
                                                splat<P>(points[q][2])});
-      places.values.back()[q] = region;
-    }
   }
 }
 

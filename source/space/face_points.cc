@@ -127,10 +127,11 @@ void FacePoints<Number>::locate(int batch, int side, bool inside, Places<P> &pla
     const FaceSide &seen =
         face.at_boundary() || batches[batch].flipped == (side == 1) ? face.inner : face.outer;
     const auto geometry = mesh.template geometry<Number>(seen.cell);
+    const Home home = mesh.home(seen.cell);
     for (int q = 0; q < size; ++q)
       places.set(q, lane,
                  geometry.position(point_on_side(mesh, seen, space.face_rule.points[q], inside)),
-                 mesh.region(seen.cell));
+                 home);
   }
   for (int d = 0; d < dim; ++d)
     for (int q = 0; q < size; ++q)

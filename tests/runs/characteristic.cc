@@ -16,7 +16,7 @@ TEST(Characteristic, ConvergesInTimeWithFlowThroughTheSides) {
         line << "Velocity=1 + x*t | Total flux=left: exact | Neumann=right: exact | End=0.25",
         plane << "Dirichlet=all: exact",
         plane << "Total flux=left, bottom: exact | Neumann=all: exact"})
-    for (const char *diffusivity : {"0", "0.002*(1 + x*t)"})
+    for (const char *diffusivity : {"0", "0.002*(1 + x*t)", "0.05"})
       for (const int order : {1, 2}) {
         const Keys keys = setting.with("Order", order)
                           << std::string("Diffusivity=") + diffusivity << "Source=manufactured";

@@ -130,6 +130,50 @@ TEST(Solvers, CopeWithCellsStretched1000To1) {
   }
 }
 
+/// The flux through two layers in series is 1 / (a / D_1 + (1 - a) / D_2).
+TEST(Solvers, CopeWithAJumpOfTheDiffusivityWithinCells) {
+  const Keys keys = "Initial value=0 | Dirichlet=left: 1; right: 0 | Neumann=all: 0 | Order=1 | "
+                    "Step=1e9 | End=2e9 | "
+                    "Preconditioner=multilevel";
+  for (const Application application : {imex, interior_penalty}) {
+    for (const int cells : {10, 40}) {
+      run(application, keys.with("Cells", cells) << "Diffusivity=x < 0.337 ? 1e-4 : 1");
+      const double thickness = 1e-4 / column("history.csv", "flux_right").back();
+      EXPECT_NEAR(thickness, 0.337, 0.5 / cells);
+    }
+    const Results patches = run(
+        application,
+        keys << "Cells=48 | Step=0.01 | End=0.01 | Diffusivity=sin(9*x)*sin(9*y) > 0 ? 1 : 1e-6");
+    EXPECT_LT(patches.at("iterations"), 100);
+  }
+}
+
+/// D u_x is continuous, and the soft layer has a hard one on either side.
+TEST(Convergence, AcrossJumpsOfTheDiffusivity) {
+  const Keys keys =
+      "Diffusivity=abs(x - 0.5) < 0.25 ? 0.01 : 1 | Exact solution=(1+t) * (abs(x - 0.5) < 0.25 ? "
+      "1 : 0.01) * cos(2*pi*x) * cos(y) | "
+      "Source=manufactured | Dirichlet=all: exact | Study/Cells=16,32 | Step=10 | End=20";
+  for (const Application application : {imex, interior_penalty})
+    for (const char *cells : {"Element=P", "Element=Q", "Cell type=simplex"})
+      for (const int degree : {1, 2})
+        EXPECT_GT(run(application, keys.with("Degree", degree) << cells).at("l2_order"),
+                  degree + 0.75)
+            << cells << degree;
+}
+
+/// The lines x = 0.3 and y = 0.3 cut cells, but D jumps nowhere in the domain.
+TEST(Solvers, ConditionsWithoutEffectLeaveTheDiffusivityAlone) {
+  for (const char *formula : {"Diffusivity=x < 0.3 && y < 0.3 && x + y > 1 ? 5 : 1 + x",
+                              "Diffusivity=1 + x + 5*(x < 0.3)*(y > 2)"})
+    EXPECT_LT(run(interior_penalty,
+                  Keys(formula) << "Cells=4 | Exact solution=x*y | Source=manufactured "
+                                   "| Dirichlet=all: exact | End=0.1 | Step=0.1 | Tolerance=1e-15")
+                  .at("linf"),
+              1e-10)
+        << formula;
+}
+
 TEST(Solvers, AllPreconditionersGiveOneResult) {
   for (const MeshKind &mesh : mesh_kinds())
     for (const Application application : {imex, interior_penalty}) {

@@ -47,6 +47,8 @@ TEST(Ranks, DoNotMatterForAnyMethod) {
   expect_same_on_all_rank_counts(rk3, "<ldg_rk3/table_5_4.prm | Study/Cells=10 | End=0.01");
   expect_same_on_all_rank_counts(imex, burgers << "Cells=40 | Diffusivity=1 | Step=0.025");
   expect_same_on_all_rank_counts(imex, burgers << "Cell type=simplex | Preconditioner=direct");
+  expect_same_on_all_rank_counts(imex,
+                                 keys << "Velocity=1; -1 | Diffusivity=x + y < 0.9 ? 1 : 0.01");
   expect_same_on_all_rank_counts(
       interior_penalty, burgers << "Cells=40 | Diffusivity=1 | Step=0.025 | Penalty method=NIPG");
   expect_same_on_all_rank_counts(

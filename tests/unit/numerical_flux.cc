@@ -15,7 +15,7 @@ double numerical_flux(const std::string &formula, NumericalFlux rule, double inn
   scheme.flux = rule;
   Formulas<double> formulas(problem.flux.face_formulas());
   Places<double> place(1);
-  place.set(0, 0, {}, 0, {1, 0, 0});
+  place.set(0, 0, {}, {}, {1, 0, 0});
   const double speed = 5;
   double result = 0;
   FaceFlux<double>(problem, scheme, 1)

@@ -63,6 +63,7 @@ TEST(Operators, AutomaticPenaltyIsCoercive) {
       const Keys keys = (Keys("Cells=2") << cells).with("Degree", degree);
       expect_coercive(keys << "Diffusivity=1 | Upper corner=1000, 1");
       expect_coercive(keys << "Diffusivity=x < 0.5 ? 1e-6 : 1");
+      expect_coercive(keys << "Diffusivity=x + y/7 < 0.52 ? 1 : 1e-6");
       expect_coercive(keys << "Diffusivity=1; 0.99; 0.99; 1");
     }
 }

@@ -8,10 +8,11 @@
 
 namespace plume {
 
-/// The variables up to `region` belong to a place and never change.
-enum class Variable { x, y, z, nx, ny, nz, region, t, u, h, h_mean };
+/// The variables up to `region` belong to a place and never change. cx, cy and cz are the centre of
+/// its cell.
+enum class Variable { x, y, z, nx, ny, nz, cx, cy, cz, region, t, u, h, h_mean };
 
-inline constexpr int n_place_variables = 7;
+inline constexpr int n_place_variables = 10;
 
 /// A set of variables, one bit each.
 using Variables = unsigned;
@@ -63,6 +64,10 @@ inline Expression coordinate(int direction) {
 }
 inline Expression normal_component(int direction) {
   return static_cast<Variable>(static_cast<int>(Variable::nx) + direction);
+}
+
+inline Expression centre_coordinate(int direction) {
+  return static_cast<Variable>(static_cast<int>(Variable::cx) + direction);
 }
 
 Expression operator-(const Expression &a);

@@ -8,7 +8,13 @@
 
 namespace plume {
 
-/// The place variables (position, normal, region) of some points.
+/// What formulas know of the cell that a point is seen from.
+struct Home {
+  int region = 0;
+  Point centre{};
+};
+
+/// The place variables of some points, in the order of Variable.
 template <class T>
 struct Places {
   explicit Places(int n = 0) { resize(n); }
@@ -19,13 +25,14 @@ struct Places {
   }
   int size() const { return static_cast<int>(values[0].size()); }
 
-  void set(int point, int lane, const Vec<Scalar<T>> &x, int region = 0,
+  void set(int point, int lane, const Vec<Scalar<T>> &x, const Home &home = {},
            const Vec<Scalar<T>> &normal = {}) {
     for (int d = 0; d < 3; ++d) {
       set_lane(values[d][point], lane, x[d]);
       set_lane(values[3 + d][point], lane, normal[d]);
+      set_lane(values[6 + d][point], lane, home.centre[d]);
     }
-    set_lane(values[6][point], lane, static_cast<double>(region));
+    set_lane(values[9][point], lane, static_cast<double>(home.region));
   }
   Vec<T> position(int point) const {
     return {values[0][point], values[1][point], values[2][point]};

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/formula/field.h>
 #include <plume/mesh/cell_geometry.h>
 #include <plume/mesh/face_pairs.h>
 #include <plume/mesh/forest.h>
@@ -26,9 +27,8 @@ public:
   int find(const CellId &id) const;
   /// -1 on the coarse side of hanging faces, and for a ghost's faces that no owned cell shares.
   int face_at(int cell, int face) const { return face_table[cell * reference.n_faces() + face]; }
-  int region(int cell) const {
-    return coarse->cell_regions.empty() ? 0 : coarse->cell_regions[cells[cell].id.root];
-  }
+  /// The same to the last bit for every caller, since conditions in formulas may hinge on it.
+  Home home(int cell) const;
   bool is_affine(int cell) const {
     return coarse->is_affine(static_cast<int>(cells[cell].id.root));
   }
@@ -40,7 +40,7 @@ public:
         return {reference, affine_maps[cell]};
     return {*coarse, cells[cell].id};
   }
-  Point centre(int cell) const { return geometry(cell).position(reference.centre); }
+  Point centre(int cell) const { return home(cell).centre; }
   /// The outer normal at the centre of a cell's face, with the face's area as its length.
   Point area_vector(int cell, int face) const {
     return geometry(cell).at(reference.faces[face].centre).area_vector(reference, face);

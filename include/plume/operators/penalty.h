@@ -7,8 +7,8 @@
 
 namespace plume {
 
-/// Whether LDG takes u from the face's inner side, and q from the outer one.
-bool inner_is_upstream(const Mesh &mesh, const Face &face, const Scheme &scheme);
+/// Whether the scheme's direction leads out of the face's inner side.
+bool faces_downstream(const Mesh &mesh, const Face &face, const Scheme &scheme);
 
 /// The penalty on a face's jump, over the face's n.D n.
 ///   LDG:    |f| / |K| on the Dirichlet faces that have no downstream side (Wang and Zhang 2013)

@@ -1,0 +1,11 @@
+#pragma once
+
+#include <plume/formula/expression.h>
+
+namespace plume {
+
+/// Moves the formulas' jumps to the faces of the cells: at a point that a jump parts from its
+/// cell's centre, they all take their values at that centre.
+Expressions with_jumps_on_faces(const Expressions &formulas);
+
+} // namespace plume
