@@ -5,16 +5,18 @@
 namespace plume {
 namespace {
 
-/// A box cell lies within one grid interval a direction, so its map is affine. Widths come from
-/// the 128-bit grid lines, which makes them equal to the last bit on a uniform grid.
+/// A leaf of a box lies within one grid interval a direction, so its map is affine. A coarser cell
+/// spans several, and gets the map through its vertices. Widths come from the 128-bit grid lines,
+/// which makes them equal to the last bit on a uniform grid.
 template <class Number>
-AffineGeometry<Number> stretched(const CoarseMesh &coarse, const AffineMap &logical) {
+AffineGeometry<Number> stretched(const CoarseMesh &coarse, const AffineMap &logical, int level) {
+  const int span = 1 << std::max(0, coarse.base_level - level);
   AffineGeometry<Number> result{{}, {{{1., 0., 0.}, {0., 1., 0.}, {0., 0., 1.}}}};
   const Point centre = logical(coarse.reference.centre);
   for (int d = 0; d < coarse.reference.dim; ++d) {
     const std::vector<Quad> &lines = coarse.grid_lines[d];
-    const int i = static_cast<int>(centre[d]);
-    const Quad width = lines[i + 1] - lines[i];
+    const int i = static_cast<int>(centre[d]) / span * span;
+    const Quad width = 1. / span * (lines[i + span] - lines[i]);
     result.origin[d] = static_cast<Number>(lines[i] + (logical.origin[d] - i) * width);
     for (int e = 0; e < coarse.reference.dim; ++e)
       result.jacobian[d][e] = logical.axes[e][d] * static_cast<Number>(width);
@@ -34,7 +36,7 @@ AffineGeometry<Number> affine_geometry(const CoarseMesh &coarse, const CellId &i
     root_map.axes[d] = corner(reference.shape == Shape::simplex ? d + 1 : 1 << d) - corner(0);
   const AffineMap to_root = id.to_root(reference);
   if (coarse.is_box())
-    return stretched<Number>(coarse, root_map.after(to_root));
+    return stretched<Number>(coarse, root_map.after(to_root), static_cast<int>(id.level));
 
   Mat<Number> columns;
   for (int d = 0; d < 3; ++d)

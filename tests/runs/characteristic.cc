@@ -25,6 +25,24 @@ TEST(Characteristic, ConvergesInTimeWithFlowThroughTheSides) {
       }
 }
 
+/// Even counts of cells make the coarse mesh, which gives the boundary, coarser than the grid.
+TEST(Characteristic, KeepsAConstantThatFlowsInOnAnyMesh) {
+  std::vector<MeshKind> meshes = mesh_kinds();
+  for (const char *cells : {"Element=P", "Cell type=simplex"})
+    for (const int dim : {1, 2, 3})
+      meshes.push_back({Keys(cells) << "Cells=4 | Perturbation=0.3", dim, true, true, "", ""});
+  for (const MeshKind &mesh : meshes)
+    for (const double step : {0.005, 0.3}) {
+      if (!mesh.affine)
+        continue;
+      const Keys keys =
+          mesh.keys.with("Dimension", mesh.dim).with("Step", step).with("End", 2 * step)
+          << "Degree=1 | Exact solution=1 | Dirichlet=all: 1"
+          << "Velocity=" + components(mesh.dim, {"1", "-0.6", "0.3"});
+      EXPECT_LT(run(characteristic, keys).at("linf"), 1e-10) << keys.text;
+    }
+}
+
 TEST(Characteristic, ConvergesWithAReactionAndEachPenaltyMethod) {
   for (const std::string method : {"SIPG", "IIPG", "NIPG", "OBB"}) {
     const Keys keys =

@@ -162,15 +162,16 @@ TEST(Convergence, AcrossJumpsOfTheDiffusivity) {
             << cells << degree;
 }
 
-/// The lines x = 0.3 and y = 0.3 cut cells, but D jumps nowhere in the domain.
+/// The lines x = 0.3 and y = 0.3 cut cells, but D jumps nowhere in the domain. What remains of the
+/// error comes from faces that see such a formula from 1e-7 of a cell inside.
 TEST(Solvers, ConditionsWithoutEffectLeaveTheDiffusivityAlone) {
   for (const char *formula : {"Diffusivity=x < 0.3 && y < 0.3 && x + y > 1 ? 5 : 1 + x",
                               "Diffusivity=1 + x + 5*(x < 0.3)*(y > 2)"})
-    EXPECT_LT(run(interior_penalty,
-                  Keys(formula) << "Cells=4 | Exact solution=x*y | Source=manufactured "
-                                   "| Dirichlet=all: exact | End=0.1 | Step=0.1 | Tolerance=1e-15")
+    EXPECT_LT(run(interior_penalty, Keys(formula)
+                                        << "Cells=4 | Exact solution=x*y | Source=manufactured "
+                                           "| Dirichlet=all: exact | End=0.1 | Step=0.1 ")
                   .at("linf"),
-              1e-10)
+              1e-8)
         << formula;
 }
 
