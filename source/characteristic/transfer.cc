@@ -128,9 +128,10 @@ std::vector<Transfer::OutflowFace> Transfer::track_outflow(Flow &flow, double ti
       places.set(q, 0, local.position, {}, 1 / norm(area_vector) * area_vector);
     }
     OutflowFace face{mesh.faces[f].patch, {}, {}};
-    const double n_parts = std::clamp(
-        std::ceil(speed * step / std::pow(mesh.volumes[side.cell], 1. / mesh.dim) - 1e-9), 1.,
-        200.);
+    const double volume = mesh.volumes[side.cell];
+    const double width = std::min(std::pow(volume, 1. / mesh.dim),
+                                  volume / norm(mesh.area_vector(side.cell, side.face)));
+    const double n_parts = std::clamp(std::ceil(speed * step / width - 1e-9), 1., 200.);
     for (int k = 0; k < static_cast<int>(n_parts) * rule.size(); ++k) {
       const int part = k / rule.size();
       const double span = step * (part + rule.points[k % rule.size()][0]) / n_parts;
@@ -206,7 +207,8 @@ std::vector<Transfer::Result> Transfer::apply(const std::vector<const Vector<dou
 }
 
 /// An affine flow on affine cells leaves only the error of the outflow's plain quadrature, so that
-/// is corrected first, by up to a tenth. What remains is spread over the cells as |mean| is.
+/// is corrected first, by up to a half: its points also decide which fluid has only passed through.
+/// What remains is spread over the cells as |mean| is.
 void Transfer::close_balance(const Vector<double> &u, std::vector<double> &entering,
                              std::vector<double> &leaving, Result &result) const {
   const Communicator &comm = space.mesh.comm;
@@ -218,7 +220,7 @@ void Transfer::close_balance(const Vector<double> &u, std::vector<double> &enter
     missing += entering[patch] - leaving[patch];
     all_leaving += std::abs(leaving[patch]);
   }
-  const double absorbed = std::clamp(missing, -0.1 * all_leaving, 0.1 * all_leaving);
+  const double absorbed = std::clamp(missing, -0.5 * all_leaving, 0.5 * all_leaving);
   for (int patch = 0; patch < problem.n_patches(); ++patch)
     result.outflow.push_back(
         leaving[patch] - entering[patch] +

@@ -31,8 +31,9 @@ TEST(Characteristic, KeepsAConstantThatFlowsInOnAnyMesh) {
   for (const char *cells : {"Element=P", "Cell type=simplex"})
     for (const int dim : {1, 2, 3})
       meshes.push_back({Keys(cells) << "Cells=4 | Perturbation=0.3", dim, true, true, "", ""});
+  meshes.push_back({"Cells=1 | Upper corner=0.22, 9 | Periodic=y", 2, true, true, "", ""});
   for (const MeshKind &mesh : meshes)
-    for (const double step : {0.005, 0.3}) {
+    for (const double step : {0.005, 0.3, 1.3}) {
       if (!mesh.affine)
         continue;
       const Keys keys =
