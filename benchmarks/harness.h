@@ -39,6 +39,6 @@ void ranks();
 void accuracy();
 
 /// Prints the results of one run, with its peak memory and its messages, for sizes() and ranks().
-void report_run(Application application, const Assignments &keys);
+void report_run(Application application, const Assignments &keys, bool apart);
 
 } // namespace plume::benchmark

@@ -13,11 +13,11 @@ int main(int argc, char **argv) {
       {"hill", rotating_hill},    {"accuracy", accuracy}, {"sizes", sizes},    {"ranks", ranks}};
   // The last two start other processes, which must not inherit a running MPI.
   const auto launches = [](const std::string &name) { return name == "sizes" || name == "ranks"; };
-  if (!arguments.empty() && arguments[0] == "run" && arguments.size() > 1) {
+  if (arguments.size() > 1 && (arguments[0] == "run" || arguments[0] == "run-apart")) {
     const plume::Environment environment;
     return plume::run_guarded([&] {
       report_run(static_cast<plume::Application>(std::stoi(arguments[1])),
-                 {arguments.begin() + 2, arguments.end()});
+                 {arguments.begin() + 2, arguments.end()}, arguments[0] == "run-apart");
     });
   }
   for (const auto &[name, work] : benchmarks)

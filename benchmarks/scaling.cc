@@ -10,11 +10,12 @@
 namespace plume::benchmark {
 namespace {
 
-/// Runs in a process of its own, so that its peak memory is its own.
-Results launch(int n_ranks, Application application, const Assignments &keys) {
+/// Runs in a process of its own, so that its peak memory is its own. If `apart`, each rank solves
+/// the whole problem by itself.
+Results launch(int n_ranks, Application application, const Assignments &keys, bool apart = false) {
   std::string command = n_ranks > 1 ? fmt::format("mpirun --oversubscribe -np {} ", n_ranks) : "";
-  command += fmt::format("'{}' run {}", std::filesystem::read_symlink("/proc/self/exe").string(),
-                         static_cast<int>(application));
+  command += fmt::format("'{}' {} {}", std::filesystem::read_symlink("/proc/self/exe").string(),
+                         apart ? "run-apart" : "run", static_cast<int>(application));
   for (const std::string &key : keys)
     command += " '" + key + "'";
   std::FILE *pipe = popen(command.c_str(), "r");
@@ -52,13 +53,14 @@ const std::array applications{Application::ldg_rk3, Application::ldg_imex,
 
 } // namespace
 
-void report_run(Application application, const Assignments &keys) {
+void report_run(Application application, const Assignments &keys, bool apart) {
   const Communicator comm(MPI_COMM_WORLD);
-  Results results = run(application, parameters_of(keys));
+  Results results = run(application, parameters_of(keys), apart ? MPI_COMM_SELF : MPI_COMM_WORLD);
+  results["seconds_a_step"] = comm.max(results["seconds_a_step"]);
   rusage usage{};
   getrusage(RUSAGE_SELF, &usage);
   results["peak_bytes"] = comm.max(1024 * double(usage.ru_maxrss));
-  if (comm.size() > 1) {
+  if (comm.size() > 1 && !apart) {
     const Discretized made(application, parameters_of(keys));
     double n_sent = 0;
     for (const Mesh::Partner &partner : made.space.mesh.partners)
@@ -98,17 +100,18 @@ void sizes() {
 void ranks() {
   heading("A step on one rank and on two; Q3 in 3D with 2 million unknowns, P2 in 2D for "
           "plume-characteristic",
-          {"Application", "One, s", "Two, s", "Ratio"});
+          {"Application", "One, s", "Two, s", "Ratio", "Of two separate runs"});
   for (const Application application : applications) {
     const bool in_2d = application == Application::characteristic;
     const Assignments keys = (in_2d ? periodic_box(2, "P", 2, 384) : periodic_box(3, "Q", 3, 32)) +
                              similar_steps(application, in_2d ? 384 : 32);
-    const auto timer = [&](int n) {
-      return [&, n] { return launch(n, application, keys).at("seconds_a_step"); };
+    const auto timer = [&](int n, bool apart) {
+      return [&, n, apart] { return launch(n, application, keys, apart).at("seconds_a_step"); };
     };
-    const std::vector<double> seconds = medians({timer(1), timer(2)}, 5);
+    const std::vector<double> seconds =
+        medians({timer(1, false), timer(2, false), timer(2, true)}, 5);
     row({traits_of(application).name, figure(seconds[0]), figure(seconds[1]),
-         figure(seconds[0] / seconds[1])});
+         figure(seconds[0] / seconds[1]), figure(2 * seconds[0] / seconds[2])});
   }
 
   heading("plume-ldg-imex with the multilevel preconditioner; Q3 in 3D, 2 million unknowns; the "

@@ -148,7 +148,8 @@ std::optional<Domain::Exit> Domain::exit_through(const BoundaryFace &face, const
   for (int other = 0; other < reference.n_faces(); ++other)
     if (other != face.number && reference.beyond(other, x) > 1e-7)
       return {};
-  const Point normal = face.geometry.at(x).area_vector(reference, face.number);
+  const Point normal =
+      face.inside ? face.inside->normal : face.geometry.at(x).area_vector(reference, face.number);
   return Exit{root, arc.at(root), 1 / norm(normal) * normal,
               coarse.link(face.cell, face.number).patch,
               coarse.cell_regions.empty() ? 0 : coarse.cell_regions[face.cell]};

@@ -23,8 +23,9 @@ Operator<Number>::Operator(const Space<Number> &functions, std::vector<TermPoint
   const auto strip = [&](const Chunk &chunk) {
     return chunk.first % space.layout.layer_size * std::size_t(space.n) / packs_in_a_strip;
   };
-  std::stable_sort(inner_chunks.begin(), inner_chunks.end(),
-                   [&](const Chunk &a, const Chunk &b) { return strip(a) < strip(b); });
+  for (std::vector<Chunk> *chunks : {&inner_chunks, &outer_chunks})
+    std::stable_sort(chunks->begin(), chunks->end(),
+                     [&](const Chunk &a, const Chunk &b) { return strip(a) < strip(b); });
 }
 
 template <class Number>

@@ -41,15 +41,19 @@ Vector<Number> Space<Number>::make_vector() const {
 template <class Number>
 void Space<Number>::read(const Vector<Number> &v, int cell, Number *coefficients) const {
   const int slot = layout.slot(cell);
+  const P *packs = &v[offset(slot / lanes)];
+#pragma GCC unroll 4
   for (int i = 0; i < n; ++i)
-    coefficients[i] = get_lane(v[offset(slot / lanes) + i], slot % lanes);
+    coefficients[i] = load_lane(packs[i], slot % lanes);
 }
 
 template <class Number>
 void Space<Number>::write(Vector<Number> &v, int cell, const Number *coefficients) const {
   const int slot = layout.slot(cell);
+  P *packs = &v[offset(slot / lanes)];
+#pragma GCC unroll 4
   for (int i = 0; i < n; ++i)
-    set_lane(v[offset(slot / lanes) + i], slot % lanes, coefficients[i]);
+    store_lane(packs[i], slot % lanes, coefficients[i]);
 }
 
 template <class Number>
@@ -57,7 +61,7 @@ void Space<Number>::add(Vector<Number> &v, int cell, const Number *coefficients)
   const int slot = layout.slot(cell);
   P *packs = &v[offset(slot / lanes)];
   for (int i = 0; i < n; ++i)
-    set_lane(packs[i], slot % lanes, get_lane(packs[i], slot % lanes) + coefficients[i]);
+    store_lane(packs[i], slot % lanes, load_lane(packs[i], slot % lanes) + coefficients[i]);
 }
 
 template <class Number>

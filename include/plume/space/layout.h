@@ -9,6 +9,23 @@ namespace plume {
 template <class Number>
 using Vector = std::vector<Pack<Number>>;
 
+/// Like get_lane and set_lane for a pack in memory, without moving its other lanes.
+template <class P>
+Scalar<P> load_lane(const P &pack, int lane) {
+  if constexpr (std::is_same_v<P, Simd>)
+    return reinterpret_cast<const double *>(&pack)[lane];
+  else
+    return get_lane(pack, lane);
+}
+
+template <class P>
+void store_lane(P &pack, int lane, Scalar<P> value) {
+  if constexpr (std::is_same_v<P, Simd>)
+    reinterpret_cast<double *>(&pack)[lane] = value;
+  else
+    set_lane(pack, lane, value);
+}
+
 /// Assigns each cell a slot: a lane of a batch. The lanes are long runs of cells, so that on a
 /// structured mesh the neighbours of a batch are again one batch.
 class Layout {
@@ -58,7 +75,7 @@ struct Slots {
       P pack{};
 #pragma GCC unroll 4
       for (int lane = 0; lane < lanes; ++lane)
-        set_lane(pack, lane, scalar(from[lane][i], unsigned(of[lane]) % lanes));
+        set_lane(pack, lane, load_lane(from[lane][i], unsigned(of[lane]) % lanes));
       scratch[i] = pack;
     }
     return scratch;
@@ -71,21 +88,8 @@ struct Slots {
       P *to = vector + std::size_t(of[lane] / lanes) * n;
       const int to_lane = unsigned(of[lane]) % lanes;
       for (int i = 0; i < n; ++i)
-        if constexpr (std::is_same_v<P, Simd>)
-          reinterpret_cast<double *>(to + i)[to_lane] += scalar(values[i], lane);
-        else
-          set_lane(to[i], to_lane, get_lane(to[i], to_lane) + get_lane(values[i], lane));
+        store_lane(to[i], to_lane, load_lane(to[i], to_lane) + load_lane(values[i], lane));
     }
-  }
-
-private:
-  /// Reads a lane straight from memory.
-  template <class P>
-  static Scalar<P> scalar(const P &pack, int lane) {
-    if constexpr (std::is_same_v<P, Simd>)
-      return reinterpret_cast<const double *>(&pack)[lane];
-    else
-      return get_lane(pack, lane);
   }
 };
 
