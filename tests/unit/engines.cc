@@ -89,8 +89,7 @@ TEST(Engines, AgreeOnDiffusion) {
     const std::vector<std::string> diagonal{"2", "2;0;0;0.5", "2;0;0; 0;0.5;0; 0;0;1"};
     const std::vector<std::string> full{"x < 3/7 ? 1 : 9", "2+x^2;t;t;1",
                                         "2+x^2;t;0; t;1;0.1; 0;0.1;y < 0.5 ? 1 : 5"};
-    for (const std::string &d : {diagonal[dim - 1], std::string("1 + x^2 + t"), full[dim - 1],
-                                 std::string("abs(x - 0.5) < 0.23 ? 0.01 : 1 + x^2")}) {
+    for (const std::string &d : {diagonal[dim - 1], std::string("1 + x^2 + t"), full[dim - 1]}) {
       const Keys all =
           keys << "Diffusivity=" + d
                << "Velocity=" + components(dim, {turn % 2 == 0 ? "1" : "-1", "-1", "1"});
@@ -101,6 +100,15 @@ TEST(Engines, AgreeOnDiffusion) {
                            diffusion_part);
       ++turn;
     }
+  });
+}
+
+TEST(Engines, AgreeWhereTheDiffusivityJumpsWithinCells) {
+  for_each_setting([](const Keys &keys, int /*dim*/) {
+    const Keys all = keys << "Diffusivity=abs(x - 0.5) < 0.23 ? 0.01 : 1 + x^2";
+    expect_engines_agree(imex, all, diffusion_part);
+    for (const std::string method : {"SIPG", "OBB"})
+      expect_engines_agree(interior_penalty, all << "Penalty method=" + method, diffusion_part);
   });
 }
 
