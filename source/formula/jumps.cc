@@ -12,7 +12,8 @@ Expression at_centre(Expression e) {
 }
 
 Expression equals_centre(const Expression &e) {
-  return at_centre(e) == e ? 1. : call(Op::equal, e, at_centre(e));
+  const Expression there = at_centre(e);
+  return there == e ? 1. : call(Op::equal, e, there);
 }
 
 /// 1 where no jump of e parts the point from the centre, else 0. Conditions that have no effect at

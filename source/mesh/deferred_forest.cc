@@ -14,12 +14,14 @@ public:
   std::vector<Leaf> leaves() const override { return forest->leaves(); }
 
   void adapt(const std::function<Change(const CellId &)> &change) override {
-    const std::vector<Leaf> all = make_full ? leaves() : std::vector<Leaf>();
-    if (std::all_of(all.begin(), all.end(),
-                    [&](const Leaf &leaf) { return change(leaf.id) == Change::refine; }))
-      ++level;
-    else
-      build();
+    if (make_full) {
+      const std::vector<Leaf> all = leaves();
+      if (std::all_of(all.begin(), all.end(),
+                      [&](const Leaf &leaf) { return change(leaf.id) == Change::refine; }))
+        ++level;
+      else
+        build();
+    }
     forest->adapt(change);
   }
 

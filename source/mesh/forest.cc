@@ -22,12 +22,14 @@ bool p4est_can_hold(const CoarseMesh &coarse) {
 std::shared_ptr<Forest> make_forest(const std::shared_ptr<const CoarseMesh> &coarse,
                                     const Communicator &comm) {
   const MakeForest make = [coarse, comm] {
-    std::unique_ptr<Forest> p4est =
-        p4est_can_hold(*coarse) ? make_p4est_forest(coarse, comm) : nullptr;
+    std::unique_ptr<Forest> p4est = make_p4est_forest(coarse, comm);
     return p4est ? std::move(p4est) : make_replicated_forest(coarse, comm);
   };
-  std::shared_ptr<Forest> forest =
-      comm.size() == 1 ? make_deferred_forest(coarse, comm, make) : make();
+  std::shared_ptr<Forest> forest;
+  if (!p4est_can_hold(*coarse))
+    forest = make_replicated_forest(coarse, comm);
+  else
+    forest = comm.size() == 1 ? make_deferred_forest(coarse, comm, make) : make();
   forest->refine_all(coarse->base_level);
   return forest;
 }

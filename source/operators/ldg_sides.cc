@@ -16,7 +16,8 @@ LdgSides::LdgSides(const Mesh &cells, const Problem &problem, const Scheme &choi
   Formulas<double> level({trace / static_cast<double>(mesh.dim)});
   Places<double> centre(1);
   for (int cell = 0; cell < mesh.n_cells(); ++cell) {
-    centre.set(0, 0, mesh.centre(cell), mesh.home(cell));
+    const Home home = mesh.home(cell);
+    centre.set(0, 0, home.centre, home);
     levels.push_back(level.evaluate(centre)[0][0]);
   }
 }

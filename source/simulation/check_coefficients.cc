@@ -74,11 +74,12 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
     Places<double> places(reference.n_vertices() + 1);
     for (int cell = 0; cell < (varies ? mesh.n_owned : std::min(mesh.n_owned, 1)); ++cell) {
       const CellGeometry<double> geometry = mesh.geometry(cell);
+      const int region = mesh.home(cell).region;
       for (int v = 0; v < places.size(); ++v) {
         const Point x = geometry.position(
             v == 0 ? reference.centre : 0.01 * reference.centre + 0.99 * reference.vertices[v - 1]);
         // As its own centre, a point sees the formula as it was written.
-        places.set(v, 0, x, {mesh.home(cell).region, x});
+        places.set(v, 0, x, {region, x});
       }
       diffusivity(places);
     }

@@ -12,8 +12,10 @@ CellDiffusivities::CellDiffusivities(const Mesh &mesh, const Diffusivity &formul
     : diffusivity(&formula) {
   Places<double> centres(mesh.n_cells());
   for (int cell = 0;
-       cell < mesh.n_cells() && (variables_of(formula.entries) & place_variables) != 0; ++cell)
-    centres.set(cell, 0, mesh.centre(cell), mesh.home(cell));
+       cell < mesh.n_cells() && (variables_of(formula.entries) & place_variables) != 0; ++cell) {
+    const Home home = mesh.home(cell);
+    centres.set(cell, 0, home.centre, home);
+  }
   Formulas<double> formulas(formula.entries);
   formulas.set_time(time);
   const double *const *values = formulas.evaluate(centres);
