@@ -4,7 +4,7 @@ project(Plume VERSION 1.0.0 LANGUAGES C CXX
 
 option(PLUME_NATIVE "Use every instruction of the processor that compiles" ON)
 option(PLUME_WERROR "Treat warnings as errors" OFF)
-option(PLUME_TESTS "Build the tests" ON)
+set(PLUME_TESTS AUTO CACHE STRING "Build the tests: ON, OFF, or AUTO for where their packages are")
 option(PLUME_BENCHMARKS "Offer the target plume-benchmark" ON)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -22,7 +22,8 @@ include(cmake/CompilerOptions.cmake)
 
 add_subdirectory(source)
 add_subdirectory(applications)
-if(PLUME_TESTS)
+include(cmake/TestDependencies.cmake)
+if(PLUME_BUILDS_TESTS)
   enable_testing()
   add_subdirectory(tests)
 endif()

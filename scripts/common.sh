@@ -27,11 +27,13 @@ install_packages() {
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 }
 
-# Arguments go to CMake. A build directory that exists keeps its generator.
+# Arguments go to CMake. A build directory that exists keeps its generator. No script has compiler
+# flags of its own, so that none makes another compile again; PLUME_WERROR=ON applies to all.
 configure() {
-  local generator=(-G Ninja)
-  [[ ! -f $build/CMakeCache.txt ]] || generator=()
-  cmake -S "$root" -B "$build" "${generator[@]}" --log-level=WARNING "$@" >&2
+  local options=(-G Ninja -DPLUME_TESTS=OFF)
+  [[ ! -f $build/CMakeCache.txt ]] || options=()
+  [[ -z ${PLUME_WERROR:-} ]] || options+=("-DPLUME_WERROR=$PLUME_WERROR")
+  cmake -S "$root" -B "$build" --log-level=WARNING "${options[@]}" "$@" >&2
 }
 
 compile() {

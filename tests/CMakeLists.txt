@@ -1,6 +1,3 @@
-find_package(GTest REQUIRED)
-find_program(PLUME_PYTHON python3 HINTS /usr/bin REQUIRED DOC "A Python with pytest, matplotlib and VTK")
-find_program(GMSH_PROGRAM gmsh REQUIRED)
 add_subdirectory(meshes)
 
 file(GLOB sources CONFIGURE_DEPENDS support/*.cc unit/*.cc runs/*.cc)
