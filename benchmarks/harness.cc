@@ -3,7 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/simulation/study.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <filesystem>
 

@@ -1,6 +1,6 @@
 #include "conventional.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace plume::benchmark {
 namespace {

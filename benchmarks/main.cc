@@ -2,7 +2,7 @@
 
 #include <plume/simulation/command_line.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 /// Runs the named benchmark and prints Markdown tables.
 int main(int argc, char **argv) {

@@ -2,7 +2,7 @@
 
 #include <plume/base/text.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/resource.h>
 
 #include <filesystem>

@@ -12,6 +12,16 @@ if(PLUME_NATIVE AND PLUME_HAVE_MARCH_NATIVE)
   add_compile_options(-march=native)
 endif()
 
+# Clang links GCC's libquadmath, but does not look for the header that lies beside it.
+if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+  execute_process(COMMAND ${CMAKE_CXX_COMPILER} -print-file-name=libquadmath.so
+    OUTPUT_VARIABLE quadmath_library OUTPUT_STRIP_TRAILING_WHITESPACE)
+  get_filename_component(gcc_directory "${quadmath_library}" DIRECTORY)
+  if(EXISTS "${gcc_directory}/include/quadmath.h")
+    add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-idirafter${gcc_directory}/include>")
+  endif()
+endif()
+
 find_program(CCACHE_PROGRAM ccache)
 if(CCACHE_PROGRAM AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
   # With a base directory, another clone hits the same cache.

@@ -2,7 +2,7 @@
 
 #include <plume/base/binary128.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <cstdlib>

@@ -3,7 +3,7 @@
 #include <plume/characteristic/diffusion_step.h>
 #include <plume/time/limiter.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <list>
 

@@ -15,8 +15,10 @@ void for_each(int n, T *result, Function function) {
     result[i] = function(i);
 }
 
-#ifdef __AVX2__
+#if defined(__AVX2__) && defined(__FMA__)
 using Batch = xsimd::batch<double, xsimd::fma3<xsimd::avx2>>;
+#elif defined(__AVX2__)
+using Batch = xsimd::batch<double, xsimd::avx2>;
 #elif defined(__AVX__)
 using Batch = xsimd::batch<double, xsimd::avx>;
 #else

@@ -3,7 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/formula/functions.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cctype>

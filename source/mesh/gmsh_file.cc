@@ -3,7 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/errors.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <gmsh.h>
 
 #include <algorithm>

@@ -3,7 +3,7 @@
 #include <plume/errors.h>
 #include <plume/mesh/connectivity.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -2,6 +2,7 @@
 
 #include <deal.II/distributed/tria.h>
 #include <deal.II/grid/grid_tools.h>
+#include <deal.II/grid/tria_description.h>
 
 namespace plume {
 namespace {

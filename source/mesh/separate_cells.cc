@@ -1,5 +1,7 @@
 #include <plume/mesh/mesh_loop.h>
 
+#include <deal.II/grid/tria_description.h>
+
 namespace plume {
 namespace {
 

@@ -3,7 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/output/file.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <zlib.h>
 
 #include <filesystem>

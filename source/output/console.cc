@@ -1,6 +1,6 @@
 #include <plume/output/console.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 namespace plume {

@@ -3,7 +3,7 @@
 #include <plume/base/numbers.h>
 #include <plume/base/text.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>

@@ -4,7 +4,7 @@
 #include <plume/output/file.h>
 #include <plume/output/vtk_cells.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <zlib.h>
 
 #include <numeric>

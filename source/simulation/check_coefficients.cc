@@ -1,7 +1,7 @@
 #include <plume/formula/field.h>
 #include <plume/simulation/read_problem.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace plume {
 namespace {

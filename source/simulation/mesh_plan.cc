@@ -6,7 +6,7 @@
 #include <plume/mesh/import.h>
 #include <plume/mesh/named_boundaries.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <filesystem>

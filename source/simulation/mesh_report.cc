@@ -1,7 +1,7 @@
 #include <plume/element/quadrature.h>
 #include <plume/simulation/mesh_plan.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -3,7 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/simulation/read_problem.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace plume {
 namespace {

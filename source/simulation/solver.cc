@@ -4,7 +4,7 @@
 #include <plume/space/projection.h>
 #include <plume/time/limiter.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace plume {
 

@@ -4,7 +4,7 @@
 #include <plume/simulation/resume.h>
 #include <plume/simulation/time_loop.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <filesystem>
 

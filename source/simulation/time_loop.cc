@@ -2,7 +2,7 @@
 
 #include <plume/simulation/study.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <csignal>
 

@@ -2,7 +2,7 @@
 
 #include <plume/errors.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace plume {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <plume/output/file.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numeric>
 
