@@ -27,7 +27,12 @@ bool starts_name(char c) {
 /// Recursive descent, one function for each level of precedence from the loosest on.
 class Parser {
 public:
-  Parser(const std::string &formula, const Symbols &names) : text(formula), symbols(names) {}
+  Parser(const std::string &formula, const Symbols &names, Variables allowed)
+      : text(formula), symbols(names) {
+    for (std::size_t v = 0; v < variable_names.size(); ++v)
+      if ((allowed & bit(static_cast<Variable>(v))) != 0)
+        variables.emplace(variable_names[v], static_cast<Variable>(v));
+  }
 
   Expression whole() {
     Expression result = conditional();
@@ -205,8 +210,9 @@ private:
     while (starts_name(text[at]) || is_digit(text[at]))
       ++at;
     const std::string name = text.substr(start, at - start);
-    if (const auto symbol = symbols.find(name); symbol != symbols.end())
-      return symbol->second;
+    for (const Symbols *names : std::array<const Symbols *, 2>{&symbols, &variables})
+      if (const auto symbol = names->find(name); symbol != names->end())
+        return symbol->second;
     if (folded(name) == "pi" || name == "_pi")
       return 4. * call(Op::atan, 1.);
     if (name == "_e")
@@ -238,6 +244,10 @@ private:
     }
     for (const auto &symbol : symbols)
       known.push_back(symbol.first);
+    if (constexpr std::size_t most_listed = 40; known.size() > most_listed)
+      known = {fmt::format("{} constants such as {}", known.size(), nearest(name, known))};
+    for (const auto &variable : variables)
+      known.push_back(variable.first);
     known.emplace_back("pi");
     fail(fmt::format(is_reserved(name)
                          ? fmt::runtime("'{}' cannot be used here; this formula may use {}")
@@ -248,6 +258,7 @@ private:
 
   const std::string &text;
   const Symbols &symbols;
+  Symbols variables;
   std::size_t at = 0;
   int nesting = 0;
 };
@@ -265,15 +276,8 @@ std::string with_mark(const std::string &cause, const std::string &formula, std:
 FormulaError::FormulaError(const std::string &cause, const std::string &formula, std::size_t offset)
     : InputError(with_mark(cause, formula, offset)), column(offset + 1) {}
 
-Expression parse_formula(const std::string &text, const Symbols &symbols) {
-  return Parser(text, symbols).whole();
-}
-
-Symbols with_variables(Symbols symbols, Variables variables) {
-  for (std::size_t v = 0; v < variable_names.size(); ++v)
-    if ((variables & bit(static_cast<Variable>(v))) != 0)
-      symbols.emplace(variable_names[v], static_cast<Variable>(v));
-  return symbols;
+Expression parse_formula(const std::string &text, const Symbols &symbols, Variables variables) {
+  return Parser(text, symbols, variables).whole();
 }
 
 bool is_reserved(const std::string &name) {

@@ -50,7 +50,7 @@ int Reader::choice_index(const std::string &key) const {
 Expression Reader::formula(const std::string &key, const std::string &text,
                            Variables variables) const {
   try {
-    Expression result = parse_formula(trimmed(text), with_variables(constants, variables));
+    Expression result = parse_formula(trimmed(text), constants, variables);
     if (result.is_constant() && !std::isfinite(result.value().hi))
       throw InputError(fmt::format("\"{}\" is not a finite number", trimmed(text)));
     return result;

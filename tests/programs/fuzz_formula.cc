@@ -12,8 +12,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data,
   try {
     const Variables variables =
         bit(Variable::x) | bit(Variable::y) | bit(Variable::t) | bit(Variable::u);
-    const Expression f =
-        parse_formula({data, data + size}, with_variables({{"nu", 0.1}}, variables));
+    const Expression f = parse_formula({data, data + size}, {{"nu", 0.1}}, variables);
     polynomial_in_u(f, 2);
     separate(f, 6);
     Formulas<Simd> formulas(

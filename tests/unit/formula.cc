@@ -11,8 +11,7 @@ namespace plume::test {
 namespace {
 
 Expression parsed(const std::string &text) {
-  return parse_formula(text,
-                       with_variables({}, bit(Variable::x) | bit(Variable::y) | bit(Variable::t)));
+  return parse_formula(text, {}, bit(Variable::x) | bit(Variable::y) | bit(Variable::t));
 }
 
 template <class T = double>

@@ -10,7 +10,7 @@ namespace {
 
 double numerical_flux(const std::string &formula, NumericalFlux rule, double inner, double outer) {
   Problem problem;
-  problem.flux = Flux({parse_formula(formula, with_variables({}, bit(Variable::u)))});
+  problem.flux = Flux({parse_formula(formula, {}, bit(Variable::u))});
   Scheme scheme;
   scheme.flux = rule;
   Formulas<double> formulas(problem.flux.face_formulas());

@@ -22,10 +22,8 @@ private:
   std::size_t column;
 };
 
-Expression parse_formula(const std::string &text, const Symbols &symbols);
-
-/// `symbols` with the given variables added under their usual names.
-Symbols with_variables(Symbols symbols, Variables variables);
+/// The `variables` go by their usual names.
+Expression parse_formula(const std::string &text, const Symbols &symbols, Variables variables);
 
 /// Whether a name belongs to a variable or a function.
 bool is_reserved(const std::string &name);
