@@ -22,8 +22,6 @@ find_package(fmt 8 REQUIRED)
 find_path(XSIMD_INCLUDE_DIR xsimd/xsimd.hpp REQUIRED)
 find_package(CLI11 REQUIRED)
 find_package(ZLIB REQUIRED)
-find_path(GMSH_INCLUDE_DIR gmsh.h REQUIRED)
-find_library(GMSH_LIBRARY gmsh REQUIRED)
 
 # deal.II as a plain target: its own set-up macro adds -g, which doubles the time to compile.
 add_library(plume_dealii INTERFACE)

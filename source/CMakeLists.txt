@@ -6,14 +6,14 @@ set_target_properties(plume PROPERTIES
 
 target_include_directories(plume
   PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
-target_include_directories(plume SYSTEM PRIVATE ${GMSH_INCLUDE_DIR} ${XSIMD_INCLUDE_DIR})
+target_include_directories(plume SYSTEM PRIVATE ${XSIMD_INCLUDE_DIR})
 target_compile_features(plume PUBLIC cxx_std_17)
 target_compile_options(plume PRIVATE -fno-semantic-interposition)
 # Calls within the library then skip the dynamic linker's table.
 target_link_options(plume PRIVATE LINKER:-Bsymbolic-functions)
 target_link_libraries(plume
   PUBLIC MPI::MPI_CXX
-  PRIVATE plume_dealii fmt::fmt CLI11::CLI11 ZLIB::ZLIB ${GMSH_LIBRARY})
+  PRIVATE plume_dealii fmt::fmt CLI11::CLI11 ZLIB::ZLIB)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_link_libraries(plume PRIVATE quadmath)
 endif()

@@ -19,6 +19,11 @@ bool p4est_can_hold(const CoarseMesh &coarse) {
 
 } // namespace
 
+int deepest_level(const CoarseMesh &coarse) {
+  constexpr int of_p4est_in_3d = 18; // P8EST_QMAXLEVEL
+  return coarse.reference.dim == 3 && p4est_can_hold(coarse) ? of_p4est_in_3d : CellId::max_level;
+}
+
 std::shared_ptr<Forest> make_forest(const std::shared_ptr<const CoarseMesh> &coarse,
                                     const Communicator &comm) {
   const MakeForest make = [coarse, comm] {

@@ -1,6 +1,7 @@
 #include <plume/mesh/import.h>
 
 #include <plume/errors.h>
+#include <plume/mesh/box_tree.h>
 #include <plume/mesh/connectivity.h>
 
 #include <fmt/format.h>
@@ -120,9 +121,6 @@ void join_periods(CoarseMesh &mesh, const GmshFile &file, const std::vector<int>
     if (connect_periodic(mesh, period.translation, vertices) > 0)
       remember(period.translation);
   }
-  if (file.has_lost_periods && periodic == Vec<bool>{})
-    throw InputError("$Periodic joins sides that the file has no elements on. Put them in a "
-                     "physical group, save in format 4.1, or set Mesh/Periodic");
   if (!file.periods.empty() && mesh.periods.empty())
     throw InputError("the faces that $Periodic joins do not match");
 
@@ -159,11 +157,57 @@ void name_boundary(CoarseMesh &mesh, const GmshFile &file, const std::vector<int
     list.insert(list.end(), face.groups.begin(), face.groups.end());
   }
   for (int cell = 0; cell < mesh.n_cells(); ++cell)
-    for (int face = 0; face < mesh.reference.n_faces(); ++face)
-      if (CoarseMesh::Link &link = mesh.link(cell, face); link.neighbor < 0) {
-        const std::vector<Group> &list = groups[face_key(face_vertices(mesh, cell, face))];
-        link.patch = mesh.boundaries.part_of(list.empty() ? std::vector<Group>(1) : list);
+    for (int face = 0; face < mesh.reference.n_faces(); ++face) {
+      CoarseMesh::Link &link = mesh.link(cell, face);
+      const auto found = groups.find(face_key(face_vertices(mesh, cell, face)));
+      const bool is_named = found != groups.end() && !found->second.empty();
+      if (link.neighbor < 0)
+        link.patch = mesh.boundaries.part_of(is_named ? found->second : std::vector<Group>(1));
+      else if (is_named)
+        (link.periodic ? mesh.periodic_faces : mesh.interior_faces).part_of(found->second);
+    }
+  for (const Group &group : mesh.interior_faces.groups)
+    if (mesh.boundaries.find(group.label()) >= 0)
+      mesh.warnings.push_back(
+          fmt::format("some faces of the group {} are interior, and no condition applies to those",
+                      group.label()));
+}
+
+/// Parts that touch without sharing nodes have a wall between them, which is rarely meant.
+void find_unglued_faces(CoarseMesh &mesh) {
+  const ReferenceCell &reference = mesh.reference;
+  std::vector<int> cells;
+  std::vector<Point> centres;
+  std::vector<BoundingBox> boxes;
+  for (int i = 0; i < static_cast<int>(mesh.links.size()); ++i)
+    if (mesh.links[i].neighbor < 0) {
+      cells.push_back(i / reference.n_faces());
+      const CellGeometry<double> geometry(mesh, {static_cast<std::uint32_t>(cells.back())});
+      centres.push_back(geometry.position(reference.faces[i % reference.n_faces()].centre));
+      boxes.push_back(bounding_box(reference, geometry));
+    }
+  const BoxTree tree(boxes);
+  int n_touching = 0;
+  BoundingBox where;
+  for (std::size_t f = 0; f < cells.size(); ++f)
+    for (const int other : tree.meeting({centres[f], centres[f]})) {
+      if (cells[other] == cells[f])
+        continue;
+      const auto x = CellGeometry<double>(mesh, {static_cast<std::uint32_t>(cells[other])})
+                         .pull_back(centres[f]);
+      if (x && distance_outside(reference, *x) < 1e-6) {
+        ++n_touching;
+        where.include(centres[f]);
+        break;
       }
+    }
+  if (n_touching > 0)
+    mesh.warnings.push_back(fmt::format(
+        "{} boundary faces coincide with others, between {} and {}. The parts share no nodes "
+        "there, so "
+        "the faces count as a boundary. To glue them in Gmsh, use BooleanFragments or Coherence",
+        n_touching, point_text(where.lower, reference.dim),
+        point_text(where.upper, reference.dim)));
 }
 
 } // namespace
@@ -171,6 +215,7 @@ void name_boundary(CoarseMesh &mesh, const GmshFile &file, const std::vector<int
 CoarseMesh import_mesh(GmshFile file, int dim, const Vec<bool> &periodic) {
   CoarseMesh mesh(dim, file.shape);
   mesh.order = file.order;
+  mesh.was_ordered_otherwise = file.was_ordered_otherwise;
   find_bounds(mesh, file);
   sort_cells(mesh, file.cells);
 
@@ -195,6 +240,7 @@ CoarseMesh import_mesh(GmshFile file, int dim, const Vec<bool> &periodic) {
   connect_neighbors(mesh);
   join_periods(mesh, file, renumbered, periodic);
   name_boundary(mesh, file, renumbered);
+  find_unglued_faces(mesh);
   return mesh;
 }
 

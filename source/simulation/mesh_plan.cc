@@ -53,8 +53,7 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
     : reader(source), comm(communicator), cell_size(bytes_a_cell),
       memory(memory_of_all_ranks(comm)),
       global_refinements(static_cast<int>(reader.integer("Mesh/Global refinements", 0, 1000))),
-      local_refinements(
-          static_cast<int>(reader.integer("Mesh/Local refinements", 0, CellId::max_level))) {
+      local_refinements(static_cast<int>(reader.integer("Mesh/Local refinements", 0, 1000))) {
   if (!reader.is_empty("Study/Refinements"))
     study_refinements = static_cast<int>(reader.integer(
         "Study/Refinements", split(reader.text("Study/Refinements"), ',')[run], 0, 1000));
@@ -82,10 +81,10 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
       study_refinements > global_refinements ? "Study/Refinements" : "Mesh/Global refinements";
   check_size(culprit, coarse->n_cells() * std::pow(2., reader.dim * base_level()),
              coarse->reference.shape);
-  if (finest_level() > CellId::max_level)
+  if (finest_level() > deepest_level(*coarse))
     reader.fail(local_refinements > 0 ? "Mesh/Local refinements" : culprit,
                 fmt::format("cells would be halved {} times in all, and the limit is {}",
-                            finest_level(), CellId::max_level));
+                            finest_level(), deepest_level(*coarse)));
 }
 
 void MeshPlan::check_size(const std::string &key, double n_cells, Shape shape) const {

@@ -39,6 +39,7 @@ public:
     std::string bytes(most_bytes + 1, 0);
     bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
     open_files.push_back(identity);
+    parameters.files.push_back(identity.string());
     parse(bytes, path);
     open_files.pop_back();
   }

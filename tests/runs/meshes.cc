@@ -133,7 +133,8 @@ TEST(Meshes, AllGmshFormatsGiveRegionsTheirCoefficients) {
   write_file(scratch_path("crlf.msh"), with_crlf);
   for (const std::string &file :
        {mesh_path("layers"), mesh_path("layers_binary"), mesh_path("layers_2.2"),
-        mesh_path("layers_2.2_binary"), mesh_path("layers_quads"), scratch_path("crlf.msh")})
+        mesh_path("layers_2.2_binary"), mesh_path("layers_quads"), mesh_path("layers_4.0"),
+        mesh_path("layers_parts"), mesh_path("layers_parametric"), scratch_path("crlf.msh")})
     for (const Application application : {imex, interior_penalty}) {
       EXPECT_LT(run(application, layers << "File=" + file).at("linf"), 1e-8) << file;
       EXPECT_NEAR(column("history.csv", "flux_cold side").back(), 100, 1e-7) << file;
@@ -150,8 +151,7 @@ TEST(Meshes, PeriodicSectionIsHonouredOrRefused) {
   const std::string whole = read_file(mesh_path("periodic_triangles_2.2"));
   write_file(scratch_path("lost.msh"), read_file(mesh_path("periodic_triangles_bare")) +
                                            whole.substr(whole.find("$Periodic")));
-  EXPECT_TRUE(mentions(refusal(rk3, keys << "Dirichlet=all: 0 | File=" + scratch_path("lost.msh")),
-                       {"lost.msh"}));
+  EXPECT_NEAR(run(rk3, keys << "File=" + scratch_path("lost.msh")).at("l2"), error, 1e-9);
 }
 
 TEST(Meshes, MistakesAreRefusedByName) {

@@ -76,6 +76,13 @@ struct CoarseMesh {
   Grouping regions;
   /// The part of `regions` for each cell; empty if there is only one.
   std::vector<int> cell_regions;
+  /// A file's groups of faces that have a cell on either side.
+  Grouping interior_faces;
+  Grouping periodic_faces;
+  /// What is allowed in a file, but likely a mistake.
+  std::vector<std::string> warnings;
+  /// Whether release 1.0, which read through Gmsh's library, put the cells in another order.
+  bool was_ordered_otherwise = false;
 };
 
 } // namespace plume

@@ -60,6 +60,9 @@ using MakeForest = std::function<std::unique_ptr<Forest>()>;
 std::unique_ptr<Forest> make_deferred_forest(const std::shared_ptr<const CoarseMesh> &coarse,
                                              const Communicator &comm, MakeForest make);
 
+/// How often a coarse cell can be halved.
+int deepest_level(const CoarseMesh &coarse);
+
 /// Whichever of these fits, refined to the coarse mesh's base level.
 std::shared_ptr<Forest> make_forest(const std::shared_ptr<const CoarseMesh> &coarse,
                                     const Communicator &comm);

@@ -28,11 +28,11 @@ struct GmshFile {
   std::vector<Item> cells;
   std::vector<Item> faces;
   std::vector<Period> periods;
-  /// Gmsh drops the $Periodic of format 2.2 if the file has no elements on the joined sides.
-  bool has_lost_periods = false;
+  /// See CoarseMesh.
+  bool was_ordered_otherwise = false;
 };
 
-/// Reads through the Gmsh API. Throws an InputError for what Plume cannot use.
+/// Throws an InputError for what Plume cannot use.
 GmshFile read_gmsh_file(const std::string &path, int dim);
 
 } // namespace plume

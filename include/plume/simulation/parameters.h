@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/base/encoding.h>
 #include <plume/simulation/keys.h>
 
 #include <map>
@@ -30,6 +31,8 @@ public:
 
   /// The parameter file, which stands as the origin of keys that it leaves out.
   Origin main_file{"parameters", {}};
+  /// That file and those that it includes.
+  std::vector<std::string> files;
 
 private:
   std::map<std::string, std::pair<std::string, Origin>> values;
@@ -40,8 +43,5 @@ const Key &find_key(const std::string &path, const std::string &place = {});
 /// Both take the syntax of ParameterHandler, in any common encoding.
 void read_parameter_file(const std::string &path, Parameters &parameters);
 void read_parameter_text(const std::string &text, const std::string &name, Parameters &parameters);
-
-/// UTF-8 with plain line ends, spaces and minus signs, from whatever an editor or a PDF left.
-std::string clean_text(const std::string &bytes);
 
 } // namespace plume

@@ -1,4 +1,7 @@
-#include <plume/simulation/parameters.h>
+#include <plume/base/encoding.h>
+
+#include <utility>
+#include <vector>
 
 namespace plume {
 namespace {
@@ -65,6 +68,10 @@ void append_utf8(char32_t code, std::string &text) {
 }
 
 } // namespace
+
+bool is_wide_text(const std::string &bytes) {
+  return bytes.substr(0, 4).find('\0') != std::string::npos;
+}
 
 std::string clean_text(const std::string &bytes) {
   const std::vector<std::pair<CodePoints, std::string>> replacements{
