@@ -33,7 +33,8 @@ std::string Case::get(const std::string &key) const {
 
 std::vector<Results> Case::run(Application application, MPI_Comm communicator) const {
   Console silent(false);
-  return run_study(application, *parameters, Mode::fresh, communicator, silent);
+  const PrivateCommunicator own(communicator);
+  return run_study(application, *parameters, Mode::fresh, own.handle(), silent);
 }
 
 } // namespace plume

@@ -17,6 +17,8 @@ void handle_signals() {
   action.sa_handler = [](int) { request_stop(); };
   action.sa_flags = SA_RESTART;
   sigaction(SIGTERM, &action, nullptr);
+  // mpirun passes this one on without killing the ranks a second later.
+  sigaction(SIGUSR1, &action, nullptr);
   // A second Ctrl-C ends the process at once. SIGTERM may well come twice: from mpirun and to the
   // group.
   action.sa_flags = static_cast<int>(SA_RESTART | SA_RESETHAND);
@@ -105,19 +107,18 @@ int fail(MPI_Comm meeting, const std::string &message, int status) {
 } // namespace
 
 int run_guarded(const std::function<void()> &work) {
-  MPI_Comm meeting = MPI_COMM_NULL;
-  MPI_Comm_dup(MPI_COMM_WORLD, &meeting);
+  const PrivateCommunicator meeting(MPI_COMM_WORLD);
   int status = 0;
   try {
     work();
   } catch (const InputError &error) {
-    status = fail(meeting, error.what(), 2);
+    status = fail(meeting.handle(), error.what(), 2);
   } catch (const std::bad_alloc &) {
-    status = fail(meeting, "out of memory. Use fewer cells, a lower degree or more machines", 1);
+    status = fail(meeting.handle(),
+                  "out of memory. Use fewer cells, a lower degree or more machines", 1);
   } catch (const std::exception &error) {
-    status = fail(meeting, error.what(), 1);
+    status = fail(meeting.handle(), error.what(), 1);
   }
-  MPI_Comm_free(&meeting);
   return status;
 }
 

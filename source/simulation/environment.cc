@@ -16,14 +16,21 @@ struct Environment::Libraries {
 };
 
 Environment::Environment() {
-  // Without mpirun, Open MPI would start a helper process and probe for networks.
+  // Without mpirun, Open MPI would start a helper process and probe for networks. It would also
+  // make a temporary directory, which a run that ends can remove under one that starts.
+  std::vector<const char *> added;
   if (std::getenv("OMPI_COMM_WORLD_SIZE") == nullptr && std::getenv("PMIX_RANK") == nullptr &&
-      std::getenv("PMI_RANK") == nullptr && std::getenv("SLURM_PROCID") == nullptr) {
-    setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-    setenv("OMPI_MCA_pml", "ob1", 0);
-    setenv("OMPI_MCA_btl", "self", 0);
-  }
+      std::getenv("PMI_RANK") == nullptr && std::getenv("SLURM_PROCID") == nullptr)
+    for (const auto &[name, value] :
+         {std::pair("OMPI_MCA_ess_singleton_isolated", "1"),
+          std::pair("OMPI_MCA_orte_create_session_dirs", "0"), std::pair("OMPI_MCA_pml", "ob1"),
+          std::pair("OMPI_MCA_btl", "self")})
+      if (std::getenv(name) == nullptr && setenv(name, value, 0) == 0)
+        added.push_back(name);
   libraries = std::make_unique<Libraries>();
+  // An mpirun that this program starts must not inherit them.
+  for (const char *name : added)
+    unsetenv(name);
 }
 
 Environment::~Environment() = default;

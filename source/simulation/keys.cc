@@ -153,7 +153,7 @@ const std::vector<Key> &all_keys() {
       {"Output/Line samples", "101", "How many equally spaced points that line has."},
       {"Output/Checkpoint interval", "",
        "Steps between checkpoints; one is also written at the start and at the end. Empty: only on "
-       "SIGTERM or Ctrl-C."},
+       "SIGTERM, SIGUSR1 or Ctrl-C."},
       {"Output/Paper measure",
        "none",
        "Adds the column paper_error. `trapezoid`: the L2 error by 20 panels a cell. `point sum`: "

@@ -87,4 +87,18 @@ private:
   int n_ranks = 1;
 };
 
+/// A duplicate, on which no message can be mistaken for one of the original's.
+class PrivateCommunicator {
+public:
+  explicit PrivateCommunicator(MPI_Comm original) { MPI_Comm_dup(original, &comm); }
+  ~PrivateCommunicator() { MPI_Comm_free(&comm); }
+  PrivateCommunicator(const PrivateCommunicator &) = delete;
+  PrivateCommunicator &operator=(const PrivateCommunicator &) = delete;
+
+  MPI_Comm handle() const { return comm; }
+
+private:
+  MPI_Comm comm = MPI_COMM_NULL;
+};
+
 } // namespace plume
