@@ -1,7 +1,9 @@
 #include <plume/characteristic/characteristic.h>
 
 #include <plume/characteristic/diffusion_step.h>
+#include <plume/characteristic/side_loads.h>
 #include <plume/time/limiter.h>
+#include <plume/time/wave_speeds.h>
 
 #include <fmt/format.h>
 
@@ -20,11 +22,14 @@ class Characteristic : public Method<double> {
 public:
   Characteristic(const Discretization<double> &what, const TimeSettings &choices, Effort &spent)
       : setting(what), space(what.space), settings(choices), effort(spent),
-        flow(space, setting.problem, settings.order) {
+        flow(space, setting.problem, settings.order), side_loads(setting, settings.bounds) {
     if (setting.problem.has_diffusion())
       diffusion.emplace(setting, flow, settings, effort);
     if (!setting.problem.source.is(0))
       source = space.points.field({setting.problem.source});
+    if (setting.problem.source.depends_on(Variable::u))
+      reaction.emplace(space.mesh, space.element, space.layout, setting.problem, setting.scheme,
+                       gauss<double>(space.mesh.dim - 1, space.element.shape, 1));
     if (settings.bounds)
       limiter.emplace(space, *settings.bounds);
   }
@@ -38,7 +43,12 @@ public:
   double automatic_step(const State<double> &state) override {
     const Mesh &mesh = space.mesh;
     const double resolution = mesh.h_mean / std::pow(mesh.volume, 1. / mesh.dim);
+    // The speed of a Fisher front is then within 0.2%.
+    constexpr double share_of_reaction_time = 0.025;
     double step = settings.duration / 20;
+    if (reaction)
+      step = std::min(step,
+                      share_of_reaction_time / reaction->at(state.time.hi, state.range).of_source);
     for (int pass = 0; pass < 2; ++pass) {
       const FlowRates rates = flow.rates(state.time.hi, state.time.hi + step);
       step =
@@ -48,6 +58,10 @@ public:
                                        rates.speed > 0 ? 4 * mesh.h_mean / rates.speed : 0));
     }
     return step;
+  }
+
+  double crossing_rate(const State<double> &state) override {
+    return flow.rates(state.time.hi, state.time.hi).speed / space.mesh.h;
   }
 
   void check_step(double time, double step) override {
@@ -65,16 +79,23 @@ public:
     const double time = (state.time + step).hi;
     Transfer &transfer = transfer_for(time, step);
     const Timings::Scope scope(effort.timings, "transfer");
+    std::vector<double> loaded(setting.problem.n_patches());
+    side_loads.add_before(state, step, loaded);
     std::vector<const Vector<double> *> fields{&state.u()};
     if (const auto increment = state.fields.find("increment"); increment != state.fields.end())
       fields.push_back(&increment->second);
     std::vector<Transfer::Result> moved = transfer.apply(fields, time);
     effort.largest_mass_correction =
-        std::max(effort.largest_mass_correction, std::abs(moved[0].correction));
-    StepResult<double> result{moved[0].outflow};
+        std::max(effort.largest_mass_correction, std::abs(moved[0].relative_correction));
+    side_loads.add_after(time, step, moved[0].values, loaded);
+    space.mesh.comm.sum(loaded.data(), setting.problem.n_patches());
+    StepResult<double> result{moved[0].outflow, moved[0].correction};
+    std::transform(result.budget.begin(), result.budget.end(), loaded.begin(),
+                   result.budget.begin(), std::minus<>());
     result.budget.push_back(0);
     if (diffusion || source) {
-      const std::vector<double> amounts = add_increment(state, transfer, time, moved);
+      const std::vector<double> amounts =
+          add_increment(state, transfer, time, moved, result.correction);
       std::transform(amounts.begin(), amounts.end(), result.budget.begin(), result.budget.begin(),
                      std::plus<>());
     } else {
@@ -82,6 +103,7 @@ public:
     }
     for (double &amount : result.budget)
       amount = space.mesh.comm.is_root() ? amount / step : 0;
+    result.correction /= step;
     if (limiter)
       result.excess = limiter->apply(state.u());
     return result;
@@ -163,9 +185,10 @@ private:
   }
 
   /// Sets u and d from T u and, after the first step, T d. Returns what d stands for: the outflow
-  /// through each patch, and the source.
+  /// through each patch, and the source. Adds the mass that closed its balance to `correction`.
   std::vector<double> add_increment(State<double> &state, Transfer &transfer, double time,
-                                    const std::vector<Transfer::Result> &transferred) {
+                                    const std::vector<Transfer::Result> &transferred,
+                                    double &correction) {
     const Transfer::Result &moved = transferred[0];
     const int n_patches = setting.problem.n_patches();
     const double ratio = transferred.size() > 1 ? transfer.step / state.last_step : 0;
@@ -177,6 +200,7 @@ private:
     Vector<double> u = moved.values;
     if (carry > 0) {
       const Transfer::Result &old = transferred[1];
+      correction += carry * old.correction;
       combine(space, carry, old.values, 1, base);
       combine(space, ratio, old.values, 1, u);
       for (int p = 0; p <= n_patches; ++p)
@@ -193,7 +217,8 @@ private:
         amounts.back() += add_source(time, u, known);
       if (diffusion) {
         const std::vector<double> outflow = diffusion->solve(time, known, u, moved.outflow);
-        std::transform(outflow.begin(), outflow.end(), amounts.begin(), amounts.begin(),
+        correction += pass == 1 ? outflow.back() : 0;
+        std::transform(outflow.begin(), outflow.end() - 1, amounts.begin(), amounts.begin(),
                        std::plus<>());
       } else {
         u = known;
@@ -218,10 +243,12 @@ private:
   const TimeSettings settings;
   Effort &effort;
   Flow flow;
+  SideLoads side_loads;
   std::list<Transfer> transfers;
   Exposure exposure;
   std::optional<DiffusionStep> diffusion;
   std::optional<Field<Simd>> source;
+  std::optional<WaveSpeeds> reaction;
   std::optional<Limiter<double>> limiter;
 };
 

@@ -9,10 +9,13 @@ namespace {
 constexpr double negligible = 1e-13;
 
 /// Exact for the product of two basis functions, however one is turned. In 1D there are some to
-/// spare for a velocity that is not affine.
-int points_a_direction(const Element &element) {
-  return element.dim == 1 ? element.degree + 3
-                          : element.degree * (element.family == Family::Q ? element.dim : 1) + 1;
+/// spare for a velocity that is not affine. On a curved simplex a short step adds the cofactors of
+/// the Jacobian, and takes a derivative.
+int points_a_direction(const Element &element, int map_order) {
+  if (element.dim == 1)
+    return element.degree + 3;
+  return element.family == Family::Q ? element.degree * element.dim + 1
+                                     : element.degree + 1 + (element.dim - 1) * (map_order - 1) / 2;
 }
 
 } // namespace
@@ -20,7 +23,9 @@ int points_a_direction(const Element &element) {
 Cutter::Cutter(const Space<double> &functions, Flow &velocity, double end_time, double span)
     : space(functions), reference(space.mesh.reference), flow(velocity), time(end_time), step(span),
       lattice(reference.lattice(2)),
-      line(gauss<double>(1, Shape::hypercube, points_a_direction(space.element))),
+      line(gauss<double>(
+          1, Shape::hypercube,
+          points_a_direction(space.element, space.mesh.affine ? 1 : space.mesh.coarse->order))),
       longer_line(gauss<double>(1, Shape::hypercube, line.size() + 1)) {
   Mat<double> spread{};
   for (int d = 0; d < 3; ++d) {

@@ -9,10 +9,7 @@ namespace {
 
 Expressions side_formulas(const Problem &problem, const BoundaryCondition &side) {
   const Expression normal_speed = normal_part(problem.flux.velocity);
-  Expression square;
-  for (const Expression &component : problem.flux.velocity)
-    square = square + component * component;
-  const Expression margin = Flow::grazing * call(Op::sqrt, square);
+  const Expression margin = Flow::grazing_speed(problem);
   const Expression share = side.kind == BoundaryKind::total_flux
                                ? choose(call(Op::less, normal_speed, -margin), 0., -side.data)
                                : 0.;
@@ -136,8 +133,10 @@ void DiffusionStep::set_exposure(const Exposure &exposure, const Transfer &trans
     for (const int patch : transfer.feeding_patch)
       any_patch = std::max(any_patch, patch);
     any_patch = static_cast<int>(space.mesh.comm.max(double(any_patch)));
+    // Under BDF2 the shortfall changes sign, and its mean over the whole zone is zero.
+    const Vector<double> sizes = cell_magnitudes(space, shortfall);
     for (int cell = 0; cell < space.mesh.n_owned && any_patch >= 0; ++cell)
-      if (std::abs(space.coefficient(shortfall, cell, 0)) > 1e-13 * factor) {
+      if (space.coefficient(sizes, cell, 0) > 1e-13 * factor) {
         weighted_cells.push_back(cell);
         feeding_patches.push_back(transfer.feeding_patch[cell] >= 0 ? transfer.feeding_patch[cell]
                                                                     : any_patch);
@@ -151,8 +150,8 @@ void DiffusionStep::set_exposure(const Exposure &exposure, const Transfer &trans
 std::vector<double> DiffusionStep::run(double time, const BoundaryValues<double> &data,
                                        const Vector<double> &known, Vector<double> &u) {
   std::vector<double> outflow(problem.n_patches() + 1);
-  solver->solve({time, &data, outflow.data(), {}, scheme.weighted ? &weights : nullptr}, factor,
-                known, u);
+  const double correction = solver->solve(
+      {time, &data, outflow.data(), {}, scheme.weighted ? &weights : nullptr}, factor, known, u);
   outflow.pop_back();
   for (double &rate : outflow)
     rate *= factor;
@@ -167,6 +166,7 @@ std::vector<double> DiffusionStep::run(double time, const BoundaryValues<double>
                                     space.mass.integral(batch, change.data()))[slot % lanes];
   }
   space.mesh.comm.sum(outflow.data(), problem.n_patches());
+  outflow.push_back(correction);
   return outflow;
 }
 

@@ -49,6 +49,13 @@ Flow::Flow(const Space<double> &functions, const Problem &problem, int order)
              (variables_of(problem.gradient(component)) & place_variables) == 0;
 }
 
+Expression Flow::grazing_speed(const Problem &problem) {
+  Expression square;
+  for (const Expression &component : problem.flux.velocity)
+    square = square + component * component;
+  return grazing * call(Op::sqrt, square);
+}
+
 FlowRates Flow::rates(double start, double end) {
   if (steady_rates)
     return *steady_rates;

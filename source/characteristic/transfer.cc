@@ -1,5 +1,6 @@
 #include <plume/characteristic/transfer.h>
 
+#include <plume/space/algebra.h>
 #include <plume/space/face_points.h>
 
 #include <numeric>
@@ -15,13 +16,39 @@ Point source_point(const Flow::Track &track) {
          dot(track.foot - track.entry->position, track.entry->normal) * track.entry->normal;
 }
 
+/// The candidate and the reference point of a path's source. Beyond the end of a side, a cell's
+/// polynomial would be extrapolated, so the source stays in the domain.
+std::optional<std::pair<int, Point>>
+locate_source(const UpstreamCells &upstream, const std::vector<UpstreamCells::Near> &candidates,
+              const Flow::Track &track, Shape shape) {
+  Point x = source_point(track);
+  auto found = upstream.locate(candidates, x);
+  if (!track.entry)
+    return found;
+  for (int attempt = 0; !found && attempt < 60; ++attempt) {
+    x = x + 0.25 * (track.entry->position - x);
+    found = upstream.locate(candidates, x);
+  }
+  if (found) {
+    Point &inside = found->second;
+    for (double &coordinate : inside)
+      coordinate = std::clamp(coordinate, 0., 1.);
+    if (shape == Shape::simplex)
+      inside = 1 / std::max(1., inside[0] + inside[1] + inside[2]) * inside;
+  }
+  return found;
+}
+
 /// Null if no path needs the old solution.
 std::optional<BoundingBox> sources_box(const std::vector<Flow::Track> &tracks, const Inflow &inflow,
                                        double margin) {
   std::optional<BoundingBox> box;
   for (const Flow::Track &track : tracks)
-    if (!inflow.takes(track))
+    if (!inflow.takes(track)) {
       (box ? *box : box.emplace()).include(source_point(track));
+      if (track.entry)
+        box->include(track.entry->position);
+    }
   return box ? std::optional(box->widened(margin)) : box;
 }
 
@@ -48,8 +75,7 @@ Transfer::Transfer(const Discretization<double> &setting, Flow &flow, double tim
         wanted.push_back(*box);
     }
     for (const OutflowFace &face : outflow)
-      if (const auto box = sources_box(face.tracks, inflow, 1e-6))
-        wanted.push_back(*box);
+      wanted.push_back(face.reach);
   });
   upstream.emplace(space, flow.domain, wanted);
 
@@ -58,17 +84,35 @@ Transfer::Transfer(const Discretization<double> &setting, Flow &flow, double tim
       zone.indicator = zone.deficit = space.make_vector();
   mesh.comm.together([&] {
     for (int cell = 0; cell < mesh.n_owned; ++cell) {
+      cell_mass = mesh.affine ? Matrix<double>() : Matrix<double>(space.n, space.n);
       cutter.cut(cell, sampled.empty() ? cutter.sample(cell) : std::exchange(sampled[cell], {}),
                  *upstream, [&](const Cutter::Part &part) { add_part(cell, part); });
       matrix.finish_row();
+      if (!mesh.affine)
+        set_cell_mass(cell);
     }
     for (const OutflowFace &face : outflow)
       add_outflow(face);
   });
+  lost_volume = mesh.comm.sum(lost_volume);
+  if (!mass_blocks.empty())
+    own_mass = space.mass;
+  for (auto &[batch, block] : std::exchange(mass_blocks, {}))
+    own_mass->set_block(batch, std::move(block));
   for (Zone &zone : zones)
     if ((zone.exists = mesh.comm.any(zone.exists)))
       for (Vector<double> *v : {&zone.indicator, &zone.deficit})
-        space.mass.solve(0, space.layout.n_batches, v->data());
+        mass().solve(0, space.layout.n_batches, v->data());
+}
+
+void Transfer::set_cell_mass(int cell) {
+  const int slot = space.layout.slot(cell);
+  auto block = mass_blocks.find(slot / lanes);
+  if (block == mass_blocks.end())
+    block = mass_blocks.emplace(slot / lanes, space.mass.block(slot / lanes)).first;
+  for (int i = 0; i < space.n; ++i)
+    for (int j = 0; j < space.n; ++j)
+      block->second(i, j)[slot % lanes] = cell_mass(std::max(i, j), std::min(i, j));
 }
 
 void Transfer::add_part(int cell, const Cutter::Part &part) {
@@ -77,6 +121,12 @@ void Transfer::add_part(int cell, const Cutter::Part &part) {
     const Flow::Track &track = part.tracks[q];
     const Point &head = part.rule.points[q];
     const double weight = part.rule.weights[q];
+    lost_volume += track.entry ? weight : weight * (1 - track.jacobian);
+    if (cell_mass.rows > 0)
+      space.basis.values(head, shape_values.data());
+    for (int i = 0; i < cell_mass.rows; ++i)
+      Matrix<double>::add_row(weight * shape_values[i], shape_values.data(), &cell_mass(i, 0),
+                              i + 1);
     if (inflow.takes(track)) {
       inflow.add_point(track, cell, head, weight);
       const bool has_value = problem.boundaries[track.entry->patch].kind == BoundaryKind::dirichlet;
@@ -98,7 +148,7 @@ void Transfer::add_part(int cell, const Cutter::Part &part) {
       if (track.entry && !at_side)
         at_side = upstream->near(*sources_box(part.tracks, inflow, 1e-6));
       const std::vector<UpstreamCells::Near> &candidates = track.entry ? *at_side : part.candidates;
-      const auto found = upstream->locate(candidates, source_point(track));
+      const auto found = locate_source(*upstream, candidates, track, space.element.shape);
       if (found)
         matrix.add_point(candidates[found->first].cell, head, found->second,
                          weight * track.jacobian);
@@ -127,7 +177,7 @@ std::vector<Transfer::OutflowFace> Transfer::track_outflow(Flow &flow, double ti
       areas[q] = space.face_rule.weights[q] * norm(area_vector);
       places.set(q, 0, local.position, {}, 1 / norm(area_vector) * area_vector);
     }
-    OutflowFace face{mesh.faces[f].patch, {}, {}};
+    OutflowFace face{mesh.faces[f].patch, {}, {}, {}};
     const double volume = mesh.volumes[side.cell];
     const double width = std::min(std::pow(volume, 1. / mesh.dim),
                                   volume / norm(mesh.area_vector(side.cell, side.face)));
@@ -150,20 +200,34 @@ std::vector<Transfer::OutflowFace> Transfer::track_outflow(Flow &flow, double ti
           face.tracks.back().age += step - span;
         }
     }
-    if (!face.tracks.empty())
-      faces.push_back(std::move(face));
+    if (face.tracks.empty())
+      continue;
+    // The outermost points lie well within the face and the step; its corners mark the rest.
+    std::vector<Point> corners;
+    for (const int v : mesh.reference.faces[side.face].vertices)
+      corners.push_back(mesh.geometry(side.cell).position(mesh.reference.vertices[v]));
+    face.reach = bounding_box(mesh.reference, mesh.geometry(side.cell));
+    for (const auto &tracks : {face.tracks, flow.track(corners, time, step).tracks})
+      for (const Flow::Track &track : tracks)
+        face.reach.include(source_point(track));
+    face.reach = face.reach.widened(1e-6);
+    faces.push_back(std::move(face));
   }
   return faces;
 }
 
 void Transfer::add_outflow(const OutflowFace &face) {
-  const auto box = sources_box(face.tracks, inflow, 1e-6);
-  const auto candidates = box ? upstream->near(*box) : std::vector<UpstreamCells::Near>();
+  const auto candidates = upstream->near(face.reach);
+  drains.push_back({face.patch, std::accumulate(face.weights.begin(), face.weights.end(), 0.), {}});
+  for (const UpstreamCells::Near &old : candidates)
+    drains.back().cells.push_back(old.cell);
   for (std::size_t q = 0; q < face.tracks.size(); ++q) {
     const Flow::Track &track = face.tracks[q];
+    lost_volume -= track.entry ? 0 : face.weights[q] * track.jacobian;
     if (inflow.takes(track)) {
       inflow.add_passing_point(track, face.patch, face.weights[q]);
-    } else if (const auto found = upstream->locate(candidates, source_point(track))) {
+    } else if (const auto found =
+                   locate_source(*upstream, candidates, track, space.element.shape)) {
       add_to_functional(true, face.patch, candidates[found->first].cell, found->second,
                         face.weights[q] * track.jacobian);
       if (track.entry)
@@ -200,46 +264,64 @@ std::vector<Transfer::Result> Transfer::apply(const std::vector<const Vector<dou
     }
     if (time && f == 0)
       inflow.add(*time, results[f].values, entering, leaving);
-    space.mass.solve(0, space.layout.n_batches, results[f].values.data());
-    close_balance(*fields[f], entering, leaving, results[f]);
+    mass().solve(0, space.layout.n_batches, results[f].values.data());
+    close_balance(*fields[f], entering, leaving,
+                  outflow_uncertainty(values.data() + f * space.n, fields.size() * space.n),
+                  results[f]);
   }
   return results;
 }
 
-/// An affine flow on affine cells leaves only the error of the outflow's plain quadrature, so that
-/// is corrected first, by up to a half: its points also decide which fluid has only passed through.
-/// What remains is spread over the cells as |mean| is.
+/// The outflow's points do not heed the old cells' faces. They err by up to the volume that passes
+/// times the spread of u in it, and by u times the volume that they mistake for fresh inflow.
+std::vector<double> Transfer::outflow_uncertainty(const double *values, std::size_t stride) const {
+  const int n_patches = problem.n_patches();
+  std::vector<double> spreads(n_patches);
+  std::vector<double> sizes(n_patches);
+  for (const Drain &drain : drains) {
+    double low = HUGE_VAL;
+    double high = -HUGE_VAL;
+    for (const int cell : drain.cells) {
+      const double *modes = values + cell * stride;
+      const double swing = std::accumulate(modes + 1, modes + space.n, 0.,
+                                           [](double sum, double c) { return sum + std::abs(c); });
+      low = std::min(low, modes[0] - swing);
+      high = std::max(high, modes[0] + swing);
+    }
+    spreads[drain.patch] += drain.volume * (high - low);
+    sizes[drain.patch] = std::max({sizes[drain.patch], -low, high});
+  }
+  space.mesh.comm.sum(spreads.data(), n_patches);
+  space.mesh.comm.max(sizes.data(), n_patches);
+  for (int patch = 0; patch < n_patches; ++patch)
+    spreads[patch] += std::abs(lost_volume) * sizes[patch];
+  return spreads;
+}
+
+/// What the old cells have lost is the better measure of the outflow, as the cuts are exact for an
+/// affine flow. So it counts within the uncertainty of the outflow's own points. The rest is a
+/// defect.
 void Transfer::close_balance(const Vector<double> &u, std::vector<double> &entering,
-                             std::vector<double> &leaving, Result &result) const {
+                             std::vector<double> &leaving, const std::vector<double> &uncertainty,
+                             Result &result) const {
   const Communicator &comm = space.mesh.comm;
   comm.sum(entering.data(), problem.n_patches());
   comm.sum(leaving.data(), problem.n_patches());
   double missing = space.integral(u) - space.integral(result.values);
-  double all_leaving = 0;
-  for (int patch = 0; patch < problem.n_patches(); ++patch) {
-    missing += entering[patch] - leaving[patch];
-    all_leaving += std::abs(leaving[patch]);
-  }
-  const double absorbed = std::clamp(missing, -0.5 * all_leaving, 0.5 * all_leaving);
   for (int patch = 0; patch < problem.n_patches(); ++patch)
-    result.outflow.push_back(
-        leaving[patch] - entering[patch] +
-        (all_leaving > 0 ? absorbed * std::abs(leaving[patch]) / all_leaving : 0));
+    missing += entering[patch] - leaving[patch];
+  const double allowed = std::accumulate(uncertainty.begin(), uncertainty.end(), 0.);
+  const double drained = std::clamp(missing, -allowed, allowed);
+  for (int patch = 0; patch < problem.n_patches(); ++patch)
+    result.outflow.push_back(leaving[patch] - entering[patch] +
+                             (allowed > 0 ? drained * (uncertainty[patch] / allowed) : 0));
 
-  Simd sizes{};
-  for (int batch = 0; batch < space.layout.n_batches; ++batch)
-    sizes += space.mass.volume(batch) * magnitude(result.values[space.offset(batch)]);
-  const double size = comm.sum(sum_of_lanes(sizes));
-  if (!(size > 0)) {
-    if (!result.outflow.empty())
-      result.outflow[std::max_element(leaving.begin(), leaving.end()) - leaving.begin()] +=
-          missing - absorbed;
-    return;
+  const Vector<double> shares = cell_magnitudes(space, result.values);
+  if (const double size = space.integral(shares); size > 0) {
+    result.correction = missing - drained;
+    result.relative_correction = result.correction / size;
+    combine(space, result.relative_correction, shares, 1, result.values);
   }
-  result.correction = (missing - absorbed) / size;
-  for (int batch = 0; batch < space.layout.n_batches; ++batch)
-    result.values[space.offset(batch)] +=
-        result.correction * magnitude(result.values[space.offset(batch)]);
 }
 
 } // namespace plume

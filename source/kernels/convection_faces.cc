@@ -5,7 +5,8 @@ namespace plume::kernels {
 template <class Number>
 ConvectionFaces<Number>::ConvectionFaces(const Discretization<Number> &setting,
                                          const std::function<bool(const Face &)> &selected)
-    : scheme(setting.scheme), dim(setting.problem.dim), faces(setting.space, {selected, {}, false}),
+    : problem(setting.problem), scheme(setting.scheme), dim(setting.problem.dim),
+      faces(setting.space, {selected, {}, false}),
       formulas(faces.field(setting.problem.flux.face_formulas())),
       face_flux(setting.problem, scheme, faces.size), result(setting.space, faces),
       scratch(4 * faces.size) {
@@ -96,7 +97,7 @@ void ConvectionFaces<Number>::run(const Stage<Number> &stage, const Vector<Numbe
     faces.values(batch, 0, u, inner);
     if (batch.patch >= 0) {
       faces.pick(batch, stage.data(), n, outer);
-      faces.pick(batch, stage.share(), n, extra);
+      faces.pick(batch, stage.for_convection(problem.boundaries[batch.patch].kind), n, extra);
       face_flux.boundary(batch.patch, evaluate, inner, outer, extra, flux);
     } else {
       faces.values(batch, 1, u, outer);

@@ -33,7 +33,10 @@ TermPointer<Number> make_diffusion(const Discretization<Number> &setting) {
 template <class Number>
 Operator<Number> make_operator(const Discretization<Number> &setting, unsigned parts) {
   std::vector<TermPointer<Number>> terms;
-  if ((parts & convection_part) != 0 && setting.problem.has_convection())
+  // Where nothing diffuses, the convective term carries a total flux even if nothing flows.
+  const bool carries_flux =
+      !setting.problem.has_diffusion() && setting.problem.has_boundary(BoundaryKind::total_flux);
+  if ((parts & convection_part) != 0 && (setting.problem.has_convection() || carries_flux))
     terms.push_back(make_convection(setting));
   if ((parts & diffusion_part) != 0 && setting.problem.has_diffusion())
     terms.push_back(make_diffusion(setting));

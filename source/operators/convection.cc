@@ -46,7 +46,8 @@ private:
     std::vector<Number> result(face.size());
     if (patch >= 0) {
       face_flux.boundary(patch, formulas, inner.data(), face.pick(stage.data()).data(),
-                         face.pick(stage.share()).data(), result.data());
+                         face.pick(stage.for_convection(problem.boundaries[patch].kind)).data(),
+                         result.data());
     } else {
       std::vector<Number> speed(face.size());
       for (int q = 0; q < face.size(); ++q)

@@ -4,7 +4,7 @@ namespace plume {
 
 template <class T>
 FaceFlux<T>::FaceFlux(const Problem &equation, const Scheme &choices, int n_points)
-    : problem(equation), scheme(choices), n(n_points), walks(n), trial(n) {}
+    : problem(equation), scheme(choices), n(n_points), walks(n), trial(n), outside(n) {}
 
 template <class T>
 void FaceFlux<T>::between(NumericalFlux rule, const Evaluate &evaluate, const T *inner,
@@ -92,10 +92,15 @@ void FaceFlux<T>::general(NumericalFlux rule, const Evaluate &evaluate, const T 
 
 template <class T>
 void FaceFlux<T>::boundary(int patch, const Evaluate &evaluate, const T *inner, const T *g,
-                           const T *share, T *result) {
+                           const T *extra, T *result) {
   const BoundaryKind kind = problem.boundaries[patch].kind;
   if (kind == BoundaryKind::dirichlet && !scheme.extrapolate)
     return between(NumericalFlux::godunov, evaluate, inner, g, inner, result);
+  if (kind == BoundaryKind::neumann || kind == BoundaryKind::robin) {
+    for (int q = 0; q < n; ++q)
+      outside[q] = inner[q] + extra[q];
+    return between(NumericalFlux::godunov, evaluate, inner, outside.data(), inner, result);
+  }
 
   const T *const *at = evaluate(inner);
   const bool diffuses = problem.has_diffusion();
@@ -107,7 +112,7 @@ void FaceFlux<T>::boundary(int patch, const Evaluate &evaluate, const T *inner, 
     if (kind != BoundaryKind::total_flux)
       result[q] = f;
     else
-      result[q] = diffuses ? g[q] + share[q] : select(slope > T{}, f, g[q]);
+      result[q] = diffuses ? g[q] + extra[q] : select(slope > T{}, f, g[q]);
   }
 }
 

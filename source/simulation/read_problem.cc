@@ -143,13 +143,29 @@ Expression read_source(const Reader &reader, const Problem &problem, const Group
   return source;
 }
 
+void refuse_inner_groups(const Reader &reader, const std::string &key, const CoarseMesh &coarse) {
+  for (const Reader::Entry &entry : reader.entries(key))
+    for (const std::string &name : entry.names)
+      if (const bool is_interior = coarse.interior_faces.find(name) >= 0;
+          folded(name) != "all" && coarse.boundaries.find(name) < 0 &&
+          (is_interior || coarse.periodic_faces.find(name) >= 0))
+        reader.fail(
+            key,
+            fmt::format(
+                "the faces of \"{}\" are {}, so they take no condition. The boundary has: {}", name,
+                is_interior ? "interior" : "joined by a period",
+                coarse.boundaries.groups.empty() ? "nothing" : joined(coarse.boundaries.labels())));
+}
+
 std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Problem &problem,
-                                               const Grouping &sides) {
+                                               const CoarseMesh &coarse) {
+  const Grouping &sides = coarse.boundaries;
   Claims claims(reader, sides, "boundary");
   std::map<std::string, BoundaryKind> kinds;
   for (const BoundaryKind kind : {BoundaryKind::dirichlet, BoundaryKind::neumann,
                                   BoundaryKind::total_flux, BoundaryKind::robin}) {
     kinds[boundary_key(kind)] = kind;
+    refuse_inner_groups(reader, boundary_key(kind), coarse);
     claims.add(boundary_key(kind), reader.entries(boundary_key(kind)));
   }
   const std::string robin_key = "Boundary conditions/Robin coefficient";
@@ -183,6 +199,8 @@ std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Probl
         folded(claim->value) == "exact"
             ? problem.manufactured_data(condition, exact_solution(reader, problem, claim->key))
             : reader.formula(claim->key, claim->value, variables);
+    if (folded(claim->value) == "exact")
+      condition.slope = normal_part(problem.gradient(*problem.exact));
   }
   if (!bare.empty())
     throw InputError(
@@ -213,7 +231,7 @@ Problem read_problem(const Reader &reader, const CoarseMesh &coarse) {
   else
     reader.fail("Problem/Initial value", "give an initial value, or an exact solution");
   problem.source = read_source(reader, problem, coarse.regions);
-  problem.boundaries = read_boundaries(reader, problem, coarse.boundaries);
+  problem.boundaries = read_boundaries(reader, problem, coarse);
   // A jump within a cell would leave no moderate penalty coercive, and stall the solvers.
   problem.diffusivity.entries = with_jumps_on_faces(problem.diffusivity.entries);
   return problem;

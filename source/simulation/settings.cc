@@ -207,8 +207,8 @@ void Settings::read_scheme() {
 
 void Settings::read_adaptivity() {
   adaptivity.base_level = mesh_plan.base_level();
-  adaptivity.levels = static_cast<int>(
-      reader.integer("Adaptivity/Levels", 0, CellId::max_level - adaptivity.base_level));
+  adaptivity.levels = static_cast<int>(reader.integer(
+      "Adaptivity/Levels", 0, deepest_level(*mesh_plan.coarse) - adaptivity.base_level));
   adaptivity.interval = !reader.says("Adaptivity/Interval", "auto")
                             ? reader.integer("Adaptivity/Interval", 1, INT32_MAX)
                         : traits.stepper == Stepper::characteristic ? 1
@@ -236,7 +236,8 @@ void Settings::read_output() {
   output.snapshots = !reader.says("Output/Interval", "none");
   if (output.snapshots && !reader.is_empty("Output/Interval"))
     output.interval = reader.positive("Output/Interval");
-  if (output.interval && !steady_tolerance && time.duration / *output.interval > 1e6)
+  if (output.interval && !steady_tolerance &&
+      time.duration / *output.interval > OutputSettings::most_snapshots)
     reader.fail("Output/Interval", "that makes more than the limit of a million snapshots");
   output.probes = reader.points("Output/Probes");
   if (!reader.is_empty("Output/Checkpoint interval"))

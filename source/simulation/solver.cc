@@ -2,6 +2,7 @@
 
 #include <plume/simulation/read_problem.h>
 #include <plume/space/projection.h>
+#include <plume/time/data_indicator.h>
 #include <plume/time/limiter.h>
 
 #include <fmt/format.h>
@@ -40,7 +41,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint, Ef
     // Beyond the passes that reach the finest level, two more settle the marks there.
     for (int pass = 0; settings.adaptivity.levels > 0 && pass < settings.adaptivity.levels + 2;
          ++pass) {
-      auto next = adapted(*first, state.u());
+      auto next = adapted(*first, mark_cells(*first, state.u(), settings.adaptivity, {}));
       if (!next)
         break;
       first = std::move(next);
@@ -55,9 +56,17 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint, Ef
                                                point_text(settings.output.probes[p], reader.dim)));
   check_penalty();
   if (checkpoint == nullptr) {
-    const Summary<Number> start = summary();
-    state.range = {static_cast<double>(start.min), static_cast<double>(start.max)};
+    note_range();
+    if (settings.adaptivity.levels > 0 && std::isfinite(state.range.high - state.range.low) &&
+        settings.time.duration > 0)
+      adapt();
   }
+  // A run that stops at a steady state may stay within the limit, but not at this pace.
+  constexpr double most_snapshots_a_step = 100;
+  if (const auto interval = settings.output.interval;
+      interval && settings.time.duration / *interval > OutputSettings::most_snapshots &&
+      static_cast<double>(step_size()) / *interval > most_snapshots_a_step)
+    reader.fail("Output/Interval", "that makes more than the limit of a million snapshots");
   try {
     if (settings.step)
       method().check_step(state.time.hi, std::min(static_cast<double>(step_size()),
@@ -157,10 +166,15 @@ Row Solver<Number>::errors() {
 }
 
 template <class Number>
+void Solver<Number>::note_range() {
+  const Summary<Number> now = summary();
+  state.range = {static_cast<double>(now.min), static_cast<double>(now.max)};
+}
+
+template <class Number>
 std::unique_ptr<Space<Number>> Solver<Number>::adapted(const Space<Number> &old,
-                                                       Vector<Number> &u) const {
+                                                       const std::vector<Change> &changes) const {
   const Mesh &mesh = old.mesh;
-  const std::vector<Change> changes = mark_cells(old, u, settings.adaptivity);
   if (!mesh.comm.any(std::any_of(changes.begin(), changes.end(),
                                  [](Change change) { return change != Change::keep; })))
     return nullptr;
@@ -169,20 +183,62 @@ std::unique_ptr<Space<Number>> Solver<Number>::adapted(const Space<Number> &old,
 }
 
 template <class Number>
-bool Solver<Number>::adapt() {
-  const Timings::Scope scope(effort.timings, "adaptation");
-  auto next = adapted(space(), state.u());
-  if (!next)
-    return false;
-  for (auto &[name, field] : state.fields)
-    field = transfer(space(), *next, field, settings.adaptivity.base_level);
-  if (settings.time.bounds)
-    Limiter<Number>(*next, *settings.time.bounds).apply(state.u());
+void Solver<Number>::move_to(std::unique_ptr<Space<Number>> next) {
+  if (state.step == 0) {
+    state.u() = initial_value(*next);
+  } else {
+    if (settings.time.bounds)
+      Limiter<Number>(space(), *settings.time.bounds, true).apply(state.u());
+    for (auto &[name, field] : state.fields)
+      field = transfer(space(), *next, field, settings.adaptivity.base_level);
+    if (settings.time.bounds)
+      Limiter<Number>(*next, *settings.time.bounds).apply(state.u());
+  }
   state.records.erase("steps on this mesh");
   state.integrated_data.clear();
   on_mesh.reset();
   on_mesh = std::make_unique<OnMesh>(std::move(next), settings, effort);
-  return true;
+  if (state.step == 0)
+    note_range();
+}
+
+template <class Number>
+Outlook Solver<Number>::outlook() {
+  // Each further layer of cells is refined only as the feature comes near, and costs a pass.
+  constexpr double most_layers = 32;
+  const long n_steps = settings.adaptivity.interval;
+  const double step = std::min(static_cast<double>(step_size()), settings.time.duration);
+  const double n_crossed = method().crossing_rate(state) * step * static_cast<double>(n_steps);
+  return {
+      data_indicator<Number>({space(), settings.problem, settings.scheme}, state, step, n_steps),
+      static_cast<int>(std::clamp(std::floor(n_crossed + 0.01), 1., most_layers))};
+}
+
+template <class Number>
+bool Solver<Number>::adapt() {
+  const Timings::Scope scope(effort.timings, "adaptation");
+  bool has_changed = false;
+  for (int pass = 0; pass < settings.adaptivity.levels; ++pass) {
+    const Outlook coming = outlook();
+    std::vector<Change> changes = mark_cells(space(), state.u(), settings.adaptivity, coming);
+    bool is_behind = false;
+    for (int cell = 0; cell < space().mesh.n_owned; ++cell) {
+      if (pass > 0 || state.step == 0)
+        changes[cell] = std::max(changes[cell], Change::keep);
+      // What boundary data sends in has had no earlier adaptations to prepare for it.
+      is_behind = is_behind || (changes[cell] == Change::refine && coming.from_data[cell] > 0 &&
+                                static_cast<int>(space().mesh.cells[cell].id.level) + 1 <
+                                    settings.adaptivity.base_level + settings.adaptivity.levels);
+    }
+    auto next = adapted(space(), changes);
+    if (!next)
+      break;
+    move_to(std::move(next));
+    has_changed = true;
+    if (!space().mesh.comm.any(is_behind))
+      break;
+  }
+  return has_changed;
 }
 
 template class Solver<double>;

@@ -2,6 +2,8 @@
 
 #include <plume/kernels/engine.h>
 
+#include <numeric>
+
 namespace plume {
 
 ImplicitSolver::ImplicitSolver(const Discretization<double> &what, double relative_tolerance,
@@ -9,6 +11,8 @@ ImplicitSolver::ImplicitSolver(const Discretization<double> &what, double relati
     : setting(what), space(what.space), tolerance(relative_tolerance), effort(spent),
       mass(&space.mass), diffusion(make_operator(setting, diffusion_part)),
       symmetric_scheme(setting.scheme), krylov(space) {
+  check_index_range(static_cast<double>(space.mesh.n_global_cells), space.element,
+                    setting.scheme.preconditioner);
   if (setting.scheme.symmetry() == 1)
     return;
   symmetric_scheme.diffusion = DiffusionMethod::sipg;
@@ -17,8 +21,8 @@ ImplicitSolver::ImplicitSolver(const Discretization<double> &what, double relati
       make_operator<double>({space, setting.problem, symmetric_scheme}, diffusion_part));
 }
 
-void ImplicitSolver::solve(const Stage<double> &stage, double factor, const Vector<double> &known,
-                           Vector<double> &u) {
+double ImplicitSolver::solve(const Stage<double> &stage, double factor, const Vector<double> &known,
+                             Vector<double> &u) {
   const ImplicitSystem system{space, *mass, diffusion, stage, factor};
   const ImplicitSystem symmetric{
       space, *mass, symmetric_diffusion ? *symmetric_diffusion : diffusion, stage, factor};
@@ -75,44 +79,55 @@ void ImplicitSolver::solve(const Stage<double> &stage, double factor, const Vect
     return solve(stage, factor, known, u);
   }
   ++effort.solves;
-  if (stage.budget)
-    conserve(stage, factor, known, u);
+  return stage.budget ? conserve(stage, factor, known, u) : 0;
 }
 
-/// What the iteration left of the residual's mean goes to a side whose flux is not prescribed. If
-/// there is none, a constant is added to u.
-void ImplicitSolver::conserve(const Stage<double> &stage, double factor,
-                              const Vector<double> &known, Vector<double> &u) {
-  const std::vector<BoundaryCondition> &sides = setting.problem.boundaries;
-  std::vector<double> outflow(sides.size() + 1);
-  if (!sides.empty())
-    diffusion.measure({stage.time, stage.boundary, outflow.data(), {}, stage.weights}, u);
+std::vector<double> ImplicitSolver::outflow(Stage<double> stage, Vector<double> &u) {
+  std::vector<double> rates(setting.problem.n_patches() + 1);
+  stage.budget = rates.data();
+  if (rates.size() > 1)
+    diffusion.measure(stage, u);
+  rates.pop_back();
+  return rates;
+}
+
+/// Adds a multiple of w = cell_magnitudes(u) that cancels the sum of the residual. Over a long step
+/// a small error makes a large flux, so a defect beyond the tolerance also counts the flux of w.
+double ImplicitSolver::conserve(const Stage<double> &stage, double factor,
+                                const Vector<double> &known, Vector<double> &u) {
+  const auto total = [](const std::vector<double> &rates) {
+    return std::accumulate(rates.begin(), rates.end(), 0.);
+  };
+  std::vector<double> rates = outflow(stage, u);
   Simd gain{};
-  Simd inertia{};
+  Simd weight{};
+  magnitudes.assign(space.layout.n_batches, Simd{});
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-    gain += mass->integral(batch, &u[space.offset(batch)]) -
-            mass->integral(batch, &known[space.offset(batch)]);
-    Simd own = mass->diagonal(batch, 0);
-    space.clear_padding(batch, &own, 1);
-    inertia += own;
+    const Simd *modes = &u[space.offset(batch)];
+    gain += mass->integral(batch, modes) - mass->integral(batch, &known[space.offset(batch)]);
+    for (int i = 0; i < space.n; ++i)
+      magnitudes[batch] += magnitude(modes[i]);
+    weight += mass->diagonal(batch, 0) * magnitudes[batch];
   }
-  std::array<double, 2> sums{sum_of_lanes(gain), sum_of_lanes(inertia)};
-  for (std::size_t patch = 0; patch < sides.size(); ++patch) {
-    sums[0] += factor * outflow[patch];
-    stage.budget[patch] += outflow[patch];
-  }
-  const auto free = std::find_if(sides.begin(), sides.end(), [](const BoundaryCondition &side) {
-    return side.kind == BoundaryKind::dirichlet;
-  });
-  if (free != sides.end()) {
-    stage.budget[free - sides.begin()] -= sums[0] / factor;
-    return;
-  }
+  std::array<double, 2> sums{sum_of_lanes(gain) + factor * total(rates), sum_of_lanes(weight)};
   space.mesh.comm.sum(sums.data(), 2);
-  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-    u[space.offset(batch)] -= sums[0] / sums[1];
-    space.clear_padding(batch, &u[space.offset(batch)], 1);
+  const auto [defect, size] = sums;
+
+  double multiple = size > 0 ? -defect / size : 0;
+  if (std::abs(multiple) > tolerance) {
+    Vector<double> w = cell_magnitudes(space, u);
+    const std::vector<double> of_w = outflow({stage.time, nullptr, nullptr, {}, stage.weights}, w);
+    if (const double leak = space.mesh.comm.sum(factor * total(of_w)); leak > 0) {
+      multiple = -defect / (size + leak);
+      for (std::size_t patch = 0; patch < rates.size(); ++patch)
+        rates[patch] += multiple * of_w[patch];
+    }
   }
+  for (std::size_t patch = 0; patch < rates.size(); ++patch)
+    stage.budget[patch] += rates[patch];
+  for (int batch = 0; batch < space.layout.n_batches; ++batch)
+    u[space.offset(batch)] += multiple * magnitudes[batch];
+  return multiple * size;
 }
 
 Spectrum diffusion_spectrum(const Discretization<double> &setting, double time, int n_iterations) {

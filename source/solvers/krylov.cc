@@ -9,9 +9,12 @@ namespace {
 
 /// A guess that is good enough is still improved, or its errors would add up over many steps.
 double goal_for(const Krylov::Task &task, double scale, double first_residual) {
+  // The iterations work with squares, which would underflow not far below this.
+  constexpr double least_goal = 1e-130;
   scale = std::max(scale, first_residual);
-  return std::max(task.sufficient_reduction * first_residual,
-                  std::min(task.tolerance * scale, std::max(1e-2 * first_residual, 1e-16 * scale)));
+  return std::max(
+      {least_goal, task.sufficient_reduction * first_residual,
+       std::min(task.tolerance * scale, std::max(1e-2 * first_residual, 1e-16 * scale))});
 }
 
 void check_progress(const Krylov::Task &task, int iteration, double residual, double goal) {

@@ -1,7 +1,10 @@
 #include <plume/solvers/sparse_rows.h>
 
+#include <plume/errors.h>
+
 #include <Epetra_CrsMatrix.h>
 #include <Epetra_Map.h>
+#include <fmt/format.h>
 
 #include <numeric>
 
@@ -26,6 +29,21 @@ std::unique_ptr<Epetra_CrsMatrix> make_matrix(const SparseRows &rows, const Epet
   }
   matrix->FillComplete(domain, range);
   return matrix;
+}
+
+void check_index_range(double n_cells, const Element &element, PreconditionerKind kind) {
+  // The direct solver gathers all entries on one rank. The cycle has a row for each linear
+  // function.
+  const double n = element.n_functions();
+  const int n_coupled = 1 + ReferenceCell::get(element.dim, element.shape).n_faces();
+  const bool is_direct = kind == PreconditionerKind::direct;
+  const double n_indices = n_cells * (is_direct ? n * n * n_coupled : element.dim + 1);
+  if (kind != PreconditionerKind::jacobi && n_indices > INT32_MAX)
+    throw InputError(fmt::format("Solver/Preconditioner: with {:.3g} cells the {} needs {:.3g} "
+                                 "indices, over the limit of {} "
+                                 "that Epetra's 32 bits set. Use fewer cells, or {}",
+                                 n_cells, is_direct ? "direct solver" : "multilevel cycle",
+                                 n_indices, INT32_MAX, is_direct ? "auto" : "Jacobi"));
 }
 
 std::vector<int> global_numbers(const Space<double> &space) {

@@ -8,7 +8,8 @@ template <class Number>
 FacePoints<Number>::FacePoints(const Space<Number> &functions, const Options &options)
     : size(functions.face_rule.size()), space(functions), dim(space.mesh.dim),
       tables(space.mesh.embeddings.size()),
-      metrics(jacobian_offset(options.with_jacobians ? 2 : 0)), scratch(3 * space.n) {
+      metrics(jacobian_offset(options.with_jacobians ? 2 : 0)), scratch(3 * space.n),
+      traces(2 * size) {
   form_batches(options);
   for (const Batch &batch : batches) {
     n_boundary_batches += batch.patch < 0 ? 0 : 1;
@@ -151,6 +152,18 @@ auto FacePoints<Number>::field_on_side(const Expressions &formulas, int side) co
                                   [](const Expression &e) { return e.may_jump(); });
   return {formulas, n_batches(), size,
           [&](int batch, Places<P> &places) { locate(batch, side, inside, places); }};
+}
+
+template <class Number>
+auto FacePoints<Number>::mean_square_jump(const Batch &batch, const Vector<Number> &v) const -> P {
+  values(batch, 0, v, traces.data());
+  values(batch, 1, v, traces.data() + size);
+  P square{};
+  for (int q = 0; q < size; ++q) {
+    const P jump = traces[q] - traces[size + q];
+    square += splat<P>(space.face_rule.weights[q]) * jump * jump;
+  }
+  return square;
 }
 
 template <class Number>

@@ -3,11 +3,16 @@
 namespace plume {
 
 template <class Number>
-Limiter<Number>::Limiter(const Space<Number> &functions, const Range &limits)
-    : space(functions), bounds(limits), faces(space, {}),
-      lattice(lattice_rule<Number>(space.mesh.reference, space.element.degree)),
-      at_lattice(space.basis, lattice), seen(space.layout.n_batches_with_ghosts),
-      values(std::max(lattice.size(), faces.size)) {}
+Limiter<Number>::Limiter(const Space<Number> &functions, const Range &limits, bool before_refining)
+    : space(functions), bounds(limits), faces(space, {}), seen(space.layout.n_batches_with_ghosts) {
+  const auto lattice = lattice_rule<Number>(space.mesh.reference, space.element.degree);
+  point_sets.emplace_back(Shapes<Number>(space.basis, lattice).values, lattice.size());
+  for (const AffineMap &child : space.mesh.reference.children)
+    if (before_refining)
+      point_sets.emplace_back(Shapes<Number>(space.basis, space.points.rule, child).values,
+                              space.points.size);
+  values.resize(std::max({lattice.size(), faces.size, space.points.size}));
+}
 
 template <class Number>
 double Limiter<Number>::face_weight(const Element &element) {
@@ -69,10 +74,12 @@ double Limiter<Number>::apply(Vector<Number> &u) {
         (mean - weight * seen[batch].sum) * (1 / (1 - weight * space.mesh.reference.n_faces()));
     P least = smaller(seen[batch].least, remainder);
     P greatest = larger(seen[batch].greatest, remainder);
-    at_lattice.values.apply(modes, values.data());
-    for (int q = 0; q < lattice.size(); ++q) {
-      least = smaller(least, values[q]);
-      greatest = larger(greatest, values[q]);
+    for (const auto &[table, size] : point_sets) {
+      table.apply(modes, values.data());
+      for (int q = 0; q < size; ++q) {
+        least = smaller(least, values[q]);
+        greatest = larger(greatest, values[q]);
+      }
     }
     if (!any_lane(least < low || greatest > high))
       continue;

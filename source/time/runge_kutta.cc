@@ -56,10 +56,15 @@ template <class Number>
 Range RungeKutta<Number>::wave_range(const State<Number> &state) {
   if (!control().waves.depend_on(Variable::u))
     return {};
-  if (settings.bounds)
-    return *settings.bounds;
   const Range own = boundaries.with_data(state.range, static_cast<Number>(state.time));
-  return {space.mesh.comm.min(own.low), space.mesh.comm.max(own.high)};
+  const Range range{space.mesh.comm.min(own.low), space.mesh.comm.max(own.high)};
+  if (!settings.bounds)
+    return range;
+  // The limiter's proof takes the speeds up to each bound, unless no stage can come near it.
+  const auto [low, high] = *settings.bounds;
+  const double width = range.high - range.low;
+  return {range.low - low <= width ? low : range.low,
+          high - range.high <= width ? high : range.high};
 }
 
 template <class Number>
@@ -136,11 +141,12 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
 }
 
 template <class Number>
-void RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
-                                       [[maybe_unused]] const Stage<Number> &stage,
-                                       [[maybe_unused]] Number factor,
-                                       [[maybe_unused]] const Vector<Number> &known,
-                                       [[maybe_unused]] Vector<Number> &solution) {
+double RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
+                                         [[maybe_unused]] const Stage<Number> &stage,
+                                         [[maybe_unused]] Number factor,
+                                         [[maybe_unused]] const Vector<Number> &known,
+                                         [[maybe_unused]] Vector<Number> &solution) {
+  double correction = 0;
   if constexpr (std::is_same_v<Number, double>) {
     const Timings::Scope scope(effort.timings, "implicit solves");
     Vector<double> &slope = implicit_slopes[i];
@@ -151,19 +157,21 @@ void RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
       solver->solve({stage.time, stage.boundary}, factor, known, solution);
       boundaries.share_total_flux(i, stage.time, solution);
     }
-    solver->solve(stage, factor, known, solution);
+    correction = solver->solve(stage, factor, known, solution) / factor;
     for (std::size_t k = 0; k < space.n_owned_packs(); ++k) {
       const Simd new_slope = (solution[k] - known[k]) * (1 / factor);
       drift[k] = new_slope - slope[k];
       slope[k] = new_slope;
     }
   }
+  return correction;
 }
 
 template <class Number>
 Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step, bool limit_stages,
                                                StepResult<Number> &result) {
   result.budget.assign(setting.problem.n_patches() + 1, 0.);
+  result.correction = 0;
   std::vector<Number> budget(result.budget.size());
   const auto charge = [&](const Quad &weight) {
     for (std::size_t p = 0; p < budget.size(); ++p)
@@ -188,6 +196,7 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
     stage.speeds = speeds;
     for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
       boundaries.share_total_flux(j, stage.time, *last);
+    boundaries.follow_inflow(i - 1, stage.time, *last, state.range);
     Vector<Number> &sum =
         in_place && is_final ? state.u() : buffers[last == buffers.data() ? 1 : 0];
     explicit_part(i, stage, step, state.u(), *last, sum);
@@ -195,8 +204,9 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
     last = &sum;
     if (!implicit_slopes[i].empty()) {
       last = &buffers[&sum == buffers.data() ? 1 : 0];
-      implicit_part(i, stage_at(i), static_cast<Number>(tableau.implicit_matrix[i][i]) * step, sum,
-                    *last);
+      const Number factor = static_cast<Number>(tableau.implicit_matrix[i][i]) * step;
+      result.correction +=
+          tableau.implicit_matrix.back()[i].hi * implicit_part(i, stage_at(i), factor, sum, *last);
       charge(tableau.implicit_matrix.back()[i]);
     }
     if (limiter && (limit_stages || is_final)) {
@@ -251,7 +261,7 @@ StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step
   // Limiting the inner stages costs accuracy at smooth extrema, so it waits until a mean strays.
   Vector<Number> *next = &run_stages(state, step, false, result);
   if (limiter && !tableau.is_implicit() &&
-      result.excess > 1e-14 * (settings.bounds->high - settings.bounds->low))
+      result.excess > 1e-14 * scale_within(*settings.bounds, state.range))
     next = &run_stages(state, step, true, result);
 
   state.u().swap(*next);

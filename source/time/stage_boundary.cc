@@ -9,9 +9,11 @@ StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what, con
                                          const TimeSettings &choices)
     : tableau(scheme), settings(choices),
       implicit(tableau.is_implicit() && what.problem.has_diffusion()),
+      diffusion_takes_all(what.problem.has_boundary(BoundaryKind::total_flux) &&
+                          !what.problem.has_convection()),
       faces(boundary_points(what.space)),
       data(what, faces, [](const BoundaryCondition &side) { return Expressions{side.data}; }),
-      stages(tableau.n_stages()) {
+      natural_inflow(what, faces, settings.bounds), stages(tableau.n_stages()) {
   const Problem &problem = what.problem;
   const auto is_unsteady = [](const BoundaryCondition &side) {
     return side.data.depends_on(Variable::t);
@@ -58,7 +60,8 @@ void StageBoundaries<Number>::begin_step(State<Number> &state, Number step, bool
     }
   }
   for (BoundaryValues<Number> &stage : stages) {
-    stage.share.clear();
+    stage.share.assign(diffusion_takes_all ? stage.data.size() : 0, 0.);
+    add(-1., stage.data, stage.share);
     for (std::size_t i = 0; i < stage.data.size() && settings.bounds; ++i)
       if (kinds[i] == BoundaryKind::dirichlet)
         stage.data[i] = smaller<Number>(larger<Number>(stage.data[i], settings.bounds->low),
@@ -116,6 +119,13 @@ template <class Number>
 void StageBoundaries<Number>::share_total_flux(int stage, Number time, const Vector<Number> &u) {
   stages[stage].share = convective_flux->at(time, &u)[0];
   add(-1., stages[stage].data, stages[stage].share);
+}
+
+template <class Number>
+void StageBoundaries<Number>::follow_inflow(int stage, Number time, Vector<Number> &u,
+                                            const Range &range) {
+  if (natural_inflow.is_needed())
+    stages[stage].inflow_gap = natural_inflow.gaps(time, stages[stage].data, u, range);
 }
 
 template <class Number>

@@ -44,6 +44,29 @@ TEST(Characteristic, KeepsAConstantThatFlowsInOnAnyMesh) {
     }
 }
 
+TEST(Characteristic, KeepsAConstantOnCurvedCellsOverManySteps) {
+  for (const char *variant :
+       {"", "Step=1e-5 | End=0.01", "Degree=3 | Step=0.3 | End=1",
+        "@disc_quads_0.5 | Step=1e-5 | End=0.01",
+        "Dimension=3 | @ball | Velocity=-0.6; 0.9; 0.2 | Step=1e-4 | End=0.01"})
+    EXPECT_LT(
+        run(characteristic, stored_case("wrong/characteristic_on_curved_triangles") << variant)
+            .at("linf"),
+        1e-10)
+        << variant;
+}
+
+TEST(Characteristic, ErrorVariesSmoothlyWithTheStep) {
+  for (const char *variant :
+       {"", "Degree=3", "Dimension=2 | Velocity=1; 0 | Cells=10,2 | Periodic=y"}) {
+    const auto rows =
+        study(characteristic, stored_case("wrong/characteristic_at_half_courant") << variant);
+    const double between = (rows[0].at("l2") + rows[2].at("l2")) / 2;
+    EXPECT_NEAR(rows[1].at("l2"), between, 0.1 * between) << variant;
+    EXPECT_LT(between, 4e-6);
+  }
+}
+
 TEST(Characteristic, ConvergesWithAReactionAndEachPenaltyMethod) {
   for (const std::string method : {"SIPG", "IIPG", "NIPG", "OBB"}) {
     const Keys keys =

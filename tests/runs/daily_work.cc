@@ -40,6 +40,21 @@ TEST(Adaptivity, FollowsAPulseInEveryApplicationAndDimension) {
     }
 }
 
+TEST(Adaptivity, MeetsAFrontThatEnters) {
+  for (const Application application : all_applications)
+    for (const char *variant : {"", "Total flux=left: exact", "Degree=1",
+                                "Dimension=2 | Velocity=1; 0 | Cells=8,1 | Upper corner=1, 1/8 | "
+                                "Periodic=y | Levels=2"}) {
+      const Keys keys = stored_case("wrong/entering_front_adaptive") << variant;
+      const Results adapted = run(application, keys);
+      const Results uniform =
+          run(application, keys << "Levels=0 | Global refinements=" +
+                                       keys.parameters().get("Adaptivity/Levels"));
+      EXPECT_LT(adapted.at("l2"), 1.2 * uniform.at("l2")) << int(application) << variant;
+      EXPECT_LT(adapted.at("dofs"), uniform.at("dofs"));
+    }
+}
+
 TEST(Adaptivity, KeepsItsLimitsAndCoarsens) {
   const Keys keys = "Cells=8 | Degree=1 | Velocity=1; 0.5 | Dirichlet=all: 0 | Initial "
                     "value=(x-0.5)^2 + (y-0.5)^2 < 0.04 | Levels=3";
@@ -65,10 +80,8 @@ TEST(Adaptivity, ConservesOnCurvedCellsAndSimplices) {
 }
 
 void expect_within_bounds(double low, double high) {
-  const std::vector<double> minima = column("history.csv", "min");
-  const std::vector<double> maxima = column("history.csv", "max");
-  EXPECT_GE(*std::min_element(minima.begin(), minima.end()), low - 1e-12);
-  EXPECT_LE(*std::max_element(maxima.begin(), maxima.end()), high + 1e-12);
+  EXPECT_GE(range_of_history().first, low - 1e-12);
+  EXPECT_LE(range_of_history().second, high + 1e-12);
 }
 
 TEST(Bounds, LeVequesBodiesStayWithin) {
@@ -93,6 +106,23 @@ TEST(Bounds, HoldAtShocks) {
       expect_within_bounds(-0.5, 1);
       EXPECT_LT(mass_imbalance(), 1e-13);
     }
+}
+
+TEST(Bounds, HoldThroughRefinement) {
+  for (const Keys &variant :
+       {Keys(""), Keys("Cell type=simplex"), Keys("Element=Q | Degree=3"),
+        Keys("Dimension=3 | Velocity=1; 0.5; 0 | Periodic=x,y,z | Cells=3 | Levels=1"),
+        Keys("@disc_quads_0.5 | Periodic= | Neumann=all: 0 | Levels=1 | End=0.1")}) {
+    run(rk3, stored_case("wrong/bounds_with_adaptivity") << variant);
+    expect_within_bounds(0, 1);
+  }
+}
+
+TEST(Bounds, FarFromTheSolutionDoNotShortenTheStep) {
+  for (const char *bounds : {"", "Bounds=0, 1e4", "Bounds=-1e30, 2"})
+    EXPECT_EQ(run(rk3, stored_case("wrong/wide_bounds") << bounds).at("steps"), 11);
+  run(rk3, stored_case("wrong/wide_bounds") << "Initial value=2*(x < 0.4) | End=0.2");
+  expect_within_bounds(0, 1e30);
 }
 
 TEST(Bounds, KeepTheFullOrder) {

@@ -56,6 +56,34 @@ TEST(Ranks, DoNotMatterForAnyMethod) {
                       "solution=cos(x-t) | Total flux=left: exact | Neumann=right: exact");
 }
 
+TEST(Ranks, DoNotMatterWhereTheFlowEntersThroughNeumannSides) {
+  for (const Application application : all_applications)
+    expect_same_on_all_rank_counts(application,
+                                   stored_case("wrong/neumann_inflow")
+                                       << "Cells=5 | Velocity=1; 0.4 | End=0.2 | Levels=1");
+}
+
+/// A receive that takes any message would catch the first one that Plume sent there.
+TEST(Ranks, TheCallersMessagesAreLeftAlone) {
+  const Communicator world(MPI_COMM_WORLD);
+  std::array<double, 1000> received{};
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Irecv(received.data(), received.size(), MPI_DOUBLE, MPI_ANY_SOURCE, MPI_ANY_TAG,
+            MPI_COMM_WORLD, &request);
+  Case()
+      .set("Problem/Initial value", "x")
+      .set("Problem/Velocity", "1; 1")
+      .set("Mesh/Periodic", "x, y")
+      .set("Time/End", "0.01")
+      .set("Output/Interval", "none")
+      .set("Output/Directory", scratch_path("library"))
+      .run(imex);
+  const double message = 42;
+  MPI_Send(&message, 1, MPI_DOUBLE, (world.rank() + 1) % world.size(), 0, MPI_COMM_WORLD);
+  MPI_Wait(&request, MPI_STATUS_IGNORE);
+  EXPECT_EQ(received[0], message);
+}
+
 TEST(Ranks, DoNotMatterWhenFeetLandFarAway) {
   expect_same_on_all_rank_counts(characteristic,
                                  "<examples/rotating_hill.prm | Cells=12 | Degree=2 | Step=pi/2 | "

@@ -62,6 +62,17 @@ Results run(Application application, const Keys &keys, MPI_Comm comm) {
   return study(application, keys, comm).back();
 }
 
+std::string messages(Application application, const Keys &keys) {
+  testing::internal::CaptureStderr();
+  try {
+    Console console(true);
+    run_study(application, keys.parameters(), Mode::overwrite, MPI_COMM_WORLD, console);
+  } catch (const std::exception &error) {
+    ADD_FAILURE() << error.what();
+  }
+  return testing::internal::GetCapturedStderr();
+}
+
 std::string refusal(Application application, const Keys &keys) {
   try {
     Console silent(false);
@@ -110,6 +121,22 @@ double mass_imbalance() {
         largest);
   }
   return largest;
+}
+
+std::pair<double, double> range_of_history() {
+  const std::vector<double> minima = column("history.csv", "min");
+  const std::vector<double> maxima = column("history.csv", "max");
+  return {*std::min_element(minima.begin(), minima.end()),
+          *std::max_element(maxima.begin(), maxima.end())};
+}
+
+double total_correction() {
+  const std::vector<double> times = column("history.csv", "time");
+  const std::vector<double> rates = column("history.csv", "correction");
+  double sum = 0;
+  for (std::size_t i = 1; i < times.size(); ++i)
+    sum += (times[i] - times[i - 1]) * std::abs(rates[i]);
+  return sum;
 }
 
 testing::AssertionResult mentions(const std::string &message,

@@ -15,6 +15,8 @@ inline constexpr Application imex = Application::ldg_imex;
 inline constexpr Application characteristic = Application::characteristic;
 inline constexpr Application interior_penalty = Application::interior_penalty;
 
+inline const std::vector<Application> all_applications{rk3, imex, interior_penalty, characteristic};
+
 std::string source_path(const std::string &name);
 std::string mesh_path(const std::string &name);
 /// In a directory of this process, which is removed at the end.
@@ -39,6 +41,8 @@ std::vector<Results> study(Application application, const Keys &keys,
                            MPI_Comm comm = MPI_COMM_WORLD);
 /// The last run of the study.
 Results run(Application application, const Keys &keys, MPI_Comm comm = MPI_COMM_WORLD);
+/// What a run says on standard error.
+std::string messages(Application application, const Keys &keys);
 /// The message of the InputError that a check of the input throws, or "accepted".
 std::string refusal(Application application, const Keys &keys);
 
@@ -57,5 +61,15 @@ testing::AssertionResult mentions(const std::string &message,
 
 /// Calls `work` on the first n ranks, with their communicator.
 void on_ranks(int n, const std::function<void(MPI_Comm)> &work);
+
+/// The file of that name in tests/cases/.
+inline Keys stored_case(const std::string &name) {
+  return "<../tests/cases/" + name + ".prm";
+}
+
+/// The least and the greatest value of u in the last run's history.
+std::pair<double, double> range_of_history();
+/// The sum over the last run's steps of the magnitude of the mass that corrections added.
+double total_correction();
 
 } // namespace plume::test

@@ -35,7 +35,7 @@ public:
   void set_exposure(const Exposure &exposure, const Transfer &transfer, double time);
 
   /// u holds a guess. `carried_out` is what the transfer has taken through each patch. Returns what
-  /// diffusion takes, over all ranks.
+  /// diffusion takes through each, and then the solver's correction, over all ranks.
   std::vector<double> solve(double time, const Vector<double> &known, Vector<double> &u,
                             const std::vector<double> &carried_out);
 

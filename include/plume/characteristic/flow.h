@@ -22,6 +22,8 @@ public:
   /// Flow enters where V.n is below minus this share of |V|; elsewhere the side is a wall or
   /// outlet.
   static constexpr double grazing = 1e-7;
+  /// That share of |V|.
+  static Expression grazing_speed(const Problem &problem);
 
   struct Track {
     /// Not wrapped, and continued outside the domain.

@@ -17,8 +17,10 @@ public:
     Vector<double> values;
     /// What has left through each patch, less what has entered, over all ranks.
     std::vector<double> outflow;
-    /// What had to be added to the cells to close the balance, relative to the integral of |u|.
+    /// The mass that had to be added to the cells to close the balance, and its share of the
+    /// integral of |u|.
     double correction;
+    double relative_correction;
   };
   /// Moves one field or two, and conserves their mass to round-off. The first gets the inflow data
   /// of a step that ends at `time`, if that is given.
@@ -44,13 +46,27 @@ private:
     std::vector<Flow::Track> tracks;
     /// Each with V.n and the step.
     std::vector<double> weights;
+    /// Around the feet of all that leaves.
+    BoundingBox reach;
+  };
+  /// The upstream cells that drain through one face, and the volume that passes it.
+  struct Drain {
+    int patch;
+    double volume;
+    std::vector<int> cells;
   };
   std::vector<OutflowFace> track_outflow(Flow &flow, double time, double speed) const;
   void add_part(int cell, const Cutter::Part &part);
   void add_outflow(const OutflowFace &face);
   void add_to_functional(bool leaves, int patch, int upstream_cell, const Point &x, double weight);
+  void set_cell_mass(int cell);
+  /// A bound on the error of the quadrature of each patch's outflow. Upstream cells lie `stride`
+  /// apart in `values`. Collective.
+  std::vector<double> outflow_uncertainty(const double *values, std::size_t stride) const;
   void close_balance(const Vector<double> &u, std::vector<double> &entering,
-                     std::vector<double> &leaving, Result &result) const;
+                     std::vector<double> &leaving, const std::vector<double> &uncertainty,
+                     Result &result) const;
+  const Mass<double> &mass() const { return own_mass ? *own_mass : space.mass; }
 
   const Space<double> &space;
   const Problem &problem;
@@ -59,6 +75,14 @@ private:
   Inflow inflow;
   /// The weights of an upstream cell's coefficients in what leaves, or enters, through a patch.
   std::map<std::tuple<bool, int, int>, std::vector<double>> functionals;
+  std::vector<Drain> drains;
+  /// The volume that the cells' points and the outflow's leave unaccounted for.
+  double lost_volume = 0;
+  /// Unless the mesh is affine, the mass matrix under the transfer's own points. With any other,
+  /// a vanishing step would not be the identity.
+  std::optional<Mass<double>> own_mass;
+  Matrix<double> cell_mass;
+  std::map<int, Matrix<Simd>> mass_blocks;
   std::vector<double> shape_values;
 };
 

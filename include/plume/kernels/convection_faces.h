@@ -24,6 +24,7 @@ private:
   void upwind_uniformly(int b, const Vec<P> &velocity, const Vector<Number> &u);
   void tabulate_traces(const Space<Number> &space);
 
+  const Problem &problem;
   const Scheme &scheme;
   int dim;
   FacePoints<Number> faces;

@@ -12,6 +12,8 @@ struct BoundaryValues {
   std::vector<Number> data;
   /// Where the total flux is given: the part D grad u . n that the diffusion term carries.
   std::vector<Number> share;
+  /// On Neumann and Robin sides: the value that the flow brings in, less the inner one.
+  std::vector<Number> inflow_gap{};
 };
 
 /// A factor on D at the quadrature points of each owned cell and of each face.
@@ -26,6 +28,10 @@ template <class Number>
 struct Stage {
   const std::vector<Number> *data() const { return boundary ? &boundary->data : nullptr; }
   const std::vector<Number> *share() const { return boundary ? &boundary->share : nullptr; }
+  /// What convection needs on such a side besides the data.
+  const std::vector<Number> *for_convection(BoundaryKind kind) const {
+    return kind == BoundaryKind::total_flux || !boundary ? share() : &boundary->inflow_gap;
+  }
 
   Number time = 0.;
   /// Null stands for zero data, under which diffusion is linear.

@@ -69,10 +69,10 @@ public:
   }
 
   /// Dirichlet:      Godunov's flux with g outside, which ignores g where the flow leaves
-  /// Neumann, Robin: F(u).n
-  /// total flux:     g + N, with N the share that diffusion takes back. Without diffusion,
+  /// Neumann, Robin: Godunov's flux with u + `extra` outside
+  /// total flux:     g + `extra`, the share that diffusion takes back. Without diffusion,
   ///                 F(u).n where the flow leaves.
-  void boundary(int patch, const Evaluate &evaluate, const T *inner, const T *g, const T *share,
+  void boundary(int patch, const Evaluate &evaluate, const T *inner, const T *g, const T *extra,
                 T *result);
 
 private:
@@ -94,6 +94,7 @@ private:
   int n;
   std::vector<Walk> walks;
   std::vector<T> trial;
+  std::vector<T> outside;
 };
 
 } // namespace plume

@@ -40,6 +40,8 @@ struct BoundaryCondition {
   Expression data;
   /// The a of D grad u . n + a u = g; zero for the other kinds.
   Expression coefficient;
+  /// grad u . n of the fluid that enters through a Neumann side where D is zero.
+  Expression slope;
 };
 
 /// u_t + div F(u, x, t) = div(D(x, t) grad u) + s(u, x, t).

@@ -45,7 +45,11 @@ private:
   std::unique_ptr<Space<Number>> make_space(const std::shared_ptr<const Mesh> &mesh) const;
   Vector<Number> initial_value(const Space<Number> &on) const;
   /// Null if no cell wants to change.
-  std::unique_ptr<Space<Number>> adapted(const Space<Number> &old, Vector<Number> &u) const;
+  std::unique_ptr<Space<Number>> adapted(const Space<Number> &old,
+                                         const std::vector<Change> &changes) const;
+  Outlook outlook();
+  void move_to(std::unique_ptr<Space<Number>> next);
+  void note_range();
   void check_penalty() const;
 
   const Settings &settings;

@@ -23,10 +23,10 @@ class ImplicitSolver {
 public:
   ImplicitSolver(const Discretization<double> &what, double relative_tolerance, Effort &spent);
 
-  /// u holds a guess. The stage's budget matches the change in mass to round-off, whatever the
-  /// tolerance. A stage without a budget is a draft: it only gains six digits.
-  void solve(const Stage<double> &stage, double factor, const Vector<double> &known,
-             Vector<double> &u);
+  /// u holds a guess. Returns the mass, over all ranks, that had to be added after the iteration to
+  /// match the stage's budget. A stage without a budget is a draft: it only gains six digits.
+  double solve(const Stage<double> &stage, double factor, const Vector<double> &known,
+               Vector<double> &u);
 
   /// Takes another matrix for M, or notes that the stages' weights have changed.
   void reset(const Mass<double> &new_mass) {
@@ -35,8 +35,10 @@ public:
   }
 
 private:
-  void conserve(const Stage<double> &stage, double factor, const Vector<double> &known,
-                Vector<double> &u);
+  double conserve(const Stage<double> &stage, double factor, const Vector<double> &known,
+                  Vector<double> &u);
+  /// This rank's rates of outflow through each patch.
+  std::vector<double> outflow(Stage<double> stage, Vector<double> &u);
 
   const Discretization<double> setting;
   const Space<double> &space;
@@ -49,6 +51,8 @@ private:
   std::optional<Operator<double>> symmetric_diffusion;
   std::optional<Preconditioner> preconditioner;
   Krylov krylov;
+  /// cell_magnitudes() of the solution, one pack a batch.
+  std::vector<Simd> magnitudes;
 };
 
 /// The extreme eigenvalues of -M^-1 R' for a symmetric diffusion method.

@@ -18,11 +18,19 @@ struct AdaptivitySettings {
   int base_level = 0;
 };
 
+/// What is to come before the next adaptation.
+struct Outlook {
+  /// For each owned cell, the jumps that boundary data will cause; or empty.
+  std::vector<double> from_data;
+  /// How many cells a feature may cross.
+  int reach = 1;
+};
+
 /// Each owned cell's wish. The indicator is the largest root mean square jump of u on the faces of
-/// the cell and of its neighbours, so that a feature stays in fine cells while it moves on.
+/// the cells within reach, so that a feature stays in fine cells while it moves on.
 template <class Number>
 std::vector<Change> mark_cells(const Space<Number> &space, Vector<Number> &u,
-                               const AdaptivitySettings &settings);
+                               const AdaptivitySettings &settings, const Outlook &outlook);
 
 /// The L2 projection onto a mesh whose cells differ by at most one level, in any partition.
 template <class Number>

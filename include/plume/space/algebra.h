@@ -56,6 +56,16 @@ Number square_norm(const Space<Number> &space, const Mass<Number> &mass, const V
   return space.mesh.comm.sum(sum_of_lanes(sum));
 }
 
+/// The function that is, on each cell, the sum of the magnitudes of v's coefficients. Mass that is
+/// added in proportion to it leaves v alone where it is zero.
+inline Vector<double> cell_magnitudes(const Space<double> &space, const Vector<double> &v) {
+  Vector<double> result = space.make_vector();
+  for (std::size_t first = 0; first < space.n_owned_packs(); first += space.n)
+    for (int i = 0; i < space.n; ++i)
+      result[first] += magnitude(v[first + i]);
+  return result;
+}
+
 /// Coefficients in [-1, 1) that depend on the seed and the cell, not on the rank.
 template <class Number>
 Vector<Number> random_vector(const Space<Number> &space, std::uint64_t seed) {

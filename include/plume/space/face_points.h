@@ -59,6 +59,8 @@ public:
   void values(const Batch &batch, int side, const Vector<Number> &v, P *result) const {
     shapes(batch.sides[side]).values.apply(gather(batch, side, v), result);
   }
+  /// On a batch of interior faces.
+  P mean_square_jump(const Batch &batch, const Vector<Number> &v) const;
   /// Lets `contribute` add to one side's coefficients in v.
   template <class Contribute>
   void add(const Batch &batch, int side, Vector<Number> &v, const Contribute &contribute) const {
@@ -95,6 +97,7 @@ private:
   std::vector<std::optional<Shapes<Number>>> tables;
   Metrics<P> metrics;
   mutable std::vector<P> scratch;
+  mutable std::vector<P> traces;
 };
 
 /// A face's reference point in one of its cells. If `inside`, it moves slightly off the face.

@@ -16,7 +16,9 @@ class Limiter {
 public:
   using P = Pack<Number>;
 
-  Limiter(const Space<Number> &functions, const Range &limits);
+  /// `before_refining` adds the quadrature points of each cell's children, whose means then keep
+  /// the bounds.
+  Limiter(const Space<Number> &functions, const Range &limits, bool before_refining = false);
 
   /// The weight of a face in a positive rule that is exact for the element.
   static double face_weight(const Element &element);
@@ -30,8 +32,8 @@ private:
   const Space<Number> &space;
   Range bounds;
   FacePoints<Number> faces;
-  Quadrature<Number> lattice;
-  Shapes<Number> at_lattice;
+  /// The other points, each set with its size.
+  std::vector<std::pair<Table<Number>, int>> point_sets;
   /// Of each cell's values on its faces: the least, the greatest, and the sum of the faces' means.
   struct Seen {
     P least, greatest, sum;

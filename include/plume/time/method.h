@@ -9,6 +9,11 @@ struct Range {
   double high = 0;
 };
 
+/// What a departure from the bounds is measured against: their width, unless u is far smaller.
+inline double scale_within(const Range &bounds, const Range &of_u) {
+  return std::min(bounds.high - bounds.low, std::max(std::abs(of_u.low), std::abs(of_u.high)));
+}
+
 enum class StageBoundary { reference, exact, rk };
 
 /// All that the next step depends on. A checkpoint holds it, and adaptation transfers it.
@@ -46,6 +51,8 @@ template <class Number>
 struct StepResult {
   /// This rank's mean rates of outflow through each patch, and then of the source.
   std::vector<Number> budget;
+  /// The mean rate, over all ranks, at which mass was added to make its change match the budget.
+  double correction = 0;
   /// How far a cell mean lies outside the bounds.
   double excess = 0;
 };
@@ -63,6 +70,8 @@ public:
   virtual double stable_step(const State<Number> &state) = 0;
   /// A stable step that is also accurate.
   virtual double automatic_step(const State<Number> &state) = 0;
+  /// The largest speed over the width of a cell.
+  virtual double crossing_rate(const State<Number> &state) = 0;
   /// Throws an InputError if the method cannot take this step from that time.
   virtual void check_step(double /*time*/, double /*step*/) {}
   /// Changes the state's fields and records, but not its clock.

@@ -22,6 +22,9 @@ public:
 
   double stable_step(const State<Number> &state) override;
   double automatic_step(const State<Number> &state) override;
+  double crossing_rate(const State<Number> &state) override {
+    return control().waves.at(state.time.hi, wave_range(state)).of_face;
+  }
   StepResult<Number> advance(State<Number> &state, Number step) override;
 
 private:
@@ -35,8 +38,9 @@ private:
   /// Evaluates E on stage i - 1 and, in the same pass, sums all of stage i that is known.
   void explicit_part(int i, const Stage<Number> &stage, Number step, const Vector<Number> &start,
                      Vector<Number> &last, Vector<Number> &sum);
-  void implicit_part(int i, const Stage<Number> &stage, Number factor, const Vector<Number> &known,
-                     Vector<Number> &solution);
+  /// Returns the rate of the solver's correction.
+  double implicit_part(int i, const Stage<Number> &stage, Number factor,
+                       const Vector<Number> &known, Vector<Number> &solution);
 
   const Discretization<Number> setting;
   const Space<Number> &space;

@@ -1,7 +1,6 @@
 #pragma once
 
-#include <plume/time/boundary_data.h>
-#include <plume/time/method.h>
+#include <plume/time/natural_inflow.h>
 #include <plume/time/tableau.h>
 
 namespace plume {
@@ -28,6 +27,9 @@ public:
   void share_total_flux(int stage, Number time, const Vector<Number> &u);
   bool can_share() const { return convective_flux.has_value(); }
 
+  /// Sets what flows in through Neumann and Robin sides, from the stage's u. Collective.
+  void follow_inflow(int stage, Number time, Vector<Number> &u, const Range &range);
+
   /// `range` widened by this rank's Dirichlet data.
   Range with_data(Range range, Number time);
 
@@ -43,8 +45,11 @@ private:
   const Tableau &tableau;
   const TimeSettings &settings;
   bool implicit;
+  /// Without convection, diffusion carries all of a total flux.
+  bool diffusion_takes_all;
   FacePoints<Number> faces;
   BoundaryData<Number> data;
+  NaturalInflow<Number> natural_inflow;
   /// g, g' and g''; absent if the data is steady.
   std::optional<BoundaryData<Number>> derivatives;
   std::optional<BoundaryData<Number>> convective_flux;

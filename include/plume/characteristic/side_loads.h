@@ -1,0 +1,35 @@
+#pragma once
+
+#include <plume/time/natural_inflow.h>
+
+#include <set>
+
+namespace plume {
+
+/// What the sides put in that neither the paths nor diffusion bring: the pull of a Neumann or Robin
+/// condition on the fluid that enters, and without diffusion a total flux where none enters.
+class SideLoads {
+public:
+  SideLoads(const Discretization<double> &setting, const std::optional<Range> &bounds);
+
+  /// Before and after the transfer. Both add this rank's amount for each patch to `entered`.
+  void add_before(State<double> &state, double step, std::vector<double> &entered);
+  void add_after(double time, double step, Vector<double> &u, std::vector<double> &entered);
+
+private:
+  /// Adds the amounts per area, which are given at the boundary's points.
+  void add(const std::vector<double> &amounts, double factor, Vector<double> &u,
+           std::vector<double> &entered);
+
+  const Space<double> &space;
+  FacePoints<double> faces;
+  NaturalInflow<double> natural_inflow;
+  std::optional<BoundaryData<double>> data;
+  /// The total flux where nothing flows in.
+  std::optional<BoundaryData<double>> still_flux;
+  std::set<int> batches_at_sides;
+  /// Zero between calls.
+  Vector<double> weak;
+};
+
+} // namespace plume

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <plume/time/boundary_data.h>
+#include <plume/time/method.h>
+
+namespace plume {
+
+/// The value that the flow brings in through a Neumann or Robin side. With the inner trace alone, a
+/// cell would extrapolate its own polynomial for ever. So the value differs from the trace by a
+/// multiple of the condition's residual, which vanishes for the true solution:
+///   u_out = u - l (D grad u . n + a u - g) / (n.D n + a l).
+/// In 1D, l = h / (k + 1)^2 makes the trace obey the equation with the condition's own slope. Below
+/// a cell Peclet number of 1, l falls in proportion, as diffusion then holds the condition.
+template <class Number>
+class NaturalInflow {
+public:
+  using P = Pack<Number>;
+  using Values = std::vector<Number>;
+
+  /// Collective.
+  NaturalInflow(const Discretization<Number> &setting, const FacePoints<Number> &boundary_faces,
+                const std::optional<Range> &limits);
+
+  /// Whether the flow may ever enter through such a side, on any rank.
+  bool is_needed() const { return needed; }
+
+  /// u_out - u at the boundary's points, for the data g and a solution with this range. Collective.
+  const Values &gaps(Number time, const Values &g, Vector<Number> &u, const Range &range) {
+    return evaluate(time, g, u, range, {});
+  }
+  /// That times the depth of the fluid that enters over a step. The depth is capped, so that added
+  /// to the cells in one go it takes the trace no further than to u_out.
+  const Values &amounts(Number time, Number step, const Values &g, Vector<Number> &u,
+                        const Range &range) {
+    return evaluate(time, g, u, range, step);
+  }
+
+private:
+  const Values &evaluate(Number time, const Values &g, Vector<Number> &u, const Range &range,
+                         std::optional<Number> step);
+  void add_batch(std::size_t index, const Values &g, const Vector<Number> &u,
+                 std::optional<Number> step);
+  void measure_jumps(Vector<Number> &u);
+  P roughness(const typename FacePoints<Number>::Batch &batch, const P *modes) const;
+
+  const Space<Number> &space;
+  const FacePoints<Number> &faces;
+  std::optional<Range> bounds;
+  bool needed = false;
+  /// The batches of faces through which the flow may enter, and |K| / |f| for each.
+  std::vector<int> batches;
+  std::vector<P> widths;
+  /// For each of them: F'.n, a, the slope to take without diffusion, and D n.
+  std::map<int, Field<P>> formulas;
+  std::vector<int> blocks;
+  /// How many of those faces each cell has.
+  std::vector<int> n_feeding_faces;
+  /// The interior faces of those batches' cells; absent in 1D.
+  std::optional<FacePoints<Number>> inner_faces;
+  /// For each cell, the largest mean square jump on those.
+  std::vector<double> jumps;
+  double span_of_u = 0;
+  std::vector<P> scratch;
+  Values result;
+};
+
+} // namespace plume
