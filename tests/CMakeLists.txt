@@ -30,9 +30,9 @@ function(plume_test_on_ranks name ranks filter)
 endfunction()
 
 # A test for each suite, since a process takes long to start. The slowest come first.
-set(suites ImexTables.Table3 ImexTables.Table2 Characteristic Examples Boundaries Meshes Convergence
+set(suites ImexTables.Table3 ImexTables.Table2 Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
   Rk3Tables AutomaticStep Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
-  Bounds Input Failures Checkpoints)
+  Bounds Balance GmshFiles Input Failures Checkpoints)
 set(listed "Full*:Ranks.*")
 foreach(suite ${suites})
   set(filter ${suite})
@@ -49,7 +49,7 @@ plume_test_on_ranks(EnginesOnThreeRanks 3 Engines.*)
 plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)
 plume_test_on_ranks(AdaptivityOnTwoRanks 2 Adaptivity.Hill*)
 
-foreach(topic command_line restart pictures)
+foreach(topic command_line restart pictures files)
   plume_test(Commands.${topic} 2 COMMAND ${PLUME_PYTHON} -m pytest -q -p no:cacheprovider
     ${CMAKE_CURRENT_SOURCE_DIR}/commands/test_${topic}.py)
 endforeach()

@@ -3,6 +3,7 @@
 import argparse
 import base64
 import csv
+import os
 import sys
 import zlib
 from pathlib import Path
@@ -17,6 +18,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 NORMS = {"l1": "$L^1$", "l2": "$L^2$", "linf": r"$L^\infty$", "h1": "$H^1$", "energy": "energy",
          "paper_error": "paper's measure"}
+# By this, a later run knows the pictures that it may remove.
+MARK = "plume-plot"
 VTK_LINE, VTK_QUADRILATERAL = 68, 70
 
 
@@ -69,12 +72,13 @@ def draw_curves(axes: Any, columns: dict[str, Array], along: str, names: list[st
     for name in names:
         axes.plot(columns[along][first:], columns[name][first:], label=name)
     axes.set_xlabel(along)
-    axes.legend()
+    for label in axes.legend().get_texts():
+        label.set_parse_math(False)
 
 
 def draw_history(path: Path, figure: Figure) -> bool:
     history = read_columns(path)
-    rates = ["source"] + [name for name in history if name.startswith("flux_")]
+    rates = ["source"] + [name for name in history if name.startswith("flux_") or name == "correction"]
     for axes, names in zip(figure.subplots(2, 2).flat, (["mass"], ["l2_norm"], ["min", "max"], rates)):
         draw_curves(axes, history, "time", names)
     return True
@@ -136,6 +140,29 @@ def draw_solution(path: Path, figure: Figure) -> bool:
     return True
 
 
+def is_own_picture(path: Path) -> bool:
+    """Those of release 1.0 bear no mark, but have their own resolution or page size."""
+    if not path.is_file() or path.is_symlink():
+        return False
+    data = path.read_bytes()
+    has_old_size = (b"pHYs\0\0\x12\x74" in data or b"/MediaBox [ 0 0 576 396 ]" in data
+                    or (b"/MediaBox [ 0 0 460.8 " in data and b"460.8 345.6" not in data))
+    is_old_directory = not path.with_name(".plume-files").exists()
+    return MARK.encode() in data or (is_old_directory and b"Matplotlib" in data and has_old_size)
+
+
+def save(figure: Figure, target: Path) -> None:
+    """An older picture stays until this one is whole."""
+    kind = target.suffix[1:]
+    draft = target.with_name(f".{target.name}.{os.getpid()}")
+    try:
+        figure.savefig(draft, format=kind, dpi=120,
+                       metadata={"Software" if kind == "png" else "Creator": MARK})
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 PICTURES: list[tuple[str, str, Callable[[Path, Figure], bool]]] = [
     ("errors.csv", "convergence", draw_convergence), ("history.csv", "history", draw_history),
     ("probes.csv", "probes", draw_probes), ("line.csv", "line", draw_line),
@@ -150,6 +177,10 @@ def main() -> None:
     present = [picture for picture in PICTURES if (options.directory / picture[0]).is_file()]
     if not present:
         parser.error(f"{options.directory} holds no results of Plume")
+    for _, name, _ in present:
+        target = options.directory / f"{name}.{options.format}"
+        if os.path.lexists(target) and not is_own_picture(target):
+            parser.error(f"it would replace {target}, which it did not draw. Move that file")
     for source, name, draw in present:
         figure = Figure(figsize=(8, 5.5) if name == "history" else (6.4, 4.4), layout="constrained")
         try:
@@ -159,7 +190,7 @@ def main() -> None:
             parser.error(f"cannot read {options.directory / source}: {error}")
         target = options.directory / f"{name}.{options.format}"
         try:
-            figure.savefig(target, dpi=120)
+            save(figure, target)
         except OSError as error:
             parser.exit(1, f"plume-plot: cannot write {target}: {error.strerror}\n")
         print(target)

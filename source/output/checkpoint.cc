@@ -85,7 +85,6 @@ void Checkpoint::write(const std::string &path, const Space<Number> &space,
       space.read(state.fields.at(names[f]), cell, &values[(cell * names.size() + f) * space.n]);
   }
 
-  const std::string draft = path + ".partial";
   std::optional<OutputFile> file;
   std::uint32_t checksum = 0;
   const auto append = [&](std::string_view bytes) {
@@ -93,16 +92,14 @@ void Checkpoint::write(const std::string &path, const Space<Number> &space,
     checksum = extend_checksum(checksum, bytes);
   };
   mesh.comm.on_root([&] {
-    file.emplace(draft);
+    file.emplace(path);
     append(header + '\n');
   });
   stream_to_root(mesh.comm, ids, append);
   stream_to_root(mesh.comm, values, append);
   mesh.comm.on_root([&] {
     file->write(bytes_of(std::vector{checksum}));
-    file->flush(true);
-    if (std::rename(draft.c_str(), path.c_str()) != 0)
-      throw RunError("cannot replace " + path + ": " + std::strerror(errno));
+    file->finish(true);
   });
 }
 

@@ -91,25 +91,36 @@ void write_piece(const Space<Number> &space, const Vector<Number> &u, const std:
   file.write("</Cells>\n<PointData Scalars=\"u\">\n");
   write_array(file, R"(type="Float64" Name="u")", values);
   file.write("</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n");
-  file.flush();
+  file.finish();
 }
 
 } // namespace
+
+std::string snapshot_stem(int index) {
+  return fmt::format("solution-{:04}", index);
+}
+
+std::string snapshot_name(int index, int n_ranks) {
+  return snapshot_stem(index) + (n_ranks == 1 ? ".vtu" : ".pvtu");
+}
+
+std::string snapshot_piece(int index, int rank, int n_ranks) {
+  return n_ranks == 1 ? snapshot_name(index, 1)
+                      : fmt::format("{}.{}.vtu", snapshot_stem(index), rank);
+}
 
 template <class Number>
 std::string write_snapshot(const Space<Number> &space, const Vector<Number> &u,
                            const std::string &directory, int index) {
   const Communicator &comm = space.mesh.comm;
-  const std::string stem = fmt::format("solution-{:04}", index);
-  const auto piece = [&](int rank) {
-    return comm.size() == 1 ? stem + ".vtu" : fmt::format("{}.{}.vtu", stem, rank);
-  };
+  std::string name = snapshot_name(index, comm.size());
+  const auto piece = [&](int rank) { return snapshot_piece(index, rank, comm.size()); };
   comm.together([&] {
     if (space.mesh.n_owned > 0)
       write_piece(space, u, directory + '/' + piece(comm.rank()));
   });
   if (comm.size() == 1)
-    return piece(0);
+    return name;
 
   const std::vector<int> counts = comm.gather(std::vector<int>{space.mesh.n_owned});
   comm.on_root([&] {
@@ -121,9 +132,9 @@ std::string write_snapshot(const Space<Number> &space, const Vector<Number> &u,
     for (int rank = 0; rank < comm.size(); ++rank)
       if (counts[rank] > 0)
         text += fmt::format("<Piece Source=\"{}\"/>\n", piece(rank));
-    write_file(directory + '/' + stem + ".pvtu", text + "</PUnstructuredGrid>\n</VTKFile>\n");
+    write_file(directory + '/' + name, text + "</PUnstructuredGrid>\n</VTKFile>\n");
   });
-  return stem + ".pvtu";
+  return name;
 }
 
 std::string pvd_text(const std::vector<std::pair<double, std::string>> &snapshots) {

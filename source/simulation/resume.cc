@@ -35,7 +35,9 @@ std::map<std::string, std::string> fixed_settings(const Settings &settings) {
   fixed["Time/Order"] = std::to_string(settings.time.order);
   fixed["Discretization/Element"] = settings.element.family == Family::P ? "P" : "Q";
   if (!reader.is_empty("Mesh/File"))
-    fixed["Mesh/File"] = checksum_of_file(mesh_file_path(reader.parameters));
+    fixed["Mesh/File"] =
+        checksum_of_file(mesh_file_path(reader.parameters)) +
+        (settings.mesh_plan.coarse->was_ordered_otherwise ? ", its cells in a new order" : "");
   return fixed;
 }
 
@@ -79,6 +81,15 @@ void check_match(const Checkpoint &checkpoint, const Settings &settings) {
   if (const Quad time = from_exact_text(checkpoint.notes.at("clock")).at(0); settings.end < time)
     settings.reader.fail("Time/End",
                          fmt::format("the checkpoint {} is already at t = {:g}", path, time.hi));
+  for (const Results &run : finished_runs(checkpoint))
+    if (const double end = run.at("time");
+        settings.steady_tolerance ? end > settings.end.hi : end != settings.end.hi)
+      settings.reader.fail(
+          "Time/End",
+          fmt::format(
+              "the study's earlier runs in the checkpoint {} ended at t = {:g}, and one table "
+              "cannot mix end times. Keep that end, or start again with --overwrite",
+              path, end));
 }
 
 } // namespace plume

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include <csignal>
+#include <filesystem>
 
 namespace plume {
 namespace {
@@ -23,12 +24,13 @@ void request_stop() {
 }
 
 template <class Number>
-TimeLoop<Number>::TimeLoop(const Settings &choices, Solver<Number> &solution, Console &speaker,
-                           Effort &spent, Checkpoint::Notes identity,
-                           const Checkpoint::Notes *resumed)
-    : settings(choices), solver(solution), state(solver.state), console(speaker), effort(spent),
-      notes(std::move(identity)), is_resumed(resumed != nullptr), comm(solver.space().mesh.comm),
-      recorder(settings.output, settings.mesh_plan.coarse->boundaries, comm, resumed),
+TimeLoop<Number>::TimeLoop(const Settings &choices, Solver<Number> &solution,
+                           OutputDirectory &place, Console &speaker, Effort &spent,
+                           Checkpoint::Notes identity, const Checkpoint::Notes *resumed)
+    : settings(choices), solver(solution), state(solver.state), directory(place), console(speaker),
+      effort(spent), notes(std::move(identity)), is_resumed(resumed != nullptr),
+      comm(solver.space().mesh.comm),
+      recorder(settings.output, directory, settings.mesh_plan.coarse->boundaries, comm, resumed),
       summary(solver.summary()), early_size(size_of(summary)), last_finite_range(state.range) {}
 
 template <class Number>
@@ -47,23 +49,27 @@ void TimeLoop<Number>::begin() {
                                state.time.hi));
   if (const auto &bounds = settings.time.bounds;
       bounds && std::max(bounds->low - state.range.low, state.range.high - bounds->high) >
-                    1e-12 * (bounds->high - bounds->low))
+                    1e-12 * scale_within(*bounds, state.range))
     console.warn("bounds", "a cell mean of the initial value lies outside the bounds");
   state.records["largest step"] = {0.};
-  record(std::vector<Number>(settings.problem.n_patches() + 1));
+  record({std::vector<Number>(settings.problem.n_patches() + 1)});
   if (settings.output.snapshots) {
     const Timings::Scope scope(effort.timings, "snapshots");
     recorder.add_snapshot(solver.space(), state.u(), state.time.hi);
   }
-  if (settings.output.checkpoint_interval > 0)
+  // The checkpoint of a study's earlier run would not fit this run's history.
+  std::error_code error;
+  if (settings.output.checkpoint_interval > 0 ||
+      comm.any(comm.is_root() &&
+               std::filesystem::exists(checkpoint_path(settings.output.directory), error)))
     write_checkpoint();
 }
 
 template <class Number>
-void TimeLoop<Number>::record(const std::vector<Number> &budget) {
+void TimeLoop<Number>::record(const StepResult<Number> &rates) {
   solver.track_energy();
   const Timings::Scope scope(effort.timings, "history");
-  recorder.add_step(state, summary, budget, solver.probes());
+  recorder.add_step(state, summary, rates, solver.probes());
 }
 
 template <class Number>
@@ -71,7 +77,39 @@ void TimeLoop<Number>::write_checkpoint() {
   const Timings::Scope scope(effort.timings, "checkpoints");
   Checkpoint::Notes all = recorder.flush(true);
   all.insert(notes.begin(), notes.end());
+  comm.on_root([&] { directory.announce("checkpoint.plume"); });
   Checkpoint::write(checkpoint_path(settings.output.directory), solver.space(), state, all);
+}
+
+template <class Number>
+void TimeLoop<Number>::stop_if_asked() {
+  if (!comm.any(stop_requested != 0))
+    return;
+  write_checkpoint();
+  throw RunError(fmt::format(
+      "stopped by a signal at step {}, t = {:g}. A checkpoint is in {}; go on with --resume",
+      state.step, state.time.hi, settings.output.directory));
+}
+
+template <class Number>
+void TimeLoop<Number>::check_correction(double added_mass) {
+  // Beyond this share of the mass, a correction shows in a result's fourth digit.
+  constexpr double harmless_share = 1e-4;
+  // The mass added so far, and the largest that |domain|^(1/2) |u| has been, which bounds the mass.
+  std::vector<Quad> &record = state.records["correction"];
+  record.resize(2);
+  const double size = std::sqrt(solver.space().mesh.volume) * static_cast<double>(summary.l2_norm);
+  record = {record[0] + added_mass, std::max(record[1].hi, size)};
+  if (record[1].hi > 0 && std::abs(record[0].hi) > harmless_share * record[1].hi)
+    console.warn("correction",
+                 fmt::format("by step {}, t = {:g}, a mass of {:.2g} had to be added to close the "
+                             "balance; see the column "
+                             "correction of history.csv. {}",
+                             state.step, state.time.hi, record[0].hi,
+                             settings.traits.stepper == Traits::Stepper::characteristic &&
+                                     settings.time.tolerance < 1e-8
+                                 ? "Refine the mesh, or take a smaller Time/Step"
+                                 : "Take a smaller Solver/Tolerance"));
 }
 
 /// A snapshot between two steps comes from a shorter step aside, so output never changes a run.
@@ -85,6 +123,7 @@ void TimeLoop<Number>::write_snapshots_within(const Quad &until) {
       return;
     if (time.hi <= recorder.last_snapshot_time() + slack)
       continue;
+    stop_if_asked();
     State<Number> aside = state;
     if (time > state.time + slack)
       solver.advance(aside, static_cast<Number>(time - state.time), time);
@@ -172,9 +211,10 @@ bool TimeLoop<Number>::take_step() {
     summary = solver.summary();
   }
   check_growth(static_cast<double>(step));
-  record(result.budget);
+  record(result);
+  check_correction(result.correction * static_cast<double>(step));
   if (const auto &bounds = settings.time.bounds;
-      bounds && result.excess > 1e-12 * (bounds->high - bounds->low))
+      bounds && result.excess > 1e-12 * scale_within(*bounds, state.range))
     console.warn("bounds",
                  fmt::format("a cell mean has left the bounds by {:.2g} at step {}, t = {:g}. The "
                              "limiter conserves mass, so it cannot bring it back",
@@ -203,13 +243,10 @@ Row TimeLoop<Number>::run() {
         !is_over && solver.adapt())
       most_dofs = std::max(most_dofs, solver.space().n_global_dofs());
     const long interval = settings.output.checkpoint_interval;
-    const bool stops = comm.any(stop_requested != 0) && !is_over;
-    if (stops || (interval > 0 && (state.step % interval == 0 || is_over)))
+    if (!is_over)
+      stop_if_asked();
+    if (interval > 0 && (state.step % interval == 0 || is_over))
       write_checkpoint();
-    if (stops)
-      throw RunError(fmt::format(
-          "stopped by a signal at step {}, t = {:g}. A checkpoint is in {}; go on with --resume",
-          state.step, state.time.hi, settings.output.directory));
   }
   const double stepping = watch.seconds();
   if (steady)

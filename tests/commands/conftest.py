@@ -2,6 +2,7 @@
 import csv
 import os
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -40,6 +41,17 @@ def run(application, *arguments, status=0, **options):
                             capture_output=True, text=True, timeout=300)
     assert result.returncode == status, result.stderr
     return result
+
+
+def start_and_wait(words, is_ready):
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    while process.poll() is None and not is_ready():
+        time.sleep(0.001)
+    return process
+
+
+def plot(*arguments):
+    return subprocess.run([BUILD / "bin/plume-plot", *arguments], capture_output=True, text=True)
 
 
 def table(path):

@@ -1,5 +1,4 @@
 import random
-import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -7,7 +6,7 @@ import pytest
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
 
-from conftest import BUILD, run
+from conftest import SOURCE, plot, run
 
 
 @pytest.mark.parametrize("dimension, cells, degree, ranks", [
@@ -37,10 +36,6 @@ def test_vtk_reads_the_polynomial_back(dimension, cells, degree, ranks):
         assert value == pytest.approx((0.1 + x[0] + x[1] / 2 + x[2] / 3) ** degree, abs=1e-10)
 
 
-def plot(*arguments):
-    return subprocess.run([BUILD / "bin/plume-plot", *arguments], capture_output=True, text=True)
-
-
 @pytest.mark.parametrize("keys, suffix, magic", [
     ({"Output/Probes": "0.5, 0.5", "Output/Line": "0, 0; 1, 1"}, "png", b"\x89PNG"),
     ({"Dimension": 1, "Problem/Velocity": 1, "Problem/Exact solution": "sin(x-t)",
@@ -58,3 +53,22 @@ def test_plot_names_what_is_wrong():
     Path("history.csv").write_text("step,time\n0,zero\n")
     result = plot(".")
     assert result.returncode == 2 and "history.csv" in result.stderr
+
+
+def test_plot_draws_names_as_typed():
+    run("ldg-imex", SOURCE / "tests/cases/files/dollar_in_name.prm")
+    result = plot("output")
+    assert result.returncode == 0 and Path("output/history.png").exists(), result.stderr
+
+
+@pytest.mark.parametrize("suffix", ["png", "pdf"])
+def test_plot_replaces_only_its_own_pictures(suffix):
+    run("ldg-imex", "case.prm")
+    assert plot("output", "--format", suffix).returncode == 0
+    assert plot("output", "--format", suffix).returncode == 0
+    Path(f"output/history.{suffix}").write_text("mine")
+    result = plot("output", "--format", suffix)
+    assert result.returncode == 2 and f"history.{suffix}" in result.stderr
+    run("ldg-imex", "case.prm")
+    assert Path(f"output/history.{suffix}").read_text() == "mine"
+    assert not Path(f"output/solution.{suffix}").exists()

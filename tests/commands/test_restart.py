@@ -1,5 +1,6 @@
 import os
 import random
+import shutil
 import signal
 import subprocess
 import time
@@ -8,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from conftest import APPLICATIONS, command, run, table
+from conftest import APPLICATIONS, SOURCE, command, run, start_and_wait, table
 
 KEYS = {"Mesh/Cells": 6, "Adaptivity/Levels": 1, "Adaptivity/Interval": 50, "Time/Step": "1/1024",
         "Problem/Exact solution": "exp(-40*((x - 0.2 - t)^2 + (y - 0.37)^2))", "Time/End": 0.6,
@@ -18,13 +19,6 @@ KEYS = {"Mesh/Cells": 6, "Adaptivity/Levels": 1, "Adaptivity/Interval": 50, "Tim
 def rows_written():
     path = Path("output/history.csv")
     return path.read_bytes().count(b"\n") if path.exists() else 0
-
-
-def start_and_wait(words, is_ready):
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-    while process.poll() is None and not is_ready():
-        time.sleep(0.001)
-    return process
 
 
 def kill_with_ranks(process):
@@ -66,13 +60,33 @@ def test_killed_runs_resume_on_other_ranks(application):
     assert_same_as_whole()
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_leaves_a_checkpoint(number):
+@pytest.mark.parametrize("number, ranks", [(signal.SIGTERM, 1), (signal.SIGINT, 1), (signal.SIGUSR1, 2)])
+def test_a_signal_leaves_a_checkpoint(number, ranks):
     keys = {**KEYS, "Discretization/Engine": "mesh loop"}
     run("ldg-imex", "case.prm", keys={**KEYS, "Output/Directory": "whole"})
-    process = start_and_wait(command("ldg-imex", "case.prm", keys=keys), lambda: rows_written() > 0)
+    words = command("ldg-imex", "case.prm", ranks=ranks, keys=keys)
+    process = start_and_wait(words, lambda: rows_written() > 0)
     process.send_signal(number)
     assert "--resume" in process.communicate()[1] and process.returncode == 1
     assert "checkpoint" in run("ldg-imex", "case.prm", keys=KEYS, status=2).stderr
     run("ldg-imex", "case.prm", "--resume", ranks=2, keys=KEYS)
     assert_same_as_whole()
+
+
+@pytest.mark.parametrize("application", APPLICATIONS)
+def test_a_directory_of_release_1_0_resumes(application):
+    stored = SOURCE / "tests/stored/release_1.0" / application
+    shutil.copytree(stored, "output")
+    run(application, stored / "parameters.prm", keys={"Time/End": 0.2, "Output/Directory": "whole"})
+    run(application, "output/parameters.prm", "--resume", keys={"Time/End": 0.2})
+    for name in ("history.csv", "probes.csv"):
+        old, resumed, whole = (table(Path(place, name)) for place in (stored, "output", "whole"))
+        assert len(resumed) == len(whole) > len(old)
+        assert all(list(row) == list(whole[0]) and None not in row.values() for row in resumed)
+        assert all(ours.items() >= theirs.items() for ours, theirs in zip(resumed, old))
+        for column in set(whole[0]) & {"mass", "l2_norm", "probe_0"}:
+            assert float(resumed[-1][column]) == pytest.approx(float(whole[-1][column]), abs=1e-9)
+    assert Path("output/solution-0001.vtu").read_bytes() == (stored / "solution-0001.vtu").read_bytes()
+    run(application, "case.prm", "--overwrite", keys={"Output/Interval": "none"})
+    assert sorted(p.name for p in Path("output").glob("[!.]*")) == [
+        "errors.csv", "errors.md", "errors.tex", "history.csv", "parameters.prm"]

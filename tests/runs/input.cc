@@ -130,6 +130,23 @@ TEST(Input, MistakesInValuesNameTheKeyAndTheCause) {
     EXPECT_TRUE(mentions(refusal(imex, keys << mistake), words)) << mistake;
 }
 
+TEST(Input, ConstantsMayChainFar) {
+  std::string chain = "Constants=c0=0";
+  for (int i = 1; i <= 20000; ++i)
+    chain += ", c" + std::to_string(i) + "=c" + std::to_string(i - 1) + "+1";
+  const Keys keys = Keys(chain) << "Dimension=1 | Periodic=x | End=0";
+  EXPECT_NEAR(run(rk3, keys << "Initial value=c20000").at("mass"), 20000, 1e-9);
+  EXPECT_LT(refusal(rk3, keys << "Initial value=c20001").size(), 300U);
+}
+
+TEST(Input, SizesPastEpetrasIndicesAreRefused) {
+  const Element element{3, Shape::hypercube, Family::P, 2};
+  EXPECT_NO_THROW(check_index_range(5e8, element, PreconditionerKind::automatic));
+  EXPECT_THROW(check_index_range(6e8, element, PreconditionerKind::automatic), InputError);
+  EXPECT_THROW(check_index_range(4e6, element, PreconditionerKind::direct), InputError);
+  EXPECT_NO_THROW(check_index_range(1e10, element, PreconditionerKind::jacobi));
+}
+
 TEST(Input, AnApplicationNamesTheOneThatCan) {
   const Keys keys = "Dimension=1 | Initial value=x | Dirichlet=all: 0";
   EXPECT_TRUE(mentions(refusal(imex, keys << "Precision=quad"), {"Use plume-ldg-rk3"}));
@@ -272,6 +289,19 @@ TEST(Checkpoints, OfEveryReleasedFormatResume) {
     std::filesystem::copy_file(source_path("tests/stored/format_1_" + name + ".plume"),
                                scratch_path("output/checkpoint.plume"));
     EXPECT_NEAR(resume(application, keys).at("l2"), whole.at("l2"), 1e-10) << name;
+  }
+}
+
+/// The order of a Gmsh file's cells is part of the format.
+TEST(Checkpoints, OnGmshMeshesResume) {
+  for (const std::string name : {"layers", "layers_2.2"}) {
+    const std::string stem = source_path("tests/stored/release_1.0/" + name);
+    std::filesystem::remove_all(scratch_path("output"));
+    std::filesystem::create_directories(scratch_path("output"));
+    std::filesystem::copy_file(stem + ".plume", scratch_path("output/checkpoint.plume"));
+    EXPECT_LT(
+        resume(rk3, "<../tests/stored/release_1.0/gmsh.prm | File=" + stem + ".msh").at("linf"),
+        1e-12);
   }
 }
 

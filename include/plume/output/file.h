@@ -5,31 +5,58 @@
 #include <string>
 #include <string_view>
 
+/// Every failure to write, a full disk included, is a RunError that names the file.
 namespace plume {
 
-/// A file being written. Every failure, a full disk included, is a RunError that names it.
+/// A file that takes the place of any old one only once it is whole.
 class OutputFile {
 public:
-  /// Keeps the first `kept_bytes` bytes of what is there.
-  explicit OutputFile(std::string file_path, std::uintmax_t kept_bytes = 0);
+  static constexpr std::string_view draft_suffix = ".partial";
+
+  explicit OutputFile(std::string file_path);
+  /// Drops the draft, unless finish() has been called.
   ~OutputFile();
   OutputFile(const OutputFile &) = delete;
   OutputFile &operator=(const OutputFile &) = delete;
 
   void write(std::string_view bytes);
-  /// Hands everything to the system; if `to_disk`, waits until it is stored.
-  void flush(bool to_disk = false);
-  std::uintmax_t size() const { return length; }
+  /// If `to_disk`, waits until it is stored.
+  void finish(bool to_disk = false);
 
 private:
-  void check(bool succeeded) const;
-
   std::string path;
+  /// The path itself if that is a device or a pipe, which has nothing to lose.
+  std::string draft;
   std::FILE *file = nullptr;
-  std::uintmax_t length;
 };
 
 void write_file(const std::string &path, std::string_view contents);
+
+/// A file that grows by whole lines.
+class GrowingFile {
+public:
+  /// Keeps the first `kept_bytes` bytes of what is there.
+  GrowingFile(std::string file_path, std::uintmax_t kept_bytes);
+  ~GrowingFile();
+  GrowingFile(const GrowingFile &) = delete;
+  GrowingFile &operator=(const GrowingFile &) = delete;
+
+  void add_line(const std::string &line);
+  /// Hands everything to the system; if `to_disk`, waits until it is stored.
+  void flush(bool to_disk = false);
+
+private:
+  /// After a failure the file ends with the last line that fitted, and errno tells the cause.
+  bool write_pending();
+
+  std::string path;
+  int descriptor;
+  std::uintmax_t length;
+  std::string pending;
+};
+
+/// Whether writing to the path would go to a device or a pipe.
+bool is_stream(const std::string &path);
 
 /// A CSV field, in quotes if it needs them.
 std::string csv_field(const std::string &text);

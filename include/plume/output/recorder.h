@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/output/checkpoint.h>
+#include <plume/output/directory.h>
 #include <plume/output/error_norms.h>
 #include <plume/output/file.h>
 #include <plume/output/monitor.h>
@@ -8,6 +9,8 @@
 namespace plume {
 
 struct OutputSettings {
+  static constexpr double most_snapshots = 1e6;
+
   std::string directory;
   bool snapshots = true;
   /// Empty: only the first and the last snapshot.
@@ -19,17 +22,20 @@ struct OutputSettings {
   PaperMeasure paper_measure = PaperMeasure::none;
 };
 
+/// The times and the files of the snapshots that a checkpoint's run had written by then.
+std::vector<std::pair<double, std::string>> snapshots_of(const Checkpoint::Notes &notes);
+
 /// The files that grow during a run: history.csv, probes.csv and the snapshots. All is collective.
 template <class Number>
 class Recorder {
 public:
   /// With the notes of a checkpoint, it drops what was written after that and carries on.
-  Recorder(const OutputSettings &choices, const Grouping &sides, const Communicator &communicator,
-           const Checkpoint::Notes *resumed);
+  Recorder(const OutputSettings &choices, OutputDirectory &place, const Grouping &sides,
+           const Communicator &communicator, const Checkpoint::Notes *resumed);
 
-  /// `budget` is summed over the ranks.
+  /// The budget is summed over the ranks.
   void add_step(const State<Number> &state, const Summary<Number> &summary,
-                const std::vector<Number> &budget, const std::vector<Number> &probes);
+                const StepResult<Number> &rates, const std::vector<Number> &probes);
   void add_snapshot(const Space<Number> &space, const Vector<Number> &u, double time);
   void write_line(const Space<Number> &space, const Vector<Number> &u) const;
   double last_snapshot_time() const {
@@ -40,15 +46,17 @@ public:
   Checkpoint::Notes flush(bool to_disk);
 
 private:
-  std::string path(const std::string &name) const { return settings.directory + '/' + name; }
-  void open(std::optional<OutputFile> &file, const std::string &name, const std::string &header,
-            const Checkpoint::Notes *resumed) const;
+  /// Keeps the rows that are there up to the given time, if any.
+  void open(std::optional<GrowingFile> &file, const std::string &name, const std::string &header,
+            std::optional<double> until) const;
+  void write_collection() const;
 
   const OutputSettings &settings;
+  OutputDirectory &directory;
   const Grouping &boundaries;
   Communicator comm;
-  std::optional<OutputFile> history;
-  std::optional<OutputFile> probe_values;
+  std::optional<GrowingFile> history;
+  std::optional<GrowingFile> probe_values;
   std::vector<std::pair<double, std::string>> snapshots;
   Stopwatch since_flush;
 };

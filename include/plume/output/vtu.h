@@ -4,6 +4,12 @@
 
 namespace plume {
 
+/// What the names of a snapshot's files have before their first dot.
+std::string snapshot_stem(int index);
+/// The file to open, and a rank's own.
+std::string snapshot_name(int index, int n_ranks);
+std::string snapshot_piece(int index, int rank, int n_ranks);
+
 /// Writes snapshot `index`, in double precision and in Lagrange cells that hold the polynomials
 /// exactly: one .vtu file, or one for each rank and a .pvtu file. Returns the name to open.
 template <class Number>

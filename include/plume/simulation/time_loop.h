@@ -13,8 +13,9 @@ template <class Number>
 class TimeLoop {
 public:
   /// `identity` goes into each checkpoint; `resumed` are the notes of the one that the solver read.
-  TimeLoop(const Settings &choices, Solver<Number> &solution, Console &speaker, Effort &spent,
-           Checkpoint::Notes identity, const Checkpoint::Notes *resumed);
+  TimeLoop(const Settings &choices, Solver<Number> &solution, OutputDirectory &place,
+           Console &speaker, Effort &spent, Checkpoint::Notes identity,
+           const Checkpoint::Notes *resumed);
 
   Row run();
 
@@ -23,14 +24,18 @@ private:
   /// Returns whether the run is over.
   bool take_step();
   void write_snapshots_within(const Quad &until);
-  void record(const std::vector<Number> &budget);
+  void record(const StepResult<Number> &rates);
+  void check_correction(double added_mass);
   void check_growth(double step);
   [[noreturn]] void blow_up(double step, const std::string &symptom);
   void write_checkpoint();
+  /// After a signal: writes a checkpoint and throws.
+  void stop_if_asked();
 
   const Settings &settings;
   Solver<Number> &solver;
   State<Number> &state;
+  OutputDirectory &directory;
   Console &console;
   Effort &effort;
   Checkpoint::Notes notes;

@@ -1,0 +1,115 @@
+#include <plume/simulation/study_files.h>
+
+#include <plume/output/error_table.h>
+#include <plume/output/vtu.h>
+
+#include <fmt/format.h>
+
+#include <filesystem>
+#include <fstream>
+
+namespace plume {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::set<std::string> names_written(const Settings &settings) {
+  std::set<std::string> names{"history.csv", "checkpoint.plume"};
+  if (settings.problem.exact)
+    names.insert({"errors.csv", "errors.md", "errors.tex"});
+  if (!settings.output.probes.empty())
+    names.insert("probes.csv");
+  if (!settings.output.line.empty())
+    names.insert("line.csv");
+  return names;
+}
+
+std::set<std::string> with_snapshots(std::set<std::string> names, bool are_written) {
+  if (are_written)
+    names.insert({"solution.pvd", OutputDirectory::snapshots});
+  return names;
+}
+
+std::vector<std::string> input_files(const Parameters &parameters) {
+  std::vector<std::string> files = parameters.files;
+  if (!parameters.get("Mesh/File").empty())
+    files.push_back(mesh_file_path(parameters));
+  return files;
+}
+
+} // namespace
+
+StudyFiles::StudyFiles(const Settings &last, Mode how, const Communicator &communicator)
+    : directory(last.output.directory,
+                with_snapshots(names_written(last), last.output.snapshots || how == Mode::resume),
+                input_files(last.reader.parameters)),
+      settings(last), mode(how), comm(communicator) {
+  comm.on_root([&] {
+    if (directory.exists())
+      claim();
+  });
+}
+
+void StudyFiles::claim() {
+  directory.claim();
+  const std::string path = checkpoint_path(settings.output.directory);
+  if (std::error_code error; mode == Mode::fresh && fs::exists(path, error))
+    throw InputError(
+        fmt::format("a fresh run would destroy the checkpoint {}. Go on from it with --resume, "
+                    "start again with --overwrite, or set another Output/Directory",
+                    path));
+}
+
+std::string StudyFiles::write_parameters(Console &console) {
+  Parameters used = settings.reader.parameters;
+  if (!used.get("Mesh/File").empty())
+    used.set("Mesh/File", fs::absolute(mesh_file_path(used)).string(), {});
+  const std::string text = used.as_file();
+  for (const char *name : {"parameters.prm", "parameters.used.prm"}) {
+    if (directory.is_free(name)) {
+      directory.write(name, text);
+      return name;
+    }
+    std::ifstream file(directory.path(name), std::ios::binary);
+    if (std::string there(text.size() + 1, '\0');
+        there.substr(0, file.read(there.data(), std::streamsize(there.size())).gcount()) == text)
+      return name;
+    console.note(fmt::format("{} is left as it is, since it is an input or not Plume's",
+                             directory.path(name)));
+  }
+  return "";
+}
+
+void StudyFiles::prepare(const Checkpoint *checkpoint, Console &console) {
+  comm.on_root([&] {
+    claim();
+    // Under --resume, a file that will be written again stays until its replacement is whole.
+    std::set<std::string> kept;
+    if (checkpoint != nullptr) {
+      const auto snapshots = snapshots_of(checkpoint->notes);
+      kept = with_snapshots(names_written(settings), !snapshots.empty());
+      for (const auto &[time, file] : snapshots)
+        kept.insert(file.substr(0, file.find('.')));
+      const double time = from_exact_text(checkpoint->notes.at("clock")).at(0).hi;
+      const bool has_all =
+          time >= settings.end.hi && !snapshots.empty() && snapshots.back().first >= time;
+      for (int rank = 0; rank < comm.size() && settings.output.snapshots && !has_all; ++rank)
+        kept.insert({"solution.pvd",
+                     snapshot_piece(static_cast<int>(snapshots.size()), rank, comm.size()),
+                     snapshot_name(static_cast<int>(snapshots.size()), comm.size())});
+    }
+    kept.insert(write_parameters(console));
+    directory.remove_results(kept);
+  });
+}
+
+void StudyFiles::write_error_tables(const std::vector<Results> &rows) {
+  comm.on_root([&] {
+    const ErrorTable table(rows);
+    directory.write("errors.csv", table.csv());
+    directory.write("errors.md", table.markdown());
+    directory.write("errors.tex", table.latex());
+  });
+}
+
+} // namespace plume
