@@ -20,15 +20,18 @@ const std::array<std::string, 2> deficit_names{"deficit behind values", "deficit
 /// this step to the last, carry = r^2 / (1 + 2 r) and theta = step - carry (last step).
 class Characteristic : public Method<double> {
 public:
-  Characteristic(const Discretization<double> &what, const TimeSettings &choices, Effort &spent)
-      : setting(what), space(what.space), settings(choices), effort(spent),
-        flow(space, setting.problem, settings.order), side_loads(setting, settings.bounds) {
-    if (setting.problem.has_diffusion())
-      diffusion.emplace(setting, flow, settings, effort);
-    if (!setting.problem.source.is(0))
-      source = space.points.field({setting.problem.source});
-    if (setting.problem.source.depends_on(Variable::u))
-      reaction.emplace(space.mesh, space.element, space.layout, setting.problem, setting.scheme,
+  Characteristic(const Discretization<double> &what, const TimeSettings &choices,
+                 SolverStatistics &spent)
+      : discretization(what), space(what.space), settings(choices), statistics(spent),
+        flow(space, discretization.problem, settings.order),
+        side_loads(discretization, settings.bounds) {
+    if (discretization.problem.has_diffusion())
+      diffusion.emplace(discretization, flow, settings, statistics);
+    if (!discretization.problem.source.is(0))
+      source = space.points.field({discretization.problem.source});
+    if (discretization.problem.source.depends_on(Variable::u))
+      reaction.emplace(space.mesh, space.element, space.layout, discretization.problem,
+                       discretization.scheme,
                        gauss<double>(space.mesh.dim - 1, space.element.shape, 1));
     if (settings.bounds)
       limiter.emplace(space, *settings.bounds);
@@ -78,17 +81,17 @@ public:
   StepResult<double> advance(State<double> &state, double step) override {
     const double time = (state.time + step).hi;
     Transfer &transfer = transfer_for(time, step);
-    const Timings::Scope scope(effort.timings, "transfer");
-    std::vector<double> loaded(setting.problem.n_patches());
+    const Timings::Scope scope(statistics.timings, "transfer");
+    std::vector<double> loaded(discretization.problem.n_patches());
     side_loads.add_before(state, step, loaded);
     std::vector<const Vector<double> *> fields{&state.u()};
     if (const auto increment = state.fields.find("increment"); increment != state.fields.end())
       fields.push_back(&increment->second);
     std::vector<Transfer::Result> moved = transfer.apply(fields, time);
-    effort.largest_mass_correction =
-        std::max(effort.largest_mass_correction, std::abs(moved[0].relative_correction));
+    statistics.largest_mass_correction =
+        std::max(statistics.largest_mass_correction, std::abs(moved[0].relative_correction));
     side_loads.add_after(time, step, moved[0].values, loaded);
-    space.mesh.comm.sum(loaded.data(), setting.problem.n_patches());
+    space.mesh.comm.sum(loaded.data(), discretization.problem.n_patches());
     StepResult<double> result{moved[0].outflow, moved[0].correction};
     std::transform(result.budget.begin(), result.budget.end(), loaded.begin(),
                    result.budget.begin(), std::minus<>());
@@ -128,9 +131,9 @@ private:
     }
     while (transfers.size() > (flow.is_steady() ? 1 : 0))
       transfers.pop_back();
-    const Timings::Scope scope(effort.timings, "transfer set-up");
-    ++effort.transfer_operators;
-    return transfers.emplace_front(setting, flow, time, step);
+    const Timings::Scope scope(statistics.timings, "transfer set-up");
+    ++statistics.transfer_operators;
+    return transfers.emplace_front(discretization, flow, time, step);
   }
 
   /// Within a zone, shortfall = deficit - carry (last step + T (the last step's deficit)).
@@ -190,7 +193,7 @@ private:
                                     const std::vector<Transfer::Result> &transferred,
                                     double &correction) {
     const Transfer::Result &moved = transferred[0];
-    const int n_patches = setting.problem.n_patches();
+    const int n_patches = discretization.problem.n_patches();
     const double ratio = transferred.size() > 1 ? transfer.step / state.last_step : 0;
     const double carry = ratio * ratio / (1 + 2 * ratio);
     update_exposure(state, transfer, time, carry);
@@ -209,8 +212,8 @@ private:
     }
     // A source that depends on u takes a predicted value, which order 2 corrects once.
     std::vector<double> amounts;
-    for (int pass = setting.problem.source.depends_on(Variable::u) ? settings.order : 1; pass > 0;
-         --pass) {
+    for (int pass = discretization.problem.source.depends_on(Variable::u) ? settings.order : 1;
+         pass > 0; --pass) {
       amounts = carried;
       Vector<double> known = base;
       if (source)
@@ -238,10 +241,10 @@ private:
     return amounts;
   }
 
-  const Discretization<double> setting;
+  const Discretization<double> discretization;
   const Space<double> &space;
   const TimeSettings settings;
-  Effort &effort;
+  SolverStatistics &statistics;
   Flow flow;
   SideLoads side_loads;
   std::list<Transfer> transfers;
@@ -254,10 +257,10 @@ private:
 
 } // namespace
 
-std::unique_ptr<Method<double>> make_characteristic_method(const Discretization<double> &setting,
-                                                           const TimeSettings &settings,
-                                                           Effort &effort) {
-  return std::make_unique<Characteristic>(setting, settings, effort);
+std::unique_ptr<Method<double>>
+make_characteristic_method(const Discretization<double> &discretization,
+                           const TimeSettings &settings, SolverStatistics &statistics) {
+  return std::make_unique<Characteristic>(discretization, settings, statistics);
 }
 
 } // namespace plume

@@ -4,16 +4,18 @@
 
 namespace plume {
 
-SideLoads::SideLoads(const Discretization<double> &setting, const std::optional<Range> &bounds)
-    : space(setting.space), faces(boundary_points(space)), natural_inflow(setting, faces, bounds) {
-  const Problem &problem = setting.problem;
+SideLoads::SideLoads(const Discretization<double> &discretization,
+                     const std::optional<Range> &bounds)
+    : space(discretization.space), faces(boundary_points(space)),
+      natural_inflow(discretization, faces, bounds) {
+  const Problem &problem = discretization.problem;
   for (int f = 0; f < space.mesh.n_boundary_faces; ++f)
     batches_at_sides.insert(space.layout.slot(space.mesh.faces[f].inner.cell) / lanes);
   if (natural_inflow.is_needed())
-    data.emplace(setting, faces,
+    data.emplace(discretization, faces,
                  [](const BoundaryCondition &side) { return Expressions{side.data}; });
   if (!problem.has_diffusion() && problem.has_boundary(BoundaryKind::total_flux))
-    still_flux.emplace(setting, faces, [&](const BoundaryCondition &side) {
+    still_flux.emplace(discretization, faces, [&](const BoundaryCondition &side) {
       const Expression is_still =
           call(Op::less_equal, call(Op::abs, normal_part(problem.flux.velocity)),
                Flow::grazing_speed(problem));

@@ -54,9 +54,11 @@ std::optional<BoundingBox> sources_box(const std::vector<Flow::Track> &tracks, c
 
 } // namespace
 
-Transfer::Transfer(const Discretization<double> &setting, Flow &flow, double time, double length)
-    : feeding_patch(setting.space.mesh.n_owned, -1), step(length), space(setting.space),
-      problem(setting.problem), matrix(space), inflow(space, problem), shape_values(space.n) {
+Transfer::Transfer(const Discretization<double> &discretization, Flow &flow, double time,
+                   double length)
+    : feeding_patch(discretization.space.mesh.n_owned, -1), step(length),
+      space(discretization.space), problem(discretization.problem), matrix(space),
+      inflow(space, problem), shape_values(space.n) {
   const Mesh &mesh = space.mesh;
   flow.prepare(time - step, time);
   const double speed = flow.rates(time - step, time).speed;

@@ -4,15 +4,16 @@
 
 namespace plume::kernels {
 
-CartesianConvection::CartesianConvection(const Discretization<double> &setting)
-    : space(setting.space), scheme(setting.scheme), quadratic(setting.problem.flux.is_nonlinear()),
-      neighbors(space.mesh, space.layout), areas(space.mesh, space.layout),
-      irregular_faces(setting,
-                      [](const Face &face) { return face.hanging || face.at_boundary(); }) {
+CartesianConvection::CartesianConvection(const Discretization<double> &discretization)
+    : space(discretization.space), scheme(discretization.scheme),
+      quadratic(discretization.problem.flux.is_nonlinear()), neighbors(space.mesh, space.layout),
+      areas(space.mesh, space.layout), irregular_faces(discretization, [](const Face &face) {
+        return face.hanging || face.at_boundary();
+      }) {
   for (int d = 0; d < space.mesh.dim; ++d)
-    coefficients.push_back(make_coefficient(setting.problem.flux.velocity[d], d));
+    coefficients.push_back(make_coefficient(discretization.problem.flux.velocity[d], d));
   for (int d = 0; d < space.mesh.dim && quadratic; ++d)
-    coefficients.push_back(make_coefficient(setting.problem.flux.curvature[d], d));
+    coefficients.push_back(make_coefficient(discretization.problem.flux.curvature[d], d));
   tabulate();
 }
 
@@ -74,12 +75,12 @@ void CartesianConvection::prepare(const Stage<double> &stage, const Vector<doubl
   irregular_faces.run(stage, u);
 }
 
-TermPointer<double> cartesian_convection(const Discretization<double> &setting) {
-  const Mesh &mesh = setting.space.mesh;
-  if (!mesh.cartesian || mesh.dim == 1 || setting.problem.flux.kind == FluxKind::general)
+TermPointer<double> cartesian_convection(const Discretization<double> &discretization) {
+  const Mesh &mesh = discretization.space.mesh;
+  if (!mesh.cartesian || mesh.dim == 1 || discretization.problem.flux.kind == FluxKind::general)
     return nullptr;
-  return mesh.dim == 2 ? make_cartesian_convection<2>(setting)
-                       : make_cartesian_convection<3>(setting);
+  return mesh.dim == 2 ? make_cartesian_convection<2>(discretization)
+                       : make_cartesian_convection<3>(discretization);
 }
 
 } // namespace plume::kernels

@@ -3,10 +3,10 @@
 namespace plume::kernels {
 
 template <>
-TermPointer<double> make_cartesian_convection<2>(const Discretization<double> &setting) {
-  return setting.space.element.family == Family::P
-             ? make_convection_kernel<2, Family::P, 6>(setting)
-             : make_convection_kernel<2, Family::Q, 6>(setting);
+TermPointer<double> make_cartesian_convection<2>(const Discretization<double> &discretization) {
+  return discretization.space.element.family == Family::P
+             ? make_convection_kernel<2, Family::P, 6>(discretization)
+             : make_convection_kernel<2, Family::Q, 6>(discretization);
 }
 
 } // namespace plume::kernels

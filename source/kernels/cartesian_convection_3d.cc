@@ -3,10 +3,10 @@
 namespace plume::kernels {
 
 template <>
-TermPointer<double> make_cartesian_convection<3>(const Discretization<double> &setting) {
-  return setting.space.element.family == Family::P
-             ? make_convection_kernel<3, Family::P, 4>(setting)
-             : make_convection_kernel<3, Family::Q, 4>(setting);
+TermPointer<double> make_cartesian_convection<3>(const Discretization<double> &discretization) {
+  return discretization.space.element.family == Family::P
+             ? make_convection_kernel<3, Family::P, 4>(discretization)
+             : make_convection_kernel<3, Family::Q, 4>(discretization);
 }
 
 } // namespace plume::kernels

@@ -35,11 +35,11 @@ class CartesianDiffusion : public Term<Number> {
   using P = Pack<Number>;
 
 public:
-  explicit CartesianDiffusion(const Discretization<Number> &setting)
-      : space(setting.space), has_boundary(setting.problem.n_patches() > 0),
-        nested(setting.scheme.diffusion != DiffusionMethod::ldg), line_operator(setting),
-        boundary(setting, line_operator), neighbors(space.mesh, space.layout),
-        areas(space.mesh, space.layout), scratch(2 * space.n) {
+  explicit CartesianDiffusion(const Discretization<Number> &discretization)
+      : space(discretization.space), has_boundary(discretization.problem.n_patches() > 0),
+        nested(discretization.scheme.diffusion != DiffusionMethod::ldg),
+        line_operator(discretization), boundary(discretization, line_operator),
+        neighbors(space.mesh, space.layout), areas(space.mesh, space.layout), scratch(2 * space.n) {
     std::map<std::array<int, lanes>, std::size_t> known;
     for (int batch = 0; batch < space.layout.n_batches; ++batch)
       for (int d = 0; d < space.mesh.dim; ++d) {
@@ -137,10 +137,10 @@ private:
 } // namespace
 
 template <class Number>
-TermPointer<Number> cartesian_diffusion(const Discretization<Number> &setting) {
-  const Mesh &mesh = setting.space.mesh;
-  const Problem &problem = setting.problem;
-  bool applies = mesh.cartesian && mesh.conforming && !setting.scheme.weighted &&
+TermPointer<Number> cartesian_diffusion(const Discretization<Number> &discretization) {
+  const Mesh &mesh = discretization.space.mesh;
+  const Problem &problem = discretization.problem;
+  bool applies = mesh.cartesian && mesh.conforming && !discretization.scheme.weighted &&
                  problem.diffusivity.is_diagonal() &&
                  variables_of(problem.diffusivity.entries) == 0;
   for (const BoundaryCondition &condition : problem.boundaries)
@@ -150,7 +150,7 @@ TermPointer<Number> cartesian_diffusion(const Discretization<Number> &setting) {
     applies = Neighbors::across(mesh, mesh.faces[f].inner.cell, mesh.faces[f].inner.face ^ 1) >= 0;
   if (mesh.comm.any(!applies))
     return nullptr;
-  return std::make_unique<CartesianDiffusion<Number>>(setting);
+  return std::make_unique<CartesianDiffusion<Number>>(discretization);
 }
 
 template TermPointer<double> cartesian_diffusion(const Discretization<double> &);

@@ -10,12 +10,14 @@ class Convection : public Term<Number> {
   using P = Pack<Number>;
 
 public:
-  explicit Convection(const Discretization<Number> &setting)
-      : space(setting.space), points(space.points), linear(!setting.problem.flux.is_nonlinear()),
-        faces(setting, {}), formulas(points.field(linear ? setting.problem.flux.velocity
-                                                         : setting.problem.flux.components)),
+  explicit Convection(const Discretization<Number> &discretization)
+      : space(discretization.space), points(space.points),
+        linear(!discretization.problem.flux.is_nonlinear()), faces(discretization, {}),
+        formulas(points.field(linear ? discretization.problem.flux.velocity
+                                     : discretization.problem.flux.components)),
         values(points.size), flux(space.mesh.dim * points.size),
-        uniform(linear && (variables_of(setting.problem.flux.velocity) & place_variables) == 0) {
+        uniform(linear &&
+                (variables_of(discretization.problem.flux.velocity) & place_variables) == 0) {
     for (int d = 0; d < space.mesh.dim && uniform; ++d)
       test_derivatives[d] = modal_derivative(space.basis, d).transposed();
   }
@@ -89,8 +91,8 @@ private:
 } // namespace
 
 template <class Number>
-TermPointer<Number> convection(const Discretization<Number> &setting) {
-  return std::make_unique<Convection<Number>>(setting);
+TermPointer<Number> convection(const Discretization<Number> &discretization) {
+  return std::make_unique<Convection<Number>>(discretization);
 }
 
 template TermPointer<double> convection(const Discretization<double> &);

@@ -3,19 +3,19 @@
 namespace plume::kernels {
 
 template <class Number>
-ConvectionFaces<Number>::ConvectionFaces(const Discretization<Number> &setting,
+ConvectionFaces<Number>::ConvectionFaces(const Discretization<Number> &discretization,
                                          const std::function<bool(const Face &)> &selected)
-    : problem(setting.problem), scheme(setting.scheme), dim(setting.problem.dim),
-      faces(setting.space, {selected, {}, false}),
-      formulas(faces.field(setting.problem.flux.face_formulas())),
-      face_flux(setting.problem, scheme, faces.size), result(setting.space, faces),
+    : problem(discretization.problem), scheme(discretization.scheme),
+      dim(discretization.problem.dim), faces(discretization.space, {selected, {}, false}),
+      formulas(faces.field(discretization.problem.flux.face_formulas())),
+      face_flux(discretization.problem, scheme, faces.size), result(discretization.space, faces),
       scratch(4 * faces.size) {
-  const Flux &flux = setting.problem.flux;
+  const Flux &flux = discretization.problem.flux;
   if (!flux.is_nonlinear() && (variables_of(flux.velocity) & place_variables) == 0 &&
-      scheme.flux != NumericalFlux::lax_friedrichs && setting.space.element.family == Family::P &&
-      dim > 1) {
+      scheme.flux != NumericalFlux::lax_friedrichs &&
+      discretization.space.element.family == Family::P && dim > 1) {
     uniform_velocity.emplace(flux.velocity, Expressions());
-    tabulate_traces(setting.space);
+    tabulate_traces(discretization.space);
   }
 }
 

@@ -8,17 +8,17 @@
 namespace plume::kernels {
 
 template <class Number>
-DiffusionFaces<Number>::DiffusionFaces(const Discretization<Number> &setting,
+DiffusionFaces<Number>::DiffusionFaces(const Discretization<Number> &discretization,
                                        const typename FacePoints<Number>::Options &options)
-    : FacePoints<Number>(setting.space, options), penalties(this->n_batches()),
-      problem(setting.problem), work(3 * this->size) {
-  const Mesh &mesh = setting.space.mesh;
+    : FacePoints<Number>(discretization.space, options), penalties(this->n_batches()),
+      problem(discretization.problem), work(3 * this->size) {
+  const Mesh &mesh = discretization.space.mesh;
   const auto &all = this->batches;
   for (int b = 0; b < this->n_batches(); ++b) {
     for (int lane = 0; lane < lanes; ++lane)
       set_lane(penalties[b], lane,
-               penalty_scale(mesh, mesh.faces[all[b].faces[lane]], setting.space.element, problem,
-                             setting.scheme));
+               penalty_scale(mesh, mesh.faces[all[b].faces[lane]], discretization.space.element,
+                             problem, discretization.scheme));
     const int patch = all[b].patch;
     if (is_natural(b) && robin.count(patch) == 0) {
       const auto count = std::count_if(all.begin(), all.begin() + this->n_boundary_batches,

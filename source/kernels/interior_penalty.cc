@@ -8,13 +8,12 @@ namespace {
 /// The interior penalty methods on any mesh: a pass over the faces, then the cells.
 class InteriorPenalty : public Term<double> {
 public:
-  explicit InteriorPenalty(const Discretization<double> &setting)
-      : space(setting.space), points(space.points), diffusivity(setting.problem.diffusivity),
-        symmetry(setting.scheme.symmetry()), faces(setting, {{}, {}, true}),
-        in_cells(points.field(diffusivity.entries)), on_sides{faces.field_on_side(
-                                                                  diffusivity.entries, 0),
-                                                              faces.field_on_side(
-                                                                  diffusivity.entries, 1)},
+  explicit InteriorPenalty(const Discretization<double> &discretization)
+      : space(discretization.space), points(space.points),
+        diffusivity(discretization.problem.diffusivity), symmetry(discretization.scheme.symmetry()),
+        faces(discretization, {{}, {}, true}), in_cells(points.field(diffusivity.entries)),
+        on_sides{faces.field_on_side(diffusivity.entries, 0),
+                 faces.field_on_side(diffusivity.entries, 1)},
         uniform_on_faces(
             (variables_of(diffusivity.entries) & ~(bit(Variable::t) | bit(Variable::region))) == 0),
         result(space, faces), flux(faces.size), face_weights(faces.size),
@@ -168,8 +167,8 @@ private:
 
 } // namespace
 
-TermPointer<double> interior_penalty(const Discretization<double> &setting) {
-  return std::make_unique<InteriorPenalty>(setting);
+TermPointer<double> interior_penalty(const Discretization<double> &discretization) {
+  return std::make_unique<InteriorPenalty>(discretization);
 }
 
 } // namespace plume::kernels

@@ -12,10 +12,11 @@ class Ldg : public Term<Number> {
   using P = Pack<Number>;
 
 public:
-  explicit Ldg(const Discretization<Number> &setting)
-      : space(setting.space), points(space.points), diffusivity(setting.problem.diffusivity),
-        dim(space.mesh.dim), sides(space.mesh, setting.problem, setting.scheme),
-        faces(setting,
+  explicit Ldg(const Discretization<Number> &discretization)
+      : space(discretization.space), points(space.points),
+        diffusivity(discretization.problem.diffusivity), dim(space.mesh.dim),
+        sides(space.mesh, discretization.problem, discretization.scheme),
+        faces(discretization,
               {{}, [&](const Face &face) { return sides.inner_is_upstream(face); }, false}),
         in_cells(points.field(diffusivity.entries)),
         on_boundary(diffusivity.entries, faces.n_boundary_batches, faces.size,
@@ -221,8 +222,8 @@ private:
 } // namespace
 
 template <class Number>
-TermPointer<Number> ldg(const Discretization<Number> &setting) {
-  return std::make_unique<Ldg<Number>>(setting);
+TermPointer<Number> ldg(const Discretization<Number> &discretization) {
+  return std::make_unique<Ldg<Number>>(discretization);
 }
 
 template TermPointer<double> ldg(const Discretization<double> &);

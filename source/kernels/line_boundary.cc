@@ -5,9 +5,9 @@
 namespace plume::kernels {
 
 template <class Number>
-LineBoundary<Number>::LineBoundary(const Discretization<Number> &setting,
+LineBoundary<Number>::LineBoundary(const Discretization<Number> &discretization,
                                    const LineOperator<Number> &stencils)
-    : space(setting.space), problem(setting.problem), scheme(setting.scheme),
+    : space(discretization.space), problem(discretization.problem), scheme(discretization.scheme),
       line_operator(stencils), loads(space) {
   const Mesh &mesh = space.mesh;
   for (const ReferenceCell::Face &face : mesh.reference.faces) {

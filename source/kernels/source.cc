@@ -105,12 +105,14 @@ private:
 } // namespace
 
 template <class Number>
-TermPointer<Number> source(const Discretization<Number> &setting) {
+TermPointer<Number> source(const Discretization<Number> &discretization) {
   constexpr std::size_t most_vectors = 6;
-  const Problem &problem = setting.problem;
+  const Problem &problem = discretization.problem;
   if (const auto terms = separate(problem.source, most_vectors))
-    return std::make_unique<SeparatedSource<Number>>(setting.space, *terms, problem.n_patches());
-  return std::make_unique<Source<Number>>(setting.space, problem.source, problem.n_patches());
+    return std::make_unique<SeparatedSource<Number>>(discretization.space, *terms,
+                                                     problem.n_patches());
+  return std::make_unique<Source<Number>>(discretization.space, problem.source,
+                                          problem.n_patches());
 }
 
 template TermPointer<double> source(const Discretization<double> &);

@@ -12,9 +12,9 @@ class Convection : public LoopTerm<Number> {
   using Base::cell, Base::face, Base::problem, Base::residual, Base::scheme, Base::space;
 
 public:
-  explicit Convection(const Discretization<Number> &setting)
-      : Base(setting), flux(problem.flux.components), normal_flux(problem.flux.face_formulas()),
-        face_flux(problem, scheme, face.size()) {}
+  explicit Convection(const Discretization<Number> &discretization)
+      : Base(discretization), flux(problem.flux.components),
+        normal_flux(problem.flux.face_formulas()), face_flux(problem, scheme, face.size()) {}
 
 private:
   void evaluate(const Stage<Number> &stage, const Vector<Number> &u) override {
@@ -68,8 +68,8 @@ private:
 } // namespace
 
 template <class Number>
-TermPointer<Number> convection(const Discretization<Number> &setting) {
-  return std::make_unique<Convection<Number>>(setting);
+TermPointer<Number> convection(const Discretization<Number> &discretization) {
+  return std::make_unique<Convection<Number>>(discretization);
 }
 
 template TermPointer<double> convection(const Discretization<double> &);

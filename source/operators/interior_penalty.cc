@@ -77,8 +77,8 @@ private:
 
 } // namespace
 
-TermPointer<double> interior_penalty(const Discretization<double> &setting) {
-  return std::make_unique<InteriorPenalty>(setting);
+TermPointer<double> interior_penalty(const Discretization<double> &discretization) {
+  return std::make_unique<InteriorPenalty>(discretization);
 }
 
 } // namespace plume::weak_forms

@@ -137,8 +137,8 @@ private:
 } // namespace
 
 template <class Number>
-TermPointer<Number> ldg(const Discretization<Number> &setting) {
-  return std::make_unique<Ldg<Number>>(setting);
+TermPointer<Number> ldg(const Discretization<Number> &discretization) {
+  return std::make_unique<Ldg<Number>>(discretization);
 }
 
 template TermPointer<double> ldg(const Discretization<double> &);

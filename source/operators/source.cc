@@ -11,8 +11,8 @@ class Source : public LoopTerm<Number> {
   using Base::cell, Base::problem, Base::residual, Base::space;
 
 public:
-  explicit Source(const Discretization<Number> &setting)
-      : Base(setting), formula({problem.source}) {}
+  explicit Source(const Discretization<Number> &discretization)
+      : Base(discretization), formula({problem.source}) {}
 
 private:
   void evaluate(const Stage<Number> &stage, const Vector<Number> &u) override {
@@ -34,8 +34,8 @@ private:
 } // namespace
 
 template <class Number>
-TermPointer<Number> source(const Discretization<Number> &setting) {
-  return std::make_unique<Source<Number>>(setting);
+TermPointer<Number> source(const Discretization<Number> &discretization) {
+  return std::make_unique<Source<Number>>(discretization);
 }
 
 template TermPointer<double> source(const Discretization<double> &);

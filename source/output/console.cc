@@ -58,10 +58,10 @@ void Console::progress(long step, double time, double done, bool last) {
   line_is_open = on_terminal;
 }
 
-void Console::summary(const Effort &effort) {
+void Console::summary(const SolverStatistics &statistics) {
   std::multimap<double, std::string, std::greater<>> parts;
   double total = 0;
-  for (const auto &[activity, seconds] : effort.timings.seconds()) {
+  for (const auto &[activity, seconds] : statistics.timings.seconds()) {
     parts.emplace(seconds, activity);
     total += seconds;
   }
@@ -69,13 +69,13 @@ void Console::summary(const Effort &effort) {
   for (const auto &[seconds, activity] : parts)
     if (seconds >= 0.005 * total)
       note(fmt::format("  {:<22}{:9.3f} s {:3.0f}%", activity, seconds, 100 * seconds / total));
-  if (effort.solves > 0)
+  if (statistics.solves > 0)
     note(fmt::format("{} linear solves, {:.1f} iterations each; preconditioners built: {}, of them "
                      "multilevel: {}",
-                     effort.solves, double(effort.iterations) / double(effort.solves),
-                     effort.preconditioners, effort.multilevel_preconditioners));
-  if (effort.transfer_operators > 0)
-    note(fmt::format("transfer operators built: {}", effort.transfer_operators));
+                     statistics.solves, double(statistics.iterations) / double(statistics.solves),
+                     statistics.preconditioners, statistics.multilevel_preconditioners));
+  if (statistics.transfer_operators > 0)
+    note(fmt::format("transfer operators built: {}", statistics.transfer_operators));
 }
 
 } // namespace plume

@@ -19,8 +19,8 @@ Expressions along_normal(const Problem &problem) {
 
 } // namespace
 
-EnergyError::EnergyError(const Discretization<double> &setting)
-    : space(setting.space), problem(setting.problem),
+EnergyError::EnergyError(const Discretization<double> &discretization)
+    : space(discretization.space), problem(discretization.problem),
       points(space.mesh, space.layout, space.basis,
              gauss<double>(space.mesh.dim, space.element.shape, space.element.degree + 2)),
       faces(space, {[&](const Face &face) {
@@ -39,7 +39,7 @@ EnergyError::EnergyError(const Discretization<double> &setting)
   for (int b = 0; b < faces.n_batches(); ++b)
     for (int lane = 0; lane < lanes; ++lane)
       penalties[b][lane] = penalty_scale(space.mesh, space.mesh.faces[faces.batches[b].faces[lane]],
-                                         space.element, problem, setting.scheme);
+                                         space.element, problem, discretization.scheme);
 }
 
 double EnergyError::jumps(const Vector<double> &u) {

@@ -48,20 +48,20 @@ std::string applications_where(const std::function<bool(const Traits &)> &condit
 }
 
 template <class Number>
-std::unique_ptr<Method<Number>> make_method(const Traits &traits,
-                                            const Discretization<Number> &setting,
-                                            const TimeSettings &settings, Effort &effort) {
+std::unique_ptr<Method<Number>>
+make_method(const Traits &traits, const Discretization<Number> &discretization,
+            const TimeSettings &settings, SolverStatistics &statistics) {
   if constexpr (std::is_same_v<Number, double>)
     if (traits.stepper == Stepper::characteristic)
-      return make_characteristic_method(setting, settings, effort);
+      return make_characteristic_method(discretization, settings, statistics);
   return std::make_unique<RungeKutta<Number>>(
-      setting, traits.stepper == Stepper::imex ? imex(settings.order) : tvd_rk3(), settings,
-      effort);
+      discretization, traits.stepper == Stepper::imex ? imex(settings.order) : tvd_rk3(), settings,
+      statistics);
 }
 
 template std::unique_ptr<Method<double>> make_method(const Traits &, const Discretization<double> &,
-                                                     const TimeSettings &, Effort &);
+                                                     const TimeSettings &, SolverStatistics &);
 template std::unique_ptr<Method<Quad>> make_method(const Traits &, const Discretization<Quad> &,
-                                                   const TimeSettings &, Effort &);
+                                                   const TimeSettings &, SolverStatistics &);
 
 } // namespace plume

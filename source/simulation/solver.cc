@@ -11,10 +11,10 @@ namespace plume {
 
 template <class Number>
 Solver<Number>::OnMesh::OnMesh(std::unique_ptr<Space<Number>> functions, const Settings &settings,
-                               Effort &effort)
+                               SolverStatistics &statistics)
     : space(std::move(functions)),
       method(make_method<Number>(settings.traits, {*space, settings.problem, settings.scheme},
-                                 settings.time, effort)),
+                                 settings.time, statistics)),
       monitor(*space), probes(*space, settings.output.probes) {
   if constexpr (std::is_same_v<Number, double>)
     if (settings.problem.exact && settings.traits.penalty == PenaltyConstant::c_w)
@@ -24,10 +24,11 @@ Solver<Number>::OnMesh::OnMesh(std::unique_ptr<Space<Number>> functions, const S
 }
 
 template <class Number>
-Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint, Effort &spent)
-    : settings(choices), effort(spent) {
+Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
+                       SolverStatistics &spent)
+    : settings(choices), statistics(spent) {
   const Reader &reader = settings.reader;
-  const Timings::Scope scope(effort.timings, "set-up");
+  const Timings::Scope scope(statistics.timings, "set-up");
   auto first = make_space(checkpoint ? settings.mesh_plan.build([&](const CellId &id) {
     return checkpoint->refines(id);
   })
@@ -48,7 +49,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint, Ef
       state.u() = initial_value(*first);
     }
   }
-  on_mesh = std::make_unique<OnMesh>(std::move(first), settings, effort);
+  on_mesh = std::make_unique<OnMesh>(std::move(first), settings, statistics);
 
   for (std::size_t p = 0; p < settings.output.probes.size(); ++p)
     if (!on_mesh->probes.is_inside(p))
@@ -120,7 +121,7 @@ template <class Number>
 Number Solver<Number>::step_size() {
   if (on_mesh->given_step)
     return *on_mesh->given_step;
-  const Timings::Scope scope(effort.timings, "step control");
+  const Timings::Scope scope(statistics.timings, "step control");
   return method().automatic_step(state);
 }
 
@@ -139,7 +140,7 @@ void Solver<Number>::track_energy() {
   if constexpr (std::is_same_v<Number, double>) {
     if (!on_mesh->energy)
       return;
-    const Timings::Scope scope(effort.timings, "error norms");
+    const Timings::Scope scope(statistics.timings, "error norms");
     const auto [square, energy] = (*on_mesh->energy)(state.time.hi, state.u());
     // The largest square so far, the integral by the trapezoid rule, and its last integrand.
     std::vector<Quad> &record = state.records["energy error"];
@@ -153,7 +154,7 @@ template <class Number>
 Row Solver<Number>::errors() {
   if (!settings.problem.exact)
     return {};
-  const Timings::Scope scope(effort.timings, "error norms");
+  const Timings::Scope scope(statistics.timings, "error norms");
   Row row = error_norms(space(), state.u(), *settings.problem.exact,
                         static_cast<Number>(state.time), settings.output.paper_measure);
   if (!std::isfinite(row["l2"]))
@@ -197,7 +198,7 @@ void Solver<Number>::move_to(std::unique_ptr<Space<Number>> next) {
   state.records.erase("steps on this mesh");
   state.integrated_data.clear();
   on_mesh.reset();
-  on_mesh = std::make_unique<OnMesh>(std::move(next), settings, effort);
+  on_mesh = std::make_unique<OnMesh>(std::move(next), settings, statistics);
   if (state.step == 0)
     note_range();
 }
@@ -216,7 +217,7 @@ Outlook Solver<Number>::outlook() {
 
 template <class Number>
 bool Solver<Number>::adapt() {
-  const Timings::Scope scope(effort.timings, "adaptation");
+  const Timings::Scope scope(statistics.timings, "adaptation");
   bool has_changed = false;
   for (int pass = 0; pass < settings.adaptivity.levels; ++pass) {
     const Outlook coming = outlook();

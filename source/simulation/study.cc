@@ -31,7 +31,7 @@ private:
 struct Study {
   template <class Number>
   void check(const Settings &settings) {
-    Solver<Number> solver(settings, nullptr, effort);
+    Solver<Number> solver(settings, nullptr, statistics);
     if (!std::isfinite(static_cast<double>(solver.summary().l2_norm)))
       settings.reader.fail("Problem/Initial value", "it yields NaN or infinity on the mesh");
     const double step = std::min(static_cast<double>(solver.step_size()), settings.time.duration);
@@ -46,9 +46,9 @@ struct Study {
   template <class Number>
   void run(const Settings &settings, const Checkpoint *checkpoint, StudyFiles &files) {
     const Stopwatch watch;
-    const std::array before{effort.solves, effort.iterations, effort.preconditioners,
-                            effort.transfer_operators};
-    Solver<Number> solver(settings, checkpoint, effort);
+    const std::array before{statistics.solves, statistics.iterations, statistics.preconditioners,
+                            statistics.transfer_operators};
+    Solver<Number> solver(settings, checkpoint, statistics);
     if (settings.step && settings.traits.stepper == Traits::Stepper::explicit_runge_kutta)
       if (const double stable = solver.method().stable_step(solver.state);
           std::min(static_cast<double>(solver.step_size()), settings.time.duration) > 1.25 * stable)
@@ -57,15 +57,15 @@ struct Study {
     if (rows.empty() || checkpoint != nullptr)
       files.prepare(checkpoint, console);
     Results row =
-        TimeLoop<Number>(settings, solver, files.directory, console, effort,
+        TimeLoop<Number>(settings, solver, files.directory, console, statistics,
                          study_notes(settings, rows), checkpoint ? &checkpoint->notes : nullptr)
             .run();
     row.insert({{"seconds", watch.seconds()},
-                {"mass_correction", std::exchange(effort.largest_mass_correction, 0)},
-                {"solves", effort.solves - before[0]},
-                {"iterations", effort.iterations - before[1]},
-                {"preconditioners", effort.preconditioners - before[2]},
-                {"transfer_operators", effort.transfer_operators - before[3]}});
+                {"mass_correction", std::exchange(statistics.largest_mass_correction, 0)},
+                {"solves", statistics.solves - before[0]},
+                {"iterations", statistics.iterations - before[1]},
+                {"preconditioners", statistics.preconditioners - before[2]},
+                {"transfer_operators", statistics.transfer_operators - before[3]}});
     rows.push_back(row);
     ErrorTable::add_orders(rows, settings.reader.dim);
     if (settings.problem.exact)
@@ -73,7 +73,7 @@ struct Study {
   }
 
   Console &console;
-  Effort effort{};
+  SolverStatistics statistics{};
   std::vector<Results> rows{};
 };
 
@@ -86,7 +86,7 @@ std::vector<Results> run_study(Application application, const Parameters &parame
   const Reader reader(parameters);
   std::deque<Settings> runs;
   for (std::size_t run = 0; run < number_of_runs(reader); ++run) {
-    const Timings::Scope scope(study.effort.timings, "set-up");
+    const Timings::Scope scope(study.statistics.timings, "set-up");
     Settings &settings = runs.emplace_back(reader, application, run, comm);
     // Only the last run's files stay, but for the errors.
     settings.output.snapshots = settings.output.snapshots && run + 1 == number_of_runs(reader);
@@ -123,7 +123,7 @@ std::vector<Results> run_study(Application application, const Parameters &parame
       last.at("max")));
   if (runs[0].problem.exact)
     console.result(ErrorTable(study.rows).text());
-  console.summary(study.effort);
+  console.summary(study.statistics);
   return study.rows;
 }
 

@@ -25,10 +25,10 @@ void request_stop() {
 
 template <class Number>
 TimeLoop<Number>::TimeLoop(const Settings &choices, Solver<Number> &solution,
-                           OutputDirectory &place, Console &speaker, Effort &spent,
+                           OutputDirectory &place, Console &speaker, SolverStatistics &spent,
                            Checkpoint::Notes identity, const Checkpoint::Notes *resumed)
     : settings(choices), solver(solution), state(solver.state), directory(place), console(speaker),
-      effort(spent), notes(std::move(identity)), is_resumed(resumed != nullptr),
+      statistics(spent), notes(std::move(identity)), is_resumed(resumed != nullptr),
       comm(solver.space().mesh.comm),
       recorder(settings.output, directory, settings.mesh_plan.coarse->boundaries, comm, resumed),
       summary(solver.summary()), early_size(size_of(summary)), last_finite_range(state.range) {}
@@ -54,7 +54,7 @@ void TimeLoop<Number>::begin() {
   state.records["largest step"] = {0.};
   record({std::vector<Number>(settings.problem.n_patches() + 1)});
   if (settings.output.snapshots) {
-    const Timings::Scope scope(effort.timings, "snapshots");
+    const Timings::Scope scope(statistics.timings, "snapshots");
     recorder.add_snapshot(solver.space(), state.u(), state.time.hi);
   }
   // The checkpoint of a study's earlier run would not fit this run's history.
@@ -68,13 +68,13 @@ void TimeLoop<Number>::begin() {
 template <class Number>
 void TimeLoop<Number>::record(const StepResult<Number> &rates) {
   solver.track_energy();
-  const Timings::Scope scope(effort.timings, "history");
+  const Timings::Scope scope(statistics.timings, "history");
   recorder.add_step(state, summary, rates, solver.probes());
 }
 
 template <class Number>
 void TimeLoop<Number>::write_checkpoint() {
-  const Timings::Scope scope(effort.timings, "checkpoints");
+  const Timings::Scope scope(statistics.timings, "checkpoints");
   Checkpoint::Notes all = recorder.flush(true);
   all.insert(notes.begin(), notes.end());
   comm.on_root([&] { directory.announce("checkpoint.plume"); });
@@ -127,7 +127,7 @@ void TimeLoop<Number>::write_snapshots_within(const Quad &until) {
     State<Number> aside = state;
     if (time > state.time + slack)
       solver.advance(aside, static_cast<Number>(time - state.time), time);
-    const Timings::Scope scope(effort.timings, "snapshots");
+    const Timings::Scope scope(statistics.timings, "snapshots");
     recorder.add_snapshot(solver.space(), aside.u(), time.hi);
   }
 }
@@ -207,7 +207,7 @@ bool TimeLoop<Number>::take_step() {
     blow_up(static_cast<double>(step), "is not finite (NaN or infinity)");
   }
   {
-    const Timings::Scope scope(effort.timings, "history");
+    const Timings::Scope scope(statistics.timings, "history");
     summary = solver.summary();
   }
   check_growth(static_cast<double>(step));
@@ -256,7 +256,7 @@ Row TimeLoop<Number>::run() {
     console.warn("steady", "the end time came before a steady state");
 
   {
-    const Timings::Scope scope(effort.timings, "snapshots");
+    const Timings::Scope scope(statistics.timings, "snapshots");
     if (settings.output.snapshots && recorder.last_snapshot_time() < state.time.hi)
       recorder.add_snapshot(solver.space(), state.u(), state.time.hi);
     recorder.write_line(solver.space(), state.u());

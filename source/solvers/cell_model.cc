@@ -68,10 +68,11 @@ HalfFace::HalfFace(const Mesh &mesh, const Face &face, bool outer,
   diffusivity = dot(normal, diffusivities.times(cell, normal));
 }
 
-double face_weight(const Discretization<double> &setting, const Stage<double> &stage, int face) {
+double face_weight(const Discretization<double> &discretization, const Stage<double> &stage,
+                   int face) {
   if (stage.weights == nullptr)
     return 1;
-  const std::vector<double> &weights = setting.space.face_rule.weights;
+  const std::vector<double> &weights = discretization.space.face_rule.weights;
   return std::inner_product(weights.begin(), weights.end(),
                             &stage.weights->faces[face * weights.size()], 0.);
 }

@@ -41,10 +41,10 @@ void add_prolongation(int number, const std::vector<Difference> &differences,
 
 } // namespace
 
-CoarseSpace::CoarseSpace(const Discretization<double> &setting, const Stage<double> &stage,
+CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Stage<double> &stage,
                          const CellDiffusivities &diffusivities, const Mass<double> &mass,
                          double factor)
-    : space(setting.space), modes{0} {
+    : space(discretization.space), modes{0} {
   const Mesh &mesh = space.mesh;
   const std::vector<int> numbers = global_numbers(space);
   SparseRows matrix(mesh.n_owned);
@@ -72,10 +72,10 @@ CoarseSpace::CoarseSpace(const Discretization<double> &setting, const Stage<doub
   for (int f = 0; f < mesh.n_faces(); ++f) {
     const Face &face = mesh.faces[f];
     const HalfFace inner(mesh, face, false, diffusivities);
-    const double area = factor * inner.area * face_weight(setting, stage, f);
+    const double area = factor * inner.area * face_weight(discretization, stage, f);
     if (face.at_boundary()) {
       const double fixed =
-          setting.problem.boundaries[face.patch].kind == BoundaryKind::dirichlet ? 1 : 0;
+          discretization.problem.boundaries[face.patch].kind == BoundaryKind::dirichlet ? 1 : 0;
       couple(inner, fixed * area / resistance(inner), inner.to_face, fixed, -1);
       continue;
     }

@@ -54,8 +54,8 @@ class Diagonal {
 public:
   Diagonal(const Discretization<double> &what, const Stage<double> &when,
            const CellDiffusivities &values)
-      : setting(what), space(what.space), mesh(space.mesh), stage(when), diffusivities(values),
-        ldg_sides(mesh, setting.problem, setting.scheme),
+      : discretization(what), space(what.space), mesh(space.mesh), stage(when),
+        diffusivities(values), ldg_sides(mesh, discretization.problem, discretization.scheme),
         squares(mesh.n_owned * std::size_t(space.n)), products(squares.size()) {}
 
   Vector<double> compute() {
@@ -92,12 +92,12 @@ private:
   void add_face(int f) {
     const Face &face = mesh.faces[f];
     if (face.at_boundary() &&
-        setting.problem.boundaries[face.patch].kind != BoundaryKind::dirichlet)
+        discretization.problem.boundaries[face.patch].kind != BoundaryKind::dirichlet)
       return;
     const HalfFace inner(mesh, face, false, diffusivities);
     const HalfFace outer = face.at_boundary() ? inner : HalfFace(mesh, face, true, diffusivities);
     FaceAverage<double> average = weighted_average(inner.diffusivity, outer.diffusivity);
-    const bool ldg = setting.scheme.diffusion == DiffusionMethod::ldg;
+    const bool ldg = discretization.scheme.diffusion == DiffusionMethod::ldg;
     if (face.at_boundary() || ldg) {
       average.outer = !face.at_boundary() && ldg_sides.inner_is_upstream(face) ? 1 : 0;
       average.inner = 1 - average.outer;
@@ -105,10 +105,11 @@ private:
     const HalfFace &downstream = average.outer > 0 ? outer : inner;
     const double lifting =
         ldg ? downstream.diffusivity * inner.area / mesh.volumes[downstream.cell] : 0;
-    const double penalty = ldg_sides.penalty(face) +
-                           average.diffusivity * penalty_scale(mesh, face, space.element,
-                                                               setting.problem, setting.scheme);
-    const double area = inner.area * face_weight(setting, stage, f);
+    const double penalty =
+        ldg_sides.penalty(face) + average.diffusivity * penalty_scale(mesh, face, space.element,
+                                                                      discretization.problem,
+                                                                      discretization.scheme);
+    const double area = inner.area * face_weight(discretization, stage, f);
 
     const auto add_side = [&](const HalfFace &half, int embedding, double share) {
       if (!mesh.is_owned(half.cell))
@@ -129,7 +130,7 @@ private:
       add_side(outer, face.outer.embedding, average.outer);
   }
 
-  const Discretization<double> &setting;
+  const Discretization<double> &discretization;
   const Space<double> &space;
   const Mesh &mesh;
   const Stage<double> &stage;
@@ -143,10 +144,10 @@ private:
 
 } // namespace
 
-Vector<double> approximate_diagonal(const Discretization<double> &setting,
+Vector<double> approximate_diagonal(const Discretization<double> &discretization,
                                     const Stage<double> &stage,
                                     const CellDiffusivities &diffusivities) {
-  return Diagonal(setting, stage, diffusivities).compute();
+  return Diagonal(discretization, stage, diffusivities).compute();
 }
 
 } // namespace plume

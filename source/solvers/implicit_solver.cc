@@ -7,18 +7,18 @@
 namespace plume {
 
 ImplicitSolver::ImplicitSolver(const Discretization<double> &what, double relative_tolerance,
-                               Effort &spent)
-    : setting(what), space(what.space), tolerance(relative_tolerance), effort(spent),
-      mass(&space.mass), diffusion(make_operator(setting, diffusion_part)),
-      symmetric_scheme(setting.scheme), krylov(space) {
+                               SolverStatistics &spent)
+    : discretization(what), space(what.space), tolerance(relative_tolerance), statistics(spent),
+      mass(&space.mass), diffusion(make_operator(discretization, diffusion_part)),
+      symmetric_scheme(discretization.scheme), krylov(space) {
   check_index_range(static_cast<double>(space.mesh.n_global_cells), space.element,
-                    setting.scheme.preconditioner);
-  if (setting.scheme.symmetry() == 1)
+                    discretization.scheme.preconditioner);
+  if (discretization.scheme.symmetry() == 1)
     return;
   symmetric_scheme.diffusion = DiffusionMethod::sipg;
   symmetric_scheme.penalty.reset();
   symmetric_diffusion.emplace(
-      make_operator<double>({space, setting.problem, symmetric_scheme}, diffusion_part));
+      make_operator<double>({space, discretization.problem, symmetric_scheme}, diffusion_part));
 }
 
 double ImplicitSolver::solve(const Stage<double> &stage, double factor, const Vector<double> &known,
@@ -27,15 +27,15 @@ double ImplicitSolver::solve(const Stage<double> &stage, double factor, const Ve
   const ImplicitSystem symmetric{
       space, *mass, symmetric_diffusion ? *symmetric_diffusion : diffusion, stage, factor};
   if (!preconditioner || !preconditioner->fits(symmetric)) {
-    const Timings::Scope scope(effort.timings, "preconditioner set-up");
+    const Timings::Scope scope(statistics.timings, "preconditioner set-up");
     preconditioner.reset();
-    preconditioner.emplace(Discretization<double>{space, setting.problem, symmetric_scheme},
+    preconditioner.emplace(Discretization<double>{space, discretization.problem, symmetric_scheme},
                            symmetric);
-    ++effort.preconditioners;
-    effort.multilevel_preconditioners += preconditioner->is_multilevel() ? 1 : 0;
+    ++statistics.preconditioners;
+    statistics.multilevel_preconditioners += preconditioner->is_multilevel() ? 1 : 0;
   }
 
-  const Timings::Scope scope(effort.timings, "implicit solves");
+  const Timings::Scope scope(statistics.timings, "implicit solves");
   const bool can_fall_back = symmetric_scheme.preconditioner == PreconditionerKind::automatic &&
                              DirectSolver::is_affordable(space);
   Krylov::Task task{{},
@@ -68,22 +68,22 @@ double ImplicitSolver::solve(const Stage<double> &stage, double factor, const Ve
                     });
   };
   try {
-    effort.iterations +=
+    statistics.iterations +=
         symmetric_diffusion ? krylov.gmres(task, u) : krylov.conjugate_gradients(task, u);
   } catch (const NotConverged &) {
     if (!can_fall_back)
       throw;
-    effort.iterations += task.most_iterations;
+    statistics.iterations += task.most_iterations;
     symmetric_scheme.preconditioner = PreconditionerKind::direct;
     preconditioner.reset();
     return solve(stage, factor, known, u);
   }
-  ++effort.solves;
+  ++statistics.solves;
   return stage.budget ? conserve(stage, factor, known, u) : 0;
 }
 
 std::vector<double> ImplicitSolver::outflow(Stage<double> stage, Vector<double> &u) {
-  std::vector<double> rates(setting.problem.n_patches() + 1);
+  std::vector<double> rates(discretization.problem.n_patches() + 1);
   stage.budget = rates.data();
   if (rates.size() > 1)
     diffusion.measure(stage, u);
@@ -130,12 +130,13 @@ double ImplicitSolver::conserve(const Stage<double> &stage, double factor,
   return multiple * size;
 }
 
-Spectrum diffusion_spectrum(const Discretization<double> &setting, double time, int n_iterations) {
-  const Space<double> &space = setting.space;
-  Scheme scheme = setting.scheme;
+Spectrum diffusion_spectrum(const Discretization<double> &discretization, double time,
+                            int n_iterations) {
+  const Space<double> &space = discretization.space;
+  Scheme scheme = discretization.scheme;
   scheme.engine = Engine::vectorized;
   Operator<double> diffusion =
-      make_operator<double>({space, setting.problem, scheme}, diffusion_part);
+      make_operator<double>({space, discretization.problem, scheme}, diffusion_part);
   const auto a = [&](Vector<double> &in, Vector<double> &out) {
     diffusion.apply({time}, in, out);
     combine(space, 0, out, -1, out);

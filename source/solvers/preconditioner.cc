@@ -14,12 +14,13 @@ constexpr double smoothing_range = 1. / 15;
 
 } // namespace
 
-Preconditioner::Preconditioner(const Discretization<double> &setting, const ImplicitSystem &system)
-    : space(setting.space), diffusivity(setting.problem.diffusivity), factor(system.factor),
-      diffusivities(space.mesh, diffusivity, system.stage.time),
-      inverse_diagonal(approximate_diagonal(setting, system.stage, diffusivities)) {
-  if (setting.scheme.preconditioner == PreconditionerKind::direct) {
-    direct.emplace(system, setting.scheme.diffusion == DiffusionMethod::ldg ? 2 : 1);
+Preconditioner::Preconditioner(const Discretization<double> &discretization,
+                               const ImplicitSystem &system)
+    : space(discretization.space), diffusivity(discretization.problem.diffusivity),
+      factor(system.factor), diffusivities(space.mesh, diffusivity, system.stage.time),
+      inverse_diagonal(approximate_diagonal(discretization, system.stage, diffusivities)) {
+  if (discretization.scheme.preconditioner == PreconditionerKind::direct) {
+    direct.emplace(system, discretization.scheme.diffusion == DiffusionMethod::ldg ? 2 : 1);
     return;
   }
   // A mean, since conjugate gradients deals quickly with a few stiff cells.
@@ -32,7 +33,7 @@ Preconditioner::Preconditioner(const Discretization<double> &setting, const Impl
   }
   const bool pays = space.mesh.comm.sum(stiffness) >
                     least_stiffness_for_cycle * static_cast<double>(space.mesh.n_global_cells);
-  const PreconditionerKind kind = setting.scheme.preconditioner;
+  const PreconditionerKind kind = discretization.scheme.preconditioner;
   if (kind == PreconditionerKind::jacobi || (kind == PreconditionerKind::automatic && !pays))
     return;
 
@@ -42,7 +43,8 @@ Preconditioner::Preconditioner(const Discretization<double> &setting, const Impl
       estimate_spectrum(
           space, matrix, [&](Vector<double> &in, Vector<double> &out) { jacobi(1, in, out); }, 16)
           .greatest;
-  coarse = std::make_unique<CoarseSpace>(setting, system.stage, diffusivities, system.mass, factor);
+  coarse = std::make_unique<CoarseSpace>(discretization, system.stage, diffusivities, system.mass,
+                                         factor);
   older = space.make_vector();
 }
 

@@ -4,17 +4,17 @@ namespace plume {
 
 template <class Number>
 BoundaryData<Number>::BoundaryData(
-    const Discretization<Number> &setting, const FacePoints<Number> &boundary_faces,
+    const Discretization<Number> &discretization, const FacePoints<Number> &boundary_faces,
     const std::function<Expressions(const BoundaryCondition &)> &of_condition)
     : faces(boundary_faces),
       values(of_condition({}).size(),
-             Values(std::size_t(setting.space.mesh.n_boundary_faces) * faces.size)),
+             Values(std::size_t(discretization.space.mesh.n_boundary_faces) * faces.size)),
       trace(faces.size) {
   for (int first = 0, end = 0; first < faces.n_batches(); first = end) {
     while (end < faces.n_batches() && faces.batches[end].patch == faces.batches[first].patch)
       ++end;
     const Expressions formulas =
-        of_condition(setting.problem.boundaries[faces.batches[first].patch]);
+        of_condition(discretization.problem.boundaries[faces.batches[first].patch]);
     varies = varies || (variables_of(formulas) & ~place_variables) != 0;
     const auto locate = [&](int block, Places<P> &places) {
       faces.locate(first + block, 0, false, places);

@@ -31,15 +31,15 @@ std::vector<double> largest_differences(BoundaryData<Number> &data, double start
 } // namespace
 
 template <class Number>
-std::vector<double> data_indicator(const Discretization<Number> &setting,
+std::vector<double> data_indicator(const Discretization<Number> &discretization,
                                    const State<Number> &state, double step, long n_steps) {
   constexpr double most_samples = 64;
-  const Space<Number> &space = setting.space;
+  const Space<Number> &space = discretization.space;
   const Mesh &mesh = space.mesh;
   const FacePoints<Number> faces = boundary_points(space);
-  BoundaryData<Number> data(setting, faces,
+  BoundaryData<Number> data(discretization, faces,
                             [](const BoundaryCondition &side) { return Expressions{side.data}; });
-  BoundaryData<Number> mismatch(setting, faces, [](const BoundaryCondition &side) {
+  BoundaryData<Number> mismatch(discretization, faces, [](const BoundaryCondition &side) {
     return Expressions{side.kind == BoundaryKind::dirichlet ? side.data - Variable::u : side.data};
   });
   const std::vector<Number> &at_start = mismatch.at(static_cast<Number>(state.time), &state.u())[0];
@@ -61,7 +61,7 @@ std::vector<double> data_indicator(const Discretization<Number> &setting,
                                             static_cast<int>(horizon / spacing) + 1, order);
     // A flux changes u by what it puts in, spread over the cell's outer layer.
     const double to_u =
-        setting.problem.boundaries[mesh.faces[f].patch].kind == BoundaryKind::dirichlet
+        discretization.problem.boundaries[mesh.faces[f].patch].kind == BoundaryKind::dirichlet
             ? 1
             : spacing * order * norm(mesh.area_vector(side.cell, side.face)) /
                   mesh.volumes[side.cell];

@@ -41,11 +41,11 @@ P clamped(const P &value, double low, double high) {
 } // namespace
 
 template <class Number>
-NaturalInflow<Number>::NaturalInflow(const Discretization<Number> &setting,
+NaturalInflow<Number>::NaturalInflow(const Discretization<Number> &discretization,
                                      const FacePoints<Number> &boundary_faces,
                                      const std::optional<Range> &limits)
-    : space(setting.space), faces(boundary_faces), bounds(limits), scratch(6 * faces.size) {
-  const Problem &problem = setting.problem;
+    : space(discretization.space), faces(boundary_faces), bounds(limits), scratch(6 * faces.size) {
+  const Problem &problem = discretization.problem;
   const Mesh &mesh = space.mesh;
   const Expression speed = normal_part(problem.flux.speed());
   Formulas<P> steady_speed({speed.depends_only_on(place_variables) ? speed : -1.});

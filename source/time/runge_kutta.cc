@@ -18,16 +18,17 @@ void shu_osher(int n, const P *start, P of_last, const P *last, P of_slope, cons
 
 template <class Number>
 RungeKutta<Number>::RungeKutta(const Discretization<Number> &what, Tableau stages,
-                               const TimeSettings &choices, Effort &spent)
-    : setting(what), space(what.space), tableau(std::move(stages)), settings(choices),
-      effort(spent),
-      explicit_terms(make_operator(setting, tableau.is_implicit() ? convection_part | source_part
-                                                                  : all_parts)),
-      boundaries(setting, tableau, settings), buffers{space.make_vector(), space.make_vector()},
+                               const TimeSettings &choices, SolverStatistics &spent)
+    : discretization(what), space(what.space), tableau(std::move(stages)), settings(choices),
+      statistics(spent),
+      explicit_terms(make_operator(
+          discretization, tableau.is_implicit() ? convection_part | source_part : all_parts)),
+      boundaries(discretization, tableau, settings), buffers{space.make_vector(),
+                                                             space.make_vector()},
       explicit_slopes(tableau.n_stages()), implicit_slopes(tableau.n_stages()) {
   if constexpr (std::is_same_v<Number, double>)
-    if (tableau.is_implicit() && setting.problem.has_diffusion()) {
-      solver = std::make_unique<ImplicitSolver>(setting, settings.tolerance, effort);
+    if (tableau.is_implicit() && discretization.problem.has_diffusion()) {
+      solver = std::make_unique<ImplicitSolver>(discretization, settings.tolerance, statistics);
       drift = space.make_vector();
     }
   if (settings.bounds)
@@ -45,8 +46,8 @@ template <class Number>
 StepControl &RungeKutta<Number>::control() {
   // The limiter's proof needs the speeds at the faces' own points.
   if (!step_control)
-    step_control.emplace(space.shared_mesh, space.element, space.layout, setting.problem,
-                         setting.scheme, tableau, settings,
+    step_control.emplace(space.shared_mesh, space.element, space.layout, discretization.problem,
+                         discretization.scheme, tableau, settings,
                          gauss<double>(space.mesh.dim - 1, space.element.shape,
                                        limiter ? space.points_a_direction : 1));
   return *step_control;
@@ -79,7 +80,7 @@ double RungeKutta<Number>::automatic_step(const State<Number> &state) {
   const double cautious =
       state.step == 0 ? 1e-3 * settings.duration : 2 * static_cast<double>(state.last_step);
   return control().waves.depend_on(Variable::u) &&
-                 (!setting.problem.source.is(0) || setting.problem.n_patches() > 0)
+                 (!discretization.problem.source.is(0) || discretization.problem.n_patches() > 0)
              ? std::min(step, cautious)
              : step;
 }
@@ -110,7 +111,7 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
 
   const bool keeps_slope = !explicit_slopes[i - 1].empty() || (explicit_rate && is_final);
 
-  const Timings::Scope scope(effort.timings, "explicit stages");
+  const Timings::Scope scope(statistics.timings, "explicit stages");
   explicit_terms.apply(stage, last, [&](int first, int count, P *slope) {
     const std::size_t offset = space.offset(first);
     const std::size_t size = space.offset(count);
@@ -148,7 +149,7 @@ double RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
                                          [[maybe_unused]] Vector<Number> &solution) {
   double correction = 0;
   if constexpr (std::is_same_v<Number, double>) {
-    const Timings::Scope scope(effort.timings, "implicit solves");
+    const Timings::Scope scope(statistics.timings, "implicit solves");
     Vector<double> &slope = implicit_slopes[i];
     for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
       solution[k] = known[k] + factor * (slope[k] + drift[k]);
@@ -170,7 +171,7 @@ double RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
 template <class Number>
 Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step, bool limit_stages,
                                                StepResult<Number> &result) {
-  result.budget.assign(setting.problem.n_patches() + 1, 0.);
+  result.budget.assign(discretization.problem.n_patches() + 1, 0.);
   result.correction = 0;
   std::vector<Number> budget(result.budget.size());
   const auto charge = [&](const Quad &weight) {
@@ -181,8 +182,8 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
     return Stage<Number>{static_cast<Number>(state.time + tableau.times[i] * step), &boundaries[i],
                          budget.data()};
   };
-  const bool needs_speeds =
-      setting.scheme.flux == NumericalFlux::lax_friedrichs && !setting.scheme.lax_friedrichs_speed;
+  const bool needs_speeds = discretization.scheme.flux == NumericalFlux::lax_friedrichs &&
+                            !discretization.scheme.lax_friedrichs_speed;
 
   // Unless the step may be repeated, its result takes the place of its start, which is in cache.
   const bool in_place = !tableau.is_implicit() && !limiter;
@@ -210,7 +211,7 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
       charge(tableau.implicit_matrix.back()[i]);
     }
     if (limiter && (limit_stages || is_final)) {
-      const Timings::Scope scope(effort.timings, "limiter");
+      const Timings::Scope scope(statistics.timings, "limiter");
       result.excess = limiter->apply(*last);
     }
   }
@@ -220,7 +221,7 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
 template <class Number>
 bool RungeKutta<Number>::aligns_stages(const State<Number> &state, Number step) {
   return solver && tableau.order > 2 && settings.stage_boundary == StageBoundary::reference &&
-         setting.problem.n_patches() > 0 &&
+         discretization.problem.n_patches() > 0 &&
          (explicit_terms.is_empty() ||
           static_cast<double>(step) <= control().diffusive_step(state.time.hi, wave_range(state)));
 }
@@ -242,7 +243,7 @@ template <class Number>
 StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step) {
   const bool aligned = aligns_stages(state, step);
   {
-    const Timings::Scope scope(effort.timings, "boundary data");
+    const Timings::Scope scope(statistics.timings, "boundary data");
     boundaries.begin_step(state, step, aligned);
   }
   StepResult<Number> result;

@@ -116,10 +116,10 @@ TEST(AutomaticStep, IsStableAndWithinAFactorOf2ForRk3) {
               << std::string("Initial value=sin(1e4*(x") + (dim > 1 ? "+y*(x+y)" : "*x") +
                      (dim > 2 ? "+z*z" : "") + ")) | Initial projection=L2";
           Discretized<> made(rk3, keys << "End=1e6");
-          Effort effort;
+          SolverStatistics statistics;
           const auto method = make_method<double>(made.settings.traits,
                                                   {made.space, made.settings.problem, made.scheme},
-                                                  made.settings.time, effort);
+                                                  made.settings.time, statistics);
           const auto growth = [&](double factor) {
             State<double> state;
             state.u() = random_vector(made.space, 3);

@@ -4,8 +4,8 @@
 
 namespace plume {
 
-std::unique_ptr<Method<double>> make_characteristic_method(const Discretization<double> &setting,
-                                                           const TimeSettings &settings,
-                                                           Effort &effort);
+std::unique_ptr<Method<double>>
+make_characteristic_method(const Discretization<double> &discretization,
+                           const TimeSettings &settings, SolverStatistics &statistics);
 
 } // namespace plume

@@ -29,7 +29,7 @@ struct Exposure {
 class DiffusionStep {
 public:
   DiffusionStep(const Discretization<double> &given, Flow &velocity, const TimeSettings &settings,
-                Effort &effort);
+                SolverStatistics &statistics);
 
   /// For the step that ends at `time`. Collective.
   void set_exposure(const Exposure &exposure, const Transfer &transfer, double time);

@@ -10,7 +10,7 @@ namespace plume {
 /// condition on the fluid that enters, and without diffusion a total flux where none enters.
 class SideLoads {
 public:
-  SideLoads(const Discretization<double> &setting, const std::optional<Range> &bounds);
+  SideLoads(const Discretization<double> &discretization, const std::optional<Range> &bounds);
 
   /// Before and after the transfer. Both add this rank's amount for each patch to `entered`.
   void add_before(State<double> &state, double step, std::vector<double> &entered);

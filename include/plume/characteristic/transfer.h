@@ -11,7 +11,7 @@ namespace plume {
 class Transfer {
 public:
   /// For the step that ends at `time`. Collective.
-  Transfer(const Discretization<double> &setting, Flow &flow, double time, double length);
+  Transfer(const Discretization<double> &discretization, Flow &flow, double time, double length);
 
   struct Result {
     Vector<double> values;

@@ -11,7 +11,7 @@ namespace plume::kernels {
 /// class holds the data, and cartesian_convection_kernel.h the arithmetic.
 class CartesianConvection : public Term<double> {
 public:
-  explicit CartesianConvection(const Discretization<double> &setting);
+  explicit CartesianConvection(const Discretization<double> &discretization);
 
   bool prepares_with_ghosts() const override { return !space.mesh.conforming; }
   void prepare(const Stage<double> &stage, const Vector<double> &u) override;
@@ -43,6 +43,6 @@ private:
 
 /// Null unless the kernel is compiled for the space's degree and rule.
 template <int dim>
-TermPointer<double> make_cartesian_convection(const Discretization<double> &setting);
+TermPointer<double> make_cartesian_convection(const Discretization<double> &discretization);
 
 } // namespace plume::kernels

@@ -152,21 +152,22 @@ private:
 
 /// Tries the degrees from `degree` down.
 template <int dim, Family family, int degree>
-TermPointer<double> make_convection_kernel(const Discretization<double> &setting) {
+TermPointer<double> make_convection_kernel(const Discretization<double> &discretization) {
   constexpr int most_for_quadratic = 4;
   if constexpr (degree > 1)
-    if (setting.space.element.degree < degree)
-      return make_convection_kernel<dim, family, degree - 1>(setting);
-  if (setting.space.element.degree != degree)
+    if (discretization.space.element.degree < degree)
+      return make_convection_kernel<dim, family, degree - 1>(discretization);
+  if (discretization.space.element.degree != degree)
     return nullptr;
-  const int q = setting.space.points_a_direction;
-  if (!setting.problem.flux.is_nonlinear() && q == degree + 1)
+  const int q = discretization.space.points_a_direction;
+  if (!discretization.problem.flux.is_nonlinear() && q == degree + 1)
     return std::make_unique<CartesianConvectionKernel<dim, family, degree + 1, degree + 1, false>>(
-        setting);
+        discretization);
   if constexpr (degree <= most_for_quadratic)
-    if (setting.problem.flux.is_nonlinear() && q == (3 * degree + 2) / 2)
+    if (discretization.problem.flux.is_nonlinear() && q == (3 * degree + 2) / 2)
       return std::make_unique<
-          CartesianConvectionKernel<dim, family, degree + 1, (3 * degree + 2) / 2, true>>(setting);
+          CartesianConvectionKernel<dim, family, degree + 1, (3 * degree + 2) / 2, true>>(
+          discretization);
   return nullptr;
 }
 

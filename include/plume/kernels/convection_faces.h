@@ -12,7 +12,7 @@ class ConvectionFaces {
 public:
   using P = Pack<Number>;
 
-  ConvectionFaces(const Discretization<Number> &setting,
+  ConvectionFaces(const Discretization<Number> &discretization,
                   const std::function<bool(const Face &)> &selected);
 
   void run(const Stage<Number> &stage, const Vector<Number> &u);

@@ -11,7 +11,7 @@ class DiffusionFaces : public FacePoints<Number> {
 public:
   using P = Pack<Number>;
 
-  DiffusionFaces(const Discretization<Number> &setting,
+  DiffusionFaces(const Discretization<Number> &discretization,
                  const typename FacePoints<Number>::Options &options);
 
   /// Whether the batch's boundary condition gives the flux.

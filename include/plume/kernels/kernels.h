@@ -6,20 +6,20 @@
 namespace plume::kernels {
 
 template <class Number>
-TermPointer<Number> convection(const Discretization<Number> &setting);
+TermPointer<Number> convection(const Discretization<Number> &discretization);
 
 template <class Number>
-TermPointer<Number> source(const Discretization<Number> &setting);
+TermPointer<Number> source(const Discretization<Number> &discretization);
 
 template <class Number>
-TermPointer<Number> ldg(const Discretization<Number> &setting);
+TermPointer<Number> ldg(const Discretization<Number> &discretization);
 
-TermPointer<double> interior_penalty(const Discretization<double> &setting);
+TermPointer<double> interior_penalty(const Discretization<double> &discretization);
 
 /// Faster kernels for boxes of hypercubes. They return null where they do not apply.
-TermPointer<double> cartesian_convection(const Discretization<double> &setting);
+TermPointer<double> cartesian_convection(const Discretization<double> &discretization);
 
 template <class Number>
-TermPointer<Number> cartesian_diffusion(const Discretization<Number> &setting);
+TermPointer<Number> cartesian_diffusion(const Discretization<Number> &discretization);
 
 } // namespace plume::kernels

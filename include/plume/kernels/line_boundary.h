@@ -9,7 +9,7 @@ namespace plume::kernels {
 template <class Number>
 class LineBoundary {
 public:
-  LineBoundary(const Discretization<Number> &setting, const LineOperator<Number> &stencils);
+  LineBoundary(const Discretization<Number> &discretization, const LineOperator<Number> &stencils);
 
   /// Computes the loads, for collect().
   void load(const Stage<Number> &stage);

@@ -9,9 +9,9 @@ namespace plume {
 template <class Number>
 class LoopDiffusion : public LoopTerm<Number> {
 public:
-  explicit LoopDiffusion(const Discretization<Number> &setting)
-      : LoopTerm<Number>(setting), diffusivity(setting.problem.diffusivity.entries) {
-    for (const BoundaryCondition &condition : setting.problem.boundaries)
+  explicit LoopDiffusion(const Discretization<Number> &discretization)
+      : LoopTerm<Number>(discretization), diffusivity(discretization.problem.diffusivity.entries) {
+    for (const BoundaryCondition &condition : discretization.problem.boundaries)
       robin_coefficients.emplace_back(Expressions{condition.coefficient});
   }
 

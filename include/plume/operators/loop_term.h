@@ -10,9 +10,9 @@ namespace plume {
 template <class Number>
 class LoopTerm : public Term<Number> {
 public:
-  explicit LoopTerm(const Discretization<Number> &setting)
-      : space(setting.space), problem(setting.problem), scheme(setting.scheme), cell(space),
-        face(space), residual(space.make_vector()) {}
+  explicit LoopTerm(const Discretization<Number> &discretization)
+      : space(discretization.space), problem(discretization.problem), scheme(discretization.scheme),
+        cell(space), face(space), residual(space.make_vector()) {}
 
   void prepare(const Stage<Number> &stage, const Vector<Number> &u) final {
     std::fill(residual.begin(), residual.end(), Pack<Number>{});

@@ -6,14 +6,14 @@
 namespace plume::weak_forms {
 
 template <class Number>
-TermPointer<Number> convection(const Discretization<Number> &setting);
+TermPointer<Number> convection(const Discretization<Number> &discretization);
 
 template <class Number>
-TermPointer<Number> source(const Discretization<Number> &setting);
+TermPointer<Number> source(const Discretization<Number> &discretization);
 
 template <class Number>
-TermPointer<Number> ldg(const Discretization<Number> &setting);
+TermPointer<Number> ldg(const Discretization<Number> &discretization);
 
-TermPointer<double> interior_penalty(const Discretization<double> &setting);
+TermPointer<double> interior_penalty(const Discretization<double> &discretization);
 
 } // namespace plume::weak_forms

@@ -23,7 +23,7 @@ public:
   void start_progress(double done);
   void progress(long step, double time, double done, bool last);
   /// Where the time went.
-  void summary(const Effort &effort);
+  void summary(const SolverStatistics &statistics);
 
 private:
   void end_line();

@@ -25,7 +25,7 @@ Row error_norms(const Space<Number> &space, const Vector<Number> &u, const Expre
 /// The parts of the norm (4.56) of Havle, Dolejsi and Feistauer (2010) at one time.
 class EnergyError {
 public:
-  explicit EnergyError(const Discretization<double> &setting);
+  explicit EnergyError(const Discretization<double> &discretization);
 
   /// |e|^2, and half of (D grad e, grad e) + <sigma [e], [e]>.
   std::pair<double, double> operator()(double time, Vector<double> &u);

@@ -24,8 +24,8 @@ const Traits &traits_of(Application application);
 std::string applications_where(const std::function<bool(const Traits &)> &condition);
 
 template <class Number>
-std::unique_ptr<Method<Number>> make_method(const Traits &traits,
-                                            const Discretization<Number> &setting,
-                                            const TimeSettings &settings, Effort &effort);
+std::unique_ptr<Method<Number>>
+make_method(const Traits &traits, const Discretization<Number> &discretization,
+            const TimeSettings &settings, SolverStatistics &statistics);
 
 } // namespace plume

@@ -11,7 +11,7 @@ class Solver {
 public:
   /// Starts from the initial value, on a mesh adapted to it, or from a checkpoint. Refuses what is
   /// wrong in the settings on this mesh.
-  Solver(const Settings &choices, const Checkpoint *checkpoint, Effort &spent);
+  Solver(const Settings &choices, const Checkpoint *checkpoint, SolverStatistics &spent);
 
   const Space<Number> &space() const { return *on_mesh->space; }
   Method<Number> &method() { return *on_mesh->method; }
@@ -32,7 +32,8 @@ public:
 
 private:
   struct OnMesh {
-    OnMesh(std::unique_ptr<Space<Number>> functions, const Settings &settings, Effort &effort);
+    OnMesh(std::unique_ptr<Space<Number>> functions, const Settings &settings,
+           SolverStatistics &statistics);
 
     std::unique_ptr<Space<Number>> space;
     std::unique_ptr<Method<Number>> method;
@@ -53,7 +54,7 @@ private:
   void check_penalty() const;
 
   const Settings &settings;
-  Effort &effort;
+  SolverStatistics &statistics;
   std::unique_ptr<OnMesh> on_mesh;
 };
 

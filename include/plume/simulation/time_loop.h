@@ -14,7 +14,7 @@ class TimeLoop {
 public:
   /// `identity` goes into each checkpoint; `resumed` are the notes of the one that the solver read.
   TimeLoop(const Settings &choices, Solver<Number> &solution, OutputDirectory &place,
-           Console &speaker, Effort &spent, Checkpoint::Notes identity,
+           Console &speaker, SolverStatistics &spent, Checkpoint::Notes identity,
            const Checkpoint::Notes *resumed);
 
   Row run();
@@ -37,7 +37,7 @@ private:
   State<Number> &state;
   OutputDirectory &directory;
   Console &console;
-  Effort &effort;
+  SolverStatistics &statistics;
   Checkpoint::Notes notes;
   bool is_resumed;
   Communicator comm;

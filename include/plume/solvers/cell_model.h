@@ -44,10 +44,11 @@ struct HalfFace {
 };
 
 /// The mean of a stage's weights over a face; 1 without them.
-double face_weight(const Discretization<double> &setting, const Stage<double> &stage, int face);
+double face_weight(const Discretization<double> &discretization, const Stage<double> &stage,
+                   int face);
 
 /// The diagonal of -R'(u), as if D and the geometry were constant in each cell.
-Vector<double> approximate_diagonal(const Discretization<double> &setting,
+Vector<double> approximate_diagonal(const Discretization<double> &discretization,
                                     const Stage<double> &stage,
                                     const CellDiffusivities &diffusivities);
 

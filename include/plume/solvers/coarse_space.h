@@ -11,7 +11,7 @@ namespace plume {
 class CoarseSpace {
 public:
   /// For the matrix `mass` - `factor` R'.
-  CoarseSpace(const Discretization<double> &setting, const Stage<double> &stage,
+  CoarseSpace(const Discretization<double> &discretization, const Stage<double> &stage,
               const CellDiffusivities &diffusivities, const Mass<double> &mass, double factor);
 
   /// Takes the residual of `count` batches.

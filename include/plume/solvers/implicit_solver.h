@@ -7,7 +7,7 @@
 namespace plume {
 
 /// What a run has spent so far.
-struct Effort {
+struct SolverStatistics {
   Timings timings;
   long solves = 0;
   long iterations = 0;
@@ -21,7 +21,8 @@ struct Effort {
 /// Solves the diffusion stages M (u - known) = factor R(u).
 class ImplicitSolver {
 public:
-  ImplicitSolver(const Discretization<double> &what, double relative_tolerance, Effort &spent);
+  ImplicitSolver(const Discretization<double> &what, double relative_tolerance,
+                 SolverStatistics &spent);
 
   /// u holds a guess. Returns the mass, over all ranks, that had to be added after the iteration to
   /// match the stage's budget. A stage without a budget is a draft: it only gains six digits.
@@ -40,10 +41,10 @@ private:
   /// This rank's rates of outflow through each patch.
   std::vector<double> outflow(Stage<double> stage, Vector<double> &u);
 
-  const Discretization<double> setting;
+  const Discretization<double> discretization;
   const Space<double> &space;
   double tolerance;
-  Effort &effort;
+  SolverStatistics &statistics;
   const Mass<double> *mass;
   Operator<double> diffusion;
   /// The forms that are not symmetric are preconditioned through SIPG.
@@ -56,6 +57,7 @@ private:
 };
 
 /// The extreme eigenvalues of -M^-1 R' for a symmetric diffusion method.
-Spectrum diffusion_spectrum(const Discretization<double> &setting, double time, int n_iterations);
+Spectrum diffusion_spectrum(const Discretization<double> &discretization, double time,
+                            int n_iterations);
 
 } // namespace plume

@@ -9,7 +9,7 @@ namespace plume {
 /// multilevel cycle of Chebyshev smoothing around a CoarseSpace. Or, on request, a DirectSolver.
 class Preconditioner {
 public:
-  Preconditioner(const Discretization<double> &setting, const ImplicitSystem &system);
+  Preconditioner(const Discretization<double> &discretization, const ImplicitSystem &system);
 
   bool is_multilevel() const { return coarse != nullptr; }
   /// Whether it still serves. A slightly weaker system keeps the smoother stable. Collective.

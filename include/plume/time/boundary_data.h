@@ -13,7 +13,8 @@ public:
   using Values = std::vector<Number>;
 
   /// `of_condition` gives the formulas that are wanted on a patch, equally many for each.
-  BoundaryData(const Discretization<Number> &setting, const FacePoints<Number> &boundary_faces,
+  BoundaryData(const Discretization<Number> &discretization,
+               const FacePoints<Number> &boundary_faces,
                const std::function<Expressions(const BoundaryCondition &)> &of_condition);
 
   /// An array for each formula, valid until the next call. `u` serves formulas that use it.

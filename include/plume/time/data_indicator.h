@@ -8,7 +8,7 @@ namespace plume {
 /// k + 1 of the data over the coming `n_steps` steps. Coarser cells take it over longer intervals.
 /// At the first step, data that the initial value does not meet counts too. Collective.
 template <class Number>
-std::vector<double> data_indicator(const Discretization<Number> &setting,
+std::vector<double> data_indicator(const Discretization<Number> &discretization,
                                    const State<Number> &state, double step, long n_steps);
 
 } // namespace plume

@@ -18,8 +18,8 @@ public:
   using Values = std::vector<Number>;
 
   /// Collective.
-  NaturalInflow(const Discretization<Number> &setting, const FacePoints<Number> &boundary_faces,
-                const std::optional<Range> &limits);
+  NaturalInflow(const Discretization<Number> &discretization,
+                const FacePoints<Number> &boundary_faces, const std::optional<Range> &limits);
 
   /// Whether the flow may ever enter through such a side, on any rank.
   bool is_needed() const { return needed; }

@@ -18,7 +18,7 @@ template <class Number>
 class RungeKutta : public Method<Number> {
 public:
   RungeKutta(const Discretization<Number> &what, Tableau stages, const TimeSettings &choices,
-             Effort &spent);
+             SolverStatistics &spent);
 
   double stable_step(const State<Number> &state) override;
   double automatic_step(const State<Number> &state) override;
@@ -42,11 +42,11 @@ private:
   double implicit_part(int i, const Stage<Number> &stage, Number factor,
                        const Vector<Number> &known, Vector<Number> &solution);
 
-  const Discretization<Number> setting;
+  const Discretization<Number> discretization;
   const Space<Number> &space;
   const Tableau tableau;
   const TimeSettings settings;
-  Effort &effort;
+  SolverStatistics &statistics;
   Operator<Number> explicit_terms;
   std::unique_ptr<ImplicitSolver> solver;
   StageBoundaries<Number> boundaries;
