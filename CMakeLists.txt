@@ -4,6 +4,7 @@ project(Plume VERSION 1.0.0 LANGUAGES C CXX
 
 option(PLUME_NATIVE "Use every instruction of the processor that compiles" ON)
 option(PLUME_WERROR "Treat warnings as errors" OFF)
+option(PLUME_ASSERTIONS "Check the invariants at run time, as a Debug build does" OFF)
 set(PLUME_TESTS AUTO CACHE STRING "Build the tests: ON, OFF, or AUTO for where their packages are")
 option(PLUME_BENCHMARKS "Offer the target plume-benchmark" ON)
 

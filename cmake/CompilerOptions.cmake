@@ -6,6 +6,10 @@ if(PLUME_WERROR)
   add_compile_options(-Werror)
 endif()
 
+if(PLUME_ASSERTIONS OR CMAKE_BUILD_TYPE STREQUAL "Debug")
+  add_compile_definitions(PLUME_ASSERTIONS)
+endif()
+
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-march=native PLUME_HAVE_MARCH_NATIVE)
 if(PLUME_NATIVE AND PLUME_HAVE_MARCH_NATIVE)

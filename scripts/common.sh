@@ -28,11 +28,11 @@ install_packages() {
 }
 
 # Arguments go to CMake. A build directory that exists keeps its generator. No script has compiler
-# flags of its own, so that none makes another compile again; PLUME_WERROR=ON applies to all.
+# flags of its own, so that none makes another compile again; PLUME_STRICT=ON applies to all.
 configure() {
   local options=(-G Ninja -DPLUME_TESTS=OFF)
   [[ ! -f $build/CMakeCache.txt ]] || options=()
-  [[ -z ${PLUME_WERROR:-} ]] || options+=("-DPLUME_WERROR=$PLUME_WERROR")
+  [[ -z ${PLUME_STRICT:-} ]] || options+=(-DPLUME_{WERROR,ASSERTIONS}="$PLUME_STRICT")
   cmake -S "$root" -B "$build" --log-level=WARNING "${options[@]}" "$@" >&2
 }
 

@@ -1,15 +1,19 @@
 #include <plume/kernels/engine.h>
 
+#include <plume/forms/weak_forms.h>
 #include <plume/kernels/kernels.h>
-#include <plume/operators/weak_forms.h>
 
 namespace plume {
-namespace {
+namespace terms {
 
 template <class Number>
-TermPointer<Number> make_convection(const Discretization<Number> &discretization) {
+TermPointer<Number> convection(const Discretization<Number> &discretization) {
+  const Problem &problem = discretization.problem;
+  // Where nothing diffuses, this term carries a total flux even if nothing flows.
+  if (!problem.has_convection() && (problem.has_diffusion() || !problem.has_boundary(BoundaryKind::total_flux)))
+    return nullptr;
   if (discretization.scheme.engine == Engine::mesh_loop)
-    return weak_forms::convection(discretization);
+    return forms::make_term(forms::Kind::convection, discretization);
   if constexpr (std::is_same_v<Number, double>)
     if (auto term = kernels::cartesian_convection(discretization))
       return term;
@@ -17,34 +21,57 @@ TermPointer<Number> make_convection(const Discretization<Number> &discretization
 }
 
 template <class Number>
-TermPointer<Number> make_diffusion(const Discretization<Number> &discretization) {
-  const bool vectorized = discretization.scheme.engine == Engine::vectorized;
-  if (auto term = vectorized ? kernels::cartesian_diffusion(discretization) : nullptr)
-    return term;
-  if constexpr (std::is_same_v<Number, double>)
-    if (discretization.scheme.diffusion != DiffusionMethod::ldg)
-      return vectorized ? kernels::interior_penalty(discretization)
-                        : weak_forms::interior_penalty(discretization);
-  return vectorized ? kernels::ldg(discretization) : weak_forms::ldg(discretization);
+TermPointer<Number> source(const Discretization<Number> &discretization) {
+  if (discretization.problem.source.is(0))
+    return nullptr;
+  return discretization.scheme.engine == Engine::mesh_loop ? forms::make_term(forms::Kind::source, discretization)
+                                                           : kernels::source(discretization);
 }
 
-} // namespace
+template <class Number>
+TermPointer<Number> ldg(const Discretization<Number> &discretization) {
+  PLUME_ASSERT(discretization.scheme.diffusion == DiffusionMethod::ldg);
+  if (!discretization.problem.has_diffusion())
+    return nullptr;
+  if (discretization.scheme.engine == Engine::mesh_loop)
+    return forms::make_term(forms::Kind::ldg, discretization);
+  auto on_lines = kernels::cartesian_diffusion(discretization);
+  return on_lines ? std::move(on_lines) : kernels::ldg(discretization);
+}
+
+TermPointer<double> interior_penalty(const Discretization<double> &discretization) {
+  PLUME_ASSERT(discretization.scheme.diffusion != DiffusionMethod::ldg);
+  if (!discretization.problem.has_diffusion())
+    return nullptr;
+  if (discretization.scheme.engine == Engine::mesh_loop)
+    return forms::make_term(forms::Kind::interior_penalty, discretization);
+  auto on_lines = kernels::cartesian_diffusion(discretization);
+  return on_lines ? std::move(on_lines) : kernels::interior_penalty(discretization);
+}
+
+template TermPointer<double> convection(const Discretization<double> &);
+template TermPointer<Quad> convection(const Discretization<Quad> &);
+template TermPointer<double> source(const Discretization<double> &);
+template TermPointer<Quad> source(const Discretization<Quad> &);
+template TermPointer<double> ldg(const Discretization<double> &);
+template TermPointer<Quad> ldg(const Discretization<Quad> &);
+
+} // namespace terms
 
 template <class Number>
 Operator<Number> make_operator(const Discretization<Number> &discretization, unsigned parts) {
-  std::vector<TermPointer<Number>> terms;
-  // Where nothing diffuses, the convective term carries a total flux even if nothing flows.
-  const bool carries_flux = !discretization.problem.has_diffusion() &&
-                            discretization.problem.has_boundary(BoundaryKind::total_flux);
-  if ((parts & convection_part) != 0 && (discretization.problem.has_convection() || carries_flux))
-    terms.push_back(make_convection(discretization));
-  if ((parts & diffusion_part) != 0 && discretization.problem.has_diffusion())
-    terms.push_back(make_diffusion(discretization));
-  if ((parts & source_part) != 0 && !discretization.problem.source.is(0))
-    terms.push_back(discretization.scheme.engine == Engine::vectorized
-                        ? kernels::source(discretization)
-                        : weak_forms::source(discretization));
-  return {discretization.space, std::move(terms)};
+  std::vector<MakeTerm<Number>> chosen;
+  if ((parts & convection_part) != 0)
+    chosen.push_back(terms::convection);
+  if ((parts & diffusion_part) != 0) {
+    chosen.push_back(terms::ldg);
+    if constexpr (std::is_same_v<Number, double>)
+      if (discretization.scheme.diffusion != DiffusionMethod::ldg)
+        chosen.back() = terms::interior_penalty;
+  }
+  if ((parts & source_part) != 0)
+    chosen.push_back(terms::source);
+  return {discretization, chosen};
 }
 
 template Operator<double> make_operator(const Discretization<double> &, unsigned);

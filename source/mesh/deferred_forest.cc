@@ -25,13 +25,8 @@ public:
     forest->adapt(change);
   }
 
-  void mesh_loop(const Mesh &mesh, const Workers &workers) const override {
-    build();
-    forest->mesh_loop(mesh, workers);
-  }
-
 private:
-  void build() const {
+  void build() {
     if (!make_full)
       return;
     forest = std::exchange(make_full, {})();
@@ -39,8 +34,8 @@ private:
   }
 
   /// Empty once it has been called.
-  mutable MakeForest make_full;
-  mutable std::unique_ptr<Forest> forest;
+  MakeForest make_full;
+  std::unique_ptr<Forest> forest;
   /// Of all leaves, until then.
   int level = 0;
 };

@@ -6,7 +6,7 @@ namespace plume {
 namespace {
 
 bool p4est_can_hold(const CoarseMesh &coarse) {
-  if (coarse.reference.dim == 1 || coarse.reference.shape == Shape::simplex)
+  if (coarse.reference.dim == 1 || coarse.reference.shape == Shape::simplex || coarse.is_balanced_only_at_faces)
     return false;
   // deal.II takes periodic faces between distinct cells of the same orientation.
   for (int cell = 0; cell < coarse.n_cells(); ++cell)
@@ -18,6 +18,11 @@ bool p4est_can_hold(const CoarseMesh &coarse) {
 }
 
 } // namespace
+
+bool is_refined(const CellId &id, const std::vector<CellId> &leaves) {
+  const auto next = std::upper_bound(leaves.begin(), leaves.end(), id);
+  return next != leaves.end() && id.contains(*next);
+}
 
 int deepest_level(const CoarseMesh &coarse) {
   constexpr int of_p4est_in_3d = 18; // P8EST_QMAXLEVEL

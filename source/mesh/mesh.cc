@@ -16,6 +16,8 @@ Mesh::Mesh(std::shared_ptr<const CoarseMesh> coarse_mesh, std::shared_ptr<Forest
   face_table.assign(cells.size() * reference.n_faces(), -1);
   for (int f = 0; f < n_faces(); ++f) {
     const Face &face = faces[f];
+    PLUME_ASSERT(is_owned(face.inner.cell) || (!face.at_boundary() && is_owned(face.outer.cell)));
+    PLUME_ASSERT(face.at_boundary() == (face.patch >= 0) && face_at(face.inner.cell, face.inner.face) < 0);
     face_table[face.inner.cell * reference.n_faces() + face.inner.face] = f;
     if (!face.at_boundary() && !face.hanging)
       face_table[face.outer.cell * reference.n_faces() + face.outer.face] = f;
@@ -69,6 +71,7 @@ void Mesh::find_partners() {
   for (const Face &face : faces) {
     const auto [own, ghost] = std::minmax(face.inner.cell, face.outer.cell);
     if (!is_owned(ghost)) {
+      PLUME_ASSERT(is_owned(own) && cells[ghost].owner != comm.rank());
       by_rank[cells[ghost].owner].first.insert(own);
       by_rank[cells[ghost].owner].second.insert(ghost);
     }

@@ -50,11 +50,6 @@ public:
       else if (ids[i].child_number(ids[i].level) == 0)
         next.push_back(ids[i].parent());
     ids = std::move(next);
-    triangulation.reset();
-  }
-
-  void mesh_loop(const Mesh &mesh, const Workers &workers) const override {
-    loop_over_separate_cells(mesh, workers, triangulation);
   }
 
 private:
@@ -93,7 +88,6 @@ private:
   std::shared_ptr<const CoarseMesh> coarse;
   Communicator comm;
   std::vector<CellId> ids;
-  mutable std::shared_ptr<void> triangulation;
 };
 
 } // namespace

@@ -6,10 +6,10 @@
 
 namespace plume {
 
-ImplicitSolver::ImplicitSolver(const Discretization<double> &what, double relative_tolerance,
+ImplicitSolver::ImplicitSolver(const Discretization<double> &what, MakeTerm<double> make_diffusion, double relative_tolerance,
                                SolverStatistics &spent)
     : discretization(what), space(what.space), tolerance(relative_tolerance), statistics(spent),
-      mass(&space.mass), diffusion(make_operator(discretization, diffusion_part)),
+      mass(&space.mass), diffusion(discretization, {make_diffusion}),
       symmetric_scheme(discretization.scheme), krylov(space) {
   check_index_range(static_cast<double>(space.mesh.n_global_cells), space.element,
                     discretization.scheme.preconditioner);
@@ -17,8 +17,7 @@ ImplicitSolver::ImplicitSolver(const Discretization<double> &what, double relati
     return;
   symmetric_scheme.diffusion = DiffusionMethod::sipg;
   symmetric_scheme.penalty.reset();
-  symmetric_diffusion.emplace(
-      make_operator<double>({space, discretization.problem, symmetric_scheme}, diffusion_part));
+  symmetric_diffusion.emplace(Discretization<double>{space, discretization.problem, symmetric_scheme}, std::vector{make_diffusion});
 }
 
 double ImplicitSolver::solve(const Stage<double> &stage, double factor, const Vector<double> &known,

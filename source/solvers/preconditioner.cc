@@ -20,7 +20,7 @@ Preconditioner::Preconditioner(const Discretization<double> &discretization,
       factor(system.factor), diffusivities(space.mesh, diffusivity, system.stage.time),
       inverse_diagonal(approximate_diagonal(discretization, system.stage, diffusivities)) {
   if (discretization.scheme.preconditioner == PreconditionerKind::direct) {
-    direct.emplace(system, discretization.scheme.diffusion == DiffusionMethod::ldg ? 2 : 1);
+    direct.emplace(discretization, system);
     return;
   }
   // A mean, since conjugate gradients deals quickly with a few stiff cells.

@@ -129,10 +129,10 @@ void FacePoints<Number>::locate(int batch, int side, bool inside, Places<P> &pla
         face.at_boundary() || batches[batch].flipped == (side == 1) ? face.inner : face.outer;
     const auto geometry = mesh.template geometry<Number>(seen.cell);
     const Home home = mesh.home(seen.cell);
-    for (int q = 0; q < size; ++q)
-      places.set(q, lane,
-                 geometry.position(point_on_side(mesh, seen, space.face_rule.points[q], inside)),
-                 home);
+    for (int q = 0; q < size; ++q) {
+      const Vec<Number> x = geometry.position(point_on_side(mesh, seen, space.face_rule.points[q]));
+      places.set(q, lane, inside ? just_inside(x, home) : x, home);
+    }
   }
   for (int d = 0; d < dim; ++d)
     for (int q = 0; q < size; ++q)
@@ -173,6 +173,7 @@ void FacePoints<Number>::pick(const Batch &batch, const std::vector<Number> *arr
     std::fill_n(result, per_face, P{});
     return;
   }
+  PLUME_ASSERT(array->size() >= std::size_t(batch.faces[0] + 1) * per_face);
   for (int i = 0; i < per_face; ++i) {
     P pack{};
     for (int lane = 0; lane < lanes; ++lane)

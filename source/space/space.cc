@@ -21,7 +21,7 @@ Space<Number>::Space(std::shared_ptr<const Mesh> cells, const Element &kind, boo
       points_a_direction(quadrature_points(mesh, kind.degree, nonlinear)),
       face_rule(gauss<Number>(mesh.dim - 1, kind.shape, points_a_direction)),
       points(mesh, layout, basis, gauss<Number>(mesh.dim, kind.shape, points_a_direction)),
-      mass(layout, basis, points), messages(2 * mesh.partners.size()), requests(messages.size()) {}
+      mass(layout, basis, points), messages(2 * mesh.partners.size()), requests(messages.size(), MPI_REQUEST_NULL) {}
 
 template <class Number>
 Vector<Number> Space<Number>::make_vector() const {
@@ -40,6 +40,7 @@ Vector<Number> Space<Number>::make_vector() const {
 
 template <class Number>
 void Space<Number>::read(const Vector<Number> &v, int cell, Number *coefficients) const {
+  PLUME_ASSERT(fits(v));
   const int slot = layout.slot(cell);
   const P *packs = &v[offset(slot / lanes)];
 #pragma GCC unroll 4
@@ -49,6 +50,7 @@ void Space<Number>::read(const Vector<Number> &v, int cell, Number *coefficients
 
 template <class Number>
 void Space<Number>::write(Vector<Number> &v, int cell, const Number *coefficients) const {
+  PLUME_ASSERT(fits(v));
   const int slot = layout.slot(cell);
   P *packs = &v[offset(slot / lanes)];
 #pragma GCC unroll 4
@@ -58,6 +60,7 @@ void Space<Number>::write(Vector<Number> &v, int cell, const Number *coefficient
 
 template <class Number>
 void Space<Number>::add(Vector<Number> &v, int cell, const Number *coefficients) const {
+  PLUME_ASSERT(fits(v));
   const int slot = layout.slot(cell);
   P *packs = &v[offset(slot / lanes)];
   for (int i = 0; i < n; ++i)
@@ -84,6 +87,8 @@ Number Space<Number>::value(const Vector<Number> &v, int cell,
 
 template <class Number>
 void Space<Number>::start_exchange(const Vector<Number> &v, bool to_owners) const {
+  PLUME_ASSERT(fits(v));
+  PLUME_ASSERT(requests.empty() || requests[0] == MPI_REQUEST_NULL);
   constexpr int tag = 2;
   constexpr int doubles = std::is_same_v<Number, Quad> ? 2 : 1;
   for (std::size_t p = 0; p < mesh.partners.size(); ++p) {
@@ -130,6 +135,7 @@ void Space<Number>::add_ghosts_to_owners(Vector<Number> &v) const {
 
 template <class Number>
 Number Space<Number>::integral(const Vector<Number> &v) const {
+  PLUME_ASSERT(fits(v));
   QuadSimd sum;
   for (int batch = 0; batch < layout.n_batches; ++batch)
     sum += widened(mass.integral(batch, &v[offset(batch)]));

@@ -1,5 +1,7 @@
 #include <support/discretized.h>
 
+#include <plume/forms/weak_forms.h>
+
 namespace plume::test {
 namespace {
 
@@ -22,7 +24,8 @@ void expect_engines_agree(Application application, const Keys &keys, unsigned pa
   Discretized<Number> made(application, keys << "Initial value=0");
   const Space<Number> &space = made.space;
   const BoundaryValues<Number> data{random_data(space, space.mesh.n_boundary_faces, 1),
-                                    random_data(space, space.mesh.n_boundary_faces, 2)};
+                                    random_data(space, space.mesh.n_boundary_faces, 2),
+random_data(space, space.mesh.n_boundary_faces, 3)};
   Vector<Number> u = random_vector(space, 7);
   std::array<Vector<Number>, 2> results{u, u};
   std::array<std::vector<Number>, 2> budgets;
@@ -66,6 +69,50 @@ void for_each_setting(const std::function<void(const Keys &, int dim)> &test) {
       ++turn;
       test(keys, mesh.dim);
     }
+}
+
+/// Otherwise the tests below would compare the kernels with code that shares their mesh.
+TEST(Engines, TheMeshLoopIsDealIIsOnHypercubes) {
+  std::vector<MeshKind> meshes = mesh_kinds();
+  meshes.push_back({"Cells=4 | Periodic=x | Refine where=x < 0.3 | Local refinements=2", 1, true, true, "", ""});
+  for (const MeshKind &mesh : meshes) {
+    const Discretized<> made(rk3, mesh.keys.with("Dimension", mesh.dim) << "Initial value=0 | Dirichlet=all: 0");
+    const auto term = forms::make_term_on_dealii(forms::Kind::source, {made.space, made.settings.problem, made.scheme});
+    EXPECT_EQ(term != nullptr, mesh.hypercubes && made.space.mesh.n_owned > 0) << mesh.keys.text;
+  }
+}
+
+TEST(Engines, TheFormsMatricesAreTheKernels) {
+  for_each_setting([](const Keys &keys, int dim) {
+    for (const Application application : {imex, interior_penalty}) {
+      Discretized<> made(application, keys << "Initial value=0 | Diffusivity=1 + x^2 | Source=-x*u | Degree=1"
+                                           << "Velocity=" + components(dim, {"cos(3*x+t)", "x-0.45", "-1"}));
+      const Space<double> &space = made.space;
+      Vector<double> u = random_vector(space, 5);
+      Vector<double> expected = u;
+      made.make(all_parts).apply({0.3}, u, expected);
+      made.scheme.engine = Engine::mesh_loop;
+      SparseRows rows;
+      made.make(all_parts).add_matrix({0.3}, 1, rows);
+
+      const auto in_rows = [&](const Vector<double> &v) {
+        std::vector<double> values(rows.size());
+        for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+          space.read(v, cell, &values[std::size_t(space.layout.slot(cell)) * space.n]);
+        return values;
+      };
+      const std::vector<double> all = space.mesh.comm.gather(in_rows(u));
+      std::vector<double> gaps = in_rows(expected);
+      double largest = 0;
+      for (std::size_t r = 0; r < rows.size(); ++r) {
+        largest = std::max(largest, std::abs(gaps[r]));
+        for (const auto &[column, entry] : rows[r])
+          gaps[r] -= entry * all[column];
+      }
+      for (const double gap : gaps)
+        ASSERT_LE(std::abs(gap), 1e-12 * largest) << keys.text;
+    }
+  });
 }
 
 TEST(Engines, AgreeOnConvection) {

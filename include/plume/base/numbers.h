@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/base/assert.h>
 #include <plume/base/double_double.h>
 
 #include <cmath>

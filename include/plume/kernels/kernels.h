@@ -2,7 +2,7 @@
 
 #include <plume/operators/term.h>
 
-/// The operators of weak_forms.h, matrix-free and vectorized across cells.
+/// The operators of forms/, matrix-free and vectorized across cells.
 namespace plume::kernels {
 
 template <class Number>

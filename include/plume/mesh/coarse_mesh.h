@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/element/lagrange.h>
+#include <plume/mesh/cell_id.h>
 
 #include <map>
 
@@ -71,6 +72,11 @@ struct CoarseMesh {
   int order = 1;
   std::vector<Point> nodes;
   std::vector<int> first_node;
+  /// A caller's refined cells that a manifold has moved, each with its first node. Their roots count
+  /// as not affine.
+  std::map<CellId, int> shaped_cells;
+  /// Whether cells that share only a vertex may differ by two levels, which p4est forbids.
+  bool is_balanced_only_at_faces = false;
 
   Grouping boundaries;
   Grouping regions;

@@ -8,21 +8,12 @@
 
 namespace plume {
 
-class Mesh;
-
 struct Leaf {
   CellId id;
   int owner = 0;
 };
 
 enum class Change : signed char { coarsen = -1, keep = 0, refine = 1 };
-
-/// What MeshWorker::mesh_loop calls, with indices into a Mesh's cells and faces.
-struct Workers {
-  std::function<void(int cell)> cell;
-  std::function<void(int face)> boundary;
-  std::function<void(int face)> interior;
-};
 
 /// The refinement trees over a coarse mesh, and their partition.
 class Forest {
@@ -40,9 +31,6 @@ public:
     for (int i = 0; i < times; ++i)
       adapt([](const CellId &) { return Change::refine; });
   }
-
-  /// Visits the owned cells of `mesh`, a snapshot of this forest, and each of their faces once.
-  virtual void mesh_loop(const Mesh &mesh, const Workers &workers) const = 0;
 };
 
 /// p4est through deal.II, for quadrilaterals and hexahedra. No rank holds all the leaves.
@@ -56,9 +44,12 @@ std::unique_ptr<Forest> make_replicated_forest(const std::shared_ptr<const Coars
 using MakeForest = std::function<std::unique_ptr<Forest>()>;
 
 /// For one rank, where deal.II's triangulation would be most of the set-up. It holds only ids, and
-/// calls `make` once the mesh stops being uniform or a mesh loop runs.
+/// calls `make` once the mesh stops being uniform.
 std::unique_ptr<Forest> make_deferred_forest(const std::shared_ptr<const CoarseMesh> &coarse,
                                              const Communicator &comm, MakeForest make);
+
+/// Whether a cell has descendants among these leaves, which are in the order of ids.
+bool is_refined(const CellId &id, const std::vector<CellId> &leaves);
 
 /// How often a coarse cell can be halved.
 int deepest_level(const CoarseMesh &coarse);
@@ -66,10 +57,5 @@ int deepest_level(const CoarseMesh &coarse);
 /// Whichever of these fits, refined to the coarse mesh's base level.
 std::shared_ptr<Forest> make_forest(const std::shared_ptr<const CoarseMesh> &coarse,
                                     const Communicator &comm);
-
-/// Runs MeshWorker::mesh_loop on a triangulation of the mesh's cells, unconnected, and takes the
-/// neighbours from the mesh. deal.II 9.4 cannot pair hanging or periodic faces of simplices.
-void loop_over_separate_cells(const Mesh &mesh, const Workers &workers,
-                              std::shared_ptr<void> &cache);
 
 } // namespace plume

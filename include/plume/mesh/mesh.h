@@ -49,8 +49,6 @@ public:
   double diameter(int cell, const std::vector<int> &vertices) const;
   double diameter(int cell) const;
 
-  void loop(const Workers &workers) const { forest->mesh_loop(*this, workers); }
-
   const std::shared_ptr<const CoarseMesh> coarse;
   const std::shared_ptr<Forest> forest;
   const Communicator comm;

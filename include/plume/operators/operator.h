@@ -15,12 +15,19 @@ public:
   /// Null terms are left out.
   Operator(const Space<Number> &functions, std::vector<TermPointer<Number>> parts);
 
+  Operator(const Discretization<Number> &discretization, const std::vector<MakeTerm<Number>> &parts);
+
   bool is_empty() const { return terms.empty(); }
 
   /// Updates the ghosts of u while it works on the cells that need none.
   void apply(const Stage<Number> &stage, Vector<Number> &u, const Sink &sink);
   /// R(u) as a vector.
   void apply(const Stage<Number> &stage, Vector<Number> &u, Vector<Number> &residual);
+  /// See Term::add_matrix.
+  void add_matrix(const Stage<Number> &stage, double factor, SparseRows &rows) {
+    for (const auto &term : terms)
+      term->add_matrix(stage, factor, rows);
+  }
   /// Fills only the stage's budget.
   void measure(const Stage<Number> &stage, Vector<Number> &u);
 

@@ -2,7 +2,9 @@
 
 #include <plume/problem/problem.h>
 #include <plume/problem/scheme.h>
-#include <plume/space/space.h>
+#include <plume/space/sparse_rows.h>
+
+#include <stdexcept>
 
 namespace plume {
 
@@ -62,6 +64,10 @@ public:
   virtual bool measure(const Stage<Number> & /*stage*/, const Vector<Number> & /*u*/) {
     return false;
   }
+  /// Adds `factor` times the matrix of a linear term. Only the weak forms offer it. Collective.
+  virtual void add_matrix(const Stage<Number> & /*stage*/, double /*factor*/, SparseRows & /*rows*/) {
+    throw std::logic_error("a vectorized kernel has no matrix");
+  }
 };
 
 template <class Number>
@@ -74,5 +80,9 @@ struct Discretization {
   const Problem &problem;
   const Scheme &scheme;
 };
+
+/// Makes one of the operators. Null if the problem has no such term.
+template <class Number>
+using MakeTerm = TermPointer<Number> (*)(const Discretization<Number> &);
 
 } // namespace plume

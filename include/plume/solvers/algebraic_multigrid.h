@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/solvers/sparse_rows.h>
+#include <plume/solvers/epetra.h>
 
 namespace plume {
 

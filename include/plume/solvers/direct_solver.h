@@ -13,8 +13,8 @@ public:
     return space.n_global_dofs() <= (space.mesh.dim == 3 ? 40000U : 300000U);
   }
 
-  /// `reach` is the number of faces across which the operator couples cells.
-  DirectSolver(const ImplicitSystem &system, int reach);
+  /// The weak forms assemble the system's matrix.
+  DirectSolver(const Discretization<double> &discretization, const ImplicitSystem &system);
   ~DirectSolver();
   DirectSolver(const DirectSolver &) = delete;
   DirectSolver &operator=(const DirectSolver &) = delete;

@@ -21,7 +21,7 @@ struct SolverStatistics {
 /// Solves the diffusion stages M (u - known) = factor R(u).
 class ImplicitSolver {
 public:
-  ImplicitSolver(const Discretization<double> &what, double relative_tolerance,
+  ImplicitSolver(const Discretization<double> &what, MakeTerm<double> make_diffusion, double relative_tolerance,
                  SolverStatistics &spent);
 
   /// u holds a guess. Returns the mass, over all ranks, that had to be added after the iteration to

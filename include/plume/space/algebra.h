@@ -18,6 +18,7 @@ inline double local_dot(const Simd *a, const Simd *b, std::size_t size) {
 }
 
 inline double dot(const Space<double> &space, const Vector<double> &a, const Vector<double> &b) {
+  PLUME_ASSERT(space.fits(a) && space.fits(b));
   return space.mesh.comm.sum(local_dot(a.data(), b.data(), space.n_owned_packs()));
 }
 
@@ -25,6 +26,7 @@ inline double dot(const Space<double> &space, const Vector<double> &a, const Vec
 template <class Number>
 void combine(const Space<Number> &space, Scalar<Number> a, const Vector<Number> &x,
              Scalar<Number> b, Vector<Number> &y) {
+  PLUME_ASSERT(space.fits(x) && space.fits(y));
   const auto of_x = splat<Pack<Number>>(a);
   const auto of_y = splat<Pack<Number>>(b);
   const Pack<Number> *in = x.data();

@@ -100,12 +100,10 @@ private:
   mutable std::vector<P> traces;
 };
 
-/// A face's reference point in one of its cells. If `inside`, it moves slightly off the face.
+/// A face's reference point in one of its cells.
 template <class Number>
-Vec<Number> point_on_side(const Mesh &mesh, const FaceSide &side, const Vec<Number> &x,
-                          bool inside = false) {
-  const Vec<Number> point = mesh.embeddings[side.embedding](x);
-  return inside ? point + Number(1e-7) * (convert<Number>(mesh.reference.centre) - point) : point;
+Vec<Number> point_on_side(const Mesh &mesh, const FaceSide &side, const Vec<Number> &x) {
+  return mesh.embeddings[side.embedding](x);
 }
 
 } // namespace plume

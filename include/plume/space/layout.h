@@ -32,7 +32,9 @@ class Layout {
 public:
   explicit Layout(const Mesh &mesh);
 
-  int slot(int cell) const { return slots[cell]; }
+  int slot(int cell) const {
+ PLUME_ASSERT(0 <= cell && cell < static_cast<int>(slots.size()));
+ return slots[cell]; }
   /// Lanes without a cell repeat the batch's first.
   int cell(int batch, int lane) const { return cells[batch * lanes + lane]; }
   /// Only the last owned batch may be short.

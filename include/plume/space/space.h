@@ -20,9 +20,11 @@ public:
   /// The packs of a vector that belong to owned cells come first.
   std::size_t n_owned_packs() const { return offset(layout.n_batches); }
   std::size_t offset(int batch) const { return std::size_t(batch) * n; }
+  bool fits(const Vector<Number> &v) const { return v.size() == offset(layout.n_batches_with_ghosts); }
   std::size_t n_global_dofs() const { return mesh.n_global_cells * n; }
 
   Number coefficient(const Vector<Number> &v, int cell, int i) const {
+    PLUME_ASSERT(fits(v) && 0 <= i && i < n);
     const int slot = layout.slot(cell);
     return get_lane(v[offset(slot / lanes) + i], slot % lanes);
   }
@@ -53,6 +55,8 @@ public:
   const Quadrature<Number> face_rule;
   const CellPoints<Number> points;
   const Mass<Number> mass;
+  /// Where the weak forms keep their loop over this space.
+  mutable std::shared_ptr<void> mesh_loop;
 
 private:
   void start_exchange(const Vector<Number> &v, bool to_owners) const;

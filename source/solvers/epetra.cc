@@ -1,12 +1,10 @@
-#include <plume/solvers/sparse_rows.h>
+#include <plume/solvers/epetra.h>
 
 #include <plume/errors.h>
 
 #include <Epetra_CrsMatrix.h>
 #include <Epetra_Map.h>
 #include <fmt/format.h>
-
-#include <numeric>
 
 namespace plume {
 
@@ -44,20 +42,6 @@ void check_index_range(double n_cells, const Element &element, PreconditionerKin
                                  "that Epetra's 32 bits set. Use fewer cells, or {}",
                                  n_cells, is_direct ? "direct solver" : "multilevel cycle",
                                  n_indices, INT32_MAX, is_direct ? "auto" : "Jacobi"));
-}
-
-std::vector<int> global_numbers(const Space<double> &space) {
-  const Mesh &mesh = space.mesh;
-  const std::vector<int> counts = mesh.comm.gather(std::vector<int>{mesh.n_owned});
-  const int first = std::accumulate(counts.begin(), counts.begin() + mesh.comm.rank(), 0);
-  Vector<double> v = space.make_vector();
-  for (int slot = 0; slot < mesh.n_owned; ++slot)
-    v[space.offset(slot / lanes)][slot % lanes] = first + slot;
-  space.update_ghosts(v);
-  std::vector<int> numbers(mesh.n_cells());
-  for (int cell = 0; cell < mesh.n_cells(); ++cell)
-    numbers[cell] = static_cast<int>(space.coefficient(v, cell, 0));
-  return numbers;
 }
 
 } // namespace plume

@@ -1,0 +1,152 @@
+#pragma once
+
+#include <plume/operators/term.h>
+
+/// The weak forms, which define the operators. Each is a template on a mesh loop, and uses only the
+/// members of dealii::FEValues and dealii::FEInterfaceValues on that loop's classes.
+namespace plume::forms {
+
+/// A cell or a face, as the problem sees it. On a face, side 0 is the inner one.
+template <class Number>
+struct Site {
+  /// This site's part of an array over the points of all cells or faces; `otherwise` if there is none.
+  std::vector<Number> pick(const std::vector<Number> *array, Number otherwise = 0.) const {
+    const int n = places[0].size();
+    std::vector<Number> values(n, otherwise);
+    for (int q = 0; q < n && array != nullptr && !array->empty(); ++q)
+      values[q] = (*array)[std::size_t(index) * n + (point_numbers != nullptr ? point_numbers[q] : q)];
+    return values;
+  }
+
+  /// The mesh's number for the cell or the face.
+  int index = 0;
+  int patch = -1;
+  int n_sides = 1;
+  std::array<int, 2> cells{};
+  std::array<Home, 2> homes;
+  /// The quadrature points on each side. Those of side 0 have the normal.
+  std::array<Places<Number>, 2> places;
+  /// The number that each point has in those arrays, unless it is its own.
+  const int *point_numbers = nullptr;
+};
+
+/// What a form reads and writes at a site: coefficients by side and by component.
+template <class Number>
+struct Local {
+  using Coefficients = std::vector<Number>;
+
+  std::array<std::vector<Coefficients>, 2> u;
+  std::array<std::vector<Coefficients>, 2> residual;
+  /// What leaves through a boundary face, or arises in a cell.
+  Number rate = 0.;
+};
+
+template <class Loop>
+class Form {
+public:
+  using Number = typename Loop::Number;
+  using CellValues = typename Loop::CellValues;
+  using InterfaceValues = typename Loop::InterfaceValues;
+
+  /// The counts are of components.
+  Form(const Discretization<Number> &discretization, int n_in, int n_out, bool on_faces)
+      : n_inputs(n_in), n_outputs(n_out), has_faces(on_faces), space(discretization.space),
+        problem(discretization.problem), scheme(discretization.scheme) {}
+  Form(const Form &) = delete;
+  Form &operator=(const Form &) = delete;
+  virtual ~Form() = default;
+
+  /// The stage must outlive the loop.
+  virtual void set_stage(const Stage<Number> &now) { stage = &now; }
+  virtual void cell(const CellValues & /*fe*/, const Site<Number> & /*site*/, Local<Number> & /*local*/) {}
+  virtual void boundary(const InterfaceValues & /*fe*/, const Site<Number> & /*site*/, Local<Number> & /*local*/) {}
+  virtual void face(const InterfaceValues & /*fe*/, const Site<Number> & /*site*/, Local<Number> & /*local*/) {}
+
+  const int n_inputs;
+  const int n_outputs;
+  const bool has_faces;
+
+protected:
+  const Space<Number> &space;
+  const Problem &problem;
+  const Scheme &scheme;
+  const Stage<Number> *stage = nullptr;
+};
+
+/// A dealii::Tensor, or the stand-in's vector, with three components.
+template <class Number, class Tensor>
+Vec<Number> as_vector(const Tensor &tensor) {
+  if constexpr (std::is_same_v<Tensor, Vec<Number>>) {
+    return tensor;
+  } else {
+    Vec<Number> result{};
+    for (unsigned d = 0; d < Tensor::dimension; ++d)
+      result[d] = tensor[d];
+    return result;
+  }
+}
+
+template <class Values, class Number>
+std::vector<Number> values_of(const Values &fe, const std::vector<Number> &u) {
+  std::vector<Number> values(fe.n_quadrature_points);
+  for (unsigned i = 0; i < fe.dofs_per_cell; ++i)
+    for (unsigned q = 0; q < fe.n_quadrature_points; ++q)
+      values[q] += u[i] * fe.shape_value(i, q);
+  return values;
+}
+
+/// Of a field with a component for each direction.
+template <class Values, class Number>
+std::vector<Vec<Number>> vectors_of(const Values &fe, const std::vector<std::vector<Number>> &z) {
+  std::vector<Vec<Number>> vectors(fe.n_quadrature_points);
+  for (std::size_t d = 0; d < z.size(); ++d) {
+    const std::vector<Number> component = values_of(fe, z[d]);
+    for (unsigned q = 0; q < fe.n_quadrature_points; ++q)
+      vectors[q][d] = component[q];
+  }
+  return vectors;
+}
+
+template <class Values, class Number>
+std::vector<Vec<Number>> gradients_of(const Values &fe, const std::vector<Number> &u) {
+  std::vector<Vec<Number>> gradients(fe.n_quadrature_points);
+  for (unsigned i = 0; i < fe.dofs_per_cell; ++i)
+    for (unsigned q = 0; q < fe.n_quadrature_points; ++q)
+      gradients[q] = gradients[q] + u[i] * as_vector<Number>(fe.shape_grad(i, q));
+  return gradients;
+}
+
+/// residual_i += (f, phi_i), with f(q) the integrand at a point. Returns the integral of f.
+template <class Values, class Integrand, class Number>
+Number test(const Values &fe, const Integrand &f, std::vector<Number> &residual) {
+  Number integral = 0.;
+  for (unsigned q = 0; q < fe.n_quadrature_points; ++q) {
+    const Number weighted = f(q) * fe.JxW(q);
+    integral += weighted;
+    for (unsigned i = 0; i < fe.dofs_per_cell; ++i)
+      residual[i] += weighted * fe.shape_value(i, q);
+  }
+  return integral;
+}
+
+/// residual_i += (f, grad phi_i)
+template <class Values, class Integrand, class Number>
+void test_gradient(const Values &fe, const Integrand &f, std::vector<Number> &residual) {
+  for (unsigned q = 0; q < fe.n_quadrature_points; ++q) {
+    const Vec<Number> weighted = Number(fe.JxW(q)) * f(q);
+    for (unsigned i = 0; i < fe.dofs_per_cell; ++i)
+      residual[i] += dot(weighted, as_vector<Number>(fe.shape_grad(i, q)));
+  }
+}
+
+/// Adds -<flux, [v]>, with [v] the inner value less the outer one and the flux along the normal.
+template <class InterfaceValues, class Number>
+void subtract_flux(const InterfaceValues &fe, const std::vector<Number> &flux, Local<Number> &local) {
+  const Number entering = test(fe.get_fe_face_values(0), [&](unsigned q) { return -flux[q]; }, local.residual[0][0]);
+  if (fe.at_boundary())
+    local.rate -= entering;
+  else
+    test(fe.get_fe_face_values(1), [&](unsigned q) { return flux[q]; }, local.residual[1][0]);
+}
+
+} // namespace plume::forms
