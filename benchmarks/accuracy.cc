@@ -83,7 +83,7 @@ void rotating_hill() {
   heading("The rotating hill to a relative L2 error of 1e-3, with set-up",
           {"Application", "Best settings", "Error", "Seconds", "Ratio"});
   for (const int i : {0, 1})
-    row({traits_of(applications[i]).name, choices[i].description, figure(choices[i].error),
+    row({definition_of(applications[i]).name, choices[i].description, figure(choices[i].error),
          figure(seconds[i]), figure(seconds[i] / seconds[0])});
 }
 
@@ -93,7 +93,7 @@ void accuracy() {
   for (const Application application :
        {Application::ldg_rk3, Application::ldg_imex, Application::interior_penalty,
         Application::characteristic}) {
-    std::vector<std::string> entries{traits_of(application).name};
+    std::vector<std::string> entries{definition_of(application).name};
     for (const int cells : {16, 32, 64}) {
       Results result;
       const auto timer = [&] {

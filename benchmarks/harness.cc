@@ -42,7 +42,8 @@ Parameters parameters_of(const Assignments &assignments, const std::string &file
 Results run(Application application, const Parameters &parameters, MPI_Comm comm) {
   Console silent(false);
   const Stopwatch watch;
-  Results results = run_study(application, parameters, Mode::overwrite, comm, silent).back();
+  Results results =
+      run_study(definition_of(application), parameters, Mode::overwrite, comm, silent).back();
   results["seconds"] = watch.seconds();
   return results;
 }

@@ -49,7 +49,7 @@ void compare(Application application, int dim, const std::string &diffusivity) {
   const auto ratio = [&](const char *name) {
     return figure(median_of(conventional, name) / median_of(own, name));
   };
-  row({traits_of(application).name, dim == 2 ? "P2, 2D" : "Q2, 3D", diffusivity,
+  row({definition_of(application).name, dim == 2 ? "P2, 2D" : "Q2, 3D", diffusivity,
        figure(median_of(own, "seconds")), figure(own[0].at("iterations") / own[0].at("solves")),
        figure(median_of(conventional, "seconds")),
        fmt::format("{} ({})", figure(baseline.at("iterations")), with_ml ? "ML" : "ILU"),
@@ -87,8 +87,9 @@ void engines() {
         };
       };
       const std::vector<double> seconds = medians({timer("vectorized"), timer("mesh loop")}, 3);
-      row({traits_of(application).name, dim == 2 ? "P2, 2D" : "Q2, 3D", figure(result.at("dofs")),
-           figure(seconds[0]), figure(seconds[1]), figure(seconds[1] / seconds[0])});
+      row({definition_of(application).name, dim == 2 ? "P2, 2D" : "Q2, 3D",
+           figure(result.at("dofs")), figure(seconds[0]), figure(seconds[1]),
+           figure(seconds[1] / seconds[0])});
     }
 }
 

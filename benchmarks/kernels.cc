@@ -87,7 +87,7 @@ void compare(const Machine &machine, const std::string &name, const Assignments 
                                [&] { loop.apply({}, u, result); }};
   if (rival) {
     check_rival(keys + Assignments{"Problem/Diffusivity=1"}, part, rival);
-    contenders.push_back(rival(std::stoi(made.parameters.get("Mesh/Cells"))).apply);
+    contenders.push_back(rival(std::stoi(made.parameters.get(find_key("Mesh/Cells")))).apply);
   }
   const std::vector<double> seconds = median_seconds(contenders, 5);
   const auto dofs = double(space.n_global_dofs());

@@ -88,7 +88,7 @@ void sizes() {
     const Results large = median_launch(1, application, keys(in_2d ? 1290 : 54));
     const double tenfold = 10 * small.at("dofs") / large.at("dofs");
     const auto bytes = [&](const Results &r) { return r.at("peak_bytes") - empty; };
-    row({traits_of(application).name, in_2d ? "P2, 2D" : "Q3, 3D",
+    row({definition_of(application).name, in_2d ? "P2, 2D" : "Q3, 3D",
          figure(small.at("dofs")) + ", " + figure(large.at("dofs")),
          figure(small.at("seconds_a_step")) + ", " + figure(large.at("seconds_a_step")),
          figure(tenfold * large.at("seconds_a_step") / small.at("seconds_a_step")),
@@ -110,7 +110,7 @@ void ranks() {
     };
     const std::vector<double> seconds =
         medians({timer(1, false), timer(2, false), timer(2, true)}, 5);
-    row({traits_of(application).name, figure(seconds[0]), figure(seconds[1]),
+    row({definition_of(application).name, figure(seconds[0]), figure(seconds[1]),
          figure(seconds[0] / seconds[1]), figure(2 * seconds[0] / seconds[2])});
   }
 

@@ -1,5 +1,13 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-add_library(plume SHARED ${sources})
+list(FILTER sources EXCLUDE REGEX "/source/dealii/[^/]*$")
+# plume::Application names four applications, so the library holds their methods.
+set(folders ldg_rk3 ldg_imex characteristic interior_penalty)
+list(TRANSFORM folders REPLACE "^.+$" "${PROJECT_SOURCE_DIR}/applications/\\0/*.cc")
+file(GLOB methods CONFIGURE_DEPENDS ${folders})
+list(FILTER methods EXCLUDE REGEX "/main\\.cc$")
+set(PLUME_RELEASED_METHODS ${methods} PARENT_SCOPE)
+
+add_library(plume SHARED ${sources} ${methods} ../applications/released.cc)
 add_library(Plume::plume ALIAS plume)
 set_target_properties(plume PROPERTIES
   INSTALL_RPATH_USE_LINK_PATH ON VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})

@@ -1,5 +1,5 @@
-#include <plume/plume.h>
+#include "../released.h"
 
 int main(int argc, char **argv) {
-  return plume::run_command_line(plume::Application::characteristic, argc, argv);
+  return plume::run_command_line(plume::characteristic::definition(), argc, argv);
 }

@@ -1,5 +1,5 @@
-#include <plume/plume.h>
+#include "../released.h"
 
 int main(int argc, char **argv) {
-  return plume::run_command_line(plume::Application::interior_penalty, argc, argv);
+  return plume::run_command_line(plume::interior_penalty::definition(), argc, argv);
 }

@@ -1,5 +1,5 @@
-#include <plume/plume.h>
+#include "../released.h"
 
 int main(int argc, char **argv) {
-  return plume::run_command_line(plume::Application::ldg_imex, argc, argv);
+  return plume::run_command_line(plume::ldg_imex::definition(), argc, argv);
 }

@@ -1,5 +1,5 @@
-#include <plume/plume.h>
+#include "../released.h"
 
 int main(int argc, char **argv) {
-  return plume::run_command_line(plume::Application::ldg_rk3, argc, argv);
+  return plume::run_command_line(plume::ldg_rk3::definition(), argc, argv);
 }

@@ -68,6 +68,13 @@ std::string joined(const std::vector<std::string> &pieces, const std::string &se
   return result;
 }
 
+std::string replaced(std::string text, const std::string &from, const std::string &to) {
+  for (std::size_t at = text.find(from); at != std::string::npos;
+       at = text.find(from, at + to.size()))
+    text.replace(at, from.size(), to);
+  return text;
+}
+
 std::string nearest(const std::string &word, const std::vector<std::string> &candidates) {
   const std::string target = folded(word.substr(0, 100));
   const auto best =

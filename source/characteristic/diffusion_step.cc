@@ -18,8 +18,9 @@ Expressions side_formulas(const Problem &problem, const BoundaryCondition &side)
 
 } // namespace
 
-DiffusionStep::DiffusionStep(const Discretization<double> &given, Flow &velocity,
-                             const TimeSettings &settings, SolverStatistics &statistics)
+DiffusionStep::DiffusionStep(const Discretization<double> &given, MakeTerm<double> make_diffusion,
+                             Flow &velocity, const TimeSettings &settings,
+                             SolverStatistics &statistics)
     : space(given.space), flow(velocity), faces(boundary_points(space)),
       boundary(given, faces,
                [&](const BoundaryCondition &side) { return side_formulas(given.problem, side); }),
@@ -28,7 +29,8 @@ DiffusionStep::DiffusionStep(const Discretization<double> &given, Flow &velocity
   if (outflow_patch >= 0)
     problem.boundaries[outflow_patch].kind = BoundaryKind::dirichlet;
   scheme.weighted = problem.has_convection() && problem.has_boundary(BoundaryKind::total_flux);
-  solver.emplace(Discretization<double>{space, problem, scheme}, settings.tolerance, statistics);
+  solver.emplace(Discretization<double>{space, problem, scheme}, make_diffusion, settings.tolerance,
+                 statistics);
 }
 
 /// Also refuses a total flux where the flow leaves: tracking back never meets that side.

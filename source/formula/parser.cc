@@ -280,6 +280,14 @@ Expression parse_formula(const std::string &text, const Symbols &symbols, Variab
   return Parser(text, symbols, variables).whole();
 }
 
+bool mentions_name(const std::string &text, const std::string &name) {
+  const auto continues = [](char c) { return starts_name(c) || is_digit(c); };
+  for (std::size_t at = text.find(name); at != std::string::npos; at = text.find(name, at + 1))
+    if ((at == 0 || !continues(text[at - 1])) && !continues(text[at + name.size()]))
+      return true;
+  return false;
+}
+
 bool is_reserved(const std::string &name) {
   return named_functions().count(folded(name)) != 0 ||
          (name != "region" && std::count(variable_names.begin(), variable_names.end(), name) != 0);

@@ -28,13 +28,13 @@ Case &Case::set(const std::string &key, const std::string &value) {
 }
 
 std::string Case::get(const std::string &key) const {
-  return parameters->get(key);
+  return parameters->get(find_key(key));
 }
 
 std::vector<Results> Case::run(Application application, MPI_Comm communicator) const {
   Console silent(false);
   const PrivateCommunicator own(communicator);
-  return run_study(application, *parameters, Mode::fresh, own.handle(), silent);
+  return run_study(definition_of(application), *parameters, Mode::fresh, own.handle(), silent);
 }
 
 } // namespace plume

@@ -27,10 +27,9 @@ const char *flaw_of(const Mat<double> &d) {
 /// Checks a diffusivity, or a scalar in that form, at some places.
 class SignCheck {
 public:
-  SignCheck(const Reader &source, std::string name, const Diffusivity &values, double start,
+  SignCheck(const Reader &source, const Key &name, const Diffusivity &values, double start,
             double end)
-      : reader(source), key(std::move(name)), matrix(values),
-        formulas(matrix.entries), times{start} {
+      : reader(source), key(name), matrix(values), formulas(matrix.entries), times{start} {
     constexpr int n_intervals = 16;
     for (int i = 1; i <= n_intervals && (variables_of(matrix.entries) & bit(Variable::t)) != 0; ++i)
       times.push_back(start + (end - start) * i / n_intervals);
@@ -55,7 +54,7 @@ public:
 
 private:
   const Reader &reader;
-  std::string key;
+  const Key &key;
   Diffusivity matrix;
   Formulas<double> formulas;
   std::vector<double> times;
@@ -66,8 +65,8 @@ private:
 void check_coefficients(const Reader &reader, const Problem &problem, const Mesh &mesh,
                         double start, double end) {
   mesh.comm.together([&] {
-    const bool by_region = !reader.is_empty("Problem/Region diffusivity");
-    SignCheck diffusivity(reader, by_region ? "Problem/Region diffusivity" : "Problem/Diffusivity",
+    const bool by_region = !reader.is_empty(keys::region_diffusivity);
+    SignCheck diffusivity(reader, by_region ? keys::region_diffusivity : keys::diffusivity,
                           problem.diffusivity, start, end);
     const ReferenceCell &reference = mesh.reference;
     const bool varies = (variables_of(problem.diffusivity.entries) & place_variables) != 0;
@@ -86,8 +85,8 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
 
     std::vector<SignCheck> robin;
     for (const BoundaryCondition &condition : problem.boundaries)
-      robin.emplace_back(reader, "Boundary conditions/Robin coefficient",
-                         Diffusivity{1, {condition.coefficient}}, start, end);
+      robin.emplace_back(reader, keys::robin_coefficient, Diffusivity{1, {condition.coefficient}},
+                         start, end);
     places.resize(1);
     for (int f = 0; f < mesh.n_boundary_faces; ++f) {
       const FaceSide &side = mesh.faces[f].inner;

@@ -1,4 +1,4 @@
-#include <plume/simulation/applications.h>
+#include <plume/simulation/definition.h>
 #include <plume/simulation/study.h>
 #include <plume/simulation/time_loop.h>
 
@@ -28,13 +28,12 @@ void handle_signals() {
     std::signal(signal, SIG_IGN);
 }
 
-void execute(Application application, int argc, char **argv, const Communicator &comm) {
-  const Traits &traits = traits_of(application);
-  CLI::App app("Solves u_t + div F(u, x, t) = div(D grad u) + s by " + traits.summary + '.',
-               traits.name);
+void execute(const Definition &application, int argc, char **argv, const Communicator &comm) {
+  CLI::App app("Solves u_t + div F(u, x, t) = div(D grad u) + s by " + application.summary + '.',
+               application.name);
   std::string file;
   std::vector<std::string> assignments;
-  app.add_option("file", file, "The parameter file (.prm)");
+  app.add_option("file", file, "The parameter file (.prm, .json or .xml)");
   app.add_option("--set", assignments, R"(Overrides a key, as in --set "Mesh/Cells=40,40")")
       ->allow_extra_args(false)
       ->type_name("KEY=VALUE");
@@ -61,11 +60,12 @@ void execute(Application application, int argc, char **argv, const Communicator 
     throw InputError(error.what() + std::string(". See --help"));
   }
   if (*version)
-    return console.result(traits.name + " " PLUME_VERSION "\n");
+    return console.result(application.name + " " PLUME_VERSION "\n");
   if (*reference)
     return console.result(keys_as_markdown());
   if (file.empty() && !*print)
-    throw InputError("give a parameter file, as in \"" + traits.name + " case.prm\". See --help");
+    throw InputError("give a parameter file, as in \"" + application.name +
+                     " case.prm\". See --help");
 
   Parameters parameters;
   if (!file.empty())
@@ -123,6 +123,10 @@ int run_guarded(const std::function<void()> &work) {
 }
 
 int run_command_line(Application application, int argc, char **argv) {
+  return run_command_line(definition_of(application), argc, argv);
+}
+
+int run_command_line(const Definition &application, int argc, char **argv) {
   const Environment environment;
   handle_signals();
   return run_guarded([&] { execute(application, argc, argv, MPI_COMM_WORLD); });

@@ -12,6 +12,42 @@
 #include <filesystem>
 
 namespace plume {
+
+namespace keys {
+const Key mesh_file{"Mesh/File", "",
+                    "A Gmsh .msh file, relative to the parameter file. Empty: a box."};
+const Key lower_corner{"Mesh/Lower corner", "0", "Of the box. One number serves every direction."};
+const Key upper_corner{"Mesh/Upper corner", "1", "Of the box. One number serves every direction."};
+const Key cells{
+    "Mesh/Cells", "16",
+    "How many intervals the box has in each direction. One number serves every direction."};
+const Choice<Shape> cell_type{"Mesh/Cell type",
+                              {{"hypercube", Shape::hypercube}, {"simplex", Shape::simplex}},
+                              "`simplex` splits each box cell into 2 triangles or 6 tetrahedra."};
+const Key periodic{"Mesh/Periodic", "",
+                   "The directions in which opposite sides are joined, as in `x, y`."};
+const Key perturbation{
+    "Mesh/Perturbation", "0",
+    "Each interior grid line of the box moves by up to this share of its spacing. Below 0.5."};
+const Key seed{
+    "Mesh/Seed", "1",
+    "Of the perturbation. It gives the same mesh on any platform and any number of ranks."};
+const Key global_refinements{"Mesh/Global refinements", "0", "How often every cell is halved."};
+const Key refine_where{"Mesh/Refine where", "", "A condition on a cell's centre, as in `x < 0`."};
+const Key local_refinements{
+    "Mesh/Local refinements", "0",
+    "How often the cells that meet that condition are halved, after the global refinements."};
+const Key named_boundaries{"Mesh/Named boundaries", "",
+                           "Gives new names to the boundary faces whose centre meets a condition, "
+                           "before refinement, as in `inlet: y == 0 && x < 0`."};
+const Key study_cells{"Study/Cells", "",
+                      "A run for each entry, with so many cells a direction, as in `10, 20, 40`. "
+                      "The study's lists must be equally long."};
+const Key study_refinements{
+    "Study/Refinements", "",
+    "A run for each entry, with so many further halvings of the finished mesh."};
+} // namespace keys
+
 namespace {
 
 constexpr long most_cells = 1L << 30;
@@ -27,11 +63,11 @@ double memory_of_all_ranks(const Communicator &comm) {
 
 Vec<bool> periodic_directions(const Reader &reader) {
   Vec<bool> periodic{};
-  for (const std::string &name : split(reader.text("Mesh/Periodic"), ',')) {
+  for (const std::string &name : split(reader.text(keys::periodic), ',')) {
     const std::size_t d =
         name.size() == 1 ? std::string("xyz").find(folded(name)) : std::string::npos;
     if (d >= std::size_t(reader.dim))
-      reader.fail("Mesh/Periodic",
+      reader.fail(keys::periodic,
                   fmt::format("\"{}\" is not a direction; in {}D they are {}", name, reader.dim,
                               std::string("x, y, z").substr(0, 3 * reader.dim - 2)));
     periodic[d] = true;
@@ -42,8 +78,8 @@ Vec<bool> periodic_directions(const Reader &reader) {
 } // namespace
 
 std::string mesh_file_path(const Parameters &parameters) {
-  return (std::filesystem::path(parameters.origin("Mesh/File").directory) /
-          parameters.get("Mesh/File"))
+  return (std::filesystem::path(parameters.origin(keys::mesh_file).directory) /
+          parameters.get(keys::mesh_file))
       .string();
 }
 
@@ -52,42 +88,55 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
                    const Communicator &communicator)
     : reader(source), comm(communicator), cell_size(bytes_a_cell),
       memory(memory_of_all_ranks(comm)),
-      global_refinements(static_cast<int>(reader.integer("Mesh/Global refinements", 0, 1000))),
-      local_refinements(static_cast<int>(reader.integer("Mesh/Local refinements", 0, 1000))) {
-  if (!reader.is_empty("Study/Refinements"))
+      global_refinements(static_cast<int>(reader.integer(keys::global_refinements, 0, 1000))),
+      local_refinements(static_cast<int>(reader.integer(keys::local_refinements, 0, 1000))) {
+  if (!reader.is_empty(keys::study_refinements))
     study_refinements = static_cast<int>(reader.integer(
-        "Study/Refinements", split(reader.text("Study/Refinements"), ',')[run], 0, 1000));
-  if (!reader.is_empty("Mesh/Refine where"))
-    refine_where = reader.formula("Mesh/Refine where", reader.space);
+        keys::study_refinements, split(reader.text(keys::study_refinements), ',')[run], 0, 1000));
+  if (!reader.is_empty(keys::refine_where))
+    refine_where = reader.formula(keys::refine_where, reader.space);
   else if (local_refinements > 0)
-    reader.fail("Mesh/Local refinements", "Mesh/Refine where must say which cells to refine");
+    reader.fail(keys::local_refinements, "Mesh/Refine where must say which cells to refine");
 
-  const auto parts = reader.entries("Mesh/Named boundaries");
+  if (reader.supplied.mesh)
+    for (const Key *key : {&keys::mesh_file, &keys::periodic, &keys::global_refinements,
+                           &keys::refine_where, &keys::study_cells, &keys::study_refinements})
+      if (!reader.parameters.is_default(*key))
+        reader.fail(
+            *key, "it does not apply to a triangulation from set_mesh(). Make that as you need it");
+  const auto parts = reader.entries(keys::named_boundaries);
   std::optional<CoarseMesh> mesh;
   comm.together([&] {
-    mesh.emplace(reader.is_empty("Mesh/File") ? read_box(run, !parts.empty()) : read_file());
+    if (reader.supplied.mesh)
+      mesh.emplace(*reader.supplied.mesh);
+    else
+      mesh.emplace(reader.is_empty(keys::mesh_file) ? read_box(run, !parts.empty()) : read_file());
   });
   for (const auto &[names, condition] : parts) {
     if (names.size() > 1 || folded(names[0]) == "all" || mesh->boundaries.find(names[0]) >= 0)
-      reader.fail("Mesh/Named boundaries",
-                  fmt::format("\"{}\" is not one new name", joined(names)));
+      reader.fail(keys::named_boundaries, fmt::format("\"{}\" is not one new name", joined(names)));
     if (name_boundary_part(*mesh, names[0],
-                           reader.formula("Mesh/Named boundaries", condition, reader.space)) == 0)
-      reader.fail("Mesh/Named boundaries",
+                           reader.formula(keys::named_boundaries, condition, reader.space)) == 0)
+      reader.fail(keys::named_boundaries,
                   fmt::format("no boundary face has its centre where {}", condition));
   }
+  if (const std::vector<CellId> &leaves = reader.supplied.leaves; !leaves.empty())
+    global_refinements = static_cast<int>(
+        std::min_element(leaves.begin(), leaves.end(), [](const CellId &a, const CellId &b) {
+          return a.level < b.level;
+        })->level);
   coarse = std::make_shared<const CoarseMesh>(std::move(*mesh));
-  const char *culprit =
-      study_refinements > global_refinements ? "Study/Refinements" : "Mesh/Global refinements";
+  const Key &culprit =
+      study_refinements > global_refinements ? keys::study_refinements : keys::global_refinements;
   check_size(culprit, coarse->n_cells() * std::pow(2., reader.dim * base_level()),
              coarse->reference.shape);
   if (finest_level() > deepest_level(*coarse))
-    reader.fail(local_refinements > 0 ? "Mesh/Local refinements" : culprit,
+    reader.fail(local_refinements > 0 ? keys::local_refinements : culprit,
                 fmt::format("cells would be halved {} times in all, and the limit is {}",
                             finest_level(), deepest_level(*coarse)));
 }
 
-void MeshPlan::check_size(const std::string &key, double n_cells, Shape shape) const {
+void MeshPlan::check_size(const Key &key, double n_cells, Shape shape) const {
   const double needed = n_cells * cell_size(shape);
   if (needed > memory)
     reader.fail(key, fmt::format("{:.3g} cells need about {:.3g} GB of memory, over the limit of "
@@ -98,57 +147,59 @@ void MeshPlan::check_size(const std::string &key, double n_cells, Shape shape) c
 CoarseMesh MeshPlan::read_box(std::size_t run, bool keep_cells) const {
   Box box;
   box.dim = reader.dim;
-  box.shape = box.dim == 1 ? Shape::hypercube : reader.choice<Shape>("Mesh/Cell type");
+  box.shape = box.dim == 1 ? Shape::hypercube : reader.choice(keys::cell_type);
   box.periodic = periodic_directions(reader);
-  box.perturbation = reader.number("Mesh/Perturbation").hi;
-  box.seed = reader.integer("Mesh/Seed", 0, 1L << 52);
+  box.perturbation = reader.number(keys::perturbation).hi;
+  box.seed = reader.integer(keys::seed, 0, 1L << 52);
   box.keep_cells = keep_cells;
   if (box.perturbation < 0 || box.perturbation >= 0.5)
-    reader.fail("Mesh/Perturbation",
+    reader.fail(keys::perturbation,
                 "it must be at least 0 and below 0.5, or grid lines could cross");
 
-  const bool in_study = !reader.is_empty("Study/Cells");
-  const std::string key = in_study ? "Study/Cells" : "Mesh/Cells";
+  const bool in_study = !reader.is_empty(keys::study_cells);
+  const Key &key = in_study ? keys::study_cells : keys::cells;
   const auto cells =
       reader.components(key, in_study ? split(reader.text(key), ',')[run] : reader.text(key), true);
-  const auto lower = reader.components("Mesh/Lower corner", reader.text("Mesh/Lower corner"), true);
-  const auto upper = reader.components("Mesh/Upper corner", reader.text("Mesh/Upper corner"), true);
+  const auto lower = reader.components(keys::lower_corner, reader.text(keys::lower_corner), true);
+  const auto upper = reader.components(keys::upper_corner, reader.text(keys::upper_corner), true);
   double n_cells = 1 / ReferenceCell::get(box.dim, box.shape).volume;
   for (int d = 0; d < box.dim; ++d) {
     n_cells *= reader.number(key, cells[d]).hi;
     check_size(key, n_cells, box.shape);
     box.cells[d] = static_cast<int>(reader.integer(key, cells[d], 1, most_cells));
-    box.lower[d] = reader.number("Mesh/Lower corner", lower[d]);
-    box.upper[d] = reader.number("Mesh/Upper corner", upper[d]);
+    box.lower[d] = reader.number(keys::lower_corner, lower[d]);
+    box.upper[d] = reader.number(keys::upper_corner, upper[d]);
     const double width = (box.upper[d] - box.lower[d]).hi;
     if (!(width > 0))
-      reader.fail("Mesh/Upper corner",
+      reader.fail(keys::upper_corner,
                   fmt::format("its {} must exceed that of the lower corner, {:g}", "xyz"[d],
                               box.lower[d].hi));
     if (width < 1e-30 || width > 1e30 || width / box.cells[d] < 1e-12 * std::abs(box.lower[d].hi))
       reader.fail(
-          "Mesh/Upper corner",
+          keys::upper_corner,
           "the box is too small or too large for double precision; shift or scale the coordinates");
   }
   return make_box(box);
 }
 
 CoarseMesh MeshPlan::read_file() const {
-  for (const char *key : {"Study/Cells", "Mesh/Perturbation"})
-    if (!reader.parameters.is_default(key))
+  for (const Key *key : {&keys::study_cells, &keys::perturbation})
+    if (!reader.parameters.is_default(*key))
       reader.fail(
-          key,
+          *key,
           "it applies to a box, not to Mesh/File. To refine a file's mesh, use Study/Refinements");
   const Vec<bool> periodic = periodic_directions(reader);
   const std::string path = mesh_file_path(reader.parameters);
   try {
     return import_mesh(read_gmsh_file(path, reader.dim), reader.dim, periodic);
   } catch (const InputError &error) {
-    reader.fail("Mesh/File", path + ": " + error.what());
+    reader.fail(keys::mesh_file, path + ": " + error.what());
   }
 }
 
 std::shared_ptr<const Mesh> MeshPlan::build() const {
+  if (reader.supplied.mesh)
+    return build([&](const CellId &id) { return is_refined(id, reader.supplied.leaves); });
   const std::shared_ptr<Forest> forest = make_forest(coarse, comm);
   forest->refine_all(global_refinements);
   Formulas<double> condition({refine_where});
@@ -163,7 +214,7 @@ std::shared_ptr<const Mesh> MeshPlan::build() const {
       n_cells += leaf.owner != comm.rank() ? 0
                  : meets(leaf.id)          ? coarse->reference.n_children()
                                            : 1;
-    check_size("Mesh/Local refinements",
+    check_size(keys::local_refinements,
                comm.sum(n_cells) * std::pow(2., reader.dim * study_refinements),
                coarse->reference.shape);
     forest->adapt([&](const CellId &id) { return meets(id) ? Change::refine : Change::keep; });

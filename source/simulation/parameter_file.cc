@@ -20,11 +20,13 @@ std::string without_comment(const std::string &line) {
   return trimmed(text);
 }
 
-class FileParser {
+/// The pass before the parser. It follows includes and joins lines, and names the line of a
+/// mistake.
+class Cleaner {
 public:
-  explicit FileParser(Parameters &target) : parameters(target) {}
+  CleanInput result;
 
-  void parse_file(const fs::path &path, const std::string &context) {
+  void clean_file(const fs::path &path, const std::string &context) {
     constexpr std::size_t most_files = 200;
     std::error_code error;
     const fs::path identity = fs::weakly_canonical(path, error);
@@ -39,23 +41,32 @@ public:
     std::string bytes(most_bytes + 1, 0);
     bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
     open_files.push_back(identity);
-    parameters.files.push_back(identity.string());
-    parse(bytes, path);
+    result.files.push_back(identity.string());
+    clean(bytes, path);
     open_files.pop_back();
   }
 
-  void parse(const std::string &bytes, const fs::path &name) {
+  void clean(const std::string &bytes, const fs::path &name) {
     if (bytes.size() > most_bytes)
       throw InputError(name.string() + " is larger than the limit of 1 MB for a parameter file");
     const std::string text = clean_text(bytes);
     if (text.find('\0') != std::string::npos)
       throw InputError(name.string() + " is not a text file");
+    if (const std::size_t first = text.find_first_not_of(" \n");
+        first != std::string::npos && (text[first] == '{' || text[first] == '<')) {
+      if (open_files.size() > 1)
+        throw InputError(name.string() + " is included, but only a .prm file can be");
+      const std::vector<std::string> files = result.files;
+      result = clean_tree(text, {name.string(), name.parent_path().string()});
+      result.files = files;
+      return;
+    }
     const std::string outer_section = section;
     std::istringstream lines(text);
     int number = 0;
     for (std::string line; std::getline(lines, line);) {
-      const Parameters::Origin origin{name.string() + ':' + std::to_string(++number),
-                                      name.parent_path().string()};
+      const Origin origin{name.string() + ':' + std::to_string(++number),
+                          name.parent_path().string()};
       std::string statement = without_comment(line);
       while (!statement.empty() && statement.back() == '\\') {
         statement.pop_back();
@@ -72,7 +83,7 @@ public:
   }
 
 private:
-  void execute(const std::string &statement, const Parameters::Origin &origin) {
+  void execute(const std::string &statement, const Origin &origin) {
     const std::size_t gap = std::min(statement.find(' '), statement.size());
     const std::string keyword = folded(statement.substr(0, gap));
     const std::string rest = trimmed(statement.substr(gap));
@@ -81,15 +92,21 @@ private:
       const std::size_t equals = rest.find('=');
       if (equals == std::string::npos)
         throw InputError(context + R"("=" is missing: write "set Key = value")");
-      parameters.set((section.empty() ? "" : section + '/') + trimmed(rest.substr(0, equals)),
-                     rest.substr(equals + 1), origin);
+      const Key &key = find_key(
+          (section.empty() ? "" : section + '/') + trimmed(rest.substr(0, equals)), origin.place);
+      const std::string line =
+          "set " + key.name() + " = " +
+          replaced(clean_value(key, rest.substr(equals + 1), origin), "#", "\\#") + '\n';
+      result.text +=
+          key.section().empty() ? line : "subsection " + key.section() + '\n' + line + "end\n";
+      result.origins[&key] = origin;
     } else if (keyword == "subsection") {
       enter(rest, origin.place);
     } else if (keyword == "end" && rest.empty()) {
       if (std::exchange(section, "").empty())
         throw InputError(context + "this \"end\" closes no subsection");
     } else if (keyword == "include") {
-      parse_file(fs::path(origin.directory) / rest, context);
+      clean_file(fs::path(origin.directory) / rest, context);
     } else {
       throw InputError(context +
                        R"(a line starts with "set", "subsection", "end" or "include", not with ")" +
@@ -101,19 +118,11 @@ private:
     if (!section.empty())
       throw InputError(place + ": subsection " + section +
                        " needs its \"end\" before another begins");
-    std::vector<std::string> known;
-    for (const Key &key : all_keys())
-      if (!key.section().empty())
-        known.push_back(key.section());
-    section = nearest(name, known);
+    section = find_section(name, place);
     opened_at = place;
-    if (folded(section) != folded(name))
-      throw InputError(place + ": there is no subsection \"" + name + "\". Did you mean \"" +
-                       section + "\"?");
   }
 
   static constexpr std::size_t most_bytes = 1U << 20U;
-  Parameters &parameters;
   std::string section;
   std::string opened_at;
   std::vector<fs::path> open_files;
@@ -124,11 +133,15 @@ private:
 
 void read_parameter_file(const std::string &path, Parameters &parameters) {
   parameters.main_file = {path, fs::path(path).parent_path().string()};
-  FileParser(parameters).parse_file(path, "");
+  Cleaner cleaner;
+  cleaner.clean_file(path, "");
+  parameters.parse(cleaner.result);
 }
 
 void read_parameter_text(const std::string &text, const std::string &name, Parameters &parameters) {
-  FileParser(parameters).parse(text, name);
+  Cleaner cleaner;
+  cleaner.clean(text, name);
+  parameters.parse(cleaner.result);
 }
 
 } // namespace plume

@@ -10,95 +10,94 @@
 namespace plume {
 namespace {
 
-std::string comparable(const std::string &path) {
-  std::vector<std::string> parts = split(path, '/');
-  for (std::string &part : parts)
-    part = folded(part);
-  return joined(parts, "/");
+using dealii::ParameterHandler;
+
+/// Calls `work` with the handler in the key's section.
+template <class Work>
+void in_section_of(const Key &key, ParameterHandler &handler, const Work &work) {
+  if (!key.section().empty())
+    handler.enter_subsection(key.section());
+  work();
+  if (!key.section().empty())
+    handler.leave_subsection();
+}
+
+void declare_all(ParameterHandler &handler) {
+  for (const Key *key : all_keys())
+    in_section_of(*key, handler, [&] {
+      if (key->choices.empty())
+        handler.declare_entry(key->name(), key->default_value, dealii::Patterns::Anything(),
+                              key->help);
+      else
+        handler.declare_entry(key->name(), key->default_value,
+                              dealii::Patterns::Selection(joined(key->choices, "|")),
+                              key->help + " One of: " + joined(key->choices) + '.');
+    });
 }
 
 } // namespace
 
-const Key &find_key(const std::string &path, const std::string &place) {
-  static const auto by_path = [] {
-    std::map<std::string, const Key *> keys;
-    for (const Key &key : all_keys())
-      keys[comparable(key.path)] = &key;
-    return keys;
-  }();
-  const std::string wanted = comparable(path);
-  if (const auto found = by_path.find(wanted); found != by_path.end())
-    return *found->second;
-
-  std::vector<std::string> paths;
-  std::vector<std::string> namesakes;
-  for (const Key &key : all_keys()) {
-    paths.push_back(key.path);
-    if (folded(key.name()) == wanted.substr(wanted.rfind('/') + 1))
-      namesakes.push_back(key.path);
-  }
-  throw InputError((place.empty() ? "" : place + ": ") + "there is no key \"" + path +
-                   "\". Did you mean \"" + nearest(path, namesakes.empty() ? paths : namesakes) +
-                   "\"?");
+std::string clean_value(const Key &key, const std::string &value, const Origin &origin) {
+  std::string text = trimmed(value);
+  std::replace(text.begin(), text.end(), '\n', ' ');
+  if (key.choices.empty())
+    return text;
+  const auto choice =
+      std::find_if(key.choices.begin(), key.choices.end(),
+                   [&](const std::string &word) { return folded(word) == folded(text); });
+  if (choice == key.choices.end())
+    throw InputError(origin.place + ": " + key.path + ": \"" + text +
+                     "\" is not one of: " + joined(key.choices));
+  return *choice;
 }
 
 void Parameters::set(const std::string &path, const std::string &value, const Origin &origin) {
   const Key &key = find_key(path, origin.place);
-  std::string text = trimmed(value);
-  std::replace(text.begin(), text.end(), '\n', ' ');
-  if (!key.choices.empty()) {
-    const auto choice =
-        std::find_if(key.choices.begin(), key.choices.end(),
-                     [&](const std::string &word) { return folded(word) == folded(text); });
-    if (choice == key.choices.end())
-      throw InputError(origin.place + ": " + key.path + ": \"" + text +
-                       "\" is not one of: " + joined(key.choices));
-    text = *choice;
-  }
-  values[key.path] = {text, origin};
+  values[&key] = {clean_value(key, value, origin), origin};
 }
 
-const std::string &Parameters::get(const std::string &path) const {
-  const Key &key = find_key(path);
-  const auto found = values.find(key.path);
-  return found == values.end() ? key.default_value : found->second.first;
+void Parameters::parse(const CleanInput &input) {
+  ParameterHandler handler;
+  declare_all(handler);
+  std::istringstream text(input.text);
+  if (input.format == CleanInput::Format::prm)
+    handler.parse_input(text);
+  else if (input.format == CleanInput::Format::json)
+    handler.parse_input_from_json(text);
+  else
+    handler.parse_input_from_xml(text);
+  for (const auto &entry : input.origins)
+    in_section_of(*entry.first, handler, [&] {
+      values[entry.first] = {handler.get(entry.first->name()), entry.second};
+    });
+  files.insert(files.end(), input.files.begin(), input.files.end());
 }
 
-bool Parameters::is_default(const std::string &path) const {
-  return folded(get(path)) == folded(find_key(path).default_value);
+const std::string &Parameters::get(const Key &key) const {
+  return is_set(key) ? values.at(&key).first : key.default_value;
 }
 
-Parameters::Origin Parameters::origin(const std::string &path) const {
-  const auto found = values.find(find_key(path).path);
-  return found == values.end() ? main_file : found->second.second;
+bool Parameters::is_default(const Key &key) const {
+  return folded(get(key)) == folded(key.default_value);
 }
 
-void Parameters::fail(const std::string &path, const std::string &cause) const {
-  throw InputError(origin(path).place + ": " + path + ": " + cause);
+Origin Parameters::origin(const Key &key) const {
+  return is_set(key) ? values.at(&key).second : main_file;
+}
+
+void Parameters::fail(const Key &key, const std::string &cause) const {
+  throw InputError(origin(key).place + ": " + key.path + ": " + cause);
 }
 
 std::string Parameters::as_file() const {
-  dealii::ParameterHandler handler;
-  for (const Key &key : all_keys()) {
-    if (!key.section().empty())
-      handler.enter_subsection(key.section());
-    if (key.choices.empty())
-      handler.declare_entry(key.name(), key.default_value, dealii::Patterns::Anything(), key.help);
-    else
-      handler.declare_entry(key.name(), key.default_value,
-                            dealii::Patterns::Selection(joined(key.choices, "|")),
-                            key.help + " One of: " + joined(key.choices) + '.');
-    std::string escaped;
-    for (const char c : get(key.path))
-      escaped += c == '#' ? "\\#" : std::string(1, c);
-    if (escaped != key.default_value)
-      handler.set(key.name(), escaped);
-    if (!key.section().empty())
-      handler.leave_subsection();
-  }
+  ParameterHandler handler;
+  declare_all(handler);
+  for (const Key *key : all_keys())
+    if (get(*key) != key->default_value)
+      in_section_of(*key, handler,
+                    [&] { handler.set(key->name(), replaced(get(*key), "#", "\\#")); });
   std::ostringstream text;
-  handler.print_parameters(text, dealii::ParameterHandler::PRM |
-                                     dealii::ParameterHandler::KeepDeclarationOrder);
+  handler.print_parameters(text, ParameterHandler::PRM | ParameterHandler::KeepDeclarationOrder);
   return text.str();
 }
 

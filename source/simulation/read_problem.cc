@@ -2,80 +2,40 @@
 
 #include <plume/base/text.h>
 #include <plume/formula/jumps.h>
+#include <plume/simulation/claims.h>
 
 #include <fmt/format.h>
 
 namespace plume {
+
+namespace keys {
+const Key velocity{"Problem/Velocity", "",
+                   "V(x, t) of the flux F = V u, in length/time, components separated by `;`. Give "
+                   "this or Flux; with neither there is no convection."};
+const Key flux{"Problem/Flux", "", "Any flux F(u, x, t), components separated by `;`."};
+const Key diffusivity{
+    "Problem/Diffusivity", "0",
+    "D(x, t) in length^2/time: one formula, or a symmetric matrix row by row, as in `a; b; b; c`."};
+const Key source{"Problem/Source", "0",
+                 "s(u, x, t), in u/time. `manufactured` derives it from the exact solution."};
+const Key initial_value{"Problem/Initial value", "",
+                        "u at the start time. Empty: the exact solution."};
+const Key exact_solution{"Problem/Exact solution", "",
+                         "u(x, t), if it is known. It turns on the error table."};
+const Key region_diffusivity{
+    "Problem/Region diffusivity", "",
+    "Replaces Diffusivity in physical volumes of a Gmsh mesh, as in `steel: 1e-5; clay, 3: 0.1`."};
+const Key region_source{"Problem/Region source", "",
+                        "Replaces Source in physical volumes of a Gmsh mesh, as in `heater: 100`."};
+} // namespace keys
+
 namespace {
 
-/// Gives each part of a grouping at most one entry, from one or several keys.
-class Claims {
-public:
-  struct Claim {
-    std::string key;
-    std::string value;
-    /// The name under which the entry reached the part.
-    std::string name;
-    std::size_t entry;
-  };
-
-  Claims(const Reader &source, const Grouping &groups, std::string what)
-      : reader(source), grouping(groups), noun(std::move(what)), claims(grouping.n_parts()) {}
-
-  void add(const std::string &key, const std::vector<Reader::Entry> &entries) {
-    for (const auto &[names, value] : entries) {
-      ++n_entries;
-      for (const std::string &name : names)
-        add({key, value, name, n_entries});
-    }
-  }
-
-  const std::optional<Claim> &of(int part) const { return claims[part] ? claims[part] : rest; }
-
-  std::string label(int part) const {
-    std::vector<std::string> labels;
-    for (const int group : grouping.parts[part])
-      labels.push_back(grouping.groups[group].label());
-    return joined(labels, " and ");
-  }
-
-  std::string what_the_mesh_has() const {
-    return grouping.groups.empty() ? "The mesh has none: it is periodic all round"
-                                   : "The mesh has: " + joined(grouping.labels());
-  }
-
-private:
-  void add(const Claim &claim) {
-    const auto take = [&](std::optional<Claim> &holder) {
-      if (holder && holder->entry != claim.entry)
-        reader.fail(claim.key, fmt::format(R"("{}" claims a {} that "{}" in {} already has)",
-                                           claim.name, noun, holder->name, holder->key));
-      holder = claim;
-    };
-    if (folded(claim.name) == "all")
-      return take(rest);
-    const int group = grouping.find(claim.name);
-    if (group < 0)
-      reader.fail(claim.key,
-                  fmt::format("there is no {} \"{}\". {}", noun, claim.name, what_the_mesh_has()));
-    for (int part = 0; part < grouping.n_parts(); ++part)
-      if (grouping.part_lies_in(part, group))
-        take(claims[part]);
-  }
-
-  const Reader &reader;
-  const Grouping &grouping;
-  std::string noun;
-  std::vector<std::optional<Claim>> claims;
-  std::optional<Claim> rest;
-  std::size_t n_entries = 0;
-};
-
 Flux read_flux(const Reader &reader) {
-  const bool is_linear = !reader.is_empty("Problem/Velocity");
-  if (is_linear && !reader.is_empty("Problem/Flux"))
-    reader.fail("Problem/Flux", "give either Velocity or Flux, not both");
-  const std::string key = is_linear ? "Problem/Velocity" : "Problem/Flux";
+  const bool is_linear = !reader.is_empty(keys::velocity);
+  if (is_linear && !reader.is_empty(keys::flux))
+    reader.fail(keys::flux, "give either Velocity or Flux, not both");
+  const Key &key = is_linear ? keys::velocity : keys::flux;
   if (reader.is_empty(key))
     return Flux(Expressions(reader.dim));
   Expressions components = reader.formulas(key, reader.text(key),
@@ -90,8 +50,7 @@ Flux read_flux(const Reader &reader) {
   return Flux(components);
 }
 
-Diffusivity parse_diffusivity(const Reader &reader, const std::string &key,
-                              const std::string &text) {
+Diffusivity parse_diffusivity(const Reader &reader, const Key &key, const std::string &text) {
   Diffusivity result{reader.dim,
                      reader.formulas(key, text.empty() ? "0" : text, reader.space_time)};
   if (!result.is_scalar() && static_cast<int>(result.entries.size()) != reader.dim * reader.dim)
@@ -105,13 +64,12 @@ Expression in_region(int part, const Expression &there, const Expression &elsewh
 }
 
 Diffusivity read_diffusivity(const Reader &reader, const Grouping &regions) {
-  Diffusivity result =
-      parse_diffusivity(reader, "Problem/Diffusivity", reader.text("Problem/Diffusivity"));
+  Diffusivity result = parse_diffusivity(reader, keys::diffusivity, reader.text(keys::diffusivity));
   Claims claims(reader, regions, "region");
-  claims.add("Problem/Region diffusivity", reader.entries("Problem/Region diffusivity"));
+  claims.add(keys::region_diffusivity, reader.entries(keys::region_diffusivity));
   for (int part = 0; part < regions.n_parts(); ++part)
     if (const auto &claim = claims.of(part)) {
-      const Diffusivity own = parse_diffusivity(reader, claim->key, claim->value);
+      const Diffusivity own = parse_diffusivity(reader, *claim->key, claim->value);
       Expressions entries(own.is_scalar() && result.is_scalar() ? 1 : reader.dim * reader.dim);
       for (int i = 0; i < static_cast<int>(entries.size()); ++i)
         entries[i] = in_region(part, own.entry(i / reader.dim, i % reader.dim),
@@ -121,100 +79,27 @@ Diffusivity read_diffusivity(const Reader &reader, const Grouping &regions) {
   return result;
 }
 
-const Expression &exact_solution(const Reader &reader, const Problem &problem,
-                                 const std::string &key) {
-  if (!problem.exact)
-    reader.fail(key, "this needs Problem/Exact solution");
-  return *problem.exact;
-}
-
 Expression read_source(const Reader &reader, const Problem &problem, const Grouping &regions) {
-  const auto parse = [&](const std::string &key, const std::string &text) {
+  const auto parse = [&](const Key &key, const std::string &text) {
     if (folded(text) == "manufactured")
-      return problem.manufactured_source(exact_solution(reader, problem, key));
+      return problem.manufactured_source(require_exact(reader, problem, key));
     return reader.formula(key, text.empty() ? "0" : text, reader.space_time | bit(Variable::u));
   };
-  Expression source = parse("Problem/Source", reader.text("Problem/Source"));
+  Expression source = parse(keys::source, reader.text(keys::source));
   Claims claims(reader, regions, "region");
-  claims.add("Problem/Region source", reader.entries("Problem/Region source"));
+  claims.add(keys::region_source, reader.entries(keys::region_source));
   for (int part = 0; part < regions.n_parts(); ++part)
     if (const auto &claim = claims.of(part))
-      source = in_region(part, parse(claim->key, claim->value), source);
+      source = in_region(part, parse(*claim->key, claim->value), source);
   return source;
-}
-
-void refuse_inner_groups(const Reader &reader, const std::string &key, const CoarseMesh &coarse) {
-  for (const Reader::Entry &entry : reader.entries(key))
-    for (const std::string &name : entry.names)
-      if (const bool is_interior = coarse.interior_faces.find(name) >= 0;
-          folded(name) != "all" && coarse.boundaries.find(name) < 0 &&
-          (is_interior || coarse.periodic_faces.find(name) >= 0))
-        reader.fail(
-            key,
-            fmt::format(
-                "the faces of \"{}\" are {}, so they take no condition. The boundary has: {}", name,
-                is_interior ? "interior" : "joined by a period",
-                coarse.boundaries.groups.empty() ? "nothing" : joined(coarse.boundaries.labels())));
-}
-
-std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Problem &problem,
-                                               const CoarseMesh &coarse) {
-  const Grouping &sides = coarse.boundaries;
-  Claims claims(reader, sides, "boundary");
-  std::map<std::string, BoundaryKind> kinds;
-  for (const BoundaryKind kind : {BoundaryKind::dirichlet, BoundaryKind::neumann,
-                                  BoundaryKind::total_flux, BoundaryKind::robin}) {
-    kinds[boundary_key(kind)] = kind;
-    refuse_inner_groups(reader, boundary_key(kind), coarse);
-    claims.add(boundary_key(kind), reader.entries(boundary_key(kind)));
-  }
-  const std::string robin_key = "Boundary conditions/Robin coefficient";
-  const std::string &robin_text = reader.text(robin_key);
-  Claims coefficients(reader, sides, "boundary");
-  const bool is_one_formula = !robin_text.empty() && robin_text.find(':') >= robin_text.find('?');
-  coefficients.add(robin_key, is_one_formula ? std::vector<Reader::Entry>{{{"all"}, robin_text}}
-                                             : reader.entries(robin_key));
-
-  const Variables variables = reader.space_time | reader.space * bit(Variable::nx);
-  std::vector<BoundaryCondition> conditions(sides.n_parts());
-  std::vector<std::string> bare;
-  for (int patch = 0; patch < sides.n_parts(); ++patch) {
-    const auto &claim = claims.of(patch);
-    const auto &coefficient = coefficients.of(patch);
-    if (!claim) {
-      bare.push_back(claims.label(patch));
-      continue;
-    }
-    BoundaryCondition &condition = conditions[patch];
-    condition.kind = kinds[claim->key];
-    if (condition.kind == BoundaryKind::robin && !coefficient)
-      reader.fail(claim->key, fmt::format("the side {} also needs an entry in Robin coefficient",
-                                          claims.label(patch)));
-    if (condition.kind == BoundaryKind::robin)
-      condition.coefficient = reader.formula(robin_key, coefficient->value, variables);
-    else if (coefficient && folded(coefficient->name) != "all")
-      reader.fail(robin_key,
-                  fmt::format("the side {} has no Robin condition", claims.label(patch)));
-    condition.data =
-        folded(claim->value) == "exact"
-            ? problem.manufactured_data(condition, exact_solution(reader, problem, claim->key))
-            : reader.formula(claim->key, claim->value, variables);
-    if (folded(claim->value) == "exact")
-      condition.slope = normal_part(problem.gradient(*problem.exact));
-  }
-  if (!bare.empty())
-    throw InputError(
-        fmt::format("{}: Boundary conditions: these sides have no condition: {}. Give each one, "
-                    "name them with \"all\", or join them by Mesh/Periodic. {}",
-                    reader.parameters.main_file.place, joined(bare), claims.what_the_mesh_has()));
-  return conditions;
 }
 
 } // namespace
 
-std::string boundary_key(BoundaryKind kind) {
-  return std::string("Boundary conditions/") +
-         std::array{"Dirichlet", "Neumann", "Total flux", "Robin"}[static_cast<int>(kind)];
+const Expression &require_exact(const Reader &reader, const Problem &problem, const Key &key) {
+  if (!problem.exact)
+    reader.fail(key, "this needs Problem/Exact solution");
+  return *problem.exact;
 }
 
 Problem read_problem(const Reader &reader, const CoarseMesh &coarse) {
@@ -222,14 +107,14 @@ Problem read_problem(const Reader &reader, const CoarseMesh &coarse) {
   problem.dim = reader.dim;
   problem.flux = read_flux(reader);
   problem.diffusivity = read_diffusivity(reader, coarse.regions);
-  if (!reader.is_empty("Problem/Exact solution"))
-    problem.exact = reader.formula("Problem/Exact solution", reader.space_time);
-  if (!reader.is_empty("Problem/Initial value") && !reader.says("Problem/Initial value", "exact"))
-    problem.initial_value = reader.formula("Problem/Initial value", reader.space_time);
+  if (!reader.is_empty(keys::exact_solution))
+    problem.exact = reader.formula(keys::exact_solution, reader.space_time);
+  if (!reader.is_empty(keys::initial_value) && !reader.says(keys::initial_value, "exact"))
+    problem.initial_value = reader.formula(keys::initial_value, reader.space_time);
   else if (problem.exact)
     problem.initial_value = *problem.exact;
   else
-    reader.fail("Problem/Initial value", "give an initial value, or an exact solution");
+    reader.fail(keys::initial_value, "give an initial value, or an exact solution");
   problem.source = read_source(reader, problem, coarse.regions);
   problem.boundaries = read_boundaries(reader, problem, coarse);
   // A jump within a cell would leave no moderate penalty coercive, and stall the solvers.

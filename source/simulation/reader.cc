@@ -8,81 +8,81 @@
 
 namespace plume {
 
-Reader::Reader(const Parameters &source) : parameters(source) {
+namespace keys {
+const Key dimension{"Dimension", "2", "The number of space dimensions: 1, 2 or 3."};
+} // namespace keys
+
+Reader::Reader(const Parameters &source, Supplied from_caller)
+    : parameters(source), supplied(std::move(from_caller)) {
   read_constants();
-  dim = static_cast<int>(integer("Dimension", 1, 3));
+  dim = static_cast<int>(integer(keys::dimension, 1, 3));
   space = bit(static_cast<Variable>(dim)) - 1;
   space_time = space | bit(Variable::t);
+  name_data();
 }
 
-void Reader::read_constants() {
-  const std::string key = "Problem/Constants";
-  std::string list = text(key);
-  std::replace(list.begin(), list.end(), ';', ',');
-  for (const std::string &definition : split(list, ',')) {
-    const std::size_t equals = definition.find('=');
-    const std::string name = trimmed(definition.substr(0, equals));
-    const auto is_letter = [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; };
-    if (definition.empty())
-      continue;
-    if (equals == std::string::npos || name.empty() ||
-        std::isdigit(static_cast<unsigned char>(name[0])) != 0 ||
-        !std::all_of(name.begin(), name.end(), is_letter))
-      fail(key, fmt::format("\"{}\" is not of the form name=value. In numbers, use a decimal point",
-                            definition));
-    if (is_reserved(name))
-      fail(key,
-           fmt::format("\"{}\" is the name of a variable or a function; choose another", name));
-    if (!constants.emplace(name, number(key, definition.substr(equals + 1))).second)
-      fail(key, fmt::format("\"{}\" is defined twice", name));
-  }
-}
-
-bool Reader::says(const std::string &key, const std::string &word) const {
+bool Reader::says(const Key &key, const std::string &word) const {
   return folded(text(key)) == word;
 }
 
-int Reader::choice_index(const std::string &key) const {
-  const std::vector<std::string> &choices = find_key(key).choices;
-  return static_cast<int>(std::find(choices.begin(), choices.end(), text(key)) - choices.begin());
-}
-
-Expression Reader::formula(const std::string &key, const std::string &text,
-                           Variables variables) const {
+Expression Reader::parse(const Key &key, const std::string &text, const Symbols &names,
+                         Variables variables) const {
   try {
-    Expression result = parse_formula(trimmed(text), constants, variables);
+    Expression result = parse_formula(trimmed(text), names, variables);
     if (result.is_constant() && !std::isfinite(result.value().hi))
       throw InputError(fmt::format("\"{}\" is not a finite number", trimmed(text)));
+    if (!result.depends_only_on(variables))
+      throw InputError(fmt::format(
+          "\"{}\" uses data that varies in space or time, which this key cannot", trimmed(text)));
     return result;
   } catch (const InputError &error) {
     fail(key, error.what());
   }
 }
 
-Expressions Reader::formulas(const std::string &key, const std::string &text,
-                             Variables variables) const {
+Expression Reader::formula(const Key &key, const std::string &text, Variables variables) const {
+  for (const auto &[name, components] : supplied.data)
+    if (components.size() > 1 && mentions_name(text, name))
+      fail(key, fmt::format("\"{0}\" has {1} components, and one is needed here, such as {0}_x",
+                            name, components.size()));
+  return parse(key, text, symbols, variables);
+}
+
+Expressions Reader::formulas(const Key &key, const std::string &text, Variables variables) const {
   std::vector<std::string> pieces = split(text, ';');
   if (pieces.size() > 1 && pieces.back().empty())
     pieces.pop_back();
   Expressions result;
+  std::size_t n_components = 0;
+  for (const auto &[name, components] : supplied.data)
+    if (pieces.size() == 1 && components.size() > 1 && mentions_name(text, name))
+      n_components = components.size();
+  for (std::size_t c = 0; c < n_components; ++c) {
+    Symbols names = symbols;
+    for (const auto &[name, components] : supplied.data)
+      if (components.size() == n_components)
+        names.emplace(name, components[c]);
+    result.push_back(parse(key, pieces[0], names, variables));
+  }
+  if (n_components > 0)
+    return result;
   for (const std::string &piece : pieces)
     result.push_back(formula(key, piece, variables));
   return result;
 }
 
-Quad Reader::number(const std::string &key, const std::string &text) const {
+Quad Reader::number(const Key &key, const std::string &text) const {
   return formula(key, text, 0).value();
 }
 
-double Reader::positive(const std::string &key) const {
+double Reader::positive(const Key &key) const {
   const double value = number(key).hi;
   if (value <= 0)
     fail(key, fmt::format("it must be positive, but it is {:g}", value));
   return value;
 }
 
-long Reader::integer(const std::string &key, const std::string &text, long least,
-                     long greatest) const {
+long Reader::integer(const Key &key, const std::string &text, long least, long greatest) const {
   const double value = number(key, text).hi;
   if (value != std::round(value) || value < double(least) || value > double(greatest))
     fail(key, fmt::format("it must be a whole number from {} to {}, but it is {}", least, greatest,
@@ -90,7 +90,7 @@ long Reader::integer(const std::string &key, const std::string &text, long least
   return static_cast<long>(value);
 }
 
-std::vector<std::string> Reader::components(const std::string &key, const std::string &text,
+std::vector<std::string> Reader::components(const Key &key, const std::string &text,
                                             bool one_serves_all) const {
   std::vector<std::string> pieces = split(text, ',');
   if (pieces.size() == 1 && one_serves_all)
@@ -102,7 +102,7 @@ std::vector<std::string> Reader::components(const std::string &key, const std::s
   return pieces;
 }
 
-std::vector<Point> Reader::points(const std::string &key) const {
+std::vector<Point> Reader::points(const Key &key) const {
   std::vector<Point> result;
   for (const std::string &piece : split(text(key), ';')) {
     if (piece.empty())
@@ -115,7 +115,7 @@ std::vector<Point> Reader::points(const std::string &key) const {
   return result;
 }
 
-std::vector<Reader::Entry> Reader::entries(const std::string &key) const {
+std::vector<Reader::Entry> Reader::entries(const Key &key) const {
   std::vector<Entry> result;
   for (const std::string &piece : split(text(key), ';')) {
     std::size_t colon = 0;

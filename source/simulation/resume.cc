@@ -24,18 +24,18 @@ std::string checksum_of_file(const std::string &path) {
 /// The end time, the step, the solver, the engine and the output may change.
 std::map<std::string, std::string> fixed_settings(const Settings &settings) {
   const Reader &reader = settings.reader;
-  std::map<std::string, std::string> fixed{{"the application", settings.traits.name}};
-  for (const Key &key : all_keys()) {
-    const std::string section = key.section();
+  std::map<std::string, std::string> fixed{{"the application", settings.application.name}};
+  for (const Key *key : all_keys()) {
+    const std::string section = key->section();
     const bool may_change = section == "Time" || section == "Output" || section == "Solver" ||
-                            section == "Adaptivity" || key.name() == "Engine";
-    if (!may_change || key.path == "Time/Start" || key.path == "Output/Probes")
-      fixed[key.path] = reader.text(key.path);
+                            section == "Adaptivity" || key == &keys::engine;
+    if (!may_change || key == &keys::start || key == &keys::probes)
+      fixed[key->path] = reader.text(*key);
   }
-  fixed["Time/Order"] = std::to_string(settings.time.order);
-  fixed["Discretization/Element"] = settings.element.family == Family::P ? "P" : "Q";
-  if (!reader.is_empty("Mesh/File"))
-    fixed["Mesh/File"] =
+  fixed[keys::order.path] = std::to_string(settings.time.order);
+  fixed[keys::element.path] = settings.element.family == Family::P ? "P" : "Q";
+  if (!reader.is_empty(keys::mesh_file))
+    fixed[keys::mesh_file.path] =
         checksum_of_file(mesh_file_path(reader.parameters)) +
         (settings.mesh_plan.coarse->was_ordered_otherwise ? ", its cells in a new order" : "");
   return fixed;
@@ -79,13 +79,13 @@ void check_match(const Checkpoint &checkpoint, const Settings &settings) {
           fmt::format(R"(the checkpoint {} does not match: {} was "{}" there, and is "{}" now)",
                       path, key, stored->second, value));
   if (const Quad time = from_exact_text(checkpoint.notes.at("clock")).at(0); settings.end < time)
-    settings.reader.fail("Time/End",
+    settings.reader.fail(keys::end,
                          fmt::format("the checkpoint {} is already at t = {:g}", path, time.hi));
   for (const Results &run : finished_runs(checkpoint))
     if (const double end = run.at("time");
         settings.steady_tolerance ? end > settings.end.hi : end != settings.end.hi)
       settings.reader.fail(
-          "Time/End",
+          keys::end,
           fmt::format(
               "the study's earlier runs in the checkpoint {} ended at t = {:g}, and one table "
               "cannot mix end times. Keep that end, or start again with --overwrite",

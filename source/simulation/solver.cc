@@ -1,5 +1,6 @@
 #include <plume/simulation/solver.h>
 
+#include <plume/simulation/read_penalty.h>
 #include <plume/simulation/read_problem.h>
 #include <plume/space/projection.h>
 #include <plume/time/data_indicator.h>
@@ -13,11 +14,11 @@ template <class Number>
 Solver<Number>::OnMesh::OnMesh(std::unique_ptr<Space<Number>> functions, const Settings &settings,
                                SolverStatistics &statistics)
     : space(std::move(functions)),
-      method(make_method<Number>(settings.traits, {*space, settings.problem, settings.scheme},
-                                 settings.time, statistics)),
+      method(settings.application.make_method<Number>({*space, settings.problem, settings.scheme},
+                                                      settings.time, statistics)),
       monitor(*space), probes(*space, settings.output.probes) {
   if constexpr (std::is_same_v<Number, double>)
-    if (settings.problem.exact && settings.traits.penalty == PenaltyConstant::c_w)
+    if (settings.problem.exact && settings.application.reports_energy_norm)
       energy.emplace(Discretization<double>{*space, settings.problem, settings.scheme});
   if (settings.step)
     given_step = static_cast<Number>(settings.given_step(space->mesh));
@@ -53,9 +54,10 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
 
   for (std::size_t p = 0; p < settings.output.probes.size(); ++p)
     if (!on_mesh->probes.is_inside(p))
-      reader.fail("Output/Probes", fmt::format("the probe {} lies outside the mesh",
-                                               point_text(settings.output.probes[p], reader.dim)));
-  check_penalty();
+      reader.fail(keys::probes, fmt::format("the probe {} lies outside the mesh",
+                                            point_text(settings.output.probes[p], reader.dim)));
+  if constexpr (std::is_same_v<Number, double>)
+    check_penalty(settings, space());
   if (checkpoint == nullptr) {
     note_range();
     if (settings.adaptivity.levels > 0 && std::isfinite(state.range.high - state.range.low) &&
@@ -67,13 +69,13 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
   if (const auto interval = settings.output.interval;
       interval && settings.time.duration / *interval > OutputSettings::most_snapshots &&
       static_cast<double>(step_size()) / *interval > most_snapshots_a_step)
-    reader.fail("Output/Interval", "that makes more than the limit of a million snapshots");
+    reader.fail(keys::output_interval, "that makes more than the limit of a million snapshots");
   try {
     if (settings.step)
       method().check_step(state.time.hi, std::min(static_cast<double>(step_size()),
                                                   (settings.end - state.time).hi));
   } catch (const InputError &error) {
-    reader.fail(settings.step_key, error.what());
+    reader.fail(*settings.step_key, error.what());
   }
 }
 
@@ -88,33 +90,12 @@ template <class Number>
 Vector<Number> Solver<Number>::initial_value(const Space<Number> &on) const {
   const Expression &formula = settings.problem.initial_value;
   const auto time = static_cast<Number>(settings.start);
-  Vector<Number> u = settings.gauss_radau
+  Vector<Number> u = settings.projection == Projection::gauss_radau
                          ? project_gauss_radau(on, formula, time, settings.scheme.direction[0] > 0)
                          : project(on, formula, time);
   if (settings.time.bounds)
     Limiter<Number>(on, *settings.time.bounds).apply(u);
   return u;
-}
-
-/// IIPG has half of SIPG's consistency terms, so it needs about a quarter of the penalty.
-template <class Number>
-void Solver<Number>::check_penalty() const {
-  if constexpr (std::is_same_v<Number, double>) {
-    Scheme symmetric = settings.scheme;
-    if (!symmetric.penalty || symmetric.symmetry() < 0 || !settings.problem.has_diffusion())
-      return;
-    *symmetric.penalty *= symmetric.diffusion == DiffusionMethod::iipg ? 4 : 1;
-    symmetric.diffusion = DiffusionMethod::sipg;
-    const Spectrum spectrum =
-        diffusion_spectrum({space(), settings.problem, symmetric}, settings.end.hi, 100);
-    if (spectrum.least < -1e-7 * std::abs(spectrum.greatest))
-      settings.reader.fail("Discretization/Penalty",
-                           fmt::format("a penalty of {:g} is too small for {} at degree {} on this "
-                                       "mesh: the form is not coercive. Use a larger one, or auto",
-                                       *settings.scheme.penalty,
-                                       settings.reader.text("Discretization/Penalty method"),
-                                       settings.element.degree));
-  }
 }
 
 template <class Number>

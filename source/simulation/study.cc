@@ -1,6 +1,8 @@
 #include <plume/simulation/study.h>
 
+#include <plume/base/flush_to_zero.h>
 #include <plume/output/error_table.h>
+#include <plume/simulation/check.h>
 #include <plume/simulation/resume.h>
 #include <plume/simulation/study_files.h>
 #include <plume/simulation/time_loop.h>
@@ -10,46 +12,14 @@
 namespace plume {
 namespace {
 
-/// The tails of a decaying solution would be subnormal numbers, on which processors crawl.
-class FlushToZero {
-public:
-#ifdef __SSE2__
-  FlushToZero() {
-    __builtin_ia32_ldmxcsr(saved | 0x8000U);
-  }
-  ~FlushToZero() {
-    __builtin_ia32_ldmxcsr(saved);
-  }
-  FlushToZero(const FlushToZero &) = delete;
-  FlushToZero &operator=(const FlushToZero &) = delete;
-
-private:
-  unsigned saved = __builtin_ia32_stmxcsr();
-#endif
-};
-
 struct Study {
-  template <class Number>
-  void check(const Settings &settings) {
-    Solver<Number> solver(settings, nullptr, statistics);
-    if (!std::isfinite(static_cast<double>(solver.summary().l2_norm)))
-      settings.reader.fail("Problem/Initial value", "it yields NaN or infinity on the mesh");
-    const double step = std::min(static_cast<double>(solver.step_size()), settings.time.duration);
-    console.result(
-        describe_mesh(solver.space().mesh) +
-        fmt::format("element {}{}, {} unknowns\nfirst step {:.4g}; stable up to {:.4g}\n",
-                    settings.element.family == Family::P ? 'P' : 'Q', settings.element.degree,
-                    solver.space().n_global_dofs(), step,
-                    solver.method().stable_step(solver.state)));
-  }
-
   template <class Number>
   void run(const Settings &settings, const Checkpoint *checkpoint, StudyFiles &files) {
     const Stopwatch watch;
     const std::array before{statistics.solves, statistics.iterations, statistics.preconditioners,
                             statistics.transfer_operators};
     Solver<Number> solver(settings, checkpoint, statistics);
-    if (settings.step && settings.traits.stepper == Traits::Stepper::explicit_runge_kutta)
+    if (settings.step && settings.application.is_explicit)
       if (const double stable = solver.method().stable_step(solver.state);
           std::min(static_cast<double>(solver.step_size()), settings.time.duration) > 1.25 * stable)
         console.warn("step", fmt::format("the step {:.3g} may be unstable; a stable step is {:.3g}",
@@ -79,8 +49,8 @@ struct Study {
 
 } // namespace
 
-std::vector<Results> run_study(Application application, const Parameters &parameters, Mode mode,
-                               const Communicator &comm, Console &console) {
+std::vector<Results> run_study(const Definition &application, const Parameters &parameters,
+                               Mode mode, const Communicator &comm, Console &console) {
   [[maybe_unused]] const FlushToZero flush_to_zero;
   Study study{console};
   const Reader reader(parameters);
@@ -97,7 +67,7 @@ std::vector<Results> run_study(Application application, const Parameters &parame
     console.warn(warning, "Mesh/File: " + warning);
   if (mode == Mode::check) {
     for (const Settings &settings : runs)
-      settings.quad ? study.check<Quad>(settings) : study.check<double>(settings);
+      console.result(check_run(settings));
     console.result("the input is valid\n");
     return {};
   }

@@ -32,7 +32,7 @@ std::set<std::string> with_snapshots(std::set<std::string> names, bool are_writt
 
 std::vector<std::string> input_files(const Parameters &parameters) {
   std::vector<std::string> files = parameters.files;
-  if (!parameters.get("Mesh/File").empty())
+  if (!parameters.get(keys::mesh_file).empty())
     files.push_back(mesh_file_path(parameters));
   return files;
 }
@@ -62,8 +62,8 @@ void StudyFiles::claim() {
 
 std::string StudyFiles::write_parameters(Console &console) {
   Parameters used = settings.reader.parameters;
-  if (!used.get("Mesh/File").empty())
-    used.set("Mesh/File", fs::absolute(mesh_file_path(used)).string(), {});
+  if (!used.get(keys::mesh_file).empty())
+    used.set(keys::mesh_file.path, fs::absolute(mesh_file_path(used)).string(), {});
   const std::string text = used.as_file();
   for (const char *name : {"parameters.prm", "parameters.used.prm"}) {
     if (directory.is_free(name)) {

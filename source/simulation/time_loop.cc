@@ -36,7 +36,7 @@ TimeLoop<Number>::TimeLoop(const Settings &choices, Solver<Number> &solution,
 template <class Number>
 void TimeLoop<Number>::begin() {
   console.note(fmt::format(
-      "{}: {} cells, {} unknowns{}", settings.traits.name, solver.space().mesh.n_global_cells,
+      "{}: {} cells, {} unknowns{}", settings.application.name, solver.space().mesh.n_global_cells,
       solver.space().n_global_dofs(),
       is_resumed ? fmt::format(", resumed at step {}, t = {:g}", state.step, state.time.hi) : ""));
   if (settings.scheme.diffusion == DiffusionMethod::obb && settings.element.degree == 1)
@@ -106,8 +106,7 @@ void TimeLoop<Number>::check_correction(double added_mass) {
                              "balance; see the column "
                              "correction of history.csv. {}",
                              state.step, state.time.hi, record[0].hi,
-                             settings.traits.stepper == Traits::Stepper::characteristic &&
-                                     settings.time.tolerance < 1e-8
+                             !settings.application.is_runge_kutta && settings.time.tolerance < 1e-8
                                  ? "Refine the mesh, or take a smaller Time/Step"
                                  : "Take a smaller Solver/Tolerance"));
 }

@@ -1,7 +1,5 @@
 #include <plume/time/runge_kutta.h>
 
-#include <plume/kernels/engine.h>
-
 namespace plume {
 namespace {
 
@@ -17,18 +15,18 @@ void shu_osher(int n, const P *start, P of_last, const P *last, P of_slope, cons
 } // namespace
 
 template <class Number>
-RungeKutta<Number>::RungeKutta(const Discretization<Number> &what, Tableau stages,
+RungeKutta<Number>::RungeKutta(const Discretization<Number> &what,
+                               const Splitting<Number> &splitting, Tableau stages,
                                const TimeSettings &choices, SolverStatistics &spent)
     : discretization(what), space(what.space), tableau(std::move(stages)), settings(choices),
-      statistics(spent),
-      explicit_terms(make_operator(
-          discretization, tableau.is_implicit() ? convection_part | source_part : all_parts)),
+      statistics(spent), explicit_terms(discretization, splitting.explicit_terms),
       boundaries(discretization, tableau, settings), buffers{space.make_vector(),
                                                              space.make_vector()},
       explicit_slopes(tableau.n_stages()), implicit_slopes(tableau.n_stages()) {
   if constexpr (std::is_same_v<Number, double>)
     if (tableau.is_implicit() && discretization.problem.has_diffusion()) {
-      solver = std::make_unique<ImplicitSolver>(discretization, settings.tolerance, statistics);
+      solver = std::make_unique<ImplicitSolver>(discretization, splitting.implicit_term,
+                                                settings.tolerance, statistics);
       drift = space.make_vector();
     }
   if (settings.bounds)

@@ -117,9 +117,8 @@ TEST(AutomaticStep, IsStableAndWithinAFactorOf2ForRk3) {
                      (dim > 2 ? "+z*z" : "") + ")) | Initial projection=L2";
           Discretized<> made(rk3, keys << "End=1e6");
           SolverStatistics statistics;
-          const auto method = make_method<double>(made.settings.traits,
-                                                  {made.space, made.settings.problem, made.scheme},
-                                                  made.settings.time, statistics);
+          const auto method = made.settings.application.make_method<double>(
+              {made.space, made.settings.problem, made.scheme}, made.settings.time, statistics);
           const auto growth = [&](double factor) {
             State<double> state;
             state.u() = random_vector(made.space, 3);

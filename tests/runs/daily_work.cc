@@ -49,7 +49,7 @@ TEST(Adaptivity, MeetsAFrontThatEnters) {
       const Results adapted = run(application, keys);
       const Results uniform =
           run(application, keys << "Levels=0 | Global refinements=" +
-                                       keys.parameters().get("Adaptivity/Levels"));
+                                       keys.parameters().get(find_key("Adaptivity/Levels")));
       EXPECT_LT(adapted.at("l2"), 1.2 * uniform.at("l2")) << int(application) << variant;
       EXPECT_LT(adapted.at("dofs"), uniform.at("dofs"));
     }

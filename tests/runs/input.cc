@@ -1,5 +1,6 @@
 #include <support/support.h>
 
+#include <plume/base/text.h>
 #include <plume/output/file.h>
 #include <plume/simulation/study.h>
 
@@ -13,13 +14,6 @@ const std::string clean =
     "sin(x + t)\nend\n"
     "subsection Boundary conditions\n  set Dirichlet = all: exact\nend\nsubsection "
     "Discretization\n  set Degree = 3\n  set Penalty method = SIPG\nend\n";
-
-std::string replaced(std::string text, const std::string &from, const std::string &to) {
-  for (std::size_t at = text.find(from); at != std::string::npos;
-       at = text.find(from, at + to.size()))
-    text.replace(at, from.size(), to);
-  return text;
-}
 
 std::string as_utf16(const std::string &text, bool big_endian) {
   std::string bytes = big_endian ? "\xfe\xff" : "\xff\xfe";
@@ -205,7 +199,9 @@ TEST(Failures, OutputThatCannotBeWrittenIsNamed) {
 
 Results resume(Application application, const Keys &keys) {
   Console silent(false);
-  return run_study(application, keys.parameters(), Mode::resume, MPI_COMM_WORLD, silent).back();
+  return run_study(definition_of(application), keys.parameters(), Mode::resume, MPI_COMM_WORLD,
+                   silent)
+      .back();
 }
 
 TEST(Checkpoints, ResumeToALaterEndAsIfNeverStopped) {
@@ -258,9 +254,11 @@ TEST(Checkpoints, AreRefusedByNameAndNeverDestroyedInSilence) {
   EXPECT_TRUE(mentions(refusal_of([&] { resume(rk3, keys << "Cells=8"); }), {path, "Cells"}));
   EXPECT_TRUE(mentions(refusal_of([&] { resume(rk3, keys << "End=0.05"); }), {path, "End"}));
   Console silent(false);
-  EXPECT_TRUE(mentions(
-      refusal_of([&] { run_study(rk3, keys.parameters(), Mode::fresh, MPI_COMM_WORLD, silent); }),
-      {path, "--resume"}));
+  EXPECT_TRUE(mentions(refusal_of([&] {
+                         run_study(definition_of(rk3), keys.parameters(), Mode::fresh,
+                                   MPI_COMM_WORLD, silent);
+                       }),
+                       {path, "--resume"}));
   EXPECT_EQ(read_file(path), bytes);
 
   for (std::size_t at = 0; at < bytes.size(); at += 97) {

@@ -41,8 +41,8 @@ Parameters Keys::parameters() const {
     } else {
       const std::string name = piece.substr(0, piece.find('='));
       const auto key = std::find_if(all_keys().begin(), all_keys().end(),
-                                    [&](const Key &k) { return k.name() == name; });
-      result.set(key == all_keys().end() ? name : key->path, piece.substr(name.size() + 1),
+                                    [&](const Key *k) { return k->name() == name; });
+      result.set(key == all_keys().end() ? name : (*key)->path, piece.substr(name.size() + 1),
                  {"test", {}});
     }
   }
@@ -55,7 +55,7 @@ Parameters Keys::parameters() const {
 
 std::vector<Results> study(Application application, const Keys &keys, MPI_Comm comm) {
   Console silent(false);
-  return run_study(application, keys.parameters(), Mode::overwrite, comm, silent);
+  return run_study(definition_of(application), keys.parameters(), Mode::overwrite, comm, silent);
 }
 
 Results run(Application application, const Keys &keys, MPI_Comm comm) {
@@ -66,7 +66,8 @@ std::string messages(Application application, const Keys &keys) {
   testing::internal::CaptureStderr();
   try {
     Console console(true);
-    run_study(application, keys.parameters(), Mode::overwrite, MPI_COMM_WORLD, console);
+    run_study(definition_of(application), keys.parameters(), Mode::overwrite, MPI_COMM_WORLD,
+              console);
   } catch (const std::exception &error) {
     ADD_FAILURE() << error.what();
   }
@@ -76,7 +77,7 @@ std::string messages(Application application, const Keys &keys) {
 std::string refusal(Application application, const Keys &keys) {
   try {
     Console silent(false);
-    run_study(application, keys.parameters(), Mode::check, MPI_COMM_WORLD, silent);
+    run_study(definition_of(application), keys.parameters(), Mode::check, MPI_COMM_WORLD, silent);
   } catch (const InputError &error) {
     return error.what();
   }

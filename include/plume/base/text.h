@@ -16,6 +16,8 @@ std::vector<std::string> split(const std::string &text, char separator);
 
 std::string joined(const std::vector<std::string> &pieces, const std::string &separator = ", ");
 
+std::string replaced(std::string text, const std::string &from, const std::string &to);
+
 /// The candidate with the least edit distance to `word`.
 std::string nearest(const std::string &word, const std::vector<std::string> &candidates);
 

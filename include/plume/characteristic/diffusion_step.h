@@ -28,8 +28,8 @@ struct Exposure {
 ///   behind a value,       u = known + theta div(D grad u), solved with 1 / theta in the mass.
 class DiffusionStep {
 public:
-  DiffusionStep(const Discretization<double> &given, Flow &velocity, const TimeSettings &settings,
-                SolverStatistics &statistics);
+  DiffusionStep(const Discretization<double> &given, MakeTerm<double> make_diffusion,
+                Flow &velocity, const TimeSettings &settings, SolverStatistics &statistics);
 
   /// For the step that ends at `time`. Collective.
   void set_exposure(const Exposure &exposure, const Transfer &transfer, double time);

@@ -25,6 +25,9 @@ private:
 /// The `variables` go by their usual names.
 Expression parse_formula(const std::string &text, const Symbols &symbols, Variables variables);
 
+/// Whether the text has this name as a whole word.
+bool mentions_name(const std::string &text, const std::string &name);
+
 /// Whether a name belongs to a variable or a function.
 bool is_reserved(const std::string &name);
 

@@ -10,7 +10,7 @@ template <class Number>
 struct Discretized {
   Discretized(Application application, Parameters input)
       : parameters(std::move(input)), reader(parameters),
-        settings(reader, application, 0, MPI_COMM_WORLD),
+        settings(reader, definition_of(application), 0, MPI_COMM_WORLD),
         space(settings.mesh_plan.build(), settings.element, settings.problem.flux.is_nonlinear()),
         scheme(settings.scheme) {}
 

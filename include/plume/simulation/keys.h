@@ -1,25 +1,65 @@
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <vector>
 
 namespace plume {
 
-struct Key {
+/// A key of the parameter file. Defining one, as a constant beside the code that reads it, is all
+/// that it takes to declare it.
+class Key {
+public:
+  Key(std::string key_path, std::string default_text, std::string help_text,
+      std::vector<std::string> words = {});
+  Key(const Key &) = delete;
+  Key &operator=(const Key &) = delete;
+
   std::string section() const {
     return path.find('/') == std::string::npos ? "" : path.substr(0, path.find('/'));
   }
   std::string name() const { return path.substr(path.find('/') + 1); }
 
-  std::string path;
-  std::string default_value;
-  std::string help;
-  /// If it is one of a few words: those, in the order of the enumeration that they fill.
-  std::vector<std::string> choices{};
+  const std::string path;
+  const std::string default_value;
+  const std::string help;
+  /// Empty unless it is one of a few words.
+  const std::vector<std::string> choices;
 };
 
-/// Every key of the parameter file.
-const std::vector<Key> &all_keys();
+/// A key whose words each stand for a value. The first is the default.
+template <class Value>
+class Choice : public Key {
+public:
+  using Options = std::vector<std::pair<std::string, Value>>;
+
+  Choice(std::string key_path, const Options &pairs, std::string help_text)
+      : Key(std::move(key_path), pairs[0].first, std::move(help_text), words_of(pairs)),
+        options(pairs) {}
+
+  Value value_of(const std::string &word) const {
+    return options.at(std::find(choices.begin(), choices.end(), word) - choices.begin()).second;
+  }
+
+private:
+  static std::vector<std::string> words_of(const Options &pairs) {
+    std::vector<std::string> words;
+    for (const auto &pair : pairs)
+      words.push_back(pair.first);
+    return words;
+  }
+
+  Options options;
+};
+
+/// Every key, section by section.
+const std::vector<const Key *> &all_keys();
+
+/// Letter case and spacing do not matter. An unknown key is an InputError that names the place and
+/// the nearest known one.
+const Key &find_key(const std::string &path, const std::string &place = {});
+/// Likewise for a section.
+std::string find_section(const std::string &name, const std::string &place);
 
 /// The parameter reference of the manual.
 std::string keys_as_markdown();

@@ -5,6 +5,12 @@
 
 namespace plume {
 
+namespace keys {
+extern const Key mesh_file;
+extern const Key study_cells;
+extern const Key study_refinements;
+} // namespace keys
+
 /// The mesh of one run of a study, before refinement.
 class MeshPlan {
 public:
@@ -26,7 +32,7 @@ public:
 private:
   CoarseMesh read_box(std::size_t run, bool keep_cells) const;
   CoarseMesh read_file() const;
-  void check_size(const std::string &key, double n_cells, Shape shape) const;
+  void check_size(const Key &key, double n_cells, Shape shape) const;
 
   const Reader &reader;
   Communicator comm;

@@ -7,26 +7,42 @@
 
 namespace plume {
 
-/// The text of every key, and where it was set. Letter case and spacing of keys do not matter.
+/// Where a key was set.
+struct Origin {
+  /// For messages: "case.prm:12".
+  std::string place;
+  /// What a relative path in the value starts from.
+  std::string directory;
+};
+
+/// A parameter file in the strict form that deal.II's ParameterHandler parses.
+struct CleanInput {
+  enum class Format { prm, json, xml };
+
+  Format format = Format::prm;
+  std::string text;
+  /// Of the keys that it sets.
+  std::map<const Key *, Origin> origins;
+  /// The files that it was made from.
+  std::vector<std::string> files;
+};
+
+/// The text of every key, and where it was set.
 class Parameters {
 public:
-  struct Origin {
-    /// For messages: "case.prm:12".
-    std::string place;
-    /// What a relative path in the value starts from.
-    std::string directory;
-  };
-
-  /// An unknown key or choice is an InputError that names the nearest known one.
+  /// See find_key(). A word that is not among a key's choices is an InputError too.
   void set(const std::string &path, const std::string &value, const Origin &origin);
-  const std::string &get(const std::string &path) const;
-  bool is_default(const std::string &path) const;
-  Origin origin(const std::string &path) const;
+  void parse(const CleanInput &input);
+
+  const std::string &get(const Key &key) const;
+  bool is_set(const Key &key) const { return values.count(&key) != 0; }
+  bool is_default(const Key &key) const;
+  Origin origin(const Key &key) const;
 
   /// Throws an InputError that names the key and where it was set.
-  [[noreturn]] void fail(const std::string &path, const std::string &cause) const;
+  [[noreturn]] void fail(const Key &key, const std::string &cause) const;
 
-  /// Every key with its help, as deal.II's ParameterHandler prints it.
+  /// Every key with its help, as a .prm file.
   std::string as_file() const;
 
   /// The parameter file, which stands as the origin of keys that it leaves out.
@@ -35,13 +51,17 @@ public:
   std::vector<std::string> files;
 
 private:
-  std::map<std::string, std::pair<std::string, Origin>> values;
+  std::map<const Key *, std::pair<std::string, Origin>> values;
 };
 
-const Key &find_key(const std::string &path, const std::string &place = {});
+/// The value on one line, and a choice in its own spelling.
+std::string clean_value(const Key &key, const std::string &value, const Origin &origin);
 
-/// Both take the syntax of ParameterHandler, in any common encoding.
+/// Both take any of ParameterHandler's three formats, in any common encoding and letter case.
 void read_parameter_file(const std::string &path, Parameters &parameters);
 void read_parameter_text(const std::string &text, const std::string &name, Parameters &parameters);
+
+/// The pass before the parser, for text that starts with a brace or an angle bracket.
+CleanInput clean_tree(const std::string &text, const Origin &file);
 
 } // namespace plume

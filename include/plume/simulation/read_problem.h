@@ -6,6 +6,15 @@
 
 namespace plume {
 
+namespace keys {
+extern const Key flux;
+extern const Key diffusivity;
+extern const Key initial_value;
+extern const Key exact_solution;
+extern const Key region_diffusivity;
+extern const Key robin_coefficient;
+} // namespace keys
+
 /// The sections Problem and Boundary conditions, with the names of this mesh.
 Problem read_problem(const Reader &reader, const CoarseMesh &coarse);
 
@@ -14,7 +23,11 @@ Problem read_problem(const Reader &reader, const CoarseMesh &coarse);
 void check_coefficients(const Reader &reader, const Problem &problem, const Mesh &mesh,
                         double start, double end);
 
-/// The key of a kind of boundary condition.
-std::string boundary_key(BoundaryKind kind);
+/// For a problem that lacks only these.
+std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Problem &problem,
+                                               const CoarseMesh &coarse);
+
+/// The exact solution, without which the key is refused.
+const Expression &require_exact(const Reader &reader, const Problem &problem, const Key &key);
 
 } // namespace plume

@@ -1,35 +1,53 @@
 #pragma once
 
 #include <plume/output/recorder.h>
-#include <plume/simulation/applications.h>
+#include <plume/simulation/definition.h>
 #include <plume/simulation/mesh_plan.h>
 #include <plume/space/adaptation.h>
 
 namespace plume {
 
+enum class Projection { l2, gauss_radau };
+
+namespace keys {
+extern const Choice<std::optional<Family>> element;
+extern const Choice<Engine> engine;
+extern const Key start;
+extern const Key end;
+extern const Choice<std::optional<int>> order;
+extern const Key study_steps;
+extern const Key output_interval;
+extern const Key probes;
+} // namespace keys
+
 /// All that the parameters say about one run of a study. Reading them refuses whatever is wrong
 /// in the text or in the coarse mesh, or beyond the application.
 struct Settings {
-  Settings(const Reader &source, Application application, std::size_t run,
+  Settings(const Reader &source, const Definition &definition, std::size_t run,
            const Communicator &comm);
 
   /// Throws unless the step is positive and leaves a number of steps that can be taken.
   Quad given_step(const Mesh &mesh) const;
 
+  /// Refuses the key's value unless this application meets the condition, and names those that do.
+  void require(const Key &key, const std::string &what,
+               const std::function<bool(const Definition &)> &condition) const;
+
   const Reader &reader;
-  const Traits &traits;
+  const Definition &application;
   MeshPlan mesh_plan;
   Problem problem;
   Element element;
   Scheme scheme;
   bool quad = false;
-  bool gauss_radau = false;
+  /// Empty: the L2 projection, unless the application prefers another.
+  std::optional<Projection> projection;
 
   Quad start;
   Quad end;
   /// Empty: automatic.
   std::optional<Expression> step;
-  std::string step_key = "Time/Step";
+  const Key *step_key = nullptr;
   std::optional<double> steady_tolerance;
   TimeSettings time;
   AdaptivitySettings adaptivity;
@@ -37,14 +55,12 @@ struct Settings {
 
 private:
   void read_time(std::size_t run);
-  void read_element();
-  void read_scheme();
+  void read_discretization(const Communicator &comm);
   void read_adaptivity();
   void read_output();
-  /// Refuses the key's value unless this application meets the condition.
-  void require(const std::string &key, const std::string &what,
-               const std::function<bool(const Traits &)> &condition) const;
 };
+
+Element read_element(const Reader &reader, Shape shape, bool is_affine);
 
 /// The common length of the study's lists, or 1.
 std::size_t number_of_runs(const Reader &reader);

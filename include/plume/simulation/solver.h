@@ -51,7 +51,6 @@ private:
   Outlook outlook();
   void move_to(std::unique_ptr<Space<Number>> next);
   void note_range();
-  void check_penalty() const;
 
   const Settings &settings;
   SolverStatistics &statistics;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/output/console.h>
-#include <plume/plume.h>
+#include <plume/simulation/definition.h>
 #include <plume/simulation/parameters.h>
 
 namespace plume {
@@ -16,8 +16,8 @@ enum class Mode {
 };
 
 /// All the runs that the parameters ask for, with their output. Collective.
-std::vector<Results> run_study(Application application, const Parameters &parameters, Mode mode,
-                               const Communicator &comm, Console &console);
+std::vector<Results> run_study(const Definition &application, const Parameters &parameters,
+                               Mode mode, const Communicator &comm, Console &console);
 
 inline std::string checkpoint_path(const std::string &directory) {
   return directory + "/checkpoint.plume";

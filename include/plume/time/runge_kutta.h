@@ -6,6 +6,14 @@
 
 namespace plume {
 
+/// The terms E and I of a tableau.
+template <class Number>
+struct Splitting {
+  std::vector<MakeTerm<Number>> explicit_terms;
+  /// Diffusion, if the tableau is implicit.
+  MakeTerm<Number> implicit_term = nullptr;
+};
+
 /// The stepper for all tableaux. An implicit tableau treats diffusion implicitly, and convection
 /// and the source explicitly.
 ///
@@ -17,8 +25,8 @@ namespace plume {
 template <class Number>
 class RungeKutta : public Method<Number> {
 public:
-  RungeKutta(const Discretization<Number> &what, Tableau stages, const TimeSettings &choices,
-             SolverStatistics &spent);
+  RungeKutta(const Discretization<Number> &what, const Splitting<Number> &splitting, Tableau stages,
+             const TimeSettings &choices, SolverStatistics &spent);
 
   double stable_step(const State<Number> &state) override;
   double automatic_step(const State<Number> &state) override;

@@ -35,10 +35,4 @@ struct Tableau {
   std::vector<Quad> times;
 };
 
-/// Shu and Osher (1988).
-Tableau tvd_rk3();
-
-/// The schemes of orders 1 to 3 in Wang, Wang, Zhang and Shu (2015).
-Tableau imex(int order);
-
 } // namespace plume

@@ -1,4 +1,4 @@
-#include <plume/characteristic/characteristic.h>
+#include "stepper.h"
 
 #include <plume/characteristic/diffusion_step.h>
 #include <plume/characteristic/side_loads.h>
@@ -9,24 +9,25 @@
 
 #include <list>
 
-namespace plume {
+namespace plume::characteristic {
 namespace {
 
 const std::array<std::string, 2> deficit_names{"deficit behind values", "deficit behind fluxes"};
 
 /// With T the transfer and R diffusion and the source at the new time:
 ///   u_new = T u + d_new,   d_new = carry T d + theta R(u_new).
-/// Euler has carry = 0 and theta = step. BDF2 along the characteristics has, with r the ratio of
+/// The paper has Euler's carry = 0 and theta = step (2.7), or less behind an inflow side (2.8).
+/// BDF2 along the characteristics has, with r the ratio of
 /// this step to the last, carry = r^2 / (1 + 2 r) and theta = step - carry (last step).
 class Characteristic : public Method<double> {
 public:
-  Characteristic(const Discretization<double> &what, const TimeSettings &choices,
-                 SolverStatistics &spent)
+  Characteristic(const Discretization<double> &what, MakeTerm<double> make_diffusion,
+                 const TimeSettings &choices, SolverStatistics &spent)
       : discretization(what), space(what.space), settings(choices), statistics(spent),
         flow(space, discretization.problem, settings.order),
         side_loads(discretization, settings.bounds) {
     if (discretization.problem.has_diffusion())
-      diffusion.emplace(discretization, flow, settings, statistics);
+      diffusion.emplace(discretization, make_diffusion, flow, settings, statistics);
     if (!discretization.problem.source.is(0))
       source = space.points.field({discretization.problem.source});
     if (discretization.problem.source.depends_on(Variable::u))
@@ -257,10 +258,11 @@ private:
 
 } // namespace
 
-std::unique_ptr<Method<double>>
-make_characteristic_method(const Discretization<double> &discretization,
-                           const TimeSettings &settings, SolverStatistics &statistics) {
-  return std::make_unique<Characteristic>(discretization, settings, statistics);
+std::unique_ptr<Method<double>> make_stepper(const Discretization<double> &discretization,
+                                             MakeTerm<double> make_diffusion,
+                                             const TimeSettings &settings,
+                                             SolverStatistics &statistics) {
+  return std::make_unique<Characteristic>(discretization, make_diffusion, settings, statistics);
 }
 
-} // namespace plume
+} // namespace plume::characteristic

@@ -1,0 +1,10 @@
+#pragma once
+
+#include <plume/time/tableau.h>
+
+namespace plume::ldg_imex {
+
+/// The paper's schemes of orders 1 to 3.
+Tableau tableau(int order);
+
+} // namespace plume::ldg_imex

@@ -1,0 +1,76 @@
+// H. Wang and Q. Zhang, Error estimate on a fully discrete local discontinuous Galerkin method for
+// linear convection-diffusion problem, J. Comput. Math. 31 (2013) 283-307.
+//
+// The paper writes u_t + c u_x = d u_xx as a first-order system (2.2), and solves in each cell
+//   (u_t, v) = (c u - sqrt(d) q, v_x) - [flux_u v]                                       (2.4a)
+//   (q, r)   = -(sqrt(d) u, r_x) - [flux_q r]                                            (2.4b)
+// with u from upstream and q from downstream (2.6). Beyond the ends, u is the Dirichlet data (2.5).
+// The outflow end has the penalty gamma_N c = d / h (4.38). Plume's z is its sqrt(d) q.
+
+#include "../released.h"
+
+#include <plume/kernels/engine.h>
+#include <plume/simulation/settings.h>
+#include <plume/time/runge_kutta.h>
+
+namespace plume::ldg_rk3 {
+namespace {
+
+const Choice<bool> precision{"Discretization/Precision",
+                             {{"double", false}, {"quad", true}},
+                             "`quad` carries 31 digits. For plume-ldg-rk3 in 1D."};
+
+/// The TVD scheme of Shu and Osher (1988). A row has the weight of u^n, and then those of H.
+Tableau tvd_rk3() {
+  const Quad third = Quad(1.) / 3.;
+  return {3,
+          {{0., {1.}, {}},                      // (2.10a)
+           {0.75, {0., 0.25}, {}},              // (2.10b)
+           {third, {0., 0., 2. * third}, {}}}}; // (2.10c)
+}
+
+/// Each stage takes its boundary data as Time/Stage boundary says: `reference` is (4.41), `exact`
+/// is (5.1) and `rk` is (5.2). An automatic step keeps the conditions (2.11).
+template <class Number>
+std::unique_ptr<Method<Number>> make_method(const Discretization<Number> &discretization,
+                                            const TimeSettings &settings,
+                                            SolverStatistics &statistics) {
+  Splitting<Number> splitting;
+  splitting.explicit_terms = {terms::convection, // the terms in c of H (2.8a), (2.9a), (2.9c)
+                              terms::ldg,        // its terms in d, with q from K (2.8b), (2.10d)
+                              terms::source};
+  return std::make_unique<RungeKutta<Number>>(discretization, splitting, tvd_rk3(), settings,
+                                              statistics);
+}
+
+void configure(Settings &settings) {
+  const bool is_affine_line = settings.reader.dim == 1 && settings.mesh_plan.coarse->nodes.empty();
+  // At degree 5, the errors of Tables 5.3 and 5.4 lie below the round-off of doubles.
+  settings.quad = settings.reader.choice(precision);
+  if (settings.quad && !is_affine_line)
+    settings.reader.fail(precision,
+                         "plume-ldg-rk3 offers quad precision only in 1D, on affine cells");
+  // The paper starts from the Gauss-Radau projection (3.7). The limiter's proof needs the L2 one.
+  if (!settings.projection && is_affine_line && !settings.time.bounds)
+    settings.projection = Projection::gauss_radau;
+}
+
+} // namespace
+
+const Definition &definition() {
+  static const Definition application = [] {
+    Definition it;
+    it.name = "plume-ldg-rk3";
+    it.summary = "local discontinuous Galerkin with explicit TVD Runge-Kutta steps";
+    it.least_order = it.highest_order = 3;
+    it.is_explicit = true;
+    it.keys = {{&precision, "quad precision"}};
+    it.configure = configure;
+    it.method = make_method<double>;
+    it.method_in_quad_precision = make_method<Quad>;
+    return it;
+  }();
+  return application;
+}
+
+} // namespace plume::ldg_rk3

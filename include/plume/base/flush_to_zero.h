@@ -1,0 +1,23 @@
+#pragma once
+
+namespace plume {
+
+/// The tails of a decaying solution would be subnormal numbers, on which processors crawl.
+class FlushToZero {
+public:
+#ifdef __SSE2__
+  FlushToZero() {
+    __builtin_ia32_ldmxcsr(saved | 0x8000U);
+  }
+  ~FlushToZero() {
+    __builtin_ia32_ldmxcsr(saved);
+  }
+  FlushToZero(const FlushToZero &) = delete;
+  FlushToZero &operator=(const FlushToZero &) = delete;
+
+private:
+  unsigned saved = __builtin_ia32_stmxcsr();
+#endif
+};
+
+} // namespace plume

@@ -1,0 +1,31 @@
+#include <plume/simulation/check.h>
+
+#include <plume/simulation/read_problem.h>
+#include <plume/simulation/solver.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+namespace {
+
+template <class Number>
+std::string check(const Settings &settings) {
+  SolverStatistics statistics;
+  Solver<Number> solver(settings, nullptr, statistics);
+  if (!std::isfinite(static_cast<double>(solver.summary().l2_norm)))
+    settings.reader.fail(keys::initial_value, "it yields NaN or infinity on the mesh");
+  const double step = std::min(static_cast<double>(solver.step_size()), settings.time.duration);
+  return describe_mesh(solver.space().mesh) +
+         fmt::format("element {}{}, {} unknowns\nfirst step {:.4g}; stable up to {:.4g}\n",
+                     settings.element.family == Family::P ? 'P' : 'Q', settings.element.degree,
+                     solver.space().n_global_dofs(), step,
+                     solver.method().stable_step(solver.state));
+}
+
+} // namespace
+
+std::string check_run(const Settings &settings) {
+  return settings.quad ? check<Quad>(settings) : check<double>(settings);
+}
+
+} // namespace plume

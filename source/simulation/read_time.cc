@@ -1,0 +1,89 @@
+#include <plume/base/text.h>
+#include <plume/simulation/settings.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+
+namespace keys {
+const Key start{"Time/Start", "0", "The time of the initial value."};
+const Key end{"Time/End", "1", "The last step is shortened to land on it."};
+const Key step{"Time/Step", "auto",
+               "A number, or a formula in h, the least of |K|^(1/dim), and h_mean, (|domain| / "
+               "cells)^(1/dim)."};
+const Choice<std::optional<int>> order{"Time/Order",
+                                       {{"auto", std::nullopt}, {"1", 1}, {"2", 2}, {"3", 3}},
+                                       "In time. `auto` is the highest that the application has."};
+const Choice<StageBoundary> stage_boundary{
+    "Time/Stage boundary",
+    {{"reference", StageBoundary::reference},
+     {"exact", StageBoundary::exact},
+     {"rk", StageBoundary::rk}},
+    "The boundary data of Runge-Kutta stages. `reference` and `rk` follow the stages; `exact` "
+    "takes the data at their times and loses order."};
+const Key steady_tolerance{
+    "Time/Steady tolerance", "",
+    "Ends the run early once the L2 norm of du/dt is below this times that of u. In 1/time."};
+const Key solver_tolerance{"Solver/Tolerance", "1e-12",
+                           "The error left in an implicit stage, relative to the solution."};
+const Choice<PreconditionerKind> preconditioner{
+    "Solver/Preconditioner",
+    {{"auto", PreconditionerKind::automatic},
+     {"Jacobi", PreconditionerKind::jacobi},
+     {"multilevel", PreconditionerKind::multilevel},
+     {"direct", PreconditionerKind::direct}},
+    "`auto` is Jacobi while the mass matrix dominates, else multilevel. If that stalls, as on "
+    "strongly stretched cells, and the problem is small enough, it turns to a direct solver."};
+const Key study_steps{"Study/Steps", "",
+                      "A run for each entry, with this step, as in `1/10, 1/20`."};
+} // namespace keys
+
+void Settings::read_time(std::size_t run) {
+  start = reader.number(keys::start);
+  end = reader.number(keys::end);
+  if (end < start)
+    reader.fail(keys::end,
+                fmt::format("the end, {:g}, lies before the start, {:g}", end.hi, start.hi));
+  time.start = start.hi;
+  time.duration = (end - start).hi;
+
+  step_key = &keys::step;
+  std::string text = reader.text(*step_key);
+  if (!reader.is_empty(keys::study_steps)) {
+    step_key = &keys::study_steps;
+    text = split(reader.text(*step_key), ',')[run];
+  }
+  if (folded(text) != "auto")
+    step = reader.formula(*step_key, text, bit(Variable::h) | bit(Variable::h_mean));
+  if (step && step->is_constant() && step->value() <= 0.)
+    reader.fail(*step_key,
+                fmt::format("the step must be positive, but it is {:g}", step->value().hi));
+
+  time.order = reader.choice(keys::order).value_or(application.highest_order);
+  require(keys::order, fmt::format("order {}", time.order), [&](const Definition &other) {
+    return other.least_order <= time.order && time.order <= other.highest_order;
+  });
+  time.stage_boundary = reader.choice(keys::stage_boundary);
+  if (time.stage_boundary != StageBoundary::reference)
+    require(keys::stage_boundary, "Runge-Kutta stages", &Definition::is_runge_kutta);
+  if (!reader.is_empty(keys::steady_tolerance))
+    steady_tolerance = reader.positive(keys::steady_tolerance);
+  scheme.preconditioner = reader.choice(keys::preconditioner);
+  time.tolerance = reader.positive(keys::solver_tolerance);
+  if (time.tolerance >= 1 || time.tolerance < 1e-16)
+    reader.fail(keys::solver_tolerance, "it must be below 1, and at least 1e-16");
+}
+
+Quad Settings::given_step(const Mesh &mesh) const {
+  const Quad value =
+      substitute(substitute(*step, Variable::h, mesh.h), Variable::h_mean, mesh.h_mean).value();
+  if (!(value.hi > 0) || !std::isfinite(value.hi))
+    reader.fail(*step_key, fmt::format("the step must be positive, but at h = {:g} it is {:g}",
+                                       mesh.h, value.hi));
+  if (time.duration / value.hi > 1e12)
+    reader.fail(*step_key,
+                fmt::format("a step of {:g} makes more than the limit of 1e12 steps", value.hi));
+  return value;
+}
+
+} // namespace plume
