@@ -1,6 +1,6 @@
 // K. Wang, H. Wang, M. Al-Lawatia and H. Rui, A family of characteristic discontinuous Galerkin
-// methods for transient advection-diffusion equations and their optimal-order L2 error estimates,
-// Commun. Comput. Phys. (2008).
+// methods for transient advection-diffusion equations and their optimal-order L2 error estimates
+// (2008).
 //
 // The paper follows each point back along r(s) = x - V(x, t) (t - s) (2.2), and takes test
 // functions that are constant on those paths (2.4). Convection then leaves the equation of a cell:

@@ -2,8 +2,8 @@
 
 #include <plume/characteristic/diffusion_step.h>
 #include <plume/characteristic/side_loads.h>
+#include <plume/characteristic/step_error.h>
 #include <plume/time/limiter.h>
-#include <plume/time/wave_speeds.h>
 
 #include <fmt/format.h>
 
@@ -24,16 +24,13 @@ public:
   Characteristic(const Discretization<double> &what, MakeTerm<double> make_diffusion,
                  const TimeSettings &choices, SolverStatistics &spent)
       : discretization(what), space(what.space), settings(choices), statistics(spent),
-        flow(space, discretization.problem, settings.order),
-        side_loads(discretization, settings.bounds) {
+        diffusion_term(make_diffusion), flow(space, discretization.problem, settings),
+        side_loads(discretization, settings.bounds), reaction(discretization),
+        step_error(space, discretization.problem, flow, settings) {
     if (discretization.problem.has_diffusion())
-      diffusion.emplace(discretization, make_diffusion, flow, settings, statistics);
+      diffusion.emplace(discretization, diffusion_term, flow, settings, statistics, false);
     if (!discretization.problem.source.is(0))
-      source = space.points.field({discretization.problem.source});
-    if (discretization.problem.source.depends_on(Variable::u))
-      reaction.emplace(space.mesh, space.element, space.layout, discretization.problem,
-                       discretization.scheme,
-                       gauss<double>(space.mesh.dim - 1, space.element.shape, 1));
+      source.emplace(discretization);
     if (settings.bounds)
       limiter.emplace(space, *settings.bounds);
   }
@@ -42,26 +39,29 @@ public:
     return strain_limit() / flow.rates(state.time.hi, state.time.hi).strain;
   }
 
-  /// A small turn of the flow; and for diffusion and the source, time resolved as finely as space,
-  /// but never a Courant number below 4.
-  double automatic_step(const State<double> &state) override {
-    const Mesh &mesh = space.mesh;
-    const double resolution = mesh.h_mean / std::pow(mesh.volume, 1. / mesh.dim);
-    // The speed of a Fisher front is then within 0.2%.
-    constexpr double share_of_reaction_time = 0.025;
-    double step = settings.duration / 20;
-    if (reaction)
-      step = std::min(step,
-                      share_of_reaction_time / reaction->at(state.time.hi, state.range).of_source);
-    for (int pass = 0; pass < 2; ++pass) {
-      const FlowRates rates = flow.rates(state.time.hi, state.time.hi + step);
-      step =
-          std::min(step, (settings.order == 1 ? std::min(0.02, resolution) : 0.25) / rates.turning);
-      if (diffusion || source)
-        step = std::min(step, std::max(resolution * settings.duration,
-                                       rates.speed > 0 ? 4 * mesh.h_mean / rates.speed : 0));
-    }
+  /// What the estimate of the error does not see: the paths, and growth where u is still small.
+  double automatic_step(const State<double> &state, double horizon) override {
+    flow.confine(state.time.hi, state.time.hi + horizon);
+    const FlowRates rates = flow.rates(state.time.hi, state.time.hi + horizon);
+    const CoarseMesh &coarse = *space.mesh.coarse;
+    const double size = norm(coarse.upper - coarse.lower);
+    // In radians. Euler's paths stray by half the square of that in a step.
+    const double turn =
+        settings.order == 1 ? std::min(0.02, 2 * std::sqrt(settings.step_tolerance)) : 0.25;
+    double step =
+        std::min(turn / rates.gradient, growth_step(settings, reaction_rates(state).growth));
+    if (settings.order == 1)
+      step = std::min(step, std::sqrt(settings.step_tolerance * size / (8 * rates.acceleration)));
+    if (discretization.problem.n_patches() > 0 && (diffusion || source))
+      step = std::min(step, size / (StepError::steps_a_crossing * rates.speed));
     return step;
+  }
+
+  /// Each size has a transfer of its own, and BDF2 is stable while steps grow by less than 2.4.
+  StepLadder ladder() const override { return {1, 2}; }
+
+  ReactionRates reaction_rates(const State<double> &state) override {
+    return reaction(state.time.hi + switch_margin(state.time.hi), state.u());
   }
 
   double crossing_rate(const State<double> &state) override {
@@ -79,12 +79,18 @@ public:
           largest));
   }
 
-  StepResult<double> advance(State<double> &state, double step) override {
-    const double time = (state.time + step).hi;
-    Transfer &transfer = transfer_for(time, step);
+  StepResult<double> advance(State<double> &state, double step,
+                             const StepRequest &request) override {
+    if (settings.is_controlled) {
+      flow.confine(state.time.hi, (state.time + step).hi);
+      if (step > 2.4 * state.last_step)
+        restart(state);
+    }
+    const double time = end_time = flow.confined((state.time + step).hi);
+    Transfer &transfer = transfer_for((state.time + step).hi, step);
     const Timings::Scope scope(statistics.timings, "transfer");
     std::vector<double> loaded(discretization.problem.n_patches());
-    side_loads.add_before(state, step, loaded);
+    side_loads.add_before(state, flow.confined(state.time.hi), step, loaded);
     std::vector<const Vector<double> *> fields{&state.u()};
     if (const auto increment = state.fields.find("increment"); increment != state.fields.end())
       fields.push_back(&increment->second);
@@ -98,13 +104,15 @@ public:
                    result.budget.begin(), std::minus<>());
     result.budget.push_back(0);
     if (diffusion || source) {
-      const std::vector<double> amounts =
-          add_increment(state, transfer, time, moved, result.correction);
-      std::transform(amounts.begin(), amounts.end(), result.budget.begin(), result.budget.begin(),
-                     std::plus<>());
+      add_increment(state, transfer, moved, request, result);
     } else {
       state.u() = std::move(moved[0].values);
+      error.assign(request.wants_error ? state.u().size() : 0, Simd{});
+      result.error = result.inexact_change = request.wants_error ? &error : nullptr;
+      result.error_order = settings.order + 1;
     }
+    if (side_loads.is_unsteady() && settings.is_controlled)
+      result.error = nullptr;
     for (double &amount : result.budget)
       amount = space.mesh.comm.is_root() ? amount / step : 0;
     result.correction /= step;
@@ -113,11 +121,23 @@ public:
     return result;
   }
 
+  bool filter_error() override {
+    if (implicit_end != nullptr)
+      implicit_end->filter(end_time, error);
+    return implicit_end != nullptr;
+  }
+
+  void restart(State<double> &state) override {
+    for (const std::string &name : {std::string("increment"), deficit_names[0], deficit_names[1]})
+      state.fields.erase(name);
+    StepError::forget(state);
+  }
+
 private:
   /// Euler's paths cross where step |V_x| = 1. True paths never do, but cells must stay resolvable.
   double strain_limit() const { return settings.order == 1 ? 1 : 2; }
 
-  /// A steady flow keeps the operators of its usual step and of the last other one.
+  /// A steady flow keeps the operators of its last few sizes of step.
   Transfer &transfer_for(double time, double step) {
     const auto known = std::find_if(transfers.begin(), transfers.end(),
                                     [&](const Transfer &t) { return t.step == step; });
@@ -130,7 +150,7 @@ private:
     } catch (const InputError &error) {
       throw RunError(error.what());
     }
-    while (transfers.size() > (flow.is_steady() ? 1 : 0))
+    while (transfers.size() > (!flow.is_steady() ? 0 : settings.is_controlled ? 2 : 1))
       transfers.pop_back();
     const Timings::Scope scope(statistics.timings, "transfer set-up");
     ++statistics.transfer_operators;
@@ -156,103 +176,118 @@ private:
                 transfer.apply({repeats ? &zone.deficit : &stored->second})[0].values, 1,
                 shortfall);
     }
-    if (diffusion)
-      diffusion->set_exposure(exposure, transfer, time);
+    if (implicit_end != nullptr)
+      implicit_end->set_exposure(exposure, transfer, time);
   }
 
-  /// Adds theta s(u) to `sum`, and returns its integral.
-  double add_source(double time, const Vector<double> &u, Vector<double> &sum) {
-    const CellPoints<double> &points = space.points;
-    std::vector<Simd> values(points.size);
-    std::vector<Simd> shortfall(points.size);
-    std::vector<Simd> modes(space.n);
-    Simd total{};
-    source->set_time(time);
-    for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-      std::fill(shortfall.begin(), shortfall.end(), Simd{});
-      for (const Vector<double> &zone : exposure.shortfall)
-        if (!zone.empty())
-          points.shapes.values.add(&zone[space.offset(batch)], shortfall.data());
-      points.shapes.values.apply(&u[space.offset(batch)], values.data());
-      const Simd *s = source->evaluate(batch, values.data())[0];
-      for (int q = 0; q < points.size; ++q)
-        values[q] = (exposure.full() - shortfall[q]) * s[q];
-      space.clear_padding(batch, values.data(), points.size);
-      std::fill(modes.begin(), modes.end(), Simd{});
-      points.test(batch, values.data(), modes.data());
-      total += modes[0];
-      space.mass.solve(batch, 1, modes.data());
-      for (int i = 0; i < space.n; ++i)
-        sum[space.offset(batch) + i] += modes[i];
-    }
-    return space.mesh.comm.sum(sum_of_lanes(total));
+  /// A source is explicit, with one correction, until that loses accuracy or, with a given step,
+  /// stability. Returns whether it is implicit.
+  bool choose_implicit_end(double step_times_decay) {
+    const bool is_stiff = step_times_decay > (settings.is_controlled ? 0.3 : 1);
+    if (is_stiff && !diffusion_and_source)
+      diffusion_and_source.emplace(discretization, diffusion_term, flow, settings, statistics,
+                                   true);
+    std::optional<DiffusionStep> &chosen = is_stiff ? diffusion_and_source : diffusion;
+    DiffusionStep *const next = chosen ? &*chosen : nullptr;
+    if (std::exchange(implicit_end, next) != next)
+      exposure = {};
+    return is_stiff;
   }
 
-  /// Sets u and d from T u and, after the first step, T d. Returns what d stands for: the outflow
-  /// through each patch, and the source. Adds the mass that closed its balance to `correction`.
-  std::vector<double> add_increment(State<double> &state, Transfer &transfer, double time,
-                                    const std::vector<Transfer::Result> &transferred,
-                                    double &correction) {
+  /// Sets u and d from T u and, after the first step, T d. Adds to the result what d stands for:
+  /// the outflow through each patch, the source, and the mass that closed its balance.
+  void add_increment(State<double> &state, Transfer &transfer,
+                     const std::vector<Transfer::Result> &transferred, const StepRequest &request,
+                     StepResult<double> &result) {
     const Transfer::Result &moved = transferred[0];
     const int n_patches = discretization.problem.n_patches();
     const double ratio = transferred.size() > 1 ? transfer.step / state.last_step : 0;
-    const double carry = ratio * ratio / (1 + 2 * ratio);
-    update_exposure(state, transfer, time, carry);
+    const double carry = settings.order == 2 ? ratio * ratio / (1 + 2 * ratio) : 0;
+    const ReactionRates rates = reaction(end_time, moved.values);
+    const bool is_stiff = choose_implicit_end(transfer.step * rates.decay);
+    update_exposure(state, transfer, (state.time + transfer.step).hi, carry);
 
     std::vector<double> carried(n_patches + 1);
     Vector<double> base = moved.values;
     Vector<double> u = moved.values;
     if (carry > 0) {
       const Transfer::Result &old = transferred[1];
-      correction += carry * old.correction;
+      result.correction += carry * old.correction;
       combine(space, carry, old.values, 1, base);
-      combine(space, ratio, old.values, 1, u);
+      // Newton's method must not start beyond a pole.
+      combine(space, is_stiff ? 0 : ratio, old.values, 1, u);
       for (int p = 0; p <= n_patches; ++p)
         carried[p] =
             carry * (state.records["increment"][p].hi + (p < n_patches ? old.outflow[p] : 0));
     }
-    // A source that depends on u takes a predicted value, which order 2 corrects once.
+    if (is_stiff && reaction.may_have_pole())
+      u = state.u();
     std::vector<double> amounts;
-    for (int pass = discretization.problem.source.depends_on(Variable::u) ? settings.order : 1;
+    for (int pass = discretization.problem.source.depends_on(Variable::u) && !is_stiff
+                        ? settings.order
+                        : 1;
          pass > 0; --pass) {
       amounts = carried;
       Vector<double> known = base;
-      if (source)
-        amounts.back() += add_source(time, u, known);
-      if (diffusion) {
-        const std::vector<double> outflow = diffusion->solve(time, known, u, moved.outflow);
-        correction += pass == 1 ? outflow.back() : 0;
+      if (source && !is_stiff)
+        amounts.back() += source->add(exposure, end_time, u, known);
+      if (implicit_end != nullptr) {
+        const std::vector<double> outflow =
+            implicit_end->solve(end_time, known, u, moved.outflow, request.negligible_error);
+        result.correction += pass == 1 ? outflow.back() : 0;
         std::transform(outflow.begin(), outflow.end() - 1, amounts.begin(), amounts.begin(),
                        std::plus<>());
       } else {
         u = known;
       }
     }
-    state.u() = u;
-    if (settings.order == 2) {
-      combine(space, -1, moved.values, 1, u);
-      state.fields["increment"] = std::move(u);
-      state.records["increment"].assign(amounts.begin(), amounts.end());
-      for (int kind = 0; kind < 2; ++kind)
-        if (transfer.zones[kind].exists)
-          state.fields[deficit_names[kind]] = transfer.zones[kind].deficit;
-        else
-          state.fields.erase(deficit_names[kind]);
+    if (settings.is_controlled && reaction.may_have_pole() &&
+        reaction.passes_pole(end_time, reaction_rates(state).values, reaction(end_time, u).values))
+      throw NotFinite();
+    std::transform(amounts.begin(), amounts.end(), result.budget.begin(), result.budget.begin(),
+                   std::plus<>());
+
+    Vector<double> &increment = state.fields["increment"] = u;
+    combine(space, -1, moved.values, 1, increment);
+    if (request.wants_error) {
+      result.error_order =
+          step_error.estimate(state,
+                              {transfer, (state.time + transfer.step).hi, increment,
+                               ratio > 0 ? &transferred[1].values : nullptr, u, rates},
+                              error);
+      result.error = result.error_order > 0 ? &error : nullptr;
+      result.inexact_change = &increment;
+    } else {
+      StepError::forget(state);
     }
-    return amounts;
+    state.u() = std::move(u);
+    state.records["increment"].assign(amounts.begin(), amounts.end());
+    for (int kind = 0; kind < 2; ++kind)
+      if (transfer.zones[kind].exists && settings.order == 2)
+        state.fields[deficit_names[kind]] = transfer.zones[kind].deficit;
+      else
+        state.fields.erase(deficit_names[kind]);
   }
 
   const Discretization<double> discretization;
   const Space<double> &space;
-  const TimeSettings settings;
+  const TimeSettings &settings;
   SolverStatistics &statistics;
+  MakeTerm<double> diffusion_term;
   Flow flow;
   SideLoads side_loads;
   std::list<Transfer> transfers;
   Exposure exposure;
   std::optional<DiffusionStep> diffusion;
-  std::optional<Field<Simd>> source;
-  std::optional<WaveSpeeds> reaction;
+  std::optional<DiffusionStep> diffusion_and_source;
+  /// One of those two, or null.
+  DiffusionStep *implicit_end = nullptr;
+  std::optional<ExposedSource> source;
+  ReactionMeter<double> reaction;
+  StepError step_error;
+  Vector<double> error;
+  /// Of the last step, on its own side of a switch.
+  double end_time = 0;
   std::optional<Limiter<double>> limiter;
 };
 

@@ -27,7 +27,8 @@ std::unique_ptr<Method<double>> make_method(const Discretization<double> &discre
                                             const TimeSettings &settings,
                                             SolverStatistics &statistics) {
   Splitting<double> splitting;
-  splitting.explicit_terms = {terms::convection, terms::source}; // b (3.12), and g of l (3.11)
+  splitting.explicit_terms = {terms::convection};    // b (3.12)
+  splitting.source = terms::source;                  // g in l (3.11)
   splitting.implicit_term = terms::interior_penalty; // a (3.9), J (3.10) and the rest of l
   return std::make_unique<RungeKutta<double>>(
       discretization, splitting, ldg_imex::tableau(settings.order), settings, statistics);

@@ -18,7 +18,8 @@
 namespace plume::ldg_imex {
 namespace {
 
-// A row has the weight of u^n, then the weights of H, and then those of L.
+// A row has the weight of u^n, then the weights of H, and then those of L. The rows after
+// the paper's are Plume's: they are of one order less, and tell the error.
 
 /// Forward and backward Euler (2.10).
 Tableau first_order() {
@@ -30,11 +31,12 @@ Tableau second_order() {
   const Quad gamma = 1. - square_root(Quad(0.5));
   const Quad delta = 1. - 0.5 / gamma;
   return {2,
-          {{1., {gamma}, {0., gamma}},                           // (2.11a)
-           {1., {delta, 1. - delta}, {0., 1. - gamma, gamma}}}}; // (2.11b)
+          {{1., {gamma}, {0., gamma}},                          // (2.11a)
+           {1., {delta, 1. - delta}, {0., 1. - gamma, gamma}}}, // (2.11b)
+          Tableau::Row{1., {1.}, {0., 1.}}};
 }
 
-/// From Calvo, de Frutos and Novo (2001), with the coefficients (2.13).
+/// From Calvo, de Frutos and Novo (2001), with the coefficients of the table below (2.12c).
 Tableau third_order() {
   // The middle root of 6 x^3 - 18 x^2 + 9 x - 1.
   const Quad gamma = quad_from_text("0.43586652150845899941601945119355684");
@@ -43,19 +45,23 @@ Tableau third_order() {
   const Quad alpha1 = -0.35;
   const Quad alpha2 =
       (Quad(1.) / 3. - 2. * gamma * gamma - 2. * theta2 * alpha1 * gamma) / (gamma * (1. - gamma));
+  // The weights of order 2 on the first two stages, whose times are gamma and (1 + gamma) / 2.
+  const Quad late = (1. - 2. * gamma) / (1. - gamma);
   // Three stages (2.12a), and the result (2.12b).
   return {3,
           {{1., {gamma}, {0., gamma}},
            {1., {0.5 * (1. + gamma) - alpha1, alpha1}, {0., 0.5 * (1. - gamma), gamma}},
            {1., {0., 1. - alpha2, alpha2}, {0., theta1, theta2, gamma}},
-           {1., {0., theta1, theta2, gamma}, {0., theta1, theta2, gamma, 0.}}}};
+           {1., {0., theta1, theta2, gamma}, {0., theta1, theta2, gamma, 0.}}},
+          Tableau::Row{1., {0., 1. - late, late}, {0., 1. - late, late}}};
 }
 
 std::unique_ptr<Method<double>> make_method(const Discretization<double> &discretization,
                                             const TimeSettings &settings,
                                             SolverStatistics &statistics) {
   Splitting<double> splitting;
-  splitting.explicit_terms = {terms::convection, terms::source}; // H (2.5a)
+  splitting.explicit_terms = {terms::convection}; // H (2.5a)
+  splitting.source = terms::source;
   splitting.implicit_term = terms::ldg; // L (2.5b), with q from Q (2.5c) in each stage (2.12c)
   return std::make_unique<RungeKutta<double>>(discretization, splitting, tableau(settings.order),
                                               settings, statistics);

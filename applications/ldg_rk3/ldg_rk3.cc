@@ -24,9 +24,10 @@ const Choice<bool> precision{"Discretization/Precision",
 Tableau tvd_rk3() {
   const Quad third = Quad(1.) / 3.;
   return {3,
-          {{0., {1.}, {}},                      // (2.10a)
-           {0.75, {0., 0.25}, {}},              // (2.10b)
-           {third, {0., 0., 2. * third}, {}}}}; // (2.10c)
+          {{0., {1.}, {}},                     // (2.10a)
+           {0.75, {0., 0.25}, {}},             // (2.10b)
+           {third, {0., 0., 2. * third}, {}}}, // (2.10c)
+          Tableau::Row{-1., {}, {}}};          // Heun's method, 2 u^(n,2) - u^n, tells the error
 }
 
 /// Each stage takes its boundary data as Time/Stage boundary says: `reference` is (4.41), `exact`
@@ -37,8 +38,8 @@ std::unique_ptr<Method<Number>> make_method(const Discretization<Number> &discre
                                             SolverStatistics &statistics) {
   Splitting<Number> splitting;
   splitting.explicit_terms = {terms::convection, // the terms in c of H (2.8a), (2.9a), (2.9c)
-                              terms::ldg,        // its terms in d, with q from K (2.8b), (2.10d)
-                              terms::source};
+                              terms::ldg};       // its terms in d, with q from K (2.8b), (2.10d)
+  splitting.source = terms::source;
   return std::make_unique<RungeKutta<Number>>(discretization, splitting, tvd_rk3(), settings,
                                               statistics);
 }

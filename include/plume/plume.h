@@ -49,6 +49,9 @@ public:
   std::vector<Results> run(Application application, MPI_Comm communicator = MPI_COMM_WORLD) const;
 
 private:
+  template <int>
+  friend class Simulation;
+
   Parameters &modify();
 
   std::shared_ptr<Parameters> parameters;

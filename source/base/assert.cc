@@ -6,7 +6,8 @@
 namespace plume {
 
 void fail_assertion(const char *condition, const char *file, int line) {
-  std::fprintf(stderr, "%s:%d: Plume has a fault: the assertion \"%s\" does not hold\n", file, line, condition);
+  std::fprintf(stderr, "%s:%d: Plume has a fault: the assertion \"%s\" does not hold\n", file, line,
+               condition);
   std::abort();
 }
 

@@ -20,12 +20,14 @@ Expressions side_formulas(const Problem &problem, const BoundaryCondition &side)
 
 DiffusionStep::DiffusionStep(const Discretization<double> &given, MakeTerm<double> make_diffusion,
                              Flow &velocity, const TimeSettings &settings,
-                             SolverStatistics &statistics)
+                             SolverStatistics &statistics, bool takes_source)
     : space(given.space), flow(velocity), faces(boundary_points(space)),
       boundary(given, faces,
                [&](const BoundaryCondition &side) { return side_formulas(given.problem, side); }),
       problem(given.problem), scheme(given.scheme) {
-  outflow_patch = find_outflow_unknown(settings);
+  outflow_patch = takes_source ? -1 : find_outflow_unknown(settings);
+  if (takes_source)
+    source.emplace(given);
   if (outflow_patch >= 0)
     problem.boundaries[outflow_patch].kind = BoundaryKind::dirichlet;
   scheme.weighted = problem.has_convection() && problem.has_boundary(BoundaryKind::total_flux);
@@ -144,19 +146,26 @@ void DiffusionStep::set_exposure(const Exposure &exposure, const Transfer &trans
                                                                     : any_patch);
       }
     mass = weighted_mass(space, weighted_cells, shortfall, factor);
+    if (source)
+      withheld_time = shortfall;
   }
   if (scheme.weighted || was_weighted || mass)
     solver->reset(mass ? *mass : space.mass);
 }
 
 std::vector<double> DiffusionStep::run(double time, const BoundaryValues<double> &data,
-                                       const Vector<double> &known, Vector<double> &u) {
+                                       const Vector<double> &known, Vector<double> &u,
+                                       double newton_accuracy) {
   std::vector<double> outflow(problem.n_patches() + 1);
-  const double correction = solver->solve(
-      {time, &data, outflow.data(), {}, scheme.weighted ? &weights : nullptr}, factor, known, u);
-  outflow.pop_back();
+  const Stage<double> stage{time, &data, outflow.data(), {}, scheme.weighted ? &weights : nullptr};
+  const double correction =
+      source ? solver->solve_with_source(stage, factor, known, u, newton_accuracy)
+             : solver->solve(stage, factor, known, u);
   for (double &rate : outflow)
     rate *= factor;
+  // The solver has booked the source for the full exposure.
+  const std::vector<Simd> withheld =
+      source && mass ? source->withheld(withheld_time, time, u) : std::vector<Simd>();
   // What the weighted mass does not account for has diffused in with the entering fluid.
   std::vector<Simd> change(space.n);
   for (std::size_t c = 0; c < weighted_cells.size(); ++c) {
@@ -166,19 +175,21 @@ std::vector<double> DiffusionStep::run(double time, const BoundaryValues<double>
       change[i] = u[space.offset(batch) + i] - known[space.offset(batch) + i];
     outflow[feeding_patches[c]] += (mass->integral(batch, change.data()) -
                                     space.mass.integral(batch, change.data()))[slot % lanes];
+    for (double *entry : {&outflow[feeding_patches[c]], &outflow.back()})
+      *entry -= withheld.empty() ? 0 : withheld[batch][slot % lanes];
   }
-  space.mesh.comm.sum(outflow.data(), problem.n_patches());
+  space.mesh.comm.sum(outflow.data(), problem.n_patches() + 1);
   outflow.push_back(correction);
   return outflow;
 }
 
 std::vector<double> DiffusionStep::solve(double time, const Vector<double> &known,
-                                         Vector<double> &u,
-                                         const std::vector<double> &carried_out) {
+                                         Vector<double> &u, const std::vector<double> &carried_out,
+                                         double newton_accuracy) {
   const std::vector<std::vector<double>> &at = boundary.at(time);
   BoundaryValues<double> data{at[0], at[1]};
   if (outflow_patch < 0)
-    return run(time, data, known, u);
+    return run(time, data, known, u, newton_accuracy);
 
   // The unknown U balances the fluid that leaves during the step, and the cells respond linearly:
   //   step (V.n U - g) = carried out + step^2 V.n s / 2 + what diffuses out of the cells.
@@ -192,9 +203,9 @@ std::vector<double> DiffusionStep::solve(double time, const Vector<double> &know
       unit.data[f] = 1;
     }
   space.mesh.comm.sum(sums.data(), 2);
-  std::vector<double> outflow = run(time, data, known, u);
+  std::vector<double> outflow = run(time, data, known, u, 0);
   Vector<double> response = space.make_vector();
-  const std::vector<double> unit_outflow = run(time, unit, space.make_vector(), response);
+  const std::vector<double> unit_outflow = run(time, unit, space.make_vector(), response, 0);
   const double value = (sums[1] + outflow[outflow_patch]) / (sums[0] - unit_outflow[outflow_patch]);
   combine(space, value, response, 1, u);
   for (std::size_t patch = 0; patch < outflow.size(); ++patch)

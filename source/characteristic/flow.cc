@@ -40,10 +40,12 @@ Point growth(const Cloud &cloud, std::size_t i) {
 
 } // namespace
 
-Flow::Flow(const Space<double> &functions, const Problem &problem, int order)
-    : domain(*functions.mesh.coarse), space(functions), dim(problem.dim), euler(order == 1),
-      velocity(problem.flux.velocity), motion(with_divergence(velocity)),
-      gradient(with_derivatives(velocity)) {
+Flow::Flow(const Space<double> &functions, const Problem &problem, const TimeSettings &settings)
+    : domain(*functions.mesh.coarse), space(functions), dim(problem.dim),
+      euler(settings.order == 1), velocity(problem.flux.velocity),
+      motion(with_divergence(velocity)), gradient(with_derivatives(velocity)),
+      // A path then errs by a hundredth of the tolerance in a radian.
+      largest_turn(0.1 * std::pow(std::min(1., settings.step_tolerance / 1e-4), 0.25)) {
   for (const Expression &component : velocity)
     affine = affine && !component.may_jump() &&
              (variables_of(problem.gradient(component)) & place_variables) == 0;
@@ -64,7 +66,7 @@ FlowRates Flow::rates(double start, double end) {
   // |V|^2, the strain, |grad V| and |V_t|^2; matrices by their largest row sum.
   std::array<Simd, 4> maxima{};
   for (int i = 0; i < (is_steady() ? 1 : 3); ++i) {
-    gradient.set_time(start + (end - start) * i / 2);
+    gradient.set_time(confined(start + (end - start) * i / 2));
     for (int batch = 0; batch < space.layout.n_batches; ++batch) {
       locate_points(space.mesh, space.layout, batch, points, at);
       const Simd *const *g = gradient.evaluate(at);
@@ -88,14 +90,15 @@ FlowRates Flow::rates(double start, double end) {
     found[k / lanes] = std::max(found[k / lanes], maxima[k / lanes][k % lanes]);
   space.mesh.comm.max(found.data(), 4);
   const FlowRates result{std::sqrt(found[0]), found[1],
-                         found[2] + (found[0] > 0 ? std::sqrt(found[3] / found[0]) : 0)};
+                         found[2] + (found[0] > 0 ? std::sqrt(found[3] / found[0]) : 0), found[2],
+                         std::sqrt(found[3])};
   if (is_steady())
     steady_rates = result;
   return result;
 }
 
 void Flow::slopes(const Cloud &at, double time, Cloud &result) {
-  motion.set_time(time);
+  motion.set_time(confined(time));
   // Outside the domain a formula may have no value; then the nearest point of its box serves.
   for (const bool clamped : {false, true}) {
     for (int q = 0; q < places.size(); ++q) {
@@ -212,11 +215,11 @@ Flow::Bundle Flow::track(const std::vector<Point> &heads, double time, double sp
   start_from(heads);
   slopes(now, time, slope);
   if (euler) {
-    gradient.set_time(time);
+    gradient.set_time(confined(time));
     head_gradient = gradient.evaluate(places);
   }
   const int n_steps =
-      euler ? 1 : static_cast<int>(std::clamp(std::ceil(span * turning / 0.1), 1., 1000.));
+      euler ? 1 : static_cast<int>(std::clamp(std::ceil(span * turning / largest_turn), 1., 1000.));
   const double step = -span / n_steps;
   const bool feels_wrapping =
       domain.is_periodic() && (variables_of(velocity) & place_variables) != 0;

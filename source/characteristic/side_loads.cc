@@ -22,6 +22,11 @@ SideLoads::SideLoads(const Discretization<double> &discretization,
       return Expressions{side.kind == BoundaryKind::total_flux ? choose(is_still, side.data, 0.)
                                                                : 0.};
     });
+  for (const BoundaryCondition &side : problem.boundaries)
+    if (side.kind == BoundaryKind::total_flux
+            ? still_flux.has_value()
+            : side.kind != BoundaryKind::dirichlet && data && !problem.has_diffusion())
+      unsteady = unsteady || side.data.depends_on(Variable::t) || !side.coefficient.is(0);
 }
 
 void SideLoads::add(const std::vector<double> &amounts, double factor, Vector<double> &u,
@@ -44,8 +49,8 @@ void SideLoads::add(const std::vector<double> &amounts, double factor, Vector<do
   }
 }
 
-void SideLoads::add_before(State<double> &state, double step, std::vector<double> &entered) {
-  const double time = state.time.hi;
+void SideLoads::add_before(State<double> &state, double time, double step,
+                           std::vector<double> &entered) {
   // Over a long step the pull must run its course, also on the modes along the side.
   constexpr int n_pulls = 8;
   for (int pull = 0; pull < n_pulls && data; ++pull)

@@ -5,7 +5,8 @@
 namespace plume::forms {
 
 template <class Number>
-auto Assembler<Number>::begin_part(const Site<Number> &site, Local<Number> &scratch, CopyData<Number> &data) const ->
+auto Assembler<Number>::begin_part(const Site<Number> &site, Local<Number> &scratch,
+                                   CopyData<Number> &data) const ->
     typename CopyData<Number>::Part & {
   const std::vector<Number> zeros(space.n);
   for (int side = 0; side < site.n_sides; ++side) {
@@ -18,7 +19,8 @@ auto Assembler<Number>::begin_part(const Site<Number> &site, Local<Number> &scra
 }
 
 template <class Number>
-void Assembler<Number>::take_residual(const Changes &changes, Local<Number> &scratch, typename CopyData<Number>::Part &part) const {
+void Assembler<Number>::take_residual(const Changes &changes, Local<Number> &scratch,
+                                      typename CopyData<Number>::Part &part) const {
   for (int side = 0; side < part.n_sides; ++side)
     for (std::vector<Number> &residual : scratch.residual[side]) {
       part.values.insert(part.values.end(), residual.begin(), residual.end());
@@ -31,15 +33,17 @@ void Assembler<Number>::take_residual(const Changes &changes, Local<Number> &scr
 }
 
 template <class Number>
-VectorAssembler<Number>::VectorAssembler(const Space<Number> &functions, std::vector<const Vector<Number> *> in,
+VectorAssembler<Number>::VectorAssembler(const Space<Number> &functions,
+                                         std::vector<const Vector<Number> *> in,
                                          Components<Number> &out, Number *rates, int source_entry)
-    : Assembler<Number>(functions, static_cast<int>(in.size()), static_cast<int>(out.size())), inputs(std::move(in)),
-      outputs(out), budget(rates), entry_of_source(source_entry) {}
+    : Assembler<Number>(functions, static_cast<int>(in.size()), static_cast<int>(out.size())),
+      inputs(std::move(in)), outputs(out), budget(rates), entry_of_source(source_entry) {}
 
 template <class Number>
-void VectorAssembler<Number>::work(const Site<Number> &site, const typename Assembler<Number>::Changes &changes,
-                                   const typename Assembler<Number>::Integrate &integrate, Local<Number> &scratch,
-                                   CopyData<Number> &data) const {
+void VectorAssembler<Number>::work(const Site<Number> &site,
+                                   const typename Assembler<Number>::Changes &changes,
+                                   const typename Assembler<Number>::Integrate &integrate,
+                                   Local<Number> &scratch, CopyData<Number> &data) const {
   auto &part = this->begin_part(site, scratch, data);
   std::vector<Number> own(this->space.n);
   for (int side = 0; side < site.n_sides; ++side)
@@ -60,19 +64,23 @@ void VectorAssembler<Number>::copy(const CopyData<Number> &data) {
   for (const auto &part : data.parts) {
     for (int side = 0; side < part.n_sides; ++side)
       for (std::size_t c = 0; c < outputs.size() && functions.mesh.is_owned(part.cells[side]); ++c)
-        functions.add(outputs[c], part.cells[side], &part.values[(side * outputs.size() + c) * functions.n]);
+        functions.add(outputs[c], part.cells[side],
+                      &part.values[(side * outputs.size() + c) * functions.n]);
     if (budget != nullptr)
       budget[part.patch >= 0 ? part.patch : entry_of_source] += part.rate;
   }
 }
 
-MatrixAssembler::MatrixAssembler(const Space<double> &functions, int n_in, int n_out, double scale, SparseRows &matrix)
-    : Assembler(functions, n_in, n_out), numbers(global_numbers(functions)), factor(scale), rows(matrix) {
+MatrixAssembler::MatrixAssembler(const Space<double> &functions, int n_in, int n_out, double scale,
+                                 SparseRows &matrix)
+    : Assembler(functions, n_in, n_out), numbers(global_numbers(functions)), factor(scale),
+      rows(matrix) {
   rows.resize(std::size_t(space.mesh.n_owned) * n_outputs * space.n);
 }
 
-void MatrixAssembler::work(const Site<double> &site, const Changes &changes, const Integrate &integrate,
-                           Local<double> &scratch, CopyData<double> &data) const {
+void MatrixAssembler::work(const Site<double> &site, const Changes &changes,
+                           const Integrate &integrate, Local<double> &scratch,
+                           CopyData<double> &data) const {
   auto &part = begin_part(site, scratch, data);
   std::vector<double> unit(space.n);
   for (int side = 0; side < site.n_sides; ++side)
@@ -92,14 +100,16 @@ void MatrixAssembler::copy(const CopyData<double> &data) {
   const int height = n_outputs * space.n;
   const int width = n_inputs * space.n;
   for (const auto &part : data.parts) {
-    // Orthogonality makes many entries zero but for round-off, and a factorization gains from those.
+    // Orthogonality makes many entries zero but for round-off, and a factorization gains from
+    // those.
     double negligible = 0;
     for (const double value : part.values)
       negligible = std::max(negligible, 1e-14 * std::abs(value));
     const double *entry = part.values.data();
     for (int column = 0; column < part.n_sides * width; ++column)
       for (int row = 0; row < part.n_sides * height; ++row, ++entry)
-        if (const int cell = part.cells[row / height]; space.mesh.is_owned(cell) && std::abs(*entry) > negligible)
+        if (const int cell = part.cells[row / height];
+            space.mesh.is_owned(cell) && std::abs(*entry) > negligible)
           rows[std::size_t(space.layout.slot(cell)) * height + row % height].emplace_back(
               numbers[part.cells[column / width]] * width + column % width, factor * *entry);
   }

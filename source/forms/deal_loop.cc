@@ -20,7 +20,8 @@ public:
   using InterfaceValues = dealii::FEInterfaceValues<dim>;
 
   explicit DealLoop(const Space<double> &functions)
-      : space(functions), mesh(space.mesh), deal(std::make_unique<dealii::Triangulation<dim>>(), *mesh.coarse, leaves_of(mesh), true),
+      : space(functions), mesh(space.mesh),
+        deal(std::make_unique<dealii::Triangulation<dim>>(), *mesh.coarse, leaves_of(mesh), true),
         dof_handler(*deal.triangulation) {
     const DealElement<dim> &element = DealElement<dim>::get(space.element);
     dof_handler.distribute_dofs(element.fe());
@@ -32,8 +33,8 @@ public:
     }
   }
 
-  /// Finds the numbers of the quadrature points. Returns whether deal.II has every cell, meets every
-  /// face once, and has the same points on both of its sides.
+  /// Finds the numbers of the quadrature points. Returns whether deal.II has every cell, meets
+  /// every face once, and has the same points on both of its sides.
   bool match_points() {
     if (std::count(changes.begin(), changes.end(), nullptr) > 0)
       return false;
@@ -47,10 +48,14 @@ public:
     const auto on_face = [&](Scratch &scratch, CopyData<double> &) {
       const Site<double> &site = scratch.site;
       ++visits[site.index];
-      number_points(site, space.face_rule.points, mesh.embeddings[mesh.faces[site.index].inner.embedding], face_points);
-      const auto gap = [&](int q) { return site.places[site.n_sides - 1].position(q) - site.places[0].position(q); };
+      number_points(site, space.face_rule.points,
+                    mesh.embeddings[mesh.faces[site.index].inner.embedding], face_points);
+      const auto gap = [&](int q) {
+        return site.places[site.n_sides - 1].position(q) - site.places[0].position(q);
+      };
       // Across a period the gap is constant. At a hanging node on a manifold it is small.
-      const double allowed = (mesh.coarse->shaped_cells.empty() ? 1e-6 : 0.1) * mesh.diameter(site.cells[0]);
+      const double allowed =
+          (mesh.coarse->shaped_cells.empty() ? 1e-6 : 0.1) * mesh.diameter(site.cells[0]);
       for (int q = 1; q < site.places[0].size(); ++q)
         matches = matches && norm(gap(q) - gap(0)) < allowed;
     };
@@ -59,32 +64,42 @@ public:
   }
 
   void run(Form<DealLoop> &form, Assembler<double> &assembler) {
-    const auto work = [&](Scratch &scratch, CopyData<double> &data, const Assembler<double>::Integrate &integrate) {
+    const auto work = [&](Scratch &scratch, CopyData<double> &data,
+                          const Assembler<double>::Integrate &integrate) {
       const Site<double> &site = scratch.site;
-      assembler.work(site, {changes[site.cells[0]], changes[site.cells[site.n_sides - 1]]}, integrate, scratch.local, data);
+      assembler.work(site, {changes[site.cells[0]], changes[site.cells[site.n_sides - 1]]},
+                     integrate, scratch.local, data);
     };
     const Worker on_cell = [&](Scratch &scratch, CopyData<double> &data) {
-      work(scratch, data, [&](Local<double> &local) { form.cell(scratch.on_cell, scratch.site, local); });
+      work(scratch, data,
+           [&](Local<double> &local) { form.cell(scratch.on_cell, scratch.site, local); });
     };
     const Worker on_face = [&](Scratch &scratch, CopyData<double> &data) {
       work(scratch, data, [&](Local<double> &local) {
-        scratch.on_face.at_boundary() ? form.boundary(scratch.on_face, scratch.site, local) : form.face(scratch.on_face, scratch.site, local);
+        scratch.on_face.at_boundary() ? form.boundary(scratch.on_face, scratch.site, local)
+                                      : form.face(scratch.on_face, scratch.site, local);
       });
     };
-    loop(on_cell, form.has_faces ? on_face : Worker(), [&](const CopyData<double> &data) { assembler.copy(data); });
+    loop(on_cell, form.has_faces ? on_face : Worker(),
+         [&](const CopyData<double> &data) { assembler.copy(data); });
   }
 
 private:
   using Cell = typename dealii::DoFHandler<dim>::active_cell_iterator;
 
   struct Scratch {
-    Scratch(const dealii::Mapping<dim> &mapping, const dealii::FiniteElement<dim> &fe, unsigned n_points)
-        : points_a_direction(n_points), on_cell(mapping, fe, dealii::QGauss<dim>(n_points), flags()),
-          on_face(mapping, fe, dealii::QGauss<dim - 1>(n_points), flags() | dealii::update_normal_vectors) {}
-    Scratch(const Scratch &other) : Scratch(other.on_cell.get_mapping(), other.on_cell.get_fe(), other.points_a_direction) {}
+    Scratch(const dealii::Mapping<dim> &mapping, const dealii::FiniteElement<dim> &fe,
+            unsigned n_points)
+        : points_a_direction(n_points),
+          on_cell(mapping, fe, dealii::QGauss<dim>(n_points), flags()),
+          on_face(mapping, fe, dealii::QGauss<dim - 1>(n_points),
+                  flags() | dealii::update_normal_vectors) {}
+    Scratch(const Scratch &other)
+        : Scratch(other.on_cell.get_mapping(), other.on_cell.get_fe(), other.points_a_direction) {}
 
     static dealii::UpdateFlags flags() {
-      return dealii::update_values | dealii::update_gradients | dealii::update_quadrature_points | dealii::update_JxW_values;
+      return dealii::update_values | dealii::update_gradients | dealii::update_quadrature_points |
+             dealii::update_JxW_values;
     }
 
     unsigned points_a_direction;
@@ -105,11 +120,13 @@ private:
   /// The mesh's number for a cell, or -1 if this rank does not have it.
   int index_of(const Cell &cell) const { return indices[cell->active_cell_index()]; }
 
-  void place(Site<double> &site, int side, const dealii::FEValuesBase<dim> &fe, bool on_face) const {
+  void place(Site<double> &site, int side, const dealii::FEValuesBase<dim> &fe,
+             bool on_face) const {
     site.homes[side] = mesh.home(site.cells[side]);
     site.places[side].resize(fe.n_quadrature_points);
     for (unsigned q = 0; q < fe.n_quadrature_points; ++q)
-      site.places[side].set(q, 0, from_deal(fe.quadrature_point(q)), site.homes[side], on_face ? from_deal(fe.normal_vector(q)) : Point{});
+      site.places[side].set(q, 0, from_deal(fe.quadrature_point(q)), site.homes[side],
+                            on_face ? from_deal(fe.normal_vector(q)) : Point{});
   }
 
   void enter_cell(const Cell &cell, Scratch &scratch) const {
@@ -135,34 +152,44 @@ private:
       place(site, side, scratch.on_face.get_fe_face_values(side), true);
   }
 
-  void loop(const Worker &on_cell, const Worker &on_face, const std::function<void(const CopyData<double> &)> &copier) const {
-    const auto is_owned = [&](const Cell &cell) { return index_of(cell) >= 0 && mesh.is_owned(index_of(cell)); };
+  void loop(const Worker &on_cell, const Worker &on_face,
+            const std::function<void(const CopyData<double> &)> &copier) const {
+    const auto is_owned = [&](const Cell &cell) {
+      return index_of(cell) >= 0 && mesh.is_owned(index_of(cell));
+    };
     const auto cell_worker = [&](const Cell &cell, Scratch &scratch, CopyData<double> &data) {
       if (!is_owned(cell))
         return;
       enter_cell(cell, scratch);
       on_cell(scratch, data);
     };
-    const auto boundary_worker = [&](const Cell &cell, unsigned number, Scratch &scratch, CopyData<double> &data) {
-      const int face = on_face && is_owned(cell) ? mesh.face_at(index_of(cell), deal.roots.own_face(cell, number)) : -1;
+    const auto boundary_worker = [&](const Cell &cell, unsigned number, Scratch &scratch,
+                                     CopyData<double> &data) {
+      const int face = on_face && is_owned(cell)
+                           ? mesh.face_at(index_of(cell), deal.roots.own_face(cell, number))
+                           : -1;
       if (face < 0 || !mesh.faces[face].at_boundary())
         return;
       scratch.on_face.reinit(cell, number);
       enter_face(face, {index_of(cell), -1}, scratch);
       on_face(scratch, data);
     };
-    const auto face_worker = [&](const Cell &cell, unsigned number, unsigned subface, const Cell &neighbor, unsigned neighbor_number,
-                                 unsigned neighbor_subface, Scratch &scratch, CopyData<double> &data) {
+    const auto face_worker = [&](const Cell &cell, unsigned number, unsigned subface,
+                                 const Cell &neighbor, unsigned neighbor_number,
+                                 unsigned neighbor_subface, Scratch &scratch,
+                                 CopyData<double> &data) {
       // A cell that is its own periodic neighbour comes here from both of its faces.
-      if (!on_face || !(is_owned(cell) || is_owned(neighbor)) || index_of(cell) < 0 || index_of(neighbor) < 0 ||
-          (cell == neighbor && number < neighbor_number))
+      if (!on_face || !(is_owned(cell) || is_owned(neighbor)) || index_of(cell) < 0 ||
+          index_of(neighbor) < 0 || (cell == neighbor && number < neighbor_number))
         return;
       const int own_number = deal.roots.own_face(cell, number);
       const int face = mesh.face_at(index_of(cell), own_number);
       if (face < 0)
         return;
-      // Formulas are evaluated on side 0, so that is the side which the kernels take for the inner one.
-      if (const FaceSide &inner = mesh.faces[face].inner; inner.cell == index_of(cell) && inner.face == own_number) {
+      // Formulas are evaluated on side 0, so that is the side which the kernels take for the inner
+      // one.
+      if (const FaceSide &inner = mesh.faces[face].inner;
+          inner.cell == index_of(cell) && inner.face == own_number) {
         scratch.on_face.reinit(cell, number, subface, neighbor, neighbor_number, neighbor_subface);
         enter_face(face, {index_of(cell), index_of(neighbor)}, scratch);
       } else {
@@ -174,19 +201,26 @@ private:
     namespace MeshWorker = dealii::MeshWorker;
     // With a queue of one, the workers take turns even if the caller's program has threads.
     MeshWorker::mesh_loop(dof_handler.begin_active(), dof_handler.end(), cell_worker, copier,
-                          Scratch(*deal.mapping, dof_handler.get_fe(), space.points_a_direction), CopyData<double>(),
-                          MeshWorker::assemble_own_cells | MeshWorker::assemble_boundary_faces | MeshWorker::assemble_own_interior_faces_once,
+                          Scratch(*deal.mapping, dof_handler.get_fe(), space.points_a_direction),
+                          CopyData<double>(),
+                          MeshWorker::assemble_own_cells | MeshWorker::assemble_boundary_faces |
+                              MeshWorker::assemble_own_interior_faces_once,
                           boundary_worker, face_worker, 1, 1);
   }
 
   /// For each of the site's points, the nearest among the mesh's own.
-  void number_points(const Site<double> &site, const std::vector<Point> &rule, const AffineMap &embedding, std::vector<int> &numbers) const {
+  void number_points(const Site<double> &site, const std::vector<Point> &rule,
+                     const AffineMap &embedding, std::vector<int> &numbers) const {
     const CellGeometry<double> geometry = mesh.geometry(site.cells[0]);
     std::vector<Point> own(rule.size());
-    std::transform(rule.begin(), rule.end(), own.begin(), [&](const Point &x) { return geometry.position(embedding(x)); });
+    std::transform(rule.begin(), rule.end(), own.begin(),
+                   [&](const Point &x) { return geometry.position(embedding(x)); });
     for (std::size_t q = 0; q < own.size(); ++q) {
       const Point x = site.places[0].position(static_cast<int>(q));
-      const auto nearest = std::min_element(own.begin(), own.end(), [&](const Point &a, const Point &b) { return dot(a - x, a - x) < dot(b - x, b - x); });
+      const auto nearest =
+          std::min_element(own.begin(), own.end(), [&](const Point &a, const Point &b) {
+            return dot(a - x, a - x) < dot(b - x, b - x);
+          });
       numbers[site.index * own.size() + q] = static_cast<int>(nearest - own.begin());
     }
   }
@@ -226,7 +260,9 @@ TermPointer<double> make_term_on_dealii(Kind kind, const Discretization<double> 
   const Mesh &mesh = discretization.space.mesh;
   if (mesh.reference.shape == Shape::simplex || mesh.n_owned == 0)
     return nullptr;
-  return (mesh.dim == 1 ? make_term_in<1> : mesh.dim == 2 ? make_term_in<2> : make_term_in<3>)(kind, discretization);
+  return (mesh.dim == 1   ? make_term_in<1>
+          : mesh.dim == 2 ? make_term_in<2>
+                          : make_term_in<3>)(kind, discretization);
 }
 
 } // namespace plume::forms

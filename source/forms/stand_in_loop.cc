@@ -9,14 +9,18 @@ template <class Number>
 class StandInValues {
 public:
   StandInValues(const Space<Number> &functions, const Quadrature<Number> &points)
-      : n_quadrature_points(points.size()), dofs_per_cell(functions.n), space(functions), rule(points),
-        measures(n_quadrature_points), gradients(n_quadrature_points * dofs_per_cell) {}
+      : n_quadrature_points(points.size()), dofs_per_cell(functions.n), space(functions),
+        rule(points), measures(n_quadrature_points),
+        gradients(n_quadrature_points * dofs_per_cell) {}
 
   Number shape_value(unsigned i, unsigned q) const { return table->values[q * dofs_per_cell + i]; }
-  const Vec<Number> &shape_grad(unsigned i, unsigned q) const { return gradients[q * dofs_per_cell + i]; }
+  const Vec<Number> &shape_grad(unsigned i, unsigned q) const {
+    return gradients[q * dofs_per_cell + i];
+  }
   Number JxW(unsigned q) const { return measures[q]; }
 
-  /// On a whole cell if the side has no embedding. The outer side of a face takes the inner's areas.
+  /// On a whole cell if the side has no embedding. The outer side of a face takes the inner's
+  /// areas.
   void reinit(const FaceSide &side, const StandInValues *inner, Places<Number> &places) {
     const Mesh &mesh = space.mesh;
     auto &[points, shapes] = tables[side.embedding];
@@ -31,7 +35,8 @@ public:
     places.resize(rule.size());
     for (int q = 0; q < rule.size(); ++q) {
       const LocalGeometry<Number> local = geometry.at(points[q]);
-      const Vec<Number> area = side.embedding < 0 ? Vec<Number>{} : local.area_vector(mesh.reference, side.face);
+      const Vec<Number> area =
+          side.embedding < 0 ? Vec<Number>{} : local.area_vector(mesh.reference, side.face);
       const Number size = side.embedding < 0 ? local.volume : norm(area);
       measures[q] = inner != nullptr ? inner->measures[q] : rule.weights[q] * size;
       places.set(q, 0, local.position, home, (1. / size) * area);
@@ -72,10 +77,13 @@ public:
   using InterfaceValues = StandInInterfaceValues<Number>;
 
   explicit StandInLoop(const Space<Number> &space)
-      : mesh(space.mesh), on_cell(space, space.points.rule), on_face{{{{space, space.face_rule}, {space, space.face_rule}}}} {}
+      : mesh(space.mesh), on_cell(space, space.points.rule), on_face{{{{space, space.face_rule},
+                                                                       {space, space.face_rule}}}} {
+  }
 
   void run(Form<StandInLoop> &form, Assembler<Number> &assembler) {
-    const auto visit = [&](int index, int patch, int n_sides, std::array<int, 2> cells, const auto &integrate) {
+    const auto visit = [&](int index, int patch, int n_sides, std::array<int, 2> cells,
+                           const auto &integrate) {
       site.index = index;
       site.patch = patch;
       site.n_sides = n_sides;
@@ -87,7 +95,8 @@ public:
     };
     for (int cell = 0; cell < mesh.n_owned; ++cell) {
       on_cell.reinit({cell, 0, -1}, nullptr, site.places[0]);
-      visit(cell, -1, 1, {cell, -1}, [&](Local<Number> &local) { form.cell(on_cell, site, local); });
+      visit(cell, -1, 1, {cell, -1},
+            [&](Local<Number> &local) { form.cell(on_cell, site, local); });
     }
     for (int f = 0; f < mesh.n_faces() && form.has_faces; ++f) {
       const Face &face = mesh.faces[f];
@@ -95,9 +104,11 @@ public:
       on_face.sides[0].reinit(face.inner, nullptr, site.places[0]);
       if (!face.at_boundary())
         on_face.sides[1].reinit(face.outer, on_face.sides.data(), site.places[1]);
-      visit(f, face.patch, face.at_boundary() ? 1 : 2, {face.inner.cell, face.outer.cell}, [&](Local<Number> &local) {
-        face.at_boundary() ? form.boundary(on_face, site, local) : form.face(on_face, site, local);
-      });
+      visit(f, face.patch, face.at_boundary() ? 1 : 2, {face.inner.cell, face.outer.cell},
+            [&](Local<Number> &local) {
+              face.at_boundary() ? form.boundary(on_face, site, local)
+                                 : form.face(on_face, site, local);
+            });
     }
   }
 
@@ -116,7 +127,8 @@ TermPointer<Number> make_term(Kind kind, const Discretization<Number> &discretiz
   if constexpr (std::is_same_v<Number, double>)
     if (auto term = make_term_on_dealii(kind, discretization))
       return term;
-  return make_term_on(std::make_shared<StandInLoop<Number>>(discretization.space), kind, discretization);
+  return make_term_on(std::make_shared<StandInLoop<Number>>(discretization.space), kind,
+                      discretization);
 }
 
 template TermPointer<double> make_term(Kind, const Discretization<double> &);

@@ -1,5 +1,7 @@
 #include <plume/formula/calculus.h>
 
+#include <plume/formula/coefficient.h>
+
 #include <algorithm>
 
 namespace plume {
@@ -35,10 +37,25 @@ Expression outer_derivative(const Expression &e) {
   }
 }
 
+Expression central_difference(const Expression &sample, int argument) {
+  const double step = sample.coefficient()->difference_step(argument);
+  Expressions ahead = sample.arguments();
+  Expressions behind = ahead;
+  ahead[argument] = ahead[argument] + step;
+  behind[argument] = behind[argument] - step;
+  return (sample.with_arguments(ahead) - sample.with_arguments(behind)) / (2 * step);
+}
+
 /// The derivative of e, given those of its arguments.
 Expression chain_rule(const Expression &e, const Expressions &slopes) {
   if (slopes.size() == 1)
     return outer_derivative(e) * slopes[0];
+  if (e.op() == Op::sample) {
+    Expression sum;
+    for (int i = 0; i < Coefficient::n_arguments; ++i)
+      sum = slopes[i].is(0) ? sum : sum + central_difference(e, i) * slopes[i];
+    return sum;
+  }
   const Expression &a = e.arguments()[0];
   const Expression &b = e.arguments()[1];
   const Expression &da = slopes[0];
@@ -81,7 +98,7 @@ int degree_in_u(const Expression &e, std::map<Expression, int> &done) {
     return 0;
   if (const auto known = done.find(e); known != done.end())
     return known->second;
-  std::array<int, 3> of{};
+  std::array<int, 4> of{};
   for (std::size_t i = 0; i < e.arguments().size(); ++i)
     of[i] = degree_in_u(e.arguments()[i], done);
   int degree = no_polynomial;

@@ -1,5 +1,7 @@
 #include <plume/formula/expression.h>
 
+#include <plume/formula/coefficient.h>
+
 #include <algorithm>
 #include <cstdint>
 #include <cstring>
@@ -16,14 +18,15 @@ struct Expression::Node {
   Expressions arguments;
   int depth = 0;
   bool may_jump = false;
+  std::shared_ptr<const Coefficient> coefficient{};
 
   auto key() const {
     std::array<std::uint64_t, 2> bits{};
     std::memcpy(bits.data(), &value, sizeof(bits));
-    std::array<const Node *, 3> children{};
+    std::array<const Node *, 4> children{};
     for (std::size_t i = 0; i < arguments.size(); ++i)
       children[i] = arguments[i].node.get();
-    return std::make_tuple(op, bits, variables, children);
+    return std::make_tuple(op, bits, variables, children, coefficient.get());
   }
 };
 
@@ -86,18 +89,17 @@ std::optional<Expression> simplified(Op op, const Expressions &arguments) {
   return {};
 }
 
-Expression substitute(const Expression &e, Variable variable, const Expression &by,
+/// `done` starts with the variables and what replaces them.
+Expression substitute(const Expression &e, Variables variables,
                       std::map<Expression, Expression> &done) {
-  if (!e.depends_on(variable))
+  if ((e.variables() & variables) == 0)
     return e;
-  if (e.op() == Op::variable)
-    return by;
   if (const auto known = done.find(e); known != done.end())
     return known->second;
   Expressions arguments;
   for (const Expression &argument : e.arguments())
-    arguments.push_back(substitute(argument, variable, by, done));
-  return done[e] = Expression::make(e.op(), arguments);
+    arguments.push_back(substitute(argument, variables, done));
+  return done[e] = e.with_arguments(arguments);
 }
 
 } // namespace
@@ -145,6 +147,30 @@ Expression Expression::make(Op op, const Expressions &arguments) {
   return Expression(std::move(contents));
 }
 
+Expression::Expression(std::shared_ptr<const Coefficient> coefficient,
+                       const Expressions &arguments) {
+  PLUME_ASSERT(arguments.size() == Coefficient::n_arguments);
+  // Nothing is known of its smoothness.
+  Node contents{Op::sample, 0.,   variables_of(arguments), arguments,
+                0,          true, std::move(coefficient)};
+  std::array<double, Coefficient::n_arguments> values{};
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    contents.depth = std::max(contents.depth, arguments[i].depth() + 1);
+    values[i] = arguments[i].value().hi;
+  }
+  double value = 0;
+  if (contents.variables == 0)
+    contents.coefficient->evaluate(1, {values.data(), &values[1], &values[2], &values[3]}, &value);
+  *this = contents.variables == 0 ? Expression(value) : Expression(std::move(contents));
+}
+
+Expression Expression::with_arguments(const Expressions &others) const {
+  return node->coefficient ? Expression(node->coefficient, others) : make(op(), others);
+}
+
+const Coefficient *Expression::coefficient() const {
+  return node->coefficient.get();
+}
 Op Expression::op() const {
   return node->op;
 }
@@ -190,8 +216,15 @@ Expression operator/(const Expression &a, const Expression &b) {
 }
 
 Expression substitute(const Expression &expression, Variable variable, const Expression &by) {
-  std::map<Expression, Expression> done;
-  return substitute(expression, variable, by, done);
+  return substitute(expression, {{variable, by}});
+}
+
+Expression substitute(const Expression &expression, const std::map<Variable, Expression> &by) {
+  std::map<Expression, Expression> done(by.begin(), by.end());
+  Variables variables = 0;
+  for (const auto &entry : by)
+    variables |= bit(entry.first);
+  return substitute(expression, variables, done);
 }
 
 Variables variables_of(const Expressions &expressions) {

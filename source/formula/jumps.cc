@@ -36,6 +36,23 @@ Expression on_centre_side(const Expression &e, std::map<Expression, Expression> 
   return done[e] = all;
 }
 
+/// A quadrature point may lie on a jump, and round-off must not decide its side. So coordinates
+/// that are the centre's but for round-off become the centre's, and the others move out by
+/// `stretch`.
+Expression off_ties(const Expression &e, double stretch) {
+  Expression distance;
+  for (int d = 0; d < 3; ++d)
+    distance = distance + call(Op::abs, coordinate(d) - centre_coordinate(d));
+  std::map<Variable, Expression> moved;
+  for (int d = 0; d < 3; ++d) {
+    const Expression offset = coordinate(d) - centre_coordinate(d);
+    moved[static_cast<Variable>(d)] =
+        choose(call(Op::less, call(Op::abs, offset), 1e-13 * distance), centre_coordinate(d),
+               coordinate(d) + stretch * offset);
+  }
+  return substitute(e, moved);
+}
+
 } // namespace
 
 Expressions with_jumps_on_faces(const Expressions &formulas) {
@@ -43,9 +60,11 @@ Expressions with_jumps_on_faces(const Expressions &formulas) {
   Expression unparted = 1.;
   for (const Expression &formula : formulas)
     unparted = unparted * on_centre_side(formula, done);
+  if (unparted.is(1))
+    return formulas;
   Expressions result;
   for (const Expression &formula : formulas)
-    result.push_back(choose(unparted, formula, at_centre(formula)));
+    result.push_back(choose(off_ties(unparted, 1e-9), off_ties(formula, 0), at_centre(formula)));
   return result;
 }
 

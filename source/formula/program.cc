@@ -1,5 +1,7 @@
 #include <plume/formula/program.h>
 
+#include <plume/formula/coefficient.h>
+
 #include <algorithm>
 #include <stdexcept>
 
@@ -7,7 +9,7 @@ namespace plume {
 
 template <class T>
 Program<T>::Program(const Expressions &outputs, const Expressions &inputs)
-    : n_inputs(static_cast<int>(inputs.size())), uniform_values(inputs.size()),
+    : formulas(outputs), n_inputs(static_cast<int>(inputs.size())), uniform_values(inputs.size()),
       results(outputs.size()) {
   std::map<Expression, int> value_of;
   for (int i = 0; i < n_inputs; ++i)
@@ -22,8 +24,8 @@ template <class T>
 int Program<T>::compile(const Expression &e, std::map<Expression, int> &value_of) {
   if (const auto known = value_of.find(e); known != value_of.end())
     return known->second;
-  Instruction instruction{e.op(), {}, 0};
-  for (std::size_t i = 0; i < 3 && !e.arguments().empty(); ++i)
+  Instruction instruction{e.op(), {}, 0, e.coefficient()};
+  for (std::size_t i = 0; i < instruction.arguments.size() && !e.arguments().empty(); ++i)
     instruction.arguments[i] = compile(e.arguments()[i % e.arguments().size()], value_of);
   instruction.result = static_cast<int>(uniform_values.size());
   uniform_values.push_back(static_cast<Scalar<T>>(e.value()));
@@ -81,9 +83,14 @@ void Program<T>::set_time(Scalar<T> time) {
     return;
   Scalar<T> *values = uniform_values.data();
   values[time_value] = time;
-  for (const auto &[op, from, result] : uniform_code)
-    apply<Scalar<T>>(op, 1, {values + from[0], values + from[1], values + from[2]},
-                     values + result);
+  for (const auto &[op, from, result, coefficient] : uniform_code)
+    if (coefficient != nullptr)
+      sample<Scalar<T>>(*coefficient, 1,
+                        {values + from[0], values + from[1], values + from[2], values + from[3]},
+                        values + result);
+    else
+      apply<Scalar<T>>(op, 1, {values + from[0], values + from[1], values + from[2]},
+                       values + result);
   spread_uniforms();
 }
 
@@ -110,9 +117,14 @@ const T *const *Program<T>::run(int n, const T *const *inputs) {
     reserve(n);
   for (int i = 0; i < n_inputs; ++i)
     arrays[i] = inputs[i];
-  for (const auto &[op, from, result] : code)
-    apply<T>(op, n, {arrays[from[0]], arrays[from[1]], arrays[from[2]]},
-             registers.data() + register_of[result] * capacity);
+  for (const auto &[op, from, result, coefficient] : code) {
+    T *to = registers.data() + register_of[result] * capacity;
+    if (coefficient != nullptr)
+      sample<T>(*coefficient, n,
+                {arrays[from[0]], arrays[from[1]], arrays[from[2]], arrays[from[3]]}, to);
+    else
+      apply<T>(op, n, {arrays[from[0]], arrays[from[1]], arrays[from[2]]}, to);
+  }
   for (std::size_t i = 0; i < results.size(); ++i)
     results[i] = arrays[output_values[i]];
   return results.data();

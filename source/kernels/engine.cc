@@ -10,7 +10,8 @@ template <class Number>
 TermPointer<Number> convection(const Discretization<Number> &discretization) {
   const Problem &problem = discretization.problem;
   // Where nothing diffuses, this term carries a total flux even if nothing flows.
-  if (!problem.has_convection() && (problem.has_diffusion() || !problem.has_boundary(BoundaryKind::total_flux)))
+  if (!problem.has_convection() &&
+      (problem.has_diffusion() || !problem.has_boundary(BoundaryKind::total_flux)))
     return nullptr;
   if (discretization.scheme.engine == Engine::mesh_loop)
     return forms::make_term(forms::Kind::convection, discretization);
@@ -24,8 +25,9 @@ template <class Number>
 TermPointer<Number> source(const Discretization<Number> &discretization) {
   if (discretization.problem.source.is(0))
     return nullptr;
-  return discretization.scheme.engine == Engine::mesh_loop ? forms::make_term(forms::Kind::source, discretization)
-                                                           : kernels::source(discretization);
+  return discretization.scheme.engine == Engine::mesh_loop
+             ? forms::make_term(forms::Kind::source, discretization)
+             : kernels::source(discretization);
 }
 
 template <class Number>

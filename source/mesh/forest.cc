@@ -6,7 +6,8 @@ namespace plume {
 namespace {
 
 bool p4est_can_hold(const CoarseMesh &coarse) {
-  if (coarse.reference.dim == 1 || coarse.reference.shape == Shape::simplex || coarse.is_balanced_only_at_faces)
+  if (coarse.reference.dim == 1 || coarse.reference.shape == Shape::simplex ||
+      coarse.is_balanced_only_at_faces)
     return false;
   // deal.II takes periodic faces between distinct cells of the same orientation.
   for (int cell = 0; cell < coarse.n_cells(); ++cell)

@@ -17,7 +17,8 @@ Mesh::Mesh(std::shared_ptr<const CoarseMesh> coarse_mesh, std::shared_ptr<Forest
   for (int f = 0; f < n_faces(); ++f) {
     const Face &face = faces[f];
     PLUME_ASSERT(is_owned(face.inner.cell) || (!face.at_boundary() && is_owned(face.outer.cell)));
-    PLUME_ASSERT(face.at_boundary() == (face.patch >= 0) && face_at(face.inner.cell, face.inner.face) < 0);
+    PLUME_ASSERT(face.at_boundary() == (face.patch >= 0) &&
+                 face_at(face.inner.cell, face.inner.face) < 0);
     face_table[face.inner.cell * reference.n_faces() + face.inner.face] = f;
     if (!face.at_boundary() && !face.hanging)
       face_table[face.outer.cell * reference.n_faces() + face.outer.face] = f;

@@ -29,7 +29,8 @@ Operator<Number>::Operator(const Space<Number> &functions, std::vector<TermPoint
 }
 
 template <class Number>
-Operator<Number>::Operator(const Discretization<Number> &discretization, const std::vector<MakeTerm<Number>> &parts)
+Operator<Number>::Operator(const Discretization<Number> &discretization,
+                           const std::vector<MakeTerm<Number>> &parts)
     : Operator(discretization.space, [&] {
         std::vector<TermPointer<Number>> made;
         for (const MakeTerm<Number> make : parts)
@@ -52,7 +53,9 @@ void Operator<Number>::run(const std::vector<Chunk> &selection, const Vector<Num
 
 template <class Number>
 void Operator<Number>::apply(const Stage<Number> &stage, Vector<Number> &u, const Sink &sink) {
-  PLUME_ASSERT(!stage.boundary || stage.boundary->data.size() == std::size_t(space.mesh.n_boundary_faces) * space.face_rule.size());
+  PLUME_ASSERT(!stage.boundary ||
+               stage.boundary->data.size() ==
+                   std::size_t(space.mesh.n_boundary_faces) * space.face_rule.size());
   const bool overlap = std::none_of(terms.begin(), terms.end(),
                                     [](const auto &term) { return term->prepares_with_ghosts(); });
   space.start_ghost_update(u);

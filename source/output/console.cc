@@ -1,7 +1,12 @@
 #include <plume/output/console.h>
 
+#include <plume/base/text.h>
+#include <plume/errors.h>
+
 #include <fmt/format.h>
 #include <unistd.h>
+
+#include <algorithm>
 
 namespace plume {
 namespace {
@@ -69,6 +74,15 @@ void Console::summary(const SolverStatistics &statistics) {
   for (const auto &[seconds, activity] : parts)
     if (seconds >= 0.005 * total)
       note(fmt::format("  {:<22}{:9.3f} s {:3.0f}%", activity, seconds, 100 * seconds / total));
+  long n_accepted = 0;
+  std::vector<std::string> limits;
+  for (const auto &[cause, count] : statistics.step_limits) {
+    n_accepted += count;
+    limits.push_back(fmt::format("{} by {}", count, cause));
+  }
+  if (n_accepted > 0)
+    note(fmt::format("{} steps accepted and {} rejected; limited: {}", n_accepted,
+                     statistics.rejected_steps, joined(limits)));
   if (statistics.solves > 0)
     note(fmt::format("{} linear solves, {:.1f} iterations each; preconditioners built: {}, of them "
                      "multilevel: {}",

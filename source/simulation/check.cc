@@ -1,7 +1,7 @@
 #include <plume/simulation/check.h>
 
 #include <plume/simulation/read_problem.h>
-#include <plume/simulation/solver.h>
+#include <plume/simulation/stepping.h>
 
 #include <fmt/format.h>
 
@@ -14,7 +14,8 @@ std::string check(const Settings &settings) {
   Solver<Number> solver(settings, nullptr, statistics);
   if (!std::isfinite(static_cast<double>(solver.summary().l2_norm)))
     settings.reader.fail(keys::initial_value, "it yields NaN or infinity on the mesh");
-  const double step = std::min(static_cast<double>(solver.step_size()), settings.time.duration);
+  Console silent(false);
+  const double step = Stepping<Number>(settings, solver, silent, statistics).first_step();
   return describe_mesh(solver.space().mesh) +
          fmt::format("element {}{}, {} unknowns\nfirst step {:.4g}; stable up to {:.4g}\n",
                      settings.element.family == Family::P ? 'P' : 'Q', settings.element.degree,

@@ -9,8 +9,11 @@ namespace keys {
 const Key start{"Time/Start", "0", "The time of the initial value."};
 const Key end{"Time/End", "1", "The last step is shortened to land on it."};
 const Key step{"Time/Step", "auto",
-               "A number, or a formula in h, the least of |K|^(1/dim), and h_mean, (|domain| / "
-               "cells)^(1/dim)."};
+               "`auto` controls the error. Else a number, or a formula in h, the least of "
+               "|K|^(1/dim), and h_mean, (|domain| / cells)^(1/dim)."};
+const Key step_tolerance{
+    "Time/Tolerance", "1e-4",
+    "With `Step = auto`: the error that a step may make, relative to the range of u."};
 const Choice<std::optional<int>> order{"Time/Order",
                                        {{"auto", std::nullopt}, {"1", 1}, {"2", 2}, {"3", 3}},
                                        "In time. `auto` is the highest that the application has."};
@@ -23,7 +26,8 @@ const Choice<StageBoundary> stage_boundary{
     "takes the data at their times and loses order."};
 const Key steady_tolerance{
     "Time/Steady tolerance", "",
-    "Ends the run early once the L2 norm of du/dt is below this times that of u. In 1/time."};
+    "Ends the run early once the L2 norm of du/dt is below this times that of u, no formula has a "
+    "change ahead, and the change still to come is within Tolerance. In 1/time."};
 const Key solver_tolerance{"Solver/Tolerance", "1e-12",
                            "The error left in an implicit stage, relative to the solution."};
 const Choice<PreconditionerKind> preconditioner{
@@ -58,6 +62,11 @@ void Settings::read_time(std::size_t run) {
   if (step && step->is_constant() && step->value() <= 0.)
     reader.fail(*step_key,
                 fmt::format("the step must be positive, but it is {:g}", step->value().hi));
+
+  time.is_controlled = !step;
+  time.step_tolerance = reader.positive(keys::step_tolerance);
+  if (time.step_tolerance > 0.1 || time.step_tolerance < 1e-12)
+    reader.fail(keys::step_tolerance, "it must be from 1e-12 to 0.1");
 
   time.order = reader.choice(keys::order).value_or(application.highest_order);
   require(keys::order, fmt::format("order {}", time.order), [&](const Definition &other) {

@@ -62,18 +62,17 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
     note_range();
     if (settings.adaptivity.levels > 0 && std::isfinite(state.range.high - state.range.low) &&
         settings.time.duration > 0)
-      adapt();
+      adapt(HUGE_VAL);
   }
   // A run that stops at a steady state may stay within the limit, but not at this pace.
   constexpr double most_snapshots_a_step = 100;
   if (const auto interval = settings.output.interval;
       interval && settings.time.duration / *interval > OutputSettings::most_snapshots &&
-      static_cast<double>(step_size()) / *interval > most_snapshots_a_step)
+      step_size() / *interval > most_snapshots_a_step)
     reader.fail(keys::output_interval, "that makes more than the limit of a million snapshots");
   try {
     if (settings.step)
-      method().check_step(state.time.hi, std::min(static_cast<double>(step_size()),
-                                                  (settings.end - state.time).hi));
+      method().check_step(state.time.hi, std::min(step_size(), (settings.end - state.time).hi));
   } catch (const InputError &error) {
     reader.fail(*settings.step_key, error.what());
   }
@@ -99,16 +98,44 @@ Vector<Number> Solver<Number>::initial_value(const Space<Number> &on) const {
 }
 
 template <class Number>
-Number Solver<Number>::step_size() {
-  if (on_mesh->given_step)
-    return *on_mesh->given_step;
-  const Timings::Scope scope(statistics.timings, "step control");
-  return method().automatic_step(state);
+void Solver<Number>::start_from(Vector<Number> u) {
+  state.records.clear();
+  method().restart(state);
+  method().forget();
+  state.u() = std::move(u);
+  // At step 0, adaptation would go back to the initial value.
+  state.step = std::max(state.step, 1L);
+  note_range();
 }
 
 template <class Number>
-StepResult<Number> Solver<Number>::advance(State<Number> &moving, Number step, const Quad &until) {
-  StepResult<Number> result = method().advance(moving, step);
+double Solver<Number>::step_size() {
+  // No automatic step is longer than an eighth of the run.
+  const double longest = settings.time.duration / 8;
+  return settings.step ? static_cast<double>(given_step())
+                       : std::min(longest, method().automatic_step(state, longest));
+}
+
+template <class Number>
+Range Solver<Number>::diffusion_rates() {
+  if (!on_mesh->diffusion_rates) {
+    const Mesh &mesh = space().mesh;
+    const CellDiffusivities diffusivities(mesh, settings.problem.diffusivity, settings.start.hi);
+    const double size = norm(mesh.coarse->upper - mesh.coarse->lower);
+    const double spacing = mesh.h / power(settings.element.degree + 1, 2);
+    // Without a side that holds u, its mean is not damped at all.
+    const bool is_held = settings.problem.has_boundary(BoundaryKind::dirichlet);
+    on_mesh->diffusion_rates = {
+        is_held ? std::max(0., mesh.comm.min(diffusivities.least())) * 2 / (size * size) : 0,
+        mesh.comm.max(diffusivities.largest()) / (spacing * spacing)};
+  }
+  return *on_mesh->diffusion_rates;
+}
+
+template <class Number>
+StepResult<Number> Solver<Number>::advance(State<Number> &moving, Number step, const Quad &until,
+                                           const StepRequest &request) {
+  StepResult<Number> result = method().advance(moving, step, request);
   space().mesh.comm.sum(result.budget.data(), static_cast<int>(result.budget.size()));
   moving.time = until;
   moving.last_step = step;
@@ -176,20 +203,19 @@ void Solver<Number>::move_to(std::unique_ptr<Space<Number>> next) {
     if (settings.time.bounds)
       Limiter<Number>(*next, *settings.time.bounds).apply(state.u());
   }
-  state.records.erase("steps on this mesh");
-  state.integrated_data.clear();
   on_mesh.reset();
   on_mesh = std::make_unique<OnMesh>(std::move(next), settings, statistics);
+  method().note_new_mesh(state);
   if (state.step == 0)
     note_range();
 }
 
 template <class Number>
-Outlook Solver<Number>::outlook() {
+Outlook Solver<Number>::outlook(double longest_step) {
   // Each further layer of cells is refined only as the feature comes near, and costs a pass.
   constexpr double most_layers = 32;
   const long n_steps = settings.adaptivity.interval;
-  const double step = std::min(static_cast<double>(step_size()), settings.time.duration);
+  const double step = std::min({step_size(), settings.time.duration, 2 * longest_step});
   const double n_crossed = method().crossing_rate(state) * step * static_cast<double>(n_steps);
   return {
       data_indicator<Number>({space(), settings.problem, settings.scheme}, state, step, n_steps),
@@ -197,11 +223,11 @@ Outlook Solver<Number>::outlook() {
 }
 
 template <class Number>
-bool Solver<Number>::adapt() {
+bool Solver<Number>::adapt(double longest_step) {
   const Timings::Scope scope(statistics.timings, "adaptation");
   bool has_changed = false;
   for (int pass = 0; pass < settings.adaptivity.levels; ++pass) {
-    const Outlook coming = outlook();
+    const Outlook coming = outlook(longest_step);
     std::vector<Change> changes = mark_cells(space(), state.u(), settings.adaptivity, coming);
     bool is_behind = false;
     for (int cell = 0; cell < space().mesh.n_owned; ++cell) {

@@ -12,18 +12,39 @@
 namespace plume {
 namespace {
 
+/// The error in time must fall as fast as that in space, or the orders would show it.
+void tighten_for_mesh_study(std::deque<Settings> &runs) {
+  const auto size_of = [](const Settings &settings) {
+    return std::ldexp(std::pow(settings.mesh_plan.coarse->n_cells(), -1. / settings.reader.dim),
+                      -settings.mesh_plan.base_level());
+  };
+  const bool varies_mesh = size_of(runs.front()) != size_of(runs.back());
+  const double coarsest = std::max(size_of(runs.front()), size_of(runs.back()));
+  for (Settings &settings : runs) {
+    settings.is_in_mesh_study = varies_mesh;
+    // On a mesh of a dozen cells, each degree gains about this factor.
+    constexpr double gain_a_degree = 30;
+    const int degree = settings.element.degree;
+    if (varies_mesh)
+      settings.time.step_tolerance = std::max(
+          1e-12, settings.time.step_tolerance * std::pow(size_of(settings) / coarsest, degree + 1) /
+                     std::pow(gain_a_degree, std::max(0, degree - 2)));
+  }
+}
+
 struct Study {
   template <class Number>
   void run(const Settings &settings, const Checkpoint *checkpoint, StudyFiles &files) {
     const Stopwatch watch;
     const std::array before{statistics.solves, statistics.iterations, statistics.preconditioners,
-                            statistics.transfer_operators};
+                            statistics.transfer_operators, statistics.rejected_steps};
     Solver<Number> solver(settings, checkpoint, statistics);
     if (settings.step && settings.application.is_explicit)
       if (const double stable = solver.method().stable_step(solver.state);
-          std::min(static_cast<double>(solver.step_size()), settings.time.duration) > 1.25 * stable)
+          std::min(static_cast<double>(solver.given_step()), settings.time.duration) >
+          1.25 * stable)
         console.warn("step", fmt::format("the step {:.3g} may be unstable; a stable step is {:.3g}",
-                                         static_cast<double>(solver.step_size()), stable));
+                                         static_cast<double>(solver.given_step()), stable));
     if (rows.empty() || checkpoint != nullptr)
       files.prepare(checkpoint, console);
     Results row =
@@ -35,7 +56,8 @@ struct Study {
                 {"solves", statistics.solves - before[0]},
                 {"iterations", statistics.iterations - before[1]},
                 {"preconditioners", statistics.preconditioners - before[2]},
-                {"transfer_operators", statistics.transfer_operators - before[3]}});
+                {"transfer_operators", statistics.transfer_operators - before[3]},
+                {"rejected_steps", statistics.rejected_steps - before[4]}});
     rows.push_back(row);
     ErrorTable::add_orders(rows, settings.reader.dim);
     if (settings.problem.exact)
@@ -63,6 +85,7 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
     if (!settings.output.snapshots)
       settings.output.interval.reset();
   }
+  tighten_for_mesh_study(runs);
   for (const std::string &warning : runs[0].mesh_plan.coarse->warnings)
     console.warn(warning, "Mesh/File: " + warning);
   if (mode == Mode::check) {

@@ -41,9 +41,8 @@ void add_prolongation(int number, const std::vector<Difference> &differences,
 
 } // namespace
 
-CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Stage<double> &stage,
-                         const CellDiffusivities &diffusivities, const Mass<double> &mass,
-                         double factor)
+CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const ImplicitSystem &system,
+                         const CellDiffusivities &diffusivities)
     : space(discretization.space), modes{0} {
   const Mesh &mesh = space.mesh;
   const std::vector<int> numbers = global_numbers(space);
@@ -52,8 +51,9 @@ CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Sta
   for (int slot = 0; slot < mesh.n_owned; ++slot) {
     matrix[slot].reserve(mesh.reference.n_faces() + 1);
     differences[slot].reserve(mesh.reference.n_faces());
-    matrix[slot].emplace_back(numbers[space.layout.cell(slot / lanes, slot % lanes)],
-                              mass.diagonal(slot / lanes, 0)[slot % lanes]);
+    matrix[slot].emplace_back(
+        numbers[space.layout.cell(slot / lanes, slot % lanes)],
+        (system.inertia(slot / lanes) * system.mass.diagonal(slot / lanes, 0))[slot % lanes]);
   }
 
   const auto resistance = [](const HalfFace &half) {
@@ -72,7 +72,7 @@ CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Sta
   for (int f = 0; f < mesh.n_faces(); ++f) {
     const Face &face = mesh.faces[f];
     const HalfFace inner(mesh, face, false, diffusivities);
-    const double area = factor * inner.area * face_weight(discretization, stage, f);
+    const double area = system.factor * inner.area * face_weight(discretization, system.stage, f);
     if (face.at_boundary()) {
       const double fixed =
           discretization.problem.boundaries[face.patch].kind == BoundaryKind::dirichlet ? 1 : 0;

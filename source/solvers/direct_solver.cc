@@ -17,20 +17,26 @@ struct DirectSolver::Objects {
   dealii::TrilinosWrappers::SolverDirect factors{control};
 };
 
-DirectSolver::DirectSolver(const Discretization<double> &discretization, const ImplicitSystem &system)
+DirectSolver::DirectSolver(const Discretization<double> &discretization,
+                           const ImplicitSystem &system)
     : space(system.space), objects(std::make_unique<Objects>()) {
   const Communicator &comm = space.mesh.comm;
   Scheme scheme = discretization.scheme;
   scheme.engine = Engine::mesh_loop;
   SparseRows rows = mass_rows(space, system.mass, 1, false);
-  make_operator<double>({space, discretization.problem, scheme}, diffusion_part).add_matrix(system.stage, -system.factor, rows);
+  for (std::size_t r = 0; r < rows.size(); ++r)
+    for (auto &entry : rows[r])
+      entry.second *= system.inertia(static_cast<int>(r / space.n / lanes))[r / space.n % lanes];
+  make_operator<double>({space, discretization.problem, scheme}, diffusion_part)
+      .add_matrix(system.stage, -system.factor, rows);
   fill_matrix(comm, rows, rows.size(), objects->matrix);
   objects->residual.reinit(objects->matrix.locally_owned_range_indices(), comm.handle());
   objects->solution.reinit(objects->residual);
   try {
     objects->factors.initialize(objects->matrix);
   } catch (const dealii::ExceptionBase &) {
-    throw RunError("the direct solver failed: the implicit system is singular, or too large for it");
+    throw RunError(
+        "the direct solver failed: the implicit system is singular, or too large for it");
   }
 }
 

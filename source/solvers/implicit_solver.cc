@@ -6,10 +6,13 @@
 
 namespace plume {
 
-ImplicitSolver::ImplicitSolver(const Discretization<double> &what, MakeTerm<double> make_diffusion, double relative_tolerance,
-                               SolverStatistics &spent)
+ImplicitSolver::ImplicitSolver(const Discretization<double> &what, MakeTerm<double> make_diffusion,
+                               double relative_tolerance, SolverStatistics &spent)
     : discretization(what), space(what.space), tolerance(relative_tolerance), statistics(spent),
-      mass(&space.mass), diffusion(discretization, {make_diffusion}),
+      mass(&space.mass), source(discretization.problem.source.depends_on(Variable::u)
+                                    ? std::make_unique<LinearizedSource>(discretization)
+                                    : nullptr),
+      diffusion(make_terms(discretization.scheme, make_diffusion)),
       symmetric_scheme(discretization.scheme), krylov(space) {
   check_index_range(static_cast<double>(space.mesh.n_global_cells), space.element,
                     discretization.scheme.preconditioner);
@@ -17,14 +20,66 @@ ImplicitSolver::ImplicitSolver(const Discretization<double> &what, MakeTerm<doub
     return;
   symmetric_scheme.diffusion = DiffusionMethod::sipg;
   symmetric_scheme.penalty.reset();
-  symmetric_diffusion.emplace(Discretization<double>{space, discretization.problem, symmetric_scheme}, std::vector{make_diffusion});
+  symmetric_diffusion.emplace(make_terms(symmetric_scheme, make_diffusion));
+}
+
+Operator<double> ImplicitSolver::make_terms(const Scheme &scheme,
+                                            MakeTerm<double> make_diffusion) const {
+  std::vector<TermPointer<double>> terms;
+  terms.push_back(make_diffusion({space, discretization.problem, scheme}));
+  terms.push_back(source ? source->term() : nullptr);
+  return {space, std::move(terms)};
 }
 
 double ImplicitSolver::solve(const Stage<double> &stage, double factor, const Vector<double> &known,
                              Vector<double> &u) {
-  const ImplicitSystem system{space, *mass, diffusion, stage, factor};
+  if (source)
+    source->switch_off();
+  iterate(stage, factor, known, u, stage.budget ? 0 : 1e-6);
+  return stage.budget ? conserve(stage, factor, known, u) : 0;
+}
+
+double ImplicitSolver::solve_with_source(const Stage<double> &stage, double factor,
+                                         const Vector<double> &known, Vector<double> &u,
+                                         double accuracy) {
+  PLUME_ASSERT(source && stage.boundary);
+  constexpr int most_iterations = 30;
+  ReactionMeter<double> &meter = source->meter;
+  for (int iteration = 0; iteration < most_iterations; ++iteration) {
+    source->linearize(stage, factor, u);
+    Vector<double> change = u;
+    iterate(stage, factor, known, u, stage.budget ? 0 : 1e-6);
+    const Interval before = meter.may_have_pole() ? meter(stage.time, change).values : Interval{};
+    combine(space, 1, u, -1, change);
+    bool is_damped = false;
+    while (meter.may_have_pole() && largest_deviation(space, change) > 0 &&
+           meter.passes_pole(stage.time, before, meter(stage.time, u).values)) {
+      combine(space, 0, change, 0.5, change);
+      combine(space, -1, change, 1, u);
+      is_damped = true;
+    }
+    const bool is_exact = meter.is_linear() && factor * meter(stage.time, u).growth <= 0.5;
+    if (is_exact ||
+        (!is_damped && largest_deviation(space, change) <=
+                           std::max(accuracy, 100 * tolerance * largest_deviation(space, u))))
+      return stage.budget ? conserve(stage, factor, known, u) : 0;
+  }
+  throw NotConverged(
+      "Newton's method did not converge for Problem/Source. Take a smaller Time/Step");
+}
+
+void ImplicitSolver::filter(const Stage<double> &stage, double factor, Vector<double> &v) {
+  const Vector<double> known = std::exchange(v, space.make_vector());
+  iterate({stage.time, nullptr, nullptr, {}, stage.weights}, factor, known, v, 1e-2);
+  --statistics.solves; // it is part of the step's last one
+}
+
+void ImplicitSolver::iterate(const Stage<double> &stage, double factor, const Vector<double> &known,
+                             Vector<double> &u, double reduction) {
+  const std::vector<Simd> *decays = source ? &source->mean_decays() : nullptr;
+  const ImplicitSystem system{space, *mass, diffusion, stage, factor, decays};
   const ImplicitSystem symmetric{
-      space, *mass, symmetric_diffusion ? *symmetric_diffusion : diffusion, stage, factor};
+      space, *mass, symmetric_diffusion ? *symmetric_diffusion : diffusion, stage, factor, decays};
   if (!preconditioner || !preconditioner->fits(symmetric)) {
     const Timings::Scope scope(statistics.timings, "preconditioner set-up");
     preconditioner.reset();
@@ -42,7 +97,7 @@ double ImplicitSolver::solve(const Stage<double> &stage, double factor, const Ve
                     {},
                     tolerance,
                     std::sqrt(square_norm(space, space.mass, known)),
-                    stage.budget ? 0 : 1e-6,
+                    reduction,
                     can_fall_back ? 400 : 5000};
   task.matrix = [&](Vector<double> &in, Vector<double> &out) {
     double product = 0;
@@ -75,18 +130,17 @@ double ImplicitSolver::solve(const Stage<double> &stage, double factor, const Ve
     statistics.iterations += task.most_iterations;
     symmetric_scheme.preconditioner = PreconditionerKind::direct;
     preconditioner.reset();
-    return solve(stage, factor, known, u);
+    return iterate(stage, factor, known, u, reduction);
   }
   ++statistics.solves;
-  return stage.budget ? conserve(stage, factor, known, u) : 0;
 }
 
 std::vector<double> ImplicitSolver::outflow(Stage<double> stage, Vector<double> &u) {
   std::vector<double> rates(discretization.problem.n_patches() + 1);
   stage.budget = rates.data();
-  if (rates.size() > 1)
+  if (rates.size() > 1 || source)
     diffusion.measure(stage, u);
-  rates.pop_back();
+  rates.back() = -rates.back();
   return rates;
 }
 
@@ -122,6 +176,7 @@ double ImplicitSolver::conserve(const Stage<double> &stage, double factor,
         rates[patch] += multiple * of_w[patch];
     }
   }
+  rates.back() = -rates.back();
   for (std::size_t patch = 0; patch < rates.size(); ++patch)
     stage.budget[patch] += rates[patch];
   for (int batch = 0; batch < space.layout.n_batches; ++batch)

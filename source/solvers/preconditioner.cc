@@ -19,6 +19,8 @@ Preconditioner::Preconditioner(const Discretization<double> &discretization,
     : space(discretization.space), diffusivity(discretization.problem.diffusivity),
       factor(system.factor), diffusivities(space.mesh, diffusivity, system.stage.time),
       inverse_diagonal(approximate_diagonal(discretization, system.stage, diffusivities)) {
+  for (int batch = 0; batch < space.layout.n_batches; ++batch)
+    inertias.push_back(system.inertia(batch));
   if (discretization.scheme.preconditioner == PreconditionerKind::direct) {
     direct.emplace(discretization, system);
     return;
@@ -27,9 +29,10 @@ Preconditioner::Preconditioner(const Discretization<double> &discretization,
   double stiffness = 0;
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
     Simd *diagonal = &inverse_diagonal[space.offset(batch)];
-    stiffness += factor * sum_of_lanes<Simd>(diagonal[0] / space.mass.volume(batch));
+    const Simd inertia = inertias[batch];
+    stiffness += factor * sum_of_lanes<Simd>(diagonal[0] / (inertia * space.mass.volume(batch)));
     for (int i = 0; i < space.n; ++i)
-      diagonal[i] = 1. / (system.mass.diagonal(batch, i) + factor * diagonal[i]);
+      diagonal[i] = 1. / (inertia * system.mass.diagonal(batch, i) + factor * diagonal[i]);
   }
   const bool pays = space.mesh.comm.sum(stiffness) >
                     least_stiffness_for_cycle * static_cast<double>(space.mesh.n_global_cells);
@@ -43,12 +46,20 @@ Preconditioner::Preconditioner(const Discretization<double> &discretization,
       estimate_spectrum(
           space, matrix, [&](Vector<double> &in, Vector<double> &out) { jacobi(1, in, out); }, 16)
           .greatest;
-  coarse = std::make_unique<CoarseSpace>(discretization, system.stage, diffusivities, system.mass,
-                                         factor);
+  coarse = std::make_unique<CoarseSpace>(discretization, system, diffusivities);
   older = space.make_vector();
 }
 
 bool Preconditioner::fits(const ImplicitSystem &system) const {
+  if (system.decays != nullptr) {
+    bool has_drifted = false;
+    for (int batch = 0; batch < space.layout.n_batches; ++batch) {
+      const Simd ratio = system.inertia(batch) / inertias[batch];
+      has_drifted = has_drifted || any_lane(ratio < 0.25 || ratio > (is_multilevel() ? 1.08 : 2));
+    }
+    if (space.mesh.comm.any(has_drifted))
+      return false;
+  }
   const double least = 0.25 * factor / system.factor;
   const double greatest = (is_multilevel() ? 1.08 : 2) * factor / system.factor;
   if ((variables_of(diffusivity.entries) & bit(Variable::t)) == 0)

@@ -19,7 +19,8 @@ BasisChange::BasisChange(const Basis<double> &basis, const AffineMap &frame,
   for (int q = 0; q < rule.size(); ++q) {
     basis.values(frame(rule.points[q]), own.data());
     for (int j = 0; j < n; ++j)
-      Matrix<double>::add_row(rule.weights[q] * shape_value(j, rule.points[q]), own.data(), &transposed(j, 0), n);
+      Matrix<double>::add_row(rule.weights[q] * shape_value(j, rule.points[q]), own.data(),
+                              &transposed(j, 0), n);
   }
   for (int k = 0; k < n * n; ++k)
     backward.entries[k] = transposed(k % n, k / n);

@@ -21,7 +21,8 @@ Space<Number>::Space(std::shared_ptr<const Mesh> cells, const Element &kind, boo
       points_a_direction(quadrature_points(mesh, kind.degree, nonlinear)),
       face_rule(gauss<Number>(mesh.dim - 1, kind.shape, points_a_direction)),
       points(mesh, layout, basis, gauss<Number>(mesh.dim, kind.shape, points_a_direction)),
-      mass(layout, basis, points), messages(2 * mesh.partners.size()), requests(messages.size(), MPI_REQUEST_NULL) {}
+      mass(layout, basis, points), messages(2 * mesh.partners.size()),
+      requests(messages.size(), MPI_REQUEST_NULL) {}
 
 template <class Number>
 Vector<Number> Space<Number>::make_vector() const {
@@ -87,7 +88,7 @@ Number Space<Number>::value(const Vector<Number> &v, int cell,
 
 template <class Number>
 void Space<Number>::start_exchange(const Vector<Number> &v, bool to_owners) const {
-  PLUME_ASSERT(fits(v));
+  PLUME_ASSERT(mesh.partners.empty() || fits(v));
   PLUME_ASSERT(requests.empty() || requests[0] == MPI_REQUEST_NULL);
   constexpr int tag = 2;
   constexpr int doubles = std::is_same_v<Number, Quad> ? 2 : 1;

@@ -10,7 +10,8 @@ namespace {
 
 dealii::IndexSet own_range(const Communicator &comm, std::size_t n_own) {
   const std::vector<std::size_t> counts = comm.gather(std::vector{n_own});
-  const std::size_t first = std::accumulate(counts.begin(), counts.begin() + comm.rank(), std::size_t(0));
+  const std::size_t first =
+      std::accumulate(counts.begin(), counts.begin() + comm.rank(), std::size_t(0));
   dealii::IndexSet range(std::accumulate(counts.begin(), counts.end(), std::size_t(0)));
   range.add_range(first, first + n_own);
   range.compress();
@@ -33,7 +34,8 @@ std::vector<int> global_numbers(const Space<double> &space) {
   return numbers;
 }
 
-SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, int n_components, bool inverse) {
+SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, int n_components,
+                     bool inverse) {
   const std::vector<int> numbers = global_numbers(space);
   const int n = space.n;
   SparseRows rows(std::size_t(space.mesh.n_owned) * n_components * n);
@@ -82,7 +84,8 @@ void fill_matrix(const Communicator &comm, const SparseRows &rows, std::size_t n
   matrix.compress(dealii::VectorOperation::add);
 }
 
-void add_product(const Communicator &comm, const std::vector<SparseRows> &factors, SparseRows &sum) {
+void add_product(const Communicator &comm, const std::vector<SparseRows> &factors,
+                 SparseRows &sum) {
   using dealii::TrilinosWrappers::SparseMatrix;
   auto product = std::make_unique<SparseMatrix>();
   fill_matrix(comm, factors.back(), factors[0].size(), *product);

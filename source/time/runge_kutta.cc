@@ -12,6 +12,13 @@ void shu_osher(int n, const P *start, P of_last, const P *last, P of_slope, cons
     out[i] = start[i] + (of_last * (last[i] - start[i]) + of_slope * slope[i]);
 }
 
+template <class Number>
+std::vector<MakeTerm<Number>> with_source(Splitting<Number> splitting) {
+  if (splitting.source != nullptr)
+    splitting.explicit_terms.push_back(splitting.source);
+  return splitting.explicit_terms;
+}
+
 } // namespace
 
 template <class Number>
@@ -19,12 +26,14 @@ RungeKutta<Number>::RungeKutta(const Discretization<Number> &what,
                                const Splitting<Number> &splitting, Tableau stages,
                                const TimeSettings &choices, SolverStatistics &spent)
     : discretization(what), space(what.space), tableau(std::move(stages)), settings(choices),
-      statistics(spent), explicit_terms(discretization, splitting.explicit_terms),
+      statistics(spent), terms(splitting), explicit_terms(discretization, with_source(splitting)),
+      reaction(discretization),
       boundaries(discretization, tableau, settings), buffers{space.make_vector(),
                                                              space.make_vector()},
       explicit_slopes(tableau.n_stages()), implicit_slopes(tableau.n_stages()) {
   if constexpr (std::is_same_v<Number, double>)
-    if (tableau.is_implicit() && discretization.problem.has_diffusion()) {
+    if (tableau.is_implicit() && (discretization.problem.has_diffusion() ||
+                                  discretization.problem.source.depends_on(Variable::u))) {
       solver = std::make_unique<ImplicitSolver>(discretization, splitting.implicit_term,
                                                 settings.tolerance, statistics);
       drift = space.make_vector();
@@ -35,52 +44,12 @@ RungeKutta<Number>::RungeKutta(const Discretization<Number> &what,
     for (int i = j + 2; i < tableau.n_stages() && !explicit_terms.is_empty(); ++i)
       if (tableau.rows[i].explicit_weights[j] != 0.)
         explicit_slopes[j] = space.make_vector();
+    if (tableau.embedded && j < static_cast<int>(tableau.embedded->explicit_weights.size()) &&
+        tableau.embedded->explicit_weights[j] != 0. && !explicit_terms.is_empty())
+      explicit_slopes[j] = space.make_vector();
     if (solver && tableau.implicit_matrix[j][j] != 0.)
       implicit_slopes[j] = space.make_vector();
   }
-}
-
-template <class Number>
-StepControl &RungeKutta<Number>::control() {
-  // The limiter's proof needs the speeds at the faces' own points.
-  if (!step_control)
-    step_control.emplace(space.shared_mesh, space.element, space.layout, discretization.problem,
-                         discretization.scheme, tableau, settings,
-                         gauss<double>(space.mesh.dim - 1, space.element.shape,
-                                       limiter ? space.points_a_direction : 1));
-  return *step_control;
-}
-
-template <class Number>
-Range RungeKutta<Number>::wave_range(const State<Number> &state) {
-  if (!control().waves.depend_on(Variable::u))
-    return {};
-  const Range own = boundaries.with_data(state.range, static_cast<Number>(state.time));
-  const Range range{space.mesh.comm.min(own.low), space.mesh.comm.max(own.high)};
-  if (!settings.bounds)
-    return range;
-  // The limiter's proof takes the speeds up to each bound, unless no stage can come near it.
-  const auto [low, high] = *settings.bounds;
-  const double width = range.high - range.low;
-  return {range.low - low <= width ? low : range.low,
-          high - range.high <= width ? high : range.high};
-}
-
-template <class Number>
-double RungeKutta<Number>::stable_step(const State<Number> &state) {
-  return control().stable_step(state.time.hi, wave_range(state));
-}
-
-template <class Number>
-double RungeKutta<Number>::automatic_step(const State<Number> &state) {
-  const double step = control().automatic_step(state.time.hi, wave_range(state));
-  // Where speeds follow u, a calm state says little about the next one.
-  const double cautious =
-      state.step == 0 ? 1e-3 * settings.duration : 2 * static_cast<double>(state.last_step);
-  return control().waves.depend_on(Variable::u) &&
-                 (!discretization.problem.source.is(0) || discretization.problem.n_patches() > 0)
-             ? std::min(step, cautious)
-             : step;
 }
 
 template <class Number>
@@ -110,33 +79,34 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
   const bool keeps_slope = !explicit_slopes[i - 1].empty() || (explicit_rate && is_final);
 
   const Timings::Scope scope(statistics.timings, "explicit stages");
-  explicit_terms.apply(stage, last, [&](int first, int count, P *slope) {
-    const std::size_t offset = space.offset(first);
-    const std::size_t size = space.offset(count);
-    // The next chunk's share of the vectors arrives while the operator works on it.
-    for (std::size_t k = offset + size; k < std::min(offset + 2 * size, sum.size()); k += 2) {
-      __builtin_prefetch(&start[k], 0, 2);
-      __builtin_prefetch(&sum[k], 0, 2);
-    }
-    if (keeps_slope)
-      space.mass.solve(first, count, slope);
-    if (!explicit_slopes[i - 1].empty())
-      std::copy_n(slope, size, &explicit_slopes[i - 1][offset]);
-    for (std::size_t k = 0; k < size && explicit_rate && is_final; ++k)
-      (*explicit_rate)[offset + k] = to_rate * (slope[k] - explicit_slopes[1][offset + k]);
-    P *out = &sum[offset];
-    for (int batch = 0; batch < count; ++batch) {
-      const std::size_t k = space.offset(batch);
-      const P weight = keeps_slope
-                           ? of_slope
-                           : of_slope * space.mass.solve_up_to_factor(first + batch, slope + k);
-      shu_osher(space.n, &start[offset + k], of_last, &last[offset + k], weight, slope + k,
-                out + k);
-    }
-    for (const auto &[weight, values] : earlier)
-      for (std::size_t k = 0; k < size; ++k)
-        out[k] += weight * values[offset + k];
-  });
+  (is_source_implicit ? *transport_terms : explicit_terms)
+      .apply(stage, last, [&](int first, int count, P *slope) {
+        const std::size_t offset = space.offset(first);
+        const std::size_t size = space.offset(count);
+        // The next chunk's share of the vectors arrives while the operator works on it.
+        for (std::size_t k = offset + size; k < std::min(offset + 2 * size, sum.size()); k += 2) {
+          __builtin_prefetch(&start[k], 0, 2);
+          __builtin_prefetch(&sum[k], 0, 2);
+        }
+        if (keeps_slope)
+          space.mass.solve(first, count, slope);
+        if (!explicit_slopes[i - 1].empty())
+          std::copy_n(slope, size, &explicit_slopes[i - 1][offset]);
+        for (std::size_t k = 0; k < size && explicit_rate && is_final; ++k)
+          (*explicit_rate)[offset + k] = to_rate * (slope[k] - explicit_slopes[1][offset + k]);
+        P *out = &sum[offset];
+        for (int batch = 0; batch < count; ++batch) {
+          const std::size_t k = space.offset(batch);
+          const P weight = keeps_slope
+                               ? of_slope
+                               : of_slope * space.mass.solve_up_to_factor(first + batch, slope + k);
+          shu_osher(space.n, &start[offset + k], of_last, &last[offset + k], weight, slope + k,
+                    out + k);
+        }
+        for (const auto &[weight, values] : earlier)
+          for (std::size_t k = 0; k < size; ++k)
+            out[k] += weight * values[offset + k];
+      });
 }
 
 template <class Number>
@@ -149,14 +119,22 @@ double RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
   if constexpr (std::is_same_v<Number, double>) {
     const Timings::Scope scope(statistics.timings, "implicit solves");
     Vector<double> &slope = implicit_slopes[i];
-    for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
+    // Newton's method starts from the stage before, as an extrapolation might lie beyond a pole.
+    for (std::size_t k = 0;
+         k < space.n_owned_packs() && (!is_source_implicit || reaction.is_linear()); ++k)
       solution[k] = known[k] + factor * (slope[k] + drift[k]);
-
+    const auto solve = [&](const Stage<double> &with) {
+      return is_source_implicit
+                 ? solver->solve_with_source(with, factor, known, solution, newton_accuracy)
+                 : solver->solve(with, factor, known, solution);
+    };
     for (int pass = 1; pass < sharing_passes; ++pass) {
-      solver->solve({stage.time, stage.boundary}, factor, known, solution);
+      solve({stage.time, stage.boundary});
       boundaries.share_total_flux(i, stage.time, solution);
     }
-    correction = solver->solve(stage, factor, known, solution) / factor;
+    correction = solve(stage) / factor;
+    last_time = stage.time;
+    last_factor = factor;
     for (std::size_t k = 0; k < space.n_owned_packs(); ++k) {
       const Simd new_slope = (solution[k] - known[k]) * (1 / factor);
       drift[k] = new_slope - slope[k];
@@ -168,7 +146,7 @@ double RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
 
 template <class Number>
 Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step, bool limit_stages,
-                                               StepResult<Number> &result) {
+                                               bool wants_error, StepResult<Number> &result) {
   result.budget.assign(discretization.problem.n_patches() + 1, 0.);
   result.correction = 0;
   std::vector<Number> budget(result.budget.size());
@@ -177,14 +155,16 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
       result.budget[p] += static_cast<Number>(weight) * std::exchange(budget[p], 0.);
   };
   const auto stage_at = [&](int i) {
-    return Stage<Number>{static_cast<Number>(state.time + tableau.times[i] * step), &boundaries[i],
-                         budget.data()};
+    return Stage<Number>{time_in_step(settings,
+                                      static_cast<Number>(state.time + tableau.times[i] * step),
+                                      state.time, step),
+                         &boundaries[i], budget.data()};
   };
   const bool needs_speeds = discretization.scheme.flux == NumericalFlux::lax_friedrichs &&
                             !discretization.scheme.lax_friedrichs_speed;
 
-  // Unless the step may be repeated, its result takes the place of its start, which is in cache.
-  const bool in_place = !tableau.is_implicit() && !limiter;
+  // Unless its start is needed again, the step's result takes its place, which is in cache.
+  const bool in_place = !tableau.is_implicit() && !limiter && !wants_error;
   Vector<Number> *last = &state.u();
   Point speeds{};
   for (int i = 1; i < tableau.n_stages(); ++i) {
@@ -200,14 +180,18 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
         in_place && is_final ? state.u() : buffers[last == buffers.data() ? 1 : 0];
     explicit_part(i, stage, step, state.u(), *last, sum);
     charge(tableau.explicit_matrix.back()[i - 1]);
-    last = &sum;
+    const Vector<Number> &inner = *std::exchange(last, &sum);
     if (!implicit_slopes[i].empty()) {
       last = &buffers[&sum == buffers.data() ? 1 : 0];
+      if (is_source_implicit && last != &inner)
+        *last = inner;
       const Number factor = static_cast<Number>(tableau.implicit_matrix[i][i]) * step;
       result.correction +=
           tableau.implicit_matrix.back()[i].hi * implicit_part(i, stage_at(i), factor, sum, *last);
       charge(tableau.implicit_matrix.back()[i]);
     }
+    if (wants_error && is_final)
+      estimate_error(step, state.u(), inner, *last);
     if (limiter && (limit_stages || is_final)) {
       const Timings::Scope scope(statistics.timings, "limiter");
       result.excess = limiter->apply(*last);
@@ -217,53 +201,71 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
 }
 
 template <class Number>
-bool RungeKutta<Number>::aligns_stages(const State<Number> &state, Number step) {
-  return solver && tableau.order > 2 && settings.stage_boundary == StageBoundary::reference &&
-         discretization.problem.n_patches() > 0 &&
-         (explicit_terms.is_empty() ||
-          static_cast<double>(step) <= control().diffusive_step(state.time.hi, wave_range(state)));
-}
-
-/// Each pass shrinks the share's error by |V| (step / D)^(1/2). The last, explicit stage magnifies
-/// what is left by the Courant number times (k + 1)^2. Four more passes take the first guess from
-/// first to third order.
-template <class Number>
-int RungeKutta<Number>::passes_for_share(const State<Number> &state, double step) {
-  const Range range = wave_range(state);
-  const double contraction = std::sqrt(tableau.implicit_matrix[1][1].hi * step /
-                                       control().diffusive_step(state.time.hi, range));
-  const double gain = 1 + step * control().waves.at(state.time.hi, range).of_cell *
-                              power(space.element.degree + 1, 2);
-  return 4 + static_cast<int>(std::ceil(std::log(gain) / -std::log(contraction)));
+void RungeKutta<Number>::estimate_error(Number step, const Vector<Number> &start,
+                                        const Vector<Number> &inner, const Vector<Number> &result) {
+  using P = Pack<Number>;
+  const Tableau::Row &row = *tableau.embedded;
+  if (error.empty())
+    error = space.make_vector();
+  const P of_inner = splat<P>(static_cast<Number>(1. - row.keep));
+  for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
+    error[k] = (result[k] - start[k]) - of_inner * (inner[k] - start[k]);
+  for (const auto &[weights, slopes] : {std::pair(&row.explicit_weights, &explicit_slopes),
+                                        std::pair(&row.implicit_weights, &implicit_slopes)})
+    for (std::size_t j = 0; j < weights->size(); ++j)
+      if ((*weights)[j] != 0. && !(*slopes)[j].empty())
+        combine<Number>(space, -static_cast<Number>((*weights)[j]) * step, (*slopes)[j], 1., error);
 }
 
 template <class Number>
-StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step) {
-  const bool aligned = aligns_stages(state, step);
-  {
-    const Timings::Scope scope(statistics.timings, "boundary data");
-    boundaries.begin_step(state, step, aligned);
-  }
-  StepResult<Number> result;
-  explicit_rate = nullptr;
-  sharing_passes =
-      aligned && boundaries.can_share() ? passes_for_share(state, static_cast<double>(step)) : 0;
-  if (!aligned || state.last_step < 0.01 * step)
-    state.fields.erase("explicit rate");
-  if (aligned && !explicit_terms.is_empty()) {
-    explicit_rate = &state.fields["explicit rate"];
-    if (explicit_rate->empty()) { // a trial step finds it
-      *explicit_rate = space.make_vector();
-      run_stages(state, step, false, result);
+bool RungeKutta<Number>::filter_error() {
+  if constexpr (std::is_same_v<Number, double>)
+    if (solver) {
+      solver->filter({last_time}, last_factor, error);
+      return true;
     }
+  return false;
+}
+
+template <class Number>
+void RungeKutta<Number>::forget() {
+  for (Vector<Number> &slope : implicit_slopes)
+    std::fill(slope.begin(), slope.end(), Pack<Number>{});
+  std::fill(drift.begin(), drift.end(), Pack<Number>{});
+}
+
+template <class Number>
+void RungeKutta<Number>::restart(State<Number> &state) {
+  state.fields.erase("explicit rate");
+  boundaries.restart(state);
+}
+
+template <class Number>
+StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step,
+                                               const StepRequest &request) {
+  plan(state, step);
+  newton_accuracy = request.negligible_error;
+  const Interval before = settings.is_controlled && reaction.may_have_pole()
+                              ? reaction_rates(state).values
+                              : Interval{};
+  StepResult<Number> result;
+  if (explicit_rate != nullptr && explicit_rate->empty()) { // a trial step finds it
+    *explicit_rate = space.make_vector();
+    run_stages(state, step, false, false, result);
   }
   // Limiting the inner stages costs accuracy at smooth extrema, so it waits until a mean strays.
-  Vector<Number> *next = &run_stages(state, step, false, result);
+  const bool wants_error = request.wants_error && tableau.embedded;
+  Vector<Number> *next = &run_stages(state, step, false, wants_error, result);
   if (limiter && !tableau.is_implicit() &&
       result.excess > 1e-14 * scale_within(*settings.bounds, state.range))
-    next = &run_stages(state, step, true, result);
-
+    next = &run_stages(state, step, true, false, result);
   state.u().swap(*next);
+
+  if (settings.is_controlled && reaction.may_have_pole() &&
+      reaction.passes_pole(state.time.hi, before, reaction_rates(state).values))
+    throw NotFinite();
+  result.error = wants_error ? &error : nullptr;
+  result.error_order = tableau.order;
   return result;
 }
 

@@ -41,7 +41,7 @@ void StageBoundaries<Number>::add(Number factor, const Values &values, Values &t
 
 template <class Number>
 void StageBoundaries<Number>::begin_step(State<Number> &state, Number step, bool follow_implicit) {
-  const auto time = static_cast<Number>(state.time);
+  const auto time = time_in_step(settings, static_cast<Number>(state.time), state.time, step);
   const StageBoundary kind = derivatives ? settings.stage_boundary : StageBoundary::exact;
   if (kind == StageBoundary::rk) {
     integrate(state, step);
@@ -52,7 +52,9 @@ void StageBoundaries<Number>::begin_step(State<Number> &state, Number step, bool
         kind == StageBoundary::reference && tableau.order > 2 ? &derivatives->at(time)[2] : nullptr;
     for (int i = 0; i < tableau.n_stages(); ++i) {
       const Quad c = tableau.times[i];
-      stages[i].data = data.at(time + static_cast<Number>(c) * step)[0];
+      stages[i].data = data.at(
+          time_in_step(settings, static_cast<Number>(state.time) + static_cast<Number>(c) * step,
+                       state.time, step))[0];
       if (curvature)
         add(static_cast<Number>(tableau.second_moment(i, follow_implicit) - 0.5 * c * c) * step *
                 step,
@@ -87,7 +89,8 @@ void StageBoundaries<Number>::integrate_one_step(Values &g, Number time, Number 
   for (int j = 0; j < tableau.n_stages(); ++j) {
     if (matrix.back()[j] == 0.)
       continue;
-    const Values &slope = derivatives->at(time + static_cast<Number>(tableau.times[j]) * step)[1];
+    const Values &slope = derivatives->at(
+        time_in_step(settings, time + static_cast<Number>(tableau.times[j]) * step, time, step))[1];
     for (int i = j; i < tableau.n_stages(); ++i)
       add(static_cast<Number>(matrix[i][j]) * step, slope, stages[i].data);
   }
@@ -102,7 +105,8 @@ void StageBoundaries<Number>::integrate(State<Number> &state, Number step) {
     steps = {state.time};
   if (state.integrated_data.empty()) {
     Quad time = steps[0];
-    state.integrated_data = data.at(static_cast<Number>(time))[0];
+    state.integrated_data =
+        data.at(time_in_step(settings, static_cast<Number>(time), time, step))[0];
     for (std::size_t i = 1; i < steps.size() && !state.integrated_data.empty(); i += 2)
       for (long n = 0; n < static_cast<long>(steps[i + 1].hi); ++n, time += steps[i])
         integrate_one_step(state.integrated_data, static_cast<Number>(time),
@@ -113,6 +117,12 @@ void StageBoundaries<Number>::integrate(State<Number> &state, Number step) {
     steps.back() += 1.;
   else
     steps.insert(steps.end(), {Quad(step), Quad(1.)});
+}
+
+template <class Number>
+void StageBoundaries<Number>::restart(State<Number> &state) {
+  state.records.erase("steps on this mesh");
+  state.integrated_data.clear();
 }
 
 template <class Number>

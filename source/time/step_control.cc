@@ -29,13 +29,45 @@ StepControl::StepControl(std::shared_ptr<const Mesh> cells, const Element &kind,
           std::max(penalized_width, mesh->volumes[face.inner.cell] /
                                         norm(mesh->area_vector(face.inner.cell, face.inner.face)));
   penalized_width = mesh->comm.max(penalized_width);
+  for (const BoundaryCondition &side : problem.boundaries)
+    robin_changes = robin_changes || side.coefficient.depends_on(Variable::t);
+}
+
+double StepControl::robin_rate(double time) {
+  const double k = element.degree;
+  const double trace_constant = element.shape == Shape::simplex
+                                    ? (k + 1) * (k + element.dim) / element.dim
+                                    : (k + 1) * (k + 1);
+  std::map<int, double> of_cells;
+  std::optional<Formulas<double>> coefficient;
+  Places<double> centre(1);
+  for (int f = 0; f < mesh->n_boundary_faces; ++f) {
+    const Face &face = mesh->faces[f];
+    if (f == 0 || face.patch != mesh->faces[f - 1].patch)
+      coefficient.emplace(Expressions{problem.boundaries[face.patch].coefficient}).set_time(time);
+    const int cell = face.inner.cell;
+    const Point area = mesh->area_vector(cell, face.inner.face);
+    centre.set(0, 0, mesh->geometry(cell).position(mesh->reference.faces[face.inner.face].centre),
+               mesh->home(cell), 1 / norm(area) * area);
+    of_cells[cell] +=
+        coefficient->evaluate(centre)[0][0] * trace_constant * norm(area) / mesh->volumes[cell];
+  }
+  double largest = 0;
+  for (const auto &entry : of_cells)
+    largest = std::max(largest, entry.second);
+  return mesh->comm.max(largest);
 }
 
 double StepControl::diffusion_rate(double time) {
   if (!problem.has_diffusion())
     return 0;
+  // Where D or a Robin coefficient changes, their parts are bounded one by one.
+  const bool is_split =
+      (diffusivity_changes || robin_changes) && problem.has_boundary(BoundaryKind::robin);
   if (!largest_eigenvalue) {
     Problem model = problem;
+    for (BoundaryCondition &side : model.boundaries)
+      side.coefficient = is_split ? 0. : side.coefficient;
     if (diffusivity_changes)
       model.diffusivity.entries = {1.};
     const Space<double> space(mesh, element, false);
@@ -43,17 +75,18 @@ double StepControl::diffusion_rate(double time) {
     // Rounded up, so that round-off cannot make the step depend on the number of ranks.
     largest_eigenvalue = estimate > 0 ? std::exp2(std::ceil(32 * std::log2(estimate)) / 32) : 0;
   }
-  return *largest_eigenvalue *
-         (diffusivity_changes
-              ? mesh->comm.max(CellDiffusivities(*mesh, problem.diffusivity, time).largest())
-              : 1);
+  return (is_split ? robin_rate(time) : 0) +
+         *largest_eigenvalue *
+             (diffusivity_changes
+                  ? mesh->comm.max(CellDiffusivities(*mesh, problem.diffusivity, time).largest())
+                  : 1);
 }
 
-double StepControl::explicit_step(double time, const Rates &rates) {
+double StepControl::explicit_step(double time, const Rates &rates, double source_rate) {
   double rate = rates.of_cell / courant_limits[element.degree];
   if (settings.bounds)
     rate = std::max(rate, rates.of_face / Limiter<double>::face_weight(element));
-  return safety / (rate + (diffusion_rate(time) + rates.of_source) / real_limit);
+  return safety / (rate + (diffusion_rate(time) + source_rate) / real_limit);
 }
 
 double StepControl::diffusive_step(double time, const Rates &rates) {
@@ -80,34 +113,26 @@ double StepControl::imex_step(double time, const Rates &rates) {
   const double share = std::min(order == 1 ? 0.1 : 0.5, harmless);
   // LDG's penalty holds the highest mode at a Dirichlet side only if the cell resolves diffusion.
   const bool holds = 2 * penalized_width < diffusive * norm(rates.speeds);
-  return std::min(std::max(share * courant_step, holds ? (order == 3 ? 0.9 : 0.5) * diffusive : 0),
-                  1 / rates.of_source);
+  return std::max(share * courant_step, holds ? (order == 3 ? 0.9 : 0.5) * diffusive : 0);
 }
 
-/// Resolves the run, and the passage through the domain, as finely as the mesh resolves space.
-double StepControl::accurate_step(const Rates &rates) const {
-  const double size = std::pow(mesh->volume, 1. / mesh->dim);
-  const double resolution = std::min(0.1, mesh->h_mean / (size * element.degree));
-  const bool is_forced =
-      waves.depend_on(Variable::t) || diffusivity_changes || !problem.source.is(0);
-  if (!tableau.is_implicit())
-    return settings.duration * (is_forced ? 0.05 : 1);
-  return resolution * std::min(settings.duration, size / norm(rates.speeds));
-}
-
-double StepControl::look_ahead(double time, const Range &range, bool accurate) {
+/// Foresight keeps the coefficients close to their chords over a step, so its ends bound them.
+double StepControl::stable_step(double time, const Range &range, double source_rate,
+                                double horizon) {
   const auto step_at = [&](double when) {
     const Rates rates = waves.at(when, range);
-    const double step = tableau.is_implicit() ? imex_step(when, rates) : explicit_step(when, rates);
-    return accurate ? std::min(step, accurate_step(rates)) : step;
+    return tableau.is_implicit() ? imex_step(when, rates) : explicit_step(when, rates, source_rate);
   };
-  double step = step_at(time);
-  if (!waves.depend_on(Variable::t) && !diffusivity_changes)
-    return step;
+  const double at_start = step_at(time + switch_margin(time));
+  if (!waves.depend_on(Variable::t) && !diffusivity_changes && !robin_changes)
+    return at_start;
   // Halving, since a coefficient that starts from zero allows any step at first.
-  for (step = std::min(step, settings.duration);; step /= 2)
-    if (const double later = step_at(time + step); !(later < step / 2))
-      return std::min({step, later, settings.bounds ? step_at(time + step / 2) : step});
+  for (double step = std::min({at_start, horizon, settings.duration});; step /= 2) {
+    const double later = step_at(time + step - switch_margin(time + step));
+    if (!(later < step / 2))
+      return std::min({step < std::min(at_start, horizon) ? step : at_start, later,
+                       settings.bounds ? step_at(time + step / 2) : later});
+  }
 }
 
 } // namespace plume

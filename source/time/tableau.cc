@@ -4,8 +4,8 @@
 
 namespace plume {
 
-Tableau::Tableau(int accuracy, const std::vector<Row> &stages)
-    : order(accuracy), rows{{1., {}, {}}} {
+Tableau::Tableau(int accuracy, const std::vector<Row> &stages, std::optional<Row> check)
+    : order(accuracy), embedded(std::move(check)), rows{{1., {}, {}}} {
   rows.insert(rows.end(), stages.begin(), stages.end());
   explicit_matrix = implicit_matrix = std::vector(rows.size(), std::vector<Quad>(rows.size()));
   times.resize(rows.size());

@@ -1,6 +1,5 @@
 #include <plume/time/wave_speeds.h>
 
-#include <plume/formula/calculus.h>
 #include <plume/problem/numerical_flux.h>
 
 namespace plume {
@@ -10,7 +9,6 @@ WaveSpeeds::WaveSpeeds(const Mesh &cells, const Element &kind, const Layout &slo
                        const Quadrature<double> &face_rule)
     : mesh(cells), element(kind), layout(slots), problem(equation), scheme(choices),
       formulas(problem.flux.speed()) {
-  formulas.push_back(derivative(problem.source, Variable::u));
   variables = variables_of(formulas);
 
   const ReferenceCell &reference = mesh.reference;
@@ -27,7 +25,7 @@ WaveSpeeds::WaveSpeeds(const Mesh &cells, const Element &kind, const Layout &slo
 }
 
 template <int dim>
-void WaveSpeeds::scan(double u, const Point *global_speeds, std::array<Simd, 6> &maxima) {
+void WaveSpeeds::scan(double u, const Point *global_speeds, std::array<Simd, 5> &maxima) {
   const ReferenceCell &reference = mesh.reference;
   const int face_step = reference.shape == Shape::hypercube ? 2 : 1;
   const bool euclidean = face_step == 2 && element.family == Family::P;
@@ -62,7 +60,6 @@ void WaveSpeeds::scan(double u, const Point *global_speeds, std::array<Simd, 6> 
 #pragma GCC unroll 3
       for (int d = 0; d < dim; ++d)
         maxima[d] = larger(maxima[d], magnitude(slopes[d][q]));
-      maxima[5] = larger(maxima[5], magnitude(slopes[dim][q]));
     }
   }
 }
@@ -71,26 +68,25 @@ Rates WaveSpeeds::at(double time, const Range &range) {
   if (steady)
     return *steady;
   field->set_time(time);
-  const bool convex =
-      problem.flux.kind != FluxKind::general && !formulas.back().depends_on(Variable::u);
+  const bool convex = problem.flux.kind != FluxKind::general;
   const int n_intervals = !depend_on(Variable::u) ? 0 : convex ? 1 : 16;
-  std::array<Simd, 6> maxima{};
+  std::array<Simd, 5> maxima{};
   const auto run = [&](int n_samples, const Point *global_speeds) {
     for (int i = 0; i < n_samples; ++i)
       with_dimension(mesh.dim, [&](auto dim) {
         scan<dim>(range.low + (range.high - range.low) * i / std::max(n_intervals, 1),
                   global_speeds, maxima);
       });
-    std::array<double, 6> found{};
+    std::array<double, 5> found{};
     for (std::size_t i = 0; i < found.size(); ++i)
       for (int lane = 0; lane < lanes; ++lane)
         found[i] = std::max(found[i], maxima[i][lane]);
-    mesh.comm.max(found.data(), 6);
+    mesh.comm.max(found.data(), 5);
     if (element.shape == Shape::simplex)
       found[3] /= 2 + 1.2 * (mesh.dim - 1) * element.degree / (element.degree + 1);
     else if (element.family == Family::P)
       found[3] = std::sqrt(found[3]);
-    return Rates{{found[0], found[1], found[2]}, found[3], found[4], found[5]};
+    return Rates{{found[0], found[1], found[2]}, found[3], found[4]};
   };
   Rates rates = run(n_intervals + 1, nullptr);
   if (scheme.flux == NumericalFlux::lax_friedrichs && problem.has_convection())

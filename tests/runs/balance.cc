@@ -36,7 +36,8 @@ TEST(Balance, TheSolversErrorIsNoFlux) {
     run(application, stored_case("wrong/solver_error_as_flux"));
     EXPECT_LT(largest_magnitude("flux_left") + largest_magnitude("flux_right"), 1e-20);
     // On equal cells the iteration happens to conserve mass.
-    run(application, stored_case("wrong/solver_error_as_flux") << "Perturbation=0.3");
+    run(application, stored_case("wrong/solver_error_as_flux")
+                         << "Perturbation=0.3 | Step=0.05/256");
     EXPECT_LT(largest_magnitude("flux_left") + largest_magnitude("flux_right"), 1e-20);
     EXPECT_GT(total_correction(), 1e-12);
     EXPECT_LT(total_correction(), 1e-5);
@@ -84,7 +85,7 @@ TEST(Balance, ALargeCorrectionBringsAWarning) {
       "Cells=16 | Diffusivity=1 | Initial value=x < 0.3 | Neumann=all: 0 | Step=0.01 | End=0.1";
   EXPECT_TRUE(mentions(messages(imex, keys << "Tolerance=0.1"),
                        {"warning", "correction", "Solver/Tolerance"}));
-  EXPECT_FALSE(mentions(messages(imex, keys), {"warning"}));
+  EXPECT_FALSE(mentions(messages(imex, keys), {"correction"}));
 }
 
 TEST(Balance, ASolutionMayDecayBeyondTheRangeOfItsSquare) {

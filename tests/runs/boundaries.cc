@@ -123,9 +123,9 @@ TEST(AutomaticStep, IsStableAndWithinAFactorOf2ForRk3) {
             State<double> state;
             state.u() = random_vector(made.space, 3);
             const double start = square_norm(made.space, made.space.mass, state.u());
-            const double step = factor * method->automatic_step(state);
+            const double step = factor * method->automatic_step(state, HUGE_VAL);
             for (int i = 0; i < 200; ++i)
-              method->advance(state, step);
+              method->advance(state, step, {});
             return square_norm(made.space, made.space.mass, state.u()) / start;
           };
           EXPECT_LT(growth(1), 1) << keys.text;

@@ -42,8 +42,11 @@ Parameters Keys::parameters() const {
       const std::string name = piece.substr(0, piece.find('='));
       const auto key = std::find_if(all_keys().begin(), all_keys().end(),
                                     [&](const Key *k) { return k->name() == name; });
-      result.set(key == all_keys().end() ? name : (*key)->path, piece.substr(name.size() + 1),
-                 {"test", {}});
+      // "Tolerance" alone is the solver's.
+      result.set(name == "Tolerance"       ? "Solver/Tolerance"
+                 : key == all_keys().end() ? name
+                                           : (*key)->path,
+                 piece.substr(name.size() + 1), {"test", {}});
     }
   }
   if (text.find("Directory=") == std::string::npos)

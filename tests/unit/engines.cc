@@ -25,7 +25,7 @@ void expect_engines_agree(Application application, const Keys &keys, unsigned pa
   const Space<Number> &space = made.space;
   const BoundaryValues<Number> data{random_data(space, space.mesh.n_boundary_faces, 1),
                                     random_data(space, space.mesh.n_boundary_faces, 2),
-random_data(space, space.mesh.n_boundary_faces, 3)};
+                                    random_data(space, space.mesh.n_boundary_faces, 3)};
   Vector<Number> u = random_vector(space, 7);
   std::array<Vector<Number>, 2> results{u, u};
   std::array<std::vector<Number>, 2> budgets;
@@ -74,10 +74,13 @@ void for_each_setting(const std::function<void(const Keys &, int dim)> &test) {
 /// Otherwise the tests below would compare the kernels with code that shares their mesh.
 TEST(Engines, TheMeshLoopIsDealIIsOnHypercubes) {
   std::vector<MeshKind> meshes = mesh_kinds();
-  meshes.push_back({"Cells=4 | Periodic=x | Refine where=x < 0.3 | Local refinements=2", 1, true, true, "", ""});
+  meshes.push_back(
+      {"Cells=4 | Periodic=x | Refine where=x < 0.3 | Local refinements=2", 1, true, true, "", ""});
   for (const MeshKind &mesh : meshes) {
-    const Discretized<> made(rk3, mesh.keys.with("Dimension", mesh.dim) << "Initial value=0 | Dirichlet=all: 0");
-    const auto term = forms::make_term_on_dealii(forms::Kind::source, {made.space, made.settings.problem, made.scheme});
+    const Discretized<> made(rk3, mesh.keys.with("Dimension", mesh.dim)
+                                      << "Initial value=0 | Dirichlet=all: 0");
+    const auto term = forms::make_term_on_dealii(forms::Kind::source,
+                                                 {made.space, made.settings.problem, made.scheme});
     EXPECT_EQ(term != nullptr, mesh.hypercubes && made.space.mesh.n_owned > 0) << mesh.keys.text;
   }
 }
@@ -85,8 +88,9 @@ TEST(Engines, TheMeshLoopIsDealIIsOnHypercubes) {
 TEST(Engines, TheFormsMatricesAreTheKernels) {
   for_each_setting([](const Keys &keys, int dim) {
     for (const Application application : {imex, interior_penalty}) {
-      Discretized<> made(application, keys << "Initial value=0 | Diffusivity=1 + x^2 | Source=-x*u | Degree=1"
-                                           << "Velocity=" + components(dim, {"cos(3*x+t)", "x-0.45", "-1"}));
+      Discretized<> made(application,
+                         keys << "Initial value=0 | Diffusivity=1 + x^2 | Source=-x*u | Degree=1"
+                              << "Velocity=" + components(dim, {"cos(3*x+t)", "x-0.45", "-1"}));
       const Space<double> &space = made.space;
       Vector<double> u = random_vector(space, 5);
       Vector<double> expected = u;

@@ -107,6 +107,21 @@ inline Scalar<T> sum_of_lanes(const T &pack) {
   return sum;
 }
 
+/// A pack in double precision.
+inline Simd leading(const Simd &pack) {
+  return pack;
+}
+inline Simd leading(const QuadSimd &pack) {
+  return pack.hi;
+}
+
+inline double largest_lane(const Simd &pack) {
+  double largest = pack[0];
+  for (int lane = 1; lane < lanes; ++lane)
+    largest = larger(largest, pack[lane]);
+  return largest;
+}
+
 /// For sums whose round-off must not grow with their length.
 inline QuadSimd widened(const Simd &pack) {
   return {pack, Simd{}};

@@ -1,43 +1,35 @@
 #pragma once
 
+#include <plume/characteristic/exposure.h>
 #include <plume/characteristic/transfer.h>
 #include <plume/time/boundary_data.h>
 #include <plume/time/method.h>
 
 namespace plume {
 
-/// How long the end of a step weighs in it. Fluid that has entered lately has had less time.
-struct Exposure {
-  /// The weight of fluid of this age: zero at the inflow, and `full` from step + previous on.
-  double at_age(double age) const {
-    return std::min(age, step) - carry * std::clamp(age - step, 0., previous);
-  }
-  double full() const { return step - carry * previous; }
-
-  double step = 0;
-  double previous = 0;
-  /// The share of the previous step's increment that BDF2 takes over; zero for Euler.
-  double carry = 0;
-  /// The projection of full() - at_age() behind Dirichlet sides, and behind those with a total
-  /// flux. Empty where there is no such zone.
-  std::array<Vector<double>, 2> shortfall;
-};
-
 /// The implicit end of a characteristic step. With theta(x) the exposure:
 ///   behind a total flux,  u = known + div(theta D grad u), which also turns g / V.n into u;
 ///   behind a value,       u = known + theta div(D grad u), solved with 1 / theta in the mass.
+/// If it `takes_source`, it adds theta s(u), by Newton's method.
 class DiffusionStep {
 public:
   DiffusionStep(const Discretization<double> &given, MakeTerm<double> make_diffusion,
-                Flow &velocity, const TimeSettings &settings, SolverStatistics &statistics);
+                Flow &velocity, const TimeSettings &settings, SolverStatistics &statistics,
+                bool takes_source);
 
   /// For the step that ends at `time`. Collective.
   void set_exposure(const Exposure &exposure, const Transfer &transfer, double time);
 
   /// u holds a guess. `carried_out` is what the transfer has taken through each patch. Returns what
-  /// diffusion takes through each, and then the solver's correction, over all ranks.
+  /// diffusion takes through each, what the source adds, and the solver's correction, over all
+  /// ranks.
   std::vector<double> solve(double time, const Vector<double> &known, Vector<double> &u,
-                            const std::vector<double> &carried_out);
+                            const std::vector<double> &carried_out, double newton_accuracy);
+  /// See ImplicitSolver::filter().
+  void filter(double time, Vector<double> &error) {
+    solver->filter({time, nullptr, nullptr, {}, scheme.weighted ? &weights : nullptr}, factor,
+                   error);
+  }
 
 private:
   int find_outflow_unknown(const TimeSettings &settings);
@@ -46,7 +38,7 @@ private:
   std::vector<double> face_shortfall(int face, std::vector<Point> points, const Exposure &exposure,
                                      double time);
   std::vector<double> run(double time, const BoundaryValues<double> &data,
-                          const Vector<double> &known, Vector<double> &u);
+                          const Vector<double> &known, Vector<double> &u, double newton_accuracy);
 
   const Space<double> &space;
   Flow &flow;
@@ -59,6 +51,9 @@ private:
   Problem problem;
   Scheme scheme;
   std::optional<ImplicitSolver> solver;
+  /// If it takes the source; and the shortfall behind values.
+  std::optional<ExposedSource> source;
+  Vector<double> withheld_time;
 
   double factor = 0;
   DiffusionWeights<double> weights;

@@ -2,6 +2,7 @@
 
 #include <plume/characteristic/domain.h>
 #include <plume/operators/term.h>
+#include <plume/time/method.h>
 
 namespace plume {
 
@@ -12,6 +13,9 @@ struct FlowRates {
   double strain = 0;
   /// How fast the velocity changes along a path, relative to its size.
   double turning = 0;
+  /// Its two parts: |grad V| and |V_t|.
+  double gradient = 0;
+  double acceleration = 0;
 };
 
 /// Follows characteristics back in time. Order 1 takes one Euler step from the head, as Wang, Wang,
@@ -36,13 +40,18 @@ public:
     double entry_speed = 0;
   };
 
-  Flow(const Space<double> &functions, const Problem &problem, int order);
+  Flow(const Space<double> &functions, const Problem &problem, const TimeSettings &settings);
 
   bool is_steady() const { return (variables_of(velocity) & bit(Variable::t)) == 0; }
   /// Collective.
   FlowRates rates(double start, double end);
   /// Collective: chooses the length of the Runge-Kutta steps between these times.
   void prepare(double start, double end) { turning = rates(start, end).turning; }
+  /// At the ends of this step, the velocity will be that of the step's own side of a switch.
+  void confine(double start, double end) { step_times = {start, end}; }
+  double confined(double time) const {
+    return step_times ? within_step(time, step_times->low, step_times->high) : time;
+  }
 
   struct Bundle {
     std::vector<Track> tracks;
@@ -83,6 +92,9 @@ private:
   Cloud now, slope, next, next_slope, trial;
   std::optional<FlowRates> steady_rates;
   double turning = 0;
+  /// Of a Runge-Kutta step, in radians.
+  double largest_turn;
+  std::optional<Interval> step_times;
 };
 
 } // namespace plume

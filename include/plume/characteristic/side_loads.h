@@ -13,8 +13,10 @@ public:
   SideLoads(const Discretization<double> &discretization, const std::optional<Range> &bounds);
 
   /// Before and after the transfer. Both add this rank's amount for each patch to `entered`.
-  void add_before(State<double> &state, double step, std::vector<double> &entered);
+  void add_before(State<double> &state, double time, double step, std::vector<double> &entered);
   void add_after(double time, double step, Vector<double> &u, std::vector<double> &entered);
+  /// Whether there are such loads, and they may change in time. Their error is not StepError's.
+  bool is_unsteady() const { return unsteady; }
 
 private:
   /// Adds the amounts per area, which are given at the boundary's points.
@@ -27,6 +29,7 @@ private:
   std::optional<BoundaryData<double>> data;
   /// The total flux where nothing flows in.
   std::optional<BoundaryData<double>> still_flux;
+  bool unsteady = false;
   std::set<int> batches_at_sides;
   /// Zero between calls.
   Vector<double> weak;

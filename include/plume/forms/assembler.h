@@ -31,12 +31,14 @@ class Assembler {
 public:
   using Integrate = std::function<void(Local<Number> &)>;
 
-  Assembler(const Space<Number> &functions, int n_in, int n_out) : space(functions), n_inputs(n_in), n_outputs(n_out) {}
+  Assembler(const Space<Number> &functions, int n_in, int n_out)
+      : space(functions), n_inputs(n_in), n_outputs(n_out) {}
   Assembler(const Assembler &) = delete;
   Assembler &operator=(const Assembler &) = delete;
   virtual ~Assembler() = default;
 
-  /// `changes` lead from each side's coefficients to those of the loop's element; null if they are the same.
+  /// `changes` lead from each side's coefficients to those of the loop's element; null if they are
+  /// the same.
   using Changes = std::array<const BasisChange *, 2>;
   virtual void work(const Site<Number> &site, const Changes &changes, const Integrate &integrate,
                     Local<Number> &scratch, CopyData<Number> &data) const = 0;
@@ -44,9 +46,11 @@ public:
 
 protected:
   /// Zeroes the scratch data, and adds an empty part.
-  typename CopyData<Number>::Part &begin_part(const Site<Number> &site, Local<Number> &scratch, CopyData<Number> &data) const;
+  typename CopyData<Number>::Part &begin_part(const Site<Number> &site, Local<Number> &scratch,
+                                              CopyData<Number> &data) const;
   /// Moves the residual to the end of the part.
-  void take_residual(const Changes &changes, Local<Number> &scratch, typename CopyData<Number>::Part &part) const;
+  void take_residual(const Changes &changes, Local<Number> &scratch,
+                     typename CopyData<Number>::Part &part) const;
 
   const Space<Number> &space;
   int n_inputs;
@@ -61,7 +65,8 @@ public:
                   Components<Number> &out, Number *rates, int source_entry);
 
   void work(const Site<Number> &site, const typename Assembler<Number>::Changes &changes,
-            const typename Assembler<Number>::Integrate &integrate, Local<Number> &scratch, CopyData<Number> &data) const override;
+            const typename Assembler<Number>::Integrate &integrate, Local<Number> &scratch,
+            CopyData<Number> &data) const override;
   void copy(const CopyData<Number> &data) override;
 
 private:
@@ -76,10 +81,11 @@ private:
 class MatrixAssembler : public Assembler<double> {
 public:
   /// Collective.
-  MatrixAssembler(const Space<double> &functions, int n_in, int n_out, double scale, SparseRows &matrix);
+  MatrixAssembler(const Space<double> &functions, int n_in, int n_out, double scale,
+                  SparseRows &matrix);
 
-  void work(const Site<double> &site, const Changes &changes, const Integrate &integrate, Local<double> &scratch,
-            CopyData<double> &data) const override;
+  void work(const Site<double> &site, const Changes &changes, const Integrate &integrate,
+            Local<double> &scratch, CopyData<double> &data) const override;
   void copy(const CopyData<double> &data) override;
 
 private:

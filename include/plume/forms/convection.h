@@ -12,7 +12,8 @@ class Convection : public Form<Loop> {
 
 public:
   explicit Convection(const Discretization<Number> &discretization)
-      : Form<Loop>(discretization, 1, 1, true), flux(problem.flux.components), normal_flux(problem.flux.face_formulas()),
+      : Form<Loop>(discretization, 1, 1, true), flux(problem.flux.components),
+        normal_flux(problem.flux.face_formulas()),
         face_flux(problem, scheme, discretization.space.face_rule.size()) {}
 
   void set_stage(const Stage<Number> &now) override {
@@ -21,7 +22,8 @@ public:
     normal_flux.set_time(now.time);
   }
 
-  void cell(const typename Loop::CellValues &fe, const Site<Number> &site, Local<Number> &local) override {
+  void cell(const typename Loop::CellValues &fe, const Site<Number> &site,
+            Local<Number> &local) override {
     const std::vector<Number> u = values_of(fe, local.u[0][0]);
     const Number *const *f = flux.evaluate(site.places[0], u.data());
     const auto flux_at = [&](unsigned q) {
@@ -33,15 +35,19 @@ public:
     test_gradient(fe, flux_at, local.residual[0][0]);
   }
 
-  void boundary(const typename Loop::InterfaceValues &fe, const Site<Number> &site, Local<Number> &local) override {
+  void boundary(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+                Local<Number> &local) override {
     const std::vector<Number> inner = values_of(fe.get_fe_face_values(0), local.u[0][0]);
-    const std::vector<Number> extra = site.pick(stage->for_convection(problem.boundaries[site.patch].kind));
+    const std::vector<Number> extra =
+        site.pick(stage->for_convection(problem.boundaries[site.patch].kind));
     std::vector<Number> result(inner.size());
-    face_flux.boundary(site.patch, formulas_at(site), inner.data(), site.pick(stage->data()).data(), extra.data(), result.data());
+    face_flux.boundary(site.patch, formulas_at(site), inner.data(), site.pick(stage->data()).data(),
+                       extra.data(), result.data());
     subtract_flux(fe, result, local);
   }
 
-  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site, Local<Number> &local) override {
+  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+            Local<Number> &local) override {
     const std::vector<Number> inner = values_of(fe.get_fe_face_values(0), local.u[0][0]);
     const std::vector<Number> outer = values_of(fe.get_fe_face_values(1), local.u[1][0]);
     std::vector<Number> speed(inner.size());

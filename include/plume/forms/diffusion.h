@@ -11,7 +11,8 @@ template <class Loop, class Number = typename Loop::Number>
 class DiffusionForm : public Form<Loop> {
 public:
   DiffusionForm(const Discretization<Number> &discretization, int n_in, int n_out, bool on_faces)
-      : Form<Loop>(discretization, n_in, n_out, on_faces), diffusivity(problem.diffusivity.entries) {
+      : Form<Loop>(discretization, n_in, n_out, on_faces),
+        diffusivity(problem.diffusivity.entries) {
     for (const BoundaryCondition &condition : problem.boundaries)
       robin_coefficients.emplace_back(Expressions{condition.coefficient});
   }
@@ -41,7 +42,8 @@ protected:
 
   /// D v in a cell.
   std::vector<Vec<Number>> times_diffusivity(const Site<Number> &site, std::vector<Vec<Number>> v) {
-    const std::vector<Number> weights = site.pick(stage->weights ? &stage->weights->cells : nullptr, 1.);
+    const std::vector<Number> weights =
+        site.pick(stage->weights ? &stage->weights->cells : nullptr, 1.);
     const Number *const *entries = diffusivity.evaluate(site.places[0]);
     for (int q = 0; q < site.places[0].size(); ++q)
       v[q] = weights[q] * problem.diffusivity.times(entries, q, v[q]);
@@ -65,7 +67,8 @@ protected:
   }
 
   /// Adds <D grad u . n, v> on a side whose condition gives that flux.
-  void add_natural_flux(const typename Loop::InterfaceValues &fe, const Site<Number> &site, Local<Number> &local) {
+  void add_natural_flux(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+                        Local<Number> &local) {
     const Number *a = robin_coefficients[site.patch].evaluate(site.places[0])[0];
     const std::vector<Number> g = site.pick(stage->data());
     const std::vector<Number> share = site.pick(stage->share());
@@ -77,10 +80,12 @@ protected:
   }
 
   /// [u], with g outside a Dirichlet side.
-  std::vector<Number> jump(const typename Loop::InterfaceValues &fe, const Site<Number> &site, const Local<Number> &local) const {
+  std::vector<Number> jump(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+                           const Local<Number> &local) const {
     std::vector<Number> result = values_of(fe.get_fe_face_values(0), local.u[0][0]);
-    const std::vector<Number> outer =
-        fe.at_boundary() ? site.pick(stage->data()) : values_of(fe.get_fe_face_values(1), local.u[1][0]);
+    const std::vector<Number> outer = fe.at_boundary()
+                                          ? site.pick(stage->data())
+                                          : values_of(fe.get_fe_face_values(1), local.u[1][0]);
     for (std::size_t q = 0; q < result.size(); ++q)
       result[q] -= outer[q];
     return result;

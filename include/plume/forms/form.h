@@ -9,12 +9,14 @@ namespace plume::forms {
 /// A cell or a face, as the problem sees it. On a face, side 0 is the inner one.
 template <class Number>
 struct Site {
-  /// This site's part of an array over the points of all cells or faces; `otherwise` if there is none.
+  /// This site's part of an array over the points of all cells or faces; `otherwise` if there is
+  /// none.
   std::vector<Number> pick(const std::vector<Number> *array, Number otherwise = 0.) const {
     const int n = places[0].size();
     std::vector<Number> values(n, otherwise);
     for (int q = 0; q < n && array != nullptr && !array->empty(); ++q)
-      values[q] = (*array)[std::size_t(index) * n + (point_numbers != nullptr ? point_numbers[q] : q)];
+      values[q] =
+          (*array)[std::size_t(index) * n + (point_numbers != nullptr ? point_numbers[q] : q)];
     return values;
   }
 
@@ -58,9 +60,12 @@ public:
 
   /// The stage must outlive the loop.
   virtual void set_stage(const Stage<Number> &now) { stage = &now; }
-  virtual void cell(const CellValues & /*fe*/, const Site<Number> & /*site*/, Local<Number> & /*local*/) {}
-  virtual void boundary(const InterfaceValues & /*fe*/, const Site<Number> & /*site*/, Local<Number> & /*local*/) {}
-  virtual void face(const InterfaceValues & /*fe*/, const Site<Number> & /*site*/, Local<Number> & /*local*/) {}
+  virtual void cell(const CellValues & /*fe*/, const Site<Number> & /*site*/,
+                    Local<Number> & /*local*/) {}
+  virtual void boundary(const InterfaceValues & /*fe*/, const Site<Number> & /*site*/,
+                        Local<Number> & /*local*/) {}
+  virtual void face(const InterfaceValues & /*fe*/, const Site<Number> & /*site*/,
+                    Local<Number> & /*local*/) {}
 
   const int n_inputs;
   const int n_outputs;
@@ -141,12 +146,15 @@ void test_gradient(const Values &fe, const Integrand &f, std::vector<Number> &re
 
 /// Adds -<flux, [v]>, with [v] the inner value less the outer one and the flux along the normal.
 template <class InterfaceValues, class Number>
-void subtract_flux(const InterfaceValues &fe, const std::vector<Number> &flux, Local<Number> &local) {
-  const Number entering = test(fe.get_fe_face_values(0), [&](unsigned q) { return -flux[q]; }, local.residual[0][0]);
+void subtract_flux(const InterfaceValues &fe, const std::vector<Number> &flux,
+                   Local<Number> &local) {
+  const Number entering = test(
+      fe.get_fe_face_values(0), [&](unsigned q) { return -flux[q]; }, local.residual[0][0]);
   if (fe.at_boundary())
     local.rate -= entering;
   else
-    test(fe.get_fe_face_values(1), [&](unsigned q) { return flux[q]; }, local.residual[1][0]);
+    test(
+        fe.get_fe_face_values(1), [&](unsigned q) { return flux[q]; }, local.residual[1][0]);
 }
 
 } // namespace plume::forms

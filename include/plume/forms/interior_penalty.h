@@ -12,19 +12,23 @@ public:
   explicit InteriorPenalty(const Discretization<double> &discretization)
       : DiffusionForm<Loop>(discretization, 1, 1, true) {}
 
-  void cell(const typename Loop::CellValues &fe, const Site<double> &site, Local<double> &local) override {
+  void cell(const typename Loop::CellValues &fe, const Site<double> &site,
+            Local<double> &local) override {
     const std::vector<Point> flux = this->times_diffusivity(site, gradients_of(fe, local.u[0][0]));
-    test_gradient(fe, [&](unsigned q) { return -1. * flux[q]; }, local.residual[0][0]);
+    test_gradient(
+        fe, [&](unsigned q) { return -1. * flux[q]; }, local.residual[0][0]);
   }
 
-  void boundary(const typename Loop::InterfaceValues &fe, const Site<double> &site, Local<double> &local) override {
+  void boundary(const typename Loop::InterfaceValues &fe, const Site<double> &site,
+                Local<double> &local) override {
     if (this->is_dirichlet(site))
       face(fe, site, local);
     else
       this->add_natural_flux(fe, site, local);
   }
 
-  void face(const typename Loop::InterfaceValues &fe, const Site<double> &site, Local<double> &local) override {
+  void face(const typename Loop::InterfaceValues &fe, const Site<double> &site,
+            Local<double> &local) override {
     const double scale = this->penalty_at(site);
     const std::vector<double> weight = this->face_weights(site);
     const std::vector<double> jump = this->jump(fe, site, local);
@@ -46,7 +50,9 @@ public:
       const std::vector<Point> gradient = gradients_of(values, local.u[side][0]);
       for (std::size_t q = 0; q < flux.size(); ++q)
         flux[q] -= dot(conormal[side][q], gradient[q]);
-      test_gradient(values, [&](unsigned q) { return theta * jump[q] * conormal[side][q]; }, local.residual[side][0]);
+      test_gradient(
+          values, [&](unsigned q) { return theta * jump[q] * conormal[side][q]; },
+          local.residual[side][0]);
     }
     subtract_flux(fe, flux, local);
   }

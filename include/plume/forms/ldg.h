@@ -14,10 +14,12 @@ namespace plume::forms {
 template <class Loop, class Number = typename Loop::Number>
 class LdgForm : public DiffusionForm<Loop> {
 public:
-  LdgForm(const Discretization<Number> &discretization, const LdgSides &directions, int n_in, int n_out)
+  LdgForm(const Discretization<Number> &discretization, const LdgSides &directions, int n_in,
+          int n_out)
       : DiffusionForm<Loop>(discretization, n_in, n_out, true), sides(directions) {}
 
-  void boundary(const typename Loop::InterfaceValues &fe, const Site<Number> &site, Local<Number> &local) override {
+  void boundary(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+                Local<Number> &local) override {
     if (this->is_dirichlet(site))
       this->face(fe, site, local);
   }
@@ -37,17 +39,22 @@ public:
   LdgGradient(const Discretization<Number> &discretization, const LdgSides &directions)
       : LdgForm<Loop>(discretization, directions, 1, discretization.problem.dim) {}
 
-  void cell(const typename Loop::CellValues &fe, const Site<Number> & /*site*/, Local<Number> &local) override {
+  void cell(const typename Loop::CellValues &fe, const Site<Number> & /*site*/,
+            Local<Number> &local) override {
     const std::vector<Vec<Number>> gradient = gradients_of(fe, local.u[0][0]);
     for (int d = 0; d < this->n_outputs; ++d)
-      test(fe, [&](unsigned q) { return gradient[q][d]; }, local.residual[0][d]);
+      test(
+          fe, [&](unsigned q) { return gradient[q][d]; }, local.residual[0][d]);
   }
 
-  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site, Local<Number> &local) override {
+  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+            Local<Number> &local) override {
     const std::vector<Number> jump = this->jump(fe, site, local);
     const int side = this->downstream_side(site);
     for (int d = 0; d < this->n_outputs; ++d)
-      test(fe.get_fe_face_values(side), [&](int q) { return -jump[q] * site.places[0].normal(q)[d]; }, local.residual[side][d]);
+      test(
+          fe.get_fe_face_values(side),
+          [&](int q) { return -jump[q] * site.places[0].normal(q)[d]; }, local.residual[side][d]);
   }
 };
 
@@ -56,12 +63,15 @@ template <class Loop, class Number = typename Loop::Number>
 class LdgDiffusivity : public DiffusionForm<Loop> {
 public:
   explicit LdgDiffusivity(const Discretization<Number> &discretization)
-      : DiffusionForm<Loop>(discretization, discretization.problem.dim, discretization.problem.dim, false) {}
+      : DiffusionForm<Loop>(discretization, discretization.problem.dim, discretization.problem.dim,
+                            false) {}
 
-  void cell(const typename Loop::CellValues &fe, const Site<Number> &site, Local<Number> &local) override {
+  void cell(const typename Loop::CellValues &fe, const Site<Number> &site,
+            Local<Number> &local) override {
     const std::vector<Vec<Number>> z = this->times_diffusivity(site, vectors_of(fe, local.u[0]));
     for (int d = 0; d < this->n_outputs; ++d)
-      test(fe, [&](unsigned q) { return z[q][d]; }, local.residual[0][d]);
+      test(
+          fe, [&](unsigned q) { return z[q][d]; }, local.residual[0][d]);
   }
 };
 
@@ -72,12 +82,15 @@ public:
   LdgDivergence(const Discretization<Number> &discretization, const LdgSides &directions)
       : LdgForm<Loop>(discretization, directions, discretization.problem.dim, 1) {}
 
-  void cell(const typename Loop::CellValues &fe, const Site<Number> & /*site*/, Local<Number> &local) override {
+  void cell(const typename Loop::CellValues &fe, const Site<Number> & /*site*/,
+            Local<Number> &local) override {
     const std::vector<Vec<Number>> z = vectors_of(fe, local.u[0]);
-    test_gradient(fe, [&](unsigned q) { return Number(-1.) * z[q]; }, local.residual[0][0]);
+    test_gradient(
+        fe, [&](unsigned q) { return Number(-1.) * z[q]; }, local.residual[0][0]);
   }
 
-  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site, Local<Number> &local) override {
+  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+            Local<Number> &local) override {
     const int side = this->downstream_side(site);
     const std::vector<Vec<Number>> z = vectors_of(fe.get_fe_face_values(side), local.u[side]);
     std::vector<Number> flux(z.size());
@@ -94,7 +107,8 @@ public:
   LdgPenalty(const Discretization<Number> &discretization, const LdgSides &directions)
       : LdgForm<Loop>(discretization, directions, 1, 1) {}
 
-  void boundary(const typename Loop::InterfaceValues &fe, const Site<Number> &site, Local<Number> &local) override {
+  void boundary(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+                Local<Number> &local) override {
     if (!this->is_dirichlet(site))
       return this->add_natural_flux(fe, site, local);
     const double scale = this->penalty_at(site);
@@ -105,7 +119,8 @@ public:
     subtract_flux(fe, flux, local);
   }
 
-  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site, Local<Number> &local) override {
+  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+            Local<Number> &local) override {
     const double penalty = this->sides.penalty(this->space.mesh.faces[site.index]);
     if (penalty == 0)
       return;

@@ -14,7 +14,8 @@ template <class Loop, class Number = typename Loop::Number>
 class LoopTerm : public Term<Number> {
 public:
   LoopTerm(const Discretization<Number> &discretization, std::shared_ptr<Loop> mesh_loop)
-      : space(discretization.space), n_patches(discretization.problem.n_patches()), loop(std::move(mesh_loop)) {}
+      : space(discretization.space), n_patches(discretization.problem.n_patches()),
+        loop(std::move(mesh_loop)) {}
 
   void prepare(const Stage<Number> &stage, const Vector<Number> &u) final {
     residual.assign(1, space.make_vector());
@@ -30,15 +31,17 @@ protected:
   /// Adds R(u) to `residual`.
   virtual void evaluate(const Stage<Number> &stage, const Vector<Number> &u) = 0;
 
-  void apply(Form<Loop> &form, const Stage<Number> &stage, std::vector<const Vector<Number> *> in, Components<Number> &out) {
-    PLUME_ASSERT(static_cast<int>(in.size()) == form.n_inputs && static_cast<int>(out.size()) == form.n_outputs);
+  void apply(Form<Loop> &form, const Stage<Number> &stage, std::vector<const Vector<Number> *> in,
+             Components<Number> &out) {
+    PLUME_ASSERT(static_cast<int>(in.size()) == form.n_inputs &&
+                 static_cast<int>(out.size()) == form.n_outputs);
     VectorAssembler<Number> assembler(space, std::move(in), out, stage.budget, n_patches);
     form.set_stage(stage);
     loop->run(form, assembler);
   }
 
-  void assemble([[maybe_unused]] Form<Loop> &form, [[maybe_unused]] const Stage<Number> &stage, [[maybe_unused]] double factor,
-                [[maybe_unused]] SparseRows &rows) {
+  void assemble([[maybe_unused]] Form<Loop> &form, [[maybe_unused]] const Stage<Number> &stage,
+                [[maybe_unused]] double factor, [[maybe_unused]] SparseRows &rows) {
     if constexpr (std::is_same_v<Number, double>) {
       const Stage<double> homogeneous{stage.time, nullptr, nullptr, stage.speeds, stage.weights};
       MatrixAssembler assembler(space, form.n_inputs, form.n_outputs, factor, rows);
@@ -59,7 +62,8 @@ private:
 template <class Loop, class Number = typename Loop::Number>
 class FormTerm : public LoopTerm<Loop> {
 public:
-  FormTerm(const Discretization<Number> &discretization, std::shared_ptr<Loop> mesh_loop, std::unique_ptr<Form<Loop>> weak_form)
+  FormTerm(const Discretization<Number> &discretization, std::shared_ptr<Loop> mesh_loop,
+           std::unique_ptr<Form<Loop>> weak_form)
       : LoopTerm<Loop>(discretization, std::move(mesh_loop)), form(std::move(weak_form)) {}
 
   void add_matrix(const Stage<Number> &stage, double factor, SparseRows &rows) override {
@@ -67,7 +71,9 @@ public:
   }
 
 private:
-  void evaluate(const Stage<Number> &stage, const Vector<Number> &u) override { this->apply(*form, stage, {&u}, this->residual); }
+  void evaluate(const Stage<Number> &stage, const Vector<Number> &u) override {
+    this->apply(*form, stage, {&u}, this->residual);
+  }
 
   std::unique_ptr<Form<Loop>> form;
 };
@@ -79,10 +85,13 @@ class LdgTerm : public LoopTerm<Loop> {
 
 public:
   LdgTerm(const Discretization<Number> &discretization, std::shared_ptr<Loop> mesh_loop)
-      : LoopTerm<Loop>(discretization, std::move(mesh_loop)), sides(space.mesh, discretization.problem, discretization.scheme),
-        gradient(discretization, sides), diffusivity(discretization), divergence(discretization, sides), penalty(discretization, sides) {}
+      : LoopTerm<Loop>(discretization, std::move(mesh_loop)),
+        sides(space.mesh, discretization.problem, discretization.scheme),
+        gradient(discretization, sides), diffusivity(discretization),
+        divergence(discretization, sides), penalty(discretization, sides) {}
 
-  void add_matrix([[maybe_unused]] const Stage<Number> &stage, [[maybe_unused]] double factor, [[maybe_unused]] SparseRows &rows) override {
+  void add_matrix([[maybe_unused]] const Stage<Number> &stage, [[maybe_unused]] double factor,
+                  [[maybe_unused]] SparseRows &rows) override {
     if constexpr (std::is_same_v<Number, double>) {
       std::vector<SparseRows> factors(5);
       this->assemble(divergence, stage, factor, factors[0]);
@@ -103,7 +112,8 @@ private:
   }
 
   /// The vector field whose integrals against the basis a form gives.
-  Components<Number> solve(Form<Loop> &form, const Stage<Number> &stage, std::vector<const Vector<Number> *> in) {
+  Components<Number> solve(Form<Loop> &form, const Stage<Number> &stage,
+                           std::vector<const Vector<Number> *> in) {
     Components<Number> field(space.mesh.dim, space.make_vector());
     this->apply(form, stage, std::move(in), field);
     for (Vector<Number> &component : field) {
@@ -128,7 +138,8 @@ private:
 };
 
 template <class Loop, class Number = typename Loop::Number>
-TermPointer<Number> make_term_on(const std::shared_ptr<Loop> &loop, Kind kind, const Discretization<Number> &discretization) {
+TermPointer<Number> make_term_on(const std::shared_ptr<Loop> &loop, Kind kind,
+                                 const Discretization<Number> &discretization) {
   if (kind == Kind::ldg)
     return std::make_unique<LdgTerm<Loop>>(discretization, loop);
   std::unique_ptr<Form<Loop>> form;

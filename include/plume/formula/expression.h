@@ -13,6 +13,7 @@ namespace plume {
 enum class Variable { x, y, z, nx, ny, nz, cx, cy, cz, region, t, u, h, h_mean };
 
 inline constexpr int n_place_variables = 10;
+inline constexpr int n_variables = 14;
 
 /// A set of variables, one bit each.
 using Variables = unsigned;
@@ -23,6 +24,8 @@ constexpr Variables bit(Variable variable) {
 
 inline constexpr Variables place_variables = bit(Variable::t) - 1;
 
+class Coefficient;
+
 /// An immutable formula. Construction folds constants and shares equal subexpressions, so
 /// comparison is cheap and evaluation never repeats work.
 class Expression {
@@ -31,8 +34,15 @@ public:
   Expression(const Quad &value);
   Expression(Variable variable);
   static Expression make(Op op, const std::vector<Expression> &arguments);
+  /// The coefficient at x, y, z and t.
+  Expression(std::shared_ptr<const Coefficient> coefficient,
+             const std::vector<Expression> &arguments);
+  /// The same operation on other arguments.
+  Expression with_arguments(const std::vector<Expression> &others) const;
 
   Op op() const;
+  /// Null unless the operation is Op::sample.
+  const Coefficient *coefficient() const;
   const std::vector<Expression> &arguments() const;
   /// The value of a constant expression.
   Quad value() const;
@@ -80,6 +90,8 @@ Expression call(Op op, const Expression &a, const Expression &b);
 Expression choose(const Expression &condition, const Expression &a, const Expression &b);
 
 Expression substitute(const Expression &expression, Variable variable, const Expression &by);
+/// All at once.
+Expression substitute(const Expression &expression, const std::map<Variable, Expression> &by);
 
 /// The union of the expressions' variables.
 Variables variables_of(const Expressions &expressions);

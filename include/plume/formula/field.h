@@ -14,7 +14,8 @@ struct Home {
   Point centre{};
 };
 
-/// A point of a face, moved slightly into the cell, where a formula that jumps has that cell's value.
+/// A point of a face, moved slightly into the cell, where a formula that jumps has that cell's
+/// value.
 template <class Number>
 Vec<Number> just_inside(const Vec<Number> &x, const Home &home) {
   return x + Number(1e-7) * (convert<Number>(home.centre) - x);

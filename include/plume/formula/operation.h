@@ -42,11 +42,13 @@ enum class Op {
   less,
   less_equal,
   equal,
-  choose
+  choose,
+  /// The value of a Coefficient, which apply() does not know.
+  sample
 };
 
 inline int n_arguments(Op op) {
-  return op < Op::negate ? 0 : op < Op::add ? 1 : op < Op::choose ? 2 : 3;
+  return op < Op::negate ? 0 : op < Op::add ? 1 : op < Op::choose ? 2 : op < Op::sample ? 3 : 4;
 }
 
 /// result[i] = op(arguments[0][i], ...) for i < n. T is double, Quad or a pack of either.

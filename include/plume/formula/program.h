@@ -20,8 +20,9 @@ public:
 private:
   struct Instruction {
     Op op;
-    std::array<int, 3> arguments;
+    std::array<int, 4> arguments;
     int result;
+    const Coefficient *coefficient;
   };
 
   int compile(const Expression &e, std::map<Expression, int> &value_of);
@@ -29,6 +30,8 @@ private:
   void reserve(int n);
   void spread_uniforms();
 
+  /// They keep their coefficients alive.
+  Expressions formulas;
   int n_inputs;
   int time_value = -1;
   /// All of these are indexed by the number of a value.

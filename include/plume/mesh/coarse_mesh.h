@@ -72,8 +72,8 @@ struct CoarseMesh {
   int order = 1;
   std::vector<Point> nodes;
   std::vector<int> first_node;
-  /// A caller's refined cells that a manifold has moved, each with its first node. Their roots count
-  /// as not affine.
+  /// A caller's refined cells that a manifold has moved, each with its first node. Their roots
+  /// count as not affine.
   std::map<CellId, int> shaped_cells;
   /// Whether cells that share only a vertex may differ by two levels, which p4est forbids.
   bool is_balanced_only_at_faces = false;

@@ -15,8 +15,8 @@ namespace plume {
 template <int dim>
 class DealMesh {
 public:
-  /// Fills an empty triangulation with the coarse cells that hold these leaves, and refines it until
-  /// it has them, or finer cells where deal.II insists.
+  /// Fills an empty triangulation with the coarse cells that hold these leaves, and refines it
+  /// until it has them, or finer cells where deal.II insists.
   DealMesh(std::unique_ptr<dealii::Triangulation<dim>> empty, const CoarseMesh &coarse,
            std::vector<CellId> leaves, bool with_periodicity)
       : triangulation(std::move(empty)), roots(*triangulation, coarse, roots_of(leaves)) {
@@ -26,8 +26,9 @@ public:
     while (flag_ancestors(leaves))
       triangulation->execute_coarsening_and_refinement();
     place_vertices(coarse);
-    mapping = coarse.order > 1 && !coarse.nodes.empty() ? curved_mapping(coarse)
-                                                        : std::make_unique<dealii::MappingQ<dim>>(1);
+    mapping = coarse.order > 1 && !coarse.nodes.empty()
+                  ? curved_mapping(coarse)
+                  : std::make_unique<dealii::MappingQ<dim>>(1);
   }
 
   const std::unique_ptr<dealii::Triangulation<dim>> triangulation;
@@ -64,19 +65,23 @@ private:
             const std::vector<Quad> &lines = coarse.grid_lines[d];
             const double count = counted[cell->vertex_index(v)][d];
             const std::size_t i = std::min(static_cast<std::size_t>(count), lines.size() - 2);
-            cell->vertex(v)[d] = (lines[i] + (count - static_cast<double>(i)) * (lines[i + 1] - lines[i])).hi;
+            cell->vertex(v)[d] =
+                (lines[i] + (count - static_cast<double>(i)) * (lines[i + 1] - lines[i])).hi;
           }
         } else if (!coarse.shaped_cells.empty()) {
-          cell->vertex(v) = to_deal<dim>(
-              CellGeometry<double>(coarse, roots.id_of(cell)).position(roots.frame(cell)(coarse.reference.vertices[v])));
+          cell->vertex(v) =
+              to_deal<dim>(CellGeometry<double>(coarse, roots.id_of(cell))
+                               .position(roots.frame(cell)(coarse.reference.vertices[v])));
         }
   }
 
   /// A refined cell keeps its root's polynomial shape, which no manifold describes.
   std::unique_ptr<dealii::Mapping<dim>> curved_mapping(const CoarseMesh &coarse) const {
-    const dealii::TensorProductPolynomials<dim> lagrange(dealii::Polynomials::LagrangeEquidistant::generate_complete_basis(coarse.order));
+    const dealii::TensorProductPolynomials<dim> lagrange(
+        dealii::Polynomials::LagrangeEquidistant::generate_complete_basis(coarse.order));
     const dealii::QGaussLobatto<dim> lobatto(coarse.order + 1);
-    const std::vector<unsigned> numbering = dealii::FETools::hierarchic_to_lexicographic_numbering<dim>(coarse.order);
+    const std::vector<unsigned> numbering =
+        dealii::FETools::hierarchic_to_lexicographic_numbering<dim>(coarse.order);
     const dealii::MappingQ<dim> straight(1);
     const auto support_points = [&](const Cell &cell) {
       const CellId id = roots.id_of(cell);

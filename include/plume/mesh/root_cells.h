@@ -23,7 +23,8 @@ public:
 
   /// Fills an empty triangulation with the chosen coarse cells, which are in rising order, or with
   /// all if none is chosen. deal.II throws if it cannot orient their edges.
-  RootCells(dealii::Triangulation<dim> &triangulation, const CoarseMesh &mesh, std::vector<int> chosen)
+  RootCells(dealii::Triangulation<dim> &triangulation, const CoarseMesh &mesh,
+            std::vector<int> chosen)
       : coarse(mesh), roots(std::move(chosen)) {
     if (roots.empty()) {
       roots.resize(coarse.n_cells());
@@ -64,18 +65,22 @@ public:
         const CoarseMesh::Link &link = coarse.link(root, own_face(cell, face));
         if (!link.periodic || !std::binary_search(roots.begin(), roots.end(), link.neighbor))
           continue;
-        const Point shift = face_centre(link.neighbor, link.neighbor_face) - face_centre(root, own_face(cell, face));
+        const Point shift = face_centre(link.neighbor, link.neighbor_face) -
+                            face_centre(root, own_face(cell, face));
         std::size_t s = 0;
-        while (s < shifts.size() && std::min(norm(shifts[s] - shift), norm(shifts[s] + shift)) > 1e-6 * norm(shift))
+        while (s < shifts.size() &&
+               std::min(norm(shifts[s] - shift), norm(shifts[s] + shift)) > 1e-6 * norm(shift))
           ++s;
         if (s == shifts.size())
           shifts.push_back(shift[longest_axis(shift)] > 0 ? shift : -1. * shift);
-        cell->face(face)->set_boundary_id(first_periodic_id + 2 * s + (dot(shift, shifts[s]) > 0 ? 0 : 1));
+        cell->face(face)->set_boundary_id(first_periodic_id + 2 * s +
+                                          (dot(shift, shifts[s]) > 0 ? 0 : 1));
       }
     std::vector<dealii::GridTools::PeriodicFacePair<Cell>> pairs;
     for (unsigned s = 0; s < shifts.size(); ++s)
-      dealii::GridTools::collect_periodic_faces(triangulation, first_periodic_id + 2 * s, first_periodic_id + 2 * s + 1,
-                                                longest_axis(shifts[s]), pairs, to_deal<dim>(shifts[s]));
+      dealii::GridTools::collect_periodic_faces(
+          triangulation, first_periodic_id + 2 * s, first_periodic_id + 2 * s + 1,
+          longest_axis(shifts[s]), pairs, to_deal<dim>(shifts[s]));
     if (!pairs.empty())
       triangulation.add_periodicity(pairs);
   }
@@ -105,7 +110,10 @@ private:
   static constexpr unsigned first_periodic_id = 2;
 
   static int longest_axis(const Point &v) {
-    return static_cast<int>(std::max_element(v.begin(), v.end(), [](double a, double b) { return std::abs(a) < std::abs(b); }) - v.begin());
+    return static_cast<int>(
+        std::max_element(v.begin(), v.end(),
+                         [](double a, double b) { return std::abs(a) < std::abs(b); }) -
+        v.begin());
   }
 
   Point face_centre(int root, int face) const {

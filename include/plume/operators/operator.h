@@ -15,7 +15,8 @@ public:
   /// Null terms are left out.
   Operator(const Space<Number> &functions, std::vector<TermPointer<Number>> parts);
 
-  Operator(const Discretization<Number> &discretization, const std::vector<MakeTerm<Number>> &parts);
+  Operator(const Discretization<Number> &discretization,
+           const std::vector<MakeTerm<Number>> &parts);
 
   bool is_empty() const { return terms.empty(); }
 

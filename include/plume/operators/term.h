@@ -65,7 +65,8 @@ public:
     return false;
   }
   /// Adds `factor` times the matrix of a linear term. Only the weak forms offer it. Collective.
-  virtual void add_matrix(const Stage<Number> & /*stage*/, double /*factor*/, SparseRows & /*rows*/) {
+  virtual void add_matrix(const Stage<Number> & /*stage*/, double /*factor*/,
+                          SparseRows & /*rows*/) {
     throw std::logic_error("a vectorized kernel has no matrix");
   }
 };

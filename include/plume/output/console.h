@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/solvers/implicit_solver.h>
+#include <plume/solvers/statistics.h>
 
 #include <set>
 

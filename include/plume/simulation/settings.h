@@ -48,6 +48,7 @@ struct Settings {
   /// Empty: automatic.
   std::optional<Expression> step;
   const Key *step_key = nullptr;
+  bool is_in_mesh_study = false;
   std::optional<double> steady_tolerance;
   TimeSettings time;
   AdaptivitySettings adaptivity;

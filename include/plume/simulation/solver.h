@@ -18,15 +18,23 @@ public:
   Summary<Number> summary() { return on_mesh->monitor(state.u()); }
   std::vector<Number> probes() const { return on_mesh->probes(state.u()); }
 
-  /// The given or the automatic step, whatever time is left.
-  Number step_size();
+  /// Goes on from another solution, at the same time.
+  void start_from(Vector<Number> u);
+
+  /// Of a run with a given step.
+  Number given_step() const { return *on_mesh->given_step; }
   /// Moves a state on to the time `until`, which is one step away. Budgets are summed over ranks.
-  StepResult<Number> advance(State<Number> &moving, Number step, const Quad &until);
+  StepResult<Number> advance(State<Number> &moving, Number step, const Quad &until,
+                             const StepRequest &request);
+  /// Estimates, at the start time, of the rates at which diffusion damps the slowest and the
+  /// fastest mode.
+  Range diffusion_rates();
   /// Adds the present time to the energy norm of the error, where the application has one.
   void track_energy();
   Row errors();
-  /// Returns whether the mesh has changed.
-  bool adapt();
+  /// For the coming steps, which are no longer than `longest_step`. Returns whether the mesh has
+  /// changed.
+  bool adapt(double longest_step);
 
   State<Number> state;
 
@@ -41,6 +49,7 @@ private:
     Probes<Number> probes;
     std::optional<EnergyError> energy;
     std::optional<Number> given_step;
+    std::optional<Range> diffusion_rates;
   };
 
   std::unique_ptr<Space<Number>> make_space(const std::shared_ptr<const Mesh> &mesh) const;
@@ -48,7 +57,9 @@ private:
   /// Null if no cell wants to change.
   std::unique_ptr<Space<Number>> adapted(const Space<Number> &old,
                                          const std::vector<Change> &changes) const;
-  Outlook outlook();
+  /// The given step, or the longest that the method would try.
+  double step_size();
+  Outlook outlook(double longest_step);
   void move_to(std::unique_ptr<Space<Number>> next);
   void note_range();
 

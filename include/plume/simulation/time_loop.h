@@ -1,7 +1,6 @@
 #pragma once
 
-#include <plume/output/console.h>
-#include <plume/simulation/solver.h>
+#include <plume/simulation/run_warnings.h>
 
 namespace plume {
 
@@ -21,16 +20,12 @@ public:
 
 private:
   void begin();
-  /// Returns whether the run is over.
-  bool take_step();
-  void write_snapshots_within(const Quad &until);
+  void take_step();
+  void write_snapshots_of_last_step();
   void record(const StepResult<Number> &rates);
-  void check_correction(double added_mass);
-  void check_growth(double step);
-  [[noreturn]] void blow_up(double step, const std::string &symptom);
-  void write_checkpoint();
-  /// After a signal: writes a checkpoint and throws.
-  void stop_if_asked();
+  void write_checkpoint(const State<Number> &of);
+  /// After a signal: writes a checkpoint of that state and throws.
+  void stop_if_asked(const State<Number> &at);
 
   const Settings &settings;
   Solver<Number> &solver;
@@ -42,10 +37,9 @@ private:
   bool is_resumed;
   Communicator comm;
   Recorder<Number> recorder;
-  Summary<Number> summary;
-  /// The size that the solution had early on, against which growth is judged.
-  double early_size = 0;
-  Range last_finite_range;
+  Stepping<Number> stepping;
+  const Summary<Number> &summary;
+  RunWarnings<Number> warnings;
   bool steady = false;
 };
 

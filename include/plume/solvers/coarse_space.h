@@ -2,6 +2,7 @@
 
 #include <plume/solvers/algebraic_multigrid.h>
 #include <plume/solvers/cell_model.h>
+#include <plume/solvers/implicit_system.h>
 
 namespace plume {
 
@@ -10,9 +11,8 @@ namespace plume {
 /// continuous, and the two-point finite volume matrix a good likeness of their energy.
 class CoarseSpace {
 public:
-  /// For the matrix `mass` - `factor` R'.
-  CoarseSpace(const Discretization<double> &discretization, const Stage<double> &stage,
-              const CellDiffusivities &diffusivities, const Mass<double> &mass, double factor);
+  CoarseSpace(const Discretization<double> &discretization, const ImplicitSystem &system,
+              const CellDiffusivities &diffusivities);
 
   /// Takes the residual of `count` batches.
   void restrict_residual(int first, int count, const Simd *residual);

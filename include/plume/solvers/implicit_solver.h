@@ -1,33 +1,30 @@
 #pragma once
 
-#include <plume/base/timings.h>
 #include <plume/solvers/krylov.h>
 #include <plume/solvers/preconditioner.h>
+#include <plume/solvers/reaction.h>
+#include <plume/solvers/statistics.h>
 
 namespace plume {
 
-/// What a run has spent so far.
-struct SolverStatistics {
-  Timings timings;
-  long solves = 0;
-  long iterations = 0;
-  long preconditioners = 0;
-  long multilevel_preconditioners = 0;
-  long transfer_operators = 0;
-  /// See Transfer::Result::correction.
-  double largest_mass_correction = 0;
-};
-
-/// Solves the diffusion stages M (u - known) = factor R(u).
+/// Solves the stages M (u - known) = factor R(u), where R is diffusion and perhaps the source.
 class ImplicitSolver {
 public:
-  ImplicitSolver(const Discretization<double> &what, MakeTerm<double> make_diffusion, double relative_tolerance,
-                 SolverStatistics &spent);
+  ImplicitSolver(const Discretization<double> &what, MakeTerm<double> make_diffusion,
+                 double relative_tolerance, SolverStatistics &spent);
 
   /// u holds a guess. Returns the mass, over all ranks, that had to be added after the iteration to
   /// match the stage's budget. A stage without a budget is a draft: it only gains six digits.
   double solve(const Stage<double> &stage, double factor, const Vector<double> &known,
                Vector<double> &u);
+
+  /// The same with the source, by Newton's method. The guess must not lie beyond a pole of the
+  /// source. It stops at a change of `accuracy` in u.
+  double solve_with_source(const Stage<double> &stage, double factor, const Vector<double> &known,
+                           Vector<double> &u, double accuracy);
+  /// Replaces v by (M - factor R')^-1 M v, to two digits, with R as in the last solve. That damps
+  /// the stiff modes in an estimate of the error, as the stages damp them in u.
+  void filter(const Stage<double> &stage, double factor, Vector<double> &v);
 
   /// Takes another matrix for M, or notes that the stages' weights have changed.
   void reset(const Mass<double> &new_mass) {
@@ -36,9 +33,13 @@ public:
   }
 
 private:
+  Operator<double> make_terms(const Scheme &scheme, MakeTerm<double> make_diffusion) const;
+  /// `reduction` of the residual is enough.
+  void iterate(const Stage<double> &stage, double factor, const Vector<double> &known,
+               Vector<double> &u, double reduction);
   double conserve(const Stage<double> &stage, double factor, const Vector<double> &known,
                   Vector<double> &u);
-  /// This rank's rates of outflow through each patch.
+  /// This rank's rates of outflow through each patch, and then the source's rate of removal.
   std::vector<double> outflow(Stage<double> stage, Vector<double> &u);
 
   const Discretization<double> discretization;
@@ -46,6 +47,8 @@ private:
   double tolerance;
   SolverStatistics &statistics;
   const Mass<double> *mass;
+  /// Null if the source does not depend on u.
+  std::unique_ptr<LinearizedSource> source;
   Operator<double> diffusion;
   /// The forms that are not symmetric are preconditioned through SIPG.
   Scheme symmetric_scheme;

@@ -41,11 +41,18 @@ struct ImplicitSystem {
       }
   }
 
+  /// What an implicit source multiplies the mass by, on average over each cell.
+  Simd inertia(int batch) const {
+    return decays != nullptr && !decays->empty() ? 1. + factor * (*decays)[batch] : splat<Simd>(1);
+  }
+
   const Space<double> &space;
   const Mass<double> &mass;
   Operator<double> &diffusion;
   const Stage<double> &stage;
   double factor;
+  /// See LinearizedSource::mean_decays().
+  const std::vector<Simd> *decays = nullptr;
   mutable std::vector<Simd> scratch{};
 };
 

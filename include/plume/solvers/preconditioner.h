@@ -26,6 +26,7 @@ private:
   double factor;
   CellDiffusivities diffusivities;
   Vector<double> inverse_diagonal;
+  std::vector<Simd> inertias;
   double largest_eigenvalue = 0;
   std::unique_ptr<CoarseSpace> coarse;
   std::optional<DirectSolver> direct;

@@ -58,6 +58,19 @@ Number square_norm(const Space<Number> &space, const Mass<Number> &mass, const V
   return space.mesh.comm.sum(sum_of_lanes(sum));
 }
 
+/// The largest root mean square of v in a cell, as the reference cell weighs it. Collective.
+template <class Number>
+double largest_deviation(const Space<Number> &space, const Vector<Number> &v) {
+  Simd largest{};
+  for (std::size_t first = 0; first < space.n_owned_packs(); first += space.n) {
+    Simd square{};
+    for (int i = 0; i < space.n; ++i)
+      square += leading(v[first + i]) * leading(v[first + i]);
+    largest = larger(largest, square);
+  }
+  return std::sqrt(space.mesh.comm.max(largest_lane(largest)));
+}
+
 /// The function that is, on each cell, the sum of the magnitudes of v's coefficients. Mass that is
 /// added in proportion to it leaves v alone where it is zero.
 inline Vector<double> cell_magnitudes(const Space<double> &space, const Vector<double> &v) {

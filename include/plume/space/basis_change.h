@@ -11,7 +11,8 @@ namespace plume {
 class BasisChange {
 public:
   /// `shape_value(i, x)` is the other basis, and `frame` takes its reference coordinates to ours.
-  BasisChange(const Basis<double> &basis, const AffineMap &frame, const std::function<double(int, const Point &)> &shape_value);
+  BasisChange(const Basis<double> &basis, const AffineMap &frame,
+              const std::function<double(int, const Point &)> &shape_value);
 
   void to_element(const double *own, double *other) const { multiply(forward, own, other); }
   void from_element(const double *other, double *own) const { multiply(backward, other, own); }

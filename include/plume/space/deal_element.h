@@ -29,7 +29,9 @@ public:
 
   /// For a cell whose reference coordinates `frame` takes to the mesh's.
   const BasisChange &change(const AffineMap &frame) const {
-    const auto shape_value = [&](int i, const Point &x) { return own->shape_value(i, to_deal<dim>(x)); };
+    const auto shape_value = [&](int i, const Point &x) {
+      return own->shape_value(i, to_deal<dim>(x));
+    };
     return changes.try_emplace(frame, basis, frame, shape_value).first->second;
   }
 

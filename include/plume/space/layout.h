@@ -33,8 +33,9 @@ public:
   explicit Layout(const Mesh &mesh);
 
   int slot(int cell) const {
- PLUME_ASSERT(0 <= cell && cell < static_cast<int>(slots.size()));
- return slots[cell]; }
+    PLUME_ASSERT(0 <= cell && cell < static_cast<int>(slots.size()));
+    return slots[cell];
+  }
   /// Lanes without a cell repeat the batch's first.
   int cell(int batch, int lane) const { return cells[batch * lanes + lane]; }
   /// Only the last owned batch may be short.

@@ -20,7 +20,9 @@ public:
   /// The packs of a vector that belong to owned cells come first.
   std::size_t n_owned_packs() const { return offset(layout.n_batches); }
   std::size_t offset(int batch) const { return std::size_t(batch) * n; }
-  bool fits(const Vector<Number> &v) const { return v.size() == offset(layout.n_batches_with_ghosts); }
+  bool fits(const Vector<Number> &v) const {
+    return v.size() == offset(layout.n_batches_with_ghosts);
+  }
   std::size_t n_global_dofs() const { return mesh.n_global_cells * n; }
 
   Number coefficient(const Vector<Number> &v, int cell, int i) const {

@@ -16,7 +16,8 @@ using SparseRows = std::vector<std::vector<std::pair<int, double>>>;
 std::vector<int> global_numbers(const Space<double> &space);
 
 /// A mass matrix or its inverse, for each of several components. Collective.
-SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, int n_components, bool inverse);
+SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, int n_components,
+                     bool inverse);
 
 /// Rows and columns are spread rank by rank, and this rank has `n_own_columns`. Collective.
 void fill_matrix(const Communicator &comm, const SparseRows &rows, std::size_t n_own_columns,

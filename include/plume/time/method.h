@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/solvers/implicit_solver.h>
+#include <plume/time/foresight.h>
 
 namespace plume {
 
@@ -40,11 +41,34 @@ struct TimeSettings {
   int order = 3;
   StageBoundary stage_boundary = StageBoundary::reference;
   std::optional<Range> bounds;
+  /// Of the linear solver, and of a step.
   double tolerance = 1e-12;
+  double step_tolerance = 1e-4;
+  /// Whether steps are automatic. They then end at the formulas' switches.
+  bool is_controlled = false;
   double start = 0;
   /// From the start to the end of the run.
   double duration = 1;
 };
+
+/// A time of the step from `start`, at which formulas have the step's own side of a switch.
+template <class Number>
+Number time_in_step(const TimeSettings &settings, Number time, const Quad &start, Number step) {
+  const auto plain = static_cast<double>(time);
+  const double inside =
+      settings.is_controlled ? within_step(plain, start.hi, (start + step).hi) : plain;
+  return inside == plain ? time : Number(inside);
+}
+
+/// The longest step at which a source that grows at this rate is followed to 0.1% an e-fold, at the
+/// default tolerance. The estimate of the error cannot see growth where u is still small.
+inline double growth_step(const TimeSettings &settings, double growth) {
+  constexpr std::array<double, 3> at_default{0.004, 0.025, 0.3};
+  const int order = std::min(settings.order, 3);
+  return std::min(0.5, at_default[order - 1] *
+                           std::pow(settings.step_tolerance / 1e-4, 1. / (order + 1))) /
+         growth;
+}
 
 /// What a step reports.
 template <class Number>
@@ -55,6 +79,26 @@ struct StepResult {
   double correction = 0;
   /// How far a cell mean lies outside the bounds.
   double excess = 0;
+  /// An estimate of the step's error, if it was asked for and the method has one. It lasts until
+  /// the next step, and is of this order in the step.
+  const Vector<Number> *error = nullptr;
+  int error_order = 0;
+  /// The change in u that has such an error, unless that is all of it.
+  const Vector<Number> *inexact_change = nullptr;
+};
+
+/// What a step is asked for, besides the solution.
+struct StepRequest {
+  bool wants_error = false;
+  /// An error of u that does not matter.
+  double negligible_error = 0;
+};
+
+/// What a method's steps cost.
+struct StepLadder {
+  /// Sizes between a step and its half. A method that must set each size up has few.
+  int rungs = 8;
+  double most_growth = 4;
 };
 
 /// A way to advance in time on one mesh. Whatever it keeps between steps is only a cache.
@@ -68,14 +112,26 @@ public:
 
   /// A step that is known to be stable, perhaps infinite.
   virtual double stable_step(const State<Number> &state) = 0;
-  /// A stable step that is also accurate.
-  virtual double automatic_step(const State<Number> &state) = 0;
+  /// The longest step to try. It is stable over its whole length, if that is within `horizon`.
+  virtual double automatic_step(const State<Number> &state, double horizon) = 0;
+  virtual StepLadder ladder() const = 0;
+  virtual ReactionRates reaction_rates(const State<Number> &state) = 0;
   /// The largest speed over the width of a cell.
   virtual double crossing_rate(const State<Number> &state) = 0;
   /// Throws an InputError if the method cannot take this step from that time.
   virtual void check_step(double /*time*/, double /*step*/) {}
-  /// Changes the state's fields and records, but not its clock.
-  virtual StepResult<Number> advance(State<Number> &state, Number step) = 0;
+  /// Changes the state's fields and records, but not its clock. To reject the step, go back to a
+  /// copy of the state and call forget().
+  virtual StepResult<Number> advance(State<Number> &state, Number step,
+                                     const StepRequest &request) = 0;
+  /// Damps the stiff modes in the last step's error. Returns false if the method has none.
+  virtual bool filter_error() = 0;
+  /// Drops the guesses that the last step has left.
+  virtual void forget() {}
+  /// Drops what the state remembers of earlier steps, as after a jump in the data.
+  virtual void restart(State<Number> &state) = 0;
+  /// The state's fields have come from another mesh.
+  virtual void note_new_mesh(State<Number> & /*state*/) {}
 };
 
 } // namespace plume

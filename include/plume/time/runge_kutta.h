@@ -10,12 +10,14 @@ namespace plume {
 template <class Number>
 struct Splitting {
   std::vector<MakeTerm<Number>> explicit_terms;
+  /// Explicit too, unless the tableau is implicit and the source too stiff for the step.
+  MakeTerm<Number> source = nullptr;
   /// Diffusion, if the tableau is implicit.
   MakeTerm<Number> implicit_term = nullptr;
 };
 
 /// The stepper for all tableaux. An implicit tableau treats diffusion implicitly, and convection
-/// and the source explicitly.
+/// explicitly. runge_kutta.cc has the stages, and runge_kutta_plan.cc what is decided before them.
 ///
 /// With matrices A for E and M for I, stage i holds step^2 ((A c)_i E' + (M c)_i I'), and boundary
 /// data cannot follow that, as it only tells E' + I'. So where there is a boundary and diffusion
@@ -29,33 +31,51 @@ public:
              const TimeSettings &choices, SolverStatistics &spent);
 
   double stable_step(const State<Number> &state) override;
-  double automatic_step(const State<Number> &state) override;
+  double automatic_step(const State<Number> &state, double horizon) override;
+  StepLadder ladder() const override { return {tableau.is_implicit() ? 3 : 8}; }
+  ReactionRates reaction_rates(const State<Number> &state) override;
   double crossing_rate(const State<Number> &state) override {
     return control().waves.at(state.time.hi, wave_range(state)).of_face;
   }
-  StepResult<Number> advance(State<Number> &state, Number step) override;
+  StepResult<Number> advance(State<Number> &state, Number step,
+                             const StepRequest &request) override;
+  bool filter_error() override;
+  void forget() override;
+  void restart(State<Number> &state) override;
+  void note_new_mesh(State<Number> &state) override { boundaries.restart(state); }
 
 private:
   StepControl &control();
+  /// Sets how the coming step treats the source, the stages' data and a total flux.
+  void plan(State<Number> &state, Number step);
   bool aligns_stages(const State<Number> &state, Number step);
   int passes_for_share(const State<Number> &state, double step);
   Range wave_range(const State<Number> &state);
   /// Returns the vector that holds the last stage.
-  Vector<Number> &run_stages(State<Number> &state, Number step, bool limit_stages,
+  Vector<Number> &run_stages(State<Number> &state, Number step, bool limit_stages, bool wants_error,
                              StepResult<Number> &result);
+  /// From the start, the last inner stage and the result.
+  void estimate_error(Number step, const Vector<Number> &start, const Vector<Number> &inner,
+                      const Vector<Number> &result);
   /// Evaluates E on stage i - 1 and, in the same pass, sums all of stage i that is known.
   void explicit_part(int i, const Stage<Number> &stage, Number step, const Vector<Number> &start,
                      Vector<Number> &last, Vector<Number> &sum);
-  /// Returns the rate of the solver's correction.
+  /// `solution` holds the stage before. Returns the rate of the solver's correction.
   double implicit_part(int i, const Stage<Number> &stage, Number factor,
                        const Vector<Number> &known, Vector<Number> &solution);
 
   const Discretization<Number> discretization;
   const Space<Number> &space;
   const Tableau tableau;
-  const TimeSettings settings;
+  const TimeSettings &settings;
   SolverStatistics &statistics;
+  Splitting<Number> terms;
   Operator<Number> explicit_terms;
+  /// Those without the source; made when that first turns implicit.
+  std::optional<Operator<Number>> transport_terms;
+  ReactionMeter<Number> reaction;
+  bool is_source_implicit = false;
+  double newton_accuracy = 0;
   std::unique_ptr<ImplicitSolver> solver;
   StageBoundaries<Number> boundaries;
   std::optional<Limiter<Number>> limiter;
@@ -71,6 +91,10 @@ private:
   std::vector<Vector<Number>> implicit_slopes;
   /// How much the latest I differs from that of the same stage one step earlier.
   Vector<Number> drift;
+  Vector<Number> error;
+  /// Of the last implicit stage.
+  double last_time = 0;
+  double last_factor = 0;
 };
 
 } // namespace plume

@@ -20,6 +20,8 @@ public:
 
   /// `follow_implicit` says which of an IMEX tableau's matrices the stages follow.
   void begin_step(State<Number> &state, Number step, bool follow_implicit);
+  /// Makes `rk` start again from the data's value.
+  static void restart(State<Number> &state);
   const BoundaryValues<Number> &operator[](int stage) const { return stages[stage]; }
 
   /// Of a total flux g, convection carries g + N out and diffusion brings N back, so any N is

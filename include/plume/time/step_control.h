@@ -12,9 +12,9 @@ public:
               const Problem &equation, const Scheme &choices, const Tableau &stepper,
               const TimeSettings &time_settings, const Quadrature<double> &face_rule);
 
-  /// Both are collective, and look ahead over the step where coefficients depend on time.
-  double stable_step(double time, const Range &range) { return look_ahead(time, range, false); }
-  double automatic_step(double time, const Range &range) { return look_ahead(time, range, true); }
+  /// Over its whole length, or up to `horizon`. `source_rate` is |ds/du| of an explicit source.
+  /// Collective.
+  double stable_step(double time, const Range &range, double source_rate, double horizon);
 
   /// The least D over the greatest |V|^2: below this step, diffusion reaches further than
   /// convection.
@@ -23,11 +23,11 @@ public:
   WaveSpeeds waves;
 
 private:
-  double look_ahead(double time, const Range &range, bool accurate);
   double diffusive_step(double time, const Rates &rates);
-  double explicit_step(double time, const Rates &rates);
+  double explicit_step(double time, const Rates &rates, double source_rate);
   double imex_step(double time, const Rates &rates);
-  double accurate_step(const Rates &rates) const;
+  /// A bound on the eigenvalues of the Robin terms.
+  double robin_rate(double time);
   /// The largest eigenvalue of the diffusion operator.
   double diffusion_rate(double time);
 
@@ -38,6 +38,7 @@ private:
   const Tableau &tableau;
   const TimeSettings &settings;
   bool diffusivity_changes;
+  bool robin_changes = false;
   /// For LDG, the greatest width of a cell at a Dirichlet side.
   double penalized_width = 0;
   std::optional<double> largest_eigenvalue;

@@ -2,6 +2,7 @@
 
 #include <plume/base/numbers.h>
 
+#include <optional>
 #include <vector>
 
 namespace plume {
@@ -19,7 +20,7 @@ struct Tableau {
   };
 
   /// From the rows of stages 1, 2, ...
-  Tableau(int accuracy, const std::vector<Row> &stages);
+  Tableau(int accuracy, const std::vector<Row> &stages, std::optional<Row> check = {});
 
   int n_stages() const { return static_cast<int>(rows.size()); }
   bool is_implicit() const { return !rows.back().implicit_weights.empty(); }
@@ -28,6 +29,9 @@ struct Tableau {
   Quad second_moment(int stage, bool implicit) const;
 
   int order;
+  /// A result of one order less, for an estimate of the error. It is a row like the last one, but
+  /// must not use the last explicit slope, and `keep` must be 1 in an implicit scheme.
+  std::optional<Row> embedded;
   std::vector<Row> rows;
   /// Butcher's square matrices, whose last rows are the final weights, and the stages' times.
   std::vector<std::vector<Quad>> explicit_matrix;

@@ -4,7 +4,7 @@
 
 namespace plume {
 
-/// How fast the explicit terms act, as maxima over the mesh and over a range of u.
+/// How fast convection acts, as maxima over the mesh and over a range of u.
 struct Rates {
   /// |dF/du| in each direction.
   Point speeds{};
@@ -16,8 +16,6 @@ struct Rates {
   double of_cell = 0;
   /// The largest |F'.n| |f| / |K|.
   double of_face = 0;
-  /// |ds/du|
-  double of_source = 0;
 };
 
 class WaveSpeeds {
@@ -31,14 +29,14 @@ public:
 
 private:
   template <int dim>
-  void scan(double u, const Point *global_speeds, std::array<Simd, 6> &maxima);
+  void scan(double u, const Point *global_speeds, std::array<Simd, 5> &maxima);
 
   const Mesh &mesh;
   Element element;
   const Layout &layout;
   const Problem &problem;
   const Scheme &scheme;
-  /// F', then ds/du.
+  /// F'.
   Expressions formulas;
   Variables variables;
   std::optional<CellPoints<double>> points;

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <plume/formula/expression.h>
+
+namespace plume {
+
+/// The numbers from `low` to `high`. Its arithmetic rounds to nearest, so it holds to round-off.
+struct Interval {
+  double width() const { return high - low; }
+  double middle() const { return low / 2 + high / 2; }
+  double magnitude() const { return std::max(-low, high); }
+  bool contains(double value) const { return low <= value && value <= high; }
+  bool is_finite() const { return std::isfinite(high - low); }
+
+  double low = 0;
+  double high = 0;
+};
+
+inline Interval hull(const Interval &a, const Interval &b) {
+  return {std::min(a.low, b.low), std::max(a.high, b.high)};
+}
+
+/// All values that the operation takes. Where it has none, or a pole, that may be all numbers.
+Interval enclose(Op op, const Interval &a, const Interval &b, const Interval &c);
+
+/// An interval for each variable.
+struct VariableBox {
+  Interval &operator[](Variable variable) { return sides[static_cast<int>(variable)]; }
+  const Interval &operator[](Variable variable) const { return sides[static_cast<int>(variable)]; }
+
+  std::array<Interval, n_variables> sides{};
+};
+
+/// Formulas, compiled for interval arithmetic.
+class Enclosure {
+public:
+  explicit Enclosure(const Expressions &formulas);
+
+  /// Encloses the formulas on the box.
+  void evaluate(const VariableBox &box);
+  const Interval &operator[](int formula) const { return nodes[outputs[formula]].value; }
+  /// Whether a switch that depends on t alone, and that has an effect, may turn within that box.
+  /// Comparisons, abs, sign, min, max and floor are switches.
+  bool may_switch() const;
+  /// Differs between two times if such a switch has turned.
+  double state_of_switches() const;
+
+  bool has_switches() const { return n_switches > 0; }
+  /// Whether a formula uses a Coefficient, of which no bounds are known.
+  bool is_opaque() const { return opaque; }
+
+private:
+  struct Node {
+    Op op;
+    std::array<int, 3> arguments;
+    /// The variable's number, if it is one.
+    int variable;
+    bool is_switch;
+    Interval value;
+    /// For a switch, the numbers of the branches that it may take.
+    Interval branch;
+    bool may_switch;
+  };
+
+  int compile(const Expression &e, std::map<Expression, int> &known);
+
+  std::vector<Node> nodes;
+  std::vector<int> outputs;
+  int n_switches = 0;
+  bool opaque = false;
+};
+
+/// Whether the operation has a jump or a kink where its arguments have none.
+bool is_switch(Op op);
+
+} // namespace plume

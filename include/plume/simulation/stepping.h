@@ -1,0 +1,93 @@
+#pragma once
+
+#include <plume/output/console.h>
+#include <plume/simulation/solver.h>
+#include <plume/time/controller.h>
+#include <plume/time/error_norm.h>
+
+namespace plume {
+
+/// Takes a solver's steps: the given ones, or those that foresight and the error allow. It reads
+/// and writes no files.
+template <class Number>
+class Stepping {
+public:
+  Stepping(const Settings &choices, Solver<Number> &solution, Console &speaker,
+           SolverStatistics &spent);
+
+  /// The step that would be tried next.
+  double first_step();
+  /// Takes one step towards the end time.
+  void step();
+  bool is_at_end() const { return state.time >= settings.end; }
+  /// Adapts the mesh if it is time to.
+  bool adapt();
+  /// See Foresight::is_settled_after().
+  bool is_settled() { return foresight.is_settled_after(state.time.hi); }
+  /// The range of u over the run so far.
+  double scale() const { return controller.scale(state.range, settings.time.step_tolerance); }
+  /// The solution at a time within the last step, by a shorter step aside.
+  Vector<Number> solution_at(const Quad &time);
+
+  /// Of the last step.
+  StepResult<Number> result;
+  Summary<Number> summary;
+  /// The state before it. With a given step, it is kept only if snapshots or a steady test need it.
+  State<Number> before;
+
+private:
+  /// A step, and where it ends.
+  struct Stride {
+    Number length;
+    Quad until;
+    const char *limit;
+    bool is_cut_short = false;
+    bool ends_at_switch = false;
+  };
+
+  // stepping.cc: what all steps share.
+  Stride stride_towards(const Quad &target, Number length, const char *limit) const;
+  /// Throws NotFinite if the result is not.
+  void advance(const Stride &stride, bool wants_error);
+  ErrorSize measure_error(double tolerance);
+  Range latest_range() const {
+    return {static_cast<double>(summary.min), static_cast<double>(summary.max)};
+  }
+  void finish(const Stride &stride);
+
+  // given_steps.cc
+  void take_given_step();
+  void check_against_formulas(const Stride &stride);
+  void check_error(const Stride &stride);
+  void check_growth(double step);
+  [[noreturn]] void blow_up(double step, const std::string &symptom);
+
+  // controlled_steps.cc
+  void take_controlled_step();
+  Stride propose();
+  bool needs_estimate(const Stride &stride) const;
+  /// Returns the error, which is infinite if the step has failed.
+  ErrorSize attempt(const Stride &stride);
+  void estimate_by_halves(const Stride &stride);
+  void note_travel(double step, double n_steps);
+  double expected_range();
+  void advise_on_cost(double step);
+  [[noreturn]] void collapse(double step, const State<Number> &at, const Point &place) const;
+
+  const Settings &settings;
+  Solver<Number> &solver;
+  State<Number> &state;
+  Console &console;
+  SolverStatistics &statistics;
+  Controller controller;
+  Foresight foresight;
+  /// Why the last attempt threw, if it did.
+  std::string failure;
+  Vector<Number> difference;
+  /// The size that the solution had early on, against which growth is judged.
+  double early_size;
+  Range last_finite_range;
+  bool has_warned = false;
+};
+
+} // namespace plume

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <plume/base/timings.h>
+
+namespace plume {
+
+/// What a run has spent so far.
+struct SolverStatistics {
+  Timings timings;
+  long solves = 0;
+  long iterations = 0;
+  long preconditioners = 0;
+  long multilevel_preconditioners = 0;
+  long transfer_operators = 0;
+  /// See Transfer::Result::correction.
+  double largest_mass_correction = 0;
+  long rejected_steps = 0;
+  /// How many automatic steps each cause has limited.
+  std::map<std::string, long> step_limits;
+};
+
+} // namespace plume

@@ -1,0 +1,231 @@
+#include <plume/simulation/stepping.h>
+
+#include <plume/time/boundary_data.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+namespace {
+
+/// A history should have this many rows, however calm the run.
+constexpr double least_steps = 8;
+/// While stability alone sets the steps of an unforced run, only one in so many gets an estimate.
+constexpr long steps_between_estimates = 8;
+const char *const by_stability = "stability";
+
+/// Below this, the clock's round-off would show in a step.
+double shortest_step(double time, double duration) {
+  return std::max(0x1p-40 * std::abs(time), 1e-25 * duration);
+}
+
+} // namespace
+
+template <class Number>
+auto Stepping<Number>::propose() -> Stride {
+  const Timings::Scope scope(statistics.timings, "step control");
+  const double time = state.time.hi;
+  const double duration = settings.time.duration;
+  const StepLadder ladder = solver.method().ladder();
+  // In a study of meshes, the step also falls with the cells, which keeps the orders clean.
+  const Mesh &mesh = solver.space().mesh;
+  const double resolution =
+      mesh.h_mean / (std::pow(mesh.volume, 1. / mesh.dim) * settings.element.degree);
+  const double longest =
+      duration *
+      (settings.is_in_mesh_study ? std::min(1 / least_steps, resolution) : 1 / least_steps);
+
+  double wish = std::min(longest, std::max({controller.wish, shortest_step(time, duration),
+                                            foresight.least_useful_step(time)}));
+  const char *limit = wish == longest ? "the length of the run" : "the error";
+  if (const double resolving = foresight.resolving_step(time, wish); resolving < wish)
+    std::tie(wish, limit) =
+        std::pair(std::max(resolving, shortest_step(time, duration)), "pulses and cycles");
+  const double last_chance = settings.end.hi - 64 * switch_margin(settings.end.hi);
+  const std::optional<double> next_switch =
+      foresight.next_switch(time, std::min(time + 4 * wish, last_chance));
+  const Quad target = next_switch ? Quad(*next_switch) : settings.end;
+  const double left = (target - state.time).hi;
+  if (controller.is_fresh && left > 4 * shortest_step(time, duration))
+    wish = std::min(wish, left / 4);
+
+  const double stable = solver.method().automatic_step(state, std::min(wish, left));
+  if (!(stable > shortest_step(time, duration))) {
+    failure = "a speed or the solution grows without bound";
+    collapse(stable, state, error_size(solver.space(), state.u(), state.u(), 1e-12, scale()).place);
+  }
+  // A method that sets each size up gets sizes that divide the run.
+  const double top = ladder.rungs == 1
+                         ? duration / std::ceil(duration / std::min(stable, longest) - 1e-9)
+                         : longest;
+  const double length = wish >= stable && ladder.rungs > 1 ? stable : on_ladder(wish, top, ladder);
+  Stride stride = stride_towards(target, length, wish >= stable ? by_stability : limit);
+  stride.ends_at_switch = next_switch && stride.until == target;
+  if (stride.is_cut_short)
+    stride.limit = stride.ends_at_switch ? "a switch" : "the end";
+  return stride;
+}
+
+template <class Number>
+bool Stepping<Number>::needs_estimate(const Stride &stride) const {
+  constexpr double small_ratio = 0.2;
+  return !settings.application.is_explicit || stride.limit != by_stability ||
+         !foresight.is_empty() || controller.is_fresh ||
+         settings.problem.source.depends_on(Variable::u) || settings.problem.flux.is_nonlinear() ||
+         controller.last_ratio > small_ratio || state.step % steps_between_estimates == 0;
+}
+
+/// For a method without an estimate of its own. It keeps the whole step, whose budget is at hand.
+template <class Number>
+void Stepping<Number>::estimate_by_halves(const Stride &stride) {
+  State<Number> halved = before;
+  const Number half = 0.5 * stride.length;
+  const StepRequest request{false, 1e-3 * settings.time.step_tolerance * scale()};
+  solver.advance(halved, half, before.time + half, request);
+  solver.advance(halved, half, stride.until, request);
+  difference = halved.u();
+  const double gain = 1 / (1 - std::exp2(-settings.time.order));
+  combine<Number>(solver.space(), gain, state.u(), -gain, difference);
+  result.error = &difference;
+  result.error_order = settings.time.order + 1;
+}
+
+template <class Number>
+ErrorSize Stepping<Number>::attempt(const Stride &stride) {
+  failure.clear();
+  try {
+    advance(stride, true);
+    if (result.error == nullptr)
+      estimate_by_halves(stride);
+    return measure_error(controller.tolerance(settings.time.step_tolerance));
+  } catch (const NotFinite &) {
+    failure = "a formula yields NaN or infinity there, or the solution grows without bound";
+  } catch (const NotConverged &error) {
+    failure = error.what();
+  }
+  result.error_order = 2;
+  // The place is where u has stopped being finite, or else where it is largest.
+  return {HUGE_VAL, error_size(solver.space(), state.u(), before.u(), 1e-12, scale()).place};
+}
+
+template <class Number>
+void Stepping<Number>::take_controlled_step() {
+  // A stiff transient late in a run may be faster than the clock can tell, but it soon ends.
+  constexpr int most_forced_steps = 100;
+  if (controller.floor < 0)
+    controller.floor = expected_range();
+  Stride stride = propose();
+  advise_on_cost(static_cast<double>(stride.length));
+  const bool estimates = needs_estimate(stride);
+  if (estimates || settings.output.interval || settings.steady_tolerance)
+    before = state;
+  if (!estimates)
+    advance(stride, false);
+  while (estimates) {
+    const auto step = static_cast<double>(stride.length);
+    const ErrorSize error = attempt(stride);
+    const bool is_shortest = step <= 2 * shortest_step(before.time.hi, settings.time.duration);
+    // A start like t^3 has the same relative error at any step, and leaves no mark on what follows.
+    const bool is_emerging =
+        controller.is_fresh && step < 1e-6 * settings.time.duration && error.ratio < HUGE_VAL &&
+        scale() < 1e-3 * controller.scale(latest_range(), settings.time.step_tolerance) &&
+        step < 1e-3 * foresight.resolving_step(before.time.hi, settings.time.duration) &&
+        !foresight.is_empty() && step * solver.method().reaction_rates(state).decay < 1e-3;
+    const bool is_finer_than_mesh = step <= foresight.least_useful_step(before.time.hi);
+    controller.n_forced = error.ratio > 1 && is_shortest ? controller.n_forced + 1 : 0;
+    if (is_shortest && (error.ratio == HUGE_VAL || controller.n_forced > most_forced_steps))
+      collapse(step, before, error.place);
+    if (error.ratio <= 1 || is_shortest || is_emerging ||
+        (is_finer_than_mesh && error.ratio < HUGE_VAL)) {
+      controller.accept(step, std::min(error.ratio, 1.), result.error_order,
+                        solver.method().ladder(), stride.is_cut_short);
+      note_travel(step, needs_estimate(stride) ? 1 : steps_between_estimates);
+      break;
+    }
+    ++statistics.rejected_steps;
+    controller.reject(step, error.ratio, result.error_order);
+    state = before;
+    solver.method().forget();
+    stride = propose();
+  }
+  ++statistics.step_limits[stride.limit];
+  if (stride.ends_at_switch) {
+    controller.restart(static_cast<double>(larger(stride.length, before.last_step)));
+    solver.method().restart(state);
+  }
+  finish(stride);
+}
+
+template <class Number>
+void Stepping<Number>::note_travel(double step, double n_steps) {
+  const Space<Number> &space = solver.space();
+  if (result.inexact_change == nullptr) {
+    difference = state.u();
+    combine<Number>(space, -1., before.u(), 1., difference);
+  }
+  const double change =
+      largest_deviation(space, result.inexact_change ? *result.inexact_change : difference);
+  const double forgetting =
+      solver.method().reaction_rates(state).least_decay + solver.diffusion_rates().low;
+  controller.travel(n_steps * change /
+                        controller.scale(latest_range(), settings.time.step_tolerance),
+                    std::exp(-n_steps * step * forgetting));
+}
+
+/// A hundredth of what the data promises. Without it, the far tail of a pulse would be followed as
+/// closely as the pulse.
+template <class Number>
+double Stepping<Number>::expected_range() {
+  const Space<Number> &space = solver.space();
+  const double degree = settings.element.degree + 1;
+  const double rate = degree * degree * solver.method().crossing_rate(state) +
+                      solver.diffusion_rates().high + solver.method().reaction_rates(state).decay;
+  double largest = foresight.expected_change(1 / rate);
+  const FacePoints<Number> faces = boundary_points(space);
+  BoundaryData<Number> mismatch(
+      {space, settings.problem, settings.scheme}, faces, [](const BoundaryCondition &side) {
+        return Expressions{side.kind == BoundaryKind::dirichlet ? side.data - Variable::u : 0.};
+      });
+  // Data at an outlet is ignored without diffusion, and may be anything.
+  if (settings.problem.has_diffusion())
+    for (const Number &gap : mismatch.at(static_cast<Number>(state.time), &state.u())[0])
+      largest = std::max(largest, std::abs(static_cast<double>(gap)));
+  return 1e-2 * space.mesh.comm.max(largest);
+}
+
+template <class Number>
+void Stepping<Number>::advise_on_cost(double step) {
+  // Beyond this many steps, and this gain, an implicit step pays for its solves.
+  constexpr double many_steps = 1e5;
+  constexpr double least_gain = 30;
+  if (!settings.application.is_explicit || has_warned || state.step % 1000 > 3 ||
+      (settings.end - state.time).hi < many_steps * step)
+    return;
+  const double crossing = solver.method().crossing_rate(state) * (2 * settings.element.degree + 1);
+  const double stable = solver.method().stable_step(state);
+  has_warned = step > stable / 2 && least_gain * stable * crossing < 1;
+  if (has_warned)
+    console.warn("cost", fmt::format("{} holds the step at {:.2g}, which makes {:.1g} steps. "
+                                     "plume-ldg-imex takes it implicitly, and would be faster",
+                                     step * solver.method().reaction_rates(state).decay > 1
+                                         ? "the stiff source"
+                                         : "diffusion",
+                                     step, (settings.end - state.time).hi / step));
+}
+
+template <class Number>
+void Stepping<Number>::collapse(double step, const State<Number> &at, const Point &place) const {
+  throw RunError(fmt::format(
+      "the automatic step has shrunk to {:g} at step {}, t = {:g}, near {}. The likely cause: {}",
+      step, at.step, at.time.hi, point_text(place, settings.reader.dim),
+      failure.empty() ? "the solution grows without bound, or a formula has a pole or jumps with u"
+                      : failure));
+}
+
+template void Stepping<double>::take_controlled_step();
+template void Stepping<Quad>::take_controlled_step();
+template Stepping<double>::Stride Stepping<double>::propose();
+template Stepping<Quad>::Stride Stepping<Quad>::propose();
+template double Stepping<double>::expected_range();
+template double Stepping<Quad>::expected_range();
+
+} // namespace plume

@@ -1,0 +1,58 @@
+#include <plume/time/error_norm.h>
+
+#include <algorithm>
+
+namespace plume {
+
+template <class Number>
+ErrorSize error_size(const Space<Number> &space, const Vector<Number> &error,
+                     const Vector<Number> &u, double tolerance, double range) {
+  // At the default tolerance a step may err by 0.3 of the error in space, and never by more
+  // than half.
+  const double share_of_space = std::min(3000 * tolerance, 0.5);
+  const int k = space.element.degree;
+  std::vector<int> highest;
+  for (int i = 0; i < space.n; ++i) {
+    const Vec<int> &degrees = space.basis.degrees(i);
+    if ((space.element.family == Family::P
+             ? dot(degrees, {1, 1, 1})
+             : *std::max_element(degrees.begin(), degrees.end())) == k)
+      highest.push_back(i);
+  }
+  ErrorSize worst;
+  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
+    const std::size_t first = space.offset(batch);
+    Simd square{};
+    for (int i = 0; i < space.n; ++i) {
+      const Simd relative = leading(error[first + i]) * (1 / range);
+      square += relative * relative;
+    }
+    const double least = worst.ratio * tolerance;
+    if (!any_lane(!(square <= least * least)))
+      continue;
+    Simd top{};
+    for (const int i : highest)
+      top += leading(u[first + i]) * (1 / range) * (leading(u[first + i]) * (1 / range));
+    for (int lane = 0; lane < space.layout.n_filled(batch); ++lane) {
+      // The modes of a wave fall off geometrically, so the next one is about this.
+      const double in_space = std::pow(top[lane], (k + 1.) / (2 * k));
+      const double ratio = std::sqrt(square[lane]) / (tolerance + share_of_space * in_space);
+      if (!(ratio <= worst.ratio) && worst.ratio < HUGE_VAL)
+        worst = {std::isfinite(ratio) ? ratio : HUGE_VAL,
+                 space.mesh.centre(space.layout.cell(batch, lane))};
+    }
+  }
+  if (space.mesh.comm.size() == 1)
+    return worst;
+  const std::vector<ErrorSize> all = space.mesh.comm.gather(std::vector{worst});
+  return *std::max_element(all.begin(), all.end(), [](const ErrorSize &a, const ErrorSize &b) {
+    return a.ratio < b.ratio;
+  });
+}
+
+template ErrorSize error_size(const Space<double> &, const Vector<double> &, const Vector<double> &,
+                              double, double);
+template ErrorSize error_size(const Space<Quad> &, const Vector<Quad> &, const Vector<Quad> &,
+                              double, double);
+
+} // namespace plume
