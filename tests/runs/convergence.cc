@@ -110,6 +110,16 @@ TEST(Theorem1, OnSimplices) {
   }
 }
 
+/// With the paper's C_W and its convective form (3.12), which ignores the Dirichlet data.
+TEST(Theorem1, WithThePapersPenaltyAndExtrapolation) {
+  for (int degree = 1; degree <= 3; ++degree)
+    for (const char *mesh : {"Element=P", "Cell type=simplex"})
+      expect_theorem_1(2,
+                       Keys(mesh).with("Penalty", 15 * (degree + 1) * (degree + 1))
+                           << "Dirichlet convection=extrapolation | Cells=2 | Refinements=1,2",
+                       degree);
+}
+
 TEST(Convergence, ObbHasOrderPFromDegree2) {
   const Keys keys =
       "Exact solution=(1+t)*sin(2*x+y) | Source=manufactured | Diffusivity=1 | Dirichlet=all: "

@@ -63,8 +63,9 @@ TEST(ImexTables, Table2) {
 bool norm_rises(const Keys &keys) {
   try {
     run(imex, keys);
-  } catch (const RunError &) {
-    return true;
+  } catch (const RunError &error) {
+    // The history up to there must still show the rise.
+    EXPECT_TRUE(mentions(error.what(), {"has blown up"}));
   }
   const std::vector<double> norms = column("history.csv", "l2_norm");
   // Once the wave has died, round-off is all that is left.
