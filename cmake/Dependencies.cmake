@@ -23,14 +23,6 @@ find_path(XSIMD_INCLUDE_DIR xsimd/xsimd.hpp REQUIRED)
 find_package(CLI11 REQUIRED)
 find_package(ZLIB REQUIRED)
 
-# deal.II as a plain target: its own set-up macro adds -g, which doubles the time to compile.
+include(${CMAKE_CURRENT_LIST_DIR}/DealTarget.cmake)
 add_library(plume_dealii INTERFACE)
-if(TARGET dealii::dealii_release)
-  target_link_libraries(plume_dealii INTERFACE dealii::dealii_release)
-else()
-  include(${DEAL_II_TARGET_CONFIG})
-  target_include_directories(plume_dealii SYSTEM INTERFACE ${DEAL_II_INCLUDE_DIRS})
-  target_compile_definitions(plume_dealii INTERFACE
-    ${DEAL_II_USER_DEFINITIONS} ${DEAL_II_USER_DEFINITIONS_RELEASE})
-  target_link_libraries(plume_dealii INTERFACE ${DEAL_II_TARGET_RELEASE})
-endif()
+plume_pass_on_dealii(plume_dealii)

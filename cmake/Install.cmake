@@ -1,8 +1,14 @@
 include(CMakePackageConfigHelpers)
 
-# Only these two headers are public; the others may change from release to release.
-install(FILES include/plume/plume.h include/plume/errors.h DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/plume)
-install(TARGETS plume EXPORT PlumeTargets)
+# Only these headers are public; the others may change from release to release.
+install(FILES include/plume/plume.h include/plume/errors.h include/plume/dealii.h
+  DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/plume)
+# scripts/run builds only the applications.
+install(CODE "if(NOT EXISTS \"$<TARGET_FILE:plume_bridge>\")
+  execute_process(COMMAND \"${CMAKE_COMMAND}\" --build \"${PROJECT_BINARY_DIR}\" --target plume_bridge)
+endif()")
+install(TARGETS plume plume_bridge EXPORT PlumeTargets)
+install(DIRECTORY tutorial DESTINATION ${CMAKE_INSTALL_DATADIR}/plume)
 install(DIRECTORY parameter_files DESTINATION ${CMAKE_INSTALL_DATADIR}/plume)
 install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/plume)
 install(FILES README.md LICENSE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/plume)
@@ -10,7 +16,8 @@ install(FILES README.md LICENSE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/plume)
 set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/Plume)
 install(EXPORT PlumeTargets NAMESPACE Plume:: DESTINATION ${package_directory})
 write_basic_package_version_file(PlumeConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
-install(FILES cmake/PlumeConfig.cmake ${PROJECT_BINARY_DIR}/PlumeConfigVersion.cmake
+configure_file(cmake/PlumeConfig.cmake.in PlumeConfig.cmake @ONLY)
+install(FILES cmake/DealTarget.cmake ${PROJECT_BINARY_DIR}/PlumeConfig.cmake ${PROJECT_BINARY_DIR}/PlumeConfigVersion.cmake
   DESTINATION ${package_directory})
 
 set(CPACK_GENERATOR DEB)

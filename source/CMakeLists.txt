@@ -1,5 +1,5 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-list(FILTER sources EXCLUDE REGEX "/source/dealii/[^/]*$")
+list(FILTER sources EXCLUDE REGEX "/source/bridge/[^/]*$")
 # plume::Application names four applications, so the library holds their methods.
 set(folders ldg_rk3 ldg_imex characteristic interior_penalty)
 list(TRANSFORM folders REPLACE "^.+$" "${PROJECT_SOURCE_DIR}/applications/\\0/*.cc")
@@ -31,3 +31,12 @@ set_source_files_properties(characteristic/inflow.cc PROPERTIES
   COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 set_source_files_properties(simulation/command_line.cc PROPERTIES
   COMPILE_DEFINITIONS PLUME_VERSION="${PROJECT_VERSION}")
+
+# plume/dealii.h. The applications do not need it, so they do not wait for it to compile.
+file(GLOB bridge CONFIGURE_DEPENDS bridge/*.cc)
+add_library(plume_bridge SHARED ${bridge})
+add_library(Plume::dealii ALIAS plume_bridge)
+set_target_properties(plume_bridge PROPERTIES
+  EXPORT_NAME dealii OUTPUT_NAME plume-dealii INSTALL_RPATH "$ORIGIN"
+  INSTALL_RPATH_USE_LINK_PATH ON VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+target_link_libraries(plume_bridge PUBLIC plume $<BUILD_INTERFACE:plume_dealii> PRIVATE fmt::fmt)

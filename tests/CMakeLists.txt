@@ -12,6 +12,11 @@ add_dependencies(plume-tests plume_test_meshes)
 
 add_executable(plume-one-rank-fails programs/one_rank_fails.cc)
 target_link_libraries(plume-one-rank-fails PRIVATE plume)
+plume_application(${CMAKE_CURRENT_SOURCE_DIR}/programs/ldg_rk4)
+# A test builds these two against an installed Plume; this tells the lint their flags.
+add_library(plume_dealii_programs OBJECT EXCLUDE_FROM_ALL
+  programs/outside/with_dealii.cc ../tutorial/pier.cc)
+target_link_libraries(plume_dealii_programs PRIVATE Plume::dealii)
 # scripts/fuzz and a test build these two; this holds them to the project's warnings and lint.
 add_library(plume_other_programs OBJECT programs/fuzz_formula.cc programs/outside/main.cc)
 target_link_libraries(plume_other_programs PRIVATE plume)
@@ -31,7 +36,7 @@ endfunction()
 
 # A test for each suite, since a process takes long to start. The slowest come first.
 set(suites ImexTables.Table3 ImexTables.Table2 Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
-  Rk3Tables AutomaticStep Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
+  Rk3Tables AutomaticStep TimeCases TimeProperties Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
   Bounds Balance GmshFiles Input Failures Checkpoints)
 set(listed "Full*:Ranks.*")
 foreach(suite ${suites})
@@ -49,7 +54,7 @@ plume_test_on_ranks(EnginesOnThreeRanks 3 Engines.*)
 plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)
 plume_test_on_ranks(AdaptivityOnTwoRanks 2 Adaptivity.Hill*)
 
-foreach(topic command_line restart pictures files)
+foreach(topic installed command_line restart pictures files)
   plume_test(Commands.${topic} 2 COMMAND ${PLUME_PYTHON} -m pytest -q -p no:cacheprovider
     ${CMAKE_CURRENT_SOURCE_DIR}/commands/test_${topic}.py)
 endforeach()

@@ -68,17 +68,32 @@ def test_one_failing_rank_ends_them_all():
     assert result.returncode == 1 and result.stderr.count("this rank alone") == 1
 
 
-def test_installed_package_serves_an_outside_program(tmp_path):
-    def call(*words):
-        return subprocess.run(words, check=True, capture_output=True, text=True).stdout
+def test_a_fifth_application_has_its_order():
+    keys = {"Dimension": 1, "Mesh/Periodic": "x", "Mesh/Cells": 4, "Discretization/Degree": 8,
+            "Problem/Velocity": 0.1, "Problem/Diffusivity": 1e-4, "Time/End": 1,
+            "Problem/Exact solution": "sin(2*pi*x) * cos(9*t)", "Study/Steps": "1/40, 1/80",
+            "Boundary conditions/Dirichlet": ""}
+    run("ldg-rk4", "case.prm", keys=keys)
+    assert abs(float(table("output/errors.csv")[-1]["l2_order"]) - 4) < 0.1
+    run("ldg-rk4", "case.prm", keys={**keys, "Study/Steps": ""})
+    assert float(table("output/errors.csv")[-1]["l2"]) < 1e-3
 
-    prefix = tmp_path / "prefix"
-    call("cmake", "--install", BUILD, "--prefix", prefix)
-    assert sorted(p.name for p in (prefix / "include/plume").iterdir()) == ["errors.h", "plume.h"]
-    example = prefix / "share/plume/parameter_files/examples/ogata_banks.prm"
-    assert "linf" in call(prefix / "bin/plume-ldg-imex", example)
-    call("cmake", "-S", SOURCE / "tests/programs/outside", "-B", "outside",
-         f"-DCMAKE_PREFIX_PATH={prefix}")
-    call("cmake", "--build", "outside")
-    errors = [float(word) for word in call("outside/outside").split()]
-    assert len(errors) == 3 and errors[0] > 10 * errors[1] > 100 * errors[2]
+
+@pytest.mark.parametrize("name, text", [
+    ("case.json", """{"Dimension": 1, "Problem": {"Diffusivity": {"value": "0.1"},
+      "exact solution": "exp(-0.1*t) * sin(x)"},
+      "Boundary_20conditions": {"Dirichlet": "all: exact"}, "Mesh": {"Cells": 7}}"""),
+    ("case.xml", """<?xml version="1.0"?><ParameterHandler><Dimension>1</Dimension><Problem>
+      <Diffusivity><value>0.1</value></Diffusivity><Exact_20solution>exp(-0.1*t) * sin(x)
+      </Exact_20solution></Problem><Boundary_20conditions><Dirichlet>all: exact</Dirichlet>
+      </Boundary_20conditions><Mesh><Cells>7</Cells></Mesh></ParameterHandler>""")])
+def test_json_and_xml_cases(name, text):
+    for encoding in ["utf-8", "utf-8-sig", "utf-16"]:
+        Path(name).write_text(text.replace("\n", "\r\n"), encoding=encoding)
+        run("ldg-imex", name)
+        errors = table("output/errors.csv")[0]
+        assert errors["cells"] == "7" and float(errors["l2"]) < 1e-4
+    Path(name).write_text(text.replace("Cells", "Cels"))
+    assert f"{name}:{text.count(chr(10)) + 1}" in run("ldg-imex", name, status=2).stderr
+    Path(name).write_text(text[:-5])
+    assert "not valid" in run("ldg-imex", name, status=2).stderr

@@ -1,4 +1,0 @@
-include(CMakeFindDependencyMacro)
-set(MPI_CXX_SKIP_MPICXX ON)
-find_dependency(MPI COMPONENTS CXX)
-include(${CMAKE_CURRENT_LIST_DIR}/PlumeTargets.cmake)

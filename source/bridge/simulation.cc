@@ -1,0 +1,324 @@
+#include <plume/dealii.h>
+
+#include <plume/bridge/cell_routes.h>
+#include <plume/bridge/function_data.h>
+#include <plume/bridge/open_run.h>
+#include <plume/bridge/read_triangulation.h>
+#include <plume/mesh/deal_mesh.h>
+#include <plume/space/deal_element.h>
+
+#include <deal.II/distributed/shared_tria.h>
+#include <deal.II/dofs/dof_tools.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+
+/// The run is set up when it is first needed, so that set_mesh() and set_function() may come in any
+/// order.
+template <int dim>
+class Simulation<dim>::Implementation {
+public:
+  Implementation(Application chosen, Parameters input, MPI_Comm communicator)
+      : application(definition_of(chosen)), parameters(std::move(input)),
+        comm(std::make_unique<PrivateCommunicator>(communicator)) {
+    if (!parameters.is_set(keys::dimension))
+      parameters.set(keys::dimension.path, std::to_string(dim), {});
+    if (const int given = Reader(parameters).dim; given != dim)
+      parameters.fail(keys::dimension,
+                      fmt::format("it is {}, but this is a Simulation<{}>", given, dim));
+    lacks_solution = parameters.get(find_key("Problem/Initial value")).empty() &&
+                     parameters.get(find_key("Problem/Exact solution")).empty();
+    if (lacks_solution)
+      parameters.set("Problem/Initial value", "0", {});
+  }
+
+  void set_mesh(const dealii::Triangulation<dim> &triangulation) {
+    auto next_comm = std::make_unique<PrivateCommunicator>(communicator_of(triangulation));
+    try {
+      callers_mesh = TriangulationReader<dim>(triangulation, next_comm->handle()).read();
+    } catch (const InputError &error) {
+      throw InputError(std::string("set_mesh(): ") + error.what());
+    }
+    lacks_solution = lacks_solution || has_moved;
+    close();
+    kept_values.reset();
+    comm = std::move(next_comm);
+    callers_triangulation = &triangulation;
+    is_outdated = false;
+    watch = triangulation.signals.any_change.connect([this] { is_outdated = true; });
+  }
+
+  void set_function(const std::string &name, std::shared_ptr<const dealii::Function<dim>> function,
+                    TimeDependence dependence) {
+    if (const unsigned n = function->n_components; n != 1 && n != dim && n != dim * dim)
+      throw InputError(fmt::format("set_function(): \"{}\" has {} components, but in {}D a scalar "
+                                   "has 1, a vector {} and a matrix {}",
+                                   name, n, dim, dim, dim * dim));
+    if (run && has_moved && run->is_adaptive())
+      throw InputError("set_function(): with Adaptivity, set all functions before the first step");
+    functions[name] = std::make_shared<FunctionData<dim>>(std::move(function),
+                                                          dependence == TimeDependence::steady);
+    if (run && has_moved)
+      kept_values = run->values();
+    close();
+  }
+
+  void advance_to(double end) {
+    open();
+    if (lacks_solution)
+      throw InputError("there is no solution on this mesh to start from. Give Problem/Initial "
+                       "value, or call set_solution()");
+    for (const auto &entry : functions) {
+      entry.second->forget();
+      entry.second->duration = std::max(std::abs(end - start_time), 1e-300);
+    }
+    has_moved = true;
+    is_shown = false;
+    explain_failure([&] { run->advance_to(end); });
+    // A caller may keep the references that it has.
+    if (routes)
+      show();
+  }
+
+  void set_solution(const Vector &values) {
+    show();
+    if (Communicator(comm->handle())
+            .any(values.size() != solution.size() ||
+                 values.locally_owned_size() != solution.locally_owned_size()))
+      throw InputError(fmt::format("set_solution(): the vector has {} entries, or is not split "
+                                   "among the ranks as the {} of dof_handler() are",
+                                   values.size(), solution.size()));
+    const std::size_t n = dof_handler.get_fe().n_dofs_per_cell();
+    std::vector<double> own(cells.size() * n);
+    std::vector<double> on_cell(n);
+    for (std::size_t c = 0; c < cells.size(); ++c) {
+      cells[c].first->get_dof_values(values, on_cell.begin(), on_cell.end());
+      cells[c].second->from_element(on_cell.data(), &own[c * n]);
+    }
+    run->set_values(routes->deliver(own, static_cast<int>(n)));
+    lacks_solution = false;
+    has_moved = true;
+    is_shown = false;
+    show();
+  }
+
+  OpenRun &open() {
+    if (is_outdated)
+      throw InputError(
+          "the triangulation has changed. Call set_mesh() again, and then set_solution()");
+    if (run)
+      return *run;
+    Supplied supplied;
+    if (callers_mesh)
+      supplied = {{}, callers_mesh->coarse, callers_mesh->leaves};
+    const double size =
+        callers_mesh ? norm(supplied.mesh->upper - supplied.mesh->lower) : size_of_cases_mesh();
+    for (const auto &[name, data] : functions)
+      supplied.data[name] = FunctionData<dim>::components(data, size);
+    explain_failure([&] {
+      run.emplace(application, parameters, supplied, comm->handle(),
+                  has_moved ? std::optional(last_time) : std::nullopt);
+    });
+    if (kept_values)
+      run->set_values(*std::exchange(kept_values, {}));
+    if (!has_moved)
+      start_time = run->time();
+    return *run;
+  }
+
+  /// Brings dof_handler, mapping and solution up to date.
+  void show() {
+    const Space<double> &space = open().space();
+    if (shown_mesh != space.shared_mesh)
+      distribute(space);
+    if (std::exchange(is_shown, true))
+      return;
+    const std::vector<double> own = routes->fetch(run->values(), space.n);
+    std::vector<double> on_cell(space.n);
+    std::vector<dealii::types::global_dof_index> indices(space.n);
+    solution.zero_out_ghost_values();
+    for (std::size_t c = 0; c < cells.size(); ++c) {
+      cells[c].second->to_element(&own[c * space.n], on_cell.data());
+      cells[c].first->get_dof_indices(indices);
+      for (int i = 0; i < space.n; ++i)
+        solution[indices[i]] = on_cell[i];
+    }
+    solution.update_ghost_values();
+  }
+
+  const dealii::Mapping<dim> &mapping() const {
+    return copy ? *copy->mapping : static_cast<const dealii::Mapping<dim> &>(straight);
+  }
+
+private:
+  void close() {
+    if (run)
+      last_time = run->time();
+    run.reset();
+    is_shown = false;
+  }
+
+  double size_of_cases_mesh() const {
+    const Reader reader(parameters);
+    const MeshPlan plan(
+        reader, 0, [](Shape) { return 0.; }, comm->handle());
+    return norm(plan.coarse->upper - plan.coarse->lower);
+  }
+
+  void explain_failure(const std::function<void()> &work) const {
+    const auto cause = [&] {
+      for (const auto &[name, data] : functions)
+        if (!data->failure.empty())
+          return fmt::format("\nThe function \"{}\" has thrown: {}", name, data->failure);
+      return std::string();
+    };
+    try {
+      work();
+    } catch (const InputError &error) {
+      throw InputError(error.what() + cause());
+    } catch (const RunError &error) {
+      throw RunError(error.what() + cause());
+    }
+  }
+
+  std::unique_ptr<DealMesh<dim>> copy_of(const Mesh &mesh) const {
+    std::vector<CellId> leaves(mesh.n_owned);
+    for (int cell = 0; cell < mesh.n_owned; ++cell)
+      leaves[cell] = mesh.cells[cell].id;
+    using Shared = dealii::parallel::shared::Triangulation<dim>;
+    auto empty = mesh.comm.size() == 1 ? std::make_unique<dealii::Triangulation<dim>>()
+                                       : std::make_unique<Shared>(comm->handle(), Shared::none,
+                                                                  true, Shared::partition_zorder);
+    return std::make_unique<DealMesh<dim>>(std::move(empty), *mesh.coarse, mesh.comm.gather(leaves),
+                                           false);
+  }
+
+  void distribute(const Space<double> &space) {
+    std::unique_ptr<DealMesh<dim>> next =
+        callers_mesh && !run->is_adaptive() ? nullptr : copy_of(space.mesh);
+    const dealii::Triangulation<dim> *triangulation =
+        next ? next->triangulation.get() : callers_triangulation;
+    // A SolutionTransfer of the caller's needs the handler to stay attached.
+    if (std::exchange(shown_triangulation, triangulation) != triangulation)
+      dof_handler.reinit(*triangulation);
+    copy = std::move(next);
+    shown_mesh = space.shared_mesh;
+    const DealElement<dim> &element = DealElement<dim>::get(space.element);
+    dof_handler.distribute_dofs(element.fe());
+    dealii::IndexSet relevant;
+    dealii::DoFTools::extract_locally_relevant_dofs(dof_handler, relevant);
+    solution.reinit(dof_handler.locally_owned_dofs(), relevant, communicator_of(*triangulation));
+
+    cells.clear();
+    std::vector<CellId> wanted;
+    for (const auto &cell : dof_handler.active_cell_iterators())
+      if (cell->is_locally_owned()) {
+        wanted.push_back(copy ? copy->roots.id_of(cell) : callers_mesh->own_id(callers_id(cell)));
+        cells.emplace_back(cell, &element.change(copy ? copy->roots.frame(cell) : AffineMap()));
+      }
+    routes.emplace(space.mesh, wanted);
+    is_shown = false;
+  }
+
+  const Definition &application;
+  Parameters parameters;
+  std::unique_ptr<PrivateCommunicator> comm;
+  std::map<std::string, std::shared_ptr<FunctionData<dim>>> functions;
+  const dealii::Triangulation<dim> *callers_triangulation = nullptr;
+  std::optional<CallersMesh> callers_mesh;
+  boost::signals2::scoped_connection watch;
+  bool is_outdated = false;
+
+  std::optional<OpenRun> run;
+  bool lacks_solution = false;
+  /// Whether the solution is no longer the initial value; and what a closed run has left.
+  bool has_moved = false;
+  double start_time = 0;
+  double last_time = 0;
+  std::optional<std::vector<double>> kept_values;
+
+  std::shared_ptr<const Mesh> shown_mesh;
+  const dealii::Triangulation<dim> *shown_triangulation = nullptr;
+  bool is_shown = false;
+  std::unique_ptr<DealMesh<dim>> copy;
+  const dealii::MappingQ<dim> straight{1};
+  /// The locally owned cells.
+  std::vector<
+      std::pair<typename dealii::DoFHandler<dim>::active_cell_iterator, const BasisChange *>>
+      cells;
+  std::optional<CellRoutes> routes;
+
+public:
+  dealii::DoFHandler<dim> dof_handler;
+  Vector solution;
+};
+
+template <int dim>
+Simulation<dim>::Simulation(Application application, const Case &input, MPI_Comm communicator)
+    : implementation(
+          std::make_unique<Implementation>(application, *input.parameters, communicator)) {}
+
+template <int dim>
+Simulation<dim>::~Simulation() = default;
+template <int dim>
+Simulation<dim>::Simulation(Simulation &&other) noexcept = default;
+template <int dim>
+Simulation<dim> &Simulation<dim>::operator=(Simulation &&other) noexcept = default;
+
+template <int dim>
+void Simulation<dim>::set_mesh(const dealii::Triangulation<dim> &triangulation) {
+  implementation->set_mesh(triangulation);
+}
+
+template <int dim>
+void Simulation<dim>::set_function(const std::string &name, const dealii::Function<dim> &function,
+                                   TimeDependence dependence) {
+  share_function(name, {&function, [](const dealii::Function<dim> *) {}}, dependence);
+}
+
+template <int dim>
+void Simulation<dim>::share_function(const std::string &name,
+                                     std::shared_ptr<const dealii::Function<dim>> function,
+                                     TimeDependence dependence) {
+  implementation->set_function(name, std::move(function), dependence);
+}
+
+template <int dim>
+void Simulation<dim>::advance_to(double end) {
+  implementation->advance_to(end);
+}
+
+template <int dim>
+double Simulation<dim>::time() const {
+  return implementation->open().time();
+}
+
+template <int dim>
+const dealii::DoFHandler<dim> &Simulation<dim>::dof_handler() const {
+  implementation->show();
+  return implementation->dof_handler;
+}
+
+template <int dim>
+const dealii::Mapping<dim> &Simulation<dim>::mapping() const {
+  implementation->show();
+  return implementation->mapping();
+}
+
+template <int dim>
+auto Simulation<dim>::solution() const -> const Vector & {
+  implementation->show();
+  return implementation->solution;
+}
+
+template <int dim>
+void Simulation<dim>::set_solution(const Vector &values) {
+  implementation->set_solution(values);
+}
+
+template class Simulation<1>;
+template class Simulation<2>;
+template class Simulation<3>;
+
+} // namespace plume

@@ -1,0 +1,54 @@
+import math
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from conftest import BUILD, SOURCE
+
+
+def call(*words):
+    result = subprocess.run(words, capture_output=True, text=True, timeout=900)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """An installed Plume in prefix/, and programs that were built against it in outside/."""
+    top = tmp_path_factory.mktemp("installed")
+    call("cmake", "--install", BUILD, "--prefix", top / "prefix")
+    linker = "-fuse-ld=gold" if shutil.which("ld.gold") else ""
+    call("cmake", "-S", SOURCE / "tests/programs/outside", "-B", top / "outside",
+         f"-DCMAKE_PREFIX_PATH={top}/prefix", f"-DTUTORIAL={top}/prefix/share/plume/tutorial",
+         "-DCMAKE_CXX_FLAGS=-Wall -Wextra -Werror", f"-DCMAKE_EXE_LINKER_FLAGS={linker}")
+    call("cmake", "--build", top / "outside", "--parallel", "2")
+    return top
+
+
+def test_applications_and_public_headers_are_installed(home):
+    headers = sorted(path.name for path in (home / "prefix/include/plume").iterdir())
+    assert headers == ["dealii.h", "errors.h", "plume.h"]
+    example = home / "prefix/share/plume/parameter_files/examples/ogata_banks.prm"
+    assert "linf" in call(home / "prefix/bin/plume-ldg-imex", example)
+
+
+def test_program_for_release_1_0(home):
+    errors = [float(word) for word in call(home / "outside/outside").split()]
+    assert len(errors) == 3 and errors[0] > 10 * errors[1] > 100 * errors[2]
+
+
+@pytest.mark.parametrize("ranks", ["1", "2"])
+def test_program_with_dealii(home, ranks):
+    assert "PASSED" in call("mpirun", "-np", ranks, home / "outside/with-dealii")
+
+
+def test_tutorial_keeps_what_has_entered(home):
+    means = [float(word) for word in re.findall(r"mean (\S+),", call(home / "outside/tutorial/pier"))]
+    # A cylinder of radius a lengthens a channel of width w by about 2 pi a^2 / w.
+    speed = 2.2 / (2.2 + 2 * math.pi * 0.05**2 / 0.41)
+    entered = speed * 0.41 * 0.1
+    assert means == pytest.approx(3 * [entered / (2.2 * 0.41 - math.pi * 0.05**2)], rel=0.005)
+    assert Path("pier-3.vtu").stat().st_size > 0
