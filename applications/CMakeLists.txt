@@ -19,5 +19,12 @@ foreach(main ${mains})
   add_dependencies(applications ${application})
 endforeach()
 
-configure_file(${PROJECT_SOURCE_DIR}/tools/plume_plot.py ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/plume-plot COPYONLY)
+# The program finds its modules beside its own folder, in a build as in an installation.
+configure_file(${PROJECT_SOURCE_DIR}/tools/plume-plot ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/plume-plot COPYONLY)
 install(PROGRAMS ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/plume-plot TYPE BIN)
+file(GLOB modules CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/tools/plume_plot/*.py)
+foreach(module ${modules})
+  get_filename_component(name ${module} NAME)
+  configure_file(${module} ${PROJECT_BINARY_DIR}/share/plume/python/plume_plot/${name} COPYONLY)
+endforeach()
+install(FILES ${modules} DESTINATION share/plume/python/plume_plot)

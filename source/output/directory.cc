@@ -57,7 +57,7 @@ bool is_picture(const std::string &name) {
   const std::set<std::string> stems{"convergence", "history", "probes", "line", "solution"};
   const fs::path path(name);
   return stems.count(path.stem().string()) != 0 &&
-         (path.extension() == ".png" || path.extension() == ".pdf");
+         (path.extension() == ".png" || path.extension() == ".pdf" || path.extension() == ".gif");
 }
 
 /// The pictures of release 1.0 bear no mark, but have their own resolution or page size.
@@ -84,6 +84,7 @@ bool looks_like_result(const std::string &name, const std::string &path) {
       {"parameters.prm", "# Listing of Parameters\n"},
       {"history.csv", "step,time,mass,l2_norm,min,max,source"},
       {"probes.csv", "time,probe_0"},
+      {"verification.csv", "quantity,value,estimated_error"},
       {"line.csv", "distance,x,"},
       {"errors.csv", "cells,dofs,h,step,l1,l2,linf,h1,l1_order"},
       {"errors.md", "| cells | dofs | h | step | l1 | order |"},

@@ -1,8 +1,10 @@
 import random
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from PIL import Image
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
 
@@ -72,3 +74,31 @@ def test_plot_replaces_only_its_own_pictures(suffix):
     run("ldg-imex", "case.prm")
     assert Path(f"output/history.{suffix}").read_text() == "mine"
     assert not Path(f"output/solution.{suffix}").exists()
+
+
+@pytest.mark.parametrize("cells", ["hypercube", "simplex"])
+def test_a_slice_has_the_polynomials_values(cells, monkeypatch):
+    run("ldg-imex", "case.prm", keys={
+        "Dimension": 3, "Problem/Velocity": "", "Time/End": 0, "Mesh/Cells": 3, "Mesh/Cell type": cells,
+        "Mesh/Perturbation": 0.2, "Problem/Exact solution": "x*y + z^2"})
+    monkeypatch.setattr(sys, "path", [str(SOURCE / "tools"), *sys.path])
+    from plume_plot import files, surfaces
+    surface = surfaces.slice_of(*files.read_cells(Path("output/solution-0000.vtu")), 1, 0.4)
+    x, z = surface.points[:, :, 0], surface.points[:, :, 1]
+    assert surface.values == pytest.approx(0.4 * x + z**2, abs=1e-6)
+    a, b, c = (surface.points[:, surface.pattern[:, i]] for i in range(3))
+    areas = abs((b - a)[..., 0] * (c - a)[..., 1] - (b - a)[..., 1] * (c - a)[..., 0]) / 2
+    assert areas.sum() == pytest.approx(1)
+    assert plot("output", "--mesh", "--contours").returncode == 0
+    assert "outside the mesh" in plot("output", "--slice", "z=2").stderr
+
+
+def test_each_option_changes_the_picture():
+    run("ldg-imex", "case.prm", keys={"Output/Interval": 0.05})
+    pictures = set()
+    for options in ([], ["--log"], ["--mesh"], ["--contours", "3"], ["--time", "0.04", "--animate"]):
+        assert plot("output", *options).returncode == 0
+        pictures.add(Path("output/solution.png").read_bytes())
+    assert len(pictures) == 5 and Image.open("output/solution.gif").n_frames == 3
+    run("ldg-imex", "case.prm")
+    assert not Path("output/solution.gif").exists()

@@ -1,0 +1,108 @@
+"""Draws the snapshots."""
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from .files import Array, read_cells, read_snapshots
+from .style import Style
+from .surfaces import VTK_LINE, VTK_QUADRILATERAL, Surface, slice_of, whole_plane
+
+MOST_FRAMES = 200
+
+
+def draw_profile(axes: Any, points: Array, values: Array, label: str) -> None:
+    """Each cell's polynomial, with gaps where the solution jumps."""
+    degree = values.shape[1] - 1
+    nodes = np.concatenate([[0, 1], np.linspace(0, 1, degree + 1)[1:-1]])
+    samples = np.vander(np.append(np.linspace(0, 1, 4 * degree), np.nan), degree + 1)
+    interpolation = (samples @ np.linalg.inv(np.vander(nodes))).T
+    axes.plot((points[:, :, 0] @ interpolation).ravel(), (values @ interpolation).ravel(), label=label)
+
+
+def draw_surface(axes: Any, surface: Surface, norm: Normalize, style: Style) -> Any:
+    triangulation = surface.triangulation()
+    values = surface.values.ravel().clip(norm.vmin, norm.vmax)
+    image = axes.tripcolor(triangulation, values, shading="gouraud", norm=norm, rasterized=True)
+    levels = [level for level in norm.inverse(np.linspace(0, 1, style.contours + 2)[1:-1])
+              if values.min() < level < values.max()]
+    if levels:
+        axes.tricontour(triangulation, values, levels, colors="white", linewidths=0.6, linestyles="-")
+    if style.mesh:
+        axes.add_collection(LineCollection(surface.edges, colors="black", linewidths=0.25))
+    axes.set(xlabel=surface.names[0], ylabel=surface.names[1], title=surface.title,
+             aspect="equal" if 0.1 < shape_of(surface) < 10 else "auto")
+    axes.margins(0)
+    return image
+
+
+def shape_of(surface: Surface) -> float:
+    return float(np.ptp(surface.points[:, :, 1]) / np.ptp(surface.points[:, :, 0]))
+
+
+def planes_of(points: Array, values: Array, style: Style) -> tuple[tuple[int, float], ...]:
+    """By default, three through the cell whose mean stands out most."""
+    means = values.mean(axis=1)
+    centre = points[np.abs(means - np.median(means)).argmax()].mean(axis=0)
+    return style.slices or tuple((axis, float(centre[axis])) for axis in (2, 1, 0))
+
+
+def draw_snapshots(figure: Figure, snapshots: list[tuple[float, Path]], style: Style,
+                   limits: tuple[float, float] | None = None) -> None:
+    """Some of them in 1D, and else the last."""
+    cell_type, points, values = read_cells(snapshots[-1][1])
+    if style.slices and cell_type <= VTK_QUADRILATERAL:
+        raise ValueError("--slice needs a 3D solution")
+    if cell_type == VTK_LINE:
+        axes = figure.subplots()
+        if style.mesh:
+            axes.plot(points[:, :2, 0].ravel(), np.zeros(2 * len(points)), "k|",
+                      transform=axes.get_xaxis_transform())
+        for index in np.unique(np.linspace(0, len(snapshots) - 1, 6).round().astype(int)):
+            time, file = snapshots[index]
+            draw_profile(axes, *read_cells(file)[1:], f"t = {time:g}")
+        axes.set(xlabel="x", ylabel="u", ylim=limits)
+        style.scale_curves(axes)
+        axes.legend(loc="upper right" if limits else "best")
+        return
+    surfaces = ([whole_plane(cell_type, points, values)] if cell_type <= VTK_QUADRILATERAL else
+                [slice_of(cell_type, points, values, *plane)
+                 for plane in planes_of(points, values, style)])
+    norm = style.norm(*(limits or (values.min(), values.max())))
+    heights = [float(np.clip(0.9 + 4.8 * shape_of(surface), 2.4, 5.4)) for surface in surfaces]
+    # Flat pictures go one above the other.
+    is_column = len(surfaces) == 1 or min(heights) < 3.3
+    panels = figure.subplots(*((len(surfaces), 1) if is_column else (1, len(surfaces))), squeeze=False)
+    images = [draw_surface(axes, surface, norm, style) for axes, surface in zip(panels.flat, surfaces)]
+    figure.set_size_inches((6.4, min(sum(heights), 8)) if is_column else (1 + 3.4 * len(surfaces), 3.9))
+    figure.suptitle(f"t = {snapshots[-1][0]:g}")
+    figure.colorbar(images[0], ax=panels, label="u")
+
+
+def draw_solution(path: Path, figure: Figure, style: Style) -> bool:
+    snapshots = read_snapshots(path)
+    if style.time is not None:
+        distances = [abs(time - style.time) for time, _ in snapshots]
+        snapshots = [snapshots[distances.index(min(distances))]]
+    draw_snapshots(figure, snapshots, style)
+    return True
+
+
+def frames(path: Path, style: Style) -> Iterator[Figure]:
+    """All have the same scale and the same planes."""
+    snapshots = read_snapshots(path)
+    chosen = np.unique(np.linspace(0, len(snapshots) - 1, MOST_FRAMES).round().astype(int))
+    ranges = [(values.min(), values.max()) for values in (read_cells(snapshots[i][1])[2] for i in chosen)]
+    low, high = float(np.min(ranges)), float(np.max(ranges))
+    cell_type, points, values = read_cells(snapshots[-1][1])
+    if cell_type > VTK_QUADRILATERAL:
+        style = replace(style, slices=planes_of(points, values, style))
+    for index in chosen:
+        figure = Figure(figsize=(6.4, 4.4), layout="constrained")
+        draw_snapshots(figure, [snapshots[index]], style, (low, high) if high > low else None)
+        yield figure
