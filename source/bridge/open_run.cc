@@ -51,6 +51,7 @@ void OpenRun::advance_to(double end) {
     warnings.after_step(stepping);
     stepping.adapt();
   }
+  warnings.at_end(stepping);
 }
 
 std::vector<double> OpenRun::values() const {
@@ -64,6 +65,7 @@ void OpenRun::set_values(const std::vector<double> &coefficients) {
   Vector<double> u = space().make_vector();
   for (int cell = 0; cell < space().mesh.n_owned; ++cell)
     space().write(u, cell, &coefficients[std::size_t(cell) * space().n]);
+  settings.has_given_initial_value = false;
   solver->start_from(std::move(u));
 }
 

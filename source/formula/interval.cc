@@ -1,5 +1,7 @@
 #include <plume/formula/interval.h>
 
+#include <plume/formula/coefficient.h>
+
 #include <algorithm>
 
 namespace plume {
@@ -105,7 +107,6 @@ Interval enclose(Op op, const Interval &a, const Interval &b, const Interval &c)
   case Op::equal:
     return truth(a.low == b.high && a.high == b.low, a.low <= b.high && b.low <= a.high);
   case Op::choose: return is_zero(a) ? c : a.contains(0) ? hull(b, c) : b;
-  case Op::sample: return everything;
   default: return monotone(op, a);
   }
 }
@@ -136,6 +137,8 @@ int Enclosure::compile(const Expression &e, std::map<Expression, int> &known) {
     ++node.variable;
   n_switches += node.is_switch ? 1 : 0;
   opaque = opaque || e.op() == Op::sample;
+  if (e.op() == Op::sample)
+    node.value = {-e.coefficient()->bound(), e.coefficient()->bound()};
   nodes.push_back(node);
   return known[e] = static_cast<int>(nodes.size()) - 1;
 }
@@ -144,7 +147,7 @@ void Enclosure::evaluate(const VariableBox &box) {
   for (Node &node : nodes) {
     if (node.op == Op::variable)
       node.value = box.sides[node.variable];
-    if (node.op <= Op::variable)
+    if (node.op <= Op::variable || node.op == Op::sample)
       continue;
     const Node &a = nodes[node.arguments[0]];
     const Node &b = nodes[node.arguments[1]];
@@ -165,6 +168,79 @@ void Enclosure::evaluate(const VariableBox &box) {
     else
       node.may_switch = a.may_switch || b.may_switch || node.branch.width() != 0;
   }
+}
+
+double Enclosure::level_width(const Node &node) const {
+  const Interval &a = nodes[node.arguments[0]].value;
+  const Interval &b = nodes[node.arguments[1]].value;
+  return node.op == Op::divide ? b.width()
+                               : a.width() + (n_arguments(node.op) == 2 ? b.width() : 0);
+}
+
+double Enclosure::own_steepness(const Node &node) const {
+  const Interval &a = nodes[node.arguments[0]].value;
+  const Interval &b = nodes[node.arguments[1]].value;
+  const auto if_turns = [](bool turns) { return turns ? HUGE_VAL : 0; };
+  // Of a power of the interval.
+  const auto decades = [](const Interval &base) {
+    return std::log(base.magnitude() / absolute(base).low);
+  };
+  constexpr double below_round_off = -40;
+  switch (node.op) {
+  case Op::abs: return if_turns(a.low < 0 && a.high > 0);
+  case Op::min:
+  case Op::max: return if_turns(a.low < b.high && b.low < a.high);
+  case Op::sign:
+  case Op::floor:
+  case Op::less:
+  case Op::less_equal: return HUGE_VAL;
+  case Op::exp: return a.high < below_round_off ? 0 : a.width();
+  case Op::sinh:
+  case Op::cosh:
+  case Op::tanh:
+  case Op::erf:
+  case Op::erfc: return a.width();
+  case Op::sin:
+  case Op::cos:
+  case Op::tan: return a.width() > 4 ? a.width() : 0;
+  case Op::atan: return a.width() / (1 + absolute(a).low);
+  case Op::sqrt:
+  case Op::log: return decades(a) / 2;
+  case Op::divide: return b.width() > 0 ? 2 * decades(b) : 0;
+  case Op::power:
+    return (a.width() > 0 ? b.magnitude() * decades(a) : 0) +
+           (b.width() > 0 ? b.width() * std::abs(std::log(a.magnitude())) : 0);
+  default: return 0;
+  }
+}
+
+double Enclosure::steepness() {
+  steep_nodes.clear();
+  for (Node &node : nodes) {
+    node.steepness = 0;
+    if (node.op <= Op::variable || node.op == Op::sample || node.value.width() == 0)
+      continue;
+    const Node &a = nodes[node.arguments[0]];
+    const bool is_choice = node.op == Op::choose;
+    const double own = own_steepness(node);
+    node.steepness =
+        std::max({std::isnan(own) ? HUGE_VAL : own, a.steepness,
+                  is_choice && is_zero(a.value) ? 0 : nodes[node.arguments[1]].steepness,
+                  is_choice && a.value.contains(0) ? nodes[node.arguments[2]].steepness : 0});
+    if (own > 1 && std::isnormal(level_width(node)))
+      steep_nodes.emplace_back(&node - nodes.data(), level_width(node));
+  }
+  double steepest = 0;
+  for (const int output : outputs)
+    steepest = std::max(steepest, nodes[output].steepness);
+  return steepest;
+}
+
+double Enclosure::share_of_steepness() const {
+  double sum = 0;
+  for (const auto &[index, width] : steep_nodes)
+    sum += level_width(nodes[index]) / width;
+  return sum;
 }
 
 bool Enclosure::may_switch() const {

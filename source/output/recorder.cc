@@ -113,12 +113,8 @@ void Recorder<Number>::add_step(const State<Number> &state, const Summary<Number
     for (const Number &value :
          {summary.mass, summary.l2_norm, summary.min, summary.max, budget.back()})
       row += ',' + to_text(value);
-    for (int group = 0; group < static_cast<int>(boundaries.groups.size()); ++group) {
-      Number flux = 0.;
-      for (int patch = 0; patch < boundaries.n_parts(); ++patch)
-        flux += boundaries.part_lies_in(patch, group) ? budget[patch] : Number(0.);
-      row += ',' + to_text(flux);
-    }
+    for (int group = 0; group < static_cast<int>(boundaries.groups.size()); ++group)
+      row += ',' + to_text(boundaries.sum_over(group, budget));
     history->add_line(row + ',' + to_text(rates.correction + 0.));
     row = time;
     for (const Number &value : probes)

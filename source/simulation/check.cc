@@ -16,7 +16,10 @@ std::string check(const Settings &settings) {
     settings.reader.fail(keys::initial_value, "it yields NaN or infinity on the mesh");
   Console silent(false);
   const double step = Stepping<Number>(settings, solver, silent, statistics).first_step();
-  return describe_mesh(solver.space().mesh) +
+  std::string warnings;
+  for (const auto &entry : solver.warnings)
+    warnings += "warning: " + entry.second + '\n';
+  return warnings + describe_mesh(solver.space().mesh) +
          fmt::format("element {}{}, {} unknowns\nfirst step {:.4g}; stable up to {:.4g}\n",
                      settings.element.family == Family::P ? 'P' : 'Q', settings.element.degree,
                      solver.space().n_global_dofs(), step,

@@ -43,6 +43,8 @@ void execute(const Definition &application, int argc, char **argv, const Communi
       app.add_flag("--overwrite", "Starts afresh even where a checkpoint lies")->excludes(resume);
   const CLI::Option *check =
       app.add_flag("--check", "Validates the input and the mesh, and runs nothing");
+  const CLI::Option *verify = app.add_flag(
+      "--verify", "Also repeats the run more finely, and estimates the error of each result");
   const CLI::Option *print = app.add_flag(
       "--print-parameters", "Prints every key with its value and its help, as a parameter file");
   const CLI::Option *reference =
@@ -84,7 +86,7 @@ void execute(const Definition &application, int argc, char **argv, const Communi
                     : *resume    ? Mode::resume
                     : *overwrite ? Mode::overwrite
                                  : Mode::fresh;
-  run_study(application, parameters, mode, comm, console);
+  run_study(application, parameters, mode, comm, console, static_cast<bool>(*verify));
 }
 
 /// If all ranks have failed together, the first one reports. A rank that fails alone reports and

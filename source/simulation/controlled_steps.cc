@@ -11,6 +11,7 @@ namespace {
 constexpr double least_steps = 8;
 /// While stability alone sets the steps of an unforced run, only one in so many gets an estimate.
 constexpr long steps_between_estimates = 8;
+const char *const fluxes_record = "fluxes";
 const char *const by_stability = "stability";
 
 /// Below this, the clock's round-off would show in a step.
@@ -31,7 +32,7 @@ auto Stepping<Number>::propose() -> Stride {
   const double resolution =
       mesh.h_mean / (std::pow(mesh.volume, 1. / mesh.dim) * settings.element.degree);
   const double longest =
-      duration *
+      settings.step_factor * duration *
       (settings.is_in_mesh_study ? std::min(1 / least_steps, resolution) : 1 / least_steps);
 
   double wish = std::min(longest, std::max({controller.wish, shortest_step(time, duration),
@@ -48,7 +49,8 @@ auto Stepping<Number>::propose() -> Stride {
   if (controller.is_fresh && left > 4 * shortest_step(time, duration))
     wish = std::min(wish, left / 4);
 
-  const double stable = solver.method().automatic_step(state, std::min(wish, left));
+  const double stable =
+      settings.step_factor * solver.method().automatic_step(state, std::min(wish, left));
   if (!(stable > shortest_step(time, duration))) {
     failure = "a speed or the solution grows without bound";
     collapse(stable, state, error_size(solver.space(), state.u(), state.u(), 1e-12, scale()).place);
@@ -59,10 +61,44 @@ auto Stepping<Number>::propose() -> Stride {
                          : longest;
   const double length = wish >= stable && ladder.rungs > 1 ? stable : on_ladder(wish, top, ladder);
   Stride stride = stride_towards(target, length, wish >= stable ? by_stability : limit);
+  if (const double last = last_step_for_fluxes(); stride.until == settings.end && left > 2 * last)
+    stride = stride_towards(settings.end - std::max(last, left / 64), length, stride.limit);
   stride.ends_at_switch = next_switch && stride.until == target;
   if (stride.is_cut_short)
     stride.limit = stride.ends_at_switch ? "a switch" : "the end";
   return stride;
+}
+
+/// A row of the history has the mean fluxes over its step, and users read the last row as those at
+/// the end. So the last step is short enough for the two to agree to ten tolerances.
+template <class Number>
+double Stepping<Number>::last_step_for_fluxes() const {
+  const auto record = state.records.find(fluxes_record);
+  if (record == state.records.end() || record->second.back() == 0. ||
+      (settings.end - state.time).hi < static_cast<double>(state.last_step) / 32)
+    return HUGE_VAL;
+  return std::exp2(
+      std::floor(std::log2(20 * settings.time.step_tolerance / record->second.back().hi)));
+}
+
+/// Keeps the budget, and after it the share of its largest entry by which it changes in a unit of
+/// time.
+template <class Number>
+void Stepping<Number>::note_fluxes(double step) {
+  std::vector<Quad> &record = state.records[fluxes_record];
+  double largest = 0;
+  double change = 0;
+  for (std::size_t i = 0; i < result.budget.size(); ++i) {
+    largest = std::max(largest, std::abs(static_cast<double>(result.budget[i])));
+    change = std::max(change, record.empty()
+                                  ? 0
+                                  : std::abs(static_cast<double>(result.budget[i]) - record[i].hi));
+  }
+  constexpr double noise = 1e-6;
+  const bool matters =
+      largest * settings.time.duration > noise * scale() * solver.space().mesh.volume;
+  record.assign(result.budget.begin(), result.budget.end());
+  record.emplace_back(matters ? change / (largest * step) : 0);
 }
 
 template <class Number>
@@ -90,7 +126,7 @@ void Stepping<Number>::estimate_by_halves(const Stride &stride) {
 }
 
 template <class Number>
-ErrorSize Stepping<Number>::attempt(const Stride &stride) {
+Extreme Stepping<Number>::attempt(const Stride &stride) {
   failure.clear();
   try {
     advance(stride, true);
@@ -122,32 +158,33 @@ void Stepping<Number>::take_controlled_step() {
     advance(stride, false);
   while (estimates) {
     const auto step = static_cast<double>(stride.length);
-    const ErrorSize error = attempt(stride);
+    const Extreme error = attempt(stride);
     const bool is_shortest = step <= 2 * shortest_step(before.time.hi, settings.time.duration);
     // A start like t^3 has the same relative error at any step, and leaves no mark on what follows.
     const bool is_emerging =
-        controller.is_fresh && step < 1e-6 * settings.time.duration && error.ratio < HUGE_VAL &&
+        controller.is_fresh && step < 1e-6 * settings.time.duration && error.value < HUGE_VAL &&
         scale() < 1e-3 * controller.scale(latest_range(), settings.time.step_tolerance) &&
         step < 1e-3 * foresight.resolving_step(before.time.hi, settings.time.duration) &&
         !foresight.is_empty() && step * solver.method().reaction_rates(state).decay < 1e-3;
     const bool is_finer_than_mesh = step <= foresight.least_useful_step(before.time.hi);
-    controller.n_forced = error.ratio > 1 && is_shortest ? controller.n_forced + 1 : 0;
-    if (is_shortest && (error.ratio == HUGE_VAL || controller.n_forced > most_forced_steps))
+    controller.n_forced = error.value > 1 && is_shortest ? controller.n_forced + 1 : 0;
+    if (is_shortest && (error.value == HUGE_VAL || controller.n_forced > most_forced_steps))
       collapse(step, before, error.place);
-    if (error.ratio <= 1 || is_shortest || is_emerging ||
-        (is_finer_than_mesh && error.ratio < HUGE_VAL)) {
-      controller.accept(step, std::min(error.ratio, 1.), result.error_order,
+    if (error.value <= 1 || is_shortest || is_emerging ||
+        (is_finer_than_mesh && error.value < HUGE_VAL)) {
+      controller.accept(step, std::min(error.value, 1.), result.error_order,
                         solver.method().ladder(), stride.is_cut_short);
       note_travel(step, needs_estimate(stride) ? 1 : steps_between_estimates);
       break;
     }
     ++statistics.rejected_steps;
-    controller.reject(step, error.ratio, result.error_order);
+    controller.reject(step, error.value, result.error_order);
     state = before;
     solver.method().forget();
     stride = propose();
   }
   ++statistics.step_limits[stride.limit];
+  note_fluxes(static_cast<double>(stride.length));
   if (stride.ends_at_switch) {
     controller.restart(static_cast<double>(larger(stride.length, before.last_step)));
     solver.method().restart(state);

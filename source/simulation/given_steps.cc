@@ -71,18 +71,18 @@ void Stepping<Number>::check_error(const Stride &stride) {
     return;
   if (controller.floor < 0)
     controller.floor = expected_range();
-  const ErrorSize error = measure_error(large_error);
+  const Extreme error = measure_error(large_error);
   // While u is only starting to move, its range says little.
-  has_warned = error.ratio > 1 && scale() > controller.scale(latest_range(), large_error) / 4;
+  has_warned = error.value > 1 && scale() > controller.scale(latest_range(), large_error) / 4;
   const auto step = static_cast<double>(stride.length);
   if (has_warned)
     console.warn(
         "given step",
         fmt::format("the step {:g} errs by about {:.0f}% of the range of u at t = {:g}, near {}. "
                     "A step of {:.2g} would do, and so would Time/Step = auto",
-                    step, 100 * large_error * error.ratio, state.time.hi,
+                    step, 100 * large_error * error.value, state.time.hi,
                     point_text(error.place, settings.reader.dim),
-                    step * std::pow(settings.time.step_tolerance / (large_error * error.ratio),
+                    step * std::pow(settings.time.step_tolerance / (large_error * error.value),
                                     1. / result.error_order)));
 }
 

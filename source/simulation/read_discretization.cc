@@ -35,6 +35,11 @@ const Choice<Engine> engine{"Discretization/Engine",
                             {{"vectorized", Engine::vectorized}, {"mesh loop", Engine::mesh_loop}},
                             "Both give the same result. The mesh loop is the plain definition of "
                             "the operators, and far slower."};
+const Choice<std::optional<bool>> shock_capturing{
+    "Discretization/Shock capturing",
+    {{"auto", std::nullopt}, {"on", true}, {"off", false}},
+    "Limits the cells that do not resolve a wave, so that shocks do not ring and are the right "
+    "ones. `auto` is on for a nonlinear flux."};
 const Key bounds{
     "Discretization/Bounds", "",
     "A lower and an upper bound, as in `0, 1`. They turn on the bound-preserving limiter."};
@@ -99,6 +104,10 @@ void Settings::read_discretization(const Communicator &comm) {
   if (scheme.extrapolate)
     require(keys::dirichlet_convection, "extrapolation", &Definition::is_runge_kutta);
   scheme.direction = with_the_flow(scheme.direction, problem, coarse, start.hi, comm);
+
+  time.captures_shocks = reader.choice(keys::shock_capturing).value_or(problem.flux.is_nonlinear());
+  if (time.captures_shocks)
+    require(keys::shock_capturing, "shock capturing", &Definition::is_runge_kutta);
 
   if (reader.is_empty(keys::bounds))
     return;

@@ -117,6 +117,7 @@ Problem read_problem(const Reader &reader, const CoarseMesh &coarse) {
     reader.fail(keys::initial_value, "give an initial value, or an exact solution");
   problem.source = read_source(reader, problem, coarse.regions);
   problem.boundaries = read_boundaries(reader, problem, coarse);
+  problem.diffusivity.as_written = problem.diffusivity.entries;
   // A jump within a cell would leave no moderate penalty coercive, and stall the solvers.
   problem.diffusivity.entries = with_jumps_on_faces(problem.diffusivity.entries);
   return problem;

@@ -1,11 +1,98 @@
 #include <plume/simulation/run_warnings.h>
 
+#include <plume/features/data_range.h>
+#include <plume/time/boundary_data.h>
+
 #include <fmt/format.h>
 
 namespace plume {
 
 template <class Number>
+RunWarnings<Number>::RunWarnings(const Settings &choices, Solver<Number> &solution,
+                                 Console &speaker)
+    : settings(choices), solver(solution), state(solver.state), console(speaker),
+      allowed(allowed_range(settings.problem, *settings.mesh_plan.coarse,
+                            {settings.start.hi, settings.end.hi})) {}
+
+template <class Number>
+void RunWarnings<Number>::pass_on_solvers_warnings() {
+  for (const auto &[topic, text] : std::exchange(solver.warnings, {}))
+    console.warn(topic, text);
+}
+
+template <class Number>
+void RunWarnings<Number>::at_end(const Stepping<Number> &stepping) {
+  check_range(stepping);
+  check_boundary_layers(stepping);
+}
+
+template <class Number>
+void RunWarnings<Number>::check_range(const Stepping<Number> &stepping) {
+  // Less than this share of the range does not show in a picture.
+  constexpr double visible_share = 0.03;
+  const auto low = static_cast<double>(stepping.summary.min);
+  const auto high = static_cast<double>(stepping.summary.max);
+  const bool is_below = allowed.low - low >= high - allowed.high;
+  if (!settings.has_given_initial_value ||
+      std::max(allowed.low - low, high - allowed.high) <= visible_share * stepping.scale())
+    return;
+  const Space<Number> &space = solver.space();
+  const std::vector<Point> lattice = space.mesh.reference.lattice(space.element.degree);
+  Extreme excess;
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+    for (const Point &x : lattice) {
+      const auto value = static_cast<double>(space.value(state.u(), cell, convert<Number>(x)));
+      excess.include(is_below ? allowed.low - value : value - allowed.high,
+                     space.mesh.geometry(cell).position(x));
+    }
+  console.warn(
+      "range",
+      fmt::format("u {} to {:.4g} near {} at t = {:g}, although the data keeps it {} {:g}: the "
+                  "cells there are too large. "
+                  "Set Discretization/Bounds, or refine with Mesh/Refine where or Adaptivity",
+                  is_below ? "undershoots" : "overshoots", is_below ? low : high,
+                  point_text(excess.over(space.mesh.comm).place, space.mesh.dim), state.time.hi,
+                  is_below ? "above" : "below", is_below ? allowed.low : allowed.high));
+  allowed = {-HUGE_VAL, HUGE_VAL};
+}
+
+/// A Dirichlet condition holds only weakly, so u misses it where the layer does not fit in the
+/// cell.
+template <class Number>
+void RunWarnings<Number>::check_boundary_layers(const Stepping<Number> &stepping) {
+  // At degree 2 that is a layer of about a tenth of the cell.
+  constexpr double large_share = 0.15;
+  if (!settings.problem.has_diffusion() || state.step == 0)
+    return;
+  const Space<Number> &space = solver.space();
+  const FacePoints<Number> faces = boundary_points(space);
+  BoundaryData<Number> mismatch(solver.discretization(), faces, [](const BoundaryCondition &side) {
+    return Expressions{side.kind == BoundaryKind::dirichlet ? side.data - Variable::u : 0.};
+  });
+  const std::vector<Number> &gaps =
+      mismatch.at(static_cast<Number>(state.time.hi - switch_margin(state.time.hi)), &state.u())[0];
+  Extreme largest;
+  for (int f = 0; f < space.mesh.n_boundary_faces; ++f) {
+    double mean = 0;
+    for (int q = 0; q < faces.size; ++q)
+      mean +=
+          static_cast<double>(space.face_rule.weights[q] * gaps[std::size_t(f) * faces.size + q]);
+    const FaceSide &side = space.mesh.faces[f].inner;
+    largest.include(std::abs(mean), space.mesh.geometry(side.cell).position(
+                                        space.mesh.reference.faces[side.face].centre));
+  }
+  largest = largest.over(space.mesh.comm);
+  if (largest.value > large_share * stepping.scale())
+    console.warn("layer",
+                 fmt::format("the boundary layer at {} is thinner than its cell: u misses the "
+                             "side's value by {:.3g}, and the flux there may be far off. "
+                             "Refine towards that side, with Mesh/Refine where or Adaptivity",
+                             point_text(largest.place, space.mesh.dim), largest.value));
+}
+
+template <class Number>
 void RunWarnings<Number>::at_start(const Summary<Number> &summary) {
+  pass_on_solvers_warnings();
   if (settings.scheme.diffusion == DiffusionMethod::obb && settings.element.degree == 1)
     console.warn("OBB", "OBB needs degree 2 or more to converge where diffusion matters");
   if (state.step > 0)
@@ -22,7 +109,10 @@ void RunWarnings<Number>::at_start(const Summary<Number> &summary) {
 
 template <class Number>
 void RunWarnings<Number>::after_step(const Stepping<Number> &stepping) {
+  pass_on_solvers_warnings();
   check_correction(stepping);
+  if ((state.time - settings.start).hi > settings.time.duration / 4 && !settings.steady_tolerance)
+    check_range(stepping);
   if (const auto &bounds = settings.time.bounds;
       bounds && stepping.result.excess > 1e-12 * scale_within(*bounds, state.range))
     console.warn("bounds",

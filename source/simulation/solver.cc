@@ -1,5 +1,6 @@
 #include <plume/simulation/solver.h>
 
+#include <plume/features/coercivity.h>
 #include <plume/simulation/read_penalty.h>
 #include <plume/simulation/read_problem.h>
 #include <plume/space/projection.h>
@@ -12,11 +13,15 @@ namespace plume {
 
 template <class Number>
 Solver<Number>::OnMesh::OnMesh(std::unique_ptr<Space<Number>> functions, const Settings &settings,
-                               SolverStatistics &statistics)
-    : space(std::move(functions)),
-      method(settings.application.make_method<Number>({*space, settings.problem, settings.scheme},
-                                                      settings.time, statistics)),
+                               SolverStatistics &statistics, Warnings &warnings)
+    : space(std::move(functions)), problem(settings.problem), scheme(settings.scheme),
       monitor(*space), probes(*space, settings.output.probes) {
+  const Interval run{settings.start.hi, settings.end.hi};
+  SmallFeatures(space->shared_mesh, space->element, space->points_a_direction, run, warnings)
+      .fit(problem);
+  keep_coercive(space->mesh, space->points_a_direction, run, problem, scheme);
+  method = settings.application.make_method<Number>({*space, problem, scheme}, settings.time,
+                                                    statistics);
   if constexpr (std::is_same_v<Number, double>)
     if (settings.problem.exact && settings.application.reports_energy_norm)
       energy.emplace(Discretization<double>{*space, settings.problem, settings.scheme});
@@ -50,7 +55,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
       state.u() = initial_value(*first);
     }
   }
-  on_mesh = std::make_unique<OnMesh>(std::move(first), settings, statistics);
+  on_mesh = std::make_unique<OnMesh>(std::move(first), settings, statistics, warnings);
 
   for (std::size_t p = 0; p < settings.output.probes.size(); ++p)
     if (!on_mesh->probes.is_inside(p))
@@ -86,8 +91,10 @@ Solver<Number>::make_space(const std::shared_ptr<const Mesh> &mesh) const {
 }
 
 template <class Number>
-Vector<Number> Solver<Number>::initial_value(const Space<Number> &on) const {
-  const Expression &formula = settings.problem.initial_value;
+Vector<Number> Solver<Number>::initial_value(const Space<Number> &on) {
+  const Expression formula = SmallFeatures(on.shared_mesh, on.element, points_for_projection(on),
+                                           {settings.start.hi, settings.start.hi}, warnings)
+                                 .initial_value(settings.problem.initial_value);
   const auto time = static_cast<Number>(settings.start);
   Vector<Number> u = settings.projection == Projection::gauss_radau
                          ? project_gauss_radau(on, formula, time, settings.scheme.direction[0] > 0)
@@ -204,7 +211,7 @@ void Solver<Number>::move_to(std::unique_ptr<Space<Number>> next) {
       Limiter<Number>(*next, *settings.time.bounds).apply(state.u());
   }
   on_mesh.reset();
-  on_mesh = std::make_unique<OnMesh>(std::move(next), settings, statistics);
+  on_mesh = std::make_unique<OnMesh>(std::move(next), settings, statistics, warnings);
   method().note_new_mesh(state);
   if (state.step == 0)
     note_range();

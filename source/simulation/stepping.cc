@@ -72,16 +72,16 @@ void Stepping<Number>::advance(const Stride &stride, bool wants_error) {
 /// The filter costs a solve, so it waits until the error may limit the step. At a start it is left
 /// out, or a whole transient could pass unseen within the first step.
 template <class Number>
-ErrorSize Stepping<Number>::measure_error(double tolerance) {
+Extreme Stepping<Number>::measure_error(double tolerance) {
   constexpr double worth_filtering = 0.3;
   const Timings::Scope scope(statistics.timings, "step control");
   const auto measure = [&] {
     return error_size(solver.space(), *result.error, state.u(), tolerance,
                       controller.scale(latest_range(), tolerance));
   };
-  const ErrorSize plain = measure();
+  const Extreme plain = measure();
   const bool may_filter = result.error != &difference && (settings.step || !controller.is_fresh);
-  return may_filter && plain.ratio > worth_filtering && plain.ratio < HUGE_VAL &&
+  return may_filter && plain.value > worth_filtering && plain.value < HUGE_VAL &&
                  solver.method().filter_error()
              ? measure()
              : plain;

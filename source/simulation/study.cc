@@ -6,6 +6,7 @@
 #include <plume/simulation/resume.h>
 #include <plume/simulation/study_files.h>
 #include <plume/simulation/time_loop.h>
+#include <plume/simulation/verification.h>
 
 #include <fmt/format.h>
 
@@ -47,10 +48,11 @@ struct Study {
                                          static_cast<double>(solver.given_step()), stable));
     if (rows.empty() || checkpoint != nullptr)
       files.prepare(checkpoint, console);
-    Results row =
-        TimeLoop<Number>(settings, solver, files.directory, console, statistics,
-                         study_notes(settings, rows), checkpoint ? &checkpoint->notes : nullptr)
-            .run();
+    TimeLoop<Number> loop(settings, solver, files.directory, console, statistics,
+                          study_notes(settings, rows), checkpoint ? &checkpoint->notes : nullptr);
+    Results row = loop.run();
+    quantities = loop.quantities();
+    last_step = static_cast<double>(solver.state.last_step);
     row.insert({{"seconds", watch.seconds()},
                 {"mass_correction", std::exchange(statistics.largest_mass_correction, 0)},
                 {"solves", statistics.solves - before[0]},
@@ -67,12 +69,16 @@ struct Study {
   Console &console;
   SolverStatistics statistics{};
   std::vector<Results> rows{};
+  /// Of the last run.
+  Quantities quantities{};
+  double last_step = 0;
 };
 
 } // namespace
 
 std::vector<Results> run_study(const Definition &application, const Parameters &parameters,
-                               Mode mode, const Communicator &comm, Console &console) {
+                               Mode mode, const Communicator &comm, Console &console,
+                               bool verifies) {
   [[maybe_unused]] const FlushToZero flush_to_zero;
   Study study{console};
   const Reader reader(parameters);
@@ -88,6 +94,9 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
   tighten_for_mesh_study(runs);
   for (const std::string &warning : runs[0].mesh_plan.coarse->warnings)
     console.warn(warning, "Mesh/File: " + warning);
+  std::optional<Verification> verification;
+  if (verifies)
+    verification.emplace(runs.back(), comm);
   if (mode == Mode::check) {
     for (const Settings &settings : runs)
       console.result(check_run(settings));
@@ -95,7 +104,7 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
     return {};
   }
 
-  StudyFiles files(runs.back(), mode, comm);
+  StudyFiles files(runs.back(), mode, verifies, comm);
   std::optional<Checkpoint> checkpoint;
   if (mode == Mode::resume) {
     checkpoint.emplace(checkpoint_path(runs[0].output.directory), comm);
@@ -117,6 +126,11 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
   if (runs[0].problem.exact)
     console.result(ErrorTable(study.rows).text());
   console.summary(study.statistics);
+  if (verification) {
+    const std::string table =
+        verification->run(study.quantities, study.last_step, console, study.statistics);
+    comm.on_root([&] { files.directory.write("verification.csv", table); });
+  }
   return study.rows;
 }
 

@@ -13,8 +13,10 @@ namespace {
 
 namespace fs = std::filesystem;
 
-std::set<std::string> names_written(const Settings &settings) {
+std::set<std::string> names_written(const Settings &settings, bool verifies = false) {
   std::set<std::string> names{"history.csv", "checkpoint.plume"};
+  if (verifies)
+    names.insert("verification.csv");
   if (settings.problem.exact)
     names.insert({"errors.csv", "errors.md", "errors.tex"});
   if (!settings.output.probes.empty())
@@ -39,9 +41,11 @@ std::vector<std::string> input_files(const Parameters &parameters) {
 
 } // namespace
 
-StudyFiles::StudyFiles(const Settings &last, Mode how, const Communicator &communicator)
+StudyFiles::StudyFiles(const Settings &last, Mode how, bool verifies,
+                       const Communicator &communicator)
     : directory(last.output.directory,
-                with_snapshots(names_written(last), last.output.snapshots || how == Mode::resume),
+                with_snapshots(names_written(last, verifies),
+                               last.output.snapshots || how == Mode::resume),
                 input_files(last.reader.parameters)),
       settings(last), mode(how), comm(communicator) {
   comm.on_root([&] {

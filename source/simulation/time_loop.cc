@@ -129,6 +129,7 @@ Row TimeLoop<Number>::run() {
       write_checkpoint(state);
   }
   const double seconds = watch.seconds();
+  warnings.at_end(stepping);
   if (steady)
     console.result(
         fmt::format("steady state reached at step {}, t = {:g}\n", state.step, state.time.hi));

@@ -1,5 +1,6 @@
 #include <plume/solvers/reaction.h>
 
+#include <plume/features/hosts.h>
 #include <plume/formula/calculus.h>
 
 namespace plume {
@@ -58,12 +59,7 @@ ReactionRates ReactionMeter<Number>::operator()(double time, const Vector<Number
 
 template <class Number>
 bool ReactionMeter<Number>::is_bounded(double time, const Interval &values) {
-  const CoarseMesh &coarse = *space.mesh.coarse;
-  VariableBox box;
-  for (int d = 0; d < 3; ++d)
-    box.sides[d] = {coarse.lower[d], coarse.upper[d]};
-  box[Variable::region] = {0, coarse.regions.n_parts() - 1.};
-  box[Variable::t] = {time, time};
+  VariableBox box = domain_box(*space.mesh.coarse, {time, time});
   box[Variable::u] = values;
   source.evaluate(box);
   return source[0].is_finite();

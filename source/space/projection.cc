@@ -10,8 +10,7 @@ Vector<Number> project(const Space<Number> &space, const Expression &formula, Nu
   const Element &element = space.element;
   const CellPoints<Number> points(
       space.mesh, space.layout, space.basis,
-      gauss<Number>(element.dim, element.shape,
-                    space.points_a_direction + (element.dim < 3 ? 2 : 1)));
+      gauss<Number>(element.dim, element.shape, points_for_projection(space)));
   Formulas<P> formulas({formula});
   formulas.set_time(time);
   Places<P> places(points.size);

@@ -5,8 +5,8 @@
 namespace plume {
 
 template <class Number>
-ErrorSize error_size(const Space<Number> &space, const Vector<Number> &error,
-                     const Vector<Number> &u, double tolerance, double range) {
+Extreme error_size(const Space<Number> &space, const Vector<Number> &error, const Vector<Number> &u,
+                   double tolerance, double range) {
   // At the default tolerance a step may err by 0.3 of the error in space, and never by more
   // than half.
   const double share_of_space = std::min(3000 * tolerance, 0.5);
@@ -19,7 +19,7 @@ ErrorSize error_size(const Space<Number> &space, const Vector<Number> &error,
              : *std::max_element(degrees.begin(), degrees.end())) == k)
       highest.push_back(i);
   }
-  ErrorSize worst;
+  Extreme worst;
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
     const std::size_t first = space.offset(batch);
     Simd square{};
@@ -27,7 +27,7 @@ ErrorSize error_size(const Space<Number> &space, const Vector<Number> &error,
       const Simd relative = leading(error[first + i]) * (1 / range);
       square += relative * relative;
     }
-    const double least = worst.ratio * tolerance;
+    const double least = worst.value * tolerance;
     if (!any_lane(!(square <= least * least)))
       continue;
     Simd top{};
@@ -37,22 +37,17 @@ ErrorSize error_size(const Space<Number> &space, const Vector<Number> &error,
       // The modes of a wave fall off geometrically, so the next one is about this.
       const double in_space = std::pow(top[lane], (k + 1.) / (2 * k));
       const double ratio = std::sqrt(square[lane]) / (tolerance + share_of_space * in_space);
-      if (!(ratio <= worst.ratio) && worst.ratio < HUGE_VAL)
+      if (!(ratio <= worst.value) && worst.value < HUGE_VAL)
         worst = {std::isfinite(ratio) ? ratio : HUGE_VAL,
                  space.mesh.centre(space.layout.cell(batch, lane))};
     }
   }
-  if (space.mesh.comm.size() == 1)
-    return worst;
-  const std::vector<ErrorSize> all = space.mesh.comm.gather(std::vector{worst});
-  return *std::max_element(all.begin(), all.end(), [](const ErrorSize &a, const ErrorSize &b) {
-    return a.ratio < b.ratio;
-  });
+  return worst.over(space.mesh.comm);
 }
 
-template ErrorSize error_size(const Space<double> &, const Vector<double> &, const Vector<double> &,
-                              double, double);
-template ErrorSize error_size(const Space<Quad> &, const Vector<Quad> &, const Vector<Quad> &,
-                              double, double);
+template Extreme error_size(const Space<double> &, const Vector<double> &, const Vector<double> &,
+                            double, double);
+template Extreme error_size(const Space<Quad> &, const Vector<Quad> &, const Vector<Quad> &, double,
+                            double);
 
 } // namespace plume

@@ -192,6 +192,13 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
     }
     if (wants_error && is_final)
       estimate_error(step, state.u(), inner, *last);
+    if (shock_scales) {
+      const Timings::Scope scope(statistics.timings, "shock capturing");
+      has_met_shock = shocks->find(*last, *shock_scales) || has_met_shock;
+      shocks->limit(*last);
+      if (wants_error && is_final)
+        shocks->mask(error);
+    }
     if (limiter && (limit_stages || is_final)) {
       const Timings::Scope scope(statistics.timings, "limiter");
       result.excess = limiter->apply(*last);
@@ -237,6 +244,7 @@ void RungeKutta<Number>::forget() {
 template <class Number>
 void RungeKutta<Number>::restart(State<Number> &state) {
   state.fields.erase("explicit rate");
+  state.records.erase(calm_record);
   boundaries.restart(state);
 }
 
@@ -260,6 +268,8 @@ StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step
       result.excess > 1e-14 * scale_within(*settings.bounds, state.range))
     next = &run_stages(state, step, true, false, result);
   state.u().swap(*next);
+  if (shock_scales && !has_met_shock)
+    state.records[calm_record] = {};
 
   if (settings.is_controlled && reaction.may_have_pole() &&
       reaction.passes_pole(state.time.hi, before, reaction_rates(state).values))

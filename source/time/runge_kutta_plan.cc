@@ -69,6 +69,30 @@ int RungeKutta<Number>::passes_for_share(const State<Number> &state, double step
   return 4 + static_cast<int>(std::ceil(std::log(gain) / -std::log(contraction)));
 }
 
+/// A look costs half a stage, so a smooth run gets one only now and then.
+template <class Number>
+void RungeKutta<Number>::look_for_shocks(State<Number> &state) {
+  constexpr long steps_between_looks = 8;
+  shock_scales.reset();
+  has_met_shock = false;
+  const bool is_calm = state.records.count(calm_record) != 0;
+  if (!settings.captures_shocks || (is_calm && state.step % steps_between_looks != 0))
+    return;
+  const Timings::Scope scope(statistics.timings, "shock capturing");
+  if (!shocks)
+    shocks.emplace(discretization);
+  const Range range = control().waves.depend_on(Variable::u) ? wave_range(state) : state.range;
+  // Jumps at the solver's tolerance are no shocks.
+  const double noise = 1e-8 * std::max(-range.low, range.high);
+  shock_scales = {state.time.hi, std::max(range.high - range.low, noise),
+                  norm(control().waves.at(state.time.hi, range).speeds)};
+  shocks->forget();
+  if (is_calm && !shocks->find(state.u(), *shock_scales))
+    shock_scales.reset();
+  else
+    state.records.erase(calm_record);
+}
+
 template <class Number>
 void RungeKutta<Number>::plan(State<Number> &state, Number step) {
   // Of step |ds/du|. A given step keeps the paper's explicit source until that is about to be
@@ -88,6 +112,7 @@ void RungeKutta<Number>::plan(State<Number> &state, Number step) {
   if (is_source_implicit && !transport_terms)
     transport_terms.emplace(discretization, terms.explicit_terms);
 
+  look_for_shocks(state);
   const bool aligned = aligns_stages(state, step);
   {
     const Timings::Scope scope(statistics.timings, "boundary data");

@@ -67,6 +67,9 @@ void WaveSpeeds::scan(double u, const Point *global_speeds, std::array<Simd, 5> 
 Rates WaveSpeeds::at(double time, const Range &range) {
   if (steady)
     return *steady;
+  const std::array question{depend_on(Variable::t) ? time : 0, range.low, range.high};
+  if (latest && latest->first == question)
+    return latest->second;
   field->set_time(time);
   const bool convex = problem.flux.kind != FluxKind::general;
   const int n_intervals = !depend_on(Variable::u) ? 0 : convex ? 1 : 16;
@@ -96,6 +99,7 @@ Rates WaveSpeeds::at(double time, const Range &range) {
     field.reset();
     points.reset();
   }
+  latest = {question, rates};
   return rates;
 }
 

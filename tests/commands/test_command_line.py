@@ -97,3 +97,20 @@ def test_json_and_xml_cases(name, text):
     assert f"{name}:{text.count(chr(10)) + 1}" in run("ldg-imex", name, status=2).stderr
     Path(name).write_text(text[:-5])
     assert "not valid" in run("ldg-imex", name, status=2).stderr
+
+
+@pytest.mark.parametrize("ranks, keys, dominant", [
+    (1, {"Mesh/Cells": 2, "Discretization/Degree": 1}, "space"),
+    (2, {"Discretization/Degree": 4, "Time/Step": 0.02, "Time/Order": 1}, "time")])
+def test_verify_says_what_dominates_and_leaves_the_run_alone(ranks, keys, dominant):
+    keys = {**keys, "Output/Probes": "0.3, 0.4"}
+    run("ldg-imex", "case.prm", ranks=ranks, keys=keys)
+    plain = Path("output/history.csv").read_text()
+    said = run("ldg-imex", "case.prm", "--verify", ranks=ranks, keys=keys).stdout
+    assert f"error in {dominant} dominates" in said and "tenfold" in said
+    assert Path("output/history.csv").read_text() == plain
+    rows = {row["quantity"]: row["value"] for row in table("output/verification.csv")}
+    assert list(rows) == ["probe_0", "mass", "flux_left", "flux_right", "flux_bottom", "flux_top"]
+    assert rows["flux_top"] == table("output/history.csv")[-1]["flux_top"]
+    run("ldg-imex", "case.prm")
+    assert not Path("output/verification.csv").exists()

@@ -26,6 +26,16 @@ TEST(Examples, EveryParameterFilePassesTheCheck) {
   EXPECT_GE(n_files, 30);
 }
 
+TEST(Examples, RaiseNoWarning) {
+  const std::map<std::string, Application> examples{
+      {"demonstration", imex},         {"ogata_banks", imex}, {"rotating_hill", characteristic},
+      {"rotating_hill_adaptive", rk3}, {"solid_bodies", rk3}, {"smith_hutton", imex},
+      {"hemker", interior_penalty},    {"rotating_wave", rk3}};
+  for (const auto &[name, application] : examples)
+    EXPECT_FALSE(mentions(messages(application, "<examples/" + name + ".prm"), {"warning"}))
+        << name;
+}
+
 TEST(Examples, DemonstrationConverges) {
   EXPECT_GT(run(imex, "<examples/demonstration.prm").at("l2_order"), 2.8);
 }

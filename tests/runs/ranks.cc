@@ -105,6 +105,18 @@ TEST(Ranks, DoNotMatterUnderAdaptation) {
                                          << mesh);
 }
 
+TEST(Ranks, DoNotMatterForSmallFeaturesAndShocks) {
+  for (const Application application : all_applications)
+    expect_same_on_all_rank_counts(application,
+                                   "Cells=6 | Velocity=1; 0.3 | Diffusivity=max(0, x - 0.4)/100 | "
+                                   "End=0.1 | Initial value=(x - 0.5)^2 + (y - 0.5)^2 < 1e-4 | "
+                                   "Source=(t > 0.03) * exp(-((x - 0.3)^2 + (y - 0.7)^2)/1e-4) | "
+                                   "Dirichlet=all: abs(y - 0.33) < 0.01");
+  for (const Application application : {rk3, imex})
+    expect_same_on_all_rank_counts(application, "Cells=12 | Flux=u^3; u^2/2 | Initial value=x + "
+                                                "y/2 < 0.6 ? 1 : -0.7 | Neumann=all: 0 | End=0.05");
+}
+
 TEST(Ranks, MayOutnumberTheCells) {
   for (const Application application : {rk3, imex, interior_penalty, characteristic})
     for (const char *mesh : {"Dimension=1 | Cells=2 | Velocity=1", "Cells=1 | Velocity=1; 1",

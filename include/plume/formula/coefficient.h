@@ -21,6 +21,8 @@ public:
                         double *result) const = 0;
   /// The length over which a central difference stands in for the derivative by this argument.
   virtual double difference_step(int argument) const = 0;
+  /// Of its magnitude.
+  virtual double bound() const { return HUGE_VAL; }
 };
 
 /// Evaluates on any number type, in double precision.

@@ -45,8 +45,15 @@ public:
   /// Differs between two times if such a switch has turned.
   double state_of_switches() const;
 
+  /// After evaluate(): how far the formulas are from low polynomials on the box. It is the most
+  /// that the argument of an exponential or the like varies, and infinite if a switch turns.
+  double steepness();
+  /// The variation of the switches' conditions and of those arguments, on the latest box, each over
+  /// what it was at the last call of steepness().
+  double share_of_steepness() const;
+
   bool has_switches() const { return n_switches > 0; }
-  /// Whether a formula uses a Coefficient, of which no bounds are known.
+  /// Whether a formula uses a Coefficient, of which little is known.
   bool is_opaque() const { return opaque; }
 
 private:
@@ -60,12 +67,17 @@ private:
     /// For a switch, the numbers of the branches that it may take.
     Interval branch;
     bool may_switch;
+    double steepness = 0;
   };
 
+  double own_steepness(const Node &node) const;
+  double level_width(const Node &node) const;
   int compile(const Expression &e, std::map<Expression, int> &known);
 
   std::vector<Node> nodes;
   std::vector<int> outputs;
+  /// The nodes that steepness() found steep, each with its level_width().
+  std::vector<std::pair<int, double>> steep_nodes;
   int n_switches = 0;
   bool opaque = false;
 };

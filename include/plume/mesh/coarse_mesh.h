@@ -22,6 +22,14 @@ struct Grouping {
   /// The index of the group with this name or number, or -1.
   int find(const std::string &name) const;
   bool part_lies_in(int part, int group) const;
+  /// Of the values of a group's parts.
+  template <class Number>
+  Number sum_over(int group, const std::vector<Number> &of_parts) const {
+    Number sum = 0.;
+    for (int part = 0; part < n_parts(); ++part)
+      sum += part_lies_in(part, group) ? of_parts[part] : Number(0.);
+    return sum;
+  }
   std::vector<std::string> labels() const;
   int n_parts() const { return static_cast<int>(parts.size()); }
 

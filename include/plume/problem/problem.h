@@ -31,6 +31,8 @@ struct Diffusivity {
 
   int dim = 1;
   Expressions entries{0.};
+  /// Before its jumps were moved to the faces.
+  Expressions as_written{};
 };
 
 enum class BoundaryKind { dirichlet, neumann, total_flux, robin };

@@ -2,7 +2,9 @@
 
 #include <plume/base/tensor.h>
 
+#include <memory>
 #include <optional>
+#include <vector>
 
 namespace plume {
 
@@ -30,6 +32,8 @@ struct Scheme {
   DiffusionMethod diffusion = DiffusionMethod::ldg;
   std::optional<double> penalty;
   PenaltyConstant penalty_constant = PenaltyConstant::c_w;
+  /// On the automatic penalty, for each cell of one mesh. Null if all are 1.
+  std::shared_ptr<const std::vector<double>> penalty_factors;
   /// LDG takes u from upstream of this direction, and q from downstream. No likely face is parallel
   /// to it.
   Point direction{1, 0.7548776662466927, 0.5698402909980532};

@@ -8,20 +8,25 @@ namespace plume {
 template <class Number>
 class RunWarnings {
 public:
-  RunWarnings(const Settings &choices, Solver<Number> &solution, Console &speaker)
-      : settings(choices), solver(solution), state(solver.state), console(speaker) {}
+  RunWarnings(const Settings &choices, Solver<Number> &solution, Console &speaker);
 
   /// Throws a RunError if the solution is not finite.
   void at_start(const Summary<Number> &summary);
   void after_step(const Stepping<Number> &stepping);
+  /// At a start, a jump in the data rings on any mesh. So the checks of the solution wait.
+  void at_end(const Stepping<Number> &stepping);
 
 private:
+  void pass_on_solvers_warnings();
+  void check_range(const Stepping<Number> &stepping);
+  void check_boundary_layers(const Stepping<Number> &stepping);
   void check_correction(const Stepping<Number> &stepping);
 
   const Settings &settings;
   Solver<Number> &solver;
   State<Number> &state;
   Console &console;
+  Interval allowed;
 };
 
 } // namespace plume

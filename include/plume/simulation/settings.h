@@ -49,6 +49,10 @@ struct Settings {
   std::optional<Expression> step;
   const Key *step_key = nullptr;
   bool is_in_mesh_study = false;
+  /// On the automatic steps that the error does not limit.
+  double step_factor = 1;
+  /// False if a caller has set the solution.
+  bool has_given_initial_value = true;
   std::optional<double> steady_tolerance;
   TimeSettings time;
   AdaptivitySettings adaptivity;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/features/small_features.h>
 #include <plume/output/probes.h>
 #include <plume/simulation/settings.h>
 
@@ -15,6 +16,9 @@ public:
 
   const Space<Number> &space() const { return *on_mesh->space; }
   Method<Number> &method() { return *on_mesh->method; }
+  Discretization<Number> discretization() const {
+    return {space(), on_mesh->problem, on_mesh->scheme};
+  }
   Summary<Number> summary() { return on_mesh->monitor(state.u()); }
   std::vector<Number> probes() const { return on_mesh->probes(state.u()); }
 
@@ -37,13 +41,18 @@ public:
   bool adapt(double longest_step);
 
   State<Number> state;
+  /// Of what the meshes so far have missed in the formulas.
+  Warnings warnings;
 
 private:
   struct OnMesh {
     OnMesh(std::unique_ptr<Space<Number>> functions, const Settings &settings,
-           SolverStatistics &statistics);
+           SolverStatistics &statistics, Warnings &warnings);
 
     std::unique_ptr<Space<Number>> space;
+    /// The settings' own, made to fit this mesh.
+    Problem problem;
+    Scheme scheme;
     std::unique_ptr<Method<Number>> method;
     Monitor<Number> monitor;
     Probes<Number> probes;
@@ -53,7 +62,7 @@ private:
   };
 
   std::unique_ptr<Space<Number>> make_space(const std::shared_ptr<const Mesh> &mesh) const;
-  Vector<Number> initial_value(const Space<Number> &on) const;
+  Vector<Number> initial_value(const Space<Number> &on);
   /// Null if no cell wants to change.
   std::unique_ptr<Space<Number>> adapted(const Space<Number> &old,
                                          const std::vector<Change> &changes) const;

@@ -49,7 +49,7 @@ private:
   Stride stride_towards(const Quad &target, Number length, const char *limit) const;
   /// Throws NotFinite if the result is not.
   void advance(const Stride &stride, bool wants_error);
-  ErrorSize measure_error(double tolerance);
+  Extreme measure_error(double tolerance);
   Range latest_range() const {
     return {static_cast<double>(summary.min), static_cast<double>(summary.max)};
   }
@@ -65,9 +65,11 @@ private:
   // controlled_steps.cc
   void take_controlled_step();
   Stride propose();
+  double last_step_for_fluxes() const;
+  void note_fluxes(double step);
   bool needs_estimate(const Stride &stride) const;
   /// Returns the error, which is infinite if the step has failed.
-  ErrorSize attempt(const Stride &stride);
+  Extreme attempt(const Stride &stride);
   void estimate_by_halves(const Stride &stride);
   void note_travel(double step, double n_steps);
   double expected_range();

@@ -17,7 +17,8 @@ enum class Mode {
 
 /// All the runs that the parameters ask for, with their output. Collective.
 std::vector<Results> run_study(const Definition &application, const Parameters &parameters,
-                               Mode mode, const Communicator &comm, Console &console);
+                               Mode mode, const Communicator &comm, Console &console,
+                               bool verifies = false);
 
 inline std::string checkpoint_path(const std::string &directory) {
   return directory + "/checkpoint.plume";

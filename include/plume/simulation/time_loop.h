@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/simulation/quantities.h>
 #include <plume/simulation/run_warnings.h>
 
 namespace plume {
@@ -17,6 +18,7 @@ public:
            const Checkpoint::Notes *resumed);
 
   Row run();
+  Quantities quantities() const { return quantities_of(solver, stepping); }
 
 private:
   void begin();

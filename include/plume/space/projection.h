@@ -4,6 +4,11 @@
 
 namespace plume {
 
+template <class Number>
+int points_for_projection(const Space<Number> &space) {
+  return space.points_a_direction + (space.element.dim < 3 ? 2 : 1);
+}
+
 /// The L2 projection of a formula in x and t.
 template <class Number>
 Vector<Number> project(const Space<Number> &space, const Expression &formula, Number time);

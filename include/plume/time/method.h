@@ -41,6 +41,7 @@ struct TimeSettings {
   int order = 3;
   StageBoundary stage_boundary = StageBoundary::reference;
   std::optional<Range> bounds;
+  bool captures_shocks = false;
   /// Of the linear solver, and of a step.
   double tolerance = 1e-12;
   double step_tolerance = 1e-4;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/time/limiter.h>
+#include <plume/time/shock_limiter.h>
 #include <plume/time/stage_boundary.h>
 #include <plume/time/step_control.h>
 
@@ -45,9 +46,13 @@ public:
   void note_new_mesh(State<Number> &state) override { boundaries.restart(state); }
 
 private:
+  /// A state has this record if the last look has found no shock.
+  static constexpr const char *calm_record = "no shocks";
+
   StepControl &control();
   /// Sets how the coming step treats the source, the stages' data and a total flux.
   void plan(State<Number> &state, Number step);
+  void look_for_shocks(State<Number> &state);
   bool aligns_stages(const State<Number> &state, Number step);
   int passes_for_share(const State<Number> &state, double step);
   Range wave_range(const State<Number> &state);
@@ -79,6 +84,10 @@ private:
   std::unique_ptr<ImplicitSolver> solver;
   StageBoundaries<Number> boundaries;
   std::optional<Limiter<Number>> limiter;
+  std::optional<ShockLimiter<Number>> shocks;
+  /// Empty while the stages need no look for shocks.
+  std::optional<typename ShockLimiter<Number>::Scales> shock_scales;
+  bool has_met_shock = false;
   std::optional<StepControl> step_control;
   /// E' while stages are aligned, else null.
   Vector<Number> *explicit_rate = nullptr;

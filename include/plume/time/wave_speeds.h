@@ -42,6 +42,8 @@ private:
   std::optional<CellPoints<double>> points;
   std::optional<Field<Simd>> field;
   std::optional<Rates> steady;
+  /// With its time and range.
+  std::optional<std::pair<std::array<double, 3>, Rates>> latest;
 };
 
 } // namespace plume

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <plume/base/extreme.h>
+#include <plume/features/box_integrator.h>
+
+namespace plume {
+
+/// A formula's moments on those hosts where the usual points may miss something.
+class AdaptiveIntegral {
+public:
+  /// The hosts must outlive it. Only a steepness above `threshold` counts.
+  AdaptiveIntegral(const Expression &formula, Hosts &places, const Element &element,
+                   double threshold);
+
+  struct OnHost {
+    int index;
+    double background;
+    /// Of the formula less the background.
+    std::vector<double> moments;
+    std::vector<BoxIntegrator::Box> boxes;
+  };
+
+  /// Subdivides until the sum is good to about 0.1%, or the budget is spent. Collective.
+  void integrate(double time);
+  /// Subdivides down to a known error of a box instead, without communication.
+  void integrate(double time, double box_tolerance);
+  /// On each of the results' hosts, the moments under a plain rule: of this formula or another.
+  std::vector<double> plain_moments(const OnHost &host, const Quadrature<double> &rule,
+                                    BoxIntegrator *other = nullptr);
+
+  std::vector<OnHost> results;
+  /// Over all ranks: the integral of the magnitude, the estimate of its error, and the worst box.
+  double mass = 0;
+  double error = 0;
+  Extreme worst;
+  /// The error of a box that was good enough.
+  double tolerance = HUGE_VAL;
+
+private:
+  void begin(double time);
+  void refine();
+  /// Returns the number of boxes.
+  double tally();
+  void finish();
+
+  Hosts &hosts;
+  BoxIntegrator integrator;
+  double least_steepness;
+};
+
+} // namespace plume

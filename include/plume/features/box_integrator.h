@@ -1,0 +1,67 @@
+#pragma once
+
+#include <plume/element/basis.h>
+#include <plume/element/quadrature.h>
+#include <plume/features/hosts.h>
+#include <plume/formula/field.h>
+
+namespace plume {
+
+/// Integrates a formula against a basis, over boxes within a host's cube. Where interval bounds
+/// show a jump or a peak, it takes lines across that, and halves each line around it. So a thin
+/// slot costs no more than a plane.
+class BoxIntegrator {
+public:
+  struct Box {
+    BoundingBox part;
+    double error = 0;
+    /// Whether `error` is a bound on what the points may have missed, rather than an estimate.
+    bool is_unseen = false;
+    /// Of the formula less the background: the integral of its magnitude, and those against the
+    /// basis.
+    double mass = 0;
+    std::vector<double> moments{};
+  };
+
+  BoxIntegrator(const Expression &formula, const Element &element);
+
+  void set_time(double time);
+  /// The host must outlive the calls that follow.
+  void enter(const Host &host);
+  Box whole() const;
+  /// With only a bound for the integral.
+  Box bounded(const BoundingBox &part);
+  Box integrated(const BoundingBox &part);
+  /// The moments under a plain rule on the host.
+  std::vector<double> plain_moments(const Quadrature<double> &rule);
+
+  Enclosure enclosure;
+  const Basis<double> basis;
+  /// The value that the formula has on most of the host, if there is such a one.
+  double background = 0;
+
+private:
+  Interval enclose(const BoundingBox &part);
+  int axis_across(const BoundingBox &part);
+  void add_tensor_rule(const BoundingBox &part, int n_points);
+  void add_lines(const BoundingBox &part, int axis, int n_lines);
+  void add_line(BoundingBox line, int axis, double weight);
+  /// Sums over the points that were added, and drops them.
+  Box sum(const BoundingBox &part);
+  const Quadrature<double> &rule(int dim, int n_points);
+
+  Formulas<double> formulas;
+  VariableBox variables;
+  const Host *host = nullptr;
+  double measure = 0;
+  /// On the host's reference cell.
+  Quadrature<double> points;
+  Places<double> places;
+  /// The values at those points.
+  Interval seen;
+  /// A bound on the error of the lines that had too many jumps.
+  double abandoned = 0;
+  std::map<std::pair<int, int>, Quadrature<double>> rules;
+};
+
+} // namespace plume

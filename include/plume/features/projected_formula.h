@@ -1,0 +1,38 @@
+#pragma once
+
+#include <plume/features/adaptive_integral.h>
+#include <plume/formula/coefficient.h>
+
+namespace plume {
+
+/// A formula's projection, on the hosts where it was integrated adaptively. Elsewhere it is NaN.
+class ProjectedFormula : public Coefficient {
+public:
+  /// With a `box_tolerance`, the integral is taken again at each time. `only_means` keeps its sign.
+  ProjectedFormula(std::shared_ptr<Hosts> places, std::unique_ptr<AdaptiveIntegral> moments,
+                   const Element &element, bool only_means, std::optional<double> box_tolerance);
+
+  /// The projection where there is one, and else the formula.
+  static Expression in_place_of(const Expression &formula,
+                                std::shared_ptr<ProjectedFormula> projection);
+
+  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
+                double *result) const override;
+  double difference_step(int /*argument*/) const override { return 1; }
+  double bound() const override { return 1e100; }
+
+private:
+  void index_hosts() const;
+  double value_at(const Point &position) const;
+
+  std::shared_ptr<Hosts> hosts;
+  std::unique_ptr<AdaptiveIntegral> integral;
+  Basis<double> basis;
+  int n_modes;
+  std::optional<double> tolerance;
+  mutable std::optional<double> time;
+  mutable BoundingBox around;
+  mutable BoxTree tree;
+};
+
+} // namespace plume

@@ -1,0 +1,130 @@
+#include <plume/features/adaptive_integral.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+using Box = BoxIntegrator::Box;
+
+/// The budget: of one host, and of all beyond a few a host. That takes some seconds in 3D.
+constexpr std::size_t most_boxes_a_host = 4000;
+constexpr double most_boxes = 60000;
+constexpr double smallest_box = 0x1p-30;
+
+bool is_integrated(const Box &box) {
+  return !box.moments.empty();
+}
+
+} // namespace
+
+AdaptiveIntegral::AdaptiveIntegral(const Expression &formula, Hosts &places, const Element &element,
+                                   double threshold)
+    : hosts(places), integrator(formula, element), least_steepness(threshold) {}
+
+void AdaptiveIntegral::begin(double time) {
+  integrator.set_time(time);
+  results.clear();
+  for (const int index : hosts.steep(integrator.enclosure, least_steepness, time)) {
+    const Host host = hosts[index];
+    integrator.enter(host);
+    results.push_back(
+        {index, integrator.background, {}, {integrator.bounded(integrator.whole().part)}});
+  }
+}
+
+void AdaptiveIntegral::refine() {
+  for (OnHost &result : results) {
+    std::vector<Box> &boxes = result.boxes;
+    if (std::none_of(boxes.begin(), boxes.end(),
+                     [&](const Box &box) { return box.error >= tolerance; }))
+      continue;
+    const Host host = hosts[result.index];
+    integrator.enter(host);
+    for (std::size_t i = 0; i < boxes.size(); ++i)
+      while (boxes[i].error >= tolerance && boxes.size() < most_boxes_a_host &&
+             boxes[i].part.upper[0] - boxes[i].part.lower[0] > smallest_box) {
+        const BoundingBox part = boxes[i].part;
+        if (!is_integrated(boxes[i])) {
+          boxes[i] = integrator.integrated(part);
+          continue;
+        }
+        for (unsigned child = 0; child < 1U << host.dim; ++child) {
+          BoundingBox half = part;
+          for (int d = 0; d < host.dim; ++d)
+            ((child >> d & 1U) != 0 ? half.lower : half.upper)[d] =
+                (part.lower[d] + part.upper[d]) / 2;
+          (child == 0 ? boxes[i] : boxes.emplace_back()) = integrator.integrated(half);
+        }
+      }
+  }
+}
+
+double AdaptiveIntegral::tally() {
+  // The mass, the bounds, the squares of the estimates, and the boxes.
+  std::array<double, 4> sums{};
+  Extreme largest;
+  for (const OnHost &result : results)
+    for (const Box &box : result.boxes) {
+      sums[0] += box.mass;
+      sums[box.is_unseen ? 1 : 2] += box.is_unseen ? box.error : box.error * box.error;
+      sums[3] += result.boxes.size() > 1 ? 1 : 0;
+      if (box.error > largest.value) {
+        const Host host = hosts[result.index];
+        largest = {box.error,
+                   host.at(host.from_cube(0.5 * (box.part.lower + box.part.upper)).first).position};
+      }
+    }
+  const Communicator &comm = hosts.mesh->comm;
+  comm.sum(sums.data(), 4);
+  mass = sums[0];
+  error = sums[1] + std::sqrt(sums[2]);
+  worst = largest.over(comm);
+  return sums[3];
+}
+
+void AdaptiveIntegral::finish() {
+  results.erase(
+      std::remove_if(results.begin(), results.end(),
+                     [](const OnHost &result) { return !is_integrated(result.boxes[0]); }),
+      results.end());
+  for (OnHost &result : results) {
+    result.moments.resize(integrator.basis.size());
+    for (const Box &box : std::exchange(result.boxes, {}))
+      std::transform(box.moments.begin(), box.moments.end(), result.moments.begin(),
+                     result.moments.begin(), std::plus<>());
+  }
+}
+
+void AdaptiveIntegral::integrate(double time) {
+  constexpr double accuracy = 1e-3;
+  constexpr int most_rounds = 24;
+  begin(time);
+  tolerance = HUGE_VAL;
+  // Powers of two keep the ranks' round-off out of the choice.
+  for (int round = 0; tally() < most_boxes && round < most_rounds && error > accuracy * mass;
+       ++round) {
+    tolerance = std::min(tolerance / 4, std::exp2(std::floor(std::log2(worst.value)) - 1));
+    refine();
+  }
+  finish();
+}
+
+void AdaptiveIntegral::integrate(double time, double box_tolerance) {
+  begin(time);
+  tolerance = box_tolerance;
+  refine();
+  finish();
+}
+
+std::vector<double> AdaptiveIntegral::plain_moments(const OnHost &result,
+                                                    const Quadrature<double> &rule,
+                                                    BoxIntegrator *other) {
+  BoxIntegrator &chosen = other != nullptr ? *other : integrator;
+  const Host host = hosts[result.index];
+  chosen.enter(host);
+  chosen.background = result.background;
+  return chosen.plain_moments(rule);
+}
+
+} // namespace plume
