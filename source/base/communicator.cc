@@ -2,6 +2,8 @@
 
 #include <plume/errors.h>
 
+#include <unistd.h>
+
 #include <climits>
 #include <numeric>
 
@@ -51,6 +53,12 @@ void Communicator::max(Quad *values, int n) const {
     reduce(*this, values, n, larger<Quad>);
 }
 
+void Communicator::broadcast_bytes(char *bytes, std::size_t size) const {
+  constexpr std::size_t part = 1U << 24U;
+  for (std::size_t start = 0; start < size; start += part)
+    MPI_Bcast(bytes + start, static_cast<int>(std::min(part, size - start)), MPI_BYTE, 0, comm);
+}
+
 Communicator::Bytes Communicator::gather_bytes(const Bytes &bytes) const {
   const int own_size = message_size(bytes.size());
   std::vector<int> sizes(n_ranks);
@@ -83,6 +91,14 @@ Communicator::exchange_bytes(const std::vector<Bytes> &outgoing) const {
   }
   MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE);
   return incoming;
+}
+
+double Communicator::installed_memory() const {
+  MPI_Comm machine = MPI_COMM_NULL;
+  MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
+  const int n_sharing = Communicator(machine).size();
+  MPI_Comm_free(&machine);
+  return sum(double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGE_SIZE)) / n_sharing);
 }
 
 void Communicator::together(const std::function<void()> &work) const {

@@ -49,8 +49,10 @@ public:
       mesh.transforms.push_back(forward);
       mesh.transforms.push_back(forward.inverted());
     }
-    mesh.link(a.cell, a.face) = {b.cell, b.face, known->second, -1, periodic};
-    mesh.link(b.cell, b.face) = {a.cell, a.face, known->second + 1, -1, periodic};
+    mesh.link(a.cell, a.face) = {b.cell, -1, static_cast<std::uint16_t>(known->second),
+                                 static_cast<std::uint8_t>(b.face), periodic};
+    mesh.link(b.cell, b.face) = {a.cell, -1, static_cast<std::uint16_t>(known->second + 1),
+                                 static_cast<std::uint8_t>(a.face), periodic};
   }
 
 private:

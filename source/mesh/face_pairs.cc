@@ -80,7 +80,8 @@ private:
     std::uint64_t root = id.root;
     if (root_face >= 0) {
       const CoarseMesh::Link &across = link(id, root_face);
-      if (std::pair(across.neighbor, across.neighbor_face) < std::pair(int(id.root), root_face)) {
+      if (std::pair<int, int>(across.neighbor, across.neighbor_face) <
+          std::pair(int(id.root), root_face)) {
         root = across.neighbor;
         to_root = coarse.transforms[across.transform].after(to_root);
       }

@@ -139,7 +139,17 @@ std::optional<Shape> GmshElement::shape() const {
   return n_vertices == dim + 1 ? std::optional(Shape::simplex) : std::nullopt;
 }
 
-std::vector<std::vector<std::pair<int, double>>> GmshElement::lattice_weights() const {
+std::vector<Point> GmshElement::lattice_from(const std::vector<Point> &nodes) const {
+  if (known_weights.empty())
+    known_weights = lattice_weights();
+  std::vector<Point> images(known_weights.size());
+  for (std::size_t i = 0; i < images.size(); ++i)
+    for (const auto &[node, weight] : known_weights[i])
+      images[i] = images[i] + weight * nodes[node];
+  return images;
+}
+
+GmshElement::Weights GmshElement::lattice_weights() const {
   const ReferenceCell &reference = ReferenceCell::get(dim, *shape());
   Nodes corners = reference.vertices;
   for (int v = 2; v < n_vertices && reference.shape == Shape::hypercube; v += 4)

@@ -3,6 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/errors.h>
 #include <plume/mesh/msh_format.h>
+#include <plume/mesh/simplices.h>
 
 #include <fmt/format.h>
 
@@ -24,9 +25,9 @@ public:
     number_nodes();
     for (const MshContents::Block &block : contents.blocks)
       if (block.type->dim == dim)
-        read_cells(block);
+        read_elements(block, file.cells);
       else if (block.type->dim == dim - 1)
-        read_faces(block);
+        read_elements(block, file.faces);
     for (const MshContents::Link &link : contents.links)
       if (link.entity.first == dim - 1)
         read_period(link);
@@ -55,16 +56,22 @@ private:
           found_dim < dim
               ? ". Gmsh saves only the cells that are in a physical group, if there is any"
               : ""));
-    if (counts.size() > 1)
-      throw InputError("mixed cell shapes are not supported; the cells are " + joined(parts));
-    if (!type->shape())
-      throw InputError("prisms and pyramids are not supported; the cells are " + joined(parts));
-    file.shape = *type->shape();
+    for (const MshContents::Block &block : contents.blocks)
+      if (block.type->dim == dim && block.type->order != type->order)
+        throw InputError("the cells differ in their order; they are " + joined(parts));
+      else if (block.type->dim == dim && !block.type->shape() && type->order > 2)
+        throw InputError("prisms and pyramids may have order 1 or 2; the cells are " +
+                         joined(parts));
+    splits = counts.size() > 1 || !type->shape();
+    file.shape = splits ? Shape::simplex : *type->shape();
     file.order = type->order;
-    lattice_weights = type->lattice_weights();
-    file.was_ordered_otherwise =
-        contents.has_partition_labels ||
-        (type->order > 2 && type->n_nodes < static_cast<int>(lattice_weights.size()));
+    if (splits)
+      file.note = fmt::format("the cells, {}, were split into {}", joined(parts),
+                              ReferenceCell::get(dim, Shape::simplex).name());
+    else
+      file.was_ordered_otherwise =
+          contents.has_partition_labels ||
+          (type->order > 2 && type->n_nodes < static_cast<int>(type->lattice_weights().size()));
   }
 
   int index(std::size_t node) const {
@@ -111,30 +118,31 @@ private:
     return groups;
   }
 
-  void read_cells(const MshContents::Block &block) {
+  /// Cells get their lattices, and faces only their vertices.
+  void read_elements(const MshContents::Block &block, std::vector<GmshFile::Item> &items) {
+    const GmshElement &type = *block.type;
     const std::vector<Group> groups = groups_of(block);
-    std::vector<int> nodes(block.type->n_nodes);
+    std::vector<int> nodes(type.n_nodes);
+    std::vector<Point> positions(type.n_nodes);
+    std::vector<std::vector<int>> parts{{}};
+    // Gmsh goes round a quadrilateral.
+    for (int v = 0; v < type.n_vertices; ++v)
+      parts[0].push_back(file.shape == Shape::hypercube ? v ^ (v >> 1 & 1) : v);
     for (std::size_t e = 0; e < block.tags.size(); ++e) {
       for (std::size_t i = 0; i < nodes.size(); ++i)
-        nodes[i] = index(block.nodes[e * nodes.size() + i]);
-      GmshFile::Item cell{std::vector<int>(block.type->n_vertices), groups,
-                          std::vector<Point>(lattice_weights.size()), block.tags[e]};
-      // Gmsh goes round a quadrilateral.
-      for (int v = 0; v < block.type->n_vertices; ++v)
-        cell.vertices[v] = nodes[file.shape == Shape::hypercube ? v ^ (v >> 1 & 1) : v];
-      for (std::size_t i = 0; i < cell.nodes.size(); ++i)
-        for (const auto &[node, weight] : lattice_weights[i])
-          cell.nodes[i] = cell.nodes[i] + weight * file.vertices[nodes[node]];
-      file.cells.push_back(std::move(cell));
-    }
-  }
-
-  void read_faces(const MshContents::Block &block) {
-    const std::vector<Group> groups = groups_of(block);
-    for (std::size_t e = 0; e < block.tags.size(); ++e) {
-      file.faces.push_back({{}, groups, {}, block.tags[e]});
-      for (int v = 0; v < block.type->n_vertices; ++v)
-        file.faces.back().vertices.push_back(index(block.nodes[e * block.type->n_nodes + v]));
+        positions[i] = file.vertices[nodes[i] = index(block.nodes[e * nodes.size() + i])];
+      if (splits && (parts = split_into_simplices(type, positions, dim)).empty())
+        throw InputError(
+            fmt::format("element {} at {} is flat, or too distorted to be split into simplices",
+                        block.tags[e], point_text(positions[0], dim)));
+      for (const std::vector<int> &part : parts) {
+        GmshFile::Item &item = items.emplace_back(GmshFile::Item{{}, groups, {}, block.tags[e]});
+        for (const int v : part)
+          item.vertices.push_back(nodes[v]);
+        if (type.dim == dim)
+          item.nodes =
+              splits ? lattice_of_part(type, positions, part) : type.lattice_from(positions);
+      }
     }
   }
 
@@ -169,7 +177,8 @@ private:
   int dim;
   GmshFile file;
   std::unordered_map<std::size_t, int> index_of;
-  std::vector<std::vector<std::pair<int, double>>> lattice_weights;
+  /// Whether the cells are of several shapes, or of one that Plume does not have.
+  bool splits = false;
 };
 
 } // namespace

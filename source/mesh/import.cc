@@ -215,6 +215,7 @@ void find_unglued_faces(CoarseMesh &mesh) {
 CoarseMesh import_mesh(GmshFile file, int dim, const Vec<bool> &periodic) {
   CoarseMesh mesh(dim, file.shape);
   mesh.order = file.order;
+  mesh.note = file.note;
   mesh.was_ordered_otherwise = file.was_ordered_otherwise;
   find_bounds(mesh, file);
   sort_cells(mesh, file.cells);

@@ -10,6 +10,7 @@ class ReplicatedForest : public Forest {
 public:
   ReplicatedForest(std::shared_ptr<const CoarseMesh> mesh, const Communicator &communicator)
       : coarse(std::move(mesh)), comm(communicator) {
+    ids.reserve(coarse->n_cells());
     for (int root = 0; root < coarse->n_cells(); ++root)
       ids.push_back({static_cast<std::uint32_t>(root)});
   }

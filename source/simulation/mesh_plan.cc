@@ -3,11 +3,11 @@
 #include <plume/base/text.h>
 #include <plume/formula/field.h>
 #include <plume/mesh/box.h>
+#include <plume/mesh/broadcast.h>
 #include <plume/mesh/import.h>
 #include <plume/mesh/named_boundaries.h>
 
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include <filesystem>
 
@@ -52,15 +52,6 @@ namespace {
 
 constexpr long most_cells = 1L << 30;
 
-/// Each machine counts once.
-double memory_of_all_ranks(const Communicator &comm) {
-  MPI_Comm machine = MPI_COMM_NULL;
-  MPI_Comm_split_type(comm.handle(), MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
-  const int n_sharing = Communicator(machine).size();
-  MPI_Comm_free(&machine);
-  return comm.sum(double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGE_SIZE)) / n_sharing);
-}
-
 Vec<bool> periodic_directions(const Reader &reader) {
   Vec<bool> periodic{};
   for (const std::string &name : split(reader.text(keys::periodic), ',')) {
@@ -86,8 +77,7 @@ std::string mesh_file_path(const Parameters &parameters) {
 MeshPlan::MeshPlan(const Reader &source, std::size_t run,
                    const std::function<double(Shape)> &bytes_a_cell,
                    const Communicator &communicator)
-    : reader(source), comm(communicator), cell_size(bytes_a_cell),
-      memory(memory_of_all_ranks(comm)),
+    : reader(source), comm(communicator), cell_size(bytes_a_cell), memory(comm.installed_memory()),
       global_refinements(static_cast<int>(reader.integer(keys::global_refinements, 0, 1000))),
       local_refinements(static_cast<int>(reader.integer(keys::local_refinements, 0, 1000))) {
   if (!reader.is_empty(keys::study_refinements))
@@ -106,12 +96,12 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
             *key, "it does not apply to a triangulation from set_mesh(). Make that as you need it");
   const auto parts = reader.entries(keys::named_boundaries);
   std::optional<CoarseMesh> mesh;
-  comm.together([&] {
-    if (reader.supplied.mesh)
-      mesh.emplace(*reader.supplied.mesh);
-    else
-      mesh.emplace(reader.is_empty(keys::mesh_file) ? read_box(run, !parts.empty()) : read_file());
-  });
+  if (reader.supplied.mesh)
+    mesh.emplace(*reader.supplied.mesh);
+  else if (reader.is_empty(keys::mesh_file))
+    comm.together([&] { mesh.emplace(read_box(run, !parts.empty())); });
+  else
+    mesh.emplace(read_on_root([&] { return read_file(); }, comm));
   for (const auto &[names, condition] : parts) {
     if (names.size() > 1 || folded(names[0]) == "all" || mesh->boundaries.find(names[0]) >= 0)
       reader.fail(keys::named_boundaries, fmt::format("\"{}\" is not one new name", joined(names)));

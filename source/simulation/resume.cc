@@ -16,9 +16,11 @@ const std::string result_prefix = "result ";
 
 std::string checksum_of_file(const std::string &path) {
   std::ifstream file(path, std::ios::binary);
-  const std::string bytes(std::istreambuf_iterator<char>(file), {});
-  return fmt::format("a file with the checksum {:08x}",
-                     crc32_z(0, reinterpret_cast<const Bytef *>(bytes.data()), bytes.size()));
+  std::array<char, 1U << 16U> bytes{};
+  uLong checksum = 0;
+  while (const std::streamsize size = file.read(bytes.data(), bytes.size()).gcount())
+    checksum = crc32_z(checksum, reinterpret_cast<const Bytef *>(bytes.data()), size);
+  return fmt::format("a file with the checksum {:08x}", checksum);
 }
 
 /// The end time, the step, the solver, the engine and the output may change.

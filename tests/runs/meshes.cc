@@ -156,8 +156,6 @@ TEST(Meshes, PeriodicSectionIsHonouredOrRefused) {
 
 TEST(Meshes, MistakesAreRefusedByName) {
   const Keys keys = "Initial value=0 | Dirichlet=all: 0";
-  EXPECT_TRUE(mentions(refusal(imex, keys << "@layers_mixed"), {"layers_mixed.msh", "mix"}));
-  EXPECT_TRUE(mentions(refusal(imex, keys << "@prisms | Dimension=3"), {"rism"}));
   EXPECT_TRUE(mentions(refusal(imex, keys << "@sector"), {"rotation"}));
   EXPECT_TRUE(mentions(refusal(imex, keys << "@sector_2.2"), {"rotation"}));
   EXPECT_TRUE(mentions(refusal(imex, keys << "@cube"), {"Dimension is 2", "3D", "Tetrahedron"}));

@@ -39,10 +39,20 @@ public:
   bool any(bool condition) const { return max(condition ? 1. : 0.) > 0; }
   std::size_t count(std::size_t n) const { return std::size_t(sum(static_cast<double>(n))); }
 
+  /// In bytes. Each machine counts once.
+  double installed_memory() const;
+
   /// Every rank's items, in the order of the ranks.
   template <class Item>
   std::vector<Item> gather(const std::vector<Item> &items) const {
     return from_bytes<Item>(gather_bytes(to_bytes(items)));
+  }
+
+  /// Gives every rank the root's vector or string.
+  template <class Items>
+  void broadcast(Items &items) const {
+    items.resize(count(is_root() ? items.size() : 0));
+    broadcast_bytes(reinterpret_cast<char *>(items.data()), items.size() * sizeof(items[0]));
   }
 
   /// Sends `outgoing[r]` to rank r, and returns what each rank sent here.
@@ -79,6 +89,7 @@ private:
       std::memcpy(static_cast<void *>(items.data()), bytes.data(), bytes.size());
     return items;
   }
+  void broadcast_bytes(char *bytes, std::size_t size) const;
   Bytes gather_bytes(const Bytes &bytes) const;
   std::vector<Bytes> exchange_bytes(const std::vector<Bytes> &outgoing) const;
 

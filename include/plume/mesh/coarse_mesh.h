@@ -43,10 +43,10 @@ struct CoarseMesh {
   /// What lies across a face: a neighbour, possibly through a period, or a boundary patch.
   struct Link {
     int neighbor = -1;
-    int neighbor_face = 0;
-    /// Index into `transforms`.
-    int transform = 0;
     int patch = -1;
+    /// Index into `transforms`.
+    std::uint16_t transform = 0;
+    std::uint8_t neighbor_face = 0;
     bool periodic = false;
   };
 
@@ -95,6 +95,8 @@ struct CoarseMesh {
   Grouping periodic_faces;
   /// What is allowed in a file, but likely a mistake.
   std::vector<std::string> warnings;
+  /// What was done to the file's cells, if anything.
+  std::string note;
   /// Whether release 1.0, which read through Gmsh's library, put the cells in another order.
   bool was_ordered_otherwise = false;
 };

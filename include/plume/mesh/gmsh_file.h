@@ -30,6 +30,7 @@ struct GmshFile {
   std::vector<Period> periods;
   /// See CoarseMesh.
   bool was_ordered_otherwise = false;
+  std::string note;
 };
 
 /// Throws an InputError for what Plume cannot use.
