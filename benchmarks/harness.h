@@ -36,6 +36,7 @@ void engines();
 void rotating_hill();
 void sizes();
 void ranks();
+void steady();
 void accuracy();
 
 /// Prints the results of one run, with its peak memory and its messages, for sizes() and ranks().

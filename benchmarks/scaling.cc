@@ -97,6 +97,39 @@ void sizes() {
   }
 }
 
+void steady() {
+  heading("Steady runs of plume-interior-penalty with P2, from 100,000 to a million unknowns",
+          {"Dimension", "Streamlines", "Peclet", "Iterations", "Seconds", "Ratio for 10 times",
+           "GB", "Ratio for 10 times"});
+  const std::vector<std::tuple<int, bool, double>> cases{
+      {2, false, 1e-2}, {2, false, 1e6}, {2, true, 1e2}, {2, true, 1e6},
+      {3, false, 1e-2}, {3, false, 1e6}, {3, true, 1e2}};
+  for (const auto &[dim, is_closed, peclet] : cases) {
+    const auto solve = [dim = dim, is_closed = is_closed, peclet = peclet](int cells) {
+      const std::string velocity =
+          is_closed ? "sin(pi*x)*cos(pi*y); -cos(pi*x)*sin(pi*y)" : "1 + y/2; cos(3*x)/2";
+      return launch(1, Application::interior_penalty,
+                    {fmt::format("Dimension={}", dim), fmt::format("Mesh/Cells={}", cells),
+                     "Time/Steady=true", fmt::format("Problem/Diffusivity={}", 1 / peclet),
+                     "Problem/Velocity=" + velocity +
+                         (dim == 2    ? ""
+                          : is_closed ? "; 0"
+                                      : "; 0.3"),
+                     "Boundary conditions/Dirichlet=all: x*y"});
+    };
+    const double empty = solve(1).at("peak_bytes");
+    const Results small = solve(dim == 2 ? 129 : 22);
+    const Results large = solve(dim == 2 ? 408 : 47);
+    const double tenfold = 10 * small.at("dofs") / large.at("dofs");
+    row({std::to_string(dim), is_closed ? "closed" : "open", figure(peclet),
+         figure(small.at("iterations")) + ", " + figure(large.at("iterations")),
+         figure(small.at("seconds")) + ", " + figure(large.at("seconds")),
+         figure(tenfold * large.at("seconds") / small.at("seconds")),
+         figure(large.at("peak_bytes") / 1e9),
+         figure(tenfold * (large.at("peak_bytes") - empty) / (small.at("peak_bytes") - empty))});
+  }
+}
+
 void ranks() {
   heading("A step on one rank and on two; Q3 in 3D with 2 million unknowns, P2 in 2D for "
           "plume-characteristic",

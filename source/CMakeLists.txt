@@ -26,8 +26,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_link_libraries(plume PRIVATE quadmath)
 endif()
 
-# Its plain loops over a cell's coefficients pay for the compiler's vectorizer.
-set_source_files_properties(characteristic/inflow.cc PROPERTIES
+# Their plain loops over a cell's coefficients pay for the compiler's vectorizer.
+set_source_files_properties(characteristic/inflow.cc solvers/block_ilu.cc PROPERTIES
   COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 set_source_files_properties(simulation/command_line.cc PROPERTIES
   COMPILE_DEFINITIONS PLUME_VERSION="${PROJECT_VERSION}")

@@ -36,7 +36,8 @@ endfunction()
 
 # A test for each suite, since a process takes long to start. The slowest come first.
 set(suites ImexTables.Table3 ImexTables.Table2 Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
-  Rk3Tables AutomaticStep TimeCases TimeProperties SmallFeatures Shocks Verification Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
+  Rk3Tables AutomaticStep TimeCases TimeProperties SmallFeatures Shocks Verification Steady
+  ImplicitConvection MixedMeshes Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
   Bounds Balance GmshFiles Input Failures Checkpoints)
 set(listed "Full*:Ranks.*")
 foreach(suite ${suites})

@@ -49,6 +49,7 @@ const Definition &definition() {
     it.name = "plume-interior-penalty";
     it.summary = "interior penalty methods with implicit diffusion and explicit convection";
     it.highest_order = 3;
+    it.solves_whole_operator = true;
     it.reports_energy_norm = true; // that of Theorem 1 (4.56)
     it.keys = penalty_keys();
     it.configure = configure;

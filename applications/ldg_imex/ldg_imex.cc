@@ -79,6 +79,7 @@ const Definition &definition() {
     it.name = "plume-ldg-imex";
     it.summary = "local discontinuous Galerkin with implicit diffusion and explicit convection";
     it.highest_order = 3;
+    it.solves_whole_operator = true;
     it.method = make_method;
     return it;
   }();

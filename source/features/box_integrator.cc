@@ -204,8 +204,8 @@ BoxIntegrator::Box BoxIntegrator::integrated(const BoundingBox &part) {
   }
   Box &box = tries[1];
   box.error = std::abs(box.moments[0] - tries[0].moments[0]) + abandoned;
-  box.is_unseen = steepness > visible && host->dim > 1 && values.is_finite() &&
-                  seen.width() < values.width() / 4;
+  box.is_unseen = abandoned > 0 || (steepness > visible && host->dim > 1 && values.is_finite() &&
+                                    seen.width() < values.width() / 4);
   if (box.is_unseen)
     box.error = std::max(box.error, share_between_lines * bound);
   // Two rules may agree by chance where an edge clips a corner, or a feature is hit by few lines.

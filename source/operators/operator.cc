@@ -78,6 +78,20 @@ void Operator<Number>::apply(const Stage<Number> &stage, Vector<Number> &u,
 }
 
 template <class Number>
+void Operator<Number>::add_here(const Stage<Number> &stage, const Vector<Number> &u,
+                                Vector<Number> &sum) {
+  if (terms.empty())
+    return;
+  for (const auto &term : terms)
+    term->prepare(stage, u);
+  for (const std::vector<Chunk> *chunks : {&inner_chunks, &outer_chunks})
+    run(*chunks, u, [&](int first, int count, const Pack<Number> *chunk) {
+      for (std::size_t i = 0; i < space.offset(count); ++i)
+        sum[space.offset(first) + i] += chunk[i];
+    });
+}
+
+template <class Number>
 void Operator<Number>::measure(const Stage<Number> &stage, Vector<Number> &u) {
   space.update_ghosts(u);
   for (const auto &term : terms)

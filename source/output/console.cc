@@ -83,6 +83,8 @@ void Console::summary(const SolverStatistics &statistics) {
   if (n_accepted > 0)
     note(fmt::format("{} steps accepted and {} rejected; limited: {}", n_accepted,
                      statistics.rejected_steps, joined(limits)));
+  if (statistics.implicit_steps > 0)
+    note(fmt::format("{} of them had implicit convection", statistics.implicit_steps));
   if (statistics.solves > 0)
     note(fmt::format("{} linear solves, {:.1f} iterations each; preconditioners built: {}, of them "
                      "multilevel: {}",

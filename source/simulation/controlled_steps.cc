@@ -21,12 +21,39 @@ double shortest_step(double time, double duration) {
 
 } // namespace
 
+/// Each size of an implicit step has a factorization of its own.
+template <class Number>
+StepLadder Stepping<Number>::ladder() const {
+  return request(false).has_implicit_convection ? StepLadder{1, 4} : solver.method().ladder();
+}
+
+template <class Number>
+double Stepping<Number>::choose_convection(double stable, double longest) {
+  // An implicit step costs about ten others, and its ladder is coarser. On a graded mesh the solves
+  // for diffusion alone are nearly as dear. The set-up must pay too.
+  const Mesh &mesh = solver.space().mesh;
+  const double least_gain = mesh.h_mean > 6 * mesh.h ? 2 : 20;
+  constexpr double least_steps_saved = 400;
+  if (!settings.time.has_implicit_convection) {
+    const bool is_implicit = controller.has_implicit_convection;
+    const double needed = stable * (is_implicit ? least_gain / 4 : least_gain);
+    const double allowed = std::min(controller.potential, longest);
+    controller.has_implicit_convection =
+        allowed > needed &&
+        (is_implicit || (settings.end - state.time).hi > least_steps_saved * stable) &&
+        solver.method().can_pass_stability(state) &&
+        foresight.resolving_step(state.time.hi, 2 * needed) > needed;
+  }
+  return request(false).has_implicit_convection
+             ? growth_step(settings.time, solver.method().reaction_rates(state).growth)
+             : stable;
+}
+
 template <class Number>
 auto Stepping<Number>::propose() -> Stride {
   const Timings::Scope scope(statistics.timings, "step control");
   const double time = state.time.hi;
   const double duration = settings.time.duration;
-  const StepLadder ladder = solver.method().ladder();
   // In a study of meshes, the step also falls with the cells, which keeps the orders clean.
   const Mesh &mesh = solver.space().mesh;
   const double resolution =
@@ -50,16 +77,19 @@ auto Stepping<Number>::propose() -> Stride {
     wish = std::min(wish, left / 4);
 
   const double stable =
-      settings.step_factor * solver.method().automatic_step(state, std::min(wish, left));
+      settings.step_factor *
+      choose_convection(solver.method().automatic_step(state, std::min(wish, left)),
+                        std::min(longest, left));
+  const StepLadder sizes = ladder();
   if (!(stable > shortest_step(time, duration))) {
     failure = "a speed or the solution grows without bound";
     collapse(stable, state, error_size(solver.space(), state.u(), state.u(), 1e-12, scale()).place);
   }
   // A method that sets each size up gets sizes that divide the run.
-  const double top = ladder.rungs == 1
+  const double top = sizes.rungs == 1
                          ? duration / std::ceil(duration / std::min(stable, longest) - 1e-9)
                          : longest;
-  const double length = wish >= stable && ladder.rungs > 1 ? stable : on_ladder(wish, top, ladder);
+  const double length = wish >= stable && sizes.rungs > 1 ? stable : on_ladder(wish, top, sizes);
   Stride stride = stride_towards(target, length, wish >= stable ? by_stability : limit);
   if (const double last = last_step_for_fluxes(); stride.until == settings.end && left > 2 * last)
     stride = stride_towards(settings.end - std::max(last, left / 64), length, stride.limit);
@@ -115,9 +145,9 @@ template <class Number>
 void Stepping<Number>::estimate_by_halves(const Stride &stride) {
   State<Number> halved = before;
   const Number half = 0.5 * stride.length;
-  const StepRequest request{false, 1e-3 * settings.time.step_tolerance * scale()};
-  solver.advance(halved, half, before.time + half, request);
-  solver.advance(halved, half, stride.until, request);
+
+  solver.advance(halved, half, before.time + half, request(false));
+  solver.advance(halved, half, stride.until, request(false));
   difference = halved.u();
   const double gain = 1 / (1 - std::exp2(-settings.time.order));
   combine<Number>(solver.space(), gain, state.u(), -gain, difference);
@@ -172,8 +202,8 @@ void Stepping<Number>::take_controlled_step() {
       collapse(step, before, error.place);
     if (error.value <= 1 || is_shortest || is_emerging ||
         (is_finer_than_mesh && error.value < HUGE_VAL)) {
-      controller.accept(step, std::min(error.value, 1.), result.error_order,
-                        solver.method().ladder(), stride.is_cut_short);
+      controller.accept(step, std::min(error.value, 1.), result.error_order, ladder(),
+                        stride.is_cut_short);
       note_travel(step, needs_estimate(stride) ? 1 : steps_between_estimates);
       break;
     }
@@ -184,6 +214,7 @@ void Stepping<Number>::take_controlled_step() {
     stride = propose();
   }
   ++statistics.step_limits[stride.limit];
+  statistics.implicit_steps += request(false).has_implicit_convection ? 1 : 0;
   note_fluxes(static_cast<double>(stride.length));
   if (stride.ends_at_switch) {
     controller.restart(static_cast<double>(larger(stride.length, before.last_step)));

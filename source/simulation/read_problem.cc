@@ -3,6 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/formula/jumps.h>
 #include <plume/simulation/claims.h>
+#include <plume/simulation/settings.h>
 
 #include <fmt/format.h>
 
@@ -19,7 +20,7 @@ const Key diffusivity{
 const Key source{"Problem/Source", "0",
                  "s(u, x, t), in u/time. `manufactured` derives it from the exact solution."};
 const Key initial_value{"Problem/Initial value", "",
-                        "u at the start time. Empty: the exact solution."};
+                        "u at the start time. Empty: the exact solution, or 0 in a steady run."};
 const Key exact_solution{"Problem/Exact solution", "",
                          "u(x, t), if it is known. It turns on the error table."};
 const Key region_diffusivity{
@@ -111,6 +112,8 @@ Problem read_problem(const Reader &reader, const CoarseMesh &coarse) {
     problem.exact = reader.formula(keys::exact_solution, reader.space_time);
   if (!reader.is_empty(keys::initial_value) && !reader.says(keys::initial_value, "exact"))
     problem.initial_value = reader.formula(keys::initial_value, reader.space_time);
+  else if (reader.is_empty(keys::initial_value) && reader.choice(keys::steady))
+    problem.initial_value = 0.;
   else if (problem.exact)
     problem.initial_value = *problem.exact;
   else

@@ -35,9 +35,22 @@ const Choice<PreconditionerKind> preconditioner{
     {{"auto", PreconditionerKind::automatic},
      {"Jacobi", PreconditionerKind::jacobi},
      {"multilevel", PreconditionerKind::multilevel},
+     {"ILU", PreconditionerKind::block_ilu},
      {"direct", PreconditionerKind::direct}},
-    "`auto` is Jacobi while the mass matrix dominates, else multilevel. If that stalls, as on "
-    "strongly stretched cells, and the problem is small enough, it turns to a direct solver."};
+    "For diffusion, `auto` is Jacobi while the mass matrix dominates, else multilevel. If that "
+    "stalls, as on stretched cells, it turns to a direct solver, or for a large problem to a block "
+    "ILU under a coarse space. Implicit convection and steady runs take only those two."};
+const Choice<std::optional<bool>> convection{
+    "Time/Convection",
+    {{"auto", std::nullopt}, {"explicit", false}, {"implicit", true}},
+    "For plume-ldg-imex and plume-interior-penalty. With `Step = auto`, `auto` is implicit "
+    "wherever stability would hold the step far below what accuracy allows. With a given step it "
+    "is explicit."};
+const Choice<bool> steady{
+    "Time/Steady",
+    {{"false", false}, {"true", true}},
+    "`true` solves for the steady state directly. Initial value, by default 0, is then the first "
+    "guess. For plume-ldg-imex and plume-interior-penalty."};
 const Key study_steps{"Study/Steps", "",
                       "A run for each entry, with this step, as in `1/10, 1/20`."};
 } // namespace keys
@@ -81,6 +94,46 @@ void Settings::read_time(std::size_t run) {
   time.tolerance = reader.positive(keys::solver_tolerance);
   if (time.tolerance >= 1 || time.tolerance < 1e-16)
     reader.fail(keys::solver_tolerance, "it must be below 1, and at least 1e-16");
+}
+
+void Settings::read_implicitness() {
+  // Its speed follows the solution's range, which Newton's method cannot see.
+  const bool has_global_speed =
+      scheme.flux == NumericalFlux::lax_friedrichs && !scheme.lax_friedrichs_speed;
+  const auto need_whole_solver = [&](const Key &key, const std::string &what) {
+    require(key, what, &Definition::solves_whole_operator);
+    if (has_global_speed)
+      reader.fail(key, what + " needs a given Lax-Friedrichs speed, or another Numerical flux");
+  };
+  time.has_implicit_convection = reader.choice(keys::convection);
+  if (time.has_implicit_convection == true)
+    need_whole_solver(keys::convection, "implicit convection");
+  if (!time.has_implicit_convection &&
+      (step || has_global_speed || !application.solves_whole_operator))
+    time.has_implicit_convection = false;
+
+  is_steady = reader.choice(keys::steady);
+  if (!is_steady)
+    return;
+  need_whole_solver(keys::steady, "a steady solver");
+  Expressions formulas = problem.flux.components;
+  formulas.insert(formulas.end(), problem.diffusivity.entries.begin(),
+                  problem.diffusivity.entries.end());
+  formulas.push_back(problem.source);
+  for (const BoundaryCondition &side : problem.boundaries)
+    formulas.insert(formulas.end(), {side.data, side.coefficient});
+  if ((variables_of(formulas) & bit(Variable::t)) != 0)
+    reader.fail(keys::steady,
+                "a coefficient, the source or a boundary condition depends on t, so there is no "
+                "steady state. Give its final value, or use Time/Steady tolerance");
+  if (!reader.is_empty(keys::study_steps))
+    reader.fail(keys::study_steps, "a steady run takes no steps");
+  if (reader.says(keys::shock_capturing, "on"))
+    reader.fail(keys::shock_capturing, "the steady solver has no shock capturing. March to the "
+                                       "steady state, with Time/Steady tolerance");
+  step.reset();
+  steady_tolerance.reset();
+  output.interval.reset();
 }
 
 Quad Settings::given_step(const Mesh &mesh) const {

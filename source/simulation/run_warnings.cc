@@ -66,8 +66,11 @@ void RunWarnings<Number>::check_boundary_layers(const Stepping<Number> &stepping
     return;
   const Space<Number> &space = solver.space();
   const FacePoints<Number> faces = boundary_points(space);
-  BoundaryData<Number> mismatch(solver.discretization(), faces, [](const BoundaryCondition &side) {
-    return Expressions{side.kind == BoundaryKind::dirichlet ? side.data - Variable::u : 0.};
+  const Expression across =
+      normal_part(settings.problem.diffusivity.times({Variable::nx, Variable::ny, Variable::nz}));
+  BoundaryData<Number> mismatch(solver.discretization(), faces, [&](const BoundaryCondition &side) {
+    return Expressions{
+        side.kind == BoundaryKind::dirichlet ? choose(across, side.data - Variable::u, 0.) : 0.};
   });
   const std::vector<Number> &gaps =
       mismatch.at(static_cast<Number>(state.time.hi - switch_margin(state.time.hi)), &state.u())[0];

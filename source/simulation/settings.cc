@@ -44,6 +44,7 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
   read_discretization(comm);
   read_adaptivity();
   read_output();
+  read_implicitness();
   for (const Definition *other : released_applications())
     for (const OwnKey &own : other->keys)
       if (!reader.parameters.is_default(*own.key))

@@ -46,7 +46,8 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
     state.time = settings.start;
     state.u() = initial_value(*first);
     // Beyond the passes that reach the finest level, two more settle the marks there.
-    for (int pass = 0; settings.adaptivity.levels > 0 && pass < settings.adaptivity.levels + 2;
+    for (int pass = 0; !settings.is_steady && settings.adaptivity.levels > 0 &&
+                       pass < settings.adaptivity.levels + 2;
          ++pass) {
       auto next = adapted(*first, mark_cells(*first, state.u(), settings.adaptivity, {}));
       if (!next)
@@ -65,8 +66,8 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
     check_penalty(settings, space());
   if (checkpoint == nullptr) {
     note_range();
-    if (settings.adaptivity.levels > 0 && std::isfinite(state.range.high - state.range.low) &&
-        settings.time.duration > 0)
+    if (!settings.is_steady && settings.adaptivity.levels > 0 &&
+        std::isfinite(state.range.high - state.range.low) && settings.time.duration > 0)
       adapt(HUGE_VAL);
   }
   // A run that stops at a steady state may stay within the limit, but not at this pace.
@@ -218,11 +219,12 @@ void Solver<Number>::move_to(std::unique_ptr<Space<Number>> next) {
 }
 
 template <class Number>
-Outlook Solver<Number>::outlook(double longest_step) {
+Outlook Solver<Number>::outlook(double longest_step, bool passes_stability) {
   // Each further layer of cells is refined only as the feature comes near, and costs a pass.
   constexpr double most_layers = 32;
   const long n_steps = settings.adaptivity.interval;
-  const double step = std::min({step_size(), settings.time.duration, 2 * longest_step});
+  const double step = std::min(
+      {passes_stability ? HUGE_VAL : step_size(), settings.time.duration, 2 * longest_step});
   const double n_crossed = method().crossing_rate(state) * step * static_cast<double>(n_steps);
   return {
       data_indicator<Number>({space(), settings.problem, settings.scheme}, state, step, n_steps),
@@ -230,11 +232,21 @@ Outlook Solver<Number>::outlook(double longest_step) {
 }
 
 template <class Number>
-bool Solver<Number>::adapt(double longest_step) {
+bool Solver<Number>::adapt_to_solution() {
+  const Timings::Scope scope(statistics.timings, "adaptation");
+  auto next = adapted(space(), mark_cells(space(), state.u(), settings.adaptivity, {}));
+  if (!next)
+    return false;
+  move_to(std::move(next));
+  return true;
+}
+
+template <class Number>
+bool Solver<Number>::adapt(double longest_step, bool passes_stability) {
   const Timings::Scope scope(statistics.timings, "adaptation");
   bool has_changed = false;
   for (int pass = 0; pass < settings.adaptivity.levels; ++pass) {
-    const Outlook coming = outlook(longest_step);
+    const Outlook coming = outlook(longest_step, passes_stability);
     std::vector<Change> changes = mark_cells(space(), state.u(), settings.adaptivity, coming);
     bool is_behind = false;
     for (int cell = 0; cell < space().mesh.n_owned; ++cell) {

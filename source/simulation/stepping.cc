@@ -29,7 +29,7 @@ Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Co
 
 template <class Number>
 double Stepping<Number>::first_step() {
-  if (is_at_end())
+  if (is_at_end() || settings.is_steady)
     return 0;
   return static_cast<double>(settings.step
                                  ? stride_towards(settings.end, solver.given_step(), "").length
@@ -61,8 +61,7 @@ void Stepping<Number>::advance(const Stride &stride, bool wants_error) {
     throw RunError(fmt::format(
         "a step of {:g} is lost in the round-off of t = {:g}. Shift Time/Start towards zero",
         static_cast<double>(stride.length), state.time.hi));
-  result = solver.advance(state, stride.length, stride.until,
-                          {wants_error, 1e-3 * settings.time.step_tolerance * scale()});
+  result = solver.advance(state, stride.length, stride.until, request(wants_error));
   const Timings::Scope scope(statistics.timings, "history");
   summary = solver.summary();
   if (!std::isfinite(static_cast<double>(summary.l2_norm)))
@@ -101,21 +100,50 @@ void Stepping<Number>::finish(const Stride &stride) {
 }
 
 template <class Number>
+StepRequest Stepping<Number>::request(bool wants_error) const {
+  return {wants_error, 1e-3 * settings.time.step_tolerance * scale(),
+          settings.time.has_implicit_convection.value_or(controller.has_implicit_convection)};
+}
+
+/// With adaptivity: solve, refine, and repeat. Beyond the passes that reach the finest level, two
+/// more settle the marks there.
+template <class Number>
+void Stepping<Number>::take_steady_step() {
+  ++state.step;
+  state.time = settings.end;
+  for (int pass = 0;
+       pass == 0 || (settings.adaptivity.levels > 0 && pass <= settings.adaptivity.levels + 2 &&
+                     solver.adapt_to_solution());
+       ++pass)
+    result = solver.method().find_steady_state(state);
+  solver.space().mesh.comm.sum(result.budget.data(), static_cast<int>(result.budget.size()));
+  if (!result.warning.empty())
+    console.warn("steady", result.warning);
+  summary = solver.summary();
+  // The first guess is no part of the range of u.
+  controller = Controller({}, state.range = latest_range());
+  finish({0., state.time, ""});
+}
+
+template <class Number>
 void Stepping<Number>::step() {
-  settings.step ? take_given_step() : take_controlled_step();
+  settings.is_steady ? take_steady_step()
+  : settings.step    ? take_given_step()
+                     : take_controlled_step();
 }
 
 template <class Number>
 bool Stepping<Number>::adapt() {
-  return settings.adaptivity.levels > 0 && state.step % settings.adaptivity.interval == 0 &&
-         solver.adapt(settings.step ? HUGE_VAL : controller.wish);
+  return !settings.is_steady && settings.adaptivity.levels > 0 &&
+         state.step % settings.adaptivity.interval == 0 &&
+         solver.adapt(settings.step ? HUGE_VAL : controller.wish,
+                      request(false).has_implicit_convection);
 }
 
 template <class Number>
 Vector<Number> Stepping<Number>::solution_at(const Quad &time) {
   State<Number> aside = before;
-  solver.advance(aside, static_cast<Number>(time - before.time), time,
-                 {false, 1e-3 * settings.time.step_tolerance * scale()});
+  solver.advance(aside, static_cast<Number>(time - before.time), time, request(false));
   return aside.u();
 }
 

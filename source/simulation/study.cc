@@ -92,6 +92,8 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
       settings.output.interval.reset();
   }
   tighten_for_mesh_study(runs);
+  if (const std::string &note = runs[0].mesh_plan.coarse->note; !note.empty())
+    console.note("Mesh/File: " + note);
   for (const std::string &warning : runs[0].mesh_plan.coarse->warnings)
     console.warn(warning, "Mesh/File: " + warning);
   std::optional<Verification> verification;
@@ -119,10 +121,11 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
   }
 
   const Results &last = study.rows.back();
-  console.result(fmt::format(
-      "t = {:g} after {:.0f} steps: mass {:.10g}, L2 norm {:.10g}, min {:.6g}, max {:.6g}\n",
-      last.at("time"), last.at("steps"), last.at("mass"), last.at("l2_norm"), last.at("min"),
-      last.at("max")));
+  console.result(fmt::format("{}: mass {:.10g}, L2 norm {:.10g}, min {:.6g}, max {:.6g}\n",
+                             runs[0].is_steady ? "steady state"
+                                               : fmt::format("t = {:g} after {:.0f} steps",
+                                                             last.at("time"), last.at("steps")),
+                             last.at("mass"), last.at("l2_norm"), last.at("min"), last.at("max")));
   if (runs[0].problem.exact)
     console.result(ErrorTable(study.rows).text());
   console.summary(study.statistics);

@@ -41,7 +41,7 @@ void TimeLoop<Number>::begin() {
     return;
   state.records["largest step"] = {0.};
   record({std::vector<Number>(settings.problem.n_patches() + 1)});
-  if (settings.output.snapshots) {
+  if (settings.output.snapshots && !settings.is_steady) {
     const Timings::Scope scope(statistics.timings, "snapshots");
     recorder.add_snapshot(solver.space(), state.u(), state.time.hi);
   }
@@ -119,7 +119,8 @@ Row TimeLoop<Number>::run() {
   for (bool is_over = stepping.is_at_end(); !is_over;) {
     take_step();
     is_over = steady || stepping.is_at_end();
-    console.progress(state.step, state.time.hi, done(), is_over);
+    if (!settings.is_steady)
+      console.progress(state.step, state.time.hi, done(), is_over);
     if (!is_over && stepping.adapt())
       most_dofs = std::max(most_dofs, solver.space().n_global_dofs());
     const long interval = settings.output.checkpoint_interval;
@@ -147,7 +148,7 @@ Row TimeLoop<Number>::run() {
   const Mesh &mesh = solver.space().mesh;
   row.insert({{"cells", mesh.n_global_cells},
               {"dofs", solver.space().n_global_dofs()},
-              {"most_dofs", most_dofs},
+              {"most_dofs", std::max(most_dofs, solver.space().n_global_dofs())},
               {"h", mesh.h},
               {"step", state.records["largest step"][0].hi},
               {"steps", state.step},

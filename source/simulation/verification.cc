@@ -65,7 +65,8 @@ Quantities Verification::Repeat::run(double last_step, Console &console,
     Stepping<double> stepping(settings, solver, console, statistics);
     while (!is_over && !stepping.is_at_end()) {
       stepping.step();
-      is_over = settings.steady_tolerance && is_steady(settings, solver, stepping);
+      is_over = settings.is_steady ||
+                (settings.steady_tolerance && is_steady(settings, solver, stepping));
       console.progress(solver.state.step, solver.state.time.hi,
                        (solver.state.time - settings.start).hi / settings.time.duration, false);
       if (!is_over && !stepping.is_at_end())
@@ -88,7 +89,7 @@ Verification::Verification(const Settings &plain_run, const Communicator &comm)
 
 std::vector<double> Verification::sizes_of(const Quantities &plain) const {
   const double mass = in_both.scale * volume;
-  double flux = 1e-3 * mass / settings.time.duration;
+  double flux = settings.is_steady ? 1e-300 : 1e-3 * mass / settings.time.duration;
   for (const auto &[name, value] : plain)
     flux = std::max(flux, name[0] == 'f' ? std::abs(value) : 0);
   std::vector<double> sizes;
@@ -116,9 +117,11 @@ std::string Verification::run(const Quantities &plain, double last_step, Console
                               SolverStatistics &statistics) {
   // A result that moves by more than this share of its size is not yet converging.
   constexpr double large_share = 0.1;
-  console.note("verifying with finer steps");
+  if (!settings.is_steady)
+    console.note("verifying with finer steps");
   console.start_progress(0);
-  const Quantities with_steps = in_time.run(last_step, console, statistics);
+  const Quantities with_steps =
+      settings.is_steady ? plain : in_time.run(last_step, console, statistics);
   console.note("verifying on a finer mesh");
   console.start_progress(0);
   const Quantities with_both = in_both.run(last_step, console, statistics);

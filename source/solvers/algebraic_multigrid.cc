@@ -1,5 +1,7 @@
 #include <plume/solvers/algebraic_multigrid.h>
 
+#include <plume/solvers/sparse_factors.h>
+
 #include <Epetra_CrsMatrix.h>
 #include <Epetra_Map.h>
 #include <Epetra_MpiComm.h>
@@ -10,7 +12,7 @@ namespace plume {
 namespace {
 
 /// Chebyshev smoothing, unlike Gauss-Seidel, does not depend on the partition.
-Teuchos::ParameterList ml_parameters() {
+Teuchos::ParameterList ml_parameters(AlgebraicMultigrid::Kind kind) {
   Teuchos::ParameterList list;
   ML_Epetra::SetDefaults("SA", list);
   list.set("ML output", 0);
@@ -23,32 +25,48 @@ Teuchos::ParameterList ml_parameters() {
   list.set("smoother: Chebyshev alpha", 10.);
   list.set("coarse: max size", 1000);
   list.set("initialize random seed", true);
+  if (kind == AlgebraicMultigrid::Kind::general) {
+    // Plain aggregates keep an upwind matrix one, and a W-cycle makes up for their weakness.
+    list.set("aggregation: damping factor", 0.);
+    list.set("aggregation: threshold", 0.02);
+    list.set("smoother: type", "symmetric Gauss-Seidel");
+    list.set("smoother: sweeps", 1);
+    list.set("prec type", "MGW");
+    list.set("max levels", 20);
+  }
   return list;
 }
 
 } // namespace
 
 struct AlgebraicMultigrid::Objects {
-  Objects(const Communicator &communicator, const SparseRows &a, const SparseRows &p)
+  Objects(const Communicator &communicator, const SparseRows &a, const SparseRows &p, Kind kind)
       : comm(communicator.handle()), coarse(-1, static_cast<int>(a.size()), 0, comm),
-        fine(-1, static_cast<int>(p.size()), 0, comm), matrix(make_matrix(a, coarse, coarse)),
-        prolongation(make_matrix(p, fine, coarse)), cycle(*matrix, ml_parameters()), values(fine),
-        residual(coarse), solution(coarse) {}
+        fine(-1, static_cast<int>(p.size()), 0, comm), prolongation(make_matrix(p, fine, coarse)),
+        values(fine), residual(coarse), solution(coarse) {
+    if (kind == Kind::exact) {
+      factors.emplace(communicator, a);
+      return;
+    }
+    matrix = make_matrix(a, coarse, coarse);
+    cycle.emplace(*matrix, ml_parameters(kind));
+  }
 
   Epetra_MpiComm comm;
   Epetra_Map coarse;
   Epetra_Map fine;
   std::unique_ptr<Epetra_CrsMatrix> matrix;
   std::unique_ptr<Epetra_CrsMatrix> prolongation;
-  ML_Epetra::MultiLevelPreconditioner cycle;
+  std::optional<ML_Epetra::MultiLevelPreconditioner> cycle;
+  std::optional<SparseFactors> factors;
   Epetra_Vector values;
   Epetra_Vector residual;
   Epetra_Vector solution;
 };
 
 AlgebraicMultigrid::AlgebraicMultigrid(const Communicator &comm, const SparseRows &a,
-                                       const SparseRows &p)
-    : objects(std::make_unique<Objects>(comm, a, p)) {}
+                                       const SparseRows &p, Kind kind)
+    : objects(std::make_unique<Objects>(comm, a, p, kind)) {}
 
 AlgebraicMultigrid::~AlgebraicMultigrid() = default;
 
@@ -58,7 +76,10 @@ double *AlgebraicMultigrid::values() {
 
 void AlgebraicMultigrid::apply() {
   objects->prolongation->Multiply(true, objects->values, objects->residual);
-  objects->cycle.ApplyInverse(objects->residual, objects->solution);
+  if (objects->cycle)
+    objects->cycle->ApplyInverse(objects->residual, objects->solution);
+  else
+    objects->factors->solve((objects->solution = objects->residual).Values());
   objects->prolongation->Multiply(false, objects->solution, objects->values);
 }
 

@@ -41,19 +41,20 @@ void add_prolongation(int number, const std::vector<Difference> &differences,
 
 } // namespace
 
-CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const ImplicitSystem &system,
-                         const CellDiffusivities &diffusivities)
+CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Stage<double> &stage,
+                         const StageWeights &weights, const CellDiffusivities &diffusivities,
+                         AlgebraicMultigrid::Kind kind, SparseRows matrix)
     : space(discretization.space), modes{0} {
   const Mesh &mesh = space.mesh;
   const std::vector<int> numbers = global_numbers(space);
-  SparseRows matrix(mesh.n_owned);
+  matrix.resize(mesh.n_owned);
   std::vector<std::vector<Difference>> differences(mesh.n_owned);
   for (int slot = 0; slot < mesh.n_owned; ++slot) {
     matrix[slot].reserve(mesh.reference.n_faces() + 1);
     differences[slot].reserve(mesh.reference.n_faces());
-    matrix[slot].emplace_back(
-        numbers[space.layout.cell(slot / lanes, slot % lanes)],
-        (system.inertia(slot / lanes) * system.mass.diagonal(slot / lanes, 0))[slot % lanes]);
+    matrix[slot].emplace(
+        matrix[slot].begin(), numbers[space.layout.cell(slot / lanes, slot % lanes)],
+        (weights.inertias[slot / lanes] * weights.mass.diagonal(slot / lanes, 0))[slot % lanes]);
   }
 
   const auto resistance = [](const HalfFace &half) {
@@ -69,13 +70,23 @@ CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Imp
       matrix[slot].emplace_back(other, -conductance);
     differences[slot].push_back({half.centre.inverse_jacobian * way, share, other});
   };
+  std::map<int, Formulas<double>> robin;
+  Places<double> place(1);
   for (int f = 0; f < mesh.n_faces(); ++f) {
     const Face &face = mesh.faces[f];
     const HalfFace inner(mesh, face, false, diffusivities);
-    const double area = system.factor * inner.area * face_weight(discretization, system.stage, f);
+    const double area = weights.factor * inner.area * face_weight(discretization, stage, f);
     if (face.at_boundary()) {
-      const double fixed =
-          discretization.problem.boundaries[face.patch].kind == BoundaryKind::dirichlet ? 1 : 0;
+      const BoundaryCondition &side = discretization.problem.boundaries[face.patch];
+      // The share of the cell's value that is lost on the way to the face.
+      double fixed = side.kind == BoundaryKind::dirichlet ? 1 : 0;
+      if (side.kind == BoundaryKind::robin) {
+        place.set(0, 0, inner.centre.position + inner.to_face, mesh.home(inner.cell), inner.normal);
+        Formulas<double> &coefficient =
+            robin.try_emplace(face.patch, Expressions{side.coefficient}).first->second;
+        coefficient.set_time(stage.time);
+        fixed = 1 - 1 / (1 + coefficient.evaluate(place)[0][0] * resistance(inner));
+      }
       couple(inner, fixed * area / resistance(inner), inner.to_face, fixed, -1);
       continue;
     }
@@ -102,7 +113,7 @@ CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Imp
   SparseRows prolongation;
   for (int slot = 0; slot < mesh.n_owned; ++slot)
     add_prolongation(matrix[slot][0].first, differences[slot], moments, prolongation);
-  multigrid = std::make_unique<AlgebraicMultigrid>(mesh.comm, matrix, prolongation);
+  multigrid = std::make_unique<AlgebraicMultigrid>(mesh.comm, matrix, prolongation, kind);
 }
 
 void CoarseSpace::restrict_residual(int first, int count, const Simd *residual) {

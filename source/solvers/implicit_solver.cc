@@ -16,6 +16,8 @@ ImplicitSolver::ImplicitSolver(const Discretization<double> &what, MakeTerm<doub
       symmetric_scheme(discretization.scheme), krylov(space) {
   check_index_range(static_cast<double>(space.mesh.n_global_cells), space.element,
                     discretization.scheme.preconditioner);
+  if (discretization.scheme.preconditioner == PreconditionerKind::automatic)
+    resort = PreconditionerKind::block_ilu;
   if (discretization.scheme.symmetry() == 1)
     return;
   symmetric_scheme.diffusion = DiffusionMethod::sipg;
@@ -90,15 +92,17 @@ void ImplicitSolver::iterate(const Stage<double> &stage, double factor, const Ve
   }
 
   const Timings::Scope scope(statistics.timings, "implicit solves");
-  const bool can_fall_back = symmetric_scheme.preconditioner == PreconditionerKind::automatic &&
-                             DirectSolver::is_affordable(space);
+  const bool is_assembled = symmetric_scheme.preconditioner >= PreconditionerKind::block_ilu;
   Krylov::Task task{{},
                     {},
                     {},
                     tolerance,
                     std::sqrt(square_norm(space, space.mass, known)),
                     reduction,
-                    can_fall_back ? 400 : 5000};
+                    !resort                                            ? 5000
+                    : is_assembled || !preconditioner->is_multilevel() ? 400
+                                                                       : 100};
+  task.restart *= is_assembled ? 2 : 1;
   task.matrix = [&](Vector<double> &in, Vector<double> &out) {
     double product = 0;
     system.apply(in, [&](int first, int count, const Simd *chunk) {
@@ -122,13 +126,22 @@ void ImplicitSolver::iterate(const Stage<double> &stage, double factor, const Ve
                     });
   };
   try {
-    statistics.iterations +=
-        symmetric_diffusion ? krylov.gmres(task, u) : krylov.conjugate_gradients(task, u);
+    statistics.iterations += symmetric_diffusion || is_assembled
+                                 ? krylov.gmres(task, u)
+                                 : krylov.conjugate_gradients(task, u);
   } catch (const NotConverged &) {
-    if (!can_fall_back)
+    if (!resort)
       throw;
     statistics.iterations += task.most_iterations;
-    symmetric_scheme.preconditioner = PreconditionerKind::direct;
+    // Up to this many operations an unknown, some solves pay for a factorization.
+    constexpr double affordable = 1e6;
+    const bool can_be_direct = SparseFactors::fits_in_memory(space.mesh, space.n);
+    if (can_be_direct && SparseFactors::operations(space.mesh, space.n) <
+                             affordable * static_cast<double>(space.n_global_dofs()))
+      resort = PreconditionerKind::direct;
+    symmetric_scheme.preconditioner = *resort;
+    if (*std::exchange(resort, {}) == PreconditionerKind::block_ilu && can_be_direct)
+      resort = PreconditionerKind::direct;
     preconditioner.reset();
     return iterate(stage, factor, known, u, reduction);
   }

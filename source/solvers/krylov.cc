@@ -103,7 +103,6 @@ std::vector<double> Krylov::orthonormalize(int j) {
 }
 
 int Krylov::gmres(const Task &task, Vector<double> &x) {
-  constexpr int restart = 24;
   double goal = 0;
   for (int iteration = 0;;) {
     task.residual(x, work(0));
@@ -113,7 +112,7 @@ int Krylov::gmres(const Task &task, Vector<double> &x) {
       goal = goal_for(task, task.scale / std::sqrt(space.mesh.volume), target[0]);
     std::vector<std::vector<double>> columns;
     std::vector<std::pair<double, double>> rotations;
-    for (int j = 1; j <= restart; ++j, ++iteration) {
+    for (int j = 1; j <= task.restart; ++j, ++iteration) {
       check_progress(task, iteration, std::abs(target.back()), goal);
       if (std::abs(target.back()) <= goal)
         break;

@@ -19,10 +19,12 @@ Preconditioner::Preconditioner(const Discretization<double> &discretization,
     : space(discretization.space), diffusivity(discretization.problem.diffusivity),
       factor(system.factor), diffusivities(space.mesh, diffusivity, system.stage.time),
       inverse_diagonal(approximate_diagonal(discretization, system.stage, diffusivities)) {
-  for (int batch = 0; batch < space.layout.n_batches; ++batch)
-    inertias.push_back(system.inertia(batch));
-  if (discretization.scheme.preconditioner == PreconditionerKind::direct) {
-    direct.emplace(discretization, system);
+  const StageWeights weights = system.weights();
+  inertias = weights.inertias;
+  const PreconditionerKind kind = discretization.scheme.preconditioner;
+  if (kind >= PreconditionerKind::block_ilu) {
+    assembled.emplace(discretization, system.stage, nullptr, kind == PreconditionerKind::direct)
+        .factorize(weights);
     return;
   }
   // A mean, since conjugate gradients deals quickly with a few stiff cells.
@@ -36,7 +38,6 @@ Preconditioner::Preconditioner(const Discretization<double> &discretization,
   }
   const bool pays = space.mesh.comm.sum(stiffness) >
                     least_stiffness_for_cycle * static_cast<double>(space.mesh.n_global_cells);
-  const PreconditionerKind kind = discretization.scheme.preconditioner;
   if (kind == PreconditionerKind::jacobi || (kind == PreconditionerKind::automatic && !pays))
     return;
 
@@ -46,7 +47,8 @@ Preconditioner::Preconditioner(const Discretization<double> &discretization,
       estimate_spectrum(
           space, matrix, [&](Vector<double> &in, Vector<double> &out) { jacobi(1, in, out); }, 16)
           .greatest;
-  coarse = std::make_unique<CoarseSpace>(discretization, system, diffusivities);
+  coarse = std::make_unique<CoarseSpace>(discretization, system.stage, weights, diffusivities,
+                                         AlgebraicMultigrid::Kind::symmetric);
   older = space.make_vector();
 }
 
@@ -107,8 +109,9 @@ void Preconditioner::smooth(const ImplicitSystem &system, const Vector<double> &
 
 void Preconditioner::apply(const ImplicitSystem &system, const Vector<double> &r,
                            Vector<double> &x) {
-  if (direct)
-    return direct->apply(r, x);
+  if (assembled)
+    return assembled->apply([&](Vector<double> &in, Vector<double> &out) { system.apply(in, out); },
+                            r, x);
   if (!is_multilevel())
     return jacobi(1, r, x);
   smooth(system, r, x, true);

@@ -22,11 +22,23 @@ Controller::Controller(const Records &records, const Range &of_u) : initial(of_u
   n_forced = static_cast<int>(at(6));
   seen = {at(7), at(8)};
   distance = at(9);
+  potential = at(10);
+  has_implicit_convection = at(11) != 0;
 }
 
 void Controller::store(Records &records) const {
-  records[record_name] = {wish,  is_fresh ? 1. : 0., last_ratio, initial.low, initial.high,
-                          floor, double(n_forced),   seen.low,   seen.high,   distance};
+  records[record_name] = {wish,
+                          is_fresh ? 1. : 0.,
+                          last_ratio,
+                          initial.low,
+                          initial.high,
+                          floor,
+                          double(n_forced),
+                          seen.low,
+                          seen.high,
+                          distance,
+                          potential,
+                          has_implicit_convection ? 1. : 0.};
 }
 
 double Controller::tolerance(double asked) const {
@@ -53,6 +65,7 @@ void Controller::accept(double step, double ratio, int order, const StepLadder &
   const double next = step * std::clamp(factor, 0.25, most) * (1 + 1e-9);
   wish = was_cut_short && factor > 1 && !is_fresh ? std::max(next, std::min(wish, step * factor))
                                                   : next;
+  potential = step * factor;
   last_ratio = ratio;
   is_fresh = false;
   has_rejected = false;
@@ -62,11 +75,13 @@ void Controller::reject(double step, double ratio, int order) {
   // At a start the step may be far too long for its error to have that order.
   const double factor = std::pow(aim / ratio, 1. / (is_fresh ? std::min(order, 2) : order));
   wish = step * std::clamp(factor, is_fresh ? 0.02 : 0.1, 0.9);
+  potential = wish;
   has_rejected = true;
 }
 
 void Controller::restart(double last_step) {
   wish = std::min(wish, last_step) / 4;
+  potential = wish;
   is_fresh = true;
   last_ratio = -1;
 }

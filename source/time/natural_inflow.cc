@@ -139,7 +139,9 @@ void NaturalInflow<Number>::add_batch(std::size_t index, const Values &g, const 
     shapes.derivatives[d].apply(modes, slopes + d * n);
   faces.pick(batch, &g, n, data);
   const P *const *at = formulas.at(batch.patch).evaluate(blocks[index], trace);
-  const P rough = inner_faces ? roughness(batch, modes) : P{};
+  const P rough = !inner_faces ? P{}
+                  : is_frozen  ? frozen_roughness[index]
+                               : roughness(batch, modes);
   const P layer = depth_share(space.element) * widths[index];
   P n_faces{};
   for (int lane = 0; lane < lanes; ++lane)
@@ -186,11 +188,29 @@ auto NaturalInflow<Number>::evaluate(Number time, const Values &g, Vector<Number
   span_of_u = range.high - range.low;
   if (inner_faces)
     measure_jumps(u);
+  return fill(time, g, u, step);
+}
+
+template <class Number>
+auto NaturalInflow<Number>::fill(Number time, const Values &g, const Vector<Number> &u,
+                                 std::optional<Number> step) -> const Values & {
   for (auto &entry : formulas)
     entry.second.set_time(time);
   for (std::size_t index = 0; index < batches.size(); ++index)
     add_batch(index, g, u, step);
   return result;
+}
+
+template <class Number>
+void NaturalInflow<Number>::freeze(Vector<Number> &u, const Range &range) {
+  is_frozen = true;
+  if (!inner_faces)
+    return;
+  span_of_u = range.high - range.low;
+  measure_jumps(u);
+  frozen_roughness.clear();
+  for (const int b : batches)
+    frozen_roughness.push_back(roughness(faces.batches[b], faces.gather(faces.batches[b], 0, u)));
 }
 
 template class NaturalInflow<double>;

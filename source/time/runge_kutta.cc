@@ -27,7 +27,7 @@ RungeKutta<Number>::RungeKutta(const Discretization<Number> &what,
                                const TimeSettings &choices, SolverStatistics &spent)
     : discretization(what), space(what.space), tableau(std::move(stages)), settings(choices),
       statistics(spent), terms(splitting), explicit_terms(discretization, with_source(splitting)),
-      reaction(discretization),
+      reaction(discretization), no_terms(discretization, {}),
       boundaries(discretization, tableau, settings), buffers{space.make_vector(),
                                                              space.make_vector()},
       explicit_slopes(tableau.n_stages()), implicit_slopes(tableau.n_stages()) {
@@ -36,7 +36,7 @@ RungeKutta<Number>::RungeKutta(const Discretization<Number> &what,
                                   discretization.problem.source.depends_on(Variable::u))) {
       solver = std::make_unique<ImplicitSolver>(discretization, splitting.implicit_term,
                                                 settings.tolerance, statistics);
-      drift = space.make_vector();
+      prepare_implicit_slopes();
     }
   if (settings.bounds)
     limiter.emplace(space, *settings.bounds);
@@ -47,9 +47,15 @@ RungeKutta<Number>::RungeKutta(const Discretization<Number> &what,
     if (tableau.embedded && j < static_cast<int>(tableau.embedded->explicit_weights.size()) &&
         tableau.embedded->explicit_weights[j] != 0. && !explicit_terms.is_empty())
       explicit_slopes[j] = space.make_vector();
-    if (solver && tableau.implicit_matrix[j][j] != 0.)
-      implicit_slopes[j] = space.make_vector();
   }
+}
+
+template <class Number>
+void RungeKutta<Number>::prepare_implicit_slopes() {
+  drift = space.make_vector();
+  for (int j = 0; j < tableau.n_stages(); ++j)
+    if (tableau.implicit_matrix[j][j] != 0.)
+      implicit_slopes[j] = space.make_vector();
 }
 
 template <class Number>
@@ -65,7 +71,7 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
   };
   for (int j = 0; j < i; ++j) {
     include(j + 1 < i ? row.explicit_weights[j] : 0., explicit_slopes[j]);
-    include(solver ? row.implicit_weights[j] : 0., implicit_slopes[j]);
+    include(solver || is_all_implicit ? row.implicit_weights[j] : 0., implicit_slopes[j]);
   }
   const bool is_final = i + 1 == tableau.n_stages();
   if (explicit_rate && !is_final)
@@ -79,7 +85,9 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
   const bool keeps_slope = !explicit_slopes[i - 1].empty() || (explicit_rate && is_final);
 
   const Timings::Scope scope(statistics.timings, "explicit stages");
-  (is_source_implicit ? *transport_terms : explicit_terms)
+  (is_all_implicit      ? no_terms
+   : is_source_implicit ? *transport_terms
+                        : explicit_terms)
       .apply(stage, last, [&](int first, int count, P *slope) {
         const std::size_t offset = space.offset(first);
         const std::size_t size = space.offset(count);
@@ -120,10 +128,16 @@ double RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
     const Timings::Scope scope(statistics.timings, "implicit solves");
     Vector<double> &slope = implicit_slopes[i];
     // Newton's method starts from the stage before, as an extrapolation might lie beyond a pole.
-    for (std::size_t k = 0;
-         k < space.n_owned_packs() && (!is_source_implicit || reaction.is_linear()); ++k)
+    for (std::size_t k = 0; k < space.n_owned_packs() &&
+                            (!(is_source_implicit || is_all_implicit) || reaction.is_linear());
+         ++k)
       solution[k] = known[k] + factor * (slope[k] + drift[k]);
     const auto solve = [&](const Stage<double> &with) {
+      if (is_all_implicit) {
+        whole_solver->whole.set_stage(with.time, with.data());
+        whole_solver->solve(1 / factor, known, solution, std::max(newton_accuracy, 1e-300));
+        return whole_solver->conserve(1 / factor, known, solution, with.budget);
+      }
       return is_source_implicit
                  ? solver->solve_with_source(with, factor, known, solution, newton_accuracy)
                  : solver->solve(with, factor, known, solution);
@@ -175,15 +189,16 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
     stage.speeds = speeds;
     for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
       boundaries.share_total_flux(j, stage.time, *last);
-    boundaries.follow_inflow(i - 1, stage.time, *last, state.range);
+    if (!is_all_implicit)
+      boundaries.follow_inflow(i - 1, stage.time, *last, state.range);
     Vector<Number> &sum =
         in_place && is_final ? state.u() : buffers[last == buffers.data() ? 1 : 0];
     explicit_part(i, stage, step, state.u(), *last, sum);
     charge(tableau.explicit_matrix.back()[i - 1]);
     const Vector<Number> &inner = *std::exchange(last, &sum);
-    if (!implicit_slopes[i].empty()) {
+    if (!implicit_slopes[i].empty() && (solver || is_all_implicit)) {
       last = &buffers[&sum == buffers.data() ? 1 : 0];
-      if (is_source_implicit && last != &inner)
+      if ((is_source_implicit || is_all_implicit) && last != &inner)
         *last = inner;
       const Number factor = static_cast<Number>(tableau.implicit_matrix[i][i]) * step;
       result.correction +=
@@ -196,7 +211,7 @@ Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step
       const Timings::Scope scope(statistics.timings, "shock capturing");
       has_met_shock = shocks->find(*last, *shock_scales) || has_met_shock;
       shocks->limit(*last);
-      if (wants_error && is_final)
+      if (wants_error && is_final && !is_all_implicit)
         shocks->mask(error);
     }
     if (limiter && (limit_stages || is_final)) {
@@ -226,12 +241,17 @@ void RungeKutta<Number>::estimate_error(Number step, const Vector<Number> &start
 
 template <class Number>
 bool RungeKutta<Number>::filter_error() {
-  if constexpr (std::is_same_v<Number, double>)
-    if (solver) {
+  if constexpr (std::is_same_v<Number, double>) {
+    if (is_all_implicit) {
+      Vector<double> weighted = error;
+      space.mass.apply(0, space.layout.n_batches, weighted.data());
+      combine(space, 0, weighted, 1 / last_factor, weighted);
+      whole_solver->solve_linear(1 / last_factor, weighted, error, 1e-2);
+    } else if (solver) {
       solver->filter({last_time}, last_factor, error);
-      return true;
     }
-  return false;
+  }
+  return is_all_implicit || solver;
 }
 
 template <class Number>
@@ -251,6 +271,9 @@ void RungeKutta<Number>::restart(State<Number> &state) {
 template <class Number>
 StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step,
                                                const StepRequest &request) {
+  if (std::exchange(is_all_implicit, request.has_implicit_convection) !=
+      request.has_implicit_convection)
+    forget();
   plan(state, step);
   newton_accuracy = request.negligible_error;
   const Interval before = settings.is_controlled && reaction.may_have_pole()

@@ -1,5 +1,7 @@
 #include <plume/time/runge_kutta.h>
 
+#include <plume/time/steady_state.h>
+
 namespace plume {
 
 template <class Number>
@@ -94,12 +96,48 @@ void RungeKutta<Number>::look_for_shocks(State<Number> &state) {
 }
 
 template <class Number>
+void RungeKutta<Number>::prepare_whole_solver() {
+  if constexpr (std::is_same_v<Number, double>)
+    if (!whole_solver)
+      whole_solver =
+          std::make_unique<WholeSolver>(discretization, terms, settings.tolerance, statistics);
+}
+
+/// The limiter of shocks needs steps that are shorter than a cell.
+template <class Number>
+bool RungeKutta<Number>::can_pass_stability(const State<Number> &state) {
+  return !settings.captures_shocks || state.records.count(calm_record) != 0;
+}
+
+template <class Number>
+StepResult<Number> RungeKutta<Number>::find_steady_state(State<Number> &state) {
+  prepare_whole_solver();
+  if constexpr (std::is_same_v<Number, double>) {
+    StepResult<double> result =
+        plume::find_steady_state(discretization, *whole_solver, state.time.hi, state.u());
+    result.excess = limiter ? limiter->apply(state.u()) : 0;
+    return result;
+  } else {
+    return Method<Number>::find_steady_state(state);
+  }
+}
+
+template <class Number>
 void RungeKutta<Number>::plan(State<Number> &state, Number step) {
+  if constexpr (std::is_same_v<Number, double>)
+    if (is_all_implicit) {
+      prepare_whole_solver();
+      if (drift.empty())
+        prepare_implicit_slopes();
+      whole_solver->whole.freeze_inflow(state.u(), state.range);
+    }
+
   // Of step |ds/du|. A given step keeps the paper's explicit source until that is about to be
   // unstable.
   const double stiff_above = settings.is_controlled ? 0.7 : 2;
   is_source_implicit =
-      solver && terms.source != nullptr && discretization.problem.source.depends_on(Variable::u) &&
+      !is_all_implicit && solver && terms.source != nullptr &&
+      discretization.problem.source.depends_on(Variable::u) &&
       static_cast<double>(step) *
               std::max(reaction_rates(state).decay,
                        discretization.problem.source.depends_on(Variable::t)
@@ -113,10 +151,10 @@ void RungeKutta<Number>::plan(State<Number> &state, Number step) {
     transport_terms.emplace(discretization, terms.explicit_terms);
 
   look_for_shocks(state);
-  const bool aligned = aligns_stages(state, step);
+  const bool aligned = !is_all_implicit && aligns_stages(state, step);
   {
     const Timings::Scope scope(statistics.timings, "boundary data");
-    boundaries.begin_step(state, step, aligned);
+    boundaries.begin_step(state, step, aligned, is_all_implicit);
   }
   sharing_passes =
       aligned && boundaries.can_share() ? passes_for_share(state, static_cast<double>(step)) : 0;
@@ -131,6 +169,8 @@ void RungeKutta<Number>::plan(State<Number> &state, Number step) {
   template ReactionRates RungeKutta<Number>::reaction_rates(const State<Number> &);                \
   template double RungeKutta<Number>::stable_step(const State<Number> &);                          \
   template double RungeKutta<Number>::automatic_step(const State<Number> &, double);               \
+  template bool RungeKutta<Number>::can_pass_stability(const State<Number> &);                     \
+  template StepResult<Number> RungeKutta<Number>::find_steady_state(State<Number> &);              \
   template void RungeKutta<Number>::plan(State<Number> &, Number);
 PLUME_INSTANTIATE(double)
 PLUME_INSTANTIATE(Quad)

@@ -8,7 +8,7 @@ template <class Number>
 StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what, const Tableau &scheme,
                                          const TimeSettings &choices)
     : tableau(scheme), settings(choices),
-      implicit(tableau.is_implicit() && what.problem.has_diffusion()),
+      has_implicit_diffusion(tableau.is_implicit() && what.problem.has_diffusion()),
       diffusion_takes_all(what.problem.has_boundary(BoundaryKind::total_flux) &&
                           !what.problem.has_convection()),
       faces(boundary_points(what.space)),
@@ -23,7 +23,8 @@ StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what, con
       const Expression slope = derivative(side.data, Variable::t);
       return Expressions{side.data, slope, derivative(slope, Variable::t)};
     });
-  if (implicit && problem.has_convection() && problem.has_boundary(BoundaryKind::total_flux))
+  if (has_implicit_diffusion && problem.has_convection() &&
+      problem.has_boundary(BoundaryKind::total_flux))
     convective_flux.emplace(what, faces, [&](const BoundaryCondition &) {
       return Expressions{normal_part(problem.flux.components)};
     });
@@ -40,7 +41,9 @@ void StageBoundaries<Number>::add(Number factor, const Values &values, Values &t
 }
 
 template <class Number>
-void StageBoundaries<Number>::begin_step(State<Number> &state, Number step, bool follow_implicit) {
+void StageBoundaries<Number>::begin_step(State<Number> &state, Number step, bool follow_implicit,
+                                         bool is_all_implicit) {
+  implicit = has_implicit_diffusion || is_all_implicit;
   const auto time = time_in_step(settings, static_cast<Number>(state.time), state.time, step);
   const StageBoundary kind = derivatives ? settings.stage_boundary : StageBoundary::exact;
   if (kind == StageBoundary::rk) {
@@ -56,8 +59,9 @@ void StageBoundaries<Number>::begin_step(State<Number> &state, Number step, bool
           time_in_step(settings, static_cast<Number>(state.time) + static_cast<Number>(c) * step,
                        state.time, step))[0];
       if (curvature)
-        add(static_cast<Number>(tableau.second_moment(i, follow_implicit) - 0.5 * c * c) * step *
-                step,
+        add(static_cast<Number>(tableau.second_moment(i, follow_implicit || is_all_implicit) -
+                                0.5 * c * c) *
+                step * step,
             *curvature, stages[i].data);
     }
   }

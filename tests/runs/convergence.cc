@@ -140,6 +140,19 @@ TEST(Solvers, CopeWithCellsStretched1000To1) {
   }
 }
 
+TEST(Solvers, IluIterationsStayBoundedOnStretchedCells) {
+  for (const char *cells : {"Cell type=hypercube", "Cell type=simplex"})
+    for (const int n : {16, 64}) {
+      const Results result =
+          run(interior_penalty,
+              Keys(cells).with("Cells", n)
+                  << "Upper corner=1, 0.001 | Diffusivity=1 | Initial value=sin(3*x + 1000*y) | "
+                     "Dirichlet=left: 0 | Neumann=all: 0 | Step=0.01 | End=0.01 | Order=1 | "
+                     "Preconditioner=ILU");
+      EXPECT_LT(result.at("iterations"), 120) << cells << ' ' << n;
+    }
+}
+
 /// The flux through two layers in series is 1 / (a / D_1 + (1 - a) / D_2).
 TEST(Solvers, CopeWithAJumpOfTheDiffusivityWithinCells) {
   const Keys keys = "Initial value=0 | Dirichlet=left: 1; right: 0 | Neumann=all: 0 | Order=1 | "

@@ -45,14 +45,19 @@ TEST(Examples, DemonstrationConverges) {
 TEST(Examples, HemkersCylinderSettles) {
   std::vector<double> heat;
   for (const Application application : {imex, interior_penalty}) {
-    const Results result = run(application, "<examples/hemker.prm | Tolerance=1e-8");
-    EXPECT_LT(result.at("time"), 100);
+    const Results result = run(application, "<examples/hemker.prm");
     EXPECT_GT(result.at("min"), -0.03);
     EXPECT_LT(result.at("max"), 1.03);
     heat.push_back(-column("history.csv", "flux_cylinder").back());
     EXPECT_NEAR(column("history.csv", "flux_outlet").back(), heat.back(), 1e-3 * heat.back());
   }
   EXPECT_NEAR(heat[0], heat[1], 0.01 * heat[1]);
+  EXPECT_LT(
+      run(interior_penalty,
+          "<examples/hemker.prm | Steady=false | Initial value=0 | End=100 | Steady tolerance=1e-4")
+          .at("time"),
+      100);
+  EXPECT_NEAR(-column("history.csv", "flux_cylinder").back(), heat[1], 1e-3 * heat[1]);
 }
 
 } // namespace

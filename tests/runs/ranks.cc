@@ -10,7 +10,9 @@ void expect_same_on_all_rank_counts(Application application, const Keys &keys) {
     on_ranks(n, [&](MPI_Comm comm) { results.push_back(run(application, keys, comm)); });
   if (!Communicator(MPI_COMM_WORLD).is_root())
     return;
-  EXPECT_LT(mass_imbalance(), 1e-12) << keys.text;
+  if (keys.text.find("Steady=true") == std::string::npos) {
+    EXPECT_LT(mass_imbalance(), 1e-12) << keys.text;
+  }
   for (const Results &result : results)
     for (const char *name : {"cells", "steps", "l1", "l2", "linf", "mass", "min", "max", "energy"})
       if (result.count(name) != 0) {
@@ -115,6 +117,16 @@ TEST(Ranks, DoNotMatterForSmallFeaturesAndShocks) {
   for (const Application application : {rk3, imex})
     expect_same_on_all_rank_counts(application, "Cells=12 | Flux=u^3; u^2/2 | Initial value=x + "
                                                 "y/2 < 0.6 ? 1 : -0.7 | Neumann=all: 0 | End=0.05");
+}
+
+TEST(Ranks, DoNotMatterForImplicitConvectionOrASteadyState) {
+  const Keys keys = "Cells=12 | Velocity=1; 0.3 - x | Diffusivity=0.01 | Initial value=0 | "
+                    "Source=1 - u^3 | Dirichlet=left: y | Neumann=all: 0";
+  for (const Application application : {imex, interior_penalty})
+    for (const char *variant :
+         {"Steady=true | Levels=1", "Steady=true | Cell type=simplex | Preconditioner=ILU",
+          "Steady=true | Cells=1", "Convection=implicit | Cells=5 | End=0.3"})
+      expect_same_on_all_rank_counts(application, keys << variant);
 }
 
 TEST(Ranks, MayOutnumberTheCells) {

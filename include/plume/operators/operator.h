@@ -24,6 +24,8 @@ public:
   void apply(const Stage<Number> &stage, Vector<Number> &u, const Sink &sink);
   /// R(u) as a vector.
   void apply(const Stage<Number> &stage, Vector<Number> &u, Vector<Number> &residual);
+  /// Adds R(u) to a vector, with the ghosts of u as they are. Only LDG communicates then.
+  void add_here(const Stage<Number> &stage, const Vector<Number> &u, Vector<Number> &sum);
   /// See Term::add_matrix.
   void add_matrix(const Stage<Number> &stage, double factor, SparseRows &rows) {
     for (const auto &term : terms)

@@ -11,7 +11,7 @@ namespace plume {
 enum class NumericalFlux { local_lax_friedrichs, lax_friedrichs, godunov, engquist_osher };
 enum class DiffusionMethod { ldg, sipg, iipg, nipg, obb };
 enum class Engine { vectorized, mesh_loop };
-enum class PreconditionerKind { automatic, jacobi, multilevel, direct };
+enum class PreconditionerKind { automatic, jacobi, multilevel, block_ilu, direct };
 
 /// Which paper's constant a given penalty is.
 enum class PenaltyConstant { c_w, omega };

@@ -45,6 +45,8 @@ struct Definition {
   /// Whether it has stages and numerical fluxes, and so takes nonlinear fluxes.
   bool is_runge_kutta = true;
   bool is_explicit = false;
+  /// Whether it offers implicit convection and steady runs.
+  bool solves_whole_operator = false;
   /// Whether errors.csv has the column `energy`.
   bool reports_energy_norm = false;
   /// In steps.

@@ -15,6 +15,8 @@ extern const Choice<Engine> engine;
 extern const Key start;
 extern const Key end;
 extern const Choice<std::optional<int>> order;
+extern const Choice<bool> steady;
+extern const Choice<std::optional<bool>> shock_capturing;
 extern const Key study_steps;
 extern const Key output_interval;
 extern const Key probes;
@@ -48,6 +50,7 @@ struct Settings {
   /// Empty: automatic.
   std::optional<Expression> step;
   const Key *step_key = nullptr;
+  bool is_steady = false;
   bool is_in_mesh_study = false;
   /// On the automatic steps that the error does not limit.
   double step_factor = 1;
@@ -63,6 +66,7 @@ private:
   void read_discretization(const Communicator &comm);
   void read_adaptivity();
   void read_output();
+  void read_implicitness();
 };
 
 Element read_element(const Reader &reader, Shape shape, bool is_affine);

@@ -38,7 +38,9 @@ public:
   Row errors();
   /// For the coming steps, which are no longer than `longest_step`. Returns whether the mesh has
   /// changed.
-  bool adapt(double longest_step);
+  bool adapt(double longest_step, bool passes_stability = false);
+  /// For the solution as it is.
+  bool adapt_to_solution();
 
   State<Number> state;
   /// Of what the meshes so far have missed in the formulas.
@@ -68,7 +70,7 @@ private:
                                          const std::vector<Change> &changes) const;
   /// The given step, or the longest that the method would try.
   double step_size();
-  Outlook outlook(double longest_step);
+  Outlook outlook(double longest_step, bool passes_stability);
   void move_to(std::unique_ptr<Space<Number>> next);
   void note_range();
 

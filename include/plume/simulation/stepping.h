@@ -19,7 +19,9 @@ public:
   double first_step();
   /// Takes one step towards the end time.
   void step();
-  bool is_at_end() const { return state.time >= settings.end; }
+  bool is_at_end() const {
+    return state.time >= settings.end && (state.step > 0 || !settings.is_steady);
+  }
   /// Adapts the mesh if it is time to.
   bool adapt();
   /// See Foresight::is_settled_after().
@@ -54,6 +56,8 @@ private:
     return {static_cast<double>(summary.min), static_cast<double>(summary.max)};
   }
   void finish(const Stride &stride);
+  StepRequest request(bool wants_error) const;
+  void take_steady_step();
 
   // given_steps.cc
   void take_given_step();
@@ -65,6 +69,9 @@ private:
   // controlled_steps.cc
   void take_controlled_step();
   Stride propose();
+  StepLadder ladder() const;
+  /// Returns the longest step that the chosen way allows.
+  double choose_convection(double stable, double longest);
   double last_step_for_fluxes() const;
   void note_fluxes(double step);
   bool needs_estimate(const Stride &stride) const;

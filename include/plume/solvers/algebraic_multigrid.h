@@ -8,7 +8,10 @@ namespace plume {
 /// by rank.
 class AlgebraicMultigrid {
 public:
-  AlgebraicMultigrid(const Communicator &comm, const SparseRows &a, const SparseRows &p);
+  /// `general` stands convection and stretching, and `exact` factorizes A instead.
+  enum class Kind { symmetric, general, exact };
+
+  AlgebraicMultigrid(const Communicator &comm, const SparseRows &a, const SparseRows &p, Kind kind);
   ~AlgebraicMultigrid();
   AlgebraicMultigrid(const AlgebraicMultigrid &) = delete;
   AlgebraicMultigrid &operator=(const AlgebraicMultigrid &) = delete;

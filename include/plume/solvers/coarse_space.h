@@ -11,8 +11,10 @@ namespace plume {
 /// continuous, and the two-point finite volume matrix a good likeness of their energy.
 class CoarseSpace {
 public:
-  CoarseSpace(const Discretization<double> &discretization, const ImplicitSystem &system,
-              const CellDiffusivities &diffusivities);
+  /// `matrix` is empty, or holds the other terms' part of the cells' equations.
+  CoarseSpace(const Discretization<double> &discretization, const Stage<double> &stage,
+              const StageWeights &weights, const CellDiffusivities &diffusivities,
+              AlgebraicMultigrid::Kind kind, SparseRows matrix = {});
 
   /// Takes the residual of `count` batches.
   void restrict_residual(int first, int count, const Simd *residual);

@@ -54,6 +54,8 @@ private:
   Scheme symmetric_scheme;
   std::optional<Operator<double>> symmetric_diffusion;
   std::optional<Preconditioner> preconditioner;
+  /// What to turn to if the iteration stalls.
+  std::optional<PreconditionerKind> resort;
   Krylov krylov;
   /// cell_magnitudes() of the solution, one pack a batch.
   std::vector<Simd> magnitudes;

@@ -6,6 +6,13 @@
 
 namespace plume {
 
+/// Those of a system inertia M - factor A, with an inertia for each batch.
+struct StageWeights {
+  const Mass<double> &mass;
+  std::vector<Simd> inertias;
+  double factor;
+};
+
 /// The matrix M - factor R' of an implicit stage.
 struct ImplicitSystem {
   /// Hands the product with x to `sink(first, count, chunk)`.
@@ -44,6 +51,13 @@ struct ImplicitSystem {
   /// What an implicit source multiplies the mass by, on average over each cell.
   Simd inertia(int batch) const {
     return decays != nullptr && !decays->empty() ? 1. + factor * (*decays)[batch] : splat<Simd>(1);
+  }
+
+  StageWeights weights() const {
+    StageWeights result{mass, {}, factor};
+    for (int batch = 0; batch < space.layout.n_batches; ++batch)
+      result.inertias.push_back(inertia(batch));
+    return result;
   }
 
   const Space<double> &space;

@@ -38,6 +38,8 @@ public:
     /// Also converged below this share of the first residual.
     double sufficient_reduction;
     int most_iterations;
+    /// How many directions GMRES keeps.
+    int restart = 24;
   };
 
   explicit Krylov(const Space<double> &functions) : space(functions) {}

@@ -1,12 +1,12 @@
 #pragma once
 
-#include <plume/solvers/coarse_space.h>
-#include <plume/solvers/direct_solver.h>
+#include <plume/solvers/assembled_preconditioner.h>
 
 namespace plume {
 
 /// For a symmetric implicit system: Jacobi while the mass matrix dominates, and otherwise a
-/// multilevel cycle of Chebyshev smoothing around a CoarseSpace. Or, on request, a DirectSolver.
+/// multilevel cycle of Chebyshev smoothing around a CoarseSpace. Or, on request, an
+/// AssembledPreconditioner.
 class Preconditioner {
 public:
   Preconditioner(const Discretization<double> &discretization, const ImplicitSystem &system);
@@ -29,7 +29,7 @@ private:
   std::vector<Simd> inertias;
   double largest_eigenvalue = 0;
   std::unique_ptr<CoarseSpace> coarse;
-  std::optional<DirectSolver> direct;
+  std::optional<AssembledPreconditioner> assembled;
   Vector<double> older;
 };
 

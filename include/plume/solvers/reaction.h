@@ -46,6 +46,7 @@ public:
 
   /// Growth is cut where it would make M - factor s' indefinite; Newton's method then converges
   /// slowly.
+  /// A factor of zero cuts nothing.
   void linearize(const Stage<double> &stage, double factor, const Vector<double> &v);
   /// Makes its terms zero, until the next linearize().
   void switch_off() { decays.clear(); }

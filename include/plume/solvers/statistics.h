@@ -15,6 +15,8 @@ struct SolverStatistics {
   /// See Transfer::Result::correction.
   double largest_mass_correction = 0;
   long rejected_steps = 0;
+  /// Automatic steps with implicit convection.
+  long implicit_steps = 0;
   /// How many automatic steps each cause has limited.
   std::map<std::string, long> step_limits;
 };

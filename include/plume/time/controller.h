@@ -35,6 +35,9 @@ public:
 
   /// The step that the error allows.
   double wish = HUGE_VAL;
+  /// The same without the limit on its growth.
+  double potential = 0;
+  bool has_implicit_convection = false;
   /// Whether no step has been accepted since the start or a switch.
   bool is_fresh = true;
   /// Of the last estimate; negative if there is none.

@@ -42,6 +42,8 @@ struct TimeSettings {
   StageBoundary stage_boundary = StageBoundary::reference;
   std::optional<Range> bounds;
   bool captures_shocks = false;
+  /// Empty: wherever that pays.
+  std::optional<bool> has_implicit_convection = false;
   /// Of the linear solver, and of a step.
   double tolerance = 1e-12;
   double step_tolerance = 1e-4;
@@ -86,6 +88,7 @@ struct StepResult {
   int error_order = 0;
   /// The change in u that has such an error, unless that is all of it.
   const Vector<Number> *inexact_change = nullptr;
+  std::string warning{};
 };
 
 /// What a step is asked for, besides the solution.
@@ -93,6 +96,7 @@ struct StepRequest {
   bool wants_error = false;
   /// An error of u that does not matter.
   double negligible_error = 0;
+  bool has_implicit_convection = false;
 };
 
 /// What a method's steps cost.
@@ -125,6 +129,12 @@ public:
   /// copy of the state and call forget().
   virtual StepResult<Number> advance(State<Number> &state, Number step,
                                      const StepRequest &request) = 0;
+  /// Whether implicit convection would be a good way to pass the automatic step.
+  virtual bool can_pass_stability(const State<Number> & /*state*/) { return false; }
+  /// Only for an application that solves the whole operator.
+  virtual StepResult<Number> find_steady_state(State<Number> & /*state*/) {
+    throw std::logic_error("this method has no steady solver");
+  }
   /// Damps the stiff modes in the last step's error. Returns false if the method has none.
   virtual bool filter_error() = 0;
   /// Drops the guesses that the last step has left.

@@ -35,9 +35,18 @@ public:
     return evaluate(time, g, u, range, step);
   }
 
+  /// Takes the roughness of the cells from this u, once and for all, which makes the gaps linear
+  /// and local. Collective.
+  void freeze(Vector<Number> &u, const Range &range);
+  const Values &frozen_gaps(Number time, const Values &g, const Vector<Number> &u) {
+    return fill(time, g, u, {});
+  }
+
 private:
   const Values &evaluate(Number time, const Values &g, Vector<Number> &u, const Range &range,
                          std::optional<Number> step);
+  const Values &fill(Number time, const Values &g, const Vector<Number> &u,
+                     std::optional<Number> step);
   void add_batch(std::size_t index, const Values &g, const Vector<Number> &u,
                  std::optional<Number> step);
   void measure_jumps(Vector<Number> &u);
@@ -60,6 +69,8 @@ private:
   /// For each cell, the largest mean square jump on those.
   std::vector<double> jumps;
   double span_of_u = 0;
+  std::vector<P> frozen_roughness;
+  bool is_frozen = false;
   std::vector<P> scratch;
   Values result;
 };

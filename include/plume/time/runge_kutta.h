@@ -4,21 +4,15 @@
 #include <plume/time/shock_limiter.h>
 #include <plume/time/stage_boundary.h>
 #include <plume/time/step_control.h>
+#include <plume/time/whole_solver.h>
 
 namespace plume {
 
-/// The terms E and I of a tableau.
-template <class Number>
-struct Splitting {
-  std::vector<MakeTerm<Number>> explicit_terms;
-  /// Explicit too, unless the tableau is implicit and the source too stiff for the step.
-  MakeTerm<Number> source = nullptr;
-  /// Diffusion, if the tableau is implicit.
-  MakeTerm<Number> implicit_term = nullptr;
-};
-
 /// The stepper for all tableaux. An implicit tableau treats diffusion implicitly, and convection
 /// explicitly. runge_kutta.cc has the stages, and runge_kutta_plan.cc what is decided before them.
+///
+/// With implicit convection, E is empty and only the implicit half of the tableau is left, which is
+/// L-stable.
 ///
 /// With matrices A for E and M for I, stage i holds step^2 ((A c)_i E' + (M c)_i I'), and boundary
 /// data cannot follow that, as it only tells E' + I'. So where there is a boundary and diffusion
@@ -40,6 +34,8 @@ public:
   }
   StepResult<Number> advance(State<Number> &state, Number step,
                              const StepRequest &request) override;
+  bool can_pass_stability(const State<Number> &state) override;
+  StepResult<Number> find_steady_state(State<Number> &state) override;
   bool filter_error() override;
   void forget() override;
   void restart(State<Number> &state) override;
@@ -52,6 +48,8 @@ private:
   StepControl &control();
   /// Sets how the coming step treats the source, the stages' data and a total flux.
   void plan(State<Number> &state, Number step);
+  void prepare_whole_solver();
+  void prepare_implicit_slopes();
   void look_for_shocks(State<Number> &state);
   bool aligns_stages(const State<Number> &state, Number step);
   int passes_for_share(const State<Number> &state, double step);
@@ -82,6 +80,9 @@ private:
   bool is_source_implicit = false;
   double newton_accuracy = 0;
   std::unique_ptr<ImplicitSolver> solver;
+  std::unique_ptr<WholeSolver> whole_solver;
+  bool is_all_implicit = false;
+  Operator<Number> no_terms;
   StageBoundaries<Number> boundaries;
   std::optional<Limiter<Number>> limiter;
   std::optional<ShockLimiter<Number>> shocks;

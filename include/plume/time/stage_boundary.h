@@ -19,7 +19,7 @@ public:
                   const TimeSettings &choices);
 
   /// `follow_implicit` says which of an IMEX tableau's matrices the stages follow.
-  void begin_step(State<Number> &state, Number step, bool follow_implicit);
+  void begin_step(State<Number> &state, Number step, bool follow_implicit, bool is_all_implicit);
   /// Makes `rk` start again from the data's value.
   static void restart(State<Number> &state);
   const BoundaryValues<Number> &operator[](int stage) const { return stages[stage]; }
@@ -46,7 +46,8 @@ private:
 
   const Tableau &tableau;
   const TimeSettings &settings;
-  bool implicit;
+  bool has_implicit_diffusion;
+  bool implicit = false;
   /// Without convection, diffusion carries all of a total flux.
   bool diffusion_takes_all;
   FacePoints<Number> faces;

@@ -1,0 +1,71 @@
+#include <plume/solvers/sparse_factors.h>
+
+#include <plume/solvers/krylov.h>
+
+#include <Amesos.h>
+#include <Epetra_CrsMatrix.h>
+#include <Epetra_LinearProblem.h>
+#include <Epetra_Map.h>
+#include <Epetra_MpiComm.h>
+#include <Epetra_Vector.h>
+
+namespace plume {
+
+struct SparseFactors::Objects {
+  Objects(const Communicator &communicator, const SparseRows &rows)
+      : comm(communicator.handle()), map(-1, static_cast<int>(rows.size()), 0, comm),
+        matrix(make_matrix(rows, map, map)), right_side(map), solution(map),
+        problem(matrix.get(), &solution, &right_side) {}
+
+  Epetra_MpiComm comm;
+  Epetra_Map map;
+  std::unique_ptr<Epetra_CrsMatrix> matrix;
+  Epetra_Vector right_side;
+  Epetra_Vector solution;
+  Epetra_LinearProblem problem;
+  std::unique_ptr<Amesos_BaseSolver> solver;
+};
+
+double SparseFactors::operations(const Mesh &mesh, int n) {
+  const auto cells = static_cast<double>(mesh.n_global_cells);
+  return 15 * power(n, 3) * (mesh.dim == 1 ? cells / 3 : std::pow(cells, mesh.dim == 2 ? 1.5 : 2));
+}
+
+bool SparseFactors::fits_in_memory(const Mesh &mesh, int n) {
+  const auto cells = static_cast<double>(mesh.n_global_cells);
+  const double entries =
+      n * n * cells * (mesh.dim == 3 ? 15 * std::cbrt(cells) : 6 * std::log2(cells + 1));
+  return 8 * entries < mesh.comm.installed_memory() / 2 && entries < INT32_MAX;
+}
+
+SparseFactors::SparseFactors(const Communicator &comm, const SparseRows &rows)
+    : objects(std::make_unique<Objects>(comm, rows)) {
+  // Below this size, MUMPS takes longer to start than KLU to finish.
+  constexpr int least_for_mumps = 3000;
+  Amesos factory;
+  const bool is_large = objects->map.NumGlobalElements() > least_for_mumps;
+  objects->solver.reset(factory.Create(
+      is_large && factory.Query("Amesos_Mumps") ? "Amesos_Mumps" : "Amesos_Klu", objects->problem));
+  Teuchos::ParameterList parameters;
+  parameters.set("MaxProcs", -3); // all ranks
+  parameters.set("OutputLevel", 0);
+  parameters.sublist("mumps").set("ICNTL(14)", 60); // room for pivoting, in percent
+  objects->solver->SetParameters(parameters);
+  const int traceback = Epetra_Object::GetTracebackMode();
+  Epetra_Object::SetTracebackMode(0);
+  const bool has_failed = comm.any(objects->solver->SymbolicFactorization() != 0) ||
+                          comm.any(objects->solver->NumericFactorization() != 0);
+  Epetra_Object::SetTracebackMode(traceback);
+  if (has_failed)
+    throw NotConverged("the direct solver failed: the system is singular, or too large for it");
+}
+
+SparseFactors::~SparseFactors() = default;
+
+void SparseFactors::solve(double *values) {
+  std::copy_n(values, objects->map.NumMyElements(), objects->right_side.Values());
+  objects->solver->Solve();
+  std::copy_n(objects->solution.Values(), objects->map.NumMyElements(), values);
+}
+
+} // namespace plume
