@@ -1,5 +1,7 @@
 #include "conventional.h"
 
+#include "../applications/ldg_imex/tableaux.h"
+
 #include <plume/kernels/neighbors.h>
 #include <plume/space/projection.h>
 #include <plume/time/tableau.h>
@@ -95,7 +97,7 @@ Results conventional_run(Application application, const Assignments &keys, bool 
   const Stopwatch watch;
   const Discretized made(application, parameters_of(keys));
   const Space<double> &space = made.space;
-  const Tableau tableau = imex(3);
+  const Tableau tableau = ldg_imex::tableau(3);
   const double step = made.settings.given_step(space.mesh).hi;
   const double factor = tableau.implicit_matrix[1][1].hi * step;
   const double volume = space.mesh.volumes[0];

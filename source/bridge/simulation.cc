@@ -51,7 +51,8 @@ public:
 
   void set_function(const std::string &name, std::shared_ptr<const dealii::Function<dim>> function,
                     TimeDependence dependence) {
-    if (const unsigned n = function->n_components; n != 1 && n != dim && n != dim * dim)
+    if (const unsigned n = function->n_components;
+        std::set<unsigned>{1, dim, dim * dim}.count(n) == 0)
       throw InputError(fmt::format("set_function(): \"{}\" has {} components, but in {}D a scalar "
                                    "has 1, a vector {} and a matrix {}",
                                    name, n, dim, dim, dim * dim));

@@ -137,10 +137,10 @@ public:
 
 private:
   bool read_section() {
+    if (version == 0 && in.section != "MeshFormat")
+      return false;
     if (in.section == "MeshFormat")
       read_format();
-    else if (version == 0)
-      return false;
     else if (in.section == "PhysicalNames")
       read_names();
     else if (in.section == "Entities" || in.section == "PartitionedEntities")

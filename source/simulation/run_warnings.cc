@@ -12,7 +12,8 @@ RunWarnings<Number>::RunWarnings(const Settings &choices, Solver<Number> &soluti
                                  Console &speaker)
     : settings(choices), solver(solution), state(solver.state), console(speaker),
       allowed(allowed_range(settings.problem, *settings.mesh_plan.coarse,
-                            {settings.start.hi, settings.end.hi})) {}
+                            {settings.start.hi, settings.end.hi})),
+      last_time_in_range(state.time.hi) {}
 
 template <class Number>
 void RunWarnings<Number>::pass_on_solvers_warnings() {
@@ -27,14 +28,21 @@ void RunWarnings<Number>::at_end(const Stepping<Number> &stepping) {
 }
 
 template <class Number>
-void RunWarnings<Number>::check_range(const Stepping<Number> &stepping) {
+bool RunWarnings<Number>::is_out_of_range(const Stepping<Number> &stepping) const {
   // Less than this share of the range does not show in a picture.
   constexpr double visible_share = 0.03;
+  return settings.has_given_initial_value &&
+         std::max(allowed.low - static_cast<double>(stepping.summary.min),
+                  static_cast<double>(stepping.summary.max) - allowed.high) >
+             visible_share * stepping.scale();
+}
+
+template <class Number>
+void RunWarnings<Number>::check_range(const Stepping<Number> &stepping) {
   const auto low = static_cast<double>(stepping.summary.min);
   const auto high = static_cast<double>(stepping.summary.max);
   const bool is_below = allowed.low - low >= high - allowed.high;
-  if (!settings.has_given_initial_value ||
-      std::max(allowed.low - low, high - allowed.high) <= visible_share * stepping.scale())
+  if (!is_out_of_range(stepping))
     return;
   const Space<Number> &space = solver.space();
   const std::vector<Point> lattice = space.mesh.reference.lattice(space.element.degree);
@@ -114,7 +122,9 @@ template <class Number>
 void RunWarnings<Number>::after_step(const Stepping<Number> &stepping) {
   pass_on_solvers_warnings();
   check_correction(stepping);
-  if ((state.time - settings.start).hi > settings.time.duration / 4 && !settings.steady_tolerance)
+  if (!is_out_of_range(stepping))
+    last_time_in_range = state.time.hi;
+  else if (state.time.hi - last_time_in_range > settings.time.duration / 4)
     check_range(stepping);
   if (const auto &bounds = settings.time.bounds;
       bounds && stepping.result.excess > 1e-12 * scale_within(*bounds, state.range))

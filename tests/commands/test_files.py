@@ -104,12 +104,14 @@ def test_snapshots_are_limited_and_heed_a_signal():
     assert "Output/Interval" in run("ldg-imex", case, status=2).stderr
     assert not Path("output").exists()
     keys = {"Output/Interval": 2e-6, "Time/Step": 1}
-    process = start_and_wait(command("ldg-imex", case, keys=keys), Path("output/solution-0003.vtu").exists)
+    process = start_and_wait(command("ldg-imex", case, keys=keys),
+                             Path("output/solution-0003.vtu").exists)
     process.terminate()
     assert "at step 0" in process.communicate(timeout=60)[1]
 
 
 def test_one_rank_runs_need_no_temporary_directory():
     """Runs that start together could otherwise collide there."""
-    subprocess.run(command("ldg-imex", "case.prm"), env={**os.environ, "TMPDIR": os.path.abspath("case.prm")},
+    subprocess.run(command("ldg-imex", "case.prm"),
+                   env={**os.environ, "TMPDIR": os.path.abspath("case.prm")},
                    check=True, capture_output=True)

@@ -85,7 +85,8 @@ def make_parser() -> argparse.ArgumentParser:
 def main() -> None:
     parser = make_parser()
     options = parser.parse_args()
-    style = Style(options.log, max(0, options.contours), options.mesh, options.time, tuple(options.slice))
+    style = Style(options.log, max(0, options.contours), options.mesh, options.time,
+                  tuple(options.slice))
     directory = options.directory
     jobs = [(directory / source, directory / f"{name}.{options.format}")
             for name, (source, _) in PICTURES.items() if (directory / source).is_file()]

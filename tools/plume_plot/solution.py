@@ -97,7 +97,8 @@ def frames(path: Path, style: Style) -> Iterator[Figure]:
     """All have the same scale and the same planes."""
     snapshots = read_snapshots(path)
     chosen = np.unique(np.linspace(0, len(snapshots) - 1, MOST_FRAMES).round().astype(int))
-    ranges = [(values.min(), values.max()) for values in (read_cells(snapshots[i][1])[2] for i in chosen)]
+    fields = (read_cells(snapshots[index][1])[2] for index in chosen)
+    ranges = [(values.min(), values.max()) for values in fields]
     low, high = float(np.min(ranges)), float(np.max(ranges))
     cell_type, points, values = read_cells(snapshots[-1][1])
     if cell_type > VTK_QUADRILATERAL:

@@ -1,6 +1,7 @@
 """Turns a 2D solution, or a slice of a 3D one, into triangles."""
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.tri import Triangulation
@@ -63,11 +64,11 @@ def interpolate(is_simplex: bool, points: Array, values: Array, cells: Array, at
                        if not is_simplex or sum(p) <= degree])
     back = np.linalg.inv(points[:, [1, 2, 3] if is_simplex else [1, 3, 4]] - points[:, :1])
 
-    def monomials(x: Array, chosen: Array) -> Array:
+    def monomials(x: Array, chosen: Array | slice) -> Any:
         local = 2 * (x - points[chosen, :1]) @ back[chosen] - 1
-        return np.asarray(np.prod(local[:, :, None] ** powers, axis=3))
+        return np.prod(local[:, :, None] ** powers, axis=3)
 
-    weights = np.linalg.solve(monomials(points, np.arange(len(points))), values[:, :, None])
+    weights = np.linalg.solve(monomials(points, slice(None)), np.asarray(values[:, :, None]))
     return np.asarray((monomials(at, cells) @ weights[cells])[:, :, 0])
 
 
@@ -97,6 +98,6 @@ def slice_of(cell_type: int, points: Array, values: Array, axis: int, position: 
     # A triangle is a flat tetrahedron, and its cut a flat triangle.
     flat = [face + face[-1:] for face in faces]
     edges = cut_tetrahedra(points[:, flat].reshape(-1, 4, 3), heights[:, flat].reshape(-1, 4))[0]
-    return Surface(nodes[:, :, plane], interpolate(is_simplex, points, values, owners // len(parts), nodes),
-                   Triangulation(*weights.T[:2]).triangles, edges[:, :, plane], "xyz".replace(name, ""),
-                   f"{name} = {position:g}")
+    on_nodes = interpolate(is_simplex, points, values, owners // len(parts), nodes)
+    return Surface(nodes[:, :, plane], on_nodes, Triangulation(*weights.T[:2]).triangles,
+                   edges[:, :, plane], "xyz".replace(name, ""), f"{name} = {position:g}")

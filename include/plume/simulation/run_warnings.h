@@ -13,11 +13,13 @@ public:
   /// Throws a RunError if the solution is not finite.
   void at_start(const Summary<Number> &summary);
   void after_step(const Stepping<Number> &stepping);
-  /// At a start, a jump in the data rings on any mesh. So the checks of the solution wait.
+  /// A jump in the data rings briefly on any mesh. So the solution is judged here, or if a fault
+  /// lasts.
   void at_end(const Stepping<Number> &stepping);
 
 private:
   void pass_on_solvers_warnings();
+  bool is_out_of_range(const Stepping<Number> &stepping) const;
   void check_range(const Stepping<Number> &stepping);
   void check_boundary_layers(const Stepping<Number> &stepping);
   void check_correction(const Stepping<Number> &stepping);
@@ -27,6 +29,7 @@ private:
   State<Number> &state;
   Console &console;
   Interval allowed;
+  double last_time_in_range;
 };
 
 } // namespace plume
