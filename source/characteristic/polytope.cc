@@ -62,11 +62,13 @@ void Polytope::clip(const HalfSpace &half) {
   cap.clear();
   for (Polygon &polygon : polygons) {
     kept.clear();
+    bool reaches_inside = dim < 3;
     for (std::size_t i = 0; i < polygon.size(); ++i) {
       const Point &a = polygon[i];
       const Point &b = polygon[(i + 1) % polygon.size()];
       const double at_a = half.beyond(a);
       const double at_b = half.beyond(b);
+      reaches_inside = reaches_inside || at_a < -tolerance;
       if (at_a <= tolerance)
         kept.push_back(a);
       if (std::abs(at_a) <= tolerance)
@@ -78,7 +80,8 @@ void Polytope::clip(const HalfSpace &half) {
         kept.push_back(cap.back());
       }
     }
-    polygon = kept;
+    // What is left of a face that all but lies in the plane belongs to the cap.
+    polygon.assign(kept.begin(), reaches_inside ? kept.end() : kept.begin());
   }
   if (dim < 3)
     return;
