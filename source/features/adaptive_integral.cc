@@ -33,31 +33,29 @@ void AdaptiveIntegral::begin(double time) {
   }
 }
 
-void AdaptiveIntegral::refine() {
-  for (OnHost &result : results) {
-    std::vector<Box> &boxes = result.boxes;
-    if (std::none_of(boxes.begin(), boxes.end(),
-                     [&](const Box &box) { return box.error >= tolerance; }))
-      continue;
-    const Host host = hosts[result.index];
-    integrator.enter(host);
-    for (std::size_t i = 0; i < boxes.size(); ++i)
-      while (boxes[i].error >= tolerance && boxes.size() < most_boxes_a_host &&
-             boxes[i].part.upper[0] - boxes[i].part.lower[0] > smallest_box) {
-        const BoundingBox part = boxes[i].part;
-        if (!is_integrated(boxes[i])) {
-          boxes[i] = integrator.integrated(part);
-          continue;
-        }
-        for (unsigned child = 0; child < 1U << host.dim; ++child) {
-          BoundingBox half = part;
-          for (int d = 0; d < host.dim; ++d)
-            ((child >> d & 1U) != 0 ? half.lower : half.upper)[d] =
-                (part.lower[d] + part.upper[d]) / 2;
-          (child == 0 ? boxes[i] : boxes.emplace_back()) = integrator.integrated(half);
-        }
+void AdaptiveIntegral::refine(OnHost &result) {
+  std::vector<Box> &boxes = result.boxes;
+  if (std::none_of(boxes.begin(), boxes.end(),
+                   [&](const Box &box) { return box.error >= tolerance; }))
+    return;
+  const Host host = hosts[result.index];
+  integrator.enter(host);
+  for (std::size_t i = 0; i < boxes.size(); ++i)
+    while (boxes[i].error >= tolerance && boxes.size() < most_boxes_a_host &&
+           boxes[i].part.upper[0] - boxes[i].part.lower[0] > smallest_box) {
+      const BoundingBox part = boxes[i].part;
+      if (!is_integrated(boxes[i])) {
+        boxes[i] = integrator.integrated(part);
+        continue;
       }
-  }
+      for (unsigned child = 0; child < 1U << host.dim; ++child) {
+        BoundingBox half = part;
+        for (int d = 0; d < host.dim; ++d)
+          ((child >> d & 1U) != 0 ? half.lower : half.upper)[d] =
+              (part.lower[d] + part.upper[d]) / 2;
+        (child == 0 ? boxes[i] : boxes.emplace_back()) = integrator.integrated(half);
+      }
+    }
 }
 
 double AdaptiveIntegral::tally() {
@@ -105,15 +103,30 @@ void AdaptiveIntegral::integrate(double time) {
   for (int round = 0; tally() < most_boxes && round < most_rounds && error > accuracy * mass;
        ++round) {
     tolerance = std::min(tolerance / 4, std::exp2(std::floor(std::log2(worst.value)) - 1));
-    refine();
+    for (OnHost &result : results)
+      refine(result);
   }
   finish();
 }
 
-void AdaptiveIntegral::integrate(double time, double box_tolerance) {
+void AdaptiveIntegral::integrate_apart(double time) {
+  // Of a host that is filled with the formula's peak: a hundredth of a cell in 3D, to four digits.
+  constexpr double negligible = 1e-10;
+  constexpr double error_of_a_box = 3e-4;
   begin(time);
-  tolerance = box_tolerance;
-  refine();
+  integrator.enclosure.evaluate(domain_box(*hosts.mesh->coarse, {time, time}));
+  const double peak = integrator.enclosure[0].is_finite() ? integrator.enclosure[0].width() : 0;
+  for (OnHost &result : results) {
+    const double least = std::max(negligible * peak * hosts[result.index].at({}).measure, 1e-300);
+    double own_mass = 0;
+    for (tolerance = std::min(result.boxes[0].error, 1e300);
+         tolerance > std::max(least, error_of_a_box * own_mass); tolerance /= 8) {
+      refine(result);
+      own_mass = 0;
+      for (const Box &box : result.boxes)
+        own_mass += box.mass;
+    }
+  }
   finish();
 }
 

@@ -6,16 +6,15 @@ namespace plume {
 
 ProjectedFormula::ProjectedFormula(std::shared_ptr<Hosts> places,
                                    std::unique_ptr<AdaptiveIntegral> moments,
-                                   const Element &element, bool only_means,
-                                   std::optional<double> box_tolerance)
+                                   const Element &element, bool only_means, bool moves)
     : hosts(std::move(places)), integral(std::move(moments)), basis(element),
-      n_modes(only_means ? 1 : basis.size()), tolerance(box_tolerance) {
+      n_modes(only_means ? 1 : basis.size()), is_moving(moves) {
   index_hosts();
 }
 
 Expression ProjectedFormula::in_place_of(const Expression &formula,
                                          std::shared_ptr<ProjectedFormula> projection) {
-  const Expression time = projection->tolerance ? Expression(Variable::t) : 0.;
+  const Expression time = projection->is_moving ? Expression(Variable::t) : 0.;
   const Expression value(std::move(projection), {Variable::x, Variable::y, Variable::z, time});
   return choose(call(Op::less, value, 1e300), value, formula);
 }
@@ -52,9 +51,9 @@ double ProjectedFormula::value_at(const Point &position) const {
 void ProjectedFormula::evaluate(int n, const std::array<const double *, n_arguments> &arguments,
                                 double *result) const {
   for (int i = 0; i < n; ++i) {
-    if (tolerance && time != arguments[3][i]) {
+    if (is_moving && time != arguments[3][i]) {
       time = arguments[3][i];
-      integral->integrate(*time, *tolerance);
+      integral->integrate_apart(*time);
       index_hosts();
     }
     result[i] = value_at({arguments[0][i], arguments[1][i], arguments[2][i]});

@@ -83,7 +83,6 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
                                               target.name, point_text(place, mesh->dim), fate));
   };
   double most_mass = 0;
-  double tolerance = 0;
   double most_missed = 0;
   Point place{};
   for (const double time : times_to_try(formula)) {
@@ -95,17 +94,15 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
     const Extreme largest = largest_miss(*integral, *target.hosts, rule, 0.05, missed);
     if (missed > most_missed)
       std::tie(most_missed, place) = std::pair(missed, largest.place);
-    if (integral->mass > most_mass)
-      std::tie(most_mass, tolerance) = std::pair(integral->mass, integral->tolerance);
+    most_mass = std::max(most_mass, integral->mass);
   }
   if (!is_possible && most_missed > 50 * harmless_share * most_mass)
     warn("its place depends on t or u in a way that Plume cannot follow", place);
   if (!is_possible || !(most_missed > harmless_share * most_mass))
     return {};
   return ProjectedFormula::in_place_of(
-      formula, std::make_shared<ProjectedFormula>(
-                   target.hosts, std::move(integral), target.element, only_means,
-                   formula.depends_on(Variable::t) ? std::optional(tolerance) : std::nullopt));
+      formula, std::make_shared<ProjectedFormula>(target.hosts, std::move(integral), target.element,
+                                                  only_means, formula.depends_on(Variable::t)));
 }
 
 /// A projection has lobes of the other sign. In a rate that multiplies u, those would let u grow.

@@ -22,8 +22,8 @@ public:
 
   /// Subdivides until the sum is good to about 0.1%, or the budget is spent. Collective.
   void integrate(double time);
-  /// Subdivides down to a known error of a box instead, without communication.
-  void integrate(double time, double box_tolerance);
+  /// The same for each host by itself, without communication.
+  void integrate_apart(double time);
   /// On each of the results' hosts, the moments under a plain rule: of this formula or another.
   std::vector<double> plain_moments(const OnHost &host, const Quadrature<double> &rule,
                                     BoxIntegrator *other = nullptr);
@@ -38,7 +38,7 @@ public:
 
 private:
   void begin(double time);
-  void refine();
+  void refine(OnHost &result);
   /// Returns the number of boxes.
   double tally();
   void finish();

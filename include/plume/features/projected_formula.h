@@ -8,9 +8,9 @@ namespace plume {
 /// A formula's projection, on the hosts where it was integrated adaptively. Elsewhere it is NaN.
 class ProjectedFormula : public Coefficient {
 public:
-  /// With a `box_tolerance`, the integral is taken again at each time. `only_means` keeps its sign.
+  /// If the formula `moves`, the integral is taken again at each time. `only_means` keeps its sign.
   ProjectedFormula(std::shared_ptr<Hosts> places, std::unique_ptr<AdaptiveIntegral> moments,
-                   const Element &element, bool only_means, std::optional<double> box_tolerance);
+                   const Element &element, bool only_means, bool moves);
 
   /// The projection where there is one, and else the formula.
   static Expression in_place_of(const Expression &formula,
@@ -29,7 +29,7 @@ private:
   std::unique_ptr<AdaptiveIntegral> integral;
   Basis<double> basis;
   int n_modes;
-  std::optional<double> tolerance;
+  bool is_moving;
   mutable std::optional<double> time;
   mutable BoundingBox around;
   mutable BoxTree tree;
