@@ -27,6 +27,16 @@ StepLadder Stepping<Number>::ladder() const {
   return request(false).has_implicit_convection ? StepLadder{1, 4} : solver.method().ladder();
 }
 
+/// The mesh gains a level at a time, so a front must not run far ahead of its finest cells.
+template <class Number>
+double Stepping<Number>::step_for_adaptivity() {
+  constexpr double most_cells_crossed = 4;
+  if (settings.adaptivity.levels == 0)
+    return HUGE_VAL;
+  const double speed = solver.method().crossing_rate(state) * solver.space().mesh.h;
+  return most_cells_crossed * std::ldexp(base_cell_size(), -settings.adaptivity.levels) / speed;
+}
+
 template <class Number>
 double Stepping<Number>::choose_convection(double stable, double longest) {
   // An implicit step costs about ten others, and its ladder is coarser. On a graded mesh the solves
@@ -68,6 +78,8 @@ auto Stepping<Number>::propose() -> Stride {
   if (const double resolving = foresight.resolving_step(time, wish); resolving < wish)
     std::tie(wish, limit) =
         std::pair(std::max(resolving, shortest_step(time, duration)), "pulses and cycles");
+  if (const double following = step_for_adaptivity(); following < wish)
+    std::tie(wish, limit) = std::pair(following, "adaptivity");
   const double last_chance = settings.end.hi - 64 * switch_margin(settings.end.hi);
   const std::optional<double> next_switch =
       foresight.next_switch(time, std::min(time + 4 * wish, last_chance));

@@ -3,15 +3,6 @@
 #include <fmt/format.h>
 
 namespace plume {
-namespace {
-
-/// Of the mesh before any local refinement, which adaptation and a resume leave as it is.
-double base_cell_size(const Settings &settings, const Mesh &mesh) {
-  return std::pow(mesh.volume / mesh.coarse->n_cells(), 1. / mesh.dim) *
-         std::exp2(-settings.mesh_plan.base_level());
-}
-
-} // namespace
 
 template <class Number>
 Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Console &speaker,
@@ -23,7 +14,7 @@ Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Co
           {{settings.start.hi, settings.end.hi},
            {controller.initial.low, controller.initial.high},
            0.1 * settings.time.step_tolerance * (controller.initial.high - controller.initial.low),
-           base_cell_size(settings, solver.space().mesh)}),
+           base_cell_size()}),
       early_size(std::max(-latest_range().low, latest_range().high)),
       last_finite_range(state.range) {}
 

@@ -52,6 +52,12 @@ private:
   /// Throws NotFinite if the result is not.
   void advance(const Stride &stride, bool wants_error);
   Extreme measure_error(double tolerance);
+  /// Of the mesh before any local refinement, which adaptation and a resume leave as it is.
+  double base_cell_size() const {
+    const Mesh &mesh = solver.space().mesh;
+    return std::pow(mesh.volume / mesh.coarse->n_cells(), 1. / mesh.dim) *
+           std::exp2(-settings.mesh_plan.base_level());
+  }
   Range latest_range() const {
     return {static_cast<double>(summary.min), static_cast<double>(summary.max)};
   }
@@ -70,6 +76,7 @@ private:
   void take_controlled_step();
   Stride propose();
   StepLadder ladder() const;
+  double step_for_adaptivity();
   /// Returns the longest step that the chosen way allows.
   double choose_convection(double stable, double longest);
   double last_step_for_fluxes() const;
