@@ -56,7 +56,8 @@ void Stepping<Number>::check_against_formulas(const Stride &stride) {
     if (const auto off =
             foresight.next_switch(*on, stride.until.hi - 2 * switch_margin(stride.until.hi)))
       std::tie(resolving, when) = std::pair(std::min((*off - *on) / 4, step / most_pieces), *on);
-  has_warned = resolving <= step / most_pieces;
+  // Even a parabola has some pieces over the whole run.
+  has_warned = resolving <= std::min(step, settings.time.duration / 4) / most_pieces;
   if (has_warned)
     console.warn(
         "given step",

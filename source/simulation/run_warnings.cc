@@ -6,6 +6,15 @@
 #include <fmt/format.h>
 
 namespace plume {
+namespace {
+
+/// The range of u, unless u is constant but for what the solvers leave.
+template <class Number>
+double visible_range(const Stepping<Number> &stepping) {
+  return std::max(stepping.scale(), 1e-5 * std::abs(static_cast<double>(stepping.summary.max)));
+}
+
+} // namespace
 
 template <class Number>
 RunWarnings<Number>::RunWarnings(const Settings &choices, Solver<Number> &solution,
@@ -34,7 +43,7 @@ bool RunWarnings<Number>::is_out_of_range(const Stepping<Number> &stepping) cons
   return settings.has_given_initial_value &&
          std::max(allowed.low - static_cast<double>(stepping.summary.min),
                   static_cast<double>(stepping.summary.max) - allowed.high) >
-             visible_share * stepping.scale();
+             visible_share * visible_range(stepping);
 }
 
 template <class Number>
@@ -93,7 +102,7 @@ void RunWarnings<Number>::check_boundary_layers(const Stepping<Number> &stepping
                                         space.mesh.reference.faces[side.face].centre));
   }
   largest = largest.over(space.mesh.comm);
-  if (largest.value > large_share * stepping.scale())
+  if (largest.value > large_share * visible_range(stepping))
     console.warn("layer",
                  fmt::format("the boundary layer at {} is thinner than its cell: u misses the "
                              "side's value by {:.3g}, and the flux there may be far off. "
