@@ -26,7 +26,8 @@ set(environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 
 function(plume_test name ranks)
   add_test(NAME ${name} ${ARGN})
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment}" PROCESSORS ${ranks})
+  # Ranks that wait for each other would else never end.
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment}" PROCESSORS ${ranks} TIMEOUT 600)
 endfunction()
 
 function(plume_test_on_ranks name ranks filter)
