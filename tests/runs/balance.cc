@@ -90,7 +90,9 @@ TEST(Balance, ALargeCorrectionBringsAWarning) {
 
 TEST(Balance, ASolutionMayDecayBeyondTheRangeOfItsSquare) {
   for (const Application application : {imex, interior_penalty, characteristic})
-    EXPECT_LT(run(application, stored_case("wrong/washout_underflow")).at("max"), 1e-100);
+    EXPECT_LT(
+        run(application, stored_case("wrong/washout_underflow") << "Convection=explicit").at("max"),
+        1e-100);
   EXPECT_LT(run(interior_penalty, stored_case("wrong/washout_underflow") << "Penalty method=NIPG")
                 .at("max"),
             1e-100);

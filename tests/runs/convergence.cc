@@ -116,7 +116,7 @@ TEST(Theorem1, WithThePapersPenaltyAndExtrapolation) {
     for (const char *mesh : {"Element=P", "Cell type=simplex"})
       expect_theorem_1(2,
                        Keys(mesh).with("Penalty", 15 * (degree + 1) * (degree + 1))
-                           << "Dirichlet convection=extrapolation | Cells=2 | Refinements=1,2",
+                           << "Dirichlet convection=extrapolation | Cells=2 | Refinements=2,3",
                        degree);
 }
 

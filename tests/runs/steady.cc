@@ -88,9 +88,8 @@ TEST(Steady, SaysIfThereIsNoneOrMany) {
     const Keys eddy =
         steady << "Cells=8 | Velocity=sin(pi*x)*cos(pi*y); -cos(pi*x)*sin(pi*y) | Dirichlet=all: 1";
     EXPECT_TRUE(mentions(failure_of(application, eddy), {"closed streamlines"}));
-    EXPECT_TRUE(mentions(
-        messages(application, eddy << "Cells=5 | Cell type=simplex | Velocity=0.5 - y; x - 0.5"),
-        {"closed streamlines"}));
+    EXPECT_TRUE(mentions(messages(application, eddy << "Cells=16 | Velocity=0.5 - y; x - 0.5"),
+                         {"closed streamlines"}));
   }
 }
 
