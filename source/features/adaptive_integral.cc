@@ -10,6 +10,9 @@ using Box = BoxIntegrator::Box;
 /// The budget: of one host, and of all beyond a few a host. That takes some seconds in 3D.
 constexpr std::size_t most_boxes_a_host = 4000;
 constexpr double most_boxes = 60000;
+/// See BoxIntegrator::work. That is about two seconds, and what a jump through a 3D cell takes.
+constexpr double most_work = 6e6;
+constexpr double more_work_a_host = 5000;
 constexpr double smallest_box = 0x1p-30;
 
 bool is_integrated(const Box &box) {
@@ -33,29 +36,38 @@ void AdaptiveIntegral::begin(double time) {
   }
 }
 
-void AdaptiveIntegral::refine(OnHost &result) {
-  std::vector<Box> &boxes = result.boxes;
-  if (std::none_of(boxes.begin(), boxes.end(),
-                   [&](const Box &box) { return box.error >= tolerance; }))
-    return;
+bool AdaptiveIntegral::needs_refining(const OnHost &result) const {
+  return std::any_of(result.boxes.begin(), result.boxes.end(),
+                     [&](const Box &box) { return box.error >= tolerance; });
+}
+
+bool AdaptiveIntegral::refine(OnHost &result, double budget) {
+  if (!needs_refining(result))
+    return true;
   const Host host = hosts[result.index];
   integrator.enter(host);
+  const double limit = integrator.work + budget;
+  std::vector<Box> &boxes = result.boxes;
   for (std::size_t i = 0; i < boxes.size(); ++i)
     while (boxes[i].error >= tolerance && boxes.size() < most_boxes_a_host &&
            boxes[i].part.upper[0] - boxes[i].part.lower[0] > smallest_box) {
       const BoundingBox part = boxes[i].part;
-      if (!is_integrated(boxes[i])) {
-        boxes[i] = integrator.integrated(part);
-        continue;
-      }
-      for (unsigned child = 0; child < 1U << host.dim; ++child) {
+      const int n_halved = is_integrated(boxes[i]) ? host.dim : 0;
+      std::vector<Box> children;
+      for (unsigned child = 0; child < 1U << n_halved; ++child) {
         BoundingBox half = part;
-        for (int d = 0; d < host.dim; ++d)
+        for (int d = 0; d < n_halved; ++d)
           ((child >> d & 1U) != 0 ? half.lower : half.upper)[d] =
               (part.lower[d] + part.upper[d]) / 2;
-        (child == 0 ? boxes[i] : boxes.emplace_back()) = integrator.integrated(half);
+        std::optional<Box> box = integrator.integrated(half, limit);
+        if (!box)
+          return false;
+        children.push_back(std::move(*box));
       }
+      boxes[i] = std::move(children[0]);
+      std::move(children.begin() + 1, children.end(), std::back_inserter(boxes));
     }
+  return true;
 }
 
 double AdaptiveIntegral::tally() {
@@ -99,12 +111,20 @@ void AdaptiveIntegral::integrate(double time) {
   constexpr int most_rounds = 24;
   begin(time);
   tolerance = HUGE_VAL;
+  const Communicator &comm = hosts.mesh->comm;
+  double budget = most_work + more_work_a_host * static_cast<double>(comm.count(results.size()));
   // Powers of two keep the ranks' round-off out of the choice.
-  for (int round = 0; tally() < most_boxes && round < most_rounds && error > accuracy * mass;
+  for (int round = 0; tally() < most_boxes && round < most_rounds && error > accuracy * mass &&
+                      budget > more_work_a_host;
        ++round) {
     tolerance = std::min(tolerance / 4, std::exp2(std::floor(std::log2(worst.value)) - 1));
+    const std::size_t n_open =
+        comm.count(std::count_if(results.begin(), results.end(),
+                                 [&](const OnHost &result) { return needs_refining(result); }));
+    integrator.work = 0;
     for (OnHost &result : results)
-      refine(result);
+      refine(result, std::floor(budget / static_cast<double>(n_open)));
+    budget -= comm.sum(integrator.work);
   }
   finish();
 }
@@ -121,7 +141,8 @@ void AdaptiveIntegral::integrate_apart(double time) {
     double own_mass = 0;
     for (tolerance = std::min(result.boxes[0].error, 1e300);
          tolerance > std::max(least, error_of_a_box * own_mass); tolerance /= 8) {
-      refine(result);
+      if (!refine(result, most_work))
+        break;
       own_mass = 0;
       for (const Box &box : result.boxes)
         own_mass += box.mass;

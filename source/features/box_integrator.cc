@@ -58,6 +58,7 @@ BoxIntegrator::Box BoxIntegrator::whole() const {
 }
 
 Interval BoxIntegrator::enclose(const BoundingBox &part) {
+  ++work;
   host->enclose(part, variables);
   enclosure.evaluate(variables);
   return enclosure[0];
@@ -137,9 +138,9 @@ void BoxIntegrator::add_line(BoundingBox line, int axis, double weight) {
   }
 }
 
-void BoxIntegrator::add_lines(const BoundingBox &part, int axis, int n_lines) {
+void BoxIntegrator::add_lines(const BoundingBox &part, int axis, int n_lines, double most_work) {
   const Quadrature<double> &unit = rule(host->dim - 1, n_lines);
-  for (int q = 0; q < unit.size(); ++q) {
+  for (int q = 0; q < unit.size() && work <= most_work; ++q) {
     BoundingBox line = part;
     for (int d = 0, other = 0; d < host->dim; ++d)
       if (d != axis)
@@ -152,6 +153,7 @@ void BoxIntegrator::add_lines(const BoundingBox &part, int axis, int n_lines) {
 
 BoxIntegrator::Box BoxIntegrator::sum(const BoundingBox &part) {
   Box box{part, 0, false, 0, std::vector<double>(basis.size())};
+  work += points.size() / 4.;
   places.resize(points.size());
   for (int q = 0; q < points.size(); ++q) {
     const Host::Sample sample = host->at(points.points[q]);
@@ -180,7 +182,7 @@ std::vector<double> BoxIntegrator::plain_moments(const Quadrature<double> &plain
   return sum({}).moments;
 }
 
-BoxIntegrator::Box BoxIntegrator::integrated(const BoundingBox &part) {
+auto BoxIntegrator::integrated(const BoundingBox &part, double most_work) -> std::optional<Box> {
   // A peak that lies between the lines fills at most about this share of the box.
   constexpr double share_between_lines = 0.03;
   const double bound = bounded(part).error;
@@ -198,9 +200,11 @@ BoxIntegrator::Box BoxIntegrator::integrated(const BoundingBox &part) {
   std::array<Box, 2> tries;
   for (int i = 0; i < 2; ++i) {
     abandoned = 0;
-    steepness > visible ? add_lines(part, axis, degree / 2 + 2 + i)
+    steepness > visible ? add_lines(part, axis, degree / 2 + 2 + i, most_work)
                         : add_tensor_rule(part, degree / 2 + 4 + i);
     tries[i] = sum(part);
+    if (work > most_work)
+      return {};
   }
   Box &box = tries[1];
   box.error = std::abs(box.moments[0] - tries[0].moments[0]) + abandoned;

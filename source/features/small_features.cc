@@ -88,8 +88,12 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
   for (const double time : times_to_try(formula)) {
     integral->integrate(time);
     if (integral->error > 10 * harmless_share * integral->mass && integral->tolerance > 0 &&
-        integral->worst.value >= integral->tolerance / 4)
+        integral->worst.value >= integral->tolerance / 4) {
       warn("for the budget of its integration", integral->worst.place);
+      // Each stage would spend as much again.
+      if (formula.depends_on(Variable::t))
+        return {};
+    }
     double missed = 0;
     const Extreme largest = largest_miss(*integral, *target.hosts, rule, 0.05, missed);
     if (missed > most_missed)

@@ -138,7 +138,7 @@ TEST(AutomaticStep, IsStableOnEveryKindOfMesh) {
     for (const Application application : {rk3, imex})
       for (const int degree : {1, 3}) {
         const Keys keys = mesh.keys.with("Dimension", mesh.dim).with("Degree", degree)
-                          << "Local refinements=0 | Initial value=sin(1e4*x^2) | Dirichlet=all: 0"
+                          << "Local refinements=0 | Initial value=sin(40*x^2) | Dirichlet=all: 0"
                           << "Velocity=" + components(mesh.dim, {"1", "0.1", "0"})
                           << (mesh.dim == 3 ? "End=0.3" : "End=5");
         run(application, keys);

@@ -146,5 +146,11 @@ TEST(SmallFeatures, ASolutionThatTheMeshCannotHoldBringsAWarning) {
   }
 }
 
+TEST(SmallFeatures, NoiseEverywhereEndsInAWarning) {
+  const Keys cube = "Dimension=3 | Cells=3 | Diffusivity=1 | Neumann=all: 0 | End=0.01 | Step=0.01";
+  EXPECT_TRUE(mentions(messages(imex, cube << "Initial value=sin(1e4*x*y*z)"),
+                       {"Initial value", "budget"}));
+}
+
 } // namespace
 } // namespace plume::test

@@ -38,7 +38,9 @@ public:
 
 private:
   void begin(double time);
-  void refine(OnHost &result);
+  bool needs_refining(const OnHost &result) const;
+  /// Returns false if the work that it may spend is not enough.
+  bool refine(OnHost &result, double budget);
   /// Returns the number of boxes.
   double tally();
   void finish();

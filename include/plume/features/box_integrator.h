@@ -31,7 +31,8 @@ public:
   Box whole() const;
   /// With only a bound for the integral.
   Box bounded(const BoundingBox &part);
-  Box integrated(const BoundingBox &part);
+  /// Empty if `work` passes the limit on the way.
+  std::optional<Box> integrated(const BoundingBox &part, double most_work);
   /// The moments under a plain rule on the host.
   std::vector<double> plain_moments(const Quadrature<double> &rule);
 
@@ -39,12 +40,14 @@ public:
   const Basis<double> basis;
   /// The value that the formula has on most of the host, if there is such a one.
   double background = 0;
+  /// The enclosures so far, each with four points.
+  double work = 0;
 
 private:
   Interval enclose(const BoundingBox &part);
   int axis_across(const BoundingBox &part);
   void add_tensor_rule(const BoundingBox &part, int n_points);
-  void add_lines(const BoundingBox &part, int axis, int n_lines);
+  void add_lines(const BoundingBox &part, int axis, int n_lines, double most_work);
   void add_line(BoundingBox line, int axis, double weight);
   /// Sums over the points that were added, and drops them.
   Box sum(const BoundingBox &part);
