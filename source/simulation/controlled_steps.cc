@@ -30,7 +30,7 @@ StepLadder Stepping<Number>::ladder() const {
 /// The mesh gains a level at a time, so a front must not run far ahead of its finest cells.
 template <class Number>
 double Stepping<Number>::step_for_adaptivity() {
-  constexpr double most_cells_crossed = 4;
+  constexpr double most_cells_crossed = 8;
   if (settings.adaptivity.levels == 0)
     return HUGE_VAL;
   const double speed = solver.method().crossing_rate(state) * solver.space().mesh.h;
