@@ -116,7 +116,9 @@ TEST(Theorem1, WithThePapersPenaltyAndExtrapolation) {
     for (const char *mesh : {"Element=P", "Cell type=simplex"})
       expect_theorem_1(2,
                        Keys(mesh).with("Penalty", 15 * (degree + 1) * (degree + 1))
-                           << "Dirichlet convection=extrapolation | Cells=2 | Refinements=2,3",
+                           << "Dirichlet convection=extrapolation | Cells=2"
+                           // At degree 3, the error in time would show on the finer pair.
+                           << (degree < 3 ? "Refinements=2,3" : "Refinements=1,2"),
                        degree);
 }
 
