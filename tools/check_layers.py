@@ -4,8 +4,9 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-LAYERS = ["base", "formula", "element", "problem", "mesh", "features", "space", "operators",
-          "forms", "kernels", "solvers", "time", "characteristic", "output", "simulation", "bridge"]
+LAYERS = ["base", "formula", "element", "problem", "mesh", "data", "features", "space", "operators",
+          "forms", "kernels", "solvers", "coupling", "time", "characteristic", "output",
+          "simulation", "bridge"]
 
 
 def violations(root: Path) -> Iterator[str]:

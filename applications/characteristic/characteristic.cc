@@ -18,6 +18,7 @@
 
 #include <plume/kernels/engine.h>
 #include <plume/simulation/read_penalty.h>
+#include <plume/simulation/read_problem.h>
 
 namespace plume::characteristic {
 namespace {
@@ -32,6 +33,16 @@ std::unique_ptr<Method<double>> make_method(const Discretization<double> &discre
 /// A given penalty is the paper's omega: alpha in (3.2) is that over the distance between centres.
 void configure(Settings &settings) {
   read_penalty(settings, PenaltyConstant::omega);
+  const Problem &problem = settings.problems[0];
+  if (problem.has_convection() && !problem.capacity.is_constant() &&
+      (problem.capacity.may_jump() || settings.time.order == 1))
+    settings.require(keys::capacity,
+                     "a flow through a capacity that jumps, or at Order 1 through one that varies",
+                     &Definition::is_runge_kutta);
+  // Its paths need a velocity between the quadrature points too.
+  if (settings.reader.choice(keys::incompressible) == true)
+    settings.require(keys::incompressible, "a velocity that is made incompressible",
+                     &Definition::is_runge_kutta);
   if (!settings.mesh_plan.coarse->shaped_cells.empty())
     throw InputError(
         "plume-characteristic needs the boundary of the coarse cells, but a manifold has moved "

@@ -52,7 +52,10 @@ void configure(Settings &settings) {
     settings.reader.fail(precision,
                          "plume-ldg-rk3 offers quad precision only in 1D, on affine cells");
   // The paper starts from the Gauss-Radau projection (3.7). The limiter's proof needs the L2 one.
-  if (!settings.projection && is_affine_line && !settings.time.bounds)
+  const bool has_bounds = std::any_of(settings.bounds.begin(), settings.bounds.end(),
+                                      [](const auto &bounds) { return bounds.has_value(); });
+  if (!settings.projection && is_affine_line && !has_bounds &&
+      settings.problem.symmetry == Symmetry::none)
     settings.projection = Projection::gauss_radau;
 }
 

@@ -73,7 +73,7 @@ bool is_wide_text(const std::string &bytes) {
   return bytes.substr(0, 4).find('\0') != std::string::npos;
 }
 
-std::string clean_text(const std::string &bytes) {
+std::string clean_text(const std::string &bytes, bool keeps_tabs) {
   const std::vector<std::pair<CodePoints, std::string>> replacements{
       {U"\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad\x1a", ""},
       {U"\t\f\v\u00a0\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u202f\u205f\u3000",
@@ -88,7 +88,9 @@ std::string clean_text(const std::string &bytes) {
   for (std::size_t i = 0; i < codes.size(); ++i) {
     if (codes[i] == U'\r' && codes[i + 1] == U'\n')
       continue;
-    auto found = replacements.begin();
+    const bool is_plain =
+        (codes[i] >= U' ' && codes[i] < 0x7f) || (keeps_tabs && codes[i] == U'\t');
+    auto found = is_plain ? replacements.end() : replacements.begin();
     while (found != replacements.end() && found->first.find(codes[i]) == CodePoints::npos)
       ++found;
     if (found != replacements.end())

@@ -23,9 +23,11 @@ OpenRun::OpenRun(const Definition &application, Parameters input, Supplied suppl
     : has_end(input.is_set(keys::end)), parameters(with_times(std::move(input), time)),
       reader(parameters, std::move(supplied)), settings(reader, application, 0, comm),
       planned_duration(has_end ? settings.time.duration : 0), console(comm.is_root()) {
-  if (number_of_runs(reader) > 1 || settings.quad || settings.element.shape == Shape::simplex)
-    throw InputError("a Simulation takes no study, no quad precision and no simplices. Use "
-                     "Case::run() for those");
+  if (number_of_runs(reader) > 1 || settings.n_species() > 1 || settings.quad ||
+      settings.element.shape == Shape::simplex)
+    throw InputError(
+        "a Simulation takes no study, no species, no quad precision and no simplices. Use "
+        "Case::run() for those");
   [[maybe_unused]] const FlushToZero flush_to_zero;
   solver.emplace(settings, nullptr, statistics);
   if (time)
@@ -45,7 +47,7 @@ void OpenRun::advance_to(double end) {
   [[maybe_unused]] const FlushToZero flush_to_zero;
   Stepping<double> stepping(settings, *solver, console, statistics);
   RunWarnings<double> warnings(settings, *solver, console);
-  warnings.at_start(stepping.summary);
+  warnings.at_start(stepping);
   while (!stepping.is_at_end()) {
     stepping.step();
     warnings.after_step(stepping);

@@ -13,7 +13,8 @@ Expressions side_formulas(const Problem &problem, const BoundaryCondition &side)
   const Expression share = side.kind == BoundaryKind::total_flux
                                ? choose(call(Op::less, normal_speed, -margin), 0., -side.data)
                                : 0.;
-  return {side.data, share, normal_speed, substitute(problem.source, Variable::u, 0.)};
+  return {side.data, share, normal_speed,
+          substitute(problem.source, Variable::u, 0.) / problem.capacity};
 }
 
 } // namespace

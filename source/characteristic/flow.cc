@@ -6,10 +6,9 @@
 namespace plume {
 namespace {
 
-Expressions with_divergence(Expressions velocity) {
-  Expression divergence;
-  for (std::size_t d = 0; d < velocity.size(); ++d)
-    divergence = divergence + derivative(velocity[d], static_cast<int>(d));
+/// Paths follow V / c, and u falls along them at the rate div V / c.
+Expressions with_divergence(Expressions velocity, const Problem &problem) {
+  const Expression divergence = problem.divergence(problem.flux.velocity) / problem.capacity;
   velocity.resize(3);
   velocity.push_back(divergence);
   return velocity;
@@ -42,12 +41,13 @@ Point growth(const Cloud &cloud, std::size_t i) {
 
 Flow::Flow(const Space<double> &functions, const Problem &problem, const TimeSettings &settings)
     : domain(*functions.mesh.coarse), space(functions), dim(problem.dim),
-      euler(settings.order == 1), velocity(problem.flux.velocity),
-      motion(with_divergence(velocity)), gradient(with_derivatives(velocity)),
+      euler(settings.order == 1), velocity(problem.per_capacity().flux.velocity),
+      motion(with_divergence(velocity, problem)), gradient(with_derivatives(velocity)),
       // A path then errs by a hundredth of the tolerance in a radian.
       largest_turn(0.1 * std::pow(std::min(1., settings.step_tolerance / 1e-4), 0.25)) {
   for (const Expression &component : velocity)
     affine = affine && !component.may_jump() &&
+             (problem.capacity.is_constant() || !problem.has_convection()) &&
              (variables_of(problem.gradient(component)) & place_variables) == 0;
 }
 

@@ -8,7 +8,15 @@ Inflow::Inflow(const Space<double> &functions, const Problem &equation)
   for (int v = 0; v <= static_cast<int>(Variable::t); ++v)
     inputs.emplace_back(static_cast<Variable>(v));
   for (const BoundaryCondition &condition : problem.boundaries)
-    patches.push_back({{{condition.data}, inputs}, Places<Simd>(), {}, {}, {}, {}});
+    patches.push_back(
+        {{{condition.kind == BoundaryKind::total_flux ? condition.data / equation.capacity
+                                                      : condition.data},
+          inputs},
+         Places<Simd>(),
+         {},
+         {},
+         {},
+         {}});
 }
 
 bool Inflow::takes(const Flow::Track &track) const {
@@ -28,7 +36,7 @@ void Inflow::add_passing_point(const Flow::Track &track, int exit_patch, double 
     points.places.set(pack, lane, entry.position, {entry.region}, entry.normal);
     points.ages[pack][lane] = track.age;
   }
-  // A total flux g enters as the value g / V.n.
+  // A total flux g enters as the value g / V.n. The formula and the speed are both over c.
   const bool is_flux = problem.boundaries[entry.patch].kind == BoundaryKind::total_flux;
   points.weights.push_back(weight * track.jacobian / (is_flux ? track.entry_speed : 1));
   points.targets.push_back(~exit_patch);

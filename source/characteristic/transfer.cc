@@ -1,4 +1,5 @@
 #include <plume/characteristic/transfer.h>
+#include <plume/characteristic/weighted_mass.h>
 
 #include <plume/space/algebra.h>
 #include <plume/space/face_points.h>
@@ -58,10 +59,11 @@ Transfer::Transfer(const Discretization<double> &discretization, Flow &flow, dou
                    double length)
     : feeding_patch(discretization.space.mesh.n_owned, -1), step(length),
       space(discretization.space), problem(discretization.problem), matrix(space),
-      inflow(space, problem), shape_values(space.n) {
+      inflow(space, problem), shape_values(space.n), capacity({problem.capacity}) {
   const Mesh &mesh = space.mesh;
   flow.prepare(time - step, time);
   const double speed = flow.rates(time - step, time).speed;
+  const bool has_plain_cells = mesh.affine && problem.capacity.is_constant();
   const Cutter cutter(space, flow, time, step);
   std::vector<OutflowFace> outflow;
   std::vector<BoundingBox> wanted;
@@ -86,11 +88,11 @@ Transfer::Transfer(const Discretization<double> &discretization, Flow &flow, dou
       zone.indicator = zone.deficit = space.make_vector();
   mesh.comm.together([&] {
     for (int cell = 0; cell < mesh.n_owned; ++cell) {
-      cell_mass = mesh.affine ? Matrix<double>() : Matrix<double>(space.n, space.n);
+      cell_mass = has_plain_cells ? Matrix<double>() : Matrix<double>(space.n, space.n);
       cutter.cut(cell, sampled.empty() ? cutter.sample(cell) : std::exchange(sampled[cell], {}),
                  *upstream, [&](const Cutter::Part &part) { add_part(cell, part); });
       matrix.finish_row();
-      if (!mesh.affine)
+      if (!has_plain_cells)
         set_cell_mass(cell);
     }
     for (const OutflowFace &face : outflow)
@@ -119,10 +121,12 @@ void Transfer::set_cell_mass(int cell) {
 
 void Transfer::add_part(int cell, const Cutter::Part &part) {
   std::optional<std::vector<UpstreamCells::Near>> at_side;
+  const std::vector<double> capacities =
+      values_in_cell(capacity, problem.capacity, space.mesh, cell, part.rule.points);
   for (int q = 0; q < part.rule.size(); ++q) {
     const Flow::Track &track = part.tracks[q];
     const Point &head = part.rule.points[q];
-    const double weight = part.rule.weights[q];
+    const double weight = capacities[q] * part.rule.weights[q];
     lost_volume += track.entry ? weight : weight * (1 - track.jacobian);
     if (cell_mass.rows > 0)
       space.basis.values(head, shape_values.data());

@@ -11,9 +11,13 @@ Matrix<Simd> products(const Space<double> &space, const Quadrature<double> &rule
   const int n = space.n;
   std::vector<Simd> volumes(rule.size(), space.mass.volume(batch));
   for (int lane = 0; lane < lanes && !space.mass.is_diagonal(batch); ++lane) {
-    const CellGeometry<double> geometry = space.mesh.geometry(space.layout.cell(batch, lane));
+    const int cell = space.layout.cell(batch, lane);
+    const CellGeometry<double> geometry = space.mesh.geometry(cell);
+    Formulas<double> capacity({space.capacity});
+    const std::vector<double> capacities =
+        values_in_cell(capacity, space.capacity, space.mesh, cell, rule.points);
     for (int q = 0; q < rule.size(); ++q)
-      volumes[q][lane] = geometry.at(rule.points[q]).volume;
+      volumes[q][lane] = capacities[q] * geometry.at(rule.points[q]).volume;
   }
   Matrix<Simd> result(n, n);
   for (int q = 0; q < rule.size(); ++q) {
@@ -30,6 +34,19 @@ Matrix<Simd> products(const Space<double> &space, const Quadrature<double> &rule
 }
 
 } // namespace
+
+std::vector<double> values_in_cell(Formulas<double> &compiled, const Expression &formula,
+                                   const Mesh &mesh, int cell, const std::vector<Point> &points) {
+  std::vector<double> values(points.size(), formula.value().hi);
+  if (formula.is_constant() || points.empty())
+    return values;
+  const CellGeometry<double> geometry = mesh.geometry(cell);
+  Places<double> places(static_cast<int>(points.size()));
+  for (int q = 0; q < places.size(); ++q)
+    places.set(q, 0, geometry.position(points[q]), mesh.home(cell));
+  std::copy_n(compiled.evaluate(places)[0], values.size(), values.begin());
+  return values;
+}
 
 Mass<double> weighted_mass(const Space<double> &space, const std::vector<int> &cells,
                            const Vector<double> &shortfall, double full) {

@@ -24,7 +24,6 @@ public:
       result[i] = found == values.end() ? 0 : found->second;
     }
   }
-  double difference_step(int /*argument*/) const override { return 1; }
 
   std::map<Point, double> values;
 };
@@ -33,6 +32,11 @@ public:
 
 void keep_coercive(const Mesh &mesh, int n_points, const Interval &run, Problem &problem,
                    Scheme &scheme) {
+  std::vector<double> factors(mesh.n_cells(), problem.diffusivity_factor.is(1)
+                                                  ? 1
+                                                  : most_contrast_in_cell / harmless_ratio);
+  if (!problem.diffusivity_factor.is(1))
+    scheme.penalty_factors = std::make_shared<const std::vector<double>>(factors);
   Expression trace;
   for (int d = 0; d < mesh.dim; ++d)
     trace = trace + problem.diffusivity.entry(d, d) / double(mesh.dim);
@@ -51,7 +55,7 @@ void keep_coercive(const Mesh &mesh, int n_points, const Interval &run, Problem 
   const int n_times = trace.depends_on(Variable::t) ? 9 : 1;
   Formulas<double> formula({trace});
   Places<double> places(static_cast<int>(points.size()));
-  std::vector<double> factors(mesh.n_cells(), 1);
+  const double plain = factors.empty() ? 1 : factors[0];
   const auto floors = std::make_shared<CellValues>();
   for (int cell = 0; cell < mesh.n_cells(); ++cell) {
     const CellGeometry<double> geometry = mesh.geometry(cell);
@@ -67,8 +71,8 @@ void keep_coercive(const Mesh &mesh, int n_points, const Interval &run, Problem 
         floors->values[home.centre] =
             std::max(floors->values[home.centre], greatest / largest_ratio);
       if (greatest > harmless_ratio * least)
-        factors[cell] =
-            std::max(factors[cell], std::min(largest_ratio, greatest / least) / harmless_ratio);
+        factors[cell] = std::max(factors[cell], plain * std::min(largest_ratio, greatest / least) /
+                                                    harmless_ratio);
     }
   }
   scheme.penalty_factors = std::make_shared<const std::vector<double>>(std::move(factors));

@@ -1,34 +1,52 @@
 #include <plume/features/data_range.h>
 
+#include <plume/features/hosts.h>
 #include <plume/formula/calculus.h>
 
 namespace plume {
 
-Interval allowed_range(const Problem &problem, const CoarseMesh &coarse, const Interval &run) {
-  const auto values_of = [&](const Expression &formula, const Interval &times) {
-    Enclosure enclosure({formula});
-    enclosure.evaluate(domain_box(coarse, times));
-    return enclosure[0];
-  };
-  Interval data = values_of(problem.initial_value, {run.low, run.low});
-  // What drives u upwards, at a constant u.
-  Expressions drives{problem.source};
-  for (int d = 0; d < problem.dim; ++d)
-    drives[0] = drives[0] - derivative(problem.flux.components[d], d);
+Interval range_of(const Expression &formula, const CoarseMesh &coarse, const Interval &times) {
+  VariableBox box = domain_box(coarse, times);
+  box[Variable::u] = {-HUGE_VAL, HUGE_VAL};
+  Enclosure enclosure({formula});
+  enclosure.evaluate(box);
+  return enclosure[0];
+}
+
+Interval data_range(const Problem &problem, const CoarseMesh &coarse, const Interval &run) {
+  Interval data = range_of(problem.initial_value, coarse, {run.low, run.low});
   for (const BoundaryCondition &side : problem.boundaries)
     if (side.kind == BoundaryKind::dirichlet)
-      data = hull(data, values_of(side.data, run));
-    else if (side.kind == BoundaryKind::total_flux)
-      drives.push_back(normal_part(problem.flux.components) - side.data);
-    else
-      drives.push_back(side.data - side.coefficient * Variable::u);
+      data = hull(data, range_of(side.data, coarse, run));
+  return data;
+}
+
+Interval allowed_range(const Problem &problem, const CoarseMesh &coarse, const Interval &run,
+                       const std::vector<bool> &never_negative) {
+  // What drives u upwards, at a constant u.
+  Expressions drives{problem.source - (problem.is_incompressible
+                                           ? 0.
+                                           : problem.divergence(problem.flux.components))};
+  for (const PointSource &point : problem.point_sources)
+    drives.push_back(point.rate);
+  for (const BoundaryCondition &side : problem.boundaries)
+    if (side.kind == BoundaryKind::total_flux)
+      drives.push_back(normal_part(problem.flux.components) - side.data - side.coupled_data);
+    else if (side.kind != BoundaryKind::dirichlet)
+      drives.push_back(side.data + side.coupled_data - side.coefficient * Variable::u);
+  std::map<Expression, Expression> state;
+  for (const int j : species_in(drives))
+    if (never_negative[j])
+      state[Expression::species(j)] = call(Op::abs, Expression::species(j));
+  const Interval data = data_range(problem, coarse, run);
 
   // Zero is the commonest bound that a source respects.
   const auto end = [&](double value, double sign) {
     for (const double candidate : {value, sign * value < 0 ? 0 : value}) {
       bool holds = std::isfinite(candidate);
+      state[Variable::u] = candidate;
       for (std::size_t i = 0; i < drives.size() && holds; ++i)
-        holds = values_of(sign * substitute(drives[i], Variable::u, candidate), run).high <= 0;
+        holds = range_of(sign * substitute(drives[i], state), coarse, run).high <= 0;
       if (holds)
         return candidate;
     }

@@ -72,9 +72,8 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
   // On a side, each path of plume-characteristic asks for a time of its own.
   const bool is_possible = !formula.depends_on(Variable::u) &&
                            (!formula.depends_on(Variable::t) || target.hosts == domain.hosts);
-  auto integral =
-      std::make_unique<AdaptiveIntegral>(substitute(formula, Variable::u, 1.), *target.hosts,
-                                         target.element, steepness_for(target.n_points));
+  auto integral = std::make_unique<AdaptiveIntegral>(
+      at_uniform_state(formula, 1), *target.hosts, target.element, steepness_for(target.n_points));
   const Quadrature<double> rule =
       gauss<double>(target.element.dim, target.element.shape, target.n_points);
   const auto warn = [&](const std::string &fate, const Point &place) {

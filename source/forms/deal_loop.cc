@@ -122,6 +122,7 @@ private:
 
   void place(Site<double> &site, int side, const dealii::FEValuesBase<dim> &fe,
              bool on_face) const {
+    site.symmetry = mesh.coarse->symmetry;
     site.homes[side] = mesh.home(site.cells[side]);
     site.places[side].resize(fe.n_quadrature_points);
     for (unsigned q = 0; q < fe.n_quadrature_points; ++q)

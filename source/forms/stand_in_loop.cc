@@ -84,6 +84,7 @@ public:
   void run(Form<StandInLoop> &form, Assembler<Number> &assembler) {
     const auto visit = [&](int index, int patch, int n_sides, std::array<int, 2> cells,
                            const auto &integrate) {
+      site.symmetry = mesh.coarse->symmetry;
       site.index = index;
       site.patch = patch;
       site.n_sides = n_sides;

@@ -37,15 +37,6 @@ Expression outer_derivative(const Expression &e) {
   }
 }
 
-Expression central_difference(const Expression &sample, int argument) {
-  const double step = sample.coefficient()->difference_step(argument);
-  Expressions ahead = sample.arguments();
-  Expressions behind = ahead;
-  ahead[argument] = ahead[argument] + step;
-  behind[argument] = behind[argument] - step;
-  return (sample.with_arguments(ahead) - sample.with_arguments(behind)) / (2 * step);
-}
-
 /// The derivative of e, given those of its arguments.
 Expression chain_rule(const Expression &e, const Expressions &slopes) {
   if (slopes.size() == 1)
@@ -53,7 +44,7 @@ Expression chain_rule(const Expression &e, const Expressions &slopes) {
   if (e.op() == Op::sample) {
     Expression sum;
     for (int i = 0; i < Coefficient::n_arguments; ++i)
-      sum = slopes[i].is(0) ? sum : sum + central_difference(e, i) * slopes[i];
+      sum = slopes[i].is(0) ? sum : sum + e.coefficient()->slope(i, e) * slopes[i];
     return sum;
   }
   const Expression &a = e.arguments()[0];
@@ -77,12 +68,12 @@ Expression chain_rule(const Expression &e, const Expressions &slopes) {
   }
 }
 
-Expression derivative(const Expression &e, Variable variable,
+Expression derivative(const Expression &e, const Expression &variable,
                       std::map<Expression, Expression> &done) {
-  if (!e.depends_on(variable))
+  if ((e.variables() & variable.variables()) == 0)
     return 0.;
   if (e.op() == Op::variable)
-    return 1.;
+    return e == variable ? 1. : 0.;
   if (const auto known = done.find(e); known != done.end())
     return known->second;
   Expressions slopes;
@@ -196,7 +187,7 @@ private:
 
 } // namespace
 
-Expression derivative(const Expression &expression, Variable variable) {
+Expression derivative(const Expression &expression, const Expression &variable) {
   std::map<Expression, Expression> done;
   return derivative(expression, variable, done);
 }

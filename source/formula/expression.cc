@@ -7,6 +7,7 @@
 #include <cstring>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <tuple>
 
 namespace plume {
@@ -96,6 +97,8 @@ Expression substitute(const Expression &e, Variables variables,
     return e;
   if (const auto known = done.find(e); known != done.end())
     return known->second;
+  if (e.op() == Op::variable)
+    return e;
   Expressions arguments;
   for (const Expression &argument : e.arguments())
     arguments.push_back(substitute(argument, variables, done));
@@ -126,6 +129,10 @@ Expression::Expression(const Quad &value) : Expression(Node{Op::number, value, 0
 
 Expression::Expression(Variable variable) : Expression(Node{Op::variable, 0., bit(variable), {}}) {}
 
+Expression Expression::species(int index) {
+  return Expression(Node{Op::variable, index + 1., bit(Variable::u), {}});
+}
+
 Expression Expression::make(Op op, const Expressions &arguments) {
   const Variables used = variables_of(arguments);
   if (used == 0) {
@@ -150,9 +157,9 @@ Expression Expression::make(Op op, const Expressions &arguments) {
 Expression::Expression(std::shared_ptr<const Coefficient> coefficient,
                        const Expressions &arguments) {
   PLUME_ASSERT(arguments.size() == Coefficient::n_arguments);
-  // Nothing is known of its smoothness.
-  Node contents{Op::sample, 0.,   variables_of(arguments), arguments,
-                0,          true, std::move(coefficient)};
+  const bool may_jump = coefficient->may_jump();
+  Node contents{Op::sample, 0.,       variables_of(arguments), arguments,
+                0,          may_jump, std::move(coefficient)};
   std::array<double, Coefficient::n_arguments> values{};
   for (std::size_t i = 0; i < values.size(); ++i) {
     contents.depth = std::max(contents.depth, arguments[i].depth() + 1);
@@ -216,15 +223,44 @@ Expression operator/(const Expression &a, const Expression &b) {
 }
 
 Expression substitute(const Expression &expression, Variable variable, const Expression &by) {
-  return substitute(expression, {{variable, by}});
+  return substitute(expression, std::map<Expression, Expression>{{variable, by}});
 }
 
-Expression substitute(const Expression &expression, const std::map<Variable, Expression> &by) {
-  std::map<Expression, Expression> done(by.begin(), by.end());
+Expression substitute(const Expression &expression, std::map<Expression, Expression> by) {
   Variables variables = 0;
   for (const auto &entry : by)
-    variables |= bit(entry.first);
-  return substitute(expression, variables, done);
+    variables |= entry.first.variables();
+  return substitute(expression, variables, by);
+}
+
+std::vector<int> species_in(const Expressions &expressions) {
+  std::vector<int> numbers;
+  for (const Expression &part : parts_of(expressions, bit(Variable::u)))
+    if (part.op() == Op::variable && part.value() != 0.)
+      numbers.push_back(static_cast<int>(part.value().hi) - 1);
+  std::sort(numbers.begin(), numbers.end());
+  return numbers;
+}
+
+Expression at_uniform_state(const Expression &expression, double value) {
+  std::map<Expression, Expression> values{{Variable::u, value}};
+  for (const int j : species_in({expression}))
+    values[Expression::species(j)] = value;
+  return substitute(expression, values);
+}
+
+Expressions parts_of(const Expressions &expressions, Variables variables) {
+  Expressions parts;
+  std::set<Expression> seen;
+  for (Expressions open = expressions; !open.empty();) {
+    const Expression e = open.back();
+    open.pop_back();
+    if ((e.variables() & variables) != 0 && seen.insert(e).second) {
+      parts.push_back(e);
+      open.insert(open.end(), e.arguments().begin(), e.arguments().end());
+    }
+  }
+  return parts;
 }
 
 Variables variables_of(const Expressions &expressions) {

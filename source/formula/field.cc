@@ -14,8 +14,10 @@ Expressions place_inputs(Variables wanted = place_variables) {
   return inputs;
 }
 
-Expressions and_u(Expressions inputs) {
+Expressions and_unknowns(Expressions inputs, const std::vector<int> &species) {
   inputs.emplace_back(Variable::u);
+  for (const int j : species)
+    inputs.push_back(Expression::species(j));
   return inputs;
 }
 
@@ -44,22 +46,26 @@ Expressions parts_to_store(const Expressions &outputs) {
 } // namespace
 
 template <class T>
-Formulas<T>::Formulas(const Expressions &outputs) : program(outputs, and_u(place_inputs())) {}
+Formulas<T>::Formulas(const Expressions &outputs)
+    : used(species_in(outputs)), inputs(n_place_variables + 1 + used.size()),
+      program(outputs, and_unknowns(place_inputs(), used)) {}
 
 template <class T>
-const T *const *Formulas<T>::evaluate(const Places<T> &places, const T *u) {
-  std::array<const T *, n_place_variables + 1> inputs{};
+const T *const *Formulas<T>::evaluate(const Places<T> &places, const T *u, const T *const *others) {
+
   for (int v = 0; v < n_place_variables; ++v)
     inputs[v] = places.values[v].data();
-  inputs.back() = u;
+  inputs[n_place_variables] = u;
+  for (std::size_t i = 0; i < used.size(); ++i)
+    inputs[n_place_variables + 1 + i] = others[used[i]];
   return program.run(places.size(), inputs.data());
 }
 
 template <class T>
 Field<T>::Field(const Expressions &outputs, int n_blocks, int points_per_block,
                 const Locate &locate)
-    : block_size(points_per_block), stored(parts_to_store(outputs)),
-      program(outputs, and_u(stored)), inputs(stored.size() + 1) {
+    : block_size(points_per_block), used(species_in(outputs)), stored(parts_to_store(outputs)),
+      program(outputs, and_unknowns(stored, used)), inputs(stored.size() + 1 + used.size()) {
   if (stored.empty())
     return;
   Formulas<T> parts(stored);

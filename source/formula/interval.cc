@@ -115,7 +115,7 @@ bool is_switch(Op op) {
   return op == Op::abs || op == Op::sign || op == Op::floor || (op >= Op::min && op <= Op::equal);
 }
 
-Enclosure::Enclosure(const Expressions &formulas) {
+Enclosure::Enclosure(const Expressions &formulas) : sources(formulas) {
   std::map<Expression, int> known;
   for (const Expression &formula : formulas)
     outputs.push_back(compile(formula, known));
@@ -136,9 +136,8 @@ int Enclosure::compile(const Expression &e, std::map<Expression, int> &known) {
   while (e.op() == Op::variable && !e.depends_on(static_cast<Variable>(node.variable)))
     ++node.variable;
   n_switches += node.is_switch ? 1 : 0;
-  opaque = opaque || e.op() == Op::sample;
-  if (e.op() == Op::sample)
-    node.value = {-e.coefficient()->bound(), e.coefficient()->bound()};
+  node.coefficient = e.coefficient();
+  opaque = opaque || (node.coefficient != nullptr && node.coefficient->is_opaque());
   nodes.push_back(node);
   return known[e] = static_cast<int>(nodes.size()) - 1;
 }
@@ -147,6 +146,8 @@ void Enclosure::evaluate(const VariableBox &box) {
   for (Node &node : nodes) {
     if (node.op == Op::variable)
       node.value = box.sides[node.variable];
+    if (node.op == Op::sample)
+      node.value = node.coefficient->range(arguments_of(node));
     if (node.op <= Op::variable || node.op == Op::sample)
       continue;
     const Node &a = nodes[node.arguments[0]];
@@ -170,7 +171,16 @@ void Enclosure::evaluate(const VariableBox &box) {
   }
 }
 
+std::array<Interval, 4> Enclosure::arguments_of(const Node &node) const {
+  std::array<Interval, 4> values;
+  for (std::size_t i = 0; i < values.size(); ++i)
+    values[i] = nodes[node.arguments[i]].value;
+  return values;
+}
+
 double Enclosure::level_width(const Node &node) const {
+  if (node.op == Op::sample)
+    return node.coefficient->n_spacings(arguments_of(node));
   const Interval &a = nodes[node.arguments[0]].value;
   const Interval &b = nodes[node.arguments[1]].value;
   return node.op == Op::divide ? b.width()
@@ -187,6 +197,8 @@ double Enclosure::own_steepness(const Node &node) const {
   };
   constexpr double below_round_off = -40;
   switch (node.op) {
+  case Op::sample: // the usual points can follow one kink of the data
+    return level_width(node) > 1 ? 2 * level_width(node) : 0;
   case Op::abs: return if_turns(a.low < 0 && a.high > 0);
   case Op::min:
   case Op::max: return if_turns(a.low < b.high && b.low < a.high);
@@ -206,7 +218,8 @@ double Enclosure::own_steepness(const Node &node) const {
   case Op::atan: return a.width() / (1 + absolute(a).low);
   case Op::sqrt:
   case Op::log: return decades(a) / 2;
-  case Op::divide: return b.width() > 0 ? 2 * decades(b) : 0;
+  case Op::divide: // by a coordinate itself, as at an axis, it has no peak that could be integrated
+    return b.width() > 0 && nodes[node.arguments[1]].op != Op::variable ? 2 * decades(b) : 0;
   case Op::power:
     return (a.width() > 0 ? b.magnitude() * decades(a) : 0) +
            (b.width() > 0 ? b.width() * std::abs(std::log(a.magnitude())) : 0);
@@ -218,7 +231,7 @@ double Enclosure::steepness() {
   steep_nodes.clear();
   for (Node &node : nodes) {
     node.steepness = 0;
-    if (node.op <= Op::variable || node.op == Op::sample || node.value.width() == 0)
+    if (node.op <= Op::variable || node.value.width() == 0)
       continue;
     const Node &a = nodes[node.arguments[0]];
     const bool is_choice = node.op == Op::choose;

@@ -43,7 +43,7 @@ Expression off_ties(const Expression &e, double stretch) {
   Expression distance;
   for (int d = 0; d < 3; ++d)
     distance = distance + call(Op::abs, coordinate(d) - centre_coordinate(d));
-  std::map<Variable, Expression> moved;
+  std::map<Expression, Expression> moved;
   for (int d = 0; d < 3; ++d) {
     const Expression offset = coordinate(d) - centre_coordinate(d);
     moved[static_cast<Variable>(d)] =

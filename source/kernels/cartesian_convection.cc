@@ -77,7 +77,8 @@ void CartesianConvection::prepare(const Stage<double> &stage, const Vector<doubl
 
 TermPointer<double> cartesian_convection(const Discretization<double> &discretization) {
   const Mesh &mesh = discretization.space.mesh;
-  if (!mesh.cartesian || mesh.dim == 1 || discretization.problem.flux.kind == FluxKind::general)
+  if (!mesh.cartesian || mesh.is_weighted() || mesh.dim == 1 ||
+      discretization.problem.flux.kind == FluxKind::general)
     return nullptr;
   return mesh.dim == 2 ? make_cartesian_convection<2>(discretization)
                        : make_cartesian_convection<3>(discretization);

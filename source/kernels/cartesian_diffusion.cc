@@ -140,8 +140,8 @@ template <class Number>
 TermPointer<Number> cartesian_diffusion(const Discretization<Number> &discretization) {
   const Mesh &mesh = discretization.space.mesh;
   const Problem &problem = discretization.problem;
-  bool applies = mesh.cartesian && mesh.conforming && !discretization.scheme.weighted &&
-                 problem.diffusivity.is_diagonal() &&
+  bool applies = mesh.cartesian && !mesh.is_weighted() && mesh.conforming &&
+                 !discretization.scheme.weighted && problem.diffusivity.is_diagonal() &&
                  variables_of(problem.diffusivity.entries) == 0;
   for (const BoundaryCondition &condition : problem.boundaries)
     applies = applies && condition.coefficient.is_constant();

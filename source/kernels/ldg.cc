@@ -40,6 +40,7 @@ public:
   void prepare(const Stage<Number> &stage, const Vector<Number> &u) override {
     in_cells.set_time(stage.time);
     on_boundary.set_time(stage.time);
+    weights = stage.weights;
     for (Vector<Number> &component : z)
       std::fill(component.begin(), component.end(), P{});
     for (int b = 0; b < faces.n_batches(); ++b)
@@ -107,7 +108,7 @@ private:
       points.gradient(batch, u, scratch.data());
       for (int d = 0; d < fixed_dim; ++d) {
         points.test(batch, &scratch[d * points.size], z_of(d, batch));
-        space.mass.solve(batch, 1, z_of(d, batch));
+        space.plain_mass.solve(batch, 1, z_of(d, batch));
       }
       return;
     }
@@ -130,7 +131,7 @@ private:
   void apply_diffusivity(int batch) {
     const P *const *entries = in_cells.evaluate(batch);
     const Vec<P *> q = z_of<fixed_dim>(batch);
-    if (uniform_in_cells && points.metric(batch).is_affine()) {
+    if (uniform_in_cells && !weights && points.metric(batch).is_affine()) {
       for (int i = 0; i < space.n; ++i) {
         const Vec<P> product = diffusivity.times<P>(entries, 0, {q[0][i], q[1][i], q[2][i]});
 #pragma GCC unroll 3
@@ -146,10 +147,17 @@ private:
       set_vector_at<fixed_dim>(
           scratch.data(), n, i,
           diffusivity.times(entries, i, vector_at<fixed_dim>(scratch.data(), n, i)));
+    for (int i = 0; i < n && weights; ++i) {
+      P weight{};
+      for (int lane = 0; lane < lanes; ++lane)
+        set_lane(weight, lane, weights->cells[std::size_t(space.layout.cell(batch, lane)) * n + i]);
+      for (int d = 0; d < fixed_dim; ++d)
+        scratch[d * n + i] *= weight;
+    }
     for (int d = 0; d < fixed_dim; ++d) {
       std::fill_n(q[d], space.n, P{});
       points.test(batch, &scratch[d * n], q[d]);
-      space.mass.solve(batch, 1, q[d]);
+      space.plain_mass.solve(batch, 1, q[d]);
     }
   }
 
@@ -170,6 +178,11 @@ private:
       gap(stage, b, u, scratch.data());
       for (int q = 0; q < faces.size; ++q)
         flux[q] = metric.at(q)[0] * faces.penalties[b] * scratch[q];
+    }
+    if (weights) {
+      faces.pick(faces.batches[b], &weights->faces, faces.size, scratch.data());
+      for (int q = 0; q < faces.size; ++q)
+        flux[q] *= scratch[q];
     }
     for (int d = 0; d < dim; ++d) {
       faces.values(faces.batches[b], 0, z[d], scratch.data());
@@ -211,6 +224,7 @@ private:
   Field<P> in_cells;
   Field<P> on_boundary;
   bool uniform_in_cells;
+  const DiffusionWeights<Number> *weights = nullptr;
   FaceSums<Number> result;
   std::vector<Vector<Number>> z;
   std::array<Table<Number>, 3> derivatives;

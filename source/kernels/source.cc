@@ -21,6 +21,7 @@ public:
 
   void prepare(const Stage<Number> &stage, const Vector<Number> & /*u*/) override {
     formula.set_time(stage.time);
+    species = stage.species;
     total = stage.budget ? stage.budget + entry : nullptr;
   }
 
@@ -30,7 +31,11 @@ public:
     for (int batch = first; batch < first + count; ++batch, chunk += space.n) {
       if (uses_u)
         points.shapes.values.apply(&u[space.offset(batch)], values.data());
-      std::copy_n(formula.evaluate(batch, values.data())[0], points.size, scaled.begin());
+      const P *const *others =
+          of_species.collect(formula.species(), points.size, [&](int j, P *out) {
+            points.shapes.values.apply(&(*(*species)[j])[space.offset(batch)], out);
+          });
+      std::copy_n(formula.evaluate(batch, values.data(), others)[0], points.size, scaled.begin());
       space.clear_padding(batch, scaled.data(), points.size);
       if (total)
         sum += points.integral(batch, scaled.data());
@@ -48,6 +53,8 @@ private:
   Number *total = nullptr;
   std::vector<P> values;
   std::vector<P> scaled;
+  const std::vector<const Vector<Number> *> *species = nullptr;
+  SpeciesValues<P> of_species;
 };
 
 /// For s = sum of T(t) S(x): each (S, v) is computed once.

@@ -35,6 +35,17 @@ double distance_outside(const ReferenceCell &reference, const Point &x) {
 }
 
 struct BoxTree::Tree {
+  template <class Query>
+  std::vector<int> find(const Query &query) const {
+    std::vector<Entry> found;
+    entries.query(query, std::back_inserter(found));
+    std::vector<int> indices(found.size());
+    std::transform(found.begin(), found.end(), indices.begin(),
+                   [](const Entry &entry) { return entry.second; });
+    std::sort(indices.begin(), indices.end());
+    return indices;
+  }
+
   geometry::index::rtree<Entry, geometry::index::linear<8>> entries;
 };
 
@@ -47,13 +58,11 @@ BoxTree::BoxTree(const std::vector<BoundingBox> &boxes) {
 }
 
 std::vector<int> BoxTree::meeting(const BoundingBox &box) const {
-  std::vector<Entry> found;
-  tree->entries.query(geometry::index::intersects(for_tree(box)), std::back_inserter(found));
-  std::vector<int> indices(found.size());
-  std::transform(found.begin(), found.end(), indices.begin(),
-                 [](const Entry &entry) { return entry.second; });
-  std::sort(indices.begin(), indices.end());
-  return indices;
+  return tree->find(geometry::index::intersects(for_tree(box)));
+}
+
+std::vector<int> BoxTree::nearest(const Point &point, int n) const {
+  return tree->find(geometry::index::nearest(for_tree({point, point}).min_corner(), n));
 }
 
 } // namespace plume

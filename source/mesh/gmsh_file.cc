@@ -183,13 +183,22 @@ private:
 
 } // namespace
 
-GmshFile read_gmsh_file(const std::string &path, int dim) {
+GmshFile take_cells(MshContents contents, int dim, double scale) {
+  for (MshContents::Node &node : contents.nodes)
+    node.position = scale * node.position;
+  for (MshContents::Link &link : contents.links)
+    for (std::size_t row = 0; row < 3 && link.matrix.size() == 16; ++row)
+      link.matrix[4 * row + 3] *= scale;
+  return Reader(std::move(contents), dim).read();
+}
+
+GmshFile read_gmsh_file(const std::string &path, int dim, double scale) {
   std::ifstream file(path, std::ios::binary);
   if (!file || !std::filesystem::is_regular_file(path))
     throw InputError("cannot open the file");
   std::string bytes(std::filesystem::file_size(path), '\0');
   bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
-  return Reader(parse_msh(std::move(bytes)), dim).read();
+  return take_cells(parse_msh(std::move(bytes)), dim, scale);
 }
 
 } // namespace plume

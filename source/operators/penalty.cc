@@ -27,7 +27,7 @@ double trace_constant(const Mesh &mesh, const Element &element, const Problem &p
   if (element.shape == Shape::simplex)
     return 1.2 * (dim + 1) * k * (k + dim - 1) / dim; // Warburton and Hesthaven (2003)
   // Along the axes, each pair of faces has a derivative of its own.
-  if (mesh.cartesian && problem.diffusivity.is_diagonal())
+  if (mesh.cartesian && !mesh.is_weighted() && problem.diffusivity.is_diagonal())
     return (k + 1) * (k + 1);
   return std::max(1., dim / 2) * (k + 1) * (k + 2);
 }

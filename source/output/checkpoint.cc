@@ -43,6 +43,19 @@ void stream_to_root(const Communicator &comm, const std::vector<Item> &items,
   }
 }
 
+/// What the names of a further species end in.
+std::string tag_of(std::size_t species) {
+  return species == 0 ? "" : '@' + std::to_string(species);
+}
+
+/// The species of such a name, and the name without its tag.
+template <class Number>
+std::pair<State<Number> &, std::string> owner_of(State<Number> &state, const std::string &name) {
+  const std::size_t at = name.find('@');
+  return {at == std::string::npos ? state : state.others.at(std::stoul(name.substr(at + 1)) - 1),
+          name.substr(0, at)};
+}
+
 } // namespace
 
 std::string exact_text(const std::vector<Quad> &numbers) {
@@ -65,14 +78,20 @@ void Checkpoint::write(const std::string &path, const Space<Number> &space,
                        const State<Number> &state, Notes notes) {
   const Mesh &mesh = space.mesh;
   std::vector<std::string> names;
-  for (const auto &field : state.fields)
-    names.push_back(field.first);
+  std::vector<const Vector<Number> *> fields;
+  for (std::size_t i = 0; i <= state.others.size(); ++i) {
+    const State<Number> &own = of_species(state, i);
+    for (const auto &[name, field] : own.fields) {
+      names.push_back(name + tag_of(i));
+      fields.push_back(&field);
+    }
+    for (const auto &[name, numbers] : own.records)
+      notes[record_prefix + name + tag_of(i)] = exact_text(numbers);
+    notes["clock" + tag_of(i)] = exact_text(
+        {own.time, static_cast<double>(own.step), own.last_step, own.range.low, own.range.high});
+  }
   notes["fields"] = joined(names, ",");
   notes["cells"] = std::to_string(mesh.n_global_cells);
-  notes["clock"] = exact_text({state.time, static_cast<double>(state.step), state.last_step,
-                               state.range.low, state.range.high});
-  for (const auto &[name, numbers] : state.records)
-    notes[record_prefix + name] = exact_text(numbers);
   std::string header = fmt::format("{}{}\n", magic, format_version);
   for (const auto &[name, value] : notes)
     header += fmt::format("{}={}\n", name, value);
@@ -82,7 +101,7 @@ void Checkpoint::write(const std::string &path, const Space<Number> &space,
   for (int cell = 0; cell < mesh.n_owned; ++cell) {
     ids.push_back(mesh.cells[cell].id);
     for (std::size_t f = 0; f < names.size(); ++f)
-      space.read(state.fields.at(names[f]), cell, &values[(cell * names.size() + f) * space.n]);
+      space.read(*fields[f], cell, &values[(cell * names.size() + f) * space.n]);
   }
 
   std::optional<OutputFile> file;
@@ -161,21 +180,30 @@ bool Checkpoint::refines(const CellId &id) const {
 
 template <class Number>
 State<Number> Checkpoint::read(const Space<Number> &space) const {
-  const std::vector<Quad> clock = from_exact_text(notes.at("clock"));
-  State<Number> state{clock.at(0),
-                      static_cast<long>(clock.at(1).hi),
-                      static_cast<Number>(clock.at(2)),
-                      {clock.at(3).hi, clock.at(4).hi},
-                      {},
-                      {},
-                      {}};
-  for (const auto &[name, value] : notes)
-    if (name.rfind(record_prefix, 0) == 0)
-      state.records[name.substr(record_prefix.size())] = from_exact_text(value);
+  const auto with_clock = [&](std::size_t species) {
+    const std::vector<Quad> clock = from_exact_text(notes.at("clock" + tag_of(species)));
+    return State<Number>{clock.at(0),
+                         static_cast<long>(clock.at(1).hi),
+                         static_cast<Number>(clock.at(2)),
+                         {clock.at(3).hi, clock.at(4).hi},
+                         {},
+                         {},
+                         {}};
+  };
+  State<Number> state = with_clock(0);
+  for (std::size_t i = 1; notes.count("clock" + tag_of(i)) != 0; ++i)
+    state.others.push_back(with_clock(i));
+  for (const auto &[note, value] : notes)
+    if (note.rfind(record_prefix, 0) == 0) {
+      const auto [owner, name] = owner_of(state, note.substr(record_prefix.size()));
+      owner.records[name] = from_exact_text(value);
+    }
   const std::vector<std::string> names = split(notes.at("fields"), ',');
-  for (const std::string &name : names)
-    state.fields[name] = space.make_vector();
-
+  std::vector<Vector<Number> *> fields;
+  for (const std::string &tagged : names) {
+    const auto [owner, name] = owner_of(state, tagged);
+    fields.push_back(&(owner.fields[name] = space.make_vector()));
+  }
   space.mesh.comm.together([&] {
     std::ifstream file(path, std::ios::binary);
     std::vector<Number> values(names.size() * space.n);
@@ -189,7 +217,7 @@ State<Number> Checkpoint::read(const Space<Number> &space) const {
                .read(reinterpret_cast<char *>(values.data()), std::streamsize(size)))
         refuse("its cells are not those of this mesh");
       for (std::size_t f = 0; f < names.size(); ++f)
-        space.write(state.fields[names[f]], cell, &values[f * space.n]);
+        space.write(*fields[f], cell, &values[f * space.n]);
     }
   });
   return state;

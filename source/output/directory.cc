@@ -54,7 +54,8 @@ bool is_snapshot(const std::string &name) {
 }
 
 bool is_picture(const std::string &name) {
-  const std::set<std::string> stems{"convergence", "history", "probes", "line", "solution"};
+  const std::set<std::string> stems{"convergence", "history",  "probes",
+                                    "line",        "solution", "study"};
   const fs::path path(name);
   return stems.count(path.stem().string()) != 0 &&
          (path.extension() == ".png" || path.extension() == ".pdf" || path.extension() == ".gif");
@@ -94,6 +95,8 @@ bool looks_like_result(const std::string &name, const std::string &path) {
   constexpr std::size_t opening = 256;
   if (is_snapshot(name))
     return has(first_bytes(path, opening), "\"UInt64\" compressor=\"vtkZLibDataCompressor\">\n<");
+  if (name == "history.csv" && has(first_bytes(path, opening), "step,time,mass_")) // with species
+    return true;
   const auto known = beginnings.find(name);
   return known != beginnings.end() && has(first_bytes(path, opening), known->second);
 }

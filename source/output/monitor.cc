@@ -47,14 +47,14 @@ Summary<Number> Monitor<Number>::operator()(const Vector<Number> &u) {
       reach = {reach[0] + peaks[i] * magnitude(c[i]),
                reach[1] + peaks[i + 1] * magnitude(c[i + 1])};
     }
-    const P &volume = space.mass.volume(batch);
+    const P &volume = space.plain_mass.volume(batch);
     mean_squares += volume * c[0] * c[0];
-    if (space.mass.is_diagonal(batch)) {
+    if (space.plain_mass.is_diagonal(batch)) {
       mass += widened(volume * c[0]);
       squares += volume * (square[0] + square[1]);
     } else {
       std::copy_n(c, n, values.begin());
-      space.mass.apply(batch, 1, values.data());
+      space.plain_mass.apply(batch, 1, values.data());
       mass += widened(values[0]);
       for (int i = 0; i < n; ++i)
         squares += values[i] * c[i];
@@ -67,7 +67,8 @@ Summary<Number> Monitor<Number>::operator()(const Vector<Number> &u) {
                              sum_of_lanes(mean_squares)};
   space.mesh.comm.sum(sums.data(), 3);
   space.mesh.comm.max(extremes.data(), 2);
-  return {sums[0], square_root(sums[1]), Number(0.) - extremes[0], extremes[1],
+  return {space.weighted_mass ? space.integral(u) : sums[0], square_root(sums[1]),
+          Number(0.) - extremes[0], extremes[1],
           1 - static_cast<double>(sums[2]) / static_cast<double>(sums[1])};
 }
 

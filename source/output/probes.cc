@@ -1,28 +1,18 @@
 #include <plume/output/probes.h>
 
-#include <plume/mesh/box_tree.h>
+#include <plume/mesh/point_search.h>
 
 namespace plume {
 
 template <class Number>
 Probes<Number>::Probes(const Space<Number> &functions, const std::vector<Point> &points)
-    : space(functions), counts(points.size()) {
-  if (points.empty())
-    return;
-  const Mesh &mesh = space.mesh;
-  std::vector<BoundingBox> boxes(points.size());
-  for (std::size_t p = 0; p < points.size(); ++p)
-    boxes[p].include(points[p]);
-  const BoxTree tree(boxes);
-  for (int cell = 0; cell < mesh.n_owned; ++cell)
-    for (const int p : tree.meeting(bounding_box(mesh.reference, mesh.geometry(cell)))) {
-      const auto x = mesh.geometry<Number>(cell).pull_back(convert<Number>(points[p]));
-      if (x && distance_outside(mesh.reference, convert<double>(*x)) < 1e-9) {
-        hits.push_back({p, cell, *x});
-        ++counts[p];
-      }
-    }
-  mesh.comm.sum(counts.data(), static_cast<int>(counts.size()));
+    : space(functions) {
+  const PointSearch search(space.mesh, points);
+  counts = search.counts;
+  for (const auto &[p, cell] : search.hits)
+    hits.push_back(
+        {p, cell,
+         *space.mesh.template geometry<Number>(cell).pull_back(convert<Number>(points[p]))});
 }
 
 template <class Number>

@@ -4,6 +4,8 @@
 #include <plume/output/probes.h>
 #include <plume/output/vtu.h>
 
+#include <fmt/format.h>
+
 #include <fstream>
 
 namespace plume {
@@ -55,6 +57,39 @@ std::vector<std::pair<double, std::string>> snapshots_of(const Checkpoint::Notes
 }
 
 template <class Number>
+std::vector<std::pair<std::string, Number>>
+history_values(const OutputSettings &settings, const Grouping &sides,
+               const std::vector<Summary<Number>> &summaries, const StepResult<Number> &rates) {
+  std::vector<std::pair<std::string, Number>> values;
+  const std::vector<std::string> suffixes = settings.suffixes();
+  for (std::size_t i = 0; i < suffixes.size(); ++i) {
+    const auto add = [&](const std::string &name, const Number &value) {
+      values.emplace_back(name + suffixes[i], value);
+    };
+    // Before the first step, the rates are zero.
+    const StepResult<Number> none{std::vector<Number>(sides.n_parts() + 1)};
+    const StepResult<Number> &own = rates.budget.empty() ? none : of_species(rates, i);
+    add("mass", summaries[i].mass);
+    add("l2_norm", summaries[i].l2_norm);
+    add("min", summaries[i].min);
+    add("max", summaries[i].max);
+    add("source", own.budget.back());
+    for (int group = 0; group < static_cast<int>(sides.groups.size()); ++group)
+      add("flux_" + sides.groups[group].label(), sides.sum_over(group, own.budget));
+    add("correction", own.correction + 0.);
+  }
+  return values;
+}
+
+std::vector<std::string> probe_columns(const OutputSettings &settings) {
+  std::vector<std::string> names;
+  for (const std::string &suffix : settings.suffixes())
+    for (std::size_t p = 0; p < settings.probes.size(); ++p)
+      names.push_back(fmt::format("probe_{}{}", p, suffix));
+  return names;
+}
+
+template <class Number>
 Recorder<Number>::Recorder(const OutputSettings &choices, OutputDirectory &place,
                            const Grouping &sides, const Communicator &communicator,
                            const Checkpoint::Notes *resumed)
@@ -65,15 +100,13 @@ Recorder<Number>::Recorder(const OutputSettings &choices, OutputDirectory &place
     until = time_of(*resumed);
   }
   comm.on_root([&] {
-    std::string header = "step,time,mass,l2_norm,min,max,source";
-    for (const std::string &label : boundaries.labels())
-      header += ',' + csv_field("flux_" + label);
-    open(history, "history.csv", header + ",correction", until);
-    header = "time";
-    for (std::size_t p = 0; p < settings.probes.size(); ++p)
-      header += ",probe_" + std::to_string(p);
+    std::string header = "step,time";
+    for (const auto &column : history_values<Number>(
+             settings, boundaries, std::vector<Summary<Number>>(settings.suffixes().size()), {}))
+      header += ',' + csv_field(column.first);
+    open(history, "history.csv", header, until);
     if (!settings.probes.empty())
-      open(probe_values, "probes.csv", header, until);
+      open(probe_values, "probes.csv", "time," + joined(probe_columns(settings), ","), until);
     if (!snapshots.empty())
       write_collection();
   });
@@ -103,19 +136,17 @@ void Recorder<Number>::write_collection() const {
 }
 
 template <class Number>
-void Recorder<Number>::add_step(const State<Number> &state, const Summary<Number> &summary,
+void Recorder<Number>::add_step(const State<Number> &state,
+                                const std::vector<Summary<Number>> &summaries,
                                 const StepResult<Number> &rates,
                                 const std::vector<Number> &probes) {
-  const std::vector<Number> &budget = rates.budget;
+
   comm.on_root([&] {
     const std::string time = to_text(static_cast<Number>(state.time));
     std::string row = std::to_string(state.step) + ',' + time;
-    for (const Number &value :
-         {summary.mass, summary.l2_norm, summary.min, summary.max, budget.back()})
-      row += ',' + to_text(value);
-    for (int group = 0; group < static_cast<int>(boundaries.groups.size()); ++group)
-      row += ',' + to_text(boundaries.sum_over(group, budget));
-    history->add_line(row + ',' + to_text(rates.correction + 0.));
+    for (const auto &column : history_values(settings, boundaries, summaries, rates))
+      row += ',' + to_text(column.second);
+    history->add_line(row);
     row = time;
     for (const Number &value : probes)
       row += ',' + to_text(value);
@@ -132,29 +163,44 @@ void Recorder<Number>::add_step(const State<Number> &state, const Summary<Number
 }
 
 template <class Number>
-void Recorder<Number>::add_snapshot(const Space<Number> &space, const Vector<Number> &u,
+NamedVectors<Number> Recorder<Number>::fields_of(const State<Number> &state) const {
+  NamedVectors<Number> fields;
+  for (std::size_t i = 0; i <= state.others.size(); ++i)
+    fields.emplace_back(settings.species.empty() ? "u" : settings.species[i],
+                        &of_species(state, i).u());
+  return fields;
+}
+
+template <class Number>
+void Recorder<Number>::add_snapshot(const Space<Number> &space, const State<Number> &state,
                                     double time) {
   const int index = static_cast<int>(snapshots.size());
   if (index > OutputSettings::most_snapshots + 1)
     throw RunError("the run has reached the limit of a million snapshots. Raise Output/Interval");
   comm.on_root([&] { directory.announce(snapshot_stem(index)); });
-  snapshots.emplace_back(time, write_snapshot(space, u, settings.directory, index));
+  snapshots.emplace_back(time, write_snapshot(space, fields_of(state), settings.directory, index));
   comm.on_root([&] { write_collection(); });
 }
 
 template <class Number>
-void Recorder<Number>::write_line(const Space<Number> &space, const Vector<Number> &u) const {
+void Recorder<Number>::write_line(const Space<Number> &space, const State<Number> &state) const {
   if (settings.line.empty())
     return;
   const Probes<Number> samples(space, settings.line);
-  const std::vector<Number> values = samples(u);
-  std::string text =
-      "distance," + std::string("x,y,z,").substr(0, 2 * std::size_t(space.mesh.dim)) + "u\n";
-  for (std::size_t p = 0; p < values.size(); ++p) {
+  std::vector<std::vector<Number>> columns;
+  std::string text = "distance" + std::string(",x,y,z").substr(0, 2 * std::size_t(space.mesh.dim));
+  for (const auto &[name, u] : fields_of(state)) {
+    text += ',' + name;
+    columns.push_back(samples(*u));
+  }
+  text += '\n';
+  for (std::size_t p = 0; p < settings.line.size(); ++p) {
     text += to_text(norm(settings.line[p] - settings.line[0]));
     for (int d = 0; d < space.mesh.dim; ++d)
       text += ',' + to_text(settings.line[p][d]);
-    text += ',' + (samples.is_inside(p) ? to_text(values[p]) : "nan") + '\n';
+    for (const std::vector<Number> &values : columns)
+      text += ',' + (samples.is_inside(p) ? to_text(values[p]) : "nan");
+    text += '\n';
   }
   comm.on_root([&] { directory.write("line.csv", text); });
 }
@@ -175,6 +221,12 @@ Checkpoint::Notes Recorder<Number>::flush(bool to_disk) {
   return {{"snapshot times", exact_text(times)}, {"snapshot files", joined(files, ",")}};
 }
 
+template std::vector<std::pair<std::string, double>>
+history_values(const OutputSettings &, const Grouping &, const std::vector<Summary<double>> &,
+               const StepResult<double> &);
+template std::vector<std::pair<std::string, Quad>>
+history_values(const OutputSettings &, const Grouping &, const std::vector<Summary<Quad>> &,
+               const StepResult<Quad> &);
 template class Recorder<double>;
 template class Recorder<Quad>;
 

@@ -1,8 +1,8 @@
 #include <plume/output/vtu.h>
 
+#include <plume/data/vtk_cells.h>
 #include <plume/errors.h>
 #include <plume/output/file.h>
-#include <plume/output/vtk_cells.h>
 
 #include <fmt/format.h>
 #include <zlib.h>
@@ -50,7 +50,8 @@ std::string opening(const char *type) {
 }
 
 template <class Number>
-void write_piece(const Space<Number> &space, const Vector<Number> &u, const std::string &path) {
+void write_piece(const Space<Number> &space, const NamedVectors<Number> &fields,
+                 const std::string &path) {
   const Mesh &mesh = space.mesh;
   const int order = std::max(space.element.degree, mesh.coarse->order);
   const auto lattice = lattice_rule<Number>(mesh.reference, order);
@@ -59,20 +60,23 @@ void write_piece(const Space<Number> &space, const Vector<Number> &u, const std:
                          vtk_node_order(mesh.reference, order, true)};
 
   std::vector<Point> positions;
-  std::vector<double> values;
-  std::vector<Pack<Number>> packs(lattice.size());
+  std::vector<std::vector<double>> values(fields.size());
+  std::vector<Pack<Number>> packs(fields.size() * lattice.size());
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-    shapes.values.apply(&u[space.offset(batch)], packs.data());
+    for (std::size_t f = 0; f < fields.size(); ++f)
+      shapes.values.apply(&(*fields[f].second)[space.offset(batch)], &packs[f * lattice.size()]);
     for (int lane = 0; lane < space.layout.n_filled(batch); ++lane) {
       const int cell = space.layout.cell(batch, lane);
       const CellGeometry<double> geometry = mesh.geometry(cell);
       for (const int node : nodes[determinant(mesh.affine_maps[cell].jacobian) < 0 ? 1 : 0]) {
         positions.push_back(geometry.position(convert<double>(lattice.points[node])));
-        values.push_back(static_cast<double>(get_lane(packs[node], lane)));
+        for (std::size_t f = 0; f < fields.size(); ++f)
+          values[f].push_back(
+              static_cast<double>(get_lane(packs[f * lattice.size() + node], lane)));
       }
     }
   }
-  std::vector<std::int64_t> connectivity(values.size());
+  std::vector<std::int64_t> connectivity(positions.size());
   std::iota(connectivity.begin(), connectivity.end(), 0);
   std::vector<std::int64_t> offsets(mesh.n_owned, lattice.size());
   std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
@@ -81,15 +85,17 @@ void write_piece(const Space<Number> &space, const Vector<Number> &u, const std:
   file.write(opening("UnstructuredGrid"));
   file.write(fmt::format(
       "<UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>\n",
-      values.size(), mesh.n_owned));
+      positions.size(), mesh.n_owned));
   write_array(file, R"(type="Float64" NumberOfComponents="3")", positions);
   file.write("</Points>\n<Cells>\n");
   write_array(file, R"(type="Int64" Name="connectivity")", connectivity);
   write_array(file, R"(type="Int64" Name="offsets")", offsets);
   write_array(file, R"(type="UInt8" Name="types")",
               std::vector<std::uint8_t>(mesh.n_owned, vtk_cell_type(mesh.reference)));
-  file.write("</Cells>\n<PointData Scalars=\"u\">\n");
-  write_array(file, R"(type="Float64" Name="u")", values);
+  file.write(fmt::format("</Cells>\n<PointData Scalars=\"{}\">\n", fields[0].first));
+  for (std::size_t f = 0; f < fields.size(); ++f)
+    write_array(file, fmt::format(R"(type="Float64" Name="{}")", fields[f].first).c_str(),
+                values[f]);
   file.write("</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n");
   file.finish();
 }
@@ -110,14 +116,14 @@ std::string snapshot_piece(int index, int rank, int n_ranks) {
 }
 
 template <class Number>
-std::string write_snapshot(const Space<Number> &space, const Vector<Number> &u,
+std::string write_snapshot(const Space<Number> &space, const NamedVectors<Number> &fields,
                            const std::string &directory, int index) {
   const Communicator &comm = space.mesh.comm;
   std::string name = snapshot_name(index, comm.size());
   const auto piece = [&](int rank) { return snapshot_piece(index, rank, comm.size()); };
   comm.together([&] {
     if (space.mesh.n_owned > 0)
-      write_piece(space, u, directory + '/' + piece(comm.rank()));
+      write_piece(space, fields, directory + '/' + piece(comm.rank()));
   });
   if (comm.size() == 1)
     return name;
@@ -126,9 +132,12 @@ std::string write_snapshot(const Space<Number> &space, const Vector<Number> &u,
   comm.on_root([&] {
     std::string text =
         opening("PUnstructuredGrid") +
-        "<PUnstructuredGrid GhostLevel=\"0\">\n"
-        "<PPointData Scalars=\"u\"><PDataArray type=\"Float64\" Name=\"u\"/></PPointData>\n"
-        "<PPoints><PDataArray type=\"Float64\" NumberOfComponents=\"3\"/></PPoints>\n";
+        fmt::format("<PUnstructuredGrid GhostLevel=\"0\">\n<PPointData Scalars=\"{}\">",
+                    fields[0].first);
+    for (const auto &field : fields)
+      text += fmt::format(R"(<PDataArray type="Float64" Name="{}"/>)", field.first);
+    text += "</PPointData>\n<PPoints><PDataArray type=\"Float64\" "
+            "NumberOfComponents=\"3\"/></PPoints>\n";
     for (int rank = 0; rank < comm.size(); ++rank)
       if (counts[rank] > 0)
         text += fmt::format("<Piece Source=\"{}\"/>\n", piece(rank));
@@ -145,9 +154,9 @@ std::string pvd_text(const std::vector<std::pair<double, std::string>> &snapshot
   return text + "</Collection>\n</VTKFile>\n";
 }
 
-template std::string write_snapshot(const Space<double> &, const Vector<double> &,
+template std::string write_snapshot(const Space<double> &, const NamedVectors<double> &,
                                     const std::string &, int);
-template std::string write_snapshot(const Space<Quad> &, const Vector<Quad> &, const std::string &,
-                                    int);
+template std::string write_snapshot(const Space<Quad> &, const NamedVectors<Quad> &,
+                                    const std::string &, int);
 
 } // namespace plume

@@ -47,22 +47,61 @@ Expressions Problem::gradient(const Expression &u) const {
   return slopes;
 }
 
-Expression Problem::manufactured_source(const Expression &u) const {
-  const Expressions diffusive = diffusivity.times(gradient(u));
-  Expression sum = derivative(u, Variable::t);
+bool Problem::has_nonlinear_diffusion() const {
+  return !diffusivity_factor.is(1) ||
+         std::any_of(boundaries.begin(), boundaries.end(),
+                     [](const BoundaryCondition &side) { return !side.coupled_data.is(0); });
+}
+
+Expressions Problem::formulas() const {
+  Expressions all = flux.components;
+  all.insert(all.end(), diffusivity.entries.begin(), diffusivity.entries.end());
+  all.insert(all.end(), {diffusivity_factor, source});
+  for (const PointSource &point : point_sources)
+    all.push_back(point.rate);
+  for (const BoundaryCondition &side : boundaries)
+    all.insert(all.end(), {side.data, side.coefficient, side.coupled_data});
+  return all;
+}
+
+Problem Problem::per_capacity() const {
+  Problem scaled = *this;
+  const auto divide = [&](Expression &term) { term = term / capacity; };
+  for (Expressions *terms : {&scaled.flux.components, &scaled.flux.velocity, &scaled.flux.curvature,
+                             &scaled.diffusivity.entries})
+    std::for_each(terms->begin(), terms->end(), divide);
+  divide(scaled.source);
+  for (BoundaryCondition &side : scaled.boundaries)
+    for (Expression *term : {&side.data, &side.coefficient, &side.coupled_data})
+      if (side.kind != BoundaryKind::dirichlet)
+        divide(*term);
+  scaled.capacity = 1.;
+  return scaled;
+}
+
+Expression Problem::divergence(const Expressions &vector) const {
+  Expression sum = static_cast<double>(static_cast<int>(symmetry)) * vector[0] / Variable::x;
   for (int d = 0; d < dim; ++d)
-    sum = sum + derivative(substitute(flux.components[d], Variable::u, u) - diffusive[d], d);
+    sum = sum + derivative(vector[d], d);
   return sum;
 }
 
+Expression Problem::manufactured_source(const Solutions &exact_values) const {
+  Expressions total = diffusivity.times(gradient(*exact));
+  for (int d = 0; d < dim; ++d)
+    total[d] = substitute(flux.components[d] - total[d], exact_values);
+  return capacity * derivative(*exact, Variable::t) + divergence(total);
+}
+
 Expression Problem::manufactured_data(const BoundaryCondition &condition,
-                                      const Expression &u) const {
+                                      const Solutions &exact_values) const {
   if (condition.kind == BoundaryKind::dirichlet)
-    return u;
-  const Expression diffusive = normal_part(diffusivity.times(gradient(u)));
-  if (condition.kind == BoundaryKind::total_flux)
-    return substitute(normal_part(flux.components), Variable::u, u) - diffusive;
-  return diffusive + condition.coefficient * u;
+    return *exact;
+  const Expression diffusive = normal_part(diffusivity.times(gradient(*exact)));
+  return substitute(condition.kind == BoundaryKind::total_flux
+                        ? normal_part(flux.components) - diffusive
+                        : diffusive + condition.coefficient * Variable::u,
+                    exact_values);
 }
 
 } // namespace plume

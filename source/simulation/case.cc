@@ -28,7 +28,8 @@ Case &Case::set(const std::string &key, const std::string &value) {
 }
 
 std::string Case::get(const std::string &key) const {
-  return parameters->get(find_key(key));
+  const KeyAt at = locate_key(key);
+  return parameters->for_species(at.species).get(*at.key);
 }
 
 std::vector<Results> Case::run(Application application, MPI_Comm communicator) const {

@@ -12,8 +12,9 @@ template <class Number>
 std::string check(const Settings &settings) {
   SolverStatistics statistics;
   Solver<Number> solver(settings, nullptr, statistics);
-  if (!std::isfinite(static_cast<double>(solver.summary().l2_norm)))
-    settings.reader.fail(keys::initial_value, "it yields NaN or infinity on the mesh");
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    if (!std::isfinite(static_cast<double>(solver.summary(i).l2_norm)))
+      settings.readers[i]->fail(keys::initial_value, "it yields NaN or infinity on the mesh");
   Console silent(false);
   const double step = Stepping<Number>(settings, solver, silent, statistics).first_step();
   std::string warnings;
@@ -22,8 +23,7 @@ std::string check(const Settings &settings) {
   return warnings + describe_mesh(solver.space().mesh) +
          fmt::format("element {}{}, {} unknowns\nfirst step {:.4g}; stable up to {:.4g}\n",
                      settings.element.family == Family::P ? 'P' : 'Q', settings.element.degree,
-                     solver.space().n_global_dofs(), step,
-                     solver.method().stable_step(solver.state));
+                     solver.n_unknowns(), step, solver.method().stable_step(solver.state));
 }
 
 } // namespace

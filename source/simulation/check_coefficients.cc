@@ -69,7 +69,10 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
     SignCheck diffusivity(reader, by_region ? keys::region_diffusivity : keys::diffusivity,
                           problem.diffusivity, start, end);
     const ReferenceCell &reference = mesh.reference;
-    const bool varies = (variables_of(problem.diffusivity.entries) & place_variables) != 0;
+    Formulas<double> capacity({problem.capacity});
+    const bool varies =
+        ((variables_of(problem.diffusivity.entries) | problem.capacity.variables()) &
+         place_variables) != 0;
     Places<double> places(reference.n_vertices() + 1);
     for (int cell = 0; cell < (varies ? mesh.n_owned : std::min(mesh.n_owned, 1)); ++cell) {
       const CellGeometry<double> geometry = mesh.geometry(cell);
@@ -81,6 +84,13 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
         places.set(v, 0, x, {region, x});
       }
       diffusivity(places);
+      const double *c = capacity.evaluate(places)[0];
+      for (int v = 0; v < places.size(); ++v)
+        if (!(c[v] > 0 && c[v] < HUGE_VAL))
+          reader.fail(reader.is_empty(keys::region_capacity) ? keys::capacity
+                                                             : keys::region_capacity,
+                      fmt::format("it must be positive, but it is {:g} at {}", c[v],
+                                  point_text(places.position(v), reader.dim)));
     }
 
     std::vector<SignCheck> robin;

@@ -29,7 +29,7 @@ void handle_signals() {
 }
 
 void execute(const Definition &application, int argc, char **argv, const Communicator &comm) {
-  CLI::App app("Solves u_t + div F(u, x, t) = div(D grad u) + s by " + application.summary + '.',
+  CLI::App app("Solves c u_t + div F(u, x, t) = div(D grad u) + s by " + application.summary + '.',
                application.name);
   std::string file;
   std::vector<std::string> assignments;
@@ -37,6 +37,11 @@ void execute(const Definition &application, int argc, char **argv, const Communi
   app.add_option("--set", assignments, R"(Overrides a key, as in --set "Mesh/Cells=40,40")")
       ->allow_extra_args(false)
       ->type_name("KEY=VALUE");
+  std::vector<std::string> constants;
+  app.add_option("--constant", constants,
+                 "Sets one of Problem/Constants and keeps the others, as in --constant k=2")
+      ->allow_extra_args(false)
+      ->type_name("NAME=VALUE");
   CLI::Option *resume =
       app.add_flag("--resume", "Goes on from the checkpoint in the output directory");
   const CLI::Option *overwrite =
@@ -80,6 +85,8 @@ void execute(const Definition &application, int argc, char **argv, const Communi
     parameters.set(assignment.substr(0, equals), assignment.substr(equals + 1),
                    {"--set", parameters.main_file.directory});
   }
+  for (const std::string &assignment : constants)
+    set_constant(parameters, clean_text(assignment), {"--constant", {}});
   if (*print)
     return console.result(parameters.as_file());
   const Mode mode = *check       ? Mode::check

@@ -40,9 +40,11 @@ double Stepping<Number>::step_for_adaptivity() {
 template <class Number>
 double Stepping<Number>::choose_convection(double stable, double longest) {
   // An implicit step costs about ten others, and its ladder is coarser. On a graded mesh the solves
-  // for diffusion alone are nearly as dear. The set-up must pay too.
+  // for diffusion alone are nearly as dear, and on distorted cells a quarter. The set-up must pay
+  // too.
   const Mesh &mesh = solver.space().mesh;
-  const double least_gain = mesh.h_mean > 6 * mesh.h ? 2 : 20;
+  const bool has_dear_solves = !mesh.affine && stable * solver.diffusion_rates(0).high > 10;
+  const double least_gain = mesh.h_mean > 6 * mesh.h ? 2 : has_dear_solves ? 4 : 20;
   constexpr double least_steps_saved = 400;
   if (!settings.time.has_implicit_convection) {
     const bool is_implicit = controller.has_implicit_convection;
@@ -81,9 +83,13 @@ auto Stepping<Number>::propose() -> Stride {
   if (const double following = step_for_adaptivity(); following < wish)
     std::tie(wish, limit) = std::pair(following, "adaptivity");
   const double last_chance = settings.end.hi - 64 * switch_margin(settings.end.hi);
-  const std::optional<double> next_switch =
-      foresight.next_switch(time, std::min(time + 4 * wish, last_chance));
-  const Quad target = next_switch ? Quad(*next_switch) : settings.end;
+  const double horizon = std::min(time + 4 * wish, last_chance);
+  const std::optional<double> next_switch = foresight.next_switch(time, horizon);
+  const std::optional<double> next_corner =
+      foresight.next_corner(time, next_switch.value_or(horizon));
+  const Quad target = next_corner   ? Quad(*next_corner)
+                      : next_switch ? Quad(*next_switch)
+                                    : settings.end;
   const double left = (target - state.time).hi;
   if (controller.is_fresh && left > 4 * shortest_step(time, duration))
     wish = std::min(wish, left / 4);
@@ -95,7 +101,8 @@ auto Stepping<Number>::propose() -> Stride {
   const StepLadder sizes = ladder();
   if (!(stable > shortest_step(time, duration))) {
     failure = "a speed or the solution grows without bound";
-    collapse(stable, state, error_size(solver.space(), state.u(), state.u(), 1e-12, scale()).place);
+    collapse(stable, state,
+             error_size(solver.space(), state.u(), state.u(), 1e-12, scale(0)).place);
   }
   // A method that sets each size up gets sizes that divide the run.
   const double top = sizes.rungs == 1
@@ -103,20 +110,26 @@ auto Stepping<Number>::propose() -> Stride {
                          : longest;
   const double length = wish >= stable && sizes.rungs > 1 ? stable : on_ladder(wish, top, sizes);
   Stride stride = stride_towards(target, length, wish >= stable ? by_stability : limit);
-  if (const double last = last_step_for_fluxes(); stride.until == settings.end && left > 2 * last)
+  double last = HUGE_VAL;
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    last = std::min(last, last_step_for_fluxes(i));
+  if (stride.until == settings.end && left > 2 * last)
     stride = stride_towards(settings.end - std::max(last, left / 64), length, stride.limit);
-  stride.ends_at_switch = next_switch && stride.until == target;
+  stride.ends_at_switch = next_switch && stride.until == Quad(*next_switch);
   if (stride.is_cut_short)
-    stride.limit = stride.ends_at_switch ? "a switch" : "the end";
+    stride.limit = stride.ends_at_switch ? "a switch"
+                   : next_corner         ? "a corner of the data"
+                                         : "the end";
   return stride;
 }
 
 /// A row of the history has the mean fluxes over its step, and users read the last row as those at
 /// the end. So the last step is short enough for the two to agree to ten tolerances.
 template <class Number>
-double Stepping<Number>::last_step_for_fluxes() const {
-  const auto record = state.records.find(fluxes_record);
-  if (record == state.records.end() || record->second.back() == 0. ||
+double Stepping<Number>::last_step_for_fluxes(std::size_t species) const {
+  const auto &records = of_species(state, species).records;
+  const auto record = records.find(fluxes_record);
+  if (record == records.end() || record->second.back() == 0. ||
       (settings.end - state.time).hi < static_cast<double>(state.last_step) / 32)
     return HUGE_VAL;
   return std::exp2(
@@ -126,20 +139,20 @@ double Stepping<Number>::last_step_for_fluxes() const {
 /// Keeps the budget, and after it the share of its largest entry by which it changes in a unit of
 /// time.
 template <class Number>
-void Stepping<Number>::note_fluxes(double step) {
-  std::vector<Quad> &record = state.records[fluxes_record];
+void Stepping<Number>::note_fluxes(std::size_t species, double step) {
+  const std::vector<Number> &budget = of_species(result, species).budget;
+  std::vector<Quad> &record = of_species(state, species).records[fluxes_record];
   double largest = 0;
   double change = 0;
-  for (std::size_t i = 0; i < result.budget.size(); ++i) {
-    largest = std::max(largest, std::abs(static_cast<double>(result.budget[i])));
-    change = std::max(change, record.empty()
-                                  ? 0
-                                  : std::abs(static_cast<double>(result.budget[i]) - record[i].hi));
+  for (std::size_t i = 0; i < budget.size(); ++i) {
+    largest = std::max(largest, std::abs(static_cast<double>(budget[i])));
+    change = std::max(change,
+                      record.empty() ? 0 : std::abs(static_cast<double>(budget[i]) - record[i].hi));
   }
   constexpr double noise = 1e-6;
-  const bool matters =
-      largest * settings.time.duration > noise * scale() * solver.space().mesh.volume;
-  record.assign(result.budget.begin(), result.budget.end());
+  const bool matters = largest * settings.time.duration >
+                       noise * scale(species) * solver.space(species).total_capacity;
+  record.assign(budget.begin(), budget.end());
   record.emplace_back(matters ? change / (largest * step) : 0);
 }
 
@@ -148,7 +161,10 @@ bool Stepping<Number>::needs_estimate(const Stride &stride) const {
   constexpr double small_ratio = 0.2;
   return !settings.application.is_explicit || stride.limit != by_stability ||
          !foresight.is_empty() || controller.is_fresh ||
-         settings.problem.source.depends_on(Variable::u) || settings.problem.flux.is_nonlinear() ||
+         settings.any_species([](const Problem &one) {
+           return one.source.depends_on(Variable::u) || one.flux.is_nonlinear() ||
+                  one.has_nonlinear_diffusion() || !one.point_sources.empty();
+         }) ||
          controller.last_ratio > small_ratio || state.step % steps_between_estimates == 0;
 }
 
@@ -160,10 +176,12 @@ void Stepping<Number>::estimate_by_halves(const Stride &stride) {
 
   solver.advance(halved, half, before.time + half, request(false));
   solver.advance(halved, half, stride.until, request(false));
-  difference = halved.u();
   const double gain = 1 / (1 - std::exp2(-settings.time.order));
-  combine<Number>(solver.space(), gain, state.u(), -gain, difference);
-  result.error = &difference;
+  for (std::size_t i = 0; i < differences.size(); ++i) {
+    differences[i] = of_species(halved, i).u();
+    combine<Number>(solver.space(), gain, of_species(state, i).u(), -gain, differences[i]);
+    of_species(result, i).error = &differences[i];
+  }
   result.error_order = settings.time.order + 1;
 }
 
@@ -182,15 +200,14 @@ Extreme Stepping<Number>::attempt(const Stride &stride) {
   }
   result.error_order = 2;
   // The place is where u has stopped being finite, or else where it is largest.
-  return {HUGE_VAL, error_size(solver.space(), state.u(), before.u(), 1e-12, scale()).place};
+  return {HUGE_VAL, error_size(solver.space(), state.u(), before.u(), 1e-12, scale(0)).place};
 }
 
 template <class Number>
 void Stepping<Number>::take_controlled_step() {
   // A stiff transient late in a run may be faster than the clock can tell, but it soon ends.
   constexpr int most_forced_steps = 100;
-  if (controller.floor < 0)
-    controller.floor = expected_range();
+  set_floors();
   Stride stride = propose();
   advise_on_cost(static_cast<double>(stride.length));
   const bool estimates = needs_estimate(stride);
@@ -205,7 +222,7 @@ void Stepping<Number>::take_controlled_step() {
     // A start like t^3 has the same relative error at any step, and leaves no mark on what follows.
     const bool is_emerging =
         controller.is_fresh && step < 1e-6 * settings.time.duration && error.value < HUGE_VAL &&
-        scale() < 1e-3 * controller.scale(latest_range(), settings.time.step_tolerance) &&
+        !has_grown_less_than(1e3, settings.time.step_tolerance) &&
         step < 1e-3 * foresight.resolving_step(before.time.hi, settings.time.duration) &&
         !foresight.is_empty() && step * solver.method().reaction_rates(state).decay < 1e-3;
     const bool is_finer_than_mesh = step <= foresight.least_useful_step(before.time.hi);
@@ -227,7 +244,8 @@ void Stepping<Number>::take_controlled_step() {
   }
   ++statistics.step_limits[stride.limit];
   statistics.implicit_steps += request(false).has_implicit_convection ? 1 : 0;
-  note_fluxes(static_cast<double>(stride.length));
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    note_fluxes(i, static_cast<double>(stride.length));
   if (stride.ends_at_switch) {
     controller.restart(static_cast<double>(larger(stride.length, before.last_step)));
     solver.method().restart(state);
@@ -238,36 +256,60 @@ void Stepping<Number>::take_controlled_step() {
 template <class Number>
 void Stepping<Number>::note_travel(double step, double n_steps) {
   const Space<Number> &space = solver.space();
-  if (result.inexact_change == nullptr) {
-    difference = state.u();
-    combine<Number>(space, -1., before.u(), 1., difference);
+  double share = 0;
+  double mixing = HUGE_VAL;
+  for (std::size_t i = 0; i < summaries.size(); ++i) {
+    const Vector<Number> *change = of_species(result, i).inexact_change;
+    if (change == nullptr) {
+      differences[i] = of_species(state, i).u();
+      combine<Number>(space, -1., of_species(before, i).u(), 1., differences[i]);
+      change = &differences[i];
+    }
+    share = std::max(share, largest_deviation(space, *change) /
+                                latest_scale(i, settings.time.step_tolerance));
+    mixing = std::min(mixing, solver.diffusion_rates(i).low);
   }
-  const double change =
-      largest_deviation(space, result.inexact_change ? *result.inexact_change : difference);
-  const double forgetting =
-      solver.method().reaction_rates(state).least_decay + solver.diffusion_rates().low;
-  controller.travel(n_steps * change /
-                        controller.scale(latest_range(), settings.time.step_tolerance),
-                    std::exp(-n_steps * step * forgetting));
+  controller.travel(
+      n_steps * share,
+      std::exp(-n_steps * step * (solver.method().reaction_rates(state).least_decay + mixing)));
+}
+
+/// A product starts from nothing, so it also gets a hundredth of what the others will make of it.
+template <class Number>
+void Stepping<Number>::set_floors() {
+  const std::size_t n = controllers.size();
+  for (std::size_t i = 0; i < n; ++i)
+    if (controllers[i].floor < 0)
+      controllers[i].floor = expected_range(i);
+  if (!settings.problem.reacts)
+    return;
+  const ReactionRates rates = solver.method().reaction_rates(state);
+  const double lasts = 1 / (1 / settings.time.duration + rates.decay + rates.growth);
+  for (std::size_t k = 0; k < rates.influences.size(); ++k)
+    controllers[k / n].floor =
+        std::max(controllers[k / n].floor, 1e-2 * lasts * rates.influences[k] * scale(k % n));
 }
 
 /// A hundredth of what the data promises. Without it, the far tail of a pulse would be followed as
 /// closely as the pulse.
 template <class Number>
-double Stepping<Number>::expected_range() {
-  const Space<Number> &space = solver.space();
+double Stepping<Number>::expected_range(std::size_t species) {
+  const Problem &problem = settings.problems[species];
+  const Space<Number> &space = solver.space(species);
   const double degree = settings.element.degree + 1;
   const double rate = degree * degree * solver.method().crossing_rate(state) +
-                      solver.diffusion_rates().high + solver.method().reaction_rates(state).decay;
-  double largest = foresight.expected_change(1 / rate);
+                      solver.diffusion_rates(species).high +
+                      solver.method().reaction_rates(state).decay;
+  double largest = foresight.expected_change(static_cast<int>(species), 1 / rate);
   const FacePoints<Number> faces = boundary_points(space);
   BoundaryData<Number> mismatch(
-      {space, settings.problem, settings.scheme}, faces, [](const BoundaryCondition &side) {
+      {space, problem, settings.scheme}, faces, [](const BoundaryCondition &side) {
         return Expressions{side.kind == BoundaryKind::dirichlet ? side.data - Variable::u : 0.};
       });
   // Data at an outlet is ignored without diffusion, and may be anything.
-  if (settings.problem.has_diffusion())
-    for (const Number &gap : mismatch.at(static_cast<Number>(state.time), &state.u())[0])
+  if (problem.has_diffusion())
+    for (const Number &gap :
+         mismatch.at(static_cast<Number>(state.time), &of_species(state, species).u())[0])
       largest = std::max(largest, std::abs(static_cast<double>(gap)));
   return 1e-2 * space.mesh.comm.max(largest);
 }
@@ -305,7 +347,7 @@ template void Stepping<double>::take_controlled_step();
 template void Stepping<Quad>::take_controlled_step();
 template Stepping<double>::Stride Stepping<double>::propose();
 template Stepping<Quad>::Stride Stepping<Quad>::propose();
-template double Stepping<double>::expected_range();
-template double Stepping<Quad>::expected_range();
+template void Stepping<double>::set_floors();
+template void Stepping<Quad>::set_floors();
 
 } // namespace plume

@@ -29,11 +29,13 @@ void Stepping<Number>::take_given_step() {
     state.time = stride.until;
     blow_up(step, "is not finite (NaN or infinity)");
   }
-  check_growth(step);
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    check_growth(i, step);
   check_error(stride);
   finish(stride);
-  if (std::max(-latest_range().low, latest_range().high) <= 2 * early_size)
-    last_finite_range = state.range;
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    if (std::max(-latest_range(i).low, latest_range(i).high) <= 2 * early_sizes[i])
+      last_finite_ranges[i] = of_species(state, i).range;
 }
 
 template <class Number>
@@ -70,11 +72,10 @@ template <class Number>
 void Stepping<Number>::check_error(const Stride &stride) {
   if (result.error == nullptr)
     return;
-  if (controller.floor < 0)
-    controller.floor = expected_range();
+  set_floors();
   const Extreme error = measure_error(large_error);
   // While u is only starting to move, its range says little.
-  has_warned = error.value > 1 && scale() > controller.scale(latest_range(), large_error) / 4;
+  has_warned = error.value > 1 && has_grown_less_than(4, large_error);
   const auto step = static_cast<double>(stride.length);
   if (has_warned)
     console.warn(
@@ -87,14 +88,21 @@ void Stepping<Number>::check_error(const Stride &stride) {
                                     1. / result.error_order)));
 }
 
+template <class Number>
+void Stepping<Number>::restore_ranges() {
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    of_species(state, i).range = last_finite_ranges[i];
+}
+
 /// An unstable step shows as fast growth on the scale of the cells, or as growth beyond all reason.
 template <class Number>
-void Stepping<Number>::check_growth(double step) {
-  const double size = std::max(-latest_range().low, latest_range().high);
+void Stepping<Number>::check_growth(std::size_t species, double step) {
+  const double size = std::max(-latest_range(species).low, latest_range(species).high);
+  double &early_size = early_sizes[species];
   if (early_size == 0)
     early_size = size;
-  if (size > (summary.roughness > 0.25 ? 1e3 : 1e10) * early_size) {
-    state.range = last_finite_range;
+  if (size > (summaries[species].roughness > 0.25 ? 1e3 : 1e10) * early_size) {
+    restore_ranges();
     if (step > solver.method().stable_step(state))
       blow_up(step, fmt::format("has blown up to {:.2g}", size));
     early_size = size;
@@ -103,7 +111,7 @@ void Stepping<Number>::check_growth(double step) {
 
 template <class Number>
 void Stepping<Number>::blow_up(double step, const std::string &symptom) {
-  state.range = last_finite_range;
+  restore_ranges();
   const double stable = solver.method().stable_step(state);
   const std::string remedy =
       step > stable

@@ -29,6 +29,19 @@ std::string comparable(const std::string &path) {
   return joined(parts, "/");
 }
 
+/// The name in "Species name", or nothing.
+std::string species_of(const std::string &section) {
+  const std::string word = "species ";
+  const std::string name = trimmed(section);
+  return folded(name).rfind(word, 0) == 0 ? trimmed(name.substr(word.size())) : "";
+}
+
+bool describes_one_species(const Key &key) {
+  const std::string name = key.name();
+  return key.section() == "Boundary conditions" || name == "Bounds" ||
+         (key.section() == "Problem" && name != "Constants" && name != "Species" && name != "Data");
+}
+
 } // namespace
 
 Key::Key(std::string key_path, std::string default_text, std::string help_text,
@@ -68,7 +81,25 @@ const Key &find_key(const std::string &path, const std::string &place) {
                    "\"?");
 }
 
+KeyAt locate_key(const std::string &path, const std::string &place) {
+  const std::size_t slash = path.find('/');
+  const std::string species = slash == std::string::npos ? "" : species_of(path.substr(0, slash));
+  if (species.empty())
+    return {&find_key(path, place)};
+  std::vector<std::string> names;
+  for (const Key *key : all_keys())
+    if (describes_one_species(*key)) {
+      if (folded(key->name()) == folded(path.substr(slash + 1)))
+        return {key, species};
+      names.push_back(key->name());
+    }
+  throw InputError((place.empty() ? "" : place + ": ") + "a species has no key \"" +
+                   trimmed(path.substr(slash + 1)) + "\". It has: " + joined(names));
+}
+
 std::string find_section(const std::string &name, const std::string &place) {
+  if (!species_of(name).empty())
+    return "Species " + species_of(name);
   std::vector<std::string> known;
   for (const Key *key : all_keys())
     if (!key->section().empty() && (known.empty() || known.back() != key->section()))

@@ -1,6 +1,8 @@
 #include <plume/simulation/mesh_plan.h>
 
 #include <plume/base/text.h>
+#include <plume/data/vtk_file.h>
+#include <plume/data/vtk_mesh.h>
 #include <plume/formula/field.h>
 #include <plume/mesh/box.h>
 #include <plume/mesh/broadcast.h>
@@ -15,7 +17,14 @@ namespace plume {
 
 namespace keys {
 const Key mesh_file{"Mesh/File", "",
-                    "A Gmsh .msh file, relative to the parameter file. Empty: a box."};
+                    "A Gmsh or a VTU file, relative to the parameter file. Empty: a box."};
+const Key mesh_scale{"Mesh/Scale", "1",
+                     "Multiplies that file's coordinates: 1e-3 for millimetres."};
+const Choice<Symmetry> symmetry{
+    "Mesh/Symmetry",
+    {{"none", Symmetry::none}, {"axial", Symmetry::axial}, {"spherical", Symmetry::spherical}},
+    "x is the radius: around the y axis in 2D, and of a cylinder or a sphere in 1D. The axis needs "
+    "no condition. Masses and fluxes are those of the whole body."};
 const Key lower_corner{"Mesh/Lower corner", "0", "Of the box. One number serves every direction."};
 const Key upper_corner{"Mesh/Upper corner", "1", "Of the box. One number serves every direction."};
 const Key cells{
@@ -89,8 +98,9 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
     reader.fail(keys::local_refinements, "Mesh/Refine where must say which cells to refine");
 
   if (reader.supplied.mesh)
-    for (const Key *key : {&keys::mesh_file, &keys::periodic, &keys::global_refinements,
-                           &keys::refine_where, &keys::study_cells, &keys::study_refinements})
+    for (const Key *key :
+         {&keys::mesh_file, &keys::mesh_scale, &keys::periodic, &keys::global_refinements,
+          &keys::refine_where, &keys::study_cells, &keys::study_refinements})
       if (!reader.parameters.is_default(*key))
         reader.fail(
             *key, "it does not apply to a triangulation from set_mesh(). Make that as you need it");
@@ -115,6 +125,7 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
         std::min_element(leaves.begin(), leaves.end(), [](const CellId &a, const CellId &b) {
           return a.level < b.level;
         })->level);
+  read_symmetry(*mesh);
   coarse = std::make_shared<const CoarseMesh>(std::move(*mesh));
   const Key &culprit =
       study_refinements > global_refinements ? keys::study_refinements : keys::global_refinements;
@@ -126,6 +137,20 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
                             finest_level(), deepest_level(*coarse)));
 }
 
+void MeshPlan::read_symmetry(CoarseMesh &mesh) const {
+  mesh.symmetry = reader.choice(keys::symmetry);
+  if (mesh.symmetry == Symmetry::none)
+    return;
+  if (reader.dim > (mesh.symmetry == Symmetry::axial ? 2 : 1))
+    reader.fail(keys::symmetry, "axial needs Dimension 1 or 2, and spherical needs 1");
+  if (mesh.lower[0] < -1e-7 * mesh.upper[0])
+    reader.fail(keys::symmetry,
+                fmt::format("x is the radius, but the mesh reaches to x = {:g}", mesh.lower[0]));
+  if (std::any_of(mesh.periods.begin(), mesh.periods.end(),
+                  [](const Point &shift) { return std::abs(shift[0]) > 1e-9 * norm(shift); }))
+    reader.fail(keys::symmetry, "x is the radius, so the mesh cannot be periodic in x");
+}
+
 void MeshPlan::check_size(const Key &key, double n_cells, Shape shape) const {
   const double needed = n_cells * cell_size(shape);
   if (needed > memory)
@@ -135,6 +160,8 @@ void MeshPlan::check_size(const Key &key, double n_cells, Shape shape) const {
 }
 
 CoarseMesh MeshPlan::read_box(std::size_t run, bool keep_cells) const {
+  if (!reader.parameters.is_default(keys::mesh_scale))
+    reader.fail(keys::mesh_scale, "it applies to Mesh/File. Give a box its corners as they are");
   Box box;
   box.dim = reader.dim;
   box.shape = box.dim == 1 ? Shape::hypercube : reader.choice(keys::cell_type);
@@ -180,10 +207,14 @@ CoarseMesh MeshPlan::read_file() const {
           "it applies to a box, not to Mesh/File. To refine a file's mesh, use Study/Refinements");
   const Vec<bool> periodic = periodic_directions(reader);
   const std::string path = mesh_file_path(reader.parameters);
+  const double scale = reader.positive(keys::mesh_scale);
   try {
-    return import_mesh(read_gmsh_file(path, reader.dim), reader.dim, periodic);
+    return import_mesh(is_vtk_file(path)
+                           ? take_cells(read_vtk_mesh(path, reader.dim), reader.dim, scale)
+                           : read_gmsh_file(path, reader.dim, scale),
+                       reader.dim, periodic);
   } catch (const InputError &error) {
-    reader.fail(keys::mesh_file, path + ": " + error.what());
+    reader.fail(keys::mesh_file, path + ": " + replaced(error.what(), path + ": ", ""));
   }
 }
 

@@ -92,14 +92,15 @@ private:
       const std::size_t equals = rest.find('=');
       if (equals == std::string::npos)
         throw InputError(context + R"("=" is missing: write "set Key = value")");
-      const Key &key = find_key(
+      const KeyAt at = locate_key(
           (section.empty() ? "" : section + '/') + trimmed(rest.substr(0, equals)), origin.place);
+      const Key &key = *at.key;
       const std::string line =
           "set " + key.name() + " = " +
           replaced(clean_value(key, rest.substr(equals + 1), origin), "#", "\\#") + '\n';
       result.text +=
-          key.section().empty() ? line : "subsection " + key.section() + '\n' + line + "end\n";
-      result.origins[&key] = origin;
+          at.section().empty() ? line : "subsection " + at.section() + '\n' + line + "end\n";
+      result.origins[at] = origin;
     } else if (keyword == "subsection") {
       enter(rest, origin.place);
     } else if (keyword == "end" && rest.empty()) {

@@ -14,7 +14,12 @@ using boost::property_tree::ptree;
 
 /// ParameterHandler writes a space as _20 and a hyphen as _2d. People write an underscore.
 std::string plain_name(const std::string &name) {
-  return replaced(replaced(replaced(name, "_20", " "), "_2d", "-"), "_", " ");
+  // The name of a species keeps its underscores.
+  const std::string spaced = replaced(replaced(name, "_20", " "), "_2d", "-");
+  const std::size_t end =
+      folded(name).rfind("species", 0) == 0 ? std::string("species ").size() : spaced.size();
+  return replaced(spaced.substr(0, end), "_", " ") +
+         replaced(spaced.substr(std::min(end, spaced.size())), "_5f", "_");
 }
 
 class TreeCleaner {
@@ -35,22 +40,24 @@ public:
         visit(node, find_section(plain_name(name), origin.place));
         continue;
       }
-      const Key &key =
-          find_key((section.empty() ? "" : section + '/') + plain_name(name), origin.place);
+      const KeyAt setting =
+          locate_key((section.empty() ? "" : section + '/') + plain_name(name), origin.place);
+      const Key &key = *setting.key;
       const ptree &value = node.count("value") != 0 ? node.get_child("value") : node;
       if (!value.empty())
         throw InputError(fmt::format("{}: {}: give one number or one text, as in a .prm file",
                                      origin.place, key.path));
+      const std::string escaped = replaced(setting.path(), "_", "_5f");
       const std::string path = replaced(
-          is_xml ? replaced(replaced(key.path, " ", "_20"), "-", "_2d") : key.path, "/", ".");
+          is_xml ? replaced(replaced(escaped, " ", "_20"), "-", "_2d") : escaped, "/", ".");
       clean.put((is_xml ? "ParameterHandler." : "") + path + ".value",
                 clean_value(key, clean_text(value.data()), origin));
-      origins[&key] = origin;
+      origins[setting] = origin;
     }
   }
 
   ptree clean;
-  std::map<const Key *, Origin> origins;
+  std::map<KeyAt, Origin> origins;
 
 private:
   /// The tree keeps no lines, but it keeps the order of the text.

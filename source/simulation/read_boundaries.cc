@@ -1,3 +1,4 @@
+#include <plume/mesh/cell_geometry.h>
 #include <plume/simulation/claims.h>
 #include <plume/simulation/read_problem.h>
 
@@ -9,12 +10,14 @@ const Key dirichlet{
     "u = g. Entries are `names: formula`, separated by `;`. A box has the sides left, right, "
     "bottom, top, back and front (0 to 5); `all` stands for each side that no other entry names. "
     "The formula `exact` takes any kind of data from the exact solution."};
-const Key neumann{"Boundary conditions/Neumann", "", "D grad u . n = g, with n the outer normal."};
+const Key neumann{"Boundary conditions/Neumann", "",
+                  "D grad u . n = g, with n the outer normal. Here and in the next three keys, a "
+                  "formula may use u."};
 const Key total_flux{"Boundary conditions/Total flux", "",
                      "(F - D grad u) . n = g, so inflow is negative."};
 const Key robin{"Boundary conditions/Robin", "", "D grad u . n + a u = g."};
 const Key robin_coefficient{"Boundary conditions/Robin coefficient", "",
-                            "a(x, t) >= 0, in length/time, for each side with a Robin condition: "
+                            "a >= 0, in length/time, for each side with a Robin condition: "
                             "entries, or one formula for all."};
 } // namespace keys
 
@@ -34,21 +37,79 @@ void refuse_inner_groups(const Reader &reader, const Key &key, const CoarseMesh 
                 coarse.boundaries.groups.empty() ? "nothing" : joined(coarse.boundaries.labels())));
 }
 
+const std::map<const Key *, BoundaryKind> &kinds() {
+  static const std::map<const Key *, BoundaryKind> known{
+      {&keys::dirichlet, BoundaryKind::dirichlet},
+      {&keys::neumann, BoundaryKind::neumann},
+      {&keys::total_flux, BoundaryKind::total_flux},
+      {&keys::robin, BoundaryKind::robin}};
+  return known;
+}
+
+bool is_for_all(const Claims::Claim &claim) {
+  return folded(claim.name) == "all";
+}
+
+/// Who gives each side its condition. A species' own keys go before the common ones, and among
+/// those a side's name before `all`. Last come the common keys that the species has replaced.
+class Conditions {
+public:
+  Conditions(const Reader &reader, const CoarseMesh &coarse, bool inherits)
+      : tiers(3, Claims(reader, coarse.boundaries, "boundary")) {
+    for (const Key *key : all_keys()) {
+      if (kinds().count(key) == 0)
+        continue;
+      refuse_inner_groups(reader, *key, coarse);
+      const bool is_own = reader.common == nullptr || reader.parameters.is_own(*key);
+      if (is_own || inherits)
+        tiers[is_own ? 0 : 1].add(*key, reader.entries(*key));
+      if (is_own && inherits && reader.common != nullptr)
+        tiers[2].add(*key, reader.common->entries(*key));
+    }
+  }
+
+  std::optional<Claims::Claim> of(int patch) const {
+    const auto &own = tiers[0].of(patch);
+    const auto &common = tiers[1].of(patch);
+    return own && (!is_for_all(*own) || !common || is_for_all(*common)) ? own
+           : common                                                     ? common
+                                                                        : tiers[2].of(patch);
+  }
+
+  std::vector<Claims> tiers;
+};
+
+std::vector<bool> patches_on_axis(const CoarseMesh &coarse) {
+  std::vector<bool> on_axis(coarse.boundaries.n_parts(), coarse.symmetry != Symmetry::none);
+  const ReferenceCell &reference = coarse.reference;
+  for (int i = 0; i < static_cast<int>(coarse.links.size()) && coarse.symmetry != Symmetry::none;
+       ++i)
+    if (const int patch = coarse.links[i].patch;
+        patch >= 0 &&
+        CellGeometry<double>(coarse, {static_cast<std::uint32_t>(i / reference.n_faces())})
+                .position(reference.faces[i % reference.n_faces()].centre)[0] >
+            1e-9 * coarse.upper[0])
+      on_axis[patch] = false;
+  return on_axis;
+}
+
+/// Moves what depends on the solution out of the data and the coefficient.
+void split_coupled_data(BoundaryCondition &side) {
+  if (side.coefficient.depends_on(Variable::u))
+    side.data = side.data - std::exchange(side.coefficient, 0.) * Variable::u;
+  if (side.data.depends_on(Variable::u))
+    side.coupled_data = std::exchange(side.data, 0.);
+}
+
 } // namespace
 
 std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Problem &problem,
+                                               const Problem::Solutions &exact,
                                                const CoarseMesh &coarse) {
   const Grouping &sides = coarse.boundaries;
-  Claims claims(reader, sides, "boundary");
-  const std::map<const Key *, BoundaryKind> kinds{{&keys::dirichlet, BoundaryKind::dirichlet},
-                                                  {&keys::neumann, BoundaryKind::neumann},
-                                                  {&keys::total_flux, BoundaryKind::total_flux},
-                                                  {&keys::robin, BoundaryKind::robin}};
-  for (const Key *key : all_keys())
-    if (kinds.count(key) != 0) {
-      refuse_inner_groups(reader, *key, coarse);
-      claims.add(*key, reader.entries(*key));
-    }
+  const bool is_mobile = problem.has_convection() || problem.has_diffusion();
+  const Conditions given(reader, coarse, is_mobile);
+  const Claims &claims = given.tiers[0];
   const Key &robin_key = keys::robin_coefficient;
   const std::string &robin_text = reader.text(robin_key);
   Claims coefficients(reader, sides, "boundary");
@@ -57,37 +118,58 @@ std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Probl
                                              : reader.entries(robin_key));
 
   const Variables variables = reader.space_time | reader.space * bit(Variable::nx);
-  std::vector<BoundaryCondition> conditions(sides.n_parts());
+  const std::vector<bool> on_axis = patches_on_axis(coarse);
+  std::vector<BoundaryCondition> conditions(sides.n_parts(), {BoundaryKind::neumann, 0., 0., 0.});
   std::vector<std::string> bare;
   for (int patch = 0; patch < sides.n_parts(); ++patch) {
-    const auto &claim = claims.of(patch);
+    const auto claim = given.of(patch);
     const auto &coefficient = coefficients.of(patch);
-    if (!claim) {
+    if (!claim && is_mobile && !on_axis[patch])
       bare.push_back(claims.label(patch));
+    if (!claim)
       continue;
-    }
-    BoundaryCondition &condition = conditions[patch];
-    condition.kind = kinds.at(claim->key);
-    if (condition.kind == BoundaryKind::robin && !coefficient)
+    BoundaryCondition condition;
+    condition.kind = kinds().at(claim->key);
+    if (condition.kind == BoundaryKind::robin && !coefficient && !on_axis[patch])
       reader.fail(*claim->key, fmt::format("the side {} also needs an entry in Robin coefficient",
                                            claims.label(patch)));
-    if (condition.kind == BoundaryKind::robin)
-      condition.coefficient = reader.formula(robin_key, coefficient->value, variables);
-    else if (coefficient && folded(coefficient->name) != "all")
+    if (condition.kind == BoundaryKind::robin && coefficient)
+      condition.coefficient =
+          reader.formula(robin_key, coefficient->value, variables | bit(Variable::u));
+    else if (coefficient && !is_for_all(*coefficient) &&
+             (reader.common == nullptr || reader.parameters.is_own(robin_key)))
       reader.fail(robin_key,
                   fmt::format("the side {} has no Robin condition", claims.label(patch)));
-    condition.data =
-        folded(claim->value) == "exact"
-            ? problem.manufactured_data(condition, require_exact(reader, problem, *claim->key))
-            : reader.formula(*claim->key, claim->value, variables);
-    if (folded(claim->value) == "exact")
+    const bool is_exact = folded(claim->value) == "exact";
+    if (is_exact) {
+      Expressions used = problem.diffusivity.entries;
+      used.push_back(condition.coefficient);
+      require_exact(reader, exact, used, *claim->key);
       condition.slope = normal_part(problem.gradient(*problem.exact));
+    }
+    condition.data =
+        is_exact
+            ? problem.manufactured_data(condition, exact)
+            : reader.formula(
+                  *claim->key, claim->value,
+                  variables | (condition.kind == BoundaryKind::dirichlet ? 0 : bit(Variable::u)));
+    if (on_axis[patch] && !is_exact && !is_for_all(*claim) &&
+        (condition.kind == BoundaryKind::dirichlet || !condition.data.is(0)))
+      reader.fail(*claim->key,
+                  fmt::format("the side {} is the axis, which has no area and takes no condition. "
+                              "Give it a radius, or use Problem/Point sources",
+                              claims.label(patch)));
+    split_coupled_data(condition);
+    if (!on_axis[patch])
+      conditions[patch] = condition;
   }
   if (!bare.empty())
-    throw InputError(
-        fmt::format("{}: Boundary conditions: these sides have no condition: {}. Give each one, "
-                    "name them with \"all\", or join them by Mesh/Periodic. {}",
-                    reader.parameters.main_file.place, joined(bare), claims.what_the_mesh_has()));
+    throw InputError(fmt::format(
+        "{}: Boundary conditions: these sides have no condition{}: {}. Give each one, "
+        "name them with \"all\", or join them by Mesh/Periodic. {}",
+        reader.parameters.main_file.place,
+        reader.common == nullptr ? "" : " for the species " + reader.parameters.species_name(),
+        joined(bare), claims.what_the_mesh_has()));
   return conditions;
 }
 

@@ -74,6 +74,18 @@ Point with_the_flow(Point direction, const Problem &problem, const CoarseMesh &c
   return direction;
 }
 
+std::optional<Range> read_bounds(const Reader &reader) {
+  if (reader.is_empty(keys::bounds))
+    return {};
+  const std::vector<std::string> texts = split(reader.text(keys::bounds), ',');
+  const Range bounds = texts.size() == 2 ? Range{reader.number(keys::bounds, texts[0]).hi,
+                                                 reader.number(keys::bounds, texts[1]).hi}
+                                         : Range{};
+  if (bounds.low >= bounds.high)
+    reader.fail(keys::bounds, "give a lower and then a greater upper bound, as in \"0, 1\"");
+  return bounds;
+}
+
 } // namespace
 
 Element read_element(const Reader &reader, Shape shape, bool is_affine) {
@@ -103,20 +115,21 @@ void Settings::read_discretization(const Communicator &comm) {
   scheme.extrapolate = reader.choice(keys::dirichlet_convection);
   if (scheme.extrapolate)
     require(keys::dirichlet_convection, "extrapolation", &Definition::is_runge_kutta);
-  scheme.direction = with_the_flow(scheme.direction, problem, coarse, start.hi, comm);
+  if (const auto moving =
+          std::find_if(problems.begin(), problems.end(), std::mem_fn(&Problem::has_convection));
+      moving != problems.end())
+    scheme.direction = with_the_flow(scheme.direction, *moving, coarse, start.hi, comm);
+  if (scheme.flux == NumericalFlux::lax_friedrichs && !scheme.lax_friedrichs_speed &&
+      any_species([](const Problem &one) { return !one.capacity.is(1); }))
+    reader.fail(keys::numerical_flux, "with a Capacity, it needs a given Lax-Friedrichs speed");
 
   time.captures_shocks = reader.choice(keys::shock_capturing).value_or(problem.flux.is_nonlinear());
   if (time.captures_shocks)
     require(keys::shock_capturing, "shock capturing", &Definition::is_runge_kutta);
 
-  if (reader.is_empty(keys::bounds))
-    return;
-  const std::vector<std::string> bounds = split(reader.text(keys::bounds), ',');
-  if (bounds.size() == 2)
-    time.bounds = {reader.number(keys::bounds, bounds[0]).hi,
-                   reader.number(keys::bounds, bounds[1]).hi};
-  if (!time.bounds || time.bounds->low >= time.bounds->high)
-    reader.fail(keys::bounds, "give a lower and then a greater upper bound, as in \"0, 1\"");
+  for (const Reader *own : readers)
+    bounds.push_back(read_bounds(*own));
+  time.bounds = bounds[0];
 }
 
 } // namespace plume

@@ -34,6 +34,7 @@ void Settings::read_output() {
   if (output.interval && !steady_tolerance &&
       time.duration / *output.interval > OutputSettings::most_snapshots)
     reader.fail(keys::output_interval, "that makes more than the limit of a million snapshots");
+  output.species = reader.species();
   output.probes = reader.points(keys::probes);
   if (!reader.is_empty(keys::checkpoint_interval))
     output.checkpoint_interval = reader.integer(keys::checkpoint_interval, 0, 1L << 50);
@@ -46,7 +47,7 @@ void Settings::read_output() {
     output.line.push_back(ends[0] + double(i) / double(n - 1) * (ends[1] - ends[0]));
 
   output.paper_measure = reader.choice(keys::paper_measure);
-  if (output.paper_measure != PaperMeasure::none && !problem.exact)
+  if (output.paper_measure != PaperMeasure::none && !has_exact_solution())
     reader.fail(keys::paper_measure, "this needs Problem/Exact solution");
   if (output.paper_measure == PaperMeasure::trapezoid && element.shape == Shape::simplex)
     reader.fail(keys::paper_measure, "the trapezoid rule needs hypercubes");

@@ -33,14 +33,13 @@ void read_penalty(Settings &settings, PenaltyConstant constant) {
 }
 
 /// IIPG has half of SIPG's consistency terms, so it needs about a quarter of the penalty.
-void check_penalty(const Settings &settings, const Space<double> &space) {
+void check_penalty(const Settings &settings, const Problem &problem, const Space<double> &space) {
   Scheme symmetric = settings.scheme;
-  if (!symmetric.penalty || symmetric.symmetry() < 0 || !settings.problem.has_diffusion())
+  if (!symmetric.penalty || symmetric.symmetry() < 0 || !problem.has_diffusion())
     return;
   *symmetric.penalty *= symmetric.diffusion == DiffusionMethod::iipg ? 4 : 1;
   symmetric.diffusion = DiffusionMethod::sipg;
-  const Spectrum spectrum =
-      diffusion_spectrum({space, settings.problem, symmetric}, settings.end.hi, 100);
+  const Spectrum spectrum = diffusion_spectrum({space, problem, symmetric}, settings.end.hi, 100);
   if (spectrum.least < -1e-7 * std::abs(spectrum.greatest))
     settings.reader.fail(keys::penalty,
                          fmt::format("a penalty of {:g} is too small for {} at degree {} on this "

@@ -28,8 +28,10 @@ const Key steady_tolerance{
     "Time/Steady tolerance", "",
     "Ends the run early once the L2 norm of du/dt is below this times that of u, no formula has a "
     "change ahead, and the change still to come is within Tolerance. In 1/time."};
-const Key solver_tolerance{"Solver/Tolerance", "1e-12",
-                           "The error left in an implicit stage, relative to the solution."};
+const Key solver_tolerance{
+    "Solver/Tolerance", "auto",
+    "The error left in an implicit stage, relative to the solution. `auto` is 1e-12; with "
+    "automatic steps and over 20,000 unknowns, it is 1e-4 of the error that a step may make."};
 const Choice<PreconditionerKind> preconditioner{
     "Solver/Preconditioner",
     {{"auto", PreconditionerKind::automatic},
@@ -91,7 +93,9 @@ void Settings::read_time(std::size_t run) {
   if (!reader.is_empty(keys::steady_tolerance))
     steady_tolerance = reader.positive(keys::steady_tolerance);
   scheme.preconditioner = reader.choice(keys::preconditioner);
-  time.tolerance = reader.positive(keys::solver_tolerance);
+  has_automatic_tolerance = reader.says(keys::solver_tolerance, "auto");
+  if (!has_automatic_tolerance)
+    time.tolerance = reader.positive(keys::solver_tolerance);
   if (time.tolerance >= 1 || time.tolerance < 1e-16)
     reader.fail(keys::solver_tolerance, "it must be below 1, and at least 1e-16");
 }
@@ -106,6 +110,8 @@ void Settings::read_implicitness() {
       reader.fail(key, what + " needs a given Lax-Friedrichs speed, or another Numerical flux");
   };
   time.has_implicit_convection = reader.choice(keys::convection);
+  time.keeps_convection_explicit = time.has_implicit_convection == false || has_global_speed ||
+                                   !application.solves_whole_operator;
   if (time.has_implicit_convection == true)
     need_whole_solver(keys::convection, "implicit convection");
   if (!time.has_implicit_convection &&
@@ -116,13 +122,9 @@ void Settings::read_implicitness() {
   if (!is_steady)
     return;
   need_whole_solver(keys::steady, "a steady solver");
-  Expressions formulas = problem.flux.components;
-  formulas.insert(formulas.end(), problem.diffusivity.entries.begin(),
-                  problem.diffusivity.entries.end());
-  formulas.push_back(problem.source);
-  for (const BoundaryCondition &side : problem.boundaries)
-    formulas.insert(formulas.end(), {side.data, side.coefficient});
-  if ((variables_of(formulas) & bit(Variable::t)) != 0)
+  if (any_species([](const Problem &one) {
+        return (variables_of(one.formulas()) & bit(Variable::t)) != 0;
+      }))
     reader.fail(keys::steady,
                 "a coefficient, the source or a boundary condition depends on t, so there is no "
                 "steady state. Give its final value, or use Time/Steady tolerance");

@@ -12,13 +12,25 @@ namespace keys {
 const Key dimension{"Dimension", "2", "The number of space dimensions: 1, 2 or 3."};
 } // namespace keys
 
-Reader::Reader(const Parameters &source, Supplied from_caller)
+Reader::Reader(const Parameters &source, Supplied from_caller, std::size_t run)
     : parameters(source), supplied(std::move(from_caller)) {
-  read_constants();
+  read_constants(run);
   dim = static_cast<int>(integer(keys::dimension, 1, 3));
   space = bit(static_cast<Variable>(dim)) - 1;
   space_time = space | bit(Variable::t);
+  read_data_files();
   name_data();
+  read_species();
+}
+
+Reader::Reader(const Reader &whole, std::size_t number)
+    : own_parameters(std::make_shared<const Parameters>(
+          whole.parameters.for_species(whole.species_names[number]))),
+      parameters(*own_parameters),
+      common(&whole), supplied{whole.supplied.data, {}, {}, whole.supplied.files}, dim(whole.dim),
+      space(whole.space), space_time(whole.space_time), symbols(whole.symbols),
+      species_names(whole.species_names) {
+  symbols[species_names[number]] = Variable::u;
 }
 
 bool Reader::says(const Key &key, const std::string &word) const {
@@ -32,8 +44,10 @@ Expression Reader::parse(const Key &key, const std::string &text, const Symbols 
     if (result.is_constant() && !std::isfinite(result.value().hi))
       throw InputError(fmt::format("\"{}\" is not a finite number", trimmed(text)));
     if (!result.depends_only_on(variables))
-      throw InputError(fmt::format(
-          "\"{}\" uses data that varies in space or time, which this key cannot", trimmed(text)));
+      throw InputError(fmt::format("\"{}\" uses {}, which this key cannot", trimmed(text),
+                                   (result.variables() & ~variables & bit(Variable::u)) != 0
+                                       ? "a species"
+                                       : "data that varies in space or time"));
     return result;
   } catch (const InputError &error) {
     fail(key, error.what());

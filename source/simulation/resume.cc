@@ -6,6 +6,7 @@
 #include <fmt/format.h>
 #include <zlib.h>
 
+#include <filesystem>
 #include <fstream>
 
 namespace plume {
@@ -34,6 +35,12 @@ std::map<std::string, std::string> fixed_settings(const Settings &settings) {
     if (!may_change || key == &keys::start || key == &keys::probes)
       fixed[key->path] = reader.text(*key);
   }
+  for (const auto &[at, value] : reader.parameters.species_values())
+    fixed[at.path()] = value.first;
+  // A series may grow between runs, so its content does not count.
+  fixed[keys::data.path] = with_data_paths(reader, [](const std::string &path) {
+    return std::filesystem::path(path).filename().string();
+  });
   fixed[keys::order.path] = std::to_string(settings.time.order);
   fixed[keys::element.path] = settings.element.family == Family::P ? "P" : "Q";
   if (!reader.is_empty(keys::mesh_file))
@@ -66,26 +73,39 @@ std::vector<Results> finished_runs(const Checkpoint &checkpoint) {
     if (name.rfind(result_prefix, 0) == 0) {
       const std::size_t run = std::stoul(name.substr(result_prefix.size()));
       finished.resize(std::max(finished.size(), run + 1));
-      finished[run][name.substr(name.rfind(' ') + 1)] = from_exact_text(value).at(0).hi;
+      finished[run][name.substr(name.find(' ', result_prefix.size()) + 1)] =
+          from_exact_text(value).at(0).hi;
     }
   return finished;
 }
 
 void check_match(const Checkpoint &checkpoint, const Settings &settings) {
   const std::string path = checkpoint_path(settings.output.directory);
-  // A key that the checkpoint lacks was added by a later release.
-  for (const auto &[key, value] : fixed_settings(settings))
-    if (const auto stored = checkpoint.notes.find(setting_prefix + key);
-        stored != checkpoint.notes.end() && without_spaces(stored->second) != without_spaces(value))
+  std::map<std::string, std::string> now = fixed_settings(settings);
+  std::map<std::string, std::string> defaults;
+  for (const auto &[name, value] : checkpoint.notes)
+    if (name.rfind(setting_prefix + "Species ", 0) == 0)
+      now.try_emplace(name.substr(setting_prefix.size()), "not set");
+  // A key that the checkpoint lacks was added by a later release, and so had its default.
+  for (const Key *key : all_keys())
+    defaults[key->path] = key->default_value;
+  for (const auto &[key, value] : now) {
+    const auto note = checkpoint.notes.find(setting_prefix + key);
+    const std::string then = note != checkpoint.notes.end() ? note->second
+                             : defaults.count(key) != 0     ? defaults[key]
+                                                            : "not set";
+    if (without_spaces(then) != without_spaces(value))
       throw InputError(
           fmt::format(R"(the checkpoint {} does not match: {} was "{}" there, and is "{}" now)",
-                      path, key, stored->second, value));
+                      path, key, then, value));
+  }
   if (const Quad time = from_exact_text(checkpoint.notes.at("clock")).at(0); settings.end < time)
     settings.reader.fail(keys::end,
                          fmt::format("the checkpoint {} is already at t = {:g}", path, time.hi));
   for (const Results &run : finished_runs(checkpoint))
     if (const double end = run.at("time");
-        settings.steady_tolerance ? end > settings.end.hi : end != settings.end.hi)
+        settings.reader.is_empty(keys::study_constants) &&
+        (settings.steady_tolerance ? end > settings.end.hi : end != settings.end.hi))
       settings.reader.fail(
           keys::end,
           fmt::format(

@@ -1,6 +1,8 @@
 #include <plume/simulation/settings.h>
 
 #include <plume/base/text.h>
+#include <plume/features/data_range.h>
+#include <plume/features/nonlinear_parts.h>
 #include <plume/simulation/read_problem.h>
 
 #include <fmt/format.h>
@@ -10,16 +12,29 @@ namespace {
 
 /// A low estimate: three vectors for an explicit method and twelve for the others, and the mesh.
 double bytes_a_cell(const Reader &reader, const Definition &application, Shape shape) {
-  return read_element(reader, shape, true).n_functions() * 8. * (application.is_explicit ? 3 : 12) +
+  return read_element(reader, shape, true).n_functions() * 8. *
+             std::max<double>(1, static_cast<double>(reader.species().size())) *
+             (application.is_explicit ? 3 : 12) +
          300. * reader.dim;
+}
+
+std::vector<const Reader *> readers_of(const Reader &whole, std::deque<Reader> &of_species) {
+  std::vector<const Reader *> readers;
+  for (std::size_t i = 0; i < whole.species().size(); ++i)
+    readers.push_back(&of_species.emplace_back(whole, i));
+  return readers.empty() ? std::vector{&whole} : readers;
 }
 
 } // namespace
 
 std::size_t number_of_runs(const Reader &reader) {
   std::size_t n = 0;
-  for (const Key *key : {&keys::study_cells, &keys::study_refinements, &keys::study_steps}) {
-    const std::size_t length = split(reader.text(*key), ',').size();
+  std::vector<std::pair<const Key *, std::size_t>> lists;
+  for (const Key *key : {&keys::study_cells, &keys::study_refinements, &keys::study_steps})
+    lists.emplace_back(key, split(reader.text(*key), ',').size());
+  for (const auto &constant : reader.swept_constants())
+    lists.emplace_back(&keys::study_constants, constant.second.size());
+  for (const auto &[key, length] : lists) {
     if (length > 0 && n > 0 && length != n)
       reader.fail(
           *key,
@@ -37,11 +52,17 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
       mesh_plan(
           reader, run, [this](Shape shape) { return bytes_a_cell(reader, application, shape); },
           comm),
-      problem(read_problem(reader, *mesh_plan.coarse)) {
+      readers(readers_of(reader, species_readers)),
+      problems(read_problems(readers, *mesh_plan.coarse)), problem(problems[0]) {
+  if (n_species() > 1)
+    require(keys::species, "several species", &Definition::is_runge_kutta);
+  if (problem.symmetry != Symmetry::none)
+    require(keys::symmetry, "a symmetry", &Definition::is_runge_kutta);
   if (problem.flux.is_nonlinear())
     require(keys::flux, "a nonlinear flux", &Definition::is_runge_kutta);
   read_time(run);
   read_discretization(comm);
+  couple_problems();
   read_adaptivity();
   read_output();
   read_implicitness();
@@ -51,6 +72,40 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
         require(*own.key, own.offer, [&](const Definition &any) { return any.has(*own.key); });
   if (application.configure)
     application.configure(*this);
+  if (quad && (is_coupled() || !problem.point_sources.empty() || problem.is_incompressible))
+    reader.fail(find_key("Discretization/Precision"),
+                "quad precision takes no Species, no Point sources, no Incompressible, and no u in "
+                "a diffusivity or in boundary data");
+}
+
+void Settings::couple_problems() {
+  const CoarseMesh &coarse = *mesh_plan.coarse;
+  const Interval run{start.hi, end.hi};
+  std::vector<Interval> typical;
+  std::vector<bool> declared;
+  for (std::size_t i = 0; i < n_species(); ++i) {
+    typical.push_back(data_range(problems[i], coarse, run));
+    declared.push_back(bounds[i] && bounds[i]->low >= 0);
+  }
+  for (std::size_t i = 0; i < n_species(); ++i)
+    if (!split_diffusivity(problems[i], static_cast<int>(i), typical, coarse, run))
+      readers[i]->fail(keys::diffusivity, "a matrix that depends on the solution must be one such "
+                                          "factor times a matrix that does not");
+  never_negative =
+      n_species() > 1 ? find_never_negative(problems, declared, coarse, run) : declared;
+  join_reactions(problems, never_negative, typical, coarse, run);
+  if (problem.has_nonlinear_diffusion())
+    require(!problem.diffusivity_factor.is(1) ? keys::diffusivity
+                                              : find_key("Boundary conditions/Neumann"),
+            "u in a diffusivity or in boundary data", &Definition::is_runge_kutta);
+}
+
+TimeSettings Settings::time_of(std::size_t species) const {
+  TimeSettings own = time;
+  own.bounds = bounds[species];
+  own.captures_shocks =
+      reader.choice(keys::shock_capturing).value_or(problems[species].flux.is_nonlinear());
+  return own;
 }
 
 void Settings::require(const Key &key, const std::string &what,

@@ -2,15 +2,18 @@
 
 namespace plume {
 
+namespace {
+
 template <class Number>
-bool is_steady(const Settings &settings, Solver<Number> &solver, Stepping<Number> &stepping) {
+bool is_at_rest(const Settings &settings, Solver<Number> &solver, const Stepping<Number> &stepping,
+                std::size_t species) {
   // The rate's decay is measured over at least this share of the time so far.
   constexpr double window = 0.05;
   constexpr double round_off = 2e-15;
-  State<Number> &state = solver.state;
+  State<Number> &state = of_species(solver.state, species);
   const Space<Number> &space = solver.space();
   const auto step = static_cast<double>(state.last_step);
-  Vector<Number> change = stepping.before.u();
+  Vector<Number> change = of_species(stepping.before, species).u();
   combine<Number>(space, 1., state.u(), -1., change);
   const double rate = largest_deviation(space, change) / step;
 
@@ -25,11 +28,20 @@ bool is_steady(const Settings &settings, Solver<Number> &solver, Stepping<Number
   const double lasts =
       std::min((settings.end - state.time).hi, std::max({step, record[2].hi, record[3].hi}));
 
-  return square_root(square_norm(space, space.mass, change)) <=
-             *settings.steady_tolerance * step * stepping.summary.l2_norm &&
-         (rate * lasts <= settings.time.step_tolerance * stepping.scale() ||
-          rate * step <= round_off * largest_deviation(space, state.u())) &&
-         stepping.is_settled();
+  return square_root(square_norm(space, space.plain_mass, change)) <=
+             *settings.steady_tolerance * step * stepping.summaries[species].l2_norm &&
+         (rate * lasts <= settings.time.step_tolerance * stepping.scale(species) ||
+          rate * step <= round_off * largest_deviation(space, state.u()));
+}
+
+} // namespace
+
+template <class Number>
+bool is_steady(const Settings &settings, Solver<Number> &solver, Stepping<Number> &stepping) {
+  bool are_at_rest = true;
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    are_at_rest = is_at_rest(settings, solver, stepping, i) && are_at_rest;
+  return are_at_rest && stepping.is_settled();
 }
 
 template bool is_steady(const Settings &, Solver<double> &, Stepping<double> &);

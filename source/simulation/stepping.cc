@@ -7,16 +7,35 @@ namespace plume {
 template <class Number>
 Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Console &speaker,
                            SolverStatistics &spent)
-    : summary(solution.summary()), settings(choices), solver(solution), state(solver.state),
-      console(speaker), statistics(spent), controller(state.records, latest_range()),
+    : summaries(choices.n_species()), settings(choices), solver(solution), state(solver.state),
+      console(speaker), statistics(spent), controllers(choices.n_species(), Controller({}, {})),
+      controller(controllers[0]),
       foresight(
-          settings.problem, *settings.mesh_plan.coarse,
-          {{settings.start.hi, settings.end.hi},
-           {controller.initial.low, controller.initial.high},
-           0.1 * settings.time.step_tolerance * (controller.initial.high - controller.initial.low),
-           base_cell_size()}),
-      early_size(std::max(-latest_range().low, latest_range().high)),
-      last_finite_range(state.range) {}
+          {{settings.start.hi, settings.end.hi}, base_cell_size(), settings.time.step_tolerance}),
+      differences(choices.n_species()) {
+  summarize();
+  for (std::size_t i = 0; i < settings.n_species(); ++i) {
+    controllers[i] = Controller(of_species(state, i).records, latest_range(i));
+    foresight.add(settings.problems[i], *settings.mesh_plan.coarse,
+                  {controllers[i].initial.low, controllers[i].initial.high});
+    early_sizes.push_back(std::max(-latest_range(i).low, latest_range(i).high));
+    last_finite_ranges.push_back(of_species(state, i).range);
+  }
+}
+
+template <class Number>
+void Stepping<Number>::summarize() {
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    summaries[i] = solver.summary(i);
+}
+
+template <class Number>
+bool Stepping<Number>::has_grown_less_than(double factor, double tolerance) const {
+  bool holds = true;
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    holds = holds && factor * scale(i) > latest_scale(i, tolerance);
+  return holds;
+}
 
 template <class Number>
 double Stepping<Number>::first_step() {
@@ -54,9 +73,10 @@ void Stepping<Number>::advance(const Stride &stride, bool wants_error) {
         static_cast<double>(stride.length), state.time.hi));
   result = solver.advance(state, stride.length, stride.until, request(wants_error));
   const Timings::Scope scope(statistics.timings, "history");
-  summary = solver.summary();
-  if (!std::isfinite(static_cast<double>(summary.l2_norm)))
-    throw NotFinite();
+  summarize();
+  for (const Summary<Number> &summary : summaries)
+    if (!std::isfinite(static_cast<double>(summary.l2_norm)))
+      throw NotFinite();
 }
 
 /// The filter costs a solve, so it waits until the error may limit the step. At a start it is left
@@ -66,11 +86,18 @@ Extreme Stepping<Number>::measure_error(double tolerance) {
   constexpr double worth_filtering = 0.3;
   const Timings::Scope scope(statistics.timings, "step control");
   const auto measure = [&] {
-    return error_size(solver.space(), *result.error, state.u(), tolerance,
-                      controller.scale(latest_range(), tolerance));
+    Extreme worst;
+    for (std::size_t i = 0; i < summaries.size(); ++i) {
+      const Extreme own =
+          error_size(solver.space(), *of_species(result, i).error, of_species(state, i).u(),
+                     tolerance, latest_scale(i, tolerance));
+      worst.include(own.value, own.place);
+    }
+    return worst;
   };
   const Extreme plain = measure();
-  const bool may_filter = result.error != &difference && (settings.step || !controller.is_fresh);
+  const bool may_filter =
+      result.error != differences.data() && (settings.step || !controller.is_fresh);
   return may_filter && plain.value > worth_filtering && plain.value < HUGE_VAL &&
                  solver.method().filter_error()
              ? measure()
@@ -79,40 +106,62 @@ Extreme Stepping<Number>::measure_error(double tolerance) {
 
 template <class Number>
 void Stepping<Number>::finish(const Stride &stride) {
-  const Range now = latest_range();
   const bool keeps_range = settings.scheme.flux == NumericalFlux::lax_friedrichs;
-  state.range =
-      keeps_range ? Range{std::min(now.low, state.range.low), std::max(now.high, state.range.high)}
-                  : now;
-  controller.include(now);
-  controller.store(state.records);
+  for (std::size_t i = 0; i < summaries.size(); ++i) {
+    const Range now = latest_range(i);
+    Range &range = of_species(state, i).range;
+    range = keeps_range ? Range{std::min(now.low, range.low), std::max(now.high, range.high)} : now;
+    controllers[i].include(now);
+    controllers[i].store(of_species(state, i).records);
+  }
+  if (!result.warning.empty())
+    console.warn("method", result.warning);
   std::vector<Quad> &largest = state.records["largest step"];
   largest = {larger(largest.empty() ? Quad() : largest[0], Quad(stride.length))};
 }
 
 template <class Number>
 StepRequest Stepping<Number>::request(bool wants_error) const {
-  return {wants_error, 1e-3 * settings.time.step_tolerance * scale(),
-          settings.time.has_implicit_convection.value_or(controller.has_implicit_convection)};
+  // A small run can afford tight solves, which keep ten digits the same on any number of ranks.
+  constexpr std::size_t most_for_tight_solves = 20000;
+  const bool is_loose = settings.has_automatic_tolerance && !settings.step &&
+                        solver.space().n_global_dofs() > most_for_tight_solves;
+  const auto of = [&](std::size_t species) {
+    const double negligible = 1e-3 * settings.time.step_tolerance * scale(species);
+    const Range &range = of_species(state, species).range;
+    return StepRequest{
+        wants_error, negligible,
+        settings.time.has_implicit_convection.value_or(controller.has_implicit_convection),
+        is_loose ? 0.1 * negligible / std::max({-range.low, range.high, scale(species)}) : 0};
+  };
+  StepRequest all = of(0);
+  for (std::size_t i = 1; i < summaries.size(); ++i)
+    all.others.push_back(of(i));
+  return all;
 }
 
 /// With adaptivity: solve, refine, and repeat. Beyond the passes that reach the finest level, two
 /// more settle the marks there.
 template <class Number>
 void Stepping<Number>::take_steady_step() {
-  ++state.step;
-  state.time = settings.end;
+  for (std::size_t i = 0; i < summaries.size(); ++i) {
+    ++of_species(state, i).step;
+    of_species(state, i).time = settings.end;
+  }
   for (int pass = 0;
        pass == 0 || (settings.adaptivity.levels > 0 && pass <= settings.adaptivity.levels + 2 &&
                      solver.adapt_to_solution());
        ++pass)
     result = solver.method().find_steady_state(state);
-  solver.space().mesh.comm.sum(result.budget.data(), static_cast<int>(result.budget.size()));
-  if (!result.warning.empty())
-    console.warn("steady", result.warning);
-  summary = solver.summary();
-  // The first guess is no part of the range of u.
-  controller = Controller({}, state.range = latest_range());
+  summarize();
+  for (std::size_t i = 0; i < summaries.size(); ++i) {
+    std::vector<Number> &budget = of_species(result, i).budget;
+    solver.space().mesh.comm.sum(budget.data(), static_cast<int>(budget.size()));
+    if (const std::string &warning = of_species(result, i).warning; !warning.empty())
+      console.warn("method", warning);
+    // The first guess is no part of the range of u.
+    controllers[i] = Controller({}, of_species(state, i).range = latest_range(i));
+  }
   finish({0., state.time, ""});
 }
 
@@ -132,10 +181,10 @@ bool Stepping<Number>::adapt() {
 }
 
 template <class Number>
-Vector<Number> Stepping<Number>::solution_at(const Quad &time) {
+State<Number> Stepping<Number>::solution_at(const Quad &time) {
   State<Number> aside = before;
   solver.advance(aside, static_cast<Number>(time - before.time), time, request(false));
-  return aside.u();
+  return aside;
 }
 
 template class Stepping<double>;

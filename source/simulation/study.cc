@@ -60,10 +60,15 @@ struct Study {
                 {"preconditioners", statistics.preconditioners - before[2]},
                 {"transfer_operators", statistics.transfer_operators - before[3]},
                 {"rejected_steps", statistics.rejected_steps - before[4]}});
+    const Reader &reader = settings.reader;
+    for (const auto &constant : reader.swept_constants())
+      row["constant_" + constant.first] = reader.number(keys::study_constants, constant.first).hi;
     rows.push_back(row);
-    ErrorTable::add_orders(rows, settings.reader.dim);
-    if (settings.problem.exact)
-      files.write_error_tables(rows);
+    // Runs that differ only in their constants have no order.
+    if (settings.is_in_mesh_study || reader.is_empty(keys::study_constants) ||
+        !reader.is_empty(keys::study_steps))
+      ErrorTable::add_orders(rows, settings.output.suffixes(), reader.dim);
+    files.write_tables(rows);
   }
 
   Console &console;
@@ -81,11 +86,16 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
                                bool verifies) {
   [[maybe_unused]] const FlushToZero flush_to_zero;
   Study study{console};
-  const Reader reader(parameters);
+  std::deque<Reader> readers;
+  comm.together([&] { readers.emplace_back(parameters); });
+  const Reader &reader = readers[0];
   std::deque<Settings> runs;
   for (std::size_t run = 0; run < number_of_runs(reader); ++run) {
     const Timings::Scope scope(study.statistics.timings, "set-up");
-    Settings &settings = runs.emplace_back(reader, application, run, comm);
+    if (run > 0 && !reader.is_empty(keys::study_constants))
+      readers.emplace_back(parameters, reader.supplied, run);
+    Settings &settings = runs.emplace_back(readers.back(), application, run, comm);
+    settings.is_in_study = number_of_runs(reader) > 1 || !reader.is_empty(keys::study_constants);
     // Only the last run's files stay, but for the errors.
     settings.output.snapshots = settings.output.snapshots && run + 1 == number_of_runs(reader);
     if (!settings.output.snapshots)
@@ -110,8 +120,8 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
   std::optional<Checkpoint> checkpoint;
   if (mode == Mode::resume) {
     checkpoint.emplace(checkpoint_path(runs[0].output.directory), comm);
-    check_match(*checkpoint, runs[0]);
     study.rows = finished_runs(*checkpoint);
+    check_match(*checkpoint, runs[std::min(study.rows.size(), runs.size() - 1)]);
   }
   for (std::size_t run = study.rows.size(); run < runs.size(); ++run) {
     const Checkpoint *from = checkpoint ? &*checkpoint : nullptr;
@@ -121,13 +131,16 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
   }
 
   const Results &last = study.rows.back();
-  console.result(fmt::format("{}: mass {:.10g}, L2 norm {:.10g}, min {:.6g}, max {:.6g}\n",
-                             runs[0].is_steady ? "steady state"
-                                               : fmt::format("t = {:g} after {:.0f} steps",
-                                                             last.at("time"), last.at("steps")),
-                             last.at("mass"), last.at("l2_norm"), last.at("min"), last.at("max")));
-  if (runs[0].problem.exact)
-    console.result(ErrorTable(study.rows).text());
+  const std::string when = runs[0].is_steady ? "steady state"
+                                             : fmt::format("t = {:g} after {:.0f} steps",
+                                                           last.at("time"), last.at("steps"));
+  for (const std::string &suffix : runs[0].output.suffixes())
+    console.result(fmt::format("{}{}: mass {:.10g}, L2 norm {:.10g}, min {:.6g}, max {:.6g}\n",
+                               when, suffix.empty() ? "" : ", " + suffix.substr(1),
+                               last.at("mass" + suffix), last.at("l2_norm" + suffix),
+                               last.at("min" + suffix), last.at("max" + suffix)));
+  if (runs[0].has_exact_solution())
+    console.result(ErrorTable(study.rows, runs[0].output.suffixes()).text());
   console.summary(study.statistics);
   if (verification) {
     const std::string table =

@@ -1,5 +1,6 @@
 #include <plume/simulation/study_files.h>
 
+#include <plume/base/text.h>
 #include <plume/output/error_table.h>
 #include <plume/output/vtu.h>
 
@@ -17,7 +18,9 @@ std::set<std::string> names_written(const Settings &settings, bool verifies = fa
   std::set<std::string> names{"history.csv", "checkpoint.plume"};
   if (verifies)
     names.insert("verification.csv");
-  if (settings.problem.exact)
+  if (settings.is_in_study)
+    names.insert("study.csv");
+  if (settings.has_exact_solution())
     names.insert({"errors.csv", "errors.md", "errors.tex"});
   if (!settings.output.probes.empty())
     names.insert("probes.csv");
@@ -32,8 +35,37 @@ std::set<std::string> with_snapshots(std::set<std::string> names, bool are_writt
   return names;
 }
 
-std::vector<std::string> input_files(const Parameters &parameters) {
+std::string study_table(const Settings &settings, const std::vector<Results> &rows) {
+  std::vector<std::string> names;
+  for (const auto &constant : settings.reader.swept_constants())
+    names.push_back(constant.first);
+  const std::size_t n_constants = names.size();
+  names.insert(names.end(), {"cells", "dofs", "h", "step", "steps", "time"});
+  for (const auto &column :
+       history_values<double>(settings.output, settings.mesh_plan.coarse->boundaries,
+                              std::vector<Summary<double>>(settings.n_species()), {}))
+    names.push_back(column.first);
+  for (const std::string &probe : probe_columns(settings.output))
+    names.push_back(probe);
+  std::vector<std::string> fields(names.size());
+  std::transform(names.begin(), names.end(), fields.begin(), csv_field);
+  std::string text = joined(fields, ",") + '\n';
+  for (const Results &row : rows) {
+    // A checkpoint of release 1.0 lacks some results of its earlier runs.
+    for (std::size_t c = 0; c < names.size(); ++c) {
+      const auto found = row.find((c < n_constants ? "constant_" : "") + names[c]);
+      fields[c] = found == row.end() ? "" : to_text(found->second);
+    }
+    text += joined(fields, ",") + '\n';
+  }
+  return text;
+}
+
+std::vector<std::string> input_files(const Reader &reader) {
+  const Parameters &parameters = reader.parameters;
   std::vector<std::string> files = parameters.files;
+  for (const auto &entry : reader.supplied.files)
+    files.insert(files.end(), entry.second.files.begin(), entry.second.files.end());
   if (!parameters.get(keys::mesh_file).empty())
     files.push_back(mesh_file_path(parameters));
   return files;
@@ -46,7 +78,7 @@ StudyFiles::StudyFiles(const Settings &last, Mode how, bool verifies,
     : directory(last.output.directory,
                 with_snapshots(names_written(last, verifies),
                                last.output.snapshots || how == Mode::resume),
-                input_files(last.reader.parameters)),
+                input_files(last.reader)),
       settings(last), mode(how), comm(communicator) {
   comm.on_root([&] {
     if (directory.exists())
@@ -68,6 +100,10 @@ std::string StudyFiles::write_parameters(Console &console) {
   Parameters used = settings.reader.parameters;
   if (!used.get(keys::mesh_file).empty())
     used.set(keys::mesh_file.path, fs::absolute(mesh_file_path(used)).string(), {});
+  used.set(keys::data.path,
+           with_data_paths(settings.reader,
+                           [](const std::string &path) { return fs::absolute(path).string(); }),
+           {});
   const std::string text = used.as_file();
   for (const char *name : {"parameters.prm", "parameters.used.prm"}) {
     if (directory.is_free(name)) {
@@ -107,9 +143,13 @@ void StudyFiles::prepare(const Checkpoint *checkpoint, Console &console) {
   });
 }
 
-void StudyFiles::write_error_tables(const std::vector<Results> &rows) {
+void StudyFiles::write_tables(const std::vector<Results> &rows) {
   comm.on_root([&] {
-    const ErrorTable table(rows);
+    if (settings.is_in_study)
+      directory.write("study.csv", study_table(settings, rows));
+    if (!settings.has_exact_solution())
+      return;
+    const ErrorTable table(rows, settings.output.suffixes());
     directory.write("errors.csv", table.csv());
     directory.write("errors.md", table.markdown());
     directory.write("errors.tex", table.latex());

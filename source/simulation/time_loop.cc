@@ -27,23 +27,33 @@ TimeLoop<Number>::TimeLoop(const Settings &choices, Solver<Number> &solution,
       statistics(spent), notes(std::move(identity)), is_resumed(resumed != nullptr),
       comm(solver.space().mesh.comm),
       recorder(settings.output, directory, settings.mesh_plan.coarse->boundaries, comm, resumed),
-      stepping(settings, solver, console, statistics), summary(stepping.summary),
-      warnings(settings, solver, console) {}
+      stepping(settings, solver, console, statistics) {
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    warnings.emplace_back(settings, solver, console, i);
+}
 
 template <class Number>
 void TimeLoop<Number>::begin() {
   console.note(fmt::format(
       "{}: {} cells, {} unknowns{}", settings.application.name, solver.space().mesh.n_global_cells,
-      solver.space().n_global_dofs(),
+      solver.n_unknowns(),
       is_resumed ? fmt::format(", resumed at step {}, t = {:g}", state.step, state.time.hi) : ""));
-  warnings.at_start(summary);
+  std::optional<double> change;
+  for (std::size_t i = 0; i < warnings.size(); ++i) {
+    warnings[i].at_start(stepping);
+    change = std::max(change, solver.part(i).change_of_velocity);
+  }
+  if (change)
+    console.note(fmt::format(
+        "Problem/Incompressible: taking out the divergence has changed the velocity by {:.2g}%",
+        100 * *change));
   if (is_resumed)
     return;
   state.records["largest step"] = {0.};
-  record({std::vector<Number>(settings.problem.n_patches() + 1)});
+  record();
   if (settings.output.snapshots && !settings.is_steady) {
     const Timings::Scope scope(statistics.timings, "snapshots");
-    recorder.add_snapshot(solver.space(), state.u(), state.time.hi);
+    recorder.add_snapshot(solver.space(), state, state.time.hi);
   }
   // The checkpoint of a study's earlier run would not fit this run's history.
   std::error_code error;
@@ -54,10 +64,10 @@ void TimeLoop<Number>::begin() {
 }
 
 template <class Number>
-void TimeLoop<Number>::record(const StepResult<Number> &rates) {
+void TimeLoop<Number>::record() {
   solver.track_energy();
   const Timings::Scope scope(statistics.timings, "history");
-  recorder.add_step(state, summary, rates, solver.probes());
+  recorder.add_step(state, stepping.summaries, stepping.result, solver.probes());
 }
 
 template <class Number>
@@ -92,9 +102,9 @@ void TimeLoop<Number>::write_snapshots_of_last_step() {
     if (time.hi <= recorder.last_snapshot_time() + slack)
       continue;
     stop_if_asked(before);
-    const Vector<Number> u = time > before.time + slack ? stepping.solution_at(time) : before.u();
+    const State<Number> then = time > before.time + slack ? stepping.solution_at(time) : before;
     const Timings::Scope scope(statistics.timings, "snapshots");
-    recorder.add_snapshot(solver.space(), u, time.hi);
+    recorder.add_snapshot(solver.space(), then, time.hi);
   }
 }
 
@@ -103,8 +113,9 @@ void TimeLoop<Number>::take_step() {
   stepping.step();
   if (settings.output.interval)
     write_snapshots_of_last_step();
-  record(stepping.result);
-  warnings.after_step(stepping);
+  record();
+  for (RunWarnings<Number> &own : warnings)
+    own.after_step(stepping);
   steady = settings.steady_tolerance && is_steady(settings, solver, stepping);
 }
 
@@ -115,14 +126,14 @@ Row TimeLoop<Number>::run() {
   console.start_progress(done());
   const Stopwatch watch;
   const long first_step = state.step;
-  std::size_t most_dofs = solver.space().n_global_dofs();
+  std::size_t most_dofs = solver.n_unknowns();
   for (bool is_over = stepping.is_at_end(); !is_over;) {
     take_step();
     is_over = steady || stepping.is_at_end();
     if (!settings.is_steady)
       console.progress(state.step, state.time.hi, done(), is_over);
     if (!is_over && stepping.adapt())
-      most_dofs = std::max(most_dofs, solver.space().n_global_dofs());
+      most_dofs = std::max(most_dofs, solver.n_unknowns());
     const long interval = settings.output.checkpoint_interval;
     if (!is_over)
       stop_if_asked(state);
@@ -130,7 +141,8 @@ Row TimeLoop<Number>::run() {
       write_checkpoint(state);
   }
   const double seconds = watch.seconds();
-  warnings.at_end(stepping);
+  for (RunWarnings<Number> &own : warnings)
+    own.at_end(stepping);
   if (steady)
     console.result(
         fmt::format("steady state reached at step {}, t = {:g}\n", state.step, state.time.hi));
@@ -140,24 +152,27 @@ Row TimeLoop<Number>::run() {
   {
     const Timings::Scope scope(statistics.timings, "snapshots");
     if (settings.output.snapshots && recorder.last_snapshot_time() < state.time.hi)
-      recorder.add_snapshot(solver.space(), state.u(), state.time.hi);
-    recorder.write_line(solver.space(), state.u());
+      recorder.add_snapshot(solver.space(), state, state.time.hi);
+    recorder.write_line(solver.space(), state);
     recorder.flush(false);
   }
   Row row = solver.errors();
   const Mesh &mesh = solver.space().mesh;
   row.insert({{"cells", mesh.n_global_cells},
-              {"dofs", solver.space().n_global_dofs()},
-              {"most_dofs", std::max(most_dofs, solver.space().n_global_dofs())},
+              {"dofs", solver.n_unknowns()},
+              {"most_dofs", std::max(most_dofs, solver.n_unknowns())},
               {"h", mesh.h},
               {"step", state.records["largest step"][0].hi},
               {"steps", state.step},
               {"time", state.time.hi},
-              {"mass", static_cast<double>(summary.mass)},
-              {"l2_norm", static_cast<double>(summary.l2_norm)},
-              {"min", static_cast<double>(summary.min)},
-              {"max", static_cast<double>(summary.max)},
               {"seconds_a_step", seconds / double(std::max(1L, state.step - first_step))}});
+  for (const auto &[name, value] : history_values(settings.output, mesh.coarse->boundaries,
+                                                  stepping.summaries, stepping.result))
+    row[name] = static_cast<double>(value);
+  const std::vector<Number> probes = solver.probes();
+  const std::vector<std::string> names = probe_columns(settings.output);
+  for (std::size_t p = 0; p < names.size(); ++p)
+    row[names[p]] = static_cast<double>(probes[p]);
   return row;
 }
 

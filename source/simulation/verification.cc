@@ -47,7 +47,8 @@ Parameters finer(const Settings &plain, bool in_space) {
 
 Verification::Repeat::Repeat(const Settings &plain, bool is_finer_in_space,
                              const Communicator &comm)
-    : parameters(finer(plain, is_finer_in_space)), reader(parameters),
+    : parameters(finer(plain, is_finer_in_space)),
+      reader(parameters, plain.reader.supplied, number_of_runs(plain.reader) - 1),
       settings(reader, plain.application, 0, comm) {
   // The finer mesh halves a stable step by itself.
   settings.step_factor = is_finer_in_space ? 1 : 0.5;
@@ -72,8 +73,13 @@ Quantities Verification::Repeat::run(double last_step, Console &console,
       if (!is_over && !stepping.is_at_end())
         stepping.adapt();
     }
-    quantities = quantities_of(solver, stepping);
-    scale = stepping.scale();
+    quantities = quantities_of(settings, solver, stepping);
+    scales.clear();
+    masses.clear();
+    for (std::size_t i = 0; i < settings.n_species(); ++i) {
+      scales.push_back(stepping.scale(i));
+      masses.push_back(scales[i] * solver.space(i).total_capacity);
+    }
     if (is_over)
       break;
   }
@@ -81,22 +87,21 @@ Quantities Verification::Repeat::run(double last_step, Console &console,
 }
 
 Verification::Verification(const Settings &plain_run, const Communicator &comm)
-    : settings(plain_run), in_time(settings, false, comm), in_both(settings, true, comm) {
-  const Point extents = settings.mesh_plan.coarse->upper - settings.mesh_plan.coarse->lower;
-  volume = extents[0] * (settings.reader.dim > 1 ? extents[1] : 1) *
-           (settings.reader.dim > 2 ? extents[2] : 1);
-}
+    : settings(plain_run), in_time(settings, false, comm), in_both(settings, true, comm) {}
 
 std::vector<double> Verification::sizes_of(const Quantities &plain) const {
-  const double mass = in_both.scale * volume;
-  double flux = settings.is_steady ? 1e-300 : 1e-3 * mass / settings.time.duration;
-  for (const auto &[name, value] : plain)
-    flux = std::max(flux, name[0] == 'f' ? std::abs(value) : 0);
+  std::vector<double> fluxes;
+  for (const double mass : in_both.masses)
+    fluxes.push_back(settings.is_steady ? 1e-300 : 1e-3 * mass / settings.time.duration);
+  for (const auto &[name, value, species] : plain)
+    fluxes[species] = std::max(fluxes[species], name[0] == 'f' ? std::abs(value) : 0);
   std::vector<double> sizes;
-  for (const auto &[name, value] : plain)
-    sizes.push_back(name[0] == 'p'   ? in_both.scale
-                    : name == "mass" ? std::clamp(std::abs(value), 1e-2 * mass, mass)
-                                     : flux);
+  for (const auto &[name, value, species] : plain) {
+    const double mass = in_both.masses[species];
+    sizes.push_back(name[0] == 'p'   ? in_both.scales[species]
+                    : name[0] == 'm' ? std::clamp(std::abs(value), 1e-2 * mass, mass)
+                                     : fluxes[species]);
+  }
   return sizes;
 }
 
@@ -133,11 +138,12 @@ std::string Verification::run(const Quantities &plain, double last_step, Console
   double most_in_space = 0;
   double most_in_time = 0;
   for (std::size_t i = 0; i < plain.size(); ++i) {
-    const auto &[name, value] = plain[i];
-    const double of_time = safety * std::abs(value - with_steps[i].second);
-    const double of_space = safety * std::abs(with_steps[i].second - with_both[i].second);
+    const std::string &name = plain[i].name;
+    const double value = plain[i].value;
+    const double of_time = safety * std::abs(value - with_steps[i].value);
+    const double of_space = safety * std::abs(with_steps[i].value - with_both[i].value);
     // The parts may cancel, but the finer run's own errors then need not.
-    const double estimate = std::max({safety * std::abs(value - with_both[i].second),
+    const double estimate = std::max({safety * std::abs(value - with_both[i].value),
                                       0.1 * (of_time + of_space), 1e-14 * std::abs(value)});
     most_in_space = std::max(most_in_space, of_space / sizes[i]);
     most_in_time = std::max(most_in_time, of_time / sizes[i]);
@@ -148,7 +154,7 @@ std::string Verification::run(const Quantities &plain, double last_step, Console
       console.warn("verify",
                    fmt::format("{} changes from {:.4g} to {:.4g} in the finer run. The case is far "
                                "from resolved, so its errors may be larger than estimated",
-                               name, value, with_both[i].second));
+                               name, value, with_both[i].value));
   }
   console.result(table + advice(most_in_time > most_in_space));
   return csv;

@@ -53,19 +53,23 @@ AssembledPreconditioner::AssembledPreconditioner(const Discretization<double> &w
   }
 }
 
+SparseRows AssembledPreconditioner::system_rows(const StageWeights &weights) const {
+  SparseRows system = mass_rows(space, weights.mass, 1, false);
+  for (std::size_t r = 0; r < system.size(); ++r) {
+    for (auto &entry : system[r])
+      entry.second *= weights.inertias[r / space.n / lanes][r / space.n % lanes];
+    for (const auto &[column, value] : rows[r])
+      system[r].emplace_back(column, -weights.factor * value);
+  }
+  return system;
+}
+
 void AssembledPreconditioner::factorize(const StageWeights &weights) {
   factors.reset();
   ilu.reset();
   coarse.reset();
   if (is_direct()) {
-    SparseRows system = mass_rows(space, weights.mass, 1, false);
-    for (std::size_t r = 0; r < system.size(); ++r) {
-      for (auto &entry : system[r])
-        entry.second *= weights.inertias[r / space.n / lanes][r / space.n % lanes];
-      for (const auto &[column, value] : rows[r])
-        system[r].emplace_back(column, -weights.factor * value);
-    }
-    factors.emplace(space.mesh.comm, system);
+    factors.emplace(space.mesh.comm, system_rows(weights));
     return;
   }
   ilu.emplace(*blocks, weights, !discretization.problem.has_convection() || !means);

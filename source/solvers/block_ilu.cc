@@ -16,12 +16,15 @@ void add_product(double factor, const double *a, const double *x, double *y) {
     y[i] += factor * sum[i];
 }
 
-/// y += factor A x, with A column by column. The sizes of P1 and P2 are unrolled.
+/// y += factor A x, with A column by column. The sizes of degrees 1 and 2 are unrolled.
 void add_product(int n, double factor, const double *a, const double *x, double *y) {
   switch (n) {
   case 3: return add_product<3>(factor, a, x, y);
   case 4: return add_product<4>(factor, a, x, y);
   case 6: return add_product<6>(factor, a, x, y);
+  case 8: return add_product<8>(factor, a, x, y);
+  case 9: return add_product<9>(factor, a, x, y);
+  case 27: return add_product<27>(factor, a, x, y);
   case 10: return add_product<10>(factor, a, x, y);
   default:
     for (int j = 0; j < n; ++j, a += n)

@@ -70,11 +70,17 @@ HalfFace::HalfFace(const Mesh &mesh, const Face &face, bool outer,
 
 double face_weight(const Discretization<double> &discretization, const Stage<double> &stage,
                    int face) {
+  const Mesh &mesh = discretization.space.mesh;
+  const FaceSide &side = mesh.faces[face].inner;
+  const double of_body =
+      mesh.is_weighted()
+          ? mesh.weight(mesh.geometry(side.cell).position(mesh.reference.faces[side.face].centre))
+          : 1;
   if (stage.weights == nullptr)
-    return 1;
+    return of_body;
   const std::vector<double> &weights = discretization.space.face_rule.weights;
-  return std::inner_product(weights.begin(), weights.end(),
-                            &stage.weights->faces[face * weights.size()], 0.);
+  return of_body * std::inner_product(weights.begin(), weights.end(),
+                                      &stage.weights->faces[face * weights.size()], 0.);
 }
 
 } // namespace plume

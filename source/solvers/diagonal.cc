@@ -82,7 +82,8 @@ private:
                                              &stage.weights->cells[cell * weights.size()], 0.)
                         : 1;
       for (int a = 0; a < mesh.dim; ++a) {
-        const Point row = weight * mesh.volumes[cell] * (back * diffusivities.times(cell, back[a]));
+        const Point row = weight * mesh.weight(mesh.centre(cell)) * mesh.volumes[cell] *
+                          (back * diffusivities.times(cell, back[a]));
         for (int i = 0; i < space.n; ++i)
           squares[std::size_t(cell) * space.n + i] += dot(row, moments[i][a]);
       }

@@ -9,7 +9,7 @@ namespace plume {
 ImplicitSolver::ImplicitSolver(const Discretization<double> &what, MakeTerm<double> make_diffusion,
                                double relative_tolerance, SolverStatistics &spent)
     : discretization(what), space(what.space), tolerance(relative_tolerance), statistics(spent),
-      mass(&space.mass), source(discretization.problem.source.depends_on(Variable::u)
+      mass(&space.mass), source(discretization.problem.has_own_reaction()
                                     ? std::make_unique<LinearizedSource>(discretization)
                                     : nullptr),
       diffusion(make_terms(discretization.scheme, make_diffusion)),

@@ -8,7 +8,8 @@ namespace plume {
 namespace {
 
 /// A guess that is good enough is still improved, or its errors would add up over many steps.
-double goal_for(const Krylov::Task &task, double scale, double first_residual) {
+template <class Task>
+double goal_for(const Task &task, double scale, double first_residual) {
   // The iterations work with squares, which would underflow not far below this.
   constexpr double least_goal = 1e-130;
   scale = std::max(scale, first_residual);
@@ -17,7 +18,21 @@ double goal_for(const Krylov::Task &task, double scale, double first_residual) {
        std::min(task.tolerance * scale, std::max(1e-2 * first_residual, 1e-16 * scale))});
 }
 
-void check_progress(const Krylov::Task &task, int iteration, double residual, double goal) {
+double product(const Space<double> &space, const Krylov::Task & /*task*/, const Vector<double> &a,
+               const Vector<double> &b) {
+  return dot(space, a, b);
+}
+
+double product(const Space<double> &space, const KrylovTask<Vectors> &task, const Vectors &a,
+               const Vectors &b) {
+  double sum = 0;
+  for (std::size_t i = 0; i < a.size(); ++i)
+    sum += task.weights[i] * local_dot(a[i].data(), b[i].data(), space.n_owned_packs());
+  return space.mesh.comm.sum(sum);
+}
+
+template <class Task>
+void check_progress(const Task &task, int iteration, double residual, double goal) {
   if (!std::isfinite(residual))
     throw NotFinite();
   if (iteration >= task.most_iterations)
@@ -49,13 +64,18 @@ double eigenvalue(const std::vector<double> &diagonal, const std::vector<double>
 
 } // namespace
 
-Vector<double> &Krylov::work(std::size_t index) {
+template <class V>
+V &BasicKrylov<V>::work(std::size_t index) {
   while (vectors.size() <= index)
-    vectors.push_back(space.make_vector());
+    if constexpr (std::is_same_v<V, Vectors>)
+      vectors.emplace_back(n_species, space.make_vector());
+    else
+      vectors.push_back(space.make_vector());
   return vectors[index];
 }
 
-int Krylov::conjugate_gradients(const Task &task, Vector<double> &x) {
+template <class V>
+int BasicKrylov<V>::conjugate_gradients(const Task &task, V &x) {
   Vector<double> &r = work(0);
   Vector<double> &p = work(1);
   Vector<double> &z = work(2);
@@ -87,29 +107,32 @@ int Krylov::conjugate_gradients(const Task &task, Vector<double> &x) {
   }
 }
 
-std::vector<double> Krylov::orthonormalize(int j) {
+template <class V>
+std::vector<double> BasicKrylov<V>::orthonormalize(const Task &task, int j) {
   std::vector<double> column(j + 1);
-  Vector<double> &v = work(j + 1);
+  V &v = work(j + 1);
   // In the mean square norm of the coefficients, by modified Gram-Schmidt.
   const auto n_cells = static_cast<double>(space.mesh.n_global_cells);
   for (int i = 0; i < j; ++i) {
-    column[i] = dot(space, work(i + 1), v) / n_cells;
+    column[i] = product(space, task, work(i + 1), v) / n_cells;
     combine(space, -column[i], work(i + 1), 1, v);
   }
-  column[j] = std::sqrt(dot(space, v, v) / n_cells);
+  column[j] = std::sqrt(product(space, task, v, v) / n_cells);
   if (column[j] > 0)
     combine(space, 0, v, 1 / column[j], v);
   return column;
 }
 
-int Krylov::gmres(const Task &task, Vector<double> &x) {
+template <class V>
+int BasicKrylov<V>::gmres(const Task &task, V &x) {
+  n_species = task.weights.size();
   double goal = 0;
   for (int iteration = 0;;) {
     task.residual(x, work(0));
     task.preconditioner(work(0), work(1));
-    std::vector<double> target = orthonormalize(0);
+    std::vector<double> target = orthonormalize(task, 0);
     if (iteration == 0)
-      goal = goal_for(task, task.scale / std::sqrt(space.mesh.volume), target[0]);
+      goal = goal_for(task, task.scale / std::sqrt(space.total_capacity), target[0]);
     std::vector<std::vector<double>> columns;
     std::vector<std::pair<double, double>> rotations;
     for (int j = 1; j <= task.restart; ++j, ++iteration) {
@@ -118,7 +141,7 @@ int Krylov::gmres(const Task &task, Vector<double> &x) {
         break;
       task.matrix(work(j), work(0));
       task.preconditioner(work(0), work(j + 1));
-      std::vector<double> &h = columns.emplace_back(orthonormalize(j));
+      std::vector<double> &h = columns.emplace_back(orthonormalize(task, j));
       const auto rotate = [&](int i, std::vector<double> &v) {
         const auto [c, s] = rotations[i];
         const double first = v[i];
@@ -143,6 +166,9 @@ int Krylov::gmres(const Task &task, Vector<double> &x) {
       return iteration;
   }
 }
+
+template class BasicKrylov<Vector<double>>;
+template int BasicKrylov<Vectors>::gmres(const Task &, Vectors &);
 
 Spectrum estimate_spectrum(const Space<double> &space, const LinearMap &a, const LinearMap &b,
                            int n_iterations) {

@@ -8,7 +8,9 @@ namespace plume {
 template <class Number>
 ReactionMeter<Number>::ReactionMeter(const Discretization<Number> &discretization)
     : space(discretization.space), source({discretization.problem.source}) {
-  const Expression formula = derivative(discretization.problem.source, Variable::u);
+  const Problem &problem = discretization.problem;
+  const Expression formula =
+      problem.reacts ? 0. : derivative(problem.source, Variable::u) / problem.capacity;
   variables = formula.variables();
   if (formula.is(0))
     steady.emplace();

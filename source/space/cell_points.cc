@@ -52,13 +52,14 @@ CellPoints<Number>::CellPoints(const Mesh &cells, const Layout &slots, const Bas
     : rule(std::move(points)), size(rule.size()), shapes(basis, rule), mesh(cells), layout(slots),
       metrics(1 + mesh.dim * mesh.dim) {
   for (int batch = 0; batch < layout.n_batches; ++batch) {
-    const int n_records = is_affine(mesh, layout, batch) ? 1 : size;
+    const int n_records = is_affine(mesh, layout, batch) && !mesh.is_weighted() ? 1 : size;
     std::vector<P> records(n_records * metrics.record_size);
     for (int lane = 0; lane < lanes; ++lane) {
       const auto geometry = mesh.geometry<Number>(layout.cell(batch, lane));
       for (int q = 0; q < n_records; ++q) {
         const LocalGeometry<Number> local = geometry.at(rule.points[q]);
-        set_lane(records[q * metrics.record_size], lane, local.volume);
+        set_lane(records[q * metrics.record_size], lane,
+                 mesh.weight(local.position) * local.volume);
         Metrics<P>::set_inverse_jacobian(&records[q * metrics.record_size + 1], lane, mesh.dim,
                                          local);
       }

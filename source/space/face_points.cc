@@ -88,7 +88,7 @@ void FacePoints<Number>::form_batches(const Options &options) {
 template <class Number>
 void FacePoints<Number>::measure(const Batch &batch, bool with_jacobians) {
   const Mesh &mesh = space.mesh;
-  bool affine = true;
+  bool affine = !mesh.is_weighted();
   for (const int f : batch.faces)
     affine = affine && mesh.is_affine(mesh.faces[f].inner.cell) &&
              (batch.patch >= 0 || mesh.is_affine(mesh.faces[f].outer.cell));
@@ -111,7 +111,7 @@ void FacePoints<Number>::measure(const Batch &batch, bool with_jacobians) {
           continue;
         const Vec<Number> area_vector = local.area_vector(mesh.reference, side.face);
         const Number area = norm(area_vector);
-        set_lane(record[0], lane, area);
+        set_lane(record[0], lane, mesh.weight(local.position) * area);
         for (int d = 0; d < dim; ++d)
           set_lane(record[1 + d], lane, area_vector[d] / (batch.flipped ? -area : area));
       }

@@ -39,34 +39,50 @@ void spread(const Space<Number> &space, std::vector<double> &indicator) {
             std::max(indicator[cell], static_cast<double>(space.coefficient(shared, neighbor, 0)));
 }
 
+/// Raises the indicator to one species' jumps, over their scale.
+template <class Number>
+void add_jumps(const Space<Number> &space, Vector<Number> &u, const std::vector<double> &from_data,
+               std::vector<double> &indicator) {
+  std::vector<double> jumps = jump_indicator(space, u);
+  // Of the jumps, of the means, and of the jumps with those to come.
+  std::array<double, 3> largest{};
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
+    largest[0] = std::max(largest[0], jumps[cell]);
+    largest[1] = std::max(largest[1], std::abs(static_cast<double>(space.coefficient(u, cell, 0))));
+    if (!from_data.empty())
+      jumps[cell] = std::max(jumps[cell], from_data[cell]);
+    largest[2] = std::max(largest[2], jumps[cell]);
+  }
+  space.mesh.comm.max(largest.data(), 3);
+  // Jumps at round-off say nothing, and those to come must not eclipse the present ones. The odd
+  // factor keeps thresholds off the values that symmetry repeats.
+  const double scale =
+      1.000001 * std::max({largest[0], 1e-9 * largest[1], 1e-3 * largest[2], 1e-300});
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+    indicator[cell] = std::max(indicator[cell], jumps[cell] / scale);
+}
+
 } // namespace
 
 template <class Number>
-std::vector<Change> mark_cells(const Space<Number> &space, Vector<Number> &u,
+std::vector<Change> mark_cells(const Space<Number> &space,
+                               const std::vector<Vector<Number> *> &species,
                                const AdaptivitySettings &settings, const Outlook &outlook) {
   const Mesh &mesh = space.mesh;
-  std::vector<double> indicator = jump_indicator(space, u);
-  // Of the jumps, of the means and of the indicator.
-  std::array<double, 3> largest{};
-  for (int cell = 0; cell < mesh.n_owned; ++cell) {
-    largest[0] = std::max(largest[0], indicator[cell]);
-    largest[1] = std::max(largest[1], std::abs(static_cast<double>(space.coefficient(u, cell, 0))));
-    if (!outlook.from_data.empty())
-      indicator[cell] = std::max(indicator[cell], outlook.from_data[cell]);
-    largest[2] = std::max(largest[2], indicator[cell]);
-  }
-  mesh.comm.max(largest.data(), 3);
+  std::vector<double> indicator(mesh.n_owned);
+  for (std::size_t i = 0; i < species.size(); ++i)
+    add_jumps(space, *species[i],
+              outlook.from_data.empty() ? std::vector<double>() : outlook.from_data[i], indicator);
+  const double largest =
+      mesh.comm.max(indicator.empty() ? 0 : *std::max_element(indicator.begin(), indicator.end()));
   for (int layer = 0; layer < outlook.reach; ++layer)
     spread(space, indicator);
-  // Jumps at round-off say nothing, and those to come must not eclipse the present ones. The odd
-  // factor keeps thresholds off the values that symmetry repeats.
-  const double scale = 1.000001 * std::max({largest[0], 1e-9 * largest[1], 1e-3 * largest[2]});
 
   std::vector<Change> changes(mesh.n_owned);
   const double n_children = mesh.reference.n_children();
   // The thresholds rise together until the mesh fits. Keeping neighbours within one level adds a
   // few cells.
-  for (double factor = scale;; factor *= 1.25) {
+  for (double factor = 1;; factor *= 1.25) {
     double n_cells = 0;
     for (int cell = 0; cell < mesh.n_owned; ++cell) {
       const int level = static_cast<int>(mesh.cells[cell].id.level) - settings.base_level;
@@ -78,14 +94,15 @@ std::vector<Change> mark_cells(const Space<Number> &space, Vector<Number> &u,
     }
     if (settings.max_cells == 0 ||
         mesh.comm.sum(n_cells) <= static_cast<double>(settings.max_cells) ||
-        settings.refine_above * factor >= std::max(scale, largest[2]))
+        settings.refine_above * factor >= std::max(1., largest))
       return changes;
   }
 }
 
-template std::vector<Change> mark_cells(const Space<double> &, Vector<double> &,
+template std::vector<Change> mark_cells(const Space<double> &,
+                                        const std::vector<Vector<double> *> &,
                                         const AdaptivitySettings &, const Outlook &);
-template std::vector<Change> mark_cells(const Space<Quad> &, Vector<Quad> &,
+template std::vector<Change> mark_cells(const Space<Quad> &, const std::vector<Vector<Quad> *> &,
                                         const AdaptivitySettings &, const Outlook &);
 
 } // namespace plume

@@ -7,7 +7,7 @@ namespace plume {
 
 template <class Number>
 Mass<Number>::Mass(const Layout &layout, const Basis<Number> &basis,
-                   const CellPoints<Number> &points)
+                   const CellPoints<Number> &points, const Expression &capacity)
     : n(basis.size()), scratch(2 * n) {
   const Element &element = basis.element();
   if (element.family == Family::Q)
@@ -15,23 +15,31 @@ Mass<Number>::Mass(const Layout &layout, const Basis<Number> &basis,
   blocks.fill(std::vector<std::vector<P>>(layout.n_batches));
 
   std::vector<P> values(points.size);
+  Field<P> capacities = points.field({capacity});
   for (int batch = 0; batch < layout.n_batches; ++batch) {
-    if (points.metric(batch).is_affine()) {
-      volumes[0].push_back(*points.metric(batch).at(0));
+    const P *c = capacities.evaluate(batch)[0];
+    const bool varies =
+        !capacity.is_constant() &&
+        std::any_of(c, c + points.size, [&](const P &value) { return any_lane(value != c[0]); });
+    const bool is_dense = varies || !gauss_points;
+    if (points.metric(batch).is_affine() && !varies) {
+      volumes[0].push_back(c[0] * *points.metric(batch).at(0));
       volumes[1].push_back(1. / volumes[0].back());
       continue;
     }
     all_diagonal = false;
-    Matrix<P> columns(gauss_points ? 1 : n, n);
+    Matrix<P> columns(is_dense ? n : 1, n);
     for (int j = 0; j < columns.rows; ++j) {
       std::vector<P> unit(n);
       unit[j] = splat<P>(1.);
       points.shapes.values.apply(unit.data(), values.data());
+      for (int q = 0; q < points.size; ++q)
+        values[q] *= c[q];
       points.test(batch, values.data(), &columns(j, 0));
     }
     volumes[0].push_back(columns(0, 0));
     volumes[1].push_back(1. / columns(0, 0));
-    if (gauss_points) {
+    if (!is_dense) {
       blocks[0][batch] = blocks[1][batch] = columns.entries;
       gauss_points->values.apply(columns.entries.data(), blocks[0][batch].data());
       for (int i = 0; i < n; ++i)

@@ -21,7 +21,7 @@ Vector<Number> project(const Space<Number> &space, const Expression &formula, Nu
     points.locate(batch, places);
     std::copy_n(formulas.evaluate(places)[0], points.size, values.begin());
     points.test(batch, values.data(), coefficients);
-    space.mass.solve(batch, 1, coefficients);
+    space.plain_mass.solve(batch, 1, coefficients);
     space.clear_padding(batch, coefficients, space.n);
   }
   return result;

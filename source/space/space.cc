@@ -9,20 +9,35 @@ namespace {
 /// function.
 int quadrature_points(const Mesh &mesh, int degree, bool nonlinear) {
   const int for_curvature = mesh.affine ? 0 : (mesh.dim * (mesh.coarse->order - 1) + 1) / 2;
-  return std::max(degree + 1 + for_curvature, nonlinear ? (3 * degree + 2) / 2 : 0);
+  return std::max(degree + 1 + for_curvature, nonlinear ? (3 * degree + 2) / 2 : 0) +
+         (mesh.is_weighted() ? 1 : 0);
+}
+
+template <class Number>
+double total_of(const Mass<Number> &mass, const Mesh &mesh) {
+  Quad sum = 0.;
+  for (int slot = 0; slot < mesh.n_owned; ++slot)
+    sum += get_lane(mass.volume(slot / lanes), slot % lanes);
+  return mesh.comm.sum(sum).hi;
 }
 
 } // namespace
 
 template <class Number>
-Space<Number>::Space(std::shared_ptr<const Mesh> cells, const Element &kind, bool nonlinear)
+Space<Number>::Space(std::shared_ptr<const Mesh> cells, const Element &kind, bool nonlinear,
+                     Expression c)
     : shared_mesh(std::move(cells)), mesh(*shared_mesh), element(kind), basis(kind),
       n(basis.size()), layout(mesh),
       points_a_direction(quadrature_points(mesh, kind.degree, nonlinear)),
       face_rule(gauss<Number>(mesh.dim - 1, kind.shape, points_a_direction)),
       points(mesh, layout, basis, gauss<Number>(mesh.dim, kind.shape, points_a_direction)),
-      mass(layout, basis, points), messages(2 * mesh.partners.size()),
-      requests(messages.size(), MPI_REQUEST_NULL) {}
+      capacity(std::move(c)), plain_mass(layout, basis, points),
+      weighted_mass(capacity.is(1) ? std::nullopt
+                                   : std::optional(Mass<Number>(layout, basis, points, capacity))),
+      mass(weighted_mass ? *weighted_mass : plain_mass),
+      volume(mesh.is_weighted() ? total_of(plain_mass, mesh) : mesh.volume),
+      total_capacity(weighted_mass ? total_of(mass, mesh) : volume),
+      messages(2 * mesh.partners.size()), requests(messages.size(), MPI_REQUEST_NULL) {}
 
 template <class Number>
 Vector<Number> Space<Number>::make_vector() const {

@@ -1,5 +1,7 @@
 #include <plume/time/foresight.h>
 
+#include <plume/formula/coefficient.h>
+
 #include <plume/mesh/box_tree.h>
 
 #include <fmt/format.h>
@@ -42,31 +44,49 @@ double rounded(const Interval &bracket) {
   return std::abs(shorter - time) <= switch_margin(time) / 4 ? shorter : time;
 }
 
+std::optional<double> first_among(const std::set<double> &times, double from, double to) {
+  const auto next = times.upper_bound(from + switch_margin(from));
+  return next != times.end() && *next <= to ? std::optional(*next) : std::nullopt;
+}
+
 } // namespace
 
-Foresight::Foresight(const Problem &problem, const CoarseMesh &coarse, const Scales &given)
-    : scales(given) {
+void Foresight::add(const Problem &equation, const CoarseMesh &coarse, const Interval &of_u) {
+  // A kink that leaves the chord by this share of the data's variation counts as a switch.
+  constexpr double sharp_share = 0.2;
+  const Problem problem = equation.per_capacity();
+  ++n_species;
+  negligible_change = 0.1 * scales.tolerance * of_u.width();
+  for (const double corner : corners_of(problem.formulas(), scales.run, scales.tolerance))
+    corners.insert(corner);
+  for (const double corner : corners_of(problem.formulas(), scales.run, sharp_share))
+    sharp_corners.insert(corner);
   VariableBox domain;
   set_place(domain, {coarse.lower, coarse.upper}, {Point{}, Point{}});
   domain[Variable::region] = {0, coarse.regions.n_parts() - 1.};
   domain[Variable::t] = scales.run;
-  domain[Variable::u] = scales.of_u;
+  domain[Variable::u] = of_u;
   for (const Expression &component : problem.flux.components)
     add(component, domain, 0, 0);
   for (const Expression &entry : problem.diffusivity.entries)
     add(entry, domain, 0, 0);
+  add(problem.diffusivity_factor, domain, 0, 0);
   add(problem.source, domain, 0, 1);
+  // Its effect has no bound in a small cell.
+  for (const PointSource &point : problem.point_sources)
+    add(point.rate, domain, 0, 0);
 
   std::vector<VariableBox> boxes;
   for (int patch = 0; patch < problem.n_patches(); ++patch) {
     const BoundaryCondition &side = problem.boundaries[patch];
-    if (!side.data.depends_on(Variable::t) && !side.coefficient.depends_on(Variable::t))
+    if ((variables_of({side.data, side.coefficient, side.coupled_data}) & bit(Variable::t)) == 0)
       continue;
     if (boxes.empty())
       boxes = patch_boxes(coarse, domain);
     const bool is_value = side.kind == BoundaryKind::dirichlet;
     add(side.data, boxes[patch], is_value ? 1 : 0, is_value ? 0 : 1 / scales.cell_size);
     add(side.coefficient, boxes[patch], 0, 0);
+    add(side.coupled_data, boxes[patch], 0, 0);
   }
 }
 
@@ -84,8 +104,8 @@ void Foresight::add(Expression formula, const VariableBox &box, double direct_ef
       formula = substitute(formula, static_cast<Variable>(v), box.sides[v].middle());
   const double effect = direct_effect + effect_a_time * scales.run.width();
   forcings.push_back({box, Enclosure({formula}),
-                      Signal::of(formula, box, effect > 0 ? scales.negligible_change / effect : 0),
-                      MovingSwitch::of(formula, box), direct_effect, effect_a_time});
+                      Signal::of(formula, box, effect > 0 ? negligible_change / effect : 0),
+                      MovingSwitch::of(formula, box), direct_effect, effect_a_time, n_species - 1});
 }
 
 std::optional<double> Foresight::first_switch(Forcing &forcing, const Interval &times,
@@ -108,8 +128,8 @@ std::optional<double> Foresight::first_switch(Forcing &forcing, const Interval &
 }
 
 std::optional<double> Foresight::next_switch(double from, double to) {
+  std::optional<double> first = first_among(sharp_corners, from, to);
   from += switch_margin(from);
-  std::optional<double> first;
   for (Forcing &forcing : forcings) {
     // It runs out on a condition that intervals cannot decide, such as sin^2 + cos^2 < 1.
     int budget = 5000;
@@ -118,6 +138,10 @@ std::optional<double> Foresight::next_switch(double from, double to) {
         first = found;
   }
   return first;
+}
+
+std::optional<double> Foresight::next_corner(double from, double to) const {
+  return first_among(corners, from, to);
 }
 
 std::optional<Foresight::Piece> Foresight::as_piece(const Interval &times) {
@@ -180,11 +204,11 @@ bool Foresight::is_settled_after(double time) {
   return true;
 }
 
-double Foresight::expected_change(double response_time) {
+double Foresight::expected_change(int species, double response_time) {
   double largest = 0;
   for (Forcing &forcing : forcings)
     for (const Signal &signal : forcing.signals) {
-      if (signal.smooth_swing() == 0)
+      if (signal.smooth_swing() == 0 || forcing.species != species)
         continue;
       const double lasts = std::min(response_time, piece_at(signal.peak_time).times.width());
       if (!next_switch(signal.peak_time - lasts, signal.peak_time + lasts))

@@ -23,6 +23,7 @@ Expressions side_formulas(const Problem &problem, const BoundaryCondition &side)
   formulas.resize(3);
   formulas.insert(formulas.begin(),
                   {normal_part(problem.flux.speed()), side.coefficient, side.slope});
+  formulas.push_back(problem.capacity);
   return formulas;
 }
 
@@ -175,7 +176,7 @@ void NaturalInflow<Number>::add_batch(std::size_t index, const Values &g, const 
       if (bounds)
         gap[q] = clamped<P>(trace[q] + gap[q], bounds->low, bounds->high) - trace[q];
       if (step)
-        gap[q] *= smaller<P>(splat<P>(*step) * inward, layer / n_faces);
+        gap[q] *= smaller<P>(splat<P>(*step) * inward, at[6][q] * layer / n_faces);
     }
   });
   BoundaryData<Number>::spread(faces, batches[index], gap, result);

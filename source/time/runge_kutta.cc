@@ -32,8 +32,8 @@ RungeKutta<Number>::RungeKutta(const Discretization<Number> &what,
                                                              space.make_vector()},
       explicit_slopes(tableau.n_stages()), implicit_slopes(tableau.n_stages()) {
   if constexpr (std::is_same_v<Number, double>)
-    if (tableau.is_implicit() && (discretization.problem.has_diffusion() ||
-                                  discretization.problem.source.depends_on(Variable::u))) {
+    if (tableau.is_implicit() &&
+        (discretization.problem.has_diffusion() || discretization.problem.has_own_reaction())) {
       solver = std::make_unique<ImplicitSolver>(discretization, splitting.implicit_term,
                                                 settings.tolerance, statistics);
       prepare_implicit_slopes();
@@ -52,6 +52,7 @@ RungeKutta<Number>::RungeKutta(const Discretization<Number> &what,
 
 template <class Number>
 void RungeKutta<Number>::prepare_implicit_slopes() {
+  has_implicit_slopes = true;
   drift = space.make_vector();
   for (int j = 0; j < tableau.n_stages(); ++j)
     if (tableau.implicit_matrix[j][j] != 0.)
@@ -71,7 +72,7 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
   };
   for (int j = 0; j < i; ++j) {
     include(j + 1 < i ? row.explicit_weights[j] : 0., explicit_slopes[j]);
-    include(solver || is_all_implicit ? row.implicit_weights[j] : 0., implicit_slopes[j]);
+    include(has_implicit_part() ? row.implicit_weights[j] : 0., implicit_slopes[j]);
   }
   const bool is_final = i + 1 == tableau.n_stages();
   if (explicit_rate && !is_final)
@@ -118,108 +119,138 @@ void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number
 }
 
 template <class Number>
-double RungeKutta<Number>::implicit_part([[maybe_unused]] int i,
-                                         [[maybe_unused]] const Stage<Number> &stage,
-                                         [[maybe_unused]] Number factor,
-                                         [[maybe_unused]] const Vector<Number> &known,
-                                         [[maybe_unused]] Vector<Number> &solution) {
-  double correction = 0;
+void RungeKutta<Number>::charge(const Quad &weight) {
+  for (std::size_t p = 0; p < pass.budget.size(); ++p)
+    pass.result.budget[p] += static_cast<Number>(weight) * std::exchange(pass.budget[p], 0.);
+}
+
+template <class Number>
+void RungeKutta<Number>::begin_pass(State<Number> &state, Number step, bool limits_stages,
+                                    bool wants_error) {
+  pass = {&state, step, limits_stages, wants_error && tableau.embedded, &state.u()};
+  pass.budget.resize(discretization.problem.n_patches() + 1);
+  pass.result.budget = pass.budget;
+}
+
+template <class Number>
+Stage<Number> RungeKutta<Number>::stage_at(int i) {
+  const Quad &start = pass.state->time;
+  return {time_in_step(settings, static_cast<Number>(start + tableau.times[i] * pass.step), start,
+                       pass.step),
+          &boundaries[i], pass.budget.data()};
+}
+
+template <class Number>
+void RungeKutta<Number>::begin_stage(int i, const Stage<Number> &coupled) {
+  State<Number> &state = *pass.state;
+  Stage<Number> stage = stage_at(i - 1);
+  const bool needs_speeds = discretization.scheme.flux == NumericalFlux::lax_friedrichs &&
+                            !discretization.scheme.lax_friedrichs_speed;
+  if (needs_speeds && (i == 1 || control().waves.depend_on(Variable::t)))
+    pass.speeds = control().waves.at(static_cast<double>(stage.time), wave_range(state)).speeds;
+  stage.speeds = pass.speeds;
+  stage.weights = coupled.weights;
+  stage.species = coupled.species;
+  for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
+    boundaries.share_total_flux(j, stage.time, *pass.last);
+  if (!is_all_implicit)
+    boundaries.follow_inflow(i - 1, stage.time, *pass.last, state.range);
+
+  // Unless its start is needed again, the step's result takes its place, which is in cache.
+  const bool in_place = !tableau.is_implicit() && !limiter && !pass.wants_error &&
+                        i + 1 == tableau.n_stages() && !coupled.species;
+  Vector<Number> &sum = in_place ? state.u() : buffers[pass.last == buffers.data() ? 1 : 0];
+  explicit_part(i, stage, pass.step, state.u(), *pass.last, sum);
+  charge(tableau.explicit_matrix.back()[i - 1]);
+  pass.inner = std::exchange(pass.last, &sum);
+}
+
+template <class Number>
+double RungeKutta<Number>::begin_solve(int i) {
+  const auto factor =
+      static_cast<double>(static_cast<Number>(tableau.implicit_matrix[i][i]) * pass.step);
+  pass.known = std::exchange(pass.last, &buffers[pass.last == buffers.data() ? 1 : 0]);
+  Vector<Number> &solution = *pass.last;
+  // Newton's method starts from the stage before, as an extrapolation might lie beyond a pole.
+  if (is_solved_outside || ((is_source_implicit || is_all_implicit) && !reaction.is_linear()))
+    solution = *pass.inner;
+  else
+    for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
+      solution[k] = (*pass.known)[k] + factor * (implicit_slopes[i][k] + drift[k]);
+  last_time = static_cast<double>(stage_at(i).time);
+  return last_factor = factor;
+}
+
+template <class Number>
+void RungeKutta<Number>::solve_stage([[maybe_unused]] int i) {
   if constexpr (std::is_same_v<Number, double>) {
     const Timings::Scope scope(statistics.timings, "implicit solves");
-    Vector<double> &slope = implicit_slopes[i];
-    // Newton's method starts from the stage before, as an extrapolation might lie beyond a pole.
-    for (std::size_t k = 0; k < space.n_owned_packs() &&
-                            (!(is_source_implicit || is_all_implicit) || reaction.is_linear());
-         ++k)
-      solution[k] = known[k] + factor * (slope[k] + drift[k]);
+    const double factor = begin_solve(i);
+    const Stage<double> stage = stage_at(i);
+    const Vector<double> &known = *pass.known;
+    Vector<double> &solution = *pass.last;
     const auto solve = [&](const Stage<double> &with) {
       if (is_all_implicit) {
-        whole_solver->whole.set_stage(with.time, with.data());
-        whole_solver->solve(1 / factor, known, solution, std::max(newton_accuracy, 1e-300));
-        return whole_solver->conserve(1 / factor, known, solution, with.budget);
+        const Vectors start{known};
+        Vectors u{solution};
+        whole_solver->whole[0].set_stage(with.time, with.data());
+        whole_solver->solve(1 / factor, start, u, {std::max(newton_accuracy, 1e-300)});
+        const double added = whole_solver->conserve(1 / factor, start, u, {with.budget})[0];
+        solution.swap(u[0]);
+        return added;
       }
       return is_source_implicit
                  ? solver->solve_with_source(with, factor, known, solution, newton_accuracy)
                  : solver->solve(with, factor, known, solution);
     };
-    for (int pass = 1; pass < sharing_passes; ++pass) {
+    for (int draft = 1; draft < sharing_passes; ++draft) {
       solve({stage.time, stage.boundary});
       boundaries.share_total_flux(i, stage.time, solution);
     }
-    correction = solve(stage) / factor;
-    last_time = stage.time;
-    last_factor = factor;
-    for (std::size_t k = 0; k < space.n_owned_packs(); ++k) {
-      const Simd new_slope = (solution[k] - known[k]) * (1 / factor);
-      drift[k] = new_slope - slope[k];
-      slope[k] = new_slope;
-    }
+    end_solve(i, solve(stage));
   }
-  return correction;
 }
 
 template <class Number>
-Vector<Number> &RungeKutta<Number>::run_stages(State<Number> &state, Number step, bool limit_stages,
-                                               bool wants_error, StepResult<Number> &result) {
-  result.budget.assign(discretization.problem.n_patches() + 1, 0.);
-  result.correction = 0;
-  std::vector<Number> budget(result.budget.size());
-  const auto charge = [&](const Quad &weight) {
-    for (std::size_t p = 0; p < budget.size(); ++p)
-      result.budget[p] += static_cast<Number>(weight) * std::exchange(budget[p], 0.);
-  };
-  const auto stage_at = [&](int i) {
-    return Stage<Number>{time_in_step(settings,
-                                      static_cast<Number>(state.time + tableau.times[i] * step),
-                                      state.time, step),
-                         &boundaries[i], budget.data()};
-  };
-  const bool needs_speeds = discretization.scheme.flux == NumericalFlux::lax_friedrichs &&
-                            !discretization.scheme.lax_friedrichs_speed;
-
-  // Unless its start is needed again, the step's result takes its place, which is in cache.
-  const bool in_place = !tableau.is_implicit() && !limiter && !wants_error;
-  Vector<Number> *last = &state.u();
-  Point speeds{};
-  for (int i = 1; i < tableau.n_stages(); ++i) {
-    const bool is_final = i + 1 == tableau.n_stages();
-    Stage<Number> stage = stage_at(i - 1);
-    if (needs_speeds && (i == 1 || control().waves.depend_on(Variable::t)))
-      speeds = control().waves.at(static_cast<double>(stage.time), wave_range(state)).speeds;
-    stage.speeds = speeds;
-    for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
-      boundaries.share_total_flux(j, stage.time, *last);
-    if (!is_all_implicit)
-      boundaries.follow_inflow(i - 1, stage.time, *last, state.range);
-    Vector<Number> &sum =
-        in_place && is_final ? state.u() : buffers[last == buffers.data() ? 1 : 0];
-    explicit_part(i, stage, step, state.u(), *last, sum);
-    charge(tableau.explicit_matrix.back()[i - 1]);
-    const Vector<Number> &inner = *std::exchange(last, &sum);
-    if (!implicit_slopes[i].empty() && (solver || is_all_implicit)) {
-      last = &buffers[&sum == buffers.data() ? 1 : 0];
-      if ((is_source_implicit || is_all_implicit) && last != &inner)
-        *last = inner;
-      const Number factor = static_cast<Number>(tableau.implicit_matrix[i][i]) * step;
-      result.correction +=
-          tableau.implicit_matrix.back()[i].hi * implicit_part(i, stage_at(i), factor, sum, *last);
-      charge(tableau.implicit_matrix.back()[i]);
-    }
-    if (wants_error && is_final)
-      estimate_error(step, state.u(), inner, *last);
-    if (shock_scales) {
-      const Timings::Scope scope(statistics.timings, "shock capturing");
-      has_met_shock = shocks->find(*last, *shock_scales) || has_met_shock;
-      shocks->limit(*last);
-      if (wants_error && is_final && !is_all_implicit)
-        shocks->mask(error);
-    }
-    if (limiter && (limit_stages || is_final)) {
-      const Timings::Scope scope(statistics.timings, "limiter");
-      result.excess = limiter->apply(*last);
-    }
+void RungeKutta<Number>::end_solve(int i, double added) {
+  Vector<Number> &slope = implicit_slopes[i];
+  for (std::size_t k = 0; k < space.n_owned_packs(); ++k) {
+    const Pack<Number> new_slope = ((*pass.last)[k] - (*pass.known)[k]) * (1 / last_factor);
+    drift[k] = new_slope - slope[k];
+    slope[k] = new_slope;
   }
-  return *last;
+  pass.result.correction += tableau.implicit_matrix.back()[i].hi * (added / last_factor);
+  charge(tableau.implicit_matrix.back()[i]);
+}
+
+template <class Number>
+void RungeKutta<Number>::end_stage(int i) {
+  const bool is_final = i + 1 == tableau.n_stages();
+  if (pass.wants_error && is_final)
+    estimate_error(pass.step, pass.state->u(), *pass.inner, *pass.last);
+  if (shock_scales) {
+    const Timings::Scope scope(statistics.timings, "shock capturing");
+    has_met_shock = shocks->find(*pass.last, *shock_scales) || has_met_shock;
+    shocks->limit(*pass.last);
+    if (pass.wants_error && is_final && !is_all_implicit)
+      shocks->mask(error);
+  }
+  if (limiter && (pass.limits_stages || is_final)) {
+    const Timings::Scope scope(statistics.timings, "limiter");
+    pass.result.excess = limiter->apply(*pass.last);
+  }
+}
+
+template <class Number>
+void RungeKutta<Number>::run_pass(State<Number> &state, Number step, bool limits_stages,
+                                  bool wants_error) {
+  begin_pass(state, step, limits_stages, wants_error);
+  for (int i = 1; i < tableau.n_stages(); ++i) {
+    begin_stage(i, {});
+    if (has_solve(i))
+      solve_stage(i);
+    end_stage(i);
+  }
 }
 
 template <class Number>
@@ -243,10 +274,9 @@ template <class Number>
 bool RungeKutta<Number>::filter_error() {
   if constexpr (std::is_same_v<Number, double>) {
     if (is_all_implicit) {
-      Vector<double> weighted = error;
-      space.mass.apply(0, space.layout.n_batches, weighted.data());
-      combine(space, 0, weighted, 1 / last_factor, weighted);
-      whole_solver->solve_linear(1 / last_factor, weighted, error, 1e-2);
+      Vectors filtered{error};
+      whole_solver->filter(1 / last_factor, filtered);
+      error.swap(filtered[0]);
     } else if (solver) {
       solver->filter({last_time}, last_factor, error);
     }
@@ -269,37 +299,63 @@ void RungeKutta<Number>::restart(State<Number> &state) {
 }
 
 template <class Number>
-StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step,
-                                               const StepRequest &request) {
-  if (std::exchange(is_all_implicit, request.has_implicit_convection) !=
-      request.has_implicit_convection)
+void RungeKutta<Number>::begin_step(State<Number> &state, Number step, const StepRequest &request,
+                                    bool is_coupled) {
+  if (is_all_implicit != request.has_implicit_convection || is_solved_outside != is_coupled)
     forget();
+  is_all_implicit = request.has_implicit_convection;
+  is_solved_outside = is_coupled;
   plan(state, step);
   newton_accuracy = request.negligible_error;
-  const Interval before = settings.is_controlled && reaction.may_have_pole()
-                              ? reaction_rates(state).values
-                              : Interval{};
-  StepResult<Number> result;
-  if (explicit_rate != nullptr && explicit_rate->empty()) { // a trial step finds it
+  if (solver)
+    solver->set_tolerance(std::max(settings.tolerance, request.tolerance));
+  if (whole_solver)
+    whole_solver->set_tolerance(std::max(settings.tolerance, request.tolerance));
+  if (settings.is_controlled && reaction.may_have_pole())
+    values_before = reaction_rates(state).values;
+}
+
+template <class Number>
+bool RungeKutta<Number>::needs_trial_pass() {
+  const bool is_unknown =
+      explicit_rate != nullptr && space.mesh.comm.any(explicit_rate->size() != buffers[0].size());
+  if (is_unknown)
     *explicit_rate = space.make_vector();
-    run_stages(state, step, false, false, result);
-  }
-  // Limiting the inner stages costs accuracy at smooth extrema, so it waits until a mean strays.
-  const bool wants_error = request.wants_error && tableau.embedded;
-  Vector<Number> *next = &run_stages(state, step, false, wants_error, result);
-  if (limiter && !tableau.is_implicit() &&
-      result.excess > 1e-14 * scale_within(*settings.bounds, state.range))
-    next = &run_stages(state, step, true, false, result);
-  state.u().swap(*next);
+  return is_unknown;
+}
+
+/// Limiting the inner stages costs accuracy at smooth extrema, so it waits until a mean strays.
+template <class Number>
+bool RungeKutta<Number>::needs_limited_pass() const {
+  return limiter && !tableau.is_implicit() &&
+         pass.result.excess > 1e-14 * scale_within(*settings.bounds, pass.state->range);
+}
+
+template <class Number>
+StepResult<Number> RungeKutta<Number>::end_step() {
+  State<Number> &state = *pass.state;
+  state.u().swap(*pass.last);
   if (shock_scales && !has_met_shock)
     state.records[calm_record] = {};
-
   if (settings.is_controlled && reaction.may_have_pole() &&
-      reaction.passes_pole(state.time.hi, before, reaction_rates(state).values))
+      reaction.passes_pole(state.time.hi, values_before, reaction_rates(state).values))
     throw NotFinite();
-  result.error = wants_error ? &error : nullptr;
-  result.error_order = tableau.order;
-  return result;
+  pass.result.error_order = tableau.order;
+  return pass.result;
+}
+
+template <class Number>
+StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step,
+                                               const StepRequest &request) {
+  begin_step(state, step, request, false);
+  if (needs_trial_pass())
+    run_pass(state, step, false, false);
+  run_pass(state, step, false, request.wants_error);
+  const bool has_error = pass.wants_error;
+  if (needs_limited_pass())
+    run_pass(state, step, true, false);
+  pass.result.error = has_error ? &error : nullptr;
+  return end_step();
 }
 
 template class RungeKutta<double>;

@@ -39,14 +39,15 @@ template <class Number>
 double RungeKutta<Number>::stable_step(const State<Number> &state) {
   const ReactionRates rates = reaction_rates(state);
   return control().stable_step(state.time.hi, wave_range(state),
-                               std::max(rates.decay, rates.growth), HUGE_VAL);
+                               std::max(rates.decay, rates.growth) + coupled_rate, HUGE_VAL);
 }
 
 template <class Number>
 double RungeKutta<Number>::automatic_step(const State<Number> &state, double horizon) {
   const ReactionRates rates = reaction_rates(state);
-  return std::min(control().stable_step(state.time.hi, wave_range(state), rates.decay, horizon),
-                  growth_step(settings, rates.growth));
+  return std::min(
+      control().stable_step(state.time.hi, wave_range(state), rates.decay + coupled_rate, horizon),
+      growth_step(settings, rates.growth));
 }
 
 template <class Number>
@@ -99,8 +100,8 @@ template <class Number>
 void RungeKutta<Number>::prepare_whole_solver() {
   if constexpr (std::is_same_v<Number, double>)
     if (!whole_solver)
-      whole_solver =
-          std::make_unique<WholeSolver>(discretization, terms, settings.tolerance, statistics);
+      whole_solver = std::make_unique<WholeSolver>(std::vector{discretization}, terms,
+                                                   settings.tolerance, statistics);
 }
 
 /// The limiter of shocks needs steps that are shorter than a cell.
@@ -113,8 +114,9 @@ template <class Number>
 StepResult<Number> RungeKutta<Number>::find_steady_state(State<Number> &state) {
   prepare_whole_solver();
   if constexpr (std::is_same_v<Number, double>) {
-    StepResult<double> result =
-        plume::find_steady_state(discretization, *whole_solver, state.time.hi, state.u());
+    Vectors u{state.u()};
+    StepResult<double> result = plume::find_steady_state(*whole_solver, state.time.hi, u);
+    state.u().swap(u[0]);
     result.excess = limiter ? limiter->apply(state.u()) : 0;
     return result;
   } else {
@@ -124,20 +126,19 @@ StepResult<Number> RungeKutta<Number>::find_steady_state(State<Number> &state) {
 
 template <class Number>
 void RungeKutta<Number>::plan(State<Number> &state, Number step) {
+  if ((is_all_implicit || is_solved_outside) && !has_implicit_slopes)
+    prepare_implicit_slopes();
   if constexpr (std::is_same_v<Number, double>)
-    if (is_all_implicit) {
+    if (is_all_implicit && !is_solved_outside) {
       prepare_whole_solver();
-      if (drift.empty())
-        prepare_implicit_slopes();
-      whole_solver->whole.freeze_inflow(state.u(), state.range);
+      whole_solver->whole[0].freeze_inflow(state.u(), state.range);
     }
-
   // Of step |ds/du|. A given step keeps the paper's explicit source until that is about to be
   // unstable.
   const double stiff_above = settings.is_controlled ? 0.7 : 2;
   is_source_implicit =
       !is_all_implicit && solver && terms.source != nullptr &&
-      discretization.problem.source.depends_on(Variable::u) &&
+      discretization.problem.has_own_reaction() &&
       static_cast<double>(step) *
               std::max(reaction_rates(state).decay,
                        discretization.problem.source.depends_on(Variable::t)
@@ -147,11 +148,12 @@ void RungeKutta<Number>::plan(State<Number> &state, Number step) {
                                  .decay
                            : 0) >
           stiff_above;
+  is_source_implicit = is_source_implicit || is_solved_outside;
   if (is_source_implicit && !transport_terms)
     transport_terms.emplace(discretization, terms.explicit_terms);
 
   look_for_shocks(state);
-  const bool aligned = !is_all_implicit && aligns_stages(state, step);
+  const bool aligned = !is_all_implicit && !is_solved_outside && aligns_stages(state, step);
   {
     const Timings::Scope scope(statistics.timings, "boundary data");
     boundaries.begin_step(state, step, aligned, is_all_implicit);

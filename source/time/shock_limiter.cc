@@ -6,7 +6,7 @@ namespace plume {
 
 template <class Number>
 ShockLimiter<Number>::ShockLimiter(const Discretization<Number> &discretization)
-    : space(discretization.space), problem(discretization.problem),
+    : space(discretization.space), problem(discretization.problem.per_capacity()),
       faces(space, {[](const Face &face) { return !face.at_boundary(); }, {}, false}),
       speeds(problem.flux.speed()), was_limited(space.mesh.n_cells()) {
   const Mesh &mesh = space.mesh;

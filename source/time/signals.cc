@@ -4,7 +4,6 @@
 
 #include <functional>
 #include <queue>
-#include <set>
 
 namespace plume {
 namespace {
@@ -253,13 +252,7 @@ bool Signal::is_settled(const Interval &times) {
 
 std::vector<MovingSwitch> MovingSwitch::of(const Expression &formula, const VariableBox &box) {
   std::vector<MovingSwitch> switches;
-  std::set<Expression> seen;
-  for (Expressions open{formula}; !open.empty();) {
-    const Expression e = open.back();
-    open.pop_back();
-    if (!e.depends_on(Variable::t) || !seen.insert(e).second)
-      continue;
-    open.insert(open.end(), e.arguments().begin(), e.arguments().end());
+  for (const Expression &e : parts_of({formula}, bit(Variable::t))) {
     if (!is_switch(e.op()) || (e.variables() & place_variables) == 0 || e.depends_on(Variable::u))
       continue;
     const Expression level =

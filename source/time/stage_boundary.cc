@@ -44,6 +44,7 @@ template <class Number>
 void StageBoundaries<Number>::begin_step(State<Number> &state, Number step, bool follow_implicit,
                                          bool is_all_implicit) {
   implicit = has_implicit_diffusion || is_all_implicit;
+  uncoupled.clear();
   const auto time = time_in_step(settings, static_cast<Number>(state.time), state.time, step);
   const StageBoundary kind = derivatives ? settings.stage_boundary : StageBoundary::exact;
   if (kind == StageBoundary::rk) {
@@ -133,6 +134,16 @@ template <class Number>
 void StageBoundaries<Number>::share_total_flux(int stage, Number time, const Vector<Number> &u) {
   stages[stage].share = convective_flux->at(time, &u)[0];
   add(-1., stages[stage].data, stages[stage].share);
+}
+
+template <class Number>
+void StageBoundaries<Number>::couple(int stage, const std::vector<Number> &coupled_data) {
+  BoundaryValues<Number> &values = stages[stage];
+  values.data = uncoupled.try_emplace(stage, values.data).first->second;
+  std::transform(coupled_data.begin(), coupled_data.end(), values.data.begin(), values.data.begin(),
+                 std::plus<>());
+  if (diffusion_takes_all)
+    std::transform(values.data.begin(), values.data.end(), values.share.begin(), std::negate<>());
 }
 
 template <class Number>

@@ -19,8 +19,9 @@ StepControl::StepControl(std::shared_ptr<const Mesh> cells, const Element &kind,
                          const Layout &layout, const Problem &equation, const Scheme &choices,
                          const Tableau &stepper, const TimeSettings &time_settings,
                          const Quadrature<double> &face_rule)
-    : waves(*cells, kind, layout, equation, choices, face_rule), mesh(std::move(cells)),
-      element(kind), problem(equation), scheme(choices), tableau(stepper), settings(time_settings),
+    : problem(equation.per_capacity()), waves(*cells, kind, layout, problem, choices, face_rule),
+      mesh(std::move(cells)), element(kind), unscaled(equation), scheme(choices), tableau(stepper),
+      settings(time_settings),
       diffusivity_changes((variables_of(problem.diffusivity.entries) & bit(Variable::t)) != 0) {
   for (int f = 0; f < mesh->n_boundary_faces && scheme.diffusion == DiffusionMethod::ldg; ++f)
     if (const Face &face = mesh->faces[f];
@@ -65,12 +66,12 @@ double StepControl::diffusion_rate(double time) {
   const bool is_split =
       (diffusivity_changes || robin_changes) && problem.has_boundary(BoundaryKind::robin);
   if (!largest_eigenvalue) {
-    Problem model = problem;
+    Problem model = unscaled;
     for (BoundaryCondition &side : model.boundaries)
       side.coefficient = is_split ? 0. : side.coefficient;
     if (diffusivity_changes)
       model.diffusivity.entries = {1.};
-    const Space<double> space(mesh, element, false);
+    const Space<double> space(mesh, element, false, unscaled.capacity);
     const double estimate = 1.03 * diffusion_spectrum({space, model, scheme}, time, 25).greatest;
     // Rounded up, so that round-off cannot make the step depend on the number of ranks.
     largest_eigenvalue = estimate > 0 ? std::exp2(std::ceil(32 * std::log2(estimate)) / 32) : 0;
@@ -78,7 +79,7 @@ double StepControl::diffusion_rate(double time) {
   return (is_split ? robin_rate(time) : 0) +
          *largest_eigenvalue *
              (diffusivity_changes
-                  ? mesh->comm.max(CellDiffusivities(*mesh, problem.diffusivity, time).largest())
+                  ? mesh->comm.max(CellDiffusivities(*mesh, unscaled.diffusivity, time).largest())
                   : 1);
 }
 
@@ -90,7 +91,9 @@ double StepControl::explicit_step(double time, const Rates &rates, double source
 }
 
 double StepControl::diffusive_step(double time, const Rates &rates) {
-  if (!least_diffusivity || diffusivity_changes)
+  if (!problem.diffusivity_factor.is(1))
+    least_diffusivity = 0;
+  else if (!least_diffusivity || diffusivity_changes)
     least_diffusivity =
         std::max(0., mesh->comm.min(CellDiffusivities(*mesh, problem.diffusivity, time).least()));
   return rates.of_cell > 0 ? *least_diffusivity / dot(rates.speeds, rates.speeds) : HUGE_VAL;

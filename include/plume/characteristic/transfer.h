@@ -6,8 +6,8 @@
 
 namespace plume {
 
-/// One step of pure convection: (T u, w) = the integral of u(foot) J w over the cells, where inflow
-/// data stands in for u on paths that have entered.
+/// One step of pure convection: (T u, w) = the integral of c u(foot) J w over the cells, where
+/// inflow data stands in for u on paths that have entered.
 class Transfer {
 public:
   /// For the step that ends at `time`. Collective.
@@ -78,12 +78,13 @@ private:
   std::vector<Drain> drains;
   /// The volume that the cells' points and the outflow's leave unaccounted for.
   double lost_volume = 0;
-  /// Unless the mesh is affine, the mass matrix under the transfer's own points. With any other,
-  /// a vanishing step would not be the identity.
+  /// Unless the mesh is affine and has one capacity, the mass matrix under the transfer's own
+  /// points. With any other, a vanishing step would not be the identity.
   std::optional<Mass<double>> own_mass;
   Matrix<double> cell_mass;
   std::map<int, Matrix<Simd>> mass_blocks;
   std::vector<double> shape_values;
+  Formulas<double> capacity;
 };
 
 } // namespace plume

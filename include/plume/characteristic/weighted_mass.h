@@ -9,4 +9,8 @@ namespace plume {
 Mass<double> weighted_mass(const Space<double> &space, const std::vector<int> &cells,
                            const Vector<double> &shortfall, double full);
 
+/// A formula in the place at reference points of a cell. `compiled` is that formula.
+std::vector<double> values_in_cell(Formulas<double> &compiled, const Expression &formula,
+                                   const Mesh &mesh, int cell, const std::vector<Point> &points);
+
 } // namespace plume

@@ -18,8 +18,7 @@ public:
 
   void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
                 double *result) const override;
-  double difference_step(int /*argument*/) const override { return 1; }
-  double bound() const override { return 1e100; }
+  Interval range(const Box & /*box*/) const override { return {-1e100, 1e100}; }
 
 private:
   void index_hosts() const;

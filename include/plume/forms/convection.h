@@ -32,7 +32,7 @@ public:
         vector[d] = f[d][q];
       return vector;
     };
-    test_gradient(fe, flux_at, local.residual[0][0]);
+    test_gradient(fe, site, flux_at, local.residual[0][0]);
   }
 
   void boundary(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
@@ -43,7 +43,7 @@ public:
     std::vector<Number> result(inner.size());
     face_flux.boundary(site.patch, formulas_at(site), inner.data(), site.pick(stage->data()).data(),
                        extra.data(), result.data());
-    subtract_flux(fe, result, local);
+    subtract_flux(fe, site, result, local);
   }
 
   void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
@@ -55,7 +55,7 @@ public:
       speed[q] = global_speed(scheme, stage->speeds, site.places[0].normal(q));
     std::vector<Number> result(inner.size());
     face_flux.interior(formulas_at(site), inner.data(), outer.data(), speed.data(), result.data());
-    subtract_flux(fe, result, local);
+    subtract_flux(fe, site, result, local);
   }
 
 private:

@@ -76,7 +76,7 @@ protected:
     std::vector<Number> flux = face_weights(site);
     for (std::size_t q = 0; q < flux.size(); ++q)
       flux[q] *= -natural_flux(problem.boundaries[site.patch].kind, g[q], share[q], a[q], u[q]);
-    subtract_flux(fe, flux, local);
+    subtract_flux(fe, site, flux, local);
   }
 
   /// [u], with g outside a Dirichlet side.

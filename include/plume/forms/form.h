@@ -20,6 +20,12 @@ struct Site {
     return values;
   }
 
+  template <class Values>
+  Number dx(const Values &fe, unsigned q) const {
+    return weight_of(symmetry, places[0].values[0][q]) * fe.JxW(q);
+  }
+
+  Symmetry symmetry = Symmetry::none;
   /// The mesh's number for the cell or the face.
   int index = 0;
   int patch = -1;
@@ -58,6 +64,8 @@ public:
   Form &operator=(const Form &) = delete;
   virtual ~Form() = default;
 
+  /// The other species whose values are its further inputs.
+  virtual std::vector<int> species() const { return {}; }
   /// The stage must outlive the loop.
   virtual void set_stage(const Stage<Number> &now) { stage = &now; }
   virtual void cell(const CellValues & /*fe*/, const Site<Number> & /*site*/,
@@ -123,10 +131,11 @@ std::vector<Vec<Number>> gradients_of(const Values &fe, const std::vector<Number
 
 /// residual_i += (f, phi_i), with f(q) the integrand at a point. Returns the integral of f.
 template <class Values, class Integrand, class Number>
-Number test(const Values &fe, const Integrand &f, std::vector<Number> &residual) {
+Number test(const Values &fe, const Site<Number> &site, const Integrand &f,
+            std::vector<Number> &residual) {
   Number integral = 0.;
   for (unsigned q = 0; q < fe.n_quadrature_points; ++q) {
-    const Number weighted = f(q) * fe.JxW(q);
+    const Number weighted = f(q) * site.dx(fe, q);
     integral += weighted;
     for (unsigned i = 0; i < fe.dofs_per_cell; ++i)
       residual[i] += weighted * fe.shape_value(i, q);
@@ -136,9 +145,10 @@ Number test(const Values &fe, const Integrand &f, std::vector<Number> &residual)
 
 /// residual_i += (f, grad phi_i)
 template <class Values, class Integrand, class Number>
-void test_gradient(const Values &fe, const Integrand &f, std::vector<Number> &residual) {
+void test_gradient(const Values &fe, const Site<Number> &site, const Integrand &f,
+                   std::vector<Number> &residual) {
   for (unsigned q = 0; q < fe.n_quadrature_points; ++q) {
-    const Vec<Number> weighted = Number(fe.JxW(q)) * f(q);
+    const Vec<Number> weighted = site.dx(fe, q) * f(q);
     for (unsigned i = 0; i < fe.dofs_per_cell; ++i)
       residual[i] += dot(weighted, as_vector<Number>(fe.shape_grad(i, q)));
   }
@@ -146,15 +156,15 @@ void test_gradient(const Values &fe, const Integrand &f, std::vector<Number> &re
 
 /// Adds -<flux, [v]>, with [v] the inner value less the outer one and the flux along the normal.
 template <class InterfaceValues, class Number>
-void subtract_flux(const InterfaceValues &fe, const std::vector<Number> &flux,
-                   Local<Number> &local) {
+void subtract_flux(const InterfaceValues &fe, const Site<Number> &site,
+                   const std::vector<Number> &flux, Local<Number> &local) {
   const Number entering = test(
-      fe.get_fe_face_values(0), [&](unsigned q) { return -flux[q]; }, local.residual[0][0]);
+      fe.get_fe_face_values(0), site, [&](unsigned q) { return -flux[q]; }, local.residual[0][0]);
   if (fe.at_boundary())
     local.rate -= entering;
   else
     test(
-        fe.get_fe_face_values(1), [&](unsigned q) { return flux[q]; }, local.residual[1][0]);
+        fe.get_fe_face_values(1), site, [&](unsigned q) { return flux[q]; }, local.residual[1][0]);
 }
 
 } // namespace plume::forms

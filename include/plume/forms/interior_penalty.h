@@ -16,7 +16,7 @@ public:
             Local<double> &local) override {
     const std::vector<Point> flux = this->times_diffusivity(site, gradients_of(fe, local.u[0][0]));
     test_gradient(
-        fe, [&](unsigned q) { return -1. * flux[q]; }, local.residual[0][0]);
+        fe, site, [&](unsigned q) { return -1. * flux[q]; }, local.residual[0][0]);
   }
 
   void boundary(const typename Loop::InterfaceValues &fe, const Site<double> &site,
@@ -51,10 +51,10 @@ public:
       for (std::size_t q = 0; q < flux.size(); ++q)
         flux[q] -= dot(conormal[side][q], gradient[q]);
       test_gradient(
-          values, [&](unsigned q) { return theta * jump[q] * conormal[side][q]; },
+          values, site, [&](unsigned q) { return theta * jump[q] * conormal[side][q]; },
           local.residual[side][0]);
     }
-    subtract_flux(fe, flux, local);
+    subtract_flux(fe, site, flux, local);
   }
 };
 

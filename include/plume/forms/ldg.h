@@ -39,12 +39,12 @@ public:
   LdgGradient(const Discretization<Number> &discretization, const LdgSides &directions)
       : LdgForm<Loop>(discretization, directions, 1, discretization.problem.dim) {}
 
-  void cell(const typename Loop::CellValues &fe, const Site<Number> & /*site*/,
+  void cell(const typename Loop::CellValues &fe, const Site<Number> &site,
             Local<Number> &local) override {
     const std::vector<Vec<Number>> gradient = gradients_of(fe, local.u[0][0]);
     for (int d = 0; d < this->n_outputs; ++d)
       test(
-          fe, [&](unsigned q) { return gradient[q][d]; }, local.residual[0][d]);
+          fe, site, [&](unsigned q) { return gradient[q][d]; }, local.residual[0][d]);
   }
 
   void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
@@ -53,7 +53,7 @@ public:
     const int side = this->downstream_side(site);
     for (int d = 0; d < this->n_outputs; ++d)
       test(
-          fe.get_fe_face_values(side),
+          fe.get_fe_face_values(side), site,
           [&](int q) { return -jump[q] * site.places[0].normal(q)[d]; }, local.residual[side][d]);
   }
 };
@@ -71,7 +71,7 @@ public:
     const std::vector<Vec<Number>> z = this->times_diffusivity(site, vectors_of(fe, local.u[0]));
     for (int d = 0; d < this->n_outputs; ++d)
       test(
-          fe, [&](unsigned q) { return z[q][d]; }, local.residual[0][d]);
+          fe, site, [&](unsigned q) { return z[q][d]; }, local.residual[0][d]);
   }
 };
 
@@ -82,11 +82,11 @@ public:
   LdgDivergence(const Discretization<Number> &discretization, const LdgSides &directions)
       : LdgForm<Loop>(discretization, directions, discretization.problem.dim, 1) {}
 
-  void cell(const typename Loop::CellValues &fe, const Site<Number> & /*site*/,
+  void cell(const typename Loop::CellValues &fe, const Site<Number> &site,
             Local<Number> &local) override {
     const std::vector<Vec<Number>> z = vectors_of(fe, local.u[0]);
     test_gradient(
-        fe, [&](unsigned q) { return Number(-1.) * z[q]; }, local.residual[0][0]);
+        fe, site, [&](unsigned q) { return Number(-1.) * z[q]; }, local.residual[0][0]);
   }
 
   void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
@@ -96,7 +96,7 @@ public:
     std::vector<Number> flux(z.size());
     for (int q = 0; q < site.places[0].size(); ++q)
       flux[q] = -dot(z[q], site.places[0].normal(q));
-    subtract_flux(fe, flux, local);
+    subtract_flux(fe, site, flux, local);
   }
 };
 
@@ -113,10 +113,11 @@ public:
       return this->add_natural_flux(fe, site, local);
     const double scale = this->penalty_at(site);
     const std::vector<Vec<Number>> conormal = this->conormals(site, 0);
+    const std::vector<Number> weight = this->face_weights(site);
     std::vector<Number> flux = this->jump(fe, site, local);
     for (int q = 0; q < site.places[0].size(); ++q)
-      flux[q] *= scale * dot(conormal[q], site.places[0].normal(q));
-    subtract_flux(fe, flux, local);
+      flux[q] *= weight[q] * scale * dot(conormal[q], site.places[0].normal(q));
+    subtract_flux(fe, site, flux, local);
   }
 
   void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
@@ -125,9 +126,10 @@ public:
     if (penalty == 0)
       return;
     std::vector<Number> flux = this->jump(fe, site, local);
-    for (Number &value : flux)
-      value *= penalty;
-    subtract_flux(fe, flux, local);
+    const std::vector<Number> weight = this->face_weights(site);
+    for (std::size_t q = 0; q < flux.size(); ++q)
+      flux[q] *= weight[q] * penalty;
+    subtract_flux(fe, site, flux, local);
   }
 };
 

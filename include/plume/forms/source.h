@@ -9,20 +9,31 @@ template <class Loop, class Number = typename Loop::Number>
 class Source : public Form<Loop> {
 public:
   explicit Source(const Discretization<Number> &discretization)
-      : Form<Loop>(discretization, 1, 1, false), formula({discretization.problem.source}) {}
+      : Form<Loop>(discretization,
+                   1 + static_cast<int>(species_in({discretization.problem.source}).size()), 1,
+                   false),
+        formula({discretization.problem.source}) {}
 
+  std::vector<int> species() const override { return formula.species(); }
   void set_stage(const Stage<Number> &now) override { formula.set_time(now.time); }
 
   void cell(const typename Loop::CellValues &fe, const Site<Number> &site,
             Local<Number> &local) override {
     const std::vector<Number> u = values_of(fe, local.u[0][0]);
-    const Number *s = formula.evaluate(site.places[0], u.data())[0];
+    std::size_t input = 0;
+    const Number *const *others =
+        values.collect(formula.species(), site.places[0].size(), [&](int, Number *out) {
+          const std::vector<Number> found = values_of(fe, local.u[0][++input]);
+          std::copy(found.begin(), found.end(), out);
+        });
+    const Number *s = formula.evaluate(site.places[0], u.data(), others)[0];
     local.rate += test(
-        fe, [&](unsigned q) { return s[q]; }, local.residual[0][0]);
+        fe, site, [&](unsigned q) { return s[q]; }, local.residual[0][0]);
   }
 
 private:
   Formulas<Number> formula;
+  SpeciesValues<Number> values;
 };
 
 } // namespace plume::forms

@@ -72,7 +72,10 @@ public:
 
 private:
   void evaluate(const Stage<Number> &stage, const Vector<Number> &u) override {
-    this->apply(*form, stage, {&u}, this->residual);
+    std::vector<const Vector<Number> *> inputs{&u};
+    for (const int j : form->species())
+      inputs.push_back((*stage.species)[j]);
+    this->apply(*form, stage, inputs, this->residual);
   }
 
   std::unique_ptr<Form<Loop>> form;
@@ -97,7 +100,7 @@ public:
       this->assemble(divergence, stage, factor, factors[0]);
       this->assemble(diffusivity, stage, 1, factors[2]);
       this->assemble(gradient, stage, 1, factors[4]);
-      factors[1] = factors[3] = mass_rows(space, space.mass, space.mesh.dim, true);
+      factors[1] = factors[3] = mass_rows(space, space.plain_mass, space.mesh.dim, true);
       this->assemble(penalty, stage, factor, rows);
       add_product(space.mesh.comm, factors, rows);
     }
@@ -117,7 +120,7 @@ private:
     Components<Number> field(space.mesh.dim, space.make_vector());
     this->apply(form, stage, std::move(in), field);
     for (Vector<Number> &component : field) {
-      space.mass.solve(0, space.layout.n_batches, component.data());
+      space.plain_mass.solve(0, space.layout.n_batches, component.data());
       space.update_ghosts(component);
     }
     return field;

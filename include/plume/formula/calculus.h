@@ -7,7 +7,10 @@
 namespace plume {
 
 /// The exact partial derivative. A jump contributes nothing.
-Expression derivative(const Expression &expression, Variable variable);
+Expression derivative(const Expression &expression, const Expression &variable);
+inline Expression derivative(const Expression &expression, Variable variable) {
+  return derivative(expression, Expression(variable));
+}
 
 inline Expression derivative(const Expression &expression, int direction) {
   return derivative(expression, static_cast<Variable>(direction));

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/formula/expression.h>
+#include <plume/formula/interval.h>
 
 namespace plume {
 
@@ -19,11 +19,27 @@ public:
   /// result[i] = f(arguments[0][i], ...) for i < n.
   virtual void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
                         double *result) const = 0;
-  /// The length over which a central difference stands in for the derivative by this argument.
-  virtual double difference_step(int argument) const = 0;
-  /// Of its magnitude.
-  virtual double bound() const { return HUGE_VAL; }
+  /// The derivative of `self`, which is this at some arguments. By default a central difference.
+  virtual Expression slope(int argument, const Expression &self) const;
+  /// The length of that difference.
+  virtual double difference_step(int /*argument*/) const { return 1; }
+
+  using Box = std::array<Interval, n_arguments>;
+  /// Holds all its values on the box.
+  virtual Interval range(const Box & /*box*/) const { return {-HUGE_VAL, HUGE_VAL}; }
+  /// Whether range() may be far too wide, here or for a slope.
+  virtual bool is_opaque() const { return true; }
+  virtual bool may_jump() const { return true; }
+  /// Across how many of its own cells the box reaches in space.
+  virtual double n_spacings(const Box & /*box*/) const { return 0; }
+  /// Rising times, between which it is linear in t to this share of its range over `times`.
+  virtual std::vector<double> corners(const Interval & /*times*/, double /*share*/) const {
+    return {};
+  }
 };
+
+/// Those of all the coefficients in the formulas, in rising order.
+std::vector<double> corners_of(const Expressions &formulas, const Interval &times, double share);
 
 /// Evaluates on any number type, in double precision.
 template <class T>

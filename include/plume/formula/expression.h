@@ -33,6 +33,8 @@ public:
   Expression(double value = 0) : Expression(Quad(value)) {}
   Expression(const Quad &value);
   Expression(Variable variable);
+  /// The value of another species. It counts as depending on u, and shares u's interval.
+  static Expression species(int index);
   static Expression make(Op op, const std::vector<Expression> &arguments);
   /// The coefficient at x, y, z and t.
   Expression(std::shared_ptr<const Coefficient> coefficient,
@@ -90,8 +92,16 @@ Expression call(Op op, const Expression &a, const Expression &b);
 Expression choose(const Expression &condition, const Expression &a, const Expression &b);
 
 Expression substitute(const Expression &expression, Variable variable, const Expression &by);
-/// All at once.
-Expression substitute(const Expression &expression, const std::map<Variable, Expression> &by);
+/// All at once. The keys are variables or species.
+Expression substitute(const Expression &expression, std::map<Expression, Expression> by);
+
+/// The numbers of the species that the expressions use besides u, in rising order.
+std::vector<int> species_in(const Expressions &expressions);
+/// With this value for u and for all species.
+Expression at_uniform_state(const Expression &expression, double value);
+
+/// Each subexpression that depends on one of the variables, once.
+Expressions parts_of(const Expressions &expressions, Variables variables);
 
 /// The union of the expressions' variables.
 Variables variables_of(const Expressions &expressions);

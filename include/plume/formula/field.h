@@ -49,6 +49,27 @@ struct Places {
   std::array<std::vector<T>, n_place_variables> values;
 };
 
+/// Room for the other species' values at some points.
+template <class T>
+class SpeciesValues {
+public:
+  /// `fill(j, out)` writes those of species j. The result is indexed by species.
+  template <class Fill>
+  const T *const *collect(const std::vector<int> &species, int size, const Fill &fill) {
+    values.resize(species.size() * size);
+    for (std::size_t i = 0; i < species.size(); ++i) {
+      arrays.resize(std::max<std::size_t>(arrays.size(), species[i] + 1));
+      fill(species[i], &values[i * size]);
+      arrays[species[i]] = &values[i * size];
+    }
+    return arrays.data();
+  }
+
+private:
+  std::vector<T> values;
+  std::vector<const T *> arrays;
+};
+
 /// Formulas in place, t and u, evaluated at places that change from call to call.
 template <class T>
 class Formulas {
@@ -57,10 +78,14 @@ public:
 
   void set_time(Scalar<T> time) { program.set_time(time); }
 
-  /// Returns an array for each output, valid until the next call.
-  const T *const *evaluate(const Places<T> &places, const T *u = nullptr);
+  /// Returns an array for each output, valid until the next call. `others` is indexed by species.
+  const T *const *evaluate(const Places<T> &places, const T *u = nullptr,
+                           const T *const *others = nullptr);
+  const std::vector<int> &species() const { return used; }
 
 private:
+  std::vector<int> used;
+  std::vector<const T *> inputs;
   Program<T> program;
 };
 
@@ -83,9 +108,17 @@ public:
     inputs[n_stored] = u;
     return program.run(block_size, inputs.data());
   }
+  /// `others` is indexed by species.
+  const T *const *evaluate(int block, const T *u, const T *const *others) {
+    for (std::size_t i = 0; i < used.size(); ++i)
+      inputs[stored.size() + 1 + i] = others[used[i]];
+    return evaluate(block, u);
+  }
+  const std::vector<int> &species() const { return used; }
 
 private:
   int block_size;
+  std::vector<int> used;
   Expressions stored;
   Program<T> program;
   ArrayPool<T> cache;

@@ -53,13 +53,13 @@ public:
   double share_of_steepness() const;
 
   bool has_switches() const { return n_switches > 0; }
-  /// Whether a formula uses a Coefficient, of which little is known.
+  /// Whether a formula uses a Coefficient of which little is known.
   bool is_opaque() const { return opaque; }
 
 private:
   struct Node {
     Op op;
-    std::array<int, 3> arguments;
+    std::array<int, 4> arguments;
     /// The variable's number, if it is one.
     int variable;
     bool is_switch;
@@ -68,12 +68,16 @@ private:
     Interval branch;
     bool may_switch;
     double steepness = 0;
+    const Coefficient *coefficient = nullptr;
   };
 
+  std::array<Interval, 4> arguments_of(const Node &node) const;
   double own_steepness(const Node &node) const;
   double level_width(const Node &node) const;
   int compile(const Expression &e, std::map<Expression, int> &known);
 
+  /// They keep their coefficients alive.
+  Expressions sources;
   std::vector<Node> nodes;
   std::vector<int> outputs;
   /// The nodes that steepness() found steep, each with its level_width().

@@ -46,6 +46,8 @@ public:
 
   /// The indices of the boxes that meet this one, in rising order.
   std::vector<int> meeting(const BoundingBox &box) const;
+  /// Those of the n boxes that are nearest to the point.
+  std::vector<int> nearest(const Point &point, int n) const;
 
 private:
   struct Tree;

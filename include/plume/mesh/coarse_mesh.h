@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/base/symmetry.h>
 #include <plume/element/lagrange.h>
 #include <plume/mesh/cell_id.h>
 
@@ -71,6 +72,7 @@ struct CoarseMesh {
   std::vector<Point> periods;
   Point lower{};
   Point upper{};
+  Symmetry symmetry = Symmetry::none;
 
   /// A box is this many refinements of a smaller coarse mesh.
   int base_level = 0;

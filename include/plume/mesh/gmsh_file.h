@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/mesh/coarse_mesh.h>
+#include <plume/mesh/msh_format.h>
 
 #include <set>
 
@@ -34,6 +35,8 @@ struct GmshFile {
 };
 
 /// Throws an InputError for what Plume cannot use.
-GmshFile read_gmsh_file(const std::string &path, int dim);
+GmshFile read_gmsh_file(const std::string &path, int dim, double scale = 1);
+/// The same from a file's sections. `scale` multiplies the coordinates.
+GmshFile take_cells(MshContents contents, int dim, double scale);
 
 } // namespace plume

@@ -40,6 +40,12 @@ public:
         return {reference, affine_maps[cell]};
     return {*coarse, cells[cell].id};
   }
+  /// Whether integrals have the weight of a symmetry. `volumes` and area_vector() do not.
+  bool is_weighted() const { return coarse->symmetry != Symmetry::none; }
+  template <class Number>
+  Number weight(const Vec<Number> &x) const {
+    return weight_of(coarse->symmetry, x[0]);
+  }
   Point centre(int cell) const { return home(cell).centre; }
   /// The outer normal at the centre of a cell's face, with the face's area as its length.
   Point area_vector(int cell, int face) const {

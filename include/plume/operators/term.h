@@ -43,6 +43,8 @@ struct Stage {
   /// The largest |dF/du| in each direction, for the global Lax-Friedrichs flux.
   Point speeds{};
   const DiffusionWeights<Number> *weights = nullptr;
+  /// Of all species, for a source that uses them.
+  const std::vector<const Vector<Number> *> *species = nullptr;
 };
 
 /// One part R(u) of the semi-discrete equation M du/dt = sum of R(u).

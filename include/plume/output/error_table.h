@@ -13,9 +13,11 @@ public:
   using Row = std::map<std::string, double>;
 
   /// Adds `<norm>_order` to the last row.
-  static void add_orders(std::vector<Row> &rows, int dim);
+  static void add_orders(std::vector<Row> &rows, const std::vector<std::string> &suffixes, int dim);
 
-  explicit ErrorTable(const std::vector<Row> &results) : rows(results) {}
+  /// The columns of each species end in its suffix.
+  ErrorTable(const std::vector<Row> &results, std::vector<std::string> ends)
+      : rows(results), suffixes(std::move(ends)) {}
 
   std::string csv() const;
   std::string text() const;
@@ -27,6 +29,7 @@ private:
   std::vector<std::vector<std::string>> rounded() const;
 
   const std::vector<Row> &rows;
+  std::vector<std::string> suffixes;
 };
 
 } // namespace plume

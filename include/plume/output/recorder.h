@@ -5,6 +5,7 @@
 #include <plume/output/error_norms.h>
 #include <plume/output/file.h>
 #include <plume/output/monitor.h>
+#include <plume/output/vtu.h>
 
 namespace plume {
 
@@ -12,6 +13,8 @@ struct OutputSettings {
   static constexpr double most_snapshots = 1e6;
 
   std::string directory;
+  /// Their names; none for the one species u.
+  std::vector<std::string> species;
   bool snapshots = true;
   /// Empty: only the first and the last snapshot.
   std::optional<double> interval;
@@ -20,7 +23,23 @@ struct OutputSettings {
   std::vector<Point> line;
   long checkpoint_interval = 0;
   PaperMeasure paper_measure = PaperMeasure::none;
+
+  /// What the columns of each species end in.
+  std::vector<std::string> suffixes() const {
+    std::vector<std::string> ends(std::max<std::size_t>(species.size(), 1));
+    std::transform(species.begin(), species.end(), ends.begin(),
+                   [](const std::string &name) { return '_' + name; });
+    return ends;
+  }
 };
+
+/// Of the last step, by the names of the columns of history.csv after the time.
+template <class Number>
+std::vector<std::pair<std::string, Number>>
+history_values(const OutputSettings &settings, const Grouping &sides,
+               const std::vector<Summary<Number>> &summaries, const StepResult<Number> &rates);
+/// Those of probes.csv.
+std::vector<std::string> probe_columns(const OutputSettings &settings);
 
 /// The times and the files of the snapshots that a checkpoint's run had written by then.
 std::vector<std::pair<double, std::string>> snapshots_of(const Checkpoint::Notes &notes);
@@ -34,10 +53,10 @@ public:
            const Communicator &communicator, const Checkpoint::Notes *resumed);
 
   /// The budget is summed over the ranks.
-  void add_step(const State<Number> &state, const Summary<Number> &summary,
+  void add_step(const State<Number> &state, const std::vector<Summary<Number>> &summaries,
                 const StepResult<Number> &rates, const std::vector<Number> &probes);
-  void add_snapshot(const Space<Number> &space, const Vector<Number> &u, double time);
-  void write_line(const Space<Number> &space, const Vector<Number> &u) const;
+  void add_snapshot(const Space<Number> &space, const State<Number> &state, double time);
+  void write_line(const Space<Number> &space, const State<Number> &state) const;
   double last_snapshot_time() const {
     return snapshots.empty() ? -HUGE_VAL : snapshots.back().first;
   }
@@ -50,6 +69,7 @@ private:
   void open(std::optional<GrowingFile> &file, const std::string &name, const std::string &header,
             std::optional<double> until) const;
   void write_collection() const;
+  NamedVectors<Number> fields_of(const State<Number> &state) const;
 
   const OutputSettings &settings;
   OutputDirectory &directory;

@@ -10,10 +10,14 @@ std::string snapshot_stem(int index);
 std::string snapshot_name(int index, int n_ranks);
 std::string snapshot_piece(int index, int rank, int n_ranks);
 
+/// The species, each with its name.
+template <class Number>
+using NamedVectors = std::vector<std::pair<std::string, const Vector<Number> *>>;
+
 /// Writes snapshot `index`, in double precision and in Lagrange cells that hold the polynomials
 /// exactly: one .vtu file, or one for each rank and a .pvtu file. Returns the name to open.
 template <class Number>
-std::string write_snapshot(const Space<Number> &space, const Vector<Number> &u,
+std::string write_snapshot(const Space<Number> &space, const NamedVectors<Number> &fields,
                            const std::string &directory, int index);
 
 /// A .pvd file's text, from pairs of a time and a file name.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/base/symmetry.h>
 #include <plume/base/tensor.h>
 #include <plume/problem/flux.h>
 
@@ -44,9 +45,17 @@ struct BoundaryCondition {
   Expression coefficient;
   /// grad u . n of the fluid that enters through a Neumann side where D is zero.
   Expression slope;
+  /// What depends on the solution, and is added to `data`.
+  Expression coupled_data{};
 };
 
-/// u_t + div F(u, x, t) = div(D(x, t) grad u) + s(u, x, t).
+struct PointSource {
+  Point position;
+  /// Mass a unit of time.
+  Expression rate;
+};
+
+/// c(x) u_t + div F(u, x, t) = div(f(u, x, t) D(x, t) grad u) + s(u, x, t), for one species.
 struct Problem {
   bool has_convection() const { return flux.kind != FluxKind::none; }
   bool has_diffusion() const { return !diffusivity.is_zero(); }
@@ -54,15 +63,38 @@ struct Problem {
   int n_patches() const { return static_cast<int>(boundaries.size()); }
 
   Expressions gradient(const Expression &u) const;
-  /// The source under which u solves the equation.
-  Expression manufactured_source(const Expression &u) const;
-  /// The data under which u meets the condition.
-  Expression manufactured_data(const BoundaryCondition &condition, const Expression &u) const;
+  /// Whether the diffusivity or a side's data depends on the solution.
+  bool has_nonlinear_diffusion() const;
+  /// Whether the source depends on u, and can be solved for without other species.
+  bool has_own_reaction() const { return !reacts && source.depends_on(Variable::u); }
+  /// Every formula of the equation and of its conditions.
+  Expressions formulas() const;
+  /// With each term over the capacity, so that it tells how fast u changes.
+  Problem per_capacity() const;
+  Expression divergence(const Expressions &vector) const;
+
+  /// The exact solutions, in place of u and of the other species.
+  using Solutions = std::map<Expression, Expression>;
+  /// The source under which they solve the equation.
+  Expression manufactured_source(const Solutions &exact_values) const;
+  /// The data under which they meet the condition.
+  Expression manufactured_data(const BoundaryCondition &condition,
+                               const Solutions &exact_values) const;
 
   int dim = 1;
+  Symmetry symmetry = Symmetry::none;
+  Expression capacity = 1.;
   Flux flux;
+  /// Whether each mesh takes the divergence out of the velocity.
+  bool is_incompressible = false;
   Diffusivity diffusivity;
+  /// f. It reaches the operators as DiffusionWeights.
+  Expression diffusivity_factor = 1.;
   Expression source;
+  /// Each mesh adds them to the source.
+  std::vector<PointSource> point_sources;
+  /// Whether the sources of the species are solved for together.
+  bool reacts = false;
   Expression initial_value;
   std::optional<Expression> exact;
   /// One for each boundary patch of the mesh.

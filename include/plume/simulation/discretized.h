@@ -11,7 +11,8 @@ struct Discretized {
   Discretized(Application application, Parameters input)
       : parameters(std::move(input)), reader(parameters),
         settings(reader, definition_of(application), 0, MPI_COMM_WORLD),
-        space(settings.mesh_plan.build(), settings.element, settings.problem.flux.is_nonlinear()),
+        space(settings.mesh_plan.build(), settings.element, settings.problem.flux.is_nonlinear(),
+              settings.problem.capacity),
         scheme(settings.scheme) {}
 
   Operator<Number> make(unsigned parts) const {

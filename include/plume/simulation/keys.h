@@ -58,6 +58,20 @@ const std::vector<const Key *> &all_keys();
 /// Letter case and spacing do not matter. An unknown key is an InputError that names the place and
 /// the nearest known one.
 const Key &find_key(const std::string &path, const std::string &place = {});
+/// A key in its own section, or in that of a species.
+struct KeyAt {
+  std::string section() const { return species.empty() ? key->section() : "Species " + species; }
+  std::string path() const { return species.empty() ? key->path : section() + '/' + key->name(); }
+  bool operator<(const KeyAt &other) const {
+    return std::pair(species, key) < std::pair(other.species, other.key);
+  }
+
+  const Key *key;
+  std::string species{};
+};
+
+/// Like find_key(), and also takes a path such as "Species a/Source".
+KeyAt locate_key(const std::string &path, const std::string &place = {});
 /// Likewise for a section.
 std::string find_section(const std::string &name, const std::string &place);
 

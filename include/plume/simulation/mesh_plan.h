@@ -7,6 +7,8 @@ namespace plume {
 
 namespace keys {
 extern const Key mesh_file;
+extern const Key mesh_scale;
+extern const Choice<Symmetry> symmetry;
 extern const Key study_cells;
 extern const Key study_refinements;
 } // namespace keys
@@ -32,6 +34,7 @@ public:
 private:
   CoarseMesh read_box(std::size_t run, bool keep_cells) const;
   CoarseMesh read_file() const;
+  void read_symmetry(CoarseMesh &mesh) const;
   void check_size(const Key &key, double n_cells, Shape shape) const;
 
   const Reader &reader;

@@ -22,7 +22,7 @@ struct CleanInput {
   Format format = Format::prm;
   std::string text;
   /// Of the keys that it sets.
-  std::map<const Key *, Origin> origins;
+  std::map<KeyAt, Origin> origins;
   /// The files that it was made from.
   std::vector<std::string> files;
 };
@@ -35,12 +35,22 @@ public:
   void parse(const CleanInput &input);
 
   const std::string &get(const Key &key) const;
-  bool is_set(const Key &key) const { return values.count(&key) != 0; }
+  bool is_set(const Key &key) const { return values.count({&key}) != 0; }
   bool is_default(const Key &key) const;
   Origin origin(const Key &key) const;
 
   /// Throws an InputError that names the key and where it was set.
   [[noreturn]] void fail(const Key &key, const std::string &cause) const;
+
+  /// With what the section of this species sets in place of the rest.
+  Parameters for_species(const std::string &name) const;
+  const std::string &species_name() const { return species; }
+  /// In such parameters, whether that section has set the key.
+  bool is_own(const Key &key) const {
+    return !species.empty() && values.count({&key, species}) != 0;
+  }
+  /// What the species' sections set.
+  std::map<KeyAt, std::pair<std::string, Origin>> species_values() const;
 
   /// Every key with its help, as a .prm file.
   std::string as_file() const;
@@ -51,8 +61,12 @@ public:
   std::vector<std::string> files;
 
 private:
-  std::map<const Key *, std::pair<std::string, Origin>> values;
+  std::map<KeyAt, std::pair<std::string, Origin>> values;
+  std::string species;
 };
+
+/// Gives one of Problem/Constants another value, from text such as "k=2".
+void set_constant(Parameters &parameters, const std::string &assignment, const Origin &origin);
 
 /// The value on one line, and a choice in its own spelling.
 std::string clean_value(const Key &key, const std::string &value, const Origin &origin);

@@ -11,6 +11,6 @@ std::vector<OwnKey> penalty_keys();
 void read_penalty(Settings &settings, PenaltyConstant constant);
 
 /// Refuses a given penalty under which the form is not coercive on this space. Collective.
-void check_penalty(const Settings &settings, const Space<double> &space);
+void check_penalty(const Settings &settings, const Problem &problem, const Space<double> &space);
 
 } // namespace plume

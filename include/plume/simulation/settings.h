@@ -5,6 +5,8 @@
 #include <plume/simulation/mesh_plan.h>
 #include <plume/space/adaptation.h>
 
+#include <deque>
+
 namespace plume {
 
 enum class Projection { l2, gauss_radau };
@@ -35,10 +37,36 @@ struct Settings {
   void require(const Key &key, const std::string &what,
                const std::function<bool(const Definition &)> &condition) const;
 
+  std::size_t n_species() const { return problems.size(); }
+  /// What its columns end in, and what it is called.
+  std::string suffix(std::size_t species) const {
+    return reader.species().empty() ? "" : '_' + reader.species()[species];
+  }
+  std::string name_of(std::size_t species) const {
+    return reader.species().empty() ? "u" : reader.species()[species];
+  }
+  template <class Condition>
+  bool any_species(const Condition &condition) const {
+    return std::any_of(problems.begin(), problems.end(), condition);
+  }
+  bool has_exact_solution() const {
+    return any_species([](const Problem &one) { return one.exact.has_value(); });
+  }
+  /// Whether a SpeciesStepper must take the steps.
+  bool is_coupled() const { return n_species() > 1 || problem.has_nonlinear_diffusion(); }
+  TimeSettings time_of(std::size_t species) const;
+
   const Reader &reader;
   const Definition &application;
   MeshPlan mesh_plan;
-  Problem problem;
+  /// For each species; and the problem of the first.
+  std::deque<Reader> species_readers;
+  std::vector<const Reader *> readers;
+  std::vector<Problem> problems;
+  const Problem &problem;
+  std::vector<std::optional<Range>> bounds;
+  /// Whether the data keeps it from being negative.
+  std::vector<bool> never_negative;
   Element element;
   Scheme scheme;
   bool quad = false;
@@ -51,7 +79,11 @@ struct Settings {
   std::optional<Expression> step;
   const Key *step_key = nullptr;
   bool is_steady = false;
+  /// Of the linear solver.
+  bool has_automatic_tolerance = false;
   bool is_in_mesh_study = false;
+  /// Whether study.csv is written.
+  bool is_in_study = false;
   /// On the automatic steps that the error does not limit.
   double step_factor = 1;
   /// False if a caller has set the solution.
@@ -67,6 +99,7 @@ private:
   void read_adaptivity();
   void read_output();
   void read_implicitness();
+  void couple_problems();
 };
 
 Element read_element(const Reader &reader, Shape shape, bool is_affine);

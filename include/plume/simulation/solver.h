@@ -2,7 +2,7 @@
 
 #include <plume/features/small_features.h>
 #include <plume/output/probes.h>
-#include <plume/simulation/settings.h>
+#include <plume/simulation/species_on_mesh.h>
 
 namespace plume {
 
@@ -14,13 +14,16 @@ public:
   /// wrong in the settings on this mesh.
   Solver(const Settings &choices, const Checkpoint *checkpoint, SolverStatistics &spent);
 
-  const Space<Number> &space() const { return *on_mesh->space; }
+  /// The species' spaces differ only in their capacities.
+  const Space<Number> &space(std::size_t species = 0) const { return *part(species).space; }
+  const SpeciesOnMesh<Number> &part(std::size_t species) const { return on_mesh->species[species]; }
+  std::size_t n_unknowns() const { return space().n_global_dofs() * settings.n_species(); }
   Method<Number> &method() { return *on_mesh->method; }
-  Discretization<Number> discretization() const {
-    return {space(), on_mesh->problem, on_mesh->scheme};
+  Summary<Number> summary(std::size_t species) {
+    return on_mesh->species[species].monitor(of_species(state, species).u());
   }
-  Summary<Number> summary() { return on_mesh->monitor(state.u()); }
-  std::vector<Number> probes() const { return on_mesh->probes(state.u()); }
+  /// Those of each species in turn.
+  std::vector<Number> probes() const;
 
   /// Goes on from another solution, at the same time.
   void start_from(Vector<Number> u);
@@ -32,7 +35,7 @@ public:
                              const StepRequest &request);
   /// Estimates, at the start time, of the rates at which diffusion damps the slowest and the
   /// fastest mode.
-  Range diffusion_rates();
+  Range diffusion_rates(std::size_t species);
   /// Adds the present time to the energy norm of the error, where the application has one.
   void track_energy();
   Row errors();
@@ -47,31 +50,28 @@ public:
   Warnings warnings;
 
 private:
-  struct OnMesh {
-    OnMesh(std::unique_ptr<Space<Number>> functions, const Settings &settings,
-           SolverStatistics &statistics, Warnings &warnings);
+  using Spaces = std::vector<std::unique_ptr<Space<Number>>>;
 
-    std::unique_ptr<Space<Number>> space;
-    /// The settings' own, made to fit this mesh.
-    Problem problem;
-    Scheme scheme;
+  struct OnMesh {
+    OnMesh(Spaces spaces, const Settings &settings, SolverStatistics &statistics,
+           Warnings &warnings);
+
+    std::deque<SpeciesOnMesh<Number>> species;
     std::unique_ptr<Method<Number>> method;
-    Monitor<Number> monitor;
-    Probes<Number> probes;
-    std::optional<EnergyError> energy;
+    std::optional<Probes<Number>> probes;
     std::optional<Number> given_step;
-    std::optional<Range> diffusion_rates;
+    std::map<std::size_t, Range> diffusion_rates;
   };
 
-  std::unique_ptr<Space<Number>> make_space(const std::shared_ptr<const Mesh> &mesh) const;
-  Vector<Number> initial_value(const Space<Number> &on);
-  /// Null if no cell wants to change.
-  std::unique_ptr<Space<Number>> adapted(const Space<Number> &old,
-                                         const std::vector<Change> &changes) const;
+  Spaces make_spaces(const std::shared_ptr<const Mesh> &mesh) const;
+  void set_initial_values(const Spaces &on);
+  std::vector<Change> marks(const Space<Number> &on, const Outlook &coming);
+  /// Empty if no cell wants to change.
+  Spaces adapted(const Mesh &mesh, const std::vector<Change> &changes) const;
   /// The given step, or the longest that the method would try.
   double step_size();
   Outlook outlook(double longest_step, bool passes_stability);
-  void move_to(std::unique_ptr<Space<Number>> next);
+  void move_to(Spaces next);
   void note_range();
 
   const Settings &settings;

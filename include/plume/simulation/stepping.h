@@ -27,13 +27,17 @@ public:
   /// See Foresight::is_settled_after().
   bool is_settled() { return foresight.is_settled_after(state.time.hi); }
   /// The range of u over the run so far.
-  double scale() const { return controller.scale(state.range, settings.time.step_tolerance); }
+  double scale(std::size_t species) const {
+    return controllers[species].scale(of_species(state, species).range,
+                                      settings.time.step_tolerance);
+  }
   /// The solution at a time within the last step, by a shorter step aside.
-  Vector<Number> solution_at(const Quad &time);
+  State<Number> solution_at(const Quad &time);
 
   /// Of the last step.
   StepResult<Number> result;
-  Summary<Number> summary;
+  /// For each species.
+  std::vector<Summary<Number>> summaries;
   /// The state before it. With a given step, it is kept only if snapshots or a steady test need it.
   State<Number> before;
 
@@ -58,9 +62,17 @@ private:
     return std::pow(mesh.volume / mesh.coarse->n_cells(), 1. / mesh.dim) *
            std::exp2(-settings.mesh_plan.base_level());
   }
-  Range latest_range() const {
-    return {static_cast<double>(summary.min), static_cast<double>(summary.max)};
+  Range latest_range(std::size_t species) const {
+    return {static_cast<double>(summaries[species].min),
+            static_cast<double>(summaries[species].max)};
   }
+  /// The range of a species with the last step, which may yet be rejected.
+  double latest_scale(std::size_t species, double tolerance) const {
+    return controllers[species].scale(latest_range(species), tolerance);
+  }
+  /// Whether every species' range has grown by less than this factor in the last step.
+  bool has_grown_less_than(double factor, double tolerance) const;
+  void summarize();
   void finish(const Stride &stride);
   StepRequest request(bool wants_error) const;
   void take_steady_step();
@@ -69,7 +81,8 @@ private:
   void take_given_step();
   void check_against_formulas(const Stride &stride);
   void check_error(const Stride &stride);
-  void check_growth(double step);
+  void check_growth(std::size_t species, double step);
+  void restore_ranges();
   [[noreturn]] void blow_up(double step, const std::string &symptom);
 
   // controlled_steps.cc
@@ -79,14 +92,16 @@ private:
   double step_for_adaptivity();
   /// Returns the longest step that the chosen way allows.
   double choose_convection(double stable, double longest);
-  double last_step_for_fluxes() const;
-  void note_fluxes(double step);
+  double last_step_for_fluxes(std::size_t species) const;
+  void note_fluxes(std::size_t species, double step);
   bool needs_estimate(const Stride &stride) const;
   /// Returns the error, which is infinite if the step has failed.
   Extreme attempt(const Stride &stride);
   void estimate_by_halves(const Stride &stride);
   void note_travel(double step, double n_steps);
-  double expected_range();
+  /// Gives each species a low estimate of its range to come.
+  void set_floors();
+  double expected_range(std::size_t species);
   void advise_on_cost(double step);
   [[noreturn]] void collapse(double step, const State<Number> &at, const Point &place) const;
 
@@ -95,14 +110,16 @@ private:
   State<Number> &state;
   Console &console;
   SolverStatistics &statistics;
-  Controller controller;
+  /// Each knows the range of its species, and the first one chooses the steps.
+  std::vector<Controller> controllers;
+  Controller &controller;
   Foresight foresight;
   /// Why the last attempt threw, if it did.
   std::string failure;
-  Vector<Number> difference;
+  std::vector<Vector<Number>> differences;
   /// The size that the solution had early on, against which growth is judged.
-  double early_size;
-  Range last_finite_range;
+  std::vector<double> early_sizes;
+  std::vector<Range> last_finite_ranges;
   bool has_warned = false;
 };
 

@@ -14,7 +14,8 @@ public:
 
   /// Before the first run: leaves only what the checkpoint's run had written, if there is one.
   void prepare(const Checkpoint *checkpoint, Console &console);
-  void write_error_tables(const std::vector<Results> &rows);
+  /// The error tables and study.csv, as far as the runs have them.
+  void write_tables(const std::vector<Results> &rows);
 
   OutputDirectory directory;
 

@@ -18,13 +18,13 @@ public:
            const Checkpoint::Notes *resumed);
 
   Row run();
-  Quantities quantities() const { return quantities_of(solver, stepping); }
+  Quantities quantities() const { return quantities_of(settings, solver, stepping); }
 
 private:
   void begin();
   void take_step();
   void write_snapshots_of_last_step();
-  void record(const StepResult<Number> &rates);
+  void record();
   void write_checkpoint(const State<Number> &of);
   /// After a signal: writes a checkpoint of that state and throws.
   void stop_if_asked(const State<Number> &at);
@@ -40,8 +40,8 @@ private:
   Communicator comm;
   Recorder<Number> recorder;
   Stepping<Number> stepping;
-  const Summary<Number> &summary;
-  RunWarnings<Number> warnings;
+  /// For each species.
+  std::deque<RunWarnings<Number>> warnings;
   bool steady = false;
 };
 

@@ -24,8 +24,9 @@ private:
     Parameters parameters;
     Reader reader;
     Settings settings;
-    /// The range of u.
-    double scale = 0;
+    /// For each species: its range, and the mass of that over the whole domain.
+    std::vector<double> scales;
+    std::vector<double> masses;
   };
 
   /// What a quantity's error is measured against.
@@ -35,7 +36,6 @@ private:
   const Settings &settings;
   Repeat in_time;
   Repeat in_both;
-  double volume = 0;
 };
 
 } // namespace plume

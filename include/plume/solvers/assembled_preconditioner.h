@@ -19,6 +19,8 @@ public:
                           const LocalMap &transport, bool is_direct);
 
   bool is_direct() const { return !blocks; }
+  /// Of a direct solver's system.
+  SparseRows system_rows(const StageWeights &weights) const;
   void factorize(const StageWeights &weights);
   /// `system` is the true matrix.
   void apply(const LinearMap &system, const Vector<double> &r, Vector<double> &x);

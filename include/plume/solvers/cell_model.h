@@ -43,7 +43,7 @@ struct HalfFace {
   double diffusivity;
 };
 
-/// The mean of a stage's weights over a face; 1 without them.
+/// The mean of a stage's weights over a face, if it has any, times the weight of a symmetry.
 double face_weight(const Discretization<double> &discretization, const Stage<double> &stage,
                    int face);
 

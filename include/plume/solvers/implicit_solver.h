@@ -26,6 +26,7 @@ public:
   /// the stiff modes in an estimate of the error, as the stages damp them in u.
   void filter(const Stage<double> &stage, double factor, Vector<double> &v);
 
+  void set_tolerance(double relative_tolerance) { tolerance = relative_tolerance; }
   /// Takes another matrix for M, or notes that the stages' weights have changed.
   void reset(const Mass<double> &new_mass) {
     mass = &new_mass;

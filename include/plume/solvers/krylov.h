@@ -22,40 +22,59 @@ public:
 /// out = A in. It may update the ghosts of `in`.
 using LinearMap = std::function<void(Vector<double> &in, Vector<double> &out)>;
 
+/// A function for each species.
+using Vectors = std::vector<Vector<double>>;
+
+/// What a Krylov solver is to solve. V is a Vector or Vectors.
+template <class V>
+struct KrylovTask {
+  /// out = A in; returns this rank's part of in . out.
+  std::function<double(V &in, V &out)> matrix;
+  std::function<void(V &in, V &out)> preconditioner;
+  /// The residual b - A x of a candidate x.
+  std::function<void(V &in, V &out)> residual;
+  /// Converged below `tolerance` times the larger of `scale` and the first residual.
+  double tolerance;
+  double scale;
+  /// Also converged below this share of the first residual.
+  double sufficient_reduction;
+  int most_iterations;
+  /// How many directions GMRES keeps.
+  int restart = 24;
+  /// Of each species in the inner product.
+  std::vector<double> weights{};
+};
+
 /// Krylov solvers on the library's vectors. Both measure the preconditioned residual, which is
 /// close to the error whatever the step and the mesh.
-class Krylov {
+template <class V>
+class BasicKrylov {
 public:
-  struct Task {
-    /// out = A in; returns this rank's part of in . out.
-    std::function<double(Vector<double> &in, Vector<double> &out)> matrix;
-    LinearMap preconditioner;
-    /// The residual b - A x of a candidate x.
-    LinearMap residual;
-    /// Converged below `tolerance` times the larger of `scale` and the first residual.
-    double tolerance;
-    double scale;
-    /// Also converged below this share of the first residual.
-    double sufficient_reduction;
-    int most_iterations;
-    /// How many directions GMRES keeps.
-    int restart = 24;
-  };
+  using Task = KrylovTask<V>;
 
-  explicit Krylov(const Space<double> &functions) : space(functions) {}
+  explicit BasicKrylov(const Space<double> &functions) : space(functions) {}
 
   /// Both improve x and return the number of iterations, or throw NotConverged.
-  int conjugate_gradients(const Task &task, Vector<double> &x);
-  int gmres(const Task &task, Vector<double> &x);
+  int conjugate_gradients(const Task &task, V &x);
+  int gmres(const Task &task, V &x);
 
 private:
-  Vector<double> &work(std::size_t index);
+  V &work(std::size_t index);
   /// Makes vector j of the basis orthonormal to the earlier ones; returns the coefficients.
-  std::vector<double> orthonormalize(int j);
+  std::vector<double> orthonormalize(const Task &task, int j);
 
   const Space<double> &space;
-  std::deque<Vector<double>> vectors;
+  std::size_t n_species = 1;
+  std::deque<V> vectors;
 };
+
+using Krylov = BasicKrylov<Vector<double>>;
+
+/// y = a x + b y
+inline void combine(const Space<double> &space, double a, const Vectors &x, double b, Vectors &y) {
+  for (std::size_t i = 0; i < x.size(); ++i)
+    combine(space, a, x[i], b, y[i]);
+}
 
 struct Spectrum {
   double least = 0;

@@ -5,7 +5,7 @@
 
 namespace plume {
 
-/// How a source reacts to u, at the quadrature points of the whole mesh.
+/// How a source reacts to u, over the capacity, at the quadrature points of the whole mesh.
 struct ReactionRates {
   /// The greatest and the least of -ds/du, and the greatest of ds/du; none is negative.
   double decay = 0;
@@ -13,6 +13,8 @@ struct ReactionRates {
   double growth = 0;
   /// Of u. Not measured if ds/du is the same for all u.
   Interval values;
+  /// Among species: the largest |ds_i/du_j| / c_i, row by row, and without the diagonal.
+  std::vector<double> influences{};
 };
 
 template <class Number>

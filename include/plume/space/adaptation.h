@@ -20,16 +20,18 @@ struct AdaptivitySettings {
 
 /// What is to come before the next adaptation.
 struct Outlook {
-  /// For each owned cell, the jumps that boundary data will cause; or empty.
-  std::vector<double> from_data;
+  /// For each species and owned cell, the jumps that boundary data will cause; or empty.
+  std::vector<std::vector<double>> from_data;
   /// How many cells a feature may cross.
   int reach = 1;
 };
 
 /// Each owned cell's wish. The indicator is the largest root mean square jump of u on the faces of
-/// the cells within reach, so that a feature stays in fine cells while it moves on.
+/// the cells within reach, so that a feature stays in fine cells while it moves on. Each species
+/// counts against its own largest jump.
 template <class Number>
-std::vector<Change> mark_cells(const Space<Number> &space, Vector<Number> &u,
+std::vector<Change> mark_cells(const Space<Number> &space,
+                               const std::vector<Vector<Number> *> &species,
                                const AdaptivitySettings &settings, const Outlook &outlook);
 
 /// The L2 projection onto a mesh whose cells differ by at most one level, in any partition.

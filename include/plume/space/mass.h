@@ -5,16 +5,17 @@
 namespace plume {
 
 /// The mass matrix and its inverse, batch by batch:
-///  - affine cells: |K| times the identity;
+///  - affine cells with one capacity c: c |K| times the identity;
 ///  - other cells with Q elements: diagonal at the k + 1 Gauss points, with the Jacobian projected
 ///    onto Q_k, which keeps it exact against constants;
-///  - other cells: dense.
+///  - other cells, and those in which c varies: dense.
 template <class Number>
 class Mass {
 public:
   using P = Pack<Number>;
 
-  Mass(const Layout &layout, const Basis<Number> &basis, const CellPoints<Number> &points);
+  Mass(const Layout &layout, const Basis<Number> &basis, const CellPoints<Number> &points,
+       const Expression &capacity = 1.);
 
   /// In place, on the coefficients of `count` batches from `first` on.
   void apply(int first, int count, P *values) const { multiply(first, count, values, 0); }

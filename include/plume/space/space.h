@@ -11,7 +11,7 @@ public:
   using P = Pack<Number>;
 
   /// A nonlinear flux needs more quadrature points.
-  Space(std::shared_ptr<const Mesh> cells, const Element &kind, bool nonlinear);
+  Space(std::shared_ptr<const Mesh> cells, const Element &kind, bool nonlinear, Expression c = 1.);
   Space(const Space &) = delete;
   Space &operator=(const Space &) = delete;
 
@@ -43,7 +43,7 @@ public:
   void update_ghosts(Vector<Number> &v) const;
   void add_ghosts_to_owners(Vector<Number> &v) const;
 
-  /// Over the whole mesh.
+  /// Of c v, over the whole mesh.
   Number integral(const Vector<Number> &v) const;
 
   const std::shared_ptr<const Mesh> shared_mesh;
@@ -56,7 +56,14 @@ public:
   const int points_a_direction;
   const Quadrature<Number> face_rule;
   const CellPoints<Number> points;
-  const Mass<Number> mass;
+  const Expression capacity;
+  /// Without the capacity and with it.
+  const Mass<Number> plain_mass;
+  const std::optional<Mass<Number>> weighted_mass;
+  const Mass<Number> &mass;
+  /// The integrals of 1 and of c, which a symmetry extends to the whole body.
+  const double volume;
+  const double total_capacity;
   /// Where the weak forms keep their loop over this space.
   mutable std::shared_ptr<void> mesh_loop;
 

@@ -6,6 +6,8 @@
 
 #include <algorithm>
 
+#include <set>
+
 namespace plume {
 
 /// What the formulas will do in time, known by interval arithmetic. It depends on neither the
@@ -14,21 +16,24 @@ class Foresight {
 public:
   struct Scales {
     Interval run;
-    /// The initial range of u, and a change of u that does not matter.
-    Interval of_u;
-    double negligible_change;
     double cell_size;
+    /// Of a step.
+    double tolerance;
   };
 
-  Foresight(const Problem &problem, const CoarseMesh &coarse, const Scales &given);
+  explicit Foresight(const Scales &given) : scales(given) {}
+  /// Adds the next species, which starts in this range.
+  void add(const Problem &equation, const CoarseMesh &coarse, const Interval &of_u);
 
   bool is_empty() const { return forcings.empty(); }
   bool has_switches() const {
-    return std::any_of(forcings.begin(), forcings.end(),
-                       [](const Forcing &f) { return f.whole.has_switches(); });
+    return !corners.empty() || std::any_of(forcings.begin(), forcings.end(),
+                                           [](const Forcing &f) { return f.whole.has_switches(); });
   }
   /// The first time after `from`, and up to `to`, at which a formula jumps or has a kink.
   std::optional<double> next_switch(double from, double to);
+  /// The same for the slight kinks of data. A step ends there, but the next need not start afresh.
+  std::optional<double> next_corner(double from, double to) const;
   /// The longest step up to `wish` that resolves every pulse and cycle in it.
   double resolving_step(double time, double wish);
   /// While a switch moves through the cells, a step below which its error in space dominates. Else
@@ -38,7 +43,7 @@ public:
   bool is_settled_after(double time);
   /// A low estimate of how far smooth data and sources will move u, if u responds within
   /// `response_time`.
-  double expected_change(double response_time);
+  double expected_change(int species, double response_time);
 
 private:
   /// One formula, on the domain or on a side.
@@ -50,6 +55,7 @@ private:
     /// What a unit of it changes u by: at once, and in a unit of time. Zero for a coefficient.
     double direct_effect;
     double effect_a_time;
+    int species;
   };
   /// A part of the run, found by halving it, over which all is resolved.
   struct Piece {
@@ -63,7 +69,13 @@ private:
   Piece piece_at(double time);
 
   Scales scales;
+  int n_species = 0;
+  /// A change of the latest species that does not matter.
+  double negligible_change = 0;
   std::vector<Forcing> forcings;
+  /// Of data in time: all that matter, and the sharp ones.
+  std::set<double> corners;
+  std::set<double> sharp_corners;
   /// The latest verdicts on parts of the run.
   std::map<std::pair<double, double>, std::optional<Piece>> verdicts;
 };

@@ -35,7 +35,15 @@ struct State {
   /// The boundary data that `Stage boundary = rk` has integrated. It follows from the record
   /// "steps on this mesh", so it may be dropped.
   std::vector<Number> integrated_data;
+  /// Those of the further species, which have the same clock.
+  std::vector<State> others{};
 };
+
+/// A State, a StepRequest or a StepResult is that of the first species, and holds the others.
+template <class Whole>
+auto &of_species(Whole &first, std::size_t species) {
+  return species == 0 ? first : first.others[species - 1];
+}
 
 struct TimeSettings {
   int order = 3;
@@ -44,6 +52,8 @@ struct TimeSettings {
   bool captures_shocks = false;
   /// Empty: wherever that pays.
   std::optional<bool> has_implicit_convection = false;
+  /// Whether it is explicit even in a stage that Newton's method solves for all species.
+  bool keeps_convection_explicit = false;
   /// Of the linear solver, and of a step.
   double tolerance = 1e-12;
   double step_tolerance = 1e-4;
@@ -89,6 +99,7 @@ struct StepResult {
   /// The change in u that has such an error, unless that is all of it.
   const Vector<Number> *inexact_change = nullptr;
   std::string warning{};
+  std::vector<StepResult> others{};
 };
 
 /// What a step is asked for, besides the solution.
@@ -97,6 +108,9 @@ struct StepRequest {
   /// An error of u that does not matter.
   double negligible_error = 0;
   bool has_implicit_convection = false;
+  /// Of the linear solver, if it is looser than the settings'.
+  double tolerance = 0;
+  std::vector<StepRequest> others{};
 };
 
 /// What a method's steps cost.

@@ -59,7 +59,7 @@ private:
   /// The batches of faces through which the flow may enter, and |K| / |f| for each.
   std::vector<int> batches;
   std::vector<P> widths;
-  /// For each of them: F'.n, a, the slope to take without diffusion, and D n.
+  /// For each of them: F'.n, a, the slope to take without diffusion, D n, and c.
   std::map<int, Field<P>> formulas;
   std::vector<int> blocks;
   /// How many of those faces each cell has.

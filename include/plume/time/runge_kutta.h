@@ -42,6 +42,24 @@ public:
   void note_new_mesh(State<Number> &state) override { boundaries.restart(state); }
 
 private:
+  /// It takes the stages of several species side by side.
+  friend class SpeciesStepper;
+
+  /// A pass through the stages of one step.
+  struct Pass {
+    State<Number> *state;
+    Number step;
+    bool limits_stages;
+    bool wants_error;
+    /// The latest stage; the one before it; and what is known of the latest before its solve.
+    Vector<Number> *last;
+    const Vector<Number> *inner = nullptr;
+    const Vector<Number> *known = nullptr;
+    Point speeds{};
+    std::vector<Number> budget{};
+    StepResult<Number> result{};
+  };
+
   /// A state has this record if the last look has found no shock.
   static constexpr const char *calm_record = "no shocks";
 
@@ -54,18 +72,33 @@ private:
   bool aligns_stages(const State<Number> &state, Number step);
   int passes_for_share(const State<Number> &state, double step);
   Range wave_range(const State<Number> &state);
-  /// Returns the vector that holds the last stage.
-  Vector<Number> &run_stages(State<Number> &state, Number step, bool limit_stages, bool wants_error,
-                             StepResult<Number> &result);
+  /// `is_coupled` says that the caller solves the implicit stages, with the source in them.
+  void begin_step(State<Number> &state, Number step, const StepRequest &request, bool is_coupled);
+  /// Whether a pass must come first, to find the explicit rate.
+  bool needs_trial_pass();
+  void begin_pass(State<Number> &state, Number step, bool limits_stages, bool wants_error);
+  Stage<Number> stage_at(int i);
+  /// The stage's other members come from `coupled`.
+  void begin_stage(int i, const Stage<Number> &coupled);
+  bool has_solve(int i) const { return tableau.implicit_matrix[i][i] != 0. && has_implicit_part(); }
+  bool has_implicit_part() const { return solver || is_all_implicit || is_solved_outside; }
+  /// Sets the guess, and returns the stage's factor.
+  double begin_solve(int i);
+  void solve_stage(int i);
+  /// `added` is the mass of the solver's correction.
+  void end_solve(int i, double added);
+  void end_stage(int i);
+  void run_pass(State<Number> &state, Number step, bool limits_stages, bool wants_error);
+  /// Whether a mean has left the bounds, which limiting the inner stages would prevent.
+  bool needs_limited_pass() const;
+  StepResult<Number> end_step();
+  void charge(const Quad &weight);
   /// From the start, the last inner stage and the result.
   void estimate_error(Number step, const Vector<Number> &start, const Vector<Number> &inner,
                       const Vector<Number> &result);
   /// Evaluates E on stage i - 1 and, in the same pass, sums all of stage i that is known.
   void explicit_part(int i, const Stage<Number> &stage, Number step, const Vector<Number> &start,
                      Vector<Number> &last, Vector<Number> &sum);
-  /// `solution` holds the stage before. Returns the rate of the solver's correction.
-  double implicit_part(int i, const Stage<Number> &stage, Number factor,
-                       const Vector<Number> &known, Vector<Number> &solution);
 
   const Discretization<Number> discretization;
   const Space<Number> &space;
@@ -82,6 +115,12 @@ private:
   std::unique_ptr<ImplicitSolver> solver;
   std::unique_ptr<WholeSolver> whole_solver;
   bool is_all_implicit = false;
+  bool is_solved_outside = false;
+  /// What the coupling adds to the fastest rate of an explicit step.
+  double coupled_rate = 0;
+  Pass pass{};
+  /// Of u at the start of the step, if the source may have a pole.
+  Interval values_before;
   Operator<Number> no_terms;
   StageBoundaries<Number> boundaries;
   std::optional<Limiter<Number>> limiter;
@@ -101,6 +140,7 @@ private:
   std::vector<Vector<Number>> implicit_slopes;
   /// How much the latest I differs from that of the same stage one step earlier.
   Vector<Number> drift;
+  bool has_implicit_slopes = false;
   Vector<Number> error;
   /// Of the last implicit stage.
   double last_time = 0;

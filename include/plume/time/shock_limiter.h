@@ -39,7 +39,8 @@ private:
   std::vector<std::array<double, 2>> means_around(const Vector<Number> &u) const;
 
   const Space<Number> &space;
-  const Problem &problem;
+  /// Per capacity.
+  const Problem problem;
   FacePoints<Number> faces;
   Formulas<double> speeds;
   /// For each of the mesh's faces: the jump that is suspect, over the range; and its cell's width.

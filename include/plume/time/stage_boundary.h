@@ -29,9 +29,13 @@ public:
   void share_total_flux(int stage, Number time, const Vector<Number> &u);
   bool can_share() const { return convective_flux.has_value(); }
 
+  /// Sets the part of a stage's data that depends on the solution.
+  void couple(int stage, const std::vector<Number> &coupled_data);
   /// Sets what flows in through Neumann and Robin sides, from the stage's u. Collective.
   void follow_inflow(int stage, Number time, Vector<Number> &u, const Range &range);
 
+  /// Without what depends on the solution.
+  const std::vector<Number> &data_at(Number time) { return data.at(time)[0]; }
   /// `range` widened by this rank's Dirichlet data.
   Range with_data(Range range, Number time);
 
@@ -57,6 +61,8 @@ private:
   std::optional<BoundaryData<Number>> derivatives;
   std::optional<BoundaryData<Number>> convective_flux;
   std::vector<BoundaryValues<Number>> stages;
+  /// The data before couple(), for the stages that it has changed.
+  std::map<int, Values> uncoupled;
   /// For each of the boundary's points.
   std::vector<BoundaryKind> kinds;
 };

@@ -7,7 +7,6 @@ namespace plume {
 /// Replaces the guess u by a steady state, and reports its fluxes. It tries Newton's method, and
 /// then steps in pseudo-time. Throws a RunError that says why if there is no such state, or no way
 /// to choose among many. Collective.
-StepResult<double> find_steady_state(const Discretization<double> &discretization,
-                                     WholeSolver &solver, double time, Vector<double> &u);
+StepResult<double> find_steady_state(WholeSolver &solver, double time, Vectors &u);
 
 } // namespace plume

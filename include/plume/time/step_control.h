@@ -20,6 +20,11 @@ public:
   /// convection.
   double diffusive_step(double time, const Range &range);
 
+  /// The largest eigenvalue of the diffusion operator.
+  double diffusion_rate(double time);
+
+  /// Per capacity.
+  const Problem problem;
   WaveSpeeds waves;
 
 private:
@@ -28,12 +33,10 @@ private:
   double imex_step(double time, const Rates &rates);
   /// A bound on the eigenvalues of the Robin terms.
   double robin_rate(double time);
-  /// The largest eigenvalue of the diffusion operator.
-  double diffusion_rate(double time);
 
   std::shared_ptr<const Mesh> mesh;
   Element element;
-  const Problem &problem;
+  const Problem &unscaled;
   const Scheme &scheme;
   const Tableau &tableau;
   const TimeSettings &settings;

@@ -1,50 +1,68 @@
 #pragma once
 
-#include <plume/time/whole_operator.h>
+#include <plume/solvers/statistics.h>
+#include <plume/time/species_preconditioner.h>
 
 namespace plume {
 
 /// Solves rate M (u - known) = R(u) for the whole operator, by Newton's method with a line search.
-/// GMRES applies the derivative with the vectorized kernels, under an AssembledPreconditioner. That
-/// is kept until the iterations that it costs would pay for a new one. All members are collective.
+/// GMRES applies the derivative with the vectorized kernels, under a SpeciesPreconditioner. That
+/// is kept until the iterations that it costs would pay for a new one. All members are collective,
+/// and their lists have an entry for each species.
 class WholeSolver {
 public:
-  WholeSolver(const Discretization<double> &what, const Splitting<double> &splitting,
+  WholeSolver(const std::vector<Discretization<double>> &what, const Splitting<double> &splitting,
               double relative_tolerance, SolverStatistics &spent);
 
   /// u holds a guess. A rate of zero asks for a steady state. Newton's method stops at a change of
-  /// `accuracy`, or of the tolerance. Throws NotConverged or NotFinite.
-  void solve(double rate, const Vector<double> &known, Vector<double> &u, double accuracy);
-  /// Adds this rank's rates at u to the budget. Returns the mass, over all ranks, that had to be
+  /// `accuracies`, or of the tolerance. Throws NotConverged or NotFinite.
+  void solve(double rate, const Vectors &known, Vectors &u, const std::vector<double> &accuracies);
+  /// Adds this rank's rates at u to the budgets. Returns the masses, over all ranks, that had to be
   /// added for them to match the change from `known`.
-  double conserve(double rate, const Vector<double> &known, Vector<double> &u, double *budget);
-  /// x = (rate M - R')^-1 b, with R' as in the last solve, to this share of x.
-  void solve_linear(double rate, const Vector<double> &b, Vector<double> &x, double reduction,
-                    double scale = 0);
+  std::vector<double> conserve(double rate, const Vectors &known, Vectors &u,
+                               const std::vector<double *> &budgets);
+  /// x = (rate M - R')^-1 b, with R' as in the last solve, to this share of x. If it `is_change`
+  /// of u, it also stops at the tolerance.
+  void solve_linear(double rate, const Vectors &b, Vectors &x, double reduction,
+                    bool is_change = false);
+  /// Replaces v by (rate M - R')^-1 rate M v, to two digits.
+  void filter(double rate, Vectors &v);
+  void set_tolerance(double relative_tolerance) { tolerance = relative_tolerance; }
   /// The preconditioner will no longer fit.
   void outdate() { preconditioner.reset(); }
 
-  WholeOperator whole;
+  SpeciesOperator whole;
 
 private:
-  void add_mass(double factor, const Vector<double> &v, Vector<double> &sum) const;
-  /// Returns the norm of M^-1 of it.
-  double find_residual(double rate, const Vector<double> &known, Vector<double> &u);
+  const Space<double> &space_of(int species) const { return whole.species[species].space; }
+  /// Returns the norms of M^-1 of it.
+  std::vector<double> find_residual(double rate, const Vectors &known, Vectors &u);
   void prepare(double rate);
+  /// Goes back along the change until the residual falls. `units` are what its parts are measured
+  /// in.
+  void search_line(double rate, const Vectors &known, Vectors &u, const Vectors &change,
+                   const std::vector<double> &units, bool is_small);
+  /// The mass that each species lacks.
+  std::vector<double> find_defects(double rate, const Vectors &known, Vectors &u,
+                                   std::vector<std::vector<double>> &rates);
+  std::vector<double> cancel_stiff_defects(double rate, const std::vector<double> &defects,
+                                           Vectors &u);
 
-  const Discretization<double> discretization;
   const Space<double> &space;
   double tolerance;
   SolverStatistics &statistics;
-  Krylov krylov;
-  std::optional<AssembledPreconditioner> preconditioner;
+  BasicKrylov<Vectors> krylov;
+  std::optional<SpeciesPreconditioner> preconditioner;
   bool is_direct;
   bool may_turn_direct;
   /// The rate of its factors, the iterations when it was new, and those beyond that since.
   double factorized_rate = -1;
   int fresh_iterations = -1;
   int excess_iterations = 0;
-  Vector<double> residual;
+  Vectors residual;
+  std::vector<double> residual_norms;
+  /// The root mean square of each species.
+  std::vector<double> sizes;
 };
 
 } // namespace plume

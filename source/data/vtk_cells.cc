@@ -1,4 +1,5 @@
-#include <plume/output/vtk_cells.h>
+#include <plume/data/vtk_cells.h>
+#include <plume/errors.h>
 
 #include <algorithm>
 
@@ -56,6 +57,24 @@ Nodes hypercube_nodes(int dim, int order) {
 }
 
 } // namespace
+
+VtkCorners vtk_corners(int type, int n_nodes) {
+  static const std::vector<std::pair<std::vector<int>, VtkCorners>> kinds{
+      {{0, 1, 2}, {0, 0}},          {{3, 4, 21, 68}, {1, 2}},      {{5, 22, 69}, {2, 3}},
+      {{8, 9, 23, 28, 70}, {2, 4}}, {{10, 24, 71}, {3, 4}},        {{14, 27}, {3, 5}},
+      {{13, 26, 32, 73}, {3, 6}},   {{11, 12, 25, 29, 72}, {3, 8}}};
+  constexpr int polygon = 7;
+  constexpr int polyhedron = 42;
+  if (type == polygon && n_nodes >= 3)
+    return {2, n_nodes};
+  for (const auto &[types, corners] : kinds)
+    if (std::count(types.begin(), types.end(), type) > 0 && n_nodes >= corners.n)
+      return corners;
+  throw InputError(type == polyhedron ? "it has polyhedra. Split them first, with foamToVTK "
+                                        "-poly-decomp or ParaView's filter Tetrahedralize"
+                                      : "it has a cell of VTK's type " + std::to_string(type) +
+                                            ", which is unknown or has too few points");
+}
 
 int vtk_cell_type(const ReferenceCell &reference) {
   return 66 + 2 * reference.dim - (reference.shape == Shape::simplex ? 1 : 0);

@@ -11,4 +11,13 @@ int vtk_cell_type(const ReferenceCell &reference);
 /// y, which turns a simplex inside out.
 std::vector<int> vtk_node_order(const ReferenceCell &reference, int order, bool mirrored);
 
+/// A cell of a VTK file by its corners, which come first among its nodes.
+struct VtkCorners {
+  int dim;
+  int n;
+};
+
+/// `n_nodes` tells a polygon's corners. Throws an InputError for a type that Plume cannot use.
+VtkCorners vtk_corners(int type, int n_nodes);
+
 } // namespace plume

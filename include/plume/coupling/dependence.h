@@ -1,0 +1,39 @@
+#pragma once
+
+#include <plume/features/nonlinear_parts.h>
+#include <plume/formula/calculus.h>
+#include <plume/space/layout.h>
+
+namespace plume {
+
+/// The solution of each species, with its ghosts where faces matter.
+using Unknowns = std::vector<const Vector<double> *>;
+
+/// A formula of one species, with its derivatives by the species that it uses.
+struct Dependence {
+  Dependence(const Expression &formula, int own) : outputs{formula} {
+    std::vector<int> candidates = species_in({formula});
+    candidates.push_back(own);
+    for (const int j : candidates)
+      if (const Expression slope = derivative(formula, unknown(j, own)); !slope.is(0) || j == own) {
+        species.push_back(j);
+        // A root has no slope at zero.
+        outputs.push_back(choose(call(Op::less, call(Op::abs, slope), 1e200), slope, 0.));
+      }
+    inputs = candidates;
+  }
+
+  /// Where the derivative by species j is among `species`, or -1.
+  int position_of(int j) const {
+    const auto found = std::find(species.begin(), species.end(), j);
+    return found == species.end() ? -1 : static_cast<int>(found - species.begin());
+  }
+
+  /// The formula, and then its derivatives.
+  Expressions outputs;
+  /// Those that it has a derivative by, and all that it uses. Its own is the last of both.
+  std::vector<int> species;
+  std::vector<int> inputs;
+};
+
+} // namespace plume

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <plume/coupling/dependence.h>
+#include <plume/operators/term.h>
+#include <plume/space/face_points.h>
+
+namespace plume {
+
+/// The factor f(u) on one species' diffusivity, as DiffusionWeights. A negative f counts as zero.
+///
+/// On a face, each side's f is taken at the mean of the two traces, so a front can enter a cell
+/// where D is zero. The face's weight makes the mean of f D harmonic. In a cell, f is at least its
+/// peak there and on the faces over most_contrast_in_cell, which keeps the forms coercive.
+class NonlinearDiffusivity {
+public:
+  NonlinearDiffusivity(const Discretization<double> &discretization, int species);
+
+  /// `data` is that of the sides.
+  void update(double time, const Unknowns &u, const std::vector<double> &data);
+  /// The derivative of the weights along v.
+  const DiffusionWeights<double> &change(const Unknowns &v);
+  /// Appends the peak of each cell. What is far below the greatest one does not count.
+  void note_stiffness(std::vector<Simd> &list) const;
+
+  DiffusionWeights<double> weights;
+  /// Of f on this rank, before any change.
+  Interval extremes;
+
+private:
+  /// Flat arrays hold packs: those of the cells' points, and then those of each face batch's sides.
+  std::size_t first_on_face(int batch, int side) const {
+    return std::size_t(space.layout.n_batches) * space.points.size +
+           (2 * std::size_t(batch) + side) * faces.size;
+  }
+  bool is_natural(int batch) const;
+  /// The values at which f is taken. `data` is for the species' own.
+  void gather(int species, const Vector<double> &v, const std::vector<double> *data,
+              std::vector<Simd> &flat) const;
+  void weigh_faces(int batch, const std::array<const Simd *, 2> &across);
+  void find_peaks();
+  /// From f or its change in the flat arrays.
+  void spread(const std::vector<Simd> &flat, double on_natural_sides,
+              DiffusionWeights<double> &result) const;
+
+  const Space<double> &space;
+  const Problem &problem;
+  int own;
+  Dependence dependence;
+  FacePoints<double> faces;
+  Field<Simd> in_cells;
+  /// With n.D n as the last output.
+  std::array<Field<Simd>, 2> on_sides;
+  std::vector<std::vector<Simd>> values;
+  /// f and its derivatives.
+  std::vector<std::vector<Simd>> outputs;
+  /// On the faces, the derivative of the weight by each side's f. The weight is their product.
+  std::vector<Simd> shares;
+  /// For each owned cell, where its peak is in the flat arrays, counted in lanes.
+  std::vector<std::size_t> peaks;
+  DiffusionWeights<double> changes;
+};
+
+} // namespace plume

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <plume/base/tensor.h>
+#include <plume/formula/interval.h>
+
+#include <functional>
+#include <optional>
+#include <string>
+
+namespace plume {
+
+/// What one entry of Problem/Data stands for.
+struct DataSet {
+  Expressions components;
+  /// All that it was read from.
+  std::vector<std::string> files;
+  /// Empty if it does not depend on t.
+  std::optional<Interval> times;
+  /// Whether it has values about there. Empty if it does not depend on the place.
+  std::function<bool(const Point &)> covers;
+};
+
+struct DataRequest {
+  std::string path;
+  std::string name;
+  /// The columns or the array. Empty: those with that name, or the only one.
+  std::vector<std::string> wanted;
+  int dim;
+  /// On the coordinates of a field.
+  double scale;
+};
+
+/// Goes by the file's content. Each mistake is an InputError that names the file.
+DataSet read_data(const DataRequest &request);
+
+DataSet read_table(const DataRequest &request);
+DataSet read_field(const DataRequest &request);
+
+/// Throws an InputError if the file is missing, or larger than the limit.
+std::string read_bytes(const std::string &path, std::uintmax_t most_megabytes);
+
+} // namespace plume

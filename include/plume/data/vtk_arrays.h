@@ -1,0 +1,24 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace plume {
+
+/// How a VTK file stores its binary arrays.
+struct VtkEncoding {
+  bool is_base64 = true;
+  bool is_compressed = false;
+  bool is_big_endian = false;
+  /// Of the counts in front of an array, in bytes.
+  std::size_t header_size = 4;
+};
+
+/// The array at the start of `text`, whose `type` is a name such as Float32. Both throw an
+/// InputError if it is damaged.
+std::vector<double> decode_binary_array(std::string_view text, const std::string &type,
+                                        const VtkEncoding &encoding);
+std::vector<double> decode_ascii_array(const std::string &text);
+
+} // namespace plume

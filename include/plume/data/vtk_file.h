@@ -1,0 +1,48 @@
+#pragma once
+
+#include <plume/base/tensor.h>
+
+#include <string>
+#include <vector>
+
+namespace plume {
+
+/// The cells of some VTU files, and one array on them.
+struct VtkGrid {
+  int n_cells() const { return static_cast<int>(types.size()); }
+  std::vector<int> nodes_of(int cell) const {
+    return {connectivity.begin() + std::ptrdiff_t(starts[cell]),
+            connectivity.begin() + std::ptrdiff_t(starts[cell + 1])};
+  }
+
+  std::vector<Point> points;
+  std::vector<int> connectivity;
+  std::vector<std::size_t> starts{0};
+  /// VTK's numbers.
+  std::vector<int> types;
+  /// From file version 2.1 on, two edges of a Lagrange hexahedron have changed places.
+  bool has_new_node_order = false;
+
+  std::vector<double> values;
+  int n_components = 0;
+  bool is_cell_data = false;
+  std::vector<std::string> files;
+};
+
+/// Which array to read. Point data goes before cell data.
+struct VtkArrayName {
+  std::string name;
+  /// Whether a file's only array serves under any name.
+  bool takes_only_one;
+};
+
+bool is_vtk_file(const std::string &path);
+
+/// The files of each time of a .pvd file, in rising order. Any other file is the only one, at 0.
+std::vector<std::pair<double, std::vector<std::string>>> vtk_times(const std::string &path);
+
+/// Joins .vtu and .pvtu files. Each mistake is an InputError that names the file.
+VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const VtkArrayName *array,
+                      double scale);
+
+} // namespace plume

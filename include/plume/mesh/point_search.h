@@ -1,0 +1,22 @@
+#pragma once
+
+#include <plume/formula/expression.h>
+#include <plume/mesh/mesh.h>
+
+namespace plume {
+
+/// The owned cells that hold some points. One on a face or a vertex has several.
+struct PointSearch {
+  /// Collective.
+  PointSearch(const Mesh &mesh, const std::vector<Point> &points);
+
+  /// Pairs of a point and a cell.
+  std::vector<std::pair<int, int>> hits;
+  /// How many cells of all ranks hold each point.
+  std::vector<double> counts;
+};
+
+/// The mesh's number for the cell that a formula is evaluated in, or -1.
+Expression cell_number(const Mesh &mesh);
+
+} // namespace plume

@@ -1,0 +1,239 @@
+#include <plume/base/encoding.h>
+#include <plume/base/text.h>
+#include <plume/data/data_set.h>
+#include <plume/data/vtk_arrays.h>
+#include <plume/data/vtk_file.h>
+#include <plume/errors.h>
+
+#define BOOST_BIND_GLOBAL_PLACEHOLDERS
+#include <boost/property_tree/xml_parser.hpp>
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <fstream>
+
+namespace plume {
+namespace {
+
+using boost::property_tree::ptree;
+
+constexpr std::uintmax_t most_megabytes = 2000;
+
+std::string attribute(const ptree &element, const std::string &name,
+                      const std::string &otherwise = "") {
+  return element.get("<xmlattr>." + name, otherwise);
+}
+
+std::vector<const ptree *> children(const ptree &parent, const std::string &path,
+                                    const std::string &name) {
+  std::vector<const ptree *> found;
+  if (const auto element = parent.get_child_optional(path))
+    for (const auto &child : *element)
+      if (child.first == name)
+        found.push_back(&child.second);
+  return found;
+}
+
+/// One file of VTK's XML formats.
+class Document {
+public:
+  explicit Document(std::string file_path)
+      : path(std::move(file_path)), bytes(read_bytes(path, most_megabytes)) {
+    if (bytes.rfind("# vtk DataFile", 0) == 0)
+      fail("this is VTK's legacy format. Save it as .vtu");
+    if (is_wide_text(bytes))
+      bytes = clean_text(bytes);
+    // Raw bytes are no XML.
+    const std::size_t tail = bytes.find("<AppendedData");
+    const std::size_t start = std::min(bytes.find('_', bytes.find('>', tail)), bytes.size());
+    appended = std::string_view(bytes).substr(std::min(start + 1, bytes.size()));
+    std::istringstream text(
+        tail == std::string::npos ? bytes : bytes.substr(0, start) + "</AppendedData></VTKFile>");
+    ptree tree;
+    try {
+      check_depth(std::string_view(bytes).substr(0, start));
+      read_xml(text, tree, boost::property_tree::xml_parser::no_comments);
+      root.swap(tree.get_child("VTKFile"));
+    } catch (const boost::property_tree::ptree_error &error) {
+      fail(fmt::format("it is damaged, or no VTK file ({})", error.what()));
+    }
+    const std::string compressor = attribute(root, "compressor");
+    encoding = {true, !compressor.empty(), attribute(root, "byte_order") == "BigEndian",
+                attribute(root, "header_type") == "UInt64" ? 8U : 4U};
+    if (encoding.is_compressed && compressor != "vtkZLibDataCompressor")
+      fail(fmt::format("it is packed by {}. Save it with zlib, or uncompressed", compressor));
+  }
+
+  [[noreturn]] void fail(const std::string &cause) const { throw InputError(path + ": " + cause); }
+  std::string beside(const std::string &name) const {
+    return std::filesystem::path(path).parent_path() / name;
+  }
+
+  std::vector<double> numbers(const ptree &array) const {
+    const std::string format = attribute(array, "format");
+    try {
+      if (format != "appended")
+        return format == "ascii"
+                   ? decode_ascii_array(array.data())
+                   : decode_binary_array(array.data(), attribute(array, "type"), encoding);
+      VtkEncoding own = encoding;
+      own.is_base64 = root.get("AppendedData.<xmlattr>.encoding", "") != "raw";
+      const std::size_t offset = std::strtoull(attribute(array, "offset").c_str(), nullptr, 10);
+      return decode_binary_array(appended.substr(std::min(offset, appended.size())),
+                                 attribute(array, "type"), own);
+    } catch (const InputError &error) {
+      fail(error.what());
+    }
+  }
+
+  const std::string path;
+  ptree root;
+
+private:
+  /// The parser recurses.
+  void check_depth(std::string_view text) const {
+    constexpr int most = 100;
+    int depth = 0;
+    for (std::size_t at = text.find('<'); at != std::string::npos && at + 1 < text.size();
+         at = text.find('<', at + 1)) {
+      const bool is_closed = text[std::min(text.find('>', at), text.size()) - 1] == '/';
+      depth += text[at + 1] == '/'                                                         ? -1
+               : std::isalpha(static_cast<unsigned char>(text[at + 1])) != 0 && !is_closed ? 1
+                                                                                           : 0;
+      if (depth > most)
+        fail("its elements are nested too deep");
+    }
+  }
+
+  std::string bytes;
+  std::string_view appended;
+  VtkEncoding encoding;
+};
+
+void add_cells(const Document &file, const ptree &piece, double scale, VtkGrid &grid) {
+  const auto array = [&](const char *section, const std::string &name) {
+    for (const ptree *candidate : children(piece, section, "DataArray"))
+      if (name.empty() || attribute(*candidate, "Name") == name)
+        return file.numbers(*candidate);
+    file.fail(fmt::format("its section {} lacks the array {}", section, name));
+  };
+  const std::size_t first_point = grid.points.size();
+  const std::vector<double> coordinates = array("Points", "");
+  const std::size_t n_points = piece.get("<xmlattr>.NumberOfPoints", std::size_t(0));
+  const std::size_t width = coordinates.size() / std::max<std::size_t>(n_points, 1);
+  if (width < 1 || width > 3 || width * n_points != coordinates.size() ||
+      !std::all_of(coordinates.begin(), coordinates.end(),
+                   [](double x) { return std::isfinite(x); }))
+    file.fail("its points are damaged");
+  grid.points.resize(first_point + n_points);
+  for (std::size_t i = 0; i < coordinates.size(); ++i)
+    grid.points[first_point + i / width][i % width] = scale * coordinates[i];
+
+  const std::size_t first_node = grid.connectivity.size();
+  for (const double node : array("Cells", "connectivity")) {
+    if (!(node >= 0 && node < static_cast<double>(n_points)))
+      file.fail("a cell has a point that the file lacks");
+    grid.connectivity.push_back(static_cast<int>(first_point + std::size_t(node)));
+  }
+  for (const double end : array("Cells", "offsets")) {
+    if (!(end >= static_cast<double>(grid.starts.back() - first_node) &&
+          end <= static_cast<double>(grid.connectivity.size() - first_node)))
+      file.fail("its offsets are damaged");
+    grid.starts.push_back(first_node + std::size_t(end));
+  }
+  for (const double type : array("Cells", "types"))
+    grid.types.push_back(type >= 0 && type < 256 ? static_cast<int>(type) : 0);
+  if (grid.types.size() + 1 != grid.starts.size() || grid.starts.back() != grid.connectivity.size())
+    file.fail("its cells' types and offsets do not match");
+}
+
+void add_values(const Document &file, const ptree &piece, const VtkArrayName &wanted,
+                VtkGrid &grid) {
+  std::vector<const ptree *> arrays = children(piece, "PointData", "DataArray");
+  const std::size_t n_on_points = arrays.size();
+  for (const ptree *array : children(piece, "CellData", "DataArray"))
+    arrays.push_back(array);
+  std::vector<std::string> names(arrays.size());
+  std::transform(arrays.begin(), arrays.end(), names.begin(),
+                 [](const ptree *array) { return attribute(*array, "Name"); });
+  auto found = std::find(names.begin(), names.end(), wanted.name);
+  if (found == names.end() && wanted.takes_only_one && !names.empty() &&
+      std::equal(names.begin() + 1, names.end(), names.begin()))
+    found = names.begin();
+  if (found == names.end())
+    file.fail(fmt::format(
+        "it has no array \"{}\". Name one after the file, as in \"wind: flow.vtu, U\". It has: {}",
+        wanted.name, joined(names)));
+  const std::size_t index = found - names.begin();
+  grid.is_cell_data = index >= n_on_points;
+  grid.n_components = arrays[index]->get("<xmlattr>.NumberOfComponents", 1);
+  const std::vector<double> values = file.numbers(*arrays[index]);
+  if (!std::all_of(values.begin(), values.end(), [](double value) { return std::isfinite(value); }))
+    file.fail(fmt::format("the array {} has a NaN or an infinity", *found));
+  grid.values.insert(grid.values.end(), values.begin(), values.end());
+  if (grid.n_components < 1 ||
+      grid.values.size() !=
+          (grid.is_cell_data ? grid.types.size() : grid.points.size()) * grid.n_components)
+    file.fail(fmt::format("the array {} has the wrong length", *found));
+}
+
+void add_file(const std::string &path, bool may_have_parts, const VtkArrayName *array, double scale,
+              VtkGrid &grid) {
+  const Document file(path);
+  grid.files.push_back(path);
+  const std::string type = attribute(file.root, "type");
+  if (type != "UnstructuredGrid" && (type != "PUnstructuredGrid" || !may_have_parts))
+    file.fail(fmt::format("it holds a {}. Save it as an unstructured grid (.vtu)", type));
+  grid.has_new_node_order = std::strtod(attribute(file.root, "version").c_str(), nullptr) >= 2.1;
+  for (const ptree *piece : children(file.root, type, "Piece"))
+    if (type[0] == 'P') {
+      add_file(file.beside(attribute(*piece, "Source")), false, array, scale, grid);
+    } else if (piece->get("<xmlattr>.NumberOfCells", 0L) > 0) {
+      add_cells(file, *piece, scale, grid);
+      if (array != nullptr)
+        add_values(file, *piece, *array, grid);
+    }
+}
+
+std::string opening_of(const std::string &path) {
+  std::ifstream file(path, std::ios::binary);
+  std::string bytes(8192, '\0');
+  bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
+  return clean_text(bytes);
+}
+
+} // namespace
+
+bool is_vtk_file(const std::string &path) {
+  const std::string opening = opening_of(path);
+  return opening.find("<VTKFile") != std::string::npos || opening.rfind("# vtk DataFile", 0) == 0;
+}
+
+std::vector<std::pair<double, std::vector<std::string>>> vtk_times(const std::string &path) {
+  if (opening_of(path).find("<Collection") == std::string::npos)
+    return {{0, {path}}};
+  const Document file(path);
+  std::map<double, std::vector<std::string>> files;
+  for (const ptree *entry : children(file.root, "Collection", "DataSet")) {
+    const double time = std::strtod(attribute(*entry, "timestep", "0").c_str(), nullptr);
+    if (!std::isfinite(time))
+      file.fail("a timestep is not a finite number");
+    files[time].push_back(file.beside(attribute(*entry, "file")));
+  }
+  if (files.empty())
+    file.fail("it lists no files");
+  return {files.begin(), files.end()};
+}
+
+VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const VtkArrayName *array,
+                      double scale) {
+  VtkGrid grid;
+  for (const std::string &path : paths)
+    add_file(path, true, array, scale, grid);
+  if (grid.types.empty())
+    throw InputError(paths[0] + " has no cells");
+  return grid;
+}
+
+} // namespace plume

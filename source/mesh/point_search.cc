@@ -1,0 +1,59 @@
+#include <plume/formula/coefficient.h>
+#include <plume/mesh/box_tree.h>
+#include <plume/mesh/point_search.h>
+
+namespace plume {
+namespace {
+
+class CellNumber : public Coefficient {
+public:
+  explicit CellNumber(const Mesh &mesh) {
+    for (int cell = 0; cell < mesh.n_cells(); ++cell)
+      centres.emplace_back(mesh.centre(cell), cell);
+    std::sort(centres.begin(), centres.end());
+  }
+
+  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
+                double *result) const override {
+    const auto centre = [&](int i) {
+      return Point{arguments[0][i], arguments[1][i], arguments[2][i]};
+    };
+    for (int i = 0; i < n; ++i)
+      if (i >= lanes && centre(i) == centre(i - lanes)) {
+        result[i] = result[i - lanes];
+      } else {
+        const auto found =
+            std::lower_bound(centres.begin(), centres.end(), std::pair(centre(i), 0));
+        result[i] = found != centres.end() && found->first == centre(i) ? found->second : -1;
+      }
+  }
+
+private:
+  std::vector<std::pair<Point, int>> centres;
+};
+
+} // namespace
+
+PointSearch::PointSearch(const Mesh &mesh, const std::vector<Point> &points)
+    : counts(points.size()) {
+  if (points.empty())
+    return;
+  std::vector<BoundingBox> boxes(points.size());
+  for (std::size_t p = 0; p < points.size(); ++p)
+    boxes[p].include(points[p]);
+  const BoxTree tree(boxes);
+  for (int cell = 0; cell < mesh.n_owned; ++cell)
+    for (const int p : tree.meeting(bounding_box(mesh.reference, mesh.geometry(cell))))
+      if (const auto x = mesh.geometry(cell).pull_back(points[p]);
+          x && distance_outside(mesh.reference, *x) < 1e-9) {
+        hits.emplace_back(p, cell);
+        ++counts[p];
+      }
+  mesh.comm.sum(counts.data(), static_cast<int>(counts.size()));
+}
+
+Expression cell_number(const Mesh &mesh) {
+  return {std::make_shared<CellNumber>(mesh), {Variable::cx, Variable::cy, Variable::cz, 0.}};
+}
+
+} // namespace plume
