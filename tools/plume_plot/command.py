@@ -10,7 +10,8 @@ from xml.etree import ElementTree
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .curves import draw_convergence, draw_history, draw_line, draw_probes
+from .curves import draw_convergence, draw_history, draw_line, draw_probes, draw_study
+from .files import read_species
 from .solution import draw_solution, frames
 from .style import Style
 
@@ -19,7 +20,7 @@ MARK = "plume-plot"
 PICTURES: dict[str, tuple[str, Callable[[Path, Figure, Style], bool]]] = {
     "convergence": ("errors.csv", draw_convergence), "history": ("history.csv", draw_history),
     "probes": ("probes.csv", draw_probes), "line": ("line.csv", draw_line),
-    "solution": ("solution.pvd", draw_solution)}
+    "solution": ("solution.pvd", draw_solution), "study": ("study.csv", draw_study)}
 
 
 def is_own_picture(path: Path) -> bool:
@@ -71,6 +72,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="plume-plot", description=__doc__)
     parser.add_argument("directory", type=Path, help="the Output/Directory of a run")
     parser.add_argument("--format", choices=["png", "pdf"], default="png")
+    parser.add_argument("--species", default="", help="the one to draw, by default the first")
     parser.add_argument("--time", type=float, help="draw the snapshot that is nearest to this time")
     parser.add_argument("--slice", type=plane, action="append", default=[], metavar="z=0.5",
                         help="in 3D, draw this plane instead of three through the strongest feature")
@@ -85,9 +87,12 @@ def make_parser() -> argparse.ArgumentParser:
 def main() -> None:
     parser = make_parser()
     options = parser.parse_args()
-    style = Style(options.log, max(0, options.contours), options.mesh, options.time,
-                  tuple(options.slice))
     directory = options.directory
+    species = read_species(directory)
+    if options.species and options.species not in species:
+        parser.error(f"there is no species {options.species}. The run has: {', '.join(species) or 'u'}")
+    style = Style(options.log, max(0, options.contours), options.mesh, options.time,
+                  tuple(options.slice), options.species or next(iter(species), ""))
     jobs = [(directory / source, directory / f"{name}.{options.format}")
             for name, (source, _) in PICTURES.items() if (directory / source).is_file()]
     if not jobs:

@@ -5,15 +5,26 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .files import Array, read_columns, read_probe_places
+from .files import Array, read_columns, read_probe_places, read_species
 from .style import Style
 
 NORMS = {"l1": "$L^1$", "l2": "$L^2$", "linf": r"$L^\infty$", "h1": "$H^1$", "energy": "energy",
          "paper_error": "paper's measure"}
 
 
+def own_columns(path: Path, style: Style) -> dict[str, Array]:
+    """Those of the chosen species, without its suffix, and those of none."""
+    names = read_species(path.parent)
+    columns = {}
+    for column, values in read_columns(path).items():
+        owner = max((name for name in names if column.endswith(f"_{name}")), key=len, default="")
+        if owner in ("", style.species):
+            columns[column.removesuffix(f"_{owner}") if owner else column] = values
+    return columns
+
+
 def draw_convergence(path: Path, figure: Figure, style: Style) -> bool:
-    errors = read_columns(path)
+    errors = own_columns(path, style)
     variable = "h" if len(set(errors["cells"])) > 1 else "step"
     sizes = errors[variable]
     norms = [name for name in NORMS if name in errors and np.all(errors[name] > 0)]
@@ -34,18 +45,19 @@ def draw_convergence(path: Path, figure: Figure, style: Style) -> bool:
     return True
 
 
-def draw_curves(axes: Any, columns: dict[str, Array], along: str, names: list[str]) -> None:
+def draw_curves(axes: Any, columns: dict[str, Array], along: str, names: list[str],
+                marker: str = "") -> None:
     # The first row belongs to no step, so it has no rates.
     first = 1 if "source" in names else 0
     for name in names:
-        axes.plot(columns[along][first:], columns[name][first:], label=name)
+        axes.plot(columns[along][first:], columns[name][first:], label=name, marker=marker)
     axes.set_xlabel(along)
     for label in axes.legend().get_texts():
         label.set_parse_math(False)
 
 
 def draw_history(path: Path, figure: Figure, style: Style) -> bool:
-    history = read_columns(path)
+    history = own_columns(path, style)
     rates = ["source"] + [name for name in history if name.startswith("flux_") or name == "correction"]
     for axes, names in zip(figure.subplots(2, 2).flat, (["mass"], ["l2_norm"], ["min", "max"], rates)):
         draw_curves(axes, history, "time", names)
@@ -53,7 +65,7 @@ def draw_history(path: Path, figure: Figure, style: Style) -> bool:
 
 
 def draw_probes(path: Path, figure: Figure, style: Style) -> bool:
-    probes = read_columns(path)
+    probes = own_columns(path, style)
     names = list(probes)[1:]
     places = read_probe_places(path.parent)
     if len(places) == len(names):
@@ -67,6 +79,26 @@ def draw_probes(path: Path, figure: Figure, style: Style) -> bool:
 
 def draw_line(path: Path, figure: Figure, style: Style) -> bool:
     axes = figure.subplots()
-    draw_curves(axes, read_columns(path), "distance", ["u"])
+    draw_curves(axes, read_columns(path), "distance", read_species(path.parent) or ["u"])
     style.scale_curves(axes)
+    return True
+
+
+def draw_study(path: Path, figure: Figure, style: Style) -> bool:
+    """Against the first setting that differs between the runs."""
+    study = own_columns(path, style)
+    settings = list(study)[:list(study).index("steps")]
+    along = next((name for name in settings if len(set(study[name])) > 1), None)
+    if along is None:
+        return False
+    groups = [[name for name in study if name.startswith(start) and name not in settings]
+              for start in ("probe_", "mass", "flux_")]
+    groups = [names for names in groups if names]
+    values = study[along]
+    order = np.argsort(values)
+    figure.set_size_inches(3.6 * len(groups), 3.6)
+    for axes, names in zip(figure.subplots(1, len(groups), squeeze=False).flat, groups):
+        draw_curves(axes, {name: study[name][order] for name in [along, *names]}, along, names, "o")
+        if 0 < 20 * values.min() < values.max():
+            axes.set_xscale("log")
     return True

@@ -55,7 +55,7 @@ def planes_of(points: Array, values: Array, style: Style) -> tuple[tuple[int, fl
 def draw_snapshots(figure: Figure, snapshots: list[tuple[float, Path]], style: Style,
                    limits: tuple[float, float] | None = None) -> None:
     """Some of them in 1D, and else the last."""
-    cell_type, points, values = read_cells(snapshots[-1][1])
+    cell_type, points, values = read_cells(snapshots[-1][1], style.name)
     if style.slices and cell_type <= VTK_QUADRILATERAL:
         raise ValueError("--slice needs a 3D solution")
     if cell_type == VTK_LINE:
@@ -65,8 +65,8 @@ def draw_snapshots(figure: Figure, snapshots: list[tuple[float, Path]], style: S
                       transform=axes.get_xaxis_transform())
         for index in np.unique(np.linspace(0, len(snapshots) - 1, 6).round().astype(int)):
             time, file = snapshots[index]
-            draw_profile(axes, *read_cells(file)[1:], f"t = {time:g}")
-        axes.set(xlabel="x", ylabel="u", ylim=limits)
+            draw_profile(axes, *read_cells(file, style.name)[1:], f"t = {time:g}")
+        axes.set(xlabel="x", ylabel=style.name, ylim=limits)
         style.scale_curves(axes)
         axes.legend(loc="upper right" if limits else "best")
         return
@@ -81,7 +81,7 @@ def draw_snapshots(figure: Figure, snapshots: list[tuple[float, Path]], style: S
     images = [draw_surface(axes, surface, norm, style) for axes, surface in zip(panels.flat, surfaces)]
     figure.set_size_inches((6.4, min(sum(heights), 8)) if is_column else (1 + 3.4 * len(surfaces), 3.9))
     figure.suptitle(f"t = {snapshots[-1][0]:g}")
-    figure.colorbar(images[0], ax=panels, label="u")
+    figure.colorbar(images[0], ax=panels, label=style.name)
 
 
 def draw_solution(path: Path, figure: Figure, style: Style) -> bool:
@@ -97,10 +97,10 @@ def frames(path: Path, style: Style) -> Iterator[Figure]:
     """All have the same scale and the same planes."""
     snapshots = read_snapshots(path)
     chosen = np.unique(np.linspace(0, len(snapshots) - 1, MOST_FRAMES).round().astype(int))
-    fields = (read_cells(snapshots[index][1])[2] for index in chosen)
+    fields = (read_cells(snapshots[index][1], style.name)[2] for index in chosen)
     ranges = [(values.min(), values.max()) for values in fields]
     low, high = float(np.min(ranges)), float(np.max(ranges))
-    cell_type, points, values = read_cells(snapshots[-1][1])
+    cell_type, points, values = read_cells(snapshots[-1][1], style.name)
     if cell_type > VTK_QUADRILATERAL:
         style = replace(style, slices=planes_of(points, values, style))
     for index in chosen:

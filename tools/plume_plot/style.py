@@ -16,6 +16,12 @@ class Style:
     time: float | None = None
     # Each an axis and a position along it.
     slices: tuple[tuple[int, float], ...] = ()
+    # Empty for the one species u.
+    species: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.species or "u"
 
     def norm(self, low: float, high: float) -> Normalize:
         if not self.log:
