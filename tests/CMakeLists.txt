@@ -38,7 +38,7 @@ endfunction()
 # A test for each suite, since a process takes long to start. The slowest come first.
 set(suites ImexTables.Table3 ImexTables.Table2 Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
   Rk3Tables AutomaticStep TimeCases TimeProperties SmallFeatures Shocks Verification Steady
-  ImplicitConvection MixedMeshes Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
+  Physics Species Data ImplicitConvection MixedMeshes Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
   Bounds Balance GmshFiles Input Failures Checkpoints)
 set(listed "Full*:Ranks.*")
 foreach(suite ${suites})
@@ -56,7 +56,7 @@ plume_test_on_ranks(EnginesOnThreeRanks 3 Engines.*)
 plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)
 plume_test_on_ranks(AdaptivityOnTwoRanks 2 Adaptivity.Hill*)
 
-foreach(topic installed command_line restart pictures files)
+foreach(topic installed command_line restart pictures files data)
   plume_test(Commands.${topic} 2 COMMAND ${PLUME_PYTHON} -m pytest -q -p no:cacheprovider
     ${CMAKE_CURRENT_SOURCE_DIR}/commands/test_${topic}.py)
 endforeach()

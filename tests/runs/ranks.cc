@@ -129,6 +129,28 @@ TEST(Ranks, DoNotMatterForImplicitConvectionOrASteadyState) {
       expect_same_on_all_rank_counts(application, keys << variant);
 }
 
+TEST(Ranks, DoNotMatterForSpeciesOrNonlinearCoefficients) {
+  const Keys keys =
+      "Cells=5 | Symmetry=axial | Species=a, b | Capacity=1 + (x < 0.4) | Incompressible=true | "
+      "Velocity=x*y/9; 1 | Diffusivity=0.02*(1 + a) | Initial value=x*y | "
+      "Source=-100*a*b | Point sources=0.4, 0.4: 0.1 | Dirichlet=bottom: x | Neumann=all: -u^2/9 | "
+      "End=0.02 | Probes=0.5, 0.5";
+  for (const auto &[application, variant] :
+       {std::pair(rk3, "Levels=1"),
+        {imex, "Cell type=simplex"},
+        {imex, "Cells=1"},
+        {interior_penalty, "Steady=true | Preconditioner=direct"}}) {
+    std::vector<Results> results;
+    for (int n = 1; n <= 3; ++n)
+      on_ranks(n, [&, application = application, variant = variant](MPI_Comm comm) {
+        results.push_back(run(application, keys << variant, comm));
+      });
+    for (const Results &result : results)
+      for (const char *name : {"steps", "cells", "mass_a", "max_b", "probe_0_a", "flux_top_b"})
+        EXPECT_NEAR(result.at(name), results[0].at(name), 1e-9) << name << ' ' << variant;
+  }
+}
+
 TEST(Ranks, MayOutnumberTheCells) {
   for (const Application application : {rk3, imex, interior_penalty, characteristic})
     for (const char *mesh : {"Dimension=1 | Cells=2 | Velocity=1", "Cells=1 | Velocity=1; 1",
