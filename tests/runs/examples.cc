@@ -1,6 +1,7 @@
 #include <support/support.h>
 
 #include <algorithm>
+#include <cmath>
 #include <filesystem>
 
 namespace plume::test {
@@ -28,12 +29,32 @@ TEST(Examples, EveryParameterFilePassesTheCheck) {
 
 TEST(Examples, RaiseNoWarning) {
   const std::map<std::string, Application> examples{
-      {"demonstration", imex},         {"ogata_banks", imex}, {"rotating_hill", characteristic},
-      {"rotating_hill_adaptive", rk3}, {"solid_bodies", rk3}, {"smith_hutton", imex},
-      {"hemker", interior_penalty},    {"rotating_wave", rk3}};
+      {"demonstration", imex},         {"ogata_banks", imex},     {"rotating_hill", characteristic},
+      {"rotating_hill_adaptive", rk3}, {"solid_bodies", rk3},     {"smith_hutton", imex},
+      {"hemker", interior_penalty},    {"rotating_wave", rk3},    {"quenched_ball", imex},
+      {"leaking_tank", imex},          {"tubular_reactor", imex}, {"stack", imex}};
   for (const auto &[name, application] : examples)
     EXPECT_FALSE(mentions(messages(application, "<examples/" + name + ".prm"), {"warning"}))
         << name;
+}
+
+/// Each file gives its formula.
+TEST(Examples, EngineersProblemsGiveTheirFigures) {
+  const auto figure = [](const std::string &name, const std::string &probe) {
+    return run(imex, "<examples/" + name + ".prm").at(probe);
+  };
+  EXPECT_NEAR(figure("quenched_ball", "probe_0"), 50 + 800 * 4 / M_PI * std::exp(-M_PI * M_PI / 4),
+              0.1);
+  const double decay = 0.6 * std::log(2) / 3.15576e8;
+  const double well = 1e-3 / (2 * M_PI * 6e-7 * std::sqrt(10)) * std::exp(10) *
+                      std::cyl_bessel_k(0, 200 * std::sqrt(36e-14 + 24e-6 * decay) / 12e-6);
+  EXPECT_NEAR(figure("leaking_tank", "probe_0") / well, 1, 1e-3);
+  const double s = std::sqrt(1.4);
+  EXPECT_NEAR(figure("tubular_reactor", "probe_0_A"),
+              4000 * s * std::exp(10) /
+                  ((1 + s) * (1 + s) * std::exp(10 * s) - (1 - s) * (1 - s) * std::exp(-10 * s)),
+              0.1);
+  EXPECT_NEAR(figure("stack", "probe_0"), 100 / std::sqrt(M_PI * 2e4) * std::exp(-0.5), 1e-3);
 }
 
 TEST(Examples, DemonstrationConverges) {
