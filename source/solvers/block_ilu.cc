@@ -6,35 +6,26 @@
 namespace plume {
 namespace {
 
-template <int n>
-void add_product(double factor, const double *a, const double *x, double *y) {
-  std::array<double, n> sum{};
-  for (int j = 0; j < n; ++j)
-    for (int i = 0; i < n; ++i)
-      sum[i] += x[j] * a[j * n + i];
-  for (int i = 0; i < n; ++i)
-    y[i] += factor * sum[i];
+/// Calls `work` with the size as a constant if it is one of degree 1 or 2, and else with zero.
+template <std::size_t index = 0, class Work>
+void with_block_size(int n, const Work &work) {
+  constexpr std::array sizes{3, 4, 6, 8, 9, 10, 27, 0};
+  if (n == sizes[index] || sizes[index] == 0)
+    work(std::integral_constant<int, sizes[index]>());
+  else if constexpr (sizes[index] > 0)
+    with_block_size<index + 1>(n, work);
 }
 
-/// y += factor A x, with A column by column. The sizes of degrees 1 and 2 are unrolled.
-void add_product(int n, double factor, const double *a, const double *x, double *y) {
-  switch (n) {
-  case 3: return add_product<3>(factor, a, x, y);
-  case 4: return add_product<4>(factor, a, x, y);
-  case 6: return add_product<6>(factor, a, x, y);
-  case 8: return add_product<8>(factor, a, x, y);
-  case 9: return add_product<9>(factor, a, x, y);
-  case 27: return add_product<27>(factor, a, x, y);
-  case 10: return add_product<10>(factor, a, x, y);
-  default:
-    for (int j = 0; j < n; ++j, a += n)
-      Matrix<double>::add_row(factor * x[j], a, y, n);
-  }
-}
-
-void add_matrix_product(int n, double factor, const double *a, const double *b, double *c) {
-  for (std::ptrdiff_t j = 0; j < n; ++j)
-    add_product(n, factor, a, b + j * n, c + j * n);
+/// C += factor A B, each column by column.
+void add_matrix_product(int n, double factor, const double *a, const double *b,
+                        double *__restrict c) {
+  with_block_size(n, [&](auto size) {
+    const std::ptrdiff_t m = size > 0 ? size : n;
+    for (std::ptrdiff_t j = 0; j < m; ++j)
+      for (std::ptrdiff_t k = 0; k < m; ++k)
+        for (std::ptrdiff_t i = 0; i < m; ++i)
+          c[j * m + i] += factor * b[j * m + k] * a[k * m + i];
+  });
 }
 
 /// By Gauss-Jordan with partial pivoting. A cell that the flow does not pass may have no equation
@@ -90,6 +81,39 @@ BlockIlu::BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool 
       }
     invert(n, pivot(cell));
   }
+  store_sweeps();
+}
+
+void BlockIlu::store_sweeps() {
+  std::vector<double> product(std::size_t(n) * n);
+  for (const bool is_forward : {true, false}) {
+    Sweep &own = sweeps[is_forward ? 0 : 1];
+    own.blocks.reserve(
+        product.size() *
+        (matrix.first(space.mesh.n_owned) + (is_forward ? 1 : -1) * space.mesh.n_owned) / 2);
+    for (std::size_t i = 0; i < order.size(); ++i) {
+      const int cell = order[is_forward ? i : order.size() - 1 - i];
+      const double *inverse = pivot(cell);
+      if (is_forward) {
+        scales.push_back(std::accumulate(
+            inverse, inverse + product.size(), 1e-300,
+            [](double most, double entry) { return std::max(most, std::abs(entry)); }));
+        for (std::size_t k = 0; k < product.size(); ++k)
+          own.blocks.push_back(static_cast<float>(inverse[k] / scales.back()));
+      }
+      own.counts.push_back(0);
+      for (int block = matrix.first(cell) + 1; block < matrix.first(cell + 1); ++block)
+        if (const int place = places[matrix.column(block)];
+            is_kept[block] && place >= 0 && (place < places[cell]) == is_forward) {
+          std::fill(product.begin(), product.end(), 0.);
+          add_matrix_product(n, factor, inverse, matrix.entries(block), product.data());
+          own.blocks.insert(own.blocks.end(), product.begin(), product.end());
+          own.columns.push_back(place);
+          ++own.counts.back();
+        }
+    }
+  }
+  pivots = std::vector<double>();
 }
 
 /// On stretched cells this leaves lines, which the factorization solves exactly. With the weak
@@ -158,26 +182,41 @@ void BlockIlu::find_order(bool by_lines) {
   }
 }
 
+/// `size` is n, or zero for any n.
+template <int size>
+void BlockIlu::sweep() {
+  const std::size_t m = size > 0 ? size : n;
+  std::conditional_t<(size > 0), std::array<double, size>, std::vector<double>> sum{};
+  if constexpr (size == 0)
+    sum.resize(m);
+  for (const bool is_forward : {true, false}) {
+    const Sweep &own = sweeps[is_forward ? 0 : 1];
+    const float *entry = own.blocks.data();
+    const int *column = own.columns.data();
+    const auto add = [&](const double *x, double scale) {
+      for (std::size_t j = 0; j < m; ++j, entry += m)
+        for (std::size_t i = 0; i < m; ++i)
+          sum[i] += scale * x[j] * entry[i];
+    };
+    for (std::size_t row = 0; row < order.size(); ++row) {
+      double *y = &solution[(is_forward ? row : order.size() - 1 - row) * m];
+      for (std::size_t i = 0; i < m; ++i)
+        sum[i] = is_forward ? 0 : y[i];
+      if (is_forward)
+        add(y, scales[row]);
+      for (int block = 0; block < own.counts[row]; ++block)
+        add(&solution[*column++ * m], 1);
+      std::copy_n(sum.begin(), m, y);
+    }
+  }
+}
+
 void BlockIlu::add_solution(const Vector<double> &r, Vector<double> &x) {
-  std::vector<double> sum(n);
-  const auto of = [&](int cell) { return &solution[std::size_t(cell) * n]; };
-  const auto gather = [&](int cell, bool earlier) {
-    for (int block = matrix.first(cell) + 1; block < matrix.first(cell + 1); ++block)
-      if (const int place = places[matrix.column(block)];
-          is_kept[block] && place >= 0 && (place < places[cell]) == earlier)
-        add_product(n, factor, matrix.entries(block), of(matrix.column(block)), sum.data());
-    add_product(n, 1, pivot(cell), sum.data(), of(cell));
-  };
-  std::fill(solution.begin(), solution.end(), 0.);
-  for (const int cell : order) {
-    space.read(r, cell, sum.data());
-    gather(cell, true);
-  }
-  for (auto cell = order.rbegin(); cell != order.rend(); ++cell) {
-    std::fill(sum.begin(), sum.end(), 0.);
-    gather(*cell, false);
-    space.add(x, *cell, of(*cell));
-  }
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+    space.read(r, cell, &solution[std::size_t(places[cell]) * n]);
+  with_block_size(n, [&](auto size) { sweep<size>(); });
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+    space.add(x, cell, &solution[std::size_t(places[cell]) * n]);
 }
 
 } // namespace plume

@@ -10,7 +10,7 @@ namespace plume {
 /// is downwind where convection dominates, and along the strong couplings of stretched cells.
 class BlockIlu {
 public:
-  /// The matrix must outlive it. `by_lines` suits diffusion, but a weak wind must not be dropped.
+  /// `by_lines` suits diffusion, but a weak wind must not be dropped.
   BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool by_lines);
 
   /// Adds the approximate solution to x.
@@ -19,6 +19,9 @@ public:
 private:
   void find_order(bool by_lines);
   void drop_weak(std::vector<double> &couplings);
+  void store_sweeps();
+  template <int size>
+  void sweep();
   double *pivot(int cell) { return &pivots[std::size_t(cell) * n * n]; }
 
   const BlockMatrix &matrix;
@@ -30,8 +33,20 @@ private:
   std::vector<int> order;
   /// Each cell's place in that order; -1 for ghosts.
   std::vector<int> places;
-  /// The inverses of the diagonal blocks.
+  /// The inverses of the diagonal blocks, until the sweeps have them.
   std::vector<double> pivots;
+  /// For the way forward and the way back: the blocks as they are met, each times its row's
+  /// pivot. Single precision halves the traffic that limits them.
+  struct Sweep {
+    std::vector<float> blocks;
+    /// For each row, how many blocks it has off the diagonal; and the place of each one's column.
+    std::vector<int> counts;
+    std::vector<int> columns;
+  };
+  std::array<Sweep, 2> sweeps;
+  /// Of each pivot, whose entries are at most 1.
+  std::vector<double> scales;
+  /// In the order of elimination.
   std::vector<double> solution;
 };
 
