@@ -14,6 +14,24 @@ bool can_probe(const Discretization<double> &discretization) {
           !diffusivity.may_jump());
 }
 
+/// Whether a stage spreads u over so few cells that the ILU needs no coarse space.
+bool diffuses_only_nearby(const Space<double> &space, const CellDiffusivities &diffusivities,
+                          const StageWeights &weights) {
+  // The mean of D step / h^2, summed over the directions.
+  constexpr double most_spread = 10;
+  const Mesh &mesh = space.mesh;
+  double sum = 0;
+  for (int cell = 0; cell < mesh.n_owned; ++cell) {
+    const int slot = space.layout.slot(cell);
+    const Simd inertia = weights.inertias[slot / lanes] * weights.mass.volume(slot / lanes) /
+                         space.plain_mass.volume(slot / lanes);
+    for (int d = 0; d < mesh.dim; ++d)
+      sum += weights.factor * diffusivities.times(cell, AffineMap().axes[d])[d] /
+             (inertia[slot % lanes] * std::pow(mesh.volumes[cell], 2. / mesh.dim));
+  }
+  return mesh.comm.sum(sum) < most_spread * static_cast<double>(mesh.n_global_cells);
+}
+
 } // namespace
 
 bool AssembledPreconditioner::is_direct_quick(const Space<double> &space) {
@@ -75,14 +93,16 @@ void AssembledPreconditioner::factorize(const StageWeights &weights) {
   ilu.emplace(*blocks, weights, !discretization.problem.has_convection() || !means);
   if (!discretization.problem.has_diffusion())
     return;
+  const CellDiffusivities diffusivities(space.mesh, discretization.problem.diffusivity, stage.time);
+  if (means && stage.weights == nullptr && diffuses_only_nearby(space, diffusivities, weights))
+    return;
   SparseRows transport;
   if (means)
     means->add_to(-weights.factor, transport);
   // The operations of some iterations on the whole space.
   const bool is_cheap = SparseFactors::operations(space.mesh, 1) <
                         1e9 + 3000. * static_cast<double>(space.n_global_dofs());
-  coarse.emplace(discretization, stage, weights,
-                 CellDiffusivities(space.mesh, discretization.problem.diffusivity, stage.time),
+  coarse.emplace(discretization, stage, weights, diffusivities,
                  is_cheap ? AlgebraicMultigrid::Kind::exact : AlgebraicMultigrid::Kind::general,
                  std::move(transport));
   rest = space.make_vector();
