@@ -31,7 +31,7 @@ const Key steady_tolerance{
 const Key solver_tolerance{
     "Solver/Tolerance", "auto",
     "The error left in an implicit stage, relative to the solution. `auto` is 1e-12; with "
-    "automatic steps and over 20,000 unknowns, it is 1e-4 of the error that a step may make."};
+    "automatic steps and over 20,000 unknowns, it is 1e-3 of the error that a step may make."};
 const Choice<PreconditionerKind> preconditioner{
     "Solver/Preconditioner",
     {{"auto", PreconditionerKind::automatic},

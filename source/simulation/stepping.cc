@@ -132,7 +132,7 @@ StepRequest Stepping<Number>::request(bool wants_error) const {
     return StepRequest{
         wants_error, negligible,
         settings.time.has_implicit_convection.value_or(controller.has_implicit_convection),
-        is_loose ? 0.1 * negligible / std::max({-range.low, range.high, scale(species)}) : 0};
+        is_loose ? negligible / std::max({-range.low, range.high, scale(species)}) : 0};
   };
   StepRequest all = of(0);
   for (std::size_t i = 1; i < summaries.size(); ++i)
