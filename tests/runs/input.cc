@@ -78,7 +78,7 @@ TEST(Input, MistakesInValuesNameTheKeyAndTheCause) {
       {"Source=0 < x < 1", {"Problem/Source", "position"}},
       {"Initial value=z", {"Initial value", "z"}},
       {"Diffusivity=nu", {"Diffusivity", "nu"}},
-      {"Diffusivity=u", {"Diffusivity", "u"}},
+      {"Diffusivity=nx", {"Diffusivity", "u"}},
       {"Velocity=1", {"Velocity", "2 components"}},
       {"Flux=u; u", {"Velocity or Flux"}},
       {"Constants=t=1", {"Constants", "variable"}},
