@@ -83,7 +83,7 @@ def test_a_slice_has_the_polynomials_values(cells, monkeypatch):
         "Mesh/Perturbation": 0.2, "Problem/Exact solution": "x*y + z^2"})
     monkeypatch.setattr(sys, "path", [str(SOURCE / "tools"), *sys.path])
     from plume_plot import files, surfaces
-    surface = surfaces.slice_of(*files.read_cells(Path("output/solution-0000.vtu")), 1, 0.4)
+    surface = surfaces.slice_of(*files.read_cells(Path("output/solution-0000.vtu"), "u"), 1, 0.4)
     x, z = surface.points[:, :, 0], surface.points[:, :, 1]
     assert surface.values == pytest.approx(0.4 * x + z**2, abs=1e-6)
     a, b, c = (surface.points[:, surface.pattern[:, i]] for i in range(3))
