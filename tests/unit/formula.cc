@@ -100,6 +100,23 @@ TEST(Formula, DerivativesMatchDifferencesInQuadPrecision) {
   }
 }
 
+TEST(Formula, PacksAgreeWithQuadPrecision) {
+  for (const char *text :
+       {"sin(x)", "cos(x)", "exp(-x*x)", "log(abs(x))", "tanh(x)", "atan(x)", "erf(x)"})
+    for (int i = 0; i < 200; ++i) {
+      const double x = std::ldexp(random_number(5, i), i % 8 - 2);
+      const double exact = evaluate<Quad>(parsed(text), x).hi;
+      // The argument of the exponential is itself rounded.
+      EXPECT_NEAR(evaluate<Simd>(parsed(text), x), exact,
+                  1e-300 +
+                      (text[0] == 'e' && text[1] == 'x' ? 1 + x * x : 1) * 1e-15 * std::abs(exact))
+          << text << ' ' << x;
+    }
+  EXPECT_EQ(evaluate<Simd>(parsed("exp(x)"), -1e9), 0);
+  EXPECT_EQ(evaluate<Simd>(parsed("exp(x)"), 1e9), HUGE_VAL);
+  EXPECT_TRUE(std::isnan(evaluate<Simd>(parsed("exp(log(x))"), -1)));
+}
+
 TEST(Formula, SeparatesTimeFromPlace) {
   for (const char *text : {"exp(-t)*sin(x+y-2*t)", "(1+t)^2*(x-t)/(2+y)", "cos(x*y+t)-t"}) {
     const auto terms = separate(parsed(text), 6);
