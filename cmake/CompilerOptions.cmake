@@ -16,6 +16,12 @@ if(PLUME_NATIVE AND PLUME_HAVE_MARCH_NATIVE)
   add_compile_options(-march=native)
 endif()
 
+if(PLUME_LANES MATCHES "^[248]$")
+  add_compile_definitions(PLUME_LANES=${PLUME_LANES})
+elseif(NOT PLUME_LANES STREQUAL "auto")
+  message(FATAL_ERROR "PLUME_LANES is ${PLUME_LANES}, but must be 2, 4, 8 or auto")
+endif()
+
 # Clang links GCC's libquadmath, but does not look for the header that lies beside it.
 if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
   execute_process(COMMAND ${CMAKE_CXX_COMPILER} -print-file-name=libquadmath.so

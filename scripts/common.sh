@@ -8,7 +8,7 @@ python=/usr/bin/python3
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 
 build_packages=(g++ cmake make ninja-build ccache libdeal.ii-dev libopenmpi-dev openmpi-bin libboost-dev
-  libxsimd-dev libcli11-dev libfmt-dev zlib1g-dev libopenblas0-serial python3-matplotlib python3-pil)
+  libcli11-dev libfmt-dev zlib1g-dev libopenblas0-serial python3-matplotlib python3-pil)
 test_packages=(libgtest-dev gmsh procps python3-pytest python3-vtk9)
 
 # Installs those of the named Debian packages that are missing.
@@ -28,11 +28,13 @@ install_packages() {
 }
 
 # Arguments go to CMake. A build directory that exists keeps its generator. No script has compiler
-# flags of its own, so that none makes another compile again; PLUME_STRICT=ON applies to all.
+# flags of its own, so that none makes another compile again; PLUME_STRICT=ON and PLUME_LANES
+# apply to all.
 configure() {
   local options=(-G Ninja -DPLUME_TESTS=OFF)
   [[ ! -f $build/CMakeCache.txt ]] || options=()
   [[ -z ${PLUME_STRICT:-} ]] || options+=(-DPLUME_{WERROR,ASSERTIONS}="$PLUME_STRICT")
+  [[ -z ${PLUME_LANES:-} ]] || options+=(-DPLUME_LANES="$PLUME_LANES")
   cmake -S "$root" -B "$build" --log-level=WARNING "${options[@]}" "$@" >&2
 }
 

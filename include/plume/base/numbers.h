@@ -4,13 +4,18 @@
 #include <plume/base/double_double.h>
 
 #include <cmath>
+#include <cstring>
 #include <string>
 #include <utility>
 
 /// The number types, and the few functions that work alike on scalars and on SIMD packs.
 namespace plume {
 
-#ifdef __AVX__
+#if defined(PLUME_LANES)
+inline constexpr int lanes = PLUME_LANES;
+#elif defined(__AVX512F__)
+inline constexpr int lanes = 8;
+#elif defined(__AVX__)
 inline constexpr int lanes = 4;
 #else
 inline constexpr int lanes = 2;
@@ -54,6 +59,18 @@ inline void set_lane(T &pack, [[maybe_unused]] int lane, Scalar<T> value) {
   }
 }
 
+template <class Function, int... lane>
+[[gnu::always_inline]] inline Simd from_lanes(const Function &of,
+                                              std::integer_sequence<int, lane...> /*all*/) {
+  return Simd{of(lane)...};
+}
+
+/// The pack with of(lane) in each lane.
+template <class Function>
+[[gnu::always_inline]] inline Simd from_lanes(const Function &of) {
+  return from_lanes(of, std::make_integer_sequence<int, lanes>());
+}
+
 /// The same value in every lane.
 template <class T>
 inline T splat(Scalar<T> value) {
@@ -77,10 +94,23 @@ inline bool any_lane(const Mask &mask) {
     return mask;
   } else {
 #ifdef __AVX__
-    return __builtin_ia32_movmskpd256(reinterpret_cast<Simd>(mask)) != 0;
-#else
-    return (mask[0] | mask[1]) != 0;
+    using Four = double __attribute__((vector_size(32)));
+    if constexpr (sizeof(Mask) >= sizeof(Four)) {
+      int bits = 0;
+#pragma GCC unroll 2
+      for (std::size_t first = 0; first < sizeof(Mask); first += sizeof(Four)) {
+        Four part;
+        std::memcpy(&part, reinterpret_cast<const char *>(&mask) + first, sizeof(Four));
+        bits |= __builtin_ia32_movmskpd256(part);
+      }
+      return bits != 0;
+    }
 #endif
+    auto bits = mask[0];
+#pragma GCC unroll 8
+    for (int lane = 1; lane < lanes; ++lane)
+      bits |= mask[lane];
+    return bits != 0;
   }
 }
 

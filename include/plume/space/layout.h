@@ -76,7 +76,7 @@ struct Slots {
       from[lane] = vector + std::size_t(of[lane] / lanes) * n;
     for (int i = 0; i < n; ++i) {
       P pack{};
-#pragma GCC unroll 4
+#pragma GCC unroll 8
       for (int lane = 0; lane < lanes; ++lane)
         set_lane(pack, lane, load_lane(from[lane][i], unsigned(of[lane]) % lanes));
       scratch[i] = pack;
