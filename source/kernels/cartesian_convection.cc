@@ -1,47 +1,24 @@
 #include <plume/kernels/cartesian_convection.h>
 
 #include <plume/kernels/kernels.h>
+#include <plume/kernels/line_stencil.h>
 
 namespace plume::kernels {
 
 CartesianConvection::CartesianConvection(const Discretization<double> &discretization)
     : space(discretization.space), scheme(discretization.scheme),
       quadratic(discretization.problem.flux.is_nonlinear()), neighbors(space.mesh, space.layout),
-      areas(space.mesh, space.layout), irregular_faces(discretization, [](const Face &face) {
-        return face.hanging || face.at_boundary();
-      }) {
+      areas(space.mesh, space.layout),
+      irregular_faces(discretization,
+                      [](const Face &face) { return face.hanging || face.at_boundary(); }),
+      gauss_line(space.points_a_direction) {
   for (int d = 0; d < space.mesh.dim; ++d)
     coefficients.push_back(make_coefficient(discretization.problem.flux.velocity[d], d));
   for (int d = 0; d < space.mesh.dim && quadratic; ++d)
     coefficients.push_back(make_coefficient(discretization.problem.flux.curvature[d], d));
-  tabulate();
-}
-
-void CartesianConvection::tabulate() {
-  const int q = space.points_a_direction;
-  const auto rule = gauss<double>(1, Shape::hypercube, q);
-  const auto node = [&](int i) { return rule.points[i][0]; };
-  const auto lagrange = [&](int i, double x, int left_out) {
-    double product = 1;
-    for (int m = 0; m < q; ++m)
-      if (m != i)
-        product *= (m == left_out ? 1 : x - node(m)) / (node(i) - node(m));
-    return product;
-  };
-  for (int i = 0; i < q; ++i) {
-    for (int j = 0; j < q; ++j) {
-      double slope = 0;
-      for (int m = 0; m < q; ++m)
-        slope += m == i ? 0 : lagrange(i, node(j), m);
-      derivative.push_back(splat<Simd>(rule.weights[j] * slope / rule.weights[i]));
-    }
-    for (int end = 0; end < 2; ++end) {
-      ends[end].push_back(splat<Simd>(lagrange(i, end, -1)));
-      lifts[end].push_back(ends[end].back() / rule.weights[i]);
-      mode_ends[end].push_back(
-          splat<Simd>(std::sqrt(2 * i + 1) * (end == 0 && i % 2 == 1 ? -1 : 1)));
-    }
-  }
+  for (int end = 0; end < 2; ++end)
+    for (int i = 0; i <= space.element.degree; ++i)
+      mode_ends[end].push_back(splat<Simd>(legendre_at_end<double>(i, end)));
 }
 
 CoefficientField CartesianConvection::make_coefficient(const Expression &formula,

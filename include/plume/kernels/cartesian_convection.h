@@ -2,6 +2,7 @@
 
 #include <plume/kernels/coefficient_field.h>
 #include <plume/kernels/convection_faces.h>
+#include <plume/kernels/gauss_line.h>
 #include <plume/kernels/neighbors.h>
 
 namespace plume::kernels {
@@ -28,16 +29,11 @@ protected:
   std::vector<CoefficientField> coefficients;
   Vec<Simd> speeds{};
 
-  /// For the Lagrange polynomials l_i of the Gauss points, with weights w_i:
-  /// w_j l_i'(x_j) / w_i, row by row; l_i at both ends; and that over w_i.
-  std::vector<Simd> derivative;
-  std::array<std::vector<Simd>, 2> ends;
-  std::array<std::vector<Simd>, 2> lifts;
+  const GaussLine gauss_line;
   /// The Legendre polynomials at both ends.
   std::array<std::vector<Simd>, 2> mode_ends;
 
 private:
-  void tabulate();
   CoefficientField make_coefficient(const Expression &formula, int direction) const;
 };
 

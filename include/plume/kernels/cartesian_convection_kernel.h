@@ -2,6 +2,7 @@
 
 #include <plume/kernels/cartesian_convection.h>
 #include <plume/kernels/legendre_sweeps.h>
+#include <plume/kernels/tensor_modes.h>
 
 namespace plume::kernels {
 
@@ -9,18 +10,11 @@ namespace plume::kernels {
 /// lines. P elements are padded with zeros to Q.
 template <int dim, Family family, int n, int q, bool is_quadratic>
 class CartesianConvectionKernel : public CartesianConvection {
-  static constexpr int n_modes = power(n, dim);
+  using Modes = TensorModes<dim, family, n>;
+  static constexpr int n_modes = Modes::n_modes;
+  static constexpr int n_functions = Modes::n_functions;
   static constexpr int n_points = power(q, dim);
   static constexpr int n_lines = n_points / q;
-  static constexpr int n_functions = Element{dim, Shape::hypercube, family, n - 1}.n_functions();
-
-  /// For each function of Q_k its number in the element, or -1.
-  static constexpr std::array<int, n_modes> function_of = [] {
-    std::array<int, n_modes> numbers{};
-    for (int i = 0, next = 0; i < n_modes; ++i)
-      numbers[i] = family == Family::Q || i % n + i / n % n + i / (n * n) < n ? next++ : -1;
-    return numbers;
-  }();
 
 public:
   using CartesianConvection::CartesianConvection;
@@ -31,40 +25,16 @@ public:
     for (int batch = first; batch < first + count; ++batch, chunk += n_functions) {
       std::array<Simd, n_points> values;
       std::array<Simd, n_points> result;
-      const Simd *own = &u[std::size_t(batch) * n_functions];
-      if constexpr (family == Family::Q) {
-        sweeps.template to_points<dim>(own, values.data());
-      } else {
-        std::array<Simd, n_modes> padded;
-#pragma GCC unroll 128
-        for (int i = 0; i < n_modes; ++i)
-          padded[i] = function_of[i] < 0 ? Simd{} : own[function_of[i]];
-        sweeps.template to_points<dim>(padded.data(), values.data());
-      }
+      Modes::to_points(sweeps, &u[std::size_t(batch) * n_functions], values.data());
       add_direction<0>(batch, u.data(), values.data(), result.data());
       add_direction<1>(batch, u.data(), values.data(), result.data());
       if constexpr (dim == 3)
         add_direction<2>(batch, u.data(), values.data(), result.data());
-      if constexpr (family == Family::Q) {
-        sweeps.template test<dim>(result.data(), chunk);
-      } else {
-        std::array<Simd, n_modes> modes{};
-        sweeps.template test<dim>(result.data(), modes.data());
-#pragma GCC unroll 128
-        for (int i = 0; i < n_modes; ++i)
-          if (function_of[i] >= 0)
-            chunk[function_of[i]] += modes[i];
-      }
+      Modes::test(sweeps, result.data(), chunk);
     }
   }
 
 private:
-  /// The index at which a line in direction d starts, in a tensor with `size` entries a direction.
-  template <int size, int d>
-  static constexpr int line_start(int line) {
-    return line % power(size, d) + line / power(size, d) * power(size, d + 1);
-  }
-
   /// The neighbours' values on one face, unless upwinding needs none of them.
   template <int d>
   [[gnu::always_inline]] void outer_values(int batch, int end, const Simd *u, const Simd *velocity,
@@ -82,11 +52,11 @@ private:
     std::array<Simd, n_modes / n> face_modes;
 #pragma GCC unroll 25
     for (int line = 0; line < n_modes / n; ++line) {
-      const int start = line_start<n, d>(line);
-      Simd sum = function_of[start] < 0 ? Simd{} : modes[function_of[start]];
+      const int first = Modes::template on_line<d>(line, 0);
+      Simd sum = first < 0 ? Simd{} : modes[first];
 #pragma GCC unroll 16
       for (int i = 1; i < n; ++i)
-        if (const int function = function_of[start + i * power(n, d)]; function >= 0)
+        if (const int function = Modes::template on_line<d>(line, i); function >= 0)
           sum += at_end[i] * modes[function];
       face_modes[line] = sum;
     }
@@ -112,9 +82,10 @@ private:
       return is_quadratic ? quadratic_flux(rule, a[point], b[point], below, above, speeds[d])
                           : linear_flux(rule, a[point], below, above, speeds[d]);
     };
-    const Simd *slopes = derivative.data();
-    const std::array<const Simd *, 4> tables{ends[0].data(), ends[1].data(), lifts[0].data(),
-                                             lifts[1].data()};
+    const Simd *slopes = gauss_line.weak_derivative.data();
+    const std::array<const Simd *, 4> tables{gauss_line.ends[0].data(), gauss_line.ends[1].data(),
+                                             gauss_line.lifts[0].data(),
+                                             gauss_line.lifts[1].data()};
 
 #pragma GCC unroll 3
     for (int line = 0; line < n_lines; ++line) {
