@@ -1,6 +1,7 @@
 #include <plume/kernels/kernels.h>
 #include <plume/kernels/line_boundary.h>
 #include <plume/kernels/neighbors.h>
+#include <plume/kernels/tensor_modes.h>
 
 #include <algorithm>
 
@@ -26,6 +27,28 @@ void multiply_lines(const std::vector<int> &indices, const P *blocks,
 #pragma GCC unroll 9
     for (int i = 0; i < m; ++i)
       out[line[i]] += area * sums[i];
+  }
+}
+
+/// The same for a Q element. Its lines are all alike, so several share each entry of the blocks.
+template <int dim, int m, int d>
+void multiply_tensor(const Simd *blocks, const std::array<const Simd *, 3> &cells, const Simd &area,
+                     Simd *__restrict out) {
+  constexpr int together = m == 4 ? 2 : m;
+  constexpr int stride = power(m, d);
+  for (int first = 0; first < power(m, dim - 1); first += together) {
+    std::array<Simd, together * m> sums{};
+#pragma GCC unroll 12
+    for (int column = 0; column < 3 * m; ++column)
+#pragma GCC unroll 9
+      for (int k = 0; k < together * m; ++k)
+        sums[k] += blocks[column * m + k / together] *
+                   cells[column / m][line_start<m, d>(first) + line_start<m, d>(k % together) +
+                                     column % m * stride];
+#pragma GCC unroll 9
+    for (int k = 0; k < together * m; ++k)
+      out[line_start<m, d>(first) + line_start<m, d>(k % together) + k / together * stride] +=
+          area * sums[k];
   }
 }
 
@@ -94,6 +117,10 @@ private:
         return add_batches<longest - 1>(first, count, u, out);
     const int n = space.n;
     const int dim = space.mesh.dim;
+    if constexpr (std::is_same_v<Number, double> && longest <= 4)
+      if (space.element.family == Family::Q)
+        return dim == 2 ? add_tensors<2, longest>(first, count, u, out)
+                        : add_tensors<3, longest>(first, count, u, out);
     for (int batch = first; batch < first + count; ++batch, out += n)
       for (int d = 0; d < dim; ++d) {
         const std::array<const P *, 3> cells{
@@ -105,6 +132,19 @@ private:
         else if constexpr (std::is_same_v<Number, double>)
           add_lines<longest, longest>(d, block, cells, areas[batch][d], out);
       }
+  }
+
+  template <int dim, int m>
+  void add_tensors(int first, int count, const P *u, P *out) {
+    constexpr int n = power(m, dim);
+    for (int batch = first; batch < first + count; ++batch, out += n)
+      for_each_direction<dim>([&](auto d) {
+        multiply_tensor<dim, m, d>(&blocks[first_block[batch * dim + d]],
+                                   {neighbors.gather(batch, 2 * d, u, n, scratch.data()),
+                                    u + space.offset(batch),
+                                    neighbors.gather(batch, 2 * d + 1, u, n, scratch.data() + n)},
+                                   areas[batch][d], out);
+      });
   }
 
   /// `common_size` is that of nested blocks, or zero.
