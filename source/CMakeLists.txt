@@ -14,7 +14,6 @@ set_target_properties(plume PROPERTIES
 
 target_include_directories(plume
   PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
-target_include_directories(plume SYSTEM PRIVATE ${XSIMD_INCLUDE_DIR})
 target_compile_features(plume PUBLIC cxx_std_17)
 target_compile_options(plume PRIVATE -fno-semantic-interposition)
 # Calls within the library then skip the dynamic linker's table.
@@ -24,11 +23,22 @@ target_link_libraries(plume
   PRIVATE plume_dealii fmt::fmt CLI11::CLI11 ZLIB::ZLIB)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_link_libraries(plume PRIVATE quadmath)
+  # glibc has had vector forms of tanh, atan and erf since 2.35.
+  include(CheckLibraryExists)
+  check_library_exists(mvec _ZGVbN2v_tanh "" PLUME_HAS_LIBMVEC)
+  if(PLUME_HAS_LIBMVEC)
+    target_link_libraries(plume PRIVATE mvec)
+    set_source_files_properties(formula/vector_math.cc PROPERTIES COMPILE_DEFINITIONS PLUME_HAS_LIBMVEC)
+  endif()
 endif()
 
 # Their plain loops over a cell's coefficients pay for the compiler's vectorizer.
 set_source_files_properties(characteristic/inflow.cc solvers/block_ilu.cc PROPERTIES
   COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+# Their small arrays are to stay in registers, which GCC's calls of memset would prevent.
+set_source_files_properties(kernels/box_bulk.cc kernels/cartesian_diffusion.cc kernels/mapped_bulk_kernel.cc
+  kernels/simplex_bulk_kernel.cc PROPERTIES COMPILE_OPTIONS
+  "$<$<CONFIG:Release>:-O3>;$<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns;--param=max-completely-peeled-insns=4000;--param=max-completely-peel-times=32;--param=inline-unit-growth=400>")
 set_source_files_properties(simulation/command_line.cc PROPERTIES
   COMPILE_DEFINITIONS PLUME_VERSION="${PROJECT_VERSION}")
 

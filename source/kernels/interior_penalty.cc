@@ -1,3 +1,4 @@
+#include <plume/kernels/bulk.h>
 #include <plume/kernels/diffusion_faces.h>
 #include <plume/kernels/kernels.h>
 #include <plume/problem/diffusive_flux.h>
@@ -5,13 +6,18 @@
 namespace plume::kernels {
 namespace {
 
-/// The interior penalty methods on any mesh: a pass over the faces, then the cells.
+/// The interior penalty methods on any mesh, around a Bulk if there is one: a pass over the faces,
+/// then the cells.
 class InteriorPenalty : public Term<double> {
 public:
   explicit InteriorPenalty(const Discretization<double> &discretization)
       : space(discretization.space), points(space.points),
         diffusivity(discretization.problem.diffusivity), symmetry(discretization.scheme.symmetry()),
-        faces(discretization, {{}, {}, true}), in_cells(points.field(diffusivity.entries)),
+        bulk(make_bulk(discretization)),
+        faces(discretization,
+              {[&](const Face &face) { return !bulk || !bulk->has_face(face); }, {}, true}),
+        has_other_batches(!batches_outside(bulk.get(), space.layout).empty()),
+        in_cells(points.field(has_other_batches ? diffusivity.entries : Expressions{})),
         on_sides{faces.field_on_side(diffusivity.entries, 0),
                  faces.field_on_side(diffusivity.entries, 1)},
         uniform_on_faces(
@@ -25,6 +31,8 @@ public:
     in_cells.set_time(stage.time);
     weights = stage.weights;
     run_faces(stage, u, faces.n_batches(), &result.sums);
+    if (bulk)
+      bulk->run(stage, u, nullptr);
   }
 
   bool measure(const Stage<double> &stage, const Vector<double> &u) override {
@@ -34,9 +42,12 @@ public:
 
   void add(int first, int count, const Vector<double> &u, Simd *chunk) override {
     result.collect(first, count, chunk);
+    if (bulk)
+      bulk->collect(first, count, chunk);
     with_dimension(space.mesh.dim, [&](auto dim) {
-      for (int batch = first; batch < first + count; ++batch, chunk += space.n)
-        cell<dim>(batch, &u[space.offset(batch)], chunk);
+      for (int batch = first; batch < first + count && has_other_batches; ++batch, chunk += space.n)
+        if (!bulk || !bulk->has_batch(batch))
+          cell<dim>(batch, &u[space.offset(batch)], chunk);
     });
   }
 
@@ -153,7 +164,9 @@ private:
   const CellPoints<double> &points;
   const Diffusivity &diffusivity;
   double symmetry;
+  std::unique_ptr<Bulk> bulk;
   DiffusionFaces<double> faces;
+  bool has_other_batches;
   Field<Simd> in_cells;
   std::array<Field<Simd>, 2> on_sides;
   bool uniform_on_faces;

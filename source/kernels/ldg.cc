@@ -1,12 +1,13 @@
+#include <plume/kernels/bulk.h>
 #include <plume/kernels/diffusion_faces.h>
 #include <plume/kernels/kernels.h>
-#include <plume/operators/ldg_sides.h>
 
 namespace plume::kernels {
 namespace {
 
-/// LDG on any mesh. Faces are turned so that side 0 is downstream: it alone receives the lifted
-/// jump and gives z. On affine cells, derivatives act on the coefficients without quadrature.
+/// LDG on any mesh, around a Bulk if there is one. Faces are turned so that side 0 is downstream:
+/// it alone receives the lifted jump and gives z. On affine cells, derivatives act on the
+/// coefficients without quadrature.
 template <class Number>
 class Ldg : public Term<Number> {
   using P = Pack<Number>;
@@ -16,9 +17,12 @@ public:
       : space(discretization.space), points(space.points),
         diffusivity(discretization.problem.diffusivity), dim(space.mesh.dim),
         sides(space.mesh, discretization.problem, discretization.scheme),
+        bulk(bulk_for(discretization)),
         faces(discretization,
-              {{}, [&](const Face &face) { return sides.inner_is_upstream(face); }, false}),
-        in_cells(points.field(diffusivity.entries)),
+              {[&](const Face &face) { return !bulk || !bulk->has_face(face); },
+               [&](const Face &face) { return sides.inner_is_upstream(face); }, false}),
+        others(batches_outside(bulk.get(), space.layout)),
+        in_cells(points.field(others.empty() ? Expressions{} : diffusivity.entries)),
         on_boundary(diffusivity.entries, faces.n_boundary_batches, faces.size,
                     [&](int batch, Places<P> &places) {
                       faces.locate(batch, 0, diffusivity.may_jump(), places);
@@ -26,7 +30,13 @@ public:
         uniform_in_cells(
             (variables_of(diffusivity.entries) & ~(bit(Variable::t) | bit(Variable::region))) == 0),
         result(space, faces), z(dim, space.make_vector()),
-        scratch(3 * std::max(points.size, space.n)), other(scratch.size()) {
+        uses_z(space.layout.n_batches_with_ghosts), scratch(3 * std::max(points.size, space.n)),
+        other(scratch.size()) {
+    for (const int batch : others)
+      uses_z[batch] = 1;
+    for (int b = 0; b < faces.n_batches(); ++b)
+      for (int lane = 0; lane < lanes && !faces.is_natural(b); ++lane)
+        uses_z[faces.batches[b].sides[0].slots.of[lane] / lanes] = 1;
     for (int d = 0; d < dim; ++d) {
       derivatives[d] = modal_derivative(space.basis, d);
       test_derivatives[d] = derivatives[d].transposed();
@@ -38,40 +48,71 @@ public:
   }
 
   void prepare(const Stage<Number> &stage, const Vector<Number> &u) override {
-    in_cells.set_time(stage.time);
-    on_boundary.set_time(stage.time);
-    weights = stage.weights;
-    for (Vector<Number> &component : z)
-      std::fill(component.begin(), component.end(), P{});
-    for (int b = 0; b < faces.n_batches(); ++b)
-      if (!faces.is_natural(b))
-        lift_jump(stage, b, u);
-    with_dimension(dim, [&](auto fixed_dim) {
-      for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-        solve_for_gradient<fixed_dim>(batch, &u[space.offset(batch)]);
-        apply_diffusivity<fixed_dim>(batch);
-      }
-    });
+    find_z(stage, u, false);
     for (Vector<Number> &component : z)
       space.update_ghosts(component);
-    for (int b = 0; b < faces.n_batches(); ++b) {
-      if (faces.is_natural(b))
-        faces.natural_flux(stage, b, u, other.data());
-      else
-        normal_flux(stage, b, u, other.data());
-      faces.add_flux(stage, b, other.data(), &result.sums);
-    }
+    run_faces(stage, u, faces.n_batches(), &result.sums);
+  }
+
+  bool measure(const Stage<Number> &stage, const Vector<Number> &u) override {
+    find_z(stage, u, true);
+    run_faces(stage, u, faces.n_boundary_batches, nullptr);
+    return true;
   }
 
   void add(int first, int count, const Vector<Number> & /*u*/, P *chunk) override {
     result.collect(first, count, chunk);
+    if constexpr (std::is_same_v<Number, double>)
+      if (bulk)
+        bulk->collect(first, count, chunk);
     with_dimension(dim, [&](auto fixed_dim) {
-      for (int batch = first; batch < first + count; ++batch, chunk += space.n)
-        divergence<fixed_dim>(batch, chunk);
+      for (int batch = first; batch < first + count && !others.empty(); ++batch, chunk += space.n)
+        if (!bulk || !bulk->has_batch(batch))
+          divergence<fixed_dim>(batch, chunk);
     });
   }
 
 private:
+  static std::unique_ptr<Bulk> bulk_for([[maybe_unused]] const Discretization<Number> &what) {
+    if constexpr (std::is_same_v<Number, double>)
+      return make_bulk(what);
+    else
+      return nullptr;
+  }
+
+  /// Unless z `is_all` that is wanted, the bulk does all its work here.
+  void find_z(const Stage<Number> &stage, const Vector<Number> &u, [[maybe_unused]] bool is_all) {
+    in_cells.set_time(stage.time);
+    on_boundary.set_time(stage.time);
+    weights = stage.weights;
+    for (int batch = 0; batch < space.layout.n_batches; ++batch)
+      for (int d = 0; uses_z[batch] != 0 && d < dim; ++d)
+        std::fill_n(z_of(d, batch), space.n, P{});
+    for (int b = 0; b < faces.n_batches(); ++b)
+      if (!faces.is_natural(b))
+        lift_jump(stage, b, u);
+    if constexpr (std::is_same_v<Number, double>)
+      if (const Rim rim{uses_z, z, is_all}; bulk)
+        bulk->run(stage, u, &rim);
+    with_dimension(dim, [&](auto fixed_dim) {
+      for (const int batch : others) {
+        solve_for_gradient<fixed_dim>(batch, &u[space.offset(batch)]);
+        apply_diffusivity<fixed_dim>(batch);
+      }
+    });
+  }
+
+  void run_faces(const Stage<Number> &stage, const Vector<Number> &u, int n_batches,
+                 Vector<Number> *sums) {
+    for (int b = 0; b < n_batches; ++b) {
+      if (faces.is_natural(b))
+        faces.natural_flux(stage, b, u, other.data());
+      else
+        normal_flux(stage, b, u, other.data());
+      faces.add_flux(stage, b, other.data(), sums);
+    }
+  }
+
   P *z_of(int d, int batch) { return &z[d][space.offset(batch)]; }
   template <int fixed_dim>
   Vec<P *> z_of(int batch) {
@@ -219,14 +260,17 @@ private:
   const Diffusivity &diffusivity;
   int dim;
   LdgSides sides;
+  std::unique_ptr<Bulk> bulk;
   /// Between cells, their penalties are those of `sides`.
   DiffusionFaces<Number> faces;
+  std::vector<int> others;
   Field<P> in_cells;
   Field<P> on_boundary;
   bool uniform_in_cells;
   const DiffusionWeights<Number> *weights = nullptr;
   FaceSums<Number> result;
   std::vector<Vector<Number>> z;
+  std::vector<char> uses_z;
   std::array<Table<Number>, 3> derivatives;
   std::array<Table<Number>, 3> test_derivatives;
   std::vector<P> scratch;

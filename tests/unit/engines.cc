@@ -1,6 +1,7 @@
 #include <support/discretized.h>
 
 #include <plume/forms/weak_forms.h>
+#include <plume/kernels/bulk.h>
 
 namespace plume::test {
 namespace {
@@ -17,9 +18,21 @@ std::vector<Number> random_data(const Space<Number> &space, int n_faces, std::ui
   return values;
 }
 
+/// Positive, and the same on every rank.
+template <class Number>
+DiffusionWeights<Number> some_weights(const Space<Number> &space) {
+  const Mesh &mesh = space.mesh;
+  DiffusionWeights<Number> weights;
+  for (int cell = 0; cell < mesh.n_owned; ++cell)
+    for (int q = 0; q < space.points.size; ++q)
+      weights.cells.push_back(2 + random_number(mesh.cells[cell].id.hash(), q));
+  weights.faces = random_data(space, mesh.n_faces(), 4);
+  return weights;
+}
+
 template <class Number = double>
 void expect_engines_agree(Application application, const Keys &keys, unsigned part,
-                          double tolerance = 1e-12) {
+                          double tolerance = 1e-12, bool is_weighted = false) {
   SCOPED_TRACE(keys.text);
   Discretized<Number> made(application, keys << "Initial value=0");
   const Space<Number> &space = made.space;
@@ -29,13 +42,20 @@ void expect_engines_agree(Application application, const Keys &keys, unsigned pa
   Vector<Number> u = random_vector(space, 7);
   std::array<Vector<Number>, 2> results{u, u};
   std::array<std::vector<Number>, 2> budgets;
+  std::vector<Number> measured(made.settings.problem.n_patches() + 1);
+  const DiffusionWeights<Number> weights = some_weights(space);
+  const DiffusionWeights<Number> *used = is_weighted ? &weights : nullptr;
+  made.scheme.weighted = is_weighted;
   for (const int e : {0, 1}) {
     made.scheme.engine = static_cast<Engine>(e);
     Operator<Number> op = made.make(part);
     ASSERT_FALSE(op.is_empty());
-    op.apply({0.1, &data}, u, results[e]); // nothing may be left over for the next application
+    // Nothing may be left over for the next application.
+    op.apply({0.1, &data, nullptr, {}, used}, u, results[e]);
+    if (made.scheme.engine == Engine::vectorized)
+      op.measure({0.3, &data, measured.data(), {1.5, 2, 2.5}, used}, u);
     budgets[e].resize(made.settings.problem.n_patches() + 1);
-    op.apply({0.3, &data, budgets[e].data(), {1.5, 2, 2.5}}, u, results[e]);
+    op.apply({0.3, &data, budgets[e].data(), {1.5, 2, 2.5}, used}, u, results[e]);
   }
   const auto length = [&](const Vector<Number> &v) {
     return std::sqrt(static_cast<double>(square_norm(space, space.mass, v)) / space.mesh.volume);
@@ -45,9 +65,9 @@ void expect_engines_agree(Application application, const Keys &keys, unsigned pa
   EXPECT_GT(size, 0);
   EXPECT_LE(length(results[0]), tolerance * size);
   for (std::size_t p = 0; p < budgets[0].size(); ++p)
-    EXPECT_LE(
-        std::abs(static_cast<double>(space.mesh.comm.sum(Number(budgets[0][p] - budgets[1][p])))),
-        10 * tolerance * size);
+    for (const Number &own : {budgets[0][p], measured[p]})
+      EXPECT_LE(std::abs(static_cast<double>(space.mesh.comm.sum(Number(own - budgets[1][p])))),
+                10 * tolerance * size);
 }
 
 /// Each kind of mesh with each of its elements, and boundary conditions of all kinds in turn.
@@ -161,6 +181,36 @@ TEST(Engines, AgreeWhereTheDiffusivityJumpsWithinCells) {
     for (const std::string method : {"SIPG", "OBB"})
       expect_engines_agree(interior_penalty, all << "Penalty method=" + method, diffusion_part);
   });
+}
+
+/// On meshes that are large enough for batches far from any boundary.
+TEST(Engines, AgreeOnTheBulk) {
+  const Keys local = "Refine where=x < 0.2 | Local refinements=1";
+  const std::vector<std::pair<Keys, int>> meshes{
+      {local << "Cells=12,8 | Periodic=y | Perturbation=0.1 | Element=P", 2},
+      {local << "Cells=8 | Element=Q", 2},
+      {local << "Cells=4,3,2 | Element=P", 3},
+      {"Cells=4,2,2 | Periodic=x | Element=Q", 3},
+      {"@disc_0.25", 2},
+      {"Cells=3,2,2 | Cell type=simplex | Perturbation=0.1", 3},
+      {local << "@layers_quads | Element=Q", 2},
+      {"@cube_hexahedra", 3}};
+  int turn = 0;
+  for (const auto &[mesh, dim] : meshes)
+    for (int degree = 1; degree <= 3; ++degree)
+      for (const Application application : {imex, interior_penalty}) {
+        const Keys keys = mesh.with("Dimension", dim).with("Degree", degree)
+                          << "Dirichlet=all: 0"
+                          << "Velocity=" + components(dim, {degree == 2 ? "-1" : "1", "1", "-1"});
+        const Keys varying =
+            keys << (++turn % 4 < 2 ? "Diffusivity=1 + x*y^2" : "Diffusivity=x < 0.5 ? 1 : 2");
+        expect_engines_agree(application, varying, diffusion_part);
+        if (degree < 3)
+          expect_engines_agree(application, varying, diffusion_part, 1e-12, true);
+        const Discretized<> made(application, keys << "Initial value=0 | Diffusivity=2");
+        EXPECT_NE(kernels::make_bulk({made.space, made.settings.problem, made.scheme}), nullptr)
+            << keys.text;
+      }
 }
 
 TEST(Engines, AgreeOnSources) {

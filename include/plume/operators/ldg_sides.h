@@ -11,14 +11,13 @@ class LdgSides {
 public:
   LdgSides(const Mesh &cells, const Problem &problem, const Scheme &choices);
 
+  bool is_turned(const Face &face) const;
   bool inner_is_upstream(const Face &face) const;
   /// The smaller D times |f| / |K| on a turned face, else zero. A cell that lifts all its jumps
   /// would otherwise have an undamped mode.
   double penalty(const Face &face) const;
 
 private:
-  bool is_turned(const Face &face) const;
-
   const Mesh &mesh;
   const Scheme &scheme;
   /// The mean eigenvalue of D at each cell's centre; empty if no face is turned.
