@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <numeric>
 
 namespace plume {
 namespace {
@@ -19,12 +20,26 @@ struct KeyedFace {
 
 std::vector<KeyedFace> free_faces(const CoarseMesh &mesh) {
   std::vector<KeyedFace> faces;
+  faces.reserve(std::count_if(mesh.links.begin(), mesh.links.end(),
+                              [](const CoarseMesh::Link &link) { return link.neighbor < 0; }));
   for (int cell = 0; cell < mesh.n_cells(); ++cell)
     for (int face = 0; face < mesh.reference.n_faces(); ++face)
       if (mesh.link(cell, face).neighbor < 0)
         faces.push_back({face_key(face_vertices(mesh, cell, face)), cell, face});
-  std::stable_sort(faces.begin(), faces.end());
-  return faces;
+  // By the least vertex first, which leaves short runs to sort.
+  std::vector<std::size_t> ends(mesh.vertices.size() + 1);
+  for (const KeyedFace &face : faces)
+    ++ends[face.key[0] + 1];
+  std::partial_sum(ends.begin(), ends.end(), ends.begin());
+  std::vector<KeyedFace> sorted(faces.size());
+  for (const KeyedFace &face : faces)
+    sorted[ends[face.key[0]]++] = face;
+  for (std::size_t v = 0; v < mesh.vertices.size(); ++v)
+    std::sort(sorted.data() + (v > 0 ? ends[v - 1] : 0), sorted.data() + ends[v],
+              [](const KeyedFace &a, const KeyedFace &b) {
+                return std::tie(a.key, a.cell, a.face) < std::tie(b.key, b.cell, b.face);
+              });
+  return sorted;
 }
 
 /// Links two faces both ways; `images` are the vertices of b that match those of a.

@@ -26,6 +26,8 @@ public:
   }
 
   FacePairs run() {
+    if (std::all_of(leaves.begin(), leaves.end(), [](const CellId &id) { return id.level == 0; }))
+      return follow_links();
     entries.reserve(leaves.size() * reference.n_faces());
     for (int cell = 0; cell < static_cast<int>(leaves.size()); ++cell) {
       const AffineMap to_root = leaves[cell].to_root(reference);
@@ -50,6 +52,37 @@ public:
   }
 
 private:
+  /// Cells that are not refined need no search.
+  FacePairs follow_links() {
+    const int n_leaves = static_cast<int>(leaves.size());
+    const int n_faces = reference.n_faces();
+    std::vector<int> leaf_of(coarse.n_cells(), -1);
+    for (int cell = 0; cell < n_leaves; ++cell) {
+      leaf_of[leaves[cell].root] = cell;
+      for (int f = 0; f < n_faces; ++f)
+        if (link(leaves[cell], f).neighbor < 0)
+          result.faces.push_back({{cell, f, f}, {}, link(leaves[cell], f).patch});
+    }
+    result.faces.reserve((leaves.size() * n_faces + result.faces.size()) / 2);
+    std::vector<int> known(coarse.transforms.size() * n_faces, -1);
+    for (int cell = 0; cell < n_leaves; ++cell)
+      for (int f = 0; f < n_faces; ++f) {
+        const CoarseMesh::Link &across = link(leaves[cell], f);
+        const Entry inner{{}, cell, f};
+        const Entry outer{
+            {}, across.neighbor < 0 ? -1 : leaf_of[across.neighbor], across.neighbor_face};
+        if (outer.cell < 0 || !(precedence(inner) < precedence(outer)))
+          continue;
+        int &embedding = known[across.transform * n_faces + f];
+        if (embedding < 0)
+          add(inner, outer);
+        else
+          result.faces.push_back({{cell, f, f}, {outer.cell, outer.face, embedding}});
+        embedding = result.faces.back().outer.embedding;
+      }
+    return std::move(result);
+  }
+
   const CoarseMesh::Link &link(const CellId &id, int root_face) const {
     return coarse.link(static_cast<int>(id.root), root_face);
   }

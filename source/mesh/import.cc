@@ -47,28 +47,40 @@ void find_bounds(CoarseMesh &mesh, GmshFile &file) {
 /// format 2.2 writes of a cell in several groups.
 void sort_cells(const CoarseMesh &mesh, std::vector<Item> &cells) {
   const double size = norm(mesh.upper - mesh.lower);
-  std::map<std::pair<std::uint64_t, std::set<int>>, Item> sorted;
-  for (Item &cell : cells) {
-    const Point corner = *std::min_element(cell.nodes.begin(), cell.nodes.end());
+  using Key = std::pair<std::uint64_t, std::array<int, 8>>;
+  std::vector<std::pair<Key, std::size_t>> order(cells.size());
+  for (std::size_t i = 0; i < cells.size(); ++i) {
+    auto &[code, vertices] = order[i].first;
+    const Point corner = *std::min_element(cells[i].nodes.begin(), cells[i].nodes.end());
     const auto n = convert<std::uint64_t>(0x1p20 / size * (corner - mesh.lower));
-    std::uint64_t code = 0;
+#pragma GCC unroll 63
     for (unsigned b = 0; b < 63; ++b)
       code |= (n[b % 3] >> (b / 3) & 1U) << b;
-    Item &kept = sorted[{code, {cell.vertices.begin(), cell.vertices.end()}}];
-    cell.groups.insert(cell.groups.end(), kept.groups.begin(), kept.groups.end());
-    kept = std::move(cell);
+    std::partial_sort_copy(cells[i].vertices.begin(), cells[i].vertices.end(), vertices.begin(),
+                           vertices.end());
+    order[i].second = i;
   }
-  cells.clear();
-  for (auto &entry : sorted)
-    cells.push_back(std::move(entry.second));
+  std::sort(order.begin(), order.end());
+  std::vector<Item> sorted;
+  sorted.reserve(cells.size());
+  for (std::size_t i = 0; i < order.size(); ++i) {
+    Item &cell = cells[order[i].second];
+    if (i > 0 && order[i].first == order[i - 1].first) {
+      cell.groups.insert(cell.groups.end(), sorted.back().groups.begin(),
+                         sorted.back().groups.end());
+      sorted.pop_back();
+    }
+    sorted.push_back(std::move(cell));
+  }
+  cells = std::move(sorted);
 }
 
 /// Mirrors a hypercube of negative orientation. Simplices work with either.
-void orient(const ReferenceCell &reference, int order, Item &cell) {
+void orient(const ReferenceCell &reference, int order, const std::vector<Point> &samples,
+            Item &cell) {
   const LagrangeMap map(reference, order, cell.nodes.data());
   int n_positive = 0;
   int n_negative = 0;
-  const std::vector<Point> samples = reference.lattice(2 * order);
   for (const Point &x : samples) {
     Point position;
     Mat<double> jacobian;
@@ -150,16 +162,21 @@ void join_periods(CoarseMesh &mesh, const GmshFile &file, const std::vector<int>
 
 void name_boundary(CoarseMesh &mesh, const GmshFile &file, const std::vector<int> &renumbered) {
   std::map<FaceKey, std::vector<Group>> groups;
+  std::vector<bool> is_on_group(mesh.vertices.size());
   for (Item face : file.faces) {
     for (int &v : face.vertices)
-      v = renumbered[v];
+      if ((v = renumbered[v]) >= 0)
+        is_on_group[v] = true;
     std::vector<Group> &list = groups[face_key(face.vertices)];
     list.insert(list.end(), face.groups.begin(), face.groups.end());
   }
   for (int cell = 0; cell < mesh.n_cells(); ++cell)
     for (int face = 0; face < mesh.reference.n_faces(); ++face) {
       CoarseMesh::Link &link = mesh.link(cell, face);
-      const auto found = groups.find(face_key(face_vertices(mesh, cell, face)));
+      const bool may_be_named =
+          is_on_group[mesh.vertex(cell, mesh.reference.faces[face].vertices[0])];
+      const auto found =
+          may_be_named ? groups.find(face_key(face_vertices(mesh, cell, face))) : groups.end();
       const bool is_named = found != groups.end() && !found->second.empty();
       if (link.neighbor < 0)
         link.patch = mesh.boundaries.part_of(is_named ? found->second : std::vector<Group>(1));
@@ -221,9 +238,13 @@ CoarseMesh import_mesh(GmshFile file, int dim, const Vec<bool> &periodic) {
   sort_cells(mesh, file.cells);
 
   const std::vector<Point> lattice = mesh.reference.lattice(file.order);
+  // The Jacobian of a straight simplex is constant.
+  const std::vector<Point> samples = file.shape == Shape::simplex && file.order == 1
+                                         ? std::vector<Point>(1)
+                                         : mesh.reference.lattice(2 * file.order);
   std::vector<int> renumbered(file.vertices.size(), -1);
   for (Item &cell : file.cells) {
-    orient(mesh.reference, file.order, cell);
+    orient(mesh.reference, file.order, samples, cell);
     for (const int v : cell.vertices) {
       if (renumbered[v] < 0) {
         renumbered[v] = static_cast<int>(mesh.vertices.size());

@@ -29,7 +29,7 @@ void FacePoints<Number>::form_batches(const Options &options) {
     int face;
   };
   const Mesh &mesh = space.mesh;
-  std::vector<Item> items;
+  std::map<std::array<int, 4>, std::vector<Item>> by_kind;
   for (int f = 0; f < mesh.n_faces(); ++f) {
     const Face &face = mesh.faces[f];
     if (options.selected && !options.selected(face))
@@ -37,13 +37,18 @@ void FacePoints<Number>::form_batches(const Options &options) {
     const bool flipped = !face.at_boundary() && options.flipped && options.flipped(face);
     const FaceSide &first = flipped ? face.outer : face.inner;
     const FaceSide &second = flipped || face.at_boundary() ? face.inner : face.outer;
-    items.push_back({{face.patch, first.embedding, second.embedding, flipped ? 1 : 0},
-                     {space.layout.slot(first.cell), space.layout.slot(second.cell)},
-                     f});
+    const std::array kind{face.patch, first.embedding, second.embedding, flipped ? 1 : 0};
+    by_kind[kind].push_back(
+        {kind, {space.layout.slot(first.cell), space.layout.slot(second.cell)}, f});
   }
-  std::stable_sort(items.begin(), items.end(), [](const Item &a, const Item &b) {
-    return std::tie(a.kind, a.slots) < std::tie(b.kind, b.slots);
-  });
+  std::vector<Item> items;
+  for (auto &[kind, own] : by_kind) {
+    std::sort(own.begin(), own.end(), [](const Item &a, const Item &b) {
+      return std::tie(a.slots[0], a.slots[1], a.face) < std::tie(b.slots[0], b.slots[1], b.face);
+    });
+    items.insert(items.end(), own.begin(), own.end());
+    own = {};
+  }
 
   std::vector<Item> waiting;
   const auto emit = [&](const Item *members, int count) {
