@@ -103,14 +103,10 @@ void ImplicitSolver::iterate(const Stage<double> &stage, double factor, const Ve
                     : is_assembled || !preconditioner->is_multilevel() ? 400
                                                                        : 100};
   task.restart *= is_assembled ? 2 : 1;
-  task.matrix = [&](Vector<double> &in, Vector<double> &out) {
-    double product = 0;
-    system.apply(in, [&](int first, int count, const Simd *chunk) {
-      std::copy_n(chunk, space.offset(count), &out[space.offset(first)]);
-      product += local_dot(&in[space.offset(first)], chunk, space.offset(count));
-    });
-    return product;
-  };
+  if (is_harmless)
+    task.least_reduction = 1;
+  task.diagonal = preconditioner->diagonal();
+  task.matrix = [&](Vector<double> &in, Vector<double> &out) { return system.apply(in, out); };
   task.preconditioner = [&](Vector<double> &in, Vector<double> &out) {
     preconditioner->apply(symmetric, in, out);
   };
@@ -120,7 +116,7 @@ void ImplicitSolver::iterate(const Stage<double> &stage, double factor, const Ve
                       const std::size_t start = space.offset(first);
                       for (std::size_t i = start; i < start + space.offset(count); ++i)
                         r[i] = x[i] - known[i];
-                      system.complete(first, count, &r[start], chunk);
+                      system.complete(first, count, &r[start], chunk, chunk);
                       for (std::size_t i = 0; i < space.offset(count); ++i)
                         r[start + i] = -chunk[i];
                     });

@@ -7,15 +7,14 @@
 namespace plume {
 namespace {
 
-/// A guess that is good enough is still improved, or its errors would add up over many steps.
 template <class Task>
 double goal_for(const Task &task, double scale, double first_residual) {
   // The iterations work with squares, which would underflow not far below this.
   constexpr double least_goal = 1e-130;
   scale = std::max(scale, first_residual);
-  return std::max(
-      {least_goal, task.sufficient_reduction * first_residual,
-       std::min(task.tolerance * scale, std::max(1e-2 * first_residual, 1e-16 * scale))});
+  return std::max({least_goal, task.sufficient_reduction * first_residual,
+                   std::min(task.tolerance * scale,
+                            std::max(task.least_reduction * first_residual, 1e-16 * scale))});
 }
 
 double product(const Space<double> &space, const Krylov::Task & /*task*/, const Vector<double> &a,
@@ -40,6 +39,17 @@ void check_progress(const Task &task, int iteration, double residual, double goa
                                    "residual is {:.1e} times its goal. "
                                    "Take a smaller Time/Step, or a larger Solver/Tolerance",
                                    iteration, residual / goal));
+}
+
+/// r -= alpha product. Returns r . diagonal r.
+double lower_residual(std::size_t size, double alpha, const Simd *product, const Simd *diagonal,
+                      Simd *r) {
+  std::array<Simd, 2> sums{};
+  for (std::size_t i = 0; i < size; ++i) {
+    r[i] -= alpha * product[i];
+    sums = {sums[1], sums[0] + diagonal[i] * r[i] * r[i]};
+  }
+  return sum_of_lanes<Simd>(sums[0] + sums[1]);
 }
 
 /// Bisects for eigenvalue number `index` of a symmetric tridiagonal matrix, by Sturm's count.
@@ -91,18 +101,28 @@ int BasicKrylov<V>::conjugate_gradients(const Task &task, V &x) {
     if (curvature <= 0 || rho < 0)
       throw RunError("the implicit system is not positive definite: the penalty is too small, or "
                      "the diffusivity or a Robin coefficient is negative");
-    combine(space, -rho / curvature, z, 1, r);
-    task.preconditioner(r, z);
-    const double next_rho = dot(space, r, z);
     const double alpha = rho / curvature;
-    const double beta = next_rho / rho;
-    Simd *solution = x.data();
-    Simd *direction = p.data();
-    const Simd *correction = z.data();
-    for (std::size_t i = 0, end = space.n_owned_packs(); i < end; ++i) {
-      solution[i] += alpha * direction[i];
-      direction[i] = correction[i] + beta * direction[i];
+    if (task.diagonal == nullptr) {
+      combine(space, -alpha, z, 1, r);
+      task.preconditioner(r, z);
     }
+    const double next_rho =
+        task.diagonal == nullptr
+            ? dot(space, r, z)
+            : space.mesh.comm.sum(
+                  lower_residual(space.n_owned_packs(), alpha, z.data(), task.diagonal, r.data()));
+    const double beta = next_rho / rho;
+    const auto advance = [&, solution = x.data(), direction = p.data()](const auto &correction) {
+      for (std::size_t i = 0, end = space.n_owned_packs(); i < end; ++i) {
+        solution[i] += alpha * direction[i];
+        direction[i] = correction(i) + beta * direction[i];
+      }
+    };
+    if (task.diagonal == nullptr)
+      advance([of = z.data()](std::size_t i) { return of[i]; });
+    else
+      advance(
+          [of = r.data(), diagonal = task.diagonal](std::size_t i) { return diagonal[i] * of[i]; });
     rho = next_rho;
   }
 }

@@ -26,7 +26,11 @@ public:
   /// the stiff modes in an estimate of the error, as the stages damp them in u.
   void filter(const Stage<double> &stage, double factor, Vector<double> &v);
 
-  void set_tolerance(double relative_tolerance) { tolerance = relative_tolerance; }
+  /// `harmless` is a relative error that every step may leave. It holds if it is the larger.
+  void set_tolerance(double relative_tolerance, double harmless = 0) {
+    tolerance = std::max(relative_tolerance, harmless);
+    is_harmless = harmless > relative_tolerance;
+  }
   /// Takes another matrix for M, or notes that the stages' weights have changed.
   void reset(const Mass<double> &new_mass) {
     mass = &new_mass;
@@ -46,6 +50,7 @@ private:
   const Discretization<double> discretization;
   const Space<double> &space;
   double tolerance;
+  bool is_harmless = false;
   SolverStatistics &statistics;
   const Mass<double> *mass;
   /// Null if the source does not depend on u.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/operators/operator.h>
+#include <plume/space/algebra.h>
 
 #include <algorithm>
 
@@ -20,31 +21,37 @@ struct ImplicitSystem {
   void apply(Vector<double> &x, const Sink &sink) const {
     const Stage<double> homogeneous{stage.time, nullptr, nullptr, {}, stage.weights};
     diffusion.apply(homogeneous, x, [&](int first, int count, Simd *chunk) {
-      complete(first, count, &x[space.offset(first)], chunk);
+      complete(first, count, &x[space.offset(first)], chunk, chunk);
       sink(first, count, chunk);
     });
   }
 
-  void apply(Vector<double> &x, Vector<double> &product) const {
-    apply(x, [&](int first, int count, const Simd *chunk) {
-      std::copy_n(chunk, space.offset(count), &product[space.offset(first)]);
-    });
+  /// Returns this rank's part of x . product.
+  double apply(Vector<double> &x, Vector<double> &product) const {
+    double sum = 0;
+    diffusion.apply({stage.time, nullptr, nullptr, {}, stage.weights}, x,
+                    [&](int first, int count, Simd *chunk) {
+                      Simd *out = &product[space.offset(first)];
+                      complete(first, count, &x[space.offset(first)], chunk, out);
+                      sum += local_dot(&x[space.offset(first)], out, space.offset(count));
+                    });
+    return sum;
   }
 
-  /// chunk = M x - factor chunk
-  void complete(int first, int count, const Simd *x, Simd *chunk) const {
+  /// out = M x - factor chunk
+  void complete(int first, int count, const Simd *x, const Simd *chunk, Simd *out) const {
     const int n = space.n;
     const Simd scale = splat<Simd>(factor);
-    for (int batch = first; batch < first + count; ++batch, x += n, chunk += n)
+    for (int batch = first; batch < first + count; ++batch, x += n, chunk += n, out += n)
       if (mass.is_diagonal(batch)) {
         const Simd volume = mass.volume(batch);
         for (int i = 0; i < n; ++i)
-          chunk[i] = volume * x[i] - scale * chunk[i];
+          out[i] = volume * x[i] - scale * chunk[i];
       } else {
         scratch.assign(x, x + n);
         mass.apply(batch, 1, scratch.data());
         for (int i = 0; i < n; ++i)
-          chunk[i] = scratch[i] - scale * chunk[i];
+          out[i] = scratch[i] - scale * chunk[i];
       }
   }
 

@@ -43,6 +43,11 @@ struct KrylovTask {
   int restart = 24;
   /// Of each species in the inner product.
   std::vector<double> weights{};
+  /// The preconditioner, if it is diagonal. Conjugate gradients then saves two passes.
+  const Simd *diagonal = nullptr;
+  /// A guess that is good enough is still improved by this factor, or its errors would add up over
+  /// many steps. A tolerance that allows for that needs none.
+  double least_reduction = 1e-2;
 };
 
 /// Krylov solvers on the library's vectors. Both measure the preconditioned residual, which is

@@ -12,6 +12,10 @@ public:
   Preconditioner(const Discretization<double> &discretization, const ImplicitSystem &system);
 
   bool is_multilevel() const { return coarse != nullptr; }
+  /// Null unless it is Jacobi's.
+  const Simd *diagonal() const {
+    return is_multilevel() || assembled ? nullptr : inverse_diagonal.data();
+  }
   /// Whether it still serves. A slightly weaker system keeps the smoother stable. Collective.
   bool fits(const ImplicitSystem &system) const;
   void apply(const ImplicitSystem &system, const Vector<double> &r, Vector<double> &x);
