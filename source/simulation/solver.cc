@@ -157,7 +157,12 @@ Range Solver<Number>::diffusion_rates(std::size_t species) {
     const Problem problem = settings.problems[species].per_capacity();
     const CellDiffusivities diffusivities(mesh, problem.diffusivity, settings.start.hi);
     const double size = norm(mesh.coarse->upper - mesh.coarse->lower);
-    const double spacing = mesh.h / power(settings.element.degree + 1, 2);
+    // Distorted cells are often much thinner than their volume says.
+    double width = mesh.h;
+    for (int cell = 0; cell < mesh.n_owned && !mesh.affine; ++cell)
+      for (int d = 0; d < mesh.dim; ++d)
+        width = std::min(width, 1 / norm(inverse(mesh.affine_maps[cell].jacobian)[d]));
+    const double spacing = mesh.comm.min(width) / power(settings.element.degree + 1, 2);
     // Without a side that holds u, its mean is not damped at all.
     const bool is_held =
         problem.has_boundary(BoundaryKind::dirichlet) && problem.diffusivity_factor.is(1);
