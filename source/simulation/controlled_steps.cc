@@ -233,6 +233,8 @@ void Stepping<Number>::take_controlled_step() {
         (is_finer_than_mesh && error.value < HUGE_VAL)) {
       controller.accept(step, std::min(error.value, 1.), result.error_order, ladder(),
                         stride.is_cut_short);
+      if (state.step % (steps_between_estimates / 2) == 1)
+        note_step_error(step);
       note_travel(step, needs_estimate(stride) ? 1 : steps_between_estimates);
       break;
     }

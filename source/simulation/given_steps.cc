@@ -73,6 +73,7 @@ void Stepping<Number>::check_error(const Stride &stride) {
   if (result.error == nullptr)
     return;
   set_floors();
+  note_step_error(static_cast<double>(stride.length));
   const Extreme error = measure_error(large_error);
   // While u is only starting to move, its range says little.
   has_warned = error.value > 1 && has_grown_less_than(4, large_error);

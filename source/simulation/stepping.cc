@@ -120,19 +120,47 @@ void Stepping<Number>::finish(const Stride &stride) {
   largest = {larger(largest.empty() ? Quad() : largest[0], Quad(stride.length))};
 }
 
+/// A small run can afford tight solves, which keep ten digits the same on any number of ranks. A
+/// table of orders and a stop at the steady state need them.
+template <class Number>
+bool Stepping<Number>::has_loose_solves() const {
+  constexpr std::size_t most_for_tight_solves = 20000;
+  return solver.space().n_global_dofs() > most_for_tight_solves &&
+         settings.has_automatic_tolerance && !settings.application.is_explicit &&
+         !settings.steady_tolerance && !(settings.step && number_of_runs(settings.reader) > 1);
+}
+
+/// The estimate e is of order p in the step, and the scheme's own error about e^((p + 1) / p). A
+/// step also has its share of the error in space.
+template <class Number>
+void Stepping<Number>::note_step_error(double step) {
+  for (std::size_t i = 0; i < summaries.size() && has_loose_solves(); ++i) {
+    const Space<Number> &space = solver.space();
+    const double estimate = largest_deviation(space, *of_species(result, i).error) / scale(i);
+    const double error =
+        std::pow(estimate, 1 + 1. / result.error_order) +
+        error_in_space(space, of_species(state, i).u(), scale(i)) * step / settings.time.duration;
+    of_species(state, i).records[step_error_record] = {std::isfinite(error) ? error : 0};
+  }
+}
+
 template <class Number>
 StepRequest Stepping<Number>::request(bool wants_error) const {
-  // A small run can afford tight solves, which keep ten digits the same on any number of ranks.
-  constexpr std::size_t most_for_tight_solves = 20000;
-  const bool is_loose = settings.has_automatic_tolerance && !settings.step &&
-                        solver.space().n_global_dofs() > most_for_tight_solves;
+  // Solves may leave this share of a step's error; under a given step, at most `loosest`.
+  constexpr double share_of_error = 0.3;
+  constexpr double loosest = 1e-8;
   const auto of = [&](std::size_t species) {
+    const State<Number> &own = of_species(state, species);
     const double negligible = 1e-3 * settings.time.step_tolerance * scale(species);
-    const Range &range = of_species(state, species).range;
+    const auto error = own.records.find(step_error_record);
+    const double left = error == own.records.end()
+                            ? 0
+                            : std::min(settings.step ? loosest * scale(species) : negligible,
+                                       share_of_error * error->second[0].hi * scale(species));
     return StepRequest{
         wants_error, negligible,
         settings.time.has_implicit_convection.value_or(controller.has_implicit_convection),
-        is_loose ? negligible / std::max({-range.low, range.high, scale(species)}) : 0};
+        has_loose_solves() ? left / std::max({-own.range.low, own.range.high, scale(species)}) : 0};
   };
   StepRequest all = of(0);
   for (std::size_t i = 1; i < summaries.size(); ++i)

@@ -30,7 +30,8 @@ RungeKutta<Number>::RungeKutta(const Discretization<Number> &what,
       reaction(discretization), no_terms(discretization, {}),
       boundaries(discretization, tableau, settings), buffers{space.make_vector(),
                                                              space.make_vector()},
-      explicit_slopes(tableau.n_stages()), implicit_slopes(tableau.n_stages()) {
+      explicit_slopes(tableau.n_stages()), implicit_slopes(tableau.n_stages()),
+      guesses(space, tableau.n_stages()) {
   if constexpr (std::is_same_v<Number, double>)
     if (tableau.is_implicit() &&
         (discretization.problem.has_diffusion() || discretization.problem.has_own_reaction())) {
@@ -53,7 +54,6 @@ RungeKutta<Number>::RungeKutta(const Discretization<Number> &what,
 template <class Number>
 void RungeKutta<Number>::prepare_implicit_slopes() {
   has_implicit_slopes = true;
-  drift = space.make_vector();
   for (int j = 0; j < tableau.n_stages(); ++j)
     if (tableau.implicit_matrix[j][j] != 0.)
       implicit_slopes[j] = space.make_vector();
@@ -171,12 +171,10 @@ double RungeKutta<Number>::begin_solve(int i) {
       static_cast<double>(static_cast<Number>(tableau.implicit_matrix[i][i]) * pass.step);
   pass.known = std::exchange(pass.last, &buffers[pass.last == buffers.data() ? 1 : 0]);
   Vector<Number> &solution = *pass.last;
+  guesses.guess(i, factor, *pass.known, implicit_slopes[i], solution);
   // Newton's method starts from the stage before, as an extrapolation might lie beyond a pole.
   if (is_solved_outside || ((is_source_implicit || is_all_implicit) && !reaction.is_linear()))
     solution = *pass.inner;
-  else
-    for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
-      solution[k] = (*pass.known)[k] + factor * (implicit_slopes[i][k] + drift[k]);
   last_time = static_cast<double>(stage_at(i).time);
   return last_factor = factor;
 }
@@ -213,12 +211,7 @@ void RungeKutta<Number>::solve_stage([[maybe_unused]] int i) {
 
 template <class Number>
 void RungeKutta<Number>::end_solve(int i, double added) {
-  Vector<Number> &slope = implicit_slopes[i];
-  for (std::size_t k = 0; k < space.n_owned_packs(); ++k) {
-    const Pack<Number> new_slope = ((*pass.last)[k] - (*pass.known)[k]) * (1 / last_factor);
-    drift[k] = new_slope - slope[k];
-    slope[k] = new_slope;
-  }
+  guesses.learn(i, *pass.known, *pass.last, implicit_slopes[i]);
   pass.result.correction += tableau.implicit_matrix.back()[i].hi * (added / last_factor);
   charge(tableau.implicit_matrix.back()[i]);
 }
@@ -288,7 +281,7 @@ template <class Number>
 void RungeKutta<Number>::forget() {
   for (Vector<Number> &slope : implicit_slopes)
     std::fill(slope.begin(), slope.end(), Pack<Number>{});
-  std::fill(drift.begin(), drift.end(), Pack<Number>{});
+  guesses.forget();
 }
 
 template <class Number>
@@ -308,7 +301,7 @@ void RungeKutta<Number>::begin_step(State<Number> &state, Number step, const Ste
   plan(state, step);
   newton_accuracy = request.negligible_error;
   if (solver)
-    solver->set_tolerance(std::max(settings.tolerance, request.tolerance));
+    solver->set_tolerance(settings.tolerance, request.tolerance);
   if (whole_solver)
     whole_solver->set_tolerance(std::max(settings.tolerance, request.tolerance));
   if (settings.is_controlled && reaction.may_have_pole())

@@ -42,6 +42,9 @@ public:
   State<Number> before;
 
 private:
+  /// The error of a step, relative to the range of u, as last estimated.
+  static constexpr const char *step_error_record = "step error";
+
   /// A step, and where it ends.
   struct Stride {
     Number length;
@@ -74,12 +77,14 @@ private:
   bool has_grown_less_than(double factor, double tolerance) const;
   void summarize();
   void finish(const Stride &stride);
+  bool has_loose_solves() const;
   StepRequest request(bool wants_error) const;
   void take_steady_step();
 
   // given_steps.cc
   void take_given_step();
   void check_against_formulas(const Stride &stride);
+  void note_step_error(double step);
   void check_error(const Stride &stride);
   void check_growth(std::size_t species, double step);
   void restore_ranges();

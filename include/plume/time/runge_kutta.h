@@ -2,6 +2,7 @@
 
 #include <plume/time/limiter.h>
 #include <plume/time/shock_limiter.h>
+#include <plume/time/slope_guesses.h>
 #include <plume/time/stage_boundary.h>
 #include <plume/time/step_control.h>
 #include <plume/time/whole_solver.h>
@@ -138,8 +139,7 @@ private:
   /// E and I of each stage; empty unless a later stage needs them.
   std::vector<Vector<Number>> explicit_slopes;
   std::vector<Vector<Number>> implicit_slopes;
-  /// How much the latest I differs from that of the same stage one step earlier.
-  Vector<Number> drift;
+  SlopeGuesses<Number> guesses;
   bool has_implicit_slopes = false;
   Vector<Number> error;
   /// Of the last implicit stage.
