@@ -38,7 +38,7 @@ endfunction()
 # A test for each suite, since a process takes long to start. The slowest come first.
 set(suites ImexTables.Table3 ImexTables.Table2 Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
   Rk3Tables AutomaticStep TimeCases TimeProperties SmallFeatures Shocks Verification Steady
-  Physics Species Data ImplicitConvection MixedMeshes Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
+  Physics Species Data Economies ImplicitConvection MixedMeshes Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
   Bounds Balance GmshFiles Input Failures Checkpoints)
 set(listed "Full*:Ranks.*")
 foreach(suite ${suites})

@@ -13,11 +13,12 @@
 // which fails as eps vanishes; that is `Dirichlet convection = extrapolation`, not the default.
 
 #include "../ldg_imex/tableaux.h"
+#include "../ldg_rk3/tableau.h"
 #include "../released.h"
 
 #include <plume/kernels/engine.h>
 #include <plume/simulation/read_penalty.h>
-#include <plume/time/runge_kutta.h>
+#include <plume/time/stiffness_switch.h>
 
 namespace plume::interior_penalty {
 namespace {
@@ -30,8 +31,8 @@ std::unique_ptr<Method<double>> make_method(const Discretization<double> &discre
   splitting.explicit_terms = {terms::convection};    // b (3.12)
   splitting.source = terms::source;                  // g in l (3.11)
   splitting.implicit_term = terms::interior_penalty; // a (3.9), J (3.10) and the rest of l
-  return std::make_unique<RungeKutta<double>>(
-      discretization, splitting, ldg_imex::tableau(settings.order), settings, statistics);
+  return make_imex_method(discretization, splitting, ldg_imex::tableau(settings.order),
+                          ldg_rk3::tvd_rk3(), settings, statistics);
 }
 
 /// A given penalty is C_W: sigma = C_W / d(face) on a conforming mesh (4.12), and else C_W over the

@@ -9,11 +9,12 @@
 // with the alternating fluxes q~ = q+ and u~ = u- (2.7). H is explicit and L implicit, so that
 // diffusion keeps a step stable whatever the mesh. Plume adds a varying D, sources and boundaries.
 
+#include "../ldg_rk3/tableau.h"
 #include "../released.h"
 #include "tableaux.h"
 
 #include <plume/kernels/engine.h>
-#include <plume/time/runge_kutta.h>
+#include <plume/time/stiffness_switch.h>
 
 namespace plume::ldg_imex {
 namespace {
@@ -63,8 +64,9 @@ std::unique_ptr<Method<double>> make_method(const Discretization<double> &discre
   splitting.explicit_terms = {terms::convection}; // H (2.5a)
   splitting.source = terms::source;
   splitting.implicit_term = terms::ldg; // L (2.5b), with q from Q (2.5c) in each stage (2.12c)
-  return std::make_unique<RungeKutta<double>>(discretization, splitting, tableau(settings.order),
-                                              settings, statistics);
+  // Where diffusion is mild, automatic steps are cheaper with an explicit tableau.
+  return make_imex_method(discretization, splitting, tableau(settings.order), ldg_rk3::tvd_rk3(),
+                          settings, statistics);
 }
 
 } // namespace

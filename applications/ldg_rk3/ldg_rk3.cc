@@ -8,17 +8,13 @@
 // The outflow end has the penalty gamma_N c = d / h (4.38). Plume's z is its sqrt(d) q.
 
 #include "../released.h"
+#include "tableau.h"
 
 #include <plume/kernels/engine.h>
 #include <plume/simulation/settings.h>
 #include <plume/time/runge_kutta.h>
 
 namespace plume::ldg_rk3 {
-namespace {
-
-const Choice<bool> precision{"Discretization/Precision",
-                             {{"double", false}, {"quad", true}},
-                             "`quad` carries 31 digits. For plume-ldg-rk3 in 1D."};
 
 /// The TVD scheme of Shu and Osher (1988). A row has the weight of u^n, and then those of H.
 Tableau tvd_rk3() {
@@ -29,6 +25,12 @@ Tableau tvd_rk3() {
            {third, {0., 0., 2. * third}, {}}}, // (2.10c)
           Tableau::Row{-1., {}, {}}};          // Heun's method, 2 u^(n,2) - u^n, tells the error
 }
+
+namespace {
+
+const Choice<bool> precision{"Discretization/Precision",
+                             {{"double", false}, {"quad", true}},
+                             "`quad` carries 31 digits. For plume-ldg-rk3 in 1D."};
 
 /// Each stage takes its boundary data as Time/Stage boundary says: `reference` is (4.41), `exact`
 /// is (5.1) and `rk` is (5.2). An automatic step keeps the conditions (2.11).

@@ -85,6 +85,9 @@ void Console::summary(const SolverStatistics &statistics) {
                      statistics.rejected_steps, joined(limits)));
   if (statistics.implicit_steps > 0)
     note(fmt::format("{} of them had implicit convection", statistics.implicit_steps));
+  if (statistics.explicit_steps > 0)
+    note(fmt::format("{} steps had explicit diffusion, which was cheaper",
+                     statistics.explicit_steps));
   if (statistics.solves > 0)
     note(fmt::format("{} linear solves, {:.1f} iterations each; preconditioners built: {}, of them "
                      "multilevel: {}",

@@ -30,8 +30,8 @@ const Key steady_tolerance{
     "change ahead, and the change still to come is within Tolerance. In 1/time."};
 const Key solver_tolerance{
     "Solver/Tolerance", "auto",
-    "The error left in an implicit stage, relative to the solution. `auto` is 1e-12; with "
-    "automatic steps and over 20,000 unknowns, it is 1e-3 of the error that a step may make."};
+    "The error left in an implicit stage, relative to the solution. `auto` is 1e-12 up to 20,000 "
+    "unknowns, and above that a share of the estimated error of a step."};
 const Choice<PreconditionerKind> preconditioner{
     "Solver/Preconditioner",
     {{"auto", PreconditionerKind::automatic},
@@ -48,6 +48,11 @@ const Choice<std::optional<bool>> convection{
     "For plume-ldg-imex and plume-interior-penalty. With `Step = auto`, `auto` is implicit "
     "wherever stability would hold the step far below what accuracy allows. With a given step it "
     "is explicit."};
+const Choice<bool> diffusion{"Time/Diffusion",
+                             {{"auto", true}, {"implicit", false}},
+                             "For plume-ldg-imex and plume-interior-penalty. With `Step = auto`, "
+                             "`auto` takes the explicit steps of plume-ldg-rk3 where diffusion is "
+                             "so mild that they are cheaper. A given step is always implicit."};
 const Choice<bool> steady{
     "Time/Steady",
     {{"false", false}, {"true", true}},
@@ -119,6 +124,12 @@ void Settings::read_implicitness() {
     time.has_implicit_convection = false;
 
   is_steady = reader.choice(keys::steady);
+  if (!reader.choice(keys::diffusion))
+    require(keys::diffusion, "implicit diffusion",
+            [](const Definition &other) { return !other.is_explicit; });
+  // On an adapted mesh the explicit limit would have to be found again and again.
+  time.may_be_explicit = reader.choice(keys::diffusion) && !step && !is_steady && !is_coupled() &&
+                         time.has_implicit_convection != true && adaptivity.levels == 0;
   if (!is_steady)
     return;
   need_whole_solver(keys::steady, "a steady solver");

@@ -17,6 +17,8 @@ struct SolverStatistics {
   long rejected_steps = 0;
   /// Automatic steps with implicit convection.
   long implicit_steps = 0;
+  /// Steps of an IMEX application, tried or accepted, with explicit diffusion.
+  long explicit_steps = 0;
   /// How many automatic steps each cause has limited.
   std::map<std::string, long> step_limits;
 };

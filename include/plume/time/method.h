@@ -54,6 +54,8 @@ struct TimeSettings {
   std::optional<bool> has_implicit_convection = false;
   /// Whether it is explicit even in a stage that Newton's method solves for all species.
   bool keeps_convection_explicit = false;
+  /// Whether an IMEX application may take explicit steps where they are cheaper.
+  bool may_be_explicit = false;
   /// Of the linear solver, and of a step.
   double tolerance = 1e-12;
   double step_tolerance = 1e-4;
