@@ -88,12 +88,15 @@ const Simd *const *BoxBulk::with_weights(const DiffusionWeights<double> &weights
     values.assign(entries[e], entries[e] + space.points.size + n_sides * n);
     weighted_entries[e] = values.data();
     weigh(weights, batch, values.data());
-    for (int side = 0; side < n_sides; side += 2)
+    for (int side = 0; side < n_sides; side += 2) {
+      Simd *both = &values[space.points.size + side * n];
+      for (int q = 0; q < n; ++q)
+        both[q] = weighted_average(both[q], both[n + q]).diffusivity;
       for (int lane = 0; lane < lanes; ++lane)
         if (const int f = space.mesh.face_at(space.layout.cell(batch, lane), side); f >= 0)
-          for (int q = 0; q < 2 * n; ++q)
-            values[space.points.size + side * n + q][lane] *=
-                weights.faces[std::size_t(f) * n + q % n];
+          for (int q = 0; q < n; ++q)
+            both[q][lane] *= weights.faces[std::size_t(f) * n + q];
+    }
   }
   return weighted_entries.data();
 }

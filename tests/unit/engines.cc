@@ -18,15 +18,17 @@ std::vector<Number> random_data(const Space<Number> &space, int n_faces, std::ui
   return values;
 }
 
-/// Positive, and the same on every rank.
+/// Of both signs, as in Newton's method, and the same on every rank.
 template <class Number>
 DiffusionWeights<Number> some_weights(const Space<Number> &space) {
   const Mesh &mesh = space.mesh;
   DiffusionWeights<Number> weights;
   for (int cell = 0; cell < mesh.n_owned; ++cell)
     for (int q = 0; q < space.points.size; ++q)
-      weights.cells.push_back(2 + random_number(mesh.cells[cell].id.hash(), q));
+      weights.cells.push_back(random_number(mesh.cells[cell].id.hash(), q));
   weights.faces = random_data(space, mesh.n_faces(), 4);
+  for (Number &weight : weights.faces)
+    weight -= 1.;
   return weights;
 }
 

@@ -27,11 +27,15 @@ protected:
   /// then on both sides of each direction's face. A uniform D has one point in each place.
   Vec<const Simd *> evaluate(const Stage<double> &stage, int batch) {
     const Simd *const *entries = diffusivities.evaluate(batch);
-    if (stage.weights != nullptr)
+    has_means = stage.weights != nullptr;
+    if (has_means)
       entries = with_weights(*stage.weights, batch, entries);
     return {entries[0], entries[n_entries / 2], entries[n_entries - 1]};
   }
 
+  /// Weights may be negative, so with them the first side of a face already has the two sides'
+  /// mean.
+  bool has_means = false;
   /// In each direction, the end whose face a cell takes.
   Vec<int> ends{};
   std::vector<Link> links;

@@ -102,7 +102,8 @@ private:
     const Simd *both = diffusivity + (is_uniform ? 1 : n_points) + 2 * d * size;
     Trace mean;
     for (int i = 0; i < size; ++i)
-      mean[i] = area * weighted_average(both[i], both[size + i]).diffusivity;
+      mean[i] =
+          area * (has_means ? both[i] : weighted_average(both[i], both[size + i]).diffusivity);
 #pragma GCC unroll 2
     for (Trace *modes : {&a, &b}) {
       Trace at_points;
