@@ -186,5 +186,22 @@ TEST(Data, ASweepKeepsEachRunsResults) {
       mentions(refusal(imex, keys << "Study/Constants=span = 1, 2; k = 1"), {"equal length"}));
 }
 
+/// OpenFOAM's figures for its own tutorial, and how closely two codes can be expected to agree.
+void expect_backward_step(const Keys &keys, double thickness) {
+  const Results result = run(imex, stored_case("data/backward_step") << keys);
+  EXPECT_NEAR(result.at("mass") * thickness / 5.10e-6, 1, 0.03);
+  EXPECT_NEAR(result.at("probe_0"), 0.912, 0.04);
+  EXPECT_NEAR(result.at("probe_1"), 0.183, 0.04);
+  EXPECT_NEAR(result.at("probe_2"), 0.351, 0.04);
+}
+
+TEST(BackwardStep, InThePlane) {
+  expect_backward_step("Dimension=2 | Degree=1 | Probes=0.05, 0.01; 0.05, -0.015; 0.15, 0", 1e-3);
+}
+
+TEST(FullBackwardStep, AsSaved) {
+  expect_backward_step("Dimension=3", 1);
+}
+
 } // namespace
 } // namespace plume::test
