@@ -45,7 +45,7 @@ def read_species(directory: Path) -> list[str]:
     if not path.is_file():
         return []
     with path.open(errors="replace") as file:
-        names = next(csv.reader(file), [])
+        names: list[str] = next(csv.reader(file), [])
     return [name.removeprefix("l2_norm_") for name in names if name.startswith("l2_norm_")]
 
 
