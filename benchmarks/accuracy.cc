@@ -87,26 +87,4 @@ void rotating_hill() {
          figure(seconds[i]), figure(seconds[i] / seconds[0])});
 }
 
-void accuracy() {
-  heading("Relative L2 error against time on the rotating hill; P3, automatic steps",
-          {"Application", "16 cells a side", "32", "64"});
-  for (const Application application :
-       {Application::ldg_rk3, Application::ldg_imex, Application::interior_penalty,
-        Application::characteristic}) {
-    std::vector<std::string> entries{definition_of(application).name};
-    for (const int cells : {16, 32, 64}) {
-      Results result;
-      const auto timer = [&] {
-        return (result = run(application, parameters_of({fmt::format("Mesh/Cells={}", cells)},
-                                                        "examples/rotating_hill.prm")))
-            .at("seconds");
-      };
-      const double seconds = medians({timer}, cells < 64 ? 3 : 1)[0];
-      entries.push_back(
-          fmt::format("{:.1e} in {} s", result.at("l2") / result.at("l2_norm"), figure(seconds)));
-    }
-    row(entries);
-  }
-}
-
 } // namespace plume::benchmark
