@@ -8,6 +8,7 @@
 
 #include <AztecOO.h>
 #include <Epetra_CrsMatrix.h>
+#include <Epetra_InvOperator.h>
 #include <Epetra_Map.h>
 #include <Epetra_MpiComm.h>
 #include <Epetra_Vector.h>
@@ -17,8 +18,8 @@
 namespace plume::benchmark {
 namespace {
 
-/// `mass` M + `factor` R', in dense blocks. The box is uniform, so one cell's blocks serve all:
-/// that spares the baseline the quadrature of a real assembly. Blocks that are zero are left out.
+/// `mass` M + `factor` R'. The box is uniform, so one cell's blocks serve all:
+/// that spares the baseline the quadrature of a real assembly. Entries that are zero are left out.
 std::unique_ptr<Epetra_CrsMatrix> assemble(const Discretized &made, unsigned part, double mass,
                                            double factor, const Epetra_Map &map) {
   const Space<double> &space = made.space;
@@ -34,12 +35,13 @@ std::unique_ptr<Epetra_CrsMatrix> assemble(const Discretized &made, unsigned par
     Vector<double> unit = space.make_vector();
     unit[space.offset(space.layout.slot(0) / lanes) + j][space.layout.slot(0) % lanes] = 1;
     op.apply({}, unit, column);
+    const double round_off = 1e-13 * std::abs(factor) * largest_deviation(space, column);
     for (int face = -1; face < 2 * mesh.dim; ++face)
       for (int i = 0; i < n; ++i)
         if (const double entry =
                 factor * space.coefficient(column, neighbor(0, face < 0 ? face : face ^ 1), i) +
                 (face < 0 && i == j ? mass * mesh.volumes[0] : 0);
-            entry != 0)
+            std::abs(entry) > round_off)
           blocks.try_emplace(face, n, n).first->second(i, j) = entry;
   }
 
@@ -55,10 +57,11 @@ std::unique_ptr<Epetra_CrsMatrix> assemble(const Discretized &made, unsigned par
       columns.clear();
       values.clear();
       for (const auto &[other, block] : in_order)
-        for (int j = 0; j < n; ++j) {
-          columns.push_back(other * n + j);
-          values.push_back((*block)(i, j));
-        }
+        for (int j = 0; j < n; ++j)
+          if ((*block)(i, j) != 0) {
+            columns.push_back(other * n + j);
+            values.push_back((*block)(i, j));
+          }
       matrix->InsertMyValues(cell * n + i, static_cast<int>(values.size()), values.data(),
                              columns.data());
     }
@@ -67,10 +70,29 @@ std::unique_ptr<Epetra_CrsMatrix> assemble(const Discretized &made, unsigned par
   return matrix;
 }
 
-std::unique_ptr<Epetra_Operator> make_preconditioner(Epetra_CrsMatrix &matrix, int n, bool with_ml,
+/// Ifpack's own Jacobi sweep multiplies by the matrix as well.
+class Jacobi : public Epetra_InvOperator {
+public:
+  explicit Jacobi(Epetra_CrsMatrix &matrix)
+      : Epetra_InvOperator(&matrix), inverse(matrix.RowMap()) {
+    matrix.ExtractDiagonalCopy(inverse);
+    inverse.Reciprocal(inverse);
+  }
+  int ApplyInverse(const Epetra_MultiVector &in, Epetra_MultiVector &out) const override {
+    return out.Multiply(1, inverse, in, 0);
+  }
+
+private:
+  Epetra_Vector inverse;
+};
+
+std::unique_ptr<Epetra_Operator> make_preconditioner(Epetra_CrsMatrix &matrix, int n,
+                                                     Conventional kind,
                                                      std::vector<double> &constant) {
   Teuchos::ParameterList list;
-  if (!with_ml) {
+  if (kind == Conventional::jacobi)
+    return std::make_unique<Jacobi>(matrix);
+  if (kind == Conventional::ilu) {
     auto ilu = std::make_unique<Ifpack_ILU>(&matrix);
     ilu->Initialize();
     ilu->Compute();
@@ -92,7 +114,7 @@ std::unique_ptr<Epetra_Operator> make_preconditioner(Epetra_CrsMatrix &matrix, i
 
 } // namespace
 
-Results conventional_run(Application application, const Assignments &keys, bool with_ml,
+Results conventional_run(Application application, const Assignments &keys, Conventional kind,
                          double patience) {
   const Stopwatch watch;
   const Discretized made(application, parameters_of(keys));
@@ -107,7 +129,7 @@ Results conventional_run(Application application, const Assignments &keys, bool 
   const auto convection = assemble(made, convection_part, 0, 1 / volume, map);
   const auto system = assemble(made, diffusion_part, 1 / volume, -factor / volume, map);
   std::vector<double> constant;
-  const auto preconditioner = make_preconditioner(*system, space.n, with_ml, constant);
+  const auto preconditioner = make_preconditioner(*system, space.n, kind, constant);
 
   Epetra_Vector u(map);
   const Vector<double> initial = project<double>(space, made.settings.problem.initial_value, 0);
@@ -116,7 +138,8 @@ Results conventional_run(Application application, const Assignments &keys, bool 
   Epetra_Vector known = u;
   Epetra_Vector stage = u;
   std::vector<Epetra_Vector> explicit_slopes(tableau.n_stages() - 1, u);
-  std::vector<Epetra_Vector> implicit_slopes(tableau.n_stages() - 1, u);
+  std::vector<Epetra_Vector> implicit_slopes(tableau.n_stages() - 1, Epetra_Vector(map));
+  Epetra_Vector drift(map);
   AztecOO solver(system.get(), &stage, &known);
   solver.SetAztecOption(AZ_solver, AZ_cg);
   solver.SetAztecOption(AZ_conv, AZ_rhs);
@@ -138,9 +161,14 @@ Results conventional_run(Application application, const Assignments &keys, bool 
         break;
       if (watch.seconds() > patience)
         return {{"seconds", HUGE_VAL}};
+      // The slope of the step before, and the latest change of a slope over a step.
+      stage = known;
+      stage.Update(factor, implicit_slopes[i], factor, drift, 1);
       solver.Iterate(5000, made.settings.time.tolerance);
       iterations += solver.NumIters();
+      drift = implicit_slopes[i];
       implicit_slopes[i].Update(1 / factor, stage, -1 / factor, known, 0);
+      drift.Update(1, implicit_slopes[i], -1);
     }
     u = known;
   }
@@ -148,7 +176,6 @@ Results conventional_run(Application application, const Assignments &keys, bool 
   u.Norm2(&norm);
   return {{"seconds", watch.seconds()},
           {"seconds_a_step", stepping.seconds() / double(n_steps)},
-
           {"iterations", iterations / double(3 * n_steps)},
           {"l2_norm", norm * std::sqrt(volume)}};
 }

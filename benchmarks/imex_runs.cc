@@ -28,12 +28,14 @@ void compare(Application application, int dim, const std::string &diffusivity) {
   const Assignments problem = periodic_box(dim, dim == 2 ? "P" : "Q", 2, cells) +
                               Assignments{"Problem/Diffusivity=" + diffusivity};
   const int n_steps = dim == 2 ? 10 : 3;
-  const Assignments keys = problem + with_steps(cells, n_steps);
-  Results baseline = conventional_run(application, keys, false);
-  const Results other = conventional_run(application, keys, true, baseline.at("seconds"));
-  const bool with_ml = other.at("seconds") < baseline.at("seconds");
-  if (with_ml)
-    baseline = other;
+  const Assignments keys =
+      problem + with_steps(cells, n_steps) + Assignments{"Solver/Tolerance=1e-12"};
+  Conventional best = Conventional::jacobi;
+  Results baseline = conventional_run(application, keys, best);
+  for (const Conventional kind : {Conventional::ilu, Conventional::ml})
+    if (const Results other = conventional_run(application, keys, kind, baseline.at("seconds"));
+        other.at("seconds") < baseline.at("seconds"))
+      std::tie(best, baseline) = std::pair(kind, other);
 
   // The run that chose the preconditioner is the first of the three.
   constexpr int n_turns = 3;
@@ -42,7 +44,7 @@ void compare(Application application, int dim, const std::string &diffusivity) {
   for (int turn = 0; turn < n_turns; ++turn) {
     own.push_back(run(application, parameters_of(keys)));
     if (turn + 1 < n_turns)
-      conventional.push_back(conventional_run(application, keys, with_ml));
+      conventional.push_back(conventional_run(application, keys, best));
   }
   if (std::abs(own[0].at("l2_norm") / baseline.at("l2_norm") - 1) > 1e-9)
     throw RunError("the conventional run has another result");
@@ -52,7 +54,8 @@ void compare(Application application, int dim, const std::string &diffusivity) {
   row({definition_of(application).name, dim == 2 ? "P2, 2D" : "Q2, 3D", diffusivity,
        figure(median_of(own, "seconds")), figure(own[0].at("iterations") / own[0].at("solves")),
        figure(median_of(conventional, "seconds")),
-       fmt::format("{} ({})", figure(baseline.at("iterations")), with_ml ? "ML" : "ILU"),
+       fmt::format("{} ({})", figure(baseline.at("iterations")),
+                   std::array{"Jacobi", "ILU", "ML"}[static_cast<int>(best)]),
        ratio("seconds"), ratio("seconds_a_step")});
 }
 

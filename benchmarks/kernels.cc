@@ -98,6 +98,7 @@ void compare(const Machine &machine, const std::string &name, const Assignments 
   row({name, figure(dofs / seconds[1] / 1e6), rival ? figure(dofs / seconds[2] / 1e6) : "",
        figure(dofs / seconds[0] / 1e6), figure(seconds[1] / seconds[0]),
        rival ? figure(seconds[2] / seconds[0]) : "",
+       rival ? figure(seconds[2] / seconds[0] * matrix_free_lanes() / lanes) : "",
        figure(std::round(100 * bound / seconds[0])) + '%'});
 }
 
@@ -107,7 +108,7 @@ void kernel_speeds() {
   const Machine machine = measure_machine();
   heading("Operators on a million unknowns, in millions of unknowns a second",
           {"Operator", "Mesh loop", "MatrixFree", "Vectorized", "Over mesh loop", "Over MatrixFree",
-           "Of the roofline"});
+           "The same, a lane", "Of the roofline"});
   compare(machine, "Advection, P2, 2D", periodic_box(2, "P", 2, 408), false,
           matrix_free_advection_p2_2d);
   compare(machine, "Advection, Q3, 2D", periodic_box(2, "Q", 3, 250), false,

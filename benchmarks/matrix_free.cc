@@ -201,4 +201,8 @@ MatrixFreeOperator matrix_free_laplacian_q3_3d(int cells) {
   return make<3, 3, true>(FE_DGQHermite<3>(3), cells);
 }
 
+int matrix_free_lanes() {
+  return dealii::VectorizedArray<double>::size();
+}
+
 } // namespace plume::benchmark

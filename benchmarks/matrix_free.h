@@ -16,4 +16,7 @@ MatrixFreeOperator matrix_free_advection_p2_2d(int cells);
 MatrixFreeOperator matrix_free_advection_q3(int dim, int cells);
 MatrixFreeOperator matrix_free_laplacian_q3_3d(int cells);
 
+/// The width of deal.II's own SIMD packs.
+int matrix_free_lanes();
+
 } // namespace plume::benchmark
