@@ -11,7 +11,7 @@ enum class Kind : char { inner, at_boundary, not_affine };
 
 std::vector<Kind> kinds_of_cells(const Mesh &mesh) {
   std::vector<Kind> kinds(mesh.n_owned, Kind::inner);
-  for (int f = 0; f < mesh.n_boundary_faces && !mesh.coarse->is_box(); ++f)
+  for (int f = 0; f < mesh.n_boundary_faces; ++f)
     kinds[mesh.faces[f].inner.cell] = Kind::at_boundary;
   for (int cell = 0; cell < mesh.n_owned && !mesh.affine; ++cell)
     kinds[cell] = mesh.is_affine(cell) ? kinds[cell] : Kind::not_affine;
@@ -20,10 +20,11 @@ std::vector<Kind> kinds_of_cells(const Mesh &mesh) {
 
 /// Row by row on a box, one level after the other; otherwise kind by kind along the mesh's own
 /// curve.
-std::vector<int> owned_cells_in_order(const Mesh &mesh, const std::vector<Kind> &kinds) {
+std::vector<int> owned_cells_in_order(const Mesh &mesh) {
   std::vector<int> order(mesh.n_owned);
   std::iota(order.begin(), order.end(), 0);
   if (!mesh.coarse->is_box()) {
+    const std::vector<Kind> kinds = kinds_of_cells(mesh);
     std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return kinds[a] < kinds[b]; });
     return order;
   }
@@ -45,25 +46,16 @@ Layout::Layout(const Mesh &mesh)
           std::max(1, n_batches + (mesh.n_cells() - mesh.n_owned + lanes - 1) / lanes)),
       layer_size(n_batches), touches_ghost(n_batches), n_owned(mesh.n_owned), slots(mesh.n_cells()),
       cells(n_batches_with_ghosts * lanes, -1) {
-  const std::vector<Kind> kinds = kinds_of_cells(mesh);
-  const std::vector<int> order = owned_cells_in_order(mesh, kinds);
+  const std::vector<int> order = owned_cells_in_order(mesh);
   if (mesh.cartesian && mesh.dim == 3 && n_owned > 0) {
     const auto height = [&](int cell) { return mesh.affine_maps[cell].origin[2]; };
     layer_size = static_cast<int>(std::count_if(order.begin(), order.end(), [&](int cell) {
       return height(cell) == height(order[n_owned / 2]);
     }));
   }
-  int first = 0;
-  for (const Kind kind : {Kind::inner, Kind::at_boundary, Kind::not_affine}) {
-    const auto end =
-        std::count_if(kinds.begin(), kinds.end(), [&](Kind own) { return own <= kind; });
-    const int run = static_cast<int>(end - first) / lanes;
-    for (int i = 0; i < run * lanes; ++i)
-      slots[order[first + i]] = first + i % run * lanes + i / run;
-    first += run * lanes;
-  }
-  for (; first < n_owned; ++first)
-    slots[order[first]] = first;
+  const int run = mesh.coarse->is_box() ? n_owned / lanes : 0;
+  for (int i = 0; i < n_owned; ++i)
+    slots[order[i]] = i < run * lanes ? i % run * lanes + i / run : i;
   std::iota(slots.begin() + n_owned, slots.end(), n_batches * lanes);
 
   for (int cell = 0; cell < mesh.n_cells(); ++cell)

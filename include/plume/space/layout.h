@@ -26,8 +26,9 @@ void store_lane(P &pack, int lane, Scalar<P> value) {
     set_lane(pack, lane, value);
 }
 
-/// Assigns each cell a slot: a lane of a batch. The lanes are long runs of cells, so that on a
-/// structured mesh the neighbours of a batch are again one batch.
+/// Assigns each cell a slot: a lane of a batch. On a box the lanes are long runs of cells, so that
+/// the neighbours of a batch are again one batch. Elsewhere a batch holds cells that lie together,
+/// so that their neighbours share the lines of the cache.
 class Layout {
 public:
   explicit Layout(const Mesh &mesh);
