@@ -70,6 +70,7 @@ Field<T>::Field(const Expressions &outputs, int n_blocks, int points_per_block,
     return;
   Formulas<T> parts(stored);
   Places<T> places(block_size);
+  cache.expect(n_blocks * stored.size(), block_size);
   for (int block = 0; block < n_blocks; ++block) {
     locate(block, places);
     const T *const *values = parts.evaluate(places);

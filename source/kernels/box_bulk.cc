@@ -10,6 +10,7 @@ BoxBulk::BoxBulk(const Discretization<double> &discretization)
       n_entries(problem.diffusivity.is_scalar() ? 1 : space.mesh.dim) {
   for (int d = 0; d < space.mesh.dim && scheme.diffusion == DiffusionMethod::ldg; ++d)
     ends[d] = is_downstream_at(0, d, scheme) ? 0 : 1;
+  geometries.expect(std::size_t(space.layout.n_batches) * space.mesh.dim, 1);
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
     result.use(batch * lanes);
     for (int d = 0; d < space.mesh.dim; ++d)

@@ -49,6 +49,7 @@ CoefficientField::CoefficientField(const Expression &formula, int n_blocks, int 
 
   Formulas<Simd> formulas(of_place);
   Places<Simd> places(points_per_block);
+  parts.expect(n_blocks * n_parts, points_per_block);
   for (int block = 0; block < n_blocks; ++block) {
     locate(block, places);
     const Simd *const *found = formulas.evaluate(places);

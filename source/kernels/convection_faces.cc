@@ -1,20 +1,31 @@
 #include <plume/kernels/convection_faces.h>
 
 namespace plume::kernels {
+namespace {
+
+template <class Number>
+bool has_uniform_upwinding(const Discretization<Number> &discretization) {
+  const Flux &flux = discretization.problem.flux;
+  return !flux.is_nonlinear() && (variables_of(flux.velocity) & place_variables) == 0 &&
+         discretization.scheme.flux != NumericalFlux::lax_friedrichs &&
+         discretization.space.element.family == Family::P && discretization.problem.dim > 1;
+}
+
+} // namespace
 
 template <class Number>
 ConvectionFaces<Number>::ConvectionFaces(const Discretization<Number> &discretization,
                                          const std::function<bool(const Face &)> &selected)
     : problem(discretization.problem), scheme(discretization.scheme),
       dim(discretization.problem.dim), faces(discretization.space, {selected, {}, false}),
-      formulas(faces.field(discretization.problem.flux.face_formulas())),
+      formulas(faces.field(discretization.problem.flux.face_formulas(),
+                           has_uniform_upwinding(discretization) &&
+                               discretization.space.mesh.affine &&
+                               !discretization.space.mesh.is_weighted())),
       face_flux(discretization.problem, scheme, faces.size), result(discretization.space, faces),
       scratch(4 * faces.size) {
-  const Flux &flux = discretization.problem.flux;
-  if (!flux.is_nonlinear() && (variables_of(flux.velocity) & place_variables) == 0 &&
-      scheme.flux != NumericalFlux::lax_friedrichs &&
-      discretization.space.element.family == Family::P && dim > 1) {
-    uniform_velocity.emplace(flux.velocity, Expressions());
+  if (has_uniform_upwinding(discretization)) {
+    uniform_velocity.emplace(problem.flux.velocity, Expressions());
     tabulate_traces(discretization.space);
   }
 }

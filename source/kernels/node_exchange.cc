@@ -8,7 +8,8 @@ NodeExchange::NodeExchange(const Discretization<double> &discretization, bool ne
                            int nodes_a_cell, const std::vector<Point> &on_face,
                            const std::function<int(int face, int i)> &node_of)
     : Bulk(discretization, needs_affine_cells), n_nodes(nodes_a_cell),
-      values(std::size_t(space.layout.n_batches) * n_nodes), sums(values.size()) {
+      values(large_vector<Simd>(std::size_t(space.layout.n_batches) * n_nodes)),
+      sums(large_vector<Simd>(values.size())) {
   const Mesh &mesh = space.mesh;
   const int size = static_cast<int>(on_face.size());
   for (int i = 0; i < mesh.reference.n_faces() * size; ++i)
@@ -16,7 +17,7 @@ NodeExchange::NodeExchange(const Discretization<double> &discretization, bool ne
   const auto place = [&](int slot, int i) {
     return std::uint32_t((std::size_t(slot / lanes) * n_nodes + nodes[i]) * lanes + slot % lanes);
   };
-  partners.reserve(space.layout.n_batches * nodes.size() * lanes);
+  reserve_large(partners, space.layout.n_batches * nodes.size() * lanes);
   for (int batch = 0; batch < space.layout.n_batches; ++batch)
     for (int k = 0; k < static_cast<int>(nodes.size()) * lanes; ++k)
       partners.push_back(place(batch * lanes + k % lanes, k / lanes));

@@ -55,7 +55,7 @@ SimplexBulk::SimplexBulk(const Discretization<double> &discretization)
       by_degree(space.n),
       record_size(upper(0, space.mesh.dim) +
                   (scheme.diffusion == DiffusionMethod::ldg ? 0 : 2 * (space.mesh.dim + 1))),
-      records(std::size_t(space.layout.n_batches) * record_size) {
+      records(large_vector<Simd>(std::size_t(space.layout.n_batches) * record_size)) {
   if (!is_uniform || !is_steady)
     diffusivity.emplace(space.points.field(problem.diffusivity.entries));
   tabulate();

@@ -1,5 +1,7 @@
 #include <plume/mesh/face_pairs.h>
 
+#include <plume/base/large_pages.h>
+
 #include <algorithm>
 #include <optional>
 
@@ -28,7 +30,7 @@ public:
   FacePairs run() {
     if (std::all_of(leaves.begin(), leaves.end(), [](const CellId &id) { return id.level == 0; }))
       return follow_links();
-    entries.reserve(leaves.size() * reference.n_faces());
+    reserve_large(entries, leaves.size() * reference.n_faces());
     for (int cell = 0; cell < static_cast<int>(leaves.size()); ++cell) {
       const AffineMap to_root = leaves[cell].to_root(reference);
       for (int f = 0; f < reference.n_faces(); ++f) {
@@ -63,7 +65,7 @@ private:
         if (link(leaves[cell], f).neighbor < 0)
           result.faces.push_back({{cell, f, f}, {}, link(leaves[cell], f).patch});
     }
-    result.faces.reserve((leaves.size() * n_faces + result.faces.size()) / 2);
+    reserve_large(result.faces, (leaves.size() * n_faces + result.faces.size()) / 2);
     std::vector<int> known(coarse.transforms.size() * n_faces, -1);
     for (int cell = 0; cell < n_leaves; ++cell)
       for (int f = 0; f < n_faces; ++f) {

@@ -13,7 +13,7 @@ Mesh::Mesh(std::shared_ptr<const CoarseMesh> coarse_mesh, std::shared_ptr<Forest
     : coarse(std::move(coarse_mesh)), forest(std::move(trees)), comm(communicator),
       reference(coarse->reference), dim(reference.dim) {
   select_cells_and_faces();
-  face_table.assign(cells.size() * reference.n_faces(), -1);
+  face_table = large_vector(cells.size() * reference.n_faces(), -1);
   for (int f = 0; f < n_faces(); ++f) {
     const Face &face = faces[f];
     PLUME_ASSERT(is_owned(face.inner.cell) || (!face.at_boundary() && is_owned(face.outer.cell)));
@@ -30,10 +30,13 @@ Mesh::Mesh(std::shared_ptr<const CoarseMesh> coarse_mesh, std::shared_ptr<Forest
 
 void Mesh::select_cells_and_faces() {
   std::vector<Leaf> leaves = forest->leaves();
-  std::sort(leaves.begin(), leaves.end(), [&](const Leaf &a, const Leaf &b) {
-    return std::pair(a.owner != comm.rank(), a.id) < std::pair(b.owner != comm.rank(), b.id);
-  });
+  const auto before = [rank = comm.rank()](const Leaf &a, const Leaf &b) {
+    return std::pair(a.owner != rank, a.id) < std::pair(b.owner != rank, b.id);
+  };
+  if (!std::is_sorted(leaves.begin(), leaves.end(), before))
+    std::sort(leaves.begin(), leaves.end(), before);
   std::vector<CellId> ids;
+  reserve_large(ids, leaves.size());
   for (const Leaf &leaf : leaves) {
     ids.push_back(leaf.id);
     n_owned += leaf.owner == comm.rank() ? 1 : 0;
@@ -41,15 +44,19 @@ void Mesh::select_cells_and_faces() {
   FacePairs pairs = pair_faces(*coarse, ids);
   embeddings = std::move(pairs.embeddings);
 
+  faces = std::move(pairs.faces);
+  const auto is_foreign = [&](const Face &face) {
+    return !is_owned(face.inner.cell) && (face.at_boundary() || !is_owned(face.outer.cell));
+  };
+  faces.erase(std::remove_if(faces.begin(), faces.end(), is_foreign), faces.end());
   std::vector<bool> needed(leaves.size());
-  for (const Face &face : pairs.faces)
-    if (is_owned(face.inner.cell) || (!face.at_boundary() && is_owned(face.outer.cell))) {
-      faces.push_back(face);
-      needed[face.inner.cell] = true;
-      if (!face.at_boundary())
-        needed[face.outer.cell] = true;
-    }
+  for (const Face &face : faces) {
+    needed[face.inner.cell] = true;
+    if (!face.at_boundary())
+      needed[face.outer.cell] = true;
+  }
   std::vector<int> index(leaves.size());
+  reserve_large(cells, leaves.size());
   for (std::size_t i = 0; i < leaves.size(); ++i)
     if (needed[i]) {
       index[i] = n_cells();
@@ -64,7 +71,6 @@ void Mesh::select_cells_and_faces() {
                    std::partition_point(faces.begin(), faces.end(),
                                         [](const Face &f) { return f.at_boundary(); }),
                    [](const Face &a, const Face &b) { return a.patch < b.patch; });
-  faces.shrink_to_fit();
 }
 
 void Mesh::find_partners() {
@@ -85,7 +91,8 @@ void Mesh::find_partners() {
 
 void Mesh::measure() {
   const auto rule = gauss<double>(dim, reference.shape, (dim * coarse->order + 1) / 2);
-  affine_maps.reserve(cells.size());
+  reserve_large(affine_maps, cells.size());
+  reserve_large(volumes, cells.size());
   for (int cell = 0; cell < n_cells(); ++cell) {
     affine_maps.push_back(affine_geometry<double>(*coarse, cells[cell].id));
     volumes.push_back(is_affine(cell)

@@ -56,7 +56,8 @@ public:
            const CellDiffusivities &values)
       : discretization(what), space(what.space), mesh(space.mesh), stage(when),
         diffusivities(values), ldg_sides(mesh, discretization.problem, discretization.scheme),
-        squares(mesh.n_owned * std::size_t(space.n)), products(squares.size()) {}
+        squares(large_vector<double>(mesh.n_owned * std::size_t(space.n))),
+        products(large_vector<double>(squares.size())) {}
 
   Vector<double> compute() {
     add_cells();

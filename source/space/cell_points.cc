@@ -51,9 +51,11 @@ CellPoints<Number>::CellPoints(const Mesh &cells, const Layout &slots, const Bas
                                Quadrature<Number> points)
     : rule(std::move(points)), size(rule.size()), shapes(basis, rule), mesh(cells), layout(slots),
       metrics(1 + mesh.dim * mesh.dim) {
+  metrics.expect(layout.n_batches, mesh.affine && !mesh.is_weighted() ? 1 : size);
+  std::vector<P> records;
   for (int batch = 0; batch < layout.n_batches; ++batch) {
     const int n_records = is_affine(mesh, layout, batch) && !mesh.is_weighted() ? 1 : size;
-    std::vector<P> records(n_records * metrics.record_size);
+    records.resize(n_records * metrics.record_size);
     for (int lane = 0; lane < lanes; ++lane) {
       const auto geometry = mesh.geometry<Number>(layout.cell(batch, lane));
       for (int q = 0; q < n_records; ++q) {

@@ -11,6 +11,7 @@ FacePoints<Number>::FacePoints(const Space<Number> &functions, const Options &op
       metrics(jacobian_offset(options.with_jacobians ? 2 : 0)), scratch(3 * space.n),
       traces(2 * size) {
   form_batches(options);
+  metrics.expect(batches.size(), space.mesh.affine && !space.mesh.is_weighted() ? 1 : size);
   for (const Batch &batch : batches) {
     n_boundary_batches += batch.patch < 0 ? 0 : 1;
     for (int side = 0; side < batch.n_sides(); ++side)
@@ -23,13 +24,14 @@ FacePoints<Number>::FacePoints(const Space<Number> &functions, const Options &op
 
 template <class Number>
 void FacePoints<Number>::form_batches(const Options &options) {
+  /// The patch, both embeddings, and whether the face is turned around.
+  using Kind = std::tuple<int, int, int, bool>;
   struct Item {
-    std::array<int, 4> kind;
     std::array<int, 2> slots;
     int face;
   };
   const Mesh &mesh = space.mesh;
-  std::map<std::array<int, 4>, std::vector<Item>> by_kind;
+  std::map<Kind, std::vector<Item>> by_kind;
   for (int f = 0; f < mesh.n_faces(); ++f) {
     const Face &face = mesh.faces[f];
     if (options.selected && !options.selected(face))
@@ -37,48 +39,47 @@ void FacePoints<Number>::form_batches(const Options &options) {
     const bool flipped = !face.at_boundary() && options.flipped && options.flipped(face);
     const FaceSide &first = flipped ? face.outer : face.inner;
     const FaceSide &second = flipped || face.at_boundary() ? face.inner : face.outer;
-    const std::array kind{face.patch, first.embedding, second.embedding, flipped ? 1 : 0};
-    by_kind[kind].push_back(
-        {kind, {space.layout.slot(first.cell), space.layout.slot(second.cell)}, f});
+    by_kind[{face.patch, first.embedding, second.embedding, flipped}].push_back(
+        {{space.layout.slot(first.cell), space.layout.slot(second.cell)}, f});
   }
-  std::vector<Item> items;
-  for (auto &[kind, own] : by_kind) {
-    std::sort(own.begin(), own.end(), [](const Item &a, const Item &b) {
-      return std::tie(a.slots[0], a.slots[1], a.face) < std::tie(b.slots[0], b.slots[1], b.face);
-    });
-    items.insert(items.end(), own.begin(), own.end());
-    own = {};
-  }
+  std::size_t n_faces = 0;
+  for (const auto &[kind, items] : by_kind)
+    n_faces += items.size();
+  reserve_large(batches, n_faces / lanes + by_kind.size());
 
   std::vector<Item> waiting;
-  const auto emit = [&](const Item *members, int count) {
-    Batch batch{{}, {}, count, members->kind[0], members->kind[3] != 0};
+  const auto emit = [&](const Kind &kind, const Item *members, int count) {
+    const auto [patch, first, second, flipped] = kind;
+    Batch batch{{}, {}, count, patch, flipped};
     for (int side = 0; side < 2; ++side) {
       for (int lane = 0; lane < lanes; ++lane) {
         const Item &member = members[lane < count ? lane : 0];
         batch.faces[lane] = member.face;
         batch.sides[side].slots.of[lane] = member.slots[side];
       }
-      batch.sides[side].embedding = members->kind[1 + side];
+      batch.sides[side].embedding = side == 0 ? first : second;
       batch.sides[side].slots.check_alignment();
     }
     batches.push_back(batch);
   };
-  // Faces that cover a whole batch of cells stay together; the others fill up in turn.
-  for (std::size_t i = 0; i < items.size();) {
-    bool whole = i + lanes <= items.size() && items[i].slots[0] % lanes == 0;
-    for (int lane = 1; lane < lanes && whole; ++lane)
-      whole = items[i + lane].kind == items[i].kind &&
-              items[i + lane].slots[0] == items[i].slots[0] + lane;
-    if (whole)
-      emit(&items[i], lanes);
-    else
-      waiting.push_back(items[i]);
-    i += whole ? lanes : 1;
-    if (waiting.size() == lanes ||
-        (!waiting.empty() && (i == items.size() || items[i].kind != waiting[0].kind))) {
-      emit(waiting.data(), static_cast<int>(waiting.size()));
-      waiting.clear();
+  for (auto &[kind, items] : by_kind) {
+    std::sort(items.begin(), items.end(), [](const Item &a, const Item &b) {
+      return std::tie(a.slots[0], a.slots[1], a.face) < std::tie(b.slots[0], b.slots[1], b.face);
+    });
+    // Faces that cover a whole batch of cells stay together; the others fill up in turn.
+    for (std::size_t i = 0; i < items.size();) {
+      bool whole = i + lanes <= items.size() && items[i].slots[0] % lanes == 0;
+      for (int lane = 1; lane < lanes && whole; ++lane)
+        whole = items[i + lane].slots[0] == items[i].slots[0] + lane;
+      if (whole)
+        emit(kind, &items[i], lanes);
+      else
+        waiting.push_back(items[i]);
+      i += whole ? lanes : 1;
+      if (waiting.size() == lanes || (!waiting.empty() && i == items.size())) {
+        emit(kind, waiting.data(), static_cast<int>(waiting.size()));
+        waiting.clear();
+      }
     }
   }
   // In the order of the cells, one pass through memory serves all kinds.
@@ -87,7 +88,6 @@ void FacePoints<Number>::form_batches(const Options &options) {
   };
   std::stable_sort(batches.begin(), batches.end(),
                    [&](const Batch &a, const Batch &b) { return place(a) < place(b); });
-  batches.shrink_to_fit();
 }
 
 template <class Number>
@@ -145,8 +145,10 @@ void FacePoints<Number>::locate(int batch, int side, bool inside, Places<P> &pla
 }
 
 template <class Number>
-auto FacePoints<Number>::field(const Expressions &formulas) const -> Field<P> {
-  return {formulas, n_batches(), size, [&](int batch, Places<P> &places) {
+auto FacePoints<Number>::field(const Expressions &formulas, bool is_for_boundary) const
+    -> Field<P> {
+  return {formulas, is_for_boundary ? n_boundary_batches : n_batches(), size,
+          [&](int batch, Places<P> &places) {
             locate(batch, batches[batch].flipped ? 1 : 0, false, places);
           }};
 }

@@ -1,7 +1,5 @@
 #include <plume/space/space.h>
 
-#include <sys/mman.h>
-
 namespace plume {
 namespace {
 
@@ -41,17 +39,7 @@ Space<Number>::Space(std::shared_ptr<const Mesh> cells, const Element &kind, boo
 
 template <class Number>
 Vector<Number> Space<Number>::make_vector() const {
-  Vector<Number> v;
-  v.reserve(offset(layout.n_batches_with_ghosts));
-#ifdef MADV_HUGEPAGE
-  // Large pages spare most page faults and misses of the address cache. It is only a hint.
-  constexpr std::size_t page = 1U << 21U;
-  void *first = v.data();
-  if (std::size_t bytes = v.capacity() * sizeof(P); std::align(page, page, first, bytes))
-    madvise(first, bytes / page * page, MADV_HUGEPAGE);
-#endif
-  v.resize(offset(layout.n_batches_with_ghosts));
-  return v;
+  return large_vector<P>(offset(layout.n_batches_with_ghosts));
 }
 
 template <class Number>

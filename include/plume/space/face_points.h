@@ -46,8 +46,7 @@ public:
   int jacobian_offset(int side) const { return 1 + dim + side * dim * dim; }
 
   /// Formulas at the points as the faces' inner cells see them, with the normal out of side 0.
-
-  Field<P> field(const Expressions &formulas) const;
+  Field<P> field(const Expressions &formulas, bool is_for_boundary = false) const;
   /// The same as one side sees them: from just inside, if a formula may jump.
   Field<P> field_on_side(const Expressions &formulas, int side) const;
   void locate(int batch, int side, bool inside, Places<P> &places) const;

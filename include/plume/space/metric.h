@@ -66,6 +66,9 @@ public:
 
   explicit Metrics(int packs_per_record) : record_size(packs_per_record) {}
 
+  void expect(std::size_t n_batches, int records_each) {
+    pool.expect(n_batches, records_each * record_size);
+  }
   /// The records of the next batch.
   void append(const std::vector<P> &records) {
     entries.push_back(2 * pool.add(records.data(), records.size()) +
