@@ -45,12 +45,6 @@ AffineGeometry<Number> affine_geometry(const CoarseMesh &coarse, const CellId &i
 }
 
 template <class Number>
-CellGeometry<Number>::CellGeometry(const ReferenceCell &reference,
-                                   const AffineGeometry<Number> &map)
-    : cell(&reference), affine(map), inverse_jacobian(inverse(map.jacobian)),
-      volume(magnitude(determinant(map.jacobian)) * reference.volume) {}
-
-template <class Number>
 CellGeometry<Number>::CellGeometry(const CoarseMesh &coarse, const CellId &id)
     : CellGeometry(coarse.reference, affine_geometry<Number>(coarse, id)) {
   if (!coarse.is_affine(static_cast<int>(id.root))) {
@@ -66,9 +60,7 @@ CellGeometry<Number>::CellGeometry(const CoarseMesh &coarse, const CellId &id)
 }
 
 template <class Number>
-LocalGeometry<Number> CellGeometry<Number>::at(const Vec<Number> &x) const {
-  if (!curved)
-    return {affine.origin + affine.jacobian * x, inverse_jacobian, volume};
+LocalGeometry<Number> CellGeometry<Number>::curved_at(const Vec<Number> &x) const {
   Point position;
   Mat<double> root_jacobian;
   curved->evaluate(to_root(convert<double>(x)), position, root_jacobian);

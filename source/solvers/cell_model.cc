@@ -54,8 +54,8 @@ double CellDiffusivities::least() const {
   return bound(-1);
 }
 
-HalfFace::HalfFace(const Mesh &mesh, const Face &face, bool outer,
-                   const CellDiffusivities &diffusivities)
+[[gnu::flatten]] HalfFace::HalfFace(const Mesh &mesh, const Face &face, bool outer,
+                                    const CellDiffusivities &diffusivities)
     : cell((outer ? face.outer : face.inner).cell) {
   const CellGeometry<double> geometry = mesh.geometry(cell);
   centre = geometry.at(mesh.reference.centre);

@@ -41,19 +41,25 @@ AffineGeometry<Number> affine_geometry(const CoarseMesh &coarse, const CellId &i
 template <class Number>
 class CellGeometry {
 public:
-  CellGeometry(const ReferenceCell &reference, const AffineGeometry<Number> &map);
+  CellGeometry(const ReferenceCell &reference, const AffineGeometry<Number> &map)
+      : cell(&reference), affine(map), inverse_jacobian(inverse(map.jacobian)),
+        volume(magnitude(determinant(map.jacobian)) * reference.volume) {}
   CellGeometry(const CoarseMesh &coarse, const CellId &id);
 
   bool is_affine() const { return !curved; }
   Vec<Number> position(const Vec<Number> &x) const {
-    return curved ? at(x).position : affine.origin + affine.jacobian * x;
+    return curved ? curved_at(x).position : affine.origin + affine.jacobian * x;
   }
-  LocalGeometry<Number> at(const Vec<Number> &x) const;
+  LocalGeometry<Number> at(const Vec<Number> &x) const {
+    return curved ? curved_at(x) : LocalGeometry<Number>{position(x), inverse_jacobian, volume};
+  }
 
   /// The reference point of a physical one, which may lie outside. Empty if Newton's method fails.
   std::optional<Vec<Number>> pull_back(const Vec<Number> &position) const;
 
 private:
+  LocalGeometry<Number> curved_at(const Vec<Number> &x) const;
+
   const ReferenceCell *cell;
   AffineGeometry<Number> affine;
   Mat<Number> inverse_jacobian;

@@ -48,7 +48,7 @@ public:
   }
   Point centre(int cell) const { return home(cell).centre; }
   /// The outer normal at the centre of a cell's face, with the face's area as its length.
-  Point area_vector(int cell, int face) const {
+  [[gnu::flatten]] Point area_vector(int cell, int face) const {
     return geometry(cell).at(reference.faces[face].centre).area_vector(reference, face);
   }
   /// The largest distance between two of the given vertices of a cell.
