@@ -47,7 +47,7 @@ GmshFile as_file(const ReferenceCell &reference, const Roots &roots,
       if (root.sides[f] >= 0)
         file.faces.push_back(std::move(face));
     }
-    file.cells.push_back(std::move(cell));
+    file.cells.push_back(cell);
   }
   for (const Point &translation : periods)
     file.periods.push_back({translation, periodic_vertices});

@@ -45,7 +45,7 @@ void name_sides(CoarseMesh &mesh, const Box &box) {
     for (int cell = 0; cell < mesh.n_cells(); ++cell)
       for (int face = 0; face < mesh.reference.n_faces(); ++face)
         if (mesh.link(cell, face).neighbor < 0) {
-          const std::vector<int> vertices = face_vertices(mesh, cell, face);
+          const FaceVertices vertices = face_vertices(mesh, cell, face);
           if (std::all_of(vertices.begin(), vertices.end(), on_side))
             mesh.link(cell, face).patch = patch;
         }

@@ -1,5 +1,6 @@
 #include <plume/mesh/connectivity.h>
 
+#include <plume/base/large_pages.h>
 #include <plume/errors.h>
 
 #include <fmt/format.h>
@@ -16,29 +17,28 @@ struct KeyedFace {
   int face;
 
   bool operator<(const KeyedFace &other) const { return key < other.key; }
+  /// The order among faces with one least vertex, in few comparisons.
+  auto rest() const {
+    return std::tuple(std::int64_t(key[1]) * (std::int64_t(1) << 32U) + key[2], key[3], cell, face);
+  }
 };
 
 std::vector<KeyedFace> free_faces(const CoarseMesh &mesh) {
-  std::vector<KeyedFace> faces;
-  faces.reserve(std::count_if(mesh.links.begin(), mesh.links.end(),
-                              [](const CoarseMesh::Link &link) { return link.neighbor < 0; }));
-  for (int cell = 0; cell < mesh.n_cells(); ++cell)
-    for (int face = 0; face < mesh.reference.n_faces(); ++face)
-      if (mesh.link(cell, face).neighbor < 0)
-        faces.push_back({face_key(face_vertices(mesh, cell, face)), cell, face});
+  const auto for_each_face = [&](const auto &work) {
+    for (int cell = 0; cell < mesh.n_cells(); ++cell)
+      for (int face = 0; face < mesh.reference.n_faces(); ++face)
+        if (mesh.link(cell, face).neighbor < 0)
+          work(KeyedFace{face_key(face_vertices(mesh, cell, face)), cell, face});
+  };
   // By the least vertex first, which leaves short runs to sort.
   std::vector<std::size_t> ends(mesh.vertices.size() + 1);
-  for (const KeyedFace &face : faces)
-    ++ends[face.key[0] + 1];
+  for_each_face([&](const KeyedFace &face) { ++ends[face.key[0] + 1]; });
   std::partial_sum(ends.begin(), ends.end(), ends.begin());
-  std::vector<KeyedFace> sorted(faces.size());
-  for (const KeyedFace &face : faces)
-    sorted[ends[face.key[0]]++] = face;
+  std::vector<KeyedFace> sorted = large_vector<KeyedFace>(ends.back());
+  for_each_face([&](const KeyedFace &face) { sorted[ends[face.key[0]]++] = face; });
   for (std::size_t v = 0; v < mesh.vertices.size(); ++v)
     std::sort(sorted.data() + (v > 0 ? ends[v - 1] : 0), sorted.data() + ends[v],
-              [](const KeyedFace &a, const KeyedFace &b) {
-                return std::tie(a.key, a.cell, a.face) < std::tie(b.key, b.cell, b.face);
-              });
+              [](const KeyedFace &a, const KeyedFace &b) { return a.rest() < b.rest(); });
   return sorted;
 }
 
@@ -47,15 +47,17 @@ class Linker {
 public:
   explicit Linker(CoarseMesh &coarse) : mesh(coarse) {}
 
-  void join(const KeyedFace &a, const KeyedFace &b, const std::vector<int> &images, bool periodic) {
+  void join(const KeyedFace &a, const KeyedFace &b, const FaceVertices &images, bool periodic) {
     const ReferenceCell &reference = mesh.reference;
     std::array<int, 5> pattern{a.face, b.face};
     for (int d = 0; d < reference.dim; ++d)
       for (const int v : reference.faces[b.face].vertices)
         if (mesh.vertex(b.cell, v) == images[d])
           pattern[2 + d] = v;
-    const auto [known, is_new] = transforms.emplace(pattern, mesh.transforms.size());
-    if (is_new) {
+    int &known = transforms[std::accumulate(pattern.begin(), pattern.end(), 0,
+                                            [](int sum, int digit) { return 8 * sum + digit; })];
+    if (known < 0) {
+      known = static_cast<int>(mesh.transforms.size());
       AffineMap onto_b = reference.faces[b.face].map;
       onto_b.origin = reference.vertices[pattern[2]];
       for (int d = 1; d < reference.dim; ++d)
@@ -64,36 +66,40 @@ public:
       mesh.transforms.push_back(forward);
       mesh.transforms.push_back(forward.inverted());
     }
-    mesh.link(a.cell, a.face) = {b.cell, -1, static_cast<std::uint16_t>(known->second),
+    mesh.link(a.cell, a.face) = {b.cell, -1, static_cast<std::uint16_t>(known),
                                  static_cast<std::uint8_t>(b.face), periodic};
-    mesh.link(b.cell, b.face) = {a.cell, -1, static_cast<std::uint16_t>(known->second + 1),
+    mesh.link(b.cell, b.face) = {a.cell, -1, static_cast<std::uint16_t>(known + 1),
                                  static_cast<std::uint8_t>(a.face), periodic};
   }
 
 private:
   CoarseMesh &mesh;
-  std::map<std::array<int, 5>, int> transforms;
+  /// By the pattern as a number of five octal digits.
+  std::vector<int> transforms = std::vector<int>(std::size_t(1) << 15U, -1);
 };
 
 } // namespace
 
-FaceKey face_key(std::vector<int> vertices) {
-  std::sort(vertices.begin(), vertices.end());
+FaceKey face_key(const FaceVertices &vertices) {
   FaceKey key{-1, -1, -1, -1};
-  for (std::size_t v = 0; v < vertices.size() && v < key.size(); ++v)
-    key[v] = vertices[v];
+  for (std::size_t i = 0; i < vertices.size(); ++i) {
+    key[i] = vertices[i];
+    for (std::size_t j = 0; j < i; ++j)
+      std::tie(key[j], key[i]) = std::pair(std::min(key[j], key[i]), std::max(key[j], key[i]));
+  }
   return key;
 }
 
-std::vector<int> face_vertices(const CoarseMesh &mesh, int cell, int face) {
-  std::vector<int> vertices = mesh.reference.faces[face].vertices;
-  for (int &v : vertices)
-    v = mesh.vertex(cell, v);
+FaceVertices face_vertices(const CoarseMesh &mesh, int cell, int face) {
+  FaceVertices vertices;
+  for (const int v : mesh.reference.faces[face].vertices)
+    vertices.push_back(mesh.vertex(cell, v));
   return vertices;
 }
 
 void connect_neighbors(CoarseMesh &mesh) {
-  mesh.links.assign(std::size_t(mesh.n_cells()) * mesh.reference.n_faces(), {});
+  mesh.links =
+      large_vector<CoarseMesh::Link>(std::size_t(mesh.n_cells()) * mesh.reference.n_faces());
   const std::vector<KeyedFace> faces = free_faces(mesh);
   Linker linker(mesh);
   for (std::size_t i = 0; i + 1 < faces.size(); ++i) {
@@ -131,7 +137,7 @@ int connect_periodic(CoarseMesh &mesh, const Point &translation, const std::set<
   Linker linker(mesh);
   int n_pairs = 0;
   for (const KeyedFace &face : faces) {
-    std::vector<int> images = face_vertices(mesh, face.cell, face.face);
+    FaceVertices images = face_vertices(mesh, face.cell, face.face);
     if (!only_at.empty() &&
         std::none_of(images.begin(), images.end(), [&](int v) { return only_at.count(v) != 0; }))
       continue;

@@ -1,5 +1,6 @@
 #include <plume/mesh/gmsh_file.h>
 
+#include <plume/base/large_pages.h>
 #include <plume/base/text.h>
 #include <plume/errors.h>
 #include <plume/mesh/msh_format.h>
@@ -65,9 +66,11 @@ private:
     splits = counts.size() > 1 || !type->shape();
     file.shape = splits ? Shape::simplex : *type->shape();
     file.order = type->order;
+    const ReferenceCell &reference = ReferenceCell::get(dim, file.shape);
+    file.cells.expect(counts[type->name()], reference.n_vertices(),
+                      reference.lattice(file.order).size());
     if (splits)
-      file.note = fmt::format("the cells, {}, were split into {}", joined(parts),
-                              ReferenceCell::get(dim, Shape::simplex).name());
+      file.note = fmt::format("the cells, {}, were split into {}", joined(parts), reference.name());
     else
       file.was_ordered_otherwise =
           contents.has_partition_labels ||
@@ -75,6 +78,8 @@ private:
   }
 
   int index(std::size_t node) const {
+    if (node < by_small_tag.size() && by_small_tag[node] >= 0)
+      return by_small_tag[node];
     const auto found = index_of.find(node);
     if (found == index_of.end())
       throw InputError(fmt::format("node {} is used, but missing from $Nodes", node));
@@ -87,8 +92,12 @@ private:
     std::vector<MshContents::Node> &nodes = contents.nodes;
     const auto make_index = [&] {
       index_of.reserve(nodes.size());
-      for (std::size_t i = 0; i < nodes.size(); ++i)
+      by_small_tag.assign(2 * nodes.size(), -1);
+      for (std::size_t i = 0; i < nodes.size(); ++i) {
         index_of[nodes[i].tag] = static_cast<int>(i);
+        if (nodes[i].tag < by_small_tag.size())
+          by_small_tag[nodes[i].tag] = static_cast<int>(i);
+      }
     };
     if (!nodes.empty() && !nodes[0].entity) {
       std::stable_sort(nodes.begin(), nodes.end(),
@@ -119,9 +128,10 @@ private:
   }
 
   /// Cells get their lattices, and faces only their vertices.
-  void read_elements(const MshContents::Block &block, std::vector<GmshFile::Item> &items) {
+  template <class Items>
+  void read_elements(const MshContents::Block &block, Items &items) {
     const GmshElement &type = *block.type;
-    const std::vector<Group> groups = groups_of(block);
+    GmshFile::Item item{{}, groups_of(block), {}};
     std::vector<int> nodes(type.n_nodes);
     std::vector<Point> positions(type.n_nodes);
     std::vector<std::vector<int>> parts{{}};
@@ -136,12 +146,14 @@ private:
             fmt::format("element {} at {} is flat, or too distorted to be split into simplices",
                         block.tags[e], point_text(positions[0], dim)));
       for (const std::vector<int> &part : parts) {
-        GmshFile::Item &item = items.emplace_back(GmshFile::Item{{}, groups, {}, block.tags[e]});
+        item.tag = block.tags[e];
+        item.vertices.clear();
         for (const int v : part)
           item.vertices.push_back(nodes[v]);
         if (type.dim == dim)
           item.nodes =
               splits ? lattice_of_part(type, positions, part) : type.lattice_from(positions);
+        items.push_back(item);
       }
     }
   }
@@ -177,11 +189,42 @@ private:
   int dim;
   GmshFile file;
   std::unordered_map<std::size_t, int> index_of;
+  /// The same, quicker: most files number their nodes from one.
+  std::vector<int> by_small_tag;
   /// Whether the cells are of several shapes, or of one that Plume does not have.
   bool splits = false;
 };
 
 } // namespace
+
+void GmshFile::Items::expect(std::size_t count, std::size_t vertices_each, std::size_t nodes_each) {
+  reserve_large(vertices, count * vertices_each);
+  reserve_large(nodes, count * nodes_each);
+  reserve_large(tags, count);
+}
+
+void GmshFile::Items::push_back(const Item &item) {
+  vertices.insert(vertices.end(), item.vertices.begin(), item.vertices.end());
+  nodes.insert(nodes.end(), item.nodes.begin(), item.nodes.end());
+  tags.push_back(item.tag);
+  if (group_lists.empty() ||
+      !std::equal(item.groups.begin(), item.groups.end(), group_lists.back().begin(),
+                  group_lists.back().end(),
+                  [](const Group &a, const Group &b) { return a.number == b.number; }))
+    group_lists.push_back(item.groups);
+  list_numbers.push_back(static_cast<int>(group_lists.size()) - 1);
+}
+
+void GmshFile::Items::read(std::size_t index, Item &item) const {
+  const auto copy = [&](const auto &all, auto &own) {
+    const std::size_t each = all.size() / size();
+    own.assign(all.data() + index * each, all.data() + (index + 1) * each);
+  };
+  copy(vertices, item.vertices);
+  copy(nodes, item.nodes);
+  item.groups = group_lists[list_numbers[index]];
+  item.tag = tags[index];
+}
 
 GmshFile take_cells(MshContents contents, int dim, double scale) {
   for (MshContents::Node &node : contents.nodes)

@@ -1,5 +1,6 @@
 #include <plume/mesh/import.h>
 
+#include <plume/base/large_pages.h>
 #include <plume/errors.h>
 #include <plume/mesh/box_tree.h>
 #include <plume/mesh/connectivity.h>
@@ -19,16 +20,16 @@ std::string where(const Item &cell) {
 }
 
 void find_bounds(CoarseMesh &mesh, GmshFile &file) {
-  mesh.lower = mesh.upper = file.cells[0].nodes[0];
-  for (const Item &cell : file.cells)
-    for (const Point &node : cell.nodes)
-      for (int d = 0; d < 3; ++d) {
-        if (!std::isfinite(node[d]))
-          throw InputError(
-              fmt::format("element {} has a coordinate that is not a number", cell.tag));
-        mesh.lower[d] = std::min(mesh.lower[d], node[d]);
-        mesh.upper[d] = std::max(mesh.upper[d], node[d]);
-      }
+  std::vector<Point> &nodes = file.cells.nodes;
+  mesh.lower = mesh.upper = nodes[0];
+  for (std::size_t i = 0; i < nodes.size(); ++i)
+    for (int d = 0; d < 3; ++d) {
+      if (!std::isfinite(nodes[i][d]))
+        throw InputError(fmt::format("element {} has a coordinate that is not a number",
+                                     file.cells.tags[i / (nodes.size() / file.cells.size())]));
+      mesh.lower[d] = std::min(mesh.lower[d], nodes[i][d]);
+      mesh.upper[d] = std::max(mesh.upper[d], nodes[i][d]);
+    }
   for (int d = mesh.reference.dim; d < 3; ++d) {
     if (mesh.upper[d] - mesh.lower[d] > 1e-9 * norm(mesh.upper - mesh.lower))
       throw InputError(
@@ -37,42 +38,42 @@ void find_bounds(CoarseMesh &mesh, GmshFile &file) {
     mesh.lower[d] = mesh.upper[d] = 0;
     for (Point &vertex : file.vertices)
       vertex[d] = 0;
-    for (Item &cell : file.cells)
-      for (Point &node : cell.nodes)
-        node[d] = 0;
+    for (Point &node : nodes)
+      node[d] = 0;
   }
 }
 
-/// Orders the cells along a Morton curve, for compact partitions, and merges the copies that
+/// Hands over the cells along a Morton curve, for compact partitions, and merges the copies that
 /// format 2.2 writes of a cell in several groups.
-void sort_cells(const CoarseMesh &mesh, std::vector<Item> &cells) {
+template <class Take>
+void along_curve(const CoarseMesh &mesh, const GmshFile::Items &cells, const Take &take) {
   const double size = norm(mesh.upper - mesh.lower);
   using Key = std::pair<std::uint64_t, std::array<int, 8>>;
-  std::vector<std::pair<Key, std::size_t>> order(cells.size());
+  auto order = large_vector<std::pair<Key, std::size_t>>(cells.size());
+  Item cell;
   for (std::size_t i = 0; i < cells.size(); ++i) {
+    cells.read(i, cell);
     auto &[code, vertices] = order[i].first;
-    const Point corner = *std::min_element(cells[i].nodes.begin(), cells[i].nodes.end());
+    const Point corner = *std::min_element(cell.nodes.begin(), cell.nodes.end());
     const auto n = convert<std::uint64_t>(0x1p20 / size * (corner - mesh.lower));
 #pragma GCC unroll 63
     for (unsigned b = 0; b < 63; ++b)
       code |= (n[b % 3] >> (b / 3) & 1U) << b;
-    std::partial_sort_copy(cells[i].vertices.begin(), cells[i].vertices.end(), vertices.begin(),
-                           vertices.end());
+    std::sort(cell.vertices.begin(), cell.vertices.end());
+    std::copy(cell.vertices.begin(), cell.vertices.end(), vertices.begin());
     order[i].second = i;
   }
   std::sort(order.begin(), order.end());
-  std::vector<Item> sorted;
-  sorted.reserve(cells.size());
+  std::vector<Group> of_copies;
   for (std::size_t i = 0; i < order.size(); ++i) {
-    Item &cell = cells[order[i].second];
-    if (i > 0 && order[i].first == order[i - 1].first) {
-      cell.groups.insert(cell.groups.end(), sorted.back().groups.begin(),
-                         sorted.back().groups.end());
-      sorted.pop_back();
-    }
-    sorted.push_back(std::move(cell));
+    cells.read(order[i].second, cell);
+    cell.groups.insert(cell.groups.end(), of_copies.begin(), of_copies.end());
+    of_copies.clear();
+    if (i + 1 < order.size() && order[i].first == order[i + 1].first)
+      of_copies = cell.groups;
+    else
+      take(cell);
   }
-  cells = std::move(sorted);
 }
 
 /// Mirrors a hypercube of negative orientation. Simplices work with either.
@@ -167,7 +168,7 @@ void name_boundary(CoarseMesh &mesh, const GmshFile &file, const std::vector<int
     for (int &v : face.vertices)
       if ((v = renumbered[v]) >= 0)
         is_on_group[v] = true;
-    std::vector<Group> &list = groups[face_key(face.vertices)];
+    std::vector<Group> &list = groups[face_key({face.vertices.begin(), face.vertices.end()})];
     list.insert(list.end(), face.groups.begin(), face.groups.end());
   }
   for (int cell = 0; cell < mesh.n_cells(); ++cell)
@@ -235,7 +236,6 @@ CoarseMesh import_mesh(GmshFile file, int dim, const Vec<bool> &periodic) {
   mesh.note = file.note;
   mesh.was_ordered_otherwise = file.was_ordered_otherwise;
   find_bounds(mesh, file);
-  sort_cells(mesh, file.cells);
 
   const std::vector<Point> lattice = mesh.reference.lattice(file.order);
   // The Jacobian of a straight simplex is constant.
@@ -243,7 +243,8 @@ CoarseMesh import_mesh(GmshFile file, int dim, const Vec<bool> &periodic) {
                                          ? std::vector<Point>(1)
                                          : mesh.reference.lattice(2 * file.order);
   std::vector<int> renumbered(file.vertices.size(), -1);
-  for (Item &cell : file.cells) {
+  reserve_large(mesh.cell_vertices, file.cells.size() * mesh.reference.n_vertices());
+  along_curve(mesh, file.cells, [&](Item &cell) {
     orient(mesh.reference, file.order, samples, cell);
     for (const int v : cell.vertices) {
       if (renumbered[v] < 0) {
@@ -256,9 +257,11 @@ CoarseMesh import_mesh(GmshFile file, int dim, const Vec<bool> &periodic) {
     mesh.first_node.push_back(affine ? -1 : static_cast<int>(mesh.nodes.size()));
     if (!affine)
       mesh.nodes.insert(mesh.nodes.end(), cell.nodes.begin(), cell.nodes.end());
-    mesh.cell_regions.push_back(
-        mesh.regions.part_of(cell.groups.empty() ? std::vector<Group>(1) : cell.groups));
-  }
+    if (cell.groups.empty())
+      cell.groups.emplace_back();
+    mesh.cell_regions.push_back(mesh.regions.part_of(cell.groups));
+  });
+  file.cells = {};
   connect_neighbors(mesh);
   join_periods(mesh, file, renumbered, periodic);
   name_boundary(mesh, file, renumbered);

@@ -2,6 +2,8 @@
 
 #include <plume/mesh/coarse_mesh.h>
 
+#include <boost/container/static_vector.hpp>
+
 #include <set>
 
 namespace plume {
@@ -9,8 +11,10 @@ namespace plume {
 /// A face's vertex numbers in rising order, padded with -1.
 using FaceKey = std::array<int, 4>;
 
-FaceKey face_key(std::vector<int> vertices);
-std::vector<int> face_vertices(const CoarseMesh &mesh, int cell, int face);
+using FaceVertices = boost::container::static_vector<int, 4>;
+
+FaceKey face_key(const FaceVertices &vertices);
+FaceVertices face_vertices(const CoarseMesh &mesh, int cell, int face);
 
 /// Links the cells that share a face.
 void connect_neighbors(CoarseMesh &mesh);

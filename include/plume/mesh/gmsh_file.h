@@ -17,6 +17,24 @@ struct GmshFile {
     std::vector<Point> nodes;
     std::size_t tag = 0;
   };
+  /// Items with equally many vertices and nodes, in a few long arrays.
+  class Items {
+  public:
+    std::size_t size() const { return tags.size(); }
+    void expect(std::size_t count, std::size_t vertices_each, std::size_t nodes_each);
+    void push_back(const Item &item);
+    /// Reuses the memory of `item`.
+    void read(std::size_t index, Item &item) const;
+
+    std::vector<Point> nodes;
+    std::vector<std::size_t> tags;
+
+  private:
+    std::vector<int> vertices;
+    /// Items that follow each other mostly share their list.
+    std::vector<std::vector<Group>> group_lists;
+    std::vector<int> list_numbers;
+  };
   struct Period {
     Point translation;
     /// The vertices that the translation takes to their partners.
@@ -26,7 +44,7 @@ struct GmshFile {
   Shape shape = Shape::hypercube;
   int order = 1;
   std::vector<Point> vertices;
-  std::vector<Item> cells;
+  Items cells;
   std::vector<Item> faces;
   std::vector<Period> periods;
   /// See CoarseMesh.
