@@ -22,6 +22,8 @@ void Stepping<Number>::take_given_step() {
   if (settings.output.interval || settings.steady_tolerance)
     before = state;
   const long number = state.step;
+  if (number == 0)
+    note_step_error(step);
   try {
     advance(stride, !has_warned && number % steps_between_bursts < steps_a_burst);
   } catch (const NotFinite &) {

@@ -131,15 +131,18 @@ bool Stepping<Number>::has_loose_solves() const {
 }
 
 /// The estimate e is of order p in the step, and the scheme's own error about e^((p + 1) / p). A
-/// step also has its share of the error in space.
+/// step also has its share of the error in space, which is known before the first.
 template <class Number>
 void Stepping<Number>::note_step_error(double step) {
   for (std::size_t i = 0; i < summaries.size() && has_loose_solves(); ++i) {
     const Space<Number> &space = solver.space();
-    const double estimate = largest_deviation(space, *of_species(result, i).error) / scale(i);
-    const double error =
-        std::pow(estimate, 1 + 1. / result.error_order) +
-        error_in_space(space, of_species(state, i).u(), scale(i)) * step / settings.time.duration;
+    const double in_time =
+        result.error == nullptr
+            ? 0
+            : std::pow(largest_deviation(space, *of_species(result, i).error) / scale(i),
+                       1 + 1. / result.error_order);
+    const double error = in_time + error_in_space(space, of_species(state, i).u(), scale(i)) *
+                                       step / settings.time.duration;
     of_species(state, i).records[step_error_record] = {std::isfinite(error) ? error : 0};
   }
 }

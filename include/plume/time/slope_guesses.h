@@ -11,17 +11,19 @@ template <class Number>
 class SlopeGuesses {
 public:
   SlopeGuesses(const Space<Number> &functions, int n_stages)
-      : space(functions), growths(n_stages) {}
+      : space(functions), growths(n_stages), is_known(n_stages) {}
 
   void forget() {
     drift = {};
     n_alike = 0;
+    is_known.assign(is_known.size(), false);
   }
 
   /// solution = known + factor times the guess. `slope` is the stage's from the step before.
   void guess(int stage, double factor, const Vector<Number> &known, const Vector<Number> &slope,
              Vector<Number> &solution) {
-    if (drift.empty())
+    // In the first step the drift is a whole slope, which only serves a stage that has none.
+    if (drift.empty() || (is_known[stage] && !is_drift_real))
       drift = space.make_vector();
     n_alike = std::exchange(last_factor, factor) == factor ? n_alike + 1 : 0;
     const Vector<Number> &growth = growths[stage];
@@ -39,6 +41,8 @@ public:
     Vector<Number> &growth = growths[stage];
     if (growth.empty() && n_alike >= solves_a_step)
       growth = space.make_vector();
+    is_drift_real = is_known[stage];
+    is_known[stage] = true;
     const double scale = 1 / last_factor;
     for (std::size_t k = 0; k < space.n_owned_packs(); ++k) {
       const Pack<Number> new_slope = (solution[k] - known[k]) * scale;
@@ -56,6 +60,8 @@ private:
   const Space<Number> &space;
   Vector<Number> drift;
   std::vector<Vector<Number>> growths;
+  std::vector<bool> is_known;
+  bool is_drift_real = false;
   /// How many solves in a row have had the last one's factor.
   long n_alike = 0;
   double last_factor = 0;
