@@ -1,8 +1,6 @@
 #include <plume/formula/calculus.h>
 #include <plume/kernels/kernels.h>
 
-#include <algorithm>
-
 namespace plume::kernels {
 namespace {
 
@@ -15,7 +13,7 @@ public:
   Source(const Space<Number> &functions, const Expression &source, int budget_entry)
       : space(functions), formula(space.points.field({source})),
         uses_u(source.depends_on(Variable::u)), entry(budget_entry), values(space.points.size),
-        scaled(values.size()) {}
+        tested(space.n) {}
 
   bool prepares_with_ghosts() const override { return false; }
 
@@ -35,11 +33,17 @@ public:
           of_species.collect(formula.species(), points.size, [&](int j, P *out) {
             points.shapes.values.apply(&(*(*species)[j])[space.offset(batch)], out);
           });
-      std::copy_n(formula.evaluate(batch, values.data(), others)[0], points.size, scaled.begin());
-      space.clear_padding(batch, scaled.data(), points.size);
-      if (total)
-        sum += points.integral(batch, scaled.data());
-      points.test(batch, scaled.data(), chunk);
+      const P *at_points = formula.evaluate(batch, values.data(), others)[0];
+      const auto metric = points.metric(batch);
+      for (int q = 0; q < points.size && !metric.is_affine(); ++q)
+        values[q] = *metric.at(q) * at_points[q];
+      points.shapes.test.apply(metric.is_affine() ? at_points : values.data(), tested.data());
+      space.clear_padding(batch, tested.data(), space.n);
+      const P volume = metric.is_affine() ? *metric.first : splat<P>(1.);
+      const P *load = tested.data();
+      for (int i = 0, n = space.n; i < n; ++i)
+        chunk[i] += volume * load[i];
+      sum += volume * load[0]; // the first function is 1
     }
     if (total)
       *total += sum_of_lanes(sum);
@@ -52,7 +56,7 @@ private:
   int entry;
   Number *total = nullptr;
   std::vector<P> values;
-  std::vector<P> scaled;
+  std::vector<P> tested;
   const std::vector<const Vector<Number> *> *species = nullptr;
   SpeciesValues<P> of_species;
 };
