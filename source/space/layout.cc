@@ -37,6 +37,57 @@ std::vector<int> owned_cells_in_order(const Mesh &mesh) {
   return order;
 }
 
+/// The owned cell of the same size that follows along the box's last axis, or -1.
+int cell_above(const Mesh &mesh, int cell) {
+  const int axis = mesh.dim - 1;
+  const int f = mesh.face_at(cell, 2 * axis + 1);
+  const int other = f < 0 || mesh.faces[f].hanging ? -1 : mesh.faces[f].outer.cell;
+  return other >= 0 && mesh.is_owned(other) &&
+                 mesh.affine_maps[other].origin[axis] > mesh.affine_maps[cell].origin[axis]
+             ? other
+             : -1;
+}
+
+/// The cells of a box, slot by slot. Each column is cut into a run for each lane, so that columns
+/// of one height have their batches side by side, whatever the shape of a rank's part. The cells
+/// that are left over form one more column.
+std::vector<int> cut_into_lanes(const Mesh &mesh, const std::vector<int> &order) {
+  enum class Role : char { unseen, left_over, leads, follows };
+  std::vector<Role> roles(order.size(), Role::unseen);
+  std::vector<int> in_next_lane(order.size());
+  std::vector<int> column;
+  const auto cut = [&] {
+    const std::size_t run = column.size() / lanes;
+    for (std::size_t i = 0; i < column.size(); ++i) {
+      roles[column[i]] = i < run ? Role::leads : i < run * lanes ? Role::follows : Role::left_over;
+      in_next_lane[column[i]] = column[std::min(i + run, column.size() - 1)];
+    }
+    column.clear();
+  };
+  std::vector<int> cells;
+  const auto take = [&](Role role, int count) {
+    for (const int first : order)
+      for (int i = 0, cell = first; roles[first] == role && i < count; ++i) {
+        cells.push_back(cell);
+        cell = in_next_lane[cell];
+      }
+  };
+  for (const int first : order)
+    if (roles[first] == Role::unseen) {
+      for (int cell = first; cell >= 0; cell = mesh.cartesian ? cell_above(mesh, cell) : -1)
+        column.push_back(cell);
+      cut();
+    }
+  take(Role::leads, lanes);
+  for (const int cell : order)
+    if (std::exchange(roles[cell], Role::follows) == Role::left_over)
+      column.push_back(cell);
+  cut();
+  take(Role::leads, lanes);
+  take(Role::left_over, 1);
+  return cells;
+}
+
 } // namespace
 
 Layout::Layout(const Mesh &mesh)
@@ -53,9 +104,9 @@ Layout::Layout(const Mesh &mesh)
       return height(cell) == height(order[n_owned / 2]);
     }));
   }
-  const int run = mesh.coarse->is_box() ? n_owned / lanes : 0;
-  for (int i = 0; i < n_owned; ++i)
-    slots[order[i]] = i < run * lanes ? i % run * lanes + i / run : i;
+  const std::vector<int> by_slot = mesh.coarse->is_box() ? cut_into_lanes(mesh, order) : order;
+  for (int slot = 0; slot < n_owned; ++slot)
+    slots[by_slot[slot]] = slot;
   std::iota(slots.begin() + n_owned, slots.end(), n_batches * lanes);
 
   for (int cell = 0; cell < mesh.n_cells(); ++cell)

@@ -1,6 +1,7 @@
 #include <support/discretized.h>
 
 #include <plume/characteristic/polytope.h>
+#include <plume/kernels/neighbors.h>
 #include <plume/space/face_points.h>
 #include <plume/time/tableau.h>
 
@@ -76,6 +77,29 @@ TEST(Geometry, ClippedPolytopesTileTheCell) {
       integral += rule.weights[q] * std::pow(rule.points[q][0] * rule.points[q][1], 2);
     EXPECT_NEAR(volume, reference.volume, 1e-13) << seed;
     EXPECT_NEAR(integral, !simplex ? 1. / 9 : dim == 2 ? 4. / 720 : 4. / 5040, 1e-13) << seed;
+  }
+}
+
+/// The cells of one level form an L, as a rank's part of a box may.
+TEST(Layout, MostNeighboursOfABatchAreABatch) {
+  const Discretized<> made(rk3, Keys("Diffusivity=1 | Dirichlet=all: 0 | Cells=128 | Refine "
+                                     "where=min(x, y) > 0.6 | Local refinements=1"));
+  const Mesh &mesh = made.space.mesh;
+  const Layout &layout = made.space.layout;
+  for (int cell = 0; cell < mesh.n_owned; ++cell)
+    ASSERT_EQ(layout.cell(layout.slot(cell) / lanes, layout.slot(cell) % lanes), cell);
+  for (int face = 0; face < 4; ++face) {
+    int n_aligned = 0;
+    for (int batch = 0; batch < layout.n_batches; ++batch) {
+      Slots slots;
+      for (int lane = 0; lane < lanes; ++lane) {
+        const int other = kernels::Neighbors::across(mesh, layout.cell(batch, lane), face);
+        slots.of[lane] = layout.slot(other < 0 ? layout.cell(batch, lane) : other);
+      }
+      slots.check_alignment();
+      n_aligned += slots.aligned ? 1 : 0;
+    }
+    EXPECT_GT(n_aligned, 0.8 * layout.n_batches) << face;
   }
 }
 
