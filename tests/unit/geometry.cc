@@ -82,7 +82,7 @@ TEST(Geometry, ClippedPolytopesTileTheCell) {
 
 /// The cells of one level form an L, as a rank's part of a box may.
 TEST(Layout, MostNeighboursOfABatchAreABatch) {
-  const Discretized<> made(rk3, Keys("Diffusivity=1 | Dirichlet=all: 0 | Cells=128 | Refine "
+  const Discretized<> made(rk3, Keys("Initial value=0 | Dirichlet=all: 0 | Cells=128 | Refine "
                                      "where=min(x, y) > 0.6 | Local refinements=1"));
   const Mesh &mesh = made.space.mesh;
   const Layout &layout = made.space.layout;
