@@ -11,9 +11,9 @@ Assignments with_steps(int cells, int n_steps) {
           fmt::format("Time/End={}*0.2*pi/{}", n_steps, cells)};
 }
 
-/// Half a million unknowns of P2 in 2D, and a million of Q2 in 3D.
+/// Half a million unknowns of P2 in 2D, and half as many of Q2 in 3D.
 int cells_a_side(int dim) {
-  return dim == 2 ? 288 : 34;
+  return dim == 2 ? 288 : 21;
 }
 
 double median_of(const std::vector<Results> &runs, const char *name) {
@@ -63,7 +63,7 @@ void compare(Application application, int dim, const std::string &diffusivity) {
 
 void imex_runs() {
   heading(
-      "Third-order IMEX with set-up: ten steps on 500,000 unknowns in 2D, three on a million in 3D",
+      "Third-order IMEX with set-up: ten steps on 500,000 unknowns in 2D, three on 250,000 in 3D",
       {"Application", "Element", "D", "Plume, s", "Iterations", "Conventional, s", "Iterations",
        "Ratio", "Of the steps alone"});
   for (const Application application : {Application::ldg_imex, Application::interior_penalty})
