@@ -34,7 +34,7 @@ void multiply_lines(const std::vector<int> &indices, const P *blocks,
 template <int dim, int m, int d>
 void multiply_tensor(const Simd *blocks, const std::array<const Simd *, 3> &cells, const Simd &area,
                      Simd *__restrict out) {
-  constexpr int together = m == 4 ? 2 : m;
+  constexpr int together = m % 2 == 0 ? 2 : 3;
   constexpr int stride = power(m, d);
   for (int first = 0; first < power(m, dim - 1); first += together) {
     std::array<Simd, together * m> sums{};

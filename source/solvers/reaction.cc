@@ -48,10 +48,10 @@ ReactionRates ReactionMeter<Number>::operator()(double time, const Vector<Number
   for (std::size_t i = 0; i < found.size(); ++i)
     found[i] = largest_lane(maxima[i]);
   space.mesh.comm.max(found.data(), 4);
-  const ReactionRates rates{std::max(0., found[0]),
-                            std::clamp(-found[1], 0., std::max(0., found[0])),
-                            std::max(0., found[1]),
-                            {-found[2], found[3]}};
+  ReactionRates rates{std::max(0., found[0]),
+                      std::clamp(-found[1], 0., std::max(0., found[0])),
+                      std::max(0., found[1]),
+                      {-found[2], found[3]}};
   if ((variables & ~place_variables) == 0) {
     steady = rates;
     slope.reset();
