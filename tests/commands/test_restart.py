@@ -8,6 +8,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 from conftest import APPLICATIONS, SOURCE, command, run, start_and_wait, table
 
@@ -73,6 +74,16 @@ def test_a_signal_leaves_a_checkpoint(number, ranks):
     assert_same_as_whole()
 
 
+def values_by_place(path):
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(path))
+    reader.Update()
+    grid = reader.GetOutput()
+    u = grid.GetPointData().GetArray(0)
+    rows = sorted((*grid.GetPoint(i), u.GetValue(i)) for i in range(u.GetNumberOfTuples()))
+    return [x for row in rows for x in row]
+
+
 @pytest.mark.parametrize("application", APPLICATIONS)
 def test_a_directory_of_release_1_0_resumes(application):
     stored = SOURCE / "tests/stored/release_1.0" / application
@@ -86,7 +97,10 @@ def test_a_directory_of_release_1_0_resumes(application):
         assert all(ours.items() >= theirs.items() for ours, theirs in zip(resumed, old))
         for column in set(whole[0]) & {"mass", "l2_norm", "probe_0"}:
             assert float(resumed[-1][column]) == pytest.approx(float(whole[-1][column]), abs=1e-9)
-    assert Path("output/solution-0001.vtu").read_bytes() == (stored / "solution-0001.vtu").read_bytes()
+    assert Path("output/solution-0000.vtu").read_bytes() == (stored / "solution-0000.vtu").read_bytes()
+    # The checkpoint's own snapshot is written again, with the cells in the order of this build's lanes.
+    assert values_by_place("output/solution-0001.vtu") == pytest.approx(
+        values_by_place(stored / "solution-0001.vtu"), abs=1e-14)
     run(application, "case.prm", "--overwrite", keys={"Output/Interval": "none"})
     assert sorted(p.name for p in Path("output").glob("[!.]*")) == [
         "errors.csv", "errors.md", "errors.tex", "history.csv", "parameters.prm"]
