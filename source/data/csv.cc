@@ -2,114 +2,237 @@
 #include <plume/base/text.h>
 #include <plume/data/csv.h>
 #include <plume/data/csv_fields.h>
+#include <plume/data/dates.h>
 #include <plume/errors.h>
 
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cmath>
-#include <sstream>
+#include <map>
+#include <tuple>
 #include <utility>
 
 namespace plume {
 namespace {
 
-using Fields = std::vector<std::string>;
+using Fields = CsvTable::Fields;
+
+/// The lines that tell a table's form: its last ones, which lie below any preamble.
+constexpr std::size_t n_sample_lines = 50;
+
+bool is_value(const std::string &field) {
+  return csv_number(field) || looks_like_date(field);
+}
 
 std::ptrdiff_t count_values(const Fields &fields) {
   return std::count_if(fields.begin(), fields.end(), [](const std::string &field) {
-    return csv_number(field) || looks_like_date(field);
+    return is_value(field) || read_clock(field);
   });
 }
 
-std::string without_unit(const std::string &heading) {
-  return trimmed(heading.substr(0, heading.find_first_of("([{")));
-}
-
 /// The one under which the most of the last lines' fields are values.
-char find_separator(const std::vector<std::string> &lines) {
-  constexpr std::size_t most_lines = 50;
+char find_separator(const std::vector<CsvLine> &lines) {
+  std::vector<std::string> sample;
+  for (auto line = lines.rbegin(); line != lines.rend() && sample.size() < n_sample_lines; ++line)
+    if (!line->is_comment)
+      sample.push_back(line->text);
   char best = ',';
   double best_score = 0;
   for (const char separator : {'\t', ';', ',', '|', ' '}) {
     double score = 0;
-    for (std::size_t i = lines.size() - std::min(lines.size(), most_lines); i < lines.size(); ++i) {
-      Fields fields = csv_fields(lines[i], separator);
+    for (const std::string &line : sample) {
+      Fields fields = csv_fields(line, separator);
+      const bool is_split = fields.size() > 1;
       fields.erase(std::remove(fields.begin(), fields.end(), ""), fields.end());
+      const auto n = separator == ' ' ? std::count_if(fields.begin(), fields.end(), is_value)
+                                      : count_values(fields);
       // A decimal comma parts a number in two, but no heading: so a split header counts too.
-      if (const std::ptrdiff_t n = count_values(fields); fields.size() > 1)
+      if (is_split)
         score += n == 0 ? 0.01 : static_cast<double>(n) / static_cast<double>(fields.size());
     }
     // Text has spaces, so they must do clearly better.
-    if (score > best_score * (separator == ' ' ? 1.1 : 1))
+    if (score > best_score * (separator == ' ' ? 1.3 : 1))
       std::tie(best, best_score) = std::pair(separator, score);
   }
   return best;
 }
 
+struct SplitLine {
+  int number;
+  Fields fields;
+  bool is_comment;
+  bool has_values;
+
+  bool is_data() const { return !is_comment && has_values && fields.size() > 1; }
+  /// Without the empty fields at its end.
+  std::size_t width() const {
+    const auto is_used = [](const std::string &field) { return !field.empty(); };
+    return fields.rend() - std::find_if(fields.rbegin(), fields.rend(), is_used);
+  }
+};
+using Lines = std::vector<SplitLine>;
+
+std::size_t usual_width(const Lines &lines) {
+  std::map<std::size_t, int> counts{{0, 0}};
+  std::size_t n = 0;
+  for (auto line = lines.rbegin(); line != lines.rend() && n < n_sample_lines; ++line)
+    if (line->is_data()) {
+      ++counts[line->width()];
+      ++n;
+    }
+  return std::max_element(counts.rbegin(), counts.rend(),
+                          [](const auto &a, const auto &b) { return a.second < b.second; })
+      ->first;
+}
+
+/// The line that names the most of what is expected, if any does. It may be a comment.
+Lines::iterator named_header(Lines &lines, const CsvTable::HeadingTest &is_expected) {
+  const std::size_t width = usual_width(lines);
+  auto best = lines.end();
+  std::tuple<bool, bool, std::ptrdiff_t, bool> best_rank;
+  bool has_data_since = false;
+  for (auto line = lines.begin(); line != lines.end(); ++line) {
+    const Fields &fields = line->fields;
+    // Headings may be numbers, such as depths. The first is not.
+    const bool may_be_header =
+        fields.size() > 1 && !is_value(fields[0]) &&
+        (!line->is_comment || (line->width() == width && !line->has_values)) &&
+        (!line->has_values || (best == lines.end() && line->width() == width));
+    const std::ptrdiff_t n =
+        may_be_header ? std::count_if(fields.begin(), fields.end(), is_expected) : 0;
+    const std::tuple rank{!line->has_values, fields.size() >= width, n, !line->is_comment};
+    // Of equal lines the first counts, since units follow names. Comments end with the header.
+    if (n > 0 && (best == lines.end() || rank > best_rank ||
+                  (rank == best_rank && line->is_comment && !has_data_since)))
+      std::tie(best, best_rank, has_data_since) = std::tuple(line, rank, false);
+    has_data_since = has_data_since || line->is_data();
+  }
+  const auto is_data = [](const SplitLine &line) { return line.is_data(); };
+  const auto is_row = [&](const SplitLine &line) {
+    return line.is_data() && line.width() == width && is_value(line.fields[0]) &&
+           count_values(line.fields) > 1;
+  };
+  // A line below the rows is a footer, and one among many of them is a repeated header.
+  const bool is_late =
+      best != lines.end() && (std::none_of(best + 1, lines.end(), is_data) ||
+                              (best != lines.begin() && is_row(best[-1]) && is_row(lines.front())));
+  return is_late ? lines.end() : best;
+}
+
+/// The first row of a table whose header is unknown.
+Lines::iterator first_row(Lines &lines) {
+  const std::size_t width = usual_width(lines);
+  auto row = std::find_if(lines.begin(), lines.end(), [&](const SplitLine &line) {
+    return line.is_data() && line.fields.size() >= width && count_values(line.fields) > 1;
+  });
+  while (row != lines.end() && row != lines.begin() && row[-1].is_data() &&
+         count_values({row[-1].fields[0]}) > 0)
+    --row;
+  return row;
+}
+
+/// The last line of text before the rows that is not one of units.
+Lines::iterator unnamed_header(Lines &lines, Lines::iterator first) {
+  auto header = lines.end();
+  for (auto line = lines.begin(); line != first; ++line)
+    if (!line->has_values && line->fields.size() > 1 && !without_unit(line->fields[1]).empty() &&
+        (!line->is_comment || line->width() == first->width()))
+      header = line;
+  return header;
+}
+
+/// R writes no heading for its rows' names, which it puts in quotes.
+bool has_row_names(const CsvTable &table, const std::vector<CsvLine> &lines) {
+  return lines.back().text[0] == '"' &&
+         std::all_of(table.rows.begin(), table.rows.end(),
+                     [&](const CsvTable::Row &row) {
+                       return row.fields.size() == table.headings.size() + 1 &&
+                              !row.fields.back().empty();
+                     }) &&
+         table.rows[0].fields[0] == "1";
+}
+
 } // namespace
 
-CsvTable::CsvTable(std::string file_path, const std::string &bytes,
-                   const std::vector<std::string> &expected)
+std::string without_unit(const std::string &heading) {
+  return trimmed(heading.substr(0, heading.find_first_of("([{")));
+}
+
+CsvTable::CsvTable(std::string file_path, const std::string &bytes, const HeadingTest &is_expected)
     : path(std::move(file_path)) {
-  std::istringstream text(clean_text(bytes, true));
-  std::vector<std::string> lines;
-  for (std::string line; std::getline(text, line);)
-    if (line.find('\0') != std::string::npos)
-      throw InputError(path +
-                       " is neither a table as text nor a VTK file. Save a spreadsheet as CSV");
-    else
-      lines.push_back(line);
-  const char separator = find_separator(lines);
-  bool has_data = false;
-  for (std::size_t i = 0; i < lines.size(); ++i) {
-    const std::size_t first = lines[i].find_first_not_of(" #%");
-    const bool is_comment =
-        lines[i].find_first_of("#%") < first && lines[i].compare(first - 1, 4, "#N/A") != 0;
-    Fields fields =
-        csv_fields(lines[i].substr(is_comment ? std::min(first, lines[i].size()) : 0), separator);
+  const std::string text = clean_text(bytes, true);
+  if (text.find('\0') != std::string::npos)
+    throw InputError(path +
+                     " is neither a table as text nor a VTK file. Save a spreadsheet as CSV");
+  const std::vector<CsvLine> texts = csv_lines(text);
+  separator = find_separator(texts);
+  Lines lines;
+  for (const CsvLine &line : texts) {
+    Fields fields = csv_fields(line.text, separator);
     const bool has_values = count_values(fields) > 0;
-    // A header may stand in a comment.
-    if (!joined(fields, "").empty() && (!is_comment || (!has_data && !has_values)))
-      rows.push_back({static_cast<int>(i) + 1, std::move(fields)});
-    has_data = has_data || (has_values && !is_comment);
+    lines.push_back({line.number, std::move(fields), line.is_comment, has_values});
   }
-  take_header(expected);
-  check_lengths();
-  join_date_and_clock();
-}
-
-void CsvTable::take_header(const std::vector<std::string> &expected) {
-  const auto is_header = [&](const Row &row) {
-    return row.fields.size() > 1 && count_values(row.fields) == 0 &&
-           std::any_of(row.fields.begin(), row.fields.end(), [&](const std::string &field) {
-             return std::any_of(expected.begin(), expected.end(), [&](const std::string &name) {
-               return folded(without_unit(field)) == folded(without_unit(name));
-             });
-           });
-  };
-  const auto has_values = [](const Row &row) { return count_values(row.fields) > 0; };
-  auto header = std::find_if(rows.begin(), rows.end(), is_header);
-  auto data =
-      std::find_if(header == rows.end() ? rows.begin() : header, rows.end(), [&](const Row &row) {
-        return count_values(row.fields) > (header == rows.end() ? 1 : 0);
-      });
-  if (data == rows.end())
+  auto header = named_header(lines, is_expected);
+  const auto first = header == lines.end() ? first_row(lines) : header + 1;
+  if (first == lines.end())
     throw InputError(path + " has no line with two numbers or more");
-  if (header == rows.end()) {
-    while (data != rows.begin() && has_values(data[-1]) && data[-1].fields.size() > 1)
-      --data;
-    // Above a line of units, if there is one.
-    for (auto row = rows.begin(); row != data; ++row)
-      if (row->fields.size() > 1 && !without_unit(row->fields[1]).empty())
-        header = row;
-  }
-  headings = header == rows.end() ? Fields(data->fields.size()) : header->fields;
-  std::transform(headings.begin(), headings.end(), headings.begin(), without_unit);
-  rows.erase(rows.begin(), data);
+  if (header == lines.end())
+    header = unnamed_header(lines, first);
+  if (header != lines.end())
+    headings = header->fields;
+  for (auto line = header == lines.end() ? first : header + 1; line != lines.end(); ++line)
+    if (!line->is_comment)
+      rows.push_back({line->number, std::move(line->fields), 0});
+  skip_text_rows();
+  if (separator == ' ')
+    join_dates_at_spaces();
+  if (headings.empty())
+    headings.resize(rows[0].fields.size());
+  if (has_row_names(*this, texts))
+    headings.insert(headings.begin(), "");
+  even_out_rows();
 }
 
-void CsvTable::check_lengths() {
+void CsvTable::skip_text_rows() {
+  // Above and below the data, a word in the first column marks units or sums.
+  const bool starts_with_values = is_mostly(0, [](const std::string &field) {
+    return field.find_first_of("0123456789") != std::string::npos;
+  });
+  const auto is_data = [&](const Row &row) {
+    return count_values(row.fields) > 0 &&
+           (!starts_with_values || row.fields[0].empty() || is_spreadsheet_error(row.fields[0]) ||
+            (row.fields[0].find_first_of("0123456789") != std::string::npos &&
+             (row.fields.size() > 1 || is_value(row.fields[0]))));
+  };
+  const std::size_t first = std::find_if(rows.begin(), rows.end(), is_data) - rows.begin();
+  const std::size_t end = rows.rend() - std::find_if(rows.rbegin(), rows.rend(), is_data);
+  std::vector<Row> kept;
+  for (std::size_t r = 0; r < rows.size(); ++r)
+    if (r < first || r >= end || rows[r].fields == headings || count_values(rows[r].fields) == 0)
+      skipped_lines.push_back(rows[r].line);
+    else
+      kept.push_back(std::move(rows[r]));
+  rows = std::move(kept);
+  if (rows.empty())
+    throw InputError(path + " has no line with two numbers or more");
+}
+
+/// A space parts a date from its time of day, although both may have one heading.
+void CsvTable::join_dates_at_spaces() {
+  for (Row &row : rows)
+    for (Fields &fields = row.fields; fields.size() > headings.size();) {
+      const auto date =
+          std::adjacent_find(fields.begin(), fields.end(), [](const auto &a, const auto &b) {
+            return looks_like_date(a) && (read_clock(b) || may_follow_clock(b));
+          });
+      if (date == fields.end())
+        break;
+      *date += ' ' + date[1];
+      fields.erase(date + 1);
+    }
+}
+
+void CsvTable::even_out_rows() {
   const auto is_used = [&](const Row &row) {
     return row.fields.size() >= headings.size() && !row.fields[headings.size() - 1].empty();
   };
@@ -120,70 +243,56 @@ void CsvTable::check_lengths() {
     Fields &fields = rows[r].fields;
     while (fields.size() > headings.size() && fields.back().empty())
       fields.pop_back();
-    if (fields.size() != headings.size())
+    rows[r].n_found = fields.size();
+    // Between spaces, nothing shows which field is the one left out.
+    if (fields.size() > headings.size() ||
+        (fields.size() < headings.size() && separator == ' ' && headings.size() > 2))
       fail(r, fmt::format("the table has {} columns, but this row has {}", headings.size(),
                           fields.size()));
+    fields.resize(headings.size());
   }
-}
-
-/// Loggers often give the day and the time of day a column each.
-void CsvTable::join_date_and_clock() {
-  for (std::size_t c = 0; c + 1 < headings.size(); ++c)
-    if (const Fields &first = rows[0].fields;
-        first[c + 1].find(':') != std::string::npos && iso_date(first[c] + ' ' + first[c + 1])) {
-      headings[c] = "time";
-      headings.erase(headings.begin() + std::ptrdiff_t(c) + 1);
-      for (Row &row : rows) {
-        row.fields[c] += ' ' + row.fields[c + 1];
-        row.fields.erase(row.fields.begin() + std::ptrdiff_t(c) + 1);
-      }
-    }
 }
 
 int CsvTable::find(const std::string &heading) const {
-  for (const bool is_exact : {true, false})
-    for (std::size_t c = 0; c < headings.size(); ++c)
-      if (is_exact ? headings[c] == without_unit(heading)
-                   : folded(headings[c]) == folded(without_unit(heading)))
-        return static_cast<int>(c);
+  using Form = std::string (*)(const std::string &);
+  const Form plain = [](const std::string &text) { return folded(without_unit(text)); };
+  for (const Form form : {Form(trimmed), Form(folded), Form(without_unit), plain}) {
+    Fields matches;
+    int found = -1;
+    for (int c = 0; c < n_columns(); ++c)
+      if (!form(heading).empty() && form(headings[c]) == form(heading)) {
+        matches.push_back(fmt::format("\"{}\" (number {})", headings[c], c + 1));
+        found = c;
+      }
+    if (matches.size() > 1)
+      throw InputError(fmt::format("in {}, \"{}\" may be the column {}. Name one of them in full, "
+                                   "or by its number, after the file or in the option time",
+                                   path, heading, joined(matches, " or ")));
+    if (found >= 0)
+      return found;
+  }
   return -1;
 }
 
-bool CsvTable::has_numbers(int column) const {
-  return std::any_of(rows.begin(), rows.end(),
-                     [&](const Row &row) { return csv_number(row.fields[column]).has_value(); });
+int CsvTable::find_or_count(const std::string &heading) const {
+  const int found = find(heading);
+  for (int c = 0; c < n_columns() && found < 0; ++c)
+    if (heading == std::to_string(c + 1))
+      return c;
+  return found;
 }
 
-std::vector<double> CsvTable::numbers(int column) const {
-  const std::optional<IsoDate> first_date = iso_date(rows[0].fields[column]);
-  const std::string name = headings[column].empty() ? std::to_string(column + 1) : headings[column];
-  std::vector<double> values;
-  char mark = 0;
-  for (std::size_t r = 0; r < rows.size(); ++r) {
-    const std::string &field = rows[r].fields[column];
-    const std::optional<IsoDate> date = first_date ? iso_date(field) : std::nullopt;
-    const CsvNumber number = csv_number(first_date ? "" : field).value_or(CsvNumber{NAN, 0});
-    if (field.empty())
-      fail(r, fmt::format("the column {} has a gap. Fill it, or remove the row", name));
-    if (!date && std::isnan(number.value))
-      fail(r, fmt::format(
-                  "\"{}\" in the column {} {}", field.substr(0, 40), name,
-                  first_date || looks_like_date(field)
-                      ? "is an ambiguous or impossible date. Write all dates as in 2024-03-31 14:05"
-                      : "is not a finite number"));
-    if (date && date->has_zone != first_date->has_zone)
-      fail(r, "this date is ambiguous, since only some of the dates have a time zone");
-    if (number.mark != 0 && std::exchange(mark, number.mark) + number.mark == '.' + ',')
-      fail(r, fmt::format("the column {} mixes decimal points and commas, so \"{}\" is ambiguous",
-                          name, field));
-    values.push_back(date
-                         ? 86400. * static_cast<double>(date->day - first_date->day) + date->seconds
-                         : number.value);
-  }
-  if (const double earliest = *std::min_element(values.begin(), values.end()); first_date)
-    for (double &value : values)
-      value -= earliest;
-  return values;
+std::string CsvTable::name_of(int column) const {
+  const std::string name = without_unit(headings[column]);
+  return name.empty() ? std::to_string(column + 1) : name;
+}
+
+bool CsvTable::is_mostly(int column, const std::function<bool(const std::string &)> &test) const {
+  int lead = 0;
+  for (std::size_t r = 0; r < rows.size(); r += 1 + rows.size() / (10 * n_sample_lines))
+    if (const std::string &field = rows[r].fields[column]; !field.empty())
+      lead += test(field) ? 1 : -1;
+  return lead > 0;
 }
 
 void CsvTable::fail(std::size_t row, const std::string &cause) const {

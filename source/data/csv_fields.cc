@@ -1,67 +1,83 @@
 #include <plume/base/text.h>
 #include <plume/data/csv_fields.h>
 
-#include <boost/date_time/gregorian/gregorian_types.hpp>
-
 #include <algorithm>
 #include <cmath>
 #include <cstdlib>
 #include <cstring>
+#include <sstream>
 
 namespace plume {
 namespace {
 
-/// Reads a text from left to right.
-class Scanner {
-public:
-  explicit Scanner(const std::string &text) : at(text.c_str()) {}
+constexpr const char *digits = "0123456789";
+constexpr const char *separators = ",;\t| ";
 
-  bool is_at_end() const { return *at == 0; }
-  /// Returns which of the characters came next, or 0.
-  char accept(const char *characters) {
-    return *at != 0 && std::strchr(characters, *at) != nullptr ? *at++ : '\0';
-  }
-  /// -1 unless there are that many digits.
-  int number(int least, int most) {
-    int value = 0;
-    int n = 0;
-    for (; n < most && *at >= '0' && *at <= '9'; ++n)
-      value = 10 * value + (*at++ - '0');
-    return n >= least ? value : -1;
-  }
-  double fraction() {
-    double value = 0;
-    double place = 0.1;
-    for (int digit = number(1, 1); digit >= 0; digit = number(1, 1), place /= 10)
-      value += digit * place;
-    return value;
-  }
+/// A quote within a field, as in 12" pipe, opens nothing.
+bool ends_in_quotes(const std::string &line) {
+  bool quoted = false;
+  for (std::size_t i = 0; i < line.size(); ++i)
+    if (line[i] == '"' && quoted && line[i + 1] == '"')
+      ++i;
+    else if (line[i] == '"')
+      quoted = !quoted && (i == 0 || std::strchr(separators, line[i - 1]) != nullptr);
+  return quoted;
+}
 
-private:
-  const char *at;
-};
+/// The last of the lines over which a quoted field runs from the first.
+std::size_t end_of_record(const std::vector<std::string> &lines, std::size_t first) {
+  constexpr std::size_t most_breaks = 20;
+  if (!ends_in_quotes(lines[first]))
+    return first;
+  std::string record = lines[first];
+  for (std::size_t i = first + 1; i < std::min(lines.size(), first + most_breaks); ++i)
+    if (!ends_in_quotes(record += ' ' + lines[i]))
+      return i;
+  return first;
+}
 
-/// Adds hh:mm[:ss[.f]][zone] to the date.
-bool read_clock(Scanner &text, IsoDate &date) {
-  const int hours = text.number(1, 2);
-  const int minutes = text.accept(":") != 0 ? text.number(2, 2) : -1;
-  const int seconds = text.accept(":") != 0 ? text.number(2, 2) : 0;
-  if (hours < 0 || hours > 24 || minutes < 0 || minutes > 59 || seconds < 0 || seconds > 60)
-    return false;
-  date.seconds =
-      3600. * hours + 60. * minutes + seconds + (text.accept(".,") != 0 ? text.fraction() : 0);
-  text.accept(" ");
-  const char zone = text.accept("Zz+-");
-  date.has_zone = zone != 0;
-  if (zone != '+' && zone != '-')
-    return true;
-  const int zone_hours = text.number(2, 2);
-  text.accept(":");
-  date.seconds += (zone == '+' ? -60. : 60.) * (60 * zone_hours + text.number(0, 2));
-  return zone_hours >= 0;
+/// Takes the marks out of 1,234,567. Leaves the text as it is unless all groups are whole.
+std::string ungrouped(const std::string &text, char mark) {
+  const std::size_t first = text.find_first_not_of("+-");
+  const std::size_t gap = text.find_first_not_of(digits, first);
+  if (gap == std::string::npos || gap == first || gap - first > 3 || text[first] == '0' ||
+      text[gap] == mark || std::strchr(".,' ", text[gap]) == nullptr)
+    return text;
+  std::string result = text.substr(0, gap);
+  std::size_t at = gap;
+  for (; text[at] == text[gap]; at += 4) {
+    if (std::min(text.find_first_not_of(digits, at + 1), text.size()) != at + 4)
+      return text;
+    result += text.substr(at + 1, 3);
+  }
+  return at == text.size() || text[at] == mark ? result + text.substr(at) : text;
 }
 
 } // namespace
+
+std::vector<CsvLine> csv_lines(const std::string &text) {
+  std::istringstream stream(text);
+  std::vector<std::string> lines;
+  for (std::string line; std::getline(stream, line);)
+    lines.push_back(line);
+  std::vector<CsvLine> result;
+  for (std::size_t i = 0; i < lines.size(); ++i) {
+    CsvLine line{static_cast<int>(i) + 1, lines[i], false};
+    const std::size_t first = line.text.find_first_not_of(' ');
+    line.is_comment =
+        first != std::string::npos && std::strchr("#%", line.text[first]) != nullptr &&
+        !is_spreadsheet_error(
+            line.text.substr(first, line.text.find_first_of(separators, first) - first));
+    if (line.is_comment)
+      line.text.erase(0, line.text.find_first_not_of(" #%"));
+    else
+      for (const std::size_t last = end_of_record(lines, i); i < last;)
+        line.text += ' ' + lines[++i];
+    if (line.text.find_first_not_of(",;\t| \"") != std::string::npos)
+      result.push_back(std::move(line));
+  }
+  return result;
+}
 
 std::vector<std::string> csv_fields(const std::string &line, char separator) {
   std::vector<std::string> fields(1);
@@ -72,7 +88,7 @@ std::vector<std::string> csv_fields(const std::string &line, char separator) {
     depth += static_cast<int>(c == '(' || c == '[') - static_cast<int>(c == ')' || c == ']');
     if (c == '"' && quoted && line[i + 1] == '"')
       fields.back() += line[++i];
-    else if (c == '"')
+    else if (c == '"' && (quoted || trimmed(fields.back()).empty()))
       quoted = !quoted;
     else if (c != separator || quoted ||
              (c == ' ' && (depth > 0 || line[i + 1] == '(' || line[i + 1] == '[')))
@@ -80,50 +96,40 @@ std::vector<std::string> csv_fields(const std::string &line, char separator) {
     else if (c != ' ' || !fields.back().empty())
       fields.emplace_back();
   }
+  if (separator == ' ' && fields.size() > 1 && fields.back().empty())
+    fields.pop_back();
   for (std::string &field : fields)
     field = trimmed(field);
   return fields;
 }
 
-std::optional<CsvNumber> csv_number(std::string field) {
-  const std::size_t last = field.find_last_of(".,");
-  const char mark = last == std::string::npos ? '\0' : field[last];
-  // Groups of three digits, as in 1,234.5 or 1 234,5.
-  for (std::size_t i = std::min({last, field.find_first_of("eE"), field.size()});
-       i > 4 && field[i - 4] != mark && std::strchr(".,' ", field[i - 4]) != nullptr; i -= 4)
-    field.erase(i - 4, 1);
-  std::replace_if(
-      field.begin(), field.end(), [&](char c) { return c == mark; }, '.');
-  std::replace_if(
-      field.begin(), field.end(), [](char c) { return c == 'd' || c == 'D'; }, 'e');
+std::optional<double> csv_number(const std::string &field, char mark) {
+  if (field.empty() || field.back() == ',' ||
+      field.find_first_not_of("0123456789+-.,' eEdD") != std::string::npos)
+    return {};
+  std::string text = ungrouped(field, mark);
+  for (char &c : text)
+    if (c == mark)
+      c = '.';
+    else if (c == '.')
+      return {};
+    else if (c == 'd' || c == 'D')
+      c = 'e';
   char *end = nullptr;
-  const double value = std::strtod(field.c_str(), &end);
-  if (field.empty() || *end != 0 || !std::isfinite(value))
-    return {};
-  return CsvNumber{value, mark};
+  const double value = std::strtod(text.c_str(), &end);
+  return *end == 0 && std::isfinite(value) ? std::optional(value) : std::nullopt;
 }
 
-std::optional<IsoDate> iso_date(const std::string &field) {
-  Scanner text(field);
-  const int year = text.number(4, 4);
-  const int month = text.accept("-/") != 0 ? text.number(1, 2) : -1;
-  const int day = text.accept("-/") != 0 ? text.number(1, 2) : -1;
-  using Calendar = boost::gregorian::gregorian_calendar;
-  if (year < 1400 || month < 1 || month > 12 || day < 1 ||
-      day > Calendar::end_of_month_day(year, month))
-    return {};
-  IsoDate date{
-      (boost::gregorian::date(year, month, day) - boost::gregorian::date(1970, 1, 1)).days(), 0,
-      false};
-  if (text.accept("Tt ") != 0 && !read_clock(text, date))
-    return {};
-  return text.is_at_end() ? std::optional(date) : std::nullopt;
+std::optional<double> csv_number(const std::string &field) {
+  const std::optional<double> value = csv_number(field, '.');
+  return value ? value : csv_number(field, ',');
 }
 
-bool looks_like_date(const std::string &field) {
-  Scanner text(field);
-  return text.number(1, 4) >= 0 && text.accept("./-") != 0 && text.number(1, 2) >= 0 &&
-         text.accept("./-") != 0 && text.number(1, 4) >= 0;
+bool is_spreadsheet_error(const std::string &field) {
+  const std::string text = folded(field);
+  return text == "#n/a" || text == "#nv" || text == "#na" ||
+         (text.size() > 3 && text[0] == '#' && text[1] != '!' &&
+          text.find(' ') == std::string::npos && (text.back() == '!' || text.back() == '?'));
 }
 
 } // namespace plume

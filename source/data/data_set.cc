@@ -21,7 +21,12 @@ std::string read_bytes(const std::string &path, std::uintmax_t most_megabytes) {
 }
 
 DataSet read_data(const DataRequest &request) {
-  return is_vtk_file(request.path) ? read_field(request) : read_table(request);
+  if (!is_vtk_file(request.path))
+    return read_table(request);
+  if (!request.options.given.empty())
+    throw InputError(fmt::format("the option {} is for tables, but {} is a field",
+                                 request.options.given[0], request.path));
+  return read_field(request);
 }
 
 } // namespace plume

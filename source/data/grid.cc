@@ -148,7 +148,36 @@ private:
   mutable std::optional<Interval> whole_range;
 };
 
+/// Along the line of nodes that starts at `values`.
+void fill_line(const std::vector<double> &axis, double *values, std::size_t stride, bool holds) {
+  std::optional<std::size_t> last;
+  for (std::size_t i = 0; i < axis.size(); ++i) {
+    const double value = values[i * stride];
+    if (std::isnan(value))
+      continue;
+    const double before = last ? values[*last * stride] : value;
+    for (std::size_t j = last ? *last + 1 : 0; j < i; ++j)
+      values[j * stride] = holds || !last ? before
+                                          : before + (value - before) * (axis[j] - axis[*last]) /
+                                                         (axis[i] - axis[*last]);
+    last = i;
+  }
+  for (std::size_t j = last.value_or(axis.size()) + 1; j < axis.size(); ++j)
+    values[j * stride] = values[*last * stride];
+}
+
 } // namespace
+
+void fill_gaps(Grid &grid, bool holds) {
+  for (const int a : {time_axis, 0, 1, 2}) {
+    std::size_t stride = 1;
+    for (int faster = 0; faster < a; ++faster)
+      stride *= grid.axes[faster].size();
+    for (std::size_t node = 0; node < grid.values.size(); ++node)
+      if (node / stride % grid.axes[a].size() == 0)
+        fill_line(grid.axes[a], &grid.values[node], stride, holds);
+  }
+}
 
 std::pair<std::size_t, double> place_on(const std::vector<double> &axis, double position) {
   if (axis.size() == 1)

@@ -211,8 +211,20 @@ private:
       ++at;
     const std::string name = text.substr(start, at - start);
     for (const Symbols *names : std::array<const Symbols *, 2>{&symbols, &variables})
-      if (const auto symbol = names->find(name); symbol != names->end())
+      if (const auto symbol = names->find(name); symbol != names->end()) {
+        if (peek() == '(' && symbol->second.op() == Op::sample)
+          fail(fmt::format("'{}' is no function. To make its table one, name a column in "
+                           "Problem/Data with the option argument",
+                           name),
+               start);
         return symbol->second;
+      }
+    if (const auto table = symbols.find(function_symbol(name)); table != symbols.end()) {
+      expect("(");
+      const Expression argument = nested(&Parser::conditional);
+      expect(")");
+      return substitute(table->second, Variable::t, argument);
+    }
     if (folded(name) == "pi" || name == "_pi")
       return 4. * call(Op::atan, 1.);
     if (name == "_e")

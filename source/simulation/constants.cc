@@ -146,6 +146,15 @@ void Reader::name_data() {
     add_name(keys::data, name, value);
   };
   for (const auto &[name, components] : supplied.data) {
+    const auto file = supplied.files.find(name);
+    if (file != supplied.files.end() && file->second.is_function) {
+      if (components.size() != 1)
+        fail(keys::data, fmt::format("the function {} has more than one column of values", name));
+      add(name, 0.);
+      symbols.erase(name);
+      symbols[function_symbol(name)] = components[0];
+      continue;
+    }
     if (components.size() == 1)
       add(name, components[0]);
     for (int d = 0; d < dim && static_cast<int>(components.size()) == dim; ++d)

@@ -78,7 +78,7 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
 void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnings) {
   for (const auto &[name, data] : settings.reader.supplied.files) {
     const double slack = 1e-9 * settings.time.duration;
-    if (data.times &&
+    if (data.times && !data.is_function &&
         (settings.start.hi < data.times->low - slack || settings.end.hi > data.times->high + slack))
       warnings.emplace(
           "times of " + name,

@@ -1,3 +1,4 @@
+#include <plume/base/text.h>
 #include <plume/simulation/study.h>
 
 #include <plume/base/flush_to_zero.h>
@@ -30,6 +31,19 @@ void tighten_for_mesh_study(std::deque<Settings> &runs) {
       settings.time.step_tolerance = std::max(
           1e-12, settings.time.step_tolerance * std::pow(size_of(settings) / coarsest, degree + 1) /
                      std::pow(gain_a_degree, std::max(0, degree - 2)));
+  }
+}
+
+void report_inputs(const Settings &settings, Console &console) {
+  if (const std::string &note = settings.mesh_plan.coarse->note; !note.empty())
+    console.note("Mesh/File: " + note);
+  for (const std::string &warning : settings.mesh_plan.coarse->warnings)
+    console.warn(warning, "Mesh/File: " + warning);
+  for (const auto &[name, data] : settings.reader.supplied.files) {
+    if (!data.remarks.notes.empty())
+      console.note(fmt::format("Data {}: {}", name, joined(data.remarks.notes, "; ")));
+    for (const std::string &warning : data.remarks.warnings)
+      console.warn(warning, "Problem/Data: " + warning);
   }
 }
 
@@ -102,10 +116,7 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
       settings.output.interval.reset();
   }
   tighten_for_mesh_study(runs);
-  if (const std::string &note = runs[0].mesh_plan.coarse->note; !note.empty())
-    console.note("Mesh/File: " + note);
-  for (const std::string &warning : runs[0].mesh_plan.coarse->warnings)
-    console.warn(warning, "Mesh/File: " + warning);
+  report_inputs(runs[0], console);
   std::optional<Verification> verification;
   if (verifies)
     verification.emplace(runs.back(), comm);

@@ -1,42 +1,55 @@
 #pragma once
 
-#include <optional>
+#include <functional>
 #include <string>
 #include <vector>
 
 namespace plume {
 
-/// A table as a spreadsheet or a logger has saved it. Each mistake is an InputError that names the
-/// file and the line.
+/// The headings and rows of a table as a spreadsheet or a logger has saved it. Each mistake is an
+/// InputError that names the file and the line.
 class CsvTable {
 public:
-  /// A line that has one of the `expected` headings is taken for the header.
-  CsvTable(std::string file_path, const std::string &bytes,
-           const std::vector<std::string> &expected);
-
-  /// Letter case and a unit in brackets do not matter. -1 if there is no such column.
-  int find(const std::string &heading) const;
-  /// Dates count in seconds from the earliest.
-  std::vector<double> numbers(int column) const;
-  bool has_numbers(int column) const;
-  [[noreturn]] void fail(std::size_t row, const std::string &cause) const;
-  int line_of(std::size_t row) const { return rows[row].line; }
-
-  /// Without their units.
-  std::vector<std::string> headings;
-
-private:
+  using Fields = std::vector<std::string>;
+  using HeadingTest = std::function<bool(const std::string &)>;
   struct Row {
     int line;
-    std::vector<std::string> fields;
+    /// One for each column.
+    Fields fields;
+    /// How many of them the line had.
+    std::size_t n_found;
   };
 
-  void take_header(const std::vector<std::string> &expected);
-  void check_lengths();
-  void join_date_and_clock();
+  /// The line with the most headings that are expected is the header.
+  CsvTable(std::string file_path, const std::string &bytes, const HeadingTest &is_expected);
+
+  int n_columns() const { return static_cast<int>(headings.size()); }
+  /// By the whole heading, or else without regard to letter case and a unit in brackets. -1 if
+  /// there is no such column, and an error if there are several.
+  int find(const std::string &heading) const;
+  /// Also by its number, from 1.
+  int find_or_count(const std::string &heading) const;
+  /// Its heading, or else its number.
+  std::string name_of(int column) const;
+  /// Whether most of the column's fields that are not empty pass the test.
+  bool is_mostly(int column, const std::function<bool(const std::string &)> &test) const;
+
+  [[noreturn]] void fail(std::size_t row, const std::string &cause) const;
 
   std::string path;
+  char separator = ',';
+  Fields headings;
   std::vector<Row> rows;
+  /// The lines below the header that are no rows of data: units, sums, the header once more.
+  std::vector<int> skipped_lines;
+
+private:
+  void skip_text_rows();
+  void join_dates_at_spaces();
+  void even_out_rows();
 };
+
+/// A heading without the unit in brackets that may end it.
+std::string without_unit(const std::string &heading);
 
 } // namespace plume

@@ -1,13 +1,22 @@
 #pragma once
 
 #include <plume/base/tensor.h>
+#include <plume/data/dates.h>
+#include <plume/data/table_options.h>
 #include <plume/formula/interval.h>
 
+#include <cstdint>
 #include <functional>
 #include <optional>
 #include <string>
 
 namespace plume {
+
+/// What the user should learn about how a file was read.
+struct Remarks {
+  std::vector<std::string> notes;
+  std::vector<std::string> warnings;
+};
 
 /// What one entry of Problem/Data stands for.
 struct DataSet {
@@ -18,6 +27,11 @@ struct DataSet {
   std::optional<Interval> times;
   /// Whether it has values about there. Empty if it does not depend on the place.
   std::function<bool(const Point &)> covers;
+  /// Its earliest date, if it has dates.
+  std::optional<Date> zero{};
+  /// Whether t stands for the argument of a function, and `times` for its range.
+  bool is_function = false;
+  Remarks remarks{};
 };
 
 struct DataRequest {
@@ -28,6 +42,9 @@ struct DataRequest {
   int dim;
   /// On the coordinates of a field.
   double scale;
+  TableOptions options{};
+  /// The date at which t is 0. Empty: the earliest in the file.
+  std::optional<Date> zero{};
 };
 
 /// Goes by the file's content. Each mistake is an InputError that names the file.

@@ -10,6 +10,11 @@ namespace plume {
 /// The names that a formula may use, besides the functions and `pi`.
 using Symbols = std::map<std::string, Expression>;
 
+/// The symbol whose formula in t defines a function of one argument with that name.
+inline std::string function_symbol(const std::string &name) {
+  return name + "(...)";
+}
+
 /// A mistake in a formula. The message shows the formula with a mark under the place.
 class FormulaError : public InputError {
 public:

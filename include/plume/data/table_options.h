@@ -1,0 +1,29 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace plume {
+
+/// What an entry of Problem/Data may say about a table, where its content does not tell.
+struct TableOptions {
+  enum class Gaps { refuse, linear, hold };
+
+  /// Returns false unless the text is `option = value`. A wrong value is an InputError.
+  bool read(const std::string &text);
+
+  /// The column or columns of the time, or "none".
+  std::string time;
+  /// A format of strptime, or "none".
+  std::string dates;
+  /// The codes that stand for no value, or "none".
+  std::vector<std::string> missing;
+  Gaps gaps = Gaps::refuse;
+  /// The decimal mark, or 0.
+  char decimal = 0;
+  /// The column of which the table is a function.
+  std::string argument;
+  std::vector<std::string> given;
+};
+
+} // namespace plume
