@@ -1,4 +1,5 @@
 #include <plume/data/field_cells.h>
+#include <plume/data/quadratic_cells.h>
 #include <plume/data/vtk_cells.h>
 #include <plume/element/basis.h>
 #include <plume/errors.h>
@@ -16,9 +17,10 @@ constexpr int most_order = 10;
 int dimension_of(const VtkGrid &grid) {
   int dim = 0;
   for (int cell = 0; cell < grid.n_cells(); ++cell)
-    dim = std::max(dim, vtk_corners(grid.types[cell],
-                                    static_cast<int>(grid.starts[cell + 1] - grid.starts[cell]))
-                            .dim);
+    if (!grid.is_left_out[cell])
+      dim = std::max(dim, vtk_corners(grid.types[cell],
+                                      static_cast<int>(grid.starts[cell + 1] - grid.starts[cell]))
+                              .dim);
   if (dim == 0)
     throw InputError("it has only points, and no cells");
   return dim;
@@ -38,6 +40,12 @@ const std::vector<int> &lattice_nodes(const ReferenceCell &reference, int order,
     for (std::size_t node = 0; node < indices.size(); ++node)
       picks[indices[node]] = static_cast<int>(node);
   }
+  return picks;
+}
+
+std::vector<int> picked(const std::vector<int> &nodes, std::vector<int> picks) {
+  for (int &pick : picks)
+    pick = nodes[pick];
   return picks;
 }
 
@@ -61,14 +69,34 @@ FieldCells::FieldCells(const VtkGrid &grid, int run_dim)
   for (Point &point : points)
     std::fill(point.begin() + dim, point.end(), 0.);
   for (int cell = 0; cell < grid.n_cells(); ++cell)
-    add_cell(grid, cell);
-
-  double volume = 0;
+    if (!grid.is_left_out[cell])
+      add_cell(grid, cell);
+  if (cells.empty())
+    throw InputError("all its cells are flat");
+  measure_cells(grid, run_dim);
   for (std::size_t c = 0; c < cells.size(); ++c) {
-    BoundingBox &box = boxes.emplace_back();
+    BoundingBox box;
     for (std::size_t i = cells[c].first_node;
          i < (c + 1 < cells.size() ? cells[c + 1].first_node : nodes.size()); ++i)
       box.include(points[nodes[i]]);
+    boxes.push_back(box.widened(cells[c].order > 1 ? 0.02 : 1e-6));
+  }
+  tree = BoxTree(boxes);
+}
+
+void FieldCells::measure_cells(const VtkGrid &grid, int run_dim) {
+  BoundingBox whole;
+  for (const int node : nodes)
+    whole.include(points[node]);
+  middle = 0.5 * (whole.lower + whole.upper);
+  double volume = 0;
+  double n_cells = 0;
+  for (std::size_t c = 0; c < cells.size(); ++c) {
+    if (c > 0 && cells[c].number_in_file == cells[c - 1].number_in_file)
+      continue;
+    BoundingBox box;
+    for (const int node : grid.nodes_of(cells[c].number_in_file))
+      box.include(points[node]);
     double size = 1;
     for (int d = 0; d < dim; ++d) {
       const double width = box.upper[d] - box.lower[d];
@@ -77,20 +105,26 @@ FieldCells::FieldCells(const VtkGrid &grid, int run_dim)
             fmt::format("it is {}D and more than one cell thick in {}, but Dimension is {}", dim,
                         "xyz"[d], run_dim));
       size *= d < run_dim ? width : 1;
-      middle[d] = (whole.lower[d] + whole.upper[d]) / 2;
     }
     volume += size;
-    box = box.widened(cells[c].order > 1 ? 0.02 : 1e-6);
+    ++n_cells;
   }
-  spacing = std::pow(volume / static_cast<double>(cells.size()), 1. / n_given);
-  tree = BoxTree(boxes);
+  // A polyline is many cells.
+  spacing =
+      std::pow(volume / (dim == 1 ? static_cast<double>(cells.size()) : n_cells), 1. / n_given);
 }
 
-void FieldCells::add(Shape shape, int order, int number, const std::vector<int> &own,
-                     const std::vector<int> &picks) {
+void FieldCells::add(Shape shape, int order, int number, const std::vector<int> &own) {
   cells.push_back({&ReferenceCell::get(dim, shape), order, nodes.size(), number});
-  for (const int pick : picks)
-    nodes.push_back(own[pick]);
+  nodes.insert(nodes.end(), own.begin(), own.end());
+}
+
+int FieldCells::add_node(const Blend &blend) {
+  if (blend.size() == 1)
+    return blend[0].first;
+  blends.push_back(blend);
+  points.push_back(position_of(blend, points));
+  return static_cast<int>(points.size()) - 1;
 }
 
 void FieldCells::add_cell(const VtkGrid &grid, int number) {
@@ -100,29 +134,48 @@ void FieldCells::add_cell(const VtkGrid &grid, int number) {
   const VtkCorners corners = vtk_corners(type, n_nodes);
   if (corners.dim < dim)
     return;
-  if (dim == 3 && (corners.n == 5 || corners.n == 6))
-    return add(Shape::hypercube, 1, number, own,
-               corners.n == 5 ? std::vector{0, 1, 3, 2, 4, 4, 4, 4}
-                              : std::vector{0, 1, 2, 2, 3, 4, 5, 5});
-  if (type == 8 || type == 11) // a pixel or a voxel
-    return add(Shape::hypercube, 1, number, own,
-               dim == 2 ? std::vector{0, 1, 2, 3} : std::vector{0, 1, 2, 3, 4, 5, 6, 7});
-  if (const bool is_chain = type == 4; is_chain || (dim == 2 && corners.n > 4)) {
-    for (int i = dim; i < n_nodes; ++i)
-      add(is_chain ? Shape::hypercube : Shape::simplex, 1, number, own,
-          is_chain ? std::vector{i - 1, i} : std::vector{0, i - 1, i});
-    return;
+  if (type == vtk_pixel || type == vtk_voxel) {
+    add(Shape::hypercube, 1, number, {own.begin(), own.begin() + corners.n});
+  } else if (type == vtk_polyline || type == vtk_triangle_strip) {
+    for (auto end = own.begin() + dim; end != own.end(); ++end)
+      add(dim == 1 ? Shape::hypercube : Shape::simplex, 1, number, {end - dim, end + 1});
+  } else if (type == vtk_polyhedron) {
+    const Star star = star_of(grid.polyhedra.at(number), points);
+    const int centre = add_node(star.centre);
+    for (const auto &[a, b, c] : star.surface)
+      add(Shape::simplex, 1, number, {centre, a, b, c});
+  } else if (dim == 2 && corners.n == n_nodes && !is_plain_cell(own, points)) {
+    for (const auto &[a, b, c] : triangles_of(own, points))
+      add(Shape::simplex, 1, number, {a, b, c});
+  } else if (dim == 3 && corners.n == n_nodes && (n_nodes == 5 || n_nodes == 6)) {
+    add(Shape::hypercube, 1, number,
+        picked(own, n_nodes == 5 ? std::vector{0, 1, 3, 2, 4, 4, 4, 4}
+                                 : std::vector{0, 1, 2, 2, 3, 4, 5, 5}));
+  } else if (const auto lattice = quadratic_lattice(dim, corners.n, own); !lattice.empty()) {
+    std::vector<int> completed;
+    for (const Blend &blend : lattice)
+      completed.push_back(add_node(blend));
+    add(Shape::hypercube, 2, number, completed);
+  } else {
+    add_lagrange_cell(grid, number, own, corners.n);
   }
-  const Shape shape = corners.n == power(2, dim) ? Shape::hypercube : Shape::simplex;
-  // Of an incomplete element, only the corners count.
-  int order = most_order;
-  while (
-      order > 1 &&
-      Element{dim, shape, shape == Shape::simplex ? Family::P : Family::Q, order}.n_functions() !=
-          n_nodes)
-    --order;
-  add(shape, order, number, own,
-      lattice_nodes(ReferenceCell::get(dim, shape), order, grid.has_new_node_order || type == 29));
+}
+
+void FieldCells::add_lagrange_cell(const VtkGrid &grid, int number, const std::vector<int> &own,
+                                   int n_corners) {
+  constexpr int triquadratic_hexahedron = 29;
+  const Shape shape = n_corners == power(2, dim) ? Shape::hypercube : Shape::simplex;
+  const Family family = shape == Shape::simplex ? Family::P : Family::Q;
+  const ReferenceCell &reference = ReferenceCell::get(dim, shape);
+  const bool is_new_order =
+      grid.has_new_node_order || grid.types[number] == triquadratic_hexahedron;
+  for (int order = 1; order <= most_order && reference.n_vertices() == n_corners; ++order)
+    if (Element{dim, shape, family, order}.n_functions() == static_cast<int>(own.size()))
+      return add(shape, order, number, picked(own, lattice_nodes(reference, order, is_new_order)));
+  throw InputError(fmt::format(
+      "it has a cell of VTK's type {} with {} corners and {} nodes, whose functions Plume does not "
+      "know. ParaView's filter Tessellate makes cells that Plume reads",
+      grid.types[number], n_corners, own.size()));
 }
 
 /// With s_i(x) the product of (order x - m) / (m + 1) over m < i, a node's function is the product
@@ -228,11 +281,20 @@ double FieldCells::interpolate(const Hit &hit, const double *values, int stride,
   const Cell &cell = cells[hit.cell];
   if (is_cell_data)
     return values[std::size_t(cell.number_in_file) * stride];
+  const std::size_t n_in_file = points.size() - blends.size();
+  const auto value_at = [&](std::size_t node) {
+    if (node < n_in_file)
+      return values[node * stride];
+    double sum = 0;
+    for (const auto &[part, weight] : blends[node - n_in_file])
+      sum += weight * values[std::size_t(part) * stride];
+    return sum;
+  };
   const int *node = &nodes[cell.first_node];
-  const double base = values[std::size_t(*node) * stride];
+  const double base = value_at(*node);
   double sum = base;
   for (const double weight : weights(cell, hit.reference))
-    sum += weight * (values[std::size_t(*node++) * stride] - base);
+    sum += weight * (value_at(*node++) - base);
   return sum;
 }
 

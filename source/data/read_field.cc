@@ -44,7 +44,8 @@ public:
       : field(std::move(whole)), component(number) {
     for (const std::vector<double> &values : field->values)
       for (std::size_t i = component; i < values.size(); i += field->n_components)
-        extremes = hull(extremes, {values[i], values[i]});
+        if (!std::isnan(values[i]))
+          extremes = hull(extremes, {values[i], values[i]});
   }
 
   void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
@@ -86,6 +87,47 @@ private:
   int component;
 };
 
+/// A point that a piece has only copied takes its values from the piece that owns it.
+void update_copied_points(VtkGrid &grid) {
+  std::multimap<Point, std::size_t> copies;
+  for (std::size_t p = 0; p < grid.points.size() && !grid.is_cell_data; ++p)
+    if (grid.is_copied_point[p])
+      copies.emplace(grid.points[p], p);
+  for (std::size_t p = 0; p < grid.points.size() && !copies.empty(); ++p)
+    for (auto [copy, end] = copies.equal_range(grid.points[p]);
+         copy != end && !grid.is_copied_point[p]; ++copy)
+      std::copy_n(&grid.values[p * grid.n_components], grid.n_components,
+                  &grid.values[copy->second * grid.n_components]);
+}
+
+/// Leaves out the cells that lack a value, and returns their number. Then all values that no cell
+/// uses are NaN.
+int leave_out_inactive_cells(VtkGrid &grid) {
+  // MODFLOW gives inactive and dry cells a head of 1e30 or -1e30.
+  constexpr double code = 0.99e30;
+  const std::size_t n = grid.n_components;
+  std::vector<double> used(grid.values.size(), NAN);
+  int n_inactive = 0;
+  for (int cell = 0; cell < grid.n_cells(); ++cell) {
+    const std::vector<int> items = grid.is_cell_data ? std::vector{cell} : grid.nodes_of(cell);
+    const bool has_values = std::all_of(items.begin(), items.end(), [&](int item) {
+      const double *first = &grid.values[item * n];
+      return std::all_of(first, first + n, [](double value) {
+        return std::abs(value) < code || std::abs(value) > 1.01e30;
+      });
+    });
+    n_inactive += has_values || grid.is_left_out[cell] ? 0 : 1;
+    grid.is_left_out[cell] = grid.is_left_out[cell] || !has_values;
+    for (const int item : items)
+      if (!grid.is_left_out[cell])
+        std::copy_n(&grid.values[item * n], n, &used[item * n]);
+  }
+  grid.values = std::move(used);
+  if (std::count(grid.is_left_out.begin(), grid.is_left_out.end(), false) == 0)
+    throw InputError(grid.files[0] + ": the array has a NaN in every cell");
+  return n_inactive;
+}
+
 /// VTK's vectors and tensors have three directions, and a symmetric one is xx, yy, zz, xy, yz, xz.
 std::vector<int> components_for(int n_components, const DataRequest &request) {
   const int dim = request.dim;
@@ -115,6 +157,7 @@ DataSet read_field(const DataRequest &request) {
   DataSet data{{}, {request.path}, {}, {}};
   const auto levels = vtk_times(request.path);
   VtkGrid previous;
+  int most_inactive = 0;
   for (const auto &[time, files] : levels) {
     VtkGrid grid = read_vtk_grid(files, &array, request.scale);
     if (static_cast<double>(grid.values.size() * levels.size()) > most_values)
@@ -123,9 +166,12 @@ DataSet read_field(const DataRequest &request) {
     if (!field->times.empty() &&
         (grid.n_components != field->n_components || grid.is_cell_data != field->is_cell_data))
       throw InputError(files[0] + ": the array is of another kind than at the times before");
+    update_copied_points(grid);
+    most_inactive = std::max(most_inactive, leave_out_inactive_cells(grid));
     try {
-      const bool is_same =
-          grid.points == previous.points && grid.connectivity == previous.connectivity;
+      const bool is_same = grid.points == previous.points &&
+                           grid.connectivity == previous.connectivity &&
+                           grid.is_left_out == previous.is_left_out;
       field->geometries.push_back(is_same ? field->geometries.back()
                                           : std::make_shared<Geometry>(grid, request.dim));
     } catch (const InputError &error) {
@@ -139,6 +185,10 @@ DataSet read_field(const DataRequest &request) {
     previous = std::move(grid);
   }
 
+  if (most_inactive > 0)
+    data.remarks.notes.push_back(
+        fmt::format("{} cell{} without values left out. The nearest value holds there",
+                    most_inactive, most_inactive == 1 ? "" : "s"));
   Expressions arguments(Coefficient::n_arguments, 0.);
   for (int d = 0; d < request.dim; ++d)
     arguments[d] = coordinate(d);

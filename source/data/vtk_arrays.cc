@@ -1,6 +1,8 @@
 #include <plume/data/vtk_arrays.h>
 #include <plume/errors.h>
 
+#include <lz4.h>
+#include <lzma.h>
 #include <zlib.h>
 
 #include <algorithm>
@@ -75,10 +77,32 @@ private:
   std::string pending;
 };
 
+/// Whether the block has just that size.
+bool unpack(const std::string &packed, VtkEncoding::Packing packing, char *bytes,
+            std::size_t size) {
+  const auto *from = reinterpret_cast<const std::uint8_t *>(packed.data());
+  auto *to = reinterpret_cast<std::uint8_t *>(bytes);
+  if (packing == VtkEncoding::Packing::zlib) {
+    uLongf length = size;
+    return uncompress(to, &length, from, packed.size()) == Z_OK && length == size;
+  }
+  if (packing == VtkEncoding::Packing::lz4)
+    return std::max(size, packed.size()) <= LZ4_MAX_INPUT_SIZE &&
+           LZ4_decompress_safe(packed.data(), bytes, static_cast<int>(packed.size()),
+                               static_cast<int>(size)) == static_cast<int>(size);
+  // The highest preset of LZMA needs 65 MiB.
+  std::uint64_t most_memory = std::uint64_t(1) << 28U;
+  std::size_t n_read = 0;
+  std::size_t length = 0;
+  return lzma_stream_buffer_decode(&most_memory, 0, nullptr, from, &n_read, packed.size(), to,
+                                   &length, size) == LZMA_OK &&
+         length == size;
+}
+
 /// The header has the number of blocks, their size, that of the last, and each one's packed size.
-std::string inflated(ByteStream &stream) {
-  // zlib cannot pack better than this.
-  constexpr std::size_t best_ratio = 1100;
+std::string inflated(ByteStream &stream, VtkEncoding::Packing packing) {
+  // LZMA, the best of the three, cannot pack better than this.
+  constexpr std::size_t best_ratio = 7100;
   const std::size_t n_blocks = stream.count();
   const std::size_t size = stream.count();
   const std::size_t last_size = stream.count();
@@ -92,10 +116,7 @@ std::string inflated(ByteStream &stream) {
     if (expected > best_ratio * packed.size())
       refuse();
     bytes.resize(bytes.size() + expected);
-    uLongf length = expected;
-    if (uncompress(reinterpret_cast<Bytef *>(&bytes[bytes.size() - expected]), &length,
-                   reinterpret_cast<const Bytef *>(packed.data()), packed.size()) != Z_OK ||
-        length != expected)
+    if (!unpack(packed, packing, &bytes[bytes.size() - expected], expected))
       refuse();
   }
   return bytes;
@@ -128,7 +149,9 @@ std::vector<double> decode_binary_array(std::string_view text, const std::string
   if (types.count(type) == 0)
     throw InputError("an array has the type \"" + type + "\", which holds no numbers");
   ByteStream stream(text, encoding);
-  std::string bytes = encoding.is_compressed ? inflated(stream) : stream.take(stream.count());
+  std::string bytes = encoding.packing == VtkEncoding::Packing::none
+                          ? stream.take(stream.count())
+                          : inflated(stream, encoding.packing);
   return types.at(type)(bytes, encoding.is_big_endian);
 }
 

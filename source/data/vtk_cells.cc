@@ -2,6 +2,7 @@
 #include <plume/errors.h>
 
 #include <algorithm>
+#include <map>
 
 namespace plume {
 namespace {
@@ -60,20 +61,28 @@ Nodes hypercube_nodes(int dim, int order) {
 
 VtkCorners vtk_corners(int type, int n_nodes) {
   static const std::vector<std::pair<std::vector<int>, VtkCorners>> kinds{
-      {{0, 1, 2}, {0, 0}},          {{3, 4, 21, 68}, {1, 2}},      {{5, 22, 69}, {2, 3}},
-      {{8, 9, 23, 28, 70}, {2, 4}}, {{10, 24, 71}, {3, 4}},        {{14, 27}, {3, 5}},
-      {{13, 26, 32, 73}, {3, 6}},   {{11, 12, 25, 29, 72}, {3, 8}}};
-  constexpr int polygon = 7;
-  constexpr int polyhedron = 42;
-  if (type == polygon && n_nodes >= 3)
-    return {2, n_nodes};
+      {{0, 1, 2}, {0, 0}},
+      {{3, 21, 35, 68}, {1, 2}},
+      {{5, 22, 34, 69}, {2, 3}},
+      {{8, 9, 23, 28, 30, 70}, {2, 4}},
+      {{10, 24, 71}, {3, 4}},
+      {{14, 27, 37}, {3, 5}},
+      {{13, 26, 31, 32, 73}, {3, 6}},
+      {{11, 12, 25, 29, 33, 72}, {3, 8}}};
+  const std::map<int, int> free_forms{
+      {vtk_polyline, 1}, {vtk_triangle_strip, 2}, {vtk_polygon, 2}, {vtk_polyhedron, 3}};
+  if (const auto form = free_forms.find(type); form != free_forms.end() && n_nodes > form->second)
+    return {form->second, n_nodes};
   for (const auto &[types, corners] : kinds)
     if (std::count(types.begin(), types.end(), type) > 0 && n_nodes >= corners.n)
       return corners;
-  throw InputError(type == polyhedron ? "it has polyhedra. Split them first, with foamToVTK "
-                                        "-poly-decomp or ParaView's filter Tetrahedralize"
-                                      : "it has a cell of VTK's type " + std::to_string(type) +
-                                            ", which is unknown or has too few points");
+  const std::string name = type >= 75 && type <= 81   ? "a Bezier cell"
+                           : type == 15 || type == 16 ? "a prism with five or six sides"
+                           : type == 36               ? "a quadratic polygon"
+                           : type == 41               ? "a convex point set"
+                                                      : "unknown or has too few points";
+  throw InputError("it has a cell of VTK's type " + std::to_string(type) + ", which is " + name +
+                   ". ParaView's filter Tetrahedralize makes cells that Plume reads");
 }
 
 int vtk_cell_type(const ReferenceCell &reference) {

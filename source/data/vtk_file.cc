@@ -2,6 +2,7 @@
 #include <plume/base/text.h>
 #include <plume/data/data_set.h>
 #include <plume/data/vtk_arrays.h>
+#include <plume/data/vtk_cells.h>
 #include <plume/data/vtk_file.h>
 #include <plume/errors.h>
 
@@ -58,11 +59,16 @@ public:
     } catch (const boost::property_tree::ptree_error &error) {
       fail(fmt::format("it is damaged, or no VTK file ({})", error.what()));
     }
+    using Packing = VtkEncoding::Packing;
+    const std::map<std::string, Packing> packings{{"", Packing::none},
+                                                  {"vtkZLibDataCompressor", Packing::zlib},
+                                                  {"vtkLZ4DataCompressor", Packing::lz4},
+                                                  {"vtkLZMADataCompressor", Packing::lzma}};
     const std::string compressor = attribute(root, "compressor");
-    encoding = {true, !compressor.empty(), attribute(root, "byte_order") == "BigEndian",
+    if (packings.count(compressor) == 0)
+      fail(fmt::format("it is packed by {}. Save it with zlib, LZ4 or LZMA", compressor));
+    encoding = {true, packings.at(compressor), attribute(root, "byte_order") == "BigEndian",
                 attribute(root, "header_type") == "UInt64" ? 8U : 4U};
-    if (encoding.is_compressed && compressor != "vtkZLibDataCompressor")
-      fail(fmt::format("it is packed by {}. Save it with zlib, or uncompressed", compressor));
   }
 
   [[noreturn]] void fail(const std::string &cause) const { throw InputError(path + ": " + cause); }
@@ -111,6 +117,102 @@ private:
   VtkEncoding encoding;
 };
 
+/// Empty if the piece has no such array.
+std::vector<double> optional_array(const Document &file, const ptree &piece, const char *section,
+                                   const std::string &name) {
+  for (const ptree *candidate : children(piece, section, "DataArray"))
+    if (attribute(*candidate, "Name") == name)
+      return file.numbers(*candidate);
+  return {};
+}
+
+/// Where the piece's points and cells start in the grid.
+struct PieceStart {
+  std::size_t point;
+  std::size_t cell;
+};
+
+/// Until file version 2.3, one array has the counts and the points of all faces.
+void add_polyhedra(const Document &file, const ptree &piece, const PieceStart &start,
+                   VtkGrid &grid) {
+  const auto reader_of = [&](const char *name) {
+    return [&file, values = optional_array(file, piece, "Cells", name)](std::size_t i) {
+      if (i >= values.size() || !(values[i] >= 0 && values[i] < 1e15))
+        file.fail("the faces of its polyhedra are missing or damaged");
+      return static_cast<std::size_t>(values[i]);
+    };
+  };
+  const bool is_one_array = !optional_array(file, piece, "Cells", "faceoffsets").empty();
+  const auto stream = reader_of(is_one_array ? "faces" : "face_connectivity");
+  const auto face_ends = reader_of("face_offsets");
+  const auto cell_faces = reader_of("polyhedron_to_faces");
+  const auto cell_ends = reader_of("polyhedron_offsets");
+  const auto face_between = [&](std::size_t first, std::size_t end) {
+    Polygon face;
+    for (std::size_t i = first; i < end && start.point + stream(i) < grid.points.size(); ++i)
+      face.push_back(static_cast<int>(start.point + stream(i)));
+    if (face.size() < 3 || face.size() != end - first)
+      file.fail("a face of a polyhedron is damaged");
+    return face;
+  };
+  std::size_t at = 0;
+  for (std::size_t cell = start.cell; cell < grid.types.size(); ++cell) {
+    if (grid.types[cell] != vtk_polyhedron)
+      continue;
+    Polyhedron &faces = grid.polyhedra[static_cast<int>(cell)];
+    if (is_one_array)
+      for (std::size_t n = stream(at++); n > 0; --n, at += 1 + stream(at))
+        faces.push_back(face_between(at + 1, at + 1 + stream(at)));
+    else
+      for (; at < cell_ends(cell - start.cell); ++at)
+        faces.push_back(face_between(cell_faces(at) == 0 ? 0 : face_ends(cell_faces(at) - 1),
+                                     face_ends(cell_faces(at))));
+    if (faces.size() < 4)
+      file.fail("a polyhedron has fewer than four faces");
+  }
+}
+
+/// The flags of a ghost array, with 0 for each item if there is none.
+std::vector<unsigned> ghost_flags(const Document &file, const ptree &piece, const char *section,
+                                  std::size_t n_items) {
+  std::vector<unsigned> flags;
+  for (const double flag : optional_array(file, piece, section, "vtkGhostType"))
+    flags.push_back(flag > 0 && flag < 256 ? static_cast<unsigned>(flag) : 0);
+  if (flags.empty())
+    for (const double level : optional_array(file, piece, section, "vtkGhostLevels"))
+      flags.push_back(level > 0 ? 1 : 0);
+  if (!flags.empty() && flags.size() != n_items)
+    file.fail("its ghost array has the wrong length");
+  flags.resize(n_items);
+  return flags;
+}
+
+void mark_ghosts(const Document &file, const ptree &piece, const PieceStart &start, VtkGrid &grid) {
+  // The bits of vtkGhostType.
+  constexpr unsigned duplicate = 1;
+  constexpr unsigned hidden_point = 2;
+  constexpr unsigned refined_cell = 8;
+  constexpr unsigned hidden_cell = 32;
+  const auto of_points = ghost_flags(file, piece, "PointData", grid.points.size() - start.point);
+  const auto of_cells = ghost_flags(file, piece, "CellData", grid.types.size() - start.cell);
+  for (const unsigned flags : of_points)
+    grid.is_copied_point.push_back((flags & duplicate) != 0);
+  for (const unsigned flags : of_cells) {
+    const std::vector<int> nodes = grid.nodes_of(static_cast<int>(grid.is_left_out.size()));
+    grid.is_left_out.push_back((flags & (duplicate | refined_cell | hidden_cell)) != 0 ||
+                               std::any_of(nodes.begin(), nodes.end(), [&](int node) {
+                                 return (of_points[node - start.point] & hidden_point) != 0;
+                               }));
+  }
+}
+
+void check_degrees(const Document &file, const ptree &piece) {
+  const std::vector<double> degrees = optional_array(file, piece, "CellData", "HigherOrderDegrees");
+  for (std::size_t i = 0; i < degrees.size(); ++i)
+    if (degrees[i] > 0 && degrees[i] != degrees[i - i % 3] && i % 3 == 1)
+      file.fail("its Lagrange cells have another degree in each direction. Resample it first");
+}
+
 void add_cells(const Document &file, const ptree &piece, double scale, VtkGrid &grid) {
   const auto array = [&](const char *section, const std::string &name) {
     for (const ptree *candidate : children(piece, section, "DataArray"))
@@ -119,6 +221,7 @@ void add_cells(const Document &file, const ptree &piece, double scale, VtkGrid &
     file.fail(fmt::format("its section {} lacks the array {}", section, name));
   };
   const std::size_t first_point = grid.points.size();
+  const PieceStart start{first_point, grid.types.size()};
   const std::vector<double> coordinates = array("Points", "");
   const std::size_t n_points = piece.get("<xmlattr>.NumberOfPoints", std::size_t(0));
   const std::size_t width = coordinates.size() / std::max<std::size_t>(n_points, 1);
@@ -146,14 +249,23 @@ void add_cells(const Document &file, const ptree &piece, double scale, VtkGrid &
     grid.types.push_back(type >= 0 && type < 256 ? static_cast<int>(type) : 0);
   if (grid.types.size() + 1 != grid.starts.size() || grid.starts.back() != grid.connectivity.size())
     file.fail("its cells' types and offsets do not match");
+  add_polyhedra(file, piece, start, grid);
+  mark_ghosts(file, piece, start, grid);
+  check_degrees(file, piece);
 }
 
 void add_values(const Document &file, const ptree &piece, const VtkArrayName &wanted,
                 VtkGrid &grid) {
-  std::vector<const ptree *> arrays = children(piece, "PointData", "DataArray");
-  const std::size_t n_on_points = arrays.size();
-  for (const ptree *array : children(piece, "CellData", "DataArray"))
-    arrays.push_back(array);
+  std::vector<const ptree *> arrays;
+  const auto add_arrays = [&](const char *section) {
+    for (const ptree *array : children(piece, section, "DataArray"))
+      if (const std::string name = attribute(*array, "Name");
+          name.rfind("vtkGhost", 0) != 0 && name != "HigherOrderDegrees")
+        arrays.push_back(array);
+    return arrays.size();
+  };
+  const std::size_t n_on_points = add_arrays("PointData");
+  add_arrays("CellData");
   std::vector<std::string> names(arrays.size());
   std::transform(arrays.begin(), arrays.end(), names.begin(),
                  [](const ptree *array) { return attribute(*array, "Name"); });
@@ -169,8 +281,8 @@ void add_values(const Document &file, const ptree &piece, const VtkArrayName &wa
   grid.is_cell_data = index >= n_on_points;
   grid.n_components = arrays[index]->get("<xmlattr>.NumberOfComponents", 1);
   const std::vector<double> values = file.numbers(*arrays[index]);
-  if (!std::all_of(values.begin(), values.end(), [](double value) { return std::isfinite(value); }))
-    file.fail(fmt::format("the array {} has a NaN or an infinity", *found));
+  if (std::any_of(values.begin(), values.end(), [](double value) { return std::isinf(value); }))
+    file.fail(fmt::format("the array {} has an infinity", *found));
   grid.values.insert(grid.values.end(), values.begin(), values.end());
   if (grid.n_components < 1 ||
       grid.values.size() !=
@@ -231,8 +343,8 @@ VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const VtkArrayName 
   VtkGrid grid;
   for (const std::string &path : paths)
     add_file(path, true, array, scale, grid);
-  if (grid.types.empty())
-    throw InputError(paths[0] + " has no cells");
+  if (std::count(grid.is_left_out.begin(), grid.is_left_out.end(), false) == 0)
+    throw InputError(paths[0] + (grid.types.empty() ? " has no cells" : " has only ghost cells"));
   return grid;
 }
 

@@ -7,28 +7,11 @@ namespace {
 
 using Lists = std::vector<std::vector<int>>;
 
-/// In Gmsh's numbering, each seen from outside.
-Lists faces_of(int n_vertices) {
-  if (n_vertices == 5)
-    return {{0, 3, 2, 1}, {0, 1, 4}, {1, 2, 4}, {2, 3, 4}, {3, 0, 4}};
-  if (n_vertices == 6)
-    return {{0, 1, 4, 3}, {0, 3, 5, 2}, {1, 2, 5, 4}, {0, 2, 1}, {3, 4, 5}};
-  return {{0, 3, 2, 1}, {0, 1, 5, 4}, {0, 4, 7, 3}, {1, 2, 6, 5}, {2, 3, 7, 6}, {4, 5, 6, 7}};
-}
-
 /// Of a pyramid or a prism, in the order of their nodes.
 Lists edges_of(int n_vertices) {
   if (n_vertices == 5)
     return {{0, 1}, {0, 3}, {0, 4}, {1, 2}, {1, 4}, {2, 3}, {2, 4}, {3, 4}};
   return {{0, 1}, {0, 2}, {0, 3}, {1, 2}, {1, 4}, {2, 5}, {3, 4}, {3, 5}, {4, 5}};
-}
-
-int first_of(const std::vector<int> &vertices, const std::vector<Point> &nodes) {
-  // No likely edge is normal to it.
-  const Point direction{1, 0.7548776662466927, 0.5698402909980532};
-  return *std::min_element(vertices.begin(), vertices.end(), [&](int a, int b) {
-    return dot(direction, nodes[a]) < dot(direction, nodes[b]);
-  });
 }
 
 Lists fan(std::vector<int> face, int apex) {
@@ -60,7 +43,7 @@ Point between(const GmshElement &type, const std::vector<Point> &nodes, int a, i
       std::find(edges.begin(), edges.end(), std::vector{std::min(a, b), std::max(a, b)});
   if (a == b || edge != edges.end())
     return nodes[a == b ? a : type.n_vertices + (edge - edges.begin())];
-  const Lists faces = faces_of(type.n_vertices);
+  const Lists faces = faces_of_solid(type.n_vertices);
   const auto face = std::find_if(faces.begin(), faces.end(), [&](const std::vector<int> &f) {
     return std::count(f.begin(), f.end(), a) + std::count(f.begin(), f.end(), b) == 2;
   });
@@ -77,6 +60,23 @@ Point between(const GmshElement &type, const std::vector<Point> &nodes, int a, i
 
 } // namespace
 
+Lists faces_of_solid(int n_vertices) {
+  if (n_vertices == 4)
+    return {{0, 2, 1}, {0, 1, 3}, {1, 2, 3}, {2, 0, 3}};
+  if (n_vertices == 5)
+    return {{0, 3, 2, 1}, {0, 1, 4}, {1, 2, 4}, {2, 3, 4}, {3, 0, 4}};
+  if (n_vertices == 6)
+    return {{0, 1, 4, 3}, {0, 3, 5, 2}, {1, 2, 5, 4}, {0, 2, 1}, {3, 4, 5}};
+  return {{0, 3, 2, 1}, {0, 1, 5, 4}, {0, 4, 7, 3}, {1, 2, 6, 5}, {2, 3, 7, 6}, {4, 5, 6, 7}};
+}
+
+int first_along_skew(const std::vector<int> &vertices, const std::vector<Point> &nodes) {
+  const Point direction{1, 0.7548776662466927, 0.5698402909980532};
+  return *std::min_element(vertices.begin(), vertices.end(), [&](int a, int b) {
+    return dot(direction, nodes[a]) < dot(direction, nodes[b]);
+  });
+}
+
 Lists split_into_simplices(const GmshElement &type, const std::vector<Point> &nodes, int mesh_dim) {
   std::vector<int> all(type.n_vertices);
   for (int v = 0; v < type.n_vertices; ++v)
@@ -84,17 +84,17 @@ Lists split_into_simplices(const GmshElement &type, const std::vector<Point> &no
   if (type.n_vertices == type.dim + 1)
     return {all};
   if (type.dim < mesh_dim)
-    return fan(all, first_of(all, nodes));
+    return fan(all, first_along_skew(all, nodes));
   Lists simplices;
   if (type.dim == 2) {
     const std::array choices{fan(all, 0), fan(all, 1)};
     simplices =
         choices[least_size(choices[1], nodes) > 1.001 * least_size(choices[0], nodes) ? 1 : 0];
   } else {
-    const int apex = first_of(all, nodes);
-    for (const std::vector<int> &face : faces_of(type.n_vertices))
+    const int apex = first_along_skew(all, nodes);
+    for (const std::vector<int> &face : faces_of_solid(type.n_vertices))
       if (std::count(face.begin(), face.end(), apex) == 0)
-        for (const std::vector<int> &triangle : fan(face, first_of(face, nodes)))
+        for (const std::vector<int> &triangle : fan(face, first_along_skew(face, nodes)))
           simplices.push_back({apex, triangle[0], triangle[1], triangle[2]});
   }
   return least_size(simplices, nodes) > 0 ? simplices : Lists();

@@ -6,7 +6,8 @@
 namespace plume {
 
 /// The cells of a VTK file as Lagrange elements, with a search for the cell at a point. A prism or
-/// a pyramid is a hexahedron with corners that coincide, and a polygon is a fan of triangles.
+/// a pyramid is a hexahedron with corners that coincide, and polygons and polyhedra are split into
+/// simplices.
 class FieldCells {
 public:
   /// Cells of more dimensions than `run_dim` must be one layer. Throws an InputError otherwise.
@@ -38,8 +39,13 @@ private:
   };
 
   void add_cell(const VtkGrid &grid, int number);
-  void add(Shape shape, int order, int number, const std::vector<int> &own,
-           const std::vector<int> &picks);
+  void add_lagrange_cell(const VtkGrid &grid, int number, const std::vector<int> &own,
+                         int n_corners);
+  /// The nodes follow the lattice.
+  void add(Shape shape, int order, int number, const std::vector<int> &own);
+  /// Returns its number as a node.
+  int add_node(const Blend &blend);
+  void measure_cells(const VtkGrid &grid, int run_dim);
   /// Of the cell's nodes, valid until the next call.
   const std::vector<double> &weights(const Cell &cell, const Point &x) const;
   Point position(const Cell &cell, const Point &x) const;
@@ -48,7 +54,9 @@ private:
   int n_given;
   /// Where the directions that the run lacks are taken.
   Point middle{};
+  /// The file's, and then one for each blend.
   std::vector<Point> points;
+  std::vector<Blend> blends;
   std::vector<Cell> cells;
   std::vector<int> nodes;
   std::vector<BoundingBox> boxes;

@@ -8,8 +8,10 @@ namespace plume {
 
 /// How a VTK file stores its binary arrays.
 struct VtkEncoding {
+  enum class Packing { none, zlib, lz4, lzma };
+
   bool is_base64 = true;
-  bool is_compressed = false;
+  Packing packing = Packing::none;
   bool is_big_endian = false;
   /// Of the counts in front of an array, in bytes.
   std::size_t header_size = 4;

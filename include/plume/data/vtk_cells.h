@@ -4,6 +4,13 @@
 
 namespace plume {
 
+inline constexpr int vtk_polyline = 4;
+inline constexpr int vtk_triangle_strip = 6;
+inline constexpr int vtk_polygon = 7;
+inline constexpr int vtk_pixel = 8;
+inline constexpr int vtk_voxel = 11;
+inline constexpr int vtk_polyhedron = 42;
+
 /// The number of VTK's Lagrange cell of this shape.
 int vtk_cell_type(const ReferenceCell &reference);
 
@@ -17,7 +24,8 @@ struct VtkCorners {
   int n;
 };
 
-/// `n_nodes` tells a polygon's corners. Throws an InputError for a type that Plume cannot use.
+/// All nodes of a polyline, a strip, a polygon or a polyhedron are corners. Throws an InputError
+/// for a type that Plume cannot use.
 VtkCorners vtk_corners(int type, int n_nodes);
 
 } // namespace plume

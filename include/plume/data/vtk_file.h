@@ -1,7 +1,8 @@
 #pragma once
 
-#include <plume/base/tensor.h>
+#include <plume/data/polygons.h>
 
+#include <map>
 #include <string>
 #include <vector>
 
@@ -20,6 +21,12 @@ struct VtkGrid {
   std::vector<std::size_t> starts{0};
   /// VTK's numbers.
   std::vector<int> types;
+  /// The faces of the cells that are polyhedra.
+  std::map<int, Polyhedron> polyhedra;
+  /// For each cell, whether it is a ghost, hidden or without values.
+  std::vector<bool> is_left_out;
+  /// For each point, whether it belongs to another piece.
+  std::vector<bool> is_copied_point;
   /// From file version 2.1 on, two edges of a Lagrange hexahedron have changed places.
   bool has_new_node_order = false;
 

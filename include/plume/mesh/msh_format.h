@@ -42,6 +42,9 @@ struct MshContents {
   std::vector<Link> links;
   /// Whether it is a partitioned mesh in format 2.
   bool has_partition_labels = false;
+  /// Whether cells that touch are meant to be joined, even if they share no face.
+  bool has_no_cracks = false;
+  std::vector<std::string> warnings;
 };
 
 /// Formats 2 and 4, as text in any usual encoding or binary. Other sections are skipped. Throws an

@@ -4,6 +4,13 @@
 
 namespace plume {
 
+/// Of a tetrahedron, a pyramid, a prism or a hexahedron in Gmsh's numbering, each seen from
+/// outside.
+std::vector<std::vector<int>> faces_of_solid(int n_vertices);
+
+/// The vertex that comes first along a fixed direction, to which no likely edge is normal.
+int first_along_skew(const std::vector<int> &vertices, const std::vector<Point> &nodes);
+
 /// Splits a cell or a face of a Gmsh file into simplices, which it gives by their vertices' numbers
 /// in the element. `nodes` are the element's own. In 3D, each quadrilateral is cut through the
 /// corner that comes first along a fixed direction, so neighbours and periodic partners agree.
