@@ -26,6 +26,11 @@ void share(Grouping &grouping, const Communicator &comm) {
   share_size(grouping.parts, comm);
   for (std::vector<int> &part : grouping.parts)
     comm.broadcast(part);
+  // Groups are listed as the parts first name them, so this gives the same order.
+  Grouping indexed;
+  for (int part = 0; part < grouping.n_parts(); ++part)
+    indexed.part_of(grouping.groups_of(part));
+  grouping = std::move(indexed);
 }
 
 } // namespace

@@ -6,32 +6,45 @@
 
 namespace plume {
 
+int Grouping::add_group(const Group &group) {
+  const auto [entry, is_new] = by_number.emplace(group.number, groups.size());
+  if (is_new) {
+    groups.push_back(group);
+    group_parts.emplace_back();
+    by_label.emplace(group.label(), entry->second);
+    by_folded_label.emplace(folded(group.label()), entry->second);
+    by_folded_label.emplace(std::to_string(group.number), entry->second);
+  }
+  return entry->second;
+}
+
 int Grouping::part_of(const std::vector<Group> &members) {
   std::vector<int> indices;
-  for (const Group &member : members) {
-    const auto known = std::find_if(groups.begin(), groups.end(),
-                                    [&](const Group &g) { return g.number == member.number; });
-    indices.push_back(static_cast<int>(known - groups.begin()));
-    if (known == groups.end())
-      groups.push_back(member);
-  }
+  for (const Group &member : members)
+    indices.push_back(add_group(member));
   std::sort(indices.begin(), indices.end());
   indices.erase(std::unique(indices.begin(), indices.end()), indices.end());
-  const auto part =
-      static_cast<int>(std::find(parts.begin(), parts.end(), indices) - parts.begin());
-  if (part == n_parts())
+  const auto [entry, is_new] = part_numbers.try_emplace(indices, n_parts());
+  if (is_new) {
     parts.push_back(indices);
-  return part;
+    for (const int group : indices)
+      group_parts[group].push_back(entry->second);
+  }
+  return entry->second;
+}
+
+std::vector<Group> Grouping::groups_of(int part) const {
+  std::vector<Group> members;
+  for (const int group : parts[part])
+    members.push_back(groups[group]);
+  return members;
 }
 
 int Grouping::find(const std::string &name) const {
-  for (const bool exactly : {true, false})
-    for (std::size_t g = 0; g < groups.size(); ++g)
-      if (exactly ? groups[g].label() == name
-                  : folded(groups[g].label()) == folded(name) ||
-                        std::to_string(groups[g].number) == name)
-        return static_cast<int>(g);
-  return -1;
+  if (const auto exact = by_label.find(name); exact != by_label.end())
+    return exact->second;
+  const auto found = by_folded_label.find(folded(name));
+  return found == by_folded_label.end() ? -1 : found->second;
 }
 
 bool Grouping::part_lies_in(int part, int group) const {

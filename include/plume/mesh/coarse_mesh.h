@@ -20,15 +20,18 @@ struct Group {
 struct Grouping {
   /// The index of the part that lies in exactly these groups, added if it is new.
   int part_of(const std::vector<Group> &members);
+  std::vector<Group> groups_of(int part) const;
   /// The index of the group with this name or number, or -1.
   int find(const std::string &name) const;
   bool part_lies_in(int part, int group) const;
+  /// In rising order.
+  const std::vector<int> &parts_in(int group) const { return group_parts[group]; }
   /// Of the values of a group's parts.
   template <class Number>
   Number sum_over(int group, const std::vector<Number> &of_parts) const {
     Number sum = 0.;
-    for (int part = 0; part < n_parts(); ++part)
-      sum += part_lies_in(part, group) ? of_parts[part] : Number(0.);
+    for (const int part : parts_in(group))
+      sum += of_parts[part];
     return sum;
   }
   std::vector<std::string> labels() const;
@@ -37,6 +40,16 @@ struct Grouping {
   std::vector<Group> groups;
   /// For each part, indices into `groups`.
   std::vector<std::vector<int>> parts;
+
+private:
+  int add_group(const Group &group);
+
+  std::vector<std::vector<int>> group_parts;
+  std::map<std::vector<int>, int> part_numbers;
+  std::map<int, int> by_number;
+  std::map<std::string, int> by_label;
+  /// Also by a named group's number.
+  std::map<std::string, int> by_folded_label;
 };
 
 /// The conforming mesh that refinement starts from. Every rank holds all of it.

@@ -5,8 +5,25 @@
 
 namespace plume {
 
-/// Moves the boundary faces whose centre meets `condition` out of their groups and into a new one.
-/// Returns how many they are.
-int name_boundary_part(CoarseMesh &mesh, const std::string &name, const Expression &condition);
+/// Moves boundary faces into sides with new names.
+class BoundaryNamer {
+public:
+  explicit BoundaryNamer(CoarseMesh &coarse);
+
+  /// Whether a side with faces has this name or number.
+  bool has(const std::string &name) const;
+  /// Takes the faces whose centre meets the condition, and returns their number.
+  int name(const std::string &name, const Expression &condition);
+  /// Drops the sides that have lost all their faces.
+  void finish();
+
+private:
+  CoarseMesh &mesh;
+  std::vector<CoarseMesh::Link *> links;
+  std::vector<Point> centres;
+  /// Of each patch.
+  std::vector<double> n_faces;
+  int next_number;
+};
 
 } // namespace plume

@@ -59,9 +59,8 @@ private:
     if (group < 0)
       reader.fail(*claim.key,
                   fmt::format("there is no {} \"{}\". {}", noun, claim.name, what_the_mesh_has()));
-    for (int part = 0; part < grouping.n_parts(); ++part)
-      if (grouping.part_lies_in(part, group))
-        take(claims[part]);
+    for (const int part : grouping.parts_in(group))
+      take(claims[part]);
   }
 
   const Reader &reader;
