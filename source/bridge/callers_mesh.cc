@@ -96,7 +96,10 @@ std::optional<CallersMesh> CallersMesh::make(int dim, const std::vector<Descent>
     return {};
 
   const ReferenceCell &reference = ReferenceCell::get(dim, Shape::hypercube);
-  CoarseMesh coarse = import_mesh(as_file(reference, known, comm.gather(periods)), dim, {});
+  GmshFile file = as_file(reference, known, comm.gather(periods));
+  PeriodChoice choice;
+  choice.trusts_file = !file.periods.empty();
+  CoarseMesh coarse = import_mesh(std::move(file), dim, choice);
   coarse.is_balanced_only_at_faces = is_balanced_only_at_faces;
   // The import sorts the cells.
   const int last = reference.n_vertices() - 1;

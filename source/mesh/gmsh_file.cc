@@ -22,6 +22,8 @@ public:
   Reader(MshContents sections, int dimension) : contents(std::move(sections)), dim(dimension) {}
 
   GmshFile read() {
+    file.has_no_cracks = contents.has_no_cracks;
+    file.warnings = contents.warnings;
     check_cell_type();
     number_nodes();
     for (const MshContents::Block &block : contents.blocks)
@@ -163,6 +165,8 @@ private:
     std::vector<Point> shifts;
     GmshFile::Period period{};
     for (const auto &[own, partner] : link.pairs) {
+      if (index_of.count(own) == 0 || index_of.count(partner) == 0)
+        return warn_of_missing_partners();
       period.vertices.insert(index(own));
       shifts.push_back(file.vertices[index(partner)] - file.vertices[index(own)]);
     }
@@ -179,10 +183,22 @@ private:
     for (const Point &shift : shifts)
       turns = turns || norm(shift - shifts[0]) > 1e-7 * norm(shifts[0]);
     if (turns)
-      throw InputError(fmt::format("periodicity by rotation is not supported, only by translation; "
+      period.refusal = fmt::format("periodicity by rotation is not supported, only by translation; "
                                    "$Periodic turns entity {} onto {}",
-                                   link.entity.second, link.master));
+                                   link.entity.second, link.master);
+    for (const MshContents::Block &block : contents.blocks)
+      if (block.type->dim == dim - 1 &&
+          (block.entity == link.entity.second || block.entity == link.master))
+        for (const Group &group : groups_of(block))
+          period.groups.push_back(group);
     file.periods.push_back(period);
+  }
+
+  void warn_of_missing_partners() {
+    const std::string warning = "$Periodic names nodes that the file lacks, so those sides are not "
+                                "joined. Is the file one partition of several?";
+    if (std::count(file.warnings.begin(), file.warnings.end(), warning) == 0)
+      file.warnings.push_back(warning);
   }
 
   MshContents contents;

@@ -119,58 +119,23 @@ bool is_affine(const ReferenceCell &reference, const std::vector<Point> &lattice
   return true;
 }
 
-void join_periods(CoarseMesh &mesh, const GmshFile &file, const std::vector<int> &renumbered,
-                  const Vec<bool> &periodic) {
-  const auto remember = [&](const Point &shift) {
-    for (const Point &known : mesh.periods)
-      if (std::min(norm(known - shift), norm(known + shift)) < 1e-6 * norm(shift))
-        return;
-    mesh.periods.push_back(shift);
-  };
-  for (const GmshFile::Period &period : file.periods) {
-    std::set<int> vertices;
-    for (const int v : period.vertices)
-      vertices.insert(renumbered[v]);
-    if (connect_periodic(mesh, period.translation, vertices) > 0)
-      remember(period.translation);
-  }
-  if (!file.periods.empty() && mesh.periods.empty())
-    throw InputError("the faces that $Periodic joins do not match");
-
-  for (int d = 0; d < mesh.reference.dim; ++d) {
-    if (!periodic[d])
-      continue;
-    Point shift{};
-    shift[d] = mesh.upper[d] - mesh.lower[d];
-    connect_periodic(mesh, shift);
-    remember(shift);
-    bool joined = false;
-    bool left_over = false;
-    for (int i = 0; i < static_cast<int>(mesh.links.size()); ++i)
-      for (const double end : {mesh.lower[d], mesh.upper[d]}) {
-        const auto vertices =
-            face_vertices(mesh, i / mesh.reference.n_faces(), i % mesh.reference.n_faces());
-        if (std::all_of(vertices.begin(), vertices.end(), [&](int v) {
-              return std::abs(mesh.vertices[v][d] - end) < 1e-9 * shift[d];
-            }))
-          (mesh.links[i].periodic ? joined : left_over) = true;
-      }
-    if (left_over || !joined)
-      throw InputError(fmt::format(
-          "Periodic = {0} needs matching faces at the least and the greatest {0}", "xyz"[d]));
-  }
-}
-
-void name_boundary(CoarseMesh &mesh, const GmshFile &file, const std::vector<int> &renumbered) {
-  std::map<FaceKey, std::vector<Group>> groups;
-  std::vector<bool> is_on_group(mesh.vertices.size());
+FaceGroups groups_of_faces(const GmshFile &file, const std::vector<int> &renumbered) {
+  FaceGroups groups;
   for (Item face : file.faces) {
     for (int &v : face.vertices)
-      if ((v = renumbered[v]) >= 0)
-        is_on_group[v] = true;
+      v = renumbered[v];
     std::vector<Group> &list = groups[face_key({face.vertices.begin(), face.vertices.end()})];
     list.insert(list.end(), face.groups.begin(), face.groups.end());
   }
+  return groups;
+}
+
+void name_boundary(CoarseMesh &mesh, const FaceGroups &groups) {
+  std::vector<bool> is_on_group(mesh.vertices.size());
+  for (const auto &entry : groups)
+    for (const int v : entry.first)
+      if (v >= 0)
+        is_on_group[v] = true;
   for (int cell = 0; cell < mesh.n_cells(); ++cell)
     for (int face = 0; face < mesh.reference.n_faces(); ++face) {
       CoarseMesh::Link &link = mesh.link(cell, face);
@@ -192,7 +157,7 @@ void name_boundary(CoarseMesh &mesh, const GmshFile &file, const std::vector<int
 }
 
 /// Parts that touch without sharing nodes have a wall between them, which is rarely meant.
-void find_unglued_faces(CoarseMesh &mesh) {
+void find_unglued_faces(CoarseMesh &mesh, bool refuses) {
   const ReferenceCell &reference = mesh.reference;
   std::vector<int> cells;
   std::vector<Point> centres;
@@ -219,6 +184,11 @@ void find_unglued_faces(CoarseMesh &mesh) {
         break;
       }
     }
+  if (n_touching > 0 && refuses)
+    throw InputError(fmt::format(
+        "cells touch or overlap without sharing faces, between {} and {}. Hanging nodes are joined "
+        "only where smaller faces make up a larger one",
+        point_text(where.lower, reference.dim), point_text(where.upper, reference.dim)));
   if (n_touching > 0)
     mesh.warnings.push_back(fmt::format(
         "{} boundary faces coincide with others, between {} and {}. The parts share no nodes "
@@ -230,10 +200,11 @@ void find_unglued_faces(CoarseMesh &mesh) {
 
 } // namespace
 
-CoarseMesh import_mesh(GmshFile file, int dim, const Vec<bool> &periodic) {
+CoarseMesh import_mesh(GmshFile file, int dim, const PeriodChoice &periodic) {
   CoarseMesh mesh(dim, file.shape);
   mesh.order = file.order;
   mesh.note = file.note;
+  mesh.warnings = file.warnings;
   mesh.was_ordered_otherwise = file.was_ordered_otherwise;
   find_bounds(mesh, file);
 
@@ -263,9 +234,13 @@ CoarseMesh import_mesh(GmshFile file, int dim, const Vec<bool> &periodic) {
   });
   file.cells = {};
   connect_neighbors(mesh);
-  join_periods(mesh, file, renumbered, periodic);
-  name_boundary(mesh, file, renumbered);
-  find_unglued_faces(mesh);
+  for (GmshFile::Period &period : file.periods)
+    for (const int v : std::exchange(period.vertices, {}))
+      period.vertices.insert(renumbered[v]);
+  const FaceGroups groups = groups_of_faces(file, renumbered);
+  join_periods(mesh, file.periods, groups, periodic);
+  name_boundary(mesh, groups);
+  find_unglued_faces(mesh, file.has_no_cracks);
   return mesh;
 }
 

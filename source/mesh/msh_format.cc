@@ -143,7 +143,7 @@ private:
       read_format();
     else if (in.section == "PhysicalNames")
       read_names();
-    else if (in.section == "Entities" || in.section == "PartitionedEntities")
+    else if (version >= 4 && (in.section == "Entities" || in.section == "PartitionedEntities"))
       read_entities(in.section != "Entities");
     else if (in.section == "Nodes" || in.section == "ParametricNodes")
       version < 4 ? read_node_list(in.section != "Nodes") : read_node_blocks();
@@ -245,7 +245,7 @@ private:
   void read_node_blocks() {
     for (std::size_t n_blocks = count_blocks(); n_blocks > 0; --n_blocks) {
       const MshContents::Entity entity = block_entity();
-      const int n_parameters = in.next<int>() != 0 ? entity.first % 3 : 0;
+      const int n_parameters = in.next<int>() != 0 ? entity.first : 0;
       const std::size_t first = mesh.nodes.size();
       const auto read_position = [&](MshContents::Node &node) {
         node.position = in.point();

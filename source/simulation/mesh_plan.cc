@@ -8,6 +8,7 @@
 #include <plume/mesh/broadcast.h>
 #include <plume/mesh/import.h>
 #include <plume/mesh/named_boundaries.h>
+#include <plume/simulation/read_problem.h>
 
 #include <fmt/format.h>
 
@@ -34,7 +35,9 @@ const Choice<Shape> cell_type{"Mesh/Cell type",
                               {{"hypercube", Shape::hypercube}, {"simplex", Shape::simplex}},
                               "`simplex` splits each box cell into 2 triangles or 6 tetrahedra."};
 const Key periodic{"Mesh/Periodic", "",
-                   "The directions in which opposite sides are joined, as in `x, y`."};
+                   "The directions in which opposite sides are joined, as in `x, y`. A Gmsh file's "
+                   "`$Periodic` joins whole sides that no condition names. `none` ignores that "
+                   "section, and `file` joins all that it pairs."};
 const Key perturbation{
     "Mesh/Perturbation", "0",
     "Each interior grid line of the box moves by up to this share of its spacing. Below 0.5."};
@@ -64,6 +67,9 @@ constexpr long most_cells = 1L << 30;
 Vec<bool> periodic_directions(const Reader &reader) {
   Vec<bool> periodic{};
   for (const std::string &name : split(reader.text(keys::periodic), ',')) {
+    if (reader.says(keys::periodic, "none") ||
+        (folded(name) == "file" && !reader.is_empty(keys::mesh_file)))
+      continue;
     const std::size_t d =
         name.size() == 1 ? std::string("xyz").find(folded(name)) : std::string::npos;
     if (d >= std::size_t(reader.dim))
@@ -73,6 +79,29 @@ Vec<bool> periodic_directions(const Reader &reader) {
     periodic[d] = true;
   }
   return periodic;
+}
+
+void name_sides(const Reader &reader, const std::vector<Reader::Entry> &entries, CoarseMesh &mesh) {
+  const Key &key = keys::named_boundaries;
+  BoundaryNamer namer(mesh);
+  for (const auto &[names, condition] : entries) {
+    if (names.size() > 1 || folded(names[0]) == "all" || namer.has(names[0]))
+      reader.fail(key, fmt::format("\"{}\" is not one new name", joined(names)));
+    if (namer.name(names[0], reader.formula(key, condition, reader.space)) == 0)
+      reader.fail(key, fmt::format("no boundary face has its centre where {}{}", condition,
+                                   mesh.periods.empty()
+                                       ? ""
+                                       : ". Joined sides are no boundary; see Mesh/Periodic"));
+  }
+  namer.finish();
+}
+
+PeriodChoice period_choice(const Reader &reader) {
+  PeriodChoice choice{periodic_directions(reader), reader.says(keys::periodic, "none"),
+                      mentions_name(folded(reader.text(keys::periodic)), "file"),
+                      names_with_condition(reader)};
+  choice.has_condition_for_all = choice.names_with_condition.erase("all") > 0;
+  return choice;
 }
 
 } // namespace
@@ -112,14 +141,8 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
     comm.together([&] { mesh.emplace(read_box(run, !parts.empty())); });
   else
     mesh.emplace(read_on_root([&] { return read_file(); }, comm));
-  for (const auto &[names, condition] : parts) {
-    if (names.size() > 1 || folded(names[0]) == "all" || mesh->boundaries.find(names[0]) >= 0)
-      reader.fail(keys::named_boundaries, fmt::format("\"{}\" is not one new name", joined(names)));
-    if (name_boundary_part(*mesh, names[0],
-                           reader.formula(keys::named_boundaries, condition, reader.space)) == 0)
-      reader.fail(keys::named_boundaries,
-                  fmt::format("no boundary face has its centre where {}", condition));
-  }
+  if (!parts.empty())
+    name_sides(reader, parts, *mesh);
   if (const std::vector<CellId> &leaves = reader.supplied.leaves; !leaves.empty())
     global_refinements = static_cast<int>(
         std::min_element(leaves.begin(), leaves.end(), [](const CellId &a, const CellId &b) {
@@ -205,7 +228,7 @@ CoarseMesh MeshPlan::read_file() const {
       reader.fail(
           *key,
           "it applies to a box, not to Mesh/File. To refine a file's mesh, use Study/Refinements");
-  const Vec<bool> periodic = periodic_directions(reader);
+  const PeriodChoice periodic = period_choice(reader);
   const std::string path = mesh_file_path(reader.parameters);
   const double scale = reader.positive(keys::mesh_scale);
   try {

@@ -103,6 +103,20 @@ void split_coupled_data(BoundaryCondition &side) {
 
 } // namespace
 
+std::set<std::string> names_with_condition(const Reader &reader) {
+  std::set<std::string> names;
+  const auto add_from = [&](const Reader &source) {
+    for (const auto &kind : kinds())
+      for (const Reader::Entry &entry : source.entries(*kind.first))
+        for (const std::string &name : entry.names)
+          names.insert(folded(name));
+  };
+  add_from(reader);
+  for (std::size_t species = 0; species < reader.species().size(); ++species)
+    add_from(Reader(reader, species));
+  return names;
+}
+
 std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Problem &problem,
                                                const Problem::Solutions &exact,
                                                const CoarseMesh &coarse) {

@@ -39,6 +39,10 @@ struct GmshFile {
     Point translation;
     /// The vertices that the translation takes to their partners.
     std::set<int> vertices;
+    /// Unless empty, it is no translation, and this says so.
+    std::string refusal{};
+    /// Those of the two entities.
+    std::vector<Group> groups{};
   };
 
   Shape shape = Shape::hypercube;
@@ -50,6 +54,9 @@ struct GmshFile {
   /// See CoarseMesh.
   bool was_ordered_otherwise = false;
   std::string note;
+  /// See MshContents.
+  bool has_no_cracks = false;
+  std::vector<std::string> warnings;
 };
 
 /// Throws an InputError for what Plume cannot use.

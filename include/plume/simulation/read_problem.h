@@ -4,6 +4,8 @@
 #include <plume/problem/problem.h>
 #include <plume/simulation/reader.h>
 
+#include <set>
+
 namespace plume {
 
 namespace keys {
@@ -37,5 +39,8 @@ std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Probl
 /// Refuses the key unless the exact solutions serve for u, and for all species in the formulas.
 void require_exact(const Reader &reader, const Problem::Solutions &exact,
                    const Expressions &formulas, const Key &key);
+
+/// The sides that the boundary conditions of any species name, in lower case.
+std::set<std::string> names_with_condition(const Reader &reader);
 
 } // namespace plume
