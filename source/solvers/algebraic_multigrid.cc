@@ -50,6 +50,8 @@ struct AlgebraicMultigrid::Objects {
     }
     matrix = make_matrix(a, coarse, coarse);
     cycle.emplace(*matrix, ml_parameters(kind));
+    check_trilinos(cycle->IsPreconditionerComputed() != 0 ? 0 : -1, coarse,
+                   "setting up the multigrid of ML");
   }
 
   Epetra_MpiComm comm;
@@ -75,12 +77,13 @@ double *AlgebraicMultigrid::values() {
 }
 
 void AlgebraicMultigrid::apply() {
-  objects->prolongation->Multiply(true, objects->values, objects->residual);
+  int code = objects->prolongation->Multiply(true, objects->values, objects->residual);
   if (objects->cycle)
-    objects->cycle->ApplyInverse(objects->residual, objects->solution);
+    code = std::min(code, objects->cycle->ApplyInverse(objects->residual, objects->solution));
   else
     objects->factors->solve((objects->solution = objects->residual).Values());
-  objects->prolongation->Multiply(false, objects->solution, objects->values);
+  code = std::min(code, objects->prolongation->Multiply(false, objects->solution, objects->values));
+  check_trilinos(code, objects->coarse, "a multigrid cycle");
 }
 
 } // namespace plume

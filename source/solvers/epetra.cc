@@ -2,11 +2,21 @@
 
 #include <plume/errors.h>
 
+#include <Epetra_Comm.h>
 #include <Epetra_CrsMatrix.h>
 #include <Epetra_Map.h>
 #include <fmt/format.h>
 
 namespace plume {
+
+void check_trilinos(int code, const Epetra_Map &map, const char *work) {
+  int least = 0;
+  map.Comm().MinAll(&code, &least, 1);
+  if (least < 0)
+    throw RunError(fmt::format("{} failed with the code {} of Trilinos, likely for lack of memory. "
+                               "Use fewer cells, more machines, or another Solver/Preconditioner",
+                               work, least));
+}
 
 std::unique_ptr<Epetra_CrsMatrix> make_matrix(const SparseRows &rows, const Epetra_Map &range,
                                               const Epetra_Map &domain) {
@@ -14,6 +24,7 @@ std::unique_ptr<Epetra_CrsMatrix> make_matrix(const SparseRows &rows, const Epet
   for (std::size_t r = 0; r < rows.size(); ++r)
     lengths[r] = static_cast<int>(rows[r].size());
   auto matrix = std::make_unique<Epetra_CrsMatrix>(Copy, range, lengths.data(), true);
+  int code = 0;
   std::vector<int> columns;
   std::vector<double> values;
   for (int r = 0; r < range.NumMyElements(); ++r) {
@@ -23,9 +34,11 @@ std::unique_ptr<Epetra_CrsMatrix> make_matrix(const SparseRows &rows, const Epet
       columns.push_back(column);
       values.push_back(value);
     }
-    matrix->InsertGlobalValues(range.GID(r), lengths[r], values.data(), columns.data());
+    if (lengths[r] > 0)
+      code = std::min(code, matrix->InsertGlobalValues(range.GID(r), lengths[r], values.data(),
+                                                       columns.data()));
   }
-  matrix->FillComplete(domain, range);
+  check_trilinos(std::min(code, matrix->FillComplete(domain, range)), range, "building a matrix");
   return matrix;
 }
 

@@ -17,6 +17,21 @@ struct SparseFactors::Objects {
         matrix(make_matrix(rows, map, map)), right_side(map), solution(map),
         problem(matrix.get(), &solution, &right_side) {}
 
+  /// Amesos does not pass on every failure of MUMPS. True factors leave a small residual.
+  bool solves() {
+    constexpr double largest_backward_error = 1e-5;
+    // With each row over the sum of its magnitudes, the right side is 1.
+    Epetra_Vector scales(map);
+    Epetra_Vector error(map);
+    double residual = 0;
+    double size = 0;
+    const int code = std::min({matrix->InvRowSums(scales), right_side.Reciprocal(scales),
+                               -std::abs(solver->Solve()), matrix->Multiply(false, solution, error),
+                               error.Update(1, right_side, -1), error.Multiply(1, error, scales, 0),
+                               error.NormInf(&residual), solution.NormInf(&size)});
+    return code >= 0 && residual <= largest_backward_error * (1 + size);
+  }
+
   Epetra_MpiComm comm;
   Epetra_Map map;
   std::unique_ptr<Epetra_CrsMatrix> matrix;
@@ -35,7 +50,7 @@ bool SparseFactors::fits_in_memory(const Mesh &mesh, int n) {
   const auto cells = static_cast<double>(mesh.n_global_cells);
   const double entries =
       n * n * cells * (mesh.dim == 3 ? 15 * std::cbrt(cells) : 6 * std::log2(cells + 1));
-  return 8 * entries < mesh.comm.installed_memory() / 2 && entries < INT32_MAX;
+  return 8 * entries < mesh.comm.usable_memory() / 2 && entries < INT32_MAX;
 }
 
 SparseFactors::SparseFactors(const Communicator &comm, const SparseRows &rows)
@@ -54,7 +69,8 @@ SparseFactors::SparseFactors(const Communicator &comm, const SparseRows &rows)
   const int traceback = Epetra_Object::GetTracebackMode();
   Epetra_Object::SetTracebackMode(0);
   const bool has_failed = comm.any(objects->solver->SymbolicFactorization() != 0) ||
-                          comm.any(objects->solver->NumericFactorization() != 0);
+                          comm.any(objects->solver->NumericFactorization() != 0) ||
+                          (is_large && comm.any(!objects->solves()));
   Epetra_Object::SetTracebackMode(traceback);
   if (has_failed)
     throw NotConverged("the direct solver failed: the system is singular, or too large for it");
@@ -64,7 +80,7 @@ SparseFactors::~SparseFactors() = default;
 
 void SparseFactors::solve(double *values) {
   std::copy_n(values, objects->map.NumMyElements(), objects->right_side.Values());
-  objects->solver->Solve();
+  check_trilinos(-std::abs(objects->solver->Solve()), objects->map, "the direct solver");
   std::copy_n(objects->solution.Values(), objects->map.NumMyElements(), values);
 }
 
