@@ -1,9 +1,11 @@
 #include <plume/base/communicator.h>
 
+#include <plume/base/memory_limit.h>
 #include <plume/errors.h>
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <climits>
 #include <numeric>
 
@@ -93,12 +95,13 @@ Communicator::exchange_bytes(const std::vector<Bytes> &outgoing) const {
   return incoming;
 }
 
-double Communicator::installed_memory() const {
+double Communicator::usable_memory() const {
   MPI_Comm machine = MPI_COMM_NULL;
   MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
   const int n_sharing = Communicator(machine).size();
   MPI_Comm_free(&machine);
-  return sum(double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGE_SIZE)) / n_sharing);
+  static const double of_machine = memory_of_machine();
+  return sum(std::min(of_machine / n_sharing, memory_of_process()));
 }
 
 void Communicator::together(const std::function<void()> &work) const {

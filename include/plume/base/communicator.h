@@ -40,7 +40,7 @@ public:
   std::size_t count(std::size_t n) const { return std::size_t(sum(static_cast<double>(n))); }
 
   /// In bytes. Each machine counts once.
-  double installed_memory() const;
+  double usable_memory() const;
 
   /// Every rank's items, in the order of the ranks.
   template <class Item>

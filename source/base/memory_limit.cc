@@ -1,0 +1,52 @@
+#include <plume/base/memory_limit.h>
+
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cmath>
+#include <filesystem>
+#include <fstream>
+
+namespace plume {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// Infinite if the file is missing, or says "max".
+double number_in(const fs::path &path) {
+  double number = 0;
+  return std::ifstream(path) >> number ? number : HUGE_VAL;
+}
+
+} // namespace
+
+double memory_of_machine(const std::string &root) {
+  double least = double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGE_SIZE));
+  std::ifstream groups(root + "/proc/self/cgroup");
+  // Each line is number:controllers:path, and version 2 names no controllers.
+  for (std::string line; std::getline(groups, line);) {
+    const std::size_t first = line.find(':') + 1;
+    const std::size_t second = line.find(':', first);
+    const std::string controllers = line.substr(first, second - first);
+    if (!controllers.empty() && controllers.find("memory") == std::string::npos)
+      continue;
+    const fs::path top = root + (controllers.empty() ? "/sys/fs/cgroup" : "/sys/fs/cgroup/memory");
+    const char *name = controllers.empty() ? "memory.max" : "memory.limit_in_bytes";
+    least = std::min(least, number_in(top / name));
+    for (fs::path group = fs::path(line.substr(second + 1)).relative_path(); !group.empty();
+         group = group.parent_path())
+      least = std::min(least, number_in(top / group / name));
+  }
+  return least;
+}
+
+double memory_of_process() {
+  double least = HUGE_VAL;
+  for (const auto resource : {RLIMIT_AS, RLIMIT_DATA})
+    if (rlimit limit{}; getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
+      least = std::min(least, static_cast<double>(limit.rlim_cur));
+  return least;
+}
+
+} // namespace plume
