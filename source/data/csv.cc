@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <map>
+#include <numeric>
 #include <tuple>
 #include <utility>
 
@@ -30,6 +31,28 @@ std::ptrdiff_t count_values(const Fields &fields) {
   });
 }
 
+/// A space parts a date from its time of day. Joins them until only so many fields are left.
+void join_dates(Fields &fields, std::size_t n_wanted) {
+  while (fields.size() > n_wanted) {
+    const auto date =
+        std::adjacent_find(fields.begin(), fields.end(), [](const auto &a, const auto &b) {
+          return looks_like_date(a) && (read_clock(b) || may_follow_clock(b));
+        });
+    if (date == fields.end())
+      return;
+    *date += ' ' + date[1];
+    fields.erase(date + 1);
+  }
+}
+
+/// A date of an unknown form may also be a date with more fields behind it.
+double likeness_to_value(const std::string &field) {
+  if (csv_number(field) || read_clock(field) || read_date(field, DateOrder::day_first) ||
+      read_date(field, DateOrder::month_first))
+    return 1;
+  return looks_like_date(field) ? 0.3 : 0;
+}
+
 /// The one under which the most of the last lines' fields are values.
 char find_separator(const std::vector<CsvLine> &lines) {
   std::vector<std::string> sample;
@@ -44,11 +67,13 @@ char find_separator(const std::vector<CsvLine> &lines) {
       Fields fields = csv_fields(line, separator);
       const bool is_split = fields.size() > 1;
       fields.erase(std::remove(fields.begin(), fields.end(), ""), fields.end());
-      const auto n = separator == ' ' ? std::count_if(fields.begin(), fields.end(), is_value)
-                                      : count_values(fields);
+      if (separator == ' ')
+        join_dates(fields, 0);
+      const double n =
+          std::transform_reduce(fields.begin(), fields.end(), 0., std::plus<>(), likeness_to_value);
       // A decimal comma parts a number in two, but no heading: so a split header counts too.
       if (is_split)
-        score += n == 0 ? 0.01 : static_cast<double>(n) / static_cast<double>(fields.size());
+        score += n == 0 ? 0.01 : n / static_cast<double>(fields.size());
     }
     // Text has spaces, so they must do clearly better.
     if (score > best_score * (separator == ' ' ? 1.3 : 1))
@@ -86,7 +111,7 @@ std::size_t usual_width(const Lines &lines) {
 }
 
 /// The line that names the most of what is expected, if any does. It may be a comment.
-Lines::iterator named_header(Lines &lines, const CsvTable::HeadingTest &is_expected) {
+Lines::iterator named_header(Lines &lines, const CsvTable::HeadingTest &score) {
   const std::size_t width = usual_width(lines);
   auto best = lines.end();
   std::tuple<bool, bool, std::ptrdiff_t, bool> best_rank;
@@ -99,7 +124,8 @@ Lines::iterator named_header(Lines &lines, const CsvTable::HeadingTest &is_expec
         (!line->is_comment || (line->width() == width && !line->has_values)) &&
         (!line->has_values || (best == lines.end() && line->width() == width));
     const std::ptrdiff_t n =
-        may_be_header ? std::count_if(fields.begin(), fields.end(), is_expected) : 0;
+        may_be_header ? std::transform_reduce(fields.begin(), fields.end(), 0, std::plus<>(), score)
+                      : 0;
     const std::tuple rank{!line->has_values, fields.size() >= width, n, !line->is_comment};
     // Of equal lines the first counts, since units follow names. Comments end with the header.
     if (n > 0 && (best == lines.end() || rank > best_rank ||
@@ -158,7 +184,7 @@ std::string without_unit(const std::string &heading) {
   return trimmed(heading.substr(0, heading.find_first_of("([{")));
 }
 
-CsvTable::CsvTable(std::string file_path, const std::string &bytes, const HeadingTest &is_expected)
+CsvTable::CsvTable(std::string file_path, const std::string &bytes, const HeadingTest &score)
     : path(std::move(file_path)) {
   const std::string text = clean_text(bytes, true);
   if (text.find('\0') != std::string::npos)
@@ -172,7 +198,7 @@ CsvTable::CsvTable(std::string file_path, const std::string &bytes, const Headin
     const bool has_values = count_values(fields) > 0;
     lines.push_back({line.number, std::move(fields), line.is_comment, has_values});
   }
-  auto header = named_header(lines, is_expected);
+  auto header = named_header(lines, score);
   const auto first = header == lines.end() ? first_row(lines) : header + 1;
   if (first == lines.end())
     throw InputError(path + " has no line with two numbers or more");
@@ -184,8 +210,9 @@ CsvTable::CsvTable(std::string file_path, const std::string &bytes, const Headin
     if (!line->is_comment)
       rows.push_back({line->number, std::move(line->fields), 0});
   skip_text_rows();
-  if (separator == ' ')
-    join_dates_at_spaces();
+  for (Row &row : rows)
+    if (separator == ' ')
+      join_dates(row.fields, headings.size());
   if (headings.empty())
     headings.resize(rows[0].fields.size());
   if (has_row_names(*this, texts))
@@ -215,21 +242,6 @@ void CsvTable::skip_text_rows() {
   rows = std::move(kept);
   if (rows.empty())
     throw InputError(path + " has no line with two numbers or more");
-}
-
-/// A space parts a date from its time of day, although both may have one heading.
-void CsvTable::join_dates_at_spaces() {
-  for (Row &row : rows)
-    for (Fields &fields = row.fields; fields.size() > headings.size();) {
-      const auto date =
-          std::adjacent_find(fields.begin(), fields.end(), [](const auto &a, const auto &b) {
-            return looks_like_date(a) && (read_clock(b) || may_follow_clock(b));
-          });
-      if (date == fields.end())
-        break;
-      *date += ' ' + date[1];
-      fields.erase(date + 1);
-    }
 }
 
 void CsvTable::even_out_rows() {

@@ -33,10 +33,15 @@ Marks marks_in(const CsvTable &table, int column, const TableOptions &options) {
 char decimal_mark(const CsvTable &table, int column, const TableOptions &options,
                   Remarks &remarks) {
   Marks marks = marks_in(table, column, options);
+  // Among decimal commas, 1.234 may as well be a slip.
+  for (std::size_t r = 0; r < table.rows.size() && marks.comma && !marks.point; ++r)
+    if (const std::string &field = table.rows[r].fields[column];
+        field.find('.') != std::string::npos && csv_number(field, '.') && !is_gap(field, options))
+      marks.point = r;
   if (marks.point && marks.comma) {
     const std::size_t row = std::max(*marks.point, *marks.comma);
     table.fail(row, fmt::format("the column {} mixes decimal points and commas, so \"{}\" is "
-                                "ambiguous",
+                                "ambiguous. The option decimal = point or comma settles it",
                                 table.name_of(column), table.rows[row].fields[column]));
   }
   if (marks.point || marks.comma || !marks.either)
@@ -135,9 +140,14 @@ std::vector<double> read_numbers(const CsvTable &table, int column, const TableO
 std::vector<double> read_values(const CsvTable &table, int column, const TableOptions &options,
                                 Remarks &remarks) {
   std::vector<double> values = read_numbers(table, column, options, remarks);
-  for (std::size_t r = 0; r < values.size(); ++r)
-    if (std::isnan(values[r]) && options.gaps == TableOptions::Gaps::refuse)
-      refuse_gap(table, r, column);
+  // A row may leave out remarks at its end. If it lacks a number, nothing shows which.
+  int last = table.n_columns() - 1;
+  while (last > column &&
+         !table.is_mostly(last, [](const auto &field) { return csv_number(field).has_value(); }))
+    --last;
+  for (std::size_t r = 0; r < values.size() && options.gaps == TableOptions::Gaps::refuse; ++r)
+    if (std::isnan(values[r]) || table.rows[r].n_found <= static_cast<std::size_t>(last))
+      refuse_gap(table, r, std::isnan(values[r]) ? column : last);
   if (options.missing.empty())
     check_codes(table, column, values, remarks);
   return values;

@@ -24,12 +24,14 @@ CsvTable open_table(const DataRequest &request) {
   names.insert(names.end(), request.wanted.begin(), request.wanted.end());
   for (std::string &name : names)
     name = folded(without_unit(name));
-  const auto is_expected = [&](const std::string &heading) {
+  const auto score = [&](const std::string &heading) {
     const std::string name = folded(without_unit(heading));
-    return !name.empty() && !csv_number(name) &&
-           (std::count(names.begin(), names.end(), name) > 0 || names_time(heading));
+    if (name.empty() || csv_number(name))
+      return 0;
+    // A line of units has words for times too.
+    return std::count(names.begin(), names.end(), name) > 0 ? 4 : names_time(heading) ? 1 : 0;
   };
-  return {request.path, read_bytes(request.path, most_megabytes), is_expected};
+  return {request.path, read_bytes(request.path, most_megabytes), score};
 }
 
 [[noreturn]] void refuse_column(const CsvTable &table, const DataRequest &request,

@@ -1,6 +1,7 @@
 #include <support/support.h>
 
 #include <plume/base/text.h>
+#include <plume/output/file.h>
 #include <plume/simulation/study.h>
 
 #include <unistd.h>
@@ -21,6 +22,11 @@ std::string read_file(const std::string &path) {
   std::ifstream file(path, std::ios::binary);
   EXPECT_TRUE(file.good()) << path;
   return {std::istreambuf_iterator<char>(file), {}};
+}
+
+std::string saved(const std::string &text, const std::string &name) {
+  write_file(scratch_path(name), text);
+  return scratch_path(name);
 }
 
 Keys Keys::with(const std::string &key, double value) const {
@@ -109,7 +115,7 @@ std::vector<double> column(const std::string &file, const std::string &name) {
   return values;
 }
 
-double mass_imbalance() {
+double mass_imbalance(double share_of_corrections) {
   const std::vector<CsvRow> rows = read_csv(scratch_path("output/history.csv"));
   const auto at = [&](std::size_t row, const std::string &name) {
     return std::strtod(rows[row].at(name).c_str(), nullptr);
@@ -124,6 +130,10 @@ double mass_imbalance() {
         std::abs(at(r, "mass") - at(r - 1, "mass") - (at(r, "time") - at(r - 1, "time")) * rate),
         largest);
   }
+  double size = 0;
+  for (std::size_t r = 0; r < rows.size(); ++r)
+    size = std::max({size, std::abs(at(r, "mass")), at(r, "l2_norm")});
+  EXPECT_LE(total_correction(), share_of_corrections * size);
   return largest;
 }
 

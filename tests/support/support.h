@@ -22,6 +22,8 @@ std::string mesh_path(const std::string &name);
 /// In a directory of this process, which is removed at the end.
 std::string scratch_path(const std::string &name);
 std::string read_file(const std::string &path);
+/// Writes a scratch file, and returns its path.
+std::string saved(const std::string &text, const std::string &name = "table.csv");
 
 /// Assignments "Key=value", separated by " | ". A key needs its section only if another key comes
 /// first with the same name. "@" names a test mesh, and "<" a file of parameter_files/.
@@ -53,8 +55,9 @@ std::vector<CsvRow> read_csv(const std::string &path);
 std::vector<double> column(const std::string &file, const std::string &name);
 
 /// The largest gap in the last run between a step's change in mass and its source less its fluxes.
-/// It leaves out the group "ends", which overlaps others.
-double mass_imbalance();
+/// It leaves out the group "ends", which overlaps others. A correction closes any gap, so this also
+/// expects the corrections to add up to no more than that share of the largest mass.
+double mass_imbalance(double share_of_corrections = 1e-6);
 
 testing::AssertionResult mentions(const std::string &message,
                                   const std::vector<std::string> &parts);

@@ -11,7 +11,8 @@ namespace plume {
 class CsvTable {
 public:
   using Fields = std::vector<std::string>;
-  using HeadingTest = std::function<bool(const std::string &)>;
+  /// How strongly a field speaks for its line as the header.
+  using HeadingTest = std::function<int(const std::string &)>;
   struct Row {
     int line;
     /// One for each column.
@@ -20,8 +21,8 @@ public:
     std::size_t n_found;
   };
 
-  /// The line with the most headings that are expected is the header.
-  CsvTable(std::string file_path, const std::string &bytes, const HeadingTest &is_expected);
+  /// The line whose fields score highest is the header.
+  CsvTable(std::string file_path, const std::string &bytes, const HeadingTest &score);
 
   int n_columns() const { return static_cast<int>(headings.size()); }
   /// By the whole heading, or else without regard to letter case and a unit in brackets. -1 if
@@ -45,7 +46,6 @@ public:
 
 private:
   void skip_text_rows();
-  void join_dates_at_spaces();
   void even_out_rows();
 };
 
