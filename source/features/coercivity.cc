@@ -1,6 +1,7 @@
 #include <plume/features/coercivity.h>
 
 #include <plume/element/quadrature.h>
+#include <plume/features/cell_values.h>
 #include <plume/formula/coefficient.h>
 #include <plume/formula/field.h>
 
@@ -13,20 +14,6 @@ namespace {
 constexpr double harmless_ratio = 2;
 /// The floor is this far below the faces' D. A larger penalty would slow the solvers.
 constexpr double largest_ratio = 1000;
-
-/// A value for each of some cells, by their centres, and zero for the others.
-class CellValues : public Coefficient {
-public:
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override {
-    for (int i = 0; i < n; ++i) {
-      const auto found = values.find({arguments[0][i], arguments[1][i], arguments[2][i]});
-      result[i] = found == values.end() ? 0 : found->second;
-    }
-  }
-
-  std::map<Point, double> values;
-};
 
 } // namespace
 
@@ -56,7 +43,7 @@ void keep_coercive(const Mesh &mesh, int n_points, const Interval &run, Problem 
   Formulas<double> formula({trace});
   Places<double> places(static_cast<int>(points.size()));
   const double plain = factors.empty() ? 1 : factors[0];
-  const auto floors = std::make_shared<CellValues>();
+  std::map<Point, double> floors;
   for (int cell = 0; cell < mesh.n_cells(); ++cell) {
     const CellGeometry<double> geometry = mesh.geometry(cell);
     const Home home = mesh.home(cell);
@@ -68,19 +55,18 @@ void keep_coercive(const Mesh &mesh, int n_points, const Interval &run, Problem 
       const double least = *std::min_element(values, values + n_inside);
       const double greatest = *std::max_element(values + n_inside, values + places.size());
       if (greatest > largest_ratio * least)
-        floors->values[home.centre] =
-            std::max(floors->values[home.centre], greatest / largest_ratio);
+        floors[home.centre] = std::max(floors[home.centre], greatest / largest_ratio);
       if (greatest > harmless_ratio * least)
         factors[cell] = std::max(factors[cell], plain * std::min(largest_ratio, greatest / least) /
                                                     harmless_ratio);
     }
   }
   scheme.penalty_factors = std::make_shared<const std::vector<double>>(std::move(factors));
-  if (mesh.comm.any(!floors->values.empty()))
-    for (std::size_t i = 0; i < problem.diffusivity.entries.size(); i += mesh.dim + 1)
-      problem.diffusivity.entries[i] =
-          problem.diffusivity.entries[i] +
-          Expression(floors, {Variable::cx, Variable::cy, Variable::cz, 0.});
+  if (!mesh.comm.any(!floors.empty()))
+    return;
+  const Expression floor = cell_values(floors);
+  for (std::size_t i = 0; i < problem.diffusivity.entries.size(); i += mesh.dim + 1)
+    problem.diffusivity.entries[i] = problem.diffusivity.entries[i] + floor;
 }
 
 } // namespace plume

@@ -55,6 +55,17 @@ Expression off_ties(const Expression &e, double stretch) {
 
 } // namespace
 
+Expressions conditions_on_place(const Expressions &formulas) {
+  constexpr Variables coordinates = bit(Variable::nx) - 1;
+  Expressions conditions;
+  for (const Expression &part : parts_of(formulas, coordinates))
+    if (const Op op = part.op();
+        (op == Op::less || op == Op::less_equal || op == Op::sign || op == Op::floor) &&
+        part.depends_only_on(coordinates))
+      conditions.push_back(part);
+  return conditions;
+}
+
 Expressions with_jumps_on_faces(const Expressions &formulas) {
   std::map<Expression, Expression> done;
   Expression unparted = 1.;

@@ -59,7 +59,7 @@ CoarseMesh make_box(const Box &box) {
   int common_bits = 0;
   for (int d = 0; d < box.dim; ++d) {
     common_bits |= box.cells[d];
-    mesh.grid_lines[d] = grid_lines(box, d);
+    mesh.grid_lines[d] = box.lines[d].empty() ? grid_lines(box, d) : box.lines[d];
     mesh.lower[d] = box.lower[d].hi;
     mesh.upper[d] = box.upper[d].hi;
   }

@@ -47,10 +47,6 @@ int Grouping::find(const std::string &name) const {
   return found == by_folded_label.end() ? -1 : found->second;
 }
 
-bool Grouping::part_lies_in(int part, int group) const {
-  return std::binary_search(parts[part].begin(), parts[part].end(), group);
-}
-
 std::vector<std::string> Grouping::labels() const {
   std::vector<std::string> result;
   for (const Group &group : groups)

@@ -3,6 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/data/vtk_file.h>
 #include <plume/data/vtk_mesh.h>
+#include <plume/features/grid_fit.h>
 #include <plume/formula/field.h>
 #include <plume/mesh/box.h>
 #include <plume/mesh/broadcast.h>
@@ -44,6 +45,13 @@ const Key perturbation{
 const Key seed{
     "Mesh/Seed", "1",
     "Of the perturbation. It gives the same mesh on any platform and any number of ranks."};
+const Choice<Layers> layers{
+    "Mesh/Layers",
+    {{"fit", Layers::fit}, {"average", Layers::average}, {"centre", Layers::centre}},
+    "For a diffusivity or a capacity that jumps within a cell. `average` gives the cell the "
+    "laminate's properties. `fit` first moves a box's grid lines onto the jumps, also those of the "
+    "velocity, and adds a cell for a thin layer. `centre` takes the material at the cell's "
+    "centre."};
 const Key global_refinements{"Mesh/Global refinements", "0", "How often every cell is halved."};
 const Key refine_where{"Mesh/Refine where", "", "A condition on a cell's centre, as in `x < 0`."};
 const Key local_refinements{
@@ -115,7 +123,7 @@ std::string mesh_file_path(const Parameters &parameters) {
 MeshPlan::MeshPlan(const Reader &source, std::size_t run,
                    const std::function<double(Shape)> &bytes_a_cell,
                    const Communicator &communicator)
-    : reader(source), comm(communicator), cell_size(bytes_a_cell), memory(comm.installed_memory()),
+    : reader(source), comm(communicator), cell_size(bytes_a_cell), memory(comm.usable_memory()),
       global_refinements(static_cast<int>(reader.integer(keys::global_refinements, 0, 1000))),
       local_refinements(static_cast<int>(reader.integer(keys::local_refinements, 0, 1000))) {
   if (!reader.is_empty(keys::study_refinements))
@@ -133,23 +141,72 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
       if (!reader.parameters.is_default(*key))
         reader.fail(
             *key, "it does not apply to a triangulation from set_mesh(). Make that as you need it");
-  const auto parts = reader.entries(keys::named_boundaries);
   std::optional<CoarseMesh> mesh;
   if (reader.supplied.mesh)
     mesh.emplace(*reader.supplied.mesh);
   else if (reader.is_empty(keys::mesh_file))
-    comm.together([&] { mesh.emplace(read_box(run, !parts.empty())); });
+    comm.together([&] { mesh.emplace(make_box(given_box.emplace(read_box(run)))); });
   else
     mesh.emplace(read_on_root([&] { return read_file(); }, comm));
-  if (!parts.empty())
-    name_sides(reader, parts, *mesh);
   if (const std::vector<CellId> &leaves = reader.supplied.leaves; !leaves.empty())
     global_refinements = static_cast<int>(
         std::min_element(leaves.begin(), leaves.end(), [](const CellId &a, const CellId &b) {
           return a.level < b.level;
         })->level);
-  read_symmetry(*mesh);
-  coarse = std::make_shared<const CoarseMesh>(std::move(*mesh));
+  finish(std::move(*mesh));
+}
+
+bool MeshPlan::fit_to(const Expressions &materials, Expressions others) {
+  if (!given_box || given_box->perturbation > 0 || reader.choice(keys::layers) != Layers::fit)
+    return false;
+  others.push_back(refine_where);
+  for (const Reader::Entry &entry : reader.entries(keys::named_boundaries))
+    others.push_back(reader.formula(keys::named_boundaries, entry.value, reader.space));
+  Box box = *given_box;
+  std::vector<std::string> changes;
+  for (int d = 0; d < box.dim; ++d) {
+    const std::vector<Quad> &lines = coarse->grid_lines[d];
+    const Interval extent{coarse->lower[d], coarse->upper[d]};
+    const std::vector<double> jumps = jump_positions(materials, d, extent);
+    if (std::all_of(jumps.begin(), jumps.end(),
+                    [&](double jump) { return lies_on_grid(lines, jump, global_refinements); }))
+      continue;
+    box.lines[d] = fitted_lines(lines, jumps, jump_positions(others, d, extent));
+    box.cells[d] = static_cast<int>(box.lines[d].size()) - 1;
+    changes.push_back(fmt::format("{} intervals in {}", box.cells[d], "xyz"[d]));
+  }
+  if (changes.empty())
+    return false;
+  CoarseMesh mesh = make_box(box);
+  mesh.note = "the grid lines follow the materials' edges, with " + joined(changes);
+  finish(std::move(mesh));
+  return true;
+}
+
+std::vector<std::string> MeshPlan::moved_ends_of_sides() const {
+  std::vector<std::string> warnings;
+  for (const auto &[names, text] : reader.entries(keys::named_boundaries))
+    for (int d = 0; d < reader.dim && coarse->is_box(); ++d) {
+      // A condition such as x < 1e-6 only picks the side itself.
+      const std::vector<Quad> &lines = coarse->grid_lines[d];
+      const Interval inner{(lines[0] + 0.2 * (lines[1] - lines[0])).hi,
+                           (lines.back() - 0.2 * (lines.back() - lines.end()[-2])).hi};
+      for (const double end :
+           jump_positions({reader.formula(keys::named_boundaries, text, reader.space)}, d, inner))
+        if (!lies_on_grid(lines, end, 0))
+          warnings.push_back(fmt::format(
+              "the side {} is to end at {} = {:g}, but takes whole faces of Mesh/Cells. The "
+              "estimates leave out that error. Choose the cells so that a grid line lies there",
+              names[0], "xyz"[d], end));
+    }
+  return warnings;
+}
+
+void MeshPlan::finish(CoarseMesh mesh) {
+  if (const auto parts = reader.entries(keys::named_boundaries); !parts.empty())
+    name_sides(reader, parts, mesh);
+  read_symmetry(mesh);
+  coarse = std::make_shared<const CoarseMesh>(std::move(mesh));
   const Key &culprit =
       study_refinements > global_refinements ? keys::study_refinements : keys::global_refinements;
   check_size(culprit, coarse->n_cells() * std::pow(2., reader.dim * base_level()),
@@ -178,11 +235,12 @@ void MeshPlan::check_size(const Key &key, double n_cells, Shape shape) const {
   const double needed = n_cells * cell_size(shape);
   if (needed > memory)
     reader.fail(key, fmt::format("{:.3g} cells need about {:.3g} GB of memory, over the limit of "
-                                 "{:.3g} GB that is installed. Use fewer cells or more machines",
+                                 "{:.3g} GB that the machine and the caps on this job allow. Use "
+                                 "fewer cells or more machines",
                                  n_cells, needed / 1e9, memory / 1e9));
 }
 
-CoarseMesh MeshPlan::read_box(std::size_t run, bool keep_cells) const {
+Box MeshPlan::read_box(std::size_t run) const {
   if (!reader.parameters.is_default(keys::mesh_scale))
     reader.fail(keys::mesh_scale, "it applies to Mesh/File. Give a box its corners as they are");
   Box box;
@@ -191,7 +249,7 @@ CoarseMesh MeshPlan::read_box(std::size_t run, bool keep_cells) const {
   box.periodic = periodic_directions(reader);
   box.perturbation = reader.number(keys::perturbation).hi;
   box.seed = reader.integer(keys::seed, 0, 1L << 52);
-  box.keep_cells = keep_cells;
+  box.keep_cells = !reader.entries(keys::named_boundaries).empty();
   if (box.perturbation < 0 || box.perturbation >= 0.5)
     reader.fail(keys::perturbation,
                 "it must be at least 0 and below 0.5, or grid lines could cross");
@@ -219,7 +277,7 @@ CoarseMesh MeshPlan::read_box(std::size_t run, bool keep_cells) const {
           keys::upper_corner,
           "the box is too small or too large for double precision; shift or scale the coordinates");
   }
-  return make_box(box);
+  return box;
 }
 
 CoarseMesh MeshPlan::read_file() const {

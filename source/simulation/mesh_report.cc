@@ -14,9 +14,7 @@ std::string list_groups(const Grouping &grouping, std::vector<double> sizes, con
   comm.sum(sizes.data(), grouping.n_parts());
   std::string text;
   for (int g = 0; g < static_cast<int>(grouping.groups.size()); ++g) {
-    double size = 0;
-    for (int part = 0; part < grouping.n_parts(); ++part)
-      size += grouping.part_lies_in(part, g) ? sizes[part] : 0;
+    const double size = grouping.sum_over(g, sizes);
     const Group &group = grouping.groups[g];
     text +=
         fmt::format("{} {}{}: {} {:.6g}\n", what, group.label(),

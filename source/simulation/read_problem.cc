@@ -183,6 +183,7 @@ Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
   problem.point_sources = read_point_sources(reader);
   problem.boundaries = read_boundaries(reader, problem, exact, coarse);
   // Like those of the diffusivity.
+  problem.written_capacity = problem.capacity;
   problem.capacity = with_jumps_on_faces({problem.capacity})[0];
   return problem;
 }

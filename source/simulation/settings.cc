@@ -25,6 +25,22 @@ std::vector<const Reader *> readers_of(const Reader &whole, std::deque<Reader> &
   return readers.empty() ? std::vector{&whole} : readers;
 }
 
+std::vector<Problem> problems_on_fitted_mesh(const std::vector<const Reader *> &readers,
+                                             MeshPlan &plan) {
+  std::vector<Problem> problems = read_problems(readers, *plan.coarse);
+  Expressions materials;
+  Expressions others;
+  for (const Problem &problem : problems) {
+    for (const Expressions &part : {problem.diffusivity.entries, problem.flux.components})
+      materials.insert(materials.end(), part.begin(), part.end());
+    materials.push_back(problem.written_capacity);
+    const Expressions all = problem.formulas();
+    others.insert(others.end(), all.begin(), all.end());
+    others.push_back(problem.initial_value);
+  }
+  return plan.fit_to(materials, others) ? read_problems(readers, *plan.coarse) : problems;
+}
+
 } // namespace
 
 std::size_t number_of_runs(const Reader &reader) {
@@ -53,7 +69,7 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
           reader, run, [this](Shape shape) { return bytes_a_cell(reader, application, shape); },
           comm),
       readers(readers_of(reader, species_readers)),
-      problems(read_problems(readers, *mesh_plan.coarse)), problem(problems[0]) {
+      problems(problems_on_fitted_mesh(readers, mesh_plan)), problem(problems[0]) {
   if (n_species() > 1)
     require(keys::species, "several species", &Definition::is_runge_kutta);
   if (problem.symmetry != Symmetry::none)

@@ -122,6 +122,8 @@ std::string Verification::run(const Quantities &plain, double last_step, Console
                               SolverStatistics &statistics) {
   // A result that moves by more than this share of its size is not yet converging.
   constexpr double large_share = 0.1;
+  for (const std::string &warning : settings.mesh_plan.moved_ends_of_sides())
+    console.warn(warning, warning);
   if (!settings.is_steady)
     console.note("verifying with finer steps");
   console.start_progress(0);

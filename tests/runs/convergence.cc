@@ -164,12 +164,13 @@ TEST(Solvers, CopeWithAJumpOfTheDiffusivityWithinCells) {
     for (const int cells : {10, 40}) {
       run(application, keys.with("Cells", cells) << "Diffusivity=x < 0.337 ? 1e-4 : 1");
       const double thickness = 1e-4 / column("history.csv", "flux_right").back();
-      EXPECT_NEAR(thickness, 0.337, 0.5 / cells);
+      EXPECT_NEAR(thickness, 0.337 + 0.663e-4, 1e-6);
     }
     const Results patches = run(
         application,
         keys << "Cells=48 | Step=0.01 | End=0.01 | Diffusivity=sin(9*x)*sin(9*y) > 0 ? 1 : 1e-6");
-    EXPECT_LT(patches.at("iterations"), 100);
+    // The cells on the edges are laminates, a million times more conductive along than across.
+    EXPECT_LT(patches.at("iterations"), 150);
   }
 }
 

@@ -16,6 +16,8 @@ struct Box {
   /// Each interior grid line moves by up to this share of the spacing.
   double perturbation = 0;
   std::uint64_t seed = 1;
+  /// Unless empty, the grid lines of that direction, one more than its cells.
+  std::array<std::vector<Quad>, 3> lines{};
   /// Whether each cell is a coarse cell. Otherwise the coarse mesh is as small as halving allows.
   bool keep_cells = false;
 };

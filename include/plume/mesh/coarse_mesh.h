@@ -23,7 +23,6 @@ struct Grouping {
   std::vector<Group> groups_of(int part) const;
   /// The index of the group with this name or number, or -1.
   int find(const std::string &name) const;
-  bool part_lies_in(int part, int group) const;
   /// In rising order.
   const std::vector<int> &parts_in(int group) const { return group_parts[group]; }
   /// Of the values of a group's parts.

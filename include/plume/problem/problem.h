@@ -32,7 +32,7 @@ struct Diffusivity {
 
   int dim = 1;
   Expressions entries{0.};
-  /// Before its jumps were moved to the faces.
+  /// Before its jumps were moved to the faces. Empty once cut cells hold laminates.
   Expressions as_written{};
 };
 
@@ -84,6 +84,8 @@ struct Problem {
   int dim = 1;
   Symmetry symmetry = Symmetry::none;
   Expression capacity = 1.;
+  /// Before its jumps were moved to the faces.
+  Expression written_capacity = 1.;
   Flux flux;
   /// Whether each mesh takes the divergence out of the velocity.
   bool is_incompressible = false;

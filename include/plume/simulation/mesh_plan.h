@@ -1,13 +1,17 @@
 #pragma once
 
+#include <plume/mesh/box.h>
 #include <plume/mesh/mesh.h>
 #include <plume/simulation/reader.h>
 
 namespace plume {
 
+enum class Layers { fit, average, centre };
+
 namespace keys {
 extern const Key mesh_file;
 extern const Key mesh_scale;
+extern const Choice<Layers> layers;
 extern const Choice<Symmetry> symmetry;
 extern const Key study_cells;
 extern const Key study_refinements;
@@ -19,6 +23,12 @@ public:
   /// Refuses a mesh whose cells, at `bytes_a_cell` each, cannot fit in memory.
   MeshPlan(const Reader &reader, std::size_t run, const std::function<double(Shape)> &bytes_a_cell,
            const Communicator &communicator);
+
+  /// Puts a box's grid lines on the jumps of the `materials`, and keeps those on which the `others`
+  /// jump. Returns whether that has changed `coarse`.
+  bool fit_to(const Expressions &materials, Expressions others);
+  /// A warning for each named boundary that ends between a box's grid lines.
+  std::vector<std::string> moved_ends_of_sides() const;
 
   /// With all the refinements that the parameters ask for.
   std::shared_ptr<const Mesh> build() const;
@@ -32,7 +42,9 @@ public:
   std::shared_ptr<const CoarseMesh> coarse;
 
 private:
-  CoarseMesh read_box(std::size_t run, bool keep_cells) const;
+  Box read_box(std::size_t run) const;
+  /// Names its sides, and checks its size.
+  void finish(CoarseMesh mesh);
   CoarseMesh read_file() const;
   void read_symmetry(CoarseMesh &mesh) const;
   void check_size(const Key &key, double n_cells, Shape shape) const;
@@ -45,6 +57,7 @@ private:
   int local_refinements;
   int study_refinements = 0;
   Expression refine_where;
+  std::optional<Box> given_box;
 };
 
 /// The key's file, from the directory of the parameter file that named it.
