@@ -37,6 +37,11 @@ void Console::note(const std::string &line) {
     std::fputs((line + '\n').c_str(), stderr);
 }
 
+void Console::note_once(const std::string &line) {
+  if (!line.empty() && topics.insert(line.substr(0, line.find(':'))).second)
+    note(line);
+}
+
 void Console::warn(const std::string &topic, const std::string &line) {
   if (topics.insert(topic).second)
     note("warning: " + line);
@@ -83,11 +88,6 @@ void Console::summary(const SolverStatistics &statistics) {
   if (n_accepted > 0)
     note(fmt::format("{} steps accepted and {} rejected; limited: {}", n_accepted,
                      statistics.rejected_steps, joined(limits)));
-  if (statistics.implicit_steps > 0)
-    note(fmt::format("{} of them had implicit convection", statistics.implicit_steps));
-  if (statistics.explicit_steps > 0)
-    note(fmt::format("{} steps had explicit diffusion, which was cheaper",
-                     statistics.explicit_steps));
   if (statistics.solves > 0)
     note(fmt::format("{} linear solves, {:.1f} iterations each; preconditioners built: {}, of them "
                      "multilevel: {}",

@@ -58,6 +58,24 @@ void write_file(const std::string &path, std::string_view contents) {
   file.finish();
 }
 
+bool insert_before_end(const std::string &path, const std::string &text, const std::string &end) {
+  const int descriptor = is_stream(path) ? -1 : open(path.c_str(), O_RDWR | O_CLOEXEC | O_NOFOLLOW);
+  if (descriptor < 0)
+    return false;
+  const off_t length = lseek(descriptor, 0, SEEK_END);
+  const off_t at = length - static_cast<off_t>(end.size());
+  const auto write_there = [&](const std::string &bytes) {
+    return pwrite(descriptor, bytes.data(), bytes.size(), at) == static_cast<ssize_t>(bytes.size());
+  };
+  std::string found(end.size(), '\0');
+  const bool fits = pread(descriptor, found.data(), found.size(), at) > 0 && found == end;
+  const bool has_grown = fits && write_there(text + end);
+  const bool is_whole =
+      has_grown || !fits || (write_there(end) && ftruncate(descriptor, length) == 0);
+  check(close(descriptor) == 0 && is_whole, path);
+  return has_grown;
+}
+
 GrowingFile::GrowingFile(std::string file_path, std::uintmax_t kept_bytes)
     : path(std::move(file_path)), length(kept_bytes) {
   check(is_stream(path) || truncate(path.c_str(), static_cast<off_t>(length)) == 0, path);

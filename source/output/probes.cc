@@ -1,25 +1,39 @@
 #include <plume/output/probes.h>
 
+#include <plume/formula/field.h>
 #include <plume/mesh/point_search.h>
 
 namespace plume {
 
 template <class Number>
-Probes<Number>::Probes(const Space<Number> &functions, const std::vector<Point> &points)
-    : space(functions) {
+Probes<Number>::Probes(const Space<Number> &functions, const std::vector<Point> &points,
+                       const Diffusivity &diffusivity, double time)
+    : space(functions), total_weights(points.size()) {
+  Expression trace;
+  for (int d = 0; d < diffusivity.dim; ++d)
+    trace = trace + diffusivity.entry(d, d);
+  Formulas<double> formula({trace.may_jump() ? trace : 1.});
+  formula.set_time(time);
+  Places<double> place(1);
   const PointSearch search(space.mesh, points);
-  counts = search.counts;
-  for (const auto &[p, cell] : search.hits)
+  for (const auto &[p, cell] : search.hits) {
+    place.set(0, 0, points[p], space.mesh.home(cell));
+    const double size = formula.evaluate(place)[0][0];
     hits.push_back(
-        {p, cell,
-         *space.mesh.template geometry<Number>(cell).pull_back(convert<Number>(points[p]))});
+        {p, cell, *space.mesh.template geometry<Number>(cell).pull_back(convert<Number>(points[p])),
+         std::isfinite(size) ? std::max(size, 1e-100) : 1});
+    total_weights[p] += hits.back().weight;
+  }
+  if (!points.empty())
+    space.mesh.comm.sum(total_weights.data(), static_cast<int>(points.size()));
 }
 
 template <class Number>
 std::vector<Number> Probes<Number>::operator()(const Vector<Number> &u) const {
-  std::vector<Number> values(counts.size());
+  std::vector<Number> values(total_weights.size());
   for (const Hit &hit : hits)
-    values[hit.point] += space.value(u, hit.cell, hit.reference) / counts[hit.point];
+    values[hit.point] +=
+        space.value(u, hit.cell, hit.reference) / (total_weights[hit.point] / hit.weight);
   if (!values.empty())
     space.mesh.comm.sum(values.data(), static_cast<int>(values.size()));
   return values;

@@ -6,7 +6,10 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <filesystem>
 #include <fstream>
+#include <set>
 
 namespace plume {
 namespace {
@@ -16,7 +19,7 @@ double time_of(const Checkpoint::Notes &notes) {
 }
 
 /// The length of a table's header and of its whole rows up to a time; zero if it has no header.
-std::uintmax_t bytes_until(const std::string &path, double time) {
+std::uintmax_t bytes_until(const std::string &path, double time, long &n_rows) {
   std::ifstream file(path, std::ios::binary);
   std::string line;
   if (!std::getline(file, line) || file.eof())
@@ -24,8 +27,10 @@ std::uintmax_t bytes_until(const std::string &path, double time) {
   const bool starts_with_time = line.rfind("time", 0) == 0;
   std::uintmax_t length = line.size() + 1;
   while (std::getline(file, line) && !file.eof() &&
-         std::strtod(line.c_str() + (starts_with_time ? 0 : line.find(',') + 1), nullptr) <= time)
+         std::strtod(line.c_str() + (starts_with_time ? 0 : line.find(',') + 1), nullptr) <= time) {
     length += line.size() + 1;
+    ++n_rows;
+  }
   return length;
 }
 
@@ -78,7 +83,30 @@ history_values(const OutputSettings &settings, const Grouping &sides,
       add("flux_" + sides.groups[group].label(), sides.sum_over(group, own.budget));
     add("correction", own.correction + 0.);
   }
+  std::vector<std::string> names;
+  for (auto &column : values)
+    names.push_back(std::move(column.first));
+  names = distinct_columns(std::move(names));
+  for (std::size_t c = 0; c < names.size(); ++c)
+    values[c].first = std::move(names[c]);
   return values;
+}
+
+std::vector<std::string> distinct_columns(std::vector<std::string> names) {
+  std::vector<std::string_view> sorted(names.begin(), names.end());
+  std::sort(sorted.begin(), sorted.end());
+  if (std::adjacent_find(sorted.begin(), sorted.end()) == sorted.end())
+    return names;
+  std::set<std::string> taken(names.begin(), names.end());
+  std::set<std::string> seen;
+  for (std::string &name : names)
+    if (!seen.insert(name).second) {
+      int n = 2;
+      while (!taken.insert(fmt::format("{}_{}", name, n)).second)
+        ++n;
+      name += fmt::format("_{}", n);
+    }
+  return names;
 }
 
 std::vector<std::string> probe_columns(const OutputSettings &settings) {
@@ -114,13 +142,13 @@ Recorder<Number>::Recorder(const OutputSettings &choices, OutputDirectory &place
 
 template <class Number>
 void Recorder<Number>::open(std::optional<GrowingFile> &file, const std::string &name,
-                            const std::string &header, std::optional<double> until) const {
+                            const std::string &header, std::optional<double> until) {
   const std::string path = directory.path(name);
   directory.announce(name);
   std::uintmax_t kept = 0;
   if (until && !is_stream(path)) {
     widen(path, header);
-    kept = bytes_until(path, *until);
+    kept = bytes_until(path, *until, n_kept_rows[name]);
   }
   if (kept == 0) {
     write_file(path, header + '\n');
@@ -132,7 +160,35 @@ void Recorder<Number>::open(std::optional<GrowingFile> &file, const std::string 
 template <class Number>
 void Recorder<Number>::write_collection() const {
   directory.announce("solution.pvd");
-  write_file(directory.path("solution.pvd"), pvd_text(snapshots));
+  std::string text = pvd_start;
+  for (const auto &[time, file] : snapshots)
+    if (std::error_code error; std::filesystem::exists(directory.path(file), error))
+      text += pvd_entry(time, file);
+  write_file(directory.path("solution.pvd"), text + pvd_end);
+}
+
+template <class Number>
+std::vector<std::string> Recorder<Number>::losses(long step) const {
+  constexpr std::size_t most_named = 5;
+  std::vector<std::string> found;
+  for (const auto &[name, n_rows] : n_kept_rows)
+    if (n_rows <= step)
+      found.push_back(fmt::format("{} lacks {} of its rows for the steps 0 to {}. The run cannot "
+                                  "bring them back; --overwrite starts again",
+                                  directory.path(name), step + 1 - n_rows, step));
+  std::vector<std::string> missing;
+  for (std::size_t i = 0; i < snapshots.size() && comm.is_root(); ++i)
+    if (std::error_code error; !std::filesystem::exists(directory.path(snapshots[i].second), error))
+      missing.push_back(snapshots[i].second);
+  if (missing.size() > most_named) {
+    missing[most_named - 1] = fmt::format("and {} more", missing.size() + 1 - most_named);
+    missing.resize(most_named);
+  }
+  if (!missing.empty())
+    found.push_back(fmt::format("these snapshots of the earlier run are missing from {}, and "
+                                "solution.pvd leaves them out: {}",
+                                settings.directory, joined(missing)));
+  return found;
 }
 
 template <class Number>
@@ -179,27 +235,30 @@ void Recorder<Number>::add_snapshot(const Space<Number> &space, const State<Numb
     throw RunError("the run has reached the limit of a million snapshots. Raise Output/Interval");
   comm.on_root([&] { directory.announce(snapshot_stem(index)); });
   snapshots.emplace_back(time, write_snapshot(space, fields_of(state), settings.directory, index));
-  comm.on_root([&] { write_collection(); });
+  comm.on_root([&] {
+    if (index == 0 || !insert_before_end(directory.path("solution.pvd"),
+                                         pvd_entry(time, snapshots.back().second), pvd_end))
+      write_collection();
+  });
 }
 
 template <class Number>
-void Recorder<Number>::write_line(const Space<Number> &space, const State<Number> &state) const {
-  if (settings.line.empty())
-    return;
-  const Probes<Number> samples(space, settings.line);
+void Recorder<Number>::write_line(const std::vector<Probes<Number>> &samples,
+                                  const State<Number> &state, int dim) const {
   std::vector<std::vector<Number>> columns;
-  std::string text = "distance" + std::string(",x,y,z").substr(0, 2 * std::size_t(space.mesh.dim));
+  std::vector<std::string> names{"distance", "x", "y", "z"};
+  names.resize(1 + dim);
   for (const auto &[name, u] : fields_of(state)) {
-    text += ',' + name;
-    columns.push_back(samples(*u));
+    names.push_back(name);
+    columns.push_back(samples[columns.size()](*u));
   }
-  text += '\n';
+  std::string text = joined(distinct_columns(names), ",") + '\n';
   for (std::size_t p = 0; p < settings.line.size(); ++p) {
     text += to_text(norm(settings.line[p] - settings.line[0]));
-    for (int d = 0; d < space.mesh.dim; ++d)
+    for (int d = 0; d < dim; ++d)
       text += ',' + to_text(settings.line[p][d]);
     for (const std::vector<Number> &values : columns)
-      text += ',' + (samples.is_inside(p) ? to_text(values[p]) : "nan");
+      text += ',' + (samples[0].is_inside(p) ? to_text(values[p]) : "nan");
     text += '\n';
   }
   comm.on_root([&] { directory.write("line.csv", text); });

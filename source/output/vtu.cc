@@ -146,12 +146,8 @@ std::string write_snapshot(const Space<Number> &space, const NamedVectors<Number
   return name;
 }
 
-std::string pvd_text(const std::vector<std::pair<double, std::string>> &snapshots) {
-  std::string text =
-      "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n";
-  for (const auto &[time, file] : snapshots)
-    text += fmt::format("<DataSet timestep=\"{}\" part=\"0\" file=\"{}\"/>\n", time, file);
-  return text + "</Collection>\n</VTKFile>\n";
+std::string pvd_entry(double time, const std::string &file) {
+  return fmt::format("<DataSet timestep=\"{}\" part=\"0\" file=\"{}\"/>\n", time, file);
 }
 
 template std::string write_snapshot(const Space<double> &, const NamedVectors<double> &,

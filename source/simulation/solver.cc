@@ -1,5 +1,6 @@
 #include <plume/simulation/solver.h>
 
+#include <plume/features/laminates.h>
 #include <plume/simulation/read_penalty.h>
 #include <plume/simulation/read_problem.h>
 #include <plume/space/projection.h>
@@ -27,7 +28,9 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, const Settings &settings,
       method = std::make_unique<SpeciesStepper>(std::exchange(methods, {}));
   if (!method)
     method = std::move(methods[0]);
-  probes.emplace(*species[0].space, settings.output.probes);
+  for (const SpeciesOnMesh<Number> &part : species)
+    probes.emplace_back(*part.space, settings.output.probes, part.problem.diffusivity,
+                        settings.start.hi);
   if (settings.step)
     given_step = static_cast<Number>(settings.given_step(species[0].space->mesh));
 }
@@ -67,7 +70,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
   on_mesh = std::make_unique<OnMesh>(std::move(first), settings, statistics, warnings);
 
   for (std::size_t p = 0; p < settings.output.probes.size(); ++p)
-    if (!on_mesh->probes->is_inside(p))
+    if (!on_mesh->probes[0].is_inside(p))
       reader.fail(keys::probes, fmt::format("the probe {} lies outside the mesh",
                                             point_text(settings.output.probes[p], reader.dim)));
   if constexpr (std::is_same_v<Number, double>)
@@ -100,7 +103,10 @@ auto Solver<Number>::make_spaces(const std::shared_ptr<const Mesh> &mesh) const 
   Spaces spaces;
   for (const Problem &problem : settings.problems)
     spaces.push_back(
-        std::make_unique<Space<Number>>(mesh, settings.element, is_nonlinear, problem.capacity));
+        std::make_unique<Space<Number>>(mesh, settings.element, is_nonlinear,
+                                        settings.reader.choice(keys::layers) == Layers::centre
+                                            ? problem.capacity
+                                            : laminate_capacity(*mesh, problem)));
   return spaces;
 }
 
@@ -126,7 +132,7 @@ template <class Number>
 std::vector<Number> Solver<Number>::probes() const {
   std::vector<Number> all;
   for (std::size_t i = 0; i < settings.n_species(); ++i)
-    for (const Number &value : (*on_mesh->probes)(of_species(state, i).u()))
+    for (const Number &value : on_mesh->probes[i](of_species(state, i).u()))
       all.push_back(value);
   return all;
 }

@@ -16,6 +16,8 @@ public:
 
   void result(const std::string &text);
   void note(const std::string &line);
+  /// Unless it is empty, or one has been said that is the same up to the first colon.
+  void note_once(const std::string &line);
   /// Only the first warning on each topic is shown.
   void warn(const std::string &topic, const std::string &line);
 

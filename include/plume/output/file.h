@@ -32,6 +32,10 @@ private:
 
 void write_file(const std::string &path, std::string_view contents);
 
+/// Puts text in front of a file's last bytes, in one write. Returns false, with the file as it
+/// was, if it does not end so or cannot grow.
+bool insert_before_end(const std::string &path, const std::string &text, const std::string &end);
+
 /// A file that grows by whole lines.
 class GrowingFile {
 public:

@@ -1,16 +1,19 @@
 #pragma once
 
+#include <plume/problem/problem.h>
 #include <plume/space/space.h>
 
 namespace plume {
 
-/// The solution at fixed points. On a face it is the mean over the cells that meet there.
+/// The solution at fixed points. On a face it is the mean over the cells that meet there, each
+/// weighted by its D: the better conductor has the smaller gradients, and so the smaller error.
 template <class Number>
 class Probes {
 public:
-  Probes(const Space<Number> &functions, const std::vector<Point> &points);
+  Probes(const Space<Number> &functions, const std::vector<Point> &points,
+         const Diffusivity &diffusivity, double time);
 
-  bool is_inside(std::size_t point) const { return counts[point] > 0; }
+  bool is_inside(std::size_t point) const { return total_weights[point] > 0; }
   /// Collective. Zero for a point outside the mesh.
   std::vector<Number> operator()(const Vector<Number> &u) const;
 
@@ -19,11 +22,12 @@ private:
     int point;
     int cell;
     Vec<Number> reference;
+    double weight;
   };
 
   const Space<Number> &space;
   std::vector<Hit> hits;
-  std::vector<double> counts;
+  std::vector<double> total_weights;
 };
 
 } // namespace plume

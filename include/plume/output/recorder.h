@@ -5,6 +5,7 @@
 #include <plume/output/error_norms.h>
 #include <plume/output/file.h>
 #include <plume/output/monitor.h>
+#include <plume/output/probes.h>
 #include <plume/output/vtu.h>
 
 namespace plume {
@@ -38,6 +39,8 @@ template <class Number>
 std::vector<std::pair<std::string, Number>>
 history_values(const OutputSettings &settings, const Grouping &sides,
                const std::vector<Summary<Number>> &summaries, const StepResult<Number> &rates);
+/// Where a name comes again, it gets the ending _2, _3 and so on.
+std::vector<std::string> distinct_columns(std::vector<std::string> names);
 /// Those of probes.csv.
 std::vector<std::string> probe_columns(const OutputSettings &settings);
 
@@ -56,18 +59,22 @@ public:
   void add_step(const State<Number> &state, const std::vector<Summary<Number>> &summaries,
                 const StepResult<Number> &rates, const std::vector<Number> &probes);
   void add_snapshot(const Space<Number> &space, const State<Number> &state, double time);
-  void write_line(const Space<Number> &space, const State<Number> &state) const;
+  /// `samples` are those of each species at the line's points.
+  void write_line(const std::vector<Probes<Number>> &samples, const State<Number> &state,
+                  int dim) const;
   double last_snapshot_time() const {
     return snapshots.empty() ? -HUGE_VAL : snapshots.back().first;
   }
 
   /// Returns what a checkpoint must note to carry on from here.
   Checkpoint::Notes flush(bool to_disk);
+  /// On the root rank: what a resumed run has not found of the files up to that step.
+  std::vector<std::string> losses(long step) const;
 
 private:
   /// Keeps the rows that are there up to the given time, if any.
   void open(std::optional<GrowingFile> &file, const std::string &name, const std::string &header,
-            std::optional<double> until) const;
+            std::optional<double> until);
   void write_collection() const;
   NamedVectors<Number> fields_of(const State<Number> &state) const;
 
@@ -78,6 +85,8 @@ private:
   std::optional<GrowingFile> history;
   std::optional<GrowingFile> probe_values;
   std::vector<std::pair<double, std::string>> snapshots;
+  /// How many rows a resumed run has kept of each table.
+  std::map<std::string, long> n_kept_rows;
   Stopwatch since_flush;
 };
 

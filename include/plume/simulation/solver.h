@@ -58,7 +58,8 @@ private:
 
     std::deque<SpeciesOnMesh<Number>> species;
     std::unique_ptr<Method<Number>> method;
-    std::optional<Probes<Number>> probes;
+    /// For each species.
+    std::vector<Probes<Number>> probes;
     std::optional<Number> given_step;
     std::map<std::size_t, Range> diffusion_rates;
   };
