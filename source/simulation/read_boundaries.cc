@@ -1,3 +1,4 @@
+#include <plume/features/hosts.h>
 #include <plume/mesh/cell_geometry.h>
 #include <plume/simulation/claims.h>
 #include <plume/simulation/read_problem.h>
@@ -93,6 +94,31 @@ std::vector<bool> patches_on_axis(const CoarseMesh &coarse) {
   return on_axis;
 }
 
+/// Whether the flow is sure to leave through all of the patch, at all times.
+bool is_outlet(const Problem &problem, const CoarseMesh &coarse, int patch) {
+  const ReferenceCell &reference = coarse.reference;
+  Enclosure speed({normal_part(problem.flux.speed())});
+  VariableBox box = domain_box(coarse, {-HUGE_VAL, HUGE_VAL});
+  box[Variable::u] = box[Variable::t];
+  for (int i = 0; i < static_cast<int>(coarse.links.size()); ++i) {
+    if (coarse.links[i].patch != patch)
+      continue;
+    const int face = i % reference.n_faces();
+    const CellGeometry<double> cell(coarse, {static_cast<std::uint32_t>(i / reference.n_faces())});
+    const Point area = cell.at(reference.faces[face].centre).area_vector(reference, face);
+    BoundingBox places;
+    for (const int v : reference.faces[face].vertices)
+      places.include(cell.position(reference.vertices[v]));
+    for (int d = 0; d < 3; ++d) {
+      box.sides[d] = {places.lower[d], places.upper[d]};
+      box.sides[static_cast<int>(Variable::nx) + d] = {area[d], area[d]};
+    }
+    if (speed.evaluate(box); !(speed[0].low > 0))
+      return false;
+  }
+  return true;
+}
+
 /// Moves what depends on the solution out of the data and the coefficient.
 void split_coupled_data(BoundaryCondition &side) {
   if (side.coefficient.depends_on(Variable::u))
@@ -173,6 +199,17 @@ std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Probl
                   fmt::format("the side {} is the axis, which has no area and takes no condition. "
                               "Give it a radius, or use Problem/Point sources",
                               claims.label(patch)));
+    // Both follow the limit of a vanishing D. At an outlet, the flux leaves again at once.
+    if (condition.kind == BoundaryKind::neumann && !problem.has_diffusion() && !is_exact &&
+        !condition.data.is(0) && !on_axis[patch]) {
+      if (!problem.has_convection())
+        condition = {BoundaryKind::total_flux, -condition.data, 0., 0.};
+      else if (!is_outlet(problem, coarse, patch))
+        reader.fail(*claim->key,
+                    fmt::format("the side {} is to have a flux D grad u . n of {}, but Diffusivity "
+                                "is 0. Give it as a Total flux, where inflow is negative",
+                                claims.label(patch), claim->value));
+    }
     split_coupled_data(condition);
     if (!on_axis[patch])
       conditions[patch] = condition;

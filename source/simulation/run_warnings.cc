@@ -1,6 +1,7 @@
 #include <plume/simulation/run_warnings.h>
 
 #include <plume/features/data_range.h>
+#include <plume/features/hosts.h>
 #include <plume/time/boundary_data.h>
 
 #include <fmt/format.h>
@@ -27,7 +28,7 @@ RunWarnings<Number>::RunWarnings(const Settings &choices, Solver<Number> &soluti
       state(of_species(solver.state, species)), console(speaker),
       allowed(allowed_range(problem, *settings.mesh_plan.coarse,
                             {settings.start.hi, settings.end.hi}, settings.never_negative)),
-      last_time_in_range(state.time.hi) {}
+      limits(allowed), last_time_in_range(state.time.hi) {}
 
 template <class Number>
 void RunWarnings<Number>::pass_on_solvers_warnings() {
@@ -38,22 +39,32 @@ void RunWarnings<Number>::pass_on_solvers_warnings() {
 template <class Number>
 void RunWarnings<Number>::at_end(const Stepping<Number> &stepping) {
   check_range(stepping);
-  check_boundary_layers(stepping);
-}
-
-template <class Number>
-bool RunWarnings<Number>::is_out_of_range(const Stepping<Number> &stepping) const {
-
-  return settings.has_given_initial_value &&
-         std::max(allowed.low - static_cast<double>(stepping.summaries[species].min),
-                  static_cast<double>(stepping.summaries[species].max) - allowed.high) >
-             visible_share * visible_range(stepping);
-}
-
-template <class Number>
-void RunWarnings<Number>::check_range(const Stepping<Number> &stepping) {
-  if (!is_out_of_range(stepping))
+  if (state.step == 0)
     return;
+  const SideWarnings<Number> at_sides = sides(stepping);
+  warn("layer", at_sides.thin_layer(state.time.hi));
+  warn("skin", at_sides.thin_skin(state.time.hi));
+  if (problem.flux.is_nonlinear())
+    warn("inflow", at_sides.inflow_through_neumann_side(problem.flux.speed(),
+                                                        {state.time.hi, state.time.hi}));
+}
+
+template <class Number>
+void RunWarnings<Number>::warn(const std::string &topic, const std::string &text) {
+  if (!text.empty())
+    console.warn(topic, text);
+}
+
+template <class Number>
+bool RunWarnings<Number>::is_out_of_range(const Stepping<Number> &stepping,
+                                          const Interval &range) const {
+  const Interval now = latest_range(stepping);
+  return settings.has_given_initial_value && std::max(range.low - now.low, now.high - range.high) >
+                                                 visible_share * visible_range(stepping);
+}
+
+template <class Number>
+auto RunWarnings<Number>::worst_excursion(const Interval &range) const -> Excursion {
   const Space<Number> &space = solver.space(species);
   // No mesh resolves a point source, so some cells around one do not count.
   const auto is_at_point_source = [&](int cell) {
@@ -70,67 +81,70 @@ void RunWarnings<Number>::check_range(const Stepping<Number> &stepping) {
       const auto value =
           static_cast<double>(space.value(state.u(), cell, convert<Number>(lattice[i])));
       const Point place = space.mesh.geometry(cell).position(lattice[i]);
-      below.include(allowed.low - value, place);
-      above.include(value - allowed.high, place);
+      below.include(range.low - value, place);
+      above.include(value - range.high, place);
     }
   below = below.over(space.mesh.comm);
   above = above.over(space.mesh.comm);
   const bool is_below = below.value >= above.value;
-  last_time_in_range = state.time.hi;
-  if (std::max(below.value, above.value) <= visible_share * visible_range(stepping))
+  return {std::max(below.value, above.value),
+          fmt::format("{} {} to {:.4g} near {} at t = {:g}, although the data keeps it {} {:g}",
+                      settings.name_of(species), is_below ? "undershoots" : "overshoots",
+                      is_below ? range.low - below.value : range.high + above.value,
+                      point_text((is_below ? below : above).place, space.mesh.dim), state.time.hi,
+                      is_below ? "above" : "below", is_below ? range.low : range.high)};
+}
+
+template <class Number>
+void RunWarnings<Number>::check_range(const Stepping<Number> &stepping) {
+  if (!is_out_of_range(stepping, allowed))
     return;
-  console.warn(
-      "range",
-      fmt::format("{} {} to {:.4g} near {} at t = {:g}, although the data keeps it {} {:g}: the "
-                  "cells there are too large. "
-                  "Set Discretization/Bounds, or refine with Mesh/Refine where or Adaptivity",
-                  settings.name_of(species), is_below ? "undershoots" : "overshoots",
-                  is_below ? allowed.low - below.value : allowed.high + above.value,
-                  point_text((is_below ? below : above).place, space.mesh.dim), state.time.hi,
-                  is_below ? "above" : "below", is_below ? allowed.low : allowed.high));
+  const Excursion worst = worst_excursion(allowed);
+  last_time_in_range = state.time.hi;
+  if (worst.size <= visible_share * visible_range(stepping))
+    return;
+  console.warn("range", worst.text +
+                            ": the cells there are too large. Set Discretization/Bounds, or "
+                            "refine with Mesh/Refine where or Adaptivity");
   allowed = {-HUGE_VAL, HUGE_VAL};
 }
 
-/// A Dirichlet condition holds only weakly, so u misses it where the layer does not fit in the
-/// cell.
+/// No error of a stable scheme is many times the range that the data allow.
 template <class Number>
-void RunWarnings<Number>::check_boundary_layers(const Stepping<Number> &stepping) {
-  // At degree 2 that is a layer of about a tenth of the cell.
-  constexpr double large_share = 0.15;
-  if (!problem.has_diffusion() || state.step == 0)
+void RunWarnings<Number>::stop_if_far_out(const Stepping<Number> &stepping) {
+  const Interval now = latest_range(stepping);
+  const double excess = std::max(limits.low - now.low, now.high - limits.high);
+  if (!is_out_of_range(stepping, limits)) {
+    size_in_range = std::max(size_in_range, now.magnitude());
     return;
-  const Space<Number> &space = solver.space(species);
-  const FacePoints<Number> faces = boundary_points(space);
-  const Expression across =
-      normal_part(problem.diffusivity.times({Variable::nx, Variable::ny, Variable::nz}));
-  BoundaryData<Number> mismatch(
-      solver.part(species).discretization(), faces, [&](const BoundaryCondition &side) {
-        return Expressions{side.kind == BoundaryKind::dirichlet
-                               ? choose(across, side.data - Variable::u, 0.)
-                               : 0.};
-      });
-  const std::vector<Number> &gaps =
-      mismatch.at(static_cast<Number>(state.time.hi - switch_margin(state.time.hi)), &state.u())[0];
-  Extreme largest;
-  for (int f = 0; f < space.mesh.n_boundary_faces; ++f) {
-    double mean = 0;
-    for (int q = 0; q < faces.size; ++q)
-      mean +=
-          static_cast<double>(space.face_rule.weights[q] * gaps[std::size_t(f) * faces.size + q]);
-    const FaceSide &side = space.mesh.faces[f].inner;
-    const Point centre =
-        space.mesh.geometry(side.cell).position(space.mesh.reference.faces[side.face].centre);
-    const bool is_axis = space.mesh.is_weighted() && centre[0] < 1e-9 * space.mesh.coarse->upper[0];
-    largest.include(is_axis ? 0 : std::abs(mean), centre);
   }
-  largest = largest.over(space.mesh.comm);
-  if (largest.value > large_share * visible_range(stepping))
-    console.warn("layer",
-                 fmt::format("the boundary layer at {} is thinner than its cell: {} misses the "
-                             "side's value by {:.3g}, and the flux there may be far off. "
-                             "Refine towards that side, with Mesh/Refine where or Adaptivity",
-                             point_text(largest.place, space.mesh.dim), settings.name_of(species),
-                             largest.value));
+  // With one limit only, an unstable mode shows by its two equal lobes. So does a point source.
+  const bool is_far = limits.is_finite()
+                          ? excess > 10 * std::max(limits.width(), 0.1 * limits.magnitude()) &&
+                                limits.magnitude() > 0
+                          : excess > 1e3 * size_in_range && size_in_range > 0 &&
+                                excess > 0.4 * now.width() && problem.point_sources.empty();
+  if (!is_far)
+    return;
+  const Excursion worst = worst_excursion(limits);
+  if (worst.size < excess / 2)
+    return;
+  const std::string inflow = sides(stepping).inflow_through_neumann_side(
+      problem.flux.speed(), {state.time.hi, state.time.hi});
+  state.range = {std::max(limits.low, -size_in_range), std::min(limits.high, size_in_range)};
+  const double stable = solver.method().stable_step(solver.state);
+  const auto step = static_cast<double>(state.last_step);
+  throw RunError(fmt::format(
+      "the solution has blown up at step {}: {}. The likely cause: {}", state.step, worst.text,
+      settings.step && step > stable
+          ? fmt::format("the step {:g} is too large, and a stable step is {:.3g}. Set Time/Step to "
+                        "that, or to auto",
+                        step, stable)
+      : !inflow.empty()             ? inflow
+      : settings.scheme.extrapolate ? "Dirichlet convection = extrapolation lets the inflow grow"
+      : settings.scheme.penalty     ? "Discretization/Penalty is too small"
+                                : "the cells there do not resolve a jump in the velocity or in D. "
+                                  "Refine there, or set Discretization/Bounds"));
 }
 
 template <class Number>
@@ -138,6 +152,11 @@ void RunWarnings<Number>::at_start(const Stepping<Number> &stepping) {
   pass_on_solvers_warnings();
   if (settings.scheme.diffusion == DiffusionMethod::obb && settings.element.degree == 1)
     console.warn("OBB", "OBB needs degree 2 or more to converge where diffusion matters");
+  seen = latest_range(stepping);
+  size_in_range = settings.is_steady ? 0 : seen.magnitude();
+  if (!problem.flux.is_nonlinear())
+    warn("inflow", sides(stepping).inflow_through_neumann_side(
+                       problem.flux.speed(), {settings.start.hi, settings.end.hi}));
   if (state.step > 0)
     return;
   if (!std::isfinite(static_cast<double>(stepping.summaries[species].l2_norm)))
@@ -153,8 +172,10 @@ void RunWarnings<Number>::at_start(const Stepping<Number> &stepping) {
 template <class Number>
 void RunWarnings<Number>::after_step(const Stepping<Number> &stepping) {
   pass_on_solvers_warnings();
+  seen = settings.is_steady ? latest_range(stepping) : hull(seen, latest_range(stepping));
+  stop_if_far_out(stepping);
   check_correction(stepping);
-  if (!is_out_of_range(stepping))
+  if (!is_out_of_range(stepping, allowed))
     last_time_in_range = state.time.hi;
   else if (state.time.hi - last_time_in_range > settings.time.duration / 4)
     check_range(stepping);
@@ -194,6 +215,38 @@ void RunWarnings<Number>::check_correction(const Stepping<Number> &stepping) {
                                  : "Take a smaller Solver/Tolerance"));
 }
 
+template <class Number>
+void check_arguments_of_tables(const Settings &settings,
+                               const std::deque<RunWarnings<Number>> &species, Console &console) {
+  for (const auto &[name, table] : settings.reader.supplied.files)
+    for (std::size_t i = 0; i < species.size() && table.is_function && table.times; ++i)
+      for (const Expression &part : parts_of(settings.problems[i].formulas(), ~0U)) {
+        if (part.op() != Op::sample || part.coefficient() != table.components[0].coefficient())
+          continue;
+        // All species share one interval, so an argument may use only one of them.
+        const Expression &argument = part.arguments().back();
+        const std::vector<int> others = species_in({argument});
+        VariableBox box =
+            domain_box(*settings.mesh_plan.coarse, {settings.start.hi, settings.end.hi});
+        box[Variable::u] = species[others.empty() ? i : others[0]].seen;
+        Enclosure range({argument});
+        range.evaluate(box);
+        const Interval &rows = *table.times;
+        if (others.size() < 2 && range[0].is_finite() &&
+            std::max(rows.low - range[0].low, range[0].high - rows.high) >
+                visible_share * rows.width())
+          console.warn(
+              "arguments of " + name,
+              fmt::format("the table {} spans only {:g} to {:g}, but was asked for {:.4g} to "
+                          "{:.4g}. Beyond its rows, the nearest value holds",
+                          name, rows.low, rows.high, range[0].low, range[0].high));
+      }
+}
+
+template void check_arguments_of_tables(const Settings &, const std::deque<RunWarnings<double>> &,
+                                        Console &);
+template void check_arguments_of_tables(const Settings &, const std::deque<RunWarnings<Quad>> &,
+                                        Console &);
 template class RunWarnings<double>;
 template class RunWarnings<Quad>;
 

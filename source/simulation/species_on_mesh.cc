@@ -1,5 +1,6 @@
 #include <plume/base/extreme.h>
 #include <plume/features/coercivity.h>
+#include <plume/features/laminates.h>
 #include <plume/simulation/read_problem.h>
 #include <plume/simulation/species_on_mesh.h>
 #include <plume/solvers/solenoidal.h>
@@ -37,6 +38,13 @@ std::optional<double> make_incompressible(const Space<double> &space, const Sett
                                                  100 * velocity.change, settings.application.name));
     return {};
   }
+  if (velocity.sources > 5 * harmless_change)
+    warnings.emplace(
+        "divergence",
+        fmt::format("the velocity gains or loses {:.2g}% of its flow on the way, as by recharge or "
+                    "wells, and Problem/Incompressible has taken that out. If those are real, set "
+                    "Problem/Incompressible = false",
+                    100 * velocity.sources));
   if (velocity.change > large_change)
     warnings.emplace("divergence",
                      fmt::format("taking out its divergence has changed the velocity by {:.0f}%. "
@@ -59,6 +67,11 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
       time(settings.time_of(species)), monitor(*space) {
   const Interval run{settings.start.hi, settings.end.hi};
   scheme.weighted = !problem.diffusivity_factor.is(1);
+  problem.capacity = space->capacity;
+  if (settings.reader.choice(keys::layers) != Layers::centre)
+    laminate_diffusivity(space->mesh, run, problem.diffusivity, warnings);
+  else
+    warn_of_moved_edges(space->mesh, run, problem, warnings);
   SmallFeatures(space->shared_mesh, space->element, space->points_a_direction, run, warnings)
       .fit(problem);
   keep_coercive(space->mesh, space->points_a_direction, run, problem, scheme);

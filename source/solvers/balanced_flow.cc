@@ -4,6 +4,8 @@
 #include <plume/solvers/sparse_factors.h>
 #include <plume/space/algebra.h>
 
+#include <numeric>
+
 namespace plume {
 namespace {
 
@@ -110,6 +112,37 @@ double BalancedFlow::flow_through(int face) const {
   for (std::size_t i = std::size_t(face) * faces.size; i < std::size_t(face + 1) * faces.size; ++i)
     flow += areas[i] * dot(values.faces[i], normals[i]);
   return flow;
+}
+
+double BalancedFlow::share_of_sources() const {
+  std::vector<double> excesses(mesh.n_cells());
+  std::vector<double> turnovers(mesh.n_cells());
+  std::array<double, 4> sums{}; // inflow, outflow, all cells' excess, that of wells
+  for (int f = 0; f < mesh.n_faces(); ++f) {
+    const Face &face = mesh.faces[f];
+    const double flow = flow_through(f);
+    excesses[face.inner.cell] += flow;
+    turnovers[face.inner.cell] += std::abs(flow);
+    if (face.at_boundary()) {
+      sums[flow > 0 ? 1 : 0] += std::abs(flow);
+      continue;
+    }
+    excesses[face.outer.cell] -= flow;
+    turnovers[face.outer.cell] += std::abs(flow);
+  }
+  const double busiest =
+      mesh.comm.max(std::accumulate(turnovers.begin(), turnovers.begin() + mesh.n_owned, 0.,
+                                    [](double a, double b) { return std::max(a, b); }));
+  for (int cell = 0; cell < mesh.n_owned; ++cell) {
+    const double excess = std::abs(excesses[cell]);
+    sums[2] += excess;
+    sums[3] += excess > 0.5 * turnovers[cell] && excess > 0.25 * busiest ? excess : 0;
+  }
+  mesh.comm.sum(sums.data(), 4);
+  const double net = std::abs(sums[1] - sums[0]);
+  const double flow = std::max({sums[0], sums[1], busiest / 2, 1e-300});
+  // Noise has both signs. Interpolation loses a percent or two at an inlet, but hardly five.
+  return std::max(net > 0.8 * sums[2] || net > 0.05 * flow ? net : 0, sums[3] / 2) / flow;
 }
 
 void BalancedFlow::match_outflow() {

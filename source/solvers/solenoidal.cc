@@ -61,6 +61,7 @@ SolenoidalVelocity by_levels(const Space<double> &space, const Expressions &velo
                    flow.values))
       break;
     previous = flow.values;
+    result.sources = std::max(result.sources, flow.share_of_sources());
     result.change = std::max(result.change, flow.balance());
     tables.push_back(std::move(flow.values));
   }
@@ -85,6 +86,7 @@ SolenoidalVelocity make_solenoidal(const Space<double> &space, const Expressions
   for (auto [of_time, of_place] : terms) {
     if (variables_of(of_place) != 0 || (space.mesh.is_weighted() && !of_place[0].is(0))) {
       BalancedFlow flow(space, of_place);
+      result.sources = std::max(result.sources, flow.share_of_sources());
       result.change = std::max(result.change, flow.balance());
       of_place = tabulated(space, {std::move(flow.values)}, 0.);
     }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/simulation/side_warnings.h>
 #include <plume/simulation/stepping.h>
 
 namespace plume {
@@ -18,11 +19,29 @@ public:
   /// lasts.
   void at_end(const Stepping<Number> &stepping);
 
+  /// The values that the species has taken.
+  Interval seen;
+
 private:
+  /// How far the solution leaves a range, and a sentence that says where.
+  struct Excursion {
+    double size;
+    std::string text;
+  };
+
+  void warn(const std::string &topic, const std::string &text);
   void pass_on_solvers_warnings();
-  bool is_out_of_range(const Stepping<Number> &stepping) const;
+  Interval latest_range(const Stepping<Number> &stepping) const {
+    return {static_cast<double>(stepping.summaries[species].min),
+            static_cast<double>(stepping.summaries[species].max)};
+  }
+  SideWarnings<Number> sides(const Stepping<Number> &stepping) const {
+    return {solver.part(species), settings.name_of(species), state.u(), visible_range(stepping)};
+  }
+  bool is_out_of_range(const Stepping<Number> &stepping, const Interval &range) const;
+  Excursion worst_excursion(const Interval &range) const;
   void check_range(const Stepping<Number> &stepping);
-  void check_boundary_layers(const Stepping<Number> &stepping);
+  void stop_if_far_out(const Stepping<Number> &stepping);
   void check_correction(const Stepping<Number> &stepping);
 
   double visible_range(const Stepping<Number> &stepping) const;
@@ -33,8 +52,17 @@ private:
   Solver<Number> &solver;
   State<Number> &state;
   Console &console;
+  /// What the data allow. The first lasts only until a warning has been given.
   Interval allowed;
+  Interval limits;
+  /// The largest magnitude that the solution had while it was within those.
+  double size_in_range = 0;
   double last_time_in_range;
 };
+
+/// Warns where a table that is a function was asked for values beyond its rows.
+template <class Number>
+void check_arguments_of_tables(const Settings &settings,
+                               const std::deque<RunWarnings<Number>> &species, Console &console);
 
 } // namespace plume

@@ -14,6 +14,9 @@ class BalancedFlow {
 public:
   BalancedFlow(const Space<double> &functions, const Expressions &velocity);
 
+  /// Before balance(): the share of the flow that sources or sinks add, if the divergence looks
+  /// like those and not like noise. Else 0.
+  double share_of_sources() const;
   /// Returns the L2 norm of the change over that of the velocity.
   double balance();
 

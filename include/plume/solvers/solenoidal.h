@@ -9,6 +9,8 @@ struct SolenoidalVelocity {
   Expressions components;
   /// The L2 norm of the change over that of the velocity, at the worst time.
   double change = 0;
+  /// See BalancedFlow::share_of_sources().
+  double sources = 0;
 };
 
 /// A velocity V near the given one with (V, grad v) = <V . n, [v]> for every v of the space. So
