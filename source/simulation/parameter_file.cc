@@ -15,8 +15,12 @@ namespace fs = std::filesystem;
 
 std::string without_comment(const std::string &line) {
   std::string text;
-  for (std::size_t i = 0; i < line.size() && line[i] != '#'; ++i)
+  bool quoted = false;
+  for (std::size_t i = 0; i < line.size() && (quoted || line[i] != '#'); ++i) {
+    if (line[i] == '"')
+      quoted = !quoted && line.find('"', i + 1) != std::string::npos;
     text += line.compare(i, 2, "\\#") == 0 ? line[++i] : line[i];
+  }
   return trimmed(text);
 }
 
@@ -97,7 +101,8 @@ private:
       const Key &key = *at.key;
       const std::string line =
           "set " + key.name() + " = " +
-          replaced(clean_value(key, rest.substr(equals + 1), origin), "#", "\\#") + '\n';
+          replaced(clean_value(key, rest.substr(equals + 1), origin), "#", CleanInput::hash_sign) +
+          '\n';
       result.text +=
           at.section().empty() ? line : "subsection " + at.section() + '\n' + line + "end\n";
       result.origins[at] = origin;

@@ -78,7 +78,8 @@ void Parameters::parse(const CleanInput &input) {
     handler.parse_input_from_xml(text);
   for (const auto &entry : input.origins)
     in_section_of(entry.first, handler, [&] {
-      values[entry.first] = {handler.get(entry.first.key->name()), entry.second};
+      values[entry.first] = {
+          replaced(handler.get(entry.first.key->name()), CleanInput::hash_sign, "#"), entry.second};
     });
   files.insert(files.end(), input.files.begin(), input.files.end());
 }

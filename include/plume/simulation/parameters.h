@@ -19,6 +19,9 @@ struct Origin {
 struct CleanInput {
   enum class Format { prm, json, xml };
 
+  /// Stands for # in a value, which the parser would take for the start of a comment.
+  static constexpr const char *hash_sign = "\x01";
+
   Format format = Format::prm;
   std::string text;
   /// Of the keys that it sets.
