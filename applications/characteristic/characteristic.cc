@@ -57,6 +57,8 @@ const Definition &definition() {
     Definition it;
     it.name = "plume-characteristic";
     it.summary = "characteristic discontinuous Galerkin, for steps beyond the Courant limit";
+    it.stepper = "backward differences along characteristics";
+    it.paper = {{"Discretization/Initial projection", "L2"}, {"Time/Order", "1"}};
     it.highest_order = 2;
     it.is_runge_kutta = false;
     it.adaptation_interval = 1;

@@ -49,6 +49,9 @@ const Definition &definition() {
     Definition it;
     it.name = "plume-interior-penalty";
     it.summary = "interior penalty methods with implicit diffusion and explicit convection";
+    it.stepper = "IMEX Runge-Kutta";
+    it.paper = {{"Discretization/Initial projection", "L2"},
+                {"Discretization/Dirichlet convection", "extrapolation"}};
     it.highest_order = 3;
     it.solves_whole_operator = true;
     it.reports_energy_norm = true; // that of Theorem 1 (4.56)

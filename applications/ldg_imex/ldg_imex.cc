@@ -80,6 +80,8 @@ const Definition &definition() {
     Definition it;
     it.name = "plume-ldg-imex";
     it.summary = "local discontinuous Galerkin with implicit diffusion and explicit convection";
+    it.stepper = "IMEX Runge-Kutta";
+    it.paper = {{"Discretization/Initial projection", "L2"}};
     it.highest_order = 3;
     it.solves_whole_operator = true;
     it.method = make_method;

@@ -68,6 +68,7 @@ const Definition &definition() {
     Definition it;
     it.name = "plume-ldg-rk3";
     it.summary = "local discontinuous Galerkin with explicit TVD Runge-Kutta steps";
+    it.stepper = "explicit TVD Runge-Kutta";
     it.least_order = it.highest_order = 3;
     it.is_explicit = true;
     it.keys = {{&precision, "quad precision"}};

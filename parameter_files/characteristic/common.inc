@@ -2,6 +2,7 @@
 # At time t its centre is m = (x_c + 1/b) exp(b t) - 1/b, and its variance is
 # s^2 = sigma^2 exp(2 b t) + (D/b) (exp(2 b t) - 1).
 set Dimension = 1
+set Scheme    = paper
 
 subsection Problem
   set Constants      = D=1e-4, b=0.01, x_c=0.5, sigma=0.05

@@ -1,4 +1,5 @@
 set Dimension = 2
+set Scheme    = paper
 
 subsection Problem
   set Constants   = nu=1, lambda=0.5

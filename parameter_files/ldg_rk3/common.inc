@@ -1,6 +1,7 @@
 # Wang and Zhang (2013), section 5. Each table has a block for each Stage boundary: exact, rk and
 # reference.
 set Dimension = 1
+set Scheme    = paper
 
 subsection Problem
   set Velocity       = c

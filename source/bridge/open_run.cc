@@ -2,6 +2,7 @@
 
 #include <plume/base/flush_to_zero.h>
 #include <plume/base/text.h>
+#include <plume/simulation/scheme.h>
 
 #include <fmt/format.h>
 
@@ -20,7 +21,8 @@ Parameters with_times(Parameters parameters, std::optional<double> start) {
 
 OpenRun::OpenRun(const Definition &application, Parameters input, Supplied supplied,
                  const Communicator &comm, std::optional<double> time)
-    : has_end(input.is_set(keys::end)), parameters(with_times(std::move(input), time)),
+    : has_end(input.is_set(keys::end)),
+      parameters(with_times(with_scheme(application, std::move(input)), time)),
       reader(parameters, std::move(supplied)), settings(reader, application, 0, comm),
       planned_duration(has_end ? settings.time.duration : 0), console(comm.is_root()) {
   if (number_of_runs(reader) > 1 || settings.n_species() > 1 || settings.quad ||

@@ -72,8 +72,8 @@ void set_constant(Parameters &parameters, const std::string &assignment, const O
   parameters.set(keys::constants.path, joined(definitions), origin);
 }
 
-std::vector<std::pair<std::string, std::vector<std::string>>> Reader::swept_constants() const {
-  std::vector<std::pair<std::string, std::vector<std::string>>> lists;
+Sweep Reader::read_sweep() const {
+  Sweep lists;
   for (const std::string &list : split(text(keys::study_constants), ';')) {
     if (list.empty())
       continue;
@@ -90,6 +90,8 @@ std::vector<std::pair<std::string, std::vector<std::string>>> Reader::swept_cons
 }
 
 void Reader::read_constants(std::size_t run) {
+  if (!supplied.sweep)
+    supplied.sweep = std::make_shared<const Sweep>(read_sweep());
   std::vector<std::string> definitions = definitions_in(parameters);
   std::set<std::string> swept;
   for (const auto &[name, values] : swept_constants()) {
@@ -134,6 +136,12 @@ void Reader::read_species() {
       add_name(keys::species, species_names[i], Expression::species(static_cast<int>(i)));
     else if (!symbols.emplace("u", Expression::species(static_cast<int>(i))).second)
       fail(keys::species, "\"u\" is named twice");
+  for (const std::string &name : species_names)
+    if (std::count(species_names.begin(), species_names.end(), "order_" + name) > 0)
+      fail(keys::species,
+           fmt::format("with {0} and order_{0}, errors.csv would have two columns l2_order_{0}. "
+                       "Rename one",
+                       name));
   for (const auto &[at, value] : parameters.species_values())
     if (std::count(species_names.begin(), species_names.end(), at.species) == 0)
       throw InputError(fmt::format("{}: {}: Problem/Species does not name \"{}\". It has: {}",

@@ -26,9 +26,12 @@ Reader::Reader(const Parameters &source, Supplied from_caller, std::size_t run)
 Reader::Reader(const Reader &whole, std::size_t number)
     : own_parameters(std::make_shared<const Parameters>(
           whole.parameters.for_species(whole.species_names[number]))),
-      parameters(*own_parameters),
-      common(&whole), supplied{whole.supplied.data, {}, {}, whole.supplied.files}, dim(whole.dim),
-      space(whole.space), space_time(whole.space_time), symbols(whole.symbols),
+      parameters(*own_parameters), common(&whole), supplied{whole.supplied.data,
+                                                            {},
+                                                            {},
+                                                            whole.supplied.files,
+                                                            whole.supplied.sweep},
+      dim(whole.dim), space(whole.space), space_time(whole.space_time), symbols(whole.symbols),
       species_names(whole.species_names) {
   symbols[species_names[number]] = Variable::u;
 }

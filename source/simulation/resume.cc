@@ -1,6 +1,7 @@
 #include <plume/simulation/resume.h>
 
 #include <plume/base/text.h>
+#include <plume/simulation/scheme.h>
 #include <plume/simulation/study.h>
 
 #include <fmt/format.h>
@@ -31,7 +32,7 @@ std::map<std::string, std::string> fixed_settings(const Settings &settings) {
   for (const Key *key : all_keys()) {
     const std::string section = key->section();
     const bool may_change = section == "Time" || section == "Output" || section == "Solver" ||
-                            section == "Adaptivity" || key == &keys::engine;
+                            section == "Adaptivity" || key == &keys::engine || key == &keys::scheme;
     if (!may_change || key == &keys::start || key == &keys::probes)
       fixed[key->path] = reader.text(*key);
   }
@@ -79,6 +80,17 @@ std::vector<Results> finished_runs(const Checkpoint &checkpoint) {
   return finished;
 }
 
+void keep_grid_of_checkpoint(Parameters &parameters, const Communicator &comm) {
+  const Key &key = keys::layers;
+  const std::string path = checkpoint_path(parameters.get(find_key("Output/Directory")));
+  if (std::error_code error; comm.any(!std::filesystem::exists(path, error)))
+    return;
+  const Checkpoint checkpoint(path, comm);
+  const auto note = checkpoint.notes.find(setting_prefix + key.path);
+  if (parameters.is_default(key) || note == checkpoint.notes.end())
+    parameters.set(key.path, note == checkpoint.notes.end() ? "centre" : note->second, {path, {}});
+}
+
 void check_match(const Checkpoint &checkpoint, const Settings &settings) {
   const std::string path = checkpoint_path(settings.output.directory);
   std::map<std::string, std::string> now = fixed_settings(settings);
@@ -94,7 +106,8 @@ void check_match(const Checkpoint &checkpoint, const Settings &settings) {
     const std::string then = note != checkpoint.notes.end() ? note->second
                              : defaults.count(key) != 0     ? defaults[key]
                                                             : "not set";
-    if (without_spaces(then) != without_spaces(value))
+    if (without_spaces(then) != without_spaces(value) &&
+        (key != keys::layers.path || note != checkpoint.notes.end()))
       throw InputError(
           fmt::format(R"(the checkpoint {} does not match: {} was "{}" there, and is "{}" now)",
                       path, key, then, value));

@@ -5,6 +5,7 @@
 #include <plume/output/error_table.h>
 #include <plume/simulation/check.h>
 #include <plume/simulation/resume.h>
+#include <plume/simulation/scheme.h>
 #include <plume/simulation/study_files.h>
 #include <plume/simulation/time_loop.h>
 #include <plume/simulation/verification.h>
@@ -35,8 +36,10 @@ void tighten_for_mesh_study(std::deque<Settings> &runs) {
 }
 
 void report_inputs(const Settings &settings, Console &console) {
+  for (const std::string &warning : departures_from_paper(settings))
+    console.warn(warning, warning);
   if (const std::string &note = settings.mesh_plan.coarse->note; !note.empty())
-    console.note("Mesh/File: " + note);
+    console.note((settings.mesh_plan.coarse->is_box() ? "Mesh/Layers: " : "Mesh/File: ") + note);
   for (const std::string &warning : settings.mesh_plan.coarse->warnings)
     console.warn(warning, "Mesh/File: " + warning);
   for (const auto &[name, data] : settings.reader.supplied.files) {
@@ -62,10 +65,12 @@ struct Study {
                                          static_cast<double>(solver.given_step()), stable));
     if (rows.empty() || checkpoint != nullptr)
       files.prepare(checkpoint, console);
-    TimeLoop<Number> loop(settings, solver, files.directory, console, statistics,
-                          study_notes(settings, rows), checkpoint ? &checkpoint->notes : nullptr);
+    TimeLoop<Number> loop(
+        settings, solver, files.directory, console, statistics,
+        [&] { return study_notes(settings, rows); }, checkpoint ? &checkpoint->notes : nullptr);
     Results row = loop.run();
     quantities = loop.quantities();
+    was_finished = loop.was_finished;
     last_step = static_cast<double>(solver.state.last_step);
     row.insert({{"seconds", watch.seconds()},
                 {"mass_correction", std::exchange(statistics.largest_mass_correction, 0)},
@@ -82,7 +87,8 @@ struct Study {
     if (settings.is_in_mesh_study || reader.is_empty(keys::study_constants) ||
         !reader.is_empty(keys::study_steps))
       ErrorTable::add_orders(rows, settings.output.suffixes(), reader.dim);
-    files.write_tables(rows);
+    if (files.are_tables_due(rows.size()) && !was_finished)
+      files.write_tables(rows);
   }
 
   Console &console;
@@ -91,27 +97,31 @@ struct Study {
   /// Of the last run.
   Quantities quantities{};
   double last_step = 0;
+  bool was_finished = false;
 };
 
 } // namespace
 
-std::vector<Results> run_study(const Definition &application, const Parameters &parameters,
-                               Mode mode, const Communicator &comm, Console &console,
-                               bool verifies) {
+std::vector<Results> run_study(const Definition &application, const Parameters &given, Mode mode,
+                               const Communicator &comm, Console &console, bool verifies) {
   [[maybe_unused]] const FlushToZero flush_to_zero;
   Study study{console};
+  Parameters parameters = with_scheme(application, given);
+  if (mode == Mode::resume)
+    keep_grid_of_checkpoint(parameters, comm);
   std::deque<Reader> readers;
   comm.together([&] { readers.emplace_back(parameters); });
   const Reader &reader = readers[0];
   std::deque<Settings> runs;
-  for (std::size_t run = 0; run < number_of_runs(reader); ++run) {
+  const std::size_t n_runs = number_of_runs(reader);
+  for (std::size_t run = 0; run < n_runs; ++run) {
     const Timings::Scope scope(study.statistics.timings, "set-up");
     if (run > 0 && !reader.is_empty(keys::study_constants))
       readers.emplace_back(parameters, reader.supplied, run);
     Settings &settings = runs.emplace_back(readers.back(), application, run, comm);
-    settings.is_in_study = number_of_runs(reader) > 1 || !reader.is_empty(keys::study_constants);
+    settings.is_in_study = n_runs > 1 || !reader.is_empty(keys::study_constants);
     // Only the last run's files stay, but for the errors.
-    settings.output.snapshots = settings.output.snapshots && run + 1 == number_of_runs(reader);
+    settings.output.snapshots = settings.output.snapshots && run + 1 == n_runs;
     if (!settings.output.snapshots)
       settings.output.interval.reset();
   }
@@ -134,13 +144,24 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
     study.rows = finished_runs(*checkpoint);
     check_match(*checkpoint, runs[std::min(study.rows.size(), runs.size() - 1)]);
   }
-  for (std::size_t run = study.rows.size(); run < runs.size(); ++run) {
-    const Checkpoint *from = checkpoint ? &*checkpoint : nullptr;
-    runs[run].quad ? study.run<Quad>(runs[run], from, files)
-                   : study.run<double>(runs[run], from, files);
-    checkpoint.reset();
+  try {
+    for (std::size_t run = study.rows.size(); run < runs.size(); ++run) {
+      const Checkpoint *from = checkpoint ? &*checkpoint : nullptr;
+      runs[run].quad ? study.run<Quad>(runs[run], from, files)
+                     : study.run<double>(runs[run], from, files);
+      checkpoint.reset();
+    }
+  } catch (const std::exception &) {
+    files.save_rows(study.rows);
+    throw;
   }
-
+  if (!study.was_finished || study.rows.back().count("source" + runs[0].suffix(0)) > 0)
+    files.write_tables(study.rows);
+  const std::string choices = describe_choices(study.statistics);
+  files.add_remark(choices);
+  console.summary(study.statistics);
+  console.note(describe_scheme(runs.back()));
+  console.note_once(choices);
   const Results &last = study.rows.back();
   const std::string when = runs[0].is_steady ? "steady state"
                                              : fmt::format("t = {:g} after {:.0f} steps",
@@ -152,7 +173,6 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
                                last.at("min" + suffix), last.at("max" + suffix)));
   if (runs[0].has_exact_solution())
     console.result(ErrorTable(study.rows, runs[0].output.suffixes()).text());
-  console.summary(study.statistics);
   if (verification) {
     const std::string table =
         verification->run(study.quantities, study.last_step, console, study.statistics);

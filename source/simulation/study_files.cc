@@ -3,6 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/output/error_table.h>
 #include <plume/output/vtu.h>
+#include <plume/simulation/scheme.h>
 
 #include <fmt/format.h>
 
@@ -47,8 +48,12 @@ std::string study_table(const Settings &settings, const std::vector<Results> &ro
     names.push_back(column.first);
   for (const std::string &probe : probe_columns(settings.output))
     names.push_back(probe);
-  std::vector<std::string> fields(names.size());
-  std::transform(names.begin(), names.end(), fields.begin(), csv_field);
+  std::vector<std::string> fields = names;
+  for (std::size_t c = 0; c < n_constants; ++c)
+    if (std::count(names.begin(), names.end(), names[c]) > 1)
+      fields[c] = "constant_" + names[c];
+  fields = distinct_columns(fields);
+  std::transform(fields.begin(), fields.end(), fields.begin(), csv_field);
   std::string text = joined(fields, ",") + '\n';
   for (const Results &row : rows) {
     // A checkpoint of release 1.0 lacks some results of its earlier runs.
@@ -104,15 +109,23 @@ std::string StudyFiles::write_parameters(Console &console) {
            with_data_paths(settings.reader,
                            [](const std::string &path) { return fs::absolute(path).string(); }),
            {});
-  const std::string text = used.as_file();
+  std::string text =
+      used.as_file() + "\n# " + settings.application.name + ", " + describe_scheme(settings) + '\n';
+  if (const std::string choices = describe_choices(settings); !choices.empty())
+    text += "# " + replaced(choices, "; ", "\n#       ") + '\n';
   for (const char *name : {"parameters.prm", "parameters.used.prm"}) {
+    // What the earlier run has added to the end stays under --resume.
+    std::string there(text.size(), '\0');
+    const bool is_same = !is_stream(directory.path(name)) &&
+                         std::ifstream(directory.path(name), std::ios::binary)
+                             .read(there.data(), std::streamsize(there.size())) &&
+                         there == text;
     if (directory.is_free(name)) {
-      directory.write(name, text);
-      return name;
+      listing = {name, text};
+      if (!is_same || mode != Mode::resume)
+        directory.write(name, text);
     }
-    std::ifstream file(directory.path(name), std::ios::binary);
-    if (std::string there(text.size() + 1, '\0');
-        there.substr(0, file.read(there.data(), std::streamsize(there.size())).gcount()) == text)
+    if (listing || is_same)
       return name;
     console.note(fmt::format("{} is left as it is, since it is an input or not Plume's",
                              directory.path(name)));
@@ -143,17 +156,36 @@ void StudyFiles::prepare(const Checkpoint *checkpoint, Console &console) {
   });
 }
 
-void StudyFiles::write_tables(const std::vector<Results> &rows) {
+void StudyFiles::add_remark(const std::string &line) {
   comm.on_root([&] {
-    if (settings.is_in_study)
-      directory.write("study.csv", study_table(settings, rows));
-    if (!settings.has_exact_solution())
-      return;
-    const ErrorTable table(rows, settings.output.suffixes());
-    directory.write("errors.csv", table.csv());
-    directory.write("errors.md", table.markdown());
-    directory.write("errors.tex", table.latex());
+    if (listing && !line.empty())
+      directory.write(listing->first, listing->second + "# " + line + '\n');
   });
+}
+
+void StudyFiles::write_tables(const std::vector<Results> &rows) {
+  n_written = rows.size();
+  comm.on_root([&] { write_on_root(rows); });
+}
+
+void StudyFiles::save_rows(const std::vector<Results> &rows) noexcept {
+  try {
+    if (comm.is_root() && n_written > 0 && rows.size() > n_written)
+      write_on_root(rows);
+  } catch (const std::exception &) {
+    return; // The first failure is the one to report.
+  }
+}
+
+void StudyFiles::write_on_root(const std::vector<Results> &rows) {
+  if (settings.is_in_study)
+    directory.write("study.csv", study_table(settings, rows));
+  if (!settings.has_exact_solution())
+    return;
+  const ErrorTable table(rows, settings.output.suffixes());
+  directory.write("errors.csv", table.csv());
+  directory.write("errors.md", table.markdown());
+  directory.write("errors.tex", table.latex());
 }
 
 } // namespace plume

@@ -1,5 +1,6 @@
 #include <plume/simulation/time_loop.h>
 
+#include <plume/simulation/scheme.h>
 #include <plume/simulation/steady_test.h>
 #include <plume/simulation/study.h>
 
@@ -13,6 +14,11 @@ namespace {
 
 volatile std::sig_atomic_t stop_requested = 0;
 
+/// The budget and the correction of a run's last step.
+const char *const rates_record = "last rates";
+/// The two tolerances under which the run has come to rest.
+const char *const at_rest_record = "at rest";
+
 } // namespace
 
 void request_stop() {
@@ -22,7 +28,8 @@ void request_stop() {
 template <class Number>
 TimeLoop<Number>::TimeLoop(const Settings &choices, Solver<Number> &solution,
                            OutputDirectory &place, Console &speaker, SolverStatistics &spent,
-                           Checkpoint::Notes identity, const Checkpoint::Notes *resumed)
+                           std::function<Checkpoint::Notes()> identity,
+                           const Checkpoint::Notes *resumed)
     : settings(choices), solver(solution), state(solver.state), directory(place), console(speaker),
       statistics(spent), notes(std::move(identity)), is_resumed(resumed != nullptr),
       comm(solver.space().mesh.comm),
@@ -38,6 +45,8 @@ void TimeLoop<Number>::begin() {
       "{}: {} cells, {} unknowns{}", settings.application.name, solver.space().mesh.n_global_cells,
       solver.n_unknowns(),
       is_resumed ? fmt::format(", resumed at step {}, t = {:g}", state.step, state.time.hi) : ""));
+  console.note_once(describe_scheme(settings));
+  console.note_once(describe_choices(settings));
   std::optional<double> change;
   for (std::size_t i = 0; i < warnings.size(); ++i) {
     warnings[i].at_start(stepping);
@@ -47,8 +56,11 @@ void TimeLoop<Number>::begin() {
     console.note(fmt::format(
         "Problem/Incompressible: taking out the divergence has changed the velocity by {:.2g}%",
         100 * *change));
-  if (is_resumed)
-    return;
+  if (is_resumed) {
+    for (const std::string &loss : recorder.losses(state.step))
+      console.warn(loss, loss);
+    return restore_last_step();
+  }
   state.records["largest step"] = {0.};
   record();
   if (settings.output.snapshots && !settings.is_steady) {
@@ -64,6 +76,33 @@ void TimeLoop<Number>::begin() {
 }
 
 template <class Number>
+void TimeLoop<Number>::restore_last_step() {
+  const auto rest = state.records.find(at_rest_record);
+  steady = rest != state.records.end() && settings.steady_tolerance >= rest->second[0].hi &&
+           settings.time.step_tolerance >= rest->second[1].hi;
+  was_finished = steady || stepping.is_at_end();
+  if (!was_finished || state.records.count(rates_record) == 0)
+    return;
+  stepping.result.others.resize(state.others.size());
+  for (std::size_t i = 0; i < settings.n_species(); ++i) {
+    const std::vector<Quad> &rates = of_species(state, i).records.at(rates_record);
+    StepResult<Number> &result = of_species(stepping.result, i);
+    for (std::size_t r = 0; r + 1 < rates.size(); ++r)
+      result.budget.push_back(static_cast<Number>(rates[r]));
+    result.correction = rates.back().hi;
+  }
+}
+
+template <class Number>
+void TimeLoop<Number>::write_line() {
+  std::vector<Probes<Number>> samples;
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    samples.emplace_back(solver.space(), settings.output.line, solver.part(i).problem.diffusivity,
+                         state.time.hi);
+  recorder.write_line(samples, state, settings.reader.dim);
+}
+
+template <class Number>
 void TimeLoop<Number>::record() {
   solver.track_energy();
   const Timings::Scope scope(statistics.timings, "history");
@@ -74,7 +113,7 @@ template <class Number>
 void TimeLoop<Number>::write_checkpoint(const State<Number> &of) {
   const Timings::Scope scope(statistics.timings, "checkpoints");
   Checkpoint::Notes all = recorder.flush(true);
-  all.insert(notes.begin(), notes.end());
+  all.merge(notes());
   comm.on_root([&] { directory.announce("checkpoint.plume"); });
   Checkpoint::write(checkpoint_path(settings.output.directory), solver.space(), of, all);
 }
@@ -117,6 +156,16 @@ void TimeLoop<Number>::take_step() {
   for (RunWarnings<Number> &own : warnings)
     own.after_step(stepping);
   steady = settings.steady_tolerance && is_steady(settings, solver, stepping);
+  if (steady)
+    state.records[at_rest_record] = {*settings.steady_tolerance, settings.time.step_tolerance};
+  else
+    state.records.erase(at_rest_record);
+  for (std::size_t i = 0; i < settings.n_species() && (steady || stepping.is_at_end()); ++i) {
+    const StepResult<Number> &result = of_species(stepping.result, i);
+    std::vector<Quad> &rates = of_species(state, i).records[rates_record];
+    rates.assign(result.budget.begin(), result.budget.end());
+    rates.emplace_back(result.correction);
+  }
 }
 
 template <class Number>
@@ -127,7 +176,7 @@ Row TimeLoop<Number>::run() {
   const Stopwatch watch;
   const long first_step = state.step;
   std::size_t most_dofs = solver.n_unknowns();
-  for (bool is_over = stepping.is_at_end(); !is_over;) {
+  for (bool is_over = steady || stepping.is_at_end(); !is_over;) {
     take_step();
     is_over = steady || stepping.is_at_end();
     if (!settings.is_steady)
@@ -143,6 +192,7 @@ Row TimeLoop<Number>::run() {
   const double seconds = watch.seconds();
   for (RunWarnings<Number> &own : warnings)
     own.at_end(stepping);
+  check_arguments_of_tables(settings, warnings, console);
   if (steady)
     console.result(
         fmt::format("steady state reached at step {}, t = {:g}\n", state.step, state.time.hi));
@@ -153,7 +203,8 @@ Row TimeLoop<Number>::run() {
     const Timings::Scope scope(statistics.timings, "snapshots");
     if (settings.output.snapshots && recorder.last_snapshot_time() < state.time.hi)
       recorder.add_snapshot(solver.space(), state, state.time.hi);
-    recorder.write_line(solver.space(), state);
+    if (!settings.output.line.empty())
+      write_line();
     recorder.flush(false);
   }
   Row row = solver.errors();
@@ -168,7 +219,10 @@ Row TimeLoop<Number>::run() {
               {"seconds_a_step", seconds / double(std::max(1L, state.step - first_step))}});
   for (const auto &[name, value] : history_values(settings.output, mesh.coarse->boundaries,
                                                   stepping.summaries, stepping.result))
-    row[name] = static_cast<double>(value);
+    // The checkpoints of release 1.1 and before lack the rates.
+    if (!was_finished || state.step == 0 || !stepping.result.budget.empty() ||
+        name.find_first_of("ml") == 0)
+      row[name] = static_cast<double>(value);
   const std::vector<Number> probes = solver.probes();
   const std::vector<std::string> names = probe_columns(settings.output);
   for (std::size_t p = 0; p < names.size(); ++p)

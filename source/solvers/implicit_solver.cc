@@ -88,6 +88,7 @@ void ImplicitSolver::iterate(const Stage<double> &stage, double factor, const Ve
     preconditioner.emplace(Discretization<double>{space, discretization.problem, symmetric_scheme},
                            symmetric);
     ++statistics.preconditioners;
+    statistics.preconditioner_kinds.insert(preconditioner->name());
     statistics.multilevel_preconditioners += preconditioner->is_multilevel() ? 1 : 0;
   }
 

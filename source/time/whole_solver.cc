@@ -43,6 +43,7 @@ void WholeSolver::prepare(double rate) {
   factorized_rate = rate;
   fresh_iterations = is_direct ? fresh_iterations : -1;
   ++statistics.preconditioners;
+  statistics.preconditioner_kinds.insert(is_direct ? "direct" : "ILU");
 }
 
 void WholeSolver::solve_linear(double rate, const Vectors &b, Vectors &x, double reduction,

@@ -39,6 +39,10 @@ struct Definition {
   std::string name;
   /// Completes "Solves the equation by".
   std::string summary;
+  /// Its name in the line that tells the scheme.
+  std::string stepper = "Runge-Kutta";
+  /// Keys and values that `Scheme = paper` sets, besides those that all papers share.
+  std::vector<std::pair<std::string, std::string>> paper;
   /// In time.
   int least_order = 1;
   int highest_order = 1;

@@ -17,6 +17,9 @@ extern const Key data;
 extern const Key study_constants;
 } // namespace keys
 
+/// Each constant of Study/Constants, with its entries.
+using Sweep = std::vector<std::pair<std::string, std::vector<std::string>>>;
+
 /// What a caller's program adds to the parameters.
 struct Supplied {
   /// Names for formulas, each with its components.
@@ -26,6 +29,8 @@ struct Supplied {
   std::vector<CellId> leaves;
   /// Problem/Data, once a reader has read it. Its components are in `data` too.
   std::map<std::string, DataSet> files{};
+  /// Likewise.
+  std::shared_ptr<const Sweep> sweep{};
 };
 
 /// Turns the text of keys into numbers and formulas. Each mistake is an InputError that names its
@@ -39,8 +44,7 @@ public:
 
   /// The names in Problem/Species. The one species u has none.
   const std::vector<std::string> &species() const { return species_names; }
-  /// Each constant of Study/Constants, with its entries.
-  std::vector<std::pair<std::string, std::vector<std::string>>> swept_constants() const;
+  const Sweep &swept_constants() const { return *supplied.sweep; }
 
   const std::string &text(const Key &key) const { return parameters.get(key); }
   bool is_empty(const Key &key) const { return text(key).empty(); }
@@ -95,6 +99,7 @@ public:
   Variables space_time = 0;
 
 private:
+  Sweep read_sweep() const;
   void read_constants(std::size_t run);
   void read_data_files();
   void read_species();

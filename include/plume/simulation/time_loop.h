@@ -14,17 +14,22 @@ class TimeLoop {
 public:
   /// `identity` goes into each checkpoint; `resumed` are the notes of the one that the solver read.
   TimeLoop(const Settings &choices, Solver<Number> &solution, OutputDirectory &place,
-           Console &speaker, SolverStatistics &spent, Checkpoint::Notes identity,
+           Console &speaker, SolverStatistics &spent, std::function<Checkpoint::Notes()> identity,
            const Checkpoint::Notes *resumed);
 
   Row run();
+  /// Whether the checkpoint's run had already ended.
+  bool was_finished = false;
   Quantities quantities() const { return quantities_of(settings, solver, stepping); }
 
 private:
   void begin();
+  /// Takes the last step's rates from the checkpoint, so that a finished run reports them again.
+  void restore_last_step();
   void take_step();
   void write_snapshots_of_last_step();
   void record();
+  void write_line();
   void write_checkpoint(const State<Number> &of);
   /// After a signal: writes a checkpoint of that state and throws.
   void stop_if_asked(const State<Number> &at);
@@ -35,7 +40,7 @@ private:
   OutputDirectory &directory;
   Console &console;
   SolverStatistics &statistics;
-  Checkpoint::Notes notes;
+  std::function<Checkpoint::Notes()> notes;
   bool is_resumed;
   Communicator comm;
   Recorder<Number> recorder;

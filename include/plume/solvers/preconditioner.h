@@ -12,6 +12,11 @@ public:
   Preconditioner(const Discretization<double> &discretization, const ImplicitSystem &system);
 
   bool is_multilevel() const { return coarse != nullptr; }
+  const char *name() const {
+    return !assembled               ? (is_multilevel() ? "multilevel" : "Jacobi")
+           : assembled->is_direct() ? "direct"
+                                    : "ILU";
+  }
   /// Null unless it is Jacobi's.
   const Simd *diagonal() const {
     return is_multilevel() || assembled ? nullptr : inverse_diagonal.data();

@@ -2,6 +2,8 @@
 
 #include <plume/base/timings.h>
 
+#include <set>
+
 namespace plume {
 
 /// What a run has spent so far.
@@ -11,6 +13,7 @@ struct SolverStatistics {
   long iterations = 0;
   long preconditioners = 0;
   long multilevel_preconditioners = 0;
+  std::set<std::string> preconditioner_kinds;
   long transfer_operators = 0;
   /// See Transfer::Result::correction.
   double largest_mass_correction = 0;
