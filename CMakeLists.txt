@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(Plume VERSION 1.0.0 LANGUAGES C CXX
+project(Plume VERSION 1.2.0 LANGUAGES C CXX
   DESCRIPTION "Discontinuous Galerkin solvers for convection-diffusion")
 
 option(PLUME_NATIVE "Use every instruction of the processor that compiles" ON)
