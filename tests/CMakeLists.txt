@@ -40,7 +40,7 @@ set(suites ImexTables.Table3 ImexTables.Table2 Characteristic Properties Natural
   Rk3Tables AutomaticStep TimeCases TimeProperties SmallFeatures Shocks Verification Steady
   Physics Species Data Economies ImplicitConvection MixedMeshes Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
   Bounds Balance GmshFiles Input Failures Checkpoints)
-set(listed "Full*:Ranks.*:BackwardStep.*")
+set(listed "Full*:Ranks.*:SavedFlow.*")
 foreach(suite ${suites})
   set(filter ${suite})
   if(NOT suite MATCHES "\\.")
@@ -53,18 +53,18 @@ plume_test(OtherSuites 1 COMMAND plume-tests --gtest_filter=-${listed})
 
 plume_test_on_ranks(Ranks 3 Ranks.*)
 plume_test_on_ranks(EnginesOnThreeRanks 3 Engines.*)
-plume_test_on_ranks(BackwardStepOnTwoRanks 2 BackwardStep.*)
+plume_test_on_ranks(SavedFlowOnTwoRanks 2 SavedFlow.*)
 plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)
 plume_test_on_ranks(AdaptivityOnTwoRanks 2 Adaptivity.Hill*)
 
-foreach(topic installed command_line restart pictures files data)
+foreach(topic installed command_line restart pictures files data fields output)
   plume_test(Commands.${topic} 2 COMMAND ${PLUME_PYTHON} -m pytest -q -p no:cacheprovider
     ${CMAKE_CURRENT_SOURCE_DIR}/commands/test_${topic}.py)
 endforeach()
 
-# The long rows of the tables and a long case run only under "ctest -C full -L full".
+# The long rows of the tables run only under "ctest -C full -L full".
 foreach(name FullImexTables.Table1 FullImexTables.Table3 FullRk3Tables.Table3To160
-    FullRk3Tables.Table4To160 FullRk3Tables.Table3To320 FullRk3Tables.Table4To320 FullBackwardStep.AsSaved)
+    FullRk3Tables.Table4To160 FullRk3Tables.Table3To320 FullRk3Tables.Table4To320)
   plume_test(${name} 1 CONFIGURATIONS full COMMAND plume-tests --gtest_filter=${name})
   set_tests_properties(${name} PROPERTIES LABELS full TIMEOUT 7200)
 endforeach()

@@ -86,8 +86,8 @@ def test_bad_fields_are_refused_by_name():
     text = Path("field.vtu").read_text()
     Path("cut.vtu").write_text(text[:len(text) // 2])
     assert "cut.vtu: it is damaged" in refusal("field: cut.vtu, T")
-    save(grid_of(vtk.VTK_HEXAHEDRON), "SetCompressorTypeToLZ4")
-    assert "zlib" in refusal("field: field.vtu, T")
+    Path("packed.vtu").write_text(text.replace("vtkZLibDataCompressor", "vtkZstdDataCompressor"))
+    assert "packed by vtkZstd" in refusal("field: packed.vtu, T")
 
 
 def test_data_in_the_output_directory_is_an_input():

@@ -41,7 +41,7 @@ TEST(Balance, TheSolversErrorIsNoFlux) {
     EXPECT_LT(largest_magnitude("flux_left") + largest_magnitude("flux_right"), 1e-20);
     EXPECT_GT(total_correction(), 1e-12);
     EXPECT_LT(total_correction(), 1e-5);
-    EXPECT_LT(mass_imbalance(), 1e-14);
+    EXPECT_LT(mass_imbalance(2e-5), 1e-14);
   }
 }
 

@@ -4,16 +4,14 @@
 #include <plume/formula/program.h>
 #include <plume/output/file.h>
 
+#include <fmt/format.h>
+
 #include <cmath>
 
-/// Tables and fields in formulas. tests/commands/test_data.py has the files of other programs.
+/// Tables and fields in formulas. table_files.cc and tests/commands/test_fields.py have the files
+/// of other programs.
 namespace plume::test {
 namespace {
-
-std::string saved(const std::string &text, const std::string &name = "table.csv") {
-  write_file(scratch_path(name), text);
-  return scratch_path(name);
-}
 
 TEST(Data, TablesAsPeopleSaveThem) {
   using namespace std::string_literals;
@@ -186,21 +184,56 @@ TEST(Data, ASweepKeepsEachRunsResults) {
       mentions(refusal(imex, keys << "Study/Constants=span = 1, 2; k = 1"), {"equal length"}));
 }
 
-/// OpenFOAM's figures for its own tutorial, and how closely two codes can be expected to agree.
-void expect_backward_step(const Keys &keys, double thickness) {
-  const Results result = run(imex, stored_case("data/backward_step") << keys);
-  EXPECT_NEAR(result.at("mass") * thickness / 5.10e-6, 1, 0.03);
-  EXPECT_NEAR(result.at("probe_0"), 0.912, 0.04);
-  EXPECT_NEAR(result.at("probe_1"), 0.183, 0.04);
-  EXPECT_NEAR(result.at("probe_2"), 0.351, 0.04);
+/// A flow that spreads from r = 1 to 3 in a wedge, as a finite volume code saves it: on one layer
+/// of hexahedra, with a velocity of 1 / r in each, to four digits.
+std::string saved_wedge() {
+  constexpr int n_along = 40;
+  constexpr int n_across = 24;
+  constexpr int n_in_layer = (n_along + 1) * (n_across + 1);
+  std::string points, nodes, offsets, types, velocities;
+  for (int p = 0; p < 2 * n_in_layer; ++p) {
+    const int layer = p / n_in_layer;
+    const int row = p % n_in_layer / (n_along + 1);
+    const double r = 1 + 2. * (p % (n_along + 1)) / n_along;
+    const double angle = 0.3 * row / n_across;
+    points += fmt::format("{} {} {} ", r * std::cos(angle), r * std::sin(angle), 0.1 * layer);
+  }
+  for (int cell = 0; cell < n_along * n_across; ++cell) {
+    const int row = cell / n_along;
+    for (const int layer : {0, n_in_layer})
+      for (const int corner : {0, 1, n_along + 2, n_along + 1})
+        nodes += std::to_string(cell + row + layer + corner) + ' ';
+    offsets += std::to_string(8 * cell + 8) + ' ';
+    types += "12 ";
+    const double r = 1 + 2 * (cell % n_along + 0.5) / n_along;
+    const double angle = 0.3 * (row + 0.5) / n_across;
+    velocities += fmt::format("{:.4} {:.4} 0 ", std::cos(angle) / r, std::sin(angle) / r);
+  }
+  const auto array = [](const char *name, int width, const std::string &values) {
+    return fmt::format(
+        R"(<DataArray Name="{}" NumberOfComponents="{}" format="ascii">{}</DataArray>)", name,
+        width, values);
+  };
+  return saved(fmt::format(R"(<VTKFile type="UnstructuredGrid"><UnstructuredGrid>
+<Piece NumberOfPoints="{}" NumberOfCells="{}"><Points>{}</Points><Cells>{}{}{}</Cells>
+<CellData>{}</CellData></Piece></UnstructuredGrid></VTKFile>)",
+                           2 * n_in_layer, n_along * n_across, array("", 3, points),
+                           array("connectivity", 1, nodes), array("offsets", 1, offsets),
+                           array("types", 1, types), array("U", 3, velocities)),
+               "wedge.vtu");
 }
 
-TEST(BackwardStep, InThePlane) {
-  expect_backward_step("Dimension=2 | Degree=1 | Probes=0.05, 0.01; 0.05, -0.015; 0.15, 0", 1e-3);
-}
-
-TEST(FullBackwardStep, AsSaved) {
-  expect_backward_step("Dimension=3", 1);
+TEST(SavedFlow, CarriesADecayingTracer) {
+  // With u_r / r = -u / 4, u = exp((1 - r^2) / 8). The inlet's cells have the speed of r = 1.025.
+  const std::string file = saved_wedge();
+  for (const int dim : {2, 3}) {
+    const Keys keys =
+        Keys("File=" + file + " | Data=flow: " + file + ", U").with("Dimension", dim)
+        << "Velocity=flow | Source=-u/4 | Named boundaries=inlet: x^2 + y^2 < 1.01 | Degree=1 | "
+           "Dirichlet=inlet: 1 | Neumann=all: 0 | Initial value=0 | End=8 | Probes=2, 0.2" +
+               std::string(dim == 3 ? ", 0.05" : "");
+    EXPECT_NEAR(run(imex, keys).at("probe_0"), std::exp((1 - 4.04) / 8), 0.01) << dim;
+  }
 }
 
 } // namespace

@@ -34,6 +34,23 @@ TEST(GmshFiles, AreKnownByTheirContent) {
   }
 }
 
+TEST(GmshFiles, APeriodMayOnlyCopyAMesh) {
+  const Keys plate = "Diffusivity=1 | Steady=true | Probes=0.5, 0.5";
+  for (const char *mesh : {"@copied_side", "@copied_half", "@copied_side_topology"})
+    EXPECT_NEAR(run(imex, plate << mesh << "Dirichlet=left: 1; right: 0 | Neumann=walls: 0")
+                    .at("flux_right"),
+                1, 1e-9)
+        << mesh;
+  // -laplace u = 1 has this at the centre of a square, and 1/8 between two walls.
+  constexpr double in_square = 0.0736713;
+  const Keys heated = plate << "Source=1 | Dirichlet=all: 0";
+  EXPECT_NEAR(run(imex, heated << "@copied_half").at("probe_0"), in_square, 2e-4);
+  EXPECT_NEAR(run(imex, heated << "@copied_side | Periodic=none").at("probe_0"), in_square, 2e-4);
+  EXPECT_NEAR(run(imex, heated << "@copied_side | Periodic=file").at("probe_0"), 0.125, 1e-9);
+  EXPECT_TRUE(mentions(messages(imex, heated << "@copied_side"), {"warning", "Periodic = none"}));
+  EXPECT_FALSE(mentions(messages(imex, heated << "@copied_side | Periodic=file"), {"warning"}));
+}
+
 TEST(GmshFiles, RunNothing) {
   const std::string script = "Printf(\"ran\") > \"" + scratch_path("ran") + "\";\n";
   write_file(scratch_path("m.msh"), read_file(mesh_path("layers")));

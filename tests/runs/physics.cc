@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include <plume/base/text.h>
+
 /// Capacity, symmetry, point sources, and coefficients that depend on u.
 namespace plume::test {
 namespace {
@@ -202,21 +204,28 @@ TEST(Physics, EachFeatureHasOrderKPlusOne) {
               2.7);
 }
 
-TEST(Physics, TheEnginesAgree) {
-  const Keys keys =
-      "Cells=3 | Symmetry=axial | Capacity=1 + x | Velocity=x; 1 | Diffusivity=0.1 + u^2/20 | "
-      "Initial value=1 + x*y | "
-      "Point sources=0, 0.5: 1 | Dirichlet=bottom: 1 | Neumann=all: -u^4/9 | End=0.002 | "
-      "Step=0.001 | Species=a, b | "
-      "Source=-a*b | Species b/Diffusivity=a/5 | Refine where=x < 0.4 | Local refinements=1";
+/// The engines share the coupling, the capacity and the symmetry. So each is held to a solution
+/// that the space has: a = A = 1 + x^2 + t and b = B = 2 + y, with the sources worked out by hand.
+TEST(Physics, EachEngineHasACoupledPolynomial) {
+  const std::string text =
+      "Cells=2 | Degree=3 | Symmetry=axial | Capacity=1 + x | Velocity=x; 1 | Species=a, b | "
+      "Refine where=x < 0.4 && y < 0.4 | Local refinements=1 | End=0.002 | Step=0.001 | "
+      "Species a/Exact solution=@A | Species b/Exact solution=@B | "
+      "Species a/Diffusivity=0.1 + a/20 | Species b/Diffusivity=a/5 | "
+      "Species a/Source=@A*@B - a*b + 0.6 + x + 1.8*@A + 1.8*x^2 | "
+      "Species b/Source=@A*@B - a*b + 2*@B + 1 | Dirichlet=all: exact | "
+      "Species a/Neumann=right: (@A^4 - a^4)/9 + 0.2 + @A/10";
+  const Keys keys = replaced(replaced(text, "@A", "(1 + x^2 + t)"), "@B", "(2 + y)");
   for (const Application application : with_stages)
-    for (const char *cells : {"Element=Q", "Cell type=simplex"}) {
-      const Keys stable = keys << cells << (application == rk3 ? "End=2e-5 | Step=1e-5" : "");
-      const Results fast = run(application, stable);
-      const Results plain = run(application, stable << "Engine=mesh loop");
-      for (const char *name : {"mass_a", "l2_norm_b", "max_a", "flux_right_b", "source_a"})
-        EXPECT_NEAR(fast.at(name), plain.at(name), 1e-9) << name << int(application) << cells;
-    }
+    for (const char *cells : {"Element=Q", "Cell type=simplex"})
+      for (const char *engine : {"Engine=vectorized", "Engine=mesh loop"}) {
+        const Results result =
+            run(application,
+                keys << cells << engine << (application == rk3 ? "End=2e-5 | Step=1e-5" : ""));
+        // A wrong term would leave 1e-3 of the time.
+        EXPECT_LT(result.at("linf_a") + result.at("linf_b"), 1e-5 * result.at("time"))
+            << int(application) << cells << engine;
+      }
 }
 
 TEST(Physics, RefusesByName) {

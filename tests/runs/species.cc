@@ -152,6 +152,7 @@ TEST(Species, BalanceWhateverTheFeatures) {
                                           "Incompressible=true | Velocity=x*y; 1",
                                           "Species a/Flux=0; a^2/2",
                                           "Species a/Total flux=top: b*u/9 | Velocity=0; 0"};
+  int n_refused = 0;
   for (int seed = 0; seed < 36; ++seed) {
     Keys keys = "Cells=4 | Degree=1 | Constants=k=2 | Species=a, b | Velocity=0; 1 | "
                 "Diffusivity=0.03 | Species a/Initial value=y^2 | Species b/Initial value=x | "
@@ -160,8 +161,12 @@ TEST(Species, BalanceWhateverTheFeatures) {
       if (random_number(scrambled(seed), static_cast<int>(f)) > 0.4)
         keys = keys << features[f];
     const Application application = with_stages[seed % 3];
-    if (refusal(application, keys).find("Incompressible") != std::string::npos)
+    // A nonlinear flux has no velocity to make incompressible.
+    if (mentions(keys.text, {"Incompressible=true", "a/Flux"})) {
+      EXPECT_TRUE(mentions(refusal(application, keys), {"Incompressible"})) << keys.text;
+      ++n_refused;
       continue;
+    }
     run(application, keys);
     const std::vector<double> times = column("history.csv", "time");
     for (const std::string name : {"_a", "_b"}) {
@@ -180,6 +185,7 @@ TEST(Species, BalanceWhateverTheFeatures) {
       }
     }
   }
+  EXPECT_LE(n_refused, 6);
 }
 
 TEST(Species, AreRefusedByName) {

@@ -75,7 +75,7 @@ TEST(TimeCases, AStiffSourceIsImplicit) {
   for (const Application application : implicit_applications) {
     EXPECT_LT(run(application, stored_case("time/stiff_decay")).at("steps"), 2000);
     EXPECT_NEAR(last_probe(), 0, 1e-8);
-    EXPECT_LT(mass_imbalance(), 1e-12);
+    EXPECT_LT(mass_imbalance(1e-4), 1e-12); // Time/Tolerance
     EXPECT_LT(run(application, stored_case("time/monod")).at("steps"), 500);
   }
   EXPECT_TRUE(mentions(messages(rk3, stored_case("time/stiff_decay") << "End=0.3"),
