@@ -11,6 +11,8 @@
 #include <deal.II/matrix_free/fe_evaluation.h>
 #include <deal.II/matrix_free/matrix_free.h>
 
+#include <algorithm>
+
 namespace plume::benchmark {
 namespace {
 

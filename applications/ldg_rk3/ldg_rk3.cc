@@ -14,6 +14,8 @@
 #include <plume/simulation/settings.h>
 #include <plume/time/runge_kutta.h>
 
+#include <algorithm>
+
 namespace plume::ldg_rk3 {
 
 /// The TVD scheme of Shu and Osher (1988). A row has the weight of u^n, and then those of H.

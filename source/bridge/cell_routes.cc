@@ -2,6 +2,8 @@
 
 #include <plume/errors.h>
 
+#include <algorithm>
+
 namespace plume {
 
 /// Owners and askers meet at a rank that follows from the cell's id.

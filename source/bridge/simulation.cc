@@ -207,8 +207,7 @@ private:
     shown_mesh = space.shared_mesh;
     const DealElement<dim> &element = DealElement<dim>::get(space.element);
     dof_handler.distribute_dofs(element.fe());
-    dealii::IndexSet relevant;
-    dealii::DoFTools::extract_locally_relevant_dofs(dof_handler, relevant);
+    const dealii::IndexSet relevant = dealii::DoFTools::extract_locally_relevant_dofs(dof_handler);
     solution.reinit(dof_handler.locally_owned_dofs(), relevant, communicator_of(*triangulation));
 
     cells.clear();

@@ -1,5 +1,6 @@
 #include <plume/characteristic/cutter.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {

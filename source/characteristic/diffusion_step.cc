@@ -2,6 +2,7 @@
 
 #include <plume/characteristic/weighted_mass.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {

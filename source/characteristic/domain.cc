@@ -1,5 +1,7 @@
 #include <plume/characteristic/domain.h>
 
+#include <cstdint>
+
 namespace plume {
 namespace {
 

@@ -3,6 +3,8 @@
 #include <plume/errors.h>
 #include <plume/formula/calculus.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

@@ -2,6 +2,7 @@
 
 #include <plume/space/algebra.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {

@@ -4,6 +4,7 @@
 #include <plume/space/algebra.h>
 #include <plume/space/face_points.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {

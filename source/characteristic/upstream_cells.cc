@@ -1,5 +1,6 @@
 #include <plume/characteristic/upstream_cells.h>
 
+#include <algorithm>
 #include <set>
 
 namespace plume {

@@ -1,5 +1,6 @@
 #include <plume/characteristic/weighted_mass.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {

@@ -1,5 +1,7 @@
 #include <plume/coupling/nonlinear_sides.h>
 
+#include <algorithm>
+
 namespace plume {
 
 NonlinearSides::NonlinearSides(const Discretization<double> &discretization, int species)

@@ -1,5 +1,6 @@
 #include <plume/coupling/reactions.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {

@@ -1,5 +1,7 @@
 #include <plume/features/hosts.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

@@ -7,6 +7,8 @@
 #include <deal.II/fe/fe_values.h>
 #include <deal.II/meshworker/mesh_loop.h>
 
+#include <algorithm>
+
 namespace plume::forms {
 namespace {
 

@@ -3,6 +3,8 @@
 #include <plume/kernels/box_bulk_kernel.h>
 #include <plume/operators/penalty.h>
 
+#include <algorithm>
+
 namespace plume::kernels {
 
 BoxBulk::BoxBulk(const Discretization<double> &discretization)

@@ -2,6 +2,8 @@
 
 #include <plume/formula/calculus.h>
 
+#include <algorithm>
+
 namespace plume::kernels {
 namespace {
 

@@ -1,5 +1,7 @@
 #include <plume/kernels/convection_faces.h>
 
+#include <algorithm>
+
 namespace plume::kernels {
 namespace {
 

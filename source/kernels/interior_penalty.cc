@@ -3,6 +3,8 @@
 #include <plume/kernels/kernels.h>
 #include <plume/problem/diffusive_flux.h>
 
+#include <algorithm>
+
 namespace plume::kernels {
 namespace {
 

@@ -2,6 +2,8 @@
 #include <plume/kernels/diffusion_faces.h>
 #include <plume/kernels/kernels.h>
 
+#include <algorithm>
+
 namespace plume::kernels {
 namespace {
 

@@ -2,6 +2,8 @@
 #include <plume/kernels/mapped_bulk.h>
 #include <plume/kernels/tensor_modes.h>
 
+#include <algorithm>
+
 namespace plume::kernels {
 namespace {
 

@@ -3,6 +3,7 @@
 #include <plume/operators/penalty.h>
 #include <plume/problem/diffusive_flux.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume::kernels {

@@ -7,6 +7,8 @@
 #include <boost/geometry/index/rtree.hpp>
 #include <boost/geometry/strategies/strategies.hpp>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

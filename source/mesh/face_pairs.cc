@@ -3,6 +3,7 @@
 #include <plume/base/large_pages.h>
 
 #include <algorithm>
+#include <cstdint>
 #include <optional>
 
 namespace plume {

@@ -3,6 +3,8 @@
 #include <plume/formula/field.h>
 #include <plume/mesh/cell_geometry.h>
 
+#include <cstdint>
+
 namespace plume {
 
 BoundaryNamer::BoundaryNamer(CoarseMesh &coarse)

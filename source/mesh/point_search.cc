@@ -2,6 +2,8 @@
 #include <plume/mesh/box_tree.h>
 #include <plume/mesh/point_search.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

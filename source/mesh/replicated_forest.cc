@@ -2,6 +2,7 @@
 #include <plume/mesh/forest.h>
 
 #include <algorithm>
+#include <cstdint>
 
 namespace plume {
 namespace {

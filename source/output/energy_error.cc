@@ -2,6 +2,8 @@
 #include <plume/output/error_norms.h>
 #include <plume/problem/diffusive_flux.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

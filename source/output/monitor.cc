@@ -1,5 +1,7 @@
 #include <plume/output/monitor.h>
 
+#include <algorithm>
+
 namespace plume {
 
 template <class Number>

@@ -7,6 +7,8 @@
 #include <boost/property_tree/xml_parser.hpp>
 #include <fmt/format.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

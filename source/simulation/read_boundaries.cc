@@ -3,6 +3,8 @@
 #include <plume/simulation/claims.h>
 #include <plume/simulation/read_problem.h>
 
+#include <cstdint>
+
 namespace plume {
 
 namespace keys {

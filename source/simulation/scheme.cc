@@ -69,11 +69,11 @@ Parameters with_scheme(const Definition &application, Parameters parameters) {
 std::vector<std::string> departures_from_paper(const Settings &settings) {
   std::vector<std::string> warnings;
   for (const auto &[path, value] : paper_choices(settings.application))
-    if (const Key &key = find_key(path); settings.reader.choice(keys::scheme) &&
-                                         key.section() != "Solver" &&
-                                         !settings.reader.says(key, folded(value)))
+    if (const Key *key = &find_key(path); settings.reader.choice(keys::scheme) &&
+                                          key->section() != "Solver" &&
+                                          !settings.reader.says(*key, folded(value)))
       warnings.push_back(fmt::format("Scheme is paper, but {} = {} is not that paper's method",
-                                     path, settings.reader.text(key)));
+                                     path, settings.reader.text(*key)));
   return warnings;
 }
 
@@ -92,9 +92,9 @@ std::string describe_choices(const Settings &settings) {
   const TimeSettings &time = settings.time;
   std::vector<std::string> choices;
   const auto add = [&](const char *path, bool matters, const std::string &choice) {
-    if (const Key &key = find_key(path); matters && settings.reader.says(key, "auto"))
+    if (const Key *key = &find_key(path); matters && settings.reader.says(*key, "auto"))
       choices.push_back(
-          fmt::format("{} = {}", key.section() == "Solver" ? path : key.name(), choice));
+          fmt::format("{} = {}", key->section() == "Solver" ? path : key->name(), choice));
   };
   const bool marches = !settings.is_steady;
   const bool flows = settings.any_species(std::mem_fn(&Problem::has_convection));

@@ -1,5 +1,7 @@
 #include <plume/simulation/steady_test.h>
 
+#include <algorithm>
+
 namespace plume {
 
 namespace {

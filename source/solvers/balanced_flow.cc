@@ -4,6 +4,7 @@
 #include <plume/solvers/sparse_factors.h>
 #include <plume/space/algebra.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {

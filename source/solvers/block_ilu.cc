@@ -1,5 +1,6 @@
 #include <plume/solvers/block_ilu.h>
 
+#include <algorithm>
 #include <numeric>
 #include <queue>
 

@@ -3,6 +3,8 @@
 #include <plume/features/hosts.h>
 #include <plume/formula/calculus.h>
 
+#include <algorithm>
+
 namespace plume {
 
 template <class Number>

@@ -4,6 +4,7 @@
 #include <plume/solvers/balanced_flow.h>
 #include <plume/solvers/solenoidal.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {

@@ -9,6 +9,8 @@
 #include <Epetra_MpiComm.h>
 #include <Epetra_Vector.h>
 
+#include <algorithm>
+
 namespace plume {
 
 struct SparseFactors::Objects {

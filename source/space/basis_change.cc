@@ -2,6 +2,7 @@
 
 #include <plume/element/quadrature.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {

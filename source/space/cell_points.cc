@@ -1,5 +1,7 @@
 #include <plume/space/cell_points.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

@@ -1,6 +1,8 @@
 #include <plume/space/adaptation.h>
 #include <plume/space/face_points.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

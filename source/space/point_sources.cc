@@ -3,6 +3,7 @@
 #include <plume/mesh/point_search.h>
 #include <plume/space/point_sources.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {

@@ -1,5 +1,7 @@
 #include <plume/space/adaptation.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

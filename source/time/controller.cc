@@ -1,5 +1,7 @@
 #include <plume/time/controller.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

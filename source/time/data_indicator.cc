@@ -2,6 +2,8 @@
 
 #include <plume/time/boundary_data.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

@@ -1,5 +1,7 @@
 #include <plume/time/limiter.h>
 
+#include <algorithm>
+
 namespace plume {
 
 template <class Number>

@@ -1,5 +1,7 @@
 #include <plume/time/natural_inflow.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

@@ -1,5 +1,7 @@
 #include <plume/time/runge_kutta.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

@@ -2,6 +2,8 @@
 
 #include <plume/solvers/cell_model.h>
 
+#include <algorithm>
+
 namespace plume {
 
 template <class Number>

@@ -2,6 +2,7 @@
 
 #include <plume/formula/calculus.h>
 
+#include <algorithm>
 #include <functional>
 #include <queue>
 

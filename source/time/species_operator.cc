@@ -1,5 +1,7 @@
 #include <plume/time/species_operator.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

@@ -1,5 +1,7 @@
 #include <plume/time/species_preconditioner.h>
 
+#include <algorithm>
+
 namespace plume {
 
 void add_mass(const Space<double> &space, double factor, const Vector<double> &v,

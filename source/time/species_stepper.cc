@@ -1,6 +1,8 @@
 #include <plume/time/species_stepper.h>
 #include <plume/time/steady_state.h>
 
+#include <algorithm>
+
 namespace plume {
 
 SpeciesStepper::SpeciesStepper(std::vector<std::unique_ptr<Method<double>>> methods)

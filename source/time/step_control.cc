@@ -2,6 +2,8 @@
 
 #include <plume/time/limiter.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

@@ -1,5 +1,6 @@
 #include <plume/time/whole_solver.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {

@@ -1,5 +1,7 @@
 #include <support/discretized.h>
 
+#include <algorithm>
+
 namespace plume::test {
 namespace {
 

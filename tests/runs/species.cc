@@ -2,6 +2,7 @@
 
 #include <plume/base/random.h>
 
+#include <algorithm>
 #include <cmath>
 
 namespace plume::test {

@@ -3,6 +3,8 @@
 #include <plume/forms/weak_forms.h>
 #include <plume/kernels/bulk.h>
 
+#include <cstdint>
+
 namespace plume::test {
 namespace {
 

@@ -7,6 +7,8 @@
 
 #include <deal.II/base/function_parser.h>
 
+#include <cstdint>
+
 namespace plume::test {
 namespace {
 

@@ -5,6 +5,9 @@
 #include <plume/space/face_points.h>
 #include <plume/time/tableau.h>
 
+#include <algorithm>
+#include <cstdint>
+
 namespace plume::test {
 namespace {
 

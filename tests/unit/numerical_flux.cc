@@ -5,6 +5,8 @@
 #include <plume/formula/parser.h>
 #include <plume/problem/numerical_flux.h>
 
+#include <cstdint>
+
 namespace plume::test {
 namespace {
 

@@ -3,6 +3,8 @@
 #include <plume/solvers/implicit_solver.h>
 #include <plume/space/projection.h>
 
+#include <cstdint>
+
 namespace plume::test {
 namespace {
 

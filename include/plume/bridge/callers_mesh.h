@@ -2,6 +2,8 @@
 
 #include <plume/mesh/mesh.h>
 
+#include <cstdint>
+
 namespace plume {
 
 /// A hypercube of a caller's triangulation, in the numbering of deal.II and of Plume alike.

@@ -5,6 +5,7 @@
 #include <deal.II/base/function.h>
 #include <deal.II/lac/vector.h>
 
+#include <algorithm>
 #include <cstring>
 
 namespace plume {

@@ -7,6 +7,9 @@
 #include <deal.II/distributed/fully_distributed_tria.h>
 #include <deal.II/distributed/tria.h>
 
+#include <algorithm>
+#include <cstdint>
+
 namespace plume {
 
 template <int dim>

@@ -2,6 +2,8 @@
 
 #include <plume/operators/term.h>
 
+#include <algorithm>
+
 namespace plume {
 
 /// How long the end of a step weighs in it. Fluid that has entered lately has had less time.

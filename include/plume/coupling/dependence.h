@@ -4,6 +4,8 @@
 #include <plume/formula/calculus.h>
 #include <plume/space/layout.h>
 
+#include <algorithm>
+
 namespace plume {
 
 /// The solution of each species, with its ghosts where faces matter.

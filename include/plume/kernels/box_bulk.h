@@ -2,6 +2,8 @@
 
 #include <plume/kernels/bulk.h>
 
+#include <cstdint>
+
 namespace plume::kernels {
 
 /// The bulk of a box of hypercubes, with a diagonal D. In each direction a cell takes one of its

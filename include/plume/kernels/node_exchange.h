@@ -2,6 +2,8 @@
 
 #include <plume/kernels/bulk.h>
 
+#include <cstdint>
+
 namespace plume::kernels {
 
 /// A bulk whose cells meet in any orientation. Each cell keeps u at some nodes, and those on a face

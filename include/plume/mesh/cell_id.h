@@ -3,6 +3,7 @@
 #include <plume/base/random.h>
 #include <plume/element/reference_cell.h>
 
+#include <cstdint>
 #include <tuple>
 
 namespace plume {

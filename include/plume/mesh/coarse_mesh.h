@@ -4,6 +4,7 @@
 #include <plume/element/lagrange.h>
 #include <plume/mesh/cell_id.h>
 
+#include <cstdint>
 #include <map>
 
 namespace plume {

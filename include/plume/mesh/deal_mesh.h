@@ -9,6 +9,8 @@
 #include <deal.II/fe/fe_tools.h>
 #include <deal.II/fe/mapping_q_cache.h>
 
+#include <algorithm>
+
 namespace plume {
 
 /// Leaves of a forest of hypercubes, as a deal.II triangulation with its mapping.

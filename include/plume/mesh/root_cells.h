@@ -8,6 +8,8 @@
 #include <deal.II/grid/tria.h>
 #include <deal.II/grid/tria_description.h>
 
+#include <algorithm>
+#include <cstdint>
 #include <numeric>
 
 namespace plume {

@@ -8,6 +8,8 @@
 #include <plume/output/probes.h>
 #include <plume/output/vtu.h>
 
+#include <algorithm>
+
 namespace plume {
 
 struct OutputSettings {

@@ -4,6 +4,8 @@
 #include <plume/simulation/keys.h>
 #include <plume/time/method.h>
 
+#include <algorithm>
+
 namespace plume {
 
 struct Settings;

@@ -5,6 +5,7 @@
 #include <plume/simulation/mesh_plan.h>
 #include <plume/space/adaptation.h>
 
+#include <algorithm>
 #include <deque>
 
 namespace plume {

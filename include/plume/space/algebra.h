@@ -2,6 +2,9 @@
 
 #include <plume/space/space.h>
 
+#include <algorithm>
+#include <cstdint>
+
 /// Vector operations on the owned cells.
 namespace plume {
 

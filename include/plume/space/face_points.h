@@ -2,6 +2,8 @@
 
 #include <plume/space/space.h>
 
+#include <algorithm>
+
 namespace plume {
 
 /// The space's face rule on a selection of faces, in batches that share their tables.
