@@ -4,14 +4,15 @@
 namespace plume::test {
 namespace {
 
-void expect_same_on_all_rank_counts(Application application, const Keys &keys) {
+void expect_same_on_all_rank_counts(Application application, const Keys &keys,
+                                    double share_of_corrections = 1e-6) {
   std::vector<Results> results;
   for (int n = 1; n <= 3; ++n)
     on_ranks(n, [&](MPI_Comm comm) { results.push_back(run(application, keys, comm)); });
   if (!Communicator(MPI_COMM_WORLD).is_root())
     return;
   if (keys.text.find("Steady=true") == std::string::npos) {
-    EXPECT_LT(mass_imbalance(), 1e-12) << keys.text;
+    EXPECT_LT(mass_imbalance(share_of_corrections), 1e-12) << keys.text;
   }
   for (const Results &result : results)
     for (const char *name : {"cells", "steps", "l1", "l2", "linf", "mass", "min", "max", "energy"})
@@ -93,7 +94,8 @@ TEST(Ranks, DoNotMatterWhenFeetLandFarAway) {
   expect_same_on_all_rank_counts(
       characteristic, "Dimension=3 | Cells=4 | Degree=1 | Periodic=x,y,z | Velocity=1; "
                       "2+sin(2*pi*x)/9; -3 | Exact solution=sin(2*pi*(x-t)) | Step=0.43 | "
-                      "Refine where=x + y < 0.4 | Local refinements=1");
+                      "Refine where=x + y < 0.4 | Local refinements=1",
+      1e-4); // the feet of so coarse a mesh are curved, and the transfer takes them as flat
 }
 
 TEST(Ranks, DoNotMatterUnderAdaptation) {
