@@ -132,7 +132,11 @@ int evident_time(const CsvTable &table, const Candidates &candidates) {
   if (time >= 0 && !(dated >= 0 && table.is_mostly(time, is_number) && !rises(table, time) &&
                      !rises(table, dated)))
     return time;
-  return candidates.headed("t") >= 0 ? candidates.headed("t") : dated;
+  // Beside a column that is named for a time, a t that does not rise is a temperature.
+  const int t = candidates.headed("t");
+  const int worded = candidates.first(
+      [&](int c) { return c != t && names_time(table.headings[c]) && rises(table, c); });
+  return t >= 0 && (worded < 0 || rises(table, t)) ? t : dated;
 }
 
 /// The first column that may be the time. "T" is rather a temperature.
