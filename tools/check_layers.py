@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 LAYERS = ["base", "formula", "element", "problem", "mesh", "data", "features", "space", "operators",
-          "forms", "kernels", "solvers", "coupling", "time", "characteristic", "output",
+          "forms", "kernels", "terms", "solvers", "time", "characteristic", "output",
           "simulation", "bridge"]
 
 

@@ -9,36 +9,41 @@
 // has an unknown of its own (2.9), (2.10). Summed over the cells (3.1), the interior penalty form a
 // gives NIPG (3.2), OBB (3.2 without its penalty), IIPG (3.3) and SIPG (3.4).
 //
-// That is `Order = 1` in 1D. stepper.cc has the step, with BDF2 for order 2. The library's folder
-// `characteristic` has the paths (flow.cc), the old solution's integral (transfer.cc), and the
-// implicit end with the two ends' terms (diffusion_step.cc).
+// That is `Order = 1` in 1D. carried_field.cc has the step, with BDF2 for order 2. The library's
+// folder `characteristic` has the paths (flow.cc), the old solution's integral (transfer.cc), and
+// the implicit end with the two ends' terms (diffusion_step.cc).
 
 #include "../released.h"
 #include "stepper.h"
 
-#include <plume/kernels/engine.h>
 #include <plume/simulation/read_penalty.h>
 #include <plume/simulation/read_problem.h>
 
 namespace plume::characteristic {
 namespace {
 
-std::unique_ptr<Method<double>> make_method(const Discretization<double> &discretization,
-                                            const TimeSettings &settings,
-                                            SolverStatistics &statistics) {
-  return make_stepper(discretization, terms::interior_penalty, settings,
-                      statistics); // (3.2) to (3.4)
+std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
+  return make_stepper(input, {terms::interior_penalty, // (3.2) to (3.4)
+                              terms::source});
 }
 
 /// A given penalty is the paper's omega: alpha in (3.2) is that over the distance between centres.
 void configure(Settings &settings) {
   read_penalty(settings, PenaltyConstant::omega);
-  const Problem &problem = settings.problems[0];
-  if (problem.has_convection() && !problem.capacity.is_constant() &&
-      (problem.capacity.may_jump() || settings.time.order == 1))
-    settings.require(keys::capacity,
-                     "a flow through a capacity that jumps, or at Order 1 through one that varies",
-                     &Definition::is_runge_kutta);
+  for (const Problem &problem : settings.problems) {
+    if (problem.has_convection() && !problem.capacity.is_constant() &&
+        (problem.capacity.may_jump() || settings.time.order == 1))
+      settings.require(
+          keys::capacity,
+          "a flow through a capacity that jumps, or at Order 1 through one that varies",
+          &Definition::is_runge_kutta);
+    // The fluid takes its value as it enters, when the solution there is not yet known.
+    for (const BoundaryCondition &side : problem.boundaries)
+      if (problem.has_convection() && side.kind == BoundaryKind::total_flux &&
+          !side.coupled_data.is(0))
+        settings.require(find_key("Boundary conditions/Total flux"),
+                         "u in a total flux with a flow", &Definition::is_runge_kutta);
+  }
   // Its paths need a velocity between the quadrature points too.
   if (settings.reader.choice(keys::incompressible) == true)
     settings.require(keys::incompressible, "a velocity that is made incompressible",

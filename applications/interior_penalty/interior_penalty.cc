@@ -16,23 +16,20 @@
 #include "../ldg_rk3/tableau.h"
 #include "../released.h"
 
-#include <plume/kernels/engine.h>
 #include <plume/simulation/read_penalty.h>
-#include <plume/time/stiffness_switch.h>
+#include <plume/time/runge_kutta.h>
 
 namespace plume::interior_penalty {
 namespace {
 
 /// The paper leaves time continuous, so the steps are those of plume-ldg-imex.
-std::unique_ptr<Method<double>> make_method(const Discretization<double> &discretization,
-                                            const TimeSettings &settings,
-                                            SolverStatistics &statistics) {
-  Splitting<double> splitting;
-  splitting.explicit_terms = {terms::convection};    // b (3.12)
-  splitting.source = terms::source;                  // g in l (3.11)
-  splitting.implicit_term = terms::interior_penalty; // a (3.9), J (3.10) and the rest of l
-  return make_imex_method(discretization, splitting, ldg_imex::tableau(settings.order),
-                          ldg_rk3::tvd_rk3(), settings, statistics);
+std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
+  return make_runge_kutta(input,
+                          {{terms::convection,       // b (3.12)
+                            terms::interior_penalty, // a (3.9), J (3.10) and their parts of l
+                            terms::source},          // g in l (3.11)
+                           ldg_imex::tableau(input.settings[0]->order),
+                           ldg_rk3::tvd_rk3()});
 }
 
 /// A given penalty is C_W: sigma = C_W / d(face) on a conforming mesh (4.12), and else C_W over the

@@ -13,8 +13,7 @@
 #include "../released.h"
 #include "tableaux.h"
 
-#include <plume/kernels/engine.h>
-#include <plume/time/stiffness_switch.h>
+#include <plume/time/runge_kutta.h>
 
 namespace plume::ldg_imex {
 namespace {
@@ -57,16 +56,13 @@ Tableau third_order() {
           Tableau::Row{1., {0., 1. - late, late}, {0., 1. - late, late}}};
 }
 
-std::unique_ptr<Method<double>> make_method(const Discretization<double> &discretization,
-                                            const TimeSettings &settings,
-                                            SolverStatistics &statistics) {
-  Splitting<double> splitting;
-  splitting.explicit_terms = {terms::convection}; // H (2.5a)
-  splitting.source = terms::source;
-  splitting.implicit_term = terms::ldg; // L (2.5b), with q from Q (2.5c) in each stage (2.12c)
-  // Where diffusion is mild, automatic steps are cheaper with an explicit tableau.
-  return make_imex_method(discretization, splitting, tableau(settings.order), ldg_rk3::tvd_rk3(),
-                          settings, statistics);
+std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
+  return make_runge_kutta(input,
+                          {{terms::convection, // H (2.5a)
+                            terms::ldg, // L (2.5b), with q from Q (2.5c) in each stage (2.12c)
+                            terms::source},
+                           tableau(input.settings[0]->order),
+                           ldg_rk3::tvd_rk3()}); // cheaper where diffusion is mild
 }
 
 } // namespace

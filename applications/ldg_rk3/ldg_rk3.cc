@@ -10,7 +10,6 @@
 #include "../released.h"
 #include "tableau.h"
 
-#include <plume/kernels/engine.h>
 #include <plume/simulation/settings.h>
 #include <plume/time/runge_kutta.h>
 
@@ -37,15 +36,11 @@ const Choice<bool> precision{"Discretization/Precision",
 /// Each stage takes its boundary data as Time/Stage boundary says: `reference` is (4.41), `exact`
 /// is (5.1) and `rk` is (5.2). An automatic step keeps the conditions (2.11).
 template <class Number>
-std::unique_ptr<Method<Number>> make_method(const Discretization<Number> &discretization,
-                                            const TimeSettings &settings,
-                                            SolverStatistics &statistics) {
-  Splitting<Number> splitting;
-  splitting.explicit_terms = {terms::convection, // the terms in c of H (2.8a), (2.9a), (2.9c)
-                              terms::ldg};       // its terms in d, with q from K (2.8b), (2.10d)
-  splitting.source = terms::source;
-  return std::make_unique<RungeKutta<Number>>(discretization, splitting, tvd_rk3(), settings,
-                                              statistics);
+std::unique_ptr<Method<Number>> make_method(const MethodInput<Number> &input) {
+  return make_runge_kutta(input, {{terms::convection, // the terms in c of H (2.8a), (2.9a), (2.9c)
+                                   terms::ldg, // its terms in d, with q from K (2.8b), (2.10d)
+                                   terms::source},
+                                  tvd_rk3()});
 }
 
 void configure(Settings &settings) {

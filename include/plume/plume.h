@@ -29,6 +29,7 @@ private:
 };
 
 class Parameters;
+class WeakForm;
 
 /// The named results of one run: the columns of errors.csv, and those listed in docs/library.md.
 using Results = std::map<std::string, double>;
@@ -43,6 +44,8 @@ public:
   /// The key is a path such as "Mesh/Cells".
   Case &set(const std::string &key, const std::string &value);
   std::string get(const std::string &key) const;
+  /// Adds a term to the equation of this species or, without a name, of each. See weak_form.h.
+  Case &add_term(std::shared_ptr<const WeakForm> form, const std::string &species = "");
 
   /// Runs as the application would, output files included, but prints nothing. Collective.
   /// Returns an entry for each run of the study.
@@ -51,6 +54,7 @@ public:
 private:
   template <int>
   friend class Simulation;
+  friend int run_command_line(Application, int, char **, const Case &);
 
   Parameters &modify();
 
@@ -59,5 +63,7 @@ private:
 
 /// All of an application's main(), the Environment included. Returns the exit status.
 int run_command_line(Application application, int argc, char **argv);
+/// The same, with the parameter file read on top of a case.
+int run_command_line(Application application, int argc, char **argv, const Case &start);
 
 } // namespace plume

@@ -26,7 +26,8 @@ Cutter::Cutter(const Space<double> &functions, Flow &velocity, double end_time, 
       lattice(reference.lattice(2)),
       line(gauss<double>(
           1, Shape::hypercube,
-          points_a_direction(space.element, space.mesh.affine ? 1 : space.mesh.coarse->order))),
+          points_a_direction(space.element, space.mesh.affine ? 1 : space.mesh.coarse->order) +
+              (space.mesh.is_weighted() ? 1 : 0))),
       longer_line(gauss<double>(1, Shape::hypercube, line.size() + 1)) {
   Mat<double> spread{};
   for (int d = 0; d < 3; ++d) {

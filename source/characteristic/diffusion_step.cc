@@ -15,26 +15,22 @@ Expressions side_formulas(const Problem &problem, const BoundaryCondition &side)
                                ? choose(call(Op::less, normal_speed, -margin), 0., -side.data)
                                : 0.;
   return {side.data, share, normal_speed,
-          substitute(problem.source, Variable::u, 0.) / problem.capacity};
+          problem.reacts ? 0. : substitute(problem.source, Variable::u, 0.) / problem.capacity};
 }
 
 } // namespace
 
-DiffusionStep::DiffusionStep(const Discretization<double> &given, MakeTerm<double> make_diffusion,
-                             Flow &velocity, const TimeSettings &settings,
-                             SolverStatistics &statistics, bool takes_source)
+DiffusionStep::DiffusionStep(const Discretization<double> &given, Flow &velocity,
+                             const TimeSettings &settings, bool is_linear)
     : space(given.space), flow(velocity), faces(boundary_points(space)),
       boundary(given, faces,
                [&](const BoundaryCondition &side) { return side_formulas(given.problem, side); }),
-      problem(given.problem), scheme(given.scheme) {
-  outflow_patch = takes_source ? -1 : find_outflow_unknown(settings);
-  if (takes_source)
-    source.emplace(given);
-  if (outflow_patch >= 0)
-    problem.boundaries[outflow_patch].kind = BoundaryKind::dirichlet;
-  scheme.weighted = problem.has_convection() && problem.has_boundary(BoundaryKind::total_flux);
-  solver.emplace(Discretization<double>{space, problem, scheme}, make_diffusion, settings.tolerance,
-                 statistics);
+      field(given.field), problem(given.problem), scheme(given.scheme),
+      has_flux_zone(problem.has_convection() && problem.has_boundary(BoundaryKind::total_flux)) {
+  const int outlet = problem.has_diffusion() ? find_outflow_unknown(settings) : -1;
+  if (is_linear && !problem.reacts && !space.mesh.is_weighted() && outlet >= 0)
+    problem.boundaries[outflow_patch = outlet].kind = BoundaryKind::dirichlet;
+  scheme.weighted = scheme.weighted || has_flux_zone;
 }
 
 /// Also refuses a total flux where the flow leaves: tracking back never meets that side.
@@ -68,20 +64,29 @@ int DiffusionStep::find_outflow_unknown(const TimeSettings &settings) {
                                                                                        : -1;
 }
 
+std::vector<double>
+DiffusionStep::cell_weights(std::initializer_list<const Vector<double> *> shortfalls,
+                            double least) const {
+  const int n = space.points.size;
+  std::vector<double> found(std::size_t(space.mesh.n_owned) * n);
+  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
+    std::vector<Simd> values(n);
+    for (const Vector<double> *shortfall : shortfalls)
+      if (!shortfall->empty())
+        space.points.shapes.values.add(&(*shortfall)[space.offset(batch)], values.data());
+    for (int k = 0; k < n * space.layout.n_filled(batch); ++k)
+      found[std::size_t(space.layout.cell(batch, k / n)) * n + k % n] =
+          std::max(least, 1 - values[k % n][k / n] / factor);
+  }
+  return found;
+}
+
 void DiffusionStep::weigh_diffusivity(const Exposure &exposure, double time) {
   const Mesh &mesh = space.mesh;
-  const int n = space.points.size;
-  weights.cells.assign(std::size_t(mesh.n_owned) * n, 1);
+  weights.cells = cell_weights({&exposure.shortfall[1]}, 0);
   weights.faces.assign(std::size_t(mesh.n_faces()) * faces.size, 1);
-  if (exposure.shortfall[1].empty())
+  if (exposure.shortfall[1].empty() || !problem.has_diffusion())
     return;
-  std::vector<Simd> values(n);
-  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-    space.points.shapes.values.apply(&exposure.shortfall[1][space.offset(batch)], values.data());
-    for (int k = 0; k < n * space.layout.n_filled(batch); ++k)
-      weights.cells[std::size_t(space.layout.cell(batch, k / n)) * n + k % n] =
-          std::max(0., 1 - values[k % n][k / n] / factor);
-  }
   // Like the cells' weights, those of a face are a projection: the zone may be thinner than the
   // spacing of the quadrature points.
   const Element &element = space.element;
@@ -126,15 +131,19 @@ std::vector<double> DiffusionStep::face_shortfall(int face, std::vector<Point> p
   return shortfall;
 }
 
-void DiffusionStep::set_exposure(const Exposure &exposure, const Transfer &transfer, double time) {
+bool DiffusionStep::set_exposure(const Exposure &exposure, const Transfer &transfer, double time) {
   factor = exposure.full();
-  if (scheme.weighted)
+  const auto &[behind_values, behind_fluxes] = exposure.shortfall;
+  of_source.cells = problem.source.is(0) || (behind_values.empty() && behind_fluxes.empty())
+                        ? std::vector<double>()
+                        : cell_weights({&behind_values, &behind_fluxes}, -HUGE_VAL);
+  if (has_flux_zone)
     space.mesh.comm.together([&] { weigh_diffusivity(exposure, time); });
   const bool was_weighted = mass.has_value();
   mass.reset();
   weighted_cells.clear();
   feeding_patches.clear();
-  if (const Vector<double> &shortfall = exposure.shortfall[0]; !shortfall.empty()) {
+  if (const Vector<double> &shortfall = behind_values; !shortfall.empty()) {
     int any_patch = -1;
     for (const int patch : transfer.feeding_patch)
       any_patch = std::max(any_patch, patch);
@@ -148,71 +157,61 @@ void DiffusionStep::set_exposure(const Exposure &exposure, const Transfer &trans
                                                                     : any_patch);
       }
     mass = weighted_mass(space, weighted_cells, shortfall, factor);
-    if (source)
-      withheld_time = shortfall;
+    withheld_time = shortfall;
   }
-  if (scheme.weighted || was_weighted || mass)
-    solver->reset(mass ? *mass : space.mass);
+  return has_flux_zone || was_weighted || mass;
 }
 
-std::vector<double> DiffusionStep::run(double time, const BoundaryValues<double> &data,
-                                       const Vector<double> &known, Vector<double> &u,
-                                       double newton_accuracy) {
-  std::vector<double> outflow(problem.n_patches() + 1);
-  const Stage<double> stage{time, &data, outflow.data(), {}, scheme.weighted ? &weights : nullptr};
-  const double correction =
-      source ? solver->solve_with_source(stage, factor, known, u, newton_accuracy)
-             : solver->solve(stage, factor, known, u);
-  for (double &rate : outflow)
-    rate *= factor;
-  // The solver has booked the source for the full exposure.
-  const std::vector<Simd> withheld =
-      source && mass ? source->withheld(withheld_time, time, u) : std::vector<Simd>();
-  // What the weighted mass does not account for has diffused in with the entering fluid.
+void DiffusionStep::book_entering_fluid(const Vector<double> &known, const Vector<double> &u,
+                                        const Vector<double> &tested,
+                                        std::vector<double> &amounts) const {
   std::vector<Simd> change(space.n);
   for (std::size_t c = 0; c < weighted_cells.size(); ++c) {
     const int slot = space.layout.slot(weighted_cells[c]);
     const int batch = slot / lanes;
-    for (int i = 0; i < space.n; ++i)
-      change[i] = u[space.offset(batch) + i] - known[space.offset(batch) + i];
-    outflow[feeding_patches[c]] += (mass->integral(batch, change.data()) -
-                                    space.mass.integral(batch, change.data()))[slot % lanes];
-    for (double *entry : {&outflow[feeding_patches[c]], &outflow.back()})
-      *entry -= withheld.empty() ? 0 : withheld[batch][slot % lanes];
+    Simd withheld{};
+    for (int i = 0; i < space.n; ++i) {
+      const std::size_t k = space.offset(batch) + i;
+      change[i] = u[k] - known[k];
+      withheld += tested.empty() ? Simd{} : withheld_time[k] * tested[k];
+    }
+    amounts[feeding_patches[c]] +=
+        (mass->integral(batch, change.data()) - space.mass.integral(batch, change.data()) -
+         withheld)[slot % lanes];
+    amounts.back() -= withheld[slot % lanes];
   }
-  space.mesh.comm.sum(outflow.data(), problem.n_patches() + 1);
-  outflow.push_back(correction);
-  return outflow;
 }
 
-std::vector<double> DiffusionStep::solve(double time, const Vector<double> &known,
-                                         Vector<double> &u, const std::vector<double> &carried_out,
-                                         double newton_accuracy) {
+BoundaryValues<double> DiffusionStep::data_at(double time) {
   const std::vector<std::vector<double>> &at = boundary.at(time);
-  BoundaryValues<double> data{at[0], at[1]};
-  if (outflow_patch < 0)
-    return run(time, data, known, u, newton_accuracy);
+  BoundaryValues<double> values{at[0], at[1]};
+  for (int f = 0; f < space.mesh.n_boundary_faces && has_outflow_unknown(); ++f)
+    values.data[f] = space.mesh.faces[f].patch == outflow_patch ? 0 : values.data[f];
+  return values;
+}
 
-  // The unknown U balances the fluid that leaves during the step, and the cells respond linearly:
-  //   step (V.n U - g) = carried out + step^2 V.n s / 2 + what diffuses out of the cells.
-  BoundaryValues<double> unit{std::vector<double>(data.data.size()), {}};
+BoundaryValues<double> DiffusionStep::unit_outflow_data() const {
+  BoundaryValues<double> unit;
+  for (int f = 0; f < space.mesh.n_boundary_faces; ++f)
+    unit.data.push_back(space.mesh.faces[f].patch == outflow_patch ? 1 : 0);
+  return unit;
+}
+
+/// The unknown U balances the fluid that leaves during the step:
+///   step (V.n U - g) = carried out + step^2 V.n s / 2 + what diffuses out of the cells.
+double DiffusionStep::outflow_value(double time, const std::vector<double> &carried,
+                                    const std::vector<double> &at_zero,
+                                    const std::vector<double> &per_unit) {
+  if (!has_outflow_unknown())
+    return 0;
+  const std::vector<std::vector<double>> &at = boundary.at(time);
   std::array<double, 2> sums{}; // step V.n, and the known terms
   for (int f = 0; f < space.mesh.n_boundary_faces; ++f)
-    if (space.mesh.faces[f].patch == outflow_patch) {
+    if (space.mesh.faces[f].patch == outflow_patch)
       sums = {factor * at[2][f],
-              carried_out[outflow_patch] + factor * (at[0][f] + factor * at[2][f] * at[3][f] / 2)};
-      data.data[f] = 0;
-      unit.data[f] = 1;
-    }
+              carried[outflow_patch] + factor * (at[0][f] + factor * at[2][f] * at[3][f] / 2)};
   space.mesh.comm.sum(sums.data(), 2);
-  std::vector<double> outflow = run(time, data, known, u, 0);
-  Vector<double> response = space.make_vector();
-  const std::vector<double> unit_outflow = run(time, unit, space.make_vector(), response, 0);
-  const double value = (sums[1] + outflow[outflow_patch]) / (sums[0] - unit_outflow[outflow_patch]);
-  combine(space, value, response, 1, u);
-  for (std::size_t patch = 0; patch < outflow.size(); ++patch)
-    outflow[patch] += value * unit_outflow[patch];
-  return outflow;
+  return (sums[1] + at_zero[outflow_patch]) / (sums[0] - per_unit[outflow_patch]);
 }
 
 } // namespace plume

@@ -48,7 +48,7 @@ Flow::Flow(const Space<double> &functions, const Problem &problem, const TimeSet
       // A path then errs by a hundredth of the tolerance in a radian.
       largest_turn(0.1 * std::pow(std::min(1., settings.step_tolerance / 1e-4), 0.25)) {
   for (const Expression &component : velocity)
-    affine = affine && !component.may_jump() &&
+    affine = affine && problem.symmetry == Symmetry::none && !component.may_jump() &&
              (problem.capacity.is_constant() || !problem.has_convection()) &&
              (variables_of(problem.gradient(component)) & place_variables) == 0;
 }
@@ -161,7 +161,11 @@ double Flow::euler_jacobian(std::size_t point, double span) const {
   for (int i = 0; i < 9; ++i)
     jacobian[i / 3][i % 3] =
         (i % 4 == 0 ? 1 : 0) - span * head_gradient[i][point / lanes][point % lanes];
-  return determinant(jacobian);
+  const double head = head_x[point / lanes][point % lanes];
+  const double foot = head - span * head_gradient[9][point / lanes][point % lanes];
+  const Symmetry symmetry = space.mesh.coarse->symmetry;
+  return determinant(jacobian) *
+         (head > 0 ? weight_of(symmetry, foot) / weight_of(symmetry, head) : 1);
 }
 
 void Flow::start_from(const std::vector<Point> &heads) {
@@ -219,6 +223,7 @@ Flow::Bundle Flow::track(const std::vector<Point> &heads, double time, double sp
   if (euler) {
     gradient.set_time(confined(time));
     head_gradient = gradient.evaluate(places);
+    head_x = now[0];
   }
   const int n_steps =
       euler ? 1 : static_cast<int>(std::clamp(std::ceil(span * turning / largest_turn), 1., 1000.));

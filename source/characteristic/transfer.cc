@@ -64,7 +64,7 @@ Transfer::Transfer(const Discretization<double> &discretization, Flow &flow, dou
   const Mesh &mesh = space.mesh;
   flow.prepare(time - step, time);
   const double speed = flow.rates(time - step, time).speed;
-  const bool has_plain_cells = mesh.affine && problem.capacity.is_constant();
+  const bool has_plain_cells = mesh.affine && problem.capacity.is_constant() && !mesh.is_weighted();
   const Cutter cutter(space, flow, time, step);
   std::vector<OutflowFace> outflow;
   std::vector<BoundingBox> wanted;
@@ -123,7 +123,7 @@ void Transfer::set_cell_mass(int cell) {
 void Transfer::add_part(int cell, const Cutter::Part &part) {
   std::optional<std::vector<UpstreamCells::Near>> at_side;
   const std::vector<double> capacities =
-      values_in_cell(capacity, problem.capacity, space.mesh, cell, part.rule.points);
+      capacities_in_cell(capacity, problem.capacity, space.mesh, cell, part.rule.points);
   for (int q = 0; q < part.rule.size(); ++q) {
     const Flow::Track &track = part.tracks[q];
     const Point &head = part.rule.points[q];
@@ -181,7 +181,7 @@ std::vector<Transfer::OutflowFace> Transfer::track_outflow(Flow &flow, double ti
       const LocalGeometry<double> local =
           mesh.geometry(side.cell).at(point_on_side(mesh, side, space.face_rule.points[q]));
       const Point area_vector = local.area_vector(mesh.reference, side.face);
-      areas[q] = space.face_rule.weights[q] * norm(area_vector);
+      areas[q] = space.face_rule.weights[q] * norm(area_vector) * mesh.weight(local.position);
       places.set(q, 0, local.position, {}, 1 / norm(area_vector) * area_vector);
     }
     OutflowFace face{mesh.faces[f].patch, {}, {}, {}};

@@ -16,7 +16,7 @@ Matrix<Simd> products(const Space<double> &space, const Quadrature<double> &rule
     const CellGeometry<double> geometry = space.mesh.geometry(cell);
     Formulas<double> capacity({space.capacity});
     const std::vector<double> capacities =
-        values_in_cell(capacity, space.capacity, space.mesh, cell, rule.points);
+        capacities_in_cell(capacity, space.capacity, space.mesh, cell, rule.points);
     for (int q = 0; q < rule.size(); ++q)
       volumes[q][lane] = capacities[q] * geometry.at(rule.points[q]).volume;
   }
@@ -36,16 +36,19 @@ Matrix<Simd> products(const Space<double> &space, const Quadrature<double> &rule
 
 } // namespace
 
-std::vector<double> values_in_cell(Formulas<double> &compiled, const Expression &formula,
-                                   const Mesh &mesh, int cell, const std::vector<Point> &points) {
-  std::vector<double> values(points.size(), formula.value().hi);
-  if (formula.is_constant() || points.empty())
+std::vector<double> capacities_in_cell(Formulas<double> &compiled, const Expression &capacity,
+                                       const Mesh &mesh, int cell,
+                                       const std::vector<Point> &points) {
+  std::vector<double> values(points.size(), capacity.value().hi);
+  if ((capacity.is_constant() && !mesh.is_weighted()) || points.empty())
     return values;
   const CellGeometry<double> geometry = mesh.geometry(cell);
   Places<double> places(static_cast<int>(points.size()));
   for (int q = 0; q < places.size(); ++q)
     places.set(q, 0, geometry.position(points[q]), mesh.home(cell));
-  std::copy_n(compiled.evaluate(places)[0], values.size(), values.begin());
+  const double *found = compiled.evaluate(places)[0];
+  for (int q = 0; q < places.size(); ++q)
+    values[q] = found[q] * mesh.weight(places.position(q));
   return values;
 }
 

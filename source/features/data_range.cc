@@ -23,6 +23,8 @@ Interval data_range(const Problem &problem, const CoarseMesh &coarse, const Inte
 
 Interval allowed_range(const Problem &problem, const CoarseMesh &coarse, const Interval &run,
                        const std::vector<bool> &never_negative) {
+  if (!problem.added_terms.empty())
+    return {-HUGE_VAL, HUGE_VAL};
   // What drives u upwards, at a constant u.
   Expressions drives{problem.source - (problem.is_incompressible
                                            ? 0.

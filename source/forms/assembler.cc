@@ -19,6 +19,23 @@ auto Assembler<Number>::begin_part(const Site<Number> &site, Local<Number> &scra
 }
 
 template <class Number>
+void Assembler<Number>::read_inputs(const std::vector<const Vector<Number> *> &inputs,
+                                    const Site<Number> &site,
+                                    [[maybe_unused]] const Changes &changes,
+                                    Local<Number> &scratch) const {
+  std::vector<Number> own(space.n);
+  for (int side = 0; side < site.n_sides; ++side)
+    for (std::size_t c = 0; c < inputs.size(); ++c) {
+      std::vector<Number> &u = scratch.u[side][n_inputs - inputs.size() + c];
+      space.read(*inputs[c], site.cells[side], own.data());
+      u = own;
+      if constexpr (std::is_same_v<Number, double>)
+        if (changes[side] != nullptr)
+          changes[side]->to_element(own.data(), u.data());
+    }
+}
+
+template <class Number>
 void Assembler<Number>::take_residual(const Changes &changes, Local<Number> &scratch,
                                       typename CopyData<Number>::Part &part) const {
   for (int side = 0; side < part.n_sides; ++side)
@@ -45,15 +62,7 @@ void VectorAssembler<Number>::work(const Site<Number> &site,
                                    const typename Assembler<Number>::Integrate &integrate,
                                    Local<Number> &scratch, CopyData<Number> &data) const {
   auto &part = this->begin_part(site, scratch, data);
-  std::vector<Number> own(this->space.n);
-  for (int side = 0; side < site.n_sides; ++side)
-    for (std::size_t c = 0; c < inputs.size(); ++c) {
-      this->space.read(*inputs[c], site.cells[side], own.data());
-      scratch.u[side][c] = own;
-      if constexpr (std::is_same_v<Number, double>)
-        if (changes[side] != nullptr)
-          changes[side]->to_element(own.data(), scratch.u[side][c].data());
-    }
+  this->read_inputs(inputs, site, changes, scratch);
   integrate(scratch);
   this->take_residual(changes, scratch, part);
 }
@@ -71,10 +80,13 @@ void VectorAssembler<Number>::copy(const CopyData<Number> &data) {
   }
 }
 
-MatrixAssembler::MatrixAssembler(const Space<double> &functions, int n_in, int n_out, double scale,
+MatrixAssembler::MatrixAssembler(const Space<double> &functions, const Form<double> &form,
+                                 std::vector<int> cell_numbers,
+                                 std::vector<const Vector<double> *> fixed, double scale,
                                  SparseRows &matrix)
-    : Assembler(functions, n_in, n_out), numbers(global_numbers(functions)), factor(scale),
-      rows(matrix) {
+    : Assembler(functions, form.n_inputs, form.n_outputs), numbers(std::move(cell_numbers)),
+      fixed_inputs(std::move(fixed)), n_unknown(n_inputs - static_cast<int>(fixed_inputs.size())),
+      factor(scale), rows(matrix) {
   rows.resize(std::size_t(space.mesh.n_owned) * n_outputs * space.n);
 }
 
@@ -82,10 +94,12 @@ void MatrixAssembler::work(const Site<double> &site, const Changes &changes,
                            const Integrate &integrate, Local<double> &scratch,
                            CopyData<double> &data) const {
   auto &part = begin_part(site, scratch, data);
+  read_inputs(fixed_inputs, site, changes, scratch);
   std::vector<double> unit(space.n);
   for (int side = 0; side < site.n_sides; ++side)
-    for (std::vector<double> &u : scratch.u[side])
+    for (int c = 0; c < n_unknown; ++c)
       for (int j = 0; j < space.n; ++j) {
+        std::vector<double> &u = scratch.u[side][c];
         unit[j] = u[j] = 1;
         if (changes[side] != nullptr)
           changes[side]->to_element(unit.data(), u.data());
@@ -98,7 +112,7 @@ void MatrixAssembler::work(const Site<double> &site, const Changes &changes,
 
 void MatrixAssembler::copy(const CopyData<double> &data) {
   const int height = n_outputs * space.n;
-  const int width = n_inputs * space.n;
+  const int width = n_unknown * space.n;
   for (const auto &part : data.parts) {
     // Orthogonality makes many entries zero but for round-off, and a factorization gains from
     // those.

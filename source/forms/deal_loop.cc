@@ -1,5 +1,6 @@
-#include <plume/forms/terms.h>
+#include <plume/forms/mesh_loop.h>
 #include <plume/mesh/deal_mesh.h>
+#include <plume/mesh/distributed_cells.h>
 #include <plume/space/deal_element.h>
 
 #include <deal.II/dofs/dof_handler.h>
@@ -12,26 +13,25 @@
 namespace plume::forms {
 namespace {
 
-/// MeshWorker::mesh_loop over a DoFHandler on this rank's cells and their neighbours. deal.II gives
-/// the basis, the geometry and the pairs of faces; the mesh only says whose data belongs where.
+/// MeshWorker::mesh_loop over a DoFHandler. deal.II gives the basis, the quadrature and the pairs
+/// of faces; the mesh only says whose data belongs where.
 template <int dim>
-class DealLoop {
+class DealLoop : public MeshLoop<double> {
 public:
-  using Number = double;
-  using CellValues = dealii::FEValues<dim>;
-  using InterfaceValues = dealii::FEInterfaceValues<dim>;
-
-  explicit DealLoop(const Space<double> &functions)
-      : space(functions), mesh(space.mesh),
-        deal(std::make_unique<dealii::Triangulation<dim>>(), *mesh.coarse, leaves_of(mesh), true),
-        dof_handler(*deal.triangulation) {
+  /// `cells` keeps the triangulation and its mapping alive.
+  DealLoop(const Space<double> &functions, const dealii::Triangulation<dim> &triangulation,
+           const RootCells<dim> &root_cells, std::shared_ptr<const dealii::Mapping<dim>> cells)
+      : space(functions), mesh(space.mesh), roots(root_cells), mapping(std::move(cells)),
+        dof_handler(triangulation) {
     const DealElement<dim> &element = DealElement<dim>::get(space.element);
     dof_handler.distribute_dofs(element.fe());
     changes.resize(mesh.n_cells());
     for (const Cell &cell : dof_handler.active_cell_iterators()) {
-      indices.push_back(mesh.find(deal.roots.id_of(cell)));
+      indices.push_back(cell->is_artificial() ? -1 : mesh.find(roots.id_of(cell)));
+      if (indices.back() >= 0 && mesh.is_owned(indices.back()) && cell->at_boundary())
+        cells_at_boundary.push_back(cell);
       if (indices.back() >= 0)
-        changes[indices.back()] = &element.change(deal.roots.frame(cell));
+        changes[indices.back()] = &element.change(roots.frame(cell));
     }
   }
 
@@ -61,11 +61,11 @@ public:
       for (int q = 1; q < site.places[0].size(); ++q)
         matches = matches && norm(gap(q) - gap(0)) < allowed;
     };
-    loop(on_cell, on_face, [](const CopyData<double> &) {});
+    loop(Sites::all, on_cell, on_face, [](const CopyData<double> &) {});
     return matches && std::count(visits.begin(), visits.end(), 1) == mesh.n_faces();
   }
 
-  void run(Form<DealLoop> &form, Assembler<double> &assembler) {
+  void run(Form<double> &form, Assembler<double> &assembler, Sites sites) override {
     const auto work = [&](Scratch &scratch, CopyData<double> &data,
                           const Assembler<double>::Integrate &integrate) {
       const Site<double> &site = scratch.site;
@@ -74,15 +74,15 @@ public:
     };
     const Worker on_cell = [&](Scratch &scratch, CopyData<double> &data) {
       work(scratch, data,
-           [&](Local<double> &local) { form.cell(scratch.on_cell, scratch.site, local); });
+           [&](Local<double> &local) { form.cell(scratch.values.sides[0], scratch.site, local); });
     };
     const Worker on_face = [&](Scratch &scratch, CopyData<double> &data) {
       work(scratch, data, [&](Local<double> &local) {
-        scratch.on_face.at_boundary() ? form.boundary(scratch.on_face, scratch.site, local)
-                                      : form.face(scratch.on_face, scratch.site, local);
+        scratch.on_face.at_boundary() ? form.boundary(scratch.values, scratch.site, local)
+                                      : form.face(scratch.values, scratch.site, local);
       });
     };
-    loop(on_cell, form.has_faces ? on_face : Worker(),
+    loop(sites, on_cell, form.has_faces ? on_face : Worker(),
          [&](const CopyData<double> &data) { assembler.copy(data); });
   }
 
@@ -105,25 +105,29 @@ private:
     }
 
     unsigned points_a_direction;
-    CellValues on_cell;
-    InterfaceValues on_face;
+    dealii::FEValues<dim> on_cell;
+    dealii::FEInterfaceValues<dim> on_face;
+    /// Their copies, in the first side for a cell.
+    InterfaceValues<double> values;
     Site<double> site;
     Local<double> local;
   };
   using Worker = std::function<void(Scratch &, CopyData<double> &)>;
 
-  static std::vector<CellId> leaves_of(const Mesh &mesh) {
-    std::vector<CellId> ids;
-    for (const Leaf &leaf : mesh.cells)
-      ids.push_back(leaf.id);
-    return ids;
-  }
-
   /// The mesh's number for a cell, or -1 if this rank does not have it.
   int index_of(const Cell &cell) const { return indices[cell->active_cell_index()]; }
 
-  void place(Site<double> &site, int side, const dealii::FEValuesBase<dim> &fe,
-             bool on_face) const {
+  void place(Scratch &scratch, int side, const dealii::FEValuesBase<dim> &fe, bool on_face) const {
+    Site<double> &site = scratch.site;
+    CellValues<double> &copy = scratch.values.sides[side];
+    copy.resize(fe.n_quadrature_points, fe.dofs_per_cell);
+    for (unsigned q = 0, k = 0; q < fe.n_quadrature_points; ++q) {
+      copy.measures[q] = fe.JxW(q);
+      for (unsigned i = 0; i < fe.dofs_per_cell; ++i, ++k) {
+        copy.values[k] = fe.shape_value(i, q);
+        copy.gradients[k] = from_deal(fe.shape_grad(i, q));
+      }
+    }
     site.symmetry = mesh.coarse->symmetry;
     site.homes[side] = mesh.home(site.cells[side]);
     site.places[side].resize(fe.n_quadrature_points);
@@ -140,7 +144,7 @@ private:
     site.n_sides = 1;
     site.cells = {site.index, -1};
     site.point_numbers = &cell_points[std::size_t(site.index) * space.points.size];
-    place(site, 0, scratch.on_cell, false);
+    place(scratch, 0, scratch.on_cell, false);
   }
 
   /// After on_face.reinit().
@@ -150,12 +154,13 @@ private:
     site.patch = mesh.faces[face].patch;
     site.n_sides = cells[1] < 0 ? 1 : 2;
     site.cells = cells;
+    scratch.values.is_at_boundary = site.n_sides == 1;
     site.point_numbers = &face_points[std::size_t(face) * space.face_rule.size()];
     for (int side = 0; side < site.n_sides; ++side)
-      place(site, side, scratch.on_face.get_fe_face_values(side), true);
+      place(scratch, side, scratch.on_face.get_fe_face_values(side), true);
   }
 
-  void loop(const Worker &on_cell, const Worker &on_face,
+  void loop(Sites sites, const Worker &on_cell, const Worker &on_face,
             const std::function<void(const CopyData<double> &)> &copier) const {
     const auto is_owned = [&](const Cell &cell) {
       return index_of(cell) >= 0 && mesh.is_owned(index_of(cell));
@@ -168,8 +173,8 @@ private:
     };
     const auto boundary_worker = [&](const Cell &cell, unsigned number, Scratch &scratch,
                                      CopyData<double> &data) {
-      const int face = on_face && is_owned(cell)
-                           ? mesh.face_at(index_of(cell), deal.roots.own_face(cell, number))
+      const int face = on_face && is_owned(cell) && sites != Sites::interior
+                           ? mesh.face_at(index_of(cell), roots.own_face(cell, number))
                            : -1;
       if (face < 0 || !mesh.faces[face].at_boundary())
         return;
@@ -185,7 +190,7 @@ private:
       if (!on_face || !(is_owned(cell) || is_owned(neighbor)) || index_of(cell) < 0 ||
           index_of(neighbor) < 0 || (cell == neighbor && number < neighbor_number))
         return;
-      const int own_number = deal.roots.own_face(cell, number);
+      const int own_number = roots.own_face(cell, number);
       const int face = mesh.face_at(index_of(cell), own_number);
       if (face < 0)
         return;
@@ -201,13 +206,28 @@ private:
       }
       on_face(scratch, data);
     };
+    if (sites == Sites::boundary && (!on_face || mesh.n_boundary_faces == 0))
+      return;
+    Scratch &scratch = kept_scratch ? *kept_scratch
+                                    : kept_scratch.emplace(*mapping, dof_handler.get_fe(),
+                                                           space.points_a_direction);
+    if (sites == Sites::boundary) {
+      for (const Cell &cell : cells_at_boundary) {
+        CopyData<double> data;
+        for (const unsigned number : cell->face_indices())
+          if (cell->at_boundary(number))
+            boundary_worker(cell, number, scratch, data);
+        copier(data);
+      }
+      return;
+    }
     namespace MeshWorker = dealii::MeshWorker;
     // With a queue of one, the workers take turns even if the caller's program has threads.
     MeshWorker::mesh_loop(dof_handler.begin_active(), dof_handler.end(), cell_worker, copier,
-                          Scratch(*deal.mapping, dof_handler.get_fe(), space.points_a_direction),
-                          CopyData<double>(),
+                          scratch, CopyData<double>(),
                           MeshWorker::assemble_own_cells | MeshWorker::assemble_boundary_faces |
-                              MeshWorker::assemble_own_interior_faces_once,
+                              MeshWorker::assemble_own_interior_faces_once |
+                              MeshWorker::assemble_ghost_faces_both,
                           boundary_worker, face_worker, 1, 1);
   }
 
@@ -230,42 +250,86 @@ private:
 
   const Space<double> &space;
   const Mesh &mesh;
-  const DealMesh<dim> deal;
+  const RootCells<dim> &roots;
+  std::shared_ptr<const dealii::Mapping<dim>> mapping;
   dealii::DoFHandler<dim> dof_handler;
   /// For each of deal.II's active cells.
   std::vector<int> indices;
   /// For each of the mesh's.
   std::vector<const BasisChange *> changes;
+  std::vector<Cell> cells_at_boundary;
   std::vector<int> cell_points;
   std::vector<int> face_points;
+  mutable std::optional<Scratch> kept_scratch;
 };
 
+/// The forest's vertices are not in their places, so the mapping has all of the geometry.
 template <int dim>
-TermPointer<double> make_term_in(Kind kind, const Discretization<double> &discretization) {
-  using Pointer = std::shared_ptr<DealLoop<dim>>;
-  std::shared_ptr<void> &cache = discretization.space.mesh_loop;
-  if (!cache) {
-    Pointer loop;
-    try {
-      loop = std::make_shared<DealLoop<dim>>(discretization.space);
-    } catch (const dealii::ExceptionBase &) {
-      // It cannot orient the edges, or pair the periodic faces.
-    }
-    cache = std::make_shared<Pointer>(loop && loop->match_points() ? loop : nullptr);
+std::unique_ptr<DealLoop<dim>> on_distributed_cells(const Space<double> &space,
+                                                    const DistributedCells<dim> &cells) {
+  const CoarseMesh &coarse = *space.mesh.coarse;
+  // At order 1, FEValues would take cells with alike vertices in the forest for alike.
+  const int order = std::max(2, coarse.nodes.empty() ? 1 : coarse.order);
+  const dealii::QGaussLobatto<dim> lobatto(order + 1);
+  const std::vector<unsigned> numbering =
+      dealii::FETools::hierarchic_to_lexicographic_numbering<dim>(order);
+  auto mapping = std::make_shared<dealii::MappingQCache<dim>>(order);
+  mapping->initialize(cells.triangulation, [&](const typename RootCells<dim>::Cell &cell) {
+    const CellGeometry<double> geometry(coarse, cells.roots.id_of(cell));
+    std::vector<dealii::Point<dim>> points;
+    for (const unsigned p : numbering)
+      points.push_back(
+          to_deal<dim>(geometry.position(cells.roots.frame(cell)(from_deal(lobatto.point(p))))));
+    return points;
+  });
+  auto loop = std::make_unique<DealLoop<dim>>(space, cells.triangulation, cells.roots, mapping);
+  loop->description = "deal.II's mesh_loop, on the distributed triangulation";
+  return loop;
+}
+
+/// Null if deal.II cannot orient the edges, or pair the periodic faces.
+template <int dim>
+std::unique_ptr<DealLoop<dim>> on_own_cells(const Space<double> &space) {
+  std::vector<CellId> leaves;
+  for (const Leaf &leaf : space.mesh.cells)
+    leaves.push_back(leaf.id);
+  try {
+    const auto cells = std::make_shared<DealMesh<dim>>(
+        std::make_unique<dealii::Triangulation<dim>>(), *space.mesh.coarse, leaves, true);
+    auto loop = std::make_unique<DealLoop<dim>>(
+        space, *cells->triangulation, cells->roots,
+        std::shared_ptr<const dealii::Mapping<dim>>(cells, cells->mapping.get()));
+    loop->description = "deal.II's mesh_loop, on a triangulation of each rank's cells, since p4est "
+                        "cannot hold this mesh";
+    return loop;
+  } catch (const dealii::ExceptionBase &) {
+    return nullptr;
   }
-  const Pointer &loop = *static_cast<const Pointer *>(cache.get());
-  return loop ? make_term_on(loop, kind, discretization) : nullptr;
+}
+
+template <int dim>
+std::unique_ptr<MeshLoop<double>> make_loop(const Space<double> &space) {
+  const Mesh &mesh = space.mesh;
+  const auto serves = [&](const auto &loop) {
+    return !mesh.comm.any(!loop || !loop->match_points());
+  };
+  if constexpr (dim > 1)
+    if (const DistributedCellsBase *cells = mesh.forest->distributed_cells())
+      if (auto loop =
+              on_distributed_cells(space, static_cast<const DistributedCells<dim> &>(*cells));
+          serves(loop))
+        return loop;
+  auto loop = on_own_cells<dim>(space);
+  return serves(loop) ? std::move(loop) : nullptr;
 }
 
 } // namespace
 
-TermPointer<double> make_term_on_dealii(Kind kind, const Discretization<double> &discretization) {
-  const Mesh &mesh = discretization.space.mesh;
-  if (mesh.reference.shape == Shape::simplex || mesh.n_owned == 0)
-    return nullptr;
-  return (mesh.dim == 1   ? make_term_in<1>
-          : mesh.dim == 2 ? make_term_in<2>
-                          : make_term_in<3>)(kind, discretization);
+std::unique_ptr<MeshLoop<double>> make_dealii_loop(const Space<double> &space) {
+  PLUME_ASSERT(space.mesh.reference.shape == Shape::hypercube);
+  return (space.mesh.dim == 1   ? make_loop<1>
+          : space.mesh.dim == 2 ? make_loop<2>
+                                : make_loop<3>)(space);
 }
 
 } // namespace plume::forms

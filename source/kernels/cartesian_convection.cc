@@ -52,7 +52,7 @@ void CartesianConvection::prepare(const Stage<double> &stage, const Vector<doubl
   irregular_faces.run(stage, u);
 }
 
-TermPointer<double> cartesian_convection(const Discretization<double> &discretization) {
+EvaluatorPointer<double> cartesian_convection(const Discretization<double> &discretization) {
   const Mesh &mesh = discretization.space.mesh;
   if (!mesh.cartesian || mesh.is_weighted() || mesh.dim == 1 ||
       discretization.problem.flux.kind == FluxKind::general)

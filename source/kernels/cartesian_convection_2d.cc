@@ -3,7 +3,8 @@
 namespace plume::kernels {
 
 template <>
-TermPointer<double> make_cartesian_convection<2>(const Discretization<double> &discretization) {
+EvaluatorPointer<double>
+make_cartesian_convection<2>(const Discretization<double> &discretization) {
   return discretization.space.element.family == Family::P
              ? make_convection_kernel<2, Family::P, 6>(discretization)
              : make_convection_kernel<2, Family::Q, 6>(discretization);

@@ -3,7 +3,8 @@
 namespace plume::kernels {
 
 template <>
-TermPointer<double> make_cartesian_convection<3>(const Discretization<double> &discretization) {
+EvaluatorPointer<double>
+make_cartesian_convection<3>(const Discretization<double> &discretization) {
   return discretization.space.element.family == Family::P
              ? make_convection_kernel<3, Family::P, 4>(discretization)
              : make_convection_kernel<3, Family::Q, 4>(discretization);

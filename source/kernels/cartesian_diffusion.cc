@@ -54,7 +54,7 @@ void multiply_tensor(const Simd *blocks, const std::array<const Simd *, 3> &cell
 
 /// LDG or an interior penalty method as a LineOperator: one pass, with no quadrature and no q.
 template <class Number>
-class CartesianDiffusion : public Term<Number> {
+class CartesianDiffusion : public Evaluator<Number> {
   using P = Pack<Number>;
 
 public:
@@ -177,7 +177,7 @@ private:
 } // namespace
 
 template <class Number>
-TermPointer<Number> cartesian_diffusion(const Discretization<Number> &discretization) {
+EvaluatorPointer<Number> cartesian_diffusion(const Discretization<Number> &discretization) {
   const Mesh &mesh = discretization.space.mesh;
   const Problem &problem = discretization.problem;
   bool applies = mesh.cartesian && !mesh.is_weighted() && mesh.conforming &&
@@ -193,7 +193,7 @@ TermPointer<Number> cartesian_diffusion(const Discretization<Number> &discretiza
   return std::make_unique<CartesianDiffusion<Number>>(discretization);
 }
 
-template TermPointer<double> cartesian_diffusion(const Discretization<double> &);
-template TermPointer<Quad> cartesian_diffusion(const Discretization<Quad> &);
+template EvaluatorPointer<double> cartesian_diffusion(const Discretization<double> &);
+template EvaluatorPointer<Quad> cartesian_diffusion(const Discretization<Quad> &);
 
 } // namespace plume::kernels

@@ -6,7 +6,7 @@ namespace {
 
 /// Any flux on any mesh: a pass over the faces, then (F(u), grad v) cell by cell.
 template <class Number>
-class Convection : public Term<Number> {
+class Convection : public Evaluator<Number> {
   using P = Pack<Number>;
 
 public:
@@ -91,11 +91,11 @@ private:
 } // namespace
 
 template <class Number>
-TermPointer<Number> convection(const Discretization<Number> &discretization) {
+EvaluatorPointer<Number> convection(const Discretization<Number> &discretization) {
   return std::make_unique<Convection<Number>>(discretization);
 }
 
-template TermPointer<double> convection(const Discretization<double> &);
-template TermPointer<Quad> convection(const Discretization<Quad> &);
+template EvaluatorPointer<double> convection(const Discretization<double> &);
+template EvaluatorPointer<Quad> convection(const Discretization<Quad> &);
 
 } // namespace plume::kernels

@@ -1,20 +1,24 @@
 #include <plume/kernels/engine.h>
 
-#include <plume/forms/weak_forms.h>
+#include <plume/forms/convection.h>
+#include <plume/forms/form_on_mesh.h>
+#include <plume/forms/interior_penalty.h>
+#include <plume/forms/source.h>
 #include <plume/kernels/kernels.h>
 
 namespace plume {
-namespace terms {
+namespace engine {
 
 template <class Number>
-TermPointer<Number> convection(const Discretization<Number> &discretization) {
+EvaluatorPointer<Number> convection(const Discretization<Number> &discretization) {
   const Problem &problem = discretization.problem;
   // Where nothing diffuses, this term carries a total flux even if nothing flows.
   if (!problem.has_convection() &&
       (problem.has_diffusion() || !problem.has_boundary(BoundaryKind::total_flux)))
     return nullptr;
   if (discretization.scheme.engine == Engine::mesh_loop)
-    return forms::make_term(forms::Kind::convection, discretization);
+    return forms::on_mesh_loop<Number>(discretization.space,
+                                       std::make_unique<forms::Convection<Number>>(discretization));
   if constexpr (std::is_same_v<Number, double>)
     if (auto term = kernels::cartesian_convection(discretization))
       return term;
@@ -22,58 +26,59 @@ TermPointer<Number> convection(const Discretization<Number> &discretization) {
 }
 
 template <class Number>
-TermPointer<Number> source(const Discretization<Number> &discretization) {
+EvaluatorPointer<Number> source(const Discretization<Number> &discretization) {
   if (discretization.problem.source.is(0))
     return nullptr;
   return discretization.scheme.engine == Engine::mesh_loop
-             ? forms::make_term(forms::Kind::source, discretization)
+             ? forms::on_mesh_loop<Number>(discretization.space,
+                                           std::make_unique<forms::Source<Number>>(discretization))
              : kernels::source(discretization);
 }
 
 template <class Number>
-TermPointer<Number> ldg(const Discretization<Number> &discretization) {
+EvaluatorPointer<Number> ldg(const Discretization<Number> &discretization) {
   PLUME_ASSERT(discretization.scheme.diffusion == DiffusionMethod::ldg);
   if (!discretization.problem.has_diffusion())
     return nullptr;
   if (discretization.scheme.engine == Engine::mesh_loop)
-    return forms::make_term(forms::Kind::ldg, discretization);
+    return forms::ldg_on_mesh_loop(discretization);
   auto on_lines = kernels::cartesian_diffusion(discretization);
   return on_lines ? std::move(on_lines) : kernels::ldg(discretization);
 }
 
-TermPointer<double> interior_penalty(const Discretization<double> &discretization) {
+EvaluatorPointer<double> interior_penalty(const Discretization<double> &discretization) {
   PLUME_ASSERT(discretization.scheme.diffusion != DiffusionMethod::ldg);
   if (!discretization.problem.has_diffusion())
     return nullptr;
   if (discretization.scheme.engine == Engine::mesh_loop)
-    return forms::make_term(forms::Kind::interior_penalty, discretization);
+    return forms::on_mesh_loop<double>(discretization.space,
+                                       std::make_unique<forms::InteriorPenalty>(discretization));
   auto on_lines = kernels::cartesian_diffusion(discretization);
   return on_lines ? std::move(on_lines) : kernels::interior_penalty(discretization);
 }
 
-template TermPointer<double> convection(const Discretization<double> &);
-template TermPointer<Quad> convection(const Discretization<Quad> &);
-template TermPointer<double> source(const Discretization<double> &);
-template TermPointer<Quad> source(const Discretization<Quad> &);
-template TermPointer<double> ldg(const Discretization<double> &);
-template TermPointer<Quad> ldg(const Discretization<Quad> &);
+template EvaluatorPointer<double> convection(const Discretization<double> &);
+template EvaluatorPointer<Quad> convection(const Discretization<Quad> &);
+template EvaluatorPointer<double> source(const Discretization<double> &);
+template EvaluatorPointer<Quad> source(const Discretization<Quad> &);
+template EvaluatorPointer<double> ldg(const Discretization<double> &);
+template EvaluatorPointer<Quad> ldg(const Discretization<Quad> &);
 
-} // namespace terms
+} // namespace engine
 
 template <class Number>
 Operator<Number> make_operator(const Discretization<Number> &discretization, unsigned parts) {
-  std::vector<MakeTerm<Number>> chosen;
+  std::vector<EvaluatorPointer<Number>> chosen;
   if ((parts & convection_part) != 0)
-    chosen.push_back(terms::convection);
-  if ((parts & diffusion_part) != 0) {
-    chosen.push_back(terms::ldg);
-    if constexpr (std::is_same_v<Number, double>)
-      if (discretization.scheme.diffusion != DiffusionMethod::ldg)
-        chosen.back() = terms::interior_penalty;
-  }
+    chosen.push_back(engine::convection(discretization));
+  if ((parts & diffusion_part) != 0 && discretization.scheme.diffusion == DiffusionMethod::ldg)
+    chosen.push_back(engine::ldg(discretization));
+  if constexpr (std::is_same_v<Number, double>)
+    if ((parts & diffusion_part) != 0 && discretization.scheme.diffusion != DiffusionMethod::ldg)
+      chosen.push_back(engine::interior_penalty(discretization));
   if ((parts & source_part) != 0)
-    chosen.push_back(terms::source);
-  return {discretization, chosen};
+    chosen.push_back(engine::source(discretization));
+  return {discretization.space, std::move(chosen)};
 }
 
 template Operator<double> make_operator(const Discretization<double> &, unsigned);

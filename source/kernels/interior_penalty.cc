@@ -10,7 +10,7 @@ namespace {
 
 /// The interior penalty methods on any mesh, around a Bulk if there is one: a pass over the faces,
 /// then the cells.
-class InteriorPenalty : public Term<double> {
+class InteriorPenalty : public Evaluator<double> {
 public:
   explicit InteriorPenalty(const Discretization<double> &discretization)
       : space(discretization.space), points(space.points),
@@ -182,7 +182,7 @@ private:
 
 } // namespace
 
-TermPointer<double> interior_penalty(const Discretization<double> &discretization) {
+EvaluatorPointer<double> interior_penalty(const Discretization<double> &discretization) {
   return std::make_unique<InteriorPenalty>(discretization);
 }
 

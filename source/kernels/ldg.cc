@@ -11,7 +11,7 @@ namespace {
 /// it alone receives the lifted jump and gives z. On affine cells, derivatives act on the
 /// coefficients without quadrature.
 template <class Number>
-class Ldg : public Term<Number> {
+class Ldg : public Evaluator<Number> {
   using P = Pack<Number>;
 
 public:
@@ -282,11 +282,11 @@ private:
 } // namespace
 
 template <class Number>
-TermPointer<Number> ldg(const Discretization<Number> &discretization) {
+EvaluatorPointer<Number> ldg(const Discretization<Number> &discretization) {
   return std::make_unique<Ldg<Number>>(discretization);
 }
 
-template TermPointer<double> ldg(const Discretization<double> &);
-template TermPointer<Quad> ldg(const Discretization<Quad> &);
+template EvaluatorPointer<double> ldg(const Discretization<double> &);
+template EvaluatorPointer<Quad> ldg(const Discretization<Quad> &);
 
 } // namespace plume::kernels

@@ -6,7 +6,7 @@ namespace {
 
 /// (s(u), v) by quadrature.
 template <class Number>
-class Source : public Term<Number> {
+class Source : public Evaluator<Number> {
   using P = Pack<Number>;
 
 public:
@@ -20,6 +20,7 @@ public:
   void prepare(const Stage<Number> &stage, const Vector<Number> & /*u*/) override {
     formula.set_time(stage.time);
     species = stage.species;
+    weights = stage.weights;
     total = stage.budget ? stage.budget + entry : nullptr;
   }
 
@@ -34,6 +35,12 @@ public:
             points.shapes.values.apply(&(*(*species)[j])[space.offset(batch)], out);
           });
       const P *at_points = formula.evaluate(batch, values.data(), others)[0];
+      for (int k = 0; weights != nullptr && k < points.size * lanes; ++k)
+        set_lane(values[k / lanes], k % lanes,
+                 get_lane(at_points[k / lanes], k % lanes) *
+                     weights->cells[std::size_t(space.layout.cell(batch, k % lanes)) * points.size +
+                                    k / lanes]);
+      at_points = weights != nullptr ? values.data() : at_points;
       const auto metric = points.metric(batch);
       for (int q = 0; q < points.size && !metric.is_affine(); ++q)
         values[q] = *metric.at(q) * at_points[q];
@@ -58,18 +65,19 @@ private:
   std::vector<P> values;
   std::vector<P> tested;
   const std::vector<const Vector<Number> *> *species = nullptr;
+  const DiffusionWeights<Number> *weights = nullptr;
   SpeciesValues<P> of_species;
 };
 
 /// For s = sum of T(t) S(x): each (S, v) is computed once.
 template <class Number>
-class SeparatedSource : public Term<Number> {
+class SeparatedSource : public Evaluator<Number> {
   using P = Pack<Number>;
 
 public:
-  SeparatedSource(const Space<Number> &functions, const std::vector<SeparatedTerm> &terms,
-                  int budget_entry)
-      : space(functions), entry(budget_entry), of_time(time_factors(terms), {}),
+  SeparatedSource(const Space<Number> &functions, const Expression &source,
+                  const std::vector<SeparatedTerm> &terms, int budget_entry)
+      : space(functions), formula(source), entry(budget_entry), of_time(time_factors(terms), {}),
         integrals(terms.size()) {
     for (std::size_t j = 0; j < terms.size(); ++j) {
       loads.push_back(space.make_vector());
@@ -81,14 +89,19 @@ public:
 
   bool prepares_with_ghosts() const override { return false; }
 
-  void prepare(const Stage<Number> &stage, const Vector<Number> & /*u*/) override {
+  void prepare(const Stage<Number> &stage, const Vector<Number> &u) override {
+    is_weighted = stage.weights != nullptr;
+    if (is_weighted)
+      return (whole ? *whole : whole.emplace(space, formula, entry)).prepare(stage, u);
     of_time.set_time(stage.time);
     factors = of_time.run(1, nullptr);
     for (std::size_t j = 0; j < loads.size() && stage.budget; ++j)
       stage.budget[entry] += *factors[j] * integrals[j];
   }
 
-  void add(int first, int count, const Vector<Number> & /*u*/, P *chunk) override {
+  void add(int first, int count, const Vector<Number> &u, P *chunk) override {
+    if (is_weighted)
+      return whole->add(first, count, u, chunk);
     for (std::size_t j = 0; j < loads.size(); ++j) {
       const P factor = splat<P>(*factors[j]);
       const P *load = &loads[j][space.offset(first)];
@@ -106,6 +119,10 @@ private:
   }
 
   const Space<Number> &space;
+  Expression formula;
+  /// For stages with weights.
+  std::optional<Source<Number>> whole;
+  bool is_weighted = false;
   int entry;
   Program<Number> of_time;
   const Number *const *factors = nullptr;
@@ -116,17 +133,17 @@ private:
 } // namespace
 
 template <class Number>
-TermPointer<Number> source(const Discretization<Number> &discretization) {
+EvaluatorPointer<Number> source(const Discretization<Number> &discretization) {
   constexpr std::size_t most_vectors = 6;
   const Problem &problem = discretization.problem;
   if (const auto terms = separate(problem.source, most_vectors))
-    return std::make_unique<SeparatedSource<Number>>(discretization.space, *terms,
+    return std::make_unique<SeparatedSource<Number>>(discretization.space, problem.source, *terms,
                                                      problem.n_patches());
   return std::make_unique<Source<Number>>(discretization.space, problem.source,
                                           problem.n_patches());
 }
 
-template TermPointer<double> source(const Discretization<double> &);
-template TermPointer<Quad> source(const Discretization<Quad> &);
+template EvaluatorPointer<double> source(const Discretization<double> &);
+template EvaluatorPointer<Quad> source(const Discretization<Quad> &);
 
 } // namespace plume::kernels

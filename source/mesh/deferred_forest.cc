@@ -25,6 +25,11 @@ public:
     forest->adapt(change);
   }
 
+  const DistributedCellsBase *distributed_cells() override {
+    build();
+    return forest->distributed_cells();
+  }
+
 private:
   void build() {
     if (!make_full)

@@ -1,7 +1,4 @@
-#include <plume/mesh/forest.h>
-#include <plume/mesh/root_cells.h>
-
-#include <deal.II/distributed/tria.h>
+#include <plume/mesh/distributed_cells.h>
 
 namespace plume {
 namespace {
@@ -13,10 +10,9 @@ class P4estForest : public Forest {
   static constexpr int n_vertices = 1 << dim;
 
 public:
-  P4estForest(const CoarseMesh &coarse, const Communicator &comm)
-      : triangulation(comm.handle()), roots(triangulation, coarse, {}) {
-    roots.add_periodicity(triangulation);
-  }
+  P4estForest(const CoarseMesh &coarse, const Communicator &comm) : held(coarse, comm) {}
+
+  const DistributedCellsBase *distributed_cells() override { return &held; }
 
   std::vector<Leaf> leaves() const override {
     std::vector<Leaf> result;
@@ -66,8 +62,9 @@ private:
     }
   }
 
-  Triangulation triangulation;
-  RootCells<dim> roots;
+  DistributedCells<dim> held;
+  Triangulation &triangulation = held.triangulation;
+  const RootCells<dim> &roots = held.roots;
 };
 
 } // namespace

@@ -1,10 +1,10 @@
-#include <plume/solvers/block_matrix.h>
+#include <plume/operators/block_matrix.h>
 
 #include <algorithm>
 
 namespace plume {
 
-void BlockMatrix::find_neighbors() {
+void BlockMatrix::find_neighbors(bool is_local) {
   const Mesh &mesh = space.mesh;
   std::vector<std::vector<int>> around(mesh.n_cells());
   for (int cell = 0; cell < mesh.n_cells(); ++cell)
@@ -12,7 +12,8 @@ void BlockMatrix::find_neighbors() {
   for (const Face &face : mesh.faces)
     for (const auto &[cell, other] :
          {std::pair(face.inner.cell, face.outer.cell), std::pair(face.outer.cell, face.inner.cell)})
-      if (!face.at_boundary() && std::count(around[cell].begin(), around[cell].end(), other) == 0)
+      if (!is_local && !face.at_boundary() &&
+          std::count(around[cell].begin(), around[cell].end(), other) == 0)
         around[cell].push_back(other);
   starts = {0};
   for (const std::vector<int> &cells : around) {
@@ -38,9 +39,10 @@ std::vector<int> BlockMatrix::colours() const {
   return colour;
 }
 
-BlockMatrix::BlockMatrix(const Space<double> &functions, int n_modes, const LocalMap &map)
+BlockMatrix::BlockMatrix(const Space<double> &functions, int n_modes, const LocalMap &map,
+                         bool is_local)
     : space(functions), n(n_modes) {
-  find_neighbors();
+  find_neighbors(is_local);
   values.resize(std::size_t(first(space.mesh.n_owned)) * n * n);
   const std::vector<int> colour = colours();
   const auto entry = [&](Vector<double> &v, int cell, int mode) -> double & {

@@ -5,7 +5,7 @@
 namespace plume {
 
 template <class Number>
-Operator<Number>::Operator(const Space<Number> &functions, std::vector<TermPointer<Number>> parts)
+Operator<Number>::Operator(const Space<Number> &functions, std::vector<Evaluator<Number> *> parts)
     : space(functions), terms(std::move(parts)) {
   terms.erase(std::remove(terms.begin(), terms.end(), nullptr), terms.end());
   constexpr int packs_in_a_chunk = 128;
@@ -29,14 +29,14 @@ Operator<Number>::Operator(const Space<Number> &functions, std::vector<TermPoint
 }
 
 template <class Number>
-Operator<Number>::Operator(const Discretization<Number> &discretization,
-                           const std::vector<MakeTerm<Number>> &parts)
-    : Operator(discretization.space, [&] {
-        std::vector<TermPointer<Number>> made;
-        for (const MakeTerm<Number> make : parts)
-          made.push_back(make(discretization));
-        return made;
-      }()) {}
+Operator<Number>::Operator(const Space<Number> &functions,
+                           std::vector<EvaluatorPointer<Number>> parts)
+    : Operator(functions, std::vector<Evaluator<Number> *>()) {
+  owned = std::move(parts);
+  for (const EvaluatorPointer<Number> &part : owned)
+    if (part)
+      terms.push_back(part.get());
+}
 
 template <class Number>
 void Operator<Number>::run(const std::vector<Chunk> &selection, const Vector<Number> &u,

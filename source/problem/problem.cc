@@ -47,8 +47,16 @@ Expressions Problem::gradient(const Expression &u) const {
   return slopes;
 }
 
+Expressions Problem::side_inflows() const {
+  Expressions inflows;
+  for (const BoundaryCondition &side : boundaries)
+    inflows.push_back(side.kind == BoundaryKind::total_flux ? -side.coupled_data
+                                                            : side.coupled_data);
+  return inflows;
+}
+
 bool Problem::has_nonlinear_diffusion() const {
-  return !diffusivity_factor.is(1) ||
+  return !added_terms.empty() || !diffusivity_factor.is(1) ||
          std::any_of(boundaries.begin(), boundaries.end(),
                      [](const BoundaryCondition &side) { return !side.coupled_data.is(0); });
 }

@@ -27,6 +27,13 @@ Case &Case::set(const std::string &key, const std::string &value) {
   return *this;
 }
 
+Case &Case::add_term(std::shared_ptr<const WeakForm> form, const std::string &species) {
+  if (!form)
+    throw InputError("add_term() needs a form, not a null pointer");
+  modify().added_terms.emplace_back(std::move(form), species);
+  return *this;
+}
+
 std::string Case::get(const std::string &key) const {
   const KeyAt at = locate_key(key);
   return parameters->for_species(at.species).get(*at.key);

@@ -1,3 +1,4 @@
+#include <plume/simulation/command_line.h>
 #include <plume/simulation/definition.h>
 #include <plume/simulation/study.h>
 #include <plume/simulation/time_loop.h>
@@ -28,7 +29,8 @@ void handle_signals() {
     std::signal(signal, SIG_IGN);
 }
 
-void execute(const Definition &application, int argc, char **argv, const Communicator &comm) {
+void execute(const Definition &application, Parameters parameters, int argc, char **argv,
+             const Communicator &comm) {
   CLI::App app("Solves c u_t + div F(u, x, t) = div(D grad u) + s by " + application.summary + '.',
                application.name);
   std::string file;
@@ -74,7 +76,6 @@ void execute(const Definition &application, int argc, char **argv, const Communi
     throw InputError("give a parameter file, as in \"" + application.name +
                      " case.prm\". See --help");
 
-  Parameters parameters;
   if (!file.empty())
     comm.together([&] { read_parameter_file(file, parameters); });
   for (const std::string &given : assignments) {
@@ -113,6 +114,12 @@ int fail(MPI_Comm meeting, const std::string &message, int status) {
   return status;
 }
 
+int run_main(const Definition &application, const Parameters &start, int argc, char **argv) {
+  const Environment environment;
+  handle_signals();
+  return run_guarded([&] { execute(application, start, argc, argv, MPI_COMM_WORLD); });
+}
+
 } // namespace
 
 int run_guarded(const std::function<void()> &work) {
@@ -135,10 +142,12 @@ int run_command_line(Application application, int argc, char **argv) {
   return run_command_line(definition_of(application), argc, argv);
 }
 
+int run_command_line(Application application, int argc, char **argv, const Case &start) {
+  return run_main(definition_of(application), *start.parameters, argc, argv);
+}
+
 int run_command_line(const Definition &application, int argc, char **argv) {
-  const Environment environment;
-  handle_signals();
-  return run_guarded([&] { execute(application, argc, argv, MPI_COMM_WORLD); });
+  return run_main(application, {}, argc, argv);
 }
 
 } // namespace plume

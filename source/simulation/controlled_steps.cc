@@ -1,6 +1,7 @@
 #include <plume/simulation/stepping.h>
 
-#include <plume/time/boundary_data.h>
+#include <plume/problem/policy.h>
+#include <plume/terms/boundary_data.h>
 
 #include <fmt/format.h>
 
@@ -41,20 +42,14 @@ double Stepping<Number>::step_for_adaptivity() {
 
 template <class Number>
 double Stepping<Number>::choose_convection(double stable, double longest) {
-  // An implicit step costs about ten others, and its ladder is coarser. On a graded mesh the solves
-  // for diffusion alone are nearly as dear, and on distorted cells a quarter. The set-up must pay
-  // too.
-  const Mesh &mesh = solver.space().mesh;
-  const bool has_dear_solves = !mesh.affine && stable * solver.diffusion_rates(0).high > 10;
-  const double least_gain = mesh.h_mean > 6 * mesh.h ? 2 : has_dear_solves ? 4 : 20;
-  constexpr double least_steps_saved = 400;
-  if (!settings.time.has_implicit_convection) {
-    const bool is_implicit = controller.has_implicit_convection;
-    const double needed = stable * (is_implicit ? least_gain / 4 : least_gain);
-    const double allowed = std::min(controller.potential, longest);
+  if (settings.time.convection == ConvectionSteps::implicit_where_it_pays) {
+    const Mesh &mesh = solver.space().mesh;
+    const double needed = stable * policy::gain_for_implicit_convection(
+                                       {controller.has_implicit_convection, mesh.h_mean / mesh.h,
+                                        mesh.affine ? 0 : stable * solver.diffusion_rates(0).high,
+                                        (settings.end - state.time).hi / stable});
     controller.has_implicit_convection =
-        allowed > needed &&
-        (is_implicit || (settings.end - state.time).hi > least_steps_saved * stable) &&
+        std::min(controller.potential, longest) > needed &&
         solver.method().can_pass_stability(state) &&
         foresight.resolving_step(state.time.hi, 2 * needed) > needed;
   }

@@ -1,4 +1,5 @@
 #include <plume/base/text.h>
+#include <plume/problem/policy.h>
 #include <plume/simulation/settings.h>
 
 #include <fmt/format.h>
@@ -94,7 +95,8 @@ Element read_element(const Reader &reader, Shape shape, bool is_affine) {
   const int degree = static_cast<int>(reader.integer(keys::degree, 1, max_degree));
   const bool has_q = shape == Shape::hypercube;
   const Family family =
-      reader.choice(keys::element).value_or(has_q && !is_affine ? Family::Q : Family::P);
+      reader.choice(keys::element)
+          .value_or(policy::element_family(has_q ? Shape::hypercube : Shape::simplex, is_affine));
   if (family == Family::Q && !has_q)
     reader.fail(keys::element, fmt::format("Q needs hypercubes, but the mesh has {}. Use P",
                                            ReferenceCell::get(reader.dim, shape).name()));
@@ -125,7 +127,8 @@ void Settings::read_discretization(const Communicator &comm) {
       any_species([](const Problem &one) { return !one.capacity.is(1); }))
     reader.fail(keys::numerical_flux, "with a Capacity, it needs a given Lax-Friedrichs speed");
 
-  time.captures_shocks = reader.choice(keys::shock_capturing).value_or(problem.flux.is_nonlinear());
+  time.captures_shocks =
+      reader.choice(keys::shock_capturing).value_or(policy::captures_shocks(problem));
   if (time.captures_shocks)
     require(keys::shock_capturing, "shock capturing", &Definition::is_runge_kutta);
 

@@ -1,4 +1,5 @@
 #include <plume/simulation/read_penalty.h>
+#include <plume/solvers/spectrum.h>
 
 #include <fmt/format.h>
 

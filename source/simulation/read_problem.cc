@@ -3,8 +3,10 @@
 #include <plume/base/text.h>
 #include <plume/features/nonlinear_parts.h>
 #include <plume/formula/jumps.h>
+#include <plume/problem/policy.h>
 #include <plume/simulation/claims.h>
 #include <plume/simulation/settings.h>
+#include <plume/weak_form.h>
 
 #include <fmt/format.h>
 
@@ -83,7 +85,7 @@ bool read_incompressible(const Reader &reader, const Flux &flux) {
     for (const char *suffix : {"", "_x", "_y", "_z"})
       has_data = has_data || (entry.second.covers &&
                               mentions_name(reader.text(keys::velocity), entry.first + suffix));
-  return flux.kind == FluxKind::linear && choice.value_or(has_data);
+  return flux.kind == FluxKind::linear && choice.value_or(policy::makes_incompressible(has_data));
 }
 
 Diffusivity parse_diffusivity(const Reader &reader, const Key &key, const std::string &text) {
@@ -209,6 +211,22 @@ std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
       if (!readers[j]->is_empty(keys::exact_solution))
         exact[unknown(j, i)] = readers[j]->formula(keys::exact_solution, readers[j]->space_time);
     problems.push_back(read_problem(*readers[i], exact, coarse));
+  }
+  const std::vector<std::string> &names = readers[0]->species();
+  const auto number_of = [&](const std::string &name) {
+    const auto found = std::find(names.begin(), names.end(), name);
+    if (found == names.end())
+      readers[0]->fail(keys::species,
+                       "an added term names \"" + name + "\", which is not among the species");
+    return static_cast<int>(found - names.begin());
+  };
+  for (const auto &[form, species] : readers[0]->parameters.added_terms) {
+    AddedTerm term{form, {}};
+    for (const std::string &name : form->other_species())
+      term.other_species.push_back(number_of(name));
+    for (int i = 0; i < n; ++i)
+      if (species.empty() || number_of(species) == i)
+        problems[i].added_terms.push_back(term);
   }
   return problems;
 }

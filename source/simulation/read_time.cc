@@ -42,9 +42,11 @@ const Choice<PreconditionerKind> preconditioner{
     "For diffusion, `auto` is Jacobi while the mass matrix dominates, else multilevel. If that "
     "stalls, as on stretched cells, it turns to a direct solver, or for a large problem to a block "
     "ILU under a coarse space. Implicit convection and steady runs take only those two."};
-const Choice<std::optional<bool>> convection{
+const Choice<ConvectionSteps> convection{
     "Time/Convection",
-    {{"auto", std::nullopt}, {"explicit", false}, {"implicit", true}},
+    {{"auto", ConvectionSteps::implicit_where_it_pays},
+     {"explicit", ConvectionSteps::always_explicit},
+     {"implicit", ConvectionSteps::always_implicit}},
     "For plume-ldg-imex and plume-interior-penalty. With `Step = auto`, `auto` is implicit "
     "wherever stability would hold the step far below what accuracy allows. With a given step it "
     "is explicit."};
@@ -114,22 +116,21 @@ void Settings::read_implicitness() {
     if (has_global_speed)
       reader.fail(key, what + " needs a given Lax-Friedrichs speed, or another Numerical flux");
   };
-  time.has_implicit_convection = reader.choice(keys::convection);
-  time.keeps_convection_explicit = time.has_implicit_convection == false || has_global_speed ||
-                                   !application.solves_whole_operator;
-  if (time.has_implicit_convection == true)
+  time.convection = reader.choice(keys::convection);
+  if (time.convection == ConvectionSteps::always_implicit)
     need_whole_solver(keys::convection, "implicit convection");
-  if (!time.has_implicit_convection &&
-      (step || has_global_speed || !application.solves_whole_operator))
-    time.has_implicit_convection = false;
-
+  else if (has_global_speed || !application.solves_whole_operator)
+    time.convection = ConvectionSteps::always_explicit;
+  else if (step && time.convection == ConvectionSteps::implicit_where_it_pays)
+    time.convection = ConvectionSteps::explicit_unless_coupled;
   is_steady = reader.choice(keys::steady);
   if (!reader.choice(keys::diffusion))
     require(keys::diffusion, "implicit diffusion",
             [](const Definition &other) { return !other.is_explicit; });
   // On an adapted mesh the explicit limit would have to be found again and again.
-  time.may_be_explicit = reader.choice(keys::diffusion) && !step && !is_steady && !is_coupled() &&
-                         time.has_implicit_convection != true && adaptivity.levels == 0;
+  time.may_be_explicit = reader.choice(keys::diffusion) && !step && !is_steady &&
+                         time.convection != ConvectionSteps::always_implicit &&
+                         adaptivity.levels == 0;
   if (!is_steady)
     return;
   need_whole_solver(keys::steady, "a steady solver");

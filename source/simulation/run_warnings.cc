@@ -2,7 +2,7 @@
 
 #include <plume/features/data_range.h>
 #include <plume/features/hosts.h>
-#include <plume/time/boundary_data.h>
+#include <plume/terms/boundary_data.h>
 
 #include <fmt/format.h>
 

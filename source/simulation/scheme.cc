@@ -48,7 +48,7 @@ std::string stepper_of(const Settings &settings) {
     return "steady solver";
   const TimeSettings &time = settings.time;
   std::string text = fmt::format("{} of order {}", settings.application.stepper, time.order);
-  if (time.has_implicit_convection == true)
+  if (time.convection == ConvectionSteps::always_implicit)
     text += " with implicit convection";
   if (settings.is_coupled())
     text += ", coupled by Newton's method";
@@ -115,7 +115,9 @@ std::string describe_choices(const Settings &settings) {
   add("Time/Step", marches && !settings.step,
       fmt::format("for an error of {:g}", time.step_tolerance));
   add("Time/Convection", marches && flows && application.solves_whole_operator,
-      time.has_implicit_convection ? "explicit" : "explicit, or implicit where that pays");
+      time.convection != ConvectionSteps::implicit_where_it_pays
+          ? "explicit"
+          : "explicit, or implicit where that pays");
   add("Time/Diffusion", marches && diffuses && application.solves_whole_operator,
       time.may_be_explicit ? "implicit, or explicit where that pays" : "implicit");
   add("Solver/Tolerance", solves, "1e-12, or a share of the step's error in a large run");

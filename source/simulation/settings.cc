@@ -3,6 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/features/data_range.h>
 #include <plume/features/nonlinear_parts.h>
+#include <plume/problem/policy.h>
 #include <plume/simulation/read_problem.h>
 
 #include <fmt/format.h>
@@ -70,11 +71,7 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
           comm),
       readers(readers_of(reader, species_readers)),
       problems(problems_on_fitted_mesh(readers, mesh_plan)), problem(problems[0]) {
-  if (n_species() > 1)
-    require(keys::species, "several species", &Definition::is_runge_kutta);
-  if (problem.symmetry != Symmetry::none)
-    require(keys::symmetry, "a symmetry", &Definition::is_runge_kutta);
-  if (problem.flux.is_nonlinear())
+  if (any_species([](const Problem &one) { return one.flux.is_nonlinear(); }))
     require(keys::flux, "a nonlinear flux", &Definition::is_runge_kutta);
   read_time(run);
   read_discretization(comm);
@@ -110,17 +107,13 @@ void Settings::couple_problems() {
   never_negative =
       n_species() > 1 ? find_never_negative(problems, declared, coarse, run) : declared;
   join_reactions(problems, never_negative, typical, coarse, run);
-  if (problem.has_nonlinear_diffusion())
-    require(!problem.diffusivity_factor.is(1) ? keys::diffusivity
-                                              : find_key("Boundary conditions/Neumann"),
-            "u in a diffusivity or in boundary data", &Definition::is_runge_kutta);
 }
 
 TimeSettings Settings::time_of(std::size_t species) const {
   TimeSettings own = time;
   own.bounds = bounds[species];
   own.captures_shocks =
-      reader.choice(keys::shock_capturing).value_or(problems[species].flux.is_nonlinear());
+      reader.choice(keys::shock_capturing).value_or(policy::captures_shocks(problems[species]));
   return own;
 }
 

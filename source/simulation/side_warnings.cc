@@ -2,7 +2,7 @@
 #include <plume/formula/calculus.h>
 #include <plume/formula/field.h>
 #include <plume/simulation/side_warnings.h>
-#include <plume/time/boundary_data.h>
+#include <plume/terms/boundary_data.h>
 #include <plume/time/foresight.h>
 
 #include <fmt/format.h>

@@ -3,10 +3,10 @@
 #include <plume/features/laminates.h>
 #include <plume/simulation/read_penalty.h>
 #include <plume/simulation/read_problem.h>
+#include <plume/solvers/cell_model.h>
 #include <plume/space/projection.h>
 #include <plume/time/data_indicator.h>
 #include <plume/time/limiter.h>
-#include <plume/time/species_stepper.h>
 
 #include <fmt/format.h>
 
@@ -17,19 +17,15 @@ namespace plume {
 template <class Number>
 Solver<Number>::OnMesh::OnMesh(Spaces spaces, const Settings &settings,
                                SolverStatistics &statistics, Warnings &warnings) {
-  std::vector<std::unique_ptr<Method<Number>>> methods;
+  MethodInput<Number> input{{}, {}, statistics};
   for (auto &space : spaces) {
     const SpeciesOnMesh<Number> &part =
         species.emplace_back(std::move(space), settings, species.size(), warnings);
+    input.fields.push_back(part.discretization());
     // A caller may move the end of a run with one species.
-    methods.push_back(settings.application.make_method<Number>(
-        part.discretization(), spaces.size() > 1 ? part.time : settings.time, statistics));
+    input.settings.push_back(spaces.size() > 1 ? &part.time : &settings.time);
   }
-  if constexpr (std::is_same_v<Number, double>)
-    if (settings.is_coupled())
-      method = std::make_unique<SpeciesStepper>(std::exchange(methods, {}));
-  if (!method)
-    method = std::move(methods[0]);
+  method = settings.application.make_method(input);
   for (const SpeciesOnMesh<Number> &part : species)
     probes.emplace_back(*part.space, settings.output.probes, part.problem.diffusivity,
                         settings.start.hi);
@@ -100,8 +96,9 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
 
 template <class Number>
 auto Solver<Number>::make_spaces(const std::shared_ptr<const Mesh> &mesh) const -> Spaces {
-  const bool is_nonlinear = settings.any_species(
-      [](const Problem &one) { return one.flux.is_nonlinear() || !one.diffusivity_factor.is(1); });
+  const bool is_nonlinear = settings.any_species([](const Problem &one) {
+    return one.flux.is_nonlinear() || !one.diffusivity_factor.is(1) || !one.added_terms.empty();
+  });
   Spaces spaces;
   for (const Problem &problem : settings.problems)
     spaces.push_back(

@@ -63,8 +63,9 @@ template <class Number>
 SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
                                      const Settings &settings, std::size_t species,
                                      Warnings &warnings)
-    : space(std::move(functions)), problem(settings.problems[species]), scheme(settings.scheme),
-      time(settings.time_of(species)), monitor(*space) {
+    : field(static_cast<int>(species)), space(std::move(functions)),
+      problem(settings.problems[species]), scheme(settings.scheme), time(settings.time_of(species)),
+      monitor(*space) {
   const Interval run{settings.start.hi, settings.end.hi};
   scheme.weighted = !problem.diffusivity_factor.is(1);
   problem.capacity = space->capacity;

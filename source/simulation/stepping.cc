@@ -1,3 +1,4 @@
+#include <plume/problem/policy.h>
 #include <plume/simulation/stepping.h>
 
 #include <fmt/format.h>
@@ -126,10 +127,9 @@ void Stepping<Number>::finish(const Stride &stride) {
 /// table of orders and a stop at the steady state need them.
 template <class Number>
 bool Stepping<Number>::has_loose_solves() const {
-  constexpr std::size_t most_for_tight_solves = 20000;
-  return solver.space().n_global_dofs() > most_for_tight_solves &&
-         settings.has_automatic_tolerance && !settings.application.is_explicit &&
-         !settings.steady_tolerance && !(settings.step && number_of_runs(settings.reader) > 1);
+  return policy::loosens_solves(solver.n_unknowns()) && settings.has_automatic_tolerance &&
+         !settings.application.is_explicit && !settings.steady_tolerance &&
+         !(settings.step && number_of_runs(settings.reader) > 1);
 }
 
 /// The estimate e is of order p in the step, and the scheme's own error about e^((p + 1) / p). A
@@ -154,6 +154,9 @@ StepRequest Stepping<Number>::request(bool wants_error) const {
   // Solves may leave this share of a step's error; under a given step, at most `loosest`.
   constexpr double share_of_error = 0.3;
   constexpr double loosest = 1e-8;
+  const bool is_implicit = settings.time.convection == ConvectionSteps::implicit_where_it_pays
+                               ? controller.has_implicit_convection
+                               : settings.time.convection == ConvectionSteps::always_implicit;
   const auto of = [&](std::size_t species) {
     const State<Number> &own = of_species(state, species);
     const double negligible = 1e-3 * settings.time.step_tolerance * scale(species);
@@ -163,8 +166,7 @@ StepRequest Stepping<Number>::request(bool wants_error) const {
                             : std::min(settings.step ? loosest * scale(species) : negligible,
                                        share_of_error * error->second[0].hi * scale(species));
     return StepRequest{
-        wants_error, negligible,
-        settings.time.has_implicit_convection.value_or(controller.has_implicit_convection),
+        wants_error, negligible, is_implicit,
         has_loose_solves() ? left / std::max({-own.range.low, own.range.high, scale(species)}) : 0};
   };
   StepRequest all = of(0);

@@ -1,5 +1,6 @@
 #include <plume/simulation/time_loop.h>
 
+#include <plume/forms/mesh_loop.h>
 #include <plume/simulation/scheme.h>
 #include <plume/simulation/steady_test.h>
 #include <plume/simulation/study.h>
@@ -47,6 +48,9 @@ void TimeLoop<Number>::begin() {
       is_resumed ? fmt::format(", resumed at step {}, t = {:g}", state.step, state.time.hi) : ""));
   console.note_once(describe_scheme(settings));
   console.note_once(describe_choices(settings));
+  if (settings.scheme.engine == Engine::mesh_loop ||
+      settings.any_species([](const Problem &one) { return !one.added_terms.empty(); }))
+    console.note_once("weak forms run on " + forms::mesh_loop_of(solver.space()).description);
   std::optional<double> change;
   for (std::size_t i = 0; i < warnings.size(); ++i) {
     warnings[i].at_start(stepping);

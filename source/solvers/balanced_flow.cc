@@ -65,10 +65,9 @@ Vector<double> find_potential(const Space<double> &space, const std::vector<doub
   // The flows are at most 1, so a smaller residual than 1e-16 of this is round-off.
   const double scale = 1e5 * std::sqrt(static_cast<double>(mesh.n_global_cells));
   Vector<double> potential = space.make_vector();
-  Krylov(space).conjugate_gradients({apply, precondition,
-                                     [&](Vector<double> &, Vector<double> &out) { out = excess; },
-                                     1e-16, scale, 1e-12, 2000},
-                                    potential);
+  Vector<double> residual = excess;
+  ConjugateGradients(space).solve({apply, precondition}, {1e-16, scale, 1e-12, 2000}, residual,
+                                  potential);
   space.update_ghosts(potential);
   return potential;
 }

@@ -1,24 +1,15 @@
-#include <plume/solvers/assembled_preconditioner.h>
-
-#include <plume/kernels/engine.h>
+#include <plume/problem/policy.h>
+#include <plume/solvers/block_ilu.h>
+#include <plume/solvers/coarse_space.h>
+#include <plume/solvers/preconditioner.h>
+#include <plume/solvers/sparse_factors.h>
 
 namespace plume {
 namespace {
 
-/// LDG reaches beyond the next cell unless the cells are in rows, and it talks to other ranks.
-bool can_probe(const Discretization<double> &discretization) {
-  const Mesh &mesh = discretization.space.mesh;
-  const Diffusivity &diffusivity = discretization.problem.diffusivity;
-  return discretization.scheme.diffusion != DiffusionMethod::ldg || diffusivity.is_zero() ||
-         (mesh.comm.size() == 1 && mesh.cartesian && mesh.conforming && diffusivity.is_diagonal() &&
-          !diffusivity.may_jump());
-}
-
-/// Whether a stage spreads u over so few cells that the ILU needs no coarse space.
-bool diffuses_only_nearby(const Space<double> &space, const CellDiffusivities &diffusivities,
-                          const StageWeights &weights) {
-  // The mean of D step / h^2, summed over the directions.
-  constexpr double most_spread = 10;
+/// The mean of D step / h^2, summed over the directions.
+double spread_of(const Space<double> &space, const CellDiffusivities &diffusivities,
+                 const StageWeights &weights) {
   const Mesh &mesh = space.mesh;
   double sum = 0;
   for (int cell = 0; cell < mesh.n_owned; ++cell) {
@@ -29,109 +20,104 @@ bool diffuses_only_nearby(const Space<double> &space, const CellDiffusivities &d
       sum += weights.factor * diffusivities.times(cell, AffineMap().axes[d])[d] /
              (inertia[slot % lanes] * std::pow(mesh.volumes[cell], 2. / mesh.dim));
   }
-  return mesh.comm.sum(sum) < most_spread * static_cast<double>(mesh.n_global_cells);
+  return mesh.comm.sum(sum) / static_cast<double>(mesh.n_global_cells);
 }
+
+class Ilu : public AssembledPreconditioner {
+public:
+  explicit Ilu(StageEquations &linearized)
+      : AssembledPreconditioner(linearized, PreconditionerKind::block_ilu),
+        rest(space.make_vector()) {
+    for (int i = 0; i < equations.size(); ++i)
+      parts.push_back(
+          {probe_terms(i, all_parts, space.n), probe_terms(i, ~unsigned{diffusion_part}, 1)});
+    Ilu::factorize();
+  }
+
+  void apply(const Vectors &r, Vectors &x) override {
+    for (int i = 0; i < equations.size(); ++i) {
+      if (i > 0)
+        load = r[i];
+      for (int j = 0; j < i; ++j)
+        equations.add_coupling(i, j, equations.factor, x[j], load);
+      solve_field(i, i > 0 ? load : r[i], x[i]);
+    }
+  }
+
+private:
+  struct Part {
+    BlockMatrix blocks;
+    /// Of all but diffusion, between the cells' means.
+    BlockMatrix means;
+    std::unique_ptr<BlockIlu> ilu{};
+    std::unique_ptr<CoarseSpace> coarse{};
+  };
+
+  BlockMatrix probe_terms(int i, unsigned among, int n_modes) {
+    std::vector<Evaluator<double> *> likenesses;
+    for (Term<double> *term : equations.terms(i, among))
+      likenesses.push_back(&term->likeness(equations.first + i, Term<double>::Likeness::compact));
+    Operator<double> sum(space, likenesses);
+    return {space, n_modes, [&](const Vector<double> &in, Vector<double> &out) {
+              sum.add_here(equations.homogeneous(i), in, out);
+            }};
+  }
+
+  void factorize() override {
+    for (int i = 0; i < equations.size(); ++i) {
+      Part &part = parts[i];
+      part.ilu.reset();
+      part.coarse.reset();
+      const StageWeights weights{
+          *equations.masses[i], std::vector(space.layout.n_batches, splat<Simd>(equations.inertia)),
+          equations.factor};
+      part.ilu = std::make_unique<BlockIlu>(part.blocks, weights,
+                                            equations.terms(i, convection_part).empty());
+      if (equations.terms(i, diffusion_part).empty())
+        continue;
+      const Stage<double> stage = diffusion_stage(i);
+      const CellDiffusivities diffusivities(space.mesh, equations.field(i).problem.diffusivity,
+                                            stage.time);
+      if (!equations.is_diffusion && stage.weights == nullptr &&
+          !policy::needs_coarse_space(spread_of(space, diffusivities, weights)))
+        continue;
+      SparseRows others;
+      part.means.add_to(-weights.factor, others);
+      const bool is_exact = policy::solves_coarse_space_directly(
+          SparseFactors::operations(space.mesh, 1), static_cast<double>(space.n_global_dofs()));
+      part.coarse = std::make_unique<CoarseSpace>(equations.field(i), stage, weights, diffusivities,
+                                                  is_exact ? AlgebraicMultigrid::Kind::exact
+                                                           : AlgebraicMultigrid::Kind::general,
+                                                  std::move(others));
+    }
+  }
+
+  void solve_field(int i, const Vector<double> &r, Vector<double> &x) {
+    const auto find_rest = [&] {
+      equations.apply(i, equations.derivative(i, i), x, rest);
+      combine(space, 1, r, -1, rest);
+    };
+    const Part &part = parts[i];
+    std::fill(x.begin(), x.end(), Simd{});
+    part.ilu->add_solution(r, x);
+    if (!part.coarse)
+      return;
+    find_rest();
+    part.coarse->restrict_residual(0, space.layout.n_batches, rest.data());
+    part.coarse->correct(x);
+    find_rest();
+    part.ilu->add_solution(rest, x);
+  }
+
+  std::vector<Part> parts;
+  Vector<double> load;
+  Vector<double> rest;
+};
 
 } // namespace
 
-bool AssembledPreconditioner::is_direct_quick(const Space<double> &space) {
-  // About half a second, which is what some tens of iterations take at that size.
-  constexpr double most_operations = 1e9;
-  return SparseFactors::operations(space.mesh, space.n) < most_operations;
-}
-
-AssembledPreconditioner::AssembledPreconditioner(const Discretization<double> &what,
-                                                 const Stage<double> &now,
-                                                 const LocalMap &transport, bool is_direct)
-    : discretization(what), space(what.space), stage{now.time, nullptr, nullptr, {}, now.weights} {
-  Scheme scheme = discretization.scheme;
-  const bool by_forms = is_direct && !can_probe(discretization);
-  if (by_forms) {
-    scheme.engine = Engine::mesh_loop;
-  } else if (!can_probe(discretization) ||
-             (!is_direct && scheme.diffusion == DiffusionMethod::obb)) {
-    scheme.diffusion = DiffusionMethod::sipg;
-    scheme.penalty.reset();
-  }
-  Operator<double> diffusion =
-      make_operator<double>({space, discretization.problem, scheme}, diffusion_part);
-  blocks.emplace(space, space.n, [&](const Vector<double> &in, Vector<double> &out) {
-    if (!by_forms)
-      diffusion.add_here(stage, in, out);
-    if (transport)
-      transport(in, out);
-  });
-  if (by_forms)
-    diffusion.add_matrix(stage, 1, rows);
-  if (is_direct) {
-    blocks->add_to(1, rows);
-    blocks.reset();
-  } else if (transport) {
-    means.emplace(space, 1, transport);
-  }
-}
-
-SparseRows AssembledPreconditioner::system_rows(const StageWeights &weights) const {
-  SparseRows system = mass_rows(space, weights.mass, 1, false);
-  for (std::size_t r = 0; r < system.size(); ++r) {
-    for (auto &entry : system[r])
-      entry.second *= weights.inertias[r / space.n / lanes][r / space.n % lanes];
-    for (const auto &[column, value] : rows[r])
-      system[r].emplace_back(column, -weights.factor * value);
-  }
-  return system;
-}
-
-void AssembledPreconditioner::factorize(const StageWeights &weights) {
-  factors.reset();
-  ilu.reset();
-  coarse.reset();
-  if (is_direct()) {
-    factors.emplace(space.mesh.comm, system_rows(weights));
-    return;
-  }
-  ilu.emplace(*blocks, weights, !discretization.problem.has_convection() || !means);
-  if (!discretization.problem.has_diffusion())
-    return;
-  const CellDiffusivities diffusivities(space.mesh, discretization.problem.diffusivity, stage.time);
-  if (means && stage.weights == nullptr && diffuses_only_nearby(space, diffusivities, weights))
-    return;
-  SparseRows transport;
-  if (means)
-    means->add_to(-weights.factor, transport);
-  // The operations of some iterations on the whole space.
-  const bool is_cheap = SparseFactors::operations(space.mesh, 1) <
-                        1e9 + 3000. * static_cast<double>(space.n_global_dofs());
-  coarse.emplace(discretization, stage, weights, diffusivities,
-                 is_cheap ? AlgebraicMultigrid::Kind::exact : AlgebraicMultigrid::Kind::general,
-                 std::move(transport));
-  rest = space.make_vector();
-}
-
-void AssembledPreconditioner::apply(const LinearMap &system, const Vector<double> &r,
-                                    Vector<double> &x) {
-  if (factors) {
-    values.resize(std::size_t(space.mesh.n_owned) * space.n);
-    for (int cell = 0; cell < space.mesh.n_owned; ++cell)
-      space.read(r, cell, &values[std::size_t(space.layout.slot(cell)) * space.n]);
-    factors->solve(values.data());
-    for (int cell = 0; cell < space.mesh.n_owned; ++cell)
-      space.write(x, cell, &values[std::size_t(space.layout.slot(cell)) * space.n]);
-    return;
-  }
-  const auto find_rest = [&] {
-    system(x, rest);
-    combine(space, 1, r, -1, rest);
-  };
-  std::fill(x.begin(), x.end(), Simd{});
-  ilu->add_solution(r, x);
-  if (!coarse)
-    return;
-  find_rest();
-  coarse->restrict_residual(0, space.layout.n_batches, rest.data());
-  coarse->correct(x);
-  find_rest();
-  ilu->add_solution(rest, x);
+std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations) {
+  return std::make_unique<Ilu>(equations);
 }
 
 } // namespace plume

@@ -1,127 +1,173 @@
+#include <plume/problem/policy.h>
+#include <plume/solvers/coarse_space.h>
 #include <plume/solvers/preconditioner.h>
-
-#include <plume/solvers/krylov.h>
+#include <plume/solvers/spectrum.h>
 
 namespace plume {
 namespace {
 
-/// A cycle costs about eight Jacobi iterations. It pays once diffusion outweighs the mass by this
-/// much on piecewise constants.
-constexpr double least_stiffness_for_cycle = 150;
 constexpr int smoothing_degree = 3;
 /// The smoother damps eigenvalues down to this share of the largest.
 constexpr double smoothing_range = 1. / 15;
 
+std::vector<Evaluator<double> *> symmetric_likenesses(const StageEquations &equations) {
+  std::vector<Evaluator<double> *> all;
+  for (Term<double> *term : equations.terms(0))
+    all.push_back(&term->likeness(equations.first, Term<double>::Likeness::symmetric));
+  return all;
+}
+
+class Multilevel : public Preconditioner {
+public:
+  Multilevel(PreconditionerKind wanted, StageEquations &linearized)
+      : Preconditioner(linearized, PreconditionerKind::jacobi),
+        symmetric(space, symmetric_likenesses(equations)),
+        diffusivity(equations.field(0).problem.diffusivity), weights(weights_now()),
+        diffusivities(space.mesh, diffusivity, equations.stages[0].time) {
+    Scheme scheme = equations.field(0).scheme;
+    if (scheme.symmetry() != 1) {
+      scheme.diffusion = DiffusionMethod::sipg;
+      scheme.penalty.reset();
+    }
+    const Discretization<double> what{space, equations.field(0).problem, scheme};
+    const double stiffness =
+        invert_diagonal(approximate_diagonal(what, diffusion_stage(0), diffusivities));
+    if (wanted == PreconditionerKind::jacobi ||
+        (wanted == PreconditionerKind::automatic && !policy::does_multilevel_pay(stiffness)))
+      return;
+    kind = PreconditionerKind::multilevel;
+    largest_eigenvalue =
+        1.2 * estimate_spectrum(
+                  space,
+                  [&](Vector<double> &in, Vector<double> &out) {
+                    equations.apply(0, symmetric, in, out);
+                  },
+                  [&](Vector<double> &in, Vector<double> &out) { jacobi(1, in, out); }, 16)
+                  .greatest;
+    coarse = std::make_unique<CoarseSpace>(what, diffusion_stage(0), weights, diffusivities,
+                                           AlgebraicMultigrid::Kind::symmetric);
+    older = space.make_vector();
+  }
+
+  const Simd *diagonal() const override { return coarse ? nullptr : inverse_diagonal.data(); }
+
+  /// A slightly weaker system keeps the smoother stable.
+  Fit follow() override {
+    constexpr double least = 0.25;
+    const double greatest = coarse ? 1.08 : 2;
+    bool has_drifted = false;
+    const std::vector<Simd> inertias = weights_now().inertias;
+    for (std::size_t batch = 0; batch < inertias.size(); ++batch)
+      has_drifted = has_drifted || any_lane(inertias[batch] < least * weights.inertias[batch] ||
+                                            inertias[batch] > greatest * weights.inertias[batch]);
+    const double ratio = equations.factor / weights.factor;
+    const bool is_alike = (variables_of(diffusivity.entries) & bit(Variable::t)) == 0
+                              ? least <= ratio && ratio <= greatest
+                              : CellDiffusivities(space.mesh, diffusivity, equations.stages[0].time)
+                                    .is_within(diffusivities, least / ratio, greatest / ratio);
+    return space.mesh.comm.any(has_drifted || !is_alike) ? Fit::lost : Fit::good;
+  }
+
+  void apply(const Vectors &r, Vectors &x) override {
+    if (!coarse)
+      return jacobi(1, r[0], x[0]);
+    smooth(r[0], x[0], true);
+    equations.apply(0, symmetric, x[0], [&](int first, int count, Simd *product) {
+      for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
+        product[i] = r[0][space.offset(first) + i] - product[i];
+      coarse->restrict_residual(first, count, product);
+    });
+    coarse->correct(x[0]);
+    smooth(r[0], x[0], false);
+  }
+
+private:
+  /// The source's mean rate of decay in each cell adds to the inertia.
+  StageWeights weights_now() const {
+    StageWeights now{*equations.masses[0],
+                     std::vector(space.layout.n_batches, splat<Simd>(equations.inertia)),
+                     equations.factor};
+    for (Term<double> *term : equations.terms(0, source_part)) {
+      Vector<double> slopes = space.make_vector();
+      add_values(term->derivative(equations.first), space, equations.homogeneous(0),
+                 constant_function(space), slopes);
+      for (int batch = 0; batch < space.layout.n_batches; ++batch)
+        now.inertias[batch] =
+            larger(now.inertias[batch] / 2, now.inertias[batch] - now.factor *
+                                                                      slopes[space.offset(batch)] /
+                                                                      space.mass.volume(batch));
+    }
+    return now;
+  }
+
+  /// Returns the ratio of diffusion to mass on piecewise constants. That is a mean, since conjugate
+  /// gradients deals quickly with a few stiff cells.
+  double invert_diagonal(Vector<double> of_diffusion) {
+    inverse_diagonal = std::move(of_diffusion);
+    double stiffness = 0;
+    for (int batch = 0; batch < space.layout.n_batches; ++batch) {
+      Simd *entries = &inverse_diagonal[space.offset(batch)];
+      const Simd inertia = weights.inertias[batch];
+      stiffness +=
+          weights.factor * sum_of_lanes<Simd>(entries[0] / (inertia * space.mass.volume(batch)));
+      for (int i = 0; i < space.n; ++i)
+        entries[i] = 1. / (inertia * weights.mass.diagonal(batch, i) + weights.factor * entries[i]);
+    }
+    return space.mesh.comm.sum(stiffness) / static_cast<double>(space.mesh.n_global_cells);
+  }
+
+  void jacobi(double scale, const Vector<double> &r, Vector<double> &x) const {
+    const Simd *in = r.data();
+    const Simd *entries = inverse_diagonal.data();
+    Simd *out = x.data();
+    for (std::size_t i = 0, end = space.n_owned_packs(); i < end; ++i)
+      out[i] = scale * entries[i] * in[i];
+  }
+
+  /// x_(j+1) = x_j + momentum (x_j - x_(j-1)) + step D^-1 (r - A x_j), within the operator's own
+  /// pass.
+  void smooth(const Vector<double> &r, Vector<double> &x, bool from_zero) {
+    const double centre = largest_eigenvalue * (1 + smoothing_range) / 2;
+    const double radius = largest_eigenvalue - centre;
+    double rho = radius / centre;
+    if (from_zero)
+      jacobi(1 / centre, r, x);
+    for (int j = from_zero ? 1 : 0; j < smoothing_degree; ++j) {
+      const double next_rho = j == 0 ? rho : 1 / (2 * centre / radius - rho);
+      const double momentum = j == 0 ? 0 : rho * next_rho;
+      const double step = j == 0 ? 1 / centre : 2 * next_rho / radius;
+      const double of_older = from_zero && j == 1 ? 0 : momentum;
+      equations.apply(0, symmetric, x, [&](int first, int count, const Simd *product) {
+        const std::size_t start = space.offset(first);
+        const Simd *current = &x[start];
+        const Simd *entries = &inverse_diagonal[start];
+        const Simd *target = &r[start];
+        Simd *out = &older[start];
+        for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
+          out[i] = (1 + momentum) * current[i] - of_older * out[i] +
+                   step * entries[i] * (target[i] - product[i]);
+      });
+      std::swap(x, older);
+      rho = next_rho;
+    }
+  }
+
+  Operator<double> symmetric;
+  const Diffusivity &diffusivity;
+  const StageWeights weights;
+  const CellDiffusivities diffusivities;
+  Vector<double> inverse_diagonal;
+  double largest_eigenvalue = 0;
+  std::unique_ptr<CoarseSpace> coarse;
+  Vector<double> older;
+};
+
 } // namespace
 
-Preconditioner::Preconditioner(const Discretization<double> &discretization,
-                               const ImplicitSystem &system)
-    : space(discretization.space), diffusivity(discretization.problem.diffusivity),
-      factor(system.factor), diffusivities(space.mesh, diffusivity, system.stage.time),
-      inverse_diagonal(approximate_diagonal(discretization, system.stage, diffusivities)) {
-  const StageWeights weights = system.weights();
-  inertias = weights.inertias;
-  const PreconditionerKind kind = discretization.scheme.preconditioner;
-  if (kind >= PreconditionerKind::block_ilu) {
-    assembled.emplace(discretization, system.stage, nullptr, kind == PreconditionerKind::direct)
-        .factorize(weights);
-    return;
-  }
-  // A mean, since conjugate gradients deals quickly with a few stiff cells.
-  double stiffness = 0;
-  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-    Simd *diagonal = &inverse_diagonal[space.offset(batch)];
-    const Simd inertia = inertias[batch];
-    stiffness += factor * sum_of_lanes<Simd>(diagonal[0] / (inertia * space.mass.volume(batch)));
-    for (int i = 0; i < space.n; ++i)
-      diagonal[i] = 1. / (inertia * system.mass.diagonal(batch, i) + factor * diagonal[i]);
-  }
-  const bool pays = space.mesh.comm.sum(stiffness) >
-                    least_stiffness_for_cycle * static_cast<double>(space.mesh.n_global_cells);
-  if (kind == PreconditionerKind::jacobi || (kind == PreconditionerKind::automatic && !pays))
-    return;
-
-  const auto matrix = [&](Vector<double> &in, Vector<double> &out) { system.apply(in, out); };
-  largest_eigenvalue =
-      1.2 *
-      estimate_spectrum(
-          space, matrix, [&](Vector<double> &in, Vector<double> &out) { jacobi(1, in, out); }, 16)
-          .greatest;
-  coarse = std::make_unique<CoarseSpace>(discretization, system.stage, weights, diffusivities,
-                                         AlgebraicMultigrid::Kind::symmetric);
-  older = space.make_vector();
-}
-
-bool Preconditioner::fits(const ImplicitSystem &system) const {
-  if (system.decays != nullptr) {
-    bool has_drifted = false;
-    for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-      const Simd ratio = system.inertia(batch) / inertias[batch];
-      has_drifted = has_drifted || any_lane(ratio < 0.25 || ratio > (is_multilevel() ? 1.08 : 2));
-    }
-    if (space.mesh.comm.any(has_drifted))
-      return false;
-  }
-  const double least = 0.25 * factor / system.factor;
-  const double greatest = (is_multilevel() ? 1.08 : 2) * factor / system.factor;
-  if ((variables_of(diffusivity.entries) & bit(Variable::t)) == 0)
-    return least <= 1 && 1 <= greatest;
-  return !space.mesh.comm.any(!CellDiffusivities(space.mesh, diffusivity, system.stage.time)
-                                   .is_within(diffusivities, least, greatest));
-}
-
-void Preconditioner::jacobi(double scale, const Vector<double> &r, Vector<double> &x) const {
-  const Simd *in = r.data();
-  const Simd *diagonal = inverse_diagonal.data();
-  Simd *out = x.data();
-  for (std::size_t i = 0, end = space.n_owned_packs(); i < end; ++i)
-    out[i] = scale * diagonal[i] * in[i];
-}
-
-/// x_(j+1) = x_j + momentum (x_j - x_(j-1)) + step D^-1 (r - A x_j), within the operator's own
-/// pass.
-void Preconditioner::smooth(const ImplicitSystem &system, const Vector<double> &r,
-                            Vector<double> &x, bool from_zero) {
-  const double centre = largest_eigenvalue * (1 + smoothing_range) / 2;
-  const double radius = largest_eigenvalue - centre;
-  double rho = radius / centre;
-  if (from_zero)
-    jacobi(1 / centre, r, x);
-  for (int j = from_zero ? 1 : 0; j < smoothing_degree; ++j) {
-    const double next_rho = j == 0 ? rho : 1 / (2 * centre / radius - rho);
-    const double momentum = j == 0 ? 0 : rho * next_rho;
-    const double step = j == 0 ? 1 / centre : 2 * next_rho / radius;
-    const double of_older = from_zero && j == 1 ? 0 : momentum;
-    system.apply(x, [&](int first, int count, const Simd *product) {
-      const std::size_t start = space.offset(first);
-      const Simd *current = &x[start];
-      const Simd *diagonal = &inverse_diagonal[start];
-      const Simd *target = &r[start];
-      Simd *out = &older[start];
-      for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
-        out[i] = (1 + momentum) * current[i] - of_older * out[i] +
-                 step * diagonal[i] * (target[i] - product[i]);
-    });
-    std::swap(x, older);
-    rho = next_rho;
-  }
-}
-
-void Preconditioner::apply(const ImplicitSystem &system, const Vector<double> &r,
-                           Vector<double> &x) {
-  if (assembled)
-    return assembled->apply([&](Vector<double> &in, Vector<double> &out) { system.apply(in, out); },
-                            r, x);
-  if (!is_multilevel())
-    return jacobi(1, r, x);
-  smooth(system, r, x, true);
-  system.apply(x, [&](int first, int count, Simd *product) {
-    for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
-      product[i] = r[space.offset(first) + i] - product[i];
-    coarse->restrict_residual(first, count, product);
-  });
-  coarse->correct(x);
-  smooth(system, r, x, false);
+std::unique_ptr<Preconditioner> make_multilevel(PreconditionerKind kind,
+                                                StageEquations &equations) {
+  PLUME_ASSERT(equations.is_diffusion);
+  return std::make_unique<Multilevel>(kind, equations);
 }
 
 } // namespace plume

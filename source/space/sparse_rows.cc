@@ -1,8 +1,10 @@
+#include <plume/errors.h>
 #include <plume/space/sparse_rows.h>
 
 #include <deal.II/lac/dynamic_sparsity_pattern.h>
 #include <deal.II/lac/trilinos_sparse_matrix.h>
 
+#include <Epetra_Vector.h>
 #include <algorithm>
 #include <numeric>
 
@@ -83,6 +85,22 @@ void fill_matrix(const Communicator &comm, const SparseRows &rows, std::size_t n
     matrix.add(row, columns, values);
   }
   matrix.compress(dealii::VectorOperation::add);
+}
+
+void add_transposed_product(const Space<double> &space, const SparseRows &rows,
+                            const Vector<double> &w, Vector<double> &sum) {
+  SparseRows all = rows;
+  all.resize(std::size_t(space.mesh.n_owned) * space.n);
+  dealii::TrilinosWrappers::SparseMatrix matrix;
+  fill_matrix(space.mesh.comm, all, all.size(), matrix);
+  Epetra_Vector in(matrix.trilinos_matrix().RangeMap());
+  Epetra_Vector out(matrix.trilinos_matrix().DomainMap());
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+    space.read(w, cell, &in[space.layout.slot(cell) * space.n]);
+  if (space.mesh.comm.any(matrix.trilinos_matrix().Multiply(true, in, out) != 0))
+    throw RunError("Trilinos could not multiply by a transposed matrix");
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+    space.add(sum, cell, &out[space.layout.slot(cell) * space.n]);
 }
 
 void add_product(const Communicator &comm, const std::vector<SparseRows> &factors,

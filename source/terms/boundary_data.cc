@@ -1,4 +1,4 @@
-#include <plume/time/boundary_data.h>
+#include <plume/terms/boundary_data.h>
 
 namespace plume {
 

@@ -1,4 +1,4 @@
-#include <plume/time/natural_inflow.h>
+#include <plume/terms/natural_inflow.h>
 
 #include <algorithm>
 
@@ -26,6 +26,9 @@ Expressions side_formulas(const Problem &problem, const BoundaryCondition &side)
   formulas.insert(formulas.begin(),
                   {normal_part(problem.flux.speed()), side.coefficient, side.slope});
   formulas.push_back(problem.capacity);
+  // Data that follows other species cannot be had here, so that side does not pull.
+  formulas.push_back(species_in({side.coupled_data}).empty() ? side.coupled_data
+                                                             : Expression(2e300));
   return formulas;
 }
 
@@ -80,6 +83,10 @@ NaturalInflow<Number>::NaturalInflow(const Discretization<Number> &discretizatio
         static_cast<int>(entry.second.size()), faces.size,
         [&](int block, Places<P> &at) { faces.locate(entry.second[block], 0, false, at); });
   needed = mesh.comm.any(!batches.empty());
+  for (const BoundaryCondition &side : problem.boundaries) {
+    linear = linear && (!is_natural(side) || side.coupled_data.is(0));
+    has_slope = has_slope || !side.slope.is(0);
+  }
   result.resize(needed ? std::size_t(mesh.n_boundary_faces) * faces.size : 0);
   if (needed && mesh.dim > 1)
     inner_faces.emplace(
@@ -93,8 +100,7 @@ NaturalInflow<Number>::NaturalInflow(const Discretization<Number> &discretizatio
 }
 
 template <class Number>
-void NaturalInflow<Number>::measure_jumps(Vector<Number> &u) {
-  space.update_ghosts(u);
+void NaturalInflow<Number>::measure_jumps(const Vector<Number> &u) {
   jumps.assign(space.mesh.n_cells(), 0);
   for (const auto &batch : inner_faces->batches) {
     const P square = inner_faces->mean_square_jump(batch, u);
@@ -167,8 +173,9 @@ void NaturalInflow<Number>::add_batch(std::size_t index, const Values &g, const 
       // Where the condition says nothing, as without diffusion, it becomes one on the slope.
       const auto is_void = !(diffusivity + a > P{});
       const P d = select(is_void, splat<P>(1.), diffusivity);
-      const P given = select(is_void, at[2][q], data[q]) - a * trace[q];
       const P flux = select(is_void, dot(normal, gradient), dot(conormal, gradient));
+      const P given = select(at[7][q] < splat<P>(1e300),
+                             select(is_void, at[2][q], data[q] + at[7][q]) - a * trace[q], flux);
       const P diffusion_length = diffusivity / larger(inward, splat<P>(1e-200));
       const P depth = layer * widths[index] / larger(widths[index], diffusion_length);
       const P fitted = depth * (given - flux) / larger<P>(d + a * depth, splat<P>(1e-290));
@@ -185,18 +192,10 @@ void NaturalInflow<Number>::add_batch(std::size_t index, const Values &g, const 
 }
 
 template <class Number>
-auto NaturalInflow<Number>::evaluate(Number time, const Values &g, Vector<Number> &u,
-                                     const Range &range, std::optional<Number> step)
-    -> const Values & {
-  span_of_u = range.high - range.low;
-  if (inner_faces)
-    measure_jumps(u);
-  return fill(time, g, u, step);
-}
-
-template <class Number>
 auto NaturalInflow<Number>::fill(Number time, const Values &g, const Vector<Number> &u,
                                  std::optional<Number> step) -> const Values & {
+  if (inner_faces && !is_frozen)
+    measure_jumps(u);
   for (auto &entry : formulas)
     entry.second.set_time(time);
   for (std::size_t index = 0; index < batches.size(); ++index)
@@ -205,11 +204,14 @@ auto NaturalInflow<Number>::fill(Number time, const Values &g, const Vector<Numb
 }
 
 template <class Number>
-void NaturalInflow<Number>::freeze(Vector<Number> &u, const Range &range) {
-  is_frozen = true;
-  if (!inner_faces)
-    return;
+void NaturalInflow<Number>::begin_step(Vector<Number> &u, const Range &range,
+                                       const std::optional<Range> &limits, bool freezes) {
+  is_frozen = freezes;
+  bounds = freezes ? std::nullopt : limits;
   span_of_u = range.high - range.low;
+  if (!inner_faces || !freezes)
+    return;
+  space.update_ghosts(u);
   measure_jumps(u);
   frozen_roughness.clear();
   for (const int b : batches)

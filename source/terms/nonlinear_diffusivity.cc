@@ -1,5 +1,5 @@
-#include <plume/coupling/nonlinear_diffusivity.h>
 #include <plume/features/coercivity.h>
+#include <plume/terms/nonlinear_diffusivity.h>
 
 namespace plume {
 namespace {
@@ -117,7 +117,7 @@ void NonlinearDiffusivity::spread(const std::vector<Simd> &flat, double on_natur
     }
 }
 
-void NonlinearDiffusivity::update(double time, const Unknowns &u, const std::vector<double> &data) {
+void NonlinearDiffusivity::update(double time, const Fields &u, const std::vector<double> &data) {
   values.resize(u.size());
   for (const int j : dependence.inputs)
     gather(j, *u[j], &data, values[j]);
@@ -151,22 +151,17 @@ void NonlinearDiffusivity::update(double time, const Unknowns &u, const std::vec
   spread(outputs[0], 1, weights);
 }
 
-const DiffusionWeights<double> &NonlinearDiffusivity::change(const Unknowns &v) {
+const DiffusionWeights<double> &NonlinearDiffusivity::change(int field, const Vector<double> &v) {
   std::vector<Simd> sum(shares.size());
   for (std::size_t s = 0; s < dependence.species.size(); ++s) {
-    const int j = dependence.species[s];
-    gather(j, *v[j], nullptr, values[j]);
+    if (dependence.species[s] != field)
+      continue;
+    gather(field, v, nullptr, values[field]);
     for (std::size_t k = 0; k < sum.size(); ++k)
-      sum[k] += outputs[1 + s][k] * values[j][k];
+      sum[k] += outputs[1 + s][k] * values[field][k];
   }
   spread(sum, 0, changes);
   return changes;
-}
-
-void NonlinearDiffusivity::note_stiffness(std::vector<Simd> &list) const {
-  constexpr double least_share = 1e-4;
-  for (const std::size_t peak : peaks)
-    list.push_back(splat<Simd>(lane_of(outputs[0], peak) + least_share * extremes.high));
 }
 
 } // namespace plume

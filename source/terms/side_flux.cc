@@ -1,106 +1,134 @@
-#include <plume/coupling/nonlinear_sides.h>
-
-#include <algorithm>
+#include <plume/forms/form_on_mesh.h>
+#include <plume/forms/side_flux.h>
+#include <plume/space/face_points.h>
+#include <plume/terms/dependence.h>
 
 namespace plume {
+namespace {
 
-NonlinearSides::NonlinearSides(const Discretization<double> &discretization, int species)
-    : space(discretization.space), own(species),
-      faces(space, {[&](const Face &face) {
-                      return face.at_boundary() &&
-                             !discretization.problem.boundaries[face.patch].coupled_data.is(0);
-                    },
-                    {},
-                    false}) {
-  for (int first = 0, end = 0; first < faces.n_batches(); first = end) {
-    while (end < faces.n_batches() && faces.batches[end].patch == faces.batches[first].patch)
-      ++end;
-    const BoundaryCondition &side = discretization.problem.boundaries[faces.batches[first].patch];
-    const Dependence dependence(side.coupled_data, own);
-    Expressions outputs = dependence.outputs;
-    outputs.push_back(discretization.problem.capacity);
-    const auto locate = [&](int block, Places<Simd> &places) {
-      faces.locate(first + block, 0, false, places);
-    };
-    patches.push_back({first,
-                       end - first,
-                       side.kind == BoundaryKind::total_flux ? -1. : 1.,
-                       dependence,
-                       {outputs, end - first, faces.size, locate},
-                       std::vector(dependence.species.size(),
-                                   std::vector<Simd>(std::size_t(end - first) * faces.size))});
+/// The kernel of forms::SideFlux, with the derivatives of its formulas.
+class SideFlux : public Term<double> {
+public:
+  explicit SideFlux(const Discretization<double> &discretization)
+      : Term(discretization, nullptr,
+             {other_part, species_in(discretization.problem.side_inflows())}),
+        faces(space, {[inflows = what.problem.side_inflows()](const Face &face) {
+                        return face.at_boundary() && !inflows[face.patch].is(0);
+                      },
+                      {},
+                      false}),
+        values(faces.size) {
+    traits.is_local = true;
+    for (int first = 0, end = 0; first < faces.n_batches(); first = end) {
+      while (end < faces.n_batches() && faces.batches[end].patch == faces.batches[first].patch)
+        ++end;
+      const Dependence dependence(what.problem.side_inflows()[faces.batches[first].patch],
+                                  what.field);
+      Expressions outputs = dependence.outputs;
+      outputs.push_back(what.problem.capacity);
+      const auto locate = [&](int block, Places<Simd> &places) {
+        faces.locate(first + block, 0, false, places);
+      };
+      patches.push_back({first, end, dependence, {outputs, end - first, faces.size, locate}});
+    }
+    evaluator =
+        what.scheme.engine == Engine::mesh_loop
+            ? forms::on_mesh_loop<double>(space, std::make_unique<forms::SideFlux>(what))
+            : evaluator_of<double>(space, [this](const Stage<double> &stage,
+                                                 const Vector<double> &u, Vector<double> &sum) {
+                visit(stage, u, [&](const Patch &, int b, const Simd *const *found) {
+                  std::copy_n(found[0], faces.size, values.data());
+                  add_inflow(b, stage.budget, sum);
+                });
+              });
+    for (const int j : all_inputs())
+      derivatives[j] =
+          evaluator_of<double>(space, [this, j](const Stage<double> &stage, const Vector<double> &v,
+                                                Vector<double> &sum) {
+            for (int b = 0; b < faces.n_batches(); ++b) {
+              faces.values(faces.batches[b], 0, v, values.data());
+              for (int q = 0; q < faces.size; ++q)
+                values[q] *= slopes.at(j)[std::size_t(b) * faces.size + q];
+              add_inflow(b, stage.budget, sum);
+            }
+          });
   }
-}
 
-void NonlinearSides::update(double time, const Unknowns &u) {
-  const Mesh &mesh = space.mesh;
-  const int n = faces.size;
-  // Above the trace inequality's constant, on a cell with such a face in each direction.
-  const double to_rate = mesh.dim * power(space.element.degree + 1, 2);
-  data.assign(std::size_t(mesh.n_boundary_faces) * n, 0);
-  largest_rate = 0;
-  for (Patch &patch : patches) {
-    patch.formulas.set_time(time);
-    for (int block = 0; block < patch.n_batches; ++block) {
-      const auto &batch = faces.batches[patch.first_batch + block];
-      const Simd *const *at = values.collect(patch.dependence.inputs, n, [&](int j, Simd *out) {
-        faces.values(batch, 0, *u[j], out);
-      });
-      const Simd *const *found = patch.formulas.evaluate(block, at[own], at);
-      const std::size_t n_slopes = patch.slopes.size();
-      for (std::size_t s = 0; s < n_slopes; ++s)
-        std::copy_n(found[1 + s], n, &patch.slopes[s][std::size_t(block) * n]);
-      for (int lane = 0; lane < batch.n_filled; ++lane) {
-        const FaceSide &side = mesh.faces[batch.faces[lane]].inner;
-        const double inverse_width =
-            norm(mesh.area_vector(side.cell, side.face)) / mesh.volumes[side.cell];
-        for (int q = 0; q < n; ++q) {
-          data[std::size_t(batch.faces[lane]) * n + q] = found[0][q][lane];
-          largest_rate = std::max(
-              largest_rate, to_rate * inverse_width *
-                                std::abs(found[n_slopes][q][lane] / found[n_slopes + 1][q][lane]));
-        }
+  void linearize(const Stage<double> &stage, const Vector<double> &u) override {
+    for (const int j : all_inputs())
+      slopes[j].assign(std::size_t(faces.n_batches()) * faces.size, Simd{});
+    visit(stage, u, [&](const Patch &patch, int b, const Simd *const *found) {
+      for (const int j : patch.dependence.species)
+        std::copy_n(*++found, faces.size, &slopes[j][std::size_t(b) * faces.size]);
+    });
+  }
+
+  RateBound rate_bound(const Stage<double> &stage, const Vector<double> &u) override {
+    const Mesh &mesh = space.mesh;
+    double largest = 0;
+    visit(stage, u, [&](const Patch &patch, int b, const Simd *const *found) {
+      found += patch.dependence.species.size();
+      for (int k = 0; k < faces.size * faces.batches[b].n_filled; ++k) {
+        const FaceSide &side = mesh.faces[faces.batches[b].faces[k / faces.size]].inner;
+        largest = std::max(
+            largest,
+            norm(mesh.area_vector(side.cell, side.face)) / mesh.volumes[side.cell] *
+                std::abs((found[0][k % faces.size] / found[1][k % faces.size])[k / faces.size]));
+      }
+    });
+    // Above the trace inequality's constant, on a cell with such a face in each direction.
+    return {1, mesh.dim * power(space.element.degree + 1, 2) * largest};
+  }
+
+private:
+  struct Patch {
+    int first_batch;
+    int end_batch;
+    Dependence dependence;
+    /// With the capacity as the last output.
+    Field<Simd> formulas;
+  };
+
+  /// Calls `work(patch, batch, outputs)` with the formulas' values at the points.
+  template <class Work>
+  void visit(const Stage<double> &stage, const Vector<double> &u, const Work &work) {
+    const Fields fields = fields_of(stage, u);
+    for (Patch &patch : patches) {
+      patch.formulas.set_time(stage.time);
+      for (int b = patch.first_batch; b < patch.end_batch; ++b) {
+        const Simd *const *at =
+            traces.collect(patch.dependence.inputs, faces.size, [&](int j, Simd *out) {
+              faces.values(faces.batches[b], 0, *fields[j], out);
+            });
+        work(patch, b, patch.formulas.evaluate(b - patch.first_batch, at[what.field], at));
       }
     }
   }
-}
 
-template <class Visit>
-void NonlinearSides::for_each_product(int j, const Vector<double> &v, const Visit &visit) {
-  std::vector<Simd> products(faces.size);
-  for (const Patch &patch : patches)
-    for (int block = 0, s = patch.dependence.position_of(j); block < patch.n_batches && s >= 0;
-         ++block) {
-      faces.values(faces.batches[patch.first_batch + block], 0, v, products.data());
-      for (int q = 0; q < faces.size; ++q)
-        products[q] *= patch.slopes[s][std::size_t(block) * faces.size + q];
-      visit(patch, patch.first_batch + block, products.data());
+  /// Of `values`.
+  void add_inflow(int b, double *budget, Vector<double> &sum) {
+    const auto &batch = faces.batches[b];
+    for (int q = 0; q < faces.size; ++q) {
+      values[q] *= *faces.metric(b).at(q);
+      for (int lane = 0; lane < batch.n_filled && budget != nullptr; ++lane)
+        budget[batch.patch] -= space.face_rule.weights[q] * values[q][lane];
     }
-}
+    faces.test(batch, 0, values.data(), sum);
+  }
 
-std::vector<double> NonlinearSides::change(const Unknowns &v) {
-  std::vector<double> sum(data.size());
-  for (std::size_t j = 0; j < v.size(); ++j)
-    for_each_product(static_cast<int>(j), *v[j], [&](const Patch &, int b, const Simd *products) {
-      for (int k = 0; k < faces.size * faces.batches[b].n_filled; ++k)
-        sum[std::size_t(faces.batches[b].faces[k / faces.size]) * faces.size + k % faces.size] +=
-            products[k % faces.size][k / faces.size];
-    });
-  return sum;
-}
+  FacePoints<double> faces;
+  std::vector<Patch> patches;
+  /// By the field, the batch and the point.
+  std::map<int, std::vector<Simd>> slopes;
+  SpeciesValues<Simd> traces;
+  std::vector<Simd> values;
+};
 
-void NonlinearSides::add(int j, const Vector<double> &v, Vector<double> &sum) {
-  for_each_product(j, v, [&](const Patch &patch, int b, Simd *products) {
-    for (int q = 0; q < faces.size; ++q)
-      products[q] *= patch.sign * *faces.metric(b).at(q);
-    faces.test(faces.batches[b], 0, products, sum);
-  });
-}
+} // namespace
 
-void NonlinearSides::note_stiffness(std::vector<Simd> &list) const {
-  for (const Patch &patch : patches)
-    for (std::size_t k = 0; k < patch.slopes.back().size(); k += faces.size)
-      list.push_back(magnitude(patch.slopes.back()[k]));
+TermPointer<double> terms::side_flux(const Discretization<double> &what) {
+  return variables_of(what.problem.side_inflows()) != 0 ? std::make_unique<SideFlux>(what)
+                                                        : nullptr;
 }
 
 } // namespace plume

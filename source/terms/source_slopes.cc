@@ -1,4 +1,4 @@
-#include <plume/coupling/reactions.h>
+#include <plume/terms/source_slopes.h>
 
 #include <algorithm>
 #include <numeric>
@@ -13,71 +13,66 @@ double leading_eigenvalue(double a, double d, double bc) {
 
 } // namespace
 
-Reactions::Reactions(const std::vector<Discretization<double>> &species)
-    : space(species[0].space), scratch(space.points.size) {
-  for (const Discretization<double> &part : species) {
-    const Dependence dependence(part.problem.source, static_cast<int>(rows.size()));
-    const Expressions slopes(dependence.outputs.begin() + 1, dependence.outputs.end());
-    linear = linear && (variables_of(slopes) & bit(Variable::u)) == 0;
-    is_steady = is_steady && (variables_of(slopes) & ~place_variables) == 0;
-    rows.push_back(
-        {dependence, space.points.field(slopes), space.points.field({part.problem.capacity}),
-         std::vector(slopes.size(),
-                     std::vector<Simd>(std::size_t(space.layout.n_batches) * space.points.size))});
-  }
-}
+SourceSlopes::SourceSlopes(const Discretization<double> &what)
+    : space(what.space), dependence(what.problem.source, what.field),
+      variables(variables_of({dependence.outputs.begin() + 1, dependence.outputs.end()})),
+      slopes(dependence.species.size()),
+      formulas(space.points.field({dependence.outputs.begin() + 1, dependence.outputs.end()})) {}
 
-void Reactions::linearize(double time, const Unknowns &u) {
-  if (std::exchange(is_known, true) && is_steady)
+void SourceSlopes::evaluate(const Stage<double> &stage, const Fields &u) {
+  if (std::exchange(is_known, stage.weights == nullptr) && is_known &&
+      (variables & ~place_variables) == 0)
     return;
-  known_rates.reset();
-  std::vector<int> all(rows.size());
-  std::iota(all.begin(), all.end(), 0);
-  for (Row &row : rows)
-    row.slopes_field.set_time(time);
+  formulas.set_time(stage.time);
   const int n = space.points.size;
+  for (std::vector<Simd> &slope : slopes)
+    slope.resize(std::size_t(space.layout.n_batches) * n);
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-    const Simd *const *at = values.collect(all, n, [&](int j, Simd *out) {
+    const Simd *const *at = values.collect(dependence.inputs, n, [&](int j, Simd *out) {
       space.points.shapes.values.apply(&(*u[j])[space.offset(batch)], out);
     });
-    for (std::size_t i = 0; i < rows.size(); ++i) {
-      const Simd *const *found = rows[i].slopes_field.evaluate(batch, at[i], at);
-      for (std::vector<Simd> &slope : rows[i].slopes) {
-        std::copy_n(*found++, n, &slope[std::size_t(batch) * n]);
-        space.clear_padding(batch, &slope[std::size_t(batch) * n], n);
-      }
+    const Simd *const *found = formulas.evaluate(batch, at[dependence.inputs.back()], at);
+    for (std::vector<Simd> &slope : slopes) {
+      Simd *own = &slope[std::size_t(batch) * n];
+      std::copy_n(*found++, n, own);
+      for (int k = 0; stage.weights != nullptr && k < n * lanes; ++k)
+        own[k % n][k / n] *=
+            stage.weights->cells[std::size_t(space.layout.cell(batch, k / n)) * n + k % n];
+      space.clear_padding(batch, own, n);
     }
   }
 }
 
-void Reactions::add(int i, int j, const Vector<double> &v, Vector<double> &sum) {
-  const int position = rows[i].dependence.position_of(j);
-  for (int batch = 0; batch < space.layout.n_batches && position >= 0; ++batch) {
-    space.points.shapes.values.apply(&v[space.offset(batch)], scratch.data());
-    const Simd *slope = &rows[i].slopes[position][batch * scratch.size()];
-    for (Simd &value : scratch)
-      value *= *slope++;
-    space.points.test(batch, scratch.data(), &sum[space.offset(batch)]);
+CoupledReactionMeter::CoupledReactionMeter(const std::vector<Discretization<double>> &species) {
+  for (const Discretization<double> &one : species) {
+    rows.emplace_back(one);
+    capacities.push_back(one.space.points.field({one.problem.capacity}));
   }
 }
 
 /// Entries off the diagonal count as the root of J_ij J_ji, which does not depend on the units. A
 /// species grows no faster than any pair that it forms with another.
-ReactionRates Reactions::rates() {
-  if (known_rates)
-    return *known_rates;
+ReactionRates CoupledReactionMeter::operator()(double time, const Fields &u) {
+  if (steady)
+    return *steady;
+  Variables variables = 0;
+  for (SourceSlopes &row : rows) {
+    row.evaluate({time}, u);
+    variables |= row.variables;
+  }
+  const std::size_t n_points = rows[0].space.points.size;
   const std::size_t n = rows.size();
   // The influences, and then the decay and the growth.
   std::vector<double> maxima(n * n + 2);
   std::vector<Simd> matrix(n * n);
-  std::vector<const Simd *> capacities(n);
+  std::vector<const Simd *> capacity(n);
   for (std::size_t k = 0; k < rows[0].slopes[0].size(); ++k) {
-    const std::size_t q = k % scratch.size();
+    const std::size_t q = k % n_points;
     for (std::size_t i = 0; i < n; ++i) {
-      capacities[i] = q == 0 ? rows[i].capacity.evaluate(static_cast<int>(k / scratch.size()))[0]
-                             : capacities[i];
+      capacity[i] =
+          q == 0 ? capacities[i].evaluate(static_cast<int>(k / n_points))[0] : capacity[i];
       for (std::size_t s = 0; s < rows[i].slopes.size(); ++s)
-        matrix[i * n + rows[i].dependence.species[s]] = rows[i].slopes[s][k] / capacities[i][q];
+        matrix[i * n + rows[i].dependence.species[s]] = rows[i].slopes[s][k] / capacity[i][q];
     }
     for (std::size_t i = 0; i < n; ++i)
       for (int lane = 0; lane < lanes; ++lane) {
@@ -103,21 +98,11 @@ ReactionRates Reactions::rates() {
             std::max({maxima[n * n + 1], growth - 1e-9 * std::abs(own), mutual_growth});
       }
   }
-  space.mesh.comm.max(maxima.data(), static_cast<int>(maxima.size()));
-  return *(
-      known_rates = {maxima[n * n], 0, maxima[n * n + 1], {}, {maxima.begin(), maxima.end() - 2}});
-}
-
-void Reactions::note_stiffness(double rate, std::vector<Simd> &list) {
-  for (Row &row : rows)
-    for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-      const Simd *capacity = row.capacity.evaluate(batch)[0];
-      Simd sum{};
-      for (std::size_t q = 0; q < scratch.size(); ++q)
-        sum += space.points.rule.weights[q] *
-               magnitude(row.slopes.back()[batch * scratch.size() + q]) / capacity[q];
-      list.push_back(rate + sum);
-    }
+  rows[0].space.mesh.comm.max(maxima.data(), static_cast<int>(maxima.size()));
+  ReactionRates rates{maxima[n * n], 0, maxima[n * n + 1], {}, {maxima.begin(), maxima.end() - 2}};
+  if ((variables & ~place_variables) == 0)
+    steady = rates;
+  return rates;
 }
 
 } // namespace plume

@@ -1,6 +1,6 @@
 #include <plume/time/data_indicator.h>
 
-#include <plume/time/boundary_data.h>
+#include <plume/terms/boundary_data.h>
 
 #include <algorithm>
 

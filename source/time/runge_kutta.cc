@@ -1,359 +1,340 @@
+#include <plume/problem/policy.h>
+#include <plume/solvers/stage_solver.h>
+#include <plume/terms/source_meter.h>
+#include <plume/time/field_stages.h>
 #include <plume/time/runge_kutta.h>
+#include <plume/time/steady_state.h>
 
 #include <algorithm>
 
 namespace plume {
 namespace {
 
-/// As a difference, the weights add up to exactly one, so that mass does not drift.
-template <class P>
-void shu_osher(int n, const P *start, P of_last, const P *last, P of_slope, const P *slope,
-               P *out) {
-#pragma GCC unroll 2
-  for (int i = 0; i < n; ++i)
-    out[i] = start[i] + (of_last * (last[i] - start[i]) + of_slope * slope[i]);
-}
-
 template <class Number>
-std::vector<MakeTerm<Number>> with_source(Splitting<Number> splitting) {
-  if (splitting.source != nullptr)
-    splitting.explicit_terms.push_back(splitting.source);
-  return splitting.explicit_terms;
-}
+class RungeKutta : public Method<Number> {
+  static constexpr bool can_solve = std::is_same_v<Number, double>;
+
+public:
+  RungeKutta(const MethodInput<Number> &input, RungeKuttaScheme<Number> given)
+      : scheme(std::move(given)), settings(*input.settings[0]), statistics(input.statistics),
+        system(input.fields, scheme.terms), sources(system), space(input.fields[0].space) {
+    for (int i = 0; i < system.size(); ++i)
+      fields.emplace_back(system, i, *input.settings[i], statistics);
+    if constexpr (can_solve)
+      solver.emplace(system, settings.tolerance, !settings.is_controlled, statistics);
+    if (!has_explicit_limit())
+      scheme.explicit_tableau.reset();
+  }
+
+  double stable_step(const State<Number> &state) override {
+    return longest_step(scheme.tableau, state, HUGE_VAL, true);
+  }
+
+  double automatic_step(const State<Number> &state, double horizon) override {
+    const double step = longest_step(scheme.tableau, state, horizon, false);
+    const double worthwhile = policy::worthwhile_explicit_step(step);
+    // The explicit limit takes some tens of applications to find.
+    const bool may_pay =
+        scheme.explicit_tableau && std::all_of(fields.begin(), fields.end(), [&](auto &field) {
+          return field.control().may_be_stable_explicitly(worthwhile);
+        });
+    const double explicit_step =
+        may_pay ? longest_step(*scheme.explicit_tableau, state, horizon, false) : 0;
+    longest_explicit = explicit_step > worthwhile ? explicit_step : 0;
+    return longest_explicit > 0 ? longest_explicit : step;
+  }
+
+  StepLadder ladder() const override {
+    return {scheme.tableau.is_implicit() && longest_explicit == 0 ? 3 : 8};
+  }
+
+  ReactionRates reaction_rates(const State<Number> &state) override {
+    return sources.of_all(just_after(state), solutions_of(state));
+  }
+
+  double crossing_rate(const State<Number> &state) override {
+    double rate = 0;
+    for (int i = 0; i < system.size(); ++i)
+      rate = std::max(rate, fields[i]
+                                .control()
+                                .waves.at(state.time.hi, fields[i].wave_range(of_species(state, i)))
+                                .of_face);
+    return rate;
+  }
+
+  bool can_pass_stability(const State<Number> &state) override {
+    for (int i = 0; i < system.size(); ++i)
+      if (fields[i].may_have_shocks(of_species(state, i)))
+        return false;
+    return true;
+  }
+
+  StepResult<Number> advance(State<Number> &state, Number step,
+                             const StepRequest &request) override {
+    // The last step may be stretched by round-off.
+    const bool is_cheaper = !request.has_implicit_convection && step < 1.001 * longest_explicit;
+    statistics.explicit_steps += is_cheaper ? 1 : 0;
+    tableau = is_cheaper ? &*scheme.explicit_tableau : &scheme.tableau;
+    const bool wants_error = request.wants_error && tableau->embedded;
+    if (settings.is_controlled)
+      sources.note_values(just_after(state), solutions_of(state));
+    if (begin_step(state, step, request))
+      run_pass(step, request, false, false);
+    run_pass(step, request, false, wants_error);
+    // Limiting the inner stages costs accuracy at smooth extrema, so it waits until a mean strays.
+    if (!tableau->is_implicit() && std::any_of(fields.begin(), fields.end(), [](const auto &field) {
+          return field.has_strayed();
+        }))
+      run_pass(step, request, true, false);
+    for (FieldStages<Number> &field : fields) {
+      field.result.error = wants_error ? &field.error : nullptr;
+      field.end_step();
+    }
+    if (settings.is_controlled && sources.has_passed_pole(just_after(state), solutions_of(state)))
+      throw NotFinite();
+    return results();
+  }
+
+  StepResult<Number> find_steady_state(State<Number> &state) override {
+    std::string warning;
+    if constexpr (can_solve) {
+      std::vector<StageField> steady;
+      for (int i = 0; i < system.size(); ++i) {
+        fields[i].result = {std::vector<double>(system.fields[i].problem.n_patches() + 1)};
+        steady.push_back({all_parts,
+                          {state.time.hi, &fields[i].boundaries.at(state.time.hi),
+                           fields[i].result.budget.data()},
+                          nullptr,
+                          &of_species(state, i).u()});
+      }
+      warning = plume::find_steady_state(*solver, steady);
+      for (int i = 0; i < system.size(); ++i)
+        fields[i].limit_to_bounds(of_species(state, i).u());
+    }
+    StepResult<Number> result = results();
+    result.warning = warning.empty() ? result.warning : warning;
+    return result;
+  }
+
+  bool filter_error() override {
+    if constexpr (can_solve) {
+      std::vector<Vector<double> *> errors;
+      for (FieldStages<double> &field : fields)
+        errors.push_back(&field.error);
+      return tableau->is_implicit() && solver->filter(errors);
+    }
+    return false;
+  }
+
+  void forget() override {
+    for (FieldStages<Number> &field : fields)
+      field.forget();
+  }
+
+  void restart(State<Number> &state) override {
+    for (int i = 0; i < system.size(); ++i)
+      FieldStages<Number>::restart(of_species(state, i));
+  }
+
+  void note_new_mesh(State<Number> &state) override {
+    for (int i = 0; i < system.size(); ++i)
+      StageBoundaries<Number>::restart(of_species(state, i));
+  }
+
+private:
+  static double just_after(const State<Number> &state) {
+    return state.time.hi + switch_margin(state.time.hi);
+  }
+
+  /// It is known for symmetric diffusion, and a nonlinear source may turn stiff within a step.
+  bool has_explicit_limit() const {
+    return settings.may_be_explicit && scheme.explicit_tableau &&
+           scheme.explicit_tableau->order == scheme.tableau.order &&
+           settings.stage_boundary == StageBoundary::reference &&
+           system.any_term(convection_part, [](const auto &) { return true; }) &&
+           !system.any_term(
+               ~unsigned{convection_part},
+               [](const auto &traits) { return !traits.is_linear || !traits.is_symmetric; }) &&
+           !sources.slopes_change();
+  }
+
+  /// Whether Newton's method must solve each stage for all fields and their sources.
+  bool needs_newton(const State<Number> &state, double step) {
+    return system.has_nonlinear_diffusion() ||
+           policy::is_source_stiff(
+               step * sources.coupled(just_after(state), solutions_of(state)).decay,
+               settings.is_controlled);
+  }
+
+  /// Such a solve costs no more with convection in it.
+  bool may_take_convection() const {
+    return settings.convection != ConvectionSteps::always_explicit &&
+           std::none_of(fields.begin(), fields.end(),
+                        [](const auto &field) { return field.settings.captures_shocks; });
+  }
+
+  /// What the nonlinear parts of field i add to the fastest rate of an explicit step.
+  double nonlinear_rate(int i, const State<Number> &state) {
+    if (!system.has_nonlinear_diffusion())
+      return 0;
+    std::vector<Vector<Number>> u;
+    std::vector<const Vector<Number> *> all(system.size());
+    for (const Vector<Number> *part : solutions_of(state))
+      space.update_ghosts(u.emplace_back(*part));
+    std::transform(u.begin(), u.end(), all.begin(),
+                   [](const Vector<Number> &part) { return &part; });
+    const double time = just_after(state);
+    double rate = 0;
+    for (Term<Number> *term : system.terms(i, all_parts)) {
+      const auto bound = term->rate_bound(
+          {time, &fields[i].boundaries.at(time), nullptr, {}, nullptr, &all}, u[i]);
+      rate += space.mesh.comm.max(bound.own) + (space.mesh.comm.max(bound.of_diffusion) - 1) *
+                                                   fields[i].control().diffusion_rate(time);
+    }
+    return rate;
+  }
+
+  /// Growth bounds either the step's stability, or its accuracy.
+  double longest_step(const Tableau &stages, const State<Number> &state, double horizon,
+                      bool is_for_stability) {
+    const ReactionRates rates = reaction_rates(state);
+    const double of_source = std::max(rates.decay, is_for_stability ? rates.growth : 0);
+    double step = HUGE_VAL;
+    for (int i = 0; i < system.size(); ++i)
+      step = std::min(step, fields[i].control().stable_step(
+                                stages, state.time.hi, fields[i].wave_range(of_species(state, i)),
+                                stages.is_implicit() ? 0 : of_source + nonlinear_rate(i, state),
+                                horizon));
+    if (stages.is_implicit() && may_take_convection() && needs_newton(state, step))
+      step = HUGE_VAL;
+    return is_for_stability ? step : std::min(step, growth_step(settings, rates.growth));
+  }
+
+  /// Chooses the implicit terms. Returns whether a trial pass must come first.
+  bool begin_step(State<Number> &state, Number step, const StepRequest &request) {
+    const auto length = static_cast<double>(step);
+    const bool by_newton = tableau->is_implicit() && needs_newton(state, length);
+    const bool is_all_implicit =
+        request.has_implicit_convection || (by_newton && may_take_convection());
+    bool needs_trial = false;
+    for (int i = 0; i < system.size(); ++i) {
+      State<Number> &own = of_species(state, i);
+      unsigned parts = tableau->is_implicit() ? diffusion_part | other_part : 0;
+      const auto decay_at = [&](double time) { return system.reactions[i](time, own.u()).decay; };
+      if (by_newton ||
+          (parts != 0 &&
+           policy::is_source_stiff(
+               length * std::max(decay_at(just_after(state)),
+                                 system.fields[i].problem.source.depends_on(Variable::t)
+                                     ? decay_at(time_in_step(settings, (state.time + step).hi,
+                                                             state.time, length))
+                                     : 0),
+               settings.is_controlled)))
+        parts |= source_part;
+      parts = is_all_implicit ? all_parts : parts;
+      const bool is_solved = system.couples(parts) || !system.terms(i, parts).empty();
+      fields[i].begin_step(own, *tableau, step, is_solved ? parts : 0, !by_newton);
+      needs_trial = fields[i].needs_trial_pass() || needs_trial;
+    }
+    return needs_trial;
+  }
+
+  void solve_stage([[maybe_unused]] int stage, [[maybe_unused]] double factor,
+                   [[maybe_unused]] const StepRequest &request) {
+    if constexpr (can_solve) {
+      std::vector<StageField> tasks(system.size());
+      int n_passes = 1;
+      for (int i = 0; i < system.size(); ++i) {
+        FieldStages<double> &field = fields[i];
+        if (field.implicit_parts == 0)
+          continue;
+        // Newton's method starts from the stage before, as an extrapolation might lie beyond a
+        // pole.
+        field.begin_solve(stage, factor,
+                          solver->group_of(i, field.implicit_parts).equations.is_linear);
+        const StepRequest &asked = of_species(request, i);
+        tasks[i] = {field.implicit_parts, field.stage_at(stage),  field.known,
+                    field.latest,         asked.negligible_error, asked.tolerance};
+        n_passes = std::max(n_passes, field.sharing_passes);
+      }
+      for (int pass = 1; pass < n_passes; ++pass) {
+        std::vector<StageField> drafts = tasks;
+        for (int i = 0; i < system.size(); ++i) {
+          drafts[i].stage.budget = nullptr;
+          drafts[i].parts = pass < fields[i].sharing_passes ? drafts[i].parts : 0;
+        }
+        solver->solve(factor, drafts);
+        for (int i = 0; i < system.size(); ++i)
+          if (drafts[i].parts != 0)
+            fields[i].boundaries.share_total_flux(stage, drafts[i].stage.time, *drafts[i].u);
+      }
+      solver->solve(factor, tasks);
+      for (int i = 0; i < system.size(); ++i)
+        if (tasks[i].parts != 0)
+          fields[i].end_solve(stage, factor, tasks[i].added);
+    }
+  }
+
+  void run_pass(Number step, const StepRequest &request, bool limits_stages, bool wants_error) {
+    const bool keeps_start = wants_error || tableau->is_implicit() || system.size() > 1;
+    for (FieldStages<Number> &field : fields)
+      field.begin_pass();
+    std::vector<const Vector<Number> *> latest(fields.size());
+    for (int stage = 1; stage < tableau->n_stages(); ++stage) {
+      for (int i = 0; i < system.size(); ++i) {
+        if (system.needs_all_ghosts(~fields[0].implicit_parts))
+          space.update_ghosts(*fields[i].latest);
+        latest[i] = fields[i].latest;
+      }
+      for (FieldStages<Number> &field : fields)
+        field.add_explicit(stage, latest, keeps_start);
+      if (const Quad &weight = tableau->implicit_matrix[stage][stage]; weight != 0.)
+        solve_stage(stage, static_cast<double>(static_cast<Number>(weight) * step), request);
+      const bool is_final = stage + 1 == tableau->n_stages();
+      for (FieldStages<Number> &field : fields) {
+        if (is_final && wants_error)
+          field.estimate_error();
+        field.limit_shocks(is_final && wants_error);
+        if (is_final || limits_stages)
+          field.limit_to_bounds(*field.latest);
+      }
+    }
+  }
+
+  StepResult<Number> results() const {
+    StepResult<Number> result = fields[0].result;
+    for (std::size_t i = 1; i < fields.size(); ++i)
+      result.others.push_back(fields[i].result);
+    result.warning = system.warning();
+    return result;
+  }
+
+  RungeKuttaScheme<Number> scheme;
+  /// Those of the first field, which differ from the others' only in the limiters.
+  const TimeSettings &settings;
+  SolverStatistics &statistics;
+  System<Number> system;
+  SourceMeter<Number> sources;
+  const Space<Number> &space;
+  std::deque<FieldStages<Number>> fields;
+  std::optional<StageSolver> solver;
+  /// That of the last step.
+  const Tableau *tableau = &scheme.tableau;
+  /// Zero while the coming step is to take the scheme's own tableau.
+  double longest_explicit = 0;
+};
 
 } // namespace
 
 template <class Number>
-RungeKutta<Number>::RungeKutta(const Discretization<Number> &what,
-                               const Splitting<Number> &splitting, Tableau stages,
-                               const TimeSettings &choices, SolverStatistics &spent)
-    : discretization(what), space(what.space), tableau(std::move(stages)), settings(choices),
-      statistics(spent), terms(splitting), explicit_terms(discretization, with_source(splitting)),
-      reaction(discretization), no_terms(discretization, {}),
-      boundaries(discretization, tableau, settings), buffers{space.make_vector(),
-                                                             space.make_vector()},
-      explicit_slopes(tableau.n_stages()), implicit_slopes(tableau.n_stages()),
-      guesses(space, tableau.n_stages()) {
-  if constexpr (std::is_same_v<Number, double>)
-    if (tableau.is_implicit() &&
-        (discretization.problem.has_diffusion() || discretization.problem.has_own_reaction())) {
-      solver = std::make_unique<ImplicitSolver>(discretization, splitting.implicit_term,
-                                                settings.tolerance, statistics);
-      prepare_implicit_slopes();
-    }
-  if (settings.bounds)
-    limiter.emplace(space, *settings.bounds);
-  for (int j = 0; j < tableau.n_stages(); ++j) {
-    for (int i = j + 2; i < tableau.n_stages() && !explicit_terms.is_empty(); ++i)
-      if (tableau.rows[i].explicit_weights[j] != 0.)
-        explicit_slopes[j] = space.make_vector();
-    if (tableau.embedded && j < static_cast<int>(tableau.embedded->explicit_weights.size()) &&
-        tableau.embedded->explicit_weights[j] != 0. && !explicit_terms.is_empty())
-      explicit_slopes[j] = space.make_vector();
-  }
+std::unique_ptr<Method<Number>> make_runge_kutta(const MethodInput<Number> &input,
+                                                 RungeKuttaScheme<Number> scheme) {
+  return std::make_unique<RungeKutta<Number>>(input, std::move(scheme));
 }
 
-template <class Number>
-void RungeKutta<Number>::prepare_implicit_slopes() {
-  has_implicit_slopes = true;
-  for (int j = 0; j < tableau.n_stages(); ++j)
-    if (tableau.implicit_matrix[j][j] != 0.)
-      implicit_slopes[j] = space.make_vector();
-}
-
-template <class Number>
-void RungeKutta<Number>::explicit_part(int i, const Stage<Number> &stage, Number step,
-                                       const Vector<Number> &start, Vector<Number> &last,
-                                       Vector<Number> &sum) {
-  using P = Pack<Number>;
-  const Tableau::Row &row = tableau.rows[i];
-  std::vector<std::pair<P, const P *>> earlier;
-  const auto include = [&](const Quad &weight, const Vector<Number> &slope) {
-    if (weight != 0. && !slope.empty())
-      earlier.emplace_back(splat<P>(static_cast<Number>(weight) * step), slope.data());
-  };
-  for (int j = 0; j < i; ++j) {
-    include(j + 1 < i ? row.explicit_weights[j] : 0., explicit_slopes[j]);
-    include(has_implicit_part() ? row.implicit_weights[j] : 0., implicit_slopes[j]);
-  }
-  const bool is_final = i + 1 == tableau.n_stages();
-  if (explicit_rate && !is_final)
-    include((tableau.second_moment(i, true) - tableau.second_moment(i, false)) * step,
-            *explicit_rate);
-  const P to_rate =
-      splat<P>(1. / (static_cast<Number>(tableau.times[i - 1] - tableau.times[1]) * step));
-  const P of_last = splat<P>(static_cast<Number>(1. - row.keep));
-  const P of_slope = splat<P>(static_cast<Number>(row.explicit_weights[i - 1]) * step);
-
-  const bool keeps_slope = !explicit_slopes[i - 1].empty() || (explicit_rate && is_final);
-
-  const Timings::Scope scope(statistics.timings, "explicit stages");
-  (is_all_implicit      ? no_terms
-   : is_source_implicit ? *transport_terms
-                        : explicit_terms)
-      .apply(stage, last, [&](int first, int count, P *slope) {
-        const std::size_t offset = space.offset(first);
-        const std::size_t size = space.offset(count);
-        // The next chunk's share of the vectors arrives while the operator works on it.
-        for (std::size_t k = offset + size; k < std::min(offset + 2 * size, sum.size()); k += 2) {
-          __builtin_prefetch(&start[k], 0, 2);
-          __builtin_prefetch(&sum[k], 0, 2);
-        }
-        if (keeps_slope)
-          space.mass.solve(first, count, slope);
-        if (!explicit_slopes[i - 1].empty())
-          std::copy_n(slope, size, &explicit_slopes[i - 1][offset]);
-        for (std::size_t k = 0; k < size && explicit_rate && is_final; ++k)
-          (*explicit_rate)[offset + k] = to_rate * (slope[k] - explicit_slopes[1][offset + k]);
-        P *out = &sum[offset];
-        for (int batch = 0; batch < count; ++batch) {
-          const std::size_t k = space.offset(batch);
-          const P weight = keeps_slope
-                               ? of_slope
-                               : of_slope * space.mass.solve_up_to_factor(first + batch, slope + k);
-          shu_osher(space.n, &start[offset + k], of_last, &last[offset + k], weight, slope + k,
-                    out + k);
-        }
-        for (const auto &[weight, values] : earlier)
-          for (std::size_t k = 0; k < size; ++k)
-            out[k] += weight * values[offset + k];
-      });
-}
-
-template <class Number>
-void RungeKutta<Number>::charge(const Quad &weight) {
-  for (std::size_t p = 0; p < pass.budget.size(); ++p)
-    pass.result.budget[p] += static_cast<Number>(weight) * std::exchange(pass.budget[p], 0.);
-}
-
-template <class Number>
-void RungeKutta<Number>::begin_pass(State<Number> &state, Number step, bool limits_stages,
-                                    bool wants_error) {
-  pass = {&state, step, limits_stages, wants_error && tableau.embedded, &state.u()};
-  pass.budget.resize(discretization.problem.n_patches() + 1);
-  pass.result.budget = pass.budget;
-}
-
-template <class Number>
-Stage<Number> RungeKutta<Number>::stage_at(int i) {
-  const Quad &start = pass.state->time;
-  return {time_in_step(settings, static_cast<Number>(start + tableau.times[i] * pass.step), start,
-                       pass.step),
-          &boundaries[i], pass.budget.data()};
-}
-
-template <class Number>
-void RungeKutta<Number>::begin_stage(int i, const Stage<Number> &coupled) {
-  State<Number> &state = *pass.state;
-  Stage<Number> stage = stage_at(i - 1);
-  const bool needs_speeds = discretization.scheme.flux == NumericalFlux::lax_friedrichs &&
-                            !discretization.scheme.lax_friedrichs_speed;
-  if (needs_speeds && (i == 1 || control().waves.depend_on(Variable::t)))
-    pass.speeds = control().waves.at(static_cast<double>(stage.time), wave_range(state)).speeds;
-  stage.speeds = pass.speeds;
-  stage.weights = coupled.weights;
-  stage.species = coupled.species;
-  for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
-    boundaries.share_total_flux(j, stage.time, *pass.last);
-  if (!is_all_implicit)
-    boundaries.follow_inflow(i - 1, stage.time, *pass.last, state.range);
-
-  // Unless its start is needed again, the step's result takes its place, which is in cache.
-  const bool in_place = !tableau.is_implicit() && !limiter && !pass.wants_error &&
-                        i + 1 == tableau.n_stages() && !coupled.species;
-  Vector<Number> &sum = in_place ? state.u() : buffers[pass.last == buffers.data() ? 1 : 0];
-  explicit_part(i, stage, pass.step, state.u(), *pass.last, sum);
-  charge(tableau.explicit_matrix.back()[i - 1]);
-  pass.inner = std::exchange(pass.last, &sum);
-}
-
-template <class Number>
-double RungeKutta<Number>::begin_solve(int i) {
-  const auto factor =
-      static_cast<double>(static_cast<Number>(tableau.implicit_matrix[i][i]) * pass.step);
-  pass.known = std::exchange(pass.last, &buffers[pass.last == buffers.data() ? 1 : 0]);
-  Vector<Number> &solution = *pass.last;
-  guesses.guess(i, factor, *pass.known, implicit_slopes[i], solution);
-  // Newton's method starts from the stage before, as an extrapolation might lie beyond a pole.
-  if (is_solved_outside || ((is_source_implicit || is_all_implicit) && !reaction.is_linear()))
-    solution = *pass.inner;
-  last_time = static_cast<double>(stage_at(i).time);
-  return last_factor = factor;
-}
-
-template <class Number>
-void RungeKutta<Number>::solve_stage([[maybe_unused]] int i) {
-  if constexpr (std::is_same_v<Number, double>) {
-    const Timings::Scope scope(statistics.timings, "implicit solves");
-    const double factor = begin_solve(i);
-    const Stage<double> stage = stage_at(i);
-    const Vector<double> &known = *pass.known;
-    Vector<double> &solution = *pass.last;
-    const auto solve = [&](const Stage<double> &with) {
-      if (is_all_implicit) {
-        const Vectors start{known};
-        Vectors u{solution};
-        whole_solver->whole[0].set_stage(with.time, with.data());
-        whole_solver->solve(1 / factor, start, u, {std::max(newton_accuracy, 1e-300)});
-        const double added = whole_solver->conserve(1 / factor, start, u, {with.budget})[0];
-        solution.swap(u[0]);
-        return added;
-      }
-      return is_source_implicit
-                 ? solver->solve_with_source(with, factor, known, solution, newton_accuracy)
-                 : solver->solve(with, factor, known, solution);
-    };
-    for (int draft = 1; draft < sharing_passes; ++draft) {
-      solve({stage.time, stage.boundary});
-      boundaries.share_total_flux(i, stage.time, solution);
-    }
-    end_solve(i, solve(stage));
-  }
-}
-
-template <class Number>
-void RungeKutta<Number>::end_solve(int i, double added) {
-  guesses.learn(i, *pass.known, *pass.last, implicit_slopes[i]);
-  pass.result.correction += tableau.implicit_matrix.back()[i].hi * (added / last_factor);
-  charge(tableau.implicit_matrix.back()[i]);
-}
-
-template <class Number>
-void RungeKutta<Number>::end_stage(int i) {
-  const bool is_final = i + 1 == tableau.n_stages();
-  if (pass.wants_error && is_final)
-    estimate_error(pass.step, pass.state->u(), *pass.inner, *pass.last);
-  if (shock_scales) {
-    const Timings::Scope scope(statistics.timings, "shock capturing");
-    has_met_shock = shocks->find(*pass.last, *shock_scales) || has_met_shock;
-    shocks->limit(*pass.last);
-    if (pass.wants_error && is_final && !is_all_implicit)
-      shocks->mask(error);
-  }
-  if (limiter && (pass.limits_stages || is_final)) {
-    const Timings::Scope scope(statistics.timings, "limiter");
-    pass.result.excess = limiter->apply(*pass.last);
-  }
-}
-
-template <class Number>
-void RungeKutta<Number>::run_pass(State<Number> &state, Number step, bool limits_stages,
-                                  bool wants_error) {
-  begin_pass(state, step, limits_stages, wants_error);
-  for (int i = 1; i < tableau.n_stages(); ++i) {
-    begin_stage(i, {});
-    if (has_solve(i))
-      solve_stage(i);
-    end_stage(i);
-  }
-}
-
-template <class Number>
-void RungeKutta<Number>::estimate_error(Number step, const Vector<Number> &start,
-                                        const Vector<Number> &inner, const Vector<Number> &result) {
-  using P = Pack<Number>;
-  const Tableau::Row &row = *tableau.embedded;
-  if (error.empty())
-    error = space.make_vector();
-  const P of_inner = splat<P>(static_cast<Number>(1. - row.keep));
-  for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
-    error[k] = (result[k] - start[k]) - of_inner * (inner[k] - start[k]);
-  for (const auto &[weights, slopes] : {std::pair(&row.explicit_weights, &explicit_slopes),
-                                        std::pair(&row.implicit_weights, &implicit_slopes)})
-    for (std::size_t j = 0; j < weights->size(); ++j)
-      if ((*weights)[j] != 0. && !(*slopes)[j].empty())
-        combine<Number>(space, -static_cast<Number>((*weights)[j]) * step, (*slopes)[j], 1., error);
-}
-
-template <class Number>
-bool RungeKutta<Number>::filter_error() {
-  if constexpr (std::is_same_v<Number, double>) {
-    if (is_all_implicit) {
-      Vectors filtered{error};
-      whole_solver->filter(1 / last_factor, filtered);
-      error.swap(filtered[0]);
-    } else if (solver) {
-      solver->filter({last_time}, last_factor, error);
-    }
-  }
-  return is_all_implicit || solver;
-}
-
-template <class Number>
-void RungeKutta<Number>::forget() {
-  for (Vector<Number> &slope : implicit_slopes)
-    std::fill(slope.begin(), slope.end(), Pack<Number>{});
-  guesses.forget();
-}
-
-template <class Number>
-void RungeKutta<Number>::restart(State<Number> &state) {
-  state.fields.erase("explicit rate");
-  state.records.erase(calm_record);
-  boundaries.restart(state);
-}
-
-template <class Number>
-void RungeKutta<Number>::begin_step(State<Number> &state, Number step, const StepRequest &request,
-                                    bool is_coupled) {
-  if (is_all_implicit != request.has_implicit_convection || is_solved_outside != is_coupled)
-    forget();
-  is_all_implicit = request.has_implicit_convection;
-  is_solved_outside = is_coupled;
-  plan(state, step);
-  newton_accuracy = request.negligible_error;
-  if (solver)
-    solver->set_tolerance(settings.tolerance, request.tolerance);
-  if (whole_solver)
-    whole_solver->set_tolerance(std::max(settings.tolerance, request.tolerance));
-  if (settings.is_controlled && reaction.may_have_pole())
-    values_before = reaction_rates(state).values;
-}
-
-template <class Number>
-bool RungeKutta<Number>::needs_trial_pass() {
-  const bool is_unknown =
-      explicit_rate != nullptr && space.mesh.comm.any(explicit_rate->size() != buffers[0].size());
-  if (is_unknown)
-    *explicit_rate = space.make_vector();
-  return is_unknown;
-}
-
-/// Limiting the inner stages costs accuracy at smooth extrema, so it waits until a mean strays.
-template <class Number>
-bool RungeKutta<Number>::needs_limited_pass() const {
-  return limiter && !tableau.is_implicit() &&
-         pass.result.excess > 1e-14 * scale_within(*settings.bounds, pass.state->range);
-}
-
-template <class Number>
-StepResult<Number> RungeKutta<Number>::end_step() {
-  State<Number> &state = *pass.state;
-  state.u().swap(*pass.last);
-  if (shock_scales && !has_met_shock)
-    state.records[calm_record] = {};
-  if (settings.is_controlled && reaction.may_have_pole() &&
-      reaction.passes_pole(state.time.hi, values_before, reaction_rates(state).values))
-    throw NotFinite();
-  pass.result.error_order = tableau.order;
-  return pass.result;
-}
-
-template <class Number>
-StepResult<Number> RungeKutta<Number>::advance(State<Number> &state, Number step,
-                                               const StepRequest &request) {
-  begin_step(state, step, request, false);
-  if (needs_trial_pass())
-    run_pass(state, step, false, false);
-  run_pass(state, step, false, request.wants_error);
-  const bool has_error = pass.wants_error;
-  if (needs_limited_pass())
-    run_pass(state, step, true, false);
-  pass.result.error = has_error ? &error : nullptr;
-  return end_step();
-}
-
-template class RungeKutta<double>;
-template class RungeKutta<Quad>;
+template std::unique_ptr<Method<double>> make_runge_kutta(const MethodInput<double> &,
+                                                          RungeKuttaScheme<double>);
+template std::unique_ptr<Method<Quad>> make_runge_kutta(const MethodInput<Quad> &,
+                                                        RungeKuttaScheme<Quad>);
 
 } // namespace plume

@@ -7,15 +7,12 @@
 namespace plume {
 
 template <class Number>
-StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what, const Tableau &scheme,
+StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what,
                                          const TimeSettings &choices)
-    : tableau(scheme), settings(choices),
-      has_implicit_diffusion(tableau.is_implicit() && what.problem.has_diffusion()),
-      diffusion_takes_all(what.problem.has_boundary(BoundaryKind::total_flux) &&
-                          !what.problem.has_convection()),
+    : settings(choices), diffusion_takes_all(what.problem.has_boundary(BoundaryKind::total_flux) &&
+                                             !what.problem.has_convection()),
       faces(boundary_points(what.space)),
-      data(what, faces, [](const BoundaryCondition &side) { return Expressions{side.data}; }),
-      natural_inflow(what, faces, settings.bounds), stages(tableau.n_stages()) {
+      data(what, faces, [](const BoundaryCondition &side) { return Expressions{side.data}; }) {
   const Problem &problem = what.problem;
   const auto is_unsteady = [](const BoundaryCondition &side) {
     return side.data.depends_on(Variable::t);
@@ -25,7 +22,7 @@ StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what, con
       const Expression slope = derivative(side.data, Variable::t);
       return Expressions{side.data, slope, derivative(slope, Variable::t)};
     });
-  if (has_implicit_diffusion && problem.has_convection() &&
+  if (problem.has_diffusion() && problem.has_convection() &&
       problem.has_boundary(BoundaryKind::total_flux))
     convective_flux.emplace(what, faces, [&](const BoundaryCondition &) {
       return Expressions{normal_part(problem.flux.components)};
@@ -43,10 +40,11 @@ void StageBoundaries<Number>::add(Number factor, const Values &values, Values &t
 }
 
 template <class Number>
-void StageBoundaries<Number>::begin_step(State<Number> &state, Number step, bool follow_implicit,
-                                         bool is_all_implicit) {
-  implicit = has_implicit_diffusion || is_all_implicit;
-  uncoupled.clear();
+void StageBoundaries<Number>::begin_step(State<Number> &state, const Tableau &scheme, Number step,
+                                         bool is_implicit, bool follow_implicit) {
+  tableau = &scheme;
+  stages.resize(scheme.n_stages());
+  implicit = is_implicit;
   const auto time = time_in_step(settings, static_cast<Number>(state.time), state.time, step);
   const StageBoundary kind = derivatives ? settings.stage_boundary : StageBoundary::exact;
   if (kind == StageBoundary::rk) {
@@ -54,23 +52,22 @@ void StageBoundaries<Number>::begin_step(State<Number> &state, Number step, bool
   } else if (kind == StageBoundary::reference && !implicit) {
     expand(time, step);
   } else {
-    const Values *curvature =
-        kind == StageBoundary::reference && tableau.order > 2 ? &derivatives->at(time)[2] : nullptr;
-    for (int i = 0; i < tableau.n_stages(); ++i) {
-      const Quad c = tableau.times[i];
+    const Values *curvature = kind == StageBoundary::reference && tableau->order > 2
+                                  ? &derivatives->at(time)[2]
+                                  : nullptr;
+    for (int i = 0; i < tableau->n_stages(); ++i) {
+      const Quad c = tableau->times[i];
       stages[i].data = data.at(
           time_in_step(settings, static_cast<Number>(state.time) + static_cast<Number>(c) * step,
                        state.time, step))[0];
       if (curvature)
-        add(static_cast<Number>(tableau.second_moment(i, follow_implicit || is_all_implicit) -
-                                0.5 * c * c) *
-                step * step,
+        add(static_cast<Number>(tableau->second_moment(i, follow_implicit) - 0.5 * c * c) * step *
+                step,
             *curvature, stages[i].data);
     }
   }
   for (BoundaryValues<Number> &stage : stages) {
-    stage.share.assign(diffusion_takes_all ? stage.data.size() : 0, 0.);
-    add(-1., stage.data, stage.share);
+    set_share(stage);
     for (std::size_t i = 0; i < stage.data.size() && settings.bounds; ++i)
       if (kinds[i] == BoundaryKind::dirichlet)
         stage.data[i] = smaller<Number>(larger<Number>(stage.data[i], settings.bounds->low),
@@ -81,24 +78,24 @@ void StageBoundaries<Number>::begin_step(State<Number> &state, Number step, bool
 template <class Number>
 void StageBoundaries<Number>::expand(Number time, Number step) {
   const std::vector<Values> &g = derivatives->at(time);
-  for (int i = 0; i < tableau.n_stages(); ++i) {
+  for (int i = 0; i < tableau->n_stages(); ++i) {
     stages[i].data = g[0];
-    add(static_cast<Number>(tableau.times[i]) * step, g[1], stages[i].data);
-    add(static_cast<Number>(tableau.second_moment(i, false)) * step * step, g[2], stages[i].data);
+    add(static_cast<Number>(tableau->times[i]) * step, g[1], stages[i].data);
+    add(static_cast<Number>(tableau->second_moment(i, false)) * step * step, g[2], stages[i].data);
   }
 }
 
 template <class Number>
 void StageBoundaries<Number>::integrate_one_step(Values &g, Number time, Number step) {
-  const auto &matrix = implicit ? tableau.implicit_matrix : tableau.explicit_matrix;
+  const auto &matrix = implicit ? tableau->implicit_matrix : tableau->explicit_matrix;
   for (BoundaryValues<Number> &stage : stages)
     stage.data = g;
-  for (int j = 0; j < tableau.n_stages(); ++j) {
+  for (int j = 0; j < tableau->n_stages(); ++j) {
     if (matrix.back()[j] == 0.)
       continue;
-    const Values &slope = derivatives->at(
-        time_in_step(settings, time + static_cast<Number>(tableau.times[j]) * step, time, step))[1];
-    for (int i = j; i < tableau.n_stages(); ++i)
+    const Values &slope = derivatives->at(time_in_step(
+        settings, time + static_cast<Number>(tableau->times[j]) * step, time, step))[1];
+    for (int i = j; i < tableau->n_stages(); ++i)
       add(static_cast<Number>(matrix[i][j]) * step, slope, stages[i].data);
   }
   g = stages.back().data;
@@ -139,20 +136,16 @@ void StageBoundaries<Number>::share_total_flux(int stage, Number time, const Vec
 }
 
 template <class Number>
-void StageBoundaries<Number>::couple(int stage, const std::vector<Number> &coupled_data) {
-  BoundaryValues<Number> &values = stages[stage];
-  values.data = uncoupled.try_emplace(stage, values.data).first->second;
-  std::transform(coupled_data.begin(), coupled_data.end(), values.data.begin(), values.data.begin(),
-                 std::plus<>());
-  if (diffusion_takes_all)
-    std::transform(values.data.begin(), values.data.end(), values.share.begin(), std::negate<>());
+void StageBoundaries<Number>::set_share(BoundaryValues<Number> &values) const {
+  values.share.assign(diffusion_takes_all ? values.data.size() : 0, 0.);
+  add(-1., values.data, values.share);
 }
 
 template <class Number>
-void StageBoundaries<Number>::follow_inflow(int stage, Number time, Vector<Number> &u,
-                                            const Range &range) {
-  if (natural_inflow.is_needed())
-    stages[stage].inflow_gap = natural_inflow.gaps(time, stages[stage].data, u, range);
+const BoundaryValues<Number> &StageBoundaries<Number>::at(Number time) {
+  plain.data = data.at(time)[0];
+  set_share(plain);
+  return plain;
 }
 
 template <class Number>

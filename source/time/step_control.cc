@@ -1,5 +1,7 @@
 #include <plume/time/step_control.h>
 
+#include <plume/solvers/cell_model.h>
+#include <plume/solvers/spectrum.h>
 #include <plume/time/limiter.h>
 
 #include <algorithm>
@@ -19,10 +21,9 @@ constexpr double safety = 0.9;
 
 StepControl::StepControl(std::shared_ptr<const Mesh> cells, const Element &kind,
                          const Layout &layout, const Problem &equation, const Scheme &choices,
-                         const Tableau &stepper, const TimeSettings &time_settings,
-                         const Quadrature<double> &face_rule)
+                         const TimeSettings &time_settings, const Quadrature<double> &face_rule)
     : problem(equation.per_capacity()), waves(*cells, kind, layout, problem, choices, face_rule),
-      mesh(std::move(cells)), element(kind), unscaled(equation), scheme(choices), tableau(stepper),
+      mesh(std::move(cells)), element(kind), unscaled(equation), scheme(choices),
       settings(time_settings),
       diffusivity_changes((variables_of(problem.diffusivity.entries) & bit(Variable::t)) != 0) {
   for (int f = 0; f < mesh->n_boundary_faces && scheme.diffusion == DiffusionMethod::ldg; ++f)
@@ -85,6 +86,19 @@ double StepControl::diffusion_rate(double time) {
                   : 1);
 }
 
+bool StepControl::may_be_stable_explicitly(double step) {
+  if (!least_rate) {
+    const CellDiffusivities diffusivities(*mesh, problem.diffusivity, settings.start);
+    double rate = 0;
+    for (int cell = 0; cell < mesh->n_owned; ++cell)
+      for (int d = 0; d < mesh->dim; ++d)
+        rate = std::max(rate, diffusivities.times(cell, AffineMap().axes[d])[d] /
+                                  std::pow(mesh->volumes[cell], 2. / mesh->dim));
+    least_rate = mesh->comm.max(rate) * power(element.degree + 1, 4) / 2;
+  }
+  return step * *least_rate < real_limit / safety;
+}
+
 double StepControl::explicit_step(double time, const Rates &rates, double source_rate) {
   double rate = rates.of_cell / courant_limits[element.degree];
   if (settings.bounds)
@@ -106,8 +120,7 @@ double StepControl::diffusive_step(double time, const Range &range) {
 }
 
 /// Stable under a Courant condition, or on any mesh up to a multiple of D / |V|^2.
-double StepControl::imex_step(double time, const Rates &rates) {
-  const int order = tableau.order;
+double StepControl::imex_step(int order, double time, const Rates &rates) {
   const double courant_step = courant_limits[element.degree] / rates.of_cell;
   // Each step lets smooth waves grow by a power of its share of that step. Diffusion must make up
   // for it, or the run must be too short for it to show.
@@ -122,11 +135,12 @@ double StepControl::imex_step(double time, const Rates &rates) {
 }
 
 /// Foresight keeps the coefficients close to their chords over a step, so its ends bound them.
-double StepControl::stable_step(double time, const Range &range, double source_rate,
-                                double horizon) {
+double StepControl::stable_step(const Tableau &tableau, double time, const Range &range,
+                                double source_rate, double horizon) {
   const auto step_at = [&](double when) {
     const Rates rates = waves.at(when, range);
-    return tableau.is_implicit() ? imex_step(when, rates) : explicit_step(when, rates, source_rate);
+    return tableau.is_implicit() ? imex_step(tableau.order, when, rates)
+                                 : explicit_step(when, rates, source_rate);
   };
   const double at_start = step_at(time + switch_margin(time));
   if (!waves.depend_on(Variable::t) && !diffusivity_changes && !robin_changes)

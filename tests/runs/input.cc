@@ -3,6 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/output/file.h>
 #include <plume/simulation/study.h>
+#include <plume/solvers/epetra.h>
 
 #include <filesystem>
 

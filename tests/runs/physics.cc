@@ -244,8 +244,8 @@ TEST(Physics, RefusesByName) {
   refuses(imex, "Diffusivity=u; 0; 0; 1", {"Diffusivity", "factor"});
   refuses(imex, "Dirichlet=left: u", {"Dirichlet", "'u' cannot"});
   refuses(rk3, "Dimension=1 | Precision=quad | Diffusivity=u", {"Precision", "diffusivity"});
-  for (const char *more : {"Symmetry=axial", "Diffusivity=u", "Neumann=all: -u^4", "Species=a, b",
-                           "Velocity=1; 0 | Capacity=1 + (x < 0.5)"})
+  for (const char *more :
+       {"Velocity=1; 0 | Total flux=left: -u", "Velocity=1; 0 | Capacity=1 + (x < 0.5)"})
     refuses(characteristic, more, {"does not offer", "plume-ldg-imex"});
   EXPECT_TRUE(mentions(
       messages(imex, keys << "Dimension=1 | Initial value=x | Diffusivity=u - 0.6 | End=0.01"),

@@ -1,6 +1,6 @@
 #include <support/discretized.h>
 
-#include <plume/forms/weak_forms.h>
+#include <plume/forms/mesh_loop.h>
 #include <plume/kernels/bulk.h>
 
 #include <cstdint>
@@ -103,9 +103,9 @@ TEST(Engines, TheMeshLoopIsDealIIsOnHypercubes) {
   for (const MeshKind &mesh : meshes) {
     const Discretized<> made(rk3, mesh.keys.with("Dimension", mesh.dim)
                                       << "Initial value=0 | Dirichlet=all: 0");
-    const auto term = forms::make_term_on_dealii(forms::Kind::source,
-                                                 {made.space, made.settings.problem, made.scheme});
-    EXPECT_EQ(term != nullptr, mesh.hypercubes && made.space.mesh.n_owned > 0) << mesh.keys.text;
+    const std::string &description = forms::mesh_loop_of(made.space).description;
+    EXPECT_EQ(description.rfind("deal.II", 0) == 0, mesh.hypercubes)
+        << description << mesh.keys.text;
   }
 }
 

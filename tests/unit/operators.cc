@@ -1,6 +1,6 @@
 #include <support/discretized.h>
 
-#include <plume/solvers/implicit_solver.h>
+#include <plume/solvers/spectrum.h>
 #include <plume/space/projection.h>
 
 #include <cstdint>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/operators/term.h>
+#include <plume/operators/evaluator.h>
 
 #include <algorithm>
 
@@ -21,27 +21,6 @@ struct Exposure {
   /// The projection of full() - at_age() behind Dirichlet sides, and behind those with a total
   /// flux. Empty where there is no such zone.
   std::array<Vector<double>, 2> shortfall;
-};
-
-/// The source at the end of a step, weighed by the exposure.
-class ExposedSource {
-public:
-  explicit ExposedSource(const Discretization<double> &discretization);
-
-  /// Adds theta s(u) to `sum`, and returns its integral. Collective.
-  double add(const Exposure &exposure, double time, const Vector<double> &u, Vector<double> &sum);
-  /// The integral of shortfall times s(u) over each cell, batch by batch.
-  std::vector<Simd> withheld(const Vector<double> &shortfall, double time, const Vector<double> &u);
-
-private:
-  /// (full - the sum of the shortfalls) s(u) at a batch's points.
-  Simd *weigh(int batch, double full, std::initializer_list<const Vector<double> *> shortfalls,
-              const Vector<double> &u);
-
-  const Space<double> &space;
-  Field<Simd> source;
-  std::vector<Simd> values;
-  std::vector<Simd> missing;
 };
 
 } // namespace plume

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/characteristic/domain.h>
-#include <plume/operators/term.h>
+#include <plume/operators/evaluator.h>
 #include <plume/time/method.h>
 
 namespace plume {
@@ -88,6 +88,7 @@ private:
   Formulas<Simd> motion;
   Formulas<Simd> gradient;
   const Simd *const *head_gradient = nullptr;
+  std::vector<Simd> head_x;
   Places<Simd> places;
   Cloud now, slope, next, next_slope, trial;
   std::optional<FlowRates> steady_rates;

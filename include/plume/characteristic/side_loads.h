@@ -1,6 +1,7 @@
 #pragma once
 
-#include <plume/time/natural_inflow.h>
+#include <plume/terms/natural_inflow.h>
+#include <plume/time/method.h>
 
 #include <set>
 

@@ -9,8 +9,9 @@ namespace plume {
 Mass<double> weighted_mass(const Space<double> &space, const std::vector<int> &cells,
                            const Vector<double> &shortfall, double full);
 
-/// A formula in the place at reference points of a cell. `compiled` is that formula.
-std::vector<double> values_in_cell(Formulas<double> &compiled, const Expression &formula,
-                                   const Mesh &mesh, int cell, const std::vector<Point> &points);
+/// The capacity, times the weight of a symmetry, at reference points of a cell.
+std::vector<double> capacities_in_cell(Formulas<double> &compiled, const Expression &capacity,
+                                       const Mesh &mesh, int cell,
+                                       const std::vector<Point> &points);
 
 } // namespace plume

@@ -48,6 +48,9 @@ protected:
   /// Zeroes the scratch data, and adds an empty part.
   typename CopyData<Number>::Part &begin_part(const Site<Number> &site, Local<Number> &scratch,
                                               CopyData<Number> &data) const;
+  /// Reads the last inputs.
+  void read_inputs(const std::vector<const Vector<Number> *> &inputs, const Site<Number> &site,
+                   const Changes &changes, Local<Number> &scratch) const;
   /// Moves the residual to the end of the part.
   void take_residual(const Changes &changes, Local<Number> &scratch,
                      typename CopyData<Number>::Part &part) const;
@@ -80,9 +83,10 @@ private:
 /// Adds a linear form's matrix. Each local column is the form's residual for a unit vector.
 class MatrixAssembler : public Assembler<double> {
 public:
-  /// Collective.
-  MatrixAssembler(const Space<double> &functions, int n_in, int n_out, double scale,
-                  SparseRows &matrix);
+  /// Columns count the cells by `cell_numbers`. `fixed` are the values of the form's last inputs.
+  MatrixAssembler(const Space<double> &functions, const Form<double> &form,
+                  std::vector<int> cell_numbers, std::vector<const Vector<double> *> fixed,
+                  double scale, SparseRows &matrix);
 
   void work(const Site<double> &site, const Changes &changes, const Integrate &integrate,
             Local<double> &scratch, CopyData<double> &data) const override;
@@ -90,6 +94,8 @@ public:
 
 private:
   std::vector<int> numbers;
+  std::vector<const Vector<double> *> fixed_inputs;
+  int n_unknown;
   double factor;
   SparseRows &rows;
 };

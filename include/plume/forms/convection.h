@@ -6,15 +6,18 @@
 namespace plume::forms {
 
 /// R(u) = (F(u), grad v) - <numerical flux, [v]>
-template <class Loop, class Number = typename Loop::Number>
-class Convection : public Form<Loop> {
-  using Form<Loop>::problem, Form<Loop>::scheme, Form<Loop>::stage;
+template <class Number>
+class Convection : public Form<Number> {
+  using Form<Number>::problem, Form<Number>::scheme, Form<Number>::stage;
 
 public:
   explicit Convection(const Discretization<Number> &discretization)
-      : Form<Loop>(discretization, 1, 1, true), flux(problem.flux.components),
+      : Form<Number>(discretization, 1, 1, true), flux(problem.flux.components),
         normal_flux(problem.flux.face_formulas()),
-        face_flux(problem, scheme, discretization.space.face_rule.size()) {}
+        face_flux(problem, scheme, discretization.space.face_rule.size()) {
+    this->has_fixed_matrix = !problem.flux.is_nonlinear() &&
+                             (variables_of(problem.flux.components) & bit(Variable::t)) == 0;
+  }
 
   void set_stage(const Stage<Number> &now) override {
     stage = &now;
@@ -22,8 +25,7 @@ public:
     normal_flux.set_time(now.time);
   }
 
-  void cell(const typename Loop::CellValues &fe, const Site<Number> &site,
-            Local<Number> &local) override {
+  void cell(const CellValues<Number> &fe, const Site<Number> &site, Local<Number> &local) override {
     const std::vector<Number> u = values_of(fe, local.u[0][0]);
     const Number *const *f = flux.evaluate(site.places[0], u.data());
     const auto flux_at = [&](unsigned q) {
@@ -35,7 +37,7 @@ public:
     test_gradient(fe, site, flux_at, local.residual[0][0]);
   }
 
-  void boundary(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+  void boundary(const InterfaceValues<Number> &fe, const Site<Number> &site,
                 Local<Number> &local) override {
     const std::vector<Number> inner = values_of(fe.get_fe_face_values(0), local.u[0][0]);
     const std::vector<Number> extra =
@@ -46,7 +48,7 @@ public:
     subtract_flux(fe, site, result, local);
   }
 
-  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+  void face(const InterfaceValues<Number> &fe, const Site<Number> &site,
             Local<Number> &local) override {
     const std::vector<Number> inner = values_of(fe.get_fe_face_values(0), local.u[0][0]);
     const std::vector<Number> outer = values_of(fe.get_fe_face_values(1), local.u[1][0]);

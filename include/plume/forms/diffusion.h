@@ -7,14 +7,18 @@
 namespace plume::forms {
 
 /// What the diffusion methods' forms share.
-template <class Loop, class Number = typename Loop::Number>
-class DiffusionForm : public Form<Loop> {
+template <class Number>
+class DiffusionForm : public Form<Number> {
 public:
   DiffusionForm(const Discretization<Number> &discretization, int n_in, int n_out, bool on_faces)
-      : Form<Loop>(discretization, n_in, n_out, on_faces),
+      : Form<Number>(discretization, n_in, n_out, on_faces),
         diffusivity(problem.diffusivity.entries) {
-    for (const BoundaryCondition &condition : problem.boundaries)
+    Variables variables = variables_of(problem.diffusivity.entries);
+    for (const BoundaryCondition &condition : problem.boundaries) {
       robin_coefficients.emplace_back(Expressions{condition.coefficient});
+      variables |= condition.coefficient.variables();
+    }
+    this->has_fixed_matrix = (variables & bit(Variable::t)) == 0;
   }
 
   void set_stage(const Stage<Number> &now) override {
@@ -25,7 +29,7 @@ public:
   }
 
 protected:
-  using Form<Loop>::problem, Form<Loop>::scheme, Form<Loop>::space, Form<Loop>::stage;
+  using Form<Number>::problem, Form<Number>::scheme, Form<Number>::space, Form<Number>::stage;
 
   bool is_dirichlet(const Site<Number> &site) const {
     return problem.boundaries[site.patch].kind == BoundaryKind::dirichlet;
@@ -67,7 +71,7 @@ protected:
   }
 
   /// Adds <D grad u . n, v> on a side whose condition gives that flux.
-  void add_natural_flux(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+  void add_natural_flux(const InterfaceValues<Number> &fe, const Site<Number> &site,
                         Local<Number> &local) {
     const Number *a = robin_coefficients[site.patch].evaluate(site.places[0])[0];
     const std::vector<Number> g = site.pick(stage->data());
@@ -80,7 +84,7 @@ protected:
   }
 
   /// [u], with g outside a Dirichlet side.
-  std::vector<Number> jump(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+  std::vector<Number> jump(const InterfaceValues<Number> &fe, const Site<Number> &site,
                            const Local<Number> &local) const {
     std::vector<Number> result = values_of(fe.get_fe_face_values(0), local.u[0][0]);
     const std::vector<Number> outer = fe.at_boundary()

@@ -1,10 +1,47 @@
 #pragma once
 
-#include <plume/operators/term.h>
+#include <plume/operators/evaluator.h>
 
-/// The weak forms, which define the operators. Each is a template on a mesh loop, and uses only the
-/// members of dealii::FEValues and dealii::FEInterfaceValues on that loop's classes.
+#include <algorithm>
+
+/// The weak forms, which define the terms.
 namespace plume::forms {
+
+/// The shape functions at the quadrature points of a cell, or of one side of a face. The members
+/// are those of dealii::FEValues, from which the mesh loop copies them. So a form is compiled once,
+/// for all dimensions and shapes.
+template <class Number>
+struct CellValues {
+  Number shape_value(unsigned i, unsigned q) const { return values[q * dofs_per_cell + i]; }
+  const Vec<Number> &shape_grad(unsigned i, unsigned q) const {
+    return gradients[q * dofs_per_cell + i];
+  }
+  Number JxW(unsigned q) const { return measures[q]; }
+
+  void resize(unsigned n_points, unsigned n_functions) {
+    n_quadrature_points = n_points;
+    dofs_per_cell = n_functions;
+    values.resize(std::size_t(n_points) * n_functions);
+    gradients.resize(values.size());
+    measures.resize(n_points);
+  }
+
+  unsigned n_quadrature_points = 0;
+  unsigned dofs_per_cell = 0;
+  std::vector<Number> values;
+  std::vector<Vec<Number>> gradients;
+  std::vector<Number> measures;
+};
+
+/// Likewise for dealii::FEInterfaceValues.
+template <class Number>
+struct InterfaceValues {
+  const CellValues<Number> &get_fe_face_values(unsigned side) const { return sides[side]; }
+  bool at_boundary() const { return is_at_boundary; }
+
+  std::array<CellValues<Number>, 2> sides;
+  bool is_at_boundary = false;
+};
 
 /// A cell or a face, as the problem sees it. On a face, side 0 is the inner one.
 template <class Number>
@@ -20,8 +57,7 @@ struct Site {
     return values;
   }
 
-  template <class Values>
-  Number dx(const Values &fe, unsigned q) const {
+  Number dx(const CellValues<Number> &fe, unsigned q) const {
     return weight_of(symmetry, places[0].values[0][q]) * fe.JxW(q);
   }
 
@@ -49,13 +85,9 @@ struct Local {
   Number rate = 0.;
 };
 
-template <class Loop>
+template <class Number>
 class Form {
 public:
-  using Number = typename Loop::Number;
-  using CellValues = typename Loop::CellValues;
-  using InterfaceValues = typename Loop::InterfaceValues;
-
   /// The counts are of components.
   Form(const Discretization<Number> &discretization, int n_in, int n_out, bool on_faces)
       : n_inputs(n_in), n_outputs(n_out), has_faces(on_faces), space(discretization.space),
@@ -68,16 +100,18 @@ public:
   virtual std::vector<int> species() const { return {}; }
   /// The stage must outlive the loop.
   virtual void set_stage(const Stage<Number> &now) { stage = &now; }
-  virtual void cell(const CellValues & /*fe*/, const Site<Number> & /*site*/,
+  virtual void cell(const CellValues<Number> & /*fe*/, const Site<Number> & /*site*/,
                     Local<Number> & /*local*/) {}
-  virtual void boundary(const InterfaceValues & /*fe*/, const Site<Number> & /*site*/,
+  virtual void boundary(const InterfaceValues<Number> & /*fe*/, const Site<Number> & /*site*/,
                         Local<Number> & /*local*/) {}
-  virtual void face(const InterfaceValues & /*fe*/, const Site<Number> & /*site*/,
+  virtual void face(const InterfaceValues<Number> & /*fe*/, const Site<Number> & /*site*/,
                     Local<Number> & /*local*/) {}
 
   const int n_inputs;
   const int n_outputs;
   const bool has_faces;
+  /// Whether it is linear, with coefficients that do not change. It may then be assembled.
+  bool has_fixed_matrix = false;
 
 protected:
   const Space<Number> &space;
@@ -86,21 +120,8 @@ protected:
   const Stage<Number> *stage = nullptr;
 };
 
-/// A dealii::Tensor, or the stand-in's vector, with three components.
-template <class Number, class Tensor>
-Vec<Number> as_vector(const Tensor &tensor) {
-  if constexpr (std::is_same_v<Tensor, Vec<Number>>) {
-    return tensor;
-  } else {
-    Vec<Number> result{};
-    for (unsigned d = 0; d < Tensor::dimension; ++d)
-      result[d] = tensor[d];
-    return result;
-  }
-}
-
-template <class Values, class Number>
-std::vector<Number> values_of(const Values &fe, const std::vector<Number> &u) {
+template <class Number>
+std::vector<Number> values_of(const CellValues<Number> &fe, const std::vector<Number> &u) {
   std::vector<Number> values(fe.n_quadrature_points);
   for (unsigned i = 0; i < fe.dofs_per_cell; ++i)
     for (unsigned q = 0; q < fe.n_quadrature_points; ++q)
@@ -109,8 +130,9 @@ std::vector<Number> values_of(const Values &fe, const std::vector<Number> &u) {
 }
 
 /// Of a field with a component for each direction.
-template <class Values, class Number>
-std::vector<Vec<Number>> vectors_of(const Values &fe, const std::vector<std::vector<Number>> &z) {
+template <class Number>
+std::vector<Vec<Number>> vectors_of(const CellValues<Number> &fe,
+                                    const std::vector<std::vector<Number>> &z) {
   std::vector<Vec<Number>> vectors(fe.n_quadrature_points);
   for (std::size_t d = 0; d < z.size(); ++d) {
     const std::vector<Number> component = values_of(fe, z[d]);
@@ -120,18 +142,18 @@ std::vector<Vec<Number>> vectors_of(const Values &fe, const std::vector<std::vec
   return vectors;
 }
 
-template <class Values, class Number>
-std::vector<Vec<Number>> gradients_of(const Values &fe, const std::vector<Number> &u) {
+template <class Number>
+std::vector<Vec<Number>> gradients_of(const CellValues<Number> &fe, const std::vector<Number> &u) {
   std::vector<Vec<Number>> gradients(fe.n_quadrature_points);
   for (unsigned i = 0; i < fe.dofs_per_cell; ++i)
     for (unsigned q = 0; q < fe.n_quadrature_points; ++q)
-      gradients[q] = gradients[q] + u[i] * as_vector<Number>(fe.shape_grad(i, q));
+      gradients[q] = gradients[q] + u[i] * fe.shape_grad(i, q);
   return gradients;
 }
 
 /// residual_i += (f, phi_i), with f(q) the integrand at a point. Returns the integral of f.
-template <class Values, class Integrand, class Number>
-Number test(const Values &fe, const Site<Number> &site, const Integrand &f,
+template <class Integrand, class Number>
+Number test(const CellValues<Number> &fe, const Site<Number> &site, const Integrand &f,
             std::vector<Number> &residual) {
   Number integral = 0.;
   for (unsigned q = 0; q < fe.n_quadrature_points; ++q) {
@@ -144,19 +166,19 @@ Number test(const Values &fe, const Site<Number> &site, const Integrand &f,
 }
 
 /// residual_i += (f, grad phi_i)
-template <class Values, class Integrand, class Number>
-void test_gradient(const Values &fe, const Site<Number> &site, const Integrand &f,
+template <class Integrand, class Number>
+void test_gradient(const CellValues<Number> &fe, const Site<Number> &site, const Integrand &f,
                    std::vector<Number> &residual) {
   for (unsigned q = 0; q < fe.n_quadrature_points; ++q) {
     const Vec<Number> weighted = site.dx(fe, q) * f(q);
     for (unsigned i = 0; i < fe.dofs_per_cell; ++i)
-      residual[i] += dot(weighted, as_vector<Number>(fe.shape_grad(i, q)));
+      residual[i] += dot(weighted, fe.shape_grad(i, q));
   }
 }
 
 /// Adds -<flux, [v]>, with [v] the inner value less the outer one and the flux along the normal.
-template <class InterfaceValues, class Number>
-void subtract_flux(const InterfaceValues &fe, const Site<Number> &site,
+template <class Number>
+void subtract_flux(const InterfaceValues<Number> &fe, const Site<Number> &site,
                    const std::vector<Number> &flux, Local<Number> &local) {
   const Number entering = test(
       fe.get_fe_face_values(0), site, [&](unsigned q) { return -flux[q]; }, local.residual[0][0]);

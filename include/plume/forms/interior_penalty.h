@@ -6,34 +6,32 @@ namespace plume::forms {
 
 /// R(u) = -(D grad u, grad v) + <{D grad u . n} - sigma [u], [v]> + theta <{D grad v . n}, [u]>
 /// On a Dirichlet face, the outer value is g and the averages are the inner values.
-template <class Loop>
-class InteriorPenalty : public DiffusionForm<Loop> {
+class InteriorPenalty : public DiffusionForm<double> {
 public:
   explicit InteriorPenalty(const Discretization<double> &discretization)
-      : DiffusionForm<Loop>(discretization, 1, 1, true) {}
+      : DiffusionForm<double>(discretization, 1, 1, true) {}
 
-  void cell(const typename Loop::CellValues &fe, const Site<double> &site,
-            Local<double> &local) override {
-    const std::vector<Point> flux = this->times_diffusivity(site, gradients_of(fe, local.u[0][0]));
+  void cell(const CellValues<double> &fe, const Site<double> &site, Local<double> &local) override {
+    const std::vector<Point> flux = times_diffusivity(site, gradients_of(fe, local.u[0][0]));
     test_gradient(
         fe, site, [&](unsigned q) { return -1. * flux[q]; }, local.residual[0][0]);
   }
 
-  void boundary(const typename Loop::InterfaceValues &fe, const Site<double> &site,
+  void boundary(const InterfaceValues<double> &fe, const Site<double> &site,
                 Local<double> &local) override {
-    if (this->is_dirichlet(site))
+    if (is_dirichlet(site))
       face(fe, site, local);
     else
-      this->add_natural_flux(fe, site, local);
+      add_natural_flux(fe, site, local);
   }
 
-  void face(const typename Loop::InterfaceValues &fe, const Site<double> &site,
+  void face(const InterfaceValues<double> &fe, const Site<double> &site,
             Local<double> &local) override {
-    const double scale = this->penalty_at(site);
-    const std::vector<double> weight = this->face_weights(site);
+    const double scale = penalty_at(site);
+    const std::vector<double> weight = face_weights(site);
     const std::vector<double> jump = this->jump(fe, site, local);
     // Each side's D n, times its weight in the average.
-    std::array conormal{this->conormals(site, 0), this->conormals(site, site.n_sides - 1)};
+    std::array conormal{conormals(site, 0), conormals(site, site.n_sides - 1)};
     std::vector<double> flux(jump.size());
     for (int q = 0; q < site.places[0].size(); ++q) {
       const Point normal = site.places[0].normal(q);
@@ -44,7 +42,7 @@ public:
       conormal[1][q] = weight[q] * average.outer * conormal[1][q];
       flux[q] = weight[q] * scale * average.diffusivity * jump[q];
     }
-    const double theta = this->scheme.symmetry();
+    const double theta = scheme.symmetry();
     for (int side = 0; side < site.n_sides; ++side) {
       const auto &values = fe.get_fe_face_values(side);
       const std::vector<Point> gradient = gradients_of(values, local.u[side][0]);

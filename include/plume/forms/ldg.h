@@ -11,14 +11,14 @@
 ///   other kinds    u              what the condition gives
 namespace plume::forms {
 
-template <class Loop, class Number = typename Loop::Number>
-class LdgForm : public DiffusionForm<Loop> {
+template <class Number>
+class LdgForm : public DiffusionForm<Number> {
 public:
   LdgForm(const Discretization<Number> &discretization, const LdgSides &directions, int n_in,
           int n_out)
-      : DiffusionForm<Loop>(discretization, n_in, n_out, true), sides(directions) {}
+      : DiffusionForm<Number>(discretization, n_in, n_out, true), sides(directions) {}
 
-  void boundary(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+  void boundary(const InterfaceValues<Number> &fe, const Site<Number> &site,
                 Local<Number> &local) override {
     if (this->is_dirichlet(site))
       this->face(fe, site, local);
@@ -33,21 +33,20 @@ protected:
 };
 
 /// From u to (q, r).
-template <class Loop, class Number = typename Loop::Number>
-class LdgGradient : public LdgForm<Loop> {
+template <class Number>
+class LdgGradient : public LdgForm<Number> {
 public:
   LdgGradient(const Discretization<Number> &discretization, const LdgSides &directions)
-      : LdgForm<Loop>(discretization, directions, 1, discretization.problem.dim) {}
+      : LdgForm<Number>(discretization, directions, 1, discretization.problem.dim) {}
 
-  void cell(const typename Loop::CellValues &fe, const Site<Number> &site,
-            Local<Number> &local) override {
+  void cell(const CellValues<Number> &fe, const Site<Number> &site, Local<Number> &local) override {
     const std::vector<Vec<Number>> gradient = gradients_of(fe, local.u[0][0]);
     for (int d = 0; d < this->n_outputs; ++d)
       test(
           fe, site, [&](unsigned q) { return gradient[q][d]; }, local.residual[0][d]);
   }
 
-  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+  void face(const InterfaceValues<Number> &fe, const Site<Number> &site,
             Local<Number> &local) override {
     const std::vector<Number> jump = this->jump(fe, site, local);
     const int side = this->downstream_side(site);
@@ -59,15 +58,14 @@ public:
 };
 
 /// From q to (z, r).
-template <class Loop, class Number = typename Loop::Number>
-class LdgDiffusivity : public DiffusionForm<Loop> {
+template <class Number>
+class LdgDiffusivity : public DiffusionForm<Number> {
 public:
   explicit LdgDiffusivity(const Discretization<Number> &discretization)
-      : DiffusionForm<Loop>(discretization, discretization.problem.dim, discretization.problem.dim,
-                            false) {}
+      : DiffusionForm<Number>(discretization, discretization.problem.dim,
+                              discretization.problem.dim, false) {}
 
-  void cell(const typename Loop::CellValues &fe, const Site<Number> &site,
-            Local<Number> &local) override {
+  void cell(const CellValues<Number> &fe, const Site<Number> &site, Local<Number> &local) override {
     const std::vector<Vec<Number>> z = this->times_diffusivity(site, vectors_of(fe, local.u[0]));
     for (int d = 0; d < this->n_outputs; ++d)
       test(
@@ -76,20 +74,19 @@ public:
 };
 
 /// From z to its part of R.
-template <class Loop, class Number = typename Loop::Number>
-class LdgDivergence : public LdgForm<Loop> {
+template <class Number>
+class LdgDivergence : public LdgForm<Number> {
 public:
   LdgDivergence(const Discretization<Number> &discretization, const LdgSides &directions)
-      : LdgForm<Loop>(discretization, directions, discretization.problem.dim, 1) {}
+      : LdgForm<Number>(discretization, directions, discretization.problem.dim, 1) {}
 
-  void cell(const typename Loop::CellValues &fe, const Site<Number> &site,
-            Local<Number> &local) override {
+  void cell(const CellValues<Number> &fe, const Site<Number> &site, Local<Number> &local) override {
     const std::vector<Vec<Number>> z = vectors_of(fe, local.u[0]);
     test_gradient(
         fe, site, [&](unsigned q) { return Number(-1.) * z[q]; }, local.residual[0][0]);
   }
 
-  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+  void face(const InterfaceValues<Number> &fe, const Site<Number> &site,
             Local<Number> &local) override {
     const int side = this->downstream_side(site);
     const std::vector<Vec<Number>> z = vectors_of(fe.get_fe_face_values(side), local.u[side]);
@@ -101,13 +98,13 @@ public:
 };
 
 /// From u to the rest of R: the penalties, and the fluxes that conditions give.
-template <class Loop, class Number = typename Loop::Number>
-class LdgPenalty : public LdgForm<Loop> {
+template <class Number>
+class LdgPenalty : public LdgForm<Number> {
 public:
   LdgPenalty(const Discretization<Number> &discretization, const LdgSides &directions)
-      : LdgForm<Loop>(discretization, directions, 1, 1) {}
+      : LdgForm<Number>(discretization, directions, 1, 1) {}
 
-  void boundary(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+  void boundary(const InterfaceValues<Number> &fe, const Site<Number> &site,
                 Local<Number> &local) override {
     if (!this->is_dirichlet(site))
       return this->add_natural_flux(fe, site, local);
@@ -120,7 +117,7 @@ public:
     subtract_flux(fe, site, flux, local);
   }
 
-  void face(const typename Loop::InterfaceValues &fe, const Site<Number> &site,
+  void face(const InterfaceValues<Number> &fe, const Site<Number> &site,
             Local<Number> &local) override {
     const double penalty = this->sides.penalty(this->space.mesh.faces[site.index]);
     if (penalty == 0)

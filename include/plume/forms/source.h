@@ -5,20 +5,22 @@
 namespace plume::forms {
 
 /// R(u) = (s(u), v)
-template <class Loop, class Number = typename Loop::Number>
-class Source : public Form<Loop> {
+template <class Number>
+class Source : public Form<Number> {
 public:
   explicit Source(const Discretization<Number> &discretization)
-      : Form<Loop>(discretization,
-                   1 + static_cast<int>(species_in({discretization.problem.source}).size()), 1,
-                   false),
+      : Form<Number>(discretization,
+                     1 + static_cast<int>(species_in({discretization.problem.source}).size()), 1,
+                     false),
         formula({discretization.problem.source}) {}
 
   std::vector<int> species() const override { return formula.species(); }
-  void set_stage(const Stage<Number> &now) override { formula.set_time(now.time); }
+  void set_stage(const Stage<Number> &now) override {
+    this->stage = &now;
+    formula.set_time(now.time);
+  }
 
-  void cell(const typename Loop::CellValues &fe, const Site<Number> &site,
-            Local<Number> &local) override {
+  void cell(const CellValues<Number> &fe, const Site<Number> &site, Local<Number> &local) override {
     const std::vector<Number> u = values_of(fe, local.u[0][0]);
     std::size_t input = 0;
     const Number *const *others =
@@ -27,8 +29,10 @@ public:
           std::copy(found.begin(), found.end(), out);
         });
     const Number *s = formula.evaluate(site.places[0], u.data(), others)[0];
+    const std::vector<Number> weight =
+        site.pick(this->stage->weights ? &this->stage->weights->cells : nullptr, 1.);
     local.rate += test(
-        fe, site, [&](unsigned q) { return s[q]; }, local.residual[0][0]);
+        fe, site, [&](unsigned q) { return weight[q] * s[q]; }, local.residual[0][0]);
   }
 
 private:

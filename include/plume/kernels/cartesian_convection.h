@@ -10,7 +10,7 @@ namespace plume::kernels {
 /// Convection by a linear or quadratic flux on a box of hypercubes, in one pass over the cells:
 /// each computes the fluxes through its own regular faces and writes only its own result. This
 /// class holds the data, and cartesian_convection_kernel.h the arithmetic.
-class CartesianConvection : public Term<double> {
+class CartesianConvection : public Evaluator<double> {
 public:
   explicit CartesianConvection(const Discretization<double> &discretization);
 
@@ -39,6 +39,6 @@ private:
 
 /// Null unless the kernel is compiled for the space's degree and rule.
 template <int dim>
-TermPointer<double> make_cartesian_convection(const Discretization<double> &discretization);
+EvaluatorPointer<double> make_cartesian_convection(const Discretization<double> &discretization);
 
 } // namespace plume::kernels

@@ -123,7 +123,7 @@ private:
 
 /// Tries the degrees from `degree` down.
 template <int dim, Family family, int degree>
-TermPointer<double> make_convection_kernel(const Discretization<double> &discretization) {
+EvaluatorPointer<double> make_convection_kernel(const Discretization<double> &discretization) {
   constexpr int most_for_quadratic = 4;
   if constexpr (degree > 1)
     if (discretization.space.element.degree < degree)

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/kernels/face_sums.h>
-#include <plume/operators/term.h>
+#include <plume/operators/evaluator.h>
 #include <plume/problem/numerical_flux.h>
 
 namespace plume::kernels {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/kernels/line_stencil.h>
-#include <plume/operators/term.h>
+#include <plume/operators/evaluator.h>
 
 namespace plume::kernels {
 

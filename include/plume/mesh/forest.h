@@ -8,6 +8,8 @@
 
 namespace plume {
 
+struct DistributedCellsBase;
+
 struct Leaf {
   CellId id;
   int owner = 0;
@@ -26,6 +28,9 @@ public:
   /// Asks each rank about its own leaves, changes them by at most one level, and repartitions.
   /// Neighbours stay within one level. The result does not depend on the number of ranks.
   virtual void adapt(const std::function<Change(const CellId &)> &change) = 0;
+
+  /// Null unless p4est holds it. See distributed_cells.h. Collective.
+  virtual const DistributedCellsBase *distributed_cells() { return nullptr; }
 
   void refine_all(int times) {
     for (int i = 0; i < times; ++i)

@@ -14,8 +14,9 @@ class BlockMatrix {
 public:
   /// Finds the entries between the first `n_modes` basis functions by probing. Cells that share no
   /// neighbour are probed together, so the vectorized kernels are applied only some times for each
-  /// mode.
-  BlockMatrix(const Space<double> &functions, int n_modes, const LocalMap &map);
+  /// mode. If the map `is_local` to each cell, once is enough.
+  BlockMatrix(const Space<double> &functions, int n_modes, const LocalMap &map,
+              bool is_local = false);
 
   /// A cell's blocks are numbered from first(cell), which is its own, to first(cell + 1).
   int first(int cell) const { return starts[cell]; }
@@ -31,7 +32,7 @@ public:
   const int n;
 
 private:
-  void find_neighbors();
+  void find_neighbors(bool is_local);
   std::vector<int> colours() const;
 
   std::vector<int> starts;

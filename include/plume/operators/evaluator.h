@@ -18,7 +18,7 @@ struct BoundaryValues {
   std::vector<Number> inflow_gap{};
 };
 
-/// A factor on D at the quadrature points of each owned cell and of each face.
+/// A factor on D, and on the source, at the quadrature points of each owned cell and of each face.
 template <class Number>
 struct DiffusionWeights {
   std::vector<Number> cells;
@@ -47,14 +47,14 @@ struct Stage {
   const std::vector<const Vector<Number> *> *species = nullptr;
 };
 
-/// One part R(u) of the semi-discrete equation M du/dt = sum of R(u).
+/// Computes one integral of a weak form: a kernel, or the form itself on the mesh loop.
 template <class Number>
-class Term {
+class Evaluator {
 public:
-  Term() = default;
-  Term(const Term &) = delete;
-  Term &operator=(const Term &) = delete;
-  virtual ~Term() = default;
+  Evaluator() = default;
+  Evaluator(const Evaluator &) = delete;
+  Evaluator &operator=(const Evaluator &) = delete;
+  virtual ~Evaluator() = default;
 
   /// Does the work that crosses batches. add() must then be called once for every batch.
   virtual void prepare(const Stage<Number> &stage, const Vector<Number> &u) = 0;
@@ -74,7 +74,7 @@ public:
 };
 
 template <class Number>
-using TermPointer = std::unique_ptr<Term<Number>>;
+using EvaluatorPointer = std::unique_ptr<Evaluator<Number>>;
 
 /// What terms are built from. It must outlive them.
 template <class Number>
@@ -82,10 +82,57 @@ struct Discretization {
   const Space<Number> &space;
   const Problem &problem;
   const Scheme &scheme;
+  /// Its number among the fields of the system.
+  int field = 0;
 };
 
-/// Makes one of the operators. Null if the problem has no such term.
+/// The kinds of terms. A sum of these says which ones an operator holds.
+enum Parts : unsigned {
+  convection_part = 1,
+  diffusion_part = 2,
+  source_part = 4,
+  other_part = 8,
+  all_parts = 15
+};
+
+/// One that works on all cells in one go.
 template <class Number>
-using MakeTerm = TermPointer<Number> (*)(const Discretization<Number> &);
+class WholeEvaluator : public Evaluator<Number> {
+public:
+  explicit WholeEvaluator(const Space<Number> &functions) : layout(functions) {}
+
+  void prepare(const Stage<Number> &stage, const Vector<Number> &u) final {
+    result.assign(u.size(), Pack<Number>{});
+    evaluate(stage, u, result);
+  }
+  void add(int first, int count, const Vector<Number> & /*u*/, Pack<Number> *chunk) final {
+    const Pack<Number> *own = &result[layout.offset(first)];
+    for (std::size_t i = 0, end = layout.offset(count); i < end; ++i)
+      chunk[i] += own[i];
+  }
+
+private:
+  /// Adds R(u) to `sum`.
+  virtual void evaluate(const Stage<Number> &stage, const Vector<Number> &u,
+                        Vector<Number> &sum) = 0;
+
+  const Space<Number> &layout;
+  Vector<Number> result;
+};
+
+/// From a function that does what WholeEvaluator::evaluate() does.
+template <class Number, class Function>
+EvaluatorPointer<Number> evaluator_of(const Space<Number> &space, Function function) {
+  struct OfFunction : WholeEvaluator<Number> {
+    OfFunction(const Space<Number> &on, Function work)
+        : WholeEvaluator<Number>(on), call(std::move(work)) {}
+    void evaluate(const Stage<Number> &stage, const Vector<Number> &u,
+                  Vector<Number> &sum) override {
+      call(stage, u, sum);
+    }
+    Function call;
+  };
+  return std::make_unique<OfFunction>(space, std::move(function));
+}
 
 } // namespace plume

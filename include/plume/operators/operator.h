@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/operators/term.h>
+#include <plume/operators/evaluator.h>
 
 namespace plume {
 
@@ -13,10 +13,10 @@ public:
   using Sink = std::function<void(int first, int count, Pack<Number> *residual)>;
 
   /// Null terms are left out.
-  Operator(const Space<Number> &functions, std::vector<TermPointer<Number>> parts);
+  Operator(const Space<Number> &functions, std::vector<EvaluatorPointer<Number>> parts);
 
-  Operator(const Discretization<Number> &discretization,
-           const std::vector<MakeTerm<Number>> &parts);
+  /// These must outlive it.
+  Operator(const Space<Number> &functions, std::vector<Evaluator<Number> *> parts);
 
   bool is_empty() const { return terms.empty(); }
 
@@ -26,7 +26,7 @@ public:
   void apply(const Stage<Number> &stage, Vector<Number> &u, Vector<Number> &residual);
   /// Adds R(u) to a vector, with the ghosts of u as they are. Only LDG communicates then.
   void add_here(const Stage<Number> &stage, const Vector<Number> &u, Vector<Number> &sum);
-  /// See Term::add_matrix.
+  /// See Evaluator::add_matrix.
   void add_matrix(const Stage<Number> &stage, double factor, SparseRows &rows) {
     for (const auto &term : terms)
       term->add_matrix(stage, factor, rows);
@@ -43,10 +43,18 @@ private:
   void run(const std::vector<Chunk> &selection, const Vector<Number> &u, const Sink &sink);
 
   const Space<Number> &space;
-  std::vector<TermPointer<Number>> terms;
+  std::vector<EvaluatorPointer<Number>> owned;
+  std::vector<Evaluator<Number> *> terms;
   std::vector<Chunk> inner_chunks;
   std::vector<Chunk> outer_chunks;
   std::vector<Pack<Number>> buffer;
 };
+
+/// Operator::add_here() for one evaluator.
+template <class Number>
+void add_values(Evaluator<Number> &evaluator, const Space<Number> &space,
+                const Stage<Number> &stage, const Vector<Number> &u, Vector<Number> &sum) {
+  Operator<Number>(space, std::vector{&evaluator}).add_here(stage, u, sum);
+}
 
 } // namespace plume

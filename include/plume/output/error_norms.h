@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/operators/term.h>
+#include <plume/operators/evaluator.h>
 #include <plume/space/face_points.h>
 
 namespace plume {

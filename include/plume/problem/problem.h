@@ -49,6 +49,14 @@ struct BoundaryCondition {
   Expression coupled_data{};
 };
 
+class WeakForm;
+
+/// A caller's term in one species' equation.
+struct AddedTerm {
+  std::shared_ptr<const WeakForm> form;
+  std::vector<int> other_species;
+};
+
 struct PointSource {
   Point position;
   /// Mass a unit of time.
@@ -63,8 +71,11 @@ struct Problem {
   int n_patches() const { return static_cast<int>(boundaries.size()); }
 
   Expressions gradient(const Expression &u) const;
-  /// Whether the diffusivity or a side's data depends on the solution.
+  /// Whether the diffusivity or a side's data depends on the solution, or a caller has added a
+  /// term.
   bool has_nonlinear_diffusion() const;
+  /// For each patch, the part of the flux into the domain that depends on the solution.
+  Expressions side_inflows() const;
   /// Whether the source depends on u, and can be solved for without other species.
   bool has_own_reaction() const { return !reacts && source.depends_on(Variable::u); }
   /// Every formula of the equation and of its conditions.
@@ -95,6 +106,7 @@ struct Problem {
   Expression source;
   /// Each mesh adds them to the source.
   std::vector<PointSource> point_sources;
+  std::vector<AddedTerm> added_terms;
   /// Whether the sources of the species are solved for together.
   bool reacts = false;
   Expression initial_value;

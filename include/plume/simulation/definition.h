@@ -20,8 +20,7 @@ struct OwnKey {
 /// All that makes an application. Its folder fills one in, and hands it to run_command_line().
 struct Definition {
   template <class Number>
-  using MakeMethod = std::unique_ptr<Method<Number>> (*)(const Discretization<Number> &,
-                                                         const TimeSettings &, SolverStatistics &);
+  using MakeMethod = std::unique_ptr<Method<Number>> (*)(const MethodInput<Number> &);
 
   bool has(const Key &key) const {
     return std::any_of(keys.begin(), keys.end(),
@@ -29,13 +28,11 @@ struct Definition {
   }
 
   template <class Number>
-  std::unique_ptr<Method<Number>> make_method(const Discretization<Number> &discretization,
-                                              const TimeSettings &settings,
-                                              SolverStatistics &statistics) const {
+  std::unique_ptr<Method<Number>> make_method(const MethodInput<Number> &input) const {
     if constexpr (std::is_same_v<Number, double>)
-      return method(discretization, settings, statistics);
+      return method(input);
     else
-      return method_in_quad_precision(discretization, settings, statistics);
+      return method_in_quad_precision(input);
   }
 
   std::string name;

@@ -4,8 +4,11 @@
 #include <plume/simulation/keys.h>
 
 #include <map>
+#include <memory>
 
 namespace plume {
+
+class WeakForm;
 
 /// Where a key was set.
 struct Origin {
@@ -62,6 +65,8 @@ public:
   Origin main_file{"parameters", {}};
   /// That file and those that it includes.
   std::vector<std::string> files;
+  /// A caller's forms, each with the name of its species.
+  std::vector<std::pair<std::shared_ptr<const WeakForm>, std::string>> added_terms;
 
 private:
   std::map<KeyAt, std::pair<std::string, Origin>> values;

@@ -53,7 +53,7 @@ struct Settings {
   bool has_exact_solution() const {
     return any_species([](const Problem &one) { return one.exact.has_value(); });
   }
-  /// Whether a SpeciesStepper must take the steps.
+  /// Whether Newton's method may have to solve the stages.
   bool is_coupled() const { return n_species() > 1 || problem.has_nonlinear_diffusion(); }
   TimeSettings time_of(std::size_t species) const;
 

@@ -13,8 +13,9 @@ struct SpeciesOnMesh {
   SpeciesOnMesh(std::unique_ptr<Space<Number>> functions, const Settings &settings,
                 std::size_t species, Warnings &warnings);
 
-  Discretization<Number> discretization() const { return {*space, problem, scheme}; }
+  Discretization<Number> discretization() const { return {*space, problem, scheme, field}; }
 
+  int field;
   std::unique_ptr<Space<Number>> space;
   /// The settings' own, made to fit this mesh.
   Problem problem;

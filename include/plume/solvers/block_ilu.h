@@ -1,7 +1,7 @@
 #pragma once
 
-#include <plume/solvers/block_matrix.h>
-#include <plume/solvers/implicit_system.h>
+#include <plume/operators/block_matrix.h>
+#include <plume/solvers/stage_weights.h>
 
 namespace plume {
 

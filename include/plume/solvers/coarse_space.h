@@ -2,7 +2,7 @@
 
 #include <plume/solvers/algebraic_multigrid.h>
 #include <plume/solvers/cell_model.h>
-#include <plume/solvers/implicit_system.h>
+#include <plume/solvers/stage_weights.h>
 
 namespace plume {
 

@@ -1,10 +1,10 @@
 #pragma once
 
+#include <plume/errors.h>
 #include <plume/space/algebra.h>
 
-#include <plume/errors.h>
-
-#include <deque>
+#include <functional>
+#include <memory>
 
 namespace plume {
 
@@ -19,61 +19,8 @@ public:
   using RunError::RunError;
 };
 
-/// out = A in. It may update the ghosts of `in`.
-using LinearMap = std::function<void(Vector<double> &in, Vector<double> &out)>;
-
-/// A function for each species.
+/// A block vector: a function for each field.
 using Vectors = std::vector<Vector<double>>;
-
-/// What a Krylov solver is to solve. V is a Vector or Vectors.
-template <class V>
-struct KrylovTask {
-  /// out = A in; returns this rank's part of in . out.
-  std::function<double(V &in, V &out)> matrix;
-  std::function<void(V &in, V &out)> preconditioner;
-  /// The residual b - A x of a candidate x.
-  std::function<void(V &in, V &out)> residual;
-  /// Converged below `tolerance` times the larger of `scale` and the first residual.
-  double tolerance;
-  double scale;
-  /// Also converged below this share of the first residual.
-  double sufficient_reduction;
-  int most_iterations;
-  /// How many directions GMRES keeps.
-  int restart = 24;
-  /// Of each species in the inner product.
-  std::vector<double> weights{};
-  /// The preconditioner, if it is diagonal. Conjugate gradients then saves two passes.
-  const Simd *diagonal = nullptr;
-  /// A guess that is good enough is still improved by this factor, or its errors would add up over
-  /// many steps. A tolerance that allows for that needs none.
-  double least_reduction = 1e-2;
-};
-
-/// Krylov solvers on the library's vectors. Both measure the preconditioned residual, which is
-/// close to the error whatever the step and the mesh.
-template <class V>
-class BasicKrylov {
-public:
-  using Task = KrylovTask<V>;
-
-  explicit BasicKrylov(const Space<double> &functions) : space(functions) {}
-
-  /// Both improve x and return the number of iterations, or throw NotConverged.
-  int conjugate_gradients(const Task &task, V &x);
-  int gmres(const Task &task, V &x);
-
-private:
-  V &work(std::size_t index);
-  /// Makes vector j of the basis orthonormal to the earlier ones; returns the coefficients.
-  std::vector<double> orthonormalize(const Task &task, int j);
-
-  const Space<double> &space;
-  std::size_t n_species = 1;
-  std::deque<V> vectors;
-};
-
-using Krylov = BasicKrylov<Vector<double>>;
 
 /// y = a x + b y
 inline void combine(const Space<double> &space, double a, const Vectors &x, double b, Vectors &y) {
@@ -81,14 +28,69 @@ inline void combine(const Space<double> &space, double a, const Vectors &x, doub
     combine(space, a, x[i], b, y[i]);
 }
 
-struct Spectrum {
-  double least = 0;
-  double greatest = 0;
+/// out = A in. They may update the ghosts of `in`.
+using LinearMap = std::function<void(Vector<double> &in, Vector<double> &out)>;
+using BlockMap = std::function<void(Vectors &in, Vectors &out)>;
+
+/// When a Krylov solver stops. It measures the preconditioned residual, which is close to the error
+/// whatever the step and the mesh.
+struct Goal {
+  double for_first_residual(double first) const;
+  /// Returns whether the residual has reached `target`. Throws if it never will.
+  bool is_met(int iteration, double residual, double target) const;
+
+  /// Converged below `tolerance` times the larger of `scale` and the first residual.
+  double tolerance;
+  double scale;
+  /// Also converged below this share of the first residual.
+  double sufficient_reduction;
+  int most_iterations = 0;
+  /// A guess that is good enough is still improved by this factor, or its errors would add up over
+  /// many steps. A tolerance that allows for that needs none.
+  double least_reduction = 1e-2;
 };
 
-/// The extreme eigenvalues of B A for symmetric A and positive definite B, by Lanczos's method.
-/// The true ones lie slightly outside.
-Spectrum estimate_spectrum(const Space<double> &space, const LinearMap &a, const LinearMap &b,
-                           int n_iterations);
+/// Its vector updates are fused with the operator's pass and with a diagonal preconditioner.
+class ConjugateGradients {
+public:
+  explicit ConjugateGradients(const Space<double> &functions) : space(functions) {}
+
+  struct Maps {
+    /// out = A in; returns this rank's part of in . out.
+    std::function<double(Vector<double> &in, Vector<double> &out)> matrix;
+    LinearMap preconditioner;
+    /// The preconditioner, if it is diagonal.
+    const Simd *diagonal = nullptr;
+  };
+  /// Adds A^-1 r to x, and leaves what is left of the residual. Returns the number of iterations.
+  int solve(const Maps &maps, const Goal &goal, Vector<double> &r, Vector<double> &x);
+
+private:
+  const Space<double> &space;
+  Vector<double> p;
+  Vector<double> z;
+};
+
+/// deal.II's SolverGMRES on block vectors, in the mean square norm of the coefficients.
+class Gmres {
+public:
+  explicit Gmres(const Space<double> &space);
+  ~Gmres();
+  Gmres(const Gmres &) = delete;
+  Gmres &operator=(const Gmres &) = delete;
+
+  struct Maps {
+    BlockMap matrix;
+    BlockMap preconditioner;
+    /// Of each field in the inner product.
+    std::vector<double> weights;
+  };
+  /// Adds A^-1 r to x, unless it throws. Returns the number of iterations.
+  int solve(const Maps &maps, const Goal &goal, int restart, const Vectors &r, Vectors &x);
+
+private:
+  class Memory;
+  std::unique_ptr<Memory> memory;
+};
 
 } // namespace plume

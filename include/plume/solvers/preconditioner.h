@@ -1,45 +1,65 @@
 #pragma once
 
-#include <plume/solvers/assembled_preconditioner.h>
+#include <plume/solvers/stage_equations.h>
 
 namespace plume {
 
-/// For a symmetric implicit system: Jacobi while the mass matrix dominates, and otherwise a
-/// multilevel cycle of Chebyshev smoothing around a CoarseSpace. Or, on request, an
-/// AssembledPreconditioner.
+/// An approximate inverse of a stage's Jacobian, built from its terms. All members are collective.
 class Preconditioner {
 public:
-  Preconditioner(const Discretization<double> &discretization, const ImplicitSystem &system);
+  Preconditioner(const Preconditioner &) = delete;
+  Preconditioner &operator=(const Preconditioner &) = delete;
+  virtual ~Preconditioner() = default;
 
-  bool is_multilevel() const { return coarse != nullptr; }
-  const char *name() const {
-    return !assembled               ? (is_multilevel() ? "multilevel" : "Jacobi")
-           : assembled->is_direct() ? "direct"
-                                    : "ILU";
-  }
+  virtual void apply(const Vectors &r, Vectors &x) = 0;
+
+  enum class Fit { good, renewed, lost };
+  /// How it suits the equations as they are now. It renews itself where that is cheap.
+  virtual Fit follow() = 0;
+
   /// Null unless it is Jacobi's.
-  const Simd *diagonal() const {
-    return is_multilevel() || assembled ? nullptr : inverse_diagonal.data();
-  }
-  /// Whether it still serves. A slightly weaker system keeps the smoother stable. Collective.
-  bool fits(const ImplicitSystem &system) const;
-  void apply(const ImplicitSystem &system, const Vector<double> &r, Vector<double> &x);
+  virtual const Simd *diagonal() const { return nullptr; }
+
+  /// Never `automatic`.
+  PreconditionerKind kind;
+
+protected:
+  Preconditioner(StageEquations &linearized, PreconditionerKind own)
+      : kind(own), equations(linearized), space(linearized.space) {}
+
+  /// For field i, with the weights that its terms have put on the diffusivity.
+  Stage<double> diffusion_stage(int i) const;
+
+  StageEquations &equations;
+  const Space<double> &space;
+};
+
+/// One that factorizes assembled matrices. It keeps them while only the step changes.
+class AssembledPreconditioner : public Preconditioner {
+public:
+  Fit follow() final;
+
+protected:
+  AssembledPreconditioner(StageEquations &linearized, PreconditionerKind own);
+  virtual void factorize() = 0;
 
 private:
-  void jacobi(double scale, const Vector<double> &r, Vector<double> &x) const;
-  void smooth(const ImplicitSystem &system, const Vector<double> &r, Vector<double> &x,
-              bool from_zero);
+  /// How strongly each cell of each field reacts to a rough change in it.
+  Vectors measure_stiffness();
 
-  const Space<double> &space;
-  const Diffusivity &diffusivity;
+  double inertia;
   double factor;
-  CellDiffusivities diffusivities;
-  Vector<double> inverse_diagonal;
-  std::vector<Simd> inertias;
-  double largest_eigenvalue = 0;
-  std::unique_ptr<CoarseSpace> coarse;
-  std::optional<AssembledPreconditioner> assembled;
-  Vector<double> older;
+  Vector<double> probe;
+  Vectors stiffness;
 };
+
+std::unique_ptr<Preconditioner> make_preconditioner(PreconditionerKind kind,
+                                                    StageEquations &equations);
+
+/// For one field with diffusion and decay: Jacobi, or Chebyshev smoothing around a CoarseSpace.
+std::unique_ptr<Preconditioner> make_multilevel(PreconditionerKind kind, StageEquations &equations);
+/// A block ILU under a CoarseSpace for each field, and a Gauss-Seidel sweep through the fields.
+std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations);
+std::unique_ptr<Preconditioner> make_direct(StageEquations &equations);
 
 } // namespace plume

@@ -84,6 +84,13 @@ inline Vector<double> cell_magnitudes(const Space<double> &space, const Vector<d
   return result;
 }
 
+inline Vector<double> constant_function(const Space<double> &space) {
+  Vector<double> ones = space.make_vector();
+  for (int slot = 0; slot < space.mesh.n_owned; ++slot)
+    ones[space.offset(slot / lanes)][slot % lanes] = 1;
+  return ones;
+}
+
 /// Coefficients in [-1, 1) that depend on the seed and the cell, not on the rank.
 template <class Number>
 Vector<Number> random_vector(const Space<Number> &space, std::uint64_t seed) {

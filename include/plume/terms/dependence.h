@@ -3,13 +3,11 @@
 #include <plume/features/nonlinear_parts.h>
 #include <plume/formula/calculus.h>
 #include <plume/space/layout.h>
+#include <plume/terms/term.h>
 
 #include <algorithm>
 
 namespace plume {
-
-/// The solution of each species, with its ghosts where faces matter.
-using Unknowns = std::vector<const Vector<double> *>;
 
 /// A formula of one species, with its derivatives by the species that it uses.
 struct Dependence {
@@ -23,12 +21,6 @@ struct Dependence {
         outputs.push_back(choose(call(Op::less, call(Op::abs, slope), 1e200), slope, 0.));
       }
     inputs = candidates;
-  }
-
-  /// Where the derivative by species j is among `species`, or -1.
-  int position_of(int j) const {
-    const auto found = std::find(species.begin(), species.end(), j);
-    return found == species.end() ? -1 : static_cast<int>(found - species.begin());
   }
 
   /// The formula, and then its derivatives.

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <plume/time/boundary_data.h>
-#include <plume/time/method.h>
+#include <plume/base/range.h>
+#include <plume/terms/boundary_data.h>
 
 namespace plume {
 
@@ -24,42 +24,48 @@ public:
   /// Whether the flow may ever enter through such a side, on any rank.
   bool is_needed() const { return needed; }
 
-  /// u_out - u at the boundary's points, for the data g and a solution with this range. Collective.
-  const Values &gaps(Number time, const Values &g, Vector<Number> &u, const Range &range) {
-    return evaluate(time, g, u, range, {});
+  /// Whether frozen gaps are affine in u.
+  bool is_linear() const { return linear || !needed; }
+  /// Whether they have a part that depends neither on u nor on the data.
+  bool has_given_slope() const { return has_slope; }
+
+  /// For a solution with this range. If it `freezes`, it takes the roughness of the cells from this
+  /// u, which makes the gaps local, and heeds no bounds. Collective.
+  void begin_step(Vector<Number> &u, const Range &range, const std::optional<Range> &limits,
+                  bool freezes);
+
+  /// u_out - u at the boundary's points, for the data g. u has its ghosts.
+  const Values &gaps(Number time, const Values &g, const Vector<Number> &u) {
+    return fill(time, g, u, {});
   }
   /// That times the depth of the fluid that enters over a step. The depth is capped, so that added
   /// to the cells in one go it takes the trace no further than to u_out.
   const Values &amounts(Number time, Number step, const Values &g, Vector<Number> &u,
                         const Range &range) {
-    return evaluate(time, g, u, range, step);
-  }
-
-  /// Takes the roughness of the cells from this u, once and for all, which makes the gaps linear
-  /// and local. Collective.
-  void freeze(Vector<Number> &u, const Range &range);
-  const Values &frozen_gaps(Number time, const Values &g, const Vector<Number> &u) {
-    return fill(time, g, u, {});
+    span_of_u = range.high - range.low;
+    space.update_ghosts(u);
+    return fill(time, g, u, step);
   }
 
 private:
-  const Values &evaluate(Number time, const Values &g, Vector<Number> &u, const Range &range,
-                         std::optional<Number> step);
   const Values &fill(Number time, const Values &g, const Vector<Number> &u,
                      std::optional<Number> step);
   void add_batch(std::size_t index, const Values &g, const Vector<Number> &u,
                  std::optional<Number> step);
-  void measure_jumps(Vector<Number> &u);
+  void measure_jumps(const Vector<Number> &u);
   P roughness(const typename FacePoints<Number>::Batch &batch, const P *modes) const;
 
   const Space<Number> &space;
   const FacePoints<Number> &faces;
   std::optional<Range> bounds;
   bool needed = false;
+  bool linear = true;
+  bool has_slope = false;
   /// The batches of faces through which the flow may enter, and |K| / |f| for each.
   std::vector<int> batches;
   std::vector<P> widths;
-  /// For each of them: F'.n, a, the slope to take without diffusion, D n, and c.
+  /// For each of them: F'.n, a, the slope to take without diffusion, D n, c, and the data that
+  /// depends on u.
   std::map<int, Field<P>> formulas;
   std::vector<int> blocks;
   /// How many of those faces each cell has.

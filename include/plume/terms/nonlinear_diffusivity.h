@@ -1,8 +1,8 @@
 #pragma once
 
-#include <plume/coupling/dependence.h>
-#include <plume/operators/term.h>
+#include <plume/operators/evaluator.h>
 #include <plume/space/face_points.h>
+#include <plume/terms/dependence.h>
 
 namespace plume {
 
@@ -16,11 +16,9 @@ public:
   NonlinearDiffusivity(const Discretization<double> &discretization, int species);
 
   /// `data` is that of the sides.
-  void update(double time, const Unknowns &u, const std::vector<double> &data);
-  /// The derivative of the weights along v.
-  const DiffusionWeights<double> &change(const Unknowns &v);
-  /// Appends the peak of each cell. What is far below the greatest one does not count.
-  void note_stiffness(std::vector<Simd> &list) const;
+  void update(double time, const Fields &u, const std::vector<double> &data);
+  /// The derivative of the weights along v in one field.
+  const DiffusionWeights<double> &change(int field, const Vector<double> &v);
 
   DiffusionWeights<double> weights;
   /// Of f on this rank, before any change.

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/formula/interval.h>
-#include <plume/operators/term.h>
+#include <plume/operators/evaluator.h>
 
 namespace plume {
 
@@ -39,38 +39,6 @@ private:
   std::optional<ReactionRates> steady;
   Enclosure source;
   bool has_pole = false;
-};
-
-/// A source in an implicit stage: s(v) + s'(v) (u - v), for Newton's latest iterate v.
-class LinearizedSource {
-public:
-  explicit LinearizedSource(const Discretization<double> &discretization);
-
-  /// Growth is cut where it would make M - factor s' indefinite; Newton's method then converges
-  /// slowly.
-  /// A factor of zero cuts nothing.
-  void linearize(const Stage<double> &stage, double factor, const Vector<double> &v);
-  /// Makes its terms zero, until the next linearize().
-  void switch_off() { decays.clear(); }
-  /// The mean of -s' on each batch; empty while it is off.
-  const std::vector<Simd> &mean_decays() const { return decays; }
-
-  /// Without boundary data in the stage, the term is s'(v) u alone. This must outlive it.
-  TermPointer<double> term() const;
-
-  ReactionMeter<double> meter;
-
-private:
-  class LinearTerm;
-
-  const Space<double> &space;
-  int budget_entry;
-  /// s and s'.
-  Field<Simd> formulas;
-  /// s'(v) and s(v) - s'(v) v at the points.
-  std::vector<Simd> slopes;
-  std::vector<Simd> offsets;
-  std::vector<Simd> decays;
 };
 
 } // namespace plume

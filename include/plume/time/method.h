@@ -1,14 +1,12 @@
 #pragma once
 
-#include <plume/solvers/implicit_solver.h>
+#include <plume/base/range.h>
+#include <plume/solvers/krylov.h>
+#include <plume/solvers/statistics.h>
+#include <plume/terms/reaction_meter.h>
 #include <plume/time/foresight.h>
 
 namespace plume {
-
-struct Range {
-  double low = 0;
-  double high = 0;
-};
 
 /// What a departure from the bounds is measured against: their width, unless u is far smaller.
 inline double scale_within(const Range &bounds, const Range &of_u) {
@@ -45,15 +43,28 @@ auto &of_species(Whole &first, std::size_t species) {
   return species == 0 ? first : first.others[species - 1];
 }
 
+template <class Number>
+std::vector<const Vector<Number> *> solutions_of(const State<Number> &state) {
+  std::vector<const Vector<Number> *> all{&state.u()};
+  for (const State<Number> &other : state.others)
+    all.push_back(&other.u());
+  return all;
+}
+
+enum class ConvectionSteps {
+  always_explicit,
+  /// Implicit only in a stage that Newton's method solves for all species.
+  explicit_unless_coupled,
+  implicit_where_it_pays,
+  always_implicit
+};
+
 struct TimeSettings {
   int order = 3;
   StageBoundary stage_boundary = StageBoundary::reference;
   std::optional<Range> bounds;
   bool captures_shocks = false;
-  /// Empty: wherever that pays.
-  std::optional<bool> has_implicit_convection = false;
-  /// Whether it is explicit even in a stage that Newton's method solves for all species.
-  bool keeps_convection_explicit = false;
+  ConvectionSteps convection = ConvectionSteps::explicit_unless_coupled;
   /// Whether an IMEX application may take explicit steps where they are cheaper.
   bool may_be_explicit = false;
   /// Of the linear solver, and of a step.
@@ -120,6 +131,15 @@ struct StepLadder {
   /// Sizes between a step and its half. A method that must set each size up has few.
   int rungs = 8;
   double most_growth = 4;
+};
+
+/// What a method is made from. All of it must outlive the method.
+template <class Number>
+struct MethodInput {
+  std::vector<Discretization<Number>> fields;
+  /// For each field. They differ only in the limiters.
+  std::vector<const TimeSettings *> settings;
+  SolverStatistics &statistics;
 };
 
 /// A way to advance in time on one mesh. Whatever it keeps between steps is only a cache.

@@ -2,6 +2,8 @@
 
 #include <plume/space/algebra.h>
 
+#include <map>
+
 namespace plume {
 
 /// Foretells each implicit stage's slope from the earlier steps. A stage's drift is the change of
@@ -10,29 +12,31 @@ namespace plume {
 template <class Number>
 class SlopeGuesses {
 public:
-  SlopeGuesses(const Space<Number> &functions, int n_stages)
-      : space(functions), growths(n_stages), is_known(n_stages) {}
+  explicit SlopeGuesses(const Space<Number> &functions) : space(functions) {}
 
   void forget() {
     drift = {};
     n_alike = 0;
-    is_known.assign(is_known.size(), false);
+    is_known.clear();
   }
 
-  /// solution = known + factor times the guess. `slope` is the stage's from the step before.
+  /// solution = known + factor times the guess, unless it is null. `slope` is the stage's from the
+  /// step before.
   void guess(int stage, double factor, const Vector<Number> &known, const Vector<Number> &slope,
-             Vector<Number> &solution) {
+             Vector<Number> *solution) {
     // In the first step the drift is a whole slope, which only serves a stage that has none.
     if (drift.empty() || (is_known[stage] && !is_drift_real))
       drift = space.make_vector();
     n_alike = std::exchange(last_factor, factor) == factor ? n_alike + 1 : 0;
     const Vector<Number> &growth = growths[stage];
+    if (solution == nullptr)
+      return;
     if (n_alike < 3 * solves_a_step || growth.empty())
       for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
-        solution[k] = known[k] + factor * (slope[k] + drift[k]);
+        (*solution)[k] = known[k] + factor * (slope[k] + drift[k]);
     else
       for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
-        solution[k] = known[k] + factor * (slope[k] + drift[k] + growth[k]);
+        (*solution)[k] = known[k] + factor * (slope[k] + drift[k] + growth[k]);
   }
 
   /// Sets the stage's slope from its solution.
@@ -59,8 +63,8 @@ private:
 
   const Space<Number> &space;
   Vector<Number> drift;
-  std::vector<Vector<Number>> growths;
-  std::vector<bool> is_known;
+  std::map<int, Vector<Number>> growths;
+  std::map<int, bool> is_known;
   bool is_drift_real = false;
   /// How many solves in a row have had the last one's factor.
   long n_alike = 0;

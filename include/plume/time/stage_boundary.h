@@ -1,6 +1,7 @@
 #pragma once
 
-#include <plume/time/natural_inflow.h>
+#include <plume/terms/boundary_data.h>
+#include <plume/time/method.h>
 #include <plume/time/tableau.h>
 
 namespace plume {
@@ -15,11 +16,11 @@ namespace plume {
 template <class Number>
 class StageBoundaries {
 public:
-  StageBoundaries(const Discretization<Number> &what, const Tableau &scheme,
-                  const TimeSettings &choices);
+  StageBoundaries(const Discretization<Number> &what, const TimeSettings &choices);
 
   /// `follow_implicit` says which of an IMEX tableau's matrices the stages follow.
-  void begin_step(State<Number> &state, Number step, bool follow_implicit, bool is_all_implicit);
+  void begin_step(State<Number> &state, const Tableau &scheme, Number step, bool is_implicit,
+                  bool follow_implicit);
   /// Makes `rk` start again from the data's value.
   static void restart(State<Number> &state);
   const BoundaryValues<Number> &operator[](int stage) const { return stages[stage]; }
@@ -29,13 +30,8 @@ public:
   void share_total_flux(int stage, Number time, const Vector<Number> &u);
   bool can_share() const { return convective_flux.has_value(); }
 
-  /// Sets the part of a stage's data that depends on the solution.
-  void couple(int stage, const std::vector<Number> &coupled_data);
-  /// Sets what flows in through Neumann and Robin sides, from the stage's u. Collective.
-  void follow_inflow(int stage, Number time, Vector<Number> &u, const Range &range);
-
-  /// Without what depends on the solution.
-  const std::vector<Number> &data_at(Number time) { return data.at(time)[0]; }
+  /// The conditions' own data, outside any step.
+  const BoundaryValues<Number> &at(Number time);
   /// `range` widened by this rank's Dirichlet data.
   Range with_data(Range range, Number time);
 
@@ -48,21 +44,20 @@ private:
   /// Skips what is not finite: data need not be smooth.
   static void add(Number factor, const Values &values, Values &to);
 
-  const Tableau &tableau;
+  void set_share(BoundaryValues<Number> &values) const;
+
+  const Tableau *tableau = nullptr;
   const TimeSettings &settings;
-  bool has_implicit_diffusion;
   bool implicit = false;
   /// Without convection, diffusion carries all of a total flux.
   bool diffusion_takes_all;
   FacePoints<Number> faces;
   BoundaryData<Number> data;
-  NaturalInflow<Number> natural_inflow;
   /// g, g' and g''; absent if the data is steady.
   std::optional<BoundaryData<Number>> derivatives;
   std::optional<BoundaryData<Number>> convective_flux;
   std::vector<BoundaryValues<Number>> stages;
-  /// The data before couple(), for the stages that it has changed.
-  std::map<int, Values> uncoupled;
+  BoundaryValues<Number> plain;
   /// For each of the boundary's points.
   std::vector<BoundaryKind> kinds;
 };

@@ -1,12 +1,12 @@
 #pragma once
 
-#include <plume/time/whole_solver.h>
+#include <plume/solvers/stage_solver.h>
 
 namespace plume {
 
-/// Replaces the guess u by a steady state, and reports its fluxes. It tries Newton's method, and
-/// then steps in pseudo-time. Throws a RunError that says why if there is no such state, or no way
-/// to choose among many. Collective.
-StepResult<double> find_steady_state(WholeSolver &solver, double time, Vectors &u);
+/// Replaces each field's guess by a steady state, and fills the budgets. It tries Newton's method,
+/// and then steps in pseudo-time. Returns a warning, if there is one. Throws a RunError that says
+/// why if there is no such state, or no way to choose among many. Collective.
+std::string find_steady_state(StageSolver &solver, const std::vector<StageField> &fields);
 
 } // namespace plume

@@ -1,25 +1,18 @@
 // A fifth application in one folder: LDG with the classical Runge-Kutta scheme.
 
-#include <plume/kernels/engine.h>
 #include <plume/simulation/definition.h>
 #include <plume/time/runge_kutta.h>
 
 namespace plume {
 namespace {
 
-std::unique_ptr<Method<double>> make_method(const Discretization<double> &discretization,
-                                            const TimeSettings &settings,
-                                            SolverStatistics &statistics) {
+std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
   const Quad sixth = Quad(1.) / 6.;
   const Tableau classical(4, {{1., {0.5}, {}},
                               {1., {0., 0.5}, {}},
                               {1., {0., 0., 1.}, {}},
                               {1., {sixth, 2. * sixth, 2. * sixth, sixth}, {}}});
-  Splitting<double> splitting;
-  splitting.explicit_terms = {terms::convection, terms::ldg};
-  splitting.source = terms::source;
-  return std::make_unique<RungeKutta<double>>(discretization, splitting, classical, settings,
-                                              statistics);
+  return make_runge_kutta(input, {{terms::convection, terms::ldg, terms::source}, classical});
 }
 
 } // namespace

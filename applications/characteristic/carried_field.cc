@@ -1,0 +1,188 @@
+#include "carried_field.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace plume::characteristic {
+namespace {
+
+const std::array<std::string, 2> deficit_names{"deficit behind values", "deficit behind fluxes"};
+
+} // namespace
+
+CarriedField::CarriedField(const Discretization<double> &what, const TimeSettings &choices,
+                           SolverStatistics &spent)
+    : flow(what.space, what.problem, choices), discretization(what), space(what.space),
+      settings(choices), statistics(spent), side_loads(discretization, settings.bounds),
+      step_error(space, discretization.problem, flow, settings) {
+  if (settings.bounds)
+    limiter.emplace(space, *settings.bounds);
+}
+
+/// Euler's paths cross where step |V_x| = 1. True paths never do, but cells must stay resolvable.
+double CarriedField::stable_step(double start, double end) {
+  return (settings.order == 1 ? 1 : 2) / flow.rates(start, end).strain;
+}
+
+double CarriedField::accurate_step(double time, double horizon, bool has_increment) {
+  flow.confine(time, time + horizon);
+  const FlowRates rates = flow.rates(time, time + horizon);
+  const CoarseMesh &coarse = *space.mesh.coarse;
+  const double size = norm(coarse.upper - coarse.lower);
+  // In radians. Euler's paths stray by half the square of that in a step.
+  const double turn =
+      settings.order == 1 ? std::min(0.02, 2 * std::sqrt(settings.step_tolerance)) : 0.25;
+  double step = turn / rates.gradient;
+  if (settings.order == 1)
+    step = std::min(step, std::sqrt(settings.step_tolerance * size / (8 * rates.acceleration)));
+  if (discretization.problem.n_patches() > 0 && has_increment)
+    step = std::min(step, size / (StepError::steps_a_crossing * rates.speed));
+  return step;
+}
+
+void CarriedField::check_step(double time, double step) {
+  if (const double largest = stable_step(time, time + step); step >= largest)
+    throw InputError(fmt::format(
+        "at a step of {:g}, from t = {:g}, characteristics {}. The largest step allowed is just "
+        "below {:.6g}",
+        step, time,
+        settings.order == 1 ? "cross" : "all but cross: cells are squeezed more than sevenfold",
+        largest));
+}
+
+void CarriedField::choose_transfer(double time, double step) {
+  const auto known = std::find_if(transfers.begin(), transfers.end(),
+                                  [&](const Transfer &t) { return t.step == step; });
+  if (known != transfers.end() && flow.is_steady())
+    return transfers.splice(transfers.begin(), transfers, known);
+  try {
+    check_step(time - step, step);
+  } catch (const InputError &refusal) {
+    throw RunError(refusal.what());
+  }
+  while (transfers.size() > (!flow.is_steady() ? 0 : settings.is_controlled ? 2 : 1))
+    transfers.pop_back();
+  const Timings::Scope scope(statistics.timings, "transfer set-up");
+  ++statistics.transfer_operators;
+  transfers.emplace_front(discretization, flow, time, step);
+}
+
+void CarriedField::carry_along(State<double> &state, double step) {
+  if (settings.is_controlled) {
+    flow.confine(state.time.hi, (state.time + step).hi);
+    if (step > 2.4 * state.last_step)
+      restart(state);
+  }
+  end_time = flow.confined((state.time + step).hi);
+  choose_transfer((state.time + step).hi, step);
+  std::vector<double> loaded(discretization.problem.n_patches());
+  side_loads.add_before(state, flow.confined(state.time.hi), step, loaded);
+  std::vector<const Vector<double> *> fields{&state.u()};
+  if (const auto increment = state.fields.find("increment"); increment != state.fields.end())
+    fields.push_back(&increment->second);
+  moved = transfers.front().apply(fields, end_time);
+  statistics.largest_mass_correction =
+      std::max(statistics.largest_mass_correction, std::abs(moved[0].relative_correction));
+  side_loads.add_after(end_time, step, moved[0].values, loaded);
+  space.mesh.comm.sum(loaded.data(), discretization.problem.n_patches());
+  result = {moved[0].outflow, moved[0].correction};
+  std::transform(result.budget.begin(), result.budget.end(), loaded.begin(), result.budget.begin(),
+                 std::minus<>());
+  result.budget.push_back(0);
+  ratio = moved.size() > 1 ? step / state.last_step : 0;
+  carry = settings.order == 2 ? ratio * ratio / (1 + 2 * ratio) : 0;
+}
+
+/// Within a zone, shortfall = deficit - carry (last step + T (the last step's deficit)).
+void CarriedField::expose(State<double> &state, ImplicitEnd &end, bool is_new) {
+  Transfer &transfer = transfers.front();
+  const bool repeats = flow.is_steady() && (carry == 0 || state.last_step == transfer.step);
+  if (!is_new && repeats && exposure.step == transfer.step && exposure.carry == carry)
+    return;
+  exposure = {transfer.step, state.last_step, carry, {}};
+  for (int kind = 0; kind < 2; ++kind) {
+    const Transfer::Zone &zone = transfer.zones[kind];
+    const auto stored = state.fields.find(deficit_names[kind]);
+    const bool inherits = carry > 0 && stored != state.fields.end();
+    if (!zone.exists && !inherits)
+      continue;
+    Vector<double> &shortfall = exposure.shortfall[kind] = zone.deficit;
+    combine(space, -carry * state.last_step, zone.indicator, 1, shortfall);
+    if (inherits)
+      combine(space, -carry, transfer.apply({repeats ? &zone.deficit : &stored->second})[0].values,
+              1, shortfall);
+  }
+  end.set_exposure(discretization.field, exposure, transfer, (state.time + transfer.step).hi);
+}
+
+ImplicitEnd::Task CarriedField::task(bool extrapolates) const {
+  ImplicitEnd::Task task{carried(), carried(), moved[0].outflow};
+  if (carry > 0) {
+    combine(space, carry, moved[1].values, 1, task.known);
+    combine(space, extrapolates ? ratio : 0, moved[1].values, 1, task.u);
+  }
+  return task;
+}
+
+void CarriedField::add_increment(State<double> &state, ImplicitEnd::Task &solved,
+                                 const ReactionRates &rates, bool wants_error) {
+  Transfer &transfer = transfers.front();
+  std::vector<double> &amounts = solved.amounts;
+  result.correction += amounts.back() + (carry > 0 ? carry * moved[1].correction : 0);
+  amounts.pop_back();
+  for (std::size_t p = 0; p < amounts.size(); ++p) {
+    if (carry > 0)
+      amounts[p] += carry * (state.records["increment"][p].hi +
+                             (p + 1 < amounts.size() ? moved[1].outflow[p] : 0));
+    result.budget[p] += amounts[p];
+  }
+  Vector<double> &increment = state.fields["increment"] = solved.u;
+  combine(space, -1, carried(), 1, increment);
+  if (wants_error) {
+    result.error_order =
+        step_error.estimate(state,
+                            {transfer, (state.time + transfer.step).hi, increment,
+                             ratio > 0 ? &moved[1].values : nullptr, solved.u, rates},
+                            error);
+    result.error = result.error_order > 0 ? &error : nullptr;
+    result.inexact_change = &increment;
+  } else {
+    StepError::forget(state);
+  }
+  state.u() = std::move(solved.u);
+  state.records["increment"].assign(amounts.begin(), amounts.end());
+  for (int kind = 0; kind < 2; ++kind)
+    if (transfer.zones[kind].exists && settings.order == 2)
+      state.fields[deficit_names[kind]] = transfer.zones[kind].deficit;
+    else
+      state.fields.erase(deficit_names[kind]);
+}
+
+void CarriedField::keep_carried(State<double> &state, bool wants_error) {
+  state.u() = std::move(moved[0].values);
+  error.assign(wants_error ? state.u().size() : 0, Simd{});
+  result.error = result.inexact_change = wants_error ? &error : nullptr;
+  result.error_order = settings.order + 1;
+}
+
+StepResult<double> CarriedField::end_step(State<double> &state) {
+  const double step = transfers.front().step;
+  moved.clear();
+  if (side_loads.is_unsteady() && settings.is_controlled)
+    result.error = nullptr;
+  for (double &amount : result.budget)
+    amount = space.mesh.comm.is_root() ? amount / step : 0;
+  result.correction /= step;
+  if (limiter)
+    result.excess = limiter->apply(state.u());
+  return result;
+}
+
+void CarriedField::restart(State<double> &state) {
+  for (const std::string &name : {std::string("increment"), deficit_names[0], deficit_names[1]})
+    state.fields.erase(name);
+  StepError::forget(state);
+}
+
+} // namespace plume::characteristic

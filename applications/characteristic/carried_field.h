@@ -1,0 +1,68 @@
+#pragma once
+
+#include <plume/characteristic/implicit_end.h>
+#include <plume/characteristic/side_loads.h>
+#include <plume/characteristic/step_error.h>
+#include <plume/time/limiter.h>
+
+#include <list>
+
+namespace plume::characteristic {
+
+/// One field on its paths. With T the transfer and R diffusion and the source at the new time:
+///   u_new = T u + d_new,   d_new = carry T d + theta R(u_new).
+/// The paper has Euler's carry = 0 and theta = step (2.7), or less behind an inflow side (2.8).
+/// BDF2 along the characteristics has, with r the ratio of this step to the last,
+/// carry = r^2 / (1 + 2 r) and theta = step - carry (last step).
+class CarriedField {
+public:
+  CarriedField(const Discretization<double> &what, const TimeSettings &choices,
+               SolverStatistics &spent);
+
+  double stable_step(double start, double end);
+  /// What the estimate of the error does not see of the paths.
+  double accurate_step(double time, double horizon, bool has_increment);
+  void check_step(double time, double step);
+
+  /// Finds T u and, after the first step, T d.
+  void carry_along(State<double> &state, double step);
+  const Vector<double> &carried() const { return moved[0].values; }
+  /// Tells the implicit end of theta, if that has changed or the end `is_new`.
+  void expose(State<double> &state, ImplicitEnd &end, bool is_new);
+  /// Unless it `extrapolates`, the guess is T u.
+  ImplicitEnd::Task task(bool extrapolates) const;
+  /// Sets u and d, and books what d stands for.
+  void add_increment(State<double> &state, ImplicitEnd::Task &solved, const ReactionRates &rates,
+                     bool wants_error);
+  /// For pure convection, which is exact in time.
+  void keep_carried(State<double> &state, bool wants_error);
+  StepResult<double> end_step(State<double> &state);
+
+  static void restart(State<double> &state);
+
+  Flow flow;
+  Vector<double> error;
+  /// Of the last step, on its own side of a switch.
+  double end_time = 0;
+
+private:
+  /// A steady flow keeps the operators of its last few sizes of step.
+  void choose_transfer(double time, double step);
+
+  const Discretization<double> discretization;
+  const Space<double> &space;
+  const TimeSettings &settings;
+  SolverStatistics &statistics;
+  SideLoads side_loads;
+  StepError step_error;
+  std::optional<Limiter<double>> limiter;
+  /// The first is that of the present step.
+  std::list<Transfer> transfers;
+  Exposure exposure;
+  std::vector<Transfer::Result> moved;
+  double ratio = 0;
+  double carry = 0;
+  StepResult<double> result;
+};
+
+} // namespace plume::characteristic

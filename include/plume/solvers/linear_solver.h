@@ -1,0 +1,45 @@
+#pragma once
+
+#include <plume/problem/policy.h>
+#include <plume/solvers/preconditioner.h>
+#include <plume/solvers/statistics.h>
+
+namespace plume {
+
+/// Solves with a stage's Jacobian: by conjugate gradients if that is positive definite, and else by
+/// GMRES. A preconditioner is kept until the iterations that it costs would pay for a new one. If
+/// the iteration stalls, the policy names a stronger one. All members are collective.
+class LinearSolver {
+public:
+  LinearSolver(StageEquations &linearized, SolverStatistics &spent);
+
+  /// Adds the solution for the right side r to x, and uses r up. The goal's scale counts in units
+  /// of the largest of the fields' `sizes`, which are their root mean squares.
+  void solve(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x);
+
+  /// The preconditioner will no longer fit.
+  void outdate() { preconditioner.reset(); }
+
+  /// Conjugate gradients is not used while this is false.
+  bool is_definite = true;
+
+private:
+  void prepare();
+  int iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x);
+
+  StageEquations &equations;
+  const Space<double> &space;
+  SolverStatistics &statistics;
+  policy::SystemFacts facts;
+  PreconditionerKind kind;
+  std::unique_ptr<Preconditioner> preconditioner;
+  /// The iterations that it needed when it was new, or -1; and those beyond that since.
+  int fresh_iterations = -1;
+  int excess_iterations = 0;
+  /// The factor over the inertia when it was new.
+  double fresh_step = 0;
+  ConjugateGradients conjugate_gradients;
+  Gmres gmres;
+};
+
+} // namespace plume

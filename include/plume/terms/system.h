@@ -1,0 +1,58 @@
+#pragma once
+
+#include <plume/operators/operator.h>
+#include <plume/terms/reaction_meter.h>
+#include <plume/terms/term.h>
+
+#include <deque>
+
+namespace plume {
+
+/// The right side of M dU/dt = R(U, t): for each field of U, the sum of its terms.
+template <class Number>
+class System {
+public:
+  /// Each field also gets the terms that its problem brings: side fluxes, and a caller's forms.
+  System(std::vector<Discretization<Number>> equations,
+         const std::vector<MakeTerm<Number>> &makers);
+
+  int size() const { return static_cast<int>(fields.size()); }
+  std::vector<Term<Number> *> terms(int field, unsigned parts) const;
+  /// The sum of those.
+  Operator<Number> &residual(int field, unsigned parts);
+
+  /// Whether one of those terms, of any field, meets the condition on its traits.
+  template <class Condition>
+  bool any_term(unsigned parts, const Condition &condition) const {
+    for (int i = 0; i < size(); ++i)
+      for (const Term<Number> *term : terms(i, parts))
+        if (condition(term->traits))
+          return true;
+    return false;
+  }
+  bool couples(unsigned parts) const {
+    return any_term(parts, [](const auto &traits) { return !traits.inputs.empty(); });
+  }
+  /// Whether one of them reads another field across a face.
+  bool needs_all_ghosts(unsigned parts) const {
+    return any_term(parts,
+                    [](const auto &traits) { return !traits.inputs.empty() && !traits.is_local; });
+  }
+  /// Whether a term besides convection and the source is nonlinear.
+  bool has_nonlinear_diffusion() const {
+    return any_term(diffusion_part | other_part,
+                    [](const auto &traits) { return !traits.is_linear; });
+  }
+  /// The first one that a term has. Collective.
+  std::string warning() const;
+
+  const std::vector<Discretization<Number>> fields;
+  /// Of each field's source, unless that couples it to others.
+  std::deque<ReactionMeter<Number>> reactions;
+
+private:
+  std::vector<std::vector<TermPointer<Number>>> all_terms;
+  std::map<std::pair<int, unsigned>, Operator<Number>> sums;
+};
+
+} // namespace plume

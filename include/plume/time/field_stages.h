@@ -1,0 +1,104 @@
+#pragma once
+
+#include <plume/terms/system.h>
+#include <plume/time/limiter.h>
+#include <plume/time/shock_limiter.h>
+#include <plume/time/slope_guesses.h>
+#include <plume/time/stage_boundary.h>
+#include <plume/time/step_control.h>
+
+namespace plume {
+
+/// One field's share of a Runge-Kutta step: its stages, their boundary data, and its limiters.
+///
+/// With matrices A for E and M for I, stage i holds step^2 ((A c)_i E' + (M c)_i I'), and boundary
+/// data cannot follow that, as it only tells E' + I'. So where there is a boundary and diffusion
+/// outweighs convection over a step, third-order stages are aligned: each gets
+/// step^2 ((M - A) c)_i E' added, with E' from the implicit stages of the step before. That is the
+/// same scheme for the splitting E - t E', I + t E'.
+template <class Number>
+class FieldStages {
+public:
+  FieldStages(System<Number> &all, int number, const TimeSettings &choices,
+              SolverStatistics &spent);
+
+  StepControl &control();
+  /// The values over which wave speeds are taken.
+  Range wave_range(const State<Number> &state);
+  /// The limiter of shocks needs steps that are shorter than a cell.
+  bool may_have_shocks(const State<Number> &state) const;
+
+  /// Sets up the stages' data. The `implicit` terms are the caller's to solve for.
+  void begin_step(State<Number> &of_field, const Tableau &scheme, Number length, unsigned implicit,
+                  bool may_align);
+  /// Whether a pass must come first, to find the explicit rate.
+  bool needs_trial_pass();
+  void begin_pass();
+  Stage<Number> stage_at(int i);
+  /// Evaluates E on stage i - 1 and, in the same pass, sums all of stage i that is known. `others`
+  /// has that stage of all fields. Unless it `keeps_start`, the last stage may overwrite u.
+  void add_explicit(int i, const std::vector<const Vector<Number> *> &others, bool keeps_start);
+  /// Makes the sum `known`, and the latest stage a guess.
+  void begin_solve(int i, double factor, bool extrapolates);
+  /// `added` is the mass of the solver's correction.
+  void end_solve(int i, double factor, double added);
+  void estimate_error();
+  void limit_shocks(bool masks_error);
+  void limit_to_bounds(Vector<Number> &u);
+  /// Whether a mean has left the bounds.
+  bool has_strayed() const;
+  void end_step();
+  void forget();
+  static void restart(State<Number> &state);
+
+  const TimeSettings &settings;
+  StageBoundaries<Number> boundaries;
+  unsigned implicit_parts = 0;
+  /// How often a stage is solved to settle the share of a total flux; 0 if there is no share.
+  int sharing_passes = 0;
+  /// The latest stage; the one before it; and what is known of the latest before its solve.
+  Vector<Number> *latest = nullptr;
+  const Vector<Number> *before = nullptr;
+  const Vector<Number> *known = nullptr;
+  Vector<Number> error;
+  StepResult<Number> result;
+
+private:
+  void keep_slopes();
+  void look_for_shocks();
+  bool aligns_stages();
+  int passes_for_share();
+  void sum_stage(int i, const Stage<Number> &stage, Vector<Number> &sum);
+  Vector<Number> &free_buffer() { return buffers[latest == buffers.data() ? 1 : 0]; }
+  /// Moves the stage's budget into the result's.
+  void book(const Quad &weight);
+
+  System<Number> &system;
+  const int field;
+  const Discretization<Number> &what;
+  const Space<Number> &space;
+  SolverStatistics &statistics;
+  std::optional<StepControl> step_control;
+  std::optional<Limiter<Number>> limiter;
+  std::optional<ShockLimiter<Number>> shocks;
+
+  /// Of the present step.
+  State<Number> *state = nullptr;
+  const Tableau *tableau = nullptr;
+  Number step = 0.;
+  Point speeds{};
+  std::vector<Number> budget;
+  /// Empty while the stages need no look for shocks.
+  std::optional<typename ShockLimiter<Number>::Scales> shock_scales;
+  bool has_met_shock = false;
+  /// E' while stages are aligned, else null.
+  Vector<Number> *explicit_rate = nullptr;
+
+  std::array<Vector<Number>, 2> buffers;
+  /// E and I of each stage; empty unless a later stage needs them.
+  std::vector<Vector<Number>> explicit_slopes;
+  std::vector<Vector<Number>> implicit_slopes;
+  SlopeGuesses<Number> guesses;
+};
+
+} // namespace plume

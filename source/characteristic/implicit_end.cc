@@ -1,0 +1,116 @@
+#include <plume/characteristic/implicit_end.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+std::vector<Discretization<double>> add_steps(const MethodInput<double> &input,
+                                              const std::vector<Flow *> &flows, bool is_linear,
+                                              std::deque<DiffusionStep> &steps) {
+  std::vector<Discretization<double>> fields;
+  for (const Discretization<double> &field : input.fields)
+    fields.push_back(steps.emplace_back(field, *flows[field.field], *input.settings[0], is_linear)
+                         .discretization());
+  return fields;
+}
+
+} // namespace
+
+ImplicitEnd::ImplicitEnd(const MethodInput<double> &input,
+                         const std::vector<MakeTerm<double>> &terms,
+                         const std::vector<Flow *> &flows, bool takes_source)
+    : system(add_steps(input, flows, !takes_source, steps), terms),
+      solver(system, input.settings[0]->tolerance, !input.settings[0]->is_controlled,
+             input.statistics),
+      parts(diffusion_part | other_part | (takes_source ? unsigned{source_part} : 0)) {}
+
+void ImplicitEnd::set_exposure(int field, const Exposure &exposure, const Transfer &transfer,
+                               double time) {
+  if (steps[field].set_exposure(exposure, transfer, time))
+    solver.outdate();
+}
+
+Vector<double> ImplicitEnd::source_of(int field, double time, const std::vector<Task> &tasks,
+                                      const DiffusionWeights<double> *weights, double &total) {
+  Fields all;
+  for (const Task &task : tasks)
+    all.push_back(&task.u);
+  std::vector<double> budget(system.fields[field].problem.n_patches() + 1);
+  Vector<double> tested = system.fields[field].space.make_vector();
+  system.residual(field, source_part)
+      .add_here({time, nullptr, budget.data(), {}, weights, &all}, tasks[field].u, tested);
+  total += budget.back();
+  return tested;
+}
+
+void ImplicitEnd::run(double time, const std::vector<BoundaryValues<double>> &data,
+                      std::vector<Task> &tasks) {
+  const double factor = steps[0].factor;
+  std::vector<StageField> fields;
+  for (int i = 0; i < system.size(); ++i) {
+    Task &task = tasks[i];
+    const bool is_solved = system.couples(parts) || !system.terms(i, parts).empty();
+    fields.push_back({is_solved ? parts : 0,
+                      {time, &data[i], task.amounts.data(), {}, steps[i].flux_weights()},
+                      &task.known,
+                      &task.u,
+                      task.negligible_error,
+                      0,
+                      steps[i].value_mass()});
+    if (!is_solved)
+      task.u = task.known;
+  }
+  solver.solve(factor, fields);
+  for (int i = 0; i < system.size(); ++i) {
+    std::vector<double> &amounts = tasks[i].amounts;
+    for (double &rate : amounts)
+      rate *= factor;
+    double unused = 0;
+    if (steps[i].value_mass() != nullptr && fields[i].parts != 0)
+      steps[i].book_entering_fluid(tasks[i].known, tasks[i].u,
+                                   (parts & source_part) != 0
+                                       ? source_of(i, time, tasks, nullptr, unused)
+                                       : Vector<double>(),
+                                   amounts);
+    system.fields[i].space.mesh.comm.sum(amounts.data(), static_cast<int>(amounts.size()));
+    amounts.push_back(fields[i].added);
+  }
+}
+
+void ImplicitEnd::solve(double time, std::vector<Task> &tasks) {
+  std::vector<BoundaryValues<double>> data;
+  for (int i = 0; i < system.size(); ++i) {
+    const Space<double> &space = system.fields[i].space;
+    Task &task = tasks[i];
+    task.amounts.assign(system.fields[i].problem.n_patches() + 1, 0);
+    data.push_back(steps[i].data_at(time));
+    if ((parts & source_part) != 0 || system.terms(i, source_part).empty())
+      continue;
+    Vector<double> rate = source_of(i, time, tasks, steps[i].source_weights(), task.amounts.back());
+    space.mass.solve(0, space.layout.n_batches, rate.data());
+    combine(space, steps[i].factor, rate, 1, task.known);
+  }
+  run(time, data, tasks);
+  if (std::none_of(steps.begin(), steps.end(), std::mem_fn(&DiffusionStep::has_outflow_unknown)))
+    return;
+  // The cells respond linearly to the unknown at the outflow side.
+  const Space<double> &space = system.fields[0].space;
+  std::vector<Task> responses(tasks.size(), {space.make_vector(),
+                                             space.make_vector(),
+                                             {},
+                                             0,
+                                             std::vector<double>(tasks[0].amounts.size() - 1)});
+  std::transform(steps.begin(), steps.end(), data.begin(),
+                 std::mem_fn(&DiffusionStep::unit_outflow_data));
+  run(time, data, responses);
+  for (int i = 0; i < system.size(); ++i) {
+    const double value =
+        steps[i].outflow_value(time, tasks[i].carried_out, tasks[i].amounts, responses[i].amounts);
+    combine(space, value, responses[i].u, 1, tasks[i].u);
+    for (std::size_t k = 0; k < tasks[i].amounts.size(); ++k)
+      tasks[i].amounts[k] += value * responses[i].amounts[k];
+  }
+}
+
+} // namespace plume
