@@ -17,8 +17,9 @@ plume_application(${CMAKE_CURRENT_SOURCE_DIR}/programs/ldg_rk4)
 add_library(plume_dealii_programs OBJECT EXCLUDE_FROM_ALL
   programs/outside/with_dealii.cc ../tutorial/pier.cc)
 target_link_libraries(plume_dealii_programs PRIVATE Plume::dealii)
-# scripts/fuzz and a test build these two; this holds them to the project's warnings and lint.
-add_library(plume_other_programs OBJECT programs/fuzz_formula.cc programs/outside/main.cc)
+# scripts/fuzz and a test build these; this holds them to the project's warnings and lint.
+add_library(plume_other_programs OBJECT programs/fuzz_formula.cc programs/outside/main.cc
+  ../tutorial/settling.cc)
 target_link_libraries(plume_other_programs PRIVATE plume)
 
 set(environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
@@ -36,7 +37,7 @@ function(plume_test_on_ranks name ranks filter)
 endfunction()
 
 # A test for each suite, since a process takes long to start. The slowest come first.
-set(suites ImexTables.Table3 ImexTables.Table2 Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
+set(suites ImexTables.Table3 ImexTables.Table2 MeshLoopTables Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
   Rk3Tables AutomaticStep TimeCases TimeProperties SmallFeatures Shocks Verification Steady
   Physics Species Data Economies ImplicitConvection MixedMeshes Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
   Bounds Balance GmshFiles Input Failures Checkpoints)
@@ -52,7 +53,7 @@ endforeach()
 plume_test(OtherSuites 1 COMMAND plume-tests --gtest_filter=-${listed})
 
 plume_test_on_ranks(Ranks 3 Ranks.*)
-plume_test_on_ranks(EnginesOnThreeRanks 3 Engines.*)
+plume_test_on_ranks(EnginesOnThreeRanks 3 Engines.*:Terms.*)
 plume_test_on_ranks(SavedFlowOnTwoRanks 2 SavedFlow.*)
 plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)
 plume_test_on_ranks(AdaptivityOnTwoRanks 2 Adaptivity.Hill*)

@@ -1,3 +1,4 @@
+import csv
 import math
 import re
 import shutil
@@ -30,7 +31,7 @@ def home(tmp_path_factory):
 
 def test_applications_and_public_headers_are_installed(home):
     headers = sorted(path.name for path in (home / "prefix/include/plume").iterdir())
-    assert headers == ["dealii.h", "errors.h", "plume.h"]
+    assert headers == ["dealii.h", "dual.h", "errors.h", "plume.h", "weak_form.h"]
     example = home / "prefix/share/plume/parameter_files/examples/ogata_banks.prm"
     assert "linf" in call(home / "prefix/bin/plume-ldg-imex", example)
 
@@ -52,3 +53,20 @@ def test_tutorial_keeps_what_has_entered(home):
     entered = speed * 0.41 * 0.1
     assert means == pytest.approx(3 * [entered / (2.2 * 0.41 - math.pi * 0.05**2)], rel=0.005)
     assert Path("pier-3.vtu").stat().st_size > 0
+
+
+@pytest.mark.parametrize("ranks, keys", [
+    ("1", []),
+    ("1", ["Time/Steady=true"]),
+    ("2", ["Time/Convection=implicit", "Problem/Species=sand, silt"]),
+    ("2", ["Time/Steady=true", "Dimension=2", "Mesh/Upper corner=0.1, 0.01", "Mesh/Cells=32, 2",
+           "Boundary conditions/Neumann=all: 0"])])
+def test_tutorial_adds_a_term(home, ranks, keys):
+    tutorial = home / "prefix/share/plume/tutorial"
+    assert len((tutorial / "settling.cc").read_text().splitlines()) < 60
+    call("mpirun", "-np", ranks, home / "outside/tutorial/settling", tutorial / "settling.prm",
+         *(word for key in keys for word in ("--set", key)))
+    with open("output/errors.csv") as table:
+        errors = [float(value) for name, value in next(csv.DictReader(table)).items()
+                  if re.fullmatch("linf(_sand|_silt)?", name)]
+    assert errors and max(errors) < 2e-5
