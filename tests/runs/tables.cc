@@ -4,9 +4,13 @@
 
 #include <algorithm>
 
-/// The suites named Full* take the rows that the others leave out.
+/// The suites named Full* take the rows that the others leave out. MeshLoopTables repeats the
+/// coarser rows on the other engine.
 namespace plume::test {
 namespace {
+
+const Keys kernels = "Engine=vectorized";
+const Keys mesh_loop = "Engine=mesh loop";
 
 double number(const CsvRow &row, const std::string &name) {
   return std::stod(row.at(name));
@@ -23,12 +27,12 @@ Keys imex_block(const CsvRow &row) {
          << "Constants=nu=" + row.at("nu") + ", lambda=" + row.at("step_over_h");
 }
 
-void check_imex_table_1(int least_cells, int most_cells) {
+void check_imex_table_1(int least_cells, int most_cells, const Keys &engine = kernels) {
   for (const CsvRow &row : read_csv(source_path("tests/reference/ldg_imex.csv"))) {
     const double cells = number(row, "cells_or_refinement");
     if (row.at("table") != "1" || cells < least_cells || cells > most_cells)
       continue;
-    const Keys keys = imex_block(row).with("Study/Cells", cells);
+    const Keys keys = imex_block(row).with("Study/Cells", cells) << engine;
     expect_within(cells >= 40   ? 0.05
                   : cells == 20 ? 0.08
                                 : 0.2,
@@ -49,15 +53,19 @@ TEST(FullImexTables, Table1) {
 }
 
 /// The paper only draws its first mesh, so its orders are what can be matched.
-TEST(ImexTables, Table2) {
+void check_imex_table_2(const Keys &keys, double margin) {
   for (const CsvRow &row : read_csv(source_path("tests/reference/ldg_imex.csv")))
     if (row.at("table") == "2" && row.at("cells_or_refinement") == "1") {
       const bool printed_lower =
           row.at("example") == "2" && row.at("degree") == "2" && number(row, "nu") < 1e-4;
-      EXPECT_NEAR(run(imex, imex_block(row) << "Refinements=3,4").at("l2_order"),
-                  printed_lower ? 2.8 : number(row, "degree") + 1, 0.15)
+      EXPECT_NEAR(run(imex, imex_block(row) << keys).at("l2_order"),
+                  printed_lower ? 2.8 : number(row, "degree") + 1, margin)
           << testing::PrintToString(row);
     }
+}
+
+TEST(ImexTables, Table2) {
+  check_imex_table_2("Refinements=3,4", 0.15);
 }
 
 bool norm_rises(const Keys &keys) {
@@ -120,7 +128,7 @@ double fitted_order(const std::vector<Results> &runs, const std::string &norm) {
   return moment / spread;
 }
 
-void check_rk3_table(char table, int most_cells) {
+void check_rk3_table(char table, int most_cells, const Keys &engine = kernels) {
   const bool uniform = table == '1' || table == '3';
   const double full_order = table < '3' ? 3 : 6;
   for (const std::string kind : {"exact", "rk", "reference"}) {
@@ -131,7 +139,8 @@ void check_rk3_table(char table, int most_cells) {
         continue;
       const Results &result = runs.emplace_back(
           run(rk3, Keys(fmt::format("<ldg_rk3/table_5_{}.prm | Stage boundary={}", table, kind))
-                       .with("Study/Cells", cells)));
+                           .with("Study/Cells", cells)
+                       << engine));
       const double share = !uniform       ? 0.3
                            : table == '1' ? (cells < 320 ? 1e-4 : 1e-3)
                            : cells < 320  ? 0.005
@@ -141,7 +150,9 @@ void check_rk3_table(char table, int most_cells) {
       if (uniform)
         expect_within(share, result.at("linf"), row, "printed_linf");
     }
-    ASSERT_GE(runs.size(), 3U);
+    ASSERT_GE(runs.size(), most_cells < 40 ? 1U : 3U);
+    if (runs.size() < 3)
+      continue;
     if (kind == "exact")
       EXPECT_LT(fitted_order(runs, "linf"), full_order - 0.4) << table;
     else
@@ -175,12 +186,15 @@ TEST(FullRk3Tables, Table4To320) {
   check_rk3_table('4', 320);
 }
 
-TEST(CharacteristicTables, AllThirteen) {
+void check_characteristic_tables(bool on_mesh_loop) {
   const std::vector<CsvRow> rows = read_csv(source_path("tests/reference/characteristic.csv"));
   auto row = rows.begin();
-  for (int table = 1; table <= 13; ++table)
-    for (const Results &result : study(table == 11 ? rk3 : characteristic,
-                                       fmt::format("<characteristic/table_{:02}.prm", table))) {
+  for (int table = 1; table <= 13; ++table) {
+    Keys keys = fmt::format("<characteristic/table_{:02}.prm", table);
+    for (const std::string list : {"Study/Cells", "Study/Steps"})
+      if (const std::string all = keys.parameters().get(find_key(list)); on_mesh_loop)
+        keys = keys << mesh_loop << list + '=' + all.substr(0, all.find(','));
+    for (const Results &result : study(table == 11 ? rk3 : characteristic, keys)) {
       ASSERT_EQ(number(*row, "table"), table);
       expect_within(0.01, result.at("l2"), *row, "independent_l2");
       expect_within(0.01, result.at("l1"), *row, "independent_l1");
@@ -191,7 +205,41 @@ TEST(CharacteristicTables, AllThirteen) {
       }
       ++row;
     }
+    while (on_mesh_loop && row != rows.end() && number(*row, "table") == table)
+      ++row;
+  }
   EXPECT_EQ(row, rows.end());
+}
+
+TEST(CharacteristicTables, AllThirteen) {
+  check_characteristic_tables(false);
+}
+
+TEST(MeshLoopTables, Characteristic) {
+  check_characteristic_tables(true);
+}
+
+TEST(MeshLoopTables, Rk3) {
+  for (const char table : {'1', '2', '3', '4'})
+    check_rk3_table(table, 10, mesh_loop);
+}
+
+TEST(MeshLoopTables, ImexTable1) {
+  check_imex_table_1(10, 10, mesh_loop);
+}
+
+TEST(MeshLoopTables, ImexTable2) {
+  check_imex_table_2(mesh_loop << "Refinements=1,2", 0.3);
+}
+
+TEST(MeshLoopTables, ImexTable3) {
+  for (const CsvRow &row : read_csv(source_path("tests/reference/ldg_imex_stability.csv")))
+    if (number(row, "nu") == 1 && number(row, "degree") == 1) {
+      const Keys keys = stability_case("rectangles", row)
+                        << mesh_loop << "Cells=20"; // the limit is the same on any mesh
+      EXPECT_FALSE(norm_rises(keys.with("Step", 0.95 * number(row, "independent_fourier_bound"))));
+      EXPECT_TRUE(norm_rises(keys.with("Step", 2 * number(row, "printed_rectangles"))));
+    }
 }
 
 } // namespace
