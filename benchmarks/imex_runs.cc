@@ -75,13 +75,16 @@ void imex_runs() {
 }
 
 void engines() {
-  heading("An IMEX step on both engines; D = 0.01",
-          {"Application", "Element", "Unknowns", "Vectorized, s", "Mesh loop, s", "Ratio"});
+  heading("An IMEX step on both engines, and in the conventional program; D = 0.01",
+          {"Application", "Element", "Unknowns", "Kernels, ms", "Mesh loop, ms", "Conventional, ms",
+           "Mesh loop over conventional"});
   for (const Application application : {Application::ldg_imex, Application::interior_penalty})
     for (const int dim : {2, 3}) {
-      const int cells = cells_a_side(dim);
-      const Assignments keys = periodic_box(dim, dim == 2 ? "P" : "Q", 2, cells) +
-                               with_steps(cells, 1) + Assignments{"Problem/Diffusivity=0.01"};
+      const int cells = dim == 2 ? 96 : 8;
+      const Assignments problem = periodic_box(dim, dim == 2 ? "P" : "Q", 2, cells) +
+                                  Assignments{"Problem/Diffusivity=0.01", "Solver/Tolerance=1e-12"};
+      // Long enough that the first step's assembly is a small part, as in a real run.
+      const Assignments keys = problem + with_steps(cells, 400);
       Results result;
       const auto timer = [&](const std::string &engine) {
         return [&, engine] {
@@ -91,10 +94,14 @@ void engines() {
               .at("seconds_a_step");
         };
       };
-      const std::vector<double> seconds = medians({timer("vectorized"), timer("mesh loop")}, 3);
+      const auto conventional = [&] {
+        return conventional_run(application, keys, Conventional::jacobi).at("seconds_a_step");
+      };
+      const std::vector<double> seconds =
+          medians({timer("vectorized"), timer("mesh loop"), conventional}, 1);
       row({definition_of(application).name, dim == 2 ? "P2, 2D" : "Q2, 3D",
-           figure(result.at("dofs")), figure(seconds[0]), figure(seconds[1]),
-           figure(seconds[1] / seconds[0])});
+           figure(result.at("dofs")), figure(1e3 * seconds[0]), figure(1e3 * seconds[1]),
+           figure(1e3 * seconds[2]), figure(seconds[1] / seconds[2])});
     }
 }
 
