@@ -87,7 +87,7 @@ def on_mesh(path: Path, dim: int, shape: int, size: float, *options: str) -> Key
     return {"Mesh/File": path, "Mesh/Cells": "", "Mesh/Upper corner": ""}
 
 
-def cookbook(build: Path, _: Path) -> None:
+def cookbook(build: Path) -> None:
     """Each example's file gives its closed form."""
     s = math.sqrt(1.4)
     argument = 200 * math.sqrt(36e-14 + 24e-6 * 0.6 * math.log(2) / 3.15576e8) / 12e-6
@@ -113,7 +113,7 @@ def cookbook(build: Path, _: Path) -> None:
         row(name, f"{shipped[0]:.1e}", shipped[1], degree, f"{finer[0]:.1e}", finer[1])
 
 
-def meshes(build: Path, release: Path) -> None:
+def meshes(build: Path) -> None:
     quadrilaterals = ("-string", "Mesh.RecombineAll = 1;")
     space: Keys = {**IN_3D, "Time/Step": 2e-3, "Time/End": 0.012}
     groups: list[dict[str, Keys]] = [{
@@ -132,19 +132,16 @@ def meshes(build: Path, release: Path) -> None:
         "Gmsh tetrahedra": {**space, **on_mesh(build / "tetrahedra.msh", 3, 1, 0.099)},
     }]
     for application in ("ldg-imex", "interior-penalty"):
-        heading(f"plume-{application}", "Unknowns", "Iterations", "ns an unknown",
-                "Over the box", "Gain on 1.0")
+        heading(f"plume-{application}", "Unknowns", "Iterations", "ns an unknown", "Over the box")
         for group in groups:
             runs = [Run(build, application, CASES / "wave.prm", keys) for keys in group.values()]
-            old = Run(release, application, CASES / "wave.prm", runs[0].keys)
-            *results, before = medians([*runs, old])
+            results = medians(runs)
             for name, own in zip(group, results):
                 row(name, round(own["unknowns"]), own["iterations"], round(1e9 * own["an unknown"]),
-                    own["an unknown"] / results[0]["an unknown"],
-                    before["an unknown"] / own["an unknown"] if own is results[0] else "")
+                    own["an unknown"] / results[0]["an unknown"])
 
 
-def setup(build: Path, _: Path) -> None:
+def setup(build: Path) -> None:
     path = build / "tetrahedra.msh"
     keys: Keys = {**IN_3D, **on_mesh(path, 3, 1, 0.099), "Time/End": 1e-9}
     run = Run(build, "ldg-imex", CASES / "wave.prm", keys)
@@ -154,17 +151,7 @@ def setup(build: Path, _: Path) -> None:
     row(round(own["unknowns"] / 4), gmsh["wall time"], seconds, seconds / gmsh["wall time"])
 
 
-def swirl(build: Path, release: Path) -> None:
-    heading("D", "Iterations", "In 1.0", "Seconds", "In 1.0", "Gain", "Error over that of 1.0")
-    for diffusivity in (0.01, 0.1):
-        keys: Keys = {"Problem/Constants": f"D={diffusivity}"}
-        runs = [Run(one, "ldg-imex", CASES / "swirl.prm", keys) for one in (build, release)]
-        own, before = medians(runs, 5)
-        row(diffusivity, own["iterations"], before["iterations"], own["wall time"], before["wall time"],
-            before["wall time"] / own["wall time"], f"{own['l2'] / before['l2']:.4f}")
-
-
-def defaults(build: Path, _: Path) -> None:
+def defaults(build: Path) -> None:
     contenders: list[tuple[str, Keys]] = [
         ("ldg-rk3", {}), ("ldg-imex", {}), ("ldg-imex", {"Time/Diffusion": "implicit"}),
         ("interior-penalty", {}), ("characteristic", {})]
@@ -177,7 +164,7 @@ def defaults(build: Path, _: Path) -> None:
                      for one in results))
 
 
-def growth(build: Path, _: Path) -> None:
+def growth(build: Path) -> None:
     def keys(cells: int) -> Keys:
         # The Courant number and D step / h^2 are the same on both meshes.
         return {"Discretization/Element": "P", "Mesh/Cells": cells, "Time/Step": f"0.05/{cells}",
@@ -193,10 +180,9 @@ def growth(build: Path, _: Path) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {one.__name__: one for one in (cookbook, meshes, setup, swirl, defaults, growth)}
+    benchmarks = {one.__name__: one for one in (cookbook, meshes, setup, defaults, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=benchmarks)
     parser.add_argument("build", type=Path)
-    parser.add_argument("release", type=Path, help="a build of release 1.0")
     arguments = parser.parse_args()
-    benchmarks[arguments.name](arguments.build.resolve(), arguments.release.resolve())
+    benchmarks[arguments.name](arguments.build.resolve())
