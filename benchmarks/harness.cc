@@ -1,7 +1,7 @@
 #include "harness.h"
 
 #include <plume/base/text.h>
-#include <plume/simulation/study.h>
+#include <plume/study/study.h>
 
 #include <fmt/format.h>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/simulation/discretized.h>
+#include <plume/input/discretized.h>
 
 namespace plume::benchmark {
 

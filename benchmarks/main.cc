@@ -1,6 +1,6 @@
 #include "harness.h"
 
-#include <plume/simulation/command_line.h>
+#include <plume/study/command_line.h>
 
 #include <fmt/format.h>
 

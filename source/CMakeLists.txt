@@ -39,7 +39,7 @@ set_source_files_properties(characteristic/inflow.cc solvers/block_ilu.cc PROPER
 set_source_files_properties(kernels/box_bulk.cc kernels/cartesian_diffusion.cc kernels/mapped_bulk_kernel.cc
   kernels/simplex_bulk_kernel.cc PROPERTIES COMPILE_OPTIONS
   "$<$<CONFIG:Release>:-O3>;$<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns;--param=max-completely-peeled-insns=4000;--param=max-completely-peel-times=32;--param=inline-unit-growth=400>")
-set_source_files_properties(simulation/command_line.cc PROPERTIES
+set_source_files_properties(study/command_line.cc PROPERTIES
   COMPILE_DEFINITIONS PLUME_VERSION="${PROJECT_VERSION}")
 
 # plume/dealii.h. The applications do not need it, so they do not wait for it to compile.

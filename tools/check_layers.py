@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 LAYERS = ["base", "formula", "element", "problem", "mesh", "data", "features", "space", "operators",
-          "forms", "kernels", "terms", "solvers", "time", "characteristic", "output",
-          "simulation", "bridge"]
+          "forms", "kernels", "terms", "solvers", "foresight", "limiters", "time", "control",
+          "characteristic", "output", "input", "run", "study", "bridge"]
 
 
 def violations(root: Path) -> Iterator[str]:

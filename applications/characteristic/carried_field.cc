@@ -98,22 +98,22 @@ void CarriedField::carry_along(State<double> &state, double step) {
 void CarriedField::expose(State<double> &state, ImplicitEnd &end, bool is_new) {
   Transfer &transfer = transfers.front();
   const bool repeats = flow.is_steady() && (carry == 0 || state.last_step == transfer.step);
-  if (!is_new && repeats && exposure.step == transfer.step && exposure.carry == carry)
+  if (!is_new && repeats && time_weight.step == transfer.step && time_weight.carry == carry)
     return;
-  exposure = {transfer.step, state.last_step, carry, {}};
+  time_weight = {transfer.step, state.last_step, carry, {}};
   for (int kind = 0; kind < 2; ++kind) {
     const Transfer::Zone &zone = transfer.zones[kind];
     const auto stored = state.fields.find(deficit_names[kind]);
     const bool inherits = carry > 0 && stored != state.fields.end();
     if (!zone.exists && !inherits)
       continue;
-    Vector<double> &shortfall = exposure.shortfall[kind] = zone.deficit;
+    Vector<double> &shortfall = time_weight.shortfall[kind] = zone.deficit;
     combine(space, -carry * state.last_step, zone.indicator, 1, shortfall);
     if (inherits)
       combine(space, -carry, transfer.apply({repeats ? &zone.deficit : &stored->second})[0].values,
               1, shortfall);
   }
-  end.set_exposure(discretization.field, exposure, transfer, (state.time + transfer.step).hi);
+  end.set_time_weight(discretization.field, time_weight, transfer, (state.time + transfer.step).hi);
 }
 
 ImplicitEnd::Task CarriedField::task(bool extrapolates) const {

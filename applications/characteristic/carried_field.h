@@ -3,7 +3,7 @@
 #include <plume/characteristic/implicit_end.h>
 #include <plume/characteristic/side_loads.h>
 #include <plume/characteristic/step_error.h>
-#include <plume/time/limiter.h>
+#include <plume/limiters/limiter.h>
 
 #include <list>
 
@@ -58,7 +58,7 @@ private:
   std::optional<Limiter<double>> limiter;
   /// The first is that of the present step.
   std::list<Transfer> transfers;
-  Exposure exposure;
+  TimeWeight time_weight;
   std::vector<Transfer::Result> moved;
   double ratio = 0;
   double carry = 0;

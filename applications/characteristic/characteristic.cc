@@ -16,8 +16,8 @@
 #include "../released.h"
 #include "stepper.h"
 
-#include <plume/simulation/read_penalty.h>
-#include <plume/simulation/read_problem.h>
+#include <plume/input/read_penalty.h>
+#include <plume/input/read_problem.h>
 
 namespace plume::characteristic {
 namespace {
@@ -45,7 +45,7 @@ void configure(Settings &settings) {
                          "u in a total flux with a flow", &Definition::is_runge_kutta);
   }
   // Its paths need a velocity between the quadrature points too.
-  if (settings.reader.choice(keys::incompressible) == true)
+  if (settings.reader.choice(keys::incompressible) == Switch::on)
     settings.require(keys::incompressible, "a velocity that is made incompressible",
                      &Definition::is_runge_kutta);
   if (!settings.mesh_plan.coarse->shaped_cells.empty())

@@ -16,7 +16,7 @@
 #include "../ldg_rk3/tableau.h"
 #include "../released.h"
 
-#include <plume/simulation/read_penalty.h>
+#include <plume/input/read_penalty.h>
 #include <plume/time/runge_kutta.h>
 
 namespace plume::interior_penalty {

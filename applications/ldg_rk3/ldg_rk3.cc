@@ -10,7 +10,7 @@
 #include "../released.h"
 #include "tableau.h"
 
-#include <plume/simulation/settings.h>
+#include <plume/input/settings.h>
 #include <plume/time/runge_kutta.h>
 
 #include <algorithm>

@@ -2,7 +2,7 @@
 
 #include <plume/base/flush_to_zero.h>
 #include <plume/base/text.h>
-#include <plume/simulation/scheme.h>
+#include <plume/input/scheme.h>
 
 #include <fmt/format.h>
 

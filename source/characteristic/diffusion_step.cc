@@ -81,11 +81,11 @@ DiffusionStep::cell_weights(std::initializer_list<const Vector<double> *> shortf
   return found;
 }
 
-void DiffusionStep::weigh_diffusivity(const Exposure &exposure, double time) {
+void DiffusionStep::weigh_diffusivity(const TimeWeight &time_weight, double time) {
   const Mesh &mesh = space.mesh;
-  weights.cells = cell_weights({&exposure.shortfall[1]}, 0);
+  weights.cells = cell_weights({&time_weight.shortfall[1]}, 0);
   weights.faces.assign(std::size_t(mesh.n_faces()) * faces.size, 1);
-  if (exposure.shortfall[1].empty() || !problem.has_diffusion())
+  if (time_weight.shortfall[1].empty() || !problem.has_diffusion())
     return;
   // Like the cells' weights, those of a face are a projection: the zone may be thinner than the
   // spacing of the quadrature points.
@@ -98,10 +98,10 @@ void DiffusionStep::weigh_diffusivity(const Exposure &exposure, double time) {
   const Tabulation<double> at_face(basis, space.face_rule.points);
   const std::vector<Point> outline = ReferenceCell::get(mesh.dim - 1, element.shape).lattice(2);
   for (int f = 0; f < mesh.n_faces(); ++f) {
-    const std::vector<double> glance = face_shortfall(f, outline, exposure, time);
+    const std::vector<double> glance = face_shortfall(f, outline, time_weight, time);
     if (*std::max_element(glance.begin(), glance.end()) == 0)
       continue;
-    const std::vector<double> shortfall = face_shortfall(f, fine.points, exposure, time);
+    const std::vector<double> shortfall = face_shortfall(f, fine.points, time_weight, time);
     std::vector<double> modes(basis.size());
     for (std::size_t k = 0; k < at_fine.values.size(); ++k)
       modes[k % modes.size()] +=
@@ -115,30 +115,32 @@ void DiffusionStep::weigh_diffusivity(const Exposure &exposure, double time) {
 }
 
 std::vector<double> DiffusionStep::face_shortfall(int face, std::vector<Point> points,
-                                                  const Exposure &exposure, double time) {
+                                                  const TimeWeight &time_weight, double time) {
   const FaceSide &side = space.mesh.faces[face].inner;
   const CellGeometry<double> geometry = space.mesh.geometry(side.cell);
   for (Point &x : points)
     x = geometry.position(point_on_side(space.mesh, side, x));
   std::vector<double> shortfall;
   for (const Flow::Track &track :
-       flow.track(points, time, exposure.step + (exposure.carry > 0 ? exposure.previous : 0))
+       flow.track(points, time,
+                  time_weight.step + (time_weight.carry > 0 ? time_weight.previous : 0))
            .tracks) {
     const bool counts =
         track.entry && problem.boundaries[track.entry->patch].kind == BoundaryKind::total_flux;
-    shortfall.push_back(counts ? factor - exposure.at_age(track.age) : 0);
+    shortfall.push_back(counts ? factor - time_weight.at_age(track.age) : 0);
   }
   return shortfall;
 }
 
-bool DiffusionStep::set_exposure(const Exposure &exposure, const Transfer &transfer, double time) {
-  factor = exposure.full();
-  const auto &[behind_values, behind_fluxes] = exposure.shortfall;
+bool DiffusionStep::set_time_weight(const TimeWeight &time_weight, const Transfer &transfer,
+                                    double time) {
+  factor = time_weight.full();
+  const auto &[behind_values, behind_fluxes] = time_weight.shortfall;
   of_source.cells = problem.source.is(0) || (behind_values.empty() && behind_fluxes.empty())
                         ? std::vector<double>()
                         : cell_weights({&behind_values, &behind_fluxes}, -HUGE_VAL);
   if (has_flux_zone)
-    space.mesh.comm.together([&] { weigh_diffusivity(exposure, time); });
+    space.mesh.comm.together([&] { weigh_diffusivity(time_weight, time); });
   const bool was_weighted = mass.has_value();
   mass.reset();
   weighted_cells.clear();

@@ -25,9 +25,9 @@ ImplicitEnd::ImplicitEnd(const MethodInput<double> &input,
              input.statistics),
       parts(diffusion_part | other_part | (takes_source ? unsigned{source_part} : 0)) {}
 
-void ImplicitEnd::set_exposure(int field, const Exposure &exposure, const Transfer &transfer,
-                               double time) {
-  if (steps[field].set_exposure(exposure, transfer, time))
+void ImplicitEnd::set_time_weight(int field, const TimeWeight &time_weight,
+                                  const Transfer &transfer, double time) {
+  if (steps[field].set_time_weight(time_weight, transfer, time))
     solver.outdate();
 }
 

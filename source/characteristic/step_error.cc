@@ -46,7 +46,7 @@ const std::vector<double> &StepError::ages(double time, double span) {
     for (int cell = 0; cell < mesh.n_owned; ++cell) {
       std::vector<Point> heads = mesh.reference.vertices;
       for (Point &x : heads)
-        x = just_inside(mesh.geometry(cell).position(x), mesh.home(cell));
+        x = just_inside(mesh.geometry(cell).position(x), mesh.cell_info(cell));
       for (const Flow::Track &track : flow.track(heads, time, known_span).tracks)
         known_ages[cell] = std::min(known_ages[cell], track.entry ? track.age : HUGE_VAL);
     }

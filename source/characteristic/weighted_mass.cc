@@ -45,7 +45,7 @@ std::vector<double> capacities_in_cell(Formulas<double> &compiled, const Express
   const CellGeometry<double> geometry = mesh.geometry(cell);
   Places<double> places(static_cast<int>(points.size()));
   for (int q = 0; q < places.size(); ++q)
-    places.set(q, 0, geometry.position(points[q]), mesh.home(cell));
+    places.set(q, 0, geometry.position(points[q]), mesh.cell_info(cell));
   const double *found = compiled.evaluate(places)[0];
   for (int q = 0; q < places.size(); ++q)
     values[q] = found[q] * mesh.weight(places.position(q));

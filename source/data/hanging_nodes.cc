@@ -83,7 +83,7 @@ Polyhedron parts_of(const Polygon &face, const std::vector<Polygon> &faces, cons
   double warp = tolerance * std::sqrt(norm(area));
   for (const int corner : face)
     warp = std::max(warp, 2 * height(corner));
-  // Seen from a point inside or on its rim, the triangles to all edges just make up a convex face.
+  // Seen from a point inside or on its edge, the triangles to all edges just make up a convex face.
   const auto is_on_face = [&](int p) {
     double sum = 0;
     for (std::size_t i = 0; i < face.size(); ++i)

@@ -7,7 +7,7 @@ namespace {
 
 using Box = BoxIntegrator::Box;
 
-/// The budget: of one host, and of all beyond a few a host. That takes some seconds in 3D.
+/// The budget: of one domain, and of all beyond a few a domain. That takes some seconds in 3D.
 constexpr std::size_t most_boxes_a_host = 4000;
 constexpr double most_boxes = 60000;
 /// See BoxIntegrator::work. That is about two seconds, and what a jump through a 3D cell takes.
@@ -21,16 +21,16 @@ bool is_integrated(const Box &box) {
 
 } // namespace
 
-AdaptiveIntegral::AdaptiveIntegral(const Expression &formula, Hosts &places, const Element &element,
-                                   double threshold)
-    : hosts(places), integrator(formula, element), least_steepness(threshold) {}
+AdaptiveIntegral::AdaptiveIntegral(const Expression &formula, IntegrationDomains &places,
+                                   const Element &element, double threshold)
+    : domains(places), integrator(formula, element), least_steepness(threshold) {}
 
 void AdaptiveIntegral::begin(double time) {
   integrator.set_time(time);
   results.clear();
-  for (const int index : hosts.steep(integrator.enclosure, least_steepness, time)) {
-    const Host host = hosts[index];
-    integrator.enter(host);
+  for (const int index : domains.steep(integrator.enclosure, least_steepness, time)) {
+    const IntegrationDomain domain = domains[index];
+    integrator.enter(domain);
     results.push_back(
         {index, integrator.background, {}, {integrator.bounded(integrator.whole().part)}});
   }
@@ -44,15 +44,15 @@ bool AdaptiveIntegral::needs_refining(const OnHost &result) const {
 bool AdaptiveIntegral::refine(OnHost &result, double budget) {
   if (!needs_refining(result))
     return true;
-  const Host host = hosts[result.index];
-  integrator.enter(host);
+  const IntegrationDomain domain = domains[result.index];
+  integrator.enter(domain);
   const double limit = integrator.work + budget;
   std::vector<Box> &boxes = result.boxes;
   for (std::size_t i = 0; i < boxes.size(); ++i)
     while (boxes[i].error >= tolerance && boxes.size() < most_boxes_a_host &&
            boxes[i].part.upper[0] - boxes[i].part.lower[0] > smallest_box) {
       const BoundingBox part = boxes[i].part;
-      const int n_halved = is_integrated(boxes[i]) ? host.dim : 0;
+      const int n_halved = is_integrated(boxes[i]) ? domain.dim : 0;
       std::vector<Box> children;
       for (unsigned child = 0; child < 1U << n_halved; ++child) {
         BoundingBox half = part;
@@ -80,12 +80,13 @@ double AdaptiveIntegral::tally() {
       sums[box.is_unseen ? 1 : 2] += box.is_unseen ? box.error : box.error * box.error;
       sums[3] += result.boxes.size() > 1 ? 1 : 0;
       if (box.error > largest.value) {
-        const Host host = hosts[result.index];
-        largest = {box.error,
-                   host.at(host.from_cube(0.5 * (box.part.lower + box.part.upper)).first).position};
+        const IntegrationDomain domain = domains[result.index];
+        largest = {
+            box.error,
+            domain.at(domain.from_cube(0.5 * (box.part.lower + box.part.upper)).first).position};
       }
     }
-  const Communicator &comm = hosts.mesh->comm;
+  const Communicator &comm = domains.mesh->comm;
   comm.sum(sums.data(), 4);
   mass = sums[0];
   error = sums[1] + std::sqrt(sums[2]);
@@ -111,7 +112,7 @@ void AdaptiveIntegral::integrate(double time) {
   constexpr int most_rounds = 24;
   begin(time);
   tolerance = HUGE_VAL;
-  const Communicator &comm = hosts.mesh->comm;
+  const Communicator &comm = domains.mesh->comm;
   double budget = most_work + more_work_a_host * static_cast<double>(comm.count(results.size()));
   // Powers of two keep the ranks' round-off out of the choice.
   for (int round = 0; tally() < most_boxes && round < most_rounds && error > accuracy * mass &&
@@ -130,14 +131,15 @@ void AdaptiveIntegral::integrate(double time) {
 }
 
 void AdaptiveIntegral::integrate_apart(double time) {
-  // Of a host that is filled with the formula's peak: a hundredth of a cell in 3D, to four digits.
+  // Of a domain that is filled with the formula's peak: a hundredth of a cell in 3D, to four
+  // digits.
   constexpr double negligible = 1e-10;
   constexpr double error_of_a_box = 3e-4;
   begin(time);
-  integrator.enclosure.evaluate(domain_box(*hosts.mesh->coarse, {time, time}));
+  integrator.enclosure.evaluate(domain_box(*domains.mesh->coarse, {time, time}));
   const double peak = integrator.enclosure[0].is_finite() ? integrator.enclosure[0].width() : 0;
   for (OnHost &result : results) {
-    const double least = std::max(negligible * peak * hosts[result.index].at({}).measure, 1e-300);
+    const double least = std::max(negligible * peak * domains[result.index].at({}).measure, 1e-300);
     double own_mass = 0;
     for (tolerance = std::min(result.boxes[0].error, 1e300);
          tolerance > std::max(least, error_of_a_box * own_mass); tolerance /= 8) {
@@ -155,8 +157,8 @@ std::vector<double> AdaptiveIntegral::plain_moments(const OnHost &result,
                                                     const Quadrature<double> &rule,
                                                     BoxIntegrator *other) {
   BoxIntegrator &chosen = other != nullptr ? *other : integrator;
-  const Host host = hosts[result.index];
-  chosen.enter(host);
+  const IntegrationDomain domain = domains[result.index];
+  chosen.enter(domain);
   chosen.background = result.background;
   return chosen.plain_moments(rule);
 }

@@ -34,16 +34,17 @@ const Quadrature<double> &BoxIntegrator::rule(int dim, int n_points) {
   return known;
 }
 
-void BoxIntegrator::enter(const Host &next) {
-  host = &next;
+void BoxIntegrator::enter(const IntegrationDomain &next) {
+  domain = &next;
   const std::array<Point, 3> probes{{{0.11, 0.83, 0.37}, {0.53, 0.19, 0.89}, {0.87, 0.59, 0.13}}};
   places.resize(3);
   for (int i = 0; i < 3; ++i) {
-    const Host::Sample sample =
-        host->at(host->from_cube({probes[i][0], host->dim > 1 ? probes[i][1] : 0,
-                                  host->dim > 2 ? probes[i][2] : 0})
-                     .first);
-    places.set(i, 0, sample.position, host->home, sample.normal);
+    const IntegrationDomain::Sample sample =
+        domain->at(domain
+                       ->from_cube({probes[i][0], domain->dim > 1 ? probes[i][1] : 0,
+                                    domain->dim > 2 ? probes[i][2] : 0})
+                       .first);
+    places.set(i, 0, sample.position, domain->cell_info, sample.normal);
     measure = sample.measure;
   }
   const double *values = formulas.evaluate(places)[0];
@@ -54,26 +55,26 @@ void BoxIntegrator::enter(const Host &next) {
 }
 
 BoxIntegrator::Box BoxIntegrator::whole() const {
-  return {{{}, {1, host->dim > 1 ? 1. : 0., host->dim > 2 ? 1. : 0.}}};
+  return {{{}, {1, domain->dim > 1 ? 1. : 0., domain->dim > 2 ? 1. : 0.}}};
 }
 
 Interval BoxIntegrator::enclose(const BoundingBox &part) {
   ++work;
-  host->enclose(part, variables);
+  domain->enclose(part, variables);
   enclosure.evaluate(variables);
   return enclosure[0];
 }
 
 BoxIntegrator::Box BoxIntegrator::bounded(const BoundingBox &part) {
-  return {part, enclose(part).width() * measure * volume_of(part, host->dim), true};
+  return {part, enclose(part).width() * measure * volume_of(part, domain->dim), true};
 }
 
 int BoxIntegrator::axis_across(const BoundingBox &part) {
   std::array<double, 3> shares{};
-  for (int axis = 0; axis < host->dim; ++axis)
+  for (int axis = 0; axis < domain->dim; ++axis)
     for (const double offset : {0.2, 0.7}) {
       BoundingBox line = part;
-      for (int d = 0; d < host->dim; ++d)
+      for (int d = 0; d < domain->dim; ++d)
         if (d != axis)
           line.lower[d] = line.upper[d] = part.lower[d] + offset * (part.upper[d] - part.lower[d]);
       enclose(line);
@@ -84,14 +85,14 @@ int BoxIntegrator::axis_across(const BoundingBox &part) {
 }
 
 void BoxIntegrator::add_tensor_rule(const BoundingBox &part, int n_points) {
-  const Quadrature<double> &unit = rule(host->dim, n_points);
+  const Quadrature<double> &unit = rule(domain->dim, n_points);
   for (int q = 0; q < unit.size(); ++q) {
     Point y{};
-    for (int d = 0; d < host->dim; ++d)
+    for (int d = 0; d < domain->dim; ++d)
       y[d] = part.lower[d] + unit.points[q][d] * (part.upper[d] - part.lower[d]);
-    const auto [x, ratio] = host->from_cube(y);
+    const auto [x, ratio] = domain->from_cube(y);
     points.points.push_back(x);
-    points.weights.push_back(unit.weights[q] * ratio * volume_of(part, host->dim));
+    points.weights.push_back(unit.weights[q] * ratio * volume_of(part, domain->dim));
   }
 }
 
@@ -105,7 +106,7 @@ void BoxIntegrator::add_line(BoundingBox line, int axis, double weight) {
     for (int q = 0; q < unit.size(); ++q) {
       Point y = line.lower;
       y[axis] = start + length * unit.points[q][0];
-      const auto [x, ratio] = host->from_cube(y);
+      const auto [x, ratio] = domain->from_cube(y);
       points.points.push_back(x);
       points.weights.push_back(weight * unit.weights[q] * length * ratio);
     }
@@ -139,15 +140,16 @@ void BoxIntegrator::add_line(BoundingBox line, int axis, double weight) {
 }
 
 void BoxIntegrator::add_lines(const BoundingBox &part, int axis, int n_lines, double most_work) {
-  const Quadrature<double> &unit = rule(host->dim - 1, n_lines);
+  const Quadrature<double> &unit = rule(domain->dim - 1, n_lines);
   for (int q = 0; q < unit.size() && work <= most_work; ++q) {
     BoundingBox line = part;
-    for (int d = 0, other = 0; d < host->dim; ++d)
+    for (int d = 0, other = 0; d < domain->dim; ++d)
       if (d != axis)
         line.lower[d] = line.upper[d] =
             part.lower[d] + unit.points[q][other++] * (part.upper[d] - part.lower[d]);
     add_line(line, axis,
-             unit.weights[q] * volume_of(part, host->dim) / (part.upper[axis] - part.lower[axis]));
+             unit.weights[q] * volume_of(part, domain->dim) /
+                 (part.upper[axis] - part.lower[axis]));
   }
 }
 
@@ -156,8 +158,8 @@ BoxIntegrator::Box BoxIntegrator::sum(const BoundingBox &part) {
   work += points.size() / 4.;
   places.resize(points.size());
   for (int q = 0; q < points.size(); ++q) {
-    const Host::Sample sample = host->at(points.points[q]);
-    places.set(q, 0, sample.position, host->home, sample.normal);
+    const IntegrationDomain::Sample sample = domain->at(points.points[q]);
+    places.set(q, 0, sample.position, domain->cell_info, sample.normal);
     points.weights[q] *= sample.measure;
   }
   const double *values = points.size() > 0 ? formulas.evaluate(places)[0] : nullptr;
@@ -208,12 +210,12 @@ auto BoxIntegrator::integrated(const BoundingBox &part, double most_work) -> std
   }
   Box &box = tries[1];
   box.error = std::abs(box.moments[0] - tries[0].moments[0]) + abandoned;
-  box.is_unseen = abandoned > 0 || (steepness > visible && host->dim > 1 && values.is_finite() &&
+  box.is_unseen = abandoned > 0 || (steepness > visible && domain->dim > 1 && values.is_finite() &&
                                     seen.width() < values.width() / 4);
   if (box.is_unseen)
     box.error = std::max(box.error, share_between_lines * bound);
   // Two rules may agree by chance where an edge clips a corner, or a feature is hit by few lines.
-  else if (steepness > visible && host->dim > 1)
+  else if (steepness > visible && domain->dim > 1)
     box.error = std::max(box.error, 2e-3 * box.mass);
   return box;
 }

@@ -46,16 +46,16 @@ void keep_coercive(const Mesh &mesh, int n_points, const Interval &run, Problem 
   std::map<Point, double> floors;
   for (int cell = 0; cell < mesh.n_cells(); ++cell) {
     const CellGeometry<double> geometry = mesh.geometry(cell);
-    const Home home = mesh.home(cell);
+    const CellInfo cell_info = mesh.cell_info(cell);
     for (int q = 0; q < places.size(); ++q)
-      places.set(q, 0, geometry.position(points[q]), home);
+      places.set(q, 0, geometry.position(points[q]), cell_info);
     for (int i = 0; i < n_times; ++i) {
       formula.set_time(run.low + run.width() * i / std::max(1, n_times - 1));
       const double *values = formula.evaluate(places)[0];
       const double least = *std::min_element(values, values + n_inside);
       const double greatest = *std::max_element(values + n_inside, values + places.size());
       if (greatest > largest_ratio * least)
-        floors[home.centre] = std::max(floors[home.centre], greatest / largest_ratio);
+        floors[cell_info.centre] = std::max(floors[cell_info.centre], greatest / largest_ratio);
       if (greatest > harmless_ratio * least)
         factors[cell] = std::max(factors[cell], plain * std::min(largest_ratio, greatest / least) /
                                                     harmless_ratio);

@@ -1,6 +1,6 @@
 #include <plume/element/quadrature.h>
 #include <plume/features/cut_cells.h>
-#include <plume/features/hosts.h>
+#include <plume/features/integration_domains.h>
 #include <plume/formula/calculus.h>
 #include <plume/formula/jumps.h>
 
@@ -38,9 +38,9 @@ public:
   }
 
   std::optional<CutCell> scan(int cell) {
-    const Host host(mesh, cell, -1);
-    if (!may_turn(host, {{}, {1, mesh.dim > 1 ? 1. : 0., mesh.dim > 2 ? 1. : 0.}}) ||
-        follows_jump(host, cell))
+    const IntegrationDomain domain(mesh, cell, -1);
+    if (!may_turn(domain, {{}, {1, mesh.dim > 1 ? 1. : 0., mesh.dim > 2 ? 1. : 0.}}) ||
+        follows_jump(domain, cell))
       return {};
     std::optional<CutCell> best;
     std::size_t most_crossed = 0;
@@ -53,12 +53,12 @@ public:
         const auto [start, weight] = line_of(axis, line);
         std::vector<double> jumps;
         n_tries = 0;
-        bisect(host, start, axis, {0, 1}, jumps, normal);
+        bisect(domain, start, axis, {0, 1}, jumps, normal);
         if (n_tries > most_tries)
           return {};
         n_crossed += jumps.empty() ? 0 : 1;
-        holds_layer = holds_layer || has_layer(jumps, host, start, axis);
-        add_points(host, start, axis, weight, jumps, cut);
+        holds_layer = holds_layer || has_layer(jumps, domain, start, axis);
+        add_points(domain, start, axis, weight, jumps, cut);
       }
       if (n_crossed > most_crossed)
         std::tie(best, most_crossed) = std::pair(std::move(cut), n_crossed);
@@ -81,16 +81,16 @@ private:
     return false;
   }
 
-  bool may_turn(const Host &host, const BoundingBox &part) {
-    host.enclose(part, box);
+  bool may_turn(const IntegrationDomain &domain, const BoundingBox &part) {
+    domain.enclose(part, box);
     return is_undecided();
   }
 
-  bool follows_jump(const Host &host, int cell) {
+  bool follows_jump(const IntegrationDomain &domain, int cell) {
     const double reach = 1e-6 * mesh.diameter(cell);
     int n_on_jump = 0;
     for (const Point &vertex : mesh.reference.vertices) {
-      const Point x = host.at(vertex).position;
+      const Point x = domain.at(vertex).position;
       for (int d = 0; d < mesh.dim; ++d)
         box.sides[d] = {x[d] - reach, x[d] + reach};
       n_on_jump += is_undecided() ? 1 : 0;
@@ -109,16 +109,16 @@ private:
     return start;
   }
 
-  void bisect(const Host &host, const Point &start, int axis, const Interval &part,
+  void bisect(const IntegrationDomain &domain, const Point &start, int axis, const Interval &part,
               std::vector<double> &jumps, Point &normal) {
     BoundingBox piece{start, start};
     piece.lower[axis] = part.low;
     piece.upper[axis] = part.high;
-    if (++n_tries > most_tries || !may_turn(host, piece))
+    if (++n_tries > most_tries || !may_turn(domain, piece))
       return;
     if (part.width() > resolution) {
-      bisect(host, start, axis, {part.low, part.middle()}, jumps, normal);
-      bisect(host, start, axis, {part.middle(), part.high}, jumps, normal);
+      bisect(domain, start, axis, {part.low, part.middle()}, jumps, normal);
+      bisect(domain, start, axis, {part.middle(), part.high}, jumps, normal);
     } else if (part.low > 0 && part.high < 1 && has_effect() &&
                (jumps.empty() || part.low > jumps.back() + 8 * resolution)) {
       jumps.push_back(part.middle());
@@ -147,29 +147,30 @@ private:
   }
 
   /// Two jumps close together. Those of a line that grazes one curved edge lie further apart.
-  bool has_layer(const std::vector<double> &jumps, const Host &host, Point y, int axis) {
+  bool has_layer(const std::vector<double> &jumps, const IntegrationDomain &domain, Point y,
+                 int axis) {
     for (std::size_t i = 1; i < jumps.size(); ++i) {
       y[axis] = jumps[i];
       BoundingBox piece{y, y};
       piece.lower[axis] -= resolution;
       piece.upper[axis] += resolution;
-      const Point way = host.at(host.from_cube(piece.upper).first).position -
-                        host.at(host.from_cube(piece.lower).first).position;
-      if (may_turn(host, piece) && std::abs(dot(latest_normal(), way)) > 0.5 * norm(way))
+      const Point way = domain.at(domain.from_cube(piece.upper).first).position -
+                        domain.at(domain.from_cube(piece.lower).first).position;
+      if (may_turn(domain, piece) && std::abs(dot(latest_normal(), way)) > 0.5 * norm(way))
         return true;
     }
     return false;
   }
 
-  void add_points(const Host &host, Point y, int axis, double weight, std::vector<double> ends,
-                  CutCell &cut) const {
+  void add_points(const IntegrationDomain &domain, Point y, int axis, double weight,
+                  std::vector<double> ends, CutCell &cut) const {
     ends.push_back(1);
     double from = 0;
     for (const double to : ends) {
       for (int q = 0; q < along.size(); ++q) {
         y[axis] = from + along.points[q][0] * (to - from);
-        const auto [x, ratio] = host.from_cube(y);
-        const Host::Sample sample = host.at(x);
+        const auto [x, ratio] = domain.from_cube(y);
+        const IntegrationDomain::Sample sample = domain.at(x);
         cut.points.push_back(sample.position);
         cut.weights.push_back(weight * along.weights[q] * (to - from) * ratio * sample.measure);
       }

@@ -1,6 +1,6 @@
 #include <plume/features/data_range.h>
 
-#include <plume/features/hosts.h>
+#include <plume/features/integration_domains.h>
 #include <plume/formula/calculus.h>
 
 namespace plume {

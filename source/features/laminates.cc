@@ -18,14 +18,14 @@ const double *const *values_in(const CutCell &cut, const Mesh &mesh, Formulas<do
   static thread_local Places<double> places;
   places.resize(static_cast<int>(cut.points.size()));
   for (int q = 0; q < places.size(); ++q)
-    places.set(q, 0, cut.points[q], mesh.home(cut.cell));
+    places.set(q, 0, cut.points[q], mesh.cell_info(cut.cell));
   return formulas.evaluate(places);
 }
 
 Expression is_among(const std::vector<CutCell> &cuts, const Mesh &mesh) {
   ByCentre marks;
   for (const CutCell &cut : cuts)
-    marks[mesh.home(cut.cell).centre] = 1;
+    marks[mesh.cell_info(cut.cell).centre] = 1;
   return cell_values(marks);
 }
 
@@ -64,8 +64,8 @@ Expression laminate_capacity(const Mesh &mesh, const Problem &problem) {
   Formulas<double> capacity({problem.written_capacity});
   ByCentre means;
   for (const CutCell &cut : cuts)
-    means[mesh.home(cut.cell).centre] = std::inner_product(cut.weights.begin(), cut.weights.end(),
-                                                           values_in(cut, mesh, capacity)[0], 0.);
+    means[mesh.cell_info(cut.cell).centre] = std::inner_product(
+        cut.weights.begin(), cut.weights.end(), values_in(cut, mesh, capacity)[0], 0.);
   return choose(is_among(cuts, mesh), cell_values(means), problem.capacity);
 }
 
@@ -98,7 +98,7 @@ void laminate_diffusivity(const Mesh &mesh, const Interval &run, Diffusivity &di
   for (const CutCell &cut : cuts) {
     const Mat<double> mean = laminate_of(cut, diffusivity, values_in(cut, mesh, formulas));
     for (int i = 0; i < dim * dim; ++i)
-      entries[i][mesh.home(cut.cell).centre] = mean[i / dim][i % dim];
+      entries[i][mesh.cell_info(cut.cell).centre] = mean[i / dim][i % dim];
     is_full = is_full || !is_along_axis(cut.normal);
   }
   is_full = mesh.comm.any(is_full) || !diffusivity.is_diagonal();

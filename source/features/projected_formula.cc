@@ -4,10 +4,10 @@
 
 namespace plume {
 
-ProjectedFormula::ProjectedFormula(std::shared_ptr<Hosts> places,
+ProjectedFormula::ProjectedFormula(std::shared_ptr<IntegrationDomains> places,
                                    std::unique_ptr<AdaptiveIntegral> moments,
                                    const Element &element, bool only_means, bool moves)
-    : hosts(std::move(places)), integral(std::move(moments)), basis(element),
+    : domains(std::move(places)), integral(std::move(moments)), basis(element),
       n_modes(only_means ? 1 : basis.size()), is_moving(moves) {
   index_hosts();
 }
@@ -23,26 +23,26 @@ void ProjectedFormula::index_hosts() const {
   std::vector<BoundingBox> boxes;
   around = {};
   for (const AdaptiveIntegral::OnHost &result : integral->results) {
-    boxes.push_back(hosts->box_of(result.index).widened(1e-4));
+    boxes.push_back(domains->box_of(result.index).widened(1e-4));
     around.include(boxes.back().lower);
     around.include(boxes.back().upper);
   }
   tree = BoxTree(boxes);
 }
 
-/// Over the local measure, the polynomial has the right moments on a curved host too.
+/// Over the local measure, the polynomial has the right moments on a curved domain too.
 double ProjectedFormula::value_at(const Point &position) const {
   if (!around.meets({position, position}))
     return NAN;
   for (const int candidate : tree.meeting({position, position})) {
     const AdaptiveIntegral::OnHost &result = integral->results[candidate];
-    const Host host = (*hosts)[result.index];
-    if (const std::optional<Point> x = host.find(position)) {
+    const IntegrationDomain domain = (*domains)[result.index];
+    if (const std::optional<Point> x = domain.find(position)) {
       std::vector<double> shapes(basis.size());
       basis.values(*x, shapes.data());
       return result.background + std::inner_product(shapes.begin(), shapes.begin() + n_modes,
                                                     result.moments.begin(), 0.) /
-                                     host.at(*x).measure;
+                                     domain.at(*x).measure;
     }
   }
   return NAN;

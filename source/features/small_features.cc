@@ -23,8 +23,9 @@ bool has_place(const Expression &e) {
 }
 
 /// The higher moments count less, as a rule that is good enough does not have them exactly.
-Extreme largest_miss(AdaptiveIntegral &integral, const Hosts &hosts, const Quadrature<double> &rule,
-                     double of_higher, double &total, BoxIntegrator *seen = nullptr) {
+Extreme largest_miss(AdaptiveIntegral &integral, const IntegrationDomains &domains,
+                     const Quadrature<double> &rule, double of_higher, double &total,
+                     BoxIntegrator *seen = nullptr) {
   Extreme largest;
   total = 0;
   for (const AdaptiveIntegral::OnHost &result : integral.results) {
@@ -33,17 +34,17 @@ Extreme largest_miss(AdaptiveIntegral &integral, const Hosts &hosts, const Quadr
     for (std::size_t i = 0; i < plain.size(); ++i)
       miss = std::max(miss, (i == 0 ? 1 : of_higher) * std::abs(plain[i] - result.moments[i]));
     total += miss;
-    largest.include(miss, hosts[result.index].home.centre);
+    largest.include(miss, domains[result.index].cell_info.centre);
   }
-  total = hosts.mesh->comm.sum(total);
-  return largest.over(hosts.mesh->comm);
+  total = domains.mesh->comm.sum(total);
+  return largest.over(domains.mesh->comm);
 }
 
 } // namespace
 
 SmallFeatures::SmallFeatures(std::shared_ptr<const Mesh> cells, const Element &kind, int n_points,
                              const Interval &run, Warnings &found)
-    : mesh(std::move(cells)), domain{std::make_shared<Hosts>(mesh, -1), kind, n_points,
+    : mesh(std::move(cells)), domain{std::make_shared<IntegrationDomains>(mesh, -1), kind, n_points,
                                      "Problem/Source"},
       times(run), warnings(found) {}
 
@@ -71,9 +72,10 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
     return {};
   // On a side, each path of plume-characteristic asks for a time of its own.
   const bool is_possible = !formula.depends_on(Variable::u) &&
-                           (!formula.depends_on(Variable::t) || target.hosts == domain.hosts);
-  auto integral = std::make_unique<AdaptiveIntegral>(
-      at_uniform_state(formula, 1), *target.hosts, target.element, steepness_for(target.n_points));
+                           (!formula.depends_on(Variable::t) || target.domains == domain.domains);
+  auto integral =
+      std::make_unique<AdaptiveIntegral>(at_uniform_state(formula, 1), *target.domains,
+                                         target.element, steepness_for(target.n_points));
   const Quadrature<double> rule =
       gauss<double>(target.element.dim, target.element.shape, target.n_points);
   const auto warn = [&](const std::string &fate, const Point &place) {
@@ -94,7 +96,7 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
         return {};
     }
     double missed = 0;
-    const Extreme largest = largest_miss(*integral, *target.hosts, rule, 0.05, missed);
+    const Extreme largest = largest_miss(*integral, *target.domains, rule, 0.05, missed);
     if (missed > most_missed)
       std::tie(most_missed, place) = std::pair(missed, largest.place);
     most_mass = std::max(most_mass, integral->mass);
@@ -104,8 +106,9 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
   if (!is_possible || !(most_missed > harmless_share * most_mass))
     return {};
   return ProjectedFormula::in_place_of(
-      formula, std::make_shared<ProjectedFormula>(target.hosts, std::move(integral), target.element,
-                                                  only_means, formula.depends_on(Variable::t)));
+      formula,
+      std::make_shared<ProjectedFormula>(target.domains, std::move(integral), target.element,
+                                         only_means, formula.depends_on(Variable::t)));
 }
 
 /// A projection has lobes of the other sign. In a rate that multiplies u, those would let u grow.
@@ -141,7 +144,7 @@ void SmallFeatures::fit(const std::vector<Expression *> &formulas, const Target 
 Expression SmallFeatures::initial_value(const Expression &formula) {
   Expression at_start = substitute(formula, Variable::t, times.low);
   const Expression plain = at_start;
-  fit({&at_start}, {domain.hosts, domain.element, domain.n_points, "Problem/Initial value"});
+  fit({&at_start}, {domain.domains, domain.element, domain.n_points, "Problem/Initial value"});
   return at_start == plain ? formula : at_start;
 }
 
@@ -156,18 +159,18 @@ void SmallFeatures::check_layers(const Expression &written, const Expression &se
   const Quadrature<double> rule = gauss<double>(mesh->dim, lowest.shape, domain.n_points);
   constexpr double steep = 3;
   for (const double time : times_to_try(cause)) {
-    if (!mesh->comm.any(!domain.hosts->steep(enclosure, steep, time).empty()))
+    if (!mesh->comm.any(!domain.domains->steep(enclosure, steep, time).empty()))
       continue;
-    AdaptiveIntegral integral(written, *domain.hosts, lowest, steep);
+    AdaptiveIntegral integral(written, *domain.domains, lowest, steep);
     integral.integrate(time);
     BoxIntegrator as_seen(seen, lowest);
     as_seen.set_time(time);
     double missed = 0;
-    const Extreme largest = largest_miss(integral, *domain.hosts, rule, 0, missed, &as_seen);
+    const Extreme largest = largest_miss(integral, *domain.domains, rule, 0, missed, &as_seen);
     double whole = 0;
-    for (int cell = 0; cell < domain.hosts->size() && missed > 0; ++cell) {
-      const Host host = (*domain.hosts)[cell];
-      as_seen.enter(host);
+    for (int cell = 0; cell < domain.domains->size() && missed > 0; ++cell) {
+      const IntegrationDomain own = (*domain.domains)[cell];
+      as_seen.enter(own);
       as_seen.background = 0;
       whole += std::abs(as_seen.plain_moments(rule)[0]);
     }
@@ -186,8 +189,8 @@ void SmallFeatures::fit(Problem &problem) {
     const Element on_faces{mesh->dim - 1, mesh->dim == 2 ? Shape::hypercube : domain.element.shape,
                            domain.element.family, domain.element.degree};
     if (has_place(side.data) || has_place(side.coefficient))
-      fit({&side.data, &side.coefficient}, {std::make_shared<Hosts>(mesh, patch), on_faces,
-                                            domain.n_points, "a boundary condition"});
+      fit({&side.data, &side.coefficient}, {std::make_shared<IntegrationDomains>(mesh, patch),
+                                            on_faces, domain.n_points, "a boundary condition"});
   }
   for (const Expression &speed : problem.flux.speed())
     if (const Expression at_one = substitute(speed, Variable::u, 1.); has_place(at_one))

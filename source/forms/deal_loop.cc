@@ -129,10 +129,10 @@ private:
       }
     }
     site.symmetry = mesh.coarse->symmetry;
-    site.homes[side] = mesh.home(site.cells[side]);
+    site.cell_infos[side] = mesh.cell_info(site.cells[side]);
     site.places[side].resize(fe.n_quadrature_points);
     for (unsigned q = 0; q < fe.n_quadrature_points; ++q)
-      site.places[side].set(q, 0, from_deal(fe.quadrature_point(q)), site.homes[side],
+      site.places[side].set(q, 0, from_deal(fe.quadrature_point(q)), site.cell_infos[side],
                             on_face ? from_deal(fe.normal_vector(q)) : Point{});
   }
 

@@ -22,7 +22,7 @@ public:
       site.patch = patch;
       site.n_sides = n_sides;
       site.cells = cells;
-      site.homes = {mesh.home(cells[0]), mesh.home(cells[n_sides - 1])};
+      site.cell_infos = {mesh.cell_info(cells[0]), mesh.cell_info(cells[n_sides - 1])};
       CopyData<Number> data;
       assembler.work(site, {}, integrate, scratch, data);
       assembler.copy(data);
@@ -64,7 +64,7 @@ private:
     fe.resize(rule.size(), space.n);
     fe.values = shapes.values;
     const auto geometry = mesh.geometry<Number>(side.cell);
-    const Home home = mesh.home(side.cell);
+    const CellInfo cell_info = mesh.cell_info(side.cell);
     site.places[number].resize(rule.size());
     for (int q = 0; q < rule.size(); ++q) {
       const LocalGeometry<Number> local = geometry.at(points[q]);
@@ -72,7 +72,7 @@ private:
           side.embedding < 0 ? Vec<Number>{} : local.area_vector(mesh.reference, side.face);
       const Number size = side.embedding < 0 ? local.volume : norm(area);
       fe.measures[q] = number > 0 ? values.sides[0].measures[q] : rule.weights[q] * size;
-      site.places[number].set(q, 0, local.position, home, (1. / size) * area);
+      site.places[number].set(q, 0, local.position, cell_info, (1. / size) * area);
       for (int k = q * space.n; k < (q + 1) * space.n; ++k)
         fe.gradients[k] = local.gradient(shapes.gradients[k]);
     }

@@ -69,12 +69,12 @@ Field<Simd> BoxBulk::make_diffusivities() const {
         const int f = side % 2 == 1 ? face_of(batch, lane, side - 1) : -1;
         const int cell = f < 0 ? space.layout.cell(batch, lane) : mesh.faces[f].inner.cell;
         const AffineGeometry<double> &map = mesh.affine_maps[cell];
-        const Home home = mesh.home(cell);
+        const CellInfo cell_info = mesh.cell_info(cell);
         for (int q = 0; q < n_face_points; ++q) {
           const Point x =
               map.origin + map.jacobian * mesh.reference.faces[side].map(space.face_rule.points[q]);
           places.set(static_cast<int>(in_cell.size()) + side * n_face_points + q, lane,
-                     may_jump ? just_inside(x, home) : x, home);
+                     may_jump ? just_inside(x, cell_info) : x, cell_info);
         }
       }
   };

@@ -94,8 +94,8 @@ private:
       if (!faces.is_natural(b))
         lift_jump(stage, b, u);
     if constexpr (std::is_same_v<Number, double>)
-      if (const Rim rim{uses_z, z, is_all}; bulk)
-        bulk->run(stage, u, &rim);
+      if (const BulkEdge edge{uses_z, z, is_all}; bulk)
+        bulk->run(stage, u, &edge);
     with_dimension(dim, [&](auto fixed_dim) {
       for (const int batch : others) {
         solve_for_gradient<fixed_dim>(batch, &u[space.offset(batch)]);

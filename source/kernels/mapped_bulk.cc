@@ -33,10 +33,11 @@ void MappedBulk::measure_faces() {
   std::vector<LocalGeometry<double>> locals(n_traces);
   for (int cell = 0; cell < mesh.n_owned; ++cell) {
     const CellGeometry<double> geometry = mesh.geometry(cell);
-    const Home home = mesh.home(cell);
+    const CellInfo cell_info = mesh.cell_info(cell);
     for (int i = 0; i < n_traces; ++i) {
       locals[i] = geometry.at(mesh.reference.faces[i / size].map(space.face_rule.points[i % size]));
-      places.set(i, 0, may_jump ? just_inside(locals[i].position, home) : locals[i].position, home);
+      places.set(i, 0, may_jump ? just_inside(locals[i].position, cell_info) : locals[i].position,
+                 cell_info);
     }
     const double *const *entries = formulas.evaluate(places);
     const std::size_t batch = space.layout.slot(cell) / lanes;

@@ -60,7 +60,7 @@ public:
   using SimplexBulk::SimplexBulk;
 
   [[gnu::flatten]] void run(const Stage<double> &stage, const Vector<double> &u,
-                            const Rim *rim) override {
+                            const BulkEdge *edge) override {
     if (diffusivity)
       diffusivity->set_time(stage.time);
     for (std::size_t first = 0; first < values.size(); first += n) {
@@ -70,8 +70,8 @@ public:
         values[first + i] = at_nodes[i];
     }
     for (int batch = 0; batch < space.layout.n_batches; ++batch)
-      if (is_wanted(batch, rim))
-        run_batch(stage, batch, rim);
+      if (is_wanted(batch, edge))
+        run_batch(stage, batch, edge);
   }
 
   [[gnu::flatten]] void collect(int first, int count, Simd *chunk) override {
@@ -125,9 +125,9 @@ private:
     }
   }
 
-  /// The rim has physical components: g gains J^T z / |cell|, or z becomes J y / |cell|.
+  /// The edge has physical components: g gains J^T z / |cell|, or z becomes J y / |cell|.
   template <bool gives>
-  void meet_rim(int batch, const Rim &rim, Gradient &g) const {
+  void meet_edge(int batch, const BulkEdge &edge, Gradient &g) const {
     const Simd *metric = space.points.metric(batch).first;
     Mat<Simd> back{};
     back[2][2] = splat<Simd>(1);
@@ -136,7 +136,7 @@ private:
     const Mat<Simd> jacobian = inverse(back);
     for (int c = 0; c < dim; ++c)
       for (int i = 0; i < size; ++i) {
-        Simd &z = rim.z[c][space.offset(batch) + by_degree[i]];
+        Simd &z = edge.z[c][space.offset(batch) + by_degree[i]];
         Simd sum = gives ? Simd{} : z;
         for (int d = 0; d < dim; ++d)
           (gives ? sum : g[d][i]) += jacobian[c][d] * (gives ? g[d][i] : sum);
@@ -144,7 +144,7 @@ private:
       }
   }
 
-  void run_batch(const Stage<double> &stage, int batch, const Rim *rim) {
+  void run_batch(const Stage<double> &stage, int batch, const BulkEdge *edge) {
     const Simd *u = &values[space.offset(batch)];
     const Simd *record = &records[std::size_t(batch) * record_size];
     const Simd *of_faces = record + upper(0, dim);
@@ -204,16 +204,16 @@ private:
           add(d == dim ? 1 : -1, lifted, g[e]);
     }
 
-    const bool is_at_rim = is_ldg && rim->marks[batch] != 0;
-    if (is_at_rim)
-      meet_rim<false>(batch, *rim, g);
+    const bool is_at_edge = is_ldg && edge->marks[batch] != 0;
+    if (is_at_edge)
+      meet_edge<false>(batch, *edge, g);
     Gradient y = times(record, g);
     if constexpr (is_ldg) {
       if (diffusivity)
         multiply(stage, batch, y);
-      if (is_at_rim)
-        meet_rim<true>(batch, *rim, y);
-      if (rim->is_all)
+      if (is_at_edge)
+        meet_edge<true>(batch, *edge, y);
+      if (edge->is_all)
         return;
       add_fluxes(y);
     }

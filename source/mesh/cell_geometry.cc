@@ -51,10 +51,11 @@ CellGeometry<Number>::CellGeometry(const CoarseMesh &coarse, const CellId &id)
     curved = coarse.curved_map(static_cast<int>(id.root));
     to_root = id.to_root(coarse.reference);
   }
-  for (CellId host = id; host.level > 0 && !coarse.shaped_cells.empty(); host = host.parent())
-    if (const auto found = coarse.shaped_cells.find(host); found != coarse.shaped_cells.end()) {
+  for (CellId domain = id; domain.level > 0 && !coarse.shaped_cells.empty();
+       domain = domain.parent())
+    if (const auto found = coarse.shaped_cells.find(domain); found != coarse.shaped_cells.end()) {
       curved = LagrangeMap(coarse.reference, 1, &coarse.nodes[found->second]);
-      to_root = host.to_root(coarse.reference).inverted().after(to_root);
+      to_root = domain.to_root(coarse.reference).inverted().after(to_root);
       break;
     }
 }

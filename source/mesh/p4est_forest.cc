@@ -26,10 +26,10 @@ public:
     std::vector<Cell> to_coarsen;
     for (const auto &cell : triangulation.active_cell_iterators())
       if (cell->is_locally_owned()) {
-        const Change wish = change(roots.id_of(cell));
-        if (wish == Change::refine)
+        const Change requested_step = change(roots.id_of(cell));
+        if (requested_step == Change::refine)
           cell->set_refine_flag();
-        else if (wish == Change::coarsen)
+        else if (requested_step == Change::coarsen)
           to_coarsen.push_back(cell);
       }
     if (!to_coarsen.empty())

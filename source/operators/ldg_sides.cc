@@ -16,8 +16,8 @@ LdgSides::LdgSides(const Mesh &cells, const Problem &problem, const Scheme &choi
   Formulas<double> level({trace / static_cast<double>(mesh.dim)});
   Places<double> centre(1);
   for (int cell = 0; cell < mesh.n_cells(); ++cell) {
-    const Home home = mesh.home(cell);
-    centre.set(0, 0, home.centre, home);
+    const CellInfo cell_info = mesh.cell_info(cell);
+    centre.set(0, 0, cell_info.centre, cell_info);
     levels.push_back(level.evaluate(centre)[0][0]);
   }
 }

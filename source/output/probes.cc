@@ -17,7 +17,7 @@ Probes<Number>::Probes(const Space<Number> &functions, const std::vector<Point> 
   Places<double> place(1);
   const PointSearch search(space.mesh, points);
   for (const auto &[p, cell] : search.hits) {
-    place.set(0, 0, points[p], space.mesh.home(cell));
+    place.set(0, 0, points[p], space.mesh.cell_info(cell));
     const double size = formula.evaluate(place)[0][0];
     hits.push_back(
         {p, cell, *space.mesh.template geometry<Number>(cell).pull_back(convert<Number>(points[p])),

@@ -13,8 +13,8 @@ CellDiffusivities::CellDiffusivities(const Mesh &mesh, const Diffusivity &formul
   Places<double> centres(mesh.n_cells());
   for (int cell = 0;
        cell < mesh.n_cells() && (variables_of(formula.entries) & place_variables) != 0; ++cell) {
-    const Home home = mesh.home(cell);
-    centres.set(cell, 0, home.centre, home);
+    const CellInfo cell_info = mesh.cell_info(cell);
+    centres.set(cell, 0, cell_info.centre, cell_info);
   }
   Formulas<double> formulas(formula.entries);
   formulas.set_time(time);

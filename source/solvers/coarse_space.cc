@@ -81,7 +81,8 @@ CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Sta
       // The share of the cell's value that is lost on the way to the face.
       double fixed = side.kind == BoundaryKind::dirichlet ? 1 : 0;
       if (side.kind == BoundaryKind::robin) {
-        place.set(0, 0, inner.centre.position + inner.to_face, mesh.home(inner.cell), inner.normal);
+        place.set(0, 0, inner.centre.position + inner.to_face, mesh.cell_info(inner.cell),
+                  inner.normal);
         Formulas<double> &coefficient =
             robin.try_emplace(face.patch, Expressions{side.coefficient}).first->second;
         coefficient.set_time(stage.time);

@@ -22,15 +22,15 @@ void locate_points(const Mesh &mesh, const Layout &layout, int batch,
     for (int lane = 0; lane < lanes; ++lane) {
       const int cell = layout.cell(batch, lane);
       const auto geometry = mesh.geometry<Number>(cell);
-      const Home home = mesh.home(cell);
+      const CellInfo cell_info = mesh.cell_info(cell);
       for (int q = 0; q < n; ++q)
-        places.set(q, lane, geometry.position(points[q]), home);
+        places.set(q, lane, geometry.position(points[q]), cell_info);
     }
     return;
   }
   using P = Pack<Number>;
   for (int lane = 0; lane < lanes; ++lane)
-    places.set(0, lane, {}, mesh.home(layout.cell(batch, lane)));
+    places.set(0, lane, {}, mesh.cell_info(layout.cell(batch, lane)));
   for (int v = static_cast<int>(Variable::cx); v < n_place_variables; ++v)
     std::fill_n(places.values[v].begin() + 1, n - 1, places.values[v][0]);
   for (int d = 0; d < mesh.dim; ++d) {

@@ -133,10 +133,10 @@ void FacePoints<Number>::locate(int batch, int side, bool inside, Places<P> &pla
     const FaceSide &seen =
         face.at_boundary() || batches[batch].flipped == (side == 1) ? face.inner : face.outer;
     const auto geometry = mesh.template geometry<Number>(seen.cell);
-    const Home home = mesh.home(seen.cell);
+    const CellInfo cell_info = mesh.cell_info(seen.cell);
     for (int q = 0; q < size; ++q) {
       const Vec<Number> x = geometry.position(point_on_side(mesh, seen, space.face_rule.points[q]));
-      places.set(q, lane, inside ? just_inside(x, home) : x, home);
+      places.set(q, lane, inside ? just_inside(x, cell_info) : x, cell_info);
     }
   }
   for (int d = 0; d < dim; ++d)

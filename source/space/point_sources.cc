@@ -60,20 +60,20 @@ Expression as_source(const Space<double> &space, const std::vector<PointSource> 
       sum = sum + rate_of(p) * Expression(shape, {Variable::x, Variable::y, Variable::z, cell});
     }
   }
-  for (const auto &[p, host] : search.hits) {
-    const int slot = space.layout.slot(host);
+  for (const auto &[p, domain] : search.hits) {
+    const int slot = space.layout.slot(domain);
     std::vector<Simd> delta(space.n);
     if (points[p].rate.depends_on(Variable::u)) {
       delta[0] = 1. / space.plain_mass.volume(slot / lanes);
     } else {
-      const Point x = *space.mesh.geometry(host).pull_back(positions[p]);
+      const Point x = *space.mesh.geometry(domain).pull_back(positions[p]);
       space.basis.values<Simd>({splat<Simd>(x[0]), splat<Simd>(x[1]), splat<Simd>(x[2])},
                                delta.data());
       space.plain_mass.solve(slot / lanes, 1, delta.data());
     }
     const double share =
         (points[p].rate.is_constant() ? points[p].rate.value().hi : 1) / search.counts[p];
-    std::vector<double> &modes = shapes[rate_of(p)]->modes[host];
+    std::vector<double> &modes = shapes[rate_of(p)]->modes[domain];
     modes.resize(space.n);
     for (int i = 0; i < space.n; ++i)
       modes[i] += share * delta[i][slot % lanes];

@@ -42,7 +42,7 @@ Vector<Number> project_gauss_radau(const Space<Number> &space, const Expression 
     // A formula that jumps at the end counts with its value from inside.
     const double inside = formula.may_jump() ? 1e-9 : 0;
     place.set(0, 0, geometry.position({end[0] + inside * (0.5 - end[0]), 0., 0.}),
-              space.mesh.home(cell));
+              space.mesh.cell_info(cell));
     const Number gap = formulas.evaluate(place)[0][0] - space.value(result, cell, end);
     space.basis.values(end, at_end.data());
     std::vector<Number> change(space.n);

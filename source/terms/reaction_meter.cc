@@ -1,6 +1,6 @@
 #include <plume/terms/reaction_meter.h>
 
-#include <plume/features/hosts.h>
+#include <plume/features/integration_domains.h>
 #include <plume/formula/calculus.h>
 
 #include <algorithm>

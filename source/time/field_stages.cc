@@ -30,14 +30,14 @@ FieldStages<Number>::FieldStages(System<Number> &all, int number, const TimeSett
 }
 
 template <class Number>
-StepControl &FieldStages<Number>::control() {
+StableSteps &FieldStages<Number>::control() {
   // The limiter's proof needs the speeds at the faces' own points.
-  if (!step_control)
-    step_control.emplace(space.shared_mesh, space.element, space.layout, what.problem, what.scheme,
+  if (!stable_steps)
+    stable_steps.emplace(space.shared_mesh, space.element, space.layout, what.problem, what.scheme,
                          settings,
                          gauss<double>(space.mesh.dim - 1, space.element.shape,
                                        limiter ? space.points_a_direction : 1));
-  return *step_control;
+  return *stable_steps;
 }
 
 template <class Number>

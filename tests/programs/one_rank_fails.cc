@@ -1,6 +1,6 @@
 #include <plume/base/communicator.h>
 #include <plume/plume.h>
-#include <plume/simulation/command_line.h>
+#include <plume/study/command_line.h>
 
 /// The last rank throws while the others wait for it.
 int main() {

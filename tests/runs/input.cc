@@ -2,8 +2,8 @@
 
 #include <plume/base/text.h>
 #include <plume/output/file.h>
-#include <plume/simulation/study.h>
 #include <plume/solvers/epetra.h>
+#include <plume/study/study.h>
 
 #include <filesystem>
 

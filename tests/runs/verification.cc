@@ -1,6 +1,6 @@
 #include <support/support.h>
 
-#include <plume/simulation/study.h>
+#include <plume/study/study.h>
 
 #include <fmt/format.h>
 

@@ -2,7 +2,7 @@
 
 #include <support/support.h>
 
-#include <plume/simulation/discretized.h>
+#include <plume/input/discretized.h>
 #include <plume/space/algebra.h>
 
 namespace plume::test {

@@ -2,7 +2,7 @@
 
 #include <plume/base/text.h>
 #include <plume/output/file.h>
-#include <plume/simulation/study.h>
+#include <plume/study/study.h>
 
 #include <unistd.h>
 

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <plume/input/parameters.h>
 #include <plume/plume.h>
-#include <plume/simulation/parameters.h>
 
 #include <gtest/gtest.h>
 

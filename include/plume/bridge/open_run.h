@@ -1,7 +1,7 @@
 #pragma once
 
-#include <plume/simulation/run_warnings.h>
-#include <plume/simulation/stepping.h>
+#include <plume/run/run_warnings.h>
+#include <plume/run/stepping.h>
 
 namespace plume {
 

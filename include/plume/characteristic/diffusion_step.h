@@ -1,13 +1,13 @@
 #pragma once
 
-#include <plume/characteristic/exposure.h>
+#include <plume/characteristic/time_weight.h>
 #include <plume/characteristic/transfer.h>
 #include <plume/terms/boundary_data.h>
 #include <plume/time/method.h>
 
 namespace plume {
 
-/// One field's equation at the end of a characteristic step. With theta(x) the exposure:
+/// One field's equation at the end of a characteristic step. With theta(x) the time weight:
 ///   behind a total flux,  u = known + div(theta D grad u), which also turns g / V.n into u;
 ///   behind a value,       u = known + theta div(D grad u), solved with 1 / theta in the mass.
 class DiffusionStep {
@@ -20,9 +20,9 @@ public:
 
   /// For the step that ends at `time`. Returns whether the weights or the mass may have changed.
   /// Collective.
-  bool set_exposure(const Exposure &exposure, const Transfer &transfer, double time);
-  /// The exposure over its full value: behind total fluxes, in the mass behind values, and behind
-  /// both. Each is null where it would change nothing.
+  bool set_time_weight(const TimeWeight &time_weight, const Transfer &transfer, double time);
+  /// The time weight over its full value: behind total fluxes, in the mass behind values, and
+  /// behind both. Each is null where it would change nothing.
   const DiffusionWeights<double> *flux_weights() const {
     return has_flux_zone ? &weights : nullptr;
   }
@@ -34,7 +34,7 @@ public:
   /// With zero for the unknown at the outflow.
   BoundaryValues<double> data_at(double time);
   /// What the weighted mass does not account for has diffused in with the entering fluid. An
-  /// implicit source, which is `tested` if there is one, has been booked for the full exposure.
+  /// implicit source, which is `tested` if there is one, has been booked for the full time weight.
   void book_entering_fluid(const Vector<double> &known, const Vector<double> &u,
                            const Vector<double> &tested, std::vector<double> &amounts) const;
 
@@ -47,7 +47,7 @@ public:
   double outflow_value(double time, const std::vector<double> &carried,
                        const std::vector<double> &at_zero, const std::vector<double> &per_unit);
 
-  /// The full exposure.
+  /// The full time weight.
   double factor = 0;
 
 private:
@@ -55,10 +55,10 @@ private:
   /// 1 less these shortfalls over the factor, at the cells' points.
   std::vector<double> cell_weights(std::initializer_list<const Vector<double> *> shortfalls,
                                    double least) const;
-  void weigh_diffusivity(const Exposure &exposure, double time);
+  void weigh_diffusivity(const TimeWeight &time_weight, double time);
   /// Behind a total flux, at reference points of a face.
-  std::vector<double> face_shortfall(int face, std::vector<Point> points, const Exposure &exposure,
-                                     double time);
+  std::vector<double> face_shortfall(int face, std::vector<Point> points,
+                                     const TimeWeight &time_weight, double time);
 
   const Space<double> &space;
   Flow &flow;

@@ -14,7 +14,8 @@ public:
               const std::vector<Flow *> &flows, bool takes_source);
 
   /// For the step that ends at `time`.
-  void set_exposure(int field, const Exposure &exposure, const Transfer &transfer, double time);
+  void set_time_weight(int field, const TimeWeight &time_weight, const Transfer &transfer,
+                       double time);
 
   struct Task {
     /// What has been carried along, and a guess for the result.

@@ -5,11 +5,11 @@
 
 namespace plume {
 
-/// A formula's moments on those hosts where the usual points may miss something.
+/// A formula's moments on those domains where the usual points may miss something.
 class AdaptiveIntegral {
 public:
-  /// The hosts must outlive it. Only a steepness above `threshold` counts.
-  AdaptiveIntegral(const Expression &formula, Hosts &places, const Element &element,
+  /// The domains must outlive it. Only a steepness above `threshold` counts.
+  AdaptiveIntegral(const Expression &formula, IntegrationDomains &places, const Element &element,
                    double threshold);
 
   struct OnHost {
@@ -22,10 +22,10 @@ public:
 
   /// Subdivides until the sum is good to about 0.1%, or the budget is spent. Collective.
   void integrate(double time);
-  /// The same for each host by itself, without communication.
+  /// The same for each domain by itself, without communication.
   void integrate_apart(double time);
-  /// On each of the results' hosts, the moments under a plain rule: of this formula or another.
-  std::vector<double> plain_moments(const OnHost &host, const Quadrature<double> &rule,
+  /// On each of the results' domains, the moments under a plain rule: of this formula or another.
+  std::vector<double> plain_moments(const OnHost &domain, const Quadrature<double> &rule,
                                     BoxIntegrator *other = nullptr);
 
   std::vector<OnHost> results;
@@ -45,7 +45,7 @@ private:
   double tally();
   void finish();
 
-  Hosts &hosts;
+  IntegrationDomains &domains;
   BoxIntegrator integrator;
   double least_steepness;
 };

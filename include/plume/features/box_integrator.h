@@ -2,12 +2,12 @@
 
 #include <plume/element/basis.h>
 #include <plume/element/quadrature.h>
-#include <plume/features/hosts.h>
+#include <plume/features/integration_domains.h>
 #include <plume/formula/field.h>
 
 namespace plume {
 
-/// Integrates a formula against a basis, over boxes within a host's cube. Where interval bounds
+/// Integrates a formula against a basis, over boxes within a domain's cube. Where interval bounds
 /// show a jump or a peak, it takes lines across that, and halves each line around it. So a thin
 /// slot costs no more than a plane.
 class BoxIntegrator {
@@ -26,19 +26,19 @@ public:
   BoxIntegrator(const Expression &formula, const Element &element);
 
   void set_time(double time);
-  /// The host must outlive the calls that follow.
-  void enter(const Host &host);
+  /// The domain must outlive the calls that follow.
+  void enter(const IntegrationDomain &domain);
   Box whole() const;
   /// With only a bound for the integral.
   Box bounded(const BoundingBox &part);
   /// Empty if `work` passes the limit on the way.
   std::optional<Box> integrated(const BoundingBox &part, double most_work);
-  /// The moments under a plain rule on the host.
+  /// The moments under a plain rule on the domain.
   std::vector<double> plain_moments(const Quadrature<double> &rule);
 
   Enclosure enclosure;
   const Basis<double> basis;
-  /// The value that the formula has on most of the host, if there is such a one.
+  /// The value that the formula has on most of the domain, if there is such a one.
   double background = 0;
   /// The enclosures so far, each with four points.
   double work = 0;
@@ -55,9 +55,9 @@ private:
 
   Formulas<double> formulas;
   VariableBox variables;
-  const Host *host = nullptr;
+  const IntegrationDomain *domain = nullptr;
   double measure = 0;
-  /// On the host's reference cell.
+  /// On the domain's reference cell.
   Quadrature<double> points;
   Places<double> places;
   /// The values at those points.

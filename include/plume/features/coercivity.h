@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/features/hosts.h>
+#include <plume/features/integration_domains.h>
 #include <plume/problem/problem.h>
 #include <plume/problem/scheme.h>
 

@@ -5,12 +5,13 @@
 
 namespace plume {
 
-/// A formula's projection, on the hosts where it was integrated adaptively. Elsewhere it is NaN.
+/// A formula's projection, on the domains where it was integrated adaptively. Elsewhere it is NaN.
 class ProjectedFormula : public Coefficient {
 public:
   /// If the formula `moves`, the integral is taken again at each time. `only_means` keeps its sign.
-  ProjectedFormula(std::shared_ptr<Hosts> places, std::unique_ptr<AdaptiveIntegral> moments,
-                   const Element &element, bool only_means, bool moves);
+  ProjectedFormula(std::shared_ptr<IntegrationDomains> places,
+                   std::unique_ptr<AdaptiveIntegral> moments, const Element &element,
+                   bool only_means, bool moves);
 
   /// The projection where there is one, and else the formula.
   static Expression in_place_of(const Expression &formula,
@@ -24,7 +25,7 @@ private:
   void index_hosts() const;
   double value_at(const Point &position) const;
 
-  std::shared_ptr<Hosts> hosts;
+  std::shared_ptr<IntegrationDomains> domains;
   std::unique_ptr<AdaptiveIntegral> integral;
   Basis<double> basis;
   int n_modes;

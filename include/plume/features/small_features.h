@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/element/basis.h>
-#include <plume/features/hosts.h>
+#include <plume/features/integration_domains.h>
 #include <plume/problem/problem.h>
 
 namespace plume {
@@ -24,7 +24,7 @@ public:
 
 private:
   struct Target {
-    std::shared_ptr<Hosts> hosts;
+    std::shared_ptr<IntegrationDomains> domains;
     Element element;
     int n_points;
     /// For messages.

@@ -60,7 +60,8 @@ protected:
     if (problem.diffusivity.may_jump()) {
       inside.resize(places->size());
       for (int q = 0; q < inside.size(); ++q)
-        inside.set(q, 0, just_inside(places->position(q), site.homes[side]), site.homes[side]);
+        inside.set(q, 0, just_inside(places->position(q), site.cell_infos[side]),
+                   site.cell_infos[side]);
       places = &inside;
     }
     const Number *const *entries = diffusivity.evaluate(*places);

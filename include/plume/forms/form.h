@@ -67,7 +67,7 @@ struct Site {
   int patch = -1;
   int n_sides = 1;
   std::array<int, 2> cells{};
-  std::array<Home, 2> homes;
+  std::array<CellInfo, 2> cell_infos;
   /// The quadrature points on each side. Those of side 0 have the normal.
   std::array<Places<Number>, 2> places;
   /// The number that each point has in those arrays, unless it is its own.

@@ -9,7 +9,7 @@
 namespace plume {
 
 /// What formulas know of the cell that a point is seen from.
-struct Home {
+struct CellInfo {
   int region = 0;
   Point centre{};
 };
@@ -17,8 +17,8 @@ struct Home {
 /// A point of a face, moved slightly into the cell, where a formula that jumps has that cell's
 /// value.
 template <class Number>
-Vec<Number> just_inside(const Vec<Number> &x, const Home &home) {
-  return x + Number(1e-7) * (convert<Number>(home.centre) - x);
+Vec<Number> just_inside(const Vec<Number> &x, const CellInfo &cell_info) {
+  return x + Number(1e-7) * (convert<Number>(cell_info.centre) - x);
 }
 
 /// The place variables of some points, in the order of Variable.
@@ -32,14 +32,14 @@ struct Places {
   }
   int size() const { return static_cast<int>(values[0].size()); }
 
-  void set(int point, int lane, const Vec<Scalar<T>> &x, const Home &home = {},
+  void set(int point, int lane, const Vec<Scalar<T>> &x, const CellInfo &cell_info = {},
            const Vec<Scalar<T>> &normal = {}) {
     for (int d = 0; d < 3; ++d) {
       set_lane(values[d][point], lane, x[d]);
       set_lane(values[3 + d][point], lane, normal[d]);
-      set_lane(values[6 + d][point], lane, home.centre[d]);
+      set_lane(values[6 + d][point], lane, cell_info.centre[d]);
     }
-    set_lane(values[9][point], lane, static_cast<double>(home.region));
+    set_lane(values[9][point], lane, static_cast<double>(cell_info.region));
   }
   Vec<T> position(int point) const {
     return {values[0][point], values[1][point], values[2][point]};

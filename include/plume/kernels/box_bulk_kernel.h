@@ -34,13 +34,13 @@ public:
   }
 
   [[gnu::flatten]] void run(const Stage<double> &stage, const Vector<double> &u,
-                            const Rim *rim) override {
+                            const BulkEdge *edge) override {
     diffusivities.set_time(stage.time);
     for (int batch = 0; batch < space.layout.n_batches; ++batch)
-      if (is_wanted(batch, rim)) {
+      if (is_wanted(batch, edge)) {
         const Vec<const Simd *> d = evaluate(stage, batch);
         for_each_direction<dim>(
-            [&](auto axis) { this->template add_direction<axis>(batch, u.data(), d[axis], rim); });
+            [&](auto axis) { this->template add_direction<axis>(batch, u.data(), d[axis], edge); });
       }
   }
 
@@ -121,7 +121,7 @@ private:
   }
 
   template <int d>
-  void add_direction(int batch, const Simd *u, const Simd *diffusivity, const Rim *rim) {
+  void add_direction(int batch, const Simd *u, const Simd *diffusivity, const BulkEdge *edge) {
     const Link &link = links[batch * dim + d];
     const Geometry &g = *geometries.at(link.geometry);
     const Simd *own = u + space.offset(batch);
@@ -148,7 +148,7 @@ private:
       multiply_on_face<d>(diffusivity, g.face_area, flux, jump);
     }
 
-    Simd *z = is_ldg && rim->marks[batch] != 0 ? &rim->z[d][space.offset(batch)] : nullptr;
+    Simd *z = is_ldg && edge->marks[batch] != 0 ? &edge->z[d][space.offset(batch)] : nullptr;
     along_lines<d>([&](int, int, int f) { q[f] *= g.inverse_width; });
     if (z != nullptr)
       along_lines<d>(
@@ -156,7 +156,7 @@ private:
     multiply(diffusivity, q);
     if (z != nullptr)
       along_lines<d>([&](int, int, int f) { z[f] = q[f]; });
-    if (is_ldg && rim->is_all)
+    if (is_ldg && edge->is_all)
       return;
     if constexpr (is_ldg)
       along_lines<d>(

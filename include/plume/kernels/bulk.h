@@ -7,7 +7,7 @@ namespace plume::kernels {
 
 /// What LDG's other faces share with the bulk. On each marked batch, z brings the integrals of
 /// their lifted jumps, and takes D q away.
-struct Rim {
+struct BulkEdge {
   const std::vector<char> &marks;
   std::vector<Vector<double>> &z;
   /// Whether z is all that is wanted.
@@ -26,8 +26,8 @@ public:
   bool has_batch(int batch) const { return batches[batch] != 0; }
   bool has_face(const Face &face) const;
 
-  /// `rim` is null for the interior penalty methods.
-  virtual void run(const Stage<double> &stage, const Vector<double> &u, const Rim *rim) = 0;
+  /// `edge` is null for the interior penalty methods.
+  virtual void run(const Stage<double> &stage, const Vector<double> &u, const BulkEdge *edge) = 0;
   /// Moves the result on `count` batches into `chunk`.
   virtual void collect(int first, int count, Simd *chunk) = 0;
 
@@ -36,8 +36,8 @@ protected:
   Bulk(const Discretization<double> &discretization, bool needs_affine_cells);
 
   /// Whether `run` has work on the batch.
-  bool is_wanted(int batch, const Rim *rim) const {
-    return has_batch(batch) && (rim == nullptr || !rim->is_all || rim->marks[batch] != 0);
+  bool is_wanted(int batch, const BulkEdge *edge) const {
+    return has_batch(batch) && (edge == nullptr || !edge->is_all || edge->marks[batch] != 0);
   }
   /// The face of a lane's cell, or -1 unless it is in the bulk.
   int face_of(int batch, int lane, int face) const;

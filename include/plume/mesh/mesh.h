@@ -28,7 +28,7 @@ public:
   /// -1 on the coarse side of hanging faces, and for a ghost's faces that no owned cell shares.
   int face_at(int cell, int face) const { return face_table[cell * reference.n_faces() + face]; }
   /// The same to the last bit for every caller, since conditions in formulas may hinge on it.
-  Home home(int cell) const;
+  CellInfo cell_info(int cell) const;
   bool is_affine(int cell) const {
     return coarse->is_affine(static_cast<int>(cells[cell].id.root));
   }
@@ -46,7 +46,7 @@ public:
   Number weight(const Vec<Number> &x) const {
     return weight_of(coarse->symmetry, x[0]);
   }
-  Point centre(int cell) const { return home(cell).centre; }
+  Point centre(int cell) const { return cell_info(cell).centre; }
   /// The outer normal at the centre of a cell's face, with the face's area as its length.
   [[gnu::flatten]] Point area_vector(int cell, int face) const {
     return geometry(cell).at(reference.faces[face].centre).area_vector(reference, face);

@@ -26,9 +26,9 @@ struct Outlook {
   int reach = 1;
 };
 
-/// Each owned cell's wish. The indicator is the largest root mean square jump of u on the faces of
-/// the cells within reach, so that a feature stays in fine cells while it moves on. Each species
-/// counts against its own largest jump.
+/// The change that each owned cell asks for. The indicator is the largest root mean square jump of
+/// u on the faces of the cells within reach, so that a feature stays in fine cells while it moves
+/// on. Each species counts against its own largest jump.
 template <class Number>
 std::vector<Change> mark_cells(const Space<Number> &space,
                                const std::vector<Vector<Number> *> &species,

@@ -1,11 +1,11 @@
 #pragma once
 
+#include <plume/limiters/limiter.h>
+#include <plume/limiters/shock_limiter.h>
 #include <plume/terms/system.h>
-#include <plume/time/limiter.h>
-#include <plume/time/shock_limiter.h>
 #include <plume/time/slope_guesses.h>
+#include <plume/time/stable_steps.h>
 #include <plume/time/stage_boundary.h>
-#include <plume/time/step_control.h>
 
 namespace plume {
 
@@ -22,7 +22,7 @@ public:
   FieldStages(System<Number> &all, int number, const TimeSettings &choices,
               SolverStatistics &spent);
 
-  StepControl &control();
+  StableSteps &control();
   /// The values over which wave speeds are taken.
   Range wave_range(const State<Number> &state);
   /// The limiter of shocks needs steps that are shorter than a cell.
@@ -78,7 +78,7 @@ private:
   const Discretization<Number> &what;
   const Space<Number> &space;
   SolverStatistics &statistics;
-  std::optional<StepControl> step_control;
+  std::optional<StableSteps> stable_steps;
   std::optional<Limiter<Number>> limiter;
   std::optional<ShockLimiter<Number>> shocks;
 

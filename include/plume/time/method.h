@@ -1,10 +1,10 @@
 #pragma once
 
 #include <plume/base/range.h>
+#include <plume/foresight/foresight.h>
 #include <plume/solvers/krylov.h>
 #include <plume/solvers/statistics.h>
 #include <plume/terms/reaction_meter.h>
-#include <plume/time/foresight.h>
 
 namespace plume {
 

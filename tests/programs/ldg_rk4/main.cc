@@ -1,6 +1,6 @@
 // A fifth application in one folder: LDG with the classical Runge-Kutta scheme.
 
-#include <plume/simulation/definition.h>
+#include <plume/input/definition.h>
 #include <plume/time/runge_kutta.h>
 
 namespace plume {

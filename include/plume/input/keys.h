@@ -1,0 +1,88 @@
+#pragma once
+
+#include <algorithm>
+#include <string>
+#include <vector>
+
+namespace plume {
+
+/// A key of the parameter file. Defining one, as a constant beside the code that reads it, is all
+/// that it takes to declare it.
+class Key {
+public:
+  Key(std::string key_path, std::string default_text, std::string help_text,
+      std::vector<std::string> words = {});
+  Key(const Key &) = delete;
+  Key &operator=(const Key &) = delete;
+
+  std::string section() const {
+    return path.find('/') == std::string::npos ? "" : path.substr(0, path.find('/'));
+  }
+  std::string name() const { return path.substr(path.find('/') + 1); }
+
+  const std::string path;
+  const std::string default_value;
+  const std::string help;
+  /// Empty unless it is one of a few words.
+  const std::vector<std::string> choices;
+};
+
+/// The value of a key that turns something on or off, or leaves that to the policy.
+enum class Switch { automatic, on, off };
+
+inline bool is_on(Switch choice, bool by_policy) {
+  return choice == Switch::automatic ? by_policy : choice == Switch::on;
+}
+
+/// A key whose words each stand for a value. The first is the default.
+template <class Value>
+class Choice : public Key {
+public:
+  using Options = std::vector<std::pair<std::string, Value>>;
+
+  Choice(std::string key_path, const Options &pairs, std::string help_text)
+      : Key(std::move(key_path), pairs[0].first, std::move(help_text), words_of(pairs)),
+        options(pairs) {}
+
+  Value value_of(const std::string &word) const {
+    return options.at(std::find(choices.begin(), choices.end(), word) - choices.begin()).second;
+  }
+
+private:
+  static std::vector<std::string> words_of(const Options &pairs) {
+    std::vector<std::string> words;
+    for (const auto &pair : pairs)
+      words.push_back(pair.first);
+    return words;
+  }
+
+  Options options;
+};
+
+/// Every key, section by section.
+const std::vector<const Key *> &all_keys();
+
+/// Letter case and spacing do not matter. An unknown key is an InputError that names the place and
+/// the nearest known one.
+const Key &find_key(const std::string &path, const std::string &place = {});
+/// A key in its own section, or in that of a species.
+struct KeyAt {
+  std::string section() const { return species.empty() ? key->section() : "Species " + species; }
+  std::string path() const { return species.empty() ? key->path : section() + '/' + key->name(); }
+  bool operator<(const KeyAt &other) const {
+    return std::pair(species, key) < std::pair(other.species, other.key);
+  }
+
+  const Key *key;
+  std::string species{};
+};
+
+/// Like find_key(), and also takes a path such as "Species a/Source".
+KeyAt locate_key(const std::string &path, const std::string &place = {});
+/// Likewise for a section.
+std::string find_section(const std::string &name, const std::string &place);
+
+/// The parameter reference of the manual.
+std::string keys_as_markdown();
+
+} // namespace plume

@@ -1,0 +1,111 @@
+#pragma once
+
+#include <plume/input/definition.h>
+#include <plume/input/mesh_plan.h>
+#include <plume/output/recorder.h>
+#include <plume/space/adaptation.h>
+
+#include <algorithm>
+#include <deque>
+
+namespace plume {
+
+enum class Projection { l2, gauss_radau };
+
+namespace keys {
+extern const Choice<std::optional<Family>> element;
+extern const Choice<Engine> engine;
+extern const Key start;
+extern const Key end;
+extern const Choice<std::optional<int>> order;
+extern const Choice<bool> steady;
+extern const Choice<Switch> shock_capturing;
+extern const Key study_steps;
+extern const Key output_interval;
+extern const Key probes;
+} // namespace keys
+
+/// All that the parameters say about one run of a study. Reading them refuses whatever is wrong
+/// in the text or in the coarse mesh, or beyond the application.
+struct Settings {
+  Settings(const Reader &source, const Definition &definition, std::size_t run,
+           const Communicator &comm);
+
+  /// Throws unless the step is positive and leaves a number of steps that can be taken.
+  Quad given_step(const Mesh &mesh) const;
+
+  /// Refuses the key's value unless this application meets the condition, and names those that do.
+  void require(const Key &key, const std::string &what,
+               const std::function<bool(const Definition &)> &condition) const;
+
+  std::size_t n_species() const { return problems.size(); }
+  /// What its columns end in, and what it is called.
+  std::string suffix(std::size_t species) const {
+    return reader.species().empty() ? "" : '_' + reader.species()[species];
+  }
+  std::string name_of(std::size_t species) const {
+    return reader.species().empty() ? "u" : reader.species()[species];
+  }
+  template <class Condition>
+  bool any_species(const Condition &condition) const {
+    return std::any_of(problems.begin(), problems.end(), condition);
+  }
+  bool has_exact_solution() const {
+    return any_species([](const Problem &one) { return one.exact.has_value(); });
+  }
+  /// Whether Newton's method may have to solve the stages.
+  bool is_coupled() const { return n_species() > 1 || problem.has_nonlinear_diffusion(); }
+  TimeSettings time_of(std::size_t species) const;
+
+  const Reader &reader;
+  const Definition &application;
+  MeshPlan mesh_plan;
+  /// For each species; and the problem of the first.
+  std::deque<Reader> species_readers;
+  std::vector<const Reader *> readers;
+  std::vector<Problem> problems;
+  const Problem &problem;
+  std::vector<std::optional<Range>> bounds;
+  /// Whether the data keeps it from being negative.
+  std::vector<bool> never_negative;
+  Element element;
+  Scheme scheme;
+  bool quad = false;
+  /// Empty: the L2 projection, unless the application prefers another.
+  std::optional<Projection> projection;
+
+  Quad start;
+  Quad end;
+  /// Empty: automatic.
+  std::optional<Expression> step;
+  const Key *step_key = nullptr;
+  bool is_steady = false;
+  /// Of the linear solver.
+  bool has_automatic_tolerance = false;
+  bool is_in_mesh_study = false;
+  /// Whether study.csv is written.
+  bool is_in_study = false;
+  /// On the automatic steps that the error does not limit.
+  double step_factor = 1;
+  /// False if a caller has set the solution.
+  bool has_given_initial_value = true;
+  std::optional<double> steady_tolerance;
+  TimeSettings time;
+  AdaptivitySettings adaptivity;
+  OutputSettings output;
+
+private:
+  void read_time(std::size_t run);
+  void read_discretization(const Communicator &comm);
+  void read_adaptivity();
+  void read_output();
+  void read_implicitness();
+  void couple_problems();
+};
+
+Element read_element(const Reader &reader, Shape shape, bool is_affine);
+
+/// The common length of the study's lists, or 1.
+std::size_t number_of_runs(const Reader &reader);
+
+} // namespace plume

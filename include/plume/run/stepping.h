@@ -1,0 +1,131 @@
+#pragma once
+
+#include <plume/control/controller.h>
+#include <plume/control/error_norm.h>
+#include <plume/output/console.h>
+#include <plume/run/solver.h>
+
+namespace plume {
+
+/// Takes a solver's steps: the given ones, or those that foresight and the error allow. It reads
+/// and writes no files.
+template <class Number>
+class Stepping {
+public:
+  Stepping(const Settings &choices, Solver<Number> &solution, Console &speaker,
+           SolverStatistics &spent);
+
+  /// The step that would be tried next.
+  double first_step();
+  /// Takes one step towards the end time.
+  void step();
+  bool is_at_end() const {
+    return state.time >= settings.end && (state.step > 0 || !settings.is_steady);
+  }
+  /// Adapts the mesh if it is time to.
+  bool adapt();
+  /// See Foresight::is_settled_after().
+  bool is_settled() { return foresight.is_settled_after(state.time.hi); }
+  /// The range of u over the run so far.
+  double scale(std::size_t species) const {
+    return controllers[species].scale(of_species(state, species).range,
+                                      settings.time.step_tolerance);
+  }
+  /// The solution at a time within the last step, by a shorter step aside.
+  State<Number> solution_at(const Quad &time);
+
+  /// Of the last step.
+  StepResult<Number> result;
+  /// For each species.
+  std::vector<Summary<Number>> summaries;
+  /// The state before it. With a given step, it is kept only if snapshots or a steady test need it.
+  State<Number> before;
+
+private:
+  /// The error of a step, relative to the range of u, as last estimated.
+  static constexpr const char *step_error_record = "step error";
+
+  /// A step, and where it ends.
+  struct Stride {
+    Number length;
+    Quad until;
+    const char *limit;
+    bool is_cut_short = false;
+    bool ends_at_switch = false;
+  };
+
+  // stepping.cc: what all steps share.
+  Stride stride_towards(const Quad &target, Number length, const char *limit) const;
+  /// Throws NotFinite if the result is not.
+  void advance(const Stride &stride, bool wants_error);
+  Extreme measure_error(double tolerance);
+  /// Of the mesh before any local refinement, which adaptation and a resume leave as it is.
+  double base_cell_size() const {
+    const Mesh &mesh = solver.space().mesh;
+    return std::pow(mesh.volume / mesh.coarse->n_cells(), 1. / mesh.dim) *
+           std::exp2(-settings.mesh_plan.base_level());
+  }
+  Range latest_range(std::size_t species) const {
+    return {static_cast<double>(summaries[species].min),
+            static_cast<double>(summaries[species].max)};
+  }
+  /// The range of a species with the last step, which may yet be rejected.
+  double latest_scale(std::size_t species, double tolerance) const {
+    return controllers[species].scale(latest_range(species), tolerance);
+  }
+  /// Whether every species' range has grown by less than this factor in the last step.
+  bool has_grown_less_than(double factor, double tolerance) const;
+  void summarize();
+  void finish(const Stride &stride);
+  bool has_loose_solves() const;
+  StepRequest request(bool wants_error) const;
+  void take_steady_step();
+
+  // given_steps.cc
+  void take_given_step();
+  void check_against_formulas(const Stride &stride);
+  void note_step_error(double step);
+  void check_error(const Stride &stride);
+  void check_growth(std::size_t species, double step);
+  void restore_ranges();
+  [[noreturn]] void blow_up(double step, const std::string &symptom);
+
+  // controlled_steps.cc
+  void take_controlled_step();
+  Stride propose();
+  StepLadder ladder() const;
+  double step_for_adaptivity();
+  /// Returns the longest step that the chosen way allows.
+  double choose_convection(double stable, double longest);
+  double last_step_for_fluxes(std::size_t species) const;
+  void note_fluxes(std::size_t species, double step);
+  bool needs_estimate(const Stride &stride) const;
+  /// Returns the error, which is infinite if the step has failed.
+  Extreme attempt(const Stride &stride);
+  void estimate_by_halves(const Stride &stride);
+  void note_travel(double step, double n_steps);
+  /// Gives each species a low estimate of its range to come.
+  void set_floors();
+  double expected_range(std::size_t species);
+  void advise_on_cost(double step);
+  [[noreturn]] void collapse(double step, const State<Number> &at, const Point &place) const;
+
+  const Settings &settings;
+  Solver<Number> &solver;
+  State<Number> &state;
+  Console &console;
+  SolverStatistics &statistics;
+  /// Each knows the range of its species, and the first one chooses the steps.
+  std::vector<Controller> controllers;
+  Controller &controller;
+  Foresight foresight;
+  /// Why the last attempt threw, if it did.
+  std::string failure;
+  std::vector<Vector<Number>> differences;
+  /// The size that the solution had early on, against which growth is judged.
+  std::vector<double> early_sizes;
+  std::vector<Range> last_finite_ranges;
+  bool has_warned = false;
+};
+
+} // namespace plume

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <plume/input/definition.h>
+#include <plume/input/parameters.h>
+#include <plume/output/console.h>
+
+namespace plume {
+
+enum class Mode {
+  /// Refuses to start where a checkpoint lies.
+  fresh,
+  overwrite,
+  resume,
+  /// Validates and describes; writes no file.
+  check
+};
+
+/// All the runs that the parameters ask for, with their output. Collective.
+std::vector<Results> run_study(const Definition &application, const Parameters &parameters,
+                               Mode mode, const Communicator &comm, Console &console,
+                               bool verifies = false);
+
+inline std::string checkpoint_path(const std::string &directory) {
+  return directory + "/checkpoint.plume";
+}
+
+} // namespace plume

@@ -1,0 +1,234 @@
+#include <plume/input/read_problem.h>
+
+#include <plume/base/text.h>
+#include <plume/features/nonlinear_parts.h>
+#include <plume/formula/jumps.h>
+#include <plume/input/claims.h>
+#include <plume/input/settings.h>
+#include <plume/problem/policy.h>
+#include <plume/weak_form.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+
+namespace keys {
+const Key capacity{"Problem/Capacity", "1",
+                   "c(x) > 0 in front of du/dt: a heat capacity, a porosity or a retardation. The "
+                   "mass is the integral of c u."};
+const Key velocity{"Problem/Velocity", "",
+                   "V(x, t) of the flux F = V u, in length/time, components separated by `;`. Give "
+                   "this or Flux; with neither there is no convection."};
+const Choice<Switch> incompressible{
+    "Problem/Incompressible",
+    {{"auto", Switch::automatic}, {"true", Switch::on}, {"false", Switch::off}},
+    "`true` takes the divergence out of the velocity, so that a constant u stays constant. `auto` "
+    "is true for a velocity from Data."};
+const Key flux{"Problem/Flux", "", "Any flux F(u, x, t), components separated by `;`."};
+const Key diffusivity{"Problem/Diffusivity", "0",
+                      "D(u, x, t) in length^2/time: one formula, or a symmetric matrix row by row, "
+                      "as in `a; b; b; c`."};
+const Key source{"Problem/Source", "0",
+                 "s(u, x, t), in u/time. `manufactured` derives it from the exact solution."};
+const Key point_sources{"Problem/Point sources", "",
+                        "Positions, each with the mass that it adds in a unit of time, as in `0.5, "
+                        "0.2: 3*(t<1); 1, 1: 2`."};
+const Key initial_value{"Problem/Initial value", "",
+                        "u at the start time. Empty: the exact solution, or 0 in a steady run."};
+const Key exact_solution{"Problem/Exact solution", "",
+                         "u(x, t), if it is known. It turns on the error table."};
+const Key region_capacity{
+    "Problem/Region capacity", "",
+    "Replaces Capacity in physical volumes of a Gmsh mesh, as in `steel: 3.6e6`."};
+const Key region_diffusivity{
+    "Problem/Region diffusivity", "",
+    "Replaces Diffusivity in physical volumes of a Gmsh mesh, as in `steel: 1e-5; clay, 3: 0.1`."};
+const Key region_source{"Problem/Region source", "",
+                        "Replaces Source in physical volumes of a Gmsh mesh, as in `heater: 100`."};
+} // namespace keys
+
+namespace {
+
+Flux read_flux(const Reader &reader) {
+  // What a species sets itself replaces both.
+  const Parameters &parameters = reader.parameters;
+  const bool has_own = parameters.is_own(keys::velocity) || parameters.is_own(keys::flux);
+  const auto counts = [&](const Key &key) {
+    return !reader.is_empty(key) && (!has_own || parameters.is_own(key));
+  };
+  const bool is_linear = counts(keys::velocity);
+  if (is_linear && counts(keys::flux))
+    reader.fail(keys::flux, "give either Velocity or Flux, not both");
+  const Key &key = is_linear ? keys::velocity : keys::flux;
+  if (!counts(key) || reader.says(key, "0"))
+    return Flux(Expressions(reader.dim));
+  Expressions components = reader.formulas(key, reader.text(key),
+                                           reader.space_time | (is_linear ? 0 : bit(Variable::u)));
+  if (!species_in(components).empty())
+    reader.fail(key, "a flux may use only its own species");
+  if (static_cast<int>(components.size()) != reader.dim)
+    reader.fail(
+        key,
+        fmt::format("Dimension = {0} needs {0} components, separated by \";\", but there are {1}",
+                    reader.dim, components.size()));
+  for (Expression &component : components)
+    component = is_linear ? component * Variable::u : component;
+  return Flux(components);
+}
+
+bool read_incompressible(const Reader &reader, const Flux &flux) {
+  const Switch choice = reader.choice(keys::incompressible);
+  if (choice == Switch::on && flux.is_nonlinear())
+    reader.fail(keys::incompressible, "it needs a Velocity, not a nonlinear Flux");
+  bool has_data = false;
+  for (const auto &entry : reader.supplied.files)
+    for (const char *suffix : {"", "_x", "_y", "_z"})
+      has_data = has_data || (entry.second.covers &&
+                              mentions_name(reader.text(keys::velocity), entry.first + suffix));
+  return flux.kind == FluxKind::linear && is_on(choice, policy::makes_incompressible(has_data));
+}
+
+Diffusivity parse_diffusivity(const Reader &reader, const Key &key, const std::string &text) {
+  Diffusivity result{reader.dim, reader.formulas(key, text.empty() ? "0" : text,
+                                                 reader.space_time | bit(Variable::u))};
+  if (!result.is_scalar() && static_cast<int>(result.entries.size()) != reader.dim * reader.dim)
+    reader.fail(key, fmt::format("it needs 1 component, or the {} of a matrix, but there are {}",
+                                 reader.dim * reader.dim, result.entries.size()));
+  return result;
+}
+
+Expression in_region(int part, const Expression &there, const Expression &elsewhere) {
+  return choose(call(Op::equal, Variable::region, static_cast<double>(part)), there, elsewhere);
+}
+
+Diffusivity read_diffusivity(const Reader &reader, const Grouping &regions) {
+  Diffusivity result = parse_diffusivity(reader, keys::diffusivity, reader.text(keys::diffusivity));
+  Claims claims(reader, regions, "region");
+  claims.add(keys::region_diffusivity, reader.entries(keys::region_diffusivity));
+  for (int part = 0; part < regions.n_parts(); ++part)
+    if (const auto &claim = claims.of(part)) {
+      const Diffusivity own = parse_diffusivity(reader, *claim->key, claim->value);
+      Expressions entries(own.is_scalar() && result.is_scalar() ? 1 : reader.dim * reader.dim);
+      for (int i = 0; i < static_cast<int>(entries.size()); ++i)
+        entries[i] = in_region(part, own.entry(i / reader.dim, i % reader.dim),
+                               result.entry(i / reader.dim, i % reader.dim));
+      result.entries = entries;
+    }
+  return result;
+}
+
+/// The key's formula, and in some regions that of `by_region`.
+Expression
+read_by_region(const Reader &reader, const Key &key, const Key &by_region, const Grouping &regions,
+               const std::function<Expression(const Key &, const std::string &)> &parse) {
+  Expression formula = parse(key, reader.is_empty(key) ? key.default_value : reader.text(key));
+  Claims claims(reader, regions, "region");
+  claims.add(by_region, reader.entries(by_region));
+  for (int part = 0; part < regions.n_parts(); ++part)
+    if (const auto &claim = claims.of(part))
+      formula = in_region(part, parse(by_region, claim->value), formula);
+  return formula;
+}
+
+std::vector<PointSource> read_point_sources(const Reader &reader) {
+  const Key &key = keys::point_sources;
+  std::vector<PointSource> points;
+  for (const std::string &entry : split(reader.text(key), ';')) {
+    const std::size_t colon = entry.find(':');
+    if (entry.empty())
+      continue;
+    if (colon == std::string::npos)
+      reader.fail(key, fmt::format(R"("{}" is not of the form "position: rate")", entry));
+    const std::vector<std::string> coordinates =
+        reader.components(key, entry.substr(0, colon), false);
+    PointSource point{
+        {}, reader.formula(key, entry.substr(colon + 1), reader.space_time | bit(Variable::u))};
+    for (int d = 0; d < reader.dim; ++d) {
+      point.position[d] = reader.number(key, coordinates[d]).hi;
+      point.rate = substitute(point.rate, static_cast<Variable>(d), point.position[d]);
+    }
+    points.push_back(point);
+  }
+  return points;
+}
+
+Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
+                     const CoarseMesh &coarse) {
+  Problem problem;
+  problem.dim = reader.dim;
+  problem.symmetry = coarse.symmetry;
+  problem.capacity = read_by_region(reader, keys::capacity, keys::region_capacity, coarse.regions,
+                                    [&](const Key &key, const std::string &text) {
+                                      return reader.formula(key, text, reader.space);
+                                    });
+  problem.flux = read_flux(reader);
+  problem.is_incompressible = read_incompressible(reader, problem.flux);
+  problem.diffusivity = read_diffusivity(reader, coarse.regions);
+  if (exact.count(Variable::u) != 0)
+    problem.exact = exact.at(Variable::u);
+  if (!reader.is_empty(keys::initial_value) && !reader.says(keys::initial_value, "exact"))
+    problem.initial_value = reader.formula(keys::initial_value, reader.space_time);
+  else if (reader.is_empty(keys::initial_value) && reader.choice(keys::steady))
+    problem.initial_value = 0.;
+  else if (problem.exact)
+    problem.initial_value = *problem.exact;
+  else
+    reader.fail(keys::initial_value, "give an initial value, or an exact solution");
+  problem.source =
+      read_by_region(reader, keys::source, keys::region_source, coarse.regions,
+                     [&](const Key &key, const std::string &text) {
+                       if (folded(text) != "manufactured")
+                         return reader.formula(key, text, reader.space_time | bit(Variable::u));
+                       require_exact(reader, exact, problem.diffusivity.entries, key);
+                       return problem.manufactured_source(exact);
+                     });
+  problem.point_sources = read_point_sources(reader);
+  problem.boundaries = read_boundaries(reader, problem, exact, coarse);
+  // Like those of the diffusivity.
+  problem.written_capacity = problem.capacity;
+  problem.capacity = with_jumps_on_faces({problem.capacity})[0];
+  return problem;
+}
+
+} // namespace
+
+void require_exact(const Reader &reader, const Problem::Solutions &exact,
+                   const Expressions &formulas, const Key &key) {
+  if (exact.count(Variable::u) == 0)
+    reader.fail(key, "this needs Problem/Exact solution");
+  for (const int j : species_in(formulas))
+    if (exact.count(Expression::species(j)) == 0)
+      reader.fail(key, "this needs an Exact solution for the species " + reader.species()[j]);
+}
+
+std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
+                                   const CoarseMesh &coarse) {
+  std::vector<Problem> problems;
+  const int n = static_cast<int>(readers.size());
+  for (int i = 0; i < n; ++i) {
+    Problem::Solutions exact;
+    for (int j = 0; j < n; ++j)
+      if (!readers[j]->is_empty(keys::exact_solution))
+        exact[unknown(j, i)] = readers[j]->formula(keys::exact_solution, readers[j]->space_time);
+    problems.push_back(read_problem(*readers[i], exact, coarse));
+  }
+  const std::vector<std::string> &names = readers[0]->species();
+  const auto number_of = [&](const std::string &name) {
+    const auto found = std::find(names.begin(), names.end(), name);
+    if (found == names.end())
+      readers[0]->fail(keys::species,
+                       "an added term names \"" + name + "\", which is not among the species");
+    return static_cast<int>(found - names.begin());
+  };
+  for (const auto &[form, species] : readers[0]->parameters.added_terms) {
+    AddedTerm term{form, {}};
+    for (const std::string &name : form->other_species())
+      term.other_species.push_back(number_of(name));
+    for (int i = 0; i < n; ++i)
+      if (species.empty() || number_of(species) == i)
+        problems[i].added_terms.push_back(term);
+  }
+  return problems;
+}
+
+} // namespace plume

@@ -1,0 +1,132 @@
+#include <plume/input/settings.h>
+
+#include <plume/base/text.h>
+#include <plume/features/data_range.h>
+#include <plume/features/nonlinear_parts.h>
+#include <plume/input/read_problem.h>
+#include <plume/problem/policy.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+namespace {
+
+/// A low estimate: three vectors for an explicit method and twelve for the others, and the mesh.
+double bytes_a_cell(const Reader &reader, const Definition &application, Shape shape) {
+  return read_element(reader, shape, true).n_functions() * 8. *
+             std::max<double>(1, static_cast<double>(reader.species().size())) *
+             (application.is_explicit ? 3 : 12) +
+         300. * reader.dim;
+}
+
+std::vector<const Reader *> readers_of(const Reader &whole, std::deque<Reader> &of_species) {
+  std::vector<const Reader *> readers;
+  for (std::size_t i = 0; i < whole.species().size(); ++i)
+    readers.push_back(&of_species.emplace_back(whole, i));
+  return readers.empty() ? std::vector{&whole} : readers;
+}
+
+std::vector<Problem> problems_on_fitted_mesh(const std::vector<const Reader *> &readers,
+                                             MeshPlan &plan) {
+  std::vector<Problem> problems = read_problems(readers, *plan.coarse);
+  Expressions materials;
+  Expressions others;
+  for (const Problem &problem : problems) {
+    for (const Expressions &part : {problem.diffusivity.entries, problem.flux.components})
+      materials.insert(materials.end(), part.begin(), part.end());
+    materials.push_back(problem.written_capacity);
+    const Expressions all = problem.formulas();
+    others.insert(others.end(), all.begin(), all.end());
+    others.push_back(problem.initial_value);
+  }
+  return plan.fit_to(materials, others) ? read_problems(readers, *plan.coarse) : problems;
+}
+
+} // namespace
+
+std::size_t number_of_runs(const Reader &reader) {
+  std::size_t n = 0;
+  std::vector<std::pair<const Key *, std::size_t>> lists;
+  for (const Key *key : {&keys::study_cells, &keys::study_refinements, &keys::study_steps})
+    lists.emplace_back(key, split(reader.text(*key), ',').size());
+  for (const auto &constant : reader.swept_constants())
+    lists.emplace_back(&keys::study_constants, constant.second.size());
+  for (const auto &[key, length] : lists) {
+    if (length > 0 && n > 0 && length != n)
+      reader.fail(
+          *key,
+          fmt::format(
+              "the lists of a study must have equal length, but this has {} entries and another {}",
+              length, n));
+    n = std::max(n, length);
+  }
+  return std::max<std::size_t>(n, 1);
+}
+
+Settings::Settings(const Reader &source, const Definition &definition, std::size_t run,
+                   const Communicator &comm)
+    : reader(source), application(definition),
+      mesh_plan(
+          reader, run, [this](Shape shape) { return bytes_a_cell(reader, application, shape); },
+          comm),
+      readers(readers_of(reader, species_readers)),
+      problems(problems_on_fitted_mesh(readers, mesh_plan)), problem(problems[0]) {
+  if (any_species([](const Problem &one) { return one.flux.is_nonlinear(); }))
+    require(keys::flux, "a nonlinear flux", &Definition::is_runge_kutta);
+  read_time(run);
+  read_discretization(comm);
+  couple_problems();
+  read_adaptivity();
+  read_output();
+  read_implicitness();
+  for (const Definition *other : released_applications())
+    for (const OwnKey &own : other->keys)
+      if (!reader.parameters.is_default(*own.key))
+        require(*own.key, own.offer, [&](const Definition &any) { return any.has(*own.key); });
+  if (application.configure)
+    application.configure(*this);
+  if (quad && (is_coupled() || !problem.point_sources.empty() || problem.is_incompressible))
+    reader.fail(find_key("Discretization/Precision"),
+                "quad precision takes no Species, no Point sources, no Incompressible, and no u in "
+                "a diffusivity or in boundary data");
+}
+
+void Settings::couple_problems() {
+  const CoarseMesh &coarse = *mesh_plan.coarse;
+  const Interval run{start.hi, end.hi};
+  std::vector<Interval> typical;
+  std::vector<bool> declared;
+  for (std::size_t i = 0; i < n_species(); ++i) {
+    typical.push_back(data_range(problems[i], coarse, run));
+    declared.push_back(bounds[i] && bounds[i]->low >= 0);
+  }
+  for (std::size_t i = 0; i < n_species(); ++i)
+    if (!split_diffusivity(problems[i], static_cast<int>(i), typical, coarse, run))
+      readers[i]->fail(keys::diffusivity, "a matrix that depends on the solution must be one such "
+                                          "factor times a matrix that does not");
+  never_negative =
+      n_species() > 1 ? find_never_negative(problems, declared, coarse, run) : declared;
+  join_reactions(problems, never_negative, typical, coarse, run);
+}
+
+TimeSettings Settings::time_of(std::size_t species) const {
+  TimeSettings own = time;
+  own.bounds = bounds[species];
+  own.captures_shocks =
+      is_on(reader.choice(keys::shock_capturing), policy::captures_shocks(problems[species]));
+  return own;
+}
+
+void Settings::require(const Key &key, const std::string &what,
+                       const std::function<bool(const Definition &)> &condition) const {
+  if (condition(application))
+    return;
+  std::vector<std::string> names;
+  for (const Definition *other : released_applications())
+    if (condition(*other))
+      names.push_back(other->name);
+  reader.fail(key, fmt::format("{} does not offer {}. Use {}", application.name, what,
+                               joined(names, " or ")));
+}
+
+} // namespace plume

@@ -1,0 +1,117 @@
+#include <plume/base/extreme.h>
+#include <plume/features/coercivity.h>
+#include <plume/features/laminates.h>
+#include <plume/input/read_problem.h>
+#include <plume/run/species_on_mesh.h>
+#include <plume/solvers/solenoidal.h>
+#include <plume/space/point_sources.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+namespace {
+
+template <class Work>
+auto naming_key(const Reader &reader, const Key &key, const Work &work) {
+  try {
+    return work();
+  } catch (const InputError &error) {
+    reader.fail(key, error.what());
+  }
+}
+
+/// Returns the change, unless the application keeps the velocity as it is.
+std::optional<double> make_incompressible(const Space<double> &space, const Settings &settings,
+                                          const Reader &reader, Problem &problem,
+                                          Warnings &warnings) {
+  // Interpolation and single precision stay below the first of these. The second shows in u.
+  constexpr double large_change = 0.1;
+  constexpr double harmless_change = 1e-3;
+  SolenoidalVelocity velocity = naming_key(reader, keys::incompressible, [&] {
+    return make_solenoidal(space, problem.flux.velocity, {settings.start.hi, settings.end.hi});
+  });
+  if (!settings.application.is_runge_kutta) {
+    if (velocity.change > harmless_change)
+      warnings.emplace("divergence", fmt::format("{:.2g}% of the velocity is divergence, which "
+                                                 "acts as a false source. {} cannot take it out; "
+                                                 "plume-ldg-imex does",
+                                                 100 * velocity.change, settings.application.name));
+    return {};
+  }
+  if (velocity.sources > 5 * harmless_change)
+    warnings.emplace(
+        "divergence",
+        fmt::format("the velocity gains or loses {:.2g}% of its flow on the way, as by recharge or "
+                    "wells, and Problem/Incompressible has taken that out. If those are real, set "
+                    "Problem/Incompressible = false",
+                    100 * velocity.sources));
+  if (velocity.change > large_change)
+    warnings.emplace("divergence",
+                     fmt::format("taking out its divergence has changed the velocity by {:.0f}%. "
+                                 "If the flow has sources "
+                                 "or is compressible, set Problem/Incompressible = false",
+                                 100 * velocity.change));
+  for (Expression &component : velocity.components)
+    component = component * Variable::u;
+  problem.flux = Flux(velocity.components);
+  return velocity.change;
+}
+
+} // namespace
+
+template <class Number>
+SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
+                                     const Settings &settings, std::size_t species,
+                                     Warnings &warnings)
+    : field(static_cast<int>(species)), space(std::move(functions)),
+      problem(settings.problems[species]), scheme(settings.scheme), time(settings.time_of(species)),
+      monitor(*space) {
+  const Interval run{settings.start.hi, settings.end.hi};
+  scheme.weighted = !problem.diffusivity_factor.is(1);
+  problem.capacity = space->capacity;
+  if (settings.reader.choice(keys::layers) != Layers::centre)
+    laminate_diffusivity(space->mesh, run, problem.diffusivity, warnings);
+  else
+    warn_of_moved_edges(space->mesh, run, problem, warnings);
+  SmallFeatures(space->shared_mesh, space->element, space->points_a_direction, run, warnings)
+      .fit(problem);
+  keep_coercive(space->mesh, space->points_a_direction, run, problem, scheme);
+  if constexpr (std::is_same_v<Number, double>) {
+    const Reader &reader = *settings.readers[species];
+    if (!problem.point_sources.empty())
+      problem.source = problem.source + naming_key(reader, keys::point_sources, [&] {
+                         return as_source(*space, problem.point_sources);
+                       });
+    if (problem.is_incompressible)
+      change_of_velocity = make_incompressible(*space, settings, reader, problem, warnings);
+    if (problem.exact && settings.application.reports_energy_norm)
+      energy.emplace(Discretization<double>{*space, settings.problems[species], settings.scheme});
+  }
+}
+
+void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnings) {
+  for (const auto &[name, data] : settings.reader.supplied.files) {
+    const double slack = 1e-9 * settings.time.duration;
+    if (data.times && !data.is_function &&
+        (settings.start.hi < data.times->low - slack || settings.end.hi > data.times->high + slack))
+      warnings.emplace(
+          "times of " + name,
+          fmt::format(
+              "the data {} spans only t = {:g} to {:g}. Beyond that, the nearest value holds", name,
+              data.times->low, data.times->high));
+    Extreme outside;
+    for (int cell = 0; cell < mesh.n_owned && data.covers && outside.value == 0; ++cell)
+      outside.include(data.covers(mesh.centre(cell)) ? 0 : 1, mesh.centre(cell));
+    if (outside = outside.over(mesh.comm); outside.value > 0)
+      warnings.emplace(
+          "extent of " + name,
+          fmt::format(
+              "the mesh reaches beyond the data {}, as at {}. There the nearest value holds", name,
+              point_text(outside.place, mesh.dim)));
+  }
+}
+
+template struct SpeciesOnMesh<double>;
+template struct SpeciesOnMesh<Quad>;
+
+} // namespace plume

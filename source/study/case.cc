@@ -1,0 +1,48 @@
+#include <plume/plume.h>
+#include <plume/study/study.h>
+
+namespace plume {
+
+Case::Case() : parameters(std::make_shared<Parameters>()) {}
+
+/// Copies of a case share their parameters until one changes.
+Parameters &Case::modify() {
+  if (parameters.use_count() > 1)
+    parameters = std::make_shared<Parameters>(*parameters);
+  return *parameters;
+}
+
+Case &Case::read_file(const std::string &path) {
+  read_parameter_file(path, modify());
+  return *this;
+}
+
+Case &Case::read_text(const std::string &text) {
+  read_parameter_text(text, "text", modify());
+  return *this;
+}
+
+Case &Case::set(const std::string &key, const std::string &value) {
+  modify().set(key, value, {"set()", {}});
+  return *this;
+}
+
+Case &Case::add_term(std::shared_ptr<const WeakForm> form, const std::string &species) {
+  if (!form)
+    throw InputError("add_term() needs a form, not a null pointer");
+  modify().added_terms.emplace_back(std::move(form), species);
+  return *this;
+}
+
+std::string Case::get(const std::string &key) const {
+  const KeyAt at = locate_key(key);
+  return parameters->for_species(at.species).get(*at.key);
+}
+
+std::vector<Results> Case::run(Application application, MPI_Comm communicator) const {
+  Console silent(false);
+  const PrivateCommunicator own(communicator);
+  return run_study(definition_of(application), *parameters, Mode::fresh, own.handle(), silent);
+}
+
+} // namespace plume

@@ -1,0 +1,131 @@
+#include <plume/study/resume.h>
+
+#include <plume/base/text.h>
+#include <plume/input/scheme.h>
+#include <plume/study/study.h>
+
+#include <fmt/format.h>
+#include <zlib.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <fstream>
+
+namespace plume {
+namespace {
+
+const std::string setting_prefix = "setting ";
+const std::string result_prefix = "result ";
+
+std::string checksum_of_file(const std::string &path) {
+  std::ifstream file(path, std::ios::binary);
+  std::array<char, 1U << 16U> bytes{};
+  uLong checksum = 0;
+  while (const std::streamsize size = file.read(bytes.data(), bytes.size()).gcount())
+    checksum = crc32_z(checksum, reinterpret_cast<const Bytef *>(bytes.data()), size);
+  return fmt::format("a file with the checksum {:08x}", checksum);
+}
+
+/// The end time, the step, the solver, the engine and the output may change.
+std::map<std::string, std::string> fixed_settings(const Settings &settings) {
+  const Reader &reader = settings.reader;
+  std::map<std::string, std::string> fixed{{"the application", settings.application.name}};
+  for (const Key *key : all_keys()) {
+    const std::string section = key->section();
+    const bool may_change = section == "Time" || section == "Output" || section == "Solver" ||
+                            section == "Adaptivity" || key == &keys::engine || key == &keys::scheme;
+    if (!may_change || key == &keys::start || key == &keys::probes)
+      fixed[key->path] = reader.text(*key);
+  }
+  for (const auto &[at, value] : reader.parameters.species_values())
+    fixed[at.path()] = value.first;
+  // A series may grow between runs, so its content does not count.
+  fixed[keys::data.path] = with_data_paths(reader, [](const std::string &path) {
+    return std::filesystem::path(path).filename().string();
+  });
+  fixed[keys::order.path] = std::to_string(settings.time.order);
+  fixed[keys::element.path] = settings.element.family == Family::P ? "P" : "Q";
+  if (!reader.is_empty(keys::mesh_file))
+    fixed[keys::mesh_file.path] =
+        checksum_of_file(mesh_file_path(reader.parameters)) +
+        (settings.mesh_plan.coarse->was_ordered_otherwise ? ", its cells in a new order" : "");
+  return fixed;
+}
+
+std::string without_spaces(std::string text) {
+  text.erase(std::remove(text.begin(), text.end(), ' '), text.end());
+  return text;
+}
+
+} // namespace
+
+Checkpoint::Notes study_notes(const Settings &settings, const std::vector<Results> &finished) {
+  Checkpoint::Notes notes;
+  for (const auto &[key, value] : fixed_settings(settings))
+    notes[setting_prefix + key] = value;
+  for (std::size_t run = 0; run < finished.size(); ++run)
+    for (const auto &[name, value] : finished[run])
+      notes[fmt::format("{}{} {}", result_prefix, run, name)] = exact_text({value});
+  return notes;
+}
+
+std::vector<Results> finished_runs(const Checkpoint &checkpoint) {
+  std::vector<Results> finished;
+  for (const auto &[name, value] : checkpoint.notes)
+    if (name.rfind(result_prefix, 0) == 0) {
+      const std::size_t run = std::stoul(name.substr(result_prefix.size()));
+      finished.resize(std::max(finished.size(), run + 1));
+      finished[run][name.substr(name.find(' ', result_prefix.size()) + 1)] =
+          from_exact_text(value).at(0).hi;
+    }
+  return finished;
+}
+
+void keep_grid_of_checkpoint(Parameters &parameters, const Communicator &comm) {
+  const Key &key = keys::layers;
+  const std::string path = checkpoint_path(parameters.get(find_key("Output/Directory")));
+  if (std::error_code error; comm.any(!std::filesystem::exists(path, error)))
+    return;
+  const Checkpoint checkpoint(path, comm);
+  const auto note = checkpoint.notes.find(setting_prefix + key.path);
+  if (parameters.is_default(key) || note == checkpoint.notes.end())
+    parameters.set(key.path, note == checkpoint.notes.end() ? "centre" : note->second, {path, {}});
+}
+
+void check_match(const Checkpoint &checkpoint, const Settings &settings) {
+  const std::string path = checkpoint_path(settings.output.directory);
+  std::map<std::string, std::string> now = fixed_settings(settings);
+  std::map<std::string, std::string> defaults;
+  for (const auto &[name, value] : checkpoint.notes)
+    if (name.rfind(setting_prefix + "Species ", 0) == 0)
+      now.try_emplace(name.substr(setting_prefix.size()), "not set");
+  // A key that the checkpoint lacks was added by a later release, and so had its default.
+  for (const Key *key : all_keys())
+    defaults[key->path] = key->default_value;
+  for (const auto &[key, value] : now) {
+    const auto note = checkpoint.notes.find(setting_prefix + key);
+    const std::string then = note != checkpoint.notes.end() ? note->second
+                             : defaults.count(key) != 0     ? defaults[key]
+                                                            : "not set";
+    if (without_spaces(then) != without_spaces(value) &&
+        (key != keys::layers.path || note != checkpoint.notes.end()))
+      throw InputError(
+          fmt::format(R"(the checkpoint {} does not match: {} was "{}" there, and is "{}" now)",
+                      path, key, then, value));
+  }
+  if (const Quad time = from_exact_text(checkpoint.notes.at("clock")).at(0); settings.end < time)
+    settings.reader.fail(keys::end,
+                         fmt::format("the checkpoint {} is already at t = {:g}", path, time.hi));
+  for (const Results &run : finished_runs(checkpoint))
+    if (const double end = run.at("time");
+        settings.reader.is_empty(keys::study_constants) &&
+        (settings.steady_tolerance ? end > settings.end.hi : end != settings.end.hi))
+      settings.reader.fail(
+          keys::end,
+          fmt::format(
+              "the study's earlier runs in the checkpoint {} ended at t = {:g}, and one table "
+              "cannot mix end times. Keep that end, or start again with --overwrite",
+              path, end));
+}
+
+} // namespace plume

@@ -1,0 +1,192 @@
+#include <plume/study/study_files.h>
+
+#include <plume/base/text.h>
+#include <plume/input/scheme.h>
+#include <plume/output/error_table.h>
+#include <plume/output/vtu.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <fstream>
+
+namespace plume {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::set<std::string> names_written(const Settings &settings, bool verifies = false) {
+  std::set<std::string> names{"history.csv", "checkpoint.plume"};
+  if (verifies)
+    names.insert("verification.csv");
+  if (settings.is_in_study)
+    names.insert("study.csv");
+  if (settings.has_exact_solution())
+    names.insert({"errors.csv", "errors.md", "errors.tex"});
+  if (!settings.output.probes.empty())
+    names.insert("probes.csv");
+  if (!settings.output.line.empty())
+    names.insert("line.csv");
+  return names;
+}
+
+std::set<std::string> with_snapshots(std::set<std::string> names, bool are_written) {
+  if (are_written)
+    names.insert({"solution.pvd", OutputDirectory::snapshots});
+  return names;
+}
+
+std::string study_table(const Settings &settings, const std::vector<Results> &rows) {
+  std::vector<std::string> names;
+  for (const auto &constant : settings.reader.swept_constants())
+    names.push_back(constant.first);
+  const std::size_t n_constants = names.size();
+  names.insert(names.end(), {"cells", "dofs", "h", "step", "steps", "time"});
+  for (const auto &column :
+       history_values<double>(settings.output, settings.mesh_plan.coarse->boundaries,
+                              std::vector<Summary<double>>(settings.n_species()), {}))
+    names.push_back(column.first);
+  for (const std::string &probe : probe_columns(settings.output))
+    names.push_back(probe);
+  std::vector<std::string> fields = names;
+  for (std::size_t c = 0; c < n_constants; ++c)
+    if (std::count(names.begin(), names.end(), names[c]) > 1)
+      fields[c] = "constant_" + names[c];
+  fields = distinct_columns(fields);
+  std::transform(fields.begin(), fields.end(), fields.begin(), csv_field);
+  std::string text = joined(fields, ",") + '\n';
+  for (const Results &row : rows) {
+    // A checkpoint of release 1.0 lacks some results of its earlier runs.
+    for (std::size_t c = 0; c < names.size(); ++c) {
+      const auto found = row.find((c < n_constants ? "constant_" : "") + names[c]);
+      fields[c] = found == row.end() ? "" : to_text(found->second);
+    }
+    text += joined(fields, ",") + '\n';
+  }
+  return text;
+}
+
+std::vector<std::string> input_files(const Reader &reader) {
+  const Parameters &parameters = reader.parameters;
+  std::vector<std::string> files = parameters.files;
+  for (const auto &entry : reader.supplied.files)
+    files.insert(files.end(), entry.second.files.begin(), entry.second.files.end());
+  if (!parameters.get(keys::mesh_file).empty())
+    files.push_back(mesh_file_path(parameters));
+  return files;
+}
+
+} // namespace
+
+StudyFiles::StudyFiles(const Settings &last, Mode how, bool verifies,
+                       const Communicator &communicator)
+    : directory(last.output.directory,
+                with_snapshots(names_written(last, verifies),
+                               last.output.snapshots || how == Mode::resume),
+                input_files(last.reader)),
+      settings(last), mode(how), comm(communicator) {
+  comm.on_root([&] {
+    if (directory.exists())
+      claim();
+  });
+}
+
+void StudyFiles::claim() {
+  directory.claim();
+  const std::string path = checkpoint_path(settings.output.directory);
+  if (std::error_code error; mode == Mode::fresh && fs::exists(path, error))
+    throw InputError(
+        fmt::format("a fresh run would destroy the checkpoint {}. Go on from it with --resume, "
+                    "start again with --overwrite, or set another Output/Directory",
+                    path));
+}
+
+std::string StudyFiles::write_parameters(Console &console) {
+  Parameters used = settings.reader.parameters;
+  if (!used.get(keys::mesh_file).empty())
+    used.set(keys::mesh_file.path, fs::absolute(mesh_file_path(used)).string(), {});
+  used.set(keys::data.path,
+           with_data_paths(settings.reader,
+                           [](const std::string &path) { return fs::absolute(path).string(); }),
+           {});
+  std::string text =
+      used.as_file() + "\n# " + settings.application.name + ", " + describe_scheme(settings) + '\n';
+  if (const std::string choices = describe_choices(settings); !choices.empty())
+    text += "# " + replaced(choices, "; ", "\n#       ") + '\n';
+  for (const char *name : {"parameters.prm", "parameters.used.prm"}) {
+    // What the earlier run has added to the end stays under --resume.
+    std::string there(text.size(), '\0');
+    const bool is_same = !is_stream(directory.path(name)) &&
+                         std::ifstream(directory.path(name), std::ios::binary)
+                             .read(there.data(), std::streamsize(there.size())) &&
+                         there == text;
+    if (directory.is_free(name)) {
+      listing = {name, text};
+      if (!is_same || mode != Mode::resume)
+        directory.write(name, text);
+    }
+    if (listing || is_same)
+      return name;
+    console.note(fmt::format("{} is left as it is, since it is an input or not Plume's",
+                             directory.path(name)));
+  }
+  return "";
+}
+
+void StudyFiles::prepare(const Checkpoint *checkpoint, Console &console) {
+  comm.on_root([&] {
+    claim();
+    // Under --resume, a file that will be written again stays until its replacement is whole.
+    std::set<std::string> kept;
+    if (checkpoint != nullptr) {
+      const auto snapshots = snapshots_of(checkpoint->notes);
+      kept = with_snapshots(names_written(settings), !snapshots.empty());
+      for (const auto &[time, file] : snapshots)
+        kept.insert(file.substr(0, file.find('.')));
+      const double time = from_exact_text(checkpoint->notes.at("clock")).at(0).hi;
+      const bool has_all =
+          time >= settings.end.hi && !snapshots.empty() && snapshots.back().first >= time;
+      for (int rank = 0; rank < comm.size() && settings.output.snapshots && !has_all; ++rank)
+        kept.insert({"solution.pvd",
+                     snapshot_piece(static_cast<int>(snapshots.size()), rank, comm.size()),
+                     snapshot_name(static_cast<int>(snapshots.size()), comm.size())});
+    }
+    kept.insert(write_parameters(console));
+    directory.remove_results(kept);
+  });
+}
+
+void StudyFiles::add_remark(const std::string &line) {
+  comm.on_root([&] {
+    if (listing && !line.empty())
+      directory.write(listing->first, listing->second + "# " + line + '\n');
+  });
+}
+
+void StudyFiles::write_tables(const std::vector<Results> &rows) {
+  n_written = rows.size();
+  comm.on_root([&] { write_on_root(rows); });
+}
+
+void StudyFiles::save_rows(const std::vector<Results> &rows) noexcept {
+  try {
+    if (comm.is_root() && n_written > 0 && rows.size() > n_written)
+      write_on_root(rows);
+  } catch (const std::exception &) {
+    return; // The first failure is the one to report.
+  }
+}
+
+void StudyFiles::write_on_root(const std::vector<Results> &rows) {
+  if (settings.is_in_study)
+    directory.write("study.csv", study_table(settings, rows));
+  if (!settings.has_exact_solution())
+    return;
+  const ErrorTable table(rows, settings.output.suffixes());
+  directory.write("errors.csv", table.csv());
+  directory.write("errors.md", table.markdown());
+  directory.write("errors.tex", table.latex());
+}
+
+} // namespace plume

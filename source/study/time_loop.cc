@@ -1,0 +1,240 @@
+#include <plume/study/time_loop.h>
+
+#include <plume/forms/mesh_loop.h>
+#include <plume/input/scheme.h>
+#include <plume/run/steady_test.h>
+#include <plume/study/study.h>
+
+#include <fmt/format.h>
+
+#include <csignal>
+#include <filesystem>
+
+namespace plume {
+namespace {
+
+volatile std::sig_atomic_t stop_requested = 0;
+
+/// The budget and the correction of a run's last step.
+const char *const rates_record = "last rates";
+/// The two tolerances under which the run has come to rest.
+const char *const at_rest_record = "at rest";
+
+} // namespace
+
+void request_stop() {
+  stop_requested = 1;
+}
+
+template <class Number>
+TimeLoop<Number>::TimeLoop(const Settings &choices, Solver<Number> &solution,
+                           OutputDirectory &place, Console &speaker, SolverStatistics &spent,
+                           std::function<Checkpoint::Notes()> identity,
+                           const Checkpoint::Notes *resumed)
+    : settings(choices), solver(solution), state(solver.state), directory(place), console(speaker),
+      statistics(spent), notes(std::move(identity)), is_resumed(resumed != nullptr),
+      comm(solver.space().mesh.comm),
+      recorder(settings.output, directory, settings.mesh_plan.coarse->boundaries, comm, resumed),
+      stepping(settings, solver, console, statistics) {
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    warnings.emplace_back(settings, solver, console, i);
+}
+
+template <class Number>
+void TimeLoop<Number>::begin() {
+  console.note(fmt::format(
+      "{}: {} cells, {} unknowns{}", settings.application.name, solver.space().mesh.n_global_cells,
+      solver.n_unknowns(),
+      is_resumed ? fmt::format(", resumed at step {}, t = {:g}", state.step, state.time.hi) : ""));
+  console.note_once(describe_scheme(settings));
+  console.note_once(describe_choices(settings));
+  if (settings.scheme.engine == Engine::mesh_loop ||
+      settings.any_species([](const Problem &one) { return !one.added_terms.empty(); }))
+    console.note_once("weak forms run on " + forms::mesh_loop_of(solver.space()).description);
+  std::optional<double> change;
+  for (std::size_t i = 0; i < warnings.size(); ++i) {
+    warnings[i].at_start(stepping);
+    change = std::max(change, solver.part(i).change_of_velocity);
+  }
+  if (change)
+    console.note(fmt::format(
+        "Problem/Incompressible: taking out the divergence has changed the velocity by {:.2g}%",
+        100 * *change));
+  if (is_resumed) {
+    for (const std::string &loss : recorder.losses(state.step))
+      console.warn(loss, loss);
+    return restore_last_step();
+  }
+  state.records["largest step"] = {0.};
+  record();
+  if (settings.output.snapshots && !settings.is_steady) {
+    const Timings::Scope scope(statistics.timings, "snapshots");
+    recorder.add_snapshot(solver.space(), state, state.time.hi);
+  }
+  // The checkpoint of a study's earlier run would not fit this run's history.
+  std::error_code error;
+  if (settings.output.checkpoint_interval > 0 ||
+      comm.any(comm.is_root() &&
+               std::filesystem::exists(checkpoint_path(settings.output.directory), error)))
+    write_checkpoint(state);
+}
+
+template <class Number>
+void TimeLoop<Number>::restore_last_step() {
+  const auto rest = state.records.find(at_rest_record);
+  steady = rest != state.records.end() && settings.steady_tolerance >= rest->second[0].hi &&
+           settings.time.step_tolerance >= rest->second[1].hi;
+  was_finished = steady || stepping.is_at_end();
+  if (!was_finished || state.records.count(rates_record) == 0)
+    return;
+  stepping.result.others.resize(state.others.size());
+  for (std::size_t i = 0; i < settings.n_species(); ++i) {
+    const std::vector<Quad> &rates = of_species(state, i).records.at(rates_record);
+    StepResult<Number> &result = of_species(stepping.result, i);
+    for (std::size_t r = 0; r + 1 < rates.size(); ++r)
+      result.budget.push_back(static_cast<Number>(rates[r]));
+    result.correction = rates.back().hi;
+  }
+}
+
+template <class Number>
+void TimeLoop<Number>::write_line() {
+  std::vector<Probes<Number>> samples;
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    samples.emplace_back(solver.space(), settings.output.line, solver.part(i).problem.diffusivity,
+                         state.time.hi);
+  recorder.write_line(samples, state, settings.reader.dim);
+}
+
+template <class Number>
+void TimeLoop<Number>::record() {
+  solver.track_energy();
+  const Timings::Scope scope(statistics.timings, "history");
+  recorder.add_step(state, stepping.summaries, stepping.result, solver.probes());
+}
+
+template <class Number>
+void TimeLoop<Number>::write_checkpoint(const State<Number> &of) {
+  const Timings::Scope scope(statistics.timings, "checkpoints");
+  Checkpoint::Notes all = recorder.flush(true);
+  all.merge(notes());
+  comm.on_root([&] { directory.announce("checkpoint.plume"); });
+  Checkpoint::write(checkpoint_path(settings.output.directory), solver.space(), of, all);
+}
+
+template <class Number>
+void TimeLoop<Number>::stop_if_asked(const State<Number> &at) {
+  if (!comm.any(stop_requested != 0))
+    return;
+  write_checkpoint(at);
+  throw RunError(fmt::format(
+      "stopped by a signal at step {}, t = {:g}. A checkpoint is in {}; go on with --resume",
+      at.step, at.time.hi, settings.output.directory));
+}
+
+/// A snapshot between two steps comes from a shorter step aside, so output never changes a run.
+template <class Number>
+void TimeLoop<Number>::write_snapshots_of_last_step() {
+  const State<Number> &before = stepping.before;
+  const double interval = *settings.output.interval;
+  const double slack = 1e-6 * std::min(interval, (state.time - before.time).hi);
+  for (double n = std::ceil((before.time - settings.start - slack).hi / interval);; ++n) {
+    const Quad time = settings.start + Quad(n) * interval;
+    if (time > state.time - slack)
+      return;
+    if (time.hi <= recorder.last_snapshot_time() + slack)
+      continue;
+    stop_if_asked(before);
+    const State<Number> then = time > before.time + slack ? stepping.solution_at(time) : before;
+    const Timings::Scope scope(statistics.timings, "snapshots");
+    recorder.add_snapshot(solver.space(), then, time.hi);
+  }
+}
+
+template <class Number>
+void TimeLoop<Number>::take_step() {
+  stepping.step();
+  if (settings.output.interval)
+    write_snapshots_of_last_step();
+  record();
+  for (RunWarnings<Number> &own : warnings)
+    own.after_step(stepping);
+  steady = settings.steady_tolerance && is_steady(settings, solver, stepping);
+  if (steady)
+    state.records[at_rest_record] = {*settings.steady_tolerance, settings.time.step_tolerance};
+  else
+    state.records.erase(at_rest_record);
+  for (std::size_t i = 0; i < settings.n_species() && (steady || stepping.is_at_end()); ++i) {
+    const StepResult<Number> &result = of_species(stepping.result, i);
+    std::vector<Quad> &rates = of_species(state, i).records[rates_record];
+    rates.assign(result.budget.begin(), result.budget.end());
+    rates.emplace_back(result.correction);
+  }
+}
+
+template <class Number>
+Row TimeLoop<Number>::run() {
+  begin();
+  const auto done = [&] { return (state.time - settings.start).hi / settings.time.duration; };
+  console.start_progress(done());
+  const Stopwatch watch;
+  const long first_step = state.step;
+  std::size_t most_dofs = solver.n_unknowns();
+  for (bool is_over = steady || stepping.is_at_end(); !is_over;) {
+    take_step();
+    is_over = steady || stepping.is_at_end();
+    if (!settings.is_steady)
+      console.progress(state.step, state.time.hi, done(), is_over);
+    if (!is_over && stepping.adapt())
+      most_dofs = std::max(most_dofs, solver.n_unknowns());
+    const long interval = settings.output.checkpoint_interval;
+    if (!is_over)
+      stop_if_asked(state);
+    if (interval > 0 && (state.step % interval == 0 || is_over))
+      write_checkpoint(state);
+  }
+  const double seconds = watch.seconds();
+  for (RunWarnings<Number> &own : warnings)
+    own.at_end(stepping);
+  check_arguments_of_tables(settings, warnings, console);
+  if (steady)
+    console.result(
+        fmt::format("steady state reached at step {}, t = {:g}\n", state.step, state.time.hi));
+  else if (settings.steady_tolerance)
+    console.warn("steady", "the end time came before a steady state");
+
+  {
+    const Timings::Scope scope(statistics.timings, "snapshots");
+    if (settings.output.snapshots && recorder.last_snapshot_time() < state.time.hi)
+      recorder.add_snapshot(solver.space(), state, state.time.hi);
+    if (!settings.output.line.empty())
+      write_line();
+    recorder.flush(false);
+  }
+  Row row = solver.errors();
+  const Mesh &mesh = solver.space().mesh;
+  row.insert({{"cells", mesh.n_global_cells},
+              {"dofs", solver.n_unknowns()},
+              {"most_dofs", std::max(most_dofs, solver.n_unknowns())},
+              {"h", mesh.h},
+              {"step", state.records["largest step"][0].hi},
+              {"steps", state.step},
+              {"time", state.time.hi},
+              {"seconds_a_step", seconds / double(std::max(1L, state.step - first_step))}});
+  for (const auto &[name, value] : history_values(settings.output, mesh.coarse->boundaries,
+                                                  stepping.summaries, stepping.result))
+    // The checkpoints of release 1.1 and before lack the rates.
+    if (!was_finished || state.step == 0 || !stepping.result.budget.empty() ||
+        name.find_first_of("ml") == 0)
+      row[name] = static_cast<double>(value);
+  const std::vector<Number> probes = solver.probes();
+  const std::vector<std::string> names = probe_columns(settings.output);
+  for (std::size_t p = 0; p < names.size(); ++p)
+    row[names[p]] = static_cast<double>(probes[p]);
+  return row;
+}
+
+template class TimeLoop<double>;
+template class TimeLoop<Quad>;
+
+} // namespace plume
