@@ -80,25 +80,37 @@ void engines() {
            "Mesh loop over conventional"});
   for (const Application application : {Application::ldg_imex, Application::interior_penalty})
     for (const int dim : {2, 3}) {
-      const int cells = dim == 2 ? 96 : 8;
+      const int cells = dim == 2 ? 64 : 6;
       const Assignments problem = periodic_box(dim, dim == 2 ? "P" : "Q", 2, cells) +
                                   Assignments{"Problem/Diffusivity=0.01", "Solver/Tolerance=1e-12"};
-      // Long enough that the first step's assembly is a small part, as in a real run.
-      const Assignments keys = problem + with_steps(cells, 400);
+      // The difference of two runs leaves out the first step, which assembles the matrices.
+      const auto step_of = [&](const auto &run_steps) {
+        constexpr int few = 4;
+        constexpr int many = 204;
+        const auto seconds = [&](int n) {
+          return n * run_steps(problem +
+                               Assignments{"Time/Step=0.01", fmt::format("Time/End={}", 0.01 * n)})
+                         .at("seconds_a_step");
+        };
+        return (seconds(many) - seconds(few)) / (many - few);
+      };
       Results result;
       const auto timer = [&](const std::string &engine) {
         return [&, engine] {
-          return (result =
-                      run(application,
-                          parameters_of(keys + Assignments{"Discretization/Engine=" + engine})))
-              .at("seconds_a_step");
+          return step_of([&](const Assignments &keys) {
+            return result =
+                       run(application,
+                           parameters_of(keys + Assignments{"Discretization/Engine=" + engine}));
+          });
         };
       };
       const auto conventional = [&] {
-        return conventional_run(application, keys, Conventional::jacobi).at("seconds_a_step");
+        return step_of([&](const Assignments &keys) {
+          return conventional_run(application, keys, Conventional::jacobi);
+        });
       };
       const std::vector<double> seconds =
-          medians({timer("vectorized"), timer("mesh loop"), conventional}, 1);
+          medians({timer("vectorized"), timer("mesh loop"), conventional}, 3);
       row({definition_of(application).name, dim == 2 ? "P2, 2D" : "Q2, 3D",
            figure(result.at("dofs")), figure(1e3 * seconds[0]), figure(1e3 * seconds[1]),
            figure(1e3 * seconds[2]), figure(seconds[1] / seconds[2])});

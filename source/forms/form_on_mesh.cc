@@ -88,6 +88,30 @@ private:
   Components<Number> q, z, out;
 };
 
+/// Filling a pack lane by lane would go through memory.
+template <class Entry, std::size_t... lane>
+Simd product_of(const Entry &entry, const double *x, std::index_sequence<lane...> /*lanes*/) {
+  return Simd{entry.values[lane]...} * Simd{x[entry.columns[lane]]...};
+}
+
+/// Adds up a row's repeated entries. The cell's integral and those of its faces often cancel.
+SparseRows::value_type merged(SparseRows::value_type row) {
+  std::sort(row.begin(), row.end());
+  double largest = 0;
+  SparseRows::value_type sums;
+  for (const auto &[column, value] : row) {
+    largest = std::max(largest, std::abs(value));
+    if (sums.empty() || sums.back().first != column)
+      sums.emplace_back(column, 0);
+    sums.back().second += value;
+  }
+  sums.erase(
+      std::remove_if(sums.begin(), sums.end(),
+                     [&](const auto &entry) { return std::abs(entry.second) <= 1e-15 * largest; }),
+      sums.end());
+  return sums;
+}
+
 } // namespace
 
 FormMatrix::FormMatrix(const Space<double> &space, Form<double> &form, Sites sites,
@@ -100,35 +124,31 @@ FormMatrix::FormMatrix(const Space<double> &space, Form<double> &form, Sites sit
   SparseRows rows;
   MatrixAssembler assembler(space, form, std::move(slots), fixed, 1, rows);
   mesh_loop_of(space).run(form, assembler, sites);
-  const auto position = [&](int index, int n_components) {
-    const int slot = index / (n * n_components);
-    return (slot / lanes * n + index % n) * lanes + slot % lanes;
-  };
+  rows.resize(std::size_t(space.mesh.n_owned) * form.n_outputs * n);
   blocks.resize(std::size_t(form.n_outputs) * n_in);
-  for (int r = 0; r < static_cast<int>(rows.size()); ++r) {
-    auto row = std::exchange(rows[r], {});
-    std::sort(row.begin(), row.end());
-    double largest = 0;
-    for (const auto &entry : row)
-      largest = std::max(largest, std::abs(entry.second));
-    for (auto entry = row.begin(); entry != row.end();) {
-      const int column = entry->first;
-      double value = 0;
-      for (; entry != row.end() && entry->first == column; ++entry)
-        value += entry->second;
-      // The cell's integral and those of its faces often cancel.
-      if (std::abs(value) <= 1e-15 * largest)
-        continue;
-      Block &block = blocks[r / n % form.n_outputs * n_in + column / n % n_in];
-      if (const int own = position(r, form.n_outputs);
-          block.rows.empty() || block.rows.back() != own) {
-        block.rows.push_back(own);
-        block.ends.push_back(0);
+  for (int k = 0; k < space.layout.n_batches * form.n_outputs * n; ++k) {
+    const int batch = k / n / form.n_outputs;
+    const int output = k / n % form.n_outputs;
+    std::vector<std::vector<Entry>> of_inputs(n_in);
+    for (int lane = 0; lane < space.layout.n_filled(batch); ++lane) {
+      std::vector<std::size_t> counts(n_in);
+      const std::size_t r =
+          (std::size_t(batch * lanes + lane) * form.n_outputs + output) * n + k % n;
+      for (const auto &[column, value] : merged(std::exchange(rows[r], {}))) {
+        const int input = column / n % n_in;
+        const int slot = column / (n * n_in);
+        of_inputs[input].resize(std::max(of_inputs[input].size(), counts[input] + 1));
+        Entry &entry = of_inputs[input][counts[input]++];
+        entry.values[lane] = value;
+        entry.columns[lane] = (slot / lanes * n + column % n) * lanes + slot % lanes;
       }
-      block.columns.push_back(position(column, n_in));
-      block.values.push_back(value);
-      block.ends.back() = block.values.size();
     }
+    for (int input = 0; input < n_in; ++input)
+      if (Block &block = blocks[output * n_in + input]; !of_inputs[input].empty()) {
+        block.entries.insert(block.entries.end(), of_inputs[input].begin(), of_inputs[input].end());
+        block.rows.push_back(batch * n + k % n);
+        block.ends.push_back(block.entries.size());
+      }
   }
 }
 
@@ -137,11 +157,11 @@ void FormMatrix::add_product(const Inputs<double> &in, Components<double> &out) 
   for (std::size_t b = 0; b < blocks.size(); ++b) {
     const Block &block = blocks[b];
     const auto *x = reinterpret_cast<const double *>(in[b % in.size()]->data());
-    auto *y = reinterpret_cast<double *>(out[b / in.size()].data());
+    Simd *y = out[b / in.size()].data();
     for (std::size_t r = 0, k = 0; r < block.rows.size(); ++r) {
-      double sum = 0;
+      Simd sum{};
       for (const std::size_t end = block.ends[r]; k < end; ++k)
-        sum += block.values[k] * x[block.columns[k]];
+        sum += product_of(block.entries[k], x, std::make_index_sequence<lanes>());
       y[block.rows[r]] += sum;
     }
   }

@@ -17,12 +17,16 @@ public:
   void add_product(const Inputs<double> &in, Components<double> &out) const;
 
 private:
-  /// Between two components. Rows and columns count the doubles of a Vector.
+  /// Of one row in each cell of a batch. Columns count the doubles of a Vector.
+  struct Entry {
+    std::array<double, lanes> values;
+    std::array<int, lanes> columns;
+  };
+  /// Between two components. Each row is a pack of a Vector.
   struct Block {
     std::vector<int> rows;
     std::vector<std::size_t> ends;
-    std::vector<int> columns;
-    std::vector<double> values;
+    std::vector<Entry> entries;
   };
   /// By the output, and then by the input.
   std::vector<Block> blocks;
