@@ -4,9 +4,12 @@
 
 #include <algorithm>
 
+#include <plume/time/stored_fields.h>
+
 namespace plume::characteristic {
 namespace {
 
+const std::string extra_increment = "increment at rest";
 const std::array<std::string, 2> deficit_names{"deficit behind values", "deficit behind fluxes"};
 
 } // namespace
@@ -116,11 +119,17 @@ void CarriedField::expose(State<double> &state, ImplicitEnd &end, bool is_new) {
   end.set_time_weight(discretization.field, time_weight, transfer, (state.time + transfer.step).hi);
 }
 
-ImplicitEnd::Task CarriedField::task(bool extrapolates) const {
+ImplicitEnd::Task CarriedField::task(const State<double> &state, bool extrapolates) const {
   ImplicitEnd::Task task{carried(), carried(), moved[0].outflow};
   if (carry > 0) {
     combine(space, carry, moved[1].values, 1, task.known);
     combine(space, extrapolates ? ratio : 0, moved[1].values, 1, task.u);
+  }
+  if (discretization.problem.storage) {
+    task.known_extra = conserved(state);
+    combine(space, -1, state.u(), 1, task.known_extra);
+    if (carry > 0)
+      combine(space, carry, state.fields.at(extra_increment), 1, task.known_extra);
   }
   return task;
 }
@@ -149,6 +158,13 @@ void CarriedField::add_increment(State<double> &state, ImplicitEnd::Task &solved
     result.inexact_change = &increment;
   } else {
     StepError::forget(state);
+  }
+  if (discretization.problem.storage) {
+    Vector<double> &change = state.fields[extra_increment] = solved.stored;
+    combine(space, -1, solved.u, 1, change);
+    combine(space, -1, conserved(state), 1, change);
+    combine(space, 1, state.u(), 1, change);
+    state.fields[stored_field] = std::move(solved.stored);
   }
   state.u() = std::move(solved.u);
   state.records["increment"].assign(amounts.begin(), amounts.end());
@@ -180,7 +196,8 @@ StepResult<double> CarriedField::end_step(State<double> &state) {
 }
 
 void CarriedField::restart(State<double> &state) {
-  for (const std::string &name : {std::string("increment"), deficit_names[0], deficit_names[1]})
+  for (const std::string &name :
+       {std::string("increment"), extra_increment, deficit_names[0], deficit_names[1]})
     state.fields.erase(name);
   StepError::forget(state);
 }

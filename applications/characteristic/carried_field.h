@@ -14,6 +14,7 @@ namespace plume::characteristic {
 /// The paper has Euler's carry = 0 and theta = step (2.7), or less behind an inflow side (2.8).
 /// BDF2 along the characteristics has, with r the ratio of this step to the last,
 /// carry = r^2 / (1 + 2 r) and theta = step - carry (last step).
+/// What a storage holds beyond c u stays in place, and takes the same differences there.
 class CarriedField {
 public:
   CarriedField(const Discretization<double> &what, const TimeSettings &choices,
@@ -30,7 +31,7 @@ public:
   /// Tells the implicit end of theta, if that has changed or the end `is_new`.
   void expose(State<double> &state, ImplicitEnd &end, bool is_new);
   /// Unless it `extrapolates`, the guess is T u.
-  ImplicitEnd::Task task(bool extrapolates) const;
+  ImplicitEnd::Task task(const State<double> &state, bool extrapolates) const;
   /// Sets u and d, and books what d stands for.
   void add_increment(State<double> &state, ImplicitEnd::Task &solved, const ReactionRates &rates,
                      bool wants_error);

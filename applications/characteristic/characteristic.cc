@@ -37,6 +37,8 @@ void configure(Settings &settings) {
           keys::capacity,
           "a flow through a capacity that jumps, or at Order 1 through one that varies",
           &Definition::is_runge_kutta);
+    if (problem.is_potential && problem.has_convection())
+      settings.require(keys::flux, "a flow of a potential", &Definition::is_runge_kutta);
     // The fluid takes its value as it enters, when the solution there is not yet known.
     for (const BoundaryCondition &side : problem.boundaries)
       if (problem.has_convection() && side.kind == BoundaryKind::total_flux &&

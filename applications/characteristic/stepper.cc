@@ -19,10 +19,11 @@ public:
       flows.push_back(
           &fields.emplace_back(field, *input.settings[field.field], input.statistics).flow);
       const Problem &problem = field.problem;
-      has_increment = has_increment || problem.has_diffusion() ||
-                      problem.has_nonlinear_diffusion() || !problem.source.is(0);
+      has_increment = has_increment || problem.has_diffusion() || problem.needs_newton() ||
+                      !problem.source.is(0);
+      has_bounds = has_bounds || input.settings[field.field]->bounds;
       reacts = reacts || problem.reacts || problem.has_own_reaction();
-      is_nonlinear = is_nonlinear || problem.has_nonlinear_diffusion();
+      is_nonlinear = is_nonlinear || problem.needs_newton();
     }
     if (has_increment)
       choose_end(is_nonlinear);
@@ -73,6 +74,8 @@ public:
       result.others.push_back(fields[i].end_step(of_species(state, i)));
       result.error = result.others.back().error != nullptr ? result.error : nullptr;
     }
+    if (has_bounds && implicit_end != nullptr)
+      implicit_end->follow_limiters(state, fields[0].end_time);
     result.warning = implicit_end != nullptr ? implicit_end->warning() : "";
     return result;
   }
@@ -87,6 +90,11 @@ public:
   void restart(State<double> &state) override {
     for (std::size_t i = 0; i < fields.size(); ++i)
       CarriedField::restart(of_species(state, i));
+  }
+
+  void complete(State<double> &state, bool settles) override {
+    if (implicit_end != nullptr)
+      implicit_end->complete(state, state.time.hi + switch_margin(state.time.hi), settles);
   }
 
 private:
@@ -121,7 +129,7 @@ private:
     for (std::size_t i = 0; i < fields.size(); ++i) {
       fields[i].expose(of_species(state, i), *implicit_end, is_new);
       // Newton's method must not start beyond a pole.
-      ImplicitEnd::Task &task = tasks.emplace_back(fields[i].task(!is_stiff));
+      ImplicitEnd::Task &task = tasks.emplace_back(fields[i].task(of_species(state, i), !is_stiff));
       if (is_stiff && without_terms.reactions[i].may_have_pole())
         task.u = of_species(state, i).u();
       task.negligible_error = of_species(request, i).negligible_error;
@@ -129,7 +137,7 @@ private:
     for (int pass = reacts && !is_stiff ? settings.order : 1; pass > 0; --pass) {
       implicit_end->solve(time, tasks);
       for (std::size_t i = 0; i < fields.size() && pass > 1; ++i)
-        tasks[i].known = fields[i].task(false).known;
+        tasks[i].known = fields[i].task(of_species(state, i), false).known;
     }
     std::transform(tasks.begin(), tasks.end(), u.begin(), [](const auto &task) { return &task.u; });
     sources.note_values(time, solutions_of(state));
@@ -147,6 +155,7 @@ private:
   std::deque<CarriedField> fields;
   std::vector<Flow *> flows;
   bool has_increment = false;
+  bool has_bounds = false;
   bool reacts = false;
   bool is_nonlinear = false;
   /// With an explicit and with an implicit source; and that of the last step, or null.

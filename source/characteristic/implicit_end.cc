@@ -1,4 +1,5 @@
 #include <plume/characteristic/implicit_end.h>
+#include <plume/time/stored_fields.h>
 
 #include <algorithm>
 
@@ -44,20 +45,31 @@ Vector<double> ImplicitEnd::source_of(int field, double time, const std::vector<
   return tested;
 }
 
-void ImplicitEnd::run(double time, const std::vector<BoundaryValues<double>> &data,
-                      std::vector<Task> &tasks) {
+void ImplicitEnd::run(double time, std::vector<Task> &tasks) {
   const double factor = steps[0].factor;
   std::vector<StageField> fields;
+  Vectors with_extra(tasks.size());
   for (int i = 0; i < system.size(); ++i) {
     Task &task = tasks[i];
-    const bool is_solved = system.couples(parts) || !system.terms(i, parts).empty();
+    const bool is_solved =
+        system.needs_newton() || system.couples(parts) || !system.terms(i, parts).empty();
     fields.push_back({is_solved ? parts : 0,
                       {time, &data[i], task.amounts.data(), {}, steps[i].flux_weights()},
                       &task.known,
                       &task.u,
                       task.negligible_error,
                       0,
-                      steps[i].value_mass()});
+                      steps[i].value_mass(),
+                      &task.stored});
+    if (!task.known_extra.empty()) {
+      // The weighted mass is for u alone.
+      const Space<double> &space = system.fields[i].space;
+      fields[i].known = &(with_extra[i] = task.known_extra);
+      space.mass.apply(0, space.layout.n_batches, with_extra[i].data());
+      (fields[i].mass != nullptr ? *fields[i].mass : space.mass)
+          .solve(0, space.layout.n_batches, with_extra[i].data());
+      combine(space, 1, task.known, 1, with_extra[i]);
+    }
     if (!is_solved)
       task.u = task.known;
   }
@@ -78,8 +90,25 @@ void ImplicitEnd::run(double time, const std::vector<BoundaryValues<double>> &da
   }
 }
 
+void ImplicitEnd::complete(State<double> &state, double time, bool settles) {
+  std::vector<const BoundaryValues<double> *> sides;
+  data.resize(steps.size());
+  for (int i = 0; i < system.size(); ++i)
+    sides.push_back(&(data[i] = steps[i].data_at(time)));
+  if (system.needs_recovery)
+    complete_state(system, settles ? &solver : nullptr, sides, time, state);
+}
+
+void ImplicitEnd::follow_limiters(State<double> &state, double time) {
+  const Fields u = solutions_of(state);
+  for (int i = 0; i < system.size(); ++i)
+    if (Storage *storage = system.storage(i))
+      follow_limiter(*storage, {time, nullptr, nullptr, {}, nullptr, &u}, system.fields[i].space,
+                     *u[i], of_species(state, i).fields[stored_field]);
+}
+
 void ImplicitEnd::solve(double time, std::vector<Task> &tasks) {
-  std::vector<BoundaryValues<double>> data;
+  data.clear();
   for (int i = 0; i < system.size(); ++i) {
     const Space<double> &space = system.fields[i].space;
     Task &task = tasks[i];
@@ -91,7 +120,7 @@ void ImplicitEnd::solve(double time, std::vector<Task> &tasks) {
     space.mass.solve(0, space.layout.n_batches, rate.data());
     combine(space, steps[i].factor, rate, 1, task.known);
   }
-  run(time, data, tasks);
+  run(time, tasks);
   if (std::none_of(steps.begin(), steps.end(), std::mem_fn(&DiffusionStep::has_outflow_unknown)))
     return;
   // The cells respond linearly to the unknown at the outflow side.
@@ -103,7 +132,7 @@ void ImplicitEnd::solve(double time, std::vector<Task> &tasks) {
                                              std::vector<double>(tasks[0].amounts.size() - 1)});
   std::transform(steps.begin(), steps.end(), data.begin(),
                  std::mem_fn(&DiffusionStep::unit_outflow_data));
-  run(time, data, responses);
+  run(time, responses);
   for (int i = 0; i < system.size(); ++i) {
     const double value =
         steps[i].outflow_value(time, tasks[i].carried_out, tasks[i].amounts, responses[i].amounts);

@@ -21,9 +21,45 @@ Interval data_range(const Problem &problem, const CoarseMesh &coarse, const Inte
   return data;
 }
 
+std::optional<Interval> range_from_sides(const Problem &problem, const CoarseMesh &coarse,
+                                         const Interval &run) {
+  std::optional<Interval> all;
+  const auto include = [&](const Interval &range) {
+    if (range.is_finite())
+      all = hull(all.value_or(range), range);
+  };
+  double speed = 0;
+  for (const Expression &component : problem.flux.velocity)
+    speed = std::max(speed, range_of(component, coarse, run).magnitude());
+  for (const BoundaryCondition &side : problem.boundaries) {
+    const Expression inflow = side.data + side.coupled_data - side.coefficient * Variable::u;
+    const auto inflow_at = [&](double u) {
+      return range_of(at_uniform_state(inflow, u), coarse, run).middle();
+    };
+    if (side.kind == BoundaryKind::dirichlet) {
+      include(range_of(side.data, coarse, run));
+    } else if (side.kind == BoundaryKind::total_flux) {
+      if (speed > 0 && !side.data.is(0))
+        include(range_of(-side.data / speed, coarse, run));
+    } else if (!inflow.depends_on(Variable::u)) {
+      continue;
+    } else if (side.coupled_data.is(0)) {
+      include(range_of(side.data / side.coefficient, coarse, run));
+    } else if (Interval root{1e-12, 1e9}; inflow_at(root.low) > 0 && inflow_at(root.high) < 0) {
+      // Where a radiating wall is at rest.
+      while (root.high > 1.001 * root.low)
+        (inflow_at(std::sqrt(root.low * root.high)) > 0 ? root.low : root.high) =
+            std::sqrt(root.low * root.high);
+      include(root);
+    }
+  }
+  return all;
+}
+
 Interval allowed_range(const Problem &problem, const CoarseMesh &coarse, const Interval &run,
                        const std::vector<bool> &never_negative) {
-  if (!problem.added_terms.empty())
+  if (!problem.added_terms.empty() || problem.has_coupled_terms() ||
+      problem.extra_storage.depends_on(Variable::t) || !species_in({problem.extra_storage}).empty())
     return {-HUGE_VAL, HUGE_VAL};
   // What drives u upwards, at a constant u.
   Expressions drives{problem.source - (problem.is_incompressible

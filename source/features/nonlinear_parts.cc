@@ -1,14 +1,14 @@
 #include <plume/features/data_range.h>
 #include <plume/features/nonlinear_parts.h>
+#include <plume/formula/antiderivative.h>
 #include <plume/formula/calculus.h>
 #include <plume/formula/jumps.h>
 
 #include <algorithm>
+#include <set>
 
 namespace plume {
 namespace {
-
-using Values = std::map<Expression, Expression>;
 
 Expression trace_of(const Diffusivity &diffusivity) {
   Expression trace;
@@ -17,20 +17,8 @@ Expression trace_of(const Diffusivity &diffusivity) {
   return trace;
 }
 
-/// Each species at this share of its typical range. A range of one value reaches a little higher.
-Values state_at(double share, int own, const std::vector<Interval> &typical) {
-  Values state;
-  for (int j = 0; j < static_cast<int>(typical.size()); ++j) {
-    const Interval range = typical[j].is_finite() ? typical[j] : Interval{0, 1};
-    state[unknown(j, own)] = range.low + share * (range.width() > 0 ? range.width()
-                                                  : range.low == 0  ? 1
-                                                                    : 0.1 * range.magnitude());
-  }
-  return state;
-}
-
 /// Tried at a few places in each region.
-bool keeps_its_shape(const Diffusivity &written, const Diffusivity &mean, Values state,
+bool keeps_its_shape(const Diffusivity &written, const Diffusivity &mean, PointState state,
                      const CoarseMesh &coarse, const Interval &run) {
   for (int region = 0; region < std::max(1, coarse.regions.n_parts()); ++region)
     for (const double share : {0.13, 0.47, 0.91}) {
@@ -52,11 +40,11 @@ bool keeps_its_shape(const Diffusivity &written, const Diffusivity &mean, Values
 class Continuation {
 public:
   Continuation(const std::vector<Problem> &problems, const std::vector<bool> &never_negative,
-               const std::vector<Interval> &typical, const CoarseMesh &coarse, const Interval &run)
+               const TypicalStates &typical, const CoarseMesh &coarse, const Interval &run)
       : n(static_cast<int>(problems.size())), is_continued(n), ratios(n) {
     const auto consumes = [&](int i, int j, const Expression &bend) {
       return never_negative[j] &&
-             range_of(substitute(bend, state_at(1e-3, i, typical)), coarse, run).low < 0;
+             range_of(substitute(bend, typical.at(1e-3, i)), coarse, run).low < 0;
     };
     std::vector<std::vector<bool>> is_eaten(n, std::vector<bool>(n));
     for (int m = 0; m < n; ++m) {
@@ -70,13 +58,13 @@ public:
     }
     for (int i = 0; i < n; ++i)
       for (int j = 0; j < n; ++j)
-        if (const double ratio = typical[j].magnitude() / typical[i].magnitude();
+        if (const double ratio = typical.ranges[j].magnitude() / typical.ranges[i].magnitude();
             is_eaten[i][j] && is_eaten[j][i])
           ratios[i][j] = std::isnormal(ratio) ? ratio : 1;
   }
 
   Expression operator()(const Expression &source, int own) const {
-    Values clipped;
+    PointState clipped;
     for (int j = 0; j < n; ++j)
       if (const Expression value = unknown(j, own); is_continued[j])
         clipped[value] = call(Op::max, value, 0.);
@@ -86,7 +74,7 @@ public:
       const Expression below = call(Op::min, 0., value);
       if (!is_continued[i])
         continue;
-      Values edge = clipped;
+      PointState edge = clipped;
       edge[value] = 0.;
       for (const auto &[j, ratio] : ratios[i])
         edge[unknown(j, own)] = call(Op::abs, unknown(j, own)) - ratio * below;
@@ -106,7 +94,7 @@ private:
 
 } // namespace
 
-bool split_diffusivity(Problem &problem, int species, const std::vector<Interval> &typical,
+bool split_diffusivity(Problem &problem, int species, const TypicalStates &typical,
                        const CoarseMesh &coarse, const Interval &run) {
   // Any positive mean serves where D vanishes at all the typical values.
   constexpr double least = 1e-40;
@@ -116,19 +104,30 @@ bool split_diffusivity(Problem &problem, int species, const std::vector<Interval
   for (std::size_t i = 0; i < mean.entries.size() && is_nonlinear; ++i) {
     mean.entries[i] = i % (mean.dim + 1) == 0 ? least : 0;
     for (const double share : {0.1, 0.5, 0.9}) {
-      const Values state = state_at(share, species, typical);
+      const PointState state = typical.at(share, species);
       const Expression trace = substitute(trace_of(written), state);
       if (!trace.is_constant() || (trace.value().hi > 0 && trace.value().hi < HUGE_VAL))
         mean.entries[i] = mean.entries[i] + substitute(written.entries[i], state) / 3.;
     }
   }
-  const bool is_product =
-      !is_nonlinear || mean.is_scalar() ||
-      keeps_its_shape(written, mean, state_at(0.9, species, typical), coarse, run);
+  const bool is_product = !is_nonlinear || mean.is_scalar() ||
+                          keeps_its_shape(written, mean, typical.at(0.9, species), coarse, run);
   mean.as_written = mean.entries;
   mean.entries = with_jumps_on_faces(mean.entries);
-  if (is_nonlinear)
-    problem.diffusivity_factor = with_jumps_on_faces({trace_of(written)})[0] / trace_of(mean);
+  if (!is_nonlinear)
+    return true;
+  // Over this share of the range of u, a mesh of some tens of cells sees a jump of D as smooth.
+  const Ramps ramps{typical.at(0, species), typical.at(1, species), 0.03, true};
+  const Expression trace = trace_of(written);
+  if (trace.may_jump() && trace.depends_only_on(bit(Variable::u)) && species_in({trace}).empty()) {
+    problem.diffusivity_factor = trace / trace_of(mean);
+    problem.kirchhoff = antiderivative_in_u(call(Op::max, problem.diffusivity_factor, 0.));
+    for (BoundaryCondition &side : problem.boundaries)
+      side.coupled_data = side.coupled_data - std::exchange(side.coefficient, 0.) * Variable::u;
+  } else {
+    problem.diffusivity_factor =
+        with_jumps_on_faces({with_ramps(trace, ramps)})[0] / trace_of(mean);
+  }
   return is_product;
 }
 
@@ -145,9 +144,36 @@ std::vector<bool> find_never_negative(const std::vector<Problem> &problems,
   return assumed;
 }
 
+void smooth_sources(std::vector<Problem> &problems, const TypicalStates &typical,
+                    bool ramps_switches, const CoarseMesh &coarse, const Interval &run) {
+  const int n = static_cast<int>(problems.size());
+  const auto shared_name = [](const Expression &e, int own) {
+    return substitute(e, Variable::u, Expression::species(own));
+  };
+  std::set<Expression> brakes;
+  for (int i = 0; i < n && ramps_switches; ++i)
+    for (const Expression &part : parts_of({problems[i].source}, bit(Variable::u))) {
+      if (part.op() != Op::less && part.op() != Op::less_equal)
+        continue;
+      const Expression jump = substitute(problems[i].source, {{part, 1.}}) -
+                              substitute(problems[i].source, {{part, 0.}});
+      const Expression rise =
+          jump * derivative(part.arguments()[1] - part.arguments()[0], Variable::u);
+      if (const Interval found = range_of(substitute(rise, typical.at(0.5, i)), coarse, run);
+          found.high <= 0 && found.low < 0)
+        brakes.insert(shared_name(part, i));
+    }
+  for (int i = 0; i < n; ++i) {
+    const Ramps ramps{typical.at(0, i), typical.at(1, i), 1e-4, false, [&](const Expression &part) {
+                        return brakes.count(shared_name(part, i)) != 0;
+                      }};
+    problems[i].source =
+        with_finite_roots(with_ramps(problems[i].source, ramps), ramps.high, false);
+  }
+}
+
 void join_reactions(std::vector<Problem> &problems, const std::vector<bool> &never_negative,
-                    const std::vector<Interval> &typical, const CoarseMesh &coarse,
-                    const Interval &run) {
+                    const TypicalStates &typical, const CoarseMesh &coarse, const Interval &run) {
   Expressions sources;
   for (const Problem &problem : problems) {
     sources.push_back(problem.source);

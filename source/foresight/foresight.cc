@@ -72,7 +72,11 @@ void Foresight::add(const Problem &equation, const CoarseMesh &coarse, const Int
     add(component, domain, 0, 0);
   for (const Expression &entry : problem.diffusivity.entries)
     add(entry, domain, 0, 0);
-  add(problem.diffusivity_factor, domain, 0, 0);
+  for (const Expression &component : problem.coupled_flux)
+    add(component, domain, 0, 0);
+  for (const Expression &formula :
+       {problem.diffusivity_factor, problem.coupled_source, problem.extra_storage})
+    add(formula, domain, 0, 0);
   add(problem.source, domain, 0, 1);
   // Its effect has no bound in a small cell.
   for (const PointSource &point : problem.point_sources)

@@ -225,6 +225,8 @@ private:
       expect(")");
       return substitute(table->second, Variable::t, argument);
     }
+    if (folded(name).rfind("grad_", 0) == 0 && accept("("))
+      return gradient(folded(name), start);
     if (folded(name) == "pi" || name == "_pi")
       return 4. * call(Op::atan, 1.);
     if (name == "_e")
@@ -246,6 +248,17 @@ private:
     return function->second.build(arguments);
   }
 
+  Expression gradient(const std::string &function, std::size_t start) {
+    const std::size_t end = std::min(text.find(')', at), text.size());
+    const auto symbol = symbols.find(function + '(' + trimmed(text.substr(at, end - at)) + ')');
+    if (symbol == symbols.end())
+      fail(function + " takes the name of a species, or u, and needs a direction of this dimension",
+           start);
+    at = end;
+    expect(")");
+    return symbol->second;
+  }
+
   [[noreturn]] void unknown(const std::string &name, std::size_t start) {
     std::vector<std::string> known;
     if (peek() == '(') {
@@ -255,7 +268,8 @@ private:
            start);
     }
     for (const auto &symbol : symbols)
-      known.push_back(symbol.first);
+      if (symbol.first.rfind("grad_", 0) != 0)
+        known.push_back(symbol.first);
     if (constexpr std::size_t most_listed = 40; known.size() > most_listed)
       known = {fmt::format("{} constants such as {}", known.size(), nearest(name, known))};
     for (const auto &variable : variables)

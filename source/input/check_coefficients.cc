@@ -87,9 +87,10 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
       const double *c = capacity.evaluate(places)[0];
       for (int v = 0; v < places.size(); ++v)
         if (!(c[v] > 0 && c[v] < HUGE_VAL))
-          reader.fail(reader.is_empty(keys::region_capacity) ? keys::capacity
-                                                             : keys::region_capacity,
-                      fmt::format("it must be positive, but it is {:g} at {}", c[v],
+          reader.fail(!reader.is_empty(keys::storage)          ? keys::storage
+                      : reader.is_empty(keys::region_capacity) ? keys::capacity
+                                                               : keys::region_capacity,
+                      fmt::format("the capacity dS/du must be positive, but it is {:g} at {}", c[v],
                                   point_text(places.position(v), reader.dim)));
     }
 

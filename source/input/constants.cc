@@ -16,6 +16,10 @@ const Key species{"Problem/Species", "",
                   "Names, as in `a, b`, each with its own equation. `subsection Species a` may set "
                   "any key of this section that describes one species, those of Boundary "
                   "conditions, and Bounds. Empty: the one species u."};
+const Key definitions{"Problem/Definitions", "",
+                      "Names for formulas, as in `rate = k*a*b; gas = 20 + 345*log10(8*t/60 + 1)`. "
+                      "Each may use those before it, "
+                      "and serves in any other formula."};
 const Key study_constants{"Study/Constants", "",
                           "A run for each entry, with these values of constants, as in `k = 1, 2, "
                           "4; nu = 0.1, 0.1, 0.2`."};
@@ -123,14 +127,15 @@ void Reader::add_name(const Key &key, const std::string &name, const Expression 
       !symbols.emplace(name, value).second)
     fail(key, fmt::format("\"{}\" cannot name {}: it is no name, or a constant, a variable, a "
                           "function or other data has it",
-                          name, &key == &keys::data ? "data" : "a species"));
+                          name,
+                          &key == &keys::data      ? "data"
+                          : &key == &keys::species ? "a species"
+                                                   : "a formula"));
 }
 
 void Reader::read_species() {
-  // The work of a stiff stage grows with the square of their number.
-  constexpr std::size_t most_species = 100;
   species_names = split(replaced(text(keys::species), ";", ","), ',');
-  if (species_names.size() > most_species)
+  if (static_cast<int>(species_names.size()) > most_species)
     fail(keys::species, fmt::format("there are more than the limit of {} species", most_species));
   for (std::size_t i = 0; i < species_names.size(); ++i)
     if (species_names[i] != "u")
@@ -148,6 +153,26 @@ void Reader::read_species() {
       throw InputError(fmt::format("{}: {}: Problem/Species does not name \"{}\". It has: {}",
                                    value.second.place, at.path(), at.species,
                                    species_names.empty() ? "none" : joined(species_names)));
+}
+
+void Reader::read_definitions(int own) {
+  for (int j = -1; j < static_cast<int>(species_names.size()); ++j)
+    for (int d = 0; d < dim; ++d)
+      symbols[fmt::format("grad_{}({})", "xyz"[d], j < 0 ? "u" : species_names[j])] =
+          Expression::species(gradient_of(j < 0 ? own : j, d));
+  const std::vector<std::string> definitions = split(text(keys::definitions), ';');
+  for (std::size_t i = 0; i < definitions.size() && common != nullptr; ++i)
+    symbols.erase(name_in(definitions[i]));
+  for (const std::string &definition : definitions) {
+    const std::size_t equals = definition.find('=');
+    if (definition.empty())
+      continue;
+    if (equals == std::string::npos)
+      fail(keys::definitions, fmt::format("\"{}\" is not of the form name = formula", definition));
+    add_name(keys::definitions, name_in(definition),
+             formula(keys::definitions, definition.substr(equals + 1),
+                     space_time | space * bit(Variable::nx) | bit(Variable::u) | gradients_bit));
+  }
 }
 
 void Reader::name_data() {

@@ -30,7 +30,7 @@ std::string comparable(const std::string &path) {
 }
 
 /// The name in "Species name", or nothing.
-std::string species_of(const std::string &section) {
+std::string species_named_by(const std::string &section) {
   const std::string word = "species ";
   const std::string name = trimmed(section);
   return folded(name).rfind(word, 0) == 0 ? trimmed(name.substr(word.size())) : "";
@@ -39,7 +39,8 @@ std::string species_of(const std::string &section) {
 bool describes_one_species(const Key &key) {
   const std::string name = key.name();
   return key.section() == "Boundary conditions" || name == "Bounds" ||
-         (key.section() == "Problem" && name != "Constants" && name != "Species" && name != "Data");
+         (key.section() == "Problem" && name != "Constants" && name != "Species" &&
+          name != "Data" && name != "Definitions");
 }
 
 } // namespace
@@ -83,7 +84,8 @@ const Key &find_key(const std::string &path, const std::string &place) {
 
 KeyAt locate_key(const std::string &path, const std::string &place) {
   const std::size_t slash = path.find('/');
-  const std::string species = slash == std::string::npos ? "" : species_of(path.substr(0, slash));
+  const std::string species =
+      slash == std::string::npos ? "" : species_named_by(path.substr(0, slash));
   if (species.empty())
     return {&find_key(path, place)};
   std::vector<std::string> names;
@@ -98,8 +100,8 @@ KeyAt locate_key(const std::string &path, const std::string &place) {
 }
 
 std::string find_section(const std::string &name, const std::string &place) {
-  if (!species_of(name).empty())
-    return "Species " + species_of(name);
+  if (!species_named_by(name).empty())
+    return "Species " + species_named_by(name);
   std::vector<std::string> known;
   for (const Key *key : all_keys())
     if (!key->section().empty() && (known.empty() || known.back() != key->section()))

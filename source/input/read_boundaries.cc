@@ -184,7 +184,8 @@ std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Probl
                   fmt::format("the side {} has no Robin condition", claims.label(patch)));
     const bool is_exact = folded(claim->value) == "exact";
     if (is_exact) {
-      Expressions used = problem.diffusivity.entries;
+      Expressions used =
+          condition.kind == BoundaryKind::dirichlet ? Expressions() : problem.formulas();
       used.push_back(condition.coefficient);
       require_exact(reader, exact, used, *claim->key);
       condition.slope = normal_part(problem.gradient(*problem.exact));

@@ -127,8 +127,8 @@ void Settings::read_discretization(const Communicator &comm) {
       any_species([](const Problem &one) { return !one.capacity.is(1); }))
     reader.fail(keys::numerical_flux, "with a Capacity, it needs a given Lax-Friedrichs speed");
 
-  time.captures_shocks =
-      is_on(reader.choice(keys::shock_capturing), policy::captures_shocks(problem));
+  time.captures_shocks = is_on(reader.choice(keys::shock_capturing),
+                               application.is_runge_kutta && policy::captures_shocks(problem));
   if (time.captures_shocks)
     require(keys::shock_capturing, "shock capturing", &Definition::is_runge_kutta);
 

@@ -2,6 +2,7 @@
 
 #include <plume/base/text.h>
 #include <plume/features/nonlinear_parts.h>
+#include <plume/formula/calculus.h>
 #include <plume/formula/jumps.h>
 #include <plume/input/claims.h>
 #include <plume/input/settings.h>
@@ -13,18 +14,18 @@
 namespace plume {
 
 namespace keys {
-const Key capacity{"Problem/Capacity", "1",
-                   "c(x) > 0 in front of du/dt: a heat capacity, a porosity or a retardation. The "
-                   "mass is the integral of c u."};
 const Key velocity{"Problem/Velocity", "",
-                   "V(x, t) of the flux F = V u, in length/time, components separated by `;`. Give "
+                   "V of the flux F = V u, in length/time, components separated by `;`. It may use "
+                   "species and gradients, as in `-grad_x(phi)`. Give "
                    "this or Flux; with neither there is no convection."};
 const Choice<Switch> incompressible{
     "Problem/Incompressible",
     {{"auto", Switch::automatic}, {"true", Switch::on}, {"false", Switch::off}},
     "`true` takes the divergence out of the velocity, so that a constant u stays constant. `auto` "
     "is true for a velocity from Data."};
-const Key flux{"Problem/Flux", "", "Any flux F(u, x, t), components separated by `;`."};
+const Key flux{
+    "Problem/Flux", "",
+    "Any flux F(u, x, t), components separated by `;`. It may use species and gradients."};
 const Key diffusivity{"Problem/Diffusivity", "0",
                       "D(u, x, t) in length^2/time: one formula, or a symmetric matrix row by row, "
                       "as in `a; b; b; c`."};
@@ -33,13 +34,12 @@ const Key source{"Problem/Source", "0",
 const Key point_sources{"Problem/Point sources", "",
                         "Positions, each with the mass that it adds in a unit of time, as in `0.5, "
                         "0.2: 3*(t<1); 1, 1: 2`."};
-const Key initial_value{"Problem/Initial value", "",
-                        "u at the start time. Empty: the exact solution, or 0 in a steady run."};
+const Key initial_value{
+    "Problem/Initial value", "",
+    "u at the start time. Empty: the exact solution. For a steady run or a potential it is the "
+    "first guess, by default 0, or in a nonlinear problem a value that the sides suggest."};
 const Key exact_solution{"Problem/Exact solution", "",
                          "u(x, t), if it is known. It turns on the error table."};
-const Key region_capacity{
-    "Problem/Region capacity", "",
-    "Replaces Capacity in physical volumes of a Gmsh mesh, as in `steel: 3.6e6`."};
 const Key region_diffusivity{
     "Problem/Region diffusivity", "",
     "Replaces Diffusivity in physical volumes of a Gmsh mesh, as in `steel: 1e-5; clay, 3: 0.1`."};
@@ -62,10 +62,8 @@ Flux read_flux(const Reader &reader) {
   const Key &key = is_linear ? keys::velocity : keys::flux;
   if (!counts(key) || reader.says(key, "0"))
     return Flux(Expressions(reader.dim));
-  Expressions components = reader.formulas(key, reader.text(key),
-                                           reader.space_time | (is_linear ? 0 : bit(Variable::u)));
-  if (!species_in(components).empty())
-    reader.fail(key, "a flux may use only its own species");
+  Expressions components =
+      reader.formulas(key, reader.text(key), reader.space_time | bit(Variable::u) | gradients_bit);
   if (static_cast<int>(components.size()) != reader.dim)
     reader.fail(
         key,
@@ -78,19 +76,22 @@ Flux read_flux(const Reader &reader) {
 
 bool read_incompressible(const Reader &reader, const Flux &flux) {
   const Switch choice = reader.choice(keys::incompressible);
-  if (choice == Switch::on && flux.is_nonlinear())
-    reader.fail(keys::incompressible, "it needs a Velocity, not a nonlinear Flux");
+  if (choice == Switch::on && (flux.is_nonlinear() || !species_in(flux.components).empty()))
+    reader.fail(keys::incompressible,
+                "it needs a Velocity that does not depend on the solution, not a nonlinear Flux");
   bool has_data = false;
   for (const auto &entry : reader.supplied.files)
     for (const char *suffix : {"", "_x", "_y", "_z"})
       has_data = has_data || (entry.second.covers &&
                               mentions_name(reader.text(keys::velocity), entry.first + suffix));
-  return flux.kind == FluxKind::linear && is_on(choice, policy::makes_incompressible(has_data));
+  return flux.kind == FluxKind::linear && species_in(flux.components).empty() &&
+         is_on(choice, policy::makes_incompressible(has_data));
 }
 
 Diffusivity parse_diffusivity(const Reader &reader, const Key &key, const std::string &text) {
-  Diffusivity result{reader.dim, reader.formulas(key, text.empty() ? "0" : text,
-                                                 reader.space_time | bit(Variable::u))};
+  Diffusivity result{reader.dim,
+                     reader.formulas(key, text.empty() ? "0" : text,
+                                     reader.space_time | bit(Variable::u) | gradients_bit)};
   if (!result.is_scalar() && static_cast<int>(result.entries.size()) != reader.dim * reader.dim)
     reader.fail(key, fmt::format("it needs 1 component, or the {} of a matrix, but there are {}",
                                  reader.dim * reader.dim, result.entries.size()));
@@ -115,19 +116,6 @@ Diffusivity read_diffusivity(const Reader &reader, const Grouping &regions) {
       result.entries = entries;
     }
   return result;
-}
-
-/// The key's formula, and in some regions that of `by_region`.
-Expression
-read_by_region(const Reader &reader, const Key &key, const Key &by_region, const Grouping &regions,
-               const std::function<Expression(const Key &, const std::string &)> &parse) {
-  Expression formula = parse(key, reader.is_empty(key) ? key.default_value : reader.text(key));
-  Claims claims(reader, regions, "region");
-  claims.add(by_region, reader.entries(by_region));
-  for (int part = 0; part < regions.n_parts(); ++part)
-    if (const auto &claim = claims.of(part))
-      formula = in_region(part, parse(by_region, claim->value), formula);
-  return formula;
 }
 
 std::vector<PointSource> read_point_sources(const Reader &reader) {
@@ -157,10 +145,7 @@ Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
   Problem problem;
   problem.dim = reader.dim;
   problem.symmetry = coarse.symmetry;
-  problem.capacity = read_by_region(reader, keys::capacity, keys::region_capacity, coarse.regions,
-                                    [&](const Key &key, const std::string &text) {
-                                      return reader.formula(key, text, reader.space);
-                                    });
+  read_storage(reader, coarse.regions, problem);
   problem.flux = read_flux(reader);
   problem.is_incompressible = read_incompressible(reader, problem.flux);
   problem.diffusivity = read_diffusivity(reader, coarse.regions);
@@ -168,29 +153,41 @@ Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
     problem.exact = exact.at(Variable::u);
   if (!reader.is_empty(keys::initial_value) && !reader.says(keys::initial_value, "exact"))
     problem.initial_value = reader.formula(keys::initial_value, reader.space_time);
-  else if (reader.is_empty(keys::initial_value) && reader.choice(keys::steady))
+  else if (reader.is_empty(keys::initial_value) &&
+           (reader.choice(keys::steady) || problem.is_potential))
     problem.initial_value = 0.;
   else if (problem.exact)
     problem.initial_value = *problem.exact;
   else
     reader.fail(keys::initial_value, "give an initial value, or an exact solution");
-  problem.source =
-      read_by_region(reader, keys::source, keys::region_source, coarse.regions,
-                     [&](const Key &key, const std::string &text) {
-                       if (folded(text) != "manufactured")
-                         return reader.formula(key, text, reader.space_time | bit(Variable::u));
-                       require_exact(reader, exact, problem.diffusivity.entries, key);
-                       return problem.manufactured_source(exact);
-                     });
+  problem.source = read_by_region(
+      reader, keys::source, keys::region_source, coarse.regions,
+      [&](const Key &key, const std::string &text) {
+        if (folded(text) != "manufactured")
+          return reader.formula(key, text, reader.space_time | bit(Variable::u) | gradients_bit);
+        Expressions used = problem.formulas();
+        used.push_back(problem.storage.value_or(0.));
+        require_exact(reader, exact, used, key);
+        return problem.manufactured_source(exact);
+      });
   problem.point_sources = read_point_sources(reader);
   problem.boundaries = read_boundaries(reader, problem, exact, coarse);
   // Like those of the diffusivity.
-  problem.written_capacity = problem.capacity;
   problem.capacity = with_jumps_on_faces({problem.capacity})[0];
   return problem;
 }
 
 } // namespace
+
+Expression with_regions(const Reader &reader, Expression formula, const Key &by_region,
+                        const Grouping &regions, const ParseFormula &parse) {
+  Claims claims(reader, regions, "region");
+  claims.add(by_region, reader.entries(by_region));
+  for (int part = 0; part < regions.n_parts(); ++part)
+    if (const auto &claim = claims.of(part))
+      formula = in_region(part, parse(by_region, claim->value), formula);
+  return formula;
+}
 
 void require_exact(const Reader &reader, const Problem::Solutions &exact,
                    const Expressions &formulas, const Key &key) {
@@ -198,7 +195,8 @@ void require_exact(const Reader &reader, const Problem::Solutions &exact,
     reader.fail(key, "this needs Problem/Exact solution");
   for (const int j : species_in(formulas))
     if (exact.count(Expression::species(j)) == 0)
-      reader.fail(key, "this needs an Exact solution for the species " + reader.species()[j]);
+      reader.fail(key, "this needs an Exact solution for the species " +
+                           reader.species()[species_of(j)]);
 }
 
 std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
@@ -208,8 +206,13 @@ std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
   for (int i = 0; i < n; ++i) {
     Problem::Solutions exact;
     for (int j = 0; j < n; ++j)
-      if (!readers[j]->is_empty(keys::exact_solution))
-        exact[unknown(j, i)] = readers[j]->formula(keys::exact_solution, readers[j]->space_time);
+      if (!readers[j]->is_empty(keys::exact_solution)) {
+        const Expression solution =
+            readers[j]->formula(keys::exact_solution, readers[j]->space_time);
+        exact[unknown(j, i)] = solution;
+        for (int d = 0; d < readers[j]->dim; ++d)
+          exact[Expression::species(gradient_of(j, d))] = derivative(solution, d);
+      }
     problems.push_back(read_problem(*readers[i], exact, coarse));
   }
   const std::vector<std::string> &names = readers[0]->species();

@@ -21,6 +21,7 @@ Reader::Reader(const Parameters &source, Supplied from_caller, std::size_t run)
   read_data_files();
   name_data();
   read_species();
+  read_definitions(0);
 }
 
 Reader::Reader(const Reader &whole, std::size_t number)
@@ -34,6 +35,7 @@ Reader::Reader(const Reader &whole, std::size_t number)
       dim(whole.dim), space(whole.space), space_time(whole.space_time), symbols(whole.symbols),
       species_names(whole.species_names) {
   symbols[species_names[number]] = Variable::u;
+  read_definitions(static_cast<int>(number));
 }
 
 bool Reader::says(const Key &key, const std::string &word) const {
@@ -51,6 +53,11 @@ Expression Reader::parse(const Key &key, const std::string &text, const Symbols 
                                    (result.variables() & ~variables & bit(Variable::u)) != 0
                                        ? "a species"
                                        : "data that varies in space or time"));
+    if (const std::vector<int> used = species_in({result});
+        (variables & gradients_bit) == 0 && !used.empty() && used.back() >= gradient_of(0, 0))
+      throw InputError(fmt::format(
+          "\"{}\" uses a gradient, which only a flux, a velocity, a diffusivity or a source can",
+          trimmed(text)));
     return result;
   } catch (const InputError &error) {
     fail(key, error.what());

@@ -50,7 +50,7 @@ std::string stepper_of(const Settings &settings) {
   std::string text = fmt::format("{} of order {}", settings.application.stepper, time.order);
   if (time.convection == ConvectionSteps::always_implicit)
     text += " with implicit convection";
-  if (settings.any_species(std::mem_fn(&Problem::has_nonlinear_diffusion)) &&
+  if (settings.any_species(std::mem_fn(&Problem::needs_newton)) &&
       !settings.application.is_explicit)
     text += ", coupled by Newton's method";
   return text + (settings.step ? ", given steps" : ", automatic steps");

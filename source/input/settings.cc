@@ -2,7 +2,10 @@
 
 #include <plume/base/text.h>
 #include <plume/features/data_range.h>
+#include <plume/features/gradient_parts.h>
 #include <plume/features/nonlinear_parts.h>
+#include <plume/features/storage_parts.h>
+#include <plume/formula/calculus.h>
 #include <plume/input/read_problem.h>
 #include <plume/problem/policy.h>
 
@@ -71,6 +74,7 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
           comm),
       readers(readers_of(reader, species_readers)),
       problems(problems_on_fitted_mesh(readers, mesh_plan)), problem(problems[0]) {
+  std::for_each(problems.begin(), problems.end(), split_coupled_terms);
   if (any_species([](const Problem &one) { return one.flux.is_nonlinear(); }))
     require(keys::flux, "a nonlinear flux", &Definition::is_runge_kutta);
   read_time(run);
@@ -88,32 +92,54 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
   if (quad && (is_coupled() || !problem.point_sources.empty() || problem.is_incompressible))
     reader.fail(find_key("Discretization/Precision"),
                 "quad precision takes no Species, no Point sources, no Incompressible, and no u in "
-                "a diffusivity or in boundary data");
+                "a diffusivity, a storage or boundary data");
 }
 
 void Settings::couple_problems() {
   const CoarseMesh &coarse = *mesh_plan.coarse;
   const Interval run{start.hi, end.hi};
-  std::vector<Interval> typical;
+  std::vector<Interval> ranges;
   std::vector<bool> declared;
   for (std::size_t i = 0; i < n_species(); ++i) {
-    typical.push_back(data_range(problems[i], coarse, run));
+    Problem &one = problems[i];
+    const std::optional<Interval> of_sides = range_from_sides(one, coarse, run);
+    const bool is_nonlinear = one.needs_newton() || one.flux.is_nonlinear() ||
+                              (variables_of(one.diffusivity.entries) & bit(Variable::u)) != 0 ||
+                              !species_in({one.source}).empty() || !polynomial_in_u(one.source, 1);
+    if (of_sides && is_nonlinear && readers[i]->is_empty(keys::initial_value) &&
+        (reader.choice(keys::steady) || one.is_potential))
+      one.initial_value = of_sides->middle();
+    ranges.push_back(data_range(one, coarse, run));
+    if (of_sides && (one.storage || ranges.back().width() == 0))
+      ranges.back() = hull(ranges.back(), *of_sides);
     declared.push_back(bounds[i] && bounds[i]->low >= 0);
+    if (one.is_potential && !has_holding_side(one) && !one.source.depends_on(Variable::u))
+      readers[i]->fail(keys::capacity, "without a storage, u is known only up to a constant. Give "
+                                       "it a Dirichlet or a Robin side");
   }
-  for (std::size_t i = 0; i < n_species(); ++i)
-    if (!split_diffusivity(problems[i], static_cast<int>(i), typical, coarse, run))
+  typical.emplace(ranges, coarse);
+  smooth_sources(problems, *typical, !application.is_explicit, coarse, run);
+  std::vector<std::vector<BoundaryCondition>> sides;
+  for (std::size_t i = 0; i < n_species(); ++i) {
+    split_storage(problems[i], static_cast<int>(i), *typical, start.hi);
+    if (!split_diffusivity(problems[i], static_cast<int>(i), *typical, coarse, run))
       readers[i]->fail(keys::diffusivity, "a matrix that depends on the solution must be one such "
                                           "factor times a matrix that does not");
+    sides.push_back(problems[i].boundaries);
+  }
+  for (Problem &one : problems)
+    one.sides_of_species = sides;
   never_negative =
       n_species() > 1 ? find_never_negative(problems, declared, coarse, run) : declared;
-  join_reactions(problems, never_negative, typical, coarse, run);
+  join_reactions(problems, never_negative, *typical, coarse, run);
 }
 
 TimeSettings Settings::time_of(std::size_t species) const {
   TimeSettings own = time;
   own.bounds = bounds[species];
   own.captures_shocks =
-      is_on(reader.choice(keys::shock_capturing), policy::captures_shocks(problems[species]));
+      is_on(reader.choice(keys::shock_capturing),
+            application.is_runge_kutta && policy::captures_shocks(problems[species]));
   return own;
 }
 

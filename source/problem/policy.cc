@@ -12,9 +12,11 @@ Family element_family(Shape shape, bool is_affine) {
   return shape == Shape::hypercube && !is_affine ? Family::Q : Family::P;
 }
 
-/// Only a nonlinear flux can steepen into a shock, or settle on the wrong one.
+/// A nonlinear flux can steepen into a shock, or settle on the wrong one. So can an isotherm's
+/// front, if nothing diffuses.
 bool captures_shocks(const Problem &problem) {
-  return problem.flux.is_nonlinear();
+  return problem.flux.is_nonlinear() ||
+         (problem.storage && problem.has_convection() && !problem.has_diffusion());
 }
 
 /// A velocity from a file always has some divergence, which would act as a source.

@@ -55,16 +55,26 @@ Expressions Problem::side_inflows() const {
   return inflows;
 }
 
-bool Problem::has_nonlinear_diffusion() const {
-  return !added_terms.empty() || !diffusivity_factor.is(1) ||
+bool Problem::needs_newton() const {
+  return storage || is_potential || has_coupled_terms() || !added_terms.empty() ||
+         !diffusivity_factor.is(1) ||
          std::any_of(boundaries.begin(), boundaries.end(),
                      [](const BoundaryCondition &side) { return !side.coupled_data.is(0); });
+}
+
+bool has_holding_side(const Problem &problem) {
+  return std::any_of(problem.boundaries.begin(), problem.boundaries.end(),
+                     [](const BoundaryCondition &side) {
+                       return side.kind == BoundaryKind::dirichlet || !side.coefficient.is(0) ||
+                              !derivative(side.coupled_data, Variable::u).is(0);
+                     });
 }
 
 Expressions Problem::formulas() const {
   Expressions all = flux.components;
   all.insert(all.end(), diffusivity.entries.begin(), diffusivity.entries.end());
-  all.insert(all.end(), {diffusivity_factor, source});
+  all.insert(all.end(), {diffusivity_factor, source, coupled_source, extra_storage});
+  all.insert(all.end(), coupled_flux.begin(), coupled_flux.end());
   for (const PointSource &point : point_sources)
     all.push_back(point.rate);
   for (const BoundaryCondition &side : boundaries)
@@ -78,7 +88,9 @@ Problem Problem::per_capacity() const {
   for (Expressions *terms : {&scaled.flux.components, &scaled.flux.velocity, &scaled.flux.curvature,
                              &scaled.diffusivity.entries})
     std::for_each(terms->begin(), terms->end(), divide);
-  divide(scaled.source);
+  std::for_each(scaled.coupled_flux.begin(), scaled.coupled_flux.end(), divide);
+  for (Expression *term : {&scaled.source, &scaled.coupled_source, &scaled.extra_storage})
+    divide(*term);
   for (BoundaryCondition &side : scaled.boundaries)
     for (Expression *term : {&side.data, &side.coefficient, &side.coupled_data})
       if (side.kind != BoundaryKind::dirichlet)
@@ -98,7 +110,10 @@ Expression Problem::manufactured_source(const Solutions &exact_values) const {
   Expressions total = diffusivity.times(gradient(*exact));
   for (int d = 0; d < dim; ++d)
     total[d] = substitute(flux.components[d] - total[d], exact_values);
-  return capacity * derivative(*exact, Variable::t) + divergence(total);
+  return derivative(
+             substitute(storage.value_or(is_potential ? 0. : capacity * Variable::u), exact_values),
+             Variable::t) +
+         divergence(total);
 }
 
 Expression Problem::manufactured_data(const BoundaryCondition &condition,

@@ -230,11 +230,12 @@ void check_arguments_of_tables(const Settings &settings,
         const std::vector<int> others = species_in({argument});
         VariableBox box =
             domain_box(*settings.mesh_plan.coarse, {settings.start.hi, settings.end.hi});
-        box[Variable::u] = species[others.empty() ? i : others[0]].seen;
+        box[Variable::u] = species[others.empty() ? i : species_of(others[0])].seen;
         Enclosure range({argument});
         range.evaluate(box);
         const Interval &rows = *table.times;
-        if (others.size() < 2 && range[0].is_finite() &&
+        if (others.size() < 2 && (others.empty() || others[0] < most_species) &&
+            range[0].is_finite() &&
             std::max(rows.low - range[0].low, range[0].high - rows.high) >
                 visible_share * rows.width())
           console.warn(

@@ -98,7 +98,8 @@ std::string SideWarnings<Number>::thin_skin(double time) const {
       species_in({problem.diffusivity_factor}).empty() ? problem.diffusivity_factor : 0.;
   std::map<int, Formulas<double>> formulas;
   Extreme largest;
-  for (int f = 0; f < mesh.n_boundary_faces && problem.has_diffusion(); ++f) {
+  for (int f = 0;
+       f < mesh.n_boundary_faces && problem.has_diffusion() && problem.coupled_flux.empty(); ++f) {
     const BoundaryCondition &side = problem.boundaries[mesh.faces[f].patch];
     if (side.kind == BoundaryKind::dirichlet ||
         (side.data.is(0) && side.coupled_data.is(0) && side.coefficient.is(0)))

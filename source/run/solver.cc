@@ -7,6 +7,7 @@
 #include <plume/limiters/limiter.h>
 #include <plume/solvers/cell_model.h>
 #include <plume/space/projection.h>
+#include <plume/time/stored_fields.h>
 
 #include <fmt/format.h>
 
@@ -43,9 +44,13 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
       checkpoint
           ? settings.mesh_plan.build([&](const CellId &id) { return checkpoint->refines(id); })
           : settings.mesh_plan.build();
-  for (std::size_t i = 0; i < settings.n_species(); ++i)
+  for (std::size_t i = 0; i < settings.n_species(); ++i) {
+    check_storage(*settings.readers[i], settings.problems[i], static_cast<int>(i),
+                  *settings.typical, *mesh, settings.start.hi);
     check_coefficients(*settings.readers[i], settings.problems[i], *mesh, settings.start.hi,
                        settings.end.hi);
+  }
+  check_parabolic(reader, settings.problems, *mesh, settings.start.hi);
   check_coverage(settings, *mesh, warnings);
   Spaces first = make_spaces(mesh);
   if (checkpoint != nullptr) {
@@ -75,6 +80,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
     for (std::size_t i = 0; i < settings.n_species(); ++i)
       check_penalty(settings, settings.problems[i], space(i));
   if (checkpoint == nullptr) {
+    method().complete(state, !settings.is_steady);
     note_range();
     if (!settings.is_steady && settings.adaptivity.levels > 0 &&
         std::isfinite(state.range.high - state.range.low) && settings.time.duration > 0)
@@ -97,7 +103,8 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
 template <class Number>
 auto Solver<Number>::make_spaces(const std::shared_ptr<const Mesh> &mesh) const -> Spaces {
   const bool is_nonlinear = settings.any_species([](const Problem &one) {
-    return one.flux.is_nonlinear() || !one.diffusivity_factor.is(1) || !one.added_terms.empty();
+    return one.flux.is_nonlinear() || !one.diffusivity_factor.is(1) || !one.added_terms.empty() ||
+           one.storage || one.has_coupled_terms();
   });
   Spaces spaces;
   for (const Problem &problem : settings.problems)
@@ -118,6 +125,7 @@ void Solver<Number>::set_initial_values(const Spaces &on) {
         SmallFeatures(own.shared_mesh, own.element, points_for_projection(own),
                       {settings.start.hi, settings.start.hi}, warnings)
             .initial_value(settings.problems[i].initial_value);
+    of_species(state, i).fields.erase(stored_field);
     Vector<Number> &u = of_species(state, i).u();
     u = settings.projection == Projection::gauss_radau
             ? project_gauss_radau(own, formula, time, settings.scheme.direction[0] > 0)
@@ -125,6 +133,15 @@ void Solver<Number>::set_initial_values(const Spaces &on) {
     if (settings.bounds[i])
       Limiter<Number>(own, *settings.bounds[i]).apply(u);
   }
+}
+
+template <class Number>
+Summary<Number> Solver<Number>::summary(std::size_t species) {
+  const State<Number> &own = of_species(state, species);
+  Summary<Number> found = on_mesh->species[species].monitor(own.u());
+  if (const Problem &problem = settings.problems[species]; problem.storage || problem.is_potential)
+    found.mass = problem.is_potential ? Number(0.) : space(species).integral(conserved(own));
+  return found;
 }
 
 template <class Number>
@@ -142,6 +159,8 @@ void Solver<Number>::start_from(Vector<Number> u) {
   method().restart(state);
   method().forget();
   state.u() = std::move(u);
+  state.fields.erase(stored_field);
+  method().complete(state, !settings.is_steady);
   // At step 0, adaptation would go back to the initial value.
   state.step = std::max(state.step, 1L);
   note_range();
@@ -273,6 +292,7 @@ void Solver<Number>::move_to(Spaces next) {
   on_mesh.reset();
   on_mesh = std::make_unique<OnMesh>(std::move(next), settings, statistics, warnings);
   method().note_new_mesh(state);
+  method().complete(state, !settings.is_steady);
   if (state.step == 0)
     note_range();
 }

@@ -67,7 +67,7 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
       problem(settings.problems[species]), scheme(settings.scheme), time(settings.time_of(species)),
       monitor(*space) {
   const Interval run{settings.start.hi, settings.end.hi};
-  scheme.weighted = !problem.diffusivity_factor.is(1);
+  scheme.weighted = !problem.diffusivity_factor.is(1) && problem.kirchhoff.is(0);
   problem.capacity = space->capacity;
   if (settings.reader.choice(keys::layers) != Layers::centre)
     laminate_diffusivity(space->mesh, run, problem.diffusivity, warnings);

@@ -1,5 +1,6 @@
 #include <plume/problem/policy.h>
 #include <plume/run/stepping.h>
+#include <plume/time/stored_fields.h>
 
 #include <fmt/format.h>
 
@@ -92,7 +93,7 @@ Extreme Stepping<Number>::measure_error(double tolerance) {
     Extreme worst;
     for (std::size_t i = 0; i < summaries.size(); ++i) {
       const Extreme own =
-          error_size(solver.space(), *of_species(result, i).error, of_species(state, i).u(),
+          error_size(solver.space(), *of_species(result, i).error, conserved(of_species(state, i)),
                      tolerance, latest_scale(i, tolerance));
       worst.include(own.value, own.place);
     }

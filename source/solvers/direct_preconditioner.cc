@@ -15,7 +15,7 @@ public:
       for (int j = 0; j < equations.size(); ++j) {
         SparseRows block;
         for (Term<double> *term : equations.terms_in(i, j))
-          term->add_matrix(equations.homogeneous(i), equations.first + j, block);
+          term->add_matrix(equations.homogeneous(i), equations.number(j), block);
         add_block(i, j, 1, block, jacobian);
       }
     Direct::factorize();
@@ -51,7 +51,8 @@ private:
       for (auto &entry : row)
         entry.second *= -equations.factor;
     for (int i = 0; i < equations.size(); ++i)
-      add_block(i, i, equations.inertia, mass_rows(space, *equations.masses[i], 1, false), rows);
+      add_block(i, i, equations.inertia_of(i), mass_rows(space, *equations.masses[i], 1, false),
+                rows);
     factors.emplace(space.mesh.comm, rows);
   }
 

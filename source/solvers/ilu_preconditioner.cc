@@ -29,8 +29,7 @@ public:
       : AssembledPreconditioner(linearized, PreconditionerKind::block_ilu),
         rest(space.make_vector()) {
     for (int i = 0; i < equations.size(); ++i)
-      parts.push_back(
-          {probe_terms(i, all_parts, space.n), probe_terms(i, ~unsigned{diffusion_part}, 1)});
+      parts.push_back({probe_terms(i, ~0U, space.n), probe_terms(i, ~unsigned{diffusion_part}, 1)});
     Ilu::factorize();
   }
 
@@ -55,12 +54,17 @@ private:
 
   BlockMatrix probe_terms(int i, unsigned among, int n_modes) {
     std::vector<Evaluator<double> *> likenesses;
-    for (Term<double> *term : equations.terms(i, among))
-      likenesses.push_back(&term->likeness(equations.first + i, Term<double>::Likeness::compact));
+    bool is_local = true;
+    for (Term<double> *term : equations.terms(i, among)) {
+      is_local = is_local && term->traits.is_local;
+      likenesses.push_back(&term->likeness(equations.number(i), Term<double>::Likeness::compact));
+    }
     Operator<double> sum(space, likenesses);
-    return {space, n_modes, [&](const Vector<double> &in, Vector<double> &out) {
+    return {space, n_modes,
+            [&](const Vector<double> &in, Vector<double> &out) {
               sum.add_here(equations.homogeneous(i), in, out);
-            }};
+            },
+            is_local};
   }
 
   void factorize() override {
@@ -69,7 +73,8 @@ private:
       part.ilu.reset();
       part.coarse.reset();
       const StageWeights weights{
-          *equations.masses[i], std::vector(space.layout.n_batches, splat<Simd>(equations.inertia)),
+          *equations.masses[i],
+          std::vector(space.layout.n_batches, splat<Simd>(equations.inertia_of(i))),
           equations.factor};
       part.ilu = std::make_unique<BlockIlu>(part.blocks, weights,
                                             equations.terms(i, convection_part).empty());

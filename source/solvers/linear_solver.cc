@@ -11,8 +11,7 @@ policy::SystemFacts facts_of(const StageEquations &equations) {
   const int n = space.n * equations.size();
   return {static_cast<double>(space.n_global_dofs()) * equations.size(),
           SparseFactors::operations(space.mesh, n), SparseFactors::fits_in_memory(space.mesh, n),
-          equations.is_diffusion,
-          equations.size() > 1 || equations.system.has_nonlinear_diffusion()};
+          equations.is_diffusion, equations.size() > 1 || equations.system.needs_newton()};
 }
 
 } // namespace
@@ -69,6 +68,12 @@ int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &
   for (const double size : sizes)
     maps.weights.push_back(size > 0 ? std::pow(std::min(largest / size, 1e40), 2) : 1);
   return gmres.solve(maps, goal, policy::gmres_restart(kind, facts, space.mesh.comm.size()), r, x);
+}
+
+Vectors LinearSolver::approximate_solution(const Vectors &r) {
+  Vectors x = r;
+  preconditioner->apply(r, x);
+  return x;
 }
 
 void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x) {

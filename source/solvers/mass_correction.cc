@@ -55,7 +55,7 @@ void count_response(StageEquations &equations, const Vectors &u, const std::vect
 } // namespace
 
 std::vector<double> correct_mass(StageEquations &equations, const Fields &known, Vectors &u,
-                                 double tolerance) {
+                                 Vectors &stored, double tolerance) {
   PLUME_ASSERT(equations.inertia == 1);
   const Space<double> &space = equations.space;
   const int n = equations.size();
@@ -64,31 +64,42 @@ std::vector<double> correct_mass(StageEquations &equations, const Fields &known,
   std::vector<std::vector<Simd>> shapes(n, std::vector<Simd>(space.layout.n_batches));
   std::vector<double> masses(n);
   std::vector<double> multiples(n);
+  bool is_plain = true;
   for (int i = 0; i < n; ++i) {
     equations.measure(i, u, rates[i].data());
     const Mass<double> &mass = *equations.masses[i];
+    const bool stores = equations.storage(i) != nullptr;
+    if (stores)
+      stored[i] = equations.stored(i, u);
+    is_plain = is_plain && !stores && equations.inertia_of(i) > 0;
     Simd gain{};
     Simd weight{};
     for (int batch = 0; batch < space.layout.n_batches; ++batch) {
       const Simd *modes = &u[i][space.offset(batch)];
       gain += mass.integral(batch, modes) - mass.integral(batch, &(*known[i])[space.offset(batch)]);
+      if (stores) {
+        const Mass<double> &own = equations.field(i).space.mass;
+        gain += own.integral(batch, &stored[i][space.offset(batch)]) - own.integral(batch, modes);
+        modes = &stored[i][space.offset(batch)];
+      }
       for (int k = 0; k < space.n; ++k)
         shapes[i][batch] += magnitude(modes[k]);
-      weight += mass.diagonal(batch, 0) * shapes[i][batch];
+      weight +=
+          (stores ? equations.field(i).space.mass : mass).diagonal(batch, 0) * shapes[i][batch];
     }
     std::array<double, 2> sums{sum_of_lanes(gain) + equations.factor * net_outflow(rates[i]),
                                sum_of_lanes(weight)};
     space.mesh.comm.sum(sums.data(), 2);
     masses[i] = sums[1];
-    multiples[i] = masses[i] > 0 ? -sums[0] / masses[i] : 0;
+    multiples[i] = masses[i] > 0 && equations.inertia_of(i) > 0 ? -sums[0] / masses[i] : 0;
   }
-  if (largest_of(multiples) > tolerance)
+  if (is_plain && largest_of(multiples) > tolerance)
     count_response(equations, u, masses, multiples, rates);
   for (int i = 0; i < n; ++i) {
     double *budget = equations.stages[i].budget;
     std::transform(rates[i].begin(), rates[i].end(), budget, budget, std::plus<>());
     for (int batch = 0; batch < space.layout.n_batches; ++batch)
-      u[i][space.offset(batch)] += multiples[i] * shapes[i][batch];
+      (stored[i].empty() ? u : stored)[i][space.offset(batch)] += multiples[i] * shapes[i][batch];
     masses[i] *= multiples[i];
   }
   return masses;

@@ -13,7 +13,7 @@ constexpr double smoothing_range = 1. / 15;
 std::vector<Evaluator<double> *> symmetric_likenesses(const StageEquations &equations) {
   std::vector<Evaluator<double> *> all;
   for (Term<double> *term : equations.terms(0))
-    all.push_back(&term->likeness(equations.first, Term<double>::Likeness::symmetric));
+    all.push_back(&term->likeness(equations.number(0), Term<double>::Likeness::symmetric));
   return all;
 }
 
@@ -89,7 +89,7 @@ private:
                      equations.factor};
     for (Term<double> *term : equations.terms(0, source_part)) {
       Vector<double> slopes = space.make_vector();
-      add_values(term->derivative(equations.first), space, equations.homogeneous(0),
+      add_values(term->derivative(equations.number(0)), space, equations.homogeneous(0),
                  constant_function(space), slopes);
       for (int batch = 0; batch < space.layout.n_batches; ++batch)
         now.inertias[batch] =

@@ -1,13 +1,15 @@
+#include <plume/solvers/blame.h>
 #include <plume/solvers/newton.h>
 
 #include <algorithm>
+#include <numeric>
 
 namespace plume {
 
-Newton::Newton(System<double> &system, int first_field, int n_fields, unsigned parts,
+Newton::Newton(System<double> &system, StageEquations::Members members,
                SolverStatistics &statistics)
-    : equations(system, first_field, n_fields, parts), linear(equations, statistics),
-      negligible(n_fields), space(equations.space), sizes(n_fields) {}
+    : equations(system, std::move(members)), linear(equations, statistics),
+      negligible(equations.size()), space(equations.space), sizes(equations.size()) {}
 
 std::vector<double> Newton::find_residual(const Fields &known, Vectors &u) {
   equations.find_residual(known, u, residual);
@@ -35,7 +37,7 @@ void Newton::linearize(const Vectors &u, const std::vector<double> &least_sizes)
 }
 
 void Newton::search_line(const Fields &known, Vectors &u, const std::vector<double> &units,
-                         bool is_small) {
+                         bool is_trusted) {
   constexpr double least_damping = 1. / 300;
   const auto measure = [&](const std::vector<double> &norms) {
     double length = 0;
@@ -43,7 +45,17 @@ void Newton::search_line(const Fields &known, Vectors &u, const std::vector<doub
       length = std::hypot(length, norms[i] / units[i]);
     return length;
   };
+  // The fields' equations may differ in scale by far. The change that a residual asks for does not.
+  const auto asked_change = [&](const Vectors &r) {
+    const Vectors x = linear.approximate_solution(r);
+    std::vector<double> norms;
+    for (const Vector<double> &part : x)
+      norms.push_back(std::sqrt(dot(space, part, part)));
+    return measure(norms);
+  };
   const Vectors start = u;
+  const Vectors first_residual = residual;
+  std::optional<double> first_change;
   const auto passes_pole = [&] {
     for (int i = 0; i < equations.size(); ++i)
       if (ReactionMeter<double> &meter = equations.reaction(i); meter.may_have_pole()) {
@@ -58,11 +70,32 @@ void Newton::search_line(const Fields &known, Vectors &u, const std::vector<doub
     combine(space, damping, change, 1, u);
     if (passes_pole())
       continue;
-    if (std::vector<double> next = find_residual(known, u);
-        is_small || measure(next) <= (1 - 0.1 * damping) * measure(residual_norms))
+    std::vector<double> next = find_residual(known, u);
+    const double enough = 1 - 0.1 * damping;
+    if (std::isfinite(measure(next)) &&
+        (is_trusted || measure(next) <= enough * measure(residual_norms) ||
+         asked_change(residual) <=
+             enough * (first_change ? *first_change
+                                    : first_change.emplace(asked_change(first_residual)))))
       return void(residual_norms = std::move(next));
   }
-  throw NotConverged("Newton's method found no way to lower the residual");
+  u = start;
+  fail("found no way to lower the residual", known, u);
+}
+
+bool Newton::shorten_change(const Vectors &u) {
+  bool has_shortened = false;
+  for (int i = 0; i < equations.size() && equations.inertia > 0; ++i)
+    if (Storage *storage = equations.storage(i))
+      has_shortened =
+          space.mesh.comm.any(storage->shorten(equations.stage_at(i, u), u[i], change[i])) ||
+          has_shortened;
+  return has_shortened;
+}
+
+void Newton::fail(const std::string &symptom, const Fields &known, Vectors &u) {
+  equations.find_residual(known, u, residual);
+  throw NotConverged("Newton's method " + symptom + ": " + blame(equations, u, residual));
 }
 
 void Newton::solve(const Fields &known, Vectors &u) {
@@ -77,9 +110,11 @@ void Newton::solve(const Fields &known, Vectors &u) {
                                        : 0,
                   0, is_tolerance_harmless ? 1 : 1e-2};
   residual_norms = find_residual(known, u);
+  if (!std::isfinite(std::accumulate(residual_norms.begin(), residual_norms.end(), 0.)))
+    fail("cannot start", known, u);
   std::vector<double> least_units = negligible;
   // A stage's matrix is well conditioned. A steady one may not be, so its solution is checked.
-  if (equations.is_linear && equations.size() == 1 && equations.inertia == 1) {
+  if (equations.is_linear && equations.size() == 1 && equations.inertia_of(0) == 1) {
     linearize(u, {0});
     return linear.solve(goal, sizes, residual, u);
   }
@@ -88,7 +123,8 @@ void Newton::solve(const Fields &known, Vectors &u) {
   for (int iteration = 0; iteration < most_iterations; ++iteration) {
     linearize(u, least_units);
     change.assign(u.size(), space.make_vector());
-    linear.solve(goal, sizes, residual, change);
+    Vectors used_up = residual;
+    linear.solve(goal, sizes, used_up, change);
     // The largest change, over the size of its field.
     double share = 0;
     bool is_settled = true;
@@ -97,19 +133,22 @@ void Newton::solve(const Fields &known, Vectors &u) {
       combine(space, 1, change[i], 1, next);
       least_units[i] = std::max(least_units[i], memory * sizes[i]);
       units[i] = std::max({largest_deviation(space, next), least_units[i], 1e-300});
-      const double size = largest_deviation(space, change[i]);
+      double size = largest_deviation(space, change[i]);
+      // Within a latent heat, a tiny change of u stores much.
+      if (Storage *storage = equations.storage(i); storage != nullptr && equations.inertia > 0)
+        size = std::max(size, 0.1 * largest_deviation(space, storage->stored_change(change[i])));
       share = std::max(share, size / units[i]);
       is_settled = is_settled && size <= std::max(negligible[i], 100 * tolerance * units[i]);
     }
     if (is_settled || (share <= stagnation && share > last_share / 2))
       return combine(space, 1, change, 1, u);
     last_share = share;
-    search_line(known, u, units, share <= 100 * stagnation);
+    search_line(known, u, units, shorten_change(u) || share <= 100 * stagnation);
     // Far from the solution, the derivative changes from one iterate to the next.
     if (!equations.is_linear && !equations.is_diffusion && share > 0.2)
       linear.outdate();
   }
-  throw NotConverged("Newton's method did not converge");
+  fail("did not converge", known, u);
 }
 
 bool Newton::try_solve(const Fields &known, Vectors &u) {
@@ -134,9 +173,10 @@ bool Newton::follow_pseudo_time(const Fields &known, Vectors &u, const PseudoTim
   double added = equations.is_linear ? least : natural;
   for (int step = 0; step < most_steps && added < 1e8 * natural; ++step) {
     Vectors before = u;
-    Vectors anchor = u;
+    Vectors anchor(u.size());
     Fields anchors;
-    for (std::size_t i = 0; i < u.size(); ++i) {
+    for (int i = 0; i < equations.size(); ++i) {
+      anchor[i] = equations.stored(i, u);
       combine(space, own / (own + added), *known[i], added / (own + added), anchor[i]);
       anchors.push_back(&anchor[i]);
     }
@@ -170,6 +210,8 @@ void Newton::solve_for_mass(Vectors &v, double reduction) {
   for (int i = 0; i < equations.size(); ++i) {
     residual[i] = std::exchange(v[i], space.make_vector());
     equations.masses[i]->apply(0, space.layout.n_batches, residual[i].data());
+    if (equations.inertia_of(i) < equations.inertia)
+      residual[i] = v[i];
   }
   linear.solve({tolerance, 0, reduction}, sizes, residual, v);
 }

@@ -34,7 +34,8 @@ auto AssembledPreconditioner::follow() -> Fit {
   bool has_drifted = false;
   for (std::size_t i = 0; i < now.size(); ++i)
     for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-      const Simd of_mass = inertia * space.n * equations.masses[i]->volume(batch) / 2;
+      const Simd of_mass = equations.inertia_of(static_cast<int>(i)) * space.n *
+                           equations.masses[i]->volume(batch) / 2;
       const Simd is = of_mass + now[i][space.offset(batch)];
       const Simd was = of_mass + stiffness[i][space.offset(batch)];
       has_drifted = has_drifted || any_lane(is > most_drift * was || was > most_drift * is);

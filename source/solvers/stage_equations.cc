@@ -4,12 +4,11 @@
 
 namespace plume {
 
-StageEquations::StageEquations(System<double> &all, int first_field, int n_fields,
-                               unsigned implicit_parts)
-    : system(all), first(first_field), parts(implicit_parts), space(all.fields[first].space),
-      is_diffusion(n_fields == 1 && (parts & convection_part) == 0), stages(n_fields),
-      current(all.size()) {
-  PLUME_ASSERT(n_fields == all.size() || !all.couples(parts));
+StageEquations::StageEquations(System<double> &all, Members solved)
+    : system(all), members(std::move(solved)), space(field(0).space),
+      is_diffusion(size() == 1 && (members[0].second & convection_part) == 0 &&
+                   !system.is_potential(number(0))),
+      stages(size()), current(all.size()), sides(all.size()) {
   for (int i = 0; i < size(); ++i) {
     masses.push_back(&field(i).space.mass);
     for (const Term<double> *term : terms(i)) {
@@ -17,6 +16,8 @@ StageEquations::StageEquations(System<double> &all, int first_field, int n_field
       is_diffusion = is_diffusion && term->traits.is_diffusive;
       is_symmetric = is_symmetric && term->traits.is_symmetric;
       varies = varies || term->traits.freezes;
+      needs_all_ghosts =
+          needs_all_ghosts || (!term->traits.inputs.empty() && !term->traits.is_local);
     }
     const Problem &problem = field(i).problem;
     Expressions slopes = problem.flux.components;
@@ -33,7 +34,7 @@ std::vector<Term<double> *> StageEquations::terms_in(int i, int j) const {
   std::vector<Term<double> *> found;
   for (Term<double> *term : terms(i))
     if (const std::vector<int> &inputs = term->traits.inputs;
-        i == j || std::count(inputs.begin(), inputs.end(), first + j) > 0)
+        i == j || std::count(inputs.begin(), inputs.end(), number(j)) > 0)
       found.push_back(term);
   return found;
 }
@@ -43,16 +44,21 @@ Operator<double> &StageEquations::derivative(int i, int j) {
     return known->second;
   std::vector<Evaluator<double> *> evaluators;
   for (Term<double> *term : terms_in(i, j))
-    evaluators.push_back(&term->derivative(first + j));
+    evaluators.push_back(&term->derivative(number(j)));
   return derivatives.try_emplace({i, j}, field(i).space, evaluators).first->second;
 }
 
 Stage<double> StageEquations::stage_at(int i, const Vectors &u) {
-  for (int j = 0; j < size(); ++j)
-    current[first + j] = &u[j];
+  for (int j = 0; j < size(); ++j) {
+    current[number(j)] = &u[j];
+    sides[number(j)] = stages[j].boundary;
+  }
   Stage<double> stage = stages[i];
   stage.budget = nullptr;
   stage.species = &current;
+  stage.sides = &sides;
+  if (storage(i) != nullptr)
+    storage(i)->rate = inertia / factor;
   return stage;
 }
 
@@ -61,6 +67,7 @@ void StageEquations::complete(int i, int first_batch, int count, const Simd *x, 
   const Mass<double> &mass = *masses[i];
   const int n = space.n;
   const Simd scale = splat<Simd>(factor);
+  const double own_inertia = inertia_of(i);
   for (int batch = first_batch; batch < first_batch + count;
        ++batch, x += n, chunk += n, out += n) {
     const bool is_diagonal = mass.is_diagonal(batch);
@@ -68,20 +75,24 @@ void StageEquations::complete(int i, int first_batch, int count, const Simd *x, 
       scratch.assign(x, x + n);
       mass.apply(batch, 1, scratch.data());
     }
-    const Simd weight = is_diagonal ? inertia * mass.volume(batch) : splat<Simd>(inertia);
+    const Simd weight = is_diagonal ? own_inertia * mass.volume(batch) : splat<Simd>(own_inertia);
     const Simd *weighed = is_diagonal ? x : scratch.data();
     for (int k = 0; k < n; ++k)
       out[k] = weight * weighed[k] - scale * chunk[k];
   }
 }
 
+void StageEquations::update_ghosts(Vectors &u) const {
+  for (int i = 0; i < size() && needs_all_ghosts; ++i)
+    space.update_ghosts(u[i]);
+}
+
 void StageEquations::find_residual(const Fields &known, Vectors &u, Vectors &r) {
   if (r.empty())
     r.assign(size(), space.make_vector());
-  for (int i = 0; i < size() && system.needs_all_ghosts(parts); ++i)
-    space.update_ghosts(u[i]);
+  update_ghosts(u);
   for (int i = 0; i < size(); ++i)
-    system.residual(first + i, parts)
+    system.residual(number(i), members[i].second | storage_part)
         .apply(stage_at(i, u), u[i], [&](int batch, int count, Simd *chunk) {
           const std::size_t start = space.offset(batch);
           Simd *out = &r[i][start];
@@ -94,12 +105,12 @@ void StageEquations::find_residual(const Fields &known, Vectors &u, Vectors &r) 
 }
 
 void StageEquations::measure(int i, Vectors &u, double *budget) {
-  for (int j = 0; j < size() && i == 0 && system.needs_all_ghosts(parts); ++j)
-    space.update_ghosts(u[j]);
+  if (i == 0)
+    update_ghosts(u);
   Stage<double> stage = stage_at(i, u);
   stage.budget = budget;
   if (field(i).problem.n_patches() > 0 || !terms(i, ~unsigned{diffusion_part}).empty())
-    system.residual(first + i, parts).measure(stage, u[i]);
+    system.residual(number(i), members[i].second & all_parts).measure(stage, u[i]);
 }
 
 void StageEquations::linearize(const Vectors &u) {

@@ -24,32 +24,43 @@ struct Borrowed {
   Vectors block;
 };
 
-} // namespace
-
-Newton &StageSolver::group_of(int field, unsigned parts) {
-  const bool is_coupled = system.couples(parts);
-  const int first = is_coupled ? 0 : field;
-  return groups
-      .try_emplace({first, parts}, system, first, is_coupled ? system.size() : 1, parts, statistics)
-      .first->second;
+/// All fields that are to be solved for if a term couples any two, and else each by itself.
+std::vector<StageEquations::Members> groups_of(const System<double> &system,
+                                               const std::vector<StageField> &fields) {
+  StageEquations::Members all;
+  std::vector<StageEquations::Members> singles;
+  bool is_coupled = false;
+  for (int i = 0; i < system.size(); ++i) {
+    if (fields[i].parts == 0)
+      continue;
+    singles.push_back({all.emplace_back(i, fields[i].parts)});
+    for (const Term<double> *term : system.terms(i, fields[i].parts | storage_part))
+      for (const int j : term->traits.inputs)
+        is_coupled = is_coupled || fields[j].parts != 0;
+  }
+  return is_coupled ? std::vector(1, all) : singles;
 }
+
+} // namespace
 
 void StageSolver::for_each_group(const std::vector<StageField> &fields, double inertia,
                                  double factor,
                                  const std::function<void(Newton &, Vectors &)> &work) {
   PLUME_ASSERT(static_cast<int>(fields.size()) == system.size());
   const Timings::Scope scope(statistics.timings, "implicit solves");
-  last_groups.clear();
-  for (int first = 0; first < system.size(); ++first) {
-    if (fields[first].parts == 0)
-      continue;
-    Newton &newton = *last_groups.emplace_back(&group_of(first, fields[first].parts));
+  for (const StageEquations::Members &members : groups_of(system, fields)) {
+    Newton &newton = groups.try_emplace(members, system, members, statistics).first->second;
     StageEquations &equations = newton.equations;
+    for (int j = 0; j < system.size() && system.size() > 1; ++j) {
+      equations.current[j] = fields[j].u;
+      equations.sides[j] = fields[j].stage.boundary;
+      if (fields[j].parts == 0 && fields[j].u != nullptr)
+        equations.space.update_ghosts(*fields[j].u);
+    }
     std::vector<Vector<double> *> unknowns;
     double harmless = HUGE_VAL;
     for (int i = 0; i < equations.size(); ++i) {
-      const StageField &field = fields[first + i];
-      PLUME_ASSERT(field.parts == equations.parts);
+      const StageField &field = fields[equations.number(i)];
       equations.stages[i] = field.stage;
       equations.masses[i] = field.mass != nullptr ? field.mass : &equations.field(i).space.mass;
       newton.negligible[i] = field.negligible_error;
@@ -60,38 +71,50 @@ void StageSolver::for_each_group(const std::vector<StageField> &fields, double i
     equations.factor = factor;
     newton.tolerance = std::max(tolerance, harmless);
     newton.is_tolerance_harmless = harmless > tolerance;
-    newton.is_draft = fields[first].stage.budget == nullptr;
+    newton.is_draft = false;
     Borrowed u(unknowns);
     work(newton, u.block);
-    first += equations.size() - 1;
   }
 }
 
-void StageSolver::solve(double factor, std::vector<StageField> &fields) {
+void StageSolver::solve(double factor, std::vector<StageField> &fields, Purpose purpose) {
+  last_groups[purpose].clear();
   for_each_group(fields, 1, factor, [&](Newton &newton, Vectors &u) {
-    StageField *own = &fields[newton.equations.first];
+    StageEquations &equations = newton.equations;
+    last_groups[purpose].push_back(&newton);
     Fields known(u.size());
-    std::transform(own, own + u.size(), known.begin(), std::mem_fn(&StageField::known));
+    for (int i = 0; i < equations.size(); ++i)
+      known[i] = equations.inertia_of(i) > 0 ? fields[equations.number(i)].known : &u[i];
+    newton.is_draft = purpose == Purpose::draft;
     // Steps in pseudo-time start at a fifth of the stage's.
     constexpr double first_inertia = 4;
-    if (!is_persistent || newton.equations.is_linear)
+    if (!is_persistent || equations.is_linear)
       newton.solve(known, u);
     else if (!newton.try_solve(known, u) && !newton.follow_pseudo_time(known, u, {first_inertia}))
       throw NotConverged(newton.failure + ". Take a smaller Time/Step");
-    if (!newton.is_draft)
-      for (const double added : correct_mass(newton.equations, known, u, newton.tolerance))
-        (own++)->added = added;
+    if (equations.stages[0].budget == nullptr)
+      return;
+    Vectors stored(u.size());
+    const std::vector<double> added = correct_mass(equations, known, u, stored, newton.tolerance);
+    for (int i = 0; i < equations.size(); ++i) {
+      StageField &field = fields[equations.number(i)];
+      field.added = added[i];
+      if (!stored[i].empty())
+        field.stored->swap(stored[i]);
+    }
   });
 }
 
-bool StageSolver::filter(const std::vector<Vector<double> *> &errors) {
-  for (Newton *newton : last_groups) {
-    const auto first = errors.begin() + newton->equations.first;
-    Borrowed own({first, first + newton->equations.size()});
-    newton->solve_for_mass(own.block, 1e-2);
+bool StageSolver::filter(const std::vector<Vector<double> *> &errors, Purpose of_last) {
+  for (Newton *newton : last_groups[of_last]) {
+    std::vector<Vector<double> *> own;
+    for (const auto &member : newton->equations.members)
+      own.push_back(errors[member.first]);
+    Borrowed error(own);
+    newton->solve_for_mass(error.block, 1e-2);
     --statistics.solves; // it is part of the step's last one
   }
-  return !last_groups.empty();
+  return !last_groups[of_last].empty();
 }
 
 void StageSolver::outdate() {

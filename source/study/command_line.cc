@@ -31,7 +31,8 @@ void handle_signals() {
 
 void execute(const Definition &application, Parameters parameters, int argc, char **argv,
              const Communicator &comm) {
-  CLI::App app("Solves c u_t + div F(u, x, t) = div(D grad u) + s by " + application.summary + '.',
+  CLI::App app("Solves d/dt S(u) + div F(u, x, t) = div(D grad u) + s by " + application.summary +
+                   '.',
                application.name);
   std::string file;
   std::vector<std::string> assignments;

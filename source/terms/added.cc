@@ -32,6 +32,10 @@ public:
     matrices.clear();
   }
 
+  RateBound rate_bound(const Stage<double> &stage, const Vector<double> &u) override {
+    return {1, measure_rate(stage, u)};
+  }
+
 private:
   /// A budget needs the form itself.
   void add_derivative(int field, const Stage<double> &stage, const Vector<double> &v,

@@ -60,6 +60,7 @@ public:
                      std::make_unique<WithInflow<Number>>(discretization, std::move(plain)),
                      {convection_part}),
         inflow(static_cast<WithInflow<Number> &>(this->residual()).inflow) {
+    this->traits.key = "Problem/Flux or Velocity";
     this->traits.is_linear = !discretization.problem.flux.is_nonlinear() && inflow.is_linear();
     this->traits.freezes = inflow.is_needed() && this->space.mesh.dim > 1;
   }

@@ -12,6 +12,7 @@ class LinearDiffusion : public Term<double> {
 public:
   LinearDiffusion(const Discretization<double> &discretization, EvaluatorPointer<double> how)
       : Term(discretization, std::move(how), {diffusion_part}) {
+    traits.key = "Problem/Diffusivity or a boundary condition";
     traits.is_linear = traits.is_diffusive = true;
     traits.is_symmetric = what.scheme.symmetry() == 1;
   }
@@ -58,8 +59,10 @@ class NonlinearDiffusion : public Term<double> {
 public:
   NonlinearDiffusion(const Discretization<double> &discretization, EvaluatorPointer<double> how)
       : Term(discretization, nullptr,
-             {diffusion_part, species_in({discretization.problem.diffusivity_factor})}),
-        linear(discretization, std::move(how)), factor(what, what.field) {
+             {diffusion_part,
+              fields_in({discretization.problem.diffusivity_factor}, discretization.field)}),
+        linear(discretization, std::move(how)), factor(what) {
+    traits.key = "Problem/Diffusivity";
     evaluator = evaluator_of<double>(
         space, [this](const Stage<double> &stage, const Vector<double> &u, Vector<double> &sum) {
           update(stage, u);
@@ -120,7 +123,7 @@ public:
 private:
   void update(const Stage<double> &stage, const Vector<double> &u) {
     PLUME_ASSERT(stage.boundary != nullptr);
-    factor.update(stage.time, fields_of(stage, u), stage.boundary->data);
+    factor.update(stage, fields_of(stage, u));
   }
 
   /// With these weights times its own.
@@ -155,6 +158,8 @@ TermPointer<double> diffusion_term(const Discretization<double> &what,
     return nullptr;
   if (what.problem.diffusivity_factor.is(1))
     return std::make_unique<LinearDiffusion>(what, std::move(how));
+  if (!what.problem.kirchhoff.is(0))
+    return terms::kirchhoff(what, std::make_unique<LinearDiffusion>(what, std::move(how)));
   return std::make_unique<NonlinearDiffusion>(what, std::move(how));
 }
 

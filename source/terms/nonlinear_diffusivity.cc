@@ -17,10 +17,10 @@ double lane_of(const std::vector<Simd> &flat, std::size_t index) {
 
 } // namespace
 
-NonlinearDiffusivity::NonlinearDiffusivity(const Discretization<double> &discretization,
-                                           int species)
-    : space(discretization.space), problem(discretization.problem), own(species),
-      dependence(problem.diffusivity_factor, own), faces(space, {}),
+NonlinearDiffusivity::NonlinearDiffusivity(const Discretization<double> &discretization)
+    : space(discretization.space), problem(discretization.problem), own(discretization.field),
+      dependence(problem.diffusivity_factor, own),
+      points(discretization, {problem.diffusivity_factor}), faces(points.faces),
       in_cells(space.points.field(dependence.outputs)),
       on_sides{faces.field_on_side(with_normal_part(dependence.outputs, problem.diffusivity), 0),
                faces.field_on_side(with_normal_part(dependence.outputs, problem.diffusivity), 1)},
@@ -30,26 +30,6 @@ NonlinearDiffusivity::NonlinearDiffusivity(const Discretization<double> &discret
 bool NonlinearDiffusivity::is_natural(int batch) const {
   const int patch = faces.batches[batch].patch;
   return patch >= 0 && problem.boundaries[patch].kind != BoundaryKind::dirichlet;
-}
-
-void NonlinearDiffusivity::gather(int species, const Vector<double> &v,
-                                  const std::vector<double> *data, std::vector<Simd> &flat) const {
-  flat.resize(shares.size());
-  for (int batch = 0; batch < space.layout.n_batches; ++batch)
-    space.points.shapes.values.apply(&v[space.offset(batch)],
-                                     &flat[std::size_t(batch) * space.points.size]);
-  for (int b = 0; b < faces.n_batches(); ++b) {
-    const auto &batch = faces.batches[b];
-    Simd *inner = &flat[first_on_face(b, 0)];
-    Simd *outer = &flat[first_on_face(b, 1)];
-    faces.values(batch, 0, v, inner);
-    if (batch.patch >= 0 && species == own && !is_natural(b))
-      faces.pick(batch, data, faces.size, outer);
-    else
-      faces.values(batch, batch.n_sides() - 1, v, outer);
-    for (int q = 0; q < faces.size; ++q)
-      inner[q] = outer[q] = 0.5 * (inner[q] + outer[q]);
-  }
 }
 
 /// w = (D0 + D1) f0 f1 / (D0 f0 + D1 f1), which is f where both sides have the same.
@@ -117,17 +97,16 @@ void NonlinearDiffusivity::spread(const std::vector<Simd> &flat, double on_natur
     }
 }
 
-void NonlinearDiffusivity::update(double time, const Fields &u, const std::vector<double> &data) {
-  values.resize(u.size());
-  for (const int j : dependence.inputs)
-    gather(j, *u[j], &data, values[j]);
-  std::vector<const Simd *> at(u.size());
+void NonlinearDiffusivity::update(const Stage<double> &stage, const Fields &u) {
+  const double time = stage.time;
+  points.update(stage, u);
+  for (const int quantity : dependence.inputs)
+    points.average(quantity);
   extremes = {};
   const auto evaluate = [&](Field<Simd> &field, int block, std::size_t first, int count,
                             int n_filled) {
-    for (const int j : dependence.inputs)
-      at[j] = &values[j][first];
-    const Simd *const *found = field.evaluate(block, at[own], at.data());
+    const Simd *const *at = points.from(first);
+    const Simd *const *found = field.evaluate(block, at[own], at);
     for (int q = 0; q < count; ++q) {
       for (std::size_t s = 0; s < outputs.size(); ++s)
         outputs[s][first + q] =
@@ -153,12 +132,15 @@ void NonlinearDiffusivity::update(double time, const Fields &u, const std::vecto
 
 const DiffusionWeights<double> &NonlinearDiffusivity::change(int field, const Vector<double> &v) {
   std::vector<Simd> sum(shares.size());
+  points.update(field, v, nullptr);
   for (std::size_t s = 0; s < dependence.species.size(); ++s) {
-    if (dependence.species[s] != field)
+    const int quantity = dependence.species[s];
+    if (species_of(quantity) != field)
       continue;
-    gather(field, v, nullptr, values[field]);
+    points.average(quantity);
+    const std::vector<Simd> &values = points.flat[quantity];
     for (std::size_t k = 0; k < sum.size(); ++k)
-      sum[k] += outputs[1 + s][k] * values[field][k];
+      sum[k] += outputs[1 + s][k] * values[k];
   }
   spread(sum, 0, changes);
   return changes;

@@ -19,6 +19,7 @@ public:
                       false}),
         values(faces.size) {
     traits.is_local = true;
+    traits.key = "a boundary condition";
     for (int first = 0, end = 0; first < faces.n_batches(); first = end) {
       while (end < faces.n_batches() && faces.batches[end].patch == faces.batches[first].patch)
         ++end;

@@ -44,6 +44,7 @@ public:
     const std::vector<int> &species = slopes.dependence.species;
     for (std::size_t s = 0; s < species.size(); ++s)
       derivatives[species[s]] = std::make_unique<Product>(what, slopes.slopes[s]);
+    traits.key = "Problem/Source";
     traits.inputs = species_in({what.problem.source});
     // A switch on a species has no slope.
     for (const int j : traits.inputs)

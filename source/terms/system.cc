@@ -12,7 +12,13 @@ System<Number>::System(std::vector<Discretization<Number>> equations,
     std::vector<TermPointer<Number>> &own = all_terms.emplace_back();
     for (const MakeTerm<Number> make : makers)
       own.push_back(make(field));
+    storages.push_back(nullptr);
+    needs_recovery = needs_recovery || field.problem.storage || field.problem.is_potential;
     if constexpr (std::is_same_v<Number, double>) {
+      if (field.problem.storage)
+        storages.back() =
+            static_cast<Storage *>(own.emplace_back(std::make_unique<Storage>(field)).get());
+      own.push_back(plume::terms::coupled(field));
       own.push_back(plume::terms::side_flux(field));
       for (const AddedTerm &term : field.problem.added_terms)
         own.push_back(plume::terms::added(field, term));
@@ -42,7 +48,7 @@ Operator<Number> &System<Number>::residual(int field, unsigned parts) {
 template <class Number>
 std::string System<Number>::warning() const {
   for (int i = 0; i < size(); ++i)
-    for (const Term<Number> *term : terms(i, all_parts))
+    for (const Term<Number> *term : terms(i, all_parts | storage_part))
       if (std::string text = term->warning(); !text.empty())
         return text;
   return "";

@@ -102,6 +102,25 @@ Evaluator<Number> &Term<Number>::derivative(int field) {
 }
 
 template <class Number>
+double Term<Number>::measure_rate(const Stage<Number> &stage, const Vector<Number> &u) {
+  // So few iterations fall short by up to this factor.
+  constexpr int n_iterations = 5;
+  constexpr double margin = 1.3;
+  linearize(stage, u);
+  Operator<Number> slope(space, std::vector{&derivative(what.field)});
+  Vector<Number> v = random_vector(space, 1);
+  Vector<Number> product = v;
+  double rate = 1;
+  for (int i = 0; i < n_iterations && rate > 0; ++i) {
+    slope.apply({stage.time}, v, product);
+    space.mass.solve(0, space.layout.n_batches, product.data());
+    rate = largest_deviation(space, product) / largest_deviation(space, v);
+    v.swap(product);
+  }
+  return margin * rate;
+}
+
+template <class Number>
 void Term<Number>::add_probed([[maybe_unused]] Evaluator<Number> &map,
                               [[maybe_unused]] const Stage<Number> &stage,
                               [[maybe_unused]] SparseRows &rows) const {

@@ -23,8 +23,11 @@ template <class Number>
 FieldStages<Number>::FieldStages(System<Number> &all, int number, const TimeSettings &choices,
                                  SolverStatistics &spent)
     : settings(choices), boundaries(all.fields[number], settings), system(all), field(number),
-      what(all.fields[number]), space(what.space),
-      statistics(spent), buffers{space.make_vector(), space.make_vector()}, guesses(space) {
+      what(all.fields[number]), space(what.space), statistics(spent),
+      is_potential(all.is_potential(number)),
+      has_own_values(is_potential || all.storage(number) != nullptr), buffers{space.make_vector(),
+                                                                              space.make_vector()},
+      guesses(space) {
   if (settings.bounds)
     limiter.emplace(space, *settings.bounds);
 }
@@ -119,9 +122,9 @@ void FieldStages<Number>::keep_slopes() {
     bool is_needed = tableau->embedded && uses(*tableau->embedded, j);
     for (int i = j + 2; i < n; ++i)
       is_needed = is_needed || uses(tableau->rows[i], j);
-    if (is_needed && !system.residual(field, ~implicit_parts).is_empty())
+    if (is_needed && !system.residual(field, all_parts & ~implicit_parts).is_empty())
       explicit_slopes[j] = space.make_vector();
-    if (implicit_parts != 0 && tableau->implicit_matrix[j][j] != 0.)
+    if (has_implicit_slopes() && tableau->implicit_matrix[j][j] != 0.)
       implicit_slopes[j] = space.make_vector();
   }
 }
@@ -163,7 +166,9 @@ bool FieldStages<Number>::needs_trial_pass() {
 
 template <class Number>
 void FieldStages<Number>::begin_pass() {
-  latest = &state->u();
+  latest = &start();
+  if (has_own_values)
+    own_values = state->u();
   budget.assign(what.problem.n_patches() + 1, 0.);
   result = {budget};
   result.error_order = tableau->order;
@@ -186,8 +191,8 @@ template <class Number>
 void FieldStages<Number>::sum_stage(int i, const Stage<Number> &stage, Vector<Number> &sum) {
   using P = Pack<Number>;
   const Tableau::Row &row = tableau->rows[i];
-  const Vector<Number> &start = state->u();
-  Vector<Number> &last = *latest;
+  const Vector<Number> &start = this->start();
+  const Vector<Number> &last = *latest;
   std::vector<std::pair<P, const P *>> earlier;
   const auto include = [&](const Quad &weight, const Vector<Number> &slope) {
     if (weight != 0. && !slope.empty())
@@ -195,7 +200,7 @@ void FieldStages<Number>::sum_stage(int i, const Stage<Number> &stage, Vector<Nu
   };
   for (int j = 0; j < i; ++j) {
     include(j + 1 < i ? row.explicit_weights[j] : 0., explicit_slopes[j]);
-    include(implicit_parts != 0 ? row.implicit_weights[j] : 0., implicit_slopes[j]);
+    include(has_implicit_slopes() ? row.implicit_weights[j] : 0., implicit_slopes[j]);
   }
   const bool is_final = i + 1 == tableau->n_stages();
   if (explicit_rate && !is_final)
@@ -206,38 +211,38 @@ void FieldStages<Number>::sum_stage(int i, const Stage<Number> &stage, Vector<Nu
   const P of_last = splat<P>(static_cast<Number>(1. - row.keep));
   const P of_slope = splat<P>(static_cast<Number>(row.explicit_weights[i - 1]) * step);
   const bool keeps_slope = !explicit_slopes[i - 1].empty() || (explicit_rate && is_final);
-  system.residual(field, ~implicit_parts).apply(stage, last, [&](int first, int count, P *slope) {
-    const std::size_t offset = space.offset(first);
-    const std::size_t size = space.offset(count);
-    // The next chunk's share of the vectors arrives while the operator works on it.
-    for (std::size_t k = offset + size; k < std::min(offset + 2 * size, sum.size()); k += 2) {
-      __builtin_prefetch(&start[k], 0, 2);
-      __builtin_prefetch(&sum[k], 0, 2);
-    }
-    if (keeps_slope)
-      space.mass.solve(first, count, slope);
-    if (!explicit_slopes[i - 1].empty())
-      std::copy_n(slope, size, &explicit_slopes[i - 1][offset]);
-    for (std::size_t k = 0; k < size && explicit_rate && is_final; ++k)
-      (*explicit_rate)[offset + k] = to_rate * (slope[k] - explicit_slopes[1][offset + k]);
-    P *out = &sum[offset];
-    for (int batch = 0; batch < count; ++batch) {
-      const std::size_t k = space.offset(batch);
-      const P weight = keeps_slope
-                           ? of_slope
-                           : of_slope * space.mass.solve_up_to_factor(first + batch, slope + k);
-      shu_osher(space.n, &start[offset + k], of_last, &last[offset + k], weight, slope + k,
-                out + k);
-    }
-    for (const auto &[weight, values] : earlier)
-      for (std::size_t k = 0; k < size; ++k)
-        out[k] += weight * values[offset + k];
-  });
+  system.residual(field, all_parts & ~implicit_parts)
+      .apply(stage, values(), [&](int first, int count, P *slope) {
+        const std::size_t offset = space.offset(first);
+        const std::size_t size = space.offset(count);
+        // The next chunk's share of the vectors arrives while the operator works on it.
+        for (std::size_t k = offset + size; k < std::min(offset + 2 * size, sum.size()); k += 2) {
+          __builtin_prefetch(&start[k], 0, 2);
+          __builtin_prefetch(&sum[k], 0, 2);
+        }
+        if (keeps_slope)
+          space.mass.solve(first, count, slope);
+        if (!explicit_slopes[i - 1].empty())
+          std::copy_n(slope, size, &explicit_slopes[i - 1][offset]);
+        for (std::size_t k = 0; k < size && explicit_rate && is_final; ++k)
+          (*explicit_rate)[offset + k] = to_rate * (slope[k] - explicit_slopes[1][offset + k]);
+        P *out = &sum[offset];
+        for (int batch = 0; batch < count; ++batch) {
+          const std::size_t k = space.offset(batch);
+          const P weight = keeps_slope
+                               ? of_slope
+                               : of_slope * space.mass.solve_up_to_factor(first + batch, slope + k);
+          shu_osher(space.n, &start[offset + k], of_last, &last[offset + k], weight, slope + k,
+                    out + k);
+        }
+        for (const auto &[weight, values] : earlier)
+          for (std::size_t k = 0; k < size; ++k)
+            out[k] += weight * values[offset + k];
+      });
 }
 
 template <class Number>
-void FieldStages<Number>::add_explicit(int i, const std::vector<const Vector<Number> *> &others,
-                                       bool keeps_start) {
+void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool keeps_start) {
   const Timings::Scope scope(statistics.timings, "explicit stages");
   Stage<Number> stage = stage_at(i - 1);
   const bool needs_speeds =
@@ -245,11 +250,17 @@ void FieldStages<Number>::add_explicit(int i, const std::vector<const Vector<Num
   if (needs_speeds && (i == 1 || control().waves.depend_on(Variable::t)))
     speeds = control().waves.at(static_cast<double>(stage.time), wave_range(*state)).speeds;
   stage.speeds = speeds;
-  stage.species = &others;
+  stage.species = others.species;
+  stage.sides = others.sides;
+  // Its fluxes count with the explicit weights, which every tableau has.
+  if (is_potential) {
+    system.residual(field, all_parts).measure(stage, own_values);
+    return book(tableau->explicit_matrix.back()[i - 1]);
+  }
   for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
     boundaries.share_total_flux(j, stage.time, *latest);
   // The step's result then takes the place of its start, which is in cache.
-  const bool in_place = !keeps_start && !limiter && i + 1 == tableau->n_stages();
+  const bool in_place = !keeps_start && !limiter && !has_own_values && i + 1 == tableau->n_stages();
   Vector<Number> &sum = in_place ? state->u() : free_buffer();
   sum_stage(i, stage, sum);
   book(tableau->explicit_matrix.back()[i - 1]);
@@ -258,14 +269,18 @@ void FieldStages<Number>::add_explicit(int i, const std::vector<const Vector<Num
 
 template <class Number>
 void FieldStages<Number>::begin_solve(int i, double factor, bool extrapolates) {
+  if (is_potential)
+    return;
   known = std::exchange(latest, &free_buffer());
   guesses.guess(i, factor, *known, implicit_slopes[i], extrapolates ? latest : nullptr);
-  if (!extrapolates)
+  if (!extrapolates && !has_own_values)
     *latest = *before;
 }
 
 template <class Number>
 void FieldStages<Number>::end_solve(int i, double factor, double added) {
+  if (is_potential)
+    return book(0.);
   guesses.learn(i, *known, *latest, implicit_slopes[i]);
   result.correction += tableau->implicit_matrix.back()[i].hi * (added / factor);
   book(tableau->implicit_matrix.back()[i]);
@@ -275,8 +290,10 @@ template <class Number>
 void FieldStages<Number>::estimate_error() {
   using P = Pack<Number>;
   const Tableau::Row &row = *tableau->embedded;
-  const Vector<Number> &start = state->u();
+  const Vector<Number> &start = this->start();
   error.resize(start.size());
+  if (is_potential)
+    return std::fill(error.begin(), error.end(), P{});
   const P of_inner = splat<P>(static_cast<Number>(1. - row.keep));
   for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
     error[k] = ((*latest)[k] - start[k]) - of_inner * ((*before)[k] - start[k]);
@@ -288,22 +305,24 @@ void FieldStages<Number>::estimate_error() {
 }
 
 template <class Number>
-void FieldStages<Number>::limit_shocks(bool masks_error) {
+bool FieldStages<Number>::limit_shocks(bool masks_error) {
   if (!shock_scales)
-    return;
+    return false;
   const Timings::Scope scope(statistics.timings, "shock capturing");
-  has_met_shock = shocks->find(*latest, *shock_scales) || has_met_shock;
-  shocks->limit(*latest);
+  has_met_shock = shocks->find(values(), *shock_scales) || has_met_shock;
+  shocks->limit(values());
   if (masks_error && (implicit_parts & convection_part) == 0)
     shocks->mask(error);
+  return true;
 }
 
 template <class Number>
-void FieldStages<Number>::limit_to_bounds(Vector<Number> &u) {
+bool FieldStages<Number>::limit_to_bounds(Vector<Number> &u) {
   if (!limiter)
-    return;
+    return false;
   const Timings::Scope scope(statistics.timings, "limiter");
   result.excess = limiter->apply(u);
+  return true;
 }
 
 template <class Number>
@@ -313,7 +332,10 @@ bool FieldStages<Number>::has_strayed() const {
 
 template <class Number>
 void FieldStages<Number>::end_step() {
-  state->u().swap(*latest);
+  if (!is_potential)
+    start().swap(*latest);
+  if (has_own_values)
+    state->u().swap(own_values);
   if (shock_scales && !has_met_shock)
     state->records[calm_record] = {};
 }

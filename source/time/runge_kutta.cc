@@ -110,6 +110,7 @@ public:
       warning = plume::find_steady_state(*solver, steady);
       for (int i = 0; i < system.size(); ++i)
         fields[i].limit_to_bounds(of_species(state, i).u());
+      complete(state, false);
     }
     StepResult<Number> result = results();
     result.warning = warning.empty() ? result.warning : warning;
@@ -121,7 +122,8 @@ public:
       std::vector<Vector<double> *> errors;
       for (FieldStages<double> &field : fields)
         errors.push_back(&field.error);
-      return tableau->is_implicit() && solver->filter(errors);
+      return solver->filter(errors, tableau->is_implicit() ? StageSolver::Purpose::stage
+                                                           : StageSolver::Purpose::recovery);
     }
     return false;
   }
@@ -141,7 +143,34 @@ public:
       StageBoundaries<Number>::restart(of_species(state, i));
   }
 
+  void complete([[maybe_unused]] State<Number> &state, [[maybe_unused]] bool settles) override {
+    if constexpr (can_solve)
+      if (system.needs_recovery)
+        complete_state(system, settles ? &*solver : nullptr, sides_at(just_after(state)),
+                       just_after(state), state);
+  }
+
 private:
+  const std::vector<const BoundaryValues<Number> *> &sides_at(double time) {
+    sides.clear();
+    for (FieldStages<Number> &field : fields)
+      sides.push_back(&field.boundaries.at(time));
+    return sides;
+  }
+
+  /// What the terms of one field need of the others at their latest stage.
+  Stage<Number> all_fields_at(int stage) {
+    values.clear();
+    sides.clear();
+    for (FieldStages<Number> &field : fields) {
+      if (reads_ghosts)
+        space.update_ghosts(field.values());
+      values.push_back(&field.values());
+      sides.push_back(&field.boundaries[stage]);
+    }
+    return {0., nullptr, nullptr, {}, nullptr, &values, &sides};
+  }
+
   static double just_after(const State<Number> &state) {
     return state.time.hi + switch_margin(state.time.hi);
   }
@@ -155,12 +184,12 @@ private:
            !system.any_term(
                ~unsigned{convection_part},
                [](const auto &traits) { return !traits.is_linear || !traits.is_symmetric; }) &&
-           !sources.slopes_change();
+           !sources.slopes_change() && !system.needs_newton();
   }
 
   /// Whether Newton's method must solve each stage for all fields and their sources.
   bool needs_newton(const State<Number> &state, double step) {
-    return system.has_nonlinear_diffusion() ||
+    return system.needs_newton() ||
            policy::is_source_stiff(
                step * sources.coupled(just_after(state), solutions_of(state)).decay,
                settings.is_controlled);
@@ -175,7 +204,7 @@ private:
 
   /// What the nonlinear parts of field i add to the fastest rate of an explicit step.
   double nonlinear_rate(int i, const State<Number> &state) {
-    if (!system.has_nonlinear_diffusion())
+    if (!system.needs_newton())
       return 0;
     std::vector<Vector<Number>> u;
     std::vector<const Vector<Number> *> all(system.size());
@@ -186,8 +215,8 @@ private:
     const double time = just_after(state);
     double rate = 0;
     for (Term<Number> *term : system.terms(i, all_parts)) {
-      const auto bound = term->rate_bound(
-          {time, &fields[i].boundaries.at(time), nullptr, {}, nullptr, &all}, u[i]);
+      const auto bound =
+          term->rate_bound({time, sides_at(time)[i], nullptr, {}, nullptr, &all, &sides}, u[i]);
       rate += space.mesh.comm.max(bound.own) + (space.mesh.comm.max(bound.of_diffusion) - 1) *
                                                    fields[i].control().diffusion_rate(time);
     }
@@ -201,7 +230,10 @@ private:
     const double of_source = std::max(rates.decay, is_for_stability ? rates.growth : 0);
     double step = HUGE_VAL;
     for (int i = 0; i < system.size(); ++i)
-      step = std::min(step, fields[i].control().stable_step(
+      step = system.is_potential(i)
+                 ? step
+                 : std::min(step,
+                            fields[i].control().stable_step(
                                 stages, state.time.hi, fields[i].wave_range(of_species(state, i)),
                                 stages.is_implicit() ? 0 : of_source + nonlinear_rate(i, state),
                                 horizon));
@@ -231,8 +263,8 @@ private:
                                      : 0),
                settings.is_controlled)))
         parts |= source_part;
-      parts = is_all_implicit ? all_parts : parts;
-      const bool is_solved = system.couples(parts) || !system.terms(i, parts).empty();
+      parts = is_all_implicit || system.is_potential(i) ? all_parts : parts;
+      const bool is_solved = by_newton || system.couples(parts) || !system.terms(i, parts).empty();
       fields[i].begin_step(own, *tableau, step, is_solved ? parts : 0, !by_newton);
       needs_trial = fields[i].needs_trial_pass() || needs_trial;
     }
@@ -251,10 +283,13 @@ private:
         // Newton's method starts from the stage before, as an extrapolation might lie beyond a
         // pole.
         field.begin_solve(stage, factor,
-                          solver->group_of(i, field.implicit_parts).equations.is_linear);
+                          !system.needs_recovery &&
+                              !system.any_term(field.implicit_parts, [](const auto &traits) {
+                                return !traits.is_linear;
+                              }));
         const StepRequest &asked = of_species(request, i);
-        tasks[i] = {field.implicit_parts, field.stage_at(stage),  field.known,
-                    field.latest,         asked.negligible_error, asked.tolerance};
+        tasks[i] = {field.implicit_parts,   field.stage_at(stage), field.known, &field.values(),
+                    asked.negligible_error, asked.tolerance,       nullptr,     field.latest};
         n_passes = std::max(n_passes, field.sharing_passes);
       }
       for (int pass = 1; pass < n_passes; ++pass) {
@@ -263,7 +298,7 @@ private:
           drafts[i].stage.budget = nullptr;
           drafts[i].parts = pass < fields[i].sharing_passes ? drafts[i].parts : 0;
         }
-        solver->solve(factor, drafts);
+        solver->solve(factor, drafts, StageSolver::Purpose::draft);
         for (int i = 0; i < system.size(); ++i)
           if (drafts[i].parts != 0)
             fields[i].boundaries.share_total_flux(stage, drafts[i].stage.time, *drafts[i].u);
@@ -275,28 +310,51 @@ private:
     }
   }
 
+  /// For a stage without a solve. A last one that repeats the stage before needs none.
+  void recover_stage([[maybe_unused]] int stage, [[maybe_unused]] const StepRequest &request) {
+    if constexpr (can_solve) {
+      std::vector<StageField> tasks;
+      bool repeats = tableau->is_implicit() &&
+                     tableau->implicit_matrix[stage] == tableau->implicit_matrix[stage - 1];
+      for (int i = 0; i < system.size(); ++i) {
+        tasks.push_back({0, fields[i].stage_at(stage), fields[i].latest, &fields[i].values(),
+                         of_species(request, i).negligible_error});
+        repeats = repeats && system.residual(i, all_parts & ~fields[i].implicit_parts).is_empty();
+      }
+      if (!repeats)
+        recover_values(system, *solver, tasks);
+    }
+  }
+
+  void limit_stage(int i, int stage, bool masks_error, bool keeps_bounds) {
+    FieldStages<Number> &field = fields[i];
+    bool has_limited = field.limit_shocks(masks_error);
+    has_limited = (keeps_bounds && field.limit_to_bounds(field.values())) || has_limited;
+    if constexpr (can_solve)
+      if (Storage *storage = system.storage(i); storage != nullptr && has_limited) {
+        Stage<double> all = all_fields_at(stage);
+        all.time = field.stage_at(stage).time;
+        follow_limiter(*storage, all, system.fields[i].space, field.values(), *field.latest);
+      }
+  }
+
   void run_pass(Number step, const StepRequest &request, bool limits_stages, bool wants_error) {
     const bool keeps_start = wants_error || tableau->is_implicit() || system.size() > 1;
     for (FieldStages<Number> &field : fields)
       field.begin_pass();
-    std::vector<const Vector<Number> *> latest(fields.size());
     for (int stage = 1; stage < tableau->n_stages(); ++stage) {
-      for (int i = 0; i < system.size(); ++i) {
-        if (system.needs_all_ghosts(~fields[0].implicit_parts))
-          space.update_ghosts(*fields[i].latest);
-        latest[i] = fields[i].latest;
-      }
+      const Stage<Number> before = all_fields_at(stage - 1);
       for (FieldStages<Number> &field : fields)
-        field.add_explicit(stage, latest, keeps_start);
+        field.add_explicit(stage, before, keeps_start);
       if (const Quad &weight = tableau->implicit_matrix[stage][stage]; weight != 0.)
         solve_stage(stage, static_cast<double>(static_cast<Number>(weight) * step), request);
+      else if (system.needs_recovery)
+        recover_stage(stage, request);
       const bool is_final = stage + 1 == tableau->n_stages();
-      for (FieldStages<Number> &field : fields) {
+      for (int i = 0; i < system.size(); ++i) {
         if (is_final && wants_error)
-          field.estimate_error();
-        field.limit_shocks(is_final && wants_error);
-        if (is_final || limits_stages)
-          field.limit_to_bounds(*field.latest);
+          fields[i].estimate_error();
+        limit_stage(i, stage, is_final && wants_error, is_final || limits_stages);
       }
     }
   }
@@ -318,6 +376,10 @@ private:
   const Space<Number> &space;
   std::deque<FieldStages<Number>> fields;
   std::optional<StageSolver> solver;
+  /// Whether a term reads another field across a face.
+  const bool reads_ghosts = system.needs_all_ghosts(all_parts);
+  std::vector<const Vector<Number> *> values;
+  std::vector<const BoundaryValues<Number> *> sides;
   /// That of the last step.
   const Tableau *tableau = &scheme.tableau;
   /// Zero while the coming step is to take the scheme's own tableau.

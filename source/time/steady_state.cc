@@ -1,4 +1,3 @@
-#include <plume/formula/calculus.h>
 #include <plume/solvers/cell_model.h>
 #include <plume/time/steady_state.h>
 #include <plume/time/wave_speeds.h>
@@ -9,14 +8,6 @@
 
 namespace plume {
 namespace {
-
-bool has_holding_side(const Problem &problem) {
-  return std::any_of(problem.boundaries.begin(), problem.boundaries.end(),
-                     [](const BoundaryCondition &side) {
-                       return side.kind == BoundaryKind::dirichlet || !side.coefficient.is(0) ||
-                              !derivative(side.coupled_data, Variable::u).is(0);
-                     });
-}
 
 /// For one group of fields.
 class SteadyState {
@@ -30,7 +21,8 @@ public:
     Vectors smooth(u.size(), zero);
     const bool freezes = freeze_at(smooth);
     const double mass = space.integral(u[0]);
-    const bool keeps_mass = u.size() == 1 && problem.added_terms.empty() && check_structure();
+    const bool keeps_mass = u.size() == 1 && problem.added_terms.empty() &&
+                            !problem.has_coupled_terms() && check_structure();
     Newton::PseudoTime how{0, keeps_mass};
     for (int i = 0; i < equations.size() && u.size() > 1; ++i)
       how.may_be_singular = how.may_be_singular || !has_holding_side(equations.field(i).problem);
@@ -170,13 +162,15 @@ private:
     if (!how.may_be_singular && equations.is_linear)
       throw RunError("the steady state could not be found: " + newton.failure +
                      ". There may be many, as on closed streamlines with little or no diffusion");
+    const std::string first_failure = newton.failure;
     how.natural_inertia = natural_rate();
     if (!newton.follow_pseudo_time(known, u, how))
       throw RunError(fmt::format(
           "no steady state was found, by Newton's method or by steps in pseudo-time, which reached "
-          "|u| = {:.3g}. There may be none, as where a source outgrows the losses. Try another "
-          "Problem/Initial value, or follow the run in time",
-          largest_deviation(space, u[0])));
+          "|u| = {:.3g}. {}There may be none, as where a source "
+          "outgrows the losses. Try another Problem/Initial value, or follow the run in time",
+          largest_deviation(space, u[0]),
+          first_failure.empty() ? "" : "At first, " + first_failure + ". "));
   }
 
   Newton &newton;

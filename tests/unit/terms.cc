@@ -30,11 +30,10 @@ struct Linearized {
                 {space, made.settings.problems[1], scheme, 1}},
                {terms::convection, terms::source,
                 application == imex ? terms::ldg<double> : terms::interior_penalty}),
-        equations(system, 0, 2, all_parts), data{std::vector<double>(
-                                                     std::size_t(space.mesh.n_boundary_faces) *
-                                                         space.face_rule.size(),
-                                                     1.2),
-                                                 {}} {
+        equations(system, {{0, all_parts}, {1, all_parts}}),
+        data{std::vector<double>(std::size_t(space.mesh.n_boundary_faces) * space.face_rule.size(),
+                                 1.2),
+             {}} {
     equations.inertia = 0;
     equations.stages.assign(2, {0.3, &data});
     for (Vector<double> &part : u)

@@ -27,16 +27,21 @@ public:
     /// Filled in, over all ranks: what leaves through each patch, what the source adds, and the
     /// solver's correction.
     std::vector<double> amounts{};
+    /// With a Storage: what is known of W - u, which stays in place; and the resulting W.
+    Vector<double> known_extra{};
+    Vector<double> stored{};
   };
   /// An explicit source is taken at the guess.
   void solve(double time, std::vector<Task> &tasks);
 
   bool filter(const std::vector<Vector<double> *> &errors) { return solver.filter(errors); }
+  /// See complete_state() and follow_limiter().
+  void complete(State<double> &state, double time, bool settles);
+  void follow_limiters(State<double> &state, double time);
   std::string warning() const { return system.warning(); }
 
 private:
-  /// With the given boundary data.
-  void run(double time, const std::vector<BoundaryValues<double>> &data, std::vector<Task> &tasks);
+  void run(double time, std::vector<Task> &tasks);
   /// (weights s(U), v). Adds its integral on this rank to `total`.
   Vector<double> source_of(int field, double time, const std::vector<Task> &tasks,
                            const DiffusionWeights<double> *weights, double &total);
@@ -45,6 +50,8 @@ private:
   System<double> system;
   StageSolver solver;
   unsigned parts;
+  /// Of the last solve.
+  std::vector<BoundaryValues<double>> data;
 };
 
 } // namespace plume

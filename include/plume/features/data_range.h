@@ -18,4 +18,9 @@ Interval data_range(const Problem &problem, const CoarseMesh &coarse, const Inte
 Interval allowed_range(const Problem &problem, const CoarseMesh &coarse, const Interval &run,
                        const std::vector<bool> &never_negative);
 
+/// The values that the sides drive u towards, if they suggest any: Dirichlet data, an inflow's
+/// concentration, or the ambient value of a Robin condition.
+std::optional<Interval> range_from_sides(const Problem &problem, const CoarseMesh &coarse,
+                                         const Interval &run);
+
 } // namespace plume

@@ -95,7 +95,25 @@ Expression substitute(const Expression &expression, Variable variable, const Exp
 /// All at once. The keys are variables or species.
 Expression substitute(const Expression &expression, std::map<Expression, Expression> by);
 
-/// The numbers of the species that the expressions use besides u, in rising order.
+/// A gradient's component is numbered like a further species.
+inline constexpr int most_species = 100;
+constexpr int gradient_of(int species, int direction) {
+  return (direction + 1) * most_species + species;
+}
+constexpr int species_of(int quantity) {
+  return quantity % most_species;
+}
+/// Among the variables that a key allows, this stands for the gradients.
+inline constexpr Variables gradients_bit = 1U << n_variables;
+
+/// A species as the formulas of species `own` name it.
+inline Expression unknown(int species, int own) {
+  return species == own ? Expression(Variable::u) : Expression::species(species);
+}
+
+/// The other species whose values or gradients the formulas of species `own` use.
+std::vector<int> fields_in(const Expressions &expressions, int own);
+/// The numbers of the species and gradients that the expressions use besides u, in rising order.
 std::vector<int> species_in(const Expressions &expressions);
 /// With this value for u and for all species.
 Expression at_uniform_state(const Expression &expression, double value);

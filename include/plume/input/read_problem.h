@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/features/typical_states.h>
 #include <plume/input/reader.h>
 #include <plume/mesh/mesh.h>
 #include <plume/problem/problem.h>
@@ -19,6 +20,8 @@ extern const Key initial_value;
 extern const Key exact_solution;
 extern const Key region_diffusivity;
 extern const Key robin_coefficient;
+extern const Key storage;
+
 } // namespace keys
 
 /// The sections Problem and Boundary conditions of each species, with the names of this mesh. The
@@ -42,5 +45,25 @@ void require_exact(const Reader &reader, const Problem::Solutions &exact,
 
 /// The sides that the boundary conditions of any species name, in lower case.
 std::set<std::string> names_with_condition(const Reader &reader);
+
+using ParseFormula = std::function<Expression(const Key &, const std::string &)>;
+/// The formula, and in some regions that of `by_region`.
+Expression with_regions(const Reader &reader, Expression formula, const Key &by_region,
+                        const Grouping &regions, const ParseFormula &parse);
+inline Expression read_by_region(const Reader &reader, const Key &key, const Key &by_region,
+                                 const Grouping &regions, const ParseFormula &parse) {
+  return with_regions(reader,
+                      parse(key, reader.is_empty(key) ? key.default_value : reader.text(key)),
+                      by_region, regions, parse);
+}
+
+/// Sets the capacity and the storage as they were written.
+void read_storage(const Reader &reader, const Grouping &regions, Problem &problem);
+/// Refuses a storage that falls within the range of the data. Collective.
+void check_storage(const Reader &reader, const Problem &problem, int species,
+                   const TypicalStates &typical, const Mesh &mesh, double start);
+/// Refuses cross-diffusion that runs backwards at the initial values. Collective.
+void check_parabolic(const Reader &reader, const std::vector<Problem> &problems, const Mesh &mesh,
+                     double start);
 
 } // namespace plume

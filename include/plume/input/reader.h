@@ -103,6 +103,8 @@ private:
   void read_constants(std::size_t run);
   void read_data_files();
   void read_species();
+  /// And the gradients, as the formulas of species `own` name them.
+  void read_definitions(int own);
   /// Refuses a name that is none, or is taken.
   void add_name(const Key &key, const std::string &name, const Expression &value);
   void name_data();

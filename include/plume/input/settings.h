@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/features/typical_states.h>
 #include <plume/input/definition.h>
 #include <plume/input/mesh_plan.h>
 #include <plume/output/recorder.h>
@@ -54,7 +55,7 @@ struct Settings {
     return any_species([](const Problem &one) { return one.exact.has_value(); });
   }
   /// Whether Newton's method may have to solve the stages.
-  bool is_coupled() const { return n_species() > 1 || problem.has_nonlinear_diffusion(); }
+  bool is_coupled() const { return n_species() > 1 || problem.needs_newton(); }
   TimeSettings time_of(std::size_t species) const;
 
   const Reader &reader;
@@ -66,6 +67,7 @@ struct Settings {
   std::vector<Problem> problems;
   const Problem &problem;
   std::vector<std::optional<Range>> bounds;
+  std::optional<TypicalStates> typical;
   /// Whether the data keeps it from being negative.
   std::vector<bool> never_negative;
   Element element;

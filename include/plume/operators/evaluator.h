@@ -45,6 +45,8 @@ struct Stage {
   const DiffusionWeights<Number> *weights = nullptr;
   /// Of all species, for a source that uses them.
   const std::vector<const Vector<Number> *> *species = nullptr;
+  /// Their boundary data, for the terms that read them on faces.
+  const std::vector<const BoundaryValues<Number> *> *sides = nullptr;
 };
 
 /// Computes one integral of a weak form: a kernel, or the form itself on the mesh loop.
@@ -92,7 +94,9 @@ enum Parts : unsigned {
   diffusion_part = 2,
   source_part = 4,
   other_part = 8,
-  all_parts = 15
+  /// All of R.
+  all_parts = 15,
+  storage_part = 16
 };
 
 /// One that works on all cells in one go.

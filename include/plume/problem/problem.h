@@ -63,7 +63,8 @@ struct PointSource {
   Expression rate;
 };
 
-/// c(x) u_t + div F(u, x, t) = div(f(u, x, t) D(x, t) grad u) + s(u, x, t), for one species.
+/// d/dt (c(x) u + extra_storage) + div F(u, x, t) = div(f(u, x, t) D(x, t) grad u) + s(u, x, t),
+/// for one species.
 struct Problem {
   bool has_convection() const { return flux.kind != FluxKind::none; }
   bool has_diffusion() const { return !diffusivity.is_zero(); }
@@ -71,9 +72,9 @@ struct Problem {
   int n_patches() const { return static_cast<int>(boundaries.size()); }
 
   Expressions gradient(const Expression &u) const;
-  /// Whether the diffusivity or a side's data depends on the solution, or a caller has added a
-  /// term.
-  bool has_nonlinear_diffusion() const;
+  bool has_coupled_terms() const { return !coupled_flux.empty() || !coupled_source.is(0); }
+  /// Whether Newton's method must solve its implicit stages, whatever the source does.
+  bool needs_newton() const;
   /// For each patch, the part of the flux into the domain that depends on the solution.
   Expressions side_inflows() const;
   /// Whether the source depends on u, and can be solved for without other species.
@@ -97,12 +98,23 @@ struct Problem {
   Expression capacity = 1.;
   /// Before its jumps were moved to the faces.
   Expression written_capacity = 1.;
+  /// S as it was written, unless it is c u; and S - c u as the solvers take it.
+  std::optional<Expression> storage;
+  Expression extra_storage;
+  /// Whether it stores nothing. The capacity is then 1, and only a unit.
+  bool is_potential = false;
   Flux flux;
+  /// The summands of F that use other species or gradients, if any; and those of s that use
+  /// gradients.
+  Expressions coupled_flux;
+  Expression coupled_source;
   /// Whether each mesh takes the divergence out of the velocity.
   bool is_incompressible = false;
   Diffusivity diffusivity;
   /// f. It reaches the operators as DiffusionWeights.
   Expression diffusivity_factor = 1.;
+  /// The integral of f over u, if that takes the place of the weights.
+  Expression kirchhoff;
   Expression source;
   /// Each mesh adds them to the source.
   std::vector<PointSource> point_sources;
@@ -113,6 +125,11 @@ struct Problem {
   std::optional<Expression> exact;
   /// One for each boundary patch of the mesh.
   std::vector<BoundaryCondition> boundaries;
+  /// Those of every species.
+  std::vector<std::vector<BoundaryCondition>> sides_of_species;
 };
+
+/// Whether a side ties u to a value.
+bool has_holding_side(const Problem &problem);
 
 } // namespace plume

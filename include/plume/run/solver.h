@@ -19,9 +19,7 @@ public:
   const SpeciesOnMesh<Number> &part(std::size_t species) const { return on_mesh->species[species]; }
   std::size_t n_unknowns() const { return space().n_global_dofs() * settings.n_species(); }
   Method<Number> &method() { return *on_mesh->method; }
-  Summary<Number> summary(std::size_t species) {
-    return on_mesh->species[species].monitor(of_species(state, species).u());
-  }
+  Summary<Number> summary(std::size_t species);
   /// Those of each species in turn.
   std::vector<Number> probes() const;
 

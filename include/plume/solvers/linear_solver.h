@@ -17,6 +17,8 @@ public:
   /// of the largest of the fields' `sizes`, which are their root mean squares.
   void solve(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x);
 
+  /// By the preconditioner of the last solve.
+  Vectors approximate_solution(const Vectors &r);
   /// The preconditioner will no longer fit.
   void outdate() { preconditioner.reset(); }
 

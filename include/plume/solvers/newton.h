@@ -8,8 +8,7 @@ namespace plume {
 /// stalls. All members are collective.
 class Newton {
 public:
-  Newton(System<double> &system, int first_field, int n_fields, unsigned parts,
-         SolverStatistics &statistics);
+  Newton(System<double> &system, StageEquations::Members members, SolverStatistics &statistics);
 
   /// u holds a guess, which must not lie beyond a pole of the source. Throws NotConverged or
   /// NotFinite.
@@ -50,7 +49,11 @@ private:
   /// Goes back along the change until the residual falls. `units` are what its parts are measured
   /// in.
   void search_line(const Fields &known, Vectors &u, const std::vector<double> &units,
-                   bool is_small);
+                   bool is_trusted);
+  /// Returns whether a Storage has shortened the change.
+  bool shorten_change(const Vectors &u);
+  /// Throws NotConverged with the formula and the place that are likely to blame.
+  [[noreturn]] void fail(const std::string &symptom, const Fields &known, Vectors &u);
   void linearize(const Vectors &u, const std::vector<double> &least_sizes);
 
   const Space<double> &space;

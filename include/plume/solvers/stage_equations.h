@@ -6,27 +6,39 @@
 
 namespace plume {
 
-/// inertia M (U - known) = factor R(U), for a run of a system's fields and some of their terms.
-/// A stage has an inertia of 1, and a steady state one of 0. Lists have an entry for each of those
-/// fields, and all members are collective.
+/// inertia M (W(U) - known) = factor R(U), for some of a system's fields and some of their terms.
+/// W is U unless a field has a Storage. A stage has an inertia of 1, and a steady state or a
+/// potential one of 0. Lists have an entry for each of those fields, and all members are
+/// collective.
 class StageEquations {
 public:
-  StageEquations(System<double> &all, int first_field, int n_fields, unsigned implicit_parts);
+  /// Each a field's number in the system, and the parts of its R.
+  using Members = std::vector<std::pair<int, unsigned>>;
+  StageEquations(System<double> &all, Members solved);
 
-  int size() const { return static_cast<int>(stages.size()); }
-  const Discretization<double> &field(int i) const { return system.fields[first + i]; }
-  std::vector<Term<double> *> terms(int i, unsigned among = all_parts) const {
-    return system.terms(first + i, parts & among);
+  int size() const { return static_cast<int>(members.size()); }
+  int number(int i) const { return members[i].first; }
+  const Discretization<double> &field(int i) const { return system.fields[number(i)]; }
+  std::vector<Term<double> *> terms(int i, unsigned among = ~0U) const {
+    return system.terms(number(i), (members[i].second | storage_part) & among);
   }
+  Storage *storage(int i) const { return system.storage(number(i)); }
+  double inertia_of(int i) const { return system.is_potential(number(i)) ? 0 : inertia; }
   /// Those of field i that depend on field j.
   std::vector<Term<double> *> terms_in(int i, int j) const;
-  ReactionMeter<double> &reaction(int i) { return system.reactions[first + i]; }
+  ReactionMeter<double> &reaction(int i) { return system.reactions[number(i)]; }
   /// Without data, as derivatives take it.
   Stage<double> homogeneous(int i) const {
     return {stages[i].time, nullptr, nullptr, stages[i].speeds, stages[i].weights};
   }
 
-  /// r = factor R(u) - inertia M (u - known).
+  /// Without a budget, and with all fields at u.
+  Stage<double> stage_at(int i, const Vectors &u);
+  /// W.
+  Vector<double> stored(int i, const Vectors &u) {
+    return storage(i) != nullptr ? storage(i)->stored(stage_at(i, u), u[i]) : u[i];
+  }
+  /// r = factor R(u) - inertia M (W(u) - known).
   void find_residual(const Fields &known, Vectors &u, Vectors &r);
   /// Adds this rank's outflows and source to the budget of field i.
   void measure(int i, Vectors &u, double *budget);
@@ -51,8 +63,7 @@ public:
   void add_coupling(int i, int j, double weight, Vector<double> &x, Vector<double> &sum);
 
   System<double> &system;
-  const int first;
-  const unsigned parts;
+  const Members members;
   const Space<double> &space;
   bool is_linear = true;
   /// Whether the Jacobian may change from one stage to the next.
@@ -66,15 +77,17 @@ public:
   double factor = 1;
   std::vector<Stage<double>> stages;
   std::vector<const Mass<double> *> masses;
+  /// For all fields of the system; only those that stay fixed need setting.
+  Fields current;
+  std::vector<const BoundaryValues<double> *> sides;
 
 private:
-  /// Without a budget, and with all fields at u.
-  Stage<double> stage_at(int i, const Vectors &u);
+  void update_ghosts(Vectors &u) const;
   /// out = inertia M x - factor chunk
   void complete(int i, int first_batch, int count, const Simd *x, const Simd *chunk, Simd *out);
 
   std::map<std::pair<int, int>, Operator<double>> derivatives;
-  Fields current;
+  bool needs_all_ghosts = false;
   std::vector<Simd> scratch;
 };
 

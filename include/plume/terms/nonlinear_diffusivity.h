@@ -3,6 +3,7 @@
 #include <plume/operators/evaluator.h>
 #include <plume/space/face_points.h>
 #include <plume/terms/dependence.h>
+#include <plume/terms/point_values.h>
 
 namespace plume {
 
@@ -13,10 +14,9 @@ namespace plume {
 /// peak there and on the faces over most_contrast_in_cell, which keeps the forms coercive.
 class NonlinearDiffusivity {
 public:
-  NonlinearDiffusivity(const Discretization<double> &discretization, int species);
+  explicit NonlinearDiffusivity(const Discretization<double> &discretization);
 
-  /// `data` is that of the sides.
-  void update(double time, const Fields &u, const std::vector<double> &data);
+  void update(const Stage<double> &stage, const Fields &u);
   /// The derivative of the weights along v in one field.
   const DiffusionWeights<double> &change(int field, const Vector<double> &v);
 
@@ -25,15 +25,8 @@ public:
   Interval extremes;
 
 private:
-  /// Flat arrays hold packs: those of the cells' points, and then those of each face batch's sides.
-  std::size_t first_on_face(int batch, int side) const {
-    return std::size_t(space.layout.n_batches) * space.points.size +
-           (2 * std::size_t(batch) + side) * faces.size;
-  }
+  std::size_t first_on_face(int batch, int side) const { return points.first_on_face(batch, side); }
   bool is_natural(int batch) const;
-  /// The values at which f is taken. `data` is for the species' own.
-  void gather(int species, const Vector<double> &v, const std::vector<double> *data,
-              std::vector<Simd> &flat) const;
   void weigh_faces(int batch, const std::array<const Simd *, 2> &across);
   void find_peaks();
   /// From f or its change in the flat arrays.
@@ -44,11 +37,11 @@ private:
   const Problem &problem;
   int own;
   Dependence dependence;
-  FacePoints<double> faces;
+  PointValues points;
+  const FacePoints<double> &faces;
   Field<Simd> in_cells;
   /// With n.D n as the last output.
   std::array<Field<Simd>, 2> on_sides;
-  std::vector<std::vector<Simd>> values;
   /// f and its derivatives.
   std::vector<std::vector<Simd>> outputs;
   /// On the faces, the derivative of the weight by each side's f. The weight is their product.

@@ -2,13 +2,14 @@
 
 #include <plume/operators/operator.h>
 #include <plume/terms/reaction_meter.h>
+#include <plume/terms/storage.h>
 #include <plume/terms/term.h>
 
 #include <deque>
 
 namespace plume {
 
-/// The right side of M dU/dt = R(U, t): for each field of U, the sum of its terms.
+/// d/dt S(U) = R(U, t): for each field of U, its storage and the sum of its terms.
 template <class Number>
 class System {
 public:
@@ -38,19 +39,26 @@ public:
     return any_term(parts,
                     [](const auto &traits) { return !traits.inputs.empty() && !traits.is_local; });
   }
-  /// Whether a term besides convection and the source is nonlinear.
-  bool has_nonlinear_diffusion() const {
-    return any_term(diffusion_part | other_part,
-                    [](const auto &traits) { return !traits.is_linear; });
+  /// See Problem::needs_newton().
+  bool needs_newton() const {
+    return any_term(diffusion_part | other_part | storage_part,
+                    [](const auto &traits) { return !traits.is_linear; }) ||
+           needs_recovery;
   }
+  bool is_potential(int field) const { return fields[field].problem.is_potential; }
+  /// Null if the field stores c u.
+  Storage *storage(int field) const { return storages[field]; }
   /// The first one that a term has. Collective.
   std::string warning() const;
 
   const std::vector<Discretization<Number>> fields;
   /// Of each field's source, unless that couples it to others.
   std::deque<ReactionMeter<Number>> reactions;
+  /// Whether some u is not what a stage sums up, and must be solved for.
+  bool needs_recovery = false;
 
 private:
+  std::vector<Storage *> storages;
   std::vector<std::vector<TermPointer<Number>>> all_terms;
   std::map<std::pair<int, unsigned>, Operator<Number>> sums;
 };

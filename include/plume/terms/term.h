@@ -31,6 +31,8 @@ public:
     bool is_symmetric = false;
     /// Whether an implicit solve freezes a part of it at the values of begin_step().
     bool freezes = false;
+    /// What a message calls it.
+    const char *key = "an added term";
   };
   /// What a preconditioner needs in place of a derivative.
   enum class Likeness { compact, symmetric };
@@ -83,6 +85,8 @@ protected:
                                                 const Vector<Number> &u) const;
   /// The own field, after the inputs.
   std::vector<int> all_inputs() const;
+  /// For rate_bound(), by the power method on the derivative. Collective.
+  double measure_rate(const Stage<Number> &stage, const Vector<Number> &u);
   void add_probed(Evaluator<Number> &map, const Stage<Number> &stage, SparseRows &rows) const;
 
   const Discretization<Number> what;
@@ -121,6 +125,10 @@ TermPointer<Number> ldg(const Discretization<Number> &what);
 TermPointer<double> interior_penalty(const Discretization<double> &what);
 /// The part of the sides' fluxes that depends on the solution.
 TermPointer<double> side_flux(const Discretization<double> &what);
+/// Fluxes and sources that use other species or gradients.
+TermPointer<double> coupled(const Discretization<double> &what);
+/// A diffusion term, applied to Kirchhoff's transform of u.
+TermPointer<double> kirchhoff(const Discretization<double> &what, TermPointer<double> linear);
 TermPointer<double> added(const Discretization<double> &what, const AddedTerm &term);
 
 } // namespace terms

@@ -6,6 +6,7 @@
 #include <plume/time/slope_guesses.h>
 #include <plume/time/stable_steps.h>
 #include <plume/time/stage_boundary.h>
+#include <plume/time/stored_fields.h>
 
 namespace plume {
 
@@ -37,14 +38,15 @@ public:
   Stage<Number> stage_at(int i);
   /// Evaluates E on stage i - 1 and, in the same pass, sums all of stage i that is known. `others`
   /// has that stage of all fields. Unless it `keeps_start`, the last stage may overwrite u.
-  void add_explicit(int i, const std::vector<const Vector<Number> *> &others, bool keeps_start);
+  void add_explicit(int i, const Stage<Number> &others, bool keeps_start);
   /// Makes the sum `known`, and the latest stage a guess.
   void begin_solve(int i, double factor, bool extrapolates);
   /// `added` is the mass of the solver's correction.
   void end_solve(int i, double factor, double added);
   void estimate_error();
-  void limit_shocks(bool masks_error);
-  void limit_to_bounds(Vector<Number> &u);
+  /// Both return whether they may have changed u.
+  bool limit_shocks(bool masks_error);
+  bool limit_to_bounds(Vector<Number> &u);
   /// Whether a mean has left the bounds.
   bool has_strayed() const;
   void end_step();
@@ -61,6 +63,8 @@ public:
   const Vector<Number> *before = nullptr;
   const Vector<Number> *known = nullptr;
   Vector<Number> error;
+  /// u at the latest stage. With a storage, the stages above are those of W.
+  Vector<Number> &values() { return has_own_values ? own_values : *latest; }
   StepResult<Number> result;
 
 private:
@@ -70,6 +74,10 @@ private:
   int passes_for_share();
   void sum_stage(int i, const Stage<Number> &stage, Vector<Number> &sum);
   Vector<Number> &free_buffer() { return buffers[latest == buffers.data() ? 1 : 0]; }
+  Vector<Number> &start() {
+    return has_own_values && !is_potential ? state->fields.at(stored_field) : state->u();
+  }
+  bool has_implicit_slopes() const { return implicit_parts != 0 && !is_potential; }
   /// Moves the stage's budget into the result's.
   void book(const Quad &weight);
 
@@ -94,6 +102,9 @@ private:
   /// E' while stages are aligned, else null.
   Vector<Number> *explicit_rate = nullptr;
 
+  const bool is_potential;
+  const bool has_own_values;
+  Vector<Number> own_values;
   std::array<Vector<Number>, 2> buffers;
   /// E and I of each stage; empty unless a later stage needs them.
   std::vector<Vector<Number>> explicit_slopes;

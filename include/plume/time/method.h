@@ -179,6 +179,9 @@ public:
   virtual void restart(State<Number> &state) = 0;
   /// The state's fields have come from another mesh.
   virtual void note_new_mesh(State<Number> & /*state*/) {}
+  /// For a state that no step has made: finds what its species store and, if it `settles`, its
+  /// potentials.
+  virtual void complete(State<Number> &state, bool settles) = 0;
 };
 
 } // namespace plume
