@@ -37,9 +37,9 @@ function(plume_test_on_ranks name ranks filter)
 endfunction()
 
 # A test for each suite, since a process takes long to start. The slowest come first.
-set(suites ImexTables.Table3 ImexTables.Table2 MeshLoopTables Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
+set(suites ImexTables.Table3 ImexTables.Table2 Storage Gradients MeshLoopTables Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
   Rk3Tables AutomaticStep TimeCases TimeProperties SmallFeatures Shocks Verification Steady
-  Physics Species Data Economies ImplicitConvection MixedMeshes Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
+  Physics HardSolves Species Data Economies ImplicitConvection MixedMeshes Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
   Bounds Balance GmshFiles Input Failures Checkpoints)
 set(listed "Full*:Ranks.*:SavedFlow.*")
 foreach(suite ${suites})
@@ -54,6 +54,7 @@ plume_test(OtherSuites 1 COMMAND plume-tests --gtest_filter=-${listed})
 
 plume_test_on_ranks(Ranks 3 Ranks.*)
 plume_test_on_ranks(EnginesOnThreeRanks 3 Engines.*:Terms.*)
+plume_test_on_ranks(NonlinearOnTwoRanks 2 Storage.Isotherms:Storage.Fire*:Gradients.Meet*:HardSolves.Steady*)
 plume_test_on_ranks(SavedFlowOnTwoRanks 2 SavedFlow.*)
 plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)
 plume_test_on_ranks(AdaptivityOnTwoRanks 2 Adaptivity.Hill*)

@@ -92,9 +92,10 @@ TEST(Ranks, DoNotMatterWhenFeetLandFarAway) {
                                  "<examples/rotating_hill.prm | Cells=12 | Degree=2 | Step=pi/2 | "
                                  "Refine where=x < 0 | Local refinements=1");
   expect_same_on_all_rank_counts(
-      characteristic, "Dimension=3 | Cells=4 | Degree=1 | Periodic=x,y,z | Velocity=1; "
-                      "2+sin(2*pi*x)/9; -3 | Exact solution=sin(2*pi*(x-t)) | Step=0.43 | "
-                      "Refine where=x + y < 0.4 | Local refinements=1",
+      characteristic,
+      "Dimension=3 | Cells=4 | Degree=1 | Periodic=x,y,z | Velocity=1; "
+      "2+sin(2*pi*x)/9; -3 | Exact solution=sin(2*pi*(x-t)) | Step=0.43 | "
+      "Refine where=x + y < 0.4 | Local refinements=1",
       1e-4); // the feet of so coarse a mesh are curved, and the transfer takes them as flat
 }
 
@@ -129,6 +130,23 @@ TEST(Ranks, DoNotMatterForImplicitConvectionOrASteadyState) {
          {"Steady=true | Levels=1", "Steady=true | Cell type=simplex | Preconditioner=ILU",
           "Steady=true | Cells=1", "Convection=implicit | Cells=5 | End=0.3"})
       expect_same_on_all_rank_counts(application, keys << variant);
+}
+
+TEST(Ranks, DoNotMatterForStorageOrGradients) {
+  const Keys keys = "Cells=4 | Species=a, b | Diffusivity=0.05 | Initial value=1 + x*y | End=0.02 "
+                    "| Step=0.005 | Velocity=1; 0.3 | "
+                    "Storage=u + a*b/4 | Source=grad_x(a)*grad_y(b)/9 | Species "
+                    "b/Flux=-0.01*grad_x(a); -0.01*grad_y(a) | "
+                    "Dirichlet=left: 1 | Neumann=all: 0";
+  for (const Application application : all_applications) {
+    std::vector<Results> results;
+    for (int n = 1; n <= 3; n += 2)
+      on_ranks(n, [&](MPI_Comm comm) { results.push_back(run(application, keys, comm)); });
+    for (const char *name : {"mass_a", "mass_b", "max_a", "min_b"})
+      if (results.size() == 2) {
+        EXPECT_NEAR(results[1].at(name), results[0].at(name), 1e-8) << name << int(application);
+      }
+  }
 }
 
 TEST(Ranks, DoNotMatterForSpeciesOrNonlinearCoefficients) {
