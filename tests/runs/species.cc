@@ -199,8 +199,8 @@ TEST(Species, AreRefusedByName) {
   refuses("Species b/Source=a +", {"Species b/Source"});
   refuses("Species=a, a", {"Species", "\"a\""});
   refuses("Species=x", {"Species", "\"x\""});
-  refuses("Velocity=a; 0", {"Velocity", "species"});
-  refuses("Flux=a*b; 0", {"Flux", "own species"});
+  refuses("Velocity=c; 0", {"Velocity", "c"});
+  refuses("Capacity=a*b", {"Capacity", "own species"});
   refuses("Neumann= | Species a/Neumann=all: 0", {"no condition for the species b"});
   std::string many = "Species=a";
   for (int i = 0; i < 100; ++i)
