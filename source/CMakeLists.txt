@@ -34,7 +34,7 @@ endif()
 
 # Their plain loops over a cell's coefficients pay for the compiler's vectorizer.
 set_source_files_properties(characteristic/inflow.cc solvers/block_ilu.cc PROPERTIES
-  COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+  COMPILE_OPTIONS "$<$<CONFIG:Release>:-O3>;-fopenmp-simd")
 # Their small arrays are to stay in registers, which GCC's calls of memset would prevent.
 set_source_files_properties(kernels/box_bulk.cc kernels/cartesian_diffusion.cc kernels/mapped_bulk_kernel.cc
   kernels/simplex_bulk_kernel.cc PROPERTIES COMPILE_OPTIONS

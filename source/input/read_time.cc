@@ -31,7 +31,7 @@ const Key steady_tolerance{
 const Key solver_tolerance{
     "Solver/Tolerance", "auto",
     "The error left in an implicit stage, relative to the solution. `auto` is 1e-12 up to 20,000 "
-    "unknowns, and above that a share of the estimated error of a step."};
+    "unknowns, and above that a share of the estimated error of a step, or of steady diffusion."};
 const Choice<PreconditionerKind> preconditioner{
     "Solver/Preconditioner",
     {{"auto", PreconditionerKind::automatic},
@@ -100,8 +100,8 @@ void Settings::read_time(std::size_t run) {
   if (!reader.is_empty(keys::steady_tolerance))
     steady_tolerance = reader.positive(keys::steady_tolerance);
   scheme.preconditioner = reader.choice(keys::preconditioner);
-  has_automatic_tolerance = reader.says(keys::solver_tolerance, "auto");
-  if (!has_automatic_tolerance)
+  time.has_automatic_tolerance = reader.says(keys::solver_tolerance, "auto");
+  if (!time.has_automatic_tolerance)
     time.tolerance = reader.positive(keys::solver_tolerance);
   if (time.tolerance >= 1 || time.tolerance < 1e-16)
     reader.fail(keys::solver_tolerance, "it must be below 1, and at least 1e-16");

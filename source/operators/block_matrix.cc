@@ -4,17 +4,22 @@
 
 namespace plume {
 
-void BlockMatrix::find_neighbors(bool is_local) {
+void BlockMatrix::find_neighbors(bool is_local,
+                                 const std::vector<std::pair<int, int>> &further_pairs) {
   const Mesh &mesh = space.mesh;
   std::vector<std::vector<int>> around(mesh.n_cells());
   for (int cell = 0; cell < mesh.n_cells(); ++cell)
     around[cell] = {cell};
-  for (const Face &face : mesh.faces)
-    for (const auto &[cell, other] :
-         {std::pair(face.inner.cell, face.outer.cell), std::pair(face.outer.cell, face.inner.cell)})
-      if (!is_local && !face.at_boundary() &&
-          std::count(around[cell].begin(), around[cell].end(), other) == 0)
+  const auto couple = [&](int a, int b) {
+    for (const auto &[cell, other] : {std::pair(a, b), std::pair(b, a)})
+      if (std::count(around[cell].begin(), around[cell].end(), other) == 0)
         around[cell].push_back(other);
+  };
+  for (const Face &face : mesh.faces)
+    if (!is_local && !face.at_boundary())
+      couple(face.inner.cell, face.outer.cell);
+  for (const auto &[a, b] : further_pairs)
+    couple(a, b);
   starts = {0};
   for (const std::vector<int> &cells : around) {
     columns.insert(columns.end(), cells.begin(), cells.end());
@@ -40,9 +45,9 @@ std::vector<int> BlockMatrix::colours() const {
 }
 
 BlockMatrix::BlockMatrix(const Space<double> &functions, int n_modes, const LocalMap &map,
-                         bool is_local)
+                         bool is_local, const std::vector<std::pair<int, int>> &further_pairs)
     : space(functions), n(n_modes) {
-  find_neighbors(is_local);
+  find_neighbors(is_local, further_pairs);
   values.resize(std::size_t(first(space.mesh.n_owned)) * n * n);
   const std::vector<int> colour = colours();
   const auto entry = [&](Vector<double> &v, int cell, int mode) -> double & {

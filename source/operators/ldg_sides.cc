@@ -43,4 +43,18 @@ double LdgSides::penalty(const Face &face) const {
   return levels[side.cell] * norm(mesh.area_vector(side.cell, side.face)) / mesh.volumes[side.cell];
 }
 
+std::vector<std::pair<int, int>> LdgSides::distant_pairs() const {
+  std::vector<std::vector<int>> upstream(mesh.n_cells());
+  std::vector<std::pair<int, int>> pairs;
+  for (int f = mesh.n_boundary_faces; f < mesh.n_faces(); ++f) {
+    std::array cells{mesh.faces[f].inner.cell, mesh.faces[f].outer.cell};
+    if (!inner_is_upstream(mesh.faces[f]))
+      std::swap(cells[0], cells[1]);
+    for (const int other : upstream[cells[1]])
+      pairs.emplace_back(cells[0], other);
+    upstream[cells[1]].push_back(cells[0]);
+  }
+  return pairs;
+}
+
 } // namespace plume

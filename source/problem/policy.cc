@@ -36,11 +36,11 @@ double worthwhile_explicit_step(double imex_step) {
 }
 
 /// An implicit step costs about ten others, and its sizes lie further apart. On a graded mesh the
-/// solves for diffusion alone are nearly as dear, and on distorted cells a quarter. The set-up must
-/// pay too, so a run that has changed over stays a while.
+/// solves for diffusion alone are as dear, and on stiff distorted cells dearer. The set-up must pay
+/// too, so a run that has changed over stays a while.
 double gain_for_implicit_convection(const ConvectionFacts &facts) {
   constexpr double least_steps_saved = 400;
-  const double gain = facts.grading > 6 ? 2 : facts.stiffness_of_distorted_cells > 10 ? 4 : 20;
+  const double gain = facts.stiffness_of_distorted_cells > 10 ? 0.25 : facts.grading > 6 ? 1 : 20;
   return facts.is_implicit_now                         ? gain / 4
          : facts.stable_steps_left > least_steps_saved ? gain
                                                        : HUGE_VAL;
@@ -51,10 +51,14 @@ bool loosens_solves(std::size_t n_unknowns) {
   return n_unknowns > 20000;
 }
 
-/// Diffusion needs no matrix. Anything else is factorized if that takes under about half a second,
-/// as some tens of iterations would. A coupled system may need new factors at each of Newton's
-/// steps, and so gets a thirtieth of that.
+/// Diffusion needs no matrix, though a tiny steady one is factorized sooner than a cycle is set up.
+/// Anything else is factorized if that takes under about half a second, as some tens of iterations
+/// would. A coupled system may need new factors at each of Newton's steps, and so gets a thirtieth
+/// of that.
 Kind first_preconditioner(Kind wanted, const SystemFacts &facts) {
+  if (facts.is_diffusion && facts.is_steady && wanted < Kind::block_ilu)
+    return wanted == Kind::automatic && facts.direct_operations < 1e7 ? Kind::direct
+                                                                      : Kind::multilevel;
   if (facts.is_diffusion || wanted == Kind::direct)
     return wanted;
   const bool is_quick = facts.direct_operations < (facts.is_coupled ? 3e7 : 1e9);
@@ -75,15 +79,15 @@ std::optional<Kind> next_preconditioner(Kind now, const SystemFacts &facts) {
                                                          : std::nullopt;
 }
 
-/// The ILU goes on for about what the direct solver would cost, at 300 operations an unknown for an
-/// iteration.
+/// The ILU goes on for about what the direct solver would cost. An iteration takes as long as 4500
+/// of that one's operations an unknown, as they run in cache.
 int most_iterations(Kind kind, bool has_next, const SystemFacts &facts) {
   if (kind == Kind::direct)
     return 100;
   if (kind != Kind::block_ilu)
     return !has_next ? 5000 : kind == Kind::multilevel ? 100 : 400;
   return has_next ? static_cast<int>(
-                        std::clamp(facts.direct_operations / (300 * facts.n_unknowns), 150., 1000.))
+                        std::clamp(facts.direct_operations / (4500 * facts.n_unknowns), 50., 1000.))
          : facts.is_diffusion ? 5000
                               : 1500;
 }
@@ -98,6 +102,11 @@ int gmres_restart(Kind kind, const SystemFacts &facts, int n_ranks) {
 /// An assembly costs about forty iterations.
 bool pays_to_assemble(int excess_iterations) {
   return excess_iterations > 40;
+}
+
+/// The matrix acts only on the change from a guess, which has three digits or more.
+bool may_round_matrix(double tolerance) {
+  return tolerance >= 1e-9;
 }
 
 /// Below this, a stage spreads u over only a few cells.

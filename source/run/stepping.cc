@@ -1,5 +1,6 @@
 #include <plume/problem/policy.h>
 #include <plume/run/stepping.h>
+#include <plume/space/space_error.h>
 #include <plume/time/stored_fields.h>
 
 #include <fmt/format.h>
@@ -128,7 +129,7 @@ void Stepping<Number>::finish(const Stride &stride) {
 /// table of orders and a stop at the steady state need them.
 template <class Number>
 bool Stepping<Number>::has_loose_solves() const {
-  return policy::loosens_solves(solver.n_unknowns()) && settings.has_automatic_tolerance &&
+  return policy::loosens_solves(solver.n_unknowns()) && settings.time.has_automatic_tolerance &&
          !settings.application.is_explicit && !settings.steady_tolerance &&
          !(settings.step && number_of_runs(settings.reader) > 1);
 }
@@ -164,7 +165,7 @@ StepRequest Stepping<Number>::request(bool wants_error) const {
     const auto error = own.records.find(step_error_record);
     const double left = error == own.records.end()
                             ? 0
-                            : std::min(settings.step ? loosest * scale(species) : negligible,
+                            : std::min(settings.step ? loosest * scale(species) : 10 * negligible,
                                        share_of_error * error->second[0].hi * scale(species));
     return StepRequest{
         wants_error, negligible, is_implicit,

@@ -29,6 +29,35 @@ void add_matrix_product(int n, double factor, const double *a, const double *b,
   });
 }
 
+double largest_entry(const double *entries, int count) {
+  return std::accumulate(entries, entries + count, 1e-300,
+                         [](double most, double entry) { return std::max(most, std::abs(entry)); });
+}
+
+/// A sum of products of blocks with coefficients. `size` is their number, or zero for any.
+template <int size>
+struct Column {
+  explicit Column([[maybe_unused]] std::size_t n) {
+    if constexpr (size == 0)
+      values.resize(n);
+  }
+  void clear() { std::fill(values.begin(), values.end(), 0.); }
+  void scale(double factor) {
+    for (double &value : values)
+      value *= factor;
+  }
+  /// Moves on to the next block.
+  void add(const float *&block, const double *x) {
+    const std::size_t m = values.size();
+    for (std::size_t j = 0; j < m; ++j, block += m)
+#pragma omp simd
+      for (std::size_t i = 0; i < m; ++i)
+        values[i] += x[j] * block[i];
+  }
+
+  std::conditional_t<(size > 0), std::array<double, size>, std::vector<double>> values{};
+};
+
 /// By Gauss-Jordan with partial pivoting. A cell that the flow does not pass may have no equation
 /// at all, so a vanishing pivot is replaced.
 void invert(int n, double *entries) {
@@ -56,7 +85,8 @@ void invert(int n, double *entries) {
 
 } // namespace
 
-BlockIlu::BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool by_lines)
+BlockIlu::BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool by_lines,
+                   bool keeps_matrix)
     : matrix(blocks), space(matrix.space), n(space.n), factor(weights.factor),
       pivots(std::size_t(space.mesh.n_owned) * n * n),
       solution(std::size_t(space.mesh.n_owned) * n) {
@@ -69,6 +99,8 @@ BlockIlu::BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool 
                          factor * matrix.entries(matrix.first(cell))[k];
     }
   }
+  if (keeps_matrix)
+    store_matrix();
   find_order(by_lines);
   std::vector<double> product(std::size_t(n) * n);
   for (const int cell : order) {
@@ -85,6 +117,41 @@ BlockIlu::BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool 
   store_sweeps();
 }
 
+void BlockIlu::store_matrix() {
+  const int size = n * n;
+  entries.reserve(std::size_t(matrix.first(space.mesh.n_owned)) * size);
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
+    const double scale = largest_entry(pivot(cell), size);
+    row_scales.push_back(scale);
+    for (int block = matrix.first(cell); block < matrix.first(cell + 1); ++block)
+      for (int k = 0; k < size; ++k)
+        entries.push_back(static_cast<float>(
+            (block == matrix.first(cell) ? pivot(cell)[k] : -factor * matrix.entries(block)[k]) /
+            scale));
+  }
+}
+
+template <int size>
+void BlockIlu::multiply_rows(Vector<double> &product) const {
+  const std::size_t m = size > 0 ? size : n;
+  Column<size> sum(m);
+  const float *entry = entries.data();
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
+    sum.clear();
+    for (int block = matrix.first(cell), end = matrix.first(cell + 1); block < end; ++block)
+      sum.add(entry, &by_cell[matrix.column(block) * m]);
+    sum.scale(row_scales[cell]);
+    space.write(product, cell, sum.values.data());
+  }
+}
+
+void BlockIlu::multiply(const Vector<double> &x, Vector<double> &product) {
+  by_cell.resize(std::size_t(space.mesh.n_cells()) * n);
+  for (int cell = 0; cell < space.mesh.n_cells(); ++cell)
+    space.read(x, cell, &by_cell[std::size_t(cell) * n]);
+  with_block_size(n, [&](auto size) { multiply_rows<size>(product); });
+}
+
 void BlockIlu::store_sweeps() {
   std::vector<double> product(std::size_t(n) * n);
   for (const bool is_forward : {true, false}) {
@@ -96,9 +163,7 @@ void BlockIlu::store_sweeps() {
       const int cell = order[is_forward ? i : order.size() - 1 - i];
       const double *inverse = pivot(cell);
       if (is_forward) {
-        scales.push_back(std::accumulate(
-            inverse, inverse + product.size(), 1e-300,
-            [](double most, double entry) { return std::max(most, std::abs(entry)); }));
+        scales.push_back(largest_entry(inverse, n * n));
         for (std::size_t k = 0; k < product.size(); ++k)
           own.blocks.push_back(static_cast<float>(inverse[k] / scales.back()));
       }
@@ -187,27 +252,23 @@ void BlockIlu::find_order(bool by_lines) {
 template <int size>
 void BlockIlu::sweep() {
   const std::size_t m = size > 0 ? size : n;
-  std::conditional_t<(size > 0), std::array<double, size>, std::vector<double>> sum{};
-  if constexpr (size == 0)
-    sum.resize(m);
+  Column<size> sum(m);
   for (const bool is_forward : {true, false}) {
     const Sweep &own = sweeps[is_forward ? 0 : 1];
     const float *entry = own.blocks.data();
     const int *column = own.columns.data();
-    const auto add = [&](const double *x, double scale) {
-      for (std::size_t j = 0; j < m; ++j, entry += m)
-        for (std::size_t i = 0; i < m; ++i)
-          sum[i] += scale * x[j] * entry[i];
-    };
     for (std::size_t row = 0; row < order.size(); ++row) {
       double *y = &solution[(is_forward ? row : order.size() - 1 - row) * m];
-      for (std::size_t i = 0; i < m; ++i)
-        sum[i] = is_forward ? 0 : y[i];
-      if (is_forward)
-        add(y, scales[row]);
+      if (is_forward) {
+        sum.clear();
+        sum.add(entry, y);
+        sum.scale(scales[row]);
+      } else {
+        std::copy_n(y, m, sum.values.begin());
+      }
       for (int block = 0; block < own.counts[row]; ++block)
-        add(&solution[*column++ * m], 1);
-      std::copy_n(sum.begin(), m, y);
+        sum.add(entry, &solution[*column++ * m]);
+      std::copy_n(sum.values.begin(), m, y);
     }
   }
 }

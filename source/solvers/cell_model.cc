@@ -83,4 +83,46 @@ double face_weight(const Discretization<double> &discretization, const Stage<dou
                                       &stage.weights->faces[face * weights.size()], 0.);
 }
 
+double cell_weight(const Discretization<double> &discretization, const Stage<double> &stage,
+                   int cell) {
+  const Mesh &mesh = discretization.space.mesh;
+  const std::vector<double> &weights = discretization.space.points.rule.weights;
+  return (mesh.is_weighted() ? mesh.weight(mesh.centre(cell)) : 1) *
+         (stage.weights != nullptr
+              ? std::inner_product(weights.begin(), weights.end(),
+                                   &stage.weights->cells[cell * weights.size()], 0.)
+              : 1);
+}
+
+double FaceConductances::operator()(const Face &face, const HalfFace &inner) {
+  if (!face.at_boundary() || what.problem.boundaries[face.patch].kind == BoundaryKind::dirichlet)
+    return HUGE_VAL;
+  const Expression &law = what.problem.boundaries[face.patch].coefficient;
+  if (law.is_constant())
+    return law.value().hi;
+  place.set(0, 0, inner.centre.position + inner.to_face, what.space.mesh.cell_info(inner.cell),
+            inner.normal);
+  Formulas<double> &formula = formulas.try_emplace(law, Expressions{law}).first->second;
+  formula.set_time(time);
+  return formula.evaluate(place)[0][0];
+}
+
+double CellDiffusivities::trace(int cell) const {
+  double sum = 0;
+  for (std::size_t i = 0; i < entries.size(); i += diffusivity->dim + 1)
+    sum += entries[i][cell];
+  return sum;
+}
+
+/// Two good conductors that touch only at a corner must not share a node there.
+bool is_joined(const Discretization<double> & /*discretization*/,
+               const CellDiffusivities &diffusivities, const Face &face) {
+  constexpr double largest_contrast = 300;
+  if (face.at_boundary() || face.hanging)
+    return false;
+  const double inner = diffusivities.trace(face.inner.cell);
+  const double outer = diffusivities.trace(face.outer.cell);
+  return std::max(inner, outer) <= largest_contrast * std::min(inner, outer);
+}
+
 } // namespace plume

@@ -70,24 +70,14 @@ CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Sta
       matrix[slot].emplace_back(other, -conductance);
     differences[slot].push_back({half.centre.inverse_jacobian * way, share, other});
   };
-  std::map<int, Formulas<double>> robin;
-  Places<double> place(1);
+  FaceConductances given(discretization, stage.time);
   for (int f = 0; f < mesh.n_faces(); ++f) {
     const Face &face = mesh.faces[f];
     const HalfFace inner(mesh, face, false, diffusivities);
     const double area = weights.factor * inner.area * face_weight(discretization, stage, f);
     if (face.at_boundary()) {
-      const BoundaryCondition &side = discretization.problem.boundaries[face.patch];
       // The share of the cell's value that is lost on the way to the face.
-      double fixed = side.kind == BoundaryKind::dirichlet ? 1 : 0;
-      if (side.kind == BoundaryKind::robin) {
-        place.set(0, 0, inner.centre.position + inner.to_face, mesh.cell_info(inner.cell),
-                  inner.normal);
-        Formulas<double> &coefficient =
-            robin.try_emplace(face.patch, Expressions{side.coefficient}).first->second;
-        coefficient.set_time(stage.time);
-        fixed = 1 - 1 / (1 + coefficient.evaluate(place)[0][0] * resistance(inner));
-      }
+      const double fixed = 1 - 1 / (1 + given(face, inner) * resistance(inner));
       couple(inner, fixed * area / resistance(inner), inner.to_face, fixed, -1);
       continue;
     }

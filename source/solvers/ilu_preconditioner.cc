@@ -1,3 +1,4 @@
+#include <plume/operators/ldg_sides.h>
 #include <plume/problem/policy.h>
 #include <plume/solvers/block_ilu.h>
 #include <plume/solvers/coarse_space.h>
@@ -28,6 +29,10 @@ public:
   explicit Ilu(StageEquations &linearized)
       : AssembledPreconditioner(linearized, PreconditionerKind::block_ilu),
         rest(space.make_vector()) {
+    keeps_matrix = equations.size() == 1 && !equations.varies && equations.inertia_of(0) > 0 &&
+                   !equations.is_diffusion;
+    for (Term<double> *term : equations.terms(0))
+      keeps_matrix = keeps_matrix && &probed(0, *term) == &term->derivative(equations.number(0));
     for (int i = 0; i < equations.size(); ++i)
       parts.push_back({probe_terms(i, ~0U, space.n), probe_terms(i, ~unsigned{diffusion_part}, 1)});
     Ilu::factorize();
@@ -43,6 +48,9 @@ public:
     }
   }
 
+  bool has_matrix() const override { return keeps_matrix; }
+  void multiply(Vectors &x, Vectors &product) override { multiply_field(0, x[0], product[0]); }
+
 private:
   struct Part {
     BlockMatrix blocks;
@@ -52,19 +60,43 @@ private:
     std::unique_ptr<CoarseSpace> coarse{};
   };
 
+  /// On one rank, probing reaches all that LDG couples.
+  bool probes_ldg(int i, const Term<double> &term) const {
+    return term.traits.part == diffusion_part && term.traits.is_linear &&
+           equations.field(i).scheme.diffusion == DiffusionMethod::ldg &&
+           space.mesh.comm.size() == 1;
+  }
+  Evaluator<double> &probed(int i, Term<double> &term) const {
+    return probes_ldg(i, term)
+               ? term.derivative(equations.number(i))
+               : term.likeness(equations.number(i), Term<double>::Likeness::compact);
+  }
+
+  void multiply_field(int i, Vector<double> &x, Vector<double> &product) {
+    if (!keeps_matrix)
+      return void(equations.apply(i, equations.derivative(i, i), x, product));
+    space.update_ghosts(x);
+    parts[i].ilu->multiply(x, product);
+  }
+
   BlockMatrix probe_terms(int i, unsigned among, int n_modes) {
     std::vector<Evaluator<double> *> likenesses;
     bool is_local = true;
+    std::vector<std::pair<int, int>> further_pairs;
     for (Term<double> *term : equations.terms(i, among)) {
       is_local = is_local && term->traits.is_local;
-      likenesses.push_back(&term->likeness(equations.number(i), Term<double>::Likeness::compact));
+      likenesses.push_back(&probed(i, *term));
+      if (const Discretization<double> &what = equations.field(i);
+          probes_ldg(i, *term) &&
+          likenesses.back() != &term->likeness(what.field, Term<double>::Likeness::compact))
+        further_pairs = LdgSides(space.mesh, what.problem, what.scheme).distant_pairs();
     }
     Operator<double> sum(space, likenesses);
     return {space, n_modes,
             [&](const Vector<double> &in, Vector<double> &out) {
               sum.add_here(equations.homogeneous(i), in, out);
             },
-            is_local};
+            is_local, further_pairs};
   }
 
   void factorize() override {
@@ -76,8 +108,8 @@ private:
           *equations.masses[i],
           std::vector(space.layout.n_batches, splat<Simd>(equations.inertia_of(i))),
           equations.factor};
-      part.ilu = std::make_unique<BlockIlu>(part.blocks, weights,
-                                            equations.terms(i, convection_part).empty());
+      part.ilu = std::make_unique<BlockIlu>(
+          part.blocks, weights, equations.terms(i, convection_part).empty(), keeps_matrix);
       if (equations.terms(i, diffusion_part).empty())
         continue;
       const Stage<double> stage = diffusion_stage(i);
@@ -99,7 +131,7 @@ private:
 
   void solve_field(int i, const Vector<double> &r, Vector<double> &x) {
     const auto find_rest = [&] {
-      equations.apply(i, equations.derivative(i, i), x, rest);
+      multiply_field(i, x, rest);
       combine(space, 1, r, -1, rest);
     };
     const Part &part = parts[i];

@@ -70,6 +70,8 @@ int ConjugateGradients::solve(const Maps &maps, const Goal &goal, Vector<double>
       combine(space, -alpha, z, 1, r);
       maps.preconditioner(r, z);
       advance(dot(space, r, z), [of = z.data()](std::size_t i) { return of[i]; });
+      if (goal.is_enough && goal.is_enough(x, r, z))
+        return iteration + 1;
     }
   }
   return iteration;

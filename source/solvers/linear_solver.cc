@@ -18,10 +18,22 @@ policy::SystemFacts facts_of(const StageEquations &equations) {
 
 LinearSolver::LinearSolver(StageEquations &linearized, SolverStatistics &spent)
     : equations(linearized), space(equations.space), statistics(spent), facts(facts_of(equations)),
-      kind(policy::first_preconditioner(equations.field(0).scheme.preconditioner, facts)),
       conjugate_gradients(space), gmres(space) {}
 
+void LinearSolver::choose_first() {
+  if (std::exchange(has_chosen, true))
+    return;
+  facts.is_steady = equations.inertia_of(0) == 0;
+  kind = policy::first_preconditioner(equations.field(0).scheme.preconditioner, facts);
+}
+
+bool LinearSolver::has_cycle() {
+  choose_first();
+  return kind == PreconditionerKind::multilevel && equations.is_symmetric && is_definite;
+}
+
 void LinearSolver::prepare() {
+  choose_first();
   using Fit = Preconditioner::Fit;
   const Timings::Scope scope(statistics.timings, "preconditioner set-up");
   std::unique_ptr<Preconditioner> kept = std::move(preconditioner);
@@ -45,7 +57,7 @@ int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &
   const double largest = *std::max_element(sizes.begin(), sizes.end());
   goal.scale *= largest;
   if (equations.is_symmetric && is_definite && kind < PreconditionerKind::block_ilu) {
-    goal.scale *= std::sqrt(equations.inertia * space.total_capacity);
+    goal.scale *= std::sqrt(equations.inertia_of(0) * space.total_capacity);
     Operator<double> &derivative = equations.derivative(0, 0);
     Vectors in(1);
     Vectors out(1);
@@ -62,7 +74,12 @@ int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &
                                       preconditioner->diagonal()},
                                      goal, r[0], x[0]);
   }
-  Gmres::Maps maps{[&](Vectors &in, Vectors &out) { equations.apply(in, out); },
+  const bool is_assembled =
+      preconditioner->has_matrix() &&
+      policy::may_round_matrix(std::max(goal.tolerance, goal.sufficient_reduction));
+  Gmres::Maps maps{[&](Vectors &in, Vectors &out) {
+                     is_assembled ? preconditioner->multiply(in, out) : equations.apply(in, out);
+                   },
                    [&](Vectors &in, Vectors &out) { preconditioner->apply(in, out); },
                    {}};
   for (const double size : sizes)

@@ -1,7 +1,8 @@
 #include <plume/problem/policy.h>
-#include <plume/solvers/coarse_space.h>
+#include <plume/solvers/nodal_jacobi.h>
 #include <plume/solvers/preconditioner.h>
 #include <plume/solvers/spectrum.h>
+#include <plume/solvers/vertex_space.h>
 
 namespace plume {
 namespace {
@@ -30,22 +31,30 @@ public:
       scheme.penalty.reset();
     }
     const Discretization<double> what{space, equations.field(0).problem, scheme};
-    const double stiffness =
-        invert_diagonal(approximate_diagonal(what, diffusion_stage(0), diffusivities));
-    if (wanted == PreconditionerKind::jacobi ||
-        (wanted == PreconditionerKind::automatic && !policy::does_multilevel_pay(stiffness)))
-      return;
+    const Stage<double> stage = diffusion_stage(0);
+    const bool has_nodes = NodalJacobi::suits(space.element);
+    const bool needs_cycle = wanted == PreconditionerKind::multilevel;
+    if (!needs_cycle || !has_nodes) {
+      const double stiffness =
+          invert_diagonal(approximate_diagonals(what, stage, diffusivities).whole);
+      if (!needs_cycle &&
+          (wanted == PreconditionerKind::jacobi || !policy::does_multilevel_pay(stiffness)))
+        return;
+    }
     kind = PreconditionerKind::multilevel;
+    if (has_nodes) {
+      inverse_diagonal = {};
+      nodal.emplace(what, stage, weights, diffusivities);
+    }
     largest_eigenvalue =
         1.2 * estimate_spectrum(
                   space,
                   [&](Vector<double> &in, Vector<double> &out) {
                     equations.apply(0, symmetric, in, out);
                   },
-                  [&](Vector<double> &in, Vector<double> &out) { jacobi(1, in, out); }, 16)
+                  [&](Vector<double> &in, Vector<double> &out) { jacobi(1, in, out); }, 10)
                   .greatest;
-    coarse = std::make_unique<CoarseSpace>(what, diffusion_stage(0), weights, diffusivities,
-                                           AlgebraicMultigrid::Kind::symmetric);
+    coarse = std::make_unique<VertexSpace>(what, stage, weights, diffusivities);
     older = space.make_vector();
   }
 
@@ -85,7 +94,7 @@ private:
   /// The source's mean rate of decay in each cell adds to the inertia.
   StageWeights weights_now() const {
     StageWeights now{*equations.masses[0],
-                     std::vector(space.layout.n_batches, splat<Simd>(equations.inertia)),
+                     std::vector(space.layout.n_batches, splat<Simd>(equations.inertia_of(0))),
                      equations.factor};
     for (Term<double> *term : equations.terms(0, source_part)) {
       Vector<double> slopes = space.make_vector();
@@ -116,7 +125,14 @@ private:
     return space.mesh.comm.sum(stiffness) / static_cast<double>(space.mesh.n_global_cells);
   }
 
-  void jacobi(double scale, const Vector<double> &r, Vector<double> &x) const {
+  void jacobi(double scale, const Vector<double> &r, Vector<double> &x) {
+    if (nodal) {
+      nodal->take(0, space.layout.n_batches, r.data());
+      return nodal->hand_over([&](int batch, const Simd *correction) {
+        for (int i = 0; i < space.n; ++i)
+          x[space.offset(batch) + i] = scale * correction[i];
+      });
+    }
     const Simd *in = r.data();
     const Simd *entries = inverse_diagonal.data();
     Simd *out = x.data();
@@ -137,16 +153,24 @@ private:
       const double momentum = j == 0 ? 0 : rho * next_rho;
       const double step = j == 0 ? 1 / centre : 2 * next_rho / radius;
       const double of_older = from_zero && j == 1 ? 0 : momentum;
-      equations.apply(0, symmetric, x, [&](int first, int count, const Simd *product) {
-        const std::size_t start = space.offset(first);
-        const Simd *current = &x[start];
-        const Simd *entries = &inverse_diagonal[start];
-        const Simd *target = &r[start];
-        Simd *out = &older[start];
+      const auto advance = [&](int first, int count, const Simd *correction) {
+        const Simd *current = &x[space.offset(first)];
+        Simd *out = &older[space.offset(first)];
         for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
-          out[i] = (1 + momentum) * current[i] - of_older * out[i] +
-                   step * entries[i] * (target[i] - product[i]);
+          out[i] = (1 + momentum) * current[i] - of_older * out[i] + step * correction[i];
+      };
+      equations.apply(0, symmetric, x, [&](int first, int count, Simd *product) {
+        const std::size_t start = space.offset(first);
+        for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
+          product[i] = r[start + i] - product[i];
+        if (nodal)
+          return nodal->take(first, count, product);
+        for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
+          product[i] *= inverse_diagonal[start + i];
+        advance(first, count, product);
       });
+      if (nodal)
+        nodal->hand_over([&](int batch, const Simd *correction) { advance(batch, 1, correction); });
       std::swap(x, older);
       rho = next_rho;
     }
@@ -158,7 +182,8 @@ private:
   const CellDiffusivities diffusivities;
   Vector<double> inverse_diagonal;
   double largest_eigenvalue = 0;
-  std::unique_ptr<CoarseSpace> coarse;
+  std::optional<NodalJacobi> nodal;
+  std::unique_ptr<VertexSpace> coarse;
   Vector<double> older;
 };
 

@@ -6,6 +6,20 @@
 
 namespace plume {
 
+namespace {
+
+/// The root mean square, as if the cells were affine.
+double rough_size(const Space<double> &space, const Mass<double> &mass, const Vector<double> &v) {
+  Simd sum{};
+  for (int batch = 0; batch < space.layout.n_batches; ++batch)
+    for (std::size_t k = space.offset(batch); k < space.offset(batch + 1); ++k)
+      sum += mass.volume(batch) * v[k] * v[k];
+  return std::sqrt(space.mesh.comm.sum(sum_of_lanes(sum)) /
+                   (&mass == &space.mass ? space.total_capacity : space.volume));
+}
+
+} // namespace
+
 Newton::Newton(System<double> &system, StageEquations::Members members,
                SolverStatistics &statistics)
     : equations(system, std::move(members)), linear(equations, statistics),
@@ -24,16 +38,14 @@ std::vector<double> Newton::find_residual(const Fields &known, Vectors &u) {
 
 void Newton::linearize(const Vectors &u, const std::vector<double> &least_sizes) {
   equations.linearize(u);
-  const bool by_capacity = equations.is_diffusion;
   for (int i = 0; i < equations.size(); ++i)
     sizes[i] =
         std::max(least_sizes[i],
-                 std::sqrt(square_norm(space, by_capacity ? space.mass : space.plain_mass, u[i]) /
-                           (by_capacity ? space.total_capacity : space.volume)));
+                 rough_size(space, equations.is_diffusion ? space.mass : space.plain_mass, u[i]));
   linear.is_definite =
       !equations.is_diffusion || equations.terms(0, source_part).empty() ||
-      equations.factor * equations.reaction(0)(equations.stages[0].time, u[0]).growth <
-          equations.inertia / 2;
+      equations.factor * equations.reaction(0)(equations.stages[0].time, u[0]).growth <=
+          equations.inertia_of(0) / 2;
 }
 
 void Newton::search_line(const Fields &known, Vectors &u, const std::vector<double> &units,
@@ -113,11 +125,20 @@ void Newton::solve(const Fields &known, Vectors &u) {
   if (!std::isfinite(std::accumulate(residual_norms.begin(), residual_norms.end(), 0.)))
     fail("cannot start", known, u);
   std::vector<double> least_units = negligible;
-  // A stage's matrix is well conditioned. A steady one may not be, so its solution is checked.
-  if (equations.is_linear && equations.size() == 1 && equations.inertia_of(0) == 1) {
+  // A stage's matrix is well conditioned, and so is any under the multilevel cycle. The solution of
+  // another steady one is checked.
+  if (equations.is_linear && equations.size() == 1) {
     linearize(u, {0});
-    return linear.solve(goal, sizes, residual, u);
+    if (equations.inertia_of(0) == 1 || linear.has_cycle()) {
+      Goal own = goal;
+      own.is_enough = is_enough;
+      linear.solve(own, sizes, residual, u);
+      if (equations.inertia_of(0) == 1 || linear.has_cycle())
+        return;
+      residual_norms = find_residual(known, u);
+    }
   }
+
   double last_share = HUGE_VAL;
   std::vector<double> units(u.size());
   for (int iteration = 0; iteration < most_iterations; ++iteration) {

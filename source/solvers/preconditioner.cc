@@ -43,7 +43,7 @@ auto AssembledPreconditioner::follow() -> Fit {
   if (equations.varies && space.mesh.comm.any(has_drifted))
     return Fit::lost;
   // Diffusion converges quickly under the factors of quite another step.
-  const double slack = equations.is_diffusion ? 2.5 : 1.25;
+  const double slack = keeps_matrix ? 1 : equations.is_diffusion ? 2.5 : 1.25;
   const auto is_near = [&](double a, double b) { return a <= slack * b && b <= slack * a; };
   if (is_near(inertia, equations.inertia) && is_near(factor, equations.factor))
     return Fit::good;

@@ -5,9 +5,7 @@
 namespace plume {
 
 StageEquations::StageEquations(System<double> &all, Members solved)
-    : system(all), members(std::move(solved)), space(field(0).space),
-      is_diffusion(size() == 1 && (members[0].second & convection_part) == 0 &&
-                   !system.is_potential(number(0))),
+    : system(all), members(std::move(solved)), space(field(0).space), is_diffusion(size() == 1),
       stages(size()), current(all.size()), sides(all.size()) {
   for (int i = 0; i < size(); ++i) {
     masses.push_back(&field(i).space.mass);

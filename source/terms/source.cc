@@ -36,6 +36,12 @@ private:
   double *total = nullptr;
 };
 
+class Nothing : public Evaluator<double> {
+  bool prepares_with_ghosts() const override { return false; }
+  void prepare(const Stage<double> & /*stage*/, const Vector<double> & /*v*/) override {}
+  void add(int /*first*/, int /*count*/, const Vector<double> & /*v*/, Simd * /*chunk*/) override {}
+};
+
 /// (s(U), v), with the derivatives of its formula.
 class Source : public Term<double> {
 public:
@@ -43,20 +49,23 @@ public:
       : Term(discretization, std::move(how), {source_part}), slopes(what) {
     const std::vector<int> &species = slopes.dependence.species;
     for (std::size_t s = 0; s < species.size(); ++s)
-      derivatives[species[s]] = std::make_unique<Product>(what, slopes.slopes[s]);
+      if (!slopes.dependence.outputs[1 + s].is(0))
+        derivatives[species[s]] = std::make_unique<Product>(what, slopes.slopes[s]);
     traits.key = "Problem/Source";
     traits.inputs = species_in({what.problem.source});
-    // A switch on a species has no slope.
-    for (const int j : traits.inputs)
+    // A given source has no slope, and neither has a switch on a species.
+    has_slopes = !derivatives.empty();
+    for (const int j : all_inputs())
       if (derivatives.count(j) == 0)
-        derivatives[j] = evaluator_of<double>(space, [](const auto &...) {});
+        derivatives[j] = std::make_unique<Nothing>();
     traits.is_linear =
         (slopes.variables & bit(Variable::u)) == 0 && !jumps_with_u(what.problem.source);
     traits.is_local = traits.is_diffusive = traits.is_symmetric = true;
   }
 
   void linearize(const Stage<double> &stage, const Vector<double> &u) override {
-    slopes.evaluate(stage, fields_of(stage, u));
+    if (has_slopes)
+      slopes.evaluate(stage, fields_of(stage, u));
   }
 
 private:
@@ -67,6 +76,7 @@ private:
   }
 
   SourceSlopes slopes;
+  bool has_slopes;
 };
 
 } // namespace

@@ -107,7 +107,9 @@ public:
                           nullptr,
                           &of_species(state, i).u()});
       }
-      warning = plume::find_steady_state(*solver, steady);
+      warning = plume::find_steady_state(*solver, steady,
+                                         settings.has_automatic_tolerance &&
+                                             policy::loosens_solves(space.n_global_dofs()));
       for (int i = 0; i < system.size(); ++i)
         fields[i].limit_to_bounds(of_species(state, i).u());
       complete(state, false);

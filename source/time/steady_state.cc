@@ -1,4 +1,5 @@
 #include <plume/solvers/cell_model.h>
+#include <plume/space/space_error.h>
 #include <plume/time/steady_state.h>
 #include <plume/time/wave_speeds.h>
 
@@ -17,7 +18,7 @@ public:
         problem(equations.field(0).problem), time(equations.stages[0].time), u(guess),
         zero(space.make_vector()), known(u.size(), &zero) {}
 
-  std::string find() {
+  std::string find(bool may_stop_early) {
     Vectors smooth(u.size(), zero);
     const bool freezes = freeze_at(smooth);
     const double mass = space.integral(u[0]);
@@ -31,7 +32,17 @@ public:
         combine(space, (mass - space.integral(v[0])) / space.total_capacity,
                 constant_function(space), 1, v[0]);
       };
+    bool has_stopped_early = false;
+    newton.is_enough = nullptr;
+    if (may_stop_early && !how.may_be_singular)
+      newton.is_enough = [&](Vector<double> &x, const Vector<double> &r,
+                             const Vector<double> &error) {
+        return has_stopped_early = is_accurate(x, r, error);
+      };
     solve(how);
+    newton.is_enough = nullptr;
+    if (has_stopped_early)
+      correct_by_constant();
     if (freezes && freeze_at(u))
       solve(how);
     for (int i = 0; i < equations.size(); ++i)
@@ -52,6 +63,40 @@ private:
       range = {std::min(range.low, space.coefficient(v, cell, 0)),
                std::max(range.high, space.coefficient(v, cell, 0))};
     return {space.mesh.comm.min(range.low), space.mesh.comm.max(range.high)};
+  }
+
+  /// Whether the solver's error is lost in that of the mesh, in u and in the fluxes. No flux can
+  /// err by more than the sum of the cells' imbalances.
+  bool is_accurate(Vector<double> &x, const Vector<double> &residual, const Vector<double> &error) {
+    // The preconditioned residual may fall short of the error tenfold.
+    constexpr double share_of_error = 0.01;
+    constexpr double share_of_flux = 1e-3;
+    const Range means = range_of_means(x);
+    const double range = means.high - means.low;
+    if (!(std::sqrt(square_norm(space, space.plain_mass, error) / space.volume) <
+          share_of_error * range * error_in_space(space, x, range)))
+      return false;
+    std::vector<double> budget(problem.n_patches() + 1);
+    equations.measure(0, u, budget.data());
+    space.mesh.comm.sum(budget.data(), static_cast<int>(budget.size()));
+    // The sides' net fluxes may all vanish.
+    const double size = norm(space.mesh.coarse->upper - space.mesh.coarse->lower);
+    double flux =
+        range * space.volume / (size * size) *
+        space.mesh.comm.min(CellDiffusivities(space.mesh, problem.diffusivity, time).least());
+    for (const double rate : budget)
+      flux = std::max(flux, std::abs(rate));
+    return totals(residual)[1] < share_of_flux * flux;
+  }
+
+  /// The best correction by a constant leaves a residual whose sum is zero.
+  void correct_by_constant() {
+    Vectors residual;
+    equations.find_residual(known, u, residual);
+    Vectors ones{constant_function(space)};
+    Vectors product = ones;
+    equations.apply(ones, product);
+    combine(space, totals(residual[0])[0] / totals(product[0])[0], ones, 1, u);
   }
 
   /// Returns whether that matters to a term.
@@ -186,10 +231,11 @@ private:
 
 } // namespace
 
-std::string find_steady_state(StageSolver &solver, const std::vector<StageField> &fields) {
+std::string find_steady_state(StageSolver &solver, const std::vector<StageField> &fields,
+                              bool may_stop_early) {
   std::string warning;
   solver.for_each_group(fields, 0, 1, [&](Newton &newton, Vectors &u) {
-    const std::string own = SteadyState(newton, u).find();
+    const std::string own = SteadyState(newton, u).find(may_stop_early);
     warning = warning.empty() ? own : warning;
   });
   return warning;

@@ -182,5 +182,44 @@ TEST(ImplicitConvection, TakesEngineersMeshes) {
   }
 }
 
+/// The iterations of a solve to the default tolerance.
+double iterations_of(Application application, const Keys &keys) {
+  const Results result =
+      run(application, keys << "Steady=true | Preconditioner=multilevel | Source=1 | "
+                               "Dirichlet=all: x | Solver/Tolerance=1e-8");
+  EXPECT_EQ(result.at("solves"), 1) << keys.text;
+  return result.at("iterations");
+}
+
+TEST(Steady, MultigridDoesNotFeelTheMeshOrTheContrast) {
+  for (const Application application : {imex, interior_penalty})
+    for (const char *cells : {"Cell type=simplex", "Element=Q | Degree=3", "Element=P",
+                              "Cell type=simplex | Refine where=x < y | Local refinements=1"})
+      for (const char *diffusivity :
+           {"Diffusivity=1", "Diffusivity=(x < 0.5) == (y < 0.5) ? 1e6 : 1"}) {
+        const Keys keys = Keys(cells) << diffusivity;
+        const double coarse = iterations_of(application, keys << "Cells=16");
+        EXPECT_LE(coarse, 25) << keys.text;
+        EXPECT_LE(iterations_of(application, keys << "Cells=48"), coarse + 3) << keys.text;
+      }
+}
+
+/// The source is 13 times the solution, so the fluxes are known.
+TEST(Steady, ALargeRunStopsBelowTheErrorOfItsMesh) {
+  const Keys keys =
+      "Steady=true | Cell type=simplex | Cells=48 | Diffusivity=1 | Dirichlet=all: exact | "
+      "Exact solution=sin(3*x)*cos(2*y) | Source=manufactured";
+  for (const Application application : {imex, interior_penalty}) {
+    const Results tight = run(application, keys << "Solver/Tolerance=1e-13");
+    const Results result = run(application, keys);
+    EXPECT_LT(result.at("iterations"), tight.at("iterations"));
+    EXPECT_NEAR(result.at("l2") / tight.at("l2"), 1, 0.01);
+    EXPECT_NEAR(result.at("flux_left"), 1.5 * std::sin(2), 1e-3);
+    EXPECT_NEAR(result.at("flux_left") + result.at("flux_right") + result.at("flux_bottom") +
+                    result.at("flux_top"),
+                result.at("source"), 1e-9);
+  }
+}
+
 } // namespace
 } // namespace plume::test

@@ -12,9 +12,4 @@ template <class Number>
 Extreme error_size(const Space<Number> &space, const Vector<Number> &error, const Vector<Number> &u,
                    double tolerance, double range);
 
-/// An estimate of the mean error in space, relative to the range, from the highest modes.
-/// Collective.
-template <class Number>
-double error_in_space(const Space<Number> &space, const Vector<Number> &u, double range);
-
 } // namespace plume

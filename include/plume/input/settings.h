@@ -82,8 +82,6 @@ struct Settings {
   std::optional<Expression> step;
   const Key *step_key = nullptr;
   bool is_steady = false;
-  /// Of the linear solver.
-  bool has_automatic_tolerance = false;
   bool is_in_mesh_study = false;
   /// Whether study.csv is written.
   bool is_in_study = false;

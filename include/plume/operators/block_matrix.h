@@ -14,9 +14,10 @@ class BlockMatrix {
 public:
   /// Finds the entries between the first `n_modes` basis functions by probing. Cells that share no
   /// neighbour are probed together, so the vectorized kernels are applied only some times for each
-  /// mode. If the map `is_local` to each cell, once is enough.
+  /// mode. If the map `is_local` to each cell, once is enough. It may also couple `further_pairs`
+  /// of owned cells.
   BlockMatrix(const Space<double> &functions, int n_modes, const LocalMap &map,
-              bool is_local = false);
+              bool is_local = false, const std::vector<std::pair<int, int>> &further_pairs = {});
 
   /// A cell's blocks are numbered from first(cell), which is its own, to first(cell + 1).
   int first(int cell) const { return starts[cell]; }
@@ -32,7 +33,7 @@ public:
   const int n;
 
 private:
-  void find_neighbors(bool is_local);
+  void find_neighbors(bool is_local, const std::vector<std::pair<int, int>> &further_pairs);
   std::vector<int> colours() const;
 
   std::vector<int> starts;

@@ -17,6 +17,9 @@ public:
   /// would otherwise have an undamped mode.
   double penalty(const Face &face) const;
 
+  /// The cells that are upstream of the same cell. LDG couples them, though they share no face.
+  std::vector<std::pair<int, int>> distant_pairs() const;
+
 private:
   const Mesh &mesh;
   const Scheme &scheme;

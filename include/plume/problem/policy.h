@@ -44,6 +44,8 @@ struct SystemFacts {
   bool is_diffusion;
   /// Whether it couples fields, or has a coefficient that depends on them.
   bool is_coupled;
+  /// Whether it has no mass matrix.
+  bool is_steady = false;
 };
 /// `automatic` stands for Jacobi or the multilevel cycle, whichever pays.
 PreconditionerKind first_preconditioner(PreconditionerKind wanted, const SystemFacts &facts);
@@ -58,6 +60,8 @@ int most_iterations(PreconditionerKind kind, bool has_next, const SystemFacts &f
 int gmres_restart(PreconditionerKind kind, const SystemFacts &facts, int n_ranks);
 /// Whether a new preconditioner is due, after the old one has cost so many more iterations.
 bool pays_to_assemble(int excess_iterations);
+/// Whether a solve to this tolerance may take its matrix in single precision.
+bool may_round_matrix(double tolerance);
 /// For an ILU. `spread` is the mean of D step / h^2.
 bool needs_coarse_space(double spread);
 bool solves_coarse_space_directly(double direct_operations, double n_unknowns);

@@ -11,15 +11,22 @@ namespace plume {
 class BlockIlu {
 public:
   /// `by_lines` suits diffusion, but a weak wind must not be dropped.
-  BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool by_lines);
+  BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool by_lines,
+           bool keeps_matrix);
 
   /// Adds the approximate solution to x.
   void add_solution(const Vector<double> &r, Vector<double> &x);
+
+  /// With the matrix itself in single precision, if that was kept. x has its ghosts.
+  void multiply(const Vector<double> &x, Vector<double> &product);
 
 private:
   void find_order(bool by_lines);
   void drop_weak(std::vector<double> &couplings);
   void store_sweeps();
+  void store_matrix();
+  template <int size>
+  void multiply_rows(Vector<double> &product) const;
   template <int size>
   void sweep();
   double *pivot(int cell) { return &pivots[std::size_t(cell) * n * n]; }
@@ -44,6 +51,11 @@ private:
     std::vector<int> columns;
   };
   std::array<Sweep, 2> sweeps;
+  /// Its blocks in the order of the BlockMatrix, each row over its largest entry.
+  std::vector<float> entries;
+  std::vector<double> row_scales;
+  /// A factor's coefficients, cell by cell.
+  std::vector<double> by_cell;
   /// Of each pivot, whose entries are at most 1.
   std::vector<double> scales;
   /// In the order of elimination.

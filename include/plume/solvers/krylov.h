@@ -48,6 +48,10 @@ struct Goal {
   /// A guess that is good enough is still improved by this factor, or its errors would add up over
   /// many steps. A tolerance that allows for that needs none.
   double least_reduction = 1e-2;
+  /// Unless null, conjugate gradients also stops once this holds for the solution, its residual and
+  /// the preconditioned one.
+  std::function<bool(Vector<double> &x, const Vector<double> &r, const Vector<double> &error)>
+      is_enough = nullptr;
 };
 
 /// Its vector updates are fused with the operator's pass and with a diagonal preconditioner.

@@ -19,6 +19,8 @@ public:
 
   /// By the preconditioner of the last solve.
   Vectors approximate_solution(const Vectors &r);
+  /// Whether the next solve is by conjugate gradients with a multilevel cycle, unless that stalls.
+  bool has_cycle();
   /// The preconditioner will no longer fit.
   void outdate() { preconditioner.reset(); }
 
@@ -26,6 +28,7 @@ public:
   bool is_definite = true;
 
 private:
+  void choose_first();
   void prepare();
   int iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x);
 
@@ -33,7 +36,8 @@ private:
   const Space<double> &space;
   SolverStatistics &statistics;
   policy::SystemFacts facts;
-  PreconditionerKind kind;
+  PreconditionerKind kind = PreconditionerKind::automatic;
+  bool has_chosen = false;
   std::unique_ptr<Preconditioner> preconditioner;
   /// The iterations that it needed when it was new, or -1; and those beyond that since.
   int fresh_iterations = -1;

@@ -39,6 +39,8 @@ public:
   bool is_tolerance_harmless = false;
   /// A draft gains only six digits.
   bool is_draft = false;
+  /// See Goal::is_enough. It serves linear equations.
+  decltype(Goal::is_enough) is_enough;
   /// For each field, a change that does not matter.
   std::vector<double> negligible;
   std::string failure;

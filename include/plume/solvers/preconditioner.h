@@ -17,6 +17,10 @@ public:
   /// How it suits the equations as they are now. It renews itself where that is cheap.
   virtual Fit follow() = 0;
 
+  /// Whether multiply() is the Jacobian as it is now, to seven digits. That is the cheaper way to
+  /// apply it.
+  virtual bool has_matrix() const { return false; }
+  virtual void multiply(Vectors & /*x*/, Vectors & /*product*/) {}
   /// Null unless it is Jacobi's.
   virtual const Simd *diagonal() const { return nullptr; }
 
@@ -43,6 +47,9 @@ protected:
   AssembledPreconditioner(StageEquations &linearized, PreconditionerKind own);
   virtual void factorize() = 0;
 
+  /// It is then renewed for each step size.
+  bool keeps_matrix = false;
+
 private:
   /// How strongly each cell of each field reacts to a rough change in it.
   Vectors measure_stiffness();
@@ -56,7 +63,7 @@ private:
 std::unique_ptr<Preconditioner> make_preconditioner(PreconditionerKind kind,
                                                     StageEquations &equations);
 
-/// For one field with diffusion and decay: Jacobi, or Chebyshev smoothing around a CoarseSpace.
+/// For one field with diffusion and decay: Jacobi, or Chebyshev smoothing around a VertexSpace.
 std::unique_ptr<Preconditioner> make_multilevel(PreconditionerKind kind, StageEquations &equations);
 /// A block ILU under a CoarseSpace for each field, and a Gauss-Seidel sweep through the fields.
 std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations);

@@ -70,6 +70,8 @@ struct TimeSettings {
   /// Of the linear solver, and of a step.
   double tolerance = 1e-12;
   double step_tolerance = 1e-4;
+  /// Whether the user has left the first to the policy.
+  bool has_automatic_tolerance = false;
   /// Whether steps are automatic. They then end at the formulas' switches.
   bool is_controlled = false;
   double start = 0;
