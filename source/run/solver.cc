@@ -216,7 +216,8 @@ template <class Number>
 void Solver<Number>::track_energy() {
   if constexpr (std::is_same_v<Number, double>)
     for (std::size_t i = 0; i < settings.n_species(); ++i) {
-      if (!part(i).energy)
+      // The first guess of a steady run is no part of its error.
+      if (!part(i).energy || (settings.is_steady && state.step == 0))
         continue;
       const Timings::Scope scope(statistics.timings, "error norms");
       const auto [square, energy] =
@@ -225,7 +226,9 @@ void Solver<Number>::track_energy() {
       std::vector<Quad> &record = of_species(state, i).records["energy error"];
       record.resize(3);
       record = {larger(record[0], Quad(square)),
-                record[1] + 0.5 * state.last_step * (record[2] + energy), energy};
+                record[1] + (settings.is_steady ? Quad(energy)
+                                                : 0.5 * state.last_step * (record[2] + energy)),
+                energy};
     }
 }
 
