@@ -27,6 +27,11 @@ public:
     faces.run(stage, u);
   }
 
+  bool measure(const Stage<Number> &stage, const Vector<Number> &u) override {
+    faces.measure(stage, u);
+    return true;
+  }
+
   void add(int first, int count, const Vector<Number> &u, P *chunk) override {
     faces.collect(first, count, chunk);
     for (int batch = first; batch < first + count; ++batch, chunk += space.n) {

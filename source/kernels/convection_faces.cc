@@ -82,7 +82,8 @@ void ConvectionFaces<Number>::upwind_uniformly(int b, const Vec<P> &velocity,
 }
 
 template <class Number>
-void ConvectionFaces<Number>::run(const Stage<Number> &stage, const Vector<Number> &u) {
+void ConvectionFaces<Number>::run(const Stage<Number> &stage, const Vector<Number> &u,
+                                  Vector<Number> *sums) {
   formulas.set_time(stage.time);
   Vec<P> velocity{};
   if (uniform_velocity) {
@@ -100,7 +101,7 @@ void ConvectionFaces<Number>::run(const Stage<Number> &stage, const Vector<Numbe
     return formulas.evaluate(b, values);
   };
 
-  for (; b < faces.n_batches(); ++b) {
+  for (; b < (sums != nullptr ? faces.n_batches() : faces.n_boundary_batches); ++b) {
     const auto &batch = faces.batches[b];
     const auto metric = faces.metric(b);
     if (uniform_velocity && batch.patch < 0 && metric.is_affine()) {
@@ -125,9 +126,10 @@ void ConvectionFaces<Number>::run(const Stage<Number> &stage, const Vector<Numbe
       outer[q] = *metric.at(q) * flux[q];
       inner[q] = -outer[q];
     }
-    faces.test(batch, 0, inner, result.sums);
+    if (sums != nullptr)
+      faces.test(batch, 0, inner, *sums);
     if (batch.patch < 0)
-      faces.test(batch, 1, outer, result.sums);
+      faces.test(batch, 1, outer, *sums);
     else if (stage.budget)
       stage.budget[batch.patch] += faces.total(batch, outer);
   }

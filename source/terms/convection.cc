@@ -18,8 +18,15 @@ public:
   }
 
   void prepare(const Stage<Number> &given, const Vector<Number> &u) override {
+    convection->prepare(with_gaps(given, u), u);
+  }
+  bool measure(const Stage<Number> &given, const Vector<Number> &u) override {
+    return convection->measure(with_gaps(given, u), u);
+  }
+
+  const Stage<Number> &with_gaps(const Stage<Number> &given, const Vector<Number> &u) {
     if (!inflow.is_needed())
-      return convection->prepare(given, u);
+      return given;
     values =
         given.boundary != nullptr
             ? *given.boundary
@@ -35,7 +42,7 @@ public:
     }
     stage = given;
     stage.boundary = &values;
-    convection->prepare(stage, u);
+    return stage;
   }
 
   void add(int first, int count, const Vector<Number> &u, Pack<Number> *chunk) override {
@@ -62,7 +69,7 @@ public:
         inflow(static_cast<WithInflow<Number> &>(this->residual()).inflow) {
     this->traits.key = "Problem/Flux or Velocity";
     this->traits.is_linear = !discretization.problem.flux.is_nonlinear() && inflow.is_linear();
-    this->traits.freezes = inflow.is_needed() && this->space.mesh.dim > 1;
+    this->traits.freezes = inflow.heeds_roughness();
   }
 
   void begin_step(Vector<Number> &u, const Range &range, const std::optional<Range> &bounds,

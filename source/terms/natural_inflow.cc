@@ -88,7 +88,7 @@ NaturalInflow<Number>::NaturalInflow(const Discretization<Number> &discretizatio
     has_slope = has_slope || !side.slope.is(0);
   }
   result.resize(needed ? std::size_t(mesh.n_boundary_faces) * faces.size : 0);
-  if (needed && mesh.dim > 1)
+  if (needed && mesh.dim > 1 && mesh.comm.any(may_be_convective(problem)))
     inner_faces.emplace(
         space, typename FacePoints<Number>::Options{
                    [&](const Face &face) {
@@ -97,6 +97,26 @@ NaturalInflow<Number>::NaturalInflow(const Discretization<Number> &discretizatio
                    },
                    {},
                    false});
+}
+
+/// Whether the cell Peclet number of the inflow may pass `least_peclet` on this rank.
+template <class Number>
+bool NaturalInflow<Number>::may_be_convective(const Problem &problem) {
+  const Expressions normal{Variable::nx, Variable::ny, Variable::nz};
+  const Expressions parts{normal_part(problem.flux.speed()),
+                          normal_part(problem.diffusivity.times(normal))};
+  if ((variables_of(parts) & ~place_variables) != 0)
+    return true;
+  Formulas<P> formula(parts);
+  Places<P> places(faces.size);
+  for (std::size_t index = 0; index < batches.size(); ++index) {
+    faces.locate(batches[index], 0, false, places);
+    const P *const *at = formula.evaluate(places);
+    for (int q = 0; q < faces.size; ++q)
+      if (any_lane(least_peclet * at[1][q] < -at[0][q] * widths[index]))
+        return true;
+  }
+  return false;
 }
 
 template <class Number>

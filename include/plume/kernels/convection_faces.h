@@ -15,10 +15,13 @@ public:
   ConvectionFaces(const Discretization<Number> &discretization,
                   const std::function<bool(const Face &)> &selected);
 
-  void run(const Stage<Number> &stage, const Vector<Number> &u);
+  void run(const Stage<Number> &stage, const Vector<Number> &u) { run(stage, u, &result.sums); }
+  /// Fills only the budget.
+  void measure(const Stage<Number> &stage, const Vector<Number> &u) { run(stage, u, nullptr); }
   void collect(int first, int count, P *chunk) { result.collect(first, count, chunk); }
 
 private:
+  void run(const Stage<Number> &stage, const Vector<Number> &u, Vector<Number> *sums);
   /// With a velocity that is uniform in space, the upwind flux through a flat face is a multiple
   /// of one side's trace. In an orthonormal basis of the face it needs no quadrature.
   void upwind_uniformly(int b, const Vec<P> &velocity, const Vector<Number> &u);

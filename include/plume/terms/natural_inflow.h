@@ -24,6 +24,8 @@ public:
   /// Whether the flow may ever enter through such a side, on any rank.
   bool is_needed() const { return needed; }
 
+  /// Whether the gaps may depend on how rough the cells are.
+  bool heeds_roughness() const { return inner_faces.has_value(); }
   /// Whether frozen gaps are affine in u.
   bool is_linear() const { return linear || !needed; }
   /// Whether they have a part that depends neither on u nor on the data.
@@ -52,6 +54,7 @@ private:
                      std::optional<Number> step);
   void add_batch(std::size_t index, const Values &g, const Vector<Number> &u,
                  std::optional<Number> step);
+  bool may_be_convective(const Problem &problem);
   void measure_jumps(const Vector<Number> &u);
   P roughness(const typename FacePoints<Number>::Batch &batch, const P *modes) const;
 
@@ -70,7 +73,7 @@ private:
   std::vector<int> blocks;
   /// How many of those faces each cell has.
   std::vector<int> n_feeding_faces;
-  /// The interior faces of those batches' cells; absent in 1D.
+  /// The interior faces of those batches' cells; absent in 1D, and where diffusion damps them all.
   std::optional<FacePoints<Number>> inner_faces;
   /// For each cell, the largest mean square jump on those.
   std::vector<double> jumps;
