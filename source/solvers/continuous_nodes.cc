@@ -11,9 +11,10 @@
 namespace plume {
 namespace {
 
-std::vector<Point> nodes_of(int dim, Shape shape, int degree) {
-  if (shape == Shape::simplex && dim > 1)
-    return ReferenceCell::get(dim, shape).lattice(degree);
+/// Those of a cell, or with a lower `dim` those of its faces.
+std::vector<Point> nodes_of(const Element &element, int dim, int degree) {
+  if (element.shape == Shape::simplex && element.dim > 1)
+    return ReferenceCell::get(dim, element.shape).lattice(degree);
   std::array<std::vector<double>, 3> coordinates{{{0}, {0}, {0}}};
   std::fill_n(coordinates.begin(), dim, lobatto_points(degree + 1));
   return tensor_points(coordinates);
@@ -54,11 +55,11 @@ struct ContinuousNodes::Exchange {
 
 ContinuousNodes::ContinuousNodes(const Space<double> &functions, int degree,
                                  const std::function<bool(const Face &)> &joins)
-    : points(nodes_of(functions.mesh.dim, functions.element.shape, degree)), space(functions) {
+    : points(nodes_of(functions.element, functions.mesh.dim, degree)), space(functions) {
   const Mesh &mesh = space.mesh;
   for (const AffineMap &embedding : mesh.embeddings) {
     std::vector<int> &nodes = face_nodes.emplace_back();
-    for (const Point &x : nodes_of(mesh.dim - 1, space.element.shape, degree))
+    for (const Point &x : nodes_of(space.element, mesh.dim - 1, degree))
       nodes.push_back(static_cast<int>(
           std::find_if(points.begin(), points.end(),
                        [&](const Point &y) { return norm(embedding(x) - y) < 1e-9; }) -

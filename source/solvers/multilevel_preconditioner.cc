@@ -119,8 +119,11 @@ private:
       const Simd inertia = weights.inertias[batch];
       stiffness +=
           weights.factor * sum_of_lanes<Simd>(entries[0] / (inertia * space.mass.volume(batch)));
-      for (int i = 0; i < space.n; ++i)
-        entries[i] = 1. / (inertia * weights.mass.diagonal(batch, i) + weights.factor * entries[i]);
+      for (int i = 0; i < space.n; ++i) {
+        // It is zero in a steady run's unused lanes.
+        const Simd entry = inertia * weights.mass.diagonal(batch, i) + weights.factor * entries[i];
+        entries[i] = select(entry > 0, 1. / entry, Simd{});
+      }
     }
     return space.mesh.comm.sum(stiffness) / static_cast<double>(space.mesh.n_global_cells);
   }

@@ -115,9 +115,10 @@ private:
   void add_springs(int f) {
     const Face &face = mesh.faces[f];
     const HalfFace inner(mesh, face, false, diffusivities);
-    // About the penalty of SIPG. Far stiffer than a cell, it all but ties the vertices.
-    const double tie =
-        4 * power(space.element.degree + 1, 2) * inner.area / mesh.volumes[face.inner.cell];
+    // At the boundary it is about the penalty of SIPG. Inside, a stiffer tie misleads the
+    // aggregates: with hanging faces, the iterations then double from 16^2 to 96^2 cells.
+    const double tie = (face.at_boundary() ? 4 : 0.5) * power(space.element.degree + 1, 2) *
+                       inner.area / mesh.volumes[face.inner.cell];
     double conductance = tie * inner.diffusivity;
     if (!face.at_boundary())
       conductance = tie * weighted_average(inner.diffusivity,
