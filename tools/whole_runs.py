@@ -45,7 +45,7 @@ class Run:
             figures[name] = float(found[1]) if found else 0
         once = sum(figures.get(name, 0)
                    for name in ("set-up", "preconditioner set-up", "error norms", "output"))
-        figures["a step"] = (figures["wall time"] - once) / max(1, figures["step"])
+        figures["a step"] = (figures["wall time"] - once) / max(1, figures.get("step", 1))
         figures["an unknown"] = figures["a step"] / figures["unknowns"]
         return figures
 

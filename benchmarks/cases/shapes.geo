@@ -8,5 +8,11 @@ ElseIf (shape == 1)
 Else
   Disk(1) = {Pi, Pi, 0, 2*Sqrt(Pi)};
 EndIf
+Physical Surface(1) = {Surface{:}};
+If (shape == 1)
+  Physical Volume(1) = {1};
+Else
+  Physical Curve(1) = {Curve{:}};
+EndIf
 Mesh.Algorithm3D = 10;
 Mesh.Binary = 1;

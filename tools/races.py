@@ -1,0 +1,105 @@
+"""Races Plume against other programs on one core, and prints Markdown tables. See scripts/benchmark.
+
+Every time is that of a whole process, loading included. A race whose peer is missing is skipped.
+"""
+import argparse
+import gzip
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from whole_runs import CASES, ROOT, Figures, Keys, Run, heading, medians, on_mesh, row
+
+APPLICATIONS = ("interior-penalty", "ldg-imex")
+# A conda-forge environment with mfem, modflow6 and flopy.
+PEERS = Path(os.environ.get("PLUME_PEERS", "peers"))
+TUTORIAL = Path("/usr/share/doc/openfoam-examples/examples/basic/scalarTransportFoam/pitzDaily")
+
+
+def require(path: Path) -> None:
+    if not path.exists():
+        print(f"This race is skipped, since {path} is missing. See docs/performance.md.")
+        sys.exit(0)
+
+
+def timed(run: Callable[[], Figures]) -> Callable[[], Figures]:
+    def measure() -> Figures:
+        start = time.perf_counter()
+        return {**run(), "seconds": time.perf_counter() - start}
+    return measure
+
+
+def mfem(build: Path, *arguments: object) -> Callable[[], Figures]:
+    require(PEERS / "include" / "mfem.hpp")
+    source = ROOT / "benchmarks" / "peers" / "mfem_races.cpp"
+    program = build / "mfem_races"
+    if not program.exists() or program.stat().st_mtime < source.stat().st_mtime:
+        subprocess.run(["g++", "-O3", "-march=native", "-std=c++17", f"-I{PEERS}/include", source,
+                        f"-L{PEERS}/lib", f"-Wl,-rpath,{PEERS}/lib", "-lmfem", "-lHYPRE", "-lmpi",
+                        "-o", program], check=True)
+
+    def run() -> Figures:
+        words = subprocess.run([str(program), *map(str, arguments)], capture_output=True, text=True,
+                               check=True).stdout.split()
+        return {"l2": float(words[-2]), "iterations": float(words[-1])}
+    return timed(run)
+
+
+def diffusion(build: Path) -> None:
+    heading("Mesh", "Degree", "Unknowns", "MFEM", *(f"plume-{name}" for name in APPLICATIONS))
+    # The cells' sizes give about 3e5 and 3e6 unknowns.
+    for dim, degree, size in ((2, 2, 0.043), (2, 2, 0.0135), (2, 3, 0.055), (2, 3, 0.0175),
+                              (3, 2, 0.33), (3, 2, 0.152), (3, 3, 0.42), (3, 3, 0.192)):
+        path = build / f"race_{dim}_{size}.msh"
+        keys: Keys = {**on_mesh(path, dim, dim - 2, size, "-format", "msh22"), "Dimension": dim,
+                      "Discretization/Degree": degree}
+        runs = [timed(Run(build, name, CASES / "diffusion.prm", keys)) for name in APPLICATIONS]
+        results = medians([mfem(build, "diffusion", path, degree), *runs], 1)
+        row("Triangles" if dim == 2 else "Tetrahedra", degree, round(results[1]["unknowns"]),
+            *(f"{one['l2']:.1e} in {one['seconds']:.3g} s ({one['iterations']:.0f})"
+              for one in results))
+
+
+def rotation(build: Path) -> None:
+    heading("MFEM", "plume-ldg-rk3")
+    results = medians([mfem(build, "hill", 32, 4, 1900),
+                       timed(Run(build, "ldg-rk3", CASES / "hill.prm"))])
+    row(*(f"{one['l2']:.1e} in {one['seconds']:.3g} s" for one in results))
+
+
+def backward_step(build: Path) -> None:
+    require(TUTORIAL)
+    with tempfile.TemporaryDirectory() as folder:
+        case = Path(shutil.copytree(TUTORIAL, Path(folder) / "step"))
+        for packed in case.rglob("*.gz"):
+            packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
+            packed.unlink()
+
+        def foam(*command: str) -> Figures:
+            subprocess.run(command, cwd=case, capture_output=True, check=True,
+                           env={**os.environ, "WM_PROJECT_DIR": "/usr/share/openfoam"})
+            return {}
+        foam("blockMesh")
+        foam("foamToVTK")
+        field = next(case.rglob("internal.vtu"))
+        keys: Keys = {"Mesh/File": field, "Problem/Data": f"flow: {field}, U"}
+        heading("Dimension", "Degree", "OpenFOAM, s", *(f"plume-{name}, s" for name in APPLICATIONS))
+        for dim, degree in ((2, 1), (2, 2), (3, 1)):
+            own: Keys = {**keys, "Dimension": dim, "Discretization/Degree": degree}
+            runs = [Run(build, name, CASES / "backward_step.prm", own) for name in APPLICATIONS]
+            results = medians([timed(lambda: foam("scalarTransportFoam")), *map(timed, runs)], 1)
+            row(dim, degree, *(one["seconds"] for one in results))
+
+
+if __name__ == "__main__":
+    races = {one.__name__: one for one in (diffusion, rotation, backward_step)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", choices=races)
+    parser.add_argument("build", type=Path)
+    arguments = parser.parse_args()
+    races[arguments.name](arguments.build.resolve())
