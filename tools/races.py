@@ -58,6 +58,8 @@ def diffusion(build: Path) -> None:
         path = build / f"race_{dim}_{size}.msh"
         keys: Keys = {**on_mesh(path, dim, dim - 2, size, "-format", "msh22"), "Dimension": dim,
                       "Discretization/Degree": degree}
+        if dim == 2:
+            keys["Problem/Exact solution"] = "sin(3*x) * cos(2*y)"
         runs = [timed(Run(build, name, CASES / "diffusion.prm", keys)) for name in APPLICATIONS]
         results = medians([mfem(build, "diffusion", path, degree), *runs], 1)
         row("Triangles" if dim == 2 else "Tetrahedra", degree, round(results[1]["unknowns"]),
