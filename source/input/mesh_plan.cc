@@ -5,6 +5,7 @@
 #include <plume/data/vtk_mesh.h>
 #include <plume/features/grid_fit.h>
 #include <plume/formula/field.h>
+#include <plume/input/read_grid.h>
 #include <plume/input/read_problem.h>
 #include <plume/mesh/box.h>
 #include <plume/mesh/broadcast.h>
@@ -154,34 +155,50 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
         std::min_element(leaves.begin(), leaves.end(), [](const CellId &a, const CellId &b) {
           return a.level < b.level;
         })->level);
+  given_lines = mesh->grid_lines;
+  // The problem is read on a mesh that has all its regions, however thin.
+  if (std::optional<CoarseMesh> fitted = fitted_mesh(region_conditions(reader), {}))
+    mesh.emplace(std::move(*fitted));
   finish(std::move(*mesh));
 }
 
-bool MeshPlan::fit_to(const Expressions &materials, Expressions others) {
+bool MeshPlan::fit_to(Expressions materials, Expressions others) {
+  const Expressions regions = region_conditions(reader);
+  materials.insert(materials.end(), regions.begin(), regions.end());
+  std::optional<CoarseMesh> mesh = fitted_mesh(materials, std::move(others));
+  if (mesh)
+    finish(std::move(*mesh));
+  return mesh.has_value();
+}
+
+std::optional<CoarseMesh> MeshPlan::fitted_mesh(const Expressions &materials,
+                                                Expressions others) const {
   if (!given_box || given_box->perturbation > 0 || reader.choice(keys::layers) != Layers::fit)
-    return false;
+    return {};
   others.push_back(refine_where);
   for (const Reader::Entry &entry : reader.entries(keys::named_boundaries))
     others.push_back(reader.formula(keys::named_boundaries, entry.value, reader.space));
   Box box = *given_box;
   std::vector<std::string> changes;
   for (int d = 0; d < box.dim; ++d) {
-    const std::vector<Quad> &lines = coarse->grid_lines[d];
-    const Interval extent{coarse->lower[d], coarse->upper[d]};
+    const std::vector<Quad> &lines = given_lines[d];
+    const Interval extent{lines.front().hi, lines.back().hi};
     const std::vector<double> jumps = jump_positions(materials, d, extent);
-    if (std::all_of(jumps.begin(), jumps.end(),
-                    [&](double jump) { return lies_on_grid(lines, jump, global_refinements); }))
+    if (std::all_of(jumps.begin(), jumps.end(), [&](double jump) {
+          // Regions are made of the cells before refinement.
+          return lies_on_grid(lines, jump,
+                              reader.is_empty(keys::named_regions) ? global_refinements : 0);
+        }))
       continue;
     box.lines[d] = fitted_lines(lines, jumps, jump_positions(others, d, extent));
     box.cells[d] = static_cast<int>(box.lines[d].size()) - 1;
     changes.push_back(fmt::format("{} intervals in {}", box.cells[d], "xyz"[d]));
   }
   if (changes.empty())
-    return false;
+    return {};
   CoarseMesh mesh = make_box(box);
   mesh.note = "the grid lines follow the materials' edges, with " + joined(changes);
-  finish(std::move(mesh));
-  return true;
+  return mesh;
 }
 
 std::vector<std::string> MeshPlan::moved_ends_of_sides() const {
@@ -206,6 +223,7 @@ std::vector<std::string> MeshPlan::moved_ends_of_sides() const {
 void MeshPlan::finish(CoarseMesh mesh) {
   if (const auto parts = reader.entries(keys::named_boundaries); !parts.empty())
     name_sides(reader, parts, mesh);
+  name_regions(reader, mesh);
   read_symmetry(mesh);
   coarse = std::make_shared<const CoarseMesh>(std::move(mesh));
   const Key &culprit =
@@ -250,7 +268,8 @@ Box MeshPlan::read_box(std::size_t run) const {
   box.periodic = periodic_directions(reader);
   box.perturbation = reader.number(keys::perturbation).hi;
   box.seed = reader.integer(keys::seed, 0, 1L << 52);
-  box.keep_cells = !reader.entries(keys::named_boundaries).empty();
+  box.keep_cells =
+      !reader.entries(keys::named_boundaries).empty() || !reader.is_empty(keys::named_regions);
   if (box.perturbation < 0 || box.perturbation >= 0.5)
     reader.fail(keys::perturbation,
                 "it must be at least 0 and below 0.5, or grid lines could cross");
@@ -262,7 +281,19 @@ Box MeshPlan::read_box(std::size_t run) const {
   const auto lower = reader.components(keys::lower_corner, reader.text(keys::lower_corner), true);
   const auto upper = reader.components(keys::upper_corner, reader.text(keys::upper_corner), true);
   double n_cells = 1 / ReferenceCell::get(box.dim, box.shape).volume;
+  for (int d = 0; d < 3; ++d)
+    if (!reader.is_empty(nodes_key(d)) && (d >= box.dim || in_study || box.perturbation > 0))
+      reader.fail(nodes_key(d), d >= box.dim ? "the Dimension has no such direction"
+                                             : "it goes with neither Study/Cells nor Perturbation. "
+                                               "Use Study/Refinements");
   for (int d = 0; d < box.dim; ++d) {
+    if (box.lines[d] = read_nodes(reader, d); !box.lines[d].empty()) {
+      box.cells[d] = static_cast<int>(box.lines[d].size()) - 1;
+      box.lower[d] = box.lines[d].front();
+      box.upper[d] = box.lines[d].back();
+      check_size(nodes_key(d), n_cells *= box.cells[d], box.shape);
+      continue;
+    }
     n_cells *= reader.number(key, cells[d]).hi;
     check_size(key, n_cells, box.shape);
     box.cells[d] = static_cast<int>(reader.integer(key, cells[d], 1, most_cells));
@@ -282,7 +313,8 @@ Box MeshPlan::read_box(std::size_t run) const {
 }
 
 CoarseMesh MeshPlan::read_file() const {
-  for (const Key *key : {&keys::study_cells, &keys::perturbation})
+  for (const Key *key :
+       {&keys::study_cells, &keys::perturbation, &nodes_key(0), &nodes_key(1), &nodes_key(2)})
     if (!reader.parameters.is_default(*key))
       reader.fail(
           *key,

@@ -54,4 +54,11 @@ std::vector<std::string> Grouping::labels() const {
   return result;
 }
 
+int CoarseMesh::surface_between(int cell, int other) const {
+  for (int face = 0; face < reference.n_faces() && cell != other; ++face)
+    if (link(cell, face).neighbor == other)
+      return link(cell, face).surface;
+  return -1;
+}
+
 } // namespace plume

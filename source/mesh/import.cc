@@ -147,8 +147,10 @@ void name_boundary(CoarseMesh &mesh, const FaceGroups &groups) {
       const bool is_named = found != groups.end() && !found->second.empty();
       if (link.neighbor < 0)
         link.patch = mesh.boundaries.part_of(is_named ? found->second : std::vector<Group>(1));
+      else if (is_named && link.periodic)
+        mesh.periodic_faces.part_of(found->second);
       else if (is_named)
-        (link.periodic ? mesh.periodic_faces : mesh.interior_faces).part_of(found->second);
+        link.surface = mesh.interior_faces.part_of(found->second);
     }
   for (const Group &group : mesh.interior_faces.groups)
     if (mesh.boundaries.find(group.label()) >= 0)

@@ -130,7 +130,7 @@ int Mesh::find(const CellId &id) const {
 
 CellInfo Mesh::cell_info(int cell) const {
   const AffineGeometry<double> &map = affine_maps[cell];
-  return {coarse->cell_regions.empty() ? 0 : coarse->cell_regions[cells[cell].id.root],
+  return {coarse->region_of(static_cast<int>(cells[cell].id.root)),
           is_affine(cell) ? map.origin + map.jacobian * reference.centre
                           : geometry(cell).position(reference.centre)};
 }

@@ -26,7 +26,7 @@ public:
 
   /// Puts a box's grid lines on the jumps of the `materials`, and keeps those on which the `others`
   /// jump. Returns whether that has changed `coarse`.
-  bool fit_to(const Expressions &materials, Expressions others);
+  bool fit_to(Expressions materials, Expressions others);
   /// A warning for each named boundary that ends between a box's grid lines.
   std::vector<std::string> moved_ends_of_sides() const;
 
@@ -43,7 +43,9 @@ public:
 
 private:
   Box read_box(std::size_t run) const;
-  /// Names its sides, and checks its size.
+  /// Empty if the given box will do.
+  std::optional<CoarseMesh> fitted_mesh(const Expressions &materials, Expressions others) const;
+  /// Names its sides and regions, and checks its size.
   void finish(CoarseMesh mesh);
   CoarseMesh read_file() const;
   void read_symmetry(CoarseMesh &mesh) const;
@@ -58,6 +60,7 @@ private:
   int study_refinements = 0;
   Expression refine_where;
   std::optional<Box> given_box;
+  std::array<std::vector<Quad>, 3> given_lines;
 };
 
 /// The key's file, from the directory of the parameter file that named it.

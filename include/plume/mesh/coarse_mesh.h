@@ -62,6 +62,8 @@ struct CoarseMesh {
     std::uint16_t transform = 0;
     std::uint8_t neighbor_face = 0;
     bool periodic = false;
+    /// The part of `interior_faces`, if any.
+    int surface = -1;
   };
 
   CoarseMesh(int dim, Shape shape) : reference(ReferenceCell::get(dim, shape)) {}
@@ -70,6 +72,9 @@ struct CoarseMesh {
   int vertex(int cell, int v) const { return cell_vertices[cell * reference.n_vertices() + v]; }
   Link &link(int cell, int face) { return links[cell * reference.n_faces() + face]; }
   const Link &link(int cell, int face) const { return links[cell * reference.n_faces() + face]; }
+  int region_of(int cell) const { return cell_regions.empty() ? 0 : cell_regions[cell]; }
+  /// The part of `interior_faces` between two cells, or -1.
+  int surface_between(int cell, int other) const;
   bool is_box() const { return !grid_lines[0].empty(); }
   bool is_affine(int cell) const { return first_node.empty() || first_node[cell] < 0; }
   LagrangeMap curved_map(int cell) const { return {reference, order, &nodes[first_node[cell]]}; }
