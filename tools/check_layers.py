@@ -6,7 +6,7 @@ from pathlib import Path
 
 LAYERS = ["base", "formula", "element", "problem", "mesh", "data", "features", "space", "operators",
           "forms", "kernels", "terms", "solvers", "foresight", "limiters", "time", "control",
-          "characteristic", "output", "input", "run", "study", "bridge"]
+          "flow", "characteristic", "output", "input", "run", "study", "bridge"]
 
 
 def violations(root: Path) -> Iterator[str]:

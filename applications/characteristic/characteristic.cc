@@ -16,8 +16,10 @@
 #include "../released.h"
 #include "stepper.h"
 
+#include <plume/input/read_flow.h>
 #include <plume/input/read_penalty.h>
 #include <plume/input/read_problem.h>
+#include <plume/input/scheme.h>
 
 namespace plume::characteristic {
 namespace {
@@ -57,6 +59,29 @@ void configure(Settings &settings) {
         "refined ones. Refine along curved boundaries evenly, or use plume-interior-penalty");
 }
 
+/// The paths need a velocity that is a formula, and they know neither wells nor contacts.
+const Definition *stand_in(const Reader &reader) {
+  static const Definition implicit = [] {
+    Definition it = interior_penalty::definition();
+    it.name = definition().name;
+    it.caveat = "with a Flow, Interfaces or an Open side, plume-characteristic follows no paths. "
+                "It passes the Courant limit by implicit Runge-Kutta steps";
+    it.configure = [](Settings &settings) { read_penalty(settings, PenaltyConstant::omega); };
+    return it;
+  }();
+  const auto needs_it = [](const Key *key) {
+    return key->section() == "Flow" || key->section() == "Interfaces" || key == &keys::open;
+  };
+  const Key *cause = nullptr;
+  for (const Key *key : all_keys())
+    cause = needs_it(key) && !reader.parameters.is_default(*key) ? key : cause;
+  for (const auto &entry : reader.parameters.species_values())
+    cause = needs_it(entry.first.key) ? entry.first.key : cause;
+  if (cause != nullptr && reader.choice(keys::scheme))
+    reader.fail(keys::scheme, "the paper's method does not take " + cause->path);
+  return cause != nullptr ? &implicit : nullptr;
+}
+
 } // namespace
 
 const Definition &definition() {
@@ -72,6 +97,7 @@ const Definition &definition() {
     it.keys = penalty_keys();
     it.configure = configure;
     it.method = make_method;
+    it.stand_in = stand_in;
     return it;
   }();
   return application;

@@ -28,7 +28,7 @@ OpenRun::OpenRun(const Definition &application, Parameters input, Supplied suppl
   if (number_of_runs(reader) > 1 || settings.n_species() > 1 || settings.quad ||
       settings.element.shape == Shape::simplex)
     throw InputError(
-        "a Simulation takes no study, no species, no quad precision and no simplices. Use "
+        "a Simulation takes no study, no species, no flow, no quad precision and no simplices. Use "
         "Case::run() for those");
   [[maybe_unused]] const FlushToZero flush_to_zero;
   solver.emplace(settings, nullptr, statistics);

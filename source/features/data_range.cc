@@ -18,6 +18,8 @@ Interval data_range(const Problem &problem, const CoarseMesh &coarse, const Inte
   for (const BoundaryCondition &side : problem.boundaries)
     if (side.kind == BoundaryKind::dirichlet)
       data = hull(data, range_of(side.data, coarse, run));
+  for (const Expression &value : problem.inflow_values())
+    data = hull(data, range_of(value, coarse, run));
   return data;
 }
 
@@ -28,6 +30,8 @@ std::optional<Interval> range_from_sides(const Problem &problem, const CoarseMes
     if (range.is_finite())
       all = hull(all.value_or(range), range);
   };
+  for (const Expression &value : problem.inflow_values())
+    include(range_of(value, coarse, run));
   double speed = 0;
   for (const Expression &component : problem.flux.velocity)
     speed = std::max(speed, range_of(component, coarse, run).magnitude());
@@ -58,11 +62,12 @@ std::optional<Interval> range_from_sides(const Problem &problem, const CoarseMes
 
 Interval allowed_range(const Problem &problem, const CoarseMesh &coarse, const Interval &run,
                        const std::vector<bool> &never_negative) {
-  if (!problem.added_terms.empty() || problem.has_coupled_terms() ||
+  if (!problem.added_terms.empty() || problem.has_coupled_terms() || problem.has_partition() ||
+      !problem.loads.empty() || !problem.drive.empty() ||
       problem.extra_storage.depends_on(Variable::t) || !species_in({problem.extra_storage}).empty())
     return {-HUGE_VAL, HUGE_VAL};
   // What drives u upwards, at a constant u.
-  Expressions drives{problem.source - (problem.is_incompressible
+  Expressions drives{problem.source - (problem.is_incompressible || problem.carriage
                                            ? 0.
                                            : problem.divergence(problem.flux.components))};
   for (const PointSource &point : problem.point_sources)

@@ -119,7 +119,11 @@ bool split_diffusivity(Problem &problem, int species, const TypicalStates &typic
   // Over this share of the range of u, a mesh of some tens of cells sees a jump of D as smooth.
   const Ramps ramps{typical.at(0, species), typical.at(1, species), 0.03, true};
   const Expression trace = trace_of(written);
-  if (trace.may_jump() && trace.depends_only_on(bit(Variable::u)) && species_in({trace}).empty()) {
+  // A soil's law is continuous, and only has a corner at saturation.
+  if (problem.is_head) {
+    problem.diffusivity_factor = with_jumps_on_faces({trace})[0] / trace_of(mean);
+  } else if (trace.may_jump() && trace.depends_only_on(bit(Variable::u)) &&
+             species_in({trace}).empty()) {
     problem.diffusivity_factor = trace / trace_of(mean);
     problem.kirchhoff = antiderivative_in_u(call(Op::max, problem.diffusivity_factor, 0.));
     for (BoundaryCondition &side : problem.boundaries)
@@ -183,7 +187,7 @@ void join_reactions(std::vector<Problem> &problems, const std::vector<bool> &nev
   if (species_in(sources).empty())
     return;
   const Continuation continued(problems, never_negative, typical, coarse, run);
-  for (std::size_t i = 0; i < problems.size(); ++i) {
+  for (std::size_t i = 0; i < problems.size() && !problems[i].is_head; ++i) {
     problems[i].reacts = true;
     problems[i].source = continued(problems[i].source, static_cast<int>(i));
   }

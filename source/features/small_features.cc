@@ -2,6 +2,7 @@
 
 #include <plume/features/projected_formula.h>
 #include <plume/formula/factors.h>
+#include <plume/problem/placeholder.h>
 
 #include <fmt/format.h>
 
@@ -114,6 +115,9 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
 /// A projection has lobes of the other sign. In a rate that multiplies u, those would let u grow.
 /// So there the cell's mean serves, and also in the terms that balance such a rate.
 void SmallFeatures::fit(const std::vector<Expression *> &formulas, const Target &target) {
+  for (const Expression *formula : formulas)
+    if (!placeholders_in({*formula}).empty())
+      return;
   bool only_means = false;
   for (std::size_t f = formulas.size(); f-- > 0;) {
     std::vector<FactoredTerm> terms;

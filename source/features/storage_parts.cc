@@ -1,6 +1,7 @@
 #include <plume/features/storage_parts.h>
 #include <plume/formula/calculus.h>
 #include <plume/formula/jumps.h>
+#include <plume/problem/placeholder.h>
 
 namespace plume {
 
@@ -13,7 +14,8 @@ void split_storage(Problem &problem, int species, const TypicalStates &typical, 
   const Expression written = *problem.storage;
   const Ramps ramps{typical.at(0, species), typical.at(1, species), ramp_share};
   const Expression slope = substitute(
-      derivative(with_finite_roots(written, ramps.high, true), Variable::u), Variable::t, start);
+      derivative(with_finite_roots(with_stand_ins(written), ramps.high, true), Variable::u),
+      Variable::t, start);
   Expression least = HUGE_VAL;
   Expression most = 0.;
   for (int i = 0; i <= n_intervals; ++i) {

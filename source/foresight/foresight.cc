@@ -81,6 +81,16 @@ void Foresight::add(const Problem &equation, const CoarseMesh &coarse, const Int
   // Its effect has no bound in a small cell.
   for (const PointSource &point : problem.point_sources)
     add(point.rate, domain, 0, 0);
+  for (const PointLoad &load : problem.loads)
+    for (const Expression &formula : {load.path[0], load.path[1], load.path[2], load.rate})
+      add(formula, domain, 0, 0);
+  for (const Expression &value : problem.inflow_values())
+    add(value, domain, 1, 0);
+  for (const Expression &component : problem.drive)
+    add(component, domain, 0, 0);
+  for (const Interface &law : problem.interfaces)
+    for (const Expression &formula : {law.resistance, law.partition})
+      add(formula, domain, 0, 0);
 
   std::vector<VariableBox> boxes;
   for (int patch = 0; patch < problem.n_patches(); ++patch) {

@@ -1,4 +1,5 @@
 #include <plume/formula/field.h>
+#include <plume/input/read_flow.h>
 #include <plume/input/read_problem.h>
 
 #include <fmt/format.h>
@@ -65,8 +66,11 @@ private:
 void check_coefficients(const Reader &reader, const Problem &problem, const Mesh &mesh,
                         double start, double end) {
   mesh.comm.together([&] {
-    const bool by_region = !reader.is_empty(keys::region_diffusivity);
-    SignCheck diffusivity(reader, by_region ? keys::region_diffusivity : keys::diffusivity,
+    const Key &by_region = problem.is_head ? keys::region_conductivity : keys::region_diffusivity;
+    SignCheck diffusivity(reader,
+                          !reader.is_empty(by_region) ? by_region
+                          : problem.is_head           ? keys::conductivity
+                                                      : keys::diffusivity,
                           problem.diffusivity, start, end);
     const ReferenceCell &reference = mesh.reference;
     Formulas<double> capacity({problem.capacity});
@@ -87,7 +91,8 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
       const double *c = capacity.evaluate(places)[0];
       for (int v = 0; v < places.size(); ++v)
         if (!(c[v] > 0 && c[v] < HUGE_VAL))
-          reader.fail(!reader.is_empty(keys::storage)          ? keys::storage
+          reader.fail(problem.is_head                          ? keys::specific_storage
+                      : !reader.is_empty(keys::storage)        ? keys::storage
                       : reader.is_empty(keys::region_capacity) ? keys::capacity
                                                                : keys::region_capacity,
                       fmt::format("the capacity dS/du must be positive, but it is {:g} at {}", c[v],

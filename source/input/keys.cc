@@ -12,8 +12,9 @@ namespace {
 /// Any other section comes after these.
 std::ptrdiff_t rank_of(const Key *key) {
   static const std::vector<std::string> sections{
-      "",           "Problem", "Mesh",  "Boundary conditions", "Discretization", "Time", "Solver",
-      "Adaptivity", "Study",   "Output"};
+      "",           "Problem",    "Mesh",           "Boundary conditions",
+      "Interfaces", "Flow",       "Discretization", "Time",
+      "Solver",     "Adaptivity", "Study",          "Output"};
   return std::find(sections.begin(), sections.end(), key->section()) - sections.begin();
 }
 
@@ -38,7 +39,8 @@ std::string species_named_by(const std::string &section) {
 
 bool describes_one_species(const Key &key) {
   const std::string name = key.name();
-  return key.section() == "Boundary conditions" || name == "Bounds" ||
+  return key.section() == "Boundary conditions" || key.section() == "Interfaces" ||
+         name == "Bounds" ||
          (key.section() == "Problem" && name != "Constants" && name != "Species" &&
           name != "Data" && name != "Definitions");
 }

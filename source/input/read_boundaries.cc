@@ -1,5 +1,6 @@
 #include <plume/features/integration_domains.h>
 #include <plume/input/claims.h>
+#include <plume/input/read_flow.h>
 #include <plume/input/read_problem.h>
 #include <plume/mesh/cell_geometry.h>
 
@@ -18,6 +19,9 @@ const Key neumann{"Boundary conditions/Neumann", "",
                   "formula may use u."};
 const Key total_flux{"Boundary conditions/Total flux", "",
                      "(F - D grad u) . n = g, so inflow is negative."};
+const Key open{"Boundary conditions/Open", "",
+               "What flows in has this value, what flows out has its own, and nothing diffuses. "
+               "With a Flow, a side without a condition is open with 0."};
 const Key robin{"Boundary conditions/Robin", "", "D grad u . n + a u = g."};
 const Key robin_coefficient{"Boundary conditions/Robin coefficient", "",
                             "a >= 0, in length/time, for each side with a Robin condition: "
@@ -45,6 +49,7 @@ const std::map<const Key *, BoundaryKind> &kinds() {
       {&keys::dirichlet, BoundaryKind::dirichlet},
       {&keys::neumann, BoundaryKind::neumann},
       {&keys::total_flux, BoundaryKind::total_flux},
+      {&keys::open, BoundaryKind::neumann},
       {&keys::robin, BoundaryKind::robin}};
   return known;
 }
@@ -82,20 +87,6 @@ public:
   std::vector<Claims> tiers;
 };
 
-std::vector<bool> patches_on_axis(const CoarseMesh &coarse) {
-  std::vector<bool> on_axis(coarse.boundaries.n_parts(), coarse.symmetry != Symmetry::none);
-  const ReferenceCell &reference = coarse.reference;
-  for (int i = 0; i < static_cast<int>(coarse.links.size()) && coarse.symmetry != Symmetry::none;
-       ++i)
-    if (const int patch = coarse.links[i].patch;
-        patch >= 0 &&
-        CellGeometry<double>(coarse, {static_cast<std::uint32_t>(i / reference.n_faces())})
-                .position(reference.faces[i % reference.n_faces()].centre)[0] >
-            1e-9 * coarse.upper[0])
-      on_axis[patch] = false;
-  return on_axis;
-}
-
 /// Whether the flow is sure to leave through all of the patch, at all times.
 bool is_outlet(const Problem &problem, const CoarseMesh &coarse, int patch) {
   const ReferenceCell &reference = coarse.reference;
@@ -121,6 +112,16 @@ bool is_outlet(const Problem &problem, const CoarseMesh &coarse, int patch) {
   return true;
 }
 
+/// Those that none of the species' regions reaches.
+std::vector<bool> patches_abroad(const Problem &problem, const CoarseMesh &coarse) {
+  std::vector<bool> is_abroad(coarse.boundaries.n_parts(), !problem.home_regions.empty());
+  for (int i = 0; i < static_cast<int>(coarse.links.size()) && !problem.home_regions.empty(); ++i)
+    if (coarse.links[i].patch >= 0 &&
+        problem.lives_in(coarse.region_of(i / coarse.reference.n_faces())))
+      is_abroad[coarse.links[i].patch] = false;
+  return is_abroad;
+}
+
 /// Moves what depends on the solution out of the data and the coefficient.
 void split_coupled_data(BoundaryCondition &side) {
   if (side.coefficient.depends_on(Variable::u))
@@ -131,6 +132,20 @@ void split_coupled_data(BoundaryCondition &side) {
 
 } // namespace
 
+std::vector<bool> patches_on_axis(const CoarseMesh &coarse) {
+  std::vector<bool> on_axis(coarse.boundaries.n_parts(), coarse.symmetry != Symmetry::none);
+  const ReferenceCell &reference = coarse.reference;
+  for (int i = 0; i < static_cast<int>(coarse.links.size()) && coarse.symmetry != Symmetry::none;
+       ++i)
+    if (const int patch = coarse.links[i].patch;
+        patch >= 0 &&
+        CellGeometry<double>(coarse, {static_cast<std::uint32_t>(i / reference.n_faces())})
+                .position(reference.faces[i % reference.n_faces()].centre)[0] >
+            1e-9 * coarse.upper[0])
+      on_axis[patch] = false;
+  return on_axis;
+}
+
 std::set<std::string> names_with_condition(const Reader &reader) {
   std::set<std::string> names;
   const auto add_from = [&](const Reader &source) {
@@ -140,6 +155,10 @@ std::set<std::string> names_with_condition(const Reader &reader) {
           names.insert(folded(name));
   };
   add_from(reader);
+  for (const char *path : {"Flow/Head", "Flow/Inflow"})
+    for (const Reader::Entry &entry : reader.entries(find_key(path)))
+      for (const std::string &name : entry.names)
+        names.insert(folded(name));
   for (std::size_t species = 0; species < reader.species().size(); ++species)
     add_from(Reader(reader, species));
   return names;
@@ -162,11 +181,14 @@ std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Probl
   const Variables variables = reader.space_time | reader.space * bit(Variable::nx);
   const std::vector<bool> on_axis = patches_on_axis(coarse);
   std::vector<BoundaryCondition> conditions(sides.n_parts(), {BoundaryKind::neumann, 0., 0., 0.});
+  const std::vector<bool> is_abroad = patches_abroad(problem, coarse);
   std::vector<std::string> bare;
   for (int patch = 0; patch < sides.n_parts(); ++patch) {
     const auto claim = given.of(patch);
     const auto &coefficient = coefficients.of(patch);
-    if (!claim && is_mobile && !on_axis[patch])
+    if (!claim && has_flow(reader.parameters))
+      conditions[patch].inflow_value = 0.;
+    else if (!claim && is_mobile && !on_axis[patch] && !is_abroad[patch])
       bare.push_back(claims.label(patch));
     if (!claim)
       continue;
@@ -183,6 +205,13 @@ std::vector<BoundaryCondition> read_boundaries(const Reader &reader, const Probl
       reader.fail(robin_key,
                   fmt::format("the side {} has no Robin condition", claims.label(patch)));
     const bool is_exact = folded(claim->value) == "exact";
+    if (claim->key == &keys::open) {
+      if (is_exact)
+        require_exact(reader, exact, {}, keys::open);
+      conditions[patch].inflow_value =
+          is_exact ? *problem.exact : reader.formula(keys::open, claim->value, variables);
+      continue;
+    }
     if (is_exact) {
       Expressions used =
           condition.kind == BoundaryKind::dirichlet ? Expressions() : problem.formulas();

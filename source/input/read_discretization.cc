@@ -132,8 +132,10 @@ void Settings::read_discretization(const Communicator &comm) {
   if (time.captures_shocks)
     require(keys::shock_capturing, "shock capturing", &Definition::is_runge_kutta);
 
-  for (const Reader *own : readers)
-    bounds.push_back(read_bounds(*own));
+  for (std::size_t i = 0; i < n_species(); ++i)
+    bounds.push_back(problems[i].is_head ? std::nullopt : read_bounds(*readers[i]));
+  if (flow && element.degree == max_degree)
+    reader.fail(keys::degree, "the flux of a Flow has one degree more, so the limit is 7");
   time.bounds = bounds[0];
 }
 

@@ -35,6 +35,8 @@ void Settings::read_output() {
       time.duration / *output.interval > OutputSettings::most_snapshots)
     reader.fail(keys::output_interval, "that makes more than the limit of a million snapshots");
   output.species = reader.species();
+  output.has_head = flow && !flow->corrects_velocity;
+  output.n_wells = flow ? flow->wells.size() : 0;
   output.probes = reader.points(keys::probes);
   if (!reader.is_empty(keys::checkpoint_interval))
     output.checkpoint_interval = reader.integer(keys::checkpoint_interval, 0, 1L << 50);

@@ -5,7 +5,9 @@
 #include <plume/formula/calculus.h>
 #include <plume/formula/jumps.h>
 #include <plume/input/claims.h>
+#include <plume/input/read_flow.h>
 #include <plume/input/settings.h>
+#include <plume/problem/placeholder.h>
 #include <plume/problem/policy.h>
 #include <plume/weak_form.h>
 
@@ -33,7 +35,7 @@ const Key source{"Problem/Source", "0",
                  "s(u, x, t), in u/time. `manufactured` derives it from the exact solution."};
 const Key point_sources{"Problem/Point sources", "",
                         "Positions, each with the mass that it adds in a unit of time, as in `0.5, "
-                        "0.2: 3*(t<1); 1, 1: 2`."};
+                        "0.2: 3*(t<1); 1, 1: 2`. A position may depend on t."};
 const Key initial_value{
     "Problem/Initial value", "",
     "u at the start time. Empty: the exact solution. For a steady run or a potential it is the "
@@ -98,46 +100,38 @@ Diffusivity parse_diffusivity(const Reader &reader, const Key &key, const std::s
   return result;
 }
 
-Expression in_region(int part, const Expression &there, const Expression &elsewhere) {
-  return choose(call(Op::equal, Variable::region, static_cast<double>(part)), there, elsewhere);
-}
-
-Diffusivity read_diffusivity(const Reader &reader, const Grouping &regions) {
-  Diffusivity result = parse_diffusivity(reader, keys::diffusivity, reader.text(keys::diffusivity));
-  Claims claims(reader, regions, "region");
-  claims.add(keys::region_diffusivity, reader.entries(keys::region_diffusivity));
-  for (int part = 0; part < regions.n_parts(); ++part)
-    if (const auto &claim = claims.of(part)) {
-      const Diffusivity own = parse_diffusivity(reader, *claim->key, claim->value);
-      Expressions entries(own.is_scalar() && result.is_scalar() ? 1 : reader.dim * reader.dim);
-      for (int i = 0; i < static_cast<int>(entries.size()); ++i)
-        entries[i] = in_region(part, own.entry(i / reader.dim, i % reader.dim),
-                               result.entry(i / reader.dim, i % reader.dim));
-      result.entries = entries;
-    }
-  return result;
-}
-
-std::vector<PointSource> read_point_sources(const Reader &reader) {
+void read_point_sources(const Reader &reader, Problem &problem) {
   const Key &key = keys::point_sources;
-  std::vector<PointSource> points;
-  for (const std::string &entry : split(reader.text(key), ';')) {
-    const std::size_t colon = entry.find(':');
-    if (entry.empty())
-      continue;
-    if (colon == std::string::npos)
-      reader.fail(key, fmt::format(R"("{}" is not of the form "position: rate")", entry));
-    const std::vector<std::string> coordinates =
-        reader.components(key, entry.substr(0, colon), false);
-    PointSource point{
-        {}, reader.formula(key, entry.substr(colon + 1), reader.space_time | bit(Variable::u))};
+  for (const auto &[place, rate] : reader.point_entries(key)) {
+    const std::vector<std::string> coordinates = reader.components(key, place, false);
+    PointLoad load{{}, reader.formula(key, rate, reader.space_time | bit(Variable::u))};
     for (int d = 0; d < reader.dim; ++d) {
-      point.position[d] = reader.number(key, coordinates[d]).hi;
-      point.rate = substitute(point.rate, static_cast<Variable>(d), point.position[d]);
+      load.path[d] = reader.formula(key, coordinates[d], bit(Variable::t));
+      load.rate = substitute(load.rate, static_cast<Variable>(d), load.path[d]);
     }
-    points.push_back(point);
+    const auto &[x, y, z] = load.path;
+    const bool moves = variables_of({x, y, z}) != 0;
+    if (!placeholders_in({load.rate}).empty() || (moves && load.rate.depends_on(Variable::u)))
+      reader.fail(key, "a rate cannot use the Flow, and that of a moving point cannot use u");
+    if (moves) {
+      problem.loads.push_back(load);
+      continue;
+    }
+    const Point position{x.value().hi, y.value().hi, z.value().hi};
+    problem.point_sources.push_back({position, load.rate});
+    // Its value at the point itself is infinite, or 0 / 0.
+    for (Expression speed : problem.flux.velocity) {
+      for (int d = 0; d < 3; ++d)
+        speed = substitute(speed, static_cast<Variable>(d), position[d]);
+      speed = substitute(speed, Variable::t, 0.37);
+      if (speed.is_constant() && !std::isfinite(speed.value().hi))
+        reader.fail(key,
+                    fmt::format("the velocity has a pole at {}, as at a well, which no cell can "
+                                "hold. Give its rate of water in Flow/Wells, and its value in "
+                                "Problem/Well values",
+                                point_text(position, reader.dim)));
+    }
   }
-  return points;
 }
 
 Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
@@ -148,7 +142,13 @@ Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
   read_storage(reader, coarse.regions, problem);
   problem.flux = read_flux(reader);
   problem.is_incompressible = read_incompressible(reader, problem.flux);
-  problem.diffusivity = read_diffusivity(reader, coarse.regions);
+  problem.diffusivity =
+      read_diffusivity(reader, keys::diffusivity, keys::region_diffusivity, coarse.regions);
+  read_carriage(reader, problem);
+  if (problem.carriage && !reader.is_empty(keys::water_content) && !problem.storage &&
+      reader.parameters.is_default(keys::capacity) && reader.is_empty(keys::region_capacity))
+    problem.storage = water_content(reader) * Variable::u;
+  read_interfaces(reader, coarse, problem);
   if (exact.count(Variable::u) != 0)
     problem.exact = exact.at(Variable::u);
   if (!reader.is_empty(keys::initial_value) && !reader.says(keys::initial_value, "exact"))
@@ -158,7 +158,7 @@ Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
     problem.initial_value = 0.;
   else if (problem.exact)
     problem.initial_value = *problem.exact;
-  else
+  else if (!has_flow(reader.parameters))
     reader.fail(keys::initial_value, "give an initial value, or an exact solution");
   problem.source = read_by_region(
       reader, keys::source, keys::region_source, coarse.regions,
@@ -170,14 +170,32 @@ Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
         require_exact(reader, exact, used, key);
         return problem.manufactured_source(exact);
       });
-  problem.point_sources = read_point_sources(reader);
+  read_point_sources(reader, problem);
   problem.boundaries = read_boundaries(reader, problem, exact, coarse);
+  confine(reader, coarse, problem);
   // Like those of the diffusivity.
   problem.capacity = with_jumps_on_faces({problem.capacity})[0];
   return problem;
 }
 
 } // namespace
+
+Diffusivity read_diffusivity(const Reader &reader, const Key &key, const Key &by_region,
+                             const Grouping &regions) {
+  Diffusivity result = parse_diffusivity(reader, key, reader.text(key));
+  Claims claims(reader, regions, "region");
+  claims.add(by_region, reader.entries(by_region));
+  for (int part = 0; part < regions.n_parts(); ++part)
+    if (const auto &claim = claims.of(part)) {
+      const Diffusivity own = parse_diffusivity(reader, *claim->key, claim->value);
+      Expressions entries(own.is_scalar() && result.is_scalar() ? 1 : reader.dim * reader.dim);
+      for (int i = 0; i < static_cast<int>(entries.size()); ++i)
+        entries[i] = in_region(part, own.entry(i / reader.dim, i % reader.dim),
+                               result.entry(i / reader.dim, i % reader.dim));
+      result.entries = entries;
+    }
+  return result;
+}
 
 Expression with_regions(const Reader &reader, Expression formula, const Key &by_region,
                         const Grouping &regions, const ParseFormula &parse) {
@@ -193,6 +211,8 @@ void require_exact(const Reader &reader, const Problem::Solutions &exact,
                    const Expressions &formulas, const Key &key) {
   if (exact.count(Variable::u) == 0)
     reader.fail(key, "this needs Problem/Exact solution");
+  if (!placeholders_in(formulas).empty())
+    reader.fail(key, "the Flow has no exact solution to derive this from. Write it out");
   for (const int j : species_in(formulas))
     if (exact.count(Expression::species(j)) == 0)
       reader.fail(key, "this needs an Exact solution for the species " +
@@ -231,6 +251,9 @@ std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
       if (species.empty() || number_of(species) == i)
         problems[i].added_terms.push_back(term);
   }
+  if (const Reader &whole = readers[0]->common != nullptr ? *readers[0]->common : *readers[0];
+      has_flow(whole.parameters))
+    problems.push_back(read_head(whole, problems, coarse));
   return problems;
 }
 

@@ -3,7 +3,9 @@
 #include <plume/formula/antiderivative.h>
 #include <plume/formula/calculus.h>
 #include <plume/formula/jumps.h>
+#include <plume/input/read_flow.h>
 #include <plume/input/read_problem.h>
+#include <plume/problem/placeholder.h>
 
 #include <fmt/format.h>
 
@@ -50,14 +52,15 @@ void read_storage(const Reader &reader, const Grouping &regions, Problem &proble
   problem.capacity =
       read_by_region(reader, keys::capacity, keys::region_capacity, regions, read_capacity);
   if (has_storage || !reader.is_empty(keys::region_storage) ||
-      problem.capacity.depends_on(Variable::u)) {
+      problem.capacity.depends_on(Variable::u) || !placeholders_in({problem.capacity}).empty()) {
     const Expression storage =
         with_regions(reader,
                      read_by_region(reader, has_storage ? keys::storage : keys::capacity,
                                     keys::region_capacity, regions, read_stored),
                      keys::region_storage, regions, read_stored);
     const auto linear = species_in({storage}).empty() ? polynomial_in_u(storage, 1) : std::nullopt;
-    if (!linear || !(*linear)[0].is(0) || storage.depends_on(Variable::t))
+    if (!linear || !(*linear)[0].is(0) || storage.depends_on(Variable::t) ||
+        !placeholders_in({storage}).empty())
       problem.storage = storage;
     problem.capacity = problem.storage ? 1. : (*linear)[1];
   }
@@ -94,9 +97,10 @@ void check_storage(const Reader &reader, const Problem &problem, int species,
       for (int q = 0; q < n_values; ++q)
         if (at[1][q] < 0 || (q > 0 && at[0][q] < at[0][q - 1] - 1e-9 * std::abs(at[0][q])))
           reader.fail(
-              !reader.is_empty(keys::region_storage) ? keys::region_storage
-              : !reader.is_empty(keys::storage)      ? keys::storage
-                                                     : keys::capacity,
+              problem.is_head                          ? keys::water_content
+              : !reader.is_empty(keys::region_storage) ? keys::region_storage
+              : !reader.is_empty(keys::storage)        ? keys::storage
+                                                       : keys::capacity,
               fmt::format("the storage must rise with u, but it falls at u = {:.4g} near {}", u[q],
                           point_text(mesh.centre(cell), reader.dim)));
     }

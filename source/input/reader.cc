@@ -1,6 +1,8 @@
 #include <plume/input/reader.h>
 
 #include <plume/base/text.h>
+#include <plume/input/read_flow.h>
+#include <plume/problem/placeholder.h>
 
 #include <fmt/format.h>
 
@@ -21,6 +23,7 @@ Reader::Reader(const Parameters &source, Supplied from_caller, std::size_t run)
   read_data_files();
   name_data();
   read_species();
+  name_flow();
   read_definitions(0);
 }
 
@@ -38,6 +41,22 @@ Reader::Reader(const Reader &whole, std::size_t number)
   read_definitions(static_cast<int>(number));
 }
 
+void Reader::name_flow() {
+  if (!has_flow(parameters))
+    return;
+  using Kind = Placeholder::Kind;
+  const auto add = [&](const std::string &name, const Placeholder &placeholder) {
+    if (!symbols.emplace(name, placeholder(0.)).second)
+      fail(is_empty(keys::conductivity) ? keys::wells : keys::conductivity,
+           fmt::format("with a Flow, \"{}\" cannot name a constant, a species or data", name));
+  };
+  add("head", {Kind::head});
+  for (int d = 0; d < dim; ++d) {
+    add(fmt::format("q_{}", "xyz"[d]), {Kind::flux, d});
+    add(fmt::format("grad_{}(head)", "xyz"[d]), {Kind::head_gradient, d});
+  }
+}
+
 bool Reader::says(const Key &key, const std::string &word) const {
   return folded(text(key)) == word;
 }
@@ -53,6 +72,9 @@ Expression Reader::parse(const Key &key, const std::string &text, const Symbols 
                                    (result.variables() & ~variables & bit(Variable::u)) != 0
                                        ? "a species"
                                        : "data that varies in space or time"));
+    if ((variables & (bit(Variable::u) | bit(Variable::nx))) == 0 &&
+        !placeholders_in({result}).empty())
+      throw InputError(fmt::format("\"{}\" uses the Flow, which this key cannot", trimmed(text)));
     if (const std::vector<int> used = species_in({result});
         (variables & gradients_bit) == 0 && !used.empty() && used.back() >= gradient_of(0, 0))
       throw InputError(fmt::format(
@@ -135,6 +157,22 @@ std::vector<Point> Reader::points(const Key &key) const {
     result.emplace_back();
     for (int d = 0; d < dim; ++d)
       result.back()[d] = number(key, coordinates[d]).hi;
+  }
+  return result;
+}
+
+std::vector<std::pair<std::string, std::string>> Reader::point_entries(const Key &key) const {
+  std::vector<std::pair<std::string, std::string>> result;
+  for (const std::string &entry : split(text(key), ';')) {
+    // A condition in the position has a colon of its own.
+    std::size_t colon = 0;
+    for (int open = 0; colon < entry.size() && (entry[colon] != ':' || open > 0); ++colon)
+      open += entry[colon] == '?' ? 1 : entry[colon] == ':' ? -1 : 0;
+    if (entry.empty())
+      continue;
+    if (colon == entry.size())
+      fail(key, fmt::format(R"("{}" is not of the form "position: rate")", entry));
+    result.emplace_back(entry.substr(0, colon), entry.substr(colon + 1));
   }
   return result;
 }

@@ -6,7 +6,9 @@
 #include <plume/features/nonlinear_parts.h>
 #include <plume/features/storage_parts.h>
 #include <plume/formula/calculus.h>
+#include <plume/input/read_flow.h>
 #include <plume/input/read_problem.h>
+#include <plume/problem/placeholder.h>
 #include <plume/problem/policy.h>
 
 #include <fmt/format.h>
@@ -20,6 +22,11 @@ double bytes_a_cell(const Reader &reader, const Definition &application, Shape s
              std::max<double>(1, static_cast<double>(reader.species().size())) *
              (application.is_explicit ? 3 : 12) +
          300. * reader.dim;
+}
+
+const Definition &chosen(const Definition &wanted, const Reader &reader) {
+  const Definition *other = wanted.stand_in != nullptr ? wanted.stand_in(reader) : nullptr;
+  return other != nullptr ? *other : wanted;
 }
 
 std::vector<const Reader *> readers_of(const Reader &whole, std::deque<Reader> &of_species) {
@@ -68,12 +75,25 @@ std::size_t number_of_runs(const Reader &reader) {
 
 Settings::Settings(const Reader &source, const Definition &definition, std::size_t run,
                    const Communicator &comm)
-    : reader(source), application(definition),
+    : reader(source), application(chosen(definition, reader)),
       mesh_plan(
           reader, run, [this](Shape shape) { return bytes_a_cell(reader, application, shape); },
           comm),
       readers(readers_of(reader, species_readers)),
       problems(problems_on_fitted_mesh(readers, mesh_plan)), problem(problems[0]) {
+  if (problems.back().is_head) {
+    flow = read_flow(reader);
+    flow->moves =
+        !problems.back().is_potential || !placeholders_in(problems.back().formulas()).empty();
+    readers.push_back(&reader);
+    // The checks before the run see the species at the initial head.
+    for (std::size_t i = 0; i < n_transported(); ++i)
+      if (std::optional<Expression> &storage = problems[i].storage)
+        storage = bound(*storage, [&](const Placeholder &placeholder) {
+          return placeholder(
+              placeholder.kind == Placeholder::Kind::head ? problems.back().initial_value : 0.);
+        });
+  }
   std::for_each(problems.begin(), problems.end(), split_coupled_terms);
   if (any_species([](const Problem &one) { return one.flux.is_nonlinear(); }))
     require(keys::flux, "a nonlinear flux", &Definition::is_runge_kutta);
@@ -89,9 +109,11 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
         require(*own.key, own.offer, [&](const Definition &any) { return any.has(*own.key); });
   if (application.configure)
     application.configure(*this);
-  if (quad && (is_coupled() || !problem.point_sources.empty() || problem.is_incompressible))
+  if (quad && (is_coupled() || !problem.point_sources.empty() || problem.is_incompressible ||
+               !problem.loads.empty() || !problem.interfaces.empty()))
     reader.fail(find_key("Discretization/Precision"),
-                "quad precision takes no Species, no Point sources, no Incompressible, and no u in "
+                "quad precision takes no Species, Flow, Interfaces, Point sources or "
+                "Incompressible, and no u in "
                 "a diffusivity, a storage or boundary data");
 }
 
@@ -106,14 +128,17 @@ void Settings::couple_problems() {
     const bool is_nonlinear = one.needs_newton() || one.flux.is_nonlinear() ||
                               (variables_of(one.diffusivity.entries) & bit(Variable::u)) != 0 ||
                               !species_in({one.source}).empty() || !polynomial_in_u(one.source, 1);
-    if (of_sides && is_nonlinear && readers[i]->is_empty(keys::initial_value) &&
+    if (of_sides && is_nonlinear &&
+        (one.is_head ? reader.parameters.is_default(keys::initial_head)
+                     : readers[i]->is_empty(keys::initial_value)) &&
         (reader.choice(keys::steady) || one.is_potential))
       one.initial_value = of_sides->middle();
     ranges.push_back(data_range(one, coarse, run));
     if (of_sides && (one.storage || ranges.back().width() == 0))
       ranges.back() = hull(ranges.back(), *of_sides);
     declared.push_back(bounds[i] && bounds[i]->low >= 0);
-    if (one.is_potential && !has_holding_side(one) && !one.source.depends_on(Variable::u))
+    if (one.is_potential && !one.is_head && !has_holding_side(one) &&
+        !one.source.depends_on(Variable::u))
       readers[i]->fail(keys::capacity, "without a storage, u is known only up to a constant. Give "
                                        "it a Dirichlet or a Robin side");
   }
@@ -123,14 +148,15 @@ void Settings::couple_problems() {
   for (std::size_t i = 0; i < n_species(); ++i) {
     split_storage(problems[i], static_cast<int>(i), *typical, start.hi);
     if (!split_diffusivity(problems[i], static_cast<int>(i), *typical, coarse, run))
-      readers[i]->fail(keys::diffusivity, "a matrix that depends on the solution must be one such "
-                                          "factor times a matrix that does not");
+      readers[i]->fail(problems[i].is_head ? keys::conductivity : keys::diffusivity,
+                       "a matrix that depends on the solution must be one such "
+                       "factor times a matrix that does not");
     sides.push_back(problems[i].boundaries);
   }
   for (Problem &one : problems)
     one.sides_of_species = sides;
   never_negative =
-      n_species() > 1 ? find_never_negative(problems, declared, coarse, run) : declared;
+      n_transported() > 1 ? find_never_negative(problems, declared, coarse, run) : declared;
   join_reactions(problems, never_negative, *typical, coarse, run);
 }
 

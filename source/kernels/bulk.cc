@@ -1,5 +1,7 @@
 #include <plume/kernels/bulk.h>
 
+#include <plume/operators/contacts.h>
+
 namespace plume::kernels {
 namespace {
 
@@ -40,7 +42,7 @@ bool Bulk::has_face(const Face &face) const {
   return !face.at_boundary() && !face.hanging &&
          has_batch(space.layout.slot(face.inner.cell) / lanes) &&
          has_batch(space.layout.slot(face.outer.cell) / lanes) && !sides.is_turned(face) &&
-         !may_span_period(space.mesh, face);
+         !may_span_period(space.mesh, face) && !contact_at(space.mesh, problem, face);
 }
 
 int Bulk::face_of(int batch, int lane, int face) const {

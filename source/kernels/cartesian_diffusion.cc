@@ -182,7 +182,7 @@ EvaluatorPointer<Number> cartesian_diffusion(const Discretization<Number> &discr
   const Problem &problem = discretization.problem;
   bool applies = mesh.cartesian && !mesh.is_weighted() && mesh.conforming &&
                  !discretization.scheme.weighted && problem.diffusivity.is_diagonal() &&
-                 variables_of(problem.diffusivity.entries) == 0;
+                 variables_of(problem.diffusivity.entries) == 0 && !problem.has_contacts();
   for (const BoundaryCondition &condition : problem.boundaries)
     applies = applies && condition.coefficient.is_constant();
   // No cell may reach from one side of the box to the other.

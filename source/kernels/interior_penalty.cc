@@ -1,6 +1,7 @@
 #include <plume/kernels/bulk.h>
 #include <plume/kernels/diffusion_faces.h>
 #include <plume/kernels/kernels.h>
+#include <plume/operators/contacts.h>
 #include <plume/problem/diffusive_flux.h>
 
 #include <algorithm>
@@ -16,8 +17,13 @@ public:
       : space(discretization.space), points(space.points),
         diffusivity(discretization.problem.diffusivity), symmetry(discretization.scheme.symmetry()),
         bulk(make_bulk(discretization)),
-        faces(discretization,
-              {[&](const Face &face) { return !bulk || !bulk->has_face(face); }, {}, true}),
+        faces(discretization, {[&](const Face &face) {
+                                 return (!bulk || !bulk->has_face(face)) &&
+                                        !contact_at(discretization.space.mesh,
+                                                    discretization.problem, face);
+                               },
+                               {},
+                               true}),
         has_other_batches(!batches_outside(bulk.get(), space.layout).empty()),
         in_cells(points.field(has_other_batches ? diffusivity.entries : Expressions{})),
         on_sides{faces.field_on_side(diffusivity.entries, 0),

@@ -1,6 +1,7 @@
 #include <plume/kernels/bulk.h>
 #include <plume/kernels/diffusion_faces.h>
 #include <plume/kernels/kernels.h>
+#include <plume/operators/contacts.h>
 
 #include <algorithm>
 
@@ -21,7 +22,10 @@ public:
         sides(space.mesh, discretization.problem, discretization.scheme),
         bulk(bulk_for(discretization)),
         faces(discretization,
-              {[&](const Face &face) { return !bulk || !bulk->has_face(face); },
+              {[&](const Face &face) {
+                 return (!bulk || !bulk->has_face(face)) &&
+                        !contact_at(discretization.space.mesh, discretization.problem, face);
+               },
                [&](const Face &face) { return sides.inner_is_upstream(face); }, false}),
         others(batches_outside(bulk.get(), space.layout)),
         in_cells(points.field(others.empty() ? Expressions{} : diffusivity.entries)),

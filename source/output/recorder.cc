@@ -68,13 +68,16 @@ history_values(const OutputSettings &settings, const Grouping &sides,
                const std::vector<Summary<Number>> &summaries, const StepResult<Number> &rates) {
   std::vector<std::pair<std::string, Number>> values;
   const std::vector<std::string> suffixes = settings.suffixes();
+  // Before the first step, the rates are zero.
+  const StepResult<Number> none{std::vector<Number>(sides.n_parts() + 1)};
+  const auto rates_of = [&](std::size_t i) -> const StepResult<Number> & {
+    return rates.budget.empty() ? none : of_species(rates, i);
+  };
   for (std::size_t i = 0; i < suffixes.size(); ++i) {
     const auto add = [&](const std::string &name, const Number &value) {
       values.emplace_back(name + suffixes[i], value);
     };
-    // Before the first step, the rates are zero.
-    const StepResult<Number> none{std::vector<Number>(sides.n_parts() + 1)};
-    const StepResult<Number> &own = rates.budget.empty() ? none : of_species(rates, i);
+    const StepResult<Number> &own = rates_of(i);
     add("mass", summaries[i].mass);
     add("l2_norm", summaries[i].l2_norm);
     add("min", summaries[i].min);
@@ -83,6 +86,17 @@ history_values(const OutputSettings &settings, const Grouping &sides,
     for (int group = 0; group < static_cast<int>(sides.groups.size()); ++group)
       add("flux_" + sides.groups[group].label(), sides.sum_over(group, own.budget));
     add("correction", own.correction + 0.);
+    for (std::size_t w = 0; w < settings.n_wells; ++w)
+      add(fmt::format("well_{}", w), summaries[i].wells.empty() ? 0. : summaries[i].wells[w]);
+  }
+  if (settings.has_head) {
+    const StepResult<Number> &water = rates_of(suffixes.size());
+    values.emplace_back("water", summaries.back().mass);
+    for (int group = 0; group < static_cast<int>(sides.groups.size()); ++group)
+      values.emplace_back("water_" + sides.groups[group].label(),
+                          sides.sum_over(group, water.budget));
+    values.emplace_back("wells_and_recharge", water.budget.back());
+    values.emplace_back("correction_head", water.correction + 0.);
   }
   std::vector<std::string> names;
   for (auto &column : values)
@@ -112,7 +126,10 @@ std::vector<std::string> distinct_columns(std::vector<std::string> names) {
 
 std::vector<std::string> probe_columns(const OutputSettings &settings) {
   std::vector<std::string> names;
-  for (const std::string &suffix : settings.suffixes())
+  std::vector<std::string> suffixes = settings.suffixes();
+  if (settings.has_head)
+    suffixes.emplace_back("_head");
+  for (const std::string &suffix : suffixes)
     for (std::size_t p = 0; p < settings.probes.size(); ++p)
       names.push_back(fmt::format("probe_{}{}", p, suffix));
   return names;
@@ -222,9 +239,15 @@ void Recorder<Number>::add_step(const State<Number> &state,
 template <class Number>
 NamedVectors<Number> Recorder<Number>::fields_of(const State<Number> &state) const {
   NamedVectors<Number> fields;
-  for (std::size_t i = 0; i <= state.others.size(); ++i)
+  for (std::size_t i = 0; i < settings.suffixes().size(); ++i)
     fields.emplace_back(settings.species.empty() ? "u" : settings.species[i],
                         &of_species(state, i).u());
+  if (settings.has_head) {
+    fields.emplace_back("head", &state.others.back().u());
+    for (const auto &[name, field] : state.others.back().fields)
+      if (name.rfind("q_", 0) == 0)
+        fields.emplace_back(name, &field);
+  }
   return fields;
 }
 
@@ -251,7 +274,7 @@ void Recorder<Number>::write_line(const std::vector<Probes<Number>> &samples,
   names.resize(1 + dim);
   for (const auto &[name, u] : fields_of(state)) {
     names.push_back(name);
-    columns.push_back(samples[columns.size()](*u));
+    columns.push_back(samples[std::min(columns.size(), samples.size() - 1)](*u));
   }
   std::string text = joined(distinct_columns(names), ",") + '\n';
   for (std::size_t p = 0; p < settings.line.size(); ++p) {

@@ -70,15 +70,57 @@ bool has_holding_side(const Problem &problem) {
                      });
 }
 
+bool Problem::has_partition() const {
+  return std::any_of(interfaces.begin(), interfaces.end(),
+                     [](const Interface &law) { return !law.partition.is(1); });
+}
+
 Expressions Problem::formulas() const {
-  Expressions all = flux.components;
-  all.insert(all.end(), diffusivity.entries.begin(), diffusivity.entries.end());
-  all.insert(all.end(), {diffusivity_factor, source, coupled_source, extra_storage});
-  all.insert(all.end(), coupled_flux.begin(), coupled_flux.end());
-  for (const PointSource &point : point_sources)
-    all.push_back(point.rate);
+  Expressions all;
+  Problem(*this).transform([&](const Expression &formula) { return all.emplace_back(formula); });
+  return all;
+}
+
+void Problem::transform(const std::function<Expression(const Expression &)> &change) {
+  const auto each = [&](Expressions &formulas) {
+    std::transform(formulas.begin(), formulas.end(), formulas.begin(), change);
+  };
+  const auto these = [&](std::initializer_list<Expression *> formulas) {
+    for (Expression *formula : formulas)
+      *formula = change(*formula);
+  };
+  Expressions components = flux.components;
+  if (each(components); components != flux.components)
+    flux = Flux(components);
+  for (Expressions *formulas :
+       {&diffusivity.entries, &diffusivity.as_written, &coupled_flux, &drive})
+    each(*formulas);
+  these({&diffusivity_factor, &source, &coupled_source, &extra_storage});
+  for (PointSource &point : point_sources)
+    these({&point.rate});
+  for (PointLoad &load : loads)
+    these({load.path.data(), &load.path[1], &load.path[2], &load.rate});
+  for (Interface &law : interfaces)
+    these({&law.resistance, &law.partition});
+  for (BoundaryCondition &side : boundaries) {
+    these({&side.data, &side.coefficient, &side.coupled_data});
+    if (side.inflow_value)
+      these({&*side.inflow_value});
+  }
+  if (carriage) {
+    each(carriage->dispersivities);
+    each(carriage->well_values);
+    these({&carriage->recharge_value});
+  }
+}
+
+Expressions Problem::inflow_values() const {
+  Expressions all = carriage ? carriage->well_values : Expressions();
+  if (carriage)
+    all.push_back(carriage->recharge_value);
   for (const BoundaryCondition &side : boundaries)
-    all.insert(all.end(), {side.data, side.coefficient, side.coupled_data});
+    if (side.inflow_value)
+      all.push_back(*side.inflow_value);
   return all;
 }
 

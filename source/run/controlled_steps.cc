@@ -24,10 +24,12 @@ double shortest_step(double time, double duration) {
 
 } // namespace
 
-/// Each size of an implicit step has a factorization of its own.
+/// Each size of an implicit step has a factorization of its own, unless each step has.
 template <class Number>
 StepLadder Stepping<Number>::ladder() const {
-  return request(false).has_implicit_convection ? StepLadder{1, 4} : solver.method().ladder();
+  return request(false).has_implicit_convection && !(settings.flow && settings.flow->moves)
+             ? StepLadder{1, 4}
+             : solver.method().ladder();
 }
 
 /// The mesh gains a level at a time, so a front must not run far ahead of its finest cells.
@@ -160,7 +162,7 @@ template <class Number>
 bool Stepping<Number>::needs_estimate(const Stride &stride) const {
   constexpr double small_ratio = 0.2;
   return !settings.application.is_explicit || stride.limit != by_stability ||
-         !foresight.is_empty() || controller.is_fresh ||
+         !foresight.is_empty() || controller.is_fresh || settings.flow ||
          settings.any_species([](const Problem &one) {
            return one.source.depends_on(Variable::u) || one.flux.is_nonlinear() ||
                   one.needs_newton() || !one.point_sources.empty();
@@ -279,8 +281,8 @@ void Stepping<Number>::note_travel(double step, double n_steps) {
 /// A product starts from nothing, so it also gets a hundredth of what the others will make of it.
 template <class Number>
 void Stepping<Number>::set_floors() {
-  const std::size_t n = controllers.size();
-  for (std::size_t i = 0; i < n; ++i)
+  const std::size_t n = settings.n_transported();
+  for (std::size_t i = 0; i < controllers.size(); ++i)
     if (controllers[i].floor < 0)
       controllers[i].floor = expected_range(i);
   if (!settings.problem.reacts)
@@ -303,6 +305,9 @@ double Stepping<Number>::expected_range(std::size_t species) {
                       solver.diffusion_rates(species).high +
                       solver.method().reaction_rates(state).decay;
   double largest = foresight.expected_change(static_cast<int>(species), 1 / rate);
+  if (const Interval &data = settings.typical->ranges[species];
+      !problem.inflow_values().empty() && data.is_finite())
+    largest = std::max(largest, data.width());
   const FacePoints<Number> faces = boundary_points(space);
   // Data at an outlet is ignored without diffusion, and may be anything.
   const Expression counts =

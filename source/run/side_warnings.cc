@@ -98,8 +98,9 @@ std::string SideWarnings<Number>::thin_skin(double time) const {
       species_in({problem.diffusivity_factor}).empty() ? problem.diffusivity_factor : 0.;
   std::map<int, Formulas<double>> formulas;
   Extreme largest;
-  for (int f = 0;
-       f < mesh.n_boundary_faces && problem.has_diffusion() && problem.coupled_flux.empty(); ++f) {
+  for (int f = 0; f < mesh.n_boundary_faces && problem.has_diffusion() &&
+                  problem.coupled_flux.empty() && problem.drive.empty();
+       ++f) {
     const BoundaryCondition &side = problem.boundaries[mesh.faces[f].patch];
     if (side.kind == BoundaryKind::dirichlet ||
         (side.data.is(0) && side.coupled_data.is(0) && side.coefficient.is(0)))
@@ -157,7 +158,8 @@ std::string SideWarnings<Number>::inflow_through_neumann_side(const Expressions 
     square = square + component * component;
   // A side with the data `exact` is meant.
   BoundaryData<Number> speeds(part.discretization(), faces, [&](const BoundaryCondition &side) {
-    const bool is_open = side.kind == BoundaryKind::neumann && side.slope.is(0);
+    const bool is_open =
+        side.kind == BoundaryKind::neumann && side.slope.is(0) && !side.inflow_value;
     return Expressions{is_open ? -normal_part(velocity) : 0., square};
   });
   Extreme inflow;
@@ -199,7 +201,8 @@ std::string SideWarnings<Number>::inflow_through_neumann_side(const Expressions 
     return {};
   return fmt::format(
       "the flow enters through the Neumann side {} near {}, and brings in whatever {} "
-      "is there. For clean inflow, give that side a Dirichlet value or a Total flux",
+      "is there. For clean inflow, give that side a Dirichlet value or a Total flux, or make it "
+      "Open",
       label_of(mesh, patch), point_text(largest.place, mesh.dim), name);
 }
 

@@ -5,6 +5,8 @@
 #include <plume/input/read_penalty.h>
 #include <plume/input/read_problem.h>
 #include <plume/limiters/limiter.h>
+#include <plume/operators/contacts.h>
+#include <plume/run/flow_coupling.h>
 #include <plume/solvers/cell_model.h>
 #include <plume/space/projection.h>
 #include <plume/time/stored_fields.h>
@@ -26,7 +28,11 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, const Settings &settings,
     // A caller may move the end of a run with one species.
     input.settings.push_back(spaces.size() > 1 ? &part.time : &settings.time);
   }
-  method = settings.application.make_method(input);
+  if constexpr (std::is_same_v<Number, double>)
+    if (settings.flow)
+      method = make_flow_coupling(settings, species, statistics);
+  if (!method)
+    method = settings.application.make_method(input);
   for (const SpeciesOnMesh<Number> &part : species)
     probes.emplace_back(*part.space, settings.output.probes, part.problem.diffusivity,
                         settings.start.hi);
@@ -77,7 +83,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
       reader.fail(keys::probes, fmt::format("the probe {} lies outside the mesh",
                                             point_text(settings.output.probes[p], reader.dim)));
   if constexpr (std::is_same_v<Number, double>)
-    for (std::size_t i = 0; i < settings.n_species(); ++i)
+    for (std::size_t i = 0; i < settings.n_transported(); ++i)
       check_penalty(settings, settings.problems[i], space(i));
   if (checkpoint == nullptr) {
     method().complete(state, !settings.is_steady);
@@ -139,6 +145,8 @@ template <class Number>
 Summary<Number> Solver<Number>::summary(std::size_t species) {
   const State<Number> &own = of_species(state, species);
   Summary<Number> found = on_mesh->species[species].monitor(own.u());
+  if (species < settings.n_transported())
+    found.wells = method().well_values(state, species);
   if (const Problem &problem = settings.problems[species]; problem.storage || problem.is_potential)
     found.mass = problem.is_potential ? Number(0.) : space(species).integral(conserved(own));
   return found;
@@ -147,7 +155,7 @@ Summary<Number> Solver<Number>::summary(std::size_t species) {
 template <class Number>
 std::vector<Number> Solver<Number>::probes() const {
   std::vector<Number> all;
-  for (std::size_t i = 0; i < settings.n_species(); ++i)
+  for (std::size_t i = 0; i < settings.n_reported(); ++i)
     for (const Number &value : on_mesh->probes[i](of_species(state, i).u()))
       all.push_back(value);
   return all;
@@ -263,7 +271,10 @@ void Solver<Number>::note_range() {
 }
 
 template <class Number>
-std::vector<Change> Solver<Number>::marks(const Space<Number> &on, const Outlook &coming) {
+std::vector<Change> Solver<Number>::marks(const Space<Number> &on, Outlook coming) {
+  for (const Problem &problem : settings.problems)
+    coming.contacts.emplace_back(
+        [&](const Face &face) { return contact_at(on.mesh, problem, face).has_value(); });
   std::vector<Vector<Number> *> solutions(settings.n_species());
   for (std::size_t i = 0; i < solutions.size(); ++i)
     solutions[i] = &of_species(state, i).u();

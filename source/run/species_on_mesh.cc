@@ -2,6 +2,7 @@
 #include <plume/features/coercivity.h>
 #include <plume/features/laminates.h>
 #include <plume/input/read_problem.h>
+#include <plume/problem/placeholder.h>
 #include <plume/run/species_on_mesh.h>
 #include <plume/solvers/solenoidal.h>
 #include <plume/space/point_sources.h>
@@ -42,8 +43,8 @@ std::optional<double> make_incompressible(const Space<double> &space, const Sett
     warnings.emplace(
         "divergence",
         fmt::format("the velocity gains or loses {:.2g}% of its flow on the way, as by recharge or "
-                    "wells, and Problem/Incompressible has taken that out. If those are real, set "
-                    "Problem/Incompressible = false",
+                    "wells, and Problem/Incompressible has taken that out. If those are real, name "
+                    "them in Flow/Wells, or set Problem/Incompressible = false",
                     100 * velocity.sources));
   if (velocity.change > large_change)
     warnings.emplace("divergence",
@@ -61,21 +62,23 @@ std::optional<double> make_incompressible(const Space<double> &space, const Sett
 
 template <class Number>
 SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
-                                     const Settings &settings, std::size_t species,
-                                     Warnings &warnings)
+                                     const Settings &choices, std::size_t species, Warnings &noted)
     : field(static_cast<int>(species)), space(std::move(functions)),
-      problem(settings.problems[species]), scheme(settings.scheme), time(settings.time_of(species)),
-      monitor(*space) {
+      problem(choices.problems[species]), scheme(choices.scheme), time(choices.time_of(species)),
+      monitor(*space), settings(choices), warnings(noted) {
   const Interval run{settings.start.hi, settings.end.hi};
+  if (problem.is_head) {
+    scheme.diffusion = DiffusionMethod::sipg;
+    scheme.penalty.reset();
+  }
   scheme.weighted = !problem.diffusivity_factor.is(1) && problem.kirchhoff.is(0);
   problem.capacity = space->capacity;
-  if (settings.reader.choice(keys::layers) != Layers::centre)
-    laminate_diffusivity(space->mesh, run, problem.diffusivity, warnings);
-  else
-    warn_of_moved_edges(space->mesh, run, problem, warnings);
+  if (placeholders_in(problem.diffusivity.entries).empty())
+    laminate();
   SmallFeatures(space->shared_mesh, space->element, space->points_a_direction, run, warnings)
       .fit(problem);
-  keep_coercive(space->mesh, space->points_a_direction, run, problem, scheme);
+  if (!settings.flow)
+    keep_coercive(space->mesh, space->points_a_direction, run, problem, scheme);
   if constexpr (std::is_same_v<Number, double>) {
     const Reader &reader = *settings.readers[species];
     if (!problem.point_sources.empty())
@@ -87,6 +90,29 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
     if (problem.exact && settings.application.reports_energy_norm)
       energy.emplace(Discretization<double>{*space, settings.problems[species], settings.scheme});
   }
+  unbound = problem;
+}
+
+template <class Number>
+void SpeciesOnMesh<Number>::laminate() {
+  const Interval run{settings.start.hi, settings.end.hi};
+  if (settings.reader.choice(keys::layers) != Layers::centre)
+    laminate_diffusivity(space->mesh, run, problem.diffusivity, warnings);
+  else
+    warn_of_moved_edges(space->mesh, run, problem, warnings);
+}
+
+template <class Number>
+void SpeciesOnMesh<Number>::take(Problem bound_problem) {
+  problem = std::move(bound_problem);
+  if (!placeholders_in(unbound.diffusivity.entries).empty())
+    laminate();
+  if (problem.carriage && !problem.carriage->dispersivities.empty())
+    problem.diffusivity = with_dispersion(problem.diffusivity, problem.flux.velocity,
+                                          problem.carriage->dispersivities);
+  scheme.penalty_factors.reset();
+  keep_coercive(space->mesh, space->points_a_direction, {settings.start.hi, settings.end.hi},
+                problem, scheme);
 }
 
 void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnings) {

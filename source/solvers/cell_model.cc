@@ -1,5 +1,6 @@
 #include <plume/solvers/cell_model.h>
 
+#include <plume/operators/contacts.h>
 #include <plume/operators/penalty.h>
 #include <plume/problem/diffusive_flux.h>
 #include <plume/space/face_points.h>
@@ -95,9 +96,15 @@ double cell_weight(const Discretization<double> &discretization, const Stage<dou
 }
 
 double FaceConductances::operator()(const Face &face, const HalfFace &inner) {
-  if (!face.at_boundary() || what.problem.boundaries[face.patch].kind == BoundaryKind::dirichlet)
+  const std::optional<Contact> contact = contact_at(what.space.mesh, what.problem, face);
+  if (contact && contact->law == nullptr)
+    return 0;
+  if (face.at_boundary() ? what.problem.boundaries[face.patch].kind == BoundaryKind::dirichlet
+                         : !contact)
     return HUGE_VAL;
-  const Expression &law = what.problem.boundaries[face.patch].coefficient;
+  const Expression law =
+      contact ? 1. / call(Op::max, at_uniform_state(contact->law->resistance, 1), 1e-200)
+              : what.problem.boundaries[face.patch].coefficient;
   if (law.is_constant())
     return law.value().hi;
   place.set(0, 0, inner.centre.position + inner.to_face, what.space.mesh.cell_info(inner.cell),
@@ -115,10 +122,11 @@ double CellDiffusivities::trace(int cell) const {
 }
 
 /// Two good conductors that touch only at a corner must not share a node there.
-bool is_joined(const Discretization<double> & /*discretization*/,
-               const CellDiffusivities &diffusivities, const Face &face) {
+bool is_joined(const Discretization<double> &discretization, const CellDiffusivities &diffusivities,
+               const Face &face) {
   constexpr double largest_contrast = 300;
-  if (face.at_boundary() || face.hanging)
+  if (face.at_boundary() || face.hanging ||
+      contact_at(discretization.space.mesh, discretization.problem, face))
     return false;
   const double inner = diffusivities.trace(face.inner.cell);
   const double outer = diffusivities.trace(face.outer.cell);

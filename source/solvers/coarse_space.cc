@@ -82,7 +82,8 @@ CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Sta
       continue;
     }
     const HalfFace outer(mesh, face, true, diffusivities);
-    const double conductance = area / (resistance(inner) + resistance(outer));
+    const double conductance =
+        area / (resistance(inner) + resistance(outer) + 1 / given(face, inner));
     // Across a jump in D, the side with the smaller one takes most of the difference.
     const double share =
         2 * (outer.diffusivity + 1e-200) / (inner.diffusivity + outer.diffusivity + 2e-200);

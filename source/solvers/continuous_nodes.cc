@@ -1,5 +1,7 @@
 #include <plume/solvers/continuous_nodes.h>
 
+#include <plume/space/ghost_values.h>
+
 #include <Epetra_Import.h>
 #include <Epetra_Map.h>
 #include <Epetra_MpiComm.h>
@@ -157,23 +159,13 @@ int ContinuousNodes::global(int cell, int node) const {
 
 void ContinuousNodes::fetch_ghosts() {
   const Mesh &mesh = space.mesh;
-  of_ghosts.resize(std::size_t(mesh.n_cells() - mesh.n_owned) * per_cell());
-  Vector<double> v = space.make_vector();
-  std::vector<double> own(space.n);
-  for (int first = 0; first < per_cell(); first += space.n) {
-    const int count = std::min(space.n, per_cell() - first);
-    for (const Mesh::Partner &partner : mesh.partners)
-      for (const int cell : partner.sent) {
-        for (int i = 0; i < count; ++i)
-          own[i] = global(cell, first + i);
-        space.write(v, cell, own.data());
-      }
-    space.update_ghosts(v);
-    for (int cell = mesh.n_owned; cell < mesh.n_cells(); ++cell)
-      for (int i = 0; i < count; ++i)
-        of_ghosts[std::size_t(cell - mesh.n_owned) * per_cell() + first + i] =
-            static_cast<int>(space.coefficient(v, cell, i));
-  }
+  std::vector<double> all(std::size_t(mesh.n_cells()) * per_cell());
+  for (const Mesh::Partner &partner : mesh.partners)
+    for (const int cell : partner.sent)
+      for (int node = 0; node < per_cell(); ++node)
+        all[std::size_t(cell) * per_cell() + node] = global(cell, node);
+  fetch_ghost_values(space, per_cell(), all);
+  of_ghosts.assign(all.begin() + std::ptrdiff_t{mesh.n_owned} * per_cell(), all.end());
 }
 
 void ContinuousNodes::agree(const std::vector<const Face *> &to_ghosts) {

@@ -1,3 +1,4 @@
+#include <plume/operators/contacts.h>
 #include <plume/operators/ldg_sides.h>
 #include <plume/operators/penalty.h>
 #include <plume/problem/diffusive_flux.h>
@@ -136,12 +137,17 @@ private:
     const HalfFace &downstream = average.outer > 0 ? outer : inner;
     const double lifting =
         ldg && is_tied ? downstream.diffusivity * inner.area / mesh.volumes[downstream.cell] : 0;
-    const double penalty = !is_tied
-                               ? conductance
-                               : ldg_sides.penalty(face) +
-                                     average.diffusivity * penalty_scale(mesh, face, space.element,
-                                                                         discretization.problem,
-                                                                         discretization.scheme);
+    const double penalty =
+        !is_tied && !face.at_boundary()
+            ? in_series(conductance,
+                        weighted_average(inner.diffusivity, outer.diffusivity).diffusivity *
+                            contact_penalty(mesh, face, space.element, discretization.problem,
+                                            discretization.scheme))
+        : !is_tied ? conductance
+                   : ldg_sides.penalty(face) +
+                         average.diffusivity * penalty_scale(mesh, face, space.element,
+                                                             discretization.problem,
+                                                             discretization.scheme);
     const double area = inner.area * face_weight(discretization, stage, f);
 
     const auto add_side = [&](const HalfFace &half, int embedding, double share) {

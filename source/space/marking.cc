@@ -7,11 +7,15 @@ namespace plume {
 namespace {
 
 template <class Number>
-std::vector<double> jump_indicator(const Space<Number> &space, Vector<Number> &u) {
+std::vector<double> jump_indicator(const Space<Number> &space, Vector<Number> &u,
+                                   const Outlook::FaceTest &is_contact) {
   const Mesh &mesh = space.mesh;
   space.update_ghosts(u);
-  const FacePoints<Number> faces(space,
-                                 {[](const Face &face) { return !face.at_boundary(); }, {}, false});
+  const FacePoints<Number> faces(
+      space,
+      {[&](const Face &face) { return !face.at_boundary() && !(is_contact && is_contact(face)); },
+       {},
+       false});
   std::vector<double> jumps(mesh.n_cells());
   for (const auto &batch : faces.batches) {
     const Pack<Number> square = faces.mean_square_jump(batch, u);
@@ -44,8 +48,8 @@ void spread(const Space<Number> &space, std::vector<double> &indicator) {
 /// Raises the indicator to one species' jumps, over their scale.
 template <class Number>
 void add_jumps(const Space<Number> &space, Vector<Number> &u, const std::vector<double> &from_data,
-               std::vector<double> &indicator) {
-  std::vector<double> jumps = jump_indicator(space, u);
+               const Outlook::FaceTest &is_contact, std::vector<double> &indicator) {
+  std::vector<double> jumps = jump_indicator(space, u, is_contact);
   // Of the jumps, of the means, and of the jumps with those to come.
   std::array<double, 3> largest{};
   for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
@@ -74,7 +78,8 @@ std::vector<Change> mark_cells(const Space<Number> &space,
   std::vector<double> indicator(mesh.n_owned);
   for (std::size_t i = 0; i < species.size(); ++i)
     add_jumps(space, *species[i],
-              outlook.from_data.empty() ? std::vector<double>() : outlook.from_data[i], indicator);
+              outlook.from_data.empty() ? std::vector<double>() : outlook.from_data[i],
+              outlook.contacts.empty() ? nullptr : outlook.contacts[i], indicator);
   const double largest =
       mesh.comm.max(indicator.empty() ? 0 : *std::max_element(indicator.begin(), indicator.end()));
   for (int layer = 0; layer < outlook.reach; ++layer)

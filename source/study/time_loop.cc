@@ -48,6 +48,8 @@ void TimeLoop<Number>::begin() {
       is_resumed ? fmt::format(", resumed at step {}, t = {:g}", state.step, state.time.hi) : ""));
   console.note_once(describe_scheme(settings));
   console.note_once(describe_choices(settings));
+  if (!settings.application.caveat.empty())
+    console.note_once(settings.application.caveat);
   if (settings.scheme.engine == Engine::mesh_loop ||
       settings.any_species([](const Problem &one) { return !one.added_terms.empty(); }))
     console.note_once("weak forms run on " + forms::mesh_loop_of(solver.space()).description);

@@ -95,14 +95,14 @@ std::vector<double> Verification::sizes_of(const Quantities &plain) const {
   std::vector<double> fluxes;
   for (const double mass : in_both.masses)
     fluxes.push_back(settings.is_steady ? 1e-300 : 1e-3 * mass / settings.time.duration);
-  for (const auto &[name, value, species] : plain)
-    fluxes[species] = std::max(fluxes[species], name[0] == 'f' ? std::abs(value) : 0);
+  for (const Quantity &one : plain)
+    fluxes[one.species] = std::max(fluxes[one.species], one.is_flux() ? std::abs(one.value) : 0);
   std::vector<double> sizes;
-  for (const auto &[name, value, species] : plain) {
-    const double mass = in_both.masses[species];
-    sizes.push_back(name[0] == 'p'   ? in_both.scales[species]
-                    : name[0] == 'm' ? std::clamp(std::abs(value), 1e-2 * mass, mass)
-                                     : fluxes[species]);
+  for (const Quantity &one : plain) {
+    const double mass = in_both.masses[one.species];
+    sizes.push_back(one.is_flux()        ? fluxes[one.species]
+                    : one.name[0] == 'm' ? std::clamp(std::abs(one.value), 1e-2 * mass, mass)
+                                         : in_both.scales[one.species]);
   }
   return sizes;
 }

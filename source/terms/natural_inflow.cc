@@ -29,6 +29,7 @@ Expressions side_formulas(const Problem &problem, const BoundaryCondition &side)
   // Data that follows other species cannot be had here, so that side does not pull.
   formulas.push_back(species_in({side.coupled_data}).empty() ? side.coupled_data
                                                              : Expression(2e300));
+  formulas.push_back(side.inflow_value.value_or(0.));
   return formulas;
 }
 
@@ -85,7 +86,8 @@ NaturalInflow<Number>::NaturalInflow(const Discretization<Number> &discretizatio
   needed = mesh.comm.any(!batches.empty());
   for (const BoundaryCondition &side : problem.boundaries) {
     linear = linear && (!is_natural(side) || side.coupled_data.is(0));
-    has_slope = has_slope || !side.slope.is(0);
+    has_slope = has_slope || !side.slope.is(0) || !side.inflow_value.value_or(0.).is(0);
+    is_open.push_back(side.inflow_value.has_value());
   }
   result.resize(needed ? std::size_t(mesh.n_boundary_faces) * faces.size : 0);
   if (needed && mesh.dim > 1 && mesh.comm.any(may_be_convective(problem)))
@@ -106,10 +108,13 @@ bool NaturalInflow<Number>::may_be_convective(const Problem &problem) {
   const Expressions parts{normal_part(problem.flux.speed()),
                           normal_part(problem.diffusivity.times(normal))};
   if ((variables_of(parts) & ~place_variables) != 0)
-    return true;
+    return std::any_of(batches.begin(), batches.end(),
+                       [&](int b) { return !is_open[faces.batches[b].patch]; });
   Formulas<P> formula(parts);
   Places<P> places(faces.size);
   for (std::size_t index = 0; index < batches.size(); ++index) {
+    if (is_open[faces.batches[batches[index]].patch])
+      continue;
     faces.locate(batches[index], 0, false, places);
     const P *const *at = formula.evaluate(places);
     for (int q = 0; q < faces.size; ++q)
@@ -201,7 +206,8 @@ void NaturalInflow<Number>::add_batch(std::size_t index, const Values &g, const 
       const P fitted = depth * (given - flux) / larger<P>(d + a * depth, splat<P>(1e-290));
       const P plain = (to_centre * given + d * (modes[0] - trace[q])) / (d + a * to_centre);
       const P convective = larger<P>(1. - least_peclet * diffusion_length / widths[index], P{});
-      gap[q] = fitted + rough * convective * (plain - fitted);
+      gap[q] = is_open[batch.patch] ? at[8][q] - trace[q]
+                                    : fitted + rough * convective * (plain - fitted);
       if (bounds)
         gap[q] = clamped<P>(trace[q] + gap[q], bounds->low, bounds->high) - trace[q];
       if (step)

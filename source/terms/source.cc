@@ -36,12 +36,6 @@ private:
   double *total = nullptr;
 };
 
-class Nothing : public Evaluator<double> {
-  bool prepares_with_ghosts() const override { return false; }
-  void prepare(const Stage<double> & /*stage*/, const Vector<double> & /*v*/) override {}
-  void add(int /*first*/, int /*count*/, const Vector<double> & /*v*/, Simd * /*chunk*/) override {}
-};
-
 /// (s(U), v), with the derivatives of its formula.
 class Source : public Term<double> {
 public:

@@ -18,8 +18,10 @@ System<Number>::System(std::vector<Discretization<Number>> equations,
       if (field.problem.storage)
         storages.back() =
             static_cast<Storage *>(own.emplace_back(std::make_unique<Storage>(field)).get());
-      own.push_back(plume::terms::coupled(field));
-      own.push_back(plume::terms::side_flux(field));
+      for (const MakeTerm<double> make :
+           {plume::terms::coupled, plume::terms::side_flux, plume::terms::interfaces,
+            plume::terms::point_loads, plume::terms::drive})
+        own.push_back(make(field));
       for (const AddedTerm &term : field.problem.added_terms)
         own.push_back(plume::terms::added(field, term));
     }

@@ -17,7 +17,8 @@ class RungeKutta : public Method<Number> {
 public:
   RungeKutta(const MethodInput<Number> &input, RungeKuttaScheme<Number> given)
       : scheme(std::move(given)), settings(*input.settings[0]), statistics(input.statistics),
-        system(input.fields, scheme.terms), sources(system), space(input.fields[0].space) {
+        observer(input.observer), system(input.fields, scheme.terms), sources(system),
+        space(input.fields[0].space) {
     for (int i = 0; i < system.size(); ++i)
       fields.emplace_back(system, i, *input.settings[i], statistics);
     if constexpr (can_solve)
@@ -49,7 +50,7 @@ public:
   }
 
   ReactionRates reaction_rates(const State<Number> &state) override {
-    return sources.of_all(just_after(state), solutions_of(state));
+    return sources.of_all(just_after(state), solutions(state));
   }
 
   double crossing_rate(const State<Number> &state) override {
@@ -77,7 +78,7 @@ public:
     tableau = is_cheaper ? &*scheme.explicit_tableau : &scheme.tableau;
     const bool wants_error = request.wants_error && tableau->embedded;
     if (settings.is_controlled)
-      sources.note_values(just_after(state), solutions_of(state));
+      sources.note_values(just_after(state), solutions(state));
     if (begin_step(state, step, request))
       run_pass(step, request, false, false);
     run_pass(step, request, false, wants_error);
@@ -90,7 +91,7 @@ public:
       field.result.error = wants_error ? &field.error : nullptr;
       field.end_step();
     }
-    if (settings.is_controlled && sources.has_passed_pole(just_after(state), solutions_of(state)))
+    if (settings.is_controlled && sources.has_passed_pole(just_after(state), solutions(state)))
       throw NotFinite();
     return results();
   }
@@ -173,6 +174,12 @@ private:
     return {0., nullptr, nullptr, {}, nullptr, &values, &sides};
   }
 
+  /// A state may have a further species, which another method moves.
+  std::vector<const Vector<Number> *> solutions(const State<Number> &state) const {
+    std::vector<const Vector<Number> *> all = solutions_of(state);
+    all.resize(system.size());
+    return all;
+  }
   static double just_after(const State<Number> &state) {
     return state.time.hi + switch_margin(state.time.hi);
   }
@@ -192,9 +199,9 @@ private:
   /// Whether Newton's method must solve each stage for all fields and their sources.
   bool needs_newton(const State<Number> &state, double step) {
     return system.needs_newton() ||
-           policy::is_source_stiff(
-               step * sources.coupled(just_after(state), solutions_of(state)).decay,
-               settings.is_controlled);
+           policy::is_source_stiff(step *
+                                       sources.coupled(just_after(state), solutions(state)).decay,
+                                   settings.is_controlled);
   }
 
   /// Such a solve costs no more with convection in it.
@@ -206,11 +213,11 @@ private:
 
   /// What the nonlinear parts of field i add to the fastest rate of an explicit step.
   double nonlinear_rate(int i, const State<Number> &state) {
-    if (!system.needs_newton())
+    if (!system.needs_newton() && system.fields[i].problem.interfaces.empty())
       return 0;
     std::vector<Vector<Number>> u;
     std::vector<const Vector<Number> *> all(system.size());
-    for (const Vector<Number> *part : solutions_of(state))
+    for (const Vector<Number> *part : solutions(state))
       space.update_ghosts(u.emplace_back(*part));
     std::transform(u.begin(), u.end(), all.begin(),
                    [](const Vector<Number> &part) { return &part; });
@@ -306,6 +313,8 @@ private:
             fields[i].boundaries.share_total_flux(stage, drafts[i].stage.time, *drafts[i].u);
       }
       solver->solve(factor, tasks);
+      if (observer)
+        observer(tableau->implicit_matrix.back()[stage].hi, tasks[0].stage, *tasks[0].u);
       for (int i = 0; i < system.size(); ++i)
         if (tasks[i].parts != 0)
           fields[i].end_solve(stage, factor, tasks[i].added);
@@ -373,6 +382,7 @@ private:
   /// Those of the first field, which differ from the others' only in the limiters.
   const TimeSettings &settings;
   SolverStatistics &statistics;
+  decltype(MethodInput<Number>::observer) observer;
   System<Number> system;
   SourceMeter<Number> sources;
   const Space<Number> &space;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/forms/form.h>
+#include <plume/operators/contacts.h>
 #include <plume/operators/penalty.h>
 #include <plume/problem/diffusive_flux.h>
 
@@ -35,6 +36,10 @@ protected:
     return problem.boundaries[site.patch].kind == BoundaryKind::dirichlet;
   }
 
+  /// Such a face has a term of its own.
+  bool is_contact(const Site<Number> &site) const {
+    return contact_at(space.mesh, problem, space.mesh.faces[site.index]).has_value();
+  }
   /// The penalty on a face's jump, over n.D n.
   double penalty_at(const Site<Number> &site) const {
     return penalty_scale(space.mesh, space.mesh.faces[site.index], space.element, problem, scheme);

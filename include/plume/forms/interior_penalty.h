@@ -27,6 +27,8 @@ public:
 
   void face(const InterfaceValues<double> &fe, const Site<double> &site,
             Local<double> &local) override {
+    if (is_contact(site))
+      return;
     const double scale = penalty_at(site);
     const std::vector<double> weight = face_weights(site);
     const std::vector<double> jump = this->jump(fe, site, local);

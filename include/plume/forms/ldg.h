@@ -48,6 +48,8 @@ public:
 
   void face(const InterfaceValues<Number> &fe, const Site<Number> &site,
             Local<Number> &local) override {
+    if (this->is_contact(site))
+      return;
     const std::vector<Number> jump = this->jump(fe, site, local);
     const int side = this->downstream_side(site);
     for (int d = 0; d < this->n_outputs; ++d)
@@ -88,6 +90,8 @@ public:
 
   void face(const InterfaceValues<Number> &fe, const Site<Number> &site,
             Local<Number> &local) override {
+    if (this->is_contact(site))
+      return;
     const int side = this->downstream_side(site);
     const std::vector<Vec<Number>> z = vectors_of(fe.get_fe_face_values(side), local.u[side]);
     std::vector<Number> flux(z.size());
@@ -120,7 +124,7 @@ public:
   void face(const InterfaceValues<Number> &fe, const Site<Number> &site,
             Local<Number> &local) override {
     const double penalty = this->sides.penalty(this->space.mesh.faces[site.index]);
-    if (penalty == 0)
+    if (penalty == 0 || this->is_contact(site))
       return;
     std::vector<Number> flux = this->jump(fe, site, local);
     const std::vector<Number> weight = this->face_weights(site);

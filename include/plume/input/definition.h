@@ -8,6 +8,7 @@
 
 namespace plume {
 
+class Reader;
 struct Settings;
 
 /// A key that only some applications honour. The others refuse any value but its default.
@@ -40,6 +41,8 @@ struct Definition {
   std::string summary;
   /// Its name in the line that tells the scheme.
   std::string stepper = "Runge-Kutta";
+  /// For a stand-in: a line that tells the user so.
+  std::string caveat;
   /// Keys and values that `Scheme = paper` sets, besides those that all papers share.
   std::vector<std::pair<std::string, std::string>> paper;
   /// In time.
@@ -59,6 +62,8 @@ struct Definition {
   /// Reads those keys and makes the application's own checks, after all else is read. May be null.
   void (*configure)(Settings &) = nullptr;
   MakeMethod<double> method = nullptr;
+  /// Unless null, it may return another definition, for parameters that the method cannot take.
+  const Definition *(*stand_in)(const Reader &) = nullptr;
   /// Needed only if `configure` may ask for quad precision.
   MakeMethod<Quad> method_in_quad_precision = nullptr;
 };

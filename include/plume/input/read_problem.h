@@ -14,6 +14,11 @@ extern const Key capacity;
 extern const Key region_capacity;
 extern const Key point_sources;
 extern const Choice<Switch> incompressible;
+extern const Key velocity;
+extern const Key source;
+extern const Key open;
+extern const Key resistance;
+extern const Key home_regions;
 extern const Key flux;
 extern const Key diffusivity;
 extern const Key initial_value;
@@ -25,7 +30,7 @@ extern const Key storage;
 } // namespace keys
 
 /// The sections Problem and Boundary conditions of each species, with the names of this mesh. The
-/// diffusivities and sources are still as they were written.
+/// diffusivities and sources are still as they were written. The head of a Flow comes last.
 std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
                                    const CoarseMesh &coarse);
 
@@ -46,6 +51,19 @@ void require_exact(const Reader &reader, const Problem::Solutions &exact,
 /// The sides that the boundary conditions of any species name, in lower case.
 std::set<std::string> names_with_condition(const Reader &reader);
 
+/// For each patch, whether all of it lies on the axis of symmetry.
+std::vector<bool> patches_on_axis(const CoarseMesh &coarse);
+
+/// Sets the laws and the home regions.
+void read_interfaces(const Reader &reader, const CoarseMesh &coarse, Problem &problem);
+/// Makes a problem that is otherwise whole keep u = 0 outside its home regions.
+void confine(const Reader &reader, const CoarseMesh &coarse, Problem &problem);
+
+Diffusivity read_diffusivity(const Reader &reader, const Key &key, const Key &by_region,
+                             const Grouping &regions);
+inline Expression in_region(int part, const Expression &there, const Expression &elsewhere) {
+  return choose(call(Op::equal, Variable::region, static_cast<double>(part)), there, elsewhere);
+}
 using ParseFormula = std::function<Expression(const Key &, const std::string &)>;
 /// The formula, and in some regions that of `by_region`.
 Expression with_regions(const Reader &reader, Expression formula, const Key &by_region,

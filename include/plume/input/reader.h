@@ -80,6 +80,9 @@ public:
   /// Separated by semicolons.
   std::vector<Point> points(const Key &key) const;
 
+  /// "position: value; position: value".
+  std::vector<std::pair<std::string, std::string>> point_entries(const Key &key) const;
+
   struct Entry {
     std::vector<std::string> names;
     std::string value;
@@ -103,6 +106,8 @@ private:
   void read_constants(std::size_t run);
   void read_data_files();
   void read_species();
+  /// Makes placeholders of head, q_x and their like.
+  void name_flow();
   /// And the gradients, as the formulas of species `own` name them.
   void read_definitions(int own);
   /// Refuses a name that is none, or is taken.

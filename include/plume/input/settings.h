@@ -4,6 +4,7 @@
 #include <plume/input/definition.h>
 #include <plume/input/mesh_plan.h>
 #include <plume/output/recorder.h>
+#include <plume/problem/flow.h>
 #include <plume/space/adaptation.h>
 
 #include <algorithm>
@@ -39,13 +40,19 @@ struct Settings {
   void require(const Key &key, const std::string &what,
                const std::function<bool(const Definition &)> &condition) const;
 
+  /// The head of a Flow counts as the last species.
   std::size_t n_species() const { return problems.size(); }
+  std::size_t n_transported() const { return n_species() - (flow ? 1 : 0); }
+  /// A head that only corrects a velocity has no columns.
+  std::size_t n_reported() const { return n_transported() + (output.has_head ? 1 : 0); }
   /// What its columns end in, and what it is called.
   std::string suffix(std::size_t species) const {
-    return reader.species().empty() ? "" : '_' + reader.species()[species];
+    return name_of(species) == "u" && reader.species().empty() ? "" : '_' + name_of(species);
   }
   std::string name_of(std::size_t species) const {
-    return reader.species().empty() ? "u" : reader.species()[species];
+    return problems[species].is_head  ? "head"
+           : reader.species().empty() ? "u"
+                                      : reader.species()[species];
   }
   template <class Condition>
   bool any_species(const Condition &condition) const {
@@ -66,6 +73,7 @@ struct Settings {
   std::vector<const Reader *> readers;
   std::vector<Problem> problems;
   const Problem &problem;
+  std::optional<FlowProblem> flow;
   std::vector<std::optional<Range>> bounds;
   std::optional<TypicalStates> typical;
   /// Whether the data keeps it from being negative.

@@ -78,6 +78,13 @@ public:
 template <class Number>
 using EvaluatorPointer = std::unique_ptr<Evaluator<Number>>;
 
+/// The derivative of a term that is given.
+class Nothing : public Evaluator<double> {
+  bool prepares_with_ghosts() const override { return false; }
+  void prepare(const Stage<double> & /*stage*/, const Vector<double> & /*v*/) override {}
+  void add(int /*first*/, int /*count*/, const Vector<double> & /*v*/, Simd * /*chunk*/) override {}
+};
+
 /// What terms are built from. It must outlive them.
 template <class Number>
 struct Discretization {

@@ -9,6 +9,8 @@ struct Summary {
   Number mass, l2_norm, min, max;
   /// The share of the squared norm that lies beyond the cells' means.
   double roughness;
+  /// The value in the water of each well.
+  std::vector<Number> wells{};
 };
 
 /// Sums up a solution in one pass. Extrema are taken at k + 1 equally spaced points a direction,

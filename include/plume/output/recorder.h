@@ -18,6 +18,9 @@ struct OutputSettings {
   std::string directory;
   /// Their names; none for the one species u.
   std::vector<std::string> species;
+  /// Of a Flow. Its head follows the species in every list.
+  bool has_head = false;
+  std::size_t n_wells = 0;
   bool snapshots = true;
   /// Empty: only the first and the last snapshot.
   std::optional<double> interval;

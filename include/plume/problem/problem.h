@@ -4,6 +4,7 @@
 #include <plume/base/tensor.h>
 #include <plume/problem/flux.h>
 
+#include <functional>
 #include <optional>
 
 namespace plume {
@@ -47,6 +48,8 @@ struct BoundaryCondition {
   Expression slope;
   /// What depends on the solution, and is added to `data`.
   Expression coupled_data{};
+  /// Makes a Neumann side open: this is the value of what flows in.
+  std::optional<Expression> inflow_value{};
 };
 
 class WeakForm;
@@ -63,11 +66,40 @@ struct PointSource {
   Expression rate;
 };
 
+/// A source at a point that may move. Its formulas are in t alone.
+struct PointLoad {
+  std::array<Expression, 3> path;
+  Expression rate;
+};
+
+/// Across it, the flux from side 1 to side 2 is (u1 - u2 / partition) / resistance.
+struct Interface {
+  /// Parts of the mesh's regions, or else a part of its interior faces.
+  std::array<int, 2> regions{-1, -1};
+  int surface = -1;
+  Expression resistance = 0.;
+  Expression partition = 1.;
+};
+
+/// What a species that the Flow carries brings to it.
+struct Carriage {
+  /// Longitudinal, transverse and perhaps vertical; or none.
+  Expressions dispersivities;
+  Expressions well_values;
+  Expression recharge_value;
+};
+
 /// d/dt (c(x) u + extra_storage) + div F(u, x, t) = div(f(u, x, t) D(x, t) grad u) + s(u, x, t),
 /// for one species.
 struct Problem {
   bool has_convection() const { return flux.kind != FluxKind::none; }
-  bool has_diffusion() const { return !diffusivity.is_zero(); }
+  bool has_diffusion() const {
+    return !diffusivity.is_zero() || (carriage && !carriage->dispersivities.empty());
+  }
+  /// Whether diffusion stops, or has a law of its own, at some inner faces.
+  bool has_contacts() const { return !interfaces.empty() || !home_regions.empty(); }
+  bool has_partition() const;
+  bool lives_in(int region) const { return home_regions.empty() || home_regions[region]; }
   bool has_boundary(BoundaryKind kind) const;
   int n_patches() const { return static_cast<int>(boundaries.size()); }
 
@@ -81,6 +113,10 @@ struct Problem {
   bool has_own_reaction() const { return !reacts && source.depends_on(Variable::u); }
   /// Every formula of the equation and of its conditions.
   Expressions formulas() const;
+  /// Replaces each of those that a mesh does not fix, as the capacity is.
+  void transform(const std::function<Expression(const Expression &)> &change);
+  /// The values that wells, recharge and open sides bring in.
+  Expressions inflow_values() const;
   /// With each term over the capacity, so that it tells how fast u changes.
   Problem per_capacity() const;
   Expression divergence(const Expressions &vector) const;
@@ -118,6 +154,15 @@ struct Problem {
   Expression source;
   /// Each mesh adds them to the source.
   std::vector<PointSource> point_sources;
+  std::vector<PointLoad> loads;
+  std::vector<Interface> interfaces;
+  /// For each part of the mesh's regions, whether it holds the species. Empty: all do.
+  std::vector<bool> home_regions;
+  /// Unless empty, the velocity is a placeholder for the Flow's.
+  std::optional<Carriage> carriage;
+  /// Whether u is the head of the Flow. Its flux is then -f D (grad u + drive).
+  bool is_head = false;
+  Expressions drive;
   std::vector<AddedTerm> added_terms;
   /// Whether the sources of the species are solved for together.
   bool reacts = false;

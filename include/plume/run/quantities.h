@@ -10,6 +10,8 @@ struct Quantity {
   std::string name;
   double value;
   std::size_t species;
+
+  bool is_flux() const { return name.rfind("flux_", 0) == 0 || name.rfind("water_", 0) == 0; }
 };
 
 using Quantities = std::vector<Quantity>;
@@ -22,16 +24,22 @@ Quantities quantities_of(const Settings &settings, const Solver<Number> &solver,
   const std::vector<Number> probes = solver.probes();
   const std::size_t n_probes = settings.output.probes.size();
   const Grouping &sides = solver.space().mesh.coarse->boundaries;
-  for (std::size_t i = 0; i < settings.n_species(); ++i) {
+  for (std::size_t i = 0; i < settings.n_reported(); ++i) {
     const auto add = [&](const std::string &name, const Number &value) {
-      quantities.push_back({name + settings.suffix(i), static_cast<double>(value), i});
+      quantities.push_back({name, static_cast<double>(value), i});
     };
+    const bool is_head = settings.problems[i].is_head;
+    const std::string suffix = settings.suffix(i);
     for (std::size_t p = 0; p < n_probes; ++p)
-      add("probe_" + std::to_string(p), probes[i * n_probes + p]);
-    add("mass", stepping.summaries[i].mass);
+      add("probe_" + std::to_string(p) + suffix, probes[i * n_probes + p]);
+    if (!is_head)
+      add("mass" + suffix, stepping.summaries[i].mass);
+    for (std::size_t w = 0; w < stepping.summaries[i].wells.size(); ++w)
+      add("well_" + std::to_string(w) + suffix, stepping.summaries[i].wells[w]);
     for (int group = 0;
          group < static_cast<int>(sides.groups.size()) && !stepping.result.budget.empty(); ++group)
-      add("flux_" + sides.groups[group].label(),
+      add(is_head ? "water_" + sides.groups[group].label()
+                  : "flux_" + sides.groups[group].label() + suffix,
           sides.sum_over(group, of_species(stepping.result, i).budget));
   }
   return quantities;

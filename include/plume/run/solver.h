@@ -64,7 +64,7 @@ private:
 
   Spaces make_spaces(const std::shared_ptr<const Mesh> &mesh) const;
   void set_initial_values(const Spaces &on);
-  std::vector<Change> marks(const Space<Number> &on, const Outlook &coming);
+  std::vector<Change> marks(const Space<Number> &on, Outlook coming);
   /// Empty if no cell wants to change.
   Spaces adapted(const Mesh &mesh, const std::vector<Change> &changes) const;
   /// The given step, or the longest that the method would try.

@@ -24,6 +24,9 @@ struct Outlook {
   std::vector<std::vector<double>> from_data;
   /// How many cells a feature may cross.
   int reach = 1;
+  using FaceTest = std::function<bool(const Face &)>;
+  /// For each species, the faces across which it jumps by a law; or empty.
+  std::vector<FaceTest> contacts{};
 };
 
 /// The change that each owned cell asks for. The indicator is the largest root mean square jump of

@@ -11,6 +11,7 @@ namespace plume {
 ///   u_out = u - l (D grad u . n + a u - g) / (n.D n + a l).
 /// In 1D, l = h / (k + 1)^2 makes the trace obey the equation with the condition's own slope. Below
 /// a cell Peclet number of 1, l falls in proportion, as diffusion then holds the condition.
+/// On an open side, u_out is given.
 template <class Number>
 class NaturalInflow {
 public:
@@ -64,11 +65,13 @@ private:
   bool needed = false;
   bool linear = true;
   bool has_slope = false;
+  /// For each patch.
+  std::vector<bool> is_open;
   /// The batches of faces through which the flow may enter, and |K| / |f| for each.
   std::vector<int> batches;
   std::vector<P> widths;
-  /// For each of them: F'.n, a, the slope to take without diffusion, D n, c, and the data that
-  /// depends on u.
+  /// For each of them: F'.n, a, the slope to take without diffusion, D n, c, the data that depends
+  /// on u, and the value of an open side.
   std::map<int, Field<P>> formulas;
   std::vector<int> blocks;
   /// How many of those faces each cell has.

@@ -127,6 +127,10 @@ TermPointer<double> interior_penalty(const Discretization<double> &what);
 TermPointer<double> side_flux(const Discretization<double> &what);
 /// Fluxes and sources that use other species or gradients.
 TermPointer<double> coupled(const Discretization<double> &what);
+TermPointer<double> interfaces(const Discretization<double> &what);
+TermPointer<double> point_loads(const Discretization<double> &what);
+/// Buoyancy, in the equation of the head.
+TermPointer<double> drive(const Discretization<double> &what);
 /// A diffusion term, applied to Kirchhoff's transform of u.
 TermPointer<double> kirchhoff(const Discretization<double> &what, TermPointer<double> linear);
 TermPointer<double> added(const Discretization<double> &what, const AddedTerm &term);

@@ -142,6 +142,8 @@ struct MethodInput {
   /// For each field. They differ only in the limiters.
   std::vector<const TimeSettings *> settings;
   SolverStatistics &statistics;
+  /// Unless null, it sees each implicit stage of the first field, with the stage's weight.
+  std::function<void(double, const Stage<Number> &, Vector<Number> &)> observer{};
 };
 
 /// A way to advance in time on one mesh. Whatever it keeps between steps is only a cache.
@@ -181,6 +183,11 @@ public:
   virtual void restart(State<Number> &state) = 0;
   /// The state's fields have come from another mesh.
   virtual void note_new_mesh(State<Number> & /*state*/) {}
+  /// The value of a species in the water of each well of a Flow.
+  virtual std::vector<Number> well_values(const State<Number> & /*state*/,
+                                          std::size_t /*species*/) {
+    return {};
+  }
   /// For a state that no step has made: finds what its species store and, if it `settles`, its
   /// potentials.
   virtual void complete(State<Number> &state, bool settles) = 0;
