@@ -31,8 +31,10 @@ void split_storage(Problem &problem, int species, const TypicalStates &typical, 
   problem.capacity = with_jumps_on_faces({problem.written_capacity})[0];
   const Expression continuous = with_finite_roots(with_ramps(written, ramps), ramps.high, true);
   const Expression extra = continuous - problem.written_capacity * Variable::u;
+  // A condition on the head is none on the place.
+  const Expression plain = bound(written, [](const Placeholder &) { return Variable::u; });
   problem.extra_storage =
-      conditions_on_place({written}).empty() ? extra : with_jumps_on_faces({extra})[0];
+      conditions_on_place({plain}).empty() ? extra : with_jumps_on_faces({extra})[0];
 }
 
 } // namespace plume

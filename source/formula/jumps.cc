@@ -68,9 +68,15 @@ Expressions conditions_on_place(const Expressions &formulas) {
 
 Expressions with_jumps_on_faces(const Expressions &formulas) {
   std::map<Expression, Expression> done;
+  // A condition such as u < x moves with the solution, and is no edge of a material.
+  std::map<Expression, Expression> moving;
+  for (const Expression &part : parts_of(formulas, bit(Variable::u)))
+    if (part.op() == Op::less || part.op() == Op::less_equal)
+      if (conditions_on_place({part}).empty())
+        moving[part] = at_centre(part);
   Expression unparted = 1.;
   for (const Expression &formula : formulas)
-    unparted = unparted * on_centre_side(formula, done);
+    unparted = unparted * on_centre_side(substitute(formula, moving), done);
   if (unparted.is(1))
     return formulas;
   Expressions result;
