@@ -245,6 +245,7 @@ Problem read_head(const Reader &reader, const std::vector<Problem> &species,
   head.is_head = true;
   head.dim = head.diffusivity.dim = reader.dim;
   head.symmetry = coarse.symmetry;
+  head.flux = Flux(Expressions(reader.dim));
   const std::vector<Well> wells = read_wells(reader);
   for (const Well &well : wells)
     head.loads.push_back({{well.start[0], well.start[1], well.start[2]}, well.rate});

@@ -49,7 +49,8 @@ const Choice<ConvectionSteps> convection{
      {"implicit", ConvectionSteps::always_implicit}},
     "For plume-ldg-imex and plume-interior-penalty. With `Step = auto`, `auto` is implicit "
     "wherever stability would hold the step far below what accuracy allows. With a given step it "
-    "is explicit. With a Flow it is implicit under a given step, or if the flow changes in each "
+    "is explicit. With a Flow it is implicit under a given step, with wells, or if the flow "
+    "changes in each "
     "step."};
 const Choice<bool> diffusion{"Time/Diffusion",
                              {{"auto", true}, {"implicit", false}},
@@ -123,7 +124,7 @@ void Settings::read_implicitness() {
   else if (has_global_speed || !application.solves_whole_operator)
     time.convection = ConvectionSteps::always_explicit;
   else if (time.convection == ConvectionSteps::implicit_where_it_pays && flow &&
-           (step || flow->moves))
+           (step || flow->moves || !flow->wells.empty()))
     time.convection = ConvectionSteps::always_implicit;
   else if (step && time.convection == ConvectionSteps::implicit_where_it_pays)
     time.convection = ConvectionSteps::explicit_unless_coupled;

@@ -53,8 +53,8 @@ bool loosens_solves(std::size_t n_unknowns) {
 
 /// Diffusion needs no matrix, though a tiny steady one is factorized sooner than a cycle is set up.
 /// Anything else is factorized if that takes under about half a second, as some tens of iterations
-/// would. A coupled system may need new factors at each of Newton's steps, and so gets a thirtieth
-/// of that.
+/// would. A coupled system may need new factors at each of Newton's steps, or for each flow, and so
+/// gets a thirtieth of that.
 Kind first_preconditioner(Kind wanted, const SystemFacts &facts) {
   if (facts.is_diffusion && facts.is_steady && wanted < Kind::block_ilu)
     return wanted == Kind::automatic && facts.direct_operations < 1e7 ? Kind::direct
@@ -86,8 +86,8 @@ int most_iterations(Kind kind, bool has_next, const SystemFacts &facts) {
     return 100;
   if (kind != Kind::block_ilu)
     return !has_next ? 5000 : kind == Kind::multilevel ? 100 : 400;
-  return has_next ? static_cast<int>(
-                        std::clamp(facts.direct_operations / (4500 * facts.n_unknowns), 50., 1000.))
+  return has_next ? static_cast<int>(std::clamp(facts.direct_operations / (4500 * facts.n_unknowns),
+                                                facts.is_coupled ? 120. : 50., 1000.))
          : facts.is_diffusion ? 5000
                               : 1500;
 }

@@ -305,9 +305,10 @@ double Stepping<Number>::expected_range(std::size_t species) {
                       solver.diffusion_rates(species).high +
                       solver.method().reaction_rates(state).decay;
   double largest = foresight.expected_change(static_cast<int>(species), 1 / rate);
+  // Under a computed flow, a constant has the noise of that solve.
   if (const Interval &data = settings.typical->ranges[species];
       !problem.inflow_values().empty() && data.is_finite())
-    largest = std::max(largest, data.width());
+    largest = std::max({largest, data.width(), 1e-4 * data.magnitude()});
   const FacePoints<Number> faces = boundary_points(space);
   // Data at an outlet is ignored without diffusion, and may be anything.
   const Expression counts =

@@ -11,7 +11,9 @@ policy::SystemFacts facts_of(const StageEquations &equations) {
   const int n = space.n * equations.size();
   return {static_cast<double>(space.n_global_dofs()) * equations.size(),
           SparseFactors::operations(space.mesh, n), SparseFactors::fits_in_memory(space.mesh, n),
-          equations.is_diffusion, equations.size() > 1 || equations.system.needs_newton()};
+          equations.is_diffusion,
+          equations.size() > 1 || equations.system.needs_newton() ||
+              equations.field(0).problem.carriage};
 }
 
 } // namespace
