@@ -1,6 +1,7 @@
 #include <plume/formula/field.h>
 #include <plume/input/read_flow.h>
 #include <plume/input/read_problem.h>
+#include <plume/operators/contacts.h>
 
 #include <fmt/format.h>
 
@@ -41,6 +42,11 @@ public:
       formulas.set_time(time);
       const double *const *values = formulas.evaluate(places);
       for (int q = 0; q < places.size(); ++q) {
+        if ((&key == &keys::conductivity || &key == &keys::region_conductivity) &&
+            values[0][q] == 0)
+          reader.fail(key, fmt::format("it is zero at {}, so the head there is unknown. Give every "
+                                       "cell a conductivity, however small",
+                                       point_text(places.position(q), reader.dim)));
         if (matrix.is_scalar() && values[0][q] >= 0 && values[0][q] < HUGE_VAL)
           continue;
         const Mat<double> d{matrix.times(values, q, {1., 0., 0.}),
@@ -61,10 +67,44 @@ private:
   std::vector<double> times;
 };
 
+void check_confinement(const Reader &reader, const Problem &problem, const Mesh &mesh,
+                       double time) {
+  if (problem.home_regions.empty() || !problem.has_convection())
+    return;
+  Expressions velocity = problem.flux.speed();
+  for (Expression &component : velocity)
+    component = at_uniform_state(component, 1);
+  Formulas<double> formulas(velocity);
+  formulas.set_time(time);
+  Places<double> place(1);
+  mesh.comm.together([&] {
+    for (const Face &face : mesh.faces) {
+      if (const auto contact = contact_at(mesh, problem, face); !contact || contact->law != nullptr)
+        continue;
+      const FaceSide &side = face.inner;
+      place.set(0, 0, mesh.geometry(side.cell).position(mesh.reference.faces[side.face].centre),
+                mesh.cell_info(side.cell));
+      const double *const *at = formulas.evaluate(place);
+      Point speed{};
+      for (int d = 0; d < mesh.dim; ++d)
+        speed[d] = at[d][0];
+      // A curved edge is only near its polygon.
+      if (const Point area = mesh.area_vector(side.cell, side.face);
+          std::abs(dot(speed, area)) > 0.02 * norm(speed) * norm(area) &&
+          norm(speed) * mesh.h > 1e-30)
+        reader.fail(keys::home_regions,
+                    fmt::format("the species' velocity crosses the edge of its regions at {}. Give "
+                                "it a Velocity that does not, such as 0",
+                                point_text(place.position(0), mesh.dim)));
+    }
+  });
+}
+
 } // namespace
 
 void check_coefficients(const Reader &reader, const Problem &problem, const Mesh &mesh,
                         double start, double end) {
+  check_confinement(reader, problem, mesh, (start + end) / 2);
   mesh.comm.together([&] {
     const Key &by_region = problem.is_head ? keys::region_conductivity : keys::region_diffusivity;
     SignCheck diffusivity(reader,

@@ -149,8 +149,27 @@ std::vector<BoundaryCondition> read_head_sides(const Reader &reader, const Trans
   return sides;
 }
 
+/// The potential -s log r of the poles s / r that a plane velocity has at the wells.
+Expression potential_of_poles(const Expressions &velocity, const std::vector<Well> &wells,
+                              double size) {
+  const double offset = 1e-6 * size;
+  Expression potential;
+  for (const Well &well : wells) {
+    const auto speed_at = [&](double shift) {
+      return substitute(velocity[0],
+                        {{Variable::x, well.start[0] + shift}, {Variable::y, well.start[1]}});
+    };
+    const Expression dx = coordinate(0) - well.start[0];
+    const Expression dy = coordinate(1) - well.start[1];
+    potential = potential - offset / 4 * (speed_at(offset) - speed_at(-offset)) *
+                                call(Op::log, dx * dx + dy * dy);
+  }
+  return potential;
+}
+
 /// q = V - grad h, where h is as small as the wells allow. A side lets the difference pass in
-/// proportion to the share of V that crosses it, so a wall stays one.
+/// proportion to the share of V that crosses it, so a wall stays one. No quadrature can follow a
+/// pole of V, so h takes the poles over.
 void correct_velocity(const Reader &reader, const std::vector<Well> &wells,
                       const CoarseMesh &coarse, Problem &head) {
   for (const Key *key : all_keys())
@@ -162,24 +181,30 @@ void correct_velocity(const Reader &reader, const std::vector<Well> &wells,
       reader.formulas(keys::velocity, reader.text(keys::velocity), reader.space_time);
   velocity.resize(reader.dim);
   const double size = norm(coarse.upper - coarse.lower);
+  const Expression poles = reader.dim == 2 && coarse.symmetry == Symmetry::none
+                               ? potential_of_poles(velocity, wells, size)
+                               : 0.;
   Expression square;
-  for (Expression &component : velocity) {
-    // The velocity may have a pole at a well.
+  for (int d = 0; d < reader.dim; ++d) {
+    square = square + velocity[d] * velocity[d];
+    Expression rest = velocity[d] + derivative(poles, d);
     for (const Well &well : wells) {
       Expression distance;
-      for (int d = 0; d < reader.dim; ++d)
-        if (well.start[d] == well.end[d])
-          distance = distance + call(Op::abs, coordinate(d) - well.start[d]);
-      component = choose(call(Op::less, 1e-9 * size, distance), component, 0.);
+      for (int e = 0; e < reader.dim; ++e)
+        if (well.start[e] == well.end[e])
+          distance = distance + call(Op::abs, coordinate(e) - well.start[e]);
+      rest = choose(call(Op::less, 1e-9 * size, distance), rest, 0.);
     }
-    head.drive.push_back(-component);
-    square = square + component * component;
+    head.drive.push_back(-rest);
   }
   head.diffusivity.entries = {1.};
   const Expression outflow = normal_part(velocity);
   const Expression share = call(Op::abs, outflow) / call(Op::max, call(Op::sqrt, square), 1e-140);
-  head.boundaries.assign(coarse.boundaries.n_parts(),
-                         {BoundaryKind::robin, -outflow, (share + 1e-7) / size, 0.});
+  const Expression leak = (share + 1e-7) / size;
+  for (const bool is_axis : patches_on_axis(coarse))
+    head.boundaries.push_back(
+        is_axis ? BoundaryCondition{BoundaryKind::neumann, 0., 0., 0.}
+                : BoundaryCondition{BoundaryKind::robin, leak * poles - outflow, leak, 0.});
 }
 
 Expressions read_dispersivities(const Reader &reader) {
