@@ -104,3 +104,21 @@ def test_a_directory_of_release_1_0_resumes(application):
     run(application, "case.prm", "--overwrite", keys={"Output/Interval": "none"})
     assert sorted(p.name for p in Path("output").glob("[!.]*")) == [
         "errors.csv", "errors.md", "errors.tex", "history.csv", "parameters.prm"]
+
+
+@pytest.mark.parametrize("storage", [0, 0.1])
+def test_a_flow_resumes_on_other_ranks(storage):
+    case = SOURCE / "parameter_files/examples/henry.prm"
+    keys = {"Time/Steady": "false", "Time/Step": 100, "Time/End": 800, "Mesh/Cells": "8, 4",
+            "Flow/Specific storage": storage, "Flow/Initial head": 1, "Flow/Wells": "1, 0.5: -1e-5",
+            "Adaptivity/Levels": 1, "Adaptivity/Interval": 3, "Output/Checkpoint interval": 4}
+    run("ldg-imex", case, keys={**keys, "Output/Directory": "whole"})
+    run("ldg-imex", case, keys={**keys, "Time/End": 400})
+    run("ldg-imex", case, "--resume", ranks=2, keys=keys)
+    resumed, whole = (table(f"{place}/history.csv")[-1] for place in ("output", "whole"))
+    for name in ("mass", "water", "water_right", "well_0"):
+        assert float(resumed[name]) == pytest.approx(float(whole[name]), rel=1e-6)
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName("whole/solution-0001.vtu")
+    reader.Update()
+    assert all(reader.GetOutput().GetPointData().HasArray(name) for name in ("u", "head", "q_x", "q_y"))

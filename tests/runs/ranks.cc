@@ -9,11 +9,11 @@ void expect_same_on_all_rank_counts(Application application, const Keys &keys,
   std::vector<Results> results;
   for (int n = 1; n <= 3; ++n)
     on_ranks(n, [&](MPI_Comm comm) { results.push_back(run(application, keys, comm)); });
-  if (!Communicator(MPI_COMM_WORLD).is_root())
-    return;
   if (keys.text.find("Steady=true") == std::string::npos) {
     EXPECT_LT(mass_imbalance(share_of_corrections), 1e-12) << keys.text;
   }
+  if (!Communicator(MPI_COMM_WORLD).is_root())
+    return;
   for (const Results &result : results)
     for (const char *name : {"cells", "steps", "l1", "l2", "linf", "mass", "min", "max", "energy"})
       if (result.count(name) != 0) {

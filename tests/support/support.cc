@@ -94,8 +94,10 @@ std::string refusal(Application application, const Keys &keys) {
   return "accepted";
 }
 
-std::vector<CsvRow> read_csv(const std::string &path) {
-  std::istringstream lines(read_file(path));
+namespace {
+
+std::vector<CsvRow> parse_csv(const std::string &text) {
+  std::istringstream lines(text);
   std::string line;
   std::getline(lines, line);
   const std::vector<std::string> names = split(line, ',');
@@ -109,15 +111,29 @@ std::vector<CsvRow> read_csv(const std::string &path) {
   return rows;
 }
 
+/// Each rank has a scratch directory of its own, and the first has the run's files.
+std::vector<CsvRow> output_table(const std::string &file) {
+  const Communicator comm(MPI_COMM_WORLD);
+  std::string text = comm.is_root() ? read_file(scratch_path("output/" + file)) : "";
+  comm.broadcast(text);
+  return parse_csv(text);
+}
+
+} // namespace
+
+std::vector<CsvRow> read_csv(const std::string &path) {
+  return parse_csv(read_file(path));
+}
+
 std::vector<double> column(const std::string &file, const std::string &name) {
   std::vector<double> values;
-  for (const CsvRow &row : read_csv(scratch_path("output/" + file)))
+  for (const CsvRow &row : output_table(file))
     values.push_back(std::strtod(row.at(name).c_str(), nullptr));
   return values;
 }
 
 double mass_imbalance(double share_of_corrections) {
-  const std::vector<CsvRow> rows = read_csv(scratch_path("output/history.csv"));
+  const std::vector<CsvRow> rows = output_table("history.csv");
   const auto at = [&](std::size_t row, const std::string &name) {
     return std::strtod(rows[row].at(name).c_str(), nullptr);
   };

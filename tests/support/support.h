@@ -51,7 +51,7 @@ std::string refusal(Application application, const Keys &keys);
 /// The rows of a CSV file, by column name.
 using CsvRow = std::map<std::string, std::string>;
 std::vector<CsvRow> read_csv(const std::string &path);
-/// A column of a file that the last run wrote.
+/// A column of a file that the last run wrote. Collective, like all that reads those files.
 std::vector<double> column(const std::string &file, const std::string &name);
 
 /// The largest gap in the last run between a step's change in mass and its source less its fluxes.
