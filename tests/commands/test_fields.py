@@ -59,7 +59,8 @@ def prism(polygon):
 
 def brick(low, high):
     sides = list(zip(low, high))
-    return {2: vtk.VTK_PIXEL, 3: vtk.VTK_VOXEL}[len(low)], [p[::-1] for p in itertools.product(*sides[::-1])]
+    kind = {2: vtk.VTK_PIXEL, 3: vtk.VTK_VOXEL}[len(low)]
+    return kind, [p[::-1] for p in itertools.product(*sides[::-1])]
 
 
 def with_hanging_nodes(dim):
@@ -146,11 +147,13 @@ def test_cells_that_do_not_count():
 
 
 def test_what_cannot_be_read_is_refused_by_name():
-    for kind, order, cause in [(vtk.VTK_LAGRANGE_WEDGE, 3, "40 nodes"), (vtk.VTK_BEZIER_TETRAHEDRON, 2, "Bezier")]:
+    for kind, order, cause in [(vtk.VTK_LAGRANGE_WEDGE, 3, "40 nodes"),
+                               (vtk.VTK_BEZIER_TETRAHEDRON, 2, "Bezier")]:
         grid = blocks_of(kind, order)
         add_array(grid.GetCellData(), "field", [1] * grid.GetNumberOfCells())
         save(grid)
         assert cause in run("ldg-imex", "case.prm", keys={**PLAIN, "Dimension": 3}, status=2).stderr
     save(grid_of([brick((0, 0, 0), (1, 1, 1)), brick((1, 0.3, 0.2), (2, 0.6, 0.7))]))
-    keys = {**PLAIN, "Dimension": 3, "Mesh/File": "field.vtu", "Problem/Data": "", "Problem/Initial value": 0}
+    keys = {**PLAIN, "Dimension": 3, "Mesh/File": "field.vtu", "Problem/Data": "",
+            "Problem/Initial value": 0}
     assert "without sharing faces" in run("ldg-imex", "case.prm", keys=keys, status=2).stderr

@@ -18,7 +18,8 @@ def contents():
     return {path.name: path.read_bytes() for path in Path("output").glob("[!.]*")}
 
 
-@pytest.mark.parametrize("keys", [{"Time/Steady": "true"}, {}, {"Time/Steady tolerance": 1e-3, "Time/End": 9}])
+@pytest.mark.parametrize("keys", [{"Time/Steady": "true"}, {},
+                                  {"Time/Steady tolerance": 1e-3, "Time/End": 9}])
 def test_resuming_a_finished_run_changes_nothing(keys):
     run("ldg-imex", "case.prm", keys={**SWEEP, **keys})
     before = contents()
@@ -41,7 +42,8 @@ def test_a_resumed_run_names_what_is_missing():
 
 def test_the_parameters_repeat_a_run_with_hash_signs():
     Path("load #1.csv").write_text("t,load\n0,2\n1,2\n")
-    Path("more.prm").write_text('include case.prm\nsubsection Problem\n  set Data = load: "load #1.csv" # a "gauge"\nend\n')
+    Path("more.prm").write_text('include case.prm\nsubsection Problem\n'
+                                '  set Data = load: "load #1.csv" # a "gauge"\nend\n')
     run("ldg-imex", "more.prm", keys={"Output/Directory": "run#1", "Problem/Source": "load"})
     first = table("run#1/history.csv")
     Path("run#1/history.csv").unlink()
@@ -57,14 +59,16 @@ def test_no_table_has_two_columns_of_one_name():
     for name in ("history.csv", "study.csv", "line.csv"):
         header = Path("output", name).read_text().splitlines()[0].split(",")
         assert len(set(header)) == len(header)
-    assert [(row["constant_time"], row["time"]) for row in table("output/study.csv")] == [("3", "0.1"), ("4", "0.1")]
+    rows = table("output/study.csv")
+    assert [(row["constant_time"], row["time"]) for row in rows] == [("3", "0.1"), ("4", "0.1")]
 
 
 def test_a_failed_study_keeps_its_rows():
     values = ", ".join(["1"] * 40 + ["1e308"])
     keys = {**SWEEP, "Study/Constants": f"k = {values}", "Output/Checkpoint interval": "",
             "Problem/Source": "k*exp(9*x)", "Time/Step": 0.05}
-    assert subprocess.run(command("ldg-imex", "case.prm", keys=keys), capture_output=True).returncode != 0
+    words = command("ldg-imex", "case.prm", keys=keys)
+    assert subprocess.run(words, capture_output=True).returncode != 0
     assert len(table("output/study.csv")) == 40
 
 
@@ -88,20 +92,24 @@ def test_a_directory_of_release_1_1_resumes(name):
     assert resumed[:len(old)] == old and len(resumed) == 9
     # Whatever the old run has stored, the first new step starts from its mass.
     suffix = "_a" if name == "species" else ""
-    row = {key[:len(key) - len(suffix)]: float(value) for key, value in resumed[5].items() if key.endswith(suffix)}
+    row = {key[:len(key) - len(suffix)]: float(value) for key, value in resumed[5].items()
+           if key.endswith(suffix)}
     rate = row["source"] - sum(value for key, value in row.items() if key.startswith("flux_"))
     assert row["mass"] - 0.025 * rate == pytest.approx(float(old[-1]["mass" + suffix]), abs=1e-10)
 
 
 def test_ranks_and_restarts_agree_beyond_the_direct_solver():
     """At 86,400 unknowns, a steady or a fully implicit solve iterates."""
-    keys = {"Mesh/Cells": 120, "Time/Convection": "implicit", "Time/Step": 0.025, "Output/Interval": "none",
+    keys = {"Mesh/Cells": 120, "Time/Convection": "implicit", "Time/Step": 0.025,
+            "Output/Interval": "none",
             "Solver/Tolerance": 1e-12, "Output/Checkpoint interval": 1, "Output/Probes": "0.31, 0.42"}
     said = run("ldg-imex", "case.prm", keys={**keys, "Output/Directory": "whole"}).stderr
     assert "preconditioner: ILU" in said
     run("ldg-imex", "case.prm", keys={**keys, "Time/End": 0.05}, ranks=2)
     run("ldg-imex", "case.prm", "--resume", keys=keys, ranks=3)
-    for name, column in (("history.csv", "l2_norm"), ("history.csv", "flux_right"), ("probes.csv", "probe_0")):
-        ours, whole = ([float(row[column]) for row in table(Path(place, name))] for place in ("output", "whole"))
+    for name, column in (("history.csv", "l2_norm"), ("history.csv", "flux_right"),
+                         ("probes.csv", "probe_0")):
+        ours, whole = ([float(row[column]) for row in table(Path(place, name))]
+                       for place in ("output", "whole"))
         assert ours == pytest.approx(whole, abs=1e-9)
     assert float(table("output/errors.csv")[0]["l2"]) < 1e-4
