@@ -3,6 +3,7 @@
 Every time is that of a whole process, loading included. A race whose peer is missing is skipped.
 """
 import argparse
+import csv
 import gzip
 import os
 import shutil
@@ -10,10 +11,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
-from whole_runs import CASES, ROOT, Figures, Keys, Run, heading, medians, on_mesh, row
+import numpy as np
+
+from whole_runs import CASES, EXAMPLES, ROOT, Figures, Keys, Run, heading, medians, on_mesh, row
 
 APPLICATIONS = ("interior-penalty", "ldg-imex")
 # A conda-forge environment with mfem, modflow6 and flopy.
@@ -98,8 +102,51 @@ def backward_step(build: Path) -> None:
             row(dim, degree, *(one["seconds"] for one in results))
 
 
+def first_within(runs: Iterable[Callable[[], Figures]], exact: Sequence[float]) -> str:
+    """The first run whose figures err by at most 1% of the largest, and the best of its times."""
+    for run in runs:
+        figures = run()
+        error = max(abs(figures[f"probe_{i}"] - value) for i, value in enumerate(exact)) / max(exact)
+        if error <= 0.01:
+            return f"{error:.1%} in {min(run()['seconds'] for _ in range(3)):.2f} s"
+    return "not reached"
+
+
+def groundwater(build: Path) -> None:
+    require(PEERS / "bin" / "mf6")
+
+    def modflow(name: str, cells: int) -> Figures:
+        *values, seconds = map(float, subprocess.run(
+            [PEERS / "bin" / "python3", ROOT / "tools" / "modflow_races.py", name, str(cells)],
+            capture_output=True, text=True, check=True).stdout.split()[-4:])
+        return {"seconds": seconds, **{f"probe_{i}": value for i, value in enumerate(values)}}
+
+    def produced(output: Path) -> Figures:
+        rows = list(csv.DictReader((output / "history.csv").read_text().splitlines()))
+        columns = [[float(one[name]) for one in rows] for name in ("time", "well_1")]
+        return {f"probe_{i}": float(np.interp(52.3599 * times, columns[0], columns[1]))
+                for i, times in enumerate((1, 2, 5))}
+
+    def henry(n: int) -> Run:
+        return Run(build, "interior-penalty", EXAMPLES / "henry.prm",
+                   {"Mesh/Cells": f"{2 * n}, {n}", "Time/Tolerance": 0.1, "Output/Interval": "none"})
+
+    def doublet(n: int) -> Run:
+        ratio = f"0.03^(1/{n})"
+        return Run(build, "interior-penalty", ROOT / "tests" / "cases" / "flow" / "doublet.prm",
+                   {"Mesh/X nodes": f"-200, -50:{n}:{ratio}, 0:{n - 1}:1/{ratio}, 50:{n - 1}:{ratio}, "
+                                    f"200:{n}:1/{ratio}",
+                    "Mesh/Y nodes": f"-200, 0:{n + 1}:{ratio}, 200:{n + 1}:1/{ratio}",
+                    "Time/Tolerance": 1e-2, "Output/Interval": "none"}, read=produced)
+    heading("Problem", "MODFLOW 6", "plume-interior-penalty")
+    for plume, exact in ((henry, (0.08204, 0.49076, 0.57597)), (doublet, (0.1305, 0.3966, 0.5892))):
+        row(plume.__name__,
+            first_within((partial(modflow, plume.__name__, n) for n in range(8, 42, 2)), exact),
+            first_within((timed(plume(n)) for n in range(3, 17)), exact))
+
+
 if __name__ == "__main__":
-    races = {one.__name__: one for one in (diffusion, rotation, backward_step)}
+    races = {one.__name__: one for one in (diffusion, rotation, backward_step, groundwater)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=races)
     parser.add_argument("build", type=Path)

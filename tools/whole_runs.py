@@ -27,6 +27,8 @@ class Run:
     case: Path
     keys: Keys = field(default_factory=dict)
     ranks: int = 1
+    # Gets further figures from the output directory.
+    read: Callable[[Path], Figures] | None = None
 
     def __call__(self) -> Figures:
         with tempfile.TemporaryDirectory() as output:
@@ -40,6 +42,7 @@ class Run:
             figures = {name: float(value) for name, value in times}
             for name in ("errors.csv", "probes.csv", "history.csv"):
                 figures.update(last_row(Path(output) / name))
+            figures.update(self.read(Path(output)) if self.read else {})
         for name in ("unknowns", "iterations"):
             found = re.search(rf"([\d.]+) {name}", log)
             figures[name] = float(found[1]) if found else 0
