@@ -33,7 +33,7 @@ TEST(Examples, RaiseNoWarning) {
       {"rotating_hill_adaptive", rk3}, {"solid_bodies", rk3},     {"smith_hutton", imex},
       {"hemker", interior_penalty},    {"rotating_wave", rk3},    {"quenched_ball", imex},
       {"leaking_tank", imex},          {"tubular_reactor", imex}, {"stack", imex},
-      {"chromatography", imex}};
+      {"chromatography", imex}, {"henry", imex}, {"pump_and_treat", imex}, {"chip", imex}, {"decay_chain", imex}, {"dual_porosity", imex}};
   for (const auto &[name, application] : examples)
     EXPECT_FALSE(mentions(messages(application, "<examples/" + name + ".prm"), {"warning"}))
         << name;
