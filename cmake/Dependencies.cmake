@@ -23,6 +23,7 @@ find_package(ZLIB REQUIRED)
 find_package(LibLZMA REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(LZ4 REQUIRED IMPORTED_TARGET liblz4)
+pkg_check_modules(GSL REQUIRED IMPORTED_TARGET gsl)
 
 include(${CMAKE_CURRENT_LIST_DIR}/DealTarget.cmake)
 add_library(plume_dealii INTERFACE)

@@ -8,7 +8,7 @@ python=/usr/bin/python3
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 
 build_packages=(g++ cmake make ninja-build ccache libdeal.ii-dev libopenmpi-dev openmpi-bin libboost-dev
-  libcli11-dev libfmt-dev zlib1g-dev liblz4-dev liblzma-dev pkgconf libopenblas0-serial
+  libcli11-dev libfmt-dev zlib1g-dev liblz4-dev liblzma-dev libgsl-dev pkgconf libopenblas0-serial
   python3-matplotlib python3-pil)
 test_packages=(libgtest-dev gmsh procps python3-pytest python3-vtk9)
 

@@ -20,7 +20,7 @@ target_compile_options(plume PRIVATE -fno-semantic-interposition)
 target_link_options(plume PRIVATE LINKER:-Bsymbolic-functions)
 target_link_libraries(plume
   PUBLIC MPI::MPI_CXX
-  PRIVATE plume_dealii fmt::fmt CLI11::CLI11 ZLIB::ZLIB LibLZMA::LibLZMA PkgConfig::LZ4)
+  PRIVATE plume_dealii fmt::fmt CLI11::CLI11 ZLIB::ZLIB LibLZMA::LibLZMA PkgConfig::LZ4 PkgConfig::GSL)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_link_libraries(plume PRIVATE quadmath)
   # glibc has had vector forms of tanh, atan and erf since 2.35.

@@ -172,7 +172,8 @@ void note_count(Remarks &remarks, std::size_t count, const std::string &thing,
 }
 
 Expression read_component(const CsvTable &table, int column, const TableOptions &options,
-                          RowGrid &rows, Remarks &remarks) {
+                          RowGrid &rows, DataSet &data) {
+  Remarks &remarks = data.remarks;
   note_count(remarks, rows.fill(read_values(table, column, options, remarks)), "repeated row",
              "left out");
   if (options.gaps == TableOptions::Gaps::refuse)
@@ -183,6 +184,10 @@ Expression read_component(const CsvTable &table, int column, const TableOptions 
   if (n_gaps == values.size())
     throw InputError(
         fmt::format("the column {} of {} has no value", table.name_of(column), table.path));
+  const std::vector<double> &times = rows.grid.axes[3];
+  for (std::size_t r = 0; r < times.size() && times.size() == values.size(); ++r)
+    if (data.components.empty() && !std::isnan(values[r]))
+      data.row_times.push_back(times[r]);
   const bool holds = options.gaps == TableOptions::Gaps::hold;
   fill_gaps(rows.grid, holds);
   note_count(remarks, n_gaps, "missing value",
@@ -238,7 +243,7 @@ DataSet read_table(const DataRequest &request) {
     values = {only_other_column(table, taken, request)};
   RowGrid rows(table, positions, request);
   for (const int column : values)
-    data.components.push_back(read_component(table, column, options, rows, data.remarks));
+    data.components.push_back(read_component(table, column, options, rows, data));
   note_count(data.remarks, rows.n_unplaced(), "row", "without a time or a place left out");
   if (!table.skipped_lines.empty())
     note_count(data.remarks, table.skipped_lines.size(), "row",

@@ -68,7 +68,7 @@ Expression with_finite_roots(const Expression &formula, const PointState &high,
                              bool is_for_any_base) {
   PointState done;
   const auto change = [&](const Expression &e, const Expressions &parts) {
-    const Expression whole = e.with_arguments(parts);
+    Expression whole = e.with_arguments(parts);
     const Expression exponent = e.op() == Op::sqrt ? 0.5 : e.op() == Op::power ? parts[1] : 1.;
     const double p = exponent.value().hi;
     if (exponent.depends_on(Variable::u) ||

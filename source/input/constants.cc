@@ -128,9 +128,10 @@ void Reader::add_name(const Key &key, const std::string &name, const Expression 
     fail(key, fmt::format("\"{}\" cannot name {}: it is no name, or a constant, a variable, a "
                           "function or other data has it",
                           name,
-                          &key == &keys::data      ? "data"
-                          : &key == &keys::species ? "a species"
-                                                   : "a formula"));
+                          &key == &keys::data          ? "data"
+                          : &key == &keys::species     ? "a species"
+                          : &key == &keys::definitions ? "a formula"
+                                                       : "a result"));
 }
 
 void Reader::read_species() {

@@ -14,7 +14,8 @@ std::ptrdiff_t rank_of(const Key *key) {
   static const std::vector<std::string> sections{
       "",           "Problem",    "Mesh",           "Boundary conditions",
       "Interfaces", "Flow",       "Discretization", "Time",
-      "Solver",     "Adaptivity", "Study",          "Output"};
+      "Solver",     "Adaptivity", "Study",          "Fit",
+      "Output"};
   return std::find(sections.begin(), sections.end(), key->section()) - sections.begin();
 }
 
@@ -42,7 +43,7 @@ bool describes_one_species(const Key &key) {
   return key.section() == "Boundary conditions" || key.section() == "Interfaces" ||
          name == "Bounds" ||
          (key.section() == "Problem" && name != "Constants" && name != "Species" &&
-          name != "Data" && name != "Definitions");
+          name != "Data" && name != "Definitions" && name.rfind("Scalar", 0) != 0);
 }
 
 } // namespace

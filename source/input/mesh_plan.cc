@@ -335,6 +335,8 @@ CoarseMesh MeshPlan::read_file() const {
 std::shared_ptr<const Mesh> MeshPlan::build() const {
   if (reader.supplied.mesh)
     return build([&](const CellId &id) { return is_refined(id, reader.supplied.leaves); });
+  if (!chosen_leaves.empty())
+    return build([&](const CellId &id) { return is_refined(id, chosen_leaves); });
   const std::shared_ptr<Forest> forest = make_forest(coarse, comm);
   forest->refine_all(global_refinements);
   Formulas<double> condition({refine_where});

@@ -21,31 +21,15 @@ namespace {
 namespace fs = std::filesystem;
 
 /// The file, from the directory of the parameter file that named it, and then the columns.
-std::vector<std::string> pieces_of(const Reader &reader, const Reader::Entry &entry) {
+std::vector<std::string> pieces_of(const Reader &reader, const Key &key,
+                                   const Reader::Entry &entry) {
   std::vector<std::string> pieces = split(entry.value, ',');
   if (entry.names.size() != 1 || pieces.empty() || pieces[0].empty())
-    reader.fail(keys::data, R"(an entry is "name: file" or "name: file, column")");
+    reader.fail(key, R"(an entry is "name: file" or "name: file, column")");
   for (std::string &piece : pieces)
     piece = replaced(piece, "\"", "");
-  pieces[0] = fs::path(reader.parameters.origin(keys::data).directory) / pieces[0];
+  pieces[0] = fs::path(reader.parameters.origin(key).directory) / pieces[0];
   return pieces;
-}
-
-DataRequest request_of(const Reader &reader, const Reader::Entry &entry) {
-  const std::vector<std::string> pieces = pieces_of(reader, entry);
-  std::error_code error;
-  const bool is_mesh = !reader.is_empty(keys::mesh_file) &&
-                       fs::equivalent(pieces[0], mesh_file_path(reader.parameters), error);
-  DataRequest request{
-      pieces[0], entry.names[0], {}, reader.dim, is_mesh ? reader.positive(keys::mesh_scale) : 1};
-  try {
-    for (std::size_t i = 1; i < pieces.size(); ++i)
-      if (!request.options.read(pieces[i]))
-        request.wanted.push_back(pieces[i]);
-  } catch (const InputError &cause) {
-    reader.fail(keys::data, cause.what());
-  }
-  return request;
 }
 
 DataSet read_file(const Reader &reader, const DataRequest &request) {
@@ -81,12 +65,29 @@ void share_zero(const Reader &reader, std::vector<DataRequest> &requests,
 
 } // namespace
 
+DataRequest request_of(const Reader &reader, const Key &key, const Reader::Entry &entry) {
+  const std::vector<std::string> pieces = pieces_of(reader, key, entry);
+  std::error_code error;
+  const bool is_mesh = !reader.is_empty(keys::mesh_file) &&
+                       fs::equivalent(pieces[0], mesh_file_path(reader.parameters), error);
+  DataRequest request{
+      pieces[0], entry.names[0], {}, reader.dim, is_mesh ? reader.positive(keys::mesh_scale) : 1};
+  try {
+    for (std::size_t i = 1; i < pieces.size(); ++i)
+      if (!request.options.read(pieces[i]))
+        request.wanted.push_back(pieces[i]);
+  } catch (const InputError &cause) {
+    reader.fail(key, cause.what());
+  }
+  return request;
+}
+
 void Reader::read_data_files() {
   if (!supplied.files.empty())
     return;
   std::vector<DataRequest> requests;
   for (const Entry &entry : entries(keys::data)) {
-    const DataRequest &request = requests.emplace_back(request_of(*this, entry));
+    const DataRequest &request = requests.emplace_back(request_of(*this, keys::data, entry));
     if (supplied.data.count(request.name) > 0 ||
         !supplied.files.emplace(request.name, read_file(*this, request)).second)
       fail(keys::data, fmt::format("\"{}\" is named twice", request.name));
@@ -100,7 +101,7 @@ std::string with_data_paths(const Reader &reader,
                             const std::function<std::string(const std::string &)> &rewrite) {
   std::vector<std::string> entries;
   for (const Reader::Entry &entry : reader.entries(keys::data)) {
-    std::vector<std::string> pieces = pieces_of(reader, entry);
+    std::vector<std::string> pieces = pieces_of(reader, keys::data, entry);
     pieces[0] = rewrite(pieces[0]);
     for (std::string &piece : pieces)
       piece =

@@ -208,14 +208,9 @@ void correct_velocity(const Reader &reader, const std::vector<Well> &wells,
 }
 
 Expressions read_dispersivities(const Reader &reader) {
-  // Commas within a function's brackets do not separate.
-  std::string text = reader.text(keys::dispersivity);
-  int depth = 0;
-  for (char &c : text) {
-    depth += c == '(' ? 1 : c == ')' ? -1 : 0;
-    c = c == ',' && depth == 0 ? ';' : c;
-  }
-  Expressions lengths = reader.formulas(keys::dispersivity, text, reader.space);
+  Expressions lengths;
+  for (const std::string &text : split(replaced(reader.text(keys::dispersivity), ";", ","), ','))
+    lengths.push_back(reader.formula(keys::dispersivity, text, reader.space));
   if (lengths.size() > 3 || (lengths.size() == 1 && reader.dim > 1))
     reader.fail(keys::dispersivity, "give the longitudinal and the transverse one, and perhaps the "
                                     "vertical one, as in \"10, 1\"");

@@ -1,5 +1,9 @@
 #include <plume/input/settings.h>
 
+#include <plume/base/text.h>
+
+#include <fmt/format.h>
+
 namespace plume {
 
 namespace keys {
@@ -9,6 +13,8 @@ const Key output_interval{
     "Simulated time between snapshots. Empty: the first and the last. `none`: no VTU files."};
 const Key probes{"Output/Probes", "",
                  "Points at which probes.csv follows u, as in `0.5, 0.5; 0.2, 0.1`."};
+const Key times{"Output/Times", "",
+                "Steps land on these, as in `600, 1800`, so every table has their rows."};
 const Key line{"Output/Line", "", "Two points, between which line.csv samples u at the end."};
 const Key line_samples{"Output/Line samples", "101",
                        "How many equally spaced points that line has."};
@@ -37,6 +43,13 @@ void Settings::read_output() {
   output.species = reader.species();
   output.has_head = flow && !flow->corrects_velocity;
   output.n_wells = flow ? flow->wells.size() : 0;
+  output.results = results.names();
+  for (const std::string &text : split(replaced(reader.text(keys::times), ";", ","), ','))
+    if (const double moment = times.emplace_back(reader.number(keys::times, text).hi);
+        moment < start.hi || moment > end.hi)
+      reader.fail(keys::times, fmt::format("{:g} lies outside the run, from {:g} to {:g}", moment,
+                                           start.hi, end.hi));
+  std::sort(times.begin(), times.end());
   output.probes = reader.points(keys::probes);
   if (!reader.is_empty(keys::checkpoint_interval))
     output.checkpoint_interval = reader.integer(keys::checkpoint_interval, 0, 1L << 50);

@@ -1,4 +1,5 @@
 #include <plume/base/text.h>
+#include <plume/input/read_results.h>
 #include <plume/input/settings.h>
 
 #include <fmt/format.h>
@@ -139,8 +140,12 @@ void Settings::read_implicitness() {
   if (!is_steady)
     return;
   need_whole_solver(keys::steady, "a steady solver");
-  if (any_species([](const Problem &one) {
-        return (variables_of(one.formulas()) & bit(Variable::t)) != 0;
+  if (results.has(ResultNode::Kind::scalar) || results.has(ResultNode::Kind::total) ||
+      results.has(ResultNode::Kind::when))
+    reader.fail(keys::steady, "Scalars, Stop when, total() and when() need a run in time. March to "
+                              "the steady state, with Time/Steady tolerance");
+  if (any_species([&](const Problem &one) {
+        return (variables_of(results.at_rest(one).formulas()) & bit(Variable::t)) != 0;
       }))
     reader.fail(keys::steady,
                 "a coefficient, the source or a boundary condition depends on t, so there is no "

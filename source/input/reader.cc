@@ -1,7 +1,9 @@
 #include <plume/input/reader.h>
 
 #include <plume/base/text.h>
+#include <plume/formula/functions.h>
 #include <plume/input/read_flow.h>
+#include <plume/input/read_results.h>
 #include <plume/problem/placeholder.h>
 
 #include <fmt/format.h>
@@ -24,6 +26,7 @@ Reader::Reader(const Parameters &source, Supplied from_caller, std::size_t run)
   name_data();
   read_species();
   name_flow();
+  name_results();
   read_definitions(0);
 }
 
@@ -57,6 +60,19 @@ void Reader::name_flow() {
   }
 }
 
+void Reader::name_results() {
+  for (const Key *key : {&keys::results, &keys::scalars})
+    for (const auto &[names, value] : entries(*key)) {
+      const auto live = live_values[names[0]] = std::make_shared<LiveValue>();
+      if (names.size() > 1 || names[0] == "time")
+        fail(*key, fmt::format("\"{}\" cannot name a result", joined(names)));
+      // A result such as `sum` may hide a function.
+      if (named_functions().count(folded(names[0])) == 0 ||
+          !symbols.emplace(names[0], symbol_of(live)).second)
+        add_name(*key, names[0], symbol_of(live));
+    }
+}
+
 bool Reader::says(const Key &key, const std::string &word) const {
   return folded(text(key)) == word;
 }
@@ -71,7 +87,7 @@ Expression Reader::parse(const Key &key, const std::string &text, const Symbols 
       throw InputError(fmt::format("\"{}\" uses {}, which this key cannot", trimmed(text),
                                    (result.variables() & ~variables & bit(Variable::u)) != 0
                                        ? "a species"
-                                       : "data that varies in space or time"));
+                                       : "a result, or data that varies in space or time"));
     if ((variables & (bit(Variable::u) | bit(Variable::nx))) == 0 &&
         !placeholders_in({result}).empty())
       throw InputError(fmt::format("\"{}\" uses the Flow, which this key cannot", trimmed(text)));
@@ -86,12 +102,17 @@ Expression Reader::parse(const Key &key, const std::string &text, const Symbols 
   }
 }
 
-Expression Reader::formula(const Key &key, const std::string &text, Variables variables) const {
+Expression Reader::formula(const Key &key, const std::string &text, Variables variables,
+                           const Symbols &more) const {
   for (const auto &[name, components] : supplied.data)
     if (components.size() > 1 && mentions_name(text, name))
       fail(key, fmt::format("\"{0}\" has {1} components, and one is needed here, such as {0}_x",
                             name, components.size()));
-  return parse(key, text, symbols, variables);
+  if (more.empty())
+    return parse(key, text, symbols, variables);
+  Symbols all = more;
+  all.insert(symbols.begin(), symbols.end());
+  return parse(key, text, all, variables);
 }
 
 Expressions Reader::formulas(const Key &key, const std::string &text, Variables variables) const {

@@ -5,9 +5,11 @@
 #include <plume/features/gradient_parts.h>
 #include <plume/features/nonlinear_parts.h>
 #include <plume/features/storage_parts.h>
+#include <plume/features/switches.h>
 #include <plume/formula/calculus.h>
 #include <plume/input/read_flow.h>
 #include <plume/input/read_problem.h>
+#include <plume/input/read_results.h>
 #include <plume/problem/placeholder.h>
 #include <plume/problem/policy.h>
 
@@ -94,6 +96,7 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
               placeholder.kind == Placeholder::Kind::head ? problems.back().initial_value : 0.);
         });
   }
+  results = read_results(reader, problems, *mesh_plan.coarse);
   std::for_each(problems.begin(), problems.end(), split_coupled_terms);
   if (any_species([](const Problem &one) { return one.flux.is_nonlinear(); }))
     require(keys::flux, "a nonlinear flux", &Definition::is_runge_kutta);
@@ -109,10 +112,10 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
         require(*own.key, own.offer, [&](const Definition &any) { return any.has(*own.key); });
   if (application.configure)
     application.configure(*this);
-  if (quad && (is_coupled() || !problem.point_sources.empty() || problem.is_incompressible ||
-               !problem.loads.empty() || !problem.interfaces.empty()))
+  if (quad && (is_coupled() || !results.nodes.empty() || !problem.point_sources.empty() ||
+               problem.is_incompressible || !problem.loads.empty() || !problem.interfaces.empty()))
     reader.fail(find_key("Discretization/Precision"),
-                "quad precision takes no Species, Flow, Interfaces, Point sources or "
+                "quad precision takes no Species, Flow, Interfaces, Results, Point sources or "
                 "Incompressible, and no u in "
                 "a diffusivity, a storage or boundary data");
 }
@@ -144,6 +147,8 @@ void Settings::couple_problems() {
   }
   typical.emplace(ranges, coarse);
   smooth_sources(problems, *typical, !application.is_explicit, coarse, run);
+  for (std::size_t i = 0; i < n_species() && !application.is_explicit; ++i)
+    soften_switches(problems[i], static_cast<int>(i), *typical, results);
   std::vector<std::vector<BoundaryCondition>> sides;
   for (std::size_t i = 0; i < n_species(); ++i) {
     split_storage(problems[i], static_cast<int>(i), *typical, start.hi);

@@ -55,8 +55,8 @@ bool is_snapshot(const std::string &name) {
 }
 
 bool is_picture(const std::string &name) {
-  const std::set<std::string> stems{"convergence", "history",  "probes",
-                                    "line",        "solution", "study"};
+  const std::set<std::string> stems{"convergence", "history", "probes",  "line",
+                                    "solution",    "study",   "results", "fit"};
   const fs::path path(name);
   return stems.count(path.stem().string()) != 0 &&
          (path.extension() == ".png" || path.extension() == ".pdf" || path.extension() == ".gif");

@@ -153,6 +153,8 @@ Recorder<Number>::Recorder(const OutputSettings &choices, OutputDirectory &place
     open(history, "history.csv", header, until);
     if (!settings.probes.empty())
       open(probe_values, "probes.csv", "time," + joined(probe_columns(settings), ","), until);
+    if (!settings.results.empty())
+      open(result_values, "results.csv", "time," + joined(settings.results, ","), until);
     if (!snapshots.empty())
       write_collection();
   });
@@ -212,8 +214,8 @@ std::vector<std::string> Recorder<Number>::losses(long step) const {
 template <class Number>
 void Recorder<Number>::add_step(const State<Number> &state,
                                 const std::vector<Summary<Number>> &summaries,
-                                const StepResult<Number> &rates,
-                                const std::vector<Number> &probes) {
+                                const StepResult<Number> &rates, const std::vector<Number> &probes,
+                                const std::vector<double> &results) {
 
   comm.on_root([&] {
     const std::string time = to_text(static_cast<Number>(state.time));
@@ -226,12 +228,15 @@ void Recorder<Number>::add_step(const State<Number> &state,
       row += ',' + to_text(value);
     if (probe_values)
       probe_values->add_line(row);
+    row = time;
+    for (const double value : results)
+      row += ',' + csv_number(value);
+    if (result_values)
+      result_values->add_line(row);
     // Often enough to watch a run from outside.
     if (since_flush.seconds() > 0.5) {
       since_flush = {};
-      history->flush();
-      if (probe_values)
-        probe_values->flush();
+      flush_tables(false);
     }
   });
 }
@@ -289,6 +294,13 @@ void Recorder<Number>::write_line(const std::vector<Probes<Number>> &samples,
 }
 
 template <class Number>
+void Recorder<Number>::flush_tables(bool to_disk) {
+  for (std::optional<GrowingFile> *file : {&history, &probe_values, &result_values})
+    if (*file)
+      (*file)->flush(to_disk);
+}
+
+template <class Number>
 Checkpoint::Notes Recorder<Number>::flush(bool to_disk) {
   std::vector<Quad> times;
   std::vector<std::string> files;
@@ -296,11 +308,7 @@ Checkpoint::Notes Recorder<Number>::flush(bool to_disk) {
     times.emplace_back(time);
     files.push_back(file);
   }
-  comm.on_root([&] {
-    history->flush(to_disk);
-    if (probe_values)
-      probe_values->flush(to_disk);
-  });
+  comm.on_root([&] { flush_tables(to_disk); });
   return {{"snapshot times", exact_text(times)}, {"snapshot files", joined(files, ",")}};
 }
 

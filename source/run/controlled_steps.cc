@@ -83,14 +83,13 @@ auto Stepping<Number>::propose() -> Stride {
         std::pair(std::max(resolving, shortest_step(time, duration)), "pulses and cycles");
   if (const double following = step_for_adaptivity(); following < requested_step)
     std::tie(requested_step, limit) = std::pair(following, "adaptivity");
-  const double last_chance = settings.end.hi - 64 * switch_margin(settings.end.hi);
+  const Quad stop = next_stop();
+  const double last_chance = stop.hi - 64 * switch_margin(stop.hi);
   const double horizon = std::min(time + 4 * requested_step, last_chance);
   const std::optional<double> next_switch = foresight.next_switch(time, horizon);
   const std::optional<double> next_corner =
       foresight.next_corner(time, next_switch.value_or(horizon));
-  const Quad target = next_corner   ? Quad(*next_corner)
-                      : next_switch ? Quad(*next_switch)
-                                    : settings.end;
+  const Quad target = next_corner ? Quad(*next_corner) : next_switch ? Quad(*next_switch) : stop;
   const double left = (target - state.time).hi;
   if (controller.is_fresh && left > 4 * shortest_step(time, duration))
     requested_step = std::min(requested_step, left / 4);
@@ -117,11 +116,16 @@ auto Stepping<Number>::propose() -> Stride {
     last = std::min(last, last_step_for_fluxes(i));
   if (stride.until == settings.end && left > 2 * last)
     stride = stride_towards(settings.end - std::max(last, left / 64), length, stride.limit);
-  stride.ends_at_switch = next_switch && stride.until == Quad(*next_switch);
+  // A switch may fall on one of Output/Times.
+  stride.ends_at_switch =
+      next_switch ? stride.until == Quad(*next_switch)
+                  : stride.until == stop && stop != settings.end &&
+                        foresight.next_switch(last_chance, 2 * stop.hi - last_chance).has_value();
   if (stride.is_cut_short)
-    stride.limit = stride.ends_at_switch ? "a switch"
-                   : next_corner         ? "a corner of the data"
-                                         : "the end";
+    stride.limit = stride.ends_at_switch  ? "a switch"
+                   : next_corner          ? "a corner of the data"
+                   : stop != settings.end ? "Output/Times"
+                                          : "the end";
   return stride;
 }
 
@@ -163,7 +167,7 @@ bool Stepping<Number>::needs_estimate(const Stride &stride) const {
   constexpr double small_ratio = 0.2;
   return !settings.application.is_explicit || stride.limit != by_stability ||
          !foresight.is_empty() || controller.is_fresh || settings.flow ||
-         settings.any_species([](const Problem &one) {
+         !settings.results.unknowns.empty() || settings.any_species([](const Problem &one) {
            return one.source.depends_on(Variable::u) || one.flux.is_nonlinear() ||
                   one.needs_newton() || !one.point_sources.empty();
          }) ||
@@ -213,7 +217,7 @@ void Stepping<Number>::take_controlled_step() {
   Stride stride = propose();
   advise_on_cost(static_cast<double>(stride.length));
   const bool estimates = needs_estimate(stride);
-  if (estimates || settings.output.interval || settings.steady_tolerance)
+  if (estimates || looks_back())
     before = state;
   if (!estimates)
     advance(stride, false);
@@ -246,6 +250,15 @@ void Stepping<Number>::take_controlled_step() {
     solver.method().forget();
     stride = propose();
   }
+  if (log != nullptr)
+    log->push_back({stride.until.hi, stride.ends_at_switch, stride.until == settings.end,
+                    controller.has_implicit_convection});
+  check_for_chatter();
+  end_controlled_step(stride);
+}
+
+template <class Number>
+void Stepping<Number>::end_controlled_step(const Stride &stride) {
   ++statistics.step_limits[stride.limit];
   statistics.implicit_steps += request(false).has_implicit_convection ? 1 : 0;
   for (std::size_t i = 0; i < summaries.size(); ++i)
@@ -358,6 +371,8 @@ template void Stepping<double>::take_controlled_step();
 template void Stepping<Quad>::take_controlled_step();
 template Stepping<double>::Stride Stepping<double>::propose();
 template Stepping<Quad>::Stride Stepping<Quad>::propose();
+template void Stepping<double>::end_controlled_step(const Stride &);
+template void Stepping<Quad>::end_controlled_step(const Stride &);
 template void Stepping<double>::set_floors();
 template void Stepping<Quad>::set_floors();
 

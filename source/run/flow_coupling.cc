@@ -1,5 +1,6 @@
 #include <plume/run/flow_coupling.h>
 
+#include <plume/control/error_sum.h>
 #include <plume/flow/carrier.h>
 #include <plume/input/read_flow.h>
 #include <plume/solvers/anderson.h>
@@ -149,9 +150,12 @@ public:
   }
 
   bool filter_error() override {
+    if (!has_errors)
+      return false;
     bool has_filtered = transport->filter_error();
     has_filtered = (stores && darcy->method->filter_error()) || has_filtered;
-    sum_errors();
+    for (ErrorSum &error : errors)
+      error.update(space);
     return has_filtered;
   }
   void forget() override { for_each_method(&Method::forget); }
@@ -167,6 +171,14 @@ public:
   void note_new_mesh(State<double> &state) override {
     for (std::size_t i = 0; i < parts.size(); ++i)
       StageBoundaries<double>::restart(of_species(state, i));
+  }
+
+  std::vector<double> rates_at(State<double> &state, double time, std::size_t species) override {
+    const WaterPointer water = settings.is_steady && published ? published : water_at(state, time);
+    if (species == n_species())
+      return water->budget;
+    carry(water);
+    return transport->rates_at(state, time, species);
   }
 
   std::vector<double> well_values(const State<double> &state, std::size_t species) override {
@@ -239,6 +251,7 @@ private:
       return bound(formula, [&](const Placeholder &species) { return values.at(species.index); });
     });
     head.take(std::move(problem));
+    has_errors = has_errors && !stores;
     darcy.emplace(head.discretization(), wells, head.time,
                   definition_of(Application::interior_penalty).method, statistics);
   }
@@ -271,6 +284,7 @@ private:
       return;
     const Timings::Scope scope(statistics.timings, "set-up for the flow");
     transport.reset();
+    has_errors = false;
     carrying = water;
     const Carrier carrier(tools, darcy->faces(), *water);
     MethodInput<double> input{{}, {}, statistics};
@@ -301,26 +315,20 @@ private:
                        const std::array<WaterPointer, 3> &waters, double step,
                        StepResult<double> &result) {
     for (std::size_t i = 0; i < parts.size(); ++i) {
-      Error &error = errors[i];
-      error.of_method = of_species(result, i).error;
-      error.of_coupling = space.make_vector();
+      ErrorSum &error = errors[i];
+      error.own = space.make_vector();
       for (const int end : {0, 2})
         if (parts[i].unbound.carriage && waters[end] != waters[1]) {
           PointFluxes change = waters[end]->flux;
           change.combine(1, -1, waters[1]->flux);
           add_drift(space, step / 3, change, end == 0 ? before[i] : of_species(state, i).u(),
-                    error.of_coupling);
+                    error.own);
         }
-      parts[i].space->mass.solve(0, space.layout.n_batches, error.of_coupling.data());
-      of_species(result, i).error = &error.sum;
+      parts[i].space->mass.solve(0, space.layout.n_batches, error.own.data());
+      of_species(result, i).error = error.add_to(space, of_species(result, i).error);
       of_species(result, i).error_order = result.error_order;
     }
-    sum_errors();
-  }
-  void sum_errors() {
-    for (Error &error : errors)
-      if (error.sum = error.of_coupling; error.of_method != nullptr)
-        combine(space, 1, *error.of_method, 1, error.sum);
+    has_errors = true;
   }
 
   const Settings &settings;
@@ -343,12 +351,9 @@ private:
   bool is_stale = false;
   WaterPointer published;
   Vectors components;
-  struct Error {
-    const Vector<double> *of_method = nullptr;
-    Vector<double> of_coupling;
-    Vector<double> sum;
-  };
-  std::vector<Error> errors;
+  std::vector<ErrorSum> errors;
+  /// Whether the methods that those point into still live.
+  bool has_errors = false;
 };
 
 } // namespace

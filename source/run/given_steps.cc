@@ -16,10 +16,10 @@ constexpr long steps_a_burst = 3;
 
 template <class Number>
 void Stepping<Number>::take_given_step() {
-  const Stride stride = stride_towards(settings.end, solver.given_step(), "");
+  const Stride stride = stride_towards(next_stop(), solver.given_step(), "");
   const auto step = static_cast<double>(stride.length);
   check_against_formulas(stride);
-  if (settings.output.interval || settings.steady_tolerance)
+  if (looks_back())
     before = state;
   const long number = state.step;
   if (number == 0)

@@ -6,6 +6,7 @@
 #include <plume/input/read_problem.h>
 #include <plume/limiters/limiter.h>
 #include <plume/operators/contacts.h>
+#include <plume/run/feedback.h>
 #include <plume/run/flow_coupling.h>
 #include <plume/solvers/cell_model.h>
 #include <plume/space/projection.h>
@@ -33,6 +34,12 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, const Settings &settings,
       method = make_flow_coupling(settings, species, statistics);
   if (!method)
     method = settings.application.make_method(input);
+  if constexpr (std::is_same_v<Number, double>) {
+    if (!settings.results.nodes.empty())
+      meter.emplace(settings, species, *method, statistics);
+    if (!settings.results.unknowns.empty())
+      feedback = make_feedback(settings, *species[0].space, *method, *meter);
+  }
   for (const SpeciesOnMesh<Number> &part : species)
     probes.emplace_back(*part.space, settings.output.probes, part.problem.diffusivity,
                         settings.start.hi);
@@ -46,6 +53,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
     : settings(choices), statistics(spent) {
   const Reader &reader = settings.reader;
   const Timings::Scope scope(statistics.timings, "set-up");
+  settings.results.publish(settings.results.initial_values());
   const auto mesh =
       checkpoint
           ? settings.mesh_plan.build([&](const CellId &id) { return checkpoint->refines(id); })

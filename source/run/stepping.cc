@@ -21,11 +21,12 @@ Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Co
   summarize();
   for (std::size_t i = 0; i < settings.n_species(); ++i) {
     controllers[i] = Controller(of_species(state, i).records, latest_range(i));
-    foresight.add(settings.problems[i], *settings.mesh_plan.coarse,
+    foresight.add(settings.results.at_rest(settings.problems[i]), *settings.mesh_plan.coarse,
                   {controllers[i].initial.low, controllers[i].initial.high});
     early_sizes.push_back(std::max(-latest_range(i).low, latest_range(i).high));
     last_finite_ranges.push_back(of_species(state, i).range);
   }
+  start_results();
 }
 
 template <class Number>
@@ -47,7 +48,7 @@ double Stepping<Number>::first_step() {
   if (is_at_end() || settings.is_steady)
     return 0;
   return static_cast<double>(settings.step
-                                 ? stride_towards(settings.end, solver.given_step(), "").length
+                                 ? stride_towards(next_stop(), solver.given_step(), "").length
                                  : propose().length);
 }
 
@@ -91,7 +92,7 @@ Extreme Stepping<Number>::measure_error(double tolerance) {
   constexpr double worth_filtering = 0.3;
   const Timings::Scope scope(statistics.timings, "step control");
   const auto measure = [&] {
-    Extreme worst;
+    Extreme worst{result.other_error / tolerance};
     for (std::size_t i = 0; i < summaries.size(); ++i) {
       const Extreme own =
           error_size(solver.space(), *of_species(result, i).error, conserved(of_species(state, i)),
@@ -204,9 +205,28 @@ void Stepping<Number>::take_steady_step() {
 
 template <class Number>
 void Stepping<Number>::step() {
-  settings.is_steady ? take_steady_step()
-  : settings.step    ? take_given_step()
-                     : take_controlled_step();
+  settings.is_steady                              ? take_steady_step()
+  : settings.step                                 ? take_given_step()
+  : state.step < static_cast<long>(script.size()) ? take_scripted_step()
+                                                  : take_controlled_step();
+  update_results();
+}
+
+template <class Number>
+bool Stepping<Number>::looks_back() const {
+  return settings.output.interval || settings.steady_tolerance ||
+         settings.results.has(ResultNode::Kind::total) ||
+         settings.results.has(ResultNode::Kind::when);
+}
+
+template <class Number>
+Quad Stepping<Number>::next_stop() const {
+  const double margin =
+      64 * switch_margin(std::max(std::abs(state.time.hi), 1e-9 * settings.time.duration));
+  const auto next =
+      std::upper_bound(settings.times.begin(), settings.times.end(), state.time.hi + margin);
+  return next != settings.times.end() && *next < settings.end.hi - margin ? Quad(*next)
+                                                                          : settings.end;
 }
 
 template <class Number>

@@ -7,10 +7,10 @@ namespace {
 /// Unknowns are numbered by cell, then by field, then by function.
 class Direct : public AssembledPreconditioner {
 public:
-  explicit Direct(StageEquations &linearized)
+  Direct(StageEquations &linearized, bool transposes)
       : AssembledPreconditioner(linearized, PreconditionerKind::direct),
         jacobian(std::size_t(space.mesh.n_owned) * equations.size() * space.n),
-        values(jacobian.size()) {
+        values(jacobian.size()), is_transposed(transposes) {
     for (int i = 0; i < equations.size(); ++i)
       for (int j = 0; j < equations.size(); ++j) {
         SparseRows block;
@@ -53,18 +53,19 @@ private:
     for (int i = 0; i < equations.size(); ++i)
       add_block(i, i, equations.inertia_of(i), mass_rows(space, *equations.masses[i], 1, false),
                 rows);
-    factors.emplace(space.mesh.comm, rows);
+    factors.emplace(space.mesh.comm, rows, is_transposed);
   }
 
   SparseRows jacobian;
   std::vector<double> values;
+  bool is_transposed;
   std::optional<SparseFactors> factors;
 };
 
 } // namespace
 
-std::unique_ptr<Preconditioner> make_direct(StageEquations &equations) {
-  return std::make_unique<Direct>(equations);
+std::unique_ptr<Preconditioner> make_direct(StageEquations &equations, bool is_transposed) {
+  return std::make_unique<Direct>(equations, is_transposed);
 }
 
 } // namespace plume

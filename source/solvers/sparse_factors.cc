@@ -55,7 +55,7 @@ bool SparseFactors::fits_in_memory(const Mesh &mesh, int n) {
   return 8 * entries < mesh.comm.usable_memory() / 2 && entries < INT32_MAX;
 }
 
-SparseFactors::SparseFactors(const Communicator &comm, const SparseRows &rows)
+SparseFactors::SparseFactors(const Communicator &comm, const SparseRows &rows, bool is_transposed)
     : objects(std::make_unique<Objects>(comm, rows)) {
   // Below this size, MUMPS takes longer to start than KLU to finish.
   constexpr int least_for_mumps = 3000;
@@ -68,11 +68,12 @@ SparseFactors::SparseFactors(const Communicator &comm, const SparseRows &rows)
   parameters.set("OutputLevel", 0);
   parameters.sublist("mumps").set("ICNTL(14)", 60); // room for pivoting, in percent
   objects->solver->SetParameters(parameters);
+  objects->solver->SetUseTranspose(is_transposed);
   const int traceback = Epetra_Object::GetTracebackMode();
   Epetra_Object::SetTracebackMode(0);
   const bool has_failed = comm.any(objects->solver->SymbolicFactorization() != 0) ||
                           comm.any(objects->solver->NumericFactorization() != 0) ||
-                          (is_large && comm.any(!objects->solves()));
+                          (is_large && !is_transposed && comm.any(!objects->solves()));
   Epetra_Object::SetTracebackMode(traceback);
   if (has_failed)
     throw NotConverged("the direct solver failed: the system is singular, or too large for it");

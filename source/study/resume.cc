@@ -1,6 +1,7 @@
 #include <plume/study/resume.h>
 
 #include <plume/base/text.h>
+#include <plume/input/read_results.h>
 #include <plume/input/scheme.h>
 #include <plume/study/study.h>
 
@@ -34,7 +35,7 @@ std::map<std::string, std::string> fixed_settings(const Settings &settings) {
     const std::string section = key->section();
     const bool may_change = section == "Time" || section == "Output" || section == "Solver" ||
                             section == "Adaptivity" || key == &keys::engine || key == &keys::scheme;
-    if (!may_change || key == &keys::start || key == &keys::probes)
+    if (!may_change || key == &keys::start || key == &keys::probes || key == &keys::results)
       fixed[key->path] = reader.text(*key);
   }
   for (const auto &[at, value] : reader.parameters.species_values())
@@ -119,7 +120,8 @@ void check_match(const Checkpoint &checkpoint, const Settings &settings) {
   for (const Results &run : finished_runs(checkpoint))
     if (const double end = run.at("time");
         settings.reader.is_empty(keys::study_constants) &&
-        (settings.steady_tolerance ? end > settings.end.hi : end != settings.end.hi))
+        (settings.steady_tolerance || settings.results.stop >= 0 ? end > settings.end.hi
+                                                                 : end != settings.end.hi))
       settings.reader.fail(
           keys::end,
           fmt::format(

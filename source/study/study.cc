@@ -5,7 +5,10 @@
 #include <plume/input/scheme.h>
 #include <plume/output/error_table.h>
 #include <plume/run/check.h>
+#include <plume/study/accuracy.h>
+#include <plume/study/fit.h>
 #include <plume/study/resume.h>
+#include <plume/study/sensitivities.h>
 #include <plume/study/study_files.h>
 #include <plume/study/time_loop.h>
 #include <plume/study/verification.h>
@@ -100,15 +103,35 @@ struct Study {
   bool was_finished = false;
 };
 
-} // namespace
+bool is_set(const Parameters &parameters, const char *path) {
+  return !parameters.is_default(find_key(path));
+}
 
-std::vector<Results> run_study(const Definition &application, const Parameters &given, Mode mode,
-                               const Communicator &comm, Console &console, bool verifies) {
-  [[maybe_unused]] const FlushToZero flush_to_zero;
-  Study study{console};
-  Parameters parameters = with_scheme(application, given);
-  if (mode == Mode::resume)
-    keep_grid_of_checkpoint(parameters, comm);
+std::set<std::string> further_files(const Parameters &parameters, bool verifies) {
+  std::set<std::string> names =
+      is_set(parameters, "Fit/Constants") ? Fit::file_names() : std::set<std::string>();
+  if (verifies || !parameters.is_default(keys::accuracy))
+    names.insert("verification.csv");
+  if (!parameters.is_default(keys::sensitivities))
+    names.insert("sensitivities.csv");
+  return names;
+}
+
+/// What the fit and the search for accuracy hand to the run that is recorded.
+struct Prelude {
+  Parameters parameters;
+  std::vector<CellId> leaves{};
+  /// Its own input files, and the texts of those to write.
+  std::vector<std::string> inputs{};
+  std::map<std::string, std::string> files{};
+  /// Called once the run has told its results.
+  std::function<void(Prelude &)> conclude = nullptr;
+};
+
+std::vector<Results> run_and_record(const Definition &application, Prelude &prelude, Mode mode,
+                                    const Communicator &comm, Study &study, bool verifies) {
+  Console &console = study.console;
+  const Parameters &parameters = prelude.parameters;
   std::deque<Reader> readers;
   comm.together([&] { readers.emplace_back(parameters); });
   const Reader &reader = readers[0];
@@ -120,6 +143,7 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
       readers.emplace_back(parameters, reader.supplied, run);
     Settings &settings = runs.emplace_back(readers.back(), application, run, comm);
     settings.is_in_study = n_runs > 1 || !reader.is_empty(keys::study_constants);
+    settings.mesh_plan.chosen_leaves = prelude.leaves;
     // Only the last run's files stay, but for the errors.
     settings.output.snapshots = settings.output.snapshots && run + 1 == n_runs;
     if (!settings.output.snapshots)
@@ -137,7 +161,7 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
     return {};
   }
 
-  StudyFiles files(runs.back(), mode, verifies, comm);
+  StudyFiles files(runs.back(), mode, further_files(parameters, verifies), prelude.inputs, comm);
   std::optional<Checkpoint> checkpoint;
   if (mode == Mode::resume) {
     checkpoint.emplace(checkpoint_path(runs[0].output.directory), comm);
@@ -171,14 +195,88 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
                                when, suffix.empty() ? "" : ", " + suffix.substr(1),
                                last.at("mass" + suffix), last.at("l2_norm" + suffix),
                                last.at("min" + suffix), last.at("max" + suffix)));
+  for (const std::string &name : runs[0].output.results)
+    if (const auto found = last.find("result_" + name); found != last.end())
+      console.result(std::isnan(found->second)
+                         ? name + " has no value yet\n"
+                         : fmt::format("{} = {:.10g}\n", name, found->second));
   if (runs[0].has_exact_solution())
     console.result(ErrorTable(study.rows, runs[0].output.suffixes()).text());
-  if (verification) {
-    const std::string table =
+  if (verification)
+    prelude.files["verification.csv"] =
         verification->run(study.quantities, study.last_step, console, study.statistics);
-    comm.on_root([&] { files.directory.write("verification.csv", table); });
-  }
+  if (prelude.conclude)
+    prelude.conclude(prelude);
+  if (!parameters.is_default(keys::sensitivities))
+    prelude.files["sensitivities.csv"] =
+        find_sensitivities(runs.back(), comm, console, study.statistics);
+  comm.on_root([&] {
+    for (const auto &[name, text] : prelude.files)
+      files.directory.write(name, text);
+  });
   return study.rows;
+}
+
+/// The fit comes first. The search for accuracy is then made with the fitted constants.
+std::vector<Results> run_with_trials(const Definition &application, const Key &cause,
+                                     Prelude &prelude, Mode mode, const Communicator &comm,
+                                     Study &study, bool verifies) {
+  std::deque<Parameters> versions{prelude.parameters};
+  std::deque<Reader> readers;
+  comm.together([&] { readers.emplace_back(versions[0]); });
+  if (number_of_runs(readers[0]) > 1 || is_set(versions[0], "Study/Constants"))
+    readers[0].fail(cause, "it applies to one run, not to the lists of a study");
+  if (verifies && !versions[0].is_default(keys::accuracy))
+    readers[0].fail(keys::accuracy, "it makes its own estimates, so leave out --verify");
+  std::deque<Settings> settings;
+  settings.emplace_back(readers[0], application, 0, comm);
+  sensitive_constants(settings[0]);
+  std::optional<Fit> fit;
+  comm.together([&] { fit.emplace(settings[0], comm); });
+  std::optional<Accuracy> accuracy(std::in_place, settings[0], comm);
+  prelude.inputs = fit->observations.files;
+  if (mode == Mode::check)
+    return run_and_record(application, prelude, mode, comm, study, verifies);
+  {
+    // Refuses an output directory that is not free, before any work.
+    const StudyFiles files(settings[0], mode, further_files(versions[0], verifies), prelude.inputs,
+                           comm);
+  }
+  if (fit->is_asked()) {
+    prelude.parameters = fit->run(study.console, study.statistics);
+    prelude.files = fit->files;
+    readers.emplace_back(versions.emplace_back(prelude.parameters), readers[0].supplied);
+    accuracy.emplace(settings.emplace_back(readers[1], application, 0, comm), comm);
+  }
+  if (accuracy->is_asked()) {
+    accuracy->search(study.console, study.statistics);
+    prelude.parameters = accuracy->choice.parameters;
+    prelude.leaves = accuracy->choice.leaves;
+    prelude.conclude = [&](Prelude &own) {
+      own.files["verification.csv"] = accuracy->report(study.console);
+    };
+  }
+  std::vector<Results> rows = run_and_record(application, prelude, mode, comm, study, verifies);
+  if (!accuracy->shortfall.empty())
+    throw RunError("Output/Accuracy is not reached, since " + accuracy->shortfall +
+                   ". verification.csv has what was reached");
+  return rows;
+}
+
+} // namespace
+
+std::vector<Results> run_study(const Definition &application, const Parameters &given, Mode mode,
+                               const Communicator &comm, Console &console, bool verifies) {
+  [[maybe_unused]] const FlushToZero flush_to_zero;
+  Study study{console};
+  Prelude prelude{with_scheme(application, given)};
+  if (mode == Mode::resume)
+    keep_grid_of_checkpoint(prelude.parameters, comm);
+  for (const Key *key : all_keys())
+    if ((key->section() == "Fit" || key == &keys::accuracy || key == &keys::sensitivities) &&
+        !given.is_default(*key))
+      return run_with_trials(application, *key, prelude, mode, comm, study, verifies);
+  return run_and_record(application, prelude, mode, comm, study, verifies);
 }
 
 } // namespace plume

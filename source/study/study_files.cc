@@ -16,16 +16,16 @@ namespace {
 
 namespace fs = std::filesystem;
 
-std::set<std::string> names_written(const Settings &settings, bool verifies = false) {
-  std::set<std::string> names{"history.csv", "checkpoint.plume"};
-  if (verifies)
-    names.insert("verification.csv");
+std::set<std::string> names_written(const Settings &settings, std::set<std::string> names = {}) {
+  names.insert({"history.csv", "checkpoint.plume"});
   if (settings.is_in_study)
     names.insert("study.csv");
   if (settings.has_exact_solution())
     names.insert({"errors.csv", "errors.md", "errors.tex"});
   if (!settings.output.probes.empty())
     names.insert("probes.csv");
+  if (!settings.output.results.empty())
+    names.insert("results.csv");
   if (!settings.output.line.empty())
     names.insert("line.csv");
   return names;
@@ -49,6 +49,8 @@ std::string study_table(const Settings &settings, const std::vector<Results> &ro
     names.push_back(column.first);
   for (const std::string &probe : probe_columns(settings.output))
     names.push_back(probe);
+  const std::size_t n_others = names.size();
+  names.insert(names.end(), settings.output.results.begin(), settings.output.results.end());
   std::vector<std::string> fields = names;
   for (std::size_t c = 0; c < n_constants; ++c)
     if (std::count(names.begin(), names.end(), names[c]) > 1)
@@ -59,17 +61,20 @@ std::string study_table(const Settings &settings, const std::vector<Results> &ro
   for (const Results &row : rows) {
     // A checkpoint of release 1.0 lacks some results of its earlier runs.
     for (std::size_t c = 0; c < names.size(); ++c) {
-      const auto found = row.find((c < n_constants ? "constant_" : "") + names[c]);
-      fields[c] = found == row.end() ? "" : to_text(found->second);
+      const auto found = row.find((c < n_constants ? "constant_"
+                                   : c < n_others  ? ""
+                                                   : "result_") +
+                                  names[c]);
+      fields[c] = found == row.end() ? "" : csv_number(found->second);
     }
     text += joined(fields, ",") + '\n';
   }
   return text;
 }
 
-std::vector<std::string> input_files(const Reader &reader) {
+std::vector<std::string> input_files(const Reader &reader, std::vector<std::string> files) {
   const Parameters &parameters = reader.parameters;
-  std::vector<std::string> files = parameters.files;
+  files.insert(files.end(), parameters.files.begin(), parameters.files.end());
   for (const auto &entry : reader.supplied.files)
     files.insert(files.end(), entry.second.files.begin(), entry.second.files.end());
   if (!parameters.get(keys::mesh_file).empty())
@@ -79,12 +84,12 @@ std::vector<std::string> input_files(const Reader &reader) {
 
 } // namespace
 
-StudyFiles::StudyFiles(const Settings &last, Mode how, bool verifies,
-                       const Communicator &communicator)
+StudyFiles::StudyFiles(const Settings &last, Mode how, const std::set<std::string> &further,
+                       const std::vector<std::string> &inputs, const Communicator &communicator)
     : directory(last.output.directory,
-                with_snapshots(names_written(last, verifies),
+                with_snapshots(names_written(last, further),
                                last.output.snapshots || how == Mode::resume),
-                input_files(last.reader)),
+                input_files(last.reader, inputs)),
       settings(last), mode(how), comm(communicator) {
   comm.on_root([&] {
     if (directory.exists())
@@ -110,6 +115,10 @@ std::string StudyFiles::write_parameters(Console &console) {
            with_data_paths(settings.reader,
                            [](const std::string &path) { return fs::absolute(path).string(); }),
            {});
+  // The constants are the fitted ones by now.
+  for (const Key *key : all_keys())
+    if (key->section() == "Fit")
+      used.set(key->path, "", {});
   std::string text =
       used.as_file() + "\n# " + settings.application.name + ", " + describe_scheme(settings) + '\n';
   if (const std::string choices = describe_choices(settings); !choices.empty())

@@ -26,6 +26,10 @@ void request_stop() {
   stop_requested = 1;
 }
 
+bool is_stop_requested() {
+  return stop_requested != 0;
+}
+
 template <class Number>
 TimeLoop<Number>::TimeLoop(const Settings &choices, Solver<Number> &solution,
                            OutputDirectory &place, Console &speaker, SolverStatistics &spent,
@@ -112,7 +116,8 @@ template <class Number>
 void TimeLoop<Number>::record() {
   solver.track_energy();
   const Timings::Scope scope(statistics.timings, "history");
-  recorder.add_step(state, stepping.summaries, stepping.result, solver.probes());
+  recorder.add_step(state, stepping.summaries, stepping.result, solver.probes(),
+                    stepping.results());
 }
 
 template <class Number>
@@ -202,6 +207,9 @@ Row TimeLoop<Number>::run() {
   if (steady)
     console.result(
         fmt::format("steady state reached at step {}, t = {:g}\n", state.step, state.time.hi));
+  else if (stepping.has_stopped())
+    console.result(
+        fmt::format("Time/Stop when holds at step {}, t = {:.10g}\n", state.step, state.time.hi));
   else if (settings.steady_tolerance)
     console.warn("steady", "the end time came before a steady state");
 
@@ -233,6 +241,10 @@ Row TimeLoop<Number>::run() {
   const std::vector<std::string> names = probe_columns(settings.output);
   for (std::size_t p = 0; p < names.size(); ++p)
     row[names[p]] = static_cast<double>(probes[p]);
+  const std::vector<double> results = stepping.results();
+  for (std::size_t r = 0; r < results.size(); ++r)
+    for (const char *prefix : {"", "result_"})
+      row.emplace(prefix + settings.output.results[r], results[r]);
   return row;
 }
 

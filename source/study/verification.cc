@@ -68,7 +68,7 @@ Quantities Verification::Repeat::run(double last_step, Console &console,
     Stepping<double> stepping(settings, solver, console, statistics);
     while (!is_over && !stepping.is_at_end()) {
       stepping.step();
-      is_over = settings.is_steady ||
+      is_over = settings.is_steady || stepping.has_stopped() ||
                 (settings.steady_tolerance && is_steady(settings, solver, stepping));
       console.progress(solver.state.step, solver.state.time.hi,
                        (solver.state.time - settings.start).hi / settings.time.duration, false);
@@ -100,7 +100,8 @@ std::vector<double> Verification::sizes_of(const Quantities &plain) const {
   std::vector<double> sizes;
   for (const Quantity &one : plain) {
     const double mass = in_both.masses[one.species];
-    sizes.push_back(one.is_flux()        ? fluxes[one.species]
+    sizes.push_back(one.is_result        ? std::max(std::abs(one.value), 1e-2 * in_both.scales[0])
+                    : one.is_flux()      ? fluxes[one.species]
                     : one.name[0] == 'm' ? std::clamp(std::abs(one.value), 1e-2 * mass, mass)
                                          : in_both.scales[one.species]);
   }
@@ -151,7 +152,7 @@ std::string Verification::run(const Quantities &plain, double last_step, Console
                                       0.1 * (of_time + of_space), 1e-14 * std::abs(value)});
     most_in_space = std::max(most_in_space, of_space / sizes[i]);
     most_in_time = std::max(most_in_time, of_time / sizes[i]);
-    csv += csv_field(name) + ',' + to_text(value) + ',' + to_text(estimate) + '\n';
+    csv += csv_field(name) + ',' + csv_number(value) + ',' + csv_number(estimate) + '\n';
     table += fmt::format("{:<20}{:>18.10g}{:>18.1e}{:>12.1e}{:>12.1e}\n", name, value, estimate,
                          of_space, of_time);
     if (estimate > safety * large_share * sizes[i])

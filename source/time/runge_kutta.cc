@@ -120,6 +120,20 @@ public:
     return result;
   }
 
+  std::vector<Number> rates_at(State<Number> &state, double time, std::size_t species) override {
+    const int i = static_cast<int>(species);
+    std::vector<Number> budget(system.fields[i].problem.n_patches() + 1);
+    for (int j = 0; j < system.size() && reads_ghosts; ++j)
+      space.update_ghosts(of_species(state, j).u());
+    const std::vector<const Vector<Number> *> all = solutions(state);
+    State<Number> &own = of_species(state, i);
+    Stage<Number> stage{time, sides_at(time)[i], budget.data(), {}, nullptr, &all, &sides};
+    if (system.fields[i].scheme.flux == NumericalFlux::lax_friedrichs)
+      stage.speeds = fields[i].control().waves.at(time, fields[i].wave_range(own)).speeds;
+    system.residual(i, all_parts & ~source_part).measure(stage, own.u());
+    return budget;
+  }
+
   bool filter_error() override {
     if constexpr (can_solve) {
       std::vector<Vector<double> *> errors;

@@ -32,6 +32,8 @@ struct DataSet {
   /// Whether t stands for the argument of a function, and `times` for its range.
   bool is_function = false;
   Remarks remarks{};
+  /// Of a series: the times at which its first component was given.
+  std::vector<double> row_times{};
 };
 
 struct DataRequest {

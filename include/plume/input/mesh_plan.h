@@ -40,6 +40,8 @@ public:
   int finest_level() const { return base_level() + local_refinements; }
 
   std::shared_ptr<const CoarseMesh> coarse;
+  /// Unless empty, they replace the global and the local refinements. They are in the order of ids.
+  std::vector<CellId> chosen_leaves;
 
 private:
   Box read_box(std::size_t run) const;

@@ -17,6 +17,8 @@ extern const Key data;
 extern const Key study_constants;
 } // namespace keys
 
+class LiveValue;
+
 /// Each constant of Study/Constants, with its entries.
 using Sweep = std::vector<std::pair<std::string, std::vector<std::string>>>;
 
@@ -59,7 +61,9 @@ public:
     return key.value_of(text(key));
   }
 
-  Expression formula(const Key &key, const std::string &text, Variables variables) const;
+  /// It may also use the names in `more`.
+  Expression formula(const Key &key, const std::string &text, Variables variables,
+                     const Symbols &more = {}) const;
   Expression formula(const Key &key, Variables variables) const {
     return formula(key, text(key), variables);
   }
@@ -96,6 +100,8 @@ public:
   /// For a species, the reader of the common sections; else null.
   const Reader *const common = nullptr;
   Supplied supplied;
+  /// Of the results and the scalars, by name.
+  std::map<std::string, std::shared_ptr<LiveValue>> live_values;
   int dim = 3;
   /// The coordinates of this dimension, and those with t.
   Variables space = 0;
@@ -108,6 +114,7 @@ private:
   void read_species();
   /// Makes placeholders of head, q_x and their like.
   void name_flow();
+  void name_results();
   /// And the gradients, as the formulas of species `own` name them.
   void read_definitions(int own);
   /// Refuses a name that is none, or is taken.
@@ -120,6 +127,8 @@ private:
   std::vector<std::string> species_names;
 };
 
+/// Reads an entry such as `name: file, column` of any key.
+DataRequest request_of(const Reader &reader, const Key &key, const Reader::Entry &entry);
 /// The value of Problem/Data with each file's path rewritten.
 std::string with_data_paths(const Reader &reader,
                             const std::function<std::string(const std::string &)> &rewrite);

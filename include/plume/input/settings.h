@@ -5,6 +5,7 @@
 #include <plume/input/mesh_plan.h>
 #include <plume/output/recorder.h>
 #include <plume/problem/flow.h>
+#include <plume/problem/results.h>
 #include <plume/space/adaptation.h>
 
 #include <algorithm>
@@ -74,6 +75,7 @@ struct Settings {
   std::vector<Problem> problems;
   const Problem &problem;
   std::optional<FlowProblem> flow;
+  ResultGraph results;
   std::vector<std::optional<Range>> bounds;
   std::optional<TypicalStates> typical;
   /// Whether the data keeps it from being negative.
@@ -89,6 +91,8 @@ struct Settings {
   /// Empty: automatic.
   std::optional<Expression> step;
   const Key *step_key = nullptr;
+  /// Steps land on these. They rise.
+  std::vector<double> times;
   bool is_steady = false;
   bool is_in_mesh_study = false;
   /// Whether study.csv is written.

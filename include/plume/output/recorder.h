@@ -21,6 +21,8 @@ struct OutputSettings {
   /// Of a Flow. Its head follows the species in every list.
   bool has_head = false;
   std::size_t n_wells = 0;
+  /// The columns of results.csv after the time.
+  std::vector<std::string> results;
   bool snapshots = true;
   /// Empty: only the first and the last snapshot.
   std::optional<double> interval;
@@ -46,13 +48,18 @@ history_values(const OutputSettings &settings, const Grouping &sides,
                const std::vector<Summary<Number>> &summaries, const StepResult<Number> &rates);
 /// Where a name comes again, it gets the ending _2, _3 and so on.
 std::vector<std::string> distinct_columns(std::vector<std::string> names);
+/// Empty for what has no value yet.
+inline std::string csv_number(double value) {
+  return std::isnan(value) ? "" : to_text(value);
+}
 /// Those of probes.csv.
 std::vector<std::string> probe_columns(const OutputSettings &settings);
 
 /// The times and the files of the snapshots that a checkpoint's run had written by then.
 std::vector<std::pair<double, std::string>> snapshots_of(const Checkpoint::Notes &notes);
 
-/// The files that grow during a run: history.csv, probes.csv and the snapshots. All is collective.
+/// The files that grow during a run: history.csv, probes.csv, results.csv and the snapshots. All is
+/// collective.
 template <class Number>
 class Recorder {
 public:
@@ -62,7 +69,8 @@ public:
 
   /// The budget is summed over the ranks.
   void add_step(const State<Number> &state, const std::vector<Summary<Number>> &summaries,
-                const StepResult<Number> &rates, const std::vector<Number> &probes);
+                const StepResult<Number> &rates, const std::vector<Number> &probes,
+                const std::vector<double> &results);
   void add_snapshot(const Space<Number> &space, const State<Number> &state, double time);
   /// `samples` are those of each species at the line's points.
   void write_line(const std::vector<Probes<Number>> &samples, const State<Number> &state,
@@ -81,6 +89,7 @@ private:
   void open(std::optional<GrowingFile> &file, const std::string &name, const std::string &header,
             std::optional<double> until);
   void write_collection() const;
+  void flush_tables(bool to_disk);
   NamedVectors<Number> fields_of(const State<Number> &state) const;
 
   const OutputSettings &settings;
@@ -89,6 +98,7 @@ private:
   Communicator comm;
   std::optional<GrowingFile> history;
   std::optional<GrowingFile> probe_values;
+  std::optional<GrowingFile> result_values;
   std::vector<std::pair<double, std::string>> snapshots;
   /// How many rows a resumed run has kept of each table.
   std::map<std::string, long> n_kept_rows;

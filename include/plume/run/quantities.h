@@ -4,14 +4,17 @@
 
 namespace plume {
 
-/// A probe, a mass or a flux.
+/// A probe, a mass, a flux or a result.
 struct Quantity {
   /// That of its column.
   std::string name;
   double value;
   std::size_t species;
+  bool is_result = false;
 
-  bool is_flux() const { return name.rfind("flux_", 0) == 0 || name.rfind("water_", 0) == 0; }
+  bool is_flux() const {
+    return !is_result && (name.rfind("flux_", 0) == 0 || name.rfind("water_", 0) == 0);
+  }
 };
 
 using Quantities = std::vector<Quantity>;
@@ -42,6 +45,9 @@ Quantities quantities_of(const Settings &settings, const Solver<Number> &solver,
                   : "flux_" + sides.groups[group].label() + suffix,
           sides.sum_over(group, of_species(stepping.result, i).budget));
   }
+  const std::vector<double> results = stepping.results();
+  for (std::size_t r = 0; r < results.size(); ++r)
+    quantities.push_back({settings.output.results[r], results[r], 0, true});
   return quantities;
 }
 

@@ -2,6 +2,7 @@
 
 #include <plume/features/small_features.h>
 #include <plume/output/probes.h>
+#include <plume/run/result_meter.h>
 #include <plume/run/species_on_mesh.h>
 
 namespace plume {
@@ -18,7 +19,9 @@ public:
   const Space<Number> &space(std::size_t species = 0) const { return *part(species).space; }
   const SpeciesOnMesh<Number> &part(std::size_t species) const { return on_mesh->species[species]; }
   std::size_t n_unknowns() const { return space().n_global_dofs() * settings.n_species(); }
-  Method<Number> &method() { return *on_mesh->method; }
+  Method<Number> &method() { return on_mesh->feedback ? *on_mesh->feedback : *on_mesh->method; }
+  /// Only if there are results.
+  ResultMeter &meter() { return *on_mesh->meter; }
   Summary<Number> summary(std::size_t species);
   /// Those of each species in turn.
   std::vector<Number> probes() const;
@@ -56,6 +59,9 @@ private:
 
     std::deque<SpeciesOnMesh<Number>> species;
     std::unique_ptr<Method<Number>> method;
+    std::optional<ResultMeter> meter;
+    /// Unless null, it wraps the method.
+    std::unique_ptr<Method<Number>> feedback;
     /// For each species.
     std::vector<Probes<Number>> probes;
     std::optional<Number> given_step;

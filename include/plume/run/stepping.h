@@ -7,6 +7,14 @@
 
 namespace plume {
 
+/// An automatic step, as another run may take it again.
+struct StepTaken {
+  double until;
+  bool ends_at_switch;
+  bool ends_run;
+  bool has_implicit_convection;
+};
+
 /// Takes a solver's steps: the given ones, or those that foresight and the error allow. It reads
 /// and writes no files.
 template <class Number>
@@ -20,8 +28,14 @@ public:
   /// Takes one step towards the end time.
   void step();
   bool is_at_end() const {
-    return state.time >= settings.end && (state.step > 0 || !settings.is_steady);
+    return has_stopped() || (state.time >= settings.end && (state.step > 0 || !settings.is_steady));
   }
+  /// Whether the event of Time/Stop when has come.
+  bool has_stopped() const {
+    return settings.results.stop >= 0 && !std::isnan(values[settings.results.stop]);
+  }
+  /// Those of results.csv.
+  std::vector<double> results() const;
   /// Adapts the mesh if it is time to.
   bool adapt();
   /// See Foresight::is_settled_after().
@@ -40,6 +54,10 @@ public:
   std::vector<Summary<Number>> summaries;
   /// The state before it. With a given step, it is kept only if snapshots or a steady test need it.
   State<Number> before;
+  /// If it is not null, it gets each automatic step.
+  std::vector<StepTaken> *log = nullptr;
+  /// Steps to take in place of automatic ones, as far as they reach.
+  std::vector<StepTaken> script;
 
 private:
   /// The error of a step, relative to the range of u, as last estimated.
@@ -80,6 +98,19 @@ private:
   bool has_loose_solves() const;
   StepRequest request(bool wants_error) const;
   void take_steady_step();
+  bool looks_back() const;
+  /// The next of Output/Times, or the end.
+  Quad next_stop() const;
+
+  // results_in_time.cc
+  void start_results();
+  void update_results();
+  /// Those at a time within the last step, with the totals and the events of its start.
+  std::vector<double> results_at(double time);
+  void add_totals(const std::vector<double> &early);
+  double locate(int event, std::vector<double> early);
+  /// Takes the last step again, but only so far.
+  void shorten_step(double until);
 
   // given_steps.cc
   void take_given_step();
@@ -90,8 +121,13 @@ private:
   void restore_ranges();
   [[noreturn]] void blow_up(double step, const std::string &symptom);
 
+  // special_steps.cc
+  void take_scripted_step();
+  void check_for_chatter();
+
   // controlled_steps.cc
   void take_controlled_step();
+  void end_controlled_step(const Stride &stride);
   Stride propose();
   StepLadder ladder() const;
   double step_for_adaptivity();
@@ -126,6 +162,20 @@ private:
   std::vector<double> early_sizes;
   std::vector<Range> last_finite_ranges;
   bool has_warned = false;
+  /// Of the nodes of the results.
+  std::vector<double> values;
+  /// The time and the number of rejected steps, at every so many steps.
+  std::vector<std::pair<double, double>> milestones;
 };
+
+// Results are in double precision only.
+template <>
+void Stepping<double>::start_results();
+template <>
+void Stepping<double>::update_results();
+template <>
+void Stepping<Quad>::start_results();
+template <>
+void Stepping<Quad>::update_results();
 
 } // namespace plume

@@ -67,6 +67,6 @@ std::unique_ptr<Preconditioner> make_preconditioner(PreconditionerKind kind,
 std::unique_ptr<Preconditioner> make_multilevel(PreconditionerKind kind, StageEquations &equations);
 /// A block ILU under a CoarseSpace for each field, and a Gauss-Seidel sweep through the fields.
 std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations);
-std::unique_ptr<Preconditioner> make_direct(StageEquations &equations);
+std::unique_ptr<Preconditioner> make_direct(StageEquations &equations, bool is_transposed = false);
 
 } // namespace plume

@@ -13,7 +13,7 @@ public:
   static bool fits_in_memory(const Mesh &mesh, int n);
 
   /// Throws NotConverged if the matrix is singular.
-  SparseFactors(const Communicator &comm, const SparseRows &rows);
+  SparseFactors(const Communicator &comm, const SparseRows &rows, bool is_transposed = false);
   ~SparseFactors();
   SparseFactors(const SparseFactors &) = delete;
   SparseFactors &operator=(const SparseFactors &) = delete;

@@ -10,7 +10,8 @@ namespace plume {
 class StudyFiles {
 public:
   /// From the settings of the last run. Claims the directory if it exists.
-  StudyFiles(const Settings &last, Mode how, bool verifies, const Communicator &communicator);
+  StudyFiles(const Settings &last, Mode how, const std::set<std::string> &further,
+             const std::vector<std::string> &inputs, const Communicator &communicator);
 
   /// Before the first run: leaves only what the checkpoint's run had written, if there is one.
   void prepare(const Checkpoint *checkpoint, Console &console);

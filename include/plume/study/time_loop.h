@@ -7,6 +7,7 @@ namespace plume {
 
 /// Makes the run stop with a checkpoint after its current step. Safe in a signal handler.
 void request_stop();
+bool is_stop_requested();
 
 /// Takes a solver to the end time, and records on the way.
 template <class Number>

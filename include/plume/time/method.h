@@ -113,6 +113,8 @@ struct StepResult {
   int error_order = 0;
   /// The change in u that has such an error, unless that is all of it.
   const Vector<Number> *inexact_change = nullptr;
+  /// An error that is in no field, relative to its own range.
+  double other_error = 0;
   std::string warning{};
   std::vector<StepResult> others{};
 };
@@ -183,6 +185,11 @@ public:
   virtual void restart(State<Number> &state) = 0;
   /// The state's fields have come from another mesh.
   virtual void note_new_mesh(State<Number> & /*state*/) {}
+  /// This rank's budget of a species at that instant. Empty if the method has no such rates.
+  virtual std::vector<Number> rates_at(State<Number> & /*state*/, double /*time*/,
+                                       std::size_t /*species*/) {
+    return {};
+  }
   /// The value of a species in the water of each well of a Flow.
   virtual std::vector<Number> well_values(const State<Number> & /*state*/,
                                           std::size_t /*species*/) {

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <plume/study/trial.h>
+
+namespace plume {
+
+namespace keys {
+extern const Key accuracy;
+} // namespace keys
+
+/// Output/Accuracy: chooses the mesh, the degree and the tolerance in time for some results.
+class Accuracy {
+public:
+  /// Refuses what is wrong with the key.
+  Accuracy(const Settings &plain_run, const Communicator &communicator);
+  bool is_asked() const { return !requests.empty(); }
+
+  /// Collective.
+  void search(Console &console, SolverStatistics &statistics);
+  /// Prints the results with their estimates, and returns the text of verification.csv.
+  std::string report(Console &console) const;
+
+  /// What the search has chosen.
+  struct Choice {
+    Parameters parameters;
+    std::vector<CellId> leaves;
+  } choice;
+  /// Empty unless a limit has stopped it.
+  std::string shortfall;
+
+private:
+  struct Request {
+    std::string name;
+    std::size_t column;
+    double size;
+    bool is_relative;
+  };
+  struct Outcome {
+    std::vector<double> values;
+    std::size_t n_unknowns = 0;
+    std::size_t n_steps = 0;
+  };
+  std::unique_ptr<Trial> trial_of(const Choice &level) const;
+  Outcome outcome_of(Trial &trial, SolverStatistics &statistics) const;
+  /// The worst estimate over what was asked for.
+  double excess() const;
+  void compare(const Outcome &finer, double factor);
+  Choice finer(Choice level, bool raises_degree, bool refines) const;
+  bool is_too_large(double growth);
+  /// Refines where it matters, until a run of higher degree agrees.
+  void refine_for_goal(bool must_refine, Console &console, SolverStatistics &statistics);
+  void announce(Console &console) const;
+
+  const Settings &settings;
+  Communicator comm;
+  std::vector<Request> requests;
+  /// Of the choice.
+  Outcome outcome;
+  std::vector<double> estimates;
+};
+
+} // namespace plume

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <plume/base/text.h>
+#include <plume/run/stepping.h>
+
+namespace plume {
+
+/// What a run has found on its way.
+struct Course {
+  /// The rows of results.csv.
+  std::vector<double> times;
+  std::vector<std::vector<double>> rows;
+  std::vector<StepTaken> steps;
+  std::size_t n_unknowns = 0;
+};
+
+/// A run with some keys changed, which writes no file and says nothing. All members are collective.
+class Trial {
+public:
+  /// The `parameters` are those of `plain`, or near them.
+  Trial(const Settings &plain, Parameters changed, const Communicator &comm);
+  /// Where `script` has steps, it takes those. A signal ends it with a RunError.
+  Course run(SolverStatistics &statistics, const std::vector<StepTaken> &script = {});
+
+  const Parameters parameters;
+  const Reader reader;
+  Settings settings;
+  /// As the run has left it.
+  std::optional<Solver<double>> solver;
+};
+
+/// A constant that a key names, with its value. Refuses a name that is not among Problem/Constants.
+double constant_named(const Reader &reader, const Key &key, const std::string &name);
+Parameters with_constant(Parameters parameters, const std::string &name, double value);
+/// For runs whose small differences count.
+Parameters with_tight_solves(Parameters parameters);
+
+} // namespace plume
