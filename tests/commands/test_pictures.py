@@ -102,3 +102,9 @@ def test_each_option_changes_the_picture():
     assert len(pictures) == 5 and Image.open("output/solution.gif").n_frames == 3
     run("ldg-imex", "case.prm")
     assert not Path("output/solution.gif").exists()
+
+
+def test_plot_draws_results_and_a_fit():
+    run("ldg-imex", SOURCE / "parameter_files/examples/tracer_column.prm")
+    plot("output")
+    assert all(Image.open(f"output/{name}.png").width > 500 for name in ("results", "fit"))

@@ -12,6 +12,7 @@ from PIL import Image
 
 from .curves import draw_convergence, draw_history, draw_line, draw_probes, draw_study
 from .files import read_species
+from .results import draw_fit, draw_results
 from .solution import draw_solution, frames
 from .style import Style
 
@@ -20,7 +21,8 @@ MARK = "plume-plot"
 PICTURES: dict[str, tuple[str, Callable[[Path, Figure, Style], bool]]] = {
     "convergence": ("errors.csv", draw_convergence), "history": ("history.csv", draw_history),
     "probes": ("probes.csv", draw_probes), "line": ("line.csv", draw_line),
-    "solution": ("solution.pvd", draw_solution), "study": ("study.csv", draw_study)}
+    "solution": ("solution.pvd", draw_solution), "study": ("study.csv", draw_study),
+    "results": ("results.csv", draw_results), "fit": ("misfits.csv", draw_fit)}
 
 
 def is_own_picture(path: Path) -> bool:

@@ -93,7 +93,9 @@ def draw_study(path: Path, figure: Figure, style: Style) -> bool:
         return False
     groups = [[name for name in study if name.startswith(start) and name not in settings]
               for start in ("probe_", "mass", "flux_")]
-    groups = [names for names in groups if names]
+    results = path.with_name("results.csv")
+    asked = list(read_columns(results))[1:] if results.is_file() else []
+    groups = [[name] for name in asked if name in study] or [names for names in groups if names]
     values = study[along]
     order = np.argsort(values)
     figure.set_size_inches(3.6 * len(groups), 3.6)
