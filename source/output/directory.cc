@@ -86,6 +86,7 @@ bool looks_like_result(const std::string &name, const std::string &path) {
       {"parameters.prm", "# Listing of Parameters\n"},
       {"history.csv", "step,time,mass,l2_norm,min,max,source"},
       {"probes.csv", "time,probe_0"},
+      {"results.csv", "time,"},
       {"verification.csv", "quantity,value,estimated_error"},
       {"line.csv", "distance,x,"},
       {"errors.csv", "cells,dofs,h,step,l1,l2,linf,h1,l1_order"},
@@ -151,8 +152,9 @@ void OutputDirectory::read_list() {
 void OutputDirectory::adopt_unlisted_results() {
   if (!looks_like_result("history.csv", path("history.csv")))
     return;
+  // Anyone's table may begin as results.csv does.
   for (const std::string &name : names_present())
-    if (looks_like_result(name, path(name)))
+    if (looks_like_result(name, path(name)) && name != "results.csv")
       announce(entry_of(name));
     else if (is_picture(name) && is_unmarked_picture(first_bytes(path(name))))
       add_to_list(name, checksum_of(first_bytes(path(name))));

@@ -17,8 +17,22 @@ public:
       : map(given), z(std::move(first)), sizes(std::move(least_sizes)),
         n(static_cast<int>(z.size())), jacobian(n, n) {
     const Values image = map(z);
+    const auto include = [&](const Values &x) {
+      for (int i = 0; i < n; ++i)
+        sizes[i] = std::max(sizes[i], std::abs(x[i]));
+    };
+    include(z);
+    include(image);
+    // An unknown that only the others set in motion gets its size from a later image.
+    Values later = image;
+    for (int i = 1; i < n && image != z && std::count(sizes.begin(), sizes.end(), 0.) > 0; ++i) {
+      later = map(later);
+      for (int j = 0; j < n; ++j)
+        sizes[j] = sizes[j] > 0 ? sizes[j] : std::abs(later[j]);
+      has_strayed = true;
+    }
     for (int i = 0; i < n; ++i) {
-      sizes[i] = std::max({sizes[i], std::abs(z[i]), std::abs(image[i]), 1e-100});
+      sizes[i] = std::max(sizes[i], 1e-100);
       residual.push_back((image[i] - z[i]) / sizes[i]);
     }
   }
@@ -26,7 +40,7 @@ public:
   bool run(double tolerance) {
     constexpr int most_iterations = 30;
     for (int iteration = 0; iteration < most_iterations; ++iteration) {
-      if (length_of(residual) <= tolerance)
+      if (length_of(residual) <= tolerance && (iteration > 0 || !has_strayed))
         return true;
       const bool is_fresh = std::exchange(needs_jacobian, false);
       if (is_fresh)
@@ -103,6 +117,8 @@ private:
   Values residual;
   Matrix<double> jacobian;
   bool needs_jacobian = true;
+  /// Whether the constructor's last call of the map was not at z.
+  bool has_strayed = false;
 };
 
 } // namespace
