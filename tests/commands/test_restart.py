@@ -122,3 +122,16 @@ def test_a_flow_resumes_on_other_ranks(storage):
     reader.SetFileName("whole/solution-0001.vtu")
     reader.Update()
     assert all(reader.GetOutput().GetPointData().HasArray(name) for name in ("u", "head", "q_x", "q_y"))
+
+
+def test_results_and_scalars_survive_a_restart():
+    case = SOURCE / "tests/cases/results/bath.prm"
+    keys = {"Time/Step": 0.5, "Output/Checkpoint interval": 50, "Output/Times": "",
+            "Output/Results": "loss: flux(right); dose: total(bath); passes: when(bath < 0.7)"}
+    run("ldg-imex", case, keys={**keys, "Output/Directory": "whole"})
+    run("ldg-imex", case, keys={**keys, "Time/Stop when": "t >= 60"})
+    run("ldg-imex", case, "--resume", ranks=2, keys=keys)
+    resumed, whole = (table(f"{place}/results.csv") for place in ("output", "whole"))
+    assert whole[0]["passes"] == "" and len(resumed) == len(whole)
+    for name in ("time", "bath", "dose", "passes"):
+        assert float(resumed[-1][name]) == pytest.approx(float(whole[-1][name]), rel=1e-6)
