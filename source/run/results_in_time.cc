@@ -37,10 +37,14 @@ void Stepping<double>::start_results() {
   if (graph.nodes.empty())
     return;
   values = solver.meter().values_of(state);
+  // A resumed run may have another condition.
+  if (graph.stop >= 0) {
+    values[graph.stop] = NAN;
+    ResultMeter::store(values, state);
+  }
   // A flux may need a result that comes after it.
-  for (int pass = ResultMeter::has_values(state) ? 1 : 0; pass < 2; ++pass)
-    if (state.step == 0 || graph.stop >= 0)
-      values = solver.meter().measure(state, instant_of(state, settings));
+  for (int pass = 0; pass < (state.step == 0 ? 2 : graph.stop >= 0 ? 1 : 0); ++pass)
+    values = solver.meter().measure(state, instant_of(state, settings));
   for (int n = 0; n < static_cast<int>(values.size()); ++n)
     if (graph.nodes[n].kind == Kind::when && std::isnan(values[n]) &&
         holds(graph, n, state.time.hi, values))
