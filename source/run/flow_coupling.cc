@@ -122,7 +122,9 @@ public:
         guess.push_back(of_species(state, i).u());
       const WaterPointer water = solve(state, state.time.hi, 0);
       carry(water);
-      StepResult<double> result = transport->find_steady_state(state);
+      StepResult<double> result =
+          is_idle() ? StepResult<double>{std::vector<double>(water->budget.size())}
+                    : transport->find_steady_state(state);
       publish(water, state.others.back());
       Vectors image;
       std::vector<double> units;
@@ -221,6 +223,12 @@ private:
   }
 
   std::size_t n_species() const { return parts.size() - 1; }
+  /// Whether the file asks for the flow alone.
+  bool is_idle() const {
+    const Problem &only = parts[0].unbound;
+    return n_species() == 1 && !only.has_convection() && !only.has_diffusion() &&
+           only.source.is(0) && only.added_terms.empty() && !only.has_coupled_terms();
+  }
   static double just_after(const State<double> &state) {
     return state.time.hi + switch_margin(state.time.hi);
   }

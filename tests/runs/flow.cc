@@ -177,6 +177,17 @@ TEST(Flow, GravelAndClayInSeries) {
   EXPECT_NEAR(result.at("water_left") / result.at("water_right"), -1, 1e-10);
 }
 
+/// Rain seeps through Gardner's soil to a water table. The file says nothing of u.
+TEST(Flow, RainAboveAWaterTable) {
+  EXPECT_FALSE(mentions(
+      messages(imex, "Dimension=1 | Upper corner=2 | Definitions=wet = exp(2*min(head - x, 0)) | "
+                     "Conductivity=1e-5*wet | Flow/Storage=0.1 + 0.3*wet | Head=left: 0 | "
+                     "Inflow=right: 1e-6 | Steady=true | Probes=1"),
+      {"warning"}));
+  EXPECT_NEAR(column("probes.csv", "probe_0_head").back(),
+              1 + std::log(0.1 + 0.9 * std::exp(-2)) / 2, 1e-5);
+}
+
 /// Thiem's formula holds in each layer, as the screen draws in proportion to the conductivity.
 TEST(Flow, AScreenThroughTwoLayers) {
   const Results result =

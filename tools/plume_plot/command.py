@@ -91,7 +91,7 @@ def main() -> None:
     options = parser.parse_args()
     directory = options.directory
     species = read_species(directory)
-    if options.species and options.species not in species:
+    if options.species and options.species not in [*species, "head"]:
         parser.error(f"there is no species {options.species}. The run has: {', '.join(species) or 'u'}")
     style = Style(options.log, max(0, options.contours), options.mesh, options.time,
                   tuple(options.slice), options.species or next(iter(species), ""))
