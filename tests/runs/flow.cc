@@ -52,10 +52,10 @@ TEST(Flow, FiveSpot) {
       EXPECT_NEAR(at_time("history.csv", "well_1", volumes * pore_volume), produced, slack * 5e-3);
     }
   };
-  run(imex, flow_case("five_spot") << "Constants=M=1, volumes=1.5");
+  run(imex, flow_case("five_spot") << "Cells=32 | Constants=M=1, volumes=1.5");
   expect({{0.6, 0.5959, 0.0759}, {0.8, 0.7527, 0.3750}, {1, 0.8494, 0.6366}, {1.5, 0.9521, 0.8936}},
          1);
-  // The error is of second order, and the cells are twice as wide as the figures need.
+  // The error is of second order, and the figures need under half the width of these cells.
   run(characteristic, flow_case("five_spot") << "Cells=16 | Time/Tolerance=1e-3");
   expect({{0.6, 0.5926, 0.1470}, {0.8, 0.7214, 0.5196}, {1, 0.8005, 0.6710}, {1.5, 0.9156, 0.8463}},
          4);
