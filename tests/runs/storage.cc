@@ -1,13 +1,7 @@
 #include <support/support.h>
 
-#include <plume/base/communicator.h>
-
 namespace plume::test {
 namespace {
-
-bool is_root() {
-  return Communicator(MPI_COMM_WORLD).is_root();
-}
 
 double gain_in_mass() {
   const std::vector<double> masses = column("history.csv", "mass");
@@ -44,9 +38,7 @@ TEST(Storage, FireHeatsAConcreteSlab) {
                        "273.15)^4); right: 9*(20 - u)");
   EXPECT_NEAR(result.at("probe_0"), 896.14, 0.5);
   EXPECT_NEAR(result.at("probe_1"), 393.43, 0.5);
-  if (is_root()) {
-    EXPECT_NEAR(gain_in_mass() / 71.262e6, 1, 1e-3);
-  }
+  EXPECT_NEAR(gain_in_mass() / 71.262e6, 1, 1e-3);
 }
 
 const Keys freundlich = "Dimension=1 | Storage=0.37*u + 1.587*0.3*u^0.7 | Velocity=0.037 | "
