@@ -6,8 +6,6 @@ namespace plume::test {
 namespace {
 
 void expect_constant_mass() {
-  if (!Communicator(MPI_COMM_WORLD).is_root())
-    return;
   const std::vector<double> mass = column("history.csv", "mass");
   const auto [least, greatest] = std::minmax_element(mass.begin(), mass.end());
   EXPECT_LT(*greatest - *least, 1e-12 * std::abs(mass[0]));
