@@ -105,7 +105,7 @@ void Accuracy::compare(const Outcome &finer, double factor) {
   }
 }
 
-auto Accuracy::finer(Choice level, bool raises_degree, bool refines) const -> Choice {
+auto Accuracy::finer(const Choice &level, bool raises_degree, bool refines) const -> Choice {
   constexpr double tightening = 20;
   const Reader reader(level.parameters, settings.reader.supplied);
   Parameters next = level.parameters;

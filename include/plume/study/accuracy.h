@@ -45,7 +45,7 @@ private:
   /// The worst estimate over what was asked for.
   double excess() const;
   void compare(const Outcome &finer, double factor);
-  Choice finer(Choice level, bool raises_degree, bool refines) const;
+  Choice finer(const Choice &level, bool raises_degree, bool refines) const;
   bool is_too_large(double growth);
   /// Refines where it matters, until a run of higher degree agrees.
   void refine_for_goal(bool must_refine, Console &console, SolverStatistics &statistics);
