@@ -1,9 +1,9 @@
 #include <plume/flow/wells.h>
 
 #include <plume/errors.h>
+#include <plume/formula/interval.h>
 #include <plume/mesh/point_search.h>
 #include <plume/solvers/cell_model.h>
-#include <plume/formula/interval.h>
 
 #include <fmt/format.h>
 

@@ -28,12 +28,24 @@ TEST(Examples, EveryParameterFilePassesTheCheck) {
 }
 
 TEST(Examples, RaiseNoWarning) {
-  const std::map<std::string, Application> examples{
-      {"demonstration", imex},         {"ogata_banks", imex},     {"rotating_hill", characteristic},
-      {"rotating_hill_adaptive", rk3}, {"solid_bodies", rk3},     {"smith_hutton", imex},
-      {"hemker", interior_penalty},    {"rotating_wave", rk3},    {"quenched_ball", imex},
-      {"leaking_tank", imex},          {"tubular_reactor", imex}, {"stack", imex},
-      {"chromatography", imex}, {"henry", imex}, {"pump_and_treat", imex}, {"chip", imex}, {"decay_chain", imex}, {"dual_porosity", imex}};
+  const std::map<std::string, Application> examples{{"demonstration", imex},
+                                                    {"ogata_banks", imex},
+                                                    {"rotating_hill", characteristic},
+                                                    {"rotating_hill_adaptive", rk3},
+                                                    {"solid_bodies", rk3},
+                                                    {"smith_hutton", imex},
+                                                    {"hemker", interior_penalty},
+                                                    {"rotating_wave", rk3},
+                                                    {"quenched_ball", imex},
+                                                    {"leaking_tank", imex},
+                                                    {"tubular_reactor", imex},
+                                                    {"stack", imex},
+                                                    {"chromatography", imex},
+                                                    {"henry", imex},
+                                                    {"pump_and_treat", imex},
+                                                    {"chip", imex},
+                                                    {"decay_chain", imex},
+                                                    {"dual_porosity", imex}};
   for (const auto &[name, application] : examples)
     EXPECT_FALSE(mentions(messages(application, "<examples/" + name + ".prm"), {"warning"}))
         << name;
