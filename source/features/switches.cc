@@ -1,5 +1,7 @@
 #include <plume/features/switches.h>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

@@ -2,6 +2,8 @@
 
 #include <plume/operators/penalty.h>
 
+#include <algorithm>
+
 namespace plume {
 
 std::optional<Contact> contact_at(const Mesh &mesh, const Problem &problem, const Face &face) {

@@ -7,6 +7,8 @@
 #include <exception>
 #include <memory>
 
+#include <algorithm>
+
 namespace plume {
 namespace {
 

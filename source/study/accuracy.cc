@@ -6,6 +6,8 @@
 
 #include <numeric>
 
+#include <algorithm>
+
 namespace plume {
 
 namespace keys {
