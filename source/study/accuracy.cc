@@ -112,8 +112,8 @@ auto Accuracy::finer(const Choice &level, bool raises_degree, bool refines) cons
   const Reader reader(level.parameters, settings.reader.supplied);
   Parameters next = level.parameters;
   const auto change = [&](const char *path, double factor, double added, double least) {
-    const Key &key = find_key(path);
-    const double value = reader.is_empty(key) ? 0 : reader.number(key).hi;
+    const Key *key = &find_key(path);
+    const double value = reader.is_empty(*key) ? 0 : reader.number(*key).hi;
     next.set(path, to_text(std::max(least, factor * value + added)),
              reader.parameters.origin(keys::accuracy));
   };
@@ -140,10 +140,10 @@ bool Accuracy::is_too_large(double growth) {
   const double most_work = 3e8 * comm.size();
   const double unknowns = growth * static_cast<double>(outcome.n_unknowns);
   const Reader &reader = settings.reader;
-  const Key &most_cells = find_key("Adaptivity/Max cells");
-  if (!reader.is_empty(most_cells) && unknowns > reader.number(most_cells).hi *
-                                                     settings.element.n_functions() *
-                                                     static_cast<double>(settings.n_species()))
+  const Key *most_cells = &find_key("Adaptivity/Max cells");
+  if (!reader.is_empty(*most_cells) && unknowns > reader.number(*most_cells).hi *
+                                                      settings.element.n_functions() *
+                                                      static_cast<double>(settings.n_species()))
     shortfall = "the next run would have more unknowns than Adaptivity/Max cells allows";
   if (unknowns > most_unknowns || 2 * unknowns * static_cast<double>(outcome.n_steps) > most_work)
     shortfall =

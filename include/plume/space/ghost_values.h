@@ -2,6 +2,8 @@
 
 #include <plume/space/space.h>
 
+#include <algorithm>
+
 namespace plume {
 
 /// Fills the ghosts' part of an array with `per_cell` numbers for each of the mesh's cells.
