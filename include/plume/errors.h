@@ -16,4 +16,10 @@ public:
   using std::runtime_error::runtime_error;
 };
 
+/// A run that its caller has stopped, through RunOptions::is_interrupted.
+class Interrupted : public std::exception {
+public:
+  const char *what() const noexcept override { return "the run was interrupted"; }
+};
+
 } // namespace plume

@@ -25,13 +25,20 @@ void Console::end_line() {
     std::fputc('\n', stderr);
 }
 
+void Console::tell(RunOptions::Message kind, const std::string &line) const {
+  if (listener != nullptr && listener->on_message)
+    listener->on_message(kind, line);
+}
+
 void Console::result(const std::string &text) {
+  tell(RunOptions::Message::result, text.substr(0, text.find_last_not_of('\n') + 1));
   end_line();
   if (speaks && (std::fputs(text.c_str(), stdout) < 0 || std::fflush(stdout) != 0))
     throw RunError("cannot write to standard output");
 }
 
 void Console::note(const std::string &line) {
+  tell(RunOptions::Message::note, line);
   end_line();
   if (speaks)
     std::fputs((line + '\n').c_str(), stderr);
@@ -43,7 +50,11 @@ void Console::note_once(const std::string &line) {
 }
 
 void Console::warn(const std::string &topic, const std::string &line) {
-  if (topics.insert(topic).second)
+  if (!topics.insert(topic).second)
+    return;
+  if (listener != nullptr)
+    tell(RunOptions::Message::warning, line);
+  else
     note("warning: " + line);
 }
 
@@ -55,15 +66,23 @@ void Console::start_progress(double done) {
 
 void Console::progress(long step, double time, double done, bool last) {
   static const bool on_terminal = isatty(STDERR_FILENO) != 0;
-  const double now = speaks ? watch.seconds() : 0;
-  // A log gets its first line soon, and later ones ever more rarely.
-  if (!speaks ||
-      (!last && now - last_shown < (on_terminal ? 0.2 : std::clamp(last_shown, 1., 60.))))
+  if (listener != nullptr && listener->on_step)
+    listener->on_step(time, done);
+  if (!speaks && listener == nullptr)
+    return;
+  // A log gets its first line soon, and later ones ever more rarely. A caller's short run gets
+  // none.
+  const double now = watch.seconds();
+  const bool is_early = listener != nullptr && last_shown == 0;
+  if ((!last || is_early) &&
+      now - last_shown < (on_terminal && !is_early ? 0.2 : std::clamp(last_shown, 1., 60.)))
     return;
   last_shown = now;
   const double left = last ? 0 : now * (1 - done) / (done - done_at_start);
   const std::string line =
       fmt::format("step {}, t = {:.6g}, {:.0f}%, {} left", step, time, 100 * done, duration(left));
+  if (listener != nullptr)
+    return tell(RunOptions::Message::progress, line);
   std::fputs((on_terminal ? '\r' + line + "\033[K" : line + '\n').c_str(), stderr);
   line_is_open = on_terminal;
 }

@@ -242,7 +242,7 @@ void Recorder<Number>::add_step(const State<Number> &state,
 }
 
 template <class Number>
-NamedVectors<Number> Recorder<Number>::fields_of(const State<Number> &state) const {
+NamedVectors<Number> fields_of(const OutputSettings &settings, const State<Number> &state) {
   NamedVectors<Number> fields;
   for (std::size_t i = 0; i < settings.suffixes().size(); ++i)
     fields.emplace_back(settings.species.empty() ? "u" : settings.species[i],
@@ -258,15 +258,16 @@ NamedVectors<Number> Recorder<Number>::fields_of(const State<Number> &state) con
 
 template <class Number>
 void Recorder<Number>::add_snapshot(const Space<Number> &space, const State<Number> &state,
-                                    double time) {
+                                    const Landmarks &marks) {
   const int index = static_cast<int>(snapshots.size());
   if (index > OutputSettings::most_snapshots + 1)
     throw RunError("the run has reached the limit of a million snapshots. Raise Output/Interval");
   comm.on_root([&] { directory.announce(snapshot_stem(index)); });
-  snapshots.emplace_back(time, write_snapshot(space, fields_of(state), settings.directory, index));
+  snapshots.emplace_back(marks.time, write_snapshot(space, fields_of(settings, state), marks,
+                                                    settings.directory, index));
   comm.on_root([&] {
     if (index == 0 || !insert_before_end(directory.path("solution.pvd"),
-                                         pvd_entry(time, snapshots.back().second), pvd_end))
+                                         pvd_entry(marks.time, snapshots.back().second), pvd_end))
       write_collection();
   });
 }
@@ -277,7 +278,7 @@ void Recorder<Number>::write_line(const std::vector<Probes<Number>> &samples,
   std::vector<std::vector<Number>> columns;
   std::vector<std::string> names{"distance", "x", "y", "z"};
   names.resize(1 + dim);
-  for (const auto &[name, u] : fields_of(state)) {
+  for (const auto &[name, u] : fields_of(settings, state)) {
     names.push_back(name);
     columns.push_back(samples[std::min(columns.size(), samples.size() - 1)](*u));
   }
@@ -318,6 +319,8 @@ history_values(const OutputSettings &, const Grouping &, const std::vector<Summa
 template std::vector<std::pair<std::string, Quad>>
 history_values(const OutputSettings &, const Grouping &, const std::vector<Summary<Quad>> &,
                const StepResult<Quad> &);
+template NamedVectors<double> fields_of(const OutputSettings &, const State<double> &);
+template NamedVectors<Quad> fields_of(const OutputSettings &, const State<Quad> &);
 template class Recorder<double>;
 template class Recorder<Quad>;
 

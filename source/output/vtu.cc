@@ -2,6 +2,7 @@
 
 #include <plume/data/vtk_cells.h>
 #include <plume/errors.h>
+#include <plume/formula/field.h>
 #include <plume/output/file.h>
 
 #include <fmt/format.h>
@@ -50,9 +51,41 @@ std::string opening(const char *type) {
       type);
 }
 
+void write_places(OutputFile &file, const Landmarks &marks) {
+  file.write("<FieldData>\n");
+  for (const auto &[kind, places] : marks.places)
+    write_array(
+        file,
+        fmt::format(R"(type="Float64" Name="{}" NumberOfComponents="3" NumberOfTuples="{}")", kind,
+                    places.size())
+            .c_str(),
+        places);
+  file.write("</FieldData>\n");
+}
+
+/// In the order in which the cells are written.
+std::vector<Point> velocities(const Mesh &mesh, const std::vector<int> &cells,
+                              const Landmarks &marks) {
+  Formulas<double> formulas(marks.velocity);
+  formulas.set_time(marks.time);
+  Places<double> centre(1);
+  std::vector<Point> found(cells.size());
+  for (std::size_t i = 0; i < cells.size(); ++i) {
+    centre.set(0, 0, mesh.centre(cells[i]), mesh.cell_info(cells[i]));
+    const double *const *values = formulas.evaluate(centre);
+    for (int d = 0; d < mesh.dim; ++d)
+      found[i][d] = values[d][0];
+  }
+  return found;
+}
+
+std::string velocity_attributes() {
+  return fmt::format(R"(type="Float64" Name="{}" NumberOfComponents="3")", vtk_velocity_array);
+}
+
 template <class Number>
 void write_piece(const Space<Number> &space, const NamedVectors<Number> &fields,
-                 const std::string &path) {
+                 const Landmarks &marks, const std::string &path) {
   const Mesh &mesh = space.mesh;
   const int order = std::max(space.element.degree, mesh.coarse->order);
   const auto lattice = lattice_rule<Number>(mesh.reference, order);
@@ -60,6 +93,7 @@ void write_piece(const Space<Number> &space, const NamedVectors<Number> &fields,
   const std::array nodes{vtk_node_order(mesh.reference, order, false),
                          vtk_node_order(mesh.reference, order, true)};
 
+  std::vector<int> cells;
   std::vector<Point> positions;
   std::vector<std::vector<double>> values(fields.size());
   std::vector<Pack<Number>> packs(fields.size() * lattice.size());
@@ -67,7 +101,7 @@ void write_piece(const Space<Number> &space, const NamedVectors<Number> &fields,
     for (std::size_t f = 0; f < fields.size(); ++f)
       shapes.values.apply(&(*fields[f].second)[space.offset(batch)], &packs[f * lattice.size()]);
     for (int lane = 0; lane < space.layout.n_filled(batch); ++lane) {
-      const int cell = space.layout.cell(batch, lane);
+      const int cell = cells.emplace_back(space.layout.cell(batch, lane));
       const CellGeometry<double> geometry = mesh.geometry(cell);
       for (const int node : nodes[determinant(mesh.affine_maps[cell].jacobian) < 0 ? 1 : 0]) {
         positions.push_back(geometry.position(convert<double>(lattice.points[node])));
@@ -83,10 +117,11 @@ void write_piece(const Space<Number> &space, const NamedVectors<Number> &fields,
   std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
 
   OutputFile file(path);
-  file.write(opening("UnstructuredGrid"));
-  file.write(fmt::format(
-      "<UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>\n",
-      positions.size(), mesh.n_owned));
+  file.write(opening("UnstructuredGrid") + "<UnstructuredGrid>\n");
+  if (!marks.places.empty())
+    write_places(file, marks);
+  file.write(fmt::format("<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>\n",
+                         positions.size(), mesh.n_owned));
   write_array(file, R"(type="Float64" NumberOfComponents="3")", positions);
   file.write("</Points>\n<Cells>\n");
   write_array(file, R"(type="Int64" Name="connectivity")", connectivity);
@@ -97,7 +132,13 @@ void write_piece(const Space<Number> &space, const NamedVectors<Number> &fields,
   for (std::size_t f = 0; f < fields.size(); ++f)
     write_array(file, fmt::format(R"(type="Float64" Name="{}")", fields[f].first).c_str(),
                 values[f]);
-  file.write("</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n");
+  file.write("</PointData>\n");
+  if (!marks.velocity.empty()) {
+    file.write("<CellData>\n");
+    write_array(file, velocity_attributes().c_str(), velocities(mesh, cells, marks));
+    file.write("</CellData>\n");
+  }
+  file.write("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n");
   file.finish();
 }
 
@@ -118,13 +159,13 @@ std::string snapshot_piece(int index, int rank, int n_ranks) {
 
 template <class Number>
 std::string write_snapshot(const Space<Number> &space, const NamedVectors<Number> &fields,
-                           const std::string &directory, int index) {
+                           const Landmarks &marks, const std::string &directory, int index) {
   const Communicator &comm = space.mesh.comm;
   std::string name = snapshot_name(index, comm.size());
   const auto piece = [&](int rank) { return snapshot_piece(index, rank, comm.size()); };
   comm.together([&] {
     if (space.mesh.n_owned > 0)
-      write_piece(space, fields, directory + '/' + piece(comm.rank()));
+      write_piece(space, fields, marks, directory + '/' + piece(comm.rank()));
   });
   if (comm.size() == 1)
     return name;
@@ -137,7 +178,10 @@ std::string write_snapshot(const Space<Number> &space, const NamedVectors<Number
                     fields[0].first);
     for (const auto &field : fields)
       text += fmt::format(R"(<PDataArray type="Float64" Name="{}"/>)", field.first);
-    text += "</PPointData>\n<PPoints><PDataArray type=\"Float64\" "
+    text += "</PPointData>\n";
+    if (!marks.velocity.empty())
+      text += fmt::format("<PCellData><PDataArray {}/></PCellData>\n", velocity_attributes());
+    text += "<PPoints><PDataArray type=\"Float64\" "
             "NumberOfComponents=\"3\"/></PPoints>\n";
     for (int rank = 0; rank < comm.size(); ++rank)
       if (counts[rank] > 0)
@@ -152,8 +196,8 @@ std::string pvd_entry(double time, const std::string &file) {
 }
 
 template std::string write_snapshot(const Space<double> &, const NamedVectors<double> &,
-                                    const std::string &, int);
+                                    const Landmarks &, const std::string &, int);
 template std::string write_snapshot(const Space<Quad> &, const NamedVectors<Quad> &,
-                                    const std::string &, int);
+                                    const Landmarks &, const std::string &, int);
 
 } // namespace plume

@@ -1,3 +1,4 @@
+#include <plume/base/interruption.h>
 #include <plume/problem/policy.h>
 #include <plume/run/stepping.h>
 #include <plume/space/space_error.h>
@@ -205,6 +206,7 @@ void Stepping<Number>::take_steady_step() {
 
 template <class Number>
 void Stepping<Number>::step() {
+  Interruption::check(solver.space().mesh.comm);
   settings.is_steady                              ? take_steady_step()
   : settings.step                                 ? take_given_step()
   : state.step < static_cast<long>(script.size()) ? take_scripted_step()
@@ -220,9 +222,13 @@ bool Stepping<Number>::looks_back() const {
 }
 
 template <class Number>
+double Stepping<Number>::margin_of_stops() const {
+  return 64 * switch_margin(std::max(std::abs(state.time.hi), 1e-9 * settings.time.duration));
+}
+
+template <class Number>
 Quad Stepping<Number>::next_stop() const {
-  const double margin =
-      64 * switch_margin(std::max(std::abs(state.time.hi), 1e-9 * settings.time.duration));
+  const double margin = margin_of_stops();
   const auto next =
       std::upper_bound(settings.times.begin(), settings.times.end(), state.time.hi + margin);
   return next != settings.times.end() && *next < settings.end.hi - margin ? Quad(*next)

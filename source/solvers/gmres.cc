@@ -1,3 +1,4 @@
+#include <plume/base/interruption.h>
 #include <plume/solvers/krylov.h>
 
 #include <deal.II/lac/solver_gmres.h>
@@ -65,6 +66,7 @@ struct Product {
       out = 0;
     else
       map(in.parts, out.parts);
+    Interruption::check(in.space->mesh.comm);
   }
   const BlockMap &map;
   mutable bool is_zero;

@@ -1,3 +1,4 @@
+#include <plume/base/interruption.h>
 #include <plume/solvers/krylov.h>
 
 #include <fmt/format.h>
@@ -48,6 +49,7 @@ int ConjugateGradients::solve(const Maps &maps, const Goal &goal, Vector<double>
   const double target = goal.for_first_residual(std::sqrt(std::abs(rho)));
   int iteration = 0;
   for (; !goal.is_met(iteration, std::sqrt(std::abs(rho)), target); ++iteration) {
+    Interruption::check(space.mesh.comm);
     const double curvature = space.mesh.comm.sum(maps.matrix(p, z));
     if (curvature <= 0 || rho < 0)
       throw RunError("the implicit system is not positive definite: the penalty is too small, or "

@@ -39,6 +39,29 @@ std::string Case::get(const std::string &key) const {
   return parameters->for_species(at.species).get(*at.key);
 }
 
+bool Case::is_set(const std::string &key) const {
+  const KeyAt at = locate_key(key);
+  return parameters->for_species(at.species).is_set(*at.key);
+}
+
+std::string Case::directory_of(const std::string &key) const {
+  return parameters->origin(*locate_key(key).key).directory;
+}
+
+Case &Case::set_constant(const std::string &name, const std::string &value) {
+  plume::set_constant(modify(), name + '=' + value, {"set_constant()", {}});
+  return *this;
+}
+
+Case &Case::set_data(const std::string &name, GridData data) {
+  modify().given_data[name] = std::make_shared<const GridData>(std::move(data));
+  return *this;
+}
+
+std::string Case::text() const {
+  return parameters->as_file();
+}
+
 std::vector<Results> Case::run(Application application, MPI_Comm communicator) const {
   Console silent(false);
   const PrivateCommunicator own(communicator);

@@ -70,7 +70,7 @@ void execute(const Definition &application, Parameters parameters, int argc, cha
     throw InputError(error.what() + std::string(". See --help"));
   }
   if (*version)
-    return console.result(application.name + " " PLUME_VERSION "\n");
+    return console.result(application.name + ' ' + plume::version() + '\n');
   if (*reference)
     return console.result(keys_as_markdown());
   if (file.empty() && !*print)
@@ -122,6 +122,10 @@ int run_main(const Definition &application, const Parameters &start, int argc, c
 }
 
 } // namespace
+
+std::string version() {
+  return PLUME_VERSION;
+}
 
 int run_guarded(const std::function<void()> &work) {
   const PrivateCommunicator meeting(MPI_COMM_WORLD);

@@ -1,6 +1,8 @@
 #include <plume/plume.h>
 
 #include <deal.II/base/mpi.h>
+#include <deal.II/base/multithread_info.h>
+#include <p4est_base.h>
 
 #include <csignal>
 
@@ -16,6 +18,13 @@ struct Environment::Libraries {
 };
 
 Environment::Environment() {
+  // deal.II insists on starting MPI itself, so do here what else it would do for Plume.
+  if (int is_started = 0; MPI_Initialized(&is_started) == MPI_SUCCESS && is_started != 0) {
+    dealii::MultithreadInfo::set_thread_limit(1);
+    if (p4est_package_id < 0)
+      p4est_init(nullptr, SC_LP_SILENT);
+    return;
+  }
   // Without mpirun, Open MPI would start a helper process and probe for networks. It would also
   // make a temporary directory, which a run that ends can remove under one that starts.
   std::vector<const char *> added;

@@ -1,17 +1,11 @@
-#include <plume/base/text.h>
-#include <plume/study/study.h>
+#include <plume/study/open_study.h>
 
 #include <plume/base/flush_to_zero.h>
+#include <plume/base/text.h>
 #include <plume/input/scheme.h>
 #include <plume/output/error_table.h>
 #include <plume/run/check.h>
-#include <plume/study/accuracy.h>
-#include <plume/study/fit.h>
 #include <plume/study/resume.h>
-#include <plume/study/sensitivities.h>
-#include <plume/study/study_files.h>
-#include <plume/study/time_loop.h>
-#include <plume/study/verification.h>
 
 #include <fmt/format.h>
 
@@ -53,140 +47,123 @@ void report_inputs(const Settings &settings, Console &console) {
   }
 }
 
-struct Study {
-  template <class Number>
-  void run(const Settings &settings, const Checkpoint *checkpoint, StudyFiles &files) {
-    const Stopwatch watch;
-    const std::array before{statistics.solves, statistics.iterations, statistics.preconditioners,
-                            statistics.transfer_operators, statistics.rejected_steps};
-    Solver<Number> solver(settings, checkpoint, statistics);
-    if (settings.step && settings.application.is_explicit)
-      if (const double stable = solver.method().stable_step(solver.state);
-          std::min(static_cast<double>(solver.given_step()), settings.time.duration) >
-          1.25 * stable)
-        console.warn("step", fmt::format("the step {:.3g} may be unstable; a stable step is {:.3g}",
-                                         static_cast<double>(solver.given_step()), stable));
-    if (rows.empty() || checkpoint != nullptr)
-      files.prepare(checkpoint, console);
-    TimeLoop<Number> loop(
-        settings, solver, files.directory, console, statistics,
-        [&] { return study_notes(settings, rows); }, checkpoint ? &checkpoint->notes : nullptr);
-    Results row = loop.run();
-    quantities = loop.quantities();
-    was_finished = loop.was_finished;
-    last_step = static_cast<double>(solver.state.last_step);
-    row.insert({{"seconds", watch.seconds()},
-                {"mass_correction", std::exchange(statistics.largest_mass_correction, 0)},
-                {"solves", statistics.solves - before[0]},
-                {"iterations", statistics.iterations - before[1]},
-                {"preconditioners", statistics.preconditioners - before[2]},
-                {"transfer_operators", statistics.transfer_operators - before[3]},
-                {"rejected_steps", statistics.rejected_steps - before[4]}});
-    const Reader &reader = settings.reader;
-    for (const auto &constant : reader.swept_constants())
-      row["constant_" + constant.first] = reader.number(keys::study_constants, constant.first).hi;
-    rows.push_back(row);
-    // Runs that differ only in their constants have no order.
-    if (settings.is_in_mesh_study || reader.is_empty(keys::study_constants) ||
-        !reader.is_empty(keys::study_steps))
-      ErrorTable::add_orders(rows, settings.output.suffixes(), reader.dim);
-    if (files.are_tables_due(rows.size()) && !was_finished)
-      files.write_tables(rows);
-  }
+} // namespace
 
-  Console &console;
-  SolverStatistics statistics{};
-  std::vector<Results> rows{};
-  /// Of the last run.
-  Quantities quantities{};
-  double last_step = 0;
-  bool was_finished = false;
-};
-
-bool is_set(const Parameters &parameters, const char *path) {
-  return !parameters.is_default(find_key(path));
-}
-
-std::set<std::string> further_files(const Parameters &parameters, bool verifies) {
-  std::set<std::string> names =
-      is_set(parameters, "Fit/Constants") ? Fit::file_names() : std::set<std::string>();
-  if (verifies || !parameters.is_default(keys::accuracy))
-    names.insert("verification.csv");
-  if (!parameters.is_default(keys::sensitivities))
-    names.insert("sensitivities.csv");
-  return names;
-}
-
-/// What the fit and the search for accuracy hand to the run that is recorded.
-struct Prelude {
-  Parameters parameters;
-  std::vector<CellId> leaves{};
-  /// Its own input files, and the texts of those to write.
-  std::vector<std::string> inputs{};
-  std::map<std::string, std::string> files{};
-  /// Called once the run has told its results.
-  std::function<void(Prelude &)> conclude = nullptr;
-};
-
-std::vector<Results> run_and_record(const Definition &application, Prelude &prelude, Mode mode,
-                                    const Communicator &comm, Study &study, bool verifies) {
-  Console &console = study.console;
-  const Parameters &parameters = prelude.parameters;
-  std::deque<Reader> readers;
-  comm.together([&] { readers.emplace_back(parameters); });
-  const Reader &reader = readers[0];
-  std::deque<Settings> runs;
-  const std::size_t n_runs = number_of_runs(reader);
-  for (std::size_t run = 0; run < n_runs; ++run) {
-    const Timings::Scope scope(study.statistics.timings, "set-up");
-    if (run > 0 && !reader.is_empty(keys::study_constants))
-      readers.emplace_back(parameters, reader.supplied, run);
-    Settings &settings = runs.emplace_back(readers.back(), application, run, comm);
-    settings.is_in_study = n_runs > 1 || !reader.is_empty(keys::study_constants);
-    settings.mesh_plan.chosen_leaves = prelude.leaves;
-    // Only the last run's files stay, but for the errors.
-    settings.output.snapshots = settings.output.snapshots && run + 1 == n_runs;
-    if (!settings.output.snapshots)
-      settings.output.interval.reset();
-  }
-  tighten_for_mesh_study(runs);
+OpenStudy::OpenStudy(const Definition &application, const Parameters &given, Mode mode,
+                     const Communicator &communicator, Console &speaker, bool verifies)
+    : comm(communicator), console(speaker) {
+  [[maybe_unused]] const FlushToZero flush_to_zero;
+  prelude.emplace(application, given, mode, verifies, comm, console, statistics);
+  read_runs(application);
   report_inputs(runs[0], console);
-  std::optional<Verification> verification;
   if (verifies)
     verification.emplace(runs.back(), comm);
   if (mode == Mode::check) {
     for (const Settings &settings : runs)
       console.result(check_run(settings));
     console.result("the input is valid\n");
-    return {};
+    return;
   }
 
-  StudyFiles files(runs.back(), mode, further_files(parameters, verifies), prelude.inputs, comm);
+  files.emplace(runs.back(), mode, prelude->file_names, prelude->inputs, comm);
   std::optional<Checkpoint> checkpoint;
   if (mode == Mode::resume) {
     checkpoint.emplace(checkpoint_path(runs[0].output.directory), comm);
-    study.rows = finished_runs(*checkpoint);
-    check_match(*checkpoint, runs[std::min(study.rows.size(), runs.size() - 1)]);
+    rows = finished_runs(*checkpoint);
+    check_match(*checkpoint, runs[std::min(rows.size(), runs.size() - 1)]);
   }
+  if (rows.size() < runs.size())
+    begin_run(checkpoint ? &*checkpoint : nullptr);
+  else
+    throw InputError("the checkpoint is of a study with more runs");
+}
+
+void OpenStudy::read_runs(const Definition &application) {
+  comm.together([&] { readers.emplace_back(prelude->parameters); });
+  const Reader &reader = readers[0];
+  const std::size_t n_runs = number_of_runs(reader);
+  for (std::size_t run = 0; run < n_runs; ++run) {
+    const Timings::Scope scope(statistics.timings, "set-up");
+    if (run > 0 && !reader.is_empty(keys::study_constants))
+      readers.emplace_back(prelude->parameters, reader.supplied, run);
+    Settings &settings = runs.emplace_back(readers.back(), application, run, comm);
+    settings.is_in_study = n_runs > 1 || !reader.is_empty(keys::study_constants);
+    settings.mesh_plan.chosen_leaves = prelude->leaves;
+    // Only the last run's files stay, but for the errors.
+    settings.output.snapshots = settings.output.snapshots && run + 1 == n_runs;
+    if (!settings.output.snapshots)
+      settings.output.interval.reset();
+  }
+  tighten_for_mesh_study(runs);
+}
+
+void OpenStudy::begin_run(const Checkpoint *checkpoint) {
+  const Settings &settings = runs[rows.size()];
+  latest.reset();
+  latest = make_recorded_run(settings, checkpoint, console, statistics);
+  if (rows.empty() || checkpoint != nullptr)
+    files->prepare(checkpoint, console);
+  latest->begin(files->directory, [this, &settings] { return study_notes(settings, rows); });
+}
+
+void OpenStudy::add_row() {
+  const Settings &settings = runs[rows.size()];
+  const Reader &reader = settings.reader;
+  rows.push_back(latest->row);
+  // Runs that differ only in their constants have no order.
+  if (settings.is_in_mesh_study || reader.is_empty(keys::study_constants) ||
+      !reader.is_empty(keys::study_steps))
+    ErrorTable::add_orders(rows, settings.output.suffixes(), reader.dim);
+  if (files->are_tables_due(rows.size()) && !latest->was_finished)
+    files->write_tables(rows);
+}
+
+void OpenStudy::check_target(double time) const {
+  const Settings &settings = runs[0];
+  if (!latest || runs.size() > 1 || settings.is_steady)
+    throw InputError("only one run in time can stop on its way, and not a study or a steady state");
+  // The caller's sum of steps may be off by round-off.
+  const double slack = 1e-12 * settings.time.duration + 1e-14 * std::abs(time);
+  if (const double now = latest->row.at("time"); !std::isfinite(time) || time < now - slack)
+    throw InputError(
+        fmt::format("cannot advance to t = {:g}: the solution is already at t = {:g}", time, now));
+  if (time > settings.end.hi + slack)
+    throw InputError(
+        fmt::format("cannot advance to t = {:g}: Time/End is {:g}", time, settings.end.hi));
+}
+
+void OpenStudy::advance_to(double time) {
+  if (is_finished())
+    return;
+  [[maybe_unused]] const FlushToZero flush_to_zero;
+  std::vector<double> &stops = runs[0].times;
+  stops.insert(std::upper_bound(stops.begin(), stops.end(), time), time);
+  if (!latest->advance_to(time))
+    return;
+  add_row();
+  conclude();
+}
+
+void OpenStudy::finish() {
+  if (is_finished())
+    return;
+  [[maybe_unused]] const FlushToZero flush_to_zero;
   try {
-    for (std::size_t run = study.rows.size(); run < runs.size(); ++run) {
-      const Checkpoint *from = checkpoint ? &*checkpoint : nullptr;
-      runs[run].quad ? study.run<Quad>(runs[run], from, files)
-                     : study.run<double>(runs[run], from, files);
-      checkpoint.reset();
+    for (;; begin_run(nullptr)) {
+      latest->advance_to(HUGE_VAL);
+      add_row();
+      if (rows.size() == runs.size())
+        break;
     }
   } catch (const std::exception &) {
-    files.save_rows(study.rows);
+    files->save_rows(rows);
     throw;
   }
-  if (!study.was_finished || study.rows.back().count("source" + runs[0].suffix(0)) > 0)
-    files.write_tables(study.rows);
-  const std::string choices = describe_choices(study.statistics);
-  files.add_remark(choices);
-  console.summary(study.statistics);
-  console.note(describe_scheme(runs.back()));
-  console.note_once(choices);
-  const Results &last = study.rows.back();
+  conclude();
+}
+
+void OpenStudy::print_results() const {
+  const Results &last = rows.back();
   const std::string when = runs[0].is_steady ? "steady state"
                                              : fmt::format("t = {:g} after {:.0f} steps",
                                                            last.at("time"), last.at("steps"));
@@ -201,82 +178,55 @@ std::vector<Results> run_and_record(const Definition &application, Prelude &prel
                          ? name + " has no value yet\n"
                          : fmt::format("{} = {:.10g}\n", name, found->second));
   if (runs[0].has_exact_solution())
-    console.result(ErrorTable(study.rows, runs[0].output.suffixes()).text());
+    console.result(ErrorTable(rows, runs[0].output.suffixes()).text());
+}
+
+void OpenStudy::conclude() {
+  if (!latest->was_finished || rows.back().count("source" + runs[0].suffix(0)) > 0)
+    files->write_tables(rows);
+  const std::string choices = describe_choices(statistics);
+  files->add_remark(choices);
+  console.summary(statistics);
+  console.note(describe_scheme(runs.back()));
+  console.note_once(choices);
+  print_results();
+  const Quantities quantities = latest->quantities;
+  const double last_step = latest->last_step;
+  // The runs that follow need the memory.
+  if (!keeps_solution)
+    latest.reset();
   if (verification)
-    prelude.files["verification.csv"] =
-        verification->run(study.quantities, study.last_step, console, study.statistics);
-  if (prelude.conclude)
-    prelude.conclude(prelude);
-  if (!parameters.is_default(keys::sensitivities))
-    prelude.files["sensitivities.csv"] =
-        find_sensitivities(runs.back(), comm, console, study.statistics);
+    prelude->files["verification.csv"] =
+        verification->run(quantities, last_step, console, statistics);
+  prelude->conclude(runs.back(), comm, console, statistics);
   comm.on_root([&] {
-    for (const auto &[name, text] : prelude.files)
-      files.directory.write(name, text);
+    for (const auto &[name, text] : prelude->files)
+      files->directory.write(name, text);
   });
-  return study.rows;
+  files.reset();
+  prelude->check_outcome();
 }
 
-/// The fit comes first. The search for accuracy is then made with the fitted constants.
-std::vector<Results> run_with_trials(const Definition &application, const Key &cause,
-                                     Prelude &prelude, Mode mode, const Communicator &comm,
-                                     Study &study, bool verifies) {
-  std::deque<Parameters> versions{prelude.parameters};
-  std::deque<Reader> readers;
-  comm.together([&] { readers.emplace_back(versions[0]); });
-  if (number_of_runs(readers[0]) > 1 || is_set(versions[0], "Study/Constants"))
-    readers[0].fail(cause, "it applies to one run, not to the lists of a study");
-  if (verifies && !versions[0].is_default(keys::accuracy))
-    readers[0].fail(keys::accuracy, "it makes its own estimates, so leave out --verify");
-  std::deque<Settings> settings;
-  settings.emplace_back(readers[0], application, 0, comm);
-  sensitive_constants(settings[0]);
-  std::optional<Fit> fit;
-  comm.together([&] { fit.emplace(settings[0], comm); });
-  std::optional<Accuracy> accuracy(std::in_place, settings[0], comm);
-  prelude.inputs = fit->observations.files;
-  if (mode == Mode::check)
-    return run_and_record(application, prelude, mode, comm, study, verifies);
-  {
-    // Refuses an output directory that is not free, before any work.
-    const StudyFiles files(settings[0], mode, further_files(versions[0], verifies), prelude.inputs,
-                           comm);
-  }
-  if (fit->is_asked()) {
-    prelude.parameters = fit->run(study.console, study.statistics);
-    prelude.files = fit->files;
-    readers.emplace_back(versions.emplace_back(prelude.parameters), readers[0].supplied);
-    accuracy.emplace(settings.emplace_back(readers[1], application, 0, comm), comm);
-  }
-  if (accuracy->is_asked()) {
-    accuracy->search(study.console, study.statistics);
-    prelude.parameters = accuracy->choice.parameters;
-    prelude.leaves = accuracy->choice.leaves;
-    prelude.conclude = [&](Prelude &own) {
-      own.files["verification.csv"] = accuracy->report(study.console);
-    };
-  }
-  std::vector<Results> rows = run_and_record(application, prelude, mode, comm, study, verifies);
-  if (!accuracy->shortfall.empty())
-    throw RunError("Output/Accuracy is not reached, since " + accuracy->shortfall +
-                   ". verification.csv has what was reached");
-  return rows;
+std::vector<Results> OpenStudy::results() const {
+  std::vector<Results> all = rows;
+  if (!is_finished())
+    all.push_back(latest->row);
+  return all;
 }
 
-} // namespace
+std::vector<double> OpenStudy::sample(const std::vector<Point> &points,
+                                      const std::string &field) const {
+  if (!latest)
+    throw InputError("a check has no solution to sample");
+  return latest->sample(points, field);
+}
 
 std::vector<Results> run_study(const Definition &application, const Parameters &given, Mode mode,
                                const Communicator &comm, Console &console, bool verifies) {
-  [[maybe_unused]] const FlushToZero flush_to_zero;
-  Study study{console};
-  Prelude prelude{with_scheme(application, given)};
-  if (mode == Mode::resume)
-    keep_grid_of_checkpoint(prelude.parameters, comm);
-  for (const Key *key : all_keys())
-    if ((key->section() == "Fit" || key == &keys::accuracy || key == &keys::sensitivities) &&
-        !given.is_default(*key))
-      return run_with_trials(application, *key, prelude, mode, comm, study, verifies);
-  return run_and_record(application, prelude, mode, comm, study, verifies);
+  OpenStudy study(application, given, mode, comm, console, verifies);
+  study.keeps_solution = false;
+  study.finish();
+  return study.results();
 }
 
 } // namespace plume

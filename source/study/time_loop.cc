@@ -20,6 +20,28 @@ const char *const rates_record = "last rates";
 /// The two tolerances under which the run has come to rest.
 const char *const at_rest_record = "at rest";
 
+/// A Flow's flux is among the snapshot's fields already.
+template <class Number>
+Landmarks landmarks_of(const Settings &settings, const Solver<Number> &solver, double time) {
+  Landmarks marks{time, {}, {}};
+  const auto add = [&](const char *kind, const Point &place) {
+    marks.places[kind].push_back(place);
+  };
+  for (const Point &probe : settings.output.probes)
+    add("probes", probe);
+  for (std::size_t w = 0; w < settings.output.n_wells; ++w)
+    add("wells", 0.5 * (settings.flow->wells[w].start + settings.flow->wells[w].end));
+  for (std::size_t i = 0; i < settings.n_transported(); ++i) {
+    for (const PointSource &source : settings.problems[i].point_sources)
+      add("sources", source.position);
+    const Flux &flux = solver.part(i).problem.flux;
+    if (marks.velocity.empty() && !settings.output.has_head && flux.kind == FluxKind::linear &&
+        species_in(flux.velocity).empty())
+      marks.velocity = flux.velocity;
+  }
+  return marks;
+}
+
 } // namespace
 
 void request_stop() {
@@ -45,7 +67,7 @@ TimeLoop<Number>::TimeLoop(const Settings &choices, Solver<Number> &solution,
 }
 
 template <class Number>
-void TimeLoop<Number>::begin() {
+void TimeLoop<Number>::greet() {
   console.note(fmt::format(
       "{}: {} cells, {} unknowns{}", settings.application.name, solver.space().mesh.n_global_cells,
       solver.n_unknowns(),
@@ -66,6 +88,13 @@ void TimeLoop<Number>::begin() {
     console.note(fmt::format(
         "Problem/Incompressible: taking out the divergence has changed the velocity by {:.2g}%",
         100 * *change));
+}
+
+template <class Number>
+void TimeLoop<Number>::begin() {
+  greet();
+  most_dofs = solver.n_unknowns();
+  console.start_progress(share_done());
   if (is_resumed) {
     for (const std::string &loss : recorder.losses(state.step))
       console.warn(loss, loss);
@@ -73,10 +102,8 @@ void TimeLoop<Number>::begin() {
   }
   state.records["largest step"] = {0.};
   record();
-  if (settings.output.snapshots && !settings.is_steady) {
-    const Timings::Scope scope(statistics.timings, "snapshots");
-    recorder.add_snapshot(solver.space(), state, state.time.hi);
-  }
+  if (settings.output.snapshots && !settings.is_steady)
+    write_snapshot(state, state.time.hi);
   // The checkpoint of a study's earlier run would not fit this run's history.
   std::error_code error;
   if (settings.output.checkpoint_interval > 0 ||
@@ -104,7 +131,14 @@ void TimeLoop<Number>::restore_last_step() {
 }
 
 template <class Number>
+void TimeLoop<Number>::write_snapshot(const State<Number> &of, double time) {
+  const Timings::Scope scope(statistics.timings, "snapshots");
+  recorder.add_snapshot(solver.space(), of, landmarks_of(settings, solver, time));
+}
+
+template <class Number>
 void TimeLoop<Number>::write_line() {
+  const Timings::Scope scope(statistics.timings, "snapshots");
   std::vector<Probes<Number>> samples;
   for (std::size_t i = 0; i < settings.n_species(); ++i)
     samples.emplace_back(solver.space(), settings.output.line, solver.part(i).problem.diffusivity,
@@ -153,8 +187,7 @@ void TimeLoop<Number>::write_snapshots_of_last_step() {
       continue;
     stop_if_asked(before);
     const State<Number> then = time > before.time + slack ? stepping.solution_at(time) : before;
-    const Timings::Scope scope(statistics.timings, "snapshots");
-    recorder.add_snapshot(solver.space(), then, time.hi);
+    write_snapshot(then, time.hi);
   }
 }
 
@@ -180,27 +213,27 @@ void TimeLoop<Number>::take_step() {
 }
 
 template <class Number>
-Row TimeLoop<Number>::run() {
-  begin();
-  const auto done = [&] { return (state.time - settings.start).hi / settings.time.duration; };
-  console.start_progress(done());
+void TimeLoop<Number>::advance_to(double time) {
   const Stopwatch watch;
-  const long first_step = state.step;
-  std::size_t most_dofs = solver.n_unknowns();
-  for (bool is_over = steady || stepping.is_at_end(); !is_over;) {
+  for (; !is_over() && (settings.is_steady || time > state.time.hi + stepping.margin_of_stops());
+       ++n_steps) {
     take_step();
-    is_over = steady || stepping.is_at_end();
     if (!settings.is_steady)
-      console.progress(state.step, state.time.hi, done(), is_over);
-    if (!is_over && stepping.adapt())
+      console.progress(state.step, state.time.hi, share_done(), is_over());
+    if (!is_over() && stepping.adapt())
       most_dofs = std::max(most_dofs, solver.n_unknowns());
     const long interval = settings.output.checkpoint_interval;
-    if (!is_over)
+    if (!is_over())
       stop_if_asked(state);
-    if (interval > 0 && (state.step % interval == 0 || is_over))
+    if (interval > 0 && (state.step % interval == 0 || is_over()))
       write_checkpoint(state);
   }
-  const double seconds = watch.seconds();
+  seconds += watch.seconds();
+  recorder.flush(false);
+}
+
+template <class Number>
+void TimeLoop<Number>::end() {
   for (RunWarnings<Number> &own : warnings)
     own.at_end(stepping);
   check_arguments_of_tables(settings, warnings, console);
@@ -213,15 +246,15 @@ Row TimeLoop<Number>::run() {
   else if (settings.steady_tolerance)
     console.warn("steady", "the end time came before a steady state");
 
-  {
-    const Timings::Scope scope(statistics.timings, "snapshots");
-    if (settings.output.snapshots && recorder.last_snapshot_time() < state.time.hi)
-      recorder.add_snapshot(solver.space(), state, state.time.hi);
-    if (!settings.output.line.empty())
-      write_line();
-    recorder.flush(false);
-  }
-  Row row = solver.errors();
+  if (settings.output.snapshots && recorder.last_snapshot_time() < state.time.hi)
+    write_snapshot(state, state.time.hi);
+  if (!settings.output.line.empty())
+    write_line();
+}
+
+template <class Number>
+Row TimeLoop<Number>::row() {
+  Row row = is_over() ? solver.errors() : Row();
   const Mesh &mesh = solver.space().mesh;
   row.insert({{"cells", mesh.n_global_cells},
               {"dofs", solver.n_unknowns()},
@@ -230,7 +263,7 @@ Row TimeLoop<Number>::run() {
               {"step", state.records["largest step"][0].hi},
               {"steps", state.step},
               {"time", state.time.hi},
-              {"seconds_a_step", seconds / double(std::max(1L, state.step - first_step))}});
+              {"seconds_a_step", seconds / double(std::max(1L, n_steps))}});
   for (const auto &[name, value] : history_values(settings.output, mesh.coarse->boundaries,
                                                   stepping.summaries, stepping.result))
     // The checkpoints of release 1.1 and before lack the rates.

@@ -4,12 +4,19 @@
 
 namespace plume {
 
+inline constexpr int vtk_vertex = 1;
+inline constexpr int vtk_line = 3;
 inline constexpr int vtk_polyline = 4;
 inline constexpr int vtk_triangle_strip = 6;
 inline constexpr int vtk_polygon = 7;
 inline constexpr int vtk_pixel = 8;
+inline constexpr int vtk_quadrilateral = 9;
 inline constexpr int vtk_voxel = 11;
+inline constexpr int vtk_hexahedron = 12;
 inline constexpr int vtk_polyhedron = 42;
+
+/// Plume's snapshots have this array beside their fields.
+inline constexpr const char *vtk_velocity_array = "cell_velocity";
 
 /// The number of VTK's Lagrange cell of this shape.
 int vtk_cell_type(const ReferenceCell &reference);

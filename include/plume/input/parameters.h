@@ -9,6 +9,7 @@
 namespace plume {
 
 class WeakForm;
+struct GridData;
 
 /// Where a key was set.
 struct Origin {
@@ -67,6 +68,8 @@ public:
   std::vector<std::string> files;
   /// A caller's forms, each with the name of its species.
   std::vector<std::pair<std::shared_ptr<const WeakForm>, std::string>> added_terms;
+  /// A caller's arrays, by their names in formulas.
+  std::map<std::string, std::shared_ptr<const GridData>> given_data;
 
 private:
   std::map<KeyAt, std::pair<std::string, Origin>> values;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/plume.h>
 #include <plume/solvers/statistics.h>
 
 #include <set>
@@ -10,6 +11,8 @@ namespace plume {
 class Console {
 public:
   explicit Console(bool is_speaker) : speaks(is_speaker) {}
+  /// Prints nothing, and tells the caller instead. The options must outlive it.
+  explicit Console(const RunOptions &callers) : speaks(false), listener(&callers) {}
   ~Console() { end_line(); }
   Console(const Console &) = delete;
   Console &operator=(const Console &) = delete;
@@ -29,8 +32,10 @@ public:
 
 private:
   void end_line();
+  void tell(RunOptions::Message kind, const std::string &line) const;
 
   bool speaks;
+  const RunOptions *listener = nullptr;
   bool line_is_open = false;
   std::set<std::string> topics;
   Stopwatch watch;

@@ -46,6 +46,10 @@ template <class Number>
 std::vector<std::pair<std::string, Number>>
 history_values(const OutputSettings &settings, const Grouping &sides,
                const std::vector<Summary<Number>> &summaries, const StepResult<Number> &rates);
+/// Those of a snapshot: the species, and then the head and the flux of a Flow.
+template <class Number>
+NamedVectors<Number> fields_of(const OutputSettings &settings, const State<Number> &state);
+
 /// Where a name comes again, it gets the ending _2, _3 and so on.
 std::vector<std::string> distinct_columns(std::vector<std::string> names);
 /// Empty for what has no value yet.
@@ -71,7 +75,7 @@ public:
   void add_step(const State<Number> &state, const std::vector<Summary<Number>> &summaries,
                 const StepResult<Number> &rates, const std::vector<Number> &probes,
                 const std::vector<double> &results);
-  void add_snapshot(const Space<Number> &space, const State<Number> &state, double time);
+  void add_snapshot(const Space<Number> &space, const State<Number> &state, const Landmarks &marks);
   /// `samples` are those of each species at the line's points.
   void write_line(const std::vector<Probes<Number>> &samples, const State<Number> &state,
                   int dim) const;
@@ -90,7 +94,6 @@ private:
             std::optional<double> until);
   void write_collection() const;
   void flush_tables(bool to_disk);
-  NamedVectors<Number> fields_of(const State<Number> &state) const;
 
   const OutputSettings &settings;
   OutputDirectory &directory;

@@ -14,11 +14,20 @@ std::string snapshot_piece(int index, int rank, int n_ranks);
 template <class Number>
 using NamedVectors = std::vector<std::pair<std::string, const Vector<Number> *>>;
 
+/// What a picture shows beside the fields.
+struct Landmarks {
+  double time;
+  /// A given one, or none. It is written at the cells' centres.
+  Expressions velocity;
+  /// By their kind, such as wells.
+  std::map<std::string, std::vector<Point>> places;
+};
+
 /// Writes snapshot `index`, in double precision and in Lagrange cells that hold the polynomials
 /// exactly: one .vtu file, or one for each rank and a .pvtu file. Returns the name to open.
 template <class Number>
 std::string write_snapshot(const Space<Number> &space, const NamedVectors<Number> &fields,
-                           const std::string &directory, int index);
+                           const Landmarks &marks, const std::string &directory, int index);
 
 /// A .pvd file has an entry for each snapshot between these.
 inline constexpr const char *pvd_start =

@@ -30,6 +30,8 @@ public:
   bool is_at_end() const {
     return has_stopped() || (state.time >= settings.end && (state.step > 0 || !settings.is_steady));
   }
+  /// Times that differ by no more than this are one stop.
+  double margin_of_stops() const;
   /// Whether the event of Time/Stop when has come.
   bool has_stopped() const {
     return settings.results.stop >= 0 && !std::isnan(values[settings.results.stop]);

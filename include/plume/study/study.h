@@ -6,14 +6,9 @@
 
 namespace plume {
 
-enum class Mode {
-  /// Refuses to start where a checkpoint lies.
-  fresh,
-  overwrite,
-  resume,
-  /// Validates and describes; writes no file.
-  check
-};
+/// `fresh` refuses to start where a checkpoint lies. `check` validates and describes, and writes no
+/// file.
+using Mode = RunOptions::Start;
 
 /// All the runs that the parameters ask for, with their output. Collective.
 std::vector<Results> run_study(const Definition &application, const Parameters &parameters,

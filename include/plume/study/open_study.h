@@ -1,0 +1,51 @@
+#pragma once
+
+#include <plume/study/prelude.h>
+#include <plume/study/recorded_run.h>
+#include <plume/study/study_files.h>
+#include <plume/study/verification.h>
+
+namespace plume {
+
+/// All the runs that the parameters ask for, with their output, for a caller who moves them on. All
+/// members are collective. After an exception it can only be destroyed.
+class OpenStudy {
+public:
+  /// Stops at the start of the first run. Under Mode::check it is then finished.
+  OpenStudy(const Definition &application, const Parameters &given, Mode mode,
+            const Communicator &communicator, Console &speaker, bool verifies);
+
+  /// Refuses a time at which it cannot stop, and does no harm by that.
+  void check_target(double time) const;
+  void advance_to(double time);
+  void finish();
+  bool is_finished() const { return !files; }
+
+  /// Those of the finished runs, and of the one that is under way.
+  std::vector<Results> results() const;
+  int dimension() const { return readers[0].dim; }
+  std::vector<double> sample(const std::vector<Point> &points, const std::string &field) const;
+
+  /// Whether sample() works after the end.
+  bool keeps_solution = true;
+
+private:
+  void read_runs(const Definition &application);
+  void begin_run(const Checkpoint *checkpoint);
+  void add_row();
+  void print_results() const;
+  void conclude();
+
+  Communicator comm;
+  Console &console;
+  SolverStatistics statistics;
+  std::optional<Prelude> prelude;
+  std::deque<Reader> readers;
+  std::deque<Settings> runs;
+  std::optional<Verification> verification;
+  std::optional<StudyFiles> files;
+  std::vector<Results> rows;
+  std::unique_ptr<RecordedRun> latest;
+};
+
+} // namespace plume

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <plume/study/accuracy.h>
+#include <plume/study/study.h>
+
+namespace plume {
+
+/// The trial runs before the one that is recorded: the fit, and then the search for accuracy with
+/// the fitted constants. All members are collective.
+class Prelude {
+public:
+  Prelude(const Definition &application, const Parameters &given, Mode mode, bool verifies,
+          const Communicator &comm, Console &console, SolverStatistics &statistics);
+
+  /// Once the run has told its results: adds the files of what follows it.
+  void conclude(const Settings &last, const Communicator &comm, Console &console,
+                SolverStatistics &statistics);
+  /// Throws a RunError if the accuracy was not reached.
+  void check_outcome() const;
+
+  /// For the recorded run.
+  Parameters parameters;
+  std::vector<CellId> leaves;
+  /// The names of the files that come beside the run's own, and the texts of those that are ready.
+  std::set<std::string> file_names;
+  std::map<std::string, std::string> files;
+  /// The files of the observations.
+  std::vector<std::string> inputs;
+
+private:
+  std::deque<Parameters> versions;
+  std::deque<Reader> readers;
+  std::deque<Settings> settings;
+  std::optional<Accuracy> accuracy;
+};
+
+} // namespace plume

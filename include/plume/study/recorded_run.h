@@ -1,0 +1,37 @@
+#pragma once
+
+#include <plume/study/time_loop.h>
+
+namespace plume {
+
+/// One run of a study, in either precision. All members are collective.
+class RecordedRun {
+public:
+  RecordedRun() = default;
+  RecordedRun(const RecordedRun &) = delete;
+  RecordedRun &operator=(const RecordedRun &) = delete;
+  virtual ~RecordedRun() = default;
+
+  /// Starts to write. `identity` goes into each checkpoint.
+  virtual void begin(OutputDirectory &directory, std::function<Checkpoint::Notes()> identity) = 0;
+  /// Returns whether the run is over. It then holds no file any more, but still its solution.
+  virtual bool advance_to(double time) = 0;
+  /// See Run::sample().
+  virtual std::vector<double> sample(const std::vector<Point> &points,
+                                     const std::string &field) const = 0;
+
+  /// At the present time.
+  Results row;
+  /// These three are known once it is over.
+  Quantities quantities;
+  double last_step = 0;
+  /// Whether the checkpoint's run had already ended.
+  bool was_finished = false;
+};
+
+/// Sets it up, and refuses what is wrong on its mesh. The checkpoint must live until begin().
+std::unique_ptr<RecordedRun> make_recorded_run(const Settings &settings,
+                                               const Checkpoint *checkpoint, Console &console,
+                                               SolverStatistics &statistics);
+
+} // namespace plume

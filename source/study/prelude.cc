@@ -1,0 +1,89 @@
+#include <plume/study/prelude.h>
+
+#include <plume/input/scheme.h>
+#include <plume/study/fit.h>
+#include <plume/study/resume.h>
+#include <plume/study/sensitivities.h>
+#include <plume/study/study_files.h>
+
+namespace plume {
+namespace {
+
+/// The first key that asks for trial runs, or null.
+const Key *cause_of_trials(const Parameters &given) {
+  for (const Key *key : all_keys())
+    if ((key->section() == "Fit" || key == &keys::accuracy || key == &keys::sensitivities) &&
+        !given.is_default(*key))
+      return key;
+  return nullptr;
+}
+
+std::set<std::string> further_files(const Parameters &parameters, bool verifies) {
+  std::set<std::string> names;
+  if (!parameters.is_default(find_key("Fit/Constants")))
+    names = Fit::file_names();
+  if (verifies || !parameters.is_default(keys::accuracy))
+    names.insert("verification.csv");
+  if (!parameters.is_default(keys::sensitivities))
+    names.insert("sensitivities.csv");
+  return names;
+}
+
+} // namespace
+
+Prelude::Prelude(const Definition &application, const Parameters &given, Mode mode, bool verifies,
+                 const Communicator &comm, Console &console, SolverStatistics &statistics)
+    : parameters(with_scheme(application, given)), file_names(further_files(given, verifies)) {
+  if (mode == Mode::resume)
+    keep_grid_of_checkpoint(parameters, comm);
+  const Key *cause = cause_of_trials(given);
+  if (cause == nullptr)
+    return;
+
+  versions.push_back(parameters);
+  comm.together([&] { readers.emplace_back(versions[0]); });
+  if (number_of_runs(readers[0]) > 1 || !parameters.is_default(keys::study_constants))
+    readers[0].fail(*cause, "it applies to one run, not to the lists of a study");
+  if (verifies && !parameters.is_default(keys::accuracy))
+    readers[0].fail(keys::accuracy, "it makes its own estimates, so leave out --verify");
+  settings.emplace_back(readers[0], application, 0, comm);
+  sensitive_constants(settings[0]);
+  std::optional<Fit> fit;
+  comm.together([&] { fit.emplace(settings[0], comm); });
+  accuracy.emplace(settings[0], comm);
+  inputs = fit->observations.files;
+  if (mode == Mode::check)
+    return;
+  {
+    // Refuses an output directory that is not free, before any work.
+    const StudyFiles claimed(settings[0], mode, file_names, inputs, comm);
+  }
+
+  if (fit->is_asked()) {
+    parameters = fit->run(console, statistics);
+    files = fit->files;
+    readers.emplace_back(versions.emplace_back(parameters), readers[0].supplied);
+    accuracy.emplace(settings.emplace_back(readers[1], application, 0, comm), comm);
+  }
+  if (accuracy->is_asked()) {
+    accuracy->search(console, statistics);
+    parameters = accuracy->choice.parameters;
+    leaves = accuracy->choice.leaves;
+  }
+}
+
+void Prelude::conclude(const Settings &last, const Communicator &comm, Console &console,
+                       SolverStatistics &statistics) {
+  if (accuracy && accuracy->is_asked())
+    files["verification.csv"] = accuracy->report(console);
+  if (!parameters.is_default(keys::sensitivities))
+    files["sensitivities.csv"] = find_sensitivities(last, comm, console, statistics);
+}
+
+void Prelude::check_outcome() const {
+  if (accuracy && !accuracy->shortfall.empty())
+    throw RunError("Output/Accuracy is not reached, since " + accuracy->shortfall +
+                   ". verification.csv has what was reached");
+}
+
+} // namespace plume
