@@ -20,7 +20,8 @@ target_compile_options(plume PRIVATE -fno-semantic-interposition)
 target_link_options(plume PRIVATE LINKER:-Bsymbolic-functions)
 target_link_libraries(plume
   PUBLIC MPI::MPI_CXX
-  PRIVATE plume_dealii fmt::fmt CLI11::CLI11 ZLIB::ZLIB LibLZMA::LibLZMA PkgConfig::LZ4 PkgConfig::GSL)
+  PRIVATE plume_dealii fmt::fmt CLI11::CLI11 ZLIB::ZLIB LibLZMA::LibLZMA PkgConfig::LZ4 PkgConfig::GSL
+    ${CMAKE_DL_LIBS})
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_link_libraries(plume PRIVATE quadmath)
   # glibc has had vector forms of tanh, atan and erf since 2.35.
@@ -31,6 +32,9 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
     set_source_files_properties(formula/vector_math.cc PROPERTIES COMPILE_DEFINITIONS PLUME_HAS_LIBMVEC)
   endif()
 endif()
+
+plume_optional_library(TIFF tiff tiffio.h data/geotiff.cc)
+plume_optional_library(NETCDF netcdf netcdf.h data/netcdf.cc)
 
 # Their plain loops over a cell's coefficients pay for the compiler's vectorizer.
 set_source_files_properties(characteristic/inflow.cc solvers/block_ilu.cc PROPERTIES

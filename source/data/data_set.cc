@@ -1,4 +1,6 @@
+#include <plume/base/text.h>
 #include <plume/data/data_set.h>
+#include <plume/data/raster.h>
 #include <plume/data/vtk_file.h>
 #include <plume/errors.h>
 
@@ -6,6 +8,7 @@
 
 #include <filesystem>
 #include <fstream>
+#include <set>
 
 namespace plume {
 
@@ -20,13 +23,40 @@ std::string read_bytes(const std::string &path, std::uintmax_t most_megabytes) {
   return bytes;
 }
 
+std::string opening_of(const std::string &path) {
+  std::ifstream file(path, std::ios::binary);
+  std::string bytes(8192, '\0');
+  bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
+  return bytes;
+}
+
+void refuse_if_for_converter(const std::string &path) {
+  const std::set<std::string> endings{".e",   ".exo", ".ex2", ".exii", ".xdmf",
+                                      ".xmf", ".inp", ".grb", ".cbc"};
+  const std::string ending = folded(std::filesystem::path(path).extension());
+  const std::string opening = opening_of(path);
+  if (endings.count(ending) > 0 && opening.find("$MeshFormat") == std::string::npos &&
+      (opening.find_first_of(std::string("*<\0", 3)) != std::string::npos))
+    throw InputError(
+        fmt::format("{0}: Plume reads this format once it is converted. Run \"plume-convert {0}\", "
+                    "and name the file that it writes",
+                    path));
+}
+
 DataSet read_data(const DataRequest &request) {
-  if (!is_vtk_file(request.path))
-    return read_table(request);
-  if (!request.options.given.empty())
-    throw InputError(fmt::format("the option {} is for tables, but {} is a field",
-                                 request.options.given[0], request.path));
-  return read_field(request);
+  refuse_if_for_converter(request.path);
+  const std::string opening = opening_of(request.path);
+  if (is_tiff(opening))
+    return data_of(read_geotiff(request), request);
+  if (is_netcdf(opening))
+    return data_of(read_netcdf(request), request);
+  if (is_esri_grid(opening))
+    return data_of(read_esri_grid(request), request);
+  if (is_vtk_file(request.path))
+    return read_field(request);
+  request.options.allow_only({"time", "dates", "missing", "gaps", "decimal", "argument"},
+                             request.path + " is a table");
+  return read_table(request);
 }
 
 } // namespace plume

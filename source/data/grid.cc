@@ -2,11 +2,12 @@
 
 #include <algorithm>
 #include <optional>
+#include <queue>
 
 namespace plume {
 namespace {
 
-constexpr int time_axis = 3;
+constexpr int time_axis = Grid::time_axis;
 
 class Interpolant : public Coefficient {
 public:
@@ -168,15 +169,41 @@ void fill_line(const std::vector<double> &axis, double *values, std::size_t stri
 
 } // namespace
 
+std::size_t Grid::stride(int axis) const {
+  return axis == 0 ? 1 : stride(axis - 1) * axes[axis - 1].size();
+}
+
+void fill_along(Grid &grid, int axis, bool holds) {
+  const std::size_t stride = grid.stride(axis);
+  for (std::size_t node = 0; node < grid.values.size(); ++node)
+    if (node / stride % grid.axes[axis].size() == 0)
+      fill_line(grid.axes[axis], &grid.values[node], stride, holds);
+}
+
 void fill_gaps(Grid &grid, bool holds) {
-  for (const int a : {time_axis, 0, 1, 2}) {
-    std::size_t stride = 1;
-    for (int faster = 0; faster < a; ++faster)
-      stride *= grid.axes[faster].size();
-    for (std::size_t node = 0; node < grid.values.size(); ++node)
-      if (node / stride % grid.axes[a].size() == 0)
-        fill_line(grid.axes[a], &grid.values[node], stride, holds);
-  }
+  for (const int axis : {time_axis, 0, 1, 2})
+    fill_along(grid, axis, holds);
+}
+
+void spread_values(Grid &grid) {
+  std::queue<std::size_t> front;
+  const auto spread_from = [&](std::size_t node, const auto &take) {
+    for (std::size_t d = 0, stride = 1; d < time_axis; stride *= grid.axes[d++].size()) {
+      const std::size_t i = node / stride % grid.axes[d].size();
+      if (i > 0 && std::isnan(grid.values[node - stride]))
+        take(node - stride);
+      if (i + 1 < grid.axes[d].size() && std::isnan(grid.values[node + stride]))
+        take(node + stride);
+    }
+  };
+  for (std::size_t node = 0; node < grid.values.size(); ++node)
+    if (!std::isnan(grid.values[node]))
+      spread_from(node, [&](std::size_t) { front.push(node); });
+  for (; !front.empty(); front.pop())
+    spread_from(front.front(), [&](std::size_t next) {
+      grid.values[next] = grid.values[front.front()];
+      front.push(next);
+    });
 }
 
 std::pair<std::size_t, double> place_on(const std::vector<double> &axis, double position) {

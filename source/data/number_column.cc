@@ -70,14 +70,6 @@ char decimal_mark(const CsvTable &table, int column, const TableOptions &options
   return ',';
 }
 
-/// Such as -9999, 999.9, the -7999 of loggers, or the largest floats.
-bool looks_like_code(double value) {
-  static const std::set<double> codes{99.9,    99.99,  999,     999.9,  999.99,  999.25,
-                                      6999,    7999,   9999,    9999.9, 9999.99, 99999,
-                                      99999.9, 999999, 9999999, 32767,  32768};
-  return codes.count(std::abs(value)) > 0 || value == -99 || std::abs(value) >= 1e30;
-}
-
 void check_codes(const CsvTable &table, int column, const std::vector<double> &values,
                  Remarks &remarks) {
   Interval others{HUGE_VAL, -HUGE_VAL};
@@ -104,6 +96,13 @@ void check_codes(const CsvTable &table, int column, const std::vector<double> &v
 }
 
 } // namespace
+
+bool looks_like_code(double value) {
+  static const std::set<double> codes{99.9,    99.99,  999,     999.9,  999.99,  999.25,
+                                      6999,    7999,   9999,    9999.9, 9999.99, 99999,
+                                      99999.9, 999999, 9999999, 32767,  32768};
+  return codes.count(std::abs(value)) > 0 || value == -99 || std::abs(value) >= 1e30;
+}
 
 bool is_gap(const std::string &field, const TableOptions &options) {
   static const std::set<std::string> words{"",     "nan",  "-nan",    "na", "n/a", "<na>", "nat",

@@ -1,6 +1,7 @@
 #include <plume/data/data_set.h>
 #include <plume/data/field_cells.h>
 #include <plume/data/grid.h>
+#include <plume/data/raster.h>
 #include <plume/errors.h>
 
 #include <fmt/format.h>
@@ -9,9 +10,6 @@
 
 namespace plume {
 namespace {
-
-/// Each rank holds all of a field.
-constexpr double most_values = 5e8;
 
 /// Cells, with the points that were last asked for. Components and times share those.
 struct Geometry {
@@ -146,6 +144,54 @@ std::vector<int> components_for(int n_components, const DataRequest &request) {
   return picks;
 }
 
+/// Hidden points and a layer that the run lacks are left to the search among cells.
+bool is_plain_lattice(const VtkGrid &grid, int dim) {
+  const auto has_lines = [](const std::vector<double> &axis) { return axis.size() > 1; };
+  return !grid.axes[0].empty() &&
+         (grid.is_cell_data ||
+          (std::count_if(grid.axes.begin(), grid.axes.end(), has_lines) <= dim &&
+           std::count(grid.is_left_out.begin(), grid.is_left_out.end(), true) == 0));
+}
+
+/// A grid along the axes is a raster, which needs no search for a point's cell.
+DataSet read_lattices(VtkGrid grid, const VtkLevels &levels, const VtkArrayName &array,
+                      const DataRequest &request) {
+  const auto kind_of = [](const VtkGrid &one) {
+    return std::tuple(one.axes, one.n_components, one.is_cell_data);
+  };
+  const auto first_kind = kind_of(grid);
+  Raster raster;
+  raster.fills_gaps = true;
+  raster.between =
+      grid.is_cell_data ? TableOptions::Between::nearest : TableOptions::Between::linear;
+  for (int d = 0; d < 3; ++d)
+    raster.axes[d] = grid.is_cell_data && grid.axes[d].size() > 1
+                         ? Raster::Axis::between(grid.axes[d])
+                         : Raster::Axis{grid.axes[d]};
+  const std::vector<int> picks = components_for(grid.n_components, request);
+  raster.components.resize(picks.size());
+  std::vector<double> &times = raster.axes[Grid::time_axis].centres = {};
+  std::vector<std::string> sources{request.path};
+  for (const auto &[time, files] : levels) {
+    if (!times.empty())
+      grid = read_vtk_grid(files, &array, request.scale);
+    if (kind_of(grid) != first_kind)
+      throw InputError(files[0] + ": the grid or the array is another than at the times before");
+    times.push_back(time);
+    sources.insert(sources.end(), grid.files.begin(), grid.files.end());
+    mark_missing(grid.values, 1e30);
+    mark_missing(grid.values, -1e30);
+    for (std::size_t c = 0; c < picks.size(); ++c)
+      for (std::size_t item = 0; item * grid.n_components < grid.values.size(); ++item)
+        raster.components[c].push_back(grid.is_cell_data && grid.is_left_out[item]
+                                           ? NAN
+                                           : grid.values[item * grid.n_components + picks[c]]);
+  }
+  DataSet data = data_of(std::move(raster), request);
+  data.files = sources;
+  return data;
+}
+
 } // namespace
 
 DataSet read_field(const DataRequest &request) {
@@ -155,14 +201,15 @@ DataSet read_field(const DataRequest &request) {
                            request.wanted.empty()};
   const auto field = std::make_shared<Snapshots>();
   DataSet data{{}, {request.path}, {}, {}};
-  const auto levels = vtk_times(request.path);
+  const VtkLevels levels = vtk_times(request.path);
   VtkGrid previous;
   int most_inactive = 0;
   for (const auto &[time, files] : levels) {
     VtkGrid grid = read_vtk_grid(files, &array, request.scale);
-    if (static_cast<double>(grid.values.size() * levels.size()) > most_values)
-      throw InputError(
-          fmt::format("{} has more than the limit of {:g} values", request.path, most_values));
+    check_count(static_cast<double>(grid.values.size() * levels.size()), request);
+    if (field->times.empty() && is_plain_lattice(grid, request.dim))
+      return read_lattices(std::move(grid), levels, array, request);
+    request.options.allow_only({}, request.path + " is a field on cells");
     if (!field->times.empty() &&
         (grid.n_components != field->n_components || grid.is_cell_data != field->is_cell_data))
       throw InputError(files[0] + ": the array is of another kind than at the times before");

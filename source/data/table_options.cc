@@ -36,6 +36,8 @@ bool TableOptions::read(const std::string &text) {
     missing.push_back(value);
   else if (option == "gaps")
     gaps = static_cast<Gaps>(choice(option, value, {"refuse", "linear", "hold"}));
+  else if (option == "between")
+    between = static_cast<Between>(choice(option, value, {"linear", "nearest"}));
   else if (option == "decimal")
     decimal = ".,"[choice(option, value, {"point", "comma"})];
   else
@@ -48,6 +50,14 @@ bool TableOptions::read(const std::string &text) {
     throw InputError("a table with an argument has no time, so give one of these options only");
   given.push_back(option);
   return true;
+}
+
+void TableOptions::allow_only(const std::vector<std::string> &allowed,
+                              const std::string &what) const {
+  for (const std::string &option : given)
+    if (std::count(allowed.begin(), allowed.end(), option) == 0)
+      throw InputError(fmt::format("the option {} is for {}, but {}", option,
+                                   option == "between" ? "rasters" : "tables", what));
 }
 
 } // namespace plume

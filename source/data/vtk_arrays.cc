@@ -138,8 +138,7 @@ std::vector<double> as_numbers(std::string &bytes, bool is_big_endian) {
 
 } // namespace
 
-std::vector<double> decode_binary_array(std::string_view text, const std::string &type,
-                                        const VtkEncoding &encoding) {
+std::vector<double> numbers_of(std::string bytes, const std::string &type, bool is_big_endian) {
   static const std::map<std::string, decltype(&as_numbers<float>)> types{
       {"Float32", as_numbers<float>},      {"Float64", as_numbers<double>},
       {"Int8", as_numbers<std::int8_t>},   {"UInt8", as_numbers<std::uint8_t>},
@@ -148,11 +147,16 @@ std::vector<double> decode_binary_array(std::string_view text, const std::string
       {"Int64", as_numbers<std::int64_t>}, {"UInt64", as_numbers<std::uint64_t>}};
   if (types.count(type) == 0)
     throw InputError("an array has the type \"" + type + "\", which holds no numbers");
+  return types.at(type)(bytes, is_big_endian);
+}
+
+std::vector<double> decode_binary_array(std::string_view text, const std::string &type,
+                                        const VtkEncoding &encoding) {
   ByteStream stream(text, encoding);
   std::string bytes = encoding.packing == VtkEncoding::Packing::none
                           ? stream.take(stream.count())
                           : inflated(stream, encoding.packing);
-  return types.at(type)(bytes, encoding.is_big_endian);
+  return numbers_of(std::move(bytes), type, encoding.is_big_endian);
 }
 
 std::vector<double> decode_ascii_array(const std::string &text) {

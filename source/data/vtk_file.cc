@@ -1,125 +1,23 @@
 #include <plume/base/encoding.h>
 #include <plume/base/text.h>
 #include <plume/data/data_set.h>
-#include <plume/data/vtk_arrays.h>
 #include <plume/data/vtk_cells.h>
+#include <plume/data/vtk_document.h>
 #include <plume/data/vtk_file.h>
+#include <plume/data/vtk_lattice.h>
 #include <plume/errors.h>
 
-#define BOOST_BIND_GLOBAL_PLACEHOLDERS
-#include <boost/property_tree/xml_parser.hpp>
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <cstdint>
-#include <filesystem>
-#include <fstream>
+#include <set>
 
 namespace plume {
 namespace {
 
-using boost::property_tree::ptree;
-
-constexpr std::uintmax_t most_megabytes = 2000;
-
-std::string attribute(const ptree &element, const std::string &name,
-                      const std::string &otherwise = "") {
-  return element.get("<xmlattr>." + name, otherwise);
-}
-
-std::vector<const ptree *> children(const ptree &parent, const std::string &path,
-                                    const std::string &name) {
-  std::vector<const ptree *> found;
-  if (const auto element = parent.get_child_optional(path))
-    for (const auto &child : *element)
-      if (child.first == name)
-        found.push_back(&child.second);
-  return found;
-}
-
-/// One file of VTK's XML formats.
-class Document {
-public:
-  explicit Document(std::string file_path)
-      : path(std::move(file_path)), bytes(read_bytes(path, most_megabytes)) {
-    if (bytes.rfind("# vtk DataFile", 0) == 0)
-      fail("this is VTK's legacy format. Save it as .vtu");
-    if (is_wide_text(bytes))
-      bytes = clean_text(bytes);
-    // Raw bytes are no XML.
-    const std::size_t tail = bytes.find("<AppendedData");
-    const std::size_t start = std::min(bytes.find('_', bytes.find('>', tail)), bytes.size());
-    appended = std::string_view(bytes).substr(std::min(start + 1, bytes.size()));
-    std::istringstream text(
-        tail == std::string::npos ? bytes : bytes.substr(0, start) + "</AppendedData></VTKFile>");
-    ptree tree;
-    try {
-      check_depth(std::string_view(bytes).substr(0, start));
-      read_xml(text, tree, boost::property_tree::xml_parser::no_comments);
-      root.swap(tree.get_child("VTKFile"));
-    } catch (const boost::property_tree::ptree_error &error) {
-      fail(fmt::format("it is damaged, or no VTK file ({})", error.what()));
-    }
-    using Packing = VtkEncoding::Packing;
-    const std::map<std::string, Packing> packings{{"", Packing::none},
-                                                  {"vtkZLibDataCompressor", Packing::zlib},
-                                                  {"vtkLZ4DataCompressor", Packing::lz4},
-                                                  {"vtkLZMADataCompressor", Packing::lzma}};
-    const std::string compressor = attribute(root, "compressor");
-    if (packings.count(compressor) == 0)
-      fail(fmt::format("it is packed by {}. Save it with zlib, LZ4 or LZMA", compressor));
-    encoding = {true, packings.at(compressor), attribute(root, "byte_order") == "BigEndian",
-                attribute(root, "header_type") == "UInt64" ? 8U : 4U};
-  }
-
-  [[noreturn]] void fail(const std::string &cause) const { throw InputError(path + ": " + cause); }
-  std::string beside(const std::string &name) const {
-    return std::filesystem::path(path).parent_path() / name;
-  }
-
-  std::vector<double> numbers(const ptree &array) const {
-    const std::string format = attribute(array, "format");
-    try {
-      if (format != "appended")
-        return format == "ascii"
-                   ? decode_ascii_array(array.data())
-                   : decode_binary_array(array.data(), attribute(array, "type"), encoding);
-      VtkEncoding own = encoding;
-      own.is_base64 = root.get("AppendedData.<xmlattr>.encoding", "") != "raw";
-      const std::size_t offset = std::strtoull(attribute(array, "offset").c_str(), nullptr, 10);
-      return decode_binary_array(appended.substr(std::min(offset, appended.size())),
-                                 attribute(array, "type"), own);
-    } catch (const InputError &error) {
-      fail(error.what());
-    }
-  }
-
-  const std::string path;
-  ptree root;
-
-private:
-  /// The parser recurses.
-  void check_depth(std::string_view text) const {
-    constexpr int most = 100;
-    int depth = 0;
-    for (std::size_t at = text.find('<'); at != std::string::npos && at + 1 < text.size();
-         at = text.find('<', at + 1)) {
-      const bool is_closed = text[std::min(text.find('>', at), text.size()) - 1] == '/';
-      depth += text[at + 1] == '/'                                                         ? -1
-               : std::isalpha(static_cast<unsigned char>(text[at + 1])) != 0 && !is_closed ? 1
-                                                                                           : 0;
-      if (depth > most)
-        fail("its elements are nested too deep");
-    }
-  }
-
-  std::string bytes;
-  std::string_view appended;
-  VtkEncoding encoding;
-};
-
 /// Empty if the piece has no such array.
-std::vector<double> optional_array(const Document &file, const ptree &piece, const char *section,
+std::vector<double> optional_array(const VtkDocument &file, const ptree &piece, const char *section,
                                    const std::string &name) {
   for (const ptree *candidate : children(piece, section, "DataArray"))
     if (attribute(*candidate, "Name") == name)
@@ -134,7 +32,7 @@ struct PieceStart {
 };
 
 /// Until file version 2.3, one array has the counts and the points of all faces.
-void add_polyhedra(const Document &file, const ptree &piece, const PieceStart &start,
+void add_polyhedra(const VtkDocument &file, const ptree &piece, const PieceStart &start,
                    VtkGrid &grid) {
   const auto reader_of = [&](const char *name) {
     return [&file, values = optional_array(file, piece, "Cells", name)](std::size_t i) {
@@ -174,7 +72,7 @@ void add_polyhedra(const Document &file, const ptree &piece, const PieceStart &s
 }
 
 /// The flags of a ghost array, with 0 for each item if there is none.
-std::vector<unsigned> ghost_flags(const Document &file, const ptree &piece, const char *section,
+std::vector<unsigned> ghost_flags(const VtkDocument &file, const ptree &piece, const char *section,
                                   std::size_t n_items) {
   std::vector<unsigned> flags;
   for (const double flag : optional_array(file, piece, section, "vtkGhostType"))
@@ -188,7 +86,8 @@ std::vector<unsigned> ghost_flags(const Document &file, const ptree &piece, cons
   return flags;
 }
 
-void mark_ghosts(const Document &file, const ptree &piece, const PieceStart &start, VtkGrid &grid) {
+void mark_ghosts(const VtkDocument &file, const ptree &piece, const PieceStart &start,
+                 VtkGrid &grid) {
   // The bits of vtkGhostType.
   constexpr unsigned duplicate = 1;
   constexpr unsigned hidden_point = 2;
@@ -207,24 +106,25 @@ void mark_ghosts(const Document &file, const ptree &piece, const PieceStart &sta
   }
 }
 
-void check_degrees(const Document &file, const ptree &piece) {
+void check_degrees(const VtkDocument &file, const ptree &piece) {
   const std::vector<double> degrees = optional_array(file, piece, "CellData", "HigherOrderDegrees");
   for (std::size_t i = 0; i < degrees.size(); ++i)
     if (degrees[i] > 0 && degrees[i] != degrees[i - i % 3] && i % 3 == 1)
       file.fail("its Lagrange cells have another degree in each direction. Resample it first");
 }
 
-void add_cells(const Document &file, const ptree &piece, double scale, VtkGrid &grid) {
-  const auto array = [&](const char *section, const std::string &name) {
-    for (const ptree *candidate : children(piece, section, "DataArray"))
-      if (name.empty() || attribute(*candidate, "Name") == name)
-        return file.numbers(*candidate);
-    file.fail(fmt::format("its section {} lacks the array {}", section, name));
-  };
+std::vector<double> needed_array(const VtkDocument &file, const ptree &piece, const char *section,
+                                 const std::string &name) {
+  for (const ptree *candidate : children(piece, section, "DataArray"))
+    if (name.empty() || attribute(*candidate, "Name") == name)
+      return file.numbers(*candidate);
+  file.fail(fmt::format("its section {} lacks the array {}", section, name));
+}
+
+void add_points(const VtkDocument &file, const ptree &piece, std::size_t n_points, double scale,
+                VtkGrid &grid) {
   const std::size_t first_point = grid.points.size();
-  const PieceStart start{first_point, grid.types.size()};
-  const std::vector<double> coordinates = array("Points", "");
-  const std::size_t n_points = piece.get("<xmlattr>.NumberOfPoints", std::size_t(0));
+  const std::vector<double> coordinates = needed_array(file, piece, "Points", "");
   const std::size_t width = coordinates.size() / std::max<std::size_t>(n_points, 1);
   if (width < 1 || width > 3 || width * n_points != coordinates.size() ||
       !std::all_of(coordinates.begin(), coordinates.end(),
@@ -233,6 +133,16 @@ void add_cells(const Document &file, const ptree &piece, double scale, VtkGrid &
   grid.points.resize(first_point + n_points);
   for (std::size_t i = 0; i < coordinates.size(); ++i)
     grid.points[first_point + i / width][i % width] = scale * coordinates[i];
+}
+
+void add_unstructured(const VtkDocument &file, const ptree &piece, double scale, VtkGrid &grid) {
+  const auto array = [&](const char *section, const char *name) {
+    return needed_array(file, piece, section, name);
+  };
+  const std::size_t first_point = grid.points.size();
+  const PieceStart start{first_point, grid.types.size()};
+  const std::size_t n_points = piece.get("<xmlattr>.NumberOfPoints", std::size_t(0));
+  add_points(file, piece, n_points, scale, grid);
 
   const std::size_t first_node = grid.connectivity.size();
   for (const double node : array("Cells", "connectivity")) {
@@ -251,11 +161,34 @@ void add_cells(const Document &file, const ptree &piece, double scale, VtkGrid &
   if (grid.types.size() + 1 != grid.starts.size() || grid.starts.back() != grid.connectivity.size())
     file.fail("its cells' types and offsets do not match");
   add_polyhedra(file, piece, start, grid);
-  mark_ghosts(file, piece, start, grid);
   check_degrees(file, piece);
 }
 
-void add_values(const Document &file, const ptree &piece, const VtkArrayName &wanted,
+/// Returns false if the piece is empty.
+bool add_cells(const VtkDocument &file, const std::string &type, const ptree &piece, double scale,
+               VtkGrid &grid) {
+  const PieceStart start{grid.points.size(), grid.types.size()};
+  if (type == "UnstructuredGrid") {
+    if (piece.get("<xmlattr>.NumberOfCells", 0L) <= 0)
+      return false;
+    add_unstructured(file, piece, scale, grid);
+  } else {
+    const VtkLattice lattice(file, piece);
+    if (lattice.n_points() == 0)
+      return false;
+    if (type == "StructuredGrid")
+      add_points(file, piece, lattice.n_points(), scale, grid);
+    else
+      lattice.add_points(file.root.get_child(type), scale, grid);
+    lattice.add_cells(grid);
+  }
+  if (start.point > 0)
+    grid.axes = {};
+  mark_ghosts(file, piece, start, grid);
+  return true;
+}
+
+void add_values(const VtkDocument &file, const ptree &piece, const VtkArrayName &wanted,
                 VtkGrid &grid) {
   std::vector<const ptree *> arrays;
   const auto add_arrays = [&](const char *section) {
@@ -271,8 +204,11 @@ void add_values(const Document &file, const ptree &piece, const VtkArrayName &wa
   std::transform(arrays.begin(), arrays.end(), names.begin(),
                  [](const ptree *array) { return attribute(*array, "Name"); });
   auto found = std::find(names.begin(), names.end(), wanted.name);
+  const auto is_first = [&](const std::string &name) {
+    return name == names[0] || name == vtk_velocity_array;
+  };
   if (found == names.end() && wanted.takes_only_one && !names.empty() &&
-      std::equal(names.begin() + 1, names.end(), names.begin()))
+      std::all_of(names.begin(), names.end(), is_first))
     found = names.begin();
   if (found == names.end())
     file.fail(fmt::format(
@@ -293,40 +229,33 @@ void add_values(const Document &file, const ptree &piece, const VtkArrayName &wa
 
 void add_file(const std::string &path, bool may_have_parts, const VtkArrayName *array, double scale,
               VtkGrid &grid) {
-  const Document file(path);
+  const VtkDocument file(path);
   grid.files.push_back(path);
   const std::string type = attribute(file.root, "type");
-  if (type != "UnstructuredGrid" && (type != "PUnstructuredGrid" || !may_have_parts))
+  const std::set<std::string> known{"UnstructuredGrid", "ImageData", "RectilinearGrid",
+                                    "StructuredGrid"};
+  if (known.count(type[0] == 'P' && may_have_parts ? type.substr(1) : type) == 0)
     file.fail(fmt::format("it holds a {}. Save it as an unstructured grid (.vtu)", type));
   grid.has_new_node_order = std::strtod(attribute(file.root, "version").c_str(), nullptr) >= 2.1;
   for (const ptree *piece : children(file.root, type, "Piece"))
     if (type[0] == 'P') {
       add_file(file.beside(attribute(*piece, "Source")), false, array, scale, grid);
-    } else if (piece->get("<xmlattr>.NumberOfCells", 0L) > 0) {
-      add_cells(file, *piece, scale, grid);
-      if (array != nullptr)
-        add_values(file, *piece, *array, grid);
+    } else if (add_cells(file, type, *piece, scale, grid) && array != nullptr) {
+      add_values(file, *piece, *array, grid);
     }
-}
-
-std::string opening_of(const std::string &path) {
-  std::ifstream file(path, std::ios::binary);
-  std::string bytes(8192, '\0');
-  bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
-  return clean_text(bytes);
 }
 
 } // namespace
 
 bool is_vtk_file(const std::string &path) {
-  const std::string opening = opening_of(path);
+  const std::string opening = clean_text(opening_of(path));
   return opening.find("<VTKFile") != std::string::npos || opening.rfind("# vtk DataFile", 0) == 0;
 }
 
-std::vector<std::pair<double, std::vector<std::string>>> vtk_times(const std::string &path) {
-  if (opening_of(path).find("<Collection") == std::string::npos)
+VtkLevels vtk_times(const std::string &path) {
+  if (clean_text(opening_of(path)).find("<Collection") == std::string::npos)
     return {{0, {path}}};
-  const Document file(path);
+  const VtkDocument file(path);
   std::map<double, std::vector<std::string>> files;
   for (const ptree *entry : children(file.root, "Collection", "DataSet")) {
     const double time = std::strtod(attribute(*entry, "timestep", "0").c_str(), nullptr);

@@ -323,6 +323,7 @@ CoarseMesh MeshPlan::read_file() const {
   const std::string path = mesh_file_path(reader.parameters);
   const double scale = reader.positive(keys::mesh_scale);
   try {
+    refuse_if_for_converter(path);
     return import_mesh(is_vtk_file(path)
                            ? take_cells(read_vtk_mesh(path, reader.dim), reader.dim, scale)
                            : read_gmsh_file(path, reader.dim, scale),

@@ -1,4 +1,5 @@
 #include <plume/base/text.h>
+#include <plume/data/raster.h>
 #include <plume/input/mesh_plan.h>
 #include <plume/input/reader.h>
 
@@ -12,8 +13,9 @@ namespace keys {
 const Key data{
     "Problem/Data", "",
     "Names for files, which then serve in any formula, as in `load: gauge.csv; wind: flow.vtu, U`. "
-    "After the file may come its column or array, and for a table the options `time`, `dates`, "
-    "`missing`, `gaps`, `decimal` and `argument`, as in `missing = -9999, gaps = linear`."};
+    "A file is a table, a VTK file, an ESRI ASCII grid, a GeoTIFF or a NetCDF file. After it may "
+    "come its column, array, band or variable, and the options `time`, `dates`, `missing`, `gaps`, "
+    "`decimal`, `argument` and `between`, as in `missing = -9999, gaps = linear`."};
 } // namespace keys
 
 namespace {
@@ -87,12 +89,16 @@ void Reader::read_data_files() {
     return;
   std::vector<DataRequest> requests;
   for (const Entry &entry : entries(keys::data)) {
+    if (parameters.given_data.count(entry.names[0]) > 0)
+      continue;
     const DataRequest &request = requests.emplace_back(request_of(*this, keys::data, entry));
     if (supplied.data.count(request.name) > 0 ||
         !supplied.files.emplace(request.name, read_file(*this, request)).second)
       fail(keys::data, fmt::format("\"{}\" is named twice", request.name));
   }
   share_zero(*this, requests, supplied.files);
+  for (const auto &[name, arrays] : parameters.given_data)
+    supplied.files[name] = data_of(*arrays, {"the array " + name, name, {}, dim, 1});
   for (const auto &[name, data] : supplied.files)
     supplied.data[name] = data.components;
 }

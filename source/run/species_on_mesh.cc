@@ -115,6 +115,19 @@ void SpeciesOnMesh<Number>::take(Problem bound_problem) {
                 problem, scheme);
 }
 
+namespace {
+
+/// Its value is 1 at the centre of a cell where the test gives that answer, and else 0.
+Extreme first_centre(const Mesh &mesh, const std::function<bool(const Point &)> &test,
+                     bool answer) {
+  Extreme found;
+  for (int cell = 0; cell < mesh.n_owned && test && found.value == 0; ++cell)
+    found.include(test(mesh.centre(cell)) == answer ? 1 : 0, mesh.centre(cell));
+  return found.over(mesh.comm);
+}
+
+} // namespace
+
 void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnings) {
   for (const auto &[name, data] : settings.reader.supplied.files) {
     const double slack = 1e-9 * settings.time.duration;
@@ -125,10 +138,14 @@ void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnin
           fmt::format(
               "the data {} spans only t = {:g} to {:g}. Beyond that, the nearest value holds", name,
               data.times->low, data.times->high));
-    Extreme outside;
-    for (int cell = 0; cell < mesh.n_owned && data.covers && outside.value == 0; ++cell)
-      outside.include(data.covers(mesh.centre(cell)) ? 0 : 1, mesh.centre(cell));
-    if (outside = outside.over(mesh.comm); outside.value > 0)
+    if (const Extreme gap = first_centre(mesh, data.lacks, true); gap.value > 0)
+      settings.reader.fail(
+          keys::data,
+          fmt::format(
+              "{} has no value at {}, which lies in the mesh. Add the option gaps = linear, "
+              "or gaps = hold for the nearest value",
+              name, point_text(gap.place, mesh.dim)));
+    if (const Extreme outside = first_centre(mesh, data.covers, false); outside.value > 0)
       warnings.emplace(
           "extent of " + name,
           fmt::format(

@@ -34,6 +34,8 @@ struct DataSet {
   Remarks remarks{};
   /// Of a series: the times at which its first component was given.
   std::vector<double> row_times{};
+  /// Whether a raster has a gap there that no option fills. Empty if it has none.
+  std::function<bool(const Point &)> lacks{};
 };
 
 struct DataRequest {
@@ -55,6 +57,10 @@ DataSet read_data(const DataRequest &request);
 DataSet read_table(const DataRequest &request);
 DataSet read_field(const DataRequest &request);
 
+/// Exodus, XDMF, Abaqus and MODFLOW files get an InputError that points to plume-convert.
+void refuse_if_for_converter(const std::string &path);
+/// Its first few thousand bytes, or none if it is missing.
+std::string opening_of(const std::string &path);
 /// Throws an InputError if the file is missing, or larger than the limit.
 std::string read_bytes(const std::string &path, std::uintmax_t most_megabytes);
 

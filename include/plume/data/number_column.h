@@ -6,6 +6,9 @@
 /// The numbers in a table's column.
 namespace plume {
 
+/// Such as -9999, 999.9, the -7999 of loggers, or the largest floats.
+bool looks_like_code(double value);
+
 /// Whether the field stands for no value: it is empty, NaN, #N/A, or a code of the options.
 bool is_gap(const std::string &field, const TableOptions &options);
 

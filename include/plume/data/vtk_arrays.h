@@ -17,8 +17,10 @@ struct VtkEncoding {
   std::size_t header_size = 4;
 };
 
-/// The array at the start of `text`, whose `type` is a name such as Float32. Both throw an
-/// InputError if it is damaged.
+/// Plain bytes, whose `type` is a name such as Float32.
+std::vector<double> numbers_of(std::string bytes, const std::string &type, bool is_big_endian);
+
+/// The array at the start of `text`. Both throw an InputError if it is damaged.
 std::vector<double> decode_binary_array(std::string_view text, const std::string &type,
                                         const VtkEncoding &encoding);
 std::vector<double> decode_ascii_array(const std::string &text);

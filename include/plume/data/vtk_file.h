@@ -8,7 +8,7 @@
 
 namespace plume {
 
-/// The cells of some VTU files, and one array on them.
+/// The cells of some VTK files, and one array on them.
 struct VtkGrid {
   int n_cells() const { return static_cast<int>(types.size()); }
   std::vector<int> nodes_of(int cell) const {
@@ -17,6 +17,8 @@ struct VtkGrid {
   }
 
   std::vector<Point> points;
+  /// The grid lines, if it is one piece of a grid along the axes. Else they are empty.
+  std::array<std::vector<double>, 3> axes;
   std::vector<int> connectivity;
   std::vector<std::size_t> starts{0};
   /// VTK's numbers.
@@ -45,10 +47,14 @@ struct VtkArrayName {
 
 bool is_vtk_file(const std::string &path);
 
-/// The files of each time of a .pvd file, in rising order. Any other file is the only one, at 0.
-std::vector<std::pair<double, std::vector<std::string>>> vtk_times(const std::string &path);
+/// The files of each time, in rising order.
+using VtkLevels = std::vector<std::pair<double, std::vector<std::string>>>;
 
-/// Joins .vtu and .pvtu files. Each mistake is an InputError that names the file.
+/// Of a .pvd file. Any other file is the only one, at 0.
+VtkLevels vtk_times(const std::string &path);
+
+/// Joins files of structured or unstructured grids, XML or legacy. Each mistake is an InputError
+/// that names the file.
 VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const VtkArrayName *array,
                       double scale);
 
