@@ -163,6 +163,7 @@ Expression::Expression(std::shared_ptr<const Coefficient> coefficient,
   std::array<double, Coefficient::n_arguments> values{};
   for (std::size_t i = 0; i < values.size(); ++i) {
     contents.depth = std::max(contents.depth, arguments[i].depth() + 1);
+    contents.may_jump = contents.may_jump || arguments[i].may_jump();
     values[i] = arguments[i].value().hi;
   }
   double value = 0;
