@@ -3,10 +3,31 @@
 #include <deal.II/base/mpi.h>
 #include <deal.II/base/multithread_info.h>
 #include <p4est_base.h>
+#include <unistd.h>
 
+#include <algorithm>
 #include <csignal>
+#include <set>
 
 namespace plume {
+namespace {
+
+std::set<std::string> variables_of_mpi() {
+  std::set<std::string> names;
+  for (char **entry = environ; *entry != nullptr; ++entry)
+    for (const char *prefix : {"OMPI_", "PMIX_", "ORTE_"})
+      if (const std::string text = *entry; text.rfind(prefix, 0) == 0)
+        names.insert(text.substr(0, text.find('=')));
+  return names;
+}
+
+bool has_launcher() {
+  const std::array names{"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID"};
+  return std::any_of(names.begin(), names.end(),
+                     [](const char *name) { return std::getenv(name) != nullptr; });
+}
+
+} // namespace
 
 struct Environment::Libraries {
   // PETSc, which deal.II starts, must not see the program's own options.
@@ -25,21 +46,22 @@ Environment::Environment() {
       p4est_init(nullptr, SC_LP_SILENT);
     return;
   }
+  if (has_launcher()) {
+    libraries = std::make_unique<Libraries>();
+    return;
+  }
   // Without mpirun, Open MPI would start a helper process and probe for networks. It would also
   // make a temporary directory, which a run that ends can remove under one that starts.
-  std::vector<const char *> added;
-  if (std::getenv("OMPI_COMM_WORLD_SIZE") == nullptr && std::getenv("PMIX_RANK") == nullptr &&
-      std::getenv("PMI_RANK") == nullptr && std::getenv("SLURM_PROCID") == nullptr)
-    for (const auto &[name, value] :
-         {std::pair("OMPI_MCA_ess_singleton_isolated", "1"),
-          std::pair("OMPI_MCA_orte_create_session_dirs", "0"), std::pair("OMPI_MCA_pml", "ob1"),
-          std::pair("OMPI_MCA_btl", "self")})
-      if (std::getenv(name) == nullptr && setenv(name, value, 0) == 0)
-        added.push_back(name);
+  const std::set<std::string> before = variables_of_mpi();
+  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
+  setenv("OMPI_MCA_pml", "ob1", 0);
+  setenv("OMPI_MCA_btl", "self", 0);
   libraries = std::make_unique<Libraries>();
-  // An mpirun that this program starts must not inherit them.
-  for (const char *name : added)
-    unsetenv(name);
+  // An mpirun that this program starts must inherit neither these nor those that MPI has added.
+  for (const std::string &name : variables_of_mpi())
+    if (before.count(name) == 0)
+      unsetenv(name.c_str());
 }
 
 Environment::~Environment() = default;
