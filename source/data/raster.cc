@@ -43,23 +43,20 @@ void make_rising(Raster &raster, int a, std::size_t stride, const DataRequest &r
 
 /// A vertical section or a column takes the run's directions in their order.
 void fit_directions(Raster &raster, const DataRequest &request) {
-  const auto varies = [](const Raster::Axis &axis) { return axis.centres.size() > 1; };
-  auto *const first = raster.axes.data();
-  auto *const beyond = std::find_if(first + request.dim, first + 3, varies);
-  if (beyond == first + 3)
-    return;
-  if (std::count_if(first, first + 3, varies) > request.dim)
+  std::vector<int> varying;
+  for (int d = 0; d < 3; ++d)
+    if (raster.axes[d].centres.size() > 1)
+      varying.push_back(d);
+  int last_free = request.dim - static_cast<int>(varying.size());
+  if (last_free < 0)
     refuse(request, fmt::format("it varies with {}, but Dimension is {}",
-                                axis_names[beyond - first], request.dim));
-  for (int d = request.dim - 1, from = 2; d >= 0; --d, --from) {
-    while (from > d && !varies(raster.axes[from]))
-      --from;
-    if (from > d) {
-      raster.axes[d] = std::exchange(raster.axes[from], {});
+                                axis_names[varying.back()], request.dim));
+  for (const int from : varying)
+    if (const int to = last_free++; to < from) {
+      raster.axes[to] = std::exchange(raster.axes[from], {});
       raster.remarks.notes.push_back(
-          fmt::format("its {} serves as {}", axis_names[from], axis_names[d]));
+          fmt::format("its {} serves as {}", axis_names[from], axis_names[to]));
     }
-  }
 }
 
 Edges edges_of(const Raster &raster) {
@@ -110,16 +107,17 @@ void for_neighbours(const Grid &grid, const Work &work) {
         work(d, grid.values[node - stride], grid.values[node]);
 }
 
-/// As on a map of soils: there are few values, and along each axis most neighbours are equal.
+/// As on a map of soils: there are few values and no time, and along each axis two in three
+/// neighbours are equal.
 bool has_zones(const Grid &grid) {
   constexpr std::size_t most_zones = 32;
   std::set<double> distinct;
   for (std::size_t i = 0; i < grid.values.size() && distinct.size() <= most_zones; ++i)
     distinct.insert(grid.values[i]);
-  if (distinct.size() > most_zones)
+  if (distinct.size() > most_zones || grid.axes[time_axis].size() > 1)
     return false;
   std::array<long, 3> surplus{};
-  for_neighbours(grid, [&](int d, double a, double b) { surplus[d] += a == b ? 1 : -1; });
+  for_neighbours(grid, [&](int d, double a, double b) { surplus[d] += a == b ? 1 : -2; });
   return *std::min_element(surplus.begin(), surplus.end()) >= 0;
 }
 

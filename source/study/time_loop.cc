@@ -102,6 +102,7 @@ void TimeLoop<Number>::begin() {
   }
   state.records["largest step"] = {0.};
   record();
+  recorder.flush(false);
   if (settings.output.snapshots && !settings.is_steady)
     write_snapshot(state, state.time.hi);
   // The checkpoint of a study's earlier run would not fit this run's history.
