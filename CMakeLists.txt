@@ -7,6 +7,9 @@ set(PLUME_LANES auto CACHE STRING "Cells in a SIMD pack: 2, 4, 8, or auto for th
 option(PLUME_WERROR "Treat warnings as errors" OFF)
 option(PLUME_ASSERTIONS "Check the invariants at run time, as a Debug build does" OFF)
 set(PLUME_TESTS AUTO CACHE STRING "Build the tests: ON, OFF, or AUTO for where their packages are")
+option(PLUME_WITH_TIFF "Read GeoTIFF files, if libtiff is there" ON)
+option(PLUME_WITH_NETCDF "Read NetCDF files, if netCDF-C is there" ON)
+option(PLUME_WITH_PYTHON "Build the Python package's solver, if pybind11 is there" ON)
 option(PLUME_BENCHMARKS "Offer the target plume-benchmark" ON)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -24,6 +27,7 @@ include(cmake/CompilerOptions.cmake)
 
 add_subdirectory(source)
 add_subdirectory(applications)
+add_subdirectory(python)
 include(cmake/TestDependencies.cmake)
 if(PLUME_BUILDS_TESTS)
   enable_testing()

@@ -10,6 +10,8 @@ install(CODE "if(NOT EXISTS \"$<TARGET_FILE:plume_bridge>\")
 endif()")
 install(TARGETS plume plume_bridge EXPORT PlumeTargets
   LIBRARY COMPONENT libraries NAMELINK_COMPONENT links)
+# The component solver is what pip installs.
+install(TARGETS plume LIBRARY COMPONENT solver NAMELINK_SKIP EXCLUDE_FROM_ALL)
 install(DIRECTORY tutorial DESTINATION ${CMAKE_INSTALL_DATADIR}/plume)
 install(DIRECTORY parameter_files DESTINATION ${CMAKE_INSTALL_DATADIR}/plume)
 install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/plume)
@@ -29,7 +31,8 @@ set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION science)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "openmpi-bin, libopenmpi-dev, python3-matplotlib, python3-pil")
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "openmpi-bin, libopenmpi-dev, python3-numpy, python3-matplotlib, python3-pil")
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libtiff6, libnetcdf19, python3-meshio, python3-h5py, python3-netcdf4")
 set(CPACK_PROJECT_CONFIG_FILE ${PROJECT_SOURCE_DIR}/cmake/PackageGuard.cmake)
 set(CPACK_PLUME_NATIVE ${PLUME_NATIVE})
 # Other builds of the two libraries, which the dynamic linker prefers where the processor allows.

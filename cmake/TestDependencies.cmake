@@ -13,9 +13,11 @@ find_program(GMSH_PROGRAM gmsh)
 if(NOT GMSH_PROGRAM)
   list(APPEND missing "the gmsh program")
 endif()
-find_program(PLUME_PYTHON python3 HINTS /usr/bin DOC "A Python with pytest, matplotlib and VTK")
-foreach(module pytest matplotlib vtkmodules)
-  execute_process(COMMAND ${PLUME_PYTHON} -c
+if(NOT TARGET plume_core)
+  list(APPEND missing "pybind11 and Python's headers")
+endif()
+foreach(module pytest matplotlib vtkmodules meshio h5py netCDF4 xarray osgeo mpi4py)
+  execute_process(COMMAND ${Python_EXECUTABLE} -c
     "import importlib.util, sys; sys.exit(not importlib.util.find_spec('${module}'))"
     RESULT_VARIABLE is_absent OUTPUT_QUIET ERROR_QUIET)
   if(is_absent)

@@ -9,8 +9,10 @@ export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 
 build_packages=(g++ cmake make ninja-build ccache libdeal.ii-dev libopenmpi-dev openmpi-bin libboost-dev
   libcli11-dev libfmt-dev zlib1g-dev liblz4-dev liblzma-dev libgsl-dev pkgconf libopenblas0-serial
-  python3-matplotlib python3-pil)
-test_packages=(libgtest-dev gmsh procps python3-pytest python3-vtk9)
+  libtiff-dev libnetcdf-dev pybind11-dev python3-dev python3-matplotlib python3-pil python3-meshio
+  python3-h5py python3-netcdf4)
+test_packages=(libgtest-dev gmsh procps python3-pytest python3-vtk9 python3-gdal python3-xarray
+  python3-mpi4py python3-venv python3-wheel git)
 
 # Installs those of the named Debian packages that are missing.
 install_packages() {
@@ -26,6 +28,13 @@ install_packages() {
   "${sudo[@]}" apt-get update -qq >&2
   "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+}
+
+# Debian has neither MODFLOW 6 nor FloPy. Without micromamba, the tests that need them are skipped.
+install_modflow() {
+  local prefix=$build/tools/modflow
+  [[ -d $prefix/conda-meta ]] || ! command -v micromamba >/dev/null ||
+    micromamba create -y -q -p "$prefix" --override-channels -c conda-forge modflow6 flopy meshio >&2
 }
 
 # Arguments go to CMake. A build directory that exists keeps its generator. No script has compiler

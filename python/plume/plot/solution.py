@@ -9,8 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from .files import Array, read_cells, read_snapshots
-from .style import Style
+from .files import Array, read_arrays, read_cells, read_key, read_snapshots
+from .landmarks import OUTLINED, draw_marks, draw_streamlines
+from .style import LEAST_CHOSEN_SHARE, Style, is_spot
 from .surfaces import VTK_LINE, VTK_QUADRILATERAL, Surface, slice_of, whole_plane
 
 MOST_FRAMES = 200
@@ -25,19 +26,34 @@ def draw_profile(axes: Any, points: Array, values: Array, label: str) -> None:
     axes.plot((points[:, :, 0] @ interpolation).ravel(), (values @ interpolation).ravel(), label=label)
 
 
+def label_contours(axes: Any, lines: Any) -> None:
+    """Once each, low in the middle of its longest line."""
+    for level, segments in zip(lines.levels, lines.allsegs):
+        line: Array = max(segments, key=len, default=np.empty(0))
+        if len(line) > 0:
+            x, y = ((line - line.mean(axis=0)) / axes.dataLim.size).T
+            # It would hide a small ring, so there it stands below.
+            axes.annotate(f"{level:g}", line[(np.abs(x) + y).argmin()], color="white", fontsize=7,
+                          xytext=(0, -7 if np.ptp(x) < 0.1 else 0), textcoords="offset points",
+                          ha="center", va="center", path_effects=OUTLINED)
+
+
 def draw_surface(axes: Any, surface: Surface, norm: Normalize, style: Style) -> Any:
     triangulation = surface.triangulation()
     values = surface.values.ravel().clip(norm.vmin, norm.vmax)
     image = axes.tripcolor(triangulation, values, shading="gouraud", norm=norm, rasterized=True)
-    levels = [level for level in norm.inverse(np.linspace(0, 1, style.contours + 2)[1:-1])
-              if values.min() < level < values.max()]
+    levels = [level for level in style.contour_levels(norm)
+              if surface.values.min() < level < surface.values.max()]
     if levels:
-        axes.tricontour(triangulation, values, levels, colors="white", linewidths=0.6, linestyles="-")
+        lines = axes.tricontour(*surface.joined(), levels, colors="white", linewidths=0.9,
+                                linestyles="-")
+        if style.levels or style.contours is None:
+            label_contours(axes, lines)
     if style.mesh:
         axes.add_collection(LineCollection(surface.edges, colors="black", linewidths=0.25))
     axes.set(xlabel=surface.names[0], ylabel=surface.names[1], title=surface.title,
              aspect="equal" if 0.1 < shape_of(surface) < 10 else "auto")
-    axes.margins(0)
+    axes.ticklabel_format(useOffset=False, scilimits=(-4, 8))
     return image
 
 
@@ -50,6 +66,22 @@ def planes_of(points: Array, values: Array, style: Style) -> tuple[tuple[int, fl
     means = values.mean(axis=1)
     centre = points[np.abs(means - np.median(means)).argmax()].mean(axis=0)
     return style.slices or tuple((axis, float(centre[axis])) for axis in (2, 1, 0))
+
+
+def with_scale(style: Style, surface: Surface) -> Style:
+    """Settles whether it is logarithmic."""
+    if style.log is not None:
+        return style
+    areas = np.prod(np.ptp(surface.points, axis=1), axis=1)
+    is_log = ((style.limits is None or style.limits[0] > 0)
+              and is_spot(surface.values.mean(axis=1), areas, surface.values.max()))
+    return replace(style, log=is_log, least_share=LEAST_CHOSEN_SHARE)
+
+
+def surfaces_of(cell_type: int, points: Array, values: Array, style: Style) -> list[Surface]:
+    if cell_type <= VTK_QUADRILATERAL:
+        return [whole_plane(cell_type, points, values)]
+    return [slice_of(cell_type, points, values, *plane) for plane in planes_of(points, values, style)]
 
 
 def draw_snapshots(figure: Figure, snapshots: list[tuple[float, Path]], style: Style,
@@ -70,18 +102,24 @@ def draw_snapshots(figure: Figure, snapshots: list[tuple[float, Path]], style: S
         style.scale_curves(axes)
         axes.legend(loc="upper right" if limits else "best")
         return
-    surfaces = ([whole_plane(cell_type, points, values)] if cell_type <= VTK_QUADRILATERAL else
-                [slice_of(cell_type, points, values, *plane)
-                 for plane in planes_of(points, values, style)])
+    surfaces = surfaces_of(cell_type, points, values, style)
+    style = with_scale(style, surfaces[0])
     norm = style.norm(*(limits or (values.min(), values.max())))
     heights = [float(np.clip(0.9 + 4.8 * shape_of(surface), 2.4, 5.4)) for surface in surfaces]
     # Flat pictures go one above the other.
     is_column = len(surfaces) == 1 or min(heights) < 3.3
     panels = figure.subplots(*((len(surfaces), 1) if is_column else (1, len(surfaces))), squeeze=False)
     images = [draw_surface(axes, surface, norm, style) for axes, surface in zip(panels.flat, surfaces)]
+    for axes, surface in zip(panels.flat, surfaces):
+        axes.set(xlim=axes.dataLim.intervalx.copy(), ylim=axes.dataLim.intervaly.copy())
+        if style.streamlines and cell_type <= VTK_QUADRILATERAL:
+            draw_streamlines(axes, surface, read_arrays(snapshots[-1][1]))
+        if style.marks:
+            draw_marks(axes, surface, read_arrays(snapshots[-1][1]))
     figure.set_size_inches((6.4, min(sum(heights), 8)) if is_column else (1 + 3.4 * len(surfaces), 3.9))
-    figure.suptitle(f"t = {snapshots[-1][0]:g}")
-    figure.colorbar(images[0], ax=panels, label=style.name)
+    is_steady = read_key(snapshots[-1][1].parent, "Steady") == "true"
+    figure.suptitle("steady state" if is_steady else f"t = {snapshots[-1][0]:g}")
+    figure.colorbar(images[0], ax=panels, label=style.name, extend="min" if style.log else "neither")
 
 
 def draw_solution(path: Path, figure: Figure, style: Style) -> bool:
@@ -103,6 +141,8 @@ def frames(path: Path, style: Style) -> Iterator[Figure]:
     cell_type, points, values = read_cells(snapshots[-1][1], style.name)
     if cell_type > VTK_QUADRILATERAL:
         style = replace(style, slices=planes_of(points, values, style))
+    if cell_type != VTK_LINE:
+        style = with_scale(style, surfaces_of(cell_type, points, values, style)[0])
     for index in chosen:
         figure = Figure(figsize=(6.4, 4.4), layout="constrained")
         draw_snapshots(figure, [snapshots[index]], style, (low, high) if high > low else None)

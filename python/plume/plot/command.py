@@ -3,26 +3,18 @@ import argparse
 import io
 import os
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 from xml.etree import ElementTree
 
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .curves import draw_convergence, draw_history, draw_line, draw_probes, draw_study
-from .files import read_species
-from .results import draw_fit, draw_results
-from .solution import draw_solution, frames
+from .pictures import PICTURES, figure_of, style_for
+from .solution import frames
 from .style import Style
 
 # By this, a later run knows the pictures that it may remove.
 MARK = "plume-plot"
-PICTURES: dict[str, tuple[str, Callable[[Path, Figure, Style], bool]]] = {
-    "convergence": ("errors.csv", draw_convergence), "history": ("history.csv", draw_history),
-    "probes": ("probes.csv", draw_probes), "line": ("line.csv", draw_line),
-    "solution": ("solution.pvd", draw_solution), "study": ("study.csv", draw_study),
-    "results": ("results.csv", draw_results), "fit": ("misfits.csv", draw_fit)}
 
 
 def is_own_picture(path: Path) -> bool:
@@ -50,9 +42,8 @@ def render(source: Path, target: Path, style: Style) -> bytes:
         data = io.BytesIO()
         first.save(data, "GIF", save_all=True, append_images=rest, duration=120, loop=0, comment=MARK)
         return data.getvalue()
-    figure = Figure(figsize=(8, 5.5) if target.stem == "history" else (6.4, 4.4), layout="constrained")
-    has_picture = PICTURES[target.stem][1](source, figure, style)
-    return encoded(figure, target.suffix[1:]).getvalue() if has_picture else b""
+    figure = figure_of(source.parent, target.stem, style)
+    return encoded(figure, target.suffix[1:]).getvalue() if figure else b""
 
 
 def save(data: bytes, target: Path) -> None:
@@ -65,9 +56,8 @@ def save(data: bytes, target: Path) -> None:
         draft.unlink(missing_ok=True)
 
 
-def plane(text: str) -> tuple[int, float]:
-    name, position = text.lower().split("=")
-    return ["x", "y", "z"].index(name.strip()), float(position)
+def numbers(text: str) -> list[float]:
+    return [float(word) for word in text.split(",")]
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -76,11 +66,18 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--format", choices=["png", "pdf"], default="png")
     parser.add_argument("--species", default="", help="the one to draw, by default the first")
     parser.add_argument("--time", type=float, help="draw the snapshot that is nearest to this time")
-    parser.add_argument("--slice", type=plane, action="append", default=[], metavar="z=0.5",
+    parser.add_argument("--slice", action="append", default=[], metavar="z=0.5", dest="slices",
                         help="in 3D, draw this plane instead of three through the strongest feature")
-    parser.add_argument("--contours", type=int, nargs="?", const=9, default=0, metavar="N",
-                        help="add contour lines, by default 9")
-    parser.add_argument("--log", action="store_true", help="use a logarithmic scale for u")
+    parser.add_argument("--contours", type=int, nargs="?", const=9, metavar="N",
+                        help="draw so many contour lines; a logarithmic scale has one a decade")
+    parser.add_argument("--levels", type=numbers, default=[], metavar="A,B",
+                        help="draw and label the contours at these values, such as legal limits")
+    parser.add_argument("--limits", type=numbers, metavar="LOW,HIGH", help="the ends of the scale")
+    either = argparse.BooleanOptionalAction
+    parser.add_argument("--log", action=either,
+                        help="a logarithmic scale; by default where a linear one would show only a spot")
+    parser.add_argument("--streamlines", action=either, default=True, help="those of the flow, in 2D")
+    parser.add_argument("--marks", action=either, default=True, help="wells, point sources and probes")
     parser.add_argument("--mesh", action="store_true", help="add the edges of the cells")
     parser.add_argument("--animate", action="store_true", help="also write solution.gif")
     return parser
@@ -88,18 +85,17 @@ def make_parser() -> argparse.ArgumentParser:
 
 def main() -> None:
     parser = make_parser()
-    options = parser.parse_args()
-    directory = options.directory
-    species = read_species(directory)
-    if options.species and options.species not in [*species, "head"]:
-        parser.error(f"there is no species {options.species}. The run has: {', '.join(species) or 'u'}")
-    style = Style(options.log, max(0, options.contours), options.mesh, options.time,
-                  tuple(options.slice), options.species or next(iter(species), ""))
-    jobs = [(directory / source, directory / f"{name}.{options.format}")
+    options = vars(parser.parse_args())
+    directory, kind, animates = (options.pop(name) for name in ("directory", "format", "animate"))
+    try:
+        style = style_for(directory, **options)
+    except ValueError as error:
+        parser.error(str(error))
+    jobs = [(directory / source, directory / f"{name}.{kind}")
             for name, (source, _) in PICTURES.items() if (directory / source).is_file()]
     if not jobs:
         parser.error(f"{directory} holds no results of Plume")
-    if options.animate:
+    if animates:
         jobs.append((directory / "solution.pvd", directory / "solution.gif"))
     for _, target in jobs:
         if os.path.lexists(target) and not is_own_picture(target):

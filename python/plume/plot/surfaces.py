@@ -28,6 +28,20 @@ class Surface:
         triangles = self.pattern[None] + n_nodes * np.arange(n_patches)[:, None, None]
         return Triangulation(*self.points.reshape(-1, 2).T, triangles.reshape(-1, 3))
 
+    def joined(self) -> tuple[Triangulation, Array]:
+        """With one node and the mean value where patches meet, so that contours run on."""
+        apart = self.triangulation()
+        points = self.points.reshape(-1, 2)
+        places = np.rint((points - points.min(axis=0)) / np.ptp(points, axis=0) * 1e9) @ [1, 1j]
+        _, firsts, numbers = np.unique(places, return_index=True, return_inverse=True)
+        corners = numbers[apart.triangles]
+        # Contours need all triangles to turn the same way.
+        a, b, c = points[firsts][corners].transpose(1, 0, 2)
+        turns = (b - a)[:, 0] * (c - a)[:, 1] - (b - a)[:, 1] * (c - a)[:, 0]
+        corners = np.where(turns[:, None] > 0, corners, corners[:, ::-1])[turns != 0]
+        return (Triangulation(*points[firsts].T, corners),
+                np.bincount(numbers, self.values.ravel()) / np.bincount(numbers))
+
 
 def whole_plane(cell_type: int, points: Array, values: Array) -> Surface:
     """The triangles between one cell's nodes serve all cells."""
