@@ -63,10 +63,14 @@ plume_test_on_ranks(SavedFlowOnTwoRanks 2 SavedFlow.*)
 plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)
 plume_test_on_ranks(AdaptivityOnTwoRanks 2 Adaptivity.Hill*)
 
-foreach(topic installed command_line restart pictures files data fields output)
-  plume_test(Commands.${topic} 2 COMMAND ${PLUME_PYTHON} -m pytest -q -p no:cacheprovider
+foreach(topic installed command_line restart pictures files data fields output python rasters convert
+    modflow packaging)
+  plume_test(Commands.${topic} 2 COMMAND ${Python_EXECUTABLE} -m pytest -q -p no:cacheprovider
     ${CMAKE_CURRENT_SOURCE_DIR}/commands/test_${topic}.py)
 endforeach()
+
+# Where ccache has nothing, pip compiles the library again.
+set_tests_properties(Commands.packaging PROPERTIES TIMEOUT 1800)
 
 # The long rows of the tables run only under "ctest -C full -L full".
 foreach(name FullImexTables.Table1 FullImexTables.Table3 FullRk3Tables.Table3To160

@@ -2,6 +2,7 @@
 import csv
 import os
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import pytest
 
 SOURCE = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("PLUME_BUILD", SOURCE / "build"))
+sys.path.insert(0, str(BUILD / "python"))
+os.environ.update(PYTHONPATH=str(BUILD / "python"), MPLBACKEND="agg")
 APPLICATIONS = ["ldg-rk3", "ldg-imex", "interior-penalty", "characteristic"]
 
 CASE = """
@@ -41,6 +44,12 @@ def run(application, *arguments, status=0, **options):
                             capture_output=True, text=True, timeout=300)
     assert result.returncode == status, result.stderr
     return result
+
+
+def call(*words):
+    result = subprocess.run(words, capture_output=True, text=True, timeout=1800)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
 
 
 def start_and_wait(words, is_ready):

@@ -2,18 +2,11 @@ import csv
 import math
 import re
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 
-from conftest import BUILD, SOURCE
-
-
-def call(*words):
-    result = subprocess.run(words, capture_output=True, text=True, timeout=900)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
+from conftest import BUILD, SOURCE, call
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,4 @@
 import random
-import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -9,6 +8,7 @@ from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
 
 from conftest import SOURCE, plot, run
+from plume.plot import files, surfaces
 
 
 @pytest.mark.parametrize("dimension, cells, degree, ranks", [
@@ -77,12 +77,10 @@ def test_plot_replaces_only_its_own_pictures(suffix):
 
 
 @pytest.mark.parametrize("cells", ["hypercube", "simplex"])
-def test_a_slice_has_the_polynomials_values(cells, monkeypatch):
+def test_a_slice_has_the_polynomials_values(cells):
     run("ldg-imex", "case.prm", keys={
         "Dimension": 3, "Problem/Velocity": "", "Time/End": 0, "Mesh/Cells": 3, "Mesh/Cell type": cells,
         "Mesh/Perturbation": 0.2, "Problem/Exact solution": "x*y + z^2"})
-    monkeypatch.setattr(sys, "path", [str(SOURCE / "tools"), *sys.path])
-    from plume_plot import files, surfaces
     surface = surfaces.slice_of(*files.read_cells(Path("output/solution-0000.vtu"), "u"), 1, 0.4)
     x, z = surface.points[:, :, 0], surface.points[:, :, 1]
     assert surface.values == pytest.approx(0.4 * x + z**2, abs=1e-6)
