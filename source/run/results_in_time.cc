@@ -144,6 +144,9 @@ void Stepping<double>::update_results() {
     if (graph.nodes[n].kind == Kind::when && std::isnan(values[n]) &&
         holds(graph, n, instant_of(state, settings), values))
       events[n] = locate(n, early);
+  // An event with the stop's own condition is located apart, and may come out a little later.
+  const double slack =
+      events.empty() ? 0 : settings.time.step_tolerance * (state.time - before.time).hi;
   if (const auto stop = events.find(graph.stop); stop != events.end()) {
     stop->second = std::max(stop->second, before.time.hi + 64 * switch_margin(state.time.hi));
     if (stop->second < state.time.hi) {
@@ -152,7 +155,9 @@ void Stepping<double>::update_results() {
     }
   }
   for (const auto &[n, time] : events)
-    values[n] = time <= state.time.hi + switch_margin(state.time.hi) ? time : NAN;
+    values[n] = time <= state.time.hi + slack + switch_margin(state.time.hi)
+                    ? std::min(time, state.time.hi)
+                    : NAN;
   graph.update_formulas(instant_of(state, settings), values);
   ResultMeter::store(values, state);
 }
