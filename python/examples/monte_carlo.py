@@ -25,7 +25,7 @@ subsection Flow
 end
 subsection Problem
   set Capacity      = 0.25          # the porosity
-  set Dispersivity  = 2, 0.2
+  set Dispersivity  = 5, 1
   set Initial value = 0
 end
 subsection Boundary conditions

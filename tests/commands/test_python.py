@@ -274,9 +274,9 @@ def example(name, *arguments):
 
 
 def test_the_monte_carlo_example():
-    # In a uniform column with the Peclet number P = 50, the median lies at 1 - 1 / P of the mean.
-    assert example("monte_carlo.py", "1", "0")[0] == pytest.approx(289.35 * 0.98, rel=3e-3)
-    median, _, low, high = example("monte_carlo.py", "4")
+    # In a uniform column with the Peclet number P = 20, the median lies at P / (P + 1) of the mean.
+    assert example("monte_carlo.py", "1", "0")[0] == pytest.approx(289.35 * 20 / 21, rel=3e-3)
+    median, _, low, high = example("monte_carlo.py", "12")
     assert 100 < low < median < high < 1000 and Path("arrival_times.png").exists()
 
 

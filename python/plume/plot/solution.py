@@ -54,6 +54,8 @@ def draw_surface(axes: Any, surface: Surface, norm: Normalize, style: Style) -> 
     axes.set(xlabel=surface.names[0], ylabel=surface.names[1], title=surface.title,
              aspect="equal" if 0.1 < shape_of(surface) < 10 else "auto")
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 8))
+    if np.abs(surface.points[:, :, 0]).max() >= 1e5:
+        axes.locator_params(axis="x", nbins=4)
     return image
 
 
