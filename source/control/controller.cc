@@ -56,7 +56,10 @@ void Controller::accept(double step, double ratio, int order, const StepLadder &
       last_ratio > 0 && ratio > last_ratio ? std::max(last_ratio / ratio, 0.25) : 1;
   const double factor = std::pow(aim / ratio * std::pow(trend, 0.3), 1. / order);
   const double most = has_rejected ? 1 : ladder.most_growth;
-  const double next = step * std::clamp(factor, 0.25, most) * (1 + 1e-9);
+  // Where sizes lie a factor of two apart, the rise of the error after a step up would look like a
+  // trend, and each way back costs a set-up.
+  const double least = ladder.rungs == 1 && ratio < aim ? 1 : 0.25;
+  const double next = step * std::clamp(factor, least, most) * (1 + 1e-9);
   requested_step = was_cut_short && factor > 1 && !is_fresh
                        ? std::max(next, std::min(requested_step, step * factor))
                        : next;

@@ -79,6 +79,11 @@ std::optional<Kind> next_preconditioner(Kind now, const SystemFacts &facts) {
                                                          : std::nullopt;
 }
 
+/// The first try of a run is often a thousand times too long. What that needs, later steps do not.
+bool forgets_stall(double step, double stalled_step) {
+  return step < stalled_step / 16;
+}
+
 /// The ILU goes on for about what the direct solver would cost. An iteration takes as long as 4500
 /// of that one's operations an unknown, as they run in cache.
 int most_iterations(Kind kind, bool has_next, const SystemFacts &facts) {

@@ -35,6 +35,11 @@ bool LinearSolver::has_cycle() {
 }
 
 void LinearSolver::prepare() {
+  if (policy::forgets_stall(equations.factor / equations.inertia, stalled_step)) {
+    stalled_step = 0;
+    has_chosen = false;
+    outdate();
+  }
   choose_first();
   using Fit = Preconditioner::Fit;
   const Timings::Scope scope(statistics.timings, "preconditioner set-up");
@@ -127,7 +132,10 @@ void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r
       throw;
   }
   statistics.iterations += goal.most_iterations;
-  kind = is_stale ? kind : *next;
+  if (!is_stale) {
+    kind = *next;
+    stalled_step = facts.is_steady ? 0 : equations.factor / equations.inertia;
+  }
   solve(goal, sizes, r, x);
 }
 

@@ -54,6 +54,8 @@ bool does_multilevel_pay(double stiffness);
 /// What to turn to if the iteration stalls.
 std::optional<PreconditionerKind> next_preconditioner(PreconditionerKind now,
                                                       const SystemFacts &facts);
+/// Whether to turn back to the first kind, since the step has shrunk.
+bool forgets_stall(double step, double stalled_step);
 /// After so many, the iteration has stalled.
 int most_iterations(PreconditionerKind kind, bool has_next, const SystemFacts &facts);
 /// How many directions GMRES keeps.

@@ -44,6 +44,8 @@ private:
   int excess_iterations = 0;
   /// The factor over the inertia when it was new.
   double fresh_step = 0;
+  /// The same when a weaker kind stalled, or 0.
+  double stalled_step = 0;
   ConjugateGradients conjugate_gradients;
   Gmres gmres;
 };
