@@ -186,6 +186,45 @@ void SmallFeatures::check_layers(const Expression &written, const Expression &se
   }
 }
 
+/// Data has no bounds within a cell, so a finer rule samples its resistance there.
+void SmallFeatures::check_data(const Expression &written, const Expression &seen,
+                               const std::string &name) {
+  constexpr double large_share = 0.02;
+  if (!has_place(written) || !Enclosure({written}).is_opaque() ||
+      !placeholders_in({written}).empty() ||
+      !written.depends_only_on(place_variables | bit(Variable::t)))
+    return;
+  const Element lowest{mesh->dim, domain.element.shape, Family::P, 1};
+  const std::array rules{
+      gauss<double>(mesh->dim, lowest.shape, std::array{40, 9, 5}[mesh->dim - 1]),
+      gauss<double>(mesh->dim, lowest.shape, domain.n_points)};
+  std::array resistances{BoxIntegrator(1. / written, lowest), BoxIntegrator(1. / seen, lowest)};
+  Extreme largest;
+  double missed = 0;
+  for (int cell = 0; cell < domain.domains->size(); ++cell) {
+    const IntegrationDomain own = (*domain.domains)[cell];
+    std::array<double, 2> sums{};
+    for (std::size_t k = 0; k < sums.size(); ++k) {
+      resistances[k].set_time(times.low);
+      resistances[k].enter(own);
+      resistances[k].background = 0;
+      sums[k] = resistances[k].plain_moments(rules[k])[0];
+    }
+    if (const double miss = std::abs(sums[0] - sums[1]) / std::max(sums[0], sums[1]); miss > 0) {
+      missed += miss;
+      largest.include(miss, own.cell_info.centre);
+    }
+  }
+  // One cell may hide a barrier.
+  largest = largest.over(mesh->comm);
+  if (largest.value > 0.5 || mesh->comm.sum(missed) > large_share * double(mesh->n_global_cells))
+    warnings.emplace(
+        name,
+        fmt::format("{} has data that varies within the cells, as near {}, so fluxes may be far "
+                    "off. Give the mesh the data's own cells, or average the data first",
+                    name, point_text(largest.place, mesh->dim)));
+}
+
 void SmallFeatures::fit(Problem &problem) {
   fit({&problem.source}, domain);
   for (int patch = 0; patch < problem.n_patches() && mesh->dim > 1; ++patch) {
@@ -200,6 +239,7 @@ void SmallFeatures::fit(Problem &problem) {
     if (const Expression at_one = substitute(speed, Variable::u, 1.); has_place(at_one))
       check_layers(call(Op::abs, at_one), call(Op::abs, at_one), at_one, "the velocity");
   const Expressions &written = problem.diffusivity.as_written;
+  const char *const name = problem.is_head ? "Flow/Conductivity" : "Problem/Diffusivity";
   for (std::size_t i = 0; i < written.size(); i += mesh->dim + 1) {
     // A resistance beyond this many times the least one is as good as infinite.
     constexpr double most_contrast = 1e12;
@@ -207,12 +247,12 @@ void SmallFeatures::fit(Problem &problem) {
     size.evaluate(domain_box(*mesh->coarse, times));
     const double floor = size[0].is_finite() ? size[0].high / most_contrast : 0;
     const Expression &seen = problem.diffusivity.entries[i];
-    check_layers(written[i], seen, written[i], "Problem/Diffusivity");
+    check_data(written[i], seen, name);
+    check_layers(written[i], seen, written[i], name);
     // Where D falls to zero smoothly, its resistance has no bound, and that is no fault of the
     // mesh.
     if (size[0].low > 0 || written[i].may_jump())
-      check_layers(1. / (written[i] + floor), 1. / (seen + floor), written[i],
-                   "Problem/Diffusivity");
+      check_layers(1. / (written[i] + floor), 1. / (seen + floor), written[i], name);
   }
 }
 

@@ -189,6 +189,20 @@ def test_a_thin_zone_keeps_its_resistance(ranks):
         180 * 2 / (190 / 1e-4 + 10 / 1e-9), rel=1e-6)
 
 
+@pytest.mark.parametrize("key", ["Flow/Conductivity", "Problem/Diffusivity"])
+def test_a_mesh_that_is_coarser_than_the_raster_gets_a_warning(key):
+    layers = np.exp(np.random.default_rng(3).uniform(0, 4, 60))
+    sides = "Flow/Head" if key[0] == "F" else "Boundary conditions/Dirichlet"
+    case = plume.Case().set_grid("k", layers, x=np.linspace(0, 1, 61)).update(
+        {"Dimension": 1, key: "k", sides: "left: 1; right: 0", "Time/Steady": True})
+    with pytest.warns(plume.PlumeWarning, match=f"{key} has data that varies"):
+        case.run()
+    found = case.update({"Mesh/Cells": 60}).run()
+    assert found.values["water_right" if key[0] == "F" else "flux_right"] == pytest.approx(
+        1 / np.mean(1 / layers), rel=1e-9)
+    assert not found.warnings
+
+
 @pytest.mark.parametrize("write", [
     lambda values: by_gdal("f.asc", "AAIGrid", values=values, code=-9999),
     lambda values: by_gdal("f.tif", kind="Float32", values=values, code=-3.4028234663852886e38),
