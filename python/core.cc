@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <utility>
@@ -92,7 +93,10 @@ public:
     options.is_interrupted = [this] { return is_interrupted(); };
     guarded([&] { run.emplace(application, input, options, comm.handle); });
   }
-  ~Run() = default;
+  // The last reference may go in any thread.
+  ~Run() {
+    exclusively([&] { run.reset(); });
+  }
   Run(const Run &) = delete;
   Run &operator=(const Run &) = delete;
 
@@ -103,7 +107,7 @@ public:
     guarded([&] { open().finish(); });
   }
   void close() {
-    exclusively([&] { run.reset(); });
+    guarded([&] { run.reset(); });
   }
 
   Array sample(const Array &points, const std::string &field) {
@@ -145,6 +149,9 @@ private:
 
   template <class Work>
   void guarded(const Work &work) {
+    if (std::exchange(is_busy, true))
+      throw plume::RunError("the run is in the middle of a step, in this thread or in another");
+    const std::shared_ptr<void> done(nullptr, [this](void *) { is_busy = false; });
     try {
       exclusively(work);
     } catch (const std::exception &) {
@@ -158,6 +165,7 @@ private:
   py::object on_message;
   py::object on_step;
   std::exception_ptr pending;
+  bool is_busy = false;
   std::chrono::steady_clock::time_point last_look = std::chrono::steady_clock::now();
   std::optional<plume::Run> run;
 };

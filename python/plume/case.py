@@ -57,6 +57,10 @@ class Case:
         if self["Mesh/File"] != before:
             self._mesh = None
 
+    def __contains__(self, key: str) -> bool:
+        """Whether the key has been given."""
+        return self._core.is_set(key)
+
     def __str__(self) -> str:
         """Every key with its value and its help, as a parameter file."""
         return self._core.text()

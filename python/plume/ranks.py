@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from . import _core
-from .errors import InputError
+from .errors import InputError, RunError
 
 Value = TypeVar("Value")
 # They must end before MPI does.
@@ -48,6 +48,9 @@ def _end() -> None:
     # A rank that has failed must not wait for the others. mpirun ends them when it exits.
     if os.getpid() != _owner or (hasattr(sys, "last_value") and not hasattr(sys, "ps1")):
         return
-    for run in list(open_runs):
-        run.close()
+    try:
+        for run in list(open_runs):
+            run.close()
+    except RunError:
+        return  # A daemon thread is still in one.
     _core.end_mpi()

@@ -128,6 +128,9 @@ def test_progress_goes_to_a_function_that_may_end_the_run():
     assert shares == pytest.approx(found.history["time"][1:] / 0.1)
     with pytest.raises(ZeroDivisionError):
         rod().run(progress=lambda time, share: 1 / 0)
+    found = rod().start(progress=lambda time, share: found.close())
+    with pytest.raises(plume.RunError, match="middle of a step"):
+        found.finish()
 
 
 @pytest.mark.parametrize("keys", [

@@ -59,7 +59,7 @@ def draw_marks(axes: Any, surface: Surface, arrays: dict[str, Any]) -> None:
         places = np.reshape(arrays.get(f"places/{kind}", []), (-1, 3))[:, plane]
         axes.plot(*places.T, marker, color=colour, markeredgecolor="black", markeredgewidth=0.6,
                   markersize=9 if marker == "*" else 5.5, clip_on=False, zorder=4, scalex=False,
-                  scaley=False)
+                  scaley=False, in_layout=False)
         for number, place in enumerate(places.tolist() if len(places) <= 12 else []):
             axes.annotate(label if kind == "sources" else f"{label} {number}", place, xytext=(4, 5),
                           textcoords="offset points", color="white", fontsize=7, path_effects=OUTLINED)
