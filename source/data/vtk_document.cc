@@ -34,8 +34,9 @@ VtkDocument::VtkDocument(std::string file_path)
     return;
   }
   try {
-    root =
-        parse_legacy_vtk(bytes[0] == '#' && bytes[1] == ' ' ? bytes : clean_text(bytes), decoded);
+    // Only a text file may have another encoding or other line ends.
+    const bool is_as_written = bytes.rfind("# ", 0) == 0 && bytes.find('\n') != std::string::npos;
+    root = parse_legacy_vtk(is_as_written ? bytes : clean_text(bytes), decoded);
   } catch (const InputError &error) {
     fail(error.what());
   }
