@@ -35,11 +35,7 @@ std::vector<std::string> pieces_of(const Reader &reader, const Key &key,
 }
 
 DataSet read_file(const Reader &reader, const DataRequest &request) {
-  try {
-    return read_data(request);
-  } catch (const InputError &cause) {
-    reader.fail(keys::data, cause.what());
-  }
+  return reader.naming(keys::data, [&] { return read_data(request); });
 }
 
 /// The earliest date of all files is t = 0 in each.
@@ -74,13 +70,11 @@ DataRequest request_of(const Reader &reader, const Key &key, const Reader::Entry
                        fs::equivalent(pieces[0], mesh_file_path(reader.parameters), error);
   DataRequest request{
       pieces[0], entry.names[0], {}, reader.dim, is_mesh ? reader.positive(keys::mesh_scale) : 1};
-  try {
+  reader.naming(key, [&] {
     for (std::size_t i = 1; i < pieces.size(); ++i)
       if (!request.options.read(pieces[i]))
         request.wanted.push_back(pieces[i]);
-  } catch (const InputError &cause) {
-    reader.fail(key, cause.what());
-  }
+  });
   return request;
 }
 

@@ -2,6 +2,7 @@
 
 #include <plume/errors.h>
 #include <plume/mesh/point_search.h>
+#include <plume/output/probes.h>
 
 #include <fmt/format.h>
 
@@ -42,15 +43,11 @@ Measure::Measure(const Space<double> &functions, const ResultNode &given,
 void Measure::find_cells_at_point(const Diffusivity &diffusivity) {
   const Mesh &mesh = space.mesh;
   const PointSearch search(mesh, {node.point});
-  Formulas<double> size({diffusivity.may_jump() ? diffusivity.entries[0] : 1.});
-  places.resize(1);
+  SideWeight weight(diffusivity, 0);
   for (const auto &[p, cell] : search.hits)
-    if (node.regions.empty() || has(node.regions, mesh.cell_info(cell).region)) {
-      places.set(0, 0, node.point, mesh.cell_info(cell));
-      const double weight = size.evaluate(places)[0][0];
+    if (node.regions.empty() || has(node.regions, mesh.cell_info(cell).region))
       pieces.push_back({cell, nullptr, *mesh.geometry(cell).pull_back(node.point),
-                        std::isfinite(weight) ? std::max(weight, 1e-100) : 1});
-    }
+                        weight(node.point, mesh.cell_info(cell))});
   if (!mesh.comm.any(!pieces.empty()))
     throw InputError(fmt::format("the point {} lies outside {}", point_text(node.point, mesh.dim),
                                  node.regions.empty() ? "the mesh" : "its region"));

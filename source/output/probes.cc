@@ -5,23 +5,39 @@
 
 namespace plume {
 
+namespace {
+
+Expression size_where_it_jumps(const Diffusivity &diffusivity) {
+  Expression trace;
+  for (int d = 0; d < diffusivity.dim; ++d)
+    trace = trace + diffusivity.entry(d, d);
+  return trace.may_jump() ? trace : 1.;
+}
+
+} // namespace
+
+SideWeight::SideWeight(const Diffusivity &diffusivity, double time)
+    : size({size_where_it_jumps(diffusivity)}) {
+  size.set_time(time);
+}
+
+double SideWeight::operator()(const Point &x, const CellInfo &cell) {
+  Places<double> place(1);
+  place.set(0, 0, x, cell);
+  const double weight = size.evaluate(place)[0][0];
+  return std::isfinite(weight) ? std::max(weight, 1e-100) : 1;
+}
+
 template <class Number>
 Probes<Number>::Probes(const Space<Number> &functions, const std::vector<Point> &points,
                        const Diffusivity &diffusivity, double time)
     : space(functions), total_weights(points.size()) {
-  Expression trace;
-  for (int d = 0; d < diffusivity.dim; ++d)
-    trace = trace + diffusivity.entry(d, d);
-  Formulas<double> formula({trace.may_jump() ? trace : 1.});
-  formula.set_time(time);
-  Places<double> place(1);
+  SideWeight weight(diffusivity, time);
   const PointSearch search(space.mesh, points);
   for (const auto &[p, cell] : search.hits) {
-    place.set(0, 0, points[p], space.mesh.cell_info(cell));
-    const double size = formula.evaluate(place)[0][0];
     hits.push_back(
         {p, cell, *space.mesh.template geometry<Number>(cell).pull_back(convert<Number>(points[p])),
-         std::isfinite(size) ? std::max(size, 1e-100) : 1});
+         weight(points[p], space.mesh.cell_info(cell))});
     total_weights[p] += hits.back().weight;
   }
   if (!points.empty())

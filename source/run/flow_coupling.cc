@@ -28,11 +28,9 @@ Expressions clock_of(const Expressions &formulas) {
 }
 
 Wells wells_on(const SpeciesOnMesh<double> &head, const Settings &settings) {
-  try {
-    return {*head.space, settings.flow->wells, head.problem.diffusivity, settings.start.hi};
-  } catch (const InputError &error) {
-    settings.reader.fail(keys::wells, error.what());
-  }
+  return settings.reader.naming(keys::wells, [&] {
+    return Wells(*head.space, settings.flow->wells, head.problem.diffusivity, settings.start.hi);
+  });
 }
 
 /// Each step of the species sees one flux: that at its middle, or the mean of a head that stores
@@ -160,7 +158,12 @@ public:
       error.update(space);
     return has_filtered;
   }
-  void forget() override { for_each_method(&Method::forget); }
+  void forget() override {
+    if (transport)
+      transport->forget();
+    if (darcy)
+      darcy->method->forget();
+  }
   void restart(State<double> &state) override {
     if (transport)
       transport->restart(state);
@@ -229,18 +232,10 @@ private:
     return n_species() == 1 && !only.has_convection() && !only.has_diffusion() &&
            only.source.is(0) && only.added_terms.empty() && !only.has_coupled_terms();
   }
-  static double just_after(const State<double> &state) {
-    return state.time.hi + switch_margin(state.time.hi);
-  }
+
   static WaterPointer shared(Water water) {
     return std::make_shared<const Water>(std::move(water));
   }
-  void for_each_method(void (Method::*call)()) {
-    for (Method *method : {transport.get(), darcy ? darcy->method.get() : nullptr})
-      if (method != nullptr)
-        (method->*call)();
-  }
-
   /// Sets the head's equation up for the species as they will be after this time.
   void follow(const State<double> &state, double ahead) {
     if (darcy && followed.empty())

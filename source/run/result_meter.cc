@@ -28,11 +28,9 @@ ResultMeter::ResultMeter(const Settings &choices, std::deque<SpeciesOnMesh<doubl
     const std::vector<int> used = species_in({graph.nodes[n].formula});
     const SpeciesOnMesh<double> &part =
         parts[used.empty() ? 0 : std::min<std::size_t>(species_of(used[0]), parts.size() - 1)];
-    try {
+    settings.reader.naming(keys::results, [&] {
       measures.try_emplace(n, *part.space, graph.nodes[n], part.problem.diffusivity);
-    } catch (const InputError &error) {
-      settings.reader.fail(keys::results, error.what());
-    }
+    });
   }
 }
 

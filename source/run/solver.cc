@@ -106,12 +106,10 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
       interval && settings.time.duration / *interval > OutputSettings::most_snapshots &&
       step_size() / *interval > most_snapshots_a_step)
     reader.fail(keys::output_interval, "that makes more than the limit of a million snapshots");
-  try {
-    if (settings.step)
+  if (settings.step)
+    reader.naming(*settings.step_key, [&] {
       method().check_step(state.time.hi, std::min(step_size(), (settings.end - state.time).hi));
-  } catch (const InputError &error) {
-    reader.fail(*settings.step_key, error.what());
-  }
+    });
 }
 
 template <class Number>

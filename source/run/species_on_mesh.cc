@@ -12,15 +12,6 @@
 namespace plume {
 namespace {
 
-template <class Work>
-auto naming_key(const Reader &reader, const Key &key, const Work &work) {
-  try {
-    return work();
-  } catch (const InputError &error) {
-    reader.fail(key, error.what());
-  }
-}
-
 /// Returns the change, unless the application keeps the velocity as it is.
 std::optional<double> make_incompressible(const Space<double> &space, const Settings &settings,
                                           const Reader &reader, Problem &problem,
@@ -28,7 +19,7 @@ std::optional<double> make_incompressible(const Space<double> &space, const Sett
   // Interpolation and single precision stay below the first of these. The second shows in u.
   constexpr double large_change = 0.1;
   constexpr double harmless_change = 1e-3;
-  SolenoidalVelocity velocity = naming_key(reader, keys::incompressible, [&] {
+  SolenoidalVelocity velocity = reader.naming(keys::incompressible, [&] {
     return make_solenoidal(space, problem.flux.velocity, {settings.start.hi, settings.end.hi});
   });
   if (!settings.application.is_runge_kutta) {
@@ -82,9 +73,9 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
   if constexpr (std::is_same_v<Number, double>) {
     const Reader &reader = *settings.readers[species];
     if (!problem.point_sources.empty())
-      problem.source = problem.source + naming_key(reader, keys::point_sources, [&] {
-                         return as_source(*space, problem.point_sources);
-                       });
+      problem.source = problem.source + reader.naming(keys::point_sources, [&] {
+        return as_source(*space, problem.point_sources);
+      });
     if (problem.is_incompressible)
       change_of_velocity = make_incompressible(*space, settings, reader, problem, warnings);
     if (problem.exact && settings.application.reports_energy_norm)

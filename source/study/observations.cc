@@ -30,14 +30,12 @@ DataSet read_series(const Reader &reader, const Reader::Entry &entry) {
   for (const auto &data : reader.supplied.files)
     if (const auto &zero = data.second.zero; zero && (!request.zero || *zero - *request.zero < 0))
       request.zero = zero;
-  try {
+  return reader.naming(keys::observations, [&] {
     DataSet series = read_data(request);
     if (series.row_times.empty() || series.components.size() != 1 || series.covers)
       throw InputError(request.path + " is not one series in time");
     return series;
-  } catch (const InputError &cause) {
-    reader.fail(keys::observations, cause.what());
-  }
+  });
 }
 
 } // namespace

@@ -194,9 +194,6 @@ private:
     all.resize(system.size());
     return all;
   }
-  static double just_after(const State<Number> &state) {
-    return state.time.hi + switch_margin(state.time.hi);
-  }
 
   /// It is known for symmetric diffusion, and a nonlinear source may turn stiff within a step.
   bool has_explicit_limit() const {

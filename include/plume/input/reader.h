@@ -2,6 +2,7 @@
 
 #include <plume/base/tensor.h>
 #include <plume/data/data_set.h>
+#include <plume/errors.h>
 #include <plume/formula/parser.h>
 #include <plume/input/parameters.h>
 #include <plume/mesh/coarse_mesh.h>
@@ -54,6 +55,16 @@ public:
   bool says(const Key &key, const std::string &word) const;
   [[noreturn]] void fail(const Key &key, const std::string &cause) const {
     parameters.fail(key, cause);
+  }
+
+  /// Returns what `work` does, and puts the key before the message of its InputError.
+  template <class Work>
+  auto naming(const Key &key, const Work &work) const {
+    try {
+      return work();
+    } catch (const InputError &error) {
+      fail(key, error.what());
+    }
   }
 
   template <class Value>

@@ -1,12 +1,24 @@
 #pragma once
 
+#include <plume/formula/field.h>
 #include <plume/problem/problem.h>
 #include <plume/space/space.h>
 
 namespace plume {
 
-/// The solution at fixed points. On a face it is the mean over the cells that meet there, each
-/// weighted by its D: the better conductor has the smaller gradients, and so the smaller error.
+/// On a face, a point's value is the mean over the cells that meet there, each weighted by its D:
+/// the better conductor has the smaller gradients, and so the smaller error.
+class SideWeight {
+public:
+  SideWeight(const Diffusivity &diffusivity, double time);
+
+  double operator()(const Point &x, const CellInfo &cell);
+
+private:
+  Formulas<double> size;
+};
+
+/// The solution at fixed points.
 template <class Number>
 class Probes {
 public:

@@ -88,6 +88,12 @@ Number time_in_step(const TimeSettings &settings, Number time, const Quad &start
   return inside == plain ? time : Number(inside);
 }
 
+/// The state's time, but beyond a switch that lies there.
+template <class Number>
+double just_after(const State<Number> &state) {
+  return state.time.hi + switch_margin(state.time.hi);
+}
+
 /// The longest step at which a source that grows at this rate is followed to 0.1% an e-fold, at the
 /// default tolerance. The estimate of the error cannot see growth where u is still small.
 inline double growth_step(const TimeSettings &settings, double growth) {
