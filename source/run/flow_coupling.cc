@@ -161,7 +161,7 @@ public:
   void forget() override {
     if (transport)
       transport->forget();
-    if (darcy)
+    if (darcy && darcy->method)
       darcy->method->forget();
   }
   void restart(State<double> &state) override {
