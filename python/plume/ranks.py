@@ -1,5 +1,6 @@
 """MPI: it starts with the first run, unless mpi4py has started it, and ends with the interpreter."""
 import atexit
+import itertools
 import os
 import pickle
 import sys
@@ -11,15 +12,23 @@ from . import _core
 from .errors import InputError, RunError
 
 Value = TypeVar("Value")
-# They must end before MPI does.
-open_runs: "weakref.WeakSet[Any]" = weakref.WeakSet()
+# They must end before MPI does, and on all ranks in one order.
+_open_runs: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
+_numbers = itertools.count()
+_sizes: set[int] = set()
 _owner = os.getpid()
 
 
 def communicator(comm: Any = None) -> _core.Communicator:
     if comm is not None and not hasattr(comm, "py2f"):
         raise InputError(f"comm must be a communicator of mpi4py, and not {type(comm).__name__}")
-    return _core.Communicator(None if comm is None else comm.py2f())
+    ranks = _core.Communicator(None if comm is None else comm.py2f())
+    _sizes.add(ranks.size)
+    return ranks
+
+
+def close_at_exit(run: Any) -> None:
+    _open_runs[next(_numbers)] = run
 
 
 def rank() -> int:
@@ -45,11 +54,14 @@ def on_root(comm: _core.Communicator, work: Callable[[], Value]) -> Value:
 
 @atexit.register
 def _end() -> None:
-    # A rank that has failed must not wait for the others. mpirun ends them when it exits.
-    if os.getpid() != _owner or (hasattr(sys, "last_value") and not hasattr(sys, "ps1")):
+    if os.getpid() != _owner:
         return
+    # A rank that has failed must not wait for the others. mpirun ends them when it exits.
+    if hasattr(sys, "last_value") and max(_sizes, default=1) > 1:
+        sys.stdout.flush()
+        os._exit(1)
     try:
-        for run in list(open_runs):
+        for run in list(_open_runs.values()):
             run.close()
     except RunError:
         return  # A daemon thread is still in one.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from .errors import Error, InputError, RunError
 from .listener import Listener
-from .ranks import on_root, open_runs
+from .ranks import close_at_exit, on_root
 from .scratch import Scratch
 from .tables import Table, Tables
 
@@ -26,8 +26,8 @@ def _table(name: str, summary: str) -> Table:
 
 
 class Run:
-    """Comes from Case.run() or Case.start(). Under mpirun, every rank must call its methods, and every
-    rank has all of its tables."""
+    """Comes from Case.run() or Case.start(). Under mpirun, every rank must advance and sample it,
+    and every rank has all of its tables."""
 
     history = _table("history", "The masses, extremes and fluxes after each step")
     probes = _table("probes", "The values at Output/Probes after each step")
@@ -53,7 +53,7 @@ class Run:
         self.values: dict[str, float] = {}
         """The present value of each column of history, probes and results, and the work so far."""
         self.is_finished = False
-        open_runs.add(self)
+        close_at_exit(self)
         self._take_news(False)
 
     @property
@@ -82,18 +82,21 @@ class Run:
         return self._core.sample(places.ravel(), field).reshape(places.shape[:-1])
 
     def plot(self, path: str | os.PathLike[str] | None = None, picture: str = "solution",
-             **style: Any) -> "Figure":
+             **style: Any) -> "Figure | None":
         """Draws as plume-plot does, saves to `path` if that is given, and returns the figure. Without a
         path it is one of pyplot's, for a notebook or pyplot.show().
 
         The picture is solution, history, probes, results, line, convergence, study or fit. The style is
         plume-plot's options: species, time, log, limits, levels, contours, streamlines, marks, mesh,
-        and slices such as "z=0.5". The solution is the last snapshot."""
+        and slices such as "z=0.5". The solution is the last snapshot. Under mpirun only the first rank
+        draws, and the others get None."""
+        if self._comm.rank != 0:
+            return None
         from .plot.pictures import draw
         if self._stamp != self._read_stamp():
             raise RunError(f"the files in {self.directory} are gone, or are those of a later run")
         figure = draw(self.directory, picture, path is None, **style)
-        if path is not None and self._comm.rank == 0:
+        if path is not None:
             figure.savefig(path, dpi=120)
         return figure
 

@@ -258,7 +258,11 @@ def test_it_runs_under_mpirun(text):
 
 
 def test_a_rank_that_fails_alone_ends_the_job():
-    text = "import plume\nassert plume.rank() == 0, 'alone'\nplume.Case('case.prm').run()"
+    text = f"""import plume
+case = plume.Case("{SOURCE}/parameter_files/examples/leaking_tank.prm")
+run = case.run()
+assert plume.rank() == 0, "alone"
+case.run()"""
     result = script(text, "mpirun", "-np", "2")
     assert result.returncode != 0 and "alone" in result.stderr
 
