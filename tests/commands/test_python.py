@@ -139,6 +139,7 @@ def test_progress_goes_to_a_function_that_may_end_the_run():
      "Problem/Exact solution": "sin(3*x + y)", "Problem/Diffusivity": "exp(12 * x)"}])
 def test_ctrl_c_stops_steps_and_solves(keys):
     found = plume.Case("case.prm").update(keys).start()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         found.finish()
@@ -281,8 +282,9 @@ def example(name, *arguments):
 
 
 def test_the_monte_carlo_example():
-    # In a uniform column with the Peclet number P = 20, the median lies at P / (P + 1) of the mean.
-    assert example("monte_carlo.py", "1", "0")[0] == pytest.approx(289.35 * 20 / 21, rel=3e-3)
+    # A uniform aquifer is Danckwerts's closed vessel with a Peclet number of 20. By its Laplace
+    # transform, the median lies at 0.95514 of the mean time.
+    assert example("monte_carlo.py", "1", "0")[0] == pytest.approx(289.35 * 0.95514, rel=1e-3)
     median, _, low, high = example("monte_carlo.py", "12")
     assert 100 < low < median < high < 1000 and Path("arrival_times.png").exists()
 
