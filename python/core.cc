@@ -94,7 +94,7 @@ public:
     guarded([&] { run.emplace(application, input, options, comm.handle); });
   }
   // The last reference may go in any thread.
-  ~Run() {
+  ~Run() { // NOLINT(bugprone-exception-escape): only a broken lock would throw
     exclusively([&] { run.reset(); });
   }
   Run(const Run &) = delete;
@@ -170,13 +170,13 @@ private:
   std::optional<plume::Run> run;
 };
 
-void translate(std::exception_ptr thrown) { // NOLINT(performance-unnecessary-value-param)
+void translate(std::exception_ptr thrown) {
   const auto raise = [](const char *name, const std::exception &error) {
     PyErr_SetObject(py::module_::import("plume.errors").attr(name).ptr(),
                     decoded(error.what()).ptr());
   };
   try {
-    std::rethrow_exception(thrown);
+    std::rethrow_exception(std::move(thrown));
   } catch (const plume::InputError &error) {
     raise("InputError", error);
   } catch (const plume::Interrupted &) {

@@ -138,7 +138,7 @@ std::vector<double> as_numbers(std::string &bytes, bool is_big_endian) {
 
 } // namespace
 
-std::vector<double> numbers_of(std::string bytes, const std::string &type, bool is_big_endian) {
+std::vector<double> numbers_of(std::string &&bytes, const std::string &type, bool is_big_endian) {
   static const std::map<std::string, decltype(&as_numbers<float>)> types{
       {"Float32", as_numbers<float>},      {"Float64", as_numbers<double>},
       {"Int8", as_numbers<std::int8_t>},   {"UInt8", as_numbers<std::uint8_t>},

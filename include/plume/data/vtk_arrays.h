@@ -18,7 +18,7 @@ struct VtkEncoding {
 };
 
 /// Plain bytes, whose `type` is a name such as Float32.
-std::vector<double> numbers_of(std::string bytes, const std::string &type, bool is_big_endian);
+std::vector<double> numbers_of(std::string &&bytes, const std::string &type, bool is_big_endian);
 
 /// The array at the start of `text`. Both throw an InputError if it is damaged.
 std::vector<double> decode_binary_array(std::string_view text, const std::string &type,
