@@ -47,6 +47,9 @@ def draw_streamlines(axes: Any, surface: Surface, arrays: dict[str, Any]) -> Non
     steps = np.linspace(0, 1, LATTICE)
     u, v = (LinearTriInterpolator(triangles, component)(*np.meshgrid(steps, steps))
             for component in velocities[chosen].T / np.abs(velocities).max())
+    # Round the eye of a vortex, a line would wind itself into a blot.
+    speeds = np.ma.hypot(u, v)
+    u[speeds < 0.08 * np.median(np.hypot(*velocities.T)) / np.abs(velocities).max()] = np.nan
     flatness = float(np.clip(size[1] / size[0], 0.5, 1))
     axes.streamplot(low[0] + size[0] * steps, low[1] + size[1] * steps, u, v, color=(1, 1, 1, 0.45),
                     density=(0.7, 0.7 * flatness), linewidth=0.6, arrowsize=0.7, minlength=0.2)
