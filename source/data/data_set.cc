@@ -33,9 +33,10 @@ std::string opening_of(const std::string &path) {
 void refuse_if_for_converter(const std::string &path) {
   const std::set<std::string> endings{".e",   ".exo", ".ex2", ".exii", ".xdmf",
                                       ".xmf", ".inp", ".grb", ".cbc"};
-  const std::string ending = folded(std::filesystem::path(path).extension());
+  if (endings.count(folded(std::filesystem::path(path).extension())) == 0)
+    return;
   const std::string opening = opening_of(path);
-  if (endings.count(ending) > 0 && opening.find("$MeshFormat") == std::string::npos &&
+  if (opening.find("$MeshFormat") == std::string::npos &&
       (opening.find_first_of(std::string("*<\0", 3)) != std::string::npos))
     throw InputError(
         fmt::format("{0}: Plume reads this format once it is converted. Run \"plume-convert {0}\", "

@@ -278,11 +278,13 @@ Raster read_geotiff(const DataRequest &request) {
     unpack(values, number(band_property(metadata, band, "scale"), 1),
            number(band_property(metadata, band, "offset"), 0), request);
   }
-  if (const std::string beside = request.path + ".aux.xml"; std::filesystem::exists(beside))
+  if (const std::string beside = request.path + ".aux.xml"; std::filesystem::exists(beside)) {
+    const std::string text = read_bytes(beside, most_field_megabytes);
     for (const char *item : {"<Scale>", "<Offset>", "<NoDataValue", "<GeoTransform>"})
-      if (read_bytes(beside, most_field_megabytes).find(item) != std::string::npos)
+      if (text.find(item) != std::string::npos)
         image.fail(beside + " changes its values or its place, and Plume does not read that. Copy "
                             "the raster with gdal_translate");
+  }
   return raster;
 }
 

@@ -148,10 +148,12 @@ std::vector<bool> fill(Grid &grid, const DataRequest &request, Remarks &remarks)
   if (n_gaps == grid.values.size())
     refuse(request, "it has no value at all");
   const bool is_linear = request.options.gaps == Gaps::linear;
-  if (is_linear)
+  if (is_linear) {
     fill_gaps(grid, false);
-  fill_along(grid, time_axis, true);
-  spread_values(grid);
+  } else {
+    fill_along(grid, time_axis, true);
+    spread_values(grid);
+  }
   remarks.notes.push_back(fmt::format("{} missing value{} filled {}", n_gaps,
                                       n_gaps == 1 ? "" : "s",
                                       is_linear ? "linearly" : "from the nearest"));
