@@ -27,8 +27,9 @@ class Card:
     options: dict[str, str]
     lines: list[str] = field(default_factory=list)
 
-    def entries(self) -> list[str]:
-        return [word.strip(' "') for line in self.lines for word in line.split(",") if word.strip()]
+
+def words_of(line: str) -> list[str]:
+    return [word.strip(' "') for word in line.split(",") if word.strip()]
 
 
 def lines_of(path: Path, depth: int = 0) -> Iterator[str]:
@@ -87,9 +88,10 @@ class Deck:
                 self.extend("ELSET", card.options.get("ELSET", ""), [piece])
         for card in cards:
             if card.keyword in ("ELSET", "NSET"):
-                self.extend(card.keyword, card.options[card.keyword], self.pieces(card.keyword, card))
+                pieces = self.pieces(card.keyword, card.lines, "GENERATE" in card.options)
+                self.extend(card.keyword, card.options[card.keyword], pieces)
             elif card.keyword == "NODE" and "NSET" in card.options:
-                numbers = Card("", {}, [line.split(",")[0] for line in card.lines])
+                numbers = [line.split(",")[0] for line in card.lines]
                 self.extend("NSET", card.options["NSET"], self.pieces("NSET", numbers))
             elif card.keyword == "SURFACE":
                 self.add_surface(card)
@@ -102,13 +104,13 @@ class Deck:
     def extend(self, kind: str, name: str, pieces: list[str]) -> None:
         self.sets.setdefault((kind, name.upper()), (name, []))[1].extend(pieces)
 
-    def pieces(self, kind: str, card: Card) -> list[str]:
+    def pieces(self, kind: str, lines: list[str], has_ranges: bool = False) -> list[str]:
         """A name or a number may have its instance before it."""
         entries = [entry if (kind, entry.upper()) in self.sets else entry.rpartition(".")[2]
-                   for entry in card.entries()]
+                   for line in lines for entry in words_of(line)]
         numbers = [entry for entry in entries if entry.isdigit()]
-        if "GENERATE" in card.options:
-            ranges = [[*map(int, Card("", {}, [line]).entries()), 1] for line in card.lines]
+        if has_ranges:
+            ranges = [[*map(int, words_of(line)), 1] for line in lines]
             numbers = [str(n) for first, last, step, *_ in ranges for n in range(first, last + 1, step)]
         found = [self.add(f"{kind}, {kind}", [",".join(numbers)])] if numbers else []
         for name in (entry for entry in entries if not entry.isdigit()):
@@ -119,11 +121,11 @@ class Deck:
 
     def add_surface(self, card: Card) -> None:
         name, kind = card.options["NAME"], card.options.get("TYPE", "ELEMENT").upper()
-        rows = [[*Card("", {}, [line]).entries(), ""] for line in card.lines]
+        rows = [[*words_of(line), ""] for line in card.lines]
         if kind == "NODE":
-            self.extend("NSET", name, self.pieces("NSET", Card("", {}, [row[0] for row in rows])))
+            self.extend("NSET", name, self.pieces("NSET", [row[0] for row in rows]))
         for side in sorted({row[1].upper() for row in rows}) if kind == "ELEMENT" else []:
-            members = Card("", {}, [row[0] for row in rows if row[1].upper() == side])
+            members = [row[0] for row in rows if row[1].upper() == side]
             self.surfaces.setdefault(name, []).append((self.pieces("ELSET", members), side))
 
 

@@ -103,8 +103,8 @@ def read_exodus(path: Path) -> Model:
                   for key, cells in zip(numbered(file, "connect"), mesh.cells)}
         groups = [labels(file, "eb", max(blocks))[key - 1] for key in blocks]
         mesh.cell_sets = {name: [np.arange(len(block.nodes) if own == name else 0)
-                                 for (own, _), block in zip(groups, blocks.values())] for name,
-                          _ in groups}
+                                 for (own, _), block in zip(groups, blocks.values())]
+                          for name, _ in groups}
         model = model_of_meshio(mesh)
         model.numbers.update({(block.dimension, name): number
                               for (name, number), block in zip(groups, blocks.values())})
