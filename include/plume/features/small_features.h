@@ -37,8 +37,8 @@ private:
   std::optional<Expression> projected(const Expression &formula, const Target &target,
                                       bool only_means);
   std::vector<double> times_to_try(const Expression &formula) const;
-  /// `seen` is the formula as the method has it, and only the cells where `cause` is steep count.
   void check_data(const Expression &written, const Expression &seen, const std::string &name);
+  /// `seen` is the formula as the method has it, and only the cells where `cause` is steep count.
   void check_layers(const Expression &written, const Expression &seen, const Expression &cause,
                     const std::string &name);
 
