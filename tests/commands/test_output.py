@@ -98,6 +98,23 @@ def test_a_directory_of_release_1_1_resumes(name):
     assert row["mass"] - 0.025 * rate == pytest.approx(float(old[-1]["mass" + suffix]), abs=1e-10)
 
 
+@pytest.mark.parametrize("name, application", [
+    ("flow", "ldg-imex"), ("soil", "interior-penalty"), ("bath_ldg-rk3", "ldg-rk3"),
+    ("bath_characteristic", "characteristic")])
+def test_a_directory_of_release_1_2_resumes(name, application):
+    stored = SOURCE / "tests/stored/release_1.2"
+    shutil.copytree(stored / name, "output")
+    run(application, stored / f"{name}.prm", "--resume", keys={"Time/End": 1.5})
+    run(application, stored / f"{name}.prm", keys={"Time/End": 1.5, "Output/Directory": "whole"})
+    for file in ("history.csv", "probes.csv", "results.csv"):
+        old, resumed = table(stored / name / file), table(Path("output", file))
+        assert resumed[:len(old)] == old and len(resumed) > len(old)
+    # The two runs take other steps, so they agree only to the error in time.
+    resumed, whole = (table(f"{place}/results.csv")[-1] for place in ("output", "whole"))
+    for column, value in whole.items():
+        assert float(resumed[column] or -1) == pytest.approx(float(value or -1), rel=3e-3), column
+
+
 def test_ranks_and_restarts_agree_beyond_the_direct_solver():
     """At 86,400 unknowns, a steady or a fully implicit solve iterates."""
     keys = {"Mesh/Cells": 120, "Time/Convection": "implicit", "Time/Step": 0.025,
