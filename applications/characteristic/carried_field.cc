@@ -71,18 +71,18 @@ void CarriedField::choose_transfer(double time, double step) {
   transfers.emplace_front(discretization, flow, time, step);
 }
 
-void CarriedField::carry_along(State<double> &state, double step) {
+void CarriedField::carry_along(const Clock<double> &clock, BlockState<double> &block, double step) {
   if (settings.is_controlled) {
-    flow.confine(state.time.hi, (state.time + step).hi);
-    if (step > 2.4 * state.last_step)
-      restart(state);
+    flow.confine(clock.time.hi, (clock.time + step).hi);
+    if (step > 2.4 * clock.last_step)
+      restart(block);
   }
-  end_time = flow.confined((state.time + step).hi);
-  choose_transfer((state.time + step).hi, step);
+  end_time = flow.confined((clock.time + step).hi);
+  choose_transfer((clock.time + step).hi, step);
   std::vector<double> loaded(discretization.problem.n_patches());
-  side_loads.add_before(state, flow.confined(state.time.hi), step, loaded);
-  std::vector<const Vector<double> *> fields{&state.u()};
-  if (const auto increment = state.fields.find("increment"); increment != state.fields.end())
+  side_loads.add_before(block, flow.confined(clock.time.hi), step, loaded);
+  std::vector<const Vector<double> *> fields{&block.u()};
+  if (const auto increment = block.vectors.find("increment"); increment != block.vectors.end())
     fields.push_back(&increment->second);
   moved = transfers.front().apply(fields, end_time);
   statistics.largest_mass_correction =
@@ -93,96 +93,97 @@ void CarriedField::carry_along(State<double> &state, double step) {
   std::transform(result.budget.begin(), result.budget.end(), loaded.begin(), result.budget.begin(),
                  std::minus<>());
   result.budget.push_back(0);
-  ratio = moved.size() > 1 ? step / state.last_step : 0;
+  ratio = moved.size() > 1 ? step / clock.last_step : 0;
   carry = settings.order == 2 ? ratio * ratio / (1 + 2 * ratio) : 0;
 }
 
 /// Within a zone, shortfall = deficit - carry (last step + T (the last step's deficit)).
-void CarriedField::expose(State<double> &state, ImplicitEnd &end, bool is_new) {
+void CarriedField::expose(const Clock<double> &clock, BlockState<double> &block, ImplicitEnd &end,
+                          bool is_new) {
   Transfer &transfer = transfers.front();
-  const bool repeats = flow.is_steady() && (carry == 0 || state.last_step == transfer.step);
+  const bool repeats = flow.is_steady() && (carry == 0 || clock.last_step == transfer.step);
   if (!is_new && repeats && time_weight.step == transfer.step && time_weight.carry == carry)
     return;
-  time_weight = {transfer.step, state.last_step, carry, {}};
+  time_weight = {transfer.step, clock.last_step, carry, {}};
   for (int kind = 0; kind < 2; ++kind) {
     const Transfer::Zone &zone = transfer.zones[kind];
-    const auto stored = state.fields.find(deficit_names[kind]);
-    const bool inherits = carry > 0 && stored != state.fields.end();
+    const auto stored = block.vectors.find(deficit_names[kind]);
+    const bool inherits = carry > 0 && stored != block.vectors.end();
     if (!zone.exists && !inherits)
       continue;
     Vector<double> &shortfall = time_weight.shortfall[kind] = zone.deficit;
-    combine(space, -carry * state.last_step, zone.indicator, 1, shortfall);
+    combine(space, -carry * clock.last_step, zone.indicator, 1, shortfall);
     if (inherits)
       combine(space, -carry, transfer.apply({repeats ? &zone.deficit : &stored->second})[0].values,
               1, shortfall);
   }
-  end.set_time_weight(discretization.field, time_weight, transfer, (state.time + transfer.step).hi);
+  end.set_time_weight(discretization.field, time_weight, transfer, (clock.time + transfer.step).hi);
 }
 
-ImplicitEnd::Task CarriedField::task(const State<double> &state, bool extrapolates) const {
+ImplicitEnd::Task CarriedField::task(const BlockState<double> &block, bool extrapolates) const {
   ImplicitEnd::Task task{carried(), carried(), moved[0].outflow};
   if (carry > 0) {
     combine(space, carry, moved[1].values, 1, task.known);
     combine(space, extrapolates ? ratio : 0, moved[1].values, 1, task.u);
   }
   if (discretization.problem.storage) {
-    task.known_extra = conserved(state);
-    combine(space, -1, state.u(), 1, task.known_extra);
+    task.known_extra = conserved(block);
+    combine(space, -1, block.u(), 1, task.known_extra);
     if (carry > 0)
-      combine(space, carry, state.fields.at(extra_increment), 1, task.known_extra);
+      combine(space, carry, block.vectors.at(extra_increment), 1, task.known_extra);
   }
   return task;
 }
 
-void CarriedField::add_increment(State<double> &state, ImplicitEnd::Task &solved,
-                                 const ReactionRates &rates, bool wants_error) {
+void CarriedField::add_increment(const Clock<double> &clock, BlockState<double> &block,
+                                 ImplicitEnd::Task &solved, const ReactionRates &rates,
+                                 bool wants_error) {
   Transfer &transfer = transfers.front();
   std::vector<double> &amounts = solved.amounts;
   result.correction += amounts.back() + (carry > 0 ? carry * moved[1].correction : 0);
   amounts.pop_back();
   for (std::size_t p = 0; p < amounts.size(); ++p) {
     if (carry > 0)
-      amounts[p] += carry * (state.records["increment"][p].hi +
+      amounts[p] += carry * (block.records["increment"][p].hi +
                              (p + 1 < amounts.size() ? moved[1].outflow[p] : 0));
     result.budget[p] += amounts[p];
   }
-  Vector<double> &increment = state.fields["increment"] = solved.u;
+  Vector<double> &increment = block.vectors["increment"] = solved.u;
   combine(space, -1, carried(), 1, increment);
   if (wants_error) {
-    result.error_order =
-        step_error.estimate(state,
-                            {transfer, (state.time + transfer.step).hi, increment,
-                             ratio > 0 ? &moved[1].values : nullptr, solved.u, rates},
-                            error);
-    result.error = result.error_order > 0 ? &error : nullptr;
+    error_order = step_error.estimate(block, clock.last_step,
+                                      {transfer, (clock.time + transfer.step).hi, increment,
+                                       ratio > 0 ? &moved[1].values : nullptr, solved.u, rates},
+                                      error);
+    result.error = error_order > 0 ? &error : nullptr;
     result.inexact_change = &increment;
   } else {
-    StepError::forget(state);
+    StepError::forget(block);
   }
   if (discretization.problem.storage) {
-    Vector<double> &change = state.fields[extra_increment] = solved.stored;
+    Vector<double> &change = block.vectors[extra_increment] = solved.stored;
     combine(space, -1, solved.u, 1, change);
-    combine(space, -1, conserved(state), 1, change);
-    combine(space, 1, state.u(), 1, change);
-    state.fields[stored_field] = std::move(solved.stored);
+    combine(space, -1, conserved(block), 1, change);
+    combine(space, 1, block.u(), 1, change);
+    block.vectors[stored_field] = std::move(solved.stored);
   }
-  state.u() = std::move(solved.u);
-  state.records["increment"].assign(amounts.begin(), amounts.end());
+  block.u() = std::move(solved.u);
+  block.records["increment"].assign(amounts.begin(), amounts.end());
   for (int kind = 0; kind < 2; ++kind)
     if (transfer.zones[kind].exists && settings.order == 2)
-      state.fields[deficit_names[kind]] = transfer.zones[kind].deficit;
+      block.vectors[deficit_names[kind]] = transfer.zones[kind].deficit;
     else
-      state.fields.erase(deficit_names[kind]);
+      block.vectors.erase(deficit_names[kind]);
 }
 
-void CarriedField::keep_carried(State<double> &state, bool wants_error) {
-  state.u() = std::move(moved[0].values);
-  error.assign(wants_error ? state.u().size() : 0, Simd{});
+void CarriedField::keep_carried(BlockState<double> &block, bool wants_error) {
+  block.u() = std::move(moved[0].values);
+  error.assign(wants_error ? block.u().size() : 0, Simd{});
   result.error = result.inexact_change = wants_error ? &error : nullptr;
-  result.error_order = settings.order + 1;
+  error_order = settings.order + 1;
 }
 
-StepResult<double> CarriedField::end_step(State<double> &state) {
+BlockResult<double> CarriedField::end_step(BlockState<double> &block) {
   const double step = transfers.front().step;
   moved.clear();
   if (side_loads.is_unsteady() && settings.is_controlled)
@@ -191,15 +192,15 @@ StepResult<double> CarriedField::end_step(State<double> &state) {
     amount = space.mesh.comm.is_root() ? amount / step : 0;
   result.correction /= step;
   if (limiter)
-    result.excess = limiter->apply(state.u());
+    result.excess = limiter->apply(block.u());
   return result;
 }
 
-void CarriedField::restart(State<double> &state) {
+void CarriedField::restart(BlockState<double> &block) {
   for (const std::string &name :
        {std::string("increment"), extra_increment, deficit_names[0], deficit_names[1]})
-    state.fields.erase(name);
-  StepError::forget(state);
+    block.vectors.erase(name);
+  StepError::forget(block);
 }
 
 } // namespace plume::characteristic

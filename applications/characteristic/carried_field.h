@@ -26,23 +26,24 @@ public:
   void check_step(double time, double step);
 
   /// Finds T u and, after the first step, T d.
-  void carry_along(State<double> &state, double step);
+  void carry_along(const Clock<double> &clock, BlockState<double> &block, double step);
   const Vector<double> &carried() const { return moved[0].values; }
   /// Tells the implicit end of theta, if that has changed or the end `is_new`.
-  void expose(State<double> &state, ImplicitEnd &end, bool is_new);
+  void expose(const Clock<double> &clock, BlockState<double> &block, ImplicitEnd &end, bool is_new);
   /// Unless it `extrapolates`, the guess is T u.
-  ImplicitEnd::Task task(const State<double> &state, bool extrapolates) const;
+  ImplicitEnd::Task task(const BlockState<double> &block, bool extrapolates) const;
   /// Sets u and d, and books what d stands for.
-  void add_increment(State<double> &state, ImplicitEnd::Task &solved, const ReactionRates &rates,
-                     bool wants_error);
+  void add_increment(const Clock<double> &clock, BlockState<double> &block,
+                     ImplicitEnd::Task &solved, const ReactionRates &rates, bool wants_error);
   /// For pure convection, which is exact in time.
-  void keep_carried(State<double> &state, bool wants_error);
-  StepResult<double> end_step(State<double> &state);
+  void keep_carried(BlockState<double> &block, bool wants_error);
+  BlockResult<double> end_step(BlockState<double> &block);
 
-  static void restart(State<double> &state);
+  static void restart(BlockState<double> &block);
 
   Flow flow;
   Vector<double> error;
+  int error_order = 0;
   /// Of the last step, on its own side of a switch.
   double end_time = 0;
 
@@ -63,7 +64,7 @@ private:
   std::vector<Transfer::Result> moved;
   double ratio = 0;
   double carry = 0;
-  StepResult<double> result;
+  BlockResult<double> result;
 };
 
 } // namespace plume::characteristic

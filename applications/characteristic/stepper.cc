@@ -63,17 +63,16 @@ public:
                              const StepRequest &request) override {
     const Timings::Scope scope(input.statistics.timings, "transfer");
     for (std::size_t i = 0; i < fields.size(); ++i) {
-      fields[i].carry_along(of_species(state, i), step);
+      fields[i].carry_along(state, state.blocks[i], step);
       if (!has_increment)
-        fields[i].keep_carried(of_species(state, i), request.wants_error);
+        fields[i].keep_carried(state.blocks[i], request.wants_error);
     }
     if (has_increment)
       add_increments(state, step, request);
-    StepResult<double> result = fields[0].end_step(state);
-    for (std::size_t i = 1; i < fields.size(); ++i) {
-      result.others.push_back(fields[i].end_step(of_species(state, i)));
-      result.error = result.others.back().error != nullptr ? result.error : nullptr;
-    }
+    // The fields take their steps together, so their estimates have one order.
+    StepResult<double> result{{}, fields[0].error_order};
+    for (std::size_t i = 0; i < fields.size(); ++i)
+      result.blocks.push_back(fields[i].end_step(state.blocks[i]));
     if (has_bounds && implicit_end != nullptr)
       implicit_end->follow_limiters(state, fields[0].end_time);
     result.warning = implicit_end != nullptr ? implicit_end->warning() : "";
@@ -89,7 +88,7 @@ public:
 
   void restart(State<double> &state) override {
     for (std::size_t i = 0; i < fields.size(); ++i)
-      CarriedField::restart(of_species(state, i));
+      CarriedField::restart(state.blocks[i]);
   }
 
   void complete(State<double> &state, bool settles) override {
@@ -127,24 +126,24 @@ private:
     const bool is_new = choose_end(is_stiff);
     std::vector<ImplicitEnd::Task> tasks;
     for (std::size_t i = 0; i < fields.size(); ++i) {
-      fields[i].expose(of_species(state, i), *implicit_end, is_new);
+      fields[i].expose(state, state.blocks[i], *implicit_end, is_new);
       // Newton's method must not start beyond a pole.
-      ImplicitEnd::Task &task = tasks.emplace_back(fields[i].task(of_species(state, i), !is_stiff));
+      ImplicitEnd::Task &task = tasks.emplace_back(fields[i].task(state.blocks[i], !is_stiff));
       if (is_stiff && without_terms.reactions[i].may_have_pole())
-        task.u = of_species(state, i).u();
-      task.negligible_error = of_species(request, i).negligible_error;
+        task.u = state.blocks[i].u();
+      task.negligible_error = request.blocks[i].negligible_error;
     }
     for (int pass = reacts && !is_stiff ? settings.order : 1; pass > 0; --pass) {
       implicit_end->solve(time, tasks);
       for (std::size_t i = 0; i < fields.size() && pass > 1; ++i)
-        tasks[i].known = fields[i].task(of_species(state, i), false).known;
+        tasks[i].known = fields[i].task(state.blocks[i], false).known;
     }
     std::transform(tasks.begin(), tasks.end(), u.begin(), [](const auto &task) { return &task.u; });
     sources.note_values(time, solutions_of(state));
     if (settings.is_controlled && sources.has_passed_pole(time, u))
       throw NotFinite();
     for (std::size_t i = 0; i < fields.size(); ++i)
-      fields[i].add_increment(of_species(state, i), tasks[i], rates, request.wants_error);
+      fields[i].add_increment(state, state.blocks[i], tasks[i], rates, request.wants_error);
   }
 
   const MethodInput<double> input;

@@ -61,7 +61,7 @@ void OpenRun::advance_to(double end) {
 std::vector<double> OpenRun::values() const {
   std::vector<double> coefficients(std::size_t(space().mesh.n_owned) * space().n);
   for (int cell = 0; cell < space().mesh.n_owned; ++cell)
-    space().read(solver->state.u(), cell, &coefficients[std::size_t(cell) * space().n]);
+    space().read(solver->state.blocks[0].u(), cell, &coefficients[std::size_t(cell) * space().n]);
   return coefficients;
 }
 
@@ -70,7 +70,7 @@ void OpenRun::set_values(const std::vector<double> &coefficients) {
   for (int cell = 0; cell < space().mesh.n_owned; ++cell)
     space().write(u, cell, &coefficients[std::size_t(cell) * space().n]);
   settings.has_given_initial_value = false;
-  solver->start_from(std::move(u));
+  solver->start_from(0, std::move(u));
 }
 
 } // namespace plume

@@ -104,7 +104,7 @@ void ImplicitEnd::follow_limiters(State<double> &state, double time) {
   for (int i = 0; i < system.size(); ++i)
     if (Storage *storage = system.storage(i))
       follow_limiter(*storage, {time, nullptr, nullptr, {}, nullptr, &u}, system.fields[i].space,
-                     *u[i], of_species(state, i).fields[stored_field]);
+                     *u[i], state.blocks[i].vectors[stored_field]);
 }
 
 void ImplicitEnd::solve(double time, std::vector<Task> &tasks) {

@@ -49,14 +49,14 @@ void SideLoads::add(const std::vector<double> &amounts, double factor, Vector<do
   }
 }
 
-void SideLoads::add_before(State<double> &state, double time, double step,
+void SideLoads::add_before(BlockState<double> &block, double time, double step,
                            std::vector<double> &entered) {
   // Over a long step the pull must run its course, also on the modes along the side.
   constexpr int n_pulls = 8;
   for (int pull = 0; pull < n_pulls && data; ++pull)
-    add(natural_inflow.amounts(time, step / n_pulls, data->at(time)[0], state.u(), state.range), 1,
-        state.u(), entered);
-  add_after(time, step, state.u(), entered);
+    add(natural_inflow.amounts(time, step / n_pulls, data->at(time)[0], block.u(), block.range), 1,
+        block.u(), entered);
+  add_after(time, step, block.u(), entered);
 }
 
 /// By the trapezoid rule.

@@ -18,9 +18,9 @@ const std::string earlier_step_name = "earlier step";
 /// Fluid meets the error of its first step once, and the other errors at every step.
 constexpr double weight_of_first_step = 0.1;
 
-const Vector<double> *find(const State<double> &state, const std::string &name) {
-  const auto found = state.fields.find(name);
-  return found == state.fields.end() ? nullptr : &found->second;
+const Vector<double> *find(const BlockState<double> &block, const std::string &name) {
+  const auto found = block.vectors.find(name);
+  return found == block.vectors.end() ? nullptr : &found->second;
 }
 
 } // namespace
@@ -30,10 +30,10 @@ StepError::StepError(const Space<double> &functions, const Problem &equation, Fl
     : space(functions), flow(velocity), settings(choices),
       may_enter(equation.has_convection() && equation.n_patches() > 0) {}
 
-void StepError::forget(State<double> &state) {
+void StepError::forget(BlockState<double> &block) {
   for (const std::string &name : {path_bend_name, bend_name, change_name})
-    state.fields.erase(name);
-  state.records.erase(earlier_step_name);
+    block.vectors.erase(name);
+  block.records.erase(earlier_step_name);
 }
 
 const std::vector<double> &StepError::ages(double time, double span) {
@@ -54,9 +54,9 @@ const std::vector<double> &StepError::ages(double time, double span) {
   return known_ages;
 }
 
-int StepError::estimate(State<double> &state, const Step &step, Vector<double> &error) {
+int StepError::estimate(BlockState<double> &block, double last, const Step &step,
+                        Vector<double> &error) {
   const double length = step.transfer.step;
-  const double last = state.last_step;
   const auto difference = [&](double of_new, Vector<double> newer, double of_old,
                               const Vector<double> &older) {
     combine(space, -of_old, older, of_new, newer);
@@ -65,38 +65,38 @@ int StepError::estimate(State<double> &state, const Step &step, Vector<double> &
   const auto bend_of = [&](const Vector<double> &newer, const Vector<double> &older) {
     return difference(1 / (length * (length + last)), newer, 1 / (last * (length + last)), older);
   };
-  Vector<double> change = may_enter ? difference(1, step.new_u, 1, state.u()) : Vector<double>();
-  if (step.moved_increment == nullptr || (may_enter && find(state, change_name) == nullptr)) {
-    forget(state);
+  Vector<double> change = may_enter ? difference(1, step.new_u, 1, block.u()) : Vector<double>();
+  if (step.moved_increment == nullptr || (may_enter && find(block, change_name) == nullptr)) {
+    forget(block);
     if (may_enter)
-      state.fields[change_name] = std::move(change);
+      block.vectors[change_name] = std::move(change);
     return 0;
   }
   Vector<double> path_bend = bend_of(step.increment, *step.moved_increment);
-  Vector<double> bend = may_enter ? bend_of(change, state.fields[change_name]) : Vector<double>();
+  Vector<double> bend = may_enter ? bend_of(change, block.vectors[change_name]) : Vector<double>();
 
   // Euler errs by step^2 u''/2. BDF2 errs by step^2 (step + last) u'''/6, once the next steps have
   // carried its error on.
-  const Vector<double> *old_path_bend = find(state, path_bend_name);
+  const Vector<double> *old_path_bend = find(block, path_bend_name);
   const int order = old_path_bend != nullptr ? 3 : 2;
   const double history =
-      length + last + (order == 3 ? state.records[earlier_step_name].at(0).hi : 0);
+      length + last + (order == 3 ? block.records[earlier_step_name].at(0).hi : 0);
   const double factor = length * length * (order == 3 ? (length + last) / history : 1);
   const double of_old = order == 3 ? factor : 0;
   error = difference(factor, path_bend, of_old,
                      order == 3 ? step.transfer.apply({old_path_bend})[0].values : path_bend);
   if (may_enter) {
     amend_at_inflow(step, history, path_bend, order == 3 ? length * length : 0,
-                    difference(factor, bend, of_old, order == 3 ? state.fields[bend_name] : bend),
+                    difference(factor, bend, of_old, order == 3 ? block.vectors[bend_name] : bend),
                     error);
-    state.fields[change_name] = std::move(change);
+    block.vectors[change_name] = std::move(change);
   }
   weigh_modes(error);
   if (settings.order == 2) {
-    state.fields[path_bend_name] = std::move(path_bend);
-    state.records[earlier_step_name] = {last};
+    block.vectors[path_bend_name] = std::move(path_bend);
+    block.records[earlier_step_name] = {last};
     if (may_enter)
-      state.fields[bend_name] = std::move(bend);
+      block.vectors[bend_name] = std::move(bend);
   }
   // Euler's estimate is too harsh on BDF2 to warn of a given step.
   return settings.is_controlled || order > settings.order ? order : 0;

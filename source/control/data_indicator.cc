@@ -34,7 +34,8 @@ std::vector<double> largest_differences(BoundaryData<Number> &data, double start
 
 template <class Number>
 std::vector<double> data_indicator(const Discretization<Number> &discretization,
-                                   const State<Number> &state, double step, long n_steps) {
+                                   const Clock<Number> &clock, const Vector<Number> &u, double step,
+                                   long n_steps) {
   constexpr double most_samples = 64;
   const Space<Number> &space = discretization.space;
   const Mesh &mesh = space.mesh;
@@ -44,7 +45,7 @@ std::vector<double> data_indicator(const Discretization<Number> &discretization,
   BoundaryData<Number> mismatch(discretization, faces, [](const BoundaryCondition &side) {
     return Expressions{side.kind == BoundaryKind::dirichlet ? side.data - Variable::u : side.data};
   });
-  const std::vector<Number> &at_start = mismatch.at(static_cast<Number>(state.time), &state.u())[0];
+  const std::vector<Number> &at_start = mismatch.at(static_cast<Number>(clock.time), &u)[0];
   double finest = 0;
   for (const Leaf &leaf : mesh.cells)
     finest = std::max<double>(finest, leaf.id.level);
@@ -59,7 +60,7 @@ std::vector<double> data_indicator(const Discretization<Number> &discretization,
     const unsigned level = mesh.cells[side.cell].id.level;
     const double spacing = std::max(step * std::exp2(finest - level), horizon / most_samples);
     if (by_level.count(level) == 0)
-      by_level[level] = largest_differences(data, state.time.hi, spacing,
+      by_level[level] = largest_differences(data, clock.time.hi, spacing,
                                             static_cast<int>(horizon / spacing) + 1, order);
     // A flux changes u by what it puts in, spread over the cell's outer layer.
     const double to_u =
@@ -70,14 +71,14 @@ std::vector<double> data_indicator(const Discretization<Number> &discretization,
     for (int i = f * faces.size; i < (f + 1) * faces.size; ++i)
       indicator[side.cell] =
           std::max({indicator[side.cell], to_u * by_level[level][i],
-                    state.step == 0 ? to_u * std::abs(static_cast<double>(at_start[i])) : 0});
+                    clock.step == 0 ? to_u * std::abs(static_cast<double>(at_start[i])) : 0});
   }
   return indicator;
 }
 
-template std::vector<double> data_indicator(const Discretization<double> &, const State<double> &,
-                                            double, long);
-template std::vector<double> data_indicator(const Discretization<Quad> &, const State<Quad> &,
-                                            double, long);
+template std::vector<double> data_indicator(const Discretization<double> &, const Clock<double> &,
+                                            const Vector<double> &, double, long);
+template std::vector<double> data_indicator(const Discretization<Quad> &, const Clock<Quad> &,
+                                            const Vector<Quad> &, double, long);
 
 } // namespace plume

@@ -189,15 +189,15 @@ Water Darcy::steady(double time, Vector<double> guess) {
   return water;
 }
 
-Water Darcy::advance(State<double> &head, double step, StepRequest request,
-                     StepResult<double> &result) {
+Water Darcy::advance(State<double> &alone, double step, const StepRequest &request,
+                     BlockResult<double> &result) {
+  PLUME_ASSERT(alone.blocks.size() == 1);
+  const BlockState<double> &head = alone.blocks[0];
   mean = {};
   mean.earlier_head = head.u();
-  mean.times = {head.time.hi, (head.time + step).hi};
+  mean.times = {alone.time.hi, (alone.time + step).hi};
   Vector<double> gain = conserved(head);
-  request.has_implicit_convection = true;
-  request.tolerance = 0;
-  result = method->advance(head, step, request);
+  result = method->advance(alone, step, request).blocks[0];
   mean.head = head.u();
   sum_up(mean);
   combine(space, 1 / step, conserved(head), -1 / step, gain);

@@ -31,10 +31,10 @@ const Definition &chosen(const Definition &wanted, const Reader &reader) {
   return other != nullptr ? *other : wanted;
 }
 
-std::vector<const Reader *> readers_of(const Reader &whole, std::deque<Reader> &of_species) {
+std::vector<const Reader *> readers_of(const Reader &whole, std::deque<Reader> &own_readers) {
   std::vector<const Reader *> readers;
   for (std::size_t i = 0; i < whole.species().size(); ++i)
-    readers.push_back(&of_species.emplace_back(whole, i));
+    readers.push_back(&own_readers.emplace_back(whole, i));
   return readers.empty() ? std::vector{&whole} : readers;
 }
 
@@ -85,15 +85,14 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
       problems(problems_on_fitted_mesh(readers, mesh_plan)), problem(problems[0]) {
   if (problems.back().is_head) {
     flow = read_flow(reader);
-    flow->moves =
-        !problems.back().is_potential || !placeholders_in(problems.back().formulas()).empty();
+    const Problem &head = problems[head_block()];
+    flow->moves = !head.is_potential || !placeholders_in(head.formulas()).empty();
     readers.push_back(&reader);
     // The checks before the run see the species at the initial head.
     for (std::size_t i = 0; i < n_transported(); ++i)
       if (std::optional<Expression> &storage = problems[i].storage)
         storage = bound(*storage, [&](const Placeholder &placeholder) {
-          return placeholder(
-              placeholder.kind == Placeholder::Kind::head ? problems.back().initial_value : 0.);
+          return placeholder(placeholder.kind == Placeholder::Kind::head ? head.initial_value : 0.);
         });
   }
   results = read_results(reader, problems, *mesh_plan.coarse);

@@ -45,17 +45,23 @@ void stream_to_root(const Communicator &comm, const std::vector<Item> &items,
   }
 }
 
-/// What the names of a further species end in.
-std::string tag_of(std::size_t species) {
-  return species == 0 ? "" : '@' + std::to_string(species);
+/// The names of a block end in this. Format 1 leaves out "@0".
+std::string tag_of(std::size_t block) {
+  return block == 0 ? "" : '@' + std::to_string(block);
 }
 
-/// The species of such a name, and the name without its tag.
+/// Returns the block of such a name, and the name without its tag.
 template <class Number>
-std::pair<State<Number> &, std::string> owner_of(State<Number> &state, const std::string &name) {
+std::pair<BlockState<Number> &, std::string> owner_of(State<Number> &state,
+                                                      const std::string &name) {
   const std::size_t at = name.find('@');
-  return {at == std::string::npos ? state : state.others.at(std::stoul(name.substr(at + 1)) - 1),
+  return {state.blocks.at(at == std::string::npos ? 0 : std::stoul(name.substr(at + 1))),
           name.substr(0, at)};
+}
+
+bool is_run_record(const std::string &name) {
+  return std::find(run_records::all.begin(), run_records::all.end(), name) !=
+         run_records::all.end();
 }
 
 } // namespace
@@ -81,16 +87,20 @@ void Checkpoint::write(const std::string &path, const Space<Number> &space,
   const Mesh &mesh = space.mesh;
   std::vector<std::string> names;
   std::vector<const Vector<Number> *> fields;
-  for (std::size_t i = 0; i <= state.others.size(); ++i) {
-    const State<Number> &own = of_species(state, i);
-    for (const auto &[name, field] : own.fields) {
+  for (const auto &[name, numbers] : state.records) {
+    PLUME_ASSERT(is_run_record(name));
+    notes[record_prefix + name] = exact_text(numbers);
+  }
+  for (std::size_t i = 0; i < state.blocks.size(); ++i) {
+    const BlockState<Number> &own = state.blocks[i];
+    for (const auto &[name, field] : own.vectors) {
       names.push_back(name + tag_of(i));
       fields.push_back(&field);
     }
     for (const auto &[name, numbers] : own.records)
       notes[record_prefix + name + tag_of(i)] = exact_text(numbers);
-    notes["clock" + tag_of(i)] = exact_text(
-        {own.time, static_cast<double>(own.step), own.last_step, own.range.low, own.range.high});
+    notes["clock" + tag_of(i)] = exact_text({state.time, static_cast<double>(state.step),
+                                             state.last_step, own.range.low, own.range.high});
   }
   notes["fields"] = joined(names, ",");
   notes["cells"] = std::to_string(mesh.n_global_cells);
@@ -182,29 +192,25 @@ bool Checkpoint::refines(const CellId &id) const {
 
 template <class Number>
 State<Number> Checkpoint::read(const Space<Number> &space) const {
-  const auto with_clock = [&](std::size_t species) {
-    const std::vector<Quad> clock = from_exact_text(notes.at("clock" + tag_of(species)));
-    return State<Number>{clock.at(0),
-                         static_cast<long>(clock.at(1).hi),
-                         static_cast<Number>(clock.at(2)),
-                         {clock.at(3).hi, clock.at(4).hi},
-                         {},
-                         {},
-                         {}};
-  };
-  State<Number> state = with_clock(0);
-  for (std::size_t i = 1; notes.count("clock" + tag_of(i)) != 0; ++i)
-    state.others.push_back(with_clock(i));
+  State<Number> state;
+  // Format 1 repeats the clock before the range of each block.
+  for (std::size_t i = 0; i == 0 || notes.count("clock" + tag_of(i)) != 0; ++i) {
+    const std::vector<Quad> clock = from_exact_text(notes.at("clock" + tag_of(i)));
+    state.time = clock.at(0);
+    state.step = static_cast<long>(clock.at(1).hi);
+    state.last_step = static_cast<Number>(clock.at(2));
+    state.blocks.emplace_back().range = {clock.at(3).hi, clock.at(4).hi};
+  }
   for (const auto &[note, value] : notes)
     if (note.rfind(record_prefix, 0) == 0) {
       const auto [owner, name] = owner_of(state, note.substr(record_prefix.size()));
-      owner.records[name] = from_exact_text(value);
+      (is_run_record(name) ? state.records : owner.records)[name] = from_exact_text(value);
     }
   const std::vector<std::string> names = split(notes.at("fields"), ',');
   std::vector<Vector<Number> *> fields;
   for (const std::string &tagged : names) {
     const auto [owner, name] = owner_of(state, tagged);
-    fields.push_back(&(owner.fields[name] = space.make_vector()));
+    fields.push_back(&(owner.vectors[name] = space.make_vector()));
   }
   space.mesh.comm.together([&] {
     std::ifstream file(path, std::ios::binary);

@@ -69,15 +69,15 @@ history_values(const OutputSettings &settings, const Grouping &sides,
   std::vector<std::pair<std::string, Number>> values;
   const std::vector<std::string> suffixes = settings.suffixes();
   // Before the first step, the rates are zero.
-  const StepResult<Number> none{std::vector<Number>(sides.n_parts() + 1)};
-  const auto rates_of = [&](std::size_t i) -> const StepResult<Number> & {
-    return rates.budget.empty() ? none : of_species(rates, i);
+  const BlockResult<Number> none{std::vector<Number>(sides.n_parts() + 1)};
+  const auto rates_of = [&](std::size_t i) -> const BlockResult<Number> & {
+    return rates.blocks.empty() ? none : rates.blocks[i];
   };
   for (std::size_t i = 0; i < suffixes.size(); ++i) {
     const auto add = [&](const std::string &name, const Number &value) {
       values.emplace_back(name + suffixes[i], value);
     };
-    const StepResult<Number> &own = rates_of(i);
+    const BlockResult<Number> &own = rates_of(i);
     add("mass", summaries[i].mass);
     add("l2_norm", summaries[i].l2_norm);
     add("min", summaries[i].min);
@@ -90,8 +90,8 @@ history_values(const OutputSettings &settings, const Grouping &sides,
       add(fmt::format("well_{}", w), summaries[i].wells.empty() ? 0. : summaries[i].wells[w]);
   }
   if (settings.has_head) {
-    const StepResult<Number> &water = rates_of(suffixes.size());
-    values.emplace_back("water", summaries.back().mass);
+    const BlockResult<Number> &water = rates_of(settings.head_block());
+    values.emplace_back("water", summaries[settings.head_block()].mass);
     for (int group = 0; group < static_cast<int>(sides.groups.size()); ++group)
       values.emplace_back("water_" + sides.groups[group].label(),
                           sides.sum_over(group, water.budget));
@@ -148,7 +148,7 @@ Recorder<Number>::Recorder(const OutputSettings &choices, OutputDirectory &place
   comm.on_root([&] {
     std::string header = "step,time";
     for (const auto &column : history_values<Number>(
-             settings, boundaries, std::vector<Summary<Number>>(settings.suffixes().size()), {}))
+             settings, boundaries, std::vector<Summary<Number>>(settings.head_block() + 1), {}))
       header += ',' + csv_field(column.first);
     open(history, "history.csv", header, until);
     if (!settings.probes.empty())
@@ -245,11 +245,10 @@ template <class Number>
 NamedVectors<Number> fields_of(const OutputSettings &settings, const State<Number> &state) {
   NamedVectors<Number> fields;
   for (std::size_t i = 0; i < settings.suffixes().size(); ++i)
-    fields.emplace_back(settings.species.empty() ? "u" : settings.species[i],
-                        &of_species(state, i).u());
+    fields.emplace_back(settings.species.empty() ? "u" : settings.species[i], &state.blocks[i].u());
   if (settings.has_head) {
-    fields.emplace_back("head", &state.others.back().u());
-    for (const auto &[name, field] : state.others.back().fields)
+    fields.emplace_back("head", &state.blocks[settings.head_block()].u());
+    for (const auto &[name, field] : state.blocks[settings.head_block()].vectors)
       if (name.rfind("q_", 0) == 0)
         fields.emplace_back(name, &field);
   }

@@ -101,8 +101,7 @@ auto Stepping<Number>::propose() -> Stride {
   const StepLadder sizes = ladder();
   if (!(stable > shortest_step(time, duration))) {
     failure = "a speed or the solution grows without bound";
-    collapse(stable, state,
-             error_size(solver.space(), state.u(), state.u(), 1e-12, scale(0)).place);
+    collapse(stable, state, worst_place(state));
   }
   // A method that sets each size up gets sizes that divide the run.
   const double top = sizes.rungs == 1
@@ -133,7 +132,7 @@ auto Stepping<Number>::propose() -> Stride {
 /// the end. So the last step is short enough for the two to agree to ten tolerances.
 template <class Number>
 double Stepping<Number>::last_step_for_fluxes(std::size_t species) const {
-  const auto &records = of_species(state, species).records;
+  const auto &records = state.blocks[species].records;
   const auto record = records.find(fluxes_record);
   if (record == records.end() || record->second.back() == 0. ||
       (settings.end - state.time).hi < static_cast<double>(state.last_step) / 32)
@@ -146,8 +145,8 @@ double Stepping<Number>::last_step_for_fluxes(std::size_t species) const {
 /// time.
 template <class Number>
 void Stepping<Number>::note_fluxes(std::size_t species, double step) {
-  const std::vector<Number> &budget = of_species(result, species).budget;
-  std::vector<Quad> &record = of_species(state, species).records[fluxes_record];
+  const std::vector<Number> &budget = result.blocks[species].budget;
+  std::vector<Quad> &record = state.blocks[species].records[fluxes_record];
   double largest = 0;
   double change = 0;
   for (std::size_t i = 0; i < budget.size(); ++i) {
@@ -184,9 +183,9 @@ void Stepping<Number>::estimate_by_halves(const Stride &stride) {
   solver.advance(halved, half, stride.until, request(false));
   const double gain = 1 / (1 - std::exp2(-settings.time.order));
   for (std::size_t i = 0; i < differences.size(); ++i) {
-    differences[i] = of_species(halved, i).u();
-    combine<Number>(solver.space(), gain, of_species(state, i).u(), -gain, differences[i]);
-    of_species(result, i).error = &differences[i];
+    differences[i] = halved.blocks[i].u();
+    combine<Number>(solver.space(), gain, state.blocks[i].u(), -gain, differences[i]);
+    result.blocks[i].error = &differences[i];
   }
   result.error_order = settings.time.order + 1;
 }
@@ -196,17 +195,29 @@ Extreme Stepping<Number>::attempt(const Stride &stride) {
   failure.clear();
   try {
     advance(stride, true);
-    if (result.error == nullptr)
+    const bool has_own = result.has_error();
+    if (!has_own)
       estimate_by_halves(stride);
-    return measure_error(controller.tolerance(settings.time.step_tolerance));
+    return measure_error(controller.tolerance(settings.time.step_tolerance),
+                         has_own && !controller.is_fresh);
   } catch (const NotFinite &) {
     failure = "a formula yields NaN or infinity there, or the solution grows without bound";
   } catch (const NotConverged &error) {
     failure = error.what();
   }
   result.error_order = 2;
-  // The place is where u has stopped being finite, or else where it is largest.
-  return {HUGE_VAL, error_size(solver.space(), state.u(), before.u(), 1e-12, scale(0)).place};
+  return {HUGE_VAL, worst_place(before)};
+}
+
+template <class Number>
+Point Stepping<Number>::worst_place(const State<Number> &finite) const {
+  Extreme worst;
+  for (std::size_t i = 0; i < state.blocks.size(); ++i) {
+    const Extreme own =
+        error_size(solver.space(), state.blocks[i].u(), finite.blocks[i].u(), 1e-12, scale(i));
+    worst.include(own.value, own.place);
+  }
+  return worst.place;
 }
 
 template <class Number>
@@ -276,10 +287,10 @@ void Stepping<Number>::note_travel(double step, double n_steps) {
   double share = 0;
   double mixing = HUGE_VAL;
   for (std::size_t i = 0; i < summaries.size(); ++i) {
-    const Vector<Number> *change = of_species(result, i).inexact_change;
+    const Vector<Number> *change = result.blocks[i].inexact_change;
     if (change == nullptr) {
-      differences[i] = of_species(state, i).u();
-      combine<Number>(space, -1., of_species(before, i).u(), 1., differences[i]);
+      differences[i] = state.blocks[i].u();
+      combine<Number>(space, -1., before.blocks[i].u(), 1., differences[i]);
       change = &differences[i];
     }
     share = std::max(share, largest_deviation(space, *change) /
@@ -333,7 +344,7 @@ double Stepping<Number>::expected_range(std::size_t species) {
                                : 0.};
       });
   for (const Number &gap :
-       mismatch.at(static_cast<Number>(state.time), &of_species(state, species).u())[0])
+       mismatch.at(static_cast<Number>(state.time), &state.blocks[species].u())[0])
     largest = std::max(largest, std::abs(static_cast<double>(gap)));
   return 1e-2 * space.mesh.comm.max(largest);
 }

@@ -10,9 +10,6 @@ namespace {
 using Values = ResultGraph::Values;
 using Kind = ResultNode::Kind;
 
-/// For each unknown: its rate of change in the last step, and its least and greatest value.
-const char *const history_record = "feedback";
-
 /// Within a step each unknown is linear in t, and its value at the end is found by repeating the
 /// step. A scalar gains its rate at the middle of the step, with the step's own mean fluxes, so
 /// what the fields lose it gains to rounding.
@@ -41,8 +38,8 @@ public:
   void forget() override { inner.forget(); }
   void restart(State<double> &state) override {
     inner.restart(state);
-    for (std::size_t i = 0; i < n && state.records.count(history_record) != 0; ++i)
-      state.records[history_record][3 * i] = 0.;
+    for (std::size_t i = 0; i < n && state.records.count(run_records::feedback) != 0; ++i)
+      state.records[run_records::feedback][3 * i] = 0.;
   }
   void note_new_mesh(State<double> &state) override { inner.note_new_mesh(state); }
   std::vector<double> well_values(const State<double> &state, std::size_t species) override {
@@ -77,7 +74,7 @@ public:
                                                  start.time.hi);
       result = inner.advance(state, step, request);
       for (std::size_t s = 0; s < errors.size() && is_first; ++s)
-        errors[s].own = of_species(state, s).u();
+        errors[s].own = state.blocks[s].u();
       is_first = false;
       late = measure(state, early, z,
                      within_step((start.time + step).hi, start.time.hi, (start.time + step).hi),
@@ -90,12 +87,12 @@ public:
     graph.update_formulas((start.time + step).hi, late);
     ResultMeter::store(late, state);
     // The first try has differed by the bend of the unknowns. A chord errs by a sixth of that.
-    for (std::size_t s = 0; s < errors.size() && result.error != nullptr; ++s) {
-      combine(space, 1. / 6, of_species(state, s).u(), -1. / 6, errors[s].own);
-      of_species(result, s).error = errors[s].add_to(space, of_species(result, s).error);
+    for (std::size_t s = 0; s < errors.size() && result.has_error(); ++s) {
+      combine(space, 1. / 6, state.blocks[s].u(), -1. / 6, errors[s].own);
+      result.blocks[s].error = errors[s].add_to(space, result.blocks[s].error);
     }
     result.other_error = learn(early, guess, unknowns_in(late), step, history);
-    state.records[history_record] = history;
+    state.records[run_records::feedback] = history;
     return result;
   }
 
@@ -140,7 +137,8 @@ private:
     return values;
   }
   std::vector<Quad> history_of(const State<double> &state, const Values &values) const {
-    if (const auto record = state.records.find(history_record); record != state.records.end())
+    if (const auto record = state.records.find(run_records::feedback);
+        record != state.records.end())
       return record->second;
     std::vector<Quad> history;
     for (const double value : unknowns_in(values))
@@ -191,10 +189,7 @@ private:
     Values middle = early;
     for (std::size_t k = 0; k < middle.size(); ++k)
       middle[k] += weight * (late[k] - early[k]);
-    for (std::size_t s = 0; s < errors.size(); ++s) {
-      std::vector<double> &budget = of_species(result, s).budget;
-      space.mesh.comm.sum(budget.data(), static_cast<int>(budget.size()));
-    }
+    sum_budgets(result, space.mesh.comm);
     meter.take_mean_fluxes(result, middle);
     for (const int node : graph.unknowns)
       if (graph.nodes[node].kind == Kind::scalar)

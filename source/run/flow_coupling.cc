@@ -42,8 +42,8 @@ class FlowCoupling : public Method<double> {
 public:
   FlowCoupling(const Settings &choices, std::deque<SpeciesOnMesh<double>> &species,
                SolverStatistics &spent)
-      : settings(choices), parts(species), statistics(spent), head(parts.back()),
-        space(*head.space),
+      : settings(choices), parts(species), statistics(spent), head_block(settings.head_block()),
+        head(parts[head_block]), space(*head.space),
         wells(wells_on(head, settings)), tools{space, *settings.flow, head.unbound, wells},
         clock(clock_of(head.unbound.formulas())),
         stores(!head.unbound.is_potential && !settings.is_steady), errors(parts.size()) {
@@ -76,13 +76,17 @@ public:
                              const StepRequest &request) override {
     const double early = within_step(state.time.hi, state.time.hi, (state.time + step).hi);
     const double late = within_step((state.time + step).hi, state.time.hi, (state.time + step).hi);
-    State<double> &of_head = state.others.back();
-    StepResult<double> head_result;
+    BlockState<double> &of_head = state.blocks[head_block];
+    BlockResult<double> head_result;
     std::array<WaterPointer, 3> waters; // at the start, in the middle and at the end
     if (stores) {
       follow(state, step / 2);
       waters[0] = shared(darcy->at_instant(early, of_head.u()));
-      waters[1] = shared(darcy->advance(of_head, step, request.others.back(), head_result));
+      const StepRequest for_head{
+          request.wants_error, true, {{request.blocks[head_block].negligible_error}}};
+      with_head_alone(state, [&](State<double> &alone) {
+        waters[1] = shared(darcy->advance(alone, step, for_head, head_result));
+      });
       waters[2] = shared(darcy->at_instant(late, of_head.u()));
     } else {
       waters[0] = water_at(state, early);
@@ -93,18 +97,19 @@ public:
     carry(waters[1]);
     Vectors before;
     for (std::size_t i = 0; i < n_species() && (settings.flow->moves || !clock.empty()); ++i)
-      before.push_back(of_species(state, i).u());
+      before.push_back(state.blocks[i].u());
     StepResult<double> result = transport->advance(state, step, request);
     for (const int i : followed) {
-      Vector<double> &trend = of_species(state, i).fields[trend_field] = before[i];
-      combine(space, 1 / step, of_species(state, i).u(), -1 / step, trend);
+      Vector<double> &trend = state.blocks[i].vectors[trend_field] = before[i];
+      combine(space, 1 / step, state.blocks[i].u(), -1 / step, trend);
     }
     if (!stores)
       waters[2] = followed.empty() ? water_at(state, late)
                                    : remember(moment(state.step + 1, late), solve(state, late, 0));
     publish(waters[2], of_head);
-    result.others.push_back(head_result);
-    if (result.error != nullptr)
+    const bool has_error = result.has_error();
+    result.blocks.push_back(head_result);
+    if (has_error)
       estimate_errors(state, before, waters, step, result);
     return result;
   }
@@ -117,33 +122,35 @@ public:
     for (int turn = 0; turn < most_turns; ++turn) {
       Vectors guess;
       for (const int i : followed)
-        guess.push_back(of_species(state, i).u());
+        guess.push_back(state.blocks[i].u());
       const WaterPointer water = solve(state, state.time.hi, 0);
       carry(water);
       StepResult<double> result =
-          is_idle() ? StepResult<double>{std::vector<double>(water->budget.size())}
-                    : transport->find_steady_state(state);
-      publish(water, state.others.back());
+          is_idle()
+              ? StepResult<double>{{BlockResult<double>{std::vector<double>(water->budget.size())}}}
+              : transport->find_steady_state(state);
+      publish(water, state.blocks[head_block]);
       Vectors image;
       std::vector<double> units;
       double change = 0;
       for (const int i : followed) {
         Vector<double> gap = guess[image.size()];
-        combine(space, 1, image.emplace_back(of_species(state, i).u()), -1, gap);
+        combine(space, 1, image.emplace_back(state.blocks[i].u()), -1, gap);
         const double size = largest_deviation(space, image.back());
         units.push_back(std::max(std::min(size, settings.typical->range(i).width()), 1e-100));
         change = std::max(change, largest_deviation(space, gap) / units.back());
       }
       if (change <= tolerance) {
         if (darcy->method)
-          darcy->method->complete(state.others.back(), false);
-        result.others.push_back({water->budget});
+          with_head_alone(state,
+                          [&](State<double> &alone) { darcy->method->complete(alone, false); });
+        result.blocks.push_back({water->budget});
         return result;
       }
       (anderson ? *anderson : anderson.emplace(space, units)).advance(guess, image);
       auto next = guess.begin();
       for (const int i : followed)
-        of_species(state, i).u() = *next++;
+        state.blocks[i].u() = *next++;
     }
     throw RunError("the flow and the species have found no common steady state. There may be none, "
                    "or several, as in free convection. Follow the run in time");
@@ -168,19 +175,19 @@ public:
     if (transport)
       transport->restart(state);
     if (stores && darcy)
-      darcy->method->restart(state.others.back());
+      with_head_alone(state, [&](State<double> &alone) { darcy->method->restart(alone); });
     for (const int i : followed)
-      of_species(state, i).fields.erase(trend_field);
+      state.blocks[i].vectors.erase(trend_field);
     is_stale = true;
   }
   void note_new_mesh(State<double> &state) override {
-    for (std::size_t i = 0; i < parts.size(); ++i)
-      StageBoundaries<double>::restart(of_species(state, i));
+    for (BlockState<double> &block : state.blocks)
+      StageBoundaries<double>::restart(block);
   }
 
   std::vector<double> rates_at(State<double> &state, double time, std::size_t species) override {
     const WaterPointer water = settings.is_steady && published ? published : water_at(state, time);
-    if (species == n_species())
+    if (species == head_block)
       return water->budget;
     carry(water);
     return transport->rates_at(state, time, species);
@@ -188,7 +195,7 @@ public:
 
   std::vector<double> well_values(const State<double> &state, std::size_t species) override {
     const double time = state.time.hi + (state.step > 0 ? -1 : 1) * switch_margin(state.time.hi);
-    std::vector<double> values = wells.means(of_species(state, species).u());
+    std::vector<double> values = wells.means(state.blocks[species].u());
     const std::vector<double> rates = wells.rates(time);
     for (std::size_t w = 0; w < values.size(); ++w)
       if (const auto &carriage = parts[species].unbound.carriage; carriage && rates[w] > 0)
@@ -197,17 +204,17 @@ public:
   }
 
   void complete(State<double> &state, bool settles) override {
-    State<double> &of_head = state.others.back();
     if (!head.unbound.is_potential) {
       follow(state, 0);
-      darcy->method->complete(of_head, settles);
+      with_head_alone(state,
+                      [&](State<double> &alone) { darcy->method->complete(alone, settles); });
     }
     // A steady run solves for its flow later, and needs it now only to tell what it stores.
     if (settings.is_steady && std::none_of(parts.begin(), parts.end(),
                                            [](const auto &part) { return part.unbound.storage; }))
       return;
     const WaterPointer water = water_at(state, just_after(state));
-    publish(water, of_head);
+    publish(water, state.blocks[head_block]);
     carry(water);
     transport->complete(state, settles);
   }
@@ -233,6 +240,14 @@ private:
            only.source.is(0) && only.added_terms.empty() && !only.has_coupled_terms();
   }
 
+  /// The head's own method takes a state with that one block.
+  void with_head_alone(State<double> &state,
+                       const std::function<void(State<double> &)> &work) const {
+    State<double> alone{state, {}, {state.blocks[head_block]}};
+    work(alone);
+    state.blocks[head_block] = std::move(alone.blocks[0]);
+  }
+
   static WaterPointer shared(Water water) {
     return std::make_shared<const Water>(std::move(water));
   }
@@ -243,9 +258,9 @@ private:
     const Timings::Scope scope(statistics.timings, "set-up of the flow");
     std::map<int, Expression> values;
     for (const int i : followed) {
-      const State<double> &own = of_species(state, i);
+      const BlockState<double> &own = state.blocks[i];
       Vector<double> u = own.u();
-      if (const auto trend = own.fields.find(trend_field); trend != own.fields.end())
+      if (const auto trend = own.vectors.find(trend_field); trend != own.vectors.end())
         combine(space, ahead, trend->second, 1, u);
       values[i] = tools.functions.value(std::move(u));
     }
@@ -261,7 +276,7 @@ private:
 
   WaterPointer solve(const State<double> &state, double time, double ahead) {
     follow(state, ahead);
-    const Vector<double> &known = state.others.back().u();
+    const Vector<double> &known = state.blocks[head_block].u();
     return shared(stores ? darcy->at_instant(time, known) : darcy->steady(time, known));
   }
   WaterPointer remember(Moment when, WaterPointer water) {
@@ -304,12 +319,12 @@ private:
     return *transport;
   }
 
-  void publish(const WaterPointer &water, State<double> &of_head) {
+  void publish(const WaterPointer &water, BlockState<double> &of_head) {
     of_head.u() = water->head;
     if (std::exchange(published, water) != water)
       components = flux_components(space, water->flux);
     for (std::size_t d = 0; d < components.size(); ++d)
-      of_head.fields[fmt::format("q_{}", "xyz"[d])] = components[d];
+      of_head.vectors[fmt::format("q_{}", "xyz"[d])] = components[d];
   }
 
   /// The step has left out -(q(t) - q) . grad u. That is odd about the middle but for its error,
@@ -324,12 +339,10 @@ private:
         if (parts[i].unbound.carriage && waters[end] != waters[1]) {
           PointFluxes change = waters[end]->flux;
           change.combine(1, -1, waters[1]->flux);
-          add_drift(space, step / 3, change, end == 0 ? before[i] : of_species(state, i).u(),
-                    error.own);
+          add_drift(space, step / 3, change, end == 0 ? before[i] : state.blocks[i].u(), error.own);
         }
       parts[i].space->mass.solve(0, space.layout.n_batches, error.own.data());
-      of_species(result, i).error = error.add_to(space, of_species(result, i).error);
-      of_species(result, i).error_order = result.error_order;
+      result.blocks[i].error = error.add_to(space, result.blocks[i].error);
     }
     has_errors = true;
   }
@@ -337,6 +350,7 @@ private:
   const Settings &settings;
   std::deque<SpeciesOnMesh<double>> &parts;
   SolverStatistics &statistics;
+  const std::size_t head_block;
   SpeciesOnMesh<double> &head;
   const Space<double> &space;
   const Wells wells;

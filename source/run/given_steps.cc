@@ -37,7 +37,7 @@ void Stepping<Number>::take_given_step() {
   finish(stride);
   for (std::size_t i = 0; i < summaries.size(); ++i)
     if (std::max(-latest_range(i).low, latest_range(i).high) <= 2 * early_sizes[i])
-      last_finite_ranges[i] = of_species(state, i).range;
+      last_finite_ranges[i] = state.blocks[i].range;
 }
 
 template <class Number>
@@ -72,11 +72,11 @@ void Stepping<Number>::check_against_formulas(const Stride &stride) {
 
 template <class Number>
 void Stepping<Number>::check_error(const Stride &stride) {
-  if (result.error == nullptr)
+  if (!result.has_error())
     return;
   set_floors();
   note_step_error(static_cast<double>(stride.length));
-  const Extreme error = measure_error(large_error);
+  const Extreme error = measure_error(large_error, true);
   // While u is only starting to move, its range says little.
   has_warned = error.value > 1 && has_grown_less_than(4, large_error);
   const auto step = static_cast<double>(stride.length);
@@ -94,7 +94,7 @@ void Stepping<Number>::check_error(const Stride &stride) {
 template <class Number>
 void Stepping<Number>::restore_ranges() {
   for (std::size_t i = 0; i < summaries.size(); ++i)
-    of_species(state, i).range = last_finite_ranges[i];
+    state.blocks[i].range = last_finite_ranges[i];
 }
 
 /// An unstable step shows as fast growth on the scale of the cells, or as growth beyond all reason.

@@ -61,7 +61,7 @@ std::vector<double> goal_indicator(const Settings &settings, Solver<double> &sol
   for (std::size_t i = 0; i < n; ++i) {
     const double time = solver.state.time.hi;
     equations.stages[i] = {time, &sides.emplace_back(system.fields[i], settings.time).at(time)};
-    u.push_back(of_species(solver.state, i).u());
+    u.push_back(solver.state.blocks[i].u());
     for (std::size_t first = 0; first < space.n_owned_packs(); first += space.n)
       for (const int mode : highest)
         error[i][first + mode] = u[i][first + mode];

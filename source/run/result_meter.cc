@@ -7,8 +7,6 @@
 namespace plume {
 namespace {
 
-const char *const values_record = "results";
-
 double sum_over(const std::vector<int> &patches, const std::vector<double> &budget) {
   double sum = 0;
   for (const int patch : patches)
@@ -35,12 +33,12 @@ ResultMeter::ResultMeter(const Settings &choices, std::deque<SpeciesOnMesh<doubl
 }
 
 bool ResultMeter::has_values(const State<double> &state) {
-  return state.records.count(values_record) != 0;
+  return state.records.count(run_records::results) != 0;
 }
 
 auto ResultMeter::values_of(const State<double> &state) const -> Values {
   Values values = graph.initial_values();
-  const auto record = state.records.find(values_record);
+  const auto record = state.records.find(run_records::results);
   // A resumed run may have gained or lost its last node, which is the event that stops it.
   for (std::size_t n = 0; has_values(state) && n < std::min(values.size(), record->second.size());
        ++n)
@@ -49,7 +47,7 @@ auto ResultMeter::values_of(const State<double> &state) const -> Values {
 }
 
 void ResultMeter::store(const Values &values, State<double> &state) {
-  state.records[values_record].assign(values.begin(), values.end());
+  state.records[run_records::results].assign(values.begin(), values.end());
 }
 
 std::vector<double> ResultMeter::rates_of(State<double> &state, double time, int species) {
@@ -75,9 +73,9 @@ auto ResultMeter::measure(State<double> &state, double time) -> Values {
   Measure::Fields fields = solutions_of(state);
   // Until a steady run has its flow, the head stands in for the flux.
   for (int d = 0; d < settings.reader.dim && settings.flow; ++d) {
-    const auto &of_head = state.others.back().fields;
-    const auto flux = of_head.find(fmt::format("q_{}", "xyz"[d]));
-    fields.push_back(flux != of_head.end() ? &flux->second : &state.others.back().u());
+    const BlockState<double> &head = state.blocks[settings.head_block()];
+    const auto flux = head.vectors.find(fmt::format("q_{}", "xyz"[d]));
+    fields.push_back(flux != head.vectors.end() ? &flux->second : &head.u());
   }
   std::map<int, std::vector<double>> rates;
   for (int n = 0; n < static_cast<int>(values.size()); ++n) {
@@ -98,7 +96,7 @@ auto ResultMeter::measure(State<double> &state, double time) -> Values {
 void ResultMeter::take_mean_fluxes(const StepResult<double> &summed, Values &values) const {
   for (std::size_t n = 0; n < values.size(); ++n)
     if (const ResultNode &node = graph.nodes[n]; node.kind == ResultNode::Kind::flux)
-      values[n] = sum_over(node.patches, of_species(summed, node.species).budget);
+      values[n] = sum_over(node.patches, summed.blocks[node.species].budget);
 }
 
 } // namespace plume

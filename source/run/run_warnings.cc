@@ -27,7 +27,7 @@ template <class Number>
 RunWarnings<Number>::RunWarnings(const Settings &choices, Solver<Number> &solution,
                                  Console &speaker, std::size_t number)
     : settings(choices), species(number), problem(settings.problems[species]), solver(solution),
-      state(of_species(solver.state, species)), console(speaker),
+      state(solver.state), console(speaker),
       allowed(allowed_range(problem, *settings.mesh_plan.coarse,
                             {settings.start.hi, settings.end.hi}, settings.never_negative)),
       limits(allowed), last_time_in_range(state.time.hi) {}
@@ -80,8 +80,8 @@ auto RunWarnings<Number>::worst_excursion(const Interval &range) const -> Excurs
   Extreme above;
   for (int cell = 0; cell < space.mesh.n_owned; ++cell)
     for (std::size_t i = is_at_point_source(cell) ? lattice.size() : 0; i < lattice.size(); ++i) {
-      const auto value =
-          static_cast<double>(space.value(state.u(), cell, convert<Number>(lattice[i])));
+      const auto value = static_cast<double>(
+          space.value(state.blocks[species].u(), cell, convert<Number>(lattice[i])));
       const Point place = space.mesh.geometry(cell).position(lattice[i]);
       below.include(range.low - value, place);
       above.include(value - range.high, place);
@@ -133,7 +133,8 @@ void RunWarnings<Number>::stop_if_far_out(const Stepping<Number> &stepping) {
     return;
   const std::string inflow = sides(stepping).inflow_through_neumann_side(
       problem.flux.speed(), {state.time.hi, state.time.hi});
-  state.range = {std::max(limits.low, -size_in_range), std::min(limits.high, size_in_range)};
+  state.blocks[species].range = {std::max(limits.low, -size_in_range),
+                                 std::min(limits.high, size_in_range)};
   const double stable = solver.method().stable_step(solver.state);
   const auto step = static_cast<double>(state.last_step);
   throw RunError(fmt::format(
@@ -166,8 +167,9 @@ void RunWarnings<Number>::at_start(const Stepping<Number> &stepping) {
                                "value yields NaN or infinity on the mesh",
                                state.time.hi));
   if (const auto &bounds = settings.bounds[species];
-      bounds && std::max(bounds->low - state.range.low, state.range.high - bounds->high) >
-                    1e-12 * scale_within(*bounds, state.range))
+      bounds && std::max(bounds->low - state.blocks[species].range.low,
+                         state.blocks[species].range.high - bounds->high) >
+                    1e-12 * scale_within(*bounds, state.blocks[species].range))
     console.warn("bounds", "a cell mean of the initial value lies outside the bounds");
 }
 
@@ -182,13 +184,12 @@ void RunWarnings<Number>::after_step(const Stepping<Number> &stepping) {
   else if (state.time.hi - last_time_in_range > settings.time.duration / 4)
     check_range(stepping);
   if (const auto &bounds = settings.bounds[species];
-      bounds &&
-      of_species(stepping.result, species).excess > 1e-12 * scale_within(*bounds, state.range))
+      bounds && stepping.result.blocks[species].excess >
+                    1e-12 * scale_within(*bounds, state.blocks[species].range))
     console.warn("bounds",
                  fmt::format("a cell mean has left the bounds by {:.2g} at step {}, t = {:g}. The "
                              "limiter conserves mass, so it cannot bring it back",
-                             of_species(stepping.result, species).excess, state.step,
-                             state.time.hi));
+                             stepping.result.blocks[species].excess, state.step, state.time.hi));
 }
 
 template <class Number>
@@ -197,16 +198,16 @@ void RunWarnings<Number>::check_correction(const Stepping<Number> &stepping) {
   constexpr double harmless_share = 1e-4;
   // The mass added so far; and the most that the source has turned over in a step, or that
   // the mean of c times |domain|^(1/2) |u| has been, which bounds the mass.
-  std::vector<Quad> &record = state.records["correction"];
+  std::vector<Quad> &record = state.blocks[species].records["correction"];
   record.resize(2);
   const auto step = static_cast<double>(state.last_step);
   const double size = solver.space(species).total_capacity /
                       std::sqrt(solver.space(species).volume) *
                       static_cast<double>(stepping.summaries[species].l2_norm);
-  record = {record[0] + of_species(stepping.result, species).correction * step,
+  record = {record[0] + stepping.result.blocks[species].correction * step,
             std::max({record[1].hi, size,
                       step * std::abs(static_cast<double>(
-                                 of_species(stepping.result, species).budget.back()))})};
+                                 stepping.result.blocks[species].budget.back()))})};
   if (record[1].hi > 0 && std::abs(record[0].hi) > harmless_share * record[1].hi)
     console.warn("correction",
                  fmt::format("by step {}, t = {:g}, a mass of {:.2g} had to be added to close the "

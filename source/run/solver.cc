@@ -71,7 +71,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
     state = checkpoint->read(*first[0]);
   } else {
     state.time = settings.start;
-    state.others.assign(settings.n_species() - 1, State<Number>(state));
+    state.blocks.resize(settings.n_species());
     set_initial_values(first);
     // Beyond the passes that reach the finest level, two more settle the marks there.
     for (int pass = 0; !settings.is_steady && settings.adaptivity.levels > 0 &&
@@ -97,7 +97,10 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
     method().complete(state, !settings.is_steady);
     note_range();
     if (!settings.is_steady && settings.adaptivity.levels > 0 &&
-        std::isfinite(state.range.high - state.range.low) && settings.time.duration > 0)
+        std::all_of(
+            state.blocks.begin(), state.blocks.end(),
+            [](const auto &block) { return std::isfinite(block.range.high - block.range.low); }) &&
+        settings.time.duration > 0)
       adapt(HUGE_VAL);
   }
   // A run that stops at a steady state may stay within the limit, but not at this pace.
@@ -137,8 +140,8 @@ void Solver<Number>::set_initial_values(const Spaces &on) {
         SmallFeatures(own.shared_mesh, own.element, points_for_projection(own),
                       {settings.start.hi, settings.start.hi}, warnings)
             .initial_value(settings.problems[i].initial_value);
-    of_species(state, i).fields.erase(stored_field);
-    Vector<Number> &u = of_species(state, i).u();
+    state.blocks[i].vectors.erase(stored_field);
+    Vector<Number> &u = state.blocks[i].u();
     u = settings.projection == Projection::gauss_radau
             ? project_gauss_radau(own, formula, time, settings.scheme.direction[0] > 0)
             : project(own, formula, time);
@@ -149,7 +152,7 @@ void Solver<Number>::set_initial_values(const Spaces &on) {
 
 template <class Number>
 Summary<Number> Solver<Number>::summary(std::size_t species) {
-  const State<Number> &own = of_species(state, species);
+  const BlockState<Number> &own = state.blocks[species];
   Summary<Number> found = on_mesh->species[species].monitor(own.u());
   if (species < settings.n_transported())
     found.wells = method().well_values(state, species);
@@ -162,18 +165,21 @@ template <class Number>
 std::vector<Number> Solver<Number>::probes() const {
   std::vector<Number> all;
   for (std::size_t i = 0; i < settings.n_reported(); ++i)
-    for (const Number &value : on_mesh->probes[i](of_species(state, i).u()))
+    for (const Number &value : on_mesh->probes[i](state.blocks[i].u()))
       all.push_back(value);
   return all;
 }
 
 template <class Number>
-void Solver<Number>::start_from(Vector<Number> u) {
-  state.records.clear();
+void Solver<Number>::start_from(std::size_t field, Vector<Number> u) {
+  PLUME_ASSERT(field < state.blocks.size() && u.size() == state.blocks[field].u().size());
   method().restart(state);
   method().forget();
-  state.u() = std::move(u);
-  state.fields.erase(stored_field);
+  state.blocks[field].u() = std::move(u);
+  for (BlockState<Number> &block : state.blocks) {
+    block.records.clear();
+    block.vectors.erase(stored_field);
+  }
   method().complete(state, !settings.is_steady);
   // At step 0, adaptation would go back to the initial value.
   state.step = std::max(state.step, 1L);
@@ -215,14 +221,10 @@ template <class Number>
 StepResult<Number> Solver<Number>::advance(State<Number> &moving, Number step, const Quad &until,
                                            const StepRequest &request) {
   StepResult<Number> result = method().advance(moving, step, request);
-  for (std::size_t i = 0; i < settings.n_species(); ++i) {
-    std::vector<Number> &budget = of_species(result, i).budget;
-    space().mesh.comm.sum(budget.data(), static_cast<int>(budget.size()));
-    State<Number> &own = of_species(moving, i);
-    own.time = until;
-    own.last_step = step;
-    ++own.step;
-  }
+  sum_budgets(result, space().mesh.comm);
+  moving.time = until;
+  moving.last_step = step;
+  ++moving.step;
   return result;
 }
 
@@ -235,9 +237,9 @@ void Solver<Number>::track_energy() {
         continue;
       const Timings::Scope scope(statistics.timings, "error norms");
       const auto [square, energy] =
-          (*on_mesh->species[i].energy)(state.time.hi, of_species(state, i).u());
+          (*on_mesh->species[i].energy)(state.time.hi, state.blocks[i].u());
       // The largest square so far, the integral by the trapezoid rule, and its last integrand.
-      std::vector<Quad> &record = of_species(state, i).records["energy error"];
+      std::vector<Quad> &record = state.blocks[i].records["energy error"];
       record.resize(3);
       record = {larger(record[0], Quad(square)),
                 record[1] + (settings.is_steady ? Quad(energy)
@@ -253,7 +255,7 @@ Row Solver<Number>::errors() {
     if (!settings.problems[i].exact)
       continue;
     const Timings::Scope scope(statistics.timings, "error norms");
-    const State<Number> &own = of_species(state, i);
+    const BlockState<Number> &own = state.blocks[i];
     Row row = error_norms(space(i), own.u(), *settings.problems[i].exact,
                           static_cast<Number>(state.time), settings.output.paper_measure);
     if (!std::isfinite(row["l2"]))
@@ -272,7 +274,7 @@ template <class Number>
 void Solver<Number>::note_range() {
   for (std::size_t i = 0; i < settings.n_species(); ++i) {
     const Summary<Number> now = summary(i);
-    of_species(state, i).range = {static_cast<double>(now.min), static_cast<double>(now.max)};
+    state.blocks[i].range = {static_cast<double>(now.min), static_cast<double>(now.max)};
   }
 }
 
@@ -283,7 +285,7 @@ std::vector<Change> Solver<Number>::marks(const Space<Number> &on, Outlook comin
         [&](const Face &face) { return contact_at(on.mesh, problem, face).has_value(); });
   std::vector<Vector<Number> *> solutions(settings.n_species());
   for (std::size_t i = 0; i < solutions.size(); ++i)
-    solutions[i] = &of_species(state, i).u();
+    solutions[i] = &state.blocks[i].u();
   return mark_cells(on, solutions, settings.adaptivity, coming);
 }
 
@@ -301,10 +303,10 @@ void Solver<Number>::move_to(Spaces next) {
   if (state.step == 0)
     set_initial_values(next);
   for (std::size_t i = 0; i < next.size() && state.step > 0; ++i) {
-    State<Number> &own = of_species(state, i);
+    BlockState<Number> &own = state.blocks[i];
     if (settings.bounds[i])
       Limiter<Number>(space(i), *settings.bounds[i], true).apply(own.u());
-    for (auto &[name, field] : own.fields)
+    for (auto &[name, field] : own.vectors)
       field = transfer(space(i), *next[i], field, settings.adaptivity.base_level);
     if (settings.bounds[i])
       Limiter<Number>(*next[i], *settings.bounds[i]).apply(own.u());
@@ -329,7 +331,7 @@ Outlook Solver<Number>::outlook(double longest_step, bool passes_stability) {
   for (std::size_t i = 0; i < settings.n_species(); ++i)
     coming.from_data.push_back(
         data_indicator<Number>({space(i), settings.problems[i].per_capacity(), settings.scheme},
-                               of_species(state, i), step, n_steps));
+                               state, state.blocks[i].u(), step, n_steps));
   return coming;
 }
 

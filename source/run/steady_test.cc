@@ -12,15 +12,16 @@ bool is_at_rest(const Settings &settings, Solver<Number> &solver, const Stepping
   // The rate's decay is measured over at least this share of the time so far.
   constexpr double window = 0.05;
   constexpr double round_off = 2e-15;
-  State<Number> &state = of_species(solver.state, species);
+  State<Number> &state = solver.state;
+  BlockState<Number> &block = state.blocks[species];
   const Space<Number> &space = solver.space();
   const auto step = static_cast<double>(state.last_step);
-  Vector<Number> change = of_species(stepping.before, species).u();
-  combine<Number>(space, 1., state.u(), -1., change);
+  Vector<Number> change = stepping.before.blocks[species].u();
+  combine<Number>(space, 1., block.u(), -1., change);
   const double rate = largest_deviation(space, change) / step;
 
   // A time, the rate then, and how long the rate took to fall by e in the last two windows.
-  std::vector<Quad> &record = state.records["steady test"];
+  std::vector<Quad> &record = block.records["steady test"];
   if (record.empty())
     record = {state.time, rate, HUGE_VAL, HUGE_VAL};
   if (const double span = (state.time - record[0]).hi;
@@ -33,7 +34,7 @@ bool is_at_rest(const Settings &settings, Solver<Number> &solver, const Stepping
   return square_root(square_norm(space, space.plain_mass, change)) <=
              *settings.steady_tolerance * step * stepping.summaries[species].l2_norm &&
          (rate * lasts <= settings.time.step_tolerance * stepping.scale(species) ||
-          rate * step <= round_off * largest_deviation(space, state.u()));
+          rate * step <= round_off * largest_deviation(space, block.u()));
 }
 
 } // namespace

@@ -21,11 +21,11 @@ Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Co
       differences(choices.n_species()) {
   summarize();
   for (std::size_t i = 0; i < settings.n_species(); ++i) {
-    controllers[i] = Controller(of_species(state, i).records, latest_range(i));
+    controllers[i] = Controller(state.blocks[i].records, latest_range(i));
     foresight.add(settings.results.at_rest(settings.problems[i]), *settings.mesh_plan.coarse,
                   {controllers[i].initial.low, controllers[i].initial.high});
     early_sizes.push_back(std::max(-latest_range(i).low, latest_range(i).high));
-    last_finite_ranges.push_back(of_species(state, i).range);
+    last_finite_ranges.push_back(state.blocks[i].range);
   }
   start_results();
 }
@@ -89,22 +89,20 @@ void Stepping<Number>::advance(const Stride &stride, bool wants_error) {
 /// The filter costs a solve, so it waits until the error may limit the step. At a start it is left
 /// out, or a whole transient could pass unseen within the first step.
 template <class Number>
-Extreme Stepping<Number>::measure_error(double tolerance) {
+Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter) {
   constexpr double worth_filtering = 0.3;
   const Timings::Scope scope(statistics.timings, "step control");
   const auto measure = [&] {
     Extreme worst{result.other_error / tolerance};
     for (std::size_t i = 0; i < summaries.size(); ++i) {
       const Extreme own =
-          error_size(solver.space(), *of_species(result, i).error, conserved(of_species(state, i)),
-                     tolerance, latest_scale(i, tolerance));
+          error_size(solver.space(), *result.blocks[i].error, conserved(state.blocks[i]), tolerance,
+                     latest_scale(i, tolerance));
       worst.include(own.value, own.place);
     }
     return worst;
   };
   const Extreme plain = measure();
-  const bool may_filter =
-      result.error != differences.data() && (settings.step || !controller.is_fresh);
   return may_filter && plain.value > worth_filtering && plain.value < HUGE_VAL &&
                  solver.method().filter_error()
              ? measure()
@@ -116,14 +114,14 @@ void Stepping<Number>::finish(const Stride &stride) {
   const bool keeps_range = settings.scheme.flux == NumericalFlux::lax_friedrichs;
   for (std::size_t i = 0; i < summaries.size(); ++i) {
     const Range now = latest_range(i);
-    Range &range = of_species(state, i).range;
+    Range &range = state.blocks[i].range;
     range = keeps_range ? Range{std::min(now.low, range.low), std::max(now.high, range.high)} : now;
     controllers[i].include(now);
-    controllers[i].store(of_species(state, i).records);
+    controllers[i].store(state.blocks[i].records);
   }
   if (!result.warning.empty())
     console.warn("method", result.warning);
-  std::vector<Quad> &largest = state.records["largest step"];
+  std::vector<Quad> &largest = state.records[run_records::largest_step];
   largest = {larger(largest.empty() ? Quad() : largest[0], Quad(stride.length))};
 }
 
@@ -143,13 +141,12 @@ void Stepping<Number>::note_step_error(double step) {
   for (std::size_t i = 0; i < summaries.size() && has_loose_solves(); ++i) {
     const Space<Number> &space = solver.space();
     const double in_time =
-        result.error == nullptr
-            ? 0
-            : std::pow(largest_deviation(space, *of_species(result, i).error) / scale(i),
-                       1 + 1. / result.error_order);
-    const double error = in_time + error_in_space(space, of_species(state, i).u(), scale(i)) *
-                                       step / settings.time.duration;
-    of_species(state, i).records[step_error_record] = {std::isfinite(error) ? error : 0};
+        !result.has_error() ? 0
+                            : std::pow(largest_deviation(space, *result.blocks[i].error) / scale(i),
+                                       1 + 1. / result.error_order);
+    const double error = in_time + error_in_space(space, state.blocks[i].u(), scale(i)) * step /
+                                       settings.time.duration;
+    state.blocks[i].records[step_error_record] = {std::isfinite(error) ? error : 0};
   }
 }
 
@@ -161,21 +158,20 @@ StepRequest Stepping<Number>::request(bool wants_error) const {
   const bool is_implicit = settings.time.convection == ConvectionSteps::implicit_where_it_pays
                                ? controller.has_implicit_convection
                                : settings.time.convection == ConvectionSteps::always_implicit;
-  const auto of = [&](std::size_t species) {
-    const State<Number> &own = of_species(state, species);
+  StepRequest all{wants_error, is_implicit, {}};
+  for (std::size_t species = 0; species < state.blocks.size(); ++species) {
+    const BlockState<Number> &own = state.blocks[species];
     const double negligible = 1e-3 * settings.time.step_tolerance * scale(species);
     const auto error = own.records.find(step_error_record);
     const double left = error == own.records.end()
                             ? 0
                             : std::min(settings.step ? loosest * scale(species) : 10 * negligible,
                                        share_of_error * error->second[0].hi * scale(species));
-    return StepRequest{
-        wants_error, negligible, is_implicit,
-        has_loose_solves() ? left / std::max({-own.range.low, own.range.high, scale(species)}) : 0};
-  };
-  StepRequest all = of(0);
-  for (std::size_t i = 1; i < summaries.size(); ++i)
-    all.others.push_back(of(i));
+    all.blocks.push_back(
+        {negligible, has_loose_solves()
+                         ? left / std::max({-own.range.low, own.range.high, scale(species)})
+                         : 0});
+  }
   return all;
 }
 
@@ -183,24 +179,18 @@ StepRequest Stepping<Number>::request(bool wants_error) const {
 /// more settle the marks there.
 template <class Number>
 void Stepping<Number>::take_steady_step() {
-  for (std::size_t i = 0; i < summaries.size(); ++i) {
-    ++of_species(state, i).step;
-    of_species(state, i).time = settings.end;
-  }
+  ++state.step;
+  state.time = settings.end;
   for (int pass = 0;
        pass == 0 || (settings.adaptivity.levels > 0 && pass <= settings.adaptivity.levels + 2 &&
                      solver.adapt_to_solution());
        ++pass)
     result = solver.method().find_steady_state(state);
   summarize();
-  for (std::size_t i = 0; i < summaries.size(); ++i) {
-    std::vector<Number> &budget = of_species(result, i).budget;
-    solver.space().mesh.comm.sum(budget.data(), static_cast<int>(budget.size()));
-    if (const std::string &warning = of_species(result, i).warning; !warning.empty())
-      console.warn("method", warning);
-    // The first guess is no part of the range of u.
-    controllers[i] = Controller({}, of_species(state, i).range = latest_range(i));
-  }
+  sum_budgets(result, solver.space().mesh.comm);
+  // The first guess is no part of the range of u.
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    controllers[i] = Controller({}, state.blocks[i].range = latest_range(i));
   finish({0., state.time, ""});
 }
 

@@ -17,8 +17,6 @@ volatile std::sig_atomic_t stop_requested = 0;
 
 /// The budget and the correction of a run's last step.
 const char *const rates_record = "last rates";
-/// The two tolerances under which the run has come to rest.
-const char *const at_rest_record = "at rest";
 
 /// A Flow's flux is among the snapshot's fields already.
 template <class Number>
@@ -100,7 +98,7 @@ void TimeLoop<Number>::begin() {
       console.warn(loss, loss);
     return restore_last_step();
   }
-  state.records["largest step"] = {0.};
+  state.records[run_records::largest_step] = {0.};
   record();
   recorder.flush(false);
   if (settings.output.snapshots && !settings.is_steady)
@@ -115,16 +113,15 @@ void TimeLoop<Number>::begin() {
 
 template <class Number>
 void TimeLoop<Number>::restore_last_step() {
-  const auto rest = state.records.find(at_rest_record);
+  const auto rest = state.records.find(run_records::at_rest);
   steady = rest != state.records.end() && settings.steady_tolerance >= rest->second[0].hi &&
            settings.time.step_tolerance >= rest->second[1].hi;
   was_finished = steady || stepping.is_at_end();
-  if (!was_finished || state.records.count(rates_record) == 0)
-    return;
-  stepping.result.others.resize(state.others.size());
-  for (std::size_t i = 0; i < settings.n_species(); ++i) {
-    const std::vector<Quad> &rates = of_species(state, i).records.at(rates_record);
-    StepResult<Number> &result = of_species(stepping.result, i);
+  for (const BlockState<Number> &block : state.blocks) {
+    if (!was_finished || block.records.count(rates_record) == 0)
+      return;
+    const std::vector<Quad> &rates = block.records.at(rates_record);
+    BlockResult<Number> &result = stepping.result.blocks.emplace_back();
     for (std::size_t r = 0; r + 1 < rates.size(); ++r)
       result.budget.push_back(static_cast<Number>(rates[r]));
     result.correction = rates.back().hi;
@@ -202,12 +199,13 @@ void TimeLoop<Number>::take_step() {
     own.after_step(stepping);
   steady = settings.steady_tolerance && is_steady(settings, solver, stepping);
   if (steady)
-    state.records[at_rest_record] = {*settings.steady_tolerance, settings.time.step_tolerance};
+    state.records[run_records::at_rest] = {*settings.steady_tolerance,
+                                           settings.time.step_tolerance};
   else
-    state.records.erase(at_rest_record);
+    state.records.erase(run_records::at_rest);
   for (std::size_t i = 0; i < settings.n_species() && (steady || stepping.is_at_end()); ++i) {
-    const StepResult<Number> &result = of_species(stepping.result, i);
-    std::vector<Quad> &rates = of_species(state, i).records[rates_record];
+    const BlockResult<Number> &result = stepping.result.blocks[i];
+    std::vector<Quad> &rates = state.blocks[i].records[rates_record];
     rates.assign(result.budget.begin(), result.budget.end());
     rates.emplace_back(result.correction);
   }
@@ -261,14 +259,14 @@ Row TimeLoop<Number>::row() {
               {"dofs", solver.n_unknowns()},
               {"most_dofs", std::max(most_dofs, solver.n_unknowns())},
               {"h", mesh.h},
-              {"step", state.records["largest step"][0].hi},
+              {"step", state.records[run_records::largest_step][0].hi},
               {"steps", state.step},
               {"time", state.time.hi},
               {"seconds_a_step", seconds / double(std::max(1L, n_steps))}});
   for (const auto &[name, value] : history_values(settings.output, mesh.coarse->boundaries,
                                                   stepping.summaries, stepping.result))
     // The checkpoints of release 1.1 and before lack the rates.
-    if (!was_finished || state.step == 0 || !stepping.result.budget.empty() ||
+    if (!was_finished || state.step == 0 || !stepping.result.blocks.empty() ||
         name.find_first_of("ml") == 0)
       row[name] = static_cast<double>(value);
   const std::vector<Number> probes = solver.probes();

@@ -44,10 +44,10 @@ StableSteps &FieldStages<Number>::control() {
 }
 
 template <class Number>
-Range FieldStages<Number>::wave_range(const State<Number> &of_field) {
+Range FieldStages<Number>::wave_range(const Quad &time, const BlockState<Number> &of_field) {
   if (!control().waves.depend_on(Variable::u))
     return {};
-  const Range own = boundaries.with_data(of_field.range, static_cast<Number>(of_field.time));
+  const Range own = boundaries.with_data(of_field.range, static_cast<Number>(time));
   const Range range{space.mesh.comm.min(own.low), space.mesh.comm.max(own.high)};
   if (!settings.bounds)
     return range;
@@ -59,7 +59,7 @@ Range FieldStages<Number>::wave_range(const State<Number> &of_field) {
 }
 
 template <class Number>
-bool FieldStages<Number>::may_have_shocks(const State<Number> &of_field) const {
+bool FieldStages<Number>::may_have_shocks(const BlockState<Number> &of_field) const {
   return settings.captures_shocks && of_field.records.count(calm_record) == 0;
 }
 
@@ -68,7 +68,8 @@ bool FieldStages<Number>::aligns_stages() {
   return (implicit_parts & convection_part) == 0 &&
          !system.terms(field, implicit_parts & diffusion_part).empty() && tableau->order > 2 &&
          settings.stage_boundary == StageBoundary::reference && what.problem.n_patches() > 0 &&
-         static_cast<double>(step) <= control().diffusive_step(state->time.hi, wave_range(*state));
+         static_cast<double>(step) <=
+             control().diffusive_step(clock.time.hi, wave_range(clock.time, *block));
 }
 
 /// Each pass shrinks the share's error by |V| (step / D)^(1/2). The last, explicit stage magnifies
@@ -76,11 +77,11 @@ bool FieldStages<Number>::aligns_stages() {
 /// first to third order.
 template <class Number>
 int FieldStages<Number>::passes_for_share() {
-  const Range range = wave_range(*state);
+  const Range range = wave_range(clock.time, *block);
   const auto length = static_cast<double>(step);
   const double contraction = std::sqrt(tableau->implicit_matrix[1][1].hi * length /
-                                       control().diffusive_step(state->time.hi, range));
-  const double gain = 1 + length * control().waves.at(state->time.hi, range).of_cell *
+                                       control().diffusive_step(clock.time.hi, range));
+  const double gain = 1 + length * control().waves.at(clock.time.hi, range).of_cell *
                               power(space.element.degree + 1, 2);
   return 4 + static_cast<int>(std::ceil(std::log(gain) / -std::log(contraction)));
 }
@@ -91,22 +92,23 @@ void FieldStages<Number>::look_for_shocks() {
   constexpr long steps_between_looks = 8;
   shock_scales.reset();
   has_met_shock = false;
-  const bool is_calm = !may_have_shocks(*state);
-  if (!settings.captures_shocks || (is_calm && state->step % steps_between_looks != 0))
+  const bool is_calm = !may_have_shocks(*block);
+  if (!settings.captures_shocks || (is_calm && clock.step % steps_between_looks != 0))
     return;
   const Timings::Scope scope(statistics.timings, "shock capturing");
   if (!shocks)
     shocks.emplace(what);
-  const Range range = control().waves.depend_on(Variable::u) ? wave_range(*state) : state->range;
+  const Range range =
+      control().waves.depend_on(Variable::u) ? wave_range(clock.time, *block) : block->range;
   // Jumps at the solver's tolerance are no shocks.
   const double noise = 1e-8 * std::max(-range.low, range.high);
-  shock_scales = {state->time.hi, std::max(range.high - range.low, noise),
-                  norm(control().waves.at(state->time.hi, range).speeds)};
+  shock_scales = {clock.time.hi, std::max(range.high - range.low, noise),
+                  norm(control().waves.at(clock.time.hi, range).speeds)};
   shocks->forget();
-  if (is_calm && !shocks->find(state->u(), *shock_scales))
+  if (is_calm && !shocks->find(block->u(), *shock_scales))
     shock_scales.reset();
   else
-    state->records.erase(calm_record);
+    block->records.erase(calm_record);
 }
 
 template <class Number>
@@ -130,9 +132,11 @@ void FieldStages<Number>::keep_slopes() {
 }
 
 template <class Number>
-void FieldStages<Number>::begin_step(State<Number> &of_field, const Tableau &scheme, Number length,
-                                     unsigned implicit, bool may_align) {
-  state = &of_field;
+void FieldStages<Number>::begin_step(const Clock<Number> &now, BlockState<Number> &of_field,
+                                     const Tableau &scheme, Number length, unsigned implicit,
+                                     bool may_align) {
+  clock = now;
+  block = &of_field;
   step = length;
   const bool is_alike = tableau == &scheme && implicit_parts == implicit;
   tableau = &scheme;
@@ -140,19 +144,19 @@ void FieldStages<Number>::begin_step(State<Number> &of_field, const Tableau &sch
   if (!is_alike)
     keep_slopes();
   for (Term<Number> *term : system.terms(field, all_parts))
-    term->begin_step(state->u(), state->range, settings.bounds,
+    term->begin_step(block->u(), block->range, settings.bounds,
                      (term->traits.part & implicit) != 0);
   look_for_shocks();
   const bool is_aligned = may_align && aligns_stages();
   const bool is_all_implicit = (implicit & convection_part) != 0;
   const Timings::Scope scope(statistics.timings, "boundary data");
-  boundaries.begin_step(*state, scheme, step,
+  boundaries.begin_step(clock, *block, scheme, step,
                         is_all_implicit || (implicit != 0 && what.problem.has_diffusion()),
                         is_aligned || is_all_implicit);
   sharing_passes = is_aligned && boundaries.can_share() ? passes_for_share() : 0;
-  if (!is_aligned || state->last_step < 0.01 * step)
-    state->fields.erase(rate_field);
-  explicit_rate = is_aligned && !explicit_slopes[1].empty() ? &state->fields[rate_field] : nullptr;
+  if (!is_aligned || clock.last_step < 0.01 * step)
+    block->vectors.erase(rate_field);
+  explicit_rate = is_aligned && !explicit_slopes[1].empty() ? &block->vectors[rate_field] : nullptr;
 }
 
 template <class Number>
@@ -168,16 +172,15 @@ template <class Number>
 void FieldStages<Number>::begin_pass() {
   latest = &start();
   if (has_own_values)
-    own_values = state->u();
+    own_values = block->u();
   budget.assign(what.problem.n_patches() + 1, 0.);
   result = {budget};
-  result.error_order = tableau->order;
 }
 
 template <class Number>
 Stage<Number> FieldStages<Number>::stage_at(int i) {
-  return {time_in_step(settings, static_cast<Number>(state->time + tableau->times[i] * step),
-                       state->time, step),
+  return {time_in_step(settings, static_cast<Number>(clock.time + tableau->times[i] * step),
+                       clock.time, step),
           &boundaries[i], budget.data()};
 }
 
@@ -248,7 +251,8 @@ void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool 
   const bool needs_speeds =
       what.scheme.flux == NumericalFlux::lax_friedrichs && !what.scheme.lax_friedrichs_speed;
   if (needs_speeds && (i == 1 || control().waves.depend_on(Variable::t)))
-    speeds = control().waves.at(static_cast<double>(stage.time), wave_range(*state)).speeds;
+    speeds =
+        control().waves.at(static_cast<double>(stage.time), wave_range(clock.time, *block)).speeds;
   stage.speeds = speeds;
   stage.species = others.species;
   stage.sides = others.sides;
@@ -261,7 +265,7 @@ void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool 
     boundaries.share_total_flux(j, stage.time, *latest);
   // The step's result then takes the place of its start, which is in cache.
   const bool in_place = !keeps_start && !limiter && !has_own_values && i + 1 == tableau->n_stages();
-  Vector<Number> &sum = in_place ? state->u() : free_buffer();
+  Vector<Number> &sum = in_place ? block->u() : free_buffer();
   sum_stage(i, stage, sum);
   book(tableau->explicit_matrix.back()[i - 1]);
   before = std::exchange(latest, &sum);
@@ -327,7 +331,7 @@ bool FieldStages<Number>::limit_to_bounds(Vector<Number> &u) {
 
 template <class Number>
 bool FieldStages<Number>::has_strayed() const {
-  return limiter && result.excess > 1e-14 * scale_within(*settings.bounds, state->range);
+  return limiter && result.excess > 1e-14 * scale_within(*settings.bounds, block->range);
 }
 
 template <class Number>
@@ -335,9 +339,9 @@ void FieldStages<Number>::end_step() {
   if (!is_potential)
     start().swap(*latest);
   if (has_own_values)
-    state->u().swap(own_values);
+    block->u().swap(own_values);
   if (shock_scales && !has_met_shock)
-    state->records[calm_record] = {};
+    block->records[calm_record] = {};
 }
 
 template <class Number>
@@ -348,8 +352,8 @@ void FieldStages<Number>::forget() {
 }
 
 template <class Number>
-void FieldStages<Number>::restart(State<Number> &of_field) {
-  of_field.fields.erase(rate_field);
+void FieldStages<Number>::restart(BlockState<Number> &of_field) {
+  of_field.vectors.erase(rate_field);
   of_field.records.erase(calm_record);
   StageBoundaries<Number>::restart(of_field);
 }

@@ -56,22 +56,24 @@ public:
   double crossing_rate(const State<Number> &state) override {
     double rate = 0;
     for (int i = 0; i < system.size(); ++i)
-      rate = std::max(rate, fields[i]
-                                .control()
-                                .waves.at(state.time.hi, fields[i].wave_range(of_species(state, i)))
-                                .of_face);
+      rate = std::max(
+          rate, fields[i]
+                    .control()
+                    .waves.at(state.time.hi, fields[i].wave_range(state.time, state.blocks[i]))
+                    .of_face);
     return rate;
   }
 
   bool can_pass_stability(const State<Number> &state) override {
     for (int i = 0; i < system.size(); ++i)
-      if (fields[i].may_have_shocks(of_species(state, i)))
+      if (fields[i].may_have_shocks(state.blocks[i]))
         return false;
     return true;
   }
 
   StepResult<Number> advance(State<Number> &state, Number step,
                              const StepRequest &request) override {
+    PLUME_ASSERT(state.blocks.size() >= fields.size() && request.blocks.size() >= fields.size());
     // The last step may be stretched by round-off.
     const bool is_cheaper = !request.has_implicit_convection && step < 1.001 * longest_explicit;
     statistics.explicit_steps += is_cheaper ? 1 : 0;
@@ -106,13 +108,13 @@ public:
                           {state.time.hi, &fields[i].boundaries.at(state.time.hi),
                            fields[i].result.budget.data()},
                           nullptr,
-                          &of_species(state, i).u()});
+                          &state.blocks[i].u()});
       }
       warning = plume::find_steady_state(*solver, steady,
                                          settings.has_automatic_tolerance &&
                                              policy::loosens_solves(space.n_global_dofs()));
       for (int i = 0; i < system.size(); ++i)
-        fields[i].limit_to_bounds(of_species(state, i).u());
+        fields[i].limit_to_bounds(state.blocks[i].u());
       complete(state, false);
     }
     StepResult<Number> result = results();
@@ -124,12 +126,13 @@ public:
     const int i = static_cast<int>(species);
     std::vector<Number> budget(system.fields[i].problem.n_patches() + 1);
     for (int j = 0; j < system.size() && reads_ghosts; ++j)
-      space.update_ghosts(of_species(state, j).u());
+      space.update_ghosts(state.blocks[j].u());
     const std::vector<const Vector<Number> *> all = solutions(state);
-    State<Number> &own = of_species(state, i);
+    BlockState<Number> &own = state.blocks[i];
     Stage<Number> stage{time, sides_at(time)[i], budget.data(), {}, nullptr, &all, &sides};
     if (system.fields[i].scheme.flux == NumericalFlux::lax_friedrichs)
-      stage.speeds = fields[i].control().waves.at(time, fields[i].wave_range(own)).speeds;
+      stage.speeds =
+          fields[i].control().waves.at(time, fields[i].wave_range(state.time, own)).speeds;
     system.residual(i, all_parts & ~source_part).measure(stage, own.u());
     return budget;
   }
@@ -152,12 +155,12 @@ public:
 
   void restart(State<Number> &state) override {
     for (int i = 0; i < system.size(); ++i)
-      FieldStages<Number>::restart(of_species(state, i));
+      FieldStages<Number>::restart(state.blocks[i]);
   }
 
   void note_new_mesh(State<Number> &state) override {
     for (int i = 0; i < system.size(); ++i)
-      StageBoundaries<Number>::restart(of_species(state, i));
+      StageBoundaries<Number>::restart(state.blocks[i]);
   }
 
   void complete([[maybe_unused]] State<Number> &state, [[maybe_unused]] bool settles) override {
@@ -188,7 +191,7 @@ private:
     return {0., nullptr, nullptr, {}, nullptr, &values, &sides};
   }
 
-  /// A state may have a further species, which another method moves.
+  /// A state may have a further block, which another method moves.
   std::vector<const Vector<Number> *> solutions(const State<Number> &state) const {
     std::vector<const Vector<Number> *> all = solutions_of(state);
     all.resize(system.size());
@@ -250,13 +253,14 @@ private:
     const double of_source = std::max(rates.decay, is_for_stability ? rates.growth : 0);
     double step = HUGE_VAL;
     for (int i = 0; i < system.size(); ++i)
-      step = system.is_potential(i)
-                 ? step
-                 : std::min(step,
-                            fields[i].control().stable_step(
-                                stages, state.time.hi, fields[i].wave_range(of_species(state, i)),
-                                stages.is_implicit() ? 0 : of_source + nonlinear_rate(i, state),
-                                horizon));
+      step =
+          system.is_potential(i)
+              ? step
+              : std::min(step, fields[i].control().stable_step(
+                                   stages, state.time.hi,
+                                   fields[i].wave_range(state.time, state.blocks[i]),
+                                   stages.is_implicit() ? 0 : of_source + nonlinear_rate(i, state),
+                                   horizon));
     if (stages.is_implicit() && may_take_convection() && needs_newton(state, step))
       step = HUGE_VAL;
     return is_for_stability ? step : std::min(step, growth_step(settings, rates.growth));
@@ -270,7 +274,7 @@ private:
         request.has_implicit_convection || (by_newton && may_take_convection());
     bool needs_trial = false;
     for (int i = 0; i < system.size(); ++i) {
-      State<Number> &own = of_species(state, i);
+      BlockState<Number> &own = state.blocks[i];
       unsigned parts = tableau->is_implicit() ? diffusion_part | other_part : 0;
       const auto decay_at = [&](double time) { return system.reactions[i](time, own.u()).decay; };
       if (by_newton ||
@@ -285,7 +289,7 @@ private:
         parts |= source_part;
       parts = is_all_implicit || system.is_potential(i) ? all_parts : parts;
       const bool is_solved = by_newton || system.couples(parts) || !system.terms(i, parts).empty();
-      fields[i].begin_step(own, *tableau, step, is_solved ? parts : 0, !by_newton);
+      fields[i].begin_step(state, own, *tableau, step, is_solved ? parts : 0, !by_newton);
       needs_trial = fields[i].needs_trial_pass() || needs_trial;
     }
     return needs_trial;
@@ -307,7 +311,7 @@ private:
                               !system.any_term(field.implicit_parts, [](const auto &traits) {
                                 return !traits.is_linear;
                               }));
-        const StepRequest &asked = of_species(request, i);
+        const BlockRequest &asked = request.blocks[i];
         tasks[i] = {field.implicit_parts,   field.stage_at(stage), field.known, &field.values(),
                     asked.negligible_error, asked.tolerance,       nullptr,     field.latest};
         n_passes = std::max(n_passes, field.sharing_passes);
@@ -340,7 +344,7 @@ private:
                      tableau->implicit_matrix[stage] == tableau->implicit_matrix[stage - 1];
       for (int i = 0; i < system.size(); ++i) {
         tasks.push_back({0, fields[i].stage_at(stage), fields[i].latest, &fields[i].values(),
-                         of_species(request, i).negligible_error});
+                         request.blocks[i].negligible_error});
         repeats = repeats && system.residual(i, all_parts & ~fields[i].implicit_parts).is_empty();
       }
       if (!repeats)
@@ -382,10 +386,9 @@ private:
   }
 
   StepResult<Number> results() const {
-    StepResult<Number> result = fields[0].result;
-    for (std::size_t i = 1; i < fields.size(); ++i)
-      result.others.push_back(fields[i].result);
-    result.warning = system.warning();
+    StepResult<Number> result{{}, tableau->order, 0, system.warning()};
+    for (const FieldStages<Number> &field : fields)
+      result.blocks.push_back(field.result);
     return result;
   }
 

@@ -40,15 +40,16 @@ void StageBoundaries<Number>::add(Number factor, const Values &values, Values &t
 }
 
 template <class Number>
-void StageBoundaries<Number>::begin_step(State<Number> &state, const Tableau &scheme, Number step,
-                                         bool is_implicit, bool follow_implicit) {
+void StageBoundaries<Number>::begin_step(const Clock<Number> &clock, BlockState<Number> &block,
+                                         const Tableau &scheme, Number step, bool is_implicit,
+                                         bool follow_implicit) {
   tableau = &scheme;
   stages.resize(scheme.n_stages());
   implicit = is_implicit;
-  const auto time = time_in_step(settings, static_cast<Number>(state.time), state.time, step);
+  const auto time = time_in_step(settings, static_cast<Number>(clock.time), clock.time, step);
   const StageBoundary kind = derivatives ? settings.stage_boundary : StageBoundary::exact;
   if (kind == StageBoundary::rk) {
-    integrate(state, step);
+    integrate(clock, block, step);
   } else if (kind == StageBoundary::reference && !implicit) {
     expand(time, step);
   } else {
@@ -58,8 +59,8 @@ void StageBoundaries<Number>::begin_step(State<Number> &state, const Tableau &sc
     for (int i = 0; i < tableau->n_stages(); ++i) {
       const Quad c = tableau->times[i];
       stages[i].data = data.at(
-          time_in_step(settings, static_cast<Number>(state.time) + static_cast<Number>(c) * step,
-                       state.time, step))[0];
+          time_in_step(settings, static_cast<Number>(clock.time) + static_cast<Number>(c) * step,
+                       clock.time, step))[0];
       if (curvature)
         add(static_cast<Number>(tableau->second_moment(i, follow_implicit) - 0.5 * c * c) * step *
                 step,
@@ -102,21 +103,22 @@ void StageBoundaries<Number>::integrate_one_step(Values &g, Number time, Number 
 }
 
 template <class Number>
-void StageBoundaries<Number>::integrate(State<Number> &state, Number step) {
+void StageBoundaries<Number>::integrate(const Clock<Number> &clock, BlockState<Number> &block,
+                                        Number step) {
   // The time of the first step, then pairs of a step and how often it was taken.
-  std::vector<Quad> &steps = state.records["steps on this mesh"];
+  std::vector<Quad> &steps = block.records["steps on this mesh"];
   if (steps.empty())
-    steps = {state.time};
-  if (state.integrated_data.empty()) {
+    steps = {clock.time};
+  if (block.integrated_data.empty()) {
     Quad time = steps[0];
-    state.integrated_data =
+    block.integrated_data =
         data.at(time_in_step(settings, static_cast<Number>(time), time, step))[0];
-    for (std::size_t i = 1; i < steps.size() && !state.integrated_data.empty(); i += 2)
+    for (std::size_t i = 1; i < steps.size() && !block.integrated_data.empty(); i += 2)
       for (long n = 0; n < static_cast<long>(steps[i + 1].hi); ++n, time += steps[i])
-        integrate_one_step(state.integrated_data, static_cast<Number>(time),
+        integrate_one_step(block.integrated_data, static_cast<Number>(time),
                            static_cast<Number>(steps[i]));
   }
-  integrate_one_step(state.integrated_data, static_cast<Number>(state.time), step);
+  integrate_one_step(block.integrated_data, static_cast<Number>(clock.time), step);
   if (steps.size() > 1 && steps[steps.size() - 2] == Quad(step))
     steps.back() += 1.;
   else
@@ -124,9 +126,9 @@ void StageBoundaries<Number>::integrate(State<Number> &state, Number step) {
 }
 
 template <class Number>
-void StageBoundaries<Number>::restart(State<Number> &state) {
-  state.records.erase("steps on this mesh");
-  state.integrated_data.clear();
+void StageBoundaries<Number>::restart(BlockState<Number> &block) {
+  block.records.erase("steps on this mesh");
+  block.integrated_data.clear();
 }
 
 template <class Number>

@@ -30,20 +30,20 @@ void complete_state(System<double> &system, StageSolver *solver,
   const Fields u = solutions_of(state);
   std::vector<StageField> fields;
   for (int i = 0; i < system.size(); ++i) {
-    State<double> &own = of_species(state, i);
+    BlockState<double> &own = state.blocks[i];
     const Space<double> &space = system.fields[i].space;
     if (Storage *storage = system.storage(i)) {
       Vector<double> stored = storage->stored({time, nullptr, nullptr, {}, nullptr, &u}, own.u());
       // A projection of W would ring at a front, so only its mass counts, and goes where they
       // differ.
-      if (solver != nullptr && own.fields.count(stored_field) != 0) {
-        Vector<double> gap = own.fields[stored_field];
+      if (solver != nullptr && own.vectors.count(stored_field) != 0) {
+        Vector<double> gap = own.vectors[stored_field];
         combine(space, -1, stored, 1, gap);
         const Vector<double> shares = cell_magnitudes(space, gap);
         if (const double size = space.integral(shares); size > 0)
           combine(space, space.integral(gap) / size, shares, 1, stored);
       }
-      own.fields[stored_field] = std::move(stored);
+      own.vectors[stored_field] = std::move(stored);
     }
     fields.push_back({0, {time, sides[i]}, &conserved(own), &own.u()});
   }

@@ -125,12 +125,12 @@ TEST(AutomaticStep, IsStableAndWithinAFactorOf2ForRk3) {
                statistics});
           const auto growth = [&](double factor) {
             State<double> state;
-            state.u() = random_vector(made.space, 3);
-            const double start = square_norm(made.space, made.space.mass, state.u());
+            Vector<double> &u = state.blocks.emplace_back().u() = random_vector(made.space, 3);
+            const double start = square_norm(made.space, made.space.mass, u);
             const double step = factor * method->automatic_step(state, HUGE_VAL);
             for (int i = 0; i < 200; ++i)
-              method->advance(state, step, {});
-            return square_norm(made.space, made.space.mass, state.u()) / start;
+              method->advance(state, step, {false, false, {BlockRequest()}});
+            return square_norm(made.space, made.space.mass, u) / start;
           };
           EXPECT_LT(growth(1), 1) << keys.text;
           EXPECT_FALSE(growth(2) < 1) << keys.text;

@@ -14,7 +14,8 @@ public:
   SideLoads(const Discretization<double> &discretization, const std::optional<Range> &bounds);
 
   /// Before and after the transfer. Both add this rank's amount for each patch to `entered`.
-  void add_before(State<double> &state, double time, double step, std::vector<double> &entered);
+  void add_before(BlockState<double> &block, double time, double step,
+                  std::vector<double> &entered);
   void add_after(double time, double step, Vector<double> &u, std::vector<double> &entered);
   /// Whether there are such loads, and they may change in time. Their error is not StepError's.
   bool is_unsteady() const { return unsteady; }

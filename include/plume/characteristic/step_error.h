@@ -6,7 +6,7 @@
 namespace plume {
 
 /// The error that diffusion and the source leave in a characteristic step, from divided differences
-/// of u along the paths. Their history is kept among a state's fields.
+/// of u along the paths. Their history is kept among a block's vectors.
 ///
 /// Fluid that has just entered has no such history. There, differences at a fixed place serve if
 /// they are smaller. They miss the error of the fluid's first step, which is Euler's. So that is
@@ -29,10 +29,10 @@ public:
     const Vector<double> &new_u;
     ReactionRates rates;
   };
-  /// The state still has the old u. Returns the order of `error` in the step, or 0 if there is no
-  /// estimate yet. Collective.
-  int estimate(State<double> &state, const Step &step, Vector<double> &error);
-  static void forget(State<double> &state);
+  /// The block still has the old u, and `last` is the step before. Returns the order of `error` in
+  /// the step, or 0 if there is no estimate yet. Collective.
+  int estimate(BlockState<double> &block, double last, const Step &step, Vector<double> &error);
+  static void forget(BlockState<double> &block);
 
 private:
   /// For each owned cell, the least time since fluid in it has entered, as far as that is in

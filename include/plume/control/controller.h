@@ -8,8 +8,6 @@ namespace plume {
 /// resumed run takes the same steps.
 class Controller {
 public:
-  using Records = std::map<std::string, std::vector<Quad>>;
-
   /// Starts afresh if the records have none.
   Controller(const Records &records, const Range &of_u);
   void store(Records &records) const;

@@ -9,6 +9,7 @@ namespace plume {
 /// At the first step, data that the initial value does not meet counts too. Collective.
 template <class Number>
 std::vector<double> data_indicator(const Discretization<Number> &discretization,
-                                   const State<Number> &state, double step, long n_steps);
+                                   const Clock<Number> &clock, const Vector<Number> &u, double step,
+                                   long n_steps);
 
 } // namespace plume

@@ -38,7 +38,9 @@ public:
   Water steady(double time, Vector<double> guess);
   /// For a head that stores water.
   Water at_instant(double time, Vector<double> head);
-  Water advance(State<double> &head, double step, StepRequest request, StepResult<double> &result);
+  /// The state and the request have the head as their only block.
+  Water advance(State<double> &alone, double step, const StepRequest &request,
+                BlockResult<double> &result);
 
   const FacePoints<double> &faces() const { return flux.faces; }
   /// Null unless it stores water.

@@ -44,6 +44,10 @@ struct Settings {
   /// The head of a Flow counts as the last species.
   std::size_t n_species() const { return problems.size(); }
   std::size_t n_transported() const { return n_species() - (flow ? 1 : 0); }
+  std::size_t head_block() const {
+    PLUME_ASSERT(flow);
+    return n_transported();
+  }
   /// A head that only corrects a velocity has no columns.
   std::size_t n_reported() const { return n_transported() + (output.has_head ? 1 : 0); }
   /// What its columns end in, and what it is called.

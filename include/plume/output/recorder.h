@@ -32,6 +32,7 @@ struct OutputSettings {
   long checkpoint_interval = 0;
   PaperMeasure paper_measure = PaperMeasure::none;
 
+  std::size_t head_block() const { return suffixes().size(); }
   /// What the columns of each species end in.
   std::vector<std::string> suffixes() const {
     std::vector<std::string> ends(std::max<std::size_t>(species.size(), 1));

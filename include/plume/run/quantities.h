@@ -40,10 +40,10 @@ Quantities quantities_of(const Settings &settings, const Solver<Number> &solver,
     for (std::size_t w = 0; w < stepping.summaries[i].wells.size(); ++w)
       add("well_" + std::to_string(w) + suffix, stepping.summaries[i].wells[w]);
     for (int group = 0;
-         group < static_cast<int>(sides.groups.size()) && !stepping.result.budget.empty(); ++group)
+         group < static_cast<int>(sides.groups.size()) && !stepping.result.blocks.empty(); ++group)
       add(is_head ? "water_" + sides.groups[group].label()
                   : "flux_" + sides.groups[group].label() + suffix,
-          sides.sum_over(group, of_species(stepping.result, i).budget));
+          sides.sum_over(group, stepping.result.blocks[i].budget));
   }
   const std::vector<double> results = stepping.results();
   for (std::size_t r = 0; r < results.size(); ++r)

@@ -36,7 +36,8 @@ private:
             static_cast<double>(stepping.summaries[species].max)};
   }
   SideWarnings<Number> sides(const Stepping<Number> &stepping) const {
-    return {solver.part(species), settings.name_of(species), state.u(), visible_range(stepping)};
+    return {solver.part(species), settings.name_of(species), state.blocks[species].u(),
+            visible_range(stepping)};
   }
   bool is_out_of_range(const Stepping<Number> &stepping, const Interval &range) const;
   Excursion worst_excursion(const Interval &range) const;

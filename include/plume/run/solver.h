@@ -26,8 +26,8 @@ public:
   /// Those of each species in turn.
   std::vector<Number> probes() const;
 
-  /// Goes on from another solution, at the same time.
-  void start_from(Vector<Number> u);
+  /// Goes on from another solution of one field, at the same time. The scalars stay.
+  void start_from(std::size_t field, Vector<Number> u);
 
   /// Of a run with a given step.
   Number given_step() const { return *on_mesh->given_step; }

@@ -44,8 +44,7 @@ public:
   bool is_settled() { return foresight.is_settled_after(state.time.hi); }
   /// The range of u over the run so far.
   double scale(std::size_t species) const {
-    return controllers[species].scale(of_species(state, species).range,
-                                      settings.time.step_tolerance);
+    return controllers[species].scale(state.blocks[species].range, settings.time.step_tolerance);
   }
   /// The solution at a time within the last step, by a shorter step aside.
   State<Number> solution_at(const Quad &time);
@@ -78,7 +77,7 @@ private:
   Stride stride_towards(const Quad &target, Number length, const char *limit) const;
   /// Throws NotFinite if the result is not.
   void advance(const Stride &stride, bool wants_error);
-  Extreme measure_error(double tolerance);
+  Extreme measure_error(double tolerance, bool may_filter);
   /// Of the mesh before any local refinement, which adaptation and a resume leave as it is.
   double base_cell_size() const {
     const Mesh &mesh = solver.space().mesh;
@@ -140,6 +139,8 @@ private:
   bool needs_estimate(const Stride &stride) const;
   /// Returns the error, which is infinite if the step has failed.
   Extreme attempt(const Stride &stride);
+  /// This is where a field has stopped being finite, or else where one is largest for its range.
+  Point worst_place(const State<Number> &finite) const;
   void estimate_by_halves(const Stride &stride);
   void note_travel(double step, double n_steps);
   /// Gives each species a low estimate of its range to come.

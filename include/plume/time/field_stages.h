@@ -25,13 +25,13 @@ public:
 
   StableSteps &control();
   /// The values over which wave speeds are taken.
-  Range wave_range(const State<Number> &state);
+  Range wave_range(const Quad &time, const BlockState<Number> &of_field);
   /// The limiter of shocks needs steps that are shorter than a cell.
-  bool may_have_shocks(const State<Number> &state) const;
+  bool may_have_shocks(const BlockState<Number> &of_field) const;
 
   /// Sets up the stages' data. The `implicit` terms are the caller's to solve for.
-  void begin_step(State<Number> &of_field, const Tableau &scheme, Number length, unsigned implicit,
-                  bool may_align);
+  void begin_step(const Clock<Number> &now, BlockState<Number> &of_field, const Tableau &scheme,
+                  Number length, unsigned implicit, bool may_align);
   /// Whether a pass must come first, to find the explicit rate.
   bool needs_trial_pass();
   void begin_pass();
@@ -51,7 +51,7 @@ public:
   bool has_strayed() const;
   void end_step();
   void forget();
-  static void restart(State<Number> &state);
+  static void restart(BlockState<Number> &of_field);
 
   const TimeSettings &settings;
   StageBoundaries<Number> boundaries;
@@ -65,7 +65,7 @@ public:
   Vector<Number> error;
   /// u at the latest stage. With a storage, the stages above are those of W.
   Vector<Number> &values() { return has_own_values ? own_values : *latest; }
-  StepResult<Number> result;
+  BlockResult<Number> result;
 
 private:
   void keep_slopes();
@@ -75,7 +75,7 @@ private:
   void sum_stage(int i, const Stage<Number> &stage, Vector<Number> &sum);
   Vector<Number> &free_buffer() { return buffers[latest == buffers.data() ? 1 : 0]; }
   Vector<Number> &start() {
-    return has_own_values && !is_potential ? state->fields.at(stored_field) : state->u();
+    return has_own_values && !is_potential ? block->vectors.at(stored_field) : block->u();
   }
   bool has_implicit_slopes() const { return implicit_parts != 0 && !is_potential; }
   /// Moves the stage's budget into the result's.
@@ -91,7 +91,8 @@ private:
   std::optional<ShockLimiter<Number>> shocks;
 
   /// Of the present step.
-  State<Number> *state = nullptr;
+  Clock<Number> clock;
+  BlockState<Number> *block = nullptr;
   const Tableau *tableau = nullptr;
   Number step = 0.;
   Point speeds{};

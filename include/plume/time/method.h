@@ -6,6 +6,8 @@
 #include <plume/solvers/statistics.h>
 #include <plume/terms/reaction_meter.h>
 
+#include <algorithm>
+
 namespace plume {
 
 /// What a departure from the bounds is measured against: their width, unless u is far smaller.
@@ -15,39 +17,56 @@ inline double scale_within(const Range &bounds, const Range &of_u) {
 
 enum class StageBoundary { reference, exact, rk };
 
-/// All that the next step depends on. A checkpoint holds it, and adaptation transfers it.
 template <class Number>
-struct State {
-  Vector<Number> &u() { return fields["u"]; }
-  const Vector<Number> &u() const { return fields.at("u"); }
-
+struct Clock {
   Quad time = 0.;
   long step = 0;
   /// Zero before the first step.
   Number last_step = 0.;
+};
+
+using Records = std::map<std::string, std::vector<Quad>>;
+
+/// These name the records that belong to the run. A checkpoint tells them from a block's by name.
+namespace run_records {
+inline constexpr const char *largest_step = "largest step";
+/// It holds the two tolerances under which the run has come to rest.
+inline constexpr const char *at_rest = "at rest";
+/// It holds the value of each node of the results.
+inline constexpr const char *results = "results";
+/// It holds, for each unknown result, its last rate of change and its least and greatest value.
+inline constexpr const char *feedback = "feedback";
+inline constexpr std::array all{largest_step, at_rest, results, feedback};
+} // namespace run_records
+
+/// A State has one of these for each field.
+template <class Number>
+struct BlockState {
+  Vector<Number> &u() { return vectors["u"]; }
+  const Vector<Number> &u() const { return vectors.at("u"); }
+
+  /// The solution, and what a method remembers of earlier steps.
+  std::map<std::string, Vector<Number>> vectors;
   /// The values over which wave speeds are taken.
   Range range;
-  /// The solution, and what a method remembers of earlier steps.
-  std::map<std::string, Vector<Number>> fields;
-  std::map<std::string, std::vector<Quad>> records;
+  Records records;
   /// The boundary data that `Stage boundary = rk` has integrated. It follows from the record
   /// "steps on this mesh", so it may be dropped.
   std::vector<Number> integrated_data;
-  /// Those of the further species, which have the same clock.
-  std::vector<State> others{};
 };
 
-/// A State, a StepRequest or a StepResult is that of the first species, and holds the others.
-template <class Whole>
-auto &of_species(Whole &first, std::size_t species) {
-  return species == 0 ? first : first.others[species - 1];
-}
+/// All that the next step depends on. A checkpoint holds it, and adaptation transfers it.
+template <class Number>
+struct State : Clock<Number> {
+  Records records;
+  std::vector<BlockState<Number>> blocks;
+};
 
 template <class Number>
 std::vector<const Vector<Number> *> solutions_of(const State<Number> &state) {
-  std::vector<const Vector<Number> *> all{&state.u()};
-  for (const State<Number> &other : state.others)
-    all.push_back(&other.u());
+  std::vector<const Vector<Number> *> all;
+  for (const BlockState<Number> &block : state.blocks)
+    all.push_back(&block.u());
   return all;
 }
 
@@ -104,9 +123,9 @@ inline double growth_step(const TimeSettings &settings, double growth) {
          growth;
 }
 
-/// What a step reports.
+/// A step reports this of each field.
 template <class Number>
-struct StepResult {
+struct BlockResult {
   /// This rank's mean rates of outflow through each patch, and then of the source.
   std::vector<Number> budget;
   /// The mean rate, over all ranks, at which mass was added to make its change match the budget.
@@ -114,26 +133,48 @@ struct StepResult {
   /// How far a cell mean lies outside the bounds.
   double excess = 0;
   /// An estimate of the step's error, if it was asked for and the method has one. It lasts until
-  /// the next step, and is of this order in the step.
+  /// the next step.
   const Vector<Number> *error = nullptr;
-  int error_order = 0;
   /// The change in u that has such an error, unless that is all of it.
   const Vector<Number> *inexact_change = nullptr;
+};
+
+/// What a step reports.
+template <class Number>
+struct StepResult {
+  /// An estimate counts only if each block has one.
+  bool has_error() const {
+    return std::all_of(blocks.begin(), blocks.end(),
+                       [](const auto &block) { return block.error != nullptr; });
+  }
+
+  /// There are none before the first step.
+  std::vector<BlockResult<Number>> blocks;
+  /// The blocks' errors are of this order in the step.
+  int error_order = 0;
   /// An error that is in no field, relative to its own range.
   double other_error = 0;
   std::string warning{};
-  std::vector<StepResult> others{};
+};
+
+template <class Number>
+void sum_budgets(StepResult<Number> &result, const Communicator &comm) {
+  for (BlockResult<Number> &block : result.blocks)
+    comm.sum(block.budget.data(), static_cast<int>(block.budget.size()));
+}
+
+struct BlockRequest {
+  /// An error of u that does not matter.
+  double negligible_error = 0;
+  /// Of the linear solver, if it is looser than the settings'.
+  double tolerance = 0;
 };
 
 /// What a step is asked for, besides the solution.
 struct StepRequest {
   bool wants_error = false;
-  /// An error of u that does not matter.
-  double negligible_error = 0;
   bool has_implicit_convection = false;
-  /// Of the linear solver, if it is looser than the settings'.
-  double tolerance = 0;
-  std::vector<StepRequest> others{};
+  std::vector<BlockRequest> blocks;
 };
 
 /// What a method's steps cost.
@@ -173,7 +214,7 @@ public:
   virtual double crossing_rate(const State<Number> &state) = 0;
   /// Throws an InputError if the method cannot take this step from that time.
   virtual void check_step(double /*time*/, double /*step*/) {}
-  /// Changes the state's fields and records, but not its clock. To reject the step, go back to a
+  /// Changes the state's blocks and records, but not its clock. To reject the step, go back to a
   /// copy of the state and call forget().
   virtual StepResult<Number> advance(State<Number> &state, Number step,
                                      const StepRequest &request) = 0;
@@ -189,7 +230,7 @@ public:
   virtual void forget() {}
   /// Drops what the state remembers of earlier steps, as after a jump in the data.
   virtual void restart(State<Number> &state) = 0;
-  /// The state's fields have come from another mesh.
+  /// The state's vectors have come from another mesh.
   virtual void note_new_mesh(State<Number> & /*state*/) {}
   /// This rank's budget of a species at that instant. Empty if the method has no such rates.
   virtual std::vector<Number> rates_at(State<Number> & /*state*/, double /*time*/,

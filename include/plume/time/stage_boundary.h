@@ -19,10 +19,10 @@ public:
   StageBoundaries(const Discretization<Number> &what, const TimeSettings &choices);
 
   /// `follow_implicit` says which of an IMEX tableau's matrices the stages follow.
-  void begin_step(State<Number> &state, const Tableau &scheme, Number step, bool is_implicit,
-                  bool follow_implicit);
+  void begin_step(const Clock<Number> &clock, BlockState<Number> &block, const Tableau &scheme,
+                  Number step, bool is_implicit, bool follow_implicit);
   /// Makes `rk` start again from the data's value.
-  static void restart(State<Number> &state);
+  static void restart(BlockState<Number> &block);
   const BoundaryValues<Number> &operator[](int stage) const { return stages[stage]; }
 
   /// Of a total flux g, convection carries g + N out and diffusion brings N back, so any N is
@@ -39,7 +39,7 @@ private:
   using Values = std::vector<Number>;
 
   void expand(Number time, Number step);
-  void integrate(State<Number> &state, Number step);
+  void integrate(const Clock<Number> &clock, BlockState<Number> &block, Number step);
   void integrate_one_step(Values &g, Number time, Number step);
   /// Skips what is not finite: data need not be smooth.
   static void add(Number factor, const Values &values, Values &to);

@@ -10,9 +10,9 @@ inline constexpr const char *stored_field = "stored";
 
 /// The integral of c times this is the mass.
 template <class Number>
-const Vector<Number> &conserved(const State<Number> &state) {
-  const auto stored = state.fields.find(stored_field);
-  return stored != state.fields.end() ? stored->second : state.u();
+const Vector<Number> &conserved(const BlockState<Number> &block) {
+  const auto stored = block.vectors.find(stored_field);
+  return stored != block.vectors.end() ? stored->second : block.u();
 }
 
 /// Finds each u that has a storage from its W in `known`, and solves for the potentials. The other
