@@ -1,10 +1,13 @@
 #include <plume/dealii.h>
 
+#include <plume/base/flush_to_zero.h>
 #include <plume/bridge/cell_routes.h>
 #include <plume/bridge/function_data.h>
-#include <plume/bridge/open_run.h>
 #include <plume/bridge/read_triangulation.h>
+#include <plume/input/scheme.h>
 #include <plume/mesh/deal_mesh.h>
+#include <plume/run/in_memory_run.h>
+#include <plume/run/run_warnings.h>
 #include <plume/space/deal_element.h>
 
 #include <deal.II/distributed/shared_tria.h>
@@ -20,13 +23,16 @@ template <int dim>
 class Simulation<dim>::Implementation {
 public:
   Implementation(Application chosen, Parameters input, MPI_Comm communicator)
-      : application(definition_of(chosen)), parameters(std::move(input)),
+      : application(definition_of(chosen)), parameters(with_scheme(application, std::move(input))),
+        has_end(parameters.is_set(keys::end)),
         comm(std::make_unique<PrivateCommunicator>(communicator)) {
     if (!parameters.is_set(keys::dimension))
       parameters.set(keys::dimension.path, std::to_string(dim), {});
     if (const int given = Reader(parameters).dim; given != dim)
       parameters.fail(keys::dimension,
                       fmt::format("it is {}, but this is a Simulation<{}>", given, dim));
+    if (!has_end)
+      parameters.set(keys::end.path, "(" + parameters.get(keys::start) + ") + 1", {});
     lacks_solution = parameters.get(find_key("Problem/Initial value")).empty() &&
                      parameters.get(find_key("Problem/Exact solution")).empty();
     if (lacks_solution)
@@ -56,12 +62,12 @@ public:
       throw InputError(fmt::format("set_function(): \"{}\" has {} components, but in {}D a scalar "
                                    "has 1, a vector {} and a matrix {}",
                                    name, n, dim, dim, dim * dim));
-    if (run && has_moved && run->is_adaptive())
+    if (run && has_moved && run->settings.adaptivity.levels > 0)
       throw InputError("set_function(): with Adaptivity, set all functions before the first step");
     functions[name] = std::make_shared<FunctionData<dim>>(std::move(function),
                                                           dependence == TimeDependence::steady);
     if (run && has_moved)
-      kept_values = run->values();
+      kept_values = run->solver->state.blocks[0].u();
     close();
   }
 
@@ -72,11 +78,11 @@ public:
                        "value, or call set_solution()");
     for (const auto &entry : functions) {
       entry.second->forget();
-      entry.second->duration = std::max(std::abs(end - start_time), 1e-300);
+      entry.second->duration = std::max(std::abs(end - run->settings.start.hi), 1e-300);
     }
     has_moved = true;
     is_shown = false;
-    explain_failure([&] { run->advance_to(end); });
+    explain_failure([&] { run_to(end); });
     // A caller may keep the references that it has.
     if (routes)
       show();
@@ -97,19 +103,25 @@ public:
       cells[c].first->get_dof_values(values, on_cell.begin(), on_cell.end());
       cells[c].second->from_element(on_cell.data(), &own[c * n]);
     }
-    run->set_values(routes->deliver(own, static_cast<int>(n)));
+    own = routes->deliver(own, static_cast<int>(n));
+    const Space<double> &space = run->solver->space();
+    plume::Vector<double> u = space.make_vector();
+    for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+      space.write(u, cell, &own[cell * n]);
+    run->settings.has_given_initial_value = false;
+    run->solver->start_from(0, std::move(u));
     lacks_solution = false;
     has_moved = true;
     is_shown = false;
     show();
   }
 
-  OpenRun &open() {
+  Solver<double> &open() {
     if (is_outdated)
       throw InputError(
           "the triangulation has changed. Call set_mesh() again, and then set_solution()");
     if (run)
-      return *run;
+      return *run->solver;
     Supplied supplied;
     if (callers_mesh)
       supplied = {{}, callers_mesh->coarse, callers_mesh->leaves};
@@ -117,15 +129,30 @@ public:
         callers_mesh ? norm(supplied.mesh->upper - supplied.mesh->lower) : size_of_cases_mesh();
     for (const auto &[name, data] : functions)
       supplied.data[name] = FunctionData<dim>::components(data, size);
+    Parameters input = parameters;
+    if (has_moved)
+      input.set("Problem/Initial value", "0", {});
+    std::unique_ptr<InMemoryRun> next;
     explain_failure([&] {
-      run.emplace(application, parameters, supplied, comm->handle(),
-                  has_moved ? std::optional(last_time) : std::nullopt);
+      next = std::make_unique<InMemoryRun>(application, input, supplied, comm->handle());
+      const Settings &settings = next->settings;
+      if (number_of_runs(next->reader) > 1 || settings.n_species() > 1 || settings.quad ||
+          settings.element.shape == Shape::simplex)
+        throw InputError("a Simulation takes no study, no species, no flow, no quad precision and "
+                         "no simplices. Use Case::run() for those");
+      [[maybe_unused]] const FlushToZero flush_to_zero;
+      next->solver.emplace(settings, nullptr, statistics);
     });
-    if (kept_values)
-      run->set_values(*std::exchange(kept_values, {}));
-    if (!has_moved)
-      start_time = run->time();
-    return *run;
+    run = std::move(next);
+    console.emplace(Communicator(comm->handle()).is_root());
+    planned_duration = has_end ? run->settings.time.duration : 0;
+    if (has_moved)
+      run->solver->state.time = last_time;
+    if (kept_values) {
+      run->settings.has_given_initial_value = false;
+      run->solver->start_from(0, *std::exchange(kept_values, {}));
+    }
+    return *run->solver;
   }
 
   /// Brings dof_handler, mapping and solution up to date.
@@ -135,7 +162,10 @@ public:
       distribute(space);
     if (std::exchange(is_shown, true))
       return;
-    const std::vector<double> own = routes->fetch(run->values(), space.n);
+    std::vector<double> own(std::size_t(space.mesh.n_owned) * space.n);
+    for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+      space.read(run->solver->state.blocks[0].u(), cell, &own[std::size_t(cell) * space.n]);
+    own = routes->fetch(own, space.n);
     std::vector<double> on_cell(space.n);
     std::vector<dealii::types::global_dof_index> indices(space.n);
     solution.zero_out_ghost_values();
@@ -153,9 +183,31 @@ public:
   }
 
 private:
+  /// The run's end moves as the caller asks for later times.
+  void run_to(double end) {
+    Settings &settings = run->settings;
+    const double now = run->solver->state.time.hi;
+    // The caller's sum of steps may be off by round-off.
+    const double slack = 1e-13 * std::abs(end);
+    if (!std::isfinite(end) || end < now - slack)
+      throw InputError(
+          fmt::format("cannot advance to t = {:g}: the solution is already at t = {:g}", end, now));
+    if (end <= now + slack)
+      return;
+    settings.end = end;
+    settings.time.duration = std::max(planned_duration, end - settings.start.hi);
+    [[maybe_unused]] const FlushToZero flush_to_zero;
+    TimeLoop<double> loop = run->new_loop(*console, statistics);
+    const std::unique_ptr<Observer> warnings = make_warnings(loop);
+    loop.attach(*warnings);
+    loop.advance_to(HUGE_VAL);
+    // A loop does not adapt after its last step, but this run may go on.
+    loop.stepping.adapt();
+  }
+
   void close() {
     if (run)
-      last_time = run->time();
+      last_time = run->solver->state.time.hi;
     run.reset();
     is_shown = false;
   }
@@ -197,7 +249,7 @@ private:
 
   void distribute(const Space<double> &space) {
     std::unique_ptr<DealMesh<dim>> next =
-        callers_mesh && !run->is_adaptive() ? nullptr : copy_of(space.mesh);
+        callers_mesh && run->settings.adaptivity.levels == 0 ? nullptr : copy_of(space.mesh);
     const dealii::Triangulation<dim> *triangulation =
         next ? next->triangulation.get() : callers_triangulation;
     // A SolutionTransfer of the caller's needs the handler to stay attached.
@@ -223,6 +275,7 @@ private:
 
   const Definition &application;
   Parameters parameters;
+  const bool has_end;
   std::unique_ptr<PrivateCommunicator> comm;
   std::map<std::string, std::shared_ptr<FunctionData<dim>>> functions;
   const dealii::Triangulation<dim> *callers_triangulation = nullptr;
@@ -230,13 +283,16 @@ private:
   boost::signals2::scoped_connection watch;
   bool is_outdated = false;
 
-  std::optional<OpenRun> run;
+  std::optional<Console> console;
+  SolverStatistics statistics;
+  std::unique_ptr<InMemoryRun> run;
+  /// It is zero unless the case has Time/End.
+  double planned_duration = 0;
   bool lacks_solution = false;
   /// Whether the solution is no longer the initial value; and what a closed run has left.
   bool has_moved = false;
-  double start_time = 0;
   double last_time = 0;
-  std::optional<std::vector<double>> kept_values;
+  std::optional<plume::Vector<double>> kept_values;
 
   std::shared_ptr<const Mesh> shown_mesh;
   const dealii::Triangulation<dim> *shown_triangulation = nullptr;
@@ -291,7 +347,7 @@ void Simulation<dim>::advance_to(double end) {
 
 template <int dim>
 double Simulation<dim>::time() const {
-  return implementation->open().time();
+  return implementation->open().state.time.hi;
 }
 
 template <int dim>

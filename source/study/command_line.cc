@@ -1,7 +1,7 @@
 #include <plume/input/definition.h>
 #include <plume/study/command_line.h>
+#include <plume/study/run_output.h>
 #include <plume/study/study.h>
-#include <plume/study/time_loop.h>
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>

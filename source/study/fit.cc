@@ -2,8 +2,8 @@
 
 #include <plume/solvers/least_squares.h>
 #include <plume/space/dense.h>
+#include <plume/study/run_output.h>
 #include <plume/study/sensitivities.h>
-#include <plume/study/time_loop.h>
 
 #include <fmt/format.h>
 

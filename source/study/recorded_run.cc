@@ -1,6 +1,7 @@
 #include <plume/study/recorded_run.h>
 
 #include <plume/base/text.h>
+#include <plume/run/run_warnings.h>
 
 #include <fmt/format.h>
 
@@ -29,26 +30,28 @@ public:
                                          static_cast<double>(solver.given_step()), stable));
   }
 
-  void begin(OutputDirectory &directory, std::function<Checkpoint::Notes()> identity) override {
-    loop.emplace(settings, solver, directory, console, statistics, std::move(identity),
-                 checkpoint != nullptr ? &checkpoint->notes : nullptr);
-    loop->begin();
+  void begin(OutputDirectory &directory, const RunIdentity &identity) override {
+    loop.emplace(settings, solver, console, statistics);
+    output = make_output(*loop, directory, identity, checkpoint);
+    // A solution that is not finite gets no first row, but a step that blows up gets its own.
+    warnings = make_warnings(*loop);
+    loop->attach(*output);
+    loop->attach(*warnings);
+    was_finished = checkpoint != nullptr && loop->is_over();
     if (!loop->is_over())
       update_row();
   }
 
   bool advance_to(double time) override {
     loop->advance_to(time);
-    const bool is_over = loop->is_over();
-    if (is_over)
-      loop->end();
     update_row();
-    if (!is_over)
+    if (!loop->is_over())
       return false;
-    quantities = loop->quantities();
-    was_finished = loop->was_finished;
+    quantities = quantities_of(settings, solver, loop->stepping);
     last_step = static_cast<double>(solver.state.last_step);
     statistics.largest_mass_correction = 0;
+    warnings.reset();
+    output.reset();
     loop.reset();
     return true;
   }
@@ -74,7 +77,32 @@ public:
 
 private:
   void update_row() {
-    row = loop->row();
+    const State<Number> &state = solver.state;
+    const Stepping<Number> &stepping = loop->stepping;
+    row = loop->is_over() ? solver.errors() : Row();
+    const Mesh &mesh = solver.space().mesh;
+    row.insert({{"cells", mesh.n_global_cells},
+                {"dofs", solver.n_unknowns()},
+                {"most_dofs", loop->most_unknowns},
+                {"h", mesh.h},
+                {"step", state.records.at(run_records::largest_step)[0].hi},
+                {"steps", state.step},
+                {"time", state.time.hi},
+                {"seconds_a_step", loop->seconds / double(std::max(1L, state.step - first_step))}});
+    for (const auto &[name, value] : history_values(settings.output, mesh.coarse->boundaries,
+                                                    stepping.summaries, stepping.result))
+      // The checkpoints of release 1.1 and before lack the rates.
+      if (!was_finished || state.step == 0 || !stepping.result.blocks.empty() ||
+          name.find_first_of("ml") == 0)
+        row[name] = static_cast<double>(value);
+    const std::vector<Number> probes = solver.probes();
+    const std::vector<std::string> names = probe_columns(settings.output);
+    for (std::size_t p = 0; p < names.size(); ++p)
+      row[names[p]] = static_cast<double>(probes[p]);
+    const std::vector<double> results = stepping.results();
+    for (std::size_t r = 0; r < results.size(); ++r)
+      for (const char *prefix : {"", "result_"})
+        row.emplace(prefix + settings.output.results[r], results[r]);
     row.insert(
         {{"seconds", watch.seconds()}, {"mass_correction", statistics.largest_mass_correction}});
     for (const auto &[name, count] : counts_of(statistics))
@@ -91,7 +119,10 @@ private:
   Stopwatch watch;
   Results counts_before;
   Solver<Number> solver;
+  const long first_step = solver.state.step;
   std::optional<TimeLoop<Number>> loop;
+  std::unique_ptr<Observer> output;
+  std::unique_ptr<Observer> warnings;
 };
 
 } // namespace

@@ -1,40 +1,47 @@
 #include <plume/study/trial.h>
 
-#include <plume/run/steady_test.h>
-#include <plume/study/time_loop.h>
+#include <plume/study/run_output.h>
 
 #include <fmt/format.h>
 
 namespace plume {
 
+namespace {
+
+/// This observer takes a row of results at the start, and after each step.
+struct ResultTable : Observer {
+  explicit ResultTable(const TimeLoop<double> &observed) : loop(observed) {}
+
+  void at_start() override { after_adaptation(); }
+  void after_adaptation() override {
+    course.times.push_back(loop.solver.state.time.hi);
+    course.rows.push_back(loop.stepping.results());
+    course.n_unknowns = loop.most_unknowns;
+    if (!loop.is_over() && loop.solver.space().mesh.comm.any(is_stop_requested()))
+      throw RunError("stopped by a signal, in a run that writes no checkpoint");
+  }
+
+  const TimeLoop<double> &loop;
+  Course course;
+};
+
+} // namespace
+
 Trial::Trial(const Settings &plain, Parameters changed, const Communicator &comm)
-    : parameters(std::move(changed)), reader(parameters, plain.reader.supplied),
-      settings(reader, plain.application, 0, comm) {
+    : InMemoryRun(plain.application, std::move(changed), plain.reader.supplied, comm) {
   settings.output.interval.reset();
   settings.mesh_plan.chosen_leaves = plain.mesh_plan.chosen_leaves;
 }
 
 Course Trial::run(SolverStatistics &statistics, const std::vector<StepTaken> &script) {
   Console silent(false);
-  solver.emplace(settings, nullptr, statistics);
-  Stepping<double> stepping(settings, *solver, silent, statistics);
-  Course course;
-  stepping.log = &course.steps;
-  stepping.script = script;
-  for (bool is_over = stepping.is_at_end();;) {
-    course.times.push_back(solver->state.time.hi);
-    course.rows.push_back(stepping.results());
-    course.n_unknowns = std::max(course.n_unknowns, solver->n_unknowns());
-    if (is_over)
-      return course;
-    if (solver->space().mesh.comm.any(is_stop_requested()))
-      throw RunError("stopped by a signal, in a run that writes no checkpoint");
-    stepping.step();
-    is_over = stepping.is_at_end() ||
-              (settings.steady_tolerance && is_steady(settings, *solver, stepping));
-    if (!is_over)
-      stepping.adapt();
-  }
+  TimeLoop<double> loop = new_loop(silent, statistics);
+  ResultTable table(loop);
+  loop.attach(table);
+  loop.stepping.log = &table.course.steps;
+  loop.stepping.script = script;
+  loop.advance_to(HUGE_VAL);
+  return std::move(table.course);
 }
 
 double constant_named(const Reader &reader, const Key &key, const std::string &name) {

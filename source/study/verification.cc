@@ -2,7 +2,6 @@
 
 #include <plume/base/text.h>
 #include <plume/output/file.h>
-#include <plume/run/steady_test.h>
 
 #include <fmt/format.h>
 
@@ -45,46 +44,50 @@ Parameters finer(const Settings &plain, bool in_space) {
   return parameters;
 }
 
+struct Progress : Observer {
+  explicit Progress(const TimeLoop<double> &observed) : loop(observed) {}
+  void after_step() override {
+    loop.console.progress(loop.solver.state.step, loop.solver.state.time.hi, loop.share_done(),
+                          false);
+  }
+  const TimeLoop<double> &loop;
+};
+
 } // namespace
 
 Verification::Repeat::Repeat(const Settings &plain, bool is_finer_in_space,
                              const Communicator &comm)
-    : parameters(finer(plain, is_finer_in_space)),
-      reader(parameters, plain.reader.supplied, number_of_runs(plain.reader) - 1),
-      settings(reader, plain.application, 0, comm) {
+    : InMemoryRun(plain.application, finer(plain, is_finer_in_space), plain.reader.supplied, comm,
+                  number_of_runs(plain.reader) - 1) {
   // The finer mesh halves a stable step by itself.
   settings.step_factor = is_finer_in_space ? 1 : 0.5;
 }
 
 Quantities Verification::Repeat::run(double last_step, Console &console,
                                      SolverStatistics &statistics) {
-  Solver<double> solver(settings, nullptr, statistics);
+  // The solver plans for the whole run.
+  solver.emplace(settings, nullptr, statistics);
   const Quad end = settings.end;
   Quantities quantities;
-  bool is_over = false;
   // A flux is a mean over the last step, so that is made short.
   for (const Quad &stop : {end - last_step / tightening, end}) {
     settings.end = stop;
-    Stepping<double> stepping(settings, solver, console, statistics);
-    while (!is_over && !stepping.is_at_end()) {
-      stepping.step();
-      is_over = settings.is_steady || stepping.has_stopped() ||
-                (settings.steady_tolerance && is_steady(settings, solver, stepping));
-      console.progress(solver.state.step, solver.state.time.hi,
-                       (solver.state.time - settings.start).hi / settings.time.duration, false);
-      if (!is_over && !stepping.is_at_end())
-        stepping.adapt();
-    }
-    quantities = quantities_of(settings, solver, stepping);
+    TimeLoop<double> loop = new_loop(console, statistics);
+    Progress progress(loop);
+    loop.attach(progress);
+    loop.advance_to(HUGE_VAL);
+    quantities = quantities_of(settings, *solver, loop.stepping);
     scales.clear();
     masses.clear();
     for (std::size_t i = 0; i < settings.n_species(); ++i) {
-      scales.push_back(stepping.scale(i));
-      masses.push_back(scales[i] * solver.space(i).total_capacity);
+      scales.push_back(loop.stepping.scale(i));
+      masses.push_back(scales[i] * solver->space(i).total_capacity);
     }
-    if (is_over)
+    if (settings.is_steady || loop.is_at_rest || loop.stepping.has_stopped())
       break;
   }
+  // The next run needs the memory.
+  solver.reset();
   return quantities;
 }
 

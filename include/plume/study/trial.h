@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/base/text.h>
-#include <plume/run/stepping.h>
+#include <plume/run/in_memory_run.h>
 
 namespace plume {
 
@@ -15,18 +15,12 @@ struct Course {
 };
 
 /// A run with some keys changed, which writes no file and says nothing. All members are collective.
-class Trial {
+class Trial : public InMemoryRun {
 public:
   /// The `parameters` are those of `plain`, or near them.
   Trial(const Settings &plain, Parameters changed, const Communicator &comm);
   /// Where `script` has steps, it takes those. A signal ends it with a RunError.
   Course run(SolverStatistics &statistics, const std::vector<StepTaken> &script = {});
-
-  const Parameters parameters;
-  const Reader reader;
-  Settings settings;
-  /// As the run has left it.
-  std::optional<Solver<double>> solver;
 };
 
 /// A constant that a key names, with its value. Refuses a name that is not among Problem/Constants.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/run/in_memory_run.h>
 #include <plume/run/quantities.h>
 
 namespace plume {
@@ -16,14 +17,11 @@ public:
                   SolverStatistics &statistics);
 
 private:
-  struct Repeat {
+  struct Repeat : InMemoryRun {
     Repeat(const Settings &plain, bool is_finer_in_space, const Communicator &comm);
 
     Quantities run(double last_step, Console &console, SolverStatistics &statistics);
 
-    Parameters parameters;
-    Reader reader;
-    Settings settings;
     /// For each species: its range, and the mass of that over the whole domain.
     std::vector<double> scales;
     std::vector<double> masses;

@@ -1,14 +1,15 @@
-#include <plume/run/steady_test.h>
+#include <plume/run/time_loop.h>
 
 #include <algorithm>
 
 namespace plume {
-
 namespace {
 
+/// A field is at rest if du/dt is below Time/Steady tolerance, and the change of u still to come is
+/// small against its range.
 template <class Number>
-bool is_at_rest(const Settings &settings, Solver<Number> &solver, const Stepping<Number> &stepping,
-                std::size_t species) {
+bool is_field_at_rest(const Settings &settings, Solver<Number> &solver,
+                      const Stepping<Number> &stepping, std::size_t species) {
   // The rate's decay is measured over at least this share of the time so far.
   constexpr double window = 0.05;
   constexpr double round_off = 2e-15;
@@ -40,14 +41,28 @@ bool is_at_rest(const Settings &settings, Solver<Number> &solver, const Stepping
 } // namespace
 
 template <class Number>
-bool is_steady(const Settings &settings, Solver<Number> &solver, Stepping<Number> &stepping) {
-  bool are_at_rest = true;
-  for (std::size_t i = 0; i < settings.n_species(); ++i)
-    are_at_rest = is_at_rest(settings, solver, stepping, i) && are_at_rest;
-  return are_at_rest && stepping.is_settled();
+void TimeLoop<Number>::advance_to(double time) {
+  const Stopwatch watch;
+  while (!is_over() &&
+         (settings.is_steady || time > solver.state.time.hi + stepping.margin_of_stops())) {
+    stepping.step();
+    for (Observer *observer : observers)
+      observer->after_step();
+    // Each field keeps a record of its rates, so each is tested.
+    bool are_at_rest = settings.steady_tolerance.has_value();
+    for (std::size_t i = 0; i < settings.n_species() && settings.steady_tolerance; ++i)
+      are_at_rest = is_field_at_rest(settings, solver, stepping, i) && are_at_rest;
+    is_at_rest = are_at_rest && stepping.is_settled();
+    if (!is_over() && stepping.adapt())
+      most_unknowns = std::max(most_unknowns, solver.n_unknowns());
+    for (Observer *observer : observers)
+      observer->after_adaptation();
+  }
+  seconds += watch.seconds();
+  std::for_each(observers.rbegin(), observers.rend(), std::mem_fn(&Observer::at_stop));
 }
 
-template bool is_steady(const Settings &, Solver<double> &, Stepping<double> &);
-template bool is_steady(const Settings &, Solver<Quad> &, Stepping<Quad> &);
+template class TimeLoop<double>;
+template class TimeLoop<Quad>;
 
 } // namespace plume
