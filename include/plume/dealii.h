@@ -47,6 +47,8 @@ public:
     share_function(name, std::make_shared<Function>(std::forward<Function>(function)), dependence);
   }
 
+  /// It stops earlier where Time/Stop when or Time/Steady tolerance holds, and time() tells where.
+  /// With Time/Steady, each call solves for the steady state.
   void advance_to(double end);
   double time() const;
 
@@ -54,10 +56,17 @@ public:
   /// on a copy of Plume's mesh, which the next advance_to() may replace.
   const dealii::DoFHandler<dim> &dof_handler() const;
   const dealii::Mapping<dim> &mapping() const;
-  /// With the values on ghost cells.
+  /// These are the species, or "u"; and then the "head" of a Flow and its flux "q_x", "q_y", "q_z".
+  /// All share dof_handler(). A steady run has a flux only once it is solved.
+  std::vector<std::string> field_names() const;
+  /// It has the values on ghost cells. Without a name, it is the first of field_names().
   const Vector &solution() const;
-  /// Only the locally owned values count.
+  const Vector &solution(const std::string &name) const;
+  /// Only the locally owned values count. The other fields and the scalars stay.
   void set_solution(const Vector &values);
+  void set_solution(const Vector &values, const std::string &name);
+  /// These are Output/Results and Problem/Scalars at time(). An event that has not come is NaN.
+  Results results() const;
 
 private:
   void share_function(const std::string &name,

@@ -1,9 +1,12 @@
 #include <plume/dealii.h>
 
 #include <plume/base/flush_to_zero.h>
+#include <plume/base/text.h>
 #include <plume/bridge/cell_routes.h>
 #include <plume/bridge/function_data.h>
 #include <plume/bridge/read_triangulation.h>
+#include <plume/input/read_flow.h>
+#include <plume/input/read_problem.h>
 #include <plume/input/scheme.h>
 #include <plume/mesh/deal_mesh.h>
 #include <plume/run/in_memory_run.h>
@@ -28,15 +31,23 @@ public:
         comm(std::make_unique<PrivateCommunicator>(communicator)) {
     if (!parameters.is_set(keys::dimension))
       parameters.set(keys::dimension.path, std::to_string(dim), {});
-    if (const int given = Reader(parameters).dim; given != dim)
+    const Reader reader(parameters);
+    if (reader.dim != dim)
       parameters.fail(keys::dimension,
-                      fmt::format("it is {}, but this is a Simulation<{}>", given, dim));
+                      fmt::format("it is {}, but this is a Simulation<{}>", reader.dim, dim));
     if (!has_end)
       parameters.set(keys::end.path, "(" + parameters.get(keys::start) + ") + 1", {});
-    lacks_solution = parameters.get(find_key("Problem/Initial value")).empty() &&
-                     parameters.get(find_key("Problem/Exact solution")).empty();
-    if (lacks_solution)
-      parameters.set("Problem/Initial value", "0", {});
+    // With a Flow or a steady state, the initial value has a default.
+    if (has_flow(parameters) || reader.choice(keys::steady))
+      return;
+    const bool has_species = !reader.species().empty();
+    for (const std::string &name : has_species ? reader.species() : std::vector<std::string>{"u"})
+      if (const Parameters own = parameters.for_species(name);
+          own.get(keys::initial_value).empty() && own.get(keys::exact_solution).empty()) {
+        lacking.insert(name);
+        parameters.set(
+            has_species ? "Species " + name + "/Initial value" : keys::initial_value.path, "0", {});
+      }
   }
 
   void set_mesh(const dealii::Triangulation<dim> &triangulation) {
@@ -46,9 +57,8 @@ public:
     } catch (const InputError &error) {
       throw InputError(std::string("set_mesh(): ") + error.what());
     }
-    lacks_solution = lacks_solution || has_moved;
     close();
-    kept_values.reset();
+    kept.blocks.clear();
     comm = std::move(next_comm);
     callers_triangulation = &triangulation;
     is_outdated = false;
@@ -66,19 +76,20 @@ public:
       throw InputError("set_function(): with Adaptivity, set all functions before the first step");
     functions[name] = std::make_shared<FunctionData<dim>>(std::move(function),
                                                           dependence == TimeDependence::steady);
-    if (run && has_moved)
-      kept_values = run->solver->state.blocks[0].u();
     close();
   }
 
   void advance_to(double end) {
     open();
-    if (lacks_solution)
-      throw InputError("there is no solution on this mesh to start from. Give Problem/Initial "
-                       "value, or call set_solution()");
+    const Settings &settings = run->settings;
+    for (std::size_t i = 0; i < settings.n_species() && !settings.is_steady; ++i)
+      if (lacking.count(settings.name_of(i)) != 0 && !settings.problems[i].is_potential)
+        throw InputError(fmt::format("there is no solution on this mesh for {} to start from. Give "
+                                     "Problem/Initial value, or call set_solution()",
+                                     settings.name_of(i)));
     for (const auto &entry : functions) {
       entry.second->forget();
-      entry.second->duration = std::max(std::abs(end - run->settings.start.hi), 1e-300);
+      entry.second->duration = std::max(std::abs(end - settings.start.hi), 1e-300);
     }
     has_moved = true;
     is_shown = false;
@@ -88,8 +99,39 @@ public:
       show();
   }
 
-  void set_solution(const Vector &values) {
+  std::vector<std::string> field_names() {
+    const State<double> &state = open().state;
+    std::vector<std::string> names;
+    for (const auto &field : fields_of(run->settings.output, state))
+      names.push_back(field.first);
+    return names;
+  }
+
+  const Vector &solution_of(const std::string &name) {
+    if (const std::vector<std::string> names = field_names();
+        std::count(names.begin(), names.end(), name) == 0)
+      throw InputError(fmt::format("the run has no field \"{}\". It has: {}", name, joined(names)));
     show();
+    return solutions.at(name);
+  }
+
+  Results results() {
+    open();
+    [[maybe_unused]] const FlushToZero flush_to_zero;
+    const std::vector<double> values = run->new_loop(*console, statistics).stepping.results();
+    Results named;
+    for (std::size_t r = 0; r < values.size(); ++r)
+      named[run->settings.output.results[r]] = values[r];
+    return named;
+  }
+
+  void set_solution(const Vector &values, const std::string &name) {
+    const Vector &solution = solution_of(name);
+    std::size_t field = 0;
+    while (run->settings.name_of(field) != name)
+      if (++field == run->settings.n_species())
+        throw InputError(
+            fmt::format("set_solution(): {} follows from the head, and cannot be set", name));
     if (Communicator(comm->handle())
             .any(values.size() != solution.size() ||
                  values.locally_owned_size() != solution.locally_owned_size()))
@@ -105,12 +147,12 @@ public:
     }
     own = routes->deliver(own, static_cast<int>(n));
     const Space<double> &space = run->solver->space();
-    plume::Vector<double> u = space.make_vector();
+    plume::Vector<double> &u = run->solver->state.blocks[field].u() = space.make_vector();
     for (int cell = 0; cell < space.mesh.n_owned; ++cell)
       space.write(u, cell, &own[cell * n]);
     run->settings.has_given_initial_value = false;
-    run->solver->start_from(0, std::move(u));
-    lacks_solution = false;
+    run->solver->restart();
+    lacking.erase(name);
     has_moved = true;
     is_shown = false;
     show();
@@ -130,16 +172,18 @@ public:
     for (const auto &[name, data] : functions)
       supplied.data[name] = FunctionData<dim>::components(data, size);
     Parameters input = parameters;
-    if (has_moved)
+    // One field starts from what is kept. Several need their initial values to tell their ranges.
+    if (has_moved && !has_flow(parameters) && parameters.is_default(find_key("Problem/Species")))
       input.set("Problem/Initial value", "0", {});
     std::unique_ptr<InMemoryRun> next;
     explain_failure([&] {
       next = std::make_unique<InMemoryRun>(application, input, supplied, comm->handle());
       const Settings &settings = next->settings;
-      if (number_of_runs(next->reader) > 1 || settings.n_species() > 1 || settings.quad ||
-          settings.element.shape == Shape::simplex)
-        throw InputError("a Simulation takes no study, no species, no flow, no quad precision and "
-                         "no simplices. Use Case::run() for those");
+      if (const char *refused = number_of_runs(next->reader) > 1           ? "lists of a study"
+                                : settings.quad                            ? "quad precision"
+                                : settings.element.shape == Shape::simplex ? "simplices"
+                                                                           : nullptr)
+        throw InputError(fmt::format("a Simulation takes no {}. Use Case::run() instead", refused));
       [[maybe_unused]] const FlushToZero flush_to_zero;
       next->solver.emplace(settings, nullptr, statistics);
     });
@@ -147,35 +191,34 @@ public:
     console.emplace(Communicator(comm->handle()).is_root());
     planned_duration = has_end ? run->settings.time.duration : 0;
     if (has_moved)
-      run->solver->state.time = last_time;
-    if (kept_values) {
-      run->settings.has_given_initial_value = false;
-      run->solver->start_from(0, *std::exchange(kept_values, {}));
-    }
+      take_kept_state();
     return *run->solver;
   }
 
-  /// Brings dof_handler, mapping and solution up to date.
+  /// Brings dof_handler, mapping and solutions up to date.
   void show() {
     const Space<double> &space = open().space();
     if (shown_mesh != space.shared_mesh)
       distribute(space);
     if (std::exchange(is_shown, true))
       return;
-    std::vector<double> own(std::size_t(space.mesh.n_owned) * space.n);
-    for (int cell = 0; cell < space.mesh.n_owned; ++cell)
-      space.read(run->solver->state.blocks[0].u(), cell, &own[std::size_t(cell) * space.n]);
-    own = routes->fetch(own, space.n);
     std::vector<double> on_cell(space.n);
     std::vector<dealii::types::global_dof_index> indices(space.n);
-    solution.zero_out_ghost_values();
-    for (std::size_t c = 0; c < cells.size(); ++c) {
-      cells[c].second->to_element(&own[c * space.n], on_cell.data());
-      cells[c].first->get_dof_indices(indices);
-      for (int i = 0; i < space.n; ++i)
-        solution[indices[i]] = on_cell[i];
+    for (const auto &[name, u] : fields_of(run->settings.output, run->solver->state)) {
+      std::vector<double> own(std::size_t(space.mesh.n_owned) * space.n);
+      for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+        space.read(*u, cell, &own[std::size_t(cell) * space.n]);
+      own = routes->fetch(own, space.n);
+      Vector &solution = solutions[name];
+      solution.reinit(partitioner);
+      for (std::size_t c = 0; c < cells.size(); ++c) {
+        cells[c].second->to_element(&own[c * space.n], on_cell.data());
+        cells[c].first->get_dof_indices(indices);
+        for (int i = 0; i < space.n; ++i)
+          solution[indices[i]] = on_cell[i];
+      }
+      solution.update_ghost_values();
     }
-    solution.update_ghost_values();
   }
 
   const dealii::Mapping<dim> &mapping() const {
@@ -186,28 +229,51 @@ private:
   /// The run's end moves as the caller asks for later times.
   void run_to(double end) {
     Settings &settings = run->settings;
-    const double now = run->solver->state.time.hi;
+    State<double> &state = run->solver->state;
+    const double now = state.time.hi;
     // The caller's sum of steps may be off by round-off.
     const double slack = 1e-13 * std::abs(end);
     if (!std::isfinite(end) || end < now - slack)
       throw InputError(
           fmt::format("cannot advance to t = {:g}: the solution is already at t = {:g}", end, now));
-    if (end <= now + slack)
+    // A steady run is one step, which it takes anew in each call.
+    if (settings.is_steady)
+      state.step = 0;
+    else if (end <= now + slack)
       return;
     settings.end = end;
     settings.time.duration = std::max(planned_duration, end - settings.start.hi);
+    run->solver->update_duration();
+    const long first_step = state.step;
     [[maybe_unused]] const FlushToZero flush_to_zero;
     TimeLoop<double> loop = run->new_loop(*console, statistics);
     const std::unique_ptr<Observer> warnings = make_warnings(loop);
     loop.attach(*warnings);
     loop.advance_to(HUGE_VAL);
     // A loop does not adapt after its last step, but this run may go on.
-    loop.stepping.adapt();
+    if (state.step > first_step)
+      loop.stepping.adapt();
+  }
+
+  /// After set_mesh(), only the time and the scalars are left, and the caller owes the fields.
+  void take_kept_state() {
+    State<double> &state = run->solver->state;
+    state.time = kept.time.hi;
+    state.records = kept.records;
+    for (std::size_t i = 0; i < state.blocks.size(); ++i)
+      if (kept.blocks.empty())
+        lacking.insert(run->settings.name_of(i));
+      else
+        state.blocks[i].u() = std::move(kept.blocks[i].u());
+    if (kept.blocks.empty())
+      return;
+    run->settings.has_given_initial_value = false;
+    run->solver->restart();
   }
 
   void close() {
-    if (run)
-      last_time = run->solver->state.time.hi;
+    if (run && has_moved)
+      kept = std::move(run->solver->state);
     run.reset();
     is_shown = false;
   }
@@ -260,7 +326,8 @@ private:
     const DealElement<dim> &element = DealElement<dim>::get(space.element);
     dof_handler.distribute_dofs(element.fe());
     const dealii::IndexSet relevant = dealii::DoFTools::extract_locally_relevant_dofs(dof_handler);
-    solution.reinit(dof_handler.locally_owned_dofs(), relevant, communicator_of(*triangulation));
+    partitioner = std::make_shared<dealii::Utilities::MPI::Partitioner>(
+        dof_handler.locally_owned_dofs(), relevant, communicator_of(*triangulation));
 
     cells.clear();
     std::vector<CellId> wanted;
@@ -288,11 +355,11 @@ private:
   std::unique_ptr<InMemoryRun> run;
   /// It is zero unless the case has Time/End.
   double planned_duration = 0;
-  bool lacks_solution = false;
+  /// These fields have neither an initial value nor a solution on this mesh.
+  std::set<std::string> lacking;
   /// Whether the solution is no longer the initial value; and what a closed run has left.
   bool has_moved = false;
-  double last_time = 0;
-  std::optional<plume::Vector<double>> kept_values;
+  State<double> kept;
 
   std::shared_ptr<const Mesh> shown_mesh;
   const dealii::Triangulation<dim> *shown_triangulation = nullptr;
@@ -304,10 +371,11 @@ private:
       std::pair<typename dealii::DoFHandler<dim>::active_cell_iterator, const BasisChange *>>
       cells;
   std::optional<CellRoutes> routes;
+  std::shared_ptr<const dealii::Utilities::MPI::Partitioner> partitioner;
+  std::map<std::string, Vector> solutions;
 
 public:
   dealii::DoFHandler<dim> dof_handler;
-  Vector solution;
 };
 
 template <int dim>
@@ -363,14 +431,33 @@ const dealii::Mapping<dim> &Simulation<dim>::mapping() const {
 }
 
 template <int dim>
+std::vector<std::string> Simulation<dim>::field_names() const {
+  return implementation->field_names();
+}
+
+template <int dim>
 auto Simulation<dim>::solution() const -> const Vector & {
-  implementation->show();
-  return implementation->solution;
+  return solution(field_names().front());
+}
+
+template <int dim>
+auto Simulation<dim>::solution(const std::string &name) const -> const Vector & {
+  return implementation->solution_of(name);
 }
 
 template <int dim>
 void Simulation<dim>::set_solution(const Vector &values) {
-  implementation->set_solution(values);
+  set_solution(values, field_names().front());
+}
+
+template <int dim>
+void Simulation<dim>::set_solution(const Vector &values, const std::string &name) {
+  implementation->set_solution(values, name);
+}
+
+template <int dim>
+Results Simulation<dim>::results() const {
+  return implementation->results();
 }
 
 template class Simulation<1>;

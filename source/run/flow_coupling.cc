@@ -204,6 +204,9 @@ public:
   }
 
   void complete(State<double> &state, bool settles) override {
+    // A caller may have changed the fields that those waters came from.
+    if (settings.flow->moves)
+      known_waters.clear();
     if (!head.unbound.is_potential) {
       follow(state, 0);
       with_head_alone(state,

@@ -26,7 +26,6 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, const Settings &settings,
     const SpeciesOnMesh<Number> &part =
         species.emplace_back(std::move(space), settings, species.size(), warnings);
     input.fields.push_back(part.discretization());
-    // A caller may move the end of a run with one species.
     input.settings.push_back(spaces.size() > 1 ? &part.time : &settings.time);
   }
   if constexpr (std::is_same_v<Number, double>)
@@ -171,11 +170,9 @@ std::vector<Number> Solver<Number>::probes() const {
 }
 
 template <class Number>
-void Solver<Number>::start_from(std::size_t field, Vector<Number> u) {
-  PLUME_ASSERT(field < state.blocks.size() && u.size() == state.blocks[field].u().size());
+void Solver<Number>::restart() {
   method().restart(state);
   method().forget();
-  state.blocks[field].u() = std::move(u);
   for (BlockState<Number> &block : state.blocks) {
     block.records.clear();
     block.vectors.erase(stored_field);
@@ -184,6 +181,9 @@ void Solver<Number>::start_from(std::size_t field, Vector<Number> u) {
   // At step 0, adaptation would go back to the initial value.
   state.step = std::max(state.step, 1L);
   note_range();
+  if constexpr (std::is_same_v<Number, double>)
+    if (on_mesh->meter)
+      meter().measure(state, instant_of(state, settings));
 }
 
 template <class Number>

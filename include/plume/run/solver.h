@@ -26,8 +26,14 @@ public:
   /// Those of each species in turn.
   std::vector<Number> probes() const;
 
-  /// Goes on from another solution of one field, at the same time. The scalars stay.
-  void start_from(std::size_t field, Vector<Number> u);
+  /// A caller that has changed the solution of a field calls this. The scalars, the totals and the
+  /// events stay.
+  void restart();
+  /// A caller that has moved the end of the run calls this.
+  void update_duration() {
+    for (SpeciesOnMesh<Number> &one : on_mesh->species)
+      one.time.duration = settings.time.duration;
+  }
 
   /// Of a run with a given step.
   Number given_step() const { return *on_mesh->given_step; }

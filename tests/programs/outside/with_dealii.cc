@@ -58,12 +58,14 @@ plume::Simulation<dim> simulate(Application application, const plume::Case &inpu
 }
 
 template <int dim>
-double error_of(const plume::Simulation<dim> &simulation, const Function<dim> &exact) {
+double error_of(const plume::Simulation<dim> &simulation, const Function<dim> &exact,
+                const std::string &name = "") {
   const Triangulation<dim> &mesh = simulation.dof_handler().get_triangulation();
   Vector<double> on_cells(mesh.n_active_cells());
   VectorTools::integrate_difference(simulation.mapping(), simulation.dof_handler(),
-                                    simulation.solution(), exact, on_cells, QGauss<dim>(5),
-                                    VectorTools::L2_norm);
+                                    name.empty() ? simulation.solution()
+                                                 : simulation.solution(name),
+                                    exact, on_cells, QGauss<dim>(5), VectorTools::L2_norm);
   return VectorTools::compute_global_error(mesh, on_cells, VectorTools::L2_norm);
 }
 
@@ -172,6 +174,145 @@ TEST(Simulation, GoesOnFromTheCallersSolutionOnANewMesh) {
   simulation.advance_to(0.2);
   EXPECT_LT(error_of(simulation, Wave<2>(0.2)), 1e-4);
   EXPECT_THROW(simulation.advance_to(0.1), plume::InputError);
+}
+
+/// This is the function offset + slope x.
+ScalarFunctionFromFunctionObject<2> ramp(double offset, double slope) {
+  return ScalarFunctionFromFunctionObject<2>(
+      [=](const Point<2> &x) { return offset + slope * x[0]; });
+}
+
+/// Degree 2 holds the ramps exactly, so all their error is in time.
+plume::Case small_case() {
+  plume::Case input;
+  return input.set("Mesh/Cells", "4")
+      .set("Discretization/Element", "Q")
+      .set("Time/Tolerance", "1e-8");
+}
+
+void set_field(plume::Simulation<2> &simulation, const std::string &name,
+               const Function<2> &function) {
+  plume::Simulation<2>::Vector values;
+  values.reinit(simulation.solution(name));
+  VectorTools::interpolate(simulation.dof_handler(), function, values);
+  simulation.set_solution(values, name);
+}
+
+/// With a' = -k a and b' = k a, a falls by exp(-integral of k), and b gains what a loses.
+TEST(Simulation, TakesTwoReactingSpecies) {
+  plume::Case input =
+      small_case().set("Problem/Species", "a, b").set("Output/Results", "made: integral(b)");
+  input.set("Species a/Source", "-k*a")
+      .set("Species a/Initial value", "x")
+      .set("Species b/Source", "k*a");
+  plume::Simulation<2> simulation(Application::ldg_imex, input);
+  simulation.set_function("k", Functions::ConstantFunction<2>(1.));
+  EXPECT_EQ(simulation.field_names(), (std::vector<std::string>{"a", "b"}));
+  EXPECT_THROW(simulation.solution("u"), plume::InputError);
+  EXPECT_THROW(simulation.advance_to(0.5), plume::InputError);
+  set_field(simulation, "b", ramp(1, 0));
+  EXPECT_NEAR(simulation.results().at("made"), 1, 1e-12);
+  const auto &b = simulation.solution("b");
+  simulation.advance_to(0.5);
+  simulation.set_function("k", Functions::ConstantFunction<2>(2.));
+  simulation.advance_to(1);
+  const double left = std::exp(-1.5);
+  EXPECT_LT(error_of(simulation, ramp(0, left)), 1e-6);
+  EXPECT_LT(error_of(simulation, ramp(1, 1 - left), "b"), 1e-6);
+  EXPECT_NEAR(simulation.results().at("made"), 1 + (1 - left) / 2, 1e-6);
+  EXPECT_EQ(&b, &simulation.solution("b"));
+}
+
+/// The head 1 - x drives the flux K, which carries u = x - integral of K.
+TEST(Simulation, TakesAFlow) {
+  plume::Case input =
+      small_case().set("Flow/Conductivity", "K").set("Flow/Head", "left: 1; right: 0");
+  input.set("Problem/Initial value", "x")
+      .set("Boundary conditions/Dirichlet", "all: x - 2*t - max(t - 0.25, 0)");
+  plume::Simulation<2> simulation(Application::ldg_imex, input);
+  simulation.set_function("K", Functions::ConstantFunction<2>(2.), plume::TimeDependence::steady);
+  EXPECT_EQ(simulation.field_names(), (std::vector<std::string>{"u", "head", "q_x", "q_y"}));
+  simulation.advance_to(0.25);
+  simulation.set_function("K", Functions::ConstantFunction<2>(3.), plume::TimeDependence::steady);
+  simulation.advance_to(0.5);
+  EXPECT_LT(error_of(simulation, ramp(1, -1), "head"), 1e-8);
+  EXPECT_LT(error_of(simulation, ramp(3, 0), "q_x"), 1e-8);
+  EXPECT_LT(error_of(simulation, ramp(-1.25, 1)), 1e-6);
+  EXPECT_THROW(set_field(simulation, "q_x", ramp(0, 0)), plume::InputError);
+}
+
+/// With K = u, the flux between these heads is a constant u itself.
+TEST(Simulation, HasAFlowThatFollowsTheCallersSolution) {
+  plume::Case input =
+      small_case().set("Flow/Conductivity", "u").set("Flow/Head", "left: 1; right: 0");
+  input.set("Problem/Initial value", "1").set("Boundary conditions/Dirichlet", "all: 1");
+  plume::Simulation<2> simulation(Application::ldg_imex, input);
+  for (const double value : {2., 3., 4.}) {
+    set_field(simulation, "u", ramp(value, 0));
+    EXPECT_LT(error_of(simulation, ramp(value, 0), "q_x"), 1e-8);
+  }
+}
+
+/// The tank holds exp(-t), and u gains what it loses. A quarter is left at t = log 4.
+TEST(Simulation, KeepsAScalarAndStopsAtAnEvent) {
+  plume::Case input =
+      small_case().set("Problem/Scalars", "tank: 1").set("Problem/Scalar rates", "tank: -tank");
+  input.set("Problem/Initial value", "0")
+      .set("Problem/Source", "share*tank")
+      .set("Time/Stop when", "tank < 0.25");
+  plume::Simulation<2> simulation(Application::ldg_imex, input);
+  simulation.set_function("share", Functions::ConstantFunction<2>(1.));
+  EXPECT_EQ(simulation.results().at("tank"), 1);
+  simulation.advance_to(0.5);
+  simulation.set_function("share", Functions::ConstantFunction<2>(1.));
+  EXPECT_NEAR(simulation.results().at("tank"), std::exp(-0.5), 1e-6);
+  for (const double end : {2., 3.}) {
+    simulation.advance_to(end);
+    EXPECT_NEAR(simulation.time(), std::log(4), 1e-5);
+  }
+  EXPECT_LT(error_of(simulation, ramp(0.75, 0)), 1e-6);
+
+  parallel::distributed::Triangulation<2> mesh(MPI_COMM_WORLD);
+  GridGenerator::subdivided_hyper_cube(mesh, 3);
+  simulation.set_mesh(mesh);
+  set_field(simulation, "u", ramp(0, 0));
+  EXPECT_NEAR(simulation.results().at("tank"), 0.25, 1e-6);
+}
+
+TEST(Simulation, SolvesForASteadyStateOrMarchesToIt) {
+  plume::Case input = small_case()
+                          .set("Problem/Diffusivity", "1")
+                          .set("Boundary conditions/Dirichlet", "all: slope*x");
+  plume::Simulation<2> direct(Application::interior_penalty,
+                              plume::Case(input).set("Time/Steady", "true"));
+  for (const double slope : {1., 2.}) {
+    direct.set_function("slope", Functions::ConstantFunction<2>(slope),
+                        plume::TimeDependence::steady);
+    direct.advance_to(direct.time());
+    EXPECT_LT(error_of(direct, ramp(0, slope)), 1e-8);
+  }
+  input.set("Problem/Initial value", "0")
+      .set("Time/Tolerance", "1e-5")
+      .set("Time/Steady tolerance", "1e-6");
+  plume::Simulation<2> marching(Application::interior_penalty, input);
+  marching.set_function("slope", Functions::ConstantFunction<2>(1.), plume::TimeDependence::steady);
+  marching.advance_to(100);
+  EXPECT_LT(marching.time(), 100);
+  EXPECT_LT(error_of(marching, ramp(0, 1)), 1e-6);
+}
+
+TEST(Simulation, RefusesByNameWhatItCannotTake) {
+  for (const auto &[key, value, name] :
+       {std::tuple("Study/Cells", "4, 8", "lists of a study"),
+        std::tuple("Discretization/Precision", "quad", "quad precision"),
+        std::tuple("Mesh/Cell type", "simplex", "simplices")})
+    try {
+      plume::Simulation<2>(Application::ldg_rk3, plume::Case().set(key, value)).time();
+      ADD_FAILURE() << key;
+    } catch (const plume::InputError &error) {
+      EXPECT_NE(std::string(error.what()).find(std::string("takes no ") + name), std::string::npos)
+          << error.what();
+    }
 }
 
 TEST(Simulation, RefusesAWrongDimensionOrNumberOfComponents) {
