@@ -1,7 +1,6 @@
 #include <plume/dealii.h>
 
 #include <plume/base/flush_to_zero.h>
-#include <plume/base/text.h>
 #include <plume/bridge/cell_routes.h>
 #include <plume/bridge/function_data.h>
 #include <plume/bridge/read_triangulation.h>
@@ -99,20 +98,15 @@ public:
       show();
   }
 
-  std::vector<std::string> field_names() {
+  NamedVectors<double> fields() {
     const State<double> &state = open().state;
-    std::vector<std::string> names;
-    for (const auto &field : fields_of(run->settings.output, state))
-      names.push_back(field.first);
-    return names;
+    return fields_of(run->settings.output, state);
   }
 
-  const Vector &solution_of(const std::string &name) {
-    if (const std::vector<std::string> names = field_names();
-        std::count(names.begin(), names.end(), name) == 0)
-      throw InputError(fmt::format("the run has no field \"{}\". It has: {}", name, joined(names)));
+  /// It returns the name's place among fields(), once all are shown.
+  std::size_t show(const std::string &name) {
     show();
-    return solutions.at(name);
+    return index_of_field(fields(), name);
   }
 
   Results results() {
@@ -126,12 +120,10 @@ public:
   }
 
   void set_solution(const Vector &values, const std::string &name) {
-    const Vector &solution = solution_of(name);
-    std::size_t field = 0;
-    while (run->settings.name_of(field) != name)
-      if (++field == run->settings.n_species())
-        throw InputError(
-            fmt::format("set_solution(): {} follows from the head, and cannot be set", name));
+    const std::size_t field = show(name);
+    if (field >= run->settings.n_species())
+      throw InputError("set_solution(): " + name + " follows from the head, and cannot be set");
+    const Vector &solution = solutions.at(name);
     if (Communicator(comm->handle())
             .any(values.size() != solution.size() ||
                  values.locally_owned_size() != solution.locally_owned_size()))
@@ -175,9 +167,8 @@ public:
     // One field starts from what is kept. Several need their initial values to tell their ranges.
     if (has_moved && !has_flow(parameters) && parameters.is_default(find_key("Problem/Species")))
       input.set("Problem/Initial value", "0", {});
-    std::unique_ptr<InMemoryRun> next;
     explain_failure([&] {
-      next = std::make_unique<InMemoryRun>(application, input, supplied, comm->handle());
+      auto next = std::make_unique<InMemoryRun>(application, input, supplied, comm->handle());
       const Settings &settings = next->settings;
       if (const char *refused = number_of_runs(next->reader) > 1           ? "lists of a study"
                                 : settings.quad                            ? "quad precision"
@@ -186,12 +177,23 @@ public:
         throw InputError(fmt::format("a Simulation takes no {}. Use Case::run() instead", refused));
       [[maybe_unused]] const FlushToZero flush_to_zero;
       next->solver.emplace(settings, nullptr, statistics);
+      run = std::move(next);
     });
-    run = std::move(next);
     console.emplace(Communicator(comm->handle()).is_root());
-    planned_duration = has_end ? run->settings.time.duration : 0;
-    if (has_moved)
-      take_kept_state();
+    run->settings.has_given_initial_value = !has_moved;
+    if (!has_moved)
+      return *run->solver;
+    // After set_mesh(), only the time and the scalars are left, and the caller owes the fields.
+    State<double> &state = run->solver->state;
+    state.time = kept.time.hi;
+    state.records = kept.records;
+    for (std::size_t i = 0; i < state.blocks.size(); ++i)
+      if (kept.blocks.empty())
+        lacking.insert(run->settings.name_of(i));
+      else
+        state.blocks[i].u() = std::move(kept.blocks[i].u());
+    if (!kept.blocks.empty())
+      run->solver->restart();
     return *run->solver;
   }
 
@@ -204,7 +206,7 @@ public:
       return;
     std::vector<double> on_cell(space.n);
     std::vector<dealii::types::global_dof_index> indices(space.n);
-    for (const auto &[name, u] : fields_of(run->settings.output, run->solver->state)) {
+    for (const auto &[name, u] : fields()) {
       std::vector<double> own(std::size_t(space.mesh.n_owned) * space.n);
       for (int cell = 0; cell < space.mesh.n_owned; ++cell)
         space.read(*u, cell, &own[std::size_t(cell) * space.n]);
@@ -242,33 +244,18 @@ private:
     else if (end <= now + slack)
       return;
     settings.end = end;
-    settings.time.duration = std::max(planned_duration, end - settings.start.hi);
+    const Quad planned = has_end ? run->reader.number(keys::end) - settings.start : Quad();
+    settings.time.duration = std::max(planned.hi, end - settings.start.hi);
     run->solver->update_duration();
     const long first_step = state.step;
     [[maybe_unused]] const FlushToZero flush_to_zero;
-    TimeLoop<double> loop = run->new_loop(*console, statistics);
+    TimeLoop<double> &loop = run->new_loop(*console, statistics);
     const std::unique_ptr<Observer> warnings = make_warnings(loop);
     loop.attach(*warnings);
     loop.advance_to(HUGE_VAL);
     // A loop does not adapt after its last step, but this run may go on.
     if (state.step > first_step)
       loop.stepping.adapt();
-  }
-
-  /// After set_mesh(), only the time and the scalars are left, and the caller owes the fields.
-  void take_kept_state() {
-    State<double> &state = run->solver->state;
-    state.time = kept.time.hi;
-    state.records = kept.records;
-    for (std::size_t i = 0; i < state.blocks.size(); ++i)
-      if (kept.blocks.empty())
-        lacking.insert(run->settings.name_of(i));
-      else
-        state.blocks[i].u() = std::move(kept.blocks[i].u());
-    if (kept.blocks.empty())
-      return;
-    run->settings.has_given_initial_value = false;
-    run->solver->restart();
   }
 
   void close() {
@@ -353,8 +340,6 @@ private:
   std::optional<Console> console;
   SolverStatistics statistics;
   std::unique_ptr<InMemoryRun> run;
-  /// It is zero unless the case has Time/End.
-  double planned_duration = 0;
   /// These fields have neither an initial value nor a solution on this mesh.
   std::set<std::string> lacking;
   /// Whether the solution is no longer the initial value; and what a closed run has left.
@@ -372,10 +357,10 @@ private:
       cells;
   std::optional<CellRoutes> routes;
   std::shared_ptr<const dealii::Utilities::MPI::Partitioner> partitioner;
-  std::map<std::string, Vector> solutions;
 
 public:
   dealii::DoFHandler<dim> dof_handler;
+  std::map<std::string, Vector> solutions;
 };
 
 template <int dim>
@@ -432,7 +417,10 @@ const dealii::Mapping<dim> &Simulation<dim>::mapping() const {
 
 template <int dim>
 std::vector<std::string> Simulation<dim>::field_names() const {
-  return implementation->field_names();
+  std::vector<std::string> names;
+  for (const auto &field : implementation->fields())
+    names.push_back(field.first);
+  return names;
 }
 
 template <int dim>
@@ -442,7 +430,8 @@ auto Simulation<dim>::solution() const -> const Vector & {
 
 template <int dim>
 auto Simulation<dim>::solution(const std::string &name) const -> const Vector & {
-  return implementation->solution_of(name);
+  implementation->show(name);
+  return implementation->solutions.at(name);
 }
 
 template <int dim>

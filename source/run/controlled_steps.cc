@@ -212,11 +212,9 @@ Extreme Stepping<Number>::attempt(const Stride &stride) {
 template <class Number>
 Point Stepping<Number>::worst_place(const State<Number> &finite) const {
   Extreme worst;
-  for (std::size_t i = 0; i < state.blocks.size(); ++i) {
-    const Extreme own =
-        error_size(solver.space(), state.blocks[i].u(), finite.blocks[i].u(), 1e-12, scale(i));
-    worst.include(own.value, own.place);
-  }
+  for (std::size_t i = 0; i < state.blocks.size(); ++i)
+    worst.include(
+        error_size(solver.space(), state.blocks[i].u(), finite.blocks[i].u(), 1e-12, scale(i)));
   return worst.place;
 }
 

@@ -41,7 +41,6 @@ public:
     for (std::size_t i = 0; i < n && state.records.count(run_records::feedback) != 0; ++i)
       state.records[run_records::feedback][3 * i] = 0.;
   }
-  void note_new_mesh(State<double> &state) override { inner.note_new_mesh(state); }
   std::vector<double> well_values(const State<double> &state, std::size_t species) override {
     return at(state).well_values(state, species);
   }

@@ -49,7 +49,7 @@ public:
         stores(!head.unbound.is_potential && !settings.is_steady), errors(parts.size()) {
     for (const Placeholder &placeholder : placeholders_in(head.unbound.formulas()))
       followed.insert(placeholder.index);
-    for (std::size_t i = 0; i < n_species(); ++i)
+    for (std::size_t i = 0; i < settings.n_transported(); ++i)
       matters = matters || Carrier::matters_to(parts[i].unbound);
   }
 
@@ -84,7 +84,7 @@ public:
       waters[0] = shared(darcy->at_instant(early, of_head.u()));
       const StepRequest for_head{
           request.wants_error, true, {{request.blocks[head_block].negligible_error}}};
-      with_head_alone(state, [&](State<double> &alone) {
+      on_head(state, [&](State<double> &alone) {
         waters[1] = shared(darcy->advance(alone, step, for_head, head_result));
       });
       waters[2] = shared(darcy->at_instant(late, of_head.u()));
@@ -96,7 +96,8 @@ public:
     }
     carry(waters[1]);
     Vectors before;
-    for (std::size_t i = 0; i < n_species() && (settings.flow->moves || !clock.empty()); ++i)
+    for (std::size_t i = 0;
+         i < settings.n_transported() && (settings.flow->moves || !clock.empty()); ++i)
       before.push_back(state.blocks[i].u());
     StepResult<double> result = transport->advance(state, step, request);
     for (const int i : followed) {
@@ -142,8 +143,7 @@ public:
       }
       if (change <= tolerance) {
         if (darcy->method)
-          with_head_alone(state,
-                          [&](State<double> &alone) { darcy->method->complete(alone, false); });
+          on_head(state, [&](State<double> &alone) { darcy->method->complete(alone, false); });
         result.blocks.push_back({water->budget});
         return result;
       }
@@ -175,14 +175,10 @@ public:
     if (transport)
       transport->restart(state);
     if (stores && darcy)
-      with_head_alone(state, [&](State<double> &alone) { darcy->method->restart(alone); });
+      on_head(state, [&](State<double> &alone) { darcy->method->restart(alone); });
     for (const int i : followed)
       state.blocks[i].vectors.erase(trend_field);
     is_stale = true;
-  }
-  void note_new_mesh(State<double> &state) override {
-    for (BlockState<double> &block : state.blocks)
-      StageBoundaries<double>::restart(block);
   }
 
   std::vector<double> rates_at(State<double> &state, double time, std::size_t species) override {
@@ -209,8 +205,7 @@ public:
       known_waters.clear();
     if (!head.unbound.is_potential) {
       follow(state, 0);
-      with_head_alone(state,
-                      [&](State<double> &alone) { darcy->method->complete(alone, settles); });
+      on_head(state, [&](State<double> &alone) { darcy->method->complete(alone, settles); });
     }
     // A steady run solves for its flow later, and needs it now only to tell what it stores.
     if (settings.is_steady && std::none_of(parts.begin(), parts.end(),
@@ -235,17 +230,15 @@ private:
     return values;
   }
 
-  std::size_t n_species() const { return parts.size() - 1; }
   /// Whether the file asks for the flow alone.
   bool is_idle() const {
     const Problem &only = parts[0].unbound;
-    return n_species() == 1 && !only.has_convection() && !only.has_diffusion() &&
+    return settings.n_transported() == 1 && !only.has_convection() && !only.has_diffusion() &&
            only.source.is(0) && only.added_terms.empty() && !only.has_coupled_terms();
   }
 
   /// The head's own method takes a state with that one block.
-  void with_head_alone(State<double> &state,
-                       const std::function<void(State<double> &)> &work) const {
+  void on_head(State<double> &state, const std::function<void(State<double> &)> &work) const {
     State<double> alone{state, {}, {state.blocks[head_block]}};
     work(alone);
     state.blocks[head_block] = std::move(alone.blocks[0]);
@@ -309,7 +302,7 @@ private:
     carrying = water;
     const Carrier carrier(tools, darcy->faces(), *water);
     MethodInput<double> input{{}, {}, statistics};
-    for (std::size_t i = 0; i < n_species(); ++i) {
+    for (std::size_t i = 0; i < settings.n_transported(); ++i) {
       parts[i].take(carrier.bind(parts[i].unbound));
       input.fields.push_back(parts[i].discretization());
       input.settings.push_back(&parts[i].time);

@@ -10,20 +10,6 @@
 namespace plume {
 namespace {
 
-std::vector<Discretization<double>> fields_of(const Solver<double> &solver, std::size_t n) {
-  std::vector<Discretization<double>> fields;
-  for (std::size_t i = 0; i < n; ++i)
-    fields.push_back(solver.part(i).discretization());
-  return fields;
-}
-
-StageEquations::Members all_of(std::size_t n) {
-  StageEquations::Members members;
-  for (int i = 0; i < static_cast<int>(n); ++i)
-    members.emplace_back(i, all_parts);
-  return members;
-}
-
 /// The integrals, point values and fluxes that these nodes are made of.
 std::set<int> leaves_of(const ResultGraph &graph, std::vector<int> nodes) {
   std::set<int> leaves;
@@ -51,8 +37,12 @@ std::vector<double> goal_indicator(const Settings &settings, Solver<double> &sol
   const MakeTerm<double> diffusion = settings.scheme.diffusion == DiffusionMethod::ldg
                                          ? terms::ldg<double>
                                          : terms::interior_penalty;
-  System<double> system(fields_of(solver, n), {terms::convection, diffusion, terms::source});
-  StageEquations equations(system, all_of(n));
+  std::vector<Discretization<double>> fields;
+  StageEquations::Members members;
+  for (std::size_t i = 0; i < n; ++i)
+    members.emplace_back(fields.emplace_back(solver.part(i).discretization()).field, all_parts);
+  System<double> system(fields, {terms::convection, diffusion, terms::source});
+  StageEquations equations(system, members);
   equations.inertia = 0;
   std::deque<StageBoundaries<double>> sides;
   const std::vector<int> highest = highest_modes(space);

@@ -32,16 +32,13 @@ ResultMeter::ResultMeter(const Settings &choices, std::deque<SpeciesOnMesh<doubl
   }
 }
 
-bool ResultMeter::has_values(const State<double> &state) {
-  return state.records.count(run_records::results) != 0;
-}
-
 auto ResultMeter::values_of(const State<double> &state) const -> Values {
   Values values = graph.initial_values();
   const auto record = state.records.find(run_records::results);
+  if (record == state.records.end())
+    return values;
   // A resumed run may have gained or lost its last node, which is the event that stops it.
-  for (std::size_t n = 0; has_values(state) && n < std::min(values.size(), record->second.size());
-       ++n)
+  for (std::size_t n = 0; n < std::min(values.size(), record->second.size()); ++n)
     values[n] = record->second[n].hi;
   return values;
 }

@@ -18,24 +18,9 @@ bool holds(const ResultGraph &graph, int event, double time, const Values &value
 
 } // namespace
 
-template <class Number>
-std::vector<double> Stepping<Number>::results() const {
-  std::vector<double> columns;
-  for (const int node : settings.results.columns)
-    columns.push_back(values[node]);
-  return columns;
-}
-
-template <>
-void Stepping<Quad>::start_results() {}
-template <>
-void Stepping<Quad>::update_results() {}
-
 template <>
 void Stepping<double>::start_results() {
   const ResultGraph &graph = settings.results;
-  if (graph.nodes.empty())
-    return;
   values = solver.meter().values_of(state);
   // A resumed run may have another condition.
   if (graph.stop >= 0) {
@@ -131,8 +116,6 @@ void Stepping<double>::shorten_step(double until) {
 template <>
 void Stepping<double>::update_results() {
   const ResultGraph &graph = settings.results;
-  if (graph.nodes.empty())
-    return;
   const Values early = values;
   const auto measure = [&] {
     values = solver.meter().measure(state, instant_of(state, settings));
@@ -161,8 +144,5 @@ void Stepping<double>::update_results() {
   graph.update_formulas(instant_of(state, settings), values);
   ResultMeter::store(values, state);
 }
-
-template std::vector<double> Stepping<double>::results() const;
-template std::vector<double> Stepping<Quad>::results() const;
 
 } // namespace plume

@@ -3,7 +3,6 @@
 #include <plume/features/data_range.h>
 #include <plume/features/integration_domains.h>
 #include <plume/run/side_warnings.h>
-#include <plume/terms/boundary_data.h>
 
 #include <fmt/format.h>
 
@@ -27,17 +26,15 @@ public:
         allowed(allowed_range(problem, *settings.mesh_plan.coarse,
                               {settings.start.hi, settings.end.hi}, settings.never_negative)),
         limits(allowed), last_time_in_range(state.time.hi) {
-    pass_on_solvers_warnings();
     if (settings.scheme.diffusion == DiffusionMethod::obb && settings.element.degree == 1)
       console.warn("OBB", "OBB needs degree 2 or more to converge where diffusion matters");
     seen = latest_range();
     size_in_range = settings.is_steady ? 0 : seen.magnitude();
     if (!problem.flux.is_nonlinear())
-      warn("inflow", sides().inflow_through_neumann_side(problem.flux.speed(),
-                                                         {settings.start.hi, settings.end.hi}));
+      warn("inflow", inflow_over({settings.start.hi, settings.end.hi}));
     if (state.step > 0)
       return;
-    if (!std::isfinite(static_cast<double>(stepping.summaries[species].l2_norm)))
+    if (!std::isfinite(static_cast<double>(summary.l2_norm)))
       throw RunError(fmt::format("the solution is not finite at step 0, t = {:g}: Problem/Initial "
                                  "value yields NaN or infinity on the mesh",
                                  state.time.hi));
@@ -47,23 +44,21 @@ public:
       console.warn("bounds", "a cell mean of the initial value lies outside the bounds");
   }
 
-  void after_step() {
-    pass_on_solvers_warnings();
+  void after_step(const BlockResult<Number> &result) {
     seen = settings.is_steady ? latest_range() : hull(seen, latest_range());
     stop_if_far_out();
-    check_correction();
+    check_correction(result);
     if (!is_out_of_range(allowed))
       last_time_in_range = state.time.hi;
     else if (state.time.hi - last_time_in_range > settings.time.duration / 4)
       check_range();
     if (const auto &bounds = settings.bounds[species];
-        bounds &&
-        stepping.result.blocks[species].excess > 1e-12 * scale_within(*bounds, block.range))
+        bounds && result.excess > 1e-12 * scale_within(*bounds, block.range))
       console.warn(
           "bounds",
           fmt::format("a cell mean has left the bounds by {:.2g} at step {}, t = {:g}. The "
                       "limiter conserves mass, so it cannot bring it back",
-                      stepping.result.blocks[species].excess, state.step, state.time.hi));
+                      result.excess, state.step, state.time.hi));
   }
 
   /// A jump in the data rings briefly on any mesh. So the solution is judged here, or if a fault
@@ -72,12 +67,10 @@ public:
     check_range();
     if (state.step == 0)
       return;
-    const SideWarnings<Number> at_sides = sides();
-    warn("layer", at_sides.thin_layer(state.time.hi));
-    warn("skin", at_sides.thin_skin(state.time.hi));
+    warn("layer", sides().thin_layer(state.time.hi));
+    warn("skin", sides().thin_skin(state.time.hi));
     if (problem.flux.is_nonlinear())
-      warn("inflow", at_sides.inflow_through_neumann_side(problem.flux.speed(),
-                                                          {state.time.hi, state.time.hi}));
+      warn("inflow", inflow_over({state.time.hi, state.time.hi}));
   }
 
   /// The values that the species has taken.
@@ -90,22 +83,16 @@ private:
     std::string text;
   };
 
-  Interval latest_range() const {
-    return {static_cast<double>(stepping.summaries[species].min),
-            static_cast<double>(stepping.summaries[species].max)};
-  }
+  Interval latest_range() const { return {summary.range().low, summary.range().high}; }
   SideWarnings<Number> sides() const {
     return {solver.part(species), settings.name_of(species), block.u(), visible_range()};
   }
+  std::string inflow_over(const Interval &span) const {
+    return sides().inflow_through_neumann_side(problem.flux.speed(), span);
+  }
   /// The range of u, unless u is constant but for what the solvers leave.
   double visible_range() const {
-    return std::max(stepping.scale(species),
-                    1e-5 * std::abs(static_cast<double>(stepping.summaries[species].max)));
-  }
-
-  void pass_on_solvers_warnings() {
-    for (const auto &[topic, text] : std::exchange(solver.warnings, {}))
-      console.warn(topic, text);
+    return std::max(stepping.scale(species), 1e-5 * std::abs(static_cast<double>(summary.max)));
   }
 
   void warn(const std::string &topic, const std::string &text) {
@@ -183,8 +170,7 @@ private:
     const Excursion worst = worst_excursion(limits);
     if (worst.size < excess / 2)
       return;
-    const std::string inflow =
-        sides().inflow_through_neumann_side(problem.flux.speed(), {state.time.hi, state.time.hi});
+    const std::string inflow = inflow_over({state.time.hi, state.time.hi});
     block.range = {std::max(limits.low, -size_in_range), std::min(limits.high, size_in_range)};
     const double stable = solver.method().stable_step(solver.state);
     const auto step = static_cast<double>(state.last_step);
@@ -203,7 +189,7 @@ private:
               "Refine there, or set Discretization/Bounds"));
   }
 
-  void check_correction() {
+  void check_correction(const BlockResult<Number> &result) {
     // Beyond this share of the mass, a correction shows in a result's fourth digit.
     constexpr double harmless_share = 1e-4;
     // The mass added so far; and the most that the source has turned over in a step, or that
@@ -213,11 +199,10 @@ private:
     const auto step = static_cast<double>(state.last_step);
     const double size = solver.space(species).total_capacity /
                         std::sqrt(solver.space(species).volume) *
-                        static_cast<double>(stepping.summaries[species].l2_norm);
-    record = {record[0] + stepping.result.blocks[species].correction * step,
-              std::max({record[1].hi, size,
-                        step * std::abs(static_cast<double>(
-                                   stepping.result.blocks[species].budget.back()))})};
+                        static_cast<double>(summary.l2_norm);
+    record = {
+        record[0] + result.correction * step,
+        std::max({record[1].hi, size, step * std::abs(static_cast<double>(result.budget.back()))})};
     if (record[1].hi > 0 && std::abs(record[0].hi) > harmless_share * record[1].hi)
       console.warn(
           "correction",
@@ -237,6 +222,7 @@ private:
   const State<Number> &state;
   BlockState<Number> &block;
   Console &console;
+  const Summary<Number> &summary = stepping.summaries[species];
   /// What the data allow. The first lasts only until a warning has been given.
   Interval allowed;
   Interval limits;
@@ -249,13 +235,15 @@ template <class Number>
 class RunWarnings : public Observer {
 public:
   explicit RunWarnings(TimeLoop<Number> &observed) : loop(observed) {
+    pass_on_solvers_warnings();
     for (std::size_t i = 0; i < settings.n_species(); ++i)
       species.emplace_back(loop, i);
   }
 
   void after_step() override {
-    for (SpeciesWarnings<Number> &own : species)
-      own.after_step();
+    pass_on_solvers_warnings();
+    for (std::size_t i = 0; i < species.size(); ++i)
+      species[i].after_step(loop.stepping.result.blocks[i]);
   }
 
   void at_stop() override {
@@ -291,6 +279,11 @@ public:
   }
 
 private:
+  void pass_on_solvers_warnings() {
+    for (const auto &[topic, text] : std::exchange(loop.solver.warnings, {}))
+      loop.console.warn(topic, text);
+  }
+
   TimeLoop<Number> &loop;
   const Settings &settings = loop.settings;
   std::deque<SpeciesWarnings<Number>> species;

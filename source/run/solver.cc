@@ -10,6 +10,7 @@
 #include <plume/run/flow_coupling.h>
 #include <plume/solvers/cell_model.h>
 #include <plume/space/projection.h>
+#include <plume/time/stage_boundary.h>
 #include <plume/time/stored_fields.h>
 
 #include <fmt/format.h>
@@ -272,10 +273,8 @@ Row Solver<Number>::errors() {
 
 template <class Number>
 void Solver<Number>::note_range() {
-  for (std::size_t i = 0; i < settings.n_species(); ++i) {
-    const Summary<Number> now = summary(i);
-    state.blocks[i].range = {static_cast<double>(now.min), static_cast<double>(now.max)};
-  }
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    state.blocks[i].range = summary(i).range();
 }
 
 template <class Number>
@@ -283,9 +282,9 @@ std::vector<Change> Solver<Number>::marks(const Space<Number> &on, Outlook comin
   for (const Problem &problem : settings.problems)
     coming.contacts.emplace_back(
         [&](const Face &face) { return contact_at(on.mesh, problem, face).has_value(); });
-  std::vector<Vector<Number> *> solutions(settings.n_species());
-  for (std::size_t i = 0; i < solutions.size(); ++i)
-    solutions[i] = &state.blocks[i].u();
+  std::vector<Vector<Number> *> solutions;
+  for (BlockState<Number> &block : state.blocks)
+    solutions.push_back(&block.u());
   return mark_cells(on, solutions, settings.adaptivity, coming);
 }
 
@@ -313,7 +312,8 @@ void Solver<Number>::move_to(Spaces next) {
   }
   on_mesh.reset();
   on_mesh = std::make_unique<OnMesh>(std::move(next), settings, statistics, warnings);
-  method().note_new_mesh(state);
+  for (BlockState<Number> &block : state.blocks)
+    StageBoundaries<Number>::restart(block);
   method().complete(state, !settings.is_steady);
   if (state.step == 0)
     note_range();

@@ -27,7 +27,9 @@ Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Co
     early_sizes.push_back(std::max(-latest_range(i).low, latest_range(i).high));
     last_finite_ranges.push_back(state.blocks[i].range);
   }
-  start_results();
+  if constexpr (std::is_same_v<Number, double>)
+    if (!settings.results.nodes.empty())
+      start_results();
 }
 
 template <class Number>
@@ -94,12 +96,9 @@ Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter) {
   const Timings::Scope scope(statistics.timings, "step control");
   const auto measure = [&] {
     Extreme worst{result.other_error / tolerance};
-    for (std::size_t i = 0; i < summaries.size(); ++i) {
-      const Extreme own =
-          error_size(solver.space(), *result.blocks[i].error, conserved(state.blocks[i]), tolerance,
-                     latest_scale(i, tolerance));
-      worst.include(own.value, own.place);
-    }
+    for (std::size_t i = 0; i < summaries.size(); ++i)
+      worst.include(error_size(solver.space(), *result.blocks[i].error, conserved(state.blocks[i]),
+                               tolerance, latest_scale(i, tolerance)));
     return worst;
   };
   const Extreme plain = measure();
@@ -167,10 +166,8 @@ StepRequest Stepping<Number>::request(bool wants_error) const {
                             ? 0
                             : std::min(settings.step ? loosest * scale(species) : 10 * negligible,
                                        share_of_error * error->second[0].hi * scale(species));
-    all.blocks.push_back(
-        {negligible, has_loose_solves()
-                         ? left / std::max({-own.range.low, own.range.high, scale(species)})
-                         : 0});
+    const double size = std::max({-own.range.low, own.range.high, scale(species)});
+    all.blocks.push_back({negligible, has_loose_solves() ? left / size : 0});
   }
   return all;
 }
@@ -201,7 +198,9 @@ void Stepping<Number>::step() {
   : settings.step                                 ? take_given_step()
   : state.step < static_cast<long>(script.size()) ? take_scripted_step()
                                                   : take_controlled_step();
-  update_results();
+  if constexpr (std::is_same_v<Number, double>)
+    if (!settings.results.nodes.empty())
+      update_results();
 }
 
 template <class Number>

@@ -1,6 +1,6 @@
+#include <plume/base/interruption.h>
 #include <plume/input/definition.h>
 #include <plume/study/command_line.h>
-#include <plume/study/run_output.h>
 #include <plume/study/study.h>
 
 #include <CLI/App.hpp>
@@ -15,7 +15,7 @@ namespace {
 
 void handle_signals() {
   struct sigaction action {};
-  action.sa_handler = [](int) { request_stop(); };
+  action.sa_handler = [](int) { stop_requested = 1; };
   action.sa_flags = SA_RESTART;
   sigaction(SIGTERM, &action, nullptr);
   // mpirun passes this one on without killing the ranks a second later.

@@ -1,8 +1,8 @@
 #include <plume/study/fit.h>
 
+#include <plume/base/interruption.h>
 #include <plume/solvers/least_squares.h>
 #include <plume/space/dense.h>
-#include <plume/study/run_output.h>
 #include <plume/study/sensitivities.h>
 
 #include <fmt/format.h>
@@ -92,7 +92,7 @@ Parameters Fit::run(Console &console, SolverStatistics &statistics) {
           throw RunError(fmt::format("Fit: the result {} has no value at the start",
                                      settings.output.results[data[k].column]));
     } catch (const std::runtime_error &) {
-      if (model.empty() || comm.any(is_stop_requested()))
+      if (model.empty() || comm.any(stop_requested != 0))
         throw;
       misfits.clear();
     }

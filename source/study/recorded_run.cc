@@ -1,7 +1,7 @@
 #include <plume/study/recorded_run.h>
 
-#include <plume/base/text.h>
 #include <plume/run/run_warnings.h>
+#include <plume/study/run_output.h>
 
 #include <fmt/format.h>
 
@@ -19,9 +19,9 @@ Results counts_of(const SolverStatistics &statistics) {
 template <class Number>
 class RunIn : public RecordedRun {
 public:
-  RunIn(const Settings &choices, const Checkpoint *from, Console &speaker, SolverStatistics &spent)
-      : settings(choices), checkpoint(from), console(speaker), statistics(spent),
-        counts_before(counts_of(spent)), solver(settings, checkpoint, statistics) {
+  RunIn(const Settings &choices, const Checkpoint *from, Console &console, SolverStatistics &spent)
+      : settings(choices), checkpoint(from), statistics(spent), counts_before(counts_of(spent)),
+        solver(settings, checkpoint, statistics), loop(settings, solver, console, statistics) {
     if (settings.step && settings.application.is_explicit)
       if (const double stable = solver.method().stable_step(solver.state);
           std::min(static_cast<double>(solver.given_step()), settings.time.duration) >
@@ -30,76 +30,68 @@ public:
                                          static_cast<double>(solver.given_step()), stable));
   }
 
-  void begin(OutputDirectory &directory, const RunIdentity &identity) override {
-    loop.emplace(settings, solver, console, statistics);
-    output = make_output(*loop, directory, identity, checkpoint);
+  void begin(OutputDirectory &directory, std::function<Checkpoint::Notes()> identity) override {
+    output.emplace(loop, directory, std::move(identity), checkpoint ? &checkpoint->notes : nullptr);
     // A solution that is not finite gets no first row, but a step that blows up gets its own.
-    warnings = make_warnings(*loop);
-    loop->attach(*output);
-    loop->attach(*warnings);
-    was_finished = checkpoint != nullptr && loop->is_over();
-    if (!loop->is_over())
+    warnings = make_warnings(loop);
+    loop.attach(*output);
+    loop.attach(*warnings);
+    was_finished = checkpoint != nullptr && loop.is_over();
+    if (!loop.is_over())
       update_row();
   }
 
   bool advance_to(double time) override {
-    loop->advance_to(time);
+    PLUME_ASSERT(output);
+    loop.advance_to(time);
     update_row();
-    if (!loop->is_over())
+    if (!loop.is_over())
       return false;
-    quantities = quantities_of(settings, solver, loop->stepping);
+    quantities = quantities_of(settings, solver, loop.stepping);
     last_step = static_cast<double>(solver.state.last_step);
     statistics.largest_mass_correction = 0;
-    warnings.reset();
     output.reset();
-    loop.reset();
     return true;
   }
 
   std::vector<double> sample(const std::vector<Point> &points,
                              const std::string &field) const override {
-    std::vector<std::string> names;
-    for (const auto &[name, u] : fields_of(settings.output, solver.state)) {
-      if (name != field && !field.empty()) {
-        names.push_back(name);
-        continue;
-      }
-      const std::size_t species = std::min(names.size(), settings.n_species() - 1);
-      const Probes<Number> probes(solver.space(species), points,
-                                  solver.part(species).problem.diffusivity, solver.state.time.hi);
-      std::vector<double> values;
-      for (const Number &value : probes(*u))
-        values.push_back(probes.is_inside(values.size()) ? static_cast<double>(value) : NAN);
-      return values;
-    }
-    throw InputError(fmt::format("the run has no field \"{}\". It has: {}", field, joined(names)));
+    const NamedVectors<Number> fields = fields_of(settings.output, solver.state);
+    const std::size_t index = field.empty() ? 0 : index_of_field(fields, field);
+    // A flux lies in the head's space.
+    const std::size_t species = std::min(index, settings.n_species() - 1);
+    const Probes<Number> probes(solver.space(species), points,
+                                solver.part(species).problem.diffusivity, solver.state.time.hi);
+    std::vector<double> values;
+    for (const Number &value : probes(*fields[index].second))
+      values.push_back(probes.is_inside(values.size()) ? static_cast<double>(value) : NAN);
+    return values;
   }
 
 private:
   void update_row() {
     const State<Number> &state = solver.state;
-    const Stepping<Number> &stepping = loop->stepping;
-    row = loop->is_over() ? solver.errors() : Row();
+    row = loop.is_over() ? solver.errors() : Row();
     const Mesh &mesh = solver.space().mesh;
     row.insert({{"cells", mesh.n_global_cells},
                 {"dofs", solver.n_unknowns()},
-                {"most_dofs", loop->most_unknowns},
+                {"most_dofs", loop.most_unknowns},
                 {"h", mesh.h},
                 {"step", state.records.at(run_records::largest_step)[0].hi},
                 {"steps", state.step},
                 {"time", state.time.hi},
-                {"seconds_a_step", loop->seconds / double(std::max(1L, state.step - first_step))}});
+                {"seconds_a_step", loop.seconds / double(std::max(1L, state.step - first_step))}});
     for (const auto &[name, value] : history_values(settings.output, mesh.coarse->boundaries,
-                                                    stepping.summaries, stepping.result))
+                                                    loop.stepping.summaries, loop.stepping.result))
       // The checkpoints of release 1.1 and before lack the rates.
-      if (!was_finished || state.step == 0 || !stepping.result.blocks.empty() ||
+      if (!was_finished || state.step == 0 || !loop.stepping.result.blocks.empty() ||
           name.find_first_of("ml") == 0)
         row[name] = static_cast<double>(value);
     const std::vector<Number> probes = solver.probes();
     const std::vector<std::string> names = probe_columns(settings.output);
     for (std::size_t p = 0; p < names.size(); ++p)
       row[names[p]] = static_cast<double>(probes[p]);
-    const std::vector<double> results = stepping.results();
+    const std::vector<double> results = loop.stepping.results();
     for (std::size_t r = 0; r < results.size(); ++r)
       for (const char *prefix : {"", "result_"})
         row.emplace(prefix + settings.output.results[r], results[r]);
@@ -114,14 +106,13 @@ private:
 
   const Settings &settings;
   const Checkpoint *checkpoint;
-  Console &console;
   SolverStatistics &statistics;
   Stopwatch watch;
   Results counts_before;
   Solver<Number> solver;
   const long first_step = solver.state.step;
-  std::optional<TimeLoop<Number>> loop;
-  std::unique_ptr<Observer> output;
+  TimeLoop<Number> loop;
+  std::optional<RunOutput<Number>> output;
   std::unique_ptr<Observer> warnings;
 };
 

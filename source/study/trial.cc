@@ -1,31 +1,10 @@
 #include <plume/study/trial.h>
 
-#include <plume/study/run_output.h>
+#include <plume/base/interruption.h>
 
 #include <fmt/format.h>
 
 namespace plume {
-
-namespace {
-
-/// This observer takes a row of results at the start, and after each step.
-struct ResultTable : Observer {
-  explicit ResultTable(const TimeLoop<double> &observed) : loop(observed) {}
-
-  void at_start() override { after_adaptation(); }
-  void after_adaptation() override {
-    course.times.push_back(loop.solver.state.time.hi);
-    course.rows.push_back(loop.stepping.results());
-    course.n_unknowns = loop.most_unknowns;
-    if (!loop.is_over() && loop.solver.space().mesh.comm.any(is_stop_requested()))
-      throw RunError("stopped by a signal, in a run that writes no checkpoint");
-  }
-
-  const TimeLoop<double> &loop;
-  Course course;
-};
-
-} // namespace
 
 Trial::Trial(const Settings &plain, Parameters changed, const Communicator &comm)
     : InMemoryRun(plain.application, std::move(changed), plain.reader.supplied, comm) {
@@ -35,13 +14,22 @@ Trial::Trial(const Settings &plain, Parameters changed, const Communicator &comm
 
 Course Trial::run(SolverStatistics &statistics, const std::vector<StepTaken> &script) {
   Console silent(false);
-  TimeLoop<double> loop = new_loop(silent, statistics);
-  ResultTable table(loop);
-  loop.attach(table);
-  loop.stepping.log = &table.course.steps;
-  loop.stepping.script = script;
-  loop.advance_to(HUGE_VAL);
-  return std::move(table.course);
+  new_loop(silent, statistics).attach(*this);
+  loop->stepping.log = &course.steps;
+  loop->stepping.script = script;
+  // The start has a row too.
+  after_adaptation();
+  loop->advance_to(HUGE_VAL);
+  course.n_unknowns = loop->most_unknowns;
+  loop.reset();
+  return std::move(course);
+}
+
+void Trial::after_adaptation() {
+  course.times.push_back(solver->state.time.hi);
+  course.rows.push_back(loop->stepping.results());
+  if (!loop->is_over() && solver->space().mesh.comm.any(stop_requested != 0))
+    throw RunError("stopped by a signal, in a run that writes no checkpoint");
 }
 
 double constant_named(const Reader &reader, const Key &key, const std::string &name) {

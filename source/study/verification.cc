@@ -44,15 +44,6 @@ Parameters finer(const Settings &plain, bool in_space) {
   return parameters;
 }
 
-struct Progress : Observer {
-  explicit Progress(const TimeLoop<double> &observed) : loop(observed) {}
-  void after_step() override {
-    loop.console.progress(loop.solver.state.step, loop.solver.state.time.hi, loop.share_done(),
-                          false);
-  }
-  const TimeLoop<double> &loop;
-};
-
 } // namespace
 
 Verification::Repeat::Repeat(const Settings &plain, bool is_finer_in_space,
@@ -67,26 +58,20 @@ Quantities Verification::Repeat::run(double last_step, Console &console,
                                      SolverStatistics &statistics) {
   // The solver plans for the whole run.
   solver.emplace(settings, nullptr, statistics);
-  const Quad end = settings.end;
-  Quantities quantities;
   // A flux is a mean over the last step, so that is made short.
-  for (const Quad &stop : {end - last_step / tightening, end}) {
+  for (const Quad &stop : {settings.end - last_step / tightening, settings.end}) {
     settings.end = stop;
-    TimeLoop<double> loop = new_loop(console, statistics);
-    Progress progress(loop);
-    loop.attach(progress);
-    loop.advance_to(HUGE_VAL);
-    quantities = quantities_of(settings, *solver, loop.stepping);
-    scales.clear();
-    masses.clear();
-    for (std::size_t i = 0; i < settings.n_species(); ++i) {
-      scales.push_back(loop.stepping.scale(i));
-      masses.push_back(scales[i] * solver->space(i).total_capacity);
-    }
-    if (settings.is_steady || loop.is_at_rest || loop.stepping.has_stopped())
+    new_loop(console, statistics).attach(*this);
+    loop->advance_to(HUGE_VAL);
+    if (settings.is_steady || loop->is_at_rest || loop->stepping.has_stopped())
       break;
   }
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    masses.push_back(scales.emplace_back(loop->stepping.scale(i)) *
+                     solver->space(i).total_capacity);
+  Quantities quantities = quantities_of(settings, *solver, loop->stepping);
   // The next run needs the memory.
+  loop.reset();
   solver.reset();
   return quantities;
 }

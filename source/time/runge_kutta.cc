@@ -14,6 +14,10 @@ template <class Number>
 class RungeKutta : public Method<Number> {
   static constexpr bool can_solve = std::is_same_v<Number, double>;
 
+  auto waves_of(int i, const State<Number> &state, double time) {
+    return fields[i].control().waves.at(time, fields[i].wave_range(state.time, state.blocks[i]));
+  }
+
 public:
   RungeKutta(const MethodInput<Number> &input, RungeKuttaScheme<Number> given)
       : scheme(std::move(given)), settings(*input.settings[0]), statistics(input.statistics),
@@ -56,11 +60,7 @@ public:
   double crossing_rate(const State<Number> &state) override {
     double rate = 0;
     for (int i = 0; i < system.size(); ++i)
-      rate = std::max(
-          rate, fields[i]
-                    .control()
-                    .waves.at(state.time.hi, fields[i].wave_range(state.time, state.blocks[i]))
-                    .of_face);
+      rate = std::max(rate, waves_of(i, state, state.time.hi).of_face);
     return rate;
   }
 
@@ -128,12 +128,10 @@ public:
     for (int j = 0; j < system.size() && reads_ghosts; ++j)
       space.update_ghosts(state.blocks[j].u());
     const std::vector<const Vector<Number> *> all = solutions(state);
-    BlockState<Number> &own = state.blocks[i];
     Stage<Number> stage{time, sides_at(time)[i], budget.data(), {}, nullptr, &all, &sides};
     if (system.fields[i].scheme.flux == NumericalFlux::lax_friedrichs)
-      stage.speeds =
-          fields[i].control().waves.at(time, fields[i].wave_range(state.time, own)).speeds;
-    system.residual(i, all_parts & ~source_part).measure(stage, own.u());
+      stage.speeds = waves_of(i, state, time).speeds;
+    system.residual(i, all_parts & ~source_part).measure(stage, state.blocks[i].u());
     return budget;
   }
 
@@ -156,11 +154,6 @@ public:
   void restart(State<Number> &state) override {
     for (int i = 0; i < system.size(); ++i)
       FieldStages<Number>::restart(state.blocks[i]);
-  }
-
-  void note_new_mesh(State<Number> &state) override {
-    for (int i = 0; i < system.size(); ++i)
-      StageBoundaries<Number>::restart(state.blocks[i]);
   }
 
   void complete([[maybe_unused]] State<Number> &state, [[maybe_unused]] bool settles) override {

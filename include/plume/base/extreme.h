@@ -12,6 +12,8 @@ struct Extreme {
       *this = {other, where};
   }
 
+  void include(const Extreme &other) { include(other.value, other.place); }
+
   Extreme over(const Communicator &comm) const {
     Extreme greatest = {};
     for (const Extreme &own :

@@ -2,6 +2,8 @@
 
 #include <plume/base/communicator.h>
 
+#include <csignal>
+
 namespace plume {
 
 /// While one lives, the long loops of its thread ask the caller whether to stop.
@@ -19,5 +21,9 @@ public:
 private:
   const std::function<bool()> *outer;
 };
+
+/// A signal handler sets this. A run then stops after its step, with a checkpoint if it writes
+/// files.
+inline volatile std::sig_atomic_t stop_requested = 0;
 
 } // namespace plume

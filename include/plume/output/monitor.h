@@ -1,11 +1,14 @@
 #pragma once
 
+#include <plume/base/range.h>
 #include <plume/space/space.h>
 
 namespace plume {
 
 template <class Number>
 struct Summary {
+  Range range() const { return {static_cast<double>(min), static_cast<double>(max)}; }
+
   Number mass, l2_norm, min, max;
   /// The share of the squared norm that lies beyond the cells' means.
   double roughness;

@@ -51,6 +51,18 @@ history_values(const OutputSettings &settings, const Grouping &sides,
 template <class Number>
 NamedVectors<Number> fields_of(const OutputSettings &settings, const State<Number> &state);
 
+/// It throws an InputError that lists the fields if none has this name.
+template <class Fields>
+std::size_t index_of_field(const Fields &fields, const std::string &name) {
+  std::string names;
+  for (std::size_t i = 0; i < fields.size(); ++i) {
+    if (fields[i].first == name)
+      return i;
+    names += (i > 0 ? ", " : "") + fields[i].first;
+  }
+  throw InputError("the run has no field \"" + name + "\". It has: " + names);
+}
+
 /// Where a name comes again, it gets the ending _2, _3 and so on.
 std::vector<std::string> distinct_columns(std::vector<std::string> names);
 /// Empty for what has no value yet.

@@ -14,16 +14,17 @@ struct InMemoryRun {
 
   /// The loop goes from the present state to the end that the settings have now. The first call
   /// sets the solver up, and later ones must pass the same statistics.
-  TimeLoop<double> new_loop(Console &console, SolverStatistics &statistics) {
+  TimeLoop<double> &new_loop(Console &console, SolverStatistics &statistics) {
     if (!solver)
       solver.emplace(settings, nullptr, statistics);
-    return {settings, *solver, console, statistics};
+    return loop.emplace(settings, *solver, console, statistics);
   }
 
   const Parameters parameters;
   const Reader reader;
   Settings settings;
   std::optional<Solver<double>> solver;
+  std::optional<TimeLoop<double>> loop;
 };
 
 } // namespace plume

@@ -24,7 +24,6 @@ public:
 
   /// The initial ones if the state has none.
   Values values_of(const State<double> &state) const;
-  static bool has_values(const State<double> &state);
   static void store(const Values &values, State<double> &state);
 
 private:

@@ -37,7 +37,12 @@ public:
     return settings.results.stop >= 0 && !std::isnan(values[settings.results.stop]);
   }
   /// Those of results.csv.
-  std::vector<double> results() const;
+  std::vector<double> results() const {
+    std::vector<double> columns;
+    for (const int node : settings.results.columns)
+      columns.push_back(values[node]);
+    return columns;
+  }
   /// Adapts the mesh if it is time to.
   bool adapt();
   /// See Foresight::is_settled_after().
@@ -84,10 +89,7 @@ private:
     return std::pow(mesh.volume / mesh.coarse->n_cells(), 1. / mesh.dim) *
            std::exp2(-settings.mesh_plan.base_level());
   }
-  Range latest_range(std::size_t species) const {
-    return {static_cast<double>(summaries[species].min),
-            static_cast<double>(summaries[species].max)};
-  }
+  Range latest_range(std::size_t species) const { return summaries[species].range(); }
   /// The range of a species with the last step, which may yet be rejected.
   double latest_scale(std::size_t species, double tolerance) const {
     return controllers[species].scale(latest_range(species), tolerance);
@@ -176,9 +178,5 @@ template <>
 void Stepping<double>::start_results();
 template <>
 void Stepping<double>::update_results();
-template <>
-void Stepping<Quad>::start_results();
-template <>
-void Stepping<Quad>::update_results();
 
 } // namespace plume

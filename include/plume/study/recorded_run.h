@@ -1,20 +1,16 @@
 #pragma once
 
 #include <plume/run/quantities.h>
-#include <plume/study/run_output.h>
 
 namespace plume {
 
 /// One run of a study, in either precision. All members are collective.
 class RecordedRun {
 public:
-  RecordedRun() = default;
-  RecordedRun(const RecordedRun &) = delete;
-  RecordedRun &operator=(const RecordedRun &) = delete;
   virtual ~RecordedRun() = default;
 
-  /// Starts to write.
-  virtual void begin(OutputDirectory &directory, const RunIdentity &identity) = 0;
+  /// Starts to write. `identity` goes into each checkpoint.
+  virtual void begin(OutputDirectory &directory, std::function<Checkpoint::Notes()> identity) = 0;
   /// Returns whether the run is over. It then holds no file any more, but still its solution.
   virtual bool advance_to(double time) = 0;
   /// See Run::sample().

@@ -15,12 +15,18 @@ struct Course {
 };
 
 /// A run with some keys changed, which writes no file and says nothing. All members are collective.
-class Trial : public InMemoryRun {
+class Trial : public InMemoryRun, private Observer {
 public:
   /// The `parameters` are those of `plain`, or near them.
   Trial(const Settings &plain, Parameters changed, const Communicator &comm);
   /// Where `script` has steps, it takes those. A signal ends it with a RunError.
   Course run(SolverStatistics &statistics, const std::vector<StepTaken> &script = {});
+
+private:
+  /// It takes a row of results.
+  void after_adaptation() override;
+
+  Course course;
 };
 
 /// A constant that a key names, with its value. Refuses a name that is not among Problem/Constants.

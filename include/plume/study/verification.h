@@ -17,10 +17,13 @@ public:
                   SolverStatistics &statistics);
 
 private:
-  struct Repeat : InMemoryRun {
+  struct Repeat : InMemoryRun, Observer {
     Repeat(const Settings &plain, bool is_finer_in_space, const Communicator &comm);
 
     Quantities run(double last_step, Console &console, SolverStatistics &statistics);
+    void after_step() override {
+      loop->console.progress(solver->state.step, solver->state.time.hi, loop->share_done(), false);
+    }
 
     /// For each species: its range, and the mass of that over the whole domain.
     std::vector<double> scales;

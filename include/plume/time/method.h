@@ -230,8 +230,6 @@ public:
   virtual void forget() {}
   /// Drops what the state remembers of earlier steps, as after a jump in the data.
   virtual void restart(State<Number> &state) = 0;
-  /// The state's vectors have come from another mesh.
-  virtual void note_new_mesh(State<Number> & /*state*/) {}
   /// This rank's budget of a species at that instant. Empty if the method has no such rates.
   virtual std::vector<Number> rates_at(State<Number> & /*state*/, double /*time*/,
                                        std::size_t /*species*/) {
