@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/input/definition.h>
+#include <plume/io/input/definition.h>
 
 /// The applications that plume::Application names. They are built into the library, so that a
 /// Case can run them. Any other application needs no entry here.

@@ -2,9 +2,9 @@
 
 #include "../applications/ldg_imex/tableaux.h"
 
-#include <plume/kernels/neighbors.h>
-#include <plume/space/projection.h>
-#include <plume/time/tableau.h>
+#include <plume/fem/fast/neighbors.h>
+#include <plume/fem/space/projection.h>
+#include <plume/solve/time/tableau.h>
 
 #include <AztecOO.h>
 #include <Epetra_CrsMatrix.h>

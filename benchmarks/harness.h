@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/input/discretized.h>
+#include <plume/io/input/discretized.h>
 
 namespace plume::benchmark {
 

@@ -1,8 +1,8 @@
 #include "harness.h"
 #include "matrix_free.h"
 
-#include <plume/space/algebra.h>
-#include <plume/space/projection.h>
+#include <plume/fem/space/algebra.h>
+#include <plume/fem/space/projection.h>
 
 namespace plume::benchmark {
 namespace {

@@ -1,6 +1,6 @@
 #include "harness.h"
 
-#include <plume/space/projection.h>
+#include <plume/fem/space/projection.h>
 
 namespace plume::benchmark {
 namespace {

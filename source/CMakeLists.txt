@@ -1,5 +1,5 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-list(FILTER sources EXCLUDE REGEX "/source/bridge/[^/]*$")
+list(FILTER sources EXCLUDE REGEX "/source/study/bridge/[^/]*$")
 # plume::Application names four applications, so the library holds their methods.
 set(folders ldg_rk3 ldg_imex characteristic interior_penalty)
 list(TRANSFORM folders REPLACE "^.+$" "${PROJECT_SOURCE_DIR}/applications/\\0/*.cc")
@@ -29,25 +29,25 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   check_library_exists(mvec _ZGVbN2v_tanh "" PLUME_HAS_LIBMVEC)
   if(PLUME_HAS_LIBMVEC)
     target_link_libraries(plume PRIVATE mvec)
-    set_source_files_properties(formula/vector_math.cc PROPERTIES COMPILE_DEFINITIONS PLUME_HAS_LIBMVEC)
+    set_source_files_properties(base/formula/vector_math.cc PROPERTIES COMPILE_DEFINITIONS PLUME_HAS_LIBMVEC)
   endif()
 endif()
 
-plume_optional_library(TIFF tiff tiffio.h data/geotiff.cc)
-plume_optional_library(NETCDF netcdf netcdf.h data/netcdf.cc)
+plume_optional_library(TIFF tiff tiffio.h io/data/geotiff.cc)
+plume_optional_library(NETCDF netcdf netcdf.h io/data/netcdf.cc)
 
 # Their plain loops over a cell's coefficients pay for the compiler's vectorizer.
-set_source_files_properties(characteristic/inflow.cc solvers/block_ilu.cc PROPERTIES
+set_source_files_properties(solve/characteristic/inflow.cc solve/implicit/block_ilu.cc PROPERTIES
   COMPILE_OPTIONS "$<$<CONFIG:Release>:-O3>;-fopenmp-simd")
 # Their small arrays are to stay in registers, which GCC's calls of memset would prevent.
-set_source_files_properties(kernels/box_bulk.cc kernels/cartesian_diffusion.cc kernels/mapped_bulk_kernel.cc
-  kernels/simplex_bulk_kernel.cc PROPERTIES COMPILE_OPTIONS
+set_source_files_properties(fem/fast/box_bulk.cc fem/fast/cartesian_diffusion.cc fem/fast/mapped_bulk_kernel.cc
+  fem/fast/simplex_bulk_kernel.cc PROPERTIES COMPILE_OPTIONS
   "$<$<CONFIG:Release>:-O3>;$<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns;--param=max-completely-peeled-insns=4000;--param=max-completely-peel-times=32;--param=inline-unit-growth=400>")
 set_source_files_properties(study/command_line.cc PROPERTIES
   COMPILE_DEFINITIONS PLUME_VERSION="${PROJECT_VERSION}")
 
 # plume/dealii.h. The applications do not need it, so they do not wait for it to compile.
-file(GLOB bridge CONFIGURE_DEPENDS bridge/*.cc)
+file(GLOB bridge CONFIGURE_DEPENDS study/bridge/*.cc)
 add_library(plume_bridge SHARED ${bridge})
 add_library(Plume::dealii ALIAS plume_bridge)
 set_target_properties(plume_bridge PROPERTIES

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include <plume/time/stored_fields.h>
+#include <plume/solve/time/stored_fields.h>
 
 namespace plume::characteristic {
 namespace {

@@ -1,9 +1,9 @@
 #pragma once
 
-#include <plume/characteristic/implicit_end.h>
-#include <plume/characteristic/side_loads.h>
-#include <plume/characteristic/step_error.h>
-#include <plume/limiters/limiter.h>
+#include <plume/solve/characteristic/implicit_end.h>
+#include <plume/solve/characteristic/side_loads.h>
+#include <plume/solve/characteristic/step_error.h>
+#include <plume/solve/limiters/limiter.h>
 
 #include <list>
 

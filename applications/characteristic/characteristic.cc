@@ -16,10 +16,10 @@
 #include "../released.h"
 #include "stepper.h"
 
-#include <plume/input/read_flow.h>
-#include <plume/input/read_penalty.h>
-#include <plume/input/read_problem.h>
-#include <plume/input/scheme.h>
+#include <plume/io/input/read_flow.h>
+#include <plume/io/input/read_penalty.h>
+#include <plume/io/input/read_problem.h>
+#include <plume/io/input/scheme.h>
 
 namespace plume::characteristic {
 namespace {

@@ -1,8 +1,8 @@
 #include "stepper.h"
 #include "carried_field.h"
 
-#include <plume/problem/policy.h>
-#include <plume/terms/source_meter.h>
+#include <plume/solve/policy.h>
+#include <plume/solve/source_meter.h>
 
 #include <algorithm>
 

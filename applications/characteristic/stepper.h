@@ -1,7 +1,7 @@
 #pragma once
 
-#include <plume/terms/term.h>
-#include <plume/time/method.h>
+#include <plume/fem/term.h>
+#include <plume/solve/time/method.h>
 
 namespace plume::characteristic {
 

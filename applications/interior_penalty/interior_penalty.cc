@@ -16,8 +16,8 @@
 #include "../ldg_rk3/tableau.h"
 #include "../released.h"
 
-#include <plume/input/read_penalty.h>
-#include <plume/time/runge_kutta.h>
+#include <plume/io/input/read_penalty.h>
+#include <plume/solve/time/runge_kutta.h>
 
 namespace plume::interior_penalty {
 namespace {

@@ -13,7 +13,7 @@
 #include "../released.h"
 #include "tableaux.h"
 
-#include <plume/time/runge_kutta.h>
+#include <plume/solve/time/runge_kutta.h>
 
 namespace plume::ldg_imex {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/time/tableau.h>
+#include <plume/solve/time/tableau.h>
 
 namespace plume::ldg_imex {
 

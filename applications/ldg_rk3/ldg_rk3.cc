@@ -10,8 +10,8 @@
 #include "../released.h"
 #include "tableau.h"
 
-#include <plume/input/settings.h>
-#include <plume/time/runge_kutta.h>
+#include <plume/io/input/settings.h>
+#include <plume/solve/time/runge_kutta.h>
 
 #include <algorithm>
 

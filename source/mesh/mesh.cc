@@ -1,6 +1,6 @@
 #include <plume/mesh/mesh.h>
 
-#include <plume/element/quadrature.h>
+#include <plume/mesh/element/quadrature.h>
 
 #include <algorithm>
 #include <numeric>

@@ -1,6 +1,6 @@
 #include <plume/mesh/named_boundaries.h>
 
-#include <plume/formula/field.h>
+#include <plume/base/formula/field.h>
 #include <plume/mesh/cell_geometry.h>
 
 #include <cstdint>

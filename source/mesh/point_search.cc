@@ -1,4 +1,4 @@
-#include <plume/formula/coefficient.h>
+#include <plume/base/formula/coefficient.h>
 #include <plume/mesh/box_tree.h>
 #include <plume/mesh/point_search.h>
 

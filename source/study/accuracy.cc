@@ -1,6 +1,6 @@
 #include <plume/study/accuracy.h>
 
-#include <plume/run/goal_indicator.h>
+#include <plume/study/run/goal_indicator.h>
 
 #include <fmt/format.h>
 

@@ -1,5 +1,5 @@
 #include <plume/base/interruption.h>
-#include <plume/input/definition.h>
+#include <plume/io/input/definition.h>
 #include <plume/study/command_line.h>
 #include <plume/study/study.h>
 

@@ -1,8 +1,8 @@
 #include <plume/study/fit.h>
 
 #include <plume/base/interruption.h>
-#include <plume/solvers/least_squares.h>
-#include <plume/space/dense.h>
+#include <plume/fem/space/dense.h>
+#include <plume/solve/implicit/least_squares.h>
 #include <plume/study/sensitivities.h>
 
 #include <fmt/format.h>

@@ -1,6 +1,6 @@
 #include <plume/study/prelude.h>
 
-#include <plume/input/scheme.h>
+#include <plume/io/input/scheme.h>
 #include <plume/study/fit.h>
 #include <plume/study/resume.h>
 #include <plume/study/sensitivities.h>

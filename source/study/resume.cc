@@ -1,8 +1,8 @@
 #include <plume/study/resume.h>
 
 #include <plume/base/text.h>
-#include <plume/input/read_results.h>
-#include <plume/input/scheme.h>
+#include <plume/io/input/read_results.h>
+#include <plume/io/input/scheme.h>
 #include <plume/study/study.h>
 
 #include <fmt/format.h>

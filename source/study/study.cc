@@ -2,10 +2,10 @@
 
 #include <plume/base/flush_to_zero.h>
 #include <plume/base/text.h>
-#include <plume/input/scheme.h>
-#include <plume/output/error_table.h>
-#include <plume/run/check.h>
+#include <plume/io/input/scheme.h>
+#include <plume/io/output/error_table.h>
 #include <plume/study/resume.h>
+#include <plume/study/run/check.h>
 
 #include <fmt/format.h>
 

@@ -1,7 +1,7 @@
 #include <plume/study/verification.h>
 
 #include <plume/base/text.h>
-#include <plume/output/file.h>
+#include <plume/io/output/file.h>
 
 #include <fmt/format.h>
 

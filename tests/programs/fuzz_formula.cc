@@ -1,6 +1,6 @@
-#include <plume/formula/calculus.h>
-#include <plume/formula/field.h>
-#include <plume/formula/parser.h>
+#include <plume/base/formula/calculus.h>
+#include <plume/base/formula/field.h>
+#include <plume/base/formula/parser.h>
 
 #include <cstdint>
 

@@ -1,8 +1,8 @@
 #include <support/support.h>
 
-#include <plume/data/data_set.h>
-#include <plume/formula/program.h>
-#include <plume/output/file.h>
+#include <plume/base/formula/program.h>
+#include <plume/io/data/data_set.h>
+#include <plume/io/output/file.h>
 
 #include <fmt/format.h>
 

@@ -1,6 +1,6 @@
 #include <support/discretized.h>
 
-#include <plume/output/file.h>
+#include <plume/io/output/file.h>
 
 #include <filesystem>
 

@@ -1,8 +1,8 @@
 #include <support/support.h>
 
 #include <plume/base/text.h>
-#include <plume/output/file.h>
-#include <plume/solvers/epetra.h>
+#include <plume/io/output/file.h>
+#include <plume/solve/implicit/epetra.h>
 #include <plume/study/study.h>
 
 #include <filesystem>

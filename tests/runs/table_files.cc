@@ -1,10 +1,10 @@
 #include <support/support.h>
 
+#include <plume/base/formula/program.h>
 #include <plume/base/text.h>
-#include <plume/data/data_set.h>
 #include <plume/errors.h>
-#include <plume/formula/program.h>
-#include <plume/output/file.h>
+#include <plume/io/data/data_set.h>
+#include <plume/io/output/file.h>
 
 #include <fmt/format.h>
 

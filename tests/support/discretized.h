@@ -2,8 +2,8 @@
 
 #include <support/support.h>
 
-#include <plume/input/discretized.h>
-#include <plume/space/algebra.h>
+#include <plume/fem/space/algebra.h>
+#include <plume/io/input/discretized.h>
 
 namespace plume::test {
 

@@ -1,7 +1,7 @@
 #include <support/support.h>
 
 #include <plume/base/text.h>
-#include <plume/output/file.h>
+#include <plume/io/output/file.h>
 #include <plume/study/study.h>
 
 #include <unistd.h>

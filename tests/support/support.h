@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/input/parameters.h>
+#include <plume/base/parameters.h>
 #include <plume/plume.h>
 
 #include <gtest/gtest.h>

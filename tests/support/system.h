@@ -2,7 +2,7 @@
 
 #include <support/discretized.h>
 
-#include <plume/terms/system.h>
+#include <plume/solve/system.h>
 
 namespace plume::test {
 

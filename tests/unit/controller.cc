@@ -1,4 +1,4 @@
-#include <plume/control/controller.h>
+#include <plume/solve/time/controller.h>
 
 #include <gtest/gtest.h>
 

@@ -1,7 +1,7 @@
 #include <support/discretized.h>
 
-#include <plume/forms/mesh_loop.h>
-#include <plume/kernels/bulk.h>
+#include <plume/fem/fast/bulk.h>
+#include <plume/fem/loops/mesh_loop.h>
 
 #include <cstdint>
 

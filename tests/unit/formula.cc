@@ -1,9 +1,9 @@
 #include <support/support.h>
 
+#include <plume/base/formula/calculus.h>
+#include <plume/base/formula/field.h>
+#include <plume/base/formula/parser.h>
 #include <plume/base/random.h>
-#include <plume/formula/calculus.h>
-#include <plume/formula/field.h>
-#include <plume/formula/parser.h>
 
 #include <deal.II/base/function_parser.h>
 

@@ -1,9 +1,9 @@
 #include <support/discretized.h>
 
-#include <plume/characteristic/polytope.h>
-#include <plume/kernels/neighbors.h>
-#include <plume/space/face_points.h>
-#include <plume/time/tableau.h>
+#include <plume/fem/fast/neighbors.h>
+#include <plume/fem/space/face_points.h>
+#include <plume/solve/characteristic/polytope.h>
+#include <plume/solve/time/tableau.h>
 
 #include <algorithm>
 #include <cstdint>

@@ -1,6 +1,6 @@
 #include <support/distance.h>
 
-#include <plume/solvers/krylov.h>
+#include <plume/solve/implicit/krylov.h>
 
 namespace plume::test {
 namespace {

@@ -1,8 +1,8 @@
 #include <support/distance.h>
 
-#include <plume/limiters/limiter.h>
-#include <plume/limiters/shock_limiter.h>
-#include <plume/space/projection.h>
+#include <plume/fem/space/projection.h>
+#include <plume/solve/limiters/limiter.h>
+#include <plume/solve/limiters/shock_limiter.h>
 
 namespace plume::test {
 namespace {

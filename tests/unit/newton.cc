@@ -1,8 +1,8 @@
 #include <support/distance.h>
 #include <support/system.h>
 
-#include <plume/solvers/newton.h>
-#include <plume/space/projection.h>
+#include <plume/fem/space/projection.h>
+#include <plume/solve/implicit/newton.h>
 
 namespace plume::test {
 namespace {

@@ -1,9 +1,9 @@
 #include <support/support.h>
 
+#include <plume/base/formula/field.h>
+#include <plume/base/formula/parser.h>
 #include <plume/base/random.h>
-#include <plume/formula/field.h>
-#include <plume/formula/parser.h>
-#include <plume/problem/numerical_flux.h>
+#include <plume/fem/problem/numerical_flux.h>
 
 #include <cstdint>
 

@@ -1,7 +1,7 @@
 #include <support/discretized.h>
 
-#include <plume/solvers/spectrum.h>
-#include <plume/space/projection.h>
+#include <plume/fem/space/projection.h>
+#include <plume/solve/implicit/spectrum.h>
 
 #include <cstdint>
 

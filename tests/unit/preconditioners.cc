@@ -1,8 +1,8 @@
 #include <support/distance.h>
 #include <support/system.h>
 
-#include <plume/solvers/block_ilu.h>
-#include <plume/solvers/preconditioner.h>
+#include <plume/solve/implicit/block_ilu.h>
+#include <plume/solve/implicit/preconditioner.h>
 
 namespace plume::test {
 namespace {

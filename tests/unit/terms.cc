@@ -1,5 +1,5 @@
-#include <plume/solvers/stage_equations.h>
-#include <plume/terms/boundary_data.h>
+#include <plume/fem/boundary_data.h>
+#include <plume/solve/implicit/stage_equations.h>
 #include <plume/weak_form.h>
 #include <support/discretized.h>
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/base/random.h>
-#include <plume/element/reference_cell.h>
+#include <plume/mesh/element/reference_cell.h>
 
 #include <cstdint>
 #include <tuple>

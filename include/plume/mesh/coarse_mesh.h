@@ -1,8 +1,8 @@
 #pragma once
 
 #include <plume/base/symmetry.h>
-#include <plume/element/lagrange.h>
 #include <plume/mesh/cell_id.h>
+#include <plume/mesh/element/lagrange.h>
 
 #include <cstdint>
 #include <map>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/element/reference_cell.h>
+#include <plume/mesh/element/reference_cell.h>
 
 #include <optional>
 

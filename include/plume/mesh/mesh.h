@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/formula/field.h>
+#include <plume/base/formula/field.h>
 #include <plume/mesh/cell_geometry.h>
 #include <plume/mesh/face_pairs.h>
 #include <plume/mesh/forest.h>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/formula/expression.h>
+#include <plume/base/formula/expression.h>
 #include <plume/mesh/coarse_mesh.h>
 
 namespace plume {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/formula/interval.h>
+#include <plume/base/formula/interval.h>
 #include <plume/study/observations.h>
 #include <plume/study/trial.h>
 

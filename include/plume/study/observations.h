@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/input/settings.h>
+#include <plume/io/input/settings.h>
 
 namespace plume {
 

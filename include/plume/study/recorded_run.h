@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/run/quantities.h>
+#include <plume/study/run/quantities.h>
 
 namespace plume {
 

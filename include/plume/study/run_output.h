@@ -1,9 +1,9 @@
 #pragma once
 
 #include <plume/base/interruption.h>
-#include <plume/forms/mesh_loop.h>
-#include <plume/input/scheme.h>
-#include <plume/run/time_loop.h>
+#include <plume/fem/loops/mesh_loop.h>
+#include <plume/io/input/scheme.h>
+#include <plume/study/run/time_loop.h>
 #include <plume/study/study.h>
 
 #include <fmt/format.h>

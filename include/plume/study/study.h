@@ -1,8 +1,8 @@
 #pragma once
 
-#include <plume/input/definition.h>
-#include <plume/input/parameters.h>
-#include <plume/output/console.h>
+#include <plume/base/parameters.h>
+#include <plume/io/input/definition.h>
+#include <plume/io/output/console.h>
 
 namespace plume {
 

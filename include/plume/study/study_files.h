@@ -1,7 +1,7 @@
 #pragma once
 
-#include <plume/input/settings.h>
-#include <plume/output/console.h>
+#include <plume/io/input/settings.h>
+#include <plume/io/output/console.h>
 #include <plume/study/study.h>
 
 namespace plume {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/base/text.h>
-#include <plume/run/in_memory_run.h>
+#include <plume/study/run/in_memory_run.h>
 
 namespace plume {
 

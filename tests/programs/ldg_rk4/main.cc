@@ -1,7 +1,7 @@
 // A fifth application in one folder: LDG with the classical Runge-Kutta scheme.
 
-#include <plume/input/definition.h>
-#include <plume/time/runge_kutta.h>
+#include <plume/io/input/definition.h>
+#include <plume/solve/time/runge_kutta.h>
 
 namespace plume {
 namespace {

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <plume/base/formula/interval.h>
+
+namespace plume {
+
+/// A function of x, y, z and t that is not a formula, such as a table, a field or a
+/// dealii::Function. As an Expression it then serves wherever a formula does: kernels get its
+/// values in batches, and store those that do not change.
+class Coefficient {
+public:
+  static constexpr int n_arguments = 4;
+
+  Coefficient() = default;
+  Coefficient(const Coefficient &) = delete;
+  Coefficient &operator=(const Coefficient &) = delete;
+  virtual ~Coefficient() = default;
+
+  /// result[i] = f(arguments[0][i], ...) for i < n.
+  virtual void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
+                        double *result) const = 0;
+  /// The derivative of `self`, which is this at some arguments. By default a central difference.
+  virtual Expression slope(int argument, const Expression &self) const;
+  /// The length of that difference.
+  virtual double difference_step(int /*argument*/) const { return 1; }
+
+  using Box = std::array<Interval, n_arguments>;
+  /// Holds all its values on the box.
+  virtual Interval range(const Box & /*box*/) const { return {-HUGE_VAL, HUGE_VAL}; }
+  /// Whether range() may be far too wide, here or for a slope.
+  virtual bool is_opaque() const { return true; }
+  virtual bool may_jump() const { return true; }
+  /// Across how many of its own cells the box reaches in space.
+  virtual double n_spacings(const Box & /*box*/) const { return 0; }
+  /// Rising times, between which it is linear in t to this share of its range over `times`.
+  virtual std::vector<double> corners(const Interval & /*times*/, double /*share*/) const {
+    return {};
+  }
+};
+
+/// Those of all the coefficients in the formulas, in rising order.
+std::vector<double> corners_of(const Expressions &formulas, const Interval &times, double share);
+
+/// Evaluates on any number type, in double precision.
+template <class T>
+void sample(const Coefficient &coefficient, int n,
+            const std::array<const T *, Coefficient::n_arguments> &arguments, T *result) {
+  constexpr int width = lanes_of<T>;
+  std::array<std::vector<double>, Coefficient::n_arguments + 1> flat;
+  flat.fill(std::vector<double>(n * width));
+  for (int a = 0; a < Coefficient::n_arguments; ++a)
+    for (int i = 0; i < n * width; ++i)
+      flat[a][i] = static_cast<double>(get_lane(arguments[a][i / width], i % width));
+  coefficient.evaluate(n * width, {flat[0].data(), flat[1].data(), flat[2].data(), flat[3].data()},
+                       flat.back().data());
+  for (int i = 0; i < n * width; ++i)
+    set_lane(result[i / width], i % width, flat.back()[i]);
+}
+
+} // namespace plume

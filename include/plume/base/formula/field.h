@@ -1,0 +1,129 @@
+#pragma once
+
+#include <plume/base/array_pool.h>
+#include <plume/base/formula/program.h>
+#include <plume/base/tensor.h>
+
+#include <functional>
+
+namespace plume {
+
+/// What formulas know of the cell that a point is seen from.
+struct CellInfo {
+  int region = 0;
+  Point centre{};
+};
+
+/// A point of a face, moved slightly into the cell, where a formula that jumps has that cell's
+/// value.
+template <class Number>
+Vec<Number> just_inside(const Vec<Number> &x, const CellInfo &cell_info) {
+  return x + Number(1e-7) * (convert<Number>(cell_info.centre) - x);
+}
+
+/// The place variables of some points, in the order of Variable.
+template <class T>
+struct Places {
+  explicit Places(int n = 0) { resize(n); }
+
+  void resize(int n) {
+    for (std::vector<T> &component : values)
+      component.resize(n);
+  }
+  int size() const { return static_cast<int>(values[0].size()); }
+
+  void set(int point, int lane, const Vec<Scalar<T>> &x, const CellInfo &cell_info = {},
+           const Vec<Scalar<T>> &normal = {}) {
+    for (int d = 0; d < 3; ++d) {
+      set_lane(values[d][point], lane, x[d]);
+      set_lane(values[3 + d][point], lane, normal[d]);
+      set_lane(values[6 + d][point], lane, cell_info.centre[d]);
+    }
+    set_lane(values[9][point], lane, static_cast<double>(cell_info.region));
+  }
+  Vec<T> position(int point) const {
+    return {values[0][point], values[1][point], values[2][point]};
+  }
+  Vec<T> normal(int point) const { return {values[3][point], values[4][point], values[5][point]}; }
+
+  std::array<std::vector<T>, n_place_variables> values;
+};
+
+/// Room for the other species' values at some points.
+template <class T>
+class SpeciesValues {
+public:
+  /// `fill(j, out)` writes those of species j. The result is indexed by species.
+  template <class Fill>
+  const T *const *collect(const std::vector<int> &species, int size, const Fill &fill) {
+    values.resize(species.size() * size);
+    for (std::size_t i = 0; i < species.size(); ++i) {
+      arrays.resize(std::max<std::size_t>(arrays.size(), species[i] + 1));
+      fill(species[i], &values[i * size]);
+      arrays[species[i]] = &values[i * size];
+    }
+    return arrays.data();
+  }
+
+private:
+  std::vector<T> values;
+  std::vector<const T *> arrays;
+};
+
+/// Formulas in place, t and u, evaluated at places that change from call to call.
+template <class T>
+class Formulas {
+public:
+  explicit Formulas(const Expressions &outputs);
+
+  void set_time(Scalar<T> time) { program.set_time(time); }
+
+  /// Returns an array for each output, valid until the next call. `others` is indexed by species.
+  const T *const *evaluate(const Places<T> &places, const T *u = nullptr,
+                           const T *const *others = nullptr);
+  const std::vector<int> &species() const { return used; }
+
+private:
+  std::vector<int> used;
+  std::vector<const T *> inputs;
+  Program<T> program;
+};
+
+/// Formulas in place, t and u, evaluated again and again on fixed blocks of points. The parts that
+/// depend on the place alone are computed once and stored.
+template <class T>
+class Field {
+public:
+  using Locate = std::function<void(int block, Places<T> &)>;
+
+  Field(const Expressions &outputs, int n_blocks, int points_per_block, const Locate &locate);
+
+  void set_time(Scalar<T> time) { program.set_time(time); }
+
+  /// Returns an array for each output, valid until the next call.
+  const T *const *evaluate(int block, const T *u = nullptr) {
+    const std::size_t n_stored = stored.size();
+    for (std::size_t i = 0; i < n_stored; ++i)
+      inputs[i] = cache.at(arrays[block * n_stored + i]);
+    inputs[n_stored] = u;
+    return program.run(block_size, inputs.data());
+  }
+  /// `others` is indexed by species.
+  const T *const *evaluate(int block, const T *u, const T *const *others) {
+    for (std::size_t i = 0; i < used.size(); ++i)
+      inputs[stored.size() + 1 + i] = others[used[i]];
+    return evaluate(block, u);
+  }
+  const std::vector<int> &species() const { return used; }
+
+private:
+  int block_size;
+  std::vector<int> used;
+  Expressions stored;
+  Program<T> program;
+  ArrayPool<T> cache;
+  std::vector<std::size_t> arrays;
+  std::vector<const T *> inputs;
+};
+
+} // namespace plume

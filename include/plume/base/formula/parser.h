@@ -1,0 +1,39 @@
+#pragma once
+
+#include <plume/base/formula/expression.h>
+#include <plume/errors.h>
+
+#include <string>
+
+namespace plume {
+
+/// The names that a formula may use, besides the functions and `pi`.
+using Symbols = std::map<std::string, Expression>;
+
+/// The symbol whose formula in t defines a function of one argument with that name.
+inline std::string function_symbol(const std::string &name) {
+  return name + "(...)";
+}
+
+/// A mistake in a formula. The message shows the formula with a mark under the place.
+class FormulaError : public InputError {
+public:
+  FormulaError(const std::string &cause, const std::string &formula, std::size_t offset);
+
+  /// Counted from 1.
+  std::size_t position() const { return column; }
+
+private:
+  std::size_t column;
+};
+
+/// The `variables` go by their usual names.
+Expression parse_formula(const std::string &text, const Symbols &symbols, Variables variables);
+
+/// Whether the text has this name as a whole word.
+bool mentions_name(const std::string &text, const std::string &name);
+
+/// Whether a name belongs to a variable or a function.
+bool is_reserved(const std::string &name);
+
+} // namespace plume

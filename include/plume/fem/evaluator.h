@@ -1,0 +1,149 @@
+#pragma once
+
+#include <plume/fem/problem/problem.h>
+#include <plume/fem/problem/scheme.h>
+#include <plume/fem/space/sparse_rows.h>
+
+#include <stdexcept>
+
+namespace plume {
+
+/// Values at the boundary's quadrature points, face by face.
+template <class Number>
+struct BoundaryValues {
+  std::vector<Number> data;
+  /// Where the total flux is given: the part D grad u . n that the diffusion term carries.
+  std::vector<Number> share;
+  /// On Neumann and Robin sides: the value that the flow brings in, less the inner one.
+  std::vector<Number> inflow_gap{};
+};
+
+/// A factor on D, and on the source, at the quadrature points of each owned cell and of each face.
+template <class Number>
+struct DiffusionWeights {
+  std::vector<Number> cells;
+  std::vector<Number> faces;
+};
+
+/// What a term is evaluated with, besides u.
+template <class Number>
+struct Stage {
+  const std::vector<Number> *data() const { return boundary ? &boundary->data : nullptr; }
+  const std::vector<Number> *share() const { return boundary ? &boundary->share : nullptr; }
+  /// What convection needs on such a side besides the data.
+  const std::vector<Number> *for_convection(BoundaryKind kind) const {
+    return kind == BoundaryKind::total_flux || !boundary ? share() : &boundary->inflow_gap;
+  }
+
+  Number time = 0.;
+  /// Null stands for zero data, under which diffusion is linear.
+  const BoundaryValues<Number> *boundary = nullptr;
+  /// Unless null, terms add this rank's outflow through each patch, and after those its source.
+  Number *budget = nullptr;
+  /// The largest |dF/du| in each direction, for the global Lax-Friedrichs flux.
+  Point speeds{};
+  const DiffusionWeights<Number> *weights = nullptr;
+  /// Of all species, for a source that uses them.
+  const std::vector<const Vector<Number> *> *species = nullptr;
+  /// Their boundary data, for the terms that read them on faces.
+  const std::vector<const BoundaryValues<Number> *> *sides = nullptr;
+};
+
+/// Computes one integral of a weak form: a kernel, or the form itself on the mesh loop.
+template <class Number>
+class Evaluator {
+public:
+  Evaluator() = default;
+  Evaluator(const Evaluator &) = delete;
+  Evaluator &operator=(const Evaluator &) = delete;
+  virtual ~Evaluator() = default;
+
+  /// Does the work that crosses batches. add() must then be called once for every batch.
+  virtual void prepare(const Stage<Number> &stage, const Vector<Number> &u) = 0;
+  /// Whether prepare() reads ghosts. add() reads only those next to its batches.
+  virtual bool prepares_with_ghosts() const { return true; }
+  /// Adds R(u) on `count` batches to `chunk`.
+  virtual void add(int first, int count, const Vector<Number> &u, Pack<Number> *chunk) = 0;
+  /// Fills only the budget, if the term has a short way to it.
+  virtual bool measure(const Stage<Number> & /*stage*/, const Vector<Number> & /*u*/) {
+    return false;
+  }
+  /// Adds `factor` times the matrix of a linear term. Only the weak forms offer it. Collective.
+  virtual void add_matrix(const Stage<Number> & /*stage*/, double /*factor*/,
+                          SparseRows & /*rows*/) {
+    throw std::logic_error("a vectorized kernel has no matrix");
+  }
+};
+
+template <class Number>
+using EvaluatorPointer = std::unique_ptr<Evaluator<Number>>;
+
+/// The derivative of a term that is given.
+class Nothing : public Evaluator<double> {
+  bool prepares_with_ghosts() const override { return false; }
+  void prepare(const Stage<double> & /*stage*/, const Vector<double> & /*v*/) override {}
+  void add(int /*first*/, int /*count*/, const Vector<double> & /*v*/, Simd * /*chunk*/) override {}
+};
+
+/// What terms are built from. It must outlive them.
+template <class Number>
+struct Discretization {
+  const Space<Number> &space;
+  const Problem &problem;
+  const Scheme &scheme;
+  /// Its number among the fields of the system.
+  int field = 0;
+};
+
+/// The kinds of terms. A sum of these says which ones an operator holds.
+enum Parts : unsigned {
+  convection_part = 1,
+  diffusion_part = 2,
+  source_part = 4,
+  other_part = 8,
+  /// All of R.
+  all_parts = 15,
+  storage_part = 16
+};
+
+/// One that works on all cells in one go.
+template <class Number>
+class WholeEvaluator : public Evaluator<Number> {
+public:
+  explicit WholeEvaluator(const Space<Number> &functions) : layout(functions) {}
+
+  void prepare(const Stage<Number> &stage, const Vector<Number> &u) final {
+    result.assign(u.size(), Pack<Number>{});
+    evaluate(stage, u, result);
+  }
+  void add(int first, int count, const Vector<Number> & /*u*/, Pack<Number> *chunk) final {
+    const Pack<Number> *own = &result[layout.offset(first)];
+    for (std::size_t i = 0, end = layout.offset(count); i < end; ++i)
+      chunk[i] += own[i];
+  }
+
+private:
+  /// Adds R(u) to `sum`.
+  virtual void evaluate(const Stage<Number> &stage, const Vector<Number> &u,
+                        Vector<Number> &sum) = 0;
+
+  const Space<Number> &layout;
+  Vector<Number> result;
+};
+
+/// From a function that does what WholeEvaluator::evaluate() does.
+template <class Number, class Function>
+EvaluatorPointer<Number> evaluator_of(const Space<Number> &space, Function function) {
+  struct OfFunction : WholeEvaluator<Number> {
+    OfFunction(const Space<Number> &on, Function work)
+        : WholeEvaluator<Number>(on), call(std::move(work)) {}
+    void evaluate(const Stage<Number> &stage, const Vector<Number> &u,
+                  Vector<Number> &sum) override {
+      call(stage, u, sum);
+    }
+    Function call;
+  };
+  return std::make_unique<OfFunction>(space, std::move(function));
+}
+
+} // namespace plume

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <plume/fem/problem/problem.h>
+#include <plume/fem/problem/scheme.h>
+#include <plume/fem/space/table.h>
+
+#include <tuple>
+
+namespace plume::kernels {
+
+/// What the diffusion operator depends on along one direction of a Cartesian cell.
+template <class Number>
+struct LineCell {
+  struct End {
+    /// Of the neighbour; zero at the boundary.
+    Number width = 0.;
+    double penalty = 0;
+    int patch = -1;
+    /// For LDG: whether the neighbour's other end has a Dirichlet condition.
+    bool dirichlet_beyond = false;
+
+    bool operator<(const End &b) const {
+      return std::tie(width, penalty, patch, dirichlet_beyond) <
+             std::tie(b.width, b.penalty, b.patch, b.dirichlet_beyond);
+    }
+  };
+
+  bool operator<(const LineCell &b) const {
+    return std::tie(direction, width, ends) < std::tie(b.direction, b.width, b.ends);
+  }
+
+  int direction = 0;
+  Number width = 0.;
+  std::array<End, 2> ends;
+};
+
+/// The one-dimensional operator on a cell with m coefficients, for unit cross-section. Its columns
+/// are the coefficients of the lower neighbour, of the cell and of the upper neighbour, and then
+/// the boundary data at both ends. Its rows are the m test functions, and then D grad u . n at
+/// both ends.
+///
+/// LDG is an interior penalty method here: its averages are the downstream values, and its lifting
+/// is a penalty m^2 / h, plus a coupling of the two ends where a cell lifts both.
+template <class Number>
+Matrix<Number> line_stencil(const LineCell<Number> &cell, int m, const Problem &problem,
+                            const Scheme &scheme);
+
+/// The values of the Legendre polynomial i at the lower (0) or upper (1) end.
+template <class Number>
+Number legendre_at_end(int i, int end) {
+  return square_root(Number(2. * i + 1)) * (end == 0 && i % 2 == 1 ? -1. : 1.);
+}
+
+/// Whether LDG lifts the jump at this end of a cell into the cell.
+inline bool is_downstream_at(int end, int direction, const Scheme &scheme) {
+  return (scheme.direction[direction] > 0) == (end == 0);
+}
+
+} // namespace plume::kernels

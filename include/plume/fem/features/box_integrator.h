@@ -1,0 +1,70 @@
+#pragma once
+
+#include <plume/base/formula/field.h>
+#include <plume/fem/features/integration_domains.h>
+#include <plume/fem/space/basis.h>
+#include <plume/mesh/element/quadrature.h>
+
+namespace plume {
+
+/// Integrates a formula against a basis, over boxes within a domain's cube. Where interval bounds
+/// show a jump or a peak, it takes lines across that, and halves each line around it. So a thin
+/// slot costs no more than a plane.
+class BoxIntegrator {
+public:
+  struct Box {
+    BoundingBox part;
+    double error = 0;
+    /// Whether `error` is a bound on what the points may have missed, rather than an estimate.
+    bool is_unseen = false;
+    /// Of the formula less the background: the integral of its magnitude, and those against the
+    /// basis.
+    double mass = 0;
+    std::vector<double> moments{};
+  };
+
+  BoxIntegrator(const Expression &formula, const Element &element);
+
+  void set_time(double time);
+  /// The domain must outlive the calls that follow.
+  void enter(const IntegrationDomain &domain);
+  Box whole() const;
+  /// With only a bound for the integral.
+  Box bounded(const BoundingBox &part);
+  /// Empty if `work` passes the limit on the way.
+  std::optional<Box> integrated(const BoundingBox &part, double most_work);
+  /// The moments under a plain rule on the domain.
+  std::vector<double> plain_moments(const Quadrature<double> &rule);
+
+  Enclosure enclosure;
+  const Basis<double> basis;
+  /// The value that the formula has on most of the domain, if there is such a one.
+  double background = 0;
+  /// The enclosures so far, each with four points.
+  double work = 0;
+
+private:
+  Interval enclose(const BoundingBox &part);
+  int axis_across(const BoundingBox &part);
+  void add_tensor_rule(const BoundingBox &part, int n_points);
+  void add_lines(const BoundingBox &part, int axis, int n_lines, double most_work);
+  void add_line(BoundingBox line, int axis, double weight);
+  /// Sums over the points that were added, and drops them.
+  Box sum(const BoundingBox &part);
+  const Quadrature<double> &rule(int dim, int n_points);
+
+  Formulas<double> formulas;
+  VariableBox variables;
+  const IntegrationDomain *domain = nullptr;
+  double measure = 0;
+  /// On the domain's reference cell.
+  Quadrature<double> points;
+  Places<double> places;
+  /// The values at those points.
+  Interval seen;
+  /// A bound on the error of the lines that had too many jumps.
+  double abandoned = 0;
+  std::map<std::pair<int, int>, Quadrature<double>> rules;
+};
+
+} // namespace plume

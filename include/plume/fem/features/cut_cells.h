@@ -1,0 +1,25 @@
+#pragma once
+
+#include <plume/base/formula/interval.h>
+#include <plume/mesh/mesh.h>
+
+namespace plume {
+
+/// A cell within which a formula jumps.
+struct CutCell {
+  int cell;
+  /// Of the jumps, on average.
+  Point normal;
+  /// Whether a layer has both its edges in it.
+  bool holds_layer;
+  /// A rule for the mean over the cell, which follows the jumps. Its points are positions.
+  std::vector<Point> points;
+  std::vector<double> weights;
+};
+
+/// Among the owned and the ghost cells. A cell of a file's mesh whose corners lie on the jump
+/// follows it as well as it can, and does not count.
+std::vector<CutCell> find_cut_cells(const Mesh &mesh, const Expressions &formulas,
+                                    const Interval &times);
+
+} // namespace plume

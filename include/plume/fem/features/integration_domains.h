@@ -1,0 +1,74 @@
+#pragma once
+
+#include <plume/base/formula/interval.h>
+#include <plume/mesh/box_tree.h>
+#include <plume/mesh/mesh.h>
+
+namespace plume {
+
+/// A cell, or one of its faces, as a domain of integration.
+class IntegrationDomain {
+public:
+  /// `face` is -1 for the cell itself.
+  IntegrationDomain(const Mesh &mesh, int cell, int face);
+
+  struct Sample {
+    Point position;
+    Point normal;
+    /// The volume or the area that the domain would have if it were everywhere as here.
+    double measure;
+  };
+  /// At a point of the domain's own reference cell.
+  Sample at(const Point &x) const;
+  /// That point for a position, if the domain holds it.
+  std::optional<Point> find(const Point &position) const;
+
+  /// The reference point for a point of the unit cube, and the ratio of their volumes. A simplex is
+  /// a collapsed cube.
+  std::pair<Point, double> from_cube(const Point &y) const;
+  /// Sets the variables of the place to what they take on a box within the cube, but for its very
+  /// edge.
+  void enclose(const BoundingBox &part, VariableBox &box) const;
+
+  const int dim;
+  const CellInfo cell_info;
+
+private:
+  const ReferenceCell &reference;
+  CellGeometry<double> geometry;
+  int face_number;
+};
+
+/// The owned cells, or the owned faces of one patch, with boxes around runs of them.
+class IntegrationDomains {
+public:
+  /// `patch` is -1 for the cells.
+  IntegrationDomains(std::shared_ptr<const Mesh> cells, int patch);
+
+  IntegrationDomain operator[](int index) const {
+    return {*mesh, members[index].first, members[index].second};
+  }
+  int size() const { return static_cast<int>(members.size()); }
+  int dim() const { return mesh->dim - (is_side ? 1 : 0); }
+  const BoundingBox &box_of(int index) const { return levels[0][index]; }
+
+  /// Those on which the formula's steepness() exceeds the threshold, at this time.
+  std::vector<int> steep(Enclosure &formula, double threshold, double time);
+
+  const std::shared_ptr<const Mesh> mesh;
+
+private:
+  void build_levels();
+  void search(Enclosure &formula, double threshold, VariableBox box, std::size_t level, int index,
+              std::vector<int> &found) const;
+
+  bool is_side;
+  /// Each a cell and a face.
+  std::vector<std::pair<int, int>> members;
+  std::vector<std::vector<BoundingBox>> levels;
+};
+
+/// All places of a mesh, with any normal, at these times.
+VariableBox domain_box(const CoarseMesh &coarse, const Interval &times);
+
+} // namespace plume

@@ -1,0 +1,180 @@
+#pragma once
+
+#include <plume/base/symmetry.h>
+#include <plume/base/tensor.h>
+#include <plume/fem/problem/flux.h>
+
+#include <functional>
+#include <optional>
+
+namespace plume {
+
+/// D(x, t): one formula, or a symmetric matrix row by row.
+struct Diffusivity {
+  bool is_zero() const;
+  bool is_scalar() const { return entries.size() == 1; }
+  bool is_diagonal() const;
+  bool may_jump() const;
+  Expression entry(int row, int column) const;
+  /// D v.
+  Expressions times(const Expressions &vector) const;
+
+  /// D v at point q, from the evaluated entries.
+  template <class T>
+  Vec<T> times(const T *const *values, int q, const Vec<T> &v) const {
+    if (is_scalar())
+      return values[0][q] * v;
+    Vec<T> product{};
+    for (int r = 0; r < dim; ++r)
+      for (int c = 0; c < dim; ++c)
+        product[r] += values[r * dim + c][q] * v[c];
+    return product;
+  }
+
+  int dim = 1;
+  Expressions entries{0.};
+  /// Before its jumps were moved to the faces. Empty once cut cells hold laminates.
+  Expressions as_written{};
+};
+
+enum class BoundaryKind { dirichlet, neumann, total_flux, robin };
+
+struct BoundaryCondition {
+  BoundaryKind kind = BoundaryKind::dirichlet;
+  Expression data;
+  /// The a of D grad u . n + a u = g; zero for the other kinds.
+  Expression coefficient;
+  /// grad u . n of the fluid that enters through a Neumann side where D is zero.
+  Expression slope;
+  /// What depends on the solution, and is added to `data`.
+  Expression coupled_data{};
+  /// Makes a Neumann side open: this is the value of what flows in.
+  std::optional<Expression> inflow_value{};
+};
+
+class WeakForm;
+
+/// A caller's term in one species' equation.
+struct AddedTerm {
+  std::shared_ptr<const WeakForm> form;
+  std::vector<int> other_species;
+};
+
+struct PointSource {
+  Point position;
+  /// Mass a unit of time.
+  Expression rate;
+};
+
+/// A source at a point that may move. Its formulas are in t alone.
+struct PointLoad {
+  std::array<Expression, 3> path;
+  Expression rate;
+};
+
+/// Across it, the flux from side 1 to side 2 is (u1 - u2 / partition) / resistance.
+struct Interface {
+  /// Parts of the mesh's regions, or else a part of its interior faces.
+  std::array<int, 2> regions{-1, -1};
+  int surface = -1;
+  Expression resistance = 0.;
+  Expression partition = 1.;
+};
+
+/// What a species that the Flow carries brings to it.
+struct Carriage {
+  /// Longitudinal, transverse and perhaps vertical; or none.
+  Expressions dispersivities;
+  Expressions well_values;
+  Expression recharge_value;
+};
+
+/// d/dt (c(x) u + extra_storage) + div F(u, x, t) = div(f(u, x, t) D(x, t) grad u) + s(u, x, t),
+/// for one species.
+struct Problem {
+  bool has_convection() const { return flux.kind != FluxKind::none; }
+  bool has_diffusion() const {
+    return !diffusivity.is_zero() || (carriage && !carriage->dispersivities.empty());
+  }
+  /// Whether diffusion stops, or has a law of its own, at some inner faces.
+  bool has_contacts() const { return !interfaces.empty() || !home_regions.empty(); }
+  bool has_partition() const;
+  bool lives_in(int region) const { return home_regions.empty() || home_regions[region]; }
+  bool has_boundary(BoundaryKind kind) const;
+  int n_patches() const { return static_cast<int>(boundaries.size()); }
+
+  Expressions gradient(const Expression &u) const;
+  bool has_coupled_terms() const { return !coupled_flux.empty() || !coupled_source.is(0); }
+  /// Whether Newton's method must solve its implicit stages, whatever the source does.
+  bool needs_newton() const;
+  /// For each patch, the part of the flux into the domain that depends on the solution.
+  Expressions side_inflows() const;
+  /// Whether the source depends on u, and can be solved for without other species.
+  bool has_own_reaction() const { return !reacts && source.depends_on(Variable::u); }
+  /// Every formula of the equation and of its conditions.
+  Expressions formulas() const;
+  /// Replaces each of those that a mesh does not fix, as the capacity is.
+  void transform(const std::function<Expression(const Expression &)> &change);
+  /// The values that wells, recharge and open sides bring in.
+  Expressions inflow_values() const;
+  /// With each term over the capacity, so that it tells how fast u changes.
+  Problem per_capacity() const;
+  Expression divergence(const Expressions &vector) const;
+
+  /// The exact solutions, in place of u and of the other species.
+  using Solutions = std::map<Expression, Expression>;
+  /// The source under which they solve the equation.
+  Expression manufactured_source(const Solutions &exact_values) const;
+  /// The data under which they meet the condition.
+  Expression manufactured_data(const BoundaryCondition &condition,
+                               const Solutions &exact_values) const;
+
+  int dim = 1;
+  Symmetry symmetry = Symmetry::none;
+  Expression capacity = 1.;
+  /// Before its jumps were moved to the faces.
+  Expression written_capacity = 1.;
+  /// S as it was written, unless it is c u; and S - c u as the solvers take it.
+  std::optional<Expression> storage;
+  Expression extra_storage;
+  /// Whether it stores nothing. The capacity is then 1, and only a unit.
+  bool is_potential = false;
+  Flux flux;
+  /// The summands of F that use other species or gradients, if any; and those of s that use
+  /// gradients.
+  Expressions coupled_flux;
+  Expression coupled_source;
+  /// Whether each mesh takes the divergence out of the velocity.
+  bool is_incompressible = false;
+  Diffusivity diffusivity;
+  /// f. It reaches the operators as DiffusionWeights.
+  Expression diffusivity_factor = 1.;
+  /// The integral of f over u, if that takes the place of the weights.
+  Expression kirchhoff;
+  Expression source;
+  /// Each mesh adds them to the source.
+  std::vector<PointSource> point_sources;
+  std::vector<PointLoad> loads;
+  std::vector<Interface> interfaces;
+  /// For each part of the mesh's regions, whether it holds the species. Empty: all do.
+  std::vector<bool> home_regions;
+  /// Unless empty, the velocity is a placeholder for the Flow's.
+  std::optional<Carriage> carriage;
+  /// Whether u is the head of the Flow. Its flux is then -f D (grad u + drive).
+  bool is_head = false;
+  Expressions drive;
+  std::vector<AddedTerm> added_terms;
+  /// Whether the sources of the species are solved for together.
+  bool reacts = false;
+  Expression initial_value;
+  std::optional<Expression> exact;
+  /// One for each boundary patch of the mesh.
+  std::vector<BoundaryCondition> boundaries;
+  /// Those of every species.
+  std::vector<std::vector<BoundaryCondition>> sides_of_species;
+};
+
+/// Whether a side ties u to a value.
+bool has_holding_side(const Problem &problem);
+
+} // namespace plume

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <plume/fem/space/space.h>
+
+namespace dealii::TrilinosWrappers {
+class SparseMatrix;
+}
+
+namespace plume {
+
+/// This rank's rows of a sparse matrix, with global column numbers. Repeated entries add up. On a
+/// space, unknowns are numbered by cell, then by component, then by function.
+using SparseRows = std::vector<std::vector<std::pair<int, double>>>;
+
+/// Numbers the owned and the ghost cells rank by rank, in the order of their slots. Collective.
+std::vector<int> global_numbers(const Space<double> &space);
+
+/// A mass matrix or its inverse, for each of several components. Collective.
+SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, int n_components,
+                     bool inverse);
+
+/// Rows and columns are spread rank by rank, and this rank has `n_own_columns`. Collective.
+void fill_matrix(const Communicator &comm, const SparseRows &rows, std::size_t n_own_columns,
+                 dealii::TrilinosWrappers::SparseMatrix &matrix);
+
+/// sum += rows^T w, for a square matrix on the space. Collective.
+void add_transposed_product(const Space<double> &space, const SparseRows &rows,
+                            const Vector<double> &w, Vector<double> &sum);
+
+/// Adds the product of the factors, which must be square. Collective.
+void add_product(const Communicator &comm, const std::vector<SparseRows> &factors, SparseRows &sum);
+
+} // namespace plume

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <plume/base/formula/interval.h>
+#include <plume/base/tensor.h>
+#include <plume/io/data/dates.h>
+#include <plume/io/data/table_options.h>
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+
+namespace plume {
+
+/// What the user should learn about how a file was read.
+struct Remarks {
+  std::vector<std::string> notes;
+  std::vector<std::string> warnings;
+};
+
+/// What one entry of Problem/Data stands for.
+struct DataSet {
+  Expressions components;
+  /// All that it was read from.
+  std::vector<std::string> files;
+  /// Empty if it does not depend on t.
+  std::optional<Interval> times;
+  /// Whether it has values about there. Empty if it does not depend on the place.
+  std::function<bool(const Point &)> covers;
+  /// Its earliest date, if it has dates.
+  std::optional<Date> zero{};
+  /// Whether t stands for the argument of a function, and `times` for its range.
+  bool is_function = false;
+  Remarks remarks{};
+  /// Of a series: the times at which its first component was given.
+  std::vector<double> row_times{};
+  /// Whether a raster has a gap there that no option fills. Empty if it has none.
+  std::function<bool(const Point &)> lacks{};
+};
+
+struct DataRequest {
+  std::string path;
+  std::string name;
+  /// The columns or the array. Empty: those with that name, or the only one.
+  std::vector<std::string> wanted;
+  int dim;
+  /// On the coordinates of a field.
+  double scale;
+  TableOptions options{};
+  /// The date at which t is 0. Empty: the earliest in the file.
+  std::optional<Date> zero{};
+};
+
+/// Goes by the file's content. Each mistake is an InputError that names the file.
+DataSet read_data(const DataRequest &request);
+
+DataSet read_table(const DataRequest &request);
+DataSet read_field(const DataRequest &request);
+
+/// Exodus, XDMF, Abaqus and MODFLOW files get an InputError that points to plume-convert.
+void refuse_if_for_converter(const std::string &path);
+/// Its first few thousand bytes, or none if it is missing.
+std::string opening_of(const std::string &path);
+/// Throws an InputError if the file is missing, or larger than the limit.
+std::string read_bytes(const std::string &path, std::uintmax_t most_megabytes);
+
+} // namespace plume

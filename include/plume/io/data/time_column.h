@@ -1,0 +1,33 @@
+#pragma once
+
+#include <plume/io/data/csv.h>
+#include <plume/io/data/data_set.h>
+
+/// The time of a table's rows.
+namespace plume {
+
+struct TimeColumns {
+  /// One column, or a date's parts in their order. Empty if the table has no time.
+  std::vector<int> columns;
+  /// Whether they are numbers for the year, month, day, hour, minute and second.
+  bool are_calendar_parts = false;
+};
+
+/// Whether a heading, such as "hours" or "Date/Time", says that its column is a time.
+bool names_time(const std::string &heading);
+
+/// `taken` are the columns of coordinates and values. For a table with an argument, it is that.
+TimeColumns find_time(const CsvTable &table, const DataRequest &request,
+                      const std::vector<int> &taken, std::size_t n_coordinates, Remarks &remarks);
+
+/// Whether the column only counts the rows.
+bool is_index(const CsvTable &table, int column);
+/// Whether the column has dates, such as 2024-03-01 or 20240301.
+bool has_dates(const CsvTable &table, int column);
+
+/// NaN at each gap. Dates count in seconds from the request's zero, or else from the earliest,
+/// which then is the zero of `data`.
+std::vector<double> read_times(const CsvTable &table, const TimeColumns &time,
+                               const DataRequest &request, DataSet &data);
+
+} // namespace plume

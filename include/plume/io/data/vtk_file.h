@@ -1,0 +1,61 @@
+#pragma once
+
+#include <plume/io/data/polygons.h>
+
+#include <map>
+#include <string>
+#include <vector>
+
+namespace plume {
+
+/// The cells of some VTK files, and one array on them.
+struct VtkGrid {
+  int n_cells() const { return static_cast<int>(types.size()); }
+  std::vector<int> nodes_of(int cell) const {
+    return {connectivity.begin() + std::ptrdiff_t(starts[cell]),
+            connectivity.begin() + std::ptrdiff_t(starts[cell + 1])};
+  }
+
+  std::vector<Point> points;
+  /// The grid lines, if it is one piece of a grid along the axes. Else they are empty.
+  std::array<std::vector<double>, 3> axes;
+  std::vector<int> connectivity;
+  std::vector<std::size_t> starts{0};
+  /// VTK's numbers.
+  std::vector<int> types;
+  /// The faces of the cells that are polyhedra.
+  std::map<int, Polyhedron> polyhedra;
+  /// For each cell, whether it is a ghost, hidden or without values.
+  std::vector<bool> is_left_out;
+  /// For each point, whether it belongs to another piece.
+  std::vector<bool> is_copied_point;
+  /// From file version 2.1 on, two edges of a Lagrange hexahedron have changed places.
+  bool has_new_node_order = false;
+
+  std::vector<double> values;
+  int n_components = 0;
+  bool is_cell_data = false;
+  std::vector<std::string> files;
+};
+
+/// Which array to read. Point data goes before cell data.
+struct VtkArrayName {
+  std::string name;
+  /// Whether a file's only array serves under any name.
+  bool takes_only_one;
+};
+
+bool is_vtk_file(const std::string &path);
+
+/// The files of each time, in rising order.
+using VtkLevels = std::vector<std::pair<double, std::vector<std::string>>>;
+
+/// Of a .pvd file. Any other file is the only one, at 0.
+VtkLevels vtk_times(const std::string &path);
+
+/// Joins files of structured or unstructured grids, XML or legacy. Each mistake is an InputError
+/// that names the file.
+VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const VtkArrayName *array,
+                      double scale);
+
+} // namespace plume

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <plume/io/input/reader.h>
+#include <plume/mesh/box.h>
+#include <plume/mesh/mesh.h>
+
+namespace plume {
+
+enum class Layers { fit, average, centre };
+
+namespace keys {
+extern const Key mesh_file;
+extern const Key mesh_scale;
+extern const Choice<Layers> layers;
+extern const Choice<Symmetry> symmetry;
+extern const Key study_cells;
+extern const Key study_refinements;
+} // namespace keys
+
+/// The mesh of one run of a study, before refinement.
+class MeshPlan {
+public:
+  /// Refuses a mesh whose cells, at `bytes_a_cell` each, cannot fit in memory.
+  MeshPlan(const Reader &reader, std::size_t run, const std::function<double(Shape)> &bytes_a_cell,
+           const Communicator &communicator);
+
+  /// Puts a box's grid lines on the jumps of the `materials`, and keeps those on which the `others`
+  /// jump. Returns whether that has changed `coarse`.
+  bool fit_to(Expressions materials, Expressions others);
+  /// A warning for each named boundary that ends between a box's grid lines.
+  std::vector<std::string> moved_ends_of_sides() const;
+
+  /// With all the refinements that the parameters ask for.
+  std::shared_ptr<const Mesh> build() const;
+  /// Refined wherever `refines` says so instead.
+  std::shared_ptr<const Mesh> build(const std::function<bool(const CellId &)> &refines) const;
+
+  /// The level of the cells that only global refinement has touched.
+  int base_level() const { return coarse->base_level + global_refinements + study_refinements; }
+  int finest_level() const { return base_level() + local_refinements; }
+
+  std::shared_ptr<const CoarseMesh> coarse;
+  /// Unless empty, they replace the global and the local refinements. They are in the order of ids.
+  std::vector<CellId> chosen_leaves;
+
+private:
+  Box read_box(std::size_t run) const;
+  /// Empty if the given box will do.
+  std::optional<CoarseMesh> fitted_mesh(const Expressions &materials, Expressions others) const;
+  /// Names its sides and regions, and checks its size.
+  void finish(CoarseMesh mesh);
+  CoarseMesh read_file() const;
+  void read_symmetry(CoarseMesh &mesh) const;
+  void check_size(const Key &key, double n_cells, Shape shape) const;
+
+  const Reader &reader;
+  Communicator comm;
+  std::function<double(Shape)> cell_size;
+  double memory;
+  int global_refinements;
+  int local_refinements;
+  int study_refinements = 0;
+  Expression refine_where;
+  std::optional<Box> given_box;
+  std::array<std::vector<Quad>, 3> given_lines;
+};
+
+/// The key's file, from the directory of the parameter file that named it.
+std::string mesh_file_path(const Parameters &parameters);
+
+/// What --check prints: cells, shapes, boundaries with their areas, regions and the worst cell.
+std::string describe_mesh(const Mesh &mesh);
+
+} // namespace plume

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <plume/fem/evaluator.h>
+#include <plume/fem/space/face_points.h>
+
+namespace plume {
+
+/// The sums that two of the papers print as their L2 error.
+enum class PaperMeasure {
+  none,
+  /// The trapezoid rule with 20 panels a cell and direction.
+  trapezoid,
+  /// |K| times the unweighted sum over 5 Gauss points a direction.
+  point_sum
+};
+
+/// Named results of one run.
+using Row = std::map<std::string, double>;
+
+/// l1, l2, linf, h1 and, if asked for, paper_error.
+template <class Number>
+Row error_norms(const Space<Number> &space, const Vector<Number> &u, const Expression &exact,
+                Number time, PaperMeasure measure);
+
+/// The parts of the norm (4.56) of Havle, Dolejsi and Feistauer (2010) at one time.
+class EnergyError {
+public:
+  explicit EnergyError(const Discretization<double> &discretization);
+
+  /// |e|^2, and half of (D grad e, grad e) + <sigma [e], [e]>.
+  std::pair<double, double> operator()(double time, Vector<double> &u);
+
+private:
+  double jumps(const Vector<double> &u);
+
+  const Space<double> &space;
+  const Problem &problem;
+  CellPoints<double> points;
+  FacePoints<double> faces;
+  /// The exact solution, its gradient, and D.
+  Formulas<Simd> in_cells;
+  Field<Simd> on_boundary;
+  std::array<Field<Simd>, 2> normal_diffusivity;
+  std::vector<Simd> penalties;
+};
+
+} // namespace plume

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <plume/base/formula/field.h>
+#include <plume/fem/problem/problem.h>
+#include <plume/fem/space/space.h>
+
+namespace plume {
+
+/// On a face, a point's value is the mean over the cells that meet there, each weighted by its D:
+/// the better conductor has the smaller gradients, and so the smaller error.
+class SideWeight {
+public:
+  SideWeight(const Diffusivity &diffusivity, double time);
+
+  double operator()(const Point &x, const CellInfo &cell);
+
+private:
+  Formulas<double> size;
+};
+
+/// The solution at fixed points.
+template <class Number>
+class Probes {
+public:
+  Probes(const Space<Number> &functions, const std::vector<Point> &points,
+         const Diffusivity &diffusivity, double time);
+
+  bool is_inside(std::size_t point) const { return total_weights[point] > 0; }
+  /// Collective. Zero for a point outside the mesh.
+  std::vector<Number> operator()(const Vector<Number> &u) const;
+
+private:
+  struct Hit {
+    int point;
+    int cell;
+    Vec<Number> reference;
+    double weight;
+  };
+
+  const Space<Number> &space;
+  std::vector<Hit> hits;
+  std::vector<double> total_weights;
+};
+
+} // namespace plume

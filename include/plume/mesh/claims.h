@@ -1,0 +1,74 @@
+#pragma once
+
+#include <plume/base/text.h>
+#include <plume/io/input/reader.h>
+
+#include <fmt/format.h>
+
+#include <optional>
+
+namespace plume {
+
+/// Gives each part of a grouping at most one entry, from one or several keys.
+class Claims {
+public:
+  struct Claim {
+    const Key *key;
+    std::string value;
+    /// The name under which the entry reached the part.
+    std::string name;
+    std::size_t entry;
+  };
+
+  Claims(const Reader &source, const Grouping &groups, std::string what)
+      : reader(source), grouping(groups), noun(std::move(what)), claims(grouping.n_parts()) {}
+
+  void add(const Key &key, const std::vector<Reader::Entry> &entries) {
+    for (const auto &[names, value] : entries) {
+      ++n_entries;
+      for (const std::string &name : names)
+        add({&key, value, name, n_entries});
+    }
+  }
+
+  const std::optional<Claim> &of(int part) const { return claims[part] ? claims[part] : rest; }
+
+  std::string label(int part) const {
+    std::vector<std::string> labels;
+    for (const int group : grouping.parts[part])
+      labels.push_back(grouping.groups[group].label());
+    return joined(labels, " and ");
+  }
+
+  std::string what_the_mesh_has() const {
+    return grouping.groups.empty() ? "The mesh has none: it is periodic all round"
+                                   : "The mesh has: " + joined(grouping.labels());
+  }
+
+private:
+  void add(const Claim &claim) {
+    const auto take = [&](std::optional<Claim> &holder) {
+      if (holder && holder->entry != claim.entry)
+        reader.fail(*claim.key, fmt::format(R"("{}" claims a {} that "{}" in {} already has)",
+                                            claim.name, noun, holder->name, holder->key->path));
+      holder = claim;
+    };
+    if (folded(claim.name) == "all")
+      return take(rest);
+    const int group = grouping.find(claim.name);
+    if (group < 0)
+      reader.fail(*claim.key,
+                  fmt::format("there is no {} \"{}\". {}", noun, claim.name, what_the_mesh_has()));
+    for (const int part : grouping.parts_in(group))
+      take(claims[part]);
+  }
+
+  const Reader &reader;
+  const Grouping &grouping;
+  std::string noun;
+  std::vector<std::optional<Claim>> claims;
+  std::optional<Claim> rest;
+  std::size_t n_entries = 0;
+};
+
+} // namespace plume

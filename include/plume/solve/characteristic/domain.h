@@ -1,0 +1,83 @@
+#pragma once
+
+#include <plume/mesh/box_tree.h>
+#include <plume/solve/characteristic/polytope.h>
+
+namespace plume {
+
+/// A cubic from s = 0 to 1, by its ends and the derivatives there.
+struct Arc {
+  Point at(double s) const {
+    return start + s * s * (3 - 2 * s) * (end - start) +
+           s * (1 - s) * ((1 - s) * start_slope - s * end_slope);
+  }
+
+  Point slope_at(double s) const {
+    return 6 * s * (1 - s) * (end - start) + (1 - s) * (1 - 3 * s) * start_slope +
+           s * (3 * s - 2) * end_slope;
+  }
+  /// With room for the bulge of a nearly straight arc.
+  BoundingBox bounds() const {
+    BoundingBox box;
+    for (const Point &x : {start, at(0.5), end})
+      box.include(x);
+    return box.widened(0.02);
+  }
+
+  Point start, end, start_slope, end_slope;
+};
+
+/// The periods and the boundary of the whole domain, from the coarse mesh that every rank holds.
+class Domain {
+public:
+  explicit Domain(const CoarseMesh &mesh);
+
+  bool is_periodic() const { return !coarse.periods.empty(); }
+  /// Moves points into the domain by its periods.
+  void wrap(Vec<Simd> &x) const;
+  /// The sums of periods that move the box onto a part of the domain.
+  std::vector<Point> shifts(const BoundingBox &box) const;
+
+  /// A boundary face, seen from where `shift` has not yet been added.
+  struct NearFace {
+    int index;
+    Point shift;
+  };
+  /// The faces that paths within the box may pass on their way to these ends, which are packs of
+  /// x, of y and of z. A flat face counts only if some end lies beyond it.
+  std::vector<NearFace> faces_ahead(const BoundingBox &box, const Vec<const Simd *> &ends,
+                                    std::size_t n_packs) const;
+
+  struct Exit {
+    double s;
+    Point position;
+    /// The outer unit normal.
+    Point normal;
+    int patch;
+    int region;
+  };
+  /// Where the arc first passes out through one of these faces.
+  std::optional<Exit> first_exit(const Arc &arc, const std::vector<NearFace> &near) const;
+
+  const BoundingBox bounds;
+
+private:
+  struct BoundaryFace {
+    CellGeometry<double> geometry;
+    BoundingBox box;
+    int cell;
+    int number;
+    /// Of an affine cell: the inner side, with the heights of its reference cell.
+    std::optional<HalfSpace> inside;
+  };
+  std::optional<Exit> exit_through(const BoundaryFace &face, const Arc &arc) const;
+
+  const CoarseMesh &coarse;
+  /// The dual basis of the periods, and the domain's extent along it.
+  std::vector<Point> duals;
+  std::vector<std::pair<double, double>> extents;
+  std::vector<BoundaryFace> faces;
+  BoxTree tree;
+};
+
+} // namespace plume

@@ -1,0 +1,90 @@
+#pragma once
+
+#include <plume/solve/characteristic/cutter.h>
+#include <plume/solve/characteristic/inflow.h>
+#include <plume/solve/characteristic/transfer_matrix.h>
+
+namespace plume {
+
+/// One step of pure convection: (T u, w) = the integral of c u(foot) J w over the cells, where
+/// inflow data stands in for u on paths that have entered.
+class Transfer {
+public:
+  /// For the step that ends at `time`. Collective.
+  Transfer(const Discretization<double> &discretization, Flow &flow, double time, double length);
+
+  struct Result {
+    Vector<double> values;
+    /// What has left through each patch, less what has entered, over all ranks.
+    std::vector<double> outflow;
+    /// The mass that had to be added to the cells to close the balance, and its share of the
+    /// integral of |u|.
+    double correction;
+    double relative_correction;
+  };
+  /// Moves one field or two, and conserves their mass to round-off. The first gets the inflow data
+  /// of a step that ends at `time`, if that is given.
+  std::vector<Result> apply(const std::vector<const Vector<double> *> &fields,
+                            std::optional<double> time = {});
+
+  /// The part of the domain that has entered during the step, through one kind of side.
+  struct Zone {
+    bool exists = false;
+    /// The projections of 1, and of the step less the age, within the zone.
+    Vector<double> indicator;
+    Vector<double> deficit;
+  };
+  /// Of Dirichlet sides, and of those with a total flux.
+  std::array<Zone, 2> zones;
+  /// For each owned cell, a Dirichlet patch that feeds it, or -1.
+  std::vector<int> feeding_patch;
+  const double step;
+
+private:
+  struct OutflowFace {
+    int patch;
+    std::vector<Flow::Track> tracks;
+    /// Each with V.n and the step.
+    std::vector<double> weights;
+    /// Around the feet of all that leaves.
+    BoundingBox reach;
+  };
+  /// The upstream cells that drain through one face, and the volume that passes it.
+  struct Drain {
+    int patch;
+    double volume;
+    std::vector<int> cells;
+  };
+  std::vector<OutflowFace> track_outflow(Flow &flow, double time, double speed) const;
+  void add_part(int cell, const Cutter::Part &part);
+  void add_outflow(const OutflowFace &face);
+  void add_to_functional(bool leaves, int patch, int upstream_cell, const Point &x, double weight);
+  void set_cell_mass(int cell);
+  /// A bound on the error of the quadrature of each patch's outflow. Upstream cells lie `stride`
+  /// apart in `values`. Collective.
+  std::vector<double> outflow_uncertainty(const double *values, std::size_t stride) const;
+  void close_balance(const Vector<double> &u, std::vector<double> &entering,
+                     std::vector<double> &leaving, const std::vector<double> &uncertainty,
+                     Result &result) const;
+  const Mass<double> &mass() const { return own_mass ? *own_mass : space.mass; }
+
+  const Space<double> &space;
+  const Problem &problem;
+  std::optional<UpstreamCells> upstream;
+  TransferMatrix matrix;
+  Inflow inflow;
+  /// The weights of an upstream cell's coefficients in what leaves, or enters, through a patch.
+  std::map<std::tuple<bool, int, int>, std::vector<double>> functionals;
+  std::vector<Drain> drains;
+  /// The volume that the cells' points and the outflow's leave unaccounted for.
+  double lost_volume = 0;
+  /// Unless the mesh is affine and has one capacity, the mass matrix under the transfer's own
+  /// points. With any other, a vanishing step would not be the identity.
+  std::optional<Mass<double>> own_mass;
+  Matrix<double> cell_mass;
+  std::map<int, Matrix<Simd>> mass_blocks;
+  std::vector<double> shape_values;
+  Formulas<double> capacity;
+};
+
+} // namespace plume

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <plume/solve/flow/darcy_flux.h>
+
+namespace plume {
+
+/// Builds a Raviart-Thomas field of the space's degree from a flux at the quadrature points. It
+/// takes the faces' numerical fluxes as its normal part, has a given divergence, and is otherwise
+/// as near to the cells' values as can be. So (q, grad v) - <q . n, [v]> = -(div q, v) holds
+/// exactly for every v of the space, and convection keeps a constant constant.
+class ConservativeFlux {
+public:
+  explicit ConservativeFlux(const Space<double> &functions);
+
+  /// The integral of q . n over each cell's faces, in the place of its first coefficient.
+  static Vector<double> outflow(const Space<double> &space, const FacePoints<double> &faces,
+                                const PointFluxes &flux);
+
+  /// For CellFunctions::flux(). `divergence` has its integrals against the basis, of which the
+  /// first must be the outflow. Collective.
+  std::vector<double> coefficients(const FacePoints<double> &faces, const PointFluxes &flux,
+                                   const Vector<double> &divergence) const;
+
+  /// Holds each component.
+  const Element element;
+
+private:
+  void tabulate_faces();
+  void tabulate_cell();
+  /// For each batch of cells, face by face.
+  std::vector<Simd> face_moments(const FacePoints<double> &faces, const PointFluxes &flux) const;
+
+  const Space<double> &space;
+  Basis<double> face_basis;
+  /// By the embedding and the cell's face: from a face's points to the moments.
+  std::map<std::pair<int, int>, Table<double>> to_moments;
+  /// To the coefficients: from the cell's points, and from the faces' and the divergence's moments.
+  Table<double> from_points;
+  Table<double> from_moments;
+};
+
+} // namespace plume

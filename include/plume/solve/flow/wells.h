@@ -1,0 +1,39 @@
+#pragma once
+
+#include <plume/fem/problem/flow.h>
+#include <plume/fem/space/space.h>
+
+namespace plume {
+
+/// The wells on one mesh. The head feels each as a true point or line. For the species, a well's
+/// water enters or leaves evenly over the cells that hold it. All members are collective.
+class Wells {
+public:
+  /// A screen draws from each cell in proportion to its length there and to the conductivity.
+  /// Throws an InputError for a well outside the mesh.
+  Wells(const Space<double> &functions, const std::vector<Well> &given,
+        const Diffusivity &conductivity, double time);
+
+  std::vector<double> rates(double time) const;
+  /// The sum of rate / volume over each well's cells.
+  Vector<double> density(const std::vector<double> &rates) const;
+  /// The mean of v over each well's cells.
+  std::vector<double> means(const Vector<double> &v) const;
+
+  /// For the head's problem.
+  std::vector<PointLoad> loads;
+
+private:
+  struct Share {
+    int well;
+    int cell;
+    double share;
+  };
+  std::vector<std::pair<Point, double>> points_along(const Well &well) const;
+
+  const Space<double> &space;
+  const std::vector<Well> &wells;
+  std::vector<Share> shares;
+};
+
+} // namespace plume

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <plume/fem/space/space.h>
+#include <plume/fem/space/sparse_rows.h>
+
+#include <functional>
+
+namespace plume {
+
+/// Numbers the Lagrange nodes of the cells so that those which meet on a joined face are one. That
+/// is a continuous space on the same mesh, for any shape, period and partition. Collective.
+class ContinuousNodes {
+public:
+  /// Only conforming faces may be joined.
+  ContinuousNodes(const Space<double> &functions, int degree,
+                  const std::function<bool(const Face &)> &joins);
+  ~ContinuousNodes();
+  ContinuousNodes(const ContinuousNodes &) = delete;
+  ContinuousNodes &operator=(const ContinuousNodes &) = delete;
+
+  int per_cell() const { return static_cast<int>(points.size()); }
+  /// Of the owned cells' nodes, each counted once.
+  int size() const { return static_cast<int>(numbers.size()); }
+  /// Among those. Lanes without a cell have the index size().
+  int local(int slot, int node) const {
+    return locals[(std::size_t(slot / lanes) * per_cell() + node) * lanes + slot % lanes];
+  }
+  /// For an owned or a ghost cell. Nodes are numbered rank by rank.
+  int global(int cell, int node) const;
+
+  /// sums[local] += values, for a pack of each node of a batch. `sums` has size() + 1 entries.
+  void add(int batch, const Simd *values, double *sums) const {
+    const int *index = &locals[std::size_t(batch) * per_cell() * lanes];
+    const auto *flat = reinterpret_cast<const double *>(values);
+    for (int k = 0, end = per_cell() * lanes; k < end; ++k)
+      sums[index[k]] += flat[k];
+  }
+  Simd gather(int batch, int node, const double *values) const {
+    const int *index = &locals[(std::size_t(batch) * per_cell() + node) * lanes];
+    return from_lanes([&](int lane) { return values[index[lane]]; });
+  }
+  /// Gives each copy of a node the sum over the ranks that have it.
+  void sum_over_ranks(double *values) const;
+
+  /// In the reference cell: equally spaced on a simplex, and Gauss-Lobatto points on a hypercube.
+  const std::vector<Point> points;
+  /// The global number of each local node.
+  std::vector<int> numbers;
+  /// This rank owns the numbers from `first_numbers[rank]` up to the next entry.
+  std::vector<int> first_numbers;
+
+private:
+  template <class Visit>
+  void for_each_pair(const Face &face, const Visit &visit);
+  void join_own_cells(const std::function<bool(const Face &)> &joins);
+  /// Gives each node the least of its copies' `numbers`, and the ghosts theirs.
+  void agree(const std::vector<const Face *> &to_ghosts);
+  void fetch_ghosts();
+
+  const Space<double> &space;
+  std::vector<int> locals;
+  std::vector<int> of_ghosts;
+  /// For each embedding, the cell's node at each node of the reference face.
+  std::vector<std::vector<int>> face_nodes;
+  struct Exchange;
+  std::unique_ptr<Exchange> exchange;
+};
+
+} // namespace plume

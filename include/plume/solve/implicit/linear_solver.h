@@ -1,0 +1,53 @@
+#pragma once
+
+#include <plume/solve/implicit/preconditioner.h>
+#include <plume/solve/implicit/statistics.h>
+#include <plume/solve/policy.h>
+
+namespace plume {
+
+/// Solves with a stage's Jacobian: by conjugate gradients if that is positive definite, and else by
+/// GMRES. A preconditioner is kept until the iterations that it costs would pay for a new one. If
+/// the iteration stalls, the policy names a stronger one. All members are collective.
+class LinearSolver {
+public:
+  LinearSolver(StageEquations &linearized, SolverStatistics &spent);
+
+  /// Adds the solution for the right side r to x, and uses r up. The goal's scale counts in units
+  /// of the largest of the fields' `sizes`, which are their root mean squares.
+  void solve(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x);
+
+  /// By the preconditioner of the last solve.
+  Vectors approximate_solution(const Vectors &r);
+  /// Whether the next solve is by conjugate gradients with a multilevel cycle, unless that stalls.
+  bool has_cycle();
+  /// The preconditioner will no longer fit.
+  void outdate() { preconditioner.reset(); }
+
+  /// Conjugate gradients is not used while this is false.
+  bool is_definite = true;
+
+private:
+  void choose_first();
+  void prepare();
+  int iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x);
+
+  StageEquations &equations;
+  const Space<double> &space;
+  SolverStatistics &statistics;
+  policy::SystemFacts facts;
+  PreconditionerKind kind = PreconditionerKind::automatic;
+  bool has_chosen = false;
+  std::unique_ptr<Preconditioner> preconditioner;
+  /// The iterations that it needed when it was new, or -1; and those beyond that since.
+  int fresh_iterations = -1;
+  int excess_iterations = 0;
+  /// The factor over the inertia when it was new.
+  double fresh_step = 0;
+  /// The same when a weaker kind stalled, or 0.
+  double stalled_step = 0;
+  ConjugateGradients conjugate_gradients;
+  Gmres gmres;
+};
+
+} // namespace plume

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <plume/solve/implicit/linear_solver.h>
+
+namespace plume {
+
+/// Newton's method with a line search for a stage's equations, and steps in pseudo-time where that
+/// stalls. All members are collective.
+class Newton {
+public:
+  Newton(System<double> &system, StageEquations::Members members, SolverStatistics &statistics);
+
+  /// u holds a guess, which must not lie beyond a pole of the source. Throws NotConverged or
+  /// NotFinite.
+  void solve(const Fields &known, Vectors &u);
+  /// If it fails, it keeps u, notes the failure and returns false.
+  bool try_solve(const Fields &known, Vectors &u);
+
+  struct PseudoTime {
+    /// An inertia under which u changes by about its own size.
+    double natural_inertia;
+    /// If the equations may have many solutions, only long steps lead to one.
+    bool may_be_singular = false;
+    /// Called after each step, unless it is null.
+    std::function<void(Vectors &)> settle = nullptr;
+  };
+  /// Adds an inertia that pulls u to its last value, and lowers it step by step. Returns whether
+  /// that has led to a solution.
+  bool follow_pseudo_time(const Fields &known, Vectors &u, const PseudoTime &how);
+
+  /// Replaces v by (inertia M - factor R')^-1 M v, to this share, with R' as in the last solve.
+  void solve_for_mass(Vectors &v, double reduction);
+
+  StageEquations equations;
+  LinearSolver linear;
+  /// On the error in u, relative to its size.
+  double tolerance = 1e-12;
+  /// Whether every step may leave that error.
+  bool is_tolerance_harmless = false;
+  /// A draft gains only six digits.
+  bool is_draft = false;
+  /// See Goal::is_enough. It serves linear equations.
+  decltype(Goal::is_enough) is_enough;
+  /// For each field, a change that does not matter.
+  std::vector<double> negligible;
+  std::string failure;
+
+private:
+  /// Returns the norms of M^-1 of it.
+  std::vector<double> find_residual(const Fields &known, Vectors &u);
+  /// Goes back along the change until the residual falls. `units` are what its parts are measured
+  /// in.
+  void search_line(const Fields &known, Vectors &u, const std::vector<double> &units,
+                   bool is_trusted);
+  /// Returns whether a Storage has shortened the change.
+  bool shorten_change(const Vectors &u);
+  /// Throws NotConverged with the formula and the place that are likely to blame.
+  [[noreturn]] void fail(const std::string &symptom, const Fields &known, Vectors &u);
+  void linearize(const Vectors &u, const std::vector<double> &least_sizes);
+
+  const Space<double> &space;
+  Vectors residual;
+  Vectors change;
+  std::vector<double> residual_norms;
+  /// The root mean square of each field.
+  std::vector<double> sizes;
+};
+
+} // namespace plume

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <plume/solve/implicit/stage_equations.h>
+
+namespace plume {
+
+/// An approximate inverse of a stage's Jacobian, built from its terms. All members are collective.
+class Preconditioner {
+public:
+  Preconditioner(const Preconditioner &) = delete;
+  Preconditioner &operator=(const Preconditioner &) = delete;
+  virtual ~Preconditioner() = default;
+
+  virtual void apply(const Vectors &r, Vectors &x) = 0;
+
+  enum class Fit { good, renewed, lost };
+  /// How it suits the equations as they are now. It renews itself where that is cheap.
+  virtual Fit follow() = 0;
+
+  /// Whether multiply() is the Jacobian as it is now, to seven digits. That is the cheaper way to
+  /// apply it.
+  virtual bool has_matrix() const { return false; }
+  virtual void multiply(Vectors & /*x*/, Vectors & /*product*/) {}
+  /// Null unless it is Jacobi's.
+  virtual const Simd *diagonal() const { return nullptr; }
+
+  /// Never `automatic`.
+  PreconditionerKind kind;
+
+protected:
+  Preconditioner(StageEquations &linearized, PreconditionerKind own)
+      : kind(own), equations(linearized), space(linearized.space) {}
+
+  /// For field i, with the weights that its terms have put on the diffusivity.
+  Stage<double> diffusion_stage(int i) const;
+
+  StageEquations &equations;
+  const Space<double> &space;
+};
+
+/// One that factorizes assembled matrices. It keeps them while only the step changes.
+class AssembledPreconditioner : public Preconditioner {
+public:
+  Fit follow() final;
+
+protected:
+  AssembledPreconditioner(StageEquations &linearized, PreconditionerKind own);
+  virtual void factorize() = 0;
+
+  /// It is then renewed for each step size.
+  bool keeps_matrix = false;
+
+private:
+  /// How strongly each cell of each field reacts to a rough change in it.
+  Vectors measure_stiffness();
+
+  double inertia;
+  double factor;
+  Vector<double> probe;
+  Vectors stiffness;
+};
+
+std::unique_ptr<Preconditioner> make_preconditioner(PreconditionerKind kind,
+                                                    StageEquations &equations);
+
+/// For one field with diffusion and decay: Jacobi, or Chebyshev smoothing around a VertexSpace.
+std::unique_ptr<Preconditioner> make_multilevel(PreconditionerKind kind, StageEquations &equations);
+/// A block ILU under a CoarseSpace for each field, and a Gauss-Seidel sweep through the fields.
+std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations);
+std::unique_ptr<Preconditioner> make_direct(StageEquations &equations, bool is_transposed = false);
+
+} // namespace plume

@@ -1,0 +1,94 @@
+#pragma once
+
+#include <plume/solve/implicit/krylov.h>
+#include <plume/solve/implicit/stage_weights.h>
+#include <plume/solve/system.h>
+
+namespace plume {
+
+/// inertia M (W(U) - known) = factor R(U), for some of a system's fields and some of their terms.
+/// W is U unless a field has a Storage. A stage has an inertia of 1, and a steady state or a
+/// potential one of 0. Lists have an entry for each of those fields, and all members are
+/// collective.
+class StageEquations {
+public:
+  /// Each a field's number in the system, and the parts of its R.
+  using Members = std::vector<std::pair<int, unsigned>>;
+  StageEquations(System<double> &all, Members solved);
+
+  int size() const { return static_cast<int>(members.size()); }
+  int number(int i) const { return members[i].first; }
+  const Discretization<double> &field(int i) const { return system.fields[number(i)]; }
+  std::vector<Term<double> *> terms(int i, unsigned among = ~0U) const {
+    return system.terms(number(i), (members[i].second | storage_part) & among);
+  }
+  Storage *storage(int i) const { return system.storage(number(i)); }
+  double inertia_of(int i) const { return system.is_potential(number(i)) ? 0 : inertia; }
+  /// Those of field i that depend on field j.
+  std::vector<Term<double> *> terms_in(int i, int j) const;
+  ReactionMeter<double> &reaction(int i) { return system.reactions[number(i)]; }
+  /// Without data, as derivatives take it.
+  Stage<double> homogeneous(int i) const {
+    return {stages[i].time, nullptr, nullptr, stages[i].speeds, stages[i].weights};
+  }
+
+  /// Without a budget, and with all fields at u.
+  Stage<double> stage_at(int i, const Vectors &u);
+  /// W.
+  Vector<double> stored(int i, const Vectors &u) {
+    return storage(i) != nullptr ? storage(i)->stored(stage_at(i, u), u[i]) : u[i];
+  }
+  /// r = factor R(u) - inertia M (W(u) - known).
+  void find_residual(const Fields &known, Vectors &u, Vectors &r);
+  /// Adds this rank's outflows and source to the budget of field i.
+  void measure(int i, Vectors &u, double *budget);
+  /// At the u of the last residual.
+  void linearize(const Vectors &u);
+  /// dR_i / dU_j.
+  Operator<double> &derivative(int i, int j);
+
+  /// Hands (inertia M - factor A) x, for field i, to `sink(first, count, chunk)`.
+  template <class Sink>
+  void apply(int i, Operator<double> &a, Vector<double> &x, const Sink &sink) {
+    a.apply(homogeneous(i), x, [&](int batch, int count, Simd *chunk) {
+      complete(i, batch, count, &x[space.offset(batch)], chunk, chunk);
+      sink(batch, count, chunk);
+    });
+  }
+  /// Returns this rank's part of x . product.
+  double apply(int i, Operator<double> &a, Vector<double> &x, Vector<double> &product);
+  /// With the whole Jacobian.
+  void apply(Vectors &x, Vectors &product);
+  /// Adds `weight` dR_i / dU_j x.
+  void add_coupling(int i, int j, double weight, Vector<double> &x, Vector<double> &sum);
+
+  System<double> &system;
+  const Members members;
+  const Space<double> &space;
+  bool is_linear = true;
+  /// Whether the Jacobian may change from one stage to the next.
+  bool varies = false;
+  /// Whether there is one field, with only diffusion and decay.
+  bool is_diffusion;
+  bool is_symmetric = true;
+
+  /// The caller sets these.
+  double inertia = 1;
+  double factor = 1;
+  std::vector<Stage<double>> stages;
+  std::vector<const Mass<double> *> masses;
+  /// For all fields of the system; only those that stay fixed need setting.
+  Fields current;
+  std::vector<const BoundaryValues<double> *> sides;
+
+private:
+  void update_ghosts(Vectors &u) const;
+  /// out = inertia M x - factor chunk
+  void complete(int i, int first_batch, int count, const Simd *x, const Simd *chunk, Simd *out);
+
+  std::map<std::pair<int, int>, Operator<double>> derivatives;
+  bool needs_all_ghosts = false;
+  std::vector<Simd> scratch;
+};
+
+} // namespace plume

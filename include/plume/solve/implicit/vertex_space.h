@@ -1,0 +1,33 @@
+#pragma once
+
+#include <plume/solve/implicit/algebraic_multigrid.h>
+#include <plume/solve/implicit/cell_model.h>
+#include <plume/solve/implicit/continuous_nodes.h>
+#include <plume/solve/implicit/stage_weights.h>
+
+namespace plume {
+
+/// Corrects smooth errors of diffusion with the continuous elements of degree 1, which feel no
+/// penalty. Faces that are not joined, such as hanging ones, tie their vertices by springs.
+class VertexSpace {
+public:
+  VertexSpace(const Discretization<double> &discretization, const Stage<double> &stage,
+              const StageWeights &weights, const CellDiffusivities &diffusivities);
+
+  /// Takes the residual of `count` batches.
+  void restrict_residual(int first, int count, const Simd *residual);
+  /// Solves, and adds the correction.
+  void correct(Vector<double> &x);
+
+private:
+  const Space<double> &space;
+  ContinuousNodes vertices;
+  /// From the vertices' values to the coefficients, by the L2 projection; and its transpose.
+  Table<double> prolongation;
+  Table<double> restriction;
+  std::vector<Simd> at_vertices;
+  std::vector<double> sums;
+  std::unique_ptr<AlgebraicMultigrid> multigrid;
+};
+
+} // namespace plume

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <plume/solve/time/method.h>
+
+namespace plume {
+
+/// Accepts or rejects steps, and proposes the next one. It is kept among a state's records, so a
+/// resumed run takes the same steps.
+class Controller {
+public:
+  /// Starts afresh if the records have none.
+  Controller(const Records &records, const Range &of_u);
+  void store(Records &records) const;
+
+  /// The tolerance for the next step. Errors add up over a long way, so it shrinks with the
+  /// distance that u has travelled.
+  double tolerance(double asked) const;
+  /// The range of u so far, with these values, and never less than `floor` or round-off.
+  double scale(const Range &latest, double asked_tolerance) const;
+
+  /// `ratio` is the step's error over the allowed one, and of that order in the step.
+  void accept(double step, double ratio, int order, const StepLadder &ladder, bool was_cut_short);
+  void reject(double step, double ratio, int order);
+  /// Adds a change of u. What was travelled before fades by the factor `memory`.
+  void travel(double share_of_range, double memory) {
+    distance = memory * distance + share_of_range;
+  }
+  void include(const Range &values) {
+    seen = {std::min(seen.low, values.low), std::max(seen.high, values.high)};
+  }
+  /// After a switch.
+  void restart(double last_step);
+
+  /// The step that the error allows.
+  double requested_step = HUGE_VAL;
+  /// The same without the limit on its growth.
+  double potential = 0;
+  bool has_implicit_convection = false;
+  /// Whether no step has been accepted since the start or a switch.
+  bool is_fresh = true;
+  /// Of the last estimate; negative if there is none.
+  double last_ratio = -1;
+  Range initial;
+  /// A low estimate of the range to come; negative until it is known.
+  double floor = -1;
+  /// How many steps in a row were too short to reject.
+  int n_forced = 0;
+
+private:
+  Range seen;
+  double distance = 0;
+  bool has_rejected = false;
+};
+
+/// The largest of top, top 2^(-1 / rungs), ... that is not above the requested step.
+double on_ladder(double requested_step, double top, const StepLadder &ladder);
+
+} // namespace plume

@@ -1,0 +1,116 @@
+#pragma once
+
+#include <plume/solve/limiters/limiter.h>
+#include <plume/solve/limiters/shock_limiter.h>
+#include <plume/solve/system.h>
+#include <plume/solve/time/slope_guesses.h>
+#include <plume/solve/time/stable_steps.h>
+#include <plume/solve/time/stage_boundary.h>
+#include <plume/solve/time/stored_fields.h>
+
+namespace plume {
+
+/// One field's share of a Runge-Kutta step: its stages, their boundary data, and its limiters.
+///
+/// With matrices A for E and M for I, stage i holds step^2 ((A c)_i E' + (M c)_i I'), and boundary
+/// data cannot follow that, as it only tells E' + I'. So where there is a boundary and diffusion
+/// outweighs convection over a step, third-order stages are aligned: each gets
+/// step^2 ((M - A) c)_i E' added, with E' from the implicit stages of the step before. That is the
+/// same scheme for the splitting E - t E', I + t E'.
+template <class Number>
+class FieldStages {
+public:
+  FieldStages(System<Number> &all, int number, const TimeSettings &choices,
+              SolverStatistics &spent);
+
+  StableSteps &control();
+  /// The values over which wave speeds are taken.
+  Range wave_range(const Quad &time, const BlockState<Number> &of_field);
+  /// The limiter of shocks needs steps that are shorter than a cell.
+  bool may_have_shocks(const BlockState<Number> &of_field) const;
+
+  /// Sets up the stages' data. The `implicit` terms are the caller's to solve for.
+  void begin_step(const Clock<Number> &now, BlockState<Number> &of_field, const Tableau &scheme,
+                  Number length, unsigned implicit, bool may_align);
+  /// Whether a pass must come first, to find the explicit rate.
+  bool needs_trial_pass();
+  void begin_pass();
+  Stage<Number> stage_at(int i);
+  /// Evaluates E on stage i - 1 and, in the same pass, sums all of stage i that is known. `others`
+  /// has that stage of all fields. Unless it `keeps_start`, the last stage may overwrite u.
+  void add_explicit(int i, const Stage<Number> &others, bool keeps_start);
+  /// Makes the sum `known`, and the latest stage a guess.
+  void begin_solve(int i, double factor, bool extrapolates);
+  /// `added` is the mass of the solver's correction.
+  void end_solve(int i, double factor, double added);
+  void estimate_error();
+  /// Both return whether they may have changed u.
+  bool limit_shocks(bool masks_error);
+  bool limit_to_bounds(Vector<Number> &u);
+  /// Whether a mean has left the bounds.
+  bool has_strayed() const;
+  void end_step();
+  void forget();
+  static void restart(BlockState<Number> &of_field);
+
+  const TimeSettings &settings;
+  StageBoundaries<Number> boundaries;
+  unsigned implicit_parts = 0;
+  /// How often a stage is solved to settle the share of a total flux; 0 if there is no share.
+  int sharing_passes = 0;
+  /// The latest stage; the one before it; and what is known of the latest before its solve.
+  Vector<Number> *latest = nullptr;
+  const Vector<Number> *before = nullptr;
+  const Vector<Number> *known = nullptr;
+  Vector<Number> error;
+  /// u at the latest stage. With a storage, the stages above are those of W.
+  Vector<Number> &values() { return has_own_values ? own_values : *latest; }
+  BlockResult<Number> result;
+
+private:
+  void keep_slopes();
+  void look_for_shocks();
+  bool aligns_stages();
+  int passes_for_share();
+  void sum_stage(int i, const Stage<Number> &stage, Vector<Number> &sum);
+  Vector<Number> &free_buffer() { return buffers[latest == buffers.data() ? 1 : 0]; }
+  Vector<Number> &start() {
+    return has_own_values && !is_potential ? block->vectors.at(stored_field) : block->u();
+  }
+  bool has_implicit_slopes() const { return implicit_parts != 0 && !is_potential; }
+  /// Moves the stage's budget into the result's.
+  void book(const Quad &weight);
+
+  System<Number> &system;
+  const int field;
+  const Discretization<Number> &what;
+  const Space<Number> &space;
+  SolverStatistics &statistics;
+  std::optional<StableSteps> stable_steps;
+  std::optional<Limiter<Number>> limiter;
+  std::optional<ShockLimiter<Number>> shocks;
+
+  /// Of the present step.
+  Clock<Number> clock;
+  BlockState<Number> *block = nullptr;
+  const Tableau *tableau = nullptr;
+  Number step = 0.;
+  Point speeds{};
+  std::vector<Number> budget;
+  /// Empty while the stages need no look for shocks.
+  std::optional<typename ShockLimiter<Number>::Scales> shock_scales;
+  bool has_met_shock = false;
+  /// E' while stages are aligned, else null.
+  Vector<Number> *explicit_rate = nullptr;
+
+  const bool is_potential;
+  const bool has_own_values;
+  Vector<Number> own_values;
+  std::array<Vector<Number>, 2> buffers;
+  /// E and I of each stage; empty unless a later stage needs them.
+  std::vector<Vector<Number>> explicit_slopes;
+  std::vector<Vector<Number>> implicit_slopes;
+  SlopeGuesses<Number> guesses;
+};
+
+} // namespace plume

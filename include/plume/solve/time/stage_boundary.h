@@ -1,0 +1,65 @@
+#pragma once
+
+#include <plume/fem/boundary_data.h>
+#include <plume/solve/time/method.h>
+#include <plume/solve/time/tableau.h>
+
+namespace plume {
+
+/// The boundary data of each Runge-Kutta stage. A stage differs from the solution at its time t_i
+/// by O(step^2), so data g(t_i) contradicts it and costs an order.
+///   exact:      g(t_i) all the same.
+///   rk:         the scheme integrates g' along with u.
+///   reference:  g follows the stage's Taylor expansion. With A its Butcher matrix and c the times,
+///     explicit: g + c_i step g' + (A c)_i step^2 g''            (Wang and Zhang 2013)
+///     IMEX:     g(t_i) + ((A c)_i - c_i^2 / 2) step^2 g''
+template <class Number>
+class StageBoundaries {
+public:
+  StageBoundaries(const Discretization<Number> &what, const TimeSettings &choices);
+
+  /// `follow_implicit` says which of an IMEX tableau's matrices the stages follow.
+  void begin_step(const Clock<Number> &clock, BlockState<Number> &block, const Tableau &scheme,
+                  Number step, bool is_implicit, bool follow_implicit);
+  /// Makes `rk` start again from the data's value.
+  static void restart(BlockState<Number> &block);
+  const BoundaryValues<Number> &operator[](int stage) const { return stages[stage]; }
+
+  /// Of a total flux g, convection carries g + N out and diffusion brings N back, so any N is
+  /// consistent. This sets N = F(u).n - g, under which each part alone is smooth at the boundary.
+  void share_total_flux(int stage, Number time, const Vector<Number> &u);
+  bool can_share() const { return convective_flux.has_value(); }
+
+  /// The conditions' own data, outside any step.
+  const BoundaryValues<Number> &at(Number time);
+  /// `range` widened by this rank's Dirichlet data.
+  Range with_data(Range range, Number time);
+
+private:
+  using Values = std::vector<Number>;
+
+  void expand(Number time, Number step);
+  void integrate(const Clock<Number> &clock, BlockState<Number> &block, Number step);
+  void integrate_one_step(Values &g, Number time, Number step);
+  /// Skips what is not finite: data need not be smooth.
+  static void add(Number factor, const Values &values, Values &to);
+
+  void set_share(BoundaryValues<Number> &values) const;
+
+  const Tableau *tableau = nullptr;
+  const TimeSettings &settings;
+  bool implicit = false;
+  /// Without convection, diffusion carries all of a total flux.
+  bool diffusion_takes_all;
+  FacePoints<Number> faces;
+  BoundaryData<Number> data;
+  /// g, g' and g''; absent if the data is steady.
+  std::optional<BoundaryData<Number>> derivatives;
+  std::optional<BoundaryData<Number>> convective_flux;
+  std::vector<BoundaryValues<Number>> stages;
+  BoundaryValues<Number> plain;
+  /// For each of the boundary's points.
+  std::vector<BoundaryKind> kinds;
+};
+
+} // namespace plume

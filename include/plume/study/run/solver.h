@@ -1,0 +1,93 @@
+#pragma once
+
+#include <plume/fem/features/small_features.h>
+#include <plume/io/output/probes.h>
+#include <plume/study/run/result_meter.h>
+#include <plume/study/run/species_on_mesh.h>
+
+namespace plume {
+
+/// A solution with everything that belongs to its mesh. It reads and writes no files.
+template <class Number>
+class Solver {
+public:
+  /// Starts from the initial value, on a mesh adapted to it, or from a checkpoint. Refuses what is
+  /// wrong in the settings on this mesh.
+  Solver(const Settings &choices, const Checkpoint *checkpoint, SolverStatistics &spent);
+
+  /// The species' spaces differ only in their capacities.
+  const Space<Number> &space(std::size_t species = 0) const { return *part(species).space; }
+  const SpeciesOnMesh<Number> &part(std::size_t species) const { return on_mesh->species[species]; }
+  std::size_t n_unknowns() const { return space().n_global_dofs() * settings.n_species(); }
+  Method<Number> &method() { return on_mesh->feedback ? *on_mesh->feedback : *on_mesh->method; }
+  /// Only if there are results.
+  ResultMeter &meter() { return *on_mesh->meter; }
+  Summary<Number> summary(std::size_t species);
+  /// Those of each species in turn.
+  std::vector<Number> probes() const;
+
+  /// A caller that has changed the solution of a field calls this. The scalars, the totals and the
+  /// events stay.
+  void restart();
+  /// A caller that has moved the end of the run calls this.
+  void update_duration() {
+    for (SpeciesOnMesh<Number> &one : on_mesh->species)
+      one.time.duration = settings.time.duration;
+  }
+
+  /// Of a run with a given step.
+  Number given_step() const { return *on_mesh->given_step; }
+  /// Moves a state on to the time `until`, which is one step away. Budgets are summed over ranks.
+  StepResult<Number> advance(State<Number> &moving, Number step, const Quad &until,
+                             const StepRequest &request);
+  /// Estimates, at the start time, of the rates at which diffusion damps the slowest and the
+  /// fastest mode.
+  Range diffusion_rates(std::size_t species);
+  /// Adds the present time to the energy norm of the error, where the application has one.
+  void track_energy();
+  Row errors();
+  /// For the coming steps, which are no longer than `longest_step`. Returns whether the mesh has
+  /// changed.
+  bool adapt(double longest_step, bool passes_stability = false);
+  /// For the solution as it is.
+  bool adapt_to_solution();
+
+  State<Number> state;
+  /// Of what the meshes so far have missed in the formulas.
+  Warnings warnings;
+
+private:
+  using Spaces = std::vector<std::unique_ptr<Space<Number>>>;
+
+  struct OnMesh {
+    OnMesh(Spaces spaces, const Settings &settings, SolverStatistics &statistics,
+           Warnings &warnings);
+
+    std::deque<SpeciesOnMesh<Number>> species;
+    std::unique_ptr<Method<Number>> method;
+    std::optional<ResultMeter> meter;
+    /// Unless null, it wraps the method.
+    std::unique_ptr<Method<Number>> feedback;
+    /// For each species.
+    std::vector<Probes<Number>> probes;
+    std::optional<Number> given_step;
+    std::map<std::size_t, Range> diffusion_rates;
+  };
+
+  Spaces make_spaces(const std::shared_ptr<const Mesh> &mesh) const;
+  void set_initial_values(const Spaces &on);
+  std::vector<Change> marks(const Space<Number> &on, Outlook coming);
+  /// Empty if no cell wants to change.
+  Spaces adapted(const Mesh &mesh, const std::vector<Change> &changes) const;
+  /// The given step, or the longest that the method would try.
+  double step_size();
+  Outlook outlook(double longest_step, bool passes_stability);
+  void move_to(Spaces next);
+  void note_range();
+
+  const Settings &settings;
+  SolverStatistics &statistics;
+  std::unique_ptr<OnMesh> on_mesh;
+};
+
+} // namespace plume

@@ -1,0 +1,182 @@
+#pragma once
+
+#include <plume/io/output/console.h>
+#include <plume/solve/time/controller.h>
+#include <plume/solve/time/error_norm.h>
+#include <plume/study/run/solver.h>
+
+namespace plume {
+
+/// An automatic step, as another run may take it again.
+struct StepTaken {
+  double until;
+  bool ends_at_switch;
+  bool ends_run;
+  bool has_implicit_convection;
+};
+
+/// Takes a solver's steps: the given ones, or those that foresight and the error allow. It reads
+/// and writes no files.
+template <class Number>
+class Stepping {
+public:
+  Stepping(const Settings &choices, Solver<Number> &solution, Console &speaker,
+           SolverStatistics &spent);
+
+  /// The step that would be tried next.
+  double first_step();
+  /// Takes one step towards the end time.
+  void step();
+  bool is_at_end() const {
+    return has_stopped() || (state.time >= settings.end && (state.step > 0 || !settings.is_steady));
+  }
+  /// Times that differ by no more than this are one stop.
+  double margin_of_stops() const;
+  /// Whether the event of Time/Stop when has come.
+  bool has_stopped() const {
+    return settings.results.stop >= 0 && !std::isnan(values[settings.results.stop]);
+  }
+  /// Those of results.csv.
+  std::vector<double> results() const {
+    std::vector<double> columns;
+    for (const int node : settings.results.columns)
+      columns.push_back(values[node]);
+    return columns;
+  }
+  /// Adapts the mesh if it is time to.
+  bool adapt();
+  /// See Foresight::is_settled_after().
+  bool is_settled() { return foresight.is_settled_after(state.time.hi); }
+  /// The range of u over the run so far.
+  double scale(std::size_t species) const {
+    return controllers[species].scale(state.blocks[species].range, settings.time.step_tolerance);
+  }
+  /// The solution at a time within the last step, by a shorter step aside.
+  State<Number> solution_at(const Quad &time);
+
+  /// Of the last step.
+  StepResult<Number> result;
+  /// For each species.
+  std::vector<Summary<Number>> summaries;
+  /// The state before it. With a given step, it is kept only if snapshots or a steady test need it.
+  State<Number> before;
+  /// If it is not null, it gets each automatic step.
+  std::vector<StepTaken> *log = nullptr;
+  /// Steps to take in place of automatic ones, as far as they reach.
+  std::vector<StepTaken> script;
+
+private:
+  /// The error of a step, relative to the range of u, as last estimated.
+  static constexpr const char *step_error_record = "step error";
+
+  /// A step, and where it ends.
+  struct Stride {
+    Number length;
+    Quad until;
+    const char *limit;
+    bool is_cut_short = false;
+    bool ends_at_switch = false;
+  };
+
+  // stepping.cc: what all steps share.
+  Stride stride_towards(const Quad &target, Number length, const char *limit) const;
+  /// Throws NotFinite if the result is not.
+  void advance(const Stride &stride, bool wants_error);
+  Extreme measure_error(double tolerance, bool may_filter);
+  /// Of the mesh before any local refinement, which adaptation and a resume leave as it is.
+  double base_cell_size() const {
+    const Mesh &mesh = solver.space().mesh;
+    return std::pow(mesh.volume / mesh.coarse->n_cells(), 1. / mesh.dim) *
+           std::exp2(-settings.mesh_plan.base_level());
+  }
+  Range latest_range(std::size_t species) const { return summaries[species].range(); }
+  /// The range of a species with the last step, which may yet be rejected.
+  double latest_scale(std::size_t species, double tolerance) const {
+    return controllers[species].scale(latest_range(species), tolerance);
+  }
+  /// Whether every species' range has grown by less than this factor in the last step.
+  bool has_grown_less_than(double factor, double tolerance) const;
+  void summarize();
+  void finish(const Stride &stride);
+  bool has_loose_solves() const;
+  StepRequest request(bool wants_error) const;
+  void take_steady_step();
+  bool looks_back() const;
+  /// The next of Output/Times, or the end.
+  Quad next_stop() const;
+
+  // results_in_time.cc
+  void start_results();
+  void update_results();
+  /// Those at a time within the last step, with the totals and the events of its start.
+  std::vector<double> results_at(double time);
+  void add_totals(const std::vector<double> &early);
+  double locate(int event, std::vector<double> early);
+  /// Takes the last step again, but only so far.
+  void shorten_step(double until);
+
+  // given_steps.cc
+  void take_given_step();
+  void check_against_formulas(const Stride &stride);
+  void note_step_error(double step);
+  void check_error(const Stride &stride);
+  void check_growth(std::size_t species, double step);
+  void restore_ranges();
+  [[noreturn]] void blow_up(double step, const std::string &symptom);
+
+  // special_steps.cc
+  void take_scripted_step();
+  void check_for_chatter();
+
+  // controlled_steps.cc
+  void take_controlled_step();
+  void end_controlled_step(const Stride &stride);
+  Stride propose();
+  StepLadder ladder() const;
+  double step_for_adaptivity();
+  /// Returns the longest step that the chosen way allows.
+  double choose_convection(double stable, double longest);
+  double last_step_for_fluxes(std::size_t species) const;
+  void note_fluxes(std::size_t species, double step);
+  bool needs_estimate(const Stride &stride) const;
+  /// Returns the error, which is infinite if the step has failed.
+  Extreme attempt(const Stride &stride);
+  /// This is where a field has stopped being finite, or else where one is largest for its range.
+  Point worst_place(const State<Number> &finite) const;
+  void estimate_by_halves(const Stride &stride);
+  void note_travel(double step, double n_steps);
+  /// Gives each species a low estimate of its range to come.
+  void set_floors();
+  double expected_range(std::size_t species);
+  void advise_on_cost(double step);
+  [[noreturn]] void collapse(double step, const State<Number> &at, const Point &place) const;
+
+  const Settings &settings;
+  Solver<Number> &solver;
+  State<Number> &state;
+  Console &console;
+  SolverStatistics &statistics;
+  /// Each knows the range of its species, and the first one chooses the steps.
+  std::vector<Controller> controllers;
+  Controller &controller;
+  Foresight foresight;
+  /// Why the last attempt threw, if it did.
+  std::string failure;
+  std::vector<Vector<Number>> differences;
+  /// The size that the solution had early on, against which growth is judged.
+  std::vector<double> early_sizes;
+  std::vector<Range> last_finite_ranges;
+  bool has_warned = false;
+  /// Of the nodes of the results.
+  std::vector<double> values;
+  /// The time and the number of rejected steps, at every so many steps.
+  std::vector<std::pair<double, double>> milestones;
+};
+
+// Results are in double precision only.
+template <>
+void Stepping<double>::start_results();
+template <>
+void Stepping<double>::update_results();
+
+} // namespace plume

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <plume/study/run/stepping.h>
+
+namespace plume {
+
+/// Any of these members may throw to end the run.
+class Observer {
+public:
+  virtual ~Observer() = default;
+  /// The observer has just been attached.
+  virtual void at_start() {}
+  /// The state is still on the step's mesh.
+  virtual void after_step() {}
+  /// The loop now knows whether it is over. If it is not, the mesh is that of the next step.
+  virtual void after_adaptation() {}
+  /// The loop is about to return, whether it is over or not.
+  virtual void at_stop() {}
+};
+
+/// This is the one loop in time. It steps, tests for a steady state and adapts the mesh, and leaves
+/// all else to its observers. All members are collective.
+template <class Number>
+class TimeLoop {
+public:
+  TimeLoop(const Settings &choices, Solver<Number> &solution, Console &speaker,
+           SolverStatistics &spent)
+      : settings(choices), solver(solution), console(speaker), statistics(spent),
+        stepping(settings, solver, console, statistics) {}
+
+  /// Observers see a step in this order, and a stop in the reverse one. They must live as long as
+  /// the
+  /// loop advances.
+  void attach(Observer &observer) { observers.emplace_back(&observer)->at_start(); }
+  /// It stops at the first step that ends there or later, or once it is over.
+  void advance_to(double time);
+  bool is_over() const { return is_at_rest || stepping.is_at_end(); }
+  double share_done() const {
+    return (solver.state.time - settings.start).hi / settings.time.duration;
+  }
+
+  const Settings &settings;
+  Solver<Number> &solver;
+  Console &console;
+  SolverStatistics &statistics;
+  Stepping<Number> stepping;
+  /// This is true once Time/Steady tolerance is met.
+  bool is_at_rest = false;
+  std::size_t most_unknowns = solver.n_unknowns();
+  /// This is the wall time of all steps, with what the observers do in them.
+  double seconds = 0;
+
+private:
+  std::vector<Observer *> observers;
+};
+
+} // namespace plume

@@ -1,0 +1,214 @@
+#include <plume/base/formula/calculus.h>
+
+#include <plume/base/formula/coefficient.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+/// f'(a) for e = f(a).
+Expression outer_derivative(const Expression &e) {
+  const Expression &a = e.arguments()[0];
+  const auto erf_slope = [&] {
+    return call(Op::exp, -(a * a)) / call(Op::sqrt, call(Op::atan, 1.));
+  };
+  switch (e.op()) {
+  case Op::negate: return -1.;
+  case Op::abs: return call(Op::sign, a);
+  case Op::sqrt: return 0.5 / e;
+  case Op::exp: return e;
+  case Op::log: return 1. / a;
+  case Op::sin: return call(Op::cos, a);
+  case Op::cos: return -call(Op::sin, a);
+  case Op::tan: return 1. + e * e;
+  case Op::asin: return 1. / call(Op::sqrt, 1. - a * a);
+  case Op::acos: return -1. / call(Op::sqrt, 1. - a * a);
+  case Op::atan: return 1. / (1. + a * a);
+  case Op::sinh: return call(Op::cosh, a);
+  case Op::cosh: return call(Op::sinh, a);
+  case Op::tanh: return 1. - e * e;
+  case Op::asinh: return 1. / call(Op::sqrt, a * a + 1.);
+  case Op::acosh: return 1. / call(Op::sqrt, a * a - 1.);
+  case Op::atanh: return 1. / (1. - a * a);
+  case Op::erf: return erf_slope();
+  case Op::erfc: return -erf_slope();
+  default: return 0.;
+  }
+}
+
+/// The derivative of e, given those of its arguments.
+Expression chain_rule(const Expression &e, const Expressions &slopes) {
+  if (slopes.size() == 1)
+    return outer_derivative(e) * slopes[0];
+  if (e.op() == Op::sample) {
+    Expression sum;
+    for (int i = 0; i < Coefficient::n_arguments; ++i)
+      sum = slopes[i].is(0) ? sum : sum + e.coefficient()->slope(i, e) * slopes[i];
+    return sum;
+  }
+  const Expression &a = e.arguments()[0];
+  const Expression &b = e.arguments()[1];
+  const Expression &da = slopes[0];
+  const Expression &db = slopes[1];
+  switch (e.op()) {
+  case Op::add: return da + db;
+  case Op::subtract: return da - db;
+  case Op::multiply: return da * b + a * db;
+  case Op::divide: return (da - e * db) / b;
+  case Op::power: {
+    const Expression through_base = b * call(Op::power, a, b - 1.) * da;
+    return db.is(0) ? through_base : through_base + e * call(Op::log, a) * db;
+  }
+  case Op::atan2: return (b * da - a * db) / (a * a + b * b);
+  case Op::min: return choose(call(Op::less, b, a), db, da);
+  case Op::max: return choose(call(Op::less, a, b), db, da);
+  case Op::choose: return choose(a, db, slopes[2]);
+  default: return 0.;
+  }
+}
+
+Expression derivative(const Expression &e, const Expression &variable,
+                      std::map<Expression, Expression> &done) {
+  if ((e.variables() & variable.variables()) == 0)
+    return 0.;
+  if (e.op() == Op::variable)
+    return e == variable ? 1. : 0.;
+  if (const auto known = done.find(e); known != done.end())
+    return known->second;
+  Expressions slopes;
+  for (const Expression &argument : e.arguments())
+    slopes.push_back(derivative(argument, variable, done));
+  return done[e] = chain_rule(e, slopes);
+}
+
+constexpr int no_polynomial = 1000;
+
+int degree_in_u(const Expression &e, std::map<Expression, int> &done) {
+  if (!e.depends_on(Variable::u))
+    return 0;
+  if (const auto known = done.find(e); known != done.end())
+    return known->second;
+  std::array<int, 4> of{};
+  for (std::size_t i = 0; i < e.arguments().size(); ++i)
+    of[i] = degree_in_u(e.arguments()[i], done);
+  int degree = no_polynomial;
+  if (e.op() == Op::variable)
+    degree = 1;
+  else if (e.op() == Op::multiply)
+    degree = std::min(of[0] + of[1], no_polynomial);
+  else if (e.op() == Op::negate || e.op() == Op::add || e.op() == Op::subtract ||
+           (e.op() == Op::divide && of[1] == 0) || (e.op() == Op::choose && of[0] == 0))
+    degree = std::max({of[0], of[1], of[2]});
+  return done[e] = degree;
+}
+
+class Separator {
+public:
+  using Terms = std::vector<SeparatedTerm>;
+
+  std::optional<Terms> operator()(const Expression &e) {
+    if (e.depends_only_on(place_variables))
+      return Terms{{1., e}};
+    if (e.depends_only_on(bit(Variable::t)))
+      return Terms{{e, 1.}};
+    if (done.count(e) == 0)
+      done[e] = expand(e);
+    return done[e];
+  }
+
+private:
+  /// Constant factors go to the place, so that terms with the same time dependence merge.
+  static void add(Terms &terms, SeparatedTerm term) {
+    while (term.of_time.op() == Op::negate ||
+           (term.of_time.op() == Op::multiply && term.of_time.arguments()[0].is_constant())) {
+      const Expressions parts = term.of_time.arguments();
+      term = {parts.back(), (parts.size() == 1 ? -1. : parts[0]) * term.of_place};
+    }
+    for (SeparatedTerm &known : terms)
+      if (known.of_time == term.of_time) {
+        known.of_place = known.of_place + term.of_place;
+        return;
+      }
+    terms.push_back(term);
+  }
+
+  /// The angle sum formulas, for an argument S(x) + T(t).
+  static std::optional<Terms> of_sum(Op op, const Terms &argument) {
+    Expression time;
+    Expression place;
+    for (const SeparatedTerm &term : argument)
+      if (term.of_time.is_constant())
+        place = place + term.of_time * term.of_place;
+      else if (term.of_place.is_constant())
+        time = time + term.of_time * term.of_place;
+      else
+        return {};
+    const Expression sine = call(Op::sin, place);
+    const Expression cosine = call(Op::cos, place);
+    return Terms{{call(Op::cos, time), op == Op::sin ? sine : cosine},
+                 {call(Op::sin, time), op == Op::sin ? cosine : -sine}};
+  }
+
+  std::optional<Terms> expand(const Expression &e) {
+    constexpr std::size_t most_terms = 32;
+    if (e.arguments().empty())
+      return {};
+    const auto a = (*this)(e.arguments().front());
+    const auto b = (*this)(e.arguments().back());
+    if (!a || !b)
+      return {};
+    Terms terms;
+    switch (e.op()) {
+    case Op::sin:
+    case Op::cos: return of_sum(e.op(), *a);
+    case Op::add:
+    case Op::subtract: terms = *a; [[fallthrough]];
+    case Op::negate:
+      for (const auto &[time, place] : *b)
+        add(terms, {time, e.op() == Op::add ? place : -place});
+      break;
+    case Op::divide:
+      if (b->size() != 1)
+        return {};
+      [[fallthrough]];
+    case Op::multiply:
+      for (const SeparatedTerm &p : *a)
+        for (const SeparatedTerm &q : *b)
+          add(terms, {call(e.op(), p.of_time, q.of_time), call(e.op(), p.of_place, q.of_place)});
+      break;
+    default: return {};
+    }
+    return terms.size() <= most_terms ? std::optional(terms) : std::nullopt;
+  }
+
+  std::map<Expression, std::optional<Terms>> done;
+};
+
+} // namespace
+
+Expression derivative(const Expression &expression, const Expression &variable) {
+  std::map<Expression, Expression> done;
+  return derivative(expression, variable, done);
+}
+
+std::optional<Expressions> polynomial_in_u(const Expression &expression, int degree) {
+  std::map<Expression, int> done;
+  if (degree_in_u(expression, done) > degree)
+    return {};
+  Expressions coefficients;
+  Expression rest = expression;
+  for (int n = 1; n <= degree + 1; ++n) {
+    coefficients.push_back(substitute(rest, Variable::u, 0.));
+    rest = derivative(rest, Variable::u) / static_cast<double>(n);
+  }
+  return coefficients;
+}
+
+std::optional<std::vector<SeparatedTerm>> separate(const Expression &expression,
+                                                   std::size_t max_terms) {
+  auto terms = Separator()(expression);
+  return terms && terms->size() <= max_terms ? terms : std::nullopt;
+}
+
+} // namespace plume

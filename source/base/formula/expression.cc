@@ -1,0 +1,282 @@
+#include <plume/base/formula/expression.h>
+
+#include <plume/base/formula/coefficient.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
+#include <mutex>
+#include <optional>
+#include <set>
+#include <tuple>
+
+namespace plume {
+
+struct Expression::Node {
+  Op op;
+  Quad value;
+  Variables variables;
+  Expressions arguments;
+  int depth = 0;
+  bool may_jump = false;
+  std::shared_ptr<const Coefficient> coefficient{};
+
+  auto key() const {
+    std::array<std::uint64_t, 2> bits{};
+    std::memcpy(bits.data(), &value, sizeof(bits));
+    std::array<const Node *, 4> children{};
+    for (std::size_t i = 0; i < arguments.size(); ++i)
+      children[i] = arguments[i].node.get();
+    return std::make_tuple(op, bits, variables, children, coefficient.get());
+  }
+};
+
+namespace {
+
+Expression integer_power(const Expression &base, int exponent) {
+  if (exponent < 0)
+    return 1. / integer_power(base, -exponent);
+  if (exponent <= 1)
+    return exponent == 0 ? Expression(1.) : base;
+  const Expression half = integer_power(base, exponent / 2);
+  return exponent % 2 == 0 ? half * half : half * half * base;
+}
+
+std::optional<Expression> simplified(Op op, const Expressions &arguments) {
+  const Expression &a = arguments.front();
+  const Expression &b = arguments.back();
+  switch (op) {
+  case Op::negate:
+    if (a.op() == Op::negate)
+      return a.arguments()[0];
+    break;
+  case Op::add:
+    if (a.is(0) || b.is(0))
+      return a.is(0) ? b : a;
+    break;
+  case Op::subtract:
+    if (a.is(0) || b.is(0))
+      return b.is(0) ? a : -b;
+    if (a == b)
+      return 0.;
+    break;
+  case Op::multiply:
+    if (b.is_constant())
+      return b * a;
+    if (a.is(0) || a.is(1))
+      return a.is(0) ? a : b;
+    if (a.is_constant() && b.op() == Op::multiply && b.arguments()[0].is_constant())
+      return (a * b.arguments()[0]) * b.arguments()[1];
+    break;
+  case Op::divide:
+    if (a.is(0) || b.is(1))
+      return a;
+    if (int exponent = 0;
+        b.is_constant() && b.value().lo == 0 && std::frexp(b.value().hi, &exponent) == 0.5)
+      return (1. / b) * a; // exact for a power of two
+    break;
+  case Op::power:
+    if (const double n = b.value().hi; b.is(std::round(n)) && std::abs(n) <= 16)
+      return integer_power(a, static_cast<int>(n));
+    if (b.is(0.5))
+      return call(Op::sqrt, a);
+    break;
+  case Op::choose:
+    if (a.is_constant() || arguments[1] == b)
+      return a.is(0) ? b : arguments[1];
+    break;
+  default: break;
+  }
+  return {};
+}
+
+/// `done` starts with the variables and what replaces them.
+Expression substitute(const Expression &e, Variables variables,
+                      std::map<Expression, Expression> &done) {
+  if ((e.variables() & variables) == 0)
+    return e;
+  if (const auto known = done.find(e); known != done.end())
+    return known->second;
+  if (e.op() == Op::variable)
+    return e;
+  Expressions arguments;
+  for (const Expression &argument : e.arguments())
+    arguments.push_back(substitute(argument, variables, done));
+  return done[e] = e.with_arguments(arguments);
+}
+
+} // namespace
+
+Expression::Expression(Node contents) {
+  // The table of living nodes is never destroyed, since static expressions may outlive it.
+  struct Table {
+    std::recursive_mutex mutex;
+    std::map<decltype(contents.key()), std::weak_ptr<const Node>> nodes;
+  };
+  static auto *const table = new Table;
+  const std::lock_guard lock(table->mutex);
+  std::weak_ptr<const Node> &entry = table->nodes[contents.key()];
+  node = entry.lock();
+  if (!node)
+    entry = node = std::shared_ptr<const Node>(new Node(std::move(contents)), [](const Node *old) {
+      const std::lock_guard erasing(table->mutex);
+      table->nodes.erase(old->key());
+      delete old;
+    });
+}
+
+Expression::Expression(const Quad &value) : Expression(Node{Op::number, value, 0, {}}) {}
+
+Expression::Expression(Variable variable) : Expression(Node{Op::variable, 0., bit(variable), {}}) {}
+
+Expression Expression::species(int index) {
+  return Expression(Node{Op::variable, index + 1., bit(Variable::u), {}});
+}
+
+Expression Expression::make(Op op, const Expressions &arguments) {
+  const Variables used = variables_of(arguments);
+  if (used == 0) {
+    std::array<Quad, 3> values;
+    for (std::size_t i = 0; i < arguments.size(); ++i)
+      values[i] = arguments[i].value();
+    Quad result;
+    apply<Quad>(op, 1, {values.data(), &values[1], &values[2]}, &result);
+    return result;
+  }
+  if (const auto simpler = simplified(op, arguments))
+    return *simpler;
+  Node contents{op, 0., used, arguments};
+  contents.may_jump = op == Op::sign || op == Op::floor || op >= Op::less;
+  for (const Expression &argument : arguments) {
+    contents.depth = std::max(contents.depth, argument.depth() + 1);
+    contents.may_jump = contents.may_jump || argument.may_jump();
+  }
+  return Expression(std::move(contents));
+}
+
+Expression::Expression(std::shared_ptr<const Coefficient> coefficient,
+                       const Expressions &arguments) {
+  PLUME_ASSERT(arguments.size() == Coefficient::n_arguments);
+  const bool may_jump = coefficient->may_jump();
+  Node contents{Op::sample, 0.,       variables_of(arguments), arguments,
+                0,          may_jump, std::move(coefficient)};
+  std::array<double, Coefficient::n_arguments> values{};
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    contents.depth = std::max(contents.depth, arguments[i].depth() + 1);
+    contents.may_jump = contents.may_jump || arguments[i].may_jump();
+    values[i] = arguments[i].value().hi;
+  }
+  double value = 0;
+  if (contents.variables == 0)
+    contents.coefficient->evaluate(1, {values.data(), &values[1], &values[2], &values[3]}, &value);
+  *this = contents.variables == 0 ? Expression(value) : Expression(std::move(contents));
+}
+
+Expression Expression::with_arguments(const Expressions &others) const {
+  return node->coefficient ? Expression(node->coefficient, others) : make(op(), others);
+}
+
+const Coefficient *Expression::coefficient() const {
+  return node->coefficient.get();
+}
+Op Expression::op() const {
+  return node->op;
+}
+const Expressions &Expression::arguments() const {
+  return node->arguments;
+}
+Quad Expression::value() const {
+  return node->value;
+}
+Variables Expression::variables() const {
+  return node->variables;
+}
+int Expression::depth() const {
+  return node->depth;
+}
+bool Expression::may_jump() const {
+  return node->may_jump;
+}
+
+Expression call(Op op, const Expression &a) {
+  return Expression::make(op, {a});
+}
+Expression call(Op op, const Expression &a, const Expression &b) {
+  return Expression::make(op, {a, b});
+}
+Expression choose(const Expression &condition, const Expression &a, const Expression &b) {
+  return Expression::make(Op::choose, {condition, a, b});
+}
+Expression operator-(const Expression &a) {
+  return call(Op::negate, a);
+}
+Expression operator+(const Expression &a, const Expression &b) {
+  return call(Op::add, a, b);
+}
+Expression operator-(const Expression &a, const Expression &b) {
+  return call(Op::subtract, a, b);
+}
+Expression operator*(const Expression &a, const Expression &b) {
+  return call(Op::multiply, a, b);
+}
+Expression operator/(const Expression &a, const Expression &b) {
+  return call(Op::divide, a, b);
+}
+
+Expression substitute(const Expression &expression, Variable variable, const Expression &by) {
+  return substitute(expression, std::map<Expression, Expression>{{variable, by}});
+}
+
+Expression substitute(const Expression &expression, std::map<Expression, Expression> by) {
+  Variables variables = 0;
+  for (const auto &entry : by)
+    variables |= entry.first.variables();
+  return substitute(expression, variables, by);
+}
+
+std::vector<int> species_in(const Expressions &expressions) {
+  std::vector<int> numbers;
+  for (const Expression &part : parts_of(expressions, bit(Variable::u)))
+    if (part.op() == Op::variable && part.value() != 0.)
+      numbers.push_back(static_cast<int>(part.value().hi) - 1);
+  std::sort(numbers.begin(), numbers.end());
+  return numbers;
+}
+
+std::vector<int> fields_in(const Expressions &expressions, int own) {
+  std::set<int> fields;
+  for (const int quantity : species_in(expressions))
+    fields.insert(species_of(quantity));
+  fields.erase(own);
+  return {fields.begin(), fields.end()};
+}
+
+Expression at_uniform_state(const Expression &expression, double value) {
+  std::map<Expression, Expression> values{{Variable::u, value}};
+  for (const int j : species_in({expression}))
+    values[Expression::species(j)] = value;
+  return substitute(expression, values);
+}
+
+Expressions parts_of(const Expressions &expressions, Variables variables) {
+  Expressions parts;
+  std::set<Expression> seen;
+  for (Expressions open = expressions; !open.empty();) {
+    const Expression e = open.back();
+    open.pop_back();
+    if ((e.variables() & variables) != 0 && seen.insert(e).second) {
+      parts.push_back(e);
+      open.insert(open.end(), e.arguments().begin(), e.arguments().end());
+    }
+  }
+  return parts;
+}
+
+Variables variables_of(const Expressions &expressions) {
+  Variables used = 0;
+  for (const Expression &expression : expressions)
+    used |= expression.variables();
+  return used;
+}
+
+} // namespace plume

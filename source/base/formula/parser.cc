@@ -1,0 +1,322 @@
+#include <plume/base/formula/parser.h>
+
+#include <plume/base/formula/functions.h>
+#include <plume/base/text.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cctype>
+#include <cstring>
+
+namespace plume {
+namespace {
+
+const std::vector<std::string> variable_names{"x",  "y",  "z",      "nx", "ny", "nz", "cx",
+                                              "cy", "cz", "region", "t",  "u",  "h",  "h_mean"};
+constexpr int max_nesting = 200;
+constexpr int max_depth = 2000;
+
+bool is_digit(char c) {
+  return std::isdigit(static_cast<unsigned char>(c)) != 0;
+}
+bool starts_name(char c) {
+  return std::isalpha(static_cast<unsigned char>(c)) != 0 || c == '_';
+}
+
+/// Recursive descent, one function for each level of precedence from the loosest on.
+class Parser {
+public:
+  Parser(const std::string &formula, const Symbols &names, Variables allowed)
+      : text(formula), symbols(names) {
+    for (std::size_t v = 0; v < variable_names.size(); ++v)
+      if ((allowed & bit(static_cast<Variable>(v))) != 0)
+        variables.emplace(variable_names[v], static_cast<Variable>(v));
+  }
+
+  Expression whole() {
+    Expression result = conditional();
+    if (skip_blanks() < text.size())
+      unexpected("an operator");
+    return result;
+  }
+
+private:
+  [[noreturn]] void fail(const std::string &cause, std::size_t where) const {
+    throw FormulaError(cause, text, where);
+  }
+
+  [[noreturn]] void unexpected(const std::string &wanted) {
+    const char c = peek();
+    if (at == text.size())
+      fail("the formula ends where " + wanted + " should follow", at);
+    if (c == ',' && at > 0 && is_digit(text[at - 1]) && is_digit(text[at + 1]))
+      fail("use a decimal point, not a comma", at);
+    if (c == ',')
+      fail("unexpected ','; components are separated by ';'", at);
+    if (c == '=')
+      fail("write '==' to compare", at);
+    if (starts_name(c) || is_digit(c) || c == '(')
+      fail("an operator is missing; write '*' to multiply, as in 2*x", at);
+    if (std::isprint(static_cast<unsigned char>(c)) == 0)
+      fail("this character is not part of any formula", at);
+    fail(fmt::format("expected {}, found '{}'", wanted, c), at);
+  }
+
+  std::size_t skip_blanks() {
+    while (std::isspace(static_cast<unsigned char>(text[at])) != 0)
+      ++at;
+    return at;
+  }
+
+  char peek() { return text[skip_blanks()]; }
+
+  bool accept(const char *token) {
+    const bool found = text.compare(skip_blanks(), std::strlen(token), token) == 0;
+    at += found ? std::strlen(token) : 0;
+    return found;
+  }
+
+  void expect(const char *token) {
+    if (!accept(token))
+      unexpected(fmt::format("'{}'", token));
+  }
+
+  Expression checked(const Expression &e) const {
+    if (e.depth() > max_depth)
+      fail(fmt::format("the formula chains more than {} operations", max_depth), at);
+    return e;
+  }
+
+  Expression nested(Expression (Parser::*rule)()) {
+    if (++nesting > max_nesting)
+      fail(fmt::format("the formula is nested more than {} deep", max_nesting), at);
+    const Expression result = (this->*rule)();
+    --nesting;
+    return checked(result);
+  }
+
+  Expression conditional() {
+    Expression condition = logical(true);
+    if (!accept("?"))
+      return condition;
+    const Expression if_true = nested(&Parser::conditional);
+    expect(":");
+    return choose(condition, if_true, nested(&Parser::conditional));
+  }
+
+  Expression logical(bool is_or) {
+    const auto operand = [&] { return is_or ? logical(false) : comparison(); };
+    for (Expression a = operand();;) {
+      const bool doubled = accept(is_or ? "||" : "&&");
+      if (!doubled && !accept(is_or ? "|" : "&"))
+        return a;
+      const auto truth = [&](const Expression &e) { return doubled ? e : rounds_to_true(e); };
+      const Expression b = choose(truth(operand()), 1., 0.);
+      a = checked(is_or ? choose(truth(a), 1., b) : choose(truth(a), b, 0.));
+    }
+  }
+
+  std::string comparator() {
+    for (const char *token : {"<=", ">=", "==", "!=", "<", ">"})
+      if (accept(token))
+        return token;
+    return "";
+  }
+
+  Expression comparison() {
+    Expression a = sum();
+    const std::string token = comparator();
+    if (token.empty())
+      return a;
+    const Expression b = sum();
+    if (const std::size_t second = skip_blanks(); !comparator().empty())
+      fail("comparisons cannot be chained; write a < x && x < b", second);
+    if (token == "==" || token == "!=")
+      return token == "==" ? call(Op::equal, a, b) : 1. - call(Op::equal, a, b);
+    const Op op = token.size() == 1 ? Op::less : Op::less_equal;
+    return token[0] == '<' ? call(op, a, b) : call(op, b, a);
+  }
+
+  Expression sum() {
+    Expression a = product();
+    while (peek() == '+' || peek() == '-') {
+      const Op op = text[at++] == '+' ? Op::add : Op::subtract;
+      a = checked(call(op, a, product()));
+    }
+    return a;
+  }
+
+  Expression product() {
+    Expression a = signed_power();
+    while (peek() == '*' || peek() == '/') {
+      const Op op = text[at++] == '*' ? Op::multiply : Op::divide;
+      a = checked(call(op, a, signed_power()));
+    }
+    return a;
+  }
+
+  Expression signed_power() {
+    if (accept("-"))
+      return -nested(&Parser::signed_power);
+    if (accept("+"))
+      return nested(&Parser::signed_power);
+    const Expression base = primary();
+    return accept("^") || accept("**") ? call(Op::power, base, nested(&Parser::signed_power))
+                                       : base;
+  }
+
+  Expression primary() {
+    if (accept("(")) {
+      Expression inner = nested(&Parser::conditional);
+      expect(")");
+      return inner;
+    }
+    if (is_digit(peek()) || (peek() == '.' && is_digit(text[at + 1])))
+      return number();
+    if (starts_name(peek()))
+      return named();
+    unexpected("a number, a name or '('");
+  }
+
+  Expression number() {
+    const std::size_t start = at;
+    const auto digits = [&] {
+      while (is_digit(text[at]))
+        ++at;
+    };
+    digits();
+    at += text[at] == '.' ? 1 : 0;
+    digits();
+    std::string literal = text.substr(start, at - start);
+    if (const int mark = std::tolower(static_cast<unsigned char>(text[at]));
+        mark == 'e' || mark == 'd') {
+      const std::size_t exponent = at + 1;
+      const std::size_t first = exponent + (text[exponent] == '+' || text[exponent] == '-' ? 1 : 0);
+      if (is_digit(text[first])) {
+        at = first;
+        digits();
+        literal += "e" + text.substr(exponent, at - exponent);
+      }
+    }
+    const Quad value = quad_from_text(literal);
+    if (!std::isfinite(value.hi))
+      fail("this number is too large", start);
+    return value;
+  }
+
+  Expression named() {
+    const std::size_t start = at;
+    while (starts_name(text[at]) || is_digit(text[at]))
+      ++at;
+    const std::string name = text.substr(start, at - start);
+    for (const Symbols *names : std::array<const Symbols *, 2>{&symbols, &variables})
+      if (const auto symbol = names->find(name); symbol != names->end()) {
+        if (peek() == '(' && symbol->second.op() == Op::sample)
+          fail(fmt::format("'{}' is no function. To make its table one, name a column in "
+                           "Problem/Data with the option argument",
+                           name),
+               start);
+        return symbol->second;
+      }
+    if (const auto table = symbols.find(function_symbol(name)); table != symbols.end()) {
+      expect("(");
+      const Expression argument = nested(&Parser::conditional);
+      expect(")");
+      return substitute(table->second, Variable::t, argument);
+    }
+    if (folded(name).rfind("grad_", 0) == 0 && accept("("))
+      return gradient(folded(name), start);
+    if (folded(name) == "pi" || name == "_pi")
+      return 4. * call(Op::atan, 1.);
+    if (name == "_e")
+      return call(Op::exp, 1.);
+    const auto function = named_functions().find(folded(name));
+    if (function == named_functions().end())
+      unknown(name, start);
+    expect("(");
+    Expressions arguments;
+    do
+      arguments.push_back(nested(&Parser::conditional));
+    while (accept(","));
+    expect(")");
+    const std::size_t wanted = function->second.n_arguments;
+    if (wanted != 0 && wanted != arguments.size())
+      fail(fmt::format("{} takes {} argument{}, not {}", name, wanted, wanted == 1 ? "" : "s",
+                       arguments.size()),
+           start);
+    return function->second.build(arguments);
+  }
+
+  Expression gradient(const std::string &function, std::size_t start) {
+    const std::size_t end = std::min(text.find(')', at), text.size());
+    const auto symbol = symbols.find(function + '(' + trimmed(text.substr(at, end - at)) + ')');
+    if (symbol == symbols.end())
+      fail(function + " takes the name of a species, or u, and needs a direction of this dimension",
+           start);
+    at = end;
+    expect(")");
+    return symbol->second;
+  }
+
+  [[noreturn]] void unknown(const std::string &name, std::size_t start) {
+    std::vector<std::string> known;
+    if (peek() == '(') {
+      for (const auto &function : named_functions())
+        known.push_back(function.first);
+      fail(fmt::format("unknown function '{}'; did you mean '{}'?", name, nearest(name, known)),
+           start);
+    }
+    for (const auto &symbol : symbols)
+      if (symbol.first.rfind("grad_", 0) != 0)
+        known.push_back(symbol.first);
+    if (constexpr std::size_t most_listed = 40; known.size() > most_listed)
+      known = {fmt::format("{} constants such as {}", known.size(), nearest(name, known))};
+    for (const auto &variable : variables)
+      known.push_back(variable.first);
+    known.emplace_back("pi");
+    fail(fmt::format(is_reserved(name)
+                         ? fmt::runtime("'{}' cannot be used here; this formula may use {}")
+                         : fmt::runtime("unknown name '{}'; this formula may use {}"),
+                     name, joined(known)),
+         start);
+  }
+
+  const std::string &text;
+  const Symbols &symbols;
+  Symbols variables;
+  std::size_t at = 0;
+  int nesting = 0;
+};
+
+std::string with_mark(const std::string &cause, const std::string &formula, std::size_t offset) {
+  constexpr std::size_t context = 60;
+  const std::size_t first = offset - std::min(offset, context);
+  return fmt::format("{} (position {})\n    {}\n    {}^", cause, offset + 1,
+                     formula.substr(first, offset - first + context),
+                     std::string(offset - first, ' '));
+}
+
+} // namespace
+
+FormulaError::FormulaError(const std::string &cause, const std::string &formula, std::size_t offset)
+    : InputError(with_mark(cause, formula, offset)), column(offset + 1) {}
+
+Expression parse_formula(const std::string &text, const Symbols &symbols, Variables variables) {
+  return Parser(text, symbols, variables).whole();
+}
+
+bool mentions_name(const std::string &text, const std::string &name) {
+  const auto continues = [](char c) { return starts_name(c) || is_digit(c); };
+  for (std::size_t at = text.find(name); at != std::string::npos; at = text.find(name, at + 1))
+    if ((at == 0 || !continues(text[at - 1])) && !continues(text[at + name.size()]))
+      return true;
+  return false;
+}
+
+bool is_reserved(const std::string &name) {
+  return named_functions().count(folded(name)) != 0 ||
+         (name != "region" && std::count(variable_names.begin(), variable_names.end(), name) != 0);
+}
+
+} // namespace plume

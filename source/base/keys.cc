@@ -1,0 +1,139 @@
+#include <plume/base/keys.h>
+
+#include <plume/base/text.h>
+#include <plume/errors.h>
+
+#include <map>
+#include <utility>
+
+namespace plume {
+namespace {
+
+/// Any other section comes after these.
+std::ptrdiff_t rank_of(const Key *key) {
+  static const std::vector<std::string> sections{
+      "",           "Problem",    "Mesh",           "Boundary conditions",
+      "Interfaces", "Flow",       "Discretization", "Time",
+      "Solver",     "Adaptivity", "Study",          "Fit",
+      "Output"};
+  return std::find(sections.begin(), sections.end(), key->section()) - sections.begin();
+}
+
+std::vector<const Key *> &registry() {
+  static std::vector<const Key *> keys;
+  return keys;
+}
+
+std::string comparable(const std::string &path) {
+  std::vector<std::string> parts = split(path, '/');
+  for (std::string &part : parts)
+    part = folded(part);
+  return joined(parts, "/");
+}
+
+/// The name in "Species name", or nothing.
+std::string species_named_by(const std::string &section) {
+  const std::string word = "species ";
+  const std::string name = trimmed(section);
+  return folded(name).rfind(word, 0) == 0 ? trimmed(name.substr(word.size())) : "";
+}
+
+bool describes_one_species(const Key &key) {
+  const std::string name = key.name();
+  return key.section() == "Boundary conditions" || key.section() == "Interfaces" ||
+         name == "Bounds" ||
+         (key.section() == "Problem" && name != "Constants" && name != "Species" &&
+          name != "Data" && name != "Definitions" && name.rfind("Scalar", 0) != 0);
+}
+
+} // namespace
+
+Key::Key(std::string key_path, std::string default_text, std::string help_text,
+         std::vector<std::string> words)
+    : path(std::move(key_path)), default_value(std::move(default_text)), help(std::move(help_text)),
+      choices(std::move(words)) {
+  std::vector<const Key *> &keys = registry();
+  keys.insert(std::upper_bound(keys.begin(), keys.end(), this,
+                               [](const Key *a, const Key *b) { return rank_of(a) < rank_of(b); }),
+              this);
+}
+
+const std::vector<const Key *> &all_keys() {
+  return registry();
+}
+
+const Key &find_key(const std::string &path, const std::string &place) {
+  static const auto by_path = [] {
+    std::map<std::string, const Key *> keys;
+    for (const Key *key : all_keys())
+      keys[comparable(key->path)] = key;
+    return keys;
+  }();
+  const std::string wanted = comparable(path);
+  if (const auto found = by_path.find(wanted); found != by_path.end())
+    return *found->second;
+
+  std::vector<std::string> paths;
+  std::vector<std::string> namesakes;
+  for (const Key *key : all_keys()) {
+    paths.push_back(key->path);
+    if (folded(key->name()) == wanted.substr(wanted.rfind('/') + 1))
+      namesakes.push_back(key->path);
+  }
+  throw InputError((place.empty() ? "" : place + ": ") + "there is no key \"" + path +
+                   "\". Did you mean \"" + nearest(path, namesakes.empty() ? paths : namesakes) +
+                   "\"?");
+}
+
+KeyAt locate_key(const std::string &path, const std::string &place) {
+  const std::size_t slash = path.find('/');
+  const std::string species =
+      slash == std::string::npos ? "" : species_named_by(path.substr(0, slash));
+  if (species.empty())
+    return {&find_key(path, place)};
+  std::vector<std::string> names;
+  for (const Key *key : all_keys())
+    if (describes_one_species(*key)) {
+      if (folded(key->name()) == folded(path.substr(slash + 1)))
+        return {key, species};
+      names.push_back(key->name());
+    }
+  throw InputError((place.empty() ? "" : place + ": ") + "a species has no key \"" +
+                   trimmed(path.substr(slash + 1)) + "\". It has: " + joined(names));
+}
+
+std::string find_section(const std::string &name, const std::string &place) {
+  if (!species_named_by(name).empty())
+    return "Species " + species_named_by(name);
+  std::vector<std::string> known;
+  for (const Key *key : all_keys())
+    if (!key->section().empty() && (known.empty() || known.back() != key->section()))
+      known.push_back(key->section());
+  std::string section = nearest(name, known);
+  if (folded(section) != folded(name))
+    throw InputError(place + ": there is no subsection \"" + name + "\". Did you mean \"" +
+                     section + "\"?");
+  return section;
+}
+
+std::string keys_as_markdown() {
+  std::string text = "# Parameter reference\n\nWritten by `plume-ldg-imex --print-reference`. "
+                     "[Input](input.md) describes the file's syntax and the formulas.\n";
+  std::string section = "?";
+  for (const Key *key : all_keys()) {
+    if (std::exchange(section, key->section()) != key->section())
+      text += "\n## " + (section.empty() ? "Top level" : section) +
+              "\n\n| Key | Default | Meaning |\n|---|---|---|\n";
+    std::string help;
+    for (const char c : key->help)
+      help += c == '|' ? "\\|" : std::string(1, c);
+    if (!key->choices.empty())
+      help += " One of: " + joined(key->choices) + '.';
+    text += "| `" + key->name() + "` | " +
+            (key->default_value.empty() ? "" : '`' + key->default_value + '`') + " | " + help +
+            " |\n";
+  }
+  return text;
+}
+
+} // namespace plume

@@ -1,0 +1,133 @@
+#include <plume/base/parameters.h>
+
+#include <plume/base/text.h>
+#include <plume/errors.h>
+
+#include <deal.II/base/parameter_handler.h>
+
+#include <algorithm>
+#include <sstream>
+
+namespace plume {
+namespace {
+
+using dealii::ParameterHandler;
+
+/// Calls `work` with the handler in the key's section.
+template <class Work>
+void in_section_of(const KeyAt &at, ParameterHandler &handler, const Work &work) {
+  if (!at.section().empty())
+    handler.enter_subsection(at.section());
+  work();
+  if (!at.section().empty())
+    handler.leave_subsection();
+}
+
+void declare(const KeyAt &at, ParameterHandler &handler) {
+  const Key &key = *at.key;
+  in_section_of(at, handler, [&] {
+    if (key.choices.empty())
+      handler.declare_entry(key.name(), key.default_value, dealii::Patterns::Anything(), key.help);
+    else
+      handler.declare_entry(key.name(), key.default_value,
+                            dealii::Patterns::Selection(joined(key.choices, "|")),
+                            key.help + " One of: " + joined(key.choices) + '.');
+  });
+}
+
+/// A species has only those of its keys that are among `used`, since it takes the rest from others.
+template <class Map>
+void declare_all(const Map &used, ParameterHandler &handler) {
+  for (const Key *key : all_keys())
+    declare({key}, handler);
+  for (const Key *key : all_keys())
+    for (const auto &entry : used)
+      if (entry.first.key == key && !entry.first.species.empty())
+        declare(entry.first, handler);
+}
+
+} // namespace
+
+std::string clean_value(const Key &key, const std::string &value, const Origin &origin) {
+  std::string text = trimmed(value);
+  std::replace(text.begin(), text.end(), '\n', ' ');
+  if (key.choices.empty())
+    return text;
+  const auto choice =
+      std::find_if(key.choices.begin(), key.choices.end(),
+                   [&](const std::string &word) { return folded(word) == folded(text); });
+  if (choice == key.choices.end())
+    throw InputError(origin.place + ": " + key.path + ": \"" + text +
+                     "\" is not one of: " + joined(key.choices));
+  return *choice;
+}
+
+void Parameters::set(const std::string &path, const std::string &value, const Origin &origin) {
+  const KeyAt at = locate_key(path, origin.place);
+  values[at] = {clean_value(*at.key, value, origin), origin};
+}
+
+void Parameters::parse(const CleanInput &input) {
+  ParameterHandler handler;
+  declare_all(input.origins, handler);
+  std::istringstream text(input.text);
+  if (input.format == CleanInput::Format::prm)
+    handler.parse_input(text);
+  else if (input.format == CleanInput::Format::json)
+    handler.parse_input_from_json(text);
+  else
+    handler.parse_input_from_xml(text);
+  for (const auto &entry : input.origins)
+    in_section_of(entry.first, handler, [&] {
+      values[entry.first] = {
+          replaced(handler.get(entry.first.key->name()), CleanInput::hash_sign, "#"), entry.second};
+    });
+  files.insert(files.end(), input.files.begin(), input.files.end());
+}
+
+const std::string &Parameters::get(const Key &key) const {
+  return is_set(key) ? values.at({&key}).first : key.default_value;
+}
+
+bool Parameters::is_default(const Key &key) const {
+  return folded(get(key)) == folded(key.default_value);
+}
+
+Origin Parameters::origin(const Key &key) const {
+  return is_set(key) ? values.at({&key}).second : main_file;
+}
+
+void Parameters::fail(const Key &key, const std::string &cause) const {
+  throw InputError(origin(key).place + ": " + KeyAt{&key, is_own(key) ? species : ""}.path() +
+                   (species.empty() || is_own(key) ? "" : ", for the species " + species) + ": " +
+                   cause);
+}
+
+Parameters Parameters::for_species(const std::string &name) const {
+  Parameters own = *this;
+  own.species = name;
+  for (const auto &[at, value] : values)
+    if (at.species == name)
+      own.values[{at.key}] = value;
+  return own;
+}
+
+std::map<KeyAt, std::pair<std::string, Origin>> Parameters::species_values() const {
+  return {std::find_if(values.begin(), values.end(),
+                       [](const auto &entry) { return !entry.first.species.empty(); }),
+          values.end()};
+}
+
+std::string Parameters::as_file() const {
+  ParameterHandler handler;
+  declare_all(values, handler);
+  for (const auto &entry : values)
+    in_section_of(entry.first, handler, [&] {
+      handler.set(entry.first.key->name(), replaced(entry.second.first, "#", "\\#"));
+    });
+  std::ostringstream text;
+  handler.print_parameters(text, ParameterHandler::PRM | ParameterHandler::KeepDeclarationOrder);
+  return text.str();
+}
+
+} // namespace plume

@@ -1,0 +1,64 @@
+#include <plume/fem/fast/cartesian_convection.h>
+
+#include <plume/fem/fast/kernels.h>
+#include <plume/fem/fast/line_stencil.h>
+
+namespace plume::kernels {
+
+CartesianConvection::CartesianConvection(const Discretization<double> &discretization)
+    : space(discretization.space), scheme(discretization.scheme),
+      quadratic(discretization.problem.flux.is_nonlinear()), neighbors(space.mesh, space.layout),
+      areas(space.mesh, space.layout),
+      irregular_faces(discretization,
+                      [](const Face &face) { return face.hanging || face.at_boundary(); }),
+      gauss_line(space.points_a_direction) {
+  for (int d = 0; d < space.mesh.dim; ++d)
+    coefficients.push_back(make_coefficient(discretization.problem.flux.velocity[d], d));
+  for (int d = 0; d < space.mesh.dim && quadratic; ++d)
+    coefficients.push_back(make_coefficient(discretization.problem.flux.curvature[d], d));
+  for (int end = 0; end < 2; ++end)
+    for (int i = 0; i <= space.element.degree; ++i)
+      mode_ends[end].push_back(splat<Simd>(legendre_at_end<double>(i, end)));
+}
+
+CoefficientField CartesianConvection::make_coefficient(const Expression &formula,
+                                                       int direction) const {
+  const Mesh &mesh = space.mesh;
+  std::vector<Point> points = space.points.rule.points;
+  for (int end = 0; end < 2; ++end)
+    for (const Point &x : space.face_rule.points)
+      points.push_back(mesh.reference.faces[2 * direction + end].map(x));
+
+  const auto locate = [&](int batch, Places<Simd> &places) {
+    locate_points(mesh, space.layout, batch, points, places);
+    // Both cells must see one velocity on a face, also where it jumps or the box wraps around.
+    for (int lane = 0; lane < lanes; ++lane)
+      if (const int below = Neighbors::across(mesh, space.layout.cell(batch, lane), 2 * direction);
+          below >= 0) {
+        const AffineGeometry<double> &map = mesh.affine_maps[below];
+        for (int q = 0; q < space.face_rule.size(); ++q)
+          places.values[direction][space.points.size + q][lane] =
+              map.origin[direction] + map.jacobian[direction][direction];
+      }
+  };
+  return {formula, space.layout.n_batches, static_cast<int>(points.size()), locate};
+}
+
+void CartesianConvection::prepare(const Stage<double> &stage, const Vector<double> &u) {
+  for (CoefficientField &coefficient : coefficients)
+    coefficient.set_time(stage.time);
+  for (int d = 0; d < space.mesh.dim; ++d)
+    speeds[d] = splat<Simd>(scheme.lax_friedrichs_speed.value_or(stage.speeds[d]));
+  irregular_faces.run(stage, u);
+}
+
+EvaluatorPointer<double> cartesian_convection(const Discretization<double> &discretization) {
+  const Mesh &mesh = discretization.space.mesh;
+  if (!mesh.cartesian || mesh.is_weighted() || mesh.dim == 1 ||
+      discretization.problem.flux.kind == FluxKind::general)
+    return nullptr;
+  return mesh.dim == 2 ? make_cartesian_convection<2>(discretization)
+                       : make_cartesian_convection<3>(discretization);
+}
+
+} // namespace plume::kernels

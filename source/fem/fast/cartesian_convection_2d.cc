@@ -1,0 +1,13 @@
+#include <plume/fem/fast/cartesian_convection_kernel.h>
+
+namespace plume::kernels {
+
+template <>
+EvaluatorPointer<double>
+make_cartesian_convection<2>(const Discretization<double> &discretization) {
+  return discretization.space.element.family == Family::P
+             ? make_convection_kernel<2, Family::P, 6>(discretization)
+             : make_convection_kernel<2, Family::Q, 6>(discretization);
+}
+
+} // namespace plume::kernels

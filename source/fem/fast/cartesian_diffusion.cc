@@ -1,0 +1,199 @@
+#include <plume/fem/fast/kernels.h>
+#include <plume/fem/fast/line_boundary.h>
+#include <plume/fem/fast/neighbors.h>
+#include <plume/fem/fast/tensor_modes.h>
+
+#include <algorithm>
+
+namespace plume::kernels {
+namespace {
+
+/// out += area (L lower + S own + U upper) on each line. The blocks are stored column by column,
+/// as the corners of matrices with `size` rows.
+template <class P, int m, int size>
+void multiply_lines(const std::vector<int> &indices, const P *blocks,
+                    const std::array<const P *, 3> &cells, const P &area, P *__restrict out) {
+  for (const int *line = indices.data(), *end = line + indices.size(); line != end; line += m) {
+    std::array<P, m> sums{};
+#pragma GCC unroll 3
+    for (int block = 0; block < 3; ++block)
+#pragma GCC unroll 6
+      for (int j = 0; j < m; ++j) {
+        const P value = cells[block][line[j]];
+#pragma GCC unroll 6
+        for (int i = 0; i < m; ++i)
+          sums[i] += blocks[(block * size + j) * size + i] * value;
+      }
+#pragma GCC unroll 9
+    for (int i = 0; i < m; ++i)
+      out[line[i]] += area * sums[i];
+  }
+}
+
+/// The same for a Q element. Its lines are all alike, so several share each entry of the blocks.
+template <int dim, int m, int d>
+void multiply_tensor(const Simd *blocks, const std::array<const Simd *, 3> &cells, const Simd &area,
+                     Simd *__restrict out) {
+  constexpr int together = m % 2 == 0 ? 2 : 3;
+  constexpr int stride = power(m, d);
+  for (int first = 0; first < power(m, dim - 1); first += together) {
+    std::array<Simd, together * m> sums{};
+#pragma GCC unroll 12
+    for (int column = 0; column < 3 * m; ++column)
+#pragma GCC unroll 9
+      for (int k = 0; k < together * m; ++k)
+        sums[k] += blocks[column * m + k / together] *
+                   cells[column / m][line_start<m, d>(first) + line_start<m, d>(k % together) +
+                                     column % m * stride];
+#pragma GCC unroll 9
+    for (int k = 0; k < together * m; ++k)
+      out[line_start<m, d>(first) + line_start<m, d>(k % together) + k / together * stride] +=
+          area * sums[k];
+  }
+}
+
+/// LDG or an interior penalty method as a LineOperator: one pass, with no quadrature and no q.
+template <class Number>
+class CartesianDiffusion : public Evaluator<Number> {
+  using P = Pack<Number>;
+
+public:
+  explicit CartesianDiffusion(const Discretization<Number> &discretization)
+      : space(discretization.space), has_boundary(discretization.problem.n_patches() > 0),
+        nested(discretization.scheme.diffusion != DiffusionMethod::ldg),
+        line_operator(discretization), boundary(discretization, line_operator),
+        neighbors(space.mesh, space.layout), areas(space.mesh, space.layout), scratch(2 * space.n) {
+    std::map<std::array<int, lanes>, std::size_t> known;
+    for (int batch = 0; batch < space.layout.n_batches; ++batch)
+      for (int d = 0; d < space.mesh.dim; ++d) {
+        std::array<int, lanes> kinds{};
+        for (int lane = 0; lane < lanes; ++lane)
+          kinds[lane] = line_operator.kinds[space.layout.cell(batch, lane) * space.mesh.dim + d];
+        const auto [entry, is_new] = known.emplace(kinds, blocks.size());
+        first_block.push_back(entry->second);
+        if (is_new)
+          pack_blocks(kinds);
+      }
+  }
+
+  bool prepares_with_ghosts() const override { return has_boundary; }
+
+  void prepare(const Stage<Number> &stage, const Vector<Number> &u) override {
+    loaded = stage.boundary != nullptr;
+    if (loaded)
+      boundary.load(stage);
+    measure(stage, u);
+  }
+
+  bool measure(const Stage<Number> &stage, const Vector<Number> &u) override {
+    if (stage.budget)
+      boundary.measure(stage, u);
+    return true;
+  }
+
+  void add(int first, int count, const Vector<Number> &u, P *chunk) override {
+    if (loaded)
+      boundary.collect(first, count, chunk);
+    add_batches<max_degree + 1>(first, count, u.data(), chunk);
+  }
+
+private:
+  /// The longest lines' blocks come first.
+  void pack_blocks(const std::array<int, lanes> &kinds) {
+    const int longest = space.element.degree + 1;
+    for (int m = longest; m >= (nested ? longest : 1) && !line_operator.lines[0][m].empty(); --m)
+      for (int column = 0; column < 3 * m; ++column)
+        for (int row = 0; row < m; ++row) {
+          blocks.emplace_back();
+          for (int lane = 0; lane < lanes; ++lane)
+            set_lane(blocks.back(), lane, line_operator.stencils[kinds[lane]][m](row, column));
+        }
+  }
+
+  template <int longest>
+  void add_batches(int first, int count, const P *u, P *out) {
+    if constexpr (longest > 2)
+      if (space.element.degree + 1 < longest)
+        return add_batches<longest - 1>(first, count, u, out);
+    const int n = space.n;
+    const int dim = space.mesh.dim;
+    if constexpr (std::is_same_v<Number, double> && longest <= 4)
+      if (space.element.family == Family::Q)
+        return dim == 2 ? add_tensors<2, longest>(first, count, u, out)
+                        : add_tensors<3, longest>(first, count, u, out);
+    for (int batch = first; batch < first + count; ++batch, out += n)
+      for (int d = 0; d < dim; ++d) {
+        const std::array<const P *, 3> cells{
+            neighbors.gather(batch, 2 * d, u, n, scratch.data()), u + space.offset(batch),
+            neighbors.gather(batch, 2 * d + 1, u, n, scratch.data() + n)};
+        const P *block = &blocks[first_block[batch * dim + d]];
+        if (!nested)
+          add_lines<longest, 0>(d, block, cells, areas[batch][d], out);
+        else if constexpr (std::is_same_v<Number, double>)
+          add_lines<longest, longest>(d, block, cells, areas[batch][d], out);
+      }
+  }
+
+  template <int dim, int m>
+  void add_tensors(int first, int count, const P *u, P *out) {
+    constexpr int n = power(m, dim);
+    for (int batch = first; batch < first + count; ++batch, out += n)
+      for_each_direction<dim>([&](auto d) {
+        multiply_tensor<dim, m, d>(&blocks[first_block[batch * dim + d]],
+                                   {neighbors.gather(batch, 2 * d, u, n, scratch.data()),
+                                    u + space.offset(batch),
+                                    neighbors.gather(batch, 2 * d + 1, u, n, scratch.data() + n)},
+                                   areas[batch][d], out);
+      });
+  }
+
+  /// `common_size` is that of nested blocks, or zero.
+  template <int m, int common_size>
+  void add_lines(int d, const P *block, const std::array<const P *, 3> &cells, const P &area,
+                 P *out) const {
+    multiply_lines<P, m, std::max(m, common_size)>(line_operator.lines[d][m], block, cells, area,
+                                                   out);
+    if constexpr (m > 1)
+      if (!line_operator.lines[d][m - 1].empty())
+        add_lines<m - 1, common_size>(d, common_size > 0 ? block : block + 3 * m * m, cells, area,
+                                      out);
+  }
+
+  const Space<Number> &space;
+  bool has_boundary;
+  /// Whether the blocks of shorter lines are the corners of the longest's. LDG's lifting is not.
+  bool nested;
+  bool loaded = false;
+  LineOperator<Number> line_operator;
+  LineBoundary<Number> boundary;
+  Neighbors neighbors;
+  FaceAreas<Number> areas;
+  /// Batches of equal cells share their blocks.
+  std::vector<P> blocks;
+  std::vector<std::size_t> first_block;
+  std::vector<P> scratch;
+};
+
+} // namespace
+
+template <class Number>
+EvaluatorPointer<Number> cartesian_diffusion(const Discretization<Number> &discretization) {
+  const Mesh &mesh = discretization.space.mesh;
+  const Problem &problem = discretization.problem;
+  bool applies = mesh.cartesian && !mesh.is_weighted() && mesh.conforming &&
+                 !discretization.scheme.weighted && problem.diffusivity.is_diagonal() &&
+                 variables_of(problem.diffusivity.entries) == 0 && !problem.has_contacts();
+  for (const BoundaryCondition &condition : problem.boundaries)
+    applies = applies && condition.coefficient.is_constant();
+  // No cell may reach from one side of the box to the other.
+  for (int f = 0; f < mesh.n_boundary_faces && applies; ++f)
+    applies = Neighbors::across(mesh, mesh.faces[f].inner.cell, mesh.faces[f].inner.face ^ 1) >= 0;
+  if (mesh.comm.any(!applies))
+    return nullptr;
+  return std::make_unique<CartesianDiffusion<Number>>(discretization);
+}
+
+template EvaluatorPointer<double> cartesian_diffusion(const Discretization<double> &);
+template EvaluatorPointer<Quad> cartesian_diffusion(const Discretization<Quad> &);
+
+} // namespace plume::kernels

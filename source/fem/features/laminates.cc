@@ -1,0 +1,131 @@
+#include <plume/base/extreme.h>
+#include <plume/base/formula/field.h>
+#include <plume/fem/features/cell_values.h>
+#include <plume/fem/features/cut_cells.h>
+#include <plume/fem/features/laminates.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace plume {
+namespace {
+
+using ByCentre = std::map<Point, double>;
+
+const double *const *values_in(const CutCell &cut, const Mesh &mesh, Formulas<double> &formulas) {
+  static thread_local Places<double> places;
+  places.resize(static_cast<int>(cut.points.size()));
+  for (int q = 0; q < places.size(); ++q)
+    places.set(q, 0, cut.points[q], mesh.cell_info(cut.cell));
+  return formulas.evaluate(places);
+}
+
+Expression is_among(const std::vector<CutCell> &cuts, const Mesh &mesh) {
+  ByCentre marks;
+  for (const CutCell &cut : cuts)
+    marks[mesh.cell_info(cut.cell).centre] = 1;
+  return cell_values(marks);
+}
+
+/// With <> for the mean, d = D n and s = n . D n, it is
+///   <D - d d^T / s> + <d / s> <d / s>^T / <1 / s>.
+Mat<double> laminate_of(const CutCell &cut, const Diffusivity &shape, const double *const *values) {
+  Mat<double> along{};
+  Point turn{};
+  double resistance = 0;
+  for (int q = 0; q < static_cast<int>(cut.points.size()); ++q) {
+    const Point d = shape.times(values, q, cut.normal);
+    const double s = std::max(dot(d, cut.normal), 1e-290);
+    for (int i = 0; i < shape.dim; ++i) {
+      Point unit{};
+      unit[i] = 1;
+      along[i] = along[i] + cut.weights[q] * (shape.times(values, q, unit) - d[i] / s * d);
+    }
+    turn = turn + cut.weights[q] / s * d;
+    resistance += cut.weights[q] / s;
+  }
+  for (int i = 0; i < shape.dim; ++i)
+    along[i] = (shape.dim > 1 ? along[i] : Point{}) + turn[i] / resistance * turn;
+  return along;
+}
+
+bool is_along_axis(const Point &normal) {
+  return std::max({std::abs(normal[0]), std::abs(normal[1]), std::abs(normal[2])}) > 1 - 1e-12;
+}
+
+} // namespace
+
+Expression laminate_capacity(const Mesh &mesh, const Problem &problem) {
+  const std::vector<CutCell> cuts = find_cut_cells(mesh, {problem.written_capacity}, {});
+  if (!mesh.comm.any(!cuts.empty()))
+    return problem.capacity;
+  Formulas<double> capacity({problem.written_capacity});
+  ByCentre means;
+  for (const CutCell &cut : cuts)
+    means[mesh.cell_info(cut.cell).centre] = std::inner_product(
+        cut.weights.begin(), cut.weights.end(), values_in(cut, mesh, capacity)[0], 0.);
+  return choose(is_among(cuts, mesh), cell_values(means), problem.capacity);
+}
+
+void laminate_diffusivity(const Mesh &mesh, const Interval &run, Diffusivity &diffusivity,
+                          Warnings &warnings) {
+  const Expressions written = diffusivity.as_written;
+  const std::vector<CutCell> cuts = find_cut_cells(mesh, written, run);
+  if (!mesh.comm.any(!cuts.empty()))
+    return;
+  const bool varies = (variables_of(written) & bit(Variable::t)) != 0;
+  Extreme doubt;
+  for (const CutCell &cut : cuts)
+    if (varies ||
+        (cut.holds_layer && mesh.dim > 1 && !(mesh.cartesian && is_along_axis(cut.normal))))
+      doubt.include(1, mesh.centre(cut.cell));
+  if (doubt = doubt.over(mesh.comm); doubt.value > 0)
+    warnings.emplace(
+        "Problem/Diffusivity",
+        fmt::format("Problem/Diffusivity has a layer near {} that {}, so fluxes may be far off. "
+                    "Put faces on its edges, or refine there with Mesh/Refine where",
+                    point_text(doubt.place, mesh.dim),
+                    varies ? "changes with t, and whose edge is moved to the nearest faces"
+                           : "is thinner than the cells and runs askew through them"));
+  if (varies)
+    return;
+  const int dim = mesh.dim;
+  Formulas<double> formulas(written);
+  std::vector<ByCentre> entries(std::size_t(dim) * dim);
+  bool is_full = false;
+  for (const CutCell &cut : cuts) {
+    const Mat<double> mean = laminate_of(cut, diffusivity, values_in(cut, mesh, formulas));
+    for (int i = 0; i < dim * dim; ++i)
+      entries[i][mesh.cell_info(cut.cell).centre] = mean[i / dim][i % dim];
+    is_full = is_full || !is_along_axis(cut.normal);
+  }
+  is_full = mesh.comm.any(is_full) || !diffusivity.is_diagonal();
+  const Expression is_cut = is_among(cuts, mesh);
+  Expressions mixed(entries.size());
+  for (int row = 0; row < dim; ++row)
+    for (int column = 0; column <= row; ++column)
+      if (is_full || row == column)
+        mixed[row * dim + column] = mixed[column * dim + row] = choose(
+            is_cut, cell_values(entries[row * dim + column]), diffusivity.entry(row, column));
+  diffusivity.entries = mixed;
+  diffusivity.as_written.clear();
+}
+
+void warn_of_moved_edges(const Mesh &mesh, const Interval &run, const Problem &problem,
+                         Warnings &warnings) {
+  Expressions materials = problem.diffusivity.as_written;
+  materials.push_back(problem.written_capacity);
+  Extreme doubt;
+  for (const CutCell &cut : find_cut_cells(mesh, materials, run))
+    doubt.include(1, mesh.centre(cut.cell));
+  if (doubt = doubt.over(mesh.comm); doubt.value > 0)
+    warnings.emplace("Mesh/Layers",
+                     fmt::format("a material's edge near {} is moved to the nearest faces, since "
+                                 "Mesh/Layers is centre, as in the checkpoints of release 1.1. A "
+                                 "fresh run with Mesh/Layers = fit keeps it in place",
+                                 point_text(doubt.place, mesh.dim)));
+}
+
+} // namespace plume

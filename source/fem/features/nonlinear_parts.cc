@@ -1,0 +1,196 @@
+#include <plume/base/formula/antiderivative.h>
+#include <plume/base/formula/calculus.h>
+#include <plume/base/formula/jumps.h>
+#include <plume/fem/features/data_range.h>
+#include <plume/fem/features/nonlinear_parts.h>
+
+#include <algorithm>
+#include <set>
+
+namespace plume {
+namespace {
+
+Expression trace_of(const Diffusivity &diffusivity) {
+  Expression trace;
+  for (std::size_t i = 0; i < diffusivity.entries.size(); i += diffusivity.dim + 1)
+    trace = trace + diffusivity.entries[i];
+  return trace;
+}
+
+/// Tried at a few places in each region.
+bool keeps_its_shape(const Diffusivity &written, const Diffusivity &mean, PointState state,
+                     const CoarseMesh &coarse, const Interval &run) {
+  for (int region = 0; region < std::max(1, coarse.regions.n_parts()); ++region)
+    for (const double share : {0.13, 0.47, 0.91}) {
+      state[Variable::region] = region;
+      state[Variable::t] = run.low + share * run.width();
+      for (int d = 0; d < 3; ++d)
+        state[coordinate(d)] = coarse.lower[d] + share * (coarse.upper[d] - coarse.lower[d]);
+      for (std::size_t i = 0; i < mean.entries.size(); ++i)
+        if (std::abs(substitute(written.entries[i] / trace_of(written) -
+                                    mean.entries[i] / trace_of(mean),
+                                state)
+                         .value()
+                         .hi) > 1e-9)
+          return false;
+    }
+  return true;
+}
+
+class Continuation {
+public:
+  Continuation(const std::vector<Problem> &problems, const std::vector<bool> &never_negative,
+               const TypicalStates &typical, const CoarseMesh &coarse, const Interval &run)
+      : n(static_cast<int>(problems.size())), is_continued(n), ratios(n) {
+    const auto consumes = [&](int i, int j, const Expression &bend) {
+      return never_negative[j] &&
+             range_of(substitute(bend, typical.at(1e-3, i)), coarse, run).low < 0;
+    };
+    std::vector<std::vector<bool>> is_eaten(n, std::vector<bool>(n));
+    for (int m = 0; m < n; ++m) {
+      std::vector<int> used = species_in({problems[m].source});
+      used.push_back(m);
+      for (const int j : used) {
+        const Expression slope = derivative(problems[m].source, unknown(j, m));
+        is_continued[j] = is_continued[j] || (never_negative[j] && slope.depends_on(Variable::u));
+        is_eaten[m][j] = j != m && consumes(m, j, derivative(slope, Variable::u));
+      }
+    }
+    for (int i = 0; i < n; ++i)
+      for (int j = 0; j < n; ++j)
+        if (const double ratio = typical.ranges[j].magnitude() / typical.ranges[i].magnitude();
+            is_eaten[i][j] && is_eaten[j][i])
+          ratios[i][j] = std::isnormal(ratio) ? ratio : 1;
+  }
+
+  Expression operator()(const Expression &source, int own) const {
+    PointState clipped;
+    for (int j = 0; j < n; ++j)
+      if (const Expression value = unknown(j, own); is_continued[j])
+        clipped[value] = call(Op::max, value, 0.);
+    Expression sum = substitute(source, clipped);
+    for (int i = 0; i < n; ++i) {
+      const Expression value = unknown(i, own);
+      const Expression below = call(Op::min, 0., value);
+      if (!is_continued[i])
+        continue;
+      PointState edge = clipped;
+      edge[value] = 0.;
+      for (const auto &[j, ratio] : ratios[i])
+        edge[unknown(j, own)] = call(Op::abs, unknown(j, own)) - ratio * below;
+      // A root has no slope at zero.
+      const Expression slope = substitute(derivative(source, value), edge);
+      sum = sum + below * choose(call(Op::less, call(Op::abs, slope), 1e200), slope, 0.);
+    }
+    return sum;
+  }
+
+private:
+  int n;
+  std::vector<bool> is_continued;
+  /// For each species, those that it consumes and that consume it, with their size over its own.
+  std::vector<std::map<int, double>> ratios;
+};
+
+} // namespace
+
+bool split_diffusivity(Problem &problem, int species, const TypicalStates &typical,
+                       const CoarseMesh &coarse, const Interval &run) {
+  // Any positive mean serves where D vanishes at all the typical values.
+  constexpr double least = 1e-40;
+  const Diffusivity written = problem.diffusivity;
+  const bool is_nonlinear = (variables_of(written.entries) & bit(Variable::u)) != 0;
+  Diffusivity &mean = problem.diffusivity;
+  for (std::size_t i = 0; i < mean.entries.size() && is_nonlinear; ++i) {
+    mean.entries[i] = i % (mean.dim + 1) == 0 ? least : 0;
+    for (const double share : {0.1, 0.5, 0.9}) {
+      const PointState state = typical.at(share, species);
+      const Expression trace = substitute(trace_of(written), state);
+      if (!trace.is_constant() || (trace.value().hi > 0 && trace.value().hi < HUGE_VAL))
+        mean.entries[i] = mean.entries[i] + substitute(written.entries[i], state) / 3.;
+    }
+  }
+  const bool is_product = !is_nonlinear || mean.is_scalar() ||
+                          keeps_its_shape(written, mean, typical.at(0.9, species), coarse, run);
+  mean.as_written = mean.entries;
+  mean.entries = with_jumps_on_faces(mean.entries);
+  if (!is_nonlinear)
+    return true;
+  // Over this share of the range of u, a mesh of some tens of cells sees a jump of D as smooth.
+  const Ramps ramps{typical.at(0, species), typical.at(1, species), 0.03, true};
+  const Expression trace = trace_of(written);
+  // A soil's law is continuous, and only has a corner at saturation.
+  if (problem.is_head) {
+    problem.diffusivity_factor = with_jumps_on_faces({trace})[0] / trace_of(mean);
+  } else if (trace.may_jump() && trace.depends_only_on(bit(Variable::u)) &&
+             species_in({trace}).empty()) {
+    problem.diffusivity_factor = trace / trace_of(mean);
+    problem.kirchhoff = antiderivative_in_u(call(Op::max, problem.diffusivity_factor, 0.));
+    for (BoundaryCondition &side : problem.boundaries)
+      side.coupled_data = side.coupled_data - std::exchange(side.coefficient, 0.) * Variable::u;
+  } else {
+    problem.diffusivity_factor =
+        with_jumps_on_faces({with_ramps(trace, ramps)})[0] / trace_of(mean);
+  }
+  return is_product;
+}
+
+std::vector<bool> find_never_negative(const std::vector<Problem> &problems,
+                                      const std::vector<bool> &declared, const CoarseMesh &coarse,
+                                      const Interval &run) {
+  std::vector<bool> assumed(problems.size(), true);
+  for (std::vector<bool> before; before != assumed;) {
+    before = assumed;
+    for (std::size_t i = 0; i < problems.size(); ++i)
+      assumed[i] =
+          declared[i] || (before[i] && allowed_range(problems[i], coarse, run, before).low >= 0);
+  }
+  return assumed;
+}
+
+void smooth_sources(std::vector<Problem> &problems, const TypicalStates &typical,
+                    bool ramps_switches, const CoarseMesh &coarse, const Interval &run) {
+  const int n = static_cast<int>(problems.size());
+  const auto shared_name = [](const Expression &e, int own) {
+    return substitute(e, Variable::u, Expression::species(own));
+  };
+  std::set<Expression> brakes;
+  for (int i = 0; i < n && ramps_switches; ++i)
+    for (const Expression &part : parts_of({problems[i].source}, bit(Variable::u))) {
+      if (part.op() != Op::less && part.op() != Op::less_equal)
+        continue;
+      const Expression jump = substitute(problems[i].source, {{part, 1.}}) -
+                              substitute(problems[i].source, {{part, 0.}});
+      const Expression rise =
+          jump * derivative(part.arguments()[1] - part.arguments()[0], Variable::u);
+      if (const Interval found = range_of(substitute(rise, typical.at(0.5, i)), coarse, run);
+          found.high <= 0 && found.low < 0)
+        brakes.insert(shared_name(part, i));
+    }
+  for (int i = 0; i < n; ++i) {
+    const Ramps ramps{typical.at(0, i), typical.at(1, i), 1e-4, false, [&](const Expression &part) {
+                        return brakes.count(shared_name(part, i)) != 0;
+                      }};
+    problems[i].source =
+        with_finite_roots(with_ramps(problems[i].source, ramps), ramps.high, false);
+  }
+}
+
+void join_reactions(std::vector<Problem> &problems, const std::vector<bool> &never_negative,
+                    const TypicalStates &typical, const CoarseMesh &coarse, const Interval &run) {
+  Expressions sources;
+  for (const Problem &problem : problems) {
+    sources.push_back(problem.source);
+    for (const PointSource &point : problem.point_sources)
+      sources.push_back(point.rate);
+  }
+  if (species_in(sources).empty())
+    return;
+  const Continuation continued(problems, never_negative, typical, coarse, run);
+  for (std::size_t i = 0; i < problems.size() && !problems[i].is_head; ++i) {
+    problems[i].reacts = true;
+    problems[i].source = continued(problems[i].source, static_cast<int>(i));
+  }
+}
+
+} // namespace plume

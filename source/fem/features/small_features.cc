@@ -1,0 +1,259 @@
+#include <plume/fem/features/small_features.h>
+
+#include <plume/base/formula/factors.h>
+#include <plume/base/formula/placeholder.h>
+#include <plume/fem/features/projected_formula.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+/// A formula is left alone if the usual rule misses less than this share of its steep part.
+constexpr double harmless_share = 1e-3;
+
+/// Up to this steepness, a Gauss rule of n points has a Gaussian's mass to about that share.
+double steepness_for(int n_points) {
+  return std::min(3., 0.2 * power(n_points - 1, 2));
+}
+
+bool has_place(const Expression &e) {
+  return (e.variables() & place_variables) != 0;
+}
+
+/// The higher moments count less, as a rule that is good enough does not have them exactly.
+Extreme largest_miss(AdaptiveIntegral &integral, const IntegrationDomains &domains,
+                     const Quadrature<double> &rule, double of_higher, double &total,
+                     BoxIntegrator *seen = nullptr) {
+  Extreme largest;
+  total = 0;
+  for (const AdaptiveIntegral::OnHost &result : integral.results) {
+    const std::vector<double> plain = integral.plain_moments(result, rule, seen);
+    double miss = 0;
+    for (std::size_t i = 0; i < plain.size(); ++i)
+      miss = std::max(miss, (i == 0 ? 1 : of_higher) * std::abs(plain[i] - result.moments[i]));
+    total += miss;
+    largest.include(miss, domains[result.index].cell_info.centre);
+  }
+  total = domains.mesh->comm.sum(total);
+  return largest.over(domains.mesh->comm);
+}
+
+} // namespace
+
+SmallFeatures::SmallFeatures(std::shared_ptr<const Mesh> cells, const Element &kind, int n_points,
+                             const Interval &run, Warnings &found)
+    : mesh(std::move(cells)), domain{std::make_shared<IntegrationDomains>(mesh, -1), kind, n_points,
+                                     "Problem/Source"},
+      times(run), warnings(found) {}
+
+/// Some times of the run, and that at which the formula may be largest.
+std::vector<double> SmallFeatures::times_to_try(const Expression &formula) const {
+  if (!formula.depends_on(Variable::t))
+    return {times.low};
+  Enclosure enclosure({formula});
+  const auto size_during = [&](const Interval &span) {
+    enclosure.evaluate(domain_box(*mesh->coarse, span));
+    return enclosure[0].width();
+  };
+  Interval peak = times;
+  for (int i = 0; i < 30; ++i)
+    (size_during({peak.low, peak.middle()}) >= size_during({peak.middle(), peak.high}) ? peak.high
+                                                                                       : peak.low) =
+        peak.middle();
+  return {peak.high, times.low + 0.137 * times.width(), times.low + 0.483 * times.width(),
+          times.low + 0.891 * times.width()};
+}
+
+std::optional<Expression> SmallFeatures::projected(const Expression &formula, const Target &target,
+                                                   bool only_means) {
+  if (!has_place(formula))
+    return {};
+  // On a side, each path of plume-characteristic asks for a time of its own.
+  const bool is_possible = !formula.depends_on(Variable::u) &&
+                           (!formula.depends_on(Variable::t) || target.domains == domain.domains);
+  auto integral =
+      std::make_unique<AdaptiveIntegral>(at_uniform_state(formula, 1), *target.domains,
+                                         target.element, steepness_for(target.n_points));
+  const Quadrature<double> rule =
+      gauss<double>(target.element.dim, target.element.shape, target.n_points);
+  const auto warn = [&](const std::string &fate, const Point &place) {
+    warnings.emplace(target.name, fmt::format("{} has a feature near {} that is too fine for the "
+                                              "cells, and {}. Refine there, with Mesh/Refine where",
+                                              target.name, point_text(place, mesh->dim), fate));
+  };
+  double most_mass = 0;
+  double most_missed = 0;
+  Point place{};
+  for (const double time : times_to_try(formula)) {
+    integral->integrate(time);
+    if (integral->error > 10 * harmless_share * integral->mass && integral->tolerance > 0 &&
+        integral->worst.value >= integral->tolerance / 4) {
+      warn("for the budget of its integration", integral->worst.place);
+      // Each stage would spend as much again.
+      if (formula.depends_on(Variable::t))
+        return {};
+    }
+    double missed = 0;
+    const Extreme largest = largest_miss(*integral, *target.domains, rule, 0.05, missed);
+    if (missed > most_missed)
+      std::tie(most_missed, place) = std::pair(missed, largest.place);
+    most_mass = std::max(most_mass, integral->mass);
+  }
+  if (!is_possible && most_missed > 50 * harmless_share * most_mass)
+    warn("its place depends on t or u in a way that Plume cannot follow", place);
+  if (!is_possible || !(most_missed > harmless_share * most_mass))
+    return {};
+  return ProjectedFormula::in_place_of(
+      formula,
+      std::make_shared<ProjectedFormula>(target.domains, std::move(integral), target.element,
+                                         only_means, formula.depends_on(Variable::t)));
+}
+
+/// A projection has lobes of the other sign. In a rate that multiplies u, those would let u grow.
+/// So there the cell's mean serves, and also in the terms that balance such a rate.
+void SmallFeatures::fit(const std::vector<Expression *> &formulas, const Target &target) {
+  for (const Expression *formula : formulas)
+    if (!placeholders_in({*formula}).empty())
+      return;
+  bool only_means = false;
+  for (std::size_t f = formulas.size(); f-- > 0;) {
+    std::vector<FactoredTerm> terms;
+    Expression moving;
+    for (const FactoredTerm &term : factored(*formulas[f]))
+      if (has_place(term.rest) && !term.rest.depends_on(Variable::u))
+        moving = moving + term.of_place * term.rest;
+      else
+        terms.push_back(has_place(term.rest) ? FactoredTerm{term.of_place * term.rest, 1.} : term);
+    terms.push_back({moving, 1.});
+    std::stable_partition(terms.begin(), terms.end(), [](const FactoredTerm &term) {
+      return term.rest.depends_on(Variable::u);
+    });
+    bool has_changed = false;
+    Expression sum;
+    for (const auto &[shape, rest] : terms) {
+      const bool is_rate = f > 0 || rest.depends_on(Variable::u);
+      const std::optional<Expression> fitted = projected(shape, target, only_means || is_rate);
+      has_changed = has_changed || fitted;
+      only_means = only_means || (is_rate && fitted);
+      sum = sum + fitted.value_or(shape) * rest;
+    }
+    if (has_changed)
+      *formulas[f] = sum;
+  }
+}
+
+Expression SmallFeatures::initial_value(const Expression &formula) {
+  Expression at_start = substitute(formula, Variable::t, times.low);
+  const Expression plain = at_start;
+  fit({&at_start}, {domain.domains, domain.element, domain.n_points, "Problem/Initial value"});
+  return at_start == plain ? formula : at_start;
+}
+
+void SmallFeatures::check_layers(const Expression &written, const Expression &seen,
+                                 const Expression &cause, const std::string &name) {
+  // A jump that is moved to the faces stays below this once its layer is some cells thick.
+  constexpr double large_share = 0.1;
+  Enclosure enclosure({cause});
+  if (!has_place(cause) || enclosure.is_opaque())
+    return;
+  const Element lowest{mesh->dim, domain.element.shape, Family::P, 1};
+  const Quadrature<double> rule = gauss<double>(mesh->dim, lowest.shape, domain.n_points);
+  constexpr double steep = 3;
+  for (const double time : times_to_try(cause)) {
+    if (!mesh->comm.any(!domain.domains->steep(enclosure, steep, time).empty()))
+      continue;
+    AdaptiveIntegral integral(written, *domain.domains, lowest, steep);
+    integral.integrate(time);
+    BoxIntegrator as_seen(seen, lowest);
+    as_seen.set_time(time);
+    double missed = 0;
+    const Extreme largest = largest_miss(integral, *domain.domains, rule, 0, missed, &as_seen);
+    double whole = 0;
+    for (int cell = 0; cell < domain.domains->size() && missed > 0; ++cell) {
+      const IntegrationDomain own = (*domain.domains)[cell];
+      as_seen.enter(own);
+      as_seen.background = 0;
+      whole += std::abs(as_seen.plain_moments(rule)[0]);
+    }
+    if (missed > large_share * mesh->comm.sum(whole))
+      warnings.emplace(
+          name, fmt::format("{} has a layer near {} that the mesh misses, so fluxes may be far "
+                            "off. Put faces on its edges, or refine there with Mesh/Refine where",
+                            name, point_text(largest.place, mesh->dim)));
+  }
+}
+
+/// Data has no bounds within a cell, so a finer rule samples its resistance there.
+void SmallFeatures::check_data(const Expression &written, const Expression &seen,
+                               const std::string &name) {
+  constexpr double large_share = 0.02;
+  if (!has_place(written) || !Enclosure({written}).is_opaque() ||
+      !placeholders_in({written}).empty() ||
+      !written.depends_only_on(place_variables | bit(Variable::t)))
+    return;
+  const Element lowest{mesh->dim, domain.element.shape, Family::P, 1};
+  const std::array rules{
+      gauss<double>(mesh->dim, lowest.shape, std::array{40, 9, 5}[mesh->dim - 1]),
+      gauss<double>(mesh->dim, lowest.shape, domain.n_points)};
+  std::array resistances{BoxIntegrator(1. / written, lowest), BoxIntegrator(1. / seen, lowest)};
+  Extreme largest;
+  double missed = 0;
+  for (int cell = 0; cell < domain.domains->size(); ++cell) {
+    const IntegrationDomain own = (*domain.domains)[cell];
+    std::array<double, 2> sums{};
+    for (std::size_t k = 0; k < sums.size(); ++k) {
+      resistances[k].set_time(times.low);
+      resistances[k].enter(own);
+      resistances[k].background = 0;
+      sums[k] = resistances[k].plain_moments(rules[k])[0];
+    }
+    if (const double miss = std::abs(sums[0] - sums[1]) / std::max(sums[0], sums[1]); miss > 0) {
+      missed += miss;
+      largest.include(miss, own.cell_info.centre);
+    }
+  }
+  // One cell may hide a barrier.
+  largest = largest.over(mesh->comm);
+  if (largest.value > 0.5 || mesh->comm.sum(missed) > large_share * double(mesh->n_global_cells))
+    warnings.emplace(
+        name,
+        fmt::format("{} has data that varies within the cells, as near {}, so fluxes may be far "
+                    "off. Give the mesh the data's own cells, or average the data first",
+                    name, point_text(largest.place, mesh->dim)));
+}
+
+void SmallFeatures::fit(Problem &problem) {
+  fit({&problem.source}, domain);
+  for (int patch = 0; patch < problem.n_patches() && mesh->dim > 1; ++patch) {
+    BoundaryCondition &side = problem.boundaries[patch];
+    const Element on_faces{mesh->dim - 1, mesh->dim == 2 ? Shape::hypercube : domain.element.shape,
+                           domain.element.family, domain.element.degree};
+    if (has_place(side.data) || has_place(side.coefficient))
+      fit({&side.data, &side.coefficient}, {std::make_shared<IntegrationDomains>(mesh, patch),
+                                            on_faces, domain.n_points, "a boundary condition"});
+  }
+  for (const Expression &speed : problem.flux.speed())
+    if (const Expression at_one = substitute(speed, Variable::u, 1.); has_place(at_one))
+      check_layers(call(Op::abs, at_one), call(Op::abs, at_one), at_one, "the velocity");
+  const Expressions &written = problem.diffusivity.as_written;
+  const char *const name = problem.is_head ? "Flow/Conductivity" : "Problem/Diffusivity";
+  for (std::size_t i = 0; i < written.size(); i += mesh->dim + 1) {
+    // A resistance beyond this many times the least one is as good as infinite.
+    constexpr double most_contrast = 1e12;
+    Enclosure size({written[i]});
+    size.evaluate(domain_box(*mesh->coarse, times));
+    const double floor = size[0].is_finite() ? size[0].high / most_contrast : 0;
+    const Expression &seen = problem.diffusivity.entries[i];
+    check_data(written[i], seen, name);
+    check_layers(written[i], seen, written[i], name);
+    // Where D falls to zero smoothly, its resistance has no bound, and that is no fault of the
+    // mesh.
+    if (size[0].low > 0 || written[i].may_jump())
+      check_layers(1. / (written[i] + floor), 1. / (seen + floor), written[i], name);
+  }
+}
+
+} // namespace plume

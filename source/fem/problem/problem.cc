@@ -1,0 +1,172 @@
+#include <plume/fem/problem/problem.h>
+
+#include <plume/base/formula/calculus.h>
+
+#include <algorithm>
+
+namespace plume {
+
+bool Diffusivity::is_zero() const {
+  return std::all_of(entries.begin(), entries.end(), [](const Expression &e) { return e.is(0); });
+}
+
+bool Diffusivity::is_diagonal() const {
+  for (int r = 0; r < dim; ++r)
+    for (int c = 0; c < r; ++c)
+      if (!entry(r, c).is(0))
+        return false;
+  return true;
+}
+
+bool Diffusivity::may_jump() const {
+  return std::any_of(entries.begin(), entries.end(),
+                     [](const Expression &e) { return e.may_jump(); });
+}
+
+Expression Diffusivity::entry(int row, int column) const {
+  return !is_scalar() ? entries[row * dim + column] : row == column ? entries[0] : 0.;
+}
+
+Expressions Diffusivity::times(const Expressions &vector) const {
+  Expressions product(dim);
+  for (int r = 0; r < dim; ++r)
+    for (int c = 0; c < dim; ++c)
+      product[r] = product[r] + entry(r, c) * vector[c];
+  return product;
+}
+
+bool Problem::has_boundary(BoundaryKind kind) const {
+  return std::any_of(boundaries.begin(), boundaries.end(),
+                     [&](const BoundaryCondition &condition) { return condition.kind == kind; });
+}
+
+Expressions Problem::gradient(const Expression &u) const {
+  Expressions slopes(dim);
+  for (int d = 0; d < dim; ++d)
+    slopes[d] = derivative(u, d);
+  return slopes;
+}
+
+Expressions Problem::side_inflows() const {
+  Expressions inflows;
+  for (const BoundaryCondition &side : boundaries)
+    inflows.push_back(side.kind == BoundaryKind::total_flux ? -side.coupled_data
+                                                            : side.coupled_data);
+  return inflows;
+}
+
+bool Problem::needs_newton() const {
+  return storage || is_potential || has_coupled_terms() || !added_terms.empty() ||
+         !diffusivity_factor.is(1) ||
+         std::any_of(boundaries.begin(), boundaries.end(),
+                     [](const BoundaryCondition &side) { return !side.coupled_data.is(0); });
+}
+
+bool has_holding_side(const Problem &problem) {
+  return std::any_of(problem.boundaries.begin(), problem.boundaries.end(),
+                     [](const BoundaryCondition &side) {
+                       return side.kind == BoundaryKind::dirichlet || !side.coefficient.is(0) ||
+                              !derivative(side.coupled_data, Variable::u).is(0);
+                     });
+}
+
+bool Problem::has_partition() const {
+  return std::any_of(interfaces.begin(), interfaces.end(),
+                     [](const Interface &law) { return !law.partition.is(1); });
+}
+
+Expressions Problem::formulas() const {
+  Expressions all;
+  Problem(*this).transform([&](const Expression &formula) { return all.emplace_back(formula); });
+  return all;
+}
+
+void Problem::transform(const std::function<Expression(const Expression &)> &change) {
+  const auto each = [&](Expressions &formulas) {
+    std::transform(formulas.begin(), formulas.end(), formulas.begin(), change);
+  };
+  const auto these = [&](std::initializer_list<Expression *> formulas) {
+    for (Expression *formula : formulas)
+      *formula = change(*formula);
+  };
+  Expressions components = flux.components;
+  if (each(components); components != flux.components)
+    flux = Flux(components);
+  for (Expressions *formulas :
+       {&diffusivity.entries, &diffusivity.as_written, &coupled_flux, &drive})
+    each(*formulas);
+  these({&diffusivity_factor, &source, &coupled_source, &extra_storage});
+  for (PointSource &point : point_sources)
+    these({&point.rate});
+  for (PointLoad &load : loads)
+    these({load.path.data(), &load.path[1], &load.path[2], &load.rate});
+  for (Interface &law : interfaces)
+    these({&law.resistance, &law.partition});
+  for (BoundaryCondition &side : boundaries) {
+    these({&side.data, &side.coefficient, &side.coupled_data});
+    if (side.inflow_value)
+      these({&*side.inflow_value});
+  }
+  if (carriage) {
+    each(carriage->dispersivities);
+    each(carriage->well_values);
+    these({&carriage->recharge_value});
+  }
+}
+
+Expressions Problem::inflow_values() const {
+  Expressions all = carriage ? carriage->well_values : Expressions();
+  if (carriage)
+    all.push_back(carriage->recharge_value);
+  for (const BoundaryCondition &side : boundaries)
+    if (side.inflow_value)
+      all.push_back(*side.inflow_value);
+  return all;
+}
+
+Problem Problem::per_capacity() const {
+  Problem scaled = *this;
+  const auto divide = [&](Expression &term) { term = term / capacity; };
+  for (Expressions *terms : {&scaled.flux.components, &scaled.flux.velocity, &scaled.flux.curvature,
+                             &scaled.diffusivity.entries})
+    std::for_each(terms->begin(), terms->end(), divide);
+  std::for_each(scaled.coupled_flux.begin(), scaled.coupled_flux.end(), divide);
+  for (Expression *term : {&scaled.source, &scaled.coupled_source, &scaled.extra_storage})
+    divide(*term);
+  for (BoundaryCondition &side : scaled.boundaries)
+    for (Expression *term : {&side.data, &side.coefficient, &side.coupled_data})
+      if (side.kind != BoundaryKind::dirichlet)
+        divide(*term);
+  scaled.capacity = 1.;
+  return scaled;
+}
+
+Expression Problem::divergence(const Expressions &vector) const {
+  Expression sum = static_cast<double>(static_cast<int>(symmetry)) * vector[0] / Variable::x;
+  for (int d = 0; d < dim; ++d)
+    sum = sum + derivative(vector[d], d);
+  return sum;
+}
+
+Expression Problem::manufactured_source(const Solutions &exact_values) const {
+  Expressions total = diffusivity.times(gradient(*exact));
+  for (int d = 0; d < dim; ++d)
+    total[d] = substitute(flux.components[d] - total[d], exact_values);
+  return derivative(
+             substitute(storage.value_or(is_potential ? 0. : capacity * Variable::u), exact_values),
+             Variable::t) +
+         divergence(total);
+}
+
+Expression Problem::manufactured_data(const BoundaryCondition &condition,
+                                      const Solutions &exact_values) const {
+  if (condition.kind == BoundaryKind::dirichlet)
+    return *exact;
+  const Expression diffusive = normal_part(diffusivity.times(gradient(*exact)));
+  return substitute(condition.kind == BoundaryKind::total_flux
+                        ? normal_part(flux.components) - diffusive
+                        : diffusive + condition.coefficient * Variable::u,
+                    exact_values);
+}
+
+} // namespace plume

@@ -1,0 +1,84 @@
+#include <plume/base/formula/coefficient.h>
+#include <plume/errors.h>
+#include <plume/fem/space/point_sources.h>
+#include <plume/mesh/point_search.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace plume {
+namespace {
+
+/// Polynomials on a few cells, and zero elsewhere. The last argument is the cell's number.
+class CellPolynomials : public Coefficient {
+public:
+  CellPolynomials(std::shared_ptr<const Mesh> cells, const Element &element)
+      : mesh(std::move(cells)), basis(element) {}
+
+  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
+                double *result) const override {
+    std::vector<double> shapes(basis.size());
+    std::fill_n(result, n, 0.);
+    for (int i = 0; i < n; ++i)
+      if (const auto found = modes.find(static_cast<int>(arguments[3][i])); found != modes.end()) {
+        const Point x{arguments[0][i], arguments[1][i], arguments[2][i]};
+        basis.values(mesh->geometry(found->first).pull_back(x).value_or(mesh->reference.centre),
+                     shapes.data());
+        result[i] = std::inner_product(shapes.begin(), shapes.end(), found->second.begin(), 0.);
+      }
+  }
+  Interval range(const Box & /*box*/) const override { return {-1e100, 1e100}; }
+
+  std::map<int, std::vector<double>> modes;
+
+private:
+  std::shared_ptr<const Mesh> mesh;
+  Basis<double> basis;
+};
+
+} // namespace
+
+Expression as_source(const Space<double> &space, const std::vector<PointSource> &points) {
+  std::vector<Point> positions(points.size());
+  std::transform(points.begin(), points.end(), positions.begin(),
+                 [](const PointSource &point) { return point.position; });
+  const PointSearch search(space.mesh, positions);
+
+  // Points with the same rate share a function, in the order of the file.
+  const Expression cell = cell_number(space.mesh);
+  std::map<Expression, std::shared_ptr<CellPolynomials>> shapes;
+  const auto rate_of = [&](int p) {
+    return points[p].rate.is_constant() ? Expression(1.) : points[p].rate;
+  };
+  Expression sum;
+  for (int p = 0; p < static_cast<int>(points.size()); ++p) {
+    if (search.counts[p] == 0)
+      throw InputError("the point " + point_text(positions[p], space.mesh.dim) +
+                       " lies outside the mesh");
+    if (auto &shape = shapes[rate_of(p)]; !shape) {
+      shape = std::make_shared<CellPolynomials>(space.shared_mesh, space.element);
+      sum = sum + rate_of(p) * Expression(shape, {Variable::x, Variable::y, Variable::z, cell});
+    }
+  }
+  for (const auto &[p, domain] : search.hits) {
+    const int slot = space.layout.slot(domain);
+    std::vector<Simd> delta(space.n);
+    if (points[p].rate.depends_on(Variable::u)) {
+      delta[0] = 1. / space.plain_mass.volume(slot / lanes);
+    } else {
+      const Point x = *space.mesh.geometry(domain).pull_back(positions[p]);
+      space.basis.values<Simd>({splat<Simd>(x[0]), splat<Simd>(x[1]), splat<Simd>(x[2])},
+                               delta.data());
+      space.plain_mass.solve(slot / lanes, 1, delta.data());
+    }
+    const double share =
+        (points[p].rate.is_constant() ? points[p].rate.value().hi : 1) / search.counts[p];
+    std::vector<double> &modes = shapes[rate_of(p)]->modes[domain];
+    modes.resize(space.n);
+    for (int i = 0; i < space.n; ++i)
+      modes[i] += share * delta[i][slot % lanes];
+  }
+  return sum;
+}
+
+} // namespace plume

@@ -1,0 +1,63 @@
+#include <plume/base/text.h>
+#include <plume/errors.h>
+#include <plume/io/data/data_set.h>
+#include <plume/io/data/raster.h>
+#include <plume/io/data/vtk_file.h>
+
+#include <fmt/format.h>
+
+#include <filesystem>
+#include <fstream>
+#include <set>
+
+namespace plume {
+
+std::string read_bytes(const std::string &path, std::uintmax_t most_megabytes) {
+  std::ifstream file(path, std::ios::binary);
+  if (!file || !std::filesystem::is_regular_file(path))
+    throw InputError("cannot open the file " + path);
+  if (std::filesystem::file_size(path) > most_megabytes * 1000000)
+    throw InputError(fmt::format("{} is larger than the limit of {} MB", path, most_megabytes));
+  std::string bytes(std::filesystem::file_size(path), '\0');
+  bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
+  return bytes;
+}
+
+std::string opening_of(const std::string &path) {
+  std::ifstream file(path, std::ios::binary);
+  std::string bytes(8192, '\0');
+  bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
+  return bytes;
+}
+
+void refuse_if_for_converter(const std::string &path) {
+  const std::set<std::string> endings{".e",   ".exo", ".ex2", ".exii", ".xdmf",
+                                      ".xmf", ".inp", ".grb", ".cbc"};
+  if (endings.count(folded(std::filesystem::path(path).extension())) == 0)
+    return;
+  const std::string opening = opening_of(path);
+  if (opening.find("$MeshFormat") == std::string::npos &&
+      (opening.find_first_of(std::string("*<\0", 3)) != std::string::npos))
+    throw InputError(
+        fmt::format("{0}: Plume reads this format once it is converted. Run \"plume-convert {0}\", "
+                    "and name the file that it writes",
+                    path));
+}
+
+DataSet read_data(const DataRequest &request) {
+  refuse_if_for_converter(request.path);
+  const std::string opening = opening_of(request.path);
+  if (is_tiff(opening))
+    return data_of(read_geotiff(request), request);
+  if (is_netcdf(opening))
+    return data_of(read_netcdf(request), request);
+  if (is_esri_grid(opening))
+    return data_of(read_esri_grid(request), request);
+  if (is_vtk_file(request.path))
+    return read_field(request);
+  request.options.allow_only({"time", "dates", "missing", "gaps", "decimal", "argument"},
+                             request.path + " is a table");
+  return read_table(request);
+}
+
+} // namespace plume

@@ -1,0 +1,97 @@
+#include <plume/io/data/raster.h>
+
+#include <plume/base/encoding.h>
+#include <plume/base/text.h>
+#include <plume/errors.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cstring>
+#include <set>
+#include <sstream>
+
+namespace plume {
+namespace {
+
+bool is_keyword(const std::string &word) {
+  static const std::set<std::string> words{"ncols",     "nrows",     "xllcorner", "yllcorner",
+                                           "xllcenter", "yllcenter", "xllcentre", "yllcentre",
+                                           "cellsize",  "dx",        "dy",        "nodata_value"};
+  return words.count(folded(word)) > 0;
+}
+
+} // namespace
+
+bool is_esri_grid(const std::string &opening) {
+  std::istringstream words(folded(replaced(replaced(clean_text(opening), "\n", " "), "\t", " ")));
+  std::set<std::string> names;
+  for (std::string name, value; words >> name >> value && is_keyword(name);)
+    names.insert(name);
+  return names.count("ncols") + names.count("nrows") > 0;
+}
+
+Raster read_esri_grid(const DataRequest &request) {
+  const auto fail = [&](const std::string &cause) {
+    throw InputError(request.path + ": " + cause);
+  };
+  if (!request.wanted.empty() && request.wanted != std::vector<std::string>{"1"})
+    fail("an ESRI grid has one array only, so name none");
+  std::string text = clean_text(read_bytes(request.path, most_field_megabytes));
+  // ArcGIS writes the decimal mark of its user's language.
+  if (text.find('.') == std::string::npos)
+    std::replace(text.begin(), text.end(), ',', '.');
+
+  const char *at = text.c_str();
+  const auto next_word = [&] {
+    at += std::strspn(at, " \t\r\n");
+    return std::string(at, std::strcspn(at, " \t\r\n"));
+  };
+  const auto take_number = [&](const std::string &word) {
+    char *end = nullptr;
+    const double value = std::strtod(word.c_str(), &end);
+    if (word.empty() || *end != 0)
+      fail(fmt::format("\"{}\" in line {} is no number", word.substr(0, 40),
+                       1 + std::count(text.c_str(), at, '\n')));
+    at += word.size();
+    return value;
+  };
+  std::map<std::string, double> header;
+  for (std::string name; is_keyword(name = next_word());) {
+    at += name.size();
+    header[replaced(folded(name), "centre", "center")] = take_number(next_word());
+  }
+  const auto entry = [&](const std::string &name, const std::string &other) {
+    if (header.count(name) + header.count(other) == 0)
+      fail("its header lacks " + name);
+    return header.at(header.count(other) > 0 ? other : name);
+  };
+
+  Raster raster;
+  const std::array counts{entry("ncols", ""), entry("nrows", "")};
+  check_count(std::max(0., counts[0]) * counts[1], request);
+  std::vector<double> &values = raster.components.emplace_back();
+  for (std::string word; !(word = next_word()).empty();)
+    values.push_back(take_number(word));
+  if (static_cast<double>(values.size()) != std::floor(counts[0]) * std::floor(counts[1]))
+    fail(fmt::format("its header promises {:g} rows of {:g} values, but it has {} values",
+                     counts[1], counts[0], values.size()));
+  if (header.count("nodata_value") > 0)
+    mark_missing(values, header["nodata_value"]);
+
+  for (int d = 0; d < 2; ++d) {
+    const std::string name(1, "xy"[d]);
+    const double width = entry("cellsize", 'd' + name);
+    if (!(width > 0))
+      fail("its cellsize must be positive");
+    const double low = entry(name + "llcorner", name + "llcenter") -
+                       (header.count(name + "llcenter") > 0 ? width / 2 : 0);
+    raster.axes[d] = Raster::Axis::of_cells(low, width, std::size_t(counts[d]));
+  }
+  // The first row lies in the north.
+  for (std::vector<double> *places : {&raster.axes[1].centres, &raster.axes[1].edges})
+    std::reverse(places->begin(), places->end());
+  return raster;
+}
+
+} // namespace plume

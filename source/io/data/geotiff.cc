@@ -1,0 +1,293 @@
+#include <plume/io/data/raster.h>
+
+#include <plume/base/encoding.h>
+#include <plume/base/text.h>
+#include <plume/errors.h>
+#include <plume/io/data/optional_library.h>
+#include <plume/io/data/vtk_arrays.h>
+
+#include <fmt/format.h>
+#ifdef PLUME_TIFF_LIBRARY
+#include <tiffio.h>
+#endif
+
+#include <algorithm>
+#include <filesystem>
+#include <set>
+#include <sstream>
+
+namespace plume {
+
+bool is_tiff(const std::string &opening) {
+  using namespace std::string_literals;
+  return std::set{"II*\0"s, "MM\0*"s, "II+\0"s, "MM\0+"s}.count(opening.substr(0, 4)) > 0;
+}
+
+#ifndef PLUME_TIFF_LIBRARY
+
+Raster read_geotiff(const DataRequest &request) {
+  refuse_format(request.path, "TIFF", "libtiff-dev");
+}
+
+#else
+
+namespace {
+
+struct Libtiff : OptionalLibrary {
+  Libtiff() : OptionalLibrary(PLUME_TIFF_LIBRARY, "libtiff-dev") {}
+
+  PLUME_LOADED(TIFFOpen);
+  PLUME_LOADED(TIFFClose);
+  PLUME_LOADED(TIFFGetField);
+  PLUME_LOADED(TIFFGetFieldDefaulted);
+  PLUME_LOADED(TIFFFindField);
+  PLUME_LOADED(TIFFFieldPassCount);
+  PLUME_LOADED(TIFFFieldReadCount);
+  PLUME_LOADED(TIFFIsTiled);
+  PLUME_LOADED(TIFFGetStrileByteCount);
+  PLUME_LOADED(TIFFReadEncodedTile);
+  PLUME_LOADED(TIFFReadEncodedStrip);
+  PLUME_LOADED(TIFFSetWarningHandler);
+  PLUME_LOADED(TIFFSetErrorHandler);
+};
+
+/// Of GeoTIFF 1.1 and of GDAL.
+enum Tag : std::uint32_t {
+  pixel_scale = 33550,
+  tie_points = 33922,
+  transformation = 34264,
+  geo_keys = 34735,
+  gdal_metadata = 42112,
+  gdal_no_data = 42113
+};
+
+/// The first image of a file. The library's own messages are off while it is open.
+class Image {
+public:
+  Image(const Libtiff &library, std::string file_path)
+      : lib(library), path(std::move(file_path)), on_warning(lib.TIFFSetWarningHandler(nullptr)),
+        on_error(lib.TIFFSetErrorHandler(nullptr)), file(lib.TIFFOpen(path.c_str(), "r")) {}
+  ~Image() {
+    if (file != nullptr)
+      lib.TIFFClose(file);
+    lib.TIFFSetWarningHandler(on_warning);
+    lib.TIFFSetErrorHandler(on_error);
+  }
+  Image(const Image &) = delete;
+  Image &operator=(const Image &) = delete;
+
+  [[noreturn]] void fail(const std::string &cause) const { throw InputError(path + ": " + cause); }
+
+  template <class Item>
+  std::size_t number(std::uint32_t tag) const {
+    if (file == nullptr)
+      fail("it is damaged or cut short");
+    Item value = 0;
+    lib.TIFFGetFieldDefaulted(file, tag, &value);
+    return value;
+  }
+
+  /// How a tag comes depends on whether GDAL, in this process, has told the library about it.
+  template <class Item>
+  std::vector<Item> array(std::uint32_t tag) const {
+    const TIFFField *field = lib.TIFFFindField(file, tag, type_of(Item()));
+    const Item *first = nullptr;
+    std::uint32_t count = 0;
+    std::uint16_t short_count = 0;
+    if (field == nullptr)
+      return {};
+    if (lib.TIFFFieldPassCount(field) == 0) {
+      if (lib.TIFFGetField(file, tag, &first) != 0 && std::is_same_v<Item, char>)
+        while (first[count] != 0)
+          ++count;
+    } else if (lib.TIFFFieldReadCount(field) == TIFF_VARIABLE2) {
+      lib.TIFFGetField(file, tag, &count, &first);
+    } else {
+      lib.TIFFGetField(file, tag, &short_count, &first);
+    }
+    return {first, first + count + short_count};
+  }
+
+  std::string text(std::uint32_t tag) const {
+    const std::vector<char> letters = array<char>(tag);
+    return {letters.begin(), std::find(letters.begin(), letters.end(), '\0')};
+  }
+
+  /// Row by row, from strips or tiles. Those that a sparse file leaves out have the value `absent`.
+  std::vector<double> band(std::size_t index, double absent) const {
+    const std::size_t width = number<std::uint32_t>(TIFFTAG_IMAGEWIDTH);
+    const std::size_t height = number<std::uint32_t>(TIFFTAG_IMAGELENGTH);
+    const bool is_tiled = lib.TIFFIsTiled(file) != 0;
+    const std::size_t across = is_tiled ? number<std::uint32_t>(TIFFTAG_TILEWIDTH) : width;
+    const std::size_t down = is_tiled
+                                 ? number<std::uint32_t>(TIFFTAG_TILELENGTH)
+                                 : std::min(height, number<std::uint32_t>(TIFFTAG_ROWSPERSTRIP));
+    const bool is_planar = number<std::uint16_t>(TIFFTAG_PLANARCONFIG) == PLANARCONFIG_SEPARATE;
+    const std::size_t n_samples = is_planar ? 1 : number<std::uint16_t>(TIFFTAG_SAMPLESPERPIXEL);
+    const std::size_t n_bytes = number<std::uint16_t>(TIFFTAG_BITSPERSAMPLE) / 8;
+    const std::string type = number_type();
+    if (across == 0 || down == 0 || double(across) * double(down * n_samples) > most_field_values)
+      fail("its tiles are damaged");
+    const std::size_t n_across = (width + across - 1) / across;
+    const std::size_t n_blocks = n_across * ((height + down - 1) / down);
+
+    std::vector<double> values(width * height, absent);
+    for (std::size_t block = 0; block < n_blocks; ++block) {
+      const auto id = static_cast<std::uint32_t>(block + (is_planar ? index * n_blocks : 0));
+      if (lib.TIFFGetStrileByteCount(file, id) == 0)
+        continue;
+      const std::size_t left = block % n_across * across;
+      const std::size_t top = block / n_across * down;
+      const std::size_t n_rows = std::min(down, height - top);
+      std::string bytes(across * (is_tiled ? down : n_rows) * n_samples * n_bytes, '\0');
+      const auto size = static_cast<tmsize_t>(bytes.size());
+      if ((is_tiled ? lib.TIFFReadEncodedTile : lib.TIFFReadEncodedStrip)(file, id, bytes.data(),
+                                                                          size) != size)
+        fail("it is damaged or cut short, or packed in a way that libtiff does not know");
+      const std::vector<double> own = numbers_of(std::move(bytes), type, false);
+      for (std::size_t row = 0; row < n_rows; ++row)
+        for (std::size_t i = 0; i < std::min(across, width - left); ++i)
+          values[(top + row) * width + left + i] =
+              own[(row * across + i) * n_samples + (is_planar ? 0 : index)];
+    }
+    return values;
+  }
+
+private:
+  static TIFFDataType type_of(char /*item*/) { return TIFF_ASCII; }
+  static TIFFDataType type_of(std::uint16_t /*item*/) { return TIFF_SHORT; }
+  static TIFFDataType type_of(double /*item*/) { return TIFF_DOUBLE; }
+
+  std::string number_type() const {
+    const std::size_t bits = number<std::uint16_t>(TIFFTAG_BITSPERSAMPLE);
+    const std::size_t format = number<std::uint16_t>(TIFFTAG_SAMPLEFORMAT);
+    if (format < SAMPLEFORMAT_UINT || format > SAMPLEFORMAT_IEEEFP || (bits & (bits - 1)) != 0 ||
+        bits < (format == SAMPLEFORMAT_IEEEFP ? 32 : 8) || bits > 64)
+      fail(fmt::format("it has complex numbers, or numbers of {} bits. Save it as Float32", bits));
+    return fmt::format("{}{}", std::array{"UInt", "Int", "Float"}[format - 1], bits);
+  }
+
+  const Libtiff &lib;
+  std::string path;
+  TIFFErrorHandler on_warning;
+  TIFFErrorHandler on_error;
+  TIFF *file;
+};
+
+/// From `<Item name="SCALE" sample="0" role="scale">0.01</Item>`. Empty if there is none.
+std::string band_property(const std::string &metadata, std::size_t band, const std::string &role) {
+  const std::size_t item = metadata.find(fmt::format(R"(sample="{}" role="{}")", band, role));
+  if (item == std::string::npos)
+    return "";
+  const std::size_t start = metadata.find('>', item) + 1;
+  return trimmed(metadata.substr(start, metadata.find('<', start) - start));
+}
+
+std::vector<std::size_t> wanted_bands(const Image &image, const std::string &metadata,
+                                      const DataRequest &request) {
+  std::vector<std::string> names(image.number<std::uint16_t>(TIFFTAG_SAMPLESPERPIXEL));
+  std::vector<std::string> listed;
+  for (std::size_t b = 0; b < names.size(); ++b)
+    listed.push_back(
+        trimmed(fmt::format("{} {}", b + 1, names[b] = band_property(metadata, b, "description"))));
+  if (request.wanted.empty() && names.size() == 1)
+    return {0};
+  std::vector<std::size_t> bands;
+  for (const std::string &name :
+       request.wanted.empty() ? std::vector{request.name} : request.wanted) {
+    std::size_t b = 0;
+    while (b < names.size() && folded(name) != folded(names[b]) && name != std::to_string(b + 1))
+      ++b;
+    if (b == names.size())
+      image.fail(fmt::format(
+          "it has no band \"{}\". Give a band's number or name after the file. It has: {}", name,
+          joined(listed)));
+    bands.push_back(b);
+  }
+  return bands;
+}
+
+/// x and y of the pixel (i, j) are m[0] i + m[1] j + m[2] and m[3] i + m[4] j + m[5].
+using Placement = std::array<double, 6>;
+
+/// A world file gives the centre of the first pixel.
+Placement from_world_file(const Image &image, const std::string &path) {
+  for (const char *ending : {".tfw", ".TFW", ".tifw", ".tiffw", ".wld"})
+    if (const auto world = std::filesystem::path(path).replace_extension(ending); exists(world)) {
+      std::istringstream text(replaced(clean_text(read_bytes(world, 1)), ",", "."));
+      Placement m{};
+      if (!(text >> m[0] >> m[3] >> m[1] >> m[4] >> m[2] >> m[5]))
+        image.fail(world.string() + " does not have six numbers");
+      return {m[0], m[1], m[2] - m[0] / 2, m[3], m[4], m[5] - m[4] / 2};
+    }
+  image.fail("it does not say where it lies: it has neither GeoTIFF's scale and tie point nor a "
+             "world file");
+}
+
+void place(const Image &image, const DataRequest &request, Raster &raster) {
+  constexpr std::uint16_t model_type = 1024;
+  constexpr std::uint16_t raster_type = 1025;
+  const std::vector<std::uint16_t> keys = image.array<std::uint16_t>(geo_keys);
+  const auto key_is_two = [&](std::uint16_t key) {
+    for (std::size_t i = 4; i + 3 < keys.size(); i += 4)
+      if (keys[i] == key)
+        return keys[i + 3] == 2;
+    return false;
+  };
+  if (key_is_two(model_type))
+    raster.remarks.warnings.push_back(request.path +
+                                      " has x and y in degrees, which are not converted");
+
+  const std::vector<double> scale = image.array<double>(pixel_scale);
+  const std::vector<double> tie = image.array<double>(tie_points);
+  const std::vector<double> matrix = image.array<double>(transformation);
+  const bool has_tie = scale.size() >= 2 && tie.size() >= 6;
+  const Placement m = has_tie ? Placement{scale[0], 0,         tie[3] - tie[0] * scale[0],
+                                          0,        -scale[1], tie[4] + tie[1] * scale[1]}
+                      : matrix.size() == 16 ? Placement{matrix[0], matrix[1], matrix[3],
+                                                        matrix[4], matrix[5], matrix[7]}
+                                            : from_world_file(image, request.path);
+  if (std::abs(m[1]) + std::abs(m[3]) > 1e-12 * std::abs(m[0]))
+    image.fail("it is rotated against the axes. Resample it, as gdalwarp does");
+  // Under PixelIsPoint, the tags give the first pixel's centre and not its corner.
+  const double back = key_is_two(raster_type) && (has_tie || matrix.size() == 16) ? 0.5 : 0;
+  raster.axes[0] = Raster::Axis::of_cells(m[2] - back * m[0], m[0],
+                                          image.number<std::uint32_t>(TIFFTAG_IMAGEWIDTH));
+  raster.axes[1] = Raster::Axis::of_cells(m[5] - back * m[4], m[4],
+                                          image.number<std::uint32_t>(TIFFTAG_IMAGELENGTH));
+}
+
+} // namespace
+
+Raster read_geotiff(const DataRequest &request) {
+  static const Libtiff library;
+  const Image image(library, request.path);
+  check_count(double(image.number<std::uint32_t>(TIFFTAG_IMAGEWIDTH)) *
+                  double(image.number<std::uint32_t>(TIFFTAG_IMAGELENGTH)),
+              request);
+  Raster raster;
+  place(image, request, raster);
+  const std::string metadata = image.text(gdal_metadata);
+  const std::string code = image.text(gdal_no_data);
+  const auto number = [](const std::string &text, double otherwise) {
+    return text.empty() ? otherwise : std::strtod(text.c_str(), nullptr);
+  };
+  for (const std::size_t band : wanted_bands(image, metadata, request)) {
+    std::vector<double> &values = raster.components.emplace_back(image.band(band, number(code, 0)));
+    mark_missing(values, number(code, NAN));
+    unpack(values, number(band_property(metadata, band, "scale"), 1),
+           number(band_property(metadata, band, "offset"), 0), request);
+  }
+  if (const std::string beside = request.path + ".aux.xml"; std::filesystem::exists(beside)) {
+    const std::string text = read_bytes(beside, most_field_megabytes);
+    for (const char *item : {"<Scale>", "<Offset>", "<NoDataValue", "<GeoTransform>"})
+      if (text.find(item) != std::string::npos)
+        image.fail(beside + " changes its values or its place, and Plume does not read that. Copy "
+                            "the raster with gdal_translate");
+  }
+  return raster;
+}
+
+#endif
+
+} // namespace plume

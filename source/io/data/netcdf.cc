@@ -1,0 +1,400 @@
+#include <plume/io/data/raster.h>
+
+#include <plume/base/text.h>
+#include <plume/errors.h>
+#include <plume/io/data/optional_library.h>
+
+#include <fmt/format.h>
+#ifdef PLUME_NETCDF_LIBRARY
+#include <netcdf.h>
+#endif
+
+#include <algorithm>
+#include <filesystem>
+#include <set>
+
+namespace plume {
+
+bool is_netcdf(const std::string &opening) {
+  const std::set<std::string> marks{"CDF\x01", "CDF\x02", "CDF\x05", "\x89HDF"};
+  return marks.count(opening.substr(0, 4)) > 0;
+}
+
+#ifndef PLUME_NETCDF_LIBRARY
+
+Raster read_netcdf(const DataRequest &request) {
+  refuse_format(request.path, "NetCDF", "libnetcdf-dev");
+}
+
+#else
+
+namespace {
+
+constexpr int time_axis = Grid::time_axis;
+
+struct Libnetcdf : OptionalLibrary {
+  Libnetcdf() : OptionalLibrary(PLUME_NETCDF_LIBRARY, "libnetcdf-dev") {}
+
+  PLUME_LOADED(nc_open);
+  PLUME_LOADED(nc_close);
+  PLUME_LOADED(nc_strerror);
+  PLUME_LOADED(nc_inq_nvars);
+  PLUME_LOADED(nc_inq_var);
+  PLUME_LOADED(nc_inq_dim);
+  PLUME_LOADED(nc_inq_att);
+  PLUME_LOADED(nc_inq_type);
+  PLUME_LOADED(nc_inq_format);
+  PLUME_LOADED(nc_get_att_text);
+  PLUME_LOADED(nc_get_att_string);
+  PLUME_LOADED(nc_free_string);
+  PLUME_LOADED(nc_get_att_double);
+  PLUME_LOADED(nc_get_var_double);
+};
+
+struct NcVariable {
+  double n_values() const {
+    double n = 1;
+    for (const auto &dimension : dimensions)
+      n *= static_cast<double>(dimension.second);
+    return n;
+  }
+
+  int id;
+  std::string name;
+  nc_type type;
+  /// Their names and lengths. The last runs fastest.
+  std::vector<std::pair<std::string, std::size_t>> dimensions;
+};
+
+/// The variables of a file's root group, by the CF conventions.
+class NcFile {
+public:
+  NcFile(const Libnetcdf &library, const DataRequest &wanted) : lib(library), request(wanted) {
+    // The library would take some relative paths for addresses.
+    check(lib.nc_open(std::filesystem::absolute(request.path).lexically_normal().c_str(),
+                      NC_NOWRITE, &id));
+    closer =
+        std::shared_ptr<void>(nullptr, [close = lib.nc_close, own = id](void *) { close(own); });
+    int n = 0;
+    check(lib.nc_inq_nvars(id, &n));
+    for (int v = 0; v < n; ++v)
+      variables.push_back(describe(v));
+    check_length();
+  }
+
+  [[noreturn]] void fail(const std::string &cause) const {
+    throw InputError(request.path + ": " + cause);
+  }
+
+  const NcVariable *find(const std::string &name) const {
+    for (const bool is_exact : {true, false})
+      for (const NcVariable &variable : variables)
+        if (is_exact ? variable.name == name : folded(variable.name) == folded(name))
+          return &variable;
+    return nullptr;
+  }
+
+  /// Empty if it has no such attribute.
+  std::string text(const NcVariable &of, const char *name) const {
+    nc_type type = NC_NAT;
+    std::size_t length = 0;
+    lib.nc_inq_att(id, of.id, name, &type, &length);
+    std::string value(type == NC_CHAR ? length : 0, '\0');
+    if (type == NC_CHAR)
+      check(lib.nc_get_att_text(id, of.id, name, value.data()));
+    if (char *held = nullptr; type == NC_STRING && length == 1) {
+      check(lib.nc_get_att_string(id, of.id, name, &held));
+      value = held != nullptr ? held : "";
+      lib.nc_free_string(1, &held);
+    }
+    return trimmed(value.substr(0, value.find('\0')));
+  }
+
+  std::vector<double> numbers(const NcVariable &of, const char *name) const {
+    nc_type type = NC_NAT;
+    std::size_t length = 0;
+    if (lib.nc_inq_att(id, of.id, name, &type, &length) != NC_NOERR)
+      return {};
+    if (type == NC_CHAR || type == NC_STRING)
+      return {std::strtod(text(of, name).c_str(), nullptr)};
+    std::vector<double> found(length);
+    check(lib.nc_get_att_double(id, of.id, name, found.data()));
+    return found;
+  }
+
+  /// Unpacked, and NaN where there is none.
+  std::vector<double> values(const NcVariable &of) const {
+    check_count(of.n_values(), request);
+    std::vector<double> found(std::size_t(of.n_values()));
+    check(lib.nc_get_var_double(id, of.id, found.data()));
+    const auto first = [&](const char *name, double otherwise) {
+      const std::vector<double> given = numbers(of, name);
+      return given.empty() ? otherwise : given[0];
+    };
+    std::vector<double> codes = numbers(of, "missing_value");
+    codes.push_back(first("_FillValue", unwritten_value(of.type)));
+    for (const double code : codes)
+      mark_missing(found, code);
+
+    const double period = folded(text(of, "_Unsigned")) == "true" ? std::exp2(8 * size_of(of)) : 0;
+    const auto stored = [&](double value) { return value < 0 ? value + period : value; };
+    std::vector<double> valid = numbers(of, "valid_range");
+    if (valid.size() != 2)
+      valid = {first("valid_min", -HUGE_VAL), first("valid_max", HUGE_VAL)};
+    const double scale = first("scale_factor", 1);
+    const double offset = first("add_offset", 0);
+    // Against the conventions, some packed files give the range of the unpacked values.
+    nc_type type_of_range = of.type;
+    for (const char *name : {"valid_range", "valid_min", "valid_max"})
+      lib.nc_inq_att(id, of.id, name, &type_of_range, nullptr);
+    const bool is_unpacked =
+        type_of_range != of.type && (type_of_range == NC_FLOAT || type_of_range == NC_DOUBLE);
+    for (double &value : found) {
+      value = stored(value);
+      if (const double judged = is_unpacked ? value * scale + offset : value;
+          judged < stored(valid[0]) || judged > stored(valid[1]))
+        value = NAN;
+    }
+    unpack(found, scale, offset, request);
+    return found;
+  }
+
+  std::vector<NcVariable> variables;
+
+private:
+  void check(int status) const {
+    if (status != NC_NOERR)
+      fail(fmt::format("it is damaged, or not as expected ({})", lib.nc_strerror(status)));
+  }
+
+  static double unwritten_value(nc_type type) {
+    const std::map<nc_type, double> values{{NC_SHORT, NC_FILL_SHORT},   {NC_INT, NC_FILL_INT},
+                                           {NC_FLOAT, NC_FILL_FLOAT},   {NC_DOUBLE, NC_FILL_DOUBLE},
+                                           {NC_USHORT, NC_FILL_USHORT}, {NC_UINT, NC_FILL_UINT}};
+    return values.count(type) > 0 ? values.at(type) : NAN;
+  }
+
+  double size_of(const NcVariable &variable) const {
+    std::size_t size = 0;
+    check(lib.nc_inq_type(id, variable.type, nullptr, &size));
+    return static_cast<double>(size);
+  }
+
+  NcVariable describe(int v) const {
+    std::array<char, NC_MAX_NAME + 1> name{};
+    nc_type type = NC_NAT;
+    int n = 0;
+    check(lib.nc_inq_var(id, v, name.data(), &type, &n, nullptr, nullptr));
+    std::vector<int> dimensions(n);
+    check(lib.nc_inq_var(id, v, nullptr, nullptr, nullptr, dimensions.data(), nullptr));
+    NcVariable variable{v, name.data(), type, {}};
+    for (const int dimension : dimensions) {
+      std::size_t length = 0;
+      check(lib.nc_inq_dim(id, dimension, name.data(), &length));
+      variable.dimensions.emplace_back(name.data(), length);
+    }
+    return variable;
+  }
+
+  /// The library reads the missing end of a classic file as zeros. Its header takes at least 32
+  /// bytes, and 28 more for each variable.
+  void check_length() const {
+    int format = 0;
+    check(lib.nc_inq_format(id, &format));
+    if (format == NC_FORMAT_NETCDF4 || format == NC_FORMAT_NETCDF4_CLASSIC)
+      return;
+    double least = 32;
+    for (const NcVariable &variable : variables)
+      least += 28 + variable.n_values() * size_of(variable);
+    if (static_cast<double>(std::filesystem::file_size(request.path)) < least)
+      fail("it is cut short");
+  }
+
+  const Libnetcdf &lib;
+  const DataRequest &request;
+  int id = -1;
+  std::shared_ptr<void> closer;
+};
+
+/// x, y, z or t, by its attributes and then by its name; or -1.
+int axis_of(const NcFile &file, const NcVariable &coordinate) {
+  const std::array<std::set<std::string>, 4> words{
+      {{"x", "lon", "longitude", "easting", "east", "projection_x_coordinate", "grid_longitude",
+        "degrees_east", "degree_east"},
+       {"y", "lat", "latitude", "northing", "north", "projection_y_coordinate", "grid_latitude",
+        "degrees_north", "degree_north"},
+       {"z", "depth", "height", "altitude", "elevation", "lev", "level", "up", "down"},
+       {"t", "time", "date"}}};
+  const std::string units = file.text(coordinate, "units");
+  if (units.find(" since ") != std::string::npos)
+    return time_axis;
+  for (const std::string &hint :
+       {file.text(coordinate, "axis"), file.text(coordinate, "standard_name"), units,
+        file.text(coordinate, "positive"), coordinate.name})
+    for (int a = 0; a < 4; ++a)
+      if (words[a].count(folded(hint)) > 0)
+        return a;
+  return -1;
+}
+
+/// From units such as "days since 2000-01-01 00:00:00".
+void read_dates(const NcFile &file, const NcVariable &time, Raster &raster) {
+  const std::string units = file.text(time, "units");
+  const std::size_t since = units.find(" since ");
+  if (since == std::string::npos)
+    return;
+  const std::map<std::string, double> lengths{{"nanosecond", 1e-9},
+                                              {"microsecond", 1e-6},
+                                              {"millisecond", 1e-3},
+                                              {"second", 1},
+                                              {"sec", 1},
+                                              {"s", 1},
+                                              {"minute", 60},
+                                              {"min", 60},
+                                              {"hour", 3600},
+                                              {"hr", 3600},
+                                              {"h", 3600},
+                                              {"day", 86400},
+                                              {"d", 86400}};
+  std::string unit = folded(units.substr(0, since));
+  if (unit.size() > 1 && unit.back() == 's')
+    unit.pop_back();
+  if (lengths.count(unit) == 0)
+    file.fail(fmt::format(
+        "its times are in \"{}\", which has no fixed length. Save them in days or seconds", units));
+  std::vector<double> &times = raster.axes[time_axis].centres;
+  for (double &one : times)
+    one *= lengths.at(unit);
+
+  const std::string calendar = folded(file.text(time, "calendar"));
+  const bool is_mixed = calendar.empty() || calendar == "standard" || calendar == "gregorian";
+  if (is_mixed || calendar == "proleptic_gregorian")
+    raster.epoch = read_date(trimmed(units.substr(since + 7)), DateOrder::year_first);
+  // Before 15 October 1582, the standard calendar is the Julian one.
+  if (raster.epoch && is_mixed && raster.epoch->day < calendar_date(1582, 10, 15)->day)
+    raster.epoch.reset();
+  if (raster.epoch)
+    return;
+  const double first = *std::min_element(times.begin(), times.end());
+  for (double &one : times)
+    one -= first;
+  raster.remarks.warnings.push_back(
+      fmt::format("the times \"{}\"{} cannot be set against other files' dates, so t counts the "
+                  "seconds since the first",
+                  units, is_mixed ? "" : " in the calendar " + calendar));
+}
+
+void read_axis(const NcFile &file, const NcVariable &coordinate, int a, Raster &raster) {
+  auto &[centres, edges] = raster.axes[a];
+  centres = file.values(coordinate);
+  if (a == time_axis)
+    return read_dates(file, coordinate, raster);
+  if (const NcVariable *bounds = file.find(file.text(coordinate, "bounds"));
+      bounds != nullptr && bounds->n_values() == 2 * coordinate.n_values()) {
+    const std::vector<double> ends = file.values(*bounds);
+    const std::size_t first = (ends[1] > ends[0]) == (centres[1] > centres[0]) ? 0 : 1;
+    for (std::size_t i = 0; i < centres.size(); ++i)
+      edges.push_back(ends[2 * i + first]);
+    edges.push_back(ends[ends.size() - 1 - first]);
+  }
+  if (folded(file.text(coordinate, "positive")) == "down") {
+    for (std::vector<double> *places : {&centres, &edges})
+      std::transform(places->begin(), places->end(), places->begin(), std::negate());
+    raster.remarks.notes.push_back(fmt::format("z is minus its {}", coordinate.name));
+  }
+  if (const std::string units = folded(file.text(coordinate, "units"));
+      units.rfind("degree", 0) == 0 || units == "km" || units.rfind("kilomet", 0) == 0)
+    raster.remarks.warnings.push_back(
+        fmt::format("the axis {} is in {}, which are not converted", coordinate.name, units));
+}
+
+/// Returns the distance in the file between neighbours along each axis.
+std::array<std::size_t, 4> read_axes(const NcFile &file, const NcVariable &variable,
+                                     Raster &raster) {
+  std::array<std::size_t, 4> strides{};
+  std::size_t stride = 1;
+  for (auto at = variable.dimensions.rbegin(); at != variable.dimensions.rend();
+       stride *= (at++)->second) {
+    if (at->second == 1)
+      continue;
+    const NcVariable *coordinate = nullptr;
+    for (const NcVariable &other : file.variables)
+      if (other.dimensions == std::vector{*at} && other.id != variable.id &&
+          axis_of(file, other) >= 0 && (coordinate == nullptr || other.name == at->first))
+        coordinate = &other;
+    if (coordinate == nullptr || strides[axis_of(file, *coordinate)] != 0)
+      file.fail(fmt::format(
+          "the dimension {} of {} has no coordinate that is x, y, z or time. Select one index of "
+          "it, "
+          "or give it a coordinate with the attribute axis. A curvilinear grid must be resampled",
+          at->first, variable.name));
+    const int a = axis_of(file, *coordinate);
+    read_axis(file, *coordinate, a, raster);
+    strides[a] = stride;
+  }
+  return strides;
+}
+
+/// Variables such as wind_x and wind_y make a vector.
+std::vector<const NcVariable *> wanted_variables(const NcFile &file, const DataRequest &request) {
+  std::set<std::string> helpers;
+  for (const NcVariable &variable : file.variables) {
+    for (const auto &dimension : variable.dimensions)
+      helpers.insert(dimension.first);
+    for (const char *attribute : {"bounds", "coordinates"})
+      for (const std::string &name : split(file.text(variable, attribute), ' '))
+        helpers.insert(name);
+  }
+  std::vector<std::string> fields;
+  for (const NcVariable &variable : file.variables)
+    if (!variable.dimensions.empty() && helpers.count(variable.name) == 0 &&
+        variable.type != NC_CHAR)
+      fields.push_back(variable.name);
+
+  std::vector<const NcVariable *> found;
+  for (const std::string &name :
+       request.wanted.empty() ? std::vector{request.name} : request.wanted) {
+    const std::size_t before = found.size();
+    if (file.find(name) != nullptr)
+      found.push_back(file.find(name));
+    else
+      for (int d = 0; d < request.dim && file.find(name + '_' + "xyz"[d]) != nullptr; ++d)
+        found.push_back(file.find(name + '_' + "xyz"[d]));
+    if (found.empty() && request.wanted.empty() && fields.size() == 1)
+      found.push_back(file.find(fields[0]));
+    if (found.size() == before)
+      file.fail(fmt::format(
+          "it has no variable \"{}\". Name one after the file. Outside groups, it has: {}", name,
+          joined(fields)));
+  }
+  return found;
+}
+
+} // namespace
+
+Raster read_netcdf(const DataRequest &request) {
+  static const Libnetcdf library;
+  const NcFile file(library, request);
+  const std::vector<const NcVariable *> variables = wanted_variables(file, request);
+  Raster raster;
+  const std::array<std::size_t, 4> strides = read_axes(file, *variables[0], raster);
+  for (const NcVariable *variable : variables) {
+    if (variable->dimensions != variables[0]->dimensions)
+      file.fail(fmt::format("{} and {} lie on different grids. Give each an entry of its own",
+                            variables[0]->name, variable->name));
+    const std::vector<double> stored = file.values(*variable);
+    std::vector<double> &values = raster.components.emplace_back(stored.size());
+    for (std::size_t node = 0; node < values.size(); ++node) {
+      std::size_t from = 0;
+      for (std::size_t a = 0, rest = node; a < strides.size();
+           rest /= raster.axes[a++].centres.size())
+        from += rest % raster.axes[a].centres.size() * strides[a];
+      values[node] = stored[from];
+    }
+  }
+  return raster;
+}
+
+#endif
+
+} // namespace plume

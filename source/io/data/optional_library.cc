@@ -1,0 +1,38 @@
+#include <plume/io/data/optional_library.h>
+
+#include <plume/errors.h>
+
+#include <dlfcn.h>
+#include <fmt/format.h>
+
+#include <filesystem>
+
+namespace plume {
+
+OptionalLibrary::OptionalLibrary(const std::string &file, const std::string &package)
+    : handle(dlopen(file.c_str(), RTLD_LAZY)) {
+  // On another machine it may lie in another folder.
+  if (handle == nullptr)
+    handle = dlopen(std::filesystem::path(file).filename().c_str(), RTLD_LAZY);
+  if (handle == nullptr)
+    throw InputError(
+        fmt::format("its format needs a library that cannot be loaded ({}). On Debian, "
+                    "install {}",
+                    dlerror(), package));
+}
+
+void *OptionalLibrary::find(const char *name) const {
+  void *function = dlsym(handle, name);
+  if (function == nullptr)
+    throw InputError(fmt::format("the library for its format lacks {}. Build Plume again", name));
+  return function;
+}
+
+void refuse_format(const std::string &path, const std::string &format, const std::string &package) {
+  throw InputError(fmt::format("{} is a {} file, but this Plume was built without the library for "
+                               "those. Install that ({} on Debian) and build again, or save the "
+                               "data as an ESRI ASCII grid or a .vti file",
+                               path, format, package));
+}
+
+} // namespace plume

@@ -1,0 +1,328 @@
+#include <plume/io/data/raster.h>
+
+#include <plume/base/text.h>
+#include <plume/io/data/csv_fields.h>
+#include <plume/io/data/number_column.h>
+#include <plume/plume.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <set>
+
+namespace plume {
+namespace {
+
+using Between = TableOptions::Between;
+using Gaps = TableOptions::Gaps;
+using Edges = std::array<std::vector<double>, 3>;
+constexpr int time_axis = Grid::time_axis;
+constexpr const char *axis_names = "xyzt";
+
+[[noreturn]] void refuse(const DataRequest &request, const std::string &cause) {
+  throw InputError(request.path + ": " + cause);
+}
+
+void make_rising(Raster &raster, int a, std::size_t stride, const DataRequest &request) {
+  auto &[centres, edges] = raster.axes[a];
+  const std::size_t n = centres.size();
+  if (centres[0] > centres.back() || (!edges.empty() && edges[0] > edges.back())) {
+    std::reverse(centres.begin(), centres.end());
+    std::reverse(edges.begin(), edges.end());
+    for (std::vector<double> &values : raster.components)
+      for (std::size_t node = 0; node < values.size(); ++node)
+        if (const std::size_t i = node / stride % n; 2 * i + 1 < n)
+          std::swap(values[node], values[node + (n - 1 - 2 * i) * stride]);
+  }
+  for (const std::vector<double> *places : {&centres, &edges})
+    for (std::size_t i = 0; i < places->size(); ++i)
+      if (!std::isfinite((*places)[i]) || (i > 0 && (*places)[i] <= (*places)[i - 1]))
+        refuse(request, fmt::format("its {} must rise or fall all along, but does not at {:.10g}",
+                                    axis_names[a], (*places)[i]));
+}
+
+/// A vertical section or a column takes the run's directions in their order.
+void fit_directions(Raster &raster, const DataRequest &request) {
+  std::vector<int> varying;
+  for (int d = 0; d < 3; ++d)
+    if (raster.axes[d].centres.size() > 1)
+      varying.push_back(d);
+  int last_free = request.dim - static_cast<int>(varying.size());
+  if (last_free < 0)
+    refuse(request, fmt::format("it varies with {}, but Dimension is {}",
+                                axis_names[varying.back()], request.dim));
+  for (const int from : varying)
+    if (const int to = last_free++; to < from) {
+      raster.axes[to] = std::exchange(raster.axes[from], {});
+      raster.remarks.notes.push_back(
+          fmt::format("its {} serves as {}", axis_names[from], axis_names[to]));
+    }
+}
+
+Edges edges_of(const Raster &raster) {
+  Edges all;
+  for (int d = 0; d < 3; ++d) {
+    const auto &[x, given] = raster.axes[d];
+    if (x.size() == 1 || !given.empty()) {
+      all[d] = x.size() == 1 ? std::vector{-HUGE_VAL, HUGE_VAL} : given;
+      continue;
+    }
+    all[d] = {1.5 * x[0] - 0.5 * x[1]};
+    for (std::size_t i = 1; i < x.size(); ++i)
+      all[d].push_back((x[i - 1] + x[i]) / 2);
+    all[d].push_back(1.5 * x.back() - 0.5 * x.end()[-2]);
+  }
+  return all;
+}
+
+void apply_codes(std::vector<double> &values, const DataRequest &request) {
+  for (const std::string &code : request.options.missing)
+    if (const std::optional<double> number = csv_number(code))
+      mark_missing(values, *number);
+    else if (folded(code) != "none" && folded(code) != "nan")
+      refuse(request, fmt::format("its code for no value must be a number, and not {}", code));
+  double size = 0;
+  double code = 0;
+  for (const double value : values) {
+    if (std::isinf(value))
+      refuse(request, "it has an infinity");
+    if ((value <= -999 || value >= 1e30) && looks_like_code(value))
+      code = value;
+    else if (!std::isnan(value))
+      size = std::max(size, std::abs(value));
+  }
+  if (std::abs(code) > 3 * size && size > 0 && request.options.missing.empty())
+    refuse(request,
+           fmt::format("{0:.9g} looks like a code for no value, but the file does not say so. "
+                       "If it is one, add the option missing = {0:.9g}. If not, add missing = none",
+                       code));
+}
+
+/// Calls `work` with the axis and the values of each two neighbours in space.
+template <class Work>
+void for_neighbours(const Grid &grid, const Work &work) {
+  for (int d = 0; d < 3; ++d)
+    for (std::size_t stride = grid.stride(d), node = stride; node < grid.values.size(); ++node)
+      if (node / stride % grid.axes[d].size() > 0)
+        work(d, grid.values[node - stride], grid.values[node]);
+}
+
+/// As on a map of soils: there are few values and no time, and along each axis two in three
+/// neighbours are equal.
+bool has_zones(const Grid &grid) {
+  constexpr std::size_t most_zones = 32;
+  std::set<double> distinct;
+  for (std::size_t i = 0; i < grid.values.size() && distinct.size() <= most_zones; ++i)
+    distinct.insert(grid.values[i]);
+  if (distinct.size() > most_zones || grid.axes[time_axis].size() > 1)
+    return false;
+  std::array<long, 3> surplus{};
+  for_neighbours(grid, [&](int d, double a, double b) { surplus[d] += a == b ? 1 : -2; });
+  return *std::min_element(surplus.begin(), surplus.end()) >= 0;
+}
+
+/// A straight line from a sand to a clay leaves little of the clay's resistance.
+bool has_sharp_contrast(const Grid &grid) {
+  constexpr double contrast = 100;
+  const auto [least, greatest] = std::minmax_element(grid.values.begin(), grid.values.end());
+  bool is_found = false;
+  if (*least > 0)
+    for_neighbours(grid, [&, high = *greatest](int, double a, double b) {
+      is_found = is_found || std::max(a, b) > std::max(contrast * std::min(a, b), high / contrast);
+    });
+  return is_found;
+}
+
+/// Returns which places lack a value at some time.
+std::vector<bool> fill(Grid &grid, const DataRequest &request, Remarks &remarks) {
+  const std::size_t n_places = grid.stride(time_axis);
+  std::vector<bool> is_gap(n_places);
+  std::size_t n_gaps = 0;
+  for (std::size_t node = 0; node < grid.values.size(); ++node)
+    if (std::isnan(grid.values[node])) {
+      is_gap[node % n_places] = true;
+      ++n_gaps;
+    }
+  if (n_gaps == 0)
+    return {};
+  if (n_gaps == grid.values.size())
+    refuse(request, "it has no value at all");
+  const bool is_linear = request.options.gaps == Gaps::linear;
+  if (is_linear) {
+    fill_gaps(grid, false);
+  } else {
+    fill_along(grid, time_axis, true);
+    spread_values(grid);
+  }
+  remarks.notes.push_back(fmt::format("{} missing value{} filled {}", n_gaps,
+                                      n_gaps == 1 ? "" : "s",
+                                      is_linear ? "linearly" : "from the nearest"));
+  return is_gap;
+}
+
+Expression function_of(Grid grid, const Edges &edges, std::optional<Between> between,
+                       Remarks &remarks) {
+  const auto add_once = [](std::vector<std::string> &lines, const char *line) {
+    if (std::count(lines.begin(), lines.end(), line) == 0)
+      lines.emplace_back(line);
+  };
+  if (!between && grid.stride(time_axis) > 1) {
+    between = has_zones(grid) ? Between::nearest : Between::linear;
+    add_once(remarks.notes, between == Between::nearest
+                                ? "it has zones, so each value holds in its cell"
+                                : "linear between the centres of its cells");
+    if (between == Between::linear && has_sharp_contrast(grid))
+      add_once(remarks.warnings,
+               "neighbours in a raster differ more than a hundredfold, and a line between them "
+               "hides the smaller value. Add the option between = nearest, or between = linear");
+  }
+  return between == Between::nearest ? stepwise(grid, edges) : interpolant(std::move(grid));
+}
+
+std::function<bool(const Point &)> test_of_gaps(std::vector<bool> is_gap, const Edges &edges) {
+  return [is_gap = std::move(is_gap), edges](const Point &x) {
+    std::size_t place = 0;
+    for (int d = 2; d >= 0; --d)
+      place = place * (edges[d].size() - 1) + place_on(edges[d], x[d]).first;
+    return is_gap[place];
+  };
+}
+
+/// As for a table, the earliest date is t = 0 unless the request has another.
+void count_from_zero(Raster &raster, const DataRequest &request, DataSet &data) {
+  constexpr double day = 86400;
+  std::vector<double> &times = raster.axes[time_axis].centres;
+  const double seconds = raster.epoch->seconds + times[0];
+  if (std::abs(seconds) > 1e15)
+    refuse(request, "its first date is out of range");
+  const double days = std::floor(seconds / day);
+  data.zero = {raster.epoch->day + std::int64_t(days), seconds - days * day,
+               raster.epoch->has_zone};
+  const double shift = (request.zero ? *data.zero - *request.zero : 0) - times[0];
+  for (double &time : times)
+    time += shift;
+}
+
+} // namespace
+
+Raster::Axis Raster::Axis::of_cells(double first_edge, double width, std::size_t n) {
+  std::vector<double> edges(n + 1);
+  for (std::size_t i = 0; i <= n; ++i)
+    edges[i] = first_edge + static_cast<double>(i) * width;
+  return between(std::move(edges));
+}
+
+Raster::Axis Raster::Axis::between(std::vector<double> edges) {
+  Axis axis{{}, std::move(edges)};
+  for (std::size_t i = 1; i < axis.edges.size(); ++i)
+    axis.centres.push_back((axis.edges[i - 1] + axis.edges[i]) / 2);
+  return axis;
+}
+
+void check_count(double n_values, const DataRequest &request) {
+  if (!(n_values >= 1))
+    refuse(request, "it has no values");
+  if (n_values > most_field_values)
+    refuse(request, fmt::format("it has more than the limit of {:g} values", most_field_values));
+}
+
+void mark_missing(std::vector<double> &values, double code) {
+  // The largest floats are often written with six digits.
+  const double slack = (std::abs(code) >= 1e30 ? 1e-5 : 0x1p-24) * std::abs(code);
+  for (double &value : values)
+    if (value == code || (std::isfinite(code) && std::abs(value - code) <= slack))
+      value = NAN;
+}
+
+void unpack(std::vector<double> &values, double scale, double offset, const DataRequest &request) {
+  if (scale == 1 && offset == 0)
+    return;
+  apply_codes(values, request);
+  for (double &value : values)
+    value = value * scale + offset;
+}
+
+DataSet data_of(Raster raster, const DataRequest &request) {
+  request.options.allow_only({"missing", "gaps", "between"}, request.path + " is a raster");
+  for (std::size_t a = 0, stride = 1; a < raster.axes.size();
+       stride *= raster.axes[a++].centres.size())
+    make_rising(raster, static_cast<int>(a), stride, request);
+  fit_directions(raster, request);
+
+  DataSet data;
+  data.files = {request.path};
+  data.is_function = raster.is_function;
+  data.remarks = raster.remarks;
+  if (raster.epoch && raster.axes[time_axis].centres.size() > 1)
+    count_from_zero(raster, request, data);
+  const Edges edges = edges_of(raster);
+  Grid grid;
+  for (std::size_t a = 0; a < grid.axes.size(); ++a)
+    grid.axes[a] = raster.axes[a].centres;
+  const std::vector<double> &times = grid.axes[time_axis];
+  const bool is_series = grid.stride(time_axis) == 1;
+
+  std::vector<bool> is_gap(grid.stride(time_axis));
+  for (std::vector<double> &values : raster.components) {
+    grid.values = std::move(values);
+    apply_codes(grid.values, request);
+    for (std::size_t i = 0; i < times.size() && is_series; ++i)
+      if (std::isnan(grid.values[i]) && request.options.gaps == Gaps::refuse)
+        refuse(request,
+               fmt::format("it has no value at {:g}. Add the option gaps = linear, or gaps = hold",
+                           times[i]));
+      else if (!std::isnan(grid.values[i]) && data.components.empty())
+        data.row_times.push_back(times[i]);
+    const std::vector<bool> own = fill(grid, request, data.remarks);
+    std::transform(own.begin(), own.end(), is_gap.begin(), is_gap.begin(), std::logical_or());
+    data.components.push_back(
+        function_of(grid, edges, request.options.between ? request.options.between : raster.between,
+                    data.remarks));
+  }
+
+  if (times.size() > 1)
+    data.times = {times[0], times.back()};
+  if (is_series)
+    return data;
+  std::function<bool(const Point &)> lacks;
+  if (request.options.gaps == Gaps::refuse && std::count(is_gap.begin(), is_gap.end(), true) > 0)
+    (raster.fills_gaps ? lacks : data.lacks) = test_of_gaps(std::move(is_gap), edges);
+  data.covers = [edges, lacks](const Point &x) {
+    const auto holds = [&](int d) { return x[d] >= edges[d][0] && x[d] <= edges[d].back(); };
+    return holds(0) && holds(1) && holds(2) && !(lacks && lacks(x));
+  };
+  return data;
+}
+
+DataSet data_of(const GridData &arrays, DataRequest request) {
+  for (const std::string &option : arrays.options)
+    if (!request.options.read(option))
+      refuse(request, fmt::format("\"{}\" is no option of a raster", option));
+  Raster raster;
+  double n_values = 1;
+  for (std::size_t a = 0; a < arrays.axes.size(); ++a) {
+    const std::vector<double> &places = arrays.axes[a];
+    const std::size_t n = arrays.counts[a];
+    n_values *= static_cast<double>(n);
+    if (places.size() == n + 1 && a != time_axis) {
+      raster.axes[a] = Raster::Axis::between(places);
+      raster.between = Between::nearest;
+    } else if (places.size() == n) {
+      raster.axes[a].centres = places;
+    } else if (n != 1 || !places.empty()) {
+      refuse(request, fmt::format("it has {} values along {}, but {} positions", n, axis_names[a],
+                                  places.size()));
+    }
+  }
+  check_count(n_values * static_cast<double>(arrays.components.size()), request);
+  for (const std::vector<double> &values : arrays.components)
+    if (static_cast<double>(values.size()) != n_values)
+      refuse(request, fmt::format("its grid needs {} values, and not {}", n_values, values.size()));
+  raster.components = arrays.components;
+  raster.is_function = arrays.is_function;
+  DataSet data = data_of(std::move(raster), request);
+  data.files.clear();
+  return data;
+}
+
+} // namespace plume

@@ -1,0 +1,255 @@
+#include <plume/base/formula/grid.h>
+#include <plume/base/text.h>
+#include <plume/errors.h>
+#include <plume/io/data/csv_fields.h>
+#include <plume/io/data/number_column.h>
+#include <plume/io/data/time_column.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <utility>
+
+namespace plume {
+namespace {
+
+constexpr std::uintmax_t most_megabytes = 200;
+constexpr const char *argument_names = "xyzt";
+/// Of each row, in x, y, z and t. Empty for an argument that the table does not have.
+using Positions = std::array<std::vector<double>, 4>;
+
+CsvTable open_table(const DataRequest &request) {
+  std::vector<std::string> names = split(request.options.time, '+');
+  names.insert(names.end(), {"t", "x", "y", "z", request.name, request.options.argument});
+  names.insert(names.end(), request.wanted.begin(), request.wanted.end());
+  for (std::string &name : names)
+    name = folded(without_unit(name));
+  const auto score = [&](const std::string &heading) {
+    const std::string name = folded(without_unit(heading));
+    if (name.empty() || csv_number(name))
+      return 0;
+    // A line of units has words for times too.
+    return std::count(names.begin(), names.end(), name) > 0 ? 4 : names_time(heading) ? 1 : 0;
+  };
+  return {request.path, read_bytes(request.path, most_megabytes), score};
+}
+
+[[noreturn]] void refuse_column(const CsvTable &table, const DataRequest &request,
+                                const std::string &name) {
+  throw InputError(fmt::format(
+      "{} has no column \"{}\". {}. It has: {}", request.path, name,
+      name.find('=') == std::string::npos
+          ? fmt::format("Name one after the file, as in \"{}: file, column\"", request.name)
+          : "The options are time, dates, missing, gaps, decimal and argument",
+      joined(table.headings)));
+}
+
+/// The columns that the request names. Columns such as wind_x and wind_y make a vector.
+std::vector<int> named_columns(const CsvTable &table, const DataRequest &request) {
+  std::vector<int> columns;
+  for (const std::string &name :
+       request.wanted.empty() ? std::vector{request.name} : request.wanted) {
+    const std::size_t before = columns.size();
+    if (const int whole = table.find_or_count(name); whole >= 0)
+      columns.push_back(whole);
+    else
+      for (int d = 0; d < request.dim && table.find(name + '_' + argument_names[d]) >= 0; ++d)
+        columns.push_back(table.find(name + '_' + argument_names[d]));
+    if (columns.size() == before && !request.wanted.empty())
+      refuse_column(table, request, name);
+  }
+  return columns;
+}
+
+int only_other_column(const CsvTable &table, const std::vector<int> &taken,
+                      const DataRequest &request) {
+  std::vector<int> others;
+  for (int c = 0; c < table.n_columns(); ++c) {
+    const auto has_number = [&](const auto &row) { return csv_number(row.fields[c]).has_value(); };
+    if (std::count(taken.begin(), taken.end(), c) == 0 && !is_index(table, c) &&
+        (table.n_columns() == 2 || std::any_of(table.rows.begin(), table.rows.end(), has_number)))
+      others.push_back(c);
+  }
+  if (others.size() != 1)
+    refuse_column(table, request, request.name);
+  return others[0];
+}
+
+/// Puts the rows on the nodes of a grid.
+class RowGrid {
+public:
+  RowGrid(const CsvTable &of, const Positions &positions, const DataRequest &request)
+      : table(of), nodes(table.rows.size(), 0) {
+    for (std::size_t r = 0; r < nodes.size(); ++r)
+      if (std::none_of(positions.begin(), positions.end(),
+                       [&](const auto &all) { return !all.empty() && std::isnan(all[r]); }))
+        placed.push_back(r);
+    if (placed.empty())
+      throw InputError(request.path + " has no row with a time or a place");
+    for (int a = 0; a < 4; n_nodes *= grid.axes[a++].size()) {
+      add_axis(grid.axes[a], positions[a]);
+      if (grid.axes[a].size() > 1 && a >= request.dim && a < 3)
+        throw InputError(fmt::format("{} varies with {}, but Dimension is {}", request.path,
+                                     argument_names[a], request.dim));
+      if (n_nodes * grid.axes[a].size() > 4 * nodes.size())
+        throw InputError(fmt::format(
+            "the rows of {} are scattered points. A table needs a row for each node of a grid",
+            request.path));
+    }
+  }
+
+  std::size_t n_unplaced() const { return nodes.size() - placed.size(); }
+
+  /// Returns how many rows only repeat another.
+  std::size_t fill(const std::vector<double> &values) {
+    grid.values.assign(n_nodes, NAN);
+    std::size_t n_repeats = 0;
+    for (const std::size_t r : placed)
+      if (double &value = grid.values[nodes[r]]; std::isnan(value))
+        value = values[r];
+      else if (value == values[r])
+        ++n_repeats;
+      else if (!std::isnan(values[r]))
+        table.fail(r, fmt::format("line {} gives another value at {}. For a jump, put the two rows "
+                                  "slightly apart. If another column is the time, name it with the "
+                                  "option time",
+                                  table.rows[first_row_at(nodes[r])].line, place_of(nodes[r])));
+    return n_repeats;
+  }
+
+  void refuse_gaps() const {
+    for (std::size_t node = 0; node < n_nodes; ++node)
+      if (std::isnan(grid.values[node]))
+        table.fail(node > 0 ? first_row_at(node - 1) : 0,
+                   fmt::format("the grid has a gap next to this row: there is none for {}. Add the "
+                               "row, or the option gaps = linear",
+                               place_of(node)));
+  }
+
+  Grid grid;
+
+private:
+  void add_axis(std::vector<double> &axis, const std::vector<double> &positions) {
+    if (positions.empty()) {
+      axis = {0};
+      return;
+    }
+    for (const std::size_t r : placed)
+      axis.push_back(positions[r]);
+    std::sort(axis.begin(), axis.end());
+    axis.erase(std::unique(axis.begin(), axis.end()), axis.end());
+    for (const std::size_t r : placed)
+      nodes[r] +=
+          n_nodes * (std::lower_bound(axis.begin(), axis.end(), positions[r]) - axis.begin());
+  }
+
+  std::size_t first_row_at(std::size_t node) const {
+    return *std::find_if(placed.begin(), placed.end(),
+                         [&](std::size_t r) { return nodes[r] == node; });
+  }
+
+  std::string place_of(std::size_t node) const {
+    std::vector<std::string> parts;
+    for (int a = 0; a < 4; node /= grid.axes[a++].size())
+      if (grid.axes[a].size() > 1 || (a == 3 && parts.empty()))
+        parts.push_back(
+            fmt::format("{} = {:g}", argument_names[a], grid.axes[a][node % grid.axes[a].size()]));
+    return joined(parts);
+  }
+
+  const CsvTable &table;
+  std::vector<std::size_t> nodes;
+  /// The rows that have all their arguments.
+  std::vector<std::size_t> placed;
+  std::size_t n_nodes = 1;
+};
+
+void note_count(Remarks &remarks, std::size_t count, const std::string &thing,
+                const std::string &what) {
+  if (count > 0)
+    remarks.notes.push_back(fmt::format("{} {}{} {}", count, thing, count == 1 ? "" : "s", what));
+}
+
+Expression read_component(const CsvTable &table, int column, const TableOptions &options,
+                          RowGrid &rows, DataSet &data) {
+  Remarks &remarks = data.remarks;
+  note_count(remarks, rows.fill(read_values(table, column, options, remarks)), "repeated row",
+             "left out");
+  if (options.gaps == TableOptions::Gaps::refuse)
+    rows.refuse_gaps();
+  const std::vector<double> &values = rows.grid.values;
+  const std::size_t n_gaps =
+      std::count_if(values.begin(), values.end(), [](double value) { return std::isnan(value); });
+  if (n_gaps == values.size())
+    throw InputError(
+        fmt::format("the column {} of {} has no value", table.name_of(column), table.path));
+  const std::vector<double> &times = rows.grid.axes[3];
+  for (std::size_t r = 0; r < times.size() && times.size() == values.size(); ++r)
+    if (data.components.empty() && !std::isnan(values[r]))
+      data.row_times.push_back(times[r]);
+  const bool holds = options.gaps == TableOptions::Gaps::hold;
+  fill_gaps(rows.grid, holds);
+  note_count(remarks, n_gaps, "missing value",
+             fmt::format("in the column {} filled {}", table.name_of(column),
+                         holds ? "with the last value" : "linearly"));
+  return interpolant(rows.grid);
+}
+
+void describe_extent(const Grid &grid, DataSet &data) {
+  if (grid.axes[3].size() > 1)
+    data.times = {grid.axes[3][0], grid.axes[3].back()};
+  if (grid.values.size() > grid.axes[3].size())
+    data.covers = [axes = grid.axes](const Point &x) {
+      // A raster gives the centres of its cells.
+      const auto is_near = [&](int d) {
+        const std::vector<double> &axis = axes[d];
+        return axis.size() == 1 || (x[d] >= 1.5 * axis[0] - 0.5 * axis[1] &&
+                                    x[d] <= 1.5 * axis.back() - 0.5 * axis.end()[-2]);
+      };
+      return is_near(0) && is_near(1) && is_near(2);
+    };
+}
+
+} // namespace
+
+DataSet read_table(const DataRequest &request) {
+  const TableOptions &options = request.options;
+  const CsvTable table = open_table(request);
+  DataSet data;
+  data.files = {request.path};
+  data.is_function = !options.argument.empty();
+  std::vector<int> values = named_columns(table, request);
+  std::vector<int> taken = values;
+  Positions positions;
+  const auto check_gaps = [&](const std::vector<double> &numbers, int column) {
+    for (std::size_t r = 0; r < numbers.size() && options.gaps == TableOptions::Gaps::refuse; ++r)
+      if (std::isnan(numbers[r]))
+        refuse_gap(table, r, column);
+    return numbers;
+  };
+  for (int d = 0; d < 3 && !data.is_function; ++d)
+    if (const int column = table.find({argument_names[d]});
+        column >= 0 && std::count(taken.begin(), taken.end(), column) == 0) {
+      positions[d] = check_gaps(read_numbers(table, column, options, data.remarks), column);
+      taken.push_back(column);
+    }
+  const TimeColumns time =
+      find_time(table, request, taken, taken.size() - values.size(), data.remarks);
+  if (!time.columns.empty())
+    positions[3] = check_gaps(read_times(table, time, request, data), time.columns[0]);
+  taken.insert(taken.end(), time.columns.begin(), time.columns.end());
+  if (values.empty())
+    values = {only_other_column(table, taken, request)};
+  RowGrid rows(table, positions, request);
+  for (const int column : values)
+    data.components.push_back(read_component(table, column, options, rows, data));
+  note_count(data.remarks, rows.n_unplaced(), "row", "without a time or a place left out");
+  if (!table.skipped_lines.empty())
+    note_count(data.remarks, table.skipped_lines.size(), "row",
+               fmt::format("of text left out, from line {}", table.skipped_lines[0]));
+  describe_extent(rows.grid, data);
+  return data;
+}
+
+} // namespace plume

@@ -1,0 +1,281 @@
+#include <plume/base/encoding.h>
+#include <plume/base/text.h>
+#include <plume/errors.h>
+#include <plume/io/data/data_set.h>
+#include <plume/io/data/vtk_cells.h>
+#include <plume/io/data/vtk_document.h>
+#include <plume/io/data/vtk_file.h>
+#include <plume/io/data/vtk_lattice.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <set>
+
+namespace plume {
+namespace {
+
+/// Empty if the piece has no such array.
+std::vector<double> optional_array(const VtkDocument &file, const ptree &piece, const char *section,
+                                   const std::string &name) {
+  for (const ptree *candidate : children(piece, section, "DataArray"))
+    if (attribute(*candidate, "Name") == name)
+      return file.numbers(*candidate);
+  return {};
+}
+
+/// Where the piece's points and cells start in the grid.
+struct PieceStart {
+  std::size_t point;
+  std::size_t cell;
+};
+
+/// Until file version 2.3, one array has the counts and the points of all faces.
+void add_polyhedra(const VtkDocument &file, const ptree &piece, const PieceStart &start,
+                   VtkGrid &grid) {
+  const auto reader_of = [&](const char *name) {
+    return [&file, values = optional_array(file, piece, "Cells", name)](std::size_t i) {
+      if (i >= values.size() || !(values[i] >= 0 && values[i] < 1e15))
+        file.fail("the faces of its polyhedra are missing or damaged");
+      return static_cast<std::size_t>(values[i]);
+    };
+  };
+  const bool is_one_array = !optional_array(file, piece, "Cells", "faceoffsets").empty();
+  const auto stream = reader_of(is_one_array ? "faces" : "face_connectivity");
+  const auto face_ends = reader_of("face_offsets");
+  const auto cell_faces = reader_of("polyhedron_to_faces");
+  const auto cell_ends = reader_of("polyhedron_offsets");
+  const auto face_between = [&](std::size_t first, std::size_t end) {
+    Polygon face;
+    for (std::size_t i = first; i < end && start.point + stream(i) < grid.points.size(); ++i)
+      face.push_back(static_cast<int>(start.point + stream(i)));
+    if (face.size() < 3 || face.size() != end - first)
+      file.fail("a face of a polyhedron is damaged");
+    return face;
+  };
+  std::size_t at = 0;
+  for (std::size_t cell = start.cell; cell < grid.types.size(); ++cell) {
+    if (grid.types[cell] != vtk_polyhedron)
+      continue;
+    Polyhedron &faces = grid.polyhedra[static_cast<int>(cell)];
+    if (is_one_array)
+      for (std::size_t n = stream(at++); n > 0; --n, at += 1 + stream(at))
+        faces.push_back(face_between(at + 1, at + 1 + stream(at)));
+    else
+      for (; at < cell_ends(cell - start.cell); ++at)
+        faces.push_back(face_between(cell_faces(at) == 0 ? 0 : face_ends(cell_faces(at) - 1),
+                                     face_ends(cell_faces(at))));
+    if (faces.size() < 4)
+      file.fail("a polyhedron has fewer than four faces");
+  }
+}
+
+/// The flags of a ghost array, with 0 for each item if there is none.
+std::vector<unsigned> ghost_flags(const VtkDocument &file, const ptree &piece, const char *section,
+                                  std::size_t n_items) {
+  std::vector<unsigned> flags;
+  for (const double flag : optional_array(file, piece, section, "vtkGhostType"))
+    flags.push_back(flag > 0 && flag < 256 ? static_cast<unsigned>(flag) : 0);
+  if (flags.empty())
+    for (const double level : optional_array(file, piece, section, "vtkGhostLevels"))
+      flags.push_back(level > 0 ? 1 : 0);
+  if (!flags.empty() && flags.size() != n_items)
+    file.fail("its ghost array has the wrong length");
+  flags.resize(n_items);
+  return flags;
+}
+
+void mark_ghosts(const VtkDocument &file, const ptree &piece, const PieceStart &start,
+                 VtkGrid &grid) {
+  // The bits of vtkGhostType.
+  constexpr unsigned duplicate = 1;
+  constexpr unsigned hidden_point = 2;
+  constexpr unsigned refined_cell = 8;
+  constexpr unsigned hidden_cell = 32;
+  const auto of_points = ghost_flags(file, piece, "PointData", grid.points.size() - start.point);
+  const auto of_cells = ghost_flags(file, piece, "CellData", grid.types.size() - start.cell);
+  for (const unsigned flags : of_points)
+    grid.is_copied_point.push_back((flags & duplicate) != 0);
+  for (const unsigned flags : of_cells) {
+    const std::vector<int> nodes = grid.nodes_of(static_cast<int>(grid.is_left_out.size()));
+    grid.is_left_out.push_back((flags & (duplicate | refined_cell | hidden_cell)) != 0 ||
+                               std::any_of(nodes.begin(), nodes.end(), [&](int node) {
+                                 return (of_points[node - start.point] & hidden_point) != 0;
+                               }));
+  }
+}
+
+void check_degrees(const VtkDocument &file, const ptree &piece) {
+  const std::vector<double> degrees = optional_array(file, piece, "CellData", "HigherOrderDegrees");
+  for (std::size_t i = 0; i < degrees.size(); ++i)
+    if (degrees[i] > 0 && degrees[i] != degrees[i - i % 3] && i % 3 == 1)
+      file.fail("its Lagrange cells have another degree in each direction. Resample it first");
+}
+
+std::vector<double> needed_array(const VtkDocument &file, const ptree &piece, const char *section,
+                                 const std::string &name) {
+  for (const ptree *candidate : children(piece, section, "DataArray"))
+    if (name.empty() || attribute(*candidate, "Name") == name)
+      return file.numbers(*candidate);
+  file.fail(fmt::format("its section {} lacks the array {}", section, name));
+}
+
+void add_points(const VtkDocument &file, const ptree &piece, std::size_t n_points, double scale,
+                VtkGrid &grid) {
+  const std::size_t first_point = grid.points.size();
+  const std::vector<double> coordinates = needed_array(file, piece, "Points", "");
+  const std::size_t width = coordinates.size() / std::max<std::size_t>(n_points, 1);
+  if (width < 1 || width > 3 || width * n_points != coordinates.size() ||
+      !std::all_of(coordinates.begin(), coordinates.end(),
+                   [](double x) { return std::isfinite(x); }))
+    file.fail("its points are damaged");
+  grid.points.resize(first_point + n_points);
+  for (std::size_t i = 0; i < coordinates.size(); ++i)
+    grid.points[first_point + i / width][i % width] = scale * coordinates[i];
+}
+
+void add_unstructured(const VtkDocument &file, const ptree &piece, double scale, VtkGrid &grid) {
+  const auto array = [&](const char *section, const char *name) {
+    return needed_array(file, piece, section, name);
+  };
+  const std::size_t first_point = grid.points.size();
+  const PieceStart start{first_point, grid.types.size()};
+  const std::size_t n_points = piece.get("<xmlattr>.NumberOfPoints", std::size_t(0));
+  add_points(file, piece, n_points, scale, grid);
+
+  const std::size_t first_node = grid.connectivity.size();
+  for (const double node : array("Cells", "connectivity")) {
+    if (!(node >= 0 && node < static_cast<double>(n_points)))
+      file.fail("a cell has a point that the file lacks");
+    grid.connectivity.push_back(static_cast<int>(first_point + std::size_t(node)));
+  }
+  for (const double end : array("Cells", "offsets")) {
+    if (!(end >= static_cast<double>(grid.starts.back() - first_node) &&
+          end <= static_cast<double>(grid.connectivity.size() - first_node)))
+      file.fail("its offsets are damaged");
+    grid.starts.push_back(first_node + std::size_t(end));
+  }
+  for (const double type : array("Cells", "types"))
+    grid.types.push_back(type >= 0 && type < 256 ? static_cast<int>(type) : 0);
+  if (grid.types.size() + 1 != grid.starts.size() || grid.starts.back() != grid.connectivity.size())
+    file.fail("its cells' types and offsets do not match");
+  add_polyhedra(file, piece, start, grid);
+  check_degrees(file, piece);
+}
+
+/// Returns false if the piece is empty.
+bool add_cells(const VtkDocument &file, const std::string &type, const ptree &piece, double scale,
+               VtkGrid &grid) {
+  const PieceStart start{grid.points.size(), grid.types.size()};
+  if (type == "UnstructuredGrid") {
+    if (piece.get("<xmlattr>.NumberOfCells", 0L) <= 0)
+      return false;
+    add_unstructured(file, piece, scale, grid);
+  } else {
+    const VtkLattice lattice(file, piece);
+    if (lattice.n_points() == 0)
+      return false;
+    if (type == "StructuredGrid")
+      add_points(file, piece, lattice.n_points(), scale, grid);
+    else
+      lattice.add_points(file.root.get_child(type), scale, grid);
+    lattice.add_cells(grid);
+  }
+  if (start.point > 0)
+    grid.axes = {};
+  mark_ghosts(file, piece, start, grid);
+  return true;
+}
+
+void add_values(const VtkDocument &file, const ptree &piece, const VtkArrayName &wanted,
+                VtkGrid &grid) {
+  std::vector<const ptree *> arrays;
+  const auto add_arrays = [&](const char *section) {
+    for (const ptree *array : children(piece, section, "DataArray"))
+      if (const std::string name = attribute(*array, "Name");
+          name.rfind("vtkGhost", 0) != 0 && name != "HigherOrderDegrees")
+        arrays.push_back(array);
+    return arrays.size();
+  };
+  const std::size_t n_on_points = add_arrays("PointData");
+  add_arrays("CellData");
+  std::vector<std::string> names(arrays.size());
+  std::transform(arrays.begin(), arrays.end(), names.begin(),
+                 [](const ptree *array) { return attribute(*array, "Name"); });
+  auto found = std::find(names.begin(), names.end(), wanted.name);
+  const auto is_first = [&](const std::string &name) {
+    return name == names[0] || name == vtk_velocity_array;
+  };
+  if (found == names.end() && wanted.takes_only_one && !names.empty() &&
+      std::all_of(names.begin(), names.end(), is_first))
+    found = names.begin();
+  if (found == names.end())
+    file.fail(fmt::format(
+        "it has no array \"{}\". Name one after the file, as in \"wind: flow.vtu, U\". It has: {}",
+        wanted.name, joined(names)));
+  const std::size_t index = found - names.begin();
+  grid.is_cell_data = index >= n_on_points;
+  grid.n_components = arrays[index]->get("<xmlattr>.NumberOfComponents", 1);
+  const std::vector<double> values = file.numbers(*arrays[index]);
+  if (std::any_of(values.begin(), values.end(), [](double value) { return std::isinf(value); }))
+    file.fail(fmt::format("the array {} has an infinity", *found));
+  grid.values.insert(grid.values.end(), values.begin(), values.end());
+  if (grid.n_components < 1 ||
+      grid.values.size() !=
+          (grid.is_cell_data ? grid.types.size() : grid.points.size()) * grid.n_components)
+    file.fail(fmt::format("the array {} has the wrong length", *found));
+}
+
+void add_file(const std::string &path, bool may_have_parts, const VtkArrayName *array, double scale,
+              VtkGrid &grid) {
+  const VtkDocument file(path);
+  grid.files.push_back(path);
+  const std::string type = attribute(file.root, "type");
+  const std::set<std::string> known{"UnstructuredGrid", "ImageData", "RectilinearGrid",
+                                    "StructuredGrid"};
+  if (known.count(type[0] == 'P' && may_have_parts ? type.substr(1) : type) == 0)
+    file.fail(fmt::format("it holds a {}. Save it as an unstructured grid (.vtu)", type));
+  grid.has_new_node_order = std::strtod(attribute(file.root, "version").c_str(), nullptr) >= 2.1;
+  for (const ptree *piece : children(file.root, type, "Piece"))
+    if (type[0] == 'P') {
+      add_file(file.beside(attribute(*piece, "Source")), false, array, scale, grid);
+    } else if (add_cells(file, type, *piece, scale, grid) && array != nullptr) {
+      add_values(file, *piece, *array, grid);
+    }
+}
+
+} // namespace
+
+bool is_vtk_file(const std::string &path) {
+  const std::string opening = clean_text(opening_of(path));
+  return opening.find("<VTKFile") != std::string::npos || opening.rfind("# vtk DataFile", 0) == 0;
+}
+
+VtkLevels vtk_times(const std::string &path) {
+  if (clean_text(opening_of(path)).find("<Collection") == std::string::npos)
+    return {{0, {path}}};
+  const VtkDocument file(path);
+  std::map<double, std::vector<std::string>> files;
+  for (const ptree *entry : children(file.root, "Collection", "DataSet")) {
+    const double time = std::strtod(attribute(*entry, "timestep", "0").c_str(), nullptr);
+    if (!std::isfinite(time))
+      file.fail("a timestep is not a finite number");
+    files[time].push_back(file.beside(attribute(*entry, "file")));
+  }
+  if (files.empty())
+    file.fail("it lists no files");
+  return {files.begin(), files.end()};
+}
+
+VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const VtkArrayName *array,
+                      double scale) {
+  VtkGrid grid;
+  for (const std::string &path : paths)
+    add_file(path, true, array, scale, grid);
+  if (std::count(grid.is_left_out.begin(), grid.is_left_out.end(), false) == 0)
+    throw InputError(paths[0] + (grid.types.empty() ? " has no cells" : " has only ghost cells"));
+  return grid;
+}
+
+} // namespace plume

@@ -1,0 +1,157 @@
+#include <plume/base/formula/field.h>
+#include <plume/fem/contacts.h>
+#include <plume/io/input/read_flow.h>
+#include <plume/io/input/read_problem.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+namespace {
+
+/// Null if the matrix is symmetric and positive semidefinite.
+const char *flaw_of(const Mat<double> &d) {
+  const double size = std::abs(d[0][0]) + std::abs(d[1][1]) + std::abs(d[2][2]);
+  for (int r = 0; r < 3; ++r)
+    for (int c = 0; c < 3; ++c) {
+      if (!std::isfinite(d[r][c]))
+        return "is not a finite number";
+      if (std::abs(d[r][c] - d[c][r]) > 1e-12 * size)
+        return "is not symmetric";
+      if (d[r][r] < 0)
+        return "is negative";
+      if (d[r][r] * d[c][c] - d[r][c] * d[r][c] < -1e-12 * size * size ||
+          determinant(d) < -1e-12 * size * size * size)
+        return "has a negative eigenvalue: it is not positive semidefinite";
+    }
+  return nullptr;
+}
+
+/// Checks a diffusivity, or a scalar in that form, at some places.
+class SignCheck {
+public:
+  SignCheck(const Reader &source, const Key &name, const Diffusivity &values, double start,
+            double end)
+      : reader(source), key(name), matrix(values), formulas(matrix.entries), times{start} {
+    constexpr int n_intervals = 16;
+    for (int i = 1; i <= n_intervals && (variables_of(matrix.entries) & bit(Variable::t)) != 0; ++i)
+      times.push_back(start + (end - start) * i / n_intervals);
+  }
+
+  void operator()(const Places<double> &places) {
+    for (const double time : times) {
+      formulas.set_time(time);
+      const double *const *values = formulas.evaluate(places);
+      for (int q = 0; q < places.size(); ++q) {
+        if ((&key == &keys::conductivity || &key == &keys::region_conductivity) &&
+            values[0][q] == 0)
+          reader.fail(key, fmt::format("it is zero at {}, so the head there is unknown. Give every "
+                                       "cell a conductivity, however small",
+                                       point_text(places.position(q), reader.dim)));
+        if (matrix.is_scalar() && values[0][q] >= 0 && values[0][q] < HUGE_VAL)
+          continue;
+        const Mat<double> d{matrix.times(values, q, {1., 0., 0.}),
+                            matrix.times(values, q, {0., 1., 0.}),
+                            matrix.times(values, q, {0., 0., 1.})};
+        if (const char *flaw = flaw_of(d))
+          reader.fail(key, fmt::format("it {} at {}, t = {:g}", flaw,
+                                       point_text(places.position(q), reader.dim), time));
+      }
+    }
+  }
+
+private:
+  const Reader &reader;
+  const Key &key;
+  Diffusivity matrix;
+  Formulas<double> formulas;
+  std::vector<double> times;
+};
+
+void check_confinement(const Reader &reader, const Problem &problem, const Mesh &mesh,
+                       double time) {
+  if (problem.home_regions.empty() || !problem.has_convection())
+    return;
+  Expressions velocity = problem.flux.speed();
+  for (Expression &component : velocity)
+    component = at_uniform_state(component, 1);
+  Formulas<double> formulas(velocity);
+  formulas.set_time(time);
+  Places<double> place(1);
+  mesh.comm.together([&] {
+    for (const Face &face : mesh.faces) {
+      if (const auto contact = contact_at(mesh, problem, face); !contact || contact->law != nullptr)
+        continue;
+      const FaceSide &side = face.inner;
+      place.set(0, 0, mesh.geometry(side.cell).position(mesh.reference.faces[side.face].centre),
+                mesh.cell_info(side.cell));
+      const double *const *at = formulas.evaluate(place);
+      Point speed{};
+      for (int d = 0; d < mesh.dim; ++d)
+        speed[d] = at[d][0];
+      // A curved edge is only near its polygon.
+      if (const Point area = mesh.area_vector(side.cell, side.face);
+          std::abs(dot(speed, area)) > 0.02 * norm(speed) * norm(area) &&
+          norm(speed) * mesh.h > 1e-30)
+        reader.fail(keys::home_regions,
+                    fmt::format("the species' velocity crosses the edge of its regions at {}. Give "
+                                "it a Velocity that does not, such as 0",
+                                point_text(place.position(0), mesh.dim)));
+    }
+  });
+}
+
+} // namespace
+
+void check_coefficients(const Reader &reader, const Problem &problem, const Mesh &mesh,
+                        double start, double end) {
+  check_confinement(reader, problem, mesh, (start + end) / 2);
+  mesh.comm.together([&] {
+    const Key &by_region = problem.is_head ? keys::region_conductivity : keys::region_diffusivity;
+    SignCheck diffusivity(reader,
+                          !reader.is_empty(by_region) ? by_region
+                          : problem.is_head           ? keys::conductivity
+                                                      : keys::diffusivity,
+                          problem.diffusivity, start, end);
+    const ReferenceCell &reference = mesh.reference;
+    Formulas<double> capacity({problem.capacity});
+    const bool varies =
+        ((variables_of(problem.diffusivity.entries) | problem.capacity.variables()) &
+         place_variables) != 0;
+    Places<double> places(reference.n_vertices() + 1);
+    for (int cell = 0; cell < (varies ? mesh.n_owned : std::min(mesh.n_owned, 1)); ++cell) {
+      const CellGeometry<double> geometry = mesh.geometry(cell);
+      const int region = mesh.cell_info(cell).region;
+      for (int v = 0; v < places.size(); ++v) {
+        const Point x = geometry.position(
+            v == 0 ? reference.centre : 0.01 * reference.centre + 0.99 * reference.vertices[v - 1]);
+        // As its own centre, a point sees the formula as it was written.
+        places.set(v, 0, x, {region, x});
+      }
+      diffusivity(places);
+      const double *c = capacity.evaluate(places)[0];
+      for (int v = 0; v < places.size(); ++v)
+        if (!(c[v] > 0 && c[v] < HUGE_VAL))
+          reader.fail(problem.is_head                          ? keys::specific_storage
+                      : !reader.is_empty(keys::storage)        ? keys::storage
+                      : reader.is_empty(keys::region_capacity) ? keys::capacity
+                                                               : keys::region_capacity,
+                      fmt::format("the capacity dS/du must be positive, but it is {:g} at {}", c[v],
+                                  point_text(places.position(v), reader.dim)));
+    }
+
+    std::vector<SignCheck> robin;
+    for (const BoundaryCondition &condition : problem.boundaries)
+      robin.emplace_back(reader, keys::robin_coefficient, Diffusivity{1, {condition.coefficient}},
+                         start, end);
+    places.resize(1);
+    for (int f = 0; f < mesh.n_boundary_faces; ++f) {
+      const FaceSide &side = mesh.faces[f].inner;
+      const Point normal = mesh.area_vector(side.cell, side.face);
+      places.set(0, 0, mesh.geometry(side.cell).position(reference.faces[side.face].centre),
+                 mesh.cell_info(side.cell), 1 / norm(normal) * normal);
+      robin[mesh.faces[f].patch](places);
+    }
+  });
+}
+
+} // namespace plume

@@ -1,0 +1,200 @@
+#include <plume/base/text.h>
+#include <plume/io/input/reader.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <set>
+
+namespace plume {
+
+namespace keys {
+const Key constants{"Problem/Constants", "",
+                    "Names for numbers, as in `nu=0.1, a=2*pi`. They serve in every formula and "
+                    "number of the file."};
+const Key species{"Problem/Species", "",
+                  "Names, as in `a, b`, each with its own equation. `subsection Species a` may set "
+                  "any key of this section that describes one species, those of Boundary "
+                  "conditions, and Bounds. Empty: the one species u."};
+const Key definitions{"Problem/Definitions", "",
+                      "Names for formulas, as in `rate = k*a*b; gas = 20 + 345*log10(8*t/60 + 1)`. "
+                      "Each may use those before it, "
+                      "and serves in any other formula."};
+const Key study_constants{"Study/Constants", "",
+                          "A run for each entry, with these values of constants, as in `k = 1, 2, "
+                          "4; nu = 0.1, 0.1, 0.2`."};
+} // namespace keys
+
+namespace {
+
+bool is_name(const std::string &name) {
+  return !name.empty() && std::isdigit(static_cast<unsigned char>(name[0])) == 0 &&
+         std::all_of(name.begin(), name.end(),
+                     [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; });
+}
+
+std::string name_in(const std::string &definition) {
+  return trimmed(definition.substr(0, definition.find('=')));
+}
+
+std::vector<std::string> definitions_in(const Parameters &parameters) {
+  return split(replaced(parameters.get(keys::constants), ";", ","), ',');
+}
+
+/// It keeps its place, so the constants that follow from it change too. A new one comes first.
+/// Returns false if no key uses the name, which is then likely a slip.
+bool define(const Parameters &parameters, const std::string &assignment,
+            std::vector<std::string> &definitions) {
+  const std::string name = name_in(assignment);
+  const auto old =
+      std::find_if(definitions.begin(), definitions.end(),
+                   [&](const std::string &definition) { return name_in(definition) == name; });
+  if (old != definitions.end())
+    *old = assignment;
+  else
+    definitions.insert(definitions.begin(), assignment);
+  std::string all_text;
+  for (const Key *key : all_keys())
+    all_text +=
+        key != &keys::study_constants && parameters.is_set(*key) ? parameters.get(*key) + ' ' : "";
+  for (const auto &entry : parameters.species_values())
+    all_text += entry.second.first + ' ';
+  return mentions_name(all_text, name);
+}
+
+} // namespace
+
+void set_constant(Parameters &parameters, const std::string &assignment, const Origin &origin) {
+  std::vector<std::string> definitions = definitions_in(parameters);
+  if (assignment.find('=') == std::string::npos || !is_name(name_in(assignment)) ||
+      split(assignment, ',').size() > 1)
+    throw InputError(fmt::format("{} takes one name=value, with a decimal point, not \"{}\"",
+                                 origin.place, assignment));
+  if (!define(parameters, assignment, definitions))
+    throw InputError(fmt::format("{}: no key uses the name \"{}\". The constants are: {}",
+                                 origin.place, name_in(assignment),
+                                 parameters.get(keys::constants)));
+  parameters.set(keys::constants.path, joined(definitions), origin);
+}
+
+Sweep Reader::read_sweep() const {
+  Sweep lists;
+  for (const std::string &list : split(text(keys::study_constants), ';')) {
+    if (list.empty())
+      continue;
+    const std::string name = name_in(list);
+    if (list.find('=') == std::string::npos || !is_name(name) || list.back() == '=')
+      fail(keys::study_constants,
+           fmt::format("\"{}\" is not of the form name = value, value", list));
+    if (std::any_of(lists.begin(), lists.end(),
+                    [&](const auto &known) { return known.first == name; }))
+      fail(keys::study_constants, fmt::format("\"{}\" has two lists", name));
+    lists.emplace_back(name, split(list.substr(list.find('=') + 1), ','));
+  }
+  return lists;
+}
+
+void Reader::read_constants(std::size_t run) {
+  if (!supplied.sweep)
+    supplied.sweep = std::make_shared<const Sweep>(read_sweep());
+  std::vector<std::string> definitions = definitions_in(parameters);
+  std::set<std::string> swept;
+  for (const auto &[name, values] : swept_constants()) {
+    swept.insert(name);
+    if (!define(parameters, name + '=' + values.at(run), definitions))
+      fail(keys::study_constants, fmt::format("no key uses the name \"{}\"", name));
+  }
+  for (const std::string &definition : definitions) {
+    const Key &key =
+        swept.count(name_in(definition)) != 0 ? keys::study_constants : keys::constants;
+    const std::size_t equals = definition.find('=');
+    const std::string name = name_in(definition);
+    if (definition.empty())
+      continue;
+    if (equals == std::string::npos || !is_name(name))
+      fail(key, fmt::format("\"{}\" is not of the form name=value. In numbers, use a decimal point",
+                            definition));
+    if (is_reserved(name))
+      fail(key,
+           fmt::format("\"{}\" is the name of a variable or a function; choose another", name));
+    if (!symbols.emplace(name, number(key, definition.substr(equals + 1))).second)
+      fail(key, fmt::format("\"{}\" is defined twice", name));
+  }
+}
+
+void Reader::add_name(const Key &key, const std::string &name, const Expression &value) {
+  if (!is_name(name) || is_reserved(name) || folded(name) == "pi" ||
+      !symbols.emplace(name, value).second)
+    fail(key, fmt::format("\"{}\" cannot name {}: it is no name, or a constant, a variable, a "
+                          "function or other data has it",
+                          name,
+                          &key == &keys::data          ? "data"
+                          : &key == &keys::species     ? "a species"
+                          : &key == &keys::definitions ? "a formula"
+                                                       : "a result"));
+}
+
+void Reader::read_species() {
+  species_names = split(replaced(text(keys::species), ";", ","), ',');
+  if (static_cast<int>(species_names.size()) > most_species)
+    fail(keys::species, fmt::format("there are more than the limit of {} species", most_species));
+  for (std::size_t i = 0; i < species_names.size(); ++i)
+    if (species_names[i] != "u")
+      add_name(keys::species, species_names[i], Expression::species(static_cast<int>(i)));
+    else if (!symbols.emplace("u", Expression::species(static_cast<int>(i))).second)
+      fail(keys::species, "\"u\" is named twice");
+  for (const std::string &name : species_names)
+    if (std::count(species_names.begin(), species_names.end(), "order_" + name) > 0)
+      fail(keys::species,
+           fmt::format("with {0} and order_{0}, errors.csv would have two columns l2_order_{0}. "
+                       "Rename one",
+                       name));
+  for (const auto &[at, value] : parameters.species_values())
+    if (std::count(species_names.begin(), species_names.end(), at.species) == 0)
+      throw InputError(fmt::format("{}: {}: Problem/Species does not name \"{}\". It has: {}",
+                                   value.second.place, at.path(), at.species,
+                                   species_names.empty() ? "none" : joined(species_names)));
+}
+
+void Reader::read_definitions(int own) {
+  for (int j = -1; j < static_cast<int>(species_names.size()); ++j)
+    for (int d = 0; d < dim; ++d)
+      symbols[fmt::format("grad_{}({})", "xyz"[d], j < 0 ? "u" : species_names[j])] =
+          Expression::species(gradient_of(j < 0 ? own : j, d));
+  const std::vector<std::string> definitions = split(text(keys::definitions), ';');
+  for (std::size_t i = 0; i < definitions.size() && common != nullptr; ++i)
+    symbols.erase(name_in(definitions[i]));
+  for (const std::string &definition : definitions) {
+    const std::size_t equals = definition.find('=');
+    if (definition.empty())
+      continue;
+    if (equals == std::string::npos)
+      fail(keys::definitions, fmt::format("\"{}\" is not of the form name = formula", definition));
+    add_name(keys::definitions, name_in(definition),
+             formula(keys::definitions, definition.substr(equals + 1),
+                     space_time | space * bit(Variable::nx) | bit(Variable::u) | gradients_bit));
+  }
+}
+
+void Reader::name_data() {
+  const auto add = [&](const std::string &name, const Expression &value) {
+    add_name(keys::data, name, value);
+  };
+  for (const auto &[name, components] : supplied.data) {
+    const auto file = supplied.files.find(name);
+    if (file != supplied.files.end() && file->second.is_function) {
+      if (components.size() != 1)
+        fail(keys::data, fmt::format("the function {} has more than one column of values", name));
+      add(name, 0.);
+      symbols.erase(name);
+      symbols[function_symbol(name)] = components[0];
+      continue;
+    }
+    if (components.size() == 1)
+      add(name, components[0]);
+    for (int d = 0; d < dim && static_cast<int>(components.size()) == dim; ++d)
+      add(name + '_' + "xyz"[d], components[d]);
+  }
+}
+
+} // namespace plume

@@ -1,0 +1,115 @@
+#include <plume/base/parameters.h>
+#include <plume/base/text.h>
+#include <plume/errors.h>
+
+#define BOOST_BIND_GLOBAL_PLACEHOLDERS
+#include <boost/property_tree/json_parser.hpp>
+#include <boost/property_tree/xml_parser.hpp>
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+using boost::property_tree::ptree;
+
+/// ParameterHandler writes a space as _20 and a hyphen as _2d. People write an underscore.
+std::string plain_name(const std::string &name) {
+  // The name of a species keeps its underscores.
+  const std::string spaced = replaced(replaced(name, "_20", " "), "_2d", "-");
+  const std::size_t end =
+      folded(name).rfind("species", 0) == 0 ? std::string("species ").size() : spaced.size();
+  return replaced(spaced.substr(0, end), "_", " ") +
+         replaced(spaced.substr(std::min(end, spaced.size())), "_5f", "_");
+}
+
+class TreeCleaner {
+public:
+  TreeCleaner(const std::string &source, const Origin &where, bool in_xml)
+      : text(source), file(where), is_xml(in_xml) {}
+
+  void visit(const ptree &tree, const std::string &section) {
+    for (const auto &[name, node] : tree) {
+      if (name == "<xmlattr>")
+        continue;
+      const Origin origin = find(name);
+      const bool is_list = !node.empty() && node.front().first.empty();
+      const bool is_section =
+          section.empty() &&
+          (node.empty() ? node.data().empty() : !is_list && node.count("value") == 0);
+      if (is_section) {
+        visit(node, find_section(plain_name(name), origin.place));
+        continue;
+      }
+      const KeyAt setting =
+          locate_key((section.empty() ? "" : section + '/') + plain_name(name), origin.place);
+      const Key &key = *setting.key;
+      const ptree &value = node.count("value") != 0 ? node.get_child("value") : node;
+      if (!value.empty())
+        throw InputError(fmt::format("{}: {}: give one number or one text, as in a .prm file",
+                                     origin.place, key.path));
+      const std::string escaped = replaced(setting.path(), "_", "_5f");
+      const std::string path = replaced(
+          is_xml ? replaced(replaced(escaped, " ", "_20"), "-", "_2d") : escaped, "/", ".");
+      clean.put((is_xml ? "ParameterHandler." : "") + path + ".value",
+                clean_value(key, clean_text(value.data()), origin));
+      origins[setting] = origin;
+    }
+  }
+
+  ptree clean;
+  std::map<KeyAt, Origin> origins;
+
+private:
+  /// The tree keeps no lines, but it keeps the order of the text.
+  Origin find(const std::string &name) {
+    const std::size_t found = text.find(is_xml ? '<' + name : '"' + name + '"', at);
+    at = found == std::string::npos ? at : found + 1;
+    return {fmt::format("{}:{}", file.place,
+                        1 + std::count(text.begin(), text.begin() + std::ptrdiff_t(at), '\n')),
+            file.directory};
+  }
+
+  const std::string &text;
+  const Origin &file;
+  bool is_xml;
+  std::size_t at = 0;
+};
+
+/// Boost's parsers recurse, and would overflow the stack.
+void check_depth(const std::string &text, bool is_xml, const Origin &file) {
+  constexpr int most = 5000;
+  if (std::count_if(text.begin(), text.end(),
+                    [&](char c) { return is_xml ? c == '<' : c == '{' || c == '['; }) > most)
+    throw InputError(fmt::format("{} has more than the limit of {} brackets for a parameter file",
+                                 file.place, most));
+}
+
+} // namespace
+
+CleanInput clean_tree(const std::string &text, const Origin &file) {
+  namespace trees = boost::property_tree;
+  const bool is_xml = trimmed(text)[0] == '<';
+  check_depth(text, is_xml, file);
+  std::istringstream in(text);
+  ptree tree;
+  try {
+    is_xml ? trees::read_xml(in, tree, trees::xml_parser::no_comments) : trees::read_json(in, tree);
+  } catch (const trees::file_parser_error &error) {
+    throw InputError(fmt::format("{}:{}: this is not valid {}: {}", file.place, error.line(),
+                                 is_xml ? "XML" : "JSON", error.message()));
+  }
+  if (is_xml && (tree.size() != 1 || tree.count("ParameterHandler") == 0))
+    throw InputError(file.place + ": the outermost element must be <ParameterHandler>");
+  TreeCleaner cleaner(text, file, is_xml);
+  cleaner.visit(is_xml ? tree.front().second : tree, "");
+  if (cleaner.origins.empty())
+    return {};
+  std::ostringstream out;
+  is_xml ? trees::write_xml(out, cleaner.clean) : trees::write_json(out, cleaner.clean);
+  return {
+      is_xml ? CleanInput::Format::xml : CleanInput::Format::json, out.str(), cleaner.origins, {}};
+}
+
+} // namespace plume

@@ -1,0 +1,114 @@
+#include <plume/base/text.h>
+#include <plume/io/data/raster.h>
+#include <plume/io/input/mesh_plan.h>
+#include <plume/io/input/reader.h>
+
+#include <fmt/format.h>
+
+#include <filesystem>
+
+namespace plume {
+
+namespace keys {
+const Key data{
+    "Problem/Data", "",
+    "Names for files, which then serve in any formula, as in `load: gauge.csv; wind: flow.vtu, U`. "
+    "A file is a table, a VTK file, an ESRI ASCII grid, a GeoTIFF or a NetCDF file. After it may "
+    "come its column, array, band or variable, and the options `time`, `dates`, `missing`, `gaps`, "
+    "`decimal`, `argument` and `between`, as in `missing = -9999, gaps = linear`."};
+} // namespace keys
+
+namespace {
+
+namespace fs = std::filesystem;
+
+/// The file, from the directory of the parameter file that named it, and then the columns.
+std::vector<std::string> pieces_of(const Reader &reader, const Key &key,
+                                   const Reader::Entry &entry) {
+  std::vector<std::string> pieces = split(entry.value, ',');
+  if (entry.names.size() != 1 || pieces.empty() || pieces[0].empty())
+    reader.fail(key, R"(an entry is "name: file" or "name: file, column")");
+  for (std::string &piece : pieces)
+    piece = replaced(piece, "\"", "");
+  pieces[0] = fs::path(reader.parameters.origin(key).directory) / pieces[0];
+  return pieces;
+}
+
+DataSet read_file(const Reader &reader, const DataRequest &request) {
+  return reader.naming(keys::data, [&] { return read_data(request); });
+}
+
+/// The earliest date of all files is t = 0 in each.
+void share_zero(const Reader &reader, std::vector<DataRequest> &requests,
+                std::map<std::string, DataSet> &files) {
+  std::optional<Date> zero;
+  for (const auto &[name, data] : files)
+    if (data.zero && (!zero || *data.zero - *zero < 0))
+      zero = data.zero;
+  for (DataRequest &request : requests) {
+    DataSet &data = files[request.name];
+    if (!data.zero)
+      continue;
+    request.zero = zero;
+    if (*data.zero - *zero != 0)
+      data = read_file(reader, request);
+    data.remarks.notes.push_back("t counts the seconds since " + date_text(*zero));
+    if (data.zero->has_zone != zero->has_zone)
+      data.remarks.warnings.push_back(fmt::format(
+          "only some of the files give a time zone, and {} does{}. Dates without one are taken "
+          "for UTC",
+          request.path, data.zero->has_zone ? "" : " not"));
+  }
+}
+
+} // namespace
+
+DataRequest request_of(const Reader &reader, const Key &key, const Reader::Entry &entry) {
+  const std::vector<std::string> pieces = pieces_of(reader, key, entry);
+  std::error_code error;
+  const bool is_mesh = !reader.is_empty(keys::mesh_file) &&
+                       fs::equivalent(pieces[0], mesh_file_path(reader.parameters), error);
+  DataRequest request{
+      pieces[0], entry.names[0], {}, reader.dim, is_mesh ? reader.positive(keys::mesh_scale) : 1};
+  reader.naming(key, [&] {
+    for (std::size_t i = 1; i < pieces.size(); ++i)
+      if (!request.options.read(pieces[i]))
+        request.wanted.push_back(pieces[i]);
+  });
+  return request;
+}
+
+void Reader::read_data_files() {
+  if (!supplied.files.empty())
+    return;
+  std::vector<DataRequest> requests;
+  for (const Entry &entry : entries(keys::data)) {
+    if (parameters.given_data.count(entry.names[0]) > 0)
+      continue;
+    const DataRequest &request = requests.emplace_back(request_of(*this, keys::data, entry));
+    if (supplied.data.count(request.name) > 0 ||
+        !supplied.files.emplace(request.name, read_file(*this, request)).second)
+      fail(keys::data, fmt::format("\"{}\" is named twice", request.name));
+  }
+  share_zero(*this, requests, supplied.files);
+  for (const auto &[name, arrays] : parameters.given_data)
+    supplied.files[name] = data_of(*arrays, {"the array " + name, name, {}, dim, 1});
+  for (const auto &[name, data] : supplied.files)
+    supplied.data[name] = data.components;
+}
+
+std::string with_data_paths(const Reader &reader,
+                            const std::function<std::string(const std::string &)> &rewrite) {
+  std::vector<std::string> entries;
+  for (const Reader::Entry &entry : reader.entries(keys::data)) {
+    std::vector<std::string> pieces = pieces_of(reader, keys::data, entry);
+    pieces[0] = rewrite(pieces[0]);
+    for (std::string &piece : pieces)
+      piece =
+          piece.find_first_of(",;()") == std::string::npos ? piece : fmt::format("\"{}\"", piece);
+    entries.push_back(entry.names[0] + ": " + joined(pieces));
+  }
+  return joined(entries, "; ");
+}
+
+} // namespace plume

@@ -1,0 +1,142 @@
+#include <plume/base/text.h>
+#include <plume/io/input/settings.h>
+#include <plume/solve/policy.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace plume {
+
+namespace keys {
+const Choice<std::optional<Family>> element{
+    "Discretization/Element",
+    {{"auto", std::nullopt}, {"P", Family::P}, {"Q", Family::Q}},
+    "P: total degree k (FE_DGP). Q: degree k in each direction (FE_DGQ). `auto` is Q if the mesh "
+    "has hypercubes that are not affine, else P."};
+const Key degree{"Discretization/Degree", "2", "The polynomial degree k, from 1 to 8."};
+const Choice<NumericalFlux> numerical_flux{
+    "Discretization/Numerical flux",
+    {{"local Lax-Friedrichs", NumericalFlux::local_lax_friedrichs},
+     {"Lax-Friedrichs", NumericalFlux::lax_friedrichs},
+     {"Godunov", NumericalFlux::godunov},
+     {"Engquist-Osher", NumericalFlux::engquist_osher}},
+    "For convection. With a linear flux, all but Lax-Friedrichs are the upwind flux."};
+const Key lax_friedrichs_speed{
+    "Discretization/Lax-Friedrichs speed", "auto",
+    "The speed of the Lax-Friedrichs flux. `auto`: the largest that the run has met."};
+const Choice<bool> dirichlet_convection{
+    "Discretization/Dirichlet convection",
+    {{"data", false}, {"extrapolation", true}},
+    "The outer value of the convective flux on a Dirichlet side. `extrapolation` takes the inner "
+    "value, which fails as diffusion vanishes."};
+const Choice<std::optional<Projection>> initial_projection{
+    "Discretization/Initial projection",
+    {{"auto", std::nullopt}, {"L2", Projection::l2}, {"Gauss-Radau", Projection::gauss_radau}},
+    "`auto` is Gauss-Radau for plume-ldg-rk3 in 1D without Bounds, else L2."};
+const Choice<Engine> engine{"Discretization/Engine",
+                            {{"vectorized", Engine::vectorized}, {"mesh loop", Engine::mesh_loop}},
+                            "Both give the same result. The mesh loop is the plain definition of "
+                            "the operators, and far slower."};
+const Choice<Switch> shock_capturing{
+    "Discretization/Shock capturing",
+    {{"auto", Switch::automatic}, {"on", Switch::on}, {"off", Switch::off}},
+    "Limits the cells that do not resolve a wave, so that shocks do not ring and are the right "
+    "ones. `auto` is on for a nonlinear flux."};
+const Key bounds{
+    "Discretization/Bounds", "",
+    "A lower and an upper bound, as in `0, 1`. They turn on the bound-preserving limiter."};
+} // namespace keys
+
+namespace {
+
+/// Turns LDG's direction with the mean flow, so that u comes from where convection takes it.
+Point with_the_flow(Point direction, const Problem &problem, const CoarseMesh &coarse, double time,
+                    const Communicator &comm) {
+  Expressions speed = problem.flux.speed();
+  for (Expression &component : speed)
+    component = substitute(component, Variable::u, problem.initial_value);
+  const auto rule = gauss<double>(problem.dim, Shape::hypercube, 6);
+  Places<double> places(rule.size());
+  for (int q = 0; q < rule.size(); ++q)
+    for (int d = 0; d < problem.dim; ++d)
+      places.values[d][q] =
+          coarse.lower[d] + rule.points[q][d] * (coarse.upper[d] - coarse.lower[d]);
+  Formulas<double> formulas(speed);
+  formulas.set_time(time);
+  const double *const *values = formulas.evaluate(places);
+  for (int d = 0; d < problem.dim; ++d) {
+    double bias = 0;
+    for (int q = 0; q < rule.size(); ++q)
+      bias += std::isfinite(values[d][q])
+                  ? rule.weights[q] * (values[d][q] + 0.1 * std::abs(values[d][q]))
+                  : 0;
+    // A caller's function may have a value only on some ranks.
+    direction[d] *= comm.sum(bias) < 0 ? -1 : 1;
+  }
+  return direction;
+}
+
+std::optional<Range> read_bounds(const Reader &reader) {
+  if (reader.is_empty(keys::bounds))
+    return {};
+  const std::vector<std::string> texts = split(reader.text(keys::bounds), ',');
+  const Range bounds = texts.size() == 2 ? Range{reader.number(keys::bounds, texts[0]).hi,
+                                                 reader.number(keys::bounds, texts[1]).hi}
+                                         : Range{};
+  if (bounds.low >= bounds.high)
+    reader.fail(keys::bounds, "give a lower and then a greater upper bound, as in \"0, 1\"");
+  return bounds;
+}
+
+} // namespace
+
+Element read_element(const Reader &reader, Shape shape, bool is_affine) {
+  const int degree = static_cast<int>(reader.integer(keys::degree, 1, max_degree));
+  const bool has_q = shape == Shape::hypercube;
+  const Family family =
+      reader.choice(keys::element)
+          .value_or(policy::element_family(has_q ? Shape::hypercube : Shape::simplex, is_affine));
+  if (family == Family::Q && !has_q)
+    reader.fail(keys::element, fmt::format("Q needs hypercubes, but the mesh has {}. Use P",
+                                           ReferenceCell::get(reader.dim, shape).name()));
+  return {reader.dim, shape, reader.dim > 1 ? family : Family::P, degree};
+}
+
+void Settings::read_discretization(const Communicator &comm) {
+  const CoarseMesh &coarse = *mesh_plan.coarse;
+  element = read_element(reader, coarse.reference.shape, coarse.nodes.empty());
+  projection = reader.choice(keys::initial_projection);
+  if (projection == Projection::gauss_radau && reader.dim > 1)
+    reader.fail(keys::initial_projection, "the Gauss-Radau projection exists only in 1D");
+
+  scheme.engine = reader.choice(keys::engine);
+  scheme.flux = reader.choice(keys::numerical_flux);
+  if (scheme.flux == NumericalFlux::lax_friedrichs)
+    require(keys::numerical_flux, "a Lax-Friedrichs flux", &Definition::is_runge_kutta);
+  if (!reader.says(keys::lax_friedrichs_speed, "auto"))
+    scheme.lax_friedrichs_speed = reader.positive(keys::lax_friedrichs_speed);
+  scheme.extrapolate = reader.choice(keys::dirichlet_convection);
+  if (scheme.extrapolate)
+    require(keys::dirichlet_convection, "extrapolation", &Definition::is_runge_kutta);
+  if (const auto moving =
+          std::find_if(problems.begin(), problems.end(), std::mem_fn(&Problem::has_convection));
+      moving != problems.end())
+    scheme.direction = with_the_flow(scheme.direction, *moving, coarse, start.hi, comm);
+  if (scheme.flux == NumericalFlux::lax_friedrichs && !scheme.lax_friedrichs_speed &&
+      any_species([](const Problem &one) { return !one.capacity.is(1); }))
+    reader.fail(keys::numerical_flux, "with a Capacity, it needs a given Lax-Friedrichs speed");
+
+  time.captures_shocks = is_on(reader.choice(keys::shock_capturing),
+                               application.is_runge_kutta && policy::captures_shocks(problem));
+  if (time.captures_shocks)
+    require(keys::shock_capturing, "shock capturing", &Definition::is_runge_kutta);
+
+  for (std::size_t i = 0; i < n_species(); ++i)
+    bounds.push_back(problems[i].is_head ? std::nullopt : read_bounds(*readers[i]));
+  if (flow && element.degree == max_degree)
+    reader.fail(keys::degree, "the flux of a Flow has one degree more, so the limit is 7");
+  time.bounds = bounds[0];
+}
+
+} // namespace plume

@@ -1,0 +1,102 @@
+#include <plume/io/input/read_grid.h>
+
+#include <plume/base/formula/field.h>
+#include <plume/base/text.h>
+#include <plume/mesh/cell_geometry.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+
+namespace keys {
+const Key x_nodes{"Mesh/X nodes", "",
+                  "A box's grid lines, in place of its corners and Cells. `0, 2:8, 50:20:1.2` goes "
+                  "up to 2 in 8 cells, and then up to 50 in 20, each 1.2 times the last."};
+const Key y_nodes{"Mesh/Y nodes", "", "Like X nodes."};
+const Key z_nodes{"Mesh/Z nodes", "", "Like X nodes."};
+const Key named_regions{"Mesh/Named regions", "",
+                        "Names the cells whose centre meets a condition, before refinement, as in "
+                        "`chip: x < 0.002; sink: x >= 0.002`. A later entry overrides."};
+} // namespace keys
+
+const Key &nodes_key(int direction) {
+  return *std::array{&keys::x_nodes, &keys::y_nodes, &keys::z_nodes}[direction];
+}
+
+std::vector<Quad> read_nodes(const Reader &reader, int direction) {
+  constexpr long most_cells = 10'000'000;
+  const Key &key = nodes_key(direction);
+  std::vector<Quad> lines;
+  for (const std::string &piece : split(reader.text(key), ',')) {
+    const std::vector<std::string> parts = split(piece, ':');
+    if (parts.empty() || parts.size() > (lines.empty() ? 1 : 3))
+      reader.fail(
+          key, fmt::format(R"("{}" does not fit the form "start, end:cells:ratio, ...")", piece));
+    const Quad end = reader.number(key, parts[0]);
+    const long n = parts.size() > 1 ? reader.integer(key, parts[1], 1, most_cells) : 1;
+    const double ratio = parts.size() > 2 ? reader.number(key, parts[2]).hi : 1;
+    if (ratio <= 0 || (!lines.empty() && end <= lines.back()))
+      reader.fail(
+          key,
+          fmt::format("at \"{}\", the positions must rise, and a ratio must be positive", piece));
+    const Quad start = lines.empty() ? end : lines.back();
+    for (long i = 1; i < n; ++i)
+      lines.push_back(start + (end - start) * (ratio == 1 ? Quad(double(i)) / double(n)
+                                                          : Quad((std::pow(ratio, i) - 1) /
+                                                                 (std::pow(ratio, n) - 1))));
+    lines.push_back(end);
+  }
+  if (lines.size() == 1)
+    reader.fail(key, "it needs a start and an end, as in \"0, 1:16\"");
+  for (std::size_t i = 1; i < lines.size(); ++i)
+    if (!((lines[i] - lines[i - 1]).hi > 1e-12 * std::abs(lines[i].hi) + 1e-30))
+      reader.fail(key,
+                  fmt::format("the cell at {:g} is too thin for double precision", lines[i].hi));
+  return lines;
+}
+
+Expressions region_conditions(const Reader &reader) {
+  Expressions conditions;
+  for (const Reader::Entry &entry : reader.entries(keys::named_regions))
+    conditions.push_back(reader.formula(keys::named_regions, entry.value, reader.space));
+  return conditions;
+}
+
+void name_regions(const Reader &reader, CoarseMesh &mesh) {
+  const std::vector<Reader::Entry> entries = reader.entries(keys::named_regions);
+  if (entries.empty())
+    return;
+  const Grouping old = std::exchange(mesh.regions, {});
+  int last_number = 0;
+  for (const Group &group : old.groups)
+    last_number = std::max(last_number, group.number);
+  std::map<std::string, Group> groups;
+  for (const auto &[names, condition] : entries) {
+    if (names.size() > 1 || folded(names[0]) == "all" || old.find(names[0]) >= 0 ||
+        names[0].find('/') != std::string::npos)
+      reader.fail(keys::named_regions, fmt::format("\"{}\" is not one new name", joined(names)));
+    groups.emplace(names[0], Group{++last_number, names[0]});
+  }
+  Formulas<double> conditions(region_conditions(reader));
+  Places<double> centre(1);
+  std::vector<int> parts;
+  for (int cell = 0; cell < mesh.n_cells(); ++cell) {
+    centre.set(0, 0,
+               CellGeometry<double>(mesh, {static_cast<std::uint32_t>(cell)})
+                   .position(mesh.reference.centre));
+    const double *const *holds = conditions.evaluate(centre);
+    std::vector<Group> members = old.groups_of(mesh.region_of(cell));
+    for (std::size_t e = 0; e < entries.size(); ++e)
+      if (holds[e][0] != 0)
+        members = {groups.at(entries[e].names[0])};
+    parts.push_back(mesh.regions.part_of(members));
+  }
+  mesh.cell_regions = std::move(parts);
+  for (const auto &[names, condition] : entries)
+    if (mesh.regions.find(names[0]) < 0)
+      reader.fail(
+          keys::named_regions,
+          fmt::format("no cell is left for \"{}\", with its centre where {}", names[0], condition));
+}
+
+} // namespace plume

@@ -1,0 +1,259 @@
+#include <plume/io/input/read_results.h>
+
+#include <plume/base/formula/placeholder.h>
+#include <plume/base/text.h>
+
+#include <fmt/format.h>
+
+#include <numeric>
+#include <set>
+
+namespace plume {
+
+namespace keys {
+const Key results{
+    "Output/Results", "",
+    "Named numbers for results.csv, as in `hot: maximum(u, chip); loss: flux(right)`. They are "
+    "formulas in `integral`, `mean`, `maximum`, `minimum`, `value`, `flux`, `total`, `when` and "
+    "each other. Any formula in t may name them."};
+const Key scalars{"Problem/Scalars", "",
+                  "Unknown numbers with their initial values, as in `bath: 1`. Any formula in t "
+                  "may name them."};
+const Key scalar_rates{"Problem/Scalar rates", "",
+                       "Their derivatives in time, as in `bath: flux(right) / 0.002`."};
+const Key stop_when{"Time/Stop when", "",
+                    "A condition on results, as in `hot > 500`. The run ends as it comes to hold."};
+} // namespace keys
+
+namespace {
+
+using Kind = ResultNode::Kind;
+
+bool continues_name(char c) {
+  return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_';
+}
+
+/// Makes a node of each call such as integral(...), and parses what is left as a formula.
+class ResultParser {
+public:
+  ResultParser(const Reader &source, const std::vector<Problem> &equations, const CoarseMesh &mesh)
+      : reader(source), problems(equations), coarse(mesh) {}
+
+  Expression formula(const Key &key, const std::string &text,
+                     Variables variables = bit(Variable::t)) {
+    static const std::map<std::string, Kind> kinds{
+        {"total", Kind::total},     {"when", Kind::when},         {"flux", Kind::flux},
+        {"value", Kind::value},     {"integral", Kind::integral}, {"mean", Kind::mean},
+        {"maximum", Kind::maximum}, {"minimum", Kind::minimum}};
+    std::string rest;
+    Symbols calls;
+    for (std::size_t at = 0; at < text.size();) {
+      std::size_t end = at;
+      while (continues_name(text[end]))
+        ++end;
+      const auto kind = kinds.find(folded(text.substr(at, end - at)));
+      const std::size_t open = std::min(text.find_first_not_of(" \t", end), text.size());
+      if (kind == kinds.end() || text[open] != '(') {
+        end = std::max(end, at + 1);
+        rest += text.substr(at, end - at);
+        at = end;
+        continue;
+      }
+      at = closing(key, text, open) + 1;
+      ResultNode node = call(key, kind->second, kind->first, text.substr(open + 1, at - open - 2));
+      const std::string name = fmt::format("{}_{}_", kind->first, calls.size() + 1);
+      calls[name] = symbol_of(nodes.emplace_back(std::move(node)).live);
+      rest += name;
+    }
+    return reader.formula(key, rest, variables, calls);
+  }
+
+  std::vector<ResultNode> nodes;
+
+private:
+  std::size_t closing(const Key &key, const std::string &text, std::size_t open) const {
+    int depth = 0;
+    for (std::size_t at = open; at < text.size(); ++at)
+      if ((depth += text[at] == '(' ? 1 : text[at] == ')' ? -1 : 0) == 0)
+        return at;
+    reader.fail(key, fmt::format("a bracket of \"{}\" is not closed", text));
+  }
+
+  void read_place(const Key &key, const std::string &text, bool takes_regions, bool takes_sides,
+                  ResultNode &node) const {
+    const std::string name = replaced(text, "\"", "");
+    if (const int group = coarse.regions.find(name); group >= 0 && takes_regions) {
+      node.regions = coarse.regions.parts_in(group);
+    } else if (const int side = coarse.boundaries.find(name); side >= 0 && takes_sides) {
+      node.patches = coarse.boundaries.parts_in(side);
+    } else if (folded(name) == "all" && takes_sides && coarse.boundaries.n_parts() > 0) {
+      node.patches.resize(coarse.boundaries.n_parts());
+      std::iota(node.patches.begin(), node.patches.end(), 0);
+    } else {
+      reader.fail(key, fmt::format("there is no {} \"{}\". The mesh has the regions: {}; and the "
+                                   "boundaries: {}",
+                                   !takes_sides    ? "region"
+                                   : takes_regions ? "region or boundary"
+                                                   : "boundary",
+                                   name, joined(coarse.regions.labels()),
+                                   joined(coarse.boundaries.labels())));
+    }
+  }
+
+  int species_named(const Key &key, const std::string &name) const {
+    std::vector<std::string> names = reader.species();
+    if (names.size() < 2 && (name.empty() || name == "u"))
+      return 0;
+    names.resize(std::max<std::size_t>(names.size(), 1), "u");
+    if (problems.back().is_head)
+      names.emplace_back("head");
+    const auto found = std::find(names.begin(), names.end(), name);
+    if (found == names.end())
+      reader.fail(key, "name one of the species: " + joined(names));
+    return static_cast<int>(found - names.begin());
+  }
+
+  /// With every field by its number.
+  Expression of_fields(const Key &key, const std::string &text, bool has_normal) {
+    const Expression written = formula(key, text,
+                                       reader.space_time | bit(Variable::u) | gradients_bit |
+                                           (has_normal ? reader.space * bit(Variable::nx) : 0));
+    const Expression numbered = substitute(written, {{Variable::u, Expression::species(0)}});
+    if (!(numbered == written))
+      species_named(key, "u");
+    const int head = static_cast<int>(problems.size()) - 1;
+    return bound(numbered, [&](const Placeholder &one) {
+      return Expression::species(one.kind == Placeholder::Kind::head ? head
+                                 : one.kind == Placeholder::Kind::flux
+                                     ? head + 1 + one.index
+                                     : gradient_of(head, one.index));
+    });
+  }
+
+  ResultNode call(const Key &key, Kind kind, const std::string &name, const std::string &text) {
+    const std::vector<std::string> arguments = split(text, ',');
+    const std::size_t least = kind == Kind::value ? 1 + reader.dim : 1;
+    ResultNode node;
+    node.kind = kind;
+    if (arguments.size() < least || arguments.size() > least + (node.has_memory() ? 0 : 1))
+      reader.fail(key,
+                  fmt::format("{}({}) takes {}", name, text,
+                              node.has_memory()    ? "one formula"
+                              : kind == Kind::flux ? "a boundary, and perhaps a species"
+                              : kind == Kind::value
+                                  ? "a formula, each coordinate of a point, and perhaps a region"
+                                  : "a formula, and perhaps a region or a boundary"));
+    if (node.has_memory()) {
+      node.formula = formula(key, arguments[0]);
+    } else if (kind == Kind::flux) {
+      read_place(key, arguments[0], false, true, node);
+      node.species = species_named(key, arguments.size() > 1 ? arguments[1] : "");
+    } else {
+      if (arguments.size() > least)
+        read_place(key, arguments.back(), true, kind != Kind::value, node);
+      node.formula = of_fields(key, arguments[0], !node.patches.empty());
+      for (int d = 0; d < reader.dim && kind == Kind::value; ++d)
+        node.point[d] = reader.number(key, arguments[1 + d]).hi;
+    }
+    return node;
+  }
+
+  const Reader &reader;
+  const std::vector<Problem> &problems;
+  const CoarseMesh &coarse;
+};
+
+std::vector<ResultNode> in_order(const Reader &reader, const ResultGraph &graph) {
+  std::vector<ResultNode> sorted;
+  std::vector<bool> is_placed(graph.nodes.size());
+  std::vector<std::string> path;
+  const std::function<void(int)> place = [&](int n) {
+    const ResultNode &node = graph.nodes[n];
+    if (is_placed[n])
+      return;
+    if (!node.name.empty()) {
+      const bool is_circular = std::count(path.begin(), path.end(), node.name) > 0;
+      path.push_back(node.name);
+      if (is_circular)
+        reader.fail(keys::results, "the definition is circular: " + joined(path, " needs "));
+    }
+    for (const int needed : node.has_memory() ? std::vector<int>() : graph.named_by({node.formula}))
+      place(needed);
+    path.resize(path.size() - (node.name.empty() ? 0 : 1));
+    is_placed[n] = true;
+    sorted.push_back(node);
+  };
+  for (int n = 0; n < static_cast<int>(graph.nodes.size()); ++n)
+    place(n);
+  return sorted;
+}
+
+void find_unknowns(const Reader &reader, const std::vector<Problem> &problems, ResultGraph &graph) {
+  std::set<int> unknowns;
+  Expressions acting;
+  for (const Problem &problem : problems)
+    for (const int n : graph.named_by(problem.formulas())) {
+      unknowns.insert(n);
+      acting.push_back(symbol_of(graph.nodes[n].live));
+    }
+  for (int n = 0; n < static_cast<int>(graph.nodes.size()); ++n)
+    if (graph.nodes[n].kind == Kind::scalar) {
+      unknowns.insert(n);
+      acting.push_back(graph.nodes[n].formula);
+    }
+  while (!acting.empty())
+    for (const int n : graph.named_by(std::exchange(acting, {})))
+      if (graph.nodes[n].kind == Kind::total)
+        reader.fail(keys::results, "a total cannot act on the equations. Make it one of "
+                                   "Problem/Scalars, with its integrand for a rate");
+      else if (!graph.nodes[n].has_memory())
+        acting.push_back(graph.nodes[n].formula);
+  graph.unknowns.assign(unknowns.begin(), unknowns.end());
+}
+
+} // namespace
+
+ResultGraph read_results(const Reader &reader, const std::vector<Problem> &problems,
+                         const CoarseMesh &coarse) {
+  ResultParser parser(reader, problems, coarse);
+  std::map<std::string, std::string> rates;
+  for (const auto &[names, text] : reader.entries(keys::scalar_rates))
+    if (names.size() > 1 || !rates.emplace(names[0], text).second)
+      reader.fail(keys::scalar_rates, fmt::format("\"{}\" is not one new name", joined(names)));
+  Expressions columns;
+  for (const Key *key : {&keys::results, &keys::scalars})
+    for (const auto &[names, text] : reader.entries(*key)) {
+      ResultNode node;
+      node.name = names[0];
+      node.live = reader.live_values.at(node.name);
+      if (key == &keys::results) {
+        node.formula = parser.formula(*key, text);
+      } else if (const auto rate = rates.extract(node.name)) {
+        node.kind = Kind::scalar;
+        node.initial = reader.number(*key, text).hi;
+        node.formula = parser.formula(keys::scalar_rates, rate.mapped());
+      } else {
+        reader.fail(keys::scalar_rates, fmt::format("the scalar {} has no rate", node.name));
+      }
+      columns.push_back(symbol_of(parser.nodes.emplace_back(node).live));
+    }
+  if (!rates.empty())
+    reader.fail(keys::scalar_rates,
+                fmt::format("\"{}\" is not among Problem/Scalars", rates.begin()->first));
+  const Expression stop =
+      reader.is_empty(keys::stop_when)
+          ? 0.
+          : parser.formula(keys::stop_when, "when(" + reader.text(keys::stop_when) + ')');
+  ResultGraph graph;
+  graph.nodes = parser.nodes;
+  graph.nodes = in_order(reader, graph);
+  for (const Expression &symbol : columns)
+    graph.columns.push_back(graph.named_by({symbol}).at(0));
+  for (const int n : graph.named_by({stop}))
+    graph.stop = n;
+  find_unknowns(reader, problems, graph);
+  graph.publish(graph.initial_values());
+  return graph;
+}
+
+} // namespace plume

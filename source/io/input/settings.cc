@@ -1,0 +1,188 @@
+#include <plume/io/input/settings.h>
+
+#include <plume/base/formula/calculus.h>
+#include <plume/base/formula/placeholder.h>
+#include <plume/base/text.h>
+#include <plume/fem/features/data_range.h>
+#include <plume/fem/features/gradient_parts.h>
+#include <plume/fem/features/nonlinear_parts.h>
+#include <plume/fem/features/storage_parts.h>
+#include <plume/fem/features/switches.h>
+#include <plume/io/input/read_flow.h>
+#include <plume/io/input/read_problem.h>
+#include <plume/io/input/read_results.h>
+#include <plume/solve/policy.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+namespace {
+
+/// A low estimate: three vectors for an explicit method and twelve for the others, and the mesh.
+double bytes_a_cell(const Reader &reader, const Definition &application, Shape shape) {
+  return read_element(reader, shape, true).n_functions() * 8. *
+             std::max<double>(1, static_cast<double>(reader.species().size())) *
+             (application.is_explicit ? 3 : 12) +
+         300. * reader.dim;
+}
+
+const Definition &chosen(const Definition &wanted, const Reader &reader) {
+  const Definition *other = wanted.stand_in != nullptr ? wanted.stand_in(reader) : nullptr;
+  return other != nullptr ? *other : wanted;
+}
+
+std::vector<const Reader *> readers_of(const Reader &whole, std::deque<Reader> &own_readers) {
+  std::vector<const Reader *> readers;
+  for (std::size_t i = 0; i < whole.species().size(); ++i)
+    readers.push_back(&own_readers.emplace_back(whole, i));
+  return readers.empty() ? std::vector{&whole} : readers;
+}
+
+std::vector<Problem> problems_on_fitted_mesh(const std::vector<const Reader *> &readers,
+                                             MeshPlan &plan) {
+  std::vector<Problem> problems = read_problems(readers, *plan.coarse);
+  Expressions materials;
+  Expressions others;
+  for (const Problem &problem : problems) {
+    for (const Expressions &part : {problem.diffusivity.entries, problem.flux.components})
+      materials.insert(materials.end(), part.begin(), part.end());
+    materials.push_back(problem.written_capacity);
+    const Expressions all = problem.formulas();
+    others.insert(others.end(), all.begin(), all.end());
+    others.push_back(problem.initial_value);
+  }
+  return plan.fit_to(materials, others) ? read_problems(readers, *plan.coarse) : problems;
+}
+
+} // namespace
+
+std::size_t number_of_runs(const Reader &reader) {
+  std::size_t n = 0;
+  std::vector<std::pair<const Key *, std::size_t>> lists;
+  for (const Key *key : {&keys::study_cells, &keys::study_refinements, &keys::study_steps})
+    lists.emplace_back(key, split(reader.text(*key), ',').size());
+  for (const auto &constant : reader.swept_constants())
+    lists.emplace_back(&keys::study_constants, constant.second.size());
+  for (const auto &[key, length] : lists) {
+    if (length > 0 && n > 0 && length != n)
+      reader.fail(
+          *key,
+          fmt::format(
+              "the lists of a study must have equal length, but this has {} entries and another {}",
+              length, n));
+    n = std::max(n, length);
+  }
+  return std::max<std::size_t>(n, 1);
+}
+
+Settings::Settings(const Reader &source, const Definition &definition, std::size_t run,
+                   const Communicator &comm)
+    : reader(source), application(chosen(definition, reader)),
+      mesh_plan(
+          reader, run, [this](Shape shape) { return bytes_a_cell(reader, application, shape); },
+          comm),
+      readers(readers_of(reader, species_readers)),
+      problems(problems_on_fitted_mesh(readers, mesh_plan)), problem(problems[0]) {
+  if (problems.back().is_head) {
+    flow = read_flow(reader);
+    const Problem &head = problems[head_block()];
+    flow->moves = !head.is_potential || !placeholders_in(head.formulas()).empty();
+    readers.push_back(&reader);
+    // The checks before the run see the species at the initial head.
+    for (std::size_t i = 0; i < n_transported(); ++i)
+      if (std::optional<Expression> &storage = problems[i].storage)
+        storage = bound(*storage, [&](const Placeholder &placeholder) {
+          return placeholder(placeholder.kind == Placeholder::Kind::head ? head.initial_value : 0.);
+        });
+  }
+  results = read_results(reader, problems, *mesh_plan.coarse);
+  std::for_each(problems.begin(), problems.end(), split_coupled_terms);
+  if (any_species([](const Problem &one) { return one.flux.is_nonlinear(); }))
+    require(keys::flux, "a nonlinear flux", &Definition::is_runge_kutta);
+  read_time(run);
+  read_discretization(comm);
+  couple_problems();
+  read_adaptivity();
+  read_output();
+  read_implicitness();
+  for (const Definition *other : released_applications())
+    for (const OwnKey &own : other->keys)
+      if (!reader.parameters.is_default(*own.key))
+        require(*own.key, own.offer, [&](const Definition &any) { return any.has(*own.key); });
+  if (application.configure)
+    application.configure(*this);
+  if (quad && (is_coupled() || !results.nodes.empty() || !problem.point_sources.empty() ||
+               problem.is_incompressible || !problem.loads.empty() || !problem.interfaces.empty()))
+    reader.fail(find_key("Discretization/Precision"),
+                "quad precision takes no Species, Flow, Interfaces, Results, Point sources or "
+                "Incompressible, and no u in "
+                "a diffusivity, a storage or boundary data");
+}
+
+void Settings::couple_problems() {
+  const CoarseMesh &coarse = *mesh_plan.coarse;
+  const Interval run{start.hi, end.hi};
+  std::vector<Interval> ranges;
+  std::vector<bool> declared;
+  for (std::size_t i = 0; i < n_species(); ++i) {
+    Problem &one = problems[i];
+    const std::optional<Interval> of_sides = range_from_sides(one, coarse, run);
+    const bool is_nonlinear = one.needs_newton() || one.flux.is_nonlinear() ||
+                              (variables_of(one.diffusivity.entries) & bit(Variable::u)) != 0 ||
+                              !species_in({one.source}).empty() || !polynomial_in_u(one.source, 1);
+    if (of_sides && is_nonlinear &&
+        (one.is_head ? reader.parameters.is_default(keys::initial_head)
+                     : readers[i]->is_empty(keys::initial_value)) &&
+        (reader.choice(keys::steady) || one.is_potential))
+      one.initial_value = of_sides->middle();
+    ranges.push_back(data_range(one, coarse, run));
+    if (of_sides && (one.storage || ranges.back().width() == 0))
+      ranges.back() = hull(ranges.back(), *of_sides);
+    declared.push_back(bounds[i] && bounds[i]->low >= 0);
+    if (one.is_potential && !one.is_head && !has_holding_side(one) &&
+        !one.source.depends_on(Variable::u))
+      readers[i]->fail(keys::capacity, "without a storage, u is known only up to a constant. Give "
+                                       "it a Dirichlet or a Robin side");
+  }
+  typical.emplace(ranges, coarse);
+  smooth_sources(problems, *typical, !application.is_explicit, coarse, run);
+  for (std::size_t i = 0; i < n_species() && !application.is_explicit; ++i)
+    soften_switches(problems[i], static_cast<int>(i), *typical, results);
+  std::vector<std::vector<BoundaryCondition>> sides;
+  for (std::size_t i = 0; i < n_species(); ++i) {
+    split_storage(problems[i], static_cast<int>(i), *typical, start.hi);
+    if (!split_diffusivity(problems[i], static_cast<int>(i), *typical, coarse, run))
+      readers[i]->fail(problems[i].is_head ? keys::conductivity : keys::diffusivity,
+                       "a matrix that depends on the solution must be one such "
+                       "factor times a matrix that does not");
+    sides.push_back(problems[i].boundaries);
+  }
+  for (Problem &one : problems)
+    one.sides_of_species = sides;
+  never_negative =
+      n_transported() > 1 ? find_never_negative(problems, declared, coarse, run) : declared;
+  join_reactions(problems, never_negative, *typical, coarse, run);
+}
+
+TimeSettings Settings::time_of(std::size_t species) const {
+  TimeSettings own = time;
+  own.bounds = bounds[species];
+  own.captures_shocks =
+      is_on(reader.choice(keys::shock_capturing),
+            application.is_runge_kutta && policy::captures_shocks(problems[species]));
+  return own;
+}
+
+void Settings::require(const Key &key, const std::string &what,
+                       const std::function<bool(const Definition &)> &condition) const {
+  if (condition(application))
+    return;
+  std::vector<std::string> names;
+  for (const Definition *other : released_applications())
+    if (condition(*other))
+      names.push_back(other->name);
+  reader.fail(key, fmt::format("{} does not offer {}. Use {}", application.name, what,
+                               joined(names, " or ")));
+}
+
+} // namespace plume

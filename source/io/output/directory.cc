@@ -1,0 +1,264 @@
+#include <plume/io/output/directory.h>
+
+#include <plume/errors.h>
+#include <plume/io/output/file.h>
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <sys/file.h>
+#include <unistd.h>
+#include <zlib.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
+#include <filesystem>
+#include <fstream>
+
+namespace plume {
+namespace {
+
+namespace fs = std::filesystem;
+using namespace std::string_literals;
+
+const std::string list_name = ".plume-files";
+const std::string any_checksum = "any";
+
+/// Empty unless it is a regular file.
+std::string first_bytes(const std::string &path, std::uintmax_t most = UINTMAX_MAX) {
+  std::error_code error;
+  const std::uintmax_t size = fs::file_size(path, error);
+  if (error)
+    return "";
+  std::string bytes(std::min(most, size), '\0');
+  std::ifstream file(path, std::ios::binary);
+  bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
+  return bytes;
+}
+
+std::string checksum_of(const std::string &bytes) {
+  return fmt::format("{:08x}",
+                     crc32_z(0, reinterpret_cast<const Bytef *>(bytes.data()), bytes.size()));
+}
+
+bool has(const std::string &text, const std::string &part) {
+  return text.find(part) != std::string::npos;
+}
+
+bool is_snapshot(const std::string &name) {
+  const std::string prefix = "solution-";
+  const std::string stem = fs::path(name).stem().string();
+  const std::string extension = fs::path(name).extension().string();
+  return name.rfind(prefix, 0) == 0 && name.find('.') >= prefix.size() + 4 &&
+         stem.find_first_not_of("0123456789.", prefix.size()) == std::string::npos &&
+         (extension == ".vtu" || extension == ".pvtu");
+}
+
+bool is_picture(const std::string &name) {
+  const std::set<std::string> stems{"convergence", "history", "probes",  "line",
+                                    "solution",    "study",   "results", "fit"};
+  const fs::path path(name);
+  return stems.count(path.stem().string()) != 0 &&
+         (path.extension() == ".png" || path.extension() == ".pdf" || path.extension() == ".gif");
+}
+
+/// The pictures of release 1.0 bear no mark, but have their own resolution or page size.
+bool is_unmarked_picture(const std::string &bytes) {
+  return has(bytes, "Matplotlib") &&
+         (has(bytes, "pHYs\0\0\x12\x74"s) || has(bytes, "/MediaBox [ 0 0 576 396 ]") ||
+          (has(bytes, "/MediaBox [ 0 0 460.8 ") && !has(bytes, "460.8 345.6")));
+}
+
+/// The name under which a file is listed.
+std::string entry_of(const std::string &name) {
+  return is_snapshot(name) ? name.substr(0, name.find('.')) : name;
+}
+
+/// The file that this is a draft of, or the name itself.
+std::string without_draft_suffix(const std::string &name) {
+  const fs::path path(name);
+  return path.extension() == OutputFile::draft_suffix ? path.stem().string() : name;
+}
+
+/// Whether the file begins as Plume begins one of that name.
+bool looks_like_result(const std::string &name, const std::string &path) {
+  static const std::map<std::string, std::string> beginnings{
+      {"parameters.prm", "# Listing of Parameters\n"},
+      {"history.csv", "step,time,mass,l2_norm,min,max,source"},
+      {"probes.csv", "time,probe_0"},
+      {"results.csv", "time,"},
+      {"verification.csv", "quantity,value,estimated_error"},
+      {"line.csv", "distance,x,"},
+      {"errors.csv", "cells,dofs,h,step,l1,l2,linf,h1,l1_order"},
+      {"errors.md", "| cells | dofs | h | step | l1 | order |"},
+      {"errors.tex", "\\hline\ncells & dofs & $h$ & step & $L^1$"},
+      {"solution.pvd", "version=\"0.1\">\n<Collection>\n<DataSet timestep="},
+      {"checkpoint.plume", "Plume checkpoint "}};
+  constexpr std::size_t opening = 256;
+  if (is_snapshot(name))
+    return has(first_bytes(path, opening), "\"UInt64\" compressor=\"vtkZLibDataCompressor\">\n<");
+  if (name == "history.csv" && has(first_bytes(path, opening), "step,time,mass_")) // with species
+    return true;
+  const auto known = beginnings.find(name);
+  return known != beginnings.end() && has(first_bytes(path, opening), known->second);
+}
+
+} // namespace
+
+OutputDirectory::OutputDirectory(std::string directory, std::set<std::string> wanted,
+                                 std::vector<std::string> inputs)
+    : root(std::move(directory)), wanted_names(std::move(wanted)), input_files(std::move(inputs)) {}
+
+OutputDirectory::~OutputDirectory() {
+  if (list_descriptor < 0)
+    return;
+  if (listed.empty())
+    unlink(path(list_name).c_str());
+  close(list_descriptor);
+}
+
+bool OutputDirectory::exists() const {
+  std::error_code error;
+  return fs::is_directory(root, error);
+}
+
+/// The system lifts the lock when its holder ends, however it ends.
+void OutputDirectory::lock() {
+  std::error_code error;
+  fs::create_directories(root, error);
+  const int descriptor =
+      open(path(list_name).c_str(), O_RDWR | O_CREAT | O_APPEND | O_CLOEXEC | O_NOFOLLOW, 0666);
+  if (descriptor < 0)
+    throw RunError(fmt::format("cannot write to the output directory {}: {}", root,
+                               error ? error.message() : std::strerror(errno)));
+  // A file system without locks fails in another way, and must do without.
+  if (flock(descriptor, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    close(descriptor);
+    throw InputError(fmt::format("another run is writing to the output directory {}. Wait for it, "
+                                 "or set another Output/Directory",
+                                 root));
+  }
+  list_descriptor = descriptor;
+}
+
+void OutputDirectory::read_list() {
+  std::ifstream file(path(list_name));
+  for (std::string line; std::getline(file, line);)
+    if (const std::size_t gap = line.find(' '); gap != std::string::npos)
+      listed[line.substr(gap + 1)].insert(line.substr(0, gap));
+}
+
+/// Release 1.0 kept no list, and a copy of a directory may have lost it.
+void OutputDirectory::adopt_unlisted_results() {
+  if (!looks_like_result("history.csv", path("history.csv")))
+    return;
+  // Anyone's table may begin as results.csv does.
+  for (const std::string &name : names_present())
+    if (looks_like_result(name, path(name)) && name != "results.csv")
+      announce(entry_of(name));
+    else if (is_picture(name) && is_unmarked_picture(first_bytes(path(name))))
+      add_to_list(name, checksum_of(first_bytes(path(name))));
+}
+
+void OutputDirectory::claim() {
+  if (list_descriptor >= 0)
+    return;
+  lock();
+  read_list();
+  if (listed.empty())
+    adopt_unlisted_results();
+  for (const std::string &name : names_present()) {
+    const std::string whole = without_draft_suffix(name);
+    if (wanted_names.count(is_snapshot(whole) ? snapshots : whole) != 0 && !is_free(name))
+      throw InputError(fmt::format(
+          "the run would replace {}, which {}. Move it, or set another Output/Directory",
+          path(name),
+          is_input(name) ? "is one of its inputs"
+                         : "Plume did not write, or which was changed since"));
+  }
+}
+
+std::vector<std::string> OutputDirectory::names_present() const {
+  std::vector<std::string> names;
+  std::error_code error;
+  for (const fs::directory_entry &entry : fs::directory_iterator(root, error))
+    names.push_back(entry.path().filename().string());
+  std::sort(names.begin(), names.end());
+  return names;
+}
+
+bool OutputDirectory::is_input(const std::string &name) const {
+  std::error_code missing;
+  return std::any_of(input_files.begin(), input_files.end(), [&](const std::string &input) {
+    return fs::equivalent(input, path(name), missing);
+  });
+}
+
+bool OutputDirectory::is_own(const std::string &name) const {
+  std::error_code error;
+  if (!fs::is_regular_file(path(name), error))
+    return false;
+  if (name == "checkpoint.plume")
+    return listed.count(name) != 0 || looks_like_result(name, path(name));
+  if (is_picture(name) && has(first_bytes(path(name)), "plume-plot"))
+    return true;
+  const std::string whole = without_draft_suffix(name);
+  const auto entry = listed.find(entry_of(whole));
+  if (whole != name)
+    return entry != listed.end() || whole == "checkpoint.plume";
+  // After a power cut, a file may be empty.
+  return entry != listed.end() &&
+         (fs::is_empty(path(name), error) ||
+          (entry->second.count(any_checksum) != 0
+               ? looks_like_result(name, path(name))
+               : entry->second.count(checksum_of(first_bytes(path(name)))) != 0));
+}
+
+bool OutputDirectory::is_free(const std::string &name) const {
+  std::error_code error;
+  return !fs::exists(fs::symlink_status(path(name), error)) || is_stream(path(name)) ||
+         (is_own(name) && !is_input(name));
+}
+
+void OutputDirectory::add_to_list(const std::string &name, const std::string &checksum) {
+  // The leading line end parts it from one that a full disk has cut short.
+  const std::string line = '\n' + checksum + ' ' + name;
+  if (listed[name].insert(checksum).second &&
+      ::write(list_descriptor, line.data(), line.size()) != static_cast<ssize_t>(line.size()))
+    throw RunError(
+        fmt::format("cannot write {}: the disk is full, or a limit is reached", path(list_name)));
+}
+
+void OutputDirectory::announce(const std::string &name) {
+  add_to_list(name, any_checksum);
+}
+
+void OutputDirectory::write(const std::string &name, const std::string &contents) {
+  add_to_list(name, checksum_of(contents));
+  if (first_bytes(path(name)) != contents)
+    write_file(path(name), contents);
+}
+
+void OutputDirectory::remove_results(const std::set<std::string> &kept) {
+  std::map<std::string, std::set<std::string>> remaining;
+  for (const std::string &name : names_present()) {
+    if (!is_own(name))
+      continue;
+    const std::string entry = entry_of(name);
+    if (kept.count(entry) + kept.count(name) != 0 || is_input(name))
+      remaining[entry] = {is_snapshot(name) || listed[entry] == std::set{any_checksum} ||
+                                  name == "checkpoint.plume"
+                              ? any_checksum
+                              : checksum_of(first_bytes(path(name)))};
+    else if (unlink(path(name).c_str()) != 0)
+      throw RunError(fmt::format("cannot remove {}: {}", path(name), std::strerror(errno)));
+  }
+  // A name that is no longer Plume's must not stay in the list.
+  if (remaining == listed || ftruncate(list_descriptor, 0) != 0)
+    return;
+  listed.clear();
+  for (const auto &[name, checksums] : remaining)
+    add_to_list(name, *checksums.begin());
+}
+
+} // namespace plume

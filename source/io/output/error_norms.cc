@@ -1,0 +1,99 @@
+#include <plume/io/output/error_norms.h>
+
+#include <plume/base/formula/calculus.h>
+
+namespace plume {
+namespace {
+
+template <class Number>
+struct Integrals {
+  Number of_magnitude, of_square, of_gradient_square, largest;
+};
+
+template <class Number>
+Integrals<Number> integrate_error(const Space<Number> &space, const Vector<Number> &u,
+                                  const Expression &exact, Number time,
+                                  const Quadrature<Number> &rule, bool with_gradient) {
+  using P = Pack<Number>;
+  const CellPoints<Number> points(space.mesh, space.layout, space.basis, rule);
+  const int n = points.size;
+  const int n_slopes = with_gradient ? space.mesh.dim : 0;
+  Expressions outputs{exact};
+  for (int d = 0; d < n_slopes; ++d)
+    outputs.push_back(derivative(exact, d));
+  Formulas<P> formulas(outputs);
+  formulas.set_time(time);
+
+  Places<P> places(n);
+  std::vector<P> values(n);
+  std::vector<P> gradient(3 * values.size());
+  std::array<P, 3> sums{};
+  P largest{};
+  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
+    points.locate(batch, places);
+    const P *const *truth = formulas.evaluate(places);
+    points.shapes.values.apply(&u[space.offset(batch)], values.data());
+    if (with_gradient)
+      points.gradient(batch, &u[space.offset(batch)], gradient.data());
+    std::array<P, 4> own{};
+    for (int q = 0; q < n; ++q) {
+      const P dx = splat<P>(rule.weights[q]) * *points.metric(batch).at(q);
+      const P error = magnitude<P>(values[q] - truth[0][q]);
+      own[0] += dx * error;
+      own[1] += dx * error * error;
+      for (int d = 0; d < n_slopes; ++d)
+        own[2] +=
+            dx * (gradient[d * n + q] - truth[1 + d][q]) * (gradient[d * n + q] - truth[1 + d][q]);
+      own[3] = larger(own[3], error);
+    }
+    space.clear_padding(batch, own.data(), 4);
+    sums = {sums[0] + own[0], sums[1] + own[1], sums[2] + own[2]};
+    largest = larger(largest, own[3]);
+  }
+  Number maximum = 0.;
+  for (int lane = 0; lane < lanes; ++lane)
+    maximum = larger(maximum, get_lane(largest, lane));
+  const Communicator &comm = space.mesh.comm;
+  return {comm.sum(sum_of_lanes(sums[0])), comm.sum(sum_of_lanes(sums[1])),
+          comm.sum(sum_of_lanes(sums[2])), comm.max(maximum)};
+}
+
+} // namespace
+
+template <class Number>
+Row error_norms(const Space<Number> &space, const Vector<Number> &u, const Expression &exact,
+                Number time, PaperMeasure measure) {
+  const Element &element = space.element;
+  const ReferenceCell &reference = space.mesh.reference;
+  const auto integrate = [&](const Quadrature<Number> &rule, bool with_gradient) {
+    return integrate_error(space, u, exact, time, rule, with_gradient);
+  };
+  const auto root = [](const Number &square) { return std::sqrt(static_cast<double>(square)); };
+
+  // |e| has kinks, so where points are cheap it gets many.
+  const auto inside =
+      integrate(gauss<Number>(element.dim, element.shape,
+                              element.dim == 1 ? 40 : element.degree + 6 - element.dim),
+                true);
+  const auto closed =
+      integrate(lattice_rule<Number>(reference, element.dim == 1 ? 20 : element.degree + 1), false);
+  Row row{{"l1", static_cast<double>(inside.of_magnitude)},
+          {"l2", root(inside.of_square)},
+          {"h1", root(inside.of_gradient_square)},
+          {"linf", static_cast<double>(larger(inside.largest, closed.largest))}};
+  if (measure == PaperMeasure::trapezoid)
+    row["paper_error"] = root(integrate(lattice_rule<Number>(reference, 20), false).of_square);
+  if (measure == PaperMeasure::point_sum) {
+    Quadrature<Number> rule = gauss<Number>(element.dim, element.shape, 5);
+    std::fill(rule.weights.begin(), rule.weights.end(), 1.);
+    row["paper_error"] = root(integrate(rule, false).of_square);
+  }
+  return row;
+}
+
+template Row error_norms(const Space<double> &, const Vector<double> &, const Expression &, double,
+                         PaperMeasure);
+template Row error_norms(const Space<Quad> &, const Vector<Quad> &, const Expression &, Quad,
+                         PaperMeasure);
+
+} // namespace plume

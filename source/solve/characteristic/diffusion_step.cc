@@ -1,0 +1,219 @@
+#include <plume/solve/characteristic/diffusion_step.h>
+
+#include <plume/solve/characteristic/weighted_mass.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace plume {
+namespace {
+
+Expressions side_formulas(const Problem &problem, const BoundaryCondition &side) {
+  const Expression normal_speed = normal_part(problem.flux.velocity);
+  const Expression margin = Flow::grazing_speed(problem);
+  const Expression share = side.kind == BoundaryKind::total_flux
+                               ? choose(call(Op::less, normal_speed, -margin), 0., -side.data)
+                               : 0.;
+  return {side.data, share, normal_speed,
+          problem.reacts ? 0. : substitute(problem.source, Variable::u, 0.) / problem.capacity};
+}
+
+} // namespace
+
+DiffusionStep::DiffusionStep(const Discretization<double> &given, Flow &velocity,
+                             const TimeSettings &settings, bool is_linear)
+    : space(given.space), flow(velocity), faces(boundary_points(space)),
+      boundary(given, faces,
+               [&](const BoundaryCondition &side) { return side_formulas(given.problem, side); }),
+      field(given.field), problem(given.problem), scheme(given.scheme),
+      has_flux_zone(problem.has_convection() && problem.has_boundary(BoundaryKind::total_flux)) {
+  const int outlet = problem.has_diffusion() ? find_outflow_unknown(settings) : -1;
+  if (is_linear && !problem.reacts && !space.mesh.is_weighted() && outlet >= 0)
+    problem.boundaries[outflow_patch = outlet].kind = BoundaryKind::dirichlet;
+  scheme.weighted = scheme.weighted || has_flux_zone;
+}
+
+/// Also refuses a total flux where the flow leaves: tracking back never meets that side.
+int DiffusionStep::find_outflow_unknown(const TimeSettings &settings) {
+  const Mesh &mesh = space.mesh;
+  const int n_patches = problem.n_patches();
+  std::vector<double> greatest(2 * std::size_t(n_patches), -HUGE_VAL); // of V.n, then of -V.n
+  for (int i = 0; i <= (flow.is_steady() ? 0 : 32); ++i) {
+    const std::vector<double> &speed = boundary.at(settings.start + settings.duration * i / 32)[2];
+    for (std::size_t q = 0; q < speed.size(); ++q) {
+      const int patch = mesh.faces[q / faces.size].patch;
+      greatest[patch] = std::max(greatest[patch], speed[q]);
+      greatest[n_patches + patch] = std::max(greatest[n_patches + patch], -speed[q]);
+    }
+  }
+  mesh.comm.max(greatest.data(), 2 * n_patches);
+  const double speed = flow.rates(settings.start, settings.start + settings.duration).speed;
+  std::vector<int> outlets;
+  for (int patch = 0; patch < n_patches; ++patch) {
+    const BoundaryKind kind = problem.boundaries[patch].kind;
+    if (kind == BoundaryKind::total_flux && greatest[patch] > 0.01 * speed)
+      throw InputError(
+          "Boundary conditions/Total flux: the flow leaves through " +
+          mesh.coarse->boundaries.groups[mesh.coarse->boundaries.parts[patch][0]].label() +
+          ", where plume-characteristic cannot hold a total flux. Use Neumann there, or "
+          "plume-interior-penalty");
+    if (kind == BoundaryKind::neumann && greatest[n_patches + patch] < -Flow::grazing * speed)
+      outlets.push_back(patch);
+  }
+  return mesh.dim == 1 && settings.order == 1 && n_patches == 2 && outlets.size() == 1 ? outlets[0]
+                                                                                       : -1;
+}
+
+std::vector<double>
+DiffusionStep::cell_weights(std::initializer_list<const Vector<double> *> shortfalls,
+                            double least) const {
+  const int n = space.points.size;
+  std::vector<double> found(std::size_t(space.mesh.n_owned) * n);
+  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
+    std::vector<Simd> values(n);
+    for (const Vector<double> *shortfall : shortfalls)
+      if (!shortfall->empty())
+        space.points.shapes.values.add(&(*shortfall)[space.offset(batch)], values.data());
+    for (int k = 0; k < n * space.layout.n_filled(batch); ++k)
+      found[std::size_t(space.layout.cell(batch, k / n)) * n + k % n] =
+          std::max(least, 1 - values[k % n][k / n] / factor);
+  }
+  return found;
+}
+
+void DiffusionStep::weigh_diffusivity(const TimeWeight &time_weight, double time) {
+  const Mesh &mesh = space.mesh;
+  weights.cells = cell_weights({&time_weight.shortfall[1]}, 0);
+  weights.faces.assign(std::size_t(mesh.n_faces()) * faces.size, 1);
+  if (time_weight.shortfall[1].empty() || !problem.has_diffusion())
+    return;
+  // Like the cells' weights, those of a face are a projection: the zone may be thinner than the
+  // spacing of the quadrature points.
+  const Element &element = space.element;
+  const Quadrature<double> fine =
+      gauss<double>(mesh.dim - 1, element.shape, mesh.dim == 2 ? 40 : 14);
+  const Basis<double> basis(
+      {mesh.dim - 1, element.shape, element.family, mesh.dim == 1 ? 0 : element.degree});
+  const Tabulation<double> at_fine(basis, fine.points);
+  const Tabulation<double> at_face(basis, space.face_rule.points);
+  const std::vector<Point> outline = ReferenceCell::get(mesh.dim - 1, element.shape).lattice(2);
+  for (int f = 0; f < mesh.n_faces(); ++f) {
+    const std::vector<double> glance = face_shortfall(f, outline, time_weight, time);
+    if (*std::max_element(glance.begin(), glance.end()) == 0)
+      continue;
+    const std::vector<double> shortfall = face_shortfall(f, fine.points, time_weight, time);
+    std::vector<double> modes(basis.size());
+    for (std::size_t k = 0; k < at_fine.values.size(); ++k)
+      modes[k % modes.size()] +=
+          fine.weights[k / modes.size()] * shortfall[k / modes.size()] * at_fine.values[k];
+    for (int q = 0; q < faces.size; ++q)
+      weights.faces[std::size_t(f) * faces.size + q] =
+          std::max(0., 1 - std::inner_product(modes.begin(), modes.end(),
+                                              &at_face.values[q * modes.size()], 0.) /
+                               factor);
+  }
+}
+
+std::vector<double> DiffusionStep::face_shortfall(int face, std::vector<Point> points,
+                                                  const TimeWeight &time_weight, double time) {
+  const FaceSide &side = space.mesh.faces[face].inner;
+  const CellGeometry<double> geometry = space.mesh.geometry(side.cell);
+  for (Point &x : points)
+    x = geometry.position(point_on_side(space.mesh, side, x));
+  std::vector<double> shortfall;
+  for (const Flow::Track &track :
+       flow.track(points, time,
+                  time_weight.step + (time_weight.carry > 0 ? time_weight.previous : 0))
+           .tracks) {
+    const bool counts =
+        track.entry && problem.boundaries[track.entry->patch].kind == BoundaryKind::total_flux;
+    shortfall.push_back(counts ? factor - time_weight.at_age(track.age) : 0);
+  }
+  return shortfall;
+}
+
+bool DiffusionStep::set_time_weight(const TimeWeight &time_weight, const Transfer &transfer,
+                                    double time) {
+  factor = time_weight.full();
+  const auto &[behind_values, behind_fluxes] = time_weight.shortfall;
+  of_source.cells = problem.source.is(0) || (behind_values.empty() && behind_fluxes.empty())
+                        ? std::vector<double>()
+                        : cell_weights({&behind_values, &behind_fluxes}, -HUGE_VAL);
+  if (has_flux_zone)
+    space.mesh.comm.together([&] { weigh_diffusivity(time_weight, time); });
+  const bool was_weighted = mass.has_value();
+  mass.reset();
+  weighted_cells.clear();
+  feeding_patches.clear();
+  if (const Vector<double> &shortfall = behind_values; !shortfall.empty()) {
+    int any_patch = -1;
+    for (const int patch : transfer.feeding_patch)
+      any_patch = std::max(any_patch, patch);
+    any_patch = static_cast<int>(space.mesh.comm.max(double(any_patch)));
+    // Under BDF2 the shortfall changes sign, and its mean over the whole zone is zero.
+    const Vector<double> sizes = cell_magnitudes(space, shortfall);
+    for (int cell = 0; cell < space.mesh.n_owned && any_patch >= 0; ++cell)
+      if (space.coefficient(sizes, cell, 0) > 1e-13 * factor) {
+        weighted_cells.push_back(cell);
+        feeding_patches.push_back(transfer.feeding_patch[cell] >= 0 ? transfer.feeding_patch[cell]
+                                                                    : any_patch);
+      }
+    mass = weighted_mass(space, weighted_cells, shortfall, factor);
+    withheld_time = shortfall;
+  }
+  return has_flux_zone || was_weighted || mass;
+}
+
+void DiffusionStep::book_entering_fluid(const Vector<double> &known, const Vector<double> &u,
+                                        const Vector<double> &tested,
+                                        std::vector<double> &amounts) const {
+  std::vector<Simd> change(space.n);
+  for (std::size_t c = 0; c < weighted_cells.size(); ++c) {
+    const int slot = space.layout.slot(weighted_cells[c]);
+    const int batch = slot / lanes;
+    Simd withheld{};
+    for (int i = 0; i < space.n; ++i) {
+      const std::size_t k = space.offset(batch) + i;
+      change[i] = u[k] - known[k];
+      withheld += tested.empty() ? Simd{} : withheld_time[k] * tested[k];
+    }
+    amounts[feeding_patches[c]] +=
+        (mass->integral(batch, change.data()) - space.mass.integral(batch, change.data()) -
+         withheld)[slot % lanes];
+    amounts.back() -= withheld[slot % lanes];
+  }
+}
+
+BoundaryValues<double> DiffusionStep::data_at(double time) {
+  const std::vector<std::vector<double>> &at = boundary.at(time);
+  BoundaryValues<double> values{at[0], at[1]};
+  for (int f = 0; f < space.mesh.n_boundary_faces && has_outflow_unknown(); ++f)
+    values.data[f] = space.mesh.faces[f].patch == outflow_patch ? 0 : values.data[f];
+  return values;
+}
+
+BoundaryValues<double> DiffusionStep::unit_outflow_data() const {
+  BoundaryValues<double> unit;
+  for (int f = 0; f < space.mesh.n_boundary_faces; ++f)
+    unit.data.push_back(space.mesh.faces[f].patch == outflow_patch ? 1 : 0);
+  return unit;
+}
+
+/// The unknown U balances the fluid that leaves during the step:
+///   step (V.n U - g) = carried out + step^2 V.n s / 2 + what diffuses out of the cells.
+double DiffusionStep::outflow_value(double time, const std::vector<double> &carried,
+                                    const std::vector<double> &at_zero,
+                                    const std::vector<double> &per_unit) {
+  if (!has_outflow_unknown())
+    return 0;
+  const std::vector<std::vector<double>> &at = boundary.at(time);
+  std::array<double, 2> sums{}; // step V.n, and the known terms
+  for (int f = 0; f < space.mesh.n_boundary_faces; ++f)
+    if (space.mesh.faces[f].patch == outflow_patch)
+      sums = {factor * at[2][f],
+              carried[outflow_patch] + factor * (at[0][f] + factor * at[2][f] * at[3][f] / 2)};
+  space.mesh.comm.sum(sums.data(), 2);
+  return (sums[1] + at_zero[outflow_patch]) / (sums[0] - per_unit[outflow_patch]);
+}
+
+} // namespace plume

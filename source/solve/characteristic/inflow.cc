@@ -1,0 +1,89 @@
+#include <plume/solve/characteristic/inflow.h>
+
+namespace plume {
+
+Inflow::Inflow(const Space<double> &functions, const Problem &equation)
+    : space(functions), problem(equation) {
+  Expressions inputs;
+  for (int v = 0; v <= static_cast<int>(Variable::t); ++v)
+    inputs.emplace_back(static_cast<Variable>(v));
+  for (const BoundaryCondition &condition : problem.boundaries)
+    patches.push_back(
+        {{{condition.kind == BoundaryKind::total_flux ? condition.data / equation.capacity
+                                                      : condition.data},
+          inputs},
+         Places<Simd>(),
+         {},
+         {},
+         {},
+         {}});
+}
+
+bool Inflow::takes(const Flow::Track &track) const {
+  if (!track.entry)
+    return false;
+  const BoundaryKind kind = problem.boundaries[track.entry->patch].kind;
+  return kind == BoundaryKind::dirichlet || kind == BoundaryKind::total_flux;
+}
+
+void Inflow::add_passing_point(const Flow::Track &track, int exit_patch, double weight) {
+  const Domain::Exit &entry = *track.entry;
+  Points &points = patches[entry.patch];
+  const int pack = static_cast<int>(points.weights.size()) / lanes;
+  points.places.resize(pack + 1);
+  points.ages.resize(pack + 1);
+  for (int lane = static_cast<int>(points.weights.size()) % lanes; lane < lanes; ++lane) {
+    points.places.set(pack, lane, entry.position, {entry.region}, entry.normal);
+    points.ages[pack][lane] = track.age;
+  }
+  // A total flux g enters as the value g / V.n. The formula and the speed are both over c.
+  const bool is_flux = problem.boundaries[entry.patch].kind == BoundaryKind::total_flux;
+  points.weights.push_back(weight * track.jacobian / (is_flux ? track.entry_speed : 1));
+  points.targets.push_back(~exit_patch);
+}
+
+void Inflow::add_point(const Flow::Track &track, int cell, const Point &head, double weight) {
+  add_passing_point(track, 0, weight);
+  Points &points = patches[track.entry->patch];
+  points.targets.back() = cell;
+  points.shape_values.resize(points.shape_values.size() + space.n);
+  space.basis.values(head, &*(points.shape_values.end() - space.n));
+}
+
+void Inflow::add(double time, Vector<double> &weak, std::vector<double> &entering,
+                 std::vector<double> &leaving) {
+  const int n = space.n;
+  std::vector<double> sums(n);
+  for (std::size_t patch = 0; patch < patches.size(); ++patch) {
+    Points &points = patches[patch];
+    if (points.weights.empty() || problem.boundaries[patch].data.is(0))
+      continue;
+    std::vector<Simd> times = points.ages;
+    for (Simd &value : times)
+      value = time - value;
+    std::vector<const Simd *> inputs;
+    for (const std::vector<Simd> &component : points.places.values)
+      inputs.push_back(component.data());
+    inputs.push_back(times.data());
+    const Simd *g = points.data.run(points.places.size(), inputs.data())[0];
+
+    const double *shapes = points.shape_values.data();
+    for (std::size_t q = 0; q < points.weights.size(); ++q) {
+      const double amount = points.weights[q] * g[q / lanes][q % lanes];
+      const int target = points.targets[q];
+      entering[patch] += amount;
+      if (target < 0) {
+        leaving[~target] += amount;
+        continue;
+      }
+      for (int i = 0; i < n; ++i)
+        sums[i] += amount * *shapes++;
+      if (q + 1 == points.weights.size() || points.targets[q + 1] != target) {
+        space.add(weak, target, sums.data());
+        std::fill(sums.begin(), sums.end(), 0.);
+      }
+    }
+  }
+}
+
+} // namespace plume

@@ -1,0 +1,149 @@
+#include <plume/solve/characteristic/step_error.h>
+
+#include <plume/fem/space/algebra.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace plume {
+namespace {
+
+/// Second divided differences of u, along the paths and at rest; the last change of u; and the step
+/// before the last.
+const std::string path_bend_name = "bend along paths";
+const std::string bend_name = "bend at rest";
+const std::string change_name = "change at rest";
+const std::string earlier_step_name = "earlier step";
+
+/// Fluid meets the error of its first step once, and the other errors at every step.
+constexpr double weight_of_first_step = 0.1;
+
+const Vector<double> *find(const BlockState<double> &block, const std::string &name) {
+  const auto found = block.vectors.find(name);
+  return found == block.vectors.end() ? nullptr : &found->second;
+}
+
+} // namespace
+
+StepError::StepError(const Space<double> &functions, const Problem &equation, Flow &velocity,
+                     const TimeSettings &choices)
+    : space(functions), flow(velocity), settings(choices),
+      may_enter(equation.has_convection() && equation.n_patches() > 0) {}
+
+void StepError::forget(BlockState<double> &block) {
+  for (const std::string &name : {path_bend_name, bend_name, change_name})
+    block.vectors.erase(name);
+  block.records.erase(earlier_step_name);
+}
+
+const std::vector<double> &StepError::ages(double time, double span) {
+  if (flow.is_steady() && span <= known_span)
+    return known_ages;
+  known_span = flow.is_steady() ? span : std::min(span, time - settings.start);
+  const Mesh &mesh = space.mesh;
+  known_ages.assign(mesh.n_owned, HUGE_VAL);
+  mesh.comm.together([&] {
+    for (int cell = 0; cell < mesh.n_owned; ++cell) {
+      std::vector<Point> heads = mesh.reference.vertices;
+      for (Point &x : heads)
+        x = just_inside(mesh.geometry(cell).position(x), mesh.cell_info(cell));
+      for (const Flow::Track &track : flow.track(heads, time, known_span).tracks)
+        known_ages[cell] = std::min(known_ages[cell], track.entry ? track.age : HUGE_VAL);
+    }
+  });
+  return known_ages;
+}
+
+int StepError::estimate(BlockState<double> &block, double last, const Step &step,
+                        Vector<double> &error) {
+  const double length = step.transfer.step;
+  const auto difference = [&](double of_new, Vector<double> newer, double of_old,
+                              const Vector<double> &older) {
+    combine(space, -of_old, older, of_new, newer);
+    return newer;
+  };
+  const auto bend_of = [&](const Vector<double> &newer, const Vector<double> &older) {
+    return difference(1 / (length * (length + last)), newer, 1 / (last * (length + last)), older);
+  };
+  Vector<double> change = may_enter ? difference(1, step.new_u, 1, block.u()) : Vector<double>();
+  if (step.moved_increment == nullptr || (may_enter && find(block, change_name) == nullptr)) {
+    forget(block);
+    if (may_enter)
+      block.vectors[change_name] = std::move(change);
+    return 0;
+  }
+  Vector<double> path_bend = bend_of(step.increment, *step.moved_increment);
+  Vector<double> bend = may_enter ? bend_of(change, block.vectors[change_name]) : Vector<double>();
+
+  // Euler errs by step^2 u''/2. BDF2 errs by step^2 (step + last) u'''/6, once the next steps have
+  // carried its error on.
+  const Vector<double> *old_path_bend = find(block, path_bend_name);
+  const int order = old_path_bend != nullptr ? 3 : 2;
+  const double history =
+      length + last + (order == 3 ? block.records[earlier_step_name].at(0).hi : 0);
+  const double factor = length * length * (order == 3 ? (length + last) / history : 1);
+  const double of_old = order == 3 ? factor : 0;
+  error = difference(factor, path_bend, of_old,
+                     order == 3 ? step.transfer.apply({old_path_bend})[0].values : path_bend);
+  if (may_enter) {
+    amend_at_inflow(step, history, path_bend, order == 3 ? length * length : 0,
+                    difference(factor, bend, of_old, order == 3 ? block.vectors[bend_name] : bend),
+                    error);
+    block.vectors[change_name] = std::move(change);
+  }
+  weigh_modes(error);
+  if (settings.order == 2) {
+    block.vectors[path_bend_name] = std::move(path_bend);
+    block.records[earlier_step_name] = {last};
+    if (may_enter)
+      block.vectors[bend_name] = std::move(bend);
+  }
+  // Euler's estimate is too harsh on BDF2 to warn of a given step.
+  return settings.is_controlled || order > settings.order ? order : 0;
+}
+
+void StepError::weigh_modes(Vector<double> &error) const {
+  // On the rotating hill, the higher modes hold thirty times as much of the transfer's own noise.
+  constexpr double of_high_modes = 1. / 30;
+  // A run's error under BDF2 goes with that of a step to the power 2/3. This makes it go with the
+  // tolerance.
+  const double of_all = settings.is_controlled && settings.order == 2
+                            ? std::sqrt(std::max(1., 1e-4 / settings.step_tolerance))
+                            : 1;
+  for (int i = 0; i < space.n; ++i) {
+    const bool is_high = 2 * dot(space.basis.degrees(i), {1, 1, 1}) >= space.element.degree;
+    for (std::size_t k = i; k < space.n_owned_packs(); k += space.n)
+      error[k] *= of_all * (is_high ? of_high_modes : 1);
+  }
+}
+
+void StepError::amend_at_inflow(const Step &step, double history, const Vector<double> &bend,
+                                double of_bend, const Vector<double> &at_rest,
+                                Vector<double> &error) {
+  const double length = step.transfer.step;
+  const double reach = std::max(2 * history, steps_a_crossing * length);
+  const std::vector<double> &age = ages(step.time, reach);
+  // Under decay, Euler errs by about z / (2 (1 + z)^2) of its increment, with z = rate step.
+  const double z = std::clamp(1., step.rates.least_decay * length, step.rates.decay * length);
+  const double of_increment = z / (2 * (1 + z) * (1 + z));
+  std::vector<double> modes(space.n);
+  std::vector<double> other(space.n);
+  const auto square = [](const std::vector<double> &v) {
+    return std::inner_product(v.begin(), v.end(), v.begin(), 0.);
+  };
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
+    if (age[cell] > reach)
+      continue;
+    const bool is_young = age[cell] < history;
+    space.read(error, cell, modes.data());
+    space.read(at_rest, cell, other.data());
+    if (is_young && square(other) < square(modes))
+      modes = other;
+    space.read(is_young ? step.increment : bend, cell, other.data());
+    for (double &value : other)
+      value *= weight_of_first_step * (is_young ? of_increment : of_bend);
+    space.write(error, cell, (square(other) > square(modes) ? other : modes).data());
+  }
+}
+
+} // namespace plume

@@ -1,0 +1,125 @@
+#include <plume/solve/characteristic/upstream_cells.h>
+
+#include <algorithm>
+#include <set>
+
+namespace plume {
+
+UpstreamCells::UpstreamCells(const Space<double> &functions, const Domain &whole,
+                             const std::vector<BoundingBox> &wanted)
+    : space(functions), domain(whole), sent(space.mesh.comm.size()) {
+  std::vector<BoundingBox> boxes(space.mesh.n_owned);
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+    boxes[cell] = bounding_box(space.mesh.reference, space.mesh.geometry(cell));
+  own_tree = BoxTree(boxes);
+  if (space.mesh.comm.size() > 1)
+    import_cells(wanted, boxes);
+}
+
+void UpstreamCells::import_cells(const std::vector<BoundingBox> &wanted,
+                                 const std::vector<BoundingBox> &own_boxes) {
+  const Mesh &mesh = space.mesh;
+  // All ranks learn a few boxes around each one's cells, and ask only those that may have some.
+  constexpr std::size_t n_covers = 8;
+  std::vector<BoundingBox> covers(n_covers,
+                                  own_boxes.empty() ? BoundingBox{Point{}, Point{}} : own_boxes[0]);
+  for (std::size_t cell = own_boxes.size(); cell-- > 0;) {
+    BoundingBox &cover = covers[cell * n_covers / own_boxes.size()];
+    if (cell + 1 == own_boxes.size() ||
+        (cell + 1) * n_covers / own_boxes.size() != cell * n_covers / own_boxes.size())
+      cover = {};
+    cover.include(own_boxes[cell].lower);
+    cover.include(own_boxes[cell].upper);
+  }
+  const BoxTree directory(mesh.comm.gather(covers));
+  std::vector<std::vector<BoundingBox>> questions(mesh.comm.size());
+  for (const BoundingBox &box : wanted)
+    for (const Point &shift : domain.shifts(box)) {
+      int last_rank = -1;
+      for (const int cover : directory.meeting(box.shifted(shift)))
+        if (const int rank = cover / int(n_covers);
+            std::exchange(last_rank, rank) != rank && rank != mesh.comm.rank())
+          questions[rank].push_back(box.shifted(shift));
+    }
+  questions = mesh.comm.exchange(questions);
+
+  std::vector<std::vector<CellId>> answers(questions.size());
+  for (std::size_t rank = 0; rank < questions.size(); ++rank) {
+    std::set<int> cells;
+    for (const BoundingBox &box : questions[rank])
+      for (const int cell : own_tree.meeting(box))
+        cells.insert(cell);
+    sent[rank].assign(cells.begin(), cells.end());
+    for (const int cell : cells)
+      answers[rank].push_back(mesh.cells[cell].id);
+  }
+  std::vector<BoundingBox> boxes;
+  for (const std::vector<CellId> &ids : mesh.comm.exchange(answers))
+    for (const CellId &id : ids)
+      boxes.push_back(bounding_box(mesh.reference, imported.emplace_back(*mesh.coarse, id)));
+  imported_tree = BoxTree(boxes);
+}
+
+std::vector<UpstreamCells::Near> UpstreamCells::near(const BoundingBox &box) const {
+  std::vector<Near> found;
+  found.reserve(std::size_t(1) << space.mesh.dim);
+  const auto add = [&](int cell, const Point &shift, const CellGeometry<double> &geometry) {
+    found.push_back({cell, shift, geometry, geometry.at(space.mesh.reference.centre)});
+  };
+  for (const Point &shift : domain.shifts(box)) {
+    for (const int cell : own_tree.meeting(box.shifted(shift)))
+      add(cell, shift, space.mesh.geometry(cell));
+    for (const int index : imported_tree.meeting(box.shifted(shift)))
+      add(space.mesh.n_owned + index, shift, imported[index]);
+  }
+  // An order that does not depend on the rank settles ties.
+  const auto place = [&](const Near &cell) { return cell.centre.position - cell.shift; };
+  std::sort(found.begin(), found.end(),
+            [&](const Near &a, const Near &b) { return place(a) < place(b); });
+  return found;
+}
+
+std::optional<std::pair<int, Point>> UpstreamCells::locate(const std::vector<Near> &candidates,
+                                                           const Point &x) const {
+  // Newton's method is dear, so the linear guess at each centre says which cells to try.
+  const ReferenceCell &reference = space.mesh.reference;
+  std::vector<double> guesses(candidates.size());
+  std::transform(candidates.begin(), candidates.end(), guesses.begin(), [&](const Near &cell) {
+    return distance_outside(reference,
+                            reference.centre + cell.centre.inverse_jacobian *
+                                                   (x + cell.shift - cell.centre.position));
+  });
+  std::optional<std::pair<int, Point>> best;
+  double least = 1;
+  for (std::size_t attempt = 0; attempt < std::min<std::size_t>(guesses.size(), 4) && least > 0;
+       ++attempt) {
+    const auto c = std::min_element(guesses.begin(), guesses.end()) - guesses.begin();
+    guesses[c] = HUGE_VAL;
+    if (const auto found = candidates[c].geometry.pull_back(x + candidates[c].shift);
+        found && distance_outside(reference, *found) < least) {
+      least = distance_outside(reference, *found);
+      best = {static_cast<int>(c), *found};
+    }
+  }
+  return best;
+}
+
+const std::vector<double> &
+UpstreamCells::fetch(const std::vector<const Vector<double> *> &vectors) {
+  const std::size_t n = vectors.size() * space.n;
+  values.resize(space.mesh.n_owned * n);
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+    for (std::size_t v = 0; v < vectors.size(); ++v)
+      space.read(*vectors[v], cell, &values[cell * n + v * space.n]);
+  if (space.mesh.comm.size() == 1)
+    return values;
+  std::vector<std::vector<double>> messages(sent.size());
+  for (std::size_t rank = 0; rank < sent.size(); ++rank)
+    for (const int cell : sent[rank])
+      messages[rank].insert(messages[rank].end(), &values[cell * n], &values[cell * n] + n);
+  for (const std::vector<double> &message : space.mesh.comm.exchange(messages))
+    values.insert(values.end(), message.begin(), message.end());
+  return values;
+}
+
+} // namespace plume

@@ -1,0 +1,175 @@
+#include <plume/solve/flow/conservative_flux.h>
+
+#include <plume/fem/space/dense.h>
+#include <plume/fem/space/ghost_values.h>
+
+namespace plume {
+namespace {
+
+/// Of these polynomials, with all that their products need.
+Element widest(int dim, Shape shape, int degree) {
+  return {dim, dim > 1 ? shape : Shape::hypercube,
+          shape == Shape::hypercube && dim > 1 ? Family::Q : Family::P, dim > 0 ? degree : 0};
+}
+
+} // namespace
+
+ConservativeFlux::ConservativeFlux(const Space<double> &functions)
+    : element(widest(functions.mesh.dim, functions.element.shape, functions.element.degree + 1)),
+      space(functions), face_basis(widest(element.dim - 1, element.shape, space.element.degree)) {
+  tabulate_faces();
+  tabulate_cell();
+}
+
+void ConservativeFlux::tabulate_faces() {
+  const Mesh &mesh = space.mesh;
+  const Quadrature<double> &rule = space.face_rule;
+  std::vector<double> values(face_basis.size());
+  for (const Face &face : mesh.faces)
+    for (const FaceSide &side : {face.inner, face.outer}) {
+      if (side.cell < 0 || to_moments.count({side.embedding, side.face}) != 0)
+        continue;
+      const AffineMap to_face =
+          mesh.reference.faces[side.face].map.inverted().after(mesh.embeddings[side.embedding]);
+      Matrix<double> matrix(face_basis.size(), rule.size());
+      for (int q = 0; q < rule.size(); ++q) {
+        face_basis.values(to_face(rule.points[q]), values.data());
+        for (int j = 0; j < matrix.rows; ++j)
+          matrix(j, q) = rule.weights[q] * values[j];
+      }
+      to_moments.emplace(std::pair(side.embedding, side.face), matrix);
+    }
+}
+
+/// The conditions are C c = E m at some points, for the moments m. With c0 the projection of the
+/// cell's values, the nearest field that meets them is c0 + C^+ (E m - C c0).
+void ConservativeFlux::tabulate_cell() {
+  const ReferenceCell &reference = space.mesh.reference;
+  const int dim = element.dim;
+  const Basis<double> basis(element);
+  const int n = basis.size();
+  // On a hypercube, a component has the higher degree only along its own axis.
+  const auto is_used = [&](int d, int i) {
+    Vec<int> degrees = basis.degrees(i);
+    degrees[d] = 0;
+    return element.shape == Shape::simplex ||
+           *std::max_element(degrees.begin(), degrees.end()) < element.degree;
+  };
+  const auto on_face = gauss<double>(dim - 1, element.shape, element.degree + 1);
+  const auto in_cell = gauss<double>(dim, element.shape, element.degree + 1);
+  const int n_on_faces = reference.n_faces() * on_face.size();
+  const int n_face_moments = reference.n_faces() * face_basis.size();
+  Matrix<double> conditions(n_on_faces + in_cell.size(), dim * n);
+  Matrix<double> targets(conditions.rows, n_face_moments + space.n);
+
+  const Tabulation<double> face_table(face_basis, on_face.points);
+  std::vector<double> values(n);
+  for (int row = 0; row < n_on_faces; ++row) {
+    const int f = row / on_face.size();
+    const int q = row % on_face.size();
+    basis.values(reference.faces[f].map(on_face.points[q]), values.data());
+    for (int k = 0; k < dim * n; ++k)
+      if (is_used(k / n, k % n))
+        conditions(row, k) = values[k % n] * reference.faces[f].normal[k / n] / reference.volume;
+    for (int j = 0; j < face_basis.size(); ++j)
+      targets(row, f * face_basis.size() + j) = face_table.values[q * face_basis.size() + j];
+  }
+  const Tabulation<double> table(basis, in_cell.points);
+  const Tabulation<double> own_table(space.basis, in_cell.points);
+  for (int q = 0; q < in_cell.size(); ++q) {
+    for (int k = 0; k < dim * n; ++k)
+      if (is_used(k / n, k % n))
+        conditions(n_on_faces + q, k) = table.gradients[q * n + k % n][k / n];
+    for (int i = 0; i < space.n; ++i)
+      targets(n_on_faces + q, n_face_moments + i) = own_table.values[q * space.n + i];
+  }
+
+  const Quadrature<double> &rule = space.points.rule;
+  const Tabulation<double> at_points(basis, rule.points);
+  Matrix<double> projection(dim * n, dim * rule.size());
+  for (int k = 0; k < dim * n; ++k)
+    for (int q = 0; q < rule.size() && is_used(k / n, k % n); ++q)
+      projection(k, k / n * rule.size() + q) = rule.weights[q] * at_points.values[q * n + k % n];
+
+  const Matrix<double> inverse = pseudo_inverse(conditions);
+  const Matrix<double> excess = inverse * (conditions * projection);
+  for (std::size_t k = 0; k < excess.entries.size(); ++k)
+    projection.entries[k] -= excess.entries[k];
+  from_points = Table<double>(projection);
+  from_moments = Table<double>(inverse * targets);
+}
+
+Vector<double> ConservativeFlux::outflow(const Space<double> &space,
+                                         const FacePoints<double> &faces, const PointFluxes &flux) {
+  Vector<double> sums = space.make_vector();
+  for (int b = 0; b < faces.n_batches(); ++b) {
+    Simd total{};
+    for (int q = 0; q < faces.size; ++q)
+      total += space.face_rule.weights[q] * flux.faces[std::size_t(b) * faces.size + q];
+    for (int side = 0; side < faces.batches[b].n_sides(); ++side)
+      faces.add(faces.batches[b], side, sums,
+                [&](Simd *sum) { *sum += side == 0 ? total : -total; });
+  }
+  return sums;
+}
+
+std::vector<Simd> ConservativeFlux::face_moments(const FacePoints<double> &faces,
+                                                 const PointFluxes &flux) const {
+  const Mesh &mesh = space.mesh;
+  const int n = face_basis.size();
+  const int per_cell = mesh.reference.n_faces() * n;
+  std::vector<Simd> moments(std::size_t(space.layout.n_batches_with_ghosts) * per_cell);
+  std::vector<Simd> own(n);
+  for (int b = 0; b < faces.n_batches(); ++b) {
+    const auto &batch = faces.batches[b];
+    for (int side = 0; side < batch.n_sides(); ++side) {
+      const Face &face = mesh.faces[batch.faces[0]];
+      const FaceSide &seen = side == 0 ? face.inner : face.outer;
+      to_moments.at({seen.embedding, seen.face})
+          .apply(&flux.faces[std::size_t(b) * faces.size], own.data());
+      for (int lane = 0; lane < batch.n_filled; ++lane) {
+        const int slot = batch.sides[side].slots.of[lane];
+        Simd *sums = &moments[std::size_t(slot / lanes) * per_cell + std::size_t(seen.face) * n];
+        for (int j = 0; j < n; ++j)
+          sums[j][slot % lanes] += side == 0 ? own[j][lane] : -own[j][lane];
+      }
+    }
+  }
+  return moments;
+}
+
+std::vector<double> ConservativeFlux::coefficients(const FacePoints<double> &faces,
+                                                   const PointFluxes &flux,
+                                                   const Vector<double> &divergence) const {
+  const int dim = element.dim;
+  const int n = space.points.size;
+  const int size = dim * element.n_functions();
+  const std::size_t n_moments = std::size_t(space.mesh.reference.n_faces()) * face_basis.size();
+  const std::vector<Simd> on_faces = face_moments(faces, flux);
+  std::vector<double> all(std::size_t(space.mesh.n_cells()) * size);
+  std::vector<Simd> values(std::size_t(dim) * n);
+  std::vector<Simd> moments(n_moments + space.n);
+  std::vector<Simd> modes(size);
+  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
+    with_dimension(dim, [&](auto fixed) {
+      for (int q = 0; q < n; ++q) {
+        const Simd *metric = space.points.metric(batch).at(q);
+        set_vector_at<fixed>(values.data(), n, q,
+                             *metric *
+                                 InverseJacobian<fixed, Simd>{metric + 1}.to_reference(
+                                     vector_at<fixed>(&flux.cells[batch * values.size()], n, q)));
+      }
+    });
+    std::copy_n(&on_faces[batch * n_moments], n_moments, moments.begin());
+    std::copy_n(&divergence[space.offset(batch)], space.n, &moments[n_moments]);
+    from_points.apply(values.data(), modes.data());
+    from_moments.add(moments.data(), modes.data());
+    for (int lane = 0; lane < space.layout.n_filled(batch); ++lane)
+      for (int k = 0; k < size; ++k)
+        all[std::size_t(space.layout.cell(batch, lane)) * size + k] = modes[k][lane];
+  }
+  fetch_ghost_values(space, size, all);
+  return all;
+}
+
+} // namespace plume

@@ -1,0 +1,120 @@
+#include <plume/solve/flow/wells.h>
+
+#include <plume/base/formula/interval.h>
+#include <plume/errors.h>
+#include <plume/mesh/point_search.h>
+#include <plume/solve/implicit/cell_model.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace plume {
+
+/// Gauss points between the places where the screen passes from cell to cell, with their weights.
+std::vector<std::pair<Point, double>> Wells::points_along(const Well &well) const {
+  if (well.start == well.end)
+    return {{well.start, 1}};
+  const Mesh &mesh = space.mesh;
+  std::vector<double> breaks;
+  for (int cell = 0; cell < mesh.n_owned; ++cell) {
+    const LocalGeometry<double> centre = mesh.geometry(cell).at(mesh.reference.centre);
+    Interval inside{0, 1};
+    for (int f = 0; f < mesh.reference.n_faces(); ++f) {
+      const auto beyond = [&](const Point &x) {
+        return mesh.reference.beyond(f, mesh.reference.centre +
+                                            centre.inverse_jacobian * (x - centre.position));
+      };
+      const double start = beyond(well.start);
+      const double end = beyond(well.end);
+      if (std::abs(start - end) > 1e-9)
+        inside = start > end ? Interval{std::max(inside.low, start / (start - end)), inside.high}
+                             : Interval{inside.low, std::min(inside.high, start / (start - end))};
+      else if (start > 1e-9)
+        inside.high = 0;
+    }
+    if (inside.width() > 0)
+      breaks.insert(breaks.end(), {inside.low, inside.high});
+  }
+  breaks = mesh.comm.gather(breaks);
+  breaks.insert(breaks.end(), {0, 1});
+  std::sort(breaks.begin(), breaks.end());
+  breaks.erase(
+      std::unique(breaks.begin(), breaks.end(), [](double a, double b) { return b - a < 1e-7; }),
+      breaks.end());
+  const auto rule = gauss<double>(1, Shape::hypercube, space.element.degree / 2 + 1);
+  std::vector<std::pair<Point, double>> points;
+  for (std::size_t i = 1; i < breaks.size(); ++i)
+    for (int q = 0; q < rule.size(); ++q) {
+      const double length = breaks[i] - breaks[i - 1];
+      points.emplace_back(well.start + (breaks[i - 1] + length * rule.points[q][0]) *
+                                           (well.end - well.start),
+                          length * rule.weights[q]);
+    }
+  return points;
+}
+
+Wells::Wells(const Space<double> &functions, const std::vector<Well> &given,
+             const Diffusivity &conductivity, double time)
+    : space(functions), wells(given) {
+  const Mesh &mesh = space.mesh;
+  std::vector<Point> positions;
+  std::vector<double> lengths;
+  std::vector<int> well_of;
+  for (int w = 0; w < static_cast<int>(wells.size()); ++w)
+    for (const auto &[position, length] : points_along(wells[w])) {
+      positions.push_back(position);
+      lengths.push_back(length);
+      well_of.push_back(w);
+    }
+  const PointSearch search(mesh, positions);
+  const CellDiffusivities conductivities(mesh, conductivity, time);
+  std::vector<double> weights(positions.size());
+  for (const auto &[p, cell] : search.hits)
+    weights[p] += lengths[p] * std::max(conductivities.trace(cell), 1e-100) / search.counts[p];
+  mesh.comm.sum(weights.data(), static_cast<int>(weights.size()));
+  std::vector<double> totals(wells.size());
+  for (std::size_t p = 0; p < positions.size(); ++p) {
+    if (search.counts[p] == 0)
+      throw InputError(fmt::format("the well {} lies outside the mesh, at {}", well_of[p],
+                                   point_text(positions[p], mesh.dim)));
+    totals[well_of[p]] += weights[p];
+  }
+  for (std::size_t p = 0; p < positions.size(); ++p) {
+    weights[p] /= totals[well_of[p]];
+    loads.push_back(
+        {{positions[p][0], positions[p][1], positions[p][2]}, weights[p] * wells[well_of[p]].rate});
+  }
+  for (const auto &[p, cell] : search.hits)
+    shares.push_back({well_of[p], cell, weights[p] / search.counts[p]});
+}
+
+std::vector<double> Wells::rates(double time) const {
+  std::vector<double> all;
+  for (const Well &well : wells)
+    all.push_back(value_at(well.rate, time));
+  return all;
+}
+
+Vector<double> Wells::density(const std::vector<double> &rates) const {
+  Vector<double> v = space.make_vector();
+  for (const auto &[well, cell, share] : shares) {
+    const int slot = space.layout.slot(cell);
+    v[space.offset(slot / lanes)][slot % lanes] +=
+        rates[well] * share / space.plain_mass.volume(slot / lanes)[slot % lanes];
+  }
+  return v;
+}
+
+std::vector<double> Wells::means(const Vector<double> &v) const {
+  std::vector<double> all(wells.size());
+  for (const auto &[well, cell, share] : shares) {
+    const int batch = space.layout.slot(cell) / lanes;
+    all[well] += share * (space.plain_mass.integral(batch, &v[space.offset(batch)]) /
+                          space.plain_mass.volume(batch))[space.layout.slot(cell) % lanes];
+  }
+  space.mesh.comm.sum(all.data(), static_cast<int>(all.size()));
+  return all;
+}
+
+} // namespace plume

@@ -1,0 +1,131 @@
+#include <plume/solve/implicit/coarse_space.h>
+
+namespace plume {
+namespace {
+
+/// One equation for a cell's slope g: g . way = share (the other cell's value - its own). Beyond
+/// the boundary the value is zero.
+struct Difference {
+  /// In reference coordinates, where stretching does not show.
+  Point way;
+  double share;
+  int other;
+};
+
+/// A cell's rows of the prolongation. `moments` are the means of x phi for its linear functions.
+void add_prolongation(int number, const std::vector<Difference> &differences,
+                      const std::vector<Point> &moments, SparseRows &rows) {
+  Mat<double> normal_matrix{};
+  for (std::size_t d = moments.size(); d < 3; ++d)
+    normal_matrix[d][d] = 1;
+  for (const Difference &difference : differences)
+    for (int d = 0; d < 3; ++d)
+      normal_matrix[d] = normal_matrix[d] +
+                         difference.way[d] / dot(difference.way, difference.way) * difference.way;
+  const Mat<double> back = inverse(normal_matrix);
+
+  rows.push_back({{number, 1.}});
+  for (const Point &moment : moments) {
+    auto &row = rows.emplace_back();
+    double own = 0;
+    for (const auto &[way, share, other] : differences) {
+      const double weight = share * dot(moment, back * way) / dot(way, way);
+      own -= weight;
+      if (other >= 0 && std::abs(weight) > 1e-10)
+        row.emplace_back(other, weight);
+    }
+    if (std::abs(own) > 1e-10)
+      row.emplace_back(number, own);
+  }
+}
+
+} // namespace
+
+CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Stage<double> &stage,
+                         const StageWeights &weights, const CellDiffusivities &diffusivities,
+                         AlgebraicMultigrid::Kind kind, SparseRows matrix)
+    : space(discretization.space), modes{0} {
+  const Mesh &mesh = space.mesh;
+  const std::vector<int> numbers = global_numbers(space);
+  matrix.resize(mesh.n_owned);
+  std::vector<std::vector<Difference>> differences(mesh.n_owned);
+  for (int slot = 0; slot < mesh.n_owned; ++slot) {
+    matrix[slot].reserve(mesh.reference.n_faces() + 1);
+    differences[slot].reserve(mesh.reference.n_faces());
+    matrix[slot].emplace(
+        matrix[slot].begin(), numbers[space.layout.cell(slot / lanes, slot % lanes)],
+        (weights.inertias[slot / lanes] * weights.mass.diagonal(slot / lanes, 0))[slot % lanes]);
+  }
+
+  const auto resistance = [](const HalfFace &half) {
+    return std::abs(dot(half.to_face, half.normal)) / std::max(half.diffusivity, 1e-200);
+  };
+  const auto couple = [&](const HalfFace &half, double conductance, const Point &way, double share,
+                          int other) {
+    if (!mesh.is_owned(half.cell))
+      return;
+    const int slot = space.layout.slot(half.cell);
+    matrix[slot][0].second += conductance;
+    if (other >= 0)
+      matrix[slot].emplace_back(other, -conductance);
+    differences[slot].push_back({half.centre.inverse_jacobian * way, share, other});
+  };
+  FaceConductances given(discretization, stage.time);
+  for (int f = 0; f < mesh.n_faces(); ++f) {
+    const Face &face = mesh.faces[f];
+    const HalfFace inner(mesh, face, false, diffusivities);
+    const double area = weights.factor * inner.area * face_weight(discretization, stage, f);
+    if (face.at_boundary()) {
+      // The share of the cell's value that is lost on the way to the face.
+      const double fixed = 1 - 1 / (1 + given(face, inner) * resistance(inner));
+      couple(inner, fixed * area / resistance(inner), inner.to_face, fixed, -1);
+      continue;
+    }
+    const HalfFace outer(mesh, face, true, diffusivities);
+    const double conductance =
+        area / (resistance(inner) + resistance(outer) + 1 / given(face, inner));
+    // Across a jump in D, the side with the smaller one takes most of the difference.
+    const double share =
+        2 * (outer.diffusivity + 1e-200) / (inner.diffusivity + outer.diffusivity + 2e-200);
+    couple(inner, conductance, inner.to_face - outer.to_face, share, numbers[outer.cell]);
+    couple(outer, conductance, outer.to_face - inner.to_face, 2 - share, numbers[inner.cell]);
+  }
+
+  const Quadrature<double> &rule = space.points.rule;
+  const Tabulation<double> table(space.basis, rule.points);
+  std::vector<Point> moments;
+  for (int i = 0; i < space.n; ++i)
+    if (dot(space.basis.degrees(i), {1, 1, 1}) == 1) {
+      modes.push_back(i);
+      moments.emplace_back();
+      for (int q = 0; q < rule.size(); ++q)
+        moments.back() =
+            moments.back() + rule.weights[q] * table.values[q * space.n + i] * rule.points[q];
+    }
+  SparseRows prolongation;
+  for (int slot = 0; slot < mesh.n_owned; ++slot)
+    add_prolongation(matrix[slot][0].first, differences[slot], moments, prolongation);
+  multigrid = std::make_unique<AlgebraicMultigrid>(mesh.comm, matrix, prolongation, kind);
+}
+
+void CoarseSpace::restrict_residual(int first, int count, const Simd *residual) {
+  double *values = multigrid->values() + std::size_t(first) * lanes * modes.size();
+  for (int batch = first; batch < first + count; ++batch, residual += space.n)
+    for (int lane = 0; lane < space.layout.n_filled(batch); ++lane)
+      for (const int i : modes)
+        *values++ = residual[i][lane];
+}
+
+void CoarseSpace::correct(Vector<double> &x) {
+  multigrid->apply();
+  const double *values = multigrid->values();
+  for (int batch = 0; batch < space.layout.n_batches; ++batch)
+    for (std::size_t m = 0; m < modes.size(); ++m) {
+      Simd correction{};
+      for (int lane = 0; lane < space.layout.n_filled(batch); ++lane)
+        correction[lane] = values[(std::size_t(batch) * lanes + lane) * modes.size() + m];
+      x[space.offset(batch) + modes[m]] += correction;
+    }
+}
+
+} // namespace plume

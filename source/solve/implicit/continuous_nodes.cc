@@ -1,0 +1,198 @@
+#include <plume/solve/implicit/continuous_nodes.h>
+
+#include <plume/fem/space/ghost_values.h>
+
+#include <Epetra_Import.h>
+#include <Epetra_Map.h>
+#include <Epetra_MpiComm.h>
+#include <Epetra_Vector.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace plume {
+namespace {
+
+/// Those of a cell, or with a lower `dim` those of its faces.
+std::vector<Point> nodes_of(const Element &element, int dim, int degree) {
+  if (element.shape == Shape::simplex && element.dim > 1)
+    return ReferenceCell::get(dim, element.shape).lattice(degree);
+  std::array<std::vector<double>, 3> coordinates{{{0}, {0}, {0}}};
+  std::fill_n(coordinates.begin(), dim, lobatto_points(degree + 1));
+  return tensor_points(coordinates);
+}
+
+int root_of(std::vector<int> &parents, int i) {
+  while (parents[i] != i)
+    i = parents[i] = parents[parents[i]];
+  return i;
+}
+
+std::vector<int> offsets_of(const Communicator &comm, int count) {
+  std::vector<int> offsets = comm.gather(std::vector{count});
+  offsets.insert(offsets.begin(), 0);
+  std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
+  return offsets;
+}
+
+} // namespace
+
+/// For the nodes on faces to other ranks.
+struct ContinuousNodes::Exchange {
+  Exchange(const Communicator &communicator, std::vector<int> nodes, const std::vector<int> &all,
+           const std::vector<int> &own)
+      : shared(std::move(nodes)), comm(communicator.handle()),
+        copies_map(-1, static_cast<int>(all.size()), all.data(), 0, comm),
+        owned_map(-1, static_cast<int>(own.size()), own.data(), 0, comm),
+        import(copies_map, owned_map), copies(copies_map), sums(owned_map) {}
+
+  std::vector<int> shared;
+  Epetra_MpiComm comm;
+  Epetra_Map copies_map;
+  Epetra_Map owned_map;
+  Epetra_Import import;
+  Epetra_Vector copies;
+  Epetra_Vector sums;
+};
+
+ContinuousNodes::ContinuousNodes(const Space<double> &functions, int degree,
+                                 const std::function<bool(const Face &)> &joins)
+    : points(nodes_of(functions.element, functions.mesh.dim, degree)), space(functions) {
+  const Mesh &mesh = space.mesh;
+  for (const AffineMap &embedding : mesh.embeddings) {
+    std::vector<int> &nodes = face_nodes.emplace_back();
+    for (const Point &x : nodes_of(space.element, mesh.dim - 1, degree))
+      nodes.push_back(static_cast<int>(
+          std::find_if(points.begin(), points.end(),
+                       [&](const Point &y) { return norm(embedding(x) - y) < 1e-9; }) -
+          points.begin()));
+  }
+  join_own_cells(joins);
+  first_numbers = offsets_of(mesh.comm, size());
+  std::iota(numbers.begin(), numbers.end(), first_numbers[mesh.comm.rank()]);
+  if (mesh.comm.size() == 1)
+    return;
+
+  std::vector<const Face *> to_ghosts;
+  std::vector<int> shared;
+  for (const Face &face : mesh.faces)
+    if (joins(face) && !mesh.is_owned(std::max(face.inner.cell, face.outer.cell))) {
+      to_ghosts.push_back(&face);
+      const FaceSide &side = mesh.is_owned(face.inner.cell) ? face.inner : face.outer;
+      for (const int node : face_nodes[side.embedding])
+        shared.push_back(local(space.layout.slot(side.cell), node));
+    }
+  // The copy with the least label owns a node, and then hands out its final number.
+  const std::vector<int> labels = numbers;
+  agree(to_ghosts);
+  first_numbers =
+      offsets_of(mesh.comm, std::inner_product(labels.begin(), labels.end(), numbers.begin(), 0,
+                                               std::plus<>(), std::equal_to<>()));
+  std::vector<bool> is_owner(size());
+  for (int i = 0, next = first_numbers[mesh.comm.rank()]; i < size(); ++i) {
+    is_owner[i] = numbers[i] == labels[i];
+    numbers[i] = is_owner[i] ? next++ : INT32_MAX;
+  }
+  agree(to_ghosts);
+
+  // Cells of one rank that are joined only through another rank's have become one node too.
+  std::map<int, int> first_copies;
+  for (const int i : shared)
+    if (const auto [entry, is_new] = first_copies.emplace(numbers[i], i); is_owner[i])
+      entry->second = i;
+  std::vector<int> merged(size() + 1);
+  std::iota(merged.begin(), merged.end(), 0);
+  for (const int i : shared)
+    merged[i] = first_copies[numbers[i]];
+  for (int &i : locals)
+    i = merged[i];
+  std::array<std::vector<int>, 3> lists; // nodes, their numbers, those that are owned
+  for (const auto &[number, i] : first_copies) {
+    lists[0].push_back(i);
+    lists[1].push_back(number);
+    if (is_owner[i])
+      lists[2].push_back(number);
+  }
+  exchange = std::make_unique<Exchange>(mesh.comm, lists[0], lists[1], lists[2]);
+}
+
+ContinuousNodes::~ContinuousNodes() = default;
+
+template <class Visit>
+void ContinuousNodes::for_each_pair(const Face &face, const Visit &visit) {
+  PLUME_ASSERT(!face.at_boundary() && !face.hanging);
+  const std::vector<int> &inner = face_nodes[face.inner.embedding];
+  const std::vector<int> &outer = face_nodes[face.outer.embedding];
+  for (std::size_t i = 0; i < inner.size(); ++i)
+    visit(inner[i], outer[i]);
+}
+
+void ContinuousNodes::join_own_cells(const std::function<bool(const Face &)> &joins) {
+  const Mesh &mesh = space.mesh;
+  const int n = per_cell();
+  std::vector<int> parents(std::size_t(mesh.n_owned) * n);
+  std::iota(parents.begin(), parents.end(), 0);
+  for (const Face &face : mesh.faces)
+    if (joins(face) && mesh.is_owned(face.inner.cell) && mesh.is_owned(face.outer.cell))
+      for_each_pair(face, [&](int inner, int outer) {
+        const int a = root_of(parents, space.layout.slot(face.inner.cell) * n + inner);
+        const int b = root_of(parents, space.layout.slot(face.outer.cell) * n + outer);
+        parents[std::max(a, b)] = std::min(a, b);
+      });
+  // A parent comes before its children, so it has its index by then.
+  int count = 0;
+  for (int i = 0; i < static_cast<int>(parents.size()); ++i)
+    parents[i] = parents[i] == i ? count++ : parents[parents[i]];
+  numbers.resize(count);
+  locals.assign(std::size_t(space.layout.n_batches) * n * lanes, count);
+  for (int slot = 0; slot < mesh.n_owned; ++slot)
+    for (int node = 0; node < n; ++node)
+      locals[(std::size_t(slot / lanes) * n + node) * lanes + slot % lanes] =
+          parents[slot * n + node];
+}
+
+int ContinuousNodes::global(int cell, int node) const {
+  return space.mesh.is_owned(cell)
+             ? numbers[local(space.layout.slot(cell), node)]
+             : of_ghosts[std::size_t(cell - space.mesh.n_owned) * per_cell() + node];
+}
+
+void ContinuousNodes::fetch_ghosts() {
+  const Mesh &mesh = space.mesh;
+  std::vector<double> all(std::size_t(mesh.n_cells()) * per_cell());
+  for (const Mesh::Partner &partner : mesh.partners)
+    for (const int cell : partner.sent)
+      for (int node = 0; node < per_cell(); ++node)
+        all[std::size_t(cell) * per_cell() + node] = global(cell, node);
+  fetch_ghost_values(space, per_cell(), all);
+  of_ghosts.assign(all.begin() + std::ptrdiff_t{mesh.n_owned} * per_cell(), all.end());
+}
+
+void ContinuousNodes::agree(const std::vector<const Face *> &to_ghosts) {
+  for (bool has_changed = true; space.mesh.comm.any(std::exchange(has_changed, false));) {
+    fetch_ghosts();
+    for (const Face *face : to_ghosts)
+      for_each_pair(*face, [&](int inner, int outer) {
+        const int least =
+            std::min(global(face->inner.cell, inner), global(face->outer.cell, outer));
+        const bool has_inner = space.mesh.is_owned(face->inner.cell);
+        int &own = numbers[local(space.layout.slot((has_inner ? face->inner : face->outer).cell),
+                                 has_inner ? inner : outer)];
+        has_changed = std::exchange(own, least) != least || has_changed;
+      });
+  }
+}
+
+void ContinuousNodes::sum_over_ranks(double *values) const {
+  if (!exchange)
+    return;
+  const int n = static_cast<int>(exchange->shared.size());
+  for (int i = 0; i < n; ++i)
+    exchange->copies[i] = values[exchange->shared[i]];
+  exchange->sums.Export(exchange->copies, exchange->import, Add);
+  exchange->copies.Import(exchange->sums, exchange->import, Insert);
+  for (int i = 0; i < n; ++i)
+    values[exchange->shared[i]] = exchange->copies[i];
+}
+
+} // namespace plume

@@ -1,0 +1,240 @@
+#include <plume/solve/implicit/blame.h>
+#include <plume/solve/implicit/newton.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace plume {
+
+namespace {
+
+/// The root mean square, as if the cells were affine.
+double rough_size(const Space<double> &space, const Mass<double> &mass, const Vector<double> &v) {
+  Simd sum{};
+  for (int batch = 0; batch < space.layout.n_batches; ++batch)
+    for (std::size_t k = space.offset(batch); k < space.offset(batch + 1); ++k)
+      sum += mass.volume(batch) * v[k] * v[k];
+  return std::sqrt(space.mesh.comm.sum(sum_of_lanes(sum)) /
+                   (&mass == &space.mass ? space.total_capacity : space.volume));
+}
+
+} // namespace
+
+Newton::Newton(System<double> &system, StageEquations::Members members,
+               SolverStatistics &statistics)
+    : equations(system, std::move(members)), linear(equations, statistics),
+      negligible(equations.size()), space(equations.space), sizes(equations.size()) {}
+
+std::vector<double> Newton::find_residual(const Fields &known, Vectors &u) {
+  equations.find_residual(known, u, residual);
+  std::vector<double> norms(u.size());
+  for (int i = 0; i < equations.size() && !equations.is_linear; ++i) {
+    Vector<double> scaled = residual[i];
+    equations.masses[i]->solve(0, space.layout.n_batches, scaled.data());
+    norms[i] = std::sqrt(dot(space, scaled, residual[i]) / equations.field(i).space.total_capacity);
+  }
+  return norms;
+}
+
+void Newton::linearize(const Vectors &u, const std::vector<double> &least_sizes) {
+  equations.linearize(u);
+  for (int i = 0; i < equations.size(); ++i)
+    sizes[i] =
+        std::max(least_sizes[i],
+                 rough_size(space, equations.is_diffusion ? space.mass : space.plain_mass, u[i]));
+  linear.is_definite =
+      !equations.is_diffusion || equations.terms(0, source_part).empty() ||
+      equations.factor * equations.reaction(0)(equations.stages[0].time, u[0]).growth <=
+          equations.inertia_of(0) / 2;
+}
+
+void Newton::search_line(const Fields &known, Vectors &u, const std::vector<double> &units,
+                         bool is_trusted) {
+  constexpr double least_damping = 1. / 300;
+  const auto measure = [&](const std::vector<double> &norms) {
+    double length = 0;
+    for (std::size_t i = 0; i < norms.size(); ++i)
+      length = std::hypot(length, norms[i] / units[i]);
+    return length;
+  };
+  // The fields' equations may differ in scale by far. The change that a residual asks for does not.
+  const auto asked_change = [&](const Vectors &r) {
+    const Vectors x = linear.approximate_solution(r);
+    std::vector<double> norms;
+    for (const Vector<double> &part : x)
+      norms.push_back(std::sqrt(dot(space, part, part)));
+    return measure(norms);
+  };
+  const Vectors start = u;
+  const Vectors first_residual = residual;
+  std::optional<double> first_change;
+  const auto passes_pole = [&] {
+    for (int i = 0; i < equations.size(); ++i)
+      if (ReactionMeter<double> &meter = equations.reaction(i); meter.may_have_pole()) {
+        const double time = equations.stages[i].time;
+        if (meter.passes_pole(time, meter(time, start[i]).values, meter(time, u[i]).values))
+          return true;
+      }
+    return false;
+  };
+  for (double damping = 1; damping >= least_damping; damping /= 2) {
+    u = start;
+    combine(space, damping, change, 1, u);
+    if (passes_pole())
+      continue;
+    std::vector<double> next = find_residual(known, u);
+    const double enough = 1 - 0.1 * damping;
+    if (std::isfinite(measure(next)) &&
+        (is_trusted || measure(next) <= enough * measure(residual_norms) ||
+         asked_change(residual) <=
+             enough * (first_change ? *first_change
+                                    : first_change.emplace(asked_change(first_residual)))))
+      return void(residual_norms = std::move(next));
+  }
+  u = start;
+  fail("found no way to lower the residual", known, u);
+}
+
+bool Newton::shorten_change(const Vectors &u) {
+  bool has_shortened = false;
+  for (int i = 0; i < equations.size() && equations.inertia > 0; ++i)
+    if (Storage *storage = equations.storage(i))
+      has_shortened =
+          space.mesh.comm.any(storage->shorten(equations.stage_at(i, u), u[i], change[i])) ||
+          has_shortened;
+  return has_shortened;
+}
+
+void Newton::fail(const std::string &symptom, const Fields &known, Vectors &u) {
+  equations.find_residual(known, u, residual);
+  throw NotConverged("Newton's method " + symptom + ": " + blame(equations, u, residual));
+}
+
+void Newton::solve(const Fields &known, Vectors &u) {
+  constexpr int most_iterations = 40;
+  // A change of u this small, that no longer falls, is round-off.
+  constexpr double stagnation = 1e-7;
+  // A field that vanishes is measured against this share of what it was.
+  constexpr double memory = 1e-6;
+  const Goal goal{tolerance, 1,
+                  !equations.is_linear ? 1e-5
+                  : is_draft           ? 1e-6
+                                       : 0,
+                  0, is_tolerance_harmless ? 1 : 1e-2};
+  residual_norms = find_residual(known, u);
+  if (!std::isfinite(std::accumulate(residual_norms.begin(), residual_norms.end(), 0.)))
+    fail("cannot start", known, u);
+  std::vector<double> least_units = negligible;
+  // A stage's matrix is well conditioned, and so is any under the multilevel cycle. The solution of
+  // another steady one is checked.
+  if (equations.is_linear && equations.size() == 1) {
+    linearize(u, {0});
+    if (equations.inertia_of(0) == 1 || linear.has_cycle()) {
+      Goal own = goal;
+      own.is_enough = is_enough;
+      linear.solve(own, sizes, residual, u);
+      if (equations.inertia_of(0) == 1 || linear.has_cycle())
+        return;
+      residual_norms = find_residual(known, u);
+    }
+  }
+
+  double last_share = HUGE_VAL;
+  std::vector<double> units(u.size());
+  for (int iteration = 0; iteration < most_iterations; ++iteration) {
+    linearize(u, least_units);
+    change.assign(u.size(), space.make_vector());
+    Vectors used_up = residual;
+    linear.solve(goal, sizes, used_up, change);
+    // The largest change, over the size of its field.
+    double share = 0;
+    bool is_settled = true;
+    for (int i = 0; i < equations.size(); ++i) {
+      Vector<double> next = u[i];
+      combine(space, 1, change[i], 1, next);
+      least_units[i] = std::max(least_units[i], memory * sizes[i]);
+      units[i] = std::max({largest_deviation(space, next), least_units[i], 1e-300});
+      double size = largest_deviation(space, change[i]);
+      // Within a latent heat, a tiny change of u stores much.
+      if (Storage *storage = equations.storage(i); storage != nullptr && equations.inertia > 0)
+        size = std::max(size, 0.1 * largest_deviation(space, storage->stored_change(change[i])));
+      share = std::max(share, size / units[i]);
+      is_settled = is_settled && size <= std::max(negligible[i], 100 * tolerance * units[i]);
+    }
+    if (is_settled || (share <= stagnation && share > last_share / 2))
+      return combine(space, 1, change, 1, u);
+    last_share = share;
+    search_line(known, u, units, shorten_change(u) || share <= 100 * stagnation);
+    // Far from the solution, the derivative changes from one iterate to the next.
+    if (!equations.is_linear && !equations.is_diffusion && share > 0.2)
+      linear.outdate();
+  }
+  fail("did not converge", known, u);
+}
+
+bool Newton::try_solve(const Fields &known, Vectors &u) {
+  const Vectors start = u;
+  try {
+    solve(known, u);
+    return true;
+  } catch (const RunError &error) {
+    failure = error.what();
+    u = start;
+    linear.outdate();
+    return false;
+  }
+}
+
+bool Newton::follow_pseudo_time(const Fields &known, Vectors &u, const PseudoTime &how) {
+  constexpr int most_steps = 150;
+  const double natural = how.natural_inertia;
+  const double least = 1e-5 * natural;
+  const double own = equations.inertia;
+  std::vector<double> peaks(u.size(), 1e-290);
+  double added = equations.is_linear ? least : natural;
+  for (int step = 0; step < most_steps && added < 1e8 * natural; ++step) {
+    Vectors before = u;
+    Vectors anchor(u.size());
+    Fields anchors;
+    for (int i = 0; i < equations.size(); ++i) {
+      anchor[i] = equations.stored(i, u);
+      combine(space, own / (own + added), *known[i], added / (own + added), anchor[i]);
+      anchors.push_back(&anchor[i]);
+    }
+    equations.inertia = own + added;
+    const bool has_moved = try_solve(anchors, u);
+    equations.inertia = own;
+    if (!has_moved) {
+      added *= 8;
+      continue;
+    }
+    if (how.settle)
+      how.settle(u);
+    combine(space, 1, u, -1, before);
+    double share = 0;
+    for (std::size_t i = 0; i < u.size(); ++i) {
+      // A field that is used up is measured against a share of what it was.
+      const double size = largest_deviation(space, u[i]);
+      peaks[i] = std::max(peaks[i], size);
+      share =
+          std::max(share, largest_deviation(space, before[i]) / std::max(size, 1e-3 * peaks[i]));
+    }
+    if (how.may_be_singular ? added <= least && share < 1e-8
+                            : share < 0.03 && added < natural && try_solve(known, u))
+      return true;
+    added = std::max(added / 3, least);
+  }
+  return false;
+}
+
+void Newton::solve_for_mass(Vectors &v, double reduction) {
+  for (int i = 0; i < equations.size(); ++i) {
+    residual[i] = std::exchange(v[i], space.make_vector());
+    equations.masses[i]->apply(0, space.layout.n_batches, residual[i].data());
+    if (equations.inertia_of(i) < equations.inertia)
+      residual[i] = v[i];
+  }
+  linear.solve({tolerance, 0, reduction}, sizes, residual, v);
+}
+
+} // namespace plume

@@ -1,0 +1,132 @@
+#include <plume/solve/policy.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace plume::policy {
+
+using Kind = PreconditionerKind;
+
+/// P has fewer unknowns, but loses its order on hypercubes that are not affine.
+Family element_family(Shape shape, bool is_affine) {
+  return shape == Shape::hypercube && !is_affine ? Family::Q : Family::P;
+}
+
+/// A nonlinear flux can steepen into a shock, or settle on the wrong one. So can an isotherm's
+/// front, if nothing diffuses.
+bool captures_shocks(const Problem &problem) {
+  return problem.flux.is_nonlinear() ||
+         (problem.storage && problem.has_convection() && !problem.has_diffusion());
+}
+
+/// A velocity from a file always has some divergence, which would act as a source.
+bool makes_incompressible(bool velocity_is_data) {
+  return velocity_is_data;
+}
+
+/// An automatic step turns implicit where an explicit source would lose accuracy. A given step
+/// keeps the paper's explicit source until that is about to be unstable.
+bool is_source_stiff(double decay, bool is_controlled, bool is_along_characteristics) {
+  return decay > (is_along_characteristics ? (is_controlled ? 0.3 : 1) : is_controlled ? 0.7 : 2);
+}
+
+/// Even with solves of one iteration, an IMEX step costs more than three explicit ones.
+double worthwhile_explicit_step(double imex_step) {
+  return imex_step / 3;
+}
+
+/// An implicit step costs about ten others, and its sizes lie further apart. On a graded mesh the
+/// solves for diffusion alone are as dear, and on stiff distorted cells dearer. The set-up must pay
+/// too, so a run that has changed over stays a while.
+double gain_for_implicit_convection(const ConvectionFacts &facts) {
+  constexpr double least_steps_saved = 400;
+  const double gain = facts.stiffness_of_distorted_cells > 10 ? 0.25 : facts.grading > 6 ? 1 : 20;
+  return facts.is_implicit_now                         ? gain / 4
+         : facts.stable_steps_left > least_steps_saved ? gain
+                                                       : HUGE_VAL;
+}
+
+/// A small run can afford tight solves, which keep ten digits the same on any number of ranks.
+bool loosens_solves(std::size_t n_unknowns) {
+  return n_unknowns > 20000;
+}
+
+/// Diffusion needs no matrix, though a tiny steady one is factorized sooner than a cycle is set up.
+/// Anything else is factorized if that takes under about half a second, as some tens of iterations
+/// would. A coupled system may need new factors at each of Newton's steps, or for each flow, and so
+/// gets a thirtieth of that.
+Kind first_preconditioner(Kind wanted, const SystemFacts &facts) {
+  if (facts.is_diffusion && facts.is_steady && wanted < Kind::block_ilu)
+    return wanted == Kind::automatic && facts.direct_operations < 1e7 ? Kind::direct
+                                                                      : Kind::multilevel;
+  if (facts.is_diffusion || wanted == Kind::direct)
+    return wanted;
+  const bool is_quick = facts.direct_operations < (facts.is_coupled ? 3e7 : 1e9);
+  return wanted == Kind::automatic && is_quick ? Kind::direct : Kind::block_ilu;
+}
+
+/// A cycle costs about eight Jacobi iterations.
+bool does_multilevel_pay(double stiffness) {
+  return stiffness > 150;
+}
+
+/// Up to a million operations an unknown, some solves pay for a factorization.
+std::optional<Kind> next_preconditioner(Kind now, const SystemFacts &facts) {
+  const bool is_affordable = facts.direct_operations < 1e6 * facts.n_unknowns;
+  if (now < Kind::block_ilu)
+    return facts.does_direct_fit && is_affordable ? Kind::direct : Kind::block_ilu;
+  return now == Kind::block_ilu && facts.does_direct_fit ? std::optional(Kind::direct)
+                                                         : std::nullopt;
+}
+
+/// The first try of a run is often a thousand times too long. What that needs, later steps do not.
+bool forgets_stall(double step, double stalled_step) {
+  return step < stalled_step / 16;
+}
+
+/// The ILU goes on for about what the direct solver would cost. An iteration takes as long as 4500
+/// of that one's operations an unknown, as they run in cache.
+int most_iterations(Kind kind, bool has_next, const SystemFacts &facts) {
+  if (kind == Kind::direct)
+    return 100;
+  if (kind != Kind::block_ilu)
+    return !has_next ? 5000 : kind == Kind::multilevel ? 100 : 400;
+  return has_next ? static_cast<int>(std::clamp(facts.direct_operations / (4500 * facts.n_unknowns),
+                                                facts.is_coupled ? 120. : 50., 1000.))
+         : facts.is_diffusion ? 5000
+                              : 1500;
+}
+
+/// Closed streamlines need a long memory, and small problems can afford one.
+int gmres_restart(Kind kind, const SystemFacts &facts, int n_ranks) {
+  if (facts.is_diffusion)
+    return kind < Kind::block_ilu ? 24 : 48;
+  return static_cast<int>(std::clamp(8e7 / facts.n_unknowns * n_ranks, 40., 200.));
+}
+
+/// An assembly costs about forty iterations.
+bool pays_to_assemble(int excess_iterations) {
+  return excess_iterations > 40;
+}
+
+/// The matrix acts only on the change from a guess, which has three digits or more.
+bool may_round_matrix(double tolerance) {
+  return tolerance >= 1e-9;
+}
+
+/// Below this, a stage spreads u over only a few cells.
+bool needs_coarse_space(double spread) {
+  return spread >= 10;
+}
+
+/// It may cost as much as some iterations on the whole space.
+bool solves_coarse_space_directly(double direct_operations, double n_unknowns) {
+  return direct_operations < 1e9 + 3000 * n_unknowns;
+}
+
+/// A form that is run a third time will be run on and on. A rank's matrix may take about 2 GB.
+bool assembles_form(int n_runs, double n_entries) {
+  return n_runs > 2 && n_entries < 1.5e8;
+}
+
+} // namespace plume::policy

@@ -1,0 +1,94 @@
+#include <plume/solve/time/controller.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+const std::string record_name = "step control";
+/// Steps aim at this share of the allowed error.
+constexpr double aim = 0.7;
+
+} // namespace
+
+Controller::Controller(const Records &records, const Range &of_u) : initial(of_u), seen(of_u) {
+  const auto found = records.find(record_name);
+  if (found == records.end())
+    return;
+  const auto at = [&](std::size_t i) { return found->second.at(i).hi; };
+  requested_step = at(0);
+  is_fresh = at(1) != 0;
+  last_ratio = at(2);
+  initial = {at(3), at(4)};
+  floor = at(5);
+  n_forced = static_cast<int>(at(6));
+  seen = {at(7), at(8)};
+  distance = at(9);
+  potential = at(10);
+  has_implicit_convection = at(11) != 0;
+}
+
+void Controller::store(Records &records) const {
+  records[record_name] = {requested_step,   is_fresh ? 1. : 0., last_ratio,
+                          initial.low,      initial.high,       floor,
+                          double(n_forced), seen.low,           seen.high,
+                          distance,         potential,          has_implicit_convection ? 1. : 0.};
+}
+
+double Controller::tolerance(double asked) const {
+  // In ranges of u. Over 1000 periods of a wave, the steps' errors then add up to about 0.6%.
+  constexpr double free_distance = 4;
+  return asked * std::min(1., free_distance / distance);
+}
+
+double Controller::scale(const Range &latest, double asked_tolerance) const {
+  const double low = std::min(seen.low, latest.low);
+  const double high = std::max(seen.high, latest.high);
+  // Above round-off, and above what the linear solver leaves.
+  constexpr double noise = 1e-13;
+  return std::max({high - low, floor, noise / asked_tolerance * std::max(-low, high), 1e-120});
+}
+
+void Controller::accept(double step, double ratio, int order, const StepLadder &ladder,
+                        bool was_cut_short) {
+  // A proportional-integral rule (Gustafsson 1991): it also heeds the error's trend.
+  const double trend =
+      last_ratio > 0 && ratio > last_ratio ? std::max(last_ratio / ratio, 0.25) : 1;
+  const double factor = std::pow(aim / ratio * std::pow(trend, 0.3), 1. / order);
+  const double most = has_rejected ? 1 : ladder.most_growth;
+  // Where sizes lie a factor of two apart, the rise of the error after a step up would look like a
+  // trend, and each way back costs a set-up.
+  const double least = ladder.rungs == 1 && ratio < aim ? 1 : 0.25;
+  const double next = step * std::clamp(factor, least, most) * (1 + 1e-9);
+  requested_step = was_cut_short && factor > 1 && !is_fresh
+                       ? std::max(next, std::min(requested_step, step * factor))
+                       : next;
+  potential = step * factor;
+  last_ratio = ratio;
+  is_fresh = false;
+  has_rejected = false;
+}
+
+void Controller::reject(double step, double ratio, int order) {
+  // At a start the step may be far too long for its error to have that order.
+  const double factor = std::pow(aim / ratio, 1. / (is_fresh ? std::min(order, 2) : order));
+  requested_step = step * std::clamp(factor, is_fresh ? 0.02 : 0.1, 0.9);
+  potential = requested_step;
+  has_rejected = true;
+}
+
+void Controller::restart(double last_step) {
+  requested_step = std::min(requested_step, last_step) / 4;
+  potential = requested_step;
+  is_fresh = true;
+  last_ratio = -1;
+}
+
+double on_ladder(double requested_step, double top, const StepLadder &ladder) {
+  return requested_step >= top
+             ? top
+             : top * std::exp2(std::floor(ladder.rungs * std::log2(requested_step / top) + 1e-9) /
+                               ladder.rungs);
+}
+
+} // namespace plume

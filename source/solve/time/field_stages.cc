@@ -1,0 +1,364 @@
+#include <plume/solve/time/field_stages.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+/// A state has this record if the last look has found no shock.
+constexpr const char *calm_record = "no shocks";
+constexpr const char *rate_field = "explicit rate";
+
+/// As a difference, the weights add up to exactly one, so that mass does not drift.
+template <class P>
+void shu_osher(int n, const P *start, P of_last, const P *last, P of_slope, const P *slope,
+               P *out) {
+  for (int i = 0; i < n; ++i)
+    out[i] = start[i] + (of_last * (last[i] - start[i]) + of_slope * slope[i]);
+}
+
+} // namespace
+
+template <class Number>
+FieldStages<Number>::FieldStages(System<Number> &all, int number, const TimeSettings &choices,
+                                 SolverStatistics &spent)
+    : settings(choices), boundaries(all.fields[number], settings), system(all), field(number),
+      what(all.fields[number]), space(what.space), statistics(spent),
+      is_potential(all.is_potential(number)),
+      has_own_values(is_potential || all.storage(number) != nullptr), buffers{space.make_vector(),
+                                                                              space.make_vector()},
+      guesses(space) {
+  if (settings.bounds)
+    limiter.emplace(space, *settings.bounds);
+}
+
+template <class Number>
+StableSteps &FieldStages<Number>::control() {
+  // The limiter's proof needs the speeds at the faces' own points.
+  if (!stable_steps)
+    stable_steps.emplace(space.shared_mesh, space.element, space.layout, what.problem, what.scheme,
+                         settings,
+                         gauss<double>(space.mesh.dim - 1, space.element.shape,
+                                       limiter ? space.points_a_direction : 1));
+  return *stable_steps;
+}
+
+template <class Number>
+Range FieldStages<Number>::wave_range(const Quad &time, const BlockState<Number> &of_field) {
+  if (!control().waves.depend_on(Variable::u))
+    return {};
+  const Range own = boundaries.with_data(of_field.range, static_cast<Number>(time));
+  const Range range{space.mesh.comm.min(own.low), space.mesh.comm.max(own.high)};
+  if (!settings.bounds)
+    return range;
+  // The limiter's proof takes the speeds up to each bound, unless no stage can come near it.
+  const auto [low, high] = *settings.bounds;
+  const double width = range.high - range.low;
+  return {range.low - low <= width ? low : range.low,
+          high - range.high <= width ? high : range.high};
+}
+
+template <class Number>
+bool FieldStages<Number>::may_have_shocks(const BlockState<Number> &of_field) const {
+  return settings.captures_shocks && of_field.records.count(calm_record) == 0;
+}
+
+template <class Number>
+bool FieldStages<Number>::aligns_stages() {
+  return (implicit_parts & convection_part) == 0 &&
+         !system.terms(field, implicit_parts & diffusion_part).empty() && tableau->order > 2 &&
+         settings.stage_boundary == StageBoundary::reference && what.problem.n_patches() > 0 &&
+         static_cast<double>(step) <=
+             control().diffusive_step(clock.time.hi, wave_range(clock.time, *block));
+}
+
+/// Each pass shrinks the share's error by |V| (step / D)^(1/2). The last, explicit stage magnifies
+/// what is left by the Courant number times (k + 1)^2. Four more passes take the first guess from
+/// first to third order.
+template <class Number>
+int FieldStages<Number>::passes_for_share() {
+  const Range range = wave_range(clock.time, *block);
+  const auto length = static_cast<double>(step);
+  const double contraction = std::sqrt(tableau->implicit_matrix[1][1].hi * length /
+                                       control().diffusive_step(clock.time.hi, range));
+  const double gain = 1 + length * control().waves.at(clock.time.hi, range).of_cell *
+                              power(space.element.degree + 1, 2);
+  return 4 + static_cast<int>(std::ceil(std::log(gain) / -std::log(contraction)));
+}
+
+/// A look costs half a stage, so a smooth run gets one only now and then.
+template <class Number>
+void FieldStages<Number>::look_for_shocks() {
+  constexpr long steps_between_looks = 8;
+  shock_scales.reset();
+  has_met_shock = false;
+  const bool is_calm = !may_have_shocks(*block);
+  if (!settings.captures_shocks || (is_calm && clock.step % steps_between_looks != 0))
+    return;
+  const Timings::Scope scope(statistics.timings, "shock capturing");
+  if (!shocks)
+    shocks.emplace(what);
+  const Range range =
+      control().waves.depend_on(Variable::u) ? wave_range(clock.time, *block) : block->range;
+  // Jumps at the solver's tolerance are no shocks.
+  const double noise = 1e-8 * std::max(-range.low, range.high);
+  shock_scales = {clock.time.hi, std::max(range.high - range.low, noise),
+                  norm(control().waves.at(clock.time.hi, range).speeds)};
+  shocks->forget();
+  if (is_calm && !shocks->find(block->u(), *shock_scales))
+    shock_scales.reset();
+  else
+    block->records.erase(calm_record);
+}
+
+template <class Number>
+void FieldStages<Number>::keep_slopes() {
+  const int n = tableau->n_stages();
+  const auto uses = [](const Tableau::Row &row, std::size_t j) {
+    return j < row.explicit_weights.size() && row.explicit_weights[j] != 0.;
+  };
+  explicit_slopes.assign(n, {});
+  implicit_slopes.assign(n, {});
+  guesses.forget();
+  for (int j = 0; j < n; ++j) {
+    bool is_needed = tableau->embedded && uses(*tableau->embedded, j);
+    for (int i = j + 2; i < n; ++i)
+      is_needed = is_needed || uses(tableau->rows[i], j);
+    if (is_needed && !system.residual(field, all_parts & ~implicit_parts).is_empty())
+      explicit_slopes[j] = space.make_vector();
+    if (has_implicit_slopes() && tableau->implicit_matrix[j][j] != 0.)
+      implicit_slopes[j] = space.make_vector();
+  }
+}
+
+template <class Number>
+void FieldStages<Number>::begin_step(const Clock<Number> &now, BlockState<Number> &of_field,
+                                     const Tableau &scheme, Number length, unsigned implicit,
+                                     bool may_align) {
+  clock = now;
+  block = &of_field;
+  step = length;
+  const bool is_alike = tableau == &scheme && implicit_parts == implicit;
+  tableau = &scheme;
+  implicit_parts = implicit;
+  if (!is_alike)
+    keep_slopes();
+  for (Term<Number> *term : system.terms(field, all_parts))
+    term->begin_step(block->u(), block->range, settings.bounds,
+                     (term->traits.part & implicit) != 0);
+  look_for_shocks();
+  const bool is_aligned = may_align && aligns_stages();
+  const bool is_all_implicit = (implicit & convection_part) != 0;
+  const Timings::Scope scope(statistics.timings, "boundary data");
+  boundaries.begin_step(clock, *block, scheme, step,
+                        is_all_implicit || (implicit != 0 && what.problem.has_diffusion()),
+                        is_aligned || is_all_implicit);
+  sharing_passes = is_aligned && boundaries.can_share() ? passes_for_share() : 0;
+  if (!is_aligned || clock.last_step < 0.01 * step)
+    block->vectors.erase(rate_field);
+  explicit_rate = is_aligned && !explicit_slopes[1].empty() ? &block->vectors[rate_field] : nullptr;
+}
+
+template <class Number>
+bool FieldStages<Number>::needs_trial_pass() {
+  const bool is_unknown =
+      explicit_rate != nullptr && space.mesh.comm.any(explicit_rate->size() != buffers[0].size());
+  if (is_unknown)
+    *explicit_rate = space.make_vector();
+  return is_unknown;
+}
+
+template <class Number>
+void FieldStages<Number>::begin_pass() {
+  latest = &start();
+  if (has_own_values)
+    own_values = block->u();
+  budget.assign(what.problem.n_patches() + 1, 0.);
+  result = {budget};
+}
+
+template <class Number>
+Stage<Number> FieldStages<Number>::stage_at(int i) {
+  return {time_in_step(settings, static_cast<Number>(clock.time + tableau->times[i] * step),
+                       clock.time, step),
+          &boundaries[i], budget.data()};
+}
+
+template <class Number>
+void FieldStages<Number>::book(const Quad &weight) {
+  for (std::size_t p = 0; p < budget.size(); ++p)
+    result.budget[p] += static_cast<Number>(weight) * std::exchange(budget[p], 0.);
+}
+
+template <class Number>
+void FieldStages<Number>::sum_stage(int i, const Stage<Number> &stage, Vector<Number> &sum) {
+  using P = Pack<Number>;
+  const Tableau::Row &row = tableau->rows[i];
+  const Vector<Number> &start = this->start();
+  const Vector<Number> &last = *latest;
+  std::vector<std::pair<P, const P *>> earlier;
+  const auto include = [&](const Quad &weight, const Vector<Number> &slope) {
+    if (weight != 0. && !slope.empty())
+      earlier.emplace_back(splat<P>(static_cast<Number>(weight) * step), slope.data());
+  };
+  for (int j = 0; j < i; ++j) {
+    include(j + 1 < i ? row.explicit_weights[j] : 0., explicit_slopes[j]);
+    include(has_implicit_slopes() ? row.implicit_weights[j] : 0., implicit_slopes[j]);
+  }
+  const bool is_final = i + 1 == tableau->n_stages();
+  if (explicit_rate && !is_final)
+    include((tableau->second_moment(i, true) - tableau->second_moment(i, false)) * step,
+            *explicit_rate);
+  const P to_rate =
+      splat<P>(1. / (static_cast<Number>(tableau->times[i - 1] - tableau->times[1]) * step));
+  const P of_last = splat<P>(static_cast<Number>(1. - row.keep));
+  const P of_slope = splat<P>(static_cast<Number>(row.explicit_weights[i - 1]) * step);
+  const bool keeps_slope = !explicit_slopes[i - 1].empty() || (explicit_rate && is_final);
+  system.residual(field, all_parts & ~implicit_parts)
+      .apply(stage, values(), [&](int first, int count, P *slope) {
+        const std::size_t offset = space.offset(first);
+        const std::size_t size = space.offset(count);
+        // The next chunk's share of the vectors arrives while the operator works on it.
+        for (std::size_t k = offset + size; k < std::min(offset + 2 * size, sum.size()); k += 2) {
+          __builtin_prefetch(&start[k], 0, 2);
+          __builtin_prefetch(&sum[k], 0, 2);
+        }
+        if (keeps_slope)
+          space.mass.solve(first, count, slope);
+        if (!explicit_slopes[i - 1].empty())
+          std::copy_n(slope, size, &explicit_slopes[i - 1][offset]);
+        for (std::size_t k = 0; k < size && explicit_rate && is_final; ++k)
+          (*explicit_rate)[offset + k] = to_rate * (slope[k] - explicit_slopes[1][offset + k]);
+        P *out = &sum[offset];
+        for (int batch = 0; batch < count; ++batch) {
+          const std::size_t k = space.offset(batch);
+          const P weight = keeps_slope
+                               ? of_slope
+                               : of_slope * space.mass.solve_up_to_factor(first + batch, slope + k);
+          shu_osher(space.n, &start[offset + k], of_last, &last[offset + k], weight, slope + k,
+                    out + k);
+        }
+        for (const auto &[weight, values] : earlier)
+          for (std::size_t k = 0; k < size; ++k)
+            out[k] += weight * values[offset + k];
+      });
+}
+
+template <class Number>
+void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool keeps_start) {
+  const Timings::Scope scope(statistics.timings, "explicit stages");
+  Stage<Number> stage = stage_at(i - 1);
+  const bool needs_speeds =
+      what.scheme.flux == NumericalFlux::lax_friedrichs && !what.scheme.lax_friedrichs_speed;
+  if (needs_speeds && (i == 1 || control().waves.depend_on(Variable::t)))
+    speeds =
+        control().waves.at(static_cast<double>(stage.time), wave_range(clock.time, *block)).speeds;
+  stage.speeds = speeds;
+  stage.species = others.species;
+  stage.sides = others.sides;
+  // Its fluxes count with the explicit weights, which every tableau has.
+  if (is_potential) {
+    system.residual(field, all_parts).measure(stage, own_values);
+    return book(tableau->explicit_matrix.back()[i - 1]);
+  }
+  for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
+    boundaries.share_total_flux(j, stage.time, *latest);
+  // The step's result then takes the place of its start, which is in cache.
+  const bool in_place = !keeps_start && !limiter && !has_own_values && i + 1 == tableau->n_stages();
+  Vector<Number> &sum = in_place ? block->u() : free_buffer();
+  sum_stage(i, stage, sum);
+  book(tableau->explicit_matrix.back()[i - 1]);
+  before = std::exchange(latest, &sum);
+}
+
+template <class Number>
+void FieldStages<Number>::begin_solve(int i, double factor, bool extrapolates) {
+  if (is_potential)
+    return;
+  known = std::exchange(latest, &free_buffer());
+  guesses.guess(i, factor, *known, implicit_slopes[i], extrapolates ? latest : nullptr);
+  if (!extrapolates && !has_own_values)
+    *latest = *before;
+}
+
+template <class Number>
+void FieldStages<Number>::end_solve(int i, double factor, double added) {
+  if (is_potential)
+    return book(0.);
+  guesses.learn(i, *known, *latest, implicit_slopes[i]);
+  result.correction += tableau->implicit_matrix.back()[i].hi * (added / factor);
+  book(tableau->implicit_matrix.back()[i]);
+}
+
+template <class Number>
+void FieldStages<Number>::estimate_error() {
+  using P = Pack<Number>;
+  const Tableau::Row &row = *tableau->embedded;
+  const Vector<Number> &start = this->start();
+  error.resize(start.size());
+  if (is_potential)
+    return std::fill(error.begin(), error.end(), P{});
+  const P of_inner = splat<P>(static_cast<Number>(1. - row.keep));
+  for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
+    error[k] = ((*latest)[k] - start[k]) - of_inner * ((*before)[k] - start[k]);
+  for (const auto &[weights, slopes] : {std::pair(&row.explicit_weights, &explicit_slopes),
+                                        std::pair(&row.implicit_weights, &implicit_slopes)})
+    for (std::size_t j = 0; j < weights->size(); ++j)
+      if ((*weights)[j] != 0. && !(*slopes)[j].empty())
+        combine<Number>(space, -static_cast<Number>((*weights)[j]) * step, (*slopes)[j], 1., error);
+}
+
+template <class Number>
+bool FieldStages<Number>::limit_shocks(bool masks_error) {
+  if (!shock_scales)
+    return false;
+  const Timings::Scope scope(statistics.timings, "shock capturing");
+  has_met_shock = shocks->find(values(), *shock_scales) || has_met_shock;
+  shocks->limit(values());
+  if (masks_error && (implicit_parts & convection_part) == 0)
+    shocks->mask(error);
+  return true;
+}
+
+template <class Number>
+bool FieldStages<Number>::limit_to_bounds(Vector<Number> &u) {
+  if (!limiter)
+    return false;
+  const Timings::Scope scope(statistics.timings, "limiter");
+  result.excess = limiter->apply(u);
+  return true;
+}
+
+template <class Number>
+bool FieldStages<Number>::has_strayed() const {
+  return limiter && result.excess > 1e-14 * scale_within(*settings.bounds, block->range);
+}
+
+template <class Number>
+void FieldStages<Number>::end_step() {
+  if (!is_potential)
+    start().swap(*latest);
+  if (has_own_values)
+    block->u().swap(own_values);
+  if (shock_scales && !has_met_shock)
+    block->records[calm_record] = {};
+}
+
+template <class Number>
+void FieldStages<Number>::forget() {
+  for (Vector<Number> &slope : implicit_slopes)
+    std::fill(slope.begin(), slope.end(), Pack<Number>{});
+  guesses.forget();
+}
+
+template <class Number>
+void FieldStages<Number>::restart(BlockState<Number> &of_field) {
+  of_field.vectors.erase(rate_field);
+  of_field.records.erase(calm_record);
+  StageBoundaries<Number>::restart(of_field);
+}
+
+template class FieldStages<double>;
+template class FieldStages<Quad>;
+
+} // namespace plume

@@ -1,0 +1,157 @@
+#include <plume/solve/time/stable_steps.h>
+
+#include <plume/solve/implicit/cell_model.h>
+#include <plume/solve/implicit/spectrum.h>
+#include <plume/solve/limiters/limiter.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+/// The largest stable Courant numbers of upwind DG with TVD RK3 in 1D, by degree (Cockburn and Shu
+/// 2001).
+constexpr std::array<double, max_degree + 1> courant_limits{1.256, 0.409, 0.209, 0.130, 0.089,
+                                                            0.066, 0.051, 0.040, 0.033};
+/// RK3 is stable on the real axis down to minus this.
+constexpr double real_limit = 2.51;
+constexpr double safety = 0.9;
+
+} // namespace
+
+StableSteps::StableSteps(std::shared_ptr<const Mesh> cells, const Element &kind,
+                         const Layout &layout, const Problem &equation, const Scheme &choices,
+                         const TimeSettings &time_settings, const Quadrature<double> &face_rule)
+    : problem(equation.per_capacity()), waves(*cells, kind, layout, problem, choices, face_rule),
+      mesh(std::move(cells)), element(kind), unscaled(equation), scheme(choices),
+      settings(time_settings),
+      diffusivity_changes((variables_of(problem.diffusivity.entries) & bit(Variable::t)) != 0) {
+  for (int f = 0; f < mesh->n_boundary_faces && scheme.diffusion == DiffusionMethod::ldg; ++f)
+    if (const Face &face = mesh->faces[f];
+        problem.boundaries[face.patch].kind == BoundaryKind::dirichlet)
+      penalized_width =
+          std::max(penalized_width, mesh->volumes[face.inner.cell] /
+                                        norm(mesh->area_vector(face.inner.cell, face.inner.face)));
+  penalized_width = mesh->comm.max(penalized_width);
+  for (const BoundaryCondition &side : problem.boundaries)
+    robin_changes = robin_changes || side.coefficient.depends_on(Variable::t);
+}
+
+double StableSteps::robin_rate(double time) {
+  const double k = element.degree;
+  const double trace_constant = element.shape == Shape::simplex
+                                    ? (k + 1) * (k + element.dim) / element.dim
+                                    : (k + 1) * (k + 1);
+  std::map<int, double> of_cells;
+  std::optional<Formulas<double>> coefficient;
+  Places<double> centre(1);
+  for (int f = 0; f < mesh->n_boundary_faces; ++f) {
+    const Face &face = mesh->faces[f];
+    if (f == 0 || face.patch != mesh->faces[f - 1].patch)
+      coefficient.emplace(Expressions{problem.boundaries[face.patch].coefficient}).set_time(time);
+    const int cell = face.inner.cell;
+    const Point area = mesh->area_vector(cell, face.inner.face);
+    centre.set(0, 0, mesh->geometry(cell).position(mesh->reference.faces[face.inner.face].centre),
+               mesh->cell_info(cell), 1 / norm(area) * area);
+    of_cells[cell] +=
+        coefficient->evaluate(centre)[0][0] * trace_constant * norm(area) / mesh->volumes[cell];
+  }
+  double largest = 0;
+  for (const auto &entry : of_cells)
+    largest = std::max(largest, entry.second);
+  return mesh->comm.max(largest);
+}
+
+double StableSteps::diffusion_rate(double time) {
+  if (!problem.has_diffusion())
+    return 0;
+  // Where D or a Robin coefficient changes, their parts are bounded one by one.
+  const bool is_split =
+      (diffusivity_changes || robin_changes) && problem.has_boundary(BoundaryKind::robin);
+  if (!largest_eigenvalue) {
+    Problem model = unscaled;
+    for (BoundaryCondition &side : model.boundaries)
+      side.coefficient = is_split ? 0. : side.coefficient;
+    if (diffusivity_changes)
+      model.diffusivity.entries = {1.};
+    const Space<double> space(mesh, element, false, unscaled.capacity);
+    const double estimate = 1.03 * diffusion_spectrum({space, model, scheme}, time, 25).greatest;
+    // Rounded up, so that round-off cannot make the step depend on the number of ranks.
+    largest_eigenvalue = estimate > 0 ? std::exp2(std::ceil(32 * std::log2(estimate)) / 32) : 0;
+  }
+  return (is_split ? robin_rate(time) : 0) +
+         *largest_eigenvalue *
+             (diffusivity_changes
+                  ? mesh->comm.max(CellDiffusivities(*mesh, unscaled.diffusivity, time).largest())
+                  : 1);
+}
+
+bool StableSteps::may_be_stable_explicitly(double step) {
+  if (!least_rate) {
+    const CellDiffusivities diffusivities(*mesh, problem.diffusivity, settings.start);
+    double rate = 0;
+    for (int cell = 0; cell < mesh->n_owned; ++cell)
+      for (int d = 0; d < mesh->dim; ++d)
+        rate = std::max(rate, diffusivities.times(cell, AffineMap().axes[d])[d] /
+                                  std::pow(mesh->volumes[cell], 2. / mesh->dim));
+    least_rate = mesh->comm.max(rate) * power(element.degree + 1, 4) / 2;
+  }
+  return step * *least_rate < real_limit / safety;
+}
+
+double StableSteps::explicit_step(double time, const Rates &rates, double source_rate) {
+  double rate = rates.of_cell / courant_limits[element.degree];
+  if (settings.bounds)
+    rate = std::max(rate, rates.of_face / Limiter<double>::face_weight(element));
+  return safety / (rate + (diffusion_rate(time) + source_rate) / real_limit);
+}
+
+double StableSteps::diffusive_step(double time, const Rates &rates) {
+  if (!problem.diffusivity_factor.is(1))
+    least_diffusivity = 0;
+  else if (!least_diffusivity || diffusivity_changes)
+    least_diffusivity =
+        std::max(0., mesh->comm.min(CellDiffusivities(*mesh, problem.diffusivity, time).least()));
+  return rates.of_cell > 0 ? *least_diffusivity / dot(rates.speeds, rates.speeds) : HUGE_VAL;
+}
+
+double StableSteps::diffusive_step(double time, const Range &range) {
+  return diffusive_step(time, waves.at(time, range));
+}
+
+/// Stable under a Courant condition, or on any mesh up to a multiple of D / |V|^2.
+double StableSteps::imex_step(int order, double time, const Rates &rates) {
+  const double courant_step = courant_limits[element.degree] / rates.of_cell;
+  // Each step lets smooth waves grow by a power of its share of that step. Diffusion must make up
+  // for it, or the run must be too short for it to show.
+  const double diffusive = diffusive_step(time, rates);
+  const double exponent = order == 1 ? 1. : 1. / 3;
+  const double harmless = std::max(2 * std::pow(courant_step / settings.duration, exponent),
+                                   0.5 * std::pow(diffusive / courant_step, exponent));
+  const double share = std::min(order == 1 ? 0.1 : 0.5, harmless);
+  // LDG's penalty holds the highest mode at a Dirichlet side only if the cell resolves diffusion.
+  const bool holds = 2 * penalized_width < diffusive * norm(rates.speeds);
+  return std::max(share * courant_step, holds ? (order == 3 ? 0.9 : 0.5) * diffusive : 0);
+}
+
+/// Foresight keeps the coefficients close to their chords over a step, so its ends bound them.
+double StableSteps::stable_step(const Tableau &tableau, double time, const Range &range,
+                                double source_rate, double horizon) {
+  const auto step_at = [&](double when) {
+    const Rates rates = waves.at(when, range);
+    return tableau.is_implicit() ? imex_step(tableau.order, when, rates)
+                                 : explicit_step(when, rates, source_rate);
+  };
+  const double at_start = step_at(time + switch_margin(time));
+  if (!waves.depend_on(Variable::t) && !diffusivity_changes && !robin_changes)
+    return at_start;
+  // Halving, since a coefficient that starts from zero allows any step at first.
+  for (double step = std::min({at_start, horizon, settings.duration});; step /= 2) {
+    const double later = step_at(time + step - switch_margin(time + step));
+    if (!(later < step / 2))
+      return std::min({step < std::min(at_start, horizon) ? step : at_start, later,
+                       settings.bounds ? step_at(time + step / 2) : later});
+  }
+}
+
+} // namespace plume

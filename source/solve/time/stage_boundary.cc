@@ -1,0 +1,166 @@
+#include <plume/solve/time/stage_boundary.h>
+
+#include <plume/base/formula/calculus.h>
+
+#include <algorithm>
+
+namespace plume {
+
+template <class Number>
+StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what,
+                                         const TimeSettings &choices)
+    : settings(choices), diffusion_takes_all(what.problem.has_boundary(BoundaryKind::total_flux) &&
+                                             !what.problem.has_convection()),
+      faces(boundary_points(what.space)),
+      data(what, faces, [](const BoundaryCondition &side) { return Expressions{side.data}; }) {
+  const Problem &problem = what.problem;
+  const auto is_unsteady = [](const BoundaryCondition &side) {
+    return side.data.depends_on(Variable::t);
+  };
+  if (std::any_of(problem.boundaries.begin(), problem.boundaries.end(), is_unsteady))
+    derivatives.emplace(what, faces, [](const BoundaryCondition &side) {
+      const Expression slope = derivative(side.data, Variable::t);
+      return Expressions{side.data, slope, derivative(slope, Variable::t)};
+    });
+  if (problem.has_diffusion() && problem.has_convection() &&
+      problem.has_boundary(BoundaryKind::total_flux))
+    convective_flux.emplace(what, faces, [&](const BoundaryCondition &) {
+      return Expressions{normal_part(problem.flux.components)};
+    });
+  const Mesh &mesh = what.space.mesh;
+  for (int f = 0; f < mesh.n_boundary_faces; ++f)
+    kinds.insert(kinds.end(), faces.size, problem.boundaries[mesh.faces[f].patch].kind);
+}
+
+template <class Number>
+void StageBoundaries<Number>::add(Number factor, const Values &values, Values &to) {
+  for (std::size_t i = 0; i < to.size(); ++i)
+    if (std::isfinite(static_cast<double>(values[i])))
+      to[i] += factor * values[i];
+}
+
+template <class Number>
+void StageBoundaries<Number>::begin_step(const Clock<Number> &clock, BlockState<Number> &block,
+                                         const Tableau &scheme, Number step, bool is_implicit,
+                                         bool follow_implicit) {
+  tableau = &scheme;
+  stages.resize(scheme.n_stages());
+  implicit = is_implicit;
+  const auto time = time_in_step(settings, static_cast<Number>(clock.time), clock.time, step);
+  const StageBoundary kind = derivatives ? settings.stage_boundary : StageBoundary::exact;
+  if (kind == StageBoundary::rk) {
+    integrate(clock, block, step);
+  } else if (kind == StageBoundary::reference && !implicit) {
+    expand(time, step);
+  } else {
+    const Values *curvature = kind == StageBoundary::reference && tableau->order > 2
+                                  ? &derivatives->at(time)[2]
+                                  : nullptr;
+    for (int i = 0; i < tableau->n_stages(); ++i) {
+      const Quad c = tableau->times[i];
+      stages[i].data = data.at(
+          time_in_step(settings, static_cast<Number>(clock.time) + static_cast<Number>(c) * step,
+                       clock.time, step))[0];
+      if (curvature)
+        add(static_cast<Number>(tableau->second_moment(i, follow_implicit) - 0.5 * c * c) * step *
+                step,
+            *curvature, stages[i].data);
+    }
+  }
+  for (BoundaryValues<Number> &stage : stages) {
+    set_share(stage);
+    for (std::size_t i = 0; i < stage.data.size() && settings.bounds; ++i)
+      if (kinds[i] == BoundaryKind::dirichlet)
+        stage.data[i] = smaller<Number>(larger<Number>(stage.data[i], settings.bounds->low),
+                                        settings.bounds->high);
+  }
+}
+
+template <class Number>
+void StageBoundaries<Number>::expand(Number time, Number step) {
+  const std::vector<Values> &g = derivatives->at(time);
+  for (int i = 0; i < tableau->n_stages(); ++i) {
+    stages[i].data = g[0];
+    add(static_cast<Number>(tableau->times[i]) * step, g[1], stages[i].data);
+    add(static_cast<Number>(tableau->second_moment(i, false)) * step * step, g[2], stages[i].data);
+  }
+}
+
+template <class Number>
+void StageBoundaries<Number>::integrate_one_step(Values &g, Number time, Number step) {
+  const auto &matrix = implicit ? tableau->implicit_matrix : tableau->explicit_matrix;
+  for (BoundaryValues<Number> &stage : stages)
+    stage.data = g;
+  for (int j = 0; j < tableau->n_stages(); ++j) {
+    if (matrix.back()[j] == 0.)
+      continue;
+    const Values &slope = derivatives->at(time_in_step(
+        settings, time + static_cast<Number>(tableau->times[j]) * step, time, step))[1];
+    for (int i = j; i < tableau->n_stages(); ++i)
+      add(static_cast<Number>(matrix[i][j]) * step, slope, stages[i].data);
+  }
+  g = stages.back().data;
+}
+
+template <class Number>
+void StageBoundaries<Number>::integrate(const Clock<Number> &clock, BlockState<Number> &block,
+                                        Number step) {
+  // The time of the first step, then pairs of a step and how often it was taken.
+  std::vector<Quad> &steps = block.records["steps on this mesh"];
+  if (steps.empty())
+    steps = {clock.time};
+  if (block.integrated_data.empty()) {
+    Quad time = steps[0];
+    block.integrated_data =
+        data.at(time_in_step(settings, static_cast<Number>(time), time, step))[0];
+    for (std::size_t i = 1; i < steps.size() && !block.integrated_data.empty(); i += 2)
+      for (long n = 0; n < static_cast<long>(steps[i + 1].hi); ++n, time += steps[i])
+        integrate_one_step(block.integrated_data, static_cast<Number>(time),
+                           static_cast<Number>(steps[i]));
+  }
+  integrate_one_step(block.integrated_data, static_cast<Number>(clock.time), step);
+  if (steps.size() > 1 && steps[steps.size() - 2] == Quad(step))
+    steps.back() += 1.;
+  else
+    steps.insert(steps.end(), {Quad(step), Quad(1.)});
+}
+
+template <class Number>
+void StageBoundaries<Number>::restart(BlockState<Number> &block) {
+  block.records.erase("steps on this mesh");
+  block.integrated_data.clear();
+}
+
+template <class Number>
+void StageBoundaries<Number>::share_total_flux(int stage, Number time, const Vector<Number> &u) {
+  stages[stage].share = convective_flux->at(time, &u)[0];
+  add(-1., stages[stage].data, stages[stage].share);
+}
+
+template <class Number>
+void StageBoundaries<Number>::set_share(BoundaryValues<Number> &values) const {
+  values.share.assign(diffusion_takes_all ? values.data.size() : 0, 0.);
+  add(-1., values.data, values.share);
+}
+
+template <class Number>
+const BoundaryValues<Number> &StageBoundaries<Number>::at(Number time) {
+  plain.data = data.at(time)[0];
+  set_share(plain);
+  return plain;
+}
+
+template <class Number>
+Range StageBoundaries<Number>::with_data(Range range, Number time) {
+  const Values &g = data.at(time)[0];
+  for (std::size_t i = 0; i < g.size(); ++i)
+    if (kinds[i] == BoundaryKind::dirichlet)
+      range = {std::min(range.low, static_cast<double>(g[i])),
+               std::max(range.high, static_cast<double>(g[i]))};
+  return range;
+}
+
+template class StageBoundaries<double>;
+template class StageBoundaries<Quad>;
+
+} // namespace plume

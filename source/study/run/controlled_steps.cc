@@ -1,0 +1,388 @@
+#include <plume/study/run/stepping.h>
+
+#include <plume/fem/boundary_data.h>
+#include <plume/solve/policy.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+/// A history should have this many rows, however calm the run.
+constexpr double least_steps = 8;
+/// While stability alone sets the steps of an unforced run, only one in so many gets an estimate.
+constexpr long steps_between_estimates = 8;
+const char *const fluxes_record = "fluxes";
+const char *const by_stability = "stability";
+
+/// Below this, the clock's round-off would show in a step.
+double shortest_step(double time, double duration) {
+  return std::max(0x1p-40 * std::abs(time), 1e-25 * duration);
+}
+
+} // namespace
+
+/// Each size of an implicit step has a factorization of its own, unless each step has.
+template <class Number>
+StepLadder Stepping<Number>::ladder() const {
+  return request(false).has_implicit_convection && !(settings.flow && settings.flow->moves)
+             ? StepLadder{1, 4}
+             : solver.method().ladder();
+}
+
+/// The mesh gains a level at a time, so a front must not run far ahead of its finest cells.
+template <class Number>
+double Stepping<Number>::step_for_adaptivity() {
+  constexpr double most_cells_crossed = 8;
+  if (settings.adaptivity.levels == 0)
+    return HUGE_VAL;
+  const double speed = solver.method().crossing_rate(state) * solver.space().mesh.h;
+  return most_cells_crossed * std::ldexp(base_cell_size(), -settings.adaptivity.levels) / speed;
+}
+
+template <class Number>
+double Stepping<Number>::choose_convection(double stable, double longest) {
+  if (settings.time.convection == ConvectionSteps::implicit_where_it_pays) {
+    const Mesh &mesh = solver.space().mesh;
+    const double needed = stable * policy::gain_for_implicit_convection(
+                                       {controller.has_implicit_convection, mesh.h_mean / mesh.h,
+                                        mesh.affine ? 0 : stable * solver.diffusion_rates(0).high,
+                                        (settings.end - state.time).hi / stable});
+    controller.has_implicit_convection =
+        std::min(controller.potential, longest) > needed &&
+        solver.method().can_pass_stability(state) &&
+        foresight.resolving_step(state.time.hi, 2 * needed) > needed;
+  }
+  return request(false).has_implicit_convection
+             ? growth_step(settings.time, solver.method().reaction_rates(state).growth)
+             : stable;
+}
+
+template <class Number>
+auto Stepping<Number>::propose() -> Stride {
+  const Timings::Scope scope(statistics.timings, "step control");
+  const double time = state.time.hi;
+  const double duration = settings.time.duration;
+  // In a study of meshes, the step also falls with the cells, which keeps the orders clean.
+  const Mesh &mesh = solver.space().mesh;
+  const double resolution =
+      mesh.h_mean / (std::pow(mesh.volume, 1. / mesh.dim) * settings.element.degree);
+  const double longest =
+      settings.step_factor * duration *
+      (settings.is_in_mesh_study ? std::min(1 / least_steps, resolution) : 1 / least_steps);
+
+  double requested_step =
+      std::min(longest, std::max({controller.requested_step, shortest_step(time, duration),
+                                  foresight.least_useful_step(time)}));
+  const char *limit = requested_step == longest ? "the length of the run" : "the error";
+  if (const double resolving = foresight.resolving_step(time, requested_step);
+      resolving < requested_step)
+    std::tie(requested_step, limit) =
+        std::pair(std::max(resolving, shortest_step(time, duration)), "pulses and cycles");
+  if (const double following = step_for_adaptivity(); following < requested_step)
+    std::tie(requested_step, limit) = std::pair(following, "adaptivity");
+  const Quad stop = next_stop();
+  const double last_chance = stop.hi - 64 * switch_margin(stop.hi);
+  const double horizon = std::min(time + 4 * requested_step, last_chance);
+  const std::optional<double> next_switch = foresight.next_switch(time, horizon);
+  const std::optional<double> next_corner =
+      foresight.next_corner(time, next_switch.value_or(horizon));
+  const Quad target = next_corner ? Quad(*next_corner) : next_switch ? Quad(*next_switch) : stop;
+  const double left = (target - state.time).hi;
+  if (controller.is_fresh && left > 4 * shortest_step(time, duration))
+    requested_step = std::min(requested_step, left / 4);
+
+  const double stable =
+      settings.step_factor *
+      choose_convection(solver.method().automatic_step(state, std::min(requested_step, left)),
+                        std::min(longest, left));
+  const StepLadder sizes = ladder();
+  if (!(stable > shortest_step(time, duration))) {
+    failure = "a speed or the solution grows without bound";
+    collapse(stable, state, worst_place(state));
+  }
+  // A method that sets each size up gets sizes that divide the run.
+  const double top = sizes.rungs == 1
+                         ? duration / std::ceil(duration / std::min(stable, longest) - 1e-9)
+                         : longest;
+  const double length =
+      requested_step >= stable && sizes.rungs > 1 ? stable : on_ladder(requested_step, top, sizes);
+  Stride stride = stride_towards(target, length, requested_step >= stable ? by_stability : limit);
+  double last = HUGE_VAL;
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    last = std::min(last, last_step_for_fluxes(i));
+  if (stride.until == settings.end && left > 2 * last)
+    stride = stride_towards(settings.end - std::max(last, left / 64), length, stride.limit);
+  // A switch may fall on one of Output/Times.
+  stride.ends_at_switch =
+      next_switch ? stride.until == Quad(*next_switch)
+                  : stride.until == stop && stop != settings.end &&
+                        foresight.next_switch(last_chance, 2 * stop.hi - last_chance).has_value();
+  if (stride.is_cut_short)
+    stride.limit = stride.ends_at_switch  ? "a switch"
+                   : next_corner          ? "a corner of the data"
+                   : stop != settings.end ? "Output/Times"
+                                          : "the end";
+  return stride;
+}
+
+/// A row of the history has the mean fluxes over its step, and users read the last row as those at
+/// the end. So the last step is short enough for the two to agree to ten tolerances.
+template <class Number>
+double Stepping<Number>::last_step_for_fluxes(std::size_t species) const {
+  const auto &records = state.blocks[species].records;
+  const auto record = records.find(fluxes_record);
+  if (record == records.end() || record->second.back() == 0. ||
+      (settings.end - state.time).hi < static_cast<double>(state.last_step) / 32)
+    return HUGE_VAL;
+  return std::exp2(
+      std::floor(std::log2(20 * settings.time.step_tolerance / record->second.back().hi)));
+}
+
+/// Keeps the budget, and after it the share of its largest entry by which it changes in a unit of
+/// time.
+template <class Number>
+void Stepping<Number>::note_fluxes(std::size_t species, double step) {
+  const std::vector<Number> &budget = result.blocks[species].budget;
+  std::vector<Quad> &record = state.blocks[species].records[fluxes_record];
+  double largest = 0;
+  double change = 0;
+  for (std::size_t i = 0; i < budget.size(); ++i) {
+    largest = std::max(largest, std::abs(static_cast<double>(budget[i])));
+    change = std::max(change,
+                      record.empty() ? 0 : std::abs(static_cast<double>(budget[i]) - record[i].hi));
+  }
+  constexpr double noise = 1e-6;
+  const bool matters = largest * settings.time.duration >
+                       noise * scale(species) * solver.space(species).total_capacity;
+  record.assign(budget.begin(), budget.end());
+  record.emplace_back(matters ? change / (largest * step) : 0);
+}
+
+template <class Number>
+bool Stepping<Number>::needs_estimate(const Stride &stride) const {
+  constexpr double small_ratio = 0.2;
+  return !settings.application.is_explicit || stride.limit != by_stability ||
+         !foresight.is_empty() || controller.is_fresh || settings.flow ||
+         !settings.results.unknowns.empty() || settings.any_species([](const Problem &one) {
+           return one.source.depends_on(Variable::u) || one.flux.is_nonlinear() ||
+                  one.needs_newton() || !one.point_sources.empty();
+         }) ||
+         controller.last_ratio > small_ratio || state.step % steps_between_estimates == 0;
+}
+
+/// For a method without an estimate of its own. It keeps the whole step, whose budget is at hand.
+template <class Number>
+void Stepping<Number>::estimate_by_halves(const Stride &stride) {
+  State<Number> halved = before;
+  const Number half = 0.5 * stride.length;
+
+  solver.advance(halved, half, before.time + half, request(false));
+  solver.advance(halved, half, stride.until, request(false));
+  const double gain = 1 / (1 - std::exp2(-settings.time.order));
+  for (std::size_t i = 0; i < differences.size(); ++i) {
+    differences[i] = halved.blocks[i].u();
+    combine<Number>(solver.space(), gain, state.blocks[i].u(), -gain, differences[i]);
+    result.blocks[i].error = &differences[i];
+  }
+  result.error_order = settings.time.order + 1;
+}
+
+template <class Number>
+Extreme Stepping<Number>::attempt(const Stride &stride) {
+  failure.clear();
+  try {
+    advance(stride, true);
+    const bool has_own = result.has_error();
+    if (!has_own)
+      estimate_by_halves(stride);
+    return measure_error(controller.tolerance(settings.time.step_tolerance),
+                         has_own && !controller.is_fresh);
+  } catch (const NotFinite &) {
+    failure = "a formula yields NaN or infinity there, or the solution grows without bound";
+  } catch (const NotConverged &error) {
+    failure = error.what();
+  }
+  result.error_order = 2;
+  return {HUGE_VAL, worst_place(before)};
+}
+
+template <class Number>
+Point Stepping<Number>::worst_place(const State<Number> &finite) const {
+  Extreme worst;
+  for (std::size_t i = 0; i < state.blocks.size(); ++i)
+    worst.include(
+        error_size(solver.space(), state.blocks[i].u(), finite.blocks[i].u(), 1e-12, scale(i)));
+  return worst.place;
+}
+
+template <class Number>
+void Stepping<Number>::take_controlled_step() {
+  // A stiff transient late in a run may be faster than the clock can tell, but it soon ends.
+  constexpr int most_forced_steps = 100;
+  set_floors();
+  Stride stride = propose();
+  advise_on_cost(static_cast<double>(stride.length));
+  const bool estimates = needs_estimate(stride);
+  if (estimates || looks_back())
+    before = state;
+  if (!estimates)
+    advance(stride, false);
+  while (estimates) {
+    const auto step = static_cast<double>(stride.length);
+    const Extreme error = attempt(stride);
+    const bool is_shortest = step <= 2 * shortest_step(before.time.hi, settings.time.duration);
+    // A start like t^3 has the same relative error at any step, and leaves no mark on what follows.
+    const bool is_emerging =
+        controller.is_fresh && step < 1e-6 * settings.time.duration && error.value < HUGE_VAL &&
+        !has_grown_less_than(1e3, settings.time.step_tolerance) &&
+        step < 1e-3 * foresight.resolving_step(before.time.hi, settings.time.duration) &&
+        !foresight.is_empty() && step * solver.method().reaction_rates(state).decay < 1e-3;
+    const bool is_finer_than_mesh = step <= foresight.least_useful_step(before.time.hi);
+    controller.n_forced = error.value > 1 && is_shortest ? controller.n_forced + 1 : 0;
+    if (is_shortest && (error.value == HUGE_VAL || controller.n_forced > most_forced_steps))
+      collapse(step, before, error.place);
+    if (error.value <= 1 || is_shortest || is_emerging ||
+        (is_finer_than_mesh && error.value < HUGE_VAL)) {
+      controller.accept(step, std::min(error.value, 1.), result.error_order, ladder(),
+                        stride.is_cut_short);
+      if (state.step % (steps_between_estimates / 2) == 1)
+        note_step_error(step);
+      note_travel(step, needs_estimate(stride) ? 1 : steps_between_estimates);
+      break;
+    }
+    ++statistics.rejected_steps;
+    controller.reject(step, error.value, result.error_order);
+    state = before;
+    solver.method().forget();
+    stride = propose();
+  }
+  if (log != nullptr)
+    log->push_back({stride.until.hi, stride.ends_at_switch, stride.until == settings.end,
+                    controller.has_implicit_convection});
+  check_for_chatter();
+  end_controlled_step(stride);
+}
+
+template <class Number>
+void Stepping<Number>::end_controlled_step(const Stride &stride) {
+  ++statistics.step_limits[stride.limit];
+  statistics.implicit_steps += request(false).has_implicit_convection ? 1 : 0;
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    note_fluxes(i, static_cast<double>(stride.length));
+  if (stride.ends_at_switch) {
+    controller.restart(static_cast<double>(larger(stride.length, before.last_step)));
+    solver.method().restart(state);
+  }
+  finish(stride);
+}
+
+template <class Number>
+void Stepping<Number>::note_travel(double step, double n_steps) {
+  const Space<Number> &space = solver.space();
+  double share = 0;
+  double mixing = HUGE_VAL;
+  for (std::size_t i = 0; i < summaries.size(); ++i) {
+    const Vector<Number> *change = result.blocks[i].inexact_change;
+    if (change == nullptr) {
+      differences[i] = state.blocks[i].u();
+      combine<Number>(space, -1., before.blocks[i].u(), 1., differences[i]);
+      change = &differences[i];
+    }
+    share = std::max(share, largest_deviation(space, *change) /
+                                latest_scale(i, settings.time.step_tolerance));
+    mixing = std::min(mixing, solver.diffusion_rates(i).low);
+  }
+  controller.travel(
+      n_steps * share,
+      std::exp(-n_steps * step * (solver.method().reaction_rates(state).least_decay + mixing)));
+}
+
+/// A product starts from nothing, so it also gets a hundredth of what the others will make of it.
+template <class Number>
+void Stepping<Number>::set_floors() {
+  const std::size_t n = settings.n_transported();
+  for (std::size_t i = 0; i < controllers.size(); ++i)
+    if (controllers[i].floor < 0)
+      controllers[i].floor = expected_range(i);
+  if (!settings.problem.reacts)
+    return;
+  const ReactionRates rates = solver.method().reaction_rates(state);
+  const double lasts = 1 / (1 / settings.time.duration + rates.decay + rates.growth);
+  for (std::size_t k = 0; k < rates.influences.size(); ++k)
+    controllers[k / n].floor =
+        std::max(controllers[k / n].floor, 1e-2 * lasts * rates.influences[k] * scale(k % n));
+}
+
+/// A hundredth of what the data promises. Without it, the far tail of a pulse would be followed as
+/// closely as the pulse.
+template <class Number>
+double Stepping<Number>::expected_range(std::size_t species) {
+  const Problem &problem = settings.problems[species];
+  const Space<Number> &space = solver.space(species);
+  const double degree = settings.element.degree + 1;
+  const double rate = degree * degree * solver.method().crossing_rate(state) +
+                      solver.diffusion_rates(species).high +
+                      solver.method().reaction_rates(state).decay;
+  double largest = foresight.expected_change(static_cast<int>(species), 1 / rate);
+  // Under a computed flow, a constant has the noise of that solve.
+  if (const Interval &data = settings.typical->ranges[species];
+      !problem.inflow_values().empty() && data.is_finite())
+    largest = std::max({largest, data.width(), 1e-4 * data.magnitude()});
+  const FacePoints<Number> faces = boundary_points(space);
+  // Data at an outlet is ignored without diffusion, and may be anything.
+  const Expression counts =
+      problem.has_diffusion() ? 1. : call(Op::less, normal_part(problem.flux.speed()), 0.);
+  BoundaryData<Number> mismatch(
+      {space, problem, settings.scheme}, faces, [&](const BoundaryCondition &side) {
+        return Expressions{side.kind == BoundaryKind::dirichlet
+                               ? choose(counts, side.data - Variable::u, 0.)
+                               : 0.};
+      });
+  for (const Number &gap :
+       mismatch.at(static_cast<Number>(state.time), &state.blocks[species].u())[0])
+    largest = std::max(largest, std::abs(static_cast<double>(gap)));
+  return 1e-2 * space.mesh.comm.max(largest);
+}
+
+template <class Number>
+void Stepping<Number>::advise_on_cost(double step) {
+  // Beyond this many steps, and this gain, an implicit step pays for its solves.
+  constexpr double many_steps = 1e5;
+  constexpr double least_gain = 30;
+  if (!settings.application.is_explicit || has_warned || state.step % 1000 > 3 ||
+      (settings.end - state.time).hi < many_steps * step)
+    return;
+  const double crossing = solver.method().crossing_rate(state) * (2 * settings.element.degree + 1);
+  const double stable = solver.method().stable_step(state);
+  has_warned = step > stable / 2 && least_gain * stable * crossing < 1;
+  if (has_warned)
+    console.warn("cost", fmt::format("{} holds the step at {:.2g}, which makes {:.1g} steps. "
+                                     "plume-ldg-imex takes it implicitly, and would be faster",
+                                     step * solver.method().reaction_rates(state).decay > 1
+                                         ? "the stiff source"
+                                         : "diffusion",
+                                     step, (settings.end - state.time).hi / step));
+}
+
+template <class Number>
+void Stepping<Number>::collapse(double step, const State<Number> &at, const Point &place) const {
+  throw RunError(fmt::format(
+      "the automatic step has shrunk to {:g} at step {}, t = {:g}, near {}. The likely cause: {}",
+      step, at.step, at.time.hi, point_text(place, settings.reader.dim),
+      failure.empty() ? "the solution grows without bound, or a formula has a pole or jumps with u"
+                      : failure));
+}
+
+template void Stepping<double>::take_controlled_step();
+template void Stepping<Quad>::take_controlled_step();
+template Stepping<double>::Stride Stepping<double>::propose();
+template Stepping<Quad>::Stride Stepping<Quad>::propose();
+template void Stepping<double>::end_controlled_step(const Stride &);
+template void Stepping<Quad>::end_controlled_step(const Stride &);
+template void Stepping<double>::set_floors();
+template void Stepping<Quad>::set_floors();
+
+} // namespace plume

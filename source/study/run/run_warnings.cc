@@ -1,0 +1,302 @@
+#include <plume/study/run/run_warnings.h>
+
+#include <plume/fem/features/data_range.h>
+#include <plume/fem/features/integration_domains.h>
+#include <plume/study/run/side_warnings.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace plume {
+namespace {
+
+/// Less than this share of the range does not show in a picture.
+constexpr double visible_share = 0.03;
+
+/// This watches one species for signs that its result is not to be trusted.
+template <class Number>
+class SpeciesWarnings {
+public:
+  /// It gives the first warnings, and throws a RunError if the solution is not finite.
+  SpeciesWarnings(TimeLoop<Number> &loop, std::size_t number)
+      : settings(loop.settings), species(number), problem(settings.problems[species]),
+        solver(loop.solver), stepping(loop.stepping), state(solver.state),
+        block(solver.state.blocks[species]), console(loop.console),
+        allowed(allowed_range(problem, *settings.mesh_plan.coarse,
+                              {settings.start.hi, settings.end.hi}, settings.never_negative)),
+        limits(allowed), last_time_in_range(state.time.hi) {
+    if (settings.scheme.diffusion == DiffusionMethod::obb && settings.element.degree == 1)
+      console.warn("OBB", "OBB needs degree 2 or more to converge where diffusion matters");
+    seen = latest_range();
+    size_in_range = settings.is_steady ? 0 : seen.magnitude();
+    if (!problem.flux.is_nonlinear())
+      warn("inflow", inflow_over({settings.start.hi, settings.end.hi}));
+    if (state.step > 0)
+      return;
+    if (!std::isfinite(static_cast<double>(summary.l2_norm)))
+      throw RunError(fmt::format("the solution is not finite at step 0, t = {:g}: Problem/Initial "
+                                 "value yields NaN or infinity on the mesh",
+                                 state.time.hi));
+    if (const auto &bounds = settings.bounds[species];
+        bounds && std::max(bounds->low - block.range.low, block.range.high - bounds->high) >
+                      1e-12 * scale_within(*bounds, block.range))
+      console.warn("bounds", "a cell mean of the initial value lies outside the bounds");
+  }
+
+  void after_step(const BlockResult<Number> &result) {
+    seen = settings.is_steady ? latest_range() : hull(seen, latest_range());
+    stop_if_far_out();
+    check_correction(result);
+    if (!is_out_of_range(allowed))
+      last_time_in_range = state.time.hi;
+    else if (state.time.hi - last_time_in_range > settings.time.duration / 4)
+      check_range();
+    if (const auto &bounds = settings.bounds[species];
+        bounds && result.excess > 1e-12 * scale_within(*bounds, block.range))
+      console.warn(
+          "bounds",
+          fmt::format("a cell mean has left the bounds by {:.2g} at step {}, t = {:g}. The "
+                      "limiter conserves mass, so it cannot bring it back",
+                      result.excess, state.step, state.time.hi));
+  }
+
+  /// A jump in the data rings briefly on any mesh. So the solution is judged here, or if a fault
+  /// lasts.
+  void at_end() {
+    check_range();
+    if (state.step == 0)
+      return;
+    warn("layer", sides().thin_layer(state.time.hi));
+    warn("skin", sides().thin_skin(state.time.hi));
+    if (problem.flux.is_nonlinear())
+      warn("inflow", inflow_over({state.time.hi, state.time.hi}));
+  }
+
+  /// The values that the species has taken.
+  Interval seen;
+
+private:
+  /// How far the solution leaves a range, and a sentence that says where.
+  struct Excursion {
+    double size;
+    std::string text;
+  };
+
+  Interval latest_range() const { return {summary.range().low, summary.range().high}; }
+  SideWarnings<Number> sides() const {
+    return {solver.part(species), settings.name_of(species), block.u(), visible_range()};
+  }
+  std::string inflow_over(const Interval &span) const {
+    return sides().inflow_through_neumann_side(problem.flux.speed(), span);
+  }
+  /// The range of u, unless u is constant but for what the solvers leave.
+  double visible_range() const {
+    return std::max(stepping.scale(species), 1e-5 * std::abs(static_cast<double>(summary.max)));
+  }
+
+  void warn(const std::string &topic, const std::string &text) {
+    if (!text.empty())
+      console.warn(topic, text);
+  }
+
+  bool is_out_of_range(const Interval &range) const {
+    const Interval now = latest_range();
+    return settings.has_given_initial_value &&
+           std::max(range.low - now.low, now.high - range.high) > visible_share * visible_range();
+  }
+
+  Excursion worst_excursion(const Interval &range) const {
+    const Space<Number> &space = solver.space(species);
+    // No mesh resolves a point source, so some cells around one do not count.
+    const auto is_at_point_source = [&](int cell) {
+      return std::any_of(problem.point_sources.begin(), problem.point_sources.end(),
+                         [&](const PointSource &point) {
+                           return norm(point.position - space.mesh.centre(cell)) <
+                                  3 * space.mesh.diameter(cell);
+                         });
+    };
+    const std::vector<Point> lattice = space.mesh.reference.lattice(space.element.degree);
+    Extreme below;
+    Extreme above;
+    for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+      for (std::size_t i = is_at_point_source(cell) ? lattice.size() : 0; i < lattice.size(); ++i) {
+        const auto value =
+            static_cast<double>(space.value(block.u(), cell, convert<Number>(lattice[i])));
+        const Point place = space.mesh.geometry(cell).position(lattice[i]);
+        below.include(range.low - value, place);
+        above.include(value - range.high, place);
+      }
+    below = below.over(space.mesh.comm);
+    above = above.over(space.mesh.comm);
+    const bool is_below = below.value >= above.value;
+    return {std::max(below.value, above.value),
+            fmt::format("{} {} to {:.4g} near {} at t = {:g}, although the data keeps it {} {:g}",
+                        settings.name_of(species), is_below ? "undershoots" : "overshoots",
+                        is_below ? range.low - below.value : range.high + above.value,
+                        point_text((is_below ? below : above).place, space.mesh.dim), state.time.hi,
+                        is_below ? "above" : "below", is_below ? range.low : range.high)};
+  }
+
+  void check_range() {
+    if (!is_out_of_range(allowed))
+      return;
+    const Excursion worst = worst_excursion(allowed);
+    last_time_in_range = state.time.hi;
+    if (worst.size <= visible_share * visible_range())
+      return;
+    console.warn("range", worst.text +
+                              ": the cells there are too large. Set Discretization/Bounds, or "
+                              "refine with Mesh/Refine where or Adaptivity");
+    allowed = {-HUGE_VAL, HUGE_VAL};
+  }
+
+  /// No error of a stable scheme is many times the range that the data allow.
+  void stop_if_far_out() {
+    const Interval now = latest_range();
+    const double excess = std::max(limits.low - now.low, now.high - limits.high);
+    if (!is_out_of_range(limits)) {
+      size_in_range = std::max(size_in_range, now.magnitude());
+      return;
+    }
+    // With one limit only, an unstable mode shows by its two equal lobes. So does a point source.
+    const bool is_far = limits.is_finite()
+                            ? excess > 10 * std::max(limits.width(), 0.1 * limits.magnitude()) &&
+                                  limits.magnitude() > 0
+                            : excess > 1e3 * size_in_range && size_in_range > 0 &&
+                                  excess > 0.4 * now.width() && problem.point_sources.empty();
+    if (!is_far)
+      return;
+    const Excursion worst = worst_excursion(limits);
+    if (worst.size < excess / 2)
+      return;
+    const std::string inflow = inflow_over({state.time.hi, state.time.hi});
+    block.range = {std::max(limits.low, -size_in_range), std::min(limits.high, size_in_range)};
+    const double stable = solver.method().stable_step(solver.state);
+    const auto step = static_cast<double>(state.last_step);
+    throw RunError(fmt::format(
+        "the solution has blown up at step {}: {}. The likely cause: {}", state.step, worst.text,
+        settings.step && step > stable
+            ? fmt::format(
+                  "the step {:g} is too large, and a stable step is {:.3g}. Set Time/Step to "
+                  "that, or to auto",
+                  step, stable)
+        : !inflow.empty()             ? inflow
+        : settings.scheme.extrapolate ? "Dirichlet convection = extrapolation lets the inflow grow"
+        : settings.scheme.penalty
+            ? "Discretization/Penalty is too small"
+            : "the cells there do not resolve a jump in the velocity or in D. "
+              "Refine there, or set Discretization/Bounds"));
+  }
+
+  void check_correction(const BlockResult<Number> &result) {
+    // Beyond this share of the mass, a correction shows in a result's fourth digit.
+    constexpr double harmless_share = 1e-4;
+    // The mass added so far; and the most that the source has turned over in a step, or that
+    // the mean of c times |domain|^(1/2) |u| has been, which bounds the mass.
+    std::vector<Quad> &record = block.records["correction"];
+    record.resize(2);
+    const auto step = static_cast<double>(state.last_step);
+    const double size = solver.space(species).total_capacity /
+                        std::sqrt(solver.space(species).volume) *
+                        static_cast<double>(summary.l2_norm);
+    record = {
+        record[0] + result.correction * step,
+        std::max({record[1].hi, size, step * std::abs(static_cast<double>(result.budget.back()))})};
+    if (record[1].hi > 0 && std::abs(record[0].hi) > harmless_share * record[1].hi)
+      console.warn(
+          "correction",
+          fmt::format("by step {}, t = {:g}, a mass of {:.2g} had to be added to close the "
+                      "balance; see the column correction of history.csv. {}",
+                      state.step, state.time.hi, record[0].hi,
+                      !settings.application.is_runge_kutta && settings.time.tolerance < 1e-8
+                          ? "Refine the mesh, or take a smaller Time/Step"
+                          : "Take a smaller Solver/Tolerance"));
+  }
+
+  const Settings &settings;
+  std::size_t species;
+  const Problem &problem;
+  Solver<Number> &solver;
+  const Stepping<Number> &stepping;
+  const State<Number> &state;
+  BlockState<Number> &block;
+  Console &console;
+  const Summary<Number> &summary = stepping.summaries[species];
+  /// What the data allow. The first lasts only until a warning has been given.
+  Interval allowed;
+  Interval limits;
+  /// The largest magnitude that the solution had while it was within those.
+  double size_in_range = 0;
+  double last_time_in_range;
+};
+
+template <class Number>
+class RunWarnings : public Observer {
+public:
+  explicit RunWarnings(TimeLoop<Number> &observed) : loop(observed) {
+    pass_on_solvers_warnings();
+    for (std::size_t i = 0; i < settings.n_species(); ++i)
+      species.emplace_back(loop, i);
+  }
+
+  void after_step() override {
+    pass_on_solvers_warnings();
+    for (std::size_t i = 0; i < species.size(); ++i)
+      species[i].after_step(loop.stepping.result.blocks[i]);
+  }
+
+  void at_stop() override {
+    if (!loop.is_over())
+      return;
+    for (SpeciesWarnings<Number> &own : species)
+      own.at_end();
+    // A table that is a function may have been asked for values beyond its rows.
+    for (const auto &[name, table] : settings.reader.supplied.files)
+      for (std::size_t i = 0; i < species.size() && table.is_function && table.times; ++i)
+        for (const Expression &part : parts_of(settings.problems[i].formulas(), ~0U)) {
+          if (part.op() != Op::sample || part.coefficient() != table.components[0].coefficient())
+            continue;
+          // All species share one interval, so an argument may use only one of them.
+          const Expression &argument = part.arguments().back();
+          const std::vector<int> others = species_in({argument});
+          VariableBox box =
+              domain_box(*settings.mesh_plan.coarse, {settings.start.hi, settings.end.hi});
+          box[Variable::u] = species[others.empty() ? i : species_of(others[0])].seen;
+          Enclosure range({argument});
+          range.evaluate(box);
+          const Interval &rows = *table.times;
+          if (others.size() < 2 && (others.empty() || others[0] < most_species) &&
+              range[0].is_finite() &&
+              std::max(rows.low - range[0].low, range[0].high - rows.high) >
+                  visible_share * rows.width())
+            loop.console.warn(
+                "arguments of " + name,
+                fmt::format("the table {} spans only {:g} to {:g}, but was asked for {:.4g} to "
+                            "{:.4g}. Beyond its rows, the nearest value holds",
+                            name, rows.low, rows.high, range[0].low, range[0].high));
+        }
+  }
+
+private:
+  void pass_on_solvers_warnings() {
+    for (const auto &[topic, text] : std::exchange(loop.solver.warnings, {}))
+      loop.console.warn(topic, text);
+  }
+
+  TimeLoop<Number> &loop;
+  const Settings &settings = loop.settings;
+  std::deque<SpeciesWarnings<Number>> species;
+};
+
+} // namespace
+
+template <class Number>
+std::unique_ptr<Observer> make_warnings(TimeLoop<Number> &loop) {
+  return std::make_unique<RunWarnings<Number>>(loop);
+}
+
+template std::unique_ptr<Observer> make_warnings(TimeLoop<double> &);
+template std::unique_ptr<Observer> make_warnings(TimeLoop<Quad> &);
+
+} // namespace plume

@@ -1,0 +1,380 @@
+#include <plume/study/run/solver.h>
+
+#include <plume/fem/contacts.h>
+#include <plume/fem/features/laminates.h>
+#include <plume/fem/space/projection.h>
+#include <plume/io/input/read_penalty.h>
+#include <plume/io/input/read_problem.h>
+#include <plume/solve/implicit/cell_model.h>
+#include <plume/solve/limiters/limiter.h>
+#include <plume/solve/time/data_indicator.h>
+#include <plume/solve/time/stage_boundary.h>
+#include <plume/solve/time/stored_fields.h>
+#include <plume/study/run/feedback.h>
+#include <plume/study/run/flow_coupling.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace plume {
+
+template <class Number>
+Solver<Number>::OnMesh::OnMesh(Spaces spaces, const Settings &settings,
+                               SolverStatistics &statistics, Warnings &warnings) {
+  MethodInput<Number> input{{}, {}, statistics};
+  for (auto &space : spaces) {
+    const SpeciesOnMesh<Number> &part =
+        species.emplace_back(std::move(space), settings, species.size(), warnings);
+    input.fields.push_back(part.discretization());
+    input.settings.push_back(spaces.size() > 1 ? &part.time : &settings.time);
+  }
+  if constexpr (std::is_same_v<Number, double>)
+    if (settings.flow)
+      method = make_flow_coupling(settings, species, statistics);
+  if (!method)
+    method = settings.application.make_method(input);
+  if constexpr (std::is_same_v<Number, double>) {
+    if (!settings.results.nodes.empty())
+      meter.emplace(settings, species, *method, statistics);
+    if (!settings.results.unknowns.empty())
+      feedback = make_feedback(settings, *species[0].space, *method, *meter);
+  }
+  for (const SpeciesOnMesh<Number> &part : species)
+    probes.emplace_back(*part.space, settings.output.probes, part.problem.diffusivity,
+                        settings.start.hi);
+  if (settings.step)
+    given_step = static_cast<Number>(settings.given_step(species[0].space->mesh));
+}
+
+template <class Number>
+Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
+                       SolverStatistics &spent)
+    : settings(choices), statistics(spent) {
+  const Reader &reader = settings.reader;
+  const Timings::Scope scope(statistics.timings, "set-up");
+  settings.results.publish(settings.results.initial_values());
+  const auto mesh =
+      checkpoint
+          ? settings.mesh_plan.build([&](const CellId &id) { return checkpoint->refines(id); })
+          : settings.mesh_plan.build();
+  for (std::size_t i = 0; i < settings.n_species(); ++i) {
+    check_storage(*settings.readers[i], settings.problems[i], static_cast<int>(i),
+                  *settings.typical, *mesh, settings.start.hi);
+    check_coefficients(*settings.readers[i], settings.problems[i], *mesh, settings.start.hi,
+                       settings.end.hi);
+  }
+  check_parabolic(reader, settings.problems, *mesh, settings.start.hi);
+  check_coverage(settings, *mesh, warnings);
+  Spaces first = make_spaces(mesh);
+  if (checkpoint != nullptr) {
+    state = checkpoint->read(*first[0]);
+  } else {
+    state.time = settings.start;
+    state.blocks.resize(settings.n_species());
+    set_initial_values(first);
+    // Beyond the passes that reach the finest level, two more settle the marks there.
+    for (int pass = 0; !settings.is_steady && settings.adaptivity.levels > 0 &&
+                       pass < settings.adaptivity.levels + 2;
+         ++pass) {
+      Spaces next = adapted(first[0]->mesh, marks(*first[0], {}));
+      if (next.empty())
+        break;
+      first = std::move(next);
+      set_initial_values(first);
+    }
+  }
+  on_mesh = std::make_unique<OnMesh>(std::move(first), settings, statistics, warnings);
+
+  for (std::size_t p = 0; p < settings.output.probes.size(); ++p)
+    if (!on_mesh->probes[0].is_inside(p))
+      reader.fail(keys::probes, fmt::format("the probe {} lies outside the mesh",
+                                            point_text(settings.output.probes[p], reader.dim)));
+  if constexpr (std::is_same_v<Number, double>)
+    for (std::size_t i = 0; i < settings.n_transported(); ++i)
+      check_penalty(settings, settings.problems[i], space(i));
+  if (checkpoint == nullptr) {
+    method().complete(state, !settings.is_steady);
+    note_range();
+    if (!settings.is_steady && settings.adaptivity.levels > 0 &&
+        std::all_of(
+            state.blocks.begin(), state.blocks.end(),
+            [](const auto &block) { return std::isfinite(block.range.high - block.range.low); }) &&
+        settings.time.duration > 0)
+      adapt(HUGE_VAL);
+  }
+  // A run that stops at a steady state may stay within the limit, but not at this pace.
+  constexpr double most_snapshots_a_step = 100;
+  if (const auto interval = settings.output.interval;
+      interval && settings.time.duration / *interval > OutputSettings::most_snapshots &&
+      step_size() / *interval > most_snapshots_a_step)
+    reader.fail(keys::output_interval, "that makes more than the limit of a million snapshots");
+  if (settings.step)
+    reader.naming(*settings.step_key, [&] {
+      method().check_step(state.time.hi, std::min(step_size(), (settings.end - state.time).hi));
+    });
+}
+
+template <class Number>
+auto Solver<Number>::make_spaces(const std::shared_ptr<const Mesh> &mesh) const -> Spaces {
+  const bool is_nonlinear = settings.any_species([](const Problem &one) {
+    return one.flux.is_nonlinear() || !one.diffusivity_factor.is(1) || !one.added_terms.empty() ||
+           one.storage || one.has_coupled_terms();
+  });
+  Spaces spaces;
+  for (const Problem &problem : settings.problems)
+    spaces.push_back(
+        std::make_unique<Space<Number>>(mesh, settings.element, is_nonlinear,
+                                        settings.reader.choice(keys::layers) == Layers::centre
+                                            ? problem.capacity
+                                            : laminate_capacity(*mesh, problem)));
+  return spaces;
+}
+
+template <class Number>
+void Solver<Number>::set_initial_values(const Spaces &on) {
+  const auto time = static_cast<Number>(settings.start);
+  for (std::size_t i = 0; i < on.size(); ++i) {
+    const Space<Number> &own = *on[i];
+    const Expression formula =
+        SmallFeatures(own.shared_mesh, own.element, points_for_projection(own),
+                      {settings.start.hi, settings.start.hi}, warnings)
+            .initial_value(settings.problems[i].initial_value);
+    state.blocks[i].vectors.erase(stored_field);
+    Vector<Number> &u = state.blocks[i].u();
+    u = settings.projection == Projection::gauss_radau
+            ? project_gauss_radau(own, formula, time, settings.scheme.direction[0] > 0)
+            : project(own, formula, time);
+    if (settings.bounds[i])
+      Limiter<Number>(own, *settings.bounds[i]).apply(u);
+  }
+}
+
+template <class Number>
+Summary<Number> Solver<Number>::summary(std::size_t species) {
+  const BlockState<Number> &own = state.blocks[species];
+  Summary<Number> found = on_mesh->species[species].monitor(own.u());
+  if (species < settings.n_transported())
+    found.wells = method().well_values(state, species);
+  if (const Problem &problem = settings.problems[species]; problem.storage || problem.is_potential)
+    found.mass = problem.is_potential ? Number(0.) : space(species).integral(conserved(own));
+  return found;
+}
+
+template <class Number>
+std::vector<Number> Solver<Number>::probes() const {
+  std::vector<Number> all;
+  for (std::size_t i = 0; i < settings.n_reported(); ++i)
+    for (const Number &value : on_mesh->probes[i](state.blocks[i].u()))
+      all.push_back(value);
+  return all;
+}
+
+template <class Number>
+void Solver<Number>::restart() {
+  method().restart(state);
+  method().forget();
+  for (BlockState<Number> &block : state.blocks) {
+    block.records.clear();
+    block.vectors.erase(stored_field);
+  }
+  method().complete(state, !settings.is_steady);
+  // At step 0, adaptation would go back to the initial value.
+  state.step = std::max(state.step, 1L);
+  note_range();
+  if constexpr (std::is_same_v<Number, double>)
+    if (on_mesh->meter)
+      meter().measure(state, instant_of(state, settings));
+}
+
+template <class Number>
+double Solver<Number>::step_size() {
+  // No automatic step is longer than an eighth of the run.
+  const double longest = settings.time.duration / 8;
+  return settings.step ? static_cast<double>(given_step())
+                       : std::min(longest, method().automatic_step(state, longest));
+}
+
+template <class Number>
+Range Solver<Number>::diffusion_rates(std::size_t species) {
+  if (on_mesh->diffusion_rates.count(species) == 0) {
+    const Mesh &mesh = space().mesh;
+    const Problem problem = settings.problems[species].per_capacity();
+    const CellDiffusivities diffusivities(mesh, problem.diffusivity, settings.start.hi);
+    const double size = norm(mesh.coarse->upper - mesh.coarse->lower);
+    // Distorted cells are often much thinner than their volume says.
+    double width = mesh.h;
+    for (int cell = 0; cell < mesh.n_owned && !mesh.affine; ++cell)
+      for (int d = 0; d < mesh.dim; ++d)
+        width = std::min(width, 1 / norm(inverse(mesh.affine_maps[cell].jacobian)[d]));
+    const double spacing = mesh.comm.min(width) / power(settings.element.degree + 1, 2);
+    // Without a side that holds u, its mean is not damped at all.
+    const bool is_held =
+        problem.has_boundary(BoundaryKind::dirichlet) && problem.diffusivity_factor.is(1);
+    on_mesh->diffusion_rates[species] = {
+        is_held ? std::max(0., mesh.comm.min(diffusivities.least())) * 2 / (size * size) : 0,
+        mesh.comm.max(diffusivities.largest()) / (spacing * spacing)};
+  }
+  return on_mesh->diffusion_rates[species];
+}
+
+template <class Number>
+StepResult<Number> Solver<Number>::advance(State<Number> &moving, Number step, const Quad &until,
+                                           const StepRequest &request) {
+  StepResult<Number> result = method().advance(moving, step, request);
+  sum_budgets(result, space().mesh.comm);
+  moving.time = until;
+  moving.last_step = step;
+  ++moving.step;
+  return result;
+}
+
+template <class Number>
+void Solver<Number>::track_energy() {
+  if constexpr (std::is_same_v<Number, double>)
+    for (std::size_t i = 0; i < settings.n_species(); ++i) {
+      // The first guess of a steady run is no part of its error.
+      if (!part(i).energy || (settings.is_steady && state.step == 0))
+        continue;
+      const Timings::Scope scope(statistics.timings, "error norms");
+      const auto [square, energy] =
+          (*on_mesh->species[i].energy)(state.time.hi, state.blocks[i].u());
+      // The largest square so far, the integral by the trapezoid rule, and its last integrand.
+      std::vector<Quad> &record = state.blocks[i].records["energy error"];
+      record.resize(3);
+      record = {larger(record[0], Quad(square)),
+                record[1] + (settings.is_steady ? Quad(energy)
+                                                : 0.5 * state.last_step * (record[2] + energy)),
+                energy};
+    }
+}
+
+template <class Number>
+Row Solver<Number>::errors() {
+  Row all;
+  for (std::size_t i = 0; i < settings.n_species(); ++i) {
+    if (!settings.problems[i].exact)
+      continue;
+    const Timings::Scope scope(statistics.timings, "error norms");
+    const BlockState<Number> &own = state.blocks[i];
+    Row row = error_norms(space(i), own.u(), *settings.problems[i].exact,
+                          static_cast<Number>(state.time), settings.output.paper_measure);
+    if (!std::isfinite(row["l2"]))
+      throw RunError(fmt::format(
+          "Problem/Exact solution is not finite at t = {:g}, so there are no errors to report",
+          state.time.hi));
+    if (const auto record = own.records.find("energy error"); record != own.records.end())
+      row["energy"] = std::sqrt((record->second[0] + record->second[1]).hi);
+    for (const auto &[name, value] : row)
+      all[name + settings.suffix(i)] = value;
+  }
+  return all;
+}
+
+template <class Number>
+void Solver<Number>::note_range() {
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    state.blocks[i].range = summary(i).range();
+}
+
+template <class Number>
+std::vector<Change> Solver<Number>::marks(const Space<Number> &on, Outlook coming) {
+  for (const Problem &problem : settings.problems)
+    coming.contacts.emplace_back(
+        [&](const Face &face) { return contact_at(on.mesh, problem, face).has_value(); });
+  std::vector<Vector<Number> *> solutions;
+  for (BlockState<Number> &block : state.blocks)
+    solutions.push_back(&block.u());
+  return mark_cells(on, solutions, settings.adaptivity, coming);
+}
+
+template <class Number>
+auto Solver<Number>::adapted(const Mesh &mesh, const std::vector<Change> &changes) const -> Spaces {
+  if (!mesh.comm.any(std::any_of(changes.begin(), changes.end(),
+                                 [](Change change) { return change != Change::keep; })))
+    return {};
+  mesh.forest->adapt([&](const CellId &id) { return changes[mesh.find(id)]; });
+  return make_spaces(std::make_shared<const Mesh>(mesh.coarse, mesh.forest, mesh.comm));
+}
+
+template <class Number>
+void Solver<Number>::move_to(Spaces next) {
+  if (state.step == 0)
+    set_initial_values(next);
+  for (std::size_t i = 0; i < next.size() && state.step > 0; ++i) {
+    BlockState<Number> &own = state.blocks[i];
+    if (settings.bounds[i])
+      Limiter<Number>(space(i), *settings.bounds[i], true).apply(own.u());
+    for (auto &[name, field] : own.vectors)
+      field = transfer(space(i), *next[i], field, settings.adaptivity.base_level);
+    if (settings.bounds[i])
+      Limiter<Number>(*next[i], *settings.bounds[i]).apply(own.u());
+  }
+  on_mesh.reset();
+  on_mesh = std::make_unique<OnMesh>(std::move(next), settings, statistics, warnings);
+  for (BlockState<Number> &block : state.blocks)
+    StageBoundaries<Number>::restart(block);
+  method().complete(state, !settings.is_steady);
+  if (state.step == 0)
+    note_range();
+}
+
+template <class Number>
+Outlook Solver<Number>::outlook(double longest_step, bool passes_stability) {
+  // Each further layer of cells is refined only as the feature comes near, and costs a pass.
+  constexpr double most_layers = 32;
+  const long n_steps = settings.adaptivity.interval;
+  const double step = std::min(
+      {passes_stability ? HUGE_VAL : step_size(), settings.time.duration, 2 * longest_step});
+  const double n_crossed = method().crossing_rate(state) * step * static_cast<double>(n_steps);
+  Outlook coming{{}, static_cast<int>(std::clamp(std::floor(n_crossed + 0.01), 1., most_layers))};
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    coming.from_data.push_back(
+        data_indicator<Number>({space(i), settings.problems[i].per_capacity(), settings.scheme},
+                               state, state.blocks[i].u(), step, n_steps));
+  return coming;
+}
+
+template <class Number>
+bool Solver<Number>::adapt_to_solution() {
+  const Timings::Scope scope(statistics.timings, "adaptation");
+  Spaces next = adapted(space().mesh, marks(space(), {}));
+  if (next.empty())
+    return false;
+  move_to(std::move(next));
+  return true;
+}
+
+template <class Number>
+bool Solver<Number>::adapt(double longest_step, bool passes_stability) {
+  const Timings::Scope scope(statistics.timings, "adaptation");
+  bool has_changed = false;
+  for (int pass = 0; pass < settings.adaptivity.levels; ++pass) {
+    const Outlook coming = outlook(longest_step, passes_stability);
+    std::vector<Change> changes = marks(space(), coming);
+    bool is_behind = false;
+    for (int cell = 0; cell < space().mesh.n_owned; ++cell) {
+      if (pass > 0 || state.step == 0)
+        changes[cell] = std::max(changes[cell], Change::keep);
+      // What boundary data sends in has had no earlier adaptations to prepare for it.
+      is_behind = is_behind || (changes[cell] == Change::refine &&
+                                std::any_of(coming.from_data.begin(), coming.from_data.end(),
+                                            [&](const auto &jumps) { return jumps[cell] > 0; }) &&
+                                static_cast<int>(space().mesh.cells[cell].id.level) + 1 <
+                                    settings.adaptivity.base_level + settings.adaptivity.levels);
+    }
+    Spaces next = adapted(space().mesh, changes);
+    if (next.empty())
+      break;
+    move_to(std::move(next));
+    has_changed = true;
+    if (!space().mesh.comm.any(is_behind))
+      break;
+  }
+  return has_changed;
+}
+
+template class Solver<double>;
+template class Solver<Quad>;
+
+} // namespace plume

@@ -1,0 +1,151 @@
+#include <plume/base/extreme.h>
+#include <plume/base/formula/placeholder.h>
+#include <plume/fem/features/coercivity.h>
+#include <plume/fem/features/laminates.h>
+#include <plume/fem/space/point_sources.h>
+#include <plume/io/input/read_problem.h>
+#include <plume/solve/implicit/solenoidal.h>
+#include <plume/study/run/species_on_mesh.h>
+
+#include <fmt/format.h>
+
+namespace plume {
+namespace {
+
+/// Returns the change, unless the application keeps the velocity as it is.
+std::optional<double> make_incompressible(const Space<double> &space, const Settings &settings,
+                                          const Reader &reader, Problem &problem,
+                                          Warnings &warnings) {
+  // Interpolation and single precision stay below the first of these. The second shows in u.
+  constexpr double large_change = 0.1;
+  constexpr double harmless_change = 1e-3;
+  SolenoidalVelocity velocity = reader.naming(keys::incompressible, [&] {
+    return make_solenoidal(space, problem.flux.velocity, {settings.start.hi, settings.end.hi});
+  });
+  if (!settings.application.is_runge_kutta) {
+    if (velocity.change > harmless_change)
+      warnings.emplace("divergence", fmt::format("{:.2g}% of the velocity is divergence, which "
+                                                 "acts as a false source. {} cannot take it out; "
+                                                 "plume-ldg-imex does",
+                                                 100 * velocity.change, settings.application.name));
+    return {};
+  }
+  if (velocity.sources > 5 * harmless_change)
+    warnings.emplace(
+        "divergence",
+        fmt::format("the velocity gains or loses {:.2g}% of its flow on the way, as by recharge or "
+                    "wells, and Problem/Incompressible has taken that out. If those are real, name "
+                    "them in Flow/Wells, or set Problem/Incompressible = false",
+                    100 * velocity.sources));
+  if (velocity.change > large_change)
+    warnings.emplace("divergence",
+                     fmt::format("taking out its divergence has changed the velocity by {:.0f}%. "
+                                 "If the flow has sources "
+                                 "or is compressible, set Problem/Incompressible = false",
+                                 100 * velocity.change));
+  for (Expression &component : velocity.components)
+    component = component * Variable::u;
+  problem.flux = Flux(velocity.components);
+  return velocity.change;
+}
+
+} // namespace
+
+template <class Number>
+SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
+                                     const Settings &choices, std::size_t species, Warnings &noted)
+    : field(static_cast<int>(species)), space(std::move(functions)),
+      problem(choices.problems[species]), scheme(choices.scheme), time(choices.time_of(species)),
+      monitor(*space), settings(choices), warnings(noted) {
+  const Interval run{settings.start.hi, settings.end.hi};
+  if (problem.is_head) {
+    scheme.diffusion = DiffusionMethod::sipg;
+    scheme.penalty.reset();
+  }
+  scheme.weighted = !problem.diffusivity_factor.is(1) && problem.kirchhoff.is(0);
+  problem.capacity = space->capacity;
+  if (placeholders_in(problem.diffusivity.entries).empty())
+    laminate();
+  SmallFeatures(space->shared_mesh, space->element, space->points_a_direction, run, warnings)
+      .fit(problem);
+  if (!settings.flow)
+    keep_coercive(space->mesh, space->points_a_direction, run, problem, scheme);
+  if constexpr (std::is_same_v<Number, double>) {
+    const Reader &reader = *settings.readers[species];
+    if (!problem.point_sources.empty())
+      problem.source = problem.source + reader.naming(keys::point_sources, [&] {
+        return as_source(*space, problem.point_sources);
+      });
+    if (problem.is_incompressible)
+      change_of_velocity = make_incompressible(*space, settings, reader, problem, warnings);
+    if (problem.exact && settings.application.reports_energy_norm)
+      energy.emplace(Discretization<double>{*space, settings.problems[species], settings.scheme});
+  }
+  unbound = problem;
+}
+
+template <class Number>
+void SpeciesOnMesh<Number>::laminate() {
+  const Interval run{settings.start.hi, settings.end.hi};
+  if (settings.reader.choice(keys::layers) != Layers::centre)
+    laminate_diffusivity(space->mesh, run, problem.diffusivity, warnings);
+  else
+    warn_of_moved_edges(space->mesh, run, problem, warnings);
+}
+
+template <class Number>
+void SpeciesOnMesh<Number>::take(Problem bound_problem) {
+  problem = std::move(bound_problem);
+  if (!placeholders_in(unbound.diffusivity.entries).empty())
+    laminate();
+  if (problem.carriage && !problem.carriage->dispersivities.empty())
+    problem.diffusivity = with_dispersion(problem.diffusivity, problem.flux.velocity,
+                                          problem.carriage->dispersivities);
+  scheme.penalty_factors.reset();
+  keep_coercive(space->mesh, space->points_a_direction, {settings.start.hi, settings.end.hi},
+                problem, scheme);
+}
+
+namespace {
+
+/// Its value is 1 at the centre of a cell where the test gives that answer, and else 0.
+Extreme first_centre(const Mesh &mesh, const std::function<bool(const Point &)> &test,
+                     bool answer) {
+  Extreme found;
+  for (int cell = 0; cell < mesh.n_owned && test && found.value == 0; ++cell)
+    found.include(test(mesh.centre(cell)) == answer ? 1 : 0, mesh.centre(cell));
+  return found.over(mesh.comm);
+}
+
+} // namespace
+
+void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnings) {
+  for (const auto &[name, data] : settings.reader.supplied.files) {
+    const double slack = 1e-9 * settings.time.duration;
+    if (data.times && !data.is_function &&
+        (settings.start.hi < data.times->low - slack || settings.end.hi > data.times->high + slack))
+      warnings.emplace(
+          "times of " + name,
+          fmt::format(
+              "the data {} spans only t = {:g} to {:g}. Beyond that, the nearest value holds", name,
+              data.times->low, data.times->high));
+    if (const Extreme gap = first_centre(mesh, data.lacks, true); gap.value > 0)
+      settings.reader.fail(
+          keys::data,
+          fmt::format(
+              "{} has no value at {}, which lies in the mesh. Add the option gaps = linear, "
+              "or gaps = hold for the nearest value",
+              name, point_text(gap.place, mesh.dim)));
+    if (const Extreme outside = first_centre(mesh, data.covers, false); outside.value > 0)
+      warnings.emplace(
+          "extent of " + name,
+          fmt::format(
+              "the mesh reaches beyond the data {}, as at {}. There the nearest value holds", name,
+              point_text(outside.place, mesh.dim)));
+  }
+}
+
+template struct SpeciesOnMesh<double>;
+template struct SpeciesOnMesh<Quad>;
+
+} // namespace plume

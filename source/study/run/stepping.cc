@@ -1,0 +1,245 @@
+#include <plume/base/interruption.h>
+#include <plume/fem/space/space_error.h>
+#include <plume/solve/policy.h>
+#include <plume/solve/time/stored_fields.h>
+#include <plume/study/run/stepping.h>
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace plume {
+
+template <class Number>
+Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Console &speaker,
+                           SolverStatistics &spent)
+    : summaries(choices.n_species()), settings(choices), solver(solution), state(solver.state),
+      console(speaker), statistics(spent), controllers(choices.n_species(), Controller({}, {})),
+      controller(controllers[0]),
+      foresight(
+          {{settings.start.hi, settings.end.hi}, base_cell_size(), settings.time.step_tolerance}),
+      differences(choices.n_species()) {
+  summarize();
+  for (std::size_t i = 0; i < settings.n_species(); ++i) {
+    controllers[i] = Controller(state.blocks[i].records, latest_range(i));
+    foresight.add(settings.results.at_rest(settings.problems[i]), *settings.mesh_plan.coarse,
+                  {controllers[i].initial.low, controllers[i].initial.high});
+    early_sizes.push_back(std::max(-latest_range(i).low, latest_range(i).high));
+    last_finite_ranges.push_back(state.blocks[i].range);
+  }
+  if constexpr (std::is_same_v<Number, double>)
+    if (!settings.results.nodes.empty())
+      start_results();
+}
+
+template <class Number>
+void Stepping<Number>::summarize() {
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    summaries[i] = solver.summary(i);
+}
+
+template <class Number>
+bool Stepping<Number>::has_grown_less_than(double factor, double tolerance) const {
+  bool holds = true;
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    holds = holds && factor * scale(i) > latest_scale(i, tolerance);
+  return holds;
+}
+
+template <class Number>
+double Stepping<Number>::first_step() {
+  if (is_at_end() || settings.is_steady)
+    return 0;
+  return static_cast<double>(settings.step
+                                 ? stride_towards(next_stop(), solver.given_step(), "").length
+                                 : propose().length);
+}
+
+template <class Number>
+auto Stepping<Number>::stride_towards(const Quad &target, Number length, const char *limit) const
+    -> Stride {
+  const Quad left = target - state.time;
+  const auto plain = static_cast<double>(length);
+  // The clock adds steps up in the run's precision, so it may be off by this much.
+  const double drift = (settings.quad ? 0 : 0x1p-53) * double(state.step + 2) *
+                       std::max(std::abs(settings.start.hi), std::abs(target.hi));
+  const double slack = std::min(drift, 1e-3 * plain);
+  if (left.hi > plain * (1 + 1e-9) + slack)
+    return {length, Quad(static_cast<Number>(state.time) + length), limit};
+  // A last step that differs by round-off alone keeps its size, and with that its operators.
+  // At a switch it must not, or its last stage could lie beyond.
+  if (std::abs(left.hi - plain) <
+      (settings.step || !foresight.has_switches() ? slack : switch_margin(target.hi) / 4))
+    return {length, target, limit};
+  return {static_cast<Number>(left), target, limit, true};
+}
+
+template <class Number>
+void Stepping<Number>::advance(const Stride &stride, bool wants_error) {
+  if (stride.until <= state.time)
+    throw RunError(fmt::format(
+        "a step of {:g} is lost in the round-off of t = {:g}. Shift Time/Start towards zero",
+        static_cast<double>(stride.length), state.time.hi));
+  result = solver.advance(state, stride.length, stride.until, request(wants_error));
+  const Timings::Scope scope(statistics.timings, "history");
+  summarize();
+  for (const Summary<Number> &summary : summaries)
+    if (!std::isfinite(static_cast<double>(summary.l2_norm)))
+      throw NotFinite();
+}
+
+/// The filter costs a solve, so it waits until the error may limit the step. At a start it is left
+/// out, or a whole transient could pass unseen within the first step.
+template <class Number>
+Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter) {
+  constexpr double worth_filtering = 0.3;
+  const Timings::Scope scope(statistics.timings, "step control");
+  const auto measure = [&] {
+    Extreme worst{result.other_error / tolerance};
+    for (std::size_t i = 0; i < summaries.size(); ++i)
+      worst.include(error_size(solver.space(), *result.blocks[i].error, conserved(state.blocks[i]),
+                               tolerance, latest_scale(i, tolerance)));
+    return worst;
+  };
+  const Extreme plain = measure();
+  return may_filter && plain.value > worth_filtering && plain.value < HUGE_VAL &&
+                 solver.method().filter_error()
+             ? measure()
+             : plain;
+}
+
+template <class Number>
+void Stepping<Number>::finish(const Stride &stride) {
+  const bool keeps_range = settings.scheme.flux == NumericalFlux::lax_friedrichs;
+  for (std::size_t i = 0; i < summaries.size(); ++i) {
+    const Range now = latest_range(i);
+    Range &range = state.blocks[i].range;
+    range = keeps_range ? Range{std::min(now.low, range.low), std::max(now.high, range.high)} : now;
+    controllers[i].include(now);
+    controllers[i].store(state.blocks[i].records);
+  }
+  if (!result.warning.empty())
+    console.warn("method", result.warning);
+  std::vector<Quad> &largest = state.records[run_records::largest_step];
+  largest = {larger(largest.empty() ? Quad() : largest[0], Quad(stride.length))};
+}
+
+/// A small run can afford tight solves, which keep ten digits the same on any number of ranks. A
+/// table of orders and a stop at the steady state need them.
+template <class Number>
+bool Stepping<Number>::has_loose_solves() const {
+  return policy::loosens_solves(solver.n_unknowns()) && settings.time.has_automatic_tolerance &&
+         !settings.application.is_explicit && !settings.steady_tolerance &&
+         !(settings.step && number_of_runs(settings.reader) > 1);
+}
+
+/// The estimate e is of order p in the step, and the scheme's own error about e^((p + 1) / p). A
+/// step also has its share of the error in space, which is known before the first.
+template <class Number>
+void Stepping<Number>::note_step_error(double step) {
+  for (std::size_t i = 0; i < summaries.size() && has_loose_solves(); ++i) {
+    const Space<Number> &space = solver.space();
+    const double in_time =
+        !result.has_error() ? 0
+                            : std::pow(largest_deviation(space, *result.blocks[i].error) / scale(i),
+                                       1 + 1. / result.error_order);
+    const double error = in_time + error_in_space(space, state.blocks[i].u(), scale(i)) * step /
+                                       settings.time.duration;
+    state.blocks[i].records[step_error_record] = {std::isfinite(error) ? error : 0};
+  }
+}
+
+template <class Number>
+StepRequest Stepping<Number>::request(bool wants_error) const {
+  // Solves may leave this share of a step's error; under a given step, at most `loosest`.
+  constexpr double share_of_error = 0.3;
+  constexpr double loosest = 1e-8;
+  const bool is_implicit = settings.time.convection == ConvectionSteps::implicit_where_it_pays
+                               ? controller.has_implicit_convection
+                               : settings.time.convection == ConvectionSteps::always_implicit;
+  StepRequest all{wants_error, is_implicit, {}};
+  for (std::size_t species = 0; species < state.blocks.size(); ++species) {
+    const BlockState<Number> &own = state.blocks[species];
+    const double negligible = 1e-3 * settings.time.step_tolerance * scale(species);
+    const auto error = own.records.find(step_error_record);
+    const double left = error == own.records.end()
+                            ? 0
+                            : std::min(settings.step ? loosest * scale(species) : 10 * negligible,
+                                       share_of_error * error->second[0].hi * scale(species));
+    const double size = std::max({-own.range.low, own.range.high, scale(species)});
+    all.blocks.push_back({negligible, has_loose_solves() ? left / size : 0});
+  }
+  return all;
+}
+
+/// With adaptivity: solve, refine, and repeat. Beyond the passes that reach the finest level, two
+/// more settle the marks there.
+template <class Number>
+void Stepping<Number>::take_steady_step() {
+  ++state.step;
+  state.time = settings.end;
+  for (int pass = 0;
+       pass == 0 || (settings.adaptivity.levels > 0 && pass <= settings.adaptivity.levels + 2 &&
+                     solver.adapt_to_solution());
+       ++pass)
+    result = solver.method().find_steady_state(state);
+  summarize();
+  sum_budgets(result, solver.space().mesh.comm);
+  // The first guess is no part of the range of u.
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    controllers[i] = Controller({}, state.blocks[i].range = latest_range(i));
+  finish({0., state.time, ""});
+}
+
+template <class Number>
+void Stepping<Number>::step() {
+  Interruption::check(solver.space().mesh.comm);
+  settings.is_steady                              ? take_steady_step()
+  : settings.step                                 ? take_given_step()
+  : state.step < static_cast<long>(script.size()) ? take_scripted_step()
+                                                  : take_controlled_step();
+  if constexpr (std::is_same_v<Number, double>)
+    if (!settings.results.nodes.empty())
+      update_results();
+}
+
+template <class Number>
+bool Stepping<Number>::looks_back() const {
+  return settings.output.interval || settings.steady_tolerance ||
+         settings.results.has(ResultNode::Kind::total) ||
+         settings.results.has(ResultNode::Kind::when);
+}
+
+template <class Number>
+double Stepping<Number>::margin_of_stops() const {
+  return 64 * switch_margin(std::max(std::abs(state.time.hi), 1e-9 * settings.time.duration));
+}
+
+template <class Number>
+Quad Stepping<Number>::next_stop() const {
+  const double margin = margin_of_stops();
+  const auto next =
+      std::upper_bound(settings.times.begin(), settings.times.end(), state.time.hi + margin);
+  return next != settings.times.end() && *next < settings.end.hi - margin ? Quad(*next)
+                                                                          : settings.end;
+}
+
+template <class Number>
+bool Stepping<Number>::adapt() {
+  return !settings.is_steady && settings.adaptivity.levels > 0 &&
+         state.step % settings.adaptivity.interval == 0 &&
+         solver.adapt(settings.step ? HUGE_VAL : controller.requested_step,
+                      request(false).has_implicit_convection);
+}
+
+template <class Number>
+State<Number> Stepping<Number>::solution_at(const Quad &time) {
+  State<Number> aside = before;
+  solver.advance(aside, static_cast<Number>(time - before.time), time, request(false));
+  return aside;
+}
+
+template class Stepping<double>;
+template class Stepping<Quad>;
+
+} // namespace plume
