@@ -1,6 +1,7 @@
 #include "harness.h"
 
 #include <plume/base/text.h>
+#include <plume/io/input/parameter_file.h>
 #include <plume/study/study.h>
 
 #include <fmt/format.h>

@@ -25,8 +25,8 @@ namespace plume::characteristic {
 namespace {
 
 std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
-  return make_stepper(input, {terms::interior_penalty, // (3.2) to (3.4)
-                              terms::source});
+  return make_stepper(input, {"interior penalty", // (3.2) to (3.4)
+                              "source"});
 }
 
 /// A given penalty is the paper's omega: alpha in (3.2) is that over the distance between centres.
@@ -43,8 +43,7 @@ void configure(Settings &settings) {
       settings.require(keys::flux, "a flow of a potential", &Definition::is_runge_kutta);
     // The fluid takes its value as it enters, when the solution there is not yet known.
     for (const BoundaryCondition &side : problem.boundaries)
-      if (problem.has_convection() && side.kind == BoundaryKind::total_flux &&
-          !side.coupled_data.is(0))
+      if (problem.has_convection() && side.holds_total_flux() && !side.coupled_data.is(0))
         settings.require(find_key("Boundary conditions/Total flux"),
                          "u in a total flux with a flow", &Definition::is_runge_kutta);
   }

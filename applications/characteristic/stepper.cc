@@ -12,7 +12,7 @@ namespace {
 /// Carries each field along its own paths, and then solves for diffusion and the sources of all.
 class Characteristic : public Method<double> {
 public:
-  Characteristic(const MethodInput<double> &given, std::vector<MakeTerm<double>> makers)
+  Characteristic(const MethodInput<double> &given, std::vector<std::string> makers)
       : input(given), terms(std::move(makers)), settings(*input.settings[0]),
         without_terms(input.fields, {}), sources(without_terms) {
     for (const Discretization<double> &field : input.fields) {
@@ -147,7 +147,7 @@ private:
   }
 
   const MethodInput<double> input;
-  const std::vector<MakeTerm<double>> terms;
+  const std::vector<std::string> terms;
   const TimeSettings &settings;
   System<double> without_terms;
   SourceMeter<double> sources;
@@ -165,7 +165,7 @@ private:
 } // namespace
 
 std::unique_ptr<Method<double>> make_stepper(const MethodInput<double> &input,
-                                             std::vector<MakeTerm<double>> terms) {
+                                             std::vector<std::string> terms) {
   return std::make_unique<Characteristic>(input, std::move(terms));
 }
 

@@ -6,6 +6,6 @@
 namespace plume::characteristic {
 
 std::unique_ptr<Method<double>> make_stepper(const MethodInput<double> &input,
-                                             std::vector<MakeTerm<double>> terms);
+                                             std::vector<std::string> terms);
 
 } // namespace plume::characteristic

@@ -25,9 +25,9 @@ namespace {
 /// The paper leaves time continuous, so the steps are those of plume-ldg-imex.
 std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
   return make_runge_kutta(input,
-                          {{terms::convection,       // b (3.12)
-                            terms::interior_penalty, // a (3.9), J (3.10) and their parts of l
-                            terms::source},          // g in l (3.11)
+                          {{"convection",       // b (3.12)
+                            "interior penalty", // a (3.9), J (3.10) and their parts of l
+                            "source"},          // g in l (3.11)
                            ldg_imex::tableau(input.settings[0]->order),
                            ldg_rk3::tvd_rk3()});
 }

@@ -58,9 +58,9 @@ Tableau third_order() {
 
 std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
   return make_runge_kutta(input,
-                          {{terms::convection, // H (2.5a)
-                            terms::ldg, // L (2.5b), with q from Q (2.5c) in each stage (2.12c)
-                            terms::source},
+                          {{"convection", // H (2.5a)
+                            "ldg",        // L (2.5b), with q from Q (2.5c) in each stage (2.12c)
+                            "source"},
                            tableau(input.settings[0]->order),
                            ldg_rk3::tvd_rk3()}); // cheaper where diffusion is mild
 }

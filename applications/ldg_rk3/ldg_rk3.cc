@@ -37,9 +37,9 @@ const Choice<bool> precision{"Discretization/Precision",
 /// is (5.1) and `rk` is (5.2). An automatic step keeps the conditions (2.11).
 template <class Number>
 std::unique_ptr<Method<Number>> make_method(const MethodInput<Number> &input) {
-  return make_runge_kutta(input, {{terms::convection, // the terms in c of H (2.8a), (2.9a), (2.9c)
-                                   terms::ldg, // its terms in d, with q from K (2.8b), (2.10d)
-                                   terms::source},
+  return make_runge_kutta(input, {{"convection", // the terms in c of H (2.8a), (2.9a), (2.9c)
+                                   "ldg",        // its terms in d, with q from K (2.8b), (2.10d)
+                                   "source"},
                                   tvd_rk3()});
 }
 

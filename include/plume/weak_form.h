@@ -11,7 +11,7 @@ namespace plume {
 /// A term of your own on the right side of an equation. With v a test function, it is
 ///   (source, v) + (flux, grad v) - <outflow, v inside less v outside> + <weight, grad v>,
 /// over the cells and then over the faces. Give its integrands, and hand it to Case::add_term().
-/// Plume integrates them on its mesh loop, and derives their Jacobian.
+/// Plume integrates them as it does its own terms, and derives their Jacobian.
 class WeakForm {
 public:
   using Vector = std::array<Dual, 3>;

@@ -19,7 +19,7 @@ std::ptrdiff_t rank_of(const Key *key) {
   return std::find(sections.begin(), sections.end(), key->section()) - sections.begin();
 }
 
-std::vector<const Key *> &registry() {
+std::vector<const Key *> &known_keys() {
   static std::vector<const Key *> keys;
   return keys;
 }
@@ -48,18 +48,17 @@ bool describes_one_species(const Key &key) {
 
 } // namespace
 
-Key::Key(std::string key_path, std::string default_text, std::string help_text,
-         std::vector<std::string> words)
+Key::Key(std::string key_path, std::string default_text, std::string help_text, Words of_choices)
     : path(std::move(key_path)), default_value(std::move(default_text)), help(std::move(help_text)),
-      choices(std::move(words)) {
-  std::vector<const Key *> &keys = registry();
+      words(std::move(of_choices)) {
+  std::vector<const Key *> &keys = known_keys();
   keys.insert(std::upper_bound(keys.begin(), keys.end(), this,
                                [](const Key *a, const Key *b) { return rank_of(a) < rank_of(b); }),
               this);
 }
 
 const std::vector<const Key *> &all_keys() {
-  return registry();
+  return known_keys();
 }
 
 const Key &find_key(const std::string &path, const std::string &place) {
@@ -127,8 +126,8 @@ std::string keys_as_markdown() {
     std::string help;
     for (const char c : key->help)
       help += c == '|' ? "\\|" : std::string(1, c);
-    if (!key->choices.empty())
-      help += " One of: " + joined(key->choices) + '.';
+    if (!key->choices().empty())
+      help += " One of: " + joined(key->choices()) + '.';
     text += "| `" + key->name() + "` | " +
             (key->default_value.empty() ? "" : '`' + key->default_value + '`') + " | " + help +
             " |\n";

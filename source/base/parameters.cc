@@ -26,12 +26,12 @@ void in_section_of(const KeyAt &at, ParameterHandler &handler, const Work &work)
 void declare(const KeyAt &at, ParameterHandler &handler) {
   const Key &key = *at.key;
   in_section_of(at, handler, [&] {
-    if (key.choices.empty())
+    if (key.choices().empty())
       handler.declare_entry(key.name(), key.default_value, dealii::Patterns::Anything(), key.help);
     else
       handler.declare_entry(key.name(), key.default_value,
-                            dealii::Patterns::Selection(joined(key.choices, "|")),
-                            key.help + " One of: " + joined(key.choices) + '.');
+                            dealii::Patterns::Selection(joined(key.choices(), "|")),
+                            key.help + " One of: " + joined(key.choices()) + '.');
   });
 }
 
@@ -51,14 +51,15 @@ void declare_all(const Map &used, ParameterHandler &handler) {
 std::string clean_value(const Key &key, const std::string &value, const Origin &origin) {
   std::string text = trimmed(value);
   std::replace(text.begin(), text.end(), '\n', ' ');
-  if (key.choices.empty())
+  const std::vector<std::string> words = key.choices();
+  if (words.empty())
     return text;
-  const auto choice =
-      std::find_if(key.choices.begin(), key.choices.end(),
-                   [&](const std::string &word) { return folded(word) == folded(text); });
-  if (choice == key.choices.end())
+  const auto choice = std::find_if(words.begin(), words.end(), [&](const std::string &word) {
+    return folded(word) == folded(text);
+  });
+  if (choice == words.end())
     throw InputError(origin.place + ": " + key.path + ": \"" + text +
-                     "\" is not one of: " + joined(key.choices));
+                     "\" is not one of: " + joined(key.choices()));
   return *choice;
 }
 

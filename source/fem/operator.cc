@@ -7,7 +7,7 @@ namespace plume {
 template <class Number>
 Operator<Number>::Operator(const Space<Number> &functions, std::vector<Evaluator<Number> *> parts)
     : space(functions), terms(std::move(parts)) {
-  terms.erase(std::remove(terms.begin(), terms.end(), nullptr), terms.end());
+
   constexpr int packs_in_a_chunk = 128;
   const int length = std::max(1, packs_in_a_chunk / space.n);
   buffer.resize(space.offset(length));
@@ -30,12 +30,11 @@ Operator<Number>::Operator(const Space<Number> &functions, std::vector<Evaluator
 
 template <class Number>
 Operator<Number>::Operator(const Space<Number> &functions,
-                           std::vector<EvaluatorPointer<Number>> parts)
+                           std::vector<std::shared_ptr<Evaluator<Number>>> parts)
     : Operator(functions, std::vector<Evaluator<Number> *>()) {
   owned = std::move(parts);
-  for (const EvaluatorPointer<Number> &part : owned)
-    if (part)
-      terms.push_back(part.get());
+  for (const auto &part : owned)
+    terms.push_back(part.get());
 }
 
 template <class Number>
@@ -95,11 +94,7 @@ template <class Number>
 void Operator<Number>::measure(const Stage<Number> &stage, Vector<Number> &u) {
   space.update_ghosts(u);
   for (const auto &term : terms)
-    if (!term->measure(stage, u)) {
-      term->prepare(stage, u);
-      for (int batch = 0; batch < space.layout.n_batches; ++batch)
-        term->add(batch, 1, u, buffer.data());
-    }
+    term->measure(stage, u);
 }
 
 template class Operator<double>;

@@ -1,104 +1,331 @@
-#include <plume/fem/block_matrix.h>
-#include <plume/fem/operator.h>
-#include <plume/fem/space/algebra.h>
 #include <plume/fem/term.h>
 
-#include <algorithm>
+#include <plume/fem/block_matrix.h>
+#include <plume/fem/space/algebra.h>
+
+#include <fmt/format.h>
 
 namespace plume {
 namespace {
 
-/// On this rank, ghosts included.
-template <class P>
-double largest_coefficient(const std::vector<P> &v) {
-  Simd largest{};
-  for (const P &pack : v)
-    largest = larger(largest, magnitude(leading(pack)));
-  return largest_lane(largest);
+std::vector<Pass> passes_of(const Integrands &integrands) {
+  std::vector<Pass> passes;
+  for (const auto &integrand : integrands)
+    if (passes.emplace_back(integrand).plans.empty())
+      passes.pop_back();
+  return passes;
+}
+
+template <class Number>
+std::unique_ptr<FastKernel<Number>> kernel_of(const Discretization<Number> &what,
+                                              const Form &form) {
+  if (form.kernel == nullptr || what.scheme.engine == Engine::mesh_loop)
+    return nullptr;
+  if constexpr (std::is_same_v<Number, double>)
+    return form.kernel->in_double(what, form);
+  else
+    return form.kernel->in_quad != nullptr ? form.kernel->in_quad(what, form) : nullptr;
+}
+
+/// Without a second factor, it returns the first.
+const PointValues<double> *times(const PointValues<double> &a, const PointValues<double> *b,
+                                 PointValues<double> &product) {
+  if (b == nullptr)
+    return &a;
+  product = a;
+  for (const auto part : {&PointValues<double>::cells, &PointValues<double>::faces})
+    std::transform((a.*part).begin(), (a.*part).end(), (b->*part).begin(), (product.*part).begin(),
+                   std::multiplies<>());
+  return &product;
 }
 
 } // namespace
 
+/// The residual, or the derivative by one field under the present weights.
 template <class Number>
-Term<Number>::Term(const Discretization<Number> &discretization, EvaluatorPointer<Number> how,
-                   Traits kind)
-    : traits(std::move(kind)), what(discretization), space(what.space), evaluator(std::move(how)) {}
+class Term<Number>::OnChain : public Evaluator<Number> {
+public:
+  OnChain(Term &whole, Variant variant, std::optional<int> varied)
+      : term(whole), chain(term.chain(variant)), field(varied) {}
+
+  bool prepares_with_ghosts() const override {
+    return chain.prepares_with_ghosts() || (!field && (term.factor || term.watched_faces));
+  }
+
+  void prepare(const Stage<Number> &stage, const Vector<Number> &u) override {
+    run(stage, u, false);
+  }
+  void measure(const Stage<Number> &stage, const Vector<Number> &u) override {
+    run(stage, u, true);
+  }
+
+  void add(int first, int count, const Vector<Number> & /*u*/, Pack<Number> *chunk) override {
+    chain.add(first, count, chunk);
+  }
+
+private:
+  void run(const Stage<Number> &given, const Vector<Number> &u, bool fills_only_budget) {
+    const int varied = field.value_or(term.what.field);
+    if (!field)
+      term.update(given, u);
+    if (!field && !term.traits.inputs.empty())
+      fields = *given.species;
+    fields.resize(std::max<std::size_t>(fields.size(), varied + 1));
+    fields[varied] = &u;
+    chain.prepare(field.has_value(), term.weighted(given), fields, fills_only_budget);
+  }
+
+  Term &term;
+  Chain<Number> &chain;
+  const std::optional<int> field;
+  FieldsOf<Number> fields;
+};
 
 template <class Number>
-std::vector<int> Term<Number>::all_inputs() const {
-  std::vector<int> all = traits.inputs;
-  all.push_back(what.field);
-  return all;
+Term<Number>::Term(const Discretization<Number> &discretization, Form weak_form)
+    : traits(weak_form.traits), what(discretization), space(what.space), form(std::move(weak_form)),
+      passes(passes_of(form.integrands)), factor_passes(passes_of(form.factor)) {
+  std::set<int> fields;
+  for (const std::vector<Pass> *list : {&passes, &factor_passes})
+    for (const Pass &pass : *list) {
+      fields.insert(pass.blocks.begin(), pass.blocks.lower_bound(most_species));
+      traits.is_linear = traits.is_linear && pass.integrand->linearity != Integrand::nonlinear;
+      traits.is_local = traits.is_local && !pass.has_inner_faces;
+    }
+  fields.erase(what.field);
+  traits.inputs.assign(fields.begin(), fields.end());
+  if (!factor_passes.empty())
+    factor.emplace(what, factor_passes, what.scheme.engine);
+  if (form.surroundings && form.surroundings->watched)
+    watched_faces = shared_face_points(space, {form.surroundings->watched, {}, false});
+  evaluator = std::make_unique<OnChain>(*this, own, std::nullopt);
 }
 
 template <class Number>
-std::vector<const Vector<Number> *> Term<Number>::fields_of(const Stage<Number> &stage,
-                                                            const Vector<Number> &u) const {
+Chain<Number> &Term<Number>::chain(Variant variant) {
+  if ((variant == plain && !chains[own]->kernel) ||
+      (variant == assembling && what.scheme.engine == Engine::mesh_loop))
+    return *chains[own];
+  std::unique_ptr<Chain<Number>> &known = chains[variant];
+  if (!known && variant == stand_in) {
+    stand_in_scheme = what.scheme;
+    stand_in_scheme.diffusion = DiffusionMethod::sipg;
+    stand_in_scheme.penalty.reset();
+    stand_in_scheme.engine = Engine::vectorized;
+    const Discretization<Number> other{space, what.problem, stand_in_scheme, what.field};
+    const Form compact = form.stand_in(other.equation());
+    stand_in_passes = passes_of(compact.integrands);
+    known = std::make_unique<Chain<Number>>(other, stand_in_passes, Engine::vectorized,
+                                            kernel_of(other, compact), compact.transforms_u);
+    known->stays_on_rank = true;
+  } else if (!known) {
+    known = std::make_unique<Chain<Number>>(
+        what, passes, variant == assembling ? Engine::mesh_loop : what.scheme.engine,
+        variant == own ? kernel_of(what, form) : nullptr, form.transforms_u);
+  }
+  return *known;
+}
+
+template <class Number>
+FieldsOf<Number> Term<Number>::fields_of(const Stage<Number> &stage,
+                                         const Vector<Number> &u) const {
   PLUME_ASSERT(traits.inputs.empty() || stage.species != nullptr);
-  auto fields = stage.species != nullptr ? *stage.species
-                                         : std::vector<const Vector<Number> *>(what.field + 1);
+  auto fields = traits.inputs.empty() ? FieldsOf<Number>(what.field + 1) : *stage.species;
   fields[what.field] = &u;
   return fields;
 }
 
 template <class Number>
-void Term<Number>::linearize(const Stage<Number> &stage, const Vector<Number> &u) {
-  if (traits.is_linear && traits.inputs.empty())
-    return;
-  const auto fields = fields_of(stage, u);
-  for (const int j : all_inputs())
-    base[j] = {*fields[j], space.mesh.comm.max(largest_coefficient(*fields[j]))};
-  base_data = stage.boundary != nullptr ? *stage.boundary : BoundaryValues<Number>();
-  // From a guess of zero, the data tells the size of u.
-  double of_data = 0;
-  for (const Number &value : base_data.data)
-    of_data = std::max(of_data, std::abs(static_cast<double>(value)));
-  if (what.problem.has_boundary(BoundaryKind::dirichlet))
-    base[what.field].second = std::max(base[what.field].second, space.mesh.comm.max(of_data));
-  base_budget.assign(what.problem.n_patches() + 1, 0.);
-  base_stage = stage;
-  base_stage.boundary = stage.boundary != nullptr ? &base_data : nullptr;
-  base_stage.budget = base_budget.data();
-  base_residual = space.make_vector();
-  add_values(*evaluator, space, base_stage, u, base_residual);
+void Term<Number>::measure_surroundings(const Vector<Number> &u) {
+  const Mesh &mesh = space.mesh;
+  Surroundings &around = *form.surroundings;
+  around.jumps.assign(mesh.n_cells(), 0);
+  around.deviations.resize(mesh.n_cells());
+  for (const auto &batch : watched_faces->batches) {
+    const Simd squares = leading(watched_faces->mean_square_jump(batch, u));
+    for (int lane = 0; lane < batch.n_filled; ++lane)
+      for (const int cell :
+           {mesh.faces[batch.faces[lane]].inner.cell, mesh.faces[batch.faces[lane]].outer.cell}) {
+        double variance = 0;
+        for (int i = 1; i < space.n; ++i)
+          variance += std::pow(static_cast<double>(space.coefficient(u, cell, i)), 2);
+        around.deviations[cell] = std::sqrt(variance);
+        around.jumps[cell] = std::max(around.jumps[cell], std::sqrt(squares[lane]));
+      }
+  }
 }
 
-/// Numerical fluxes have kinks, and general ones a search for extrema. So the difference is taken
-/// over the root of round-off. Each rank may take its own, for its own rows.
 template <class Number>
-void Term<Number>::add_difference(int field, const Vector<Number> &v, Number *budget,
-                                  Vector<Number> &sum) {
-  const double size = largest_coefficient(v);
-  const auto &[origin, size_of_origin] = base.at(field);
-  const double step = size > 0 ? 3e-8 * (size_of_origin > 0 ? size_of_origin : 1) / size : 1;
-  Vector<Number> shifted = origin;
-  for (std::size_t i = 0; i < v.size(); ++i)
-    shifted[i] += splat<Pack<Number>>(step) * v[i];
-  std::vector<const Vector<Number> *> fields(base.rbegin()->first + 1);
-  for (const auto &[j, entry] : base)
-    fields[j] = j == field ? &shifted : &entry.first;
-  std::vector<Number> rates(base_budget.size());
-  Stage<Number> stage = base_stage;
-  stage.budget = rates.data();
-  stage.species = &fields;
-  Vector<Number> result = space.make_vector();
-  add_values(*evaluator, space, stage, *fields[what.field], result);
-  combine<Number>(space, -1., base_residual, 1., result);
-  combine<Number>(space, 1 / step, result, 1., sum);
-  for (std::size_t p = 0; p < rates.size() && budget != nullptr; ++p)
-    budget[p] += (rates[p] - base_budget[p]) / step;
+void Term<Number>::begin_step(Vector<Number> &u, const Range &range,
+                              const std::optional<Range> &bounds, bool is_implicit) {
+  if (!form.surroundings)
+    return;
+  is_frozen = is_implicit;
+  form.surroundings->range = range;
+  form.surroundings->bounds = is_implicit ? std::nullopt : bounds;
+  if (!watched_faces || !is_frozen)
+    return;
+  space.update_ghosts(u);
+  measure_surroundings(u);
 }
 
+template <class Number>
+void Term<Number>::update([[maybe_unused]] const Stage<Number> &stage, const Vector<Number> &u) {
+  if (watched_faces && !is_frozen)
+    measure_surroundings(u);
+  if constexpr (std::is_same_v<Number, double>)
+    if (factor) {
+      PLUME_ASSERT(stage.boundary != nullptr);
+      factor->prepare(false,
+                      {stage.time, stage.boundary, nullptr, {}, nullptr, nullptr, stage.sides},
+                      fields_of(stage, u));
+      coercive.update(space, factor->tables);
+    }
+}
+
+template <class Number>
+Stage<Number> Term<Number>::weighted(Stage<Number> stage) {
+  stage.scale = traits.part == storage_part ? stage.storage_scale : 1;
+  stage.budget = traits.part == storage_part ? nullptr : stage.budget;
+  if constexpr (std::is_same_v<Number, double>)
+    if (factor)
+      stage.weights = times(coercive.weights, stage.weights, product);
+  return stage;
+}
+
+template <class Number>
+auto Term<Number>::differentiable() const -> Variant {
+  return passes[form.transforms_u ? 1 : 0].integrand->linearity == Integrand::linear ? own : plain;
+}
+
+template <class Number>
+void Term<Number>::linearize(const Stage<Number> &stage, const Vector<Number> &u) {
+  const Fields fields = fields_of(stage, u);
+  update(stage, u);
+  Stage<double> at = stage;
+  at.budget = nullptr;
+  chain(differentiable()).linearize(weighted(at), fields, false);
+  if (chains[stand_in])
+    chains[stand_in]->linearize(at, fields, false);
+  if (at.weights = nullptr; factor)
+    factor->linearize(at, fields, false);
+  const auto is_linear = [](const Pass &pass) {
+    return pass.integrand->linearity == Integrand::linear;
+  };
+  if (traits.is_linear || (!factor && std::none_of(passes.begin(), passes.end(), is_linear)))
+    return;
+  for (const int j : traits.inputs)
+    base[j] = *fields[j];
+  base[what.field] = u;
+  base_data = stage.boundary != nullptr ? *stage.boundary : BoundaryValues<double>();
+  base_sides = stage.sides;
+}
+
+template <class Number>
+void Term<Number>::catch_up(Chain<Number> &linearized, const Stage<Number> &stage, bool all) {
+  // Without a base, a term that is not linear has all its derivatives already.
+  if (base.empty() && !traits.is_linear)
+    return;
+  Fields fields(base.empty() ? 0 : base.rbegin()->first + 1);
+  for (const auto &[j, function] : base)
+    fields[j] = &function;
+  linearized.linearize({stage.time, base.empty() ? nullptr : &base_data, nullptr, stage.speeds,
+                        stage.weights, nullptr, base_sides, stage.step},
+                       fields, all);
+}
+
+template <class Number>
+Evaluator<Number> &Term<Number>::frozen(Variant variant, int field) {
+  EvaluatorPointer<double> &known = tangents[{variant, field}];
+  if (!known && factor && field != what.field) {
+    known = evaluator_of<double>(space, [](const auto &, const auto &, auto &) {});
+  } else if (!known) {
+    known = std::make_unique<OnChain>(*this, variant, field);
+    if (variant == stand_in)
+      catch_up(chain(variant), {}, false);
+  }
+  return *known;
+}
+
+/// The form is linear in its weights w, so R'(U) V = R_w'(u) v + R_(w' V)(u).
 template <class Number>
 Evaluator<Number> &Term<Number>::derivative(int field) {
-  EvaluatorPointer<Number> &known = derivatives[field];
-  if (!known && traits.is_linear && traits.inputs.empty())
-    return *evaluator;
+  if (!factor)
+    return frozen(differentiable(), field);
+  EvaluatorPointer<double> &known = derivatives[field];
   if (!known)
-    known = evaluator_of<Number>(
-        space, [this, field](const Stage<Number> &stage, const Vector<Number> &v,
-                             Vector<Number> &sum) { add_difference(field, v, stage.budget, sum); });
+    known =
+        evaluator_of<double>(space, [this, field](const Stage<double> &stage,
+                                                  const Vector<double> &v, Vector<double> &sum) {
+          Fields fields(std::max(field, what.field) + 1);
+          fields[field] = &v;
+          if (field == what.field) {
+            chain(own).prepare(true, weighted(stage), fields);
+            chain(own).add(0, space.layout.n_batches, sum.data());
+          }
+          factor->prepare(true, {stage.time}, fields);
+          coercive.apply_derivative(factor->tables);
+          fields[what.field] = &base.at(what.field);
+          chain(own).prepare(false,
+                             {stage.time, &base_data, stage.budget, stage.speeds,
+                              times(factor->tables[0], stage.weights, product)},
+                             fields);
+          chain(own).add(0, space.layout.n_batches, sum.data());
+        });
   return *known;
+}
+
+template <class Number>
+Evaluator<Number> &Term<Number>::approximation(int field, Approximation kind) {
+  if (form.stand_in == nullptr)
+    return derivative(field);
+  // OBB, without a penalty, would leave an ILU no pivots.
+  const bool suits = kind == Approximation::symmetric
+                         ? traits.is_symmetric
+                         : form.is_compact && what.scheme.diffusion != DiffusionMethod::obb;
+  return frozen(suits ? own : stand_in, field);
+}
+
+template <class Number>
+void Term<Number>::add_matrix(const Stage<Number> &stage, int field, SparseRows &rows) {
+  if (!form.is_compact && field == what.field) {
+    catch_up(chain(assembling), weighted(stage), true);
+    chain(assembling).add_matrix(field, rows);
+  } else if (form.stand_in == nullptr || field == what.field) {
+    Operator<double> map(space,
+                         std::vector{form.stand_in ? &frozen(own, field) : &derivative(field)});
+    BlockMatrix(
+        space, space.n,
+        [&](const Vector<double> &in, Vector<double> &out) { map.add_here(stage, in, out); },
+        traits.is_local)
+        .add_to(1, rows);
+  }
+}
+
+template <class Number>
+void Term<Number>::add_transposed(const Stage<Number> &stage, int field, const Vector<Number> &w,
+                                  Vector<Number> &sum) {
+  const Stage<double> at = weighted(stage);
+  Vector<double> scaled = w;
+  combine(space, 0, w, at.scale, scaled);
+  catch_up(chain(plain), at, true);
+  if (!factor)
+    return chain(plain).add_transposed(field, scaled, sum, nullptr);
+  const PointValues<double> zeros{std::vector<double>(coercive.weights.cells.size()),
+                                  std::vector<double>(coercive.weights.faces.size())};
+  PointValues<double> by_weights = zeros;
+  chain(plain).add_transposed(field, scaled, sum, &by_weights);
+  catch_up(*factor, {stage.time}, true);
+  factor->tables = {*times(by_weights, stage.weights, product), zeros, zeros};
+  coercive.apply_transposed(factor->tables);
+  factor->add_transposed(field, scaled, sum, nullptr);
+}
+
+template <class Number>
+void Term<Number>::add_fluxes(const Stage<Number> &stage, const Vector<Number> &u,
+                              std::array<PointValues<Number>, 3> &fluxes) {
+  update(stage, u);
+  chain(plain).add_fluxes(weighted(stage), fields_of(stage, u), fluxes);
 }
 
 template <class Number>
@@ -109,49 +336,88 @@ double Term<Number>::measure_rate(const Stage<Number> &stage, const Vector<Numbe
   linearize(stage, u);
   Operator<Number> slope(space, std::vector{&derivative(what.field)});
   Vector<Number> v = random_vector(space, 1);
-  Vector<Number> product = v;
+  Vector<Number> image = v;
   double rate = 1;
   for (int i = 0; i < n_iterations && rate > 0; ++i) {
-    slope.apply({stage.time}, v, product);
-    space.mass.solve(0, space.layout.n_batches, product.data());
-    rate = largest_deviation(space, product) / largest_deviation(space, v);
-    v.swap(product);
+    slope.apply({stage.time}, v, image);
+    space.mass.solve(0, space.layout.n_batches, image.data());
+    rate = largest_deviation(space, image) / largest_deviation(space, v);
+    combine(space, rate > 0 ? 1 / rate : 0, image, 0, v);
   }
   return margin * rate;
 }
 
 template <class Number>
-void Term<Number>::add_probed([[maybe_unused]] Evaluator<Number> &map,
-                              [[maybe_unused]] const Stage<Number> &stage,
-                              [[maybe_unused]] SparseRows &rows) const {
-  if constexpr (std::is_same_v<Number, double>)
-    BlockMatrix(
-        space, space.n,
-        [&](const Vector<double> &in, Vector<double> &out) {
-          add_values(map, space, stage, in, out);
-        },
-        traits.is_local)
-        .add_to(1, rows);
-}
-
-template <class Number>
-void Term<Number>::add_matrix(const Stage<Number> &stage, int field, SparseRows &rows) {
-  add_probed(derivative(field), stage, rows);
-}
-
-template <class Number>
-void Term<Number>::add_transposed([[maybe_unused]] const Stage<Number> &stage,
-                                  [[maybe_unused]] int field,
-                                  [[maybe_unused]] const Vector<Number> &w,
-                                  [[maybe_unused]] Vector<Number> &sum) {
+auto Term<Number>::rate_bound([[maybe_unused]] const Stage<Number> &stage,
+                              [[maybe_unused]] const Vector<Number> &u) -> RateBound {
   if constexpr (std::is_same_v<Number, double>) {
-    SparseRows rows;
-    add_matrix(stage, field, rows);
-    add_transposed_product(space, rows, w, sum);
+    // The diffusivity may grow by a tenth within a step.
+    constexpr double growth = 1.1;
+    if (factor && traits.part == diffusion_part) {
+      update(stage, u);
+      return {growth * coercive.extremes.high};
+    }
+    // A point may cross to the larger slope of the transform within a step.
+    if (form.transforms_u) {
+      linearize(stage, u);
+      known_rate = std::max(known_rate.value_or(1), chain(own).integral(0).largest_derivative());
+      return {*known_rate};
+    }
+    if (!traits.has_known_rate && (!known_rate || !traits.is_linear || traits.freezes))
+      known_rate = measure_rate(stage, u);
   }
+  return {1, known_rate.value_or(0)};
+}
+
+template <class Number>
+std::string Term<Number>::warning() const {
+  // An undershoot at a front stays above this share of the largest diffusivity.
+  constexpr double large_share = 0.3;
+  const Communicator &comm = space.mesh.comm;
+  if (factor && traits.part == diffusion_part &&
+      comm.max(-coercive.extremes.low) > large_share * comm.max(coercive.extremes.high))
+    return fmt::format("{} is negative for some of the values that the solution has. Plume takes "
+                       "it as zero there",
+                       traits.key);
+  if (const std::optional<Point> &lost = chains[own]->lost_point)
+    return fmt::format("a point source is outside the mesh at {}, and adds nothing there",
+                       point_text(*lost, space.mesh.dim));
+  return "";
+}
+
+template <class Number>
+TermPointer<Number> make_term(const Discretization<Number> &discretization, const TermType &type) {
+  Form form = type.make(discretization.equation());
+  return form.integrands.empty() ? nullptr
+                                 : std::make_unique<Term<Number>>(discretization, std::move(form));
+}
+
+template <class Number>
+Operator<Number> make_operator(const Discretization<Number> &discretization, unsigned parts) {
+  const auto problem = std::make_shared<Problem>(discretization.problem);
+  problem->diffusivity_factor = 1.;
+  problem->kirchhoff = 0.;
+  const Discretization<Number> linear{discretization.space, *problem, discretization.scheme,
+                                      discretization.field};
+  std::vector<std::shared_ptr<Evaluator<Number>>> chosen;
+  for (const std::string &name : terms_of(linear.scheme))
+    if (Form form = find_registered<TermType>(name).make(linear.equation());
+        !form.integrands.empty() && (form.traits.part & parts) != 0) {
+      const auto owner = std::make_shared<std::pair<std::shared_ptr<Problem>, TermPointer<Number>>>(
+          problem, std::make_unique<Term<Number>>(linear, std::move(form)));
+      chosen.emplace_back(owner, &owner->second->residual());
+    }
+  return {discretization.space, std::move(chosen)};
 }
 
 template class Term<double>;
-template class Term<Quad>;
+template void Term<Quad>::begin_step(Vector<Quad> &, const Range &, const std::optional<Range> &,
+                                     bool);
+template Term<Quad>::RateBound Term<Quad>::rate_bound(const Stage<Quad> &, const Vector<Quad> &);
+template std::string Term<Quad>::warning() const;
+template TermPointer<double> make_term(const Discretization<double> &, const TermType &);
+template TermPointer<Quad> make_term(const Discretization<Quad> &, const TermType &);
+template Operator<double> make_operator(const Discretization<double> &, unsigned);
+template Operator<Quad> make_operator(const Discretization<Quad> &, unsigned);
 
 } // namespace plume

@@ -14,7 +14,7 @@ namespace {
 
 namespace geometry = boost::geometry;
 using TreeBox = geometry::model::box<geometry::model::point<double, 3, geometry::cs::cartesian>>;
-using Entry = std::pair<TreeBox, int>;
+using BoxEntry = std::pair<TreeBox, int>;
 
 TreeBox for_tree(const BoundingBox &box) {
   return {{box.lower[0], box.lower[1], box.lower[2]}, {box.upper[0], box.upper[1], box.upper[2]}};
@@ -39,20 +39,20 @@ double distance_outside(const ReferenceCell &reference, const Point &x) {
 struct BoxTree::Tree {
   template <class Query>
   std::vector<int> find(const Query &query) const {
-    std::vector<Entry> found;
+    std::vector<BoxEntry> found;
     entries.query(query, std::back_inserter(found));
     std::vector<int> indices(found.size());
     std::transform(found.begin(), found.end(), indices.begin(),
-                   [](const Entry &entry) { return entry.second; });
+                   [](const BoxEntry &entry) { return entry.second; });
     std::sort(indices.begin(), indices.end());
     return indices;
   }
 
-  geometry::index::rtree<Entry, geometry::index::linear<8>> entries;
+  geometry::index::rtree<BoxEntry, geometry::index::linear<8>> entries;
 };
 
 BoxTree::BoxTree(const std::vector<BoundingBox> &boxes) {
-  std::vector<Entry> entries;
+  std::vector<BoxEntry> entries;
   entries.reserve(boxes.size());
   for (const BoundingBox &box : boxes)
     entries.emplace_back(for_tree(box), static_cast<int>(entries.size()));

@@ -1,95 +1,125 @@
-#include <plume/fem/fast/engine.h>
-#include <plume/fem/term.h>
+#include <plume/fem/fast/kernels.h>
+#include <plume/fem/problem/reading.h>
+#include <plume/physics/keys.h>
 #include <plume/physics/natural_inflow.h>
+#include <plume/physics/normal_flux.h>
 
 namespace plume {
+
+namespace keys {
+const Key velocity{"Problem/Velocity", "",
+                   "V of the flux F = V u, in length/time, components separated by `;`. It may use "
+                   "species and gradients, as in `-grad_x(phi)`. Give "
+                   "this or Flux; with neither there is no convection."};
+const Key flux{
+    "Problem/Flux", "",
+    "Any flux F(u, x, t), components separated by `;`. It may use species and gradients."};
+} // namespace keys
+
 namespace {
 
-/// Convection, with the values that the flow brings in through Neumann and Robin sides.
-template <class Number>
-class WithInflow : public Evaluator<Number> {
+/// R(u) = (F(u), grad v) - <H, [v]>, with H the numerical flux. Both cells of a face take the inner
+/// one's velocity.
+class Convection : public IntegrandOf<Convection> {
 public:
-  WithInflow(const Discretization<Number> &what, EvaluatorPointer<Number> plain)
-      : convection(std::move(plain)), space(what.space), faces(boundary_points(space)),
-        inflow(what, faces, {}) {}
-
-  bool prepares_with_ghosts() const override {
-    return inflow.is_needed() || convection->prepares_with_ghosts();
+  explicit Convection(const Equation &equation)
+      : IntegrandOf(equation), numerical_flux(*equation.scheme.flux),
+        extrapolates(equation.scheme.extrapolate) {
+    linearity = problem.flux.is_nonlinear() ? nonlinear : linear;
   }
 
-  void prepare(const Stage<Number> &given, const Vector<Number> &u) override {
-    convection->prepare(with_gaps(given, u), u);
-  }
-  bool measure(const Stage<Number> &given, const Vector<Number> &u) override {
-    return convection->measure(with_gaps(given, u), u);
+  template <class T>
+  void cell(const At<T> &at) const {
+    if (flows)
+      at.submit_gradient(at(flux));
   }
 
-  const Stage<Number> &with_gaps(const Stage<Number> &given, const Vector<Number> &u) {
-    if (!inflow.is_needed())
-      return given;
-    values =
-        given.boundary != nullptr
-            ? *given.boundary
-            : BoundaryValues<Number>{
-                  std::vector<Number>(std::size_t(space.mesh.n_boundary_faces) * faces.size), {}};
-    values.inflow_gap = inflow.gaps(given.time, values.data, u);
-    // The slope that a side asks for without diffusion is data too.
-    if (given.boundary == nullptr && inflow.has_given_slope()) {
-      const std::vector<Number> &of_zero =
-          inflow.gaps(given.time, values.data, space.make_vector());
-      std::transform(values.inflow_gap.begin(), values.inflow_gap.end(), of_zero.begin(),
-                     values.inflow_gap.begin(), std::minus<>());
+  template <class T>
+  void face(const At<T> &inner, const At<T> &outer) const {
+    if (!flows)
+      return;
+    const T speed = numerical_flux.has_global_speed
+                        ? numerical_flux.global_speed(inner.arrays.speeds, inner.normal())
+                        : T{};
+    submit_flux(inner, outer, numerical_flux(normal_flux(inner), inner(u), outer(u), speed));
+  }
+
+  /// Godunov's flux ignores the value outside where the flow leaves. Of a total flux g, diffusion
+  /// takes a share back; without diffusion, g holds only where the flow does not leave.
+  template <class T>
+  void boundary(const At<T> &at) const {
+    const NormalFlux<T> f = normal_flux(at);
+    if (!problem.boundaries[at.patch()].holds_total_flux()) {
+      at.submit_value(-godunov_flux(f, at(u), at(extrapolates ? u : outside)));
+    } else if (diffuses) {
+      at.submit_value(-(at(g) + at(share)));
+    } else {
+      const auto [outflow, speed] = f(at(u));
+      at.submit_value(-select(speed > T{}, outflow, at(g)));
     }
-    stage = given;
-    stage.boundary = &values;
-    return stage;
-  }
-
-  void add(int first, int count, const Vector<Number> &u, Pack<Number> *chunk) override {
-    convection->add(first, count, u, chunk);
-  }
-
-  EvaluatorPointer<Number> convection;
-  const Space<Number> &space;
-  FacePoints<Number> faces;
-  NaturalInflow<Number> inflow;
-
-private:
-  BoundaryValues<Number> values;
-  Stage<Number> stage;
-};
-
-template <class Number>
-class Convection : public Term<Number> {
-public:
-  Convection(const Discretization<Number> &discretization, EvaluatorPointer<Number> plain)
-      : Term<Number>(discretization,
-                     std::make_unique<WithInflow<Number>>(discretization, std::move(plain)),
-                     {convection_part}),
-        inflow(static_cast<WithInflow<Number> &>(this->residual()).inflow) {
-    this->traits.key = "Problem/Flux or Velocity";
-    this->traits.is_linear = !discretization.problem.flux.is_nonlinear() && inflow.is_linear();
-    this->traits.freezes = inflow.heeds_roughness();
-  }
-
-  void begin_step(Vector<Number> &u, const Range &range, const std::optional<Range> &bounds,
-                  bool is_implicit) override {
-    inflow.begin_step(u, range, bounds, is_implicit);
   }
 
 private:
-  NaturalInflow<Number> &inflow;
+  const NumericalFlux &numerical_flux;
+  const bool extrapolates;
+  const bool flows = problem.has_convection();
+  const bool diffuses = problem.has_diffusion();
+  const Input u = read({Variable::u});
+  const VectorInput flux = read_vector(problem.flux.components);
+  const NormalFluxInput normal_flux{*this, {normal_part(problem.flux.components)}};
+  const Input g = read(Port{Port::data, field}.symbol());
+  const Input share = read(Port{Port::share}.symbol());
+  const Input outside = read_on_sides([&](const BoundaryCondition &side) {
+    return side.kind->outside(Variable::u, Port{Port::data, field}.symbol());
+  });
 };
 
-} // namespace
-
-template <class Number>
-TermPointer<Number> terms::convection(const Discretization<Number> &what) {
-  EvaluatorPointer<Number> plain = engine::convection(what);
-  return plain ? std::make_unique<Convection<Number>>(what, std::move(plain)) : nullptr;
+Form make(const Equation &equation) {
+  const Problem &problem = equation.problem;
+  // Where nothing diffuses, this term carries a total flux even if nothing flows.
+  if (!problem.has_convection() &&
+      (problem.has_diffusion() || !problem.any_side(&BoundaryCondition::holds_total_flux)))
+    return {};
+  Form form{{convection_part, "Problem/Flux or Velocity"},
+            {std::make_shared<Convection>(equation)}};
+  form.traits.has_known_rate = true;
+  form.kernel = &kernels::convection;
+  add_natural_inflow(equation, form);
+  return form;
 }
 
-template TermPointer<double> terms::convection(const Discretization<double> &);
-template TermPointer<Quad> terms::convection(const Discretization<Quad> &);
+Flux read_flux(const KeyReader &reader) {
+  // What a species sets itself replaces both.
+  const Parameters &parameters = reader.parameters;
+  const bool has_own = parameters.is_own(keys::velocity) || parameters.is_own(keys::flux);
+  const auto counts = [&](const Key &key) {
+    return !reader.is_empty(key) && (!has_own || parameters.is_own(key));
+  };
+  const bool is_linear = counts(keys::velocity);
+  if (is_linear && counts(keys::flux))
+    reader.fail(keys::flux, "give either Velocity or Flux, not both");
+  const Key &key = is_linear ? keys::velocity : keys::flux;
+  if (!counts(key) || reader.says(key, "0"))
+    return Flux(Expressions(reader.dim));
+  Expressions components =
+      reader.formulas(key, reader.text(key), reader.space_time | bit(Variable::u) | gradients_bit);
+  if (static_cast<int>(components.size()) != reader.dim)
+    reader.fail(
+        key,
+        fmt::format("Dimension = {0} needs {0} components, separated by \";\", but there are {1}",
+                    reader.dim, components.size()));
+  for (Expression &component : components)
+    component = is_linear ? component * Variable::u : component;
+  return Flux(components);
+}
+
+void read(const ProblemInput &input, Problem &problem) {
+  problem.flux = read_flux(input.reader);
+}
+
+const Registration<TermType> term{{"convection", make, true}};
+const Registration<KeyReading> reading{{"convection", KeyReading::coefficients, read}};
+
+} // namespace
 
 } // namespace plume

@@ -1,73 +1,87 @@
-#include <plume/fem/term.h>
-#include <plume/mesh/point_search.h>
-
-#include <fmt/format.h>
+#include <plume/base/formula/placeholder.h>
+#include <plume/fem/problem/reading.h>
+#include <plume/physics/keys.h>
 
 namespace plume {
+
+namespace keys {
+const Key point_sources{"Problem/Point sources", "",
+                        "Positions, each with the mass that it adds in a unit of time, as in `0.5, "
+                        "0.2: 3*(t<1); 1, 1: 2`. A position may depend on t."};
+} // namespace keys
+
 namespace {
 
-/// R = sum of rate(t) v(x(t)). The cells that meet at a point share it equally.
-class PointLoads : public Term<double> {
+/// R = sum of rate(t) v(x(t)), for wells and for sources that move.
+class PointLoads : public IntegrandOf<PointLoads> {
 public:
-  explicit PointLoads(const Discretization<double> &discretization)
-      : Term(discretization, nullptr, {other_part}), formulas(outputs(what.problem.loads), {}),
-        shapes(space.n) {
-    traits.key = "a rate at a point";
-    traits.is_linear = traits.is_local = traits.is_diffusive = traits.is_symmetric = true;
-    evaluator =
-        evaluator_of<double>(space, [this](const Stage<double> &stage, const Vector<double> &,
-                                           Vector<double> &sum) { add(stage, sum); });
-    derivatives[what.field] = std::make_unique<Nothing>();
+  explicit PointLoads(const Equation &equation) : IntegrandOf(equation) {
+    linearity = affine;
+    Formula rates;
+    for (const PointLoad &load : problem.loads) {
+      points.push_back(load.path);
+      rates.by_patch.push_back(load.rate);
+    }
+    rate = read(rates);
   }
 
-  std::string warning() const override {
-    return outside ? fmt::format("a point source is outside the mesh at {}, and adds nothing there",
-                                 point_text(*outside, space.mesh.dim))
-                   : "";
+  template <class T>
+  void point(const At<T> &at) const {
+    at.submit_value(at(rate));
   }
 
 private:
-  /// Of each load: three coordinates and the rate.
-  static Expressions outputs(const std::vector<PointLoad> &loads) {
-    Expressions all;
-    for (const PointLoad &load : loads)
-      all.insert(all.end(), {load.path[0], load.path[1], load.path[2], load.rate});
-    return all;
-  }
-
-  void add(const Stage<double> &stage, Vector<double> &sum) {
-    formulas.set_time(stage.time);
-    const double *const *at = formulas.run(1, nullptr);
-    std::vector<Point> now;
-    for (std::size_t p = 0; p < what.problem.loads.size(); ++p)
-      now.push_back({*at[4 * p], *at[4 * p + 1], *at[4 * p + 2]});
-    if (now != positions)
-      search.emplace(space.mesh, positions = now);
-    for (std::size_t p = 0; p < now.size(); ++p)
-      if (search->counts[p] == 0 && *at[4 * p + 3] != 0)
-        outside = now[p];
-    for (const auto &[p, cell] : search->hits) {
-      const double rate = *at[4 * p + 3] / search->counts[p];
-      space.basis.values(*space.mesh.geometry(cell).pull_back(now[p]), shapes.data());
-      for (double &value : shapes)
-        value *= rate;
-      space.add(sum, cell, shapes.data());
-      if (stage.budget != nullptr)
-        stage.budget[what.problem.n_patches()] += rate;
-    }
-  }
-
-  Program<double> formulas;
-  std::vector<Point> positions;
-  std::optional<PointSearch> search;
-  std::optional<Point> outside;
-  std::vector<double> shapes;
+  Input rate;
 };
 
-} // namespace
-
-TermPointer<double> terms::point_loads(const Discretization<double> &what) {
-  return what.problem.loads.empty() ? nullptr : std::make_unique<PointLoads>(what);
+Form make(const Equation &equation) {
+  if (equation.problem.loads.empty())
+    return {};
+  Form form{{other_part, "a rate at a point"}, {std::make_shared<PointLoads>(equation)}};
+  form.traits.is_diffusive = form.traits.is_symmetric = form.traits.has_known_rate = true;
+  return form;
 }
+
+/// A point at rest becomes a part of the source on each mesh.
+void read_point_sources(const ProblemInput &input, Problem &problem) {
+  const KeyReader &reader = input.reader;
+  const Key &key = keys::point_sources;
+  for (const auto &[place, rate] : reader.point_entries(key)) {
+    const std::vector<std::string> coordinates = reader.components(key, place, false);
+    PointLoad load{{}, reader.formula(key, rate, reader.space_time | bit(Variable::u))};
+    for (int d = 0; d < reader.dim; ++d) {
+      load.path[d] = reader.formula(key, coordinates[d], bit(Variable::t));
+      load.rate = substitute(load.rate, static_cast<Variable>(d), load.path[d]);
+    }
+    const auto &[x, y, z] = load.path;
+    const bool moves = variables_of({x, y, z}) != 0;
+    if (!placeholders_in({load.rate}).empty() || (moves && load.rate.depends_on(Variable::u)))
+      reader.fail(key, "a rate cannot use the Flow, and that of a moving point cannot use u");
+    if (moves) {
+      problem.loads.push_back(load);
+      continue;
+    }
+    const Point position{x.value().hi, y.value().hi, z.value().hi};
+    problem.point_sources.push_back({position, load.rate});
+    // Its value at the point itself is infinite, or 0 / 0.
+    for (Expression speed : problem.flux.velocity) {
+      for (int d = 0; d < 3; ++d)
+        speed = substitute(speed, static_cast<Variable>(d), position[d]);
+      speed = substitute(speed, Variable::t, 0.37);
+      if (speed.is_constant() && !std::isfinite(speed.value().hi))
+        reader.fail(key,
+                    fmt::format("the velocity has a pole at {}, as at a well, which no cell can "
+                                "hold. Give its rate of water in Flow/Wells, and its value in "
+                                "Problem/Well values",
+                                point_text(position, reader.dim)));
+    }
+  }
+}
+
+const Registration<TermType> term{{"point loads", make}};
+const Registration<KeyReading> reading{
+    {"source at points", KeyReading::sources, read_point_sources}};
+
+} // namespace
 
 } // namespace plume

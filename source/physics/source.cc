@@ -1,93 +1,72 @@
-#include <plume/fem/fast/engine.h>
-#include <plume/solve/source_slopes.h>
+#include <plume/base/formula/calculus.h>
+#include <plume/base/text.h>
+#include <plume/fem/problem/reading.h>
+#include <plume/physics/keys.h>
 
 namespace plume {
+
+namespace keys {
+const Key source{"Problem/Source", "0",
+                 "s(u, x, t), in u/time. `manufactured` derives it from the exact solution."};
+const Key region_source{"Problem/Region source", "",
+                        "Replaces Source in physical volumes of a Gmsh mesh, as in `heater: 100`."};
+} // namespace keys
+
 namespace {
 
-/// (a v, w), for a coefficient a at the quadrature points.
-class Product : public Evaluator<double> {
+/// R(U) = (s(U), v)
+class Source : public IntegrandOf<Source> {
 public:
-  Product(const Discretization<double> &what, const std::vector<Simd> &coefficient)
-      : space(what.space), entry(what.problem.n_patches()), factors(coefficient),
-        values(space.points.size) {}
-
-  bool prepares_with_ghosts() const override { return false; }
-  void prepare(const Stage<double> &stage, const Vector<double> & /*v*/) override {
-    total = stage.budget != nullptr ? stage.budget + entry : nullptr;
+  Source(const Equation &equation, const Expression &formula)
+      : IntegrandOf(equation), source(read(formula)) {
+    linearity = is_affine(formula) ? affine : nonlinear;
   }
 
-  void add(int first, int count, const Vector<double> &v, Simd *chunk) override {
-    for (int batch = first; batch < first + count; ++batch, chunk += space.n) {
-      space.points.shapes.values.apply(&v[space.offset(batch)], values.data());
-      const Simd *factor = &factors[batch * values.size()];
-      for (Simd &value : values)
-        value *= *factor++;
-      if (total != nullptr)
-        *total += sum_of_lanes(space.points.integral(batch, values.data()));
-      space.points.test(batch, values.data(), chunk);
-    }
+  template <class T>
+  void cell(const At<T> &at) const {
+    at.submit_value(at(weight) * at(source));
   }
 
 private:
-  const Space<double> &space;
-  int entry;
-  const std::vector<Simd> &factors;
-  std::vector<Simd> values;
-  double *total = nullptr;
+  const Input source;
+  const Input weight = read(Port{Port::weight}.symbol());
 };
 
-/// (s(U), v), with the derivatives of its formula.
-class Source : public Term<double> {
-public:
-  Source(const Discretization<double> &discretization, EvaluatorPointer<double> how)
-      : Term(discretization, std::move(how), {source_part}), slopes(what) {
-    const std::vector<int> &species = slopes.dependence.species;
-    for (std::size_t s = 0; s < species.size(); ++s)
-      if (!slopes.dependence.outputs[1 + s].is(0))
-        derivatives[species[s]] = std::make_unique<Product>(what, slopes.slopes[s]);
-    traits.key = "Problem/Source";
-    traits.inputs = species_in({what.problem.source});
-    // A given source has no slope, and neither has a switch on a species.
-    has_slopes = !derivatives.empty();
-    for (const int j : all_inputs())
-      if (derivatives.count(j) == 0)
-        derivatives[j] = std::make_unique<Nothing>();
-    traits.is_linear =
-        (slopes.variables & bit(Variable::u)) == 0 && !jumps_with_u(what.problem.source);
-    traits.is_local = traits.is_diffusive = traits.is_symmetric = true;
-  }
-
-  void linearize(const Stage<double> &stage, const Vector<double> &u) override {
-    if (has_slopes)
-      slopes.evaluate(stage, fields_of(stage, u));
-  }
-
-private:
-  static bool jumps_with_u(const Expression &source) {
-    const Expressions parts = parts_of({source}, bit(Variable::u));
-    return std::any_of(parts.begin(), parts.end(),
-                       [](const Expression &part) { return is_switch(part.op()); });
-  }
-
-  SourceSlopes slopes;
-  bool has_slopes;
-};
-
-} // namespace
-
-template <class Number>
-TermPointer<Number> terms::source(const Discretization<Number> &what) {
-  EvaluatorPointer<Number> how = engine::source(what);
-  if (!how)
-    return nullptr;
-  if constexpr (std::is_same_v<Number, double>)
-    return std::make_unique<Source>(what, std::move(how));
-  else
-    return std::make_unique<Term<Number>>(what, std::move(how),
-                                          typename Term<Number>::Traits{source_part});
+/// A source that is a short sum of products T(t) S(x) has an integrand for each S, and those are
+/// integrated only once.
+Form make(const Equation &equation) {
+  constexpr std::size_t most_products = 6;
+  const Expression &source = equation.problem.source;
+  if (source.is(0))
+    return {};
+  Form form{{source_part, "Problem/Source"}};
+  form.traits.is_diffusive = form.traits.is_symmetric = form.traits.has_known_rate = true;
+  for (const auto &[of_time, of_place] :
+       separate(source, most_products).value_or(std::vector<SeparatedTerm>{{1., source}}))
+    form.integrands.emplace_back(std::make_shared<Source>(equation, of_place))->time_factor =
+        of_time;
+  return form;
 }
 
-template TermPointer<double> terms::source(const Discretization<double> &);
-template TermPointer<Quad> terms::source(const Discretization<Quad> &);
+void read(const ProblemInput &input, Problem &problem) {
+  const KeyReader &reader = input.reader;
+  const auto parse = [&](const Key &key, const std::string &text) {
+    if (folded(text) != "manufactured")
+      return reader.formula(key, text, reader.space_time | bit(Variable::u) | gradients_bit);
+    Problem inside = problem;
+    inside.boundaries.clear();
+    Expressions used = inside.formulas();
+    used.push_back(problem.storage.value_or(0.));
+    require_exact(input, used, key);
+    return problem.manufactured_source(input.exact);
+  };
+  problem.source =
+      read_by_region(reader, keys::source, keys::region_source, input.coarse.regions, parse);
+}
+
+const Registration<TermType> term{{"source", make, true}};
+const Registration<KeyReading> reading{{"source", KeyReading::sources, read}};
+
+} // namespace
 
 } // namespace plume

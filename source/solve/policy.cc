@@ -124,9 +124,4 @@ bool solves_coarse_space_directly(double direct_operations, double n_unknowns) {
   return direct_operations < 1e9 + 3000 * n_unknowns;
 }
 
-/// A form that is run a third time will be run on and on. A rank's matrix may take about 2 GB.
-bool assembles_form(int n_runs, double n_entries) {
-  return n_runs > 2 && n_entries < 1.5e8;
-}
-
 } // namespace plume::policy

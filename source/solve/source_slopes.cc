@@ -19,11 +19,8 @@ SourceSlopes::SourceSlopes(const Discretization<double> &what)
       slopes(dependence.species.size()),
       formulas(space.points.field({dependence.outputs.begin() + 1, dependence.outputs.end()})) {}
 
-void SourceSlopes::evaluate(const Stage<double> &stage, const Fields &u) {
-  if (std::exchange(is_known, stage.weights == nullptr) && is_known &&
-      (variables & ~place_variables) == 0)
-    return;
-  formulas.set_time(stage.time);
+void SourceSlopes::evaluate(double time, const Fields &u) {
+  formulas.set_time(time);
   const int n = space.points.size;
   for (std::vector<Simd> &slope : slopes)
     slope.resize(std::size_t(space.layout.n_batches) * n);
@@ -35,9 +32,6 @@ void SourceSlopes::evaluate(const Stage<double> &stage, const Fields &u) {
     for (std::vector<Simd> &slope : slopes) {
       Simd *own = &slope[std::size_t(batch) * n];
       std::copy_n(*found++, n, own);
-      for (int k = 0; stage.weights != nullptr && k < n * lanes; ++k)
-        own[k % n][k / n] *=
-            stage.weights->cells[std::size_t(space.layout.cell(batch, k / n)) * n + k % n];
       space.clear_padding(batch, own, n);
     }
   }
@@ -57,7 +51,7 @@ ReactionRates CoupledReactionMeter::operator()(double time, const Fields &u) {
     return *steady;
   Variables variables = 0;
   for (SourceSlopes &row : rows) {
-    row.evaluate({time}, u);
+    row.evaluate(time, u);
     variables |= row.variables;
   }
   const std::size_t n_points = rows[0].space.points.size;

@@ -20,63 +20,40 @@ Expressions with_slope(const Problem &problem) {
 
 } // namespace
 
-Storage::Storage(const Discretization<double> &discretization)
-    : Term(discretization, nullptr, {storage_part}), as_source(what.problem),
-      formulas(space.points.field(with_slope(what.problem))), values(space.points.size) {
-  as_source.source = what.problem.extra_storage;
-  source = terms::source<double>({space, as_source, what.scheme, what.field});
-  traits.inputs = source->traits.inputs;
-  traits.is_local = true;
-  traits.key = "Problem/Storage or Capacity";
-  evaluator = at_rate(source->residual());
-  for (const int j : all_inputs())
-    derivatives[j] = at_rate(source->derivative(j));
-}
+Storage::Storage(const Discretization<double> &discretization, Term<double> &extra)
+    : space(discretization.space), field(discretization.field), term(extra),
+      formulas(space.points.field(with_slope(discretization.problem))), values(space.points.size) {}
 
-EvaluatorPointer<double> Storage::at_rate(Evaluator<double> &of_source) {
-  return evaluator_of<double>(
-      space,
-      [this, &of_source](const Stage<double> &stage, const Vector<double> &v, Vector<double> &sum) {
-        if (rate == 0)
-          return;
-        // The sum starts from zero.
-        add_values(of_source, space, bare(stage), v, sum);
-        combine(space, 0, sum, -rate, sum);
-      });
-}
-
-Vector<double> Storage::with_extra(Evaluator<double> &of_source, const Stage<double> &stage,
+Vector<double> Storage::with_extra(Evaluator<double> &of_term, const Stage<double> &stage,
                                    const Vector<double> &v) {
   Vector<double> sum = space.make_vector();
-  add_values(of_source, space, bare(stage), v, sum);
+  add_values(of_term, space, bare(stage), v, sum);
   space.mass.solve(0, space.layout.n_batches, sum.data());
   combine(space, 1, v, 1, sum);
   return sum;
 }
 
 Vector<double> Storage::stored(const Stage<double> &stage, const Vector<double> &u) {
-  return with_extra(source->residual(), stage, u);
+  return with_extra(term.residual(), stage, u);
 }
 
 Vector<double> Storage::stored_change(const Vector<double> &change) {
-  return with_extra(source->derivative(what.field), {}, change);
+  return with_extra(term.derivative(field), {}, change);
 }
 
-const Simd *const *Storage::collect(int batch, const Fields &fields) {
-  const auto fill = [&](int j, Simd *out) {
-    space.points.shapes.values.apply(&(*fields[j])[space.offset(batch)], out);
-  };
-  fill(what.field, values.data());
-  return others.collect(traits.inputs, space.points.size, fill);
+const Simd *const *Storage::collect(int batch, const Stage<double> &stage,
+                                    const Vector<double> &u) {
+  space.points.shapes.values.apply(&u[space.offset(batch)], values.data());
+  return others.collect(term.traits.inputs, space.points.size, [&](int j, Simd *out) {
+    space.points.shapes.values.apply(&(*(*stage.species)[j])[space.offset(batch)], out);
+  });
 }
 
-void Storage::linearize(const Stage<double> &stage, const Vector<double> &u) {
-  source->linearize(bare(stage), u);
-  const Fields fields = fields_of(stage, u);
+void Storage::inspect(const Stage<double> &stage, const Vector<double> &u) {
   formulas.set_time(stage.time);
   steepest_fall = {};
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-    const Simd *const *at = collect(batch, fields);
+    const Simd *const *at = collect(batch, stage, u);
     // At the cell's mean, since an undershoot may leave the formula's range.
     std::fill(values.begin(), values.end(), u[space.offset(batch)]);
     const Simd *const *found = formulas.evaluate(batch, values.data(), at);
@@ -101,14 +78,14 @@ std::string Storage::warning() const {
 bool Storage::shorten(const Stage<double> &stage, const Vector<double> &u, Vector<double> &change) {
   constexpr int n_bisections = 36;
   const int n = space.points.size;
-  const Fields fields = fields_of(stage, u);
+
   std::vector<Simd> direction(n);
   std::vector<Simd> start(n);
   std::vector<Simd> trial(n);
   bool has_shortened = false;
   formulas.set_time(stage.time);
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-    const Simd *const *at = collect(batch, fields);
+    const Simd *const *at = collect(batch, stage, u);
     Simd *modes = &change[space.offset(batch)];
     space.points.shapes.values.apply(modes, direction.data());
     const Simd *const *found = formulas.evaluate(batch, values.data(), at);

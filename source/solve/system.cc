@@ -4,27 +4,22 @@ namespace plume {
 
 template <class Number>
 System<Number>::System(std::vector<Discretization<Number>> equations,
-                       const std::vector<MakeTerm<Number>> &makers)
+                       const std::vector<std::string> &listed)
     : fields(std::move(equations)) {
+  for (const std::string &name : listed)
+    find_registered<TermType>(name);
   for (const Discretization<Number> &field : fields) {
     PLUME_ASSERT(field.field == static_cast<int>(all_terms.size()));
     reactions.emplace_back(field);
     std::vector<TermPointer<Number>> &own = all_terms.emplace_back();
-    for (const MakeTerm<Number> make : makers)
-      own.push_back(make(field));
-    storages.push_back(nullptr);
+    for (const TermType &type : registry<TermType>())
+      if (!type.is_listed || std::count(listed.begin(), listed.end(), type.name) > 0)
+        own.push_back(make_term(field, type));
+    storages.emplace_back();
     needs_recovery = needs_recovery || field.problem.storage || field.problem.is_potential;
-    if constexpr (std::is_same_v<Number, double>) {
+    if constexpr (std::is_same_v<Number, double>)
       if (field.problem.storage)
-        storages.back() =
-            static_cast<Storage *>(own.emplace_back(std::make_unique<Storage>(field)).get());
-      for (const MakeTerm<double> make :
-           {plume::terms::coupled, plume::terms::side_flux, plume::terms::interfaces,
-            plume::terms::point_loads, plume::terms::drive})
-        own.push_back(make(field));
-      for (const AddedTerm &term : field.problem.added_terms)
-        own.push_back(plume::terms::added(field, term));
-    }
+        storages.back() = std::make_unique<Storage>(field, *terms(field.field, storage_part).at(0));
   }
 }
 
@@ -49,10 +44,13 @@ Operator<Number> &System<Number>::residual(int field, unsigned parts) {
 
 template <class Number>
 std::string System<Number>::warning() const {
-  for (int i = 0; i < size(); ++i)
-    for (const Term<Number> *term : terms(i, all_parts | storage_part))
+  for (int i = 0; i < size(); ++i) {
+    for (const Term<Number> *term : terms(i, all_parts))
       if (std::string text = term->warning(); !text.empty())
         return text;
+    if (std::string text = storages[i] ? storages[i]->warning() : ""; !text.empty())
+      return text;
+  }
   return "";
 }
 

@@ -1,3 +1,4 @@
+#include <plume/io/input/parameter_file.h>
 #include <plume/plume.h>
 #include <plume/study/study.h>
 

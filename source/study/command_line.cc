@@ -1,5 +1,6 @@
 #include <plume/base/interruption.h>
 #include <plume/io/input/definition.h>
+#include <plume/io/input/parameter_file.h>
 #include <plume/study/command_line.h>
 #include <plume/study/study.h>
 

@@ -1,6 +1,7 @@
 #include <support/support.h>
 
 #include <plume/base/text.h>
+#include <plume/io/input/parameter_file.h>
 #include <plume/io/output/file.h>
 #include <plume/solve/implicit/epetra.h>
 #include <plume/study/study.h>

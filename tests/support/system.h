@@ -9,7 +9,7 @@ namespace plume::test {
 /// One field with convection, a source and diffusion by interior penalty. `made` must outlive it.
 inline System<double> make_system(const Discretized<> &made) {
   return {{{made.space, made.settings.problem, made.scheme}},
-          {terms::convection, terms::source, terms::interior_penalty}};
+          {"convection", "source", "interior penalty"}};
 }
 
 } // namespace plume::test

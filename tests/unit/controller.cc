@@ -71,7 +71,7 @@ TEST(Controller, ResumesFromItsRecords) {
   first.floor = 0.5;
   first.n_forced = 7;
   first.has_implicit_convection = true;
-  Controller::Records records;
+  Records records;
   first.store(records);
   const Controller second(records, {0, 100});
   const auto members = [](const Controller &c) {

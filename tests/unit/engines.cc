@@ -1,7 +1,7 @@
 #include <support/discretized.h>
 
 #include <plume/fem/fast/bulk.h>
-#include <plume/fem/loops/mesh_loop.h>
+#include <plume/fem/loops/mesh_worker.h>
 
 #include <cstdint>
 
@@ -22,9 +22,9 @@ std::vector<Number> random_data(const Space<Number> &space, int n_faces, std::ui
 
 /// Of both signs, as in Newton's method, and the same on every rank.
 template <class Number>
-DiffusionWeights<Number> some_weights(const Space<Number> &space) {
+PointValues<Number> some_weights(const Space<Number> &space) {
   const Mesh &mesh = space.mesh;
-  DiffusionWeights<Number> weights;
+  PointValues<Number> weights;
   for (int cell = 0; cell < mesh.n_owned; ++cell)
     for (int q = 0; q < space.points.size; ++q)
       weights.cells.push_back(random_number(mesh.cells[cell].id.hash(), q));
@@ -41,14 +41,13 @@ void expect_engines_agree(Application application, const Keys &keys, unsigned pa
   Discretized<Number> made(application, keys << "Initial value=0");
   const Space<Number> &space = made.space;
   const BoundaryValues<Number> data{random_data(space, space.mesh.n_boundary_faces, 1),
-                                    random_data(space, space.mesh.n_boundary_faces, 2),
-                                    random_data(space, space.mesh.n_boundary_faces, 3)};
+                                    random_data(space, space.mesh.n_boundary_faces, 2)};
   Vector<Number> u = random_vector(space, 7);
   std::array<Vector<Number>, 2> results{u, u};
   std::array<std::vector<Number>, 2> budgets;
   std::vector<Number> measured(made.settings.problem.n_patches() + 1);
-  const DiffusionWeights<Number> weights = some_weights(space);
-  const DiffusionWeights<Number> *used = is_weighted ? &weights : nullptr;
+  const PointValues<Number> weights = some_weights(space);
+  const PointValues<Number> *used = is_weighted ? &weights : nullptr;
   made.scheme.weighted = is_weighted;
   for (const int e : {0, 1}) {
     made.scheme.engine = static_cast<Engine>(e);
@@ -103,7 +102,7 @@ TEST(Engines, TheMeshLoopIsDealIIsOnHypercubes) {
   for (const MeshKind &mesh : meshes) {
     const Discretized<> made(rk3, mesh.keys.with("Dimension", mesh.dim)
                                       << "Initial value=0 | Dirichlet=all: 0");
-    const std::string &description = forms::mesh_loop_of(made.space).description;
+    const std::string &description = mesh_worker_of(made.space).description;
     EXPECT_EQ(description.rfind("deal.II", 0) == 0, mesh.hypercubes)
         << description << mesh.keys.text;
   }
@@ -119,9 +118,13 @@ TEST(Engines, TheFormsMatricesAreTheKernels) {
       Vector<double> u = random_vector(space, 5);
       Vector<double> expected = u;
       made.make(all_parts).apply({0.3}, u, expected);
-      made.scheme.engine = Engine::mesh_loop;
       SparseRows rows;
-      made.make(all_parts).add_matrix({0.3}, 1, rows);
+      for (const std::string &name : terms_of(made.scheme)) {
+        const TermPointer<double> term = make_term<double>(
+            {space, made.settings.problem, made.scheme}, find_registered<TermType>(name));
+        term->linearize({0.3}, u);
+        term->add_matrix({0.3}, 0, rows);
+      }
 
       const auto in_rows = [&](const Vector<double> &v) {
         std::vector<double> values(rows.size());

@@ -1,29 +1,26 @@
-#include <support/support.h>
+#include <support/discretized.h>
 
-#include <plume/base/formula/field.h>
-#include <plume/base/formula/parser.h>
 #include <plume/base/random.h>
-#include <plume/fem/problem/numerical_flux.h>
+#include <plume/fem/space/projection.h>
 
 #include <cstdint>
+#include <set>
 
 namespace plume::test {
 namespace {
 
-double numerical_flux(const std::string &formula, NumericalFlux rule, double inner, double outer) {
-  Problem problem;
-  problem.flux = Flux({parse_formula(formula, {}, bit(Variable::u))});
-  Scheme scheme;
-  scheme.flux = rule;
-  Formulas<double> formulas(problem.flux.face_formulas());
-  Places<double> place(1);
-  place.set(0, 0, {}, {}, {1, 0, 0});
-  const double speed = 5;
-  double result = 0;
-  FaceFlux<double>(problem, scheme, 1)
-      .interior([&](const double *u) { return formulas.evaluate(place, u); }, &inner, &outer,
-                &speed, &result);
-  return result;
+/// Three cells on a ring have the values inner, outer and outer. Any flux is f(outer) between the
+/// last two, so the middle cell gains the flux that is sought, less that.
+double numerical_flux(const std::string &formula, const std::string &rule, double inner,
+                      double outer, double f_of_outer) {
+  const Discretized<> made(rk3, Keys("Dimension=1 | Cells=3 | Periodic=x | Degree=1")
+                                    << "Lax-Friedrichs speed=5 | Flux=" + formula
+                                    << "Numerical flux=" + rule << "Initial value=0");
+  Vector<double> u = project<double>(
+      made.space, choose(call(Op::less, Variable::x, 1. / 3), inner, outer), 0);
+  Vector<double> gain = u;
+  made.make(convection_part).apply({}, u, gain);
+  return made.space.coefficient(gain, 1, 0) + f_of_outer;
 }
 
 /// Against the definitions, by brute force.
@@ -44,18 +41,32 @@ TEST(NumericalFluxes, MatchTheirDefinitions) {
         extreme = a < b ? std::min(extreme, value) : std::max(extreme, value);
         variation += std::abs(value - f(a + (b - a) * (j - 1) / n));
       }
-      EXPECT_NEAR(numerical_flux(formula, NumericalFlux::godunov, a, b), extreme, 1e-7) << formula;
-      EXPECT_NEAR(numerical_flux(formula, NumericalFlux::engquist_osher, a, b),
+      EXPECT_NEAR(numerical_flux(formula, "Godunov", a, b, f(b)), extreme, 1e-7) << formula;
+      EXPECT_NEAR(numerical_flux(formula, "Engquist-Osher", a, b, f(b)),
                   (f(a) + f(b) - std::copysign(variation, b - a)) / 2, 1e-7)
           << formula;
-      EXPECT_NEAR(numerical_flux(formula, NumericalFlux::lax_friedrichs, a, b),
+      EXPECT_NEAR(numerical_flux(formula, "Lax-Friedrichs", a, b, f(b)),
                   (f(a) + f(b) - 5 * (b - a)) / 2, 1e-13)
           << formula;
-      EXPECT_NEAR(numerical_flux(formula, NumericalFlux::local_lax_friedrichs, a, a), f(a), 1e-14)
+      EXPECT_NEAR(numerical_flux(formula, "local Lax-Friedrichs", a, a, f(a)), f(a), 1e-14)
           << formula;
     }
-  EXPECT_DOUBLE_EQ(numerical_flux("u^2/2", NumericalFlux::local_lax_friedrichs, 1, -2),
-                   (0.5 + 2 + 2 * 3) / 2);
+  EXPECT_NEAR(numerical_flux("u^2/2", "local Lax-Friedrichs", 1, -2, 2),
+                   (0.5 + 2 + 2 * 3) / 2, 1e-13);
+}
+
+/// With b = 1, the flux b a^2 / 2 is that of Burgers' equation.
+TEST(NumericalFluxes, ServeAFluxThatUsesOtherSpecies) {
+  const Keys keys = stored_case("system/numerical_flux_ignored") << "Step=0.001";
+  std::set<long> values;
+  for (const std::string rule : {"local Lax-Friedrichs", "Godunov", "Engquist-Osher"}) {
+    const Keys chosen = keys << "Numerical flux=" + rule << "Shock capturing=off";
+    const double coupled = run(rk3, chosen).at("probe_0_a");
+    EXPECT_NEAR(coupled, run(rk3, chosen << "Species a/Flux=a^2/2").at("probe_0_a"), 1e-12);
+    values.insert(std::lround(coupled * 1e10));
+  }
+  EXPECT_GT(values.size(), 1);
+  EXPECT_TRUE(mentions(refusal(imex, keys << "Numerical flux=Lax-Friedrichs"), {"speed"}));
 }
 
 } // namespace

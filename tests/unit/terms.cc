@@ -1,7 +1,7 @@
-#include <plume/fem/boundary_data.h>
-#include <plume/solve/implicit/stage_equations.h>
+#include <plume/study/study.h>
 #include <plume/weak_form.h>
 #include <support/discretized.h>
+#include <support/distance.h>
 
 namespace plume::test {
 namespace {
@@ -10,116 +10,326 @@ namespace {
 class Everything : public WeakForm {
   std::vector<std::string> other_species() const override { return {"b"}; }
   InCell cell(const At &at) const override {
-    return {sin(at.u.value) * at.others[0].gradient[0],
-            {at.u.gradient[1] * at.others[0].value, exp(at.u.value), 0}};
+    return {0.1 * sin(at.u.value) * at.others[0].gradient[0],
+            {0.01 * at.u.gradient[1] * at.others[0].value, 0.01 * exp(at.u.value), 0}};
   }
   OnFace face(const At &inner, const At &outer) const override {
-    return {inner.u.value * outer.others[0].value,
-            {{{outer.u.value, 0, 0}, {0, inner.u.gradient[0], 0}}}};
+    const Dual jump = 0.01 * (inner.u.value - outer.u.value);
+    return {jump * outer.others[0].value,
+            {{{jump * outer.u.value, 0, 0}, {0, 0.01 * jump * inner.u.gradient[0], 0}}}};
   }
   OnFace boundary(const At &at, const std::string & /*side*/) const override {
-    return {at.u.value * at.u.value};
+    return {0.1 * at.u.value * at.u.value};
   }
 };
 
-/// Two species with every kind of term, at a random state.
-struct Linearized {
-  Linearized(Application application, const Keys &keys)
-      : made(application, with_form(keys)), space(made.space), scheme(weighted(made.scheme)),
-        system({{space, made.settings.problems[0], scheme, 0},
-                {space, made.settings.problems[1], scheme, 1}},
-               {terms::convection, terms::source,
-                application == imex ? terms::ldg<double> : terms::interior_penalty}),
-        equations(system, {{0, all_parts}, {1, all_parts}}),
-        data{std::vector<double>(std::size_t(space.mesh.n_boundary_faces) * space.face_rule.size(),
-                                 1.2),
-             {}} {
-    equations.inertia = 0;
-    equations.stages.assign(2, {0.3, &data});
-    for (Vector<double> &part : u)
-      combine(space, 1.5, constant_function(space), 0.02, part);
-    for (const int i : {0, 1})
-      for (Term<double> *term : equations.terms(i))
-        term->begin_step(u[i], {1, 2}, {}, true);
-    residual_at(0, u);
-    equations.linearize(u);
-  }
+struct Example {
+  Application application;
+  Keys keys;
+  /// The equation that has the term. The head's is the third.
+  int field = 0;
+};
 
-  static Scheme weighted(Scheme plain) {
-    plain.weighted = true;
-    return plain;
-  }
+/// Problems that have each term, in each of its forms.
+std::vector<Example> examples_of(const std::string &term) {
+  const Keys sides = "Robin=top: 1 | Robin coefficient=2 | Total flux=bottom: -1";
+  const auto diffusions = [&](Application application) {
+    return std::vector<Example>{{application, sides << "Diffusivity=0.1 | Velocity=1; 1"},
+                                {application, sides << "Diffusivity=x < 0.5 ? 0.1 + y : 2"},
+                                {application, "Diffusivity=0.1 + x; 0.02; 0.02; 0.1"},
+                                {application, sides << "Diffusivity=0.1*(1 + a*b)"},
+                                {application, "Diffusivity=0.1*(1 + grad_x(a)^2/100)"},
+                                {application, "Diffusivity=u < 1.2 ? 0.1 : 0.2"}};
+  };
+  const Keys halves = "Named regions=one: x < 0.5; two: x >= 0.5 | Diffusivity=x < 0.5 ? 1 : 0.2";
+  const Keys flow = "Head=left: 1; right: 0 | Diffusivity=0.1 | Buoyancy=0.3*y";
+  const std::map<std::string, std::vector<Example>> examples{
+      {"buoyancy",
+       {{imex, flow << "Conductivity=1 + x", 2}, {imex, flow << "Conductivity=1 + head^2/10", 2}}},
+      {"convection",
+       {{imex, "Velocity=1; 0.5 | Diffusivity=1e-3 | Dirichlet=left: 1 | Neumann=all: 1e-3"},
+        {rk3, "Velocity=1 + y; x | Total flux=bottom: -1"},
+        {rk3, "Flux=u^2/2; 0.3*u | Numerical flux=Godunov"},
+        {rk3, "Flux=sin(u) + x; u^3/9"}}},
+      {"gradients",
+       {{imex, "Diffusivity=0.1 | Species a/Velocity=-0.1*grad_x(b); 0.1*b"},
+        {imex, "Diffusivity=0.1 | Species a/Flux=b*a^2/2; 0 | Source=grad_y(a)*grad_x(b)"}}},
+      {"interfaces",
+       {{imex, halves << "Resistance=one/two: 0.3"},
+        {interior_penalty, halves << "Partition=two/one: 2 | Resistance=two/one: 0.1*a"}}},
+      {"interior penalty", diffusions(interior_penalty)},
+      {"ldg", diffusions(imex)},
+      {"point loads", {{imex, "Diffusivity=0.1 | Point sources=0.3 + t/3, 0.4: 2"}}},
+      {"pulled inflow",
+       {{characteristic, "Velocity=1; 0.5 | Diffusivity=1e-3 | Neumann=left, bottom: 1e-3"}}},
+      {"side flux", {{imex, "Diffusivity=0.1 | Neumann=right: -a^2*b"}}},
+      {"source", {{imex, "Source=x*sin(t) + y"}, {imex, "Source=-a*b^2"}}},
+      {"storage", {{imex, "Diffusivity=0.1 | Species a/Storage=a + a^3 + 0.1*b"}}},
+      {"weak form", {{imex, "Diffusivity=0.1"}}}};
+  EXPECT_EQ(examples.count(term), 1) << "the term \"" << term << "\" needs an example here";
+  return examples.count(term) > 0 ? examples.at(term) : std::vector<Example>();
+}
 
-  static Parameters with_form(const Keys &keys) {
-    Parameters parameters =
-        (Keys("Species=a, b | Initial value=1 | Degree=1 | Dirichlet=left: 1") << keys)
-            .parameters();
+Parameters parameters_of(const std::string &term, const Keys &keys) {
+  Parameters parameters =
+      (Keys("Species=a, b | Initial value=1 + x*y/2 | Dirichlet=all: 1 + x/2 | Cells=4") << keys)
+          .parameters();
+  if (term == "weak form")
     parameters.added_terms.emplace_back(std::make_shared<Everything>(), "a");
-    return parameters;
+  return parameters;
+}
+
+/// One term at a random state, on each of the three ways to run it.
+class Ways {
+public:
+  enum Way { mesh_loop, simd_loop, with_kernel };
+
+  Ways(const TermType &type, const Example &example, const Keys &mesh)
+      : made(example.application, parameters_of(type.name, example.keys << mesh)),
+        space(made.space), field(example.field), problem(made.settings.problems[field]),
+        schemes(3, made.scheme) {
+    for (std::size_t j = 0; j < made.settings.problems.size(); ++j) {
+      combine(space, 1.5, constant_function(space), 0.02, u.emplace_back(random_vector(space, j)));
+      sides.push_back(&data);
+    }
+    for (const Way way : {mesh_loop, simd_loop, with_kernel}) {
+      schemes[way].engine = way == mesh_loop ? Engine::mesh_loop : Engine::vectorized;
+      schemes[way].weighted = !problem.diffusivity_factor.is(1) && problem.kirchhoff.is(0);
+      const Discretization<double> discretization{space, problem, schemes[way], field};
+      Form form = type.make(discretization.equation());
+      if (form.integrands.empty())
+        throw std::logic_error("the example lacks its term");
+      form.kernel = way == with_kernel ? form.kernel : nullptr;
+      Term<double> &term =
+          *terms.emplace_back(std::make_unique<Term<double>>(discretization, std::move(form)));
+      term.begin_step(u[field], {1, 2}, {}, true);
+      term.linearize(stage_at(u), u[field]);
+    }
   }
 
-  Vectors residual_at(double distance, const Vectors &direction) {
-    Vectors moved = u;
-    combine(space, distance, direction, 1, moved);
-    Vectors residual;
-    equations.find_residual({u.data(), &u[1]}, distance == 0 ? u : moved, residual);
-    return residual;
+  /// The fields that the term reads, its own among them.
+  std::vector<int> inputs() const {
+    std::vector<int> all = terms[0]->traits.inputs;
+    all.push_back(field);
+    return all;
   }
 
-  Vectors random(std::uint64_t seed) const {
-    return {random_vector(space, seed), random_vector(space, seed + 1)};
+  Vector<double> residual(Way way, std::vector<Vector<double>> at, double *budget = nullptr) {
+    Stage<double> stage = stage_at(at);
+    stage.budget = budget;
+    return applied(terms[way]->residual(), stage, at[field]);
   }
 
-  plume::Discretized<double> made;
+  Vector<double> jacobian_times(Way way, int j, Vector<double> v) {
+    terms[way]->linearize(stage_at(u), u[field]);
+    return applied(terms[way]->derivative(j), homogeneous(), v);
+  }
+
+  Vector<double> transposed_times(Way way, int j, const Vector<double> &w) {
+    Vector<double> sum = space.make_vector();
+    terms[way]->add_transposed(homogeneous(), j, w, sum);
+    return sum;
+  }
+
+  void expect_near(const Vector<double> &a, const Vector<double> &b, double share) const {
+    EXPECT_LE(distance(space, a, b), share * largest_deviation(space, a));
+  }
+
+  const plume::Discretized<double> made;
   const Space<double> &space;
-  Scheme scheme;
-  System<double> system;
-  StageEquations equations;
-  BoundaryValues<double> data;
-  Vectors u = random(1);
+  const int field;
+  const Problem &problem;
+  std::vector<Vector<double>> u;
+
+private:
+  static Stage<double> homogeneous() {
+    Stage<double> stage{0.3};
+    stage.speeds = {1.5, 2, 0};
+    stage.step = 0.1;
+    return stage;
+  }
+
+  Stage<double> stage_at(std::vector<Vector<double>> &at) {
+    species.clear();
+    for (Vector<double> &block : at) {
+      space.update_ghosts(block);
+      species.push_back(&block);
+    }
+    Stage<double> stage = homogeneous();
+    stage.boundary = &data;
+    stage.species = &species;
+    stage.sides = &sides;
+    return stage;
+  }
+
+  Vector<double> applied(Evaluator<double> &map, const Stage<double> &stage, Vector<double> &v) {
+    Vector<double> result = space.make_vector();
+    Operator<double>(space, std::vector{&map}).apply(stage, v, result);
+    return result;
+  }
+
+  const std::size_t n_data = std::size_t(space.mesh.n_boundary_faces) * space.face_rule.size();
+  const BoundaryValues<double> data{std::vector(n_data, 1.2), std::vector(n_data, 0.3)};
+  std::vector<const BoundaryValues<double> *> sides;
+  Fields species;
+  std::vector<Scheme> schemes;
+  std::vector<TermPointer<double>> terms;
 };
 
-const std::vector<Keys> meshes{"Cells=3 | Refine where=x < 0.3 | Local refinements=1",
-                               "Cells=3 | Cell type=simplex"};
-
-TEST(Terms, JacobiansAreTheResidualsDerivatives) {
-  for (const Keys &mesh : meshes)
-    for (const Application application : {imex, interior_penalty})
-      for (const char *engine : {"Engine=vectorized", "Engine=mesh loop"}) {
-        Linearized at(application, mesh << engine
-                                        << "Flux=u^2/2; 0.3*u | Diffusivity=0.1*(1 + a*b) | "
-                                           "Source=a*b^2 | Neumann=all: -a^2*b");
-        Vectors v = at.random(5);
-        Vectors product = v;
-        at.equations.apply(v, product);
-        constexpr double distance = 1e-6;
-        Vectors gap = at.residual_at(distance, v);
-        combine(at.space, -0.5 / distance, at.residual_at(-distance, v), 0.5 / distance, gap);
-        combine(at.space, 1, product, 1, gap);
-        for (const int i : {0, 1})
-          EXPECT_LT(largest_deviation(at.space, gap[i]),
-                    1e-5 * largest_deviation(at.space, product[i]))
-              << mesh.text << engine;
+void for_each_term(const std::function<void(Ways &)> &test) {
+  for (const TermType &type : registry<TermType>())
+    for (const Example &example : examples_of(type.name))
+      for (const char *mesh :
+           {"Cells=6 | Degree=2", "Degree=1 | Refine where=x < 0.3 | Local refinements=1",
+            "Degree=1 | Cell type=simplex", "Degree=1 | Element=Q | Perturbation=0.1"}) {
+        SCOPED_TRACE(type.name + ": " + example.keys.text + " | " + mesh);
+        Ways ways(type, example, mesh);
+        test(ways);
       }
 }
 
+TEST(Terms, TheTwoLoopsAndTheKernelsAgree) {
+  for_each_term([](Ways &term) {
+    std::vector<double> budget(term.problem.n_outflows() + 1);
+    const Vector<double> expected = term.residual(Ways::mesh_loop, term.u, budget.data());
+    const double size = largest_deviation(term.space, expected);
+    EXPECT_GT(size, 0);
+    for (const Ways::Way way : {Ways::simd_loop, Ways::with_kernel}) {
+      std::vector<double> own(budget.size());
+      term.expect_near(expected, term.residual(way, term.u, own.data()), 1e-11);
+      for (std::size_t i = 0; i < own.size(); ++i)
+        EXPECT_NEAR(term.space.mesh.comm.sum(own[i] - budget[i]), 0, 1e-11 * size);
+      for (const int j : term.inputs()) {
+        const Vector<double> v = random_vector(term.space, 5);
+        term.expect_near(term.jacobian_times(Ways::mesh_loop, j, v), term.jacobian_times(way, j, v),
+                         1e-11);
+      }
+    }
+  });
+}
+
+TEST(Terms, JacobiansAreTheResidualsDerivatives) {
+  constexpr double step = 1e-6;
+  for_each_term([](Ways &term) {
+    const Vector<double> v = random_vector(term.space, 5);
+    for (const int j : term.inputs()) {
+      const auto residual_at = [&](double shift) {
+        std::vector<Vector<double>> moved = term.u;
+        combine(term.space, shift, v, 1, moved[j]);
+        return term.residual(Ways::with_kernel, moved);
+      };
+      Vector<double> difference = residual_at(step);
+      combine(term.space, -0.5 / step, residual_at(-step), 0.5 / step, difference);
+      term.expect_near(difference, term.jacobian_times(Ways::with_kernel, j, v), 1e-6);
+    }
+  });
+}
+
 TEST(Terms, TransposesAreAdjoint) {
-  for (const Keys &mesh : meshes)
-    for (const Application application : {imex, interior_penalty}) {
-      Linearized at(application, mesh << "Velocity=1; x | Dirichlet=left, bottom: 1 | "
-                                         "Diffusivity=1 + x | Source=a*b^2 | Neumann=all: -a^2*b");
-      Vectors v = at.random(5);
-      for (const int j : {0, 1})
-        for (Term<double> *term : at.equations.terms_in(0, j)) {
-          Vector<double> forward = at.space.make_vector();
-          Vector<double> backward = forward;
-          Operator<double>(at.space, std::vector{&term->derivative(j)}).apply({0.3}, v[0], forward);
-          term->add_transposed({0.3}, j, v[1], backward);
-          const double expected = dot(at.space, v[1], forward);
-          EXPECT_NE(expected, 0);
-          EXPECT_NEAR(dot(at.space, backward, v[0]), expected, 1e-11 * std::abs(expected))
-              << mesh.text << term->traits.part;
+  for_each_term([](Ways &term) {
+    const Vector<double> v = random_vector(term.space, 5);
+    const Vector<double> w = random_vector(term.space, 6);
+    for (const Ways::Way way : {Ways::mesh_loop, Ways::with_kernel})
+      for (const int j : term.inputs()) {
+        const Vector<double> image = term.jacobian_times(way, j, v);
+        EXPECT_NEAR(dot(term.space, image, w), dot(term.space, v, term.transposed_times(way, j, w)),
+                    1e-12 * std::sqrt(dot(term.space, image, image) * dot(term.space, w, w)));
+      }
+  });
+}
+
+/// An integrand times 1.01.
+class Scaled : public Integrand {
+public:
+  Scaled(const Equation &equation, std::shared_ptr<const Integrand> given)
+      : Integrand(equation), plain(std::move(given)) {
+    std::tie(target, derived_function, n_components, linearity, time_factor, produces_on_faces) =
+        std::tie(plain->target, plain->derived_function, plain->n_components, plain->linearity,
+                 plain->time_factor, plain->produces_on_faces);
+    std::tie(function, points, slots, measures) =
+        std::tie(plain->function, plain->points, plain->slots, plain->measures);
+  }
+
+  bool covers(const Face &face) const override { return plain->covers(face); }
+  bool flips(const Face &face) const override { return plain->flips(face); }
+
+  void evaluate(const PointArrays<Simd> &arrays) const override {
+    scale(arrays, [&] { plain->evaluate(arrays); });
+  }
+  void evaluate(const PointArrays<QuadSimd> &arrays) const override {
+    scale(arrays, [&] { plain->evaluate(arrays); });
+  }
+  void differentiate(const PointArrays<Simd> &arrays) const override {
+    scale(arrays, [&] { plain->differentiate(arrays); });
+  }
+
+private:
+  template <class P>
+  static void scale(const PointArrays<P> &arrays, const std::function<void()> &run) {
+    const int size = (arrays.site == Site::face ? 2 : 1) * outputs_a_side * arrays.n;
+    std::fill_n(arrays.outputs, size, P{});
+    run();
+    for (int k = 0; k < size; ++k)
+      arrays.outputs[k] *= splat<P>(1.01);
+  }
+
+  const std::shared_ptr<const Integrand> plain;
+};
+
+/// While it lives, one integrand of a registered term is scaled. A fast kernel may take all cells,
+/// so one that has no faces is scaled together with the next.
+struct Scaling {
+  Scaling(TermType &entry, std::size_t integrand) : type(entry) {
+    plain = std::exchange(type.make, make);
+    number = integrand;
+    was_found = false;
+  }
+  ~Scaling() { type.make = plain; }
+  Scaling(const Scaling &) = delete;
+  Scaling &operator=(const Scaling &) = delete;
+
+  static Form make(const Equation &equation) {
+    Form form = plain(equation);
+    std::size_t count = 0;
+    for (Integrands *list : {&form.integrands, &form.factor})
+      for (std::size_t k = 0; k < list->size(); ++k) {
+        std::shared_ptr<Integrand> &integrand = (*list)[k];
+        const std::vector<SitePlan> plans = plans_of(*integrand);
+        if (count == number) {
+          integrand = std::make_shared<Scaled>(equation, integrand);
+          was_found = true;
         }
+        count += k + 1 == list->size() || plans.back().site != Site::cell ? 1 : 0;
+      }
+    return form;
+  }
+
+  TermType &type;
+  static inline Form (*plain)(const Equation &) = nullptr;
+  static inline std::size_t number = 0;
+  static inline bool was_found = false;
+};
+
+TEST(ScaledTerms, ChangeADefaultRunOnABox) {
+  for (TermType &type : registry<TermType>())
+    for (const Example &example : examples_of(type.name)) {
+      const auto result = [&] {
+        Console silent(false);
+        return run_study(definition_of(example.application),
+                         parameters_of(type.name, example.keys << "End=0.02 | Probes=0.1, 0.1"),
+                         Mode::overwrite, MPI_COMM_WORLD, silent)[0]
+            .at("probe_0_a");
+      };
+      const double plain = result();
+      for (std::size_t integrand = 0;; ++integrand) {
+        const Scaling scaling(type, integrand);
+        const double scaled = result();
+        if (integrand > 0 && !Scaling::was_found)
+          break;
+        // The solvers leave 1e-12.
+        EXPECT_GT(std::abs(scaled - plain), 1e-10)
+            << type.name << ", integrand " << integrand << ": " << example.keys.text;
+      }
     }
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -10,8 +11,10 @@ namespace plume {
 /// that it takes to declare it.
 class Key {
 public:
-  Key(std::string key_path, std::string default_text, std::string help_text,
-      std::vector<std::string> words = {});
+  /// The words are asked for when they are needed, so that they may come from a registry.
+  using Words = std::function<std::vector<std::string>()>;
+
+  Key(std::string key_path, std::string default_text, std::string help_text, Words of_choices = {});
   Key(const Key &) = delete;
   Key &operator=(const Key &) = delete;
 
@@ -23,8 +26,12 @@ public:
   const std::string path;
   const std::string default_value;
   const std::string help;
+
   /// Empty unless it is one of a few words.
-  const std::vector<std::string> choices;
+  std::vector<std::string> choices() const { return words ? words() : std::vector<std::string>(); }
+
+private:
+  Words words;
 };
 
 /// The value of a key that turns something on or off, or leaves that to the policy.
@@ -41,11 +48,13 @@ public:
   using Options = std::vector<std::pair<std::string, Value>>;
 
   Choice(std::string key_path, const Options &pairs, std::string help_text)
-      : Key(std::move(key_path), pairs[0].first, std::move(help_text), words_of(pairs)),
+      : Key(std::move(key_path), pairs[0].first, std::move(help_text),
+            [this] { return words_of(options); }),
         options(pairs) {}
 
   Value value_of(const std::string &word) const {
-    return options.at(std::find(choices.begin(), choices.end(), word) - choices.begin()).second;
+    const auto is_it = [&](const auto &option) { return option.first == word; };
+    return options.at(std::find_if(options.begin(), options.end(), is_it) - options.begin()).second;
   }
 
 private:

@@ -32,7 +32,7 @@ using Pack = std::conditional_t<std::is_same_v<Number, double>, Simd, QuadSimd>;
 /// The type of one lane of T.
 template <class T>
 using Scalar =
-    std::conditional_t<std::is_same_v<T, double> || std::is_same_v<T, Simd>, double, Quad>;
+    std::conditional_t<std::is_same_v<T, Quad> || std::is_same_v<T, QuadSimd>, Quad, double>;
 
 template <class T>
 inline constexpr int lanes_of = sizeof(T) / sizeof(Scalar<T>);

@@ -82,11 +82,4 @@ void set_constant(Parameters &parameters, const std::string &assignment, const O
 /// The value on one line, and a choice in its own spelling.
 std::string clean_value(const Key &key, const std::string &value, const Origin &origin);
 
-/// Both take any of ParameterHandler's three formats, in any common encoding and letter case.
-void read_parameter_file(const std::string &path, Parameters &parameters);
-void read_parameter_text(const std::string &text, const std::string &name, Parameters &parameters);
-
-/// The pass before the parser, for text that starts with a brace or an angle bracket.
-CleanInput clean_tree(const std::string &text, const Origin &file);
-
 } // namespace plume

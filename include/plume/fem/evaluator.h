@@ -1,7 +1,6 @@
 #pragma once
 
-#include <plume/fem/problem/problem.h>
-#include <plume/fem/problem/scheme.h>
+#include <plume/fem/form.h>
 #include <plume/fem/space/sparse_rows.h>
 
 #include <stdexcept>
@@ -14,13 +13,11 @@ struct BoundaryValues {
   std::vector<Number> data;
   /// Where the total flux is given: the part D grad u . n that the diffusion term carries.
   std::vector<Number> share;
-  /// On Neumann and Robin sides: the value that the flow brings in, less the inner one.
-  std::vector<Number> inflow_gap{};
 };
 
-/// A factor on D, and on the source, at the quadrature points of each owned cell and of each face.
+/// A number at the quadrature points of each owned cell and of each face, such as a weight.
 template <class Number>
-struct DiffusionWeights {
+struct PointValues {
   std::vector<Number> cells;
   std::vector<Number> faces;
 };
@@ -30,26 +27,27 @@ template <class Number>
 struct Stage {
   const std::vector<Number> *data() const { return boundary ? &boundary->data : nullptr; }
   const std::vector<Number> *share() const { return boundary ? &boundary->share : nullptr; }
-  /// What convection needs on such a side besides the data.
-  const std::vector<Number> *for_convection(BoundaryKind kind) const {
-    return kind == BoundaryKind::total_flux || !boundary ? share() : &boundary->inflow_gap;
-  }
-
   Number time = 0.;
   /// Null stands for zero data, under which diffusion is linear.
   const BoundaryValues<Number> *boundary = nullptr;
-  /// Unless null, terms add this rank's outflow through each patch, and after those its source.
+  /// Unless null, terms add this rank's outflows, and after those its source.
   Number *budget = nullptr;
   /// The largest |dF/du| in each direction, for the global Lax-Friedrichs flux.
   Point speeds{};
-  const DiffusionWeights<Number> *weights = nullptr;
+  /// A factor on D and on the source.
+  const PointValues<Number> *weights = nullptr;
   /// Of all species, for a source that uses them.
   const std::vector<const Vector<Number> *> *species = nullptr;
   /// Their boundary data, for the terms that read them on faces.
   const std::vector<const BoundaryValues<Number> *> *sides = nullptr;
+  /// The length of a step whose boundary loads act all at once.
+  double step = 0;
+  /// The factor on a term of the storage, and that on the term at hand.
+  double storage_scale = 1;
+  double scale = 1;
 };
 
-/// Computes one integral of a weak form: a kernel, or the form itself on the mesh loop.
+/// A term, or its derivative, as a map from u to the integrals against the test functions.
 template <class Number>
 class Evaluator {
 public:
@@ -64,26 +62,12 @@ public:
   virtual bool prepares_with_ghosts() const { return true; }
   /// Adds R(u) on `count` batches to `chunk`.
   virtual void add(int first, int count, const Vector<Number> &u, Pack<Number> *chunk) = 0;
-  /// Fills only the budget, if the term has a short way to it.
-  virtual bool measure(const Stage<Number> & /*stage*/, const Vector<Number> & /*u*/) {
-    return false;
-  }
-  /// Adds `factor` times the matrix of a linear term. Only the weak forms offer it. Collective.
-  virtual void add_matrix(const Stage<Number> & /*stage*/, double /*factor*/,
-                          SparseRows & /*rows*/) {
-    throw std::logic_error("a vectorized kernel has no matrix");
-  }
+  /// Fills only the budget.
+  virtual void measure(const Stage<Number> &stage, const Vector<Number> &u) = 0;
 };
 
 template <class Number>
 using EvaluatorPointer = std::unique_ptr<Evaluator<Number>>;
-
-/// The derivative of a term that is given.
-class Nothing : public Evaluator<double> {
-  bool prepares_with_ghosts() const override { return false; }
-  void prepare(const Stage<double> & /*stage*/, const Vector<double> & /*v*/) override {}
-  void add(int /*first*/, int /*count*/, const Vector<double> & /*v*/, Simd * /*chunk*/) override {}
-};
 
 /// What terms are built from. It must outlive them.
 template <class Number>
@@ -93,17 +77,10 @@ struct Discretization {
   const Scheme &scheme;
   /// Its number among the fields of the system.
   int field = 0;
-};
 
-/// The kinds of terms. A sum of these says which ones an operator holds.
-enum Parts : unsigned {
-  convection_part = 1,
-  diffusion_part = 2,
-  source_part = 4,
-  other_part = 8,
-  /// All of R.
-  all_parts = 15,
-  storage_part = 16
+  Equation equation() const {
+    return {space.mesh, space.element, space.points_a_direction, problem, scheme, field};
+  }
 };
 
 /// One that works on all cells in one go.
@@ -116,6 +93,8 @@ public:
     result.assign(u.size(), Pack<Number>{});
     evaluate(stage, u, result);
   }
+  void measure(const Stage<Number> &stage, const Vector<Number> &u) final { prepare(stage, u); }
+
   void add(int first, int count, const Vector<Number> & /*u*/, Pack<Number> *chunk) final {
     const Pack<Number> *own = &result[layout.offset(first)];
     for (std::size_t i = 0, end = layout.offset(count); i < end; ++i)

@@ -12,8 +12,7 @@ public:
   /// Takes R(u) on `count` batches, and may overwrite it. It must leave u alone.
   using Sink = std::function<void(int first, int count, Pack<Number> *residual)>;
 
-  /// Null terms are left out.
-  Operator(const Space<Number> &functions, std::vector<EvaluatorPointer<Number>> parts);
+  Operator(const Space<Number> &functions, std::vector<std::shared_ptr<Evaluator<Number>>> parts);
 
   /// These must outlive it.
   Operator(const Space<Number> &functions, std::vector<Evaluator<Number> *> parts);
@@ -26,11 +25,6 @@ public:
   void apply(const Stage<Number> &stage, Vector<Number> &u, Vector<Number> &residual);
   /// Adds R(u) to a vector, with the ghosts of u as they are. Only LDG communicates then.
   void add_here(const Stage<Number> &stage, const Vector<Number> &u, Vector<Number> &sum);
-  /// See Evaluator::add_matrix.
-  void add_matrix(const Stage<Number> &stage, double factor, SparseRows &rows) {
-    for (const auto &term : terms)
-      term->add_matrix(stage, factor, rows);
-  }
   /// Fills only the stage's budget.
   void measure(const Stage<Number> &stage, Vector<Number> &u);
 
@@ -43,7 +37,7 @@ private:
   void run(const std::vector<Chunk> &selection, const Vector<Number> &u, const Sink &sink);
 
   const Space<Number> &space;
-  std::vector<EvaluatorPointer<Number>> owned;
+  std::vector<std::shared_ptr<Evaluator<Number>>> owned;
   std::vector<Evaluator<Number> *> terms;
   std::vector<Chunk> inner_chunks;
   std::vector<Chunk> outer_chunks;

@@ -1,139 +1,127 @@
 #pragma once
 
-#include <plume/base/range.h>
-#include <plume/fem/evaluator.h>
-
-#include <map>
+#include <plume/fem/coercive_weights.h>
+#include <plume/fem/loops/chain.h>
+#include <plume/fem/operator.h>
 
 namespace plume {
 
-/// A function for each field, with its ghosts where faces matter.
-using Fields = std::vector<const Vector<double> *>;
-
-/// One integral R(U) in the equation of one field: its residual, with the face fluxes for the
-/// balance, and its Jacobian. A weak form defines it, and a kernel may stand in for that.
-///
-/// This class serves for any residual. If that is not linear, its derivative is a difference.
+/// One term R(U) in the equation of one field, on one mesh. All that it does follows from its Form:
+/// the residual with the fluxes for the balance, the Jacobian, its transpose and its matrix.
 template <class Number>
 class Term {
 public:
-  struct Traits {
-    Parts part;
-    /// The other fields that it reads.
-    std::vector<int> inputs{};
-    /// Whether it is affine in all the fields.
-    bool is_linear = false;
-    /// Whether a cell's residual depends on that cell alone.
-    bool is_local = false;
-    /// Whether its derivative is the problem's diffusion, or its decay. Preconditioners then need
-    /// no matrix.
-    bool is_diffusive = false;
-    bool is_symmetric = false;
-    /// Whether an implicit solve freezes a part of it at the values of begin_step().
-    bool freezes = false;
-    /// What a message calls it.
-    const char *key = "an added term";
-  };
   /// What a preconditioner needs in place of a derivative.
-  enum class Likeness { compact, symmetric };
+  enum class Approximation { compact, symmetric };
+
   /// For an explicit step: a factor on the rate of the problem's diffusion, and a rate of its own.
   struct RateBound {
     double of_diffusion = 1;
     double own = 0;
   };
 
-  Term(const Discretization<Number> &discretization, EvaluatorPointer<Number> how, Traits kind);
+  /// Collective.
+  Term(const Discretization<Number> &discretization, Form weak_form);
   Term(const Term &) = delete;
   Term &operator=(const Term &) = delete;
-  virtual ~Term() = default;
 
   Evaluator<Number> &residual() { return *evaluator; }
 
   /// Before the stages of a step. Collective.
-  virtual void begin_step(Vector<Number> & /*u*/, const Range & /*range*/,
-                          const std::optional<Range> & /*bounds*/, bool /*is_implicit*/) {}
+  void begin_step(Vector<Number> &u, const Range &range, const std::optional<Range> &bounds,
+                  bool is_implicit);
 
   /// Takes the derivative at u and the stage's other species. Collective.
-  virtual void linearize(const Stage<Number> &stage, const Vector<Number> &u);
+  void linearize(const Stage<Number> &stage, const Vector<Number> &u);
+
   /// dR / dU_field, for stages without data. The field is its own or among the inputs.
-  virtual Evaluator<Number> &derivative(int field);
-  /// A compact one reaches only across a cell's faces, and does not communicate.
-  virtual Evaluator<Number> &likeness(int field, Likeness /*kind*/) { return derivative(field); }
-  /// Adds the derivative's matrix. Collective.
-  virtual void add_matrix(const Stage<Number> &stage, int field, SparseRows &rows);
-  /// Adds the transposed derivative times w. Collective.
+  Evaluator<Number> &derivative(int field);
+
+  /// A compact one reaches only across a cell's faces, and does not communicate. For diffusion, it
+  /// leaves out the change of the weights, and so does the matrix.
+  Evaluator<Number> &approximation(int field, Approximation kind);
+
+  /// These add the derivative's matrix, and its transpose times w. Collective.
+  void add_matrix(const Stage<Number> &stage, int field, SparseRows &rows);
   void add_transposed(const Stage<Number> &stage, int field, const Vector<Number> &w,
                       Vector<Number> &sum);
 
-  /// The factors that it has lately put on the problem's diffusivity, if any.
-  virtual const DiffusionWeights<Number> *weights(const Stage<Number> &stage) {
-    return stage.weights;
-  }
+  /// Adds the flux F of R = (F, grad v) - <F . n, [v]> at the points: its components in the cells,
+  /// and -F . n in the first table of the faces. Collective.
+  void add_fluxes(const Stage<Number> &stage, const Vector<Number> &u,
+                  std::array<PointValues<Number>, 3> &fluxes);
 
-  /// On this rank.
-  virtual RateBound rate_bound(const Stage<Number> & /*stage*/, const Vector<Number> & /*u*/) {
-    return {};
-  }
+  /// The stage, with the factors that the term has lately put on the problem's diffusivity.
+  Stage<Number> weighted(Stage<Number> stage);
+
+  /// On this rank. Collective.
+  RateBound rate_bound(const Stage<Number> &stage, const Vector<Number> &u);
+
   /// What the user should know of the latest evaluation. Collective.
-  virtual std::string warning() const { return ""; }
+  std::string warning() const;
 
-  Traits traits;
+  TermTraits traits;
 
-protected:
-  /// u with the stage's other species.
-  std::vector<const Vector<Number> *> fields_of(const Stage<Number> &stage,
-                                                const Vector<Number> &u) const;
-  /// The own field, after the inputs.
-  std::vector<int> all_inputs() const;
-  /// For rate_bound(), by the power method on the derivative. Collective.
+private:
+  class OnChain;
+
+  /// The term's own chain, one without its kernel, one on the mesh loop, and that of its stand-in.
+  enum Variant { own, plain, assembling, stand_in };
+
+  Chain<Number> &chain(Variant variant);
+  /// The one that applies the derivative.
+  Variant differentiable() const;
+  /// Linearizes a chain where the term was last linearized.
+  void catch_up(Chain<Number> &linearized, const Stage<Number> &stage, bool all);
+  Evaluator<Number> &frozen(Variant variant, int field);
+  FieldsOf<Number> fields_of(const Stage<Number> &stage, const Vector<Number> &u) const;
+  /// Brings the weights and the surroundings up to date.
+  void update(const Stage<Number> &stage, const Vector<Number> &u);
+  void measure_surroundings(const Vector<Number> &u);
+  /// By the power method on the derivative.
   double measure_rate(const Stage<Number> &stage, const Vector<Number> &u);
-  void add_probed(Evaluator<Number> &map, const Stage<Number> &stage, SparseRows &rows) const;
 
   const Discretization<Number> what;
   const Space<Number> &space;
+  const Form form;
+  const std::vector<Pass> passes;
+  const std::vector<Pass> factor_passes;
+  Scheme stand_in_scheme;
+  std::vector<Pass> stand_in_passes;
+  std::array<std::unique_ptr<Chain<Number>>, 4> chains;
+  std::optional<Chain<Number>> factor;
+  CoerciveWeights coercive;
+  PointValues<Number> product;
+  std::shared_ptr<const FacePoints<Number>> watched_faces;
+  bool is_frozen = false;
+
   EvaluatorPointer<Number> evaluator;
-  /// By the field.
+  /// By the variant and the field, those under the present weights. Then the whole derivatives.
+  std::map<std::pair<Variant, int>, EvaluatorPointer<Number>> tangents;
   std::map<int, EvaluatorPointer<Number>> derivatives;
 
-private:
-  void add_difference(int field, const Vector<Number> &v, Number *budget, Vector<Number> &sum);
-
-  /// Where the differences are taken: the stage, the fields with their sizes, and the results
-  /// there.
-  Stage<Number> base_stage;
+  /// Where it was last linearized, if another chain may have to follow.
+  std::map<int, Vector<Number>> base;
   BoundaryValues<Number> base_data;
-  std::map<int, std::pair<Vector<Number>, double>> base;
-  Vector<Number> base_residual;
-  std::vector<Number> base_budget;
+  const std::vector<const BoundaryValues<Number> *> *base_sides = nullptr;
+  std::optional<double> known_rate;
 };
 
 template <class Number>
 using TermPointer = std::unique_ptr<Term<Number>>;
-/// Null if the problem has no such term.
-template <class Number>
-using MakeTerm = TermPointer<Number> (*)(const Discretization<Number> &);
 
-/// Plume's own, each on the scheme's engine.
-namespace terms {
+/// Null if the problem has no such term. Collective.
+template <class Number>
+TermPointer<Number> make_term(const Discretization<Number> &discretization, const TermType &type);
 
+/// The sum of those parts of the papers' terms, with the diffusivity at its typical value.
 template <class Number>
-TermPointer<Number> convection(const Discretization<Number> &what);
-template <class Number>
-TermPointer<Number> source(const Discretization<Number> &what);
-template <class Number>
-TermPointer<Number> ldg(const Discretization<Number> &what);
-TermPointer<double> interior_penalty(const Discretization<double> &what);
-/// The part of the sides' fluxes that depends on the solution.
-TermPointer<double> side_flux(const Discretization<double> &what);
-/// Fluxes and sources that use other species or gradients.
-TermPointer<double> coupled(const Discretization<double> &what);
-TermPointer<double> interfaces(const Discretization<double> &what);
-TermPointer<double> point_loads(const Discretization<double> &what);
-/// Buoyancy, in the equation of the head.
-TermPointer<double> drive(const Discretization<double> &what);
-/// A diffusion term, applied to Kirchhoff's transform of u.
-TermPointer<double> kirchhoff(const Discretization<double> &what, TermPointer<double> linear);
-TermPointer<double> added(const Discretization<double> &what, const AddedTerm &term);
+Operator<Number> make_operator(const Discretization<Number> &discretization, unsigned parts);
 
-} // namespace terms
+/// The papers' terms for that scheme.
+inline std::vector<std::string> terms_of(const Scheme &scheme) {
+  return {"convection", scheme.diffusion == DiffusionMethod::ldg ? "ldg" : "interior penalty",
+          "source"};
+}
+
 } // namespace plume

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <plume/base/key_reader.h>
 #include <plume/base/text.h>
-#include <plume/io/input/reader.h>
 
 #include <fmt/format.h>
 
@@ -13,6 +13,8 @@ namespace plume {
 class Claims {
 public:
   struct Claim {
+    bool is_for_all() const { return folded(name) == "all"; }
+
     const Key *key;
     std::string value;
     /// The name under which the entry reached the part.
@@ -20,10 +22,10 @@ public:
     std::size_t entry;
   };
 
-  Claims(const Reader &source, const Grouping &groups, std::string what)
+  Claims(const KeyReader &source, const Grouping &groups, std::string what)
       : reader(source), grouping(groups), noun(std::move(what)), claims(grouping.n_parts()) {}
 
-  void add(const Key &key, const std::vector<Reader::Entry> &entries) {
+  void add(const Key &key, const std::vector<KeyReader::Entry> &entries) {
     for (const auto &[names, value] : entries) {
       ++n_entries;
       for (const std::string &name : names)
@@ -53,7 +55,7 @@ private:
                                             claim.name, noun, holder->name, holder->key->path));
       holder = claim;
     };
-    if (folded(claim.name) == "all")
+    if (claim.is_for_all())
       return take(rest);
     const int group = grouping.find(claim.name);
     if (group < 0)
@@ -63,7 +65,7 @@ private:
       take(claims[part]);
   }
 
-  const Reader &reader;
+  const KeyReader &reader;
   const Grouping &grouping;
   std::string noun;
   std::vector<std::optional<Claim>> claims;

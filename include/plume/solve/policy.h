@@ -68,7 +68,4 @@ bool may_round_matrix(double tolerance);
 bool needs_coarse_space(double spread);
 bool solves_coarse_space_directly(double direct_operations, double n_unknowns);
 
-/// Whether a linear form is assembled, once it has been run so often.
-bool assembles_form(int n_runs, double n_entries);
-
 } // namespace plume::policy

@@ -10,8 +10,7 @@ class SourceSlopes {
 public:
   explicit SourceSlopes(const Discretization<double> &what);
 
-  /// Under the stage's weights, if it has any.
-  void evaluate(const Stage<double> &stage, const Fields &u);
+  void evaluate(double time, const Fields &u);
 
   const Space<double> &space;
   const Dependence dependence;
@@ -22,7 +21,6 @@ public:
 private:
   Field<Simd> formulas;
   SpeciesValues<Simd> values;
-  bool is_known = false;
 };
 
 /// How the sources of all species react to each other.

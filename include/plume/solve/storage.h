@@ -7,14 +7,14 @@ namespace plume {
 
 /// What a field stores beyond c u. With N = (extra_storage(U), v), the conserved function is
 ///   W = u + M^-1 N,   and a stage solves   inertia M (W - known) = factor R.
-/// So this term is -rate N, at a rate of inertia / factor. It is a source in all but its weight,
-/// and has that one's form and kernel. It is in no budget.
-class Storage : public Term<double> {
+/// So a stage takes the term N with the scale -inertia / factor. It is in no budget.
+class Storage {
 public:
-  explicit Storage(const Discretization<double> &discretization);
+  Storage(const Discretization<double> &discretization, Term<double> &extra);
 
-  void linearize(const Stage<double> &stage, const Vector<double> &u) override;
-  std::string warning() const override;
+  /// Looks for a place where the storage falls, which warning() then names.
+  void inspect(const Stage<double> &stage, const Vector<double> &u);
+  std::string warning() const;
 
   /// W. Of the stage it needs the time and the other species.
   Vector<double> stored(const Stage<double> &stage, const Vector<double> &u);
@@ -26,17 +26,15 @@ public:
   /// it has, on this rank.
   bool shorten(const Stage<double> &stage, const Vector<double> &u, Vector<double> &change);
 
-  double rate = 1;
-
 private:
-  EvaluatorPointer<double> at_rate(Evaluator<double> &of_source);
-  Vector<double> with_extra(Evaluator<double> &of_source, const Stage<double> &stage,
+  Vector<double> with_extra(Evaluator<double> &of_term, const Stage<double> &stage,
                             const Vector<double> &v);
   /// Fills `values` and `others` for a batch.
-  const Simd *const *collect(int batch, const Fields &fields);
+  const Simd *const *collect(int batch, const Stage<double> &stage, const Vector<double> &u);
 
-  Problem as_source;
-  TermPointer<double> source;
+  const Space<double> &space;
+  const int field;
+  Term<double> &term;
   /// S and dS/du.
   Field<Simd> formulas;
   std::vector<Simd> values;

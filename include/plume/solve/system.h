@@ -13,9 +13,8 @@ namespace plume {
 template <class Number>
 class System {
 public:
-  /// Each field also gets the terms that its problem brings: side fluxes, and a caller's forms.
-  System(std::vector<Discretization<Number>> equations,
-         const std::vector<MakeTerm<Number>> &makers);
+  /// Each field gets the listed terms, and those of the others that its problem has.
+  System(std::vector<Discretization<Number>> equations, const std::vector<std::string> &listed);
 
   int size() const { return static_cast<int>(fields.size()); }
   std::vector<Term<Number> *> terms(int field, unsigned parts) const;
@@ -47,7 +46,7 @@ public:
   }
   bool is_potential(int field) const { return fields[field].problem.is_potential; }
   /// Null if the field stores c u.
-  Storage *storage(int field) const { return storages[field]; }
+  Storage *storage(int field) const { return storages[field].get(); }
   /// The first one that a term has. Collective.
   std::string warning() const;
 
@@ -58,7 +57,7 @@ public:
   bool needs_recovery = false;
 
 private:
-  std::vector<Storage *> storages;
+  std::vector<std::unique_ptr<Storage>> storages;
   std::vector<std::vector<TermPointer<Number>>> all_terms;
   std::map<std::pair<int, unsigned>, Operator<Number>> sums;
 };

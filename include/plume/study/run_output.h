@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/base/interruption.h>
-#include <plume/fem/loops/mesh_loop.h>
+#include <plume/fem/loops/mesh_worker.h>
 #include <plume/io/input/scheme.h>
 #include <plume/study/run/time_loop.h>
 #include <plume/study/study.h>
@@ -30,9 +30,8 @@ public:
     console.note_once(describe_scheme(settings));
     console.note_once(describe_choices(settings));
     console.note_once(settings.application.caveat);
-    if (settings.scheme.engine == Engine::mesh_loop ||
-        settings.any_species([](const Problem &one) { return !one.added_terms.empty(); }))
-      console.note_once("weak forms run on " + forms::mesh_loop_of(solver.space()).description);
+    if (settings.scheme.engine == Engine::mesh_loop)
+      console.note_once("weak forms run on " + mesh_worker_of(solver.space()).description);
     std::optional<double> change;
     for (std::size_t i = 0; i < settings.n_species(); ++i)
       change = std::max(change, solver.part(i).change_of_velocity);

@@ -100,7 +100,8 @@ int degree_in_u(const Expression &e, std::map<Expression, int> &done) {
   else if (e.op() == Op::negate || e.op() == Op::add || e.op() == Op::subtract ||
            (e.op() == Op::divide && of[1] == 0) || (e.op() == Op::choose && of[0] == 0))
     degree = std::max({of[0], of[1], of[2]});
-  return done[e] = degree;
+  const bool is_coefficient = e.op() != Op::variable && of == std::array<int, 4>{};
+  return done[e] = is_coefficient ? 0 : degree;
 }
 
 class Separator {
@@ -192,8 +193,11 @@ Expression derivative(const Expression &expression, const Expression &variable) 
   return derivative(expression, variable, done);
 }
 
-std::optional<Expressions> polynomial_in_u(const Expression &expression, int degree) {
+std::optional<Expressions> polynomial_in_u(const Expression &expression, int degree,
+                                           bool species_are_given) {
   std::map<Expression, int> done;
+  for (const int j : species_are_given ? species_in({expression}) : std::vector<int>())
+    done[Expression::species(j)] = 0;
   if (degree_in_u(expression, done) > degree)
     return {};
   Expressions coefficients;
@@ -203,6 +207,11 @@ std::optional<Expressions> polynomial_in_u(const Expression &expression, int deg
     rest = derivative(rest, Variable::u) / static_cast<double>(n);
   }
   return coefficients;
+}
+
+bool is_affine(const Expression &expression) {
+  std::map<Expression, int> done;
+  return degree_in_u(expression, done) <= 1;
 }
 
 std::optional<std::vector<SeparatedTerm>> separate(const Expression &expression,

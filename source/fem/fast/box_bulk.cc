@@ -82,7 +82,7 @@ Field<Simd> BoxBulk::make_diffusivities() const {
           static_cast<int>(in_cell.size()) + n_sides * n_face_points, locate};
 }
 
-const Simd *const *BoxBulk::with_weights(const DiffusionWeights<double> &weights, int batch,
+const Simd *const *BoxBulk::with_weights(const PointValues<double> &weights, int batch,
                                          const Simd *const *entries) {
   const int n = space.face_rule.size();
   const int n_sides = scheme.diffusion == DiffusionMethod::ldg ? 0 : 2 * space.mesh.dim;

@@ -52,21 +52,13 @@ int Bulk::face_of(int batch, int lane, int face) const {
              : -1;
 }
 
-void Bulk::weigh(const DiffusionWeights<double> &weights, int batch, Simd *values) const {
+void Bulk::weigh(const PointValues<double> &weights, int batch, Simd *values) const {
   const int n = space.points.size;
   std::array<const double *, lanes> of_lane{};
   for (int lane = 0; lane < lanes; ++lane)
     of_lane[lane] = &weights.cells[std::size_t(space.layout.cell(batch, lane)) * n];
   for (int q = 0; q < n; ++q)
     values[q] *= from_lanes([&](int lane) { return of_lane[lane][q]; });
-}
-
-std::vector<int> batches_outside(const Bulk *bulk, const Layout &layout) {
-  std::vector<int> others;
-  for (int batch = 0; batch < layout.n_batches; ++batch)
-    if (bulk == nullptr || !bulk->has_batch(batch))
-      others.push_back(batch);
-  return others;
 }
 
 std::unique_ptr<Bulk> make_bulk(const Discretization<double> &discretization) {

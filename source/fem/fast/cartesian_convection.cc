@@ -2,16 +2,15 @@
 
 #include <plume/fem/fast/kernels.h>
 #include <plume/fem/fast/line_stencil.h>
+#include <plume/fem/fast/uniform_convection.h>
 
 namespace plume::kernels {
 
 CartesianConvection::CartesianConvection(const Discretization<double> &discretization)
-    : space(discretization.space), scheme(discretization.scheme),
+    : space(discretization.space), numerical_flux(*discretization.scheme.flux),
       quadratic(discretization.problem.flux.is_nonlinear()), neighbors(space.mesh, space.layout),
-      areas(space.mesh, space.layout),
-      irregular_faces(discretization,
-                      [](const Face &face) { return face.hanging || face.at_boundary(); }),
-      gauss_line(space.points_a_direction) {
+      areas(space.mesh, space.layout), gauss_line(space.points_a_direction) {
+  has_inner_faces = runs_without_ghosts = space.mesh.conforming;
   for (int d = 0; d < space.mesh.dim; ++d)
     coefficients.push_back(make_coefficient(discretization.problem.flux.velocity[d], d));
   for (int d = 0; d < space.mesh.dim && quadratic; ++d)
@@ -44,21 +43,33 @@ CoefficientField CartesianConvection::make_coefficient(const Expression &formula
   return {formula, space.layout.n_batches, static_cast<int>(points.size()), locate};
 }
 
-void CartesianConvection::prepare(const Stage<double> &stage, const Vector<double> &u) {
+void CartesianConvection::run(const Stage<double> &stage, const Vector<double> & /*u*/,
+                              const KernelEdge<double> & /*edge*/) {
   for (CoefficientField &coefficient : coefficients)
     coefficient.set_time(stage.time);
   for (int d = 0; d < space.mesh.dim; ++d)
-    speeds[d] = splat<Simd>(scheme.lax_friedrichs_speed.value_or(stage.speeds[d]));
-  irregular_faces.run(stage, u);
+    speeds[d] = splat<Simd>(numerical_flux.given_speed.value_or(stage.speeds[d]));
 }
 
-EvaluatorPointer<double> cartesian_convection(const Discretization<double> &discretization) {
+namespace {
+
+template <class Number>
+std::unique_ptr<FastKernel<Number>> make_convection(const Discretization<Number> &discretization,
+                                                    const Form & /*form*/) {
   const Mesh &mesh = discretization.space.mesh;
-  if (!mesh.cartesian || mesh.is_weighted() || mesh.dim == 1 ||
-      discretization.problem.flux.kind == FluxKind::general)
+  const Problem &problem = discretization.problem;
+  if (mesh.is_weighted() || problem.flux.kind == FluxKind::general || !problem.has_convection())
     return nullptr;
-  return mesh.dim == 2 ? make_cartesian_convection<2>(discretization)
-                       : make_cartesian_convection<3>(discretization);
+  if constexpr (std::is_same_v<Number, double>)
+    if (mesh.cartesian && mesh.dim > 1)
+      if (auto kernel = mesh.dim == 2 ? make_cartesian_convection<2>(discretization)
+                                      : make_cartesian_convection<3>(discretization))
+        return kernel;
+  return make_uniform_convection(discretization);
 }
+
+} // namespace
+
+const FastKernels convection{make_convection<double>, make_convection<Quad>};
 
 } // namespace plume::kernels

@@ -3,7 +3,7 @@
 namespace plume::kernels {
 
 template <>
-EvaluatorPointer<double>
+std::unique_ptr<FastKernel<double>>
 make_cartesian_convection<2>(const Discretization<double> &discretization) {
   return discretization.space.element.family == Family::P
              ? make_convection_kernel<2, Family::P, 6>(discretization)

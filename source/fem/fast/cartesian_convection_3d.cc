@@ -3,7 +3,7 @@
 namespace plume::kernels {
 
 template <>
-EvaluatorPointer<double>
+std::unique_ptr<FastKernel<double>>
 make_cartesian_convection<3>(const Discretization<double> &discretization) {
   return discretization.space.element.family == Family::P
              ? make_convection_kernel<3, Family::P, 4>(discretization)

@@ -1,3 +1,4 @@
+#include <plume/fem/fast/bulk.h>
 #include <plume/fem/fast/kernels.h>
 #include <plume/fem/fast/line_boundary.h>
 #include <plume/fem/fast/neighbors.h>
@@ -54,15 +55,17 @@ void multiply_tensor(const Simd *blocks, const std::array<const Simd *, 3> &cell
 
 /// LDG or an interior penalty method as a LineOperator: one pass, with no quadrature and no q.
 template <class Number>
-class CartesianDiffusion : public Evaluator<Number> {
+class CartesianDiffusion : public FastKernel<Number> {
   using P = Pack<Number>;
 
 public:
-  explicit CartesianDiffusion(const Discretization<Number> &discretization)
-      : space(discretization.space), has_boundary(discretization.problem.n_patches() > 0),
+  CartesianDiffusion(const Discretization<Number> &discretization, const Form &form)
+      : space(discretization.space),
         nested(discretization.scheme.diffusion != DiffusionMethod::ldg),
-        line_operator(discretization), boundary(discretization, line_operator),
+        line_operator(discretization, form), boundary(discretization, line_operator),
         neighbors(space.mesh, space.layout), areas(space.mesh, space.layout), scratch(2 * space.n) {
+    this->has_inner_faces = this->has_boundary = true;
+    this->runs_without_ghosts = discretization.problem.n_patches() == 0;
     std::map<std::array<int, lanes>, std::size_t> known;
     for (int batch = 0; batch < space.layout.n_batches; ++batch)
       for (int d = 0; d < space.mesh.dim; ++d) {
@@ -76,22 +79,18 @@ public:
       }
   }
 
-  bool prepares_with_ghosts() const override { return has_boundary; }
+  bool has_face(const Face & /*face*/) const override { return true; }
 
-  void prepare(const Stage<Number> &stage, const Vector<Number> &u) override {
-    loaded = stage.boundary != nullptr;
+  void run(const Stage<Number> &stage, const Vector<Number> &u,
+           const KernelEdge<Number> &edge) override {
+    loaded = stage.boundary != nullptr && !edge.is_all;
     if (loaded)
       boundary.load(stage);
-    measure(stage, u);
-  }
-
-  bool measure(const Stage<Number> &stage, const Vector<Number> &u) override {
     if (stage.budget)
       boundary.measure(stage, u);
-    return true;
   }
 
-  void add(int first, int count, const Vector<Number> &u, P *chunk) override {
+  void collect(int first, int count, const Vector<Number> &u, P *chunk) override {
     if (loaded)
       boundary.collect(first, count, chunk);
     add_batches<max_degree + 1>(first, count, u.data(), chunk);
@@ -160,7 +159,6 @@ private:
   }
 
   const Space<Number> &space;
-  bool has_boundary;
   /// Whether the blocks of shorter lines are the corners of the longest's. LDG's lifting is not.
   bool nested;
   bool loaded = false;
@@ -174,26 +172,29 @@ private:
   std::vector<P> scratch;
 };
 
-} // namespace
-
 template <class Number>
-EvaluatorPointer<Number> cartesian_diffusion(const Discretization<Number> &discretization) {
+std::unique_ptr<FastKernel<Number>> make_diffusion(const Discretization<Number> &discretization,
+                                                   const Form &form) {
   const Mesh &mesh = discretization.space.mesh;
   const Problem &problem = discretization.problem;
   bool applies = mesh.cartesian && !mesh.is_weighted() && mesh.conforming &&
                  !discretization.scheme.weighted && problem.diffusivity.is_diagonal() &&
-                 variables_of(problem.diffusivity.entries) == 0 && !problem.has_contacts();
+                 variables_of(problem.diffusivity.entries) == 0 && !problem.has_contacts() &&
+                 !form.transforms_u;
   for (const BoundaryCondition &condition : problem.boundaries)
     applies = applies && condition.coefficient.is_constant();
   // No cell may reach from one side of the box to the other.
   for (int f = 0; f < mesh.n_boundary_faces && applies; ++f)
     applies = Neighbors::across(mesh, mesh.faces[f].inner.cell, mesh.faces[f].inner.face ^ 1) >= 0;
-  if (mesh.comm.any(!applies))
-    return nullptr;
-  return std::make_unique<CartesianDiffusion<Number>>(discretization);
+  if (!mesh.comm.any(!applies))
+    return std::make_unique<CartesianDiffusion<Number>>(discretization, form);
+  if constexpr (std::is_same_v<Number, double>)
+    return make_bulk(discretization);
+  return nullptr;
 }
 
-template EvaluatorPointer<double> cartesian_diffusion(const Discretization<double> &);
-template EvaluatorPointer<Quad> cartesian_diffusion(const Discretization<Quad> &);
+} // namespace
+
+const FastKernels diffusion{make_diffusion<double>, make_diffusion<Quad>};
 
 } // namespace plume::kernels

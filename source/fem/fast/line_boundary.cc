@@ -37,8 +37,7 @@ LineBoundary<Number>::LineBoundary(const Discretization<Number> &discretization,
 template <class Number>
 int LineBoundary<Number>::dependent_neighbor(const Face &face) const {
   const int opposite = face.inner.face ^ 1;
-  if (scheme.diffusion != DiffusionMethod::ldg ||
-      problem.boundaries[face.patch].kind != BoundaryKind::dirichlet ||
+  if (scheme.diffusion != DiffusionMethod::ldg || !problem.boundaries[face.patch].holds_value() ||
       !is_downstream_at(opposite % 2, opposite / 2, scheme))
     return -1;
   return Neighbors::across(space.mesh, face.inner.cell, opposite);
@@ -47,7 +46,7 @@ int LineBoundary<Number>::dependent_neighbor(const Face &face) const {
 template <class Number>
 Number LineBoundary<Number>::moment(const Stage<Number> &stage, int face, int first_of_line) const {
   const Face &sides = space.mesh.faces[face];
-  const bool total_flux = problem.boundaries[sides.patch].kind == BoundaryKind::total_flux;
+  const bool total_flux = problem.boundaries[sides.patch].holds_total_flux();
   const std::vector<Number> *data = total_flux ? stage.share() : stage.data();
   const int n = space.face_rule.size();
   Number sum = 0.;

@@ -20,6 +20,7 @@ LineCell<Number> describe(const Discretization<Number> &discretization, int cell
     const Face &face = mesh.faces[mesh.face_at(cell, 2 * d + end)];
     auto &side = result.ends[end];
     side.patch = face.patch;
+    side.face = &face;
     if (face.at_boundary() || discretization.scheme.diffusion != DiffusionMethod::ldg)
       side.penalty = penalty_scale(mesh, face, discretization.space.element, discretization.problem,
                                    discretization.scheme);
@@ -30,7 +31,7 @@ LineCell<Number> describe(const Discretization<Number> &discretization, int cell
     // The neighbour may be a ghost, whose other faces the mesh does not list.
     const CellId &id = mesh.cells[neighbor].id;
     const int patch = mesh.coarse->link(static_cast<int>(id.root), 2 * d + end).patch;
-    if (patch >= 0 && discretization.problem.boundaries[patch].kind == BoundaryKind::dirichlet)
+    if (patch >= 0 && discretization.problem.boundaries[patch].holds_value())
       side.dirichlet_beyond =
           id.to_root(mesh.reference)(mesh.reference.faces[2 * d + end].centre)[d] == end;
   }
@@ -40,10 +41,12 @@ LineCell<Number> describe(const Discretization<Number> &discretization, int cell
 } // namespace
 
 template <class Number>
-LineOperator<Number>::LineOperator(const Discretization<Number> &discretization)
+LineOperator<Number>::LineOperator(const Discretization<Number> &discretization, const Form &form)
     : dim(discretization.space.mesh.dim) {
   const Space<Number> &space = discretization.space;
+  Vec<Number> diffusivities{};
   for (int d = 0; d < dim; ++d) {
+    diffusivities[d] = static_cast<Number>(diffusivity_along(form, d));
     std::map<Vec<int>, std::vector<int>> by_other_degrees;
     for (int i = 0; i < space.n; ++i) {
       Vec<int> degrees = space.basis.degrees(i);
@@ -61,11 +64,15 @@ LineOperator<Number>::LineOperator(const Discretization<Number> &discretization)
       kinds.push_back(kind->second);
       if (!is_new)
         continue;
+      std::array<SideLaw, 2> laws;
+      for (int end = 0; end < 2; ++end)
+        if (const Face *face = kind->first.ends[end].face; face->at_boundary())
+          laws[end] = side_law(form, *face);
       stencils.emplace_back();
       for (int m = 1; m <= space.element.degree + 1; ++m)
         if (!lines[d][m].empty())
           stencils.back()[m] =
-              line_stencil(kind->first, m, discretization.problem, discretization.scheme);
+              line_stencil(kind->first, laws, m, diffusivities[d], discretization.scheme);
     }
 }
 

@@ -23,7 +23,8 @@ class MappedBulkKernel : public MappedBulk {
 public:
   using MappedBulk::MappedBulk;
 
-  void run(const Stage<double> &stage, const Vector<double> &u, const BulkEdge *edge) override {
+  void run_batches(const Stage<double> &stage, const Vector<double> &u,
+                   const KernelEdge<double> *edge) override {
     diffusivity.set_time(stage.time);
     for (int batch = 0; batch < space.layout.n_batches; ++batch) {
       Simd *at_nodes = &values[std::size_t(batch) * n_nodes];
@@ -35,7 +36,7 @@ public:
         run_batch(stage, batch, edge);
   }
 
-  void collect(int first, int count, Simd *chunk) override {
+  void collect(int first, int count, const Vector<double> & /*u*/, Simd *chunk) override {
     for (int batch = first; batch < first + count; ++batch, chunk += n_points) {
       Simd *sum = &sums[std::size_t(batch) * n_nodes];
       lift([&](int i) { return sum[n_points + i]; }, sum);
@@ -116,7 +117,7 @@ private:
     }
   }
 
-  void run_batch(const Stage<double> &stage, int batch, const BulkEdge *edge) {
+  void run_batch(const Stage<double> &stage, int batch, const KernelEdge<double> *edge) {
     const Simd *u = &values[std::size_t(batch) * n_nodes];
     const Simd *record = &records[std::size_t(batch) * n_traces * stride];
     const Simd *const *entries = diffusivity.evaluate(batch);
@@ -152,7 +153,7 @@ private:
       });
       add_jumps();
       for (int d = 0; d < dim && edge->marks[batch] != 0; ++d) {
-        to_points(&edge->z[d][space.offset(batch)], other.data());
+        to_points(&(*edge->z[d])[space.offset(batch)], other.data());
         for (int q = 0; q < n_points; ++q)
           g[d][q] += other[q];
       }
@@ -163,8 +164,8 @@ private:
         return other[q] / volume * tensor.times(entries, q, v);
       });
       for (int d = 0; d < dim && edge->marks[batch] != 0; ++d) {
-        std::fill_n(&edge->z[d][space.offset(batch)], n_points, Simd{});
-        test(g[d].data(), &edge->z[d][space.offset(batch)]);
+        std::fill_n(&(*edge->z[d])[space.offset(batch)], n_points, Simd{});
+        test(g[d].data(), &(*edge->z[d])[space.offset(batch)]);
       }
       if (edge->is_all)
         return;

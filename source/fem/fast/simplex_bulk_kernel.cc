@@ -59,8 +59,8 @@ class SimplexBulkKernel : public SimplexBulk {
 public:
   using SimplexBulk::SimplexBulk;
 
-  [[gnu::flatten]] void run(const Stage<double> &stage, const Vector<double> &u,
-                            const BulkEdge *edge) override {
+  [[gnu::flatten]] void run_batches(const Stage<double> &stage, const Vector<double> &u,
+                                    const KernelEdge<double> *edge) override {
     if (diffusivity)
       diffusivity->set_time(stage.time);
     for (std::size_t first = 0; first < values.size(); first += n) {
@@ -74,7 +74,8 @@ public:
         run_batch(stage, batch, edge);
   }
 
-  [[gnu::flatten]] void collect(int first, int count, Simd *chunk) override {
+  [[gnu::flatten]] void collect(int first, int count, const Vector<double> & /*u*/,
+                                Simd *chunk) override {
     Simd *sum = sums.data() + space.offset(first);
     for (int batch = 0; batch < count; ++batch, sum += n, chunk += n) {
       add_transposed<n, n>(to_nodes, sum, chunk);
@@ -127,7 +128,7 @@ private:
 
   /// The edge has physical components: g gains J^T z / |cell|, or z becomes J y / |cell|.
   template <bool gives>
-  void meet_edge(int batch, const BulkEdge &edge, Gradient &g) const {
+  void meet_edge(int batch, const KernelEdge<double> &edge, Gradient &g) const {
     const Simd *metric = space.points.metric(batch).first;
     Mat<Simd> back{};
     back[2][2] = splat<Simd>(1);
@@ -136,7 +137,7 @@ private:
     const Mat<Simd> jacobian = inverse(back);
     for (int c = 0; c < dim; ++c)
       for (int i = 0; i < size; ++i) {
-        Simd &z = edge.z[c][space.offset(batch) + by_degree[i]];
+        Simd &z = (*edge.z[c])[space.offset(batch) + by_degree[i]];
         Simd sum = gives ? Simd{} : z;
         for (int d = 0; d < dim; ++d)
           (gives ? sum : g[d][i]) += jacobian[c][d] * (gives ? g[d][i] : sum);
@@ -144,7 +145,7 @@ private:
       }
   }
 
-  void run_batch(const Stage<double> &stage, int batch, const BulkEdge *edge) {
+  void run_batch(const Stage<double> &stage, int batch, const KernelEdge<double> *edge) {
     const Simd *u = &values[space.offset(batch)];
     const Simd *record = &records[std::size_t(batch) * record_size];
     const Simd *of_faces = record + upper(0, dim);

@@ -16,7 +16,7 @@ Interval range_of(const Expression &formula, const CoarseMesh &coarse, const Int
 Interval data_range(const Problem &problem, const CoarseMesh &coarse, const Interval &run) {
   Interval data = range_of(problem.initial_value, coarse, {run.low, run.low});
   for (const BoundaryCondition &side : problem.boundaries)
-    if (side.kind == BoundaryKind::dirichlet)
+    if (side.holds_value())
       data = hull(data, range_of(side.data, coarse, run));
   for (const Expression &value : problem.inflow_values())
     data = hull(data, range_of(value, coarse, run));
@@ -36,13 +36,13 @@ std::optional<Interval> range_from_sides(const Problem &problem, const CoarseMes
   for (const Expression &component : problem.flux.velocity)
     speed = std::max(speed, range_of(component, coarse, run).magnitude());
   for (const BoundaryCondition &side : problem.boundaries) {
-    const Expression inflow = side.data + side.coupled_data - side.coefficient * Variable::u;
+    const Expression inflow = side.inflow(0.);
     const auto inflow_at = [&](double u) {
       return range_of(at_uniform_state(inflow, u), coarse, run).middle();
     };
-    if (side.kind == BoundaryKind::dirichlet) {
+    if (side.holds_value()) {
       include(range_of(side.data, coarse, run));
-    } else if (side.kind == BoundaryKind::total_flux) {
+    } else if (side.holds_total_flux()) {
       if (speed > 0 && !side.data.is(0))
         include(range_of(-side.data / speed, coarse, run));
     } else if (!inflow.depends_on(Variable::u)) {
@@ -73,10 +73,8 @@ Interval allowed_range(const Problem &problem, const CoarseMesh &coarse, const I
   for (const PointSource &point : problem.point_sources)
     drives.push_back(point.rate);
   for (const BoundaryCondition &side : problem.boundaries)
-    if (side.kind == BoundaryKind::total_flux)
-      drives.push_back(normal_part(problem.flux.components) - side.data - side.coupled_data);
-    else if (side.kind != BoundaryKind::dirichlet)
-      drives.push_back(side.data + side.coupled_data - side.coefficient * Variable::u);
+    if (!side.holds_value())
+      drives.push_back(side.inflow(normal_part(problem.flux.components)));
   std::map<Expression, Expression> state;
   for (const int j : species_in(drives))
     if (never_negative[j])

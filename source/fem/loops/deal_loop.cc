@@ -1,4 +1,4 @@
-#include <plume/fem/loops/mesh_loop.h>
+#include <plume/fem/loops/mesh_worker.h>
 #include <plume/fem/space/deal_element.h>
 #include <plume/mesh/deal_mesh.h>
 #include <plume/mesh/distributed_cells.h>
@@ -10,13 +10,13 @@
 
 #include <algorithm>
 
-namespace plume::forms {
+namespace plume {
 namespace {
 
 /// MeshWorker::mesh_loop over a DoFHandler. deal.II gives the basis, the quadrature and the pairs
 /// of faces; the mesh only says whose data belongs where.
 template <int dim>
-class DealLoop : public MeshLoop<double> {
+class DealLoop : public MeshWorkerLoop<double> {
 public:
   /// `cells` keeps the triangulation and its mapping alive.
   DealLoop(const Space<double> &functions, const dealii::Triangulation<dim> &triangulation,
@@ -44,46 +44,37 @@ public:
     face_points.resize(std::size_t(mesh.n_faces()) * space.face_rule.size());
     std::vector<int> visits(mesh.n_faces());
     bool matches = true;
-    const auto on_cell = [&](Scratch &scratch, CopyData<double> &) {
-      number_points(scratch.site, space.points.rule.points, {}, cell_points);
-    };
-    const auto on_face = [&](Scratch &scratch, CopyData<double> &) {
-      const Site<double> &site = scratch.site;
-      ++visits[site.index];
-      number_points(site, space.face_rule.points,
-                    mesh.embeddings[mesh.faces[site.index].inner.embedding], face_points);
-      const auto gap = [&](int q) {
-        return site.places[site.n_sides - 1].position(q) - site.places[0].position(q);
-      };
+    const auto worker = [&](Scratch &scratch, int cell, int f, CopyData &) {
+      if (f < 0)
+        return number_points(scratch.on_cell, cell, space.points.rule.points, {},
+                             &cell_points[std::size_t(cell) * space.points.size]);
+      ++visits[f];
+      const auto &inner = scratch.on_face.get_fe_face_values(0);
+      const auto &outer = scratch.on_face.get_fe_face_values(mesh.faces[f].at_boundary() ? 0 : 1);
+      number_points(inner, cell, space.face_rule.points,
+                    mesh.embeddings[mesh.faces[f].inner.embedding],
+                    &face_points[std::size_t(f) * space.face_rule.size()]);
+      const auto gap = [&](int q) { return outer.quadrature_point(q) - inner.quadrature_point(q); };
       // Across a period the gap is constant. At a hanging node on a manifold it is small.
-      const double allowed =
-          (mesh.coarse->shaped_cells.empty() ? 1e-6 : 0.1) * mesh.diameter(site.cells[0]);
-      for (int q = 1; q < site.places[0].size(); ++q)
-        matches = matches && norm(gap(q) - gap(0)) < allowed;
+      const double allowed = (mesh.coarse->shaped_cells.empty() ? 1e-6 : 0.1) * mesh.diameter(cell);
+      for (int q = 1; q < space.face_rule.size(); ++q)
+        matches = matches && (gap(q) - gap(0)).norm() < allowed;
     };
-    loop(Sites::all, on_cell, on_face, [](const CopyData<double> &) {});
+    loop({true, true, [](int) { return true; }, {}, [](const CopyData &) {}}, worker);
     return matches && std::count(visits.begin(), visits.end(), 1) == mesh.n_faces();
   }
 
-  void run(Form<double> &form, Assembler<double> &assembler, Sites sites) override {
-    const auto work = [&](Scratch &scratch, CopyData<double> &data,
-                          const Assembler<double>::Integrate &integrate) {
-      const Site<double> &site = scratch.site;
-      assembler.work(site, {changes[site.cells[0]], changes[site.cells[site.n_sides - 1]]},
-                     integrate, scratch.local, data);
-    };
-    const Worker on_cell = [&](Scratch &scratch, CopyData<double> &data) {
-      work(scratch, data,
-           [&](Local<double> &local) { form.cell(scratch.values.sides[0], scratch.site, local); });
-    };
-    const Worker on_face = [&](Scratch &scratch, CopyData<double> &data) {
-      work(scratch, data, [&](Local<double> &local) {
-        scratch.on_face.at_boundary() ? form.boundary(scratch.values, scratch.site, local)
-                                      : form.face(scratch.values, scratch.site, local);
-      });
-    };
-    loop(sites, on_cell, form.has_faces ? on_face : Worker(),
-         [&](const CopyData<double> &data) { assembler.copy(data); });
+  void run(const Job &job) override {
+    loop(job, [&](Scratch &scratch, int cell, int f, CopyData &data) {
+      Visit<double> &visit = scratch.visit;
+      visit.face = f;
+      if (f < 0)
+        copy(scratch.on_cell, cell, f, visit.sides[0]);
+      for (int side = 0; f >= 0 && side < (mesh.faces[f].at_boundary() ? 1 : 2); ++side)
+        copy(scratch.on_face.get_fe_face_values(side), side == 0 ? cell : mesh.faces[f].outer.cell,
+             f, visit.sides[side]);
+      job.worker(visit, data);
+    });
   }
 
 private:
@@ -107,144 +98,105 @@ private:
     unsigned points_a_direction;
     dealii::FEValues<dim> on_cell;
     dealii::FEInterfaceValues<dim> on_face;
-    /// Their copies, in the first side for a cell.
-    InterfaceValues<double> values;
-    Site<double> site;
-    Local<double> local;
+    Visit<double> visit;
   };
-  using Worker = std::function<void(Scratch &, CopyData<double> &)>;
 
   /// The mesh's number for a cell, or -1 if this rank does not have it.
   int index_of(const Cell &cell) const { return indices[cell->active_cell_index()]; }
 
-  void place(Scratch &scratch, int side, const dealii::FEValuesBase<dim> &fe, bool on_face) const {
-    Site<double> &site = scratch.site;
-    CellValues<double> &copy = scratch.values.sides[side];
-    copy.resize(fe.n_quadrature_points, fe.dofs_per_cell);
-    for (unsigned q = 0, k = 0; q < fe.n_quadrature_points; ++q) {
-      copy.measures[q] = fe.JxW(q);
-      for (unsigned i = 0; i < fe.dofs_per_cell; ++i, ++k) {
-        copy.values[k] = fe.shape_value(i, q);
-        copy.gradients[k] = from_deal(fe.shape_grad(i, q));
+  void copy(const dealii::FEValuesBase<dim> &fe, int cell, int face,
+            ShapeValues<double> &to) const {
+    const std::size_t n = fe.n_quadrature_points;
+    const int *numbers = face < 0 ? &cell_points[cell * n] : &face_points[face * n];
+    to.resize(n, fe.dofs_per_cell);
+    to.cell = cell;
+    to.change = changes[cell];
+    for (unsigned q = 0; q < n; ++q) {
+      to.JxW[numbers[q]] = mesh.weight(from_deal(fe.quadrature_point(q))) * fe.JxW(q);
+      to.normals[numbers[q]] = face < 0 ? Point{} : from_deal(fe.normal_vector(q));
+      for (unsigned i = 0, k = numbers[q] * fe.dofs_per_cell; i < fe.dofs_per_cell; ++i, ++k) {
+        to.values[k] = fe.shape_value(i, q);
+        to.gradients[k] = from_deal(fe.shape_grad(i, q));
       }
     }
-    site.symmetry = mesh.coarse->symmetry;
-    site.cell_infos[side] = mesh.cell_info(site.cells[side]);
-    site.places[side].resize(fe.n_quadrature_points);
-    for (unsigned q = 0; q < fe.n_quadrature_points; ++q)
-      site.places[side].set(q, 0, from_deal(fe.quadrature_point(q)), site.cell_infos[side],
-                            on_face ? from_deal(fe.normal_vector(q)) : Point{});
   }
 
-  void enter_cell(const Cell &cell, Scratch &scratch) const {
-    Site<double> &site = scratch.site;
-    scratch.on_cell.reinit(cell);
-    site.index = index_of(cell);
-    site.patch = -1;
-    site.n_sides = 1;
-    site.cells = {site.index, -1};
-    site.point_numbers = &cell_points[std::size_t(site.index) * space.points.size];
-    place(scratch, 0, scratch.on_cell, false);
-  }
-
-  /// After on_face.reinit().
-  void enter_face(int face, std::array<int, 2> cells, Scratch &scratch) const {
-    Site<double> &site = scratch.site;
-    site.index = face;
-    site.patch = mesh.faces[face].patch;
-    site.n_sides = cells[1] < 0 ? 1 : 2;
-    site.cells = cells;
-    scratch.values.is_at_boundary = site.n_sides == 1;
-    site.point_numbers = &face_points[std::size_t(face) * space.face_rule.size()];
-    for (int side = 0; side < site.n_sides; ++side)
-      place(scratch, side, scratch.on_face.get_fe_face_values(side), true);
-  }
-
-  void loop(Sites sites, const Worker &on_cell, const Worker &on_face,
-            const std::function<void(const CopyData<double> &)> &copier) const {
+  /// Calls the worker with the mesh's numbers for the inner cell and for the face, or -1.
+  void loop(const Job &job,
+            const std::function<void(Scratch &, int, int, CopyData &)> &worker) const {
     const auto is_owned = [&](const Cell &cell) {
       return index_of(cell) >= 0 && mesh.is_owned(index_of(cell));
     };
-    const auto cell_worker = [&](const Cell &cell, Scratch &scratch, CopyData<double> &data) {
-      if (!is_owned(cell))
+    const auto cell_worker = [&](const Cell &cell, Scratch &scratch, CopyData &data) {
+      if (!job.has_cells || !is_owned(cell))
         return;
-      enter_cell(cell, scratch);
-      on_cell(scratch, data);
+      scratch.on_cell.reinit(cell);
+      worker(scratch, index_of(cell), -1, data);
     };
     const auto boundary_worker = [&](const Cell &cell, unsigned number, Scratch &scratch,
-                                     CopyData<double> &data) {
-      const int face = on_face && is_owned(cell) && sites != Sites::interior
-                           ? mesh.face_at(index_of(cell), roots.own_face(cell, number))
-                           : -1;
-      if (face < 0 || !mesh.faces[face].at_boundary())
+                                     CopyData &data) {
+      const int face =
+          is_owned(cell) ? mesh.face_at(index_of(cell), roots.own_face(cell, number)) : -1;
+      if (face < 0 || !mesh.faces[face].at_boundary() || !job.has_face(face))
         return;
       scratch.on_face.reinit(cell, number);
-      enter_face(face, {index_of(cell), -1}, scratch);
-      on_face(scratch, data);
+      worker(scratch, index_of(cell), face, data);
     };
     const auto face_worker = [&](const Cell &cell, unsigned number, unsigned subface,
                                  const Cell &neighbor, unsigned neighbor_number,
-                                 unsigned neighbor_subface, Scratch &scratch,
-                                 CopyData<double> &data) {
+                                 unsigned neighbor_subface, Scratch &scratch, CopyData &data) {
       // A cell that is its own periodic neighbour comes here from both of its faces.
-      if (!on_face || !(is_owned(cell) || is_owned(neighbor)) || index_of(cell) < 0 ||
+      if (!job.has_inner_faces || !(is_owned(cell) || is_owned(neighbor)) || index_of(cell) < 0 ||
           index_of(neighbor) < 0 || (cell == neighbor && number < neighbor_number))
         return;
       const int own_number = roots.own_face(cell, number);
       const int face = mesh.face_at(index_of(cell), own_number);
-      if (face < 0)
+      if (face < 0 || !job.has_face(face))
         return;
-      // Formulas are evaluated on side 0, so that is the side which the kernels take for the inner
-      // one.
-      if (const FaceSide &inner = mesh.faces[face].inner;
-          inner.cell == index_of(cell) && inner.face == own_number) {
+      const FaceSide &inner = mesh.faces[face].inner;
+      if (inner.cell == index_of(cell) && inner.face == own_number)
         scratch.on_face.reinit(cell, number, subface, neighbor, neighbor_number, neighbor_subface);
-        enter_face(face, {index_of(cell), index_of(neighbor)}, scratch);
-      } else {
+      else
         scratch.on_face.reinit(neighbor, neighbor_number, neighbor_subface, cell, number, subface);
-        enter_face(face, {index_of(neighbor), index_of(cell)}, scratch);
-      }
-      on_face(scratch, data);
+      worker(scratch, inner.cell, face, data);
     };
-    if (sites == Sites::boundary && (!on_face || mesh.n_boundary_faces == 0))
-      return;
+
     Scratch &scratch = kept_scratch ? *kept_scratch
                                     : kept_scratch.emplace(*mapping, dof_handler.get_fe(),
                                                            space.points_a_direction);
-    if (sites == Sites::boundary) {
+    if (!job.has_cells && !job.has_inner_faces) {
       for (const Cell &cell : cells_at_boundary) {
-        CopyData<double> data;
+        CopyData data;
         for (const unsigned number : cell->face_indices())
           if (cell->at_boundary(number))
             boundary_worker(cell, number, scratch, data);
-        copier(data);
+        job.copier(data);
       }
       return;
     }
     namespace MeshWorker = dealii::MeshWorker;
     // With a queue of one, the workers take turns even if the caller's program has threads.
-    MeshWorker::mesh_loop(dof_handler.begin_active(), dof_handler.end(), cell_worker, copier,
-                          scratch, CopyData<double>(),
-                          MeshWorker::assemble_own_cells | MeshWorker::assemble_boundary_faces |
-                              MeshWorker::assemble_own_interior_faces_once |
-                              MeshWorker::assemble_ghost_faces_both,
-                          boundary_worker, face_worker, 1, 1);
+    MeshWorker::mesh_loop(
+        dof_handler.begin_active(), dof_handler.end(), cell_worker, job.copier, scratch, CopyData(),
+        MeshWorker::assemble_own_cells | MeshWorker::assemble_boundary_faces |
+            MeshWorker::assemble_own_interior_faces_once | MeshWorker::assemble_ghost_faces_both,
+        boundary_worker, face_worker, 1, 1);
   }
 
-  /// For each of the site's points, the nearest among the mesh's own.
-  void number_points(const Site<double> &site, const std::vector<Point> &rule,
-                     const AffineMap &embedding, std::vector<int> &numbers) const {
-    const CellGeometry<double> geometry = mesh.geometry(site.cells[0]);
+  /// For each of deal.II's points, finds the nearest among the mesh's own.
+  void number_points(const dealii::FEValuesBase<dim> &fe, int cell, const std::vector<Point> &rule,
+                     const AffineMap &embedding, int *numbers) const {
+    const CellGeometry<double> geometry = mesh.geometry(cell);
     std::vector<Point> own(rule.size());
     std::transform(rule.begin(), rule.end(), own.begin(),
                    [&](const Point &x) { return geometry.position(embedding(x)); });
-    for (std::size_t q = 0; q < own.size(); ++q) {
-      const Point x = site.places[0].position(static_cast<int>(q));
+    for (unsigned q = 0; q < own.size(); ++q) {
+      const Point x = from_deal(fe.quadrature_point(q));
       const auto nearest =
           std::min_element(own.begin(), own.end(), [&](const Point &a, const Point &b) {
             return dot(a - x, a - x) < dot(b - x, b - x);
           });
-      numbers[site.index * own.size() + q] = static_cast<int>(nearest - own.begin());
+      numbers[q] = static_cast<int>(nearest - own.begin());
     }
   }
 
@@ -308,7 +260,7 @@ std::unique_ptr<DealLoop<dim>> on_own_cells(const Space<double> &space) {
 }
 
 template <int dim>
-std::unique_ptr<MeshLoop<double>> make_loop(const Space<double> &space) {
+std::unique_ptr<MeshWorkerLoop<double>> make_loop(const Space<double> &space) {
   const Mesh &mesh = space.mesh;
   const auto serves = [&](const auto &loop) {
     return !mesh.comm.any(!loop || !loop->match_points());
@@ -325,11 +277,11 @@ std::unique_ptr<MeshLoop<double>> make_loop(const Space<double> &space) {
 
 } // namespace
 
-std::unique_ptr<MeshLoop<double>> make_dealii_loop(const Space<double> &space) {
+std::unique_ptr<MeshWorkerLoop<double>> make_dealii_loop(const Space<double> &space) {
   PLUME_ASSERT(space.mesh.reference.shape == Shape::hypercube);
   return (space.mesh.dim == 1   ? make_loop<1>
           : space.mesh.dim == 2 ? make_loop<2>
                                 : make_loop<3>)(space);
 }
 
-} // namespace plume::forms
+} // namespace plume

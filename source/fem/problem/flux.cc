@@ -27,14 +27,6 @@ Expressions Flux::speed() const {
   return slopes;
 }
 
-Expressions Flux::face_formulas() const {
-  if (kind == FluxKind::general)
-    return {normal_part(components), normal_part(speed())};
-  if (kind == FluxKind::quadratic)
-    return {normal_part(velocity), normal_part(curvature)};
-  return {normal_part(velocity)};
-}
-
 Expression normal_part(const Expressions &vector) {
   Expression sum;
   for (std::size_t d = 0; d < vector.size(); ++d)

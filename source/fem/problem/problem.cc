@@ -35,24 +35,11 @@ Expressions Diffusivity::times(const Expressions &vector) const {
   return product;
 }
 
-bool Problem::has_boundary(BoundaryKind kind) const {
-  return std::any_of(boundaries.begin(), boundaries.end(),
-                     [&](const BoundaryCondition &condition) { return condition.kind == kind; });
-}
-
 Expressions Problem::gradient(const Expression &u) const {
   Expressions slopes(dim);
   for (int d = 0; d < dim; ++d)
     slopes[d] = derivative(u, d);
   return slopes;
-}
-
-Expressions Problem::side_inflows() const {
-  Expressions inflows;
-  for (const BoundaryCondition &side : boundaries)
-    inflows.push_back(side.kind == BoundaryKind::total_flux ? -side.coupled_data
-                                                            : side.coupled_data);
-  return inflows;
 }
 
 bool Problem::needs_newton() const {
@@ -65,9 +52,15 @@ bool Problem::needs_newton() const {
 bool has_holding_side(const Problem &problem) {
   return std::any_of(problem.boundaries.begin(), problem.boundaries.end(),
                      [](const BoundaryCondition &side) {
-                       return side.kind == BoundaryKind::dirichlet || !side.coefficient.is(0) ||
+                       return side.holds_value() || !side.coefficient.is(0) ||
                               !derivative(side.coupled_data, Variable::u).is(0);
                      });
+}
+
+Expression Problem::factor_at_contacts() const {
+  const std::vector<int> used = species_in({diffusivity_factor});
+  return used.empty() || used.back() < gradient_of(0, 0) ? call(Op::max, diffusivity_factor, 0.)
+                                                         : 1.;
 }
 
 bool Problem::has_partition() const {
@@ -135,7 +128,7 @@ Problem Problem::per_capacity() const {
     divide(*term);
   for (BoundaryCondition &side : scaled.boundaries)
     for (Expression *term : {&side.data, &side.coefficient, &side.coupled_data})
-      if (side.kind != BoundaryKind::dirichlet)
+      if (!side.holds_value())
         divide(*term);
   scaled.capacity = 1.;
   return scaled;
@@ -156,17 +149,6 @@ Expression Problem::manufactured_source(const Solutions &exact_values) const {
              substitute(storage.value_or(is_potential ? 0. : capacity * Variable::u), exact_values),
              Variable::t) +
          divergence(total);
-}
-
-Expression Problem::manufactured_data(const BoundaryCondition &condition,
-                                      const Solutions &exact_values) const {
-  if (condition.kind == BoundaryKind::dirichlet)
-    return *exact;
-  const Expression diffusive = normal_part(diffusivity.times(gradient(*exact)));
-  return substitute(condition.kind == BoundaryKind::total_flux
-                        ? normal_part(flux.components) - diffusive
-                        : diffusive + condition.coefficient * Variable::u,
-                    exact_values);
 }
 
 } // namespace plume

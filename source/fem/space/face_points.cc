@@ -190,16 +190,54 @@ void FacePoints<Number>::pick(const Batch &batch, const std::vector<Number> *arr
 }
 
 template <class Number>
-Number FacePoints<Number>::total(const Batch &batch, const P *f) const {
+Number FacePoints<Number>::total(const Batch &batch, const P *f, int side) const {
   P sums{};
   for (int q = 0; q < size; ++q)
     sums += splat<P>(space.face_rule.weights[q]) * f[q];
   Number sum = 0.;
   for (int lane = 0; lane < batch.n_filled; ++lane)
-    sum += get_lane(sums, lane);
+    if (side < 0 || batch.sides[side].slots.of[lane] < space.layout.n_batches * lanes)
+      sum += get_lane(sums, lane);
   return sum;
 }
 
+template <class Number>
+std::pair<int, int> FacePoints<Number>::batches_of(int patch) const {
+  if (patch < 0)
+    return {n_boundary_batches, n_batches()};
+  const auto start_of = [&](int first) {
+    const auto precedes = [&](const Batch &batch) { return batch.patch < first; };
+    return std::partition_point(batches.begin(), batches.begin() + n_boundary_batches, precedes) -
+           batches.begin();
+  };
+  return {start_of(patch), start_of(patch + 1)};
+}
+
+template <class Number>
+std::shared_ptr<const FacePoints<Number>>
+shared_face_points(const Space<Number> &space,
+                   const typename FacePoints<Number>::Options &options) {
+  // For each face it says whether that is taken, and whether it is turned around.
+  std::vector<bool> key{options.with_jacobians};
+  for (const Face &face : space.mesh.faces) {
+    const bool is_taken = options.selected(face);
+    key.push_back(is_taken);
+    key.push_back(is_taken && !face.at_boundary() && options.flipped && options.flipped(face));
+  }
+  auto &known = space.face_points;
+  known.remove_if([](const auto &entry) { return entry.second.expired(); });
+  for (const auto &[its_key, faces] : known)
+    if (its_key == key)
+      return std::static_pointer_cast<const FacePoints<Number>>(faces.lock());
+  auto faces = std::make_shared<const FacePoints<Number>>(space, options);
+  known.emplace_back(std::move(key), faces);
+  return faces;
+}
+
+template std::shared_ptr<const FacePoints<double>>
+shared_face_points(const Space<double> &, const FacePoints<double>::Options &);
+template std::shared_ptr<const FacePoints<Quad>>
+shared_face_points(const Space<Quad> &, const FacePoints<Quad>::Options &);
 template class FacePoints<double>;
 template class FacePoints<Quad>;
 

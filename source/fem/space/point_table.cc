@@ -72,9 +72,9 @@ private:
 };
 
 /// The last argument is the cell's number, plus the level over the number of tables.
-class Component : public Coefficient {
+class TabulatedComponent : public Coefficient {
 public:
-  Component(std::shared_ptr<Tables> whole, int number)
+  TabulatedComponent(std::shared_ptr<Tables> whole, int number)
       : tables(std::move(whole)), direction(number) {}
 
   void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
@@ -101,7 +101,7 @@ Expressions tabulated(const Space<double> &space, std::vector<PointVectors> tabl
   const auto shared = std::make_shared<Tables>(space, std::move(tables));
   Expressions components;
   for (int d = 0; d < space.mesh.dim; ++d)
-    components.emplace_back(std::make_shared<Component>(shared, d),
+    components.emplace_back(std::make_shared<TabulatedComponent>(shared, d),
                             Expressions{Variable::x, Variable::y, Variable::z, last});
   return components;
 }

@@ -54,6 +54,25 @@ SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, int n
   return rows;
 }
 
+void merge_entries(SparseRows &rows) {
+  for (auto &row : rows) {
+    std::sort(row.begin(), row.end());
+    SparseRows::value_type sums;
+    for (std::size_t k = 0; k < row.size();) {
+      const int column = row[k].first;
+      double sum = 0;
+      double size = 0;
+      for (; k < row.size() && row[k].first == column; ++k) {
+        sum += row[k].second;
+        size += std::abs(row[k].second);
+      }
+      if (!(std::abs(sum) <= 1e-15 * size))
+        sums.emplace_back(column, sum);
+    }
+    row = std::move(sums);
+  }
+}
+
 void fill_matrix(const Communicator &comm, const SparseRows &rows, std::size_t n_own_columns,
                  dealii::TrilinosWrappers::SparseMatrix &matrix) {
   const dealii::IndexSet own_rows = own_range(comm, rows.size());
@@ -85,22 +104,6 @@ void fill_matrix(const Communicator &comm, const SparseRows &rows, std::size_t n
     matrix.add(row, columns, values);
   }
   matrix.compress(dealii::VectorOperation::add);
-}
-
-void add_transposed_product(const Space<double> &space, const SparseRows &rows,
-                            const Vector<double> &w, Vector<double> &sum) {
-  SparseRows all = rows;
-  all.resize(std::size_t(space.mesh.n_owned) * space.n);
-  dealii::TrilinosWrappers::SparseMatrix matrix;
-  fill_matrix(space.mesh.comm, all, all.size(), matrix);
-  Epetra_Vector in(matrix.trilinos_matrix().RangeMap());
-  Epetra_Vector out(matrix.trilinos_matrix().DomainMap());
-  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
-    space.read(w, cell, &in[space.layout.slot(cell) * space.n]);
-  if (space.mesh.comm.any(matrix.trilinos_matrix().Multiply(true, in, out) != 0))
-    throw RunError("Trilinos could not multiply by a transposed matrix");
-  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
-    space.add(sum, cell, &out[space.layout.slot(cell) * space.n]);
 }
 
 void add_product(const Communicator &comm, const std::vector<SparseRows> &factors,

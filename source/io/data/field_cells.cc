@@ -43,7 +43,7 @@ const std::vector<int> &lattice_nodes(const ReferenceCell &reference, int order,
   return picks;
 }
 
-std::vector<int> picked(const std::vector<int> &nodes, std::vector<int> picks) {
+std::vector<int> nodes_at(const std::vector<int> &nodes, std::vector<int> picks) {
   for (int &pick : picks)
     pick = nodes[pick];
   return picks;
@@ -149,8 +149,8 @@ void FieldCells::add_cell(const VtkGrid &grid, int number) {
       add(Shape::simplex, 1, number, {a, b, c});
   } else if (dim == 3 && corners.n == n_nodes && (n_nodes == 5 || n_nodes == 6)) {
     add(Shape::hypercube, 1, number,
-        picked(own, n_nodes == 5 ? std::vector{0, 1, 3, 2, 4, 4, 4, 4}
-                                 : std::vector{0, 1, 2, 2, 3, 4, 5, 5}));
+        nodes_at(own, n_nodes == 5 ? std::vector{0, 1, 3, 2, 4, 4, 4, 4}
+                                   : std::vector{0, 1, 2, 2, 3, 4, 5, 5}));
   } else if (const auto lattice = quadratic_lattice(dim, corners.n, own); !lattice.empty()) {
     std::vector<int> completed;
     for (const Blend &blend : lattice)
@@ -171,7 +171,8 @@ void FieldCells::add_lagrange_cell(const VtkGrid &grid, int number, const std::v
       grid.has_new_node_order || grid.types[number] == triquadratic_hexahedron;
   for (int order = 1; order <= most_order && reference.n_vertices() == n_corners; ++order)
     if (Element{dim, shape, family, order}.n_functions() == static_cast<int>(own.size()))
-      return add(shape, order, number, picked(own, lattice_nodes(reference, order, is_new_order)));
+      return add(shape, order, number,
+                 nodes_at(own, lattice_nodes(reference, order, is_new_order)));
   throw InputError(fmt::format(
       "it has a cell of VTK's type {} with {} corners and {} nodes, whose functions Plume does not "
       "know. ParaView's filter Tessellate makes cells that Plume reads",

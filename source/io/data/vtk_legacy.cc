@@ -15,9 +15,9 @@ namespace plume {
 namespace {
 
 /// A line of keywords. Numbers follow it as text, or as big-endian bytes.
-class Words {
+class WordReader {
 public:
-  explicit Words(const std::string &line) {
+  explicit WordReader(const std::string &line) {
     std::istringstream stream(line);
     for (std::string word; stream >> word;)
       all.push_back(word);
@@ -54,11 +54,11 @@ public:
       : rest(bytes), arrays(found) {}
 
   ptree parse() {
-    const Words version(line());
+    const WordReader version(line());
     line();
     const std::string format = words().keyword();
     is_binary = format == "binary";
-    const Words dataset = words();
+    const WordReader dataset = words();
     const std::map<std::string, std::string> types{{"structured_points", "ImageData"},
                                                    {"rectilinear_grid", "RectilinearGrid"},
                                                    {"structured_grid", "StructuredGrid"},
@@ -68,7 +68,7 @@ public:
     if (types.count(folded(dataset[1])) == 0)
       throw InputError(fmt::format("it holds {}. Save it as an unstructured grid", dataset[1]));
     has_offsets = std::strtod(version[4].c_str(), nullptr) >= 5;
-    for (Words next = words(); !next.keyword().empty(); next = words())
+    for (WordReader next = words(); !next.keyword().empty(); next = words())
       if (!read_geometry(next))
         read_attribute(next);
 
@@ -88,14 +88,14 @@ private:
   }
 
   /// Skips blank lines, and what VTK notes about an array.
-  Words words() {
+  WordReader words() {
     rest.remove_prefix(std::min(rest.find_first_not_of(" \t\r\n"), rest.size()));
-    Words found(line());
+    WordReader found(line());
     while (found.keyword() == "metadata") {
       while (!trimmed(line()).empty())
         continue;
       rest.remove_prefix(std::min(rest.find_first_not_of(" \t\r\n"), rest.size()));
-      found = Words(line());
+      found = WordReader(line());
     }
     return found;
   }
@@ -157,7 +157,7 @@ private:
   }
 
   /// Until version 5, each cell has its count before its points.
-  void read_cells(const Words &heading) {
+  void read_cells(const WordReader &heading) {
     std::vector<double> ends;
     std::vector<double> points;
     if (has_offsets) {
@@ -178,7 +178,7 @@ private:
     add("Cells", "connectivity", std::move(points));
   }
 
-  bool read_geometry(const Words &heading) {
+  bool read_geometry(const WordReader &heading) {
     const std::string keyword = heading.keyword();
     if (keyword == "dimensions") {
       piece.put("<xmlattr>.Extent",
@@ -206,7 +206,7 @@ private:
     return true;
   }
 
-  void read_attribute(const Words &heading) {
+  void read_attribute(const WordReader &heading) {
     const std::string keyword = heading.keyword();
     const std::map<std::string, std::size_t> widths{{"vectors", 3},    {"normals", 3},
                                                     {"tensors", 9},    {"tensors6", 6},
@@ -235,7 +235,7 @@ private:
       take(4 * double(heading.count(2)), colour);
     } else if (keyword == "field") {
       for (std::size_t n = heading.count(2); n > 0; --n)
-        if (const Words array = words(); array.keyword() != "null_array")
+        if (const WordReader array = words(); array.keyword() != "null_array")
           add(section, array[0], take(double(array.count(1)) * double(array.count(2)), array[3]),
               array.count(1));
     } else {

@@ -77,8 +77,8 @@ void set_constant(Parameters &parameters, const std::string &assignment, const O
   parameters.set(keys::constants.path, joined(definitions), origin);
 }
 
-Sweep Reader::read_sweep() const {
-  Sweep lists;
+SweptConstants Reader::read_sweep() const {
+  SweptConstants lists;
   for (const std::string &list : split(text(keys::study_constants), ';')) {
     if (list.empty())
       continue;
@@ -96,7 +96,7 @@ Sweep Reader::read_sweep() const {
 
 void Reader::read_constants(std::size_t run) {
   if (!supplied.sweep)
-    supplied.sweep = std::make_shared<const Sweep>(read_sweep());
+    supplied.sweep = std::make_shared<const SweptConstants>(read_sweep());
   std::vector<std::string> definitions = definitions_in(parameters);
   std::set<std::string> swept;
   for (const auto &[name, values] : swept_constants()) {

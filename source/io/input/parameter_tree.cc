@@ -1,6 +1,7 @@
 #include <plume/base/parameters.h>
 #include <plume/base/text.h>
 #include <plume/errors.h>
+#include <plume/io/input/parameter_file.h>
 
 #define BOOST_BIND_GLOBAL_PLACEHOLDERS
 #include <boost/property_tree/json_parser.hpp>

@@ -1,4 +1,6 @@
+#include <plume/base/formula/calculus.h>
 #include <plume/base/text.h>
+#include <plume/fem/numerical_flux.h>
 #include <plume/io/input/settings.h>
 #include <plume/solve/policy.h>
 
@@ -15,16 +17,15 @@ const Choice<std::optional<Family>> element{
     "P: total degree k (FE_DGP). Q: degree k in each direction (FE_DGQ). `auto` is Q if the mesh "
     "has hypercubes that are not affine, else P."};
 const Key degree{"Discretization/Degree", "2", "The polynomial degree k, from 1 to 8."};
-const Choice<NumericalFlux> numerical_flux{
-    "Discretization/Numerical flux",
-    {{"local Lax-Friedrichs", NumericalFlux::local_lax_friedrichs},
-     {"Lax-Friedrichs", NumericalFlux::lax_friedrichs},
-     {"Godunov", NumericalFlux::godunov},
-     {"Engquist-Osher", NumericalFlux::engquist_osher}},
-    "For convection. With a linear flux, all but Lax-Friedrichs are the upwind flux."};
-const Key lax_friedrichs_speed{
-    "Discretization/Lax-Friedrichs speed", "auto",
-    "The speed of the Lax-Friedrichs flux. `auto`: the largest that the run has met."};
+const Key numerical_flux{"Discretization/Numerical flux", "local Lax-Friedrichs",
+                         "For convection. With a linear flux, local Lax-Friedrichs, Godunov and "
+                         "Engquist-Osher are the upwind flux.",
+                         [] {
+                           std::vector<std::string> words;
+                           for (const NumericalFluxType &type : registry<NumericalFluxType>())
+                             words.push_back(type.name);
+                           return words;
+                         }};
 const Choice<bool> dirichlet_convection{
     "Discretization/Dirichlet convection",
     {{"data", false}, {"extrapolation", true}},
@@ -111,11 +112,10 @@ void Settings::read_discretization(const Communicator &comm) {
     reader.fail(keys::initial_projection, "the Gauss-Radau projection exists only in 1D");
 
   scheme.engine = reader.choice(keys::engine);
-  scheme.flux = reader.choice(keys::numerical_flux);
-  if (scheme.flux == NumericalFlux::lax_friedrichs)
-    require(keys::numerical_flux, "a Lax-Friedrichs flux", &Definition::is_runge_kutta);
-  if (!reader.says(keys::lax_friedrichs_speed, "auto"))
-    scheme.lax_friedrichs_speed = reader.positive(keys::lax_friedrichs_speed);
+  scheme.flux = find_registered<NumericalFluxType>(reader.text(keys::numerical_flux)).read(reader);
+  if (!scheme.flux->is_upwind)
+    require(keys::numerical_flux, "a " + reader.text(keys::numerical_flux) + " flux",
+            &Definition::is_runge_kutta);
   scheme.extrapolate = reader.choice(keys::dirichlet_convection);
   if (scheme.extrapolate)
     require(keys::dirichlet_convection, "extrapolation", &Definition::is_runge_kutta);
@@ -123,10 +123,18 @@ void Settings::read_discretization(const Communicator &comm) {
           std::find_if(problems.begin(), problems.end(), std::mem_fn(&Problem::has_convection));
       moving != problems.end())
     scheme.direction = with_the_flow(scheme.direction, *moving, coarse, start.hi, comm);
-  if (scheme.flux == NumericalFlux::lax_friedrichs && !scheme.lax_friedrichs_speed &&
+  if (scheme.flux->needs_speeds() &&
       any_species([](const Problem &one) { return !one.capacity.is(1); }))
     reader.fail(keys::numerical_flux, "with a Capacity, it needs a given Lax-Friedrichs speed");
 
+  if (scheme.flux->needs_speeds() && any_species([](const Problem &one) {
+        return std::any_of(
+            one.coupled_flux.begin(), one.coupled_flux.end(),
+            [](const Expression &flux) { return !derivative(flux, Variable::u).is(0); });
+      }))
+    reader.fail(
+        keys::numerical_flux,
+        "with a speed that uses other species or gradients, it needs a given Lax-Friedrichs speed");
   time.captures_shocks = is_on(reader.choice(keys::shock_capturing),
                                application.is_runge_kutta && policy::captures_shocks(problem));
   if (time.captures_shocks)
@@ -134,6 +142,9 @@ void Settings::read_discretization(const Communicator &comm) {
 
   for (std::size_t i = 0; i < n_species(); ++i)
     bounds.push_back(problems[i].is_head ? std::nullopt : read_bounds(*readers[i]));
+  if (!scheme.flux->is_monotone &&
+      std::any_of(bounds.begin(), bounds.end(), [](const auto &own) { return own.has_value(); }))
+    reader.fail(keys::numerical_flux, "this one is not monotone, so it cannot keep Bounds");
   if (flow && element.degree == max_degree)
     reader.fail(keys::degree, "the flux of a Flow has one degree more, so the limit is 7");
   time.bounds = bounds[0];

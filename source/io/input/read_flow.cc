@@ -48,8 +48,6 @@ const Key recharge_value{"Problem/Recharge value", "0", "What the Flow's recharg
 
 namespace {
 
-using Kind = Placeholder::Kind;
-
 std::vector<Well> read_wells(const Reader &reader) {
   std::vector<Well> wells;
   for (const auto &[place, rate] : reader.point_entries(keys::wells)) {
@@ -74,21 +72,23 @@ class Translation {
 public:
   Translation(const Reader &source, const std::vector<Problem> &species) : reader(source) {
     for (int j = 0; j < static_cast<int>(species.size()); ++j)
-      as_data[Expression::species(j)] = Placeholder{Kind::species, j}(species[j].initial_value);
+      as_data[Expression::species(j)] =
+          Placeholder{Placeholder::Kind::species, j}(species[j].initial_value);
     if (species.size() == 1)
       as_data[Variable::u] = as_data[Expression::species(0)];
   }
 
   Expression operator()(const Key &key, const Expression &formula) const {
     for (const Placeholder &placeholder : placeholders_in({formula}))
-      if (placeholder.kind != Kind::head)
+      if (placeholder.kind != Placeholder::Kind::head)
         reader.fail(key, "the Flow's formulas may use head and the species, but not its flux");
     const Expression without_species = substitute(formula, as_data);
     if (without_species.depends_on(Variable::u))
       reader.fail(key, "there are several species, so name the one that is meant in place of u");
     return bound(without_species, [&](const Placeholder &placeholder) {
-      return placeholder.kind == Kind::head ? Variable::u
-                                            : as_data.at(Expression::species(placeholder.index));
+      return placeholder.kind == Placeholder::Kind::head
+                 ? Variable::u
+                 : as_data.at(Expression::species(placeholder.index));
     });
   }
   Expression operator()(const Key &key, const std::string &text, Variables variables) const {
@@ -130,7 +130,7 @@ std::vector<BoundaryCondition> read_head_sides(const Reader &reader, const Trans
   for (const Key *key : {&keys::head, &keys::inflow})
     claims.add(*key, reader.entries(*key));
   const std::vector<bool> on_axis = patches_on_axis(coarse);
-  std::vector<BoundaryCondition> sides(on_axis.size(), {BoundaryKind::neumann, 0., 0., 0.});
+  std::vector<BoundaryCondition> sides(on_axis.size());
   for (int patch = 0; patch < coarse.boundaries.n_parts(); ++patch) {
     const auto &claim = claims.of(patch);
     if (claim && on_axis[patch] && folded(claim->name) != "all")
@@ -143,7 +143,7 @@ std::vector<BoundaryCondition> read_head_sides(const Reader &reader, const Trans
         translated(*claim->key, claim->value, reader.space_time | reader.space * bit(Variable::nx));
     if (claim->key == &keys::head && data.depends_on(Variable::u))
       reader.fail(keys::head, "a given head cannot use head. Write a leaky side as an Inflow");
-    sides[patch].kind = claim->key == &keys::head ? BoundaryKind::dirichlet : BoundaryKind::neumann;
+    sides[patch].kind = boundary_kind(claim->key == &keys::head ? "Dirichlet" : "Neumann");
     (data.depends_on(Variable::u) ? sides[patch].coupled_data : sides[patch].data) = data;
   }
   return sides;
@@ -203,8 +203,8 @@ void correct_velocity(const Reader &reader, const std::vector<Well> &wells,
   const Expression leak = (share + 1e-7) / size;
   for (const bool is_axis : patches_on_axis(coarse))
     head.boundaries.push_back(
-        is_axis ? BoundaryCondition{BoundaryKind::neumann, 0., 0., 0.}
-                : BoundaryCondition{BoundaryKind::robin, leak * poles - outflow, leak, 0.});
+        is_axis ? BoundaryCondition{}
+                : BoundaryCondition{boundary_kind("Robin"), leak * poles - outflow, leak});
 }
 
 Expressions read_dispersivities(const Reader &reader) {
@@ -315,7 +315,7 @@ void read_carriage(const Reader &reader, Problem &problem) {
   }
   Expressions components;
   for (int d = 0; d < reader.dim; ++d)
-    components.push_back(Placeholder{Kind::flux, d}(0.) * Variable::u);
+    components.push_back(Placeholder{Placeholder::Kind::flux, d}(0.) * Variable::u);
   problem.flux = Flux(components);
   problem.is_incompressible = false;
   const std::size_t n_wells = reader.point_entries(keys::wells).size();

@@ -1,4 +1,5 @@
 #include <plume/base/text.h>
+#include <plume/fem/numerical_flux.h>
 #include <plume/io/input/read_results.h>
 #include <plume/io/input/settings.h>
 
@@ -112,8 +113,7 @@ void Settings::read_time(std::size_t run) {
 
 void Settings::read_implicitness() {
   // Its speed follows the solution's range, which Newton's method cannot see.
-  const bool has_global_speed =
-      scheme.flux == NumericalFlux::lax_friedrichs && !scheme.lax_friedrichs_speed;
+  const bool has_global_speed = scheme.flux->needs_speeds();
   const auto need_whole_solver = [&](const Key &key, const std::string &what) {
     require(key, what, &Definition::solves_whole_operator);
     if (has_global_speed)

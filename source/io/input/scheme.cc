@@ -1,4 +1,5 @@
 #include <plume/base/text.h>
+#include <plume/fem/numerical_flux.h>
 #include <plume/io/input/scheme.h>
 
 #include <fmt/format.h>
@@ -108,7 +109,7 @@ std::string describe_choices(const Settings &settings) {
       settings.projection == Projection::gauss_radau ? "Gauss-Radau" : "L2");
   add("Discretization/Shock capturing", marches && flows,
       limiter_of(settings).find("shock") != std::string::npos ? "on" : "off");
-  add("Discretization/Lax-Friedrichs speed", settings.scheme.flux == NumericalFlux::lax_friedrichs,
+  add("Discretization/Lax-Friedrichs speed", settings.scheme.flux->has_global_speed,
       "the largest so far");
   add("Discretization/Penalty", settings.scheme.diffusion != DiffusionMethod::ldg,
       "coercive on each cell");

@@ -26,9 +26,8 @@ EnergyError::EnergyError(const Discretization<double> &discretization)
       points(space.mesh, space.layout, space.basis,
              gauss<double>(space.mesh.dim, space.element.shape, space.element.degree + 2)),
       faces(space, {[&](const Face &face) {
-                      return !face.at_boundary()
-                                 ? space.mesh.is_owned(face.inner.cell)
-                                 : problem.boundaries[face.patch].kind == BoundaryKind::dirichlet;
+                      return !face.at_boundary() ? space.mesh.is_owned(face.inner.cell)
+                                                 : problem.boundaries[face.patch].holds_value();
                     },
                     {},
                     false}),

@@ -11,9 +11,8 @@ namespace {
 Expressions side_formulas(const Problem &problem, const BoundaryCondition &side) {
   const Expression normal_speed = normal_part(problem.flux.velocity);
   const Expression margin = Flow::grazing_speed(problem);
-  const Expression share = side.kind == BoundaryKind::total_flux
-                               ? choose(call(Op::less, normal_speed, -margin), 0., -side.data)
-                               : 0.;
+  const Expression share =
+      side.holds_total_flux() ? choose(call(Op::less, normal_speed, -margin), 0., -side.data) : 0.;
   return {side.data, share, normal_speed,
           problem.reacts ? 0. : substitute(problem.source, Variable::u, 0.) / problem.capacity};
 }
@@ -26,10 +25,11 @@ DiffusionStep::DiffusionStep(const Discretization<double> &given, Flow &velocity
       boundary(given, faces,
                [&](const BoundaryCondition &side) { return side_formulas(given.problem, side); }),
       field(given.field), problem(given.problem), scheme(given.scheme),
-      has_flux_zone(problem.has_convection() && problem.has_boundary(BoundaryKind::total_flux)) {
+      has_flux_zone(problem.has_convection() &&
+                    problem.any_side(&BoundaryCondition::holds_total_flux)) {
   const int outlet = problem.has_diffusion() ? find_outflow_unknown(settings) : -1;
   if (is_linear && !problem.reacts && !space.mesh.is_weighted() && outlet >= 0)
-    problem.boundaries[outflow_patch = outlet].kind = BoundaryKind::dirichlet;
+    problem.boundaries[outflow_patch = outlet].kind = boundary_kind("Dirichlet");
   scheme.weighted = scheme.weighted || has_flux_zone;
 }
 
@@ -50,14 +50,14 @@ int DiffusionStep::find_outflow_unknown(const TimeSettings &settings) {
   const double speed = flow.rates(settings.start, settings.start + settings.duration).speed;
   std::vector<int> outlets;
   for (int patch = 0; patch < n_patches; ++patch) {
-    const BoundaryKind kind = problem.boundaries[patch].kind;
-    if (kind == BoundaryKind::total_flux && greatest[patch] > 0.01 * speed)
+    const BoundaryCondition &side = problem.boundaries[patch];
+    if (side.holds_total_flux() && greatest[patch] > 0.01 * speed)
       throw InputError(
           "Boundary conditions/Total flux: the flow leaves through " +
           mesh.coarse->boundaries.groups[mesh.coarse->boundaries.parts[patch][0]].label() +
           ", where plume-characteristic cannot hold a total flux. Use Neumann there, or "
           "plume-interior-penalty");
-    if (kind == BoundaryKind::neumann && greatest[n_patches + patch] < -Flow::grazing * speed)
+    if (side.holds_slope() && greatest[n_patches + patch] < -Flow::grazing * speed)
       outlets.push_back(patch);
   }
   return mesh.dim == 1 && settings.order == 1 && n_patches == 2 && outlets.size() == 1 ? outlets[0]
@@ -125,8 +125,7 @@ std::vector<double> DiffusionStep::face_shortfall(int face, std::vector<Point> p
        flow.track(points, time,
                   time_weight.step + (time_weight.carry > 0 ? time_weight.previous : 0))
            .tracks) {
-    const bool counts =
-        track.entry && problem.boundaries[track.entry->patch].kind == BoundaryKind::total_flux;
+    const bool counts = track.entry && problem.boundaries[track.entry->patch].holds_total_flux();
     shortfall.push_back(counts ? factor - time_weight.at_age(track.age) : 0);
   }
   return shortfall;

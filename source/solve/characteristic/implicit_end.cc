@@ -18,8 +18,7 @@ std::vector<Discretization<double>> add_steps(const MethodInput<double> &input,
 
 } // namespace
 
-ImplicitEnd::ImplicitEnd(const MethodInput<double> &input,
-                         const std::vector<MakeTerm<double>> &terms,
+ImplicitEnd::ImplicitEnd(const MethodInput<double> &input, const std::vector<std::string> &terms,
                          const std::vector<Flow *> &flows, bool takes_source)
     : system(add_steps(input, flows, !takes_source, steps), terms),
       solver(system, input.settings[0]->tolerance, !input.settings[0]->is_controlled,
@@ -33,11 +32,11 @@ void ImplicitEnd::set_time_weight(int field, const TimeWeight &time_weight,
 }
 
 Vector<double> ImplicitEnd::source_of(int field, double time, const std::vector<Task> &tasks,
-                                      const DiffusionWeights<double> *weights, double &total) {
+                                      const PointValues<double> *weights, double &total) {
   Fields all;
   for (const Task &task : tasks)
     all.push_back(&task.u);
-  std::vector<double> budget(system.fields[field].problem.n_patches() + 1);
+  std::vector<double> budget(system.fields[field].problem.n_outflows() + 1);
   Vector<double> tested = system.fields[field].space.make_vector();
   system.residual(field, source_part)
       .add_here({time, nullptr, budget.data(), {}, weights, &all}, tasks[field].u, tested);
@@ -112,7 +111,7 @@ void ImplicitEnd::solve(double time, std::vector<Task> &tasks) {
   for (int i = 0; i < system.size(); ++i) {
     const Space<double> &space = system.fields[i].space;
     Task &task = tasks[i];
-    task.amounts.assign(system.fields[i].problem.n_patches() + 1, 0);
+    task.amounts.assign(system.fields[i].problem.n_outflows() + 1, 0);
     data.push_back(steps[i].data_at(time));
     if ((parts & source_part) != 0 || system.terms(i, source_part).empty())
       continue;

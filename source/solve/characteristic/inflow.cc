@@ -9,8 +9,7 @@ Inflow::Inflow(const Space<double> &functions, const Problem &equation)
     inputs.emplace_back(static_cast<Variable>(v));
   for (const BoundaryCondition &condition : problem.boundaries)
     patches.push_back(
-        {{{condition.kind == BoundaryKind::total_flux ? condition.data / equation.capacity
-                                                      : condition.data},
+        {{{condition.holds_total_flux() ? condition.data / equation.capacity : condition.data},
           inputs},
          Places<Simd>(),
          {},
@@ -20,10 +19,7 @@ Inflow::Inflow(const Space<double> &functions, const Problem &equation)
 }
 
 bool Inflow::takes(const Flow::Track &track) const {
-  if (!track.entry)
-    return false;
-  const BoundaryKind kind = problem.boundaries[track.entry->patch].kind;
-  return kind == BoundaryKind::dirichlet || kind == BoundaryKind::total_flux;
+  return track.entry && !problem.boundaries[track.entry->patch].holds_diffusive_flux();
 }
 
 void Inflow::add_passing_point(const Flow::Track &track, int exit_patch, double weight) {
@@ -37,7 +33,7 @@ void Inflow::add_passing_point(const Flow::Track &track, int exit_patch, double 
     points.ages[pack][lane] = track.age;
   }
   // A total flux g enters as the value g / V.n. The formula and the speed are both over c.
-  const bool is_flux = problem.boundaries[entry.patch].kind == BoundaryKind::total_flux;
+  const bool is_flux = problem.boundaries[entry.patch].holds_total_flux();
   points.weights.push_back(weight * track.jacobian / (is_flux ? track.entry_speed : 1));
   points.targets.push_back(~exit_patch);
 }

@@ -1,69 +1,72 @@
 #include <plume/solve/characteristic/side_loads.h>
 
+#include <plume/fem/space/algebra.h>
 #include <plume/solve/characteristic/flow.h>
 
 namespace plume {
 
 SideLoads::SideLoads(const Discretization<double> &discretization,
-                     const std::optional<Range> &bounds)
-    : space(discretization.space), faces(boundary_points(space)),
-      natural_inflow(discretization, faces, bounds) {
+                     const std::optional<Range> &limits)
+    : space(discretization.space), faces(boundary_points(space)), bounds(limits),
+      natural_inflow(make_term(discretization, find_registered<TermType>("pulled inflow"))) {
   const Problem &problem = discretization.problem;
-  for (int f = 0; f < space.mesh.n_boundary_faces; ++f)
-    batches_at_sides.insert(space.layout.slot(space.mesh.faces[f].inner.cell) / lanes);
-  if (natural_inflow.is_needed())
+  if (natural_inflow)
     data.emplace(discretization, faces,
                  [](const BoundaryCondition &side) { return Expressions{side.data}; });
-  if (!problem.has_diffusion() && problem.has_boundary(BoundaryKind::total_flux))
+  if (!problem.has_diffusion() && problem.any_side(&BoundaryCondition::holds_total_flux))
     still_flux.emplace(discretization, faces, [&](const BoundaryCondition &side) {
       const Expression is_still =
           call(Op::less_equal, call(Op::abs, normal_part(problem.flux.velocity)),
                Flow::grazing_speed(problem));
-      return Expressions{side.kind == BoundaryKind::total_flux ? choose(is_still, side.data, 0.)
-                                                               : 0.};
+      return Expressions{side.holds_total_flux() ? choose(is_still, side.data, 0.) : 0.};
     });
   for (const BoundaryCondition &side : problem.boundaries)
-    if (side.kind == BoundaryKind::total_flux
-            ? still_flux.has_value()
-            : side.kind != BoundaryKind::dirichlet && data && !problem.has_diffusion())
+    if (side.holds_total_flux() ? still_flux.has_value()
+                                : !side.holds_value() && data && !problem.has_diffusion())
       unsteady = unsteady || side.data.depends_on(Variable::t) || !side.coefficient.is(0);
-}
-
-void SideLoads::add(const std::vector<double> &amounts, double factor, Vector<double> &u,
-                    std::vector<double> &entered) {
-  if (weak.empty())
-    weak = space.make_vector();
-  std::vector<Simd> values(faces.size);
-  for (int b = 0; b < faces.n_batches(); ++b) {
-    const auto &batch = faces.batches[b];
-    faces.pick(batch, &amounts, faces.size, values.data());
-    for (int q = 0; q < faces.size; ++q)
-      values[q] *= factor * *faces.metric(b).at(q);
-    faces.test(batch, 0, values.data(), weak);
-    entered[batch.patch] += faces.total(batch, values.data());
-  }
-  for (const int batch : batches_at_sides) {
-    space.mass.solve(batch, 1, &weak[space.offset(batch)]);
-    for (std::size_t i = space.offset(batch); i < space.offset(batch + 1); ++i)
-      u[i] += std::exchange(weak[i], Simd{});
-  }
 }
 
 void SideLoads::add_before(BlockState<double> &block, double time, double step,
                            std::vector<double> &entered) {
   // Over a long step the pull must run its course, also on the modes along the side.
   constexpr int n_pulls = 8;
-  for (int pull = 0; pull < n_pulls && data; ++pull)
-    add(natural_inflow.amounts(time, step / n_pulls, data->at(time)[0], block.u(), block.range), 1,
-        block.u(), entered);
+  if (natural_inflow) {
+    natural_inflow->begin_step(block.u(), block.range, bounds, false);
+    const BoundaryValues<double> given{data->at(time)[0], {}};
+    std::vector<double> budget(entered.size() + 1);
+    Stage<double> stage{time, &given, budget.data()};
+    stage.step = step / n_pulls;
+    Operator<double> pull(space, std::vector{&natural_inflow->residual()});
+    Vector<double> rate = block.u();
+    for (int i = 0; i < n_pulls; ++i) {
+      pull.apply(stage, block.u(), rate);
+      space.mass.solve(0, space.layout.n_batches, rate.data());
+      combine(space, stage.step, rate, 1, block.u());
+    }
+    for (std::size_t patch = 0; patch < entered.size(); ++patch)
+      entered[patch] -= stage.step * budget[patch];
+  }
   add_after(time, step, block.u(), entered);
 }
 
 /// By the trapezoid rule.
 void SideLoads::add_after(double time, double step, Vector<double> &u,
                           std::vector<double> &entered) {
-  if (still_flux)
-    add(still_flux->at(time)[0], -step / 2, u, entered);
+  if (!still_flux)
+    return;
+  Vector<double> load = space.make_vector();
+  std::vector<Simd> values(faces.size);
+  const std::vector<double> &outflows = still_flux->at(time)[0];
+  for (int b = 0; b < faces.n_batches(); ++b) {
+    const auto &batch = faces.batches[b];
+    faces.pick(batch, &outflows, faces.size, values.data());
+    for (int q = 0; q < faces.size; ++q)
+      values[q] *= -step / 2 * *faces.metric(b).at(q);
+    faces.test(batch, 0, values.data(), load);
+    entered[batch.patch] += faces.total(batch, values.data());
+  }
+  space.mass.solve(0, space.layout.n_batches, load.data());
+  combine(space, 1, load, 1, u);
 }
 
 } // namespace plume

@@ -136,7 +136,7 @@ void Transfer::add_part(int cell, const Cutter::Part &part) {
                               i + 1);
     if (inflow.takes(track)) {
       inflow.add_point(track, cell, head, weight);
-      const bool has_value = problem.boundaries[track.entry->patch].kind == BoundaryKind::dirichlet;
+      const bool has_value = problem.boundaries[track.entry->patch].holds_value();
       feeding_patch[cell] = has_value ? track.entry->patch : feeding_patch[cell];
       Zone &zone = zones[has_value ? 0 : 1];
       zone.exists = true;

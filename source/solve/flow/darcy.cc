@@ -62,9 +62,9 @@ Darcy::Darcy(const Discretization<double> &head, const Wells &on_mesh, const Tim
              MakeMethod make_method, SolverStatistics &statistics)
     : space(head.space), wells(on_mesh), problem(on_its_own(head.problem, wells)),
       steady_problem(without_storage(problem)), scheme(head.scheme), settings(for_head(choices)),
-      system({{space, steady_problem, scheme}}, {terms::interior_penalty, terms::source}),
+      system({{space, steady_problem, scheme}}, terms_of(scheme)),
       solver(system, settings.tolerance, true, statistics),
-      boundaries({space, problem, scheme}, settings), flux({space, problem, scheme}),
+      boundaries({space, problem, scheme}, settings), all_faces(space, {}),
       is_closed(!has_holding_side(problem) && !problem.source.depends_on(Variable::u)) {
   if (!problem.is_potential)
     method = make_method({{{space, problem, scheme}},
@@ -81,7 +81,8 @@ void Darcy::add_stage(double weight, const Stage<double> &given, Vector<double> 
   Stage<double> stage{given.time, given.boundary};
   stage.sides = &sides;
   space.update_ghosts(head);
-  water.flux.combine(1, weight, flux(stage, head, DarcyFlux::Part::whole));
+  water.flux.combine(1, weight,
+                     darcy_flux(system, diffusion_part | other_part, all_faces, stage, head));
   const std::vector<double> rates = wells.rates(stage.time);
   water.rates.resize(rates.size());
   for (std::size_t w = 0; w < rates.size(); ++w)
@@ -100,7 +101,7 @@ void Darcy::sum_up(Water &water) const {
   const Vector<double> outflow = ConservativeFlux::outflow(space, faces(), water.flux);
   for (std::size_t k = 0; k < space.n_owned_packs(); k += space.n)
     water.divergence[k] = outflow[k];
-  water.budget.assign(problem.n_patches() + 1, 0);
+  water.budget.assign(problem.n_outflows() + 1, 0);
   for (int b = 0; b < faces().n_boundary_batches; ++b)
     water.budget[faces().batches[b].patch] +=
         faces().total(faces().batches[b], &water.flux.faces[std::size_t(b) * faces().size]);
@@ -149,7 +150,8 @@ void Darcy::refine(Newton &newton, const Stage<double> &stage, Water &water) {
     space.mass.solve(0, space.layout.n_batches, change[0].data());
     newton.solve_for_mass(change, 1e-4);
     space.update_ghosts(change[0]);
-    water.flux.combine(1, 1, flux(stage, change[0], DarcyFlux::Part::of_change));
+    water.flux.combine(1, 1,
+                       darcy_flux(system, diffusion_part, all_faces, {stage.time}, change[0]));
     sum_up(water);
   }
 }
@@ -157,7 +159,7 @@ void Darcy::refine(Newton &newton, const Stage<double> &stage, Water &water) {
 Water Darcy::steady(double time, Vector<double> guess) {
   // Of the slowest mode's rate. Each of two solves gains that share.
   constexpr double inertia_share = 1e-6;
-  std::vector<double> budget(problem.n_patches() + 1);
+  std::vector<double> budget(problem.n_outflows() + 1);
   const std::vector<StageField> fields{
       {all_parts, {time, &boundaries.at(time), budget.data()}, nullptr, &guess}};
   double inertia = 0;

@@ -99,8 +99,7 @@ double FaceConductances::operator()(const Face &face, const HalfFace &inner) {
   const std::optional<Contact> contact = contact_at(what.space.mesh, what.problem, face);
   if (contact && contact->law == nullptr)
     return 0;
-  if (face.at_boundary() ? what.problem.boundaries[face.patch].kind == BoundaryKind::dirichlet
-                         : !contact)
+  if (face.at_boundary() ? what.problem.boundaries[face.patch].holds_value() : !contact)
     return HUGE_VAL;
   const Expression law =
       contact ? 1. / call(Op::max, at_uniform_state(contact->law->resistance, 1), 1e-200)

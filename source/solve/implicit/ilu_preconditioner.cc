@@ -69,7 +69,7 @@ private:
   Evaluator<double> &probed(int i, Term<double> &term) const {
     return probes_ldg(i, term)
                ? term.derivative(equations.number(i))
-               : term.likeness(equations.number(i), Term<double>::Likeness::compact);
+               : term.approximation(equations.number(i), Term<double>::Approximation::compact);
   }
 
   void multiply_field(int i, Vector<double> &x, Vector<double> &product) {
@@ -80,18 +80,19 @@ private:
   }
 
   BlockMatrix probe_terms(int i, unsigned among, int n_modes) {
-    std::vector<Evaluator<double> *> likenesses;
+    std::vector<Evaluator<double> *> approximations;
     bool is_local = true;
     std::vector<std::pair<int, int>> further_pairs;
     for (Term<double> *term : equations.terms(i, among)) {
       is_local = is_local && term->traits.is_local;
-      likenesses.push_back(&probed(i, *term));
+      approximations.push_back(&probed(i, *term));
       if (const Discretization<double> &what = equations.field(i);
           probes_ldg(i, *term) &&
-          likenesses.back() != &term->likeness(what.field, Term<double>::Likeness::compact))
+          approximations.back() !=
+              &term->approximation(what.field, Term<double>::Approximation::compact))
         further_pairs = LdgSides(space.mesh, what.problem, what.scheme).distant_pairs();
     }
-    Operator<double> sum(space, likenesses);
+    Operator<double> sum(space, approximations);
     return {space, n_modes,
             [&](const Vector<double> &in, Vector<double> &out) {
               sum.add_here(equations.homogeneous(i), in, out);

@@ -16,9 +16,9 @@ using Values = LeastSquares::Values;
 
 /// A free variable p for an unknown x. In y = log x, or y = x / |start|, a bound is a mirror: p
 /// moves y back and forth, so the method needs to know nothing of it.
-class Variable {
+class BoundedVariable {
 public:
-  Variable(double start, const Interval &bounds)
+  BoundedVariable(double start, const Interval &bounds)
       : is_positive(start > 0 && !(bounds.low < 0 && std::isfinite(bounds.low))),
         unit(start != 0           ? std::abs(start)
              : bounds.is_finite() ? bounds.width()
@@ -55,7 +55,7 @@ private:
 struct Context {
   Values unknowns(const gsl_vector *p) const {
     Values x;
-    for (const Variable &variable : variables)
+    for (const BoundedVariable &variable : variables)
       x.push_back(variable(gsl_vector_get(p, x.size())));
     return x;
   }
@@ -73,7 +73,7 @@ struct Context {
   }
 
   const LeastSquares &problem;
-  std::vector<Variable> variables{};
+  std::vector<BoundedVariable> variables{};
   /// Where the Jacobian was last taken.
   Values accepted{};
   /// Whether the method has proposed a step that is lost in the model's own error.

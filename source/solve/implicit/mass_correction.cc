@@ -59,7 +59,7 @@ std::vector<double> correct_mass(StageEquations &equations, const Fields &known,
   PLUME_ASSERT(equations.inertia == 1);
   const Space<double> &space = equations.space;
   const int n = equations.size();
-  std::vector<Budget> rates(n, Budget(equations.field(0).problem.n_patches() + 1));
+  std::vector<Budget> rates(n, Budget(equations.field(0).problem.n_outflows() + 1));
   // As cell_magnitudes(), but only a pack for each batch.
   std::vector<std::vector<Simd>> shapes(n, std::vector<Simd>(space.layout.n_batches));
   std::vector<double> masses(n);

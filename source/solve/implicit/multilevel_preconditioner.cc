@@ -11,10 +11,11 @@ constexpr int smoothing_degree = 3;
 /// The smoother damps eigenvalues down to this share of the largest.
 constexpr double smoothing_range = 1. / 15;
 
-std::vector<Evaluator<double> *> symmetric_likenesses(const StageEquations &equations) {
+std::vector<Evaluator<double> *> symmetric_approximations(const StageEquations &equations) {
   std::vector<Evaluator<double> *> all;
   for (Term<double> *term : equations.terms(0))
-    all.push_back(&term->likeness(equations.number(0), Term<double>::Likeness::symmetric));
+    all.push_back(
+        &term->approximation(equations.number(0), Term<double>::Approximation::symmetric));
   return all;
 }
 
@@ -22,7 +23,7 @@ class Multilevel : public Preconditioner {
 public:
   Multilevel(PreconditionerKind wanted, StageEquations &linearized)
       : Preconditioner(linearized, PreconditionerKind::jacobi),
-        symmetric(space, symmetric_likenesses(equations)),
+        symmetric(space, symmetric_approximations(equations)),
         diffusivity(equations.field(0).problem.diffusivity), weights(weights_now()),
         diffusivities(space.mesh, diffusivity, equations.stages[0].time) {
     Scheme scheme = equations.field(0).scheme;

@@ -6,7 +6,7 @@ namespace plume {
 Stage<double> Preconditioner::diffusion_stage(int i) const {
   Stage<double> stage = equations.homogeneous(i);
   for (Term<double> *term : equations.terms(i, diffusion_part))
-    stage.weights = term->weights(stage);
+    stage = term->weighted(stage);
   return stage;
 }
 

@@ -1,4 +1,4 @@
-#include <plume/fem/fast/engine.h>
+#include <plume/fem/term.h>
 #include <plume/solve/implicit/spectrum.h>
 
 #include <deal.II/lac/tridiagonal_matrix.h>

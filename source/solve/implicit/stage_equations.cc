@@ -55,8 +55,7 @@ Stage<double> StageEquations::stage_at(int i, const Vectors &u) {
   stage.budget = nullptr;
   stage.species = &current;
   stage.sides = &sides;
-  if (storage(i) != nullptr)
-    storage(i)->rate = inertia / factor;
+  stage.storage_scale = -inertia / factor;
   return stage;
 }
 
@@ -112,9 +111,12 @@ void StageEquations::measure(int i, Vectors &u, double *budget) {
 }
 
 void StageEquations::linearize(const Vectors &u) {
-  for (int i = 0; i < size(); ++i)
+  for (int i = 0; i < size(); ++i) {
     for (Term<double> *term : terms(i))
       term->linearize(stage_at(i, u), u[i]);
+    if (storage(i) != nullptr)
+      storage(i)->inspect(stage_at(i, u), u[i]);
+  }
 }
 
 double StageEquations::apply(int i, Operator<double> &a, Vector<double> &x,

@@ -43,7 +43,7 @@ std::vector<double> data_indicator(const Discretization<Number> &discretization,
   BoundaryData<Number> data(discretization, faces,
                             [](const BoundaryCondition &side) { return Expressions{side.data}; });
   BoundaryData<Number> mismatch(discretization, faces, [](const BoundaryCondition &side) {
-    return Expressions{side.kind == BoundaryKind::dirichlet ? side.data - Variable::u : side.data};
+    return Expressions{side.holds_value() ? side.data - Variable::u : side.data};
   });
   const std::vector<Number> &at_start = mismatch.at(static_cast<Number>(clock.time), &u)[0];
   double finest = 0;
@@ -63,11 +63,10 @@ std::vector<double> data_indicator(const Discretization<Number> &discretization,
       by_level[level] = largest_differences(data, clock.time.hi, spacing,
                                             static_cast<int>(horizon / spacing) + 1, order);
     // A flux changes u by what it puts in, spread over the cell's outer layer.
-    const double to_u =
-        discretization.problem.boundaries[mesh.faces[f].patch].kind == BoundaryKind::dirichlet
-            ? 1
-            : spacing * order * norm(mesh.area_vector(side.cell, side.face)) /
-                  mesh.volumes[side.cell];
+    const double to_u = discretization.problem.boundaries[mesh.faces[f].patch].holds_value()
+                            ? 1
+                            : spacing * order * norm(mesh.area_vector(side.cell, side.face)) /
+                                  mesh.volumes[side.cell];
     for (int i = f * faces.size; i < (f + 1) * faces.size; ++i)
       indicator[side.cell] =
           std::max({indicator[side.cell], to_u * by_level[level][i],

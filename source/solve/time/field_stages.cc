@@ -1,3 +1,4 @@
+#include <plume/fem/numerical_flux.h>
 #include <plume/solve/time/field_stages.h>
 
 #include <algorithm>
@@ -173,7 +174,7 @@ void FieldStages<Number>::begin_pass() {
   latest = &start();
   if (has_own_values)
     own_values = block->u();
-  budget.assign(what.problem.n_patches() + 1, 0.);
+  budget.assign(what.problem.n_outflows() + 1, 0.);
   result = {budget};
 }
 
@@ -248,8 +249,7 @@ template <class Number>
 void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool keeps_start) {
   const Timings::Scope scope(statistics.timings, "explicit stages");
   Stage<Number> stage = stage_at(i - 1);
-  const bool needs_speeds =
-      what.scheme.flux == NumericalFlux::lax_friedrichs && !what.scheme.lax_friedrichs_speed;
+  const bool needs_speeds = what.scheme.flux->needs_speeds();
   if (needs_speeds && (i == 1 || control().waves.depend_on(Variable::t)))
     speeds =
         control().waves.at(static_cast<double>(stage.time), wave_range(clock.time, *block)).speeds;

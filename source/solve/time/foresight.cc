@@ -99,7 +99,7 @@ void Foresight::add(const Problem &equation, const CoarseMesh &coarse, const Int
       continue;
     if (boxes.empty())
       boxes = patch_boxes(coarse, domain);
-    const bool is_value = side.kind == BoundaryKind::dirichlet;
+    const bool is_value = side.holds_value();
     add(side.data, boxes[patch], is_value ? 1 : 0, is_value ? 0 : 1 / scales.cell_size);
     add(side.coefficient, boxes[patch], 0, 0);
     add(side.coupled_data, boxes[patch], 0, 0);

@@ -1,3 +1,4 @@
+#include <plume/fem/numerical_flux.h>
 #include <plume/solve/implicit/stage_solver.h>
 #include <plume/solve/policy.h>
 #include <plume/solve/source_meter.h>
@@ -103,7 +104,7 @@ public:
     if constexpr (can_solve) {
       std::vector<StageField> steady;
       for (int i = 0; i < system.size(); ++i) {
-        fields[i].result = {std::vector<double>(system.fields[i].problem.n_patches() + 1)};
+        fields[i].result = {std::vector<double>(system.fields[i].problem.n_outflows() + 1)};
         steady.push_back({all_parts,
                           {state.time.hi, &fields[i].boundaries.at(state.time.hi),
                            fields[i].result.budget.data()},
@@ -124,12 +125,12 @@ public:
 
   std::vector<Number> rates_at(State<Number> &state, double time, std::size_t species) override {
     const int i = static_cast<int>(species);
-    std::vector<Number> budget(system.fields[i].problem.n_patches() + 1);
+    std::vector<Number> budget(system.fields[i].problem.n_outflows() + 1);
     for (int j = 0; j < system.size() && reads_ghosts; ++j)
       space.update_ghosts(state.blocks[j].u());
     const std::vector<const Vector<Number> *> all = solutions(state);
     Stage<Number> stage{time, sides_at(time)[i], budget.data(), {}, nullptr, &all, &sides};
-    if (system.fields[i].scheme.flux == NumericalFlux::lax_friedrichs)
+    if (system.fields[i].scheme.flux->has_global_speed)
       stage.speeds = waves_of(i, state, time).speeds;
     system.residual(i, all_parts & ~source_part).measure(stage, state.blocks[i].u());
     return budget;
@@ -220,7 +221,8 @@ private:
 
   /// What the nonlinear parts of field i add to the fastest rate of an explicit step.
   double nonlinear_rate(int i, const State<Number> &state) {
-    if (!system.needs_newton() && system.fields[i].problem.interfaces.empty())
+    if (!system.needs_newton() &&
+        !system.any_term(all_parts, [](const auto &traits) { return !traits.has_known_rate; }))
       return 0;
     std::vector<Vector<Number>> u;
     std::vector<const Vector<Number> *> all(system.size());

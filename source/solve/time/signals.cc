@@ -20,7 +20,7 @@ constexpr int most_boxes_for_extremes = 300;
 
 constexpr Variables without_time = ~bit(Variable::t);
 
-struct Term {
+struct Product {
   Expression formula;
   /// A bound on the factors that were left out.
   double factor;
@@ -30,15 +30,15 @@ class Splitter {
 public:
   explicit Splitter(const VariableBox &domain) : box(domain) {}
 
-  std::vector<Term> split(const Expression &e) {
+  std::vector<Product> split(const Expression &e) {
     if (!e.depends_on(Variable::t))
       return {};
     if (const auto known = done.find(e); known != done.end())
       return known->second;
-    std::vector<Term> terms = expand(e);
+    std::vector<Product> terms = expand(e);
     // Terms that depend on the place are dear, and a manufactured source has many.
     constexpr int most_moving_terms = 4;
-    if (std::count_if(terms.begin(), terms.end(), [](const Term &term) {
+    if (std::count_if(terms.begin(), terms.end(), [](const Product &term) {
           return term.formula.variables() != bit(Variable::t);
         }) > most_moving_terms)
       terms = {{e, 1}};
@@ -52,9 +52,9 @@ private:
     return factor.depends_on(Variable::u) ? HUGE_VAL : enclosure[0].magnitude();
   }
 
-  static void add(std::vector<Term> &terms, const Term &term) {
+  static void add(std::vector<Product> &terms, const Product &term) {
     const auto same = std::find_if(terms.begin(), terms.end(),
-                                   [&](const Term &t) { return t.formula == term.formula; });
+                                   [&](const Product &t) { return t.formula == term.formula; });
     if (same != terms.end())
       same->factor += term.factor;
     else if (term.formula.depends_on(Variable::t))
@@ -62,16 +62,16 @@ private:
   }
 
   /// Adds the terms of e, each with `factor`, and zero wherever `gate` is.
-  void add_terms(std::vector<Term> &terms, const Expression &e, double factor,
+  void add_terms(std::vector<Product> &terms, const Expression &e, double factor,
                  const Expression &gate = 1.) {
-    for (const Term &term : split(e))
+    for (const Product &term : split(e))
       add(terms, {gate.depends_on(Variable::t) ? choose(gate, term.formula, 0.) : term.formula,
                   factor * term.factor});
   }
 
-  std::vector<Term> expand(const Expression &e) {
+  std::vector<Product> expand(const Expression &e) {
     const Expressions &parts = e.arguments();
-    std::vector<Term> terms;
+    std::vector<Product> terms;
     if (e.op() == Op::add || e.op() == Op::subtract || e.op() == Op::negate) {
       for (const Expression &part : parts)
         add_terms(terms, part, 1);
@@ -103,7 +103,7 @@ private:
   }
 
   const VariableBox &box;
-  std::map<Expression, std::vector<Term>> done;
+  std::map<Expression, std::vector<Product>> done;
 };
 
 VariableBox middle_of(VariableBox box, Variables variables) {
@@ -166,7 +166,7 @@ Expressions with_derivatives(const Expression &e) {
 std::vector<Signal> Signal::of(const Expression &formula, const VariableBox &box,
                                double negligible) {
   std::vector<Signal> signals;
-  for (const Term &term : Splitter(box).split(formula))
+  for (const Product &term : Splitter(box).split(formula))
     if (term.factor > 0 && !Enclosure({term.formula}).is_opaque())
       signals.push_back(Signal(term.formula, term.factor, box, negligible));
   return signals;

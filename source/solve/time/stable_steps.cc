@@ -27,8 +27,7 @@ StableSteps::StableSteps(std::shared_ptr<const Mesh> cells, const Element &kind,
       settings(time_settings),
       diffusivity_changes((variables_of(problem.diffusivity.entries) & bit(Variable::t)) != 0) {
   for (int f = 0; f < mesh->n_boundary_faces && scheme.diffusion == DiffusionMethod::ldg; ++f)
-    if (const Face &face = mesh->faces[f];
-        problem.boundaries[face.patch].kind == BoundaryKind::dirichlet)
+    if (const Face &face = mesh->faces[f]; problem.boundaries[face.patch].holds_value())
       penalized_width =
           std::max(penalized_width, mesh->volumes[face.inner.cell] /
                                         norm(mesh->area_vector(face.inner.cell, face.inner.face)));
@@ -66,8 +65,8 @@ double StableSteps::diffusion_rate(double time) {
   if (!problem.has_diffusion())
     return 0;
   // Where D or a Robin coefficient changes, their parts are bounded one by one.
-  const bool is_split =
-      (diffusivity_changes || robin_changes) && problem.has_boundary(BoundaryKind::robin);
+  const bool is_split = (diffusivity_changes || robin_changes) &&
+                        problem.any_side(&BoundaryCondition::has_coefficient);
   if (!largest_eigenvalue) {
     Problem model = unscaled;
     for (BoundaryCondition &side : model.boundaries)

@@ -9,8 +9,9 @@ namespace plume {
 template <class Number>
 StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what,
                                          const TimeSettings &choices)
-    : settings(choices), diffusion_takes_all(what.problem.has_boundary(BoundaryKind::total_flux) &&
-                                             !what.problem.has_convection()),
+    : settings(choices),
+      diffusion_takes_all(what.problem.any_side(&BoundaryCondition::holds_total_flux) &&
+                          !what.problem.has_convection()),
       faces(boundary_points(what.space)),
       data(what, faces, [](const BoundaryCondition &side) { return Expressions{side.data}; }) {
   const Problem &problem = what.problem;
@@ -23,13 +24,14 @@ StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what,
       return Expressions{side.data, slope, derivative(slope, Variable::t)};
     });
   if (problem.has_diffusion() && problem.has_convection() &&
-      problem.has_boundary(BoundaryKind::total_flux))
+      problem.any_side(&BoundaryCondition::holds_total_flux))
     convective_flux.emplace(what, faces, [&](const BoundaryCondition &) {
       return Expressions{normal_part(problem.flux.components)};
     });
   const Mesh &mesh = what.space.mesh;
   for (int f = 0; f < mesh.n_boundary_faces; ++f)
-    kinds.insert(kinds.end(), faces.size, problem.boundaries[mesh.faces[f].patch].kind);
+    is_value.insert(is_value.end(), faces.size,
+                    problem.boundaries[mesh.faces[f].patch].holds_value());
 }
 
 template <class Number>
@@ -70,7 +72,7 @@ void StageBoundaries<Number>::begin_step(const Clock<Number> &clock, BlockState<
   for (BoundaryValues<Number> &stage : stages) {
     set_share(stage);
     for (std::size_t i = 0; i < stage.data.size() && settings.bounds; ++i)
-      if (kinds[i] == BoundaryKind::dirichlet)
+      if (is_value[i])
         stage.data[i] = smaller<Number>(larger<Number>(stage.data[i], settings.bounds->low),
                                         settings.bounds->high);
   }
@@ -154,7 +156,7 @@ template <class Number>
 Range StageBoundaries<Number>::with_data(Range range, Number time) {
   const Values &g = data.at(time)[0];
   for (std::size_t i = 0; i < g.size(); ++i)
-    if (kinds[i] == BoundaryKind::dirichlet)
+    if (is_value[i])
       range = {std::min(range.low, static_cast<double>(g[i])),
                std::max(range.high, static_cast<double>(g[i]))};
   return range;

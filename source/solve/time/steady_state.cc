@@ -76,7 +76,7 @@ private:
     if (!(std::sqrt(square_norm(space, space.plain_mass, error) / space.volume) <
           share_of_error * range * error_in_space(space, x, range)))
       return false;
-    std::vector<double> budget(problem.n_patches() + 1);
+    std::vector<double> budget(problem.n_outflows() + 1);
     equations.measure(0, u, budget.data());
     space.mesh.comm.sum(budget.data(), static_cast<int>(budget.size()));
     // The sides' net fluxes may all vanish.
@@ -152,7 +152,7 @@ private:
       return false;
     constexpr double round_off = 1e-9;
     // Without their data the sides pass no mass, whatever u is, if they pass none for a rough one.
-    std::vector<double> budget(problem.n_patches() + 1);
+    std::vector<double> budget(problem.n_outflows() + 1);
     std::vector<double> other_budget = budget;
     Vector<double> rough = random_vector(space, 1);
     combine(space, 1, u[0], 1 + largest_deviation(space, u[0]), rough);
@@ -165,7 +165,7 @@ private:
       turnover += std::abs(space.mesh.comm.sum(budget[i]));
     }
     if (leak > 1e-3 * round_off * stirred) {
-      if (!problem.has_boundary(BoundaryKind::total_flux) && !problem.flux.is_nonlinear() &&
+      if (!problem.any_side(&BoundaryCondition::holds_total_flux) && !problem.flux.is_nonlinear() &&
           is_constant_steady(stirred / (1 + largest_deviation(space, u[0]))))
         throw RunError("there is no single steady state: the flow passes only Neumann sides, so "
                        "any constant can be added to u. "

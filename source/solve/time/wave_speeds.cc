@@ -1,6 +1,6 @@
 #include <plume/solve/time/wave_speeds.h>
 
-#include <plume/fem/problem/numerical_flux.h>
+#include <plume/fem/numerical_flux.h>
 
 namespace plume {
 
@@ -50,8 +50,8 @@ void WaveSpeeds::scan(double u, const Point *global_speeds, std::array<Simd, 5> 
         rate = magnitude(rate);
         for (int lane = 0; lane < lanes && global_speeds != nullptr; ++lane) {
           const Point n{normal[0][lane], normal[1][lane], normal[2][lane]};
-          rate[lane] =
-              std::max(rate[lane], norm(n) * global_speed(scheme, *global_speeds, 1 / norm(n) * n));
+          rate[lane] = std::max(
+              rate[lane], norm(n) * scheme.flux->global_speed(*global_speeds, 1 / norm(n) * n));
         }
         sum += euclidean ? rate * rate : rate;
         maxima[4] = larger(maxima[4], rate);
@@ -89,10 +89,10 @@ Rates WaveSpeeds::at(double time, const Range &range) {
       found[3] /= 2 + 1.2 * (mesh.dim - 1) * element.degree / (element.degree + 1);
     else if (element.family == Family::P)
       found[3] = std::sqrt(found[3]);
-    return Rates{{found[0], found[1], found[2]}, found[3], found[4]};
+    return Rates{{found[0], found[1], found[2]}, scheme.flux->stiffness * found[3], found[4]};
   };
   Rates rates = run(n_intervals + 1, nullptr);
-  if (scheme.flux == NumericalFlux::lax_friedrichs && problem.has_convection())
+  if (scheme.flux->has_global_speed && problem.has_convection())
     rates = run(1, &rates.speeds);
   if (!depend_on(Variable::u) && !depend_on(Variable::t)) {
     steady = rates;

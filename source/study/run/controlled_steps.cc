@@ -337,9 +337,7 @@ double Stepping<Number>::expected_range(std::size_t species) {
       problem.has_diffusion() ? 1. : call(Op::less, normal_part(problem.flux.speed()), 0.);
   BoundaryData<Number> mismatch(
       {space, problem, settings.scheme}, faces, [&](const BoundaryCondition &side) {
-        return Expressions{side.kind == BoundaryKind::dirichlet
-                               ? choose(counts, side.data - Variable::u, 0.)
-                               : 0.};
+        return Expressions{side.holds_value() ? choose(counts, side.data - Variable::u, 0.) : 0.};
       });
   for (const Number &gap :
        mismatch.at(static_cast<Number>(state.time), &state.blocks[species].u())[0])

@@ -34,14 +34,11 @@ std::vector<double> goal_indicator(const Settings &settings, Solver<double> &sol
   const std::size_t n = settings.n_species();
   const Space<double> &space = solver.space();
   const Mesh &mesh = space.mesh;
-  const MakeTerm<double> diffusion = settings.scheme.diffusion == DiffusionMethod::ldg
-                                         ? terms::ldg<double>
-                                         : terms::interior_penalty;
   std::vector<Discretization<double>> fields;
   StageEquations::Members members;
   for (std::size_t i = 0; i < n; ++i)
     members.emplace_back(fields.emplace_back(solver.part(i).discretization()).field, all_parts);
-  System<double> system(fields, {terms::convection, diffusion, terms::source});
+  System<double> system(fields, terms_of(settings.scheme));
   StageEquations equations(system, members);
   equations.inertia = 0;
   std::deque<StageBoundaries<double>> sides;

@@ -60,8 +60,7 @@ std::string SideWarnings<Number>::thin_layer(double time) const {
   const Expression across =
       normal_part(problem.diffusivity.times({Variable::nx, Variable::ny, Variable::nz}));
   BoundaryData<Number> mismatch(part.discretization(), faces, [&](const BoundaryCondition &side) {
-    return Expressions{
-        side.kind == BoundaryKind::dirichlet ? choose(across, side.data - Variable::u, 0.) : 0.};
+    return Expressions{side.holds_value() ? choose(across, side.data - Variable::u, 0.) : 0.};
   });
   const std::vector<Number> &gaps =
       mismatch.at(static_cast<Number>(time - switch_margin(time)), &u)[0];
@@ -102,17 +101,14 @@ std::string SideWarnings<Number>::thin_skin(double time) const {
                   problem.coupled_flux.empty() && problem.drive.empty();
        ++f) {
     const BoundaryCondition &side = problem.boundaries[mesh.faces[f].patch];
-    if (side.kind == BoundaryKind::dirichlet ||
+    if (side.holds_value() ||
         (side.data.is(0) && side.coupled_data.is(0) && side.coefficient.is(0)))
       continue;
     if (formulas.count(mesh.faces[f].patch) == 0) {
       const Expression g = side.data + side.coupled_data;
       Expressions outputs = problem.diffusivity.times({Variable::nx, Variable::ny, Variable::nz});
       outputs.resize(3);
-      outputs.insert(outputs.end(), {factor,
-                                     side.kind == BoundaryKind::total_flux
-                                         ? normal_part(problem.flux.components) - g
-                                         : g - side.coefficient * Variable::u,
+      outputs.insert(outputs.end(), {factor, side.inflow(normal_part(problem.flux.components)),
                                      side.coefficient + call(Op::abs, derivative(g, Variable::u)) +
                                          call(Op::abs, normal_part(problem.flux.speed()))});
       // A flux that follows other species is not judged.
@@ -147,7 +143,7 @@ std::string SideWarnings<Number>::inflow_through_neumann_side(const Expressions 
   const Problem &problem = part.problem;
   const Mesh &mesh = part.space->mesh;
   Expressions velocity = problem.flux.speed();
-  if (!problem.has_convection() || !problem.has_boundary(BoundaryKind::neumann) ||
+  if (!problem.has_convection() || !problem.any_side(&BoundaryCondition::holds_slope) ||
       !species_in(velocity).empty())
     return {};
   const int n_times = (variables_of(velocity) & bit(Variable::t)) != 0 && run.width() > 0 ? 13 : 1;
@@ -158,8 +154,7 @@ std::string SideWarnings<Number>::inflow_through_neumann_side(const Expressions 
     square = square + component * component;
   // A side with the data `exact` is meant.
   BoundaryData<Number> speeds(part.discretization(), faces, [&](const BoundaryCondition &side) {
-    const bool is_open =
-        side.kind == BoundaryKind::neumann && side.slope.is(0) && !side.inflow_value;
+    const bool is_open = side.holds_slope() && side.slope.is(0) && !side.inflow_value;
     return Expressions{is_open ? -normal_part(velocity) : 0., square};
   });
   Extreme inflow;

@@ -210,7 +210,7 @@ Range Solver<Number>::diffusion_rates(std::size_t species) {
     const double spacing = mesh.comm.min(width) / power(settings.element.degree + 1, 2);
     // Without a side that holds u, its mean is not damped at all.
     const bool is_held =
-        problem.has_boundary(BoundaryKind::dirichlet) && problem.diffusivity_factor.is(1);
+        problem.any_side(&BoundaryCondition::holds_value) && problem.diffusivity_factor.is(1);
     on_mesh->diffusion_rates[species] = {
         is_held ? std::max(0., mesh.comm.min(diffusivities.least())) * 2 / (size * size) : 0,
         mesh.comm.max(diffusivities.largest()) / (spacing * spacing)};

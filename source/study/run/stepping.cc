@@ -1,4 +1,5 @@
 #include <plume/base/interruption.h>
+#include <plume/fem/numerical_flux.h>
 #include <plume/fem/space/space_error.h>
 #include <plume/solve/policy.h>
 #include <plume/solve/time/stored_fields.h>
@@ -110,7 +111,7 @@ Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter) {
 
 template <class Number>
 void Stepping<Number>::finish(const Stride &stride) {
-  const bool keeps_range = settings.scheme.flux == NumericalFlux::lax_friedrichs;
+  const bool keeps_range = settings.scheme.flux->has_global_speed;
   for (std::size_t i = 0; i < summaries.size(); ++i) {
     const Range now = latest_range(i);
     Range &range = state.blocks[i].range;

@@ -12,7 +12,7 @@ std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
                               {1., {0., 0.5}, {}},
                               {1., {0., 0., 1.}, {}},
                               {1., {sixth, 2. * sixth, 2. * sixth, sixth}, {}}});
-  return make_runge_kutta(input, {{terms::convection, terms::ldg, terms::source}, classical});
+  return make_runge_kutta(input, {{"convection", "ldg", "source"}, classical});
 }
 
 } // namespace

@@ -301,18 +301,21 @@ TEST(Simulation, SolvesForASteadyStateOrMarchesToIt) {
   EXPECT_LT(error_of(marching, ramp(0, 1)), 1e-6);
 }
 
+template <int dim>
+void expect_refusal(const std::string &key, const std::string &value, const std::string &name) {
+  try {
+    plume::Simulation<dim>(Application::ldg_rk3, plume::Case().set(key, value)).time();
+    ADD_FAILURE() << key;
+  } catch (const plume::InputError &error) {
+    EXPECT_NE(std::string(error.what()).find("takes no " + name), std::string::npos)
+        << error.what();
+  }
+}
+
 TEST(Simulation, RefusesByNameWhatItCannotTake) {
-  for (const auto &[key, value, name] :
-       {std::tuple("Study/Cells", "4, 8", "lists of a study"),
-        std::tuple("Discretization/Precision", "quad", "quad precision"),
-        std::tuple("Mesh/Cell type", "simplex", "simplices")})
-    try {
-      plume::Simulation<2>(Application::ldg_rk3, plume::Case().set(key, value)).time();
-      ADD_FAILURE() << key;
-    } catch (const plume::InputError &error) {
-      EXPECT_NE(std::string(error.what()).find(std::string("takes no ") + name), std::string::npos)
-          << error.what();
-    }
+  expect_refusal<2>("Study/Cells", "4, 8", "lists of a study");
+  expect_refusal<1>("Discretization/Precision", "quad", "quad precision");
+  expect_refusal<2>("Mesh/Cell type", "simplex", "simplices");
 }
 
 TEST(Simulation, RefusesAWrongDimensionOrNumberOfComponents) {

@@ -17,7 +17,12 @@ inline Expression derivative(const Expression &expression, int direction) {
 }
 
 /// The coefficients of 1, u, u^2, ..., if the expression is a polynomial in u of at most `degree`.
-std::optional<Expressions> polynomial_in_u(const Expression &expression, int degree);
+/// Other species count towards that degree, unless they are given.
+std::optional<Expressions> polynomial_in_u(const Expression &expression, int degree,
+                                           bool species_are_given = false);
+
+/// Whether it is affine in u and in the species, with no switch on them.
+bool is_affine(const Expression &expression);
 
 struct SeparatedTerm {
   Expression of_time;

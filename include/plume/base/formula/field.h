@@ -14,11 +14,14 @@ struct CellInfo {
   Point centre{};
 };
 
+/// By this share of the way to the centre, a point lies just inside its cell.
+inline constexpr double inward_share = 1e-7;
+
 /// A point of a face, moved slightly into the cell, where a formula that jumps has that cell's
 /// value.
 template <class Number>
 Vec<Number> just_inside(const Vec<Number> &x, const CellInfo &cell_info) {
-  return x + Number(1e-7) * (convert<Number>(cell_info.centre) - x);
+  return x + Number(inward_share) * (convert<Number>(cell_info.centre) - x);
 }
 
 /// The place variables of some points, in the order of Variable.
@@ -114,6 +117,16 @@ public:
       inputs[stored.size() + 1 + i] = others[used[i]];
     return evaluate(block, u);
   }
+  /// The same at one of the block's points, where u has that value.
+  const T *const *evaluate_point(int block, int q, const T &u, const T *const *others) {
+    for (std::size_t i = 0; i < stored.size(); ++i)
+      inputs[i] = cache.at(arrays[block * stored.size() + i]) + q;
+    inputs[stored.size()] = &u;
+    for (std::size_t i = 0; i < used.size(); ++i)
+      inputs[stored.size() + 1 + i] = others[used[i]] + q;
+    return program.run(1, inputs.data());
+  }
+
   const std::vector<int> &species() const { return used; }
 
 private:

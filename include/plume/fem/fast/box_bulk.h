@@ -13,7 +13,9 @@ class BoxBulk : public Bulk {
 public:
   explicit BoxBulk(const Discretization<double> &discretization);
 
-  void collect(int first, int count, Simd *chunk) override { result.collect(first, count, chunk); }
+  void collect(int first, int count, const Vector<double> & /*u*/, Simd *chunk) override {
+    result.collect(first, count, chunk);
+  }
 
 protected:
   /// Of a batch in one direction. `face_area` is zero where the face is not in the bulk.
@@ -48,7 +50,7 @@ protected:
 private:
   Field<Simd> make_diffusivities() const;
   void link(int batch, int direction);
-  const Simd *const *with_weights(const DiffusionWeights<double> &weights, int batch,
+  const Simd *const *with_weights(const PointValues<double> &weights, int batch,
                                   const Simd *const *entries);
 
   int n_entries;

@@ -33,8 +33,8 @@ public:
         derivative[i][j] = 2 * values[1][i] * values[1][j];
   }
 
-  [[gnu::flatten]] void run(const Stage<double> &stage, const Vector<double> &u,
-                            const BulkEdge *edge) override {
+  [[gnu::flatten]] void run_batches(const Stage<double> &stage, const Vector<double> &u,
+                                    const KernelEdge<double> *edge) override {
     diffusivities.set_time(stage.time);
     for (int batch = 0; batch < space.layout.n_batches; ++batch)
       if (is_wanted(batch, edge)) {
@@ -121,7 +121,8 @@ private:
   }
 
   template <int d>
-  void add_direction(int batch, const Simd *u, const Simd *diffusivity, const BulkEdge *edge) {
+  void add_direction(int batch, const Simd *u, const Simd *diffusivity,
+                     const KernelEdge<double> *edge) {
     const Link &link = links[batch * dim + d];
     const Geometry &g = *geometries.at(link.geometry);
     const Simd *own = u + space.offset(batch);
@@ -148,7 +149,7 @@ private:
       multiply_on_face<d>(diffusivity, g.face_area, flux, jump);
     }
 
-    Simd *z = is_ldg && edge->marks[batch] != 0 ? &edge->z[d][space.offset(batch)] : nullptr;
+    Simd *z = is_ldg && edge->marks[batch] != 0 ? &(*edge->z[d])[space.offset(batch)] : nullptr;
     along_lines<d>([&](int, int, int f) { q[f] *= g.inverse_width; });
     if (z != nullptr)
       along_lines<d>(

@@ -1,48 +1,40 @@
 #pragma once
 
 #include <plume/fem/fast/face_sums.h>
+#include <plume/fem/fast/fast_kernel.h>
 #include <plume/fem/ldg_sides.h>
 
 namespace plume::kernels {
 
-/// What LDG's other faces share with the bulk. On each marked batch, z brings the integrals of
-/// their lifted jumps, and takes D q away.
-struct BulkEdge {
-  const std::vector<char> &marks;
-  std::vector<Vector<double>> &z;
-  /// Whether z is all that is wanted.
-  bool is_all;
-};
-
 /// Diffusion on the bulk of a mesh, with sizes known at compile time and in one pass: the batches
-/// that suit a kernel, and the plain faces between their cells. The general kernels keep the other
+/// that suit a kernel, and the plain faces between their cells. The SIMD loop keeps the other
 /// batches, the boundary, hanging and turned faces, and those to ghosts.
-class Bulk {
+class Bulk : public FastKernel<double> {
 public:
-  Bulk(const Bulk &) = delete;
-  Bulk &operator=(const Bulk &) = delete;
-  virtual ~Bulk() = default;
+  bool has_batch(int batch) const final { return batches[batch] != 0; }
+  bool has_face(const Face &face) const final;
 
-  bool has_batch(int batch) const { return batches[batch] != 0; }
-  bool has_face(const Face &face) const;
-
-  /// `edge` is null for the interior penalty methods.
-  virtual void run(const Stage<double> &stage, const Vector<double> &u, const BulkEdge *edge) = 0;
-  /// Moves the result on `count` batches into `chunk`.
-  virtual void collect(int first, int count, Simd *chunk) = 0;
+  void run(const Stage<double> &stage, const Vector<double> &u,
+           const KernelEdge<double> &edge) final {
+    run_batches(stage, u, scheme.diffusion == DiffusionMethod::ldg ? &edge : nullptr);
+  }
 
 protected:
+  /// `edge` is null for the interior penalty methods.
+  virtual void run_batches(const Stage<double> &stage, const Vector<double> &u,
+                           const KernelEdge<double> *edge) = 0;
+
   /// Takes all batches, or the affine ones.
   Bulk(const Discretization<double> &discretization, bool needs_affine_cells);
 
   /// Whether `run` has work on the batch.
-  bool is_wanted(int batch, const BulkEdge *edge) const {
+  bool is_wanted(int batch, const KernelEdge<double> *edge) const {
     return has_batch(batch) && (edge == nullptr || !edge->is_all || edge->marks[batch] != 0);
   }
   /// The face of a lane's cell, or -1 unless it is in the bulk.
   int face_of(int batch, int lane, int face) const;
   /// Multiplies values at a batch's points by the weights.
-  void weigh(const DiffusionWeights<double> &weights, int batch, Simd *values) const;
+  void weigh(const PointValues<double> &weights, int batch, Simd *values) const;
 
   const Space<double> &space;
   const Problem &problem;
@@ -58,9 +50,6 @@ private:
 
 /// Null if no kernel suits the mesh, the element and the diffusivity.
 std::unique_ptr<Bulk> make_bulk(const Discretization<double> &discretization);
-
-/// The batches that are left to the general kernels: all, without a bulk.
-std::vector<int> batches_outside(const Bulk *bulk, const Layout &layout);
 
 std::unique_ptr<Bulk> make_box_bulk(const Discretization<double> &discretization);
 std::unique_ptr<Bulk> make_simplex_bulk(const Discretization<double> &discretization);

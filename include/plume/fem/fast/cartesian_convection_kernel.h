@@ -19,8 +19,7 @@ class CartesianConvectionKernel : public CartesianConvection {
 public:
   using CartesianConvection::CartesianConvection;
 
-  void add(int first, int count, const Vector<double> &u, Simd *chunk) override {
-    irregular_faces.collect(first, count, chunk);
+  void collect(int first, int count, const Vector<double> &u, Simd *chunk) override {
 
     for (int batch = first; batch < first + count; ++batch, chunk += n_functions) {
       std::array<Simd, n_points> values;
@@ -39,7 +38,7 @@ private:
   template <int d>
   [[gnu::always_inline]] void outer_values(int batch, int end, const Simd *u, const Simd *velocity,
                                            Simd *trace) {
-    if (!is_quadratic && scheme.flux != NumericalFlux::lax_friedrichs) {
+    if (!is_quadratic && numerical_flux.is_upwind) {
       decltype(velocity[0] > 0) enters{};
 #pragma GCC unroll 4
       for (int line = 0; line < n_lines; ++line)
@@ -77,15 +76,25 @@ private:
     const Simd area = areas[batch][d];
     const Simd lower_regular = neighbors.regular(batch, 2 * d);
     const Simd upper_regular = neighbors.regular(batch, 2 * d + 1);
-    const auto numerical_flux = [&, rule = scheme.flux](int point, const Simd &below,
-                                                        const Simd &above) {
-      return is_quadratic ? quadratic_flux(rule, a[point], b[point], below, above, speeds[d])
-                          : linear_flux(rule, a[point], below, above, speeds[d]);
-    };
     const Simd *slopes = gauss_line.weak_derivative.data();
     const std::array<const Simd *, 4> tables{gauss_line.ends[0].data(), gauss_line.ends[1].data(),
                                              gauss_line.lifts[0].data(),
                                              gauss_line.lifts[1].data()};
+    // Any flux but the upwind one takes a whole face at a time.
+    const bool is_upwind = !is_quadratic && numerical_flux.is_upwind;
+    for (int end = 0; end < 2 && !is_upwind; ++end) {
+      std::array<Simd, n_lines> own{};
+      for (int k = 0; k < n_points; ++k)
+        own[k / q] += tables[end][k % q] * values[line_start<q, d>(k / q) + k % q * stride];
+      const int first = n_points + end * n_lines;
+      numerical_flux.apply(n_lines, a + first, is_quadratic ? b + first : zeros.data(),
+                           end == 0 ? outer[0].data() : own.data(),
+                           end == 0 ? own.data() : outer[1].data(), speeds[d], outer[end].data());
+    }
+    const auto face_flux = [&](int end, int line, const Simd &below, const Simd &above) {
+      const Simd &speed = a[n_points + end * n_lines + line];
+      return is_upwind ? speed * select(speed < 0, above, below) : outer[end][line];
+    };
 
 #pragma GCC unroll 3
     for (int line = 0; line < n_lines; ++line) {
@@ -102,8 +111,8 @@ private:
           upper += tables[1][j] * values[point];
         }
       }
-      lower = lower_regular * numerical_flux(n_points + line, outer[0][line], lower);
-      upper = upper_regular * numerical_flux(n_points + n_lines + line, upper, outer[1][line]);
+      lower = lower_regular * face_flux(0, line, outer[0][line], lower);
+      upper = upper_regular * face_flux(1, line, upper, outer[1][line]);
 #pragma GCC unroll 16
       for (int i = 0; i < q; ++i) {
         Simd sum = slopes[i * q] * flux[0];
@@ -119,11 +128,13 @@ private:
   LegendreSweeps<n, q> sweeps;
   std::array<Simd, n_functions> gathered{};
   std::array<std::array<Simd, n_lines>, 2> outer{};
+  const std::array<Simd, n_lines> zeros{};
 };
 
 /// Tries the degrees from `degree` down.
 template <int dim, Family family, int degree>
-EvaluatorPointer<double> make_convection_kernel(const Discretization<double> &discretization) {
+std::unique_ptr<FastKernel<double>>
+make_convection_kernel(const Discretization<double> &discretization) {
   constexpr int most_for_quadratic = 4;
   if constexpr (degree > 1)
     if (discretization.space.element.degree < degree)

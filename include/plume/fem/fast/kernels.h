@@ -1,25 +1,14 @@
 #pragma once
 
-#include <plume/fem/evaluator.h>
+#include <plume/fem/form.h>
 
-/// The operators of forms/, matrix-free and vectorized across cells.
+/// The fast kernels that a term may name.
 namespace plume::kernels {
 
-template <class Number>
-EvaluatorPointer<Number> convection(const Discretization<Number> &discretization);
+/// For a linear or quadratic flux on a box, and for a uniform velocity on affine simplices.
+extern const FastKernels convection;
 
-template <class Number>
-EvaluatorPointer<Number> source(const Discretization<Number> &discretization);
-
-template <class Number>
-EvaluatorPointer<Number> ldg(const Discretization<Number> &discretization);
-
-EvaluatorPointer<double> interior_penalty(const Discretization<double> &discretization);
-
-/// Faster kernels for boxes of hypercubes. They return null where they do not apply.
-EvaluatorPointer<double> cartesian_convection(const Discretization<double> &discretization);
-
-template <class Number>
-EvaluatorPointer<Number> cartesian_diffusion(const Discretization<Number> &discretization);
+/// For LDG and the interior penalty methods; docs/architecture.md lists the meshes.
+extern const FastKernels diffusion;
 
 } // namespace plume::kernels

@@ -10,7 +10,8 @@ namespace plume::kernels {
 /// those lines and of their stencils.
 template <class Number>
 struct LineOperator {
-  explicit LineOperator(const Discretization<Number> &discretization);
+  /// The form gives the laws of the sides.
+  LineOperator(const Discretization<Number> &discretization, const Form &form);
 
   /// The stencil of a cell for lines of m coefficients.
   const Matrix<Number> &stencil(int cell, int direction, int m) const {

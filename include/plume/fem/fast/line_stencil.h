@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/fem/problem/problem.h>
+#include <plume/fem/fast/side_law.h>
 #include <plume/fem/problem/scheme.h>
 #include <plume/fem/space/table.h>
 
@@ -18,6 +18,8 @@ struct LineCell {
     int patch = -1;
     /// For LDG: whether the neighbour's other end has a Dirichlet condition.
     bool dirichlet_beyond = false;
+    /// This is one of the faces that have such an end.
+    const Face *face = nullptr;
 
     bool operator<(const End &b) const {
       return std::tie(width, penalty, patch, dirichlet_beyond) <
@@ -34,16 +36,16 @@ struct LineCell {
   std::array<End, 2> ends;
 };
 
-/// The one-dimensional operator on a cell with m coefficients, for unit cross-section. Its columns
-/// are the coefficients of the lower neighbour, of the cell and of the upper neighbour, and then
-/// the boundary data at both ends. Its rows are the m test functions, and then D grad u . n at
-/// both ends.
+/// The one-dimensional operator on a cell with m coefficients, for D = d and unit cross-section.
+/// Its columns are the coefficients of the lower neighbour, of the cell and of the upper neighbour,
+/// and then the boundary data at both ends. Its rows are the m test functions, and then D grad u .
+/// n at both ends.
 ///
 /// LDG is an interior penalty method here: its averages are the downstream values, and its lifting
 /// is a penalty m^2 / h, plus a coupling of the two ends where a cell lifts both.
 template <class Number>
-Matrix<Number> line_stencil(const LineCell<Number> &cell, int m, const Problem &problem,
-                            const Scheme &scheme);
+Matrix<Number> line_stencil(const LineCell<Number> &cell, const std::array<SideLaw, 2> &laws, int m,
+                            const Number &d, const Scheme &scheme);
 
 /// The values of the Legendre polynomial i at the lower (0) or upper (1) end.
 template <class Number>

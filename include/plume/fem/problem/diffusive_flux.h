@@ -20,11 +20,4 @@ inline FaceAverage<T> weighted_average(const T &inner, const T &outer) {
   return {outer * scale, inner * scale, 2. * (inner * scale) * outer};
 }
 
-/// D grad u . n on a boundary that is not of Dirichlet's kind. Of a total flux, diffusion takes
-/// only `share`.
-template <class T>
-inline T natural_flux(BoundaryKind kind, const T &g, const T &share, const T &a, const T &u) {
-  return kind == BoundaryKind::total_flux ? share : g - a * u;
-}
-
 } // namespace plume

@@ -15,9 +15,6 @@ struct Flux {
   bool is_nonlinear() const { return kind > FluxKind::linear; }
   /// dF/du.
   Expressions speed() const;
-  /// What the numerical fluxes evaluate: a.n, then b.n if quadratic; or else F.n and F'.n.
-  Expressions face_formulas() const;
-
   FluxKind kind = FluxKind::none;
   Expressions components;
   /// The coefficients a and b, unless the flux is general.

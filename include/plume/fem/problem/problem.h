@@ -2,6 +2,7 @@
 
 #include <plume/base/symmetry.h>
 #include <plume/base/tensor.h>
+#include <plume/fem/problem/boundary.h>
 #include <plume/fem/problem/flux.h>
 
 #include <functional>
@@ -35,21 +36,6 @@ struct Diffusivity {
   Expressions entries{0.};
   /// Before its jumps were moved to the faces. Empty once cut cells hold laminates.
   Expressions as_written{};
-};
-
-enum class BoundaryKind { dirichlet, neumann, total_flux, robin };
-
-struct BoundaryCondition {
-  BoundaryKind kind = BoundaryKind::dirichlet;
-  Expression data;
-  /// The a of D grad u . n + a u = g; zero for the other kinds.
-  Expression coefficient;
-  /// grad u . n of the fluid that enters through a Neumann side where D is zero.
-  Expression slope;
-  /// What depends on the solution, and is added to `data`.
-  Expression coupled_data{};
-  /// Makes a Neumann side open: this is the value of what flows in.
-  std::optional<Expression> inflow_value{};
 };
 
 class WeakForm;
@@ -99,16 +85,22 @@ struct Problem {
   /// Whether diffusion stops, or has a law of its own, at some inner faces.
   bool has_contacts() const { return !interfaces.empty() || !home_regions.empty(); }
   bool has_partition() const;
+  /// The factor on D that a law of its own takes. One that uses gradients counts as 1 there, which
+  /// is its typical value.
+  Expression factor_at_contacts() const;
   bool lives_in(int region) const { return home_regions.empty() || home_regions[region]; }
-  bool has_boundary(BoundaryKind kind) const;
+  /// Whether the condition of some side has this property.
+  bool any_side(bool (BoundaryCondition::*has)() const) const {
+    return std::any_of(boundaries.begin(), boundaries.end(), std::mem_fn(has));
+  }
   int n_patches() const { return static_cast<int>(boundaries.size()); }
+  /// A budget has so many outflows, the patches' first, and then the source.
+  int n_outflows() const { return n_patches(); }
 
   Expressions gradient(const Expression &u) const;
   bool has_coupled_terms() const { return !coupled_flux.empty() || !coupled_source.is(0); }
   /// Whether Newton's method must solve its implicit stages, whatever the source does.
   bool needs_newton() const;
-  /// For each patch, the part of the flux into the domain that depends on the solution.
-  Expressions side_inflows() const;
   /// Whether the source depends on u, and can be solved for without other species.
   bool has_own_reaction() const { return !reacts && source.depends_on(Variable::u); }
   /// Every formula of the equation and of its conditions.
@@ -125,10 +117,6 @@ struct Problem {
   using Solutions = std::map<Expression, Expression>;
   /// The source under which they solve the equation.
   Expression manufactured_source(const Solutions &exact_values) const;
-  /// The data under which they meet the condition.
-  Expression manufactured_data(const BoundaryCondition &condition,
-                               const Solutions &exact_values) const;
-
   int dim = 1;
   Symmetry symmetry = Symmetry::none;
   Expression capacity = 1.;
@@ -147,7 +135,7 @@ struct Problem {
   /// Whether each mesh takes the divergence out of the velocity.
   bool is_incompressible = false;
   Diffusivity diffusivity;
-  /// f. It reaches the operators as DiffusionWeights.
+  /// f. It reaches the operators as PointValues.
   Expression diffusivity_factor = 1.;
   /// The integral of f over u, if that takes the place of the weights.
   Expression kirchhoff;

@@ -8,7 +8,8 @@
 
 namespace plume {
 
-enum class NumericalFlux { local_lax_friedrichs, lax_friedrichs, godunov, engquist_osher };
+class NumericalFlux;
+
 enum class DiffusionMethod { ldg, sipg, iipg, nipg, obb };
 enum class Engine { vectorized, mesh_loop };
 enum class PreconditionerKind { automatic, jacobi, multilevel, block_ilu, direct };
@@ -23,9 +24,7 @@ struct Scheme {
     return diffusion == DiffusionMethod::iipg ? 0 : diffusion > DiffusionMethod::iipg ? -1 : 1;
   }
 
-  NumericalFlux flux = NumericalFlux::local_lax_friedrichs;
-  /// Empty: the largest speed over the solution's range.
-  std::optional<double> lax_friedrichs_speed;
+  std::shared_ptr<const NumericalFlux> flux;
   /// Whether convection ignores Dirichlet data and takes the inner value.
   bool extrapolate = false;
 
@@ -37,7 +36,7 @@ struct Scheme {
   /// LDG takes u from upstream of this direction, and q from downstream. No likely face is parallel
   /// to it.
   Point direction{1, 0.7548776662466927, 0.5698402909980532};
-  /// Whether stages bring DiffusionWeights.
+  /// Whether stages bring PointValues.
   bool weighted = false;
 
   Engine engine = Engine::vectorized;

@@ -81,8 +81,12 @@ public:
   /// Collects from an array that holds `per_face` numbers for each of the mesh's faces; zeros if
   /// it is null.
   void pick(const Batch &batch, const std::vector<Number> *array, int per_face, P *result) const;
-  /// The sum of w_q f_q over the points and the filled lanes.
-  Number total(const Batch &batch, const P *f) const;
+  /// The sum of w_q f_q over the points and the filled lanes. With a side, only over the lanes in
+  /// which this rank owns that.
+  Number total(const Batch &batch, const P *f, int side = -1) const;
+
+  /// The range of the batches of a patch, or for -1 of the inner faces.
+  std::pair<int, int> batches_of(int patch) const;
 
   const int size;
   /// The boundary's come first.
@@ -100,6 +104,11 @@ private:
   mutable std::vector<P> scratch;
   mutable std::vector<P> traces;
 };
+
+/// Those who ask for the same faces share them.
+template <class Number>
+std::shared_ptr<const FacePoints<Number>>
+shared_face_points(const Space<Number> &space, const typename FacePoints<Number>::Options &options);
 
 /// A face's reference point in one of its cells.
 template <class Number>

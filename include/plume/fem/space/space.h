@@ -2,6 +2,8 @@
 
 #include <plume/fem/space/mass.h>
 
+#include <list>
+
 namespace plume {
 
 /// The discontinuous polynomials of one element on one mesh, with the rule that all weak forms use.
@@ -66,6 +68,8 @@ public:
   const double total_capacity;
   /// Where the weak forms keep their loop over this space.
   mutable std::shared_ptr<void> mesh_loop;
+  /// See shared_face_points().
+  mutable std::list<std::pair<std::vector<bool>, std::weak_ptr<const void>>> face_points;
 
 private:
   void start_exchange(const Vector<Number> &v, bool to_owners) const;

@@ -19,13 +19,12 @@ std::vector<int> global_numbers(const Space<double> &space);
 SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, int n_components,
                      bool inverse);
 
+/// Adds up the repeated entries, and drops those that cancel.
+void merge_entries(SparseRows &rows);
+
 /// Rows and columns are spread rank by rank, and this rank has `n_own_columns`. Collective.
 void fill_matrix(const Communicator &comm, const SparseRows &rows, std::size_t n_own_columns,
                  dealii::TrilinosWrappers::SparseMatrix &matrix);
-
-/// sum += rows^T w, for a square matrix on the space. Collective.
-void add_transposed_product(const Space<double> &space, const SparseRows &rows,
-                            const Vector<double> &w, Vector<double> &sum);
 
 /// Adds the product of the factors, which must be square. Collective.
 void add_product(const Communicator &comm, const std::vector<SparseRows> &factors, SparseRows &sum);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/fem/fast/engine.h>
+#include <plume/fem/term.h>
 #include <plume/io/input/settings.h>
 
 namespace plume {

@@ -23,11 +23,9 @@ public:
   bool set_time_weight(const TimeWeight &time_weight, const Transfer &transfer, double time);
   /// The time weight over its full value: behind total fluxes, in the mass behind values, and
   /// behind both. Each is null where it would change nothing.
-  const DiffusionWeights<double> *flux_weights() const {
-    return has_flux_zone ? &weights : nullptr;
-  }
+  const PointValues<double> *flux_weights() const { return has_flux_zone ? &weights : nullptr; }
   const Mass<double> *value_mass() const { return mass ? &*mass : nullptr; }
-  const DiffusionWeights<double> *source_weights() const {
+  const PointValues<double> *source_weights() const {
     return of_source.cells.empty() ? nullptr : &of_source;
   }
 
@@ -72,8 +70,8 @@ private:
   /// -1 if there is none.
   int outflow_patch = -1;
 
-  DiffusionWeights<double> weights;
-  DiffusionWeights<double> of_source;
+  PointValues<double> weights;
+  PointValues<double> of_source;
   /// The weighted mass, if any cell has one; its shortfall; those cells; and the patch that feeds
   /// each.
   std::optional<Mass<double>> mass;

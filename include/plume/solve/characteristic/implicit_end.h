@@ -10,7 +10,7 @@ namespace plume {
 class ImplicitEnd {
 public:
   /// Unless it `takes_source`, the source is explicit.
-  ImplicitEnd(const MethodInput<double> &input, const std::vector<MakeTerm<double>> &terms,
+  ImplicitEnd(const MethodInput<double> &input, const std::vector<std::string> &terms,
               const std::vector<Flow *> &flows, bool takes_source);
 
   /// For the step that ends at `time`.
@@ -44,7 +44,7 @@ private:
   void run(double time, std::vector<Task> &tasks);
   /// (weights s(U), v). Adds its integral on this rank to `total`.
   Vector<double> source_of(int field, double time, const std::vector<Task> &tasks,
-                           const DiffusionWeights<double> *weights, double &total);
+                           const PointValues<double> *weights, double &total);
 
   std::deque<DiffusionStep> steps;
   System<double> system;

@@ -1,9 +1,8 @@
 #pragma once
 
-#include <plume/physics/natural_inflow.h>
+#include <plume/fem/boundary_data.h>
+#include <plume/fem/term.h>
 #include <plume/solve/time/method.h>
-
-#include <set>
 
 namespace plume {
 
@@ -11,7 +10,7 @@ namespace plume {
 /// condition on the fluid that enters, and without diffusion a total flux where none enters.
 class SideLoads {
 public:
-  SideLoads(const Discretization<double> &discretization, const std::optional<Range> &bounds);
+  SideLoads(const Discretization<double> &discretization, const std::optional<Range> &limits);
 
   /// Before and after the transfer. Both add this rank's amount for each patch to `entered`.
   void add_before(BlockState<double> &block, double time, double step,
@@ -21,20 +20,14 @@ public:
   bool is_unsteady() const { return unsteady; }
 
 private:
-  /// Adds the amounts per area, which are given at the boundary's points.
-  void add(const std::vector<double> &amounts, double factor, Vector<double> &u,
-           std::vector<double> &entered);
-
   const Space<double> &space;
   FacePoints<double> faces;
-  NaturalInflow<double> natural_inflow;
+  std::optional<Range> bounds;
+  TermPointer<double> natural_inflow;
   std::optional<BoundaryData<double>> data;
   /// The total flux where nothing flows in.
   std::optional<BoundaryData<double>> still_flux;
   bool unsteady = false;
-  std::set<int> batches_at_sides;
-  /// Zero between calls.
-  Vector<double> weak;
 };
 
 } // namespace plume

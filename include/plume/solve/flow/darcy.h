@@ -42,7 +42,7 @@ public:
   Water advance(State<double> &alone, double step, const StepRequest &request,
                 BlockResult<double> &result);
 
-  const FacePoints<double> &faces() const { return flux.faces; }
+  const FacePoints<double> &faces() const { return all_faces; }
   /// Null unless it stores water.
   std::unique_ptr<Method<double>> method;
 
@@ -64,7 +64,7 @@ private:
   System<double> system;
   StageSolver solver;
   StageBoundaries<double> boundaries;
-  DarcyFlux flux;
+  const FacePoints<double> all_faces;
   /// Whether nothing holds the head. A small inertia then stands in for that.
   const bool is_closed;
   Water mean;

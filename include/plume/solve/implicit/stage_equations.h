@@ -29,7 +29,9 @@ public:
   ReactionMeter<double> &reaction(int i) { return system.reactions[number(i)]; }
   /// Without data, as derivatives take it.
   Stage<double> homogeneous(int i) const {
-    return {stages[i].time, nullptr, nullptr, stages[i].speeds, stages[i].weights};
+    Stage<double> stage{stages[i].time, nullptr, nullptr, stages[i].speeds, stages[i].weights};
+    stage.storage_scale = -inertia / factor;
+    return stage;
   }
 
   /// Without a budget, and with all fields at u.

@@ -144,8 +144,8 @@ template <class Number>
 struct StepResult {
   /// An estimate counts only if each block has one.
   bool has_error() const {
-    return std::all_of(blocks.begin(), blocks.end(),
-                       [](const auto &block) { return block.error != nullptr; });
+    return !blocks.empty() && std::all_of(blocks.begin(), blocks.end(),
+                                          [](const auto &block) { return block.error != nullptr; });
   }
 
   /// There are none before the first step.

@@ -10,7 +10,7 @@ namespace plume {
 /// implicit one has convection and the source in E, unless they turn out too stiff for that.
 template <class Number>
 struct RungeKuttaScheme {
-  std::vector<MakeTerm<Number>> terms;
+  std::vector<std::string> terms;
   Tableau tableau;
   /// An explicit one that automatic steps may take instead, while diffusion hardly shortens them.
   std::optional<Tableau> explicit_tableau{};

@@ -58,8 +58,8 @@ private:
   std::optional<BoundaryData<Number>> convective_flux;
   std::vector<BoundaryValues<Number>> stages;
   BoundaryValues<Number> plain;
-  /// For each of the boundary's points.
-  std::vector<BoundaryKind> kinds;
+  /// For each of the boundary's points, whether its data is a value of u.
+  std::vector<bool> is_value;
 };
 
 } // namespace plume

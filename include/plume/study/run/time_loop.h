@@ -29,8 +29,7 @@ public:
         stepping(settings, solver, console, statistics) {}
 
   /// Observers see a step in this order, and a stop in the reverse one. They must live as long as
-  /// the
-  /// loop advances.
+  /// the loop advances.
   void attach(Observer &observer) { observers.emplace_back(&observer)->at_start(); }
   /// It stops at the first step that ends there or later, or once it is over.
   void advance_to(double time);

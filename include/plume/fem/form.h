@@ -1,0 +1,102 @@
+#pragma once
+
+#include <plume/base/range.h>
+#include <plume/base/registry.h>
+#include <plume/fem/integrand.h>
+
+namespace plume {
+
+class KeyReader;
+struct FastKernels;
+
+/// The kinds of terms. A sum of these says which ones an operator holds.
+enum Parts : unsigned {
+  convection_part = 1,
+  diffusion_part = 2,
+  source_part = 4,
+  other_part = 8,
+  /// All of R.
+  all_parts = 15,
+  storage_part = 16
+};
+
+/// What a solver may ask of a term.
+struct TermTraits {
+  Parts part = other_part;
+  /// What a message calls it.
+  const char *key = "an added term";
+  /// Whether its derivative is the problem's diffusion, or its decay. Preconditioners then need no
+  /// matrix.
+  bool is_diffusive = false;
+  bool is_symmetric = false;
+  /// Whether its derivative may change from step to step, even if the term is linear.
+  bool freezes = false;
+  /// Whether the stable step allows for it already. Otherwise its fastest rate is measured.
+  bool has_known_rate = false;
+
+  // The integrands tell the rest.
+  bool is_linear = true;
+  /// Whether a cell's residual depends on that cell alone.
+  bool is_local = true;
+  /// The other fields that it reads.
+  std::vector<int> inputs{};
+};
+
+/// What a term may know of the solution around a point. An implicit stage takes it from the start
+/// of the step, and has no bounds.
+struct Surroundings {
+  Range range;
+  std::optional<Range> bounds;
+  /// Unless null, it selects inner faces. Each cell then has the largest root mean square jump of u
+  /// on those, and the deviation of u from its mean.
+  std::function<bool(const Face &)> watched;
+  std::vector<double> jumps;
+  std::vector<double> deviations;
+};
+
+using Integrands = std::vector<std::shared_ptr<Integrand>>;
+
+/// The weak form of one term in one equation. It is empty if the problem has no such term.
+struct Form {
+  TermTraits traits{};
+  /// Those that give derived functions come first, each after those that it reads.
+  Integrands integrands{};
+  /// Unless it is empty, the last of these gives the weights, in which the form must be linear.
+  Integrands factor{};
+  /// Unless null, it takes over the cells and faces that suit it.
+  const FastKernels *kernel = nullptr;
+  /// Whether the first integrand gives a function that stands for u in the others.
+  bool transforms_u = false;
+  /// Whether its Jacobian reaches only across a cell's faces, and needs no messages.
+  bool is_compact = true;
+  /// Unless null, it makes a compact and symmetric form for preconditioners to take instead.
+  Form (*stand_in)(const Equation &) = nullptr;
+  std::shared_ptr<Surroundings> surroundings{};
+};
+
+struct TermType {
+  std::string name;
+  Form (*make)(const Equation &);
+  /// A paper's term is in a system only if the application lists it. The others are in every one.
+  bool is_listed = false;
+  int rank = 0;
+};
+
+/// What a file in physics/ reads its keys from, for one species.
+struct ProblemInput {
+  const KeyReader &reader;
+  const CoarseMesh &coarse;
+  const Problem::Solutions &exact;
+  bool is_steady;
+};
+
+struct KeyReading {
+  /// The initial value, the Flow and the boundary conditions are read after the coefficients.
+  enum Rank { coefficients, sources, regions };
+
+  std::string name;
+  Rank rank;
+  void (*read)(const ProblemInput &input, Problem &problem);
+};
+
+} // namespace plume

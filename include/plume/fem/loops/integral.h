@@ -1,0 +1,134 @@
+#pragma once
+
+#include <plume/fem/loops/loop.h>
+
+#include <set>
+
+namespace plume {
+
+/// An integrand, with what it needs on each group of sites.
+struct Pass {
+  explicit Pass(std::shared_ptr<const Integrand> given);
+
+  bool reads(Port::Kind kind) const;
+  /// Whether its integral is the same at all times and for all fields, under the same weights.
+  bool is_given() const;
+
+  std::shared_ptr<const Integrand> integrand;
+  std::vector<SitePlan> plans;
+  /// The blocks that it reads anywhere, and those that it reads on inner faces.
+  std::set<int> blocks;
+  std::set<int> blocks_on_faces;
+  bool has_inner_faces = false;
+  bool uses_time = false;
+};
+
+/// What an integral reads and writes. A null function is zero.
+template <class Number>
+struct Operands {
+  std::vector<Vector<Number> *> blocks;
+  Vector<Number> *residual = nullptr;
+  /// These take the components of weights or of fluxes.
+  std::array<PointValues<Number>, 3> *tables = nullptr;
+  /// Unless null, it takes the transposed derivative by the weights.
+  PointValues<Number> *by_weights = nullptr;
+};
+
+/// One integrand on one loop. Dual numbers give its derivatives at each quadrature point. With
+/// those as D and the basis at the points as B, its Jacobian is B' D B.
+template <class Number>
+class Integral {
+public:
+  /// A `tangent` is the Jacobian times the blocks. `transposed` reads what that writes, and writes
+  /// what it reads. `fluxes` are the values that the test functions would be multiplied by.
+  enum class Mode { value, tangent, transposed, fluxes };
+
+  Integral(const Discretization<Number> &discretization, const Pass &given, Engine engine,
+           const FastKernel<Number> *kernel);
+
+  /// Does all but run_cells(). With no residual among the operands, it fills only the budget.
+  void run(Mode mode, const Stage<Number> &stage, const Operands<Number> &operands, Number scale);
+  /// Completes the last run. See Loop::run_cells().
+  void run_cells(int first, int count, Pack<Number> *chunk) {
+    loop->run_cells(sweep, first, count, chunk);
+  }
+
+  void linearize(const Stage<Number> &stage, const Operands<Number> &operands, bool by_weights);
+  /// The Jacobian's matrix, on the mesh loop.
+  void assemble(const Operands<Number> &operands, const MatrixSink &sink);
+  /// Of the derivatives at the points of this rank.
+  double largest_derivative() const;
+
+  const Pass &pass;
+  const std::unique_ptr<Loop<Number>> loop;
+
+private:
+  using P = Pack<Number>;
+
+  /// The derivative of one output array by one input array, at the points of all sites.
+  struct Derivative {
+    int input;
+    int output;
+    std::vector<P> values;
+  };
+
+  /// The formulas of one side that are more than an input, and their slots.
+  struct Coefficients {
+    std::optional<Field<P>> field;
+    std::vector<int> slots;
+    std::optional<Field<P>> function;
+  };
+
+  /// The arrays of one group of sites.
+  struct Group {
+    int n = 0;
+    /// Each input has three arrays, and an array of zeros follows them.
+    std::vector<P> inputs;
+    std::vector<const P *> quantities;
+    std::vector<P> outputs;
+    PointArrays<P> arrays{};
+    std::array<Coefficients, 2> sides;
+    /// For each input that is a number of the geometry, it has a pack for each site.
+    std::map<int, std::vector<P>> measures;
+    /// These have the formulas' derivatives too.
+    std::array<Coefficients, 2> dual_sides;
+    /// For each input array, the slots that depend on it, each with its derivative's place among
+    /// its side's formulas.
+    std::map<int, std::vector<std::array<int, 3>>> seeds;
+    std::vector<Derivative> derivatives;
+    std::vector<const Derivative *> active;
+  };
+
+  Field<P> field_of(const Expressions &formulas, int group, int side) const;
+  void set_up(int group);
+  void set_up_duals(int group);
+  void measure_geometry(int group, bool is_first);
+  void connect(Mode mode, const Stage<Number> &stage, const Operands<Number> &operands);
+  void connect_inputs(int group, Mode mode, const Stage<Number> &stage,
+                      const Operands<Number> &operands);
+  void connect_outputs(int group, Mode mode, const Operands<Number> &operands);
+  void evaluate(int group, int site);
+  void differentiate(int group, int site, bool by_weights);
+  void multiply(int group, int site, bool is_transposed);
+  bool run_by_matrices(const Stage<Number> &stage, const Operands<Number> &operands);
+
+  const Space<Number> &space;
+  const Integrand &integrand;
+  const bool is_on_mesh_loop;
+  std::vector<Group> groups;
+  Sweep<Number> sweep;
+  /// The site that is being worked on, and the number of the seed there.
+  int present_site = 0;
+  int present_seed = 0;
+  /// Whether the derivatives will never change, and whether they are known.
+  bool has_fixed_derivatives;
+  bool is_linearized = false;
+
+  /// On the mesh loop, a linear integrand that does not change keeps its matrices: one for the
+  /// inside and one for the boundary, each by the blocks of its rows and its columns.
+  std::array<std::map<std::pair<int, int>, SparseRows>, 2> matrices;
+  std::pair<Point, PointValues<double>> assembled_for;
+  int n_runs = 0;
+};
+
+} // namespace plume

@@ -1,0 +1,124 @@
+#include <plume/fem/fast/face_sums.h>
+#include <plume/fem/fast/uniform_convection.h>
+#include <plume/fem/numerical_flux.h>
+
+namespace plume::kernels {
+namespace {
+
+/// With V and J constant, V u is a polynomial whose coefficients are known. The flux through a face
+/// is a multiple of one side's trace, in an orthonormal basis of the face. So nothing needs
+/// quadrature.
+template <class Number>
+class UniformConvection : public FastKernel<Number> {
+  using P = Pack<Number>;
+
+public:
+  explicit UniformConvection(const Discretization<Number> &discretization)
+      : space(discretization.space), dim(space.mesh.dim),
+        formulas(discretization.problem.flux.velocity, {}),
+        faces(space, {[](const Face &face) { return !face.at_boundary(); }, {}, false}),
+        result(space, faces), scratch(3 * space.n) {
+    const Quadrature<Number> &rule = space.face_rule;
+    const Tabulation<Number> on_face(
+        Basis<Number>({dim - 1, dim < 3 ? Shape::hypercube : space.element.shape, Family::P,
+                       dim > 1 ? space.element.degree : 0}),
+        rule.points);
+    n_face_modes = on_face.n_functions;
+    std::vector<Number> in_cell(space.n);
+    for (const AffineMap &embedding : space.mesh.embeddings) {
+      Matrix<Number> trace(n_face_modes, space.n);
+      for (int q = 0; q < rule.size(); ++q) {
+        space.basis.values(embedding(rule.points[q]), in_cell.data());
+        for (int k = 0; k < n_face_modes * space.n; ++k)
+          trace.entries[k] += rule.weights[q] * on_face.values[q * n_face_modes + k / space.n] *
+                              in_cell[k % space.n];
+      }
+      traces.push_back({Table<Number>(trace), Table<Number>(trace).transposed()});
+    }
+    for (int d = 0; d < dim; ++d)
+      test_derivatives[d] = modal_derivative(space.basis, d).transposed();
+  }
+
+  bool has_face(const Face &face) const override { return !face.at_boundary(); }
+
+  void run(const Stage<Number> &stage, const Vector<Number> &u,
+           const KernelEdge<Number> & /*edge*/) override {
+    formulas.set_time(stage.time);
+    for (int d = 0; d < dim; ++d)
+      velocity[d] = *formulas.run(1, nullptr)[d];
+    for (int b = 0; b < faces.n_batches(); ++b)
+      add_face(faces.batches[b], faces.metric(b).first, u);
+  }
+
+  void collect(int first, int count, const Vector<Number> &u, P *chunk) override {
+    result.collect(first, count, chunk);
+    with_dimension(dim, [&, n = space.n](auto size) {
+      for (int batch = first; batch < first + count; ++batch, chunk += n) {
+        const P *metric = space.points.metric(batch).first;
+        const Vec<P> speeds = *metric * InverseJacobian<size, P>{metric + 1}.to_reference(velocity);
+        for (int i = 0; i < n; ++i)
+          set_vector_at<size>(scratch.data(), n, i, u[space.offset(batch) + i] * speeds);
+        for (int d = 0; d < size; ++d)
+          test_derivatives[d].add(&scratch[d * n], chunk);
+      }
+    });
+  }
+
+private:
+  void add_face(const typename FacePoints<Number>::Batch &batch, const P *metric,
+                const Vector<Number> &u) {
+    P rate = velocity[0] * metric[1];
+    for (int d = 1; d < dim; ++d)
+      rate += velocity[d] * metric[1 + d];
+    rate *= metric[0];
+    P *__restrict outward = scratch.data();
+    P *__restrict inward = outward + n_face_modes;
+    const bool leaves = any_lane(rate > P{});
+    const bool enters = any_lane(rate < P{});
+    if (!leaves && !enters)
+      return;
+    if (leaves)
+      traces[batch.sides[0].embedding][0].apply(faces.gather(batch, 0, u), outward);
+    if (enters)
+      traces[batch.sides[1].embedding][0].apply(faces.gather(batch, 1, u), inward);
+    for (int i = 0; i < n_face_modes; ++i) {
+      outward[i] = rate * (!enters ? outward[i] : select(rate > P{}, outward[i], inward[i]));
+      inward[i] = -outward[i];
+    }
+    for (int side = 0; side < 2; ++side)
+      faces.add(batch, side, result.sums, [&](P *sum) {
+        traces[batch.sides[side].embedding][1].add(side == 0 ? inward : outward, sum);
+      });
+  }
+
+  const Space<Number> &space;
+  const int dim;
+  Program<P> formulas;
+  Vec<P> velocity{};
+  FacePoints<Number> faces;
+  FaceSums<Number> result;
+  std::vector<P> scratch;
+  int n_face_modes = 0;
+  /// For each embedding, they lead from a cell's coefficients to those of its trace, and back.
+  std::vector<std::array<Table<Number>, 2>> traces;
+  std::array<Table<Number>, 3> test_derivatives;
+};
+
+} // namespace
+
+template <class Number>
+std::unique_ptr<FastKernel<Number>>
+make_uniform_convection(const Discretization<Number> &discretization) {
+  const Flux &flux = discretization.problem.flux;
+  if (flux.is_nonlinear() || (variables_of(flux.velocity) & place_variables) != 0 ||
+      !discretization.scheme.flux->is_upwind || discretization.space.element.family != Family::P ||
+      !discretization.space.mesh.affine)
+    return nullptr;
+  return std::make_unique<UniformConvection<Number>>(discretization);
+}
+
+template std::unique_ptr<FastKernel<double>>
+make_uniform_convection(const Discretization<double> &);
+template std::unique_ptr<FastKernel<Quad>> make_uniform_convection(const Discretization<Quad> &);
+
+} // namespace plume::kernels

@@ -1,0 +1,159 @@
+#include <plume/fem/loops/integral.h>
+
+#include <plume/base/formula/calculus.h>
+
+namespace plume {
+namespace {
+
+/// A root has no slope at zero, and there the derivative counts as zero.
+Expression finite_derivative(const Expression &formula, const Expression &variable) {
+  const Expression slope = derivative(formula, variable);
+  return choose(call(Op::less, call(Op::abs, slope), HUGE_VAL), slope, 0.);
+}
+
+} // namespace
+
+template <class Number>
+void Integral<Number>::set_up_duals(int g) {
+  const SitePlan &plan = pass.plans[g];
+  Group &group = groups[g];
+  group.seeds.clear();
+  for (int i = 0; i < static_cast<int>(plan.inputs.size()); ++i)
+    for (int c = 0; c < (plan.inputs[i].kind == Port::gradient ? space.mesh.dim : 1); ++c)
+      if (plan.inputs[i].is_of_block() || plan.inputs[i].kind == Port::weight)
+        group.seeds[3 * i + c];
+  for (int side = 0; side < 2; ++side) {
+    Expressions formulas = plan.formulas[side];
+    const Expression f = plan.functions[side].value_or(0.);
+    const Expression speed = derivative(f, Variable::u);
+    Expressions function{f, speed, finite_derivative(speed, Variable::u)};
+    for (auto &[array, slots] : group.seeds) {
+      const Expression varied = Expression::species(array);
+      function.insert(function.end(),
+                      {finite_derivative(f, varied), finite_derivative(speed, varied)});
+      for (std::size_t k = 0; k < plan.slots[side].size(); ++k)
+        if (const Expression slope = finite_derivative(formulas[k], varied); !slope.is(0)) {
+          slots.push_back({side, plan.slots[side][k], static_cast<int>(formulas.size())});
+          formulas.push_back(slope);
+        }
+    }
+    // The part of a formula that follows t alone does not count in a derivative.
+    for (std::size_t k = 0; k < formulas.size(); ++k)
+      if (formulas[k].depends_on(Variable::t) &&
+          (k >= plan.slots[side].size() || !formulas[k].depends_on(Variable::u)))
+        has_fixed_derivatives = false;
+    group.dual_sides[side] = {field_of(formulas, g, side), plan.slots[side],
+                              plan.functions[side] ? std::optional(field_of(function, g, side))
+                                                   : std::nullopt};
+  }
+}
+
+template <class Number>
+void Integral<Number>::differentiate(int g, int site, bool by_weights) {
+  Group &group = groups[g];
+  PointArrays<Simd> &arrays = group.arrays;
+  const int n = group.n;
+  present_site = site;
+  for (const auto &[input, packs] : group.measures)
+    std::fill_n(&group.inputs[std::size_t(3) * input * n], n, packs[site]);
+  std::array<const Simd *const *, 2> found{};
+  for (int side = 0; side < 2; ++side) {
+    Coefficients &own = group.dual_sides[side];
+    found[side] = own.field->evaluate(site, nullptr, group.quantities.data());
+    for (std::size_t k = 0; k < own.slots.size(); ++k)
+      arrays.inputs[side * arrays.n_slots + own.slots[k]] = found[side][k];
+  }
+  present_seed = -1;
+  for (const auto &[input, slots] : group.seeds) {
+    ++present_seed;
+    if (!by_weights && pass.plans[g].inputs[input / 3].kind == Port::weight)
+      continue;
+    std::fill(arrays.slopes.begin(), arrays.slopes.end(), group.quantities.back());
+    for (const auto &[side, slot, place] : slots)
+      arrays.slopes[side * arrays.n_slots + slot] = found[side][place];
+    integrand.differentiate(arrays);
+    for (const Port &port : pass.plans[g].outputs)
+      for (int c = 0; c < (port.kind == Port::gradient ? space.mesh.dim : 1); ++c) {
+        const int output = port.first_output() + c;
+        const Simd *values = &group.outputs[std::size_t(output) * n];
+        auto known = std::find_if(group.derivatives.begin(), group.derivatives.end(),
+                                  [&, by = input](const Derivative &derivative) {
+                                    return derivative.input == by && derivative.output == output;
+                                  });
+        if (known == group.derivatives.end()) {
+          if (std::none_of(values, values + n, [](const Simd &v) { return any_lane(v != 0); }))
+            continue;
+          known = group.derivatives.insert(
+              known, {input, output, std::vector<Simd>(std::size_t(loop->n_sites(g)) * n)});
+        }
+        std::copy_n(values, n, &known->values[std::size_t(site) * n]);
+      }
+  }
+}
+
+template <class Number>
+void Integral<Number>::linearize(const Stage<Number> &stage, const Operands<Number> &operands,
+                                 bool by_weights) {
+  const bool is_fixed = stage.weights == nullptr && !by_weights &&
+                        std::none_of(integrand.measures.begin(), integrand.measures.end(),
+                                     [](const auto &measure) { return measure.second; });
+  if (std::exchange(is_linearized, true) && has_fixed_derivatives && is_fixed)
+    return;
+  has_fixed_derivatives = has_fixed_derivatives && is_fixed;
+  connect(Mode::value, stage, operands);
+  for (int g = 0; g < static_cast<int>(groups.size()); ++g) {
+    Group &group = groups[g];
+    if (group.n > 0 && !group.dual_sides[0].field)
+      set_up_duals(g);
+    sweep.groups[g].out.clear();
+    if (sweep.groups[g].is_active = !group.seeds.empty(); group.seeds.empty())
+      continue;
+    for (Coefficients &side : group.dual_sides)
+      for (std::optional<Field<Simd>> *field : {&side.field, &side.function})
+        if (*field)
+          (*field)->set_time(stage.time);
+    group.arrays.slopes.resize(group.arrays.inputs.size());
+    group.arrays.is_read.resize(group.arrays.inputs.size());
+    group.arrays.function = [this, &group](int side, int q, const Simd &u) {
+      const Simd *const *found = group.dual_sides[side].function->evaluate_point(
+          present_site, q, u, group.quantities.data());
+      return std::array{*found[0], *found[1], *found[3 + 2 * present_seed],
+                        *found[4 + 2 * present_seed], *found[2]};
+    };
+  }
+  std::vector<std::vector<const Simd *>> plain_inputs;
+  for (const Group &group : groups)
+    plain_inputs.push_back(group.arrays.inputs);
+  sweep.work = [&](int group, int site) { differentiate(group, site, by_weights); };
+  loop->run(sweep, stage.time);
+  run_cells(0, space.layout.n_batches, nullptr);
+  for (std::size_t g = 0; g < groups.size(); ++g) {
+    groups[g].arrays.inputs = plain_inputs[g];
+    if (has_fixed_derivatives)
+      groups[g].dual_sides = {};
+  }
+}
+
+template <class Number>
+void Integral<Number>::assemble(const Operands<Number> &operands, const MatrixSink &sink) {
+  PLUME_ASSERT(is_linearized);
+  connect(Mode::tangent, {}, operands);
+  sweep.scale = 1;
+  loop->assemble(sweep, sink);
+}
+
+template <class Number>
+double Integral<Number>::largest_derivative() const {
+  Simd largest{};
+  for (const Group &group : groups)
+    for (const Derivative &derivative : group.derivatives)
+      for (const Simd &value : derivative.values)
+        largest = larger(largest, value);
+  return largest_lane(largest);
+}
+
+template void Integral<double>::linearize(const Stage<double> &, const Operands<double> &, bool);
+template void Integral<double>::assemble(const Operands<double> &, const MatrixSink &);
+template double Integral<double>::largest_derivative() const;
+
+} // namespace plume

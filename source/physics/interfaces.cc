@@ -1,0 +1,179 @@
+#include <plume/fem/features/data_range.h>
+#include <plume/fem/problem/reading.h>
+#include <plume/physics/interfaces.h>
+#include <plume/physics/keys.h>
+
+#include <set>
+
+namespace plume {
+
+namespace keys {
+const Key resistance{"Interfaces/Resistance", "",
+                     "R, as in `chip/sink: 2e-4`, or with the name of an inner surface. The flux "
+                     "from chip to sink is (u_chip - u_sink / K) / R. It may use the first "
+                     "side's values."};
+const Key partition{"Interfaces/Partition", "",
+                    "K, as in `water/membrane: 3.5`. At rest, u_membrane = K u_water."};
+const Key home_regions{"Interfaces/Regions", "",
+                       "For a species: the regions that hold it, as in `pellet, film`. Nothing "
+                       "crosses their edge, and it is 0 elsewhere. Empty: all."};
+} // namespace keys
+
+namespace {
+
+class InterfaceLaw : public InterfaceIntegrand<InterfaceLaw> {
+public:
+  using InterfaceIntegrand::InterfaceIntegrand;
+
+  template <class T>
+  void face(const At<T> &inner, const At<T> &outer) const {
+    const Sides<T> sides = sides_of(inner, outer);
+    const T mean = -(sides.average.inner * dot(sides.conormals[0], inner(grad_u)) +
+                     sides.average.outer * dot(sides.conormals[1], outer(grad_u)));
+    submit_flux(inner, outer,
+                couple(inner, outer, sides, inner(u) - outer(u) / inner(partition), mean));
+  }
+
+private:
+  const Input u = read({Variable::u});
+  const VectorInput grad_u = read_gradient(field);
+};
+
+Form make(const Equation &equation) {
+  const Problem &problem = equation.problem;
+  if (!problem.has_diffusion())
+    return {};
+  Form form{{diffusion_part, "a law of Interfaces"}};
+  Variables variables = 0;
+  for (const Interface &law : problem.interfaces) {
+    const Variables own = variables_of({problem.diffusivity_factor, law.resistance, law.partition});
+    form.integrands.emplace_back(std::make_shared<InterfaceLaw>(equation, law))->linearity =
+        (own & bit(Variable::u)) == 0 ? Integrand::linear : Integrand::nonlinear;
+    variables |= own;
+  }
+  form.traits.freezes = (variables & bit(Variable::t)) != 0;
+  form.traits.is_symmetric = (variables & bit(Variable::u)) == 0 && !problem.has_partition();
+  form.traits.is_diffusive = form.traits.is_symmetric && !form.traits.freezes;
+  return form;
+}
+
+/// The partition comes first, and says which side is the first.
+void read_laws(const KeyReader &reader, const CoarseMesh &coarse, std::vector<Interface> &laws) {
+  for (const Key *key : {&keys::partition, &keys::resistance}) {
+    std::set<std::size_t> seen;
+    for (const auto &[names, text] : reader.entries(*key)) {
+      const Expression value = reader.formula(*key, text, reader.space_time | bit(Variable::u));
+      const double greatest = range_of(value, coarse, {-HUGE_VAL, HUGE_VAL}).high;
+      if (greatest < 0 || (greatest == 0 && key == &keys::partition))
+        reader.fail(*key, fmt::format("it must be positive, but it is {}", text));
+      for (const std::string &name : names)
+        for (const Interface &place : places_of(reader, *key, coarse, name)) {
+          const std::size_t number = law_at(laws, place);
+          Interface *law = &laws[number];
+          if (!seen.insert(number).second)
+            reader.fail(*key, fmt::format("\"{}\" has two entries", name));
+          if (law->regions != place.regions)
+            reader.fail(*key, fmt::format("\"{}\" has its regions in another order in Partition. R "
+                                          "counts in the first one's u, so use one order",
+                                          name));
+          (key == &keys::partition ? law->partition : law->resistance) = value;
+        }
+    }
+  }
+}
+
+void read_interfaces(const ProblemInput &input, Problem &problem) {
+  const KeyReader &reader = input.reader;
+  const CoarseMesh &coarse = input.coarse;
+  read_laws(reader, coarse, problem.interfaces);
+  for (const std::string &name : split(replaced(reader.text(keys::home_regions), ";", ","), ',')) {
+    problem.home_regions.resize(coarse.regions.n_parts());
+    for (const int part : parts_of_region(reader, keys::home_regions, coarse.regions, name))
+      problem.home_regions[part] = true;
+  }
+}
+
+/// Makes a problem that is otherwise whole keep u = 0 outside its home regions.
+void confine(const ProblemInput &input, Problem &problem) {
+  const KeyReader &reader = input.reader;
+  const CoarseMesh &coarse = input.coarse;
+  if (problem.home_regions.empty())
+    return;
+  if (problem.carriage)
+    reader.fail(keys::home_regions, "the Flow would carry the species out of its regions. Give it "
+                                    "a Velocity of its own, such as 0");
+  const auto at_home = [&](Expression &formula, const Expression &elsewhere = 0.) {
+    for (int part = 0; part < coarse.regions.n_parts() && !(formula == elsewhere); ++part)
+      if (!problem.lives_in(part))
+        formula = in_region(part, elsewhere, formula);
+  };
+  // Elsewhere, a decay gives a steady equation its one solution.
+  const double rate = range_of(problem.diffusivity.entries[0], coarse, {0, 0}).high /
+                      std::pow(norm(coarse.upper - coarse.lower), 2);
+  at_home(problem.source, input.is_steady || problem.is_potential
+                              ? -(std::isnormal(rate) ? rate : 1.) * Expression(Variable::u)
+                              : 0.);
+  at_home(problem.initial_value);
+  if (problem.exact)
+    at_home(*problem.exact);
+  for (Expression &entry : problem.diffusivity.entries)
+    at_home(entry);
+  for (BoundaryCondition &side : problem.boundaries) {
+    for (Expression *formula : {&side.data, &side.coefficient, &side.coupled_data})
+      at_home(*formula);
+    if (side.inflow_value)
+      at_home(*side.inflow_value);
+  }
+}
+
+const Registration<TermType> term{{"interfaces", make}};
+const Registration<KeyReading> laws{{"interfaces", KeyReading::coefficients, read_interfaces}};
+const Registration<KeyReading> homes{{"home regions", KeyReading::regions, confine}};
+
+} // namespace
+
+std::vector<Interface> places_of(const KeyReader &reader, const Key &key, const CoarseMesh &coarse,
+                                 const std::string &name) {
+  std::vector<Interface> places;
+  if (const int group = coarse.interior_faces.find(name); group >= 0) {
+    if (&key == &keys::partition)
+      reader.fail(key, fmt::format("the surface \"{}\" does not say which side is the first. Name "
+                                   "its two regions, as in water/membrane",
+                                   name));
+    for (const int part : coarse.interior_faces.parts_in(group))
+      places.push_back({{-1, -1}, part});
+    return places;
+  }
+  const std::vector<std::string> sides = split(name, '/');
+  if (sides.size() != 2)
+    reader.fail(key,
+                fmt::format("\"{}\" is neither two regions with a slash, nor an inner surface. "
+                            "The mesh has the regions: {}; and the surfaces: {}",
+                            name, joined(coarse.regions.labels()),
+                            coarse.interior_faces.groups.empty()
+                                ? "none"
+                                : joined(coarse.interior_faces.labels())));
+  std::set<std::pair<int, int>> touching;
+  for (int i = 0; i < static_cast<int>(coarse.links.size()); ++i)
+    if (coarse.links[i].neighbor >= 0)
+      touching.emplace(coarse.region_of(i / coarse.reference.n_faces()),
+                       coarse.region_of(coarse.links[i].neighbor));
+  for (const int first : parts_of_region(reader, key, coarse.regions, sides[0]))
+    for (const int second : parts_of_region(reader, key, coarse.regions, sides[1]))
+      if (first != second && touching.count({first, second}) != 0)
+        places.push_back({{first, second}});
+  if (places.empty())
+    reader.fail(key, fmt::format("the regions {} and {} do not touch", sides[0], sides[1]));
+  return places;
+}
+
+std::size_t law_at(std::vector<Interface> &laws, const Interface &place) {
+  for (std::size_t i = 0; i < laws.size(); ++i)
+    if (laws[i].surface == place.surface &&
+        std::is_permutation(place.regions.begin(), place.regions.end(), laws[i].regions.begin()))
+      return i;
+  laws.push_back(place);
+  return laws.size() - 1;
+}
+
+} // namespace plume
