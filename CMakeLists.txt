@@ -4,6 +4,7 @@ project(Plume VERSION 1.2.0 LANGUAGES C CXX
 
 option(PLUME_NATIVE "Use every instruction of the processor that compiles" ON)
 set(PLUME_LANES auto CACHE STRING "Cells in a SIMD pack: 2, 4, 8, or auto for the processor's width")
+option(PLUME_UNITY "Compile each folder as one unit, which is quicker for a first build" ON)
 option(PLUME_WERROR "Treat warnings as errors" OFF)
 option(PLUME_ASSERTIONS "Check the invariants at run time, as a Debug build does" OFF)
 set(PLUME_TESTS AUTO CACHE STRING "Build the tests: ON, OFF, or AUTO for where their packages are")

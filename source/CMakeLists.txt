@@ -46,6 +46,21 @@ set_source_files_properties(fem/fast/box_bulk.cc fem/fast/cartesian_diffusion.cc
 set_source_files_properties(study/command_line.cc PROPERTIES
   COMPILE_DEFINITIONS PLUME_VERSION="${PROJECT_VERSION}")
 
+# Most of a file's time goes into its headers, so each folder is compiled as one unit. The files of
+# physics/ stay apart, so that a new term needs no care for its names. So do the largest kernels,
+# the files that have options of their own, and one that instantiates a class of several files.
+set_target_properties(plume PROPERTIES UNITY_BUILD ${PLUME_UNITY} UNITY_BUILD_MODE GROUP)
+# GCC takes an included source for a header, which should have no anonymous types.
+target_compile_options(plume PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+foreach(source ${sources})
+  file(RELATIVE_PATH path ${CMAKE_CURRENT_SOURCE_DIR} ${source})
+  get_filename_component(folder ${path} DIRECTORY)
+  string(REPLACE "/" "_" group ${folder})
+  if(NOT path MATCHES "^physics/|^fem/fast/cartesian_convection_|^study/run/stepping")
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endif()
+endforeach()
+
 # plume/dealii.h. The applications do not need it, so they do not wait for it to compile.
 file(GLOB bridge CONFIGURE_DEPENDS study/bridge/*.cc)
 add_library(plume_bridge SHARED ${bridge})
