@@ -53,7 +53,10 @@ Key::Key(std::string key_path, std::string default_text, std::string help_text, 
       words(std::move(of_choices)) {
   std::vector<const Key *> &keys = known_keys();
   keys.insert(std::upper_bound(keys.begin(), keys.end(), this,
-                               [](const Key *a, const Key *b) { return rank_of(a) < rank_of(b); }),
+                               [](const Key *a, const Key *b) {
+                                 return std::pair(rank_of(a), a->path) <
+                                        std::pair(rank_of(b), b->path);
+                               }),
               this);
 }
 

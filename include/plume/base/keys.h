@@ -68,7 +68,7 @@ private:
   Options options;
 };
 
-/// Every key, section by section.
+/// Every key, section by section and then by name.
 const std::vector<const Key *> &all_keys();
 
 /// Letter case and spacing do not matter. An unknown key is an InputError that names the place and
