@@ -87,19 +87,30 @@ const Key &find_key(const std::string &path, const std::string &place) {
                    "\"?");
 }
 
-KeyAt locate_key(const std::string &path, const std::string &place) {
+std::string KeyAt::name() const {
+  for (auto other = all_keys().begin(); !species.empty() && *other != key; ++other)
+    if (describes_one_species(**other) && (*other)->name() == key->name())
+      return key->section().substr(0, key->section().size() - 1) + ' ' + folded(key->name());
+  return key->name();
+}
+
+KeyAt locate_key(const std::string &path, const std::string &place, const std::string &value) {
   const std::size_t slash = path.find('/');
   const std::string species =
       slash == std::string::npos ? "" : species_named_by(path.substr(0, slash));
   if (species.empty())
     return {&find_key(path, place)};
+  const std::string wanted = folded(path.substr(slash + 1));
+  const bool has_entries = value.find(':') < value.find('?');
   std::vector<std::string> names;
+  const Key *found = nullptr;
   for (const Key *key : all_keys())
-    if (describes_one_species(*key)) {
-      if (folded(key->name()) == folded(path.substr(slash + 1)))
-        return {key, species};
-      names.push_back(key->name());
-    }
+    if (describes_one_species(*key) &&
+        (folded(names.emplace_back(KeyAt{key, species}.name())) == wanted ||
+         (has_entries && folded(key->name()) == wanted)))
+      found = key;
+  if (found != nullptr)
+    return {found, species};
   throw InputError((place.empty() ? "" : place + ": ") + "a species has no key \"" +
                    trimmed(path.substr(slash + 1)) + "\". It has: " + joined(names));
 }

@@ -27,9 +27,9 @@ void declare(const KeyAt &at, ParameterHandler &handler) {
   const Key &key = *at.key;
   in_section_of(at, handler, [&] {
     if (key.choices().empty())
-      handler.declare_entry(key.name(), key.default_value, dealii::Patterns::Anything(), key.help);
+      handler.declare_entry(at.name(), key.default_value, dealii::Patterns::Anything(), key.help);
     else
-      handler.declare_entry(key.name(), key.default_value,
+      handler.declare_entry(at.name(), key.default_value,
                             dealii::Patterns::Selection(joined(key.choices(), "|")),
                             key.help + " One of: " + joined(key.choices()) + '.');
   });
@@ -64,7 +64,7 @@ std::string clean_value(const Key &key, const std::string &value, const Origin &
 }
 
 void Parameters::set(const std::string &path, const std::string &value, const Origin &origin) {
-  const KeyAt at = locate_key(path, origin.place);
+  const KeyAt at = locate_key(path, origin.place, value);
   values[at] = {clean_value(*at.key, value, origin), origin};
 }
 
@@ -80,8 +80,8 @@ void Parameters::parse(const CleanInput &input) {
     handler.parse_input_from_xml(text);
   for (const auto &entry : input.origins)
     in_section_of(entry.first, handler, [&] {
-      values[entry.first] = {
-          replaced(handler.get(entry.first.key->name()), CleanInput::hash_sign, "#"), entry.second};
+      values[entry.first] = {replaced(handler.get(entry.first.name()), CleanInput::hash_sign, "#"),
+                             entry.second};
     });
   files.insert(files.end(), input.files.begin(), input.files.end());
 }
@@ -124,7 +124,7 @@ std::string Parameters::as_file() const {
   declare_all(values, handler);
   for (const auto &entry : values)
     in_section_of(entry.first, handler, [&] {
-      handler.set(entry.first.key->name(), replaced(entry.second.first, "#", "\\#"));
+      handler.set(entry.first.name(), replaced(entry.second.first, "#", "\\#"));
     });
   std::ostringstream text;
   handler.print_parameters(text, ParameterHandler::PRM | ParameterHandler::KeepDeclarationOrder);

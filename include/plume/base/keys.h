@@ -77,7 +77,10 @@ const Key &find_key(const std::string &path, const std::string &place = {});
 /// A key in its own section, or in that of a species.
 struct KeyAt {
   std::string section() const { return species.empty() ? key->section() : "Species " + species; }
-  std::string path() const { return species.empty() ? key->path : section() + '/' + key->name(); }
+  /// If two keys of a species have one name, the later has its section before it, as in
+  /// "Interface source".
+  std::string name() const;
+  std::string path() const { return species.empty() ? key->path : section() + '/' + name(); }
   bool operator<(const KeyAt &other) const {
     return std::pair(species, key) < std::pair(other.species, other.key);
   }
@@ -86,8 +89,10 @@ struct KeyAt {
   std::string species{};
 };
 
-/// Like find_key(), and also takes a path such as "Species a/Source".
-KeyAt locate_key(const std::string &path, const std::string &place = {});
+/// Like find_key(), and also takes a path such as "Species a/Source". Of two keys with that name, a
+/// value of the form "names: formula" picks the later.
+KeyAt locate_key(const std::string &path, const std::string &place = {},
+                 const std::string &value = {});
 /// Likewise for a section.
 std::string find_section(const std::string &name, const std::string &place);
 

@@ -97,11 +97,12 @@ private:
       const std::size_t equals = rest.find('=');
       if (equals == std::string::npos)
         throw InputError(context + R"("=" is missing: write "set Key = value")");
-      const KeyAt at = locate_key(
-          (section.empty() ? "" : section + '/') + trimmed(rest.substr(0, equals)), origin.place);
+      const KeyAt at =
+          locate_key((section.empty() ? "" : section + '/') + trimmed(rest.substr(0, equals)),
+                     origin.place, rest.substr(equals + 1));
       const Key &key = *at.key;
       const std::string line =
-          "set " + key.name() + " = " +
+          "set " + at.name() + " = " +
           replaced(clean_value(key, rest.substr(equals + 1), origin), "#", CleanInput::hash_sign) +
           '\n';
       result.text +=

@@ -43,10 +43,11 @@ public:
         visit(node, find_section(plain_name(name), origin.place));
         continue;
       }
-      const KeyAt setting =
-          locate_key((section.empty() ? "" : section + '/') + plain_name(name), origin.place);
-      const Key &key = *setting.key;
       const ptree &value = node.count("value") != 0 ? node.get_child("value") : node;
+      const KeyAt setting = locate_key((section.empty() ? "" : section + '/') + plain_name(name),
+                                       origin.place, value.data());
+      const Key &key = *setting.key;
+
       if (!value.empty())
         throw InputError(fmt::format("{}: {}: give one number or one text, as in a .prm file",
                                      origin.place, key.path));
