@@ -50,6 +50,9 @@ bool Problem::needs_newton() const {
 }
 
 bool has_holding_side(const Problem &problem) {
+  for (const TermFormula &entry : problem.term_formulas)
+    if (!derivative(entry.formula, Variable::u).is(0))
+      return true;
   return std::any_of(problem.boundaries.begin(), problem.boundaries.end(),
                      [](const BoundaryCondition &side) {
                        return side.holds_value() || !side.coefficient.is(0) ||
@@ -95,6 +98,8 @@ void Problem::transform(const std::function<Expression(const Expression &)> &cha
     these({load.path.data(), &load.path[1], &load.path[2], &load.rate});
   for (Interface &law : interfaces)
     these({&law.resistance, &law.partition});
+  for (TermFormula &entry : term_formulas)
+    these({&entry.formula});
   for (BoundaryCondition &side : boundaries) {
     these({&side.data, &side.coefficient, &side.coupled_data});
     if (side.inflow_value)

@@ -237,9 +237,10 @@ bool is_carried(const Reader &reader, const Problem &problem, bool disperses) {
   return disperses || problem.has_diffusion() ||
          (reader.species().size() < 2 && std::any_of(all.begin(), all.end(), [&](const Key *key) {
             return !parameters.is_default(*key) &&
-                   (key->section() == "Boundary conditions" || key == &keys::initial_value ||
-                    key == &keys::well_values || key == &keys::recharge_value ||
-                    key == &keys::point_sources || key == &keys::source);
+                   (key->section() == "Boundary conditions" || key->section() == "Interfaces" ||
+                    key == &keys::initial_value || key == &keys::well_values ||
+                    key == &keys::recharge_value || key == &keys::point_sources ||
+                    key == &keys::source);
           }));
 }
 

@@ -84,6 +84,8 @@ void Foresight::add(const Problem &equation, const CoarseMesh &coarse, const Int
   for (const PointLoad &load : problem.loads)
     for (const Expression &formula : {load.path[0], load.path[1], load.path[2], load.rate})
       add(formula, domain, 0, 0);
+  for (const TermFormula &entry : problem.term_formulas)
+    add(entry.formula, domain, 0, 0);
   for (const Expression &value : problem.inflow_values())
     add(value, domain, 1, 0);
   for (const Expression &component : problem.drive)

@@ -168,7 +168,7 @@ bool Stepping<Number>::needs_estimate(const Stride &stride) const {
          !foresight.is_empty() || controller.is_fresh || settings.flow ||
          !settings.results.unknowns.empty() || settings.any_species([](const Problem &one) {
            return one.source.depends_on(Variable::u) || one.flux.is_nonlinear() ||
-                  one.needs_newton() || !one.point_sources.empty();
+                  one.needs_newton() || !one.point_sources.empty() || !one.term_formulas.empty();
          }) ||
          controller.last_ratio > small_ratio || state.step % steps_between_estimates == 0;
 }

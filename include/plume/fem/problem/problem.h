@@ -67,6 +67,16 @@ struct Interface {
   Expression partition = 1.;
 };
 
+/// A formula that only the term of that name understands. The solvers foresee it, and assume
+/// nothing of its effect.
+struct TermFormula {
+  std::string term;
+  Expression formula;
+  /// The term may use these to say where it acts.
+  std::array<int, 2> regions{-1, -1};
+  int surface = -1;
+};
+
 /// What a species that the Flow carries brings to it.
 struct Carriage {
   /// Longitudinal, transverse and perhaps vertical; or none.
@@ -144,6 +154,7 @@ struct Problem {
   std::vector<PointSource> point_sources;
   std::vector<PointLoad> loads;
   std::vector<Interface> interfaces;
+  std::vector<TermFormula> term_formulas;
   /// For each part of the mesh's regions, whether it holds the species. Empty: all do.
   std::vector<bool> home_regions;
   /// Unless empty, the velocity is a placeholder for the Flow's.
@@ -162,7 +173,7 @@ struct Problem {
   std::vector<std::vector<BoundaryCondition>> sides_of_species;
 };
 
-/// Whether a side ties u to a value.
+/// Whether a side or a term may tie u to a value.
 bool has_holding_side(const Problem &problem);
 
 } // namespace plume
