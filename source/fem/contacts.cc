@@ -6,24 +6,32 @@
 
 namespace plume {
 
-std::optional<Contact> contact_at(const Mesh &mesh, const Problem &problem, const Face &face) {
-  if (!problem.has_contacts() || face.at_boundary())
-    return {};
+bool lies_on(const Mesh &mesh, const Face &face, const Interface &place) {
+  PLUME_ASSERT(!face.at_boundary());
   const CoarseMesh &coarse = *mesh.coarse;
   const auto inner = static_cast<int>(mesh.cells[face.inner.cell].id.root);
   const auto outer = static_cast<int>(mesh.cells[face.outer.cell].id.root);
   const std::array regions{coarse.region_of(inner), coarse.region_of(outer)};
-  if (problem.lives_in(regions[0]) != problem.lives_in(regions[1]))
-    return Contact{nullptr, false};
-  if (!problem.lives_in(regions[0]))
+  return place.surface >= 0
+             ? place.surface == coarse.surface_between(inner, outer)
+             : std::is_permutation(regions.begin(), regions.end(), place.regions.begin());
+}
+
+const Interface *law_on(const Mesh &mesh, const std::vector<Interface> &laws, const Face &face) {
+  const auto found = std::find_if(laws.begin(), laws.end(),
+                                  [&](const Interface &law) { return lies_on(mesh, face, law); });
+  return found != laws.end() ? &*found : nullptr;
+}
+
+std::optional<const Interface *> contact_at(const Mesh &mesh, const Problem &problem,
+                                            const Face &face) {
+  if (!problem.has_contacts() || face.at_boundary())
     return {};
-  const int surface = coarse.surface_between(inner, outer);
-  for (const Interface &law : problem.interfaces)
-    if (law.surface >= 0
-            ? law.surface == surface
-            : std::minmax(regions[0], regions[1]) == std::minmax(law.regions[0], law.regions[1]))
-      return Contact{&law, law.surface < 0 && law.regions[0] != regions[0]};
-  return {};
+  const bool is_at_home = problem.lives_in(mesh.region(face.inner.cell));
+  if (is_at_home != problem.lives_in(mesh.region(face.outer.cell)))
+    return nullptr;
+  const Interface *law = is_at_home ? law_on(mesh, problem.interfaces, face) : nullptr;
+  return law != nullptr ? std::optional(law) : std::nullopt;
 }
 
 double contact_penalty(const Mesh &mesh, const Face &face, const Element &element,

@@ -130,9 +130,8 @@ int Mesh::find(const CellId &id) const {
 
 CellInfo Mesh::cell_info(int cell) const {
   const AffineGeometry<double> &map = affine_maps[cell];
-  return {coarse->region_of(static_cast<int>(cells[cell].id.root)),
-          is_affine(cell) ? map.origin + map.jacobian * reference.centre
-                          : geometry(cell).position(reference.centre)};
+  return {region(cell), is_affine(cell) ? map.origin + map.jacobian * reference.centre
+                                        : geometry(cell).position(reference.centre)};
 }
 
 double Mesh::diameter(int cell, const std::vector<int> &vertices) const {

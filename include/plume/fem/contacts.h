@@ -7,15 +7,15 @@
 
 namespace plume {
 
-/// An inner face that diffusion does not cross, as it has a law of its own.
-struct Contact {
-  /// Null for the edge of the regions that hold the species, which nothing crosses.
-  const Interface *law;
-  /// Whether the face's outer cell lies on the law's first side.
-  bool is_reversed;
-};
+/// Whether an inner face belongs to the regions or the surface of an interface.
+bool lies_on(const Mesh &mesh, const Face &face, const Interface &place);
+/// The first of those on which it lies, or null.
+const Interface *law_on(const Mesh &mesh, const std::vector<Interface> &laws, const Face &face);
 
-std::optional<Contact> contact_at(const Mesh &mesh, const Problem &problem, const Face &face);
+/// Unless diffusion crosses the face as usual, this returns its law. That is null at the edge of
+/// the regions that hold the species, which nothing crosses.
+std::optional<const Interface *> contact_at(const Mesh &mesh, const Problem &problem,
+                                            const Face &face);
 
 /// The penalty there, over n.D n.
 double contact_penalty(const Mesh &mesh, const Face &face, const Element &element,

@@ -29,6 +29,7 @@ public:
   int face_at(int cell, int face) const { return face_table[cell * reference.n_faces() + face]; }
   /// The same to the last bit for every caller, since conditions in formulas may hinge on it.
   CellInfo cell_info(int cell) const;
+  int region(int cell) const { return coarse->region_of(static_cast<int>(cells[cell].id.root)); }
   bool is_affine(int cell) const {
     return coarse->is_affine(static_cast<int>(cells[cell].id.root));
   }

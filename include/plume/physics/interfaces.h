@@ -31,12 +31,11 @@ public:
         }))) {}
 
   bool covers(const Face &face) const override {
-    const std::optional<Contact> contact = contact_at(this->mesh, this->problem, face);
-    return contact && contact->law == &law;
+    return contact_at(this->mesh, this->problem, face) == &law;
   }
 
   bool flips(const Face &face) const override {
-    return contact_at(this->mesh, this->problem, face)->is_reversed;
+    return law.surface < 0 && law.regions[0] != this->mesh.region(face.inner.cell);
   }
 
 protected:

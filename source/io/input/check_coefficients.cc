@@ -79,7 +79,7 @@ void check_confinement(const Reader &reader, const Problem &problem, const Mesh 
   Places<double> place(1);
   mesh.comm.together([&] {
     for (const Face &face : mesh.faces) {
-      if (const auto contact = contact_at(mesh, problem, face); !contact || contact->law != nullptr)
+      if (contact_at(mesh, problem, face) != nullptr)
         continue;
       const FaceSide &side = face.inner;
       place.set(0, 0, mesh.geometry(side.cell).position(mesh.reference.faces[side.face].centre),

@@ -96,13 +96,13 @@ double cell_weight(const Discretization<double> &discretization, const Stage<dou
 }
 
 double FaceConductances::operator()(const Face &face, const HalfFace &inner) {
-  const std::optional<Contact> contact = contact_at(what.space.mesh, what.problem, face);
-  if (contact && contact->law == nullptr)
+  const std::optional<const Interface *> contact = contact_at(what.space.mesh, what.problem, face);
+  if (contact == nullptr)
     return 0;
   if (face.at_boundary() ? what.problem.boundaries[face.patch].holds_value() : !contact)
     return HUGE_VAL;
   const Expression law =
-      contact ? 1. / call(Op::max, at_uniform_state(contact->law->resistance, 1), 1e-200)
+      contact ? 1. / call(Op::max, at_uniform_state((*contact)->resistance, 1), 1e-200)
               : what.problem.boundaries[face.patch].coefficient;
   if (law.is_constant())
     return law.value().hi;
