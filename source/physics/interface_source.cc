@@ -1,0 +1,100 @@
+#include <plume/base/formula/calculus.h>
+#include <plume/fem/problem/reading.h>
+#include <plume/physics/interfaces.h>
+
+#include <set>
+
+namespace plume {
+namespace {
+
+const Key key{"Interfaces/Source", "",
+              "What a unit of area makes in a unit of time, as in `chip/sink: 3e4`, or with the "
+              "name of an inner surface. It may use the first side's values. With a Resistance, "
+              "half goes to each side."};
+const std::string name = "interface source";
+
+/// The sides gain q1 and q2, the halves of the source. The flux J through the law's resistance is
+/// then the first side's outflow plus q1, and the second side's inflow less q2. So the mean of
+/// those fluxes shifts by w1 q1 - w2 q2, and R = <q1, v1> + <q2, v2> - <J, [v]>.
+class InterfaceSource : public InterfaceIntegrand<InterfaceSource> {
+public:
+  InterfaceSource(const Equation &equation, const Interface &given, const TermFormula &source)
+      : InterfaceIntegrand(equation, given), place{source.regions, source.surface},
+        part(read_inside(place.surface >= 0 ? 0.5 * source.formula
+                                            : in_region(place.regions[0], source.formula, 0.))) {
+    produces_on_faces = true;
+    Expression is_at_home = 1.;
+    for (int region = 0; region < static_cast<int>(problem.home_regions.size()); ++region)
+      is_at_home = problem.lives_in(region) ? is_at_home : in_region(region, 0., is_at_home);
+    share = read(is_at_home);
+  }
+
+  bool covers(const Face &face) const override {
+    return lies_on(mesh, face, place) && law_on(mesh, problem.interfaces, face) == &law;
+  }
+
+  /// A species that lives on one side only gets all of it there.
+  template <class T>
+  void face(const At<T> &inner, const At<T> &outer) const {
+    const T each =
+        (inner(part) + outer(part)) / larger<T>(inner(share) + outer(share), splat<T>(1));
+    const std::array<T, 2> gains{each * inner(share), each * outer(share)};
+    const Sides<T> sides = sides_of(inner, outer);
+    const T flux = couple(inner, outer, sides, T{},
+                          sides.average.inner * gains[0] - sides.average.outer * gains[1]);
+    inner.submit_value(gains[0] - flux);
+    outer.submit_value(gains[1] + flux);
+  }
+
+private:
+  const Interface place;
+  /// The two sides' parts add up to the source.
+  const Input part;
+  Input share;
+};
+
+Form make(const Equation &equation) {
+  const Problem &problem = equation.problem;
+  Form form{{other_part, "Interfaces/Source"}};
+  Expressions all;
+  for (const TermFormula &source : problem.term_formulas)
+    for (const Interface &law : problem.interfaces)
+      // A surface may cross the contact of two regions, and either's law may hold there.
+      if (source.term == name &&
+          (source.surface >= 0 || law.surface >= 0 ||
+           std::is_permutation(law.regions.begin(), law.regions.end(), source.regions.begin()))) {
+        const Expressions weights{problem.diffusivity_factor, law.resistance, law.partition};
+        form.integrands.emplace_back(std::make_shared<InterfaceSource>(equation, law, source))
+            ->linearity =
+            is_affine(source.formula) && (variables_of(weights) & bit(Variable::u)) == 0
+                ? Integrand::affine
+                : Integrand::nonlinear;
+        all.insert(all.end(), weights.begin(), weights.end());
+        all.push_back(source.formula);
+      }
+  const bool is_given = (variables_of(all) & bit(Variable::u)) == 0;
+  form.traits.is_diffusive = form.traits.is_symmetric = form.traits.has_known_rate = is_given;
+  form.traits.freezes = !is_given && (variables_of(all) & bit(Variable::t)) != 0;
+  return form;
+}
+
+/// A place without a resistance gets a law all the same, as the flux jumps there.
+void read(const ProblemInput &input, Problem &problem) {
+  const KeyReader &reader = input.reader;
+  std::set<std::size_t> seen;
+  for (const auto &[names, text] : reader.entries(key))
+    for (const std::string &label : names)
+      for (const Interface &place : places_of(reader, key, input.coarse, label)) {
+        if (!seen.insert(law_at(problem.interfaces, place)).second)
+          reader.fail(key, fmt::format("\"{}\" has two entries", label));
+        problem.term_formulas.push_back(
+            {name, reader.formula(key, text, reader.space_time | bit(Variable::u)), place.regions,
+             place.surface});
+      }
+}
+
+const Registration<TermType> term{{name, make}};
+const Registration<KeyReading> reading{{"source on interfaces", KeyReading::sources, read}};
+
+} // namespace
+} // namespace plume
