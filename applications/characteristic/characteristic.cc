@@ -63,13 +63,17 @@ const Definition *stand_in(const Reader &reader) {
   static const Definition implicit = [] {
     Definition it = interior_penalty::definition();
     it.name = definition().name;
-    it.caveat = "with a Flow, Interfaces or an Open side, plume-characteristic follows no paths. "
+    it.caveat = "with a Flow, Interfaces, an Open side or held regions, plume-characteristic "
+                "follows no paths. "
                 "It passes the Courant limit by implicit Runge-Kutta steps";
     it.configure = [](Settings &settings) { read_penalty(settings, PenaltyConstant::omega); };
     return it;
   }();
   const auto needs_it = [](const Key *key) {
-    return key->section() == "Flow" || key->section() == "Interfaces" || key == &keys::open;
+    const std::vector<TermType> &terms = registry<TermType>();
+    return key->section() == "Flow" || key->section() == "Interfaces" || key == &keys::open ||
+           std::any_of(terms.begin(), terms.end(),
+                       [&](const TermType &term) { return term.stops_paths == key; });
   };
   const Key *cause = nullptr;
   for (const Key *key : all_keys())

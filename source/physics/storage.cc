@@ -28,7 +28,9 @@ namespace {
 /// N(U) = (S(U) - c u, v), what a field stores beyond its capacity.
 class ExtraStorage : public IntegrandOf<ExtraStorage> {
 public:
-  using IntegrandOf::IntegrandOf;
+  explicit ExtraStorage(const Equation &equation) : IntegrandOf(equation) {
+    acts_where_constrained = true;
+  }
 
   template <class T>
   void cell(const At<T> &at) const {

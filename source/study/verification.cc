@@ -84,12 +84,12 @@ std::vector<double> Verification::sizes_of(const Quantities &plain) const {
   for (const double mass : in_both.masses)
     fluxes.push_back(settings.is_steady ? 1e-300 : 1e-3 * mass / settings.time.duration);
   for (const Quantity &one : plain)
-    fluxes[one.species] = std::max(fluxes[one.species], one.is_flux() ? std::abs(one.value) : 0);
+    fluxes[one.species] = std::max(fluxes[one.species], one.is_flux ? std::abs(one.value) : 0);
   std::vector<double> sizes;
   for (const Quantity &one : plain) {
     const double mass = in_both.masses[one.species];
     sizes.push_back(one.is_result        ? std::max(std::abs(one.value), 1e-2 * in_both.scales[0])
-                    : one.is_flux()      ? fluxes[one.species]
+                    : one.is_flux        ? fluxes[one.species]
                     : one.name[0] == 'm' ? std::clamp(std::abs(one.value), 1e-2 * mass, mass)
                                          : in_both.scales[one.species]);
   }

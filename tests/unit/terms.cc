@@ -249,8 +249,9 @@ public:
     std::tie(target, derived_function, n_components, linearity, time_factor, produces_on_faces) =
         std::tie(plain->target, plain->derived_function, plain->n_components, plain->linearity,
                  plain->time_factor, plain->produces_on_faces);
-    std::tie(function, points, slots, measures) =
-        std::tie(plain->function, plain->points, plain->slots, plain->measures);
+    std::tie(function, points, slots, measures, acts_where_constrained) =
+        std::tie(plain->function, plain->points, plain->slots, plain->measures,
+                 plain->acts_where_constrained);
   }
 
   bool covers(const Face &face) const override { return plain->covers(face); }

@@ -79,6 +79,8 @@ struct TermType {
   Form (*make)(const Equation &);
   /// A paper's term is in a system only if the application lists it. The others are in every one.
   bool is_listed = false;
+  /// Unless null, this key brings the term, and a method that follows paths cannot take it.
+  const Key *stops_paths = nullptr;
   int rank = 0;
 };
 

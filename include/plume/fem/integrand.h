@@ -226,6 +226,8 @@ public:
   Expression time_factor = 1.;
   /// Whether it makes mass on inner faces, which then counts as a source.
   bool produces_on_faces = false;
+  /// Whether it acts in the cells of a Constraint  too.
+  bool acts_where_constrained = false;
   /// A formula whose u is the argument of At::function().
   Formula function;
   /// The places of its points, as formulas in t.

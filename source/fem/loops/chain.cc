@@ -26,7 +26,9 @@ Chain<Number>::Chain(const Discretization<Number> &discretization, const std::ve
                      Engine loops, std::unique_ptr<FastKernel<Number>> fast, int n_before_kernel)
     : kernel(std::move(fast)), what(discretization), space(what.space), passes(given),
       engine(loops), first_shared(kernel ? n_before_kernel : passes.size()),
-      time_factors(time_factors_of(passes), {}), integrals(passes.size()), sums(space) {
+      time_factors(time_factors_of(passes), {}),
+      integrals(passes.size()), sums{kernels::FaceSums(space), kernels::FaceSums(space)},
+      constrained(what) {
   operands.blocks.resize(most_species);
   operands.tables = &tables;
   for (; n_derived < passes.size() &&
@@ -71,7 +73,9 @@ Integral<Number> &Chain<Number>::integral(std::size_t k) {
     for (std::size_t g = 0; g < passes[k].plans.size(); ++g)
       for (const Port &port : passes[k].plans[g].outputs)
         if (passes[k].integrand->target == Integrand::Target::residual)
-          integrals[k]->loop->reach(int(g), port, [&](int slot) { sums.use(slot); });
+          integrals[k]->loop->reach(int(g), port, [&](int slot) {
+            sums[passes[k].integrand->acts_where_constrained].use(slot);
+          });
   }
   return *integrals[k];
 }
@@ -195,8 +199,14 @@ void Chain<Number>::run_last(std::size_t k, bool is_tangent, const Stage<Number>
 template <class Number>
 void Chain<Number>::prepare(bool is_tangent, const Stage<Number> &stage,
                             const FieldsOf<Number> &fields, bool fills_only_budget) {
+  // What constrained cells take is known only from the residual. All ranks must go the same way.
+  if (fills_only_budget && !what.problem.constraints.empty()) {
+    prepare(is_tangent, stage, fields);
+    return add(0, space.layout.n_batches, space.make_vector().data());
+  }
   take(fields);
-  operands.residual = fills_only_budget ? nullptr : &sums.sums;
+  budget = stage.budget;
+  operands.residual = nullptr;
   pending.clear();
   for (auto &entry : loads)
     entry.second.factor = 0.;
@@ -207,18 +217,33 @@ void Chain<Number>::prepare(bool is_tangent, const Stage<Number> &stage,
     run_kernel(stage, fills_only_budget);
   time_factors.set_time(stage.time);
   const Number *const *factors = time_factors.run(1, nullptr);
-  for (std::size_t k = n_derived; k < passes.size() && !is_all_kernel && stage.scale != 0; ++k)
+  for (std::size_t k = n_derived; k < passes.size() && !is_all_kernel && stage.scale != 0; ++k) {
+    if (!fills_only_budget)
+      operands.residual = &sums[passes[k].integrand->acts_where_constrained].sums;
     run_last(k, is_tangent, stage, stage.scale * *factors[k]);
+  }
 }
 
 template <class Number>
 void Chain<Number>::add(int first, int count, Pack<Number> *chunk) {
-  sums.collect(first, count, chunk);
+  if (constrained.is_empty())
+    return add_to(first, count, {chunk, chunk});
+  scratch.assign(space.offset(count), Pack<Number>{});
+  add_to(first, count, {scratch.data(), chunk});
+  constrained.clear(first, count, scratch.data(), budget);
+  std::transform(scratch.begin(), scratch.end(), chunk, chunk, std::plus<>());
+}
+
+template <class Number>
+void Chain<Number>::add_to(int first, int count, const std::array<Pack<Number> *, 2> &chunks) {
+  sums[0].collect(first, count, chunks[0]);
+  sums[1].collect(first, count, chunks[1]);
   if (kernel)
-    kernel->collect(first, count, *u_of_kernel, chunk);
+    kernel->collect(first, count, *u_of_kernel, chunks[0]);
   for (Integral<Number> *own : pending)
-    own->run_cells(first, count, chunk);
+    own->run_cells(first, count, chunks[own->pass.integrand->acts_where_constrained]);
   for (const auto &[pass, load] : loads) {
+    Pack<Number> *chunk = chunks[passes[pass].integrand->acts_where_constrained];
     const auto factor = splat<Pack<Number>>(load.factor);
     const Pack<Number> *values = &load.values[space.offset(first)];
     for (std::size_t i = 0, end = load.factor != 0. ? space.offset(count) : 0; i < end; ++i)
@@ -251,6 +276,8 @@ void Chain<Number>::add_transposed(int field, const Vector<Number> &w, Vector<Nu
   Vector<Number> rows = w;
   Vector<Number> columns = space.make_vector();
   clear_ghosts(space, rows);
+  Vector<Number> free_rows = rows;
+  constrained.clear(0, space.layout.n_batches, free_rows.data(), nullptr);
   FieldsOf<Number> fields(field + 1);
   fields[field] = &columns;
   take(fields);
@@ -265,6 +292,7 @@ void Chain<Number>::add_transposed(int field, const Vector<Number> &w, Vector<Nu
     }
     if (passes[k].blocks.empty() && by_weights == nullptr)
       continue;
+    backwards.residual = passes[k].integrand->acts_where_constrained ? &rows : &free_rows;
     integral(k).run(Mode::transposed, {}, backwards, 1.);
     integral(k).run_cells(0, space.layout.n_batches, nullptr);
   }
@@ -303,15 +331,17 @@ void Chain<Number>::add_matrix(int field, SparseRows &rows) {
     const auto sink = [&](const Unknown &row, const Unknown &column, double value) {
       const int slot = space.layout.slot(row.cell);
       const int at = place(before, column.block, numbers[column.cell], column.mode);
-      if (!is_derived(k))
-        factor[slot * n + row.mode].emplace_back(at, value);
-      else // The inverse mass matrix is symmetric.
+      if (is_derived(k)) // The inverse mass matrix is symmetric.
         for (const auto &[other, entry] : inverse_mass[slot * n + row.mode])
           factor[place(after, row.block, slot, other % n)].emplace_back(at, entry * value);
+      else if (what.problem.constraint_in(space.mesh.region(row.cell)) < 0)
+        factor[slot * n + row.mode].emplace_back(at, value);
     };
-    for (std::size_t j = k; j < (is_derived(k) ? k + 1 : passes.size()); ++j)
+    for (std::size_t j = k; j < (is_derived(k) ? k + 1 : passes.size()); ++j) {
+      PLUME_ASSERT(!passes[j].integrand->acts_where_constrained);
       if (!passes[j].blocks.empty())
         integral(j).assemble(operands, sink);
+    }
     for (int cell = 0; cell < space.mesh.n_owned; ++cell)
       for (std::size_t i = n_own * n; i < after.size() * n; ++i)
         factor[space.layout.slot(cell) * after.size() * n + i].emplace_back(

@@ -53,11 +53,26 @@ bool has_holding_side(const Problem &problem) {
   for (const TermFormula &entry : problem.term_formulas)
     if (!derivative(entry.formula, Variable::u).is(0))
       return true;
-  return std::any_of(problem.boundaries.begin(), problem.boundaries.end(),
+  return !problem.constraints.empty() ||
+         std::any_of(problem.boundaries.begin(), problem.boundaries.end(),
                      [](const BoundaryCondition &side) {
                        return side.holds_value() || !side.coefficient.is(0) ||
                               !derivative(side.coupled_data, Variable::u).is(0);
                      });
+}
+
+int Problem::constraint_in(int region) const {
+  for (std::size_t c = 0; c < constraints.size(); ++c)
+    if (std::count(constraints[c].regions.begin(), constraints[c].regions.end(), region) > 0)
+      return static_cast<int>(c);
+  return -1;
+}
+
+Expression Problem::constrained(Expression formula, const std::optional<Expression> &there) const {
+  for (const Constraint &constraint : constraints)
+    for (const int region : constraint.regions)
+      formula = in_region(region, there.value_or(constraint.value), formula);
+  return formula;
 }
 
 Expression Problem::factor_at_contacts() const {
@@ -100,6 +115,8 @@ void Problem::transform(const std::function<Expression(const Expression &)> &cha
     these({&law.resistance, &law.partition});
   for (TermFormula &entry : term_formulas)
     these({&entry.formula});
+  for (Constraint &constraint : constraints)
+    these({&constraint.value});
   for (BoundaryCondition &side : boundaries) {
     these({&side.data, &side.coefficient, &side.coupled_data});
     if (side.inflow_value)
@@ -119,6 +136,8 @@ Expressions Problem::inflow_values() const {
   for (const BoundaryCondition &side : boundaries)
     if (side.inflow_value)
       all.push_back(*side.inflow_value);
+  for (const Constraint &constraint : constraints)
+    all.push_back(constraint.value);
   return all;
 }
 

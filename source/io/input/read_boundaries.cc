@@ -52,12 +52,13 @@ public:
   std::vector<Claims> tiers;
 };
 
-/// Those that none of the species' regions reaches.
+/// Those that touch no region in which the species' equation holds.
 std::vector<bool> patches_abroad(const Problem &problem, const CoarseMesh &coarse) {
-  std::vector<bool> is_abroad(coarse.boundaries.n_parts(), !problem.home_regions.empty());
-  for (int i = 0; i < static_cast<int>(coarse.links.size()) && !problem.home_regions.empty(); ++i)
-    if (coarse.links[i].patch >= 0 &&
-        problem.lives_in(coarse.region_of(i / coarse.reference.n_faces())))
+  const bool is_partial = !problem.home_regions.empty() || !problem.constraints.empty();
+  std::vector<bool> is_abroad(coarse.boundaries.n_parts(), is_partial);
+  for (int i = 0; i < static_cast<int>(coarse.links.size()) && is_partial; ++i)
+    if (const int region = coarse.region_of(i / coarse.reference.n_faces());
+        coarse.links[i].patch >= 0 && problem.lives_in(region) && problem.constraint_in(region) < 0)
       is_abroad[coarse.links[i].patch] = false;
   return is_abroad;
 }

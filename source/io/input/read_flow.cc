@@ -234,7 +234,7 @@ bool is_carried(const Reader &reader, const Problem &problem, bool disperses) {
     return false;
   // A file that says nothing of u asks for the flow alone.
   const auto &all = all_keys();
-  return disperses || problem.has_diffusion() ||
+  return disperses || problem.has_diffusion() || !problem.constraints.empty() ||
          (reader.species().size() < 2 && std::any_of(all.begin(), all.end(), [&](const Key *key) {
             return !parameters.is_default(*key) &&
                    (key->section() == "Boundary conditions" || key->section() == "Interfaces" ||

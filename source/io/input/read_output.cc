@@ -44,6 +44,11 @@ void Settings::read_output() {
   output.has_head = flow && !flow->corrects_velocity;
   output.n_wells = flow ? flow->wells.size() : 0;
   output.results = results.names();
+  for (const Problem &one : problems) {
+    output.constraints.emplace_back();
+    for (const Constraint &constraint : one.constraints)
+      output.constraints.back().push_back(constraint.name);
+  }
   for (const std::string &text : split(replaced(reader.text(keys::times), ";", ","), ','))
     if (const double moment = times.emplace_back(reader.number(keys::times, text).hi);
         moment < start.hi || moment > end.hi)

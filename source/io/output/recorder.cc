@@ -85,6 +85,8 @@ history_values(const OutputSettings &settings, const Grouping &sides,
     add("source", own.budget.back());
     for (int group = 0; group < static_cast<int>(sides.groups.size()); ++group)
       add("flux_" + sides.groups[group].label(), sides.sum_over(group, own.budget));
+    for (std::size_t c = 0; c < settings.constraints[i].size(); ++c)
+      add(settings.constraints[i][c], rates.blocks.empty() ? 0. : own.budget[sides.n_parts() + c]);
     add("correction", own.correction + 0.);
     for (std::size_t w = 0; w < settings.n_wells; ++w)
       add(fmt::format("well_{}", w), summaries[i].wells.empty() ? 0. : summaries[i].wells[w]);

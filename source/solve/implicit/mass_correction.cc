@@ -27,13 +27,14 @@ void count_response(StageEquations &equations, const Vectors &u, const std::vect
                     std::vector<double> &multiples, std::vector<Budget> &rates) {
   constexpr double small_multiple = 1e-5;
   const int n = equations.size();
-  std::vector<Budget> effects(std::size_t(n) * n, Budget(rates[0].size()));
+  std::vector<Budget> effects(std::size_t(n) * n);
   Matrix<double> response(n, n);
   Matrix<double> defects(n, 1);
   for (int j = 0; j < n; ++j) {
     Vector<double> shape = cell_magnitudes(equations.space, u[j]);
     for (int i = 0; i < n; ++i) {
       Stage<double> stage = equations.homogeneous(i);
+      effects[i * n + j].resize(rates[i].size());
       stage.budget = effects[i * n + j].data();
       equations.derivative(i, j).measure(stage, shape);
       response(i, j) = equations.factor * net_outflow(effects[i * n + j]);
@@ -59,13 +60,14 @@ std::vector<double> correct_mass(StageEquations &equations, const Fields &known,
   PLUME_ASSERT(equations.inertia == 1);
   const Space<double> &space = equations.space;
   const int n = equations.size();
-  std::vector<Budget> rates(n, Budget(equations.field(0).problem.n_outflows() + 1));
+  std::vector<Budget> rates(n);
   // As cell_magnitudes(), but only a pack for each batch.
   std::vector<std::vector<Simd>> shapes(n, std::vector<Simd>(space.layout.n_batches));
   std::vector<double> masses(n);
   std::vector<double> multiples(n);
   bool is_plain = true;
   for (int i = 0; i < n; ++i) {
+    rates[i].resize(equations.field(i).problem.n_outflows() + 1);
     equations.measure(i, u, rates[i].data());
     const Mass<double> &mass = *equations.masses[i];
     const bool stores = equations.storage(i) != nullptr;

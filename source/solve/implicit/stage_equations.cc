@@ -106,7 +106,7 @@ void StageEquations::measure(int i, Vectors &u, double *budget) {
     update_ghosts(u);
   Stage<double> stage = stage_at(i, u);
   stage.budget = budget;
-  if (field(i).problem.n_patches() > 0 || !terms(i, ~unsigned{diffusion_part}).empty())
+  if (field(i).problem.n_outflows() > 0 || !terms(i, ~unsigned{diffusion_part}).empty())
     system.residual(number(i), members[i].second & all_parts).measure(stage, u[i]);
 }
 

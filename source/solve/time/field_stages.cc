@@ -28,7 +28,7 @@ FieldStages<Number>::FieldStages(System<Number> &all, int number, const TimeSett
       is_potential(all.is_potential(number)),
       has_own_values(is_potential || all.storage(number) != nullptr), buffers{space.make_vector(),
                                                                               space.make_vector()},
-      guesses(space) {
+      guesses(space), constrained(what) {
   if (settings.bounds)
     limiter.emplace(space, *settings.bounds);
 }
@@ -246,6 +246,17 @@ void FieldStages<Number>::sum_stage(int i, const Stage<Number> &stage, Vector<Nu
 }
 
 template <class Number>
+void FieldStages<Number>::constrain(Number time, Vector<Number> &sum) {
+  if (!has_own_values)
+    return constrained.distribute(time, sum);
+  if constexpr (std::is_same_v<Number, double>) {
+    Vector<double> u = own_values;
+    constrained.distribute(time, u);
+    constrained.copy(system.storage(field)->stored({time}, u), sum);
+  }
+}
+
+template <class Number>
 void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool keeps_start) {
   const Timings::Scope scope(statistics.timings, "explicit stages");
   Stage<Number> stage = stage_at(i - 1);
@@ -263,10 +274,14 @@ void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool 
   }
   for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
     boundaries.share_total_flux(j, stage.time, *latest);
+  const bool is_constrained = !what.problem.constraints.empty();
   // The step's result then takes the place of its start, which is in cache.
-  const bool in_place = !keeps_start && !limiter && !has_own_values && i + 1 == tableau->n_stages();
+  const bool in_place = !keeps_start && !limiter && !has_own_values && !is_constrained &&
+                        i + 1 == tableau->n_stages();
   Vector<Number> &sum = in_place ? block->u() : free_buffer();
   sum_stage(i, stage, sum);
+  if (is_constrained)
+    constrain(stage_at(i).time, sum);
   book(tableau->explicit_matrix.back()[i - 1]);
   before = std::exchange(latest, &sum);
 }
@@ -306,6 +321,7 @@ void FieldStages<Number>::estimate_error() {
     for (std::size_t j = 0; j < weights->size(); ++j)
       if ((*weights)[j] != 0. && !(*slopes)[j].empty())
         combine<Number>(space, -static_cast<Number>((*weights)[j]) * step, (*slopes)[j], 1., error);
+  constrained.clear(0, space.layout.n_batches, error.data(), nullptr);
 }
 
 template <class Number>
@@ -336,8 +352,17 @@ bool FieldStages<Number>::has_strayed() const {
 
 template <class Number>
 void FieldStages<Number>::end_step() {
-  if (!is_potential)
+  if (!is_potential) {
+    // A constraint supplies what its cells have gained, apart from what the solves left there.
+    constrained.book(start(), 1. / step, result.budget.data());
+    constrained.book(*latest, -1. / step, result.budget.data());
+    for (std::size_t j = 0; j < implicit_slopes.size(); ++j)
+      if (!implicit_slopes[j].empty())
+        constrained.book(implicit_slopes[j],
+                         static_cast<Number>(tableau->implicit_matrix.back()[j]),
+                         result.budget.data());
     start().swap(*latest);
+  }
   if (has_own_values)
     block->u().swap(own_values);
   if (shock_scales && !has_met_shock)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/fem/constrained_cells.h>
 #include <plume/fem/fast/face_sums.h>
 #include <plume/fem/loops/integral.h>
 
@@ -66,6 +67,8 @@ private:
   bool is_read_on_faces(int block) const;
   void take(const FieldsOf<Number> &fields);
   void mark_edge();
+  /// Adds the passes that act in constrained cells to the second chunk, and the rest to the first.
+  void add_to(int first, int count, const std::array<Pack<Number> *, 2> &chunks);
   void derive(std::size_t pass, bool is_tangent, const Stage<Number> &stage);
   void run_kernel(const Stage<Number> &stage, bool fills_only_budget);
   void run_last(std::size_t pass, bool is_tangent, const Stage<Number> &stage, Number scale);
@@ -85,10 +88,15 @@ private:
   /// The batches on which the derived functions that the kernel shares have values.
   std::vector<char> marks;
   Operands<Number> operands;
-  kernels::FaceSums<Number> sums;
+  /// As the chunks of add_to().
+  std::array<kernels::FaceSums<Number>, 2> sums;
   /// These await add().
   std::vector<Integral<Number> *> pending;
   const Vector<Number> *u_of_kernel = nullptr;
+  const ConstrainedCells<Number> constrained;
+  /// That of the stage, for what constrained cells take.
+  Number *budget = nullptr;
+  std::vector<Pack<Number>> scratch;
 };
 
 } // namespace plume

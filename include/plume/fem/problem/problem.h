@@ -38,6 +38,10 @@ struct Diffusivity {
   Expressions as_written{};
 };
 
+inline Expression in_region(int part, const Expression &there, const Expression &elsewhere) {
+  return choose(call(Op::equal, Variable::region, static_cast<double>(part)), there, elsewhere);
+}
+
 class WeakForm;
 
 /// A caller's term in one species' equation.
@@ -77,6 +81,16 @@ struct TermFormula {
   int surface = -1;
 };
 
+/// In some regions u has this value, in place of its equation. What the terms add there is one of
+/// the budget's outflows.
+struct Constraint {
+  /// That of its column.
+  std::string name;
+  /// Parts of the mesh's regions.
+  std::vector<int> regions;
+  Expression value;
+};
+
 /// What a species that the Flow carries brings to it.
 struct Carriage {
   /// Longitudinal, transverse and perhaps vertical; or none.
@@ -99,13 +113,17 @@ struct Problem {
   /// is its typical value.
   Expression factor_at_contacts() const;
   bool lives_in(int region) const { return home_regions.empty() || home_regions[region]; }
+  /// The number of the constraint there, or -1.
+  int constraint_in(int region) const;
+  /// The formula, but in the constraints' regions their values, or else `there`.
+  Expression constrained(Expression formula, const std::optional<Expression> &there = {}) const;
   /// Whether the condition of some side has this property.
   bool any_side(bool (BoundaryCondition::*has)() const) const {
     return std::any_of(boundaries.begin(), boundaries.end(), std::mem_fn(has));
   }
   int n_patches() const { return static_cast<int>(boundaries.size()); }
-  /// A budget has so many outflows, the patches' first, and then the source.
-  int n_outflows() const { return n_patches(); }
+  /// A budget has so many outflows, the patches' and then the constraints'. The source follows.
+  int n_outflows() const { return n_patches() + static_cast<int>(constraints.size()); }
 
   Expressions gradient(const Expression &u) const;
   bool has_coupled_terms() const { return !coupled_flux.empty() || !coupled_source.is(0); }
@@ -117,7 +135,7 @@ struct Problem {
   Expressions formulas() const;
   /// Replaces each of those that a mesh does not fix, as the capacity is.
   void transform(const std::function<Expression(const Expression &)> &change);
-  /// The values that wells, recharge and open sides bring in.
+  /// The values that wells, recharge, open sides and constraints bring in.
   Expressions inflow_values() const;
   /// With each term over the capacity, so that it tells how fast u changes.
   Problem per_capacity() const;
@@ -155,6 +173,7 @@ struct Problem {
   std::vector<PointLoad> loads;
   std::vector<Interface> interfaces;
   std::vector<TermFormula> term_formulas;
+  std::vector<Constraint> constraints;
   /// For each part of the mesh's regions, whether it holds the species. Empty: all do.
   std::vector<bool> home_regions;
   /// Unless empty, the velocity is a placeholder for the Flow's.
@@ -173,7 +192,7 @@ struct Problem {
   std::vector<std::vector<BoundaryCondition>> sides_of_species;
 };
 
-/// Whether a side or a term may tie u to a value.
+/// Whether a side, a constraint or a term may tie u to a value.
 bool has_holding_side(const Problem &problem);
 
 } // namespace plume

@@ -19,9 +19,6 @@ void require_exact(const ProblemInput &input, const Expressions &formulas, const
 const std::vector<int> &parts_of_region(const KeyReader &reader, const Key &key,
                                         const Grouping &regions, const std::string &name);
 
-inline Expression in_region(int part, const Expression &there, const Expression &elsewhere) {
-  return choose(call(Op::equal, Variable::region, static_cast<double>(part)), there, elsewhere);
-}
 using ParseFormula = std::function<Expression(const Key &, const std::string &)>;
 /// The formula, and in some regions that of `by_region`.
 Expression with_regions(const KeyReader &reader, Expression formula, const Key &by_region,

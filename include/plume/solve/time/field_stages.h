@@ -73,6 +73,8 @@ private:
   bool aligns_stages();
   int passes_for_share();
   void sum_stage(int i, const Stage<Number> &stage, Vector<Number> &sum);
+  /// Gives the constrained cells of a stage what they store at that time.
+  void constrain(Number time, Vector<Number> &sum);
   Vector<Number> &free_buffer() { return buffers[latest == buffers.data() ? 1 : 0]; }
   Vector<Number> &start() {
     return has_own_values && !is_potential ? block->vectors.at(stored_field) : block->u();
@@ -111,6 +113,7 @@ private:
   std::vector<Vector<Number>> explicit_slopes;
   std::vector<Vector<Number>> implicit_slopes;
   SlopeGuesses<Number> guesses;
+  ConstrainedCells<Number> constrained;
 };
 
 } // namespace plume

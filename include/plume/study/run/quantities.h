@@ -11,10 +11,7 @@ struct Quantity {
   double value;
   std::size_t species;
   bool is_result = false;
-
-  bool is_flux() const {
-    return !is_result && (name.rfind("flux_", 0) == 0 || name.rfind("water_", 0) == 0);
-  }
+  bool is_flux = false;
 };
 
 using Quantities = std::vector<Quantity>;
@@ -28,8 +25,8 @@ Quantities quantities_of(const Settings &settings, const Solver<Number> &solver,
   const std::size_t n_probes = settings.output.probes.size();
   const Grouping &sides = solver.space().mesh.coarse->boundaries;
   for (std::size_t i = 0; i < settings.n_reported(); ++i) {
-    const auto add = [&](const std::string &name, const Number &value) {
-      quantities.push_back({name, static_cast<double>(value), i});
+    const auto add = [&](const std::string &name, const Number &value, bool is_flux = false) {
+      quantities.push_back({name, static_cast<double>(value), i, false, is_flux});
     };
     const bool is_head = settings.problems[i].is_head;
     const std::string suffix = settings.suffix(i);
@@ -43,7 +40,10 @@ Quantities quantities_of(const Settings &settings, const Solver<Number> &solver,
          group < static_cast<int>(sides.groups.size()) && !stepping.result.blocks.empty(); ++group)
       add(is_head ? "water_" + sides.groups[group].label()
                   : "flux_" + sides.groups[group].label() + suffix,
-          sides.sum_over(group, stepping.result.blocks[i].budget));
+          sides.sum_over(group, stepping.result.blocks[i].budget), true);
+    const std::vector<std::string> &constraints = settings.output.constraints[i];
+    for (std::size_t c = 0; c < constraints.size() && !stepping.result.blocks.empty(); ++c)
+      add(constraints[c] + suffix, stepping.result.blocks[i].budget[sides.n_parts() + c], true);
   }
   const std::vector<double> results = stepping.results();
   for (std::size_t r = 0; r < results.size(); ++r)

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <plume/fem/evaluator.h>
+
+namespace plume {
+
+/// The owned cells in which a Constraint gives the field its value. A budget may be null.
+template <class Number>
+class ConstrainedCells {
+public:
+  using P = Pack<Number>;
+
+  explicit ConstrainedCells(const Discretization<Number> &discretization);
+
+  bool is_empty() const { return slots.empty(); }
+
+  /// Zeroes their part of a residual on `count` batches, and books it as their outflow.
+  void clear(int first, int count, P *chunk, Number *budget) const;
+  /// Books the mass of v in them, times the factor.
+  void book(const Vector<Number> &v, Number factor, Number *budget) const;
+  /// Gives them the projections of their values at that time.
+  void distribute(Number time, Vector<Number> &u);
+  void copy(const Vector<Number> &from, Vector<Number> &to) const;
+
+private:
+  const Space<Number> &space;
+  const Problem &problem;
+  /// For each of their slots, its entry in a budget.
+  std::map<int, int> slots;
+  std::optional<Field<P>> values;
+};
+
+} // namespace plume
