@@ -23,7 +23,18 @@ namespace {
 
 class InterfaceLaw : public InterfaceIntegrand<InterfaceLaw> {
 public:
-  using InterfaceIntegrand::InterfaceIntegrand;
+  /// Beside a constraint it reads the given value, so that it stays symmetric.
+  InterfaceLaw(const Equation &equation, const Interface &given, bool at_constraints)
+      : InterfaceIntegrand(equation, given), is_at_constraints(at_constraints),
+        u(read(at_constraints ? problem.constrained(Variable::u) : Expression(Variable::u))) {}
+
+  bool covers(const Face &face) const override {
+    const auto is_held = [&](const FaceSide &side) {
+      return problem.constraint_in(mesh.region(side.cell)) >= 0;
+    };
+    return InterfaceIntegrand::covers(face) &&
+           (is_held(face.inner) || is_held(face.outer)) == is_at_constraints;
+  }
 
   template <class T>
   void face(const At<T> &inner, const At<T> &outer) const {
@@ -35,26 +46,13 @@ public:
   }
 
 private:
-  const Input u = read({Variable::u});
+  const bool is_at_constraints;
+  const Input u;
   const VectorInput grad_u = read_gradient(field);
 };
 
 Form make(const Equation &equation) {
-  const Problem &problem = equation.problem;
-  if (!problem.has_diffusion())
-    return {};
-  Form form{{diffusion_part, "a law of Interfaces"}};
-  Variables variables = 0;
-  for (const Interface &law : problem.interfaces) {
-    const Variables own = variables_of({problem.diffusivity_factor, law.resistance, law.partition});
-    form.integrands.emplace_back(std::make_shared<InterfaceLaw>(equation, law))->linearity =
-        (own & bit(Variable::u)) == 0 ? Integrand::linear : Integrand::nonlinear;
-    variables |= own;
-  }
-  form.traits.freezes = (variables & bit(Variable::t)) != 0;
-  form.traits.is_symmetric = (variables & bit(Variable::u)) == 0 && !problem.has_partition();
-  form.traits.is_diffusive = form.traits.is_symmetric && !form.traits.freezes;
-  return form;
+  return interface_laws(equation, false);
 }
 
 /// The partition comes first, and says which side is the first.
@@ -132,6 +130,35 @@ const Registration<KeyReading> homes{{"home regions", KeyReading::regions, confi
 
 } // namespace
 
+Form interface_laws(const Equation &equation, bool at_constraints) {
+  const Problem &problem = equation.problem;
+  if (!problem.has_diffusion())
+    return {};
+  Form form{{diffusion_part, "a law of Interfaces"}};
+  Variables variables = 0;
+  for (const Interface &law : problem.interfaces) {
+    const Variables own = variables_of({problem.diffusivity_factor, law.resistance, law.partition});
+    form.integrands.emplace_back(std::make_shared<InterfaceLaw>(equation, law, at_constraints))
+        ->linearity = (own & bit(Variable::u)) != 0 ? Integrand::nonlinear
+                      : at_constraints              ? Integrand::affine
+                                                    : Integrand::linear;
+    variables |= own;
+  }
+  form.traits.freezes = (variables & bit(Variable::t)) != 0;
+  form.traits.is_symmetric = (variables & bit(Variable::u)) == 0 && !problem.has_partition();
+  form.traits.is_diffusive = form.traits.is_symmetric && !form.traits.freezes;
+  return form;
+}
+
+std::set<std::pair<int, int>> touching_regions(const CoarseMesh &coarse) {
+  std::set<std::pair<int, int>> touching;
+  for (int i = 0; i < static_cast<int>(coarse.links.size()); ++i)
+    if (coarse.links[i].neighbor >= 0)
+      touching.emplace(coarse.region_of(i / coarse.reference.n_faces()),
+                       coarse.region_of(coarse.links[i].neighbor));
+  return touching;
+}
+
 std::vector<Interface> places_of(const KeyReader &reader, const Key &key, const CoarseMesh &coarse,
                                  const std::string &name) {
   std::vector<Interface> places;
@@ -153,11 +180,7 @@ std::vector<Interface> places_of(const KeyReader &reader, const Key &key, const 
                             coarse.interior_faces.groups.empty()
                                 ? "none"
                                 : joined(coarse.interior_faces.labels())));
-  std::set<std::pair<int, int>> touching;
-  for (int i = 0; i < static_cast<int>(coarse.links.size()); ++i)
-    if (coarse.links[i].neighbor >= 0)
-      touching.emplace(coarse.region_of(i / coarse.reference.n_faces()),
-                       coarse.region_of(coarse.links[i].neighbor));
+  const std::set<std::pair<int, int>> touching = touching_regions(coarse);
   for (const int first : parts_of_region(reader, key, coarse.regions, sides[0]))
     for (const int second : parts_of_region(reader, key, coarse.regions, sides[1]))
       if (first != second && touching.count({first, second}) != 0)

@@ -66,6 +66,17 @@ TEST(Interfaces, ALawMayUseTheSolution) {
   EXPECT_NEAR(result.at("flux_right"), (100 - side) * 16 / 0.01, 1e-3);
 }
 
+/// D vanishes on one side at first, and in the end all is at the value of the inlet.
+TEST(Interfaces, AFrontEntersADrySide) {
+  EXPECT_NEAR(
+      run(imex,
+          "Dimension=1 | Cells=10 | Named regions=wet: x < 0.5; dry: x > 0.5 | Diffusivity=u | "
+          "Resistance=wet/dry: 0 | Initial value=2*(x < 0.5) | Dirichlet=left: 2 | Neumann=right: "
+          "0 | End=10")
+          .at("mass"),
+      2, 1e-3);
+}
+
 TEST(Interfaces, AnInnerSurfaceResists) {
   const Keys keys = "@interior_group | Named boundaries=west: x < 1e-9; east: x > 1 - 1e-9 | "
                     "Diffusivity=2 | Dirichlet=west: 1; east: 0 | Neumann=all: 0 | Steady=true";

@@ -142,8 +142,10 @@ double mass_imbalance(double share_of_corrections) {
   for (std::size_t r = 1; r < rows.size(); ++r) {
     double rate = at(r, "source");
     for (const auto &entry : rows[r])
-      rate -=
-          entry.first.rfind("flux_", 0) == 0 && entry.first != "flux_ends" ? at(r, entry.first) : 0;
+      rate -= (entry.first.rfind("flux_", 0) == 0 && entry.first != "flux_ends") ||
+                      entry.first.rfind("fixed_", 0) == 0
+                  ? at(r, entry.first)
+                  : 0;
     largest = std::max(
         std::abs(at(r, "mass") - at(r - 1, "mass") - (at(r, "time") - at(r - 1, "time")) * rate),
         largest);

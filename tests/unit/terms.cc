@@ -34,12 +34,15 @@ struct Example {
 std::vector<Example> examples_of(const std::string &term) {
   const Keys sides = "Robin=top: 1 | Robin coefficient=2 | Total flux=bottom: -1";
   const auto diffusions = [&](Application application) {
-    return std::vector<Example>{{application, sides << "Diffusivity=0.1 | Velocity=1; 1"},
-                                {application, sides << "Diffusivity=x < 0.5 ? 0.1 + y : 2"},
-                                {application, "Diffusivity=0.1 + x; 0.02; 0.02; 0.1"},
-                                {application, sides << "Diffusivity=0.1*(1 + a*b)"},
-                                {application, "Diffusivity=0.1*(1 + grad_x(a)^2/100)"},
-                                {application, "Diffusivity=u < 1.2 ? 0.1 : 0.2"}};
+    return std::vector<Example>{
+        {application, sides << "Diffusivity=0.1 | Velocity=1; 1"},
+        {application, sides << "Diffusivity=x < 0.5 ? 0.1 + y : 2"},
+        {application, "Diffusivity=0.1 + x; 0.02; 0.02; 0.1"},
+        {application,
+         "Diffusivity=x < 0.25 ? 0.1 : 2 | Named regions=pool: x > 0.75 | Fixed values=pool: 1"},
+        {application, sides << "Diffusivity=0.1*(1 + a*b)"},
+        {application, "Diffusivity=0.1*(1 + grad_x(a)^2/100)"},
+        {application, "Diffusivity=u < 1.2 ? 0.1 : 0.2"}};
   };
   const Keys halves = "Named regions=one: x < 0.5; two: x >= 0.5 | Diffusivity=x < 0.5 ? 1 : 0.2";
   const Keys flow = "Head=left: 1; right: 0 | Diffusivity=0.1 | Buoyancy=0.3*y";
@@ -51,6 +54,10 @@ std::vector<Example> examples_of(const std::string &term) {
         {rk3, "Velocity=1 + y; x | Total flux=bottom: -1"},
         {rk3, "Flux=u^2/2; 0.3*u | Numerical flux=Godunov"},
         {rk3, "Flux=sin(u) + x; u^3/9"}}},
+      {"fixed values",
+       {{imex, halves << "Species a/Fixed values=two: 2 + y*t"},
+        {interior_penalty,
+         halves << "Species a/Fixed values=two: 2 | Steady=true | Resistance=one/two: 0.1*a"}}},
       {"gradients",
        {{imex, "Diffusivity=0.1 | Species a/Velocity=-0.1*grad_x(b); 0.1*b"},
         {imex, "Diffusivity=0.1 | Species a/Flux=b*a^2/2; 0 | Source=grad_y(a)*grad_x(b)"}}},

@@ -4,11 +4,19 @@
 #include <plume/fem/form.h>
 #include <plume/fem/problem/diffusive_flux.h>
 
+#include <set>
+
 namespace plume {
 
 /// The interfaces that a name stands for, without their laws.
 std::vector<Interface> places_of(const KeyReader &reader, const Key &key, const CoarseMesh &coarse,
                                  const std::string &name);
+
+/// The parts of the mesh's regions that share a face, in both orders.
+std::set<std::pair<int, int>> touching_regions(const CoarseMesh &coarse);
+
+/// The diffusion across the faces that have a law: those of constrained cells, or all others.
+Form interface_laws(const Equation &equation, bool at_constraints);
 
 /// The number of the law at that place. It is added if there is none yet.
 std::size_t law_at(std::vector<Interface> &laws, const Interface &place);
@@ -49,10 +57,20 @@ protected:
   template <class T>
   Sides<T> sides_of(const At<T> &inner, const At<T> &outer) const {
     const Vec<T> n = inner.normal();
-    const std::array conormals{inner(factor) * inner.times(diffusivity, n),
-                               outer(factor) * outer.times(diffusivity, n)};
-    return {conormals,
-            weighted_average<T>(dot(conormals[0], n), inner(partition) * dot(conormals[1], n))};
+    const std::array plain{inner.times(diffusivity, n), outer.times(diffusivity, n)};
+    const std::array<T, 2> across{inner(larger_factor) * dot(plain[0], n),
+                                  outer(larger_factor) * inner(partition) * dot(plain[1], n)};
+    Sides<T> sides{{inner(factor) * plain[0], outer(factor) * plain[1]},
+                   weighted_average(across[0], across[1])};
+    // A constrained side conducts without limit.
+    if (!this->problem.constraints.empty()) {
+      const std::array<T, 2> held{inner(is_constrained), outer(is_constrained)};
+      const T both_free = (1. - held[0]) * (1. - held[1]);
+      sides.average = {
+          held[1] + both_free * sides.average.inner, held[0] + both_free * sides.average.outer,
+          2. * (held[1] * across[0] + held[0] * across[1]) + both_free * sides.average.diffusivity};
+    }
+    return sides;
   }
 
   /// Submits the gradients for the jump j and the mean F, and returns the flux.
@@ -73,6 +91,12 @@ protected:
   const Input partition = this->read_inside(law.partition);
   const TensorInput diffusivity = this->read_tensor(this->problem.diffusivity);
   const Input factor = this->read_inside(this->problem.factor_at_contacts());
+  /// A front enters a side without diffusion only if the other side's u counts in the penalty.
+  const Input larger_factor = this->read_inside(call(
+      Op::max, this->problem.factor_at_contacts(),
+      substitute(this->problem.factor_at_contacts(), Variable::u,
+                 law.partition.is(1) ? Port{Port::value, this->field, 1}.symbol() : Variable::u)));
+  const Input is_constrained = this->read(this->problem.constrained(0., 1.));
 };
 
 } // namespace plume
