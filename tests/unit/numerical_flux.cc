@@ -16,8 +16,8 @@ double numerical_flux(const std::string &formula, const std::string &rule, doubl
   const Discretized<> made(rk3, Keys("Dimension=1 | Cells=3 | Periodic=x | Degree=1")
                                     << "Lax-Friedrichs speed=5 | Flux=" + formula
                                     << "Numerical flux=" + rule << "Initial value=0");
-  Vector<double> u = project<double>(
-      made.space, choose(call(Op::less, Variable::x, 1. / 3), inner, outer), 0);
+  Vector<double> u =
+      project<double>(made.space, choose(call(Op::less, Variable::x, 1. / 3), inner, outer), 0);
   Vector<double> gain = u;
   made.make(convection_part).apply({}, u, gain);
   return made.space.coefficient(gain, 1, 0) + f_of_outer;
@@ -51,8 +51,45 @@ TEST(NumericalFluxes, MatchTheirDefinitions) {
       EXPECT_NEAR(numerical_flux(formula, "local Lax-Friedrichs", a, a, f(a)), f(a), 1e-14)
           << formula;
     }
-  EXPECT_NEAR(numerical_flux("u^2/2", "local Lax-Friedrichs", 1, -2, 2),
-                   (0.5 + 2 + 2 * 3) / 2, 1e-13);
+  EXPECT_NEAR(numerical_flux("u^2/2", "local Lax-Friedrichs", 1, -2, 2), (0.5 + 2 + 2 * 3) / 2,
+              1e-13);
+}
+
+const Keys weighted_wave = "Dimension=1 | Upper corner=2*pi | Periodic=x | Velocity=1 | "
+                           "Exact solution=sin(x - t) | Initial projection=L2 | "
+                           "Numerical flux=weighted | Convection weight=0.75";
+
+/// The error is that of an independent code.
+TEST(NumericalFluxes, AWeightedOneHasTheKnownError) {
+  for (const Application application : {rk3, imex, interior_penalty})
+    for (const char *how :
+         {"Engine=vectorized", "Engine=mesh loop", "Velocity=-1 | Exact solution=sin(x + t)"})
+      EXPECT_NEAR(run(application, weighted_wave << "Cells=20 | Step=0.002" << how).at("l2"),
+                  2.0298e-4, 2e-6)
+          << how;
+}
+
+/// The central flux keeps the L2 norm, and any greater weight lowers it.
+TEST(NumericalFluxes, AWeightedOneIsStable) {
+  for (const double weight : {0.5, 0.6, 3.})
+    for (const int degree : {1, 3, 8})
+      for (const char *mesh :
+           {"Cells=8",
+            "Dimension=2 | Upper corner=2*pi, 2*pi | Periodic=x, y | Velocity=1; 0.5 | Cells=3"}) {
+        run(rk3, (weighted_wave << mesh << "Initial value=x < 2 | End=10 | Time/Tolerance=0.1")
+                     .with("Convection weight", weight)
+                     .with("Degree", degree));
+        const std::vector<double> norms = column("history.csv", "l2_norm");
+        EXPECT_TRUE(std::is_sorted(norms.rbegin(), norms.rend()))
+            << weight << ' ' << degree << mesh;
+      }
+}
+
+TEST(NumericalFluxes, AWeightIsChecked) {
+  EXPECT_TRUE(mentions(refusal(rk3, weighted_wave << "Convection weight=0.4"), {"1/2"}));
+  EXPECT_TRUE(mentions(refusal(rk3, weighted_wave << "Numerical flux=Godunov"), {"weighted"}));
+  EXPECT_TRUE(mentions(refusal(rk3, weighted_wave << "Bounds=-1, 1"), {"monotone"}));
+  EXPECT_TRUE(mentions(refusal(characteristic, weighted_wave), {"weighted"}));
 }
 
 /// With b = 1, the flux b a^2 / 2 is that of Burgers' equation.

@@ -53,6 +53,7 @@ std::vector<Example> examples_of(const std::string &term) {
        {{imex, "Velocity=1; 0.5 | Diffusivity=1e-3 | Dirichlet=left: 1 | Neumann=all: 1e-3"},
         {rk3, "Velocity=1 + y; x | Total flux=bottom: -1"},
         {rk3, "Flux=u^2/2; 0.3*u | Numerical flux=Godunov"},
+        {rk3, "Velocity=1; -0.5 | Numerical flux=weighted | Convection weight=0.6"},
         {rk3, "Flux=sin(u) + x; u^3/9"}}},
       {"fixed values",
        {{imex, halves << "Species a/Fixed values=two: 2 + y*t"},
