@@ -1,4 +1,4 @@
-#include <plume/fem/space/face_points.h>
+#include <plume/mesh/element/quadrature.h>
 #include <plume/physics/natural_inflow.h>
 #include <plume/physics/normal_flux.h>
 

@@ -91,4 +91,10 @@ private:
   std::vector<int> face_table;
 };
 
+/// A face's reference point in one of its cells.
+template <class Number>
+Vec<Number> point_on_side(const Mesh &mesh, const FaceSide &side, const Vec<Number> &x) {
+  return mesh.embeddings[side.embedding](x);
+}
+
 } // namespace plume

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/base/formula/coefficient.h>
+#include <plume/fem/features/typical_states.h>
 #include <plume/fem/problem/problem.h>
 
 namespace plume {
@@ -71,5 +72,14 @@ struct ResultGraph {
   /// The scalars, and the results that the equations name. Each step solves for them.
   std::vector<int> unknowns;
 };
+
+/// A thermostat may switch on and off without end. This gives each switch on a result, and each in
+/// a side's flux, a narrow band in which it is partly on. The run then follows the mean of that
+/// chatter.
+void soften_switches(Problem &problem, int species, const TypicalStates &typical,
+                     const ResultGraph &results);
+
+/// Whether a formula has a condition on the solution, or on a result.
+bool has_switch(const Problem &problem, const ResultGraph &results);
 
 } // namespace plume

@@ -1,6 +1,6 @@
 #include <plume/study/run/stepping.h>
 
-#include <plume/fem/features/switches.h>
+#include <plume/solve/results.h>
 
 #include <fmt/format.h>
 

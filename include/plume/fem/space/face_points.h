@@ -110,10 +110,4 @@ template <class Number>
 std::shared_ptr<const FacePoints<Number>>
 shared_face_points(const Space<Number> &space, const typename FacePoints<Number>::Options &options);
 
-/// A face's reference point in one of its cells.
-template <class Number>
-Vec<Number> point_on_side(const Mesh &mesh, const FaceSide &side, const Vec<Number> &x) {
-  return mesh.embeddings[side.embedding](x);
-}
-
 } // namespace plume

@@ -1,4 +1,4 @@
-#include <plume/fem/features/switches.h>
+#include <plume/solve/results.h>
 
 #include <algorithm>
 
