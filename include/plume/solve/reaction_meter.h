@@ -41,4 +41,30 @@ private:
   bool has_pole = false;
 };
 
+/// A field's source over its capacity, differentiated by each of the other species that it uses,
+/// and last by its own.
+Expressions source_slopes(const Problem &problem);
+
+/// How the sources of all species react to each other.
+class CoupledReactionMeter {
+public:
+  explicit CoupledReactionMeter(const std::vector<Discretization<double>> &species);
+
+  /// Collective.
+  ReactionRates operator()(double time, const std::vector<const Vector<double> *> &u);
+
+private:
+  struct Row {
+    /// The species of its slopes.
+    std::vector<int> columns;
+    Field<Simd> slopes;
+  };
+
+  const Space<double> &space;
+  std::vector<Row> rows;
+  Variables variables = 0;
+  /// They are kept if the slopes never change.
+  std::optional<ReactionRates> steady;
+};
+
 } // namespace plume

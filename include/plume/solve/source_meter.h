@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/solve/source_slopes.h>
+#include <plume/solve/reaction_meter.h>
 #include <plume/solve/system.h>
 
 #include <algorithm>
@@ -45,8 +45,7 @@ public:
   bool slopes_change() const {
     return std::any_of(
         system.fields.begin(), system.fields.end(), [](const Discretization<Number> &field) {
-          const Expressions outputs = Dependence(field.problem.source, field.field).outputs;
-          return (variables_of({outputs.begin() + 1, outputs.end()}) & bit(Variable::t)) != 0;
+          return (variables_of(source_slopes(field.problem)) & bit(Variable::t)) != 0;
         });
   }
 
