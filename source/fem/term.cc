@@ -156,8 +156,8 @@ void Term<Number>::measure_surroundings(const Vector<Number> &u) {
 }
 
 template <class Number>
-void Term<Number>::begin_step(Vector<Number> &u, const Range &range,
-                              const std::optional<Range> &bounds, bool is_implicit) {
+void Term<Number>::begin_step(Vector<Number> &u, const Interval &range,
+                              const std::optional<Interval> &bounds, bool is_implicit) {
   if (!form.surroundings)
     return;
   is_frozen = is_implicit;
@@ -411,8 +411,8 @@ Operator<Number> make_operator(const Discretization<Number> &discretization, uns
 }
 
 template class Term<double>;
-template void Term<Quad>::begin_step(Vector<Quad> &, const Range &, const std::optional<Range> &,
-                                     bool);
+template void Term<Quad>::begin_step(Vector<Quad> &, const Interval &,
+                                     const std::optional<Interval> &, bool);
 template Term<Quad>::RateBound Term<Quad>::rate_bound(const Stage<Quad> &, const Vector<Quad> &);
 template std::string Term<Quad>::warning() const;
 template TermPointer<double> make_term(const Discretization<double> &, const TermType &);

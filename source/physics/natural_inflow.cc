@@ -108,7 +108,7 @@ public:
     const auto [outflow, speed] = f(at(u));
     const T inward = larger(-speed, T{});
     T outside = side.inflow_value ? at(open_value) : at(u) + gap(at, inward);
-    if (const std::optional<Range> &bounds = around->bounds)
+    if (const std::optional<Interval> &bounds = around->bounds)
       outside = smaller(larger(outside, splat<T>(bounds->low)), splat<T>(bounds->high));
     if (pulls)
       at.submit_value((outside - at(u)) * smaller(inward, at(most_depth) / at.arrays.step));

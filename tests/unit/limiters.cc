@@ -11,7 +11,7 @@ namespace {
 struct Limited {
   explicit Limited(const Keys &keys) : made(rk3, keys) {}
 
-  double limit_to(const Range &bounds) { return Limiter<double>(space, bounds).apply(u); }
+  double limit_to(const Interval &bounds) { return Limiter<double>(space, bounds).apply(u); }
   /// Returns whether it has found a shock. The range and the speed are 1.
   bool limit_shocks() {
     ShockLimiter<double> limiter({space, made.settings.problem, made.scheme});
@@ -54,7 +54,7 @@ TEST(BoundLimiter, ScalesNoMoreThanItMust) {
   EXPECT_EQ(within.limit_to({-0.01, 1.01}), 0);
   EXPECT_EQ(within.change(), 0);
   // The nearer bound is 0.2 from the mean, so x becomes 0.5 + 0.4 (x - 0.5).
-  for (const Range &bounds : {Range{0.3, 0.9}, Range{0.1, 0.7}}) {
+  for (const Interval &bounds : {Interval{0.3, 0.9}, Interval{0.1, 0.7}}) {
     Limited beyond(line);
     EXPECT_EQ(beyond.limit_to(bounds), 0);
     EXPECT_NEAR(beyond.at(0, 0), 0.3, 1e-14);

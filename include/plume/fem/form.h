@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/base/range.h>
+#include <plume/base/formula/interval.h>
 #include <plume/base/registry.h>
 #include <plume/fem/integrand.h>
 
@@ -45,8 +45,8 @@ struct TermTraits {
 /// What a term may know of the solution around a point. An implicit stage takes it from the start
 /// of the step, and has no bounds.
 struct Surroundings {
-  Range range;
-  std::optional<Range> bounds;
+  Interval range;
+  std::optional<Interval> bounds;
   /// Unless null, it selects inner faces. Each cell then has the largest root mean square jump of u
   /// on those, and the deviation of u from its mean.
   std::function<bool(const Face &)> watched;

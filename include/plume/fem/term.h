@@ -28,7 +28,7 @@ public:
   Evaluator<Number> &residual() { return *evaluator; }
 
   /// Before the stages of a step. Collective.
-  void begin_step(Vector<Number> &u, const Range &range, const std::optional<Range> &bounds,
+  void begin_step(Vector<Number> &u, const Interval &range, const std::optional<Interval> &bounds,
                   bool is_implicit);
 
   /// Takes the derivative at u and the stage's other species. Collective.

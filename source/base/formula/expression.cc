@@ -243,14 +243,6 @@ std::vector<int> species_in(const Expressions &expressions) {
   return numbers;
 }
 
-std::vector<int> fields_in(const Expressions &expressions, int own) {
-  std::set<int> fields;
-  for (const int quantity : species_in(expressions))
-    fields.insert(species_of(quantity));
-  fields.erase(own);
-  return {fields.begin(), fields.end()};
-}
-
 Expression at_uniform_state(const Expression &expression, double value) {
   std::map<Expression, Expression> values{{Variable::u, value}};
   for (const int j : species_in({expression}))

@@ -145,15 +145,6 @@ void FacePoints<Number>::locate(int batch, int side, bool inside, Places<P> &pla
 }
 
 template <class Number>
-auto FacePoints<Number>::field(const Expressions &formulas, bool is_for_boundary) const
-    -> Field<P> {
-  return {formulas, is_for_boundary ? n_boundary_batches : n_batches(), size,
-          [&](int batch, Places<P> &places) {
-            locate(batch, batches[batch].flipped ? 1 : 0, false, places);
-          }};
-}
-
-template <class Number>
 auto FacePoints<Number>::field_on_side(const Expressions &formulas, int side) const -> Field<P> {
   const bool inside = std::any_of(formulas.begin(), formulas.end(),
                                   [](const Expression &e) { return e.may_jump(); });

@@ -78,13 +78,13 @@ Point with_the_flow(Point direction, const Problem &problem, const CoarseMesh &c
   return direction;
 }
 
-std::optional<Range> read_bounds(const Reader &reader) {
+std::optional<Interval> read_bounds(const Reader &reader) {
   if (reader.is_empty(keys::bounds))
     return {};
   const std::vector<std::string> texts = split(reader.text(keys::bounds), ',');
-  const Range bounds = texts.size() == 2 ? Range{reader.number(keys::bounds, texts[0]).hi,
-                                                 reader.number(keys::bounds, texts[1]).hi}
-                                         : Range{};
+  const Interval bounds = texts.size() == 2 ? Interval{reader.number(keys::bounds, texts[0]).hi,
+                                                       reader.number(keys::bounds, texts[1]).hi}
+                                            : Interval{};
   if (bounds.low >= bounds.high)
     reader.fail(keys::bounds, "give a lower and then a greater upper bound, as in \"0, 1\"");
   return bounds;

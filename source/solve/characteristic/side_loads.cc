@@ -6,7 +6,7 @@
 namespace plume {
 
 SideLoads::SideLoads(const Discretization<double> &discretization,
-                     const std::optional<Range> &limits)
+                     const std::optional<Interval> &limits)
     : space(discretization.space), faces(boundary_points(space)), bounds(limits),
       natural_inflow(make_term(discretization, find_registered<TermType>("pulled inflow"))) {
   const Problem &problem = discretization.problem;

@@ -5,7 +5,8 @@
 namespace plume {
 
 template <class Number>
-Limiter<Number>::Limiter(const Space<Number> &functions, const Range &limits, bool before_refining)
+Limiter<Number>::Limiter(const Space<Number> &functions, const Interval &limits,
+                         bool before_refining)
     : space(functions), bounds(limits), faces(space, {}), seen(space.layout.n_batches_with_ghosts) {
   const auto lattice = lattice_rule<Number>(space.mesh.reference, space.element.degree);
   point_sets.emplace_back(Shapes<Number>(space.basis, lattice).values, lattice.size());

@@ -11,7 +11,7 @@ constexpr double aim = 0.7;
 
 } // namespace
 
-Controller::Controller(const Records &records, const Range &of_u) : initial(of_u), seen(of_u) {
+Controller::Controller(const Records &records, const Interval &of_u) : initial(of_u), seen(of_u) {
   const auto found = records.find(record_name);
   if (found == records.end())
     return;
@@ -41,7 +41,7 @@ double Controller::tolerance(double asked) const {
   return asked * std::min(1., free_distance / distance);
 }
 
-double Controller::scale(const Range &latest, double asked_tolerance) const {
+double Controller::scale(const Interval &latest, double asked_tolerance) const {
   const double low = std::min(seen.low, latest.low);
   const double high = std::max(seen.high, latest.high);
   // Above round-off, and above what the linear solver leaves.

@@ -45,11 +45,11 @@ StableSteps &FieldStages<Number>::control() {
 }
 
 template <class Number>
-Range FieldStages<Number>::wave_range(const Quad &time, const BlockState<Number> &of_field) {
+Interval FieldStages<Number>::wave_range(const Quad &time, const BlockState<Number> &of_field) {
   if (!control().waves.depend_on(Variable::u))
     return {};
-  const Range own = boundaries.with_data(of_field.range, static_cast<Number>(time));
-  const Range range{space.mesh.comm.min(own.low), space.mesh.comm.max(own.high)};
+  const Interval own = boundaries.with_data(of_field.range, static_cast<Number>(time));
+  const Interval range{space.mesh.comm.min(own.low), space.mesh.comm.max(own.high)};
   if (!settings.bounds)
     return range;
   // The limiter's proof takes the speeds up to each bound, unless no stage can come near it.
@@ -78,7 +78,7 @@ bool FieldStages<Number>::aligns_stages() {
 /// first to third order.
 template <class Number>
 int FieldStages<Number>::passes_for_share() {
-  const Range range = wave_range(clock.time, *block);
+  const Interval range = wave_range(clock.time, *block);
   const auto length = static_cast<double>(step);
   const double contraction = std::sqrt(tableau->implicit_matrix[1][1].hi * length /
                                        control().diffusive_step(clock.time.hi, range));
@@ -99,7 +99,7 @@ void FieldStages<Number>::look_for_shocks() {
   const Timings::Scope scope(statistics.timings, "shock capturing");
   if (!shocks)
     shocks.emplace(what);
-  const Range range =
+  const Interval range =
       control().waves.depend_on(Variable::u) ? wave_range(clock.time, *block) : block->range;
   // Jumps at the solver's tolerance are no shocks.
   const double noise = 1e-8 * std::max(-range.low, range.high);

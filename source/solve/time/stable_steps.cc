@@ -114,7 +114,7 @@ double StableSteps::diffusive_step(double time, const Rates &rates) {
   return rates.of_cell > 0 ? *least_diffusivity / dot(rates.speeds, rates.speeds) : HUGE_VAL;
 }
 
-double StableSteps::diffusive_step(double time, const Range &range) {
+double StableSteps::diffusive_step(double time, const Interval &range) {
   return diffusive_step(time, waves.at(time, range));
 }
 
@@ -134,7 +134,7 @@ double StableSteps::imex_step(int order, double time, const Rates &rates) {
 }
 
 /// Foresight keeps the coefficients close to their chords over a step, so its ends bound them.
-double StableSteps::stable_step(const Tableau &tableau, double time, const Range &range,
+double StableSteps::stable_step(const Tableau &tableau, double time, const Interval &range,
                                 double source_rate, double horizon) {
   const auto step_at = [&](double when) {
     const Rates rates = waves.at(when, range);

@@ -153,7 +153,7 @@ const BoundaryValues<Number> &StageBoundaries<Number>::at(Number time) {
 }
 
 template <class Number>
-Range StageBoundaries<Number>::with_data(Range range, Number time) {
+Interval StageBoundaries<Number>::with_data(Interval range, Number time) {
   const Values &g = data.at(time)[0];
   for (std::size_t i = 0; i < g.size(); ++i)
     if (is_value[i])

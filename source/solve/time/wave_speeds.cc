@@ -64,7 +64,7 @@ void WaveSpeeds::scan(double u, const Point *global_speeds, std::array<Simd, 5> 
   }
 }
 
-Rates WaveSpeeds::at(double time, const Range &range) {
+Rates WaveSpeeds::at(double time, const Interval &range) {
   if (steady)
     return *steady;
   const std::array question{depend_on(Variable::t) ? time : 0, range.low, range.high};

@@ -196,7 +196,7 @@ double Solver<Number>::step_size() {
 }
 
 template <class Number>
-Range Solver<Number>::diffusion_rates(std::size_t species) {
+Interval Solver<Number>::diffusion_rates(std::size_t species) {
   if (on_mesh->diffusion_rates.count(species) == 0) {
     const Mesh &mesh = space().mesh;
     const Problem problem = settings.problems[species].per_capacity();

@@ -113,9 +113,10 @@ template <class Number>
 void Stepping<Number>::finish(const Stride &stride) {
   const bool keeps_range = settings.scheme.flux->has_global_speed;
   for (std::size_t i = 0; i < summaries.size(); ++i) {
-    const Range now = latest_range(i);
-    Range &range = state.blocks[i].range;
-    range = keeps_range ? Range{std::min(now.low, range.low), std::max(now.high, range.high)} : now;
+    const Interval now = latest_range(i);
+    Interval &range = state.blocks[i].range;
+    range =
+        keeps_range ? Interval{std::min(now.low, range.low), std::max(now.high, range.high)} : now;
     controllers[i].include(now);
     controllers[i].store(state.blocks[i].records);
   }

@@ -111,8 +111,6 @@ inline Expression unknown(int species, int own) {
   return species == own ? Expression(Variable::u) : Expression::species(species);
 }
 
-/// The other species whose values or gradients the formulas of species `own` use.
-std::vector<int> fields_in(const Expressions &expressions, int own);
 /// The numbers of the species and gradients that the expressions use besides u, in rising order.
 std::vector<int> species_in(const Expressions &expressions);
 /// With this value for u and for all species.

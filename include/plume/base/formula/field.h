@@ -127,8 +127,6 @@ public:
     return program.run(1, inputs.data());
   }
 
-  const std::vector<int> &species() const { return used; }
-
 private:
   int block_size;
   std::vector<int> used;

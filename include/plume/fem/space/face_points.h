@@ -47,9 +47,8 @@ public:
   typename Metrics<P>::View metric(int batch) const { return metrics[batch]; }
   int jacobian_offset(int side) const { return 1 + dim + side * dim * dim; }
 
-  /// Formulas at the points as the faces' inner cells see them, with the normal out of side 0.
-  Field<P> field(const Expressions &formulas, bool is_for_boundary = false) const;
-  /// The same as one side sees them: from just inside, if a formula may jump.
+  /// Formulas as one side sees them: from just inside, if they may jump. The normal points out of
+  /// side 0.
   Field<P> field_on_side(const Expressions &formulas, int side) const;
   void locate(int batch, int side, bool inside, Places<P> &places) const;
 

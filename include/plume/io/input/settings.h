@@ -80,7 +80,7 @@ struct Settings {
   const Problem &problem;
   std::optional<FlowProblem> flow;
   ResultGraph results;
-  std::vector<std::optional<Range>> bounds;
+  std::vector<std::optional<Interval>> bounds;
   std::optional<TypicalStates> typical;
   /// Whether the data keeps it from being negative.
   std::vector<bool> never_negative;

@@ -1,13 +1,13 @@
 #pragma once
 
-#include <plume/base/range.h>
+#include <plume/base/formula/interval.h>
 #include <plume/fem/space/space.h>
 
 namespace plume {
 
 template <class Number>
 struct Summary {
-  Range range() const { return {static_cast<double>(min), static_cast<double>(max)}; }
+  Interval range() const { return {static_cast<double>(min), static_cast<double>(max)}; }
 
   Number mass, l2_norm, min, max;
   /// The share of the squared norm that lies beyond the cells' means.

@@ -10,7 +10,7 @@ namespace plume {
 /// condition on the fluid that enters, and without diffusion a total flux where none enters.
 class SideLoads {
 public:
-  SideLoads(const Discretization<double> &discretization, const std::optional<Range> &limits);
+  SideLoads(const Discretization<double> &discretization, const std::optional<Interval> &limits);
 
   /// Before and after the transfer. Both add this rank's amount for each patch to `entered`.
   void add_before(BlockState<double> &block, double time, double step,
@@ -22,7 +22,7 @@ public:
 private:
   const Space<double> &space;
   FacePoints<double> faces;
-  std::optional<Range> bounds;
+  std::optional<Interval> bounds;
   TermPointer<double> natural_inflow;
   std::optional<BoundaryData<double>> data;
   /// The total flux where nothing flows in.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/base/range.h>
+#include <plume/base/formula/interval.h>
 #include <plume/fem/evaluator.h>
 #include <plume/fem/space/face_points.h>
 
@@ -19,7 +19,7 @@ public:
 
   /// `before_refining` adds the quadrature points of each cell's children, whose means then keep
   /// the bounds.
-  Limiter(const Space<Number> &functions, const Range &limits, bool before_refining = false);
+  Limiter(const Space<Number> &functions, const Interval &limits, bool before_refining = false);
 
   /// The weight of a face in a positive rule that is exact for the element.
   static double face_weight(const Element &element);
@@ -31,7 +31,7 @@ private:
   void scan_faces(const Vector<Number> &u);
 
   const Space<Number> &space;
-  Range bounds;
+  Interval bounds;
   FacePoints<Number> faces;
   /// The other points, each set with its size.
   std::vector<std::pair<Table<Number>, int>> point_sets;

@@ -9,14 +9,14 @@ namespace plume {
 class Controller {
 public:
   /// Starts afresh if the records have none.
-  Controller(const Records &records, const Range &of_u);
+  Controller(const Records &records, const Interval &of_u);
   void store(Records &records) const;
 
   /// The tolerance for the next step. Errors add up over a long way, so it shrinks with the
   /// distance that u has travelled.
   double tolerance(double asked) const;
   /// The range of u so far, with these values, and never less than `floor` or round-off.
-  double scale(const Range &latest, double asked_tolerance) const;
+  double scale(const Interval &latest, double asked_tolerance) const;
 
   /// `ratio` is the step's error over the allowed one, and of that order in the step.
   void accept(double step, double ratio, int order, const StepLadder &ladder, bool was_cut_short);
@@ -25,7 +25,7 @@ public:
   void travel(double share_of_range, double memory) {
     distance = memory * distance + share_of_range;
   }
-  void include(const Range &values) {
+  void include(const Interval &values) {
     seen = {std::min(seen.low, values.low), std::max(seen.high, values.high)};
   }
   /// After a switch.
@@ -40,14 +40,14 @@ public:
   bool is_fresh = true;
   /// Of the last estimate; negative if there is none.
   double last_ratio = -1;
-  Range initial;
+  Interval initial;
   /// A low estimate of the range to come; negative until it is known.
   double floor = -1;
   /// How many steps in a row were too short to reject.
   int n_forced = 0;
 
 private:
-  Range seen;
+  Interval seen;
   double distance = 0;
   bool has_rejected = false;
 };

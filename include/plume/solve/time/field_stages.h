@@ -25,7 +25,7 @@ public:
 
   StableSteps &control();
   /// The values over which wave speeds are taken.
-  Range wave_range(const Quad &time, const BlockState<Number> &of_field);
+  Interval wave_range(const Quad &time, const BlockState<Number> &of_field);
   /// The limiter of shocks needs steps that are shorter than a cell.
   bool may_have_shocks(const BlockState<Number> &of_field) const;
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/base/range.h>
+#include <plume/base/formula/interval.h>
 #include <plume/solve/implicit/krylov.h>
 #include <plume/solve/implicit/statistics.h>
 #include <plume/solve/reaction_meter.h>
@@ -11,7 +11,7 @@
 namespace plume {
 
 /// What a departure from the bounds is measured against: their width, unless u is far smaller.
-inline double scale_within(const Range &bounds, const Range &of_u) {
+inline double scale_within(const Interval &bounds, const Interval &of_u) {
   return std::min(bounds.high - bounds.low, std::max(std::abs(of_u.low), std::abs(of_u.high)));
 }
 
@@ -48,7 +48,7 @@ struct BlockState {
   /// The solution, and what a method remembers of earlier steps.
   std::map<std::string, Vector<Number>> vectors;
   /// The values over which wave speeds are taken.
-  Range range;
+  Interval range;
   Records records;
   /// The boundary data that `Stage boundary = rk` has integrated. It follows from the record
   /// "steps on this mesh", so it may be dropped.
@@ -81,7 +81,7 @@ enum class ConvectionSteps {
 struct TimeSettings {
   int order = 3;
   StageBoundary stage_boundary = StageBoundary::reference;
-  std::optional<Range> bounds;
+  std::optional<Interval> bounds;
   bool captures_shocks = false;
   ConvectionSteps convection = ConvectionSteps::explicit_unless_coupled;
   /// Whether an IMEX application may take explicit steps where they are cheaper.

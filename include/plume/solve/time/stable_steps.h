@@ -15,14 +15,14 @@ public:
 
   /// Over its whole length, or up to `horizon`. `source_rate` is |ds/du| of an explicit source.
   /// Collective.
-  double stable_step(const Tableau &tableau, double time, const Range &range, double source_rate,
+  double stable_step(const Tableau &tableau, double time, const Interval &range, double source_rate,
                      double horizon);
 
   /// A quick test, which a step passes if it is stable for explicit diffusion, and perhaps if not.
   bool may_be_stable_explicitly(double step);
   /// The least D over the greatest |V|^2: below this step, diffusion reaches further than
   /// convection.
-  double diffusive_step(double time, const Range &range);
+  double diffusive_step(double time, const Interval &range);
 
   /// The largest eigenvalue of the diffusion operator.
   double diffusion_rate(double time);

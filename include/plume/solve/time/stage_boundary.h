@@ -33,7 +33,7 @@ public:
   /// The conditions' own data, outside any step.
   const BoundaryValues<Number> &at(Number time);
   /// `range` widened by this rank's Dirichlet data.
-  Range with_data(Range range, Number time);
+  Interval with_data(Interval range, Number time);
 
 private:
   using Values = std::vector<Number>;

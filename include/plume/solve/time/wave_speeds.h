@@ -25,7 +25,7 @@ public:
 
   bool depend_on(Variable variable) const { return (variables & bit(variable)) != 0; }
   /// Collective.
-  Rates at(double time, const Range &range);
+  Rates at(double time, const Interval &range);
 
 private:
   template <int dim>

@@ -42,7 +42,7 @@ public:
                              const StepRequest &request);
   /// Estimates, at the start time, of the rates at which diffusion damps the slowest and the
   /// fastest mode.
-  Range diffusion_rates(std::size_t species);
+  Interval diffusion_rates(std::size_t species);
   /// Adds the present time to the energy norm of the error, where the application has one.
   void track_energy();
   Row errors();
@@ -71,7 +71,7 @@ private:
     /// For each species.
     std::vector<Probes<Number>> probes;
     std::optional<Number> given_step;
-    std::map<std::size_t, Range> diffusion_rates;
+    std::map<std::size_t, Interval> diffusion_rates;
   };
 
   Spaces make_spaces(const std::shared_ptr<const Mesh> &mesh) const;

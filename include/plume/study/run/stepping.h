@@ -89,7 +89,7 @@ private:
     return std::pow(mesh.volume / mesh.coarse->n_cells(), 1. / mesh.dim) *
            std::exp2(-settings.mesh_plan.base_level());
   }
-  Range latest_range(std::size_t species) const { return summaries[species].range(); }
+  Interval latest_range(std::size_t species) const { return summaries[species].range(); }
   /// The range of a species with the last step, which may yet be rejected.
   double latest_scale(std::size_t species, double tolerance) const {
     return controllers[species].scale(latest_range(species), tolerance);
@@ -165,7 +165,7 @@ private:
   std::vector<Vector<Number>> differences;
   /// The size that the solution had early on, against which growth is judged.
   std::vector<double> early_sizes;
-  std::vector<Range> last_finite_ranges;
+  std::vector<Interval> last_finite_ranges;
   bool has_warned = false;
   /// Of the nodes of the results.
   std::vector<double> values;
