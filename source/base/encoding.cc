@@ -1,5 +1,7 @@
 #include <plume/base/encoding.h>
 
+#include <boost/locale/utf.hpp>
+
 #include <utility>
 #include <vector>
 
@@ -7,6 +9,7 @@ namespace plume {
 namespace {
 
 using CodePoints = std::u32string;
+using Utf8 = boost::locale::utf::utf_traits<char>;
 
 /// UTF-16 or UTF-32, by the size of a unit.
 CodePoints from_wide(const std::string &bytes, std::size_t size, bool big_endian) {
@@ -26,22 +29,12 @@ CodePoints from_wide(const std::string &bytes, std::size_t size, bool big_endian
 /// A byte that is no part of valid UTF-8 counts as Latin-1.
 CodePoints from_narrow(const std::string &bytes) {
   CodePoints text;
-  for (std::size_t i = 0; i < bytes.size(); ++i) {
-    const auto lead = static_cast<unsigned char>(bytes[i]);
-    const std::size_t more = lead > 0xf4    ? 0
-                             : lead >= 0xf0 ? 3
-                             : lead >= 0xe0 ? 2
-                             : lead >= 0xc2 ? 1
-                                            : 0;
-    char32_t code = lead & 0x3fU >> more;
-    bool valid = more > 0 && i + more < bytes.size();
-    for (std::size_t j = 1; j <= more && valid; ++j) {
-      const auto next = static_cast<unsigned char>(bytes[i + j]);
-      valid = next >> 6U == 2;
-      code = code << 6U | (next & 0x3fU);
-    }
-    text += valid ? code : lead;
-    i += valid ? more : 0;
+  for (auto at = bytes.begin(); at != bytes.end();) {
+    auto next = at;
+    const char32_t code = Utf8::decode(next, bytes.end());
+    const bool is_valid = boost::locale::utf::is_valid_codepoint(code);
+    text += is_valid ? code : static_cast<unsigned char>(*at);
+    at = is_valid ? next : at + 1;
   }
   return text;
 }
@@ -58,13 +51,6 @@ CodePoints decode(const std::string &bytes) {
   if (starts("\xfe\xff") || is_zero(0))
     return from_wide(bytes, 2, true);
   return starts("\xff\xfe") || is_zero(1) ? from_wide(bytes, 2, false) : from_narrow(bytes);
-}
-
-void append_utf8(char32_t code, std::string &text) {
-  const unsigned more = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
-  text += static_cast<char>((more == 0 ? 0 : 0xff80U >> more) | code >> 6 * more);
-  for (unsigned j = more; j > 0; --j)
-    text += static_cast<char>(0x80U | (code >> 6 * (j - 1) & 0x3fU));
 }
 
 } // namespace
@@ -96,7 +82,7 @@ std::string clean_text(const std::string &bytes, bool keeps_tabs) {
     if (found != replacements.end())
       text += found->second;
     else
-      append_utf8(codes[i], text);
+      Utf8::encode(codes[i], std::back_inserter(text));
   }
   return text;
 }

@@ -1,5 +1,7 @@
 #include <plume/base/text.h>
 
+#include <boost/algorithm/string.hpp>
+
 #include <algorithm>
 #include <cctype>
 #include <numeric>
@@ -24,11 +26,7 @@ std::size_t edit_distance(const std::string &a, const std::string &b) {
 } // namespace
 
 std::string trimmed(const std::string &text) {
-  const char *blank = " \t\r\n\f\v";
-  const std::size_t first = text.find_first_not_of(blank);
-  if (first == std::string::npos)
-    return "";
-  return text.substr(first, text.find_last_not_of(blank) - first + 1);
+  return boost::trim_copy(text, std::locale::classic());
 }
 
 std::string folded(const std::string &text) {
@@ -62,16 +60,11 @@ std::vector<std::string> split(const std::string &text, char separator) {
 }
 
 std::string joined(const std::vector<std::string> &pieces, const std::string &separator) {
-  std::string result;
-  for (std::size_t i = 0; i < pieces.size(); ++i)
-    result += (i > 0 ? separator : "") + pieces[i];
-  return result;
+  return boost::join(pieces, separator);
 }
 
 std::string replaced(std::string text, const std::string &from, const std::string &to) {
-  for (std::size_t at = text.find(from); at != std::string::npos;
-       at = text.find(from, at + to.size()))
-    text.replace(at, from.size(), to);
+  boost::replace_all(text, from, to);
   return text;
 }
 

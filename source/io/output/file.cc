@@ -1,5 +1,6 @@
 #include <plume/io/output/file.h>
 
+#include <plume/base/text.h>
 #include <plume/errors.h>
 
 #include <fcntl.h>
@@ -121,10 +122,7 @@ void GrowingFile::flush(bool to_disk) {
 std::string csv_field(const std::string &text) {
   if (text.find_first_of(",\"") == std::string::npos)
     return text;
-  std::string quoted = "\"";
-  for (const char c : text)
-    quoted.append(c == '"' ? 2 : 1, c);
-  return quoted + '"';
+  return '"' + replaced(text, "\"", "\"\"") + '"';
 }
 
 } // namespace plume
