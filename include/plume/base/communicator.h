@@ -99,12 +99,10 @@ private:
 };
 
 /// A duplicate, on which no message can be mistaken for one of the original's.
-class PrivateCommunicator {
+class PrivateCommunicator : boost::noncopyable {
 public:
   explicit PrivateCommunicator(MPI_Comm original) { MPI_Comm_dup(original, &comm); }
   ~PrivateCommunicator() { MPI_Comm_free(&comm); }
-  PrivateCommunicator(const PrivateCommunicator &) = delete;
-  PrivateCommunicator &operator=(const PrivateCommunicator &) = delete;
 
   MPI_Comm handle() const { return comm; }
 

@@ -1,9 +1,11 @@
 #pragma once
 
+#include <boost/core/noncopyable.hpp>
+
 namespace plume {
 
 /// The tails of a decaying solution would be subnormal numbers, on which processors crawl.
-class FlushToZero {
+class FlushToZero : boost::noncopyable {
 public:
 #ifdef __SSE2__
   FlushToZero() {
@@ -12,8 +14,6 @@ public:
   ~FlushToZero() {
     __builtin_ia32_ldmxcsr(saved);
   }
-  FlushToZero(const FlushToZero &) = delete;
-  FlushToZero &operator=(const FlushToZero &) = delete;
 
 private:
   unsigned saved = __builtin_ia32_stmxcsr();

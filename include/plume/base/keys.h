@@ -1,5 +1,7 @@
 #pragma once
 
+#include <boost/core/noncopyable.hpp>
+
 #include <algorithm>
 #include <functional>
 #include <string>
@@ -9,14 +11,12 @@ namespace plume {
 
 /// A key of the parameter file. Defining one, as a constant beside the code that reads it, is all
 /// that it takes to declare it.
-class Key {
+class Key : boost::noncopyable {
 public:
   /// The words are asked for when they are needed, so that they may come from a registry.
   using Words = std::function<std::vector<std::string>()>;
 
   Key(std::string key_path, std::string default_text, std::string help_text, Words of_choices = {});
-  Key(const Key &) = delete;
-  Key &operator=(const Key &) = delete;
 
   std::string section() const {
     return path.find('/') == std::string::npos ? "" : path.substr(0, path.find('/'));

@@ -3,6 +3,8 @@
 #include <plume/base/assert.h>
 #include <plume/base/double_double.h>
 
+#include <boost/core/noncopyable.hpp>
+
 #include <cmath>
 #include <cstring>
 #include <string>

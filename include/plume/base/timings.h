@@ -1,5 +1,7 @@
 #pragma once
 
+#include <boost/core/noncopyable.hpp>
+
 #include <chrono>
 #include <map>
 #include <string>
@@ -19,14 +21,12 @@ private:
 class Timings {
 public:
   /// Charges the time of its life to an activity, less that of the scopes within it.
-  class Scope {
+  class Scope : boost::noncopyable {
   public:
     Scope(Timings &timings, const char *activity) : owner(timings), outer(timings.current) {
       owner.switch_to(activity);
     }
     ~Scope() { owner.switch_to(outer); }
-    Scope(const Scope &) = delete;
-    Scope &operator=(const Scope &) = delete;
 
   private:
     Timings &owner;

@@ -49,11 +49,8 @@ struct Stage {
 
 /// A term, or its derivative, as a map from u to the integrals against the test functions.
 template <class Number>
-class Evaluator {
+class Evaluator : boost::noncopyable {
 public:
-  Evaluator() = default;
-  Evaluator(const Evaluator &) = delete;
-  Evaluator &operator=(const Evaluator &) = delete;
   virtual ~Evaluator() = default;
 
   /// Does the work that crosses batches. add() must then be called once for every batch.

@@ -174,11 +174,9 @@ void submit_flux(const At<T> &inner, const At<T> &outer, const T &flux) {
 /// reads. The loops find out by a trial which of those each kind of site needs, and which test
 /// functions. So an integrand may branch on the patch and on its own members, but must select()
 /// between values.
-class Integrand {
+class Integrand : boost::noncopyable {
 public:
   explicit Integrand(const Equation &equation);
-  Integrand(const Integrand &) = delete;
-  Integrand &operator=(const Integrand &) = delete;
   virtual ~Integrand() = default;
 
   /// A formula may use u, the species, their gradients within the cell, and the symbols of ports.

@@ -71,11 +71,8 @@ T godunov_flux(const NormalFlux<T> &f, const T &inner, const T &outer) {
 }
 
 /// A convective flux along the normal, from the inner value to the outer one.
-class NumericalFlux {
+class NumericalFlux : boost::noncopyable {
 public:
-  NumericalFlux() = default;
-  NumericalFlux(const NumericalFlux &) = delete;
-  NumericalFlux &operator=(const NumericalFlux &) = delete;
   virtual ~NumericalFlux() = default;
 
   /// `speed` is global_speed(), which most fluxes ignore.

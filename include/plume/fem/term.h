@@ -9,7 +9,7 @@ namespace plume {
 /// One term R(U) in the equation of one field, on one mesh. All that it does follows from its Form:
 /// the residual with the fluxes for the balance, the Jacobian, its transpose and its matrix.
 template <class Number>
-class Term {
+class Term : boost::noncopyable {
 public:
   /// What a preconditioner needs in place of a derivative.
   enum class Approximation { compact, symmetric };
@@ -22,8 +22,6 @@ public:
 
   /// Collective.
   Term(const Discretization<Number> &discretization, Form weak_form);
-  Term(const Term &) = delete;
-  Term &operator=(const Term &) = delete;
 
   Evaluator<Number> &residual() { return *evaluator; }
 

@@ -62,7 +62,7 @@ enum Tag : std::uint32_t {
 };
 
 /// The first image of a file. The library's own messages are off while it is open.
-class Image {
+class Image : boost::noncopyable {
 public:
   Image(const Libtiff &library, std::string file_path)
       : lib(library), path(std::move(file_path)), on_warning(lib.TIFFSetWarningHandler(nullptr)),
@@ -73,8 +73,6 @@ public:
     lib.TIFFSetWarningHandler(on_warning);
     lib.TIFFSetErrorHandler(on_error);
   }
-  Image(const Image &) = delete;
-  Image &operator=(const Image &) = delete;
 
   [[noreturn]] void fail(const std::string &cause) const { throw InputError(path + ": " + cause); }
 

@@ -7,14 +7,12 @@ namespace plume {
 namespace {
 
 /// Holds some vectors as a block vector while it lives.
-struct Borrowed {
+struct Borrowed : boost::noncopyable {
   explicit Borrowed(std::vector<Vector<double> *> lent)
       : owners(std::move(lent)), block(owners.size()) {
     swap();
   }
   ~Borrowed() { swap(); }
-  Borrowed(const Borrowed &) = delete;
-  Borrowed &operator=(const Borrowed &) = delete;
   void swap() {
     for (std::size_t i = 0; i < owners.size(); ++i)
       owners[i]->swap(block[i]);

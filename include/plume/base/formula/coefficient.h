@@ -7,13 +7,10 @@ namespace plume {
 /// A function of x, y, z and t that is not a formula, such as a table, a field or a
 /// dealii::Function. As an Expression it then serves wherever a formula does: kernels get its
 /// values in batches, and store those that do not change.
-class Coefficient {
+class Coefficient : boost::noncopyable {
 public:
   static constexpr int n_arguments = 4;
 
-  Coefficient() = default;
-  Coefficient(const Coefficient &) = delete;
-  Coefficient &operator=(const Coefficient &) = delete;
   virtual ~Coefficient() = default;
 
   /// result[i] = f(arguments[0][i], ...) for i < n.

@@ -17,11 +17,8 @@ struct KernelEdge {
 /// Does what a term's integrands do on plain cells and the faces between them, with sizes known at
 /// compile time. The SIMD loop runs the integrands on the rest.
 template <class Number>
-class FastKernel {
+class FastKernel : boost::noncopyable {
 public:
-  FastKernel() = default;
-  FastKernel(const FastKernel &) = delete;
-  FastKernel &operator=(const FastKernel &) = delete;
   virtual ~FastKernel() = default;
 
   virtual bool has_batch(int /*batch*/) const { return true; }

@@ -50,12 +50,10 @@ using MatrixSink = std::function<void(const Unknown &row, const Unknown &column,
 /// Visits the sites of an integrand. It knows the basis and the geometry, and nothing of physics.
 /// An output channel without a function or a table only counts in the budget.
 template <class Number>
-class Loop {
+class Loop : boost::noncopyable {
 public:
   Loop(const Space<Number> &functions, const Integrand &given, const std::vector<SitePlan> &groups)
       : space(functions), mesh(space.mesh), integrand(given), plans(groups) {}
-  Loop(const Loop &) = delete;
-  Loop &operator=(const Loop &) = delete;
   virtual ~Loop() = default;
 
   virtual int n_sites(int group) const = 0;

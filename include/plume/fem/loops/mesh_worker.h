@@ -52,7 +52,7 @@ struct LocalVector {
 
 /// Visits the owned cells and their faces, as MeshWorker::mesh_loop does.
 template <class Number>
-class MeshWorkerLoop {
+class MeshWorkerLoop : boost::noncopyable {
 public:
   using CopyData = std::vector<LocalVector<Number>>;
 
@@ -64,9 +64,6 @@ public:
     std::function<void(const CopyData &)> copier;
   };
 
-  MeshWorkerLoop() = default;
-  MeshWorkerLoop(const MeshWorkerLoop &) = delete;
-  MeshWorkerLoop &operator=(const MeshWorkerLoop &) = delete;
   virtual ~MeshWorkerLoop() = default;
 
   virtual void run(const Job &job) = 0;

@@ -26,11 +26,8 @@ struct SideInput {
 
 /// A kind of boundary condition. Callers ask what it does, never which one it is. This class
 /// itself is the natural one, D grad u . n + a u = g.
-class Boundary {
+class Boundary : boost::noncopyable {
 public:
-  Boundary() = default;
-  Boundary(const Boundary &) = delete;
-  Boundary &operator=(const Boundary &) = delete;
   virtual ~Boundary() = default;
 
   static const Boundary &natural();

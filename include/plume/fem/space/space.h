@@ -8,14 +8,12 @@ namespace plume {
 
 /// The discontinuous polynomials of one element on one mesh, with the rule that all weak forms use.
 template <class Number>
-class Space {
+class Space : boost::noncopyable {
 public:
   using P = Pack<Number>;
 
   /// A nonlinear flux needs more quadrature points.
   Space(std::shared_ptr<const Mesh> cells, const Element &kind, bool nonlinear, Expression c = 1.);
-  Space(const Space &) = delete;
-  Space &operator=(const Space &) = delete;
 
   /// Filled with zeros.
   Vector<Number> make_vector() const;

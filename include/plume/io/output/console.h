@@ -8,14 +8,12 @@
 namespace plume {
 
 /// Results go to standard output, all else to standard error, and only one rank speaks.
-class Console {
+class Console : boost::noncopyable {
 public:
   explicit Console(bool is_speaker) : speaks(is_speaker) {}
   /// Prints nothing, and tells the caller instead. The options must outlive it.
   explicit Console(const RunOptions &callers) : speaks(false), listener(&callers) {}
   ~Console() { end_line(); }
-  Console(const Console &) = delete;
-  Console &operator=(const Console &) = delete;
 
   void result(const std::string &text);
   void note(const std::string &line);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <boost/core/noncopyable.hpp>
+
 #include <map>
 #include <set>
 #include <string>
@@ -10,14 +12,12 @@ namespace plume {
 /// The output directory, held by one run at a time. Plume removes and replaces only the files that
 /// it has written there, and never an input. docs/output.md tells how it knows them. Only the root
 /// rank uses this.
-class OutputDirectory {
+class OutputDirectory : boost::noncopyable {
 public:
   /// `wanted` are the names that the run may write, with `snapshots` for all of those.
   OutputDirectory(std::string directory, std::set<std::string> wanted,
                   std::vector<std::string> inputs);
   ~OutputDirectory();
-  OutputDirectory(const OutputDirectory &) = delete;
-  OutputDirectory &operator=(const OutputDirectory &) = delete;
 
   static constexpr const char *snapshots = "solution-*";
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <boost/core/noncopyable.hpp>
+
 #include <cstdint>
 #include <cstdio>
 #include <string>
@@ -9,15 +11,13 @@
 namespace plume {
 
 /// A file that takes the place of any old one only once it is whole.
-class OutputFile {
+class OutputFile : boost::noncopyable {
 public:
   static constexpr std::string_view draft_suffix = ".partial";
 
   explicit OutputFile(std::string file_path);
   /// Drops the draft, unless finish() has been called.
   ~OutputFile();
-  OutputFile(const OutputFile &) = delete;
-  OutputFile &operator=(const OutputFile &) = delete;
 
   void write(std::string_view bytes);
   /// If `to_disk`, waits until it is stored.
@@ -37,13 +37,11 @@ void write_file(const std::string &path, std::string_view contents);
 bool insert_before_end(const std::string &path, const std::string &text, const std::string &end);
 
 /// A file that grows by whole lines.
-class GrowingFile {
+class GrowingFile : boost::noncopyable {
 public:
   /// Keeps the first `kept_bytes` bytes of what is there.
   GrowingFile(std::string file_path, std::uintmax_t kept_bytes);
   ~GrowingFile();
-  GrowingFile(const GrowingFile &) = delete;
-  GrowingFile &operator=(const GrowingFile &) = delete;
 
   void add_line(const std::string &line);
   /// Hands everything to the system; if `to_disk`, waits until it is stored.

@@ -5,7 +5,7 @@
 namespace plume {
 
 /// D at the centre of each owned and ghost cell: all that preconditioners know about it.
-class CellDiffusivities {
+class CellDiffusivities : boost::noncopyable {
 public:
   CellDiffusivities(const Mesh &mesh, const Diffusivity &formula, double time);
 
@@ -18,9 +18,6 @@ public:
   /// Bounds on this rank's eigenvalues, by Gershgorin's theorem.
   double largest() const;
   double least() const;
-
-  CellDiffusivities(const CellDiffusivities &) = delete;
-  CellDiffusivities &operator=(const CellDiffusivities &) = delete;
 
 private:
   double bound(double sign) const;

@@ -9,14 +9,12 @@ namespace plume {
 
 /// Numbers the Lagrange nodes of the cells so that those which meet on a joined face are one. That
 /// is a continuous space on the same mesh, for any shape, period and partition. Collective.
-class ContinuousNodes {
+class ContinuousNodes : boost::noncopyable {
 public:
   /// Only conforming faces may be joined.
   ContinuousNodes(const Space<double> &functions, int degree,
                   const std::function<bool(const Face &)> &joins);
   ~ContinuousNodes();
-  ContinuousNodes(const ContinuousNodes &) = delete;
-  ContinuousNodes &operator=(const ContinuousNodes &) = delete;
 
   int per_cell() const { return static_cast<int>(points.size()); }
   /// Of the owned cells' nodes, each counted once.

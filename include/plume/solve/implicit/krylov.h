@@ -76,12 +76,10 @@ private:
 };
 
 /// deal.II's SolverGMRES on block vectors, in the mean square norm of the coefficients.
-class Gmres {
+class Gmres : boost::noncopyable {
 public:
   explicit Gmres(const Space<double> &space);
   ~Gmres();
-  Gmres(const Gmres &) = delete;
-  Gmres &operator=(const Gmres &) = delete;
 
   struct Maps {
     BlockMap matrix;

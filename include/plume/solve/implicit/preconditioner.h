@@ -5,10 +5,8 @@
 namespace plume {
 
 /// An approximate inverse of a stage's Jacobian, built from its terms. All members are collective.
-class Preconditioner {
+class Preconditioner : boost::noncopyable {
 public:
-  Preconditioner(const Preconditioner &) = delete;
-  Preconditioner &operator=(const Preconditioner &) = delete;
   virtual ~Preconditioner() = default;
 
   virtual void apply(const Vectors &r, Vectors &x) = 0;

@@ -6,7 +6,7 @@ namespace plume {
 
 /// A sparse factorization by Trilinos Amesos: with MUMPS across the ranks, or with KLU on one if
 /// Trilinos has no MUMPS. All members are collective.
-class SparseFactors {
+class SparseFactors : boost::noncopyable {
 public:
   /// Rough counts for a mesh with n unknowns a cell, under nested dissection.
   static double operations(const Mesh &mesh, int n);
@@ -15,8 +15,6 @@ public:
   /// Throws NotConverged if the matrix is singular.
   SparseFactors(const Communicator &comm, const SparseRows &rows, bool is_transposed = false);
   ~SparseFactors();
-  SparseFactors(const SparseFactors &) = delete;
-  SparseFactors &operator=(const SparseFactors &) = delete;
 
   /// Takes this rank's part of the right side, and leaves that of the solution.
   void solve(double *values);

@@ -197,11 +197,8 @@ struct MethodInput {
 
 /// A way to advance in time on one mesh. Whatever it keeps between steps is only a cache.
 template <class Number>
-class Method {
+class Method : boost::noncopyable {
 public:
-  Method() = default;
-  Method(const Method &) = delete;
-  Method &operator=(const Method &) = delete;
   virtual ~Method() = default;
 
   /// A step that is known to be stable, perhaps infinite.
