@@ -16,10 +16,9 @@
 #include "../released.h"
 #include "stepper.h"
 
-#include <plume/io/input/read_flow.h>
-#include <plume/io/input/read_penalty.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/io/input/scheme.h>
+#include <plume/io/input/settings.h>
 
 namespace plume::characteristic {
 namespace {

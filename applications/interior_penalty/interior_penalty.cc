@@ -16,7 +16,7 @@
 #include "../ldg_rk3/tableau.h"
 #include "../released.h"
 
-#include <plume/io/input/read_penalty.h>
+#include <plume/io/input/settings.h>
 #include <plume/solve/time/runge_kutta.h>
 
 namespace plume::interior_penalty {

@@ -1,6 +1,6 @@
 #include <plume/base/communicator.h>
 
-#include <plume/base/memory_limit.h>
+#include <plume/base/memory.h>
 #include <plume/errors.h>
 
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include <plume/base/encoding.h>
+#include <plume/base/text.h>
 
 #include <boost/locale/utf.hpp>
 

@@ -1,4 +1,4 @@
-#include <plume/base/large_pages.h>
+#include <plume/base/memory.h>
 
 #include <memory>
 #include <sys/mman.h>

@@ -1,4 +1,4 @@
-#include <plume/base/memory_limit.h>
+#include <plume/base/memory.h>
 
 #include <sys/resource.h>
 #include <unistd.h>

@@ -1,6 +1,5 @@
 #include <plume/base/parameters.h>
 
-#include <plume/base/text.h>
 #include <plume/errors.h>
 
 #include <deal.II/base/parameter_handler.h>

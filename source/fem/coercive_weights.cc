@@ -1,6 +1,6 @@
 #include <plume/fem/coercive_weights.h>
 
-#include <plume/fem/features/coercivity.h>
+#include <plume/fem/features/laminates.h>
 
 namespace plume {
 

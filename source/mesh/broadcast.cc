@@ -1,4 +1,4 @@
-#include <plume/mesh/broadcast.h>
+#include <plume/mesh/coarse_mesh.h>
 
 #include <optional>
 

@@ -1,6 +1,6 @@
 #include <plume/mesh/connectivity.h>
 
-#include <plume/base/large_pages.h>
+#include <plume/base/memory.h>
 #include <plume/errors.h>
 
 #include <fmt/format.h>

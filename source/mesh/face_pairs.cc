@@ -1,6 +1,6 @@
 #include <plume/mesh/face_pairs.h>
 
-#include <plume/base/large_pages.h>
+#include <plume/base/memory.h>
 
 #include <algorithm>
 #include <cstdint>

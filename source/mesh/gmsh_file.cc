@@ -1,17 +1,15 @@
 #include <plume/mesh/gmsh_file.h>
 
-#include <plume/base/large_pages.h>
+#include <plume/base/memory.h>
 #include <plume/base/text.h>
 #include <plume/errors.h>
-#include <plume/mesh/msh_format.h>
-#include <plume/mesh/simplices.h>
+#include <plume/mesh/gmsh_elements.h>
 
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <filesystem>
 #include <fstream>
-#include <numeric>
 #include <unordered_map>
 
 namespace plume {

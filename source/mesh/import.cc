@@ -1,9 +1,8 @@
 #include <plume/mesh/import.h>
 
-#include <plume/base/large_pages.h>
+#include <plume/base/memory.h>
 #include <plume/errors.h>
 #include <plume/mesh/box_tree.h>
-#include <plume/mesh/connectivity.h>
 
 #include <fmt/format.h>
 

@@ -1,6 +1,6 @@
 #include <plume/mesh/msh_format.h>
 
-#include <plume/base/encoding.h>
+#include <plume/base/text.h>
 #include <plume/errors.h>
 
 #include <fmt/format.h>

@@ -1,6 +1,6 @@
 #include <plume/base/text.h>
 #include <plume/errors.h>
-#include <plume/mesh/periods.h>
+#include <plume/mesh/import.h>
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include <plume/mesh/simplices.h>
+#include <plume/mesh/gmsh_elements.h>
 
 #include <algorithm>
 

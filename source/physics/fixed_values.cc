@@ -1,4 +1,3 @@
-#include <plume/base/formula/calculus.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/problem/reading.h>
 #include <plume/physics/interfaces.h>

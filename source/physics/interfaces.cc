@@ -3,8 +3,6 @@
 #include <plume/physics/interfaces.h>
 #include <plume/physics/keys.h>
 
-#include <set>
-
 namespace plume {
 
 namespace keys {

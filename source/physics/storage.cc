@@ -1,4 +1,3 @@
-#include <plume/base/formula/antiderivative.h>
 #include <plume/base/formula/calculus.h>
 #include <plume/base/formula/placeholder.h>
 #include <plume/fem/problem/reading.h>

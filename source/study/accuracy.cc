@@ -1,7 +1,5 @@
 #include <plume/study/accuracy.h>
 
-#include <plume/study/run/goal_indicator.h>
-
 #include <fmt/format.h>
 
 #include <numeric>

@@ -1,6 +1,6 @@
 #include <plume/study/recorded_run.h>
 
-#include <plume/study/run/run_warnings.h>
+#include <plume/study/run/time_loop.h>
 #include <plume/study/run_output.h>
 
 #include <fmt/format.h>

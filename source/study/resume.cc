@@ -1,7 +1,6 @@
-#include <plume/study/resume.h>
+#include <plume/study/study_files.h>
 
-#include <plume/base/text.h>
-#include <plume/io/input/read_results.h>
+#include <plume/io/input/read_problem.h>
 #include <plume/io/input/scheme.h>
 #include <plume/study/study.h>
 

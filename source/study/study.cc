@@ -4,8 +4,8 @@
 #include <plume/base/text.h>
 #include <plume/io/input/scheme.h>
 #include <plume/io/output/error_table.h>
-#include <plume/study/resume.h>
-#include <plume/study/run/check.h>
+#include <plume/study/run/solver.h>
+#include <plume/study/study_files.h>
 
 #include <fmt/format.h>
 

@@ -1,6 +1,6 @@
 #include <support/support.h>
 
-#include <plume/base/memory_limit.h>
+#include <plume/base/memory.h>
 #include <plume/errors.h>
 
 #include <filesystem>

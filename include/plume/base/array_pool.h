@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/base/large_pages.h>
+#include <plume/base/memory.h>
 
 #include <array>
 #include <string_view>

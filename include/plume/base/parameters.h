@@ -1,7 +1,7 @@
 #pragma once
 
-#include <plume/base/encoding.h>
 #include <plume/base/keys.h>
+#include <plume/base/text.h>
 
 #include <map>
 #include <memory>

@@ -3,8 +3,6 @@
 #include <plume/fem/form.h>
 #include <plume/fem/space/sparse_rows.h>
 
-#include <stdexcept>
-
 namespace plume {
 
 /// Values at the boundary's quadrature points, face by face.

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <plume/base/formula/interval.h>
-#include <plume/base/registry.h>
 #include <plume/fem/integrand.h>
 
 namespace plume {

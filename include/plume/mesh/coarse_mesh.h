@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/base/communicator.h>
 #include <plume/base/symmetry.h>
 #include <plume/mesh/cell_id.h>
 #include <plume/mesh/element/lagrange.h>
@@ -120,5 +121,9 @@ struct CoarseMesh {
   /// Whether release 1.0, which read through Gmsh's library, put the cells in another order.
   bool was_ordered_otherwise = false;
 };
+
+/// Gives every rank the file's mesh that `read` makes on the root. Reading takes many times the
+/// memory of the result. Collective.
+CoarseMesh read_on_root(const std::function<CoarseMesh()> &read, const Communicator &comm);
 
 } // namespace plume

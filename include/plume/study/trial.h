@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/base/text.h>
 #include <plume/study/run/in_memory_run.h>
 
 namespace plume {

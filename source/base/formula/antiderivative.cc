@@ -1,4 +1,4 @@
-#include <plume/base/formula/antiderivative.h>
+#include <plume/base/formula/calculus.h>
 #include <plume/base/formula/coefficient.h>
 #include <plume/base/formula/program.h>
 

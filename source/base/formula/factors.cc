@@ -1,4 +1,4 @@
-#include <plume/base/formula/factors.h>
+#include <plume/base/formula/calculus.h>
 
 #include <algorithm>
 

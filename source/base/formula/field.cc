@@ -1,6 +1,5 @@
 #include <plume/base/formula/field.h>
 
-#include <algorithm>
 #include <set>
 
 namespace plume {

@@ -1,4 +1,4 @@
-#include <plume/base/formula/functions.h>
+#include <plume/base/formula/parser.h>
 
 namespace plume {
 namespace {

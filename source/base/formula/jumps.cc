@@ -1,4 +1,3 @@
-#include <plume/base/formula/jumps.h>
 
 #include <plume/base/formula/calculus.h>
 

@@ -1,7 +1,6 @@
 #include <plume/base/formula/operation.h>
 
 #include <plume/base/binary128.h>
-#include <plume/base/formula/vector_math.h>
 
 #include <stdexcept>
 

@@ -1,6 +1,5 @@
 #include <plume/base/formula/parser.h>
 
-#include <plume/base/formula/functions.h>
 #include <plume/base/text.h>
 
 #include <fmt/format.h>

@@ -1,4 +1,4 @@
-#include <plume/base/formula/vector_math.h>
+#include <plume/base/formula/operation.h>
 
 namespace plume {
 

@@ -2,7 +2,6 @@
 
 #include <plume/fem/fast/kernels.h>
 #include <plume/fem/fast/line_stencil.h>
-#include <plume/fem/fast/uniform_convection.h>
 
 namespace plume::kernels {
 

@@ -1,6 +1,5 @@
+#include <plume/fem/fast/cartesian_convection.h>
 #include <plume/fem/fast/face_sums.h>
-#include <plume/fem/fast/uniform_convection.h>
-#include <plume/fem/numerical_flux.h>
 
 namespace plume::kernels {
 namespace {

@@ -1,4 +1,4 @@
-#include <plume/fem/features/cell_values.h>
+#include <plume/fem/features/laminates.h>
 
 namespace plume {
 namespace {

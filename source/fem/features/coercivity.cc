@@ -1,8 +1,6 @@
-#include <plume/fem/features/coercivity.h>
 
-#include <plume/base/formula/coefficient.h>
 #include <plume/base/formula/field.h>
-#include <plume/fem/features/cell_values.h>
+#include <plume/fem/features/laminates.h>
 #include <plume/mesh/element/quadrature.h>
 
 #include <algorithm>

@@ -1,10 +1,8 @@
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/jumps.h>
 #include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/integration_domains.h>
 #include <plume/mesh/element/quadrature.h>
 
-#include <algorithm>
 #include <numeric>
 
 namespace plume {

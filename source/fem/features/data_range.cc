@@ -1,6 +1,5 @@
 #include <plume/fem/features/data_range.h>
 
-#include <plume/base/formula/calculus.h>
 #include <plume/fem/features/integration_domains.h>
 
 namespace plume {

@@ -1,4 +1,4 @@
-#include <plume/base/formula/jumps.h>
+#include <plume/base/formula/calculus.h>
 #include <plume/fem/features/grid_fit.h>
 
 #include <algorithm>

@@ -1,6 +1,5 @@
 #include <plume/base/extreme.h>
 #include <plume/base/formula/field.h>
-#include <plume/fem/features/cell_values.h>
 #include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/laminates.h>
 

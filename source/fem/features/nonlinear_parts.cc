@@ -1,6 +1,4 @@
-#include <plume/base/formula/antiderivative.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/jumps.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/features/nonlinear_parts.h>
 

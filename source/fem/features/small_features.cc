@@ -1,6 +1,6 @@
 #include <plume/fem/features/small_features.h>
 
-#include <plume/base/formula/factors.h>
+#include <plume/base/formula/calculus.h>
 #include <plume/base/formula/placeholder.h>
 #include <plume/fem/features/projected_formula.h>
 

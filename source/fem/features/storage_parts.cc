@@ -1,7 +1,6 @@
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/jumps.h>
 #include <plume/base/formula/placeholder.h>
-#include <plume/fem/features/storage_parts.h>
+#include <plume/fem/features/nonlinear_parts.h>
 
 namespace plume {
 

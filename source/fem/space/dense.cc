@@ -1,4 +1,4 @@
-#include <plume/fem/space/dense.h>
+#include <plume/fem/space/matrix.h>
 
 #include <plume/errors.h>
 

@@ -1,7 +1,5 @@
 #include <plume/fem/space/face_points.h>
 
-#include <algorithm>
-
 namespace plume {
 
 template <class Number>

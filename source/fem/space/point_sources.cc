@@ -1,6 +1,6 @@
 #include <plume/base/formula/coefficient.h>
 #include <plume/errors.h>
-#include <plume/fem/space/point_sources.h>
+#include <plume/fem/space/cell_functions.h>
 #include <plume/mesh/point_search.h>
 
 #include <algorithm>

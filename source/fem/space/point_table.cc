@@ -1,6 +1,5 @@
 #include <plume/base/formula/coefficient.h>
-#include <plume/fem/space/face_points.h>
-#include <plume/fem/space/point_table.h>
+#include <plume/fem/space/cell_functions.h>
 #include <plume/mesh/point_search.h>
 
 namespace plume {

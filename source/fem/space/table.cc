@@ -1,7 +1,6 @@
 #include <plume/fem/space/table.h>
 
 #include <algorithm>
-#include <numeric>
 
 namespace plume {
 namespace {

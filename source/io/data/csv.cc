@@ -1,4 +1,3 @@
-#include <plume/base/encoding.h>
 #include <plume/base/text.h>
 #include <plume/errors.h>
 #include <plume/io/data/csv.h>

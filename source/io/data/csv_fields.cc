@@ -1,7 +1,6 @@
 #include <plume/base/text.h>
 #include <plume/io/data/csv_fields.h>
 
-#include <algorithm>
 #include <cmath>
 #include <cstdlib>
 #include <cstring>

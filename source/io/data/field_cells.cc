@@ -1,7 +1,7 @@
 #include <plume/errors.h>
 #include <plume/fem/space/basis.h>
 #include <plume/io/data/field_cells.h>
-#include <plume/io/data/quadratic_cells.h>
+#include <plume/io/data/polygons.h>
 #include <plume/io/data/vtk_cells.h>
 
 #include <fmt/format.h>

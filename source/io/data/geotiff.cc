@@ -1,6 +1,5 @@
 #include <plume/io/data/raster.h>
 
-#include <plume/base/encoding.h>
 #include <plume/base/text.h>
 #include <plume/errors.h>
 #include <plume/io/data/optional_library.h>

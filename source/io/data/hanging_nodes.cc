@@ -1,4 +1,4 @@
-#include <plume/io/data/hanging_nodes.h>
+#include <plume/io/data/polygons.h>
 #include <plume/mesh/box_tree.h>
 
 #include <algorithm>

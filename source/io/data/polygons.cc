@@ -1,6 +1,6 @@
 #include <plume/errors.h>
 #include <plume/io/data/polygons.h>
-#include <plume/mesh/simplices.h>
+#include <plume/mesh/gmsh_elements.h>
 
 #include <fmt/format.h>
 

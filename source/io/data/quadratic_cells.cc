@@ -1,4 +1,4 @@
-#include <plume/io/data/quadratic_cells.h>
+#include <plume/io/data/polygons.h>
 
 #include <cmath>
 

@@ -1,6 +1,6 @@
 #include <plume/io/data/vtk_document.h>
 
-#include <plume/base/encoding.h>
+#include <plume/base/text.h>
 #include <plume/errors.h>
 #include <plume/io/data/raster.h>
 

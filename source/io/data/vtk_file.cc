@@ -1,4 +1,3 @@
-#include <plume/base/encoding.h>
 #include <plume/base/text.h>
 #include <plume/errors.h>
 #include <plume/io/data/data_set.h>
@@ -10,7 +9,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cstdint>
 #include <set>
 
 namespace plume {

@@ -1,10 +1,9 @@
 #include <plume/errors.h>
-#include <plume/io/data/hanging_nodes.h>
+#include <plume/io/data/polygons.h>
 #include <plume/io/data/vtk_cells.h>
 #include <plume/io/data/vtk_file.h>
-#include <plume/io/data/vtk_mesh.h>
 #include <plume/mesh/box_tree.h>
-#include <plume/mesh/simplices.h>
+#include <plume/mesh/gmsh_elements.h>
 
 #include <algorithm>
 #include <map>

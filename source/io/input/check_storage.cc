@@ -1,8 +1,4 @@
-#include <plume/base/extreme.h>
-#include <plume/base/formula/antiderivative.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/jumps.h>
-#include <plume/base/formula/placeholder.h>
 #include <plume/fem/features/typical_states.h>
 #include <plume/io/input/read_flow.h>
 #include <plume/io/input/read_problem.h>

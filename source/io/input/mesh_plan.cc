@@ -4,11 +4,8 @@
 #include <plume/base/text.h>
 #include <plume/fem/features/grid_fit.h>
 #include <plume/io/data/vtk_file.h>
-#include <plume/io/data/vtk_mesh.h>
-#include <plume/io/input/read_grid.h>
 #include <plume/io/input/read_problem.h>
-#include <plume/mesh/box.h>
-#include <plume/mesh/broadcast.h>
+#include <plume/mesh/coarse_mesh.h>
 #include <plume/mesh/import.h>
 #include <plume/mesh/named_boundaries.h>
 

@@ -1,7 +1,6 @@
 #include <plume/io/input/read_flow.h>
 
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/jumps.h>
 #include <plume/base/formula/placeholder.h>
 #include <plume/base/text.h>
 #include <plume/mesh/claims.h>

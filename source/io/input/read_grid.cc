@@ -1,4 +1,4 @@
-#include <plume/io/input/read_grid.h>
+#include <plume/io/input/mesh_plan.h>
 
 #include <plume/base/formula/field.h>
 #include <plume/base/text.h>

@@ -1,4 +1,4 @@
-#include <plume/io/input/read_penalty.h>
+#include <plume/io/input/settings.h>
 #include <plume/solve/implicit/spectrum.h>
 
 #include <fmt/format.h>

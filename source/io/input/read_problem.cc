@@ -1,17 +1,10 @@
 #include <plume/io/input/read_problem.h>
 
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/jumps.h>
-#include <plume/base/formula/placeholder.h>
-#include <plume/base/text.h>
-#include <plume/fem/features/nonlinear_parts.h>
 #include <plume/io/input/read_flow.h>
 #include <plume/io/input/settings.h>
-#include <plume/mesh/claims.h>
 #include <plume/solve/policy.h>
 #include <plume/weak_form.h>
-
-#include <fmt/format.h>
 
 namespace plume {
 

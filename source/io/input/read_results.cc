@@ -1,4 +1,4 @@
-#include <plume/io/input/read_results.h>
+#include <plume/io/input/read_problem.h>
 
 #include <plume/base/formula/placeholder.h>
 #include <plume/base/text.h>

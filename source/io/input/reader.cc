@@ -1,14 +1,11 @@
 #include <plume/io/input/reader.h>
 
-#include <plume/base/formula/functions.h>
 #include <plume/base/formula/placeholder.h>
 #include <plume/base/text.h>
 #include <plume/io/input/read_flow.h>
-#include <plume/io/input/read_results.h>
+#include <plume/io/input/read_problem.h>
 
 #include <fmt/format.h>
-
-#include <algorithm>
 
 namespace plume {
 

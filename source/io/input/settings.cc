@@ -5,13 +5,10 @@
 #include <plume/base/text.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/features/nonlinear_parts.h>
-#include <plume/fem/features/storage_parts.h>
 #include <plume/io/input/read_flow.h>
 #include <plume/io/input/read_problem.h>
-#include <plume/io/input/read_results.h>
 #include <plume/physics/gradients.h>
 #include <plume/solve/policy.h>
-#include <plume/solve/results.h>
 
 #include <fmt/format.h>
 

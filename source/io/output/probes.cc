@@ -1,6 +1,5 @@
 #include <plume/io/output/probes.h>
 
-#include <plume/base/formula/field.h>
 #include <plume/mesh/point_search.h>
 
 namespace plume {

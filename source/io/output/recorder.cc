@@ -1,12 +1,9 @@
 #include <plume/io/output/recorder.h>
 
 #include <plume/base/text.h>
-#include <plume/io/output/probes.h>
-#include <plume/io/output/vtu.h>
 
 #include <fmt/format.h>
 
-#include <algorithm>
 #include <cstdint>
 #include <filesystem>
 #include <fstream>

@@ -1,7 +1,6 @@
 #include <plume/solve/characteristic/cutter.h>
 
 #include <algorithm>
-#include <numeric>
 
 namespace plume {
 namespace {

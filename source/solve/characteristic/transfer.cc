@@ -2,7 +2,6 @@
 #include <plume/solve/characteristic/weighted_mass.h>
 
 #include <plume/fem/space/algebra.h>
-#include <plume/fem/space/face_points.h>
 
 #include <algorithm>
 #include <numeric>

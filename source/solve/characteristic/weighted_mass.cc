@@ -1,6 +1,5 @@
 #include <plume/solve/characteristic/weighted_mass.h>
 
-#include <algorithm>
 #include <numeric>
 
 namespace plume {

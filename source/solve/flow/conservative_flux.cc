@@ -1,7 +1,7 @@
 #include <plume/solve/flow/conservative_flux.h>
 
-#include <plume/fem/space/dense.h>
 #include <plume/fem/space/ghost_values.h>
+#include <plume/fem/space/matrix.h>
 
 namespace plume {
 namespace {

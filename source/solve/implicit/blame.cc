@@ -1,6 +1,6 @@
 #include <plume/base/extreme.h>
 #include <plume/base/text.h>
-#include <plume/solve/implicit/blame.h>
+#include <plume/solve/implicit/newton.h>
 
 #include <fmt/format.h>
 

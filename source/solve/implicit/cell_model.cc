@@ -1,9 +1,6 @@
 #include <plume/solve/implicit/cell_model.h>
 
 #include <plume/fem/contacts.h>
-#include <plume/fem/penalty.h>
-#include <plume/fem/problem/diffusive_flux.h>
-#include <plume/fem/space/face_points.h>
 
 #include <numeric>
 

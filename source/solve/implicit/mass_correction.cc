@@ -1,4 +1,4 @@
-#include <plume/solve/implicit/mass_correction.h>
+#include <plume/solve/implicit/stage_solver.h>
 
 #include <algorithm>
 #include <numeric>

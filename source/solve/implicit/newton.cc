@@ -1,4 +1,3 @@
-#include <plume/solve/implicit/blame.h>
 #include <plume/solve/implicit/newton.h>
 
 #include <algorithm>

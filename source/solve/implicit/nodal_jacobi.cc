@@ -1,6 +1,6 @@
 #include <plume/solve/implicit/nodal_jacobi.h>
 
-#include <plume/fem/space/dense.h>
+#include <plume/fem/space/matrix.h>
 
 namespace plume {
 namespace {

@@ -1,6 +1,6 @@
 #include <plume/solve/implicit/small_root.h>
 
-#include <plume/fem/space/dense.h>
+#include <plume/fem/space/matrix.h>
 
 #include <algorithm>
 #include <cmath>

@@ -1,10 +1,8 @@
 #include <plume/solve/implicit/vertex_space.h>
 
 #include <plume/fem/problem/diffusive_flux.h>
-#include <plume/fem/space/face_points.h>
 
 #include <algorithm>
-#include <numeric>
 
 namespace plume {
 namespace {

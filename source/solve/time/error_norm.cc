@@ -1,4 +1,4 @@
-#include <plume/solve/time/error_norm.h>
+#include <plume/solve/time/controller.h>
 
 #include <plume/fem/space/space_error.h>
 

@@ -10,7 +10,7 @@
 #include <plume/study/bridge/function_data.h>
 #include <plume/study/bridge/read_triangulation.h>
 #include <plume/study/run/in_memory_run.h>
-#include <plume/study/run/run_warnings.h>
+#include <plume/study/run/time_loop.h>
 
 #include <deal.II/distributed/shared_tria.h>
 #include <deal.II/dofs/dof_tools.h>

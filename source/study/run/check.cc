@@ -1,4 +1,4 @@
-#include <plume/study/run/check.h>
+#include <plume/study/run/solver.h>
 
 #include <plume/io/input/read_problem.h>
 #include <plume/study/run/stepping.h>

@@ -1,4 +1,4 @@
-#include <plume/study/run/goal_indicator.h>
+#include <plume/study/accuracy.h>
 
 #include <plume/fem/space/space_error.h>
 #include <plume/solve/implicit/preconditioner.h>

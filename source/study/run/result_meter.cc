@@ -1,6 +1,6 @@
 #include <plume/study/run/result_meter.h>
 
-#include <plume/io/input/read_results.h>
+#include <plume/io/input/read_problem.h>
 
 #include <fmt/format.h>
 

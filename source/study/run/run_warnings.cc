@@ -1,4 +1,4 @@
-#include <plume/study/run/run_warnings.h>
+#include <plume/study/run/time_loop.h>
 
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/features/integration_domains.h>

@@ -3,8 +3,8 @@
 #include <plume/fem/contacts.h>
 #include <plume/fem/features/laminates.h>
 #include <plume/fem/space/projection.h>
-#include <plume/io/input/read_penalty.h>
 #include <plume/io/input/read_problem.h>
+#include <plume/io/input/settings.h>
 #include <plume/solve/implicit/cell_model.h>
 #include <plume/solve/limiters/limiter.h>
 #include <plume/solve/time/data_indicator.h>

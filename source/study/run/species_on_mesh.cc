@@ -1,8 +1,7 @@
 #include <plume/base/extreme.h>
 #include <plume/base/formula/placeholder.h>
-#include <plume/fem/features/coercivity.h>
 #include <plume/fem/features/laminates.h>
-#include <plume/fem/space/point_sources.h>
+#include <plume/fem/space/cell_functions.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/solve/implicit/solenoidal.h>
 #include <plume/study/run/species_on_mesh.h>

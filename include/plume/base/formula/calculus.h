@@ -33,4 +33,26 @@ struct SeparatedTerm {
 std::optional<std::vector<SeparatedTerm>> separate(const Expression &expression,
                                                    std::size_t max_terms);
 
+/// The integral of a formula over u: from 0 or, if the formula has a pole there, from 1. Factors in
+/// u alone are tabulated to about nine digits, with their jumps and kinks in place. Where such a
+/// factor is not finite, it counts as zero. The formula may use no other species.
+Expression antiderivative_in_u(const Expression &formula);
+
+struct FactoredTerm {
+  Expression of_place;
+  /// In t and u; and in the place too, where a term does not factor.
+  Expression rest;
+};
+
+/// The formula as a sum of such products. Unlike separate(), it keeps the terms apart, sees through
+/// conditions, and takes any formula.
+std::vector<FactoredTerm> factored(const Expression &formula);
+
+/// The comparisons, signs and roundings in the formulas that depend on x, y and z alone.
+Expressions conditions_on_place(const Expressions &formulas);
+
+/// Moves the formulas' jumps to the faces of the cells: at a point that a jump parts from its
+/// cell's centre, they all take their values at that centre.
+Expressions with_jumps_on_faces(const Expressions &formulas);
+
 } // namespace plume

@@ -55,4 +55,8 @@ inline int n_arguments(Op op) {
 template <class T>
 void apply(Op op, int n, const std::array<const T *, 3> &arguments, T *result);
 
+/// Applies the vector form of a function from glibc's libmvec, which is within four units of the
+/// last place. Returns false where there is none.
+bool apply_vector_function(Op op, int n, const Simd *a, Simd *result);
+
 } // namespace plume

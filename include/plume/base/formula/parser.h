@@ -5,6 +5,8 @@
 
 #include <string>
 
+#include <functional>
+
 namespace plume {
 
 /// The names that a formula may use, besides the functions and `pi`.
@@ -35,5 +37,17 @@ bool mentions_name(const std::string &text, const std::string &name);
 
 /// Whether a name belongs to a variable or a function.
 bool is_reserved(const std::string &name);
+
+struct NamedFunction {
+  /// 0 stands for one or more.
+  std::size_t n_arguments;
+  std::function<Expression(const Expressions &)> build;
+};
+
+/// The functions that formulas may call, by their lower-case names.
+const std::map<std::string, NamedFunction> &named_functions();
+
+/// The truth value of `if`, `&` and `|`, which round their operands as FunctionParser does.
+Expression rounds_to_true(const Expression &condition);
 
 } // namespace plume

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <plume/base/formula/coefficient.h>
 #include <plume/fem/features/small_features.h>
+#include <plume/fem/problem/scheme.h>
 
 /// Where a material's edge runs through a cell, the cell gets the properties of the laminate that
 /// it holds. All functions are collective.
@@ -16,5 +18,17 @@ void laminate_diffusivity(const Mesh &mesh, const Interval &run, Diffusivity &di
 /// For a run that does without laminates.
 void warn_of_moved_edges(const Mesh &mesh, const Interval &run, const Problem &problem,
                          Warnings &warnings);
+
+/// A formula that has a value for each of some cells, by their centres, and is zero in the others.
+Expression cell_values(std::map<Point, double> values);
+
+/// Within a cell, a diffusivity that depends on u is raised to at least its peak over this.
+inline constexpr double most_contrast_in_cell = 8;
+
+/// The automatic penalty assumes that a cell's faces see about the D of its inside. Where they see
+/// far more, this raises the penalty by the ratio. Where that would be huge, it gives D a floor in
+/// the cell. The weak forms take `n_points` a direction. Collective.
+void keep_coercive(const Mesh &mesh, int n_points, const Interval &run, Problem &problem,
+                   Scheme &scheme);
 
 } // namespace plume

@@ -34,4 +34,8 @@ void smooth_sources(std::vector<Problem> &problems, const TypicalStates &typical
 void join_reactions(std::vector<Problem> &problems, const std::vector<bool> &never_negative,
                     const TypicalStates &typical, const CoarseMesh &coarse, const Interval &run);
 
+/// Writes the problem's storage S as c(x) u + extra_storage, where c is the least typical slope of
+/// S. A jump of S becomes a ramp over 1e-4 of the range of u.
+void split_storage(Problem &problem, int species, const TypicalStates &typical, double start);
+
 } // namespace plume

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/fem/problem/problem.h>
 #include <plume/fem/space/space.h>
 #include <plume/mesh/point_search.h>
 
@@ -22,5 +23,22 @@ private:
   const Space<double> &space;
   Expression cell;
 };
+
+/// Each rate times the polynomial d with (d, v) = v(position). The cells that meet at the position
+/// share it equally. Such a polynomial has lobes of the other sign, so for a rate that depends on
+/// the solution it is a constant on each cell. Throws an InputError for a position outside the
+/// mesh. Collective.
+Expression as_source(const Space<double> &space, const std::vector<PointSource> &points);
+
+/// A vector at the quadrature points of each owned cell and of each face.
+struct PointVectors {
+  std::vector<Point> cells;
+  std::vector<Point> faces;
+};
+
+/// The vector as formulas, which take the nearest point of the cell or of its faces. So both sides
+/// of a face see one value. `level` is a formula in t that runs linearly through the tables.
+Expressions tabulated(const Space<double> &space, std::vector<PointVectors> tables,
+                      const Expression &level);
 
 } // namespace plume

@@ -6,6 +6,8 @@
 #include <vector>
 
 /// Splits polygons and polyhedra, which need not be convex, into simplices.
+#include <map>
+
 namespace plume {
 
 /// Its corners in turn, as indices into a list of points.
@@ -33,5 +35,18 @@ struct Star {
 };
 /// Throws an InputError if it finds no point that sees the whole surface.
 Star star_of(const Polyhedron &faces, const std::vector<Point> &points);
+
+/// Cells by their faces. In 2D, a face is an edge with two corners.
+using CellFaces = std::vector<Polyhedron>;
+
+/// Where finer cells meet a coarser one, gives it their faces and their corners. Returns the cells
+/// that this changes, by their number.
+std::map<int, Polyhedron> take_in_hanging_nodes(const CellFaces &cells,
+                                                const std::vector<Point> &points);
+
+/// Writes one of VTK's quadratic cells that lack nodes inside, or a quadratic wedge or pyramid, as
+/// a complete quadratic quadrilateral or hexahedron with the same functions. Gives each point of
+/// that lattice as a blend of the cell's nodes. Empty for any other cell.
+std::vector<Blend> quadratic_lattice(int dim, int n_corners, const std::vector<int> &nodes);
 
 } // namespace plume

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/io/data/polygons.h>
+#include <plume/mesh/msh_format.h>
 
 #include <map>
 #include <string>
@@ -57,5 +58,10 @@ VtkLevels vtk_times(const std::string &path);
 /// that names the file.
 VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const VtkArrayName *array,
                       double scale);
+
+/// The cells of a .vtu or .pvtu file by their corners, as a Gmsh file would have them. Points that
+/// coincide become one, and cells with hanging nodes are split to fit their neighbours. For `dim`
+/// 2, a mesh that is one cell thick in z gives its lower faces.
+MshContents read_vtk_mesh(const std::string &path, int dim);
 
 } // namespace plume

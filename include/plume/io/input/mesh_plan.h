@@ -15,6 +15,7 @@ extern const Choice<Layers> layers;
 extern const Choice<Symmetry> symmetry;
 extern const Key study_cells;
 extern const Key study_refinements;
+extern const Key named_regions;
 } // namespace keys
 
 /// The mesh of one run of a study, before refinement.
@@ -70,5 +71,13 @@ std::string mesh_file_path(const Parameters &parameters);
 
 /// What --check prints: cells, shapes, boundaries with their areas, regions and the worst cell.
 std::string describe_mesh(const Mesh &mesh);
+
+/// The box's grid lines in one direction, if Mesh/X nodes or its like gives them.
+std::vector<Quad> read_nodes(const Reader &reader, int direction);
+const Key &nodes_key(int direction);
+
+/// Adds the regions of Mesh/Named regions. A cell takes the last whose condition its centre meets.
+void name_regions(const Reader &reader, CoarseMesh &mesh);
+Expressions region_conditions(const Reader &reader);
 
 } // namespace plume

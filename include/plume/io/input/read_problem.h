@@ -7,6 +7,7 @@
 #include <plume/mesh/mesh.h>
 #include <plume/physics/diffusivity.h>
 #include <plume/physics/keys.h>
+#include <plume/solve/results.h>
 
 #include <set>
 
@@ -16,6 +17,9 @@ namespace keys {
 extern const Choice<Switch> incompressible;
 extern const Key initial_value;
 extern const Key exact_solution;
+extern const Key results;
+extern const Key scalars;
+extern const Key stop_when;
 } // namespace keys
 
 /// The sections Problem and Boundary conditions of each species, with the names of this mesh. The
@@ -43,5 +47,10 @@ void check_storage(const Reader &reader, const Problem &problem, int species,
 /// Refuses cross-diffusion that runs backwards at the initial values. Collective.
 void check_parabolic(const Reader &reader, const std::vector<Problem> &problems, const Mesh &mesh,
                      double start);
+
+/// With the results, the scalars and the event that stops the run. A head counts as the last of the
+/// `problems`, and its flux as the fields after that.
+ResultGraph read_results(const Reader &reader, const std::vector<Problem> &problems,
+                         const CoarseMesh &coarse);
 
 } // namespace plume

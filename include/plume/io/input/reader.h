@@ -1,10 +1,7 @@
 #pragma once
 
-#include <plume/base/formula/parser.h>
 #include <plume/base/key_reader.h>
 #include <plume/base/parameters.h>
-#include <plume/base/tensor.h>
-#include <plume/errors.h>
 #include <plume/io/data/data_set.h>
 #include <plume/mesh/coarse_mesh.h>
 

@@ -124,4 +124,12 @@ Element read_element(const Reader &reader, Shape shape, bool is_affine);
 /// The common length of the study's lists, or 1.
 std::size_t number_of_runs(const Reader &reader);
 
+std::vector<OwnKey> penalty_keys();
+
+/// `constant` says which paper's constant a given penalty is.
+void read_penalty(Settings &settings, PenaltyConstant constant);
+
+/// Refuses a given penalty under which the form is not coercive on this space. Collective.
+void check_penalty(const Settings &settings, const Problem &problem, const Space<double> &space);
+
 } // namespace plume

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/fem/evaluator.h>
 #include <plume/solve/characteristic/domain.h>
 #include <plume/solve/time/method.h>
 

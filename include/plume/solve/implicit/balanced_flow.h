@@ -1,7 +1,7 @@
 #pragma once
 
+#include <plume/fem/space/cell_functions.h>
 #include <plume/fem/space/face_points.h>
-#include <plume/fem/space/point_table.h>
 
 namespace plume {
 

@@ -90,4 +90,7 @@ private:
   std::unique_ptr<OnMesh> on_mesh;
 };
 
+/// What --check does for one run: it sets the run up, and describes it. Collective.
+std::string check_run(const Settings &settings);
+
 } // namespace plume

@@ -2,7 +2,6 @@
 
 #include <plume/io/output/console.h>
 #include <plume/solve/time/controller.h>
-#include <plume/solve/time/error_norm.h>
 #include <plume/study/run/solver.h>
 
 namespace plume {

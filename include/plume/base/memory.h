@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <vector>
 
+#include <string>
+
 namespace plume {
 
 /// Large pages spare most page faults and misses of the address cache. It is only a hint.
@@ -21,5 +23,12 @@ std::vector<T> large_vector(std::size_t size, const T &value = T()) {
   v.resize(size, value);
   return v;
 }
+
+/// In bytes: what is installed, or the least limit of the control groups that hold this process.
+/// The processes of one machine share it. `root` is where /proc and /sys lie.
+double memory_of_machine(const std::string &root = "");
+
+/// In bytes: what `ulimit -v` and `ulimit -d` leave to this process alone. It may be infinite.
+double memory_of_process();
 
 } // namespace plume
