@@ -7,16 +7,12 @@
 namespace plume {
 namespace {
 
-class CellNumber : public Coefficient {
+class CellValues : public Coefficient {
 public:
-  explicit CellNumber(const Mesh &mesh) {
-    for (int cell = 0; cell < mesh.n_cells(); ++cell)
-      centres.emplace_back(mesh.centre(cell), cell);
-    std::sort(centres.begin(), centres.end());
-  }
+  CellValues(const std::map<Point, double> &by_centre, double otherwise)
+      : centres(by_centre.begin(), by_centre.end()), elsewhere(otherwise) {}
 
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override {
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
     const auto centre = [&](int i) {
       return Point{arguments[0][i], arguments[1][i], arguments[2][i]};
     };
@@ -25,13 +21,14 @@ public:
         result[i] = result[i - lanes];
       } else {
         const auto found =
-            std::lower_bound(centres.begin(), centres.end(), std::pair(centre(i), 0));
-        result[i] = found != centres.end() && found->first == centre(i) ? found->second : -1;
+            std::lower_bound(centres.begin(), centres.end(), std::pair(centre(i), -HUGE_VAL));
+        result[i] = found != centres.end() && found->first == centre(i) ? found->second : elsewhere;
       }
   }
 
 private:
-  std::vector<std::pair<Point, int>> centres;
+  std::vector<std::pair<Point, double>> centres;
+  double elsewhere;
 };
 
 } // namespace
@@ -54,8 +51,16 @@ PointSearch::PointSearch(const Mesh &mesh, const std::vector<Point> &points)
   mesh.comm.sum(counts.data(), static_cast<int>(counts.size()));
 }
 
+Expression cell_values(const std::map<Point, double> &by_centre, double elsewhere) {
+  return {std::make_shared<CellValues>(by_centre, elsewhere),
+          {Variable::cx, Variable::cy, Variable::cz, 0.}};
+}
+
 Expression cell_number(const Mesh &mesh) {
-  return {std::make_shared<CellNumber>(mesh), {Variable::cx, Variable::cy, Variable::cz, 0.}};
+  std::map<Point, double> numbers;
+  for (int cell = 0; cell < mesh.n_cells(); ++cell)
+    numbers.emplace(mesh.centre(cell), cell);
+  return cell_values(numbers, -1);
 }
 
 } // namespace plume

@@ -15,8 +15,7 @@ void LiveValue::set(double now, double change, double since) {
     of_rate->set(rate);
 }
 
-void LiveValue::evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                         double *result) const {
+void LiveValue::evaluate(int n, const Arguments &arguments, double *result) const {
   for (int i = 0; i < n; ++i)
     result[i] = value + rate * (arguments[3][i] - time);
 }

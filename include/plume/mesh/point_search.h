@@ -19,4 +19,7 @@ struct PointSearch {
 /// The mesh's number for the cell that a formula is evaluated in, or -1.
 Expression cell_number(const Mesh &mesh);
 
+/// A formula that has a value in each of the cells with these centres.
+Expression cell_values(const std::map<Point, double> &by_centre, double elsewhere = 0);
+
 } // namespace plume

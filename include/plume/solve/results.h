@@ -11,8 +11,7 @@ namespace plume {
 class LiveValue : public Coefficient {
 public:
   void set(double now, double change = 0, double since = 0);
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override;
+  void evaluate(int n, const Arguments &arguments, double *result) const override;
   Expression slope(int argument, const Expression &self) const override;
   bool may_jump() const override { return false; }
 

@@ -29,8 +29,7 @@ public:
       pieces[i].at_low = pieces[i + 1].at_low - pieces[i].integral(1);
   }
 
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override {
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
     // Points that lie together often share a piece.
     std::size_t last = 0;
     for (int i = 0; i < n; ++i) {

@@ -15,8 +15,7 @@ public:
   Interpolant(std::shared_ptr<const Grid> nodes, int direction)
       : grid(std::move(nodes)), slope_axis(direction) {}
 
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override {
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
     for (int i = 0; i < n; ++i)
       result[i] = value_at({arguments[0][i], arguments[1][i], arguments[2][i], arguments[3][i]});
   }

@@ -12,8 +12,7 @@ class Unbound : public Coefficient {
 public:
   explicit Unbound(const Placeholder &meaning) : placeholder(meaning) {}
 
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override {
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
     std::copy_n(arguments[0], n, result);
   }
   Expression slope(int /*argument*/, const Expression & /*self*/) const override { return 0.; }

@@ -2,6 +2,7 @@
 #include <plume/base/formula/field.h>
 #include <plume/fem/features/laminates.h>
 #include <plume/mesh/element/quadrature.h>
+#include <plume/mesh/point_search.h>
 
 #include <algorithm>
 

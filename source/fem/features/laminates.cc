@@ -2,6 +2,7 @@
 #include <plume/base/formula/field.h>
 #include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/laminates.h>
+#include <plume/mesh/point_search.h>
 
 #include <fmt/format.h>
 

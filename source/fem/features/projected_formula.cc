@@ -48,8 +48,7 @@ double ProjectedFormula::value_at(const Point &position) const {
   return NAN;
 }
 
-void ProjectedFormula::evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                                double *result) const {
+void ProjectedFormula::evaluate(int n, const Arguments &arguments, double *result) const {
   for (int i = 0; i < n; ++i) {
     if (is_moving && time != arguments[3][i]) {
       time = arguments[3][i];

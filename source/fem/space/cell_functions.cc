@@ -12,7 +12,7 @@ enum class Map { value, gradient, piola };
 /// All components at once. They are asked for in turn at the same points, so the last are kept.
 class Polynomials {
 public:
-  using Arguments = std::array<const double *, Coefficient::n_arguments>;
+  using Arguments = Coefficient::Arguments;
 
   Polynomials(std::shared_ptr<const Mesh> cells, const Element &element, Map how,
               std::vector<double> values)
@@ -98,8 +98,7 @@ public:
   Component(std::shared_ptr<Polynomials> all, int number, bool may_have_jumps)
       : whole(std::move(all)), index(number), jumps(may_have_jumps) {}
 
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override {
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
     if (whole->mesh->n_cells() == 0)
       return void(std::fill_n(result, n, 0.));
     for (const Point &value : whole->at(n, arguments))

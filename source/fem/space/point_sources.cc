@@ -15,8 +15,7 @@ public:
   CellPolynomials(std::shared_ptr<const Mesh> cells, const Element &element)
       : mesh(std::move(cells)), basis(element) {}
 
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override {
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
     std::vector<double> shapes(basis.size());
     std::fill_n(result, n, 0.);
     for (int i = 0; i < n; ++i)

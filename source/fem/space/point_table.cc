@@ -76,8 +76,7 @@ public:
   TabulatedComponent(std::shared_ptr<Tables> whole, int number)
       : tables(std::move(whole)), direction(number) {}
 
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override {
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
     for (int i = 0; i < n; ++i) {
       const double cell = std::floor(arguments[3][i]);
       const double level = (arguments[3][i] - cell) * static_cast<double>(tables->levels.size());

@@ -46,8 +46,7 @@ public:
           extremes = hull(extremes, {values[i], values[i]});
   }
 
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override {
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
     for (int i = 0; i < n; ++i) {
       const auto at = [&](std::size_t level) {
         Geometry &geometry = *field->geometries[level];

@@ -13,8 +13,7 @@ class EdgeCount : public Coefficient {
 public:
   explicit EdgeCount(std::vector<double> rising) : edges(std::move(rising)) {}
 
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override {
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
     std::transform(arguments[0], arguments[0] + n, result, [&](double x) { return count(x); });
   }
   Expression slope(int /*argument*/, const Expression & /*self*/) const override { return 0.; }

@@ -10,12 +10,12 @@ namespace plume {
 class Coefficient : boost::noncopyable {
 public:
   static constexpr int n_arguments = 4;
+  using Arguments = std::array<const double *, n_arguments>;
 
   virtual ~Coefficient() = default;
 
   /// result[i] = f(arguments[0][i], ...) for i < n.
-  virtual void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                        double *result) const = 0;
+  virtual void evaluate(int n, const Arguments &arguments, double *result) const = 0;
   /// The derivative of `self`, which is this at some arguments. By default a central difference.
   virtual Expression slope(int argument, const Expression &self) const;
   /// The length of that difference.

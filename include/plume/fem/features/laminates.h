@@ -19,9 +19,6 @@ void laminate_diffusivity(const Mesh &mesh, const Interval &run, Diffusivity &di
 void warn_of_moved_edges(const Mesh &mesh, const Interval &run, const Problem &problem,
                          Warnings &warnings);
 
-/// A formula that has a value for each of some cells, by their centres, and is zero in the others.
-Expression cell_values(std::map<Point, double> values);
-
 /// Within a cell, a diffusivity that depends on u is raised to at least its peak over this.
 inline constexpr double most_contrast_in_cell = 8;
 

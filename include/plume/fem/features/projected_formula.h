@@ -17,8 +17,7 @@ public:
   static Expression in_place_of(const Expression &formula,
                                 std::shared_ptr<ProjectedFormula> projection);
 
-  void evaluate(int n, const std::array<const double *, n_arguments> &arguments,
-                double *result) const override;
+  void evaluate(int n, const Arguments &arguments, double *result) const override;
   Interval range(const Box & /*box*/) const override { return {-1e100, 1e100}; }
 
 private:
