@@ -55,6 +55,13 @@ void Communicator::max(Quad *values, int n) const {
     reduce(*this, values, n, larger<Quad>);
 }
 
+std::vector<int> Communicator::offsets(std::size_t n_own) const {
+  std::vector<int> firsts = gather(std::vector{static_cast<int>(n_own)});
+  firsts.insert(firsts.begin(), 0);
+  std::partial_sum(firsts.begin(), firsts.end(), firsts.begin());
+  return firsts;
+}
+
 void Communicator::broadcast_bytes(char *bytes, std::size_t size) const {
   constexpr std::size_t part = 1U << 24U;
   for (std::size_t start = 0; start < size; start += part)
@@ -66,9 +73,9 @@ Communicator::Bytes Communicator::gather_bytes(const Bytes &bytes) const {
   std::vector<int> sizes(n_ranks);
   MPI_Allgather(&own_size, 1, MPI_INT, sizes.data(), 1, MPI_INT, comm);
   Bytes all(message_size(std::accumulate(sizes.begin(), sizes.end(), std::size_t(0))));
-  std::vector<int> offsets(n_ranks);
-  std::exclusive_scan(sizes.begin(), sizes.end(), offsets.begin(), 0);
-  MPI_Allgatherv(bytes.data(), own_size, MPI_BYTE, all.data(), sizes.data(), offsets.data(),
+  std::vector<int> firsts(n_ranks);
+  std::exclusive_scan(sizes.begin(), sizes.end(), firsts.begin(), 0);
+  MPI_Allgatherv(bytes.data(), own_size, MPI_BYTE, all.data(), sizes.data(), firsts.data(),
                  MPI_BYTE, comm);
   return all;
 }

@@ -50,10 +50,6 @@ BlockMatrix::BlockMatrix(const Space<double> &functions, int n_modes, const Loca
   find_neighbors(is_local, further_pairs);
   values.resize(std::size_t(first(space.mesh.n_owned)) * n * n);
   const std::vector<int> colour = colours();
-  const auto entry = [&](Vector<double> &v, int cell, int mode) -> double & {
-    const int slot = space.layout.slot(cell);
-    return reinterpret_cast<double *>(&v[space.offset(slot / lanes) + mode])[slot % lanes];
-  };
   Vector<double> probe = space.make_vector();
   Vector<double> response = probe;
   for (int chosen = 0; std::count(colour.begin(), colour.end(), chosen) > 0; ++chosen) {
@@ -67,11 +63,11 @@ BlockMatrix::BlockMatrix(const Space<double> &functions, int n_modes, const Loca
       std::fill(response.begin(), response.end(), Simd{});
       for (int cell = 0; cell < space.mesh.n_cells(); ++cell)
         if (colour[cell] == chosen)
-          entry(probe, cell, j) = 1;
+          space.entry(probe, cell, j) = 1;
       map(probe, response);
       for (const auto &[cell, block] : reached)
         for (int i = 0; i < n; ++i)
-          values[(std::size_t(block) * n + j) * n + i] = entry(response, cell, i);
+          values[(std::size_t(block) * n + j) * n + i] = space.entry(response, cell, i);
     }
   }
 }

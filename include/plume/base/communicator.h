@@ -48,6 +48,9 @@ public:
     return from_bytes<Item>(gather_bytes(to_bytes(items)));
   }
 
+  /// Where each rank's items begin if all are numbered in turn, and then their total.
+  std::vector<int> offsets(std::size_t n_own) const;
+
   /// Gives every rank the root's vector or string.
   template <class Items>
   void broadcast(Items &items) const {

@@ -306,7 +306,7 @@ void Chain<Number>::add_matrix(int field, SparseRows &rows) {
   PLUME_ASSERT(!kernel && engine == Engine::mesh_loop);
   const int n = space.n;
   const std::vector<int> numbers = global_numbers(space);
-  const SparseRows inverse_mass = mass_rows(space, space.plain_mass, 1, true);
+  const SparseRows inverse_mass = mass_rows(space, space.plain_mass, true);
   Vector<Number> any = space.make_vector();
   FieldsOf<Number> fields(field + 1);
   fields[field] = &any;

@@ -12,21 +12,40 @@ namespace plume {
 namespace {
 
 dealii::IndexSet own_range(const Communicator &comm, std::size_t n_own) {
-  const std::vector<std::size_t> counts = comm.gather(std::vector{n_own});
-  const std::size_t first =
-      std::accumulate(counts.begin(), counts.begin() + comm.rank(), std::size_t(0));
-  dealii::IndexSet range(std::accumulate(counts.begin(), counts.end(), std::size_t(0)));
-  range.add_range(first, first + n_own);
+  const std::vector<int> firsts = comm.offsets(n_own);
+  dealii::IndexSet range(firsts.back());
+  range.add_range(firsts[comm.rank()], firsts[comm.rank() + 1]);
   range.compress();
   return range;
+}
+
+void fill_matrix(const Communicator &comm, SparseRows rows, std::size_t n_own_columns,
+                 dealii::TrilinosWrappers::SparseMatrix &matrix) {
+  const dealii::IndexSet own_rows = own_range(comm, rows.size());
+  const dealii::IndexSet own_columns = own_range(comm, n_own_columns);
+  merge_entries(rows);
+  dealii::DynamicSparsityPattern pattern(own_rows.size(), own_columns.size(), own_rows);
+  for (std::size_t r = 0; r < rows.size(); ++r)
+    for (const auto &entry : rows[r])
+      pattern.add(own_rows.nth_index_in_set(r), entry.first);
+  matrix.reinit(own_rows, own_columns, pattern, comm.handle());
+  for (std::size_t r = 0; r < rows.size(); ++r) {
+    std::vector<dealii::types::global_dof_index> columns;
+    std::vector<double> values;
+    for (const auto &[column, value] : rows[r]) {
+      columns.push_back(column);
+      values.push_back(value);
+    }
+    matrix.add(own_rows.nth_index_in_set(r), columns, values);
+  }
+  matrix.compress(dealii::VectorOperation::add);
 }
 
 } // namespace
 
 std::vector<int> global_numbers(const Space<double> &space) {
   const Mesh &mesh = space.mesh;
-  const std::vector<int> counts = mesh.comm.gather(std::vector<int>{mesh.n_owned});
-  const int first = std::accumulate(counts.begin(), counts.begin() + mesh.comm.rank(), 0);
+  const int first = mesh.comm.offsets(mesh.n_owned)[mesh.comm.rank()];
   Vector<double> v = space.make_vector();
   for (int slot = 0; slot < mesh.n_owned; ++slot)
     v[space.offset(slot / lanes)][slot % lanes] = first + slot;
@@ -37,19 +56,18 @@ std::vector<int> global_numbers(const Space<double> &space) {
   return numbers;
 }
 
-SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, int n_components,
-                     bool inverse) {
+SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, bool inverse) {
   const std::vector<int> numbers = global_numbers(space);
   const int n = space.n;
-  SparseRows rows(std::size_t(space.mesh.n_owned) * n_components * n);
+  SparseRows rows(std::size_t(space.mesh.n_owned) * n);
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
     const Matrix<Simd> block = inverse ? mass.block(batch).inverted() : mass.block(batch);
     for (int lane = 0; lane < space.layout.n_filled(batch); ++lane)
-      for (int c = 0; c < n_components; ++c)
-        for (int k = 0; k < n * n; ++k)
-          if (const double entry = block.entries[k][lane]; entry != 0)
-            rows[(std::size_t(batch * lanes + lane) * n_components + c) * n + k / n].emplace_back(
-                (numbers[space.layout.cell(batch, lane)] * n_components + c) * n + k % n, entry);
+
+      for (int k = 0; k < n * n; ++k)
+        if (const double entry = block.entries[k][lane]; entry != 0)
+          rows[std::size_t(batch * lanes + lane) * n + k / n].emplace_back(
+              numbers[space.layout.cell(batch, lane)] * n + k % n, entry);
   }
   return rows;
 }
@@ -71,39 +89,6 @@ void merge_entries(SparseRows &rows) {
     }
     row = std::move(sums);
   }
-}
-
-void fill_matrix(const Communicator &comm, const SparseRows &rows, std::size_t n_own_columns,
-                 dealii::TrilinosWrappers::SparseMatrix &matrix) {
-  const dealii::IndexSet own_rows = own_range(comm, rows.size());
-  const dealii::IndexSet own_columns = own_range(comm, n_own_columns);
-  dealii::DynamicSparsityPattern pattern(own_rows.size(), own_columns.size(), own_rows);
-  std::vector<dealii::types::global_dof_index> columns;
-  std::vector<double> values;
-  const auto merge_row = [&](std::size_t r) {
-    auto row = rows[r];
-    std::sort(row.begin(), row.end());
-    columns.clear();
-    values.clear();
-    for (const auto &[column, value] : row) {
-      if (columns.empty() || static_cast<int>(columns.back()) != column) {
-        columns.push_back(column);
-        values.push_back(0);
-      }
-      values.back() += value;
-    }
-    return own_rows.nth_index_in_set(r);
-  };
-  for (std::size_t r = 0; r < rows.size(); ++r) {
-    const auto row = merge_row(r);
-    pattern.add_entries(row, columns.begin(), columns.end(), true);
-  }
-  matrix.reinit(own_rows, own_columns, pattern, comm.handle());
-  for (std::size_t r = 0; r < rows.size(); ++r) {
-    const auto row = merge_row(r);
-    matrix.add(row, columns, values);
-  }
-  matrix.compress(dealii::VectorOperation::add);
 }
 
 void add_product(const Communicator &comm, const std::vector<SparseRows> &factors,

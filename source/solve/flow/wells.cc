@@ -100,7 +100,7 @@ Vector<double> Wells::density(const std::vector<double> &rates) const {
   Vector<double> v = space.make_vector();
   for (const auto &[well, cell, share] : shares) {
     const int slot = space.layout.slot(cell);
-    v[space.offset(slot / lanes)][slot % lanes] +=
+    space.entry(v, cell) +=
         rates[well] * share / space.plain_mass.volume(slot / lanes)[slot % lanes];
   }
   return v;

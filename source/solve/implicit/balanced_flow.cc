@@ -10,11 +10,6 @@
 namespace plume {
 namespace {
 
-double &mean_of(const Space<double> &space, Vector<double> &v, int cell) {
-  const int slot = space.layout.slot(cell);
-  return reinterpret_cast<double *>(&v[space.offset(slot / lanes)])[slot % lanes];
-}
-
 /// Solves sum over faces of conductance (p - p_neighbour) = excess, in the cells' constants.
 Vector<double> find_potential(const Space<double> &space, const std::vector<double> &conductances,
                               const Vector<double> &excess) {
@@ -50,17 +45,16 @@ Vector<double> find_potential(const Space<double> &space, const std::vector<doub
     space.update_ghosts(in);
     std::fill(out.begin(), out.end(), Simd{});
     for_each_link([&](int cell, int other, double conductance) {
-      mean_of(space, out, cell) +=
-          conductance * (mean_of(space, in, cell) - mean_of(space, in, other));
+      space.entry(out, cell) += conductance * (space.entry(in, cell) - space.entry(in, other));
     });
     return local_dot(in.data(), out.data(), space.n_owned_packs());
   };
   const auto precondition = [&](Vector<double> &in, Vector<double> &out) {
     for (int cell = 0; cell < mesh.n_owned; ++cell)
-      multigrid.values()[space.layout.slot(cell)] = mean_of(space, in, cell);
+      multigrid.values()[space.layout.slot(cell)] = space.entry(in, cell);
     multigrid.apply();
     for (int cell = 0; cell < mesh.n_owned; ++cell)
-      mean_of(space, out, cell) = multigrid.values()[space.layout.slot(cell)];
+      space.entry(out, cell) = multigrid.values()[space.layout.slot(cell)];
   };
   // The flows are at most 1, so a smaller residual than 1e-16 of this is round-off.
   const double scale = 1e5 * std::sqrt(static_cast<double>(mesh.n_global_cells));
@@ -180,18 +174,18 @@ void BalancedFlow::balance_cells() {
   Vector<double> excess = space.make_vector();
   for (int f = 0; f < mesh.n_faces(); ++f) {
     const Face &face = mesh.faces[f];
-    mean_of(space, excess, face.inner.cell) += flow_through(f) / unit;
+    space.entry(excess, face.inner.cell) += flow_through(f) / unit;
     if (face.at_boundary())
       continue;
-    mean_of(space, excess, face.outer.cell) -= flow_through(f) / unit;
+    space.entry(excess, face.outer.cell) -= flow_through(f) / unit;
     conductances[f] *= mesh.h_mean * norm(mesh.area_vector(face.inner.cell, face.inner.face)) /
                        (unit * (mesh.volumes[face.inner.cell] + mesh.volumes[face.outer.cell]));
   }
   Vector<double> potential = find_potential(space, conductances, excess);
   for (std::size_t i = std::size_t(mesh.n_boundary_faces) * faces.size; i < areas.size(); ++i) {
     const std::size_t f = i / faces.size;
-    const double drop = mean_of(space, potential, mesh.faces[f].inner.cell) -
-                        mean_of(space, potential, mesh.faces[f].outer.cell);
+    const double drop = space.entry(potential, mesh.faces[f].inner.cell) -
+                        space.entry(potential, mesh.faces[f].outer.cell);
     values.faces[i] = values.faces[i] - unit * conductances[f] * drop / face_areas[f] * normals[i];
   }
 }

@@ -28,13 +28,6 @@ int root_of(std::vector<int> &parents, int i) {
   return i;
 }
 
-std::vector<int> offsets_of(const Communicator &comm, int count) {
-  std::vector<int> offsets = comm.gather(std::vector{count});
-  offsets.insert(offsets.begin(), 0);
-  std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
-  return offsets;
-}
-
 } // namespace
 
 /// For the nodes on faces to other ranks.
@@ -68,7 +61,7 @@ ContinuousNodes::ContinuousNodes(const Space<double> &functions, int degree,
           points.begin()));
   }
   join_own_cells(joins);
-  first_numbers = offsets_of(mesh.comm, size());
+  first_numbers = mesh.comm.offsets(size());
   std::iota(numbers.begin(), numbers.end(), first_numbers[mesh.comm.rank()]);
   if (mesh.comm.size() == 1)
     return;
@@ -85,9 +78,8 @@ ContinuousNodes::ContinuousNodes(const Space<double> &functions, int degree,
   // The copy with the least label owns a node, and then hands out its final number.
   const std::vector<int> labels = numbers;
   agree(to_ghosts);
-  first_numbers =
-      offsets_of(mesh.comm, std::inner_product(labels.begin(), labels.end(), numbers.begin(), 0,
-                                               std::plus<>(), std::equal_to<>()));
+  first_numbers = mesh.comm.offsets(std::inner_product(
+      labels.begin(), labels.end(), numbers.begin(), 0, std::plus<>(), std::equal_to<>()));
   std::vector<bool> is_owner(size());
   for (int i = 0, next = first_numbers[mesh.comm.rank()]; i < size(); ++i) {
     is_owner[i] = numbers[i] == labels[i];

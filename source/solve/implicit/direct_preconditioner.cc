@@ -51,8 +51,7 @@ private:
       for (auto &entry : row)
         entry.second *= -equations.factor;
     for (int i = 0; i < equations.size(); ++i)
-      add_block(i, i, equations.inertia_of(i), mass_rows(space, *equations.masses[i], 1, false),
-                rows);
+      add_block(i, i, equations.inertia_of(i), mass_rows(space, *equations.masses[i], false), rows);
     factors.emplace(space.mesh.comm, rows, is_transposed);
   }
 

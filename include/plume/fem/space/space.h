@@ -30,6 +30,11 @@ public:
     const int slot = layout.slot(cell);
     return get_lane(v[offset(slot / lanes) + i], slot % lanes);
   }
+  /// The same, to be changed.
+  double &entry(Vector<double> &v, int cell, int i = 0) const {
+    const int slot = layout.slot(cell);
+    return reinterpret_cast<double *>(&v[offset(slot / lanes) + i])[slot % lanes];
+  }
   void read(const Vector<Number> &v, int cell, Number *coefficients) const;
   void write(Vector<Number> &v, int cell, const Number *coefficients) const;
   void add(Vector<Number> &v, int cell, const Number *coefficients) const;

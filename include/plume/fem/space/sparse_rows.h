@@ -2,10 +2,6 @@
 
 #include <plume/fem/space/space.h>
 
-namespace dealii::TrilinosWrappers {
-class SparseMatrix;
-}
-
 namespace plume {
 
 /// This rank's rows of a sparse matrix, with global column numbers. Repeated entries add up. On a
@@ -15,16 +11,11 @@ using SparseRows = std::vector<std::vector<std::pair<int, double>>>;
 /// Numbers the owned and the ghost cells rank by rank, in the order of their slots. Collective.
 std::vector<int> global_numbers(const Space<double> &space);
 
-/// A mass matrix or its inverse, for each of several components. Collective.
-SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, int n_components,
-                     bool inverse);
+/// A mass matrix or its inverse. Collective.
+SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, bool inverse);
 
 /// Adds up the repeated entries, and drops those that cancel.
 void merge_entries(SparseRows &rows);
-
-/// Rows and columns are spread rank by rank, and this rank has `n_own_columns`. Collective.
-void fill_matrix(const Communicator &comm, const SparseRows &rows, std::size_t n_own_columns,
-                 dealii::TrilinosWrappers::SparseMatrix &matrix);
 
 /// Adds the product of the factors, which must be square. Collective.
 void add_product(const Communicator &comm, const std::vector<SparseRows> &factors, SparseRows &sum);
