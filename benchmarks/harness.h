@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/io/input/discretized.h>
+#include <support/problem_space.h>
 
 namespace plume::benchmark {
 

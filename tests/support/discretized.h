@@ -3,7 +3,7 @@
 #include <support/support.h>
 
 #include <plume/fem/space/algebra.h>
-#include <plume/io/input/discretized.h>
+#include <support/problem_space.h>
 
 namespace plume::test {
 
