@@ -415,9 +415,9 @@ template void Term<Quad>::begin_step(Vector<Quad> &, const Interval &,
                                      const std::optional<Interval> &, bool);
 template Term<Quad>::RateBound Term<Quad>::rate_bound(const Stage<Quad> &, const Vector<Quad> &);
 template std::string Term<Quad>::warning() const;
-template TermPointer<double> make_term(const Discretization<double> &, const TermType &);
-template TermPointer<Quad> make_term(const Discretization<Quad> &, const TermType &);
-template Operator<double> make_operator(const Discretization<double> &, unsigned);
-template Operator<Quad> make_operator(const Discretization<Quad> &, unsigned);
+template decltype(make_term<double>) make_term<double>;
+template decltype(make_term<Quad>) make_term<Quad>;
+template decltype(make_operator<double>) make_operator<double>;
+template decltype(make_operator<Quad>) make_operator<Quad>;
 
 } // namespace plume

@@ -87,8 +87,8 @@ std::optional<Vec<Number>> CellGeometry<Number>::pull_back(const Vec<Number> &po
   return {};
 }
 
-template AffineGeometry<double> affine_geometry(const CoarseMesh &, const CellId &);
-template AffineGeometry<Quad> affine_geometry(const CoarseMesh &, const CellId &);
+template decltype(affine_geometry<double>) affine_geometry<double>;
+template decltype(affine_geometry<Quad>) affine_geometry<Quad>;
 template class CellGeometry<double>;
 template class CellGeometry<Quad>;
 

@@ -118,9 +118,9 @@ void apply(Op op, int n, const std::array<const T *, 3> &arguments, T *result) {
   }
 }
 
-template void apply(Op, int, const std::array<const double *, 3> &, double *);
-template void apply(Op, int, const std::array<const Simd *, 3> &, Simd *);
-template void apply(Op, int, const std::array<const Quad *, 3> &, Quad *);
-template void apply(Op, int, const std::array<const QuadSimd *, 3> &, QuadSimd *);
+template decltype(apply<double>) apply<double>;
+template decltype(apply<Simd>) apply<Simd>;
+template decltype(apply<Quad>) apply<Quad>;
+template decltype(apply<QuadSimd>) apply<QuadSimd>;
 
 } // namespace plume

@@ -141,7 +141,7 @@ template class Program<double>;
 template class Program<Simd>;
 template class Program<Quad>;
 template class Program<QuadSimd>;
-template double value_at(const Expression &, double);
-template Quad value_at(const Expression &, Quad);
+template decltype(value_at<double>) value_at<double>;
+template decltype(value_at<Quad>) value_at<Quad>;
 
 } // namespace plume

@@ -64,9 +64,7 @@ Matrix<Number> line_stencil(const LineCell<Number> &cell, const std::array<SideL
   return stencil;
 }
 
-template Matrix<double> line_stencil(const LineCell<double> &, const std::array<SideLaw, 2> &, int,
-                                     const double &, const Scheme &);
-template Matrix<Quad> line_stencil(const LineCell<Quad> &, const std::array<SideLaw, 2> &, int,
-                                   const Quad &, const Scheme &);
+template decltype(line_stencil<double>) line_stencil<double>;
+template decltype(line_stencil<Quad>) line_stencil<Quad>;
 
 } // namespace plume::kernels

@@ -116,8 +116,7 @@ make_uniform_convection(const Discretization<Number> &discretization) {
   return std::make_unique<UniformConvection<Number>>(discretization);
 }
 
-template std::unique_ptr<FastKernel<double>>
-make_uniform_convection(const Discretization<double> &);
-template std::unique_ptr<FastKernel<Quad>> make_uniform_convection(const Discretization<Quad> &);
+template decltype(make_uniform_convection<double>) make_uniform_convection<double>;
+template decltype(make_uniform_convection<Quad>) make_uniform_convection<Quad>;
 
 } // namespace plume::kernels

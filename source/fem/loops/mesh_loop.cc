@@ -243,9 +243,7 @@ std::unique_ptr<Loop<Number>> make_mesh_loop(const Space<Number> &space, const I
   return std::make_unique<MeshLoop<Number>>(space, integrand, plans);
 }
 
-template std::unique_ptr<Loop<double>> make_mesh_loop(const Space<double> &, const Integrand &,
-                                                      const std::vector<SitePlan> &);
-template std::unique_ptr<Loop<Quad>> make_mesh_loop(const Space<Quad> &, const Integrand &,
-                                                    const std::vector<SitePlan> &);
+template decltype(make_mesh_loop<double>) make_mesh_loop<double>;
+template decltype(make_mesh_loop<Quad>) make_mesh_loop<Quad>;
 
 } // namespace plume

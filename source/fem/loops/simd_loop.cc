@@ -247,11 +247,7 @@ std::unique_ptr<Loop<Number>> make_simd_loop(const Space<Number> &space, const I
   return std::make_unique<SimdLoop<Number>>(space, integrand, plans, kernel);
 }
 
-template std::unique_ptr<Loop<double>> make_simd_loop(const Space<double> &, const Integrand &,
-                                                      const std::vector<SitePlan> &,
-                                                      const FastKernel<double> *);
-template std::unique_ptr<Loop<Quad>> make_simd_loop(const Space<Quad> &, const Integrand &,
-                                                    const std::vector<SitePlan> &,
-                                                    const FastKernel<Quad> *);
+template decltype(make_simd_loop<double>) make_simd_loop<double>;
+template decltype(make_simd_loop<Quad>) make_simd_loop<Quad>;
 
 } // namespace plume

@@ -88,7 +88,7 @@ MeshWorkerLoop<Number> &mesh_worker_of(const Space<Number> &space) {
   return *static_cast<MeshWorkerLoop<Number> *>(space.mesh_loop.get());
 }
 
-template MeshWorkerLoop<double> &mesh_worker_of(const Space<double> &);
-template MeshWorkerLoop<Quad> &mesh_worker_of(const Space<Quad> &);
+template decltype(mesh_worker_of<double>) mesh_worker_of<double>;
+template decltype(mesh_worker_of<Quad>) mesh_worker_of<Quad>;
 
 } // namespace plume

@@ -145,11 +145,9 @@ Quadrature<Number> lattice_rule(const ReferenceCell &reference, int n_intervals)
 
 template class CellPoints<double>;
 template class CellPoints<Quad>;
-template Quadrature<double> lattice_rule(const ReferenceCell &, int);
-template Quadrature<Quad> lattice_rule(const ReferenceCell &, int);
-template void locate_points(const Mesh &, const Layout &, int, const std::vector<Vec<double>> &,
-                            Places<Simd> &);
-template void locate_points(const Mesh &, const Layout &, int, const std::vector<Vec<Quad>> &,
-                            Places<QuadSimd> &);
+template decltype(lattice_rule<double>) lattice_rule<double>;
+template decltype(lattice_rule<Quad>) lattice_rule<Quad>;
+template decltype(locate_points<double>) locate_points<double>;
+template decltype(locate_points<Quad>) locate_points<Quad>;
 
 } // namespace plume

@@ -223,10 +223,8 @@ shared_face_points(const Space<Number> &space,
   return faces;
 }
 
-template std::shared_ptr<const FacePoints<double>>
-shared_face_points(const Space<double> &, const FacePoints<double>::Options &);
-template std::shared_ptr<const FacePoints<Quad>>
-shared_face_points(const Space<Quad> &, const FacePoints<Quad>::Options &);
+template decltype(shared_face_points<double>) shared_face_points<double>;
+template decltype(shared_face_points<Quad>) shared_face_points<Quad>;
 template class FacePoints<double>;
 template class FacePoints<Quad>;
 

@@ -106,10 +106,7 @@ std::vector<Change> mark_cells(const Space<Number> &space,
   }
 }
 
-template std::vector<Change> mark_cells(const Space<double> &,
-                                        const std::vector<Vector<double> *> &,
-                                        const AdaptivitySettings &, const Outlook &);
-template std::vector<Change> mark_cells(const Space<Quad> &, const std::vector<Vector<Quad> *> &,
-                                        const AdaptivitySettings &, const Outlook &);
+template decltype(mark_cells<double>) mark_cells<double>;
+template decltype(mark_cells<Quad>) mark_cells<Quad>;
 
 } // namespace plume

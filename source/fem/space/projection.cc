@@ -52,10 +52,9 @@ Vector<Number> project_gauss_radau(const Space<Number> &space, const Expression 
   return result;
 }
 
-template Vector<double> project(const Space<double> &, const Expression &, double);
-template Vector<Quad> project(const Space<Quad> &, const Expression &, Quad);
-template Vector<double> project_gauss_radau(const Space<double> &, const Expression &, double,
-                                            bool);
-template Vector<Quad> project_gauss_radau(const Space<Quad> &, const Expression &, Quad, bool);
+template decltype(project<double>) project<double>;
+template decltype(project<Quad>) project<Quad>;
+template decltype(project_gauss_radau<double>) project_gauss_radau<double>;
+template decltype(project_gauss_radau<Quad>) project_gauss_radau<Quad>;
 
 } // namespace plume

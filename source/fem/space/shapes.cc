@@ -116,9 +116,9 @@ Table<Number> modal_derivative(const Basis<Number> &basis, int direction) {
 
 template struct Shapes<double>;
 template struct Shapes<Quad>;
-template Table<double> modal_derivative(const Basis<double> &, int);
-template Table<Quad> modal_derivative(const Basis<Quad> &, int);
-template Matrix<double> derivative_matrix(const Basis<double> &, int);
-template Matrix<Quad> derivative_matrix(const Basis<Quad> &, int);
+template decltype(modal_derivative<double>) modal_derivative<double>;
+template decltype(modal_derivative<Quad>) modal_derivative<Quad>;
+template decltype(derivative_matrix<double>) derivative_matrix<double>;
+template decltype(derivative_matrix<Quad>) derivative_matrix<Quad>;
 
 } // namespace plume

@@ -115,8 +115,7 @@ Vector<Number> transfer(const Space<Number> &from, const Space<Number> &to, cons
   return result;
 }
 
-template Vector<double> transfer(const Space<double> &, const Space<double> &,
-                                 const Vector<double> &, int);
-template Vector<Quad> transfer(const Space<Quad> &, const Space<Quad> &, const Vector<Quad> &, int);
+template decltype(transfer<double>) transfer<double>;
+template decltype(transfer<Quad>) transfer<Quad>;
 
 } // namespace plume

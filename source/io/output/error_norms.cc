@@ -91,9 +91,7 @@ Row error_norms(const Space<Number> &space, const Vector<Number> &u, const Expre
   return row;
 }
 
-template Row error_norms(const Space<double> &, const Vector<double> &, const Expression &, double,
-                         PaperMeasure);
-template Row error_norms(const Space<Quad> &, const Vector<Quad> &, const Expression &, Quad,
-                         PaperMeasure);
+template decltype(error_norms<double>) error_norms<double>;
+template decltype(error_norms<Quad>) error_norms<Quad>;
 
 } // namespace plume

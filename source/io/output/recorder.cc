@@ -311,14 +311,10 @@ Checkpoint::Notes Recorder<Number>::flush(bool to_disk) {
   return {{"snapshot times", exact_text(times)}, {"snapshot files", joined(files, ",")}};
 }
 
-template std::vector<std::pair<std::string, double>>
-history_values(const OutputSettings &, const Grouping &, const std::vector<Summary<double>> &,
-               const StepResult<double> &);
-template std::vector<std::pair<std::string, Quad>>
-history_values(const OutputSettings &, const Grouping &, const std::vector<Summary<Quad>> &,
-               const StepResult<Quad> &);
-template NamedVectors<double> fields_of(const OutputSettings &, const State<double> &);
-template NamedVectors<Quad> fields_of(const OutputSettings &, const State<Quad> &);
+template decltype(history_values<double>) history_values<double>;
+template decltype(history_values<Quad>) history_values<Quad>;
+template decltype(fields_of<double>) fields_of<double>;
+template decltype(fields_of<Quad>) fields_of<Quad>;
 template class Recorder<double>;
 template class Recorder<Quad>;
 

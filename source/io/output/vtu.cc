@@ -1,6 +1,5 @@
 #include <plume/io/output/vtu.h>
 
-#include <plume/base/formula/field.h>
 #include <plume/errors.h>
 #include <plume/io/data/vtk_cells.h>
 #include <plume/io/output/file.h>
@@ -195,9 +194,7 @@ std::string pvd_entry(double time, const std::string &file) {
   return fmt::format("<DataSet timestep=\"{}\" part=\"0\" file=\"{}\"/>\n", time, file);
 }
 
-template std::string write_snapshot(const Space<double> &, const NamedVectors<double> &,
-                                    const Landmarks &, const std::string &, int);
-template std::string write_snapshot(const Space<Quad> &, const NamedVectors<Quad> &,
-                                    const Landmarks &, const std::string &, int);
+template decltype(write_snapshot<double>) write_snapshot<double>;
+template decltype(write_snapshot<Quad>) write_snapshot<Quad>;
 
 } // namespace plume

@@ -82,7 +82,7 @@ std::vector<double> lobatto_points(int n) {
   return points;
 }
 
-template Quadrature<double> gauss(int, Shape, int);
-template Quadrature<Quad> gauss(int, Shape, int);
+template decltype(gauss<double>) gauss<double>;
+template decltype(gauss<Quad>) gauss<Quad>;
 
 } // namespace plume

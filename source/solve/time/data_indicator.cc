@@ -75,9 +75,7 @@ std::vector<double> data_indicator(const Discretization<Number> &discretization,
   return indicator;
 }
 
-template std::vector<double> data_indicator(const Discretization<double> &, const Clock<double> &,
-                                            const Vector<double> &, double, long);
-template std::vector<double> data_indicator(const Discretization<Quad> &, const Clock<Quad> &,
-                                            const Vector<Quad> &, double, long);
+template decltype(data_indicator<double>) data_indicator<double>;
+template decltype(data_indicator<Quad>) data_indicator<Quad>;
 
 } // namespace plume

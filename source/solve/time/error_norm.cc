@@ -39,9 +39,7 @@ Extreme error_size(const Space<Number> &space, const Vector<Number> &error, cons
   return worst.over(space.mesh.comm);
 }
 
-template Extreme error_size(const Space<double> &, const Vector<double> &, const Vector<double> &,
-                            double, double);
-template Extreme error_size(const Space<Quad> &, const Vector<Quad> &, const Vector<Quad> &, double,
-                            double);
+template decltype(error_size<double>) error_size<double>;
+template decltype(error_size<Quad>) error_size<Quad>;
 
 } // namespace plume

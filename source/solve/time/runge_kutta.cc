@@ -415,9 +415,7 @@ std::unique_ptr<Method<Number>> make_runge_kutta(const MethodInput<Number> &inpu
   return std::make_unique<RungeKutta<Number>>(input, std::move(scheme));
 }
 
-template std::unique_ptr<Method<double>> make_runge_kutta(const MethodInput<double> &,
-                                                          RungeKuttaScheme<double>);
-template std::unique_ptr<Method<Quad>> make_runge_kutta(const MethodInput<Quad> &,
-                                                        RungeKuttaScheme<Quad>);
+template decltype(make_runge_kutta<double>) make_runge_kutta<double>;
+template decltype(make_runge_kutta<Quad>) make_runge_kutta<Quad>;
 
 } // namespace plume

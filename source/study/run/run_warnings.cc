@@ -296,7 +296,7 @@ std::unique_ptr<Observer> make_warnings(TimeLoop<Number> &loop) {
   return std::make_unique<RunWarnings<Number>>(loop);
 }
 
-template std::unique_ptr<Observer> make_warnings(TimeLoop<double> &);
-template std::unique_ptr<Observer> make_warnings(TimeLoop<Quad> &);
+template decltype(make_warnings<double>) make_warnings<double>;
+template decltype(make_warnings<Quad>) make_warnings<Quad>;
 
 } // namespace plume
