@@ -1,6 +1,5 @@
 #include <plume/base/formula/placeholder.h>
 #include <plume/base/key_reader.h>
-#include <plume/base/text.h>
 
 #include <fmt/format.h>
 

@@ -1,7 +1,5 @@
 #include <plume/fem/integrand.h>
 
-#include <plume/base/assert.h>
-
 namespace plume {
 namespace {
 

@@ -1,6 +1,5 @@
 #include <plume/mesh/box.h>
 
-#include <plume/base/random.h>
 #include <plume/mesh/connectivity.h>
 
 #include <algorithm>

@@ -3,7 +3,6 @@
 #include <plume/base/memory.h>
 #include <plume/base/text.h>
 #include <plume/errors.h>
-#include <plume/mesh/gmsh_elements.h>
 
 #include <fmt/format.h>
 

@@ -1,5 +1,4 @@
 #include <plume/base/formula/calculus.h>
-#include <plume/fem/operator.h>
 #include <plume/fem/space/algebra.h>
 #include <plume/solve/storage.h>
 

@@ -1,9 +1,7 @@
 #include <plume/study/fit.h>
 
 #include <plume/base/interruption.h>
-#include <plume/fem/space/matrix.h>
 #include <plume/solve/implicit/least_squares.h>
-#include <plume/study/sensitivities.h>
 
 #include <fmt/format.h>
 

@@ -1,6 +1,4 @@
-#include <plume/study/observations.h>
-
-#include <plume/base/text.h>
+#include <plume/study/fit.h>
 
 #include <fmt/format.h>
 

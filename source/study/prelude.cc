@@ -2,7 +2,6 @@
 
 #include <plume/io/input/scheme.h>
 #include <plume/study/fit.h>
-#include <plume/study/sensitivities.h>
 #include <plume/study/study_files.h>
 
 namespace plume {

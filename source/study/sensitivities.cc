@@ -1,4 +1,4 @@
-#include <plume/study/sensitivities.h>
+#include <plume/study/trial.h>
 
 #include <fmt/format.h>
 

@@ -1,9 +1,7 @@
 #include <plume/study/study_files.h>
 
-#include <plume/base/text.h>
 #include <plume/io/input/scheme.h>
 #include <plume/io/output/error_table.h>
-#include <plume/io/output/vtu.h>
 
 #include <fmt/format.h>
 

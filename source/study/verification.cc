@@ -1,8 +1,5 @@
 #include <plume/study/verification.h>
 
-#include <plume/base/text.h>
-#include <plume/io/output/file.h>
-
 #include <fmt/format.h>
 
 #include <algorithm>

@@ -116,4 +116,15 @@ inline constexpr int power(int base, int exponent) {
   return exponent <= 0 ? 1 : base * power(base, exponent - 1);
 }
 
+/// x is the radius.
+enum class Symmetry { none, axial, spherical };
+
+/// The circle or the sphere that a point of the mesh stands for. It weighs every integral.
+template <class Number>
+Number weight_of(Symmetry symmetry, const Number &x) {
+  return symmetry == Symmetry::none    ? Number(1.)
+         : symmetry == Symmetry::axial ? 2 * M_PI * x
+                                       : 4 * M_PI * x * x;
+}
+
 } // namespace plume

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/base/communicator.h>
-#include <plume/base/symmetry.h>
+#include <plume/base/tensor.h>
 #include <plume/mesh/cell_id.h>
 #include <plume/mesh/element/lagrange.h>
 

@@ -1,4 +1,4 @@
-#include <plume/fem/fast/line_operator.h>
+#include <plume/fem/fast/line_stencil.h>
 
 #include <plume/fem/fast/neighbors.h>
 #include <plume/fem/penalty.h>

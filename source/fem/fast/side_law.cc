@@ -1,4 +1,3 @@
-#include <plume/base/assert.h>
 #include <plume/fem/fast/side_law.h>
 
 namespace plume::kernels {

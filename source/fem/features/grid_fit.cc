@@ -1,5 +1,5 @@
 #include <plume/base/formula/calculus.h>
-#include <plume/fem/features/grid_fit.h>
+#include <plume/fem/features/laminates.h>
 
 #include <algorithm>
 #include <set>

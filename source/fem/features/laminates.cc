@@ -1,5 +1,4 @@
 #include <plume/base/extreme.h>
-#include <plume/base/formula/field.h>
 #include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/laminates.h>
 #include <plume/mesh/point_search.h>

@@ -1,4 +1,4 @@
-#include <plume/fem/features/ramps.h>
+#include <plume/fem/features/typical_states.h>
 
 namespace plume {
 namespace {

@@ -6,7 +6,6 @@
 
 #include <Epetra_Vector.h>
 #include <algorithm>
-#include <numeric>
 
 namespace plume {
 namespace {

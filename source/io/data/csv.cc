@@ -1,7 +1,6 @@
 #include <plume/base/text.h>
 #include <plume/errors.h>
 #include <plume/io/data/csv.h>
-#include <plume/io/data/csv_fields.h>
 #include <plume/io/data/dates.h>
 
 #include <fmt/format.h>

@@ -1,5 +1,5 @@
 #include <plume/base/text.h>
-#include <plume/io/data/csv_fields.h>
+#include <plume/io/data/csv.h>
 
 #include <cmath>
 #include <cstdlib>

@@ -1,7 +1,6 @@
 #include <plume/errors.h>
 #include <plume/fem/space/basis.h>
 #include <plume/io/data/field_cells.h>
-#include <plume/io/data/polygons.h>
 #include <plume/io/data/vtk_cells.h>
 
 #include <fmt/format.h>

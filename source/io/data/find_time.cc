@@ -1,8 +1,8 @@
 #include <plume/base/text.h>
 #include <plume/errors.h>
-#include <plume/io/data/csv_fields.h>
+#include <plume/io/data/columns.h>
+#include <plume/io/data/csv.h>
 #include <plume/io/data/dates.h>
-#include <plume/io/data/time_column.h>
 
 #include <fmt/format.h>
 

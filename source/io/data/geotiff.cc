@@ -3,7 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/errors.h>
 #include <plume/io/data/optional_library.h>
-#include <plume/io/data/vtk_arrays.h>
+#include <plume/io/data/vtk_document.h>
 
 #include <fmt/format.h>
 #ifdef PLUME_TIFF_LIBRARY

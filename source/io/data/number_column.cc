@@ -1,6 +1,6 @@
 #include <plume/base/text.h>
-#include <plume/io/data/csv_fields.h>
-#include <plume/io/data/number_column.h>
+#include <plume/io/data/columns.h>
+#include <plume/io/data/csv.h>
 
 #include <fmt/format.h>
 

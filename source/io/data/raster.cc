@@ -1,8 +1,8 @@
 #include <plume/io/data/raster.h>
 
 #include <plume/base/text.h>
-#include <plume/io/data/csv_fields.h>
-#include <plume/io/data/number_column.h>
+#include <plume/io/data/columns.h>
+#include <plume/io/data/csv.h>
 #include <plume/plume.h>
 
 #include <fmt/format.h>

@@ -1,6 +1,6 @@
 #include <plume/base/text.h>
 #include <plume/errors.h>
-#include <plume/io/data/table_options.h>
+#include <plume/io/data/data_set.h>
 
 #include <fmt/format.h>
 

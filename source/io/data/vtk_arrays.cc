@@ -1,5 +1,5 @@
 #include <plume/errors.h>
-#include <plume/io/data/vtk_arrays.h>
+#include <plume/io/data/vtk_document.h>
 
 #include <lz4.h>
 #include <lzma.h>

@@ -1,11 +1,8 @@
 #include <plume/io/input/mesh_plan.h>
 
-#include <plume/base/formula/field.h>
-#include <plume/base/text.h>
-#include <plume/fem/features/grid_fit.h>
+#include <plume/fem/features/laminates.h>
 #include <plume/io/data/vtk_file.h>
 #include <plume/io/input/read_problem.h>
-#include <plume/mesh/coarse_mesh.h>
 #include <plume/mesh/import.h>
 #include <plume/mesh/named_boundaries.h>
 

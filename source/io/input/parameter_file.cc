@@ -1,4 +1,3 @@
-#include <plume/base/text.h>
 #include <plume/errors.h>
 #include <plume/io/input/parameter_file.h>
 

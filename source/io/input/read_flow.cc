@@ -2,8 +2,6 @@
 
 #include <plume/base/formula/calculus.h>
 #include <plume/base/formula/placeholder.h>
-#include <plume/base/text.h>
-#include <plume/mesh/claims.h>
 
 namespace plume {
 

@@ -1,4 +1,3 @@
-#include <plume/base/text.h>
 #include <plume/fem/numerical_flux.h>
 #include <plume/io/input/scheme.h>
 

@@ -2,7 +2,6 @@
 
 #include <plume/base/formula/calculus.h>
 #include <plume/base/formula/placeholder.h>
-#include <plume/base/text.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/features/nonlinear_parts.h>
 #include <plume/io/input/read_flow.h>

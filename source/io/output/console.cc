@@ -1,7 +1,6 @@
 #include <plume/io/output/console.h>
 
 #include <plume/base/text.h>
-#include <plume/errors.h>
 
 #include <fmt/format.h>
 #include <unistd.h>

@@ -1,7 +1,6 @@
 #include <plume/solve/characteristic/flow.h>
 
 #include <plume/base/formula/calculus.h>
-#include <plume/errors.h>
 
 #include <algorithm>
 

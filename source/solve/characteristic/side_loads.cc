@@ -1,6 +1,5 @@
 #include <plume/solve/characteristic/side_loads.h>
 
-#include <plume/fem/space/algebra.h>
 #include <plume/solve/characteristic/flow.h>
 
 namespace plume {

@@ -1,7 +1,5 @@
 #include <plume/solve/characteristic/step_error.h>
 
-#include <plume/fem/space/algebra.h>
-
 #include <algorithm>
 #include <numeric>
 

@@ -1,8 +1,6 @@
 #include <plume/solve/characteristic/transfer.h>
 #include <plume/solve/characteristic/weighted_mass.h>
 
-#include <plume/fem/space/algebra.h>
-
 #include <algorithm>
 #include <numeric>
 

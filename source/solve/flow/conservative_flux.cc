@@ -1,8 +1,5 @@
 #include <plume/solve/flow/conservative_flux.h>
 
-#include <plume/fem/space/ghost_values.h>
-#include <plume/fem/space/matrix.h>
-
 namespace plume {
 namespace {
 

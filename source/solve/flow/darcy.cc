@@ -1,9 +1,5 @@
 #include <plume/solve/flow/darcy.h>
 
-#include <plume/errors.h>
-#include <plume/solve/flow/conservative_flux.h>
-#include <plume/solve/implicit/cell_model.h>
-#include <plume/solve/time/steady_state.h>
 #include <plume/solve/time/stored_fields.h>
 
 #include <fmt/format.h>

@@ -1,4 +1,4 @@
-#include <plume/solve/flow/darcy_flux.h>
+#include <plume/solve/flow/conservative_flux.h>
 
 namespace plume {
 

@@ -1,7 +1,5 @@
 #include <plume/solve/implicit/anderson.h>
 
-#include <plume/fem/space/matrix.h>
-
 namespace plume {
 
 double Anderson::product(const Vectors &a, const Vectors &b) const {

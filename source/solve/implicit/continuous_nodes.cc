@@ -1,7 +1,5 @@
 #include <plume/solve/implicit/continuous_nodes.h>
 
-#include <plume/fem/space/ghost_values.h>
-
 #include <Epetra_Import.h>
 #include <Epetra_Map.h>
 #include <Epetra_MpiComm.h>

@@ -1,7 +1,5 @@
 #include <plume/solve/implicit/nodal_jacobi.h>
 
-#include <plume/fem/space/matrix.h>
-
 namespace plume {
 namespace {
 

@@ -1,4 +1,4 @@
-#include <plume/solve/time/data_indicator.h>
+#include <plume/solve/time/method.h>
 
 #include <plume/fem/boundary_data.h>
 

@@ -4,7 +4,6 @@
 #include <plume/solve/source_meter.h>
 #include <plume/solve/time/field_stages.h>
 #include <plume/solve/time/runge_kutta.h>
-#include <plume/solve/time/steady_state.h>
 
 #include <algorithm>
 

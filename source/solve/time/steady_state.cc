@@ -1,6 +1,6 @@
 #include <plume/fem/space/space_error.h>
 #include <plume/solve/implicit/cell_model.h>
-#include <plume/solve/time/steady_state.h>
+#include <plume/solve/implicit/stage_solver.h>
 #include <plume/solve/time/wave_speeds.h>
 
 #include <fmt/format.h>

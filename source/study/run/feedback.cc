@@ -1,6 +1,5 @@
 #include <plume/study/run/feedback.h>
 
-#include <plume/solve/implicit/krylov.h>
 #include <plume/solve/implicit/small_root.h>
 #include <plume/solve/time/error_sum.h>
 

@@ -1,8 +1,6 @@
 #include <plume/base/extreme.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/field.h>
 #include <plume/fem/boundary_data.h>
-#include <plume/solve/time/foresight.h>
 #include <plume/study/run/side_warnings.h>
 
 #include <fmt/format.h>

@@ -4,10 +4,8 @@
 #include <plume/fem/features/laminates.h>
 #include <plume/fem/space/projection.h>
 #include <plume/io/input/read_problem.h>
-#include <plume/io/input/settings.h>
 #include <plume/solve/implicit/cell_model.h>
 #include <plume/solve/limiters/limiter.h>
-#include <plume/solve/time/data_indicator.h>
 #include <plume/solve/time/stage_boundary.h>
 #include <plume/solve/time/stored_fields.h>
 #include <plume/study/run/feedback.h>

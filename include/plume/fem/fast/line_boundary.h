@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/fem/fast/face_sums.h>
-#include <plume/fem/fast/line_operator.h>
+#include <plume/fem/fast/line_stencil.h>
 
 namespace plume::kernels {
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/base/symmetry.h>
 #include <plume/base/tensor.h>
 #include <plume/fem/problem/boundary.h>
 #include <plume/fem/problem/flux.h>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/solve/flow/darcy_flux.h>
+#include <plume/solve/flow/conservative_flux.h>
 #include <plume/solve/flow/wells.h>
 #include <plume/solve/implicit/stage_solver.h>
 #include <plume/solve/time/method.h>

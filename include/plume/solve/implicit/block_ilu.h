@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/fem/block_matrix.h>
-#include <plume/solve/implicit/stage_weights.h>
+#include <plume/solve/implicit/cell_model.h>
 
 namespace plume {
 

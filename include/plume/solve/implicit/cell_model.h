@@ -85,4 +85,11 @@ Diagonals approximate_diagonals(const Discretization<double> &discretization,
                                 const Stage<double> &stage, const CellDiffusivities &diffusivities,
                                 const Matrix<double> *functions = nullptr);
 
+/// Those of a system inertia M - factor A, with an inertia for each batch.
+struct StageWeights {
+  const Mass<double> &mass;
+  std::vector<Simd> inertias;
+  double factor;
+};
+
 } // namespace plume

@@ -2,7 +2,6 @@
 
 #include <plume/solve/implicit/cell_model.h>
 #include <plume/solve/implicit/continuous_nodes.h>
-#include <plume/solve/implicit/stage_weights.h>
 
 namespace plume {
 

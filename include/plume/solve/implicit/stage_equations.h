@@ -1,7 +1,7 @@
 #pragma once
 
+#include <plume/solve/implicit/cell_model.h>
 #include <plume/solve/implicit/krylov.h>
-#include <plume/solve/implicit/stage_weights.h>
 #include <plume/solve/system.h>
 
 namespace plume {
