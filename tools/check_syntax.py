@@ -2,6 +2,7 @@
 import argparse
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -17,6 +18,15 @@ def system_headers() -> list[str]:
     of_gcc = subprocess.run(["gcc", "-print-file-name=include"], capture_output=True, text=True,
                             check=True).stdout.strip()
     return [f"-idirafter{path}" for path in ("/usr/include", "/usr/include/x86_64-linux-gnu", of_gcc)]
+
+
+def apart(entry: dict[str, str]) -> list[dict[str, str]]:
+    """The sources of a unity build's unit, since each must also compile by itself."""
+    unit = entry["file"]
+    if Path(unit).parent.name != "Unity":
+        return [entry]
+    return [{**entry, "command": entry["command"].replace(f"-c {unit}", f"-c {source}")}
+            for source in re.findall(r'#include "(.*)"', Path(unit).read_text())]
 
 
 def errors_of(entry: dict[str, str], compiler: list[str], last: list[str]) -> str:
@@ -37,8 +47,9 @@ def main() -> None:
     parser.add_argument("--standard", default="c++17")
     options = parser.parse_args()
     compiler = [options.compiler, *(f"-isystem{path}" for path in options.headers)]
-    last = [*system_headers(), f"-std={options.standard}", "-fsyntax-only", "-Werror"]
-    entries = json.loads(options.commands.read_text())
+    last = [*system_headers(), f"-std={options.standard}", "-fsyntax-only", "-Werror",
+            "-Wno-unknown-warning-option"]
+    entries = [one for entry in json.loads(options.commands.read_text()) for one in apart(entry)]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         errors = "".join(pool.map(lambda entry: errors_of(entry, compiler, last), entries))
     sys.exit(errors or 0)
