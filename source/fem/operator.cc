@@ -29,15 +29,6 @@ Operator<Number>::Operator(const Space<Number> &functions, std::vector<Evaluator
 }
 
 template <class Number>
-Operator<Number>::Operator(const Space<Number> &functions,
-                           std::vector<std::shared_ptr<Evaluator<Number>>> parts)
-    : Operator(functions, std::vector<Evaluator<Number> *>()) {
-  owned = std::move(parts);
-  for (const auto &part : owned)
-    terms.push_back(part.get());
-}
-
-template <class Number>
 void Operator<Number>::run(const std::vector<Chunk> &selection, const Vector<Number> &u,
                            const Sink &sink) {
   for (const auto &[first, count] : selection) {

@@ -392,24 +392,6 @@ TermPointer<Number> make_term(const Discretization<Number> &discretization, cons
                                  : std::make_unique<Term<Number>>(discretization, std::move(form));
 }
 
-template <class Number>
-Operator<Number> make_operator(const Discretization<Number> &discretization, unsigned parts) {
-  const auto problem = std::make_shared<Problem>(discretization.problem);
-  problem->diffusivity_factor = 1.;
-  problem->kirchhoff = 0.;
-  const Discretization<Number> linear{discretization.space, *problem, discretization.scheme,
-                                      discretization.field};
-  std::vector<std::shared_ptr<Evaluator<Number>>> chosen;
-  for (const std::string &name : terms_of(linear.scheme))
-    if (Form form = find_registered<TermType>(name).make(linear.equation());
-        !form.integrands.empty() && (form.traits.part & parts) != 0) {
-      const auto owner = std::make_shared<std::pair<std::shared_ptr<Problem>, TermPointer<Number>>>(
-          problem, std::make_unique<Term<Number>>(linear, std::move(form)));
-      chosen.emplace_back(owner, &owner->second->residual());
-    }
-  return {discretization.space, std::move(chosen)};
-}
-
 template class Term<double>;
 template void Term<Quad>::begin_step(Vector<Quad> &, const Interval &,
                                      const std::optional<Interval> &, bool);
@@ -417,7 +399,5 @@ template Term<Quad>::RateBound Term<Quad>::rate_bound(const Stage<Quad> &, const
 template std::string Term<Quad>::warning() const;
 template decltype(make_term<double>) make_term<double>;
 template decltype(make_term<Quad>) make_term<Quad>;
-template decltype(make_operator<double>) make_operator<double>;
-template decltype(make_operator<Quad>) make_operator<Quad>;
 
 } // namespace plume

@@ -15,8 +15,15 @@ struct Discretized {
               settings.problem.capacity),
         scheme(settings.scheme) {}
 
+  /// The sum of those parts of the papers' terms. It lives no longer than this.
   Operator<Number> make(unsigned parts) const {
-    return make_operator<Number>({space, settings.problem, scheme}, parts);
+    std::vector<Evaluator<Number> *> chosen;
+    for (const std::string &name : terms_of(scheme))
+      if (auto term = make_term<Number>({space, settings.problems[0], scheme},
+                                        find_registered<TermType>(name));
+          term && (term->traits.part & parts) != 0)
+        chosen.push_back(&terms.emplace_back(std::move(term))->residual());
+    return {space, chosen};
   }
 
   Parameters parameters;
@@ -24,6 +31,7 @@ struct Discretized {
   Settings settings;
   Space<Number> space;
   Scheme scheme;
+  mutable std::vector<TermPointer<Number>> terms;
 };
 
 } // namespace plume

@@ -12,8 +12,6 @@ public:
   /// Takes R(u) on `count` batches, and may overwrite it. It must leave u alone.
   using Sink = std::function<void(int first, int count, Pack<Number> *residual)>;
 
-  Operator(const Space<Number> &functions, std::vector<std::shared_ptr<Evaluator<Number>>> parts);
-
   /// These must outlive it.
   Operator(const Space<Number> &functions, std::vector<Evaluator<Number> *> parts);
 
@@ -37,7 +35,7 @@ private:
   void run(const std::vector<Chunk> &selection, const Vector<Number> &u, const Sink &sink);
 
   const Space<Number> &space;
-  std::vector<std::shared_ptr<Evaluator<Number>>> owned;
+
   std::vector<Evaluator<Number> *> terms;
   std::vector<Chunk> inner_chunks;
   std::vector<Chunk> outer_chunks;

@@ -112,10 +112,6 @@ using TermPointer = std::unique_ptr<Term<Number>>;
 template <class Number>
 TermPointer<Number> make_term(const Discretization<Number> &discretization, const TermType &type);
 
-/// The sum of those parts of the papers' terms, with the diffusivity at its typical value.
-template <class Number>
-Operator<Number> make_operator(const Discretization<Number> &discretization, unsigned parts);
-
 /// The papers' terms for that scheme.
 inline std::vector<std::string> terms_of(const Scheme &scheme) {
   return {"convection", scheme.diffusion == DiffusionMethod::ldg ? "ldg" : "interior penalty",

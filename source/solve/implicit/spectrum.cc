@@ -45,8 +45,15 @@ Spectrum diffusion_spectrum(const Discretization<double> &discretization, double
   const Space<double> &space = discretization.space;
   Scheme scheme = discretization.scheme;
   scheme.engine = Engine::vectorized;
-  Operator<double> diffusion =
-      make_operator<double>({space, discretization.problem, scheme}, diffusion_part);
+  // The diffusivity has its typical value.
+  Problem linear = discretization.problem;
+  linear.diffusivity_factor = 1.;
+  linear.kirchhoff = 0.;
+  const TermPointer<double> term =
+      make_term<double>({space, linear, scheme}, find_registered<TermType>(terms_of(scheme)[1]));
+  if (!term)
+    return {};
+  Operator<double> diffusion(space, {&term->residual()});
   const auto a = [&](Vector<double> &in, Vector<double> &out) {
     diffusion.apply({time}, in, out);
     combine(space, 0, out, -1, out);
