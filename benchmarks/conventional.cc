@@ -132,7 +132,7 @@ Results conventional_run(Application application, const Assignments &keys, Conve
   const auto preconditioner = make_preconditioner(*system, space.n, kind, constant);
 
   Epetra_Vector u(map);
-  const Vector<double> initial = project<double>(space, made.settings.problem.initial_value, 0);
+  const Vector<double> initial = project<double>(space, made.settings.problems[0].initial_value, 0);
   for (int cell = 0; cell < space.mesh.n_owned; ++cell)
     space.read(initial, cell, &u[cell * space.n]);
   Epetra_Vector known = u;

@@ -63,7 +63,7 @@ using Rival = std::function<MatrixFreeOperator(int cells)>;
 void check_rival(const Assignments &keys, unsigned part, const Rival &rival) {
   const Discretized made(Application::interior_penalty,
                          parameters_of(keys + Assignments{"Mesh/Cells=6"}));
-  Vector<double> u = project<double>(made.space, made.settings.problem.initial_value, 0);
+  Vector<double> u = project<double>(made.space, made.settings.problems[0].initial_value, 0);
   Vector<double> result = u;
   made.make(part).apply({}, u, result);
   if (std::abs(dot(made.space, u, result) / rival(6).energy - 1) > 0.01)
@@ -80,7 +80,7 @@ void compare(const Machine &machine, const std::string &name, const Assignments 
   Operator<double> vectorized = made.make(part);
   made.scheme.engine = Engine::mesh_loop;
   Operator<double> loop = made.make(part);
-  Vector<double> u = project<double>(space, made.settings.problem.initial_value, 0);
+  Vector<double> u = project<double>(space, made.settings.problems[0].initial_value, 0);
   Vector<double> result = u;
 
   std::vector<Work> contenders{[&] { vectorized.apply({}, u, result); },
@@ -93,7 +93,7 @@ void compare(const Machine &machine, const std::string &name, const Assignments 
   const auto dofs = double(space.n_global_dofs());
   const double bound = std::max(
       16 * dofs / machine.bytes_a_second,
-      flops(space.element, laplacian, variables_of(made.settings.problem.flux.velocity) == 0) *
+      flops(space.element, laplacian, variables_of(made.settings.problems[0].flux.velocity) == 0) *
           space.mesh.n_owned / machine.flops_a_second);
   row({name, figure(dofs / seconds[1] / 1e6), rival ? figure(dofs / seconds[2] / 1e6) : "",
        figure(dofs / seconds[0] / 1e6), figure(seconds[1] / seconds[0]),

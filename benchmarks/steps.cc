@@ -15,7 +15,7 @@ const Assignments forty_steps{"Time/Step=1e-3", "Time/End=0.04"};
 void step_over_operator(const std::string &name, const Assignments &keys) {
   const Discretized made(Application::ldg_rk3, parameters_of(keys));
   Operator<double> op = made.make(convection_part);
-  Vector<double> u = project<double>(made.space, made.settings.problem.initial_value, 0);
+  Vector<double> u = project<double>(made.space, made.settings.problems[0].initial_value, 0);
   Vector<double> result = u;
   const auto one_application = [&] {
     return median_seconds({[&] { op.apply({}, u, result); }}, 3)[0];

@@ -54,7 +54,7 @@ void configure(Settings &settings) {
   const bool has_bounds = std::any_of(settings.bounds.begin(), settings.bounds.end(),
                                       [](const auto &bounds) { return bounds.has_value(); });
   if (!settings.projection && is_affine_line && !has_bounds &&
-      settings.problem.symmetry == Symmetry::none)
+      settings.mesh_plan.coarse->symmetry == Symmetry::none)
     settings.projection = Projection::gauss_radau;
 }
 

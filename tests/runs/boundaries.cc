@@ -120,7 +120,7 @@ TEST(AutomaticStep, IsStableAndWithinAFactorOf2ForRk3) {
           Discretized<> made(rk3, keys << "End=1e6");
           SolverStatistics statistics;
           const auto method = made.settings.application.make_method<double>(
-              {{{made.space, made.settings.problem, made.scheme}},
+              {{{made.space, made.settings.problems[0], made.scheme}},
                {&made.settings.time},
                statistics});
           const auto growth = [&](double factor) {

@@ -11,8 +11,8 @@ struct Discretized {
   Discretized(Application application, Parameters input)
       : parameters(std::move(input)), reader(parameters),
         settings(reader, definition_of(application), 0, MPI_COMM_WORLD),
-        space(settings.mesh_plan.build(), settings.element, settings.problem.flux.is_nonlinear(),
-              settings.problem.capacity),
+        space(settings.mesh_plan.build(), settings.element,
+              settings.problems[0].flux.is_nonlinear(), settings.problems[0].capacity),
         scheme(settings.scheme) {}
 
   /// The sum of those parts of the papers' terms. It lives no longer than this.

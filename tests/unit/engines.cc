@@ -45,7 +45,7 @@ void expect_engines_agree(Application application, const Keys &keys, unsigned pa
   Vector<Number> u = random_vector(space, 7);
   std::array<Vector<Number>, 2> results{u, u};
   std::array<std::vector<Number>, 2> budgets;
-  std::vector<Number> measured(made.settings.problem.n_patches() + 1);
+  std::vector<Number> measured(made.settings.problems[0].n_patches() + 1);
   const PointValues<Number> weights = some_weights(space);
   const PointValues<Number> *used = is_weighted ? &weights : nullptr;
   made.scheme.weighted = is_weighted;
@@ -57,7 +57,7 @@ void expect_engines_agree(Application application, const Keys &keys, unsigned pa
     op.apply({0.1, &data, nullptr, {}, used}, u, results[e]);
     if (made.scheme.engine == Engine::vectorized)
       op.measure({0.3, &data, measured.data(), {1.5, 2, 2.5}, used}, u);
-    budgets[e].resize(made.settings.problem.n_patches() + 1);
+    budgets[e].resize(made.settings.problems[0].n_patches() + 1);
     op.apply({0.3, &data, budgets[e].data(), {1.5, 2, 2.5}, used}, u, results[e]);
   }
   const auto length = [&](const Vector<Number> &v) {
@@ -121,7 +121,7 @@ TEST(Engines, TheFormsMatricesAreTheKernels) {
       SparseRows rows;
       for (const std::string &name : terms_of(made.scheme)) {
         const TermPointer<double> term = make_term<double>(
-            {space, made.settings.problem, made.scheme}, find_registered<TermType>(name));
+            {space, made.settings.problems[0], made.scheme}, find_registered<TermType>(name));
         term->linearize({0.3}, u);
         term->add_matrix({0.3}, 0, rows);
       }
@@ -215,7 +215,7 @@ TEST(Engines, AgreeOnTheBulk) {
         if (degree < 3)
           expect_engines_agree(application, varying, diffusion_part, 1e-12, true);
         const Discretized<> made(application, keys << "Initial value=0 | Diffusivity=2");
-        EXPECT_NE(kernels::make_bulk({made.space, made.settings.problem, made.scheme}), nullptr)
+        EXPECT_NE(kernels::make_bulk({made.space, made.settings.problems[0], made.scheme}), nullptr)
             << keys.text;
       }
 }

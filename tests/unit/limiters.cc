@@ -14,7 +14,7 @@ struct Limited {
   double limit_to(const Interval &bounds) { return Limiter<double>(space, bounds).apply(u); }
   /// Returns whether it has found a shock. The range and the speed are 1.
   bool limit_shocks() {
-    ShockLimiter<double> limiter({space, made.settings.problem, made.scheme});
+    ShockLimiter<double> limiter({space, made.settings.problems[0], made.scheme});
     const bool has_found = limiter.find(u, {0, 1, 1});
     limiter.limit(u);
     return has_found;
@@ -28,7 +28,7 @@ struct Limited {
 
   Discretized<> made;
   const Space<double> &space = made.space;
-  const Vector<double> before = project<double>(space, made.settings.problem.initial_value, 0);
+  const Vector<double> before = project<double>(space, made.settings.problems[0].initial_value, 0);
   Vector<double> u = before;
 };
 

@@ -23,7 +23,7 @@ struct Pointwise {
   System<double> system;
   SolverStatistics statistics;
   Newton newton;
-  Vectors u{function(made.settings.problem.initial_value)};
+  Vectors u{function(made.settings.problems[0].initial_value)};
 };
 
 TEST(Newton, ConvergesQuadratically) {

@@ -51,7 +51,7 @@ void expect_coercive(const Keys &keys) {
   SCOPED_TRACE(keys.text);
   const Discretized<> made(interior_penalty, keys << "Initial value=0 | Dirichlet=all: 0");
   const Spectrum spectrum =
-      diffusion_spectrum({made.space, made.settings.problem, made.scheme}, 0, 300);
+      diffusion_spectrum({made.space, made.settings.problems[0], made.scheme}, 0, 300);
   EXPECT_GT(spectrum.greatest, 0);
   EXPECT_GT(spectrum.least, -1e-13 * spectrum.greatest);
 }

@@ -135,9 +135,7 @@ void Settings::read_discretization(const Communicator &comm) {
     reader.fail(
         keys::numerical_flux,
         "with a speed that uses other species or gradients, it needs a given Lax-Friedrichs speed");
-  time.captures_shocks = is_on(reader.choice(keys::shock_capturing),
-                               application.is_runge_kutta && policy::captures_shocks(problem));
-  if (time.captures_shocks)
+  if (reader.choice(keys::shock_capturing) == Switch::on)
     require(keys::shock_capturing, "shock capturing", &Definition::is_runge_kutta);
 
   for (std::size_t i = 0; i < n_species(); ++i)
@@ -147,7 +145,6 @@ void Settings::read_discretization(const Communicator &comm) {
     reader.fail(keys::numerical_flux, "this one is not monotone, so it cannot keep Bounds");
   if (flow && element.degree == max_degree)
     reader.fail(keys::degree, "the flux of a Flow has one degree more, so the limit is 7");
-  time.bounds = bounds[0];
 }
 
 } // namespace plume

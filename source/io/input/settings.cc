@@ -78,7 +78,7 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
           reader, run, [this](Shape shape) { return bytes_a_cell(reader, application, shape); },
           comm),
       readers(readers_of(reader, species_readers)),
-      problems(problems_on_fitted_mesh(readers, mesh_plan)), problem(problems[0]) {
+      problems(problems_on_fitted_mesh(readers, mesh_plan)) {
   if (problems.back().is_head) {
     flow = read_flow(reader);
     const Problem &head = problems[head_block()];
@@ -107,8 +107,10 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
         require(*own.key, own.offer, [&](const Definition &any) { return any.has(*own.key); });
   if (application.configure)
     application.configure(*this);
-  if (quad && (is_coupled() || !results.nodes.empty() || !problem.point_sources.empty() ||
-               problem.is_incompressible || !problem.loads.empty() || !problem.interfaces.empty()))
+  if (quad && (is_coupled() || !results.nodes.empty() || any_species([](const Problem &one) {
+                 return !one.point_sources.empty() || one.is_incompressible || !one.loads.empty() ||
+                        !one.interfaces.empty();
+               })))
     reader.fail(find_key("Discretization/Precision"),
                 "quad precision takes no Species, Flow, Interfaces, Results, Point sources or "
                 "Incompressible, and no u in "

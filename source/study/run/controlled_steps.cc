@@ -307,7 +307,7 @@ void Stepping<Number>::set_floors() {
   for (std::size_t i = 0; i < controllers.size(); ++i)
     if (controllers[i].floor < 0)
       controllers[i].floor = expected_range(i);
-  if (!settings.problem.reacts)
+  if (!settings.any_species(std::mem_fn(&Problem::reacts)))
     return;
   const ReactionRates rates = solver.method().reaction_rates(state);
   const double lasts = 1 / (1 / settings.time.duration + rates.decay + rates.growth);

@@ -25,7 +25,7 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, const Settings &settings,
     const SpeciesOnMesh<Number> &part =
         species.emplace_back(std::move(space), settings, species.size(), warnings);
     input.fields.push_back(part.discretization());
-    input.settings.push_back(spaces.size() > 1 ? &part.time : &settings.time);
+    input.settings.push_back(&part.time);
   }
   if constexpr (std::is_same_v<Number, double>)
     if (settings.flow)

@@ -67,17 +67,16 @@ struct Settings {
     return any_species([](const Problem &one) { return one.exact.has_value(); });
   }
   /// Whether Newton's method may have to solve the stages.
-  bool is_coupled() const { return n_species() > 1 || problem.needs_newton(); }
+  bool is_coupled() const { return n_species() > 1 || problems[0].needs_newton(); }
   TimeSettings time_of(std::size_t species) const;
 
   const Reader &reader;
   const Definition &application;
   MeshPlan mesh_plan;
-  /// For each species; and the problem of the first.
+  /// For each species.
   std::deque<Reader> species_readers;
   std::vector<const Reader *> readers;
   std::vector<Problem> problems;
-  const Problem &problem;
   std::optional<FlowProblem> flow;
   ResultGraph results;
   std::vector<std::optional<Interval>> bounds;
