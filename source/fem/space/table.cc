@@ -116,12 +116,8 @@ Table<Number> Table<Number>::transposed() const {
   Table result = *this;
   std::reverse(result.sweeps.begin(), result.sweeps.end());
   for (Sweep &sweep : result.sweeps) {
-    const Matrix<Number> old = sweep.matrix;
-    std::swap(sweep.matrix.rows, sweep.matrix.columns);
+    sweep.matrix = plume::transposed(sweep.matrix);
     std::swap(sweep.in, sweep.out);
-    for (int r = 0; r < old.rows; ++r)
-      for (int c = 0; c < old.columns; ++c)
-        sweep.matrix(c, r) = old(r, c);
   }
   result.make_blocks();
   return result;

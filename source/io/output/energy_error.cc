@@ -7,14 +7,6 @@
 namespace plume {
 namespace {
 
-Expressions cell_formulas(const Problem &problem) {
-  Expressions formulas = problem.gradient(*problem.exact);
-  formulas.insert(formulas.begin(), *problem.exact);
-  formulas.insert(formulas.end(), problem.diffusivity.entries.begin(),
-                  problem.diffusivity.entries.end());
-  return formulas;
-}
-
 Expressions along_normal(const Problem &problem) {
   return {normal_part(problem.diffusivity.times({Variable::nx, Variable::ny, Variable::nz}))};
 }
@@ -23,15 +15,16 @@ Expressions along_normal(const Problem &problem) {
 
 EnergyError::EnergyError(const Discretization<double> &discretization)
     : space(discretization.space), problem(discretization.problem),
-      points(space.mesh, space.layout, space.basis,
-             gauss<double>(space.mesh.dim, space.element.shape, space.element.degree + 2)),
+      in_cells(space, *problem.exact,
+               gauss<double>(space.mesh.dim, space.element.shape, space.element.degree + 2),
+               problem.diffusivity),
       faces(space, {[&](const Face &face) {
                       return !face.at_boundary() ? space.mesh.is_owned(face.inner.cell)
                                                  : problem.boundaries[face.patch].holds_value();
                     },
                     {},
                     false}),
-      in_cells(cell_formulas(problem)),
+
       on_boundary({*problem.exact}, faces.n_boundary_batches, faces.size,
                   [&](int batch, Places<Simd> &places) { faces.locate(batch, 0, false, places); }),
       normal_diffusivity{faces.field_on_side(along_normal(problem), 0),
@@ -67,36 +60,14 @@ double EnergyError::jumps(const Vector<double> &u) {
 }
 
 std::pair<double, double> EnergyError::operator()(double time, Vector<double> &u) {
-  in_cells.set_time(time);
+
   on_boundary.set_time(time);
   for (Field<Simd> &side : normal_diffusivity)
     side.set_time(time);
   space.update_ghosts(u);
 
-  const int n = points.size;
-  Places<Simd> places(n);
-  std::vector<Simd> values(n);
-  std::vector<Simd> gradient(3 * values.size());
-  std::array<double, 2> sums{0, jumps(u)};
-  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-    points.locate(batch, places);
-    const Simd *const *truth = in_cells.evaluate(places);
-    points.shapes.values.apply(&u[space.offset(batch)], values.data());
-    points.gradient(batch, &u[space.offset(batch)], gradient.data());
-    for (int q = 0; q < n; ++q) {
-      Vec<Simd> slope{};
-      for (int d = 0; d < problem.dim; ++d)
-        slope[d] = gradient[d * n + q] - truth[1 + d][q];
-      values[q] = (values[q] - truth[0][q]) * (values[q] - truth[0][q]);
-      gradient[q] = dot(slope, problem.diffusivity.times(truth + 1 + problem.dim, q, slope));
-    }
-    std::array<Simd, 2> own{points.integral(batch, values.data()),
-                            points.integral(batch, gradient.data())};
-    space.clear_padding(batch, own.data(), 2);
-    sums = {sums[0] + sum_of_lanes(own[0]), sums[1] + sum_of_lanes(own[1])};
-  }
-  space.mesh.comm.sum(sums.data(), 2);
-  return {sums[0], sums[1] / 2};
+  const auto sums = in_cells(u, time);
+  return {sums.of_square, (sums.of_gradient + space.mesh.comm.sum(jumps(u))) / 2};
 }
 
 } // namespace plume

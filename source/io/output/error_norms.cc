@@ -5,25 +5,29 @@
 namespace plume {
 namespace {
 
-template <class Number>
-struct Integrals {
-  Number of_magnitude, of_square, of_gradient_square, largest;
-};
+Expressions formulas_for_error(const Expression &exact, const Diffusivity &diffusivity, int dim) {
+  Expressions all{exact};
+  for (int d = 0; d < dim; ++d)
+    all.push_back(diffusivity.is_zero() ? 0. : derivative(exact, d));
+  all.insert(all.end(), diffusivity.entries.begin(), diffusivity.entries.end());
+  return all;
+}
+
+} // namespace
 
 template <class Number>
-Integrals<Number> integrate_error(const Space<Number> &space, const Vector<Number> &u,
-                                  const Expression &exact, Number time,
-                                  const Quadrature<Number> &rule, bool with_gradient) {
+ErrorIntegrals<Number>::ErrorIntegrals(const Space<Number> &functions, const Expression &exact,
+                                       const Quadrature<Number> &rule, Diffusivity weight)
+    : space(functions), points(space.mesh, space.layout, space.basis, rule),
+      diffusivity(std::move(weight)),
+      formulas(formulas_for_error(exact, diffusivity, space.mesh.dim)) {}
+
+template <class Number>
+auto ErrorIntegrals<Number>::operator()(const Vector<Number> &u, Number time) -> Sums {
   using P = Pack<Number>;
-  const CellPoints<Number> points(space.mesh, space.layout, space.basis, rule);
   const int n = points.size;
-  const int n_slopes = with_gradient ? space.mesh.dim : 0;
-  Expressions outputs{exact};
-  for (int d = 0; d < n_slopes; ++d)
-    outputs.push_back(derivative(exact, d));
-  Formulas<P> formulas(outputs);
+  const int n_slopes = diffusivity.is_zero() ? 0 : space.mesh.dim;
   formulas.set_time(time);
-
   Places<P> places(n);
   std::vector<P> values(n);
   std::vector<P> gradient(3 * values.size());
@@ -33,17 +37,18 @@ Integrals<Number> integrate_error(const Space<Number> &space, const Vector<Numbe
     points.locate(batch, places);
     const P *const *truth = formulas.evaluate(places);
     points.shapes.values.apply(&u[space.offset(batch)], values.data());
-    if (with_gradient)
+    if (n_slopes > 0)
       points.gradient(batch, &u[space.offset(batch)], gradient.data());
     std::array<P, 4> own{};
     for (int q = 0; q < n; ++q) {
-      const P dx = splat<P>(rule.weights[q]) * *points.metric(batch).at(q);
+      const P dx = splat<P>(points.rule.weights[q]) * *points.metric(batch).at(q);
       const P error = magnitude<P>(values[q] - truth[0][q]);
       own[0] += dx * error;
       own[1] += dx * error * error;
+      Vec<P> slope{};
       for (int d = 0; d < n_slopes; ++d)
-        own[2] +=
-            dx * (gradient[d * n + q] - truth[1 + d][q]) * (gradient[d * n + q] - truth[1 + d][q]);
+        slope[d] = gradient[d * n + q] - truth[1 + d][q];
+      own[2] += dx * dot(slope, diffusivity.times(truth + 1 + space.mesh.dim, q, slope));
       own[3] = larger(own[3], error);
     }
     space.clear_padding(batch, own.data(), 4);
@@ -58,15 +63,14 @@ Integrals<Number> integrate_error(const Space<Number> &space, const Vector<Numbe
           comm.sum(sum_of_lanes(sums[2])), comm.max(maximum)};
 }
 
-} // namespace
-
 template <class Number>
 Row error_norms(const Space<Number> &space, const Vector<Number> &u, const Expression &exact,
                 Number time, PaperMeasure measure) {
   const Element &element = space.element;
   const ReferenceCell &reference = space.mesh.reference;
   const auto integrate = [&](const Quadrature<Number> &rule, bool with_gradient) {
-    return integrate_error(space, u, exact, time, rule, with_gradient);
+    return ErrorIntegrals<Number>(space, exact, rule,
+                                  {element.dim, {with_gradient ? 1. : 0.}})(u, time);
   };
   const auto root = [](const Number &square) { return std::sqrt(static_cast<double>(square)); };
 
@@ -79,7 +83,7 @@ Row error_norms(const Space<Number> &space, const Vector<Number> &u, const Expre
       integrate(lattice_rule<Number>(reference, element.dim == 1 ? 20 : element.degree + 1), false);
   Row row{{"l1", static_cast<double>(inside.of_magnitude)},
           {"l2", root(inside.of_square)},
-          {"h1", root(inside.of_gradient_square)},
+          {"h1", root(inside.of_gradient)},
           {"linf", static_cast<double>(larger(inside.largest, closed.largest))}};
   if (measure == PaperMeasure::trapezoid)
     row["paper_error"] = root(integrate(lattice_rule<Number>(reference, 20), false).of_square);
@@ -91,6 +95,7 @@ Row error_norms(const Space<Number> &space, const Vector<Number> &u, const Expre
   return row;
 }
 
+template class ErrorIntegrals<double>;
 template decltype(error_norms<double>) error_norms<double>;
 template decltype(error_norms<Quad>) error_norms<Quad>;
 

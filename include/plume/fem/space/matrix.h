@@ -55,8 +55,9 @@ struct Matrix {
 /// count as zero.
 Matrix<double> pseudo_inverse(const Matrix<double> &matrix, double least_share = 1e-11);
 
-inline Matrix<double> transposed(const Matrix<double> &matrix) {
-  Matrix<double> result(matrix.columns, matrix.rows);
+template <class T>
+Matrix<T> transposed(const Matrix<T> &matrix) {
+  Matrix<T> result(matrix.columns, matrix.rows);
   for (int r = 0; r < matrix.rows; ++r)
     for (int c = 0; c < matrix.columns; ++c)
       result(c, r) = matrix(r, c);

@@ -22,6 +22,29 @@ template <class Number>
 Row error_norms(const Space<Number> &space, const Vector<Number> &u, const Expression &exact,
                 Number time, PaperMeasure measure);
 
+/// Integrates the error e of a solution over the cells, by one rule.
+template <class Number>
+class ErrorIntegrals {
+public:
+  struct Sums {
+    Number of_magnitude, of_square, of_gradient, largest;
+  };
+
+  /// The third sum is that of (D grad e, grad e).
+  ErrorIntegrals(const Space<Number> &functions, const Expression &exact,
+                 const Quadrature<Number> &rule, Diffusivity weight);
+
+  /// Collective.
+  Sums operator()(const Vector<Number> &u, Number time);
+
+private:
+  const Space<Number> &space;
+  const CellPoints<Number> points;
+  const Diffusivity diffusivity;
+  /// The exact solution, its gradient unless D is zero, and D.
+  Formulas<Pack<Number>> formulas;
+};
+
 /// The parts of the norm (4.56) of Havle, Dolejsi and Feistauer (2010) at one time.
 class EnergyError {
 public:
@@ -35,10 +58,8 @@ private:
 
   const Space<double> &space;
   const Problem &problem;
-  CellPoints<double> points;
+  ErrorIntegrals<double> in_cells;
   FacePoints<double> faces;
-  /// The exact solution, its gradient, and D.
-  Formulas<Simd> in_cells;
   Field<Simd> on_boundary;
   std::array<Field<Simd>, 2> normal_diffusivity;
   std::vector<Simd> penalties;
