@@ -142,6 +142,23 @@ public:
     return sum;
   }
 
+  /// On one rank. It is empty for a term whose matrix leaves out the change of its weights.
+  Vector<double> matrix_times(Way way, int j, const Vector<double> &v) {
+    if (schemes[way].weighted || space.mesh.comm.size() > 1)
+      return {};
+    SparseRows rows;
+    terms[way]->add_matrix(homogeneous(), j, rows);
+    const auto cell_of = [&](int index) {
+      return space.layout.cell(index / space.n / lanes, index / space.n % lanes);
+    };
+    Vector<double> product = space.make_vector();
+    for (int r = 0; r < static_cast<int>(rows.size()); ++r)
+      for (const auto &[c, value] : rows[r])
+        space.entry(product, cell_of(r), r % space.n) +=
+            value * space.coefficient(v, cell_of(c), c % space.n);
+    return product;
+  }
+
   void expect_near(const Vector<double> &a, const Vector<double> &b, double share) const {
     EXPECT_LE(distance(space, a, b), share * largest_deviation(space, a));
   }
@@ -236,6 +253,16 @@ TEST(Terms, JacobiansAreTheResidualsDerivatives) {
   });
 }
 
+TEST(Terms, MatricesAreTheJacobians) {
+  for_each_term([](Ways &term) {
+    const Vector<double> v = random_vector(term.space, 5);
+    for (const int j : term.inputs())
+      if (const Vector<double> product = term.matrix_times(Ways::with_kernel, j, v);
+          !product.empty())
+        term.expect_near(term.jacobian_times(Ways::with_kernel, j, v), product, 1e-11);
+  });
+}
+
 TEST(Terms, TransposesAreAdjoint) {
   for_each_term([](Ways &term) {
     const Vector<double> v = random_vector(term.space, 5);
@@ -288,8 +315,8 @@ private:
   const std::shared_ptr<const Integrand> plain;
 };
 
-/// While it lives, one integrand of a registered term is scaled. A fast kernel may take all cells,
-/// so one that has no faces is scaled together with the next.
+/// While it lives, one integrand of a registered term is scaled. That of a constraint's own cells
+/// has the same root at any scale, so it is scaled together with the next.
 struct Scaling {
   Scaling(TermType &entry, std::size_t integrand) : type(entry) {
     plain = std::exchange(type.make, make);
@@ -306,12 +333,12 @@ struct Scaling {
     for (Integrands *list : {&form.integrands, &form.factor})
       for (std::size_t k = 0; k < list->size(); ++k) {
         std::shared_ptr<Integrand> &integrand = (*list)[k];
-        const std::vector<SitePlan> plans = plans_of(*integrand);
+
         if (count == number) {
           integrand = std::make_shared<Scaled>(equation, integrand);
           was_found = true;
         }
-        count += k + 1 == list->size() || plans.back().site != Site::cell ? 1 : 0;
+        count += k + 1 == list->size() || !integrand->acts_where_constrained ? 1 : 0;
       }
     return form;
   }

@@ -188,8 +188,12 @@ std::unique_ptr<FastKernel<Number>> make_diffusion(const Discretization<Number> 
     applies = Neighbors::across(mesh, mesh.faces[f].inner.cell, mesh.faces[f].inner.face ^ 1) >= 0;
   if (!mesh.comm.any(!applies))
     return std::make_unique<CartesianDiffusion<Number>>(discretization, form);
+  // These kernels take D from the problem, so they decline integrands that do anything else with
+  // it.
   if constexpr (std::is_same_v<Number, double>)
-    return make_bulk(discretization);
+    if (const Expression &entry = problem.diffusivity.entries[0];
+        diffusivity_along(form, 0) == (entry.is_constant() ? entry.value() : Quad(1.)))
+      return make_bulk(discretization);
   return nullptr;
 }
 

@@ -28,8 +28,8 @@ std::array<QuadSimd, outputs_a_side> response(const Integrand &integrand, const 
   std::vector<QuadSimd> values(integrand.slots.size());
   for (std::size_t k = 0; k < plan.slots[0].size(); ++k) {
     const Expression value = substitute(plan.formulas[0][k], inputs);
-    PLUME_ASSERT(value.is_constant());
-    values[plan.slots[0][k]] = value.value();
+    PLUME_ASSERT(value.is_constant() || face == nullptr);
+    values[plan.slots[0][k]] = value.is_constant() ? value.value() : Quad(1.);
   }
   std::array<QuadSimd, outputs_a_side> outputs{};
   PointArrays<QuadSimd> arrays{plan.site, plan.patch, 1, static_cast<int>(values.size()), {}};
@@ -44,11 +44,11 @@ std::array<QuadSimd, outputs_a_side> response(const Integrand &integrand, const 
 
 Quad diffusivity_along(const Form &form, int direction) {
   Quad product = -1.;
-  for (const auto &integrand : form.integrands)
-    product *=
-        get_lane(response(*integrand, nullptr, of_slope, direction,
-                          1)[(integrand->target == Integrand::Target::derived ? 0 : 3) + direction],
-                 0);
+  for (auto each = form.integrands.begin() + (form.transforms_u ? 1 : 0);
+       each != form.integrands.end(); ++each)
+    if (const int first = (*each)->target == Integrand::Target::derived ? 0 : 3;
+        !plan_of(**each, Site::cell, -1).outputs.empty())
+      product *= get_lane(response(**each, nullptr, of_slope, direction, 1)[first + direction], 0);
   return product;
 }
 

@@ -13,9 +13,9 @@ struct SideLaw {
   Quad jump_by_value, jump_by_data;
 };
 
-/// For both, the form's coefficients must be constant.
+/// The form's coefficients must be constant.
 SideLaw side_law(const Form &form, const Face &face);
-/// The entry of D that its integrands have in a cell.
+/// The entry of D that its integrands have in a cell. A coefficient that varies counts as 1.
 Quad diffusivity_along(const Form &form, int direction);
 
 } // namespace plume::kernels
