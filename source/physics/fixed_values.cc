@@ -90,8 +90,10 @@ void hold(const ProblemInput &input, Problem &problem) {
   if (problem.storage && !species_in({*problem.storage}).empty())
     reader.fail(key, "a species whose Storage uses other species cannot be held");
   for (const auto &[first, second] : touching_regions(input.coarse))
-    if (problem.constraint_in(first) >= 0 && problem.constraint_in(second) < 0)
-      law_at(problem.interfaces, {{first, second}});
+    if (problem.constraint_in(first) >= 0 && problem.constraint_in(second) < 0) {
+      Interface &law = problem.interfaces.at(law_at(problem.interfaces, {{first, second}}));
+      law.follows_flow = law.follows_flow || !law.partition.is(1);
+    }
   for (const Constraint &constraint : problem.constraints)
     for (const int region : constraint.regions)
       if (!problem.lives_in(region))

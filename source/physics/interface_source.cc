@@ -1,8 +1,7 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/problem/reading.h>
 #include <plume/physics/interfaces.h>
-
-#include <set>
+#include <plume/physics/keys.h>
 
 namespace plume {
 namespace {
@@ -20,8 +19,9 @@ class InterfaceSource : public InterfaceIntegrand<InterfaceSource> {
 public:
   InterfaceSource(const Equation &equation, const Interface &given, const TermFormula &source)
       : InterfaceIntegrand(equation, given), place{source.regions, source.surface},
-        part(read_inside(place.surface >= 0 ? 0.5 * source.formula
-                                            : in_region(place.regions[0], source.formula, 0.))) {
+        rate(read_inside(source.formula)),
+        is_first(read(place.surface >= 0 ? 0.5 : in_region(place.regions[0], 1., 0.))),
+        takes_either(!law.ties_traces && source.formula.depends_on(Variable::u)) {
     produces_on_faces = true;
     Expression is_at_home = 1.;
     for (int region = 0; region < static_cast<int>(problem.home_regions.size()); ++region)
@@ -36,10 +36,17 @@ public:
   /// A species that lives on one side only gets all of it there.
   template <class T>
   void face(const At<T> &inner, const At<T> &outer) const {
-    const T each =
-        (inner(part) + outer(part)) / larger<T>(inner(share) + outer(share), splat<T>(1));
-    const std::array<T, 2> gains{each * inner(share), each * outer(share)};
     const Sides<T> sides = sides_of(inner, outer);
+    const auto seen = [&](const At<T> &at, const T &weight) {
+      return select(weight > T{}, weight * at(rate), T{});
+    };
+    // Where u is continuous, the side that conducts better knows its value better.
+    const auto is_weighed =
+        sides.average.inner + sides.average.outer > splat<T>(takes_either ? 0 : 2);
+    const T whole = seen(inner, select(is_weighed, sides.average.outer, inner(is_first))) +
+                    seen(outer, select(is_weighed, sides.average.inner, outer(is_first)));
+    const T each = whole / larger<T>(inner(share) + outer(share), splat<T>(1));
+    const std::array<T, 2> gains{each * inner(share), each * outer(share)};
     const T flux = couple(inner, outer, sides, T{},
                           sides.average.inner * gains[0] - sides.average.outer * gains[1]);
     inner.submit_value(gains[0] - flux);
@@ -48,8 +55,10 @@ public:
 
 private:
   const Interface place;
-  /// The two sides' parts add up to the source.
-  const Input part;
+  const Input rate;
+  const Input is_first;
+  /// Whether the formula uses only a u that is continuous.
+  const bool takes_either;
   Input share;
 };
 
@@ -63,7 +72,8 @@ Form make(const Equation &equation) {
       if (source.term == name &&
           (source.surface >= 0 || law.surface >= 0 ||
            std::is_permutation(law.regions.begin(), law.regions.end(), source.regions.begin()))) {
-        const Expressions weights{problem.diffusivity_factor, law.resistance, law.partition};
+        const Expressions weights{problem.diffusivity_factor, law.resistance, law.partition,
+                                  crossing_speed(problem, law)};
         form.integrands.emplace_back(std::make_shared<InterfaceSource>(equation, law, source))
             ->linearity =
             is_affine(source.formula) && (variables_of(weights) & bit(Variable::u)) == 0
@@ -78,18 +88,39 @@ Form make(const Equation &equation) {
   return form;
 }
 
-/// A place without a resistance gets a law all the same, as the flux jumps there.
+/// Refuses a formula that would read a species where it does not live.
+void check_homes(const ProblemInput &input, const Expression &formula, int first_region) {
+  const KeyReader &reader = input.reader;
+  const auto check = [&](const Parameters &parameters, const std::string &species) {
+    const std::vector<bool> homes =
+        home_regions_in(reader, parameters.get(keys::home_regions), input.coarse);
+    if (!homes.empty() && (first_region < 0 ? reader.species().size() > 1 : !homes[first_region]))
+      reader.fail(key, fmt::format("it takes the first side's values, but {} may not live there. "
+                                   "Name two regions, with its own first",
+                                   species));
+  };
+  if (!derivative(formula, Variable::u).is(0))
+    check(reader.parameters, "u");
+  for (const int j : species_in({formula}))
+    check(reader.common->parameters.for_species(reader.species()[j]), reader.species()[j]);
+}
+
+/// A place without a resistance gets a law all the same, as the flux jumps there. Species that
+/// react with each other must all read the same trace.
 void read(const ProblemInput &input, Problem &problem) {
   const KeyReader &reader = input.reader;
-  std::set<std::size_t> seen;
   for (const auto &[names, text] : reader.entries(key))
     for (const std::string &label : names)
       for (const Interface &place : places_of(reader, key, input.coarse, label)) {
-        if (!seen.insert(law_at(problem.interfaces, place)).second)
+        const Expression formula = reader.formula(key, text, reader.space_time | bit(Variable::u));
+        check_homes(input, formula, place.regions[0]);
+        Interface &law = problem.interfaces.at(law_at(problem.interfaces, place));
+        if (std::exchange(law.follows_flow, true))
           reader.fail(key, fmt::format("\"{}\" has two entries", label));
-        problem.term_formulas.push_back(
-            {name, reader.formula(key, text, reader.space_time | bit(Variable::u)), place.regions,
-             place.surface});
+        law.ties_traces =
+            formula.depends_on(Variable::u) &&
+            (reader.species().size() > 1 || !law.resistance.is(0) || !law.partition.is(1));
+        problem.term_formulas.push_back({name, formula, place.regions, place.surface});
       }
 }
 

@@ -79,14 +79,9 @@ void read_laws(const KeyReader &reader, const CoarseMesh &coarse, std::vector<In
 }
 
 void read_interfaces(const ProblemInput &input, Problem &problem) {
-  const KeyReader &reader = input.reader;
-  const CoarseMesh &coarse = input.coarse;
-  read_laws(reader, coarse, problem.interfaces);
-  for (const std::string &name : split(replaced(reader.text(keys::home_regions), ";", ","), ',')) {
-    problem.home_regions.resize(coarse.regions.n_parts());
-    for (const int part : parts_of_region(reader, keys::home_regions, coarse.regions, name))
-      problem.home_regions[part] = true;
-  }
+  read_laws(input.reader, input.coarse, problem.interfaces);
+  problem.home_regions =
+      home_regions_in(input.reader, input.reader.text(keys::home_regions), input.coarse);
 }
 
 /// Makes a problem that is otherwise whole keep u = 0 outside its home regions.
@@ -135,7 +130,8 @@ Form interface_laws(const Equation &equation, bool at_constraints) {
   Form form{{diffusion_part, "a law of Interfaces"}};
   Variables variables = 0;
   for (const Interface &law : problem.interfaces) {
-    const Variables own = variables_of({problem.diffusivity_factor, law.resistance, law.partition});
+    const Variables own = variables_of(
+        {problem.diffusivity_factor, law.resistance, law.partition, crossing_speed(problem, law)});
     form.integrands.emplace_back(std::make_shared<InterfaceLaw>(equation, law, at_constraints))
         ->linearity = (own & bit(Variable::u)) != 0 ? Integrand::nonlinear
                       : at_constraints              ? Integrand::affine
@@ -144,8 +140,22 @@ Form interface_laws(const Equation &equation, bool at_constraints) {
   }
   form.traits.freezes = (variables & bit(Variable::t)) != 0;
   form.traits.is_symmetric = (variables & bit(Variable::u)) == 0 && !problem.has_partition();
-  form.traits.is_diffusive = form.traits.is_symmetric && !form.traits.freezes;
+  form.traits.is_diffusive =
+      form.traits.is_symmetric && !form.traits.freezes &&
+      std::all_of(problem.interfaces.begin(), problem.interfaces.end(),
+                  [&](const Interface &law) { return crossing_speed(problem, law).is(0); });
   return form;
+}
+
+std::vector<bool> home_regions_in(const KeyReader &reader, const std::string &text,
+                                  const CoarseMesh &coarse) {
+  std::vector<bool> is_home;
+  for (const std::string &name : split(replaced(text, ";", ","), ',')) {
+    is_home.resize(coarse.regions.n_parts());
+    for (const int part : parts_of_region(reader, keys::home_regions, coarse.regions, name))
+      is_home[part] = true;
+  }
+  return is_home;
 }
 
 std::set<std::pair<int, int>> touching_regions(const CoarseMesh &coarse) {

@@ -62,6 +62,17 @@ TEST(FixedValues, WetADryBody) {
   }
 }
 
+TEST(FixedValues, TheirEdgesKeepTheirLaws) {
+  const Keys keys = wall << "Steady=true | Probes=0.9";
+  EXPECT_NEAR(run(imex, keys << "Fixed values=pool: 100; wall: 0 | Resistance=pool/wall: 0.5")
+                  .at("fixed_wall"),
+              200, 1e-9);
+  EXPECT_NEAR(run(imex, keys << "Velocity=1 | Diffusivity=1e-4 | Partition=pool/wall: 2 | "
+                                "Dirichlet= | Neumann=right: 0")
+                  .at("probe_0"),
+              200, 0.2);
+}
+
 /// b is made from a, also where a is held. A source on the edge of the pool goes into it.
 TEST(FixedValues, AreKeysOfASpecies) {
   const Results result =

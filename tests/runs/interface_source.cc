@@ -66,12 +66,40 @@ TEST(InterfaceSources, AreKeysOfASpecies) {
   }
 }
 
+/// Behind a barrier that takes k u, a flow V keeps V / (V + k) of what it brings. Its layer in
+/// front of the barrier is far thinner than a cell. With a resistance R, half of the sink acts
+/// behind that.
+TEST(InterfaceSources, AReactiveBarrierInAFlow) {
+  const Keys keys =
+      "Dimension=1 | Cells=10 | Named regions=near: x < 0.5; far: x > 0.5 | Velocity=2 | "
+      "Diffusivity=1e-4 | Dirichlet=left: 1 | Neumann=right: 0 | Steady=true | Probes=0.9";
+  for (const Application application : {imex, interior_penalty}) {
+    for (const char *source : {"near/far: -40*u", "far/near: -40*u"}) {
+      const Results result = run(application, keys << std::string("Interfaces/Source=") + source);
+      EXPECT_NEAR(result.at("probe_0"), 2. / 42, 1e-4) << source;
+      EXPECT_LT(result.at("max"), 1.05) << source;
+    }
+    // With J = (u1 - u2) / R, the balances are 2 (1 - u1) = J + 2 u1 and 2 (1 - u2) = 4 u1.
+    EXPECT_NEAR(
+        run(application, keys << "Interfaces/Source=near/far: -4*u | Resistance=near/far: 1")
+            .at("probe_0"),
+        1. / 7, 1e-3);
+    const Results pair = run(
+        application,
+        keys << "Species=a, b | Species a/Source=near/far: -4*a | Species b/Source=near/far: 4*a");
+    EXPECT_NEAR(pair.at("probe_0_a"), 1. / 3, 1e-3);
+    EXPECT_NEAR(pair.at("probe_0_a") + pair.at("probe_0_b"), 2, 1e-9);
+  }
+}
+
 TEST(InterfaceSources, BadInputIsRefusedByItsCause) {
   for (const auto &[text, cause] :
        {std::pair("chip/lid: 1", "no region \"lid\""), std::pair("chip: 1", "two regions"),
         std::pair("chip/sink: 1; sink/chip: 2", "two entries")})
     EXPECT_TRUE(mentions(refusal(imex, slabs << std::string("Interfaces/Source=") + text),
                          {"Interfaces/Source", cause}));
+  EXPECT_TRUE(mentions(refusal(imex, slabs << "Regions=sink | Interfaces/Source=chip/sink: -u"),
+                       {"not live"}));
 }
 
 } // namespace

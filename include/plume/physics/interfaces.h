@@ -12,6 +12,10 @@ namespace plume {
 std::vector<Interface> places_of(const KeyReader &reader, const Key &key, const CoarseMesh &coarse,
                                  const std::string &name);
 
+/// For each part of the mesh's regions, whether this text of Interfaces/Regions names it.
+std::vector<bool> home_regions_in(const KeyReader &reader, const std::string &text,
+                                  const CoarseMesh &coarse);
+
 /// The parts of the mesh's regions that share a face, in both orders.
 std::set<std::pair<int, int>> touching_regions(const CoarseMesh &coarse);
 
@@ -21,6 +25,10 @@ Form interface_laws(const Equation &equation, bool at_constraints);
 /// The number of the law at that place. It is added if there is none yet.
 std::size_t law_at(std::vector<Interface> &laws, const Interface &place);
 
+inline Expression crossing_speed(const Problem &problem, const Interface &law) {
+  return law.follows_flow ? normal_part(problem.flux.speed()) : 0.;
+}
+
 /// An integrand on the faces of one law, whose first side is the inner one.
 ///
 /// The flux from side 1 to side 2 is (u1 - u2 / K) / R. With that jump j, and with the weighted
@@ -28,6 +36,10 @@ std::size_t law_at(std::vector<Interface> &laws, const Interface &place);
 ///   R(u) = -<(sigma j + F) / (1 + sigma R), [v]> - <(j - R F) / (1 + sigma R), F(v)>.
 /// It is the interior penalty method at R = 0, and no resistance makes it ill-conditioned.
 /// Side 2 counts as a material with u2 / K for its value and K D for its diffusivity.
+///
+/// Any weights and any larger sigma are consistent. Where a law follows the flow, the downstream
+/// side counts as a far better conductor, so a source goes there and leaves the upstream cell
+/// alone.
 template <class Own>
 class InterfaceIntegrand : public IntegrandOf<Own> {
 public:
@@ -58,8 +70,11 @@ protected:
   Sides<T> sides_of(const At<T> &inner, const At<T> &outer) const {
     const Vec<T> n = inner.normal();
     const std::array plain{inner.times(diffusivity, n), outer.times(diffusivity, n)};
-    const std::array<T, 2> across{inner(larger_factor) * dot(plain[0], n),
-                                  outer(larger_factor) * inner(partition) * dot(plain[1], n)};
+    // This is about the flow times the width of a cell.
+    const T drift = 100. * inner(flow) / inner(penalty);
+    const std::array<T, 2> across{inner(larger_factor) * dot(plain[0], n) + larger<T>(-drift, T{}),
+                                  outer(larger_factor) * inner(partition) * dot(plain[1], n) +
+                                      larger(drift, T{})};
     Sides<T> sides{{inner(factor) * plain[0], outer(factor) * plain[1]},
                    weighted_average(across[0], across[1])};
     // A constrained side conducts without limit.
@@ -77,7 +92,11 @@ protected:
   template <class T>
   T couple(const At<T> &inner, const At<T> &outer, const Sides<T> &sides, const T &jump,
            const T &mean) const {
-    const T sigma = inner(penalty) * sides.average.diffusivity;
+    // Between two constraints, only the resistance counts.
+    const T sigma = inner(penalty) * sides.average.diffusivity +
+                    (law.ties_traces ? magnitude(inner(flow)) : T{}) +
+                    select(inner(is_constrained) * outer(is_constrained) * inner(resistance) > T{},
+                           1e16 / inner(resistance), T{});
     const T scale = 1. / (1. + sigma * inner(resistance));
     const T gap = scale * (jump - inner(resistance) * mean);
     inner.submit_gradient(gap * sides.average.inner * sides.conormals[0]);
@@ -96,6 +115,8 @@ protected:
       Op::max, this->problem.factor_at_contacts(),
       substitute(this->problem.factor_at_contacts(), Variable::u,
                  law.partition.is(1) ? Port{Port::value, this->field, 1}.symbol() : Variable::u)));
+  /// The speed across the face times this factor, which leaves a thousandth of the layer's error.
+  const Input flow = this->read(1e3 * crossing_speed(this->problem, law));
   const Input is_constrained = this->read(this->problem.constrained(0., 1.));
 };
 

@@ -68,6 +68,10 @@ struct Interface {
   int surface = -1;
   Expression resistance = 0.;
   Expression partition = 1.;
+  /// Whether it must hold across a flow, whose layer on the upstream side the mesh may not resolve.
+  /// And whether both traces must be the true values even then.
+  bool follows_flow = false;
+  bool ties_traces = false;
 };
 
 /// A formula that only the term of that name understands. The solvers foresee it, and assume
