@@ -85,6 +85,17 @@ TEST(NumericalFluxes, AWeightedOneIsStable) {
       }
 }
 
+/// Burgers' equation turns a jump from -1 to 1 into the fan u = x / t.
+TEST(NumericalFluxes, ACentralOneOpensAFan) {
+  EXPECT_NEAR(
+      run(rk3,
+          "Dimension=1 | Lower corner=-1 | Cells=100 | Flux=u^2/2 | Initial value=x < 0 ? -1 : 1 | "
+          "Dirichlet=left: -1; right: 1 | End=0.5 | Probes=0.21 | Numerical flux=weighted | "
+          "Convection weight=0.5")
+          .at("probe_0"),
+      0.42, 0.03);
+}
+
 TEST(NumericalFluxes, AWeightIsChecked) {
   EXPECT_TRUE(mentions(refusal(rk3, weighted_wave << "Convection weight=0.4"), {"1/2"}));
   EXPECT_TRUE(mentions(refusal(rk3, weighted_wave << "Numerical flux=Godunov"), {"weighted"}));

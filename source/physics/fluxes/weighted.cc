@@ -9,8 +9,9 @@ const Key weight_key{"Discretization/Convection weight", "1",
                      "flux, and 1/2 the central one."};
 const std::string name = "weighted";
 
-/// w f(upwind) + (1 - w) f(downwind). For any f, the first is Godunov's flux G, and the second is
-/// f(inner) + f(outer) - G.
+/// w f(upwind) + (1 - w) f(downwind). Where the speed changes its sign between the two values,
+/// there is no upwind side. Godunov's flux then opens a fan, which the central flux would keep as a
+/// shock.
 struct Weighted : NumericalFluxOf<Weighted> {
   explicit Weighted(const KeyReader &reader) : weight(reader.number(weight_key).hi) {
     if (weight < 0.5)
@@ -23,8 +24,11 @@ struct Weighted : NumericalFluxOf<Weighted> {
 
   template <class T>
   T flux(const NormalFlux<T> &f, const T &inner, const T &outer, const T & /*speed*/) const {
-    return (2 * weight - 1) * godunov_flux(f, inner, outer) +
-           (1 - weight) * (f(inner)[0] + f(outer)[0]);
+    const T monotone = godunov_flux(f, inner, outer);
+    const FluxSurvey<T> survey = f.survey(inner, outer, false);
+    return select(survey.least_speed * survey.greatest_speed > T{},
+                  weight * monotone + (1 - weight) * (survey.at_inner + survey.at_outer - monotone),
+                  monotone);
   }
 
   const double weight;
