@@ -66,6 +66,22 @@ TEST(InterfaceSources, AreKeysOfASpecies) {
   }
 }
 
+/// a falls from 2 to a1 over a resistance of 1/2, and (2 - a1) / (1/2) = 2 a1^2. Half of that makes
+/// b.
+TEST(InterfaceSources, AProductStartsFromNothing) {
+  const Keys keys =
+      Keys("Dimension=1 | Cells=4 | Named regions=wall: x < 0.5; gas: x > 0.5 | Species=a, b "
+           "| Diffusivity=1 | "
+           "Steady=true | Initial value=0 | Neumann=left: 0 | Species a/Dirichlet=right: 2 | "
+           "Species b/Dirichlet=right: 0 | "
+           "Species a/Source=gas/wall: -2*a^2 | Species b/Source=gas/wall: a^2 | Probes=0.2");
+  for (const char *how : {"Steady=true", "Steady=false | End=20 | Step=0.1"}) {
+    const Results result = run(imex, keys << how);
+    EXPECT_NEAR(result.at("probe_0_a"), 1, 1e-9);
+    EXPECT_NEAR(result.at("probe_0_b"), 0.5, 1e-9);
+  }
+}
+
 /// Behind a barrier that takes k u, a flow V keeps V / (V + k) of what it brings. Its layer in
 /// front of the barrier is far thinner than a cell. With a resistance R, half of the sink acts
 /// behind that.

@@ -45,6 +45,8 @@ Expressions Problem::gradient(const Expression &u) const {
 bool Problem::needs_newton() const {
   return storage || is_potential || has_coupled_terms() || !added_terms.empty() ||
          !diffusivity_factor.is(1) ||
+         std::any_of(term_formulas.begin(), term_formulas.end(),
+                     [](const TermFormula &entry) { return !is_affine(entry.formula); }) ||
          std::any_of(boundaries.begin(), boundaries.end(),
                      [](const BoundaryCondition &side) { return !side.coupled_data.is(0); });
 }

@@ -50,10 +50,13 @@ void Newton::linearize(const Vectors &u, const std::vector<double> &least_sizes)
 void Newton::search_line(const Fields &known, Vectors &u, const std::vector<double> &units,
                          bool is_trusted) {
   constexpr double least_damping = 1. / 300;
+  // A product that nothing has made yet has no residual and no size. It must not hold the others
+  // back.
   const auto measure = [&](const std::vector<double> &norms) {
     double length = 0;
     for (std::size_t i = 0; i < norms.size(); ++i)
-      length = std::hypot(length, norms[i] / units[i]);
+      if (equations.is_linear || residual_norms[i] > 0 || !std::isfinite(norms[i]))
+        length = std::hypot(length, norms[i] / units[i]);
     return length;
   };
   // The fields' equations may differ in scale by far. The change that a residual asks for does not.
