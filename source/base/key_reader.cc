@@ -34,9 +34,9 @@ Expression KeyReader::parse(const Key &key, const std::string &text, const Symbo
       throw InputError(fmt::format("\"{}\" uses the Flow, which this key cannot", trimmed(text)));
     if (const std::vector<int> used = species_in({result});
         (variables & gradients_bit) == 0 && !used.empty() && used.back() >= gradient_of(0, 0))
-      throw InputError(fmt::format(
-          "\"{}\" uses a gradient, which only a flux, a velocity, a diffusivity or a source can",
-          trimmed(text)));
+      throw InputError(fmt::format("\"{}\" uses a gradient, which only a flux, a velocity, a "
+                                   "diffusivity or a source in the volume can",
+                                   trimmed(text)));
     return result;
   } catch (const InputError &error) {
     fail(key, error.what());

@@ -1,3 +1,4 @@
+#include <plume/base/formula/calculus.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/problem/reading.h>
 #include <plume/physics/interfaces.h>
@@ -66,17 +67,18 @@ void read_values(const ProblemInput &input, Problem &problem) {
     problem.constraints.push_back(entry.second);
 }
 
-/// A rate at which the problem's own terms change u, so that the held cells' rows are of their
-/// size.
+/// A rate at which the problem's own terms change the held values, so that their rows are of the
+/// others' size. Without such terms, no row depends on another, and any rate does.
 double typical_rate(const Problem &problem, const CoarseMesh &coarse) {
   const double size = norm(coarse.upper - coarse.lower);
+  const double value = range_of(problem.constraints[0].value, coarse, {0, 0}).middle();
   double rate = 0;
-  for (const auto &[formulas, length] :
-       {std::pair(problem.diffusivity.entries, size * size), std::pair(problem.flux.speed(), size)})
-    for (const Expression &formula : formulas)
-      if (const Interval range = range_of(at_uniform_state(formula, 1), coarse, {0, 0});
-          range.is_finite())
-        rate = std::max(rate, range.magnitude() / length);
+  for (const Expression &formula :
+       {problem.diffusivity.entries[0] / (size * size), normal_part(problem.flux.speed()) / size,
+        derivative(problem.source, Variable::u)})
+    if (const Interval range = range_of(at_uniform_state(formula, value), coarse, {0, 0});
+        range.is_finite())
+      rate = std::max(rate, range.magnitude());
   return rate > 0 ? rate : 1;
 }
 

@@ -91,6 +91,7 @@ TEST(FixedValues, BadInputIsRefusedByItsCause) {
         std::pair("Fixed values=pool: u", "u"), std::pair("Regions=wall", "Regions"),
         std::pair("Precision=quad", "quad")})
     EXPECT_TRUE(mentions(refusal(rk3, wall << keys), {"Fixed values", cause}));
+  EXPECT_TRUE(mentions(refusal(rk3, wall << "Bounds=0, 50"), {"Bounds", "fixed value"}));
 }
 
 } // namespace

@@ -1,5 +1,6 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/base/text.h>
+#include <plume/fem/features/data_range.h>
 #include <plume/fem/numerical_flux.h>
 #include <plume/io/input/settings.h>
 #include <plume/solve/policy.h>
@@ -140,6 +141,11 @@ void Settings::read_discretization(const Communicator &comm) {
 
   for (std::size_t i = 0; i < n_species(); ++i)
     bounds.push_back(problems[i].is_head ? std::nullopt : read_bounds(*readers[i]));
+  for (std::size_t i = 0; i < n_species(); ++i)
+    for (const Constraint &held : problems[i].constraints)
+      if (const Interval values = range_of(held.value, coarse, {start.hi, start.hi});
+          bounds[i] && (values.high < bounds[i]->low || values.low > bounds[i]->high))
+        readers[i]->fail(keys::bounds, "a fixed value lies outside them");
   if (!scheme.flux->is_monotone &&
       std::any_of(bounds.begin(), bounds.end(), [](const auto &own) { return own.has_value(); }))
     reader.fail(keys::numerical_flux, "this one is not monotone, so it cannot keep Bounds");
