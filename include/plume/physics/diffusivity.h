@@ -3,7 +3,6 @@
 #include <plume/fem/contacts.h>
 #include <plume/fem/form.h>
 #include <plume/fem/penalty.h>
-#include <plume/fem/problem/diffusive_flux.h>
 
 namespace plume {
 

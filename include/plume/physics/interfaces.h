@@ -2,7 +2,7 @@
 
 #include <plume/fem/contacts.h>
 #include <plume/fem/form.h>
-#include <plume/fem/problem/diffusive_flux.h>
+#include <plume/fem/penalty.h>
 
 #include <set>
 

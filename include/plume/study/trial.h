@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/study/run/in_memory_run.h>
+#include <plume/study/run/time_loop.h>
 
 namespace plume {
 

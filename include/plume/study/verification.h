@@ -1,7 +1,7 @@
 #pragma once
 
-#include <plume/study/run/in_memory_run.h>
 #include <plume/study/run/quantities.h>
+#include <plume/study/run/time_loop.h>
 
 namespace plume {
 

@@ -1,7 +1,6 @@
 #include <plume/fem/fast/mapped_bulk.h>
 
 #include <plume/fem/penalty.h>
-#include <plume/fem/problem/diffusive_flux.h>
 
 namespace plume::kernels {
 

@@ -1,4 +1,4 @@
-#include <plume/fem/fast/side_law.h>
+#include <plume/fem/fast/line_stencil.h>
 
 namespace plume::kernels {
 namespace {

@@ -1,7 +1,6 @@
 #include <plume/fem/fast/simplex_bulk.h>
 
 #include <plume/fem/penalty.h>
-#include <plume/fem/problem/diffusive_flux.h>
 
 #include <algorithm>
 #include <numeric>

@@ -1,6 +1,5 @@
 #include <plume/base/formula/field.h>
 #include <plume/fem/contacts.h>
-#include <plume/io/input/read_flow.h>
 #include <plume/io/input/read_problem.h>
 
 #include <fmt/format.h>

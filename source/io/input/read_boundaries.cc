@@ -1,5 +1,4 @@
 #include <plume/fem/features/integration_domains.h>
-#include <plume/io/input/read_flow.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/mesh/cell_geometry.h>
 #include <plume/mesh/claims.h>

@@ -1,4 +1,4 @@
-#include <plume/io/input/read_flow.h>
+#include <plume/io/input/read_problem.h>
 
 #include <plume/base/formula/calculus.h>
 #include <plume/base/formula/placeholder.h>

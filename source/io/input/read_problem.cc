@@ -1,7 +1,6 @@
 #include <plume/io/input/read_problem.h>
 
 #include <plume/base/formula/calculus.h>
-#include <plume/io/input/read_flow.h>
 #include <plume/io/input/settings.h>
 #include <plume/solve/policy.h>
 #include <plume/weak_form.h>

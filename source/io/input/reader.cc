@@ -1,7 +1,6 @@
 #include <plume/io/input/reader.h>
 
 #include <plume/base/formula/placeholder.h>
-#include <plume/io/input/read_flow.h>
 #include <plume/io/input/read_problem.h>
 
 #include <fmt/format.h>

@@ -4,7 +4,6 @@
 #include <plume/base/formula/placeholder.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/features/nonlinear_parts.h>
-#include <plume/io/input/read_flow.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/physics/gradients.h>
 #include <plume/solve/policy.h>

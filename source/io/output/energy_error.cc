@@ -1,5 +1,4 @@
 #include <plume/fem/penalty.h>
-#include <plume/fem/problem/diffusive_flux.h>
 #include <plume/io/output/error_norms.h>
 
 #include <algorithm>

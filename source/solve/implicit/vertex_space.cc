@@ -1,6 +1,6 @@
 #include <plume/solve/implicit/vertex_space.h>
 
-#include <plume/fem/problem/diffusive_flux.h>
+#include <plume/fem/penalty.h>
 
 #include <algorithm>
 

@@ -2,14 +2,12 @@
 
 #include <plume/base/flush_to_zero.h>
 #include <plume/fem/space/deal_element.h>
-#include <plume/io/input/read_flow.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/io/input/scheme.h>
 #include <plume/mesh/deal_mesh.h>
 #include <plume/study/bridge/cell_routes.h>
 #include <plume/study/bridge/function_data.h>
 #include <plume/study/bridge/read_triangulation.h>
-#include <plume/study/run/in_memory_run.h>
 #include <plume/study/run/time_loop.h>
 
 #include <deal.II/distributed/shared_tria.h>

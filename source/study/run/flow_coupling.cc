@@ -1,6 +1,6 @@
 #include <plume/study/run/flow_coupling.h>
 
-#include <plume/io/input/read_flow.h>
+#include <plume/io/input/read_problem.h>
 #include <plume/solve/flow/carrier.h>
 #include <plume/solve/implicit/anderson.h>
 #include <plume/solve/time/error_sum.h>

@@ -4,7 +4,7 @@
 #include <plume/fem/fast/legendre_sweeps.h>
 #include <plume/fem/fast/line_stencil.h>
 #include <plume/fem/fast/tensor_modes.h>
-#include <plume/fem/problem/diffusive_flux.h>
+#include <plume/fem/penalty.h>
 
 namespace plume::kernels {
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/fem/features/typical_states.h>
+#include <plume/fem/problem/flow.h>
 #include <plume/fem/problem/problem.h>
 #include <plume/fem/problem/reading.h>
 #include <plume/io/input/reader.h>
@@ -20,6 +21,12 @@ extern const Key exact_solution;
 extern const Key results;
 extern const Key scalars;
 extern const Key stop_when;
+extern const Key conductivity;
+extern const Key region_conductivity;
+extern const Key specific_storage;
+extern const Key water_content;
+extern const Key initial_head;
+extern const Key wells;
 } // namespace keys
 
 /// The sections Problem and Boundary conditions of each species, with the names of this mesh. The
@@ -52,5 +59,20 @@ void check_parabolic(const Reader &reader, const std::vector<Problem> &problems,
 /// `problems`, and its flux as the fields after that.
 ResultGraph read_results(const Reader &reader, const std::vector<Problem> &problems,
                          const CoarseMesh &coarse);
+
+/// Whether the section Flow sets anything.
+bool has_flow(const Parameters &parameters);
+/// Whether the Flow has wells alone, for a given velocity.
+bool only_corrects_velocity(const Reader &reader);
+FlowProblem read_flow(const Reader &reader);
+/// The head's equation, in which the species are placeholders.
+Problem read_head(const Reader &reader, const std::vector<Problem> &species,
+                  const CoarseMesh &coarse);
+
+/// For a problem that has its flux and its diffusivity: adds the dispersion, and hands it to the
+/// Flow if that carries it.
+void read_carriage(const Reader &reader, Problem &problem);
+/// Flow/Storage as a species sees it.
+Expression water_content(const Reader &reader);
 
 } // namespace plume
