@@ -58,14 +58,16 @@ void configure(Settings &settings) {
 }
 
 /// The paths need a velocity that is a formula, and they know neither wells nor contacts.
-const Definition *stand_in(const Reader &reader) {
+const Definition *stand_in(const Settings &settings) {
+  const Reader &reader = settings.reader;
   static const Definition implicit = [] {
     Definition it = interior_penalty::definition();
     it.name = definition().name;
-    it.caveat = "with a Flow, Interfaces, an Open side or held regions, plume-characteristic "
+    it.caveat = "with a Flow, Interfaces, an Open side, held regions, Scalars or results that act "
+                "back, plume-characteristic "
                 "follows no paths. "
                 "It passes the Courant limit by implicit Runge-Kutta steps";
-    it.configure = [](Settings &settings) { read_penalty(settings, PenaltyConstant::omega); };
+    it.configure = [](Settings &own) { read_penalty(own, PenaltyConstant::omega); };
     return it;
   }();
   const auto needs_it = [](const Key *key) {
@@ -81,7 +83,9 @@ const Definition *stand_in(const Reader &reader) {
     cause = needs_it(entry.first.key) ? entry.first.key : cause;
   if (cause != nullptr && reader.choice(keys::scheme))
     reader.fail(keys::scheme, "the paper's method does not take " + cause->path);
-  return cause != nullptr ? &implicit : nullptr;
+  return cause != nullptr || !settings.results.acting.empty() || !reader.is_empty(keys::scalars)
+             ? &implicit
+             : nullptr;
 }
 
 } // namespace

@@ -3,6 +3,7 @@
 
 #include <plume/solve/policy.h>
 #include <plume/solve/source_meter.h>
+#include <plume/solve/time/scalar_stages.h>
 
 #include <algorithm>
 
@@ -14,13 +15,20 @@ class Characteristic : public Method<double> {
 public:
   Characteristic(const MethodInput<double> &given, std::vector<std::string> makers)
       : input(given), terms(std::move(makers)), settings(*input.settings[0]),
-        without_terms(input.fields, {}), sources(without_terms) {
+        whole(input.fields, input.meter != nullptr && input.meter->graph.has(ResultNode::Kind::flux)
+                                ? terms_of(input.fields[0].scheme)
+                                : std::vector<std::string>()),
+        sources(whole) {
+    if (input.meter != nullptr)
+      input.meter->system = &whole;
     for (const Discretization<double> &field : input.fields) {
       flows.push_back(
           &fields.emplace_back(field, *input.settings[field.field], input.statistics).flow);
       const Problem &problem = field.problem;
       has_increment = has_increment || problem.has_diffusion() || problem.needs_newton() ||
                       !problem.source.is(0);
+      if (input.meter != nullptr)
+        boundaries.emplace_back(field, settings);
       has_bounds = has_bounds || input.settings[field.field]->bounds;
       reacts = reacts || problem.reacts || problem.has_own_reaction();
       is_nonlinear = is_nonlinear || problem.needs_newton();
@@ -59,8 +67,42 @@ public:
       field.check_step(time, step);
   }
 
+  /// A total takes Simpson's rule, with half a step aside for its middle.
   StepResult<double> advance(State<double> &state, double step,
                              const StepRequest &request) override {
+    if (input.meter == nullptr || !input.meter->graph.has_rates())
+      return carry(state, step, request);
+    static const Tableau simpson{
+        3,
+        {{1., {0.5}, {}}, {1., {-1., 2.}, {}}, {1., {1. / 6, 2. / 3, 1. / 6}, {}}},
+        Tableau::Row{1., {0., 1.}, {}}};
+    ScalarStages totals(*input.meter, {});
+    totals.begin_step(state, simpson, step);
+    const auto take_stage = [&](int i, const State<double> &at) {
+      const Stage<double> stage =
+          instant(at, time_in_step(settings, (state.time + 0.5 * i * step).hi, state.time, step));
+      totals.begin_stage(i);
+      input.meter->measure(input.meter->graph.passive, stage, totals.values);
+      totals.end_stage(i, stage.time);
+      return stage;
+    };
+    take_stage(0, state);
+    State<double> middle = state;
+    carry(middle, step / 2, {false, false, request.blocks});
+    take_stage(1, middle);
+    StepResult<double> result = carry(state, step, request);
+    const Stage<double> last = take_stage(2, state);
+    totals.begin_stage(3);
+    totals.end_step(result, last.time, state);
+    result.other_error = request.wants_error ? totals.error(last, request, settings, state) : 0;
+    return result;
+  }
+
+  void measure(State<double> &state, double time) override {
+    input.meter->measure(instant(state, time), state);
+  }
+
+  StepResult<double> carry(State<double> &state, double step, const StepRequest &request) {
     const Timings::Scope scope(input.statistics.timings, "transfer");
     for (std::size_t i = 0; i < fields.size(); ++i) {
       fields[i].carry_along(state, state.blocks[i], step);
@@ -97,6 +139,14 @@ public:
   }
 
 private:
+  Stage<double> instant(const State<double> &state, double time) {
+    values = solutions_of(state);
+    sides.clear();
+    for (StageBoundaries<double> &own : boundaries)
+      sides.push_back(&own.at(time));
+    return {time, nullptr, nullptr, {}, nullptr, &values, &sides};
+  }
+
   template <class Measure>
   double least_of(const Measure &measure) {
     double least = HUGE_VAL;
@@ -129,7 +179,7 @@ private:
       fields[i].expose(state, state.blocks[i], *implicit_end, is_new);
       // Newton's method must not start beyond a pole.
       ImplicitEnd::Task &task = tasks.emplace_back(fields[i].task(state.blocks[i], !is_stiff));
-      if (is_stiff && without_terms.reactions[i].may_have_pole())
+      if (is_stiff && whole.reactions.at(i).may_have_pole())
         task.u = state.blocks[i].u();
       task.negligible_error = request.blocks[i].negligible_error;
     }
@@ -149,7 +199,11 @@ private:
   const MethodInput<double> input;
   const std::vector<std::string> terms;
   const TimeSettings &settings;
-  System<double> without_terms;
+  /// It has terms only if a result needs a flux at an instant.
+  System<double> whole;
+  std::deque<StageBoundaries<double>> boundaries;
+  Fields values;
+  std::vector<const BoundaryValues<double> *> sides;
   SourceMeter<double> sources;
   std::deque<CarriedField> fields;
   std::vector<Flow *> flows;

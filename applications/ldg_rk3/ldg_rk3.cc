@@ -10,6 +10,7 @@
 #include "../released.h"
 #include "tableau.h"
 
+#include <plume/io/input/read_problem.h>
 #include <plume/io/input/settings.h>
 #include <plume/solve/time/runge_kutta.h>
 
@@ -58,6 +59,23 @@ void configure(Settings &settings) {
     settings.projection = Projection::gauss_radau;
 }
 
+/// A scalar may be stiff, and a head that stores water always is.
+const Definition *stand_in(const Settings &settings) {
+  static const Definition implicit = [] {
+    Definition it = definition();
+    it.caveat =
+        "with Scalars or a Flow that stores water, plume-ldg-rk3 takes the steps of plume-ldg-imex";
+    it.stepper = ldg_imex::definition().stepper;
+    it.method = ldg_imex::definition().method;
+    it.is_explicit = false;
+    it.solves_whole_operator = true;
+    return it;
+  }();
+  const bool is_stiff = !settings.reader.is_empty(keys::scalars) ||
+                        (settings.flow && !settings.problems.back().is_potential);
+  return is_stiff && !settings.reader.choice(keys::steady) ? &implicit : nullptr;
+}
+
 } // namespace
 
 const Definition &definition() {
@@ -70,6 +88,7 @@ const Definition &definition() {
     it.is_explicit = true;
     it.keys = {{&precision, "quad precision"}};
     it.configure = configure;
+    it.stand_in = stand_in;
     it.method = make_method<double>;
     it.method_in_quad_precision = make_method<Quad>;
     return it;

@@ -1,4 +1,4 @@
-#include <plume/base/formula/placeholder.h>
+#include <plume/base/formula/block_symbols.h>
 #include <plume/base/key_reader.h>
 
 #include <fmt/format.h>
@@ -8,9 +8,9 @@ namespace plume {
 KeyReader::KeyReader(const KeyReader &whole, std::size_t number)
     : own_parameters(std::make_shared<const Parameters>(
           whole.parameters.for_species(whole.species_names[number]))),
-      parameters(*own_parameters), common(&whole), dim(whole.dim), space(whole.space),
-      space_time(whole.space_time), symbols(whole.symbols), vectors(whole.vectors),
-      species_names(whole.species_names) {
+      parameters(*own_parameters), common(&whole), untraced(whole.untraced), dim(whole.dim),
+      space(whole.space), space_time(whole.space_time), symbols(whole.symbols),
+      vectors(whole.vectors), species_names(whole.species_names) {
   symbols[species_names[number]] = Variable::u;
 }
 
@@ -30,13 +30,15 @@ Expression KeyReader::parse(const Key &key, const std::string &text, const Symbo
                                        ? "a species"
                                        : "a result, or data that varies in space or time"));
     if ((variables & (bit(Variable::u) | bit(Variable::nx))) == 0 &&
-        !placeholders_in({result}).empty())
+        !fields_named_by({result}).empty())
       throw InputError(fmt::format("\"{}\" uses the Flow, which this key cannot", trimmed(text)));
     if (const std::vector<int> used = species_in({result});
         (variables & gradients_bit) == 0 && !used.empty() && used.back() >= gradient_of(0, 0))
       throw InputError(fmt::format("\"{}\" uses a gradient, which only a flux, a velocity, a "
                                    "diffusivity or a source in the volume can",
                                    trimmed(text)));
+    if (key.section() == "Mesh")
+      cannot_trace({result});
     return result;
   } catch (const InputError &error) {
     fail(key, error.what());
@@ -81,7 +83,9 @@ Expressions KeyReader::formulas(const Key &key, const std::string &text,
 }
 
 Quad KeyReader::number(const Key &key, const std::string &text) const {
-  return formula(key, text, 0).value();
+  const Expression found = formula(key, text, 0);
+  cannot_trace({found});
+  return found.value();
 }
 
 double KeyReader::positive(const Key &key) const {

@@ -1,10 +1,12 @@
+#include <plume/base/formula/calculus.h>
 #include <plume/fem/constrained_cells.h>
 
 namespace plume {
 
 template <class Number>
-ConstrainedCells<Number>::ConstrainedCells(const Discretization<Number> &discretization)
-    : space(discretization.space), problem(discretization.problem) {
+ConstrainedCells<Number>::ConstrainedCells(const Discretization<Number> &discretization,
+                                           const std::optional<int> &of_tangent)
+    : space(discretization.space), problem(discretization.problem), direction(of_tangent) {
   for (int cell = 0; cell < space.mesh.n_owned && !problem.constraints.empty(); ++cell)
     if (const int number = problem.constraint_in(space.mesh.region(cell)); number >= 0)
       slots[space.layout.slot(cell)] = problem.n_patches() + number;
@@ -33,7 +35,7 @@ void ConstrainedCells<Number>::book(const Vector<Number> &v, Number factor, Numb
 template <class Number>
 void ConstrainedCells<Number>::distribute(Number time, Vector<Number> &u) {
   if (!values)
-    values.emplace(space.points.field({problem.constrained(0.)}));
+    values.emplace(space.points.field({along(direction, problem.constrained(0.))}));
   values->set_time(time);
   std::vector<P> at_points(space.points.size);
   std::vector<P> modes;

@@ -6,15 +6,6 @@ namespace {
 /// Ports are numbered in steps of this, beyond all species and their gradients.
 constexpr int symbols_a_port = 1000;
 
-/// The port and the component that a quantity in a formula stands for.
-std::pair<Port, int> port_of(int quantity) {
-  if (quantity < symbols_a_port)
-    return {{quantity < most_species ? Port::value : Port::gradient, species_of(quantity)},
-            std::max(quantity / most_species - 1, 0)};
-  const int code = quantity / symbols_a_port - 1;
-  return {{static_cast<Port::Kind>(code / 6), quantity % symbols_a_port, code / 3 % 2}, code % 3};
-}
-
 /// Writes a side's formula in terms of the plan's inputs, and adds those that it lacks.
 Expression bind(const Integrand &integrand, const Integrand::Formula &formula, int side,
                 bool binds_u, SitePlan &plan) {
@@ -24,7 +15,7 @@ Expression bind(const Integrand &integrand, const Integrand::Formula &formula, i
     chosen = substitute(chosen, Variable::u, Expression::species(integrand.field));
   std::map<Expression, Expression> symbols;
   for (const int quantity : species_in({chosen})) {
-    auto [port, component] = port_of(quantity);
+    auto [port, component] = Port::of(quantity);
     port.side ^= side;
     PLUME_ASSERT(port.side == 0 || plan.site == Site::face);
     const auto index =
@@ -47,6 +38,14 @@ bool may_jump(const Expressions &formulas) {
 Expression Port::symbol(int component) const {
   PLUME_ASSERT(block < symbols_a_port && component < 3);
   return Expression::species((1 + (2 * kind + side) * 3 + component) * symbols_a_port + block);
+}
+
+std::pair<Port, int> Port::of(int quantity) {
+  if (quantity < symbols_a_port)
+    return {{quantity < most_species ? value : gradient, species_of(quantity)},
+            std::max(quantity / most_species - 1, 0)};
+  const int code = quantity / symbols_a_port - 1;
+  return {{static_cast<Kind>(code / 6), quantity % symbols_a_port, code / 3 % 2}, code % 3};
 }
 
 Integrand::Integrand(const Equation &equation)
@@ -126,6 +125,8 @@ SitePlan plan_of(const Integrand &integrand, Site site, int patch) {
   trial.function = [&](int side, int /*q*/, const Simd & /*u*/) {
     if (!plan.functions[side])
       plan.functions[side] = bind(integrand, integrand.function, side, false, plan);
+    if (const auto &change = integrand.function_change)
+      plan.function_changes[side] = bind(integrand, *change, side, false, plan);
     return std::array{one, one, one, one, one};
   };
   integrand.differentiate(trial);

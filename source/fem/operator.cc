@@ -46,7 +46,8 @@ void Operator<Number>::apply(const Stage<Number> &stage, Vector<Number> &u, cons
   PLUME_ASSERT(!stage.boundary ||
                stage.boundary->data.size() ==
                    std::size_t(space.mesh.n_boundary_faces) * space.face_rule.size());
-  const bool overlap = std::none_of(terms.begin(), terms.end(),
+  const bool overlap = stage.variation == nullptr &&
+                       std::none_of(terms.begin(), terms.end(),
                                     [](const auto &term) { return term->prepares_with_ghosts(); });
   space.start_ghost_update(u);
   if (!overlap)

@@ -59,7 +59,7 @@ double penalty_scale(const Mesh &mesh, const Face &face, const Element &element,
   const double one_sided = face.at_boundary() ? 2 : 1;
   if (scheme.penalty)
     return one_sided * 2 * *scheme.penalty / (1 / inner_scale + 1 / outer_scale);
-  const auto *factors = scheme.penalty_factors.get();
+  const auto *factors = scheme.penalty_factors ? &scheme.penalty_factors->of_cells : nullptr;
   return (factors != nullptr ? std::max((*factors)[face.inner.cell], (*factors)[outer.cell]) : 1) *
          one_sided * trace_constant(mesh, element, problem) * std::max(inner_scale, outer_scale);
 }

@@ -2,6 +2,7 @@
 
 #include <plume/fem/block_matrix.h>
 #include <plume/fem/space/algebra.h>
+#include <plume/fem/variation.h>
 
 #include <fmt/format.h>
 
@@ -19,7 +20,9 @@ std::vector<Pass> passes_of(const Integrands &integrands) {
 template <class Number>
 std::unique_ptr<FastKernel<Number>> kernel_of(const Discretization<Number> &what,
                                               const Form &form) {
-  if (form.kernel == nullptr || what.scheme.engine == Engine::mesh_loop)
+  const auto &factors = what.scheme.penalty_factors;
+  if (form.kernel == nullptr || what.scheme.engine == Engine::mesh_loop ||
+      (form.traits.part == diffusion_part && factors && factors->vary))
     return nullptr;
   if constexpr (std::is_same_v<Number, double>)
     return form.kernel->in_double(what, form);
@@ -60,11 +63,23 @@ public:
   }
 
   void add(int first, int count, const Vector<Number> & /*u*/, Pack<Number> *chunk) override {
-    chain.add(first, count, chunk);
+    if (!is_varied)
+      return chain.add(first, count, chunk);
+    const Pack<Number> *own = &change[term.space.offset(first)];
+    std::transform(chunk, chunk + term.space.offset(count), own, chunk, std::plus<>());
   }
 
 private:
   void run(const Stage<Number> &given, const Vector<Number> &u, bool fills_only_budget) {
+    if constexpr (std::is_same_v<Number, double>)
+      if (is_varied = !field && term.needs_variation(given); is_varied) {
+        change.assign(fills_only_budget ? 0 : u.size(), Simd{});
+        return term.vary(given, u, [&](Chain<double> &part, const auto &stage, const auto &all) {
+          part.prepare(false, stage, all, fills_only_budget);
+          if (!fills_only_budget)
+            part.add(0, term.space.layout.n_batches, change.data());
+        });
+      }
     const int varied = field.value_or(term.what.field);
     if (!field)
       term.update(given, u);
@@ -79,6 +94,8 @@ private:
   Chain<Number> &chain;
   const std::optional<int> field;
   FieldsOf<Number> fields;
+  bool is_varied = false;
+  Vector<Number> change;
 };
 
 template <class Number>
@@ -124,6 +141,60 @@ Chain<Number> &Term<Number>::chain(Variant variant) {
         variant == own ? kernel_of(what, form) : nullptr, form.transforms_u);
   }
   return *known;
+}
+
+template <class Number>
+auto Term<Number>::varied(int direction) -> Varied & {
+  const auto [entry, is_new] = variations.try_emplace(direction);
+  Varied &found = entry->second;
+  for (int k = 0; k < 2 && is_new; ++k) {
+    const VariedIntegrands made(what.equation(), k == 0 ? form.integrands : form.factor, direction);
+    found.passes[k] = passes_of(made.integrands);
+    if (k == 0)
+      found.is_own = !made.are_touched && !factor && !form.surroundings &&
+                     std::all_of(passes.begin(), passes.end(), [](const Pass &pass) {
+                       return pass.integrand->linearity == Integrand::linear;
+                     });
+    if (!found.is_own && !found.passes[k].empty())
+      found.chains[k].emplace(what, found.passes[k], what.scheme.engine);
+  }
+  return found;
+}
+
+template <class Number>
+bool Term<Number>::needs_variation(const Stage<Number> &stage) {
+  return stage.variation != nullptr && !varied(stage.variation->direction).is_own;
+}
+
+/// The form is linear in its weights w, so its change is that under w, and its value under w'.
+template <class Number>
+void Term<Number>::vary(const Stage<Number> &stage, const Vector<Number> &change,
+                        const RunChain &run) {
+  const Variation<double> &around = *stage.variation;
+  const auto with_changes = [&](auto all, const auto *changes, const auto *own_change) {
+    all.resize(change_offset + all.size());
+    if (changes != nullptr)
+      std::copy(changes->begin(), changes->end(), all.begin() + change_offset);
+    all[change_offset + what.field] = own_change;
+    return all;
+  };
+  const Fields fields = with_changes(*around.fields, stage.species, &change);
+  const auto sides = with_changes(*around.sides, stage.sides, stage.boundary);
+  Stage<double> at = stage;
+  at.variation = nullptr;
+  at.boundary = sides[what.field];
+  at.species = around.fields;
+  at.sides = &sides;
+  update(at, *fields[what.field]);
+  auto &[of_residual, of_weights] = varied(around.direction).chains;
+  if (of_residual)
+    run(*of_residual, weighted(at), fields);
+  if (!factor)
+    return;
+  of_weights->prepare(false, {at.time, at.boundary, nullptr, {}, nullptr, nullptr, &sides}, fields);
+  coercive.apply_derivative(of_weights->tables);
+  at.weights = of_weights->tables.data();
+  run(chain(plain), at, fields);
 }
 
 template <class Number>
@@ -310,11 +381,11 @@ void Term<Number>::add_transposed(const Stage<Number> &stage, int field, const V
   combine(space, 0, w, at.scale, scaled);
   catch_up(chain(plain), at, true);
   if (!factor)
-    return chain(plain).add_transposed(field, scaled, sum, nullptr);
+    return chain(plain).add_transposed(field, scaled, sum, nullptr, at);
   const PointValues<double> zeros{std::vector<double>(coercive.weights.cells.size()),
                                   std::vector<double>(coercive.weights.faces.size())};
   PointValues<double> by_weights = zeros;
-  chain(plain).add_transposed(field, scaled, sum, &by_weights);
+  chain(plain).add_transposed(field, scaled, sum, &by_weights, at);
   catch_up(*factor, {stage.time}, true);
   factor->tables = {*times(by_weights, stage.weights, product), zeros, zeros};
   coercive.apply_transposed(factor->tables);
@@ -324,6 +395,10 @@ void Term<Number>::add_transposed(const Stage<Number> &stage, int field, const V
 template <class Number>
 void Term<Number>::add_fluxes(const Stage<Number> &stage, const Vector<Number> &u,
                               std::array<PointValues<Number>, 3> &fluxes) {
+  if (needs_variation(stage))
+    return vary(stage, u, [&](Chain<double> &part, const auto &at, const auto &all) {
+      part.add_fluxes(at, all, fluxes);
+    });
   update(stage, u);
   chain(plain).add_fluxes(weighted(stage), fields_of(stage, u), fluxes);
 }
@@ -348,24 +423,21 @@ double Term<Number>::measure_rate(const Stage<Number> &stage, const Vector<Numbe
 }
 
 template <class Number>
-auto Term<Number>::rate_bound([[maybe_unused]] const Stage<Number> &stage,
-                              [[maybe_unused]] const Vector<Number> &u) -> RateBound {
-  if constexpr (std::is_same_v<Number, double>) {
-    // The diffusivity may grow by a tenth within a step.
-    constexpr double growth = 1.1;
-    if (factor && traits.part == diffusion_part) {
-      update(stage, u);
-      return {growth * coercive.extremes.high};
-    }
-    // A point may cross to the larger slope of the transform within a step.
-    if (form.transforms_u) {
-      linearize(stage, u);
-      known_rate = std::max(known_rate.value_or(1), chain(own).integral(0).largest_derivative());
-      return {*known_rate};
-    }
-    if (!traits.has_known_rate && (!known_rate || !traits.is_linear || traits.freezes))
-      known_rate = measure_rate(stage, u);
+auto Term<Number>::rate_bound(const Stage<Number> &stage, const Vector<Number> &u) -> RateBound {
+  // The diffusivity may grow by a tenth within a step.
+  constexpr double growth = 1.1;
+  if (factor && traits.part == diffusion_part) {
+    update(stage, u);
+    return {growth * coercive.extremes.high};
   }
+  // A point may cross to the larger slope of the transform within a step.
+  if (form.transforms_u) {
+    linearize(stage, u);
+    known_rate = std::max(known_rate.value_or(1), chain(own).integral(0).largest_derivative());
+    return {*known_rate};
+  }
+  if (!traits.has_known_rate && (!known_rate || !traits.is_linear || traits.freezes))
+    known_rate = measure_rate(stage, u);
   return {1, known_rate.value_or(0)};
 }
 
@@ -395,7 +467,7 @@ TermPointer<Number> make_term(const Discretization<Number> &discretization, cons
 template class Term<double>;
 template void Term<Quad>::begin_step(Vector<Quad> &, const Interval &,
                                      const std::optional<Interval> &, bool);
-template Term<Quad>::RateBound Term<Quad>::rate_bound(const Stage<Quad> &, const Vector<Quad> &);
+
 template std::string Term<Quad>::warning() const;
 template decltype(make_term<double>) make_term<double>;
 template decltype(make_term<Quad>) make_term<Quad>;

@@ -1,4 +1,4 @@
-#include <plume/base/formula/placeholder.h>
+#include <plume/base/formula/block_symbols.h>
 #include <plume/fem/problem/reading.h>
 #include <plume/physics/keys.h>
 
@@ -54,8 +54,9 @@ void read_point_sources(const ProblemInput &input, Problem &problem) {
       load.rate = substitute(load.rate, static_cast<Variable>(d), load.path[d]);
     }
     const auto &[x, y, z] = load.path;
+    reader.cannot_trace({x, y, z});
     const bool moves = variables_of({x, y, z}) != 0;
-    if (!placeholders_in({load.rate}).empty() || (moves && load.rate.depends_on(Variable::u)))
+    if (!fields_named_by({load.rate}).empty() || (moves && load.rate.depends_on(Variable::u)))
       reader.fail(key, "a rate cannot use the Flow, and that of a moving point cannot use u");
     if (moves) {
       problem.loads.push_back(load);

@@ -1,5 +1,5 @@
+#include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/placeholder.h>
 #include <plume/fem/problem/reading.h>
 #include <plume/physics/keys.h>
 
@@ -71,7 +71,7 @@ void read_storage(const ProblemInput &input, Problem &problem) {
   problem.capacity =
       read_by_region(reader, keys::capacity, keys::region_capacity, regions, read_capacity);
   if (has_storage || !reader.is_empty(keys::region_storage) ||
-      problem.capacity.depends_on(Variable::u) || !placeholders_in({problem.capacity}).empty()) {
+      problem.capacity.depends_on(Variable::u) || !fields_named_by({problem.capacity}).empty()) {
     const Expression storage =
         with_regions(reader,
                      read_by_region(reader, has_storage ? keys::storage : keys::capacity,
@@ -79,7 +79,7 @@ void read_storage(const ProblemInput &input, Problem &problem) {
                      keys::region_storage, regions, read_stored);
     const auto linear = species_in({storage}).empty() ? polynomial_in_u(storage, 1) : std::nullopt;
     if (!linear || !(*linear)[0].is(0) || storage.depends_on(Variable::t) ||
-        !placeholders_in({storage}).empty())
+        !fields_named_by({storage}).empty())
       problem.storage = storage;
     problem.capacity = problem.storage ? 1. : (*linear)[1];
   }

@@ -8,7 +8,9 @@ namespace plume {
 namespace {
 
 Stage<double> bare(const Stage<double> &stage) {
-  return {stage.time, nullptr, nullptr, {}, nullptr, stage.species};
+  Stage<double> plain{stage.time, nullptr, nullptr, {}, nullptr, stage.species};
+  plain.variation = stage.variation;
+  return plain;
 }
 
 Expressions with_slope(const Problem &problem) {

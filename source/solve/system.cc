@@ -1,26 +1,51 @@
+#include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/system.h>
 
 namespace plume {
 
 template <class Number>
 System<Number>::System(std::vector<Discretization<Number>> equations,
-                       const std::vector<std::string> &listed)
-    : fields(std::move(equations)) {
+                       std::vector<std::string> listed_terms, DarcyFlux *of_head)
+    : fields(std::move(equations)), flux(of_head), listed(std::move(listed_terms)),
+      storages(size()), all_terms(size()) {
   for (const std::string &name : listed)
     find_registered<TermType>(name);
-  for (const Discretization<Number> &field : fields) {
-    PLUME_ASSERT(field.field == static_cast<int>(all_terms.size()));
-    reactions.emplace_back(field);
-    std::vector<TermPointer<Number>> &own = all_terms.emplace_back();
-    for (const TermType &type : registry<TermType>())
-      if (!type.is_listed || std::count(listed.begin(), listed.end(), type.name) > 0)
-        own.push_back(make_term(field, type));
-    storages.emplace_back();
-    needs_recovery = needs_recovery || field.problem.storage || field.problem.is_potential;
-    if constexpr (std::is_same_v<Number, double>)
-      if (field.problem.storage)
-        storages.back() = std::make_unique<Storage>(field, *terms(field.field, storage_part).at(0));
+  flux != nullptr ? build(n_species(), terms_of(fields.back().scheme)) : build_species();
+}
+
+template <class Number>
+void System<Number>::build(int i, const std::vector<std::string> &wanted) {
+  const Discretization<Number> &field = fields[i];
+  PLUME_ASSERT(field.field == i && all_terms[i].empty());
+  reactions.try_emplace(i, field);
+  for (const TermType &type : registry<TermType>())
+    if (!type.is_listed || std::count(wanted.begin(), wanted.end(), type.name) > 0)
+      all_terms[i].push_back(make_term(field, type));
+  if constexpr (std::is_same_v<Number, double>)
+    if (field.problem.storage)
+      storages[i] = std::make_unique<Storage>(field, *terms(i, storage_part).at(0));
+}
+
+template <class Number>
+void System<Number>::build_species() {
+  for (int i = 0; i < n_species(); ++i) {
+    build(i, listed);
+    needs_recovery = needs_recovery || fields[i].problem.storage || is_potential(i);
   }
+}
+
+template <class Number>
+void System<Number>::measure(int field, unsigned parts, const Stage<Number> &stage) {
+  // Only their ghosts change.
+  const auto vector_of = [&](int j) -> auto & {
+    return const_cast<Vector<Number> &>(*(*stage.species)[j]);
+  };
+  if constexpr (std::is_same_v<Number, double>)
+    if (field == n_species() && flux->add_budget(stage, vector_of(field)))
+      return;
+  for (int j = 0; j < n_species() && needs_all_ghosts(parts); ++j)
+    fields[j].space.update_ghosts(vector_of(j));
+  residual(field, parts).measure(stage, vector_of(field));
 }
 
 template <class Number>

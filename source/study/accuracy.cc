@@ -44,7 +44,7 @@ std::vector<CellId> refined_leaves(const Mesh &mesh, const std::vector<double> &
 } // namespace
 
 Accuracy::Accuracy(const Settings &plain_run, const Communicator &communicator)
-    : choice{plain_run.reader.parameters, {}}, settings(plain_run), comm(communicator) {
+    : choice{plain_run.reader.parameters}, settings(plain_run), comm(communicator) {
   const Reader &reader = settings.reader;
   const std::vector<std::string> &results = settings.output.results;
   for (const auto &[names, text] : reader.entries(keys::accuracy))
@@ -67,69 +67,28 @@ Accuracy::Accuracy(const Settings &plain_run, const Communicator &communicator)
     choice.parameters.set("Time/Step", "auto", reader.parameters.origin(keys::accuracy));
 }
 
-std::unique_ptr<Trial> Accuracy::trial_of(const Choice &level) const {
-  auto trial = std::make_unique<Trial>(settings, level.parameters, comm);
-  trial->settings.mesh_plan.chosen_leaves = level.leaves;
-  return trial;
-}
-
-auto Accuracy::outcome_of(Trial &trial, SolverStatistics &statistics) const -> Outcome {
-  const Course course = trial.run(statistics);
-  Outcome found{{}, course.n_unknowns, course.rows.size()};
-  for (const Request &request : requests)
-    found.values.push_back(course.rows.back()[request.column]);
-  return found;
-}
-
 double Accuracy::excess() const {
   double worst = 0;
   for (std::size_t r = 0; r < requests.size(); ++r)
-    if (estimates[r] > 0)
-      worst =
-          std::max(worst, estimates[r] == HUGE_VAL
-                              ? HUGE_VAL
-                              : estimates[r] / requests[r].size /
-                                    (requests[r].is_relative ? std::abs(outcome.values[r]) : 1));
+    // An event that does not come is as exact as can be, and so is a result that stays at 0.
+    if (estimates[r] > 0 && !(requests[r].is_relative && value_of(requests[r]) == 0 &&
+                              estimates[r] <= 1e-14 * outcome.scales[0]))
+      worst = std::max(worst,
+                       estimates[r] == HUGE_VAL
+                           ? HUGE_VAL
+                           : estimates[r] / requests[r].size /
+                                 (requests[r].is_relative ? std::abs(value_of(requests[r])) : 1));
   return worst;
 }
 
-/// An event that comes in neither run has no error.
-void Accuracy::compare(const Outcome &finer, double factor) {
+void Accuracy::compare(const Outcome &finer, double kept) {
+  const std::vector<double> sizes = estimator.sizes_of(outcome.quantities, finer);
   estimates.clear();
-  for (std::size_t r = 0; r < requests.size(); ++r) {
-    const double value = outcome.values[r];
-    const double gap = std::abs(finer.values[r] - value);
-    estimates.push_back(!std::isnan(gap) ? std::max(factor * gap, 1e-15 * std::abs(value))
-                        : std::isnan(value) && std::isnan(finer.values[r]) ? 0
-                                                                           : HUGE_VAL);
+  for (const Request &request : requests) {
+    const std::size_t place = place_of(request);
+    estimates.push_back(
+        Estimator::error(value_of(request), finer.quantities[place].value, sizes[place], kept));
   }
-}
-
-auto Accuracy::finer(const Choice &level, bool raises_degree, bool refines) const -> Choice {
-  constexpr double tightening = 20;
-  const Reader reader(level.parameters, settings.reader.supplied);
-  Parameters next = level.parameters;
-  const auto change = [&](const char *path, double factor, double added, double least) {
-    const Key *key = &find_key(path);
-    const double value = reader.is_empty(*key) ? 0 : reader.number(*key).hi;
-    next.set(path, to_text(std::max(least, factor * value + added)),
-             reader.parameters.origin(keys::accuracy));
-  };
-  if (raises_degree) {
-    change("Discretization/Degree", 1, 1, 0);
-    next.set("Discretization/Penalty", "auto", {});
-  }
-  if (!settings.is_steady)
-    change("Time/Tolerance", 1 / tightening, 0, 1e-11);
-  else if (next.is_default(find_key("Solver/Tolerance")))
-    next.set("Solver/Tolerance", "1e-11", {});
-  if (refines && level.leaves.empty())
-    change("Study/Refinements", 1, 1, 0);
-  std::vector<CellId> leaves;
-  for (const CellId &id : level.leaves)
-    for (int child = 0; child < (refines ? 1 << reader.dim : 1); ++child)
-      leaves.push_back(refines ? id.child(child) : id);
-  return {next, leaves};
 }
 
 bool Accuracy::is_too_large(double growth) {
@@ -160,20 +119,21 @@ void Accuracy::announce(Console &console) const {
 
 void Accuracy::refine_for_goal(bool must_refine, Console &console, SolverStatistics &statistics) {
   // At a corner, a degree more leaves up to half of the error.
-  constexpr double safety = 2;
+  constexpr double kept = 0.5;
   constexpr int most_passes = 30;
   std::vector<int> nodes;
   for (const Request &request : requests)
     nodes.push_back(settings.results.columns[request.column]);
   for (int pass = 0; pass < most_passes; ++pass) {
-    const auto richer = trial_of(finer(choice, true, false));
-    compare(outcome_of(*richer, statistics), safety);
+    const auto richer = estimator.trial_of(estimator.finer(choice, true, false));
+    compare(Estimator::run(*richer, console, statistics), kept);
     if ((excess() <= 1 && !(must_refine && pass == 0)) || is_too_large(3))
       return;
     announce(console);
-    choice.leaves = refined_leaves(richer->solver->space().mesh,
-                                   goal_indicator(richer->settings, *richer->solver, nodes));
-    outcome = outcome_of(*trial_of(choice), statistics);
+    choice.leaves =
+        refined_leaves(richer->solver->space().mesh,
+                       richer->solver->method().error_shares(richer->solver->state, nodes));
+    outcome = Estimator::run(*estimator.trial_of(choice), console, statistics);
   }
 }
 
@@ -183,11 +143,11 @@ void Accuracy::search(Console &console, SolverStatistics &statistics) {
   constexpr int highest_degree = 4;
   const int dim = settings.reader.dim;
   const bool follows_goal = settings.is_steady && !settings.flow &&
-                            settings.results.unknowns.empty() && settings.adaptivity.levels == 0 &&
+                            settings.results.acting.empty() && settings.adaptivity.levels == 0 &&
                             settings.element.degree < max_degree;
   if (settings.is_steady)
-    choice = finer(choice, false, false);
-  outcome = outcome_of(*trial_of(choice), statistics);
+    choice = estimator.finer(choice, false, false);
+  outcome = Estimator::run(*estimator.trial_of(choice), console, statistics);
   estimates.assign(requests.size(), HUGE_VAL);
   double last_gap = 0;
   for (int level = 0, degree = settings.element.degree; level < most_levels; ++level) {
@@ -198,13 +158,13 @@ void Accuracy::search(Console &console, SolverStatistics &statistics) {
         (raises_degree ? std::pow((degree + 2.) / (degree + 1), dim) : 1) * (1 << dim);
     if (!shortfall.empty() || is_too_large(growth))
       break;
-    Choice next = finer(choice, raises_degree, true);
-    Outcome better = outcome_of(*trial_of(next), statistics);
-    compare(better, 1);
+    Resolution next = estimator.finer(choice, raises_degree, true);
+    Outcome better = Estimator::run(*estimator.trial_of(next), console, statistics);
+    compare(better, 0);
     // The errors fall as the gaps do, so the next level keeps about that share of this one's.
     const double gap = excess();
     const double kept = last_gap > 0 && !follows_goal ? std::clamp(gap / last_gap, 0.3, 0.7) : 0.4;
-    compare(better, 1 / (1 - kept));
+    compare(better, kept);
     last_gap = gap;
     announce(console);
     if (excess() <= 1)
@@ -224,10 +184,10 @@ void Accuracy::search(Console &console, SolverStatistics &statistics) {
 std::string Accuracy::report(Console &console) const {
   std::string csv = "quantity,value,estimated_error\n";
   for (std::size_t r = 0; r < requests.size(); ++r) {
-    csv += fmt::format("{},{},{}\n", requests[r].name, csv_number(outcome.values[r]),
-                       to_text(estimates[r]));
-    console.result(
-        fmt::format("{} = {:.10g} +- {:.1e}\n", requests[r].name, outcome.values[r], estimates[r]));
+    csv += fmt::format("{},{},{}\n", requests[r].name, csv_number(value_of(requests[r])),
+                       csv_number(estimates[r]));
+    console.result(fmt::format("{} = {:.10g} +- {:.1e}\n", requests[r].name, value_of(requests[r]),
+                               estimates[r]));
   }
   return csv;
 }

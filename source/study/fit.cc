@@ -1,9 +1,14 @@
 #include <plume/study/fit.h>
 
 #include <plume/base/interruption.h>
+#include <plume/io/output/checkpoint.h>
 #include <plume/solve/implicit/least_squares.h>
+#include <plume/study/study.h>
 
+#include <filesystem>
 #include <fmt/format.h>
+#include <fstream>
+#include <numeric>
 
 namespace plume {
 
@@ -27,14 +32,14 @@ Fit::Fit(const Settings &plain_run, const Communicator &communicator)
       if (std::count(names.begin(), names.end(), name) > 0)
         reader.fail(key, fmt::format("{} is named twice", name));
       names.push_back(name);
-      starts.push_back(constant_named(reader, key, name));
+      values.push_back(constant_named(reader, key, name));
       bounds.push_back(
           ends.empty() ? Interval{-HUGE_VAL, HUGE_VAL}
                        : Interval{reader.number(key, ends[0]).hi, reader.number(key, ends[1]).hi});
-      if (!(bounds.back().low <= starts.back() && starts.back() <= bounds.back().high &&
+      if (!(bounds.back().low <= values.back() && values.back() <= bounds.back().high &&
             bounds.back().width() > 0))
         reader.fail(key, fmt::format("{} starts at {:g}, which is not between its bounds", name,
-                                     starts.back()));
+                                     values.back()));
     }
   }
   if (names.empty() && !observations.all.empty())
@@ -44,24 +49,53 @@ Fit::Fit(const Settings &plain_run, const Communicator &communicator)
                                                 observations.all.size(), names.size()));
 }
 
-Parameters Fit::with_values(Parameters parameters, const std::vector<double> &values) const {
+Parameters Fit::with_values(Parameters parameters) const {
   for (std::size_t j = 0; j < names.size(); ++j)
     parameters = with_constant(std::move(parameters), names[j], values[j]);
   return parameters;
 }
 
-std::vector<double> Fit::observed_in(const Course &course,
-                                     const std::vector<std::vector<double>> &rows) const {
-  std::vector<double> values;
+std::vector<double> Fit::observed_in(const Course &course, const Course::Rows &rows) const {
+  std::vector<double> found;
   for (const Observation &one : observations.all) {
-    const double time = one.time.value_or(HUGE_VAL) - 1e-9 * settings.time.duration;
-    const auto row = std::lower_bound(course.times.begin(), course.times.end() - 1, time);
-    values.push_back(rows[row - course.times.begin()][one.column]);
+    const double time = one.time.value_or(HUGE_VAL);
+    const auto row = std::lower_bound(course.times.begin(), course.times.end() - 1,
+                                      one.time ? time - 64 * switch_margin(time) : time);
+    found.push_back(rows[row - course.times.begin()][one.column]);
   }
-  return values;
+  return found;
 }
 
-Parameters Fit::run(Console &console, SolverStatistics &statistics) {
+bool Fit::resume() {
+  const std::string &directory = settings.output.directory;
+  std::error_code error;
+  is_done = !comm.any(!std::filesystem::exists(checkpoint_path(directory), error));
+  comm.together([&] {
+    for (const std::string &name : file_names())
+      if (const std::string path = directory + '/' += name; std::filesystem::exists(path, error))
+        files[name] = read_bytes(path, 1000);
+  });
+  if (is_done) {
+    Parameters then = settings.reader.parameters;
+    then.set("Problem/Constants",
+             Checkpoint(checkpoint_path(directory), comm).notes["setting Problem/Constants"], {});
+    const Reader reader(then, settings.reader.supplied);
+    for (std::size_t j = 0; j < names.size(); ++j)
+      values[j] = constant_named(reader, keys::fitted_constants, names[j]);
+    return false;
+  }
+  const std::vector<std::string> lines = split(trimmed(files["fit_steps.csv"]), '\n');
+  const bool has_steps = lines.size() > 1 && lines[0] == "iteration,misfit," + joined(names, ",");
+  for (std::size_t j = 0; j < names.size() && has_steps; ++j)
+    values[j] = std::stod(split(lines.back(), ',').at(j + 2));
+  return has_steps;
+}
+
+Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatistics &statistics) {
+  // A try is given up once it takes this many times the steps of the last iteration.
+  constexpr std::size_t most_slowdown = 50;
+  for (const std::string &warning : observations.warnings)
+    console.warn(warning, "Fit/Observations: " + warning);
   const std::vector<Observation> &data = observations.all;
   Parameters plain = settings.reader.parameters;
   std::set<double> times(settings.times.begin(), settings.times.end());
@@ -72,21 +106,35 @@ Parameters Fit::run(Console &console, SolverStatistics &statistics) {
   for (const double time : times)
     text += (text.empty() ? "" : ", ") + to_text(time);
   plain.set("Output/Times", text, plain.origin(keys::observations));
+  if (is_done && files.count("fit.csv") != 0)
+    return with_values(plain);
 
   std::unique_ptr<Trial> trial;
-  Course course;
+  std::vector<double> weights;
+  std::vector<double> misfits;
   std::vector<double> model;
+  std::vector<double> differences(names.size());
+  std::size_t most_steps = SIZE_MAX;
   Matrix<double> jacobian(static_cast<int>(data.size()), static_cast<int>(names.size()));
-  LeastSquares problem{{}, {}, bounds};
+  std::string &log = files["fit_steps.csv"] = "iteration,misfit," + joined(names, ",") + '\n';
+  LeastSquares problem{{}, {}, bounds, 0, 10 * settings.time.step_tolerance};
   problem.misfits = [&](const std::vector<double> &x) {
-    std::vector<double> misfits;
+    values = x;
     // Only at the start is a failure the user's to see.
     try {
-      trial = std::make_unique<Trial>(settings, with_values(plain, x), comm);
-      course = trial->run(statistics);
+      trial = std::make_unique<Trial>(settings, with_values(plain), comm, names);
+      trial->most_steps = most_steps;
+      const Course &course = trial->run(statistics);
+      const std::vector<double> spreads =
+          weights.empty() ? observations.spreads(settings, course) : std::vector<double>();
+      for (std::size_t k = 0; k < spreads.size(); ++k)
+        problem.spread = std::hypot(
+            problem.spread, spreads[k] * weights.emplace_back(1 / (observations.have_deviations()
+                                                                       ? data[k].deviation
+                                                                       : spreads[k])));
       misfits = observed_in(course, course.rows);
       for (std::size_t k = 0; k < data.size(); ++k)
-        if (!std::isfinite(misfits[k] = data[k].weight * (misfits[k] - data[k].value)))
+        if (!std::isfinite(misfits[k] = weights[k] * (misfits[k] - data[k].value)))
           throw RunError(fmt::format("Fit: the result {} has no value at the start",
                                      settings.output.results[data[k].column]));
     } catch (const std::runtime_error &) {
@@ -96,29 +144,57 @@ Parameters Fit::run(Console &console, SolverStatistics &statistics) {
     }
     return misfits;
   };
-  problem.jacobian = [&] {
+  problem.jacobian = [&](const std::vector<double> &x) {
+    // Below this share of the observations' range, the response to a constant is noise.
+    constexpr double least_response = 1e-9;
+    Course &course = trial->course;
+    add_differences(course, trial->settings, differences, comm, console, statistics);
     model = observed_in(course, course.rows);
-    std::vector<std::string> said;
+    most_steps = most_slowdown * (course.rows.size() + 20);
+    const double misfit = std::sqrt(
+        std::inner_product(misfits.begin(), misfits.end(), misfits.begin(), 0.) / jacobian.rows);
+    const auto iteration = std::count(log.begin(), log.end(), '\n') - 1;
+    log += fmt::format("{},{}", iteration, to_text(misfit));
+    std::string said = fmt::format("Fit: iteration {}, misfit {:.6g}", iteration, misfit);
     for (int j = 0; j < jacobian.columns; ++j) {
-      const std::vector<double> slopes =
-          observed_in(course, derivatives_of(course, trial->settings, names[j], comm, statistics));
+      const std::vector<double> slopes = observed_in(course, course.slopes[j]);
+      double response = 0;
       for (int k = 0; k < jacobian.rows; ++k)
-        jacobian(k, j) = std::isfinite(slopes[k]) ? data[k].weight * slopes[k] : 0;
-      said.push_back(fmt::format("{} = {:.6g}", names[j],
-                                 trial->reader.number(keys::fitted_constants, names[j]).hi));
+        response = std::hypot(
+            response,
+            x[j] * (jacobian(k, j) = std::isfinite(slopes[k]) ? weights[k] * slopes[k] : 0));
+      for (int k = 0; k < jacobian.rows && x[j] != 0 &&
+                      response < least_response * problem.spread && iteration > 0;
+           ++k)
+        jacobian(k, j) = 0;
+      log += ',' + to_text(x[j]);
+      said += fmt::format(", {} = {:.9g}", names[j], x[j]);
     }
-    console.note("Fit: " + joined(said));
+    log += '\n';
+    console.note(said);
+    comm.on_root([&] {
+      directory.claim();
+      directory.write("fit_steps.csv", log);
+    });
     return jacobian;
   };
-  std::vector<double> values = starts;
-  if (!problem.minimize(values, jacobian.rows))
-    throw RunError("Fit: the constants have not settled. Start nearer, give bounds, or fit fewer");
-  report(values, model, jacobian, console);
-  return with_values(plain, values);
+  std::vector<double> found = values;
+  if (is_done) {
+    problem.misfits(found);
+    problem.jacobian(found);
+  } else if (!problem.minimize(found, jacobian.rows)) {
+    throw RunError(
+        "Fit: the constants have not settled at a minimum; fit_steps.csv shows their way. "
+        "Start nearer, give bounds, or fit fewer");
+  }
+  values = found;
+  report(model, weights, jacobian, console);
+  return with_values(plain);
 }
 
-/// The covariance is s^2 (J^T J)^-1, with s^2 the sum of squares over the degrees of freedom.
-void Fit::report(const std::vector<double> &values, const std::vector<double> &model,
+/// The covariance is s^2 (J^T J)^-1. With deviations s is 1, and else s^2 is the sum of squares
+/// over the degrees of freedom.
+void Fit::report(const std::vector<double> &model, const std::vector<double> &weights,
                  Matrix<double> jacobian, Console &console) {
   // Of the largest singular value. The derivatives are good to far less.
   constexpr double least_share = 1e-5;
@@ -129,18 +205,28 @@ void Fit::report(const std::vector<double> &values, const std::vector<double> &m
   files["misfits.csv"] = "result,time,observed,model\n";
   for (int k = 0; k < m; ++k) {
     const Observation &one = observations.all[k];
-    square += std::pow(one.weight * (model[k] - one.value), 2);
+    square += std::pow(weights[k] * (model[k] - one.value), 2);
     files["misfits.csv"] += fmt::format("{},{},{},{}\n", settings.output.results[one.column],
                                         to_text(one.time.value_or(settings.end.hi)),
                                         to_text(one.value), to_text(model[k]));
   }
-  std::vector<double> lengths(n);
-  for (int k = 0; k < m * n; ++k)
-    lengths[k % n] = std::hypot(lengths[k % n], jacobian.entries[k]);
-  for (int k = 0; k < m * n; ++k)
-    jacobian.entries[k] = lengths[k % n] * std::abs(values[k % n]) < 1e-9 && values[k % n] != 0
-                              ? 0
-                              : jacobian.entries[k] / std::max(lengths[k % n], 1e-140);
+  const double variance = observations.have_deviations() ? 1 : m > n ? square / (m - n) : NAN;
+  // Noise of the given size gets beyond this in less than one fit of ten thousand.
+  if (observations.have_deviations() && square > (m - n) + 15 + 6 * std::sqrt(m - n))
+    console.warn(
+        "deviations",
+        fmt::format(
+            "Fit: the misfits are {:.2g} times their deviations. The model may not "
+            "suit the data, or this is not the best minimum, so the standard errors are too small",
+            std::sqrt(square / std::max(m - n, 1))));
+  const std::vector<double> lengths = normalize_columns(jacobian);
+  const auto silence = [](const std::string &name) {
+    return fmt::format("Fit: the model does not respond to {} at the observations. Start "
+                       "elsewhere, or observe something else",
+                       name);
+  };
+  if (std::count(lengths.begin(), lengths.end(), 0.) == n)
+    throw RunError(silence(joined(names, " or ")));
   const Matrix<double> inverse = pseudo_inverse(jacobian, least_share);
   const Matrix<double> resolved = inverse * jacobian;
   const Matrix<double> covariance = inverse * transposed(inverse);
@@ -149,17 +235,15 @@ void Fit::report(const std::vector<double> &values, const std::vector<double> &m
   std::vector<std::string> unknown;
   for (int j = 0; j < n; ++j) {
     const bool is_told = resolved(j, j) > 0.999;
-    const double error = !is_told ? HUGE_VAL
-                         : m > n  ? std::sqrt(square / (m - n) * covariance(j, j)) / lengths[j]
-                                  : NAN;
+    const double error = is_told ? std::sqrt(variance * covariance(j, j)) / lengths[j] : HUGE_VAL;
     files["fit.csv"] += fmt::format("{},{},{}\n", names[j], to_text(values[j]), csv_number(error));
     console.result(fmt::format("fitted {} = {:.7g}{}\n", names[j], values[j],
                                std::isnan(error) ? "" : fmt::format(" +- {:.3g}", error)));
     if (!is_told)
       unknown.push_back(names[j]);
-    if (const double gap = std::min(values[j] - bounds[j].low, bounds[j].high - values[j]);
-        gap < 1e-3 * std::min(std::abs(values[j]) + 1e-3 * bounds[j].width(), bounds[j].width()) &&
-        bounds[j].is_finite())
+    if (lengths[j] == 0)
+      console.warn(names[j], silence(names[j]));
+    if (values[j] == bounds[j].low || values[j] == bounds[j].high)
       console.warn("bound of " + names[j], fmt::format("Fit: {} has ended at its bound", names[j]));
     files["correlations.csv"] += names[j];
     for (int i = 0; i < n; ++i) {
@@ -182,9 +266,6 @@ void Fit::report(const std::vector<double> &values, const std::vector<double> &m
         fmt::format("Fit: the problem is singular. The data cannot tell {}{}, so other values "
                     "fit as well. Fit fewer constants, or observe something else",
                     joined(unknown, " and "), unknown.size() > 1 ? " apart" : ""));
-  if (observations.are_scaled)
-    console.note(
-        "Fit: the series differ much in size, so each counts relative to its largest value");
 }
 
 } // namespace plume

@@ -31,7 +31,8 @@ std::set<std::string> further_files(const Parameters &parameters, bool verifies)
 
 Prelude::Prelude(const Definition &application, const Parameters &given, Mode mode, bool verifies,
                  const Communicator &comm, Console &console, SolverStatistics &statistics)
-    : parameters(with_scheme(application, given)), file_names(further_files(given, verifies)) {
+    : parameters(with_scheme(application, given)), start(mode),
+      file_names(further_files(given, verifies)) {
   if (mode == Mode::resume)
     keep_grid_of_checkpoint(parameters, comm);
   const Key *cause = cause_of_trials(given);
@@ -45,20 +46,18 @@ Prelude::Prelude(const Definition &application, const Parameters &given, Mode mo
   if (verifies && !parameters.is_default(keys::accuracy))
     readers[0].fail(keys::accuracy, "it makes its own estimates, so leave out --verify");
   settings.emplace_back(readers[0], application, 0, comm);
-  sensitive_constants(settings[0]);
+  supplied.varied = sensitive_constants(settings[0]);
   std::optional<Fit> fit;
   comm.together([&] { fit.emplace(settings[0], comm); });
   accuracy.emplace(settings[0], comm);
   inputs = fit->observations.files;
   if (mode == Mode::check)
     return;
-  {
-    // Refuses an output directory that is not free, before any work.
-    const StudyFiles claimed(settings[0], mode, file_names, inputs, comm);
-  }
-
+  // Refuses an output directory that is not free, before any work.
+  StudyFiles claimed(settings[0], mode, file_names, inputs, comm);
   if (fit->is_asked()) {
-    parameters = fit->run(console, statistics);
+    start = mode == Mode::resume && fit->resume() ? Mode::overwrite : mode;
+    parameters = fit->run(claimed.directory, console, statistics);
     files = fit->files;
     readers.emplace_back(versions.emplace_back(parameters), readers[0].supplied);
     accuracy.emplace(settings.emplace_back(readers[1], application, 0, comm), comm);
@@ -67,15 +66,16 @@ Prelude::Prelude(const Definition &application, const Parameters &given, Mode mo
     accuracy->search(console, statistics);
     parameters = accuracy->choice.parameters;
     leaves = accuracy->choice.leaves;
+    least_steps = accuracy->choice.least_steps;
   }
 }
 
-void Prelude::conclude(const Settings &last, const Communicator &comm, Console &console,
-                       SolverStatistics &statistics) {
+void Prelude::conclude(const Course &course, const Settings &last, const Communicator &comm,
+                       Console &console, SolverStatistics &statistics) {
   if (accuracy && accuracy->is_asked())
     files["verification.csv"] = accuracy->report(console);
   if (!parameters.is_default(keys::sensitivities))
-    files["sensitivities.csv"] = find_sensitivities(last, comm, console, statistics);
+    files["sensitivities.csv"] = find_sensitivities(course, last, comm, console, statistics);
 }
 
 void Prelude::check_outcome() const {

@@ -9,7 +9,9 @@ namespace plume {
 namespace {
 
 Results counts_of(const SolverStatistics &statistics) {
-  return {{"solves", statistics.solves},
+  return {{"meshes", statistics.meshes},
+          {"systems", statistics.systems},
+          {"solves", statistics.solves},
           {"iterations", statistics.iterations},
           {"preconditioners", statistics.preconditioners},
           {"transfer_operators", statistics.transfer_operators},
@@ -36,6 +38,9 @@ public:
     warnings = make_warnings(loop);
     loop.attach(*output);
     loop.attach(*warnings);
+    if constexpr (std::is_same_v<Number, double>)
+      if (checkpoint == nullptr && !settings.reader.supplied.varied.empty())
+        course.follow(loop);
     was_finished = checkpoint != nullptr && loop.is_over();
     if (!loop.is_over())
       update_row();

@@ -87,6 +87,11 @@ void keep_grid_of_checkpoint(Parameters &parameters, const Communicator &comm) {
   if (std::error_code error; comm.any(!std::filesystem::exists(path, error)))
     return;
   const Checkpoint checkpoint(path, comm);
+  // Release 1.2 took order 2 for some problems that now get 3.
+  if (const auto order = checkpoint.notes.find(setting_prefix + keys::order.path);
+      order != checkpoint.notes.end() && order->second == "2" &&
+      parameters.is_default(keys::order) && checkpoint.notes.count("record feedback") != 0)
+    parameters.set(keys::order.path, "2", {path, {}});
   const auto note = checkpoint.notes.find(setting_prefix + key.path);
   if (parameters.is_default(key) || note == checkpoint.notes.end())
     parameters.set(key.path, note == checkpoint.notes.end() ? "centre" : note->second, {path, {}});

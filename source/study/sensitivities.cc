@@ -10,6 +10,124 @@ const Key sensitivities{"Study/Sensitivities", "",
                         "Output/Results by each."};
 } // namespace keys
 
+namespace {
+
+/// Central differences of runs that take a course's own steps, so that the step control adds no
+/// noise.
+class Differences {
+public:
+  Differences(const Course &of_run, const Settings &plain, std::string constant,
+              const Communicator &communicator, SolverStatistics &spent)
+      : course(of_run), settings(plain), name(std::move(constant)), comm(communicator),
+        statistics(spent), value(settings.reader.formula(keys::sensitivities, name, 0).value().hi),
+        base(run_at(0)) {
+    if (base.empty())
+      throw RunError("the run fails with the tight solves that a difference by " + name + " needs");
+  }
+
+  /// The step is one that changes some result by about a thousandth of its range. Returns whether
+  /// halving it has confirmed the slopes.
+  bool find(double &step, Course::Rows &slopes) const {
+    constexpr int most_tries = 10;
+    constexpr double aim = 1e-3;
+    constexpr double agreement = 3e-3;
+    constexpr double least_response = 1e-11;
+    step = step > 0 ? step : 1e-4 * (value != 0 ? std::abs(value) : 1);
+    int n_checks = 0;
+    for (int n_tries = 1; n_tries <= most_tries; ++n_tries) {
+      const auto [whole, response] = at(step);
+      slopes = whole;
+      if (response < least_response && (value != 0 || n_tries > 3))
+        return true;
+      if (n_checks == 0 && n_tries < most_tries / 2 + 2 &&
+          (response > 10 * aim || response < aim / 100)) {
+        step *= std::clamp(aim / response, 1e-3, 1e3);
+        continue;
+      }
+      const Course::Rows half = at(step / 2).first;
+      Course::Rows gaps = half;
+      for (std::size_t r = 0; r < half.size() && !whole.empty(); ++r)
+        for (std::size_t c = 0; c < half[r].size(); ++c) {
+          gaps[r][c] = step * (half[r][c] - whole[r][c]);
+          slopes[r][c] = (4 * half[r][c] - whole[r][c]) / 3;
+        }
+      if (!whole.empty() && !half.empty() && share_of(gaps) <= agreement * response)
+        return true;
+      if (++n_checks == 3)
+        break;
+      step /= 8;
+    }
+    return false;
+  }
+
+private:
+  /// Empty if the run fails, as many do for a negative constant.
+  Course::Rows run_at(double change) const {
+    Parameters parameters = with_constant(settings.reader.parameters, name, value + change);
+    parameters.set("Time/Tolerance", "1e-9", parameters.main_file);
+    if (parameters.is_default(find_key("Solver/Tolerance")))
+      parameters.set("Solver/Tolerance", "1e-12", parameters.main_file);
+    try {
+      Trial trial(settings, parameters, comm);
+      trial.script = course.steps;
+      Course::Rows rows = trial.run(statistics).rows;
+      // An event may end that run a step sooner or later.
+      const std::vector<double> last = rows.back();
+      rows.resize(course.rows.size(), last);
+      rows.back() = last;
+      return rows;
+    } catch (const std::runtime_error &) {
+      if (comm.any(stop_requested != 0))
+        throw;
+      return {};
+    }
+  }
+
+  /// The largest change of a result, over its range.
+  double share_of(const Course::Rows &changes) const {
+    double largest = 0;
+    for (std::size_t c = 0; c < base[0].size(); ++c) {
+      Interval range{HUGE_VAL, -HUGE_VAL};
+      double change = 0;
+      for (std::size_t r = 0; r < base.size(); ++r) {
+        range = hull(range, {base[r][c], base[r][c]});
+        change = std::max(change, std::abs(changes[r][c]));
+      }
+      // A result that stays at 0 has only its change to be measured by.
+      const double size =
+          range.width() > 1e-9 * range.magnitude() ? range.width() : range.magnitude();
+      largest = std::max(largest, size > 0 ? change / size : change > 0 ? 1e-3 : 0);
+    }
+    return largest;
+  }
+
+  /// Returns the slopes, and the response to that step.
+  std::pair<Course::Rows, double> at(double step) const {
+    std::array sides{run_at(step), run_at(-step)};
+    const double span = (sides[0].empty() ? 0 : (value + step) - value) +
+                        (sides[1].empty() ? 0 : value - (value - step));
+    if (span == 0)
+      return {{}, HUGE_VAL};
+    Course::Rows slopes = base;
+    for (Course::Rows &side : sides)
+      side = side.empty() ? base : side;
+    for (std::size_t r = 0; r < base.size(); ++r)
+      for (std::size_t c = 0; c < base[r].size(); ++c)
+        slopes[r][c] = ((sides[0][r][c] -= base[r][c]) - (sides[1][r][c] -= base[r][c])) / span;
+    return {slopes, std::max(share_of(sides[0]), share_of(sides[1]))};
+  }
+
+  const Course &course;
+  const Settings &settings;
+  const std::string name;
+  const Communicator &comm;
+  SolverStatistics &statistics;
+  const double value;
+  const Course::Rows base;
+};
+
+} // namespace
+
 std::vector<std::string> sensitive_constants(const Settings &settings) {
   const Reader &reader = settings.reader;
   std::vector<std::string> names = split(replaced(reader.text(keys::sensitivities), ";", ","), ',');
@@ -20,45 +138,46 @@ std::vector<std::string> sensitive_constants(const Settings &settings) {
   return names;
 }
 
-std::vector<std::vector<double>> derivatives_of(const Course &course, const Settings &settings,
-                                                const std::string &constant,
-                                                const Communicator &comm,
-                                                SolverStatistics &statistics) {
-  // The difference then errs by about 1e-8, and the solves add as much.
-  constexpr double share = 1e-4;
-  const double value = settings.reader.number(keys::sensitivities, constant).hi;
-  const double change = share * (value != 0 ? std::abs(value) : 1e-2);
-  const auto run_at = [&](double other) {
-    return Trial(settings,
-                 with_tight_solves(with_constant(settings.reader.parameters, constant, other)),
-                 comm)
-        .run(statistics, course.steps)
-        .rows;
-  };
-  // Many a constant must not be negative.
-  const auto above = run_at(value + change);
-  const auto below = run_at(value != 0 ? value - change : 0);
-  std::vector<std::vector<double>> rows = course.rows;
-  // An event may end those runs a step sooner or later.
-  const auto row_of = [&](const auto &others, std::size_t r) {
-    return r + 1 < std::min(rows.size(), others.size()) ? others[r] : others.back();
-  };
-  for (std::size_t r = 0; r < rows.size(); ++r)
-    for (std::size_t c = 0; c < rows[r].size(); ++c)
-      rows[r][c] = (row_of(above, r)[c] - row_of(below, r)[c]) / ((value != 0 ? 2 : 1) * change);
-  return rows;
+void add_differences(Course &course, const Settings &settings, std::vector<double> &steps,
+                     const Communicator &comm, Console &console, SolverStatistics &statistics) {
+  const std::vector<std::string> &names = settings.reader.supplied.varied;
+  for (std::size_t j = 0; j < names.size(); ++j) {
+    if (!comm.any(settings.reader.untraced->count(static_cast<int>(j)) != 0))
+      continue;
+    console.note_once(
+        fmt::format("the derivatives by {} are differences of further runs", names[j]));
+    const bool is_confirmed =
+        Differences(course, settings, names[j], comm, statistics).find(steps[j], course.slopes[j]);
+    if (course.slopes[j].empty())
+      throw RunError(fmt::format(
+          "the run fails for any other value of {}, so there is no derivative by it", names[j]));
+    if (!is_confirmed)
+      console.warn(
+          "difference by " + names[j],
+          fmt::format(
+              "the derivatives by {} change when their difference is halved, so they may be "
+              "far off. The results may not be smooth in it on this mesh",
+              names[j]));
+  }
 }
 
-std::string find_sensitivities(const Settings &settings, const Communicator &comm, Console &console,
-                               SolverStatistics &statistics) {
-  const Course course = Trial(settings, settings.reader.parameters, comm).run(statistics);
+std::string find_sensitivities(Course course, const Settings &settings, const Communicator &comm,
+                               Console &console, SolverStatistics &statistics) {
+  const std::vector<std::string> &names = settings.reader.supplied.varied;
+  if (course.rows.empty()) {
+    Trial trial(settings, settings.reader.parameters, comm, names);
+    course = trial.run(statistics);
+    *settings.reader.untraced = *trial.reader.untraced;
+  }
+  std::vector<double> steps(names.size());
+  add_differences(course, settings, steps, comm, console, statistics);
   std::vector<std::string> lines{"time"};
   for (const double time : course.times)
     lines.push_back(to_text(time));
-  for (const std::string &constant : sensitive_constants(settings)) {
-    const auto rows = derivatives_of(course, settings, constant, comm, statistics);
+  for (std::size_t j = 0; j < names.size(); ++j) {
+    const Course::Rows &rows = course.slopes[j];
     for (std::size_t c = 0; c < settings.output.results.size(); ++c) {
-      const std::string name = fmt::format("d_{}_d_{}", settings.output.results[c], constant);
+      const std::string name = fmt::format("d_{}_d_{}", settings.output.results[c], names[j]);
       lines[0] += ',' + name;
       for (std::size_t r = 0; r < rows.size(); ++r)
         lines[r + 1] += ',' + csv_number(rows[r][c]);

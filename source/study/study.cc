@@ -54,6 +54,7 @@ OpenStudy::OpenStudy(const Definition &application, const Parameters &given, Mod
     : comm(communicator), console(speaker) {
   [[maybe_unused]] const FlushToZero flush_to_zero;
   prelude.emplace(application, given, mode, verifies, comm, console, statistics);
+  mode = prelude->start;
   read_runs(application);
   report_inputs(runs[0], console);
   if (verifies)
@@ -79,7 +80,7 @@ OpenStudy::OpenStudy(const Definition &application, const Parameters &given, Mod
 }
 
 void OpenStudy::read_runs(const Definition &application) {
-  comm.together([&] { readers.emplace_back(prelude->parameters); });
+  comm.together([&] { readers.emplace_back(prelude->parameters, prelude->supplied); });
   const Reader &reader = readers[0];
   const std::size_t n_runs = number_of_runs(reader);
   for (std::size_t run = 0; run < n_runs; ++run) {
@@ -89,6 +90,7 @@ void OpenStudy::read_runs(const Definition &application) {
     Settings &settings = runs.emplace_back(readers.back(), application, run, comm);
     settings.is_in_study = n_runs > 1 || !reader.is_empty(keys::study_constants);
     settings.mesh_plan.chosen_leaves = prelude->leaves;
+    settings.least_steps = prelude->least_steps;
     // Only the last run's files stay, but for the errors.
     settings.output.snapshots = settings.output.snapshots && run + 1 == n_runs;
     if (!settings.output.snapshots)
@@ -101,9 +103,18 @@ void OpenStudy::begin_run(const Checkpoint *checkpoint) {
   const Settings &settings = runs[rows.size()];
   latest.reset();
   latest = make_recorded_run(settings, checkpoint, console, statistics);
-  if (rows.empty() || checkpoint != nullptr)
+  if (rows.empty() || checkpoint != nullptr) {
     files->prepare(checkpoint, console);
+    write_further_files();
+  }
   latest->begin(files->directory, [this, &settings] { return study_notes(settings, rows); });
+}
+
+void OpenStudy::write_further_files() {
+  comm.on_root([&] {
+    for (const auto &[name, text] : prelude->files)
+      files->directory.write(name, text);
+  });
 }
 
 void OpenStudy::add_row() {
@@ -192,17 +203,15 @@ void OpenStudy::conclude() {
   print_results();
   const Quantities quantities = latest->quantities;
   const double last_step = latest->last_step;
+  const Course course = latest->course;
   // The runs that follow need the memory.
   if (!keeps_solution)
     latest.reset();
   if (verification)
     prelude->files["verification.csv"] =
         verification->run(quantities, last_step, console, statistics);
-  prelude->conclude(runs.back(), comm, console, statistics);
-  comm.on_root([&] {
-    for (const auto &[name, text] : prelude->files)
-      files->directory.write(name, text);
-  });
+  prelude->conclude(course, runs.back(), comm, console, statistics);
+  write_further_files();
   files.reset();
   prelude->check_outcome();
 }

@@ -6,30 +6,48 @@
 
 namespace plume {
 
-Trial::Trial(const Settings &plain, Parameters changed, const Communicator &comm)
-    : InMemoryRun(plain.application, std::move(changed), plain.reader.supplied, comm) {
-  settings.output.interval.reset();
-  settings.mesh_plan.chosen_leaves = plain.mesh_plan.chosen_leaves;
+void Course::follow(TimeLoop<double> &run) {
+  loop = &run;
+  slopes.resize(run.settings.reader.supplied.varied.size());
+  run.stepping.log = &steps;
+  run.attach(*this);
 }
 
-Course Trial::run(SolverStatistics &statistics, const std::vector<StepTaken> &script) {
-  Console silent(false);
-  new_loop(silent, statistics).attach(*this);
-  loop->stepping.log = &course.steps;
+void Course::after_step() {
+  times.push_back(loop->solver.state.time.hi);
+  rows.push_back(loop->stepping.results());
+  const Rows derivatives = loop->stepping.derivatives();
+  for (std::size_t k = 0; k < derivatives.size(); ++k)
+    slopes[loop->solver.directions[k]].push_back(derivatives[k]);
+}
+
+Trial::Trial(const Settings &plain, Parameters changed, const Communicator &comm,
+             std::vector<std::string> varied)
+    : InMemoryRun(
+          plain.application, std::move(changed),
+          [&, supplied = plain.reader.supplied]() mutable {
+            supplied.varied = std::move(varied);
+            return supplied;
+          }(),
+          comm, number_of_runs(plain.reader) - 1) {
+  settings.output.interval.reset();
+  settings.mesh_plan.chosen_leaves = plain.mesh_plan.chosen_leaves;
+  settings.least_steps = plain.least_steps;
+}
+
+const Course &Trial::run(SolverStatistics &statistics) {
+  course.follow(new_loop(silent, statistics));
+  loop->attach(*this);
   loop->stepping.script = script;
-  // The start has a row too.
-  after_adaptation();
   loop->advance_to(HUGE_VAL);
-  course.n_unknowns = loop->most_unknowns;
-  loop.reset();
-  return std::move(course);
+  return course;
 }
 
 void Trial::after_adaptation() {
-  course.times.push_back(solver->state.time.hi);
-  course.rows.push_back(loop->stepping.results());
   if (!loop->is_over() && solver->space().mesh.comm.any(stop_requested != 0))
     throw RunError("stopped by a signal, in a run that writes no checkpoint");
+  if (course.rows.size() > most_steps)
+    throw RunError("the run takes too many steps");
 }
 
 double constant_named(const Reader &reader, const Key &key, const std::string &name) {
@@ -44,13 +62,6 @@ double constant_named(const Reader &reader, const Key &key, const std::string &n
 Parameters with_constant(Parameters parameters, const std::string &name, double value) {
   set_constant(parameters, name + '=' + to_text(value),
                parameters.origin(find_key("Problem/Constants")));
-  return parameters;
-}
-
-Parameters with_tight_solves(Parameters parameters) {
-  parameters.set("Time/Tolerance", "1e-9", parameters.main_file);
-  if (parameters.is_default(find_key("Solver/Tolerance")))
-    parameters.set("Solver/Tolerance", "1e-12", parameters.main_file);
   return parameters;
 }
 

@@ -149,7 +149,7 @@ TEST(Results, BadInputIsRefusedByItsCause) {
       {"Results=a: value(u, 1, 9)", {"outside the mesh"}},
       {"Results=a: mean(u", {"not closed"}},
       {"Results=a: 1; a: 2", {"\"a\" cannot name"}},
-      {"Results=a: total(1) | Source=a", {"total", "Scalars"}},
+      {"Results=a: mean(u); b: maximum(a)", {"maximum(a)", "peak(a)"}},
       {"Results=a: when(t > 1) | Steady=true", {"Steady", "when()"}},
       {"Scalars=s: 1", {"Scalar rates", "s has no rate"}},
       {"Scalar rates=s: 1", {"not among Problem/Scalars"}},

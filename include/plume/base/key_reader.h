@@ -4,6 +4,7 @@
 #include <plume/base/parameters.h>
 #include <plume/base/tensor.h>
 #include <plume/errors.h>
+#include <set>
 
 namespace plume {
 
@@ -75,6 +76,12 @@ public:
   const Parameters &parameters;
   /// For a species, the reader of the common sections; else null.
   const KeyReader *const common = nullptr;
+  /// The seeds of the constants that a run has no tangents for, such as those of the geometry.
+  const std::shared_ptr<std::set<int>> untraced = std::make_shared<std::set<int>>();
+  void cannot_trace(const Expressions &formulas) const {
+    for (const Expression &formula : formulas)
+      untraced->insert(formula.seeds().begin(), formula.seeds().end());
+  }
   int dim = 3;
   /// The coordinates of this dimension, and those with t.
   Variables space = 0;

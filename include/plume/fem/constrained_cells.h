@@ -10,7 +10,9 @@ class ConstrainedCells {
 public:
   using P = Pack<Number>;
 
-  explicit ConstrainedCells(const Discretization<Number> &discretization);
+  /// For a tangent, the values are those of the constraints' variation().
+  explicit ConstrainedCells(const Discretization<Number> &discretization,
+                            const std::optional<int> &of_tangent = {});
 
   bool is_empty() const { return slots.empty(); }
 
@@ -25,6 +27,7 @@ public:
 private:
   const Space<Number> &space;
   const Problem &problem;
+  const std::optional<int> direction;
   /// For each of their slots, its entry in a budget.
   std::map<int, int> slots;
   std::optional<Field<P>> values;

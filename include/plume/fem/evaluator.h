@@ -20,11 +20,24 @@ struct PointValues {
   std::vector<Number> faces;
 };
 
+/// Where a tangent is taken, and by which constant. See variation().
+template <class Number>
+struct Variation {
+  int direction;
+  /// Of the solution. The fields have their ghosts.
+  const std::vector<const Vector<Number> *> *fields;
+  const std::vector<const BoundaryValues<Number> *> *sides;
+};
+
 /// What a term is evaluated with, besides u.
 template <class Number>
 struct Stage {
   const std::vector<Number> *data() const { return boundary ? &boundary->data : nullptr; }
   const std::vector<Number> *share() const { return boundary ? &boundary->share : nullptr; }
+  std::optional<int> direction() const {
+    return variation != nullptr ? std::optional(variation->direction) : std::nullopt;
+  }
+
   Number time = 0.;
   /// Null stands for zero data, under which diffusion is linear.
   const BoundaryValues<Number> *boundary = nullptr;
@@ -43,6 +56,10 @@ struct Stage {
   /// The factor on a term of the storage, and that on the term at hand.
   double storage_scale = 1;
   double scale = 1;
+  /// Unless null, u, the species and all boundary data are changes, and a term gives its own.
+  const Variation<Number> *variation = nullptr;
+  /// Unless null, a transpose is only that of the residual's integrals over these patches.
+  const std::vector<int> *patches = nullptr;
 };
 
 /// A term, or its derivative, as a map from u to the integrals against the test functions.

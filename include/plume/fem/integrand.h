@@ -24,6 +24,9 @@ constexpr int derived_block(int function, int component = 0) {
   return most_species + 3 * function + component;
 }
 
+/// A block's change is a block too, whose number is higher by this.
+inline constexpr int change_offset = 600;
+
 /// A side has the values of three components, and then the gradient of the first.
 inline constexpr int outputs_a_side = 6;
 
@@ -40,6 +43,8 @@ struct Port {
 
   /// Stands for one component in a formula.
   Expression symbol(int component = 0) const;
+  /// The port and the component that a quantity in a formula stands for.
+  static std::pair<Port, int> of(int quantity);
 
   bool operator==(const Port &b) const {
     return kind == b.kind && block == b.block && side == b.side;
@@ -226,8 +231,9 @@ public:
   bool produces_on_faces = false;
   /// Whether it acts in the cells of a Constraint  too.
   bool acts_where_constrained = false;
-  /// A formula whose u is the argument of At::function().
+  /// A formula whose u is the argument of At::function(). A variation also has its change.
   Formula function;
+  std::optional<Formula> function_change;
   /// The places of its points, as formulas in t.
   std::vector<std::array<Expression, 3>> points;
 
@@ -285,6 +291,7 @@ struct SitePlan {
   std::array<Expressions, 2> formulas{};
   std::array<std::vector<int>, 2> slots{};
   std::array<std::optional<Expression>, 2> functions{};
+  std::array<std::optional<Expression>, 2> function_changes{};
 };
 
 SitePlan plan_of(const Integrand &integrand, Site site, int patch);

@@ -66,6 +66,21 @@ private:
   /// The term's own chain, one without its kernel, one on the mesh loop, and that of its stand-in.
   enum Variant { own, plain, assembling, stand_in };
 
+  /// The chains for one direction of variation().
+  struct Varied {
+    std::array<std::vector<Pass>, 2> passes;
+    /// For the residual and for the weights. The first is empty if nothing changes.
+    std::array<std::optional<Chain<Number>>, 2> chains;
+    /// Whether the term is linear, and so its own tangent.
+    bool is_own = false;
+  };
+  using RunChain =
+      std::function<void(Chain<Number> &, const Stage<Number> &, const FieldsOf<Number> &)>;
+
+  Varied &varied(int direction);
+  bool needs_variation(const Stage<Number> &stage);
+  /// Calls `run` for each chain whose value is a part of the term's change.
+  void vary(const Stage<Number> &stage, const Vector<Number> &change, const RunChain &run);
   Chain<Number> &chain(Variant variant);
   /// The one that applies the derivative.
   Variant differentiable() const;
@@ -97,6 +112,7 @@ private:
   /// By the variant and the field, those under the present weights. Then the whole derivatives.
   std::map<std::pair<Variant, int>, EvaluatorPointer<Number>> tangents;
   std::map<int, EvaluatorPointer<Number>> derivatives;
+  std::map<int, Varied> variations;
 
   /// Where it was last linearized, if another chain may have to follow.
   std::map<int, Vector<Number>> base;

@@ -25,10 +25,12 @@ class DiffusionIntegrand : public IntegrandOf<Own> {
 public:
   explicit DiffusionIntegrand(const Equation &equation)
       : IntegrandOf<Own>(equation),
-        penalty(this->read(this->geometry([equation](const Location &at) {
-          return penalty_scale(equation.mesh, *at.face, equation.element, equation.problem,
-                               equation.scheme);
-        }))) {
+        penalty(this->read(this->geometry(
+            [equation](const Location &at) {
+              return penalty_scale(equation.mesh, *at.face, equation.element, equation.problem,
+                                   equation.scheme);
+            },
+            equation.scheme.penalty_factors && equation.scheme.penalty_factors->vary))) {
     this->linearity = Integrand::linear;
   }
 

@@ -13,10 +13,11 @@ class SourceMeter {
 public:
   using Solutions = std::vector<const Vector<Number> *>;
 
-  explicit SourceMeter(System<Number> &measured) : system(measured), values(system.size()) {
+  explicit SourceMeter(System<Number> &measured) : system(measured), values(system.n_species()) {
     if constexpr (std::is_same_v<Number, double>)
       if (system.fields[0].problem.reacts)
-        among_fields.emplace(system.fields);
+        among_fields.emplace(
+            std::vector(system.fields.begin(), system.fields.begin() + system.n_species()));
   }
 
   /// Of the sources that couple the fields. A run has one solution at each time, so that is all
@@ -32,8 +33,8 @@ public:
   ReactionRates of_all(double time, const Solutions &u) {
     ReactionRates rates = coupled(time, u);
     rates.least_decay = HUGE_VAL;
-    for (int i = 0; i < system.size(); ++i) {
-      const ReactionRates own = system.reactions[i](time, *u[i]);
+    for (int i = 0; i < system.n_species(); ++i) {
+      const ReactionRates own = system.reactions.at(i)(time, *u[i]);
       rates.decay = std::max(rates.decay, own.decay);
       rates.least_decay = std::min(rates.least_decay, own.least_decay);
       rates.growth = std::max(rates.growth, own.growth);
@@ -43,21 +44,22 @@ public:
 
   /// Whether the derivative of a source depends on the time.
   bool slopes_change() const {
-    return std::any_of(
-        system.fields.begin(), system.fields.end(), [](const Discretization<Number> &field) {
-          return (variables_of(source_slopes(field.problem)) & bit(Variable::t)) != 0;
-        });
+    return std::any_of(system.fields.begin(), system.fields.begin() + system.n_species(),
+                       [](const Discretization<Number> &field) {
+                         return (variables_of(source_slopes(field.problem)) & bit(Variable::t)) !=
+                                0;
+                       });
   }
 
   /// Before and after a step.
   void note_values(double time, const Solutions &u) {
-    for (int i = 0; i < system.size(); ++i)
-      if (system.reactions[i].may_have_pole())
-        values[i] = system.reactions[i](time, *u[i]).values;
+    for (int i = 0; i < system.n_species(); ++i)
+      if (system.reactions.at(i).may_have_pole())
+        values[i] = system.reactions.at(i)(time, *u[i]).values;
   }
   bool has_passed_pole(double time, const Solutions &u) {
-    for (int i = 0; i < system.size(); ++i)
-      if (ReactionMeter<Number> &meter = system.reactions[i];
+    for (int i = 0; i < system.n_species(); ++i)
+      if (ReactionMeter<Number> &meter = system.reactions.at(i);
           meter.may_have_pole() && meter.passes_pole(time, values[i], meter(time, *u[i]).values))
         return true;
     return false;

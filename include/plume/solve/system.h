@@ -9,14 +9,24 @@
 
 namespace plume {
 
-/// d/dt S(U) = R(U, t): for each field of U, its storage and the sum of its terms.
+class DarcyFlux;
+
+/// d/dt S(U) = R(U, t): for each field of U, its storage and the sum of its terms. The fields are
+/// the species, and then the head of a flow. Questions about any term are about the species.
 template <class Number>
 class System {
 public:
   /// Each field gets the listed terms, and those of the others that its problem has.
-  System(std::vector<Discretization<Number>> equations, const std::vector<std::string> &listed);
+  /// With a flow, the species' terms wait for build_species(), as they may keep a flux that never
+  /// changes.
+  System(std::vector<Discretization<Number>> equations, std::vector<std::string> listed_terms,
+         DarcyFlux *of_head = nullptr);
+  void build_species();
 
   int size() const { return static_cast<int>(fields.size()); }
+  int n_species() const { return size() - (flux != nullptr ? 1 : 0); }
+  /// Adds this rank's rates of a field to the stage's budget. The stage has all fields. Collective.
+  void measure(int field, unsigned parts, const Stage<Number> &stage);
   std::vector<Term<Number> *> terms(int field, unsigned parts) const;
   /// The sum of those.
   Operator<Number> &residual(int field, unsigned parts);
@@ -24,7 +34,7 @@ public:
   /// Whether one of those terms, of any field, meets the condition on its traits.
   template <class Condition>
   bool any_term(unsigned parts, const Condition &condition) const {
-    for (int i = 0; i < size(); ++i)
+    for (int i = 0; i < n_species(); ++i)
       for (const Term<Number> *term : terms(i, parts))
         if (condition(term->traits))
           return true;
@@ -52,11 +62,16 @@ public:
 
   const std::vector<Discretization<Number>> fields;
   /// Of each field's source, unless that couples it to others.
-  std::deque<ReactionMeter<Number>> reactions;
+  std::map<int, ReactionMeter<Number>> reactions;
+  /// Null without a flow.
+  DarcyFlux *const flux;
   /// Whether some u is not what a stage sums up, and must be solved for.
   bool needs_recovery = false;
 
 private:
+  void build(int field, const std::vector<std::string> &wanted);
+
+  const std::vector<std::string> listed;
   std::vector<std::unique_ptr<Storage>> storages;
   std::vector<std::vector<TermPointer<Number>>> all_terms;
   std::map<std::pair<int, unsigned>, Operator<Number>> sums;

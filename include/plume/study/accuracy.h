@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/study/trial.h>
+#include <plume/study/estimator.h>
 
 namespace plume {
 
@@ -21,10 +21,7 @@ public:
   std::string report(Console &console) const;
 
   /// What the search has chosen.
-  struct Choice {
-    Parameters parameters;
-    std::vector<CellId> leaves;
-  } choice;
+  Resolution choice;
   /// Empty unless a limit has stopped it.
   std::string shortfall;
 
@@ -35,17 +32,19 @@ private:
     double size;
     bool is_relative;
   };
-  struct Outcome {
-    std::vector<double> values;
-    std::size_t n_unknowns = 0;
-    std::size_t n_steps = 0;
-  };
-  std::unique_ptr<Trial> trial_of(const Choice &level) const;
-  Outcome outcome_of(Trial &trial, SolverStatistics &statistics) const;
+  using Outcome = Estimator::Outcome;
+
+  /// The results come last among the quantities.
+  std::size_t place_of(const Request &request) const {
+    return outcome.quantities.size() - settings.output.results.size() + request.column;
+  }
+  double value_of(const Request &request) const {
+    return outcome.quantities[place_of(request)].value;
+  }
   /// The worst estimate over what was asked for.
   double excess() const;
-  void compare(const Outcome &finer, double factor);
-  Choice finer(const Choice &level, bool raises_degree, bool refines) const;
+  void compare(const Outcome &finer, double kept);
+
   bool is_too_large(double growth);
   /// Refines where it matters, until a run of higher degree agrees.
   void refine_for_goal(bool must_refine, Console &console, SolverStatistics &statistics);
@@ -53,16 +52,11 @@ private:
 
   const Settings &settings;
   Communicator comm;
+  const Estimator estimator{settings, comm};
   std::vector<Request> requests;
   /// Of the choice.
   Outcome outcome;
   std::vector<double> estimates;
 };
-
-/// For a steady state without a flow or feedback, whose results have been measured: each owned
-/// cell's share in the error that these results would have at one degree less. The shares of each
-/// integral, point value or flux add up to 1. Collective.
-std::vector<double> goal_indicator(const Settings &settings, Solver<double> &solver,
-                                   const std::vector<int> &nodes);
 
 } // namespace plume

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/base/formula/interval.h>
+#include <plume/io/output/directory.h>
 #include <plume/study/trial.h>
 
 namespace plume {
@@ -15,50 +16,58 @@ struct Observation {
   /// Empty: at the end of the run.
   std::optional<double> time;
   double value;
-  /// On its misfit.
-  double weight = 1;
+  /// Its standard deviation, or 0.
+  double deviation = 0;
 };
 
 struct Observations {
   /// Refuses a result that does not exist, and a time outside the run.
   explicit Observations(const Settings &settings);
 
+  bool have_deviations() const { return all[0].deviation > 0; }
+  /// For each one, the range of all that are of its kind, such as the heads at several points. If
+  /// those are all the same, the range of the first run's values counts too.
+  std::vector<double> spreads(const Settings &settings, const Course &first) const;
+
   std::vector<Observation> all;
   std::vector<std::string> files;
-  /// Whether the series differ so much in size that each counts relative to its own.
-  bool are_scaled = false;
+  std::vector<std::string> warnings;
 };
 
-/// The section Fit: least squares for some constants.
+/// The section Fit: least squares for some constants. All members but the first are collective.
 class Fit {
 public:
   /// Refuses what is wrong with its keys.
   Fit(const Settings &plain_run, const Communicator &communicator);
-  bool is_asked() const { return !names.empty(); }
 
-  /// Returns the parameters with the fitted constants. Collective.
-  Parameters run(Console &console, SolverStatistics &statistics);
+  bool is_asked() const { return !names.empty(); }
+  /// Takes the constants from what an earlier run has left in the output directory. Returns whether
+  /// that is only a fit that was cut short.
+  bool resume();
+  /// Returns the parameters with the fitted constants.
+  Parameters run(OutputDirectory &directory, Console &console, SolverStatistics &statistics);
 
   const Observations observations;
   /// By their names, once it has run.
   std::map<std::string, std::string> files;
   static std::set<std::string> file_names() {
-    return {"fit.csv", "correlations.csv", "misfits.csv"};
+    return {"fit.csv", "correlations.csv", "misfits.csv", "fit_steps.csv"};
   }
 
 private:
-  Parameters with_values(Parameters parameters, const std::vector<double> &values) const;
+  Parameters with_values(Parameters parameters) const;
   /// The entries of a course's rows that were observed.
-  std::vector<double> observed_in(const Course &course,
-                                  const std::vector<std::vector<double>> &rows) const;
-  void report(const std::vector<double> &values, const std::vector<double> &model,
+  std::vector<double> observed_in(const Course &course, const Course::Rows &rows) const;
+  void report(const std::vector<double> &model, const std::vector<double> &weights,
               Matrix<double> jacobian, Console &console);
 
   const Settings &settings;
   Communicator comm;
   std::vector<std::string> names;
-  std::vector<double> starts;
+  std::vector<double> values;
   std::vector<Interval> bounds;
+  /// Whether the values are a checkpoint's, and so must stay.
+  bool is_done = false;
 };
 
 } // namespace plume

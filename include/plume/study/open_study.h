@@ -32,6 +32,7 @@ public:
 private:
   void read_runs(const Definition &application);
   void begin_run(const Checkpoint *checkpoint);
+  void write_further_files();
   void add_row();
   void print_results() const;
   void conclude();

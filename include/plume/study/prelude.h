@@ -13,14 +13,18 @@ public:
           const Communicator &comm, Console &console, SolverStatistics &statistics);
 
   /// Once the run has told its results: adds the files of what follows it.
-  void conclude(const Settings &last, const Communicator &comm, Console &console,
-                SolverStatistics &statistics);
+  void conclude(const Course &course, const Settings &last, const Communicator &comm,
+                Console &console, SolverStatistics &statistics);
   /// Throws a RunError if the accuracy was not reached.
   void check_outcome() const;
 
   /// For the recorded run.
   Parameters parameters;
   std::vector<CellId> leaves;
+  double least_steps = Settings::usual_least_steps;
+  Supplied supplied;
+  /// A fit that was cut short has left no checkpoint to resume.
+  Mode start;
   /// The names of the files that come beside the run's own, and the texts of those that are ready.
   std::set<std::string> file_names;
   std::map<std::string, std::string> files;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/study/run/quantities.h>
+#include <plume/study/trial.h>
 
 namespace plume {
 
@@ -19,6 +20,8 @@ public:
 
   /// At the present time.
   Results row;
+  /// It has rows if constants are varied, and the run has not been resumed.
+  Course course;
   /// These three are known once it is over.
   Quantities quantities;
   double last_step = 0;

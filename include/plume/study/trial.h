@@ -4,35 +4,51 @@
 
 namespace plume {
 
-/// What a run has found on its way.
-struct Course {
+/// What a run finds on its way.
+class Course : public Observer {
+public:
+  using Rows = std::vector<std::vector<double>>;
+
+  /// The course must live as long as the loop advances.
+  void follow(TimeLoop<double> &run);
+
   /// The rows of results.csv.
   std::vector<double> times;
-  std::vector<std::vector<double>> rows;
+  Rows rows;
+  /// Their derivatives by each varied constant, as far as the run has had tangents.
+  std::vector<Rows> slopes;
   std::vector<StepTaken> steps;
-  std::size_t n_unknowns = 0;
+
+private:
+  void at_start() override { after_step(); }
+  void after_step() override;
+  TimeLoop<double> *loop = nullptr;
 };
 
 /// A run with some keys changed, which writes no file and says nothing. All members are collective.
 class Trial : public InMemoryRun, private Observer {
 public:
-  /// The `parameters` are those of `plain`, or near them.
-  Trial(const Settings &plain, Parameters changed, const Communicator &comm);
-  /// Where `script` has steps, it takes those. A signal ends it with a RunError.
-  Course run(SolverStatistics &statistics, const std::vector<StepTaken> &script = {});
+  /// The parameters are those of `plain`, or near them. It gets tangents for the `varied`
+  /// constants.
+  Trial(const Settings &plain, Parameters changed, const Communicator &comm,
+        std::vector<std::string> varied = {});
+
+  /// It goes on to the settings' end. A signal ends it with a RunError.
+  const Course &run(SolverStatistics &statistics);
+
+  /// Steps to take in place of automatic ones.
+  std::vector<StepTaken> script;
+  std::size_t most_steps = SIZE_MAX;
+  Course course;
 
 private:
-  /// It takes a row of results.
   void after_adaptation() override;
-
-  Course course;
+  Console silent{false};
 };
 
 /// A constant that a key names, with its value. Refuses a name that is not among Problem/Constants.
 double constant_named(const Reader &reader, const Key &key, const std::string &name);
 Parameters with_constant(Parameters parameters, const std::string &name, double value);
-/// For runs whose small differences count.
-Parameters with_tight_solves(Parameters parameters);
 
 namespace keys {
 extern const Key sensitivities;
@@ -40,16 +56,12 @@ extern const Key sensitivities;
 
 /// The constants of Study/Sensitivities. Refuses what is wrong with them.
 std::vector<std::string> sensitive_constants(const Settings &settings);
-
-/// The derivatives of a course's rows by one constant. They are central differences of runs that
-/// take the course's own steps, so the step control adds no noise. Collective.
-std::vector<std::vector<double>> derivatives_of(const Course &course, const Settings &settings,
-                                                const std::string &constant,
-                                                const Communicator &comm,
-                                                SolverStatistics &statistics);
-
-/// The text of sensitivities.csv. Collective.
-std::string find_sensitivities(const Settings &settings, const Communicator &comm, Console &console,
-                               SolverStatistics &statistics);
+/// Gives the course the slopes by those varied constants that have had no tangent. `steps` keeps
+/// each one's difference for the next call, and is 0 at first. Collective.
+void add_differences(Course &course, const Settings &settings, std::vector<double> &steps,
+                     const Communicator &comm, Console &console, SolverStatistics &statistics);
+/// The text of sensitivities.csv. A course that is empty is taken first. Collective.
+std::string find_sensitivities(Course course, const Settings &settings, const Communicator &comm,
+                               Console &console, SolverStatistics &statistics);
 
 } // namespace plume

@@ -1,7 +1,6 @@
 #pragma once
 
-#include <plume/study/run/quantities.h>
-#include <plume/study/run/time_loop.h>
+#include <plume/study/estimator.h>
 
 namespace plume {
 
@@ -17,26 +16,12 @@ public:
                   SolverStatistics &statistics);
 
 private:
-  struct Repeat : InMemoryRun, Observer {
-    Repeat(const Settings &plain, bool is_finer_in_space, const Communicator &comm);
-
-    Quantities run(double last_step, Console &console, SolverStatistics &statistics);
-    void after_step() override {
-      loop->console.progress(solver->state.step, solver->state.time.hi, loop->share_done(), false);
-    }
-
-    /// For each species: its range, and the mass of that over the whole domain.
-    std::vector<double> scales;
-    std::vector<double> masses;
-  };
-
-  /// What a quantity's error is measured against.
-  std::vector<double> sizes_of(const Quantities &plain) const;
   std::string advice(bool time_dominates) const;
 
   const Settings &settings;
-  Repeat in_time;
-  Repeat in_both;
+  const Estimator estimator;
+  std::unique_ptr<Trial> in_time;
+  std::unique_ptr<Trial> in_both;
 };
 
 } // namespace plume

@@ -40,6 +40,12 @@ public:
                   piece.integral(std::clamp((u - piece.span.low) / piece.span.width(), 0., 1.));
     }
   }
+  Expression variation(int direction, const Expression &self) const override {
+    return substitute(antiderivative_in_u(plume::variation(integrand, direction)), Variable::u,
+                      self.arguments()[3]);
+  }
+  std::vector<int> seeds() const override { return integrand.seeds(); }
+
   Expression slope(int argument, const Expression &self) const override {
     return argument + 1 == n_arguments ? substitute(integrand, Variable::u, self.arguments().back())
                                        : 0.;

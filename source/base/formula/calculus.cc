@@ -82,6 +82,20 @@ Expression derivative(const Expression &e, const Expression &variable,
   return done[e] = chain_rule(e, slopes);
 }
 
+Expression variation(const Expression &e, int direction, std::map<Expression, Expression> &done) {
+  const bool is_seeded = std::binary_search(e.seeds().begin(), e.seeds().end(), direction);
+  if (e.op() <= Op::variable || (e.is_constant() && !is_seeded))
+    return is_seeded ? 1. : 0.;
+  if (const auto known = done.find(e); known != done.end())
+    return known->second;
+  Expressions slopes;
+  bool changes = false;
+  for (const Expression &argument : e.arguments())
+    changes = !slopes.emplace_back(variation(argument, direction, done)).is(0) || changes;
+  return done[e] = (changes ? chain_rule(e, slopes) : 0.) +
+                   (e.op() == Op::sample ? e.coefficient()->variation(direction, e) : 0.);
+}
+
 constexpr int no_polynomial = 1000;
 
 int degree_in_u(const Expression &e, std::map<Expression, int> &done) {
@@ -191,6 +205,11 @@ private:
 Expression derivative(const Expression &expression, const Expression &variable) {
   std::map<Expression, Expression> done;
   return derivative(expression, variable, done);
+}
+
+Expression variation(const Expression &formula, int direction) {
+  std::map<Expression, Expression> done;
+  return variation(formula, direction, done);
 }
 
 std::optional<Expressions> polynomial_in_u(const Expression &expression, int degree,

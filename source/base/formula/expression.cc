@@ -19,6 +19,17 @@ struct Expression::Node {
   int depth = 0;
   bool may_jump = false;
   std::shared_ptr<const Coefficient> coefficient{};
+  std::vector<int> seeds{};
+
+  void take_from_arguments() {
+    std::set<int> all;
+    for (const Expression &argument : arguments) {
+      depth = std::max(depth, argument.depth() + 1);
+      may_jump = may_jump || argument.may_jump();
+      all.insert(argument.seeds().begin(), argument.seeds().end());
+    }
+    seeds.assign(all.begin(), all.end());
+  }
 
   auto key() const {
     std::array<std::uint64_t, 2> bits{};
@@ -26,7 +37,8 @@ struct Expression::Node {
     std::array<const Node *, 4> children{};
     for (std::size_t i = 0; i < arguments.size(); ++i)
       children[i] = arguments[i].node.get();
-    return std::make_tuple(op, bits, variables, children, coefficient.get());
+    return std::make_tuple(op, bits, variables, children, coefficient.get(),
+                           seeds.empty() ? -1 : seeds[0]);
   }
 };
 
@@ -60,18 +72,19 @@ std::optional<Expression> simplified(Op op, const Expressions &arguments) {
       return 0.;
     break;
   case Op::multiply:
-    if (b.is_constant())
+    if (b.is_constant() && (!a.is_constant() || b.seeds().empty()))
       return b * a;
     if (a.is(0) || a.is(1))
       return a.is(0) ? a : b;
-    if (a.is_constant() && b.op() == Op::multiply && b.arguments()[0].is_constant())
+    if (a.is_constant() && !b.is_constant() && b.op() == Op::multiply &&
+        b.arguments()[0].is_constant())
       return (a * b.arguments()[0]) * b.arguments()[1];
     break;
   case Op::divide:
     if (a.is(0) || b.is(1))
       return a;
     if (int exponent = 0;
-        b.is_constant() && b.value().lo == 0 && std::frexp(b.value().hi, &exponent) == 0.5)
+        b.is(b.value().hi) && std::frexp(b.value().hi, &exponent) == 0.5)
       return (1. / b) * a; // exact for a power of two
     break;
   case Op::power:
@@ -82,7 +95,7 @@ std::optional<Expression> simplified(Op op, const Expressions &arguments) {
     break;
   case Op::choose:
     if (a.is_constant() || arguments[1] == b)
-      return a.is(0) ? b : arguments[1];
+      return a.is_constant() && a.value() == 0. ? b : arguments[1];
     break;
   default: break;
   }
@@ -132,43 +145,49 @@ Expression Expression::species(int index) {
   return Expression(Node{Op::variable, index + 1., bit(Variable::u), {}});
 }
 
+Expression Expression::seed(int constant) {
+  return Expression(Node{Op::number, 0., 0, {}, 0, false, nullptr, {constant}});
+}
+
 Expression Expression::make(Op op, const Expressions &arguments) {
-  const Variables used = variables_of(arguments);
-  if (used == 0) {
+  Node contents{op, 0., variables_of(arguments), arguments};
+  const bool jumps = op == Op::sign || op == Op::floor || op >= Op::less;
+  contents.may_jump = jumps;
+  contents.take_from_arguments();
+  if (contents.variables == 0) {
     std::array<Quad, 3> values;
     for (std::size_t i = 0; i < arguments.size(); ++i)
       values[i] = arguments[i].value();
-    Quad result;
-    apply<Quad>(op, 1, {values.data(), &values[1], &values[2]}, &result);
-    return result;
+    apply<Quad>(op, 1, {values.data(), &values[1], &values[2]}, &contents.value);
+    if (contents.seeds.empty() || (jumps && op != Op::choose))
+      return contents.value;
   }
-  if (const auto simpler = simplified(op, arguments))
-    return *simpler;
-  Node contents{op, 0., used, arguments};
-  contents.may_jump = op == Op::sign || op == Op::floor || op >= Op::less;
-  for (const Expression &argument : arguments) {
-    contents.depth = std::max(contents.depth, argument.depth() + 1);
-    contents.may_jump = contents.may_jump || argument.may_jump();
-  }
-  return Expression(std::move(contents));
+  const auto simpler = simplified(op, arguments);
+  return simpler ? *simpler : Expression(std::move(contents));
 }
 
 Expression::Expression(std::shared_ptr<const Coefficient> coefficient,
                        const Expressions &arguments) {
   PLUME_ASSERT(arguments.size() == Coefficient::n_arguments);
-  const bool may_jump = coefficient->may_jump();
-  Node contents{Op::sample, 0.,       variables_of(arguments), arguments,
-                0,          may_jump, std::move(coefficient)};
+  const Variables used =
+      variables_of(arguments) | (coefficient->revision() != nullptr ? bit(Variable::t) : 0);
+  Node contents{Op::sample, 0., used, arguments, 0, coefficient->may_jump(), coefficient};
+  contents.take_from_arguments();
   std::array<double, Coefficient::n_arguments> values{};
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    contents.depth = std::max(contents.depth, arguments[i].depth() + 1);
-    contents.may_jump = contents.may_jump || arguments[i].may_jump();
+  for (std::size_t i = 0; i < values.size(); ++i)
     values[i] = arguments[i].value().hi;
-  }
-  double value = 0;
-  if (contents.variables == 0)
-    contents.coefficient->evaluate(1, {values.data(), &values[1], &values[2], &values[3]}, &value);
-  *this = contents.variables == 0 ? Expression(value) : Expression(std::move(contents));
+  if (used == 0)
+    coefficient->evaluate(1, {values.data(), &values[1], &values[2], &values[3]},
+                          &contents.value.hi);
+  const std::vector<int> own = coefficient->seeds();
+  std::set<int> all(own.begin(), own.end());
+  all.insert(contents.seeds.begin(), contents.seeds.end());
+  contents.seeds.assign(all.begin(), all.end());
+  *this = used == 0 && all.empty() ? Expression(contents.value) : Expression(std::move(contents));
+}
+
+const std::vector<int> &Expression::seeds() const {
+  return node->seeds;
 }
 
 Expression Expression::with_arguments(const Expressions &others) const {

@@ -1,3 +1,4 @@
+#include <plume/base/formula/coefficient.h>
 #include <plume/base/formula/field.h>
 
 #include <set>
@@ -20,8 +21,12 @@ Expressions and_unknowns(Expressions inputs, const std::vector<int> &species) {
   return inputs;
 }
 
+bool is_changing(const Expression &e) {
+  return e.op() == Op::sample && e.coefficient()->revision() != nullptr;
+}
+
 void collect_place_parts(const Expression &e, std::set<Expression> &seen, Expressions &parts) {
-  if ((e.variables() & place_variables) == 0 || !seen.insert(e).second)
+  if ((e.variables() & place_variables) == 0 || !seen.insert(e).second || is_changing(e))
     return;
   if (e.depends_only_on(place_variables))
     parts.push_back(e);
@@ -38,8 +43,11 @@ Expressions parts_to_store(const Expressions &outputs) {
   Expressions parts;
   for (const Expression &output : outputs)
     collect_place_parts(output, seen, parts);
-  return parts.size() <= outputs.size() + most_extra_arrays ? parts
-                                                            : place_inputs(variables_of(outputs));
+  if (parts.size() > outputs.size() + most_extra_arrays)
+    parts = place_inputs(variables_of(outputs));
+  const Expressions in_time = parts_of(outputs, bit(Variable::t));
+  std::copy_if(in_time.begin(), in_time.end(), std::back_inserter(parts), is_changing);
+  return parts;
 }
 
 } // namespace
@@ -67,16 +75,42 @@ Field<T>::Field(const Expressions &outputs, int n_blocks, int points_per_block,
       program(outputs, and_unknowns(stored, used)), inputs(stored.size() + 1 + used.size()) {
   if (stored.empty())
     return;
-  Formulas<T> parts(stored);
+  const auto first_changing = std::find_if(stored.begin(), stored.end(), is_changing);
+  Expressions wanted(stored.begin(), first_changing);
+  const std::size_t n_fixed = wanted.size();
+  for (auto part = first_changing; part != stored.end(); ++part)
+    wanted.insert(wanted.end(), part->arguments().begin(), part->arguments().end());
+  std::vector<std::vector<double>> arguments(wanted.size() - n_fixed);
+  Formulas<T> parts(wanted);
   Places<T> places(block_size);
-  cache.expect(n_blocks * stored.size(), block_size);
+  cache.expect(n_blocks * n_fixed, block_size);
   for (int block = 0; block < n_blocks; ++block) {
     locate(block, places);
     const T *const *values = parts.evaluate(places);
-    for (std::size_t i = 0; i < stored.size(); ++i)
+    for (std::size_t i = 0; i < n_fixed; ++i)
       arrays.push_back(cache.add(values[i], block_size));
+    for (std::size_t a = 0; a < arguments.size(); ++a)
+      for (int k = 0; k < block_size * lanes; ++k)
+        arguments[a].push_back(
+            static_cast<double>(get_lane(values[n_fixed + a][k / lanes], k % lanes)));
   }
   cache.shrink();
+  auto at = arguments.begin();
+  for (auto part = first_changing; part != stored.end(); ++part, at += Coefficient::n_arguments)
+    changing.push_back(
+        {part->coefficient()->revision(), -1,
+         part->coefficient()->at_points(n_blocks * block_size * lanes,
+                                        {at[0].data(), at[1].data(), at[2].data(), at[3].data()}),
+         std::vector<T>(std::size_t(n_blocks) * block_size)});
+}
+
+template <class T>
+void Field<T>::set_time(Scalar<T> time) {
+  PLUME_ASSERT(changing.empty() || sizeof(T) == lanes * sizeof(double));
+  program.set_time(time);
+  for (auto &[revision, known, fill, values] : changing)
+    if (std::exchange(known, *revision) != *revision)
+      fill(reinterpret_cast<double *>(values.data()));
 }
 
 template class Formulas<double>;

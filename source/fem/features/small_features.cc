@@ -1,7 +1,7 @@
 #include <plume/fem/features/small_features.h>
 
+#include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/placeholder.h>
 #include <plume/fem/features/projected_formula.h>
 
 #include <fmt/format.h>
@@ -116,7 +116,7 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
 /// So there the cell's mean serves, and also in the terms that balance such a rate.
 void SmallFeatures::fit(const std::vector<Expression *> &formulas, const Target &target) {
   for (const Expression *formula : formulas)
-    if (!placeholders_in({*formula}).empty())
+    if (!fields_named_by({*formula}).empty())
       return;
   bool only_means = false;
   for (std::size_t f = formulas.size(); f-- > 0;) {
@@ -191,7 +191,7 @@ void SmallFeatures::check_data(const Expression &written, const Expression &seen
                                const std::string &name) {
   constexpr double large_share = 0.02;
   if (!has_place(written) || !Enclosure({written}).is_opaque() ||
-      !placeholders_in({written}).empty() ||
+      !fields_named_by({written}).empty() ||
       !written.depends_only_on(place_variables | bit(Variable::t)))
     return;
   const Element lowest{mesh->dim, domain.element.shape, Family::P, 1};

@@ -1,5 +1,5 @@
+#include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/placeholder.h>
 #include <plume/fem/features/nonlinear_parts.h>
 
 namespace plume {
@@ -31,7 +31,7 @@ void split_storage(Problem &problem, int species, const TypicalStates &typical, 
   const Expression continuous = with_finite_roots(with_ramps(written, ramps), ramps.high, true);
   const Expression extra = continuous - problem.written_capacity * Variable::u;
   // A condition on the head is none on the place.
-  const Expression plain = bound(written, [](const Placeholder &) { return Variable::u; });
+  const Expression plain = with_fields(written, [](const FieldSymbol &) { return Variable::u; });
   problem.extra_storage =
       conditions_on_place({plain}).empty() ? extra : with_jumps_on_faces({extra})[0];
 }

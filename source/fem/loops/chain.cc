@@ -30,6 +30,9 @@ Chain<Number>::Chain(const Discretization<Number> &discretization, const std::ve
       integrals(passes.size()), sums{kernels::FaceSums(space), kernels::FaceSums(space)},
       constrained(what) {
   operands.blocks.resize(most_species);
+  for (const Pass &pass : passes)
+    for (const int block : pass.blocks)
+      operands.blocks.resize(std::max<std::size_t>(operands.blocks.size(), block + 1));
   operands.tables = &tables;
   for (; n_derived < passes.size() &&
          passes[n_derived].integrand->target == Integrand::Target::derived;
@@ -90,10 +93,10 @@ bool Chain<Number>::prepares_with_ghosts() const {
 
 template <class Number>
 void Chain<Number>::take(const FieldsOf<Number> &fields) {
-  PLUME_ASSERT(static_cast<int>(fields.size()) <= most_species);
+
   for (const Pass &pass : passes)
     for (const int block : pass.blocks)
-      if (block < most_species)
+      if (block % change_offset < most_species)
         operands.blocks[block] = block < static_cast<int>(fields.size())
                                      ? const_cast<Vector<Number> *>(fields[block])
                                      : nullptr;
@@ -271,7 +274,7 @@ void Chain<Number>::linearize(const Stage<Number> &stage, const FieldsOf<Number>
 /// reads no ghosts, and sends what it writes there to their owners.
 template <class Number>
 void Chain<Number>::add_transposed(int field, const Vector<Number> &w, Vector<Number> &sum,
-                                   PointValues<Number> *by_weights) {
+                                   PointValues<Number> *by_weights, const Stage<Number> &stage) {
   PLUME_ASSERT(!kernel);
   Vector<Number> rows = w;
   Vector<Number> columns = space.make_vector();
@@ -293,7 +296,7 @@ void Chain<Number>::add_transposed(int field, const Vector<Number> &w, Vector<Nu
     if (passes[k].blocks.empty() && by_weights == nullptr)
       continue;
     backwards.residual = passes[k].integrand->acts_where_constrained ? &rows : &free_rows;
-    integral(k).run(Mode::transposed, {}, backwards, 1.);
+    integral(k).run(Mode::transposed, stage, backwards, 1.);
     integral(k).run_cells(0, space.layout.n_batches, nullptr);
   }
   space.add_ghosts_to_owners(columns);

@@ -37,7 +37,8 @@ Pass::Pass(std::shared_ptr<const Integrand> given)
           set->insert(port.block);
     for (int side = 0; side < 2; ++side) {
       formulas.insert(formulas.end(), plan.formulas[side].begin(), plan.formulas[side].end());
-      formulas.push_back(plan.functions[side].value_or(0.));
+      formulas.insert(formulas.end(), {plan.functions[side].value_or(0.),
+                                       plan.function_changes[side].value_or(0.)});
     }
   }
   uses_time = (variables_of(formulas) & bit(Variable::t)) != 0 ||
@@ -107,8 +108,13 @@ void Integral<Number>::set_up(int g) {
     }
     if (!formulas.empty())
       group.sides[side].field = field_of(formulas, g, side);
-    if (const auto &f = plan.functions[side])
-      group.sides[side].function = field_of({*f, derivative(*f, Variable::u)}, g, side);
+    if (const auto &f = plan.functions[side]) {
+      Expressions all{*f, derivative(*f, Variable::u), 0., 0., 0.};
+      if (const auto &change = plan.function_changes[side])
+        all = {all[0], all[1], *change, derivative(*change, Variable::u),
+               if_finite(derivative(all[1], Variable::u))};
+      group.sides[side].function = field_of(all, g, side);
+    }
   }
   measure_geometry(g, true);
 }
@@ -139,16 +145,17 @@ void Integral<Number>::connect_inputs(int g, Mode mode, const Stage<Number> &sta
   for (int i = 0; i < static_cast<int>(plan.inputs.size()); ++i) {
     const Port &port = plan.inputs[i];
     Channel<Number> channel{port, &group.inputs[std::size_t(3) * i * group.n]};
-    const BoundaryValues<Number> *given =
-        port.kind == Port::share || port.block == integrand.field ? stage.boundary
-        : port.kind == Port::data && stage.sides != nullptr       ? (*stage.sides)[port.block]
-                                                                  : nullptr;
+    const bool is_data = port.kind == Port::data || port.kind == Port::share;
+    const bool is_own = port.block == (port.kind == Port::share ? 0 : integrand.field);
+    const BoundaryValues<Number> *given = is_own ? stage.boundary
+                                          : is_data && stage.sides != nullptr
+                                              ? (*stage.sides)[port.block]
+                                              : nullptr;
     if (port.is_of_block())
       channel.function = operands.blocks[port.block];
     else if (port.kind == Port::weight)
       channel.table = table_of(is_linearized_mode ? operands.by_weights : stage.weights, plan.site);
-    else if ((port.kind == Port::data || port.kind == Port::share) && given != nullptr &&
-             !is_linearized_mode)
+    else if (is_data && given != nullptr && !is_linearized_mode)
       channel.table =
           const_cast<std::vector<Number> *>(port.kind == Port::data ? &given->data : &given->share);
     const bool exists = channel.function != nullptr ||
@@ -211,7 +218,11 @@ void Integral<Number>::connect(Mode mode, const Stage<Number> &stage,
     in.clear();
     out.clear();
     group.active.clear();
-    if (is_active = group.n > 0; !is_active)
+    const bool is_left_out =
+        stage.patches != nullptr && integrand.target == Integrand::Target::residual &&
+        (pass.plans[g].site != Site::boundary ||
+         std::count(stage.patches->begin(), stage.patches->end(), pass.plans[g].patch) == 0);
+    if (is_active = group.n > 0 && !is_left_out; !is_active)
       continue;
     connect_inputs(g, mode, stage, operands);
     connect_outputs(g, mode, operands);
@@ -231,7 +242,7 @@ void Integral<Number>::connect(Mode mode, const Stage<Number> &stage,
     group.arrays.function = [this, &group](int side, int q, const P &u) {
       const P *const *found =
           group.sides[side].function->evaluate_point(present_site, q, u, group.quantities.data());
-      return std::array<P, 5>{*found[0], *found[1]};
+      return std::array<P, 5>{*found[0], *found[1], *found[2], *found[3], *found[4]};
     };
   }
   if (evaluates)

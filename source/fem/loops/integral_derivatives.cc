@@ -5,10 +5,8 @@
 namespace plume {
 namespace {
 
-/// A root has no slope at zero, and there the derivative counts as zero.
 Expression finite_derivative(const Expression &formula, const Expression &variable) {
-  const Expression slope = derivative(formula, variable);
-  return choose(call(Op::less, call(Op::abs, slope), HUGE_VAL), slope, 0.);
+  return if_finite(derivative(formula, variable));
 }
 
 } // namespace

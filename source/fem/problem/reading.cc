@@ -1,4 +1,4 @@
-#include <plume/base/formula/placeholder.h>
+#include <plume/base/formula/block_symbols.h>
 #include <plume/fem/problem/reading.h>
 
 namespace plume {
@@ -7,7 +7,7 @@ void require_exact(const ProblemInput &input, const Expressions &formulas, const
   const KeyReader &reader = input.reader;
   if (input.exact.count(Variable::u) == 0)
     reader.fail(key, "this needs Problem/Exact solution");
-  if (!placeholders_in(formulas).empty())
+  if (!fields_named_by(formulas).empty())
     reader.fail(key, "the Flow has no exact solution to derive this from. Write it out");
   for (const int j : species_in(formulas))
     if (input.exact.count(Expression::species(j)) == 0)

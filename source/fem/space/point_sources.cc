@@ -47,7 +47,8 @@ Expression as_source(const Space<double> &space, const std::vector<PointSource> 
   const Expression cell = cell_number(space.mesh);
   std::map<Expression, std::shared_ptr<CellPolynomials>> shapes;
   const auto rate_of = [&](int p) {
-    return points[p].rate.is_constant() ? Expression(1.) : points[p].rate;
+    return points[p].rate.is_constant() && points[p].rate.seeds().empty() ? Expression(1.)
+                                                                          : points[p].rate;
   };
   Expression sum;
   for (int p = 0; p < static_cast<int>(points.size()); ++p) {
@@ -70,8 +71,7 @@ Expression as_source(const Space<double> &space, const std::vector<PointSource> 
                                delta.data());
       space.plain_mass.solve(slot / lanes, 1, delta.data());
     }
-    const double share =
-        (points[p].rate.is_constant() ? points[p].rate.value().hi : 1) / search.counts[p];
+    const double share = (rate_of(p).is(1) ? points[p].rate.value().hi : 1) / search.counts[p];
     std::vector<double> &modes = shapes[rate_of(p)]->modes[domain];
     modes.resize(space.n);
     for (int i = 0; i < space.n; ++i)

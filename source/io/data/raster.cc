@@ -267,12 +267,15 @@ DataSet data_of(Raster raster, const DataRequest &request) {
     grid.values = std::move(values);
     apply_codes(grid.values, request);
     for (std::size_t i = 0; i < times.size() && is_series; ++i)
-      if (std::isnan(grid.values[i]) && request.options.gaps == Gaps::refuse)
+      if (std::isnan(grid.values[i]) && request.options.gaps == Gaps::refuse) {
         refuse(request,
                fmt::format("it has no value at {:g}. Add the option gaps = linear, or gaps = hold",
                            times[i]));
-      else if (!std::isnan(grid.values[i]) && data.components.empty())
-        data.row_times.push_back(times[i]);
+      } else if (!std::isnan(grid.values[i]) && request.wants_rows && data.components.empty()) {
+        data.columns.resize(2);
+        data.columns[0].push_back(times[i]);
+        data.columns[1].push_back(grid.values[i]);
+      }
     const std::vector<bool> own = fill(grid, request, data.remarks);
     std::transform(own.begin(), own.end(), is_gap.begin(), is_gap.begin(), std::logical_or());
     data.components.push_back(

@@ -182,10 +182,6 @@ Expression read_component(const CsvTable &table, int column, const TableOptions 
   if (n_gaps == values.size())
     throw InputError(
         fmt::format("the column {} of {} has no value", table.name_of(column), table.path));
-  const std::vector<double> &times = rows.grid.axes[3];
-  for (std::size_t r = 0; r < times.size() && times.size() == values.size(); ++r)
-    if (data.components.empty() && !std::isnan(values[r]))
-      data.row_times.push_back(times[r]);
   const bool holds = options.gaps == TableOptions::Gaps::hold;
   fill_gaps(rows.grid, holds);
   note_count(remarks, n_gaps, "missing value",
@@ -239,6 +235,17 @@ DataSet read_table(const DataRequest &request) {
   taken.insert(taken.end(), time.columns.begin(), time.columns.end());
   if (values.empty())
     values = {only_other_column(table, taken, request)};
+  if (request.wants_rows) {
+    const auto varies = [](const std::vector<double> &x) {
+      return std::adjacent_find(x.begin(), x.end(), std::not_equal_to<>()) != x.end();
+    };
+    if (time.columns.empty() || std::any_of(positions.begin(), positions.end() - 1, varies))
+      throw InputError(request.path + " is not one series in time");
+    data.columns = {positions[3]};
+    for (const int column : values)
+      data.columns.push_back(read_values(table, column, options, data.remarks));
+    return data;
+  }
   RowGrid rows(table, positions, request);
   for (const int column : values)
     data.components.push_back(read_component(table, column, options, rows, data));

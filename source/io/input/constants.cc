@@ -117,7 +117,11 @@ void Reader::read_constants(std::size_t run) {
     if (is_reserved(name))
       fail(key,
            fmt::format("\"{}\" is the name of a variable or a function; choose another", name));
-    if (!symbols.emplace(name, number(key, definition.substr(equals + 1))).second)
+    Expression value = formula(key, definition.substr(equals + 1), 0);
+    if (const auto at = std::find(supplied.varied.begin(), supplied.varied.end(), name);
+        at != supplied.varied.end())
+      value = value + Expression::seed(static_cast<int>(at - supplied.varied.begin()));
+    if (!symbols.emplace(name, value).second)
       fail(key, fmt::format("\"{}\" is defined twice", name));
   }
 }

@@ -1,7 +1,7 @@
 #include <plume/io/input/read_problem.h>
 
+#include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/placeholder.h>
 
 namespace plume {
 
@@ -70,22 +70,21 @@ public:
   Translation(const Reader &source, const std::vector<Problem> &species) : reader(source) {
     for (int j = 0; j < static_cast<int>(species.size()); ++j)
       as_data[Expression::species(j)] =
-          Placeholder{Placeholder::Kind::species, j}(species[j].initial_value);
+          FieldSymbol{FieldSymbol::Kind::species, j}(species[j].initial_value);
     if (species.size() == 1)
       as_data[Variable::u] = as_data[Expression::species(0)];
   }
 
   Expression operator()(const Key &key, const Expression &formula) const {
-    for (const Placeholder &placeholder : placeholders_in({formula}))
-      if (placeholder.kind != Placeholder::Kind::head)
+    for (const FieldSymbol &symbol : fields_named_by({formula}))
+      if (symbol.kind != FieldSymbol::Kind::head)
         reader.fail(key, "the Flow's formulas may use head and the species, but not its flux");
     const Expression without_species = substitute(formula, as_data);
     if (without_species.depends_on(Variable::u))
       reader.fail(key, "there are several species, so name the one that is meant in place of u");
-    return bound(without_species, [&](const Placeholder &placeholder) {
-      return placeholder.kind == Placeholder::Kind::head
-                 ? Variable::u
-                 : as_data.at(Expression::species(placeholder.index));
+    return with_fields(without_species, [&](const FieldSymbol &symbol) {
+      return symbol.kind == FieldSymbol::Kind::head ? Variable::u
+                                                    : as_data.at(Expression::species(symbol.index));
     });
   }
   Expression operator()(const Key &key, const std::string &text, Variables variables) const {
@@ -111,7 +110,7 @@ void read_head_storage(const Reader &reader, const Translation &translated, Prob
   const Expression specific = read_specific_storage(reader);
   if (!reader.is_empty(keys::water_content)) {
     const Expression content = translated(keys::water_content);
-    if (!content.depends_on(Variable::u) || !placeholders_in({content}).empty())
+    if (!content.depends_on(Variable::u) || !fields_named_by({content}).empty())
       reader.fail(keys::water_content, "it must depend on head, and on no species. Give a constant "
                                        "porosity as Problem/Capacity");
     head.storage = content + specific * Variable::u;
@@ -313,7 +312,7 @@ void read_carriage(const Reader &reader, Problem &problem) {
   }
   Expressions components;
   for (int d = 0; d < reader.dim; ++d)
-    components.push_back(Placeholder{Placeholder::Kind::flux, d}(0.) * Variable::u);
+    components.push_back(FieldSymbol{FieldSymbol::Kind::flux, d}(0.) * Variable::u);
   problem.flux = Flux(components);
   problem.is_incompressible = false;
   const std::size_t n_wells = reader.point_entries(keys::wells).size();

@@ -1,6 +1,6 @@
 #include <plume/io/input/read_problem.h>
 
-#include <plume/base/formula/placeholder.h>
+#include <plume/base/formula/block_symbols.h>
 #include <plume/base/text.h>
 
 #include <fmt/format.h>
@@ -14,13 +14,16 @@ namespace keys {
 const Key results{
     "Output/Results", "",
     "Named numbers for results.csv, as in `hot: maximum(u, chip); loss: flux(right)`. They are "
-    "formulas in `integral`, `mean`, `maximum`, `minimum`, `value`, `flux`, `total`, `when` and "
-    "each other. Any formula in t may name them."};
+    "formulas in `integral`, `mean`, `maximum`, `minimum`, `value`, `flux`, `total`, `when`, "
+    "`peak`, `peak_time` and each other. Any formula in t may name them."};
 const Key scalars{"Problem/Scalars", "",
                   "Unknown numbers with their initial values, as in `bath: 1`. Any formula in t "
                   "may name them."};
 const Key scalar_rates{"Problem/Scalar rates", "",
                        "Their derivatives in time, as in `bath: flux(right) / 0.002`."};
+const Key scalar_constraints{"Problem/Scalar constraints", "",
+                             "In place of a rate, a formula that is 0 at every instant, as in "
+                             "`current: value(u, 0) - 3.5`."};
 const Key stop_when{"Time/Stop when", "",
                     "A condition on results, as in `hot > 500`. The run ends as it comes to hold."};
 } // namespace keys
@@ -28,6 +31,11 @@ const Key stop_when{"Time/Stop when", "",
 namespace {
 
 using Kind = ResultNode::Kind;
+
+/// Whether it follows from the past, and not from the present state.
+bool has_memory(const ResultNode &node) {
+  return node.kind != Kind::formula && !node.is_measured();
+}
 
 bool continues_name(char c) {
   return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_';
@@ -42,9 +50,10 @@ public:
   Expression formula(const Key &key, const std::string &text,
                      Variables variables = bit(Variable::t)) {
     static const std::map<std::string, Kind> kinds{
-        {"total", Kind::total},     {"when", Kind::when},         {"flux", Kind::flux},
-        {"value", Kind::value},     {"integral", Kind::integral}, {"mean", Kind::mean},
-        {"maximum", Kind::maximum}, {"minimum", Kind::minimum}};
+        {"total", Kind::total},        {"when", Kind::when},         {"flux", Kind::flux},
+        {"value", Kind::value},        {"integral", Kind::integral}, {"mean", Kind::mean},
+        {"maximum", Kind::maximum},    {"minimum", Kind::minimum},   {"peak", Kind::peak},
+        {"peak_time", Kind::peak_time}};
     std::string rest;
     Symbols calls;
     for (std::size_t at = 0; at < text.size();) {
@@ -53,7 +62,10 @@ public:
         ++end;
       const auto kind = kinds.find(folded(text.substr(at, end - at)));
       const std::size_t open = std::min(text.find_first_not_of(" \t", end), text.size());
-      if (kind == kinds.end() || text[open] != '(') {
+      // A function of the input's own keeps its name.
+      if (kind == kinds.end() || text[open] != '(' ||
+          (kind->first.rfind("peak", 0) == 0 &&
+           reader.supplied.files.count(text.substr(at, end - at)) != 0)) {
         end = std::max(end, at + 1);
         rest += text.substr(at, end - at);
         at = end;
@@ -62,7 +74,9 @@ public:
       at = closing(key, text, open) + 1;
       ResultNode node = call(key, kind->second, kind->first, text.substr(open + 1, at - open - 2));
       const std::string name = fmt::format("{}_{}_", kind->first, calls.size() + 1);
-      calls[name] = symbol_of(nodes.emplace_back(std::move(node)).live);
+      calls[name] = node.kind == Kind::peak || node.kind == Kind::peak_time
+                        ? peak_of(node.formula, node.kind)
+                        : symbol_of(nodes.emplace_back(std::move(node)).symbol);
       rest += name;
     }
     return reader.formula(key, rest, variables, calls);
@@ -71,6 +85,21 @@ public:
   std::vector<ResultNode> nodes;
 
 private:
+  /// A peak and its time are found together.
+  Expression peak_of(const Expression &formula, Kind wanted) {
+    std::map<Kind, Expression> &symbols = peaks[formula];
+    for (const Kind kind : symbols.empty() ? std::vector{Kind::total, Kind::peak_time, Kind::peak}
+                                           : std::vector<Kind>()) {
+      ResultNode &node = nodes.emplace_back();
+      node.kind = kind;
+      node.formula = formula;
+      symbols[kind] = symbol_of(node.symbol);
+      if (kind == Kind::peak)
+        node.partners = {symbols[Kind::peak_time], symbols[Kind::total]};
+    }
+    return symbols[wanted];
+  }
+
   std::size_t closing(const Key &key, const std::string &text, std::size_t open) const {
     int depth = 0;
     for (std::size_t at = open; at < text.size(); ++at)
@@ -122,9 +151,9 @@ private:
     if (!(numbered == written))
       species_named(key, "u");
     const int head = static_cast<int>(problems.size()) - 1;
-    return bound(numbered, [&](const Placeholder &one) {
-      return Expression::species(one.kind == Placeholder::Kind::head ? head
-                                 : one.kind == Placeholder::Kind::flux
+    return with_fields(numbered, [&](const FieldSymbol &one) {
+      return Expression::species(one.kind == FieldSymbol::Kind::head ? head
+                                 : one.kind == FieldSymbol::Kind::flux
                                      ? head + 1 + one.index
                                      : gradient_of(head, one.index));
     });
@@ -135,15 +164,15 @@ private:
     const std::size_t least = kind == Kind::value ? 1 + reader.dim : 1;
     ResultNode node;
     node.kind = kind;
-    if (arguments.size() < least || arguments.size() > least + (node.has_memory() ? 0 : 1))
+    if (arguments.size() < least || arguments.size() > least + (has_memory(node) ? 0 : 1))
       reader.fail(key,
                   fmt::format("{}({}) takes {}", name, text,
-                              node.has_memory()    ? "one formula"
+                              has_memory(node)     ? "one formula"
                               : kind == Kind::flux ? "a boundary, and perhaps a species"
                               : kind == Kind::value
                                   ? "a formula, each coordinate of a point, and perhaps a region"
                                   : "a formula, and perhaps a region or a boundary"));
-    if (node.has_memory()) {
+    if (has_memory(node)) {
       node.formula = formula(key, arguments[0]);
     } else if (kind == Kind::flux) {
       read_place(key, arguments[0], false, true, node);
@@ -152,6 +181,11 @@ private:
       if (arguments.size() > least)
         read_place(key, arguments.back(), true, kind != Kind::value, node);
       node.formula = of_fields(key, arguments[0], !node.patches.empty());
+      if (kind >= Kind::maximum && node.formula.variables() == bit(Variable::t))
+        reader.fail(key,
+                    fmt::format("{0}({1}) is taken over the place, but {2} is the same everywhere. "
+                                "For its extreme in time, write {3}peak({3}{2})",
+                                name, text, arguments[0], kind == Kind::minimum ? "-" : ""));
       for (int d = 0; d < reader.dim && kind == Kind::value; ++d)
         node.point[d] = reader.number(key, arguments[1 + d]).hi;
     }
@@ -161,6 +195,7 @@ private:
   const Reader &reader;
   const std::vector<Problem> &problems;
   const CoarseMesh &coarse;
+  std::map<Expression, std::map<Kind, Expression>> peaks;
 };
 
 std::vector<ResultNode> in_order(const Reader &reader, const ResultGraph &graph) {
@@ -177,7 +212,7 @@ std::vector<ResultNode> in_order(const Reader &reader, const ResultGraph &graph)
       if (is_circular)
         reader.fail(keys::results, "the definition is circular: " + joined(path, " needs "));
     }
-    for (const int needed : node.has_memory() ? std::vector<int>() : graph.named_by({node.formula}))
+    for (const int needed : has_memory(node) ? std::vector<int>() : graph.named_by({node.formula}))
       place(needed);
     path.resize(path.size() - (node.name.empty() ? 0 : 1));
     is_placed[n] = true;
@@ -188,58 +223,57 @@ std::vector<ResultNode> in_order(const Reader &reader, const ResultGraph &graph)
   return sorted;
 }
 
-void find_unknowns(const Reader &reader, const std::vector<Problem> &problems, ResultGraph &graph) {
-  std::set<int> unknowns;
-  Expressions acting;
-  for (const Problem &problem : problems)
-    for (const int n : graph.named_by(problem.formulas())) {
-      unknowns.insert(n);
-      acting.push_back(symbol_of(graph.nodes[n].live));
-    }
-  for (int n = 0; n < static_cast<int>(graph.nodes.size()); ++n)
-    if (graph.nodes[n].kind == Kind::scalar) {
-      unknowns.insert(n);
-      acting.push_back(graph.nodes[n].formula);
-    }
-  while (!acting.empty())
-    for (const int n : graph.named_by(std::exchange(acting, {})))
-      if (graph.nodes[n].kind == Kind::total)
-        reader.fail(keys::results, "a total cannot act on the equations. Make it one of "
-                                   "Problem/Scalars, with its integrand for a rate");
-      else if (!graph.nodes[n].has_memory())
-        acting.push_back(graph.nodes[n].formula);
-  graph.unknowns.assign(unknowns.begin(), unknowns.end());
+/// The steps can then foresee what such a formula does in t.
+void write_out_formulas(ResultGraph &graph, std::vector<Problem> &problems) {
+  std::map<Expression, Expression> written;
+  const auto write_out = [&](const Expression &formula) { return substitute(formula, written); };
+  for (const ResultNode &node : graph.nodes)
+    if (node.kind == Kind::formula)
+      written[symbol_of(node.symbol)] = write_out(node.formula);
+  for (ResultNode &node : graph.nodes)
+    node.formula = write_out(node.formula);
+  for (Problem &problem : problems) {
+    problem.transform(write_out);
+    problem.initial_value = write_out(problem.initial_value);
+    if (problem.storage)
+      problem.storage = write_out(*problem.storage);
+  }
 }
 
 } // namespace
 
-ResultGraph read_results(const Reader &reader, const std::vector<Problem> &problems,
+ResultGraph read_results(const Reader &reader, std::vector<Problem> &problems,
                          const CoarseMesh &coarse) {
   ResultParser parser(reader, problems, coarse);
-  std::map<std::string, std::string> rates;
-  for (const auto &[names, text] : reader.entries(keys::scalar_rates))
-    if (names.size() > 1 || !rates.emplace(names[0], text).second)
-      reader.fail(keys::scalar_rates, fmt::format("\"{}\" is not one new name", joined(names)));
+  std::map<std::string, std::pair<const Key *, std::string>> laws;
+  for (const Key *key : {&keys::scalar_rates, &keys::scalar_constraints})
+    for (const auto &[names, text] : reader.entries(*key))
+      if (names.size() > 1 || !laws.emplace(names[0], std::pair(key, text)).second)
+        reader.fail(
+            *key,
+            fmt::format("\"{}\" is not one new name. A scalar has either a rate or a constraint",
+                        joined(names)));
   Expressions columns;
   for (const Key *key : {&keys::results, &keys::scalars})
     for (const auto &[names, text] : reader.entries(*key)) {
       ResultNode node;
       node.name = names[0];
-      node.live = reader.live_values.at(node.name);
+      node.symbol = reader.numbers.at(node.name);
       if (key == &keys::results) {
         node.formula = parser.formula(*key, text);
-      } else if (const auto rate = rates.extract(node.name)) {
-        node.kind = Kind::scalar;
-        node.initial = reader.number(*key, text).hi;
-        node.formula = parser.formula(keys::scalar_rates, rate.mapped());
+      } else if (const auto law = laws.extract(node.name)) {
+        node.kind = law.mapped().first == &keys::scalar_rates ? Kind::scalar : Kind::constraint;
+        node.initial = reader.formula(*key, text, 0);
+        node.formula = parser.formula(*law.mapped().first, law.mapped().second);
       } else {
-        reader.fail(keys::scalar_rates, fmt::format("the scalar {} has no rate", node.name));
+        reader.fail(keys::scalar_rates,
+                    fmt::format("the scalar {} has no rate, and no entry in Scalar constraints",
+                                node.name));
       }
-      columns.push_back(symbol_of(parser.nodes.emplace_back(node).live));
+      columns.push_back(symbol_of(parser.nodes.emplace_back(node).symbol));
     }
-  if (!rates.empty())
-    reader.fail(keys::scalar_rates,
-                fmt::format("\"{}\" is not among Problem/Scalars", rates.begin()->first));
+  for (const auto &[name, law] : laws)
+    reader.fail(*law.first, fmt::format("\"{}\" is not among Problem/Scalars", name));
   const Expression stop =
       reader.is_empty(keys::stop_when)
           ? 0.
@@ -251,7 +285,13 @@ ResultGraph read_results(const Reader &reader, const std::vector<Problem> &probl
     graph.columns.push_back(graph.named_by({symbol}).at(0));
   for (const int n : graph.named_by({stop}))
     graph.stop = n;
-  find_unknowns(reader, problems, graph);
+  write_out_formulas(graph, problems);
+  graph.link(problems);
+  for (const int n : graph.acting_events)
+    if (graph.nodes[n].kind != Kind::when)
+      reader.fail(
+          keys::results,
+          "a peak is known only after each step, so no equation, rate or total can name it");
   graph.publish(graph.initial_values());
   return graph;
 }

@@ -90,6 +90,7 @@ void Settings::read_time(std::size_t run) {
                 fmt::format("the step must be positive, but it is {:g}", step->value().hi));
 
   time.is_controlled = !step;
+  time.lands_on_switches = !step || !results.acting_events.empty() || !switches.empty();
   time.step_tolerance = reader.positive(keys::step_tolerance);
   if (time.step_tolerance > 0.1 || time.step_tolerance < 1e-12)
     reader.fail(keys::step_tolerance, "it must be from 1e-12 to 0.1");
@@ -120,7 +121,15 @@ void Settings::read_implicitness() {
       reader.fail(key, what + " needs a given Lax-Friedrichs speed, or another Numerical flux");
   };
   time.convection = reader.choice(keys::convection);
-  if (time.convection == ConvectionSteps::always_implicit)
+  // The last stage must meet a constraint, and a species must change as the water that stores it.
+  if (results.has(ResultNode::Kind::constraint)) {
+    need_whole_solver(keys::scalar_constraints, "a constraint");
+    time.convection = ConvectionSteps::always_implicit;
+  } else if (flow && !problems.back().is_potential && !has_global_speed &&
+             any_species(
+                 [](const Problem &one) { return !fields_named_by({one.extra_storage}).empty(); }))
+    time.convection = ConvectionSteps::always_implicit;
+  else if (time.convection == ConvectionSteps::always_implicit)
     need_whole_solver(keys::convection, "implicit convection");
   else if (has_global_speed || !application.solves_whole_operator)
     time.convection = ConvectionSteps::always_explicit;
@@ -129,7 +138,7 @@ void Settings::read_implicitness() {
     time.convection = ConvectionSteps::always_implicit;
   else if (step && time.convection == ConvectionSteps::implicit_where_it_pays)
     time.convection = ConvectionSteps::explicit_unless_coupled;
-  is_steady = reader.choice(keys::steady);
+  time.is_steady = is_steady = reader.choice(keys::steady);
   if (!reader.choice(keys::diffusion))
     require(keys::diffusion, "implicit diffusion",
             [](const Definition &other) { return !other.is_explicit; });
@@ -140,12 +149,15 @@ void Settings::read_implicitness() {
   if (!is_steady)
     return;
   need_whole_solver(keys::steady, "a steady solver");
-  if (results.has(ResultNode::Kind::scalar) || results.has(ResultNode::Kind::total) ||
-      results.has(ResultNode::Kind::when))
-    reader.fail(keys::steady, "Scalars, Stop when, total() and when() need a run in time. March to "
-                              "the steady state, with Time/Steady tolerance");
-  if (any_species([&](const Problem &one) {
-        return (variables_of(results.at_rest(one).formulas()) & bit(Variable::t)) != 0;
+  if (results.has_rates() || results.has(ResultNode::Kind::when))
+    reader.fail(keys::steady,
+                "Scalar rates, Stop when, total(), peak() and when() need a run in time. March to "
+                "the steady state, with Time/Steady tolerance");
+  if (any_species([&](Problem one) {
+        one.transform([&](const Expression &formula) {
+          return results.foreseen(formula, results.initial_values());
+        });
+        return (variables_of(one.formulas()) & bit(Variable::t)) != 0;
       }))
     reader.fail(keys::steady,
                 "a coefficient, the source or a boundary condition depends on t, so there is no "

@@ -1,6 +1,6 @@
 #include <plume/io/input/reader.h>
 
-#include <plume/base/formula/placeholder.h>
+#include <plume/base/formula/block_symbols.h>
 #include <plume/io/input/read_problem.h>
 
 #include <fmt/format.h>
@@ -38,9 +38,9 @@ Reader::Reader(const Reader &whole, std::size_t number)
 void Reader::name_flow() {
   if (!has_flow(parameters))
     return;
-  using Kind = Placeholder::Kind;
-  const auto add = [&](const std::string &name, const Placeholder &placeholder) {
-    if (!symbols.emplace(name, placeholder(0.)).second)
+  using Kind = FieldSymbol::Kind;
+  const auto add = [&](const std::string &name, const FieldSymbol &symbol) {
+    if (!symbols.emplace(name, symbol(0.)).second)
       fail(is_empty(keys::conductivity) ? keys::wells : keys::conductivity,
            fmt::format("with a Flow, \"{}\" cannot name a constant, a species or data", name));
   };
@@ -54,13 +54,13 @@ void Reader::name_flow() {
 void Reader::name_results() {
   for (const Key *key : {&keys::results, &keys::scalars})
     for (const auto &[names, value] : entries(*key)) {
-      const auto live = live_values[names[0]] = std::make_shared<LiveValue>();
+      const auto symbol = numbers[names[0]] = std::make_shared<NumberSymbol>();
       if (names.size() > 1 || names[0] == "time")
         fail(*key, fmt::format("\"{}\" cannot name a result", joined(names)));
       // A result such as `sum` may hide a function.
       if (named_functions().count(folded(names[0])) == 0 ||
-          !symbols.emplace(names[0], symbol_of(live)).second)
-        add_name(*key, names[0], symbol_of(live));
+          !symbols.emplace(names[0], symbol_of(symbol)).second)
+        add_name(*key, names[0], symbol_of(symbol));
     }
 }
 

@@ -1,7 +1,7 @@
 #include <plume/io/input/settings.h>
 
+#include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/placeholder.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/features/nonlinear_parts.h>
 #include <plume/io/input/read_problem.h>
@@ -19,11 +19,6 @@ double bytes_a_cell(const Reader &reader, const Definition &application, Shape s
              std::max<double>(1, static_cast<double>(reader.species().size())) *
              (application.is_explicit ? 3 : 12) +
          300. * reader.dim;
-}
-
-const Definition &chosen(const Definition &wanted, const Reader &reader) {
-  const Definition *other = wanted.stand_in != nullptr ? wanted.stand_in(reader) : nullptr;
-  return other != nullptr ? *other : wanted;
 }
 
 std::vector<const Reader *> readers_of(const Reader &whole, std::deque<Reader> &own_readers) {
@@ -72,7 +67,7 @@ std::size_t number_of_runs(const Reader &reader) {
 
 Settings::Settings(const Reader &source, const Definition &definition, std::size_t run,
                    const Communicator &comm)
-    : reader(source), application(chosen(definition, reader)),
+    : reader(source), application(definition),
       mesh_plan(
           reader, run, [this](Shape shape) { return bytes_a_cell(reader, application, shape); },
           comm),
@@ -81,16 +76,20 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
   if (problems.back().is_head) {
     flow = read_flow(reader);
     const Problem &head = problems[head_block()];
-    flow->moves = !head.is_potential || !placeholders_in(head.formulas()).empty();
+    flow->moves = !head.is_potential || !fields_named_by(head.formulas()).empty();
     readers.push_back(&reader);
     // The checks before the run see the species at the initial head.
     for (std::size_t i = 0; i < n_transported(); ++i)
       if (std::optional<Expression> &storage = problems[i].storage)
-        storage = bound(*storage, [&](const Placeholder &placeholder) {
-          return placeholder(placeholder.kind == Placeholder::Kind::head ? head.initial_value : 0.);
+        storage = with_fields(*storage, [&](const FieldSymbol &symbol) {
+          return symbol(symbol.kind == FieldSymbol::Kind::head ? head.initial_value : 0.);
         });
   }
   results = read_results(reader, problems, *mesh_plan.coarse);
+  if (const Definition *other =
+          application.stand_in != nullptr ? application.stand_in(*this) : nullptr)
+    application = *other;
+  find_switches();
   std::for_each(problems.begin(), problems.end(), split_coupled_terms);
   if (any_species([](const Problem &one) { return one.flux.is_nonlinear(); }))
     require(keys::flux, "a nonlinear flux", &Definition::is_runge_kutta);
@@ -123,7 +122,11 @@ void Settings::couple_problems() {
   std::vector<bool> declared;
   for (std::size_t i = 0; i < n_species(); ++i) {
     Problem &one = problems[i];
-    const std::optional<Interval> of_sides = range_from_sides(one, coarse, run);
+    Problem plain = one;
+    plain.transform([&](const Expression &formula) {
+      return results.foreseen(formula, results.initial_values());
+    });
+    const std::optional<Interval> of_sides = range_from_sides(plain, coarse, run);
     const bool is_nonlinear = one.needs_newton() || one.flux.is_nonlinear() ||
                               (variables_of(one.diffusivity.entries) & bit(Variable::u)) != 0 ||
                               !species_in({one.source}).empty() || !polynomial_in_u(one.source, 1);
@@ -131,8 +134,8 @@ void Settings::couple_problems() {
         (one.is_head ? reader.parameters.is_default(keys::initial_head)
                      : readers[i]->is_empty(keys::initial_value)) &&
         (reader.choice(keys::steady) || one.is_potential))
-      one.initial_value = of_sides->middle();
-    ranges.push_back(data_range(one, coarse, run));
+      plain.initial_value = one.initial_value = of_sides->middle();
+    ranges.push_back(data_range(plain, coarse, run));
     if (of_sides && (one.storage || ranges.back().width() == 0))
       ranges.back() = hull(ranges.back(), *of_sides);
     declared.push_back(bounds[i] && bounds[i]->low >= 0);
@@ -143,8 +146,10 @@ void Settings::couple_problems() {
   }
   typical.emplace(ranges, coarse);
   smooth_sources(problems, *typical, !application.is_explicit, coarse, run);
-  for (std::size_t i = 0; i < n_species() && !application.is_explicit; ++i)
-    soften_switches(problems[i], static_cast<int>(i), *typical, results);
+  if (!application.is_explicit)
+    soften_switches(problems, *typical, results);
+  for (std::size_t w = 0; flow && w < flow->wells.size(); ++w)
+    flow->wells[w].rate = problems.back().loads[w].rate;
   std::vector<std::vector<BoundaryCondition>> sides;
   for (std::size_t i = 0; i < n_species(); ++i) {
     split_storage(problems[i], static_cast<int>(i), *typical, start.hi);
@@ -167,6 +172,11 @@ TimeSettings Settings::time_of(std::size_t species) const {
   own.captures_shocks =
       is_on(reader.choice(keys::shock_capturing),
             application.is_runge_kutta && policy::captures_shocks(problems[species]));
+  // A head that stores nothing has no stages of its own for its data to follow.
+  if (problems[species].is_head) {
+    own.captures_shocks = false;
+    own.stage_boundary = problems[species].is_potential ? StageBoundary::exact : own.stage_boundary;
+  }
   return own;
 }
 

@@ -90,12 +90,18 @@ void ImplicitEnd::run(double time, std::vector<Task> &tasks) {
 }
 
 void ImplicitEnd::complete(State<double> &state, double time, bool settles) {
-  std::vector<const BoundaryValues<double> *> sides;
+  if (!system.needs_recovery)
+    return;
+  complete_state(system, time, settles, state);
+  std::vector<StageField> fields;
   data.resize(steps.size());
   for (int i = 0; i < system.size(); ++i)
-    sides.push_back(&(data[i] = steps[i].data_at(time)));
-  if (system.needs_recovery)
-    complete_state(system, settles ? &solver : nullptr, sides, time, state);
+    fields.push_back({0,
+                      {time, &(data[i] = steps[i].data_at(time))},
+                      &conserved(state.blocks[i]),
+                      &state.blocks[i].u()});
+  if (settles)
+    recover_values(system, solver, fields);
 }
 
 void ImplicitEnd::follow_limiters(State<double> &state, double time) {

@@ -89,13 +89,6 @@ Wells::Wells(const Space<double> &functions, const std::vector<Well> &given,
     shares.push_back({well_of[p], cell, weights[p] / search.counts[p]});
 }
 
-std::vector<double> Wells::rates(double time) const {
-  std::vector<double> all;
-  for (const Well &well : wells)
-    all.push_back(value_at(well.rate, time));
-  return all;
-}
-
 Vector<double> Wells::density(const std::vector<double> &rates) const {
   Vector<double> v = space.make_vector();
   for (const auto &[well, cell, share] : shares) {

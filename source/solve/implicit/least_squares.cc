@@ -8,137 +8,156 @@
 #include <memory>
 
 #include <algorithm>
+#include <numeric>
 
 namespace plume {
 namespace {
 
 using Values = LeastSquares::Values;
 
-/// A free variable p for an unknown x. In y = log x, or y = x / |start|, a bound is a mirror: p
-/// moves y back and forth, so the method needs to know nothing of it.
-class BoundedVariable {
-public:
-  BoundedVariable(double start, const Interval &bounds)
-      : is_positive(start > 0 && !(bounds.low < 0 && std::isfinite(bounds.low))),
-        unit(start != 0           ? std::abs(start)
-             : bounds.is_finite() ? bounds.width()
-                                  : 1),
-        range{is_positive && bounds.low <= 0 ? -HUGE_VAL : scaled(bounds.low),
-              scaled(bounds.high)} {
-    // On a bound itself, nothing would move.
-    const double margin = std::min(1e-2, range.width() / 100);
-    const double y = std::clamp(scaled(start), range.low + margin, range.high - margin);
-    first = range.is_finite()           ? std::asin(2 * (y - range.middle()) / range.width())
-            : std::isfinite(range.low)  ? std::sqrt(std::pow(y - range.low + 1, 2) - 1)
-            : std::isfinite(range.high) ? std::sqrt(std::pow(range.high - y + 1, 2) - 1)
-                                        : y;
-  }
-  double operator()(double p) const {
-    const double y = range.is_finite()           ? range.middle() + range.width() / 2 * std::sin(p)
-                     : std::isfinite(range.low)  ? range.low - 1 + std::hypot(p, 1)
-                     : std::isfinite(range.high) ? range.high + 1 - std::hypot(p, 1)
-                                                 : p;
-    return unit * (is_positive ? std::exp(y) : y);
-  }
-  double slope(double p) const { return ((*this)(p + 1e-6) - (*this)(p - 1e-6)) / 2e-6; }
+double length_of(const Values &v) {
+  return std::sqrt(std::inner_product(v.begin(), v.end(), v.begin(), 0.));
+}
 
-  double first = 0;
-
-private:
-  double scaled(double x) const { return is_positive ? std::log(x / unit) : x / unit; }
-
-  bool is_positive;
-  double unit;
-  Interval range;
-};
-
-struct Context {
-  Values unknowns(const gsl_vector *p) const {
-    Values x;
-    for (const BoundedVariable &variable : variables)
-      x.push_back(variable(gsl_vector_get(p, x.size())));
-    return x;
-  }
+/// The library's variables are the unknowns' changes since the start.
+struct Search {
   /// No exception may pass through the library.
   template <class Work>
   static int guarded(void *self, const Work &work) {
-    auto &context = *static_cast<Context *>(self);
+    auto &search = *static_cast<Search *>(self);
     try {
-      if (!context.error)
-        work(context);
+      if (!search.error)
+        work(search);
     } catch (...) {
-      context.error = std::current_exception();
+      search.error = std::current_exception();
     }
-    return context.error ? GSL_EBADFUNC : GSL_SUCCESS;
+    return search.error ? GSL_EBADFUNC : GSL_SUCCESS;
+  }
+
+  /// Many a model has no meaning below 0. So if a step across 0 does no good, the unknown shrinks
+  /// by a factor instead. Returns whether there are misfits.
+  bool try_at(Values wanted) {
+    constexpr double most_factor = 30;
+    Values nearer = x;
+    bool crosses = false;
+    for (std::size_t j = 0; j < x.size(); ++j) {
+      wanted[j] = std::clamp(wanted[j], problem.bounds[j].low, problem.bounds[j].high);
+      const bool flips = x[j] != 0 && wanted[j] / x[j] <= 0;
+      nearer[j] =
+          flips ? x[j] * std::max(std::exp(wanted[j] / x[j] - 1), 1 / most_factor) : wanted[j];
+      crosses = crosses || flips;
+    }
+    next_misfits = problem.misfits(next = wanted);
+    if (crosses && (next_misfits.empty() || length_of(next_misfits) > length_of(misfits)))
+      next_misfits = problem.misfits(next = nearer);
+    return !next_misfits.empty();
+  }
+
+  /// It also finds the Gauss-Newton step. An unknown that the misfits press against its bound
+  /// stays.
+  void accept() {
+    constexpr double least_share = 1e-7;
+    x = next;
+    misfits = next_misfits;
+    jacobian = problem.jacobian(x);
+    Matrix<double> right(jacobian.rows, 1);
+    right.entries = misfits;
+    const Values slopes = (transposed(jacobian) * right).entries;
+    Matrix<double> scaled = jacobian;
+    const Values lengths = normalize_columns(scaled);
+    for (std::size_t k = 0; k < scaled.entries.size(); ++k)
+      if (const std::size_t j = k % x.size();
+          x[j] == (slopes[j] > 0 ? problem.bounds[j].low : problem.bounds[j].high))
+        jacobian.entries[k] = scaled.entries[k] = 0;
+    const Matrix<double> step = pseudo_inverse(scaled, least_share) * right;
+    gain = length_of((scaled * step).entries);
+    target = x;
+    for (std::size_t j = 0; j < x.size(); ++j)
+      target[j] -= lengths[j] > 0 ? step.entries[j] / lengths[j] : 0;
   }
 
   const LeastSquares &problem;
-  std::vector<BoundedVariable> variables{};
-  /// Where the Jacobian was last taken.
-  Values accepted{};
-  /// Whether the method has proposed a step that is lost in the model's own error.
-  bool has_settled = false;
-
+  const Values start;
+  Values x = start;
+  Values misfits{};
+  Matrix<double> jacobian{};
+  /// Where the Gauss-Newton step leads, and how far it moves the misfits.
+  Values target{};
+  double gain = 0;
+  Values next{};
+  Values next_misfits{};
   std::exception_ptr error{};
 };
 
-int misfits_at(const gsl_vector *p, void *self, gsl_vector *f) {
-  return Context::guarded(self, [&](Context &context) {
-    // A step by more than this factor is refused unseen, as the model may be very slow there.
-    constexpr double most_factor = 30;
-    const Values x = context.unknowns(p);
-    bool is_far = false;
-    bool is_near = !context.accepted.empty();
-    for (std::size_t j = 0; j < context.accepted.size(); ++j) {
-      const double ratio = x[j] / context.accepted[j];
-      is_far = is_far || (ratio > 0 && std::abs(std::log(ratio)) > std::log(most_factor));
-      is_near = is_near && std::abs(ratio - 1) < 2e-5;
-    }
-    context.has_settled = is_near;
-    const Values misfits = is_far || is_near ? Values() : context.problem.misfits(x);
+int misfits_at(const gsl_vector *change, void *self, gsl_vector *f) {
+  return Search::guarded(self, [&](Search &search) {
+    Values wanted = search.start;
+    for (std::size_t j = 0; j < wanted.size(); ++j)
+      wanted[j] += gsl_vector_get(change, j);
+    const bool exists = search.try_at(wanted);
     for (std::size_t k = 0; k < f->size; ++k)
-      gsl_vector_set(f, k, misfits.empty() ? 1e50 : misfits[k]);
+      gsl_vector_set(f, k, exists ? search.next_misfits[k] : 1e100);
   });
 }
 
-int jacobian_at(const gsl_vector *p, void *self, gsl_matrix *jacobian) {
-  return Context::guarded(self, [&](Context &context) {
-    context.accepted = context.unknowns(p);
-    const Matrix<double> by_x = context.problem.jacobian();
-    for (int k = 0; k < by_x.rows; ++k)
-      for (int j = 0; j < by_x.columns; ++j)
-        gsl_matrix_set(jacobian, k, j,
-                       by_x(k, j) * context.variables[j].slope(gsl_vector_get(p, j)));
+int jacobian_at(const gsl_vector * /*change*/, void *self, gsl_matrix *jacobian) {
+  return Search::guarded(self, [&](Search &search) {
+    search.accept();
+    const gsl_matrix_view own =
+        gsl_matrix_view_array(search.jacobian.entries.data(), jacobian->size1, jacobian->size2);
+    gsl_matrix_memcpy(jacobian, &own.matrix);
   });
 }
 
 } // namespace
 
-bool LeastSquares::minimize(Values &x, int n_misfits) const {
-  constexpr int most_iterations = 60;
-  Context context{*this};
-  Values p;
-  for (std::size_t j = 0; j < x.size(); ++j)
-    p.push_back(context.variables.emplace_back(x[j], bounds[j]).first);
+Values normalize_columns(Matrix<double> &matrix) {
+  Values lengths(matrix.columns);
+  for (std::size_t k = 0; k < matrix.entries.size(); ++k)
+    lengths[k % lengths.size()] = std::hypot(lengths[k % lengths.size()], matrix.entries[k]);
+  for (std::size_t k = 0; k < matrix.entries.size(); ++k)
+    matrix.entries[k] /= std::max(lengths[k % lengths.size()], 1e-300);
+  return lengths;
+}
+
+bool LeastSquares::minimize(Values &x, int n_misfits) {
+  constexpr int most_iterations = 80;
+  Search search{*this, x};
   gsl_multifit_nlinear_fdf model{
-      misfits_at, jacobian_at, nullptr, static_cast<std::size_t>(n_misfits), x.size(), &context,
+      misfits_at, jacobian_at, nullptr, static_cast<std::size_t>(n_misfits), x.size(), &search,
       0,          0,           0};
   gsl_multifit_nlinear_parameters options = gsl_multifit_nlinear_default_parameters();
-  options.scale = gsl_multifit_nlinear_scale_levenberg;
-  options.solver = gsl_multifit_nlinear_solver_svd;
+  options.scale = gsl_multifit_nlinear_scale_more;
   gsl_error_handler_t *const handler = gsl_set_error_handler_off();
   const std::unique_ptr<gsl_multifit_nlinear_workspace, void (*)(gsl_multifit_nlinear_workspace *)>
       work(gsl_multifit_nlinear_alloc(gsl_multifit_nlinear_trust, &options, model.n, model.p),
            gsl_multifit_nlinear_free);
-  const gsl_vector_view start = gsl_vector_view_array(p.data(), p.size());
-  int status = gsl_multifit_nlinear_init(&start.vector, &model, work.get());
-  for (int i = 0; i < most_iterations && status == GSL_SUCCESS && !context.has_settled; ++i)
+  Values none(x.size());
+  const gsl_vector_view first = gsl_vector_view_array(none.data(), none.size());
+  // Whether the next step is within the model's noise, or this share of a standard error.
+  const auto is_near = [&](double share) {
+    return search.gain <=
+           std::max(share * length_of(search.misfits) / std::sqrt(n_misfits), noise * spread);
+  };
+  int status = gsl_multifit_nlinear_init(&first.vector, &model, work.get());
+  for (int i = 0; i < most_iterations && status == GSL_SUCCESS && !is_near(0.05); ++i) {
     status = gsl_multifit_nlinear_iterate(work.get());
+    for (std::size_t j = 0; j < x.size(); ++j)
+      gsl_vector_set(work->x, j, search.x[j] - search.start[j]);
+  }
   gsl_set_error_handler(handler);
-  if (context.error)
-    std::rethrow_exception(context.error);
-  x = context.accepted;
-  return context.has_settled || status == GSL_ENOPROG;
+  if (search.error)
+    std::rethrow_exception(search.error);
+  const bool has_settled = is_near(0.3);
+  // The misfits then change by less than their noise, so plain steps go on while they shrink.
+  for (double last = HUGE_VAL;
+       has_settled && search.gain < 0.7 * last && search.gain > 1e-7 * spread &&
+       search.try_at(search.target) &&
+       length_of(search.next_misfits) <= length_of(search.misfits) + noise * spread;
+       search.accept())
+    last = search.gain;
+  x = search.x;
+  return has_settled;
 }
 
 } // namespace plume

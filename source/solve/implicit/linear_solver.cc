@@ -13,7 +13,8 @@ policy::SystemFacts facts_of(const StageEquations &equations) {
           SparseFactors::operations(space.mesh, n), SparseFactors::fits_in_memory(space.mesh, n),
           equations.is_diffusion,
           equations.size() > 1 || equations.system.needs_newton() ||
-              equations.field(0).problem.carriage};
+              equations.field(0).problem.carriage ||
+              (equations.field(0).problem.is_head && !equations.is_linear)};
 }
 
 } // namespace
@@ -60,10 +61,41 @@ void LinearSolver::prepare() {
       preconditioner->kind == PreconditionerKind::multilevel ? 1 : 0;
 }
 
-int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x) {
+/// The preconditioner has the border's own rows and columns, so the preconditioned system is closed
+/// in the fields: it maps x to x plus the lifted w = P^-1 A x - x.
+int LinearSolver::iterate_with(Border &border, const Gmres::Maps &maps, const Goal &goal,
+                               Vectors &r, Vectors &x) {
+  border.eliminate(maps.preconditioner);
+  Vectors product = r;
+  const auto lifted_excess = [&](Vectors &in, Vectors &out) {
+    maps.matrix(in, product);
+    maps.preconditioner(product, out);
+    combine(space, -1, in, 1, out);
+    return border.lift(out, Border::Values(border.values.size()));
+  };
+  Vectors right = approximate_solution(r);
+  border.change = border.lift(right, border.residual);
+  Vectors change(r.size(), space.make_vector());
+  const int iterations =
+      gmres.solve({[&](Vectors &in, Vectors &out) {
+                     lifted_excess(in, out);
+                     combine(space, 1, in, 1, out);
+                   },
+                   [](Vectors &in, Vectors &out) { out = in; }, maps.weights},
+                  goal, policy::gmres_restart(kind, facts, space.mesh.comm.size()), right, change);
+  const Border::Values excess = lifted_excess(change, right);
+  std::transform(border.change.begin(), border.change.end(), excess.begin(), border.change.begin(),
+                 std::minus<>());
+  combine(space, 1, change, 1, x);
+  return iterations;
+}
+
+int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x,
+                          Border *border) {
   const double largest = *std::max_element(sizes.begin(), sizes.end());
   goal.scale *= largest;
-  if (equations.is_symmetric && is_definite && kind < PreconditionerKind::block_ilu) {
+  if (border == nullptr && equations.is_symmetric && is_definite &&
+      kind < PreconditionerKind::block_ilu) {
     goal.scale *= std::sqrt(equations.inertia_of(0) * space.total_capacity);
     Operator<double> &derivative = equations.derivative(0, 0);
     Vectors in(1);
@@ -91,7 +123,10 @@ int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &
                    {}};
   for (const double size : sizes)
     maps.weights.push_back(size > 0 ? std::pow(std::min(largest / size, 1e40), 2) : 1);
-  return gmres.solve(maps, goal, policy::gmres_restart(kind, facts, space.mesh.comm.size()), r, x);
+  return border != nullptr
+             ? iterate_with(*border, maps, goal, r, x)
+             : gmres.solve(maps, goal, policy::gmres_restart(kind, facts, space.mesh.comm.size()),
+                           r, x);
 }
 
 Vectors LinearSolver::approximate_solution(const Vectors &r) {
@@ -100,7 +135,8 @@ Vectors LinearSolver::approximate_solution(const Vectors &r) {
   return x;
 }
 
-void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x) {
+void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x,
+                         Border *border) {
   prepare();
   const Timings::Scope scope(statistics.timings, "implicit solves");
   const bool is_stale = kind >= PreconditionerKind::block_ilu && fresh_iterations >= 0 &&
@@ -112,7 +148,7 @@ void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r
       is_stale ? 3 * fresh_iterations + 60
                : policy::most_iterations(preconditioner->kind, next.has_value(), facts);
   try {
-    const int iterations = iterate(goal, sizes, r, x);
+    const int iterations = iterate(goal, sizes, r, x, border);
     statistics.iterations += iterations;
     ++statistics.solves;
     if (is_stale)
@@ -136,7 +172,7 @@ void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r
     kind = *next;
     stalled_step = facts.is_steady ? 0 : equations.factor / equations.inertia;
   }
-  solve(goal, sizes, r, x);
+  solve(goal, sizes, r, x, border);
 }
 
 } // namespace plume

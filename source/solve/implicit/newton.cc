@@ -25,18 +25,25 @@ Newton::Newton(System<double> &system, StageEquations::Members members,
       negligible(equations.size()), space(equations.space), sizes(equations.size()) {}
 
 std::vector<double> Newton::find_residual(const Fields &known, Vectors &u) {
+  if (border != nullptr)
+    border->evaluate(u);
   equations.find_residual(known, u, residual);
   std::vector<double> norms(u.size());
-  for (int i = 0; i < equations.size() && !equations.is_linear; ++i) {
+  for (int i = 0; i < equations.size() && (!equations.is_linear || border != nullptr); ++i) {
     Vector<double> scaled = residual[i];
     equations.masses[i]->solve(0, space.layout.n_batches, scaled.data());
     norms[i] = std::sqrt(dot(space, scaled, residual[i]) / equations.field(i).space.total_capacity);
   }
+  if (border != nullptr &&
+      !std::isfinite(std::accumulate(border->residual.begin(), border->residual.end(), 0.)))
+    norms[0] = NAN;
   return norms;
 }
 
 void Newton::linearize(const Vectors &u, const std::vector<double> &least_sizes) {
   equations.linearize(u);
+  if (border != nullptr)
+    border->linearize(u);
   for (int i = 0; i < equations.size(); ++i)
     sizes[i] =
         std::max(least_sizes[i],
@@ -60,16 +67,25 @@ void Newton::search_line(const Fields &known, Vectors &u, const std::vector<doub
     return length;
   };
   // The fields' equations may differ in scale by far. The change that a residual asks for does not.
-  const auto asked_change = [&](const Vectors &r) {
-    const Vectors x = linear.approximate_solution(r);
+  const Border::Values first_numbers = border != nullptr ? border->values : Border::Values();
+  const Border::Values first_misfits = border != nullptr ? border->residual : Border::Values();
+  const auto asked_change = [&](const Vectors &r, bool is_first) {
+    Vectors x = linear.approximate_solution(r);
+    const double of_numbers =
+        border != nullptr
+            ? border->length_of(border->lift(x, is_first ? first_misfits : border->residual),
+                                first_numbers)
+            : 0;
     std::vector<double> norms;
     for (const Vector<double> &part : x)
-      norms.push_back(std::sqrt(dot(space, part, part)));
-    return measure(norms);
+      norms.push_back(
+          std::sqrt(dot(space, part, part) / static_cast<double>(space.mesh.n_global_cells)));
+    return std::hypot(measure(norms), of_numbers);
   };
   const Vectors start = u;
   const Vectors first_residual = residual;
   std::optional<double> first_change;
+  const double longest = border != nullptr ? border->longest_share() : 1;
   const auto passes_pole = [&] {
     for (int i = 0; i < equations.size(); ++i)
       if (ReactionMeter<double> &meter = equations.reaction(i); meter.may_have_pole()) {
@@ -79,7 +95,9 @@ void Newton::search_line(const Fields &known, Vectors &u, const std::vector<doub
       }
     return false;
   };
-  for (double damping = 1; damping >= least_damping; damping /= 2) {
+  for (double damping = longest; damping >= least_damping * longest; damping /= 2) {
+    if (border != nullptr)
+      border->move(first_numbers, damping);
     u = start;
     combine(space, damping, change, 1, u);
     if (passes_pole())
@@ -87,10 +105,11 @@ void Newton::search_line(const Fields &known, Vectors &u, const std::vector<doub
     std::vector<double> next = find_residual(known, u);
     const double enough = 1 - 0.1 * damping;
     if (std::isfinite(measure(next)) &&
-        (is_trusted || measure(next) <= enough * measure(residual_norms) ||
-         asked_change(residual) <=
+        (is_trusted || longest < 1 ||
+         (border == nullptr && measure(next) <= enough * measure(residual_norms)) ||
+         asked_change(residual, false) <=
              enough * (first_change ? *first_change
-                                    : first_change.emplace(asked_change(first_residual)))))
+                                    : first_change.emplace(asked_change(first_residual, true)))))
       return void(residual_norms = std::move(next));
   }
   u = start;
@@ -109,15 +128,72 @@ bool Newton::shorten_change(const Vectors &u) {
 
 void Newton::fail(const std::string &symptom, const Fields &known, Vectors &u) {
   equations.find_residual(known, u, residual);
-  throw NotConverged("Newton's method " + symptom + ": " + blame(equations, u, residual));
+  throw NotConverged("Newton's method " + symptom + ": " +
+                     (border != nullptr && (equations.is_linear || !border->is_met(false))
+                          ? border->blame()
+                          : blame(equations, u, residual)));
+}
+
+void Newton::linearize(Vectors &u, const Fields &known) {
+  equations.find_residual(known, u, residual);
+  equations.linearize(u);
+}
+
+void Newton::finish(Vectors &u) {
+  combine(space, 1, change, 1, u);
+  if (border != nullptr) {
+    border->move(border->values, 1);
+    border->publish();
+  }
+}
+
+void Newton::solve_tangent(const Fields &known, Vectors &u) {
+  // No derivative needs more digits than these.
+  constexpr double least_tolerance = 1e-10;
+  // As for the solution, a steady solve without the multilevel cycle is done twice.
+  for (int pass = equations.inertia_of(0) == 1 || linear.has_cycle() ? 1 : 2; pass > 0; --pass) {
+    std::vector<double> own_sizes;
+    for (const Vector<double> &part : u)
+      own_sizes.push_back(rough_size(space, space.plain_mass, part));
+    find_residual(known, u);
+    if (border != nullptr)
+      border->linearize(u);
+    change.assign(u.size(), space.make_vector());
+    linear.solve({std::max(tolerance, least_tolerance), 1, 0, 0, 1e-2}, own_sizes, residual, change,
+                 border);
+    finish(u);
+  }
+  if (border != nullptr)
+    border->evaluate(u);
+}
+
+bool Newton::is_small(const Vectors &u, std::vector<double> &least_units,
+                      std::vector<double> &units, double &share) {
+  // A field that vanishes is measured against this share of what it was.
+  constexpr double memory = 1e-6;
+  share = 0;
+  bool is_settled = true;
+  for (int i = 0; i < equations.size(); ++i) {
+    Vector<double> next = u[i];
+    combine(space, 1, change[i], 1, next);
+    least_units[i] = std::max(least_units[i], memory * sizes[i]);
+    units[i] = std::max({largest_deviation(space, next), least_units[i], 1e-300});
+    double size = largest_deviation(space, change[i]);
+    // Within a latent heat, a tiny change of u stores much.
+    if (Storage *storage = equations.storage(i); storage != nullptr && equations.inertia > 0)
+      size = std::max(size, 0.1 * largest_deviation(space, storage->stored_change(change[i])));
+    share = std::max(share, size / units[i]);
+    is_settled = is_settled && size <= std::max(negligible[i], 100 * tolerance * units[i]);
+  }
+  return is_settled;
 }
 
 void Newton::solve(const Fields &known, Vectors &u) {
+  if (equations.stages[0].variation != nullptr)
+    return solve_tangent(known, u);
   constexpr int most_iterations = 40;
   // A change of u this small, that no longer falls, is round-off.
   constexpr double stagnation = 1e-7;
-  // A field that vanishes is measured against this share of what it was.
-  constexpr double memory = 1e-6;
   const Goal goal{tolerance, 1,
                   !equations.is_linear ? 1e-5
                   : is_draft           ? 1e-6
@@ -129,8 +205,8 @@ void Newton::solve(const Fields &known, Vectors &u) {
   std::vector<double> least_units = negligible;
   // A stage's matrix is well conditioned, and so is any under the multilevel cycle. The solution of
   // another steady one is checked.
-  if (equations.is_linear && equations.size() == 1) {
-    linearize(u, {0});
+  if (equations.is_linear && equations.size() == 1 && border == nullptr) {
+    linearize(u, std::vector<double>{0});
     if (equations.inertia_of(0) == 1 || linear.has_cycle()) {
       Goal own = goal;
       own.is_enough = is_enough;
@@ -147,26 +223,25 @@ void Newton::solve(const Fields &known, Vectors &u) {
     linearize(u, least_units);
     change.assign(u.size(), space.make_vector());
     Vectors used_up = residual;
-    linear.solve(goal, sizes, used_up, change);
-    // The largest change, over the size of its field.
+    linear.solve(goal, sizes, used_up, change, border);
     double share = 0;
-    bool is_settled = true;
-    for (int i = 0; i < equations.size(); ++i) {
-      Vector<double> next = u[i];
-      combine(space, 1, change[i], 1, next);
-      least_units[i] = std::max(least_units[i], memory * sizes[i]);
-      units[i] = std::max({largest_deviation(space, next), least_units[i], 1e-300});
-      double size = largest_deviation(space, change[i]);
-      // Within a latent heat, a tiny change of u stores much.
-      if (Storage *storage = equations.storage(i); storage != nullptr && equations.inertia > 0)
-        size = std::max(size, 0.1 * largest_deviation(space, storage->stored_change(change[i])));
-      share = std::max(share, size / units[i]);
-      is_settled = is_settled && size <= std::max(negligible[i], 100 * tolerance * units[i]);
-    }
-    if (is_settled || (share <= stagnation && share > last_share / 2))
-      return combine(space, 1, change, 1, u);
+    const bool is_settled = is_small(u, least_units, units, share);
+    if ((is_settled || (share <= stagnation && share > last_share / 2)) &&
+        (border == nullptr || border->is_met(false)))
+      return finish(u);
     last_share = share;
-    search_line(known, u, units, shorten_change(u) || share <= 100 * stagnation);
+    const bool is_nearly_linear = border != nullptr && equations.is_linear;
+    search_line(known, u, units,
+                shorten_change(u) ||
+                    (share <= 100 * stagnation && (border == nullptr || border->is_met(false))) ||
+                    (is_nearly_linear && iteration == 0));
+    // What is left then is the product of two small changes, which needs no further solve.
+    if (is_nearly_linear && equations.inertia_of(0) == 1) {
+      change = linear.approximate_solution(residual);
+      border->change = border->lift(change, border->residual);
+      if (is_small(u, least_units, units, share) && border->is_met(false))
+        return finish(u);
+    }
     // Far from the solution, the derivative changes from one iterate to the next.
     if (!equations.is_linear && !equations.is_diffusion && share > 0.2)
       linear.outdate();
@@ -176,12 +251,15 @@ void Newton::solve(const Fields &known, Vectors &u) {
 
 bool Newton::try_solve(const Fields &known, Vectors &u) {
   const Vectors start = u;
+  const Border::Values numbers = border != nullptr ? border->values : Border::Values();
   try {
     solve(known, u);
     return true;
   } catch (const RunError &error) {
     failure = error.what();
     u = start;
+    if (border != nullptr)
+      border->values = numbers;
     linear.outdate();
     return false;
   }

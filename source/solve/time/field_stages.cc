@@ -1,3 +1,4 @@
+#include <plume/base/formula/calculus.h>
 #include <plume/fem/numerical_flux.h>
 #include <plume/solve/time/field_stages.h>
 
@@ -22,13 +23,15 @@ void shu_osher(int n, const P *start, P of_last, const P *last, P of_slope, cons
 
 template <class Number>
 FieldStages<Number>::FieldStages(System<Number> &all, int number, const TimeSettings &choices,
-                                 SolverStatistics &spent)
-    : settings(choices), boundaries(all.fields[number], settings), system(all), field(number),
-      what(all.fields[number]), space(what.space), statistics(spent),
-      is_potential(all.is_potential(number)),
-      has_own_values(is_potential || all.storage(number) != nullptr), buffers{space.make_vector(),
-                                                                              space.make_vector()},
-      guesses(space), constrained(what) {
+                                 SolverStatistics &spent, FieldStages *of_solution,
+                                 const std::optional<int> &direction)
+    : settings(choices), boundaries(all.fields[number], settings, direction),
+      is_potential(all.is_potential(number)), system(all), field(number), what(all.fields[number]),
+      space(what.space), statistics(spent), base(of_solution),
+      capacity_change(direction ? along(direction, what.problem.capacity) : 0.),
+      has_own_values(is_potential || all.storage(number) != nullptr || !capacity_change.is(0)),
+      buffers{space.make_vector(), space.make_vector()}, guesses(space),
+      constrained(what, direction) {
   if (settings.bounds)
     limiter.emplace(space, *settings.bounds);
 }
@@ -144,11 +147,11 @@ void FieldStages<Number>::begin_step(const Clock<Number> &now, BlockState<Number
   implicit_parts = implicit;
   if (!is_alike)
     keep_slopes();
-  for (Term<Number> *term : system.terms(field, all_parts))
+  for (Term<Number> *term : system.terms(field, base == nullptr ? all_parts : 0U))
     term->begin_step(block->u(), block->range, settings.bounds,
                      (term->traits.part & implicit) != 0);
   look_for_shocks();
-  const bool is_aligned = may_align && aligns_stages();
+  is_aligned = base != nullptr ? base->is_aligned : may_align && aligns_stages();
   const bool is_all_implicit = (implicit & convection_part) != 0;
   const Timings::Scope scope(statistics.timings, "boundary data");
   boundaries.begin_step(clock, *block, scheme, step,
@@ -260,16 +263,20 @@ template <class Number>
 void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool keeps_start) {
   const Timings::Scope scope(statistics.timings, "explicit stages");
   Stage<Number> stage = stage_at(i - 1);
-  const bool needs_speeds = what.scheme.flux->needs_speeds();
-  if (needs_speeds && (i == 1 || control().waves.depend_on(Variable::t)))
-    speeds =
-        control().waves.at(static_cast<double>(stage.time), wave_range(clock.time, *block)).speeds;
-  stage.speeds = speeds;
+  FieldStages &own = base != nullptr ? *base : *this;
+  if (what.scheme.flux->needs_speeds() && (i == 1 || own.control().waves.depend_on(Variable::t)))
+    own.speeds =
+        own.control()
+            .waves.at(static_cast<double>(stage.time), own.wave_range(clock.time, *own.block))
+            .speeds;
+  stage.speeds = own.speeds;
   stage.species = others.species;
   stage.sides = others.sides;
+  stage.variation = others.variation;
   // Its fluxes count with the explicit weights, which every tableau has.
   if (is_potential) {
-    system.residual(field, all_parts).measure(stage, own_values);
+    if (const Quad &weight = tableau->explicit_matrix.back()[i - 1]; weight != 0.)
+      system.measure(field, all_parts, stage);
     return book(tableau->explicit_matrix.back()[i - 1]);
   }
   for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
@@ -287,6 +294,42 @@ void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool 
 }
 
 template <class Number>
+void FieldStages<Number>::follow_capacity(const Vector<Number> &u) {
+  if (capacity_change.is(0))
+    return;
+  if (!capacity_changes)
+    capacity_changes = space.points.field({capacity_change});
+  shift = space.make_vector();
+  std::vector<Pack<Number>> at_points(space.points.size);
+  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
+    space.points.shapes.values.apply(&u[space.offset(batch)], at_points.data());
+    std::transform(at_points.begin(), at_points.end(), capacity_changes->evaluate(batch)[0],
+                   at_points.begin(), std::multiplies<>());
+    space.points.test(batch, at_points.data(), &shift[space.offset(batch)]);
+  }
+  space.mass.solve(0, space.layout.n_batches, shift.data());
+}
+
+template <class Number>
+const Vector<Number> *FieldStages<Number>::without_capacity(const Vector<Number> *conserved) {
+  if (shift.empty())
+    return conserved;
+  combine<Number>(space, -1., shift, 1., lowered = *conserved);
+  return &lowered;
+}
+
+template <class Number>
+const Vector<Number> *FieldStages<Number>::known_value(int i) {
+  if (!what.problem.is_head || system.storage(field) == nullptr)
+    return nullptr;
+  Vector<Number> &sum = value_slopes[i] = block->u();
+  for (int j = 1; j < i; ++j)
+    combine<Number>(space, static_cast<Number>(tableau->implicit_matrix[i][j]) * step,
+                    value_slopes.at(j), 1., sum);
+  return &sum;
+}
+
+template <class Number>
 void FieldStages<Number>::begin_solve(int i, double factor, bool extrapolates) {
   if (is_potential)
     return;
@@ -300,6 +343,11 @@ template <class Number>
 void FieldStages<Number>::end_solve(int i, double factor, double added) {
   if (is_potential)
     return book(0.);
+  if (value_slopes.count(i) != 0)
+    combine<Number>(space, 1 / factor, own_values, -1 / factor, value_slopes[i]);
+  if (!shift.empty())
+    combine<Number>(space, 1., shift, 1.,
+                    system.storage(field) != nullptr ? *latest : *latest = own_values);
   guesses.learn(i, *known, *latest, implicit_slopes[i]);
   result.correction += tableau->implicit_matrix.back()[i].hi * (added / factor);
   book(tableau->implicit_matrix.back()[i]);

@@ -1,8 +1,9 @@
 #include <plume/fem/numerical_flux.h>
-#include <plume/solve/implicit/stage_solver.h>
+#include <plume/fem/space/projection.h>
+#include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/policy.h>
 #include <plume/solve/source_meter.h>
-#include <plume/solve/time/field_stages.h>
+#include <plume/solve/time/block_stages.h>
 #include <plume/solve/time/runge_kutta.h>
 
 #include <algorithm>
@@ -21,12 +22,11 @@ class RungeKutta : public Method<Number> {
 public:
   RungeKutta(const MethodInput<Number> &input, RungeKuttaScheme<Number> given)
       : scheme(std::move(given)), settings(*input.settings[0]), statistics(input.statistics),
-        observer(input.observer), system(input.fields, scheme.terms), sources(system),
-        space(input.fields[0].space) {
-    for (int i = 0; i < system.size(); ++i)
-      fields.emplace_back(system, i, *input.settings[i], statistics);
-    if constexpr (can_solve)
-      solver.emplace(system, settings.tolerance, !settings.is_controlled, statistics);
+        meter(input.meter), system(input.fields, scheme.terms, input.flux),
+        space(input.fields[0].space), solver(make_solver(input)), sources(system),
+        solution(system, solver.get(), input), fields(solution.fields) {
+    for (const int direction : input.directions)
+      tangents.emplace_back(system, solver.get(), input, &solution, direction);
     if (!has_explicit_limit())
       scheme.explicit_tableau.reset();
   }
@@ -40,7 +40,8 @@ public:
     const double worthwhile = policy::worthwhile_explicit_step(step);
     // The explicit limit takes some tens of applications to find.
     const bool may_pay =
-        scheme.explicit_tableau && std::all_of(fields.begin(), fields.end(), [&](auto &field) {
+        scheme.explicit_tableau &&
+        std::all_of(fields.begin(), fields.begin() + system.n_species(), [&](auto &field) {
           return field.control().may_be_stable_explicitly(worthwhile);
         });
     const double explicit_step =
@@ -54,12 +55,14 @@ public:
   }
 
   ReactionRates reaction_rates(const State<Number> &state) override {
+    load(state);
     return sources.of_all(just_after(state), solutions(state));
   }
 
   double crossing_rate(const State<Number> &state) override {
+    load(state);
     double rate = 0;
-    for (int i = 0; i < system.size(); ++i)
+    for (int i = 0; i < system.n_species(); ++i)
       rate = std::max(rate, waves_of(i, state, state.time.hi).of_face);
     return rate;
   }
@@ -73,7 +76,8 @@ public:
 
   StepResult<Number> advance(State<Number> &state, Number step,
                              const StepRequest &request) override {
-    PLUME_ASSERT(state.blocks.size() >= fields.size() && request.blocks.size() >= fields.size());
+    PLUME_ASSERT(state.blocks.size() == fields.size() && state.tangents.size() == tangents.size());
+    load(state);
     // The last step may be stretched by round-off.
     const bool is_cheaper = !request.has_implicit_convection && step < 1.001 * longest_explicit;
     statistics.explicit_steps += is_cheaper ? 1 : 0;
@@ -82,112 +86,194 @@ public:
     if (settings.is_controlled)
       sources.note_values(just_after(state), solutions(state));
     if (begin_step(state, step, request))
-      run_pass(step, request, false, false);
-    run_pass(step, request, false, wants_error);
+      run_pass(state, step, request, false, false);
+    run_pass(state, step, request, false, wants_error);
     // Limiting the inner stages costs accuracy at smooth extrema, so it waits until a mean strays.
     if (!tableau->is_implicit() && std::any_of(fields.begin(), fields.end(), [](const auto &field) {
           return field.has_strayed();
         }))
-      run_pass(step, request, true, false);
-    for (FieldStages<Number> &field : fields) {
-      field.result.error = wants_error ? &field.error : nullptr;
-      field.end_step();
-    }
+      run_pass(state, step, request, true, false);
+    StepResult<Number> result = solution.end_step(state, request, wants_error);
+    for (std::size_t k = 0; k < tangents.size(); ++k)
+      result.tangents.push_back(tangents[k].end_step(state.tangents[k], request, wants_error));
     if (settings.is_controlled && sources.has_passed_pole(just_after(state), solutions(state)))
       throw NotFinite();
-    return results();
-  }
-
-  StepResult<Number> find_steady_state(State<Number> &state) override {
-    std::string warning;
-    if constexpr (can_solve) {
-      std::vector<StageField> steady;
-      for (int i = 0; i < system.size(); ++i) {
-        fields[i].result = {std::vector<double>(system.fields[i].problem.n_outflows() + 1)};
-        steady.push_back({all_parts,
-                          {state.time.hi, &fields[i].boundaries.at(state.time.hi),
-                           fields[i].result.budget.data()},
-                          nullptr,
-                          &state.blocks[i].u()});
-      }
-      warning = plume::find_steady_state(*solver, steady,
-                                         settings.has_automatic_tolerance &&
-                                             policy::loosens_solves(space.n_global_dofs()));
-      for (int i = 0; i < system.size(); ++i)
-        fields[i].limit_to_bounds(state.blocks[i].u());
-      complete(state, false);
-    }
-    StepResult<Number> result = results();
-    result.warning = warning.empty() ? result.warning : warning;
+    result.warning = system.warning();
     return result;
   }
 
-  std::vector<Number> rates_at(State<Number> &state, double time, std::size_t species) override {
-    const int i = static_cast<int>(species);
-    std::vector<Number> budget(system.fields[i].problem.n_outflows() + 1);
-    for (int j = 0; j < system.size() && reads_ghosts; ++j)
-      space.update_ghosts(state.blocks[j].u());
-    const std::vector<const Vector<Number> *> all = solutions(state);
-    Stage<Number> stage{time, sides_at(time)[i], budget.data(), {}, nullptr, &all, &sides};
-    if (system.fields[i].scheme.flux->has_global_speed)
-      stage.speeds = waves_of(i, state, time).speeds;
-    system.residual(i, all_parts & ~source_part).measure(stage, state.blocks[i].u());
-    return budget;
+  StepResult<Number> find_steady_state([[maybe_unused]] State<Number> &state) override {
+    StepResult<Number> result;
+    if constexpr (can_solve) {
+      solver->may_stop_early = settings.has_automatic_tolerance && tangents.empty() &&
+                               policy::loosens_solves(space.n_global_dofs()) &&
+                               (system.flux == nullptr || system.flux->followed.empty());
+      result = solution.find_steady_state(state, state.time.hi);
+      result.warning = result.warning.empty() ? system.warning() : result.warning;
+      uses_adjoint = is_adjoint_cheaper(state);
+      for (std::size_t k = 0; k < tangents.size() && !uses_adjoint; ++k)
+        tangents[k].find_steady_state(state.tangents[k], state.time.hi);
+    }
+    return result;
+  }
+
+  std::vector<double> error_shares([[maybe_unused]] State<Number> &state,
+                                   [[maybe_unused]] const std::vector<int> &nodes) override {
+    std::vector<double> shares;
+    if constexpr (can_solve)
+      solution.with_adjoint(state, state.time.hi, [&](Newton &newton, Vectors &u) {
+        shares = Adjoint(newton, u, *meter).error_shares(nodes);
+      });
+    return shares;
+  }
+
+  void measure([[maybe_unused]] State<Number> &state, [[maybe_unused]] double time) override {
+    if constexpr (can_solve) {
+      solution.measure(state, time);
+      std::map<int, Vectors> adjoints;
+      if (uses_adjoint)
+        solution.with_adjoint(state, time, [&](Newton &newton, Vectors &u) {
+          Adjoint adjoint(newton, u, *meter);
+          for (int n = 0; n < static_cast<int>(meter->graph.nodes.size()); ++n)
+            if (meter->graph.nodes[n].is_measured())
+              adjoints[n] = adjoint.solve(n);
+        });
+      // The first guess of a steady run has no tangents.
+      for (std::size_t k = 0; k < tangents.size() && (!settings.is_steady || state.step > 0); ++k)
+        uses_adjoint ? tangents[k].measure_by(adjoints, state.tangents[k], time)
+                     : tangents[k].measure(state.tangents[k], time);
+    }
+  }
+
+  /// A switch that comes later leaves the rates from before it to act for that long.
+  void cross_switch([[maybe_unused]] State<Number> &state,
+                    [[maybe_unused]] const std::vector<double> &before,
+                    [[maybe_unused]] const std::vector<double> &delays) override {
+    if constexpr (can_solve)
+      for (const double side : {-1, 1}) {
+        BlockStates<double> there = state;
+        if (side < 0)
+          ResultMeter::store(before, there);
+        const auto [of_fields, of_numbers] =
+            solution.rates(there, state.time.hi + side * switch_margin(state.time.hi));
+        for (std::size_t k = 0; k < tangents.size(); ++k) {
+          BlockStates<double> &own = state.tangents[k];
+          for (int i = 0; i < system.size(); ++i) {
+            auto &vectors = own.blocks[i].vectors;
+            combine(space, -side * delays[k], of_fields[i], 1,
+                    vectors.at(vectors.count(stored_field) != 0 ? stored_field : "u"));
+          }
+          for (std::size_t n = 0; n < of_numbers.size(); ++n)
+            own.records.at(run_records::results)[n] -= side * delays[k] * of_numbers[n];
+        }
+      }
+    complete(state, true);
   }
 
   bool filter_error() override {
-    if constexpr (can_solve) {
-      std::vector<Vector<double> *> errors;
-      for (FieldStages<double> &field : fields)
-        errors.push_back(&field.error);
-      return solver->filter(errors, tableau->is_implicit() ? StageSolver::Purpose::stage
-                                                           : StageSolver::Purpose::recovery);
-    }
-    return false;
+    bool has_filtered = false;
+    if constexpr (can_solve)
+      for (std::size_t k = 0; k <= tangents.size(); ++k) {
+        std::vector<Vector<double> *> errors;
+        for (FieldStages<double> &field : (k == 0 ? solution : tangents[k - 1]).fields)
+          errors.push_back(&field.error);
+        for (int i = 0; i < system.n_species() && system.flux != nullptr && system.flux->stores; ++i)
+          if (system.fields[i].problem.extra_storage.depends_on(Variable::t))
+            discount_water(i, *errors.back(), *errors[i]);
+        has_filtered =
+            solver->filter(errors, tableau->is_implicit() ? StageSolver::Purpose::stage
+                                                          : StageSolver::Purpose::recovery);
+      }
+    return has_filtered;
   }
 
   void forget() override {
-    for (FieldStages<Number> &field : fields)
-      field.forget();
+    for (std::size_t k = 0; k <= tangents.size(); ++k)
+      for (FieldStages<Number> &field : (k == 0 ? solution : tangents[k - 1]).fields)
+        field.forget();
   }
 
   void restart(State<Number> &state) override {
-    for (int i = 0; i < system.size(); ++i)
-      FieldStages<Number>::restart(state.blocks[i]);
+    for_all(state, [](auto & /*stages*/, BlockStates<Number> &own) {
+      std::for_each(own.blocks.begin(), own.blocks.end(), FieldStages<Number>::restart);
+    });
   }
 
   void complete([[maybe_unused]] State<Number> &state, [[maybe_unused]] bool settles) override {
     if constexpr (can_solve)
-      if (system.needs_recovery)
-        complete_state(system, settles ? &*solver : nullptr, sides_at(just_after(state)),
-                       just_after(state), state);
+      for_all(state, [&](auto &stages, auto &own) {
+        if (settles || &stages == &solution)
+          stages.complete(own, just_after(state), settles);
+      });
   }
 
 private:
-  const std::vector<const BoundaryValues<Number> *> &sides_at(double time) {
-    sides.clear();
-    for (FieldStages<Number> &field : fields)
-      sides.push_back(&field.boundaries.at(time));
-    return sides;
-  }
-
-  /// What the terms of one field need of the others at their latest stage.
-  Stage<Number> all_fields_at(int stage) {
-    values.clear();
-    sides.clear();
-    for (FieldStages<Number> &field : fields) {
-      if (reads_ghosts)
-        space.update_ghosts(field.values());
-      values.push_back(&field.values());
-      sides.push_back(&field.boundaries[stage]);
+  /// A flow that nothing changes is solved here, once, before the species' terms keep its flux.
+  std::unique_ptr<StageSolver> make_solver([[maybe_unused]] const MethodInput<Number> &input) {
+    std::unique_ptr<StageSolver> made;
+    if constexpr (can_solve) {
+      made = std::make_unique<StageSolver>(system, settings.tolerance, !settings.is_controlled,
+                                           statistics, meter);
+      made->has_tangents = !input.directions.empty();
+      if (meter != nullptr)
+        meter->system = &system;
+      if (system.flux != nullptr && !system.flux->varies) {
+        const Discretization<double> &head = system.fields.back();
+        Vector<double> guess = project(head.space, head.problem.initial_value, settings.start);
+        StageBoundaries<double> sides(head, settings);
+        std::vector<StageField> tasks(system.size(), {0, {settings.start}});
+        tasks.back() = {all_parts, {settings.start, &sides.at(settings.start)}, nullptr, &guess};
+        made->solve(1, tasks, StageSolver::Purpose::instant);
+      }
+      if (system.flux != nullptr)
+        system.build_species();
     }
-    return {0., nullptr, nullptr, {}, nullptr, &values, &sides};
+    return made;
   }
 
-  /// A state may have a further block, which another method moves.
+  /// An error of the water content moves what a species stores by u times as much, but not u itself.
+  void discount_water(int i, Vector<Number> of_water, Vector<Number> &error) {
+    system.fields.back().space.mass.apply(0, space.layout.n_batches, of_water.data());
+    system.fields[i].space.mass.solve(0, space.layout.n_batches, of_water.data());
+    for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
+      error[k] -= fields[i].values()[k - k % space.n] * of_water[k];
+  }
+
+  /// It takes a solve for each result, in place of one for each constant.
+  bool is_adjoint_cheaper(const State<double> &state) {
+    if (tangents.empty())
+      return false;
+    const ResultGraph &graph = meter->graph;
+    bool is_cheaper =
+        std::count_if(graph.nodes.begin(), graph.nodes.end(),
+                      std::mem_fn(&ResultNode::is_measured)) < static_cast<long>(tangents.size()) &&
+        graph.acting.empty() && graph.passive.empty() && !graph.are_nested &&
+        (system.flux == nullptr ||
+         (graph.read_only_head && !system.flux->varies && !system.flux->is_closed));
+    if (is_cheaper)
+      solution.with_adjoint(state, state.time.hi, [&](Newton &newton, Vectors & /*u*/) {
+        is_cheaper = Adjoint::is_affordable(newton.equations);
+      });
+    return is_cheaper;
+  }
+
+  /// For the solution, and then for each tangent.
+  template <class Work>
+  void for_all(State<Number> &state, const Work &work) {
+    work(solution, static_cast<BlockStates<Number> &>(state));
+    for (std::size_t k = 0; k < tangents.size(); ++k)
+      work(tangents[k], state.tangents[k]);
+  }
+
+  void load([[maybe_unused]] const State<Number> &state) {
+    if constexpr (can_solve)
+      if (meter != nullptr || system.flux != nullptr)
+        solution.load(state, settings.lands_on_switches ? just_after(state) : state.time.hi);
+  }
+
   std::vector<const Vector<Number> *> solutions(const State<Number> &state) const {
     std::vector<const Vector<Number> *> all = solutions_of(state);
-    all.resize(system.size());
+    all.resize(system.n_species());
     return all;
   }
 
@@ -200,7 +286,10 @@ private:
            !system.any_term(
                ~unsigned{convection_part},
                [](const auto &traits) { return !traits.is_linear || !traits.is_symmetric; }) &&
-           !sources.slopes_change() && !system.needs_newton();
+           !sources.slopes_change() && !system.needs_newton() &&
+           (system.flux == nullptr || !system.flux->stores) &&
+           (meter == nullptr ||
+            (meter->graph.acting.empty() && !meter->graph.has(ResultNode::Kind::scalar)));
   }
 
   /// Whether Newton's method must solve each stage for all fields and their sources.
@@ -223,19 +312,18 @@ private:
     if (!system.needs_newton() &&
         !system.any_term(all_parts, [](const auto &traits) { return !traits.has_known_rate; }))
       return 0;
-    std::vector<Vector<Number>> u;
-    std::vector<const Vector<Number> *> all(system.size());
-    for (const Vector<Number> *part : solutions(state))
-      space.update_ghosts(u.emplace_back(*part));
-    std::transform(u.begin(), u.end(), all.begin(),
-                   [](const Vector<Number> &part) { return &part; });
-    const double time = just_after(state);
     double rate = 0;
-    for (Term<Number> *term : system.terms(i, all_parts)) {
-      const auto bound =
-          term->rate_bound({time, sides_at(time)[i], nullptr, {}, nullptr, &all, &sides}, u[i]);
-      rate += space.mesh.comm.max(bound.own) + (space.mesh.comm.max(bound.of_diffusion) - 1) *
-                                                   fields[i].control().diffusion_rate(time);
+    if constexpr (can_solve) {
+      const double time = just_after(state);
+      Stage<double> stage = solution.load(state, time);
+      stage.boundary = (*stage.sides)[i];
+      Vector<double> u = state.blocks[i].u();
+      space.update_ghosts(u);
+      for (Term<double> *term : system.terms(i, all_parts)) {
+        const auto bound = term->rate_bound(stage, u);
+        rate += space.mesh.comm.max(bound.own) + (space.mesh.comm.max(bound.of_diffusion) - 1) *
+                                                     fields[i].control().diffusion_rate(time);
+      }
     }
     return rate;
   }
@@ -246,7 +334,7 @@ private:
     const ReactionRates rates = reaction_rates(state);
     const double of_source = std::max(rates.decay, is_for_stability ? rates.growth : 0);
     double step = HUGE_VAL;
-    for (int i = 0; i < system.size(); ++i)
+    for (int i = 0; i < system.n_species(); ++i)
       step =
           system.is_potential(i)
               ? step
@@ -270,7 +358,9 @@ private:
     for (int i = 0; i < system.size(); ++i) {
       BlockState<Number> &own = state.blocks[i];
       unsigned parts = tableau->is_implicit() ? diffusion_part | other_part : 0;
-      const auto decay_at = [&](double time) { return system.reactions[i](time, own.u()).decay; };
+      const auto decay_at = [&](double time) {
+        return system.reactions.at(i)(time, own.u()).decay;
+      };
       if (by_newton ||
           (parts != 0 &&
            policy::is_source_stiff(
@@ -281,69 +371,16 @@ private:
                                      : 0),
                settings.is_controlled)))
         parts |= source_part;
-      parts = is_all_implicit || system.is_potential(i) ? all_parts : parts;
+      parts =
+          is_all_implicit || system.is_potential(i) || i == system.n_species() ? all_parts : parts;
       const bool is_solved = by_newton || system.couples(parts) || !system.terms(i, parts).empty();
-      fields[i].begin_step(state, own, *tableau, step, is_solved ? parts : 0, !by_newton);
-      needs_trial = fields[i].needs_trial_pass() || needs_trial;
+      for_all(state, [&](BlockStages<Number> &stages, BlockStates<Number> &blocks) {
+        stages.fields[i].begin_step(state, blocks.blocks[i], *tableau, step, is_solved ? parts : 0,
+                                    !by_newton);
+        needs_trial = stages.fields[i].needs_trial_pass() || needs_trial;
+      });
     }
     return needs_trial;
-  }
-
-  void solve_stage([[maybe_unused]] int stage, [[maybe_unused]] double factor,
-                   [[maybe_unused]] const StepRequest &request) {
-    if constexpr (can_solve) {
-      std::vector<StageField> tasks(system.size());
-      int n_passes = 1;
-      for (int i = 0; i < system.size(); ++i) {
-        FieldStages<double> &field = fields[i];
-        if (field.implicit_parts == 0)
-          continue;
-        // Newton's method starts from the stage before, as an extrapolation might lie beyond a
-        // pole.
-        field.begin_solve(stage, factor,
-                          !system.needs_recovery &&
-                              !system.any_term(field.implicit_parts, [](const auto &traits) {
-                                return !traits.is_linear;
-                              }));
-        const BlockRequest &asked = request.blocks[i];
-        tasks[i] = {field.implicit_parts,   field.stage_at(stage), field.known, &field.values(),
-                    asked.negligible_error, asked.tolerance,       nullptr,     field.latest};
-        n_passes = std::max(n_passes, field.sharing_passes);
-      }
-      for (int pass = 1; pass < n_passes; ++pass) {
-        std::vector<StageField> drafts = tasks;
-        for (int i = 0; i < system.size(); ++i) {
-          drafts[i].stage.budget = nullptr;
-          drafts[i].parts = pass < fields[i].sharing_passes ? drafts[i].parts : 0;
-        }
-        solver->solve(factor, drafts, StageSolver::Purpose::draft);
-        for (int i = 0; i < system.size(); ++i)
-          if (drafts[i].parts != 0)
-            fields[i].boundaries.share_total_flux(stage, drafts[i].stage.time, *drafts[i].u);
-      }
-      solver->solve(factor, tasks);
-      if (observer)
-        observer(tableau->implicit_matrix.back()[stage].hi, tasks[0].stage, *tasks[0].u);
-      for (int i = 0; i < system.size(); ++i)
-        if (tasks[i].parts != 0)
-          fields[i].end_solve(stage, factor, tasks[i].added);
-    }
-  }
-
-  /// For a stage without a solve. A last one that repeats the stage before needs none.
-  void recover_stage([[maybe_unused]] int stage, [[maybe_unused]] const StepRequest &request) {
-    if constexpr (can_solve) {
-      std::vector<StageField> tasks;
-      bool repeats = tableau->is_implicit() &&
-                     tableau->implicit_matrix[stage] == tableau->implicit_matrix[stage - 1];
-      for (int i = 0; i < system.size(); ++i) {
-        tasks.push_back({0, fields[i].stage_at(stage), fields[i].latest, &fields[i].values(),
-                         request.blocks[i].negligible_error});
-        repeats = repeats && system.residual(i, all_parts & ~fields[i].implicit_parts).is_empty();
-      }
-      if (!repeats)
-        recover_values(system, *solver, tasks);
-    }
   }
 
   void limit_stage(int i, int stage, bool masks_error, bool keeps_bounds) {
@@ -351,55 +388,49 @@ private:
     bool has_limited = field.limit_shocks(masks_error);
     has_limited = (keeps_bounds && field.limit_to_bounds(field.values())) || has_limited;
     if constexpr (can_solve)
-      if (Storage *storage = system.storage(i); storage != nullptr && has_limited) {
-        Stage<double> all = all_fields_at(stage);
-        all.time = field.stage_at(stage).time;
-        follow_limiter(*storage, all, system.fields[i].space, field.values(), *field.latest);
-      }
+      if (Storage *storage = system.storage(i); storage != nullptr && has_limited)
+        follow_limiter(*storage, solution.at(stage), system.fields[i].space, field.values(),
+                       *field.latest);
   }
 
-  void run_pass(Number step, const StepRequest &request, bool limits_stages, bool wants_error) {
+  void run_pass(State<Number> &state, Number step, const StepRequest &request, bool limits_stages,
+                bool wants_error) {
     const bool keeps_start = wants_error || tableau->is_implicit() || system.size() > 1;
-    for (FieldStages<Number> &field : fields)
-      field.begin_pass();
+    for_all(state, [&](auto &stages, auto &own) { stages.begin_pass(own, *tableau, step); });
     for (int stage = 1; stage < tableau->n_stages(); ++stage) {
-      const Stage<Number> before = all_fields_at(stage - 1);
-      for (FieldStages<Number> &field : fields)
-        field.add_explicit(stage, before, keeps_start);
-      if (const Quad &weight = tableau->implicit_matrix[stage][stage]; weight != 0.)
-        solve_stage(stage, static_cast<double>(static_cast<Number>(weight) * step), request);
-      else if (system.needs_recovery)
-        recover_stage(stage, request);
+      if (!tangents.empty())
+        solution.at(stage - 1);
+      for (BlockStages<Number> &tangent : tangents)
+        tangent.add_explicit(stage, true);
+      solution.add_explicit(stage, keeps_start);
       const bool is_final = stage + 1 == tableau->n_stages();
-      for (int i = 0; i < system.size(); ++i) {
-        if (is_final && wants_error)
-          fields[i].estimate_error();
+      for_all(state, [&](BlockStages<Number> &stages, auto & /*own*/) {
+        stages.finish_stage(stage, request);
+        if (!tangents.empty())
+          solution.at(stage);
+        for (int i = 0; i < system.size() && is_final && wants_error; ++i)
+          stages.fields[i].estimate_error();
+      });
+      for (int i = 0; i < system.size(); ++i)
         limit_stage(i, stage, is_final && wants_error, is_final || limits_stages);
-      }
     }
-  }
-
-  StepResult<Number> results() const {
-    StepResult<Number> result{{}, tableau->order, 0, system.warning()};
-    for (const FieldStages<Number> &field : fields)
-      result.blocks.push_back(field.result);
-    return result;
   }
 
   RungeKuttaScheme<Number> scheme;
   /// Those of the first field, which differ from the others' only in the limiters.
   const TimeSettings &settings;
   SolverStatistics &statistics;
-  decltype(MethodInput<Number>::observer) observer;
+  ResultMeter *const meter;
   System<Number> system;
-  SourceMeter<Number> sources;
   const Space<Number> &space;
-  std::deque<FieldStages<Number>> fields;
-  std::optional<StageSolver> solver;
-  /// Whether a term reads another field across a face.
-  const bool reads_ghosts = system.needs_all_ghosts(all_parts);
-  std::vector<const Vector<Number> *> values;
-  std::vector<const BoundaryValues<Number> *> sides;
+  const std::unique_ptr<StageSolver> solver;
+  SourceMeter<Number> sources;
+  BlockStages<Number> solution;
+  std::deque<BlockStages<Number>> tangents;
+  /// Those of the solution.
+  std::deque<FieldStages<Number>> &fields;
+
+  bool uses_adjoint = false;
   /// That of the last step.
   const Tableau *tableau = &scheme.tableau;
   /// Zero while the coming step is to take the scheme's own tableau.

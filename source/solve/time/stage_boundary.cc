@@ -1,5 +1,6 @@
 #include <plume/solve/time/stage_boundary.h>
 
+#include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
 
 #include <algorithm>
@@ -8,22 +9,29 @@ namespace plume {
 
 template <class Number>
 StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what,
-                                         const TimeSettings &choices)
+                                         const TimeSettings &choices,
+                                         const std::optional<int> &direction)
     : settings(choices),
       diffusion_takes_all(what.problem.any_side(&BoundaryCondition::holds_total_flux) &&
                           !what.problem.has_convection()),
-      faces(boundary_points(what.space)),
-      data(what, faces, [](const BoundaryCondition &side) { return Expressions{side.data}; }) {
+      faces(boundary_points(what.space)), data(what, faces, [&](const BoundaryCondition &side) {
+        return Expressions{along(direction, side.data)};
+      }) {
   const Problem &problem = what.problem;
-  const auto is_unsteady = [](const BoundaryCondition &side) {
-    return side.data.depends_on(Variable::t);
-  };
-  if (std::any_of(problem.boundaries.begin(), problem.boundaries.end(), is_unsteady))
-    derivatives.emplace(what, faces, [](const BoundaryCondition &side) {
-      const Expression slope = derivative(side.data, Variable::t);
-      return Expressions{side.data, slope, derivative(slope, Variable::t)};
+  Expressions all;
+  for (const BoundaryCondition &side : problem.boundaries)
+    all.push_back(along(direction, side.data));
+  const Expressions in_time = parts_of(all, bit(Variable::t));
+  for (const Expression &part : in_time)
+    names_blocks = names_blocks || dynamic_cast<const NumberSymbol *>(part.coefficient()) ||
+                   (part.op() == Op::sample && part.coefficient()->revision() != nullptr);
+  if (!in_time.empty())
+    derivatives.emplace(what, faces, [&](const BoundaryCondition &side) {
+      const Expression value = along(direction, side.data);
+      const Expression slope = derivative(value, Variable::t);
+      return Expressions{value, slope, derivative(slope, Variable::t)};
     });
-  if (problem.has_diffusion() && problem.has_convection() &&
+  if (problem.has_diffusion() && problem.has_convection() && !direction && !names_blocks &&
       problem.any_side(&BoundaryCondition::holds_total_flux))
     convective_flux.emplace(what, faces, [&](const BoundaryCondition &) {
       return Expressions{normal_part(problem.flux.components)};
@@ -48,44 +56,57 @@ void StageBoundaries<Number>::begin_step(const Clock<Number> &clock, BlockState<
   tableau = &scheme;
   stages.resize(scheme.n_stages());
   implicit = is_implicit;
-  const auto time = time_in_step(settings, static_cast<Number>(clock.time), clock.time, step);
-  const StageBoundary kind = derivatives ? settings.stage_boundary : StageBoundary::exact;
-  if (kind == StageBoundary::rk) {
+  follows_implicit = follow_implicit;
+  start = clock.time;
+  length = step;
+  if (derivatives && settings.stage_boundary == StageBoundary::rk && !names_blocks) {
     integrate(clock, block, step);
-  } else if (kind == StageBoundary::reference && !implicit) {
-    expand(time, step);
-  } else {
-    const Values *curvature = kind == StageBoundary::reference && tableau->order > 2
-                                  ? &derivatives->at(time)[2]
-                                  : nullptr;
-    for (int i = 0; i < tableau->n_stages(); ++i) {
-      const Quad c = tableau->times[i];
-      stages[i].data = data.at(
-          time_in_step(settings, static_cast<Number>(clock.time) + static_cast<Number>(c) * step,
-                       clock.time, step))[0];
-      if (curvature)
-        add(static_cast<Number>(tableau->second_moment(i, follow_implicit) - 0.5 * c * c) * step *
-                step,
-            *curvature, stages[i].data);
-    }
+    for (BoundaryValues<Number> &stage : stages)
+      finish(stage);
+    return;
   }
-  for (BoundaryValues<Number> &stage : stages) {
-    set_share(stage);
-    for (std::size_t i = 0; i < stage.data.size() && settings.bounds; ++i)
-      if (is_value[i])
-        stage.data[i] = smaller<Number>(larger<Number>(stage.data[i], settings.bounds->low),
-                                        settings.bounds->high);
-  }
+  for (int i = 0; i < scheme.n_stages(); ++i)
+    fill(i);
 }
 
 template <class Number>
-void StageBoundaries<Number>::expand(Number time, Number step) {
-  const std::vector<Values> &g = derivatives->at(time);
-  for (int i = 0; i < tableau->n_stages(); ++i) {
-    stages[i].data = g[0];
-    add(static_cast<Number>(tableau->times[i]) * step, g[1], stages[i].data);
-    add(static_cast<Number>(tableau->second_moment(i, false)) * step * step, g[2], stages[i].data);
+void StageBoundaries<Number>::refresh(int stage) {
+  if (names_blocks)
+    fill(stage);
+}
+
+template <class Number>
+void StageBoundaries<Number>::fill(int i) {
+  const bool follows_stage = derivatives && settings.stage_boundary != StageBoundary::exact;
+  const auto time_at = [&](const Quad &share) {
+    return time_in_step(settings, static_cast<Number>(start) + static_cast<Number>(share) * length,
+                        start, length);
+  };
+  if (follows_stage && (!implicit || tableau->order > 2) && (i == 0 || names_blocks))
+    at_start = &derivatives->at(time_at(0.));
+  const Quad c = tableau->times[i];
+  Values &g = stages[i].data;
+  if (follows_stage && !implicit) {
+    g = (*at_start)[0];
+    add(static_cast<Number>(c) * length, (*at_start)[1], g);
+    add(static_cast<Number>(tableau->second_moment(i, false)) * length * length, (*at_start)[2], g);
+  } else {
+    g = data.at(time_at(c))[0];
+    if (follows_stage && tableau->order > 2)
+      add(static_cast<Number>(tableau->second_moment(i, follows_implicit) - 0.5 * c * c) * length *
+              length,
+          (*at_start)[2], g);
   }
+  finish(stages[i]);
+}
+
+template <class Number>
+void StageBoundaries<Number>::finish(BoundaryValues<Number> &stage) const {
+  set_share(stage);
+  for (std::size_t i = 0; i < stage.data.size() && settings.bounds; ++i)
+    if (is_value[i])
+      stage.data[i] = smaller<Number>(larger<Number>(stage.data[i], settings.bounds->low),
+                                      settings.bounds->high);
 }
 
 template <class Number>

@@ -22,10 +22,11 @@ public:
     Vectors smooth(u.size(), zero);
     const bool freezes = freeze_at(smooth);
     const double mass = space.integral(u[0]);
-    const bool keeps_mass = u.size() == 1 && problem.added_terms.empty() &&
-                            !problem.has_coupled_terms() && check_structure();
+    const bool keeps_mass = u.size() == 1 && newton.border == nullptr &&
+                            problem.added_terms.empty() && !problem.has_coupled_terms() &&
+                            check_structure();
     Newton::PseudoTime how{0, keeps_mass};
-    for (int i = 0; i < equations.size() && u.size() > 1; ++i)
+    for (int i = 0; i < equations.size() && u.size() > 1 && newton.border == nullptr; ++i)
       how.may_be_singular = how.may_be_singular || !has_holding_side(equations.field(i).problem);
     if (keeps_mass)
       how.settle = [&](Vectors &v) {
@@ -204,7 +205,7 @@ private:
   void solve(Newton::PseudoTime how) {
     if (!how.may_be_singular && newton.try_solve(known, u))
       return;
-    if (!how.may_be_singular && equations.is_linear)
+    if (!how.may_be_singular && equations.is_linear && newton.border == nullptr)
       throw RunError("the steady state could not be found: " + newton.failure +
                      ". There may be many, as on closed streamlines with little or no diffusion");
     const std::string first_failure = newton.failure;
@@ -231,14 +232,8 @@ private:
 
 } // namespace
 
-std::string find_steady_state(StageSolver &solver, const std::vector<StageField> &fields,
-                              bool may_stop_early) {
-  std::string warning;
-  solver.for_each_group(fields, 0, 1, [&](Newton &newton, Vectors &u) {
-    const std::string own = SteadyState(newton, u).find(may_stop_early);
-    warning = warning.empty() ? own : warning;
-  });
-  return warning;
+std::string find_steady_state(Newton &newton, Vectors &u, bool may_stop_early) {
+  return SteadyState(newton, u).find(may_stop_early);
 }
 
 } // namespace plume

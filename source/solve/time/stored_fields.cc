@@ -2,14 +2,16 @@
 
 namespace plume {
 
-void recover_values(System<double> &system, StageSolver &solver, std::vector<StageField> fields) {
+void recover_values(System<double> &system, StageSolver &solver, std::vector<StageField> fields,
+                    const StageNumbers &numbers) {
   for (int i = 0; i < system.size(); ++i) {
-    fields[i].parts = system.is_potential(i)         ? all_parts
-                      : system.storage(i) != nullptr ? unsigned{storage_part}
-                                                     : 0;
+    fields[i].parts = system.is_potential(i) ? all_parts
+                      : system.storage(i) != nullptr && fields[i].known != nullptr
+                          ? unsigned{storage_part}
+                          : 0;
     fields[i].stage.budget = nullptr;
   }
-  solver.solve(1, fields, StageSolver::Purpose::recovery);
+  solver.solve(1, fields, StageSolver::Purpose::recovery, numbers);
 }
 
 void follow_limiter(Storage &storage, const Stage<double> &stage, const Space<double> &space,
@@ -24,11 +26,10 @@ void follow_limiter(Storage &storage, const Stage<double> &stage, const Space<do
   stored = std::move(next);
 }
 
-void complete_state(System<double> &system, StageSolver *solver,
-                    const std::vector<const BoundaryValues<double> *> &sides, double time,
-                    State<double> &state) {
+void complete_state(System<double> &system, double time, bool keeps_mass,
+                    BlockStates<double> &state) {
   const Fields u = solutions_of(state);
-  std::vector<StageField> fields;
+
   for (int i = 0; i < system.size(); ++i) {
     BlockState<double> &own = state.blocks[i];
     const Space<double> &space = system.fields[i].space;
@@ -36,7 +37,7 @@ void complete_state(System<double> &system, StageSolver *solver,
       Vector<double> stored = storage->stored({time, nullptr, nullptr, {}, nullptr, &u}, own.u());
       // A projection of W would ring at a front, so only its mass counts, and goes where they
       // differ.
-      if (solver != nullptr && own.vectors.count(stored_field) != 0) {
+      if (keeps_mass && own.vectors.count(stored_field) != 0) {
         Vector<double> gap = own.vectors[stored_field];
         combine(space, -1, stored, 1, gap);
         const Vector<double> shares = cell_magnitudes(space, gap);
@@ -45,10 +46,7 @@ void complete_state(System<double> &system, StageSolver *solver,
       }
       own.vectors[stored_field] = std::move(stored);
     }
-    fields.push_back({0, {time, sides[i]}, &conserved(own), &own.u()});
   }
-  if (solver != nullptr)
-    recover_values(system, *solver, fields);
 }
 
 } // namespace plume

@@ -10,8 +10,6 @@
 namespace plume {
 namespace {
 
-/// A history should have this many rows, however calm the run.
-constexpr double least_steps = 8;
 /// While stability alone sets the steps of an unforced run, only one in so many gets an estimate.
 constexpr long steps_between_estimates = 8;
 const char *const fluxes_record = "fluxes";
@@ -70,8 +68,7 @@ auto Stepping<Number>::propose() -> Stride {
   const double resolution =
       mesh.h_mean / (std::pow(mesh.volume, 1. / mesh.dim) * settings.element.degree);
   const double longest =
-      settings.step_factor * duration *
-      (settings.is_in_mesh_study ? std::min(1 / least_steps, resolution) : 1 / least_steps);
+      duration * std::min(1 / settings.least_steps, settings.is_in_mesh_study ? resolution : 1);
 
   double requested_step =
       std::min(longest, std::max({controller.requested_step, shortest_step(time, duration),
@@ -166,7 +163,8 @@ bool Stepping<Number>::needs_estimate(const Stride &stride) const {
   constexpr double small_ratio = 0.2;
   return !settings.application.is_explicit || stride.limit != by_stability ||
          !foresight.is_empty() || controller.is_fresh || settings.flow ||
-         !settings.results.unknowns.empty() || settings.any_species([](const Problem &one) {
+         !settings.results.acting.empty() || settings.results.has_rates() ||
+         !solver.directions.empty() || settings.any_species([](const Problem &one) {
            return one.source.depends_on(Variable::u) || one.flux.is_nonlinear() ||
                   one.needs_newton() || !one.point_sources.empty() || !one.term_formulas.empty();
          }) ||

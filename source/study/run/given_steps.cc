@@ -16,7 +16,12 @@ constexpr long steps_a_burst = 3;
 
 template <class Number>
 void Stepping<Number>::take_given_step() {
-  const Stride stride = stride_towards(next_stop(), solver.given_step(), "");
+  Stride stride = stride_towards(next_stop(), solver.given_step(), "");
+  // Or else the solution would not follow a switch that moves.
+  if (settings.time.lands_on_switches)
+    if (const auto next = foresight.next_switch(state.time.hi, stride.until.hi + margin_of_stops());
+        next && *next < settings.end.hi - margin_of_stops())
+      stride = stride_towards(*next, 2. * stride.length, "");
   const auto step = static_cast<double>(stride.length);
   check_against_formulas(stride);
   if (looks_back())

@@ -1,107 +1,70 @@
 #include <plume/study/run/stepping.h>
 
 namespace plume {
-namespace {
 
-using Kind = ResultNode::Kind;
-using Values = ResultGraph::Values;
-
-/// The formula of a total or of an event.
-double formula_at(const ResultGraph &graph, int node, double time, Values values) {
-  graph.update_formulas(time, values);
-  return value_at(graph.nodes[node].formula, time);
+template <>
+auto Stepping<double>::numbers_of(const State<double> &of) -> Numbers {
+  Numbers all{solver.meter().values_of(of)};
+  for (std::size_t k = 0; k < of.tangents.size(); ++k)
+    all.push_back(solver.meter().values_of(of.tangents[k], solver.directions[k]));
+  return all;
 }
 
-bool holds(const ResultGraph &graph, int event, double time, const Values &values) {
-  return std::abs(formula_at(graph, event, time, values)) > 0;
+template <>
+void Stepping<double>::keep(Numbers numbers) {
+  for (std::size_t k = 0; k < numbers.size(); ++k) {
+    solver.meter().update_formulas(instant_of(state, settings), numbers[k],
+                                   k > 0 ? std::optional(solver.directions[k - 1]) : std::nullopt);
+    ResultMeter::store(numbers[k], k > 0 ? state.tangents[k - 1] : state);
+  }
+  values = numbers[0];
 }
-
-} // namespace
 
 template <>
 void Stepping<double>::start_results() {
   const ResultGraph &graph = settings.results;
-  values = solver.meter().values_of(state);
+  Numbers numbers = numbers_of(state);
   // A resumed run may have another condition.
-  if (graph.stop >= 0) {
-    values[graph.stop] = NAN;
-    ResultMeter::store(values, state);
-  }
-  // A flux may need a result that comes after it.
-  for (int pass = 0; pass < (state.step == 0 ? 2 : graph.stop >= 0 ? 1 : 0); ++pass)
-    values = solver.meter().measure(state, instant_of(state, settings));
+  if (graph.stop >= 0)
+    numbers[0][graph.stop] = NAN;
+  keep(numbers);
+  if (state.step == 0 || graph.stop >= 0)
+    solver.method().measure(state, instant_of(state, settings));
+  numbers = numbers_of(state);
+  raise_peaks(numbers, instant_of(state, settings));
   for (int n = 0; n < static_cast<int>(values.size()); ++n)
-    if (graph.nodes[n].kind == Kind::when && std::isnan(values[n]) &&
-        holds(graph, n, state.time.hi, values))
-      values[n] = state.time.hi;
-  graph.update_formulas(instant_of(state, settings), values);
-  ResultMeter::store(values, state);
+    if (graph.nodes[n].kind == ResultNode::Kind::when && std::isnan(numbers[0][n]) &&
+        std::abs(solver.meter().formula(n, state.time.hi)) > 0)
+      graph.nodes[n].symbol->value = numbers[0][n] = state.time.hi;
+  keep(numbers);
 }
 
 template <>
-std::vector<double> Stepping<double>::results_at(double time) {
+auto Stepping<double>::results_at(double time) -> Numbers {
   State<double> aside = solution_at(time);
-  return solver.meter().measure(aside, time);
+  solver.method().measure(aside, instant_of(aside, settings));
+  Numbers numbers = numbers_of(aside);
+  raise_peaks(numbers, time);
+  return numbers;
 }
 
-/// By Simpson's rule. The fluxes are shifted to the step's own means, so their totals balance.
+/// By the parabola through three steps aside, which lie close together within the step.
 template <>
-void Stepping<double>::add_totals(const std::vector<double> &early) {
-  const ResultGraph &graph = settings.results;
-  if (!graph.has(Kind::total))
-    return;
-  const double start = before.time.hi;
-  const double end = state.time.hi;
-  const std::array times{within_step(start, start, end), (start + end) / 2,
-                         within_step(end, start, end)};
-  std::array samples{early, results_at(times[1]), values};
-  Values means = values;
-  solver.meter().take_mean_fluxes(result, means);
-  for (std::size_t n = 0; n < values.size(); ++n) {
-    const double shift = means[n] - (samples[0][n] + 4 * samples[1][n] + samples[2][n]) / 6;
-    for (Values &sample : samples)
-      sample[n] += graph.nodes[n].kind == Kind::flux ? shift : 0;
-  }
-  // A total of a total needs that one first, also in the middle.
-  for (int n = 0; n < static_cast<int>(values.size()); ++n)
-    if (graph.nodes[n].kind == Kind::total) {
-      std::array<double, 3> f{};
-      for (std::size_t k = 0; k < f.size(); ++k)
-        f[k] = formula_at(graph, n, times[k], samples[k]);
-      samples[1][n] = early[n] + (end - start) * (5 * f[0] + 8 * f[1] - f[2]) / 24;
-      samples[2][n] = values[n] = early[n] + (end - start) * (f[0] + 4 * f[1] + f[2]) / 6;
+auto Stepping<double>::expand_at(double time) -> std::array<Numbers, 3> {
+  const double spacing = std::exp2(std::floor(std::log2((state.time - before.time).hi / 64)));
+  const double middle = std::clamp(time, before.time.hi + 2 * spacing, state.time.hi - 2 * spacing);
+  std::array<Numbers, 3> found{results_at(middle - spacing), results_at(middle),
+                               results_at(middle + spacing)};
+  for (std::size_t k = 0; k < found[0].size(); ++k)
+    for (std::size_t n = 0; n < values.size(); ++n) {
+      const double slope = (found[2][k][n] - found[0][k][n]) / (2 * spacing);
+      const double bend =
+          (found[2][k][n] - 2 * found[1][k][n] + found[0][k][n]) / (spacing * spacing);
+      found[0][k][n] = found[1][k][n] + (time - middle) * (slope + (time - middle) * bend / 2);
+      found[1][k][n] = slope + (time - middle) * bend;
+      found[2][k][n] = bend;
     }
-}
-
-/// By the false position: it bisects along the chord of all results, and steps to that time aside.
-template <>
-double Stepping<double>::locate(int event, std::vector<double> early) {
-  constexpr int most_steps = 30;
-  const ResultGraph &graph = settings.results;
-  const double enough = 1e-2 * settings.time.step_tolerance * (state.time - before.time).hi;
-  Interval bracket{before.time.hi, state.time.hi};
-  Values late = values;
-  double time = HUGE_VAL;
-  for (int step = 0; step < most_steps; ++step) {
-    Interval shares{0, 1};
-    Values chord(late.size());
-    while (shares.width() > 1e-13) {
-      for (std::size_t n = 0; n < chord.size(); ++n)
-        chord[n] = early[n] + shares.middle() * (late[n] - early[n]);
-      const double then = bracket.low + shares.middle() * bracket.width();
-      (holds(graph, event, then, chord) ? shares.high : shares.low) = shares.middle();
-    }
-    const double last = std::exchange(time, bracket.low + shares.high * bracket.width());
-    if (std::abs(time - last) <= enough || time - before.time.hi <= enough)
-      break;
-    Values there = results_at(time);
-    for (std::size_t n = 0; n < there.size(); ++n)
-      there[n] = graph.nodes[n].kind == Kind::total ? chord[n] : there[n];
-    const bool has_come = holds(graph, event, time, there);
-    (has_come ? bracket.high : bracket.low) = time;
-    (has_come ? late : early) = there;
-  }
-  return time;
+  return found;
 }
 
 template <>
@@ -116,33 +79,66 @@ void Stepping<double>::shorten_step(double until) {
 template <>
 void Stepping<double>::update_results() {
   const ResultGraph &graph = settings.results;
-  const Values early = values;
+  const std::vector<double> early = values;
   const auto measure = [&] {
-    values = solver.meter().measure(state, instant_of(state, settings));
-    add_totals(early);
+    solver.method().measure(state, instant_of(state, settings));
+    Numbers found = numbers_of(state);
+    raise_peaks(found, instant_of(state, settings));
+    values = found[0];
+    return found;
   };
-  measure();
+  const auto ends_step = [&](int n) {
+    return n == graph.stop ||
+           std::count(graph.acting_events.begin(), graph.acting_events.end(), n) > 0;
+  };
+  Numbers numbers = measure();
   std::map<int, double> events;
+  double end = state.time.hi;
   for (int n = 0; n < static_cast<int>(values.size()); ++n)
-    if (graph.nodes[n].kind == Kind::when && std::isnan(values[n]) &&
-        holds(graph, n, instant_of(state, settings), values))
+    if (graph.publish(values);
+        graph.nodes[n].kind == ResultNode::Kind::when && std::isnan(values[n]) &&
+        std::abs(solver.meter().formula(n, instant_of(state, settings))) > 0) {
       events[n] = locate(n, early);
+      end = ends_step(n) ? std::min(end, std::max(events[n], before.time.hi + margin_of_stops()))
+                         : end;
+    }
   // An event with the stop's own condition is located apart, and may come out a little later.
   const double slack =
       events.empty() ? 0 : settings.time.step_tolerance * (state.time - before.time).hi;
-  if (const auto stop = events.find(graph.stop); stop != events.end()) {
-    stop->second = std::max(stop->second, before.time.hi + 64 * switch_margin(state.time.hi));
-    if (stop->second < state.time.hi) {
-      shorten_step(stop->second);
-      measure();
-    }
-  }
+  std::map<int, std::vector<double>> delays;
+  std::vector<double> rates;
   for (const auto &[n, time] : events)
-    values[n] = time <= state.time.hi + slack + switch_margin(state.time.hi)
-                    ? std::min(time, state.time.hi)
-                    : NAN;
-  graph.update_formulas(instant_of(state, settings), values);
-  ResultMeter::store(values, state);
+    if (!state.tangents.empty() && time <= end + slack) {
+      const std::array<Numbers, 3> local = expand_at(time);
+      delays[n] = delays_of(n, local, time);
+      rates = n == graph.stop ? local[1][0] : rates;
+    }
+  if (end < state.time.hi) {
+    shorten_step(end);
+    numbers = measure();
+  }
+  for (int n = 0; n < static_cast<int>(values.size()); ++n)
+    if (graph.nodes[n].kind == ResultNode::Kind::peak)
+      search_peak(n, early, numbers);
+  // The last row of a run that stops moves with its event.
+  for (std::size_t k = 1; k < numbers.size(); ++k)
+    for (std::size_t n = 0; n < rates.size(); ++n)
+      numbers[k][n] += std::isfinite(rates[n]) ? rates[n] * delays[graph.stop][k - 1] : 0;
+  bool has_acted = false;
+  for (const auto &[n, time] : events)
+    if (time <= end + slack + switch_margin(end)) {
+      numbers[0][n] = ends_step(n) ? end : std::min(time, end);
+      for (std::size_t k = 1; k < numbers.size(); ++k)
+        numbers[k][n] = delays[n].empty() ? 0 : delays[n][k - 1];
+      has_acted = has_acted || (ends_step(n) && n != graph.stop);
+    }
+  keep(numbers);
+  if (has_acted) {
+    foresee();
+    controller.restart(std::max(state.last_step, before.last_step));
+    controller.store(state.blocks[0].records);
+    solver.method().restart(state);
+  }
 }
 
 } // namespace plume

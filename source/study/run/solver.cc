@@ -1,5 +1,6 @@
 #include <plume/study/run/solver.h>
 
+#include <plume/base/formula/calculus.h>
 #include <plume/fem/contacts.h>
 #include <plume/fem/features/laminates.h>
 #include <plume/fem/space/projection.h>
@@ -8,8 +9,6 @@
 #include <plume/solve/limiters/limiter.h>
 #include <plume/solve/time/stage_boundary.h>
 #include <plume/solve/time/stored_fields.h>
-#include <plume/study/run/feedback.h>
-#include <plume/study/run/flow_coupling.h>
 
 #include <fmt/format.h>
 
@@ -18,26 +17,36 @@
 namespace plume {
 
 template <class Number>
-Solver<Number>::OnMesh::OnMesh(Spaces spaces, const Settings &settings,
-                               SolverStatistics &statistics, Warnings &warnings) {
-  MethodInput<Number> input{{}, {}, statistics};
+Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
+  const Settings &settings = owner.settings;
+  ++owner.statistics.meshes;
+  MethodInput<Number> input{{}, {}, owner.statistics};
+  input.directions = owner.directions;
+  std::vector<Problem *> problems;
   for (auto &space : spaces) {
-    const SpeciesOnMesh<Number> &part =
-        species.emplace_back(std::move(space), settings, species.size(), warnings);
+    SpeciesOnMesh<Number> &part =
+        species.emplace_back(std::move(space), settings, species.size(), owner.warnings);
     input.fields.push_back(part.discretization());
     input.settings.push_back(&part.time);
+    problems.push_back(&part.problem);
   }
-  if constexpr (std::is_same_v<Number, double>)
-    if (settings.flow)
-      method = make_flow_coupling(settings, species, statistics);
-  if (!method)
-    method = settings.application.make_method(input);
   if constexpr (std::is_same_v<Number, double>) {
     if (!settings.results.nodes.empty())
-      meter.emplace(settings, species, *method, statistics);
-    if (!settings.results.unknowns.empty())
-      feedback = make_feedback(settings, *species[0].space, *method, *meter);
+      input.meter = settings.reader.naming(
+          keys::results, [&] { return &meter.emplace(settings.results, input.fields); });
+    if (settings.flow)
+      input.flux = settings.reader.naming(keys::wells, [&] {
+        return &flux.emplace(*species.back().space, *settings.flow, problems, settings.start.hi,
+                             settings.is_steady);
+      });
+    // A screen shares its water by the conductivity.
+    if (flux && flux->wells.loads.size() > settings.flow->wells.size() &&
+        variables_of(settings.problems.back().diffusivity.entries) != 0)
+      settings.reader.cannot_trace(settings.problems.back().diffusivity.entries);
   }
+  for (SpeciesOnMesh<Number> &part : species)
+    part.fit_penalty(input.flux);
+  method = settings.application.make_method(input);
   for (const SpeciesOnMesh<Number> &part : species)
     probes.emplace_back(*part.space, settings.output.probes, part.problem.diffusivity,
                         settings.start.hi);
@@ -70,6 +79,10 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
   } else {
     state.time = settings.start;
     state.blocks.resize(settings.n_species());
+    for (int seed = 0; seed < static_cast<int>(reader.supplied.varied.size()); ++seed)
+      if (reader.untraced->count(seed) == 0)
+        directions.push_back(seed);
+    state.tangents.assign(directions.size(), state);
     set_initial_values(first);
     // Beyond the passes that reach the finest level, two more settle the marks there.
     for (int pass = 0; !settings.is_steady && settings.adaptivity.levels > 0 &&
@@ -82,7 +95,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
       set_initial_values(first);
     }
   }
-  on_mesh = std::make_unique<OnMesh>(std::move(first), settings, statistics, warnings);
+  on_mesh = std::make_unique<OnMesh>(std::move(first), *this);
 
   for (std::size_t p = 0; p < settings.output.probes.size(); ++p)
     if (!on_mesh->probes[0].is_inside(p))
@@ -132,19 +145,24 @@ auto Solver<Number>::make_spaces(const std::shared_ptr<const Mesh> &mesh) const 
 template <class Number>
 void Solver<Number>::set_initial_values(const Spaces &on) {
   const auto time = static_cast<Number>(settings.start);
-  for (std::size_t i = 0; i < on.size(); ++i) {
-    const Space<Number> &own = *on[i];
-    const Expression formula =
-        SmallFeatures(own.shared_mesh, own.element, points_for_projection(own),
-                      {settings.start.hi, settings.start.hi}, warnings)
-            .initial_value(settings.problems[i].initial_value);
-    state.blocks[i].vectors.erase(stored_field);
-    Vector<Number> &u = state.blocks[i].u();
-    u = settings.projection == Projection::gauss_radau
-            ? project_gauss_radau(own, formula, time, settings.scheme.direction[0] > 0)
-            : project(own, formula, time);
-    if (settings.bounds[i])
-      Limiter<Number>(own, *settings.bounds[i]).apply(u);
+  for (std::size_t k = 0; k <= directions.size(); ++k) {
+    const std::optional<int> direction = k > 0 ? std::optional(directions[k - 1]) : std::nullopt;
+    settings.results.publish(settings.results.initial_values(direction), direction);
+    for (std::size_t i = 0; i < on.size(); ++i) {
+      const Space<Number> &own = *on[i];
+      const Expression &written = settings.problems[i].initial_value;
+      const Expression formula =
+          SmallFeatures(own.shared_mesh, own.element, points_for_projection(own),
+                        {settings.start.hi, settings.start.hi}, warnings)
+              .initial_value(along(direction, written));
+      BlockState<Number> &block = (k > 0 ? state.tangents[k - 1] : state).blocks[i];
+      block.vectors.erase(stored_field);
+      block.u() = settings.projection == Projection::gauss_radau
+                      ? project_gauss_radau(own, formula, time, settings.scheme.direction[0] > 0)
+                      : project(own, formula, time);
+      if (settings.bounds[i] && !direction)
+        Limiter<Number>(own, *settings.bounds[i]).apply(block.u());
+    }
   }
 }
 
@@ -152,8 +170,15 @@ template <class Number>
 Summary<Number> Solver<Number>::summary(std::size_t species) {
   const BlockState<Number> &own = state.blocks[species];
   Summary<Number> found = on_mesh->species[species].monitor(own.u());
-  if (species < settings.n_transported())
-    found.wells = method().well_values(state, species);
+  if constexpr (std::is_same_v<Number, double>)
+    if (settings.flow && species < settings.n_transported()) {
+      const double time = state.time.hi + (state.step > 0 ? -1 : 1) * switch_margin(state.time.hi);
+      found.wells = on_mesh->flux->wells.means(own.u());
+      for (std::size_t w = 0; w < found.wells.size(); ++w)
+        if (const auto &carriage = part(species).problem.carriage;
+            carriage && value_at(settings.flow->wells[w].rate, time) > 0)
+          found.wells[w] = value_at(carriage->well_values[w], time);
+    }
   if (const Problem &problem = settings.problems[species]; problem.storage || problem.is_potential)
     found.mass = problem.is_potential ? Number(0.) : space(species).integral(conserved(own));
   return found;
@@ -180,15 +205,13 @@ void Solver<Number>::restart() {
   // At step 0, adaptation would go back to the initial value.
   state.step = std::max(state.step, 1L);
   note_range();
-  if constexpr (std::is_same_v<Number, double>)
-    if (on_mesh->meter)
-      meter().measure(state, instant_of(state, settings));
+  if (on_mesh->meter)
+    method().measure(state, instant_of(state, settings));
 }
 
 template <class Number>
 double Solver<Number>::step_size() {
-  // No automatic step is longer than an eighth of the run.
-  const double longest = settings.time.duration / 8;
+  const double longest = settings.time.duration / settings.least_steps;
   return settings.step ? static_cast<double>(given_step())
                        : std::min(longest, method().automatic_step(state, longest));
 }
@@ -305,11 +328,16 @@ void Solver<Number>::move_to(Spaces next) {
       Limiter<Number>(space(i), *settings.bounds[i], true).apply(own.u());
     for (auto &[name, field] : own.vectors)
       field = transfer(space(i), *next[i], field, settings.adaptivity.base_level);
+    for (BlockStates<Number> &tangent : state.tangents) {
+      StageBoundaries<Number>::restart(tangent.blocks[i]);
+      for (auto &[name, field] : tangent.blocks[i].vectors)
+        field = transfer(space(i), *next[i], field, settings.adaptivity.base_level);
+    }
     if (settings.bounds[i])
       Limiter<Number>(*next[i], *settings.bounds[i]).apply(own.u());
   }
   on_mesh.reset();
-  on_mesh = std::make_unique<OnMesh>(std::move(next), settings, statistics, warnings);
+  on_mesh = std::make_unique<OnMesh>(std::move(next), *this);
   for (BlockState<Number> &block : state.blocks)
     StageBoundaries<Number>::restart(block);
   method().complete(state, !settings.is_steady);

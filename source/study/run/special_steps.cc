@@ -1,6 +1,6 @@
 #include <plume/study/run/stepping.h>
 
-#include <plume/solve/results.h>
+#include <plume/solve/numbers/results.h>
 
 #include <fmt/format.h>
 

@@ -1,8 +1,9 @@
 #include <plume/base/extreme.h>
-#include <plume/base/formula/placeholder.h>
+#include <plume/base/formula/block_symbols.h>
 #include <plume/fem/features/laminates.h>
 #include <plume/fem/space/cell_functions.h>
 #include <plume/io/input/read_problem.h>
+#include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/implicit/solenoidal.h>
 #include <plume/study/run/species_on_mesh.h>
 
@@ -48,14 +49,33 @@ std::optional<double> make_incompressible(const Space<double> &space, const Sett
   return velocity.change;
 }
 
+/// A formula that the mesh has turned into a table no longer shows its constants.
+void note_tables(const Reader &reader, const Problem &written, const Problem &on_mesh) {
+  const auto compare = [&](const Expressions &before, const Expressions &after) {
+    if (before != after)
+      reader.cannot_trace(before);
+  };
+  compare({written.capacity}, {on_mesh.capacity});
+  compare({written.source}, {on_mesh.source});
+  compare(written.diffusivity.entries, on_mesh.diffusivity.entries);
+  for (int patch = 0; patch < written.n_patches(); ++patch)
+    compare({written.boundaries[patch].data, written.boundaries[patch].coefficient},
+            {on_mesh.boundaries[patch].data, on_mesh.boundaries[patch].coefficient});
+  if (written.is_incompressible)
+    reader.cannot_trace(written.flux.velocity);
+}
+
 } // namespace
 
 template <class Number>
 SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
-                                     const Settings &choices, std::size_t species, Warnings &noted)
+                                     const Settings &choices, std::size_t species,
+                                     Warnings &warnings)
     : field(static_cast<int>(species)), space(std::move(functions)),
       problem(choices.problems[species]), scheme(choices.scheme), time(choices.time_of(species)),
-      monitor(*space), settings(choices), warnings(noted) {
+      monitor(*space), settings(choices),
+      follows_flow(!fields_named_by(problem.diffusivity.entries).empty() ||
+                   (problem.carriage && !problem.carriage->dispersivities.empty())) {
   const Interval run{settings.start.hi, settings.end.hi};
   if (problem.is_head) {
     scheme.diffusion = DiffusionMethod::sipg;
@@ -63,12 +83,13 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
   }
   scheme.weighted = !problem.diffusivity_factor.is(1) && problem.kirchhoff.is(0);
   problem.capacity = space->capacity;
-  if (placeholders_in(problem.diffusivity.entries).empty())
-    laminate();
+  if (settings.reader.choice(keys::layers) == Layers::centre)
+    warn_of_moved_edges(space->mesh, run, problem, warnings);
+  else if (fields_named_by(problem.diffusivity.entries).empty())
+    laminate_diffusivity(space->mesh, run, problem.diffusivity, warnings);
   SmallFeatures(space->shared_mesh, space->element, space->points_a_direction, run, warnings)
       .fit(problem);
-  if (!settings.flow)
-    keep_coercive(space->mesh, space->points_a_direction, run, problem, scheme);
+  note_tables(settings.reader, settings.problems[species], problem);
   if constexpr (std::is_same_v<Number, double>) {
     const Reader &reader = *settings.readers[species];
     if (!problem.point_sources.empty())
@@ -80,29 +101,12 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
     if (problem.exact && settings.application.reports_energy_norm)
       energy.emplace(Discretization<double>{*space, settings.problems[species], settings.scheme});
   }
-  unbound = problem;
 }
 
 template <class Number>
-void SpeciesOnMesh<Number>::laminate() {
-  const Interval run{settings.start.hi, settings.end.hi};
-  if (settings.reader.choice(keys::layers) != Layers::centre)
-    laminate_diffusivity(space->mesh, run, problem.diffusivity, warnings);
-  else
-    warn_of_moved_edges(space->mesh, run, problem, warnings);
-}
-
-template <class Number>
-void SpeciesOnMesh<Number>::take(Problem bound_problem) {
-  problem = std::move(bound_problem);
-  if (!placeholders_in(unbound.diffusivity.entries).empty())
-    laminate();
-  if (problem.carriage && !problem.carriage->dispersivities.empty())
-    problem.diffusivity = with_dispersion(problem.diffusivity, problem.flux.velocity,
-                                          problem.carriage->dispersivities);
-  scheme.penalty_factors.reset();
+void SpeciesOnMesh<Number>::fit_penalty(const DarcyFlux *flux) {
   keep_coercive(space->mesh, space->points_a_direction, {settings.start.hi, settings.end.hi},
-                problem, scheme);
+                problem, scheme, follows_flow ? std::optional(flux->make_floor()) : std::nullopt);
 }
 
 namespace {

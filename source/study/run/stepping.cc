@@ -1,6 +1,8 @@
+#include <plume/base/formula/calculus.h>
 #include <plume/base/interruption.h>
 #include <plume/fem/numerical_flux.h>
 #include <plume/fem/space/space_error.h>
+#include <plume/io/input/read_problem.h>
 #include <plume/solve/policy.h>
 #include <plume/solve/time/stored_fields.h>
 #include <plume/study/run/stepping.h>
@@ -16,21 +18,89 @@ Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Co
                            SolverStatistics &spent)
     : summaries(choices.n_species()), settings(choices), solver(solution), state(solver.state),
       console(speaker), statistics(spent), controllers(choices.n_species(), Controller({}, {})),
-      controller(controllers[0]),
-      foresight(
-          {{settings.start.hi, settings.end.hi}, base_cell_size(), settings.time.step_tolerance}),
-      differences(choices.n_species()) {
+      controller(controllers[0]), foresight({}), differences(choices.n_species()) {
   summarize();
   for (std::size_t i = 0; i < settings.n_species(); ++i) {
     controllers[i] = Controller(state.blocks[i].records, latest_range(i));
-    foresight.add(settings.results.at_rest(settings.problems[i]), *settings.mesh_plan.coarse,
-                  {controllers[i].initial.low, controllers[i].initial.high});
+
     early_sizes.push_back(std::max(-latest_range(i).low, latest_range(i).high));
     last_finite_ranges.push_back(state.blocks[i].range);
   }
   if constexpr (std::is_same_v<Number, double>)
     if (!settings.results.nodes.empty())
       start_results();
+  foresee();
+}
+
+/// A rate counts as the source of a further species, and so does each equation of a tangent.
+template <class Number>
+void Stepping<Number>::foresee() {
+  const ResultGraph &graph = settings.results;
+  const CoarseMesh &coarse = *settings.mesh_plan.coarse;
+  foresight = Foresight(
+      {{settings.start.hi, settings.end.hi}, base_cell_size(), settings.time.step_tolerance});
+  // A resumed run must foresee the same as the first.
+  std::vector<double> known = graph.initial_values();
+  for (const int n : graph.acting_events)
+    known[n] = values[n];
+  const auto add = [&](Problem problem, const Interval &range,
+                       const std::optional<int> &direction) {
+    problem.transform([&](const Expression &formula) {
+      const Expression plain = graph.foreseen(formula, known);
+      return direction ? variation(plain, *direction) : plain;
+    });
+    foresight.add(problem, coarse, range);
+  };
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    add(settings.problems[i], controllers[i].initial, {});
+  floors.assign(graph.nodes.size(), 0);
+  int next = static_cast<int>(settings.n_species());
+  for (const std::vector<int> *nodes : {&graph.acting, &graph.passive})
+    for (const int n : *nodes) {
+      Problem rate;
+      rate.source = graph.nodes[n].formula;
+      add(rate, controllers[0].initial, {});
+      floors[n] = 1e-2 * foresight.expected_change(next++, HUGE_VAL);
+    }
+  for (const int direction : solver.directions)
+    for (std::size_t i = 0; i < settings.n_species(); ++i)
+      add(settings.problems[i], controllers[i].initial, direction);
+}
+
+template <class Number>
+std::vector<std::vector<double>> Stepping<Number>::derivatives() {
+  std::vector<std::vector<double>> all(state.tangents.size());
+  for (std::size_t k = 0; k < all.size(); ++k)
+    for (const int node : settings.results.columns)
+      all[k].push_back(std::isnan(values[node])
+                           ? NAN
+                           : state.tangents[k].records.at(run_records::results)[node].hi);
+  return all;
+}
+
+/// A tangent may err by ten tolerances of its own size.
+template <class Number>
+double Stepping<Number>::tangent_error(double tolerance) {
+  constexpr double slack = 10;
+  // Below this share of u over the constant, a tangent is the noise of the solves.
+  constexpr double noise = 1e-7;
+  const Reader &reader = settings.reader;
+  double worst = 0;
+  for (std::size_t k = 0; k < result.tangents.size(); ++k) {
+    const double constant = std::abs(
+        reader.formula(keys::results, reader.supplied.varied[solver.directions[k]], 0).value().hi);
+    worst = std::max(worst, result.tangents[k].other_error / (slack * tolerance));
+    for (std::size_t i = 0; i < summaries.size() && result.tangents[k].has_error(); ++i) {
+      BlockState<Number> &own = state.tangents[k].blocks[i];
+      own.range.high = std::max(own.range.high, largest_deviation(solver.space(), conserved(own)));
+      const double floor = constant > 0 ? noise * latest_range(i).magnitude() / constant : 0;
+      worst = std::max(worst, error_size(solver.space(), *result.tangents[k].blocks[i].error,
+                                         conserved(own), slack * tolerance,
+                                         std::max({own.range.high, floor, 1e-120}))
+                                  .value);
+    }
+  }
+  return worst;
 }
 
 template <class Number>
@@ -69,8 +139,9 @@ auto Stepping<Number>::stride_towards(const Quad &target, Number length, const c
     return {length, Quad(static_cast<Number>(state.time) + length), limit};
   // A last step that differs by round-off alone keeps its size, and with that its operators.
   // At a switch it must not, or its last stage could lie beyond.
-  if (std::abs(left.hi - plain) <
-      (settings.step || !foresight.has_switches() ? slack : switch_margin(target.hi) / 4))
+  if (std::abs(left.hi - plain) < (!settings.time.lands_on_switches || !foresight.has_switches()
+                                       ? slack
+                                       : switch_margin(target.hi) / 4))
     return {length, target, limit};
   return {static_cast<Number>(left), target, limit, true};
 }
@@ -100,6 +171,16 @@ Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter) {
     for (std::size_t i = 0; i < summaries.size(); ++i)
       worst.include(error_size(solver.space(), *result.blocks[i].error, conserved(state.blocks[i]),
                                tolerance, latest_scale(i, tolerance)));
+    // A tangent that starts from nothing has the same relative error at any step. So tangents
+    // shorten a step only by so much.
+    constexpr double most_shortening = 64;
+    const double of_run =
+        settings.least_steps * static_cast<double>(state.last_step) / settings.time.duration;
+    if (!result.tangents.empty() && !settings.step)
+      worst.include(std::min(tangent_error(tolerance),
+                             std::pow(most_shortening, result.error_order) *
+                                 std::max(worst.value, std::pow(of_run, result.error_order))),
+                    worst.place);
     return worst;
   };
   const Extreme plain = measure();
@@ -159,7 +240,7 @@ StepRequest Stepping<Number>::request(bool wants_error) const {
   const bool is_implicit = settings.time.convection == ConvectionSteps::implicit_where_it_pays
                                ? controller.has_implicit_convection
                                : settings.time.convection == ConvectionSteps::always_implicit;
-  StepRequest all{wants_error, is_implicit, {}};
+  StepRequest all{wants_error, is_implicit, {}, floors};
   for (std::size_t species = 0; species < state.blocks.size(); ++species) {
     const BlockState<Number> &own = state.blocks[species];
     const double negligible = 1e-3 * settings.time.step_tolerance * scale(species);
@@ -196,6 +277,8 @@ void Stepping<Number>::take_steady_step() {
 template <class Number>
 void Stepping<Number>::step() {
   Interruption::check(solver.space().mesh.comm);
+  if constexpr (std::is_same_v<Number, double>)
+    cross_switches();
   settings.is_steady                              ? take_steady_step()
   : settings.step                                 ? take_given_step()
   : state.step < static_cast<long>(script.size()) ? take_scripted_step()
@@ -208,7 +291,7 @@ void Stepping<Number>::step() {
 template <class Number>
 bool Stepping<Number>::looks_back() const {
   return settings.output.interval || settings.steady_tolerance ||
-         settings.results.has(ResultNode::Kind::total) ||
+         settings.results.has(ResultNode::Kind::peak) ||
          settings.results.has(ResultNode::Kind::when);
 }
 

@@ -16,6 +16,22 @@ inline Expression derivative(const Expression &expression, int direction) {
   return derivative(expression, static_cast<Variable>(direction));
 }
 
+/// A root has no slope at zero, and there a derivative counts as zero.
+inline Expression if_finite(const Expression &slope) {
+  return choose(call(Op::less, call(Op::abs, slope), HUGE_VAL), slope, 0.);
+}
+
+/// The first-order change of a formula at a fixed u. The constant with the seed `direction` changes
+/// by 1, and each block that the formula names by its tangent.
+Expression variation(const Expression &formula, int direction);
+/// The direction in which only blocks change.
+inline constexpr int no_constant = -1;
+
+/// The formula itself for the solution, and its variation for a tangent.
+inline Expression along(const std::optional<int> &direction, const Expression &formula) {
+  return direction ? if_finite(variation(formula, *direction)) : formula;
+}
+
 /// The coefficients of 1, u, u^2, ..., if the expression is a polynomial in u of at most `degree`.
 /// Other species count towards that degree, unless they are given.
 std::optional<Expressions> polynomial_in_u(const Expression &expression, int degree,

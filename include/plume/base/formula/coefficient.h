@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <plume/base/formula/interval.h>
 
 namespace plume {
@@ -18,6 +19,17 @@ public:
   virtual void evaluate(int n, const Arguments &arguments, double *result) const = 0;
   /// The derivative of `self`, which is this at some arguments. By default a central difference.
   virtual Expression slope(int argument, const Expression &self) const;
+  /// What it adds to variation(self) at fixed arguments, and the seeds that it was made from.
+  virtual Expression variation(int /*direction*/, const Expression & /*self*/) const { return 0.; }
+  virtual std::vector<int> seeds() const { return {}; }
+  /// Unless null, a run changes its values in place, and counts the changes here. It then counts as
+  /// depending on t.
+  virtual const long *revision() const { return nullptr; }
+  /// Such a one returns a quick way to evaluate it again and again at the same arguments.
+  virtual std::function<void(double *)> at_points(int /*n*/, const Arguments & /*points*/) const {
+    return nullptr;
+  }
+
   /// The length of that difference.
   virtual double difference_step(int /*argument*/) const { return 1; }
 

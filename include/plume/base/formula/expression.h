@@ -35,6 +35,9 @@ public:
   Expression(Variable variable);
   /// The value of another species. It counts as depending on u, and shares u's interval.
   static Expression species(int index);
+  /// A zero whose derivative by that constant of the problem is 1. It is not folded away, and so
+  /// variation() can follow it through any formula.
+  static Expression seed(int constant);
   static Expression make(Op op, const std::vector<Expression> &arguments);
   /// The coefficient at x, y, z and t.
   Expression(std::shared_ptr<const Coefficient> coefficient,
@@ -56,8 +59,10 @@ public:
 
   bool depends_on(Variable variable) const { return (variables() & bit(variable)) != 0; }
   bool depends_only_on(Variables allowed) const { return (variables() & ~allowed) == 0; }
-  bool is_constant() const { return op() == Op::number; }
-  bool is(double constant) const { return is_constant() && value() == constant; }
+  /// The constants whose seeds it holds, in rising order.
+  const std::vector<int> &seeds() const;
+  bool is_constant() const { return variables() == 0; }
+  bool is(double constant) const { return is_constant() && seeds().empty() && value() == constant; }
 
   bool operator==(const Expression &other) const { return node == other.node; }
   /// An arbitrary order, for maps.

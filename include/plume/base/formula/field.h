@@ -101,14 +101,13 @@ public:
 
   Field(const Expressions &outputs, int n_blocks, int points_per_block, const Locate &locate);
 
-  void set_time(Scalar<T> time) { program.set_time(time); }
+  /// It also follows the coefficients that have changed.
+  void set_time(Scalar<T> time);
 
   /// Returns an array for each output, valid until the next call.
   const T *const *evaluate(int block, const T *u = nullptr) {
-    const std::size_t n_stored = stored.size();
-    for (std::size_t i = 0; i < n_stored; ++i)
-      inputs[i] = cache.at(arrays[block * n_stored + i]);
-    inputs[n_stored] = u;
+    point_at(block, 0);
+    inputs[stored.size()] = u;
     return program.run(block_size, inputs.data());
   }
   /// `others` is indexed by species.
@@ -119,8 +118,7 @@ public:
   }
   /// The same at one of the block's points, where u has that value.
   const T *const *evaluate_point(int block, int q, const T &u, const T *const *others) {
-    for (std::size_t i = 0; i < stored.size(); ++i)
-      inputs[i] = cache.at(arrays[block * stored.size() + i]) + q;
+    point_at(block, q);
     inputs[stored.size()] = &u;
     for (std::size_t i = 0; i < used.size(); ++i)
       inputs[stored.size() + 1 + i] = others[used[i]] + q;
@@ -128,9 +126,27 @@ public:
   }
 
 private:
+  /// A coefficient that a run changes in place.
+  struct Changing {
+    const long *revision;
+    long known;
+    std::function<void(double *)> evaluate;
+    std::vector<T> values;
+  };
+
+  void point_at(int block, int q) {
+    const std::size_t n_fixed = stored.size() - changing.size();
+    for (std::size_t i = 0; i < n_fixed; ++i)
+      inputs[i] = cache.at(arrays[block * n_fixed + i]) + q;
+    for (std::size_t i = 0; i < changing.size(); ++i)
+      inputs[n_fixed + i] = &changing[i].values[std::size_t(block) * block_size + q];
+  }
+
   int block_size;
   std::vector<int> used;
+  /// Those that change come last.
   Expressions stored;
+  std::vector<Changing> changing;
   Program<T> program;
   ArrayPool<T> cache;
   std::vector<std::size_t> arrays;

@@ -3,6 +3,7 @@
 #include <plume/base/formula/coefficient.h>
 #include <plume/fem/features/small_features.h>
 #include <plume/fem/problem/scheme.h>
+#include <plume/fem/space/cell_functions.h>
 
 /// Where a material's edge runs through a cell, the cell gets the properties of the laminate that
 /// it holds. All functions are collective.
@@ -25,8 +26,9 @@ inline constexpr double most_contrast_in_cell = 8;
 /// The automatic penalty assumes that a cell's faces see about the D of its inside. Where they see
 /// far more, this raises the penalty by the ratio. Where that would be huge, it gives D a floor in
 /// the cell. The weak forms take `n_points` a direction. Collective.
+/// If D names a block, the floor is a function of degree 0, and PenaltyFactors::refit sets both.
 void keep_coercive(const Mesh &mesh, int n_points, const Interval &run, Problem &problem,
-                   Scheme &scheme);
+                   Scheme &scheme, const std::optional<CellFunction> &changing_floor = {});
 
 /// The positions within the extent at which a condition on that coordinate alone turns.
 std::vector<double> jump_positions(const Expressions &formulas, int direction,

@@ -34,7 +34,7 @@ public:
   /// These two need all integrands linearized, and no kernel. Where the last integrand gives
   /// weights, `tables` takes the place of w.
   void add_transposed(int field, const Vector<Number> &w, Vector<Number> &sum,
-                      PointValues<Number> *by_weights);
+                      PointValues<Number> *by_weights, const Stage<Number> &stage = {});
   void add_matrix(int field, SparseRows &rows);
 
   /// Adds what multiplies grad v in the cells, and v on each face's inner side.

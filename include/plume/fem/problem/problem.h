@@ -179,7 +179,7 @@ struct Problem {
   std::vector<Constraint> constraints;
   /// For each part of the mesh's regions, whether it holds the species. Empty: all do.
   std::vector<bool> home_regions;
-  /// Unless empty, the velocity is a placeholder for the Flow's.
+  /// Unless empty, the velocity is a symbol for the Flow's.
   std::optional<Carriage> carriage;
   /// Whether u is the head of the Flow. Its flux is then -f D (grad u + drive).
   bool is_head = false;

@@ -2,6 +2,7 @@
 
 #include <plume/base/tensor.h>
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -17,6 +18,15 @@ enum class PreconditionerKind { automatic, jacobi, multilevel, block_ilu, direct
 /// Which paper's constant a given penalty is.
 enum class PenaltyConstant { c_w, omega };
 
+/// Factors on the automatic penalty, for each cell of one mesh.
+struct PenaltyFactors {
+  std::vector<double> of_cells;
+  /// Unless null, the diffusivity names a block, and this fits the factors to it. Collective.
+  std::function<void(double time)> refit = nullptr;
+  /// Whether it does so more than once.
+  bool vary = false;
+};
+
 /// The choices that turn a problem into weak forms, and say how those are computed.
 struct Scheme {
   /// The theta of the term -theta {D grad v . n} [u].
@@ -31,8 +41,8 @@ struct Scheme {
   DiffusionMethod diffusion = DiffusionMethod::ldg;
   std::optional<double> penalty;
   PenaltyConstant penalty_constant = PenaltyConstant::c_w;
-  /// On the automatic penalty, for each cell of one mesh. Null if all are 1.
-  std::shared_ptr<const std::vector<double>> penalty_factors;
+  /// Null if all are 1.
+  std::shared_ptr<PenaltyFactors> penalty_factors;
   /// LDG takes u from upstream of this direction, and q from downstream. No likely face is parallel
   /// to it.
   Point direction{1, 0.7548776662466927, 0.5698402909980532};

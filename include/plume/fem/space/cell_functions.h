@@ -6,22 +6,32 @@
 
 namespace plume {
 
-/// Turns functions that are polynomials on each cell of one mesh into formulas.
-class CellFunctions {
+/// A function that is a polynomial on each cell of one mesh, as a coefficient of formulas. It is
+/// zero at first. Its tangents serve variation().
+class CellFunction {
 public:
-  explicit CellFunctions(const Space<double> &functions)
-      : space(functions), cell(cell_number(space.mesh)) {}
+  /// Piola's map takes a field on the reference cell to the cell, and keeps each face's flux.
+  enum class Map { value, gradient, piola };
 
-  /// A copy of v. Collective.
-  Expression value(Vector<double> v) const;
-  Expressions gradient(Vector<double> v) const;
-  /// From each owned and ghost cell's coefficients, component by component, of a field on the
-  /// reference cell. Piola's map takes it to the cell, which keeps the flux through each face.
-  Expressions flux(const Element &element, std::vector<double> coefficients) const;
+  /// `cell` is the mesh's cell_number(). Unless it `varies`, it must have its values before a term
+  /// is made from it.
+  CellFunction(const Space<double> &functions, const Expression &cell, bool varies,
+               Map map = Map::value, const std::optional<Element> &element = {});
+
+  /// These set the function, or its tangent in that direction. The first takes each owned and ghost
+  /// cell's coefficients, component by component. The second is collective.
+  void set(const std::optional<int> &direction, std::vector<double> coefficients) const;
+  void set(const std::optional<int> &direction, Vector<double> v) const;
+  /// It grows whenever the function changes.
+  long revision() const;
+
+  Expressions components;
 
 private:
+  class Polynomials;
+  class Component;
   const Space<double> &space;
-  Expression cell;
+  std::shared_ptr<Polynomials> polynomials;
 };
 
 /// Each rate times the polynomial d with (d, v) = v(position). The cells that meet at the position

@@ -58,8 +58,8 @@ struct DataSet {
   /// Whether t stands for the argument of a function, and `times` for its range.
   bool is_function = false;
   Remarks remarks{};
-  /// Of a series: the times at which its first component was given.
-  std::vector<double> row_times{};
+  /// Under DataRequest::wants_rows: the time and the values of each row, with NaN at the gaps.
+  std::vector<std::vector<double>> columns{};
   /// Whether a raster has a gap there that no option fills. Empty if it has none.
   std::function<bool(const Point &)> lacks{};
 };
@@ -75,6 +75,8 @@ struct DataRequest {
   TableOptions options{};
   /// The date at which t is 0. Empty: the earliest in the file.
   std::optional<Date> zero{};
+  /// Whether a series is wanted row by row, in which times may repeat, and not as a formula.
+  bool wants_rows = false;
 };
 
 /// Goes by the file's content. Each mistake is an InputError that names the file.

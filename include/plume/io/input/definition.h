@@ -63,7 +63,8 @@ struct Definition {
   void (*configure)(Settings &) = nullptr;
   MakeMethod<double> method = nullptr;
   /// Unless null, it may return another definition, for parameters that the method cannot take.
-  const Definition *(*stand_in)(const Reader &) = nullptr;
+  /// Of the settings, it sees the reader, the problems and the results.
+  const Definition *(*stand_in)(const Settings &) = nullptr;
   /// Needed only if `configure` may ask for quad precision.
   MakeMethod<Quad> method_in_quad_precision = nullptr;
 };

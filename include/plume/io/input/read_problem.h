@@ -8,7 +8,7 @@
 #include <plume/mesh/mesh.h>
 #include <plume/physics/diffusivity.h>
 #include <plume/physics/keys.h>
-#include <plume/solve/results.h>
+#include <plume/solve/numbers/results.h>
 
 #include <set>
 
@@ -20,6 +20,7 @@ extern const Key initial_value;
 extern const Key exact_solution;
 extern const Key results;
 extern const Key scalars;
+extern const Key scalar_constraints;
 extern const Key stop_when;
 extern const Key conductivity;
 extern const Key region_conductivity;
@@ -57,7 +58,8 @@ void check_parabolic(const Reader &reader, const std::vector<Problem> &problems,
 
 /// With the results, the scalars and the event that stops the run. A head counts as the last of the
 /// `problems`, and its flux as the fields after that.
-ResultGraph read_results(const Reader &reader, const std::vector<Problem> &problems,
+/// A result that is a formula takes the place of its name in the problems.
+ResultGraph read_results(const Reader &reader, std::vector<Problem> &problems,
                          const CoarseMesh &coarse);
 
 /// Whether the section Flow sets anything.
@@ -65,7 +67,7 @@ bool has_flow(const Parameters &parameters);
 /// Whether the Flow has wells alone, for a given velocity.
 bool only_corrects_velocity(const Reader &reader);
 FlowProblem read_flow(const Reader &reader);
-/// The head's equation, in which the species are placeholders.
+/// The head's equation, in which the species are symbols.
 Problem read_head(const Reader &reader, const std::vector<Problem> &species,
                   const CoarseMesh &coarse);
 

@@ -16,7 +16,7 @@ extern const Key data;
 extern const Key study_constants;
 } // namespace keys
 
-class LiveValue;
+class NumberSymbol;
 
 /// Each constant of Study/Constants, with its entries.
 using SweptConstants = std::vector<std::pair<std::string, std::vector<std::string>>>;
@@ -32,6 +32,8 @@ struct Supplied {
   std::map<std::string, DataSet> files{};
   /// Likewise.
   std::shared_ptr<const SweptConstants> sweep{};
+  /// The constants that a run is to be differentiated by. Their places here are their seeds.
+  std::vector<std::string> varied{};
 };
 
 /// Gives the formulas of a parameter file their names: constants, data, species and results.
@@ -46,14 +48,14 @@ public:
 
   Supplied supplied;
   /// Of the results and the scalars, by name.
-  std::map<std::string, std::shared_ptr<LiveValue>> live_values;
+  std::map<std::string, std::shared_ptr<NumberSymbol>> numbers;
 
 private:
   SweptConstants read_sweep() const;
   void read_constants(std::size_t run);
   void read_data_files();
   void read_species();
-  /// Makes placeholders of head, q_x and their like.
+  /// Makes symbols of head, q_x and their like.
   void name_flow();
   void name_results();
   /// And the gradients, as the formulas of species `own` name them.

@@ -6,7 +6,7 @@
 #include <plume/io/input/definition.h>
 #include <plume/io/input/mesh_plan.h>
 #include <plume/io/output/recorder.h>
-#include <plume/solve/results.h>
+#include <plume/solve/numbers/results.h>
 
 #include <algorithm>
 #include <deque>
@@ -71,7 +71,8 @@ struct Settings {
   TimeSettings time_of(std::size_t species) const;
 
   const Reader &reader;
-  const Definition &application;
+  /// The one that was asked for, or its stand-in.
+  Definition application;
   MeshPlan mesh_plan;
   /// For each species.
   std::deque<Reader> species_readers;
@@ -79,6 +80,8 @@ struct Settings {
   std::vector<Problem> problems;
   std::optional<FlowProblem> flow;
   ResultGraph results;
+  /// If a switch in t moves with a constant that has a tangent: all switches in t.
+  Expressions switches;
   std::vector<std::optional<Interval>> bounds;
   std::optional<TypicalStates> typical;
   /// Whether the data keeps it from being negative.
@@ -102,6 +105,9 @@ struct Settings {
   bool is_in_study = false;
   /// On the automatic steps that the error does not limit.
   double step_factor = 1;
+  /// A history has this many rows, however calm the run.
+  static constexpr double usual_least_steps = 8;
+  double least_steps = usual_least_steps;
   /// False if a caller has set the solution.
   bool has_given_initial_value = true;
   std::optional<double> steady_tolerance;
@@ -116,6 +122,7 @@ private:
   void read_output();
   void read_implicitness();
   void couple_problems();
+  void find_switches();
 };
 
 Element read_element(const Reader &reader, Shape shape, bool is_affine);

@@ -6,8 +6,7 @@ namespace plume {
 
 /// A flux at the quadrature points.
 struct PointFluxes {
-  /// this = own this + factor other. An empty one counts as zero.
-  void combine(double own, double factor, const PointFluxes &other);
+  void add(const PointFluxes &other);
 
   /// For each batch of cells, an array for each component.
   std::vector<Simd> cells;
@@ -18,8 +17,8 @@ struct PointFluxes {
 /// q = -K (grad h + drive), as those parts of the head's terms give it. On the faces it is their
 /// numerical flux, so each cell's outflow is what the discrete equation says. `faces` are all of
 /// the mesh's, and h has its ghosts. Collective.
-PointFluxes darcy_flux(System<double> &head, unsigned parts, const FacePoints<double> &faces,
-                       const Stage<double> &stage, const Vector<double> &h);
+PointFluxes point_fluxes(System<double> &system, unsigned parts, const FacePoints<double> &faces,
+                         const Stage<double> &stage, const Vector<double> &h);
 
 /// Builds a Raviart-Thomas field of the space's degree from a flux at the quadrature points. It
 /// takes the faces' numerical fluxes as its normal part, has a given divergence, and is otherwise
@@ -33,8 +32,8 @@ public:
   static Vector<double> outflow(const Space<double> &space, const FacePoints<double> &faces,
                                 const PointFluxes &flux);
 
-  /// For CellFunctions::flux(). `divergence` has its integrals against the basis, of which the
-  /// first must be the outflow. Collective.
+  /// For Piola's map of a CellFunction. `divergence` has its integrals against the basis, of which
+  /// the first must be the outflow. Collective.
   std::vector<double> coefficients(const FacePoints<double> &faces, const PointFluxes &flux,
                                    const Vector<double> &divergence) const;
 

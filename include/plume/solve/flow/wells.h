@@ -14,7 +14,6 @@ public:
   Wells(const Space<double> &functions, const std::vector<Well> &given,
         const Diffusivity &conductivity, double time);
 
-  std::vector<double> rates(double time) const;
   /// The sum of rate / volume over each well's cells.
   Vector<double> density(const std::vector<double> &rates) const;
   /// The mean of v over each well's cells.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/solve/implicit/border.h>
 #include <plume/solve/implicit/preconditioner.h>
 #include <plume/solve/implicit/statistics.h>
 #include <plume/solve/policy.h>
@@ -15,7 +16,9 @@ public:
 
   /// Adds the solution for the right side r to x, and uses r up. The goal's scale counts in units
   /// of the largest of the fields' `sizes`, which are their root mean squares.
-  void solve(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x);
+  /// A border gets its `change`.
+  void solve(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x,
+             Border *border = nullptr);
 
   /// By the preconditioner of the last solve.
   Vectors approximate_solution(const Vectors &r);
@@ -30,7 +33,9 @@ public:
 private:
   void choose_first();
   void prepare();
-  int iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x);
+  int iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x, Border *border);
+  int iterate_with(Border &border, const Gmres::Maps &maps, const Goal &goal, Vectors &r,
+                   Vectors &x);
 
   StageEquations &equations;
   const Space<double> &space;

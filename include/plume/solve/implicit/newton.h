@@ -11,8 +11,10 @@ public:
   Newton(System<double> &system, StageEquations::Members members, SolverStatistics &statistics);
 
   /// u holds a guess, which must not lie beyond a pole of the source. Throws NotConverged or
-  /// NotFinite.
+  /// NotFinite. For a tangent it takes one step, with the derivative at hand.
   void solve(const Fields &known, Vectors &u);
+  /// Takes the derivative at the solution itself, for tangents.
+  void linearize(Vectors &u, const Fields &known);
   /// If it fails, it keeps u, notes the failure and returns false.
   bool try_solve(const Fields &known, Vectors &u);
 
@@ -33,6 +35,8 @@ public:
 
   StageEquations equations;
   LinearSolver linear;
+  /// Unless null, its numbers are unknown too.
+  Border *border = nullptr;
   /// On the error in u, relative to its size.
   double tolerance = 1e-12;
   /// Whether every step may leave that error.
@@ -57,6 +61,12 @@ private:
   /// Throws NotConverged with the formula and the place that are likely to blame.
   [[noreturn]] void fail(const std::string &symptom, const Fields &known, Vectors &u);
   void linearize(const Vectors &u, const std::vector<double> &least_sizes);
+  void solve_tangent(const Fields &known, Vectors &u);
+  /// Takes the change, which is the last.
+  void finish(Vectors &u);
+  /// Whether the change is negligible. `share` gets its largest part of a field's unit.
+  bool is_small(const Vectors &u, std::vector<double> &least_units, std::vector<double> &units,
+                double &share);
 
   const Space<double> &space;
   Vectors residual;

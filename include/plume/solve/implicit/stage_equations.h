@@ -23,10 +23,12 @@ public:
     return system.terms(number(i), (members[i].second | storage_part) & among);
   }
   Storage *storage(int i) const { return system.storage(number(i)); }
-  double inertia_of(int i) const { return system.is_potential(number(i)) ? 0 : inertia; }
+  double inertia_of(int i) const {
+    return system.is_potential(number(i)) && !field(i).problem.is_head ? 0 : inertia;
+  }
   /// Those of field i that depend on field j.
   std::vector<Term<double> *> terms_in(int i, int j) const;
-  ReactionMeter<double> &reaction(int i) { return system.reactions[number(i)]; }
+  ReactionMeter<double> &reaction(int i) { return system.reactions.at(number(i)); }
   /// Without data, as derivatives take it.
   Stage<double> homogeneous(int i) const {
     Stage<double> stage{stages[i].time, nullptr, nullptr, stages[i].speeds, stages[i].weights};

@@ -9,6 +9,9 @@ namespace plume {
 /// What a run has spent so far.
 struct SolverStatistics {
   Timings timings;
+  long meshes = 0;
+  /// Those that have been set up to be solved.
+  long systems = 0;
   long solves = 0;
   long iterations = 0;
   long preconditioners = 0;

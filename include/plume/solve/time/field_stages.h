@@ -20,8 +20,9 @@ namespace plume {
 template <class Number>
 class FieldStages {
 public:
-  FieldStages(System<Number> &all, int number, const TimeSettings &choices,
-              SolverStatistics &spent);
+  /// A tangent has a direction, and the stages of the solution as its `base`.
+  FieldStages(System<Number> &all, int number, const TimeSettings &choices, SolverStatistics &spent,
+              FieldStages *of_solution = nullptr, const std::optional<int> &direction = {});
 
   StableSteps &control();
   /// The values over which wave speeds are taken.
@@ -39,6 +40,12 @@ public:
   /// Evaluates E on stage i - 1 and, in the same pass, sums all of stage i that is known. `others`
   /// has that stage of all fields. Unless it `keeps_start`, the last stage may overwrite u.
   void add_explicit(int i, const Stage<Number> &others, bool keeps_start);
+  /// What a tangent conserves also holds M^-1 M' u, with M' the mass of the capacity's change.
+  /// These take that for the solution's u, and give what is left of a conserved function.
+  void follow_capacity(const Vector<Number> &u);
+  const Vector<Number> *without_capacity(const Vector<Number> *conserved);
+  /// For a head with a Storage: what is known of u itself at stage i. Otherwise it is null.
+  const Vector<Number> *known_value(int i);
   /// Makes the sum `known`, and the latest stage a guess.
   void begin_solve(int i, double factor, bool extrapolates);
   /// `added` is the mass of the solver's correction.
@@ -66,6 +73,9 @@ public:
   /// u at the latest stage. With a storage, the stages above are those of W.
   Vector<Number> &values() { return has_own_values ? own_values : *latest; }
   BlockResult<Number> result;
+  const bool is_potential;
+  /// Empty unless a tangent's capacity changes.
+  Vector<Number> shift;
 
 private:
   void keep_slopes();
@@ -105,7 +115,13 @@ private:
   /// E' while stages are aligned, else null.
   Vector<Number> *explicit_rate = nullptr;
 
-  const bool is_potential;
+  FieldStages *const base;
+  const Expression capacity_change;
+  std::optional<Field<Pack<Number>>> capacity_changes;
+  Vector<Number> lowered;
+  /// Those of u itself, for known_value().
+  std::map<int, Vector<Number>> value_slopes;
+  bool is_aligned = false;
   const bool has_own_values;
   Vector<Number> own_values;
   std::array<Vector<Number>, 2> buffers;

@@ -34,9 +34,11 @@ inline constexpr const char *largest_step = "largest step";
 inline constexpr const char *at_rest = "at rest";
 /// It holds the value of each node of the results.
 inline constexpr const char *results = "results";
-/// It holds, for each unknown result, its last rate of change and its least and greatest value.
-inline constexpr const char *feedback = "feedback";
-inline constexpr std::array all{largest_step, at_rest, results, feedback};
+/// It holds the least and the greatest value of each node so far.
+inline constexpr const char *ranges = "ranges of results";
+/// Only release 1.2 wrote this, and nothing reads it.
+inline constexpr const char *unused = "feedback";
+inline constexpr std::array all{largest_step, at_rest, results, ranges, unused};
 } // namespace run_records
 
 /// A State has one of these for each field.
@@ -55,15 +57,22 @@ struct BlockState {
   std::vector<Number> integrated_data;
 };
 
-/// All that the next step depends on. A checkpoint holds it, and adaptation transfers it.
+/// The fields, and in its records the numbers.
 template <class Number>
-struct State : Clock<Number> {
+struct BlockStates {
   Records records;
   std::vector<BlockState<Number>> blocks;
 };
 
+/// All that the next step depends on. Adaptation transfers it, and a checkpoint holds all but the
+/// tangents. Those are the derivatives by the constants of MethodInput::directions.
 template <class Number>
-std::vector<const Vector<Number> *> solutions_of(const State<Number> &state) {
+struct State : Clock<Number>, BlockStates<Number> {
+  std::vector<BlockStates<Number>> tangents;
+};
+
+template <class Number>
+std::vector<const Vector<Number> *> solutions_of(const BlockStates<Number> &state) {
   std::vector<const Vector<Number> *> all;
   for (const BlockState<Number> &block : state.blocks)
     all.push_back(&block.u());
@@ -91,8 +100,10 @@ struct TimeSettings {
   double step_tolerance = 1e-4;
   /// Whether the user has left the first to the policy.
   bool has_automatic_tolerance = false;
-  /// Whether steps are automatic. They then end at the formulas' switches.
+  /// Whether steps are automatic, and whether they end at switches and events.
   bool is_controlled = false;
+  bool lands_on_switches = false;
+  bool is_steady = false;
   double start = 0;
   /// From the start to the end of the run.
   double duration = 1;
@@ -103,7 +114,7 @@ template <class Number>
 Number time_in_step(const TimeSettings &settings, Number time, const Quad &start, Number step) {
   const auto plain = static_cast<double>(time);
   const double inside =
-      settings.is_controlled ? within_step(plain, start.hi, (start + step).hi) : plain;
+      settings.lands_on_switches ? within_step(plain, start.hi, (start + step).hi) : plain;
   return inside == plain ? time : Number(inside);
 }
 
@@ -155,6 +166,8 @@ struct StepResult {
   /// An error that is in no field, relative to its own range.
   double other_error = 0;
   std::string warning{};
+  /// The same of each tangent.
+  std::vector<StepResult> tangents{};
 };
 
 template <class Number>
@@ -175,6 +188,8 @@ struct StepRequest {
   bool wants_error = false;
   bool has_implicit_convection = false;
   std::vector<BlockRequest> blocks;
+  /// For each node of the results, a low estimate of its range to come.
+  std::vector<double> floors{};
 };
 
 /// What a method's steps cost.
@@ -184,6 +199,9 @@ struct StepLadder {
   double most_growth = 4;
 };
 
+class DarcyFlux;
+class ResultMeter;
+
 /// What a method is made from. All of it must outlive the method.
 template <class Number>
 struct MethodInput {
@@ -191,8 +209,11 @@ struct MethodInput {
   /// For each field. They differ only in the limiters.
   std::vector<const TimeSettings *> settings;
   SolverStatistics &statistics;
-  /// Unless null, it sees each implicit stage of the first field, with the stage's weight.
-  std::function<void(double, const Stage<Number> &, Vector<Number> &)> observer{};
+  /// Null without a flow, and without results.
+  DarcyFlux *flux = nullptr;
+  ResultMeter *meter = nullptr;
+  /// The constants that have tangents, by their seeds.
+  std::vector<int> directions{};
 };
 
 /// A way to advance in time on one mesh. Whatever it keeps between steps is only a cache.
@@ -221,22 +242,23 @@ public:
   virtual StepResult<Number> find_steady_state(State<Number> & /*state*/) {
     throw std::logic_error("this method has no steady solver");
   }
+  /// For a measured steady state without a flow or results that act. See Adjoint::error_shares().
+  virtual std::vector<double> error_shares(State<Number> & /*state*/,
+                                           const std::vector<int> & /*nodes*/) {
+    throw std::logic_error("this method has no steady solver");
+  }
   /// Damps the stiff modes in the last step's error. Returns false if the method has none.
   virtual bool filter_error() = 0;
   /// Drops the guesses that the last step has left.
   virtual void forget() {}
   /// Drops what the state remembers of earlier steps, as after a jump in the data.
   virtual void restart(State<Number> &state) = 0;
-  /// This rank's budget of a species at that instant. Empty if the method has no such rates.
-  virtual std::vector<Number> rates_at(State<Number> & /*state*/, double /*time*/,
-                                       std::size_t /*species*/) {
-    return {};
-  }
-  /// The value of a species in the water of each well of a Flow.
-  virtual std::vector<Number> well_values(const State<Number> & /*state*/,
-                                          std::size_t /*species*/) {
-    return {};
-  }
+  /// Brings the results of a state up to date, but for those that have a memory.
+  virtual void measure(State<Number> &state, double time) = 0;
+  /// At a switch, which comes later by `delays` for a unit of each tangent's constant. The numbers
+  /// were `before` until then.
+  virtual void cross_switch(State<Number> & /*state*/, const std::vector<double> & /*before*/,
+                            const std::vector<double> & /*delays*/) {}
   /// For a state that no step has made: finds what its species store and, if it `settles`, its
   /// potentials.
   virtual void complete(State<Number> &state, bool settles) = 0;

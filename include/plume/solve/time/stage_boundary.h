@@ -16,11 +16,15 @@ namespace plume {
 template <class Number>
 class StageBoundaries {
 public:
-  StageBoundaries(const Discretization<Number> &what, const TimeSettings &choices);
+  /// A tangent has the data's variation().
+  StageBoundaries(const Discretization<Number> &what, const TimeSettings &choices,
+                  const std::optional<int> &direction = {});
 
   /// `follow_implicit` says which of an IMEX tableau's matrices the stages follow.
   void begin_step(const Clock<Number> &clock, BlockState<Number> &block, const Tableau &scheme,
                   Number step, bool is_implicit, bool follow_implicit);
+  /// Data that names a block has that block's own stage, so it is taken again when that changes.
+  void refresh(int stage);
   /// Makes `rk` start again from the data's value.
   static void restart(BlockState<Number> &block);
   const BoundaryValues<Number> &operator[](int stage) const { return stages[stage]; }
@@ -38,7 +42,8 @@ public:
 private:
   using Values = std::vector<Number>;
 
-  void expand(Number time, Number step);
+  void fill(int stage);
+  void finish(BoundaryValues<Number> &stage) const;
   void integrate(const Clock<Number> &clock, BlockState<Number> &block, Number step);
   void integrate_one_step(Values &g, Number time, Number step);
   /// Skips what is not finite: data need not be smooth.
@@ -48,13 +53,19 @@ private:
 
   const Tableau *tableau = nullptr;
   const TimeSettings &settings;
+  /// Of the present step.
+  Quad start;
+  Number length = 0.;
   bool implicit = false;
+  bool follows_implicit = false;
+  bool names_blocks = false;
   /// Without convection, diffusion carries all of a total flux.
   bool diffusion_takes_all;
   FacePoints<Number> faces;
   BoundaryData<Number> data;
   /// g, g' and g''; absent if the data is steady.
   std::optional<BoundaryData<Number>> derivatives;
+  const std::vector<Values> *at_start = nullptr;
   std::optional<BoundaryData<Number>> convective_flux;
   std::vector<BoundaryValues<Number>> stages;
   BoundaryValues<Number> plain;

@@ -10,8 +10,7 @@ struct Quantity {
   std::string name;
   double value;
   std::size_t species;
-  bool is_result = false;
-  bool is_flux = false;
+  enum Kind { point, mass, flux, result } kind;
 };
 
 using Quantities = std::vector<Quantity>;
@@ -25,29 +24,31 @@ Quantities quantities_of(const Settings &settings, const Solver<Number> &solver,
   const std::size_t n_probes = settings.output.probes.size();
   const Grouping &sides = solver.space().mesh.coarse->boundaries;
   for (std::size_t i = 0; i < settings.n_reported(); ++i) {
-    const auto add = [&](const std::string &name, const Number &value, bool is_flux = false) {
-      quantities.push_back({name, static_cast<double>(value), i, false, is_flux});
+    const auto add = [&](const std::string &name, const Number &value,
+                         Quantity::Kind kind = Quantity::point) {
+      quantities.push_back({name, static_cast<double>(value), i, kind});
     };
     const bool is_head = settings.problems[i].is_head;
     const std::string suffix = settings.suffix(i);
     for (std::size_t p = 0; p < n_probes; ++p)
       add("probe_" + std::to_string(p) + suffix, probes[i * n_probes + p]);
     if (!is_head)
-      add("mass" + suffix, stepping.summaries[i].mass);
+      add("mass" + suffix, stepping.summaries[i].mass, Quantity::mass);
     for (std::size_t w = 0; w < stepping.summaries[i].wells.size(); ++w)
       add("well_" + std::to_string(w) + suffix, stepping.summaries[i].wells[w]);
     for (int group = 0;
          group < static_cast<int>(sides.groups.size()) && !stepping.result.blocks.empty(); ++group)
       add(is_head ? "water_" + sides.groups[group].label()
                   : "flux_" + sides.groups[group].label() + suffix,
-          sides.sum_over(group, stepping.result.blocks[i].budget), true);
+          sides.sum_over(group, stepping.result.blocks[i].budget), Quantity::flux);
     const std::vector<std::string> &constraints = settings.output.constraints[i];
     for (std::size_t c = 0; c < constraints.size() && !stepping.result.blocks.empty(); ++c)
-      add(constraints[c] + suffix, stepping.result.blocks[i].budget[sides.n_parts() + c], true);
+      add(constraints[c] + suffix, stepping.result.blocks[i].budget[sides.n_parts() + c],
+          Quantity::flux);
   }
   const std::vector<double> results = stepping.results();
   for (std::size_t r = 0; r < results.size(); ++r)
-    quantities.push_back({settings.output.results[r], results[r], 0, true});
+    quantities.push_back({settings.output.results[r], results[r], 0, Quantity::result});
   return quantities;
 }
 

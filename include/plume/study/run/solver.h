@@ -2,7 +2,8 @@
 
 #include <plume/fem/features/small_features.h>
 #include <plume/io/output/probes.h>
-#include <plume/study/run/result_meter.h>
+#include <plume/solve/flow/darcy_flux.h>
+#include <plume/solve/numbers/result_meter.h>
 #include <plume/study/run/species_on_mesh.h>
 
 namespace plume {
@@ -19,7 +20,7 @@ public:
   const Space<Number> &space(std::size_t species = 0) const { return *part(species).space; }
   const SpeciesOnMesh<Number> &part(std::size_t species) const { return on_mesh->species[species]; }
   std::size_t n_unknowns() const { return space().n_global_dofs() * settings.n_species(); }
-  Method<Number> &method() { return on_mesh->feedback ? *on_mesh->feedback : *on_mesh->method; }
+  Method<Number> &method() { return *on_mesh->method; }
   /// Only if there are results.
   ResultMeter &meter() { return *on_mesh->meter; }
   Summary<Number> summary(std::size_t species);
@@ -53,6 +54,8 @@ public:
   bool adapt_to_solution();
 
   State<Number> state;
+  /// The seeds of the constants that the state has tangents for.
+  std::vector<int> directions;
   /// Of what the meshes so far have missed in the formulas.
   Warnings warnings;
 
@@ -60,14 +63,12 @@ private:
   using Spaces = std::vector<std::unique_ptr<Space<Number>>>;
 
   struct OnMesh {
-    OnMesh(Spaces spaces, const Settings &settings, SolverStatistics &statistics,
-           Warnings &warnings);
+    OnMesh(Spaces spaces, Solver &owner);
 
     std::deque<SpeciesOnMesh<Number>> species;
-    std::unique_ptr<Method<Number>> method;
+    std::optional<DarcyFlux> flux;
     std::optional<ResultMeter> meter;
-    /// Unless null, it wraps the method.
-    std::unique_ptr<Method<Number>> feedback;
+    std::unique_ptr<Method<Number>> method;
     /// For each species.
     std::vector<Probes<Number>> probes;
     std::optional<Number> given_step;
@@ -89,6 +90,14 @@ private:
   SolverStatistics &statistics;
   std::unique_ptr<OnMesh> on_mesh;
 };
+
+/// The time of a state, on its last step's side of a switch.
+template <class Number>
+double instant_of(const State<Number> &state, const Settings &settings) {
+  const double time = state.time.hi;
+  return settings.time.lands_on_switches ? time + (state.step > 0 ? -1 : 1) * switch_margin(time)
+                                         : time;
+}
 
 /// What --check does for one run: it sets the run up, and describes it. Collective.
 std::string check_run(const Settings &settings);

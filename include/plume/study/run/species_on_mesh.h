@@ -11,20 +11,17 @@ template <class Number>
 struct SpeciesOnMesh {
   /// Collective.
   SpeciesOnMesh(std::unique_ptr<Space<Number>> functions, const Settings &choices,
-                std::size_t species, Warnings &noted);
+                std::size_t species, Warnings &warnings);
 
   Discretization<Number> discretization() const { return {*space, problem, scheme, field}; }
 
-  /// Goes on with this problem, which is `unbound` with data for its placeholders. No term may
-  /// be using the one before. Collective.
-  void take(Problem bound_problem);
+  /// Once the problem has the flux's functions, if there is one. Collective.
+  void fit_penalty(const DarcyFlux *flux);
 
   int field;
   std::unique_ptr<Space<Number>> space;
   /// The settings' own, made to fit this mesh.
   Problem problem;
-  /// With a Flow: that problem while it still has its placeholders.
-  Problem unbound;
   Scheme scheme;
   TimeSettings time;
   Monitor<Number> monitor;
@@ -33,10 +30,9 @@ struct SpeciesOnMesh {
   std::optional<double> change_of_velocity;
 
 private:
-  void laminate();
-
   const Settings &settings;
-  Warnings &warnings;
+  /// Whether the diffusivity depends on another block.
+  bool follows_flow;
 };
 
 /// Notes the data that does not cover the mesh or the run. Collective.

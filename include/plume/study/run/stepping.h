@@ -42,6 +42,9 @@ public:
       columns.push_back(values[node]);
     return columns;
   }
+  /// Their derivatives by the constant of each tangent.
+  std::vector<std::vector<double>> derivatives();
+
   /// Adapts the mesh if it is time to.
   bool adapt();
   /// See Foresight::is_settled_after().
@@ -104,15 +107,28 @@ private:
   /// The next of Output/Times, or the end.
   Quad next_stop() const;
 
-  // results_in_time.cc
+  /// Reads the formulas anew, with the events that have come.
+  void foresee();
+  double tangent_error(double tolerance);
+
+  // results_in_time.cc and events.cc
+  /// The values of all nodes: those of the solution, and then those of each tangent.
+  using Numbers = std::vector<std::vector<double>>;
+  Numbers numbers_of(const State<Number> &of);
+  void keep(Numbers numbers);
   void start_results();
   void update_results();
-  /// Those at a time within the last step, with the totals and the events of its start.
-  std::vector<double> results_at(double time);
-  void add_totals(const std::vector<double> &early);
+  /// Those at a time within the last step, with the events of its start.
+  Numbers results_at(double time);
+  /// The same with their first and second derivatives in time.
+  std::array<Numbers, 3> expand_at(double time);
   double locate(int event, std::vector<double> early);
+  std::vector<double> delays_of(int event, const std::array<Numbers, 3> &local, double time);
+  void raise_peaks(Numbers &numbers, double time);
+  void search_peak(int node, const std::vector<double> &early, Numbers &numbers);
   /// Takes the last step again, but only so far.
   void shorten_step(double until);
+  void cross_switches();
 
   // given_steps.cc
   void take_given_step();
@@ -168,6 +184,7 @@ private:
   bool has_warned = false;
   /// Of the nodes of the results.
   std::vector<double> values;
+  std::vector<double> floors;
   /// The time and the number of rejected steps, at every so many steps.
   std::vector<std::pair<double, double>> milestones;
 };
@@ -177,5 +194,21 @@ template <>
 void Stepping<double>::start_results();
 template <>
 void Stepping<double>::update_results();
+template <>
+void Stepping<double>::cross_switches();
+template <>
+Stepping<double>::Numbers Stepping<double>::numbers_of(const State<double> &);
+template <>
+Stepping<double>::Numbers Stepping<double>::results_at(double);
+template <>
+std::array<Stepping<double>::Numbers, 3> Stepping<double>::expand_at(double);
+template <>
+double Stepping<double>::locate(int, std::vector<double>);
+template <>
+std::vector<double> Stepping<double>::delays_of(int, const std::array<Numbers, 3> &, double);
+template <>
+void Stepping<double>::raise_peaks(Numbers &, double);
+template <>
+void Stepping<double>::search_peak(int, const std::vector<double> &, Numbers &);
 
 } // namespace plume

@@ -1,0 +1,103 @@
+#pragma once
+
+#include <plume/base/formula/block_symbols.h>
+#include <plume/fem/space/cell_functions.h>
+#include <plume/solve/flow/conservative_flux.h>
+#include <plume/solve/flow/wells.h>
+#include <plume/solve/implicit/newton.h>
+#include <set>
+
+namespace plume {
+
+/// The derived block between the head and the species: the flux q, and what wells and recharge
+/// exchange. The species read those as coefficients, which it refreshes in place, as it does the
+/// species that the head reads. It has a tangent for each direction. All members are collective.
+class DarcyFlux : boost::noncopyable {
+public:
+  /// It puts its functions into the problems, whose last is that of the head. Throws an InputError
+  /// for a well outside the mesh.
+  DarcyFlux(const Space<double> &head_space, const FlowProblem &flow,
+            const std::vector<Problem *> &problems, double start, bool is_steady);
+
+  /// Takes a species that the head depends on.
+  void follow(int species, const std::optional<int> &direction, const Vector<double> &u) const {
+    followed.at(species).set(direction, u);
+  }
+  /// Whether the flux is still right. If it is and the head `is_unknown`, this gives that too.
+  bool recall(const Stage<double> &stage, Vector<double> &head, bool is_unknown);
+  /// `rate` is dh/dt as the stage has it. With `newton`, the fluxes balance each cell to round-off.
+  void update(System<double> &system, Stage<double> stage, Vector<double> &head,
+              const Vector<double> *rate = nullptr, Newton *newton = nullptr);
+  /// Makes the tangent zero in the direction without a constant.
+  void clear_tangent();
+  /// Adds this rank's outflows and sources, if it has them for this head.
+  bool add_budget(const Stage<double> &stage, const Vector<double> &head);
+  /// The projections of q's components.
+  const Vectors &components(const std::optional<int> &direction);
+  /// For a head that nothing holds: solves for the one with the same mean. Throws an InputError if
+  /// the water does not balance.
+  void solve_closed(Newton &newton, Vectors &head) const;
+
+  /// It grows whenever a function changes on this rank.
+  long revision() const;
+  /// For keep_coercive(), if a diffusivity names one of its functions.
+  CellFunction make_floor() const;
+
+  const Space<double> &space;
+  const Problem &problem;
+  const Wells wells;
+  const bool stores;
+  const bool is_closed;
+  /// The largest parts of the head's formulas that are in t alone.
+  const Expressions clock;
+  const bool varies;
+  std::map<int, CellFunction> followed;
+
+private:
+  struct Values {
+    Vector<double> head;
+    std::vector<double> inputs;
+    PointFluxes flux;
+    /// Their integrals against the basis. The wells count as even over their cells.
+    Vector<double> recharge;
+    Vector<double> sources;
+    Vector<double> divergence;
+    Vectors components;
+  };
+
+  /// The functions in the source of a species.
+  struct Exchange {
+    CellFunction gain;
+    bool is_stored_in_water;
+    /// Wells whose values have the same factor share a function. These are their amounts.
+    std::vector<std::pair<CellFunction, Expressions>> injections{};
+  };
+
+  void bind(Problem &species, const FlowProblem &flow);
+  Expression exchange_of(const Carriage &carriage, bool is_stored_in_water,
+                         const Expression &release);
+  std::vector<double> inputs_at(double time);
+  bool differs(const Vector<double> &a, const Vector<double> &b) const;
+  void take_outflow(Values &values) const;
+  void refine(System<double> &system, Newton &newton, double time, Values &values) const;
+  void publish(const Stage<double> &stage, const Values &values, const Vector<double> *rate) const;
+  Vector<double> density(const Expressions &amounts, const Stage<double> &stage) const;
+
+  const FacePoints<double> faces;
+  const ConservativeFlux conservative;
+  const Expression cell;
+  Program<double> clock_values;
+  Expressions rates;
+  const CellFunction of_flux;
+  const CellFunction of_head;
+  const CellFunction of_gradient;
+  const CellFunction of_recharge;
+  const CellFunction of_rate;
+  /// The kinds that some species names.
+  std::set<FieldSymbol::Kind> named;
+  std::vector<Exchange> exchanges;
+  std::map<std::optional<int>, Values> known;
+  bool is_tangent_clear = false;
+};
+
+} // namespace plume

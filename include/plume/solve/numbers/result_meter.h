@@ -1,0 +1,54 @@
+#pragma once
+
+#include <plume/solve/numbers/measure.h>
+#include <plume/solve/system.h>
+#include <plume/solve/time/method.h>
+
+namespace plume {
+
+/// Evaluates the nodes of the results on one mesh, or their tangents. The symbols must have their
+/// values. All members but formula() are collective.
+class ResultMeter {
+public:
+  using Values = ResultGraph::Values;
+
+  /// Throws an InputError for a point outside the mesh.
+  ResultMeter(const ResultGraph &results, const std::vector<Discretization<double>> &fields);
+
+  /// A node's definition, rate, constraint or condition.
+  double formula(int node, double time, const std::optional<int> &direction = {});
+  /// Finds those of the nodes that follow from the instant. The stage has all fields and their
+  /// sides. If it `publishes`, each node sees the new values of those before it.
+  void measure(const std::vector<int> &nodes, const Stage<double> &stage, Values &values,
+               bool publishes = true);
+  /// The same for all nodes of a state.
+  void measure(const Stage<double> &stage, BlockStates<double> &state);
+  /// Brings the nodes that are formulas up to date.
+  void update_formulas(double time, Values &values, const std::optional<int> &direction = {});
+  Measure &measure_of(int node) { return measures.at(node); }
+  /// The fields, and after them the components of a flow's flux.
+  Fields with_flux(Fields fields, const std::optional<int> &direction) const;
+
+  /// The initial ones if the state has none.
+  Values values_of(const BlockStates<double> &state,
+                   const std::optional<int> &direction = {}) const;
+  static void store(const Values &values, BlockStates<double> &state);
+
+  const ResultGraph &graph;
+  /// The method sets this. Its terms give the fluxes.
+  System<double> *system = nullptr;
+
+private:
+  std::map<int, Measure> measures;
+  std::map<std::pair<int, std::optional<int>>, Program<double>> programs;
+};
+
+/// A node of a flux, from its field's budget.
+inline double flux_in(const std::vector<double> &budget, const ResultNode &node) {
+  double sum = 0;
+  for (const int patch : node.patches)
+    sum += budget[patch];
+  return sum;
+}
+
+} // namespace plume

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <plume/study/run/quantities.h>
+#include <plume/study/trial.h>
+
+namespace plume {
+
+/// What sets the errors of a run.
+struct Resolution {
+  Parameters parameters;
+  /// Unless it is empty, the mesh has these cells.
+  std::vector<CellId> leaves{};
+  double least_steps = Settings::usual_least_steps;
+};
+
+/// Tells the errors of a run's quantities from their changes in finer runs, for both Accuracy and
+/// --verify. All members are collective.
+class Estimator {
+public:
+  Estimator(const Settings &plain_run, const Communicator &communicator)
+      : settings(plain_run), comm(communicator) {}
+
+  /// Whatever limits the steps, they get shorter. A steady run gets tight solves instead.
+  Resolution finer(const Resolution &level, bool raises_degree, bool refines) const;
+
+  struct Outcome {
+    Quantities quantities;
+    /// For each species: its range, and the mass of that over the whole domain.
+    std::vector<double> scales;
+    std::vector<double> masses;
+    std::size_t n_unknowns = 0;
+    long n_steps = 0;
+  };
+  /// Refuses what that run cannot do.
+  std::unique_ptr<Trial> trial_of(const Resolution &level) const;
+  /// It prints a line. A flux is a mean over the last step, so that is no longer than `last_step`.
+  static Outcome run(Trial &trial, Console &console, SolverStatistics &statistics,
+                     double last_step = 0);
+  /// What the error of each quantity is measured against.
+  std::vector<double> sizes_of(const Quantities &plain, const Outcome &finest) const;
+  /// The error of a value of that size, if the finer run keeps this share of it. It is never 0, and
+  /// it is NaN for an event that comes in neither run.
+  static double error(double value, double finer_value, double size, double kept);
+
+private:
+  const Settings &settings;
+  Communicator comm;
+};
+
+} // namespace plume

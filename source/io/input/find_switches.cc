@@ -1,0 +1,62 @@
+#include <plume/io/input/settings.h>
+
+namespace plume {
+namespace {
+
+bool jumps(const Expression &part) {
+  return part.op() == Op::sample ? part.coefficient()->may_jump()
+                                 : is_switch(part.op()) && part.op() != Op::abs &&
+                                       part.op() != Op::min && part.op() != Op::max;
+}
+
+} // namespace
+
+/// A derivative sees nothing of a jump that moves. A run moves the switches in t. Any other jump
+/// leaves its constants to differences.
+void Settings::find_switches() {
+  if (reader.supplied.varied.empty())
+    return;
+  Expressions formulas;
+  // A jump of these with the solution moves with every constant.
+  Expressions forcings;
+  bool has_constraints = results.has(ResultNode::Kind::constraint);
+  for (const Problem &problem : problems) {
+    const Expressions own = problem.formulas();
+    formulas.insert(formulas.end(), own.begin(), own.end());
+    formulas.insert(formulas.end(), {problem.initial_value, problem.written_capacity,
+                                     problem.storage.value_or(0.)});
+    forcings.push_back(problem.source);
+    for (const BoundaryCondition &side : problem.boundaries)
+      forcings.push_back(side.coupled_data);
+    has_constraints = has_constraints || !problem.constraints.empty();
+    if (!problem.constraints.empty())
+      reader.cannot_trace({problem.capacity});
+  }
+  for (const ResultNode &node : results.nodes)
+    if (node.has_rate() || node.is_measured() || node.kind == ResultNode::Kind::constraint)
+      (node.is_measured() ? forcings : formulas).push_back(node.formula);
+  formulas.insert(formulas.end(), forcings.begin(), forcings.end());
+  const Expressions on_solution = parts_of(forcings, bit(Variable::u));
+  bool traces_none =
+      !application.is_runge_kutta || std::any_of(on_solution.begin(), on_solution.end(), jumps) ||
+      any_species([](const Problem &one) { return one.storage && !one.constraints.empty(); });
+  bool moves = !results.acting_events.empty();
+  for (const Expression &part : parts_of(formulas, ~Variables())) {
+    if (!jumps(part))
+      continue;
+    const std::vector<int> named = results.named_by({part});
+    const bool is_timed =
+        part.op() != Op::sample && part.variables() == bit(Variable::t) && !has_constraints;
+    traces_none = traces_none || std::any_of(named.begin(), named.end(), [&](int n) {
+                    return !is_timed || !results.nodes[n].is_event();
+                  });
+    is_timed ? switches.push_back(part) : reader.cannot_trace({part});
+    moves = moves || (is_timed && !part.seeds().empty());
+  }
+  for (int seed = 0; seed < static_cast<int>(reader.supplied.varied.size()) && traces_none; ++seed)
+    reader.untraced->insert(seed);
+  if (!moves || traces_none)
+    switches.clear();
+}
+
+} // namespace plume

@@ -1,0 +1,105 @@
+#include <plume/base/formula/calculus.h>
+#include <plume/solve/numbers/results.h>
+
+#include <algorithm>
+#include <set>
+
+namespace plume {
+
+bool ResultGraph::has(ResultNode::Kind kind) const {
+  return std::any_of(nodes.begin(), nodes.end(),
+                     [&](const ResultNode &node) { return node.kind == kind; });
+}
+
+std::vector<int> ResultGraph::named_by(const Expressions &formulas) const {
+  std::set<const Coefficient *> parts;
+  for (const Expression &part : parts_of(formulas, bit(Variable::t)))
+    parts.insert(part.coefficient());
+  std::vector<int> found;
+  for (int n = 0; n < static_cast<int>(nodes.size()); ++n)
+    if (parts.count(nodes[n].symbol.get()) != 0)
+      found.push_back(n);
+  return found;
+}
+
+ResultGraph::Values ResultGraph::initial_values(const std::optional<int> &direction) const {
+  Values values;
+  for (const ResultNode &node : nodes)
+    values.push_back(node.is_event() && !direction ? NAN
+                                                   : along(direction, node.initial).value().hi);
+  return values;
+}
+
+void ResultGraph::publish(const Values &values, const std::optional<int> &direction) const {
+  for (std::size_t n = 0; n < nodes.size(); ++n)
+    (direction ? nodes[n].symbol->change : nodes[n].symbol)->value = values[n];
+}
+
+Expression ResultGraph::foreseen(const Expression &formula, const Values &values) const {
+  std::map<Expression, Expression> known;
+  for (const int n : named_by({formula}))
+    known[symbol_of(nodes[n].symbol)] =
+        std::isnan(values[n]) || (values[n] == 0 && !nodes[n].is_event()) ? Expression(Variable::u)
+                                                                          : values[n];
+  return substitute(formula, known);
+}
+
+std::vector<std::string> ResultGraph::names() const {
+  std::vector<std::string> all;
+  for (const int n : columns)
+    all.push_back(nodes[n].name);
+  return all;
+}
+
+void ResultGraph::link(const std::vector<Problem> &problems) {
+  const int head = static_cast<int>(problems.size()) - (problems.back().is_head ? 1 : 0);
+  std::set<int> reached;
+  std::set<int> events;
+  const auto with_needs = [&](Expressions open) {
+    std::vector<int> found;
+    while (!open.empty())
+      for (const int n : named_by(std::exchange(open, {})))
+        if (nodes[n].is_event()) {
+          events.insert(n);
+        } else if (reached.insert(n).second) {
+          found.push_back(n);
+          open.push_back(nodes[n].formula);
+        }
+    std::sort(found.begin(), found.end());
+    return found;
+  };
+  Expressions equations;
+  for (const Problem &problem : problems) {
+    const Expressions own = problem.formulas();
+    equations.insert(equations.end(), own.begin(), own.end());
+    equations.push_back(problem.storage.value_or(0.));
+    act_on_head = problem.is_head && !named_by(own).empty();
+  }
+  named = named_by(equations);
+  acting = with_needs(equations);
+  Expressions unknowns;
+  for (const ResultNode &node : nodes)
+    if (node.has_rate() || node.kind == ResultNode::Kind::constraint)
+      unknowns.push_back(symbol_of(node.symbol));
+  passive = with_needs(unknowns);
+  for (const ResultNode &node : nodes)
+    for (const int n : named_by({node.kind == ResultNode::Kind::when ? node.formula : 0.}))
+      if (nodes[n].kind == ResultNode::Kind::when)
+        events.insert(n);
+  acting_events.assign(events.begin(), events.end());
+  for (int n = 0; n < static_cast<int>(nodes.size()); ++n) {
+    const bool acts = std::count(acting.begin(), acting.end(), n) > 0;
+    are_nested = are_nested || (nodes[n].is_measured() && !named_by({nodes[n].formula}).empty());
+    const bool is_flux = nodes[n].kind == ResultNode::Kind::flux;
+    for (const int quantity :
+         is_flux ? std::vector{nodes[n].species} : species_in({nodes[n].formula})) {
+      const int field = species_of(quantity);
+      read_only_head = read_only_head && field == head;
+      read_species = read_species || (acts && field < head);
+      read_flux = read_flux || (acts && (field > head || (is_flux && field < head)));
+      read_head = read_head || (acts && field == head) || read_flux;
+    }
+  }
+}
+
+} // namespace plume
