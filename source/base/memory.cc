@@ -1,5 +1,6 @@
 #include <plume/base/memory.h>
 
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -7,6 +8,7 @@
 #include <cmath>
 #include <filesystem>
 #include <fstream>
+#include <memory>
 
 namespace plume {
 namespace {
@@ -20,6 +22,14 @@ double number_in(const fs::path &path) {
 }
 
 } // namespace
+
+void ask_for_large_pages([[maybe_unused]] void *first, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t page = 1U << 21U;
+  if (std::align(page, page, first, bytes) != nullptr)
+    madvise(first, bytes / page * page, MADV_HUGEPAGE);
+#endif
+}
 
 double memory_of_machine(const std::string &root) {
   double least = double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGE_SIZE));
