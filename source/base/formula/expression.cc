@@ -10,38 +10,6 @@
 #include <set>
 
 namespace plume {
-
-struct Expression::Node {
-  Op op;
-  Quad value;
-  Variables variables;
-  Expressions arguments;
-  int depth = 0;
-  bool may_jump = false;
-  std::shared_ptr<const Coefficient> coefficient{};
-  std::vector<int> seeds{};
-
-  void take_from_arguments() {
-    std::set<int> all;
-    for (const Expression &argument : arguments) {
-      depth = std::max(depth, argument.depth() + 1);
-      may_jump = may_jump || argument.may_jump();
-      all.insert(argument.seeds().begin(), argument.seeds().end());
-    }
-    seeds.assign(all.begin(), all.end());
-  }
-
-  auto key() const {
-    std::array<std::uint64_t, 2> bits{};
-    std::memcpy(bits.data(), &value, sizeof(bits));
-    std::array<const Node *, 4> children{};
-    for (std::size_t i = 0; i < arguments.size(); ++i)
-      children[i] = arguments[i].node.get();
-    return std::make_tuple(op, bits, variables, children, coefficient.get(),
-                           seeds.empty() ? -1 : seeds[0]);
-  }
-};
-
 namespace {
 
 Expression integer_power(const Expression &base, int exponent) {
@@ -119,20 +87,39 @@ Expression substitute(const Expression &e, Variables variables,
 
 } // namespace
 
+void Expression::Node::take_from_arguments() {
+  std::set<int> all(seeds.begin(), seeds.end());
+  for (const Expression &argument : arguments) {
+    depth = std::max(depth, argument.depth() + 1);
+    may_jump = may_jump || argument.may_jump();
+    all.insert(argument.seeds().begin(), argument.seeds().end());
+  }
+  seeds.assign(all.begin(), all.end());
+}
+
 Expression::Expression(Node contents) {
+  static const auto key_of = [](const Node &of) {
+    std::array<std::uint64_t, 2> bits{};
+    std::memcpy(bits.data(), &of.value, sizeof(bits));
+    std::array<const Node *, 4> children{};
+    for (std::size_t i = 0; i < of.arguments.size(); ++i)
+      children[i] = of.arguments[i].node.get();
+    return std::make_tuple(of.op, bits, of.variables, children, of.coefficient.get(),
+                           of.seeds.empty() ? -1 : of.seeds[0]);
+  };
   // The table of living nodes is never destroyed, since static expressions may outlive it.
   struct Table {
     std::recursive_mutex mutex;
-    std::map<decltype(contents.key()), std::weak_ptr<const Node>> nodes;
+    std::map<decltype(key_of(contents)), std::weak_ptr<const Node>> nodes;
   };
   static auto *const table = new Table;
   const std::lock_guard lock(table->mutex);
-  std::weak_ptr<const Node> &entry = table->nodes[contents.key()];
+  std::weak_ptr<const Node> &entry = table->nodes[key_of(contents)];
   node = entry.lock();
   if (!node)
     entry = node = std::shared_ptr<const Node>(new Node(std::move(contents)), [](const Node *old) {
       const std::lock_guard erasing(table->mutex);
-      table->nodes.erase(old->key());
+      table->nodes.erase(key_of(*old));
       delete old;
     });
 }
@@ -150,9 +137,8 @@ Expression Expression::seed(int constant) {
 }
 
 Expression Expression::make(Op op, const Expressions &arguments) {
-  Node contents{op, 0., variables_of(arguments), arguments};
   const bool jumps = op == Op::sign || op == Op::floor || op >= Op::less;
-  contents.may_jump = jumps;
+  Node contents{op, 0., variables_of(arguments), arguments, 0, jumps};
   contents.take_from_arguments();
   if (contents.variables == 0) {
     std::array<Quad, 3> values;
@@ -172,6 +158,7 @@ Expression::Expression(std::shared_ptr<const Coefficient> coefficient,
   const Variables used =
       variables_of(arguments) | (coefficient->revision() != nullptr ? bit(Variable::t) : 0);
   Node contents{Op::sample, 0., used, arguments, 0, coefficient->may_jump(), coefficient};
+  contents.seeds = coefficient->seeds();
   contents.take_from_arguments();
   std::array<double, Coefficient::n_arguments> values{};
   for (std::size_t i = 0; i < values.size(); ++i)
@@ -179,41 +166,12 @@ Expression::Expression(std::shared_ptr<const Coefficient> coefficient,
   if (used == 0)
     coefficient->evaluate(1, {values.data(), &values[1], &values[2], &values[3]},
                           &contents.value.hi);
-  const std::vector<int> own = coefficient->seeds();
-  std::set<int> all(own.begin(), own.end());
-  all.insert(contents.seeds.begin(), contents.seeds.end());
-  contents.seeds.assign(all.begin(), all.end());
-  *this = used == 0 && all.empty() ? Expression(contents.value) : Expression(std::move(contents));
-}
-
-const std::vector<int> &Expression::seeds() const {
-  return node->seeds;
+  const bool folds = used == 0 && contents.seeds.empty();
+  *this = folds ? Expression(contents.value) : Expression(std::move(contents));
 }
 
 Expression Expression::with_arguments(const Expressions &others) const {
   return node->coefficient ? Expression(node->coefficient, others) : make(op(), others);
-}
-
-const Coefficient *Expression::coefficient() const {
-  return node->coefficient.get();
-}
-Op Expression::op() const {
-  return node->op;
-}
-const Expressions &Expression::arguments() const {
-  return node->arguments;
-}
-Quad Expression::value() const {
-  return node->value;
-}
-Variables Expression::variables() const {
-  return node->variables;
-}
-int Expression::depth() const {
-  return node->depth;
-}
-bool Expression::may_jump() const {
-  return node->may_jump;
 }
 
 Expression call(Op op, const Expression &a) {

@@ -45,22 +45,22 @@ public:
   /// The same operation on other arguments.
   Expression with_arguments(const std::vector<Expression> &others) const;
 
-  Op op() const;
+  Op op() const { return node->op; }
   /// Null unless the operation is Op::sample.
-  const Coefficient *coefficient() const;
-  const std::vector<Expression> &arguments() const;
+  const Coefficient *coefficient() const { return node->coefficient.get(); }
+  const std::vector<Expression> &arguments() const { return node->arguments; }
   /// The value of a constant expression.
-  Quad value() const;
-  Variables variables() const;
+  Quad value() const { return node->value; }
+  Variables variables() const { return node->variables; }
   /// The length of the longest chain of operations.
-  int depth() const;
+  int depth() const { return node->depth; }
   /// Whether it holds a condition, a sign or a rounding, and so may be discontinuous.
-  bool may_jump() const;
+  bool may_jump() const { return node->may_jump; }
 
   bool depends_on(Variable variable) const { return (variables() & bit(variable)) != 0; }
   bool depends_only_on(Variables allowed) const { return (variables() & ~allowed) == 0; }
   /// The constants whose seeds it holds, in rising order.
-  const std::vector<int> &seeds() const;
+  const std::vector<int> &seeds() const { return node->seeds; }
   bool is_constant() const { return variables() == 0; }
   bool is(double constant) const { return is_constant() && seeds().empty() && value() == constant; }
 
@@ -69,7 +69,20 @@ public:
   bool operator<(const Expression &other) const { return node < other.node; }
 
 private:
-  struct Node;
+  struct Node {
+    /// Adds the depth, the jumps and the seeds of the arguments to its own.
+    void take_from_arguments();
+
+    Op op;
+    Quad value;
+    Variables variables;
+    std::vector<Expression> arguments;
+    int depth = 0;
+    bool may_jump = false;
+    std::shared_ptr<const Coefficient> coefficient{};
+    std::vector<int> seeds{};
+  };
+
   explicit Expression(Node contents);
   std::shared_ptr<const Node> node;
 };
