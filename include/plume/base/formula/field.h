@@ -104,24 +104,14 @@ public:
   /// It also follows the coefficients that have changed.
   void set_time(Scalar<T> time);
 
-  /// Returns an array for each output, valid until the next call.
-  const T *const *evaluate(int block, const T *u = nullptr) {
-    point_at(block, 0);
-    inputs[stored.size()] = u;
+  /// Returns an array for each output, valid until the next call. `others` is indexed by species.
+  const T *const *evaluate(int block, const T *u = nullptr, const T *const *others = nullptr) {
+    point_at(block, 0, u, others);
     return program.run(block_size, inputs.data());
-  }
-  /// `others` is indexed by species.
-  const T *const *evaluate(int block, const T *u, const T *const *others) {
-    for (std::size_t i = 0; i < used.size(); ++i)
-      inputs[stored.size() + 1 + i] = others[used[i]];
-    return evaluate(block, u);
   }
   /// The same at one of the block's points, where u has that value.
   const T *const *evaluate_point(int block, int q, const T &u, const T *const *others) {
-    point_at(block, q);
-    inputs[stored.size()] = &u;
-    for (std::size_t i = 0; i < used.size(); ++i)
-      inputs[stored.size() + 1 + i] = others[used[i]] + q;
+    point_at(block, q, &u, others);
     return program.run(1, inputs.data());
   }
 
@@ -134,12 +124,15 @@ private:
     std::vector<T> values;
   };
 
-  void point_at(int block, int q) {
+  void point_at(int block, int q, const T *u, const T *const *others) {
     const std::size_t n_fixed = stored.size() - changing.size();
     for (std::size_t i = 0; i < n_fixed; ++i)
       inputs[i] = cache.at(arrays[block * n_fixed + i]) + q;
     for (std::size_t i = 0; i < changing.size(); ++i)
       inputs[n_fixed + i] = &changing[i].values[std::size_t(block) * block_size + q];
+    inputs[stored.size()] = u;
+    for (std::size_t i = 0; i < used.size() && others != nullptr; ++i)
+      inputs[stored.size() + 1 + i] = others[used[i]] + q;
   }
 
   int block_size;
