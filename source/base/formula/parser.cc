@@ -22,6 +22,12 @@ bool is_digit(char c) {
 bool starts_name(char c) {
   return std::isalpha(static_cast<unsigned char>(c)) != 0 || c == '_';
 }
+bool is_in_name(char c) {
+  return starts_name(c) || is_digit(c);
+}
+bool is_blank(char c) {
+  return std::isspace(static_cast<unsigned char>(c)) != 0;
+}
 
 /// Recursive descent, one function for each level of precedence from the loosest on.
 class Parser {
@@ -35,7 +41,7 @@ public:
 
   Expression whole() {
     Expression result = conditional();
-    if (skip_blanks() < text.size())
+    if (skip(is_blank) < text.size())
       unexpected("an operator");
     return result;
   }
@@ -55,23 +61,24 @@ private:
       fail("unexpected ','; components are separated by ';'", at);
     if (c == '=')
       fail("write '==' to compare", at);
-    if (starts_name(c) || is_digit(c) || c == '(')
+    if (is_in_name(c) || c == '(')
       fail("an operator is missing; write '*' to multiply, as in 2*x", at);
     if (std::isprint(static_cast<unsigned char>(c)) == 0)
       fail("this character is not part of any formula", at);
     fail(fmt::format("expected {}, found '{}'", wanted, c), at);
   }
 
-  std::size_t skip_blanks() {
-    while (std::isspace(static_cast<unsigned char>(text[at])) != 0)
+  /// Returns the place after the characters of this kind.
+  std::size_t skip(bool (*is_of_kind)(char)) {
+    while (is_of_kind(text[at]))
       ++at;
     return at;
   }
 
-  char peek() { return text[skip_blanks()]; }
+  char peek() { return text[skip(is_blank)]; }
 
   bool accept(const char *token) {
-    const bool found = text.compare(skip_blanks(), std::strlen(token), token) == 0;
+    const bool found = text.compare(skip(is_blank), std::strlen(token), token) == 0;
     at += found ? std::strlen(token) : 0;
     return found;
   }
@@ -129,7 +136,7 @@ private:
     if (token.empty())
       return a;
     const Expression b = sum();
-    if (const std::size_t second = skip_blanks(); !comparator().empty())
+    if (const std::size_t second = skip(is_blank); !comparator().empty())
       fail("comparisons cannot be chained; write a < x && x < b", second);
     if (token == "==" || token == "!=")
       return token == "==" ? call(Op::equal, a, b) : 1. - call(Op::equal, a, b);
@@ -165,12 +172,16 @@ private:
                                        : base;
   }
 
+  Expression parenthesized() {
+    expect("(");
+    Expression inner = nested(&Parser::conditional);
+    expect(")");
+    return inner;
+  }
+
   Expression primary() {
-    if (accept("(")) {
-      Expression inner = nested(&Parser::conditional);
-      expect(")");
-      return inner;
-    }
+    if (peek() == '(')
+      return parenthesized();
     if (is_digit(peek()) || (peek() == '.' && is_digit(text[at + 1])))
       return number();
     if (starts_name(peek()))
@@ -180,13 +191,9 @@ private:
 
   Expression number() {
     const std::size_t start = at;
-    const auto digits = [&] {
-      while (is_digit(text[at]))
-        ++at;
-    };
-    digits();
+    skip(is_digit);
     at += text[at] == '.' ? 1 : 0;
-    digits();
+    skip(is_digit);
     std::string literal = text.substr(start, at - start);
     if (const int mark = std::tolower(static_cast<unsigned char>(text[at]));
         mark == 'e' || mark == 'd') {
@@ -194,8 +201,7 @@ private:
       const std::size_t first = exponent + (text[exponent] == '+' || text[exponent] == '-' ? 1 : 0);
       if (is_digit(text[first])) {
         at = first;
-        digits();
-        literal += "e" + text.substr(exponent, at - exponent);
+        literal += "e" + text.substr(exponent, skip(is_digit) - exponent);
       }
     }
     const Quad value = quad_from_text(literal);
@@ -206,9 +212,7 @@ private:
 
   Expression named() {
     const std::size_t start = at;
-    while (starts_name(text[at]) || is_digit(text[at]))
-      ++at;
-    const std::string name = text.substr(start, at - start);
+    const std::string name = text.substr(start, skip(is_in_name) - start);
     for (const Symbols *names : std::array<const Symbols *, 2>{&symbols, &variables})
       if (const auto symbol = names->find(name); symbol != names->end()) {
         if (peek() == '(' && symbol->second.op() == Op::sample)
@@ -218,12 +222,8 @@ private:
                start);
         return symbol->second;
       }
-    if (const auto table = symbols.find(function_symbol(name)); table != symbols.end()) {
-      expect("(");
-      const Expression argument = nested(&Parser::conditional);
-      expect(")");
-      return substitute(table->second, Variable::t, argument);
-    }
+    if (const auto table = symbols.find(function_symbol(name)); table != symbols.end())
+      return substitute(table->second, Variable::t, parenthesized());
     if (folded(name).rfind("grad_", 0) == 0 && accept("("))
       return gradient(folded(name), start);
     if (folded(name) == "pi" || name == "_pi")
@@ -306,9 +306,8 @@ Expression parse_formula(const std::string &text, const Symbols &symbols, Variab
 }
 
 bool mentions_name(const std::string &text, const std::string &name) {
-  const auto continues = [](char c) { return starts_name(c) || is_digit(c); };
   for (std::size_t at = text.find(name); at != std::string::npos; at = text.find(name, at + 1))
-    if ((at == 0 || !continues(text[at - 1])) && !continues(text[at + name.size()]))
+    if ((at == 0 || !is_in_name(text[at - 1])) && !is_in_name(text[at + name.size()]))
       return true;
   return false;
 }
