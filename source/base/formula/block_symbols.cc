@@ -1,7 +1,5 @@
 #include <plume/base/formula/block_symbols.h>
 
-#include <plume/base/formula/coefficient.h>
-
 #include <algorithm>
 
 namespace plume {

@@ -26,11 +26,10 @@ public:
     Terms terms = expand(e);
     if (terms.size() > most_terms)
       terms = whole(e);
-    terms.erase(std::remove_if(terms.begin(), terms.end(),
-                               [](const FactoredTerm &term) {
-                                 return term.of_place.is(0) || term.rest.is(0);
-                               }),
-                terms.end());
+    const auto is_zero = [](const FactoredTerm &one) {
+      return one.of_place.is(0) || one.rest.is(0);
+    };
+    terms.erase(std::remove_if(terms.begin(), terms.end(), is_zero), terms.end());
     return done[e] = terms;
   }
 

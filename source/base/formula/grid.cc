@@ -27,7 +27,10 @@ public:
                ? Coefficient::slope(argument, self)
                : Expression(std::make_shared<Interpolant>(grid, argument), self.arguments());
   }
-  double difference_step(int argument) const override { return 1e-3 * spacing(argument); }
+  double difference_step(int argument) const override {
+    const std::vector<double> &axis = grid->axes[argument];
+    return 1e-3 * ((axis.back() - axis[0]) / static_cast<double>(axis.size()));
+  }
 
   bool may_jump() const override { return slope_axis >= 0; }
   bool is_opaque() const override { return grid->values.size() != grid->axes[time_axis].size(); }
@@ -98,10 +101,6 @@ public:
   }
 
 private:
-  double spacing(int a) const {
-    return (grid->axes[a].back() - grid->axes[a][0]) / static_cast<double>(grid->axes[a].size());
-  }
-
   /// Of a series from its mean. Against its range, a tall spike would hide a low cycle.
   double mean_deviation(const Interval &times) const {
     const std::vector<double> &t = grid->axes[time_axis];

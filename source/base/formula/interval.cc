@@ -124,19 +124,13 @@ Enclosure::Enclosure(const Expressions &formulas) : sources(formulas) {
 int Enclosure::compile(const Expression &e, std::map<Expression, int> &known) {
   if (const auto found = known.find(e); found != known.end())
     return found->second;
-  Node node{e.op(),
-            {},
-            0,
-            is_switch(e.op()) && e.variables() == bit(Variable::t),
-            {e.value().hi, e.value().hi},
-            {},
-            false};
+  Node node{e.op(), e.coefficient(), {e.value().hi, e.value().hi}};
+  node.is_switch = is_switch(e.op()) && e.variables() == bit(Variable::t);
   for (std::size_t i = 0; i < node.arguments.size() && !e.arguments().empty(); ++i)
     node.arguments[i] = compile(e.arguments()[i % e.arguments().size()], known);
   while (e.op() == Op::variable && !e.depends_on(static_cast<Variable>(node.variable)))
     ++node.variable;
-  n_switches += node.is_switch ? 1 : 0;
-  node.coefficient = e.coefficient();
+  switches = switches || node.is_switch;
   opaque = opaque || (node.coefficient != nullptr && node.coefficient->is_opaque());
   nodes.push_back(node);
   return known[e] = static_cast<int>(nodes.size()) - 1;
@@ -172,10 +166,8 @@ void Enclosure::evaluate(const VariableBox &box) {
 }
 
 std::array<Interval, 4> Enclosure::arguments_of(const Node &node) const {
-  std::array<Interval, 4> values;
-  for (std::size_t i = 0; i < values.size(); ++i)
-    values[i] = nodes[node.arguments[i]].value;
-  return values;
+  const auto &[a, b, c, d] = node.arguments;
+  return {nodes[a].value, nodes[b].value, nodes[c].value, nodes[d].value};
 }
 
 double Enclosure::level_width(const Node &node) const {

@@ -1,4 +1,3 @@
-
 #include <plume/base/formula/calculus.h>
 
 namespace plume {

@@ -7,12 +7,6 @@
 namespace plume {
 namespace {
 
-template <class T, class Function>
-void for_each(int n, T *result, Function function) {
-  for (int i = 0; i < n; ++i)
-    result[i] = function(i);
-}
-
 /// Applies whichever of a function's implementations fits T.
 template <class T, class OnDouble, class OnWide>
 void elementary(int n, const T *a, const T *b, T *result, OnDouble on_double, OnWide on_wide) {
@@ -92,10 +86,13 @@ void apply(Op op, int n, const std::array<const T *, 3> &arguments, T *result) {
   const T *c = arguments[2];
   const T zero{};
   const T one = splat<T>(1.);
-  const auto binary = [&](auto function) {
-    for_each(n, result, [&](int i) { return arithmetic(a[i], b[i], function); });
+  const auto each = [n, result](auto function) {
+    for (int i = 0; i < n; ++i)
+      result[i] = function(i);
   };
-  const auto each = [&](auto function) { for_each(n, result, function); };
+  const auto binary = [&](auto function) {
+    each([&](int i) { return arithmetic(a[i], b[i], function); });
+  };
   switch (op) {
   case Op::add: return binary([](const auto &x, const auto &y) { return x + y; });
   case Op::subtract: return binary([](const auto &x, const auto &y) { return x - y; });

@@ -52,23 +52,23 @@ public:
   /// what it was at the last call of steepness().
   double share_of_steepness() const;
 
-  bool has_switches() const { return n_switches > 0; }
+  bool has_switches() const { return switches; }
   /// Whether a formula uses a Coefficient of which little is known.
   bool is_opaque() const { return opaque; }
 
 private:
   struct Node {
     Op op;
-    std::array<int, 4> arguments;
-    /// The variable's number, if it is one.
-    int variable;
-    bool is_switch;
+    const Coefficient *coefficient;
     Interval value;
+    std::array<int, 4> arguments{};
+    /// The variable's number, if it is one.
+    int variable = 0;
+    bool is_switch = false;
     /// For a switch, the numbers of the branches that it may take.
-    Interval branch;
-    bool may_switch;
+    Interval branch{};
+    bool may_switch = false;
     double steepness = 0;
-    const Coefficient *coefficient = nullptr;
   };
 
   std::array<Interval, 4> arguments_of(const Node &node) const;
@@ -82,7 +82,7 @@ private:
   std::vector<int> outputs;
   /// The nodes that steepness() found steep, each with its level_width().
   std::vector<std::pair<int, double>> steep_nodes;
-  int n_switches = 0;
+  bool switches = false;
   bool opaque = false;
 };
 
