@@ -48,18 +48,15 @@ void declare_all(const Map &used, ParameterHandler &handler) {
 } // namespace
 
 std::string clean_value(const Key &key, const std::string &value, const Origin &origin) {
-  std::string text = trimmed(value);
-  std::replace(text.begin(), text.end(), '\n', ' ');
+  std::string text = replaced(trimmed(value), "\n", " ");
   const std::vector<std::string> words = key.choices();
   if (words.empty())
     return text;
-  const auto choice = std::find_if(words.begin(), words.end(), [&](const std::string &word) {
-    return folded(word) == folded(text);
-  });
-  if (choice == words.end())
-    throw InputError(origin.place + ": " + key.path + ": \"" + text +
-                     "\" is not one of: " + joined(key.choices()));
-  return *choice;
+  for (const std::string &word : words)
+    if (folded(word) == folded(text))
+      return word;
+  throw InputError(origin.place + ": " + key.path + ": \"" + text +
+                   "\" is not one of: " + joined(words));
 }
 
 void Parameters::set(const std::string &path, const std::string &value, const Origin &origin) {
@@ -71,12 +68,9 @@ void Parameters::parse(const CleanInput &input) {
   ParameterHandler handler;
   declare_all(input.origins, handler);
   std::istringstream text(input.text);
-  if (input.format == CleanInput::Format::prm)
-    handler.parse_input(text);
-  else if (input.format == CleanInput::Format::json)
-    handler.parse_input_from_json(text);
-  else
-    handler.parse_input_from_xml(text);
+  handler.parse_input(text);
+  for (const auto &[at, value] : input.values)
+    values[at] = value;
   for (const auto &entry : input.origins)
     in_section_of(entry.first, handler, [&] {
       values[entry.first] = {replaced(handler.get(entry.first.name()), CleanInput::hash_sign, "#"),

@@ -21,15 +21,14 @@ struct Origin {
 
 /// A parameter file in the strict form that deal.II's ParameterHandler parses.
 struct CleanInput {
-  enum class Format { prm, json, xml };
-
   /// Stands for # in a value, which the parser would take for the start of a comment.
   static constexpr const char *hash_sign = "\x01";
 
-  Format format = Format::prm;
   std::string text;
   /// Of the keys that it sets.
   std::map<KeyAt, Origin> origins;
+  /// What JSON or XML sets, which is parsed already.
+  std::map<KeyAt, std::pair<std::string, Origin>> values;
   /// The files that it was made from.
   std::vector<std::string> files;
 };

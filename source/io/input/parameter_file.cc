@@ -98,16 +98,18 @@ private:
       const KeyAt at =
           locate_key((section.empty() ? "" : section + '/') + trimmed(rest.substr(0, equals)),
                      origin.place, rest.substr(equals + 1));
-      const Key &key = *at.key;
+      const std::string value = clean_value(*at.key, rest.substr(equals + 1), origin);
       const std::string line =
-          "set " + at.name() + " = " +
-          replaced(clean_value(key, rest.substr(equals + 1), origin), "#", CleanInput::hash_sign) +
-          '\n';
+          "set " + at.name() + " = " + replaced(value, "#", CleanInput::hash_sign) + '\n';
       result.text +=
           at.section().empty() ? line : "subsection " + at.section() + '\n' + line + "end\n";
       result.origins[at] = origin;
     } else if (keyword == "subsection") {
-      enter(rest, origin.place);
+      if (!section.empty())
+        throw InputError(context + "subsection " + section +
+                         " needs its \"end\" before another begins");
+      section = find_section(rest, origin.place);
+      opened_at = origin.place;
     } else if (keyword == "end" && rest.empty()) {
       if (std::exchange(section, "").empty())
         throw InputError(context + "this \"end\" closes no subsection");
@@ -118,14 +120,6 @@ private:
                        R"(a line starts with "set", "subsection", "end" or "include", not with ")" +
                        statement.substr(0, 40) + '"');
     }
-  }
-
-  void enter(const std::string &name, const std::string &place) {
-    if (!section.empty())
-      throw InputError(place + ": subsection " + section +
-                       " needs its \"end\" before another begins");
-    section = find_section(name, place);
-    opened_at = place;
   }
 
   static constexpr std::size_t most_bytes = 1U << 20U;

@@ -1,5 +1,3 @@
-#include <plume/base/parameters.h>
-#include <plume/base/text.h>
 #include <plume/errors.h>
 #include <plume/io/input/parameter_file.h>
 
@@ -25,11 +23,7 @@ std::string plain_name(const std::string &name) {
          replaced(spaced.substr(std::min(end, spaced.size())), "_5f", "_");
 }
 
-class TreeCleaner {
-public:
-  TreeCleaner(const std::string &source, const Origin &where, bool in_xml)
-      : text(source), file(where), is_xml(in_xml) {}
-
+struct TreeCleaner {
   void visit(const ptree &tree, const std::string &section) {
     for (const auto &[name, node] : tree) {
       if (name == "<xmlattr>")
@@ -47,23 +41,13 @@ public:
       const KeyAt setting = locate_key((section.empty() ? "" : section + '/') + plain_name(name),
                                        origin.place, value.data());
       const Key &key = *setting.key;
-
       if (!value.empty())
         throw InputError(fmt::format("{}: {}: give one number or one text, as in a .prm file",
                                      origin.place, key.path));
-      const std::string escaped = replaced(setting.path(), "_", "_5f");
-      const std::string path = replaced(
-          is_xml ? replaced(replaced(escaped, " ", "_20"), "-", "_2d") : escaped, "/", ".");
-      clean.put((is_xml ? "ParameterHandler." : "") + path + ".value",
-                clean_value(key, clean_text(value.data()), origin));
-      origins[setting] = origin;
+      result.values[setting] = {clean_value(key, clean_text(value.data()), origin), origin};
     }
   }
 
-  ptree clean;
-  std::map<KeyAt, Origin> origins;
-
-private:
   /// The tree keeps no lines, but it keeps the order of the text.
   Origin find(const std::string &name) {
     const std::size_t found = text.find(is_xml ? '<' + name : '"' + name + '"', at);
@@ -77,6 +61,7 @@ private:
   const Origin &file;
   bool is_xml;
   std::size_t at = 0;
+  CleanInput result{};
 };
 
 /// Boost's parsers recurse, and would overflow the stack.
@@ -104,14 +89,9 @@ CleanInput clean_tree(const std::string &text, const Origin &file) {
   }
   if (is_xml && (tree.size() != 1 || tree.count("ParameterHandler") == 0))
     throw InputError(file.place + ": the outermost element must be <ParameterHandler>");
-  TreeCleaner cleaner(text, file, is_xml);
+  TreeCleaner cleaner{text, file, is_xml};
   cleaner.visit(is_xml ? tree.front().second : tree, "");
-  if (cleaner.origins.empty())
-    return {};
-  std::ostringstream out;
-  is_xml ? trees::write_xml(out, cleaner.clean) : trees::write_json(out, cleaner.clean);
-  return {
-      is_xml ? CleanInput::Format::xml : CleanInput::Format::json, out.str(), cleaner.origins, {}};
+  return cleaner.result;
 }
 
 } // namespace plume
