@@ -3,8 +3,6 @@
 #include <plume/base/memory.h>
 #include <plume/errors.h>
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <climits>
 #include <numeric>

@@ -2,9 +2,6 @@
 
 #include <boost/locale/utf.hpp>
 
-#include <utility>
-#include <vector>
-
 namespace plume {
 namespace {
 

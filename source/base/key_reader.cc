@@ -20,7 +20,7 @@ bool KeyReader::says(const Key &key, const std::string &word) const {
 
 Expression KeyReader::parse(const Key &key, const std::string &text, const Symbols &names,
                             Variables variables) const {
-  try {
+  return naming(key, [&] {
     Expression result = parse_formula(trimmed(text), names, variables);
     if (result.is_constant() && !std::isfinite(result.value().hi))
       throw InputError(fmt::format("\"{}\" is not a finite number", trimmed(text)));
@@ -40,9 +40,7 @@ Expression KeyReader::parse(const Key &key, const std::string &text, const Symbo
     if (key.section() == "Mesh")
       cannot_trace({result});
     return result;
-  } catch (const InputError &error) {
-    fail(key, error.what());
-  }
+  });
 }
 
 Expression KeyReader::formula(const Key &key, const std::string &text, Variables variables,

@@ -52,12 +52,10 @@ Key::Key(std::string key_path, std::string default_text, std::string help_text, 
     : path(std::move(key_path)), default_value(std::move(default_text)), help(std::move(help_text)),
       words(std::move(of_choices)) {
   std::vector<const Key *> &keys = known_keys();
-  keys.insert(std::upper_bound(keys.begin(), keys.end(), this,
-                               [](const Key *a, const Key *b) {
-                                 return std::pair(rank_of(a), a->path) <
-                                        std::pair(rank_of(b), b->path);
-                               }),
-              this);
+  const auto precedes = [](const Key *a, const Key *b) {
+    return std::pair(rank_of(a), a->path) < std::pair(rank_of(b), b->path);
+  };
+  keys.insert(std::upper_bound(keys.begin(), keys.end(), this, precedes), this);
 }
 
 const std::vector<const Key *> &all_keys() {
@@ -137,9 +135,7 @@ std::string keys_as_markdown() {
     if (std::exchange(section, key->section()) != key->section())
       text += "\n## " + (section.empty() ? "Top level" : section) +
               "\n\n| Key | Default | Meaning |\n|---|---|---|\n";
-    std::string help;
-    for (const char c : key->help)
-      help += c == '|' ? "\\|" : std::string(1, c);
+    std::string help = replaced(key->help, "|", "\\|");
     if (!key->choices().empty())
       help += " One of: " + joined(key->choices()) + '.';
     text += "| `" + key->name() + "` | " +

@@ -26,17 +26,16 @@ const char *flaw_of(const Mat<double> &d) {
 }
 
 /// Checks a diffusivity, or a scalar in that form, at some places.
-class SignCheck {
-public:
-  SignCheck(const Reader &source, const Key &name, const Diffusivity &values, double start,
-            double end)
-      : reader(source), key(name), matrix(values), formulas(matrix.entries), times{start} {
-    constexpr int n_intervals = 16;
-    for (int i = 1; i <= n_intervals && (variables_of(matrix.entries) & bit(Variable::t)) != 0; ++i)
-      times.push_back(start + (end - start) * i / n_intervals);
-  }
+using SignCheck = std::function<void(const Places<double> &)>;
 
-  void operator()(const Places<double> &places) {
+SignCheck sign_check(const Reader &reader, const Key &key, const Diffusivity &matrix, double start,
+                     double end) {
+  constexpr int n_intervals = 16;
+  std::vector<double> times{start};
+  for (int i = 1; i <= n_intervals && (variables_of(matrix.entries) & bit(Variable::t)) != 0; ++i)
+    times.push_back(start + (end - start) * i / n_intervals);
+  Formulas<double> formulas(matrix.entries);
+  return [&reader, &key, matrix, times, formulas](const Places<double> &places) mutable {
     for (const double time : times) {
       formulas.set_time(time);
       const double *const *values = formulas.evaluate(places);
@@ -56,15 +55,8 @@ public:
                                        point_text(places.position(q), reader.dim), time));
       }
     }
-  }
-
-private:
-  const Reader &reader;
-  const Key &key;
-  Diffusivity matrix;
-  Formulas<double> formulas;
-  std::vector<double> times;
-};
+  };
+}
 
 void check_confinement(const Reader &reader, const Problem &problem, const Mesh &mesh,
                        double time) {
@@ -106,11 +98,9 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
   check_confinement(reader, problem, mesh, (start + end) / 2);
   mesh.comm.together([&] {
     const Key &by_region = problem.is_head ? keys::region_conductivity : keys::region_diffusivity;
-    SignCheck diffusivity(reader,
-                          !reader.is_empty(by_region) ? by_region
-                          : problem.is_head           ? keys::conductivity
-                                                      : keys::diffusivity,
-                          problem.diffusivity, start, end);
+    const Key &uniform = problem.is_head ? keys::conductivity : keys::diffusivity;
+    const SignCheck diffusivity = sign_check(
+        reader, reader.is_empty(by_region) ? uniform : by_region, problem.diffusivity, start, end);
     const ReferenceCell &reference = mesh.reference;
     Formulas<double> capacity({problem.capacity});
     const bool varies =
@@ -140,8 +130,8 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
 
     std::vector<SignCheck> robin;
     for (const BoundaryCondition &condition : problem.boundaries)
-      robin.emplace_back(reader, keys::robin_coefficient, Diffusivity{1, {condition.coefficient}},
-                         start, end);
+      robin.push_back(
+          sign_check(reader, keys::robin_coefficient, {1, {condition.coefficient}}, start, end));
     places.resize(1);
     for (int f = 0; f < mesh.n_boundary_faces; ++f) {
       const FaceSide &side = mesh.faces[f].inner;

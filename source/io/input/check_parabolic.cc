@@ -62,9 +62,8 @@ void check_parabolic(const Reader &reader, const std::vector<Problem> &problems,
     mesh.comm.together([&] {
       for (int cell = 0; cell < mesh.n_owned; ++cell) {
         centre.set(0, 0, mesh.centre(cell), mesh.cell_info(cell));
-        if (const double least =
-                least_eigenvalue(formulas.evaluate(centre), static_cast<unsigned>(stored.size()));
-            least < 0)
+        const double least = least_eigenvalue(formulas.evaluate(centre), stored.size());
+        if (least < 0)
           reader.fail(
               keys::flux,
               fmt::format(

@@ -105,10 +105,9 @@ void Reader::read_constants(std::size_t run) {
       fail(keys::study_constants, fmt::format("no key uses the name \"{}\"", name));
   }
   for (const std::string &definition : definitions) {
-    const Key &key =
-        swept.count(name_in(definition)) != 0 ? keys::study_constants : keys::constants;
     const std::size_t equals = definition.find('=');
     const std::string name = name_in(definition);
+    const Key &key = swept.count(name) != 0 ? keys::study_constants : keys::constants;
     if (definition.empty())
       continue;
     if (equals == std::string::npos || !is_name(name))
@@ -181,23 +180,20 @@ void Reader::read_definitions(int own) {
 }
 
 void Reader::name_data() {
-  const auto add = [&](const std::string &name, const Expression &value) {
-    add_name(keys::data, name, value);
-  };
   for (const auto &[name, components] : supplied.data) {
     const auto file = supplied.files.find(name);
     if (file != supplied.files.end() && file->second.is_function) {
       if (components.size() != 1)
         fail(keys::data, fmt::format("the function {} has more than one column of values", name));
-      add(name, 0.);
+      add_name(keys::data, name, 0.);
       symbols.erase(name);
       symbols[function_symbol(name)] = components[0];
       continue;
     }
     if (components.size() == 1)
-      add(name, components[0]);
+      add_name(keys::data, name, components[0]);
     for (int d = 0; d < dim && static_cast<int>(components.size()) == dim; ++d)
-      add(name + '_' + "xyz"[d], components[d]);
+      add_name(keys::data, name + '_' + "xyz"[d], components[d]);
   }
 }
 

@@ -128,14 +128,11 @@ void Settings::read_discretization(const Communicator &comm) {
       any_species([](const Problem &one) { return !one.capacity.is(1); }))
     reader.fail(keys::numerical_flux, "with a Capacity, it needs a given Lax-Friedrichs speed");
 
-  if (scheme.flux->needs_speeds() && any_species([](const Problem &one) {
-        return std::any_of(
-            one.coupled_flux.begin(), one.coupled_flux.end(),
-            [](const Expression &flux) { return !derivative(flux, Variable::u).is(0); });
-      }))
-    reader.fail(
-        keys::numerical_flux,
-        "with a speed that uses other species or gradients, it needs a given Lax-Friedrichs speed");
+  for (const Problem &one : problems)
+    for (const Expression &flux : one.coupled_flux)
+      if (scheme.flux->needs_speeds() && !derivative(flux, Variable::u).is(0))
+        reader.fail(keys::numerical_flux, "with a speed that uses other species or gradients, it "
+                                          "needs a given Lax-Friedrichs speed");
   if (reader.choice(keys::shock_capturing) == Switch::on)
     require(keys::shock_capturing, "shock capturing", &Definition::is_runge_kutta);
 
