@@ -23,8 +23,8 @@ class MappedBulkKernel : public MappedBulk {
 public:
   using MappedBulk::MappedBulk;
 
-  void run_batches(const Stage<double> &stage, const Vector<double> &u,
-                   const KernelEdge<double> *edge) override {
+  void run(const Stage<double> &stage, const Vector<double> &u,
+           const KernelEdge<double> &edge) override {
     diffusivity.set_time(stage.time);
     for (int batch = 0; batch < space.layout.n_batches; ++batch) {
       Simd *at_nodes = &values[std::size_t(batch) * n_nodes];
@@ -117,7 +117,7 @@ private:
     }
   }
 
-  void run_batch(const Stage<double> &stage, int batch, const KernelEdge<double> *edge) {
+  void run_batch(const Stage<double> &stage, int batch, const KernelEdge<double> &edge) {
     const Simd *u = &values[std::size_t(batch) * n_nodes];
     const Simd *record = &records[std::size_t(batch) * n_traces * stride];
     const Simd *const *entries = diffusivity.evaluate(batch);
@@ -152,8 +152,8 @@ private:
         return volume * back.to_physical(v);
       });
       add_jumps();
-      for (int d = 0; d < dim && edge->marks[batch] != 0; ++d) {
-        to_points(&(*edge->z[d])[space.offset(batch)], other.data());
+      for (int d = 0; d < dim && edge.marks[batch] != 0; ++d) {
+        to_points(&(*edge.z[d])[space.offset(batch)], other.data());
         for (int q = 0; q < n_points; ++q)
           g[d][q] += other[q];
       }
@@ -163,11 +163,11 @@ private:
       transform(batch, g, [&](int q, const auto &, const Simd &volume, const Vec<Simd> &v) {
         return other[q] / volume * tensor.times(entries, q, v);
       });
-      for (int d = 0; d < dim && edge->marks[batch] != 0; ++d) {
-        std::fill_n(&(*edge->z[d])[space.offset(batch)], n_points, Simd{});
-        test(g[d].data(), &(*edge->z[d])[space.offset(batch)]);
+      for (int d = 0; d < dim && edge.marks[batch] != 0; ++d) {
+        std::fill_n(&(*edge.z[d])[space.offset(batch)], n_points, Simd{});
+        test(g[d].data(), &(*edge.z[d])[space.offset(batch)]);
       }
-      if (edge->is_all)
+      if (edge.is_all)
         return;
       add_fluxes();
       transform(batch, g, [](int, const auto &back, const Simd &volume, const Vec<Simd> &v) {

@@ -59,8 +59,8 @@ class SimplexBulkKernel : public SimplexBulk {
 public:
   using SimplexBulk::SimplexBulk;
 
-  [[gnu::flatten]] void run_batches(const Stage<double> &stage, const Vector<double> &u,
-                                    const KernelEdge<double> *edge) override {
+  [[gnu::flatten]] void run(const Stage<double> &stage, const Vector<double> &u,
+                            const KernelEdge<double> &edge) override {
     if (diffusivity)
       diffusivity->set_time(stage.time);
     for (std::size_t first = 0; first < values.size(); first += n) {
@@ -145,7 +145,7 @@ private:
       }
   }
 
-  void run_batch(const Stage<double> &stage, int batch, const KernelEdge<double> *edge) {
+  void run_batch(const Stage<double> &stage, int batch, const KernelEdge<double> &edge) {
     const Simd *u = &values[space.offset(batch)];
     const Simd *record = &records[std::size_t(batch) * record_size];
     const Simd *of_faces = record + upper(0, dim);
@@ -205,16 +205,16 @@ private:
           add(d == dim ? 1 : -1, lifted, g[e]);
     }
 
-    const bool is_at_edge = is_ldg && edge->marks[batch] != 0;
+    const bool is_at_edge = is_ldg && edge.marks[batch] != 0;
     if (is_at_edge)
-      meet_edge<false>(batch, *edge, g);
+      meet_edge<false>(batch, edge, g);
     Gradient y = times(record, g);
     if constexpr (is_ldg) {
       if (diffusivity)
         multiply(stage, batch, y);
       if (is_at_edge)
-        meet_edge<true>(batch, *edge, y);
-      if (edge->is_all)
+        meet_edge<true>(batch, edge, y);
+      if (edge.is_all)
         return;
       add_fluxes(y);
     }

@@ -33,8 +33,8 @@ public:
         derivative[i][j] = 2 * values[1][i] * values[1][j];
   }
 
-  [[gnu::flatten]] void run_batches(const Stage<double> &stage, const Vector<double> &u,
-                                    const KernelEdge<double> *edge) override {
+  [[gnu::flatten]] void run(const Stage<double> &stage, const Vector<double> &u,
+                            const KernelEdge<double> &edge) override {
     diffusivities.set_time(stage.time);
     for (int batch = 0; batch < space.layout.n_batches; ++batch)
       if (is_wanted(batch, edge)) {
@@ -122,7 +122,7 @@ private:
 
   template <int d>
   void add_direction(int batch, const Simd *u, const Simd *diffusivity,
-                     const KernelEdge<double> *edge) {
+                     const KernelEdge<double> &edge) {
     const Link &link = links[batch * dim + d];
     const Geometry &g = *geometries.at(link.geometry);
     const Simd *own = u + space.offset(batch);
@@ -149,7 +149,7 @@ private:
       multiply_on_face<d>(diffusivity, g.face_area, flux, jump);
     }
 
-    Simd *z = is_ldg && edge->marks[batch] != 0 ? &(*edge->z[d])[space.offset(batch)] : nullptr;
+    Simd *z = is_ldg && edge.marks[batch] != 0 ? &(*edge.z[d])[space.offset(batch)] : nullptr;
     along_lines<d>([&](int, int, int f) { q[f] *= g.inverse_width; });
     if (z != nullptr)
       along_lines<d>(
@@ -157,7 +157,7 @@ private:
     multiply(diffusivity, q);
     if (z != nullptr)
       along_lines<d>([&](int, int, int f) { z[f] = q[f]; });
-    if (is_ldg && edge->is_all)
+    if (is_ldg && edge.is_all)
       return;
     if constexpr (is_ldg)
       along_lines<d>(

@@ -14,22 +14,13 @@ public:
   bool has_batch(int batch) const final { return batches[batch] != 0; }
   bool has_face(const Face &face) const final;
 
-  void run(const Stage<double> &stage, const Vector<double> &u,
-           const KernelEdge<double> &edge) final {
-    run_batches(stage, u, scheme.diffusion == DiffusionMethod::ldg ? &edge : nullptr);
-  }
-
 protected:
-  /// `edge` is null for the interior penalty methods.
-  virtual void run_batches(const Stage<double> &stage, const Vector<double> &u,
-                           const KernelEdge<double> *edge) = 0;
-
   /// Takes all batches, or the affine ones.
   Bulk(const Discretization<double> &discretization, bool needs_affine_cells);
 
-  /// Whether `run` has work on the batch.
-  bool is_wanted(int batch, const KernelEdge<double> *edge) const {
-    return has_batch(batch) && (edge == nullptr || !edge->is_all || edge->marks[batch] != 0);
+  /// Whether `run` has work on the batch. Only LDG shares functions with the edge.
+  bool is_wanted(int batch, const KernelEdge<double> &edge) const {
+    return has_batch(batch) && (!edge.is_all || edge.marks[batch] != 0);
   }
   /// The face of a lane's cell, or -1 unless it is in the bulk.
   int face_of(int batch, int lane, int face) const;
