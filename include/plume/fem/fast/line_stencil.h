@@ -1,9 +1,6 @@
 #pragma once
 
 #include <plume/fem/evaluator.h>
-#include <plume/fem/problem/scheme.h>
-
-#include <tuple>
 
 namespace plume::kernels {
 
@@ -20,45 +17,6 @@ struct SideLaw {
 SideLaw side_law(const Form &form, const Face &face);
 /// The entry of D that its integrands have in a cell. A coefficient that varies counts as 1.
 Quad diffusivity_along(const Form &form, int direction);
-
-/// What the diffusion operator depends on along one direction of a Cartesian cell.
-template <class Number>
-struct LineCell {
-  struct End {
-    /// Of the neighbour; zero at the boundary.
-    Number width = 0.;
-    double penalty = 0;
-    int patch = -1;
-    /// For LDG: whether the neighbour's other end has a Dirichlet condition.
-    bool dirichlet_beyond = false;
-    /// This is one of the faces that have such an end.
-    const Face *face = nullptr;
-
-    bool operator<(const End &b) const {
-      return std::tie(width, penalty, patch, dirichlet_beyond) <
-             std::tie(b.width, b.penalty, b.patch, b.dirichlet_beyond);
-    }
-  };
-
-  bool operator<(const LineCell &b) const {
-    return std::tie(direction, width, ends) < std::tie(b.direction, b.width, b.ends);
-  }
-
-  int direction = 0;
-  Number width = 0.;
-  std::array<End, 2> ends;
-};
-
-/// The one-dimensional operator on a cell with m coefficients, for D = d and unit cross-section.
-/// Its columns are the coefficients of the lower neighbour, of the cell and of the upper neighbour,
-/// and then the boundary data at both ends. Its rows are the m test functions, and then D grad u .
-/// n at both ends.
-///
-/// LDG is an interior penalty method here: its averages are the downstream values, and its lifting
-/// is a penalty m^2 / h, plus a coupling of the two ends where a cell lifts both.
-template <class Number>
-Matrix<Number> line_stencil(const LineCell<Number> &cell, const std::array<SideLaw, 2> &laws, int m,
-                            const Number &d, const Scheme &scheme);
 
 /// The values of the Legendre polynomial i at the lower (0) or upper (1) end.
 template <class Number>
