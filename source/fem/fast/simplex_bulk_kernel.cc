@@ -3,40 +3,24 @@
 namespace plume::kernels {
 namespace {
 
-/// out += A in, with the first rows of a matrix that has this many columns.
-template <int rows, int columns>
+/// out += A in, or A^T in, with A the first rows of a matrix that has this many columns.
+template <int rows, int columns, bool is_transposed = false>
 void add_product(const Matrix<double> &matrix, const Simd *in, Simd *out) {
+  constexpr int n_in = is_transposed ? rows : columns;
+  constexpr int n_out = is_transposed ? columns : rows;
   const double *a = matrix.entries.data();
-  std::array<Simd, rows> sums;
+  std::array<Simd, n_out> sums;
 #pragma GCC unroll 20
-  for (int r = 0; r < rows; ++r)
-    sums[r] = out[r];
+  for (int i = 0; i < n_out; ++i)
+    sums[i] = out[i];
 #pragma GCC unroll 6
-  for (int c = 0; c < columns; ++c)
+  for (int j = 0; j < n_in; ++j)
 #pragma GCC unroll 20
-    for (int r = 0; r < rows; ++r)
-      sums[r] += a[r * columns + c] * in[c];
+    for (int i = 0; i < n_out; ++i)
+      sums[i] += a[is_transposed ? j * columns + i : i * columns + j] * in[j];
 #pragma GCC unroll 20
-  for (int r = 0; r < rows; ++r)
-    out[r] = sums[r];
-}
-
-/// out += A^T in
-template <int rows, int columns>
-void add_transposed(const Matrix<double> &matrix, const Simd *in, Simd *out) {
-  const double *a = matrix.entries.data();
-  std::array<Simd, columns> sums;
-#pragma GCC unroll 20
-  for (int c = 0; c < columns; ++c)
-    sums[c] = out[c];
-#pragma GCC unroll 6
-  for (int r = 0; r < rows; ++r)
-#pragma GCC unroll 20
-    for (int c = 0; c < columns; ++c)
-      sums[c] += a[r * columns + c] * in[r];
-#pragma GCC unroll 20
-  for (int c = 0; c < columns; ++c)
-    out[c] = sums[c];
+  for (int i = 0; i < n_out; ++i)
+    out[i] = sums[i];
 }
 
 /// With the reference gradient g, the lifted jumps l, and a face's reference normal m:
@@ -78,7 +62,7 @@ public:
                                 Simd *chunk) override {
     Simd *sum = sums.data() + space.offset(first);
     for (int batch = 0; batch < count; ++batch, sum += n, chunk += n) {
-      add_transposed<n, n>(to_nodes, sum, chunk);
+      add_product<n, n, true>(to_nodes, sum, chunk);
 #pragma GCC unroll 20
       for (int i = 0; i < n; ++i)
         sum[i] = Simd{};
@@ -178,7 +162,7 @@ private:
 #pragma GCC unroll 10
         for (int i = 0; i < size && !is_ldg; ++i)
           normal[i] *= of_faces[2 * f];
-        add_transposed<size, n_face>(lifts[f], normal.data(), &fluxes[f * n_face]);
+        add_product<size, n_face, true>(lifts[f], normal.data(), &fluxes[f * n_face]);
       }
     };
     if constexpr (!is_ldg)
@@ -222,7 +206,7 @@ private:
     differences = {};
 #pragma GCC unroll 3
     for (int d = 0; d < dim; ++d)
-      add_transposed<n_low, n - 1>(derivatives[d], y[d].data(), differences.data());
+      add_product<n_low, n - 1, true>(derivatives[d], y[d].data(), differences.data());
     Simd *sum = &sums[space.offset(batch)];
     Simd total{};
 #pragma GCC unroll 20
