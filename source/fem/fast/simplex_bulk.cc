@@ -32,20 +32,6 @@ Matrix<double> basis_at(const Basis<double> &basis, const std::vector<int> &func
   return matrix;
 }
 
-/// In quad precision, since it goes through the normal equations.
-Matrix<double> inverse_of(const Matrix<double> &matrix) {
-  const int n = matrix.rows;
-  Matrix<Quad> a(n, n);
-  Matrix<Quad> transpose(n, n);
-  for (int k = 0; k < n * n; ++k)
-    a(k / n, k % n) = transpose(k % n, k / n) = matrix.entries[k];
-  const Matrix<Quad> inverse = (transpose * a).inverted() * transpose;
-  Matrix<double> result(n, n);
-  for (int k = 0; k < n * n; ++k)
-    result.entries[k] = inverse.entries[k].hi;
-  return result;
-}
-
 } // namespace
 
 SimplexBulk::SimplexBulk(const Discretization<double> &discretization)
@@ -70,7 +56,7 @@ void SimplexBulk::tabulate() {
   std::iota(by_degree.begin(), by_degree.end(), 0);
   to_nodes = basis_at(space.basis, by_degree, reference.lattice(space.element.degree));
   const std::vector<int> as_stored = by_degree;
-  const Matrix<double> from_nodes = inverse_of(to_nodes);
+  const Matrix<double> from_nodes = pseudo_inverse(to_nodes);
   std::stable_sort(by_degree.begin(), by_degree.end(), [&](int a, int b) {
     return dot(space.basis.degrees(a), {1, 1, 1}) < dot(space.basis.degrees(b), {1, 1, 1});
   });
