@@ -95,44 +95,27 @@ struct Discretization {
   }
 };
 
-/// One that works on all cells in one go.
-template <class Number>
-class WholeEvaluator : public Evaluator<Number> {
-public:
-  explicit WholeEvaluator(const Space<Number> &functions) : layout(functions) {}
-
-  void prepare(const Stage<Number> &stage, const Vector<Number> &u) final {
-    result.assign(u.size(), Pack<Number>{});
-    evaluate(stage, u, result);
-  }
-  void measure(const Stage<Number> &stage, const Vector<Number> &u) final { prepare(stage, u); }
-
-  void add(int first, int count, const Vector<Number> & /*u*/, Pack<Number> *chunk) final {
-    const Pack<Number> *own = &result[layout.offset(first)];
-    for (std::size_t i = 0, end = layout.offset(count); i < end; ++i)
-      chunk[i] += own[i];
-  }
-
-private:
-  /// Adds R(u) to `sum`.
-  virtual void evaluate(const Stage<Number> &stage, const Vector<Number> &u,
-                        Vector<Number> &sum) = 0;
-
-  const Space<Number> &layout;
-  Vector<Number> result;
-};
-
-/// From a function that does what WholeEvaluator::evaluate() does.
+/// One that works on all cells in one go. function(stage, u, sum) adds R(u) to `sum`.
 template <class Number, class Function>
 EvaluatorPointer<Number> evaluator_of(const Space<Number> &space, Function function) {
-  struct OfFunction : WholeEvaluator<Number> {
-    OfFunction(const Space<Number> &on, Function work)
-        : WholeEvaluator<Number>(on), call(std::move(work)) {}
-    void evaluate(const Stage<Number> &stage, const Vector<Number> &u,
-                  Vector<Number> &sum) override {
-      call(stage, u, sum);
+  struct OfFunction : Evaluator<Number> {
+    OfFunction(const Space<Number> &on, Function work) : layout(on), call(std::move(work)) {}
+
+    void prepare(const Stage<Number> &stage, const Vector<Number> &u) final {
+      result.assign(u.size(), Pack<Number>{});
+      call(stage, u, result);
     }
+    void measure(const Stage<Number> &stage, const Vector<Number> &u) final { prepare(stage, u); }
+
+    void add(int first, int count, const Vector<Number> & /*u*/, Pack<Number> *chunk) final {
+      const Pack<Number> *own = &result[layout.offset(first)];
+      for (std::size_t i = 0, end = layout.offset(count); i < end; ++i)
+        chunk[i] += own[i];
+    }
+
+    const Space<Number> &layout;
     Function call;
+    Vector<Number> result;
   };
   return std::make_unique<OfFunction>(space, std::move(function));
 }
