@@ -1,4 +1,5 @@
 #include <plume/fem/problem/reading.h>
+#include <plume/physics/cell_formula.h>
 #include <plume/physics/diffusivity.h>
 #include <plume/physics/gradients.h>
 #include <plume/physics/keys.h>
@@ -66,22 +67,6 @@ private:
   const TensorInput diffusivity = read_tensor(problem.diffusivity);
 };
 
-/// (w, v) = (K(u), v)
-class KirchhoffTransform : public IntegrandOf<KirchhoffTransform> {
-public:
-  explicit KirchhoffTransform(const Equation &equation) : IntegrandOf(equation) {
-    target = Target::derived;
-  }
-
-  template <class T>
-  void cell(const At<T> &at) const {
-    at.submit_value(at(transform));
-  }
-
-private:
-  const Input transform = read(problem.kirchhoff);
-};
-
 Diffusivity parse_diffusivity(const KeyReader &reader, const Key &key, const std::string &text) {
   Diffusivity result{reader.dim,
                      reader.formulas(key, text.empty() ? "0" : text,
@@ -136,7 +121,9 @@ Form begin_diffusion(const Equation &equation) {
   form.transforms_u = !equation.problem.kirchhoff.is(0);
   form.is_compact = !form.transforms_u || equation.mesh.comm.size() == 1;
   if (form.transforms_u)
-    form.integrands.push_back(std::make_shared<KirchhoffTransform>(equation));
+    form.integrands
+        .emplace_back(std::make_shared<CellFormula>(equation, equation.problem.kirchhoff))
+        ->target = Integrand::Target::derived;
   else
     add_diffusivity_factor(equation, form);
   return form;

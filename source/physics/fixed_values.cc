@@ -1,6 +1,7 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/problem/reading.h>
+#include <plume/physics/cell_formula.h>
 #include <plume/physics/interfaces.h>
 
 namespace plume {
@@ -11,24 +12,6 @@ const Key key{"Problem/Fixed values", "",
               "rate at which the region takes mass away, which is negative where it supplies it."};
 const std::string name = "fixed values";
 
-/// R(u) = (r (g - u), v) in the held cells. Where nothing is stored, nothing else sets u there.
-class HeldValue : public IntegrandOf<HeldValue> {
-public:
-  HeldValue(const Equation &equation, const Expression &formula)
-      : IntegrandOf(equation), gain(read(formula)) {
-    linearity = affine;
-    acts_where_constrained = true;
-  }
-
-  template <class T>
-  void cell(const At<T> &at) const {
-    at.submit_value(at(gain));
-  }
-
-private:
-  const Input gain;
-};
-
 /// The edge of a held region is an interface, whose held side conducts without limit.
 Form make(const Equation &equation) {
   if (equation.problem.constraints.empty())
@@ -37,10 +20,14 @@ Form make(const Equation &equation) {
   form.traits.part = other_part;
   form.traits.key = key.path.c_str();
   form.traits.is_diffusive = false;
+  // R(u) = (r (g - u), v) in the held cells. Where nothing is stored, nothing else sets u there.
   for (const TermFormula &entry : equation.problem.term_formulas)
-    if (entry.term == name)
-      form.integrands.insert(form.integrands.begin(),
-                             std::make_shared<HeldValue>(equation, entry.formula));
+    if (entry.term == name) {
+      const auto gain = std::make_shared<CellFormula>(equation, entry.formula);
+      gain->linearity = Integrand::affine;
+      gain->acts_where_constrained = true;
+      form.integrands.insert(form.integrands.begin(), gain);
+    }
   return form;
 }
 

@@ -1,6 +1,7 @@
 #include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/problem/reading.h>
+#include <plume/physics/cell_formula.h>
 #include <plume/physics/keys.h>
 
 namespace plume {
@@ -25,26 +26,12 @@ const Key region_storage{"Problem/Region storage", "",
 namespace {
 
 /// N(U) = (S(U) - c u, v), what a field stores beyond its capacity.
-class ExtraStorage : public IntegrandOf<ExtraStorage> {
-public:
-  explicit ExtraStorage(const Equation &equation) : IntegrandOf(equation) {
-    acts_where_constrained = true;
-  }
-
-  template <class T>
-  void cell(const At<T> &at) const {
-    at.submit_value(at(stored));
-  }
-
-private:
-  const Input stored = read(problem.extra_storage);
-};
-
 Form make(const Equation &equation) {
   if (!equation.problem.storage)
     return {};
-  return {{storage_part, "Problem/Storage or Capacity"},
-          {std::make_shared<ExtraStorage>(equation)}};
+  const auto stored = std::make_shared<CellFormula>(equation, equation.problem.extra_storage);
+  stored->acts_where_constrained = true;
+  return {{storage_part, "Problem/Storage or Capacity"}, {stored}};
 }
 
 void read_storage(const ProblemInput &input, Problem &problem) {
