@@ -54,7 +54,9 @@ Form make(const Equation &equation) {
 }
 
 /// The partition comes first, and says which side is the first.
-void read_laws(const KeyReader &reader, const CoarseMesh &coarse, std::vector<Interface> &laws) {
+void read_interfaces(const ProblemInput &input, Problem &problem) {
+  const KeyReader &reader = input.reader;
+  const CoarseMesh &coarse = input.coarse;
   for (const Key *key : {&keys::partition, &keys::resistance}) {
     std::set<std::size_t> seen;
     for (const auto &[names, text] : reader.entries(*key)) {
@@ -64,8 +66,8 @@ void read_laws(const KeyReader &reader, const CoarseMesh &coarse, std::vector<In
         reader.fail(*key, fmt::format("it must be positive, but it is {}", text));
       for (const std::string &name : names)
         for (const Interface &place : places_of(reader, *key, coarse, name)) {
-          const std::size_t number = law_at(laws, place);
-          Interface *law = &laws[number];
+          const std::size_t number = law_at(problem.interfaces, place);
+          Interface *law = &problem.interfaces[number];
           if (!seen.insert(number).second)
             reader.fail(*key, fmt::format("\"{}\" has two entries", name));
           if (law->regions != place.regions)
@@ -76,12 +78,7 @@ void read_laws(const KeyReader &reader, const CoarseMesh &coarse, std::vector<In
         }
     }
   }
-}
-
-void read_interfaces(const ProblemInput &input, Problem &problem) {
-  read_laws(input.reader, input.coarse, problem.interfaces);
-  problem.home_regions =
-      home_regions_in(input.reader, input.reader.text(keys::home_regions), input.coarse);
+  problem.home_regions = home_regions_in(reader, reader.text(keys::home_regions), coarse);
 }
 
 /// Makes a problem that is otherwise whole keep u = 0 outside its home regions.

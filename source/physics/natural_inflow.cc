@@ -86,13 +86,12 @@ public:
                 bool is_pull)
       : IntegrandOf(equation), element(equation.element), inlets(std::move(found)),
         around(std::move(known)), pulls(is_pull) {
-    const auto is_affine = [](const BoundaryCondition &side) {
-      return !side.holds_diffusive_flux() || side.coupled_data.is(0);
-    };
-    linearity = !problem.flux.is_nonlinear() &&
-                        std::all_of(problem.boundaries.begin(), problem.boundaries.end(), is_affine)
-                    ? affine
-                    : nonlinear;
+    linearity = problem.flux.is_nonlinear() ? nonlinear : affine;
+    for (const BoundaryCondition &side : problem.boundaries) {
+      follows_species.push_back(!species_in({side.coupled_data}).empty());
+      if (side.holds_diffusive_flux() && !side.coupled_data.is(0))
+        linearity = nonlinear;
+    }
   }
 
   bool covers(const Face &face) const override {
@@ -153,13 +152,6 @@ private:
     return jump <= harmless ? 0 : jump >= 2 * harmless ? 1 : jump / harmless - 1;
   }
 
-  std::vector<bool> sides_that_follow_species() const {
-    std::vector<bool> follow;
-    for (const BoundaryCondition &side : problem.boundaries)
-      follow.push_back(!species_in({side.coupled_data}).empty());
-    return follow;
-  }
-
   const Element element;
   const Inlets inlets;
   const std::shared_ptr<const Surroundings> around;
@@ -170,7 +162,7 @@ private:
                                        : 1. / (element.degree + 1)) /
       (element.degree + 1);
   /// A side whose data follows other species does not pull.
-  const std::vector<bool> follows_species = sides_that_follow_species();
+  std::vector<bool> follows_species;
   const Input u = read({Variable::u});
   const Input mean = read(Port{Port::mean, field}.symbol());
   const VectorInput grad_u = read_gradient(field);
@@ -192,7 +184,18 @@ private:
            }));
 };
 
-void add_inflow(const Equation &equation, Form &form, bool pulls) {
+Form make_pull(const Equation &equation) {
+  Form form{{convection_part, "Problem/Flux or Velocity"}};
+  add_natural_inflow(equation, form, true);
+  return form;
+}
+
+/// The characteristic method takes this in place of convection.
+const Registration<TermType> term{{"pulled inflow", make_pull, true}};
+
+} // namespace
+
+void add_natural_inflow(const Equation &equation, Form &form, bool pulls) {
   const Inlets inlets(equation);
   if (!inlets.exist)
     return;
@@ -204,21 +207,6 @@ void add_inflow(const Equation &equation, Form &form, bool pulls) {
   form.traits.freezes = inlets.may_be_convective;
   form.integrands.push_back(
       std::make_shared<NaturalInflow>(equation, inlets, form.surroundings, pulls));
-}
-
-Form make_pull(const Equation &equation) {
-  Form form{{convection_part, "Problem/Flux or Velocity"}};
-  add_inflow(equation, form, true);
-  return form;
-}
-
-/// The characteristic method takes this in place of convection.
-const Registration<TermType> term{{"pulled inflow", make_pull, true}};
-
-} // namespace
-
-void add_natural_inflow(const Equation &equation, Form &convection) {
-  add_inflow(equation, convection, false);
 }
 
 } // namespace plume
