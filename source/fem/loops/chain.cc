@@ -29,16 +29,12 @@ Chain<Number>::Chain(const Discretization<Number> &discretization, const std::ve
       time_factors(time_factors_of(passes), {}),
       integrals(passes.size()), sums{kernels::FaceSums(space), kernels::FaceSums(space)},
       constrained(what) {
-  operands.blocks.resize(most_species);
-  for (const Pass &pass : passes)
-    for (const int block : pass.blocks)
-      operands.blocks.resize(std::max<std::size_t>(operands.blocks.size(), block + 1));
+  // There is room for all blocks and their changes.
+  operands.blocks.resize(std::size_t(2) * change_offset);
   operands.tables = &tables;
-  for (; n_derived < passes.size() &&
-         passes[n_derived].integrand->target == Integrand::Target::derived;
-       ++n_derived)
-    operands.blocks.resize(
-        std::max<std::size_t>(operands.blocks.size(), blocks_of(n_derived)[0] + 3));
+  while (n_derived < passes.size() &&
+         passes[n_derived].integrand->target == Integrand::Target::derived)
+    ++n_derived;
   PLUME_ASSERT(n_derived < passes.size());
 
   // Where the kernel has all cells, the functions that it shares take turns in the same vectors.
@@ -93,7 +89,6 @@ bool Chain<Number>::prepares_with_ghosts() const {
 
 template <class Number>
 void Chain<Number>::take(const FieldsOf<Number> &fields) {
-
   for (const Pass &pass : passes)
     for (const int block : pass.blocks)
       if (block % change_offset < most_species)
