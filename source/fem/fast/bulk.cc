@@ -5,10 +5,12 @@
 namespace plume::kernels {
 namespace {
 
-bool is_constant_on_cells(const Discretization<double> &discretization) {
+constexpr Variables coordinates = bit(Variable::x) | bit(Variable::y) | bit(Variable::z);
+
+/// Whether D, with its weights, is constant in these.
+bool is_constant_in(Variables variables, const Discretization<double> &discretization) {
   return !discretization.scheme.weighted &&
-         (variables_of(discretization.problem.diffusivity.entries) &
-          (bit(Variable::x) | bit(Variable::y) | bit(Variable::z))) == 0;
+         (variables_of(discretization.problem.diffusivity.entries) & variables) == 0;
 }
 
 /// A mesher places periodic partners to some twelve digits only, so the two sides of such a face
@@ -23,17 +25,13 @@ bool may_span_period(const Mesh &mesh, const Face &face) {
   return false;
 }
 
-bool is_constant_in_time(const Discretization<double> &discretization) {
-  return !discretization.scheme.weighted &&
-         (variables_of(discretization.problem.diffusivity.entries) & bit(Variable::t)) == 0;
-}
-
 } // namespace
 
 Bulk::Bulk(const Discretization<double> &discretization, bool needs_affine_cells)
     : space(discretization.space), problem(discretization.problem), scheme(discretization.scheme),
-      sides(space.mesh, problem, scheme), is_uniform(is_constant_on_cells(discretization)),
-      is_steady(is_constant_in_time(discretization)), batches(space.layout.n_batches_with_ghosts) {
+      sides(space.mesh, problem, scheme), is_uniform(is_constant_in(coordinates, discretization)),
+      is_steady(is_constant_in(bit(Variable::t), discretization)),
+      batches(space.layout.n_batches_with_ghosts) {
   for (int batch = 0; batch < space.layout.n_batches; ++batch)
     batches[batch] = !needs_affine_cells || space.points.metric(batch).is_affine() ? 1 : 0;
 }
@@ -65,18 +63,16 @@ std::unique_ptr<Bulk> make_bulk(const Discretization<double> &discretization) {
   const Space<double> &space = discretization.space;
   const Diffusivity &diffusivity = discretization.problem.diffusivity;
   const bool is_ldg = discretization.scheme.diffusion == DiffusionMethod::ldg;
-  const bool is_steady = is_constant_in_time(discretization);
+  const bool is_steady = is_constant_in(bit(Variable::t), discretization);
+  const bool is_uniform = is_constant_in(coordinates, discretization);
   const bool is_collocated = space.points_a_direction == space.element.degree + 1;
   // NodeExchange numbers up to four doubles an unknown with 32 bits.
   if (space.mesh.is_weighted() || space.n_owned_packs() * lanes > (1U << 29U))
     return nullptr;
   if (space.mesh.cartesian && diffusivity.is_diagonal())
-    return is_ldg || is_collocated || is_constant_on_cells(discretization)
-               ? make_box_bulk(discretization)
-               : nullptr;
+    return is_ldg || is_collocated || is_uniform ? make_box_bulk(discretization) : nullptr;
   if (space.element.shape == Shape::simplex)
-    return (is_steady && is_constant_on_cells(discretization)) ||
-                   (is_ldg && diffusivity.is_scalar())
+    return (is_steady && is_uniform) || (is_ldg && diffusivity.is_scalar())
                ? make_simplex_bulk(discretization)
                : nullptr;
   return space.element.family == Family::Q && is_collocated && (is_ldg || is_steady)

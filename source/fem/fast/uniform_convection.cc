@@ -16,7 +16,9 @@ public:
       : space(discretization.space), dim(space.mesh.dim),
         formulas(discretization.problem.flux.velocity, {}),
         faces(space, {[](const Face &face) { return !face.at_boundary(); }, {}, false}),
-        result(space, faces), scratch(3 * space.n) {
+        result(space), scratch(3 * space.n) {
+    for (int batch = 0; batch < space.layout.n_batches; ++batch)
+      result.use(batch * lanes);
     const Quadrature<Number> &rule = space.face_rule;
     const Tabulation<Number> on_face(
         Basis<Number>({dim - 1, dim < 3 ? Shape::hypercube : space.element.shape, Family::P,

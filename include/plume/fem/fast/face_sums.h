@@ -10,12 +10,6 @@ class FaceSums {
 public:
   explicit FaceSums(const Space<Number> &functions)
       : space(functions), used(space.layout.n_batches_with_ghosts) {}
-  FaceSums(const Space<Number> &functions, const FacePoints<Number> &faces) : FaceSums(functions) {
-    for (const auto &batch : faces.batches)
-      for (int side = 0; side < batch.n_sides(); ++side)
-        for (const int slot : batch.sides[side].slots.of)
-          use(slot);
-  }
 
   /// Announces that a slot will be added to.
   void use(int slot) {
