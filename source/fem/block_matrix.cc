@@ -73,10 +73,8 @@ BlockMatrix::BlockMatrix(const Space<double> &functions, int n_modes, const Loca
 }
 
 int BlockMatrix::find(int cell, int other) const {
-  return static_cast<int>(std::find(&columns[first(cell)],
-                                    &columns[first(cell)] + (first(cell + 1) - first(cell)),
-                                    other) -
-                          columns.data());
+  const int *all = columns.data();
+  return static_cast<int>(std::find(all + first(cell), all + first(cell + 1), other) - all);
 }
 
 void BlockMatrix::add_to(double factor, SparseRows &rows) const {

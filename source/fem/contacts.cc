@@ -1,7 +1,5 @@
 #include <plume/fem/contacts.h>
 
-#include <plume/fem/penalty.h>
-
 #include <algorithm>
 
 namespace plume {

@@ -1,9 +1,6 @@
 #pragma once
 
-#include <plume/fem/problem/problem.h>
-#include <plume/fem/problem/scheme.h>
-#include <plume/fem/space/basis.h>
-#include <plume/mesh/mesh.h>
+#include <plume/fem/penalty.h>
 
 namespace plume {
 
