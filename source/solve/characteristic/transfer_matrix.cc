@@ -52,9 +52,7 @@ TransferMatrix::Samples &TransferMatrix::samples_for(int upstream_cell) {
   Samples &samples = pending[n_pending++];
   samples.cell = upstream_cell;
   samples.size = 0;
-  samples.heads.clear();
-  samples.feet.clear();
-  samples.weights.clear();
+  samples.packs.clear();
   return samples;
 }
 
@@ -62,29 +60,25 @@ void TransferMatrix::add_point(int upstream_cell, const Point &head, const Point
                                double weight) {
   Samples &samples = samples_for(upstream_cell);
   const int lane = samples.size++ % lanes;
-  if (lane == 0) {
-    samples.heads.emplace_back();
-    samples.feet.emplace_back();
-    samples.weights.emplace_back();
-  }
+  PointPack &pack = lane == 0 ? samples.packs.emplace_back() : samples.packs.back();
   for (int d = 0; d < 3; ++d) {
-    samples.heads.back()[d][lane] = head[d];
-    samples.feet.back()[d][lane] = foot[d];
+    pack.head[d][lane] = head[d];
+    pack.foot[d][lane] = foot[d];
   }
-  samples.weights.back()[lane] = weight;
+  pack.weight[lane] = weight;
 }
 
 /// Column j is the product of the matrix phi_i(head q) with the vector weight_q phi_j(foot q).
 void TransferMatrix::integrate(const Samples &samples, Simd *block) {
   const int n = space.n;
-  const int n_packs = static_cast<int>(samples.weights.size());
+  const int n_packs = static_cast<int>(samples.packs.size());
   at_heads.resize(std::size_t(n_packs) * lanes * column_size);
   at_feet.resize(std::size_t(n_packs) * n);
   for (int p = 0; p < n_packs; ++p) {
-    space.basis.values(samples.feet[p], shapes.data());
+    space.basis.values(samples.packs[p].foot, shapes.data());
     for (int j = 0; j < n; ++j)
-      at_feet[j * n_packs + p] = samples.weights[p] * shapes[j];
-    space.basis.values(samples.heads[p], shapes.data());
+      at_feet[j * n_packs + p] = samples.packs[p].weight * shapes[j];
+    space.basis.values(samples.packs[p].head, shapes.data());
     auto *columns = reinterpret_cast<double *>(&at_heads[p * lanes * column_size]);
     for (int i = 0; i < n; ++i)
 #pragma GCC unroll 4
@@ -111,29 +105,23 @@ void TransferMatrix::finish_row() {
   n_pending = 0;
 }
 
-template <int n_vectors>
-void TransferMatrix::multiply(const double *upstream_values, Vector<double> *const *results) const {
-  const int n = space.n;
-  std::vector<Simd> sums(n_vectors * column_size);
-  for (int cell = 0; cell < static_cast<int>(rows.size()); ++cell) {
-    std::fill(sums.begin(), sums.end(), Simd{});
-    const Simd *block = rows[cell].blocks.data();
-    for (const int upstream_cell : rows[cell].cells) {
-      const double *values = upstream_values + std::size_t(upstream_cell) * n_vectors * n;
-      add_products<n_vectors>(block, column_size, values, n, sums.data());
-      block += n * column_size;
-    }
-    for (int v = 0; v < n_vectors; ++v)
-      space.write(*results[v], cell, reinterpret_cast<const double *>(&sums[v * column_size]));
-  }
-}
-
 void TransferMatrix::multiply(const std::vector<double> &upstream_values,
                               const std::vector<Vector<double> *> &results) const {
-  if (results.size() == 1)
-    multiply<1>(upstream_values.data(), results.data());
-  else
-    multiply<2>(upstream_values.data(), results.data());
+  const int n = space.n;
+  std::vector<Simd> sums(results.size() * column_size);
+  with_count<2>(static_cast<int>(results.size()), [&](auto n_vectors) {
+    for (int cell = 0; cell < static_cast<int>(rows.size()); ++cell) {
+      std::fill(sums.begin(), sums.end(), Simd{});
+      const Simd *block = rows[cell].blocks.data();
+      for (const int upstream_cell : rows[cell].cells) {
+        const double *values = &upstream_values[std::size_t(upstream_cell) * n_vectors * n];
+        add_products<n_vectors>(block, column_size, values, n, sums.data());
+        block += n * column_size;
+      }
+      for (int v = 0; v < n_vectors; ++v)
+        space.write(*results[v], cell, reinterpret_cast<const double *>(&sums[v * column_size]));
+    }
+  });
 }
 
 } // namespace plume

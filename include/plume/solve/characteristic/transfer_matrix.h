@@ -20,17 +20,17 @@ public:
                 const std::vector<Vector<double> *> &results) const;
 
 private:
+  struct PointPack {
+    Vec<Simd> head, foot;
+    Simd weight;
+  };
   struct Samples {
     int cell = -1;
     int size = 0;
-    std::vector<Vec<Simd>> heads;
-    std::vector<Vec<Simd>> feet;
-    std::vector<Simd> weights;
+    std::vector<PointPack> packs;
   };
   Samples &samples_for(int upstream_cell);
   void integrate(const Samples &samples, Simd *block);
-  template <int n_vectors>
-  void multiply(const double *upstream_values, Vector<double> *const *results) const;
 
   const Space<double> &space;
   /// The packs that a block's column takes.
