@@ -15,29 +15,6 @@ Point source_point(const Flow::Track &track) {
          dot(track.foot - track.entry->position, track.entry->normal) * track.entry->normal;
 }
 
-/// The candidate and the reference point of a path's source. Beyond the end of a side, a cell's
-/// polynomial would be extrapolated, so the source stays in the domain.
-std::optional<std::pair<int, Point>>
-locate_source(const UpstreamCells &upstream, const std::vector<UpstreamCells::Near> &candidates,
-              const Flow::Track &track, Shape shape) {
-  Point x = source_point(track);
-  auto found = upstream.locate(candidates, x);
-  if (!track.entry)
-    return found;
-  for (int attempt = 0; !found && attempt < 60; ++attempt) {
-    x = x + 0.25 * (track.entry->position - x);
-    found = upstream.locate(candidates, x);
-  }
-  if (found) {
-    Point &inside = found->second;
-    for (double &coordinate : inside)
-      coordinate = std::clamp(coordinate, 0., 1.);
-    if (shape == Shape::simplex)
-      inside = 1 / std::max(1., inside[0] + inside[1] + inside[2]) * inside;
-  }
-  return found;
-}
-
 /// Null if no path needs the old solution.
 std::optional<BoundingBox> sources_box(const std::vector<Flow::Track> &tracks, const Inflow &inflow,
                                        double margin) {
@@ -151,14 +128,8 @@ void Transfer::add_part(int cell, const Cutter::Part &part) {
     } else {
       if (track.entry && !at_side)
         at_side = upstream->near(*sources_box(part.tracks, inflow, 1e-6));
-      const std::vector<UpstreamCells::Near> &candidates = track.entry ? *at_side : part.candidates;
-      const auto found = locate_source(*upstream, candidates, track, space.element.shape);
-      if (found)
-        matrix.add_point(candidates[found->first].cell, head, found->second,
-                         weight * track.jacobian);
-      if (found && track.entry)
-        add_to_functional(false, track.entry->patch, candidates[found->first].cell, found->second,
-                          weight * track.jacobian);
+      if (const auto source = draw_source(track.entry ? *at_side : part.candidates, track, weight))
+        matrix.add_point(source->first, head, source->second, weight * track.jacobian);
     }
   }
 }
@@ -228,26 +199,41 @@ void Transfer::add_outflow(const OutflowFace &face) {
   for (std::size_t q = 0; q < face.tracks.size(); ++q) {
     const Flow::Track &track = face.tracks[q];
     lost_volume -= track.entry ? 0 : face.weights[q] * track.jacobian;
-    if (inflow.takes(track)) {
+    if (inflow.takes(track))
       inflow.add_passing_point(track, face.patch, face.weights[q]);
-    } else if (const auto found =
-                   locate_source(*upstream, candidates, track, space.element.shape)) {
-      add_to_functional(true, face.patch, candidates[found->first].cell, found->second,
-                        face.weights[q] * track.jacobian);
-      if (track.entry)
-        add_to_functional(false, track.entry->patch, candidates[found->first].cell, found->second,
-                          face.weights[q] * track.jacobian);
-    }
+    else if (const auto source = draw_source(candidates, track, face.weights[q]))
+      add_to_functional(true, face.patch, *source, face.weights[q] * track.jacobian);
   }
 }
 
-void Transfer::add_to_functional(bool leaves, int patch, int upstream_cell, const Point &x,
+/// Beyond the end of a side, a cell's polynomial would be extrapolated, so the source stays in the
+/// domain.
+std::optional<UpstreamCells::Place>
+Transfer::draw_source(const std::vector<UpstreamCells::Near> &candidates, const Flow::Track &track,
+                      double weight) {
+  Point x = source_point(track);
+  auto found = upstream->locate(candidates, x);
+  for (int attempt = 0; track.entry && !found && attempt < 60; ++attempt) {
+    x = x + 0.25 * (track.entry->position - x);
+    found = upstream->locate(candidates, x);
+  }
+  if (found && track.entry) {
+    Point &inside = found->second;
+    for (double &coordinate : inside)
+      coordinate = std::clamp(coordinate, 0., 1.);
+    if (space.element.shape == Shape::simplex)
+      inside = 1 / std::max(1., inside[0] + inside[1] + inside[2]) * inside;
+    add_to_functional(false, track.entry->patch, *found, weight * track.jacobian);
+  }
+  return found;
+}
+
+void Transfer::add_to_functional(bool leaves, int patch, const UpstreamCells::Place &source,
                                  double weight) {
-  std::vector<double> &weights = functionals[{leaves, patch, upstream_cell}];
+  std::vector<double> &weights = functionals[{leaves, patch, source.first}];
   weights.resize(space.n);
-  space.basis.values(x, shape_values.data());
-  for (int i = 0; i < space.n; ++i)
-    weights[i] += weight * shape_values[i];
+  space.basis.values(source.second, shape_values.data());
+  Matrix<double>::add_row(weight, shape_values.data(), weights.data(), space.n);
 }
 
 std::vector<Transfer::Result> Transfer::apply(const std::vector<const Vector<double> *> &fields,

@@ -79,8 +79,8 @@ std::vector<UpstreamCells::Near> UpstreamCells::near(const BoundingBox &box) con
   return found;
 }
 
-std::optional<std::pair<int, Point>> UpstreamCells::locate(const std::vector<Near> &candidates,
-                                                           const Point &x) const {
+std::optional<UpstreamCells::Place> UpstreamCells::locate(const std::vector<Near> &candidates,
+                                                          const Point &x) const {
   // Newton's method is dear, so the linear guess at each centre says which cells to try.
   const ReferenceCell &reference = space.mesh.reference;
   std::vector<double> guesses(candidates.size());
@@ -89,7 +89,7 @@ std::optional<std::pair<int, Point>> UpstreamCells::locate(const std::vector<Nea
                             reference.centre + cell.centre.inverse_jacobian *
                                                    (x + cell.shift - cell.centre.position));
   });
-  std::optional<std::pair<int, Point>> best;
+  std::optional<Place> best;
   double least = 1;
   for (std::size_t attempt = 0; attempt < std::min<std::size_t>(guesses.size(), 4) && least > 0;
        ++attempt) {
@@ -98,7 +98,7 @@ std::optional<std::pair<int, Point>> UpstreamCells::locate(const std::vector<Nea
     if (const auto found = candidates[c].geometry.pull_back(x + candidates[c].shift);
         found && distance_outside(reference, *found) < least) {
       least = distance_outside(reference, *found);
-      best = {static_cast<int>(c), *found};
+      best = {candidates[c].cell, *found};
     }
   }
   return best;

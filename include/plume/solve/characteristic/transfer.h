@@ -58,7 +58,11 @@ private:
   std::vector<OutflowFace> track_outflow(Flow &flow, double time, double speed) const;
   void add_part(int cell, const Cutter::Part &part);
   void add_outflow(const OutflowFace &face);
-  void add_to_functional(bool leaves, int patch, int upstream_cell, const Point &x, double weight);
+  /// Finds where a path takes its value. If it has entered, that is booked for its patch.
+  std::optional<UpstreamCells::Place>
+  draw_source(const std::vector<UpstreamCells::Near> &candidates, const Flow::Track &track,
+              double weight);
+  void add_to_functional(bool leaves, int patch, const UpstreamCells::Place &source, double weight);
   void set_cell_mass(int cell);
   /// A bound on the error of the quadrature of each patch's outflow. Upstream cells lie `stride`
   /// apart in `values`. Collective.

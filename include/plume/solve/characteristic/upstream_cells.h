@@ -22,9 +22,10 @@ public:
   };
   std::vector<Near> near(const BoundingBox &box) const;
 
-  /// Which of the candidates holds the point, or comes closest to it, and the reference point.
-  std::optional<std::pair<int, Point>> locate(const std::vector<Near> &candidates,
-                                              const Point &x) const;
+  /// A cell and a reference point.
+  using Place = std::pair<int, Point>;
+  /// In the candidate that holds the point, or comes closest to it.
+  std::optional<Place> locate(const std::vector<Near> &candidates, const Point &x) const;
 
   /// Cell by cell, the coefficients of each vector. Collective.
   const std::vector<double> &fetch(const std::vector<const Vector<double> *> &vectors);
