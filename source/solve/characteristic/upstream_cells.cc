@@ -1,7 +1,6 @@
 #include <plume/solve/characteristic/upstream_cells.h>
 
 #include <algorithm>
-#include <set>
 
 namespace plume {
 
@@ -21,16 +20,12 @@ void UpstreamCells::import_cells(const std::vector<BoundingBox> &wanted,
   const Mesh &mesh = space.mesh;
   // All ranks learn a few boxes around each one's cells, and ask only those that may have some.
   constexpr std::size_t n_covers = 8;
-  std::vector<BoundingBox> covers(n_covers,
-                                  own_boxes.empty() ? BoundingBox{Point{}, Point{}} : own_boxes[0]);
-  for (std::size_t cell = own_boxes.size(); cell-- > 0;) {
-    BoundingBox &cover = covers[cell * n_covers / own_boxes.size()];
-    if (cell + 1 == own_boxes.size() ||
-        (cell + 1) * n_covers / own_boxes.size() != cell * n_covers / own_boxes.size())
-      cover = {};
-    cover.include(own_boxes[cell].lower);
-    cover.include(own_boxes[cell].upper);
-  }
+  const std::size_t n = own_boxes.size();
+  std::vector<BoundingBox> covers(n_covers, n == 0 ? BoundingBox{Point{}, Point{}} : BoundingBox());
+  for (std::size_t k = 0; k < n_covers; ++k)
+    for (std::size_t cell = k * n / n_covers; cell * n_covers < (k + 1) * n; ++cell)
+      for (const Point &corner : {own_boxes[cell].lower, own_boxes[cell].upper})
+        covers[k].include(corner);
   const BoxTree directory(mesh.comm.gather(covers));
   std::vector<std::vector<BoundingBox>> questions(mesh.comm.size());
   for (const BoundingBox &box : wanted)
@@ -45,12 +40,10 @@ void UpstreamCells::import_cells(const std::vector<BoundingBox> &wanted,
 
   std::vector<std::vector<CellId>> answers(questions.size());
   for (std::size_t rank = 0; rank < questions.size(); ++rank) {
-    std::set<int> cells;
     for (const BoundingBox &box : questions[rank])
       for (const int cell : own_tree.meeting(box))
-        cells.insert(cell);
-    sent[rank].assign(cells.begin(), cells.end());
-    for (const int cell : cells)
+        sent[rank].insert(cell);
+    for (const int cell : sent[rank])
       answers[rank].push_back(mesh.cells[cell].id);
   }
   std::vector<BoundingBox> boxes;

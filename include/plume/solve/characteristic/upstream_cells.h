@@ -3,6 +3,8 @@
 #include <plume/fem/space/space.h>
 #include <plume/solve/characteristic/domain.h>
 
+#include <set>
+
 namespace plume {
 
 /// The cells in which this rank's feet may lie: its own, and those of any other rank that meet the
@@ -40,7 +42,7 @@ private:
   BoxTree imported_tree;
   std::vector<CellGeometry<double>> imported;
   /// For each rank, the cells that it wants from here.
-  std::vector<std::vector<int>> sent;
+  std::vector<std::set<int>> sent;
   std::vector<double> values;
 };
 
