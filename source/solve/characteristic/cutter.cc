@@ -151,9 +151,9 @@ Cutter::pieces(const std::vector<std::vector<HalfSpace>> &preimages) const {
   return result;
 }
 
-void Cutter::cut(int cell, const AffineMap &region, int depth, const Flow::Bundle &samples,
-                 const UpstreamCells &upstream,
-                 const std::function<void(const Part &)> &take) const {
+void Cutter::cut(int cell, const Flow::Bundle &samples, const UpstreamCells &upstream,
+                 const std::function<void(const Part &)> &take, const AffineMap &region,
+                 int depth) const {
   Part part{upstream.near(reach(samples, 0.05)), {}, {}, {}};
   std::vector<Point> points(lattice.size());
   std::transform(samples.tracks.begin(), samples.tracks.end(), points.begin(),
@@ -168,7 +168,7 @@ void Cutter::cut(int cell, const AffineMap &region, int depth, const Flow::Bundl
   if (depth < deepest && (found.size() > 1 || depth == 0) && !samples.is_affine &&
       fits_badly(cell, region, samples)) {
     for (const AffineMap &child : reference.children)
-      cut(cell, region.after(child), depth + 1, sample(cell, region.after(child)), upstream, take);
+      cut(cell, sample(cell, region.after(child)), upstream, take, region.after(child), depth + 1);
     return;
   }
 

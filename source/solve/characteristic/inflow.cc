@@ -8,14 +8,9 @@ Inflow::Inflow(const Space<double> &functions, const Problem &equation)
   for (int v = 0; v <= static_cast<int>(Variable::t); ++v)
     inputs.emplace_back(static_cast<Variable>(v));
   for (const BoundaryCondition &condition : problem.boundaries)
-    patches.push_back(
-        {{{condition.holds_total_flux() ? condition.data / equation.capacity : condition.data},
-          inputs},
-         Places<Simd>(),
-         {},
-         {},
-         {},
-         {}});
+    patches.push_back({Program<Simd>(
+        {condition.holds_total_flux() ? condition.data / equation.capacity : condition.data},
+        inputs)});
 }
 
 bool Inflow::takes(const Flow::Track &track) const {

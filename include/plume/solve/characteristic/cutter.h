@@ -28,11 +28,10 @@ public:
   /// Around the feet.
   static BoundingBox reach(const Flow::Bundle &samples, double margin);
 
-  /// `samples` are those of the whole cell.
+  /// `samples` are those of the region, which comes from halving the cell `depth` times.
   void cut(int cell, const Flow::Bundle &samples, const UpstreamCells &upstream,
-           const std::function<void(const Part &)> &take) const {
-    cut(cell, {}, 0, samples, upstream, take);
-  }
+           const std::function<void(const Part &)> &take, const AffineMap &region = {},
+           int depth = 0) const;
 
 private:
   struct Piece {
@@ -40,8 +39,6 @@ private:
     int owner;
   };
 
-  void cut(int cell, const AffineMap &region, int depth, const Flow::Bundle &samples,
-           const UpstreamCells &upstream, const std::function<void(const Part &)> &take) const;
   /// The least-squares fit to values on the lattice.
   AffineMap fit(const std::vector<Point> &values) const;
   bool fits_badly(int cell, const AffineMap &region, const Flow::Bundle &samples) const;

@@ -24,12 +24,12 @@ private:
   /// The points of one patch.
   struct Points {
     Program<Simd> data;
-    Places<Simd> places;
-    std::vector<Simd> ages;
-    std::vector<double> weights;
+    Places<Simd> places{0};
+    std::vector<Simd> ages{};
+    std::vector<double> weights{};
     /// A cell, or the complement of the patch through which the point leaves.
-    std::vector<int> targets;
-    std::vector<double> shape_values;
+    std::vector<int> targets{};
+    std::vector<double> shape_values{};
   };
 
   const Space<double> &space;
