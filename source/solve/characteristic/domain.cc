@@ -153,8 +153,7 @@ std::optional<Domain::Exit> Domain::exit_through(const BoundaryFace &face, const
   const Point normal =
       face.inside ? face.inside->normal : face.geometry.at(x).area_vector(reference, face.number);
   return Exit{root, arc.at(root), 1 / norm(normal) * normal,
-              coarse.link(face.cell, face.number).patch,
-              coarse.cell_regions.empty() ? 0 : coarse.cell_regions[face.cell]};
+              coarse.link(face.cell, face.number).patch, coarse.region_of(face.cell)};
 }
 
 std::optional<Domain::Exit> Domain::first_exit(const Arc &arc,

@@ -26,15 +26,13 @@ Expressions with_derivatives(Expressions velocity) {
   return result;
 }
 
-template <class Cloud>
-Point position(const Cloud &cloud, std::size_t i) {
+Point position(const Flow::Cloud &cloud, std::size_t i) {
   return {cloud[0][i / lanes][i % lanes], cloud[1][i / lanes][i % lanes],
           cloud[2][i / lanes][i % lanes]};
 }
 
 /// The logarithm of the Jacobian, as the first coordinate.
-template <class Cloud>
-Point growth(const Cloud &cloud, std::size_t i) {
+Point growth(const Flow::Cloud &cloud, std::size_t i) {
   return {cloud[3][i / lanes][i % lanes], 0, 0};
 }
 
@@ -87,8 +85,7 @@ FlowRates Flow::rates(double start, double end) {
     }
   }
   std::array<double, 4> found{};
-  for (std::size_t k = 0; k < found.size() * lanes; ++k)
-    found[k / lanes] = std::max(found[k / lanes], maxima[k / lanes][k % lanes]);
+  std::transform(maxima.begin(), maxima.end(), found.begin(), largest_lane);
   space.mesh.comm.max(found.data(), 4);
   const FlowRates result{std::sqrt(found[0]), found[1],
                          found[2] + (found[0] > 0 ? std::sqrt(found[3] / found[0]) : 0), found[2],
@@ -185,10 +182,8 @@ BoundingBox Flow::swept_box() const {
       low = smaller(low, smaller(now[d][q], next[d][q]));
       high = larger(high, larger(now[d][q], next[d][q]));
     }
-    for (int lane = 0; lane < lanes; ++lane) {
-      box.lower[d] = std::min(box.lower[d], low[lane]);
-      box.upper[d] = std::max(box.upper[d], high[lane]);
-    }
+    box.lower[d] = -largest_lane(-low);
+    box.upper[d] = largest_lane(high);
   }
   return box;
 }
@@ -199,7 +194,7 @@ void Flow::find_entry(std::size_t point, double age, double step,
     return Arc{read(now, point), read(next, point), step * read(slope, point),
                step * read(next_slope, point)};
   };
-  const Arc path = arc_of(position<Cloud>);
+  const Arc path = arc_of(position);
   const auto entry = domain.first_exit(path, near);
   if (!entry)
     return;
@@ -209,7 +204,7 @@ void Flow::find_entry(std::size_t point, double age, double step,
     return;
   age -= entry->s * step;
   track = {{},
-           euler ? euler_jacobian(point, age) : std::exp(arc_of(growth<Cloud>).at(entry->s)[0]),
+           euler ? euler_jacobian(point, age) : std::exp(arc_of(growth).at(entry->s)[0]),
            entry,
            age,
            speed};
@@ -250,9 +245,7 @@ Flow::Bundle Flow::track(const std::vector<Point> &heads, double time, double sp
     Track &track = bundle.tracks[i];
     track.foot = position(now, i);
     if (!track.entry)
-      track.jacobian = euler                    ? euler_jacobian(i, span)
-                       : growth(now, i)[0] == 0 ? 1
-                                                : std::exp(growth(now, i)[0]);
+      track.jacobian = euler ? euler_jacobian(i, span) : std::exp(growth(now, i)[0]);
   }
   return bundle;
 }

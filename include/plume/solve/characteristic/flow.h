@@ -52,6 +52,9 @@ public:
     return step_times ? within_step(time, step_times->low, step_times->high) : time;
   }
 
+  /// Packs of points, each with the logarithm of its Jacobian.
+  using Cloud = std::array<std::vector<Simd>, 4>;
+
   struct Bundle {
     std::vector<Track> tracks;
     /// Whether the feet are an affine function of the heads, and no path between them has entered.
@@ -63,9 +66,6 @@ public:
   const Domain domain;
 
 private:
-  /// Packs of points, each with the logarithm of its Jacobian.
-  using Cloud = std::array<std::vector<Simd>, 4>;
-
   void start_from(const std::vector<Point> &heads);
   void slopes(const Cloud &at, double time, Cloud &result);
   /// Both go from `now` to `next`.
