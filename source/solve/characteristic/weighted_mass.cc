@@ -7,7 +7,8 @@ namespace {
 
 /// (psi phi_i, phi_j) on one batch.
 Matrix<Simd> products(const Space<double> &space, const Quadrature<double> &rule,
-                      const Matrix<Simd> &shapes, int batch, const Simd *shortfall, double full) {
+                      const Tabulation<double> &shapes, int batch, const Simd *shortfall,
+                      double full) {
   const int n = space.n;
   std::vector<Simd> volumes(rule.size(), space.mass.volume(batch));
   for (int lane = 0; lane < lanes && !space.mass.is_diagonal(batch); ++lane) {
@@ -21,11 +22,12 @@ Matrix<Simd> products(const Space<double> &space, const Quadrature<double> &rule
   }
   Matrix<Simd> result(n, n);
   for (int q = 0; q < rule.size(); ++q) {
-    const Simd *phi = &shapes(q, 0);
+    const double *phi = &shapes.values[q * n];
     const Simd psi = 1 - std::inner_product(phi, phi + n, shortfall, Simd{}) / full;
     const Simd weight = larger(psi, splat<Simd>(1e-4)) * rule.weights[q] * volumes[q];
     for (int i = 0; i < n; ++i)
-      Matrix<Simd>::add_row(weight * phi[i], phi, &result(i, 0), i + 1);
+      for (int j = 0; j <= i; ++j)
+        result(i, j) += weight * phi[i] * phi[j];
   }
   for (int i = 0; i < n; ++i)
     for (int j = 0; j < i; ++j)
@@ -55,12 +57,7 @@ Mass<double> weighted_mass(const Space<double> &space, const std::vector<int> &c
                            const Vector<double> &shortfall, double full) {
   const Quadrature<double> rule =
       gauss<double>(space.mesh.dim, space.element.shape, (3 * space.element.degree + 2) / 2);
-  Matrix<Simd> shapes(rule.size(), space.n);
-  for (int q = 0; q < rule.size(); ++q) {
-    const Point &x = rule.points[q];
-    space.basis.values<Simd>({splat<Simd>(x[0]), splat<Simd>(x[1]), splat<Simd>(x[2])},
-                             &shapes(q, 0));
-  }
+  const Tabulation<double> shapes(space.basis, rule.points);
   std::map<int, Simd> chosen_lanes;
   for (const int cell : cells)
     chosen_lanes[space.layout.slot(cell) / lanes][space.layout.slot(cell) % lanes] = 1;
