@@ -16,11 +16,6 @@ const std::string earlier_step_name = "earlier step";
 /// Fluid meets the error of its first step once, and the other errors at every step.
 constexpr double weight_of_first_step = 0.1;
 
-const Vector<double> *find(const BlockState<double> &block, const std::string &name) {
-  const auto found = block.vectors.find(name);
-  return found == block.vectors.end() ? nullptr : &found->second;
-}
-
 } // namespace
 
 StepError::StepError(const Space<double> &functions, const Problem &equation, Flow &velocity,
@@ -64,7 +59,7 @@ int StepError::estimate(BlockState<double> &block, double last, const Step &step
     return difference(1 / (length * (length + last)), newer, 1 / (last * (length + last)), older);
   };
   Vector<double> change = may_enter ? difference(1, step.new_u, 1, block.u()) : Vector<double>();
-  if (step.moved_increment == nullptr || (may_enter && find(block, change_name) == nullptr)) {
+  if (step.moved_increment == nullptr || (may_enter && block.vectors.count(change_name) == 0)) {
     forget(block);
     if (may_enter)
       block.vectors[change_name] = std::move(change);
@@ -75,14 +70,14 @@ int StepError::estimate(BlockState<double> &block, double last, const Step &step
 
   // Euler errs by step^2 u''/2. BDF2 errs by step^2 (step + last) u'''/6, once the next steps have
   // carried its error on.
-  const Vector<double> *old_path_bend = find(block, path_bend_name);
-  const int order = old_path_bend != nullptr ? 3 : 2;
+  const int order = block.vectors.count(path_bend_name) > 0 ? 3 : 2;
   const double history =
       length + last + (order == 3 ? block.records[earlier_step_name].at(0).hi : 0);
   const double factor = length * length * (order == 3 ? (length + last) / history : 1);
   const double of_old = order == 3 ? factor : 0;
   error = difference(factor, path_bend, of_old,
-                     order == 3 ? step.transfer.apply({old_path_bend})[0].values : path_bend);
+                     order == 3 ? step.transfer.apply({&block.vectors[path_bend_name]})[0].values
+                                : path_bend);
   if (may_enter) {
     amend_at_inflow(step, history, path_bend, order == 3 ? length * length : 0,
                     difference(factor, bend, of_old, order == 3 ? block.vectors[bend_name] : bend),
