@@ -53,18 +53,15 @@ void ShockLimiter<Number>::note_diffusivities(double time) {
 }
 
 template <class Number>
-std::vector<std::array<double, 2>>
-ShockLimiter<Number>::means_around(const Vector<Number> &u) const {
-  std::vector<double> means(space.mesh.n_cells());
-  std::vector<std::array<double, 2>> around(means.size());
+std::vector<Interval> ShockLimiter<Number>::means_around(const Vector<Number> &u) const {
+  std::vector<Interval> means(space.mesh.n_cells());
   for (int cell = 0; cell < space.mesh.n_cells(); ++cell)
-    around[cell].fill(means[cell] = static_cast<double>(space.coefficient(u, cell, 0)));
+    means[cell].low = means[cell].high = static_cast<double>(space.coefficient(u, cell, 0));
+  std::vector<Interval> around = means;
   for (const Face &face : space.mesh.faces)
-    for (const auto &[cell, other] :
-         {std::pair(face.inner.cell, face.outer.cell), std::pair(face.outer.cell, face.inner.cell)})
-      if (!face.at_boundary())
-        around[cell] = {std::min(around[cell][0], means[other]),
-                        std::max(around[cell][1], means[other])};
+    if (!face.at_boundary())
+      for (const int cell : {face.inner.cell, face.outer.cell})
+        around[cell] = hull(around[cell], hull(means[face.inner.cell], means[face.outer.cell]));
   return around;
 }
 
@@ -95,13 +92,10 @@ bool ShockLimiter<Number>::find(Vector<Number> &u, const Scales &scales) {
       if (limits.empty())
         limits = means_around(u);
       for (const int cell : {mesh.faces[f].inner.cell, mesh.faces[f].outer.cell})
-        if (mesh.is_owned(cell) &&
-            std::sqrt(square) > share_of_variation * (limits[cell][1] - limits[cell][0]))
-          troubled.push_back(cell);
+        if (mesh.is_owned(cell) && std::sqrt(square) > share_of_variation * limits[cell].width())
+          troubled.insert(cell);
     }
   }
-  std::sort(troubled.begin(), troubled.end());
-  troubled.erase(std::unique(troubled.begin(), troubled.end()), troubled.end());
   return mesh.comm.any(is_near);
 }
 
@@ -116,7 +110,7 @@ bool ShockLimiter<Number>::is_convex_at(int cell) {
   std::array<double, n_samples> values{};
   for (int q = 0; q < n_samples; ++q) {
     centres.set(q, 0, cell_info.centre, cell_info);
-    values[q] = limits[cell][0] + (limits[cell][1] - limits[cell][0]) * q / (n_samples - 1);
+    values[q] = limits[cell].low + limits[cell].width() * q / (n_samples - 1);
   }
   const double *const *at = speeds.evaluate(centres, values.data());
   const auto distance = [&](int from, int to) {
@@ -149,9 +143,10 @@ void ShockLimiter<Number>::limit(Vector<Number> &u) {
       double rise = 0;
       for (const int i : linear_modes)
         rise += static_cast<double>(modes[i]) * at_face_centres.values[face * space.n + i];
-      const double room = limits[cell][rise > 0 ? 1 : 0] - static_cast<double>(modes[0]);
+      const double room =
+          (rise > 0 ? limits[cell].high : limits[cell].low) - static_cast<double>(modes[0]);
       // A rise at round-off, across a wave, must not flatten the slope along it.
-      const double slack = 1e-3 * (limits[cell][1] - limits[cell][0]);
+      const double slack = 1e-3 * limits[cell].width();
       if (std::abs(rise) > std::abs(room) + slack)
         scale = std::min(scale, (std::abs(room) + slack) / std::abs(rise));
     }

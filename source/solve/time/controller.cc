@@ -42,11 +42,10 @@ double Controller::tolerance(double asked) const {
 }
 
 double Controller::scale(const Interval &latest, double asked_tolerance) const {
-  const double low = std::min(seen.low, latest.low);
-  const double high = std::max(seen.high, latest.high);
+  const Interval all = hull(seen, latest);
   // Above round-off, and above what the linear solver leaves.
   constexpr double noise = 1e-13;
-  return std::max({high - low, floor, noise / asked_tolerance * std::max(-low, high), 1e-120});
+  return std::max({all.width(), floor, noise / asked_tolerance * all.magnitude(), 1e-120});
 }
 
 void Controller::accept(double step, double ratio, int order, const StepLadder &ladder,

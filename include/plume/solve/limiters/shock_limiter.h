@@ -1,7 +1,10 @@
 #pragma once
 
+#include <plume/base/formula/interval.h>
 #include <plume/fem/evaluator.h>
 #include <plume/fem/space/face_points.h>
+
+#include <set>
 
 namespace plume {
 
@@ -36,7 +39,7 @@ private:
   void note_diffusivities(double time);
   bool is_convex_at(int cell);
   /// The least and the greatest mean among a cell and its neighbours.
-  std::vector<std::array<double, 2>> means_around(const Vector<Number> &u) const;
+  std::vector<Interval> means_around(const Vector<Number> &u) const;
 
   const Space<Number> &space;
   /// Per capacity.
@@ -49,8 +52,8 @@ private:
   std::vector<double> diffusivities;
   std::vector<int> linear_modes;
   Tabulation<double> at_face_centres;
-  std::vector<std::array<double, 2>> limits;
-  std::vector<int> troubled;
+  std::vector<Interval> limits;
+  std::set<int> troubled;
   std::vector<bool> was_limited;
 };
 

@@ -26,9 +26,7 @@ public:
   void travel(double share_of_range, double memory) {
     distance = memory * distance + share_of_range;
   }
-  void include(const Interval &values) {
-    seen = {std::min(seen.low, values.low), std::max(seen.high, values.high)};
-  }
+  void include(const Interval &values) { seen = hull(seen, values); }
   /// After a switch.
   void restart(double last_step);
 
