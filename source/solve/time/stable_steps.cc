@@ -105,7 +105,8 @@ double StableSteps::explicit_step(double time, const Rates &rates, double source
   return safety / (rate + (diffusion_rate(time) + source_rate) / real_limit);
 }
 
-double StableSteps::diffusive_step(double time, const Rates &rates) {
+double StableSteps::diffusive_step(double time, const Interval &range) {
+  const Rates rates = waves.at(time, range);
   if (!problem.diffusivity_factor.is(1))
     least_diffusivity = 0;
   else if (!least_diffusivity || diffusivity_changes)
@@ -114,16 +115,13 @@ double StableSteps::diffusive_step(double time, const Rates &rates) {
   return rates.of_cell > 0 ? *least_diffusivity / dot(rates.speeds, rates.speeds) : HUGE_VAL;
 }
 
-double StableSteps::diffusive_step(double time, const Interval &range) {
-  return diffusive_step(time, waves.at(time, range));
-}
-
 /// Stable under a Courant condition, or on any mesh up to a multiple of D / |V|^2.
-double StableSteps::imex_step(int order, double time, const Rates &rates) {
+double StableSteps::imex_step(int order, double time, const Interval &range) {
+  const Rates rates = waves.at(time, range);
   const double courant_step = courant_limits[element.degree] / rates.of_cell;
   // Each step lets smooth waves grow by a power of its share of that step. Diffusion must make up
   // for it, or the run must be too short for it to show.
-  const double diffusive = diffusive_step(time, rates);
+  const double diffusive = diffusive_step(time, range);
   const double exponent = order == 1 ? 1. : 1. / 3;
   const double harmless = std::max(2 * std::pow(courant_step / settings.duration, exponent),
                                    0.5 * std::pow(diffusive / courant_step, exponent));
@@ -137,9 +135,8 @@ double StableSteps::imex_step(int order, double time, const Rates &rates) {
 double StableSteps::stable_step(const Tableau &tableau, double time, const Interval &range,
                                 double source_rate, double horizon) {
   const auto step_at = [&](double when) {
-    const Rates rates = waves.at(when, range);
-    return tableau.is_implicit() ? imex_step(tableau.order, when, rates)
-                                 : explicit_step(when, rates, source_rate);
+    return tableau.is_implicit() ? imex_step(tableau.order, when, range)
+                                 : explicit_step(when, waves.at(when, range), source_rate);
   };
   const double at_start = step_at(time + switch_margin(time));
   if (!waves.depend_on(Variable::t) && !diffusivity_changes && !robin_changes)

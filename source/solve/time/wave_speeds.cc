@@ -65,10 +65,9 @@ void WaveSpeeds::scan(double u, const Point *global_speeds, std::array<Simd, 5> 
 }
 
 Rates WaveSpeeds::at(double time, const Interval &range) {
-  if (steady)
-    return *steady;
+  const bool is_steady = !depend_on(Variable::u) && !depend_on(Variable::t);
   const std::array question{depend_on(Variable::t) ? time : 0, range.low, range.high};
-  if (latest && latest->first == question)
+  if (latest && (is_steady || latest->first == question))
     return latest->second;
   field->set_time(time);
   const bool convex = problem.flux.kind != FluxKind::general;
@@ -81,9 +80,7 @@ Rates WaveSpeeds::at(double time, const Interval &range) {
                   global_speeds, maxima);
       });
     std::array<double, 5> found{};
-    for (std::size_t i = 0; i < found.size(); ++i)
-      for (int lane = 0; lane < lanes; ++lane)
-        found[i] = std::max(found[i], maxima[i][lane]);
+    std::transform(maxima.begin(), maxima.end(), found.begin(), largest_lane);
     mesh.comm.max(found.data(), 5);
     if (element.shape == Shape::simplex)
       found[3] /= 2 + 1.2 * (mesh.dim - 1) * element.degree / (element.degree + 1);
@@ -94,8 +91,7 @@ Rates WaveSpeeds::at(double time, const Interval &range) {
   Rates rates = run(n_intervals + 1, nullptr);
   if (scheme.flux->has_global_speed && problem.has_convection())
     rates = run(1, &rates.speeds);
-  if (!depend_on(Variable::u) && !depend_on(Variable::t)) {
-    steady = rates;
+  if (is_steady) {
     field.reset();
     points.reset();
   }

@@ -32,9 +32,8 @@ public:
   WaveSpeeds waves;
 
 private:
-  double diffusive_step(double time, const Rates &rates);
   double explicit_step(double time, const Rates &rates, double source_rate);
-  double imex_step(int order, double time, const Rates &rates);
+  double imex_step(int order, double time, const Interval &range);
   /// A bound on the eigenvalues of the Robin terms.
   double robin_rate(double time);
 

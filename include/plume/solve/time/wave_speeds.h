@@ -41,7 +41,6 @@ private:
   Variables variables;
   std::optional<CellPoints<double>> points;
   std::optional<Field<Simd>> field;
-  std::optional<Rates> steady;
   /// With its time and range.
   std::optional<std::pair<std::array<double, 3>, Rates>> latest;
 };
