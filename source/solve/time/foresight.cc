@@ -68,31 +68,25 @@ void Foresight::add(const Problem &equation, const CoarseMesh &coarse, const Int
   domain[Variable::region] = {0, coarse.regions.n_parts() - 1.};
   domain[Variable::t] = scales.run;
   domain[Variable::u] = of_u;
-  for (const Expression &component : problem.flux.components)
-    add(component, domain, 0, 0);
-  for (const Expression &entry : problem.diffusivity.entries)
-    add(entry, domain, 0, 0);
-  for (const Expression &component : problem.coupled_flux)
-    add(component, domain, 0, 0);
-  for (const Expression &formula :
-       {problem.diffusivity_factor, problem.coupled_source, problem.extra_storage})
-    add(formula, domain, 0, 0);
-  add(problem.source, domain, 0, 1);
+  Expressions coefficients{problem.diffusivity_factor, problem.coupled_source,
+                           problem.extra_storage};
+  for (const Expressions &more :
+       {problem.flux.components, problem.diffusivity.entries, problem.coupled_flux, problem.drive})
+    coefficients.insert(coefficients.end(), more.begin(), more.end());
   // Its effect has no bound in a small cell.
   for (const PointSource &point : problem.point_sources)
-    add(point.rate, domain, 0, 0);
+    coefficients.push_back(point.rate);
   for (const PointLoad &load : problem.loads)
-    for (const Expression &formula : {load.path[0], load.path[1], load.path[2], load.rate})
-      add(formula, domain, 0, 0);
+    coefficients.insert(coefficients.end(), {load.path[0], load.path[1], load.path[2], load.rate});
   for (const TermFormula &entry : problem.term_formulas)
-    add(entry.formula, domain, 0, 0);
+    coefficients.push_back(entry.formula);
+  for (const Interface &law : problem.interfaces)
+    coefficients.insert(coefficients.end(), {law.resistance, law.partition});
+  for (const Expression &formula : coefficients)
+    add(formula, domain, 0, 0);
+  add(problem.source, domain, 0, 1);
   for (const Expression &value : problem.inflow_values())
     add(value, domain, 1, 0);
-  for (const Expression &component : problem.drive)
-    add(component, domain, 0, 0);
-  for (const Interface &law : problem.interfaces)
-    for (const Expression &formula : {law.resistance, law.partition})
-      add(formula, domain, 0, 0);
 
   std::vector<VariableBox> boxes;
   for (int patch = 0; patch < problem.n_patches(); ++patch) {

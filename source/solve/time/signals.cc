@@ -172,15 +172,12 @@ std::vector<Signal> Signal::of(const Expression &formula, const VariableBox &box
   return signals;
 }
 
-Signal::Signal(const Expression &term, double largest_factor, const VariableBox &box,
+Signal::Signal(const Expression &term, double largest_factor, const VariableBox &whole,
                double negligible)
-    : domain(box), variables(term.variables()), is_smooth(!derivative(term, Variable::t).is(0)),
+    : domain(whole), variables(term.variables()), is_smooth(!derivative(term, Variable::t).is(0)),
       value({term}), derivatives(with_derivatives(term)), factor(largest_factor),
       least_deviation(negligible / largest_factor) {
-  measure();
-}
-
-void Signal::measure() {
+  // The amplitude and the peak come from a search for both extremes.
   Interval seen{HUGE_VAL, -HUGE_VAL};
   const auto visit = [&](const VariableBox &box) {
     const VariableBox point = middle_of(box, variables);
@@ -229,10 +226,9 @@ bool Signal::is_resolved(const Interval &times) {
 
 bool Signal::is_settled(const Interval &times) {
   const double allowed = std::max(least_deviation, tail_share * amplitude);
-  const auto excess = [&](const VariableBox &box) {
-    value.evaluate(box);
-    return value[0].width() - allowed;
-  };
+  value.evaluate(during(domain, times));
+  if (value[0].width() <= allowed)
+    return true;
   // An enclosure over a long time is too wide, so this looks for two values that differ.
   const auto differs = [&](const VariableBox &box) {
     const VariableBox point = middle_of(box, variables);
@@ -247,8 +243,7 @@ bool Signal::is_settled(const Interval &times) {
     value.evaluate(box);
     return hull(now, value[0]).width() - allowed;
   };
-  return excess(during(domain, times)) <= 0 ||
-         !search(during(domain, times), variables, most_boxes_for_extremes, promise, differs);
+  return !search(during(domain, times), variables, most_boxes_for_extremes, promise, differs);
 }
 
 std::vector<MovingSwitch> MovingSwitch::of(const Expression &formula, const VariableBox &box) {
@@ -276,19 +271,14 @@ auto MovingSwitch::pace(double distance, const Interval &times) -> Pace {
     const Interval &level = formulas[0];
     return is_periodic ? std::floor(level.low) != std::floor(level.high) : level.contains(0);
   };
-  const auto is_fast = [&] {
-    return times.width() * formulas[1].magnitude() > distance * formulas[2].magnitude();
+  const auto is_fast = [&](const VariableBox &box) {
+    return is_there(middle_of(box, without_time)) &&
+           times.width() * formulas[1].magnitude() > distance * formulas[2].magnitude();
   };
-  if (!is_there(during(domain, times)))
+  const VariableBox whole = during(domain, times);
+  if (!is_there(whole))
     return Pace::absent;
-  return search(
-             during(domain, times), variables, most_boxes,
-             [&](const VariableBox &box) { return is_there(box) ? 1 : 0; },
-             [&](const VariableBox &box) {
-               return is_there(middle_of(box, without_time)) && is_fast();
-             })
-             ? Pace::fast
-             : Pace::slow;
+  return search(whole, variables, most_boxes, is_there, is_fast) ? Pace::fast : Pace::slow;
 }
 
 } // namespace plume

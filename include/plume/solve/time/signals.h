@@ -29,8 +29,8 @@ public:
   double peak_time = 0;
 
 private:
-  Signal(const Expression &term, double largest_factor, const VariableBox &box, double negligible);
-  void measure();
+  Signal(const Expression &term, double largest_factor, const VariableBox &whole,
+         double negligible);
 
   VariableBox domain;
   Variables variables;
