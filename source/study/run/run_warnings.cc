@@ -14,6 +14,11 @@ namespace {
 /// Less than this share of the range does not show in a picture.
 constexpr double visible_share = 0.03;
 
+/// How far the values reach beyond a range. It is negative if they lie within.
+double reach_beyond(const Interval &range, const Interval &values) {
+  return std::max(range.low - values.low, values.high - range.high);
+}
+
 /// This watches one species for signs that its result is not to be trusted.
 template <class Number>
 class SpeciesWarnings {
@@ -28,7 +33,7 @@ public:
         limits(allowed), last_time_in_range(state.time.hi) {
     if (settings.scheme.diffusion == DiffusionMethod::obb && settings.element.degree == 1)
       console.warn("OBB", "OBB needs degree 2 or more to converge where diffusion matters");
-    seen = latest_range();
+    seen = summary.range();
     size_in_range = settings.is_steady ? 0 : seen.magnitude();
     if (!problem.flux.is_nonlinear())
       warn("inflow", inflow_over({settings.start.hi, settings.end.hi}));
@@ -38,22 +43,19 @@ public:
       throw RunError(fmt::format("the solution is not finite at step 0, t = {:g}: Problem/Initial "
                                  "value yields NaN or infinity on the mesh",
                                  state.time.hi));
-    if (const auto &bounds = settings.bounds[species];
-        bounds && std::max(bounds->low - block.range.low, block.range.high - bounds->high) >
-                      1e-12 * scale_within(*bounds, block.range))
+    if (bounds && reach_beyond(*bounds, block.range) > 1e-12 * scale_within(*bounds, block.range))
       console.warn("bounds", "a cell mean of the initial value lies outside the bounds");
   }
 
   void after_step(const BlockResult<Number> &result) {
-    seen = settings.is_steady ? latest_range() : hull(seen, latest_range());
+    seen = settings.is_steady ? summary.range() : hull(seen, summary.range());
     stop_if_far_out();
     check_correction(result);
     if (!is_out_of_range(allowed))
       last_time_in_range = state.time.hi;
     else if (state.time.hi - last_time_in_range > settings.time.duration / 4)
       check_range();
-    if (const auto &bounds = settings.bounds[species];
-        bounds && result.excess > 1e-12 * scale_within(*bounds, block.range))
+    if (bounds && result.excess > 1e-12 * scale_within(*bounds, block.range))
       console.warn(
           "bounds",
           fmt::format("a cell mean has left the bounds by {:.2g} at step {}, t = {:g}. The "
@@ -83,7 +85,6 @@ private:
     std::string text;
   };
 
-  Interval latest_range() const { return {summary.range().low, summary.range().high}; }
   SideWarnings<Number> sides() const {
     return {solver.part(species), settings.name_of(species), block.u(), visible_range()};
   }
@@ -101,9 +102,8 @@ private:
   }
 
   bool is_out_of_range(const Interval &range) const {
-    const Interval now = latest_range();
     return settings.has_given_initial_value &&
-           std::max(range.low - now.low, now.high - range.high) > visible_share * visible_range();
+           reach_beyond(range, summary.range()) > visible_share * visible_range();
   }
 
   Excursion worst_excursion(const Interval &range) const {
@@ -153,8 +153,8 @@ private:
 
   /// No error of a stable scheme is many times the range that the data allow.
   void stop_if_far_out() {
-    const Interval now = latest_range();
-    const double excess = std::max(limits.low - now.low, now.high - limits.high);
+    const Interval now = summary.range();
+    const double excess = reach_beyond(limits, now);
     if (!is_out_of_range(limits)) {
       size_in_range = std::max(size_in_range, now.magnitude());
       return;
@@ -223,6 +223,7 @@ private:
   BlockState<Number> &block;
   Console &console;
   const Summary<Number> &summary = stepping.summaries[species];
+  const std::optional<Interval> &bounds = settings.bounds[species];
   /// What the data allow. The first lasts only until a warning has been given.
   Interval allowed;
   Interval limits;
@@ -267,9 +268,7 @@ public:
           range.evaluate(box);
           const Interval &rows = *table.times;
           if (others.size() < 2 && (others.empty() || others[0] < most_species) &&
-              range[0].is_finite() &&
-              std::max(rows.low - range[0].low, range[0].high - rows.high) >
-                  visible_share * rows.width())
+              range[0].is_finite() && reach_beyond(rows, range[0]) > visible_share * rows.width())
             loop.console.warn(
                 "arguments of " + name,
                 fmt::format("the table {} spans only {:g} to {:g}, but was asked for {:.4g} to "

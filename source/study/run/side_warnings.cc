@@ -5,6 +5,8 @@
 
 #include <fmt/format.h>
 
+#include <numeric>
+
 namespace plume {
 namespace {
 
@@ -38,8 +40,24 @@ struct FaceCentre {
   double depth;
 };
 
-std::string label_of(const Mesh &mesh, int patch) {
-  return mesh.coarse->boundaries.groups_of(patch)[0].label();
+Point boundary_face_centre(const Mesh &mesh, int f) {
+  const FaceSide &side = mesh.faces[f].inner;
+  return mesh.geometry(side.cell).position(mesh.reference.faces[side.face].centre);
+}
+
+/// Of values at the quadrature points of all boundary faces.
+template <class Number>
+double mean_on_face(const FacePoints<Number> &faces, const Space<Number> &space,
+                    const std::vector<Number> &values, int f) {
+  double mean = 0;
+  for (int q = 0; q < faces.size; ++q)
+    mean +=
+        static_cast<double>(space.face_rule.weights[q] * values[std::size_t(f) * faces.size + q]);
+  return mean;
+}
+
+Expression square_of_speed(const Expressions &velocity) {
+  return std::inner_product(velocity.begin(), velocity.end(), velocity.begin(), Expression());
 }
 
 } // namespace
@@ -62,15 +80,9 @@ std::string SideWarnings<Number>::thin_layer(double time) const {
       mismatch.at(static_cast<Number>(time - switch_margin(time)), &u)[0];
   Extreme largest;
   for (int f = 0; f < space.mesh.n_boundary_faces; ++f) {
-    double mean = 0;
-    for (int q = 0; q < faces.size; ++q)
-      mean +=
-          static_cast<double>(space.face_rule.weights[q] * gaps[std::size_t(f) * faces.size + q]);
-    const FaceSide &side = space.mesh.faces[f].inner;
-    const Point centre =
-        space.mesh.geometry(side.cell).position(space.mesh.reference.faces[side.face].centre);
+    const Point centre = boundary_face_centre(space.mesh, f);
     const bool is_axis = space.mesh.is_weighted() && centre[0] < 1e-9 * space.mesh.coarse->upper[0];
-    largest.include(is_axis ? 0 : std::abs(mean), centre);
+    largest.include(is_axis ? 0 : std::abs(mean_on_face(faces, space, gaps, f)), centre);
   }
   largest = largest.over(space.mesh.comm);
   if (!(largest.value > large_share * range_of_u))
@@ -145,13 +157,10 @@ std::string SideWarnings<Number>::inflow_through_neumann_side(const Expressions 
   const int n_times = (variables_of(velocity) & bit(Variable::t)) != 0 && run.width() > 0 ? 13 : 1;
   const Space<Number> &space = *part.space;
   const FacePoints<Number> faces = boundary_points(space);
-  Expression square;
-  for (const Expression &component : velocity)
-    square = square + component * component;
   // A side with the data `exact` is meant.
   BoundaryData<Number> speeds(part.discretization(), faces, [&](const BoundaryCondition &side) {
     const bool is_open = side.holds_slope() && side.slope.is(0) && !side.inflow_value;
-    return Expressions{is_open ? -normal_part(velocity) : 0., square};
+    return Expressions{is_open ? -normal_part(velocity) : 0., square_of_speed(velocity)};
   });
   Extreme inflow;
   int patch = -1;
@@ -160,27 +169,19 @@ std::string SideWarnings<Number>::inflow_through_neumann_side(const Expressions 
     const auto &values =
         speeds.at(static_cast<Number>(run.low + run.width() * (i + 0.37) / n_times), &u);
     for (int f = 0; f < mesh.n_boundary_faces; ++f) {
-      double mean = 0;
-      for (int q = 0; q < faces.size; ++q) {
-        mean += static_cast<double>(space.face_rule.weights[q] *
-                                    values[0][std::size_t(f) * faces.size + q]);
+      const double mean = mean_on_face(faces, space, values[0], f);
+      for (int q = 0; q < faces.size; ++q)
         fastest =
             std::max(fastest, static_cast<double>(values[1][std::size_t(f) * faces.size + q]));
-      }
-      const FaceSide &side = mesh.faces[f].inner;
       patch = mean > std::max(inflow.value, 0.) ? mesh.faces[f].patch : patch;
-      inflow.include(mean,
-                     mesh.geometry(side.cell).position(mesh.reference.faces[side.face].centre));
+      inflow.include(mean, boundary_face_centre(mesh, f));
     }
   }
   const Extreme largest = inflow.over(mesh.comm);
   patch = static_cast<int>(
       mesh.comm.max(inflow.value == largest.value && inflow.place == largest.place ? patch : -1.));
   // In a closed cavity, all of the boundary is at rest.
-  Expression given;
-  for (const Expression &component : given_speed)
-    given = given + component * component;
-  Formulas<double> inside({at_uniform_state(given, range_of_u)});
+  Formulas<double> inside({at_uniform_state(square_of_speed(given_speed), range_of_u)});
   inside.set_time(run.low + 0.37 * run.width());
   Places<double> place(1);
   for (int cell = 0; cell < mesh.n_owned && patch >= 0; ++cell) {
@@ -194,10 +195,11 @@ std::string SideWarnings<Number>::inflow_through_neumann_side(const Expressions 
       "the flow enters through the Neumann side {} near {}, and brings in whatever {} "
       "is there. For clean inflow, give that side a Dirichlet value or a Total flux, or make it "
       "Open",
-      label_of(mesh, patch), point_text(largest.place, mesh.dim), name);
+      mesh.coarse->boundaries.groups_of(patch)[0].label(), point_text(largest.place, mesh.dim),
+      name);
 }
 
-template class SideWarnings<double>;
-template class SideWarnings<Quad>;
+template struct SideWarnings<double>;
+template struct SideWarnings<Quad>;
 
 } // namespace plume

@@ -65,6 +65,15 @@ void note_tables(const Reader &reader, const Problem &written, const Problem &on
     reader.cannot_trace(written.flux.velocity);
 }
 
+/// Its value is 1 at the centre of a cell where the test gives that answer, and else 0.
+Extreme first_centre(const Mesh &mesh, const std::function<bool(const Point &)> &test,
+                     bool answer) {
+  Extreme found;
+  for (int cell = 0; cell < mesh.n_owned && test && found.value == 0; ++cell)
+    found.include(test(mesh.centre(cell)) == answer ? 1 : 0, mesh.centre(cell));
+  return found.over(mesh.comm);
+}
+
 } // namespace
 
 template <class Number>
@@ -108,19 +117,6 @@ void SpeciesOnMesh<Number>::fit_penalty(const DarcyFlux *flux) {
   keep_coercive(space->mesh, space->points_a_direction, {settings.start.hi, settings.end.hi},
                 problem, scheme, follows_flow ? std::optional(flux->make_floor()) : std::nullopt);
 }
-
-namespace {
-
-/// Its value is 1 at the centre of a cell where the test gives that answer, and else 0.
-Extreme first_centre(const Mesh &mesh, const std::function<bool(const Point &)> &test,
-                     bool answer) {
-  Extreme found;
-  for (int cell = 0; cell < mesh.n_owned && test && found.value == 0; ++cell)
-    found.include(test(mesh.centre(cell)) == answer ? 1 : 0, mesh.centre(cell));
-  return found.over(mesh.comm);
-}
-
-} // namespace
 
 void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnings) {
   for (const auto &[name, data] : settings.reader.supplied.files) {

@@ -7,13 +7,7 @@
 namespace plume {
 
 template <class Number>
-class SideWarnings {
-public:
-  /// `range` is that of u over the run.
-  SideWarnings(const SpeciesOnMesh<Number> &species, std::string species_name,
-               const Vector<Number> &solution, double range)
-      : part(species), name(std::move(species_name)), u(solution), range_of_u(range) {}
-
+struct SideWarnings {
   /// A Dirichlet condition holds only weakly, so u misses it where the layer does not fit in the
   /// cell.
   std::string thin_layer(double time) const;
@@ -23,10 +17,10 @@ public:
   std::string inflow_through_neumann_side(const Expressions &given_speed,
                                           const Interval &run) const;
 
-private:
   const SpeciesOnMesh<Number> &part;
   std::string name;
   const Vector<Number> &u;
+  /// It is taken over the whole run.
   double range_of_u;
 };
 
