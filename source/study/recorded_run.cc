@@ -33,7 +33,7 @@ public:
   }
 
   void begin(OutputDirectory &directory, std::function<Checkpoint::Notes()> identity) override {
-    output.emplace(loop, directory, std::move(identity), checkpoint ? &checkpoint->notes : nullptr);
+    output.emplace(loop, directory, std::move(identity), checkpoint);
     // A solution that is not finite gets no first row, but a step that blows up gets its own.
     warnings = make_warnings(loop);
     loop.attach(*output);

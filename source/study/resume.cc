@@ -5,26 +5,14 @@
 #include <plume/study/study.h>
 
 #include <fmt/format.h>
-#include <zlib.h>
 
-#include <algorithm>
 #include <filesystem>
-#include <fstream>
 
 namespace plume {
 namespace {
 
 const std::string setting_prefix = "setting ";
 const std::string result_prefix = "result ";
-
-std::string checksum_of_file(const std::string &path) {
-  std::ifstream file(path, std::ios::binary);
-  std::array<char, 1U << 16U> bytes{};
-  uLong checksum = 0;
-  while (const std::streamsize size = file.read(bytes.data(), bytes.size()).gcount())
-    checksum = crc32_z(checksum, reinterpret_cast<const Bytef *>(bytes.data()), size);
-  return fmt::format("a file with the checksum {:08x}", checksum);
-}
 
 /// The end time, the step, the solver, the engine and the output may change.
 std::map<std::string, std::string> fixed_settings(const Settings &settings) {
@@ -47,14 +35,10 @@ std::map<std::string, std::string> fixed_settings(const Settings &settings) {
   fixed[keys::element.path] = settings.element.family == Family::P ? "P" : "Q";
   if (!reader.is_empty(keys::mesh_file))
     fixed[keys::mesh_file.path] =
-        checksum_of_file(mesh_file_path(reader.parameters)) +
+        fmt::format("a file with the checksum {:08x}",
+                    checksum_of_file(mesh_file_path(reader.parameters))) +
         (settings.mesh_plan.coarse->was_ordered_otherwise ? ", its cells in a new order" : "");
   return fixed;
-}
-
-std::string without_spaces(std::string text) {
-  text.erase(std::remove(text.begin(), text.end(), ' '), text.end());
-  return text;
 }
 
 } // namespace
@@ -112,13 +96,13 @@ void check_match(const Checkpoint &checkpoint, const Settings &settings) {
     const std::string then = note != checkpoint.notes.end() ? note->second
                              : defaults.count(key) != 0     ? defaults[key]
                                                             : "not set";
-    if (without_spaces(then) != without_spaces(value) &&
+    if (replaced(then, " ", "") != replaced(value, " ", "") &&
         (key != keys::layers.path || note != checkpoint.notes.end()))
       throw InputError(
           fmt::format(R"(the checkpoint {} does not match: {} was "{}" there, and is "{}" now)",
                       path, key, then, value));
   }
-  if (const Quad time = from_exact_text(checkpoint.notes.at("clock")).at(0); settings.end < time)
+  if (const Quad time = checkpoint.time(); settings.end < time)
     settings.reader.fail(keys::end,
                          fmt::format("the checkpoint {} is already at t = {:g}", path, time.hi));
   for (const Results &run : finished_runs(checkpoint))

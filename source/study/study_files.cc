@@ -147,11 +147,11 @@ void StudyFiles::prepare(const Checkpoint *checkpoint, Console &console) {
     // Under --resume, a file that will be written again stays until its replacement is whole.
     std::set<std::string> kept;
     if (checkpoint != nullptr) {
-      const auto snapshots = snapshots_of(checkpoint->notes);
+      const auto snapshots = snapshots_of(*checkpoint);
       kept = with_snapshots(names_written(settings), !snapshots.empty());
       for (const auto &[time, file] : snapshots)
         kept.insert(file.substr(0, file.find('.')));
-      const double time = from_exact_text(checkpoint->notes.at("clock")).at(0).hi;
+      const double time = checkpoint->time().hi;
       const bool has_all =
           time >= settings.end.hi && !snapshots.empty() && snapshots.back().first >= time;
       for (int rank = 0; rank < comm.size() && settings.output.snapshots && !has_all; ++rank)

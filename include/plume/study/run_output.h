@@ -16,9 +16,9 @@ namespace plume {
 template <class Number>
 class RunOutput : public Observer {
 public:
-  /// `identity` goes into each checkpoint; `resumed` are the notes of the one that the solver read.
+  /// `identity` goes into each checkpoint; `resumed` is the one that the solver read.
   RunOutput(TimeLoop<Number> &observed, OutputDirectory &place,
-            std::function<Checkpoint::Notes()> identity, const Checkpoint::Notes *resumed)
+            std::function<Checkpoint::Notes()> identity, const Checkpoint *resumed)
       : loop(observed), directory(place), notes(std::move(identity)),
         is_resumed(resumed != nullptr),
         recorder(settings.output, directory, settings.mesh_plan.coarse->boundaries, comm, resumed) {

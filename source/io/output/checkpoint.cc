@@ -4,10 +4,8 @@
 #include <plume/io/output/file.h>
 
 #include <fmt/format.h>
-#include <zlib.h>
 
 #include <algorithm>
-#include <cstdint>
 #include <filesystem>
 #include <fstream>
 #include <sstream>
@@ -23,12 +21,6 @@ static_assert(sizeof(CellId) == 16 && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__,
 template <class Item>
 std::string_view bytes_of(const std::vector<Item> &items) {
   return {reinterpret_cast<const char *>(items.data()), items.size() * sizeof(Item)};
-}
-
-std::uint32_t extend_checksum(std::uint32_t checksum, std::string_view bytes) {
-  return bytes.empty()
-             ? checksum
-             : crc32_z(checksum, reinterpret_cast<const Bytef *>(bytes.data()), bytes.size());
 }
 
 /// Hands each rank's items to `take` on the root, one rank at a time.
@@ -120,7 +112,7 @@ void Checkpoint::write(const std::string &path, const Space<Number> &space,
   std::uint32_t checksum = 0;
   const auto append = [&](std::string_view bytes) {
     file->write(bytes);
-    checksum = extend_checksum(checksum, bytes);
+    checksum = checksum_of(bytes, checksum);
   };
   mesh.comm.on_root([&] {
     file.emplace(path);
@@ -157,16 +149,10 @@ void Checkpoint::verify_checksum() const {
     refuse(fmt::format("it has format version {}, and this release reads up to {}", version,
                        format_version));
 
-  file.seekg(0);
-  std::uint32_t checksum = 0;
-  for (std::uintmax_t left = std::filesystem::file_size(path) - sizeof(checksum); left > 0;
-       left -= block.size()) {
-    block.resize(std::min<std::uintmax_t>(left, 1U << 20U));
-    file.read(block.data(), std::streamsize(block.size()));
-    checksum = extend_checksum(checksum, block);
-  }
   std::uint32_t stored = 0;
-  if (!file.read(reinterpret_cast<char *>(&stored), sizeof(stored)) || stored != checksum)
+  const std::uintmax_t length = std::filesystem::file_size(path) - sizeof(stored);
+  file.seekg(std::streamoff(length)).read(reinterpret_cast<char *>(&stored), sizeof(stored));
+  if (!file || stored != checksum_of_file(path, length))
     refuse("it is damaged: its checksum does not match");
 }
 
@@ -183,6 +169,10 @@ void Checkpoint::read_index() {
     refuse("it is damaged: its list of cells is cut short");
   data_start = file.tellg();
   std::sort(cells.begin(), cells.end());
+}
+
+Quad Checkpoint::time() const {
+  return from_exact_text(notes.at("clock")).at(0);
 }
 
 bool Checkpoint::refines(const CellId &id) const {

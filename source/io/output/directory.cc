@@ -7,10 +7,8 @@
 #include <fmt/format.h>
 #include <sys/file.h>
 #include <unistd.h>
-#include <zlib.h>
 
 #include <algorithm>
-#include <cstdint>
 #include <cstring>
 #include <filesystem>
 #include <fstream>
@@ -36,9 +34,8 @@ std::string first_bytes(const std::string &path, std::uintmax_t most = UINTMAX_M
   return bytes;
 }
 
-std::string checksum_of(const std::string &bytes) {
-  return fmt::format("{:08x}",
-                     crc32_z(0, reinterpret_cast<const Bytef *>(bytes.data()), bytes.size()));
+std::string checksum_text(const std::string &bytes) {
+  return fmt::format("{:08x}", checksum_of(bytes));
 }
 
 bool has(const std::string &text, const std::string &part) {
@@ -82,9 +79,10 @@ std::string without_draft_suffix(const std::string &name) {
 
 /// Whether the file begins as Plume begins one of that name.
 bool looks_like_result(const std::string &name, const std::string &path) {
-  static const std::map<std::string, std::string> beginnings{
+  static const std::multimap<std::string, std::string> beginnings{
       {"parameters.prm", "# Listing of Parameters\n"},
       {"history.csv", "step,time,mass,l2_norm,min,max,source"},
+      {"history.csv", "step,time,mass_"}, // with species
       {"probes.csv", "time,probe_0"},
       {"results.csv", "time,"},
       {"verification.csv", "quantity,value,estimated_error"},
@@ -97,10 +95,9 @@ bool looks_like_result(const std::string &name, const std::string &path) {
   constexpr std::size_t opening = 256;
   if (is_snapshot(name))
     return has(first_bytes(path, opening), "\"UInt64\" compressor=\"vtkZLibDataCompressor\">\n<");
-  if (name == "history.csv" && has(first_bytes(path, opening), "step,time,mass_")) // with species
-    return true;
-  const auto known = beginnings.find(name);
-  return known != beginnings.end() && has(first_bytes(path, opening), known->second);
+  return std::any_of(beginnings.begin(), beginnings.end(), [&](const auto &known) {
+    return known.first == name && has(first_bytes(path, opening), known.second);
+  });
 }
 
 } // namespace
@@ -141,13 +138,6 @@ void OutputDirectory::lock() {
   list_descriptor = descriptor;
 }
 
-void OutputDirectory::read_list() {
-  std::ifstream file(path(list_name));
-  for (std::string line; std::getline(file, line);)
-    if (const std::size_t gap = line.find(' '); gap != std::string::npos)
-      listed[line.substr(gap + 1)].insert(line.substr(0, gap));
-}
-
 /// Release 1.0 kept no list, and a copy of a directory may have lost it.
 void OutputDirectory::adopt_unlisted_results() {
   if (!looks_like_result("history.csv", path("history.csv")))
@@ -157,14 +147,17 @@ void OutputDirectory::adopt_unlisted_results() {
     if (looks_like_result(name, path(name)) && name != "results.csv")
       announce(entry_of(name));
     else if (is_picture(name) && is_unmarked_picture(first_bytes(path(name))))
-      add_to_list(name, checksum_of(first_bytes(path(name))));
+      add_to_list(name, checksum_text(first_bytes(path(name))));
 }
 
 void OutputDirectory::claim() {
   if (list_descriptor >= 0)
     return;
   lock();
-  read_list();
+  std::ifstream list(path(list_name));
+  for (std::string line; std::getline(list, line);)
+    if (const std::size_t gap = line.find(' '); gap != std::string::npos)
+      listed[line.substr(gap + 1)].insert(line.substr(0, gap));
   if (listed.empty())
     adopt_unlisted_results();
   for (const std::string &name : names_present()) {
@@ -211,7 +204,7 @@ bool OutputDirectory::is_own(const std::string &name) const {
          (fs::is_empty(path(name), error) ||
           (entry->second.count(any_checksum) != 0
                ? looks_like_result(name, path(name))
-               : entry->second.count(checksum_of(first_bytes(path(name)))) != 0));
+               : entry->second.count(checksum_text(first_bytes(path(name)))) != 0));
 }
 
 bool OutputDirectory::is_free(const std::string &name) const {
@@ -234,7 +227,7 @@ void OutputDirectory::announce(const std::string &name) {
 }
 
 void OutputDirectory::write(const std::string &name, const std::string &contents) {
-  add_to_list(name, checksum_of(contents));
+  add_to_list(name, checksum_text(contents));
   if (first_bytes(path(name)) != contents)
     write_file(path(name), contents);
 }
@@ -249,7 +242,7 @@ void OutputDirectory::remove_results(const std::set<std::string> &kept) {
       remaining[entry] = {is_snapshot(name) || listed[entry] == std::set{any_checksum} ||
                                   name == "checkpoint.plume"
                               ? any_checksum
-                              : checksum_of(first_bytes(path(name)))};
+                              : checksum_text(first_bytes(path(name)))};
     else if (unlink(path(name).c_str()) != 0)
       throw RunError(fmt::format("cannot remove {}: {}", path(name), std::strerror(errno)));
   }

@@ -5,10 +5,12 @@
 
 #include <fcntl.h>
 #include <unistd.h>
+#include <zlib.h>
 
 #include <cerrno>
 #include <cstring>
 #include <filesystem>
+#include <fstream>
 #include <utility>
 
 namespace plume {
@@ -20,6 +22,24 @@ void check(bool succeeded, const std::string &path) {
 }
 
 } // namespace
+
+std::uint32_t checksum_of(std::string_view bytes, std::uint32_t before) {
+  // Given a null pointer, zlib would start again.
+  return bytes.empty()
+             ? before
+             : crc32_z(before, reinterpret_cast<const Bytef *>(bytes.data()), bytes.size());
+}
+
+std::uint32_t checksum_of_file(const std::string &path, std::uintmax_t most) {
+  std::ifstream file(path, std::ios::binary);
+  std::string block(1U << 16U, '\0');
+  std::uint32_t checksum = 0;
+  for (std::uintmax_t left = most; left > 0 && file; left -= file.gcount()) {
+    file.read(block.data(), std::streamsize(std::min<std::uintmax_t>(left, block.size())));
+    checksum = checksum_of({block.data(), std::size_t(file.gcount())}, checksum);
+  }
+  return checksum;
+}
 
 bool is_stream(const std::string &path) {
   std::error_code missing;

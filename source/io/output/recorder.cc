@@ -12,10 +12,6 @@
 namespace plume {
 namespace {
 
-double time_of(const Checkpoint::Notes &notes) {
-  return from_exact_text(notes.at("clock")).at(0).hi;
-}
-
 /// The length of a table's header and of its whole rows up to a time; zero if it has no header.
 std::uintmax_t bytes_until(const std::string &path, double time, long &n_rows) {
   std::ifstream file(path, std::ios::binary);
@@ -50,11 +46,11 @@ void widen(const std::string &path, const std::string &header) {
 
 } // namespace
 
-std::vector<std::pair<double, std::string>> snapshots_of(const Checkpoint::Notes &notes) {
-  const std::vector<Quad> times = from_exact_text(notes.at("snapshot times"));
-  const std::vector<std::string> files = split(notes.at("snapshot files"), ',');
+std::vector<std::pair<double, std::string>> snapshots_of(const Checkpoint &checkpoint) {
+  const std::vector<Quad> times = from_exact_text(checkpoint.notes.at("snapshot times"));
+  const std::vector<std::string> files = split(checkpoint.notes.at("snapshot files"), ',');
   std::vector<std::pair<double, std::string>> snapshots;
-  for (std::size_t i = 0; i < times.size() && times[i].hi <= time_of(notes); ++i)
+  for (std::size_t i = 0; i < times.size() && times[i].hi <= checkpoint.time().hi; ++i)
     snapshots.emplace_back(times[i].hi, files.at(i));
   return snapshots;
 }
@@ -137,12 +133,12 @@ std::vector<std::string> probe_columns(const OutputSettings &settings) {
 template <class Number>
 Recorder<Number>::Recorder(const OutputSettings &choices, OutputDirectory &place,
                            const Grouping &sides, const Communicator &communicator,
-                           const Checkpoint::Notes *resumed)
+                           const Checkpoint *resumed)
     : settings(choices), directory(place), boundaries(sides), comm(communicator) {
   std::optional<double> until;
   if (resumed != nullptr) {
     snapshots = snapshots_of(*resumed);
-    until = time_of(*resumed);
+    until = resumed->time().hi;
   }
   comm.on_root([&] {
     std::string header = "step,time";

@@ -20,6 +20,7 @@ public:
   /// Throws an InputError if the file is missing, damaged or from a later release.
   Checkpoint(std::string file_path, const Communicator &comm);
 
+  Quad time() const;
   /// Whether the stored mesh refines this cell.
   bool refines(const CellId &id) const;
   std::size_t n_cells() const { return cells.size(); }

@@ -38,7 +38,6 @@ public:
 
 private:
   void lock();
-  void read_list();
   void adopt_unlisted_results();
   void add_to_list(const std::string &name, const std::string &checksum);
   std::vector<std::string> names_present() const;

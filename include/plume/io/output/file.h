@@ -57,6 +57,11 @@ private:
   std::string pending;
 };
 
+/// The CRC-32 of the bytes, or of them after those whose checksum is `before`.
+std::uint32_t checksum_of(std::string_view bytes, std::uint32_t before = 0);
+/// That of a file, or of its first bytes.
+std::uint32_t checksum_of_file(const std::string &path, std::uintmax_t most = UINTMAX_MAX);
+
 /// Whether writing to the path would go to a device or a pipe.
 bool is_stream(const std::string &path);
 

@@ -75,16 +75,16 @@ inline std::string csv_number(double value) {
 std::vector<std::string> probe_columns(const OutputSettings &settings);
 
 /// The times and the files of the snapshots that a checkpoint's run had written by then.
-std::vector<std::pair<double, std::string>> snapshots_of(const Checkpoint::Notes &notes);
+std::vector<std::pair<double, std::string>> snapshots_of(const Checkpoint &checkpoint);
 
 /// The files that grow during a run: history.csv, probes.csv, results.csv and the snapshots. All is
 /// collective.
 template <class Number>
 class Recorder {
 public:
-  /// With the notes of a checkpoint, it drops what was written after that and carries on.
+  /// With a checkpoint, it drops what was written after that and carries on.
   Recorder(const OutputSettings &choices, OutputDirectory &place, const Grouping &sides,
-           const Communicator &communicator, const Checkpoint::Notes *resumed);
+           const Communicator &communicator, const Checkpoint *resumed);
 
   /// The budget is summed over the ranks.
   void add_step(const State<Number> &state, const std::vector<Summary<Number>> &summaries,
