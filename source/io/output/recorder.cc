@@ -4,13 +4,18 @@
 
 #include <fmt/format.h>
 
-#include <cstdint>
 #include <filesystem>
 #include <fstream>
 #include <set>
 
 namespace plume {
 namespace {
+
+/// A .pvd file has an entry for each snapshot between these.
+constexpr const char *pvd_start =
+    "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n";
+constexpr const char *pvd_entry = "<DataSet timestep=\"{}\" part=\"0\" file=\"{}\"/>\n";
+constexpr const char *pvd_end = "</Collection>\n</VTKFile>\n";
 
 /// The length of a table's header and of its whole rows up to a time; zero if it has no header.
 std::uintmax_t bytes_until(const std::string &path, double time, long &n_rows) {
@@ -135,41 +140,38 @@ Recorder<Number>::Recorder(const OutputSettings &choices, OutputDirectory &place
                            const Grouping &sides, const Communicator &communicator,
                            const Checkpoint *resumed)
     : settings(choices), directory(place), boundaries(sides), comm(communicator) {
-  std::optional<double> until;
-  if (resumed != nullptr) {
+  if (resumed != nullptr)
     snapshots = snapshots_of(*resumed);
-    until = resumed->time().hi;
-  }
   comm.on_root([&] {
     std::string header = "step,time";
-    for (const auto &column : history_values<Number>(
-             settings, boundaries, std::vector<Summary<Number>>(settings.head_block() + 1), {}))
+    const std::vector<Summary<Number>> none(settings.head_block() + 1);
+    for (const auto &column : history_values<Number>(settings, boundaries, none, {}))
       header += ',' + csv_field(column.first);
-    open(history, "history.csv", header, until);
+    open("history.csv", header, resumed);
     if (!settings.probes.empty())
-      open(probe_values, "probes.csv", "time," + joined(probe_columns(settings), ","), until);
+      open("probes.csv", "time," + joined(probe_columns(settings), ","), resumed);
     if (!settings.results.empty())
-      open(result_values, "results.csv", "time," + joined(settings.results, ","), until);
+      open("results.csv", "time," + joined(settings.results, ","), resumed);
     if (!snapshots.empty())
       write_collection();
   });
 }
 
 template <class Number>
-void Recorder<Number>::open(std::optional<GrowingFile> &file, const std::string &name,
-                            const std::string &header, std::optional<double> until) {
+void Recorder<Number>::open(const std::string &name, const std::string &header,
+                            const Checkpoint *resumed) {
   const std::string path = directory.path(name);
   directory.announce(name);
   std::uintmax_t kept = 0;
-  if (until && !is_stream(path)) {
+  if (resumed != nullptr && !is_stream(path)) {
     widen(path, header);
-    kept = bytes_until(path, *until, n_kept_rows[name]);
+    kept = bytes_until(path, resumed->time().hi, n_kept_rows[name]);
   }
   if (kept == 0) {
     write_file(path, header + '\n');
     kept = header.size() + 1;
   }
-  file.emplace(path, kept);
+  tables.try_emplace(name, path, kept);
 }
 
 template <class Number>
@@ -178,7 +180,7 @@ void Recorder<Number>::write_collection() const {
   std::string text = pvd_start;
   for (const auto &[time, file] : snapshots)
     if (std::error_code error; std::filesystem::exists(directory.path(file), error))
-      text += pvd_entry(time, file);
+      text += fmt::format(pvd_entry, time, file);
   write_file(directory.path("solution.pvd"), text + pvd_end);
 }
 
@@ -211,27 +213,27 @@ void Recorder<Number>::add_step(const State<Number> &state,
                                 const std::vector<Summary<Number>> &summaries,
                                 const StepResult<Number> &rates, const std::vector<Number> &probes,
                                 const std::vector<double> &results) {
-
   comm.on_root([&] {
     const std::string time = to_text(static_cast<Number>(state.time));
     std::string row = std::to_string(state.step) + ',' + time;
     for (const auto &column : history_values(settings, boundaries, summaries, rates))
       row += ',' + to_text(column.second);
-    history->add_line(row);
+    tables.at("history.csv").add_line(row);
     row = time;
     for (const Number &value : probes)
       row += ',' + to_text(value);
-    if (probe_values)
-      probe_values->add_line(row);
+    if (!settings.probes.empty())
+      tables.at("probes.csv").add_line(row);
     row = time;
     for (const double value : results)
       row += ',' + csv_number(value);
-    if (result_values)
-      result_values->add_line(row);
+    if (!settings.results.empty())
+      tables.at("results.csv").add_line(row);
     // Often enough to watch a run from outside.
     if (since_flush.seconds() > 0.5) {
       since_flush = {};
-      flush_tables(false);
+      for (auto &table : tables)
+        table.second.flush();
     }
   });
 }
@@ -259,9 +261,9 @@ void Recorder<Number>::add_snapshot(const Space<Number> &space, const State<Numb
   comm.on_root([&] { directory.announce(snapshot_stem(index)); });
   snapshots.emplace_back(marks.time, write_snapshot(space, fields_of(settings, state), marks,
                                                     settings.directory, index));
+  const std::string entry = fmt::format(pvd_entry, marks.time, snapshots.back().second);
   comm.on_root([&] {
-    if (index == 0 || !insert_before_end(directory.path("solution.pvd"),
-                                         pvd_entry(marks.time, snapshots.back().second), pvd_end))
+    if (index == 0 || !insert_before_end(directory.path("solution.pvd"), entry, pvd_end))
       write_collection();
   });
 }
@@ -289,13 +291,6 @@ void Recorder<Number>::write_line(const std::vector<Probes<Number>> &samples,
 }
 
 template <class Number>
-void Recorder<Number>::flush_tables(bool to_disk) {
-  for (std::optional<GrowingFile> *file : {&history, &probe_values, &result_values})
-    if (*file)
-      (*file)->flush(to_disk);
-}
-
-template <class Number>
 Checkpoint::Notes Recorder<Number>::flush(bool to_disk) {
   std::vector<Quad> times;
   std::vector<std::string> files;
@@ -303,7 +298,10 @@ Checkpoint::Notes Recorder<Number>::flush(bool to_disk) {
     times.emplace_back(time);
     files.push_back(file);
   }
-  comm.on_root([&] { flush_tables(to_disk); });
+  comm.on_root([&] {
+    for (auto &table : tables)
+      table.second.flush(to_disk);
+  });
   return {{"snapshot times", exact_text(times)}, {"snapshot files", joined(files, ",")}};
 }
 

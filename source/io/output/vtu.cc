@@ -4,6 +4,8 @@
 #include <plume/io/data/vtk_cells.h>
 #include <plume/io/output/file.h>
 
+#include <boost/archive/iterators/base64_from_binary.hpp>
+#include <boost/archive/iterators/transform_width.hpp>
 #include <fmt/format.h>
 #include <zlib.h>
 
@@ -14,21 +16,15 @@ namespace plume {
 namespace {
 
 std::string base64(const unsigned char *bytes, std::size_t size) {
-  const char *digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+  using namespace boost::archive::iterators;
+  using Digits = base64_from_binary<transform_width<const unsigned char *, 6, 8>>;
   std::string text((size + 2) / 3 * 4, '=');
-  for (std::size_t i = 0; i < size; i += 3) {
-    const std::size_t n = std::min<std::size_t>(3, size - i);
-    unsigned group = 0;
-    for (std::size_t j = 0; j < n; ++j)
-      group |= unsigned(bytes[i + j]) << (16 - 8 * j);
-    for (std::size_t j = 0; j <= n; ++j)
-      text[i / 3 * 4 + j] = digits[group >> (18 - 6 * j) & 63U];
-  }
+  std::copy(Digits(bytes), Digits(bytes + size), text.begin());
   return text;
 }
 
 template <class Item>
-void write_array(OutputFile &file, const char *attributes, const std::vector<Item> &items) {
+void write_array(OutputFile &file, const std::string &attributes, const std::vector<Item> &items) {
   const uLong size = items.size() * sizeof(Item);
   uLongf packed_size = compressBound(size);
   std::vector<unsigned char> packed(packed_size);
@@ -43,23 +39,16 @@ void write_array(OutputFile &file, const char *attributes, const std::vector<Ite
   file.write("\n</DataArray>\n");
 }
 
+/// The attributes of an array of vectors.
+std::string vectors_named(std::string_view name) {
+  return fmt::format(R"(type="Float64" Name="{}" NumberOfComponents="3")", name);
+}
+
 std::string opening(const char *type) {
   return fmt::format(
       "<?xml version=\"1.0\"?>\n<VTKFile type=\"{}\" version=\"1.0\" byte_order=\"LittleEndian\" "
       "header_type=\"UInt64\" compressor=\"vtkZLibDataCompressor\">\n",
       type);
-}
-
-void write_places(OutputFile &file, const Landmarks &marks) {
-  file.write("<FieldData>\n");
-  for (const auto &[kind, places] : marks.places)
-    write_array(
-        file,
-        fmt::format(R"(type="Float64" Name="{}" NumberOfComponents="3" NumberOfTuples="{}")", kind,
-                    places.size())
-            .c_str(),
-        places);
-  file.write("</FieldData>\n");
 }
 
 /// In the order in which the cells are written.
@@ -76,10 +65,6 @@ std::vector<Point> velocities(const Mesh &mesh, const std::vector<int> &cells,
       found[i][d] = values[d][0];
   }
   return found;
-}
-
-std::string velocity_attributes() {
-  return fmt::format(R"(type="Float64" Name="{}" NumberOfComponents="3")", vtk_velocity_array);
 }
 
 template <class Number>
@@ -117,8 +102,14 @@ void write_piece(const Space<Number> &space, const NamedVectors<Number> &fields,
 
   OutputFile file(path);
   file.write(opening("UnstructuredGrid") + "<UnstructuredGrid>\n");
-  if (!marks.places.empty())
-    write_places(file, marks);
+  if (!marks.places.empty()) {
+    file.write("<FieldData>\n");
+    for (const auto &[kind, places] : marks.places)
+      write_array(file,
+                  fmt::format(R"({} NumberOfTuples="{}")", vectors_named(kind), places.size()),
+                  places);
+    file.write("</FieldData>\n");
+  }
   file.write(fmt::format("<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>\n",
                          positions.size(), mesh.n_owned));
   write_array(file, R"(type="Float64" NumberOfComponents="3")", positions);
@@ -129,12 +120,11 @@ void write_piece(const Space<Number> &space, const NamedVectors<Number> &fields,
               std::vector<std::uint8_t>(mesh.n_owned, vtk_cell_type(mesh.reference)));
   file.write(fmt::format("</Cells>\n<PointData Scalars=\"{}\">\n", fields[0].first));
   for (std::size_t f = 0; f < fields.size(); ++f)
-    write_array(file, fmt::format(R"(type="Float64" Name="{}")", fields[f].first).c_str(),
-                values[f]);
+    write_array(file, fmt::format(R"(type="Float64" Name="{}")", fields[f].first), values[f]);
   file.write("</PointData>\n");
   if (!marks.velocity.empty()) {
     file.write("<CellData>\n");
-    write_array(file, velocity_attributes().c_str(), velocities(mesh, cells, marks));
+    write_array(file, vectors_named(vtk_velocity_array), velocities(mesh, cells, marks));
     file.write("</CellData>\n");
   }
   file.write("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n");
@@ -179,19 +169,15 @@ std::string write_snapshot(const Space<Number> &space, const NamedVectors<Number
       text += fmt::format(R"(<PDataArray type="Float64" Name="{}"/>)", field.first);
     text += "</PPointData>\n";
     if (!marks.velocity.empty())
-      text += fmt::format("<PCellData><PDataArray {}/></PCellData>\n", velocity_attributes());
-    text += "<PPoints><PDataArray type=\"Float64\" "
-            "NumberOfComponents=\"3\"/></PPoints>\n";
+      text += fmt::format("<PCellData><PDataArray {}/></PCellData>\n",
+                          vectors_named(vtk_velocity_array));
+    text += "<PPoints><PDataArray type=\"Float64\" NumberOfComponents=\"3\"/></PPoints>\n";
     for (int rank = 0; rank < comm.size(); ++rank)
       if (counts[rank] > 0)
         text += fmt::format("<Piece Source=\"{}\"/>\n", piece(rank));
     write_file(directory + '/' + name, text + "</PUnstructuredGrid>\n</VTKFile>\n");
   });
   return name;
-}
-
-std::string pvd_entry(double time, const std::string &file) {
-  return fmt::format("<DataSet timestep=\"{}\" part=\"0\" file=\"{}\"/>\n", time, file);
 }
 
 template decltype(write_snapshot<double>) write_snapshot<double>;

@@ -104,19 +104,16 @@ public:
   std::vector<std::string> losses(long step) const;
 
 private:
-  /// Keeps the rows that are there up to the given time, if any.
-  void open(std::optional<GrowingFile> &file, const std::string &name, const std::string &header,
-            std::optional<double> until);
+  /// Keeps the rows that are there up to the time of the checkpoint, if there is one.
+  void open(const std::string &name, const std::string &header, const Checkpoint *resumed);
   void write_collection() const;
-  void flush_tables(bool to_disk);
 
   const OutputSettings &settings;
   OutputDirectory &directory;
   const Grouping &boundaries;
   Communicator comm;
-  std::optional<GrowingFile> history;
-  std::optional<GrowingFile> probe_values;
-  std::optional<GrowingFile> result_values;
+  /// By their files' names.
+  std::map<std::string, GrowingFile> tables;
   std::vector<std::pair<double, std::string>> snapshots;
   /// How many rows a resumed run has kept of each table.
   std::map<std::string, long> n_kept_rows;

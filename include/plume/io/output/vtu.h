@@ -29,10 +29,4 @@ template <class Number>
 std::string write_snapshot(const Space<Number> &space, const NamedVectors<Number> &fields,
                            const Landmarks &marks, const std::string &directory, int index);
 
-/// A .pvd file has an entry for each snapshot between these.
-inline constexpr const char *pvd_start =
-    "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n";
-inline constexpr const char *pvd_end = "</Collection>\n</VTKFile>\n";
-std::string pvd_entry(double time, const std::string &file);
-
 } // namespace plume
