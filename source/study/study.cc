@@ -189,7 +189,7 @@ void OpenStudy::print_results() const {
                          ? name + " has no value yet\n"
                          : fmt::format("{} = {:.10g}\n", name, found->second));
   if (runs[0].has_exact_solution())
-    console.result(ErrorTable(rows, runs[0].output.suffixes()).text());
+    console.result(ErrorTable{rows, runs[0].output.suffixes()}.text());
 }
 
 void OpenStudy::conclude() {

@@ -190,7 +190,7 @@ void StudyFiles::write_on_root(const std::vector<Results> &rows) {
     directory.write("study.csv", study_table(settings, rows));
   if (!settings.has_exact_solution())
     return;
-  const ErrorTable table(rows, settings.output.suffixes());
+  const ErrorTable table{rows, settings.output.suffixes()};
   directory.write("errors.csv", table.csv());
   directory.write("errors.md", table.markdown());
   directory.write("errors.tex", table.latex());
