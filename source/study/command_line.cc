@@ -130,18 +130,17 @@ std::string version() {
 
 int run_guarded(const std::function<void()> &work) {
   const PrivateCommunicator meeting(MPI_COMM_WORLD);
-  int status = 0;
   try {
     work();
+    return 0;
   } catch (const InputError &error) {
-    status = fail(meeting.handle(), error.what(), 2);
+    return fail(meeting.handle(), error.what(), 2);
   } catch (const std::bad_alloc &) {
-    status = fail(meeting.handle(),
-                  "out of memory. Use fewer cells, a lower degree or more machines", 1);
+    return fail(meeting.handle(), "out of memory. Use fewer cells, a lower degree or more machines",
+                1);
   } catch (const std::exception &error) {
-    status = fail(meeting.handle(), error.what(), 1);
+    return fail(meeting.handle(), error.what(), 1);
   }
-  return status;
 }
 
 int run_command_line(Application application, int argc, char **argv) {

@@ -16,23 +16,17 @@ const Key *cause_of_trials(const Parameters &given) {
   return nullptr;
 }
 
-std::set<std::string> further_files(const Parameters &parameters, bool verifies) {
-  std::set<std::string> names;
-  if (!parameters.is_default(find_key("Fit/Constants")))
-    names = Fit::file_names();
-  if (verifies || !parameters.is_default(keys::accuracy))
-    names.insert("verification.csv");
-  if (!parameters.is_default(keys::sensitivities))
-    names.insert("sensitivities.csv");
-  return names;
-}
-
 } // namespace
 
 Prelude::Prelude(const Definition &application, const Parameters &given, Mode mode, bool verifies,
                  const Communicator &comm, Console &console, SolverStatistics &statistics)
-    : parameters(with_scheme(application, given)), start(mode),
-      file_names(further_files(given, verifies)) {
+    : parameters(with_scheme(application, given)), start(mode) {
+  if (!given.is_default(find_key("Fit/Constants")))
+    file_names = Fit::file_names();
+  if (verifies || !given.is_default(keys::accuracy))
+    file_names.insert("verification.csv");
+  if (!given.is_default(keys::sensitivities))
+    file_names.insert("sensitivities.csv");
   if (mode == Mode::resume)
     keep_grid_of_checkpoint(parameters, comm);
   const Key *cause = cause_of_trials(given);

@@ -1,12 +1,215 @@
 #include <plume/study/recorded_run.h>
 
-#include <plume/study/run/time_loop.h>
-#include <plume/study/run_output.h>
+#include <plume/base/interruption.h>
+#include <plume/fem/loops/mesh_worker.h>
+#include <plume/io/input/scheme.h>
+#include <plume/study/study.h>
 
 #include <fmt/format.h>
 
+#include <filesystem>
+
 namespace plume {
 namespace {
+
+/// This observer writes a run's tables, snapshots and checkpoints, and reports its progress.
+template <class Number>
+class RunOutput : public Observer {
+public:
+  /// `identity` goes into each checkpoint; `resumed` is the one that the solver read.
+  RunOutput(TimeLoop<Number> &observed, OutputDirectory &place,
+            std::function<Checkpoint::Notes()> identity, const Checkpoint *resumed)
+      : loop(observed), directory(place), notes(std::move(identity)),
+        is_resumed(resumed != nullptr),
+        recorder(settings.output, directory, settings.mesh_plan.coarse->boundaries, comm, resumed) {
+    console.note(fmt::format(
+        "{}: {} cells, {} unknowns{}", settings.application.name,
+        solver.space().mesh.n_global_cells, solver.n_unknowns(),
+        is_resumed ? fmt::format(", resumed at step {}, t = {:g}", state.step, state.time.hi)
+                   : ""));
+    console.note_once(describe_scheme(settings));
+    console.note_once(describe_choices(settings));
+    console.note_once(settings.application.caveat);
+    if (settings.scheme.engine == Engine::mesh_loop)
+      console.note_once("weak forms run on " + mesh_worker_of(solver.space()).description);
+    std::optional<double> change;
+    for (std::size_t i = 0; i < settings.n_species(); ++i)
+      change = std::max(change, solver.part(i).change_of_velocity);
+    if (change)
+      console.note(fmt::format(
+          "Problem/Incompressible: taking out the divergence has changed the velocity by {:.2g}%",
+          100 * *change));
+  }
+
+  void at_start() override {
+    console.start_progress(loop.share_done());
+    if (is_resumed) {
+      for (const std::string &loss : recorder.losses(state.step))
+        console.warn(loss, loss);
+      return restore_last_step();
+    }
+    state.records[run_records::largest_step] = {0.};
+    record();
+    recorder.flush(false);
+    if (settings.output.snapshots && !settings.is_steady)
+      write_snapshot(state, state.time.hi);
+    // The checkpoint of a study's earlier run would not fit this run's history.
+    std::error_code error;
+    if (settings.output.checkpoint_interval > 0 ||
+        comm.any(comm.is_root() &&
+                 std::filesystem::exists(checkpoint_path(settings.output.directory), error)))
+      write_checkpoint(state);
+  }
+
+  void after_step() override {
+    if (settings.output.interval)
+      write_snapshots_of_last_step();
+    record();
+  }
+
+  void after_adaptation() override {
+    if (loop.is_at_rest)
+      state.records[run_records::at_rest] = {*settings.steady_tolerance,
+                                             settings.time.step_tolerance};
+    else
+      state.records.erase(run_records::at_rest);
+    for (std::size_t i = 0; i < settings.n_species() && loop.is_over(); ++i) {
+      const BlockResult<Number> &result = stepping.result.blocks[i];
+      std::vector<Quad> &rates = state.blocks[i].records[rates_record];
+      rates.assign(result.budget.begin(), result.budget.end());
+      rates.emplace_back(result.correction);
+    }
+    if (!settings.is_steady)
+      console.progress(state.step, state.time.hi, loop.share_done(), loop.is_over());
+    if (!loop.is_over())
+      stop_if_asked(state);
+    const long interval = settings.output.checkpoint_interval;
+    if (interval > 0 && (state.step % interval == 0 || loop.is_over()))
+      write_checkpoint(state);
+  }
+
+  void at_stop() override {
+    recorder.flush(false);
+    if (!loop.is_over())
+      return;
+    if (loop.is_at_rest)
+      console.result(
+          fmt::format("steady state reached at step {}, t = {:g}\n", state.step, state.time.hi));
+    else if (stepping.has_stopped())
+      console.result(
+          fmt::format("Time/Stop when holds at step {}, t = {:.10g}\n", state.step, state.time.hi));
+    else if (settings.steady_tolerance)
+      console.warn("steady", "the end time came before a steady state");
+
+    if (settings.output.snapshots && recorder.last_snapshot_time() < state.time.hi)
+      write_snapshot(state, state.time.hi);
+    if (settings.output.line.empty())
+      return;
+    const Timings::Scope scope(loop.statistics.timings, "snapshots");
+    std::vector<Probes<Number>> samples;
+    for (std::size_t i = 0; i < settings.n_species(); ++i)
+      samples.emplace_back(solver.space(), settings.output.line, solver.part(i).problem.diffusivity,
+                           state.time.hi);
+    recorder.write_line(samples, state, settings.reader.dim);
+  }
+
+private:
+  /// Takes the last step's rates from the checkpoint, so that a finished run reports them again.
+  void restore_last_step() {
+    const auto rest = state.records.find(run_records::at_rest);
+    loop.is_at_rest = rest != state.records.end() &&
+                      settings.steady_tolerance >= rest->second[0].hi &&
+                      settings.time.step_tolerance >= rest->second[1].hi;
+    for (const BlockState<Number> &block : state.blocks) {
+      if (!loop.is_over() || block.records.count(rates_record) == 0)
+        return;
+      const std::vector<Quad> &rates = block.records.at(rates_record);
+      BlockResult<Number> &result = stepping.result.blocks.emplace_back();
+      for (std::size_t r = 0; r + 1 < rates.size(); ++r)
+        result.budget.push_back(static_cast<Number>(rates[r]));
+      result.correction = rates.back().hi;
+    }
+  }
+
+  /// A Flow's flux is among the snapshot's fields already, so it is no landmark.
+  void write_snapshot(const State<Number> &of, double time) {
+    const Timings::Scope scope(loop.statistics.timings, "snapshots");
+    Landmarks marks{time, {}, {}};
+    const auto add = [&](const char *kind, const Point &place) {
+      marks.places[kind].push_back(place);
+    };
+    for (const Point &probe : settings.output.probes)
+      add("probes", probe);
+    for (std::size_t w = 0; w < settings.output.n_wells; ++w)
+      add("wells", 0.5 * (settings.flow->wells[w].start + settings.flow->wells[w].end));
+    for (std::size_t i = 0; i < settings.n_transported(); ++i) {
+      for (const PointSource &source : settings.problems[i].point_sources)
+        add("sources", source.position);
+      const Flux &flux = solver.part(i).problem.flux;
+      if (marks.velocity.empty() && !settings.output.has_head && flux.kind == FluxKind::linear &&
+          species_in(flux.velocity).empty())
+        marks.velocity = flux.velocity;
+    }
+    recorder.add_snapshot(solver.space(), of, marks);
+  }
+
+  void record() {
+    solver.track_energy();
+    const Timings::Scope scope(loop.statistics.timings, "history");
+    recorder.add_step(state, stepping.summaries, stepping.result, solver.probes(),
+                      stepping.results());
+  }
+
+  void write_checkpoint(const State<Number> &of) {
+    const Timings::Scope scope(loop.statistics.timings, "checkpoints");
+    Checkpoint::Notes all = recorder.flush(true);
+    all.merge(notes());
+    comm.on_root([&] { directory.announce("checkpoint.plume"); });
+    Checkpoint::write(checkpoint_path(settings.output.directory), solver.space(), of, all);
+  }
+
+  /// After a signal, this writes a checkpoint of that state and throws.
+  void stop_if_asked(const State<Number> &at) {
+    if (!comm.any(stop_requested != 0))
+      return;
+    write_checkpoint(at);
+    throw RunError(fmt::format(
+        "stopped by a signal at step {}, t = {:g}. A checkpoint is in {}; go on with --resume",
+        at.step, at.time.hi, settings.output.directory));
+  }
+
+  /// A snapshot between two steps comes from a shorter step aside, so output never changes a run.
+  void write_snapshots_of_last_step() {
+    const State<Number> &before = stepping.before;
+    const double interval = *settings.output.interval;
+    const double slack = 1e-6 * std::min(interval, (state.time - before.time).hi);
+    for (double n = std::ceil((before.time - settings.start - slack).hi / interval);; ++n) {
+      const Quad time = settings.start + Quad(n) * interval;
+      if (time > state.time - slack)
+        return;
+      if (time.hi <= recorder.last_snapshot_time() + slack)
+        continue;
+      stop_if_asked(before);
+      const State<Number> then = time > before.time + slack ? stepping.solution_at(time) : before;
+      write_snapshot(then, time.hi);
+    }
+  }
+
+  /// It holds the budget and the correction of a run's last step.
+  static constexpr const char *rates_record = "last rates";
+
+  TimeLoop<Number> &loop;
+  const Settings &settings = loop.settings;
+  Solver<Number> &solver = loop.solver;
+  State<Number> &state = solver.state;
+  Stepping<Number> &stepping = loop.stepping;
+  Console &console = loop.console;
+  OutputDirectory &directory;
+  std::function<Checkpoint::Notes()> notes;
+  bool is_resumed;
+  Communicator comm = solver.space().mesh.comm;
+  Recorder<Number> recorder;
+};
 
 Results counts_of(const SolverStatistics &statistics) {
   return {{"meshes", statistics.meshes},

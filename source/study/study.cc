@@ -5,7 +5,6 @@
 #include <plume/io/input/scheme.h>
 #include <plume/io/output/error_table.h>
 #include <plume/study/run/solver.h>
-#include <plume/study/study_files.h>
 
 #include <fmt/format.h>
 
@@ -73,10 +72,9 @@ OpenStudy::OpenStudy(const Definition &application, const Parameters &given, Mod
     rows = finished_runs(*checkpoint);
     check_match(*checkpoint, runs[std::min(rows.size(), runs.size() - 1)]);
   }
-  if (rows.size() < runs.size())
-    begin_run(checkpoint ? &*checkpoint : nullptr);
-  else
+  if (rows.size() >= runs.size())
     throw InputError("the checkpoint is of a study with more runs");
+  begin_run(checkpoint ? &*checkpoint : nullptr);
 }
 
 void OpenStudy::read_runs(const Definition &application) {
@@ -160,11 +158,11 @@ void OpenStudy::finish() {
     return;
   [[maybe_unused]] const FlushToZero flush_to_zero;
   try {
-    for (;; begin_run(nullptr)) {
+    while (rows.size() < runs.size()) {
       latest->advance_to(HUGE_VAL);
       add_row();
-      if (rows.size() == runs.size())
-        break;
+      if (rows.size() < runs.size())
+        begin_run(nullptr);
     }
   } catch (const std::exception &) {
     files->save_rows(rows);
