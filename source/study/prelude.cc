@@ -64,18 +64,4 @@ Prelude::Prelude(const Definition &application, const Parameters &given, Mode mo
   }
 }
 
-void Prelude::conclude(const Course &course, const Settings &last, const Communicator &comm,
-                       Console &console, SolverStatistics &statistics) {
-  if (accuracy && accuracy->is_asked())
-    files["verification.csv"] = accuracy->report(console);
-  if (!parameters.is_default(keys::sensitivities))
-    files["sensitivities.csv"] = find_sensitivities(course, last, comm, console, statistics);
-}
-
-void Prelude::check_outcome() const {
-  if (accuracy && !accuracy->shortfall.empty())
-    throw RunError("Output/Accuracy is not reached, since " + accuracy->shortfall +
-                   ". verification.csv has what was reached");
-}
-
 } // namespace plume

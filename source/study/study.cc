@@ -158,11 +158,11 @@ void OpenStudy::finish() {
     return;
   [[maybe_unused]] const FlushToZero flush_to_zero;
   try {
-    while (rows.size() < runs.size()) {
+    for (;; begin_run(nullptr)) {
       latest->advance_to(HUGE_VAL);
       add_row();
-      if (rows.size() < runs.size())
-        begin_run(nullptr);
+      if (rows.size() == runs.size())
+        break;
     }
   } catch (const std::exception &) {
     files->save_rows(rows);
@@ -208,10 +208,17 @@ void OpenStudy::conclude() {
   if (verification)
     prelude->files["verification.csv"] =
         verification->run(quantities, last_step, console, statistics);
-  prelude->conclude(course, runs.back(), comm, console, statistics);
+  const std::optional<Accuracy> &accuracy = prelude->accuracy;
+  if (accuracy && accuracy->is_asked())
+    prelude->files["verification.csv"] = accuracy->report(console);
+  if (!prelude->parameters.is_default(keys::sensitivities))
+    prelude->files["sensitivities.csv"] =
+        find_sensitivities(course, runs.back(), comm, console, statistics);
   write_further_files();
   files.reset();
-  prelude->check_outcome();
+  if (accuracy && !accuracy->shortfall.empty())
+    throw RunError("Output/Accuracy is not reached, since " + accuracy->shortfall +
+                   ". verification.csv has what was reached");
 }
 
 std::vector<Results> OpenStudy::results() const {

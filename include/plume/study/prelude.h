@@ -6,17 +6,10 @@
 namespace plume {
 
 /// The trial runs before the one that is recorded: the fit, and then the search for accuracy with
-/// the fitted constants. All members are collective.
-class Prelude {
-public:
+/// the fitted constants. Collective.
+struct Prelude {
   Prelude(const Definition &application, const Parameters &given, Mode mode, bool verifies,
           const Communicator &comm, Console &console, SolverStatistics &statistics);
-
-  /// Once the run has told its results: adds the files of what follows it.
-  void conclude(const Course &course, const Settings &last, const Communicator &comm,
-                Console &console, SolverStatistics &statistics);
-  /// Throws a RunError if the accuracy was not reached.
-  void check_outcome() const;
 
   /// For the recorded run.
   Parameters parameters;
@@ -31,10 +24,11 @@ public:
   /// The files of the observations.
   std::vector<std::string> inputs;
 
-private:
+  /// The plain run's input, and then the one with the fitted constants.
   std::deque<Parameters> versions;
   std::deque<Reader> readers;
   std::deque<Settings> settings;
+  /// Empty unless there are trial runs.
   std::optional<Accuracy> accuracy;
 };
 
