@@ -52,8 +52,7 @@ std::pair<BlockState<Number> &, std::string> owner_of(State<Number> &state,
 }
 
 bool is_run_record(const std::string &name) {
-  return std::find(run_records::all.begin(), run_records::all.end(), name) !=
-         run_records::all.end();
+  return std::count(run_records::all.begin(), run_records::all.end(), name) != 0;
 }
 
 } // namespace

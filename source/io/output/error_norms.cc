@@ -155,7 +155,6 @@ std::pair<double, double> EnergyError::operator()(double time, Vector<double> &u
   return {sums.of_square, (sums.of_gradient + space.mesh.comm.sum(jumps(u))) / 2};
 }
 
-template class ErrorIntegrals<double>;
 template decltype(error_norms<double>) error_norms<double>;
 template decltype(error_norms<Quad>) error_norms<Quad>;
 
