@@ -44,72 +44,6 @@ double CellDiffusivities::bound(double sign) const {
   return sign * result;
 }
 
-double CellDiffusivities::largest() const {
-  return bound(1);
-}
-
-double CellDiffusivities::least() const {
-  return bound(-1);
-}
-
-[[gnu::flatten]] HalfFace::HalfFace(const Mesh &mesh, const Face &face, bool outer,
-                                    const CellDiffusivities &diffusivities)
-    : cell((outer ? face.outer : face.inner).cell) {
-  const CellGeometry<double> geometry = mesh.geometry(cell);
-  centre = geometry.at(mesh.reference.centre);
-  const Point area_vector = mesh.area_vector(face.inner.cell, face.inner.face);
-  area = norm(area_vector);
-  normal = (outer ? -1 : 1) / area * area_vector;
-  const Point middle = ReferenceCell::get(mesh.dim - 1, mesh.reference.shape).centre;
-  to_face = geometry.position(point_on_side(mesh, outer ? face.outer : face.inner, middle)) -
-            centre.position;
-  diffusivity = dot(normal, diffusivities.times(cell, normal));
-}
-
-double face_weight(const Discretization<double> &discretization, const Stage<double> &stage,
-                   int face) {
-  const Mesh &mesh = discretization.space.mesh;
-  const FaceSide &side = mesh.faces[face].inner;
-  const double of_body =
-      mesh.is_weighted()
-          ? mesh.weight(mesh.geometry(side.cell).position(mesh.reference.faces[side.face].centre))
-          : 1;
-  if (stage.weights == nullptr)
-    return of_body;
-  const std::vector<double> &weights = discretization.space.face_rule.weights;
-  return of_body * std::inner_product(weights.begin(), weights.end(),
-                                      &stage.weights->faces[face * weights.size()], 0.);
-}
-
-double cell_weight(const Discretization<double> &discretization, const Stage<double> &stage,
-                   int cell) {
-  const Mesh &mesh = discretization.space.mesh;
-  const std::vector<double> &weights = discretization.space.points.rule.weights;
-  return (mesh.is_weighted() ? mesh.weight(mesh.centre(cell)) : 1) *
-         (stage.weights != nullptr
-              ? std::inner_product(weights.begin(), weights.end(),
-                                   &stage.weights->cells[cell * weights.size()], 0.)
-              : 1);
-}
-
-double FaceConductances::operator()(const Face &face, const HalfFace &inner) {
-  const std::optional<const Interface *> contact = contact_at(what.space.mesh, what.problem, face);
-  if (contact == nullptr)
-    return 0;
-  if (face.at_boundary() ? what.problem.boundaries[face.patch].holds_value() : !contact)
-    return HUGE_VAL;
-  const Expression law =
-      contact ? 1. / call(Op::max, at_uniform_state((*contact)->resistance, 1), 1e-200)
-              : what.problem.boundaries[face.patch].coefficient;
-  if (law.is_constant())
-    return law.value().hi;
-  place.set(0, 0, inner.centre.position + inner.to_face, what.space.mesh.cell_info(inner.cell),
-            inner.normal);
-  Formulas<double> &formula = formulas.try_emplace(law, Expressions{law}).first->second;
-  formula.set_time(time);
-  return formula.evaluate(place)[0][0];
-}
-
 double CellDiffusivities::trace(int cell) const {
   double sum = 0;
   for (std::size_t i = 0; i < entries.size(); i += diffusivity->dim + 1)
@@ -117,12 +51,62 @@ double CellDiffusivities::trace(int cell) const {
   return sum;
 }
 
+[[gnu::flatten]] HalfFace DiffusionModel::half_face(const Face &face, bool outer) const {
+  const FaceSide &side = outer ? face.outer : face.inner;
+  const CellGeometry<double> geometry = mesh.geometry(side.cell);
+  const LocalGeometry<double> centre = geometry.at(mesh.reference.centre);
+  const Point area_vector = mesh.area_vector(face.inner.cell, face.inner.face);
+  const double area = norm(area_vector);
+  const Point normal = (outer ? -1 : 1) / area * area_vector;
+  const Point middle = ReferenceCell::get(mesh.dim - 1, mesh.reference.shape).centre;
+  const Point to_face = geometry.position(point_on_side(mesh, side, middle)) - centre.position;
+  const double diffusivity = dot(normal, diffusivities.times(side.cell, normal));
+  return {side.cell, centre, area, normal, to_face, diffusivity};
+}
+
+double DiffusionModel::face_weight(int face) const {
+  const FaceSide &side = mesh.faces[face].inner;
+  const double of_body =
+      mesh.is_weighted()
+          ? mesh.weight(mesh.geometry(side.cell).position(mesh.reference.faces[side.face].centre))
+          : 1;
+  if (stage.weights == nullptr)
+    return of_body;
+  const std::vector<double> &rule = space.face_rule.weights;
+  return of_body * std::inner_product(rule.begin(), rule.end(),
+                                      &stage.weights->faces[face * rule.size()], 0.);
+}
+
+double DiffusionModel::cell_weight(int cell) const {
+  const double of_body = mesh.is_weighted() ? mesh.weight(mesh.centre(cell)) : 1;
+  if (stage.weights == nullptr)
+    return of_body;
+  const std::vector<double> &rule = space.points.rule.weights;
+  return of_body * std::inner_product(rule.begin(), rule.end(),
+                                      &stage.weights->cells[cell * rule.size()], 0.);
+}
+
+double DiffusionModel::conductance(const Face &face, const HalfFace &inner) const {
+  const std::optional<const Interface *> contact = contact_at(mesh, problem, face);
+  if (contact == nullptr)
+    return 0;
+  if (face.at_boundary() ? problem.boundaries[face.patch].holds_value() : !contact)
+    return HUGE_VAL;
+  const Expression law =
+      contact ? 1. / call(Op::max, at_uniform_state((*contact)->resistance, 1), 1e-200)
+              : problem.boundaries[face.patch].coefficient;
+  if (law.is_constant())
+    return law.value().hi;
+  place.set(0, 0, inner.centre.position + inner.to_face, mesh.cell_info(inner.cell), inner.normal);
+  Formulas<double> &formula = laws.try_emplace(law, Expressions{law}).first->second;
+  formula.set_time(stage.time);
+  return formula.evaluate(place)[0][0];
+}
+
 /// Two good conductors that touch only at a corner must not share a node there.
-bool is_joined(const Discretization<double> &discretization, const CellDiffusivities &diffusivities,
-               const Face &face) {
+bool DiffusionModel::joins(const Face &face) const {
   constexpr double largest_contrast = 300;
-  if (face.at_boundary() || face.hanging ||
-      contact_at(discretization.space.mesh, discretization.problem, face))
+  if (face.at_boundary() || face.hanging || contact_at(mesh, problem, face))
     return false;
   const double inner = diffusivities.trace(face.inner.cell);
   const double outer = diffusivities.trace(face.outer.cell);

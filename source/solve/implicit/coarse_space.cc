@@ -41,10 +41,9 @@ void add_prolongation(int number, const std::vector<Difference> &differences,
 
 } // namespace
 
-CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Stage<double> &stage,
-                         const StageWeights &weights, const CellDiffusivities &diffusivities,
-                         AlgebraicMultigrid::Kind kind, SparseRows matrix)
-    : space(discretization.space), modes{0} {
+CoarseSpace::CoarseSpace(const DiffusionModel &model, AlgebraicMultigrid::Kind kind,
+                         SparseRows matrix)
+    : space(model.space), modes{0} {
   const Mesh &mesh = space.mesh;
   const std::vector<int> numbers = global_numbers(space);
   matrix.resize(mesh.n_owned);
@@ -52,9 +51,9 @@ CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Sta
   for (int slot = 0; slot < mesh.n_owned; ++slot) {
     matrix[slot].reserve(mesh.reference.n_faces() + 1);
     differences[slot].reserve(mesh.reference.n_faces());
-    matrix[slot].emplace(
-        matrix[slot].begin(), numbers[space.layout.cell(slot / lanes, slot % lanes)],
-        (weights.inertias[slot / lanes] * weights.mass.diagonal(slot / lanes, 0))[slot % lanes]);
+    matrix[slot].emplace(matrix[slot].begin(),
+                         numbers[space.layout.cell(slot / lanes, slot % lanes)],
+                         model.mass_in(slot));
   }
 
   const auto resistance = [](const HalfFace &half) {
@@ -70,20 +69,19 @@ CoarseSpace::CoarseSpace(const Discretization<double> &discretization, const Sta
       matrix[slot].emplace_back(other, -conductance);
     differences[slot].push_back({half.centre.inverse_jacobian * way, share, other});
   };
-  FaceConductances given(discretization, stage.time);
   for (int f = 0; f < mesh.n_faces(); ++f) {
     const Face &face = mesh.faces[f];
-    const HalfFace inner(mesh, face, false, diffusivities);
-    const double area = weights.factor * inner.area * face_weight(discretization, stage, f);
+    const HalfFace inner = model.half_face(face, false);
+    const double area = model.weights.factor * inner.area * model.face_weight(f);
     if (face.at_boundary()) {
       // The share of the cell's value that is lost on the way to the face.
-      const double fixed = 1 - 1 / (1 + given(face, inner) * resistance(inner));
+      const double fixed = 1 - 1 / (1 + model.conductance(face, inner) * resistance(inner));
       couple(inner, fixed * area / resistance(inner), inner.to_face, fixed, -1);
       continue;
     }
-    const HalfFace outer(mesh, face, true, diffusivities);
+    const HalfFace outer = model.half_face(face, true);
     const double conductance =
-        area / (resistance(inner) + resistance(outer) + 1 / given(face, inner));
+        area / (resistance(inner) + resistance(outer) + 1 / model.conductance(face, inner));
     // Across a jump in D, the side with the smaller one takes most of the difference.
     const double share =
         2 * (outer.diffusivity + 1e-200) / (inner.diffusivity + outer.diffusivity + 2e-200);

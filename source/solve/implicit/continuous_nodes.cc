@@ -46,9 +46,8 @@ struct ContinuousNodes::Exchange {
   Epetra_Vector sums;
 };
 
-ContinuousNodes::ContinuousNodes(const Space<double> &functions, int degree,
-                                 const std::function<bool(const Face &)> &joins)
-    : points(nodes_of(functions.element, functions.mesh.dim, degree)), space(functions) {
+ContinuousNodes::ContinuousNodes(const DiffusionModel &model, int degree)
+    : points(nodes_of(model.space.element, model.mesh.dim, degree)), space(model.space) {
   const Mesh &mesh = space.mesh;
   for (const AffineMap &embedding : mesh.embeddings) {
     std::vector<int> &nodes = face_nodes.emplace_back();
@@ -58,7 +57,7 @@ ContinuousNodes::ContinuousNodes(const Space<double> &functions, int degree,
                        [&](const Point &y) { return norm(embedding(x) - y) < 1e-9; }) -
           points.begin()));
   }
-  join_own_cells(joins);
+  join_own_cells(model);
   first_numbers = mesh.comm.offsets(size());
   std::iota(numbers.begin(), numbers.end(), first_numbers[mesh.comm.rank()]);
   if (mesh.comm.size() == 1)
@@ -67,7 +66,7 @@ ContinuousNodes::ContinuousNodes(const Space<double> &functions, int degree,
   std::vector<const Face *> to_ghosts;
   std::vector<int> shared;
   for (const Face &face : mesh.faces)
-    if (joins(face) && !mesh.is_owned(std::max(face.inner.cell, face.outer.cell))) {
+    if (model.joins(face) && !mesh.is_owned(std::max(face.inner.cell, face.outer.cell))) {
       to_ghosts.push_back(&face);
       const FaceSide &side = mesh.is_owned(face.inner.cell) ? face.inner : face.outer;
       for (const int node : face_nodes[side.embedding])
@@ -117,13 +116,13 @@ void ContinuousNodes::for_each_pair(const Face &face, const Visit &visit) {
     visit(inner[i], outer[i]);
 }
 
-void ContinuousNodes::join_own_cells(const std::function<bool(const Face &)> &joins) {
+void ContinuousNodes::join_own_cells(const DiffusionModel &model) {
   const Mesh &mesh = space.mesh;
   const int n = per_cell();
   std::vector<int> parents(std::size_t(mesh.n_owned) * n);
   std::iota(parents.begin(), parents.end(), 0);
   for (const Face &face : mesh.faces)
-    if (joins(face) && mesh.is_owned(face.inner.cell) && mesh.is_owned(face.outer.cell))
+    if (model.joins(face) && mesh.is_owned(face.inner.cell) && mesh.is_owned(face.outer.cell))
       for_each_pair(face, [&](int inner, int outer) {
         const int a = root_of(parents, space.layout.slot(face.inner.cell) * n + inner);
         const int b = root_of(parents, space.layout.slot(face.outer.cell) * n + outer);

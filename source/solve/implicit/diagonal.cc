@@ -72,11 +72,9 @@ std::vector<Mat<double>> cell_moments(const Space<double> &space, const Matrix<d
 
 class Diagonal {
 public:
-  Diagonal(const Discretization<double> &what, const Stage<double> &when,
-           const CellDiffusivities &values, const Matrix<double> *columns)
-      : discretization(what), space(what.space), mesh(space.mesh), stage(when),
-        diffusivities(values), functions(columns),
-        ldg_sides(mesh, discretization.problem, discretization.scheme),
+  Diagonal(const DiffusionModel &diffusion, const Matrix<double> *columns)
+      : model(diffusion), space(model.space), mesh(model.mesh), functions(columns),
+        ldg_sides(mesh, model.problem, model.scheme),
         squares(large_vector<double>(mesh.n_owned * std::size_t(space.n))),
         products(large_vector<double>(squares.size())) {}
 
@@ -85,7 +83,7 @@ public:
     Diagonals result;
     for (const bool joined : {false, true}) {
       for (int f = 0; f < mesh.n_faces(); ++f)
-        if (is_joined(discretization, diffusivities, mesh.faces[f]) == joined)
+        if (model.joins(mesh.faces[f]) == joined)
           add_face(f);
       if (joined || functions != nullptr)
         (joined ? result.whole : result.continuous) = sum();
@@ -110,9 +108,9 @@ private:
     const std::vector<Mat<double>> moments = cell_moments(space, functions);
     for (int cell = 0; cell < mesh.n_owned; ++cell) {
       const Mat<double> back = mesh.geometry(cell).at(mesh.reference.centre).inverse_jacobian;
-      const double weight = cell_weight(discretization, stage, cell) * mesh.volumes[cell];
+      const double weight = model.cell_weight(cell) * mesh.volumes[cell];
       for (int a = 0; a < mesh.dim; ++a) {
-        const Point row = weight * (back * diffusivities.times(cell, back[a]));
+        const Point row = weight * (back * model.diffusivities.times(cell, back[a]));
         for (int i = 0; i < space.n; ++i)
           squares[std::size_t(cell) * space.n + i] += dot(row, moments[i][a]);
       }
@@ -121,13 +119,13 @@ private:
 
   void add_face(int f) {
     const Face &face = mesh.faces[f];
-    const HalfFace inner(mesh, face, false, diffusivities);
-    const double conductance = given_conductances(face, inner);
+    const HalfFace inner = model.half_face(face, false);
+    const double conductance = model.conductance(face, inner);
     if (conductance == 0)
       return;
-    const HalfFace outer = face.at_boundary() ? inner : HalfFace(mesh, face, true, diffusivities);
+    const HalfFace outer = face.at_boundary() ? inner : model.half_face(face, true);
     FaceAverage<double> average = weighted_average(inner.diffusivity, outer.diffusivity);
-    const bool ldg = discretization.scheme.diffusion == DiffusionMethod::ldg;
+    const bool ldg = model.scheme.diffusion == DiffusionMethod::ldg;
     if (face.at_boundary() || ldg) {
       average.outer = !face.at_boundary() && ldg_sides.inner_is_upstream(face) ? 1 : 0;
       average.inner = 1 - average.outer;
@@ -136,18 +134,16 @@ private:
     const HalfFace &downstream = average.outer > 0 ? outer : inner;
     const double lifting =
         ldg && is_tied ? downstream.diffusivity * inner.area / mesh.volumes[downstream.cell] : 0;
-    const double penalty =
-        !is_tied && !face.at_boundary()
-            ? in_series(conductance,
-                        weighted_average(inner.diffusivity, outer.diffusivity).diffusivity *
-                            contact_penalty(mesh, face, space.element, discretization.problem,
-                                            discretization.scheme))
-        : !is_tied ? conductance
-                   : ldg_sides.penalty(face) +
-                         average.diffusivity * penalty_scale(mesh, face, space.element,
-                                                             discretization.problem,
-                                                             discretization.scheme);
-    const double area = inner.area * face_weight(discretization, stage, f);
+    double penalty = conductance;
+    if (is_tied)
+      penalty = ldg_sides.penalty(face) +
+                average.diffusivity *
+                    penalty_scale(mesh, face, space.element, model.problem, model.scheme);
+    else if (!face.at_boundary())
+      penalty = in_series(conductance,
+                          average.diffusivity * contact_penalty(mesh, face, space.element,
+                                                                model.problem, model.scheme));
+    const double area = inner.area * model.face_weight(f);
 
     const auto add_side = [&](const HalfFace &half, int embedding, double share) {
       if (!mesh.is_owned(half.cell))
@@ -155,8 +151,9 @@ private:
       const FaceMoments &moments =
           face_moments.try_emplace(embedding, space, mesh.embeddings[embedding], functions)
               .first->second;
-      const Point conormal = (is_tied ? share : 0) * (half.centre.inverse_jacobian *
-                                                      diffusivities.times(half.cell, half.normal));
+      const Point conormal =
+          (is_tied ? share : 0) *
+          (half.centre.inverse_jacobian * model.diffusivities.times(half.cell, half.normal));
       for (int i = 0; i < space.n; ++i) {
         squares[std::size_t(half.cell) * space.n + i] +=
             area * (penalty * moments.square[i] + lifting * moments.lifted[i]);
@@ -169,14 +166,11 @@ private:
       add_side(outer, face.outer.embedding, average.outer);
   }
 
-  const Discretization<double> &discretization;
+  const DiffusionModel &model;
   const Space<double> &space;
   const Mesh &mesh;
-  const Stage<double> &stage;
-  const CellDiffusivities &diffusivities;
   const Matrix<double> *functions;
   const LdgSides ldg_sides;
-  FaceConductances given_conductances{discretization, stage.time};
   std::map<int, FaceMoments> face_moments;
   /// The terms that are squares, and the mixed ones.
   std::vector<double> squares;
@@ -185,10 +179,8 @@ private:
 
 } // namespace
 
-Diagonals approximate_diagonals(const Discretization<double> &discretization,
-                                const Stage<double> &stage, const CellDiffusivities &diffusivities,
-                                const Matrix<double> *functions) {
-  return Diagonal(discretization, stage, diffusivities, functions).compute();
+Diagonals approximate_diagonals(const DiffusionModel &model, const Matrix<double> *functions) {
+  return Diagonal(model, functions).compute();
 }
 
 } // namespace plume

@@ -113,9 +113,9 @@ private:
           part.blocks, weights, equations.terms(i, convection_part).empty(), keeps_matrix);
       if (equations.terms(i, diffusion_part).empty())
         continue;
+      const Discretization<double> &what = equations.field(i);
       const Stage<double> stage = diffusion_stage(i);
-      const CellDiffusivities diffusivities(space.mesh, equations.field(i).problem.diffusivity,
-                                            stage.time);
+      const CellDiffusivities diffusivities(space.mesh, what.problem.diffusivity, stage.time);
       if (!equations.is_diffusion && stage.weights == nullptr &&
           !policy::needs_coarse_space(spread_of(space, diffusivities, weights)))
         continue;
@@ -123,10 +123,10 @@ private:
       part.means.add_to(-weights.factor, others);
       const bool is_exact = policy::solves_coarse_space_directly(
           SparseFactors::operations(space.mesh, 1), static_cast<double>(space.n_global_dofs()));
-      part.coarse = std::make_unique<CoarseSpace>(equations.field(i), stage, weights, diffusivities,
-                                                  is_exact ? AlgebraicMultigrid::Kind::exact
-                                                           : AlgebraicMultigrid::Kind::general,
-                                                  std::move(others));
+      part.coarse = std::make_unique<CoarseSpace>(
+          DiffusionModel{what.space, what.problem, what.scheme, stage, weights, diffusivities},
+          is_exact ? AlgebraicMultigrid::Kind::exact : AlgebraicMultigrid::Kind::general,
+          std::move(others));
     }
   }
 

@@ -31,13 +31,13 @@ public:
       scheme.diffusion = DiffusionMethod::sipg;
       scheme.penalty.reset();
     }
-    const Discretization<double> what{space, equations.field(0).problem, scheme};
     const Stage<double> stage = diffusion_stage(0);
+    const DiffusionModel model{space,        equations.field(0).problem, scheme, stage, weights,
+                               diffusivities};
     const bool has_nodes = NodalJacobi::suits(space.element);
     const bool needs_cycle = wanted == PreconditionerKind::multilevel;
     if (!needs_cycle || !has_nodes) {
-      const double stiffness =
-          invert_diagonal(approximate_diagonals(what, stage, diffusivities).whole);
+      const double stiffness = invert_diagonal(approximate_diagonals(model).whole);
       if (!needs_cycle &&
           (wanted == PreconditionerKind::jacobi || !policy::does_multilevel_pay(stiffness)))
         return;
@@ -45,7 +45,7 @@ public:
     kind = PreconditionerKind::multilevel;
     if (has_nodes) {
       inverse_diagonal = {};
-      nodal.emplace(what, stage, weights, diffusivities);
+      nodal.emplace(model);
     }
     largest_eigenvalue =
         1.2 * estimate_spectrum(
@@ -55,7 +55,7 @@ public:
                   },
                   [&](Vector<double> &in, Vector<double> &out) { jacobi(1, in, out); }, 10)
                   .greatest;
-    coarse = std::make_unique<VertexSpace>(what, stage, weights, diffusivities);
+    coarse = std::make_unique<VertexSpace>(model);
     older = space.make_vector();
   }
 

@@ -12,13 +12,9 @@ Matrix<double> lagrange_functions(const Basis<double> &basis, const std::vector<
 
 } // namespace
 
-NodalJacobi::NodalJacobi(const Discretization<double> &discretization, const Stage<double> &stage,
-                         const StageWeights &weights, const CellDiffusivities &diffusivities)
-    : space(discretization.space),
-      nodes(space, space.element.degree,
-            [&](const Face &face) { return is_joined(discretization, diffusivities, face); }),
-      of_nodes(nodes.size() + 1), at_nodes(space.make_vector()), sums(of_nodes.size()),
-      scratch(space.n) {
+NodalJacobi::NodalJacobi(const DiffusionModel &model)
+    : space(model.space), nodes(model, space.element.degree), of_nodes(nodes.size() + 1),
+      at_nodes(space.make_vector()), sums(of_nodes.size()), scratch(space.n) {
   const Element &element = space.element;
   const Matrix<double> functions = lagrange_functions(space.basis, nodes.points);
   from_nodes = Table<double>(functions);
@@ -35,15 +31,15 @@ NodalJacobi::NodalJacobi(const Discretization<double> &discretization, const Sta
   std::vector<double> mean_squares(space.n);
   for (int k = 0; k < space.n * space.n; ++k)
     mean_squares[k % space.n] += functions.entries[k] * functions.entries[k];
-  Diagonals diagonals = approximate_diagonals(discretization, stage, diffusivities, &functions);
+  Diagonals diagonals = approximate_diagonals(model, &functions);
   of_cells = std::move(diagonals.whole);
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-    const Simd mass = weights.inertias[batch] * weights.mass.diagonal(batch, 0);
+    const Simd mass = model.weights.inertias[batch] * model.weights.mass.diagonal(batch, 0);
     for (int i = 0; i < space.n; ++i) {
       const std::size_t k = space.offset(batch) + i;
-      const Simd own = mass * mean_squares[i] + weights.factor * of_cells[k];
+      const Simd own = mass * mean_squares[i] + model.weights.factor * of_cells[k];
       of_cells[k] = select(own > 0, 1. / own, Simd{});
-      scratch[i] = mass * mean_squares[i] + weights.factor * diagonals.continuous[k];
+      scratch[i] = mass * mean_squares[i] + model.weights.factor * diagonals.continuous[k];
     }
     nodes.add(batch, scratch.data(), of_nodes.data());
   }

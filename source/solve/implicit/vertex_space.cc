@@ -34,18 +34,15 @@ struct Hats {
 
 class Assembly {
 public:
-  Assembly(const Discretization<double> &discretization, const Stage<double> &when,
-           const StageWeights &factors, const CellDiffusivities &values,
-           const ContinuousNodes &nodes)
-      : what(discretization), space(what.space), mesh(space.mesh), stage(when), weights(factors),
-        diffusivities(values), vertices(nodes), first(nodes.first_numbers[mesh.comm.rank()]),
+  Assembly(const DiffusionModel &diffusion, const ContinuousNodes &nodes)
+      : model(diffusion), mesh(model.mesh), vertices(nodes),
+        first(nodes.first_numbers[mesh.comm.rank()]),
         rows(nodes.first_numbers[mesh.comm.rank() + 1] - first), foreign(mesh.comm.size()) {}
 
   SparseRows compute() {
     add_cells();
     for (int f = 0; f < mesh.n_faces(); ++f)
-      if (const Face &face = mesh.faces[f];
-          !is_joined(what, diffusivities, face) && mesh.is_owned(face.inner.cell))
+      if (const Face &face = mesh.faces[f]; !model.joins(face) && mesh.is_owned(face.inner.cell))
         add_springs(f);
     for (const std::vector<Entry> &message : mesh.comm.exchange(foreign))
       for (const Entry &entry : message)
@@ -85,23 +82,22 @@ private:
       hats.emplace_back(reference, x);
     const int n = reference.n_vertices();
     for (int slot = 0; slot < mesh.n_owned; ++slot) {
-      const int cell = space.layout.cell(slot / lanes, slot % lanes);
+      const int cell = model.space.layout.cell(slot / lanes, slot % lanes);
       const CellGeometry<double> geometry = mesh.geometry(cell);
-      const double factor = weights.factor * cell_weight(what, stage, cell);
+      const double factor = model.weights.factor * model.cell_weight(cell);
       std::array<std::array<double, 8>, 8> matrix{};
       for (int q = 0; q < rule.size(); ++q) {
         const LocalGeometry<double> local = geometry.at(rule.points[q]);
         std::array<Point, 8> gradients;
         for (int i = 0; i < n; ++i) {
           gradients[i] = local.gradient(hats[q].gradients[i]);
-          const Point flux =
-              factor * rule.weights[q] * local.volume * diffusivities.times(cell, gradients[i]);
+          const Point flux = factor * rule.weights[q] * local.volume *
+                             model.diffusivities.times(cell, gradients[i]);
           for (int j = 0; j <= i; ++j)
             matrix[i][j] += dot(flux, gradients[j]);
         }
       }
-      const double mass =
-          (weights.inertias[slot / lanes] * weights.mass.diagonal(slot / lanes, 0))[slot % lanes];
+      const double mass = model.mass_in(slot);
       for (int i = 0; i < n; ++i)
         for (int j = 0; j < n; ++j)
           add(vertices.global(cell, i), vertices.global(cell, j),
@@ -112,20 +108,20 @@ private:
   /// A lumped penalty on the jump at each vertex of the face.
   void add_springs(int f) {
     const Face &face = mesh.faces[f];
-    const HalfFace inner(mesh, face, false, diffusivities);
+    const HalfFace inner = model.half_face(face, false);
     // At the boundary it is about the penalty of SIPG. Inside, a stiffer tie misleads the
     // aggregates: with hanging faces, the iterations then double from 16^2 to 96^2 cells.
-    const double tie = (face.at_boundary() ? 4 : 0.5) * power(space.element.degree + 1, 2) *
+    const double tie = (face.at_boundary() ? 4 : 0.5) * power(model.space.element.degree + 1, 2) *
                        inner.area / mesh.volumes[face.inner.cell];
-    double conductance = tie * inner.diffusivity;
-    if (!face.at_boundary())
-      conductance = tie * weighted_average(inner.diffusivity,
-                                           HalfFace(mesh, face, true, diffusivities).diffusivity)
-                              .diffusivity;
-    conductance = in_series(conductance, given_conductances(face, inner));
+    const double diffusivity =
+        face.at_boundary()
+            ? inner.diffusivity
+            : weighted_average(inner.diffusivity, model.half_face(face, true).diffusivity)
+                  .diffusivity;
+    const double conductance = in_series(tie * diffusivity, model.conductance(face, inner));
     const std::vector<Point> &corners =
         ReferenceCell::get(mesh.dim - 1, mesh.reference.shape).vertices;
-    const double stiffness = weights.factor * inner.area * face_weight(what, stage, f) *
+    const double stiffness = model.weights.factor * inner.area * model.face_weight(f) *
                              conductance / static_cast<double>(corners.size());
     for (const Point &corner : corners) {
       std::vector<std::pair<int, double>> jump;
@@ -144,14 +140,9 @@ private:
     }
   }
 
-  const Discretization<double> &what;
-  const Space<double> &space;
+  const DiffusionModel &model;
   const Mesh &mesh;
-  const Stage<double> &stage;
-  const StageWeights &weights;
-  const CellDiffusivities &diffusivities;
   const ContinuousNodes &vertices;
-  FaceConductances given_conductances{what, stage.time};
   int first;
   SparseRows rows;
   std::vector<std::vector<Entry>> foreign;
@@ -172,14 +163,11 @@ Matrix<double> projected_hats(const Space<double> &space) {
 
 } // namespace
 
-VertexSpace::VertexSpace(const Discretization<double> &discretization, const Stage<double> &stage,
-                         const StageWeights &weights, const CellDiffusivities &diffusivities)
-    : space(discretization.space),
-      vertices(space, 1,
-               [&](const Face &face) { return is_joined(discretization, diffusivities, face); }),
-      prolongation(projected_hats(space)), restriction(prolongation.transposed()),
-      at_vertices(vertices.per_cell()), sums(vertices.size() + 1) {
-  SparseRows matrix = Assembly(discretization, stage, weights, diffusivities, vertices).compute();
+VertexSpace::VertexSpace(const DiffusionModel &model)
+    : space(model.space), vertices(model, 1), prolongation(projected_hats(space)),
+      restriction(prolongation.transposed()), at_vertices(vertices.per_cell()),
+      sums(vertices.size() + 1) {
+  SparseRows matrix = Assembly(model, vertices).compute();
   // A vertex that nothing reaches, as where D is zero in a steady run, keeps a zero correction.
   for (int r = 0; r < static_cast<int>(matrix.size()); ++r)
     if (std::all_of(matrix[r].begin(), matrix[r].end(),

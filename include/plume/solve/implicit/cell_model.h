@@ -16,8 +16,8 @@ public:
   /// Whether each cell's trace is within the given factors of the other's. Local to the rank.
   bool is_within(const CellDiffusivities &other, double least, double greatest) const;
   /// Bounds on this rank's eigenvalues, by Gershgorin's theorem.
-  double largest() const;
-  double least() const;
+  double largest() const { return bound(1); }
+  double least() const { return bound(-1); }
 
 private:
   double bound(double sign) const;
@@ -29,8 +29,6 @@ private:
 
 /// A face as seen from the centre of one of its cells.
 struct HalfFace {
-  HalfFace(const Mesh &mesh, const Face &face, bool outer, const CellDiffusivities &diffusivities);
-
   int cell;
   LocalGeometry<double> centre;
   double area;
@@ -41,31 +39,40 @@ struct HalfFace {
   double diffusivity;
 };
 
-/// The mean of a stage's weights over a face, if it has any, times the weight of a symmetry.
-double face_weight(const Discretization<double> &discretization, const Stage<double> &stage,
-                   int face);
+/// Those of a system inertia M - factor A, with an inertia for each batch.
+struct StageWeights {
+  const Mass<double> &mass;
+  std::vector<Simd> inertias;
+  double factor;
+};
 
-/// Likewise over an owned cell.
-double cell_weight(const Discretization<double> &discretization, const Stage<double> &stage,
-                   int cell);
+/// The mass and the diffusion of one field in a stage, as the preconditioners see them.
+struct DiffusionModel {
+  HalfFace half_face(const Face &face, bool outer) const;
+  /// The mean of the stage's weights over a face, if it has any, times the weight of a symmetry.
+  double face_weight(int face) const;
+  /// Likewise over an owned cell.
+  double cell_weight(int cell) const;
+  /// The inertia times the mass of an owned cell.
+  double mass_in(int slot) const {
+    return (weights.inertias[slot / lanes] * weights.mass.diagonal(slot / lanes, 0))[slot % lanes];
+  }
+  /// Whether the continuous spaces of the preconditioners are continuous across the face.
+  bool joins(const Face &face) const;
+  /// The flux that a face's own law passes for a unit jump of u. It is infinite where u is given or
+  /// continuous.
+  double conductance(const Face &face, const HalfFace &inner) const;
 
-/// Whether the continuous spaces of the preconditioners are continuous across the face.
-bool is_joined(const Discretization<double> &discretization, const CellDiffusivities &diffusivities,
-               const Face &face);
-
-/// The flux that a face's own law passes for a unit jump of u. It is infinite where u is given or
-/// continuous.
-class FaceConductances {
-public:
-  FaceConductances(const Discretization<double> &discretization, double now)
-      : what(discretization), time(now), place(1) {}
-  double operator()(const Face &face, const HalfFace &inner);
-
-private:
-  const Discretization<double> &what;
-  double time;
-  std::map<Expression, Formulas<double>> formulas;
-  Places<double> place;
+  const Space<double> &space;
+  const Problem &problem;
+  const Scheme &scheme;
+  const Stage<double> &stage;
+  const StageWeights &weights;
+  const CellDiffusivities &diffusivities;
+  const Mesh &mesh = space.mesh;
+  /// The faces' laws that have been met so far, and the place to evaluate them at.
+  mutable std::map<Expression, Formulas<double>> laws{};
+  mutable Places<double> place = Places<double>(1);
 };
 
 inline double in_series(double a, double b) {
@@ -81,15 +88,7 @@ struct Diagonals {
 
 /// For the basis itself, and then only `whole`; or for the functions whose coefficients are the
 /// columns of a matrix.
-Diagonals approximate_diagonals(const Discretization<double> &discretization,
-                                const Stage<double> &stage, const CellDiffusivities &diffusivities,
+Diagonals approximate_diagonals(const DiffusionModel &model,
                                 const Matrix<double> *functions = nullptr);
-
-/// Those of a system inertia M - factor A, with an inertia for each batch.
-struct StageWeights {
-  const Mass<double> &mass;
-  std::vector<Simd> inertias;
-  double factor;
-};
 
 } // namespace plume

@@ -11,9 +11,7 @@ namespace plume {
 class CoarseSpace {
 public:
   /// `matrix` is empty, or holds the other terms' part of the cells' equations.
-  CoarseSpace(const Discretization<double> &discretization, const Stage<double> &stage,
-              const StageWeights &weights, const CellDiffusivities &diffusivities,
-              AlgebraicMultigrid::Kind kind, SparseRows matrix = {});
+  CoarseSpace(const DiffusionModel &model, AlgebraicMultigrid::Kind kind, SparseRows matrix = {});
 
   /// Takes the residual of `count` batches.
   void restrict_residual(int first, int count, const Simd *residual);

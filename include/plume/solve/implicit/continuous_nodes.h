@@ -1,9 +1,6 @@
 #pragma once
 
-#include <plume/fem/space/space.h>
-#include <plume/fem/space/sparse_rows.h>
-
-#include <functional>
+#include <plume/solve/implicit/cell_model.h>
 
 namespace plume {
 
@@ -11,9 +8,7 @@ namespace plume {
 /// is a continuous space on the same mesh, for any shape, period and partition. Collective.
 class ContinuousNodes : boost::noncopyable {
 public:
-  /// Only conforming faces may be joined.
-  ContinuousNodes(const Space<double> &functions, int degree,
-                  const std::function<bool(const Face &)> &joins);
+  ContinuousNodes(const DiffusionModel &model, int degree);
   ~ContinuousNodes();
 
   int per_cell() const { return static_cast<int>(points.size()); }
@@ -50,7 +45,7 @@ public:
 private:
   template <class Visit>
   void for_each_pair(const Face &face, const Visit &visit);
-  void join_own_cells(const std::function<bool(const Face &)> &joins);
+  void join_own_cells(const DiffusionModel &model);
   /// Gives each node the least of its copies' `numbers`, and the ghosts theirs.
   void agree(const std::vector<const Face *> &to_ghosts);
   void fetch_ghosts();

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/solve/implicit/cell_model.h>
 #include <plume/solve/implicit/continuous_nodes.h>
 
 namespace plume {
@@ -15,8 +14,7 @@ public:
     return element.dim == 1 || element.shape == Shape::simplex || element.family == Family::Q;
   }
 
-  NodalJacobi(const Discretization<double> &discretization, const Stage<double> &stage,
-              const StageWeights &weights, const CellDiffusivities &diffusivities);
+  explicit NodalJacobi(const DiffusionModel &model);
 
   /// Takes the residual of `count` batches.
   void take(int first, int count, const Simd *residual);

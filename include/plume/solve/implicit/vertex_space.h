@@ -1,7 +1,6 @@
 #pragma once
 
 #include <plume/solve/implicit/algebraic_multigrid.h>
-#include <plume/solve/implicit/cell_model.h>
 #include <plume/solve/implicit/continuous_nodes.h>
 
 namespace plume {
@@ -10,8 +9,7 @@ namespace plume {
 /// penalty. Faces that are not joined, such as hanging ones, tie their vertices by springs.
 class VertexSpace {
 public:
-  VertexSpace(const Discretization<double> &discretization, const Stage<double> &stage,
-              const StageWeights &weights, const CellDiffusivities &diffusivities);
+  explicit VertexSpace(const DiffusionModel &model);
 
   /// Takes the residual of `count` batches.
   void restrict_residual(int first, int count, const Simd *residual);
