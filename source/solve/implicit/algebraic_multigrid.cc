@@ -1,6 +1,7 @@
 #include <plume/solve/implicit/algebraic_multigrid.h>
 
 #include <plume/solve/implicit/sparse_factors.h>
+#include <plume/solve/policy.h>
 
 #include <Epetra_CrsMatrix.h>
 #include <Epetra_Map.h>
@@ -12,7 +13,7 @@ namespace plume {
 namespace {
 
 /// Chebyshev smoothing, unlike Gauss-Seidel, does not depend on the partition.
-Teuchos::ParameterList ml_parameters(AlgebraicMultigrid::Kind kind) {
+Teuchos::ParameterList ml_parameters(MultigridKind kind) {
   Teuchos::ParameterList list;
   ML_Epetra::SetDefaults("SA", list);
   list.set("ML output", 0);
@@ -25,7 +26,7 @@ Teuchos::ParameterList ml_parameters(AlgebraicMultigrid::Kind kind) {
   list.set("smoother: Chebyshev alpha", 10.);
   list.set("coarse: max size", 1000);
   list.set("initialize random seed", true);
-  if (kind == AlgebraicMultigrid::Kind::general) {
+  if (kind == MultigridKind::general) {
     // Plain aggregates keep an upwind matrix one, and a W-cycle makes up for their weakness.
     list.set("aggregation: damping factor", 0.);
     list.set("aggregation: threshold", 0.02);
@@ -37,14 +38,13 @@ Teuchos::ParameterList ml_parameters(AlgebraicMultigrid::Kind kind) {
   return list;
 }
 
-} // namespace
-
-struct AlgebraicMultigrid::Objects {
-  Objects(const Communicator &communicator, const SparseRows &a, const SparseRows &p, Kind kind)
+struct CoarseSolver : boost::noncopyable {
+  CoarseSolver(const Communicator &communicator, const SparseRows &a, const SparseRows &p,
+               MultigridKind kind)
       : comm(communicator.handle()), coarse(-1, static_cast<int>(a.size()), 0, comm),
         fine(-1, static_cast<int>(p.size()), 0, comm), prolongation(make_matrix(p, fine, coarse)),
         values(fine), residual(coarse), solution(coarse) {
-    if (kind == Kind::exact) {
+    if (kind == MultigridKind::exact) {
       factors.emplace(communicator, a);
       return;
     }
@@ -52,6 +52,18 @@ struct AlgebraicMultigrid::Objects {
     cycle.emplace(*matrix, ml_parameters(kind));
     check_trilinos(cycle->IsPreconditionerComputed() != 0 ? 0 : -1, coarse,
                    "setting up the multigrid of ML");
+  }
+
+  void apply(double *given) {
+    std::copy_n(given, fine.NumMyElements(), values.Values());
+    int code = prolongation->Multiply(true, values, residual);
+    if (cycle)
+      code = std::min(code, cycle->ApplyInverse(residual, solution));
+    else
+      factors->solve((solution = residual).Values());
+    code = std::min(code, prolongation->Multiply(false, solution, values));
+    check_trilinos(code, coarse, "a multigrid cycle");
+    std::copy_n(values.Values(), fine.NumMyElements(), given);
   }
 
   Epetra_MpiComm comm;
@@ -66,24 +78,18 @@ struct AlgebraicMultigrid::Objects {
   Epetra_Vector solution;
 };
 
-AlgebraicMultigrid::AlgebraicMultigrid(const Communicator &comm, const SparseRows &a,
-                                       const SparseRows &p, Kind kind)
-    : objects(std::make_unique<Objects>(comm, a, p, kind)) {}
+} // namespace
 
-AlgebraicMultigrid::~AlgebraicMultigrid() = default;
-
-double *AlgebraicMultigrid::values() {
-  return objects->values.Values();
+MultigridKind exact_if_cheap(const Space<double> &space, MultigridKind otherwise) {
+  const bool is_cheap = policy::solves_coarse_space_directly(
+      SparseFactors::operations(space.mesh, 1), static_cast<double>(space.n_global_dofs()));
+  return is_cheap ? MultigridKind::exact : otherwise;
 }
 
-void AlgebraicMultigrid::apply() {
-  int code = objects->prolongation->Multiply(true, objects->values, objects->residual);
-  if (objects->cycle)
-    code = std::min(code, objects->cycle->ApplyInverse(objects->residual, objects->solution));
-  else
-    objects->factors->solve((objects->solution = objects->residual).Values());
-  code = std::min(code, objects->prolongation->Multiply(false, objects->solution, objects->values));
-  check_trilinos(code, objects->coarse, "a multigrid cycle");
+Multigrid make_multigrid(const Communicator &comm, const SparseRows &a, const SparseRows &p,
+                         MultigridKind kind) {
+  const auto solver = std::make_shared<CoarseSolver>(comm, a, p, kind);
+  return [solver](double *values) { solver->apply(values); };
 }
 
 } // namespace plume

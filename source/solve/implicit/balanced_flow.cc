@@ -1,8 +1,6 @@
-#include <plume/fem/space/algebra.h>
 #include <plume/solve/implicit/algebraic_multigrid.h>
 #include <plume/solve/implicit/balanced_flow.h>
 #include <plume/solve/implicit/krylov.h>
-#include <plume/solve/implicit/sparse_factors.h>
 
 #include <algorithm>
 #include <numeric>
@@ -35,11 +33,8 @@ Vector<double> find_potential(const Space<double> &space, const std::vector<doub
     matrix[space.layout.slot(cell)][0].second += conductance * (1 + 1e-9);
     matrix[space.layout.slot(cell)].emplace_back(numbers[other], -conductance);
   });
-  const bool is_cheap =
-      SparseFactors::operations(mesh, 1) < 1e9 + 3000. * static_cast<double>(space.n_global_dofs());
-  AlgebraicMultigrid multigrid(mesh.comm, matrix, identity,
-                               is_cheap ? AlgebraicMultigrid::Kind::exact
-                                        : AlgebraicMultigrid::Kind::symmetric);
+  const Multigrid multigrid =
+      make_multigrid(mesh.comm, matrix, identity, exact_if_cheap(space, MultigridKind::symmetric));
 
   const auto apply = [&](Vector<double> &in, Vector<double> &out) {
     space.update_ghosts(in);
@@ -49,12 +44,13 @@ Vector<double> find_potential(const Space<double> &space, const std::vector<doub
     });
     return local_dot(in.data(), out.data(), space.n_owned_packs());
   };
+  std::vector<double> by_slot(mesh.n_owned);
   const auto precondition = [&](Vector<double> &in, Vector<double> &out) {
     for (int cell = 0; cell < mesh.n_owned; ++cell)
-      multigrid.values()[space.layout.slot(cell)] = space.entry(in, cell);
-    multigrid.apply();
+      by_slot[space.layout.slot(cell)] = space.entry(in, cell);
+    multigrid(by_slot.data());
     for (int cell = 0; cell < mesh.n_owned; ++cell)
-      space.entry(out, cell) = multigrid.values()[space.layout.slot(cell)];
+      space.entry(out, cell) = by_slot[space.layout.slot(cell)];
   };
   // The flows are at most 1, so a smaller residual than 1e-16 of this is round-off.
   const double scale = 1e5 * std::sqrt(static_cast<double>(mesh.n_global_cells));

@@ -1,5 +1,7 @@
 #include <plume/solve/implicit/coarse_space.h>
 
+#include <plume/solve/implicit/algebraic_multigrid.h>
+
 namespace plume {
 namespace {
 
@@ -41,9 +43,8 @@ void add_prolongation(int number, const std::vector<Difference> &differences,
 
 } // namespace
 
-CoarseSpace::CoarseSpace(const DiffusionModel &model, AlgebraicMultigrid::Kind kind,
-                         SparseRows matrix)
-    : space(model.space), modes{0} {
+CoarseCorrection make_coarse_correction(const DiffusionModel &model, SparseRows matrix) {
+  const Space<double> &space = model.space;
   const Mesh &mesh = space.mesh;
   const std::vector<int> numbers = global_numbers(space);
   matrix.resize(mesh.n_owned);
@@ -91,6 +92,7 @@ CoarseSpace::CoarseSpace(const DiffusionModel &model, AlgebraicMultigrid::Kind k
 
   const Quadrature<double> &rule = space.points.rule;
   const Tabulation<double> table(space.basis, rule.points);
+  std::vector<int> modes{0}; // the basis functions of degree 0 and 1
   std::vector<Point> moments;
   for (int i = 0; i < space.n; ++i)
     if (dot(space.basis.degrees(i), {1, 1, 1}) == 1) {
@@ -103,27 +105,21 @@ CoarseSpace::CoarseSpace(const DiffusionModel &model, AlgebraicMultigrid::Kind k
   SparseRows prolongation;
   for (int slot = 0; slot < mesh.n_owned; ++slot)
     add_prolongation(matrix[slot][0].first, differences[slot], moments, prolongation);
-  multigrid = std::make_unique<AlgebraicMultigrid>(mesh.comm, matrix, prolongation, kind);
-}
+  const Multigrid multigrid = make_multigrid(mesh.comm, matrix, prolongation,
+                                             exact_if_cheap(space, MultigridKind::general));
 
-void CoarseSpace::restrict_residual(int first, int count, const Simd *residual) {
-  double *values = multigrid->values() + std::size_t(first) * lanes * modes.size();
-  for (int batch = first; batch < first + count; ++batch, residual += space.n)
-    for (int lane = 0; lane < space.layout.n_filled(batch); ++lane)
+  return [&space, modes, multigrid, values = std::vector<double>(prolongation.size())](
+             const Vector<double> &residual, Vector<double> &x) mutable {
+    double *value = values.data();
+    for (int slot = 0; slot < space.mesh.n_owned; ++slot)
       for (const int i : modes)
-        *values++ = residual[i][lane];
-}
-
-void CoarseSpace::correct(Vector<double> &x) {
-  multigrid->apply();
-  const double *values = multigrid->values();
-  for (int batch = 0; batch < space.layout.n_batches; ++batch)
-    for (std::size_t m = 0; m < modes.size(); ++m) {
-      Simd correction{};
-      for (int lane = 0; lane < space.layout.n_filled(batch); ++lane)
-        correction[lane] = values[(std::size_t(batch) * lanes + lane) * modes.size() + m];
-      x[space.offset(batch) + modes[m]] += correction;
-    }
+        *value++ = load_lane(residual[space.offset(slot / lanes) + i], slot % lanes);
+    multigrid(values.data());
+    value = values.data();
+    for (int slot = 0; slot < space.mesh.n_owned; ++slot)
+      for (const int i : modes)
+        x[space.offset(slot / lanes) + i][slot % lanes] += *value++;
+  };
 }
 
 } // namespace plume

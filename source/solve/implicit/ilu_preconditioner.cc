@@ -2,7 +2,6 @@
 #include <plume/solve/implicit/block_ilu.h>
 #include <plume/solve/implicit/coarse_space.h>
 #include <plume/solve/implicit/preconditioner.h>
-#include <plume/solve/implicit/sparse_factors.h>
 #include <plume/solve/policy.h>
 
 namespace plume {
@@ -57,7 +56,7 @@ private:
     /// Of all but diffusion, between the cells' means.
     BlockMatrix means;
     std::unique_ptr<BlockIlu> ilu{};
-    std::unique_ptr<CoarseSpace> coarse{};
+    CoarseCorrection coarse{};
   };
 
   /// On one rank, probing reaches all that LDG couples.
@@ -104,7 +103,7 @@ private:
     for (int i = 0; i < equations.size(); ++i) {
       Part &part = parts[i];
       part.ilu.reset();
-      part.coarse.reset();
+      part.coarse = nullptr;
       const StageWeights weights{
           *equations.masses[i],
           std::vector(space.layout.n_batches, splat<Simd>(equations.inertia_of(i))),
@@ -121,11 +120,8 @@ private:
         continue;
       SparseRows others;
       part.means.add_to(-weights.factor, others);
-      const bool is_exact = policy::solves_coarse_space_directly(
-          SparseFactors::operations(space.mesh, 1), static_cast<double>(space.n_global_dofs()));
-      part.coarse = std::make_unique<CoarseSpace>(
-          DiffusionModel{what.space, what.problem, what.scheme, stage, weights, diffusivities},
-          is_exact ? AlgebraicMultigrid::Kind::exact : AlgebraicMultigrid::Kind::general,
+      part.coarse = make_coarse_correction(
+          {what.space, what.problem, what.scheme, stage, weights, diffusivities},
           std::move(others));
     }
   }
@@ -141,8 +137,7 @@ private:
     if (!part.coarse)
       return;
     find_rest();
-    part.coarse->restrict_residual(0, space.layout.n_batches, rest.data());
-    part.coarse->correct(x);
+    part.coarse(rest, x);
     find_rest();
     part.ilu->add_solution(rest, x);
   }

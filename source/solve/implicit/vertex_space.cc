@@ -176,8 +176,7 @@ VertexSpace::VertexSpace(const DiffusionModel &model)
   SparseRows copies;
   for (const int number : vertices.numbers)
     copies.push_back({{number, 1.}});
-  multigrid = std::make_unique<AlgebraicMultigrid>(space.mesh.comm, matrix, copies,
-                                                   AlgebraicMultigrid::Kind::symmetric);
+  multigrid = make_multigrid(space.mesh.comm, matrix, copies, MultigridKind::symmetric);
 }
 
 void VertexSpace::restrict_residual(int first, int count, const Simd *residual) {
@@ -188,9 +187,7 @@ void VertexSpace::restrict_residual(int first, int count, const Simd *residual) 
 }
 
 void VertexSpace::correct(Vector<double> &x) {
-  std::copy_n(sums.begin(), vertices.size(), multigrid->values());
-  multigrid->apply();
-  std::copy_n(multigrid->values(), vertices.size(), sums.begin());
+  multigrid(sums.data());
   sums.back() = 0;
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
     for (int v = 0; v < vertices.per_cell(); ++v)

@@ -2,25 +2,22 @@
 
 #include <plume/solve/implicit/epetra.h>
 
+#include <functional>
+
 namespace plume {
+
+/// `general` stands convection and stretching, and `exact` factorizes the matrix instead.
+enum class MultigridKind { symmetric, general, exact };
+
+/// For a matrix with one unknown a cell.
+MultigridKind exact_if_cheap(const Space<double> &space, MultigridKind otherwise);
+
+/// Takes this rank's part of r, and leaves that of x. Collective.
+using Multigrid = std::function<void(double *values)>;
 
 /// x = P A^-1 P^T r on Trilinos, with one ML cycle for the inverse. The rows of A are numbered rank
 /// by rank.
-class AlgebraicMultigrid : boost::noncopyable {
-public:
-  /// `general` stands convection and stretching, and `exact` factorizes A instead.
-  enum class Kind { symmetric, general, exact };
-
-  AlgebraicMultigrid(const Communicator &comm, const SparseRows &a, const SparseRows &p, Kind kind);
-  ~AlgebraicMultigrid();
-
-  /// Holds r before apply(), and x after it.
-  double *values();
-  void apply();
-
-private:
-  struct Objects;
-  std::unique_ptr<Objects> objects;
-};
+Multigrid make_multigrid(const Communicator &comm, const SparseRows &a, const SparseRows &p,
+                         MultigridKind kind);
 
 } // namespace plume

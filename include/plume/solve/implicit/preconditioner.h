@@ -63,7 +63,7 @@ std::unique_ptr<Preconditioner> make_preconditioner(PreconditionerKind kind,
 
 /// For one field with diffusion and decay: Jacobi, or Chebyshev smoothing around a VertexSpace.
 std::unique_ptr<Preconditioner> make_multilevel(PreconditionerKind kind, StageEquations &equations);
-/// A block ILU under a CoarseSpace for each field, and a Gauss-Seidel sweep through the fields.
+/// A block ILU under a CoarseCorrection for each field, and a Gauss-Seidel sweep through them.
 std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations);
 std::unique_ptr<Preconditioner> make_direct(StageEquations &equations, bool is_transposed = false);
 

@@ -24,7 +24,7 @@ private:
   Table<double> restriction;
   std::vector<Simd> at_vertices;
   std::vector<double> sums;
-  std::unique_ptr<AlgebraicMultigrid> multigrid;
+  Multigrid multigrid;
 };
 
 } // namespace plume
