@@ -131,25 +131,22 @@ void BlockIlu::store_matrix() {
   }
 }
 
-template <int size>
-void BlockIlu::multiply_rows(Vector<double> &product) const {
-  const std::size_t m = size > 0 ? size : n;
-  Column<size> sum(m);
-  const float *entry = entries.data();
-  for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
-    sum.clear();
-    for (int block = matrix.first(cell), end = matrix.first(cell + 1); block < end; ++block)
-      sum.add(entry, &by_cell[matrix.column(block) * m]);
-    sum.scale(row_scales[cell]);
-    space.write(product, cell, sum.values.data());
-  }
-}
-
 void BlockIlu::multiply(const Vector<double> &x, Vector<double> &product) {
   by_cell.resize(std::size_t(space.mesh.n_cells()) * n);
   for (int cell = 0; cell < space.mesh.n_cells(); ++cell)
     space.read(x, cell, &by_cell[std::size_t(cell) * n]);
-  with_block_size(n, [&](auto size) { multiply_rows<size>(product); });
+  with_block_size(n, [&](auto size) {
+    const std::size_t m = size > 0 ? size : n;
+    Column<size> sum(m);
+    const float *entry = entries.data();
+    for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
+      sum.clear();
+      for (int block = matrix.first(cell), end = matrix.first(cell + 1); block < end; ++block)
+        sum.add(entry, &by_cell[matrix.column(block) * m]);
+      sum.scale(row_scales[cell]);
+      space.write(product, cell, sum.values.data());
+    }
+  });
 }
 
 void BlockIlu::store_sweeps() {
@@ -248,35 +245,31 @@ void BlockIlu::find_order(bool by_lines) {
   }
 }
 
-/// `size` is n, or zero for any n.
-template <int size>
-void BlockIlu::sweep() {
-  const std::size_t m = size > 0 ? size : n;
-  Column<size> sum(m);
-  for (const bool is_forward : {true, false}) {
-    const Sweep &own = sweeps[is_forward ? 0 : 1];
-    const float *entry = own.blocks.data();
-    const int *column = own.columns.data();
-    for (std::size_t row = 0; row < order.size(); ++row) {
-      double *y = &solution[(is_forward ? row : order.size() - 1 - row) * m];
-      if (is_forward) {
-        sum.clear();
-        sum.add(entry, y);
-        sum.scale(scales[row]);
-      } else {
-        std::copy_n(y, m, sum.values.begin());
-      }
-      for (int block = 0; block < own.counts[row]; ++block)
-        sum.add(entry, &solution[*column++ * m]);
-      std::copy_n(sum.values.begin(), m, y);
-    }
-  }
-}
-
 void BlockIlu::add_solution(const Vector<double> &r, Vector<double> &x) {
   for (int cell = 0; cell < space.mesh.n_owned; ++cell)
     space.read(r, cell, &solution[std::size_t(places[cell]) * n]);
-  with_block_size(n, [&](auto size) { sweep<size>(); });
+  with_block_size(n, [&](auto size) {
+    const std::size_t m = size > 0 ? size : n;
+    Column<size> sum(m);
+    for (const bool is_forward : {true, false}) {
+      const Sweep &own = sweeps[is_forward ? 0 : 1];
+      const float *entry = own.blocks.data();
+      const int *column = own.columns.data();
+      for (std::size_t row = 0; row < order.size(); ++row) {
+        double *y = &solution[(is_forward ? row : order.size() - 1 - row) * m];
+        if (is_forward) {
+          sum.clear();
+          sum.add(entry, y);
+          sum.scale(scales[row]);
+        } else {
+          std::copy_n(y, m, sum.values.begin());
+        }
+        for (int block = 0; block < own.counts[row]; ++block)
+          sum.add(entry, &solution[*column++ * m]);
+        std::copy_n(sum.values.begin(), m, y);
+      }
+    }
+  });
   for (int cell = 0; cell < space.mesh.n_owned; ++cell)
     space.add(x, cell, &solution[std::size_t(places[cell]) * n]);
 }

@@ -25,10 +25,6 @@ private:
   void drop_weak(std::vector<double> &couplings);
   void store_sweeps();
   void store_matrix();
-  template <int size>
-  void multiply_rows(Vector<double> &product) const;
-  template <int size>
-  void sweep();
   double *pivot(int cell) { return &pivots[std::size_t(cell) * n * n]; }
 
   const BlockMatrix &matrix;
