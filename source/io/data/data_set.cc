@@ -12,6 +12,11 @@
 
 namespace plume {
 
+void Remarks::note_count(std::size_t count, const std::string &thing, const std::string &what) {
+  if (count > 0)
+    notes.push_back(fmt::format("{} {}{} {}", count, thing, count == 1 ? "" : "s", what));
+}
+
 std::string read_bytes(const std::string &path, std::uintmax_t most_megabytes) {
   std::ifstream file(path, std::ios::binary);
   if (!file || !std::filesystem::is_regular_file(path))
@@ -45,11 +50,13 @@ void refuse_if_for_converter(const std::string &path) {
 }
 
 DataSet read_data(const DataRequest &request) {
+  using namespace std::string_literals;
   refuse_if_for_converter(request.path);
   const std::string opening = opening_of(request.path);
-  if (is_tiff(opening))
+  const std::string mark = opening.substr(0, 4);
+  if (mark == "II*\0"s || mark == "MM\0*"s || mark == "II+\0"s || mark == "MM\0+"s)
     return data_of(read_geotiff(request), request);
-  if (is_netcdf(opening))
+  if (mark == "CDF\x01" || mark == "CDF\x02" || mark == "CDF\x05" || mark == "\x89HDF")
     return data_of(read_netcdf(request), request);
   if (is_esri_grid(opening))
     return data_of(read_esri_grid(request), request);

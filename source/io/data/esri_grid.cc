@@ -23,19 +23,16 @@ bool is_keyword(const std::string &word) {
 } // namespace
 
 bool is_esri_grid(const std::string &opening) {
-  std::istringstream words(folded(replaced(replaced(clean_text(opening), "\n", " "), "\t", " ")));
-  std::set<std::string> names;
+  std::istringstream words(folded(clean_text(opening)));
   for (std::string name, value; words >> name >> value && is_keyword(name);)
-    names.insert(name);
-  return names.count("ncols") + names.count("nrows") > 0;
+    if (name == "ncols" || name == "nrows")
+      return true;
+  return false;
 }
 
 Raster read_esri_grid(const DataRequest &request) {
-  const auto fail = [&](const std::string &cause) {
-    throw InputError(request.path + ": " + cause);
-  };
   if (!request.wanted.empty() && request.wanted != std::vector<std::string>{"1"})
-    fail("an ESRI grid has one array only, so name none");
+    request.fail("an ESRI grid has one array only, so name none");
   std::string text = clean_text(read_bytes(request.path, most_field_megabytes));
   // ArcGIS writes the decimal mark of its user's language.
   if (text.find('.') == std::string::npos)
@@ -50,8 +47,8 @@ Raster read_esri_grid(const DataRequest &request) {
     char *end = nullptr;
     const double value = std::strtod(word.c_str(), &end);
     if (word.empty() || *end != 0)
-      fail(fmt::format("\"{}\" in line {} is no number", word.substr(0, 40),
-                       1 + std::count(text.c_str(), at, '\n')));
+      request.fail(fmt::format("\"{}\" in line {} is no number", word.substr(0, 40),
+                               1 + std::count(text.c_str(), at, '\n')));
     at += word.size();
     return value;
   };
@@ -62,7 +59,7 @@ Raster read_esri_grid(const DataRequest &request) {
   }
   const auto entry = [&](const std::string &name, const std::string &other) {
     if (header.count(name) + header.count(other) == 0)
-      fail("its header lacks " + name);
+      request.fail("its header lacks " + name);
     return header.at(header.count(other) > 0 ? other : name);
   };
 
@@ -73,8 +70,8 @@ Raster read_esri_grid(const DataRequest &request) {
   for (std::string word; !(word = next_word()).empty();)
     values.push_back(take_number(word));
   if (static_cast<double>(values.size()) != std::floor(counts[0]) * std::floor(counts[1]))
-    fail(fmt::format("its header promises {:g} rows of {:g} values, but it has {} values",
-                     counts[1], counts[0], values.size()));
+    request.fail(fmt::format("its header promises {:g} rows of {:g} values, but it has {} values",
+                             counts[1], counts[0], values.size()));
   if (header.count("nodata_value") > 0)
     mark_missing(values, header["nodata_value"]);
 
@@ -82,7 +79,7 @@ Raster read_esri_grid(const DataRequest &request) {
     const std::string name(1, "xy"[d]);
     const double width = entry("cellsize", 'd' + name);
     if (!(width > 0))
-      fail("its cellsize must be positive");
+      request.fail("its cellsize must be positive");
     const double low = entry(name + "llcorner", name + "llcenter") -
                        (header.count(name + "llcenter") > 0 ? width / 2 : 0);
     raster.axes[d] = Raster::Axis::of_cells(low, width, std::size_t(counts[d]));

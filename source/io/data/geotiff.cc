@@ -17,11 +17,6 @@
 
 namespace plume {
 
-bool is_tiff(const std::string &opening) {
-  using namespace std::string_literals;
-  return std::set{"II*\0"s, "MM\0*"s, "II+\0"s, "MM\0+"s}.count(opening.substr(0, 4)) > 0;
-}
-
 #ifndef PLUME_TIFF_LIBRARY
 
 Raster read_geotiff(const DataRequest &request) {
@@ -63,9 +58,9 @@ enum Tag : std::uint32_t {
 /// The first image of a file. The library's own messages are off while it is open.
 class Image : boost::noncopyable {
 public:
-  Image(const Libtiff &library, std::string file_path)
-      : lib(library), path(std::move(file_path)), on_warning(lib.TIFFSetWarningHandler(nullptr)),
-        on_error(lib.TIFFSetErrorHandler(nullptr)), file(lib.TIFFOpen(path.c_str(), "r")) {}
+  Image(const Libtiff &library, const DataRequest &wanted)
+      : lib(library), request(wanted), on_warning(lib.TIFFSetWarningHandler(nullptr)),
+        on_error(lib.TIFFSetErrorHandler(nullptr)), file(lib.TIFFOpen(request.path.c_str(), "r")) {}
   ~Image() {
     if (file != nullptr)
       lib.TIFFClose(file);
@@ -73,12 +68,10 @@ public:
     lib.TIFFSetErrorHandler(on_error);
   }
 
-  [[noreturn]] void fail(const std::string &cause) const { throw InputError(path + ": " + cause); }
-
   template <class Item>
   std::size_t number(std::uint32_t tag) const {
     if (file == nullptr)
-      fail("it is damaged or cut short");
+      request.fail("it is damaged or cut short");
     Item value = 0;
     lib.TIFFGetFieldDefaulted(file, tag, &value);
     return value;
@@ -124,7 +117,7 @@ public:
     const std::size_t n_bytes = number<std::uint16_t>(TIFFTAG_BITSPERSAMPLE) / 8;
     const std::string type = number_type();
     if (across == 0 || down == 0 || double(across) * double(down * n_samples) > most_field_values)
-      fail("its tiles are damaged");
+      request.fail("its tiles are damaged");
     const std::size_t n_across = (width + across - 1) / across;
     const std::size_t n_blocks = n_across * ((height + down - 1) / down);
 
@@ -140,7 +133,7 @@ public:
       const auto size = static_cast<tmsize_t>(bytes.size());
       if ((is_tiled ? lib.TIFFReadEncodedTile : lib.TIFFReadEncodedStrip)(file, id, bytes.data(),
                                                                           size) != size)
-        fail("it is damaged or cut short, or packed in a way that libtiff does not know");
+        request.fail("it is damaged or cut short, or packed in a way that libtiff does not know");
       const std::vector<double> own = numbers_of(std::move(bytes), type, false);
       for (std::size_t row = 0; row < n_rows; ++row)
         for (std::size_t i = 0; i < std::min(across, width - left); ++i)
@@ -160,12 +153,13 @@ private:
     const std::size_t format = number<std::uint16_t>(TIFFTAG_SAMPLEFORMAT);
     if (format < SAMPLEFORMAT_UINT || format > SAMPLEFORMAT_IEEEFP || (bits & (bits - 1)) != 0 ||
         bits < (format == SAMPLEFORMAT_IEEEFP ? 32 : 8) || bits > 64)
-      fail(fmt::format("it has complex numbers, or numbers of {} bits. Save it as Float32", bits));
+      request.fail(
+          fmt::format("it has complex numbers, or numbers of {} bits. Save it as Float32", bits));
     return fmt::format("{}{}", std::array{"UInt", "Int", "Float"}[format - 1], bits);
   }
 
   const Libtiff &lib;
-  std::string path;
+  const DataRequest &request;
   TIFFErrorHandler on_warning;
   TIFFErrorHandler on_error;
   TIFF *file;
@@ -190,13 +184,12 @@ std::vector<std::size_t> wanted_bands(const Image &image, const std::string &met
   if (request.wanted.empty() && names.size() == 1)
     return {0};
   std::vector<std::size_t> bands;
-  for (const std::string &name :
-       request.wanted.empty() ? std::vector{request.name} : request.wanted) {
+  for (const std::string &name : request.names()) {
     std::size_t b = 0;
     while (b < names.size() && folded(name) != folded(names[b]) && name != std::to_string(b + 1))
       ++b;
     if (b == names.size())
-      image.fail(fmt::format(
+      request.fail(fmt::format(
           "it has no band \"{}\". Give a band's number or name after the file. It has: {}", name,
           joined(listed)));
     bands.push_back(b);
@@ -208,17 +201,18 @@ std::vector<std::size_t> wanted_bands(const Image &image, const std::string &met
 using Placement = std::array<double, 6>;
 
 /// A world file gives the centre of the first pixel.
-Placement from_world_file(const Image &image, const std::string &path) {
+Placement from_world_file(const DataRequest &request) {
   for (const char *ending : {".tfw", ".TFW", ".tifw", ".tiffw", ".wld"})
-    if (const auto world = std::filesystem::path(path).replace_extension(ending); exists(world)) {
+    if (const auto world = std::filesystem::path(request.path).replace_extension(ending);
+        exists(world)) {
       std::istringstream text(replaced(clean_text(read_bytes(world, 1)), ",", "."));
       Placement m{};
       if (!(text >> m[0] >> m[3] >> m[1] >> m[4] >> m[2] >> m[5]))
-        image.fail(world.string() + " does not have six numbers");
+        request.fail(world.string() + " does not have six numbers");
       return {m[0], m[1], m[2] - m[0] / 2, m[3], m[4], m[5] - m[4] / 2};
     }
-  image.fail("it does not say where it lies: it has neither GeoTIFF's scale and tie point nor a "
-             "world file");
+  request.fail("it does not say where it lies: it has neither GeoTIFF's scale and tie point nor a "
+               "world file");
 }
 
 void place(const Image &image, const DataRequest &request, Raster &raster) {
@@ -243,9 +237,9 @@ void place(const Image &image, const DataRequest &request, Raster &raster) {
                                           0,        -scale[1], tie[4] + tie[1] * scale[1]}
                       : matrix.size() == 16 ? Placement{matrix[0], matrix[1], matrix[3],
                                                         matrix[4], matrix[5], matrix[7]}
-                                            : from_world_file(image, request.path);
+                                            : from_world_file(request);
   if (std::abs(m[1]) + std::abs(m[3]) > 1e-12 * std::abs(m[0]))
-    image.fail("it is rotated against the axes. Resample it, as gdalwarp does");
+    request.fail("it is rotated against the axes. Resample it, as gdalwarp does");
   // Under PixelIsPoint, the tags give the first pixel's centre and not its corner.
   const double back = key_is_two(raster_type) && (has_tie || matrix.size() == 16) ? 0.5 : 0;
   raster.axes[0] = Raster::Axis::of_cells(m[2] - back * m[0], m[0],
@@ -258,7 +252,7 @@ void place(const Image &image, const DataRequest &request, Raster &raster) {
 
 Raster read_geotiff(const DataRequest &request) {
   static const Libtiff library;
-  const Image image(library, request.path);
+  const Image image(library, request);
   check_count(double(image.number<std::uint32_t>(TIFFTAG_IMAGEWIDTH)) *
                   double(image.number<std::uint32_t>(TIFFTAG_IMAGELENGTH)),
               request);
@@ -279,8 +273,9 @@ Raster read_geotiff(const DataRequest &request) {
     const std::string text = read_bytes(beside, most_field_megabytes);
     for (const char *item : {"<Scale>", "<Offset>", "<NoDataValue", "<GeoTransform>"})
       if (text.find(item) != std::string::npos)
-        image.fail(beside + " changes its values or its place, and Plume does not read that. Copy "
-                            "the raster with gdal_translate");
+        request.fail(beside +
+                     " changes its values or its place, and Plume does not read that. Copy "
+                     "the raster with gdal_translate");
   }
   return raster;
 }

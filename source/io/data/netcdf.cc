@@ -15,11 +15,6 @@
 
 namespace plume {
 
-bool is_netcdf(const std::string &opening) {
-  const std::set<std::string> marks{"CDF\x01", "CDF\x02", "CDF\x05", "\x89HDF"};
-  return marks.count(opening.substr(0, 4)) > 0;
-}
-
 #ifndef PLUME_NETCDF_LIBRARY
 
 Raster read_netcdf(const DataRequest &request) {
@@ -69,7 +64,7 @@ struct NcVariable {
 /// The variables of a file's root group, by the CF conventions.
 class NcFile {
 public:
-  NcFile(const Libnetcdf &library, const DataRequest &wanted) : lib(library), request(wanted) {
+  NcFile(const Libnetcdf &library, const DataRequest &wanted) : request(wanted), lib(library) {
     // The library would take some relative paths for addresses.
     check(lib.nc_open(std::filesystem::absolute(request.path).lexically_normal().c_str(),
                       NC_NOWRITE, &id));
@@ -80,10 +75,6 @@ public:
     for (int v = 0; v < n; ++v)
       variables.push_back(describe(v));
     check_length();
-  }
-
-  [[noreturn]] void fail(const std::string &cause) const {
-    throw InputError(request.path + ": " + cause);
   }
 
   const NcVariable *find(const std::string &name) const {
@@ -159,12 +150,13 @@ public:
     return found;
   }
 
+  const DataRequest &request;
   std::vector<NcVariable> variables;
 
 private:
   void check(int status) const {
     if (status != NC_NOERR)
-      fail(fmt::format("it is damaged, or not as expected ({})", lib.nc_strerror(status)));
+      request.fail(fmt::format("it is damaged, or not as expected ({})", lib.nc_strerror(status)));
   }
 
   static double unwritten_value(nc_type type) {
@@ -207,11 +199,10 @@ private:
     for (const NcVariable &variable : variables)
       least += 28 + variable.n_values() * size_of(variable);
     if (static_cast<double>(std::filesystem::file_size(request.path)) < least)
-      fail("it is cut short");
+      request.fail("it is cut short");
   }
 
   const Libnetcdf &lib;
-  const DataRequest &request;
   int id = -1;
   std::shared_ptr<void> closer;
 };
@@ -260,7 +251,7 @@ void read_dates(const NcFile &file, const NcVariable &time, Raster &raster) {
   if (unit.size() > 1 && unit.back() == 's')
     unit.pop_back();
   if (lengths.count(unit) == 0)
-    file.fail(fmt::format(
+    file.request.fail(fmt::format(
         "its times are in \"{}\", which has no fixed length. Save them in days or seconds", units));
   std::vector<double> &times = raster.axes[time_axis].centres;
   for (double &one : times)
@@ -323,7 +314,7 @@ std::array<std::size_t, 4> read_axes(const NcFile &file, const NcVariable &varia
           axis_of(file, other) >= 0 && (coordinate == nullptr || other.name == at->first))
         coordinate = &other;
     if (coordinate == nullptr || strides[axis_of(file, *coordinate)] != 0)
-      file.fail(fmt::format(
+      file.request.fail(fmt::format(
           "the dimension {} of {} has no coordinate that is x, y, z or time. Select one index of "
           "it, "
           "or give it a coordinate with the attribute axis. A curvilinear grid must be resampled",
@@ -352,8 +343,7 @@ std::vector<const NcVariable *> wanted_variables(const NcFile &file, const DataR
       fields.push_back(variable.name);
 
   std::vector<const NcVariable *> found;
-  for (const std::string &name :
-       request.wanted.empty() ? std::vector{request.name} : request.wanted) {
+  for (const std::string &name : request.names()) {
     const std::size_t before = found.size();
     if (file.find(name) != nullptr)
       found.push_back(file.find(name));
@@ -363,7 +353,7 @@ std::vector<const NcVariable *> wanted_variables(const NcFile &file, const DataR
     if (found.empty() && request.wanted.empty() && fields.size() == 1)
       found.push_back(file.find(fields[0]));
     if (found.size() == before)
-      file.fail(fmt::format(
+      request.fail(fmt::format(
           "it has no variable \"{}\". Name one after the file. Outside groups, it has: {}", name,
           joined(fields)));
   }
@@ -380,8 +370,8 @@ Raster read_netcdf(const DataRequest &request) {
   const std::array<std::size_t, 4> strides = read_axes(file, *variables[0], raster);
   for (const NcVariable *variable : variables) {
     if (variable->dimensions != variables[0]->dimensions)
-      file.fail(fmt::format("{} and {} lie on different grids. Give each an entry of its own",
-                            variables[0]->name, variable->name));
+      request.fail(fmt::format("{} and {} lie on different grids. Give each an entry of its own",
+                               variables[0]->name, variable->name));
     const std::vector<double> stored = file.values(*variable);
     std::vector<double> &values = raster.components.emplace_back(stored.size());
     for (std::size_t node = 0; node < values.size(); ++node) {

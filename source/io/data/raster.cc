@@ -19,10 +19,6 @@ using Edges = std::array<std::vector<double>, 3>;
 constexpr int time_axis = Grid::time_axis;
 constexpr const char *axis_names = "xyzt";
 
-[[noreturn]] void refuse(const DataRequest &request, const std::string &cause) {
-  throw InputError(request.path + ": " + cause);
-}
-
 void make_rising(Raster &raster, int a, std::size_t stride, const DataRequest &request) {
   auto &[centres, edges] = raster.axes[a];
   const std::size_t n = centres.size();
@@ -37,8 +33,8 @@ void make_rising(Raster &raster, int a, std::size_t stride, const DataRequest &r
   for (const std::vector<double> *places : {&centres, &edges})
     for (std::size_t i = 0; i < places->size(); ++i)
       if (!std::isfinite((*places)[i]) || (i > 0 && (*places)[i] <= (*places)[i - 1]))
-        refuse(request, fmt::format("its {} must rise or fall all along, but does not at {:.10g}",
-                                    axis_names[a], (*places)[i]));
+        request.fail(fmt::format("its {} must rise or fall all along, but does not at {:.10g}",
+                                 axis_names[a], (*places)[i]));
 }
 
 /// A vertical section or a column takes the run's directions in their order.
@@ -49,8 +45,8 @@ void fit_directions(Raster &raster, const DataRequest &request) {
       varying.push_back(d);
   int last_free = request.dim - static_cast<int>(varying.size());
   if (last_free < 0)
-    refuse(request, fmt::format("it varies with {}, but Dimension is {}",
-                                axis_names[varying.back()], request.dim));
+    request.fail(fmt::format("it varies with {}, but Dimension is {}", axis_names[varying.back()],
+                             request.dim));
   for (const int from : varying)
     if (const int to = last_free++; to < from) {
       raster.axes[to] = std::exchange(raster.axes[from], {});
@@ -80,22 +76,22 @@ void apply_codes(std::vector<double> &values, const DataRequest &request) {
     if (const std::optional<double> number = csv_number(code))
       mark_missing(values, *number);
     else if (folded(code) != "none" && folded(code) != "nan")
-      refuse(request, fmt::format("its code for no value must be a number, and not {}", code));
+      request.fail(fmt::format("its code for no value must be a number, and not {}", code));
   double size = 0;
   double code = 0;
   for (const double value : values) {
     if (std::isinf(value))
-      refuse(request, "it has an infinity");
+      request.fail("it has an infinity");
     if ((value <= -999 || value >= 1e30) && looks_like_code(value))
       code = value;
     else if (!std::isnan(value))
       size = std::max(size, std::abs(value));
   }
   if (std::abs(code) > 3 * size && size > 0 && request.options.missing.empty())
-    refuse(request,
-           fmt::format("{0:.9g} looks like a code for no value, but the file does not say so. "
-                       "If it is one, add the option missing = {0:.9g}. If not, add missing = none",
-                       code));
+    request.fail(
+        fmt::format("{0:.9g} looks like a code for no value, but the file does not say so. "
+                    "If it is one, add the option missing = {0:.9g}. If not, add missing = none",
+                    code));
 }
 
 /// Calls `work` with the axis and the values of each two neighbours in space.
@@ -146,7 +142,7 @@ std::vector<bool> fill(Grid &grid, const DataRequest &request, Remarks &remarks)
   if (n_gaps == 0)
     return {};
   if (n_gaps == grid.values.size())
-    refuse(request, "it has no value at all");
+    request.fail("it has no value at all");
   const bool is_linear = request.options.gaps == Gaps::linear;
   if (is_linear) {
     fill_gaps(grid, false);
@@ -154,9 +150,8 @@ std::vector<bool> fill(Grid &grid, const DataRequest &request, Remarks &remarks)
     fill_along(grid, time_axis, true);
     spread_values(grid);
   }
-  remarks.notes.push_back(fmt::format("{} missing value{} filled {}", n_gaps,
-                                      n_gaps == 1 ? "" : "s",
-                                      is_linear ? "linearly" : "from the nearest"));
+  remarks.note_count(n_gaps, "missing value",
+                     is_linear ? "filled linearly" : "filled from the nearest");
   return is_gap;
 }
 
@@ -194,7 +189,7 @@ void count_from_zero(Raster &raster, const DataRequest &request, DataSet &data) 
   std::vector<double> &times = raster.axes[time_axis].centres;
   const double seconds = raster.epoch->seconds + times[0];
   if (std::abs(seconds) > 1e15)
-    refuse(request, "its first date is out of range");
+    request.fail("its first date is out of range");
   const double days = std::floor(seconds / day);
   data.zero = {raster.epoch->day + std::int64_t(days), seconds - days * day,
                raster.epoch->has_zone};
@@ -221,9 +216,9 @@ Raster::Axis Raster::Axis::between(std::vector<double> edges) {
 
 void check_count(double n_values, const DataRequest &request) {
   if (!(n_values >= 1))
-    refuse(request, "it has no values");
+    request.fail("it has no values");
   if (n_values > most_field_values)
-    refuse(request, fmt::format("it has more than the limit of {:g} values", most_field_values));
+    request.fail(fmt::format("it has more than the limit of {:g} values", most_field_values));
 }
 
 void mark_missing(std::vector<double> &values, double code) {
@@ -268,9 +263,8 @@ DataSet data_of(Raster raster, const DataRequest &request) {
     apply_codes(grid.values, request);
     for (std::size_t i = 0; i < times.size() && is_series; ++i)
       if (std::isnan(grid.values[i]) && request.options.gaps == Gaps::refuse) {
-        refuse(request,
-               fmt::format("it has no value at {:g}. Add the option gaps = linear, or gaps = hold",
-                           times[i]));
+        request.fail(fmt::format(
+            "it has no value at {:g}. Add the option gaps = linear, or gaps = hold", times[i]));
       } else if (!std::isnan(grid.values[i]) && request.wants_rows && data.components.empty()) {
         data.columns.resize(2);
         data.columns[0].push_back(times[i]);
@@ -300,7 +294,7 @@ DataSet data_of(Raster raster, const DataRequest &request) {
 DataSet data_of(const GridData &arrays, DataRequest request) {
   for (const std::string &option : arrays.options)
     if (!request.options.read(option))
-      refuse(request, fmt::format("\"{}\" is no option of a raster", option));
+      request.fail(fmt::format("\"{}\" is no option of a raster", option));
   Raster raster;
   double n_values = 1;
   for (std::size_t a = 0; a < arrays.axes.size(); ++a) {
@@ -313,14 +307,14 @@ DataSet data_of(const GridData &arrays, DataRequest request) {
     } else if (places.size() == n) {
       raster.axes[a].centres = places;
     } else if (n != 1 || !places.empty()) {
-      refuse(request, fmt::format("it has {} values along {}, but {} positions", n, axis_names[a],
-                                  places.size()));
+      request.fail(fmt::format("it has {} values along {}, but {} positions", n, axis_names[a],
+                               places.size()));
     }
   }
   check_count(n_values * static_cast<double>(arrays.components.size()), request);
   for (const std::vector<double> &values : arrays.components)
     if (static_cast<double>(values.size()) != n_values)
-      refuse(request, fmt::format("its grid needs {} values, and not {}", n_values, values.size()));
+      request.fail(fmt::format("its grid needs {} values, and not {}", n_values, values.size()));
   raster.components = arrays.components;
   raster.is_function = arrays.is_function;
   DataSet data = data_of(std::move(raster), request);

@@ -137,9 +137,9 @@ std::vector<int> components_for(int n_components, const DataRequest &request) {
                         ? i / dim * 3 + i % dim
                         : std::array{0, 3, 5, 3, 1, 4, 5, 4, 2}[i / dim * 3 + i % dim]);
   if (picks.empty())
-    throw InputError(
-        fmt::format("{}: the array has {} components, which is no scalar, vector or tensor in {}D",
-                    request.path, n_components, dim));
+    request.fail(
+        fmt::format("the array has {} components, which is no scalar, vector or tensor in {}D",
+                    n_components, dim));
   return picks;
 }
 
@@ -195,9 +195,8 @@ DataSet read_lattices(VtkGrid grid, const VtkLevels &levels, const VtkArrayName 
 
 DataSet read_field(const DataRequest &request) {
   if (request.wanted.size() > 1)
-    throw InputError(request.path + ": name one array");
-  const VtkArrayName array{request.wanted.empty() ? request.name : request.wanted[0],
-                           request.wanted.empty()};
+    request.fail("name one array");
+  const VtkArrayName array{request.names()[0], request.wanted.empty()};
   const auto field = std::make_shared<Snapshots>();
   DataSet data{{}, {request.path}, {}, {}};
   const VtkLevels levels = vtk_times(request.path);
@@ -231,10 +230,8 @@ DataSet read_field(const DataRequest &request) {
     previous = std::move(grid);
   }
 
-  if (most_inactive > 0)
-    data.remarks.notes.push_back(
-        fmt::format("{} cell{} without values left out. The nearest value holds there",
-                    most_inactive, most_inactive == 1 ? "" : "s"));
+  data.remarks.note_count(most_inactive, "cell",
+                          "without values left out. The nearest value holds there");
   Expressions arguments(Coefficient::n_arguments, 0.);
   for (int d = 0; d < request.dim; ++d)
     arguments[d] = coordinate(d);

@@ -46,8 +46,7 @@ CsvTable open_table(const DataRequest &request) {
 /// The columns that the request names. Columns such as wind_x and wind_y make a vector.
 std::vector<int> named_columns(const CsvTable &table, const DataRequest &request) {
   std::vector<int> columns;
-  for (const std::string &name :
-       request.wanted.empty() ? std::vector{request.name} : request.wanted) {
+  for (const std::string &name : request.names()) {
     const std::size_t before = columns.size();
     if (const int whole = table.find_or_count(name); whole >= 0)
       columns.push_back(whole);
@@ -163,17 +162,11 @@ private:
   std::size_t n_nodes = 1;
 };
 
-void note_count(Remarks &remarks, std::size_t count, const std::string &thing,
-                const std::string &what) {
-  if (count > 0)
-    remarks.notes.push_back(fmt::format("{} {}{} {}", count, thing, count == 1 ? "" : "s", what));
-}
-
 Expression read_component(const CsvTable &table, int column, const TableOptions &options,
                           RowGrid &rows, DataSet &data) {
   Remarks &remarks = data.remarks;
-  note_count(remarks, rows.fill(read_values(table, column, options, remarks)), "repeated row",
-             "left out");
+  remarks.note_count(rows.fill(read_values(table, column, options, remarks)), "repeated row",
+                     "left out");
   if (options.gaps == TableOptions::Gaps::refuse)
     rows.refuse_gaps();
   const std::vector<double> &values = rows.grid.values;
@@ -184,9 +177,9 @@ Expression read_component(const CsvTable &table, int column, const TableOptions 
         fmt::format("the column {} of {} has no value", table.name_of(column), table.path));
   const bool holds = options.gaps == TableOptions::Gaps::hold;
   fill_gaps(rows.grid, holds);
-  note_count(remarks, n_gaps, "missing value",
-             fmt::format("in the column {} filled {}", table.name_of(column),
-                         holds ? "with the last value" : "linearly"));
+  remarks.note_count(n_gaps, "missing value",
+                     fmt::format("in the column {} filled {}", table.name_of(column),
+                                 holds ? "with the last value" : "linearly"));
   return interpolant(rows.grid);
 }
 
@@ -249,10 +242,10 @@ DataSet read_table(const DataRequest &request) {
   RowGrid rows(table, positions, request);
   for (const int column : values)
     data.components.push_back(read_component(table, column, options, rows, data));
-  note_count(data.remarks, rows.n_unplaced(), "row", "without a time or a place left out");
+  data.remarks.note_count(rows.n_unplaced(), "row", "without a time or a place left out");
   if (!table.skipped_lines.empty())
-    note_count(data.remarks, table.skipped_lines.size(), "row",
-               fmt::format("of text left out, from line {}", table.skipped_lines[0]));
+    data.remarks.note_count(table.skipped_lines.size(), "row",
+                            fmt::format("of text left out, from line {}", table.skipped_lines[0]));
   describe_extent(rows.grid, data);
   return data;
 }

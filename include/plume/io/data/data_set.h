@@ -2,12 +2,10 @@
 
 #include <plume/base/formula/interval.h>
 #include <plume/base/tensor.h>
+#include <plume/errors.h>
 #include <plume/io/data/dates.h>
 
-#include <cstdint>
 #include <functional>
-#include <optional>
-#include <string>
 
 namespace plume {
 
@@ -40,6 +38,9 @@ struct TableOptions {
 
 /// What the user should learn about how a file was read.
 struct Remarks {
+  /// Such as "2 rows left out". Nothing if the count is 0.
+  void note_count(std::size_t count, const std::string &thing, const std::string &what);
+
   std::vector<std::string> notes;
   std::vector<std::string> warnings;
 };
@@ -65,6 +66,10 @@ struct DataSet {
 };
 
 struct DataRequest {
+  [[noreturn]] void fail(const std::string &cause) const { throw InputError(path + ": " + cause); }
+  /// Those that are wanted, or else the entry's own.
+  std::vector<std::string> names() const { return wanted.empty() ? std::vector{name} : wanted; }
+
   std::string path;
   std::string name;
   /// The columns or the array. Empty: those with that name, or the only one.

@@ -49,10 +49,8 @@ void mark_missing(std::vector<double> &values, double code);
 /// Turns stored numbers into values. The codes of the option `missing` are stored numbers too.
 void unpack(std::vector<double> &values, double scale, double offset, const DataRequest &request);
 
-/// Each goes by the start of the file.
+/// Goes by the start of the file.
 bool is_esri_grid(const std::string &opening);
-bool is_tiff(const std::string &opening);
-bool is_netcdf(const std::string &opening);
 
 Raster read_esri_grid(const DataRequest &request);
 Raster read_geotiff(const DataRequest &request);
