@@ -79,8 +79,8 @@ public:
 
   /// How a tag comes depends on whether GDAL, in this process, has told the library about it.
   template <class Item>
-  std::vector<Item> array(std::uint32_t tag) const {
-    const TIFFField *field = lib.TIFFFindField(file, tag, type_of(Item()));
+  std::vector<Item> array(std::uint32_t tag, TIFFDataType type) const {
+    const TIFFField *field = lib.TIFFFindField(file, tag, type);
     const Item *first = nullptr;
     std::uint32_t count = 0;
     std::uint16_t short_count = 0;
@@ -99,7 +99,7 @@ public:
   }
 
   std::string text(std::uint32_t tag) const {
-    const std::vector<char> letters = array<char>(tag);
+    const std::vector<char> letters = array<char>(tag, TIFF_ASCII);
     return {letters.begin(), std::find(letters.begin(), letters.end(), '\0')};
   }
 
@@ -144,10 +144,6 @@ public:
   }
 
 private:
-  static TIFFDataType type_of(char /*item*/) { return TIFF_ASCII; }
-  static TIFFDataType type_of(std::uint16_t /*item*/) { return TIFF_SHORT; }
-  static TIFFDataType type_of(double /*item*/) { return TIFF_DOUBLE; }
-
   std::string number_type() const {
     const std::size_t bits = number<std::uint16_t>(TIFFTAG_BITSPERSAMPLE);
     const std::size_t format = number<std::uint16_t>(TIFFTAG_SAMPLEFORMAT);
@@ -215,10 +211,15 @@ Placement from_world_file(const DataRequest &request) {
                "world file");
 }
 
-void place(const Image &image, const DataRequest &request, Raster &raster) {
+/// Its axes, as yet without values.
+Raster placed_raster(const Image &image, const DataRequest &request) {
+  const std::size_t width = image.number<std::uint32_t>(TIFFTAG_IMAGEWIDTH);
+  const std::size_t height = image.number<std::uint32_t>(TIFFTAG_IMAGELENGTH);
+  check_count(double(width) * double(height), request);
+  Raster raster;
   constexpr std::uint16_t model_type = 1024;
   constexpr std::uint16_t raster_type = 1025;
-  const std::vector<std::uint16_t> keys = image.array<std::uint16_t>(geo_keys);
+  const std::vector<std::uint16_t> keys = image.array<std::uint16_t>(geo_keys, TIFF_SHORT);
   const auto key_is_two = [&](std::uint16_t key) {
     for (std::size_t i = 4; i + 3 < keys.size(); i += 4)
       if (keys[i] == key)
@@ -229,9 +230,9 @@ void place(const Image &image, const DataRequest &request, Raster &raster) {
     raster.remarks.warnings.push_back(request.path +
                                       " has x and y in degrees, which are not converted");
 
-  const std::vector<double> scale = image.array<double>(pixel_scale);
-  const std::vector<double> tie = image.array<double>(tie_points);
-  const std::vector<double> matrix = image.array<double>(transformation);
+  const std::vector<double> scale = image.array<double>(pixel_scale, TIFF_DOUBLE);
+  const std::vector<double> tie = image.array<double>(tie_points, TIFF_DOUBLE);
+  const std::vector<double> matrix = image.array<double>(transformation, TIFF_DOUBLE);
   const bool has_tie = scale.size() >= 2 && tie.size() >= 6;
   const Placement m = has_tie ? Placement{scale[0], 0,         tie[3] - tie[0] * scale[0],
                                           0,        -scale[1], tie[4] + tie[1] * scale[1]}
@@ -242,10 +243,9 @@ void place(const Image &image, const DataRequest &request, Raster &raster) {
     request.fail("it is rotated against the axes. Resample it, as gdalwarp does");
   // Under PixelIsPoint, the tags give the first pixel's centre and not its corner.
   const double back = key_is_two(raster_type) && (has_tie || matrix.size() == 16) ? 0.5 : 0;
-  raster.axes[0] = Raster::Axis::of_cells(m[2] - back * m[0], m[0],
-                                          image.number<std::uint32_t>(TIFFTAG_IMAGEWIDTH));
-  raster.axes[1] = Raster::Axis::of_cells(m[5] - back * m[4], m[4],
-                                          image.number<std::uint32_t>(TIFFTAG_IMAGELENGTH));
+  raster.axes[0] = Raster::Axis::of_cells(m[2] - back * m[0], m[0], width);
+  raster.axes[1] = Raster::Axis::of_cells(m[5] - back * m[4], m[4], height);
+  return raster;
 }
 
 } // namespace
@@ -253,11 +253,7 @@ void place(const Image &image, const DataRequest &request, Raster &raster) {
 Raster read_geotiff(const DataRequest &request) {
   static const Libtiff library;
   const Image image(library, request);
-  check_count(double(image.number<std::uint32_t>(TIFFTAG_IMAGEWIDTH)) *
-                  double(image.number<std::uint32_t>(TIFFTAG_IMAGELENGTH)),
-              request);
-  Raster raster;
-  place(image, request, raster);
+  Raster raster = placed_raster(image, request);
   const std::string metadata = image.text(gdal_metadata);
   const std::string code = image.text(gdal_no_data);
   const auto number = [](const std::string &text, double otherwise) {

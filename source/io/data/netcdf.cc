@@ -47,18 +47,12 @@ struct Libnetcdf : OptionalLibrary {
 };
 
 struct NcVariable {
-  double n_values() const {
-    double n = 1;
-    for (const auto &dimension : dimensions)
-      n *= static_cast<double>(dimension.second);
-    return n;
-  }
-
   int id;
   std::string name;
   nc_type type;
   /// Their names and lengths. The last runs fastest.
-  std::vector<std::pair<std::string, std::size_t>> dimensions;
+  std::vector<std::pair<std::string, std::size_t>> dimensions{};
+  double n_values = 1;
 };
 
 /// The variables of a file's root group, by the CF conventions.
@@ -115,8 +109,8 @@ public:
 
   /// Unpacked, and NaN where there is none.
   std::vector<double> values(const NcVariable &of) const {
-    check_count(of.n_values(), request);
-    std::vector<double> found(std::size_t(of.n_values()));
+    check_count(of.n_values, request);
+    std::vector<double> found(std::size_t(of.n_values));
     check(lib.nc_get_var_double(id, of.id, found.data()));
     const auto first = [&](const char *name, double otherwise) {
       const std::vector<double> given = numbers(of, name);
@@ -179,11 +173,12 @@ private:
     check(lib.nc_inq_var(id, v, name.data(), &type, &n, nullptr, nullptr));
     std::vector<int> dimensions(n);
     check(lib.nc_inq_var(id, v, nullptr, nullptr, nullptr, dimensions.data(), nullptr));
-    NcVariable variable{v, name.data(), type, {}};
+    NcVariable variable{v, name.data(), type};
     for (const int dimension : dimensions) {
       std::size_t length = 0;
       check(lib.nc_inq_dim(id, dimension, name.data(), &length));
       variable.dimensions.emplace_back(name.data(), length);
+      variable.n_values *= static_cast<double>(length);
     }
     return variable;
   }
@@ -197,7 +192,7 @@ private:
       return;
     double least = 32;
     for (const NcVariable &variable : variables)
-      least += 28 + variable.n_values() * size_of(variable);
+      least += 28 + variable.n_values * size_of(variable);
     if (static_cast<double>(std::filesystem::file_size(request.path)) < least)
       request.fail("it is cut short");
   }
@@ -234,19 +229,21 @@ void read_dates(const NcFile &file, const NcVariable &time, Raster &raster) {
   const std::size_t since = units.find(" since ");
   if (since == std::string::npos)
     return;
-  const std::map<std::string, double> lengths{{"nanosecond", 1e-9},
-                                              {"microsecond", 1e-6},
-                                              {"millisecond", 1e-3},
-                                              {"second", 1},
-                                              {"sec", 1},
-                                              {"s", 1},
-                                              {"minute", 60},
-                                              {"min", 60},
-                                              {"hour", 3600},
-                                              {"hr", 3600},
-                                              {"h", 3600},
-                                              {"day", 86400},
-                                              {"d", 86400}};
+  const std::map<std::string, double> lengths{
+      {"s", 1},
+      {"sec", 1},
+      {"second", 1},
+      {"millisecond", 1e-3},
+      {"microsecond", 1e-6},
+      {"nanosecond", 1e-9},
+      {"min", 60},
+      {"minute", 60},
+      {"h", 3600},
+      {"hr", 3600},
+      {"hour", 3600},
+      {"d", 86400},
+      {"day", 86400},
+  };
   std::string unit = folded(units.substr(0, since));
   if (unit.size() > 1 && unit.back() == 's')
     unit.pop_back();
@@ -281,7 +278,7 @@ void read_axis(const NcFile &file, const NcVariable &coordinate, int a, Raster &
   if (a == time_axis)
     return read_dates(file, coordinate, raster);
   if (const NcVariable *bounds = file.find(file.text(coordinate, "bounds"));
-      bounds != nullptr && bounds->n_values() == 2 * coordinate.n_values()) {
+      bounds != nullptr && bounds->n_values == 2 * coordinate.n_values) {
     const std::vector<double> ends = file.values(*bounds);
     const std::size_t first = (ends[1] > ends[0]) == (centres[1] > centres[0]) ? 0 : 1;
     for (std::size_t i = 0; i < centres.size(); ++i)
@@ -314,11 +311,10 @@ std::array<std::size_t, 4> read_axes(const NcFile &file, const NcVariable &varia
           axis_of(file, other) >= 0 && (coordinate == nullptr || other.name == at->first))
         coordinate = &other;
     if (coordinate == nullptr || strides[axis_of(file, *coordinate)] != 0)
-      file.request.fail(fmt::format(
-          "the dimension {} of {} has no coordinate that is x, y, z or time. Select one index of "
-          "it, "
-          "or give it a coordinate with the attribute axis. A curvilinear grid must be resampled",
-          at->first, variable.name));
+      file.request.fail(fmt::format("the dimension {} of {} has no coordinate that is x, y, z or "
+                                    "time. Select one index of it, or give it a coordinate with "
+                                    "the attribute axis. A curvilinear grid must be resampled",
+                                    at->first, variable.name));
     const int a = axis_of(file, *coordinate);
     read_axis(file, *coordinate, a, raster);
     strides[a] = stride;

@@ -129,18 +129,16 @@ bool has_sharp_contrast(const Grid &grid) {
   return is_found;
 }
 
-/// Returns which places lack a value at some time.
-std::vector<bool> fill(Grid &grid, const DataRequest &request, Remarks &remarks) {
-  const std::size_t n_places = grid.stride(time_axis);
-  std::vector<bool> is_gap(n_places);
+/// Marks the places that lack a value at some time.
+void fill(Grid &grid, const DataRequest &request, std::vector<bool> &is_gap, Remarks &remarks) {
   std::size_t n_gaps = 0;
   for (std::size_t node = 0; node < grid.values.size(); ++node)
     if (std::isnan(grid.values[node])) {
-      is_gap[node % n_places] = true;
+      is_gap[node % is_gap.size()] = true;
       ++n_gaps;
     }
   if (n_gaps == 0)
-    return {};
+    return;
   if (n_gaps == grid.values.size())
     request.fail("it has no value at all");
   const bool is_linear = request.options.gaps == Gaps::linear;
@@ -152,7 +150,6 @@ std::vector<bool> fill(Grid &grid, const DataRequest &request, Remarks &remarks)
   }
   remarks.note_count(n_gaps, "missing value",
                      is_linear ? "filled linearly" : "filled from the nearest");
-  return is_gap;
 }
 
 Expression function_of(Grid grid, const Edges &edges, std::optional<Between> between,
@@ -270,8 +267,7 @@ DataSet data_of(Raster raster, const DataRequest &request) {
         data.columns[0].push_back(times[i]);
         data.columns[1].push_back(grid.values[i]);
       }
-    const std::vector<bool> own = fill(grid, request, data.remarks);
-    std::transform(own.begin(), own.end(), is_gap.begin(), is_gap.begin(), std::logical_or());
+    fill(grid, request, is_gap, data.remarks);
     data.components.push_back(
         function_of(grid, edges, request.options.between ? request.options.between : raster.between,
                     data.remarks));
