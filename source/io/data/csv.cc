@@ -167,19 +167,21 @@ Lines::iterator unnamed_header(Lines &lines, Lines::iterator first) {
 
 /// R writes no heading for its rows' names, which it puts in quotes.
 bool has_row_names(const CsvTable &table, const std::vector<CsvLine> &lines) {
-  return lines.back().text[0] == '"' &&
-         std::all_of(table.rows.begin(), table.rows.end(),
-                     [&](const CsvTable::Row &row) {
-                       return row.fields.size() == table.headings.size() + 1 &&
-                              !row.fields.back().empty();
-                     }) &&
-         table.rows[0].fields[0] == "1";
+  const auto has_one_more = [&](const CsvTable::Row &row) {
+    return row.fields.size() == table.headings.size() + 1 && !row.fields.back().empty();
+  };
+  return lines.back().text[0] == '"' && table.rows[0].fields[0] == "1" &&
+         std::all_of(table.rows.begin(), table.rows.end(), has_one_more);
 }
 
 } // namespace
 
 std::string without_unit(const std::string &heading) {
   return trimmed(heading.substr(0, heading.find_first_of("([{")));
+}
+
+std::string plain_heading(const std::string &heading) {
+  return folded(without_unit(heading));
 }
 
 CsvTable::CsvTable(std::string file_path, const std::string &bytes, const HeadingTest &score)
@@ -220,14 +222,15 @@ CsvTable::CsvTable(std::string file_path, const std::string &bytes, const Headin
 
 void CsvTable::skip_text_rows() {
   // Above and below the data, a word in the first column marks units or sums.
-  const bool starts_with_values = is_mostly(0, [](const std::string &field) {
+  const auto has_digit = [](const std::string &field) {
     return field.find_first_of("0123456789") != std::string::npos;
-  });
+  };
+  const bool starts_with_values = is_mostly(0, has_digit);
   const auto is_data = [&](const Row &row) {
+    const std::string &start = row.fields[0];
     return count_values(row.fields) > 0 &&
-           (!starts_with_values || row.fields[0].empty() || is_spreadsheet_error(row.fields[0]) ||
-            (row.fields[0].find_first_of("0123456789") != std::string::npos &&
-             (row.fields.size() > 1 || is_value(row.fields[0]))));
+           (!starts_with_values || start.empty() || is_spreadsheet_error(start) ||
+            (has_digit(start) && (row.fields.size() > 1 || is_value(start))));
   };
   const std::size_t first = std::find_if(rows.begin(), rows.end(), is_data) - rows.begin();
   const std::size_t end = rows.rend() - std::find_if(rows.rbegin(), rows.rend(), is_data);
@@ -264,9 +267,7 @@ void CsvTable::even_out_rows() {
 }
 
 int CsvTable::find(const std::string &heading) const {
-  using Form = std::string (*)(const std::string &);
-  const Form plain = [](const std::string &text) { return folded(without_unit(text)); };
-  for (const Form form : {Form(trimmed), Form(folded), Form(without_unit), plain}) {
+  for (const auto form : {trimmed, folded, without_unit, plain_heading}) {
     Fields matches;
     int found = -1;
     for (int c = 0; c < n_columns(); ++c)
@@ -303,6 +304,14 @@ bool CsvTable::is_mostly(int column, const std::function<bool(const std::string 
     if (const std::string &field = rows[r].fields[column]; !field.empty())
       lead += test(field) ? 1 : -1;
   return lead > 0;
+}
+
+bool CsvTable::has_numbers(int column) const {
+  return is_mostly(column, [](const std::string &field) { return csv_number(field).has_value(); });
+}
+
+bool CsvTable::has_clocks(int column) const {
+  return is_mostly(column, [](const std::string &field) { return read_clock(field).has_value(); });
 }
 
 void CsvTable::fail(std::size_t row, const std::string &cause) const {

@@ -26,10 +26,8 @@ bool ends_in_quotes(const std::string &line) {
 /// The last of the lines over which a quoted field runs from the first.
 std::size_t end_of_record(const std::vector<std::string> &lines, std::size_t first) {
   constexpr std::size_t most_breaks = 20;
-  if (!ends_in_quotes(lines[first]))
-    return first;
-  std::string record = lines[first];
-  for (std::size_t i = first + 1; i < std::min(lines.size(), first + most_breaks); ++i)
+  std::string record;
+  for (std::size_t i = first; i < std::min(lines.size(), first + most_breaks); ++i)
     if (!ends_in_quotes(record += ' ' + lines[i]))
       return i;
   return first;

@@ -15,22 +15,11 @@ namespace {
 
 using Words = std::set<std::string>;
 
-bool is_clock(const std::string &field) {
-  return read_clock(field).has_value();
-}
-bool is_number(const std::string &field) {
-  return csv_number(field).has_value();
-}
-
-std::string plain(const std::string &heading) {
-  return folded(without_unit(heading));
-}
-
 bool rises(const CsvTable &table, int column) {
-  return std::adjacent_find(table.rows.begin(), table.rows.end(),
-                            [&](const auto &a, const auto &b) {
-                              return !(csv_number(a.fields[column]) < csv_number(b.fields[column]));
-                            }) == table.rows.end();
+  for (std::size_t r = 1; r < table.rows.size(); ++r)
+    if (!(csv_number(table.rows[r - 1].fields[column]) < csv_number(table.rows[r].fields[column])))
+      return false;
+  return true;
 }
 
 /// The columns that are not yet taken, and the choices among them.
@@ -48,7 +37,7 @@ public:
     return found == free.end() ? -1 : *found;
   }
   int first_of(const Words &names) const {
-    return first([&](int c) { return names.count(plain(table.headings[c])) > 0; });
+    return first([&](int c) { return names.count(plain_heading(table.headings[c])) > 0; });
   }
   int headed(const std::string &name) const {
     return first([&](int c) { return without_unit(table.headings[c]) == name; });
@@ -63,7 +52,7 @@ public:
     std::vector<int> columns;
     for (const Words &names : parts) {
       const int column = first([&](int c) {
-        return names.count(plain(table.headings[c])) > 0 && table.is_mostly(c, is_number) &&
+        return names.count(plain_heading(table.headings[c])) > 0 && table.has_numbers(c) &&
                std::count(columns.begin(), columns.end(), c) == 0;
       });
       if (column < 0)
@@ -75,22 +64,22 @@ public:
 
   /// Loggers often give the day, the time of day and the zone a column each.
   TimeColumns completed(int column) const {
-    const auto has_clocks = [&](int c) { return table.is_mostly(c, is_clock); };
     const auto has_days = [&](int c) {
       return has_dates(table, c) && !table.is_mostly(c, [](const std::string &field) {
         return field.find(':') != std::string::npos;
       });
     };
+    const int days = first(has_days);
+    const int clocks = first([&](int c) { return table.has_clocks(c); });
+    const int hours = first_of({"time", "hour", "hhmm"});
     std::vector<int> columns{column};
-    if (const int days = first(has_days); days >= 0 && has_clocks(column))
+    if (days >= 0 && table.has_clocks(column))
       columns = {days, column};
-    else if (const int clocks = first(has_clocks); clocks >= 0 && has_days(column))
+    else if (clocks >= 0 && has_days(column))
       columns = {column, clocks};
-    else if (has_days(column))
-      if (const int hours = first_of({"time", "hour", "hhmm"}); hours >= 0 && hours != column)
-        if (!rises(table, column))
-          columns = {column, hours};
-    if (has_dates(table, columns[0]) || has_clocks(columns[0]))
+    else if (hours >= 0 && hours != column && has_days(column) && !rises(table, column))
+      columns = {column, hours};
+    if (has_dates(table, columns[0]) || table.has_clocks(columns[0]))
       while (columns.back() + 1 < table.n_columns() &&
              table.is_mostly(columns.back() + 1, may_follow_clock))
         columns.push_back(columns.back() + 1);
@@ -119,7 +108,7 @@ TimeColumns named_time(const CsvTable &table, const Candidates &candidates,
   if (columns.back() + 1 < table.n_columns() && has_dates(table, columns[0]) &&
       table.is_mostly(columns.back() + 1, may_follow_clock))
     columns.push_back(columns.back() + 1);
-  const auto has_numbers = [&](int c) { return table.is_mostly(c, is_number); };
+  const auto has_numbers = [&](int c) { return table.has_numbers(c); };
   return {columns, columns.size() > 1 && options.dates.empty() && !has_dates(table, columns[0]) &&
                        std::all_of(columns.begin(), columns.end(), has_numbers)};
 }
@@ -129,8 +118,8 @@ int evident_time(const CsvTable &table, const Candidates &candidates) {
   const int dated = candidates.first([&](int c) { return has_dates(table, c); });
   const int time = candidates.first_of({"time"});
   // A time of 0930 beside a date is part of that.
-  if (time >= 0 && !(dated >= 0 && table.is_mostly(time, is_number) && !rises(table, time) &&
-                     !rises(table, dated)))
+  if (time >= 0 &&
+      !(dated >= 0 && table.has_numbers(time) && !rises(table, time) && !rises(table, dated)))
     return time;
   // Beside a column that is named for a time, a t that does not rise is a temperature.
   const int t = candidates.headed("t");
@@ -145,7 +134,7 @@ int guessed_time(const CsvTable &table, const Candidates &candidates, bool has_c
   if (has_coordinates)
     return capital;
   const auto may_be_time = [&](int c) {
-    return c != capital && table.is_mostly(c, is_number) && !is_index(table, c);
+    return c != capital && table.has_numbers(c) && !is_index(table, c);
   };
   if (capital < 0) {
     const int first = candidates.first(may_be_time);
@@ -170,7 +159,7 @@ bool names_time(const std::string &heading) {
                            "sec",   "secs",  "minute",    "minutes",  "mins",   "hour",
                            "hours", "hr",    "hrs",       "day",      "days",   "week",
                            "weeks", "month", "months",    "year",     "years",  "yr"};
-  std::string name = plain(heading);
+  std::string name = plain_heading(heading);
   std::replace_if(
       name.begin(), name.end(), [](unsigned char c) { return std::isalnum(c) == 0; }, ' ');
   const std::vector<std::string> parts = split(folded(name), ' ');
@@ -190,7 +179,7 @@ bool is_index(const CsvTable &table, int column) {
 
 bool has_dates(const CsvTable &table, int column) {
   const auto is_no_date = [&](const CsvTable::Row &row) {
-    return is_number(row.fields[column]) && !read_date(row.fields[column], DateOrder::year_first);
+    return csv_number(row.fields[column]) && !read_date(row.fields[column], DateOrder::year_first);
   };
   const auto is_compact = [](const std::string &field) {
     return field.size() >= 8 && field.size() % 2 == 0 &&
@@ -218,8 +207,7 @@ TimeColumns find_time(const CsvTable &table, const DataRequest &request,
   if (const std::vector<int> parts = candidates.calendar_parts(); !parts.empty())
     return {parts, true};
   const int worded = candidates.first([&](int c) {
-    return (names_time(table.headings[c]) && table.is_mostly(c, is_number)) ||
-           table.is_mostly(c, is_clock);
+    return (names_time(table.headings[c]) && table.has_numbers(c)) || table.has_clocks(c);
   });
   const int column = worded >= 0 ? worded : guessed_time(table, candidates, has_coordinates);
   if (column < 0 && !has_coordinates)

@@ -79,9 +79,9 @@ void check_codes(const CsvTable &table, int column, const std::vector<double> &v
   const bool has_others = others.low <= others.high;
   for (std::size_t r = 0; r < values.size(); ++r) {
     const double value = values[r];
-    const bool stands_out = has_others ? std::abs(value) > 3 * std::max(-others.low, others.high) ||
-                                             (value < 0 && others.low >= 0)
-                                       : value <= -999;
+    const bool stands_out =
+        has_others ? std::abs(value) > 3 * others.magnitude() || (value < 0 && others.low >= 0)
+                   : value <= -999;
     if (!looks_like_code(value) || !stands_out)
       continue;
     const std::string doubt = fmt::format(
@@ -141,8 +141,7 @@ std::vector<double> read_values(const CsvTable &table, int column, const TableOp
   std::vector<double> values = read_numbers(table, column, options, remarks);
   // A row may leave out remarks at its end. If it lacks a number, nothing shows which.
   int last = table.n_columns() - 1;
-  while (last > column &&
-         !table.is_mostly(last, [](const auto &field) { return csv_number(field).has_value(); }))
+  while (last > column && !table.has_numbers(last))
     --last;
   for (std::size_t r = 0; r < values.size() && options.gaps == TableOptions::Gaps::refuse; ++r)
     if (std::isnan(values[r]) || table.rows[r].n_found <= static_cast<std::size_t>(last))

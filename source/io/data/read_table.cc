@@ -22,9 +22,9 @@ CsvTable open_table(const DataRequest &request) {
   names.insert(names.end(), {"t", "x", "y", "z", request.name, request.options.argument});
   names.insert(names.end(), request.wanted.begin(), request.wanted.end());
   for (std::string &name : names)
-    name = folded(without_unit(name));
+    name = plain_heading(name);
   const auto score = [&](const std::string &heading) {
-    const std::string name = folded(without_unit(heading));
+    const std::string name = plain_heading(heading);
     if (name.empty() || csv_number(name))
       return 0;
     // A line of units has words for times too.

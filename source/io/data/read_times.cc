@@ -145,12 +145,9 @@ std::vector<double> read_times(const CsvTable &table, const TimeColumns &time,
   }
   if (has_dates(table, column) || looks_like_date(texts[0]))
     return since_zero(table, guess_dates(table, column, texts), request, data);
-  if (table.is_mostly(column,
-                      [](const std::string &field) { return read_clock(field).has_value(); }))
+  if (table.has_clocks(column))
     return read_clocks(table, column, texts, data.remarks);
-  if (time.columns.size() > 1 || !table.is_mostly(column, [](const std::string &field) {
-        return csv_number(field).has_value();
-      }))
+  if (time.columns.size() > 1 || !table.has_numbers(column))
     table.fail(0, fmt::format("\"{}\" in the column {} is neither a number nor a known form of "
                               "date. Name the time with the option time, or its form with dates",
                               texts[0].substr(0, 40), table.name_of(column)));

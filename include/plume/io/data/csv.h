@@ -1,10 +1,9 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
-
-#include <optional>
 
 namespace plume {
 
@@ -36,6 +35,8 @@ public:
   std::string name_of(int column) const;
   /// Whether most of the column's fields that are not empty pass the test.
   bool is_mostly(int column, const std::function<bool(const std::string &)> &test) const;
+  bool has_numbers(int column) const;
+  bool has_clocks(int column) const;
 
   [[noreturn]] void fail(std::size_t row, const std::string &cause) const;
 
@@ -53,6 +54,8 @@ private:
 
 /// A heading without the unit in brackets that may end it.
 std::string without_unit(const std::string &heading);
+/// Also in lower case.
+std::string plain_heading(const std::string &heading);
 
 struct CsvLine {
   int number;
