@@ -17,9 +17,7 @@ int dimension_of(const VtkGrid &grid) {
   int dim = 0;
   for (int cell = 0; cell < grid.n_cells(); ++cell)
     if (!grid.is_left_out[cell])
-      dim = std::max(dim, vtk_corners(grid.types[cell],
-                                      static_cast<int>(grid.starts[cell + 1] - grid.starts[cell]))
-                              .dim);
+      dim = std::max(dim, grid.corners_of(cell).dim);
   if (dim == 0)
     throw InputError("it has only points, and no cells");
   return dim;
@@ -73,29 +71,18 @@ FieldCells::FieldCells(const VtkGrid &grid, int run_dim)
   if (cells.empty())
     throw InputError("all its cells are flat");
   measure_cells(grid, run_dim);
-  for (std::size_t c = 0; c < cells.size(); ++c) {
-    BoundingBox box;
-    for (std::size_t i = cells[c].first_node;
-         i < (c + 1 < cells.size() ? cells[c + 1].first_node : nodes.size()); ++i)
-      box.include(points[nodes[i]]);
-    boxes.push_back(box.widened(cells[c].order > 1 ? 0.02 : 1e-6));
-  }
   tree = BoxTree(boxes);
 }
 
 void FieldCells::measure_cells(const VtkGrid &grid, int run_dim) {
-  BoundingBox whole;
-  for (const int node : nodes)
-    whole.include(points[node]);
+  const BoundingBox whole = box_of(nodes, points);
   middle = 0.5 * (whole.lower + whole.upper);
   double volume = 0;
   double n_cells = 0;
   for (std::size_t c = 0; c < cells.size(); ++c) {
     if (c > 0 && cells[c].number_in_file == cells[c - 1].number_in_file)
       continue;
-    BoundingBox box;
-    for (const int node : grid.nodes_of(cells[c].number_in_file))
-      box.include(points[node]);
+    const BoundingBox box = box_of(grid.nodes_of(cells[c].number_in_file), points);
     double size = 1;
     for (int d = 0; d < dim; ++d) {
       const double width = box.upper[d] - box.lower[d];
@@ -116,6 +103,7 @@ void FieldCells::measure_cells(const VtkGrid &grid, int run_dim) {
 void FieldCells::add(Shape shape, int order, int number, const std::vector<int> &own) {
   cells.push_back({&ReferenceCell::get(dim, shape), order, nodes.size(), number});
   nodes.insert(nodes.end(), own.begin(), own.end());
+  boxes.push_back(box_of(own, points).widened(order > 1 ? 0.02 : 1e-6));
 }
 
 int FieldCells::add_node(const Blend &blend) {
@@ -130,7 +118,7 @@ void FieldCells::add_cell(const VtkGrid &grid, int number) {
   const std::vector<int> own = grid.nodes_of(number);
   const int n_nodes = static_cast<int>(own.size());
   const int type = grid.types[number];
-  const VtkCorners corners = vtk_corners(type, n_nodes);
+  const VtkCorners corners = grid.corners_of(number);
   if (corners.dim < dim)
     return;
   if (type == vtk_pixel || type == vtk_voxel) {

@@ -14,13 +14,6 @@ constexpr double tolerance = 1e-4;
 
 using Edge = std::pair<int, int>;
 
-BoundingBox box_of(const Polygon &corners, const std::vector<Point> &points) {
-  BoundingBox box;
-  for (const int corner : corners)
-    box.include(points[corner]);
-  return box.widened(tolerance);
-}
-
 Polygon sorted(Polygon face) {
   std::sort(face.begin(), face.end());
   return face;
@@ -57,7 +50,7 @@ std::map<Edge, Polygon> nodes_on_edges(const std::vector<Polygon> &faces,
       const int b = face[(i + 1) % face.size()];
       const Point way = points[b] - points[a];
       std::map<double, int> inner;
-      for (const int near : tree.meeting(box_of({a, b}, points))) {
+      for (const int near : tree.meeting(box_of({a, b}, points).widened(tolerance))) {
         const Point offset = points[corners[near]] - points[a];
         const double share = dot(offset, way) / dot(way, way);
         if (share > 10 * tolerance && share < 1 - 10 * tolerance &&
@@ -92,7 +85,7 @@ Polyhedron parts_of(const Polygon &face, const std::vector<Polygon> &faces, cons
   };
   Polyhedron parts;
   double covered = 0;
-  for (const int other : tree.meeting(box_of(face, points)))
+  for (const int other : tree.meeting(box_of(face, points).widened(tolerance)))
     if (const Polygon &part = faces[other];
         sorted(part) != sorted(face) && std::all_of(part.begin(), part.end(), is_on_face)) {
       parts.push_back(part);
@@ -123,7 +116,7 @@ std::map<int, Polyhedron> take_in_hanging_nodes(const CellFaces &cells,
     return {};
   std::vector<BoundingBox> boxes;
   for (const Polygon &face : faces)
-    boxes.push_back(box_of(face, points));
+    boxes.push_back(box_of(face, points).widened(tolerance));
   const BoxTree tree(boxes);
   std::map<Polygon, Polyhedron> covers;
   for (const Polygon &face : faces)

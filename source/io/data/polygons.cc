@@ -107,6 +107,13 @@ Point position_of(const Blend &blend, const std::vector<Point> &points) {
   return origin + sum;
 }
 
+BoundingBox box_of(const std::vector<int> &corners, const std::vector<Point> &points) {
+  BoundingBox box;
+  for (const int corner : corners)
+    box.include(points[corner]);
+  return box;
+}
+
 Point area_vector(const Polygon &polygon, const std::vector<Point> &points) {
   Point sum{};
   for (std::size_t i = 2; i < polygon.size(); ++i)

@@ -13,29 +13,6 @@ void add(Blend &sum, double factor, const Blend &term) {
     sum.emplace_back(node, factor * weight);
 }
 
-/// In a serendipity element, the centre of a face is 1/2 of its edges' nodes less 1/4 of its
-/// corners, and the centre of a hexahedron is 1/4 of them less 1/4 of its corners.
-void fill_centres(Lattice &lattice) {
-  const auto n_middle = [](std::size_t i) {
-    return int{i % 3 == 1} + int{i / 3 % 3 == 1} + int{i / 9 == 1};
-  };
-  for (std::size_t i = 0; i < lattice.size(); ++i) {
-    if (!lattice[i].empty())
-      continue;
-    for (std::size_t j = 0; j < lattice.size(); ++j) {
-      bool is_around = n_middle(j) < 2;
-      for (std::size_t stride = 1; stride < lattice.size(); stride *= 3)
-        is_around = is_around && (i / stride % 3 == 1 || i / stride % 3 == j / stride % 3);
-      if (is_around)
-        add(lattice[i],
-            n_middle(j) == 1 && n_middle(i) == 2 ? 0.5
-            : n_middle(j) == 1                   ? 0.25
-                                                 : -0.25,
-            lattice[j]);
-    }
-  }
-}
-
 /// -1 marks a point that has no node.
 Lattice picked(const std::vector<int> &picks, const std::vector<int> &nodes) {
   Lattice lattice;
@@ -45,9 +22,25 @@ Lattice picked(const std::vector<int> &picks, const std::vector<int> &nodes) {
   return lattice;
 }
 
+/// In a serendipity element, the centre of a face is 1/2 of its edges' nodes less 1/4 of its
+/// corners, and the centre of a hexahedron is 1/4 of them less 1/4 of its corners.
 Lattice serendipity(const std::vector<int> &picks, const std::vector<int> &nodes) {
   Lattice lattice = picked(picks, nodes);
-  fill_centres(lattice);
+  const auto n_middle = [](std::size_t i) {
+    return int{i % 3 == 1} + int{i / 3 % 3 == 1} + int{i / 9 == 1};
+  };
+  for (std::size_t i = 0; i < lattice.size(); ++i) {
+    if (!lattice[i].empty())
+      continue;
+    const double of_edges = n_middle(i) == 2 ? 0.5 : 0.25;
+    for (std::size_t j = 0; j < lattice.size(); ++j) {
+      bool is_around = n_middle(j) < 2;
+      for (std::size_t stride = 1; stride < lattice.size(); stride *= 3)
+        is_around = is_around && (i / stride % 3 == 1 || i / stride % 3 == j / stride % 3);
+      if (is_around)
+        add(lattice[i], n_middle(j) == 1 ? of_edges : -0.25, lattice[j]);
+    }
+  }
   return lattice;
 }
 

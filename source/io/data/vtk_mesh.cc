@@ -23,9 +23,8 @@ std::vector<int> merge_points(const VtkGrid &grid) {
   }
   std::vector<BoundingBox> boxes;
   for (std::size_t p = 0; p < grid.points.size(); ++p) {
-    const double reach = shortest[p] < HUGE_VAL ? 1e-3 * shortest[p] : 0;
-    boxes.push_back(
-        {grid.points[p] - Point{reach, reach, reach}, grid.points[p] + Point{reach, reach, reach}});
+    const Point reach = (shortest[p] < HUGE_VAL ? 1e-3 * shortest[p] : 0) * Point{1, 1, 1};
+    boxes.push_back({grid.points[p] - reach, grid.points[p] + reach});
   }
   const BoxTree tree(boxes);
   std::vector<int> merged(boxes.size());
@@ -74,16 +73,17 @@ struct Cell {
     for (std::size_t i = 0; i < corners.size() && dim == 2; ++i)
       found.push_back({corners[i], corners[(i + 1) % corners.size()]});
     if (dim == 3)
-      found = faces_of_solid(static_cast<int>(corners.size()));
-    for (Polygon &face : found)
-      for (int &corner : face)
-        corner = dim == 3 ? corners[corner] : corner;
+      for (Polygon &face : found = faces_of_solid(static_cast<int>(corners.size())))
+        for (int &corner : face)
+          corner = corners[corner];
     return found;
   }
 };
 
 /// Whether the first node after the corners of each edge lies off the lines between corners.
-bool is_curved(const VtkGrid &grid, const std::vector<int> &nodes, const VtkCorners &corners) {
+bool is_curved(const VtkGrid &grid, int cell) {
+  const std::vector<int> nodes = grid.nodes_of(cell);
+  const VtkCorners corners = grid.corners_of(cell);
   const auto is_on_line = [&](int node) {
     for (int a = 0; a < corners.n; ++a)
       for (int b = 0; b < a; ++b) {
@@ -107,7 +107,7 @@ void add_cell(const VtkGrid &grid, int number, const std::vector<int> &merged,
               std::vector<Cell> &cells) {
   const int type = grid.types[number];
   std::vector<int> nodes = grid.nodes_of(number);
-  const VtkCorners corners = vtk_corners(type, static_cast<int>(nodes.size()));
+  const VtkCorners corners = grid.corners_of(number);
   nodes.resize(corners.n);
   for (int &node : nodes)
     node = merged[node];
@@ -183,11 +183,9 @@ MshContents read_vtk_mesh(const std::string &path, int dim) {
   std::vector<Cell> cells;
   bool has_curved_cells = false;
   for (int cell = 0; cell < grid.n_cells(); ++cell)
-    if (const std::vector<int> nodes = grid.nodes_of(cell); !grid.is_left_out[cell]) {
+    if (!grid.is_left_out[cell]) {
       add_cell(grid, cell, merged, cells);
-      has_curved_cells =
-          has_curved_cells ||
-          is_curved(grid, nodes, vtk_corners(grid.types[cell], static_cast<int>(nodes.size())));
+      has_curved_cells = has_curved_cells || is_curved(grid, cell);
     }
   BoundingBox whole;
   for (const Point &point : grid.points)

@@ -1,13 +1,10 @@
 #pragma once
 
-#include <plume/base/tensor.h>
+#include <plume/mesh/box_tree.h>
 
-#include <array>
-#include <vector>
-
-/// Splits polygons and polyhedra, which need not be convex, into simplices.
 #include <map>
 
+/// Splits polygons and polyhedra, which need not be convex, into simplices.
 namespace plume {
 
 /// Its corners in turn, as indices into a list of points.
@@ -18,6 +15,8 @@ using Triangle = std::array<int, 3>;
 using Blend = std::vector<std::pair<int, double>>;
 
 Point position_of(const Blend &blend, const std::vector<Point> &points);
+
+BoundingBox box_of(const std::vector<int> &corners, const std::vector<Point> &points);
 
 /// Normal to the polygon, and as long as its area.
 Point area_vector(const Polygon &polygon, const std::vector<Point> &points);

@@ -1,11 +1,8 @@
 #pragma once
 
 #include <plume/io/data/polygons.h>
+#include <plume/io/data/vtk_cells.h>
 #include <plume/mesh/msh_format.h>
-
-#include <map>
-#include <string>
-#include <vector>
 
 namespace plume {
 
@@ -15,6 +12,10 @@ struct VtkGrid {
   std::vector<int> nodes_of(int cell) const {
     return {connectivity.begin() + std::ptrdiff_t(starts[cell]),
             connectivity.begin() + std::ptrdiff_t(starts[cell + 1])};
+  }
+
+  VtkCorners corners_of(int cell) const {
+    return vtk_corners(types[cell], static_cast<int>(starts[cell + 1] - starts[cell]));
   }
 
   std::vector<Point> points;
