@@ -78,15 +78,15 @@ private:
 };
 
 /// Whether the block has just that size.
-bool unpack(const std::string &packed, VtkEncoding::Packing packing, char *bytes,
+bool unpack(const std::string &packed, const std::string &compressor, char *bytes,
             std::size_t size) {
   const auto *from = reinterpret_cast<const std::uint8_t *>(packed.data());
   auto *to = reinterpret_cast<std::uint8_t *>(bytes);
-  if (packing == VtkEncoding::Packing::zlib) {
+  if (compressor == "vtkZLibDataCompressor") {
     uLongf length = size;
     return uncompress(to, &length, from, packed.size()) == Z_OK && length == size;
   }
-  if (packing == VtkEncoding::Packing::lz4)
+  if (compressor == "vtkLZ4DataCompressor")
     return std::max(size, packed.size()) <= LZ4_MAX_INPUT_SIZE &&
            LZ4_decompress_safe(packed.data(), bytes, static_cast<int>(packed.size()),
                                static_cast<int>(size)) == static_cast<int>(size);
@@ -100,7 +100,7 @@ bool unpack(const std::string &packed, VtkEncoding::Packing packing, char *bytes
 }
 
 /// The header has the number of blocks, their size, that of the last, and each one's packed size.
-std::string inflated(ByteStream &stream, VtkEncoding::Packing packing) {
+std::string inflated(ByteStream &stream, const std::string &compressor) {
   // LZMA, the best of the three, cannot pack better than this.
   constexpr std::size_t best_ratio = 7100;
   const std::size_t n_blocks = stream.count();
@@ -116,7 +116,7 @@ std::string inflated(ByteStream &stream, VtkEncoding::Packing packing) {
     if (expected > best_ratio * packed.size())
       refuse();
     bytes.resize(bytes.size() + expected);
-    if (!unpack(packed, packing, &bytes[bytes.size() - expected], expected))
+    if (!unpack(packed, compressor, &bytes[bytes.size() - expected], expected))
       refuse();
   }
   return bytes;
@@ -153,9 +153,8 @@ std::vector<double> numbers_of(std::string &&bytes, const std::string &type, boo
 std::vector<double> decode_binary_array(std::string_view text, const std::string &type,
                                         const VtkEncoding &encoding) {
   ByteStream stream(text, encoding);
-  std::string bytes = encoding.packing == VtkEncoding::Packing::none
-                          ? stream.take(stream.count())
-                          : inflated(stream, encoding.packing);
+  std::string bytes = encoding.compressor.empty() ? stream.take(stream.count())
+                                                  : inflated(stream, encoding.compressor);
   return numbers_of(std::move(bytes), type, encoding.is_big_endian);
 }
 

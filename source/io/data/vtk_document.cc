@@ -59,15 +59,11 @@ void VtkDocument::parse_xml() {
   } catch (const boost::property_tree::ptree_error &error) {
     fail(fmt::format("it is damaged, or no VTK file ({})", error.what()));
   }
-  using Packing = VtkEncoding::Packing;
-  const std::map<std::string, Packing> packings{{"", Packing::none},
-                                                {"vtkZLibDataCompressor", Packing::zlib},
-                                                {"vtkLZ4DataCompressor", Packing::lz4},
-                                                {"vtkLZMADataCompressor", Packing::lzma}};
   const std::string compressor = attribute(root, "compressor");
-  if (packings.count(compressor) == 0)
+  if (!compressor.empty() && compressor != "vtkZLibDataCompressor" &&
+      compressor != "vtkLZ4DataCompressor" && compressor != "vtkLZMADataCompressor")
     fail(fmt::format("it is packed by {}. Save it with zlib, LZ4 or LZMA", compressor));
-  encoding = {true, packings.at(compressor), attribute(root, "byte_order") == "BigEndian",
+  encoding = {true, compressor, attribute(root, "byte_order") == "BigEndian",
               attribute(root, "header_type") == "UInt64" ? 8U : 4U};
 }
 
@@ -98,15 +94,24 @@ std::vector<double> VtkDocument::numbers(const ptree &array) const {
   }
 }
 
+std::vector<double> VtkDocument::numbers(const ptree &piece, const char *section,
+                                         const std::string &name, bool is_needed) const {
+  for (const ptree *array : children(piece, section, "DataArray"))
+    if (name.empty() || attribute(*array, "Name") == name)
+      return numbers(*array);
+  if (is_needed)
+    fail(fmt::format("its section {} lacks the array {}", section, name));
+  return {};
+}
+
 void VtkDocument::check_depth(std::string_view text) const {
   constexpr int most = 100;
   int depth = 0;
   for (std::size_t at = text.find('<'); at != std::string::npos && at + 1 < text.size();
        at = text.find('<', at + 1)) {
     const bool is_closed = text[std::min(text.find('>', at), text.size()) - 1] == '/';
-    depth += text[at + 1] == '/'                                                         ? -1
-             : std::isalpha(static_cast<unsigned char>(text[at + 1])) != 0 && !is_closed ? 1
-                                                                                         : 0;
+    const bool opens = std::isalpha(static_cast<unsigned char>(text[at + 1])) != 0 && !is_closed;
+    depth += int{opens} - int{text[at + 1] == '/'};
     if (depth > most)
       fail("its elements are nested too deep");
   }

@@ -4,7 +4,6 @@
 #include <plume/io/data/vtk_cells.h>
 #include <plume/io/data/vtk_document.h>
 #include <plume/io/data/vtk_file.h>
-#include <plume/io/data/vtk_lattice.h>
 
 #include <fmt/format.h>
 
@@ -13,15 +12,6 @@
 
 namespace plume {
 namespace {
-
-/// Empty if the piece has no such array.
-std::vector<double> optional_array(const VtkDocument &file, const ptree &piece, const char *section,
-                                   const std::string &name) {
-  for (const ptree *candidate : children(piece, section, "DataArray"))
-    if (attribute(*candidate, "Name") == name)
-      return file.numbers(*candidate);
-  return {};
-}
 
 /// Where the piece's points and cells start in the grid.
 struct PieceStart {
@@ -33,13 +23,13 @@ struct PieceStart {
 void add_polyhedra(const VtkDocument &file, const ptree &piece, const PieceStart &start,
                    VtkGrid &grid) {
   const auto reader_of = [&](const char *name) {
-    return [&file, values = optional_array(file, piece, "Cells", name)](std::size_t i) {
+    return [&file, values = file.numbers(piece, "Cells", name)](std::size_t i) {
       if (i >= values.size() || !(values[i] >= 0 && values[i] < 1e15))
         file.fail("the faces of its polyhedra are missing or damaged");
       return static_cast<std::size_t>(values[i]);
     };
   };
-  const bool is_one_array = !optional_array(file, piece, "Cells", "faceoffsets").empty();
+  const bool is_one_array = !file.numbers(piece, "Cells", "faceoffsets").empty();
   const auto stream = reader_of(is_one_array ? "faces" : "face_connectivity");
   const auto face_ends = reader_of("face_offsets");
   const auto cell_faces = reader_of("polyhedron_to_faces");
@@ -73,10 +63,10 @@ void add_polyhedra(const VtkDocument &file, const ptree &piece, const PieceStart
 std::vector<unsigned> ghost_flags(const VtkDocument &file, const ptree &piece, const char *section,
                                   std::size_t n_items) {
   std::vector<unsigned> flags;
-  for (const double flag : optional_array(file, piece, section, "vtkGhostType"))
+  for (const double flag : file.numbers(piece, section, "vtkGhostType"))
     flags.push_back(flag > 0 && flag < 256 ? static_cast<unsigned>(flag) : 0);
   if (flags.empty())
-    for (const double level : optional_array(file, piece, section, "vtkGhostLevels"))
+    for (const double level : file.numbers(piece, section, "vtkGhostLevels"))
       flags.push_back(level > 0 ? 1 : 0);
   if (!flags.empty() && flags.size() != n_items)
     file.fail("its ghost array has the wrong length");
@@ -105,56 +95,30 @@ void mark_ghosts(const VtkDocument &file, const ptree &piece, const PieceStart &
 }
 
 void check_degrees(const VtkDocument &file, const ptree &piece) {
-  const std::vector<double> degrees = optional_array(file, piece, "CellData", "HigherOrderDegrees");
+  const std::vector<double> degrees = file.numbers(piece, "CellData", "HigherOrderDegrees");
   for (std::size_t i = 0; i < degrees.size(); ++i)
     if (degrees[i] > 0 && degrees[i] != degrees[i - i % 3] && i % 3 == 1)
       file.fail("its Lagrange cells have another degree in each direction. Resample it first");
 }
 
-std::vector<double> needed_array(const VtkDocument &file, const ptree &piece, const char *section,
-                                 const std::string &name) {
-  for (const ptree *candidate : children(piece, section, "DataArray"))
-    if (name.empty() || attribute(*candidate, "Name") == name)
-      return file.numbers(*candidate);
-  file.fail(fmt::format("its section {} lacks the array {}", section, name));
-}
-
-void add_points(const VtkDocument &file, const ptree &piece, std::size_t n_points, double scale,
-                VtkGrid &grid) {
-  const std::size_t first_point = grid.points.size();
-  const std::vector<double> coordinates = needed_array(file, piece, "Points", "");
-  const std::size_t width = coordinates.size() / std::max<std::size_t>(n_points, 1);
-  if (width < 1 || width > 3 || width * n_points != coordinates.size() ||
-      !std::all_of(coordinates.begin(), coordinates.end(),
-                   [](double x) { return std::isfinite(x); }))
-    file.fail("its points are damaged");
-  grid.points.resize(first_point + n_points);
-  for (std::size_t i = 0; i < coordinates.size(); ++i)
-    grid.points[first_point + i / width][i % width] = scale * coordinates[i];
-}
-
 void add_unstructured(const VtkDocument &file, const ptree &piece, double scale, VtkGrid &grid) {
-  const auto array = [&](const char *section, const char *name) {
-    return needed_array(file, piece, section, name);
-  };
-  const std::size_t first_point = grid.points.size();
-  const PieceStart start{first_point, grid.types.size()};
+  const PieceStart start{grid.points.size(), grid.types.size()};
   const std::size_t n_points = piece.get("<xmlattr>.NumberOfPoints", std::size_t(0));
-  add_points(file, piece, n_points, scale, grid);
+  add_listed_points(file, piece, n_points, scale, grid);
 
   const std::size_t first_node = grid.connectivity.size();
-  for (const double node : array("Cells", "connectivity")) {
+  for (const double node : file.numbers(piece, "Cells", "connectivity", true)) {
     if (!(node >= 0 && node < static_cast<double>(n_points)))
       file.fail("a cell has a point that the file lacks");
-    grid.connectivity.push_back(static_cast<int>(first_point + std::size_t(node)));
+    grid.connectivity.push_back(static_cast<int>(start.point + std::size_t(node)));
   }
-  for (const double end : array("Cells", "offsets")) {
+  for (const double end : file.numbers(piece, "Cells", "offsets", true)) {
     if (!(end >= static_cast<double>(grid.starts.back() - first_node) &&
           end <= static_cast<double>(grid.connectivity.size() - first_node)))
       file.fail("its offsets are damaged");
     grid.starts.push_back(first_node + std::size_t(end));
   }
-  for (const double type : array("Cells", "types"))
+  for (const double type : file.numbers(piece, "Cells", "types", true))
     grid.types.push_back(type >= 0 && type < 256 ? static_cast<int>(type) : 0);
   if (grid.types.size() + 1 != grid.starts.size() || grid.starts.back() != grid.connectivity.size())
     file.fail("its cells' types and offsets do not match");
@@ -166,20 +130,12 @@ void add_unstructured(const VtkDocument &file, const ptree &piece, double scale,
 bool add_cells(const VtkDocument &file, const std::string &type, const ptree &piece, double scale,
                VtkGrid &grid) {
   const PieceStart start{grid.points.size(), grid.types.size()};
-  if (type == "UnstructuredGrid") {
-    if (piece.get("<xmlattr>.NumberOfCells", 0L) <= 0)
-      return false;
+  if (type != "UnstructuredGrid")
+    add_lattice(file, piece, scale, grid);
+  else if (piece.get("<xmlattr>.NumberOfCells", 0L) > 0)
     add_unstructured(file, piece, scale, grid);
-  } else {
-    const VtkLattice lattice(file, piece);
-    if (lattice.n_points() == 0)
-      return false;
-    if (type == "StructuredGrid")
-      add_points(file, piece, lattice.n_points(), scale, grid);
-    else
-      lattice.add_points(file.root.get_child(type), scale, grid);
-    lattice.add_cells(grid);
-  }
+  if (grid.points.size() == start.point)
+    return false;
   if (start.point > 0)
     grid.axes = {};
   mark_ghosts(file, piece, start, grid);
@@ -189,18 +145,18 @@ bool add_cells(const VtkDocument &file, const std::string &type, const ptree &pi
 void add_values(const VtkDocument &file, const ptree &piece, const VtkArrayName &wanted,
                 VtkGrid &grid) {
   std::vector<const ptree *> arrays;
+  std::vector<std::string> names;
   const auto add_arrays = [&](const char *section) {
     for (const ptree *array : children(piece, section, "DataArray"))
       if (const std::string name = attribute(*array, "Name");
-          name.rfind("vtkGhost", 0) != 0 && name != "HigherOrderDegrees")
+          name.rfind("vtkGhost", 0) != 0 && name != "HigherOrderDegrees") {
         arrays.push_back(array);
+        names.push_back(name);
+      }
     return arrays.size();
   };
   const std::size_t n_on_points = add_arrays("PointData");
   add_arrays("CellData");
-  std::vector<std::string> names(arrays.size());
-  std::transform(arrays.begin(), arrays.end(), names.begin(),
-                 [](const ptree *array) { return attribute(*array, "Name"); });
   auto found = std::find(names.begin(), names.end(), wanted.name);
   const auto is_first = [&](const std::string &name) {
     return name == names[0] || name == vtk_velocity_array;
@@ -236,14 +192,27 @@ void add_file(const std::string &path, bool may_have_parts, const VtkArrayName *
     file.fail(fmt::format("it holds a {}. Save it as an unstructured grid (.vtu)", type));
   grid.has_new_node_order = std::strtod(attribute(file.root, "version").c_str(), nullptr) >= 2.1;
   for (const ptree *piece : children(file.root, type, "Piece"))
-    if (type[0] == 'P') {
+    if (type[0] == 'P')
       add_file(file.beside(attribute(*piece, "Source")), false, array, scale, grid);
-    } else if (add_cells(file, type, *piece, scale, grid) && array != nullptr) {
+    else if (add_cells(file, type, *piece, scale, grid) && array != nullptr)
       add_values(file, *piece, *array, grid);
-    }
 }
 
 } // namespace
+
+void add_listed_points(const VtkDocument &file, const ptree &piece, std::size_t n_points,
+                       double scale, VtkGrid &grid) {
+  const std::size_t first_point = grid.points.size();
+  const std::vector<double> coordinates = file.numbers(piece, "Points", "", true);
+  const std::size_t width = coordinates.size() / std::max<std::size_t>(n_points, 1);
+  if (width < 1 || width > 3 || width * n_points != coordinates.size() ||
+      !std::all_of(coordinates.begin(), coordinates.end(),
+                   [](double x) { return std::isfinite(x); }))
+    file.fail("its points are damaged");
+  grid.points.resize(first_point + n_points);
+  for (std::size_t i = 0; i < coordinates.size(); ++i)
+    grid.points[first_point + i / width][i % width] = scale * coordinates[i];
+}
 
 bool is_vtk_file(const std::string &path) {
   const std::string opening = clean_text(opening_of(path));

@@ -1,6 +1,5 @@
-#include <plume/io/data/vtk_lattice.h>
-
-#include <plume/io/data/vtk_cells.h>
+#include <plume/io/data/vtk_document.h>
+#include <plume/io/data/vtk_file.h>
 
 #include <fmt/format.h>
 
@@ -9,23 +8,13 @@
 
 namespace plume {
 
-VtkLattice::VtkLattice(const VtkDocument &document, const ptree &element)
-    : file(document), piece(element) {
-  // Each point and its cell are spelled out, in about 70 bytes.
-  constexpr double most_points = 1e8;
-  const std::vector<double> extent = numbers(piece, "Extent", "", 6);
-  double n = 1;
-  for (std::size_t d = 0; d < 3; ++d) {
-    first[d] = extent[2 * d];
-    const double count = std::max(0., extent[2 * d + 1] - first[d] + 1);
-    if ((n *= std::max(count, 1.)) > most_points)
-      file.fail(fmt::format("it has more than the limit of {:g} points", most_points));
-    counts[d] = std::size_t(count);
-  }
-}
+namespace {
 
-std::vector<double> VtkLattice::numbers(const ptree &element, const char *name,
-                                        const char *otherwise, std::size_t n) const {
+/// The number of points in each direction.
+using PointCounts = std::array<std::size_t, 3>;
+
+std::vector<double> numbers_in(const VtkDocument &file, const ptree &element, const char *name,
+                               const char *otherwise, std::size_t n) {
   std::istringstream text(attribute(element, name, otherwise));
   std::vector<double> values(n);
   for (double &value : values)
@@ -34,17 +23,20 @@ std::vector<double> VtkLattice::numbers(const ptree &element, const char *name,
   return values;
 }
 
-void VtkLattice::add_points(const ptree &whole, double scale, VtkGrid &grid) const {
-  const char *const unturned = "1 0 0 0 1 0 0 0 1";
-  const std::vector<double> turn = numbers(whole, "Direction", unturned, 9);
-  const std::vector<double> origin = numbers(whole, "Origin", "0 0 0", 3);
-  const std::vector<double> spacing = numbers(whole, "Spacing", "1 1 1", 3);
+/// Of an image or a rectilinear grid. `first` is the index of the piece's first point.
+void add_grid_points(const VtkDocument &file, const ptree &piece, const Point &first,
+                     const PointCounts &counts, double scale, VtkGrid &grid) {
+  const std::string type = attribute(file.root, "type");
+  const ptree &whole = file.root.get_child(type);
+  const std::vector<double> turn = numbers_in(file, whole, "Direction", "1 0 0 0 1 0 0 0 1", 9);
+  const std::vector<double> origin = numbers_in(file, whole, "Origin", "0 0 0", 3);
+  const std::vector<double> spacing = numbers_in(file, whole, "Spacing", "1 1 1", 3);
   const std::vector<const ptree *> given = children(piece, "Coordinates", "DataArray");
   std::array<std::vector<double>, 3> lines;
   for (std::size_t d = 0; d < 3; ++d) {
     if (d < given.size())
       lines[d] = file.numbers(*given[d]);
-    for (std::size_t i = 0; i < counts[d] && attribute(file.root, "type") == "ImageData"; ++i)
+    for (std::size_t i = 0; i < counts[d] && type == "ImageData"; ++i)
       lines[d].push_back((first[d] + static_cast<double>(i)) * spacing[d]);
     if (lines[d].size() != counts[d] ||
         !std::all_of(lines[d].begin(), lines[d].end(), [](double x) { return std::isfinite(x); }))
@@ -69,8 +61,8 @@ void VtkLattice::add_points(const ptree &whole, double scale, VtkGrid &grid) con
       grid.axes[d].push_back(position({x, x, x})[d]);
 }
 
-void VtkLattice::add_cells(VtkGrid &grid) const {
-  const std::size_t first_point = grid.points.size() - n_points();
+/// Between the points from `first_point` on.
+void add_lattice_cells(std::size_t first_point, const PointCounts &counts, VtkGrid &grid) {
   // The corners of a vertex, a line, a pixel or a voxel.
   std::vector<std::size_t> corners{0};
   std::size_t dim = 0;
@@ -95,6 +87,30 @@ void VtkLattice::add_cells(VtkGrid &grid) const {
         grid.types.push_back(
             std::array{vtk_vertex, vtk_line, vtk_quadrilateral, vtk_hexahedron}[dim]);
       }
+}
+
+} // namespace
+
+void add_lattice(const VtkDocument &file, const ptree &piece, double scale, VtkGrid &grid) {
+  // Each point and its cell are spelled out, in about 70 bytes.
+  constexpr double most_points = 1e8;
+  const std::vector<double> extent = numbers_in(file, piece, "Extent", "", 6);
+  PointCounts counts{};
+  double n = 1;
+  for (std::size_t d = 0; d < 3; ++d) {
+    const double count = std::max(0., extent[2 * d + 1] - extent[2 * d] + 1);
+    if ((n *= std::max(count, 1.)) > most_points)
+      file.fail(fmt::format("it has more than the limit of {:g} points", most_points));
+    counts[d] = std::size_t(count);
+  }
+  const std::size_t n_points = counts[0] * counts[1] * counts[2];
+  if (n_points == 0)
+    return;
+  if (attribute(file.root, "type") == "StructuredGrid")
+    add_listed_points(file, piece, n_points, scale, grid);
+  else
+    add_grid_points(file, piece, {extent[0], extent[2], extent[4]}, counts, scale, grid);
+  add_lattice_cells(grid.points.size() - n_points, counts, grid);
 }
 
 } // namespace plume

@@ -2,20 +2,17 @@
 
 #include <boost/property_tree/ptree.hpp>
 
-#include <string>
-
 #include <string_view>
-
 #include <vector>
 
 namespace plume {
 
 /// How a VTK file stores its binary arrays.
 struct VtkEncoding {
-  enum class Packing { none, zlib, lz4, lzma };
 
   bool is_base64 = true;
-  Packing packing = Packing::none;
+  /// VTK's name for it, or empty.
+  std::string compressor;
   bool is_big_endian = false;
   /// Of the counts in front of an array, in bytes.
   std::size_t header_size = 4;
@@ -47,6 +44,11 @@ public:
   /// Of a DataArray.
   std::vector<double> numbers(const ptree &array) const;
 
+  /// Of the DataArray with that name in a section of the piece, or of the first if the name is
+  /// empty. An array that is missing is empty, or a mistake if it is needed.
+  std::vector<double> numbers(const ptree &piece, const char *section, const std::string &name,
+                              bool is_needed = false) const;
+
   const std::string path;
   ptree root;
 
@@ -61,6 +63,14 @@ private:
   /// Those of a legacy file, whose DataArrays have the format "decoded" and an index as offset.
   std::vector<std::vector<double>> decoded;
 };
+
+struct VtkGrid;
+
+/// Those that a piece lists, which must be so many.
+void add_listed_points(const VtkDocument &file, const ptree &piece, std::size_t n_points,
+                       double scale, VtkGrid &grid);
+/// The points and cells of a piece of a .vti, a .vtr or a .vts file.
+void add_lattice(const VtkDocument &file, const ptree &piece, double scale, VtkGrid &grid);
 
 /// Returns the element VTKFile, and adds its arrays. Each mistake is an InputError.
 ptree parse_legacy_vtk(const std::string &bytes, std::vector<std::vector<double>> &arrays);
