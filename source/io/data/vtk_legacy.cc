@@ -9,6 +9,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <set>
 #include <sstream>
 
 namespace plume {
@@ -69,8 +70,7 @@ public:
       throw InputError(fmt::format("it holds {}. Save it as an unstructured grid", dataset[1]));
     has_offsets = std::strtod(version[4].c_str(), nullptr) >= 5;
     for (WordReader next = words(); !next.keyword().empty(); next = words())
-      if (!read_geometry(next))
-        read_attribute(next);
+      read_section(next);
 
     const std::string &type = types.at(folded(dataset[1]));
     ptree root;
@@ -89,43 +89,35 @@ private:
 
   /// Skips blank lines, and what VTK notes about an array.
   WordReader words() {
-    rest.remove_prefix(std::min(rest.find_first_not_of(" \t\r\n"), rest.size()));
-    WordReader found(line());
-    while (found.keyword() == "metadata") {
+    while (true) {
+      rest.remove_prefix(std::min(rest.find_first_not_of(" \t\r\n"), rest.size()));
+      if (WordReader found(line()); found.keyword() != "metadata")
+        return found;
       while (!trimmed(line()).empty())
         continue;
-      rest.remove_prefix(std::min(rest.find_first_not_of(" \t\r\n"), rest.size()));
-      found = WordReader(line());
     }
-    return found;
   }
 
   std::vector<double> take(double count, const std::string &type) {
-    const std::map<std::string, std::pair<const char *, int>> types{
-        {"float", {"Float32", 4}},
-        {"double", {"Float64", 8}},
-        {"char", {"Int8", 1}},
-        {"signed_char", {"Int8", 1}},
-        {"unsigned_char", {"UInt8", 1}},
-        {"short", {"Int16", 2}},
-        {"unsigned_short", {"UInt16", 2}},
-        {"int", {"Int32", 4}},
-        {"unsigned_int", {"UInt32", 4}},
-        {"long", {"Int64", 8}},
-        {"unsigned_long", {"UInt64", 8}},
-        {"vtkidtype", {"Int32", 4}},
-        {"vtktypeint8", {"Int8", 1}},
-        {"vtktypeuint8", {"UInt8", 1}},
-        {"vtktypeint16", {"Int16", 2}},
-        {"vtktypeuint16", {"UInt16", 2}},
-        {"vtktypeint32", {"Int32", 4}},
-        {"vtktypeuint32", {"UInt32", 4}},
-        {"vtktypeint64", {"Int64", 8}},
-        {"vtktypeuint64", {"UInt64", 8}}};
-    if (types.count(folded(type)) == 0)
+    // Each name of the XML format, with its size and its legacy names.
+    static const std::vector<std::tuple<const char *, int, std::set<std::string>>> types{
+        {"Float32", 4, {"float"}},
+        {"Float64", 8, {"double"}},
+        {"Int8", 1, {"char", "signed_char", "vtktypeint8"}},
+        {"UInt8", 1, {"unsigned_char", "vtktypeuint8"}},
+        {"Int16", 2, {"short", "vtktypeint16"}},
+        {"UInt16", 2, {"unsigned_short", "vtktypeuint16"}},
+        {"Int32", 4, {"int", "vtkidtype", "vtktypeint32"}},
+        {"UInt32", 4, {"unsigned_int", "vtktypeuint32"}},
+        {"Int64", 8, {"long", "vtktypeint64"}},
+        {"UInt64", 8, {"unsigned_long", "vtktypeuint64"}}};
+    const auto found = std::find_if(types.begin(), types.end(), [&](const auto &known) {
+      return std::get<2>(known).count(folded(type)) > 0;
+    });
+    if (found == types.end())
       throw InputError(
           fmt::format("an array has the type \"{}\". Save the file in VTK's XML format", type));
-    const auto [name, size] = types.at(folded(type));
+    const auto &[name, size, legacy_names] = *found;
     const char *const damage = "an array is damaged or cut short";
     if (count * (is_binary ? size : 1) > static_cast<double>(rest.size()))
       throw InputError(damage);
@@ -178,7 +170,7 @@ private:
     add("Cells", "connectivity", std::move(points));
   }
 
-  bool read_geometry(const WordReader &heading) {
+  void read_section(const WordReader &heading) {
     const std::string keyword = heading.keyword();
     if (keyword == "dimensions") {
       piece.put("<xmlattr>.Extent",
@@ -201,9 +193,8 @@ private:
         throw InputError("it has polyhedra. Save it as .vtu");
       add("Cells", "types", std::move(types));
     } else {
-      return false;
+      read_attribute(heading);
     }
-    return true;
   }
 
   void read_attribute(const WordReader &heading) {
