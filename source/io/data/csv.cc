@@ -9,7 +9,6 @@
 #include <map>
 #include <numeric>
 #include <tuple>
-#include <utility>
 
 namespace plume {
 namespace {

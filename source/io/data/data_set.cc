@@ -1,6 +1,4 @@
 #include <plume/base/text.h>
-#include <plume/errors.h>
-#include <plume/io/data/data_set.h>
 #include <plume/io/data/raster.h>
 #include <plume/io/data/vtk_file.h>
 

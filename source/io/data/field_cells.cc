@@ -1,12 +1,10 @@
 #include <plume/errors.h>
 #include <plume/fem/space/basis.h>
 #include <plume/io/data/field_cells.h>
-#include <plume/io/data/vtk_cells.h>
 
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <map>
 
 namespace plume {
 namespace {

@@ -1,8 +1,5 @@
 #include <plume/base/text.h>
-#include <plume/errors.h>
 #include <plume/io/data/columns.h>
-#include <plume/io/data/csv.h>
-#include <plume/io/data/dates.h>
 
 #include <fmt/format.h>
 

@@ -1,7 +1,6 @@
 #include <plume/io/data/raster.h>
 
 #include <plume/base/text.h>
-#include <plume/errors.h>
 #include <plume/io/data/optional_library.h>
 #include <plume/io/data/vtk_document.h>
 
@@ -12,7 +11,6 @@
 
 #include <algorithm>
 #include <filesystem>
-#include <set>
 #include <sstream>
 
 namespace plume {

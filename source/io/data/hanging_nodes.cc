@@ -1,8 +1,6 @@
 #include <plume/io/data/polygons.h>
-#include <plume/mesh/box_tree.h>
 
 #include <algorithm>
-#include <cmath>
 #include <set>
 
 namespace plume {

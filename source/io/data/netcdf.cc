@@ -1,7 +1,6 @@
 #include <plume/io/data/raster.h>
 
 #include <plume/base/text.h>
-#include <plume/errors.h>
 #include <plume/io/data/optional_library.h>
 
 #include <fmt/format.h>

@@ -1,11 +1,9 @@
 #include <plume/base/text.h>
 #include <plume/io/data/columns.h>
-#include <plume/io/data/csv.h>
 
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cmath>
 #include <set>
 
 namespace plume {

@@ -1,7 +1,5 @@
 #include <plume/io/data/polygons.h>
 
-#include <cmath>
-
 namespace plume {
 namespace {
 

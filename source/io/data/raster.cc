@@ -2,7 +2,6 @@
 
 #include <plume/base/text.h>
 #include <plume/io/data/columns.h>
-#include <plume/io/data/csv.h>
 #include <plume/plume.h>
 
 #include <fmt/format.h>

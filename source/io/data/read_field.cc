@@ -1,6 +1,3 @@
-#include <plume/base/formula/grid.h>
-#include <plume/errors.h>
-#include <plume/io/data/data_set.h>
 #include <plume/io/data/field_cells.h>
 #include <plume/io/data/raster.h>
 

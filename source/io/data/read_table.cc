@@ -1,13 +1,10 @@
 #include <plume/base/formula/grid.h>
 #include <plume/base/text.h>
-#include <plume/errors.h>
 #include <plume/io/data/columns.h>
-#include <plume/io/data/csv.h>
 
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cstdint>
 
 namespace plume {
 namespace {

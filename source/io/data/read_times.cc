@@ -1,13 +1,9 @@
 #include <plume/base/text.h>
 #include <plume/io/data/columns.h>
-#include <plume/io/data/csv.h>
-#include <plume/io/data/dates.h>
 
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <array>
-#include <cmath>
 
 namespace plume {
 namespace {

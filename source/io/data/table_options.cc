@@ -1,5 +1,4 @@
 #include <plume/base/text.h>
-#include <plume/errors.h>
 #include <plume/io/data/data_set.h>
 
 #include <fmt/format.h>

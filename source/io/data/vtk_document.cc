@@ -1,7 +1,6 @@
 #include <plume/io/data/vtk_document.h>
 
 #include <plume/base/text.h>
-#include <plume/errors.h>
 #include <plume/io/data/raster.h>
 
 #define BOOST_BIND_GLOBAL_PLACEHOLDERS

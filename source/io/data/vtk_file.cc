@@ -1,7 +1,5 @@
 #include <plume/base/text.h>
-#include <plume/errors.h>
 #include <plume/io/data/data_set.h>
-#include <plume/io/data/vtk_cells.h>
 #include <plume/io/data/vtk_document.h>
 #include <plume/io/data/vtk_file.h>
 

@@ -1,12 +1,7 @@
 #include <plume/errors.h>
-#include <plume/io/data/polygons.h>
-#include <plume/io/data/vtk_cells.h>
 #include <plume/io/data/vtk_file.h>
-#include <plume/mesh/box_tree.h>
-#include <plume/mesh/gmsh_elements.h>
 
 #include <algorithm>
-#include <map>
 
 namespace plume {
 namespace {

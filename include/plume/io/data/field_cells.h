@@ -1,7 +1,6 @@
 #pragma once
 
 #include <plume/io/data/vtk_file.h>
-#include <plume/mesh/box_tree.h>
 
 namespace plume {
 
