@@ -25,24 +25,6 @@ Raster read_geotiff(const DataRequest &request) {
 
 namespace {
 
-struct Libtiff : OptionalLibrary {
-  Libtiff() : OptionalLibrary(PLUME_TIFF_LIBRARY, "libtiff-dev") {}
-
-  PLUME_LOADED(TIFFOpen);
-  PLUME_LOADED(TIFFClose);
-  PLUME_LOADED(TIFFGetField);
-  PLUME_LOADED(TIFFGetFieldDefaulted);
-  PLUME_LOADED(TIFFFindField);
-  PLUME_LOADED(TIFFFieldPassCount);
-  PLUME_LOADED(TIFFFieldReadCount);
-  PLUME_LOADED(TIFFIsTiled);
-  PLUME_LOADED(TIFFGetStrileByteCount);
-  PLUME_LOADED(TIFFReadEncodedTile);
-  PLUME_LOADED(TIFFReadEncodedStrip);
-  PLUME_LOADED(TIFFSetWarningHandler);
-  PLUME_LOADED(TIFFSetErrorHandler);
-};
-
 /// Of GeoTIFF 1.1 and of GDAL.
 enum Tag : std::uint32_t {
   pixel_scale = 33550,
@@ -54,16 +36,17 @@ enum Tag : std::uint32_t {
 };
 
 /// The first image of a file. The library's own messages are off while it is open.
-class Image : boost::noncopyable {
+class Image : OptionalLibrary, boost::noncopyable {
 public:
-  Image(const Libtiff &library, const DataRequest &wanted)
-      : lib(library), request(wanted), on_warning(lib.TIFFSetWarningHandler(nullptr)),
-        on_error(lib.TIFFSetErrorHandler(nullptr)), file(lib.TIFFOpen(request.path.c_str(), "r")) {}
+  explicit Image(const DataRequest &wanted)
+      : OptionalLibrary(PLUME_TIFF_LIBRARY, "libtiff-dev"), request(wanted),
+        on_warning(TIFFSetWarningHandler(nullptr)), on_error(TIFFSetErrorHandler(nullptr)),
+        file(TIFFOpen(request.path.c_str(), "r")) {}
   ~Image() {
     if (file != nullptr)
-      lib.TIFFClose(file);
-    lib.TIFFSetWarningHandler(on_warning);
-    lib.TIFFSetErrorHandler(on_error);
+      TIFFClose(file);
+    TIFFSetWarningHandler(on_warning);
+    TIFFSetErrorHandler(on_error);
   }
 
   template <class Item>
@@ -71,27 +54,27 @@ public:
     if (file == nullptr)
       request.fail("it is damaged or cut short");
     Item value = 0;
-    lib.TIFFGetFieldDefaulted(file, tag, &value);
+    TIFFGetFieldDefaulted(file, tag, &value);
     return value;
   }
 
   /// How a tag comes depends on whether GDAL, in this process, has told the library about it.
   template <class Item>
   std::vector<Item> array(std::uint32_t tag, TIFFDataType type) const {
-    const TIFFField *field = lib.TIFFFindField(file, tag, type);
+    const TIFFField *field = TIFFFindField(file, tag, type);
     const Item *first = nullptr;
     std::uint32_t count = 0;
     std::uint16_t short_count = 0;
     if (field == nullptr)
       return {};
-    if (lib.TIFFFieldPassCount(field) == 0) {
-      if (lib.TIFFGetField(file, tag, &first) != 0 && std::is_same_v<Item, char>)
+    if (TIFFFieldPassCount(field) == 0) {
+      if (TIFFGetField(file, tag, &first) != 0 && std::is_same_v<Item, char>)
         while (first[count] != 0)
           ++count;
-    } else if (lib.TIFFFieldReadCount(field) == TIFF_VARIABLE2) {
-      lib.TIFFGetField(file, tag, &count, &first);
+    } else if (TIFFFieldReadCount(field) == TIFF_VARIABLE2) {
+      TIFFGetField(file, tag, &count, &first);
     } else {
-      lib.TIFFGetField(file, tag, &short_count, &first);
+      TIFFGetField(file, tag, &short_count, &first);
     }
     return {first, first + count + short_count};
   }
@@ -105,7 +88,7 @@ public:
   std::vector<double> band(std::size_t index, double absent) const {
     const std::size_t width = number<std::uint32_t>(TIFFTAG_IMAGEWIDTH);
     const std::size_t height = number<std::uint32_t>(TIFFTAG_IMAGELENGTH);
-    const bool is_tiled = lib.TIFFIsTiled(file) != 0;
+    const bool is_tiled = TIFFIsTiled(file) != 0;
     const std::size_t across = is_tiled ? number<std::uint32_t>(TIFFTAG_TILEWIDTH) : width;
     const std::size_t down = is_tiled
                                  ? number<std::uint32_t>(TIFFTAG_TILELENGTH)
@@ -122,15 +105,15 @@ public:
     std::vector<double> values(width * height, absent);
     for (std::size_t block = 0; block < n_blocks; ++block) {
       const auto id = static_cast<std::uint32_t>(block + (is_planar ? index * n_blocks : 0));
-      if (lib.TIFFGetStrileByteCount(file, id) == 0)
+      if (TIFFGetStrileByteCount(file, id) == 0)
         continue;
       const std::size_t left = block % n_across * across;
       const std::size_t top = block / n_across * down;
       const std::size_t n_rows = std::min(down, height - top);
       std::string bytes(across * (is_tiled ? down : n_rows) * n_samples * n_bytes, '\0');
       const auto size = static_cast<tmsize_t>(bytes.size());
-      if ((is_tiled ? lib.TIFFReadEncodedTile : lib.TIFFReadEncodedStrip)(file, id, bytes.data(),
-                                                                          size) != size)
+      if ((is_tiled ? TIFFReadEncodedTile : TIFFReadEncodedStrip)(file, id, bytes.data(), size) !=
+          size)
         request.fail("it is damaged or cut short, or packed in a way that libtiff does not know");
       const std::vector<double> own = numbers_of(std::move(bytes), type, false);
       for (std::size_t row = 0; row < n_rows; ++row)
@@ -152,7 +135,20 @@ private:
     return fmt::format("{}{}", std::array{"UInt", "Int", "Float"}[format - 1], bits);
   }
 
-  const Libtiff &lib;
+  PLUME_LOADED(TIFFOpen);
+  PLUME_LOADED(TIFFClose);
+  PLUME_LOADED(TIFFGetField);
+  PLUME_LOADED(TIFFGetFieldDefaulted);
+  PLUME_LOADED(TIFFFindField);
+  PLUME_LOADED(TIFFFieldPassCount);
+  PLUME_LOADED(TIFFFieldReadCount);
+  PLUME_LOADED(TIFFIsTiled);
+  PLUME_LOADED(TIFFGetStrileByteCount);
+  PLUME_LOADED(TIFFReadEncodedTile);
+  PLUME_LOADED(TIFFReadEncodedStrip);
+  PLUME_LOADED(TIFFSetWarningHandler);
+  PLUME_LOADED(TIFFSetErrorHandler);
+
   const DataRequest &request;
   TIFFErrorHandler on_warning;
   TIFFErrorHandler on_error;
@@ -249,8 +245,7 @@ Raster placed_raster(const Image &image, const DataRequest &request) {
 } // namespace
 
 Raster read_geotiff(const DataRequest &request) {
-  static const Libtiff library;
-  const Image image(library, request);
+  const Image image(request);
   Raster raster = placed_raster(image, request);
   const std::string metadata = image.text(gdal_metadata);
   const std::string code = image.text(gdal_no_data);

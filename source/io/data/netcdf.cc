@@ -26,25 +26,6 @@ namespace {
 
 constexpr int time_axis = Grid::time_axis;
 
-struct Libnetcdf : OptionalLibrary {
-  Libnetcdf() : OptionalLibrary(PLUME_NETCDF_LIBRARY, "libnetcdf-dev") {}
-
-  PLUME_LOADED(nc_open);
-  PLUME_LOADED(nc_close);
-  PLUME_LOADED(nc_strerror);
-  PLUME_LOADED(nc_inq_nvars);
-  PLUME_LOADED(nc_inq_var);
-  PLUME_LOADED(nc_inq_dim);
-  PLUME_LOADED(nc_inq_att);
-  PLUME_LOADED(nc_inq_type);
-  PLUME_LOADED(nc_inq_format);
-  PLUME_LOADED(nc_get_att_text);
-  PLUME_LOADED(nc_get_att_string);
-  PLUME_LOADED(nc_free_string);
-  PLUME_LOADED(nc_get_att_double);
-  PLUME_LOADED(nc_get_var_double);
-};
-
 struct NcVariable {
   int id;
   std::string name;
@@ -55,16 +36,16 @@ struct NcVariable {
 };
 
 /// The variables of a file's root group, by the CF conventions.
-class NcFile {
+class NcFile : OptionalLibrary {
 public:
-  NcFile(const Libnetcdf &library, const DataRequest &wanted) : request(wanted), lib(library) {
+  explicit NcFile(const DataRequest &wanted)
+      : OptionalLibrary(PLUME_NETCDF_LIBRARY, "libnetcdf-dev"), request(wanted) {
     // The library would take some relative paths for addresses.
-    check(lib.nc_open(std::filesystem::absolute(request.path).lexically_normal().c_str(),
-                      NC_NOWRITE, &id));
-    closer =
-        std::shared_ptr<void>(nullptr, [close = lib.nc_close, own = id](void *) { close(own); });
+    check(nc_open(std::filesystem::absolute(request.path).lexically_normal().c_str(), NC_NOWRITE,
+                  &id));
+    closer = {nullptr, [close = nc_close, own = id](void *) { close(own); }};
     int n = 0;
-    check(lib.nc_inq_nvars(id, &n));
+    check(nc_inq_nvars(id, &n));
     for (int v = 0; v < n; ++v)
       variables.push_back(describe(v));
     check_length();
@@ -82,14 +63,14 @@ public:
   std::string text(const NcVariable &of, const char *name) const {
     nc_type type = NC_NAT;
     std::size_t length = 0;
-    lib.nc_inq_att(id, of.id, name, &type, &length);
+    nc_inq_att(id, of.id, name, &type, &length);
     std::string value(type == NC_CHAR ? length : 0, '\0');
     if (type == NC_CHAR)
-      check(lib.nc_get_att_text(id, of.id, name, value.data()));
+      check(nc_get_att_text(id, of.id, name, value.data()));
     if (char *held = nullptr; type == NC_STRING && length == 1) {
-      check(lib.nc_get_att_string(id, of.id, name, &held));
+      check(nc_get_att_string(id, of.id, name, &held));
       value = held != nullptr ? held : "";
-      lib.nc_free_string(1, &held);
+      nc_free_string(1, &held);
     }
     return trimmed(value.substr(0, value.find('\0')));
   }
@@ -97,12 +78,12 @@ public:
   std::vector<double> numbers(const NcVariable &of, const char *name) const {
     nc_type type = NC_NAT;
     std::size_t length = 0;
-    if (lib.nc_inq_att(id, of.id, name, &type, &length) != NC_NOERR)
+    if (nc_inq_att(id, of.id, name, &type, &length) != NC_NOERR)
       return {};
     if (type == NC_CHAR || type == NC_STRING)
       return {std::strtod(text(of, name).c_str(), nullptr)};
     std::vector<double> found(length);
-    check(lib.nc_get_att_double(id, of.id, name, found.data()));
+    check(nc_get_att_double(id, of.id, name, found.data()));
     return found;
   }
 
@@ -110,7 +91,7 @@ public:
   std::vector<double> values(const NcVariable &of) const {
     check_count(of.n_values, request);
     std::vector<double> found(std::size_t(of.n_values));
-    check(lib.nc_get_var_double(id, of.id, found.data()));
+    check(nc_get_var_double(id, of.id, found.data()));
     const auto first = [&](const char *name, double otherwise) {
       const std::vector<double> given = numbers(of, name);
       return given.empty() ? otherwise : given[0];
@@ -130,7 +111,7 @@ public:
     // Against the conventions, some packed files give the range of the unpacked values.
     nc_type type_of_range = of.type;
     for (const char *name : {"valid_range", "valid_min", "valid_max"})
-      lib.nc_inq_att(id, of.id, name, &type_of_range, nullptr);
+      nc_inq_att(id, of.id, name, &type_of_range, nullptr);
     const bool is_unpacked =
         type_of_range != of.type && (type_of_range == NC_FLOAT || type_of_range == NC_DOUBLE);
     for (double &value : found) {
@@ -149,7 +130,7 @@ public:
 private:
   void check(int status) const {
     if (status != NC_NOERR)
-      request.fail(fmt::format("it is damaged, or not as expected ({})", lib.nc_strerror(status)));
+      request.fail(fmt::format("it is damaged, or not as expected ({})", nc_strerror(status)));
   }
 
   static double unwritten_value(nc_type type) {
@@ -161,7 +142,7 @@ private:
 
   double size_of(const NcVariable &variable) const {
     std::size_t size = 0;
-    check(lib.nc_inq_type(id, variable.type, nullptr, &size));
+    check(nc_inq_type(id, variable.type, nullptr, &size));
     return static_cast<double>(size);
   }
 
@@ -169,13 +150,13 @@ private:
     std::array<char, NC_MAX_NAME + 1> name{};
     nc_type type = NC_NAT;
     int n = 0;
-    check(lib.nc_inq_var(id, v, name.data(), &type, &n, nullptr, nullptr));
+    check(nc_inq_var(id, v, name.data(), &type, &n, nullptr, nullptr));
     std::vector<int> dimensions(n);
-    check(lib.nc_inq_var(id, v, nullptr, nullptr, nullptr, dimensions.data(), nullptr));
+    check(nc_inq_var(id, v, nullptr, nullptr, nullptr, dimensions.data(), nullptr));
     NcVariable variable{v, name.data(), type};
     for (const int dimension : dimensions) {
       std::size_t length = 0;
-      check(lib.nc_inq_dim(id, dimension, name.data(), &length));
+      check(nc_inq_dim(id, dimension, name.data(), &length));
       variable.dimensions.emplace_back(name.data(), length);
       variable.n_values *= static_cast<double>(length);
     }
@@ -186,7 +167,7 @@ private:
   /// bytes, and 28 more for each variable.
   void check_length() const {
     int format = 0;
-    check(lib.nc_inq_format(id, &format));
+    check(nc_inq_format(id, &format));
     if (format == NC_FORMAT_NETCDF4 || format == NC_FORMAT_NETCDF4_CLASSIC)
       return;
     double least = 32;
@@ -196,7 +177,21 @@ private:
       request.fail("it is cut short");
   }
 
-  const Libnetcdf &lib;
+  PLUME_LOADED(nc_open);
+  PLUME_LOADED(nc_close);
+  PLUME_LOADED(nc_strerror);
+  PLUME_LOADED(nc_inq_nvars);
+  PLUME_LOADED(nc_inq_var);
+  PLUME_LOADED(nc_inq_dim);
+  PLUME_LOADED(nc_inq_att);
+  PLUME_LOADED(nc_inq_type);
+  PLUME_LOADED(nc_inq_format);
+  PLUME_LOADED(nc_get_att_text);
+  PLUME_LOADED(nc_get_att_string);
+  PLUME_LOADED(nc_free_string);
+  PLUME_LOADED(nc_get_att_double);
+  PLUME_LOADED(nc_get_var_double);
+
   int id = -1;
   std::shared_ptr<void> closer;
 };
@@ -358,8 +353,7 @@ std::vector<const NcVariable *> wanted_variables(const NcFile &file, const DataR
 } // namespace
 
 Raster read_netcdf(const DataRequest &request) {
-  static const Libnetcdf library;
-  const NcFile file(library, request);
+  const NcFile file(request);
   const std::vector<const NcVariable *> variables = wanted_variables(file, request);
   Raster raster;
   const std::array<std::size_t, 4> strides = read_axes(file, *variables[0], raster);

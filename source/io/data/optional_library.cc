@@ -21,7 +21,7 @@ OptionalLibrary::OptionalLibrary(const std::string &file, const std::string &pac
                     dlerror(), package));
 }
 
-void *OptionalLibrary::find(const char *name) const {
+void *OptionalLibrary::load(const char *name) const {
   void *function = dlsym(handle, name);
   if (function == nullptr)
     throw InputError(fmt::format("the library for its format lacks {}. Build Plume again", name));

@@ -11,7 +11,7 @@ public:
   /// Throws an InputError that names the Debian package if it is absent.
   OptionalLibrary(const std::string &file, const std::string &package);
 
-  void *find(const char *name) const;
+  void *load(const char *name) const;
 
 private:
   void *handle;
@@ -25,4 +25,4 @@ private:
 
 /// A member of a class derived from OptionalLibrary, which stands for the function of that name.
 // NOLINTNEXTLINE(bugprone-macro-parentheses)
-#define PLUME_LOADED(name) decltype(&::name) name = reinterpret_cast<decltype(&::name)>(find(#name))
+#define PLUME_LOADED(name) decltype(&::name) name = reinterpret_cast<decltype(&::name)>(load(#name))
