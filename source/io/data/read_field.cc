@@ -150,8 +150,7 @@ bool is_plain_lattice(const VtkGrid &grid, int dim) {
 }
 
 /// A grid along the axes is a raster, which needs no search for a point's cell.
-DataSet read_lattices(VtkGrid grid, const VtkLevels &levels, const VtkArrayName &array,
-                      const DataRequest &request) {
+DataSet read_lattices(VtkGrid grid, const VtkLevels &levels, const DataRequest &request) {
   const auto kind_of = [](const VtkGrid &one) {
     return std::tuple(one.axes, one.n_components, one.is_cell_data);
   };
@@ -170,7 +169,7 @@ DataSet read_lattices(VtkGrid grid, const VtkLevels &levels, const VtkArrayName 
   std::vector<std::string> sources{request.path};
   for (const auto &[time, files] : levels) {
     if (!times.empty())
-      grid = read_vtk_grid(files, &array, request.scale);
+      grid = read_vtk_grid(files, &request);
     if (kind_of(grid) != first_kind)
       throw InputError(files[0] + ": the grid or the array is another than at the times before");
     times.push_back(time);
@@ -193,17 +192,16 @@ DataSet read_lattices(VtkGrid grid, const VtkLevels &levels, const VtkArrayName 
 DataSet read_field(const DataRequest &request) {
   if (request.wanted.size() > 1)
     request.fail("name one array");
-  const VtkArrayName array{request.names()[0], request.wanted.empty()};
   const auto field = std::make_shared<Snapshots>();
   DataSet data{{}, {request.path}, {}, {}};
   const VtkLevels levels = vtk_times(request.path);
   VtkGrid previous;
   int most_inactive = 0;
   for (const auto &[time, files] : levels) {
-    VtkGrid grid = read_vtk_grid(files, &array, request.scale);
+    VtkGrid grid = read_vtk_grid(files, &request);
     check_count(static_cast<double>(grid.values.size() * levels.size()), request);
     if (field->times.empty() && is_plain_lattice(grid, request.dim))
-      return read_lattices(std::move(grid), levels, array, request);
+      return read_lattices(std::move(grid), levels, request);
     request.options.allow_only({}, request.path + " is a field on cells");
     if (!field->times.empty() &&
         (grid.n_components != field->n_components || grid.is_cell_data != field->is_cell_data))

@@ -140,7 +140,7 @@ bool add_cells(const VtkDocument &file, const std::string &type, const ptree &pi
   return true;
 }
 
-void add_values(const VtkDocument &file, const ptree &piece, const VtkArrayName &wanted,
+void add_values(const VtkDocument &file, const ptree &piece, const DataRequest &request,
                 VtkGrid &grid) {
   std::vector<const ptree *> arrays;
   std::vector<std::string> names;
@@ -155,17 +155,17 @@ void add_values(const VtkDocument &file, const ptree &piece, const VtkArrayName 
   };
   const std::size_t n_on_points = add_arrays("PointData");
   add_arrays("CellData");
-  auto found = std::find(names.begin(), names.end(), wanted.name);
+  auto found = std::find(names.begin(), names.end(), request.names()[0]);
   const auto is_first = [&](const std::string &name) {
     return name == names[0] || name == vtk_velocity_array;
   };
-  if (found == names.end() && wanted.takes_only_one && !names.empty() &&
+  if (found == names.end() && request.wanted.empty() && !names.empty() &&
       std::all_of(names.begin(), names.end(), is_first))
     found = names.begin();
   if (found == names.end())
     file.fail(fmt::format(
         "it has no array \"{}\". Name one after the file, as in \"wind: flow.vtu, U\". It has: {}",
-        wanted.name, joined(names)));
+        request.names()[0], joined(names)));
   const std::size_t index = found - names.begin();
   grid.is_cell_data = index >= n_on_points;
   grid.n_components = arrays[index]->get("<xmlattr>.NumberOfComponents", 1);
@@ -179,10 +179,11 @@ void add_values(const VtkDocument &file, const ptree &piece, const VtkArrayName 
     file.fail(fmt::format("the array {} has the wrong length", *found));
 }
 
-void add_file(const std::string &path, bool may_have_parts, const VtkArrayName *array, double scale,
+void add_file(const std::string &path, bool may_have_parts, const DataRequest *request,
               VtkGrid &grid) {
   const VtkDocument file(path);
   grid.files.push_back(path);
+  const double scale = request != nullptr ? request->scale : 1;
   const std::string type = attribute(file.root, "type");
   const std::set<std::string> known{"UnstructuredGrid", "ImageData", "RectilinearGrid",
                                     "StructuredGrid"};
@@ -191,9 +192,9 @@ void add_file(const std::string &path, bool may_have_parts, const VtkArrayName *
   grid.has_new_node_order = std::strtod(attribute(file.root, "version").c_str(), nullptr) >= 2.1;
   for (const ptree *piece : children(file.root, type, "Piece"))
     if (type[0] == 'P')
-      add_file(file.beside(attribute(*piece, "Source")), false, array, scale, grid);
-    else if (add_cells(file, type, *piece, scale, grid) && array != nullptr)
-      add_values(file, *piece, *array, grid);
+      add_file(file.beside(attribute(*piece, "Source")), false, request, grid);
+    else if (add_cells(file, type, *piece, scale, grid) && request != nullptr)
+      add_values(file, *piece, *request, grid);
 }
 
 } // namespace
@@ -233,11 +234,10 @@ VtkLevels vtk_times(const std::string &path) {
   return {files.begin(), files.end()};
 }
 
-VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const VtkArrayName *array,
-                      double scale) {
+VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const DataRequest *request) {
   VtkGrid grid;
   for (const std::string &path : paths)
-    add_file(path, true, array, scale, grid);
+    add_file(path, true, request, grid);
   if (std::count(grid.is_left_out.begin(), grid.is_left_out.end(), false) == 0)
     throw InputError(paths[0] + (grid.types.empty() ? " has no cells" : " has only ghost cells"));
   return grid;

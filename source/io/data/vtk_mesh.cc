@@ -173,7 +173,7 @@ std::vector<MshContents::Block> as_blocks(const std::vector<Cell> &cells,
 } // namespace
 
 MshContents read_vtk_mesh(const std::string &path, int dim) {
-  const VtkGrid grid = read_vtk_grid(vtk_times(path)[0].second, nullptr, 1);
+  const VtkGrid grid = read_vtk_grid(vtk_times(path)[0].second);
   const std::vector<int> merged = merge_points(grid);
   std::vector<Cell> cells;
   bool has_curved_cells = false;

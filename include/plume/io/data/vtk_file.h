@@ -40,12 +40,7 @@ struct VtkGrid {
   std::vector<std::string> files;
 };
 
-/// Which array to read. Point data goes before cell data.
-struct VtkArrayName {
-  std::string name;
-  /// Whether a file's only array serves under any name.
-  bool takes_only_one;
-};
+struct DataRequest;
 
 bool is_vtk_file(const std::string &path);
 
@@ -56,9 +51,9 @@ using VtkLevels = std::vector<std::pair<double, std::vector<std::string>>>;
 VtkLevels vtk_times(const std::string &path);
 
 /// Joins files of structured or unstructured grids, XML or legacy. Each mistake is an InputError
-/// that names the file.
-VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const VtkArrayName *array,
-                      double scale);
+/// that names the file. A request gives the scale and the array, for which point data goes before
+/// cell data. If it wants none by name, a file's only array serves.
+VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const DataRequest *request = nullptr);
 
 /// The cells of a .vtu or .pvtu file by their corners, as a Gmsh file would have them. Points that
 /// coincide become one, and cells with hanging nodes are split to fit their neighbours. For `dim`
