@@ -223,21 +223,19 @@ void read_dates(const NcFile &file, const NcVariable &time, Raster &raster) {
   const std::size_t since = units.find(" since ");
   if (since == std::string::npos)
     return;
-  const std::map<std::string, double> lengths{
-      {"s", 1},
-      {"sec", 1},
-      {"second", 1},
-      {"millisecond", 1e-3},
-      {"microsecond", 1e-6},
-      {"nanosecond", 1e-9},
-      {"min", 60},
-      {"minute", 60},
-      {"h", 3600},
-      {"hr", 3600},
-      {"hour", 3600},
-      {"d", 86400},
-      {"day", 86400},
-  };
+  const std::map<std::string, double> lengths{{"nanosecond", 1e-9},
+                                              {"microsecond", 1e-6},
+                                              {"millisecond", 1e-3},
+                                              {"second", 1},
+                                              {"sec", 1},
+                                              {"s", 1},
+                                              {"minute", 60},
+                                              {"min", 60},
+                                              {"hour", 3600},
+                                              {"hr", 3600},
+                                              {"h", 3600},
+                                              {"day", 86400},
+                                              {"d", 86400}};
   std::string unit = folded(units.substr(0, since));
   if (unit.size() > 1 && unit.back() == 's')
     unit.pop_back();
