@@ -18,6 +18,48 @@ bool p4est_can_hold(const CoarseMesh &coarse) {
   return true;
 }
 
+/// For one rank, where deal.II's triangulation would be most of the set-up. It holds only ids, and
+/// turns to p4est once the mesh stops being uniform.
+class DeferredForest : public Forest {
+public:
+  DeferredForest(std::shared_ptr<const CoarseMesh> mesh, const Communicator &communicator)
+      : coarse(std::move(mesh)), comm(communicator) {}
+
+  std::vector<Leaf> leaves() const override { return forest->leaves(); }
+
+  void adapt(const std::function<Change(const CellId &)> &change) override {
+    if (is_deferred) {
+      const std::vector<Leaf> all = leaves();
+      if (std::all_of(all.begin(), all.end(),
+                      [&](const Leaf &leaf) { return change(leaf.id) == Change::refine; }))
+        ++level;
+      else
+        build();
+    }
+    forest->adapt(change);
+  }
+
+  const DistributedCellsBase *distributed_cells() override {
+    if (is_deferred)
+      build();
+    return forest->distributed_cells();
+  }
+
+private:
+  void build() {
+    is_deferred = false;
+    forest = make_p4est_forest(coarse, comm);
+    forest->refine_all(level);
+  }
+
+  std::shared_ptr<const CoarseMesh> coarse;
+  Communicator comm;
+  std::unique_ptr<Forest> forest = make_replicated_forest(coarse, comm);
+  bool is_deferred = true;
+  /// Of all leaves, while it is deferred.
+  int level = 0;
+};
+
 } // namespace
 
 bool is_refined(const CellId &id, const std::vector<CellId> &leaves) {
@@ -32,15 +74,13 @@ int deepest_level(const CoarseMesh &coarse) {
 
 std::shared_ptr<Forest> make_forest(const std::shared_ptr<const CoarseMesh> &coarse,
                                     const Communicator &comm) {
-  const MakeForest make = [coarse, comm] {
-    std::unique_ptr<Forest> p4est = make_p4est_forest(coarse, comm);
-    return p4est ? std::move(p4est) : make_replicated_forest(coarse, comm);
-  };
   std::shared_ptr<Forest> forest;
   if (!p4est_can_hold(*coarse))
     forest = make_replicated_forest(coarse, comm);
+  else if (comm.size() == 1)
+    forest = std::make_shared<DeferredForest>(coarse, comm);
   else
-    forest = comm.size() == 1 ? make_deferred_forest(coarse, comm, make) : make();
+    forest = make_p4est_forest(coarse, comm);
   forest->refine_all(coarse->base_level);
   return forest;
 }

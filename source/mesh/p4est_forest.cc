@@ -5,8 +5,7 @@ namespace {
 
 template <int dim>
 class P4estForest : public Forest {
-  using Triangulation = dealii::parallel::distributed::Triangulation<dim>;
-  using Cell = typename Triangulation::cell_iterator;
+  using Cell = typename RootCells<dim>::Cell;
   static constexpr int n_vertices = 1 << dim;
 
 public:
@@ -63,7 +62,7 @@ private:
   }
 
   DistributedCells<dim> held;
-  Triangulation &triangulation = held.triangulation;
+  dealii::parallel::distributed::Triangulation<dim> &triangulation = held.triangulation;
   const RootCells<dim> &roots = held.roots;
 };
 
@@ -79,7 +78,7 @@ std::unique_ptr<Forest> make_p4est_forest(const std::shared_ptr<const CoarseMesh
     // deal.II refuses meshes whose edges it cannot orient, on all ranks alike.
     if (coarse->is_box())
       throw;
-    return nullptr;
+    return make_replicated_forest(coarse, comm);
   }
 }
 

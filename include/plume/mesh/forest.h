@@ -38,20 +38,14 @@ public:
   }
 };
 
-/// p4est through deal.II, for quadrilaterals and hexahedra. No rank holds all the leaves.
+/// p4est through deal.II, for quadrilaterals and hexahedra. No rank holds all the leaves. If
+/// deal.II refuses the mesh, the result is a replicated forest.
 std::unique_ptr<Forest> make_p4est_forest(const std::shared_ptr<const CoarseMesh> &coarse,
                                           const Communicator &comm);
 
 /// For what p4est does not cover. Every rank holds all the ids, 16 bytes a leaf, and nothing else.
 std::unique_ptr<Forest> make_replicated_forest(const std::shared_ptr<const CoarseMesh> &coarse,
                                                const Communicator &comm);
-
-using MakeForest = std::function<std::unique_ptr<Forest>()>;
-
-/// For one rank, where deal.II's triangulation would be most of the set-up. It holds only ids, and
-/// calls `make` once the mesh stops being uniform.
-std::unique_ptr<Forest> make_deferred_forest(const std::shared_ptr<const CoarseMesh> &coarse,
-                                             const Communicator &comm, MakeForest make);
 
 /// Whether a cell has descendants among these leaves, which are in the order of ids.
 bool is_refined(const CellId &id, const std::vector<CellId> &leaves);
