@@ -1,5 +1,7 @@
 #include <plume/mesh/coarse_mesh.h>
 
+#include <boost/container/static_vector.hpp>
+
 #include <optional>
 
 namespace plume {
@@ -7,7 +9,7 @@ namespace {
 
 template <class Value>
 void share_value(Value &value, const Communicator &comm) {
-  std::vector<Value> one{value};
+  boost::container::static_vector<Value, 1> one{value}; // std::vector would pack a bool
   comm.broadcast(one);
   value = one[0];
 }
@@ -38,22 +40,13 @@ void share(Grouping &grouping, const Communicator &comm) {
 CoarseMesh read_on_root(const std::function<CoarseMesh()> &read, const Communicator &comm) {
   std::optional<CoarseMesh> mesh;
   comm.on_root([&] { mesh.emplace(read()); });
-  struct Header {
-    int dim;
-    Shape shape;
-    int order;
-    bool was_ordered_otherwise;
-    Point lower, upper;
-  } header{};
-  if (mesh)
-    header = {mesh->reference.dim,         mesh->reference.shape, mesh->order,
-              mesh->was_ordered_otherwise, mesh->lower,           mesh->upper};
-  share_value(header, comm);
-  CoarseMesh result = mesh ? std::move(*mesh) : CoarseMesh(header.dim, header.shape);
-  result.order = header.order;
-  result.was_ordered_otherwise = header.was_ordered_otherwise;
-  result.lower = header.lower;
-  result.upper = header.upper;
+  auto kind = mesh ? std::pair(mesh->reference.dim, mesh->reference.shape) : std::pair(0, Shape());
+  share_value(kind, comm);
+  CoarseMesh result = mesh ? std::move(*mesh) : CoarseMesh(kind.first, kind.second);
+  share_value(result.order, comm);
+  share_value(result.was_ordered_otherwise, comm);
+  share_value(result.lower, comm);
+  share_value(result.upper, comm);
   for (std::vector<Point> *points : {&result.vertices, &result.periods, &result.nodes})
     comm.broadcast(*points);
   for (std::vector<int> *numbers :
