@@ -33,7 +33,7 @@ void add_cells(CoarseMesh &mesh, int corner, const Vec<int> &strides) {
   } while (std::next_permutation(steps.begin(), steps.end()));
 }
 
-void name_sides(CoarseMesh &mesh, const Box &box) {
+void name_box_sides(CoarseMesh &mesh, const Box &box) {
   const std::array<const char *, 6> names{"left", "right", "bottom", "top", "back", "front"};
   for (int side = 0; side < 2 * box.dim; ++side) {
     const int d = side / 2;
@@ -41,13 +41,10 @@ void name_sides(CoarseMesh &mesh, const Box &box) {
       continue;
     const int patch = mesh.boundaries.part_of({{side, names[side]}});
     const auto on_side = [&](int v) { return mesh.vertices[v][d] == side % 2 * box.cells[d]; };
-    for (int cell = 0; cell < mesh.n_cells(); ++cell)
-      for (int face = 0; face < mesh.reference.n_faces(); ++face)
-        if (mesh.link(cell, face).neighbor < 0) {
-          const FaceVertices vertices = face_vertices(mesh, cell, face);
-          if (std::all_of(vertices.begin(), vertices.end(), on_side))
-            mesh.link(cell, face).patch = patch;
-        }
+    for (const auto &[cell, face] : mesh.free_faces())
+      if (const FaceVertices vertices = face_vertices(mesh, cell, face);
+          std::all_of(vertices.begin(), vertices.end(), on_side))
+        mesh.link(cell, face).patch = patch;
   }
 }
 
@@ -94,7 +91,7 @@ CoarseMesh make_box(const Box &box) {
       translation[d] = mesh.upper[d] - mesh.lower[d];
       mesh.periods.push_back(translation);
     }
-  name_sides(mesh, box);
+  name_box_sides(mesh, box);
   mesh.regions.part_of({Group{}});
   return mesh;
 }

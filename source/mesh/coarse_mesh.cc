@@ -61,4 +61,12 @@ int CoarseMesh::surface_between(int cell, int other) const {
   return -1;
 }
 
+std::vector<std::pair<int, int>> CoarseMesh::free_faces() const {
+  std::vector<std::pair<int, int>> faces;
+  for (int i = 0; i < static_cast<int>(links.size()); ++i)
+    if (links[i].neighbor < 0)
+      faces.emplace_back(i / reference.n_faces(), i % reference.n_faces());
+  return faces;
+}
+
 } // namespace plume

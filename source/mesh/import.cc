@@ -15,8 +15,7 @@ namespace {
 using Item = GmshFile::Item;
 
 std::string where(const Item &cell) {
-  const Point &x = cell.nodes[0];
-  return fmt::format("element {} at ({:g}, {:g}, {:g})", cell.tag, x[0], x[1], x[2]);
+  return fmt::format("element {} at {}", cell.tag, point_text(cell.nodes[0], 3));
 }
 
 void find_bounds(CoarseMesh &mesh, GmshFile &file) {
@@ -161,43 +160,36 @@ void name_boundary(CoarseMesh &mesh, const FaceGroups &groups) {
 /// Parts that touch without sharing nodes have a wall between them, which is rarely meant.
 void find_unglued_faces(CoarseMesh &mesh, bool refuses) {
   const ReferenceCell &reference = mesh.reference;
-  std::vector<int> cells;
-  std::vector<Point> centres;
+  const std::vector<std::pair<int, int>> faces = mesh.free_faces();
   std::vector<BoundingBox> boxes;
-  for (int i = 0; i < static_cast<int>(mesh.links.size()); ++i)
-    if (mesh.links[i].neighbor < 0) {
-      cells.push_back(i / reference.n_faces());
-      const CellGeometry<double> geometry(mesh, {static_cast<std::uint32_t>(cells.back())});
-      centres.push_back(geometry.position(reference.faces[i % reference.n_faces()].centre));
-      boxes.push_back(bounding_box(reference, geometry));
-    }
+  for (const auto &[cell, face] : faces)
+    boxes.push_back(bounding_box(reference, root_geometry(mesh, cell)));
   const BoxTree tree(boxes);
   int n_touching = 0;
   BoundingBox where;
-  for (std::size_t f = 0; f < cells.size(); ++f)
-    for (const int other : tree.meeting({centres[f], centres[f]})) {
-      if (cells[other] == cells[f])
-        continue;
-      const auto x = CellGeometry<double>(mesh, {static_cast<std::uint32_t>(cells[other])})
-                         .pull_back(centres[f]);
+  for (const auto &[cell, face] : faces) {
+    const Point centre = root_geometry(mesh, cell).position(reference.faces[face].centre);
+    for (const int f : tree.meeting({centre, centre})) {
+      const int other = faces[f].first;
+      const auto x = other == cell ? std::nullopt : root_geometry(mesh, other).pull_back(centre);
       if (x && distance_outside(reference, *x) < 1e-6) {
         ++n_touching;
-        where.include(centres[f]);
+        where.include(centre);
         break;
       }
     }
-  if (n_touching > 0 && refuses)
-    throw InputError(fmt::format(
-        "cells touch or overlap without sharing faces, between {} and {}. Hanging nodes are joined "
-        "only where smaller faces make up a larger one",
-        point_text(where.lower, reference.dim), point_text(where.upper, reference.dim)));
-  if (n_touching > 0)
-    mesh.warnings.push_back(fmt::format(
-        "{} boundary faces coincide with others, between {} and {}. The parts share no nodes "
-        "there, so "
-        "the faces count as a boundary. To glue them in Gmsh, use BooleanFragments or Coherence",
-        n_touching, point_text(where.lower, reference.dim),
-        point_text(where.upper, reference.dim)));
+  }
+  if (n_touching == 0)
+    return;
+  const std::string corners =
+      point_text(where.lower, reference.dim) + " and " + point_text(where.upper, reference.dim);
+  if (refuses)
+    throw InputError("cells touch or overlap without sharing faces, between " + corners +
+                     ". Hanging nodes are joined only where smaller faces make up a larger one");
+  mesh.warnings.push_back(fmt::format(
+      "{} boundary faces coincide with others, between {}. The parts share no nodes there, so "
+      "the faces count as a boundary. To glue them in Gmsh, use BooleanFragments or Coherence",
+      n_touching, corners));
 }
 
 } // namespace

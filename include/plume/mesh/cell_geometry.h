@@ -68,4 +68,8 @@ private:
   AffineMap to_root;
 };
 
+inline CellGeometry<double> root_geometry(const CoarseMesh &coarse, int cell) {
+  return {coarse, CellId{static_cast<std::uint32_t>(cell)}};
+}
+
 } // namespace plume

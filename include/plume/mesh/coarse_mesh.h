@@ -76,6 +76,8 @@ struct CoarseMesh {
   int region_of(int cell) const { return cell_regions.empty() ? 0 : cell_regions[cell]; }
   /// The part of `interior_faces` between two cells, or -1.
   int surface_between(int cell, int other) const;
+  /// The cell and the face of each link that has no neighbour.
+  std::vector<std::pair<int, int>> free_faces() const;
   bool is_box() const { return !grid_lines[0].empty(); }
   bool is_affine(int cell) const { return first_node.empty() || first_node[cell] < 0; }
   LagrangeMap curved_map(int cell) const { return {reference, order, &nodes[first_node[cell]]}; }

@@ -4,7 +4,6 @@
 #include <plume/io/data/vtk_file.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/mesh/import.h>
-#include <plume/mesh/named_boundaries.h>
 
 #include <fmt/format.h>
 
@@ -85,21 +84,6 @@ Vec<bool> periodic_directions(const Reader &reader) {
   return periodic;
 }
 
-void name_sides(const Reader &reader, const std::vector<Reader::Entry> &entries, CoarseMesh &mesh) {
-  const Key &key = keys::named_boundaries;
-  BoundaryNamer namer(mesh);
-  for (const auto &[names, condition] : entries) {
-    if (names.size() > 1 || folded(names[0]) == "all" || namer.has(names[0]))
-      reader.fail(key, fmt::format("\"{}\" is not one new name", joined(names)));
-    if (namer.name(names[0], reader.formula(key, condition, reader.space)) == 0)
-      reader.fail(key, fmt::format("no boundary face has its centre where {}{}", condition,
-                                   mesh.periods.empty()
-                                       ? ""
-                                       : ". Joined sides are no boundary; see Mesh/Periodic"));
-  }
-  namer.finish();
-}
-
 PeriodChoice period_choice(const Reader &reader) {
   PeriodChoice choice{periodic_directions(reader), reader.says(keys::periodic, "none"),
                       mentions_name(folded(reader.text(keys::periodic)), "file"),
@@ -151,27 +135,26 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
         })->level);
   given_lines = mesh->grid_lines;
   // The problem is read on a mesh that has all its regions, however thin.
-  if (std::optional<CoarseMesh> fitted = fitted_mesh(region_conditions(reader), {}))
+  if (std::optional<CoarseMesh> fitted = fitted_mesh({}, {}))
     mesh.emplace(std::move(*fitted));
   finish(std::move(*mesh));
 }
 
 bool MeshPlan::fit_to(Expressions materials, Expressions others) {
-  const Expressions regions = region_conditions(reader);
-  materials.insert(materials.end(), regions.begin(), regions.end());
-  std::optional<CoarseMesh> mesh = fitted_mesh(materials, std::move(others));
+  std::optional<CoarseMesh> mesh = fitted_mesh(std::move(materials), std::move(others));
   if (mesh)
     finish(std::move(*mesh));
   return mesh.has_value();
 }
 
-std::optional<CoarseMesh> MeshPlan::fitted_mesh(const Expressions &materials,
-                                                Expressions others) const {
+std::optional<CoarseMesh> MeshPlan::fitted_mesh(Expressions materials, Expressions others) const {
+  for (const Expression &condition : entry_conditions(reader, keys::named_regions))
+    materials.push_back(condition);
   if (!given_box || given_box->perturbation > 0 || reader.choice(keys::layers) != Layers::fit)
     return {};
   others.push_back(refine_where);
-  for (const Reader::Entry &entry : reader.entries(keys::named_boundaries))
-    others.push_back(reader.formula(keys::named_boundaries, entry.value, reader.space));
+  for (const Expression &condition : entry_conditions(reader, keys::named_boundaries))
+    others.push_back(condition);
   Box box = *given_box;
   std::vector<std::string> changes;
   for (int d = 0; d < box.dim; ++d) {
@@ -215,8 +198,7 @@ std::vector<std::string> MeshPlan::moved_ends_of_sides() const {
 }
 
 void MeshPlan::finish(CoarseMesh mesh) {
-  if (const auto parts = reader.entries(keys::named_boundaries); !parts.empty())
-    name_sides(reader, parts, mesh);
+  name_sides(reader, mesh);
   name_regions(reader, mesh);
   read_symmetry(mesh);
   coarse = std::make_shared<const CoarseMesh>(std::move(mesh));

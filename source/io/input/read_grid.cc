@@ -55,11 +55,55 @@ std::vector<Quad> read_nodes(const Reader &reader, int direction) {
   return lines;
 }
 
-Expressions region_conditions(const Reader &reader) {
+Expressions entry_conditions(const Reader &reader, const Key &key) {
   Expressions conditions;
-  for (const Reader::Entry &entry : reader.entries(keys::named_regions))
-    conditions.push_back(reader.formula(keys::named_regions, entry.value, reader.space));
+  for (const Reader::Entry &entry : reader.entries(key))
+    conditions.push_back(reader.formula(key, entry.value, reader.space));
   return conditions;
+}
+
+void name_sides(const Reader &reader, CoarseMesh &mesh) {
+  const Key &key = keys::named_boundaries;
+  if (reader.entries(key).empty())
+    return;
+  Grouping sides = std::exchange(mesh.boundaries, {});
+  int next_number = 2 * mesh.reference.dim;
+  for (const Group &group : sides.groups)
+    next_number = std::max(next_number, group.number + 1);
+  std::vector<std::pair<CoarseMesh::Link *, Point>> faces;
+  std::vector<double> n_faces(sides.n_parts());
+  for (const auto &[cell, face] : mesh.free_faces()) {
+    faces.emplace_back(&mesh.link(cell, face),
+                       root_geometry(mesh, cell).position(mesh.reference.faces[face].centre));
+    ++n_faces[mesh.link(cell, face).patch];
+  }
+  Places<double> place(1);
+  for (const auto &[names, condition] : reader.entries(key)) {
+    if (const int known = sides.find(names[0]); names.size() > 1 || folded(names[0]) == "all" ||
+                                                (known >= 0 && sides.sum_over(known, n_faces) > 0))
+      reader.fail(key, fmt::format("\"{}\" is not one new name", joined(names)));
+    const int patch = sides.part_of({{next_number++, names[0]}});
+    n_faces.push_back(0);
+    Formulas<double> holds({reader.formula(key, condition, reader.space)});
+    for (const auto &[link, centre] : faces) {
+      place.set(0, 0, centre);
+      if (holds.evaluate(place)[0][0] != 0) {
+        --n_faces[std::exchange(link->patch, patch)];
+        ++n_faces[patch];
+      }
+    }
+    if (n_faces[patch] == 0)
+      reader.fail(key, fmt::format("no boundary face has its centre where {}{}", condition,
+                                   mesh.periods.empty()
+                                       ? ""
+                                       : ". Joined sides are no boundary; see Mesh/Periodic"));
+  }
+  // The sides that have lost all their faces are dropped.
+  std::vector<int> renumbered;
+  for (int patch = 0; patch < sides.n_parts(); ++patch)
+    renumbered.push_back(n_faces[patch] > 0 ? mesh.boundaries.part_of(sides.groups_of(patch)) : -1);
+  for (const auto &[link, centre] : faces)
+    link->patch = renumbered[link->patch];
 }
 
 void name_regions(const Reader &reader, CoarseMesh &mesh) {
@@ -77,13 +121,11 @@ void name_regions(const Reader &reader, CoarseMesh &mesh) {
       reader.fail(keys::named_regions, fmt::format("\"{}\" is not one new name", joined(names)));
     groups.emplace(names[0], Group{++last_number, names[0]});
   }
-  Formulas<double> conditions(region_conditions(reader));
+  Formulas<double> conditions(entry_conditions(reader, keys::named_regions));
   Places<double> centre(1);
   std::vector<int> parts;
   for (int cell = 0; cell < mesh.n_cells(); ++cell) {
-    centre.set(0, 0,
-               CellGeometry<double>(mesh, {static_cast<std::uint32_t>(cell)})
-                   .position(mesh.reference.centre));
+    centre.set(0, 0, root_geometry(mesh, cell).position(mesh.reference.centre));
     const double *const *holds = conditions.evaluate(centre);
     std::vector<Group> members = old.groups_of(mesh.region_of(cell));
     for (std::size_t e = 0; e < entries.size(); ++e)

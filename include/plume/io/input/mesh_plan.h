@@ -15,6 +15,7 @@ extern const Choice<Layers> layers;
 extern const Choice<Symmetry> symmetry;
 extern const Key study_cells;
 extern const Key study_refinements;
+extern const Key named_boundaries;
 extern const Key named_regions;
 } // namespace keys
 
@@ -46,8 +47,8 @@ public:
 
 private:
   Box read_box(std::size_t run) const;
-  /// Empty if the given box will do.
-  std::optional<CoarseMesh> fitted_mesh(const Expressions &materials, Expressions others) const;
+  /// The named regions count as materials. Empty if the given box will do.
+  std::optional<CoarseMesh> fitted_mesh(Expressions materials, Expressions others) const;
   /// Names its sides and regions, and checks its size.
   void finish(CoarseMesh mesh);
   CoarseMesh read_file() const;
@@ -78,6 +79,9 @@ const Key &nodes_key(int direction);
 
 /// Adds the regions of Mesh/Named regions. A cell takes the last whose condition its centre meets.
 void name_regions(const Reader &reader, CoarseMesh &mesh);
-Expressions region_conditions(const Reader &reader);
+/// Moves boundary faces into the sides of Mesh/Named boundaries, by the same rule.
+void name_sides(const Reader &reader, CoarseMesh &mesh);
+/// The conditions of one of those two keys.
+Expressions entry_conditions(const Reader &reader, const Key &key);
 
 } // namespace plume
