@@ -6,48 +6,23 @@
 
 namespace plume {
 
-/// Owners and askers meet at a rank that follows from the cell's id.
+/// Each rank looks for its cells among all that are wanted, and tells the askers which it has.
 CellRoutes::CellRoutes(const Mesh &mesh, const std::vector<CellId> &wanted)
-    : comm(mesh.comm), offered(comm.size()), asked(comm.size()) {
-  const auto meeting_rank = [&](const CellId &id) { return id.hash() % comm.size(); };
-  const auto send_to_meetings = [&](const std::vector<CellId> &ids) {
-    std::vector<std::vector<CellId>> messages(comm.size());
-    for (const CellId &id : ids)
-      messages[meeting_rank(id)].push_back(id);
-    return comm.exchange(messages);
-  };
-  std::vector<CellId> owned(mesh.n_owned);
-  for (int cell = 0; cell < mesh.n_owned; ++cell)
-    owned[cell] = mesh.cells[cell].id;
-  const auto offers = send_to_meetings(owned);
-  const auto questions = send_to_meetings(wanted);
-  std::map<CellId, int> owners;
-  for (int rank = 0; rank < comm.size(); ++rank)
-    for (const CellId &id : offers[rank])
-      owners[id] = rank;
+    : comm(mesh.comm), offered(comm.size()) {
+  const std::vector<CellId> all = comm.gather(wanted);
+  const std::vector<int> firsts = comm.offsets(wanted.size());
   Lists answers(comm.size());
-  comm.together([&] {
-    for (int rank = 0; rank < comm.size(); ++rank)
-      for (const CellId &id : questions[rank]) {
-        if (owners.count(id) == 0)
-          throw InputError("deal.II and Plume refine this mesh differently near its hanging nodes");
-        answers[rank].push_back(owners[id]);
-      }
-  });
-  answers = comm.exchange(answers);
-
-  std::vector<std::size_t> next(comm.size());
-  std::vector<std::vector<CellId>> orders(comm.size());
-  for (std::size_t i = 0; i < wanted.size(); ++i) {
-    const std::size_t meeting = meeting_rank(wanted[i]);
-    const int owner = answers[meeting][next[meeting]++];
-    asked[owner].push_back(static_cast<int>(i));
-    orders[owner].push_back(wanted[i]);
-  }
-  orders = comm.exchange(orders);
+  std::size_t n_found = 0;
   for (int rank = 0; rank < comm.size(); ++rank)
-    for (const CellId &id : orders[rank])
-      offered[rank].push_back(mesh.find(id));
+    for (int i = firsts[rank]; i < firsts[rank + 1]; ++i)
+      if (const int cell = mesh.find(all[i]); cell >= 0 && mesh.is_owned(cell)) {
+        offered[rank].push_back(cell);
+        answers[rank].push_back(i - firsts[rank]);
+        ++n_found;
+      }
+  if (comm.count(n_found) < all.size())
+    throw InputError("deal.II and Plume refine this mesh differently near its hanging nodes");
+  asked = comm.exchange(answers);
 }
 
 std::vector<double> CellRoutes::move(const std::vector<double> &values, const Lists &from,
