@@ -50,7 +50,7 @@ public:
   void set_mesh(const dealii::Triangulation<dim> &triangulation) {
     auto next_comm = std::make_unique<PrivateCommunicator>(communicator_of(triangulation));
     try {
-      callers_mesh = TriangulationReader<dim>(triangulation, next_comm->handle()).read();
+      callers_mesh = read_triangulation(triangulation, next_comm->handle());
     } catch (const InputError &error) {
       throw InputError(std::string("set_mesh(): ") + error.what());
     }
