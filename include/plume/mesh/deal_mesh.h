@@ -5,7 +5,6 @@
 #include <plume/mesh/root_cells.h>
 
 #include <deal.II/base/quadrature_lib.h>
-#include <deal.II/base/tensor_product_polynomials.h>
 #include <deal.II/fe/fe_tools.h>
 #include <deal.II/fe/mapping_q_cache.h>
 
@@ -79,25 +78,15 @@ private:
 
   /// A refined cell keeps its root's polynomial shape, which no manifold describes.
   std::unique_ptr<dealii::Mapping<dim>> curved_mapping(const CoarseMesh &coarse) const {
-    const dealii::TensorProductPolynomials<dim> lagrange(
-        dealii::Polynomials::LagrangeEquidistant::generate_complete_basis(coarse.order));
     const dealii::QGaussLobatto<dim> lobatto(coarse.order + 1);
     const std::vector<unsigned> numbering =
         dealii::FETools::hierarchic_to_lexicographic_numbering<dim>(coarse.order);
-    const dealii::MappingQ<dim> straight(1);
     const auto support_points = [&](const Cell &cell) {
-      const CellId id = roots.id_of(cell);
-      const int first_node = coarse.first_node[id.root];
-      const AffineMap to_root = id.to_root(coarse.reference).after(roots.frame(cell));
-      std::vector<dealii::Point<dim>> points(numbering.size());
-      for (std::size_t p = 0; p < points.size(); ++p) {
-        const dealii::Point<dim> &x = lobatto.point(numbering[p]);
-        if (first_node < 0)
-          points[p] = straight.transform_unit_to_real_cell(cell, x);
-        for (unsigned i = 0; i < lagrange.n() && first_node >= 0; ++i)
-          points[p] += lagrange.compute_value(i, to_deal<dim>(to_root(from_deal(x)))) *
-                       to_deal<dim>(coarse.nodes[first_node + i]);
-      }
+      const CellGeometry<double> geometry(coarse, roots.id_of(cell));
+      const AffineMap frame = roots.frame(cell);
+      std::vector<dealii::Point<dim>> points;
+      for (const unsigned p : numbering)
+        points.push_back(to_deal<dim>(geometry.position(frame(from_deal(lobatto.point(p))))));
       return points;
     };
     auto cache = std::make_unique<dealii::MappingQCache<dim>>(coarse.order);
