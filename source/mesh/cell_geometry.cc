@@ -48,13 +48,13 @@ template <class Number>
 CellGeometry<Number>::CellGeometry(const CoarseMesh &coarse, const CellId &id)
     : CellGeometry(coarse.reference, affine_geometry<Number>(coarse, id)) {
   if (!coarse.is_affine(static_cast<int>(id.root))) {
-    curved = coarse.curved_map(static_cast<int>(id.root));
+    curved = LagrangeMap{cell, coarse.order, &coarse.nodes[coarse.first_node[id.root]]};
     to_root = id.to_root(coarse.reference);
   }
   for (CellId domain = id; domain.level > 0 && !coarse.shaped_cells.empty();
        domain = domain.parent())
     if (const auto found = coarse.shaped_cells.find(domain); found != coarse.shaped_cells.end()) {
-      curved = LagrangeMap(coarse.reference, 1, &coarse.nodes[found->second]);
+      curved = LagrangeMap{cell, 1, &coarse.nodes[found->second]};
       to_root = domain.to_root(coarse.reference).inverted().after(to_root);
       break;
     }

@@ -78,7 +78,7 @@ void along_curve(const CoarseMesh &mesh, const GmshFile::Items &cells, const Tak
 /// Mirrors a hypercube of negative orientation. Simplices work with either.
 void orient(const ReferenceCell &reference, int order, const std::vector<Point> &samples,
             Item &cell) {
-  const LagrangeMap map(reference, order, cell.nodes.data());
+  const LagrangeMap map{&reference, order, cell.nodes.data()};
   int n_positive = 0;
   int n_negative = 0;
   for (const Point &x : samples) {

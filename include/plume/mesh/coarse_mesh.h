@@ -80,7 +80,6 @@ struct CoarseMesh {
   std::vector<std::pair<int, int>> free_faces() const;
   bool is_box() const { return !grid_lines[0].empty(); }
   bool is_affine(int cell) const { return first_node.empty() || first_node[cell] < 0; }
-  LagrangeMap curved_map(int cell) const { return {reference, order, &nodes[first_node[cell]]}; }
 
   const ReferenceCell &reference;
   /// A box's vertices are counted in grid lines.
