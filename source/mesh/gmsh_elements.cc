@@ -9,30 +9,11 @@ namespace {
 using Nodes = std::vector<Point>;
 using Lists = std::vector<std::vector<int>>;
 
-/// Gmsh's edges and faces of a shape, by their vertices.
-std::pair<Lists, Lists> edges_and_faces(int dim, std::size_t n_vertices) {
-  if (dim == 1)
-    return {{{0, 1}}, {}};
-  if (n_vertices == 3)
-    return {{{0, 1}, {1, 2}, {2, 0}}, {}};
-  if (dim == 2)
-    return {{{0, 1}, {1, 2}, {2, 3}, {3, 0}}, {}};
-  if (n_vertices == 4)
-    return {{{0, 1}, {1, 2}, {2, 0}, {3, 0}, {3, 2}, {3, 1}},
-            {{0, 2, 1}, {0, 1, 3}, {0, 3, 2}, {3, 1, 2}}};
-  return {{{0, 1},
-           {0, 3},
-           {0, 4},
-           {1, 2},
-           {1, 5},
-           {2, 3},
-           {2, 6},
-           {3, 7},
-           {4, 5},
-           {4, 7},
-           {5, 6},
-           {6, 7}},
-          {{0, 3, 2, 1}, {0, 1, 5, 4}, {0, 4, 7, 3}, {1, 2, 6, 5}, {2, 3, 7, 6}, {4, 5, 6, 7}}};
+/// In the order of their inner nodes.
+Lists faces_with_nodes(int dim, std::size_t n_vertices) {
+  if (dim < 3)
+    return {};
+  return n_vertices == 4 ? Lists{{0, 2, 1}, {0, 1, 3}, {0, 3, 2}, {3, 1, 2}} : faces_of_solid(8);
 }
 
 void add_nodes(int dim, const Nodes &corners, int order, Nodes &nodes);
@@ -43,7 +24,7 @@ void add_inner_nodes(int dim, const Nodes &corners, int order, Nodes &nodes) {
   if (inner_order < 0)
     return;
   Nodes inner = corners;
-  for (const std::vector<int> &edge : edges_and_faces(dim, corners.size()).first) {
+  for (const std::vector<int> &edge : edges_of(dim, corners.size())) {
     const Point step = 1. / order * (corners[edge[1]] - corners[edge[0]]);
     inner[edge[0]] = inner[edge[0]] + step;
     inner[edge[1]] = inner[edge[1]] - step;
@@ -56,12 +37,11 @@ void add_inner_nodes(int dim, const Nodes &corners, int order, Nodes &nodes) {
 
 /// In Gmsh's order: vertices, edges, faces, the inside.
 void add_nodes(int dim, const Nodes &corners, int order, Nodes &nodes) {
-  const auto [edges, faces] = edges_and_faces(dim, corners.size());
   nodes.insert(nodes.end(), corners.begin(), corners.end());
-  for (const std::vector<int> &edge : edges)
+  for (const std::vector<int> &edge : edges_of(dim, corners.size()))
     for (int i = 1; i < order; ++i)
       nodes.push_back(corners[edge[0]] + double(i) / order * (corners[edge[1]] - corners[edge[0]]));
-  for (const std::vector<int> &face : faces) {
+  for (const std::vector<int> &face : faces_with_nodes(dim, corners.size())) {
     Nodes outline;
     for (const int v : face)
       outline.push_back(corners[v]);
@@ -89,7 +69,7 @@ std::vector<std::pair<int, double>> from_edges(const ReferenceCell &reference, c
   std::vector<std::pair<int, double>> weights;
   for (const Point &corner : corners)
     weights.emplace_back(static_cast<int>(weights.size()), hat(reference, corner, x));
-  for (const std::vector<int> &edge : edges_and_faces(reference.dim, corners.size()).first) {
+  for (const std::vector<int> &edge : edges_of(reference.dim, corners.size())) {
     const double a = hat(reference, corners[edge[0]], x);
     const double b = hat(reference, corners[edge[1]], x);
     const bool simplex = reference.shape == Shape::simplex;
@@ -108,6 +88,21 @@ std::vector<std::pair<int, double>> from_edges(const ReferenceCell &reference, c
 }
 
 } // namespace
+
+Lists edges_of(int dim, std::size_t n_vertices) {
+  if (dim == 1)
+    return {{0, 1}};
+  if (dim == 2)
+    return n_vertices == 3 ? Lists{{0, 1}, {1, 2}, {2, 0}} : Lists{{0, 1}, {1, 2}, {2, 3}, {3, 0}};
+  if (n_vertices == 4)
+    return {{0, 1}, {1, 2}, {2, 0}, {3, 0}, {3, 2}, {3, 1}};
+  if (n_vertices == 5)
+    return {{0, 1}, {0, 3}, {0, 4}, {1, 2}, {1, 4}, {2, 3}, {2, 4}, {3, 4}};
+  if (n_vertices == 6)
+    return {{0, 1}, {0, 2}, {0, 3}, {1, 2}, {1, 4}, {2, 5}, {3, 4}, {3, 5}, {4, 5}};
+  return {{0, 1}, {0, 3}, {0, 4}, {1, 2}, {1, 5}, {2, 3},
+          {2, 6}, {3, 7}, {4, 5}, {4, 7}, {5, 6}, {6, 7}};
+}
 
 const GmshElement *GmshElement::find(int number) {
   static const std::map<int, GmshElement> types{
@@ -158,7 +153,7 @@ GmshElement::Weights GmshElement::lattice_weights() const {
   add_nodes(dim, corners, order, nodes);
   nodes.resize(n_nodes);
 
-  std::vector<std::vector<std::pair<int, double>>> weights;
+  Weights weights;
   for (const Point &x : reference.lattice(order)) {
     const auto node = std::find_if(nodes.begin(), nodes.end(),
                                    [&](const Point &y) { return norm(x - y) < 1e-9; });

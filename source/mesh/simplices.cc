@@ -7,13 +7,6 @@ namespace {
 
 using Lists = std::vector<std::vector<int>>;
 
-/// Of a pyramid or a prism, in the order of their nodes.
-Lists edges_of(int n_vertices) {
-  if (n_vertices == 5)
-    return {{0, 1}, {0, 3}, {0, 4}, {1, 2}, {1, 4}, {2, 3}, {2, 4}, {3, 4}};
-  return {{0, 1}, {0, 2}, {0, 3}, {1, 2}, {1, 4}, {2, 5}, {3, 4}, {3, 5}, {4, 5}};
-}
-
 Lists fan(std::vector<int> face, int apex) {
   std::rotate(face.begin(), std::find(face.begin(), face.end(), apex), face.end());
   Lists triangles;
@@ -38,7 +31,7 @@ double least_size(const Lists &simplices, const std::vector<Point> &nodes) {
 
 /// Of a second-order pyramid or prism: the node between two vertices.
 Point between(const GmshElement &type, const std::vector<Point> &nodes, int a, int b) {
-  const Lists edges = edges_of(type.n_vertices);
+  const Lists edges = edges_of(3, type.n_vertices);
   const auto edge =
       std::find(edges.begin(), edges.end(), std::vector{std::min(a, b), std::max(a, b)});
   if (a == b || edge != edges.end())

@@ -30,6 +30,9 @@ struct GmshElement {
   mutable Weights known_weights{};
 };
 
+/// An element's edges by their vertices, in the order of their inner nodes.
+std::vector<std::vector<int>> edges_of(int dim, std::size_t n_vertices);
+
 /// Of a tetrahedron, a pyramid, a prism or a hexahedron in Gmsh's numbering, each seen from
 /// outside.
 std::vector<std::vector<int>> faces_of_solid(int n_vertices);
