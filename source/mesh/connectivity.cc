@@ -3,8 +3,6 @@
 #include <plume/base/memory.h>
 #include <plume/errors.h>
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cstdint>
 #include <numeric>
@@ -43,41 +41,36 @@ std::vector<KeyedFace> free_faces(const CoarseMesh &mesh) {
   return sorted;
 }
 
-/// Links two faces both ways; `images` are the vertices of b that match those of a.
-class Linker {
-public:
-  explicit Linker(CoarseMesh &coarse) : mesh(coarse) {}
+/// How two faces meet, as a number of five octal digits, is below this.
+constexpr std::size_t n_patterns = 1U << 15U;
 
-  void join(const KeyedFace &a, const KeyedFace &b, const FaceVertices &images, bool periodic) {
-    const ReferenceCell &reference = mesh.reference;
-    std::array<int, 5> pattern{a.face, b.face};
-    for (int d = 0; d < reference.dim; ++d)
-      for (const int v : reference.faces[b.face].vertices)
-        if (mesh.vertex(b.cell, v) == images[d])
-          pattern[2 + d] = v;
-    int &known = transforms[std::accumulate(pattern.begin(), pattern.end(), 0,
-                                            [](int sum, int digit) { return 8 * sum + digit; })];
-    if (known < 0) {
-      known = static_cast<int>(mesh.transforms.size());
-      AffineMap onto_b = reference.faces[b.face].map;
-      onto_b.origin = reference.vertices[pattern[2]];
-      for (int d = 1; d < reference.dim; ++d)
-        onto_b.axes[d - 1] = reference.vertices[pattern[2 + d]] - onto_b.origin;
-      const AffineMap forward = onto_b.after(reference.faces[a.face].map.inverted());
-      mesh.transforms.push_back(forward);
-      mesh.transforms.push_back(forward.inverted());
-    }
-    mesh.link(a.cell, a.face) = {b.cell, -1, static_cast<std::uint16_t>(known),
-                                 static_cast<std::uint8_t>(b.face), periodic};
-    mesh.link(b.cell, b.face) = {a.cell, -1, static_cast<std::uint16_t>(known + 1),
-                                 static_cast<std::uint8_t>(a.face), periodic};
+/// Links two faces both ways; `images` are the vertices of b that match those of a. `transforms`
+/// has the index for each pattern that is known, and -1 for the others.
+void link_faces(CoarseMesh &mesh, std::vector<int> &transforms, const KeyedFace &a,
+                const KeyedFace &b, const FaceVertices &images, bool periodic) {
+  const ReferenceCell &reference = mesh.reference;
+  std::array<int, 5> pattern{a.face, b.face};
+  for (int d = 0; d < reference.dim; ++d)
+    for (const int v : reference.faces[b.face].vertices)
+      if (mesh.vertex(b.cell, v) == images[d])
+        pattern[2 + d] = v;
+  int &known = transforms[std::accumulate(pattern.begin(), pattern.end(), 0,
+                                          [](int sum, int digit) { return 8 * sum + digit; })];
+  if (known < 0) {
+    known = static_cast<int>(mesh.transforms.size());
+    AffineMap onto_b = reference.faces[b.face].map;
+    onto_b.origin = reference.vertices[pattern[2]];
+    for (int d = 1; d < reference.dim; ++d)
+      onto_b.axes[d - 1] = reference.vertices[pattern[2 + d]] - onto_b.origin;
+    const AffineMap forward = onto_b.after(reference.faces[a.face].map.inverted());
+    mesh.transforms.push_back(forward);
+    mesh.transforms.push_back(forward.inverted());
   }
-
-private:
-  CoarseMesh &mesh;
-  /// By the pattern as a number of five octal digits.
-  std::vector<int> transforms = std::vector<int>(std::size_t(1) << 15U, -1);
-};
+  mesh.link(a.cell, a.face) = {b.cell, -1, static_cast<std::uint16_t>(known),
+                               static_cast<std::uint8_t>(b.face), periodic};
+  mesh.link(b.cell, b.face) = {a.cell, -1, static_cast<std::uint16_t>(known + 1),
+                               static_cast<std::uint8_t>(a.face), periodic};
+}
 
 } // namespace
 
@@ -102,16 +95,15 @@ void connect_neighbors(CoarseMesh &mesh) {
   mesh.links =
       large_vector<CoarseMesh::Link>(std::size_t(mesh.n_cells()) * mesh.reference.n_faces());
   const std::vector<KeyedFace> faces = free_faces(mesh);
-  Linker linker(mesh);
+  std::vector<int> transforms(n_patterns, -1);
   for (std::size_t i = 0; i + 1 < faces.size(); ++i) {
     if (faces[i].key != faces[i + 1].key)
       continue;
-    if (i + 2 < faces.size() && faces[i].key == faces[i + 2].key) {
-      const Point &x = mesh.vertices[faces[i].key[0]];
-      throw InputError(
-          fmt::format("more than two cells share a face at ({:g}, {:g}, {:g})", x[0], x[1], x[2]));
-    }
-    linker.join(faces[i], faces[i + 1], face_vertices(mesh, faces[i].cell, faces[i].face), false);
+    if (i + 2 < faces.size() && faces[i].key == faces[i + 2].key)
+      throw InputError("more than two cells share a face at " +
+                       point_text(mesh.vertices[faces[i].key[0]], 3));
+    link_faces(mesh, transforms, faces[i], faces[i + 1],
+               face_vertices(mesh, faces[i].cell, faces[i].face), false);
   }
 }
 
@@ -135,7 +127,7 @@ int connect_periodic(CoarseMesh &mesh, const Point &translation, const std::set<
     return -2;
   };
 
-  Linker linker(mesh);
+  std::vector<int> transforms(n_patterns, -1);
   int n_pairs = 0;
   for (const KeyedFace &face : faces) {
     FaceVertices images = face_vertices(mesh, face.cell, face.face);
@@ -148,7 +140,7 @@ int connect_periodic(CoarseMesh &mesh, const Point &translation, const std::set<
     if (partner != faces.end() && partner->key == wanted.key &&
         mesh.link(face.cell, face.face).neighbor < 0 &&
         mesh.link(partner->cell, partner->face).neighbor < 0) {
-      linker.join(face, *partner, images, true);
+      link_faces(mesh, transforms, face, *partner, images, true);
       ++n_pairs;
     }
   }
