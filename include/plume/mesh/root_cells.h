@@ -1,7 +1,6 @@
 #pragma once
 
 #include <plume/base/deal_points.h>
-#include <plume/mesh/cell_id.h>
 #include <plume/mesh/coarse_mesh.h>
 
 #include <deal.II/grid/grid_tools.h>
@@ -32,20 +31,10 @@ public:
       roots.resize(coarse.n_cells());
       std::iota(roots.begin(), roots.end(), 0);
     }
-    std::vector<int> numbers(coarse.vertices.size(), -1);
-    for (const int root : roots)
-      for (int v = 0; v < n_vertices; ++v)
-        numbers[coarse.vertex(root, v)] = 0;
-    std::vector<dealii::Point<dim>> vertices;
-    for (std::size_t v = 0; v < numbers.size(); ++v)
-      if (numbers[v] == 0) {
-        numbers[v] = static_cast<int>(vertices.size());
-        vertices.push_back(to_deal<dim>(coarse.vertices[v]));
-      }
     std::vector<dealii::CellData<dim>> cells(roots.size());
     for (std::size_t c = 0; c < roots.size(); ++c)
       for (int v = 0; v < n_vertices; ++v)
-        cells[c].vertices[v] = numbers[coarse.vertex(roots[c], v)];
+        cells[c].vertices[v] = coarse.vertex(roots[c], v);
     if (!coarse.is_box())
       dealii::GridTools::consistently_order_cells(cells);
 
@@ -53,9 +42,14 @@ public:
     for (std::size_t c = 0; c < roots.size(); ++c)
       for (int v = 0; v < n_vertices; ++v)
         for (int w = 0; w < n_vertices; ++w)
-          if (static_cast<int>(cells[c].vertices[v]) == numbers[coarse.vertex(roots[c], w)])
+          if (static_cast<int>(cells[c].vertices[v]) == coarse.vertex(roots[c], w))
             own_vertex[c][v] = w;
-    triangulation.create_triangulation(vertices, cells, {});
+
+    std::vector<dealii::Point<dim>> vertices(coarse.vertices.size());
+    std::transform(coarse.vertices.begin(), coarse.vertices.end(), vertices.begin(), to_deal<dim>);
+    dealii::SubCellData none;
+    dealii::GridTools::delete_unused_vertices(vertices, cells, none);
+    triangulation.create_triangulation(vertices, cells, none);
   }
 
   /// Before any refinement. It uses the boundary ids.
