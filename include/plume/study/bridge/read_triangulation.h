@@ -31,8 +31,8 @@ CellId callers_id(const Cell &cell) {
   return id;
 }
 
-template <class Cell>
-void check_callers_cell(Cell cell) {
+template <int dim>
+void check_callers_cell(typename dealii::Triangulation<dim>::cell_iterator cell) {
   if (!cell->reference_cell().is_hyper_cube())
     throw InputError("FE_DGP and FE_DGQ need lines, quadrilaterals or hexahedra. For other "
                      "cells, run a Case on a Gmsh file");
@@ -40,7 +40,7 @@ void check_callers_cell(Cell cell) {
     throw InputError("a cell has been halved more often than the limit of " +
                      std::to_string(CellId::max_level));
   for (; cell->level() > 0; cell = cell->parent())
-    if (cell->parent()->n_children() != cell->n_vertices())
+    if (cell->parent()->n_children() != 1U << dim)
       throw InputError("Plume does not take anisotropic refinement");
 }
 
@@ -108,7 +108,7 @@ CallersMesh read_triangulation(const dealii::Triangulation<dim> &triangulation,
   comm.together([&] {
     for (const auto &cell : triangulation.active_cell_iterators())
       if (cell->is_locally_owned()) {
-        check_callers_cell(cell);
+        check_callers_cell<dim>(cell);
         least_level = std::min(least_level, cell->level());
       }
   });
