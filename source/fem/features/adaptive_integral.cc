@@ -21,18 +21,18 @@ bool is_integrated(const Box &box) {
 
 } // namespace
 
-AdaptiveIntegral::AdaptiveIntegral(const Expression &formula, IntegrationDomains &places,
+AdaptiveIntegral::AdaptiveIntegral(const Expression &formula,
+                                   std::shared_ptr<IntegrationDomains> places,
                                    const Element &element, double threshold)
-    : domains(places), integrator(formula, element), least_steepness(threshold) {}
+    : domains(std::move(places)), integrator(formula, element), least_steepness(threshold) {}
 
 void AdaptiveIntegral::begin(double time) {
   integrator.set_time(time);
   results.clear();
-  for (const int index : domains.steep(integrator.enclosure, least_steepness, time)) {
-    const IntegrationDomain domain = domains[index];
+  for (const int index : domains->steep(integrator.enclosure, least_steepness, time)) {
+    const IntegrationDomain domain = (*domains)[index];
     integrator.enter(domain);
-    results.push_back(
-        {index, integrator.background, {}, {integrator.bounded(integrator.whole().part)}});
+    results.push_back({index, integrator.background, {}, {integrator.bounded(domain.cube())}});
   }
 }
 
@@ -44,7 +44,7 @@ bool AdaptiveIntegral::needs_refining(const OnHost &result) const {
 bool AdaptiveIntegral::refine(OnHost &result, double budget) {
   if (!needs_refining(result))
     return true;
-  const IntegrationDomain domain = domains[result.index];
+  const IntegrationDomain domain = (*domains)[result.index];
   integrator.enter(domain);
   const double limit = integrator.work + budget;
   std::vector<Box> &boxes = result.boxes;
@@ -79,14 +79,12 @@ double AdaptiveIntegral::tally() {
       sums[0] += box.mass;
       sums[box.is_unseen ? 1 : 2] += box.is_unseen ? box.error : box.error * box.error;
       sums[3] += result.boxes.size() > 1 ? 1 : 0;
-      if (box.error > largest.value) {
-        const IntegrationDomain domain = domains[result.index];
+      if (box.error > largest.value)
         largest = {
             box.error,
-            domain.at(domain.from_cube(0.5 * (box.part.lower + box.part.upper)).first).position};
-      }
+            (*domains)[result.index].at_cube(0.5 * (box.part.lower + box.part.upper)).position};
     }
-  const Communicator &comm = domains.mesh->comm;
+  const Communicator &comm = domains->mesh->comm;
   comm.sum(sums.data(), 4);
   mass = sums[0];
   error = sums[1] + std::sqrt(sums[2]);
@@ -112,7 +110,7 @@ void AdaptiveIntegral::integrate(double time) {
   constexpr int most_rounds = 24;
   begin(time);
   tolerance = HUGE_VAL;
-  const Communicator &comm = domains.mesh->comm;
+  const Communicator &comm = domains->mesh->comm;
   double budget = most_work + more_work_a_host * static_cast<double>(comm.count(results.size()));
   // Powers of two keep the ranks' round-off out of the choice.
   for (int round = 0; tally() < most_boxes && round < most_rounds && error > accuracy * mass &&
@@ -136,10 +134,11 @@ void AdaptiveIntegral::integrate_apart(double time) {
   constexpr double negligible = 1e-10;
   constexpr double error_of_a_box = 3e-4;
   begin(time);
-  integrator.enclosure.evaluate(domain_box(*domains.mesh->coarse, {time, time}));
+  integrator.enclosure.evaluate(domain_box(*domains->mesh->coarse, {time, time}));
   const double peak = integrator.enclosure[0].is_finite() ? integrator.enclosure[0].width() : 0;
   for (OnHost &result : results) {
-    const double least = std::max(negligible * peak * domains[result.index].at({}).measure, 1e-300);
+    const double least =
+        std::max(negligible * peak * (*domains)[result.index].at({}).measure, 1e-300);
     double own_mass = 0;
     for (tolerance = std::min(result.boxes[0].error, 1e300);
          tolerance > std::max(least, error_of_a_box * own_mass); tolerance /= 8) {
@@ -151,16 +150,6 @@ void AdaptiveIntegral::integrate_apart(double time) {
     }
   }
   finish();
-}
-
-std::vector<double> AdaptiveIntegral::plain_moments(const OnHost &result,
-                                                    const Quadrature<double> &rule,
-                                                    BoxIntegrator *other) {
-  BoxIntegrator &chosen = other != nullptr ? *other : integrator;
-  const IntegrationDomain domain = domains[result.index];
-  chosen.enter(domain);
-  chosen.background = result.background;
-  return chosen.plain_moments(rule);
 }
 
 } // namespace plume

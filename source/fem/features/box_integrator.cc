@@ -17,6 +17,12 @@ double volume_of(const BoundingBox &part, int dim) {
   return volume;
 }
 
+/// The point at these shares of the box's sides.
+Point within(const BoundingBox &part, const Point &shares) {
+  const Point sides = part.upper - part.lower;
+  return part.lower + Point{shares[0] * sides[0], shares[1] * sides[1], shares[2] * sides[2]};
+}
+
 } // namespace
 
 BoxIntegrator::BoxIntegrator(const Expression &formula, const Element &element)
@@ -39,11 +45,7 @@ void BoxIntegrator::enter(const IntegrationDomain &next) {
   const std::array<Point, 3> probes{{{0.11, 0.83, 0.37}, {0.53, 0.19, 0.89}, {0.87, 0.59, 0.13}}};
   places.resize(3);
   for (int i = 0; i < 3; ++i) {
-    const IntegrationDomain::Sample sample =
-        domain->at(domain
-                       ->from_cube({probes[i][0], domain->dim > 1 ? probes[i][1] : 0,
-                                    domain->dim > 2 ? probes[i][2] : 0})
-                       .first);
+    const IntegrationDomain::Sample sample = domain->at_cube(within(domain->cube(), probes[i]));
     places.set(i, 0, sample.position, domain->cell_info, sample.normal);
     measure = sample.measure;
   }
@@ -52,10 +54,6 @@ void BoxIntegrator::enter(const IntegrationDomain &next) {
                         : values[1] == values[2]                         ? values[1]
                                                                          : 0;
   background = std::isfinite(common) ? common : 0;
-}
-
-BoxIntegrator::Box BoxIntegrator::whole() const {
-  return {{{}, {1, domain->dim > 1 ? 1. : 0., domain->dim > 2 ? 1. : 0.}}};
 }
 
 Interval BoxIntegrator::enclose(const BoundingBox &part) {
@@ -84,16 +82,16 @@ int BoxIntegrator::axis_across(const BoundingBox &part) {
   return static_cast<int>(std::max_element(shares.begin(), shares.end()) - shares.begin());
 }
 
+void BoxIntegrator::add_point(const Point &y, double weight) {
+  const auto [x, ratio] = domain->from_cube(y);
+  points.points.push_back(x);
+  points.weights.push_back(weight * ratio);
+}
+
 void BoxIntegrator::add_tensor_rule(const BoundingBox &part, int n_points) {
   const Quadrature<double> &unit = rule(domain->dim, n_points);
-  for (int q = 0; q < unit.size(); ++q) {
-    Point y{};
-    for (int d = 0; d < domain->dim; ++d)
-      y[d] = part.lower[d] + unit.points[q][d] * (part.upper[d] - part.lower[d]);
-    const auto [x, ratio] = domain->from_cube(y);
-    points.points.push_back(x);
-    points.weights.push_back(unit.weights[q] * ratio * volume_of(part, domain->dim));
-  }
+  for (int q = 0; q < unit.size(); ++q)
+    add_point(within(part, unit.points[q]), unit.weights[q] * volume_of(part, domain->dim));
 }
 
 void BoxIntegrator::add_line(BoundingBox line, int axis, double weight) {
@@ -106,9 +104,7 @@ void BoxIntegrator::add_line(BoundingBox line, int axis, double weight) {
     for (int q = 0; q < unit.size(); ++q) {
       Point y = line.lower;
       y[axis] = start + length * unit.points[q][0];
-      const auto [x, ratio] = domain->from_cube(y);
-      points.points.push_back(x);
-      points.weights.push_back(weight * unit.weights[q] * length * ratio);
+      add_point(y, weight * unit.weights[q] * length);
     }
   };
   double length = line.upper[axis] - line.lower[axis];
@@ -179,7 +175,10 @@ BoxIntegrator::Box BoxIntegrator::sum(const BoundingBox &part) {
   return box;
 }
 
-std::vector<double> BoxIntegrator::plain_moments(const Quadrature<double> &plain) {
+std::vector<double> BoxIntegrator::plain_moments(const IntegrationDomain &next,
+                                                 const Quadrature<double> &plain, double base) {
+  domain = &next;
+  background = base;
   points = plain;
   return sum({}).moments;
 }

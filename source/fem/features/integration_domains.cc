@@ -69,7 +69,7 @@ void IntegrationDomain::enclose(const BoundingBox &part, VariableBox &box) const
       y[d] =
           std::clamp(part.lower[d] + rest % counts[d] * (part.upper[d] - part.lower[d]) / (n - 1),
                      edge, 1 - edge);
-    const Sample sample = at(from_cube(y).first);
+    const Sample sample = at_cube(y);
     places.include(sample.position);
     normals.include(sample.normal);
   }
@@ -110,18 +110,19 @@ void IntegrationDomains::build_levels() {
 
 void IntegrationDomains::search(Enclosure &formula, double threshold, VariableBox box,
                                 std::size_t level, int index, std::vector<int> &found) const {
-  if (level == 0)
-    (*this)[index].enclose({{}, {1, dim() > 1 ? 1. : 0., dim() > 2 ? 1. : 0.}}, box);
-  else
+  if (level == 0) {
+    const IntegrationDomain domain = (*this)[index];
+    domain.enclose(domain.cube(), box);
+  } else {
     set_place(levels[level][index], box);
+  }
   formula.evaluate(box);
   if (formula.steepness() <= threshold)
     return;
   if (level == 0)
     return found.push_back(index);
-  for (int i = index * boxes_a_run;
-       i < std::min<int>((index + 1) * boxes_a_run, static_cast<int>(levels[level - 1].size()));
-       ++i)
+  const int end = std::min<int>((index + 1) * boxes_a_run, levels[level - 1].size());
+  for (int i = index * boxes_a_run; i < end; ++i)
     search(formula, threshold, box, level - 1, i, found);
 }
 
@@ -129,7 +130,7 @@ std::vector<int> IntegrationDomains::steep(Enclosure &formula, double threshold,
   const VariableBox box = domain_box(*mesh->coarse, {time, time});
   formula.evaluate(box);
   std::vector<int> found;
-  if (members.empty() || dim() == 0 || formula.steepness() <= threshold)
+  if (members.empty() || (is_side && mesh->dim == 1) || formula.steepness() <= threshold)
     return found;
   if (levels.empty())
     build_levels();

@@ -1,62 +1,79 @@
-#include <plume/fem/features/projected_formula.h>
+#include <plume/base/formula/coefficient.h>
+#include <plume/fem/features/adaptive_integral.h>
 
 #include <numeric>
 
 namespace plume {
+namespace {
 
-ProjectedFormula::ProjectedFormula(std::shared_ptr<IntegrationDomains> places,
-                                   std::unique_ptr<AdaptiveIntegral> moments,
-                                   const Element &element, bool only_means, bool moves)
-    : domains(std::move(places)), integral(std::move(moments)), basis(element),
-      n_modes(only_means ? 1 : basis.size()), is_moving(moves) {
-  index_hosts();
-}
-
-Expression ProjectedFormula::in_place_of(const Expression &formula,
-                                         std::shared_ptr<ProjectedFormula> projection) {
-  const Expression time = projection->is_moving ? Expression(Variable::t) : 0.;
-  const Expression value(std::move(projection), {Variable::x, Variable::y, Variable::z, time});
-  return choose(call(Op::less, value, 1e300), value, formula);
-}
-
-void ProjectedFormula::index_hosts() const {
-  std::vector<BoundingBox> boxes;
-  around = {};
-  for (const AdaptiveIntegral::OnHost &result : integral->results) {
-    boxes.push_back(domains->box_of(result.index).widened(1e-4));
-    around.include(boxes.back().lower);
-    around.include(boxes.back().upper);
+/// A formula's projection, on the domains where it was integrated adaptively. Elsewhere it is NaN.
+class ProjectedFormula : public Coefficient {
+public:
+  ProjectedFormula(std::unique_ptr<AdaptiveIntegral> moments, bool only_means, bool moves)
+      : integral(std::move(moments)), n_modes(only_means ? 1 : integral->integrator.basis.size()),
+        is_moving(moves) {
+    index_hosts();
   }
-  tree = BoxTree(boxes);
-}
 
-/// Over the local measure, the polynomial has the right moments on a curved domain too.
-double ProjectedFormula::value_at(const Point &position) const {
-  if (!around.meets({position, position}))
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
+    for (int i = 0; i < n; ++i) {
+      if (is_moving && time != arguments[3][i]) {
+        time = arguments[3][i];
+        integral->integrate_apart(*time);
+        index_hosts();
+      }
+      result[i] = value_at({arguments[0][i], arguments[1][i], arguments[2][i]});
+    }
+  }
+  Interval range(const Box & /*box*/) const override { return {-1e100, 1e100}; }
+
+private:
+  void index_hosts() const {
+    std::vector<BoundingBox> boxes;
+    around = {};
+    for (const AdaptiveIntegral::OnHost &result : integral->results) {
+      boxes.push_back(integral->domains->box_of(result.index).widened(1e-4));
+      around.include(boxes.back().lower);
+      around.include(boxes.back().upper);
+    }
+    tree = BoxTree(boxes);
+  }
+
+  /// Over the local measure, the polynomial has the right moments on a curved domain too.
+  double value_at(const Point &position) const {
+    if (!around.meets({position, position}))
+      return NAN;
+    for (const int candidate : tree.meeting({position, position})) {
+      const AdaptiveIntegral::OnHost &result = integral->results[candidate];
+      const IntegrationDomain domain = (*integral->domains)[result.index];
+      if (const std::optional<Point> x = domain.find(position)) {
+        std::vector<double> shapes(integral->integrator.basis.size());
+        integral->integrator.basis.values(*x, shapes.data());
+        return result.background + std::inner_product(shapes.begin(), shapes.begin() + n_modes,
+                                                      result.moments.begin(), 0.) /
+                                       domain.at(*x).measure;
+      }
+    }
     return NAN;
-  for (const int candidate : tree.meeting({position, position})) {
-    const AdaptiveIntegral::OnHost &result = integral->results[candidate];
-    const IntegrationDomain domain = (*domains)[result.index];
-    if (const std::optional<Point> x = domain.find(position)) {
-      std::vector<double> shapes(basis.size());
-      basis.values(*x, shapes.data());
-      return result.background + std::inner_product(shapes.begin(), shapes.begin() + n_modes,
-                                                    result.moments.begin(), 0.) /
-                                     domain.at(*x).measure;
-    }
   }
-  return NAN;
-}
 
-void ProjectedFormula::evaluate(int n, const Arguments &arguments, double *result) const {
-  for (int i = 0; i < n; ++i) {
-    if (is_moving && time != arguments[3][i]) {
-      time = arguments[3][i];
-      integral->integrate_apart(*time);
-      index_hosts();
-    }
-    result[i] = value_at({arguments[0][i], arguments[1][i], arguments[2][i]});
-  }
+  std::unique_ptr<AdaptiveIntegral> integral;
+  int n_modes;
+  bool is_moving;
+  mutable std::optional<double> time;
+  mutable BoundingBox around;
+  mutable BoxTree tree;
+};
+
+} // namespace
+
+Expression with_projection(const Expression &formula, std::unique_ptr<AdaptiveIntegral> integral,
+                           bool only_means) {
+  const bool moves = formula.depends_on(Variable::t);
+  const Expression value(
+      std::make_shared<ProjectedFormula>(std::move(integral), only_means, moves),
+      {Variable::x, Variable::y, Variable::z, moves ? Expression(Variable::t) : 0.});
+  return choose(call(Op::less, value, 1e300), value, formula);
 }
 
 } // namespace plume

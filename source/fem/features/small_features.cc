@@ -2,7 +2,7 @@
 
 #include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/fem/features/projected_formula.h>
+#include <plume/fem/features/adaptive_integral.h>
 
 #include <fmt/format.h>
 
@@ -24,13 +24,14 @@ bool has_place(const Expression &e) {
 }
 
 /// The higher moments count less, as a rule that is good enough does not have them exactly.
-Extreme largest_miss(AdaptiveIntegral &integral, const IntegrationDomains &domains,
-                     const Quadrature<double> &rule, double of_higher, double &total,
-                     BoxIntegrator *seen = nullptr) {
+Extreme largest_miss(const AdaptiveIntegral &integral, BoxIntegrator &seen,
+                     const Quadrature<double> &rule, double of_higher, double &total) {
+  const IntegrationDomains &domains = *integral.domains;
   Extreme largest;
   total = 0;
   for (const AdaptiveIntegral::OnHost &result : integral.results) {
-    const std::vector<double> plain = integral.plain_moments(result, rule, seen);
+    const std::vector<double> plain =
+        seen.plain_moments(domains[result.index], rule, result.background);
     double miss = 0;
     for (std::size_t i = 0; i < plain.size(); ++i)
       miss = std::max(miss, (i == 0 ? 1 : of_higher) * std::abs(plain[i] - result.moments[i]));
@@ -45,9 +46,9 @@ Extreme largest_miss(AdaptiveIntegral &integral, const IntegrationDomains &domai
 
 SmallFeatures::SmallFeatures(std::shared_ptr<const Mesh> cells, const Element &kind, int n_points,
                              const Interval &run, Warnings &found)
-    : mesh(std::move(cells)), domain{std::make_shared<IntegrationDomains>(mesh, -1), kind, n_points,
+    : mesh(std::move(cells)), domain{std::make_shared<IntegrationDomains>(mesh, -1), kind,
                                      "Problem/Source"},
-      times(run), warnings(found) {}
+      points_a_direction(n_points), times(run), warnings(found) {}
 
 /// Some times of the run, and that at which the formula may be largest.
 std::vector<double> SmallFeatures::times_to_try(const Expression &formula) const {
@@ -75,10 +76,10 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
   const bool is_possible = !formula.depends_on(Variable::u) &&
                            (!formula.depends_on(Variable::t) || target.domains == domain.domains);
   auto integral =
-      std::make_unique<AdaptiveIntegral>(at_uniform_state(formula, 1), *target.domains,
-                                         target.element, steepness_for(target.n_points));
+      std::make_unique<AdaptiveIntegral>(at_uniform_state(formula, 1), target.domains,
+                                         target.element, steepness_for(points_a_direction));
   const Quadrature<double> rule =
-      gauss<double>(target.element.dim, target.element.shape, target.n_points);
+      gauss<double>(target.element.dim, target.element.shape, points_a_direction);
   const auto warn = [&](const std::string &fate, const Point &place) {
     warnings.emplace(target.name, fmt::format("{} has a feature near {} that is too fine for the "
                                               "cells, and {}. Refine there, with Mesh/Refine where",
@@ -97,7 +98,7 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
         return {};
     }
     double missed = 0;
-    const Extreme largest = largest_miss(*integral, *target.domains, rule, 0.05, missed);
+    const Extreme largest = largest_miss(*integral, integral->integrator, rule, 0.05, missed);
     if (missed > most_missed)
       std::tie(most_missed, place) = std::pair(missed, largest.place);
     most_mass = std::max(most_mass, integral->mass);
@@ -106,10 +107,7 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
     warn("its place depends on t or u in a way that Plume cannot follow", place);
   if (!is_possible || !(most_missed > harmless_share * most_mass))
     return {};
-  return ProjectedFormula::in_place_of(
-      formula,
-      std::make_shared<ProjectedFormula>(target.domains, std::move(integral), target.element,
-                                         only_means, formula.depends_on(Variable::t)));
+  return with_projection(formula, std::move(integral), only_means);
 }
 
 /// A projection has lobes of the other sign. In a rate that multiplies u, those would let u grow.
@@ -148,7 +146,7 @@ void SmallFeatures::fit(const std::vector<Expression *> &formulas, const Target 
 Expression SmallFeatures::initial_value(const Expression &formula) {
   Expression at_start = substitute(formula, Variable::t, times.low);
   const Expression plain = at_start;
-  fit({&at_start}, {domain.domains, domain.element, domain.n_points, "Problem/Initial value"});
+  fit({&at_start}, {domain.domains, domain.element, "Problem/Initial value"});
   return at_start == plain ? formula : at_start;
 }
 
@@ -160,24 +158,20 @@ void SmallFeatures::check_layers(const Expression &written, const Expression &se
   if (!has_place(cause) || enclosure.is_opaque())
     return;
   const Element lowest{mesh->dim, domain.element.shape, Family::P, 1};
-  const Quadrature<double> rule = gauss<double>(mesh->dim, lowest.shape, domain.n_points);
+  const Quadrature<double> rule = gauss<double>(mesh->dim, lowest.shape, points_a_direction);
   constexpr double steep = 3;
   for (const double time : times_to_try(cause)) {
     if (!mesh->comm.any(!domain.domains->steep(enclosure, steep, time).empty()))
       continue;
-    AdaptiveIntegral integral(written, *domain.domains, lowest, steep);
+    AdaptiveIntegral integral(written, domain.domains, lowest, steep);
     integral.integrate(time);
     BoxIntegrator as_seen(seen, lowest);
     as_seen.set_time(time);
     double missed = 0;
-    const Extreme largest = largest_miss(integral, *domain.domains, rule, 0, missed, &as_seen);
+    const Extreme largest = largest_miss(integral, as_seen, rule, 0, missed);
     double whole = 0;
-    for (int cell = 0; cell < domain.domains->size() && missed > 0; ++cell) {
-      const IntegrationDomain own = (*domain.domains)[cell];
-      as_seen.enter(own);
-      as_seen.background = 0;
-      whole += std::abs(as_seen.plain_moments(rule)[0]);
-    }
+    for (int cell = 0; cell < domain.domains->size() && missed > 0; ++cell)
+      whole += std::abs(as_seen.plain_moments((*domain.domains)[cell], rule)[0]);
     if (missed > large_share * mesh->comm.sum(whole))
       warnings.emplace(
           name, fmt::format("{} has a layer near {} that the mesh misses, so fluxes may be far "
@@ -195,22 +189,19 @@ void SmallFeatures::check_data(const Expression &written, const Expression &seen
       !written.depends_only_on(place_variables | bit(Variable::t)))
     return;
   const Element lowest{mesh->dim, domain.element.shape, Family::P, 1};
-  const std::array rules{
-      gauss<double>(mesh->dim, lowest.shape, std::array{40, 9, 5}[mesh->dim - 1]),
-      gauss<double>(mesh->dim, lowest.shape, domain.n_points)};
-  std::array resistances{BoxIntegrator(1. / written, lowest), BoxIntegrator(1. / seen, lowest)};
+  const auto fine = gauss<double>(mesh->dim, lowest.shape, std::array{40, 9, 5}[mesh->dim - 1]);
+  const auto usual = gauss<double>(mesh->dim, lowest.shape, points_a_direction);
+  BoxIntegrator as_written(1. / written, lowest);
+  BoxIntegrator as_seen(1. / seen, lowest);
+  as_written.set_time(times.low);
+  as_seen.set_time(times.low);
   Extreme largest;
   double missed = 0;
   for (int cell = 0; cell < domain.domains->size(); ++cell) {
     const IntegrationDomain own = (*domain.domains)[cell];
-    std::array<double, 2> sums{};
-    for (std::size_t k = 0; k < sums.size(); ++k) {
-      resistances[k].set_time(times.low);
-      resistances[k].enter(own);
-      resistances[k].background = 0;
-      sums[k] = resistances[k].plain_moments(rules[k])[0];
-    }
-    if (const double miss = std::abs(sums[0] - sums[1]) / std::max(sums[0], sums[1]); miss > 0) {
+    const double sampled = as_written.plain_moments(own, fine)[0];
+    const double taken = as_seen.plain_moments(own, usual)[0];
+    if (const double miss = std::abs(sampled - taken) / std::max(sampled, taken); miss > 0) {
       missed += miss;
       largest.include(miss, own.cell_info.centre);
     }
@@ -232,8 +223,8 @@ void SmallFeatures::fit(Problem &problem) {
     const Element on_faces{mesh->dim - 1, mesh->dim == 2 ? Shape::hypercube : domain.element.shape,
                            domain.element.family, domain.element.degree};
     if (has_place(side.data) || has_place(side.coefficient))
-      fit({&side.data, &side.coefficient}, {std::make_shared<IntegrationDomains>(mesh, patch),
-                                            on_faces, domain.n_points, "a boundary condition"});
+      fit({&side.data, &side.coefficient},
+          {std::make_shared<IntegrationDomains>(mesh, patch), on_faces, "a boundary condition"});
   }
   for (const Expression &speed : problem.flux.speed())
     if (const Expression at_one = substitute(speed, Variable::u, 1.); has_place(at_one))

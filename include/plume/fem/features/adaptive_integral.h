@@ -8,9 +8,9 @@ namespace plume {
 /// A formula's moments on those domains where the usual points may miss something.
 class AdaptiveIntegral {
 public:
-  /// The domains must outlive it. Only a steepness above `threshold` counts.
-  AdaptiveIntegral(const Expression &formula, IntegrationDomains &places, const Element &element,
-                   double threshold);
+  /// Only a steepness above `threshold` counts.
+  AdaptiveIntegral(const Expression &formula, std::shared_ptr<IntegrationDomains> places,
+                   const Element &element, double threshold);
 
   struct OnHost {
     int index;
@@ -24,10 +24,9 @@ public:
   void integrate(double time);
   /// The same for each domain by itself, without communication.
   void integrate_apart(double time);
-  /// On each of the results' domains, the moments under a plain rule: of this formula or another.
-  std::vector<double> plain_moments(const OnHost &domain, const Quadrature<double> &rule,
-                                    BoxIntegrator *other = nullptr);
 
+  const std::shared_ptr<IntegrationDomains> domains;
+  BoxIntegrator integrator;
   std::vector<OnHost> results;
   /// Over all ranks: the integral of the magnitude, the estimate of its error, and the worst box.
   double mass = 0;
@@ -45,9 +44,12 @@ private:
   double tally();
   void finish();
 
-  IntegrationDomains &domains;
-  BoxIntegrator integrator;
   double least_steepness;
 };
+
+/// The formula, but its projection on the domains where it was integrated. If it depends on t, the
+/// integral is taken again at each time. `only_means` keeps its sign.
+Expression with_projection(const Expression &formula, std::unique_ptr<AdaptiveIntegral> integral,
+                           bool only_means);
 
 } // namespace plume

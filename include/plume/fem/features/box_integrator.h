@@ -28,13 +28,13 @@ public:
   void set_time(double time);
   /// The domain must outlive the calls that follow.
   void enter(const IntegrationDomain &domain);
-  Box whole() const;
   /// With only a bound for the integral.
   Box bounded(const BoundingBox &part);
   /// Empty if `work` passes the limit on the way.
   std::optional<Box> integrated(const BoundingBox &part, double most_work);
-  /// The moments under a plain rule on the domain.
-  std::vector<double> plain_moments(const Quadrature<double> &rule);
+  /// Enters the domain, and takes the moments of the formula less `base` under a plain rule.
+  std::vector<double> plain_moments(const IntegrationDomain &next, const Quadrature<double> &plain,
+                                    double base = 0);
 
   Enclosure enclosure;
   const Basis<double> basis;
@@ -46,6 +46,8 @@ public:
 private:
   Interval enclose(const BoundingBox &part);
   int axis_across(const BoundingBox &part);
+  /// At a point of the cube.
+  void add_point(const Point &y, double weight);
   void add_tensor_rule(const BoundingBox &part, int n_points);
   void add_lines(const BoundingBox &part, int axis, int n_lines, double most_work);
   void add_line(BoundingBox line, int axis, double weight);

@@ -26,6 +26,8 @@ public:
   /// The reference point for a point of the unit cube, and the ratio of their volumes. A simplex is
   /// a collapsed cube.
   std::pair<Point, double> from_cube(const Point &y) const;
+  Sample at_cube(const Point &y) const { return at(from_cube(y).first); }
+  BoundingBox cube() const { return {{}, {1, dim > 1 ? 1. : 0., dim > 2 ? 1. : 0.}}; }
   /// Sets the variables of the place to what they take on a box within the cube, but for its very
   /// edge.
   void enclose(const BoundingBox &part, VariableBox &box) const;
@@ -49,7 +51,6 @@ public:
     return {*mesh, members[index].first, members[index].second};
   }
   int size() const { return static_cast<int>(members.size()); }
-  int dim() const { return mesh->dim - (is_side ? 1 : 0); }
   const BoundingBox &box_of(int index) const { return levels[0][index]; }
 
   /// Those on which the formula's steepness() exceeds the threshold, at this time.

@@ -26,7 +26,6 @@ private:
   struct Target {
     std::shared_ptr<IntegrationDomains> domains;
     Element element;
-    int n_points;
     /// For messages.
     std::string name;
   };
@@ -44,6 +43,7 @@ private:
 
   std::shared_ptr<const Mesh> mesh;
   Target domain;
+  int points_a_direction;
   Interval times;
   Warnings &warnings;
 };
