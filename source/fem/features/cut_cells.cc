@@ -1,8 +1,8 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/integration_domains.h>
-#include <plume/mesh/element/quadrature.h>
 
+#include <algorithm>
 #include <numeric>
 
 namespace plume {
@@ -30,42 +30,44 @@ public:
       : mesh(cells), n_formulas(static_cast<int>(formulas.size())),
         n_conditions(static_cast<int>(conditions.size())), values(formulas), switches(conditions),
         gradients(level_gradients(conditions)),
-        across(gauss<double>(1, Shape::hypercube, mesh.dim == 3 ? 4 : 8)),
+        across(gauss<double>(mesh.dim - 1, Shape::hypercube, mesh.dim == 3 ? 4 : 8)),
         along(gauss<double>(1, Shape::hypercube, 3)) {
     box[Variable::t] = {times.middle(), times.middle()};
   }
 
   std::optional<CutCell> scan(int cell) {
     const IntegrationDomain domain(mesh, cell, -1);
-    if (!may_turn(domain, {{}, {1, mesh.dim > 1 ? 1. : 0., mesh.dim > 2 ? 1. : 0.}}) ||
-        follows_jump(domain, cell))
+    if (!may_turn(domain, domain.cube()) || follows_jump(domain, cell))
       return {};
-    std::optional<CutCell> best;
+    CutCell best{cell, {}, false, {}};
     std::size_t most_crossed = 0;
-    Point normal{};
-    bool holds_layer = false;
     for (int axis = 0; axis < mesh.dim; ++axis) {
-      CutCell cut{cell, {}, false, {}, {}};
+      Quadrature<double> rule;
       std::size_t n_crossed = 0;
-      for (int line = 0; line < power(across.size(), mesh.dim - 1); ++line) {
-        const auto [start, weight] = line_of(axis, line);
+      for (int line = 0; line < across.size(); ++line) {
+        // The rule's last coordinate is zero, and moves to the axis.
+        Point start = across.points[line];
+        std::rotate(start.begin() + axis, start.end() - 1, start.end());
         std::vector<double> jumps;
         n_tries = 0;
-        bisect(domain, start, axis, {0, 1}, jumps, normal);
+        bisect(domain, start, axis, {0, 1}, jumps, best.normal);
         if (n_tries > most_tries)
           return {};
         n_crossed += jumps.empty() ? 0 : 1;
-        holds_layer = holds_layer || has_layer(jumps, domain, start, axis);
-        add_points(domain, start, axis, weight, jumps, cut);
+        best.holds_layer = best.holds_layer || has_layer(jumps, domain, start, axis);
+        add_points(domain, start, axis, across.weights[line], jumps, rule);
       }
       if (n_crossed > most_crossed)
-        std::tie(best, most_crossed) = std::pair(std::move(cut), n_crossed);
+        std::tie(best.rule, most_crossed) = std::pair(std::move(rule), n_crossed);
     }
-    if (best) {
-      best->normal = 1 / norm(normal) * normal;
-      best->holds_layer = holds_layer;
-    }
-    return norm(normal) > 0 ? best : std::nullopt;
+    // Only a line that crosses a jump adds to the normal.
+    if (norm(best.normal) == 0)
+      return {};
+    best.normal = 1 / norm(best.normal) * best.normal;
+    const double volume = std::accumulate(best.rule.weights.begin(), best.rule.weights.end(), 0.);
+    for (double &weight : best.rule.weights)
+      weight /= volume;
+    return best;
   }
 
 private:
@@ -94,17 +96,6 @@ private:
       n_on_jump += is_undecided() ? 1 : 0;
     }
     return !mesh.coarse->is_box() && n_on_jump > 1;
-  }
-
-  std::pair<Point, double> line_of(int axis, int line) const {
-    std::pair<Point, double> start{{}, 1};
-    for (int d = 0; d < mesh.dim; ++d)
-      if (d != axis) {
-        start.first[d] = across.points[line % across.size()][0];
-        start.second *= across.weights[line % across.size()];
-        line /= across.size();
-      }
-    return start;
   }
 
   void bisect(const IntegrationDomain &domain, const Point &start, int axis, const Interval &part,
@@ -152,8 +143,7 @@ private:
       BoundingBox piece{y, y};
       piece.lower[axis] -= resolution;
       piece.upper[axis] += resolution;
-      const Point way = domain.at(domain.from_cube(piece.upper).first).position -
-                        domain.at(domain.from_cube(piece.lower).first).position;
+      const Point way = domain.at_cube(piece.upper).position - domain.at_cube(piece.lower).position;
       if (may_turn(domain, piece) && std::abs(dot(latest_normal(), way)) > 0.5 * norm(way))
         return true;
     }
@@ -161,7 +151,7 @@ private:
   }
 
   void add_points(const IntegrationDomain &domain, Point y, int axis, double weight,
-                  std::vector<double> ends, CutCell &cut) const {
+                  std::vector<double> ends, Quadrature<double> &rule) const {
     ends.push_back(1);
     double from = 0;
     for (const double to : ends) {
@@ -169,8 +159,8 @@ private:
         y[axis] = from + along.points[q][0] * (to - from);
         const auto [x, ratio] = domain.from_cube(y);
         const IntegrationDomain::Sample sample = domain.at(x);
-        cut.points.push_back(sample.position);
-        cut.weights.push_back(weight * along.weights[q] * (to - from) * ratio * sample.measure);
+        rule.points.push_back(sample.position);
+        rule.weights.push_back(weight * along.weights[q] * (to - from) * ratio * sample.measure);
       }
       from = to;
     }
@@ -201,12 +191,8 @@ std::vector<CutCell> find_cut_cells(const Mesh &mesh, const Expressions &formula
     return found;
   Scanner scanner(mesh, formulas, conditions, times);
   for (int cell = 0; cell < mesh.n_cells(); ++cell)
-    if (std::optional<CutCell> cut = scanner.scan(cell)) {
-      const double volume = std::accumulate(cut->weights.begin(), cut->weights.end(), 0.);
-      for (double &weight : cut->weights)
-        weight /= volume;
+    if (std::optional<CutCell> cut = scanner.scan(cell))
       found.push_back(std::move(*cut));
-    }
   return found;
 }
 

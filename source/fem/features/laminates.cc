@@ -11,20 +11,18 @@
 namespace plume {
 namespace {
 
-using ByCentre = std::map<Point, double>;
-
 const double *const *values_in(const CutCell &cut, const Mesh &mesh, Formulas<double> &formulas) {
   static thread_local Places<double> places;
-  places.resize(static_cast<int>(cut.points.size()));
+  places.resize(cut.rule.size());
   for (int q = 0; q < places.size(); ++q)
-    places.set(q, 0, cut.points[q], mesh.cell_info(cut.cell));
+    places.set(q, 0, cut.rule.points[q], mesh.cell_info(cut.cell));
   return formulas.evaluate(places);
 }
 
 Expression is_among(const std::vector<CutCell> &cuts, const Mesh &mesh) {
-  ByCentre marks;
+  std::map<Point, double> marks;
   for (const CutCell &cut : cuts)
-    marks[mesh.cell_info(cut.cell).centre] = 1;
+    marks[mesh.centre(cut.cell)] = 1;
   return cell_values(marks);
 }
 
@@ -34,16 +32,16 @@ Mat<double> laminate_of(const CutCell &cut, const Diffusivity &shape, const doub
   Mat<double> along{};
   Point turn{};
   double resistance = 0;
-  for (int q = 0; q < static_cast<int>(cut.points.size()); ++q) {
+  for (int q = 0; q < cut.rule.size(); ++q) {
     const Point d = shape.times(values, q, cut.normal);
     const double s = std::max(dot(d, cut.normal), 1e-290);
     for (int i = 0; i < shape.dim; ++i) {
       Point unit{};
       unit[i] = 1;
-      along[i] = along[i] + cut.weights[q] * (shape.times(values, q, unit) - d[i] / s * d);
+      along[i] = along[i] + cut.rule.weights[q] * (shape.times(values, q, unit) - d[i] / s * d);
     }
-    turn = turn + cut.weights[q] / s * d;
-    resistance += cut.weights[q] / s;
+    turn = turn + cut.rule.weights[q] / s * d;
+    resistance += cut.rule.weights[q] / s;
   }
   for (int i = 0; i < shape.dim; ++i)
     along[i] = (shape.dim > 1 ? along[i] : Point{}) + turn[i] / resistance * turn;
@@ -61,10 +59,10 @@ Expression laminate_capacity(const Mesh &mesh, const Problem &problem) {
   if (!mesh.comm.any(!cuts.empty()))
     return problem.capacity;
   Formulas<double> capacity({problem.written_capacity});
-  ByCentre means;
+  std::map<Point, double> means;
   for (const CutCell &cut : cuts)
-    means[mesh.cell_info(cut.cell).centre] = std::inner_product(
-        cut.weights.begin(), cut.weights.end(), values_in(cut, mesh, capacity)[0], 0.);
+    means[mesh.centre(cut.cell)] = std::inner_product(
+        cut.rule.weights.begin(), cut.rule.weights.end(), values_in(cut, mesh, capacity)[0], 0.);
   return choose(is_among(cuts, mesh), cell_values(means), problem.capacity);
 }
 
@@ -92,12 +90,12 @@ void laminate_diffusivity(const Mesh &mesh, const Interval &run, Diffusivity &di
     return;
   const int dim = mesh.dim;
   Formulas<double> formulas(written);
-  std::vector<ByCentre> entries(std::size_t(dim) * dim);
+  std::vector<std::map<Point, double>> entries(std::size_t(dim) * dim);
   bool is_full = false;
   for (const CutCell &cut : cuts) {
     const Mat<double> mean = laminate_of(cut, diffusivity, values_in(cut, mesh, formulas));
     for (int i = 0; i < dim * dim; ++i)
-      entries[i][mesh.cell_info(cut.cell).centre] = mean[i / dim][i % dim];
+      entries[i][mesh.centre(cut.cell)] = mean[i / dim][i % dim];
     is_full = is_full || !is_along_axis(cut.normal);
   }
   is_full = mesh.comm.any(is_full) || !diffusivity.is_diagonal();

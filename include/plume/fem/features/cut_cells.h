@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/base/formula/interval.h>
+#include <plume/mesh/element/quadrature.h>
 #include <plume/mesh/mesh.h>
 
 namespace plume {
@@ -13,8 +14,7 @@ struct CutCell {
   /// Whether a layer has both its edges in it.
   bool holds_layer;
   /// A rule for the mean over the cell, which follows the jumps. Its points are positions.
-  std::vector<Point> points;
-  std::vector<double> weights;
+  Quadrature<double> rule;
 };
 
 /// Among the owned and the ghost cells. A cell of a file's mesh whose corners lie on the jump
