@@ -1,3 +1,4 @@
+#include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/features/nonlinear_parts.h>
@@ -35,60 +36,53 @@ bool keeps_its_shape(const Diffusivity &written, const Diffusivity &mean, PointS
   return true;
 }
 
-class Continuation {
-public:
-  Continuation(const std::vector<Problem> &problems, const std::vector<bool> &never_negative,
-               const TypicalStates &typical, const CoarseMesh &coarse, const Interval &run)
-      : n(static_cast<int>(problems.size())), is_continued(n), ratios(n) {
-    const auto consumes = [&](int i, int j, const Expression &bend) {
-      return never_negative[j] &&
-             range_of(substitute(bend, typical.at(1e-3, i)), coarse, run).low < 0;
-    };
-    std::vector<std::vector<bool>> is_eaten(n, std::vector<bool>(n));
-    for (int m = 0; m < n; ++m) {
-      std::vector<int> used = species_in({problems[m].source});
-      used.push_back(m);
-      for (const int j : used) {
-        const Expression slope = derivative(problems[m].source, unknown(j, m));
-        is_continued[j] = is_continued[j] || (never_negative[j] && slope.depends_on(Variable::u));
-        is_eaten[m][j] = j != m && consumes(m, j, derivative(slope, Variable::u));
-      }
-    }
-    for (int i = 0; i < n; ++i)
-      for (int j = 0; j < n; ++j)
-        if (const double ratio = typical.ranges[j].magnitude() / typical.ranges[i].magnitude();
-            is_eaten[i][j] && is_eaten[j][i])
-          ratios[i][j] = std::isnormal(ratio) ? ratio : 1;
-  }
+/// Which species are continued below zero. Each has those that it consumes and that consume it,
+/// with their size over its own.
+using Continued = std::map<int, std::map<int, double>>;
 
-  Expression operator()(const Expression &source, int own) const {
-    PointState clipped;
-    for (int j = 0; j < n; ++j)
-      if (const Expression value = unknown(j, own); is_continued[j])
-        clipped[value] = call(Op::max, value, 0.);
-    Expression sum = substitute(source, clipped);
-    for (int i = 0; i < n; ++i) {
-      const Expression value = unknown(i, own);
-      const Expression below = call(Op::min, 0., value);
-      if (!is_continued[i])
+Continued find_continued(const std::vector<Problem> &problems,
+                         const std::vector<bool> &never_negative, const TypicalStates &typical,
+                         const CoarseMesh &coarse, const Interval &run) {
+  Continued continued;
+  std::set<std::pair<int, int>> consumes;
+  for (int m = 0; m < static_cast<int>(problems.size()); ++m) {
+    std::vector<int> used = species_in({problems[m].source});
+    used.push_back(m);
+    for (const int j : used) {
+      const Expression slope = derivative(problems[m].source, unknown(j, m));
+      if (!never_negative[j] || !slope.depends_on(Variable::u))
         continue;
-      PointState edge = clipped;
-      edge[value] = 0.;
-      for (const auto &[j, ratio] : ratios[i])
-        edge[unknown(j, own)] = call(Op::abs, unknown(j, own)) - ratio * below;
-      // A root has no slope at zero.
-      const Expression slope = substitute(derivative(source, value), edge);
-      sum = sum + below * choose(call(Op::less, call(Op::abs, slope), 1e200), slope, 0.);
+      continued.try_emplace(j);
+      const Expression bend = derivative(slope, Variable::u);
+      if (j != m && range_of(substitute(bend, typical.at(1e-3, m)), coarse, run).low < 0)
+        consumes.emplace(m, j);
     }
-    return sum;
   }
+  for (const auto &[i, j] : consumes)
+    if (const double ratio = typical.ranges[j].magnitude() / typical.ranges[i].magnitude();
+        consumes.count({j, i}) != 0)
+      continued[i][j] = std::isnormal(ratio) ? ratio : 1;
+  return continued;
+}
 
-private:
-  int n;
-  std::vector<bool> is_continued;
-  /// For each species, those that it consumes and that consume it, with their size over its own.
-  std::vector<std::map<int, double>> ratios;
-};
+Expression continuation(const Expression &source, int own, const Continued &continued) {
+  PointState clipped;
+  for (const auto &[i, partners] : continued)
+    clipped[unknown(i, own)] = call(Op::max, unknown(i, own), 0.);
+  Expression sum = substitute(source, clipped);
+  for (const auto &[i, partners] : continued) {
+    const Expression value = unknown(i, own);
+    const Expression below = call(Op::min, 0., value);
+    PointState edge = clipped;
+    edge[value] = 0.;
+    for (const auto &[j, ratio] : partners)
+      edge[unknown(j, own)] = call(Op::abs, unknown(j, own)) - ratio * below;
+    // A root has no slope at zero.
+    const Expression slope = substitute(derivative(source, value), edge);
+    sum = sum + below * choose(call(Op::less, call(Op::abs, slope), 1e200), slope, 0.);
+  }
+  return sum;
+}
 
 } // namespace
 
@@ -184,11 +178,43 @@ void join_reactions(std::vector<Problem> &problems, const std::vector<bool> &nev
   }
   if (species_in(sources).empty())
     return;
-  const Continuation continued(problems, never_negative, typical, coarse, run);
+  const Continued continued = find_continued(problems, never_negative, typical, coarse, run);
   for (std::size_t i = 0; i < problems.size() && !problems[i].is_head; ++i) {
     problems[i].reacts = true;
-    problems[i].source = continued(problems[i].source, static_cast<int>(i));
+    problems[i].source = continuation(problems[i].source, static_cast<int>(i), continued);
   }
+}
+
+void split_storage(Problem &problem, int species, const TypicalStates &typical, double start) {
+  // Neumann's problem of freezing then errs by 0.01% in its front.
+  constexpr double ramp_share = 1e-4;
+  constexpr int n_intervals = 8;
+  if (!problem.storage)
+    return;
+  const Expression written = *problem.storage;
+  const Ramps ramps{typical.at(0, species), typical.at(1, species), ramp_share};
+  const Expression slope = substitute(
+      derivative(with_finite_roots(with_stand_ins(written), ramps.high, true), Variable::u),
+      Variable::t, start);
+  Expression least = HUGE_VAL;
+  Expression most = 0.;
+  for (int i = 0; i <= n_intervals; ++i) {
+    // Off the round values, where a formula may jump.
+    const Expression here =
+        call(Op::abs, substitute(slope, typical.at((i + 0.013) / (n_intervals + 0.02), species)));
+    least = call(Op::min, least, here);
+    most = call(Op::max, most, here);
+  }
+  // Where S is flat, any capacity serves that keeps the steps finite.
+  problem.written_capacity = choose(call(Op::less, 1e-6 * most, least), least,
+                                    choose(call(Op::less, 0., most), 1e-3 * most, 1e-6));
+  problem.capacity = with_jumps_on_faces({problem.written_capacity})[0];
+  const Expression continuous = with_finite_roots(with_ramps(written, ramps), ramps.high, true);
+  const Expression extra = continuous - problem.written_capacity * Variable::u;
+  // A condition on the head is none on the place.
+  const Expression plain = with_fields(written, [](const FieldSymbol &) { return Variable::u; });
+  problem.extra_storage =
+      conditions_on_place({plain}).empty() ? extra : with_jumps_on_faces({extra})[0];
 }
 
 } // namespace plume
