@@ -1,8 +1,5 @@
-#include <plume/base/formula/field.h>
+#include <plume/fem/features/data_range.h>
 #include <plume/fem/features/laminates.h>
-#include <plume/fem/space/cell_functions.h>
-#include <plume/mesh/element/quadrature.h>
-#include <plume/mesh/point_search.h>
 
 #include <algorithm>
 
@@ -62,9 +59,8 @@ void keep_coercive(const Mesh &mesh, int n_points, const Interval &run, Problem 
   if (scheme.diffusion == DiffusionMethod::ldg || scheme.symmetry() < 0 || scheme.penalty ||
       (trace.variables() & (bit(Variable::nx) - 1)) == 0)
     return;
-  Enclosure size({trace});
-  size.evaluate(domain_box(*mesh.coarse, run));
-  if (size[0].high <= harmless_ratio * size[0].low)
+  if (const Interval size = range_of(trace, *mesh.coarse, run);
+      size.high <= harmless_ratio * size.low)
     return;
   scheme.penalty_factors = factors;
   Expression floor;

@@ -3,6 +3,7 @@
 #include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/features/adaptive_integral.h>
+#include <plume/fem/features/data_range.h>
 
 #include <fmt/format.h>
 
@@ -234,15 +235,14 @@ void SmallFeatures::fit(Problem &problem) {
   for (std::size_t i = 0; i < written.size(); i += mesh->dim + 1) {
     // A resistance beyond this many times the least one is as good as infinite.
     constexpr double most_contrast = 1e12;
-    Enclosure size({written[i]});
-    size.evaluate(domain_box(*mesh->coarse, times));
-    const double floor = size[0].is_finite() ? size[0].high / most_contrast : 0;
+    const Interval size = range_of(written[i], *mesh->coarse, times);
+    const double floor = size.is_finite() ? size.high / most_contrast : 0;
     const Expression &seen = problem.diffusivity.entries[i];
     check_data(written[i], seen, name);
     check_layers(written[i], seen, written[i], name);
     // Where D falls to zero smoothly, its resistance has no bound, and that is no fault of the
     // mesh.
-    if (size[0].low > 0 || written[i].may_jump())
+    if (size.low > 0 || written[i].may_jump())
       check_layers(1. / (written[i] + floor), 1. / (seen + floor), written[i], name);
   }
 }
