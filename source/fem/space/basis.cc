@@ -6,8 +6,11 @@ namespace {
 /// A value with its gradient, for exact differentiation of the recurrences.
 template <class Number>
 struct Dual {
-  Number value{};
-  Vec<Number> slope{};
+  Dual(const Number &number = 0., const Vec<Number> &gradient = {})
+      : value(number), slope(gradient) {}
+
+  Number value;
+  Vec<Number> slope;
 
   friend Dual operator+(const Dual &a, const Dual &b) {
     return {a.value + b.value, a.slope + b.slope};
@@ -20,19 +23,6 @@ struct Dual {
   }
   friend Dual operator*(const Number &a, const Dual &b) { return {a * b.value, a * b.slope}; }
 };
-
-template <class T>
-T one() {
-  return splat<T>(1.);
-}
-template <>
-Dual<double> one() {
-  return {1.};
-}
-template <>
-Dual<Quad> one() {
-  return {1.};
-}
 
 } // namespace
 
@@ -74,7 +64,7 @@ void Basis<Number>::values(const Vec<T> &x, T *result) const {
   const int k = type.degree;
   // s^n P_n^(alpha,0)(t / s) with t = 2 x - s has no pole where a simplex collapses.
   const auto fill = [&](Line &line, int d, int alpha, int last) {
-    line[0] = one<T>();
+    line[0] = splat<T>(1.);
     if (d >= type.dim)
       return;
     T s = line[0];
@@ -112,11 +102,8 @@ void Basis<Number>::values(const Vec<T> &x, T *result) const {
 
 template <class Number>
 void Basis<Number>::gradients(const Vec<Number> &x, Vec<Number> *result) const {
-  Vec<Dual<Number>> seeded;
-  for (int d = 0; d < 3; ++d) {
-    seeded[d].value = x[d];
-    seeded[d].slope[d] = 1.;
-  }
+  const Vec<Dual<Number>> seeded{
+      {{x[0], {1., 0., 0.}}, {x[1], {0., 1., 0.}}, {x[2], {0., 0., 1.}}}};
   std::vector<Dual<Number>> duals(size());
   values(seeded, duals.data());
   for (int i = 0; i < size(); ++i)
