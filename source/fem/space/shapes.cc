@@ -3,11 +3,6 @@
 namespace plume {
 namespace {
 
-template <class Number>
-Basis<Number> line_basis(const Basis<Number> &basis) {
-  return Basis<Number>({1, Shape::hypercube, Family::P, basis.element().degree});
-}
-
 /// Values if `direction` is negative. Each row is scaled by its weight, if there are any.
 template <class Number>
 Matrix<Number> at_points(const Tabulation<Number> &table, int direction,
@@ -31,6 +26,7 @@ struct Lines {
     for (int q = 0; q < rule.size(); ++q)
       line_weights[q % n] += rule.weights[q];
 
+    const Basis<Number> line({1, Shape::hypercube, Family::P, basis.element().degree});
     int last_axis = 0;
     for (int d = 0; d < basis.element().dim; ++d) {
       int axis = 0;
@@ -39,7 +35,7 @@ struct Lines {
       std::vector<Vec<Number>> points(axis < 3 ? n : 1);
       for (std::size_t j = 0; j < points.size(); ++j)
         points[j][0] = embedding(rule.points[j * (axis < 3 ? power(n, axis) : 0)])[d];
-      tables.emplace_back(line_basis(basis), points);
+      tables.emplace_back(line, points);
       weights.push_back(axis < 3 ? line_weights : std::vector<Number>{});
       swap = swap || axis < last_axis;
       last_axis = axis < 3 ? axis : last_axis;
@@ -91,33 +87,11 @@ Matrix<Number> derivative_matrix(const Basis<Number> &basis, int direction) {
   const Element &element = basis.element();
   const auto rule = gauss<Number>(element.dim, element.shape, element.degree + 1);
   const Tabulation<Number> table(basis, rule.points);
-  const int n = basis.size();
-  Matrix<Number> matrix(n, n);
-  for (int q = 0; q < rule.size(); ++q)
-    for (int i = 0; i < n; ++i)
-      for (int j = 0; j < n; ++j)
-        matrix(i, j) +=
-            rule.weights[q] * table.values[q * n + i] * table.gradients[q * n + j][direction];
-  return matrix;
-}
-
-template <class Number>
-Table<Number> modal_derivative(const Basis<Number> &basis, int direction) {
-  if (basis.element().family == Family::P)
-    return Table<Number>(derivative_matrix(basis, direction));
-  const int n = basis.element().degree + 1;
-  Matrix<Number> identity(n, n);
-  for (int i = 0; i < n; ++i)
-    identity(i, i) = 1.;
-  std::vector<Matrix<Number>> factors(basis.element().dim, identity);
-  factors[direction] = derivative_matrix(line_basis(basis), 0);
-  return {factors, false};
+  return transposed(at_points(table, -1, rule.weights)) * at_points(table, direction, {});
 }
 
 template struct Shapes<double>;
 template struct Shapes<Quad>;
-template decltype(modal_derivative<double>) modal_derivative<double>;
-template decltype(modal_derivative<Quad>) modal_derivative<Quad>;
 template decltype(derivative_matrix<double>) derivative_matrix<double>;
 template decltype(derivative_matrix<Quad>) derivative_matrix<Quad>;
 

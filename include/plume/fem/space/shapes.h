@@ -21,12 +21,14 @@ struct Shapes {
   std::array<Table<Number>, 3> test_derivatives;
 };
 
-/// From a polynomial's coefficients to those of its derivative in one reference direction.
-template <class Number>
-Table<Number> modal_derivative(const Basis<Number> &basis, int direction);
-
 /// Entry (i, j) is the mean over the reference cell of phi_i times a derivative of phi_j.
 template <class Number>
 Matrix<Number> derivative_matrix(const Basis<Number> &basis, int direction);
+
+/// From a polynomial's coefficients to those of its derivative in one reference direction.
+template <class Number>
+Table<Number> modal_derivative(const Basis<Number> &basis, int direction) {
+  return Table<Number>(derivative_matrix(basis, direction));
+}
 
 } // namespace plume
