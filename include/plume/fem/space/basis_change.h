@@ -14,16 +14,18 @@ public:
   BasisChange(const Basis<double> &basis, const AffineMap &frame,
               const std::function<double(int, const Point &)> &shape_value);
 
-  void to_element(const double *own, double *other) const { multiply(forward, own, other); }
-  void from_element(const double *other, double *own) const { multiply(backward, other, own); }
+  void to_element(const double *own, double *other) const { combine(own, ours_in_other, other); }
+  void from_element(const double *other, double *own) const { combine(other, other_in_ours, own); }
   /// From integrals against the other basis to those against ours.
-  void residual_from_element(const double *other, double *own) const;
+  void residual_from_element(const double *other, double *own) const { combine(other, duals, own); }
 
 private:
-  static void multiply(const Matrix<double> &matrix, const double *in, double *out);
+  static void combine(const double *factors, const Matrix<double> &rows, double *sum);
 
-  Matrix<double> forward;
-  Matrix<double> backward;
+  /// Each row is a function of one basis in the other, or one of the other's dual basis in ours.
+  Matrix<double> other_in_ours;
+  Matrix<double> ours_in_other;
+  Matrix<double> duals;
 };
 
 } // namespace plume
