@@ -27,88 +27,84 @@ std::vector<Matrix<Number>> child_matrices(const Space<Number> &space) {
 }
 
 /// Old and new cells with the same ancestor meet on one rank, which neither needs to search for.
-int meeting_rank(CellId id, int base_level, int n_ranks) {
-  while (static_cast<int>(id.level) > base_level)
-    id = id.parent();
-  return static_cast<int>(id.hash() % n_ranks);
-}
-
-/// The old cells that one rank has been sent: for each, its coefficients and then M times them.
-template <class Number>
-class OldCells {
-public:
-  OldCells(const Space<Number> &space, const Vector<Number> &v, int base_level)
-      : n(space.n), children(child_matrices(space)) {
-    const Mesh &mesh = space.mesh;
-    Vector<Number> weak = v;
-    space.mass.apply(0, space.layout.n_batches, weak.data());
-    std::vector<std::vector<CellId>> ids(mesh.comm.size());
-    values.resize(ids.size());
+struct Meeting {
+  /// Collective.
+  Meeting(const Mesh &mesh, int base_level) : sent(mesh.comm.size()), received(sent.size()) {
     for (int cell = 0; cell < mesh.n_owned; ++cell) {
-      const int rank = meeting_rank(mesh.cells[cell].id, base_level, mesh.comm.size());
-      ids[rank].push_back(mesh.cells[cell].id);
-      values[rank].resize(values[rank].size() + 2 * n);
-      space.read(v, cell, &*(values[rank].end() - 2 * n));
-      space.read(weak, cell, &*(values[rank].end() - n));
+      CellId ancestor = mesh.cells[cell].id;
+      while (static_cast<int>(ancestor.level) > base_level)
+        ancestor = ancestor.parent();
+      sent[ancestor.hash() % sent.size()].push_back(cell);
+      received[ancestor.hash() % sent.size()].push_back(mesh.cells[cell].id);
     }
-    ids = mesh.comm.exchange(ids);
-    values = mesh.comm.exchange(values);
-    for (std::size_t rank = 0; rank < ids.size(); ++rank)
-      for (std::size_t c = 0; c < ids[rank].size(); ++c)
-        records[ids[rank][c]] = &values[rank][2 * c * n];
+    received = mesh.comm.exchange(received);
   }
 
-  /// Fills a new cell's coefficients or, if it was coarsened, the n after them with M times them.
-  void answer(const CellId &id, Number *result) const {
-    if (const auto same = records.find(id); same != records.end()) {
-      std::copy_n(same->second, n, result);
-    } else if (const auto parent = id.level > 0 ? records.find(id.parent()) : records.end();
-               parent != records.end()) {
-      for (int k = 0; k < n * n; ++k)
-        result[k / n] += children[id.child_number(id.level)].entries[k] * parent->second[k % n];
-    } else {
-      for (std::size_t c = 0; c < children.size(); ++c) {
-        const Number *weak = records.at(id.child(c)) + n;
-        for (int k = 0; k < n * n; ++k)
-          result[n + k % n] += children[c].entries[k] * weak[k / n];
-      }
-    }
-  }
-
-private:
-  int n;
-  std::vector<Matrix<Number>> children;
-  std::vector<std::vector<Number>> values;
-  std::map<CellId, const Number *> records;
+  /// For each rank, the owned cells that go there, and those that come from there.
+  std::vector<std::vector<int>> sent;
+  std::vector<std::vector<CellId>> received;
 };
+
+/// A record has a cell's n coefficients, and then M times them. This fills the first half of a new
+/// cell's record or, if it was coarsened, the second.
+template <class Number>
+void fill_record(const CellId &id, const std::map<CellId, const Number *> &old,
+                 const std::vector<Matrix<Number>> &children, Number *record) {
+  const int n = children[0].rows;
+  if (old.count(id) != 0) {
+    std::copy_n(old.at(id), n, record);
+  } else if (id.level > 0 && old.count(id.parent()) != 0) {
+    const Number *parent = old.at(id.parent());
+    for (int k = 0; k < n * n; ++k)
+      record[k / n] += children[id.child_number(id.level)].entries[k] * parent[k % n];
+  } else {
+    for (std::size_t c = 0; c < children.size(); ++c) {
+      const Number *weak = old.at(id.child(c)) + n;
+      for (int k = 0; k < n * n; ++k)
+        record[n + k % n] += children[c].entries[k] * weak[k / n];
+    }
+  }
+}
 
 } // namespace
 
 template <class Number>
 Vector<Number> transfer(const Space<Number> &from, const Space<Number> &to, const Vector<Number> &v,
                         int base_level) {
-  const OldCells<Number> old(from, v, base_level);
-  const Mesh &mesh = to.mesh;
-  std::vector<std::vector<CellId>> wanted(mesh.comm.size());
-  std::vector<std::vector<int>> cells(wanted.size());
-  for (int cell = 0; cell < mesh.n_owned; ++cell) {
-    const int rank = meeting_rank(mesh.cells[cell].id, base_level, mesh.comm.size());
-    wanted[rank].push_back(mesh.cells[cell].id);
-    cells[rank].push_back(cell);
+  const Communicator &comm = to.mesh.comm;
+  const std::size_t n = to.n;
+  const Meeting before(from.mesh, base_level);
+  Vector<Number> weak = v;
+  from.mass.apply(0, from.layout.n_batches, weak.data());
+  std::vector<std::vector<Number>> records;
+  for (const std::vector<int> &cells : before.sent) {
+    records.emplace_back(2 * cells.size() * n);
+    for (std::size_t c = 0; c < cells.size(); ++c) {
+      from.read(v, cells[c], &records.back()[2 * c * n]);
+      from.read(weak, cells[c], &records.back()[(2 * c + 1) * n]);
+    }
   }
+  records = comm.exchange(records);
+  std::map<CellId, const Number *> old;
+  for (int rank = 0; rank < comm.size(); ++rank)
+    for (std::size_t c = 0; c < before.received[rank].size(); ++c)
+      old[before.received[rank][c]] = &records[rank][2 * c * n];
+
+  const Meeting after(to.mesh, base_level);
+  const std::vector<Matrix<Number>> children = child_matrices(from);
   std::vector<std::vector<Number>> answers;
-  for (const std::vector<CellId> &ids : mesh.comm.exchange(wanted)) {
-    answers.emplace_back(2 * ids.size() * to.n);
+  for (const std::vector<CellId> &ids : after.received) {
+    answers.emplace_back(2 * ids.size() * n);
     for (std::size_t c = 0; c < ids.size(); ++c)
-      old.answer(ids[c], &answers.back()[2 * c * to.n]);
+      fill_record(ids[c], old, children, &answers.back()[2 * c * n]);
   }
-  answers = mesh.comm.exchange(answers);
+  answers = comm.exchange(answers);
 
   Vector<Number> result = to.make_vector();
   for (const int part : {1, 0}) {
-    for (std::size_t rank = 0; rank < cells.size(); ++rank)
-      for (std::size_t c = 0; c < cells[rank].size(); ++c)
-        to.add(result, cells[rank][c], &answers[rank][(2 * c + part) * to.n]);
+    for (std::size_t rank = 0; rank < answers.size(); ++rank)
+      for (std::size_t c = 0; c < after.sent[rank].size(); ++c)
+        to.add(result, after.sent[rank][c], &answers[rank][(2 * c + part) * n]);
     if (part == 1)
       to.mass.solve(0, to.layout.n_batches, result.data());
   }
