@@ -74,11 +74,6 @@ CellPoints<Number>::CellPoints(const Mesh &cells, const Layout &slots, const Bas
 }
 
 template <class Number>
-void CellPoints<Number>::locate(int batch, Places<P> &places) const {
-  locate_points(mesh, layout, batch, rule.points, places);
-}
-
-template <class Number>
 auto CellPoints<Number>::field(const Expressions &formulas) const -> Field<P> {
   return {formulas, layout.n_batches, size,
           [this](int batch, Places<P> &places) { locate(batch, places); }};

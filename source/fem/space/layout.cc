@@ -9,22 +9,17 @@ namespace {
 /// Each kind of cell gets batches of its own, so that the inner ones take the quickest kernel.
 enum class Kind : char { inner, at_boundary, not_affine };
 
-std::vector<Kind> kinds_of_cells(const Mesh &mesh) {
-  std::vector<Kind> kinds(mesh.n_owned, Kind::inner);
-  for (int f = 0; f < mesh.n_boundary_faces; ++f)
-    kinds[mesh.faces[f].inner.cell] = Kind::at_boundary;
-  for (int cell = 0; cell < mesh.n_owned && !mesh.affine; ++cell)
-    kinds[cell] = mesh.is_affine(cell) ? kinds[cell] : Kind::not_affine;
-  return kinds;
-}
-
 /// Row by row on a box, one level after the other; otherwise kind by kind along the mesh's own
 /// curve.
 std::vector<int> owned_cells_in_order(const Mesh &mesh) {
   std::vector<int> order(mesh.n_owned);
   std::iota(order.begin(), order.end(), 0);
   if (!mesh.coarse->is_box()) {
-    const std::vector<Kind> kinds = kinds_of_cells(mesh);
+    std::vector<Kind> kinds(mesh.n_owned, Kind::inner);
+    for (int f = 0; f < mesh.n_boundary_faces; ++f)
+      kinds[mesh.faces[f].inner.cell] = Kind::at_boundary;
+    for (int cell = 0; cell < mesh.n_owned && !mesh.affine; ++cell)
+      kinds[cell] = mesh.is_affine(cell) ? kinds[cell] : Kind::not_affine;
     std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return kinds[a] < kinds[b]; });
     return order;
   }

@@ -6,28 +6,6 @@
 namespace plume {
 namespace {
 
-template <class Number>
-std::vector<double> jump_indicator(const Space<Number> &space, Vector<Number> &u,
-                                   const Outlook::FaceTest &is_contact) {
-  const Mesh &mesh = space.mesh;
-  space.update_ghosts(u);
-  const FacePoints<Number> faces(
-      space,
-      {[&](const Face &face) { return !face.at_boundary() && !(is_contact && is_contact(face)); },
-       {},
-       false});
-  std::vector<double> jumps(mesh.n_cells());
-  for (const auto &batch : faces.batches) {
-    const Pack<Number> square = faces.mean_square_jump(batch, u);
-    for (int lane = 0; lane < batch.n_filled; ++lane)
-      for (const int cell :
-           {mesh.faces[batch.faces[lane]].inner.cell, mesh.faces[batch.faces[lane]].outer.cell})
-        jumps[cell] = std::max(jumps[cell], std::sqrt(static_cast<double>(get_lane(square, lane))));
-  }
-  jumps.resize(mesh.n_owned);
-  return jumps;
-}
-
 /// Gives each cell the largest value among itself and its neighbours.
 template <class Number>
 void spread(const Space<Number> &space, std::vector<double> &indicator) {
@@ -49,22 +27,35 @@ void spread(const Space<Number> &space, std::vector<double> &indicator) {
 template <class Number>
 void add_jumps(const Space<Number> &space, Vector<Number> &u, const std::vector<double> &from_data,
                const Outlook::FaceTest &is_contact, std::vector<double> &indicator) {
-  std::vector<double> jumps = jump_indicator(space, u, is_contact);
+  const Mesh &mesh = space.mesh;
+  space.update_ghosts(u);
+  const auto counts = [&](const Face &face) {
+    return !face.at_boundary() && !(is_contact && is_contact(face));
+  };
+  const FacePoints<Number> faces(space, {counts, {}, false});
+  std::vector<double> jumps(mesh.n_cells());
+  for (const auto &batch : faces.batches) {
+    const Pack<Number> square = faces.mean_square_jump(batch, u);
+    for (int lane = 0; lane < batch.n_filled; ++lane)
+      for (const int cell :
+           {mesh.faces[batch.faces[lane]].inner.cell, mesh.faces[batch.faces[lane]].outer.cell})
+        jumps[cell] = std::max(jumps[cell], std::sqrt(static_cast<double>(get_lane(square, lane))));
+  }
   // Of the jumps, of the means, and of the jumps with those to come.
   std::array<double, 3> largest{};
-  for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
+  for (int cell = 0; cell < mesh.n_owned; ++cell) {
     largest[0] = std::max(largest[0], jumps[cell]);
     largest[1] = std::max(largest[1], std::abs(static_cast<double>(space.coefficient(u, cell, 0))));
     if (!from_data.empty())
       jumps[cell] = std::max(jumps[cell], from_data[cell]);
     largest[2] = std::max(largest[2], jumps[cell]);
   }
-  space.mesh.comm.max(largest.data(), 3);
+  mesh.comm.max(largest.data(), 3);
   // Jumps at round-off say nothing, and those to come must not eclipse the present ones. The odd
   // factor keeps thresholds off the values that symmetry repeats.
   const double scale =
       1.000001 * std::max({largest[0], 1e-9 * largest[1], 1e-3 * largest[2], 1e-300});
-  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+  for (int cell = 0; cell < mesh.n_owned; ++cell)
     indicator[cell] = std::max(indicator[cell], jumps[cell] / scale);
 }
 

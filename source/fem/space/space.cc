@@ -126,18 +126,6 @@ void Space<Number>::finish_exchange(Vector<Number> &v, bool to_owners) const {
 }
 
 template <class Number>
-void Space<Number>::update_ghosts(Vector<Number> &v) const {
-  start_exchange(v, false);
-  finish_exchange(v, false);
-}
-
-template <class Number>
-void Space<Number>::add_ghosts_to_owners(Vector<Number> &v) const {
-  start_exchange(v, true);
-  finish_exchange(v, true);
-}
-
-template <class Number>
 Number Space<Number>::integral(const Vector<Number> &v) const {
   PLUME_ASSERT(fits(v));
   QuadSimd sum;

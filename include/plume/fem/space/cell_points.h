@@ -7,6 +7,11 @@
 
 namespace plume {
 
+/// The places of the given reference points in the cells of a batch.
+template <class Number>
+void locate_points(const Mesh &mesh, const Layout &layout, int batch,
+                   const std::vector<Vec<Number>> &points, Places<Pack<Number>> &places);
+
 /// The points of one rule in all owned cells, batch by batch. Vectors at the points are dim arrays
 /// that follow each other.
 template <class Number>
@@ -17,7 +22,9 @@ public:
   CellPoints(const Mesh &cells, const Layout &slots, const Basis<Number> &basis,
              Quadrature<Number> points);
 
-  void locate(int batch, Places<P> &places) const;
+  void locate(int batch, Places<P> &places) const {
+    locate_points(mesh, layout, batch, rule.points, places);
+  }
   Field<P> field(const Expressions &formulas) const;
 
   /// Records of the volume, followed by the inverse Jacobian.
@@ -46,10 +53,5 @@ private:
 /// hypercubes and equal weights on simplices.
 template <class Number>
 Quadrature<Number> lattice_rule(const ReferenceCell &reference, int n_intervals);
-
-/// The places of the given reference points in the cells of a batch.
-template <class Number>
-void locate_points(const Mesh &mesh, const Layout &layout, int batch,
-                   const std::vector<Vec<Number>> &points, Places<Pack<Number>> &places);
 
 } // namespace plume

@@ -47,8 +47,8 @@ public:
   /// Copies the owners' values to the ghosts. Between the two calls, v may only be read.
   void start_ghost_update(const Vector<Number> &v) const { start_exchange(v, false); }
   void finish_ghost_update(Vector<Number> &v) const { finish_exchange(v, false); }
-  void update_ghosts(Vector<Number> &v) const;
-  void add_ghosts_to_owners(Vector<Number> &v) const;
+  void update_ghosts(Vector<Number> &v) const { exchange(v, false); }
+  void add_ghosts_to_owners(Vector<Number> &v) const { exchange(v, true); }
 
   /// Of c v, over the whole mesh.
   Number integral(const Vector<Number> &v) const;
@@ -79,6 +79,10 @@ public:
 private:
   void start_exchange(const Vector<Number> &v, bool to_owners) const;
   void finish_exchange(Vector<Number> &v, bool to_owners) const;
+  void exchange(Vector<Number> &v, bool to_owners) const {
+    start_exchange(v, to_owners);
+    finish_exchange(v, to_owners);
+  }
 
   /// For each partner, the message out and then the message in.
   mutable std::vector<std::vector<Number>> messages;
