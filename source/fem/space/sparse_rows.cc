@@ -1,10 +1,8 @@
-#include <plume/errors.h>
 #include <plume/fem/space/sparse_rows.h>
 
 #include <deal.II/lac/dynamic_sparsity_pattern.h>
 #include <deal.II/lac/trilinos_sparse_matrix.h>
 
-#include <Epetra_Vector.h>
 #include <algorithm>
 
 namespace plume {
@@ -45,14 +43,11 @@ void fill_matrix(const Communicator &comm, SparseRows rows, std::size_t n_own_co
 std::vector<int> global_numbers(const Space<double> &space) {
   const Mesh &mesh = space.mesh;
   const int first = mesh.comm.offsets(mesh.n_owned)[mesh.comm.rank()];
-  Vector<double> v = space.make_vector();
-  for (int slot = 0; slot < mesh.n_owned; ++slot)
-    v[space.offset(slot / lanes)][slot % lanes] = first + slot;
-  space.update_ghosts(v);
-  std::vector<int> numbers(mesh.n_cells());
-  for (int cell = 0; cell < mesh.n_cells(); ++cell)
-    numbers[cell] = static_cast<int>(space.coefficient(v, cell, 0));
-  return numbers;
+  std::vector<double> numbers(mesh.n_cells());
+  for (int cell = 0; cell < mesh.n_owned; ++cell)
+    numbers[cell] = first + space.layout.slot(cell);
+  fetch_ghost_values(space, 1, numbers);
+  return {numbers.begin(), numbers.end()};
 }
 
 SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, bool inverse) {
@@ -62,7 +57,6 @@ SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, bool 
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
     const Matrix<Simd> block = inverse ? mass.block(batch).inverted() : mass.block(batch);
     for (int lane = 0; lane < space.layout.n_filled(batch); ++lane)
-
       for (int k = 0; k < n * n; ++k)
         if (const double entry = block.entries[k][lane]; entry != 0)
           rows[std::size_t(batch * lanes + lane) * n + k / n].emplace_back(
