@@ -19,8 +19,7 @@ bool Diffusivity::is_diagonal() const {
 }
 
 bool Diffusivity::may_jump() const {
-  return std::any_of(entries.begin(), entries.end(),
-                     [](const Expression &e) { return e.may_jump(); });
+  return std::any_of(entries.begin(), entries.end(), std::mem_fn(&Expression::may_jump));
 }
 
 Expression Diffusivity::entry(int row, int column) const {
@@ -55,12 +54,11 @@ bool has_holding_side(const Problem &problem) {
   for (const TermFormula &entry : problem.term_formulas)
     if (!derivative(entry.formula, Variable::u).is(0))
       return true;
-  return !problem.constraints.empty() ||
-         std::any_of(problem.boundaries.begin(), problem.boundaries.end(),
-                     [](const BoundaryCondition &side) {
-                       return side.holds_value() || !side.coefficient.is(0) ||
-                              !derivative(side.coupled_data, Variable::u).is(0);
-                     });
+  for (const BoundaryCondition &side : problem.boundaries)
+    if (side.holds_value() || !side.coefficient.is(0) ||
+        !derivative(side.coupled_data, Variable::u).is(0))
+      return true;
+  return !problem.constraints.empty();
 }
 
 int Problem::constraint_in(int region) const {
@@ -147,9 +145,8 @@ Problem Problem::per_capacity() const {
   Problem scaled = *this;
   const auto divide = [&](Expression &term) { term = term / capacity; };
   for (Expressions *terms : {&scaled.flux.components, &scaled.flux.velocity, &scaled.flux.curvature,
-                             &scaled.diffusivity.entries})
+                             &scaled.diffusivity.entries, &scaled.coupled_flux})
     std::for_each(terms->begin(), terms->end(), divide);
-  std::for_each(scaled.coupled_flux.begin(), scaled.coupled_flux.end(), divide);
   for (Expression *term : {&scaled.source, &scaled.coupled_source, &scaled.extra_storage})
     divide(*term);
   for (BoundaryCondition &side : scaled.boundaries)
