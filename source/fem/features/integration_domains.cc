@@ -90,15 +90,8 @@ IntegrationDomains::IntegrationDomains(std::shared_ptr<const Mesh> cells, int pa
 
 void IntegrationDomains::build_levels() {
   levels.emplace_back();
-  for (const auto &[cell, face] : members) {
-    const AffineGeometry<double> &map = mesh->affine_maps[cell];
-    BoundingBox box{map.origin, map.origin};
-    for (int d = 0; d < mesh->dim; ++d)
-      for (int e = 0; e < mesh->dim; ++e)
-        (map.jacobian[d][e] < 0 ? box.lower : box.upper)[d] += map.jacobian[d][e];
-    levels[0].push_back(
-        mesh->is_affine(cell) ? box : bounding_box(mesh->reference, mesh->geometry(cell)));
-  }
+  for (const auto &[cell, face] : members)
+    levels[0].push_back(bounding_box(mesh->reference, mesh->geometry(cell)));
   while (levels.back().size() > 1) {
     std::vector<BoundingBox> runs((levels.back().size() + boxes_a_run - 1) / boxes_a_run);
     for (std::size_t i = 0; i < levels.back().size(); ++i)
