@@ -3,8 +3,6 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/base/formula/coefficient.h>
 
-#include <algorithm>
-
 #include <boost/functional/hash.hpp>
 
 #include <numeric>
@@ -15,14 +13,15 @@ namespace plume {
 class CellFunction::Polynomials {
 public:
   Polynomials(std::shared_ptr<const Mesh> cells, const Element &kind, Map how, bool may_change)
-      : mesh(std::move(cells)), element(kind), basis(kind), map(how), varies(may_change),
+      : mesh(std::move(cells)), basis(kind), map(how), varies(may_change),
         n_parts(map == Map::value ? 1 : mesh->dim),
         coefficients(std::size_t(mesh->n_cells()) * basis.size() *
                      (map == Map::piola ? n_parts : 1)) {}
 
   std::shared_ptr<Polynomials> tangent(int direction) {
     std::shared_ptr<Polynomials> &known = tangents[direction];
-    return known ? known : known = std::make_shared<Polynomials>(mesh, element, map, varies);
+    return known ? known
+                 : known = std::make_shared<Polynomials>(mesh, basis.element(), map, varies);
   }
 
   /// The arguments are x, y, z and the cell's number. The result reads the coefficients anew at
@@ -56,7 +55,6 @@ public:
   }
 
   const std::shared_ptr<const Mesh> mesh;
-  const Element element;
   const Basis<double> basis;
   const Map map;
   const bool varies;

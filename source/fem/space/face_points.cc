@@ -30,6 +30,7 @@ void FacePoints<Number>::form_batches(const Options &options) {
   };
   const Mesh &mesh = space.mesh;
   std::map<Kind, std::vector<Item>> by_kind;
+  std::size_t n_faces = 0;
   for (int f = 0; f < mesh.n_faces(); ++f) {
     const Face &face = mesh.faces[f];
     if (options.selected && !options.selected(face))
@@ -39,10 +40,8 @@ void FacePoints<Number>::form_batches(const Options &options) {
     const FaceSide &second = flipped || face.at_boundary() ? face.inner : face.outer;
     by_kind[{face.patch, first.embedding, second.embedding, flipped}].push_back(
         {{space.layout.slot(first.cell), space.layout.slot(second.cell)}, f});
+    ++n_faces;
   }
-  std::size_t n_faces = 0;
-  for (const auto &[kind, items] : by_kind)
-    n_faces += items.size();
   reserve_large(batches, n_faces / lanes + by_kind.size());
 
   std::vector<Item> waiting;
