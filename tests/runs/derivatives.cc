@@ -75,7 +75,8 @@ TEST(Derivatives, TheAdjointMeetsTheClosedFormOfLayers) {
 
 TEST(Derivatives, NoUnitOrOriginChangesThem) {
   const auto answers = [](const std::string &frame) {
-    const Keys keys = case_of("invariant") << "Constants=" + frame + ", K=2e-5, decay=0, east=30, off=4e5";
+    const Keys keys = case_of("invariant")
+                      << "Constants=" + frame + ", K=2e-5, decay=0, east=30, off=4e5";
     const Results plain = run(imex, keys << "Sensitivities=K, decay, east, off");
     std::vector<double> found;
     for (const char *constant : {"K", "decay", "east", "off"})
@@ -95,8 +96,9 @@ TEST(Derivatives, NoUnitOrOriginChangesThem) {
   std::vector<std::string> frames{"L=1, T=1, C=1, X0=5e5, T0=2e9, H0=1000"};
   for (int i = 0; i < 3; ++i) {
     const std::array units{unit(), unit(), unit()};
-    frames.push_back(fmt::format("L={}, T={}, C={}, X0={}*5e5*L, T0={}*2e9*T, H0={}*1000*L", units[0],
-                                 units[1], units[2], int(i == 0), int(i == 1), int(i == 2)));
+    frames.push_back(fmt::format("L={}, T={}, C={}, X0={}*5e5*L, T0={}*2e9*T, H0={}*1000*L",
+                                 units[0], units[1], units[2], int(i == 0), int(i == 1),
+                                 int(i == 2)));
   }
   for (const std::string &frame : frames) {
     const std::vector<double> found = answers(frame);

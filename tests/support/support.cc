@@ -66,10 +66,12 @@ Parameters Keys::parameters() const {
 
 std::vector<Results> study(Application application, const Keys &keys, MPI_Comm comm) {
   Console silent(false);
-  std::vector<Results> runs = run_study(definition_of(application), keys.parameters(), Mode::overwrite, comm, silent);
+  std::vector<Results> runs =
+      run_study(definition_of(application), keys.parameters(), Mode::overwrite, comm, silent);
   // Along characteristics, a stiff source has a system of its own.
   for (const Results &one : runs)
-    EXPECT_LE(one.at("systems"), (application == characteristic ? 2 : 1) * one.at("meshes")) << keys.text;
+    EXPECT_LE(one.at("systems"), (application == characteristic ? 2 : 1) * one.at("meshes"))
+        << keys.text;
   return runs;
 }
 

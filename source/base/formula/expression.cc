@@ -51,8 +51,7 @@ std::optional<Expression> simplified(Op op, const Expressions &arguments) {
   case Op::divide:
     if (a.is(0) || b.is(1))
       return a;
-    if (int exponent = 0;
-        b.is(b.value().hi) && std::frexp(b.value().hi, &exponent) == 0.5)
+    if (int exponent = 0; b.is(b.value().hi) && std::frexp(b.value().hi, &exponent) == 0.5)
       return (1. / b) * a; // exact for a power of two
     break;
   case Op::power:

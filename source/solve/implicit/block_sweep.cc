@@ -133,7 +133,7 @@ void StageSolver::Sweep::take_turns(const std::vector<int> &lagged) {
     Vectors image;
     std::vector<double> units;
     bool has_settled = true;
- double share = 0;
+    double share = 0;
     for (const int i : lagged) {
       Vector<double> gap = guess[image.size()];
       combine(space, 1, image.emplace_back(*fields[i].u), -1, gap);

@@ -177,7 +177,8 @@ public:
         std::vector<Vector<double> *> errors;
         for (FieldStages<double> &field : (k == 0 ? solution : tangents[k - 1]).fields)
           errors.push_back(&field.error);
-        for (int i = 0; i < system.n_species() && system.flux != nullptr && system.flux->stores; ++i)
+        for (int i = 0; i < system.n_species() && system.flux != nullptr && system.flux->stores;
+             ++i)
           if (system.fields[i].problem.extra_storage.depends_on(Variable::t))
             discount_water(i, *errors.back(), *errors[i]);
         has_filtered =
@@ -231,7 +232,8 @@ private:
     return made;
   }
 
-  /// An error of the water content moves what a species stores by u times as much, but not u itself.
+  /// An error of the water content moves what a species stores by u times as much, but not u
+  /// itself.
   void discount_water(int i, Vector<Number> of_water, Vector<Number> &error) {
     system.fields.back().space.mass.apply(0, space.layout.n_batches, of_water.data());
     system.fields[i].space.mass.solve(0, space.layout.n_batches, of_water.data());

@@ -32,7 +32,7 @@ public:
   Box bounded(const BoundingBox &part);
   /// Empty if `work` passes the limit on the way.
   std::optional<Box> integrated(const BoundingBox &part, double most_work);
-  /// Enters the domain, and takes the moments of the formula less `base` under a plain rule.
+  /// The moments of the formula less `base` under a plain rule. It undoes enter().
   std::vector<double> plain_moments(const IntegrationDomain &next, const Quadrature<double> &plain,
                                     double base = 0);
 
