@@ -1,9 +1,5 @@
 #include "carried_field.h"
 
-#include <fmt/format.h>
-
-#include <algorithm>
-
 #include <plume/solve/time/stored_fields.h>
 
 namespace plume::characteristic {
@@ -55,8 +51,7 @@ void CarriedField::check_step(double time, double step) {
 }
 
 void CarriedField::choose_transfer(double time, double step) {
-  const auto known = std::find_if(transfers.begin(), transfers.end(),
-                                  [&](const Transfer &t) { return t.step == step; });
+  const auto known = ranges::find_if(transfers, [&](const Transfer &t) { return t.step == step; });
   if (known != transfers.end() && flow.is_steady())
     return transfers.splice(transfers.begin(), transfers, known);
   try {

@@ -5,8 +5,6 @@
 #include <plume/solve/characteristic/step_error.h>
 #include <plume/solve/limiters/limiter.h>
 
-#include <list>
-
 namespace plume::characteristic {
 
 /// One field on its paths. With T the transfer and R diffusion and the source at the new time:

@@ -18,7 +18,6 @@
 
 #include <plume/io/input/read_problem.h>
 #include <plume/io/input/scheme.h>
-#include <plume/io/input/settings.h>
 
 namespace plume::characteristic {
 namespace {
@@ -73,8 +72,7 @@ const Definition *stand_in(const Settings &settings) {
   const auto needs_it = [](const Key *key) {
     const std::vector<TermType> &terms = registry<TermType>();
     return key->section() == "Flow" || key->section() == "Interfaces" || key == &keys::open ||
-           std::any_of(terms.begin(), terms.end(),
-                       [&](const TermType &term) { return term.stops_paths == key; });
+           ranges::any_of(terms, [&](const TermType &term) { return term.stops_paths == key; });
   };
   const Key *cause = nullptr;
   for (const Key *key : all_keys())

@@ -1,11 +1,8 @@
 #include "stepper.h"
 #include "carried_field.h"
 
-#include <plume/solve/policy.h>
 #include <plume/solve/source_meter.h>
 #include <plume/solve/time/scalar_stages.h>
-
-#include <algorithm>
 
 namespace plume::characteristic {
 namespace {
@@ -188,7 +185,7 @@ private:
       for (std::size_t i = 0; i < fields.size() && pass > 1; ++i)
         tasks[i].known = fields[i].task(state.blocks[i], false).known;
     }
-    std::transform(tasks.begin(), tasks.end(), u.begin(), [](const auto &task) { return &task.u; });
+    ranges::transform(tasks, u.begin(), [](const auto &task) { return &task.u; });
     sources.note_values(time, solutions_of(state));
     if (settings.is_controlled && sources.has_passed_pole(time, u))
       throw NotFinite();

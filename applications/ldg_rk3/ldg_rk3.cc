@@ -14,8 +14,6 @@
 #include <plume/io/input/settings.h>
 #include <plume/solve/time/runge_kutta.h>
 
-#include <algorithm>
-
 namespace plume::ldg_rk3 {
 
 /// The TVD scheme of Shu and Osher (1988). A row has the weight of u^n, and then those of H.
@@ -52,8 +50,8 @@ void configure(Settings &settings) {
     settings.reader.fail(precision,
                          "plume-ldg-rk3 offers quad precision only in 1D, on affine cells");
   // The paper starts from the Gauss-Radau projection (3.7). The limiter's proof needs the L2 one.
-  const bool has_bounds = std::any_of(settings.bounds.begin(), settings.bounds.end(),
-                                      [](const auto &bounds) { return bounds.has_value(); });
+  const bool has_bounds =
+      ranges::any_of(settings.bounds, [](const auto &bounds) { return bounds.has_value(); });
   if (!settings.projection && is_affine_line && !has_bounds &&
       settings.mesh_plan.coarse->symmetry == Symmetry::none)
     settings.projection = Projection::gauss_radau;

@@ -1,11 +1,8 @@
 #include <plume/base/communicator.h>
 
 #include <plume/base/memory.h>
-#include <plume/errors.h>
 
-#include <algorithm>
 #include <climits>
-#include <numeric>
 
 namespace plume {
 namespace {
@@ -70,7 +67,7 @@ Communicator::Bytes Communicator::gather_bytes(const Bytes &bytes) const {
   const int own_size = message_size(bytes.size());
   std::vector<int> sizes(n_ranks);
   MPI_Allgather(&own_size, 1, MPI_INT, sizes.data(), 1, MPI_INT, comm);
-  Bytes all(message_size(std::accumulate(sizes.begin(), sizes.end(), std::size_t(0))));
+  Bytes all(message_size(ranges::accumulate(sizes, std::size_t(0))));
   std::vector<int> firsts(n_ranks);
   std::exclusive_scan(sizes.begin(), sizes.end(), firsts.begin(), 0);
   MPI_Allgatherv(bytes.data(), own_size, MPI_BYTE, all.data(), sizes.data(), firsts.data(),
@@ -96,7 +93,7 @@ Communicator::exchange_bytes(const std::vector<Bytes> &outgoing) const {
     if (sent[r] > 0)
       MPI_Isend(outgoing[r].data(), sent[r], MPI_BYTE, r, tag, comm, &requests.emplace_back());
   }
-  MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE);
+  MPI_Waitall(int_size(requests), requests.data(), MPI_STATUSES_IGNORE);
   return incoming;
 }
 

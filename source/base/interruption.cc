@@ -1,9 +1,5 @@
 #include <plume/base/interruption.h>
 
-#include <plume/errors.h>
-
-#include <utility>
-
 namespace plume {
 namespace {
 

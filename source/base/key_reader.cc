@@ -1,8 +1,6 @@
 #include <plume/base/formula/block_symbols.h>
 #include <plume/base/key_reader.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 
 KeyReader::KeyReader(const KeyReader &whole, std::size_t number)
@@ -106,7 +104,7 @@ std::vector<std::string> KeyReader::components(const Key &key, const std::string
   std::vector<std::string> pieces = split(text, ',');
   if (pieces.size() == 1 && one_serves_all)
     pieces.resize(dim, std::string(pieces[0]));
-  if (static_cast<int>(pieces.size()) != dim)
+  if (int_size(pieces) != dim)
     fail(key, fmt::format("\"{}\" has {} components, but Dimension is {}. Separate them by commas, "
                           "and use a decimal point in numbers",
                           text, pieces.size(), dim));

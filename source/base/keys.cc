@@ -1,10 +1,6 @@
 #include <plume/base/keys.h>
 
 #include <plume/base/text.h>
-#include <plume/errors.h>
-
-#include <map>
-#include <utility>
 
 namespace plume {
 namespace {
@@ -16,7 +12,7 @@ std::ptrdiff_t rank_of(const Key *key) {
       "Interfaces", "Flow",       "Discretization", "Time",
       "Solver",     "Adaptivity", "Study",          "Fit",
       "Output"};
-  return std::find(sections.begin(), sections.end(), key->section()) - sections.begin();
+  return ranges::find(sections, key->section()) - sections.begin();
 }
 
 std::vector<const Key *> &known_keys() {
@@ -55,7 +51,7 @@ Key::Key(std::string key_path, std::string default_text, std::string help_text, 
   const auto precedes = [](const Key *a, const Key *b) {
     return std::pair(rank_of(a), a->path) < std::pair(rank_of(b), b->path);
   };
-  keys.insert(std::upper_bound(keys.begin(), keys.end(), this, precedes), this);
+  keys.insert(ranges::upper_bound(keys, this, precedes), this);
 }
 
 const std::vector<const Key *> &all_keys() {

@@ -2,9 +2,6 @@
 
 #include <plume/base/binary128.h>
 
-#include <fmt/format.h>
-
-#include <array>
 #include <cstdlib>
 
 namespace plume {

@@ -1,10 +1,7 @@
 #include <plume/base/parameters.h>
 
-#include <plume/errors.h>
-
 #include <deal.II/base/parameter_handler.h>
 
-#include <algorithm>
 #include <sstream>
 
 namespace plume {
@@ -76,7 +73,7 @@ void Parameters::parse(const CleanInput &input) {
       values[entry.first] = {replaced(handler.get(entry.first.name()), CleanInput::hash_sign, "#"),
                              entry.second};
     });
-  files.insert(files.end(), input.files.begin(), input.files.end());
+  ranges::push_back(files, input.files);
 }
 
 const std::string &Parameters::get(const Key &key) const {
@@ -107,8 +104,7 @@ Parameters Parameters::for_species(const std::string &name) const {
 }
 
 std::map<KeyAt, std::pair<std::string, Origin>> Parameters::species_values() const {
-  return {std::find_if(values.begin(), values.end(),
-                       [](const auto &entry) { return !entry.first.species.empty(); }),
+  return {ranges::find_if(values, [](const auto &entry) { return !entry.first.species.empty(); }),
           values.end()};
 }
 

@@ -1,6 +1,5 @@
 #include <plume/base/tensor.h>
 
-#include <fmt/format.h>
 #include <fmt/ranges.h>
 
 namespace plume {

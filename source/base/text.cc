@@ -2,16 +2,14 @@
 
 #include <boost/algorithm/string.hpp>
 
-#include <algorithm>
 #include <cctype>
-#include <numeric>
 
 namespace plume {
 namespace {
 
 std::size_t edit_distance(const std::string &a, const std::string &b) {
   std::vector<std::size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
+  ranges::iota(row, 0);
   for (const char letter : a) {
     std::size_t diagonal = row[0]++;
     for (std::size_t j = 0; j < b.size(); ++j) {
@@ -70,10 +68,9 @@ std::string replaced(std::string text, const std::string &from, const std::strin
 
 std::string nearest(const std::string &word, const std::vector<std::string> &candidates) {
   const std::string target = folded(word.substr(0, 100));
-  const auto best =
-      std::min_element(candidates.begin(), candidates.end(), [&](const auto &a, const auto &b) {
-        return edit_distance(target, folded(a)) < edit_distance(target, folded(b));
-      });
+  const auto best = ranges::min_element(candidates, [&](const auto &a, const auto &b) {
+    return edit_distance(target, folded(a)) < edit_distance(target, folded(b));
+  });
   return best == candidates.end() ? "" : *best;
 }
 

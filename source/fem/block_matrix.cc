@@ -1,7 +1,5 @@
 #include <plume/fem/block_matrix.h>
 
-#include <algorithm>
-
 namespace plume {
 
 void BlockMatrix::find_neighbors(bool is_local,
@@ -12,7 +10,7 @@ void BlockMatrix::find_neighbors(bool is_local,
     around[cell] = {cell};
   const auto couple = [&](int a, int b) {
     for (const auto &[cell, other] : {std::pair(a, b), std::pair(b, a)})
-      if (std::count(around[cell].begin(), around[cell].end(), other) == 0)
+      if (!ranges::contains(around[cell], other))
         around[cell].push_back(other);
   };
   for (const Face &face : mesh.faces)
@@ -22,8 +20,8 @@ void BlockMatrix::find_neighbors(bool is_local,
     couple(a, b);
   starts = {0};
   for (const std::vector<int> &cells : around) {
-    columns.insert(columns.end(), cells.begin(), cells.end());
-    starts.push_back(static_cast<int>(columns.size()));
+    ranges::push_back(columns, cells);
+    starts.push_back(int_size(columns));
   }
 }
 
@@ -37,8 +35,7 @@ std::vector<int> BlockMatrix::colours() const {
         if (colour[column(far)] >= 0)
           barred[colour[column(far)]] = cell;
     colour[cell] = static_cast<int>(
-        std::find_if(barred.begin(), barred.end(), [&](int last) { return last != cell; }) -
-        barred.begin());
+        ranges::find_if(barred, [&](int last) { return last != cell; }) - barred.begin());
     barred.resize(std::max<std::size_t>(barred.size(), colour[cell] + 1), -1);
   }
   return colour;
@@ -52,15 +49,15 @@ BlockMatrix::BlockMatrix(const Space<double> &functions, int n_modes, const Loca
   const std::vector<int> colour = colours();
   Vector<double> probe = space.make_vector();
   Vector<double> response = probe;
-  for (int chosen = 0; std::count(colour.begin(), colour.end(), chosen) > 0; ++chosen) {
+  for (int chosen = 0; ranges::contains(colour, chosen); ++chosen) {
     std::vector<std::pair<int, int>> reached;
     for (int cell = 0; cell < space.mesh.n_owned; ++cell)
       for (int block = first(cell); block < first(cell + 1); ++block)
         if (colour[column(block)] == chosen)
           reached.emplace_back(cell, block);
     for (int j = 0; j < n; ++j) {
-      std::fill(probe.begin(), probe.end(), Simd{});
-      std::fill(response.begin(), response.end(), Simd{});
+      ranges::fill(probe, Simd{});
+      ranges::fill(response, Simd{});
       for (int cell = 0; cell < space.mesh.n_cells(); ++cell)
         if (colour[cell] == chosen)
           space.entry(probe, cell, j) = 1;

@@ -1,7 +1,5 @@
 #include <plume/fem/contacts.h>
 
-#include <algorithm>
-
 namespace plume {
 
 bool lies_on(const Mesh &mesh, const Face &face, const Interface &place) {
@@ -16,8 +14,8 @@ bool lies_on(const Mesh &mesh, const Face &face, const Interface &place) {
 }
 
 const Interface *law_on(const Mesh &mesh, const std::vector<Interface> &laws, const Face &face) {
-  const auto found = std::find_if(laws.begin(), laws.end(),
-                                  [&](const Interface &law) { return lies_on(mesh, face, law); });
+  const auto found =
+      ranges::find_if(laws, [&](const Interface &law) { return lies_on(mesh, face, law); });
   return found != laws.end() ? &*found : nullptr;
 }
 

@@ -18,8 +18,7 @@ Expression bind(const Integrand &integrand, const Integrand::Formula &formula, i
     auto [port, component] = Port::of(quantity);
     port.side ^= side;
     PLUME_ASSERT(port.side == 0 || plan.site == Site::face);
-    const auto index =
-        std::find(plan.inputs.begin(), plan.inputs.end(), port) - plan.inputs.begin();
+    const auto index = ranges::find(plan.inputs, port) - plan.inputs.begin();
     if (index == static_cast<long>(plan.inputs.size()))
       plan.inputs.push_back(port);
     symbols[Expression::species(quantity)] = Expression::species(3 * int(index) + component);
@@ -30,7 +29,7 @@ Expression bind(const Integrand &integrand, const Integrand::Formula &formula, i
 }
 
 bool may_jump(const Expressions &formulas) {
-  return std::any_of(formulas.begin(), formulas.end(), std::mem_fn(&Expression::may_jump));
+  return ranges::any_of(formulas, std::mem_fn(&Expression::may_jump));
 }
 
 } // namespace
@@ -58,7 +57,7 @@ Input Integrand::read(const Formula &formula) {
   if (formula.everywhere.is(0) && formula.by_patch.empty())
     return {};
   slots.push_back(formula);
-  return {static_cast<int>(slots.size()) - 1};
+  return {int_size(slots) - 1};
 }
 
 Input Integrand::read_inside(Formula formula) {
@@ -109,12 +108,12 @@ Input Integrand::read_on_sides(
 
 Expression Integrand::geometry(std::function<double(const Location &)> measure, bool varies) {
   measures.emplace_back(std::move(measure), varies);
-  return Port{Port::geometry, static_cast<int>(measures.size()) - 1}.symbol();
+  return Port{Port::geometry, int_size(measures) - 1}.symbol();
 }
 
 /// Runs the integrand on one point, and notes what it touches.
 SitePlan plan_of(const Integrand &integrand, Site site, int patch) {
-  const int n_slots = static_cast<int>(integrand.slots.size());
+  const int n_slots = int_size(integrand.slots);
   const Simd one = splat<Simd>(1);
   const std::vector<const Simd *> ones(std::size_t(2) * n_slots, &one);
   std::array<Simd, 2 * outputs_a_side> outputs{};
@@ -156,7 +155,7 @@ std::vector<SitePlan> plans_of(const Integrand &integrand) {
   for (int patch = 0; patch < integrand.problem.n_patches(); ++patch)
     add(Site::boundary, patch);
   add(Site::face, -1);
-  for (int point = 0; point < static_cast<int>(integrand.points.size()); ++point)
+  for (int point = 0; point < int_size(integrand.points); ++point)
     add(Site::point, point);
   return plans;
 }

@@ -1,7 +1,5 @@
 #include <plume/fem/operator.h>
 
-#include <algorithm>
-
 namespace plume {
 
 template <class Number>
@@ -46,9 +44,9 @@ void Operator<Number>::apply(const Stage<Number> &stage, Vector<Number> &u, cons
   PLUME_ASSERT(!stage.boundary ||
                stage.boundary->data.size() ==
                    std::size_t(space.mesh.n_boundary_faces) * space.face_rule.size());
-  const bool overlap = stage.variation == nullptr &&
-                       std::none_of(terms.begin(), terms.end(),
-                                    [](const auto &term) { return term->prepares_with_ghosts(); });
+  const bool overlap = stage.variation == nullptr && ranges::none_of(terms, [](const auto &term) {
+                         return term->prepares_with_ghosts();
+                       });
   space.start_ghost_update(u);
   if (!overlap)
     space.finish_ghost_update(u);

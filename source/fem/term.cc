@@ -4,8 +4,6 @@
 #include <plume/fem/space/algebra.h>
 #include <plume/fem/variation.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 namespace {
 
@@ -152,7 +150,7 @@ auto Term<Number>::varied(int direction) -> Varied & {
     found.passes[k] = passes_of(made.integrands);
     if (k == 0)
       found.is_own = !made.are_touched && !factor && !form.surroundings &&
-                     std::all_of(passes.begin(), passes.end(), [](const Pass &pass) {
+                     ranges::all_of(passes, [](const Pass &pass) {
                        return pass.integrand->linearity == Integrand::linear;
                      });
     if (!found.is_own && !found.passes[k].empty())
@@ -283,7 +281,7 @@ void Term<Number>::linearize(const Stage<Number> &stage, const Vector<Number> &u
   const auto is_linear = [](const Pass &pass) {
     return pass.integrand->linearity == Integrand::linear;
   };
-  if (traits.is_linear || (!factor && std::none_of(passes.begin(), passes.end(), is_linear)))
+  if (traits.is_linear || (!factor && ranges::none_of(passes, is_linear)))
     return;
   for (const int j : traits.inputs)
     base[j] = *fields[j];

@@ -74,7 +74,7 @@ private:
       f = sum;
     };
     replace(formula.everywhere);
-    std::for_each(formula.by_patch.begin(), formula.by_patch.end(), replace);
+    ranges::for_each(formula.by_patch, replace);
     return formula;
   }
 

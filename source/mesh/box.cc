@@ -2,8 +2,6 @@
 
 #include <plume/mesh/connectivity.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -43,7 +41,7 @@ void name_box_sides(CoarseMesh &mesh, const Box &box) {
     const auto on_side = [&](int v) { return mesh.vertices[v][d] == side % 2 * box.cells[d]; };
     for (const auto &[cell, face] : mesh.free_faces())
       if (const FaceVertices vertices = face_vertices(mesh, cell, face);
-          std::all_of(vertices.begin(), vertices.end(), on_side))
+          ranges::all_of(vertices, on_side))
         mesh.link(cell, face).patch = patch;
   }
 }

@@ -7,8 +7,6 @@
 #include <boost/geometry/index/rtree.hpp>
 #include <boost/geometry/strategies/strategies.hpp>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -42,9 +40,8 @@ struct BoxTree::Tree {
     std::vector<BoxEntry> found;
     entries.query(query, std::back_inserter(found));
     std::vector<int> indices(found.size());
-    std::transform(found.begin(), found.end(), indices.begin(),
-                   [](const BoxEntry &entry) { return entry.second; });
-    std::sort(indices.begin(), indices.end());
+    ranges::transform(found, indices.begin(), [](const BoxEntry &entry) { return entry.second; });
+    ranges::sort(indices);
     return indices;
   }
 
@@ -55,7 +52,7 @@ BoxTree::BoxTree(const std::vector<BoundingBox> &boxes) {
   std::vector<BoxEntry> entries;
   entries.reserve(boxes.size());
   for (const BoundingBox &box : boxes)
-    entries.emplace_back(for_tree(box), static_cast<int>(entries.size()));
+    entries.emplace_back(for_tree(box), int_size(entries));
   tree = std::make_shared<Tree>(Tree{{entries.begin(), entries.end()}});
 }
 

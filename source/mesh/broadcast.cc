@@ -2,8 +2,6 @@
 
 #include <boost/container/static_vector.hpp>
 
-#include <optional>
-
 namespace plume {
 namespace {
 

@@ -1,7 +1,5 @@
 #include <plume/mesh/cell_geometry.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 

@@ -2,8 +2,6 @@
 
 #include <plume/base/text.h>
 
-#include <algorithm>
-
 namespace plume {
 
 int Grouping::add_group(const Group &group) {
@@ -22,7 +20,7 @@ int Grouping::part_of(const std::vector<Group> &members) {
   std::vector<int> indices;
   for (const Group &member : members)
     indices.push_back(add_group(member));
-  std::sort(indices.begin(), indices.end());
+  ranges::sort(indices);
   indices.erase(std::unique(indices.begin(), indices.end()), indices.end());
   const auto [entry, is_new] = part_numbers.try_emplace(indices, n_parts());
   if (is_new) {
@@ -63,7 +61,7 @@ int CoarseMesh::surface_between(int cell, int other) const {
 
 std::vector<std::pair<int, int>> CoarseMesh::free_faces() const {
   std::vector<std::pair<int, int>> faces;
-  for (int i = 0; i < static_cast<int>(links.size()); ++i)
+  for (int i = 0; i < int_size(links); ++i)
     if (links[i].neighbor < 0)
       faces.emplace_back(i / reference.n_faces(), i % reference.n_faces());
   return faces;

@@ -1,11 +1,6 @@
 #include <plume/mesh/connectivity.h>
 
 #include <plume/base/memory.h>
-#include <plume/errors.h>
-
-#include <algorithm>
-#include <cstdint>
-#include <numeric>
 
 namespace plume {
 namespace {
@@ -54,10 +49,10 @@ void link_faces(CoarseMesh &mesh, std::vector<int> &transforms, const KeyedFace 
     for (const int v : reference.faces[b.face].vertices)
       if (mesh.vertex(b.cell, v) == images[d])
         pattern[2 + d] = v;
-  int &known = transforms[std::accumulate(pattern.begin(), pattern.end(), 0,
-                                          [](int sum, int digit) { return 8 * sum + digit; })];
+  int &known = transforms[ranges::accumulate(pattern, 0,
+                                             [](int sum, int digit) { return 8 * sum + digit; })];
   if (known < 0) {
-    known = static_cast<int>(mesh.transforms.size());
+    known = int_size(mesh.transforms);
     AffineMap onto_b = reference.faces[b.face].map;
     onto_b.origin = reference.vertices[pattern[2]];
     for (int d = 1; d < reference.dim; ++d)
@@ -131,12 +126,11 @@ int connect_periodic(CoarseMesh &mesh, const Point &translation, const std::set<
   int n_pairs = 0;
   for (const KeyedFace &face : faces) {
     FaceVertices images = face_vertices(mesh, face.cell, face.face);
-    if (!only_at.empty() &&
-        std::none_of(images.begin(), images.end(), [&](int v) { return only_at.count(v) != 0; }))
+    if (!only_at.empty() && ranges::none_of(images, [&](int v) { return only_at.count(v) != 0; }))
       continue;
-    std::transform(images.begin(), images.end(), images.begin(), image_of);
+    ranges::transform(images, images.begin(), image_of);
     const KeyedFace wanted{face_key(images), 0, 0};
-    const auto partner = std::lower_bound(faces.begin(), faces.end(), wanted);
+    const auto partner = ranges::lower_bound(faces, wanted);
     if (partner != faces.end() && partner->key == wanted.key &&
         mesh.link(face.cell, face.face).neighbor < 0 &&
         mesh.link(partner->cell, partner->face).neighbor < 0) {

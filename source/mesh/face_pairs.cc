@@ -2,10 +2,6 @@
 
 #include <plume/base/memory.h>
 
-#include <algorithm>
-#include <cstdint>
-#include <optional>
-
 namespace plume {
 namespace {
 
@@ -29,10 +25,10 @@ public:
   }
 
   FacePairs run() {
-    if (std::all_of(leaves.begin(), leaves.end(), [](const CellId &id) { return id.level == 0; }))
+    if (ranges::all_of(leaves, [](const CellId &id) { return id.level == 0; }))
       return follow_links();
     reserve_large(entries, leaves.size() * reference.n_faces());
-    for (int cell = 0; cell < static_cast<int>(leaves.size()); ++cell) {
+    for (int cell = 0; cell < int_size(leaves); ++cell) {
       const AffineMap to_root = leaves[cell].to_root(reference);
       for (int f = 0; f < reference.n_faces(); ++f) {
         const int root_face = face_of_outer_cell(to_root, f);
@@ -42,7 +38,7 @@ public:
           entries.push_back({key_of(leaves[cell], to_root, f, root_face), cell, f});
       }
     }
-    std::stable_sort(entries.begin(), entries.end());
+    ranges::stable_sort(entries);
     for (std::size_t i = 0; i < entries.size(); ++i)
       if (i + 1 < entries.size() && entries[i].key == entries[i + 1].key) {
         const bool first_is_inner = precedence(entries[i]) < precedence(entries[i + 1]);
@@ -57,7 +53,7 @@ public:
 private:
   /// Cells that are not refined need no search.
   FacePairs follow_links() {
-    const int n_leaves = static_cast<int>(leaves.size());
+    const int n_leaves = int_size(leaves);
     const int n_faces = reference.n_faces();
     std::vector<int> leaf_of(coarse.n_cells(), -1);
     for (int cell = 0; cell < n_leaves; ++cell) {
@@ -138,7 +134,7 @@ private:
       id = id.parent();
       const AffineMap to_root = id.to_root(reference);
       const Entry wanted{key_of(id, to_root, face, face_of_outer_cell(to_root, face)), 0, 0};
-      const auto found = std::lower_bound(entries.begin(), entries.end(), wanted);
+      const auto found = ranges::lower_bound(entries, wanted);
       if (found != entries.end() && found->key == wanted.key)
         return *found;
     }

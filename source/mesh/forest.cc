@@ -1,7 +1,5 @@
 #include <plume/mesh/forest.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -30,8 +28,7 @@ public:
   void adapt(const std::function<Change(const CellId &)> &change) override {
     if (is_deferred) {
       const std::vector<Leaf> all = leaves();
-      if (std::all_of(all.begin(), all.end(),
-                      [&](const Leaf &leaf) { return change(leaf.id) == Change::refine; }))
+      if (ranges::all_of(all, [&](const Leaf &leaf) { return change(leaf.id) == Change::refine; }))
         ++level;
       else
         build();
@@ -63,7 +60,7 @@ private:
 } // namespace
 
 bool is_refined(const CellId &id, const std::vector<CellId> &leaves) {
-  const auto next = std::upper_bound(leaves.begin(), leaves.end(), id);
+  const auto next = ranges::upper_bound(leaves, id);
   return next != leaves.end() && id.contains(*next);
 }
 

@@ -1,8 +1,5 @@
 #include <plume/mesh/gmsh_elements.h>
 
-#include <algorithm>
-#include <map>
-
 namespace plume {
 namespace {
 
@@ -20,7 +17,7 @@ void add_nodes(int dim, const Nodes &corners, int order, Nodes &nodes);
 
 /// The inner nodes are those of a smaller cell, whose corners lie one step in along each edge.
 void add_inner_nodes(int dim, const Nodes &corners, int order, Nodes &nodes) {
-  const int inner_order = order - (static_cast<int>(corners.size()) == dim + 1 ? dim + 1 : 2);
+  const int inner_order = order - (int_size(corners) == dim + 1 ? dim + 1 : 2);
   if (inner_order < 0)
     return;
   Nodes inner = corners;
@@ -37,7 +34,7 @@ void add_inner_nodes(int dim, const Nodes &corners, int order, Nodes &nodes) {
 
 /// In Gmsh's order: vertices, edges, faces, the inside.
 void add_nodes(int dim, const Nodes &corners, int order, Nodes &nodes) {
-  nodes.insert(nodes.end(), corners.begin(), corners.end());
+  ranges::push_back(nodes, corners);
   for (const std::vector<int> &edge : edges_of(dim, corners.size()))
     for (int i = 1; i < order; ++i)
       nodes.push_back(corners[edge[0]] + double(i) / order * (corners[edge[1]] - corners[edge[0]]));
@@ -68,7 +65,7 @@ std::vector<std::pair<int, double>> from_edges(const ReferenceCell &reference, c
                                                int order, const Point &x) {
   std::vector<std::pair<int, double>> weights;
   for (const Point &corner : corners)
-    weights.emplace_back(static_cast<int>(weights.size()), hat(reference, corner, x));
+    weights.emplace_back(int_size(weights), hat(reference, corner, x));
   for (const std::vector<int> &edge : edges_of(reference.dim, corners.size())) {
     const double a = hat(reference, corners[edge[0]], x);
     const double b = hat(reference, corners[edge[1]], x);
@@ -81,7 +78,7 @@ std::vector<std::pair<int, double>> from_edges(const ReferenceCell &reference, c
         weight *= j == i ? 1 : (s * order - j) / (i - j);
       weights[edge[0]].second -= (1 - own) * weight;
       weights[edge[1]].second -= own * weight;
-      weights.emplace_back(static_cast<int>(weights.size()), weight);
+      weights.emplace_back(int_size(weights), weight);
     }
   }
   return weights;
@@ -155,8 +152,7 @@ GmshElement::Weights GmshElement::lattice_weights() const {
 
   Weights weights;
   for (const Point &x : reference.lattice(order)) {
-    const auto node = std::find_if(nodes.begin(), nodes.end(),
-                                   [&](const Point &y) { return norm(x - y) < 1e-9; });
+    const auto node = ranges::find_if(nodes, [&](const Point &y) { return norm(x - y) < 1e-9; });
     if (node != nodes.end())
       weights.push_back({{static_cast<int>(node - nodes.begin()), 1.}});
     else

@@ -2,11 +2,7 @@
 
 #include <plume/base/memory.h>
 #include <plume/base/text.h>
-#include <plume/errors.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
 #include <filesystem>
 #include <fstream>
 #include <unordered_map>
@@ -73,7 +69,7 @@ private:
     else
       file.was_ordered_otherwise =
           contents.has_partition_labels ||
-          (type->order > 2 && type->n_nodes < static_cast<int>(type->lattice_weights().size()));
+          (type->order > 2 && type->n_nodes < int_size(type->lattice_weights()));
   }
 
   int index(std::size_t node) const {
@@ -99,8 +95,7 @@ private:
       }
     };
     if (!nodes.empty() && !nodes[0].entity) {
-      std::stable_sort(nodes.begin(), nodes.end(),
-                       [](const auto &a, const auto &b) { return a.tag < b.tag; });
+      ranges::stable_sort(nodes, [](const auto &a, const auto &b) { return a.tag < b.tag; });
       make_index();
       for (const MshContents::Block &block : contents.blocks)
         for (const std::size_t node : block.nodes) {
@@ -109,8 +104,7 @@ private:
           owner = std::min(owner.value_or(entity), entity);
         }
     }
-    std::stable_sort(nodes.begin(), nodes.end(),
-                     [](const auto &a, const auto &b) { return a.entity < b.entity; });
+    ranges::stable_sort(nodes, [](const auto &a, const auto &b) { return a.entity < b.entity; });
     make_index();
     if (index_of.size() < nodes.size())
       throw InputError("two nodes in $Nodes have the same number");
@@ -194,7 +188,7 @@ private:
   void warn_of_missing_partners() {
     const std::string warning = "$Periodic names nodes that the file lacks, so those sides are not "
                                 "joined. Is the file one partition of several?";
-    if (std::count(file.warnings.begin(), file.warnings.end(), warning) == 0)
+    if (!ranges::contains(file.warnings, warning))
       file.warnings.push_back(warning);
   }
 
@@ -217,15 +211,15 @@ void GmshFile::Items::expect(std::size_t count, std::size_t vertices_each, std::
 }
 
 void GmshFile::Items::push_back(const Item &item) {
-  vertices.insert(vertices.end(), item.vertices.begin(), item.vertices.end());
-  nodes.insert(nodes.end(), item.nodes.begin(), item.nodes.end());
+  ranges::push_back(vertices, item.vertices);
+  ranges::push_back(nodes, item.nodes);
   tags.push_back(item.tag);
   if (group_lists.empty() ||
       !std::equal(item.groups.begin(), item.groups.end(), group_lists.back().begin(),
                   group_lists.back().end(),
                   [](const Group &a, const Group &b) { return a.number == b.number; }))
     group_lists.push_back(item.groups);
-  list_numbers.push_back(static_cast<int>(group_lists.size()) - 1);
+  list_numbers.push_back(int_size(group_lists) - 1);
 }
 
 void GmshFile::Items::read(std::size_t index, Item &item) const {

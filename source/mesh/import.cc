@@ -1,13 +1,7 @@
 #include <plume/mesh/import.h>
 
 #include <plume/base/memory.h>
-#include <plume/errors.h>
 #include <plume/mesh/box_tree.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <cstdint>
 
 namespace plume {
 namespace {
@@ -53,20 +47,20 @@ void along_curve(const CoarseMesh &mesh, const GmshFile::Items &cells, const Tak
   for (std::size_t i = 0; i < cells.size(); ++i) {
     cells.read(i, cell);
     auto &[code, vertices] = order[i].first;
-    const Point corner = *std::min_element(cell.nodes.begin(), cell.nodes.end());
+    const Point corner = *ranges::min_element(cell.nodes);
     const auto n = convert<std::uint64_t>(0x1p20 / size * (corner - mesh.lower));
 #pragma GCC unroll 63
     for (unsigned b = 0; b < 63; ++b)
       code |= (n[b % 3] >> (b / 3) & 1U) << b;
-    std::sort(cell.vertices.begin(), cell.vertices.end());
-    std::copy(cell.vertices.begin(), cell.vertices.end(), vertices.begin());
+    ranges::sort(cell.vertices);
+    ranges::copy(cell.vertices, vertices.begin());
     order[i].second = i;
   }
-  std::sort(order.begin(), order.end());
+  ranges::sort(order);
   std::vector<Group> of_copies;
   for (std::size_t i = 0; i < order.size(); ++i) {
     cells.read(order[i].second, cell);
-    cell.groups.insert(cell.groups.end(), of_copies.begin(), of_copies.end());
+    ranges::push_back(cell.groups, of_copies);
     of_copies.clear();
     if (i + 1 < order.size() && order[i].first == order[i + 1].first)
       of_copies = cell.groups;
@@ -92,7 +86,7 @@ void orient(const ReferenceCell &reference, int order, const std::vector<Point> 
   }
   if (n_positive + n_negative == 0)
     throw InputError(where(cell) + " is flat: it has no volume");
-  if (std::max(n_positive, n_negative) < static_cast<int>(samples.size()))
+  if (std::max(n_positive, n_negative) < int_size(samples))
     throw InputError(where(cell) + " is folded, or flat at a corner: its Jacobian reaches zero");
   if (n_negative == 0 || reference.shape == Shape::simplex)
     return;
@@ -124,7 +118,7 @@ FaceGroups groups_of_faces(const GmshFile &file, const std::vector<int> &renumbe
     for (int &v : face.vertices)
       v = renumbered[v];
     std::vector<Group> &list = groups[face_key({face.vertices.begin(), face.vertices.end()})];
-    list.insert(list.end(), face.groups.begin(), face.groups.end());
+    ranges::push_back(list, face.groups);
   }
   return groups;
 }
@@ -213,15 +207,15 @@ CoarseMesh import_mesh(GmshFile file, int dim, const PeriodChoice &periodic) {
     orient(mesh.reference, file.order, samples, cell);
     for (const int v : cell.vertices) {
       if (renumbered[v] < 0) {
-        renumbered[v] = static_cast<int>(mesh.vertices.size());
+        renumbered[v] = int_size(mesh.vertices);
         mesh.vertices.push_back(file.vertices[v]);
       }
       mesh.cell_vertices.push_back(renumbered[v]);
     }
     const bool affine = is_affine(mesh.reference, lattice, cell, file.vertices);
-    mesh.first_node.push_back(affine ? -1 : static_cast<int>(mesh.nodes.size()));
+    mesh.first_node.push_back(affine ? -1 : int_size(mesh.nodes));
     if (!affine)
-      mesh.nodes.insert(mesh.nodes.end(), cell.nodes.begin(), cell.nodes.end());
+      ranges::push_back(mesh.nodes, cell.nodes);
     if (cell.groups.empty())
       cell.groups.emplace_back();
     mesh.cell_regions.push_back(mesh.regions.part_of(cell.groups));

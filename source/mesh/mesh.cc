@@ -2,10 +2,6 @@
 
 #include <plume/mesh/element/quadrature.h>
 
-#include <algorithm>
-#include <numeric>
-#include <set>
-
 namespace plume {
 
 Mesh::Mesh(std::shared_ptr<const CoarseMesh> coarse_mesh, std::shared_ptr<Forest> trees,
@@ -34,7 +30,7 @@ void Mesh::select_cells_and_faces() {
     return std::pair(a.owner != rank, a.id) < std::pair(b.owner != rank, b.id);
   };
   if (!std::is_sorted(leaves.begin(), leaves.end(), before))
-    std::sort(leaves.begin(), leaves.end(), before);
+    ranges::sort(leaves, before);
   std::vector<CellId> ids;
   reserve_large(ids, leaves.size());
   for (const Leaf &leaf : leaves) {
@@ -111,8 +107,7 @@ void Mesh::measure() {
   volume = comm.sum(sum).hi;
   h = std::pow(comm.min(least), 1. / dim);
   h_mean = std::pow(volume / static_cast<double>(n_global_cells), 1. / dim);
-  conforming =
-      !comm.any(std::any_of(faces.begin(), faces.end(), [](const Face &f) { return f.hanging; }));
+  conforming = !comm.any(ranges::any_of(faces, [](const Face &f) { return f.hanging; }));
   affine = coarse->nodes.empty();
   cartesian = coarse->is_box() && reference.shape == Shape::hypercube;
 }
@@ -148,7 +143,7 @@ double Mesh::diameter(int cell, const std::vector<int> &vertices) const {
 
 double Mesh::diameter(int cell) const {
   std::vector<int> all(reference.n_vertices());
-  std::iota(all.begin(), all.end(), 0);
+  ranges::iota(all, 0);
   return diameter(cell, all);
 }
 

@@ -1,15 +1,8 @@
 #include <plume/mesh/msh_format.h>
 
 #include <plume/base/text.h>
-#include <plume/errors.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
 #include <charconv>
-#include <cstdint>
-#include <cstring>
-#include <set>
 
 namespace plume {
 namespace {
@@ -73,7 +66,7 @@ public:
       fail("the file is truncated");
     at += raw.size();
     if (swapped)
-      std::reverse(raw.begin(), raw.end());
+      ranges::reverse(raw);
     T value{};
     std::memcpy(&value, raw.data(), sizeof(T));
     return value;

@@ -1,11 +1,5 @@
 #include <plume/base/text.h>
-#include <plume/errors.h>
 #include <plume/mesh/import.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <cmath>
 
 namespace plume {
 namespace {
@@ -17,8 +11,8 @@ bool is_same_period(const Point &a, const Point &b) {
 }
 
 void remember(CoarseMesh &mesh, const Point &shift) {
-  if (std::none_of(mesh.periods.begin(), mesh.periods.end(),
-                   [&](const Point &known) { return is_same_period(known, shift); }))
+  if (ranges::none_of(mesh.periods,
+                      [&](const Point &known) { return is_same_period(known, shift); }))
     mesh.periods.push_back(shift);
 }
 
@@ -34,11 +28,12 @@ void join_direction(CoarseMesh &mesh, int d) {
   remember(mesh, shift);
   bool joined = false;
   bool left_over = false;
-  for (int i = 0; i < static_cast<int>(mesh.links.size()); ++i)
+  for (int i = 0; i < int_size(mesh.links); ++i)
     for (const double end : {mesh.lower[d], mesh.upper[d]}) {
       const auto vertices = vertices_at(mesh, i);
-      if (std::all_of(vertices.begin(), vertices.end(),
-                      [&](int v) { return std::abs(mesh.vertices[v][d] - end) < 1e-9 * shift[d]; }))
+      if (ranges::all_of(vertices, [&](int v) {
+            return std::abs(mesh.vertices[v][d] - end) < 1e-9 * shift[d];
+          }))
         (mesh.links[i].periodic ? joined : left_over) = true;
     }
   if (left_over || !joined)
@@ -57,8 +52,7 @@ public:
     for (const GmshFile::Period &period : periods) {
       if (!period.refusal.empty() && (choice.trusts_file || !has_condition(period.groups)))
         throw InputError(period.refusal + ". If that only copies a mesh, set Mesh/Periodic = none");
-      if (period.refusal.empty() &&
-          std::none_of(tried.begin(), tried.end(), [&](const Point &shift) {
+      if (period.refusal.empty() && ranges::none_of(tried, [&](const Point &shift) {
             return is_same_period(shift, period.translation);
           }))
         join_all_by(tried.emplace_back(period.translation), periods);
@@ -77,9 +71,8 @@ private:
       const Links before = mesh.links;
       n_pairs += connect_periodic(mesh, period.translation, period.vertices);
       const std::vector<std::size_t> added = joined_since(before);
-      if (!choice.trusts_file && std::any_of(added.begin(), added.end(), [&](std::size_t link) {
-            return has_condition(groups_at(link));
-          }))
+      if (!choice.trusts_file &&
+          ranges::any_of(added, [&](std::size_t link) { return has_condition(groups_at(link)); }))
         undo(before, "sides that have a condition");
     }
     if (!choice.trusts_file && splits_a_side(joined_since(at_start)))
@@ -116,7 +109,7 @@ private:
   }
 
   bool has_condition(const std::vector<Group> &groups) const {
-    return std::any_of(groups.begin(), groups.end(), [&](const Group &group) {
+    return ranges::any_of(groups, [&](const Group &group) {
       return choice.names_with_condition.count(folded(group.label())) > 0 ||
              choice.names_with_condition.count(std::to_string(group.number)) > 0;
     });

@@ -2,8 +2,6 @@
 #include <plume/mesh/box_tree.h>
 #include <plume/mesh/point_search.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -20,8 +18,7 @@ public:
       if (i >= lanes && centre(i) == centre(i - lanes)) {
         result[i] = result[i - lanes];
       } else {
-        const auto found =
-            std::lower_bound(centres.begin(), centres.end(), std::pair(centre(i), -HUGE_VAL));
+        const auto found = ranges::lower_bound(centres, std::pair(centre(i), -HUGE_VAL));
         result[i] = found != centres.end() && found->first == centre(i) ? found->second : elsewhere;
       }
   }
@@ -48,7 +45,7 @@ PointSearch::PointSearch(const Mesh &mesh, const std::vector<Point> &points)
         hits.emplace_back(p, cell);
         ++counts[p];
       }
-  mesh.comm.sum(counts.data(), static_cast<int>(counts.size()));
+  mesh.comm.sum(counts.data(), int_size(counts));
 }
 
 Expression cell_values(const std::map<Point, double> &by_centre, double elsewhere) {

@@ -1,9 +1,6 @@
 #include <plume/mesh/face_pairs.h>
 #include <plume/mesh/forest.h>
 
-#include <algorithm>
-#include <cstdint>
-
 namespace plume {
 namespace {
 
@@ -38,7 +35,7 @@ public:
     for (std::size_t i = first_of(comm.rank()); i < first_of(comm.rank() + 1); ++i)
       changes.push_back(change(ids[i]));
     changes = comm.gather(changes);
-    if (std::count(changes.begin(), changes.end(), Change::refine) != std::ptrdiff_t(ids.size()))
+    if (ranges::count(changes, Change::refine) != std::ptrdiff_t(ids.size()))
       balance(changes);
 
     const int n_children = coarse->reference.n_children();

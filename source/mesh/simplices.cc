@@ -1,14 +1,12 @@
 #include <plume/mesh/gmsh_elements.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
 using Lists = std::vector<std::vector<int>>;
 
 Lists fan(std::vector<int> face, int apex) {
-  std::rotate(face.begin(), std::find(face.begin(), face.end(), apex), face.end());
+  std::rotate(face.begin(), ranges::find(face, apex), face.end());
   Lists triangles;
   for (std::size_t v = 2; v < face.size(); ++v)
     triangles.push_back({face[0], face[v - 1], face[v]});
@@ -32,13 +30,12 @@ double least_size(const Lists &simplices, const std::vector<Point> &nodes) {
 /// Of a second-order pyramid or prism: the node between two vertices.
 Point between(const GmshElement &type, const std::vector<Point> &nodes, int a, int b) {
   const Lists edges = edges_of(3, type.n_vertices);
-  const auto edge =
-      std::find(edges.begin(), edges.end(), std::vector{std::min(a, b), std::max(a, b)});
+  const auto edge = ranges::find(edges, std::vector{std::min(a, b), std::max(a, b)});
   if (a == b || edge != edges.end())
     return nodes[a == b ? a : type.n_vertices + (edge - edges.begin())];
   const Lists faces = faces_of_solid(type.n_vertices);
-  const auto face = std::find_if(faces.begin(), faces.end(), [&](const std::vector<int> &f) {
-    return std::count(f.begin(), f.end(), a) + std::count(f.begin(), f.end(), b) == 2;
+  const auto face = ranges::find_if(faces, [&](const std::vector<int> &f) {
+    return ranges::count(f, a) + ranges::count(f, b) == 2;
   });
   if (const std::size_t centre = type.n_vertices + edges.size() + (face - faces.begin());
       centre < nodes.size())
@@ -65,9 +62,8 @@ Lists faces_of_solid(int n_vertices) {
 
 int first_along_skew(const std::vector<int> &vertices, const std::vector<Point> &nodes) {
   const Point direction{1, 0.7548776662466927, 0.5698402909980532};
-  return *std::min_element(vertices.begin(), vertices.end(), [&](int a, int b) {
-    return dot(direction, nodes[a]) < dot(direction, nodes[b]);
-  });
+  return *ranges::min_element(
+      vertices, [&](int a, int b) { return dot(direction, nodes[a]) < dot(direction, nodes[b]); });
 }
 
 Lists split_into_simplices(const GmshElement &type, const std::vector<Point> &nodes, int mesh_dim) {
@@ -86,7 +82,7 @@ Lists split_into_simplices(const GmshElement &type, const std::vector<Point> &no
   } else {
     const int apex = first_along_skew(all, nodes);
     for (const std::vector<int> &face : faces_of_solid(type.n_vertices))
-      if (std::count(face.begin(), face.end(), apex) == 0)
+      if (!ranges::contains(face, apex))
         for (const std::vector<int> &triangle : fan(face, first_along_skew(face, nodes)))
           simplices.push_back({apex, triangle[0], triangle[1], triangle[2]});
   }

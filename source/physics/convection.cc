@@ -103,7 +103,7 @@ Flux read_flux(const KeyReader &reader) {
     return Flux(Expressions(reader.dim));
   Expressions components =
       reader.formulas(key, reader.text(key), reader.space_time | bit(Variable::u) | gradients_bit);
-  if (static_cast<int>(components.size()) != reader.dim)
+  if (int_size(components) != reader.dim)
     reader.fail(
         key,
         fmt::format("Dimension = {0} needs {0} components, separated by \";\", but there are {1}",

@@ -71,7 +71,7 @@ Diffusivity parse_diffusivity(const KeyReader &reader, const Key &key, const std
   Diffusivity result{reader.dim,
                      reader.formulas(key, text.empty() ? "0" : text,
                                      reader.space_time | bit(Variable::u) | gradients_bit)};
-  if (!result.is_scalar() && static_cast<int>(result.entries.size()) != reader.dim * reader.dim)
+  if (!result.is_scalar() && int_size(result.entries) != reader.dim * reader.dim)
     reader.fail(key, fmt::format("it needs 1 component, or the {} of a matrix, but there are {}",
                                  reader.dim * reader.dim, result.entries.size()));
   return result;
@@ -95,7 +95,7 @@ Diffusivity read_diffusivity(const KeyReader &reader, const Key &key, const Key 
     if (const auto &claim = claims.of(part)) {
       const Diffusivity own = parse_diffusivity(reader, *claim->key, claim->value);
       Expressions entries(own.is_scalar() && result.is_scalar() ? 1 : reader.dim * reader.dim);
-      for (int i = 0; i < static_cast<int>(entries.size()); ++i)
+      for (int i = 0; i < int_size(entries); ++i)
         entries[i] = in_region(part, own.entry(i / reader.dim, i % reader.dim),
                                result.entry(i / reader.dim, i % reader.dim));
       result.entries = entries;

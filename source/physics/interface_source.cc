@@ -24,7 +24,7 @@ public:
         takes_either(!law.ties_traces && source.formula.depends_on(Variable::u)) {
     produces_on_faces = true;
     Expression is_at_home = 1.;
-    for (int region = 0; region < static_cast<int>(problem.home_regions.size()); ++region)
+    for (int region = 0; region < int_size(problem.home_regions); ++region)
       is_at_home = problem.lives_in(region) ? is_at_home : in_region(region, 0., is_at_home);
     share = read(is_at_home);
   }
@@ -79,7 +79,7 @@ Form make(const Equation &equation) {
             is_affine(source.formula) && (variables_of(weights) & bit(Variable::u)) == 0
                 ? Integrand::affine
                 : Integrand::nonlinear;
-        all.insert(all.end(), weights.begin(), weights.end());
+        ranges::push_back(all, weights);
         all.push_back(source.formula);
       }
   const bool is_given = (variables_of(all) & bit(Variable::u)) == 0;

@@ -137,10 +137,10 @@ Form interface_laws(const Equation &equation, bool at_constraints) {
   }
   form.traits.freezes = (variables & bit(Variable::t)) != 0;
   form.traits.is_symmetric = (variables & bit(Variable::u)) == 0 && !problem.has_partition();
-  form.traits.is_diffusive =
-      form.traits.is_symmetric && !form.traits.freezes &&
-      std::all_of(problem.interfaces.begin(), problem.interfaces.end(),
-                  [&](const Interface &law) { return crossing_speed(problem, law).is(0); });
+  form.traits.is_diffusive = form.traits.is_symmetric && !form.traits.freezes &&
+                             ranges::all_of(problem.interfaces, [&](const Interface &law) {
+                               return crossing_speed(problem, law).is(0);
+                             });
   return form;
 }
 
@@ -157,7 +157,7 @@ std::vector<bool> home_regions_in(const KeyReader &reader, const std::string &te
 
 std::set<std::pair<int, int>> touching_regions(const CoarseMesh &coarse) {
   std::set<std::pair<int, int>> touching;
-  for (int i = 0; i < static_cast<int>(coarse.links.size()); ++i)
+  for (int i = 0; i < int_size(coarse.links); ++i)
     if (coarse.links[i].neighbor >= 0)
       touching.emplace(coarse.region_of(i / coarse.reference.n_faces()),
                        coarse.region_of(coarse.links[i].neighbor));

@@ -1,4 +1,3 @@
-#include <plume/base/assert.h>
 #include <plume/fem/fast/kernels.h>
 #include <plume/fem/ldg_sides.h>
 #include <plume/physics/diffusivity.h>

@@ -58,7 +58,7 @@ struct Inlets {
       }
       n_of_cell[face.inner.cell] += is_inlet[f] ? 1 : 0;
     }
-    exist = mesh.comm.any(std::count(is_inlet.begin(), is_inlet.end(), true) > 0);
+    exist = mesh.comm.any(ranges::contains(is_inlet, true));
     may_be_convective = mesh.dim > 1 && mesh.comm.any(may_be_convective);
   }
 

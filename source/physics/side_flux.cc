@@ -25,8 +25,7 @@ private:
 
 Form make(const Equation &equation) {
   const auto &sides = equation.problem.boundaries;
-  if (std::all_of(sides.begin(), sides.end(),
-                  [](const auto &side) { return side.coupled_data.is(0); }))
+  if (ranges::all_of(sides, [](const auto &side) { return side.coupled_data.is(0); }))
     return {};
   return {{other_part, "a boundary condition"}, {std::make_shared<SideFlux>(equation)}};
 }

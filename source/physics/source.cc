@@ -1,5 +1,4 @@
 #include <plume/base/formula/calculus.h>
-#include <plume/base/text.h>
 #include <plume/fem/problem/reading.h>
 #include <plume/physics/keys.h>
 

@@ -58,7 +58,7 @@ ReactionRates CoupledReactionMeter::operator()(double time,
                                                const std::vector<const Vector<double> *> &u) {
   if (steady)
     return *steady;
-  const int n = static_cast<int>(rows.size());
+  const int n = int_size(rows);
   // The influences come first, and then the decay and the growth.
   std::vector<double> maxima(n * n + 2);
   Matrix<Simd> values(n, space.points.size);
@@ -89,7 +89,7 @@ ReactionRates CoupledReactionMeter::operator()(double time,
         }
     }
   }
-  space.mesh.comm.max(maxima.data(), static_cast<int>(maxima.size()));
+  space.mesh.comm.max(maxima.data(), int_size(maxima));
   ReactionRates rates{maxima[n * n], 0, maxima.back(), {}, {maxima.begin(), maxima.end() - 2}};
   if ((variables & ~place_variables) == 0)
     steady = rates;

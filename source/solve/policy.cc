@@ -1,8 +1,5 @@
 #include <plume/solve/policy.h>
 
-#include <algorithm>
-#include <cmath>
-
 namespace plume::policy {
 
 using Kind = PreconditionerKind;

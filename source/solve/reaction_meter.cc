@@ -3,8 +3,6 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/features/integration_domains.h>
 
-#include <algorithm>
-
 namespace plume {
 
 template <class Number>

@@ -2,8 +2,6 @@
 #include <plume/fem/space/algebra.h>
 #include <plume/solve/storage.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 namespace {
 
@@ -55,7 +53,7 @@ void Storage::inspect(const Stage<double> &stage, const Vector<double> &u) {
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
     const Simd *const *at = collect(batch, stage, u);
     // At the cell's mean, since an undershoot may leave the formula's range.
-    std::fill(values.begin(), values.end(), u[space.offset(batch)]);
+    ranges::fill(values, u[space.offset(batch)]);
     const Simd *const *found = formulas.evaluate(batch, values.data(), at);
     for (int lane = 0; lane < space.layout.n_filled(batch); ++lane)
       if (const double fall = -found[1][0][lane] / found[2][0][lane]; fall > steepest_fall.value) {

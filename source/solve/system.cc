@@ -19,7 +19,7 @@ void System<Number>::build(int i, const std::vector<std::string> &wanted) {
   PLUME_ASSERT(field.field == i && all_terms[i].empty());
   reactions.try_emplace(i, field);
   for (const TermType &type : registry<TermType>())
-    if (!type.is_listed || std::count(wanted.begin(), wanted.end(), type.name) > 0)
+    if (!type.is_listed || ranges::contains(wanted, type.name))
       all_terms[i].push_back(make_term(field, type));
   if constexpr (std::is_same_v<Number, double>)
     if (field.problem.storage)

@@ -1,11 +1,5 @@
 #include <plume/study/accuracy.h>
 
-#include <fmt/format.h>
-
-#include <numeric>
-
-#include <algorithm>
-
 namespace plume {
 
 namespace keys {
@@ -22,8 +16,8 @@ namespace {
 std::vector<CellId> refined_leaves(const Mesh &mesh, const std::vector<double> &indicator) {
   constexpr double bulk = 0.85;
   std::vector<double> sorted = mesh.comm.gather(indicator);
-  std::sort(sorted.begin(), sorted.end(), std::greater<>());
-  double left = bulk * std::accumulate(sorted.begin(), sorted.end(), 0.);
+  ranges::sort(sorted, std::greater<>());
+  double left = bulk * ranges::accumulate(sorted, 0.);
   auto last = sorted.begin();
   while (last + 1 != sorted.end() && (left -= *last) > 0)
     ++last;
@@ -37,7 +31,7 @@ std::vector<CellId> refined_leaves(const Mesh &mesh, const std::vector<double> &
       leaves.push_back(splits ? id.child(child) : id);
   }
   leaves = mesh.comm.gather(leaves);
-  std::sort(leaves.begin(), leaves.end());
+  ranges::sort(leaves);
   return leaves;
 }
 
@@ -49,7 +43,7 @@ Accuracy::Accuracy(const Settings &plain_run, const Communicator &communicator)
   const std::vector<std::string> &results = settings.output.results;
   for (const auto &[names, text] : reader.entries(keys::accuracy))
     for (const std::string &name : names) {
-      const auto found = std::find(results.begin(), results.end(), name);
+      const auto found = ranges::find(results, name);
       if (found == results.end())
         reader.fail(keys::accuracy, fmt::format("\"{}\" is not among Output/Results, which are: {}",
                                                 name, results.empty() ? "none" : joined(results)));

@@ -1,5 +1,4 @@
 #include <plume/io/input/parameter_file.h>
-#include <plume/plume.h>
 #include <plume/study/study.h>
 
 namespace plume {

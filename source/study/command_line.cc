@@ -1,5 +1,4 @@
 #include <plume/base/interruption.h>
-#include <plume/io/input/definition.h>
 #include <plume/io/input/parameter_file.h>
 #include <plume/study/command_line.h>
 #include <plume/study/study.h>
@@ -8,7 +7,6 @@
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 
-#include <csignal>
 #include <thread>
 
 namespace plume {

@@ -1,3 +1,4 @@
+#include <plume/base/standard.h>
 #include <plume/plume.h>
 
 #include <deal.II/base/mpi.h>
@@ -5,9 +6,7 @@
 #include <p4est_base.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <csignal>
-#include <set>
 
 namespace plume {
 namespace {
@@ -23,8 +22,7 @@ std::set<std::string> variables_of_mpi() {
 
 bool has_launcher() {
   const std::array names{"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID"};
-  return std::any_of(names.begin(), names.end(),
-                     [](const char *name) { return std::getenv(name) != nullptr; });
+  return ranges::any_of(names, [](const char *name) { return std::getenv(name) != nullptr; });
 }
 
 } // namespace

@@ -56,7 +56,7 @@ auto Estimator::run(Trial &trial, Console &console, SolverStatistics &statistics
   const Stopwatch watch;
   Settings &own = trial.settings;
   if (const double stop = (own.end - last_step).hi; last_step > 0 && !own.is_steady)
-    own.times.insert(std::upper_bound(own.times.begin(), own.times.end(), stop), stop);
+    own.times.insert(ranges::upper_bound(own.times, stop), stop);
   trial.run(statistics);
   const Stepping<double> &stepping = trial.loop->stepping;
   Outcome found{quantities_of(own, *trial.solver, stepping),

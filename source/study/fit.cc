@@ -1,14 +1,11 @@
 #include <plume/study/fit.h>
 
 #include <plume/base/interruption.h>
-#include <plume/io/output/checkpoint.h>
 #include <plume/solve/implicit/least_squares.h>
 #include <plume/study/study.h>
 
 #include <filesystem>
-#include <fmt/format.h>
 #include <fstream>
-#include <numeric>
 
 namespace plume {
 
@@ -29,7 +26,7 @@ Fit::Fit(const Settings &plain_run, const Communicator &communicator)
     if (colon < entry.size() && ends.size() != 2)
       reader.fail(key, fmt::format(R"("{}" is not of the form "name: low to high")", entry));
     for (const std::string &name : split(entry.substr(0, colon), ',')) {
-      if (std::count(names.begin(), names.end(), name) > 0)
+      if (ranges::contains(names, name))
         reader.fail(key, fmt::format("{} is named twice", name));
       names.push_back(name);
       values.push_back(constant_named(reader, key, name));
@@ -115,7 +112,7 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
   std::vector<double> model;
   std::vector<double> differences(names.size());
   std::size_t most_steps = SIZE_MAX;
-  Matrix<double> jacobian(static_cast<int>(data.size()), static_cast<int>(names.size()));
+  Matrix<double> jacobian(int_size(data), int_size(names));
   std::string &log = files["fit_steps.csv"] = "iteration,misfit," + joined(names, ",") + '\n';
   LeastSquares problem{{}, {}, bounds, 0, 10 * settings.time.step_tolerance};
   problem.misfits = [&](const std::vector<double> &x) {
@@ -153,7 +150,7 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
     most_steps = most_slowdown * (course.rows.size() + 20);
     const double misfit = std::sqrt(
         std::inner_product(misfits.begin(), misfits.end(), misfits.begin(), 0.) / jacobian.rows);
-    const auto iteration = std::count(log.begin(), log.end(), '\n') - 1;
+    const auto iteration = ranges::count(log, '\n') - 1;
     log += fmt::format("{},{}", iteration, to_text(misfit));
     std::string said = fmt::format("Fit: iteration {}, misfit {:.6g}", iteration, misfit);
     for (int j = 0; j < jacobian.columns; ++j) {
@@ -225,7 +222,7 @@ void Fit::report(const std::vector<double> &model, const std::vector<double> &we
                        "elsewhere, or observe something else",
                        name);
   };
-  if (std::count(lengths.begin(), lengths.end(), 0.) == n)
+  if (ranges::count(lengths, 0.) == n)
     throw RunError(silence(joined(names, " or ")));
   const Matrix<double> inverse = pseudo_inverse(jacobian, least_share);
   const Matrix<double> resolved = inverse * jacobian;

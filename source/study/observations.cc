@@ -1,8 +1,6 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/study/fit.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 
 namespace keys {
@@ -120,7 +118,7 @@ Observations::Observations(const Settings &settings) {
   const std::vector<std::string> &results = settings.output.results;
   std::vector<Series> tables;
   for (const Reader::Entry &entry : reader.entries(key)) {
-    if (entry.names.size() > 1 || std::count(results.begin(), results.end(), entry.names[0]) == 0)
+    if (entry.names.size() > 1 || !ranges::contains(results, entry.names[0]))
       reader.fail(key,
                   fmt::format("\"{}\" is not among Output/Results, which are: {}",
                               joined(entry.names), results.empty() ? "none" : joined(results)));
@@ -132,8 +130,8 @@ Observations::Observations(const Settings &settings) {
       reader.fail(
           key, fmt::format("of {} and {}, only one has a deviation. Give one for all, or for none",
                            tables[0].name, name));
-    files.insert(files.end(), data.files.begin(), data.files.end());
-    warnings.insert(warnings.end(), data.remarks.warnings.begin(), data.remarks.warnings.end());
+    ranges::push_back(files, data.files);
+    ranges::push_back(warnings, data.remarks.warnings);
     const std::size_t n_before = all.size();
     for (std::size_t r = 0; r < data.columns[0].size(); ++r) {
       const double time = data.columns[0][r];
@@ -156,7 +154,7 @@ Observations::Observations(const Settings &settings) {
             key, fmt::format(
                      "the deviation \"{}\" of {} is not a positive number where the value is {:g}",
                      *deviation, name, value));
-      all.push_back({std::size_t(std::find(results.begin(), results.end(), name) - results.begin()),
+      all.push_back({std::size_t(ranges::find(results, name) - results.begin()),
                      request ? std::optional(time) : std::nullopt, value, size});
     }
     if (all.size() == n_before)

@@ -5,8 +5,6 @@
 #include <plume/io/input/scheme.h>
 #include <plume/study/study.h>
 
-#include <fmt/format.h>
-
 #include <filesystem>
 
 namespace plume {

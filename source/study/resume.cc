@@ -2,9 +2,6 @@
 
 #include <plume/io/input/read_problem.h>
 #include <plume/io/input/scheme.h>
-#include <plume/study/study.h>
-
-#include <fmt/format.h>
 
 #include <filesystem>
 

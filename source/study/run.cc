@@ -1,9 +1,6 @@
-#include <plume/plume.h>
 
 #include <plume/base/interruption.h>
 #include <plume/study/open_study.h>
-
-#include <numeric>
 
 namespace plume {
 

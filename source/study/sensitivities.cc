@@ -1,7 +1,5 @@
 #include <plume/study/trial.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 
 namespace keys {

@@ -1,12 +1,8 @@
 #include <plume/study/open_study.h>
 
 #include <plume/base/flush_to_zero.h>
-#include <plume/base/text.h>
 #include <plume/io/input/scheme.h>
 #include <plume/io/output/error_table.h>
-#include <plume/study/run/solver.h>
-
-#include <fmt/format.h>
 
 namespace plume {
 namespace {
@@ -146,7 +142,7 @@ void OpenStudy::advance_to(double time) {
     return;
   [[maybe_unused]] const FlushToZero flush_to_zero;
   std::vector<double> &stops = runs[0].times;
-  stops.insert(std::upper_bound(stops.begin(), stops.end(), time), time);
+  stops.insert(ranges::upper_bound(stops, time), time);
   if (!latest->advance_to(time))
     return;
   add_row();

@@ -3,9 +3,6 @@
 #include <plume/io/input/scheme.h>
 #include <plume/io/output/error_table.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
 #include <filesystem>
 #include <fstream>
 
@@ -48,13 +45,13 @@ std::string study_table(const Settings &settings, const std::vector<Results> &ro
   for (const std::string &probe : probe_columns(settings.output))
     names.push_back(probe);
   const std::size_t n_others = names.size();
-  names.insert(names.end(), settings.output.results.begin(), settings.output.results.end());
+  ranges::push_back(names, settings.output.results);
   std::vector<std::string> fields = names;
   for (std::size_t c = 0; c < n_constants; ++c)
-    if (std::count(names.begin(), names.end(), names[c]) > 1)
+    if (ranges::count(names, names[c]) > 1)
       fields[c] = "constant_" + names[c];
   fields = distinct_columns(fields);
-  std::transform(fields.begin(), fields.end(), fields.begin(), csv_field);
+  ranges::transform(fields, fields.begin(), csv_field);
   std::string text = joined(fields, ",") + '\n';
   for (const Results &row : rows) {
     // A checkpoint of release 1.0 lacks some results of its earlier runs.
@@ -72,9 +69,9 @@ std::string study_table(const Settings &settings, const std::vector<Results> &ro
 
 std::vector<std::string> input_files(const Reader &reader, std::vector<std::string> files) {
   const Parameters &parameters = reader.parameters;
-  files.insert(files.end(), parameters.files.begin(), parameters.files.end());
+  ranges::push_back(files, parameters.files);
   for (const auto &entry : reader.supplied.files)
-    files.insert(files.end(), entry.second.files.begin(), entry.second.files.end());
+    ranges::push_back(files, entry.second.files);
   if (!parameters.get(keys::mesh_file).empty())
     files.push_back(mesh_file_path(parameters));
   return files;
@@ -155,9 +152,8 @@ void StudyFiles::prepare(const Checkpoint *checkpoint, Console &console) {
       const bool has_all =
           time >= settings.end.hi && !snapshots.empty() && snapshots.back().first >= time;
       for (int rank = 0; rank < comm.size() && settings.output.snapshots && !has_all; ++rank)
-        kept.insert({"solution.pvd",
-                     snapshot_piece(static_cast<int>(snapshots.size()), rank, comm.size()),
-                     snapshot_name(static_cast<int>(snapshots.size()), comm.size())});
+        kept.insert({"solution.pvd", snapshot_piece(int_size(snapshots), rank, comm.size()),
+                     snapshot_name(int_size(snapshots), comm.size())});
     }
     kept.insert(write_parameters(console));
     directory.remove_results(kept);

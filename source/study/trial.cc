@@ -2,8 +2,6 @@
 
 #include <plume/base/interruption.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 
 void Course::follow(TimeLoop<double> &run) {

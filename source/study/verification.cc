@@ -1,9 +1,5 @@
 #include <plume/study/verification.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-
 namespace plume {
 namespace {
 

@@ -2,7 +2,6 @@
 
 #include <plume/base/memory.h>
 
-#include <array>
 #include <string_view>
 
 namespace plume {

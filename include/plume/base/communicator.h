@@ -4,10 +4,6 @@
 
 #include <mpi.h>
 
-#include <cstring>
-#include <functional>
-#include <vector>
-
 namespace plume {
 
 /// The collective operations that the library needs, on an MPI communicator that it does not own.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <boost/core/noncopyable.hpp>
+#include <plume/base/standard.h>
 
 namespace plume {
 

@@ -3,8 +3,6 @@
 #include <plume/base/formula/parser.h>
 #include <plume/base/parameters.h>
 #include <plume/base/tensor.h>
-#include <plume/errors.h>
-#include <set>
 
 namespace plume {
 

@@ -1,11 +1,6 @@
 #pragma once
 
-#include <boost/core/noncopyable.hpp>
-
-#include <algorithm>
-#include <functional>
-#include <string>
-#include <vector>
+#include <plume/base/standard.h>
 
 namespace plume {
 
@@ -54,7 +49,7 @@ public:
 
   Value value_of(const std::string &word) const {
     const auto is_it = [&](const auto &option) { return option.first == word; };
-    return options.at(std::find_if(options.begin(), options.end(), is_it) - options.begin()).second;
+    return options.at(ranges::find_if(options, is_it) - options.begin()).second;
   }
 
 private:

@@ -1,9 +1,8 @@
 #pragma once
 
-#include <cstddef>
-#include <vector>
+#include <plume/base/standard.h>
 
-#include <string>
+#include <cstddef>
 
 namespace plume {
 

@@ -2,13 +2,7 @@
 
 #include <plume/base/assert.h>
 #include <plume/base/double_double.h>
-
-#include <boost/core/noncopyable.hpp>
-
-#include <cmath>
-#include <cstring>
-#include <string>
-#include <utility>
+#include <plume/base/standard.h>
 
 /// The number types, and the few functions that work alike on scalars and on SIMD packs.
 namespace plume {

@@ -3,9 +3,6 @@
 #include <plume/base/keys.h>
 #include <plume/base/text.h>
 
-#include <map>
-#include <memory>
-
 namespace plume {
 
 class WeakForm;

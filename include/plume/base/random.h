@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cstdint>
+#include <plume/base/standard.h>
 
 namespace plume {
 

@@ -1,9 +1,8 @@
 #pragma once
 
-#include <algorithm>
+#include <plume/base/standard.h>
+
 #include <stdexcept>
-#include <string>
-#include <vector>
 
 namespace plume {
 
@@ -23,7 +22,7 @@ struct Registration {
     const auto precedes = [](const Entry &a, const Entry &b) {
       return std::pair(a.rank, a.name) < std::pair(b.rank, b.name);
     };
-    all.insert(std::upper_bound(all.begin(), all.end(), entry, precedes), entry);
+    all.insert(ranges::upper_bound(all, entry, precedes), entry);
   }
 };
 

@@ -2,8 +2,6 @@
 
 #include <plume/base/numbers.h>
 
-#include <array>
-
 /// Points and matrices always have three components, so that most of the library is compiled once
 /// for all dimensions. Unused components are zero, unused diagonal entries of a Jacobian are one.
 namespace plume {

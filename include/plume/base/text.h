@@ -1,8 +1,6 @@
 #pragma once
 
-#include <string>
-#include <utility>
-#include <vector>
+#include <plume/base/standard.h>
 
 namespace plume {
 

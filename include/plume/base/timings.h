@@ -1,10 +1,8 @@
 #pragma once
 
-#include <boost/core/noncopyable.hpp>
+#include <plume/base/standard.h>
 
 #include <chrono>
-#include <map>
-#include <string>
 
 namespace plume {
 

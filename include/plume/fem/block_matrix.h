@@ -2,8 +2,6 @@
 
 #include <plume/fem/space/sparse_rows.h>
 
-#include <functional>
-
 namespace plume {
 
 /// Adds A in to out. It reads the ghosts of `in` as they are, and does not communicate.

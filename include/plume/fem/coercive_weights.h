@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/base/formula/interval.h>
 #include <plume/fem/evaluator.h>
 
 namespace plume {

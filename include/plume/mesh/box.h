@@ -2,8 +2,6 @@
 
 #include <plume/mesh/coarse_mesh.h>
 
-#include <cstdint>
-
 namespace plume {
 
 struct Box {

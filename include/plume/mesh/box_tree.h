@@ -2,8 +2,6 @@
 
 #include <plume/mesh/cell_geometry.h>
 
-#include <memory>
-
 namespace plume {
 
 struct BoundingBox {

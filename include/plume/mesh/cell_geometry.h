@@ -1,9 +1,6 @@
 #pragma once
 
-#include <plume/mesh/cell_id.h>
 #include <plume/mesh/coarse_mesh.h>
-
-#include <optional>
 
 namespace plume {
 

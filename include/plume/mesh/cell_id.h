@@ -3,9 +3,6 @@
 #include <plume/base/random.h>
 #include <plume/mesh/element/reference_cell.h>
 
-#include <cstdint>
-#include <tuple>
-
 namespace plume {
 
 /// Names a cell by its coarse cell and the children taken from there, whatever rank holds it.

@@ -1,11 +1,6 @@
 #pragma once
 
 #include <plume/base/key_reader.h>
-#include <plume/base/text.h>
-
-#include <fmt/format.h>
-
-#include <optional>
 
 namespace plume {
 

@@ -1,12 +1,8 @@
 #pragma once
 
 #include <plume/base/communicator.h>
-#include <plume/base/tensor.h>
 #include <plume/mesh/cell_id.h>
 #include <plume/mesh/element/lagrange.h>
-
-#include <cstdint>
-#include <map>
 
 namespace plume {
 
@@ -36,7 +32,7 @@ struct Grouping {
     return sum;
   }
   std::vector<std::string> labels() const;
-  int n_parts() const { return static_cast<int>(parts.size()); }
+  int n_parts() const { return int_size(parts); }
 
   std::vector<Group> groups;
   /// For each part, indices into `groups`.
@@ -69,7 +65,7 @@ struct CoarseMesh {
 
   CoarseMesh(int dim, Shape shape) : reference(ReferenceCell::get(dim, shape)) {}
 
-  int n_cells() const { return static_cast<int>(cell_vertices.size()) / reference.n_vertices(); }
+  int n_cells() const { return int_size(cell_vertices) / reference.n_vertices(); }
   int vertex(int cell, int v) const { return cell_vertices[cell * reference.n_vertices() + v]; }
   Link &link(int cell, int face) { return links[cell * reference.n_faces() + face]; }
   const Link &link(int cell, int face) const { return links[cell * reference.n_faces() + face]; }

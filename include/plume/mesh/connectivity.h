@@ -4,8 +4,6 @@
 
 #include <boost/container/static_vector.hpp>
 
-#include <set>
-
 namespace plume {
 
 /// A face's vertex numbers in rising order, padded with -1.

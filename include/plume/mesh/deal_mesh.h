@@ -8,8 +8,6 @@
 #include <deal.II/fe/fe_tools.h>
 #include <deal.II/fe/mapping_q_cache.h>
 
-#include <algorithm>
-
 namespace plume {
 
 /// Leaves of a forest of hypercubes, as a deal.II triangulation with its mapping.
@@ -23,7 +21,7 @@ public:
       : triangulation(std::move(empty)), roots(*triangulation, coarse, roots_of(leaves)) {
     if (with_periodicity)
       roots.add_periodicity(*triangulation);
-    std::sort(leaves.begin(), leaves.end());
+    ranges::sort(leaves);
     while (flag_ancestors(leaves))
       triangulation->execute_coarsening_and_refinement();
     place_vertices(coarse);

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/mesh/cell_id.h>
 #include <plume/mesh/coarse_mesh.h>
 
 namespace plume {

@@ -1,10 +1,6 @@
 #pragma once
 
-#include <plume/base/communicator.h>
-#include <plume/mesh/cell_id.h>
 #include <plume/mesh/coarse_mesh.h>
-
-#include <memory>
 
 namespace plume {
 

@@ -2,8 +2,6 @@
 
 #include <plume/mesh/element/reference_cell.h>
 
-#include <optional>
-
 namespace plume {
 
 /// One of Gmsh's element types.

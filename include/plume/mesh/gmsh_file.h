@@ -3,8 +3,6 @@
 #include <plume/mesh/coarse_mesh.h>
 #include <plume/mesh/msh_format.h>
 
-#include <set>
-
 namespace plume {
 
 /// What Plume takes from a Gmsh file, before any repair.

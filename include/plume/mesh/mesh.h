@@ -20,8 +20,8 @@ public:
   Mesh(std::shared_ptr<const CoarseMesh> coarse_mesh, std::shared_ptr<Forest> trees,
        const Communicator &communicator);
 
-  int n_cells() const { return static_cast<int>(cells.size()); }
-  int n_faces() const { return static_cast<int>(faces.size()); }
+  int n_cells() const { return int_size(cells); }
+  int n_faces() const { return int_size(faces); }
   bool is_owned(int cell) const { return cell < n_owned; }
   /// The index of an owned or ghost cell, or -1.
   int find(const CellId &id) const;

@@ -2,8 +2,6 @@
 
 #include <plume/mesh/gmsh_elements.h>
 
-#include <map>
-
 namespace plume {
 
 /// The sections of a Gmsh file that describe a mesh, as they stand there.

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/base/formula/expression.h>
 #include <plume/mesh/mesh.h>
 
 namespace plume {

@@ -7,10 +7,6 @@
 #include <deal.II/grid/tria.h>
 #include <deal.II/grid/tria_description.h>
 
-#include <algorithm>
-#include <cstdint>
-#include <numeric>
-
 namespace plume {
 
 /// The hypercubes of a coarse mesh as the first level of a deal.II triangulation. deal.II may turn
@@ -29,7 +25,7 @@ public:
       : coarse(mesh), roots(std::move(chosen)) {
     if (roots.empty()) {
       roots.resize(coarse.n_cells());
-      std::iota(roots.begin(), roots.end(), 0);
+      ranges::iota(roots, 0);
     }
     std::vector<dealii::CellData<dim>> cells(roots.size());
     for (std::size_t c = 0; c < roots.size(); ++c)
@@ -46,7 +42,7 @@ public:
             own_vertex[c][v] = w;
 
     std::vector<dealii::Point<dim>> vertices(coarse.vertices.size());
-    std::transform(coarse.vertices.begin(), coarse.vertices.end(), vertices.begin(), to_deal<dim>);
+    ranges::transform(coarse.vertices, vertices.begin(), to_deal<dim>);
     dealii::SubCellData none;
     dealii::GridTools::delete_unused_vertices(vertices, cells, none);
     triangulation.create_triangulation(vertices, cells, none);
@@ -59,7 +55,7 @@ public:
       for (int face = 0; face < 2 * dim; ++face) {
         const int root = roots[cell->index()];
         const CoarseMesh::Link &link = coarse.link(root, own_face(cell, face));
-        if (!link.periodic || !std::binary_search(roots.begin(), roots.end(), link.neighbor))
+        if (!link.periodic || !ranges::binary_search(roots, link.neighbor))
           continue;
         const Point shift = face_centre(link.neighbor, link.neighbor_face) -
                             face_centre(root, own_face(cell, face));
@@ -107,8 +103,7 @@ private:
 
   static int longest_axis(const Point &v) {
     return static_cast<int>(
-        std::max_element(v.begin(), v.end(),
-                         [](double a, double b) { return std::abs(a) < std::abs(b); }) -
+        ranges::max_element(v, [](double a, double b) { return std::abs(a) < std::abs(b); }) -
         v.begin());
   }
 

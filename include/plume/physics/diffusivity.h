@@ -2,7 +2,6 @@
 
 #include <plume/fem/contacts.h>
 #include <plume/fem/form.h>
-#include <plume/fem/penalty.h>
 
 namespace plume {
 

@@ -1,9 +1,6 @@
 #pragma once
 
-#include <plume/solve/reaction_meter.h>
 #include <plume/solve/system.h>
-
-#include <algorithm>
 
 namespace plume {
 

@@ -1,11 +1,7 @@
 #pragma once
 
-#include <plume/fem/operator.h>
-#include <plume/fem/term.h>
 #include <plume/solve/reaction_meter.h>
 #include <plume/solve/storage.h>
-
-#include <deque>
 
 namespace plume {
 
@@ -23,7 +19,7 @@ public:
          DarcyFlux *of_head = nullptr);
   void build_species();
 
-  int size() const { return static_cast<int>(fields.size()); }
+  int size() const { return int_size(fields); }
   int n_species() const { return size() - (flux != nullptr ? 1 : 0); }
   /// Adds this rank's rates of a field to the stage's budget. The stage has all fields. Collective.
   void measure(int field, unsigned parts, const Stage<Number> &stage);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <functional>
+#include <plume/base/standard.h>
 
 namespace plume {
 

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <plume/base/formula/interval.h>
-#include <plume/io/output/directory.h>
 #include <plume/study/trial.h>
 
 namespace plume {

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <plume/io/input/settings.h>
-#include <plume/io/output/console.h>
 #include <plume/study/study.h>
 
 namespace plume {

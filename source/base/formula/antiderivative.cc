@@ -2,9 +2,6 @@
 #include <plume/base/formula/coefficient.h>
 #include <plume/base/formula/program.h>
 
-#include <algorithm>
-#include <deque>
-
 namespace plume {
 namespace {
 
@@ -19,8 +16,7 @@ public:
         const double inner = k == -octaves ? 0 : std::ldexp(sign, k - 1);
         cover(hull({inner, inner}, {std::ldexp(sign, k), std::ldexp(sign, k)}));
       }
-    std::sort(pieces.begin(), pieces.end(),
-              [](const Piece &a, const Piece &b) { return a.span.low < b.span.low; });
+    ranges::sort(pieces, [](const Piece &a, const Piece &b) { return a.span.low < b.span.low; });
     const std::size_t start =
         find(std::isfinite(substitute(of_u, Variable::u, 0.).value().hi) ? 0 : 1);
     for (std::size_t i = start + 1; i < pieces.size(); ++i)

@@ -1,7 +1,5 @@
 #include <plume/base/formula/block_symbols.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 

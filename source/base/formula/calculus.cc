@@ -2,8 +2,6 @@
 
 #include <plume/base/formula/coefficient.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -83,7 +81,7 @@ Expression derivative(const Expression &e, const Expression &variable,
 }
 
 Expression variation(const Expression &e, int direction, std::map<Expression, Expression> &done) {
-  const bool is_seeded = std::binary_search(e.seeds().begin(), e.seeds().end(), direction);
+  const bool is_seeded = ranges::binary_search(e.seeds(), direction);
   if (e.op() <= Op::variable || (e.is_constant() && !is_seeded))
     return is_seeded ? 1. : 0.;
   if (const auto known = done.find(e); known != done.end())

@@ -1,7 +1,5 @@
 #include <plume/base/formula/coefficient.h>
 
-#include <set>
-
 namespace plume {
 
 Expression Coefficient::slope(int argument, const Expression &self) const {

@@ -2,12 +2,7 @@
 
 #include <plume/base/formula/coefficient.h>
 
-#include <algorithm>
-#include <cstdint>
-#include <cstring>
 #include <mutex>
-#include <optional>
-#include <set>
 
 namespace plume {
 namespace {
@@ -214,7 +209,7 @@ std::vector<int> species_in(const Expressions &expressions) {
   for (const Expression &part : parts_of(expressions, bit(Variable::u)))
     if (part.op() == Op::variable && part.value() != 0.)
       numbers.push_back(static_cast<int>(part.value().hi) - 1);
-  std::sort(numbers.begin(), numbers.end());
+  ranges::sort(numbers);
   return numbers;
 }
 
@@ -233,7 +228,7 @@ Expressions parts_of(const Expressions &expressions, Variables variables) {
     open.pop_back();
     if ((e.variables() & variables) != 0 && seen.insert(e).second) {
       parts.push_back(e);
-      open.insert(open.end(), e.arguments().begin(), e.arguments().end());
+      ranges::push_back(open, e.arguments());
     }
   }
   return parts;

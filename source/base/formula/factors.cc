@@ -1,7 +1,5 @@
 #include <plume/base/formula/calculus.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 

@@ -1,8 +1,6 @@
 #include <plume/base/formula/coefficient.h>
 #include <plume/base/formula/field.h>
 
-#include <set>
-
 namespace plume {
 namespace {
 
@@ -75,11 +73,11 @@ Field<T>::Field(const Expressions &outputs, int n_blocks, int points_per_block,
       program(outputs, and_unknowns(stored, used)), inputs(stored.size() + 1 + used.size()) {
   if (stored.empty())
     return;
-  const auto first_changing = std::find_if(stored.begin(), stored.end(), is_changing);
+  const auto first_changing = ranges::find_if(stored, is_changing);
   Expressions wanted(stored.begin(), first_changing);
   const std::size_t n_fixed = wanted.size();
   for (auto part = first_changing; part != stored.end(); ++part)
-    wanted.insert(wanted.end(), part->arguments().begin(), part->arguments().end());
+    ranges::push_back(wanted, part->arguments());
   std::vector<std::vector<double>> arguments(wanted.size() - n_fixed);
   Formulas<T> parts(wanted);
   Places<T> places(block_size);

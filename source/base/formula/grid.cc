@@ -1,7 +1,5 @@
 #include <plume/base/formula/grid.h>
 
-#include <algorithm>
-#include <optional>
 #include <queue>
 
 namespace plume {
@@ -42,7 +40,7 @@ public:
     double n_nodes = 1;
     for (int a = 0; a < n_arguments; ++a) {
       const std::vector<double> &axis = grid->axes[a];
-      const auto first = std::upper_bound(axis.begin(), axis.end(), box[a].low);
+      const auto first = ranges::upper_bound(axis, box[a].low);
       cuts[a] = {box[a].low};
       if (axis.size() > 1 && box[a].width() > 0) {
         cuts[a].insert(cuts[a].end(), first, std::lower_bound(first, axis.end(), box[a].high));
@@ -72,8 +70,8 @@ public:
     std::ptrdiff_t most = 0;
     for (int d = 0; d < time_axis; ++d) {
       const std::vector<double> &axis = grid->axes[d];
-      most = std::max(most, std::lower_bound(axis.begin(), axis.end(), box[d].high) -
-                                std::upper_bound(axis.begin(), axis.end(), box[d].low));
+      most = std::max(most, ranges::lower_bound(axis, box[d].high) -
+                                ranges::upper_bound(axis, box[d].low));
     }
     return static_cast<double>(most);
   }

@@ -2,8 +2,6 @@
 
 #include <plume/base/formula/coefficient.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -133,7 +131,7 @@ int Enclosure::compile(const Expression &e, std::map<Expression, int> &known) {
   switches = switches || node.is_switch;
   opaque = opaque || (node.coefficient != nullptr && node.coefficient->is_opaque());
   nodes.push_back(node);
-  return known[e] = static_cast<int>(nodes.size()) - 1;
+  return known[e] = int_size(nodes) - 1;
 }
 
 void Enclosure::evaluate(const VariableBox &box) {
@@ -249,8 +247,7 @@ double Enclosure::share_of_steepness() const {
 }
 
 bool Enclosure::may_switch() const {
-  return std::any_of(outputs.begin(), outputs.end(),
-                     [&](int output) { return nodes[output].may_switch; });
+  return ranges::any_of(outputs, [&](int output) { return nodes[output].may_switch; });
 }
 
 double Enclosure::state_of_switches() const {

@@ -2,8 +2,6 @@
 
 #include <plume/base/binary128.h>
 
-#include <stdexcept>
-
 namespace plume {
 namespace {
 

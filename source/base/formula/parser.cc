@@ -2,11 +2,7 @@
 
 #include <plume/base/text.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
 #include <cctype>
-#include <cstring>
 
 namespace plume {
 namespace {
@@ -314,7 +310,7 @@ bool mentions_name(const std::string &text, const std::string &name) {
 
 bool is_reserved(const std::string &name) {
   return named_functions().count(folded(name)) != 0 ||
-         (name != "region" && std::count(variable_names.begin(), variable_names.end(), name) != 0);
+         (name != "region" && ranges::contains(variable_names, name));
 }
 
 } // namespace plume

@@ -2,14 +2,11 @@
 
 #include <plume/base/formula/coefficient.h>
 
-#include <algorithm>
-#include <stdexcept>
-
 namespace plume {
 
 template <class T>
 Program<T>::Program(const Expressions &outputs, const Expressions &inputs)
-    : formulas(outputs), n_inputs(static_cast<int>(inputs.size())), uniform_values(inputs.size()),
+    : formulas(outputs), n_inputs(int_size(inputs)), uniform_values(inputs.size()),
       results(outputs.size()) {
   std::map<Expression, int> value_of;
   for (int i = 0; i < n_inputs; ++i)
@@ -27,7 +24,7 @@ int Program<T>::compile(const Expression &e, std::map<Expression, int> &value_of
   Instruction instruction{e.op(), {}, 0, e.coefficient()};
   for (std::size_t i = 0; i < instruction.arguments.size() && !e.arguments().empty(); ++i)
     instruction.arguments[i] = compile(e.arguments()[i % e.arguments().size()], value_of);
-  instruction.result = static_cast<int>(uniform_values.size());
+  instruction.result = int_size(uniform_values);
   uniform_values.push_back(static_cast<Scalar<T>>(e.value()));
 
   const auto time_input = value_of.find(Variable::t);
@@ -54,7 +51,7 @@ void Program<T>::assign_registers() {
       last_use[argument] = static_cast<int>(i);
   }
   for (const int output : output_values)
-    last_use[output] = static_cast<int>(code.size());
+    last_use[output] = int_size(code);
 
   register_of.assign(n_values, -1);
   for (std::size_t value = n_inputs; value < n_values; ++value)

@@ -4,9 +4,6 @@
 #include <plume/fem/fast/tensor_modes.h>
 #include <plume/fem/penalty.h>
 
-#include <algorithm>
-#include <cstdint>
-
 namespace plume::kernels {
 namespace {
 
@@ -87,13 +84,12 @@ private:
           for (int q = 0; q < n_face_points; ++q) {
             const Point x = map.origin + map.jacobian * mesh.reference.faces[side].map(
                                                             space.face_rule.points[q]);
-            places.set(static_cast<int>(in_cell.size()) + side * n_face_points + q, lane,
+            places.set(int_size(in_cell) + side * n_face_points + q, lane,
                        may_jump ? just_inside(x, cell_info) : x, cell_info);
           }
         }
     };
-    return {diagonal, space.layout.n_batches,
-            static_cast<int>(in_cell.size()) + n_sides * n_face_points, locate};
+    return {diagonal, space.layout.n_batches, int_size(in_cell) + n_sides * n_face_points, locate};
   }
 
   void link(int batch, int direction) {
@@ -118,7 +114,7 @@ private:
       geometry.penalty[lane] = penalty_scale(mesh, mesh.faces[f], space.element, problem, scheme);
     }
     // Lanes without a face may take any cell, so they follow the others.
-    const int last = *std::max_element(across.of.begin(), across.of.end());
+    const int last = *ranges::max_element(across.of);
     for (int lane = 0; lane < lanes; ++lane)
       if (across.of[lane] < 0)
         across.of[lane] = (last < 0 ? batch : last / lanes) * lanes + lane;

@@ -39,7 +39,7 @@ CoefficientField CartesianConvection::make_coefficient(const Expression &formula
               map.origin[direction] + map.jacobian[direction][direction];
       }
   };
-  return {formula, space.layout.n_batches, static_cast<int>(points.size()), locate};
+  return {formula, space.layout.n_batches, int_size(points), locate};
 }
 
 void CartesianConvection::run(const Stage<double> &stage, const Vector<double> & /*u*/,

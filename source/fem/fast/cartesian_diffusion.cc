@@ -4,8 +4,6 @@
 #include <plume/fem/fast/neighbors.h>
 #include <plume/fem/fast/tensor_modes.h>
 
-#include <algorithm>
-
 namespace plume::kernels {
 namespace {
 

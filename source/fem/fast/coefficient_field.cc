@@ -2,8 +2,6 @@
 
 #include <plume/base/formula/calculus.h>
 
-#include <algorithm>
-
 namespace plume::kernels {
 namespace {
 
@@ -36,13 +34,13 @@ CoefficientField::CoefficientField(const Expression &formula, int n_blocks, int 
   for (const SeparatedTerm &term : *separated) {
     std::array<Expression, 2> product{1., 1.};
     split_product(term.of_place, product);
-    const int first = static_cast<int>(of_place.size());
+    const int first = int_size(of_place);
     if (product[0].is_constant() || product[1].is_constant())
       of_place.push_back(term.of_place);
     else
-      of_place.insert(of_place.end(), product.begin(), product.end());
+      ranges::push_back(of_place, product);
     of_time.push_back(term.of_time);
-    terms.push_back({first, static_cast<int>(of_place.size()) - 1, 0});
+    terms.push_back({first, int_size(of_place) - 1, 0});
   }
   factors.emplace(of_time, Expressions());
   n_parts = of_place.size();

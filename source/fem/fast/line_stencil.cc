@@ -3,8 +3,6 @@
 #include <plume/fem/fast/neighbors.h>
 #include <plume/fem/penalty.h>
 
-#include <tuple>
-
 namespace plume::kernels {
 namespace {
 
@@ -153,7 +151,7 @@ LineOperator<Number>::LineOperator(const Discretization<Number> &discretization,
       by_other_degrees[degrees].push_back(i);
     }
     for (const auto &[degrees, line] : by_other_degrees)
-      lines[d][line.size()].insert(lines[d][line.size()].end(), line.begin(), line.end());
+      ranges::push_back(lines[d][line.size()], line);
   }
 
   std::map<LineCell<Number>, int> known;

@@ -4,8 +4,6 @@
 #include <plume/fem/fast/tensor_modes.h>
 #include <plume/fem/penalty.h>
 
-#include <algorithm>
-
 namespace plume::kernels {
 namespace {
 
@@ -29,7 +27,7 @@ public:
     measure_faces();
     if (scheme.diffusion != DiffusionMethod::ldg)
       add_penalties();
-    std::fill(sums.begin(), sums.end(), Simd{});
+    ranges::fill(sums, Simd{});
   }
 
 protected:
@@ -45,7 +43,7 @@ private:
   void measure_faces() {
     const Mesh &mesh = space.mesh;
     const int size = space.face_rule.size();
-    const auto n_traces = static_cast<int>(nodes.size());
+    const auto n_traces = int_size(nodes);
     const bool may_jump = problem.diffusivity.may_jump();
     Formulas<double> formulas(problem.diffusivity.entries);
     Places<double> places(n_traces);

@@ -23,7 +23,7 @@ Neighbors::Neighbors(const Mesh &mesh, const Layout &layout) : n_faces(2 * mesh.
       if (exception.slots.aligned && !any_lane(exception.regular == 0)) {
         entries.push_back(exception.slots.of[0] / lanes);
       } else {
-        entries.push_back(~static_cast<int>(exceptions.size()));
+        entries.push_back(~int_size(exceptions));
         exceptions.push_back(exception);
       }
     }
@@ -44,7 +44,7 @@ FaceAreas<Number>::FaceAreas(const Mesh &mesh, const Layout &layout) {
       is_new = any_lane(own[d] != areas.back()[d]);
     if (is_new)
       areas.push_back(own);
-    indices.push_back(static_cast<int>(areas.size()) - 1);
+    indices.push_back(int_size(areas) - 1);
   }
 }
 

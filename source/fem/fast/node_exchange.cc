@@ -1,7 +1,5 @@
 #include <plume/fem/fast/node_exchange.h>
 
-#include <algorithm>
-
 namespace plume::kernels {
 
 NodeExchange::NodeExchange(const Discretization<double> &discretization, bool needs_affine_cells,
@@ -11,7 +9,7 @@ NodeExchange::NodeExchange(const Discretization<double> &discretization, bool ne
       values(large_vector<Simd>(std::size_t(space.layout.n_batches) * n_nodes)),
       sums(large_vector<Simd>(values.size())) {
   const Mesh &mesh = space.mesh;
-  const int size = static_cast<int>(on_face.size());
+  const int size = int_size(on_face);
   for (int i = 0; i < mesh.reference.n_faces() * size; ++i)
     nodes.push_back(node_of(i / size, i % size));
   const auto place = [&](int slot, int i) {
@@ -19,15 +17,15 @@ NodeExchange::NodeExchange(const Discretization<double> &discretization, bool ne
   };
   reserve_large(partners, space.layout.n_batches * nodes.size() * lanes);
   for (int batch = 0; batch < space.layout.n_batches; ++batch)
-    for (int k = 0; k < static_cast<int>(nodes.size()) * lanes; ++k)
+    for (int k = 0; k < int_size(nodes) * lanes; ++k)
       partners.push_back(place(batch * lanes + k % lanes, k / lanes));
 
   // For each embedding, which of the cell's face nodes each node of the reference face meets.
   std::vector<std::vector<int>> orders(mesh.embeddings.size());
   const auto order_of = [&](const FaceSide &side) -> const std::vector<int> & {
     std::vector<int> &order = orders[side.embedding];
-    for (auto i = static_cast<int>(order.size()); i < size; ++i) {
-      const auto met = std::find_if(on_face.begin(), on_face.end(), [&](const Point &x) {
+    for (auto i = int_size(order); i < size; ++i) {
+      const auto met = ranges::find_if(on_face, [&](const Point &x) {
         return norm(mesh.reference.faces[side.face].map(x) -
                     mesh.embeddings[side.embedding](on_face[i])) < 1e-9;
       });

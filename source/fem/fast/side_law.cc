@@ -11,7 +11,7 @@ std::array<QuadSimd, outputs_a_side> response(const Integrand &integrand, const 
   const SitePlan plan = face != nullptr ? plan_of(integrand, Site::boundary, face->patch)
                                         : plan_of(integrand, Site::cell, -1);
   std::map<Expression, Expression> inputs;
-  for (int k = 0; k < 3 * static_cast<int>(plan.inputs.size()); ++k) {
+  for (int k = 0; k < 3 * int_size(plan.inputs); ++k) {
     const Port &port = plan.inputs[k / 3];
     const bool is_derived = port.kind == Port::value && port.block >= derived_block(0);
     const double along =
@@ -32,7 +32,7 @@ std::array<QuadSimd, outputs_a_side> response(const Integrand &integrand, const 
     values[plan.slots[0][k]] = value.is_constant() ? value.value() : Quad(1.);
   }
   std::array<QuadSimd, outputs_a_side> outputs{};
-  PointArrays<QuadSimd> arrays{plan.site, plan.patch, 1, static_cast<int>(values.size()), {}};
+  PointArrays<QuadSimd> arrays{plan.site, plan.patch, 1, int_size(values), {}};
   for (const QuadSimd &value : values)
     arrays.inputs.push_back(&value);
   arrays.outputs = outputs.data();

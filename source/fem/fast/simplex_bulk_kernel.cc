@@ -1,9 +1,6 @@
 #include <plume/fem/fast/node_exchange.h>
 #include <plume/fem/penalty.h>
 
-#include <algorithm>
-#include <numeric>
-
 namespace plume::kernels {
 namespace {
 
@@ -15,16 +12,16 @@ int lattice_node(const Space<double> &space, int face, int i) {
   const ReferenceCell &reference = space.mesh.reference;
   const Point x = reference.faces[face].map(face_lattice(space.element)[i]);
   const std::vector<Point> lattice = reference.lattice(space.element.degree);
-  return static_cast<int>(std::find_if(lattice.begin(), lattice.end(),
-                                       [&](const Point &y) { return norm(x - y) < 1e-9; }) -
-                          lattice.begin());
+  return static_cast<int>(
+      ranges::find_if(lattice, [&](const Point &y) { return norm(x - y) < 1e-9; }) -
+      lattice.begin());
 }
 
 /// A row for each point, and a column for each of the chosen functions.
 Matrix<double> basis_at(const Basis<double> &basis, const std::vector<int> &functions,
                         const std::vector<Point> &points) {
   const Tabulation<double> table(basis, points);
-  Matrix<double> matrix(static_cast<int>(points.size()), basis.size());
+  Matrix<double> matrix(int_size(points), basis.size());
   for (int q = 0; q < matrix.rows; ++q)
     for (int i = 0; i < matrix.columns; ++i)
       matrix(q, i) = table.values[q * matrix.columns + functions[i]];
@@ -81,11 +78,11 @@ private:
   void tabulate() {
     const int n = space.n;
     const ReferenceCell &reference = space.mesh.reference;
-    std::iota(by_degree.begin(), by_degree.end(), 0);
+    ranges::iota(by_degree, 0);
     to_nodes = basis_at(space.basis, by_degree, reference.lattice(space.element.degree));
     const std::vector<int> as_stored = by_degree;
     const Matrix<double> from_nodes = pseudo_inverse(to_nodes);
-    std::stable_sort(by_degree.begin(), by_degree.end(), [&](int a, int b) {
+    ranges::stable_sort(by_degree, [&](int a, int b) {
       return dot(space.basis.degrees(a), {1, 1, 1}) < dot(space.basis.degrees(b), {1, 1, 1});
     });
     at_points = basis_at(space.basis, by_degree, space.points.rule.points);
@@ -97,7 +94,7 @@ private:
     }
 
     const Quadrature<double> &rule = space.face_rule;
-    const int size = static_cast<int>(nodes.size()) / reference.n_faces();
+    const int size = int_size(nodes) / reference.n_faces();
     for (int face = 0; face < reference.n_faces(); ++face) {
       std::vector<Point> points = rule.points;
       for (Point &x : points)

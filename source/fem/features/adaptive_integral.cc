@@ -1,7 +1,5 @@
 #include <plume/fem/features/adaptive_integral.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -37,8 +35,7 @@ void AdaptiveIntegral::begin(double time) {
 }
 
 bool AdaptiveIntegral::needs_refining(const OnHost &result) const {
-  return std::any_of(result.boxes.begin(), result.boxes.end(),
-                     [&](const Box &box) { return box.error >= tolerance; });
+  return ranges::any_of(result.boxes, [&](const Box &box) { return box.error >= tolerance; });
 }
 
 bool AdaptiveIntegral::refine(OnHost &result, double budget) {
@@ -117,9 +114,8 @@ void AdaptiveIntegral::integrate(double time) {
                       budget > more_work_a_host;
        ++round) {
     tolerance = std::min(tolerance / 4, std::exp2(std::floor(std::log2(worst.value)) - 1));
-    const std::size_t n_open =
-        comm.count(std::count_if(results.begin(), results.end(),
-                                 [&](const OnHost &result) { return needs_refining(result); }));
+    const std::size_t n_open = comm.count(
+        ranges::count_if(results, [&](const OnHost &result) { return needs_refining(result); }));
     integrator.work = 0;
     for (OnHost &result : results)
       refine(result, std::floor(budget / static_cast<double>(n_open)));

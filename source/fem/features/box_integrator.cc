@@ -1,7 +1,5 @@
 #include <plume/fem/features/box_integrator.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -79,7 +77,7 @@ int BoxIntegrator::axis_across(const BoundingBox &part) {
       // The odd factor keeps round-off from breaking a tie.
       shares[axis] += (1 + 0.01 * axis) * enclosure.share_of_steepness();
     }
-  return static_cast<int>(std::max_element(shares.begin(), shares.end()) - shares.begin());
+  return static_cast<int>(ranges::max_element(shares) - shares.begin());
 }
 
 void BoxIntegrator::add_point(const Point &y, double weight) {

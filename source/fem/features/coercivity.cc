@@ -1,8 +1,6 @@
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/features/laminates.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -15,12 +13,12 @@ constexpr double largest_ratio = 1000;
 std::vector<double> fit_factors(const Mesh &mesh, int n_points, const Expression &trace,
                                 const Interval &run, std::vector<double> &factors) {
   std::vector<Point> points = gauss<double>(mesh.dim, mesh.reference.shape, n_points).points;
-  const auto n_inside = static_cast<int>(points.size());
+  const auto n_inside = int_size(points);
   for (const Point &vertex : mesh.reference.lattice(2))
     points.push_back(vertex + 1e-7 * (mesh.reference.centre - vertex));
   const int n_times = trace.depends_on(Variable::t) && run.width() > 0 ? 9 : 1;
   Formulas<double> formula({trace});
-  Places<double> places(static_cast<int>(points.size()));
+  Places<double> places(int_size(points));
   std::vector<double> floors(mesh.n_cells());
   for (int cell = 0; cell < mesh.n_cells(); ++cell) {
     const CellGeometry<double> geometry = mesh.geometry(cell);

@@ -2,9 +2,6 @@
 #include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/integration_domains.h>
 
-#include <algorithm>
-#include <numeric>
-
 namespace plume {
 namespace {
 
@@ -27,9 +24,8 @@ class Scanner {
 public:
   Scanner(const Mesh &cells, const Expressions &formulas, const Expressions &conditions,
           const Interval &times)
-      : mesh(cells), n_formulas(static_cast<int>(formulas.size())),
-        n_conditions(static_cast<int>(conditions.size())), values(formulas), switches(conditions),
-        gradients(level_gradients(conditions)),
+      : mesh(cells), n_formulas(int_size(formulas)), n_conditions(int_size(conditions)),
+        values(formulas), switches(conditions), gradients(level_gradients(conditions)),
         across(gauss<double>(mesh.dim - 1, Shape::hypercube, mesh.dim == 3 ? 4 : 8)),
         along(gauss<double>(1, Shape::hypercube, 3)) {
     box[Variable::t] = {times.middle(), times.middle()};
@@ -64,7 +60,7 @@ public:
     if (norm(best.normal) == 0)
       return {};
     best.normal = 1 / norm(best.normal) * best.normal;
-    const double volume = std::accumulate(best.rule.weights.begin(), best.rule.weights.end(), 0.);
+    const double volume = ranges::accumulate(best.rule.weights, 0.);
     for (double &weight : best.rule.weights)
       weight /= volume;
     return best;

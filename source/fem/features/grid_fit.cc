@@ -1,9 +1,6 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/features/laminates.h>
 
-#include <algorithm>
-#include <set>
-
 namespace plume {
 namespace {
 
@@ -45,9 +42,9 @@ std::vector<double> jump_positions(const Expressions &formulas, int direction,
       if (!enclosure.is_opaque())
         bisect(enclosure, direction, extent, resolution, own);
       if (own.size() <= 8 * most_jumps)
-        found.insert(found.end(), own.begin(), own.end());
+        ranges::push_back(found, own);
     }
-  std::sort(found.begin(), found.end());
+  ranges::sort(found);
   found.erase(std::unique(found.begin(), found.end(),
                           [&](double a, double b) { return b - a < 64 * resolution; }),
               found.end());

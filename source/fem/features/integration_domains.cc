@@ -1,7 +1,5 @@
 #include <plume/fem/features/integration_domains.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 

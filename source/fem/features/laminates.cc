@@ -1,12 +1,6 @@
 #include <plume/base/extreme.h>
 #include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/laminates.h>
-#include <plume/mesh/point_search.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <numeric>
 
 namespace plume {
 namespace {

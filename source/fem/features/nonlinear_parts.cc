@@ -3,9 +3,6 @@
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/features/nonlinear_parts.h>
 
-#include <algorithm>
-#include <set>
-
 namespace plume {
 namespace {
 
@@ -45,7 +42,7 @@ Continued find_continued(const std::vector<Problem> &problems,
                          const CoarseMesh &coarse, const Interval &run) {
   Continued continued;
   std::set<std::pair<int, int>> consumes;
-  for (int m = 0; m < static_cast<int>(problems.size()); ++m) {
+  for (int m = 0; m < int_size(problems); ++m) {
     std::vector<int> used = species_in({problems[m].source});
     used.push_back(m);
     for (const int j : used) {
@@ -142,7 +139,7 @@ std::vector<bool> find_never_negative(const std::vector<Problem> &problems,
 
 void smooth_sources(std::vector<Problem> &problems, const TypicalStates &typical,
                     bool ramps_switches, const CoarseMesh &coarse, const Interval &run) {
-  const int n = static_cast<int>(problems.size());
+  const int n = int_size(problems);
   const auto shared_name = [](const Expression &e, int own) {
     return substitute(e, Variable::u, Expression::species(own));
   };

@@ -1,8 +1,6 @@
 #include <plume/base/formula/coefficient.h>
 #include <plume/fem/features/adaptive_integral.h>
 
-#include <numeric>
-
 namespace plume {
 namespace {
 

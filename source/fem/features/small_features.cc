@@ -5,10 +5,6 @@
 #include <plume/fem/features/adaptive_integral.h>
 #include <plume/fem/features/data_range.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -127,9 +123,8 @@ void SmallFeatures::fit(const std::vector<Expression *> &formulas, const Target 
       else
         terms.push_back(has_place(term.rest) ? FactoredTerm{term.of_place * term.rest, 1.} : term);
     terms.push_back({moving, 1.});
-    std::stable_partition(terms.begin(), terms.end(), [](const FactoredTerm &term) {
-      return term.rest.depends_on(Variable::u);
-    });
+    ranges::stable_partition(
+        terms, [](const FactoredTerm &term) { return term.rest.depends_on(Variable::u); });
     bool has_changed = false;
     Expression sum;
     for (const auto &[shape, rest] : terms) {

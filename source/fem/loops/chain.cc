@@ -2,8 +2,6 @@
 
 #include <plume/fem/space/algebra.h>
 
-#include <numeric>
-
 namespace plume {
 namespace {
 
@@ -53,15 +51,15 @@ Chain<Number>::Chain(const Discretization<Number> &discretization, const std::ve
 template <class Number>
 std::vector<int> Chain<Number>::blocks_of(std::size_t pass) const {
   std::vector<int> blocks(passes[pass].integrand->n_components);
-  std::iota(blocks.begin(), blocks.end(), derived_block(passes[pass].integrand->derived_function));
+  ranges::iota(blocks, derived_block(passes[pass].integrand->derived_function));
   return blocks;
 }
 
 template <class Number>
 bool Chain<Number>::is_read_on_faces(int block) const {
-  return space.mesh.comm.size() > 1 &&
-         std::any_of(passes.begin(), passes.end(),
-                     [&](const Pass &pass) { return pass.blocks_on_faces.count(block) != 0; });
+  return space.mesh.comm.size() > 1 && ranges::any_of(passes, [&](const Pass &pass) {
+           return pass.blocks_on_faces.count(block) != 0;
+         });
 }
 
 template <class Number>
@@ -83,8 +81,8 @@ template <class Number>
 bool Chain<Number>::prepares_with_ghosts() const {
   if (kernel && kernel->has_inner_faces)
     return !kernel->runs_without_ghosts;
-  return n_derived > 0 || std::any_of(passes.begin(), passes.end(),
-                                      [](const Pass &pass) { return pass.has_inner_faces; });
+  return n_derived > 0 ||
+         ranges::any_of(passes, [](const Pass &pass) { return pass.has_inner_faces; });
 }
 
 template <class Number>
@@ -92,9 +90,8 @@ void Chain<Number>::take(const FieldsOf<Number> &fields) {
   for (const Pass &pass : passes)
     for (const int block : pass.blocks)
       if (block % change_offset < most_species)
-        operands.blocks[block] = block < static_cast<int>(fields.size())
-                                     ? const_cast<Vector<Number> *>(fields[block])
-                                     : nullptr;
+        operands.blocks[block] =
+            block < int_size(fields) ? const_cast<Vector<Number> *>(fields[block]) : nullptr;
 }
 
 template <class Number>
@@ -314,7 +311,7 @@ void Chain<Number>::add_matrix(int field, SparseRows &rows) {
   std::vector<SparseRows> factors;
   std::vector<int> before{field};
   const auto place = [&](const std::vector<int> &blocks, int block, int cell, int mode) {
-    const auto index = std::find(blocks.begin(), blocks.end(), block) - blocks.begin();
+    const auto index = ranges::find(blocks, block) - blocks.begin();
     return static_cast<int>((cell * blocks.size() + index) * n + mode);
   };
   for (std::size_t k = 0; k <= n_derived; ++k) {

@@ -8,8 +8,6 @@
 #include <deal.II/fe/fe_values.h>
 #include <deal.II/meshworker/mesh_loop.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -38,7 +36,7 @@ public:
   /// Finds the numbers of the quadrature points. Returns whether deal.II has every cell, meets
   /// every face once, and has the same points on both of its sides.
   bool match_points() {
-    if (std::count(changes.begin(), changes.end(), nullptr) > 0)
+    if (ranges::contains(changes, nullptr))
       return false;
     cell_points.resize(std::size_t(mesh.n_owned) * space.points.size);
     face_points.resize(std::size_t(mesh.n_faces()) * space.face_rule.size());
@@ -61,7 +59,7 @@ public:
         matches = matches && (gap(q) - gap(0)).norm() < allowed;
     };
     loop({true, true, [](int) { return true; }, {}, [](const CopyData &) {}}, worker);
-    return matches && std::count(visits.begin(), visits.end(), 1) == mesh.n_faces();
+    return matches && ranges::count(visits, 1) == mesh.n_faces();
   }
 
   void run(const Job &job) override {
@@ -188,14 +186,13 @@ private:
                      const AffineMap &embedding, int *numbers) const {
     const CellGeometry<double> geometry = mesh.geometry(cell);
     std::vector<Point> own(rule.size());
-    std::transform(rule.begin(), rule.end(), own.begin(),
-                   [&](const Point &x) { return geometry.position(embedding(x)); });
+    ranges::transform(rule, own.begin(),
+                      [&](const Point &x) { return geometry.position(embedding(x)); });
     for (unsigned q = 0; q < own.size(); ++q) {
       const Point x = from_deal(fe.quadrature_point(q));
-      const auto nearest =
-          std::min_element(own.begin(), own.end(), [&](const Point &a, const Point &b) {
-            return dot(a - x, a - x) < dot(b - x, b - x);
-          });
+      const auto nearest = ranges::min_element(own, [&](const Point &a, const Point &b) {
+        return dot(a - x, a - x) < dot(b - x, b - x);
+      });
       numbers[q] = static_cast<int>(nearest - own.begin());
     }
   }

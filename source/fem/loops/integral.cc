@@ -28,7 +28,7 @@ Pass::Pass(std::shared_ptr<const Integrand> given)
     : integrand(std::move(given)), plans(plans_of(*integrand)) {
   Expressions formulas;
   for (const auto &point : integrand->points)
-    formulas.insert(formulas.end(), point.begin(), point.end());
+    ranges::push_back(formulas, point);
   for (const SitePlan &plan : plans) {
     has_inner_faces = has_inner_faces || plan.site == Site::face;
     for (const Port &port : plan.inputs)
@@ -36,20 +36,19 @@ Pass::Pass(std::shared_ptr<const Integrand> given)
         if (port.is_of_block())
           set->insert(port.block);
     for (int side = 0; side < 2; ++side) {
-      formulas.insert(formulas.end(), plan.formulas[side].begin(), plan.formulas[side].end());
+      ranges::push_back(formulas, plan.formulas[side]);
       formulas.insert(formulas.end(), {plan.functions[side].value_or(0.),
                                        plan.function_changes[side].value_or(0.)});
     }
   }
-  uses_time = (variables_of(formulas) & bit(Variable::t)) != 0 ||
-              std::any_of(integrand->measures.begin(), integrand->measures.end(),
-                          [](const auto &measure) { return measure.second; });
+  uses_time =
+      (variables_of(formulas) & bit(Variable::t)) != 0 ||
+      ranges::any_of(integrand->measures, [](const auto &measure) { return measure.second; });
 }
 
 bool Pass::reads(Port::Kind kind) const {
-  return std::any_of(plans.begin(), plans.end(), [&](const SitePlan &plan) {
-    return std::any_of(plan.inputs.begin(), plan.inputs.end(),
-                       [&](const Port &port) { return port.kind == kind; });
+  return ranges::any_of(plans, [&](const SitePlan &plan) {
+    return ranges::any_of(plan.inputs, [&](const Port &port) { return port.kind == kind; });
   });
 }
 
@@ -68,7 +67,7 @@ Integral<Number>::Integral(const Discretization<Number> &discretization, const P
       has_fixed_derivatives(integrand.linearity != Integrand::nonlinear) {
   sweep.groups.resize(groups.size());
   sweep.source_entry = discretization.problem.n_outflows();
-  for (int g = 0; g < static_cast<int>(groups.size()); ++g)
+  for (int g = 0; g < int_size(groups); ++g)
     if (loop->n_sites(g) > 0)
       set_up(g);
 }
@@ -85,7 +84,7 @@ void Integral<Number>::set_up(int g) {
   const SitePlan &plan = pass.plans[g];
   Group &group = groups[g];
   const int n = group.n = loop->n_packs(g);
-  const int n_slots = static_cast<int>(integrand.slots.size());
+  const int n_slots = int_size(integrand.slots);
   group.inputs.resize((3 * plan.inputs.size() + 1) * n);
   group.outputs.resize(std::size_t(2) * outputs_a_side * n);
   for (std::size_t k = 0; k < group.inputs.size(); k += n)
@@ -122,7 +121,7 @@ void Integral<Number>::set_up(int g) {
 template <class Number>
 void Integral<Number>::measure_geometry(int g, bool is_first) {
   const std::vector<Port> &inputs = pass.plans[g].inputs;
-  for (int i = 0; i < static_cast<int>(inputs.size()); ++i) {
+  for (int i = 0; i < int_size(inputs); ++i) {
     if (inputs[i].kind != Port::geometry || integrand.measures[inputs[i].block].second == is_first)
       continue;
     std::vector<P> &packs = groups[g].measures[i];
@@ -142,7 +141,7 @@ void Integral<Number>::connect_inputs(int g, Mode mode, const Stage<Number> &sta
   const bool is_linearized_mode = mode == Mode::tangent || mode == Mode::transposed;
   std::vector<Channel<Number>> &channels =
       mode == Mode::transposed ? sweep.groups[g].out : sweep.groups[g].in;
-  for (int i = 0; i < static_cast<int>(plan.inputs.size()); ++i) {
+  for (int i = 0; i < int_size(plan.inputs); ++i) {
     const Port &port = plan.inputs[i];
     Channel<Number> channel{port, &group.inputs[std::size_t(3) * i * group.n]};
     const bool is_data = port.kind == Port::data || port.kind == Port::share;
@@ -212,7 +211,7 @@ void Integral<Number>::connect(Mode mode, const Stage<Number> &stage,
   const bool evaluates = mode == Mode::value || mode == Mode::fluxes;
   sweep.integrates = mode != Mode::fluxes && integrand.target != Integrand::Target::weights;
   sweep.budget = integrand.target == Integrand::Target::residual ? stage.budget : nullptr;
-  for (int g = 0; g < static_cast<int>(groups.size()); ++g) {
+  for (int g = 0; g < int_size(groups); ++g) {
     Group &group = groups[g];
     auto &[is_active, in, out] = sweep.groups[g];
     in.clear();
@@ -226,7 +225,7 @@ void Integral<Number>::connect(Mode mode, const Stage<Number> &stage,
       continue;
     connect_inputs(g, mode, stage, operands);
     connect_outputs(g, mode, operands);
-    std::sort(in.begin(), in.end(), [](const Channel<Number> &a, const Channel<Number> &b) {
+    ranges::sort(in, [](const Channel<Number> &a, const Channel<Number> &b) {
       return std::pair(a.port.side, a.port.block) < std::pair(b.port.side, b.port.block);
     });
     is_active = !out.empty() && (evaluates || !group.active.empty());

@@ -16,7 +16,7 @@ void Integral<Number>::set_up_duals(int g) {
   const SitePlan &plan = pass.plans[g];
   Group &group = groups[g];
   group.seeds.clear();
-  for (int i = 0; i < static_cast<int>(plan.inputs.size()); ++i)
+  for (int i = 0; i < int_size(plan.inputs); ++i)
     for (int c = 0; c < (plan.inputs[i].kind == Port::gradient ? space.mesh.dim : 1); ++c)
       if (plan.inputs[i].is_of_block() || plan.inputs[i].kind == Port::weight)
         group.seeds[3 * i + c];
@@ -31,7 +31,7 @@ void Integral<Number>::set_up_duals(int g) {
                       {finite_derivative(f, varied), finite_derivative(speed, varied)});
       for (std::size_t k = 0; k < plan.slots[side].size(); ++k)
         if (const Expression slope = finite_derivative(formulas[k], varied); !slope.is(0)) {
-          slots.push_back({side, plan.slots[side][k], static_cast<int>(formulas.size())});
+          slots.push_back({side, plan.slots[side][k], int_size(formulas)});
           formulas.push_back(slope);
         }
     }
@@ -66,7 +66,7 @@ void Integral<Number>::differentiate(int g, int site, bool by_weights) {
     ++present_seed;
     if (!by_weights && pass.plans[g].inputs[input / 3].kind == Port::weight)
       continue;
-    std::fill(arrays.slopes.begin(), arrays.slopes.end(), group.quantities.back());
+    ranges::fill(arrays.slopes, group.quantities.back());
     for (const auto &[side, slot, place] : slots)
       arrays.slopes[side * arrays.n_slots + slot] = found[side][place];
     integrand.differentiate(arrays);
@@ -74,10 +74,10 @@ void Integral<Number>::differentiate(int g, int site, bool by_weights) {
       for (int c = 0; c < (port.kind == Port::gradient ? space.mesh.dim : 1); ++c) {
         const int output = port.first_output() + c;
         const Simd *values = &group.outputs[std::size_t(output) * n];
-        auto known = std::find_if(group.derivatives.begin(), group.derivatives.end(),
-                                  [&, by = input](const Derivative &derivative) {
-                                    return derivative.input == by && derivative.output == output;
-                                  });
+        auto known =
+            ranges::find_if(group.derivatives, [&, by = input](const Derivative &derivative) {
+              return derivative.input == by && derivative.output == output;
+            });
         if (known == group.derivatives.end()) {
           if (std::none_of(values, values + n, [](const Simd &v) { return any_lane(v != 0); }))
             continue;
@@ -92,14 +92,14 @@ void Integral<Number>::differentiate(int g, int site, bool by_weights) {
 template <class Number>
 void Integral<Number>::linearize(const Stage<Number> &stage, const Operands<Number> &operands,
                                  bool by_weights) {
-  const bool is_fixed = stage.weights == nullptr && !by_weights &&
-                        std::none_of(integrand.measures.begin(), integrand.measures.end(),
-                                     [](const auto &measure) { return measure.second; });
+  const bool is_fixed =
+      stage.weights == nullptr && !by_weights &&
+      ranges::none_of(integrand.measures, [](const auto &measure) { return measure.second; });
   if (std::exchange(is_linearized, true) && has_fixed_derivatives && is_fixed)
     return;
   has_fixed_derivatives = has_fixed_derivatives && is_fixed;
   connect(Mode::value, stage, operands);
-  for (int g = 0; g < static_cast<int>(groups.size()); ++g) {
+  for (int g = 0; g < int_size(groups); ++g) {
     Group &group = groups[g];
     if (group.n > 0 && !group.dual_sides[0].field)
       set_up_duals(g);

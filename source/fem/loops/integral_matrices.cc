@@ -15,8 +15,7 @@ bool Integral<Number>::run_by_matrices(const Stage<Number> &stage,
                            (space.mesh.reference.n_faces() + 1);
   if (integrand.linearity != Integrand::linear || pass.uses_time || n_entries > most_entries ||
       (!is_derived && operands.residual == nullptr) ||
-      std::any_of(pass.blocks.begin(), pass.blocks.end(),
-                  [&](int block) { return operands.blocks[block] == nullptr; }))
+      ranges::any_of(pass.blocks, [&](int block) { return operands.blocks[block] == nullptr; }))
     return false;
   const PointValues<double> none;
   const PointValues<double> &weights = stage.weights != nullptr ? *stage.weights : none;

@@ -29,7 +29,7 @@ public:
       : Loop<Number>(functions, given, groups), worker(mesh_worker_of(space)),
         members(groups.size()), sites(mesh.n_faces(), {-1, -1}) {
     std::map<int, int> group_of_patch;
-    for (int g = 0; g < static_cast<int>(plans.size()); ++g)
+    for (int g = 0; g < int_size(plans); ++g)
       if (plans[g].site != Site::cell)
         group_of_patch[plans[g].patch] = g;
     for (int f = 0; f < mesh.n_faces(); ++f)
@@ -41,7 +41,7 @@ public:
   }
 
   int n_sites(int group) const override {
-    return plans[group].site == Site::cell ? mesh.n_owned : static_cast<int>(members[group].size());
+    return plans[group].site == Site::cell ? mesh.n_owned : int_size(members[group]);
   }
 
   int n_packs(int group) const override { return (rule_of(group).size() + lanes - 1) / lanes; }

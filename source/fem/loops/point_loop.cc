@@ -8,7 +8,7 @@ namespace {
 Expressions coordinates_of(const Integrand &integrand) {
   Expressions all;
   for (const std::array<Expression, 3> &point : integrand.points)
-    all.insert(all.end(), point.begin(), point.end());
+    ranges::push_back(all, point);
   return all;
 }
 
@@ -34,7 +34,7 @@ public:
       search.emplace(mesh, positions = now);
 
     std::vector<double> rates(now.size());
-    for (int p = 0; p < static_cast<int>(now.size()); ++p)
+    for (int p = 0; p < int_size(now); ++p)
       if (sweep.groups[p].is_active) {
         PLUME_ASSERT(sweep.groups[p].in.empty() && sweep.groups[p].out.size() == 1);
         sweep.work(p, 0);

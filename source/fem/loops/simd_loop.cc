@@ -41,8 +41,7 @@ public:
   }
 
   int n_sites(int group) const override {
-    return is_of_cells(group) ? static_cast<int>(batches.size())
-                              : ranges[group].second - ranges[group].first;
+    return is_of_cells(group) ? int_size(batches) : ranges[group].second - ranges[group].first;
   }
 
   int n_packs(int group) const override {
@@ -70,7 +69,7 @@ public:
 
   void run(const Sweep<Number> &sweep, Number /*time*/) override {
     with_dimension(mesh.dim, [&](auto dim) {
-      for (int g = 0; g < static_cast<int>(plans.size()); ++g)
+      for (int g = 0; g < int_size(plans); ++g)
         for (int b = ranges[g].first; b < ranges[g].second && sweep.groups[g].is_active; ++b) {
           read_face<dim>(sweep.groups[g], b);
           sweep.work(g, b - ranges[g].first);
@@ -82,7 +81,7 @@ public:
   void run_cells(const Sweep<Number> &sweep, int first, int count, P *chunk) override {
     if (batches.empty() || !sweep.groups[0].is_active)
       return;
-    for (auto batch = std::lower_bound(batches.begin(), batches.end(), first);
+    for (auto batch = ranges::lower_bound(batches, first);
          batch != batches.end() && *batch < first + count; ++batch) {
       for (const Channel<Number> &channel : sweep.groups[0].in)
         read_cell(channel, *batch);

@@ -1,4 +1,3 @@
-#include <plume/base/text.h>
 #include <plume/fem/problem/boundary.h>
 #include <plume/fem/problem/reading.h>
 

@@ -2,8 +2,6 @@
 
 #include <plume/base/formula/calculus.h>
 
-#include <algorithm>
-
 namespace plume {
 
 Flux::Flux(Expressions formulas) : components(std::move(formulas)) {

@@ -2,12 +2,10 @@
 
 #include <plume/base/formula/calculus.h>
 
-#include <algorithm>
-
 namespace plume {
 
 bool Diffusivity::is_zero() const {
-  return std::all_of(entries.begin(), entries.end(), [](const Expression &e) { return e.is(0); });
+  return ranges::all_of(entries, [](const Expression &e) { return e.is(0); });
 }
 
 bool Diffusivity::is_diagonal() const {
@@ -19,7 +17,7 @@ bool Diffusivity::is_diagonal() const {
 }
 
 bool Diffusivity::may_jump() const {
-  return std::any_of(entries.begin(), entries.end(), std::mem_fn(&Expression::may_jump));
+  return ranges::any_of(entries, std::mem_fn(&Expression::may_jump));
 }
 
 Expression Diffusivity::entry(int row, int column) const {
@@ -44,10 +42,10 @@ Expressions Problem::gradient(const Expression &u) const {
 bool Problem::needs_newton() const {
   return storage || is_potential || has_coupled_terms() || !added_terms.empty() ||
          !diffusivity_factor.is(1) ||
-         std::any_of(term_formulas.begin(), term_formulas.end(),
-                     [](const TermFormula &entry) { return !is_affine(entry.formula); }) ||
-         std::any_of(boundaries.begin(), boundaries.end(),
-                     [](const BoundaryCondition &side) { return !side.coupled_data.is(0); });
+         ranges::any_of(term_formulas,
+                        [](const TermFormula &entry) { return !is_affine(entry.formula); }) ||
+         ranges::any_of(boundaries,
+                        [](const BoundaryCondition &side) { return !side.coupled_data.is(0); });
 }
 
 bool has_holding_side(const Problem &problem) {
@@ -63,7 +61,7 @@ bool has_holding_side(const Problem &problem) {
 
 int Problem::constraint_in(int region) const {
   for (std::size_t c = 0; c < constraints.size(); ++c)
-    if (std::count(constraints[c].regions.begin(), constraints[c].regions.end(), region) > 0)
+    if (ranges::contains(constraints[c].regions, region))
       return static_cast<int>(c);
   return -1;
 }
@@ -82,8 +80,7 @@ Expression Problem::factor_at_contacts() const {
 }
 
 bool Problem::has_partition() const {
-  return std::any_of(interfaces.begin(), interfaces.end(),
-                     [](const Interface &law) { return !law.partition.is(1); });
+  return ranges::any_of(interfaces, [](const Interface &law) { return !law.partition.is(1); });
 }
 
 Expressions Problem::formulas() const {
@@ -94,7 +91,7 @@ Expressions Problem::formulas() const {
 
 void Problem::transform(const std::function<Expression(const Expression &)> &change) {
   const auto each = [&](Expressions &formulas) {
-    std::transform(formulas.begin(), formulas.end(), formulas.begin(), change);
+    ranges::transform(formulas, formulas.begin(), change);
   };
   const auto these = [&](std::initializer_list<Expression *> formulas) {
     for (Expression *formula : formulas)

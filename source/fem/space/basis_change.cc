@@ -2,8 +2,6 @@
 
 #include <plume/mesh/element/quadrature.h>
 
-#include <algorithm>
-
 namespace plume {
 
 /// Our basis is orthonormal, so the way back is a projection B. The way there is (B^T B)^-1 B^T,

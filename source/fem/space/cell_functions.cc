@@ -5,7 +5,6 @@
 
 #include <boost/functional/hash.hpp>
 
-#include <numeric>
 #include <unordered_map>
 
 namespace plume {

@@ -1,7 +1,5 @@
 #include <plume/fem/space/cell_points.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -17,7 +15,7 @@ bool is_affine(const Mesh &mesh, const Layout &layout, int batch) {
 template <class Number>
 void locate_points(const Mesh &mesh, const Layout &layout, int batch,
                    const std::vector<Vec<Number>> &points, Places<Pack<Number>> &places) {
-  const int n = static_cast<int>(points.size());
+  const int n = int_size(points);
   if (std::is_same_v<Number, Quad> || !is_affine(mesh, layout, batch)) {
     for (int lane = 0; lane < lanes; ++lane) {
       const int cell = layout.cell(batch, lane);

@@ -1,10 +1,6 @@
 #include <plume/fem/space/matrix.h>
 
-#include <plume/errors.h>
-
 #include <Epetra_LAPACK.h>
-
-#include <algorithm>
 
 namespace plume {
 

@@ -60,7 +60,7 @@ void FacePoints<Number>::form_batches(const Options &options) {
     batches.push_back(batch);
   };
   for (auto &[kind, items] : by_kind) {
-    std::sort(items.begin(), items.end(), [](const Item &a, const Item &b) {
+    ranges::sort(items, [](const Item &a, const Item &b) {
       return std::tie(a.slots[0], a.slots[1], a.face) < std::tie(b.slots[0], b.slots[1], b.face);
     });
     // Faces that cover a whole batch of cells stay together; the others fill up in turn.
@@ -74,7 +74,7 @@ void FacePoints<Number>::form_batches(const Options &options) {
         waiting.push_back(items[i]);
       i += whole ? lanes : 1;
       if (waiting.size() == lanes || (!waiting.empty() && i == items.size())) {
-        emit(kind, waiting.data(), static_cast<int>(waiting.size()));
+        emit(kind, waiting.data(), int_size(waiting));
         waiting.clear();
       }
     }
@@ -83,8 +83,7 @@ void FacePoints<Number>::form_batches(const Options &options) {
   const auto place = [](const Batch &b) {
     return std::pair(b.patch < 0 ? INT32_MAX : b.patch, b.sides[0].slots.of[0] / lanes);
   };
-  std::stable_sort(batches.begin(), batches.end(),
-                   [&](const Batch &a, const Batch &b) { return place(a) < place(b); });
+  ranges::stable_sort(batches, [&](const Batch &a, const Batch &b) { return place(a) < place(b); });
 }
 
 template <class Number>
@@ -143,8 +142,7 @@ void FacePoints<Number>::locate(int batch, int side, bool inside, Places<P> &pla
 
 template <class Number>
 auto FacePoints<Number>::field_on_side(const Expressions &formulas, int side) const -> Field<P> {
-  const bool inside = std::any_of(formulas.begin(), formulas.end(),
-                                  [](const Expression &e) { return e.may_jump(); });
+  const bool inside = ranges::any_of(formulas, [](const Expression &e) { return e.may_jump(); });
   return {formulas, n_batches(), size,
           [&](int batch, Places<P> &places) { locate(batch, side, inside, places); }};
 }

@@ -1,8 +1,5 @@
 #include <plume/fem/space/layout.h>
 
-#include <algorithm>
-#include <numeric>
-
 namespace plume {
 namespace {
 
@@ -13,14 +10,14 @@ enum class Kind : char { inner, at_boundary, not_affine };
 /// curve.
 std::vector<int> owned_cells_in_order(const Mesh &mesh) {
   std::vector<int> order(mesh.n_owned);
-  std::iota(order.begin(), order.end(), 0);
+  ranges::iota(order, 0);
   if (!mesh.coarse->is_box()) {
     std::vector<Kind> kinds(mesh.n_owned, Kind::inner);
     for (int f = 0; f < mesh.n_boundary_faces; ++f)
       kinds[mesh.faces[f].inner.cell] = Kind::at_boundary;
     for (int cell = 0; cell < mesh.n_owned && !mesh.affine; ++cell)
       kinds[cell] = mesh.is_affine(cell) ? kinds[cell] : Kind::not_affine;
-    std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return kinds[a] < kinds[b]; });
+    ranges::stable_sort(order, [&](int a, int b) { return kinds[a] < kinds[b]; });
     return order;
   }
   const auto key = [&](int cell) {
@@ -28,7 +25,7 @@ std::vector<int> owned_cells_in_order(const Mesh &mesh) {
     return std::tie(mesh.cells[cell].id.level, map.origin[2], map.origin[1], map.origin[0],
                     map.jacobian);
   };
-  std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return key(a) < key(b); });
+  ranges::stable_sort(order, [&](int a, int b) { return key(a) < key(b); });
   return order;
 }
 
@@ -95,9 +92,8 @@ Layout::Layout(const Mesh &mesh)
   const std::vector<int> order = owned_cells_in_order(mesh);
   if (mesh.cartesian && mesh.dim == 3 && n_owned > 0) {
     const auto height = [&](int cell) { return mesh.affine_maps[cell].origin[2]; };
-    layer_size = static_cast<int>(std::count_if(order.begin(), order.end(), [&](int cell) {
-      return height(cell) == height(order[n_owned / 2]);
-    }));
+    layer_size = static_cast<int>(ranges::count_if(
+        order, [&](int cell) { return height(cell) == height(order[n_owned / 2]); }));
   }
   const std::vector<int> by_slot = mesh.coarse->is_box() ? cut_into_lanes(mesh, order) : order;
   for (int slot = 0; slot < n_owned; ++slot)

@@ -1,8 +1,6 @@
 #include <plume/fem/space/adaptation.h>
 #include <plume/fem/space/face_points.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -71,8 +69,7 @@ std::vector<Change> mark_cells(const Space<Number> &space,
     add_jumps(space, *species[i],
               outlook.from_data.empty() ? std::vector<double>() : outlook.from_data[i],
               outlook.contacts.empty() ? nullptr : outlook.contacts[i], indicator);
-  const double largest =
-      mesh.comm.max(indicator.empty() ? 0 : *std::max_element(indicator.begin(), indicator.end()));
+  const double largest = mesh.comm.max(indicator.empty() ? 0 : *ranges::max_element(indicator));
   for (int layer = 0; layer < outlook.reach; ++layer)
     spread(space, indicator);
 

@@ -1,8 +1,5 @@
 #include <plume/fem/space/mass.h>
 
-#include <algorithm>
-#include <numeric>
-
 namespace plume {
 
 template <class Number>
@@ -52,7 +49,7 @@ Mass<Number>::Mass(const Layout &layout, const Basis<Number> &basis,
 
 template <class Number>
 void Mass<Number>::multiply_block(const std::vector<P> &block, P *values) const {
-  if (gauss_points && static_cast<int>(block.size()) == n) {
+  if (gauss_points && int_size(block) == n) {
     gauss_points->values.apply(values, scratch.data());
     for (int i = 0; i < n; ++i)
       scratch[i] *= block[i];
@@ -94,7 +91,7 @@ template <class Number>
 auto Mass<Number>::integral(int batch, const P *coefficients) const -> P {
   if (is_diagonal(batch))
     return volume(batch) * coefficients[0];
-  if (const std::vector<P> &block = blocks[0][batch]; static_cast<int>(block.size()) == n * n)
+  if (const std::vector<P> &block = blocks[0][batch]; int_size(block) == n * n)
     return std::inner_product(coefficients, coefficients + n, block.begin(), P{});
   std::copy_n(coefficients, n, scratch.begin() + n);
   apply(batch, 1, &scratch[n]);

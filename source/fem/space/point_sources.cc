@@ -1,10 +1,5 @@
 #include <plume/base/formula/coefficient.h>
-#include <plume/errors.h>
 #include <plume/fem/space/cell_functions.h>
-#include <plume/mesh/point_search.h>
-
-#include <algorithm>
-#include <numeric>
 
 namespace plume {
 namespace {
@@ -39,8 +34,8 @@ private:
 
 Expression as_source(const Space<double> &space, const std::vector<PointSource> &points) {
   std::vector<Point> positions(points.size());
-  std::transform(points.begin(), points.end(), positions.begin(),
-                 [](const PointSource &point) { return point.position; });
+  ranges::transform(points, positions.begin(),
+                    [](const PointSource &point) { return point.position; });
   const PointSearch search(space.mesh, positions);
 
   // Points with the same rate share a function, in the order of the file.
@@ -51,7 +46,7 @@ Expression as_source(const Space<double> &space, const std::vector<PointSource> 
                                                                           : points[p].rate;
   };
   Expression sum;
-  for (int p = 0; p < static_cast<int>(points.size()); ++p) {
+  for (int p = 0; p < int_size(points); ++p) {
     if (search.counts[p] == 0)
       throw InputError("the point " + point_text(positions[p], space.mesh.dim) +
                        " lies outside the mesh");

@@ -1,6 +1,5 @@
 #include <plume/base/formula/coefficient.h>
 #include <plume/fem/space/cell_functions.h>
-#include <plume/mesh/point_search.h>
 
 namespace plume {
 namespace {

@@ -1,7 +1,5 @@
 #include <plume/fem/space/projection.h>
 
-#include <algorithm>
-
 namespace plume {
 
 template <class Number>

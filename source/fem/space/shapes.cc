@@ -7,8 +7,7 @@ namespace {
 template <class Number>
 Matrix<Number> at_points(const Tabulation<Number> &table, int direction,
                          const std::vector<Number> &weights) {
-  Matrix<Number> matrix(static_cast<int>(table.values.size()) / table.n_functions,
-                        table.n_functions);
+  Matrix<Number> matrix(int_size(table.values) / table.n_functions, table.n_functions);
   for (std::size_t i = 0; i < table.values.size(); ++i)
     matrix.entries[i] = (direction < 0 ? table.values[i] : table.gradients[i][direction]) *
                         (weights.empty() ? 1. : weights[i / table.n_functions]);
@@ -44,7 +43,7 @@ struct Lines {
 
   Table<Number> product(int direction, bool weighted) const {
     std::vector<Matrix<Number>> factors(tables.size());
-    for (int d = 0; d < static_cast<int>(tables.size()); ++d)
+    for (int d = 0; d < int_size(tables); ++d)
       factors[d] = at_points(tables[d], d == direction ? 0 : -1,
                              weighted ? weights[d] : std::vector<Number>{});
     return {factors, swap};

@@ -101,12 +101,12 @@ void Space<Number>::start_exchange(const Vector<Number> &v, bool to_owners) cons
     std::vector<Number> &out = messages[2 * p];
     std::vector<Number> &in = messages[2 * p + 1];
     in.resize((to_owners ? partner.sent : partner.received).size() * n);
-    MPI_Irecv(in.data(), static_cast<int>(in.size()) * doubles, MPI_DOUBLE, partner.rank, tag,
-              mesh.comm.handle(), &requests[2 * p + 1]);
+    MPI_Irecv(in.data(), int_size(in) * doubles, MPI_DOUBLE, partner.rank, tag, mesh.comm.handle(),
+              &requests[2 * p + 1]);
     out.resize(cells.size() * n);
     for (std::size_t c = 0; c < cells.size(); ++c)
       read(v, cells[c], &out[c * n]);
-    MPI_Isend(out.data(), static_cast<int>(out.size()) * doubles, MPI_DOUBLE, partner.rank, tag,
+    MPI_Isend(out.data(), int_size(out) * doubles, MPI_DOUBLE, partner.rank, tag,
               mesh.comm.handle(), &requests[2 * p]);
   }
 }
@@ -114,7 +114,7 @@ void Space<Number>::start_exchange(const Vector<Number> &v, bool to_owners) cons
 template <class Number>
 void Space<Number>::finish_exchange(Vector<Number> &v, bool to_owners) const {
   if (!requests.empty())
-    MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE);
+    MPI_Waitall(int_size(requests), requests.data(), MPI_STATUSES_IGNORE);
   for (std::size_t p = 0; p < mesh.partners.size(); ++p) {
     const std::vector<int> &cells = to_owners ? mesh.partners[p].sent : mesh.partners[p].received;
     for (std::size_t c = 0; c < cells.size(); ++c)

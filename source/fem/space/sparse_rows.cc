@@ -3,8 +3,6 @@
 #include <deal.II/lac/dynamic_sparsity_pattern.h>
 #include <deal.II/lac/trilinos_sparse_matrix.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -67,7 +65,7 @@ SparseRows mass_rows(const Space<double> &space, const Mass<double> &mass, bool 
 
 void merge_entries(SparseRows &rows) {
   for (auto &row : rows) {
-    std::sort(row.begin(), row.end());
+    ranges::sort(row);
     SparseRows::value_type sums;
     for (std::size_t k = 0; k < row.size();) {
       const int column = row[k].first;

@@ -1,7 +1,5 @@
 #include <plume/fem/space/table.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -94,7 +92,7 @@ Table<Number>::Table(const std::vector<Matrix<Number>> &factors, bool swap) {
       order.push_back(static_cast<int>(d));
   }
   // A direction that shrinks to a face goes first, which leaves less for the others.
-  std::stable_partition(order.begin(), order.end(), [&](int d) { return factors[d].rows == 1; });
+  ranges::stable_partition(order, [&](int d) { return factors[d].rows == 1; });
 
   for (const int d : order) {
     const Strides in{1, sizes[0], sizes[0] * sizes[1]};
@@ -114,7 +112,7 @@ Table<Number>::Table(const std::vector<Matrix<Number>> &factors, bool swap) {
 template <class Number>
 Table<Number> Table<Number>::transposed() const {
   Table result = *this;
-  std::reverse(result.sweeps.begin(), result.sweeps.end());
+  ranges::reverse(result.sweeps);
   for (Sweep &sweep : result.sweeps) {
     sweep.matrix = plume::transposed(sweep.matrix);
     std::swap(sweep.in, sweep.out);
@@ -150,7 +148,7 @@ void Table<Number>::make_blocks() {
 template <class Number>
 void Table<Number>::run_several(const P *in, P *out, bool add) const {
   thread_local std::vector<P> scratch;
-  if (static_cast<int>(scratch.size()) < 2 * largest_size)
+  if (int_size(scratch) < 2 * largest_size)
     scratch.resize(2 * largest_size);
   for (std::size_t s = 0; s < sweeps.size(); ++s) {
     const bool last = s + 1 == sweeps.size();

@@ -1,7 +1,5 @@
 #include <plume/fem/space/adaptation.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 

@@ -1,14 +1,6 @@
 #include <plume/base/text.h>
-#include <plume/errors.h>
 #include <plume/io/data/csv.h>
 #include <plume/io/data/dates.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <map>
-#include <numeric>
-#include <tuple>
 
 namespace plume {
 namespace {
@@ -23,9 +15,8 @@ bool is_value(const std::string &field) {
 }
 
 std::ptrdiff_t count_values(const Fields &fields) {
-  return std::count_if(fields.begin(), fields.end(), [](const std::string &field) {
-    return is_value(field) || read_clock(field);
-  });
+  return ranges::count_if(
+      fields, [](const std::string &field) { return is_value(field) || read_clock(field); });
 }
 
 /// A space parts a date from its time of day. Joins them until only so many fields are left.
@@ -145,7 +136,7 @@ Lines::iterator named_header(Lines &lines, const CsvTable::HeadingTest &score) {
 /// The first row of a table whose header is unknown.
 Lines::iterator first_row(Lines &lines) {
   const std::size_t width = usual_width(lines);
-  auto row = std::find_if(lines.begin(), lines.end(), [&](const SplitLine &line) {
+  auto row = ranges::find_if(lines, [&](const SplitLine &line) {
     return line.is_data() && line.fields.size() >= width && count_values(line.fields) > 1;
   });
   while (row != lines.end() && row != lines.begin() && row[-1].is_data() &&
@@ -170,7 +161,7 @@ bool has_row_names(const CsvTable &table, const std::vector<CsvLine> &lines) {
     return row.fields.size() == table.headings.size() + 1 && !row.fields.back().empty();
   };
   return lines.back().text[0] == '"' && table.rows[0].fields[0] == "1" &&
-         std::all_of(table.rows.begin(), table.rows.end(), has_one_more);
+         ranges::all_of(table.rows, has_one_more);
 }
 
 } // namespace
@@ -231,7 +222,7 @@ void CsvTable::skip_text_rows() {
            (!starts_with_values || start.empty() || is_spreadsheet_error(start) ||
             (has_digit(start) && (row.fields.size() > 1 || is_value(start))));
   };
-  const std::size_t first = std::find_if(rows.begin(), rows.end(), is_data) - rows.begin();
+  const std::size_t first = ranges::find_if(rows, is_data) - rows.begin();
   const std::size_t end = rows.rend() - std::find_if(rows.rbegin(), rows.rend(), is_data);
   std::vector<Row> kept;
   for (std::size_t r = 0; r < rows.size(); ++r)
@@ -248,8 +239,7 @@ void CsvTable::even_out_rows() {
   const auto is_used = [&](const Row &row) {
     return row.fields.size() >= headings.size() && !row.fields[headings.size() - 1].empty();
   };
-  while (headings.size() > 2 && headings.back().empty() &&
-         std::none_of(rows.begin(), rows.end(), is_used))
+  while (headings.size() > 2 && headings.back().empty() && ranges::none_of(rows, is_used))
     headings.pop_back();
   for (std::size_t r = 0; r < rows.size(); ++r) {
     Fields &fields = rows[r].fields;

@@ -1,9 +1,7 @@
 #include <plume/base/text.h>
 #include <plume/io/data/csv.h>
 
-#include <cmath>
 #include <cstdlib>
-#include <cstring>
 #include <sstream>
 
 namespace plume {

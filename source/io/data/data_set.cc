@@ -2,11 +2,8 @@
 #include <plume/io/data/raster.h>
 #include <plume/io/data/vtk_file.h>
 
-#include <fmt/format.h>
-
 #include <filesystem>
 #include <fstream>
-#include <set>
 
 namespace plume {
 

@@ -2,15 +2,9 @@
 #include <plume/io/data/dates.h>
 
 #include <boost/date_time/gregorian/gregorian_types.hpp>
-#include <fmt/format.h>
 
-#include <array>
 #include <cctype>
-#include <cmath>
-#include <cstring>
 #include <ctime>
-#include <map>
-#include <utility>
 
 namespace plume {
 namespace {

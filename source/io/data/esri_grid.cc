@@ -2,11 +2,6 @@
 
 #include <plume/base/text.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <cstring>
-#include <set>
 #include <sstream>
 
 namespace plume {

@@ -1,10 +1,5 @@
-#include <plume/errors.h>
 #include <plume/fem/space/basis.h>
 #include <plume/io/data/field_cells.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
 
 namespace plume {
 namespace {
@@ -100,7 +95,7 @@ void FieldCells::measure_cells(const VtkGrid &grid, int run_dim) {
 
 void FieldCells::add(Shape shape, int order, int number, const std::vector<int> &own) {
   cells.push_back({&ReferenceCell::get(dim, shape), order, nodes.size(), number});
-  nodes.insert(nodes.end(), own.begin(), own.end());
+  ranges::push_back(nodes, own);
   boxes.push_back(box_of(own, points).widened(order > 1 ? 0.02 : 1e-6));
 }
 
@@ -109,12 +104,12 @@ int FieldCells::add_node(const Blend &blend) {
     return blend[0].first;
   blends.push_back(blend);
   points.push_back(position_of(blend, points));
-  return static_cast<int>(points.size()) - 1;
+  return int_size(points) - 1;
 }
 
 void FieldCells::add_cell(const VtkGrid &grid, int number) {
   const std::vector<int> own = grid.nodes_of(number);
-  const int n_nodes = static_cast<int>(own.size());
+  const int n_nodes = int_size(own);
   const int type = grid.types[number];
   const VtkCorners corners = grid.corners_of(number);
   if (corners.dim < dim)
@@ -155,7 +150,7 @@ void FieldCells::add_lagrange_cell(const VtkGrid &grid, int number, const std::v
   const bool is_new_order =
       grid.has_new_node_order || grid.types[number] == triquadratic_hexahedron;
   for (int order = 1; order <= most_order && reference.n_vertices() == n_corners; ++order)
-    if (Element{dim, shape, family, order}.n_functions() == static_cast<int>(own.size()))
+    if (Element{dim, shape, family, order}.n_functions() == int_size(own))
       return add(shape, order, number,
                  nodes_at(own, lattice_nodes(reference, order, is_new_order)));
   throw InputError(fmt::format(

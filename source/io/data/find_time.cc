@@ -1,11 +1,7 @@
 #include <plume/base/text.h>
 #include <plume/io/data/columns.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
 #include <cctype>
-#include <set>
 
 namespace plume {
 namespace {
@@ -24,13 +20,13 @@ class Candidates {
 public:
   Candidates(const CsvTable &of, const std::vector<int> &taken) : table(of) {
     for (int c = 0; c < table.n_columns(); ++c)
-      if (std::count(taken.begin(), taken.end(), c) == 0)
+      if (!ranges::contains(taken, c))
         free.push_back(c);
   }
 
   template <typename Test>
   int first(const Test &test) const {
-    const auto found = std::find_if(free.begin(), free.end(), test);
+    const auto found = ranges::find_if(free, test);
     return found == free.end() ? -1 : *found;
   }
   int first_of(const Words &names) const {
@@ -50,7 +46,7 @@ public:
     for (const Words &names : parts) {
       const int column = first([&](int c) {
         return names.count(plain_heading(table.headings[c])) > 0 && table.has_numbers(c) &&
-               std::count(columns.begin(), columns.end(), c) == 0;
+               !ranges::contains(columns, c);
       });
       if (column < 0)
         break;
@@ -107,7 +103,7 @@ TimeColumns named_time(const CsvTable &table, const Candidates &candidates,
     columns.push_back(columns.back() + 1);
   const auto has_numbers = [&](int c) { return table.has_numbers(c); };
   return {columns, columns.size() > 1 && options.dates.empty() && !has_dates(table, columns[0]) &&
-                       std::all_of(columns.begin(), columns.end(), has_numbers)};
+                       ranges::all_of(columns, has_numbers)};
 }
 
 /// The column whose heading or content shows that it is the time, or -1.
@@ -139,8 +135,8 @@ int guessed_time(const CsvTable &table, const Candidates &candidates, bool has_c
   }
   const int other = candidates.first([&](int c) { return may_be_time(c) && rises(table, c); });
   const std::string header = joined(table.headings);
-  const bool is_in_capitals = std::none_of(header.begin(), header.end(),
-                                           [](unsigned char c) { return std::islower(c) != 0; });
+  const bool is_in_capitals =
+      ranges::none_of(header, [](unsigned char c) { return std::islower(c) != 0; });
   if (other > capital && rises(table, capital) && !is_in_capitals)
     throw InputError(fmt::format("in {}, the time may be the column T or {}. Name it with the "
                                  "option time, or name a function's argument with argument = T",
@@ -183,8 +179,7 @@ bool has_dates(const CsvTable &table, int column) {
            field.find_first_not_of("0123456789") == std::string::npos;
   };
   return table.is_mostly(column, looks_like_date) ||
-         (table.is_mostly(column, is_compact) &&
-          std::none_of(table.rows.begin(), table.rows.end(), is_no_date));
+         (table.is_mostly(column, is_compact) && ranges::none_of(table.rows, is_no_date));
 }
 
 TimeColumns find_time(const CsvTable &table, const DataRequest &request,

@@ -4,12 +4,10 @@
 #include <plume/io/data/optional_library.h>
 #include <plume/io/data/vtk_document.h>
 
-#include <fmt/format.h>
 #ifdef PLUME_TIFF_LIBRARY
 #include <tiffio.h>
 #endif
 
-#include <algorithm>
 #include <filesystem>
 #include <sstream>
 
@@ -81,7 +79,7 @@ public:
 
   std::string text(std::uint32_t tag) const {
     const std::vector<char> letters = array<char>(tag, TIFF_ASCII);
-    return {letters.begin(), std::find(letters.begin(), letters.end(), '\0')};
+    return {letters.begin(), ranges::find(letters, '\0')};
   }
 
   /// Row by row, from strips or tiles. Those that a sparse file leaves out have the value `absent`.

@@ -1,8 +1,5 @@
 #include <plume/io/data/polygons.h>
 
-#include <algorithm>
-#include <set>
-
 namespace plume {
 namespace {
 
@@ -13,7 +10,7 @@ constexpr double tolerance = 1e-4;
 using Edge = std::pair<int, int>;
 
 Polygon sorted(Polygon face) {
-  std::sort(face.begin(), face.end());
+  ranges::sort(face);
   return face;
 }
 
@@ -85,7 +82,7 @@ Polyhedron parts_of(const Polygon &face, const std::vector<Polygon> &faces, cons
   double covered = 0;
   for (const int other : tree.meeting(box_of(face, points).widened(tolerance)))
     if (const Polygon &part = faces[other];
-        sorted(part) != sorted(face) && std::all_of(part.begin(), part.end(), is_on_face)) {
+        sorted(part) != sorted(face) && ranges::all_of(part, is_on_face)) {
       parts.push_back(part);
       covered += std::abs(dot(normal, area_vector(part, points)));
     }
@@ -99,7 +96,7 @@ Polygon with_nodes_on_edges(const Polygon &face, const std::map<Edge, Polygon> &
     corners.push_back(face[i]);
     if (const auto edge = inner.find({face[i], face[(i + 1) % face.size()]});
         edge != inner.end() && (face.size() > 2 || i == 0))
-      corners.insert(corners.end(), edge->second.begin(), edge->second.end());
+      ranges::push_back(corners, edge->second);
   }
   return corners;
 }

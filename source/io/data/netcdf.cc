@@ -3,14 +3,11 @@
 #include <plume/base/text.h>
 #include <plume/io/data/optional_library.h>
 
-#include <fmt/format.h>
 #ifdef PLUME_NETCDF_LIBRARY
 #include <netcdf.h>
 #endif
 
-#include <algorithm>
 #include <filesystem>
-#include <set>
 
 namespace plume {
 
@@ -255,7 +252,7 @@ void read_dates(const NcFile &file, const NcVariable &time, Raster &raster) {
     raster.epoch.reset();
   if (raster.epoch)
     return;
-  const double first = *std::min_element(times.begin(), times.end());
+  const double first = *ranges::min_element(times);
   for (double &one : times)
     one -= first;
   raster.remarks.warnings.push_back(

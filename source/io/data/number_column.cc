@@ -1,11 +1,6 @@
 #include <plume/base/text.h>
 #include <plume/io/data/columns.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <set>
-
 namespace plume {
 namespace {
 
@@ -51,7 +46,7 @@ char decimal_mark(const CsvTable &table, int column, const TableOptions &options
   }
   if (marks.point.has_value() != marks.comma.has_value())
     return marks.comma ? ',' : '.';
-  const auto row = std::find_if(table.rows.begin(), table.rows.end(), [&](const auto &entry) {
+  const auto row = ranges::find_if(table.rows, [&](const auto &entry) {
     return entry.fields[column].find(',') != std::string::npos;
   });
   if (row == table.rows.end())
@@ -107,7 +102,7 @@ bool is_gap(const std::string &field, const TableOptions &options) {
                                            "null", "none", "missing", "-",  "--",  "---"};
   const std::string lower = folded(field);
   return words.count(lower) > 0 || is_spreadsheet_error(field) ||
-         std::any_of(options.missing.begin(), options.missing.end(), [&](const std::string &code) {
+         ranges::any_of(options.missing, [&](const std::string &code) {
            const std::optional<double> number = csv_number(code);
            return folded(code) == lower || (number && (number == csv_number(field, '.') ||
                                                        number == csv_number(field, ',')));

@@ -1,9 +1,6 @@
 #include <plume/io/data/optional_library.h>
 
-#include <plume/errors.h>
-
 #include <dlfcn.h>
-#include <fmt/format.h>
 
 #include <filesystem>
 

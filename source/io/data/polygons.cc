@@ -1,11 +1,5 @@
-#include <plume/errors.h>
 #include <plume/io/data/polygons.h>
 #include <plume/mesh/gmsh_elements.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <set>
 
 namespace plume {
 namespace {
@@ -37,7 +31,7 @@ public:
   }
   /// Its edges count, but not its corners.
   bool holds(const Triangle &t, int p) const {
-    return std::none_of(t.begin(), t.end(), [&](int v) { return points[v] == points[p]; }) &&
+    return ranges::none_of(t, [&](int v) { return points[v] == points[p]; }) &&
            std::min({turn(t[0], t[1], p), turn(t[1], t[2], p), turn(t[2], t[0], p)}) > -straight;
   }
 
@@ -58,7 +52,7 @@ std::vector<Triangle> clip_ears(Polygon polygon, const Plane &plane) {
     for (std::size_t i = 0; i < n; ++i)
       if (const Triangle ear = ear_at(i);
           plane.quality(ear) > 1.001 * best_quality &&
-          std::none_of(polygon.begin(), polygon.end(), [&](int p) { return plane.holds(ear, p); }))
+          ranges::none_of(polygon, [&](int p) { return plane.holds(ear, p); }))
         std::tie(best, best_quality) = std::pair(i, plane.quality(ear));
     if (best == n)
       return {};
@@ -70,8 +64,7 @@ std::vector<Triangle> clip_ears(Polygon polygon, const Plane &plane) {
 
 /// The same list of corners from either side.
 Polygon in_common_order(Polygon face, const std::vector<Point> &points) {
-  std::rotate(face.begin(), std::find(face.begin(), face.end(), first_along_skew(face, points)),
-              face.end());
+  std::rotate(face.begin(), ranges::find(face, first_along_skew(face, points)), face.end());
   if (first_along_skew({face[1], face.back()}, points) != face[1])
     std::reverse(face.begin() + 1, face.end());
   return face;
@@ -140,7 +133,7 @@ std::vector<Triangle> triangles_of(Polygon polygon, const std::vector<Point> &po
   std::vector<Triangle> fan;
   for (std::size_t i = 2; i < polygon.size(); ++i)
     fan.push_back({polygon[0], polygon[i - 1], polygon[i]});
-  if (fan.size() < 2 || std::all_of(fan.begin(), fan.end(), [&](const Triangle &triangle) {
+  if (fan.size() < 2 || ranges::all_of(fan, [&](const Triangle &triangle) {
         return plane.quality(triangle) > straight;
       }))
     return fan;
@@ -155,7 +148,7 @@ Star star_of(const Polyhedron &faces, const std::vector<Point> &points) {
   std::set<int> corners;
   for (const Polygon &face : faces) {
     const std::vector<Triangle> triangles = triangles_of(in_common_order(face, points), points);
-    star.surface.insert(star.surface.end(), triangles.begin(), triangles.end());
+    ranges::push_back(star.surface, triangles);
     corners.insert(face.begin(), face.end());
   }
   // The mean of the corners, or else a point on the way from there to a face's edge.

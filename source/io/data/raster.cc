@@ -4,11 +4,6 @@
 #include <plume/io/data/columns.h>
 #include <plume/plume.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <set>
-
 namespace plume {
 namespace {
 
@@ -22,8 +17,8 @@ void make_rising(Raster &raster, int a, std::size_t stride, const DataRequest &r
   auto &[centres, edges] = raster.axes[a];
   const std::size_t n = centres.size();
   if (centres[0] > centres.back() || (!edges.empty() && edges[0] > edges.back())) {
-    std::reverse(centres.begin(), centres.end());
-    std::reverse(edges.begin(), edges.end());
+    ranges::reverse(centres);
+    ranges::reverse(edges);
     for (std::vector<double> &values : raster.components)
       for (std::size_t node = 0; node < values.size(); ++node)
         if (const std::size_t i = node / stride % n; 2 * i + 1 < n)
@@ -42,7 +37,7 @@ void fit_directions(Raster &raster, const DataRequest &request) {
   for (int d = 0; d < 3; ++d)
     if (raster.axes[d].centres.size() > 1)
       varying.push_back(d);
-  int last_free = request.dim - static_cast<int>(varying.size());
+  int last_free = request.dim - int_size(varying);
   if (last_free < 0)
     request.fail(fmt::format("it varies with {}, but Dimension is {}", axis_names[varying.back()],
                              request.dim));
@@ -113,7 +108,7 @@ bool has_zones(const Grid &grid) {
     return false;
   std::array<long, 3> surplus{};
   for_neighbours(grid, [&](int d, double a, double b) { surplus[d] += a == b ? 1 : -2; });
-  return *std::min_element(surplus.begin(), surplus.end()) >= 0;
+  return *ranges::min_element(surplus) >= 0;
 }
 
 /// A straight line from a sand to a clay leaves little of the clay's resistance.
@@ -154,7 +149,7 @@ void fill(Grid &grid, const DataRequest &request, std::vector<bool> &is_gap, Rem
 Expression function_of(Grid grid, const Edges &edges, std::optional<Between> between,
                        Remarks &remarks) {
   const auto add_once = [](std::vector<std::string> &lines, const char *line) {
-    if (std::count(lines.begin(), lines.end(), line) == 0)
+    if (!ranges::contains(lines, line))
       lines.emplace_back(line);
   };
   if (!between && grid.stride(time_axis) > 1) {
@@ -277,7 +272,7 @@ DataSet data_of(Raster raster, const DataRequest &request) {
   if (is_series)
     return data;
   std::function<bool(const Point &)> lacks;
-  if (request.options.gaps == Gaps::refuse && std::count(is_gap.begin(), is_gap.end(), true) > 0)
+  if (request.options.gaps == Gaps::refuse && ranges::contains(is_gap, true))
     (raster.fills_gaps ? lacks : data.lacks) = test_of_gaps(std::move(is_gap), edges);
   data.covers = [edges, lacks](const Point &x) {
     const auto holds = [&](int d) { return x[d] >= edges[d][0] && x[d] <= edges[d].back(); };

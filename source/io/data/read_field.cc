@@ -1,10 +1,6 @@
 #include <plume/io/data/field_cells.h>
 #include <plume/io/data/raster.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -13,7 +9,7 @@ struct Geometry {
   Geometry(const VtkGrid &grid, int dim) : cells(grid, dim) {}
 
   const FieldCells::Hit &locate(int index, const Point &x) {
-    if (index >= static_cast<int>(latest.size()))
+    if (index >= int_size(latest))
       latest.resize(index + 1, {{NAN, NAN, NAN}, {}});
     if (latest[index].first != x)
       latest[index] = {x, cells.locate(x)};
@@ -104,7 +100,7 @@ int leave_out_inactive_cells(VtkGrid &grid) {
   int n_inactive = 0;
   for (int cell = 0; cell < grid.n_cells(); ++cell) {
     const std::vector<int> items = grid.is_cell_data ? std::vector{cell} : grid.nodes_of(cell);
-    const bool has_values = std::all_of(items.begin(), items.end(), [&](int item) {
+    const bool has_values = ranges::all_of(items, [&](int item) {
       const double *first = &grid.values[item * n];
       return std::all_of(first, first + n, [](double value) {
         return std::abs(value) < code || std::abs(value) > 1.01e30;
@@ -117,7 +113,7 @@ int leave_out_inactive_cells(VtkGrid &grid) {
         std::copy_n(&grid.values[item * n], n, &used[item * n]);
   }
   grid.values = std::move(used);
-  if (std::count(grid.is_left_out.begin(), grid.is_left_out.end(), false) == 0)
+  if (!ranges::contains(grid.is_left_out, false))
     throw InputError(grid.files[0] + ": the array has a NaN in every cell");
   return n_inactive;
 }
@@ -144,9 +140,8 @@ std::vector<int> components_for(int n_components, const DataRequest &request) {
 bool is_plain_lattice(const VtkGrid &grid, int dim) {
   const auto has_lines = [](const std::vector<double> &axis) { return axis.size() > 1; };
   return !grid.axes[0].empty() &&
-         (grid.is_cell_data ||
-          (std::count_if(grid.axes.begin(), grid.axes.end(), has_lines) <= dim &&
-           std::count(grid.is_left_out.begin(), grid.is_left_out.end(), true) == 0));
+         (grid.is_cell_data || (ranges::count_if(grid.axes, has_lines) <= dim &&
+                                !ranges::contains(grid.is_left_out, true)));
 }
 
 /// A grid along the axes is a raster, which needs no search for a point's cell.
@@ -173,7 +168,7 @@ DataSet read_lattices(VtkGrid grid, const VtkLevels &levels, const DataRequest &
     if (kind_of(grid) != first_kind)
       throw InputError(files[0] + ": the grid or the array is another than at the times before");
     times.push_back(time);
-    sources.insert(sources.end(), grid.files.begin(), grid.files.end());
+    ranges::push_back(sources, grid.files);
     mark_missing(grid.values, 1e30);
     mark_missing(grid.values, -1e30);
     for (std::size_t c = 0; c < picks.size(); ++c)
@@ -221,7 +216,7 @@ DataSet read_field(const DataRequest &request) {
     field->values.push_back(std::move(grid.values));
     field->n_components = grid.n_components;
     field->is_cell_data = grid.is_cell_data;
-    data.files.insert(data.files.end(), grid.files.begin(), grid.files.end());
+    ranges::push_back(data.files, grid.files);
     previous = std::move(grid);
   }
 

@@ -2,10 +2,6 @@
 #include <plume/base/text.h>
 #include <plume/io/data/columns.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -17,7 +13,7 @@ using Positions = std::array<std::vector<double>, 4>;
 CsvTable open_table(const DataRequest &request) {
   std::vector<std::string> names = split(request.options.time, '+');
   names.insert(names.end(), {"t", "x", "y", "z", request.name, request.options.argument});
-  names.insert(names.end(), request.wanted.begin(), request.wanted.end());
+  ranges::push_back(names, request.wanted);
   for (std::string &name : names)
     name = plain_heading(name);
   const auto score = [&](const std::string &heading) {
@@ -25,7 +21,7 @@ CsvTable open_table(const DataRequest &request) {
     if (name.empty() || csv_number(name))
       return 0;
     // A line of units has words for times too.
-    return std::count(names.begin(), names.end(), name) > 0 ? 4 : names_time(heading) ? 1 : 0;
+    return ranges::contains(names, name) ? 4 : names_time(heading) ? 1 : 0;
   };
   return {request.path, read_bytes(request.path, most_megabytes), score};
 }
@@ -61,8 +57,8 @@ int only_other_column(const CsvTable &table, const std::vector<int> &taken,
   std::vector<int> others;
   for (int c = 0; c < table.n_columns(); ++c) {
     const auto has_number = [&](const auto &row) { return csv_number(row.fields[c]).has_value(); };
-    if (std::count(taken.begin(), taken.end(), c) == 0 && !is_index(table, c) &&
-        (table.n_columns() == 2 || std::any_of(table.rows.begin(), table.rows.end(), has_number)))
+    if (!ranges::contains(taken, c) && !is_index(table, c) &&
+        (table.n_columns() == 2 || ranges::any_of(table.rows, has_number)))
       others.push_back(c);
   }
   if (others.size() != 1)
@@ -76,8 +72,8 @@ public:
   RowGrid(const CsvTable &of, const Positions &positions, const DataRequest &request)
       : table(of), nodes(table.rows.size(), 0) {
     for (std::size_t r = 0; r < nodes.size(); ++r)
-      if (std::none_of(positions.begin(), positions.end(),
-                       [&](const auto &all) { return !all.empty() && std::isnan(all[r]); }))
+      if (ranges::none_of(positions,
+                          [&](const auto &all) { return !all.empty() && std::isnan(all[r]); }))
         placed.push_back(r);
     if (placed.empty())
       throw InputError(request.path + " has no row with a time or a place");
@@ -131,16 +127,14 @@ private:
     }
     for (const std::size_t r : placed)
       axis.push_back(positions[r]);
-    std::sort(axis.begin(), axis.end());
+    ranges::sort(axis);
     axis.erase(std::unique(axis.begin(), axis.end()), axis.end());
     for (const std::size_t r : placed)
-      nodes[r] +=
-          n_nodes * (std::lower_bound(axis.begin(), axis.end(), positions[r]) - axis.begin());
+      nodes[r] += n_nodes * (ranges::lower_bound(axis, positions[r]) - axis.begin());
   }
 
   std::size_t first_row_at(std::size_t node) const {
-    return *std::find_if(placed.begin(), placed.end(),
-                         [&](std::size_t r) { return nodes[r] == node; });
+    return *ranges::find_if(placed, [&](std::size_t r) { return nodes[r] == node; });
   }
 
   std::string place_of(std::size_t node) const {
@@ -168,7 +162,7 @@ Expression read_component(const CsvTable &table, int column, const TableOptions 
     rows.refuse_gaps();
   const std::vector<double> &values = rows.grid.values;
   const std::size_t n_gaps =
-      std::count_if(values.begin(), values.end(), [](double value) { return std::isnan(value); });
+      ranges::count_if(values, [](double value) { return std::isnan(value); });
   if (n_gaps == values.size())
     throw InputError(
         fmt::format("the column {} of {} has no value", table.name_of(column), table.path));
@@ -214,7 +208,7 @@ DataSet read_table(const DataRequest &request) {
   };
   for (int d = 0; d < 3 && !data.is_function; ++d)
     if (const int column = table.find({argument_names[d]});
-        column >= 0 && std::count(taken.begin(), taken.end(), column) == 0) {
+        column >= 0 && !ranges::contains(taken, column)) {
       positions[d] = check_gaps(read_numbers(table, column, options, data.remarks), column);
       taken.push_back(column);
     }
@@ -222,7 +216,7 @@ DataSet read_table(const DataRequest &request) {
       find_time(table, request, taken, taken.size() - values.size(), data.remarks);
   if (!time.columns.empty())
     positions[3] = check_gaps(read_times(table, time, request, data), time.columns[0]);
-  taken.insert(taken.end(), time.columns.begin(), time.columns.end());
+  ranges::push_back(taken, time.columns);
   if (values.empty())
     values = {only_other_column(table, taken, request)};
   if (request.wants_rows) {

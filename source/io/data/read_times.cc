@@ -1,10 +1,6 @@
 #include <plume/base/text.h>
 #include <plume/io/data/columns.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-
 namespace plume {
 namespace {
 

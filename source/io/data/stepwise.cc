@@ -1,7 +1,5 @@
 #include <plume/base/formula/grid.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -21,7 +19,7 @@ public:
 
 private:
   double count(double x) const {
-    return static_cast<double>(std::upper_bound(edges.begin(), edges.end(), x) - edges.begin());
+    return static_cast<double>(ranges::upper_bound(edges, x) - edges.begin());
   }
 
   std::vector<double> edges;

@@ -1,16 +1,12 @@
 #include <plume/base/text.h>
 #include <plume/io/data/data_set.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-
 namespace plume {
 namespace {
 
 std::ptrdiff_t choice(const std::string &option, const std::string &value,
                       const std::vector<std::string> &choices) {
-  const auto found = std::find(choices.begin(), choices.end(), folded(value));
+  const auto found = ranges::find(choices, folded(value));
   if (found == choices.end())
     throw InputError(
         fmt::format("the option {} is one of {}, and not \"{}\"", option, joined(choices), value));
@@ -43,7 +39,7 @@ bool TableOptions::read(const std::string &text) {
     return false;
   if (value.empty())
     throw InputError(fmt::format("the option {} has no value", option));
-  if (option != "missing" && std::count(given.begin(), given.end(), option) > 0)
+  if (option != "missing" && ranges::contains(given, option))
     throw InputError(fmt::format("the option {} is given twice", option));
   if (!time.empty() && !argument.empty())
     throw InputError("a table with an argument has no time, so give one of these options only");
@@ -54,7 +50,7 @@ bool TableOptions::read(const std::string &text) {
 void TableOptions::allow_only(const std::vector<std::string> &allowed,
                               const std::string &what) const {
   for (const std::string &option : given)
-    if (std::count(allowed.begin(), allowed.end(), option) == 0)
+    if (!ranges::contains(allowed, option))
       throw InputError(fmt::format("the option {} is for {}, but {}", option,
                                    option == "between" ? "rasters" : "tables", what));
 }

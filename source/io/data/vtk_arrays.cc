@@ -1,17 +1,10 @@
-#include <plume/errors.h>
 #include <plume/io/data/vtk_document.h>
 
 #include <lz4.h>
 #include <lzma.h>
 #include <zlib.h>
 
-#include <algorithm>
-#include <array>
 #include <cctype>
-#include <cstdint>
-#include <cstring>
-#include <map>
-#include <utility>
 
 namespace plume {
 namespace {
@@ -42,7 +35,7 @@ public:
   std::size_t count() {
     std::string bytes = take(encoding.header_size);
     if (encoding.is_big_endian)
-      std::reverse(bytes.begin(), bytes.end());
+      ranges::reverse(bytes);
     std::uint64_t value = 0;
     std::memcpy(&value, bytes.data(), bytes.size());
     return value;
@@ -88,8 +81,8 @@ bool unpack(const std::string &packed, const std::string &compressor, char *byte
   }
   if (compressor == "vtkLZ4DataCompressor")
     return std::max(size, packed.size()) <= LZ4_MAX_INPUT_SIZE &&
-           LZ4_decompress_safe(packed.data(), bytes, static_cast<int>(packed.size()),
-                               static_cast<int>(size)) == static_cast<int>(size);
+           LZ4_decompress_safe(packed.data(), bytes, int_size(packed), static_cast<int>(size)) ==
+               static_cast<int>(size);
   // The highest preset of LZMA needs 65 MiB.
   std::uint64_t most_memory = std::uint64_t(1) << 28U;
   std::size_t n_read = 0;

@@ -1,8 +1,4 @@
-#include <plume/errors.h>
 #include <plume/io/data/vtk_cells.h>
-
-#include <algorithm>
-#include <map>
 
 namespace plume {
 namespace {
@@ -15,10 +11,10 @@ void add_simplex(const Nodes &corners, int order, bool with_boundary, Nodes &nod
     nodes.push_back(corners[0]);
   if (order <= 0)
     return;
-  const int n = static_cast<int>(corners.size());
+  const int n = int_size(corners);
   const auto step = [&](int from, int to) { return 1. / order * (corners[to] - corners[from]); };
   if (with_boundary) {
-    nodes.insert(nodes.end(), corners.begin(), corners.end());
+    ranges::push_back(nodes, corners);
     for (const auto &[from, to] :
          std::array<std::array<int, 2>, 6>{{{0, 1}, {1, 2}, {2, 0}, {0, 3}, {1, 3}, {2, 3}}})
       for (int i = 1; i < order && to < n; ++i)
@@ -74,7 +70,7 @@ VtkCorners vtk_corners(int type, int n_nodes) {
   if (const auto form = free_forms.find(type); form != free_forms.end() && n_nodes > form->second)
     return {form->second, n_nodes};
   for (const auto &[types, corners] : kinds)
-    if (std::count(types.begin(), types.end(), type) > 0 && n_nodes >= corners.n)
+    if (ranges::contains(types, type) && n_nodes >= corners.n)
       return corners;
   const std::string name = type >= 75 && type <= 81   ? "a Bezier cell"
                            : type == 15 || type == 16 ? "a prism with five or six sides"
@@ -104,9 +100,8 @@ std::vector<int> vtk_node_order(const ReferenceCell &reference, int order, bool 
   const Nodes lattice = reference.lattice(order);
   std::vector<int> indices;
   for (const Point &node : nodes) {
-    const auto found = std::find_if(lattice.begin(), lattice.end(), [&](const Point &x) {
-      return norm(double(order) * x - node) < 0.1;
-    });
+    const auto found = ranges::find_if(
+        lattice, [&](const Point &x) { return norm(double(order) * x - node) < 0.1; });
     indices.push_back(static_cast<int>(found - lattice.begin()));
   }
   return indices;

@@ -5,9 +5,7 @@
 
 #define BOOST_BIND_GLOBAL_PLACEHOLDERS
 #include <boost/property_tree/xml_parser.hpp>
-#include <fmt/format.h>
 
-#include <algorithm>
 #include <filesystem>
 
 namespace plume {

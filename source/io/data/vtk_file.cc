@@ -3,11 +3,6 @@
 #include <plume/io/data/vtk_document.h>
 #include <plume/io/data/vtk_file.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <set>
-
 namespace plume {
 namespace {
 
@@ -84,9 +79,9 @@ void mark_ghosts(const VtkDocument &file, const ptree &piece, const PieceStart &
   for (const unsigned flags : of_points)
     grid.is_copied_point.push_back((flags & duplicate) != 0);
   for (const unsigned flags : of_cells) {
-    const std::vector<int> nodes = grid.nodes_of(static_cast<int>(grid.is_left_out.size()));
+    const std::vector<int> nodes = grid.nodes_of(int_size(grid.is_left_out));
     grid.is_left_out.push_back((flags & (duplicate | refined_cell | hidden_cell)) != 0 ||
-                               std::any_of(nodes.begin(), nodes.end(), [&](int node) {
+                               ranges::any_of(nodes, [&](int node) {
                                  return (of_points[node - start.point] & hidden_point) != 0;
                                }));
   }
@@ -155,12 +150,12 @@ void add_values(const VtkDocument &file, const ptree &piece, const DataRequest &
   };
   const std::size_t n_on_points = add_arrays("PointData");
   add_arrays("CellData");
-  auto found = std::find(names.begin(), names.end(), request.names()[0]);
+  auto found = ranges::find(names, request.names()[0]);
   const auto is_first = [&](const std::string &name) {
     return name == names[0] || name == vtk_velocity_array;
   };
   if (found == names.end() && request.wanted.empty() && !names.empty() &&
-      std::all_of(names.begin(), names.end(), is_first))
+      ranges::all_of(names, is_first))
     found = names.begin();
   if (found == names.end())
     file.fail(fmt::format(
@@ -170,9 +165,9 @@ void add_values(const VtkDocument &file, const ptree &piece, const DataRequest &
   grid.is_cell_data = index >= n_on_points;
   grid.n_components = arrays[index]->get("<xmlattr>.NumberOfComponents", 1);
   const std::vector<double> values = file.numbers(*arrays[index]);
-  if (std::any_of(values.begin(), values.end(), [](double value) { return std::isinf(value); }))
+  if (ranges::any_of(values, [](double value) { return std::isinf(value); }))
     file.fail(fmt::format("the array {} has an infinity", *found));
-  grid.values.insert(grid.values.end(), values.begin(), values.end());
+  ranges::push_back(grid.values, values);
   if (grid.n_components < 1 ||
       grid.values.size() !=
           (grid.is_cell_data ? grid.types.size() : grid.points.size()) * grid.n_components)
@@ -205,8 +200,7 @@ void add_listed_points(const VtkDocument &file, const ptree &piece, std::size_t 
   const std::vector<double> coordinates = file.numbers(piece, "Points", "", true);
   const std::size_t width = coordinates.size() / std::max<std::size_t>(n_points, 1);
   if (width < 1 || width > 3 || width * n_points != coordinates.size() ||
-      !std::all_of(coordinates.begin(), coordinates.end(),
-                   [](double x) { return std::isfinite(x); }))
+      !ranges::all_of(coordinates, [](double x) { return std::isfinite(x); }))
     file.fail("its points are damaged");
   grid.points.resize(first_point + n_points);
   for (std::size_t i = 0; i < coordinates.size(); ++i)
@@ -238,7 +232,7 @@ VtkGrid read_vtk_grid(const std::vector<std::string> &paths, const DataRequest *
   VtkGrid grid;
   for (const std::string &path : paths)
     add_file(path, true, request, grid);
-  if (std::count(grid.is_left_out.begin(), grid.is_left_out.end(), false) == 0)
+  if (!ranges::contains(grid.is_left_out, false))
     throw InputError(paths[0] + (grid.types.empty() ? " has no cells" : " has only ghost cells"));
   return grid;
 }

@@ -1,9 +1,6 @@
 #include <plume/io/data/vtk_document.h>
 #include <plume/io/data/vtk_file.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
 #include <sstream>
 
 namespace plume {
@@ -39,7 +36,7 @@ void add_grid_points(const VtkDocument &file, const ptree &piece, const Point &f
     for (std::size_t i = 0; i < counts[d] && type == "ImageData"; ++i)
       lines[d].push_back((first[d] + static_cast<double>(i)) * spacing[d]);
     if (lines[d].size() != counts[d] ||
-        !std::all_of(lines[d].begin(), lines[d].end(), [](double x) { return std::isfinite(x); }))
+        !ranges::all_of(lines[d], [](double x) { return std::isfinite(x); }))
       file.fail("its coordinates do not match its extent");
   }
 

@@ -1,14 +1,8 @@
 #include <plume/io/data/vtk_document.h>
 
 #include <plume/base/text.h>
-#include <plume/errors.h>
 #include <plume/io/data/vtk_cells.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <map>
-#include <set>
 #include <sstream>
 
 namespace plume {
@@ -110,9 +104,8 @@ private:
         {"UInt32", 4, {"unsigned_int", "vtktypeuint32"}},
         {"Int64", 8, {"long", "vtktypeint64"}},
         {"UInt64", 8, {"unsigned_long", "vtktypeuint64"}}};
-    const auto found = std::find_if(types.begin(), types.end(), [&](const auto &known) {
-      return std::get<2>(known).count(folded(type)) > 0;
-    });
+    const auto found = ranges::find_if(
+        types, [&](const auto &known) { return std::get<2>(known).count(folded(type)) > 0; });
     if (found == types.end())
       throw InputError(
           fmt::format("an array has the type \"{}\". Save the file in VTK's XML format", type));
@@ -188,7 +181,7 @@ private:
       read_cells(heading);
     } else if (keyword == "cell_types") {
       std::vector<double> types = take(double(heading.count(1)), "int");
-      if (std::count(types.begin(), types.end(), vtk_polyhedron) > 0)
+      if (ranges::contains(types, vtk_polyhedron))
         throw InputError("it has polyhedra. Save it as .vtu");
       add("Cells", "types", std::move(types));
     } else {

@@ -1,7 +1,4 @@
-#include <plume/errors.h>
 #include <plume/io/data/vtk_file.h>
-
-#include <algorithm>
 
 namespace plume {
 namespace {
@@ -12,7 +9,7 @@ std::vector<int> merge_points(const VtkGrid &grid) {
   for (int cell = 0; cell < grid.n_cells(); ++cell) {
     const std::vector<int> nodes = grid.nodes_of(cell);
     for (const int a : nodes)
-      for (int b = 0; b < std::min<int>(8, static_cast<int>(nodes.size())); ++b)
+      for (int b = 0; b < std::min<int>(8, int_size(nodes)); ++b)
         if (const double distance = norm(grid.points[a] - grid.points[nodes[b]]); distance > 0)
           shortest[a] = std::min(shortest[a], distance);
   }
@@ -50,7 +47,7 @@ std::vector<int> lower_face(const VtkGrid &grid, const std::vector<int> &corners
     const Point way = grid.points[corner] - 1 / static_cast<double>(face.size()) * sum;
     return std::atan2(way[1], way[0]);
   };
-  std::sort(face.begin(), face.end(), [&](int a, int b) { return angle(a) < angle(b); });
+  ranges::sort(face, [&](int a, int b) { return angle(a) < angle(b); });
   return face;
 }
 
@@ -68,7 +65,7 @@ struct Cell {
     for (std::size_t i = 0; i < corners.size() && dim == 2; ++i)
       found.push_back({corners[i], corners[(i + 1) % corners.size()]});
     if (dim == 3)
-      for (Polygon &face : found = faces_of_solid(static_cast<int>(corners.size())))
+      for (Polygon &face : found = faces_of_solid(int_size(corners)))
         for (int &corner : face)
           corner = corners[corner];
     return found;
@@ -89,7 +86,7 @@ bool is_curved(const VtkGrid &grid, int cell) {
     return false;
   };
   // The nodes on edges come first. A cell of order p has at most (p + 1)^dim nodes.
-  const int n_nodes = static_cast<int>(nodes.size());
+  const int n_nodes = int_size(nodes);
   const int n_edges = corners.dim == 2 ? corners.n : corners.n == 5 ? 8 : 3 * corners.n / 2;
   const auto order = static_cast<int>(std::ceil(std::pow(n_nodes, 1. / corners.dim) - 1.001));
   const int end = std::min(n_nodes, corners.n + n_edges * (order - 1));
@@ -148,16 +145,15 @@ std::vector<MshContents::Block> as_blocks(const std::vector<Cell> &cells,
         blocks.try_emplace(type, MshContents::Block{GmshElement::find(type), 1, {}, {}, {}})
             .first->second;
     block.tags.push_back(cell.number);
-    block.nodes.insert(block.nodes.end(), corners.begin(), corners.end());
+    ranges::push_back(block.nodes, corners);
   };
-  const bool has_solids =
-      std::any_of(cells.begin(), cells.end(), [](const Cell &cell) { return cell.dim == 3; });
+  const bool has_solids = ranges::any_of(cells, [](const Cell &cell) { return cell.dim == 3; });
   for (const Cell &cell : cells)
     if (!cell.faces.empty()) {
       const Star star = star_of(cell.faces, points);
       points.push_back(position_of(star.centre, points));
       for (const auto &[a, b, c] : star.surface)
-        add(cell, {static_cast<int>(points.size()) - 1, a, b, c});
+        add(cell, {int_size(points) - 1, a, b, c});
     } else if (cell.dim != 2 || is_plain_cell(cell.corners, points)) {
       add(cell, cell.corners);
     } else if (!has_solids) {

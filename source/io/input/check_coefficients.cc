@@ -1,8 +1,4 @@
-#include <plume/base/formula/field.h>
-#include <plume/fem/contacts.h>
 #include <plume/io/input/read_problem.h>
-
-#include <fmt/format.h>
 
 namespace plume {
 namespace {

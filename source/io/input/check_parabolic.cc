@@ -2,9 +2,6 @@
 #include <plume/io/input/read_problem.h>
 
 #include <deal.II/lac/lapack_full_matrix.h>
-#include <fmt/format.h>
-
-#include <algorithm>
 
 namespace plume {
 namespace {
@@ -36,13 +33,12 @@ double least_eigenvalue(const double *const *entries, unsigned n) {
 
 void check_parabolic(const Reader &reader, const std::vector<Problem> &problems, const Mesh &mesh,
                      double start) {
-  if (std::all_of(problems.begin(), problems.end(),
-                  [](const Problem &one) { return one.coupled_flux.empty(); }))
+  if (ranges::all_of(problems, [](const Problem &one) { return one.coupled_flux.empty(); }))
     return;
   // A potential has no rate of its own, and so takes no part.
   std::vector<int> stored;
   std::map<Expression, Expression> initial;
-  for (int j = 0; j < static_cast<int>(problems.size()); ++j) {
+  for (int j = 0; j < int_size(problems); ++j) {
     if (!problems[j].is_potential)
       stored.push_back(j);
     initial[Expression::species(j)] = problems[j].initial_value;

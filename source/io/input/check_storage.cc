@@ -1,8 +1,5 @@
 #include <plume/base/formula/calculus.h>
-#include <plume/fem/features/typical_states.h>
 #include <plume/io/input/read_problem.h>
-
-#include <fmt/format.h>
 
 namespace plume {
 

@@ -1,10 +1,4 @@
-#include <plume/base/text.h>
 #include <plume/io/input/reader.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <set>
 
 namespace plume {
 
@@ -29,8 +23,7 @@ namespace {
 
 bool is_name(const std::string &name) {
   return !name.empty() && std::isdigit(static_cast<unsigned char>(name[0])) == 0 &&
-         std::all_of(name.begin(), name.end(),
-                     [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; });
+         ranges::all_of(name, [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; });
 }
 
 std::string name_in(const std::string &definition) {
@@ -46,9 +39,8 @@ std::vector<std::string> definitions_in(const Parameters &parameters) {
 bool define(const Parameters &parameters, const std::string &assignment,
             std::vector<std::string> &definitions) {
   const std::string name = name_in(assignment);
-  const auto old =
-      std::find_if(definitions.begin(), definitions.end(),
-                   [&](const std::string &definition) { return name_in(definition) == name; });
+  const auto old = ranges::find_if(
+      definitions, [&](const std::string &definition) { return name_in(definition) == name; });
   if (old != definitions.end())
     *old = assignment;
   else
@@ -86,8 +78,7 @@ SweptConstants Reader::read_sweep() const {
     if (list.find('=') == std::string::npos || !is_name(name) || list.back() == '=')
       fail(keys::study_constants,
            fmt::format("\"{}\" is not of the form name = value, value", list));
-    if (std::any_of(lists.begin(), lists.end(),
-                    [&](const auto &known) { return known.first == name; }))
+    if (ranges::any_of(lists, [&](const auto &known) { return known.first == name; }))
       fail(keys::study_constants, fmt::format("\"{}\" has two lists", name));
     lists.emplace_back(name, split(list.substr(list.find('=') + 1), ','));
   }
@@ -117,8 +108,7 @@ void Reader::read_constants(std::size_t run) {
       fail(key,
            fmt::format("\"{}\" is the name of a variable or a function; choose another", name));
     Expression value = formula(key, definition.substr(equals + 1), 0);
-    if (const auto at = std::find(supplied.varied.begin(), supplied.varied.end(), name);
-        at != supplied.varied.end())
+    if (const auto at = ranges::find(supplied.varied, name); at != supplied.varied.end())
       value = value + Expression::seed(static_cast<int>(at - supplied.varied.begin()));
     if (!symbols.emplace(name, value).second)
       fail(key, fmt::format("\"{}\" is defined twice", name));
@@ -139,7 +129,7 @@ void Reader::add_name(const Key &key, const std::string &name, const Expression 
 
 void Reader::read_species() {
   species_names = split(replaced(text(keys::species), ";", ","), ',');
-  if (static_cast<int>(species_names.size()) > most_species)
+  if (int_size(species_names) > most_species)
     fail(keys::species, fmt::format("there are more than the limit of {} species", most_species));
   for (std::size_t i = 0; i < species_names.size(); ++i)
     if (species_names[i] != "u")
@@ -147,20 +137,20 @@ void Reader::read_species() {
     else if (!symbols.emplace("u", Expression::species(static_cast<int>(i))).second)
       fail(keys::species, "\"u\" is named twice");
   for (const std::string &name : species_names)
-    if (std::count(species_names.begin(), species_names.end(), "order_" + name) > 0)
+    if (ranges::contains(species_names, "order_" + name))
       fail(keys::species,
            fmt::format("with {0} and order_{0}, errors.csv would have two columns l2_order_{0}. "
                        "Rename one",
                        name));
   for (const auto &[at, value] : parameters.species_values())
-    if (std::count(species_names.begin(), species_names.end(), at.species) == 0)
+    if (!ranges::contains(species_names, at.species))
       throw InputError(fmt::format("{}: {}: Problem/Species does not name \"{}\". It has: {}",
                                    value.second.place, at.path(), at.species,
                                    species_names.empty() ? "none" : joined(species_names)));
 }
 
 void Reader::read_definitions(int own) {
-  for (int j = -1; j < static_cast<int>(species_names.size()); ++j)
+  for (int j = -1; j < int_size(species_names); ++j)
     for (int d = 0; d < dim; ++d)
       symbols[fmt::format("grad_{}({})", "xyz"[d], j < 0 ? "u" : species_names[j])] =
           Expression::species(gradient_of(j < 0 ? own : j, d));
@@ -192,7 +182,7 @@ void Reader::name_data() {
     }
     if (components.size() == 1)
       add_name(keys::data, name, components[0]);
-    for (int d = 0; d < dim && static_cast<int>(components.size()) == dim; ++d)
+    for (int d = 0; d < dim && int_size(components) == dim; ++d)
       add_name(keys::data, name + '_' + "xyz"[d], components[d]);
   }
 }

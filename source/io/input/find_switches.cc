@@ -22,7 +22,7 @@ void Settings::find_switches() {
   bool has_constraints = results.has(ResultNode::Kind::constraint);
   for (const Problem &problem : problems) {
     const Expressions own = problem.formulas();
-    formulas.insert(formulas.end(), own.begin(), own.end());
+    ranges::push_back(formulas, own);
     formulas.insert(formulas.end(), {problem.initial_value, problem.written_capacity,
                                      problem.storage.value_or(0.)});
     forcings.push_back(problem.source);
@@ -35,10 +35,10 @@ void Settings::find_switches() {
   for (const ResultNode &node : results.nodes)
     if (node.has_rate() || node.is_measured() || node.kind == ResultNode::Kind::constraint)
       (node.is_measured() ? forcings : formulas).push_back(node.formula);
-  formulas.insert(formulas.end(), forcings.begin(), forcings.end());
+  ranges::push_back(formulas, forcings);
   const Expressions on_solution = parts_of(forcings, bit(Variable::u));
   bool traces_none =
-      !application.is_runge_kutta || std::any_of(on_solution.begin(), on_solution.end(), jumps) ||
+      !application.is_runge_kutta || ranges::any_of(on_solution, jumps) ||
       any_species([](const Problem &one) { return one.storage && !one.constraints.empty(); });
   bool moves = !results.acting_events.empty();
   for (const Expression &part : parts_of(formulas, ~Variables())) {
@@ -47,13 +47,13 @@ void Settings::find_switches() {
     const std::vector<int> named = results.named_by({part});
     const bool is_timed =
         part.op() != Op::sample && part.variables() == bit(Variable::t) && !has_constraints;
-    traces_none = traces_none || std::any_of(named.begin(), named.end(), [&](int n) {
+    traces_none = traces_none || ranges::any_of(named, [&](int n) {
                     return !is_timed || !results.nodes[n].is_event();
                   });
     is_timed ? switches.push_back(part) : reader.cannot_trace({part});
     moves = moves || (is_timed && !part.seeds().empty());
   }
-  for (int seed = 0; seed < static_cast<int>(reader.supplied.varied.size()) && traces_none; ++seed)
+  for (int seed = 0; seed < int_size(reader.supplied.varied) && traces_none; ++seed)
     reader.untraced->insert(seed);
   if (!moves || traces_none)
     switches.clear();

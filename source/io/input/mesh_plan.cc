@@ -5,9 +5,6 @@
 #include <plume/io/input/read_problem.h>
 #include <plume/mesh/import.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
 #include <filesystem>
 
 namespace plume {
@@ -129,10 +126,10 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
   else
     mesh.emplace(read_on_root([&] { return read_file(); }, comm));
   if (const std::vector<CellId> &leaves = reader.supplied.leaves; !leaves.empty())
-    global_refinements = static_cast<int>(
-        std::min_element(leaves.begin(), leaves.end(), [](const CellId &a, const CellId &b) {
-          return a.level < b.level;
-        })->level);
+    global_refinements =
+        static_cast<int>(ranges::min_element(leaves, [](const CellId &a, const CellId &b) {
+                           return a.level < b.level;
+                         })->level);
   given_lines = mesh->grid_lines;
   // The problem is read on a mesh that has all its regions, however thin.
   if (std::optional<CoarseMesh> fitted = fitted_mesh({}, {}))
@@ -161,14 +158,14 @@ std::optional<CoarseMesh> MeshPlan::fitted_mesh(Expressions materials, Expressio
     const std::vector<Quad> &lines = given_lines[d];
     const Interval extent{lines.front().hi, lines.back().hi};
     const std::vector<double> jumps = jump_positions(materials, d, extent);
-    if (std::all_of(jumps.begin(), jumps.end(), [&](double jump) {
+    if (ranges::all_of(jumps, [&](double jump) {
           // Regions are made of the cells before refinement.
           return lies_on_grid(lines, jump,
                               reader.is_empty(keys::named_regions) ? global_refinements : 0);
         }))
       continue;
     box.lines[d] = fitted_lines(lines, jumps, jump_positions(others, d, extent));
-    box.cells[d] = static_cast<int>(box.lines[d].size()) - 1;
+    box.cells[d] = int_size(box.lines[d]) - 1;
     changes.push_back(fmt::format("{} intervals in {}", box.cells[d], "xyz"[d]));
   }
   if (changes.empty())
@@ -221,8 +218,8 @@ void MeshPlan::read_symmetry(CoarseMesh &mesh) const {
   if (mesh.lower[0] < -1e-7 * mesh.upper[0])
     reader.fail(keys::symmetry,
                 fmt::format("x is the radius, but the mesh reaches to x = {:g}", mesh.lower[0]));
-  if (std::any_of(mesh.periods.begin(), mesh.periods.end(),
-                  [](const Point &shift) { return std::abs(shift[0]) > 1e-9 * norm(shift); }))
+  if (ranges::any_of(mesh.periods,
+                     [](const Point &shift) { return std::abs(shift[0]) > 1e-9 * norm(shift); }))
     reader.fail(keys::symmetry, "x is the radius, so the mesh cannot be periodic in x");
 }
 
@@ -264,7 +261,7 @@ Box MeshPlan::read_box(std::size_t run) const {
                                                "Use Study/Refinements");
   for (int d = 0; d < box.dim; ++d) {
     if (box.lines[d] = read_nodes(reader, d); !box.lines[d].empty()) {
-      box.cells[d] = static_cast<int>(box.lines[d].size()) - 1;
+      box.cells[d] = int_size(box.lines[d]) - 1;
       box.lower[d] = box.lines[d].front();
       box.upper[d] = box.lines[d].back();
       check_size(nodes_key(d), n_cells *= box.cells[d], box.shape);
@@ -342,8 +339,7 @@ MeshPlan::build(const std::function<bool(const CellId &)> &refines) const {
   const std::shared_ptr<Forest> forest = make_forest(coarse, comm);
   const auto is_unfinished = [&] {
     const std::vector<Leaf> leaves = forest->leaves();
-    return comm.any(std::any_of(leaves.begin(), leaves.end(),
-                                [&](const Leaf &leaf) { return refines(leaf.id); }));
+    return comm.any(ranges::any_of(leaves, [&](const Leaf &leaf) { return refines(leaf.id); }));
   };
   while (is_unfinished())
     forest->adapt([&](const CellId &id) { return refines(id) ? Change::refine : Change::keep; });

@@ -1,10 +1,6 @@
 #include <plume/io/input/mesh_plan.h>
 #include <plume/mesh/element/quadrature.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -13,7 +9,7 @@ std::string list_groups(const Grouping &grouping, std::vector<double> sizes, con
                         const char *measure, const Communicator &comm) {
   comm.sum(sizes.data(), grouping.n_parts());
   std::string text;
-  for (int g = 0; g < static_cast<int>(grouping.groups.size()); ++g) {
+  for (int g = 0; g < int_size(grouping.groups); ++g) {
     const double size = grouping.sum_over(g, sizes);
     const Group &group = grouping.groups[g];
     text +=
@@ -41,7 +37,7 @@ std::string worst_cell(const Mesh &mesh) {
       worst = std::max(worst, Quality{mesh.diameter(cell) / height, mesh.centre(cell)}, is_better);
     }
   const std::vector<Quality> all = mesh.comm.gather(std::vector{worst});
-  worst = *std::max_element(all.begin(), all.end(), is_better);
+  worst = *ranges::max_element(all, is_better);
   return fmt::format("worst cell: aspect ratio {:.3g} (diameter over least height), at {}\n",
                      worst.aspect_ratio, point_text(worst.centre, mesh.dim));
 }

@@ -1,8 +1,5 @@
-#include <plume/errors.h>
 #include <plume/io/input/parameter_file.h>
 
-#include <algorithm>
-#include <cstring>
 #include <filesystem>
 #include <fstream>
 #include <sstream>
@@ -33,7 +30,7 @@ public:
     constexpr std::size_t most_files = 200;
     std::error_code error;
     const fs::path identity = fs::weakly_canonical(path, error);
-    if (std::count(open_files.begin(), open_files.end(), identity) != 0)
+    if (ranges::contains(open_files, identity))
       throw InputError(context + path.string() + " includes itself: the includes form a cycle");
     if (++n_files > most_files)
       throw InputError(context + "more than the limit of 200 files are included");

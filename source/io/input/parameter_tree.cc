@@ -1,12 +1,8 @@
-#include <plume/errors.h>
 #include <plume/io/input/parameter_file.h>
 
 #define BOOST_BIND_GLOBAL_PLACEHOLDERS
 #include <boost/property_tree/json_parser.hpp>
 #include <boost/property_tree/xml_parser.hpp>
-#include <fmt/format.h>
-
-#include <algorithm>
 
 namespace plume {
 namespace {
@@ -67,8 +63,8 @@ struct TreeCleaner {
 /// Boost's parsers recurse, and would overflow the stack.
 void check_depth(const std::string &text, bool is_xml, const Origin &file) {
   constexpr int most = 5000;
-  if (std::count_if(text.begin(), text.end(),
-                    [&](char c) { return is_xml ? c == '<' : c == '{' || c == '['; }) > most)
+  if (ranges::count_if(text, [&](char c) { return is_xml ? c == '<' : c == '{' || c == '['; }) >
+      most)
     throw InputError(fmt::format("{} has more than the limit of {} brackets for a parameter file",
                                  file.place, most));
 }

@@ -1,9 +1,5 @@
 #include <plume/fem/features/integration_domains.h>
 #include <plume/io/input/read_problem.h>
-#include <plume/mesh/cell_geometry.h>
-#include <plume/mesh/claims.h>
-
-#include <cstdint>
 
 namespace plume {
 
@@ -55,7 +51,7 @@ public:
 std::vector<bool> patches_abroad(const Problem &problem, const CoarseMesh &coarse) {
   const bool is_partial = !problem.home_regions.empty() || !problem.constraints.empty();
   std::vector<bool> is_abroad(coarse.boundaries.n_parts(), is_partial);
-  for (int i = 0; i < static_cast<int>(coarse.links.size()) && is_partial; ++i)
+  for (int i = 0; i < int_size(coarse.links) && is_partial; ++i)
     if (const int region = coarse.region_of(i / coarse.reference.n_faces());
         coarse.links[i].patch >= 0 && problem.lives_in(region) && problem.constraint_in(region) < 0)
       is_abroad[coarse.links[i].patch] = false;
@@ -67,8 +63,7 @@ std::vector<bool> patches_abroad(const Problem &problem, const CoarseMesh &coars
 std::vector<bool> patches_on_axis(const CoarseMesh &coarse) {
   std::vector<bool> on_axis(coarse.boundaries.n_parts(), coarse.symmetry != Symmetry::none);
   const ReferenceCell &reference = coarse.reference;
-  for (int i = 0; i < static_cast<int>(coarse.links.size()) && coarse.symmetry != Symmetry::none;
-       ++i)
+  for (int i = 0; i < int_size(coarse.links) && coarse.symmetry != Symmetry::none; ++i)
     if (const int patch = coarse.links[i].patch;
         patch >= 0 &&
         CellGeometry<double>(coarse, {static_cast<std::uint32_t>(i / reference.n_faces())})
@@ -104,7 +99,7 @@ std::vector<BoundaryCondition> read_boundaries(const ProblemInput &input, const 
   const std::vector<bool> on_axis = patches_on_axis(input.coarse);
   const std::vector<bool> is_abroad = patches_abroad(problem, input.coarse);
   std::vector<BoundaryCondition> conditions(on_axis.size());
-  const int n_patches = static_cast<int>(conditions.size());
+  const int n_patches = int_size(conditions);
   for (int patch = 0; patch < n_patches; ++patch)
     if (const auto claim = given.of(patch))
       conditions[patch].kind = boundary_kind(claim->key->name());

@@ -1,9 +1,5 @@
-#include <plume/base/text.h>
 #include <plume/io/data/raster.h>
 #include <plume/io/input/mesh_plan.h>
-#include <plume/io/input/reader.h>
-
-#include <fmt/format.h>
 
 #include <filesystem>
 

@@ -1,13 +1,8 @@
 #include <plume/base/formula/calculus.h>
-#include <plume/base/text.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/numerical_flux.h>
 #include <plume/io/input/settings.h>
 #include <plume/solve/policy.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
 
 namespace plume {
 
@@ -120,8 +115,7 @@ void Settings::read_discretization(const Communicator &comm) {
   scheme.extrapolate = reader.choice(keys::dirichlet_convection);
   if (scheme.extrapolate)
     require(keys::dirichlet_convection, "extrapolation", &Definition::is_runge_kutta);
-  if (const auto moving =
-          std::find_if(problems.begin(), problems.end(), std::mem_fn(&Problem::has_convection));
+  if (const auto moving = ranges::find_if(problems, std::mem_fn(&Problem::has_convection));
       moving != problems.end())
     scheme.direction = with_the_flow(scheme.direction, *moving, coarse, start.hi, comm);
   if (scheme.flux->needs_speeds() &&
@@ -144,7 +138,7 @@ void Settings::read_discretization(const Communicator &comm) {
           bounds[i] && (values.high < bounds[i]->low || values.low > bounds[i]->high))
         readers[i]->fail(keys::bounds, "a fixed value lies outside them");
   if (!scheme.flux->is_monotone &&
-      std::any_of(bounds.begin(), bounds.end(), [](const auto &own) { return own.has_value(); }))
+      ranges::any_of(bounds, [](const auto &own) { return own.has_value(); }))
     reader.fail(keys::numerical_flux, "this one is not monotone, so it cannot keep Bounds");
   if (flow && element.degree == max_degree)
     reader.fail(keys::degree, "the flux of a Flow has one degree more, so the limit is 7");

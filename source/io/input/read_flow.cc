@@ -1,6 +1,5 @@
 #include <plume/io/input/read_problem.h>
 
-#include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
 
 namespace plume {
@@ -68,7 +67,7 @@ std::vector<Well> read_wells(const Reader &reader) {
 class Translation {
 public:
   Translation(const Reader &source, const std::vector<Problem> &species) : reader(source) {
-    for (int j = 0; j < static_cast<int>(species.size()); ++j)
+    for (int j = 0; j < int_size(species); ++j)
       as_data[Expression::species(j)] =
           FieldSymbol{FieldSymbol::Kind::species, j}(species[j].initial_value);
     if (species.size() == 1)
@@ -215,7 +214,7 @@ Expressions read_dispersivities(const Reader &reader) {
       reader.fail(keys::dispersivity, "a dispersivity cannot be negative");
   if (reader.dim < 3)
     lengths.resize(std::min<std::size_t>(lengths.size(), 2));
-  return std::all_of(lengths.begin(), lengths.end(), [](const Expression &e) { return e.is(0); })
+  return ranges::all_of(lengths, [](const Expression &e) { return e.is(0); })
              ? Expressions()
              : with_jumps_on_faces(lengths);
 }
@@ -231,7 +230,7 @@ bool is_carried(const Reader &reader, const Problem &problem, bool disperses) {
   // A file that says nothing of u asks for the flow alone.
   const auto &all = all_keys();
   return disperses || problem.has_diffusion() || !problem.constraints.empty() ||
-         (reader.species().size() < 2 && std::any_of(all.begin(), all.end(), [&](const Key *key) {
+         (reader.species().size() < 2 && ranges::any_of(all, [&](const Key *key) {
             return !parameters.is_default(*key) &&
                    (key->section() == "Boundary conditions" || key->section() == "Interfaces" ||
                     key == &keys::initial_value || key == &keys::well_values ||
@@ -243,7 +242,7 @@ bool is_carried(const Reader &reader, const Problem &problem, bool disperses) {
 } // namespace
 
 bool has_flow(const Parameters &parameters) {
-  return std::any_of(all_keys().begin(), all_keys().end(), [&](const Key *key) {
+  return ranges::any_of(all_keys(), [&](const Key *key) {
     return key->section() == "Flow" && !parameters.is_default(*key);
   });
 }

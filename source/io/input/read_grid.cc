@@ -1,11 +1,5 @@
 #include <plume/io/input/mesh_plan.h>
 
-#include <plume/base/formula/field.h>
-#include <plume/base/text.h>
-#include <plume/mesh/cell_geometry.h>
-
-#include <fmt/format.h>
-
 namespace plume {
 
 namespace keys {

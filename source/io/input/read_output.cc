@@ -1,9 +1,5 @@
 #include <plume/io/input/settings.h>
 
-#include <plume/base/text.h>
-
-#include <fmt/format.h>
-
 namespace plume {
 
 namespace keys {
@@ -54,7 +50,7 @@ void Settings::read_output() {
         moment < start.hi || moment > end.hi)
       reader.fail(keys::times, fmt::format("{:g} lies outside the run, from {:g} to {:g}", moment,
                                            start.hi, end.hi));
-  std::sort(times.begin(), times.end());
+  ranges::sort(times);
   output.probes = reader.points(keys::probes);
   if (!reader.is_empty(keys::checkpoint_interval))
     output.checkpoint_interval = reader.integer(keys::checkpoint_interval, 0, 1L << 50);

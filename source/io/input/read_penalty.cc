@@ -1,8 +1,6 @@
 #include <plume/io/input/settings.h>
 #include <plume/solve/implicit/spectrum.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 
 namespace keys {

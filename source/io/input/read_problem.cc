@@ -79,7 +79,7 @@ Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
 std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
                                    const CoarseMesh &coarse) {
   std::vector<Problem> problems;
-  const int n = static_cast<int>(readers.size());
+  const int n = int_size(readers);
   for (int i = 0; i < n; ++i) {
     Problem::Solutions exact;
     for (int j = 0; j < n; ++j)
@@ -94,7 +94,7 @@ std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
   }
   const std::vector<std::string> &names = readers[0]->species();
   const auto number_of = [&](const std::string &name) {
-    const auto found = std::find(names.begin(), names.end(), name);
+    const auto found = ranges::find(names, name);
     if (found == names.end())
       readers[0]->fail(keys::species,
                        "an added term names \"" + name + "\", which is not among the species");

@@ -1,13 +1,5 @@
 #include <plume/io/input/read_problem.h>
 
-#include <plume/base/formula/block_symbols.h>
-#include <plume/base/text.h>
-
-#include <fmt/format.h>
-
-#include <numeric>
-#include <set>
-
 namespace plume {
 
 namespace keys {
@@ -117,7 +109,7 @@ private:
       node.patches = coarse.boundaries.parts_in(side);
     } else if (folded(name) == "all" && takes_sides && coarse.boundaries.n_parts() > 0) {
       node.patches.resize(coarse.boundaries.n_parts());
-      std::iota(node.patches.begin(), node.patches.end(), 0);
+      ranges::iota(node.patches, 0);
     } else {
       reader.fail(key, fmt::format("there is no {} \"{}\". The mesh has the regions: {}; and the "
                                    "boundaries: {}",
@@ -136,7 +128,7 @@ private:
     names.resize(std::max<std::size_t>(names.size(), 1), "u");
     if (problems.back().is_head)
       names.emplace_back("head");
-    const auto found = std::find(names.begin(), names.end(), name);
+    const auto found = ranges::find(names, name);
     if (found == names.end())
       reader.fail(key, "name one of the species: " + joined(names));
     return static_cast<int>(found - names.begin());
@@ -150,7 +142,7 @@ private:
     const Expression numbered = substitute(written, {{Variable::u, Expression::species(0)}});
     if (!(numbered == written))
       species_named(key, "u");
-    const int head = static_cast<int>(problems.size()) - 1;
+    const int head = int_size(problems) - 1;
     return with_fields(numbered, [&](const FieldSymbol &one) {
       return Expression::species(one.kind == FieldSymbol::Kind::head ? head
                                  : one.kind == FieldSymbol::Kind::flux
@@ -207,7 +199,7 @@ std::vector<ResultNode> in_order(const Reader &reader, const ResultGraph &graph)
     if (is_placed[n])
       return;
     if (!node.name.empty()) {
-      const bool is_circular = std::count(path.begin(), path.end(), node.name) > 0;
+      const bool is_circular = ranges::contains(path, node.name);
       path.push_back(node.name);
       if (is_circular)
         reader.fail(keys::results, "the definition is circular: " + joined(path, " needs "));
@@ -218,7 +210,7 @@ std::vector<ResultNode> in_order(const Reader &reader, const ResultGraph &graph)
     is_placed[n] = true;
     sorted.push_back(node);
   };
-  for (int n = 0; n < static_cast<int>(graph.nodes.size()); ++n)
+  for (int n = 0; n < int_size(graph.nodes); ++n)
     place(n);
   return sorted;
 }

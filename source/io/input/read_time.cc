@@ -1,9 +1,6 @@
-#include <plume/base/text.h>
 #include <plume/fem/numerical_flux.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/io/input/settings.h>
-
-#include <fmt/format.h>
 
 namespace plume {
 

@@ -1,9 +1,6 @@
 #include <plume/io/input/reader.h>
 
-#include <plume/base/formula/block_symbols.h>
 #include <plume/io/input/read_problem.h>
-
-#include <fmt/format.h>
 
 namespace plume {
 

@@ -1,8 +1,6 @@
 #include <plume/fem/numerical_flux.h>
 #include <plume/io/input/scheme.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 
 namespace keys {
@@ -25,7 +23,7 @@ Assignments paper_choices(const Definition &application) {
   if (application.solves_whole_operator)
     choices.insert(choices.end(),
                    {{"Time/Convection", "explicit"}, {"Time/Diffusion", "implicit"}});
-  choices.insert(choices.end(), application.paper.begin(), application.paper.end());
+  ranges::push_back(choices, application.paper);
   return choices;
 }
 

@@ -1,14 +1,11 @@
 #include <plume/io/input/settings.h>
 
-#include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/features/nonlinear_parts.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/physics/gradients.h>
 #include <plume/solve/policy.h>
-
-#include <fmt/format.h>
 
 namespace plume {
 namespace {
@@ -35,10 +32,10 @@ std::vector<Problem> problems_on_fitted_mesh(const std::vector<const Reader *> &
   Expressions others;
   for (const Problem &problem : problems) {
     for (const Expressions &part : {problem.diffusivity.entries, problem.flux.components})
-      materials.insert(materials.end(), part.begin(), part.end());
+      ranges::push_back(materials, part);
     materials.push_back(problem.written_capacity);
     const Expressions all = problem.formulas();
-    others.insert(others.end(), all.begin(), all.end());
+    ranges::push_back(others, all);
     others.push_back(problem.initial_value);
   }
   return plan.fit_to(materials, others) ? read_problems(readers, *plan.coarse) : problems;
@@ -90,7 +87,7 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
           application.stand_in != nullptr ? application.stand_in(*this) : nullptr)
     application = *other;
   find_switches();
-  std::for_each(problems.begin(), problems.end(), split_coupled_terms);
+  ranges::for_each(problems, split_coupled_terms);
   if (any_species([](const Problem &one) { return one.flux.is_nonlinear(); }))
     require(keys::flux, "a nonlinear flux", &Definition::is_runge_kutta);
   read_time(run);

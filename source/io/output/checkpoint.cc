@@ -3,9 +3,6 @@
 #include <plume/base/text.h>
 #include <plume/io/output/file.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
 #include <filesystem>
 #include <fstream>
 #include <sstream>
@@ -167,7 +164,7 @@ void Checkpoint::read_index() {
   if (!file || cells.empty())
     refuse("it is damaged: its list of cells is cut short");
   data_start = file.tellg();
-  std::sort(cells.begin(), cells.end());
+  ranges::sort(cells);
 }
 
 Quad Checkpoint::time() const {
@@ -175,7 +172,7 @@ Quad Checkpoint::time() const {
 }
 
 bool Checkpoint::refines(const CellId &id) const {
-  const auto next = std::lower_bound(cells.begin(), cells.end(), std::pair(id, std::size_t(0)));
+  const auto next = ranges::lower_bound(cells, std::pair(id, std::size_t(0)));
   return next != cells.end() && id.contains(next->first) && next->first.level > id.level;
 }
 
@@ -207,8 +204,7 @@ State<Number> Checkpoint::read(const Space<Number> &space) const {
     const std::size_t size = values.size() * sizeof(Number);
     for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
       const CellId &id = space.mesh.cells[cell].id;
-      const auto found =
-          std::lower_bound(cells.begin(), cells.end(), std::pair(id, std::size_t(0)));
+      const auto found = ranges::lower_bound(cells, std::pair(id, std::size_t(0)));
       if (found == cells.end() || !(found->first == id) ||
           !file.seekg(std::streamoff(data_start + found->second * size))
                .read(reinterpret_cast<char *>(values.data()), std::streamsize(size)))

@@ -2,10 +2,7 @@
 
 #include <plume/base/text.h>
 
-#include <fmt/format.h>
 #include <unistd.h>
-
-#include <algorithm>
 
 namespace plume {
 namespace {

@@ -1,15 +1,11 @@
 #include <plume/io/output/directory.h>
 
-#include <plume/errors.h>
 #include <plume/io/output/file.h>
 
 #include <fcntl.h>
-#include <fmt/format.h>
 #include <sys/file.h>
 #include <unistd.h>
 
-#include <algorithm>
-#include <cstring>
 #include <filesystem>
 #include <fstream>
 
@@ -95,7 +91,7 @@ bool looks_like_result(const std::string &name, const std::string &path) {
   constexpr std::size_t opening = 256;
   if (is_snapshot(name))
     return has(first_bytes(path, opening), "\"UInt64\" compressor=\"vtkZLibDataCompressor\">\n<");
-  return std::any_of(beginnings.begin(), beginnings.end(), [&](const auto &known) {
+  return ranges::any_of(beginnings, [&](const auto &known) {
     return known.first == name && has(first_bytes(path, opening), known.second);
   });
 }
@@ -176,13 +172,13 @@ std::vector<std::string> OutputDirectory::names_present() const {
   std::error_code error;
   for (const fs::directory_entry &entry : fs::directory_iterator(root, error))
     names.push_back(entry.path().filename().string());
-  std::sort(names.begin(), names.end());
+  ranges::sort(names);
   return names;
 }
 
 bool OutputDirectory::is_input(const std::string &name) const {
   std::error_code missing;
-  return std::any_of(input_files.begin(), input_files.end(), [&](const std::string &input) {
+  return ranges::any_of(input_files, [&](const std::string &input) {
     return fs::equivalent(input, path(name), missing);
   });
 }

@@ -10,7 +10,7 @@ Expressions formulas_for_error(const Expression &exact, const Diffusivity &diffu
   Expressions all{exact};
   for (int d = 0; d < dim; ++d)
     all.push_back(diffusivity.is_zero() ? 0. : derivative(exact, d));
-  all.insert(all.end(), diffusivity.entries.begin(), diffusivity.entries.end());
+  ranges::push_back(all, diffusivity.entries);
   return all;
 }
 
@@ -94,7 +94,7 @@ Row error_norms(const Space<Number> &space, const Vector<Number> &u, const Expre
     row["paper_error"] = root(integrate(lattice_rule<Number>(reference, 20), false).of_square);
   if (measure == PaperMeasure::point_sum) {
     Quadrature<Number> rule = gauss<Number>(element.dim, element.shape, 5);
-    std::fill(rule.weights.begin(), rule.weights.end(), 1.);
+    ranges::fill(rule.weights, 1.);
     row["paper_error"] = root(integrate(rule, false).of_square);
   }
   return row;

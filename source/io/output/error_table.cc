@@ -3,11 +3,6 @@
 #include <plume/base/numbers.h>
 #include <plume/base/text.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <array>
-
 namespace plume {
 namespace {
 

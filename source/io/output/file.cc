@@ -1,17 +1,14 @@
 #include <plume/io/output/file.h>
 
 #include <plume/base/text.h>
-#include <plume/errors.h>
 
 #include <fcntl.h>
 #include <unistd.h>
 #include <zlib.h>
 
 #include <cerrno>
-#include <cstring>
 #include <filesystem>
 #include <fstream>
-#include <utility>
 
 namespace plume {
 namespace {

@@ -1,7 +1,5 @@
 #include <plume/io/output/monitor.h>
 
-#include <algorithm>
-
 namespace plume {
 
 template <class Number>

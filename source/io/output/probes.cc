@@ -17,7 +17,7 @@ Probes<Number>::Probes(const Space<Number> &functions, const std::vector<Point> 
     total_weights[p] += hits.back().weight;
   }
   if (!points.empty())
-    space.mesh.comm.sum(total_weights.data(), static_cast<int>(points.size()));
+    space.mesh.comm.sum(total_weights.data(), int_size(points));
 }
 
 template <class Number>
@@ -27,7 +27,7 @@ std::vector<Number> Probes<Number>::operator()(const Vector<Number> &u) const {
     values[hit.point] +=
         space.value(u, hit.cell, hit.reference) / (total_weights[hit.point] / hit.weight);
   if (!values.empty())
-    space.mesh.comm.sum(values.data(), static_cast<int>(values.size()));
+    space.mesh.comm.sum(values.data(), int_size(values));
   return values;
 }
 

@@ -2,11 +2,8 @@
 
 #include <plume/base/text.h>
 
-#include <fmt/format.h>
-
 #include <filesystem>
 #include <fstream>
-#include <set>
 
 namespace plume {
 namespace {
@@ -81,7 +78,7 @@ history_values(const OutputSettings &settings, const Grouping &sides,
     add("min", summaries[i].min);
     add("max", summaries[i].max);
     add("source", own.budget.back());
-    for (int group = 0; group < static_cast<int>(sides.groups.size()); ++group)
+    for (int group = 0; group < int_size(sides.groups); ++group)
       add("flux_" + sides.groups[group].label(), sides.sum_over(group, own.budget));
     for (std::size_t c = 0; c < settings.constraints[i].size(); ++c)
       add(settings.constraints[i][c], rates.blocks.empty() ? 0. : own.budget[sides.n_parts() + c]);
@@ -92,7 +89,7 @@ history_values(const OutputSettings &settings, const Grouping &sides,
   if (settings.has_head) {
     const BlockResult<Number> &water = rates_of(settings.head_block());
     values.emplace_back("water", summaries[settings.head_block()].mass);
-    for (int group = 0; group < static_cast<int>(sides.groups.size()); ++group)
+    for (int group = 0; group < int_size(sides.groups); ++group)
       values.emplace_back("water_" + sides.groups[group].label(),
                           sides.sum_over(group, water.budget));
     values.emplace_back("wells_and_recharge", water.budget.back());
@@ -109,7 +106,7 @@ history_values(const OutputSettings &settings, const Grouping &sides,
 
 std::vector<std::string> distinct_columns(std::vector<std::string> names) {
   std::vector<std::string_view> sorted(names.begin(), names.end());
-  std::sort(sorted.begin(), sorted.end());
+  ranges::sort(sorted);
   if (std::adjacent_find(sorted.begin(), sorted.end()) == sorted.end())
     return names;
   std::set<std::string> taken(names.begin(), names.end());
@@ -255,7 +252,7 @@ NamedVectors<Number> fields_of(const OutputSettings &settings, const State<Numbe
 template <class Number>
 void Recorder<Number>::add_snapshot(const Space<Number> &space, const State<Number> &state,
                                     const Landmarks &marks) {
-  const int index = static_cast<int>(snapshots.size());
+  const int index = int_size(snapshots);
   if (index > OutputSettings::most_snapshots + 1)
     throw RunError("the run has reached the limit of a million snapshots. Raise Output/Interval");
   comm.on_root([&] { directory.announce(snapshot_stem(index)); });

@@ -1,16 +1,11 @@
 #include <plume/io/output/vtu.h>
 
-#include <plume/errors.h>
 #include <plume/io/data/vtk_cells.h>
 #include <plume/io/output/file.h>
 
 #include <boost/archive/iterators/base64_from_binary.hpp>
 #include <boost/archive/iterators/transform_width.hpp>
-#include <fmt/format.h>
 #include <zlib.h>
-
-#include <cstdint>
-#include <numeric>
 
 namespace plume {
 namespace {
@@ -96,7 +91,7 @@ void write_piece(const Space<Number> &space, const NamedVectors<Number> &fields,
     }
   }
   std::vector<std::int64_t> connectivity(positions.size());
-  std::iota(connectivity.begin(), connectivity.end(), 0);
+  ranges::iota(connectivity, 0);
   std::vector<std::int64_t> offsets(mesh.n_owned, lattice.size());
   std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
 

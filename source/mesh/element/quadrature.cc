@@ -1,9 +1,5 @@
 #include <plume/mesh/element/quadrature.h>
 
-#include <map>
-#include <tuple>
-#include <utility>
-
 namespace plume {
 namespace {
 
@@ -29,7 +25,7 @@ Quad jacobi_slope(int n, double a, double b, const Quad &t) {
 const std::vector<Quad> &jacobi_roots(int n, double a, double b) {
   thread_local std::map<std::tuple<int, double, double>, std::vector<Quad>> known;
   std::vector<Quad> &roots = known[{n, a, b}];
-  while (static_cast<int>(roots.size()) < n) {
+  while (int_size(roots) < n) {
     Quad t = -1.;
     for (int iteration = 0; iteration < 200; ++iteration) {
       Quad deflation = 0.;

@@ -1,4 +1,3 @@
-#include <plume/base/text.h>
 #include <plume/fem/features/integration_domains.h>
 #include <plume/fem/problem/reading.h>
 
@@ -15,7 +14,7 @@ bool is_outlet(const Problem &problem, const CoarseMesh &coarse, int patch) {
   Enclosure speed({normal_part(problem.flux.speed())});
   VariableBox box = domain_box(coarse, {-HUGE_VAL, HUGE_VAL});
   box[Variable::u] = box[Variable::t];
-  for (int i = 0; i < static_cast<int>(coarse.links.size()); ++i) {
+  for (int i = 0; i < int_size(coarse.links); ++i) {
     if (coarse.links[i].patch != patch)
       continue;
     const int face = i % reference.n_faces();

@@ -1,4 +1,3 @@
-#include <plume/base/text.h>
 #include <plume/fem/problem/reading.h>
 #include <plume/physics/keys.h>
 

@@ -24,7 +24,7 @@ struct Robin : Boundary {
     Claims claims(reader, input.coarse.boundaries, "boundary");
     claims.add(key, is_one_formula ? std::vector<KeyReader::Entry>{{{"all"}, text}}
                                    : reader.entries(key));
-    for (int patch = 0; patch < static_cast<int>(conditions.size()); ++patch) {
+    for (int patch = 0; patch < int_size(conditions); ++patch) {
       BoundaryCondition &side = conditions[patch];
       const auto &claim = claims.of(patch);
       if (side.kind == this && claim)

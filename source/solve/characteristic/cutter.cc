@@ -1,7 +1,5 @@
 #include <plume/solve/characteristic/cutter.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -54,8 +52,8 @@ AffineMap Cutter::fit(const std::vector<Point> &values) const {
 Flow::Bundle Cutter::sample(int cell, const AffineMap &region) const {
   const CellGeometry<double> geometry = space.mesh.geometry(cell);
   std::vector<Point> heads(lattice.size());
-  std::transform(lattice.begin(), lattice.end(), heads.begin(),
-                 [&](const Point &x) { return geometry.position(region(x)); });
+  ranges::transform(lattice, heads.begin(),
+                    [&](const Point &x) { return geometry.position(region(x)); });
   Flow::Bundle samples = flow.track(heads, time, step);
   samples.is_affine = samples.is_affine && geometry.is_affine();
   return samples;
@@ -124,7 +122,7 @@ Cutter::pieces(const std::vector<std::vector<HalfSpace>> &preimages) const {
   // Some feet lie outside the domain, or the preimages of curved cells do not quite tile. Then each
   // takes its share of what the larger ones have left.
   std::vector<Piece> claims = std::exchange(result, {});
-  std::stable_sort(claims.begin(), claims.end(), [](const Piece &a, const Piece &b) {
+  ranges::stable_sort(claims, [](const Piece &a, const Piece &b) {
     return float(a.shape.volume()) > float(b.shape.volume());
   });
   std::vector<Polytope> rest{whole};
@@ -156,8 +154,8 @@ void Cutter::cut(int cell, const Flow::Bundle &samples, const UpstreamCells &ups
                  int depth) const {
   Part part{upstream.near(reach(samples, 0.05)), {}, {}, {}};
   std::vector<Point> points(lattice.size());
-  std::transform(samples.tracks.begin(), samples.tracks.end(), points.begin(),
-                 [](const Flow::Track &track) { return track.foot; });
+  ranges::transform(samples.tracks, points.begin(),
+                    [](const Flow::Track &track) { return track.foot; });
   const AffineMap feet = fit(points);
   std::vector<std::vector<HalfSpace>> preimages;
   for (const UpstreamCells::Near &old : part.candidates)

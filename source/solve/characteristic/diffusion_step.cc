@@ -2,9 +2,6 @@
 
 #include <plume/solve/characteristic/weighted_mass.h>
 
-#include <algorithm>
-#include <numeric>
-
 namespace plume {
 namespace {
 
@@ -99,7 +96,7 @@ void DiffusionStep::weigh_diffusivity(const TimeWeight &time_weight, double time
   const std::vector<Point> outline = ReferenceCell::get(mesh.dim - 1, element.shape).lattice(2);
   for (int f = 0; f < mesh.n_faces(); ++f) {
     const std::vector<double> glance = face_shortfall(f, outline, time_weight, time);
-    if (*std::max_element(glance.begin(), glance.end()) == 0)
+    if (*ranges::max_element(glance) == 0)
       continue;
     const std::vector<double> shortfall = face_shortfall(f, fine.points, time_weight, time);
     std::vector<double> modes(basis.size());

@@ -1,7 +1,5 @@
 #include <plume/solve/characteristic/domain.h>
 
-#include <cstdint>
-
 namespace plume {
 namespace {
 

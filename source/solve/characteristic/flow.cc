@@ -2,8 +2,6 @@
 
 #include <plume/base/formula/calculus.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -20,7 +18,7 @@ Expressions with_derivatives(Expressions velocity) {
   Expressions result;
   for (int i = 0; i < 9; ++i)
     result.push_back(derivative(velocity[i / 3], i % 3));
-  result.insert(result.end(), velocity.begin(), velocity.end());
+  ranges::push_back(result, velocity);
   for (const Expression &component : velocity)
     result.push_back(derivative(component, Variable::t));
   return result;
@@ -61,7 +59,7 @@ FlowRates Flow::rates(double start, double end) {
   if (steady_rates)
     return *steady_rates;
   const std::vector<Point> points = space.mesh.reference.lattice(2);
-  Places<Simd> at(static_cast<int>(points.size()));
+  Places<Simd> at(int_size(points));
   // |V|^2, the strain, |grad V| and |V_t|^2; matrices by their largest row sum.
   std::array<Simd, 4> maxima{};
   for (int i = 0; i < (is_steady() ? 1 : 3); ++i) {
@@ -85,7 +83,7 @@ FlowRates Flow::rates(double start, double end) {
     }
   }
   std::array<double, 4> found{};
-  std::transform(maxima.begin(), maxima.end(), found.begin(), largest_lane);
+  ranges::transform(maxima, found.begin(), largest_lane);
   space.mesh.comm.max(found.data(), 4);
   const FlowRates result{std::sqrt(found[0]), found[1],
                          found[2] + (found[0] > 0 ? std::sqrt(found[3] / found[0]) : 0), found[2],

@@ -1,8 +1,6 @@
 #include <plume/solve/characteristic/implicit_end.h>
 #include <plume/solve/time/stored_fields.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -84,7 +82,7 @@ void ImplicitEnd::run(double time, std::vector<Task> &tasks) {
                                        ? source_of(i, time, tasks, nullptr, unused)
                                        : Vector<double>(),
                                    amounts);
-    system.fields[i].space.mesh.comm.sum(amounts.data(), static_cast<int>(amounts.size()));
+    system.fields[i].space.mesh.comm.sum(amounts.data(), int_size(amounts));
     amounts.push_back(fields[i].added);
   }
 }
@@ -126,7 +124,7 @@ void ImplicitEnd::solve(double time, std::vector<Task> &tasks) {
     combine(space, steps[i].factor, rate, 1, task.known);
   }
   run(time, tasks);
-  if (std::none_of(steps.begin(), steps.end(), std::mem_fn(&DiffusionStep::has_outflow_unknown)))
+  if (ranges::none_of(steps, std::mem_fn(&DiffusionStep::has_outflow_unknown)))
     return;
   // The cells respond linearly to the unknown at the outflow side.
   const Space<double> &space = system.fields[0].space;
@@ -135,8 +133,7 @@ void ImplicitEnd::solve(double time, std::vector<Task> &tasks) {
                                              {},
                                              0,
                                              std::vector<double>(tasks[0].amounts.size() - 1)});
-  std::transform(steps.begin(), steps.end(), data.begin(),
-                 std::mem_fn(&DiffusionStep::unit_outflow_data));
+  ranges::transform(steps, data.begin(), std::mem_fn(&DiffusionStep::unit_outflow_data));
   run(time, responses);
   for (int i = 0; i < system.size(); ++i) {
     const double value =

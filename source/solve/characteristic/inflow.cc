@@ -20,10 +20,10 @@ bool Inflow::takes(const Flow::Track &track) const {
 void Inflow::add_passing_point(const Flow::Track &track, int exit_patch, double weight) {
   const Domain::Exit &entry = *track.entry;
   Points &points = patches[entry.patch];
-  const int pack = static_cast<int>(points.weights.size()) / lanes;
+  const int pack = int_size(points.weights) / lanes;
   points.places.resize(pack + 1);
   points.ages.resize(pack + 1);
-  for (int lane = static_cast<int>(points.weights.size()) % lanes; lane < lanes; ++lane) {
+  for (int lane = int_size(points.weights) % lanes; lane < lanes; ++lane) {
     points.places.set(pack, lane, entry.position, {entry.region}, entry.normal);
     points.ages[pack][lane] = track.age;
   }
@@ -71,7 +71,7 @@ void Inflow::add(double time, Vector<double> &weak, std::vector<double> &enterin
         sums[i] += amount * *shapes++;
       if (q + 1 == points.weights.size() || points.targets[q + 1] != target) {
         space.add(weak, target, sums.data());
-        std::fill(sums.begin(), sums.end(), 0.);
+        ranges::fill(sums, 0.);
       }
     }
   }

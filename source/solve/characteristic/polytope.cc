@@ -1,7 +1,5 @@
 #include <plume/solve/characteristic/polytope.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -21,8 +19,7 @@ void put_in_order(std::vector<Point> &corners, const Point &normal) {
     const double b = dot(x - centre, second);
     return std::copysign(1 - a / (std::abs(a) + std::abs(b) + 1e-300), b);
   };
-  std::sort(corners.begin(), corners.end(),
-            [&](const Point &a, const Point &b) { return turn(a) < turn(b); });
+  ranges::sort(corners, [&](const Point &a, const Point &b) { return turn(a) < turn(b); });
   corners.erase(std::unique(corners.begin(), corners.end(),
                             [](const Point &a, const Point &b) { return norm(a - b) < tolerance; }),
                 corners.end());

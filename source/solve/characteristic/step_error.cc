@@ -1,8 +1,5 @@
 #include <plume/solve/characteristic/step_error.h>
 
-#include <algorithm>
-#include <numeric>
-
 namespace plume {
 namespace {
 

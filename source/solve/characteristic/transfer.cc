@@ -1,9 +1,6 @@
 #include <plume/solve/characteristic/transfer.h>
 #include <plume/solve/characteristic/weighted_mass.h>
 
-#include <algorithm>
-#include <numeric>
-
 namespace plume {
 namespace {
 
@@ -46,7 +43,7 @@ Transfer::Transfer(const Discretization<double> &discretization, Flow &flow, dou
   std::vector<Flow::Bundle> sampled(mesh.comm.size() > 1 ? mesh.n_owned : 0);
   mesh.comm.together([&] {
     outflow = track_outflow(flow, time, speed);
-    for (int cell = 0; cell < static_cast<int>(sampled.size()); ++cell) {
+    for (int cell = 0; cell < int_size(sampled); ++cell) {
       const Flow::Bundle &samples = sampled[cell] = cutter.sample(cell);
       wanted.push_back(Cutter::reach(samples, 0.2));
       if (const auto box =
@@ -193,7 +190,7 @@ std::vector<Transfer::OutflowFace> Transfer::track_outflow(Flow &flow, double ti
 
 void Transfer::add_outflow(const OutflowFace &face) {
   const auto candidates = upstream->near(face.reach);
-  drains.push_back({face.patch, std::accumulate(face.weights.begin(), face.weights.end(), 0.), {}});
+  drains.push_back({face.patch, ranges::accumulate(face.weights, 0.), {}});
   for (const UpstreamCells::Near &old : candidates)
     drains.back().cells.push_back(old.cell);
   for (std::size_t q = 0; q < face.tracks.size(); ++q) {
@@ -300,7 +297,7 @@ void Transfer::close_balance(const Vector<double> &u, std::vector<double> &enter
   double missing = space.integral(u) - space.integral(result.values);
   for (int patch = 0; patch < problem.n_patches(); ++patch)
     missing += entering[patch] - leaving[patch];
-  const double allowed = std::accumulate(uncertainty.begin(), uncertainty.end(), 0.);
+  const double allowed = ranges::accumulate(uncertainty, 0.);
   const double drained = std::clamp(missing, -allowed, allowed);
   for (int patch = 0; patch < problem.n_patches(); ++patch)
     result.outflow.push_back(leaving[patch] - entering[patch] +

@@ -1,7 +1,5 @@
 #include <plume/solve/characteristic/transfer_matrix.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -47,7 +45,7 @@ TransferMatrix::Samples &TransferMatrix::samples_for(int upstream_cell) {
   for (int i = n_pending - 1; i >= 0; --i)
     if (pending[i].cell == upstream_cell)
       return pending[i];
-  if (n_pending == static_cast<int>(pending.size()))
+  if (n_pending == int_size(pending))
     pending.emplace_back();
   Samples &samples = pending[n_pending++];
   samples.cell = upstream_cell;
@@ -71,7 +69,7 @@ void TransferMatrix::add_point(int upstream_cell, const Point &head, const Point
 /// Column j is the product of the matrix phi_i(head q) with the vector weight_q phi_j(foot q).
 void TransferMatrix::integrate(const Samples &samples, Simd *block) {
   const int n = space.n;
-  const int n_packs = static_cast<int>(samples.packs.size());
+  const int n_packs = int_size(samples.packs);
   at_heads.resize(std::size_t(n_packs) * lanes * column_size);
   at_feet.resize(std::size_t(n_packs) * n);
   for (int p = 0; p < n_packs; ++p) {
@@ -109,9 +107,9 @@ void TransferMatrix::multiply(const std::vector<double> &upstream_values,
                               const std::vector<Vector<double> *> &results) const {
   const int n = space.n;
   std::vector<Simd> sums(results.size() * column_size);
-  with_count<2>(static_cast<int>(results.size()), [&](auto n_vectors) {
-    for (int cell = 0; cell < static_cast<int>(rows.size()); ++cell) {
-      std::fill(sums.begin(), sums.end(), Simd{});
+  with_count<2>(int_size(results), [&](auto n_vectors) {
+    for (int cell = 0; cell < int_size(rows); ++cell) {
+      ranges::fill(sums, Simd{});
       const Simd *block = rows[cell].blocks.data();
       for (const int upstream_cell : rows[cell].cells) {
         const double *values = &upstream_values[std::size_t(upstream_cell) * n_vectors * n];

@@ -1,7 +1,5 @@
 #include <plume/solve/characteristic/upstream_cells.h>
 
-#include <algorithm>
-
 namespace plume {
 
 UpstreamCells::UpstreamCells(const Space<double> &functions, const Domain &whole,
@@ -67,8 +65,7 @@ std::vector<UpstreamCells::Near> UpstreamCells::near(const BoundingBox &box) con
   }
   // An order that does not depend on the rank settles ties.
   const auto place = [&](const Near &cell) { return cell.centre.position - cell.shift; };
-  std::sort(found.begin(), found.end(),
-            [&](const Near &a, const Near &b) { return place(a) < place(b); });
+  ranges::sort(found, [&](const Near &a, const Near &b) { return place(a) < place(b); });
   return found;
 }
 
@@ -77,7 +74,7 @@ std::optional<UpstreamCells::Place> UpstreamCells::locate(const std::vector<Near
   // Newton's method is dear, so the linear guess at each centre says which cells to try.
   const ReferenceCell &reference = space.mesh.reference;
   std::vector<double> guesses(candidates.size());
-  std::transform(candidates.begin(), candidates.end(), guesses.begin(), [&](const Near &cell) {
+  ranges::transform(candidates, guesses.begin(), [&](const Near &cell) {
     return distance_outside(reference,
                             reference.centre + cell.centre.inverse_jacobian *
                                                    (x + cell.shift - cell.centre.position));
@@ -86,7 +83,7 @@ std::optional<UpstreamCells::Place> UpstreamCells::locate(const std::vector<Near
   double least = 1;
   for (std::size_t attempt = 0; attempt < std::min<std::size_t>(guesses.size(), 4) && least > 0;
        ++attempt) {
-    const auto c = std::min_element(guesses.begin(), guesses.end()) - guesses.begin();
+    const auto c = ranges::min_element(guesses) - guesses.begin();
     guesses[c] = HUGE_VAL;
     if (const auto found = candidates[c].geometry.pull_back(x + candidates[c].shift);
         found && distance_outside(reference, *found) < least) {
@@ -111,7 +108,7 @@ UpstreamCells::fetch(const std::vector<const Vector<double> *> &vectors) {
     for (const int cell : sent[rank])
       messages[rank].insert(messages[rank].end(), &values[cell * n], &values[cell * n] + n);
   for (const std::vector<double> &message : space.mesh.comm.exchange(messages))
-    values.insert(values.end(), message.begin(), message.end());
+    ranges::push_back(values, message);
   return values;
 }
 

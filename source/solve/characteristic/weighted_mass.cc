@@ -1,7 +1,5 @@
 #include <plume/solve/characteristic/weighted_mass.h>
 
-#include <numeric>
-
 namespace plume {
 namespace {
 
@@ -44,7 +42,7 @@ std::vector<double> capacities_in_cell(Formulas<double> &compiled, const Express
   if ((capacity.is_constant() && !mesh.is_weighted()) || points.empty())
     return values;
   const CellGeometry<double> geometry = mesh.geometry(cell);
-  Places<double> places(static_cast<int>(points.size()));
+  Places<double> places(int_size(points));
   for (int q = 0; q < places.size(); ++q)
     places.set(q, 0, geometry.position(points[q]), mesh.cell_info(cell));
   const double *found = compiled.evaluate(places)[0];

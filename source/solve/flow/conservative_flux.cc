@@ -49,8 +49,7 @@ void ConservativeFlux::tabulate_cell() {
   const auto is_used = [&](int d, int i) {
     Vec<int> degrees = basis.degrees(i);
     degrees[d] = 0;
-    return element.shape == Shape::simplex ||
-           *std::max_element(degrees.begin(), degrees.end()) < element.degree;
+    return element.shape == Shape::simplex || *ranges::max_element(degrees) < element.degree;
   };
   const auto on_face = gauss<double>(dim - 1, element.shape, element.degree + 1);
   const auto in_cell = gauss<double>(dim, element.shape, element.degree + 1);

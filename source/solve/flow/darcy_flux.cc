@@ -1,10 +1,5 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/solve/flow/darcy_flux.h>
-#include <plume/solve/implicit/cell_model.h>
-
-#include <fmt/format.h>
-
-#include <cstring>
 
 namespace plume {
 namespace {

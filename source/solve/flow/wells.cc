@@ -1,13 +1,7 @@
 #include <plume/solve/flow/wells.h>
 
-#include <plume/base/formula/interval.h>
-#include <plume/errors.h>
 #include <plume/mesh/point_search.h>
 #include <plume/solve/implicit/cell_model.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
 
 namespace plume {
 
@@ -38,7 +32,7 @@ std::vector<std::pair<Point, double>> Wells::points_along(const Well &well) cons
   }
   breaks = mesh.comm.gather(breaks);
   breaks.insert(breaks.end(), {0, 1});
-  std::sort(breaks.begin(), breaks.end());
+  ranges::sort(breaks);
   breaks.erase(
       std::unique(breaks.begin(), breaks.end(), [](double a, double b) { return b - a < 1e-7; }),
       breaks.end());
@@ -61,7 +55,7 @@ Wells::Wells(const Space<double> &functions, const std::vector<Well> &given,
   std::vector<Point> positions;
   std::vector<double> lengths;
   std::vector<int> well_of;
-  for (int w = 0; w < static_cast<int>(wells.size()); ++w)
+  for (int w = 0; w < int_size(wells); ++w)
     for (const auto &[position, length] : points_along(wells[w])) {
       positions.push_back(position);
       lengths.push_back(length);
@@ -72,7 +66,7 @@ Wells::Wells(const Space<double> &functions, const std::vector<Well> &given,
   std::vector<double> weights(positions.size());
   for (const auto &[p, cell] : search.hits)
     weights[p] += lengths[p] * std::max(conductivities.trace(cell), 1e-100) / search.counts[p];
-  mesh.comm.sum(weights.data(), static_cast<int>(weights.size()));
+  mesh.comm.sum(weights.data(), int_size(weights));
   std::vector<double> totals(wells.size());
   for (std::size_t p = 0; p < positions.size(); ++p) {
     if (search.counts[p] == 0)
@@ -106,7 +100,7 @@ std::vector<double> Wells::means(const Vector<double> &v) const {
     all[well] += share * (space.plain_mass.integral(batch, &v[space.offset(batch)]) /
                           space.plain_mass.volume(batch))[space.layout.slot(cell) % lanes];
   }
-  space.mesh.comm.sum(all.data(), static_cast<int>(all.size()));
+  space.mesh.comm.sum(all.data(), int_size(all));
   return all;
 }
 

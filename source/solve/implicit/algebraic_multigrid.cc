@@ -41,9 +41,9 @@ Teuchos::ParameterList ml_parameters(MultigridKind kind) {
 struct CoarseSolver : boost::noncopyable {
   CoarseSolver(const Communicator &communicator, const SparseRows &a, const SparseRows &p,
                MultigridKind kind)
-      : comm(communicator.handle()), coarse(-1, static_cast<int>(a.size()), 0, comm),
-        fine(-1, static_cast<int>(p.size()), 0, comm), prolongation(make_matrix(p, fine, coarse)),
-        values(fine), residual(coarse), solution(coarse) {
+      : comm(communicator.handle()), coarse(-1, int_size(a), 0, comm),
+        fine(-1, int_size(p), 0, comm), prolongation(make_matrix(p, fine, coarse)), values(fine),
+        residual(coarse), solution(coarse) {
     if (kind == MultigridKind::exact) {
       factors.emplace(communicator, a);
       return;

@@ -25,7 +25,7 @@ void Anderson::advance(Vectors &x, const Vectors &image) {
   if (differences.size() > memory)
     differences.pop_front();
   x = image;
-  const int n = static_cast<int>(differences.size());
+  const int n = int_size(differences);
   Matrix<double> gram(n, n);
   Matrix<double> right(n, 1);
   for (int i = 0; i < n; ++i) {

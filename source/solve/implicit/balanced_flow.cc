@@ -2,9 +2,6 @@
 #include <plume/solve/implicit/balanced_flow.h>
 #include <plume/solve/implicit/krylov.h>
 
-#include <algorithm>
-#include <numeric>
-
 namespace plume {
 namespace {
 
@@ -38,7 +35,7 @@ Vector<double> find_potential(const Space<double> &space, const std::vector<doub
 
   const auto apply = [&](Vector<double> &in, Vector<double> &out) {
     space.update_ghosts(in);
-    std::fill(out.begin(), out.end(), Simd{});
+    ranges::fill(out, Simd{});
     for_each_link([&](int cell, int other, double conductance) {
       space.entry(out, cell) += conductance * (space.entry(in, cell) - space.entry(in, other));
     });
@@ -163,8 +160,7 @@ void BalancedFlow::balance_cells() {
     face_areas[i / faces.size] += areas[i];
     conductances[i / faces.size] += areas[i] * (norm(values.faces[i]) + least_mobility * fastest);
   }
-  const double unit = mesh.comm.max(
-      conductances.empty() ? 0 : *std::max_element(conductances.begin(), conductances.end()));
+  const double unit = mesh.comm.max(conductances.empty() ? 0 : *ranges::max_element(conductances));
   if (unit == 0 || mesh.n_global_cells == 1)
     return;
   Vector<double> excess = space.make_vector();

@@ -1,10 +1,5 @@
-#include <plume/base/extreme.h>
 #include <plume/base/text.h>
 #include <plume/solve/implicit/newton.h>
-
-#include <fmt/format.h>
-
-#include <set>
 
 namespace plume {
 namespace {

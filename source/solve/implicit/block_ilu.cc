@@ -1,7 +1,5 @@
 #include <plume/solve/implicit/block_ilu.h>
 
-#include <algorithm>
-#include <numeric>
 #include <queue>
 
 namespace plume {
@@ -41,7 +39,7 @@ struct Column {
     if constexpr (size == 0)
       values.resize(n);
   }
-  void clear() { std::fill(values.begin(), values.end(), 0.); }
+  void clear() { ranges::fill(values, 0.); }
   void scale(double factor) {
     for (double &value : values)
       value *= factor;
@@ -107,7 +105,7 @@ BlockIlu::BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool 
     for (int block = matrix.first(cell) + 1; block < matrix.first(cell + 1); ++block)
       if (const int other = matrix.column(block);
           is_kept[block] && places[other] >= 0 && places[other] < places[cell]) {
-        std::fill(product.begin(), product.end(), 0.);
+        ranges::fill(product, 0.);
         add_matrix_product(n, factor, pivot(other), matrix.entries(matrix.find(other, cell)),
                            product.data());
         add_matrix_product(n, -factor, matrix.entries(block), product.data(), pivot(cell));
@@ -168,9 +166,9 @@ void BlockIlu::store_sweeps() {
       for (int block = matrix.first(cell) + 1; block < matrix.first(cell + 1); ++block)
         if (const int place = places[matrix.column(block)];
             is_kept[block] && place >= 0 && (place < places[cell]) == is_forward) {
-          std::fill(product.begin(), product.end(), 0.);
+          ranges::fill(product, 0.);
           add_matrix_product(n, factor, inverse, matrix.entries(block), product.data());
-          own.blocks.insert(own.blocks.end(), product.begin(), product.end());
+          ranges::push_back(own.blocks, product);
           own.columns.push_back(place);
           ++own.counts.back();
         }
@@ -207,7 +205,7 @@ void BlockIlu::find_order(bool by_lines) {
     std::copy_n(pivot(cell), inverse.size(), inverse.begin());
     invert(n, inverse.data());
     for (int block = matrix.first(cell) + 1; block < matrix.first(cell + 1); ++block) {
-      std::fill(product.begin(), product.end(), 0.);
+      ranges::fill(product, 0.);
       add_matrix_product(n, factor, inverse.data(), matrix.entries(block), product.data());
       couplings[block] = std::inner_product(product.begin(), product.end(), product.begin(), 0.);
     }
@@ -237,7 +235,7 @@ void BlockIlu::find_order(bool by_lines) {
     queue.pop();
     if (!is_left(cell))
       continue;
-    places[cell] = static_cast<int>(order.size());
+    places[cell] = int_size(order);
     order.push_back(cell);
     for (int block = matrix.first(cell) + 1; block < matrix.first(cell + 1); ++block)
       if (is_left(matrix.column(block)))

@@ -53,7 +53,7 @@ void StageSolver::Sweep::refit(int field) {
 
 void StageSolver::Sweep::solve_group(const StageEquations::Members &members, Border *border) {
   for (const auto &[i, parts] : members)
-    std::copy(first_budgets[i].begin(), first_budgets[i].end(), fields[i].stage.budget);
+    ranges::copy(first_budgets[i], fields[i].stage.budget);
   const std::string own = solver.solve_group(members, factor, fields, purpose, border);
   warning = own.empty() ? warning : own;
 }
@@ -62,7 +62,7 @@ void StageSolver::Sweep::solve_head() {
   if (flux == nullptr)
     return;
   StageField &head = fields.back();
-  std::copy(first_budgets.back().begin(), first_budgets.back().end(), head.stage.budget);
+  ranges::copy(first_budgets.back(), head.stage.budget);
   if ((head.parts != 0 && flux->stores) || !flux->recall(head.stage, *head.u, head.parts != 0))
     head.parts != 0 ? solve_group({{system.n_species(), head.parts}}, nullptr)
                     : flux->update(system, instant(), *head.u);

@@ -24,12 +24,12 @@ Matrix<double> scaled_inverse(Matrix<double> matrix) {
 } // namespace
 
 void Border::linearize(const Vectors &u) {
-  const int n = static_cast<int>(values.size());
+  const int n = int_size(values);
   corner = {n, n};
   columns.assign(n, u);
   for (int j = 0; j < n; ++j) {
     for (Vector<double> &part : columns[j])
-      std::fill(part.begin(), part.end(), Simd{});
+      ranges::fill(part, Simd{});
     const Values slopes = differentiate(columns[j], j);
     for (int i = 0; i < n; ++i)
       corner(i, j) = slopes[i];

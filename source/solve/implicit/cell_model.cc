@@ -2,8 +2,6 @@
 
 #include <plume/fem/contacts.h>
 
-#include <numeric>
-
 namespace plume {
 
 CellDiffusivities::CellDiffusivities(const Mesh &mesh, const Diffusivity &formula, double time)

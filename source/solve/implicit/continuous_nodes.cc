@@ -5,9 +5,6 @@
 #include <Epetra_MpiComm.h>
 #include <Epetra_Vector.h>
 
-#include <algorithm>
-#include <numeric>
-
 namespace plume {
 namespace {
 
@@ -33,9 +30,9 @@ struct ContinuousNodes::Exchange {
   Exchange(const Communicator &communicator, std::vector<int> nodes, const std::vector<int> &all,
            const std::vector<int> &own)
       : shared(std::move(nodes)), comm(communicator.handle()),
-        copies_map(-1, static_cast<int>(all.size()), all.data(), 0, comm),
-        owned_map(-1, static_cast<int>(own.size()), own.data(), 0, comm),
-        import(copies_map, owned_map), copies(copies_map), sums(owned_map) {}
+        copies_map(-1, int_size(all), all.data(), 0, comm),
+        owned_map(-1, int_size(own), own.data(), 0, comm), import(copies_map, owned_map),
+        copies(copies_map), sums(owned_map) {}
 
   std::vector<int> shared;
   Epetra_MpiComm comm;
@@ -53,13 +50,12 @@ ContinuousNodes::ContinuousNodes(const DiffusionModel &model, int degree)
     std::vector<int> &nodes = face_nodes.emplace_back();
     for (const Point &x : nodes_of(space.element, mesh.dim - 1, degree))
       nodes.push_back(static_cast<int>(
-          std::find_if(points.begin(), points.end(),
-                       [&](const Point &y) { return norm(embedding(x) - y) < 1e-9; }) -
+          ranges::find_if(points, [&](const Point &y) { return norm(embedding(x) - y) < 1e-9; }) -
           points.begin()));
   }
   join_own_cells(model);
   first_numbers = mesh.comm.offsets(size());
-  std::iota(numbers.begin(), numbers.end(), first_numbers[mesh.comm.rank()]);
+  ranges::iota(numbers, first_numbers[mesh.comm.rank()]);
   if (mesh.comm.size() == 1)
     return;
 
@@ -90,7 +86,7 @@ ContinuousNodes::ContinuousNodes(const DiffusionModel &model, int degree)
     if (const auto [entry, is_new] = first_copies.emplace(numbers[i], i); is_owner[i])
       entry->second = i;
   std::vector<int> merged(size() + 1);
-  std::iota(merged.begin(), merged.end(), 0);
+  ranges::iota(merged, 0);
   for (const int i : shared)
     merged[i] = first_copies[numbers[i]];
   for (int &i : locals)
@@ -120,7 +116,7 @@ void ContinuousNodes::join_own_cells(const DiffusionModel &model) {
   const Mesh &mesh = space.mesh;
   const int n = per_cell();
   std::vector<int> parents(std::size_t(mesh.n_owned) * n);
-  std::iota(parents.begin(), parents.end(), 0);
+  ranges::iota(parents, 0);
   for (const Face &face : mesh.faces)
     if (model.joins(face) && mesh.is_owned(face.inner.cell) && mesh.is_owned(face.outer.cell))
       for_each_pair(face, [&](int inner, int outer) {
@@ -130,7 +126,7 @@ void ContinuousNodes::join_own_cells(const DiffusionModel &model) {
       });
   // A parent comes before its children, so it has its index by then.
   int count = 0;
-  for (int i = 0; i < static_cast<int>(parents.size()); ++i)
+  for (int i = 0; i < int_size(parents); ++i)
     parents[i] = parents[i] == i ? count++ : parents[parents[i]];
   numbers.resize(count);
   locals.assign(std::size_t(space.layout.n_batches) * n * lanes, count);
@@ -175,7 +171,7 @@ void ContinuousNodes::agree(const std::vector<const Face *> &to_ghosts) {
 void ContinuousNodes::sum_over_ranks(double *values) const {
   if (!exchange)
     return;
-  const int n = static_cast<int>(exchange->shared.size());
+  const int n = int_size(exchange->shared);
   for (int i = 0; i < n; ++i)
     exchange->copies[i] = values[exchange->shared[i]];
   exchange->sums.Export(exchange->copies, exchange->import, Add);

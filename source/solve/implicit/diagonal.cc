@@ -1,9 +1,6 @@
 #include <plume/fem/contacts.h>
 #include <plume/fem/ldg_sides.h>
-#include <plume/fem/penalty.h>
 #include <plume/solve/implicit/cell_model.h>
-
-#include <numeric>
 
 namespace plume {
 namespace {

@@ -39,7 +39,7 @@ private:
     const auto among_all = [n = space.n, size = equations.size()](int index, int field) {
       return (index / n * size + field) * n + index % n;
     };
-    for (int r = 0; r < static_cast<int>(block.size()); ++r)
+    for (int r = 0; r < int_size(block); ++r)
       for (const auto &[column, value] : block[r])
         rows[among_all(r, i)].emplace_back(among_all(column, j), weight * value);
   }

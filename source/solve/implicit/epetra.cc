@@ -1,11 +1,8 @@
 #include <plume/solve/implicit/epetra.h>
 
-#include <plume/errors.h>
-
 #include <Epetra_Comm.h>
 #include <Epetra_CrsMatrix.h>
 #include <Epetra_Map.h>
-#include <fmt/format.h>
 
 namespace plume {
 
@@ -22,7 +19,7 @@ std::unique_ptr<Epetra_CrsMatrix> make_matrix(const SparseRows &rows, const Epet
                                               const Epetra_Map &domain) {
   std::vector<int> lengths(rows.size() + 1);
   for (std::size_t r = 0; r < rows.size(); ++r)
-    lengths[r] = static_cast<int>(rows[r].size());
+    lengths[r] = int_size(rows[r]);
   auto matrix = std::make_unique<Epetra_CrsMatrix>(Copy, range, lengths.data(), true);
   int code = 0;
   std::vector<int> columns;

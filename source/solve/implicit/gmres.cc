@@ -4,8 +4,6 @@
 #include <deal.II/lac/solver_gmres.h>
 #include <deal.II/lac/vector_memory.templates.h>
 
-#include <deque>
-
 namespace plume {
 namespace {
 
@@ -37,7 +35,7 @@ struct Blocks {
   Blocks &operator/=(double divisor) { return *this *= 1 / divisor; }
   Blocks &operator=(double value) {
     for (Vector<double> &part : parts)
-      std::fill(part.begin(), part.end(), splat<Simd>(value));
+      ranges::fill(part, splat<Simd>(value));
     return *this;
   }
   double operator*(const Blocks &other) const {

@@ -132,7 +132,7 @@ private:
       combine(space, 1, r, -1, rest);
     };
     const Part &part = parts[i];
-    std::fill(x.begin(), x.end(), Simd{});
+    ranges::fill(x, Simd{});
     part.ilu->add_solution(r, x);
     if (!part.coarse)
       return;

@@ -1,10 +1,6 @@
 #include <plume/base/interruption.h>
 #include <plume/solve/implicit/krylov.h>
 
-#include <fmt/format.h>
-
-#include <algorithm>
-
 namespace plume {
 namespace {
 

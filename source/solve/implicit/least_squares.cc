@@ -3,12 +3,7 @@
 #include <gsl/gsl_errno.h>
 #include <gsl/gsl_multifit_nlinear.h>
 
-#include <cmath>
 #include <exception>
-#include <memory>
-
-#include <algorithm>
-#include <numeric>
 
 namespace plume {
 namespace {

@@ -1,8 +1,6 @@
 #include <plume/solve/implicit/linear_solver.h>
 #include <plume/solve/implicit/sparse_factors.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -92,7 +90,7 @@ int LinearSolver::iterate_with(Border &border, const Gmres::Maps &maps, const Go
 
 int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x,
                           Border *border) {
-  const double largest = *std::max_element(sizes.begin(), sizes.end());
+  const double largest = *ranges::max_element(sizes);
   goal.scale *= largest;
   if (border == nullptr && equations.is_symmetric && is_definite &&
       kind < PreconditionerKind::block_ilu) {
@@ -162,7 +160,7 @@ void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r
       throw;
   } catch (const NotFinite &) {
     outdate();
-    if ((!is_stale && !next) || std::any_of(r.begin(), r.end(), [&](const Vector<double> &part) {
+    if ((!is_stale && !next) || ranges::any_of(r, [&](const Vector<double> &part) {
           return !std::isfinite(dot(space, part, part));
         }))
       throw;

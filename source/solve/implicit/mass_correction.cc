@@ -1,8 +1,5 @@
 #include <plume/solve/implicit/stage_solver.h>
 
-#include <algorithm>
-#include <numeric>
-
 namespace plume {
 namespace {
 

@@ -1,8 +1,5 @@
 #include <plume/solve/implicit/newton.h>
 
-#include <algorithm>
-#include <numeric>
-
 namespace plume {
 
 namespace {
@@ -34,8 +31,7 @@ std::vector<double> Newton::find_residual(const Fields &known, Vectors &u) {
     equations.masses[i]->solve(0, space.layout.n_batches, scaled.data());
     norms[i] = std::sqrt(dot(space, scaled, residual[i]) / equations.field(i).space.total_capacity);
   }
-  if (border != nullptr &&
-      !std::isfinite(std::accumulate(border->residual.begin(), border->residual.end(), 0.)))
+  if (border != nullptr && !std::isfinite(ranges::accumulate(border->residual, 0.)))
     norms[0] = NAN;
   return norms;
 }
@@ -200,7 +196,7 @@ void Newton::solve(const Fields &known, Vectors &u) {
                                        : 0,
                   0, is_tolerance_harmless ? 1 : 1e-2};
   residual_norms = find_residual(known, u);
-  if (!std::isfinite(std::accumulate(residual_norms.begin(), residual_norms.end(), 0.)))
+  if (!std::isfinite(ranges::accumulate(residual_norms, 0.)))
     fail("cannot start", known, u);
   std::vector<double> least_units = negligible;
   // A stage's matrix is well conditioned, and so is any under the multilevel cycle. The solution of

@@ -1,11 +1,7 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/base/formula/grid.h>
-#include <plume/errors.h>
 #include <plume/solve/implicit/balanced_flow.h>
 #include <plume/solve/implicit/solenoidal.h>
-
-#include <algorithm>
-#include <numeric>
 
 namespace plume {
 namespace {
@@ -19,8 +15,8 @@ std::vector<std::pair<Expression, Expressions>> separated(const Expressions &vel
     if (!products)
       return {};
     for (const SeparatedTerm &product : *products) {
-      auto term = std::find_if(terms.begin(), terms.end(),
-                               [&](const auto &known) { return known.first == product.of_time; });
+      auto term =
+          ranges::find_if(terms, [&](const auto &known) { return known.first == product.of_time; });
       if (term == terms.end())
         term = terms.insert(term, {product.of_time, Expressions(velocity.size())});
       term->second[d] = product.of_place;
@@ -71,7 +67,7 @@ SolenoidalVelocity by_levels(const Space<double> &space, const Expressions &velo
                      "place, or data that is "
                      "linear between its times. Otherwise set this to false");
   Grid levels{{{{0}, {0}, {0}, times}}, times};
-  std::iota(levels.values.begin(), levels.values.end(), 0.);
+  ranges::iota(levels.values, 0.);
   result.components = tabulated(space, std::move(tables), interpolant(levels));
   return result;
 }

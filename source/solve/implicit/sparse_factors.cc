@@ -9,13 +9,11 @@
 #include <Epetra_MpiComm.h>
 #include <Epetra_Vector.h>
 
-#include <algorithm>
-
 namespace plume {
 
 struct SparseFactors::Objects {
   Objects(const Communicator &communicator, const SparseRows &rows)
-      : comm(communicator.handle()), map(-1, static_cast<int>(rows.size()), 0, comm),
+      : comm(communicator.handle()), map(-1, int_size(rows), 0, comm),
         matrix(make_matrix(rows, map, map)), right_side(map), solution(map),
         problem(matrix.get(), &solution, &right_side) {}
 

@@ -1,7 +1,5 @@
 #include <plume/solve/implicit/stage_equations.h>
 
-#include <algorithm>
-
 namespace plume {
 
 StageEquations::StageEquations(System<double> &all, Members solved)
@@ -19,8 +17,7 @@ StageEquations::StageEquations(System<double> &all, Members solved)
     }
     const Problem &problem = field(i).problem;
     Expressions slopes = problem.flux.components;
-    slopes.insert(slopes.end(), problem.diffusivity.entries.begin(),
-                  problem.diffusivity.entries.end());
+    ranges::push_back(slopes, problem.diffusivity.entries);
     slopes.push_back(problem.reacts || problem.has_own_reaction() ? problem.source : 0.);
     for (const BoundaryCondition &side : problem.boundaries)
       slopes.push_back(side.coefficient);
@@ -32,7 +29,7 @@ std::vector<Term<double> *> StageEquations::terms_in(int i, int j) const {
   std::vector<Term<double> *> found;
   for (Term<double> *term : terms(i))
     if (const std::vector<int> &inputs = term->traits.inputs;
-        i == j || std::count(inputs.begin(), inputs.end(), number(j)) > 0)
+        i == j || ranges::contains(inputs, number(j)))
       found.push_back(term);
   return found;
 }

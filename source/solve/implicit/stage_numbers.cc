@@ -1,8 +1,6 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/solve/implicit/block_sweep.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 
 StageSolver::Numbers::Numbers(Sweep &of_stage, const std::vector<int> &nodes,
@@ -89,10 +87,10 @@ auto StageSolver::Numbers::differentiate(Vectors &du, std::optional<int> column)
     dz[unknowns[*column]] = 1;
   graph.publish(dz, no_constant);
   const auto is_among = [&](const std::vector<int> &nodes) {
-    return std::count(nodes.begin(), nodes.end(), unknowns[*column]) > 0;
+    return ranges::contains(nodes, unknowns[*column]);
   };
   const bool moves = column && is_among(graph.named);
-  if (column && !moves && std::none_of(measured.begin(), measured.end(), [&](int n) {
+  if (column && !moves && ranges::none_of(measured, [&](int n) {
         return is_among(graph.named_by({graph.nodes[n].formula}));
       })) {
     du.clear();
@@ -104,7 +102,7 @@ auto StageSolver::Numbers::differentiate(Vectors &du, std::optional<int> column)
     space.update_ghosts(const_cast<Vector<double> &>(*(*around.fields)[j]));
   static const TimeSettings any_settings;
   std::deque<StageBoundaries<double>> &side_changes = sweep.solver.side_changes;
-  while (static_cast<int>(side_changes.size()) < system.size())
+  while (int_size(side_changes) < system.size())
     side_changes.emplace_back(system.fields[side_changes.size()], any_settings, no_constant);
   const Vector<double> zero = space.make_vector();
   Vectors others(system.size(), zero);
@@ -112,8 +110,7 @@ auto StageSolver::Numbers::differentiate(Vectors &du, std::optional<int> column)
   Fields fields;
   std::vector<const BoundaryValues<double> *> sides;
   for (int j = 0; j < system.size(); ++j) {
-    const auto member = std::find_if(members.begin(), members.end(),
-                                     [&](const auto &own) { return own.first == j; });
+    const auto member = ranges::find_if(members, [&](const auto &own) { return own.first == j; });
     StageField &own = changes.emplace_back(
         StageField{sweep.fields[j].parts,
                    {latest.time, &side_changes[j].at(latest.time)},

@@ -1,8 +1,6 @@
 #include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/implicit/stage_solver.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -27,7 +25,7 @@ struct Borrowed : boost::noncopyable {
 void StageSolver::with_group(const StageEquations::Members &members,
                              const std::vector<StageField> &fields, double inertia, double factor,
                              const std::function<void(Newton &, Vectors &)> &work) {
-  PLUME_ASSERT(static_cast<int>(fields.size()) == system.size());
+  PLUME_ASSERT(int_size(fields) == system.size());
   const Timings::Scope scope(statistics.timings, "implicit solves");
   Newton &newton = groups.try_emplace(members, system, members, statistics).first->second;
   StageEquations &equations = newton.equations;

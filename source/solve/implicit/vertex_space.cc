@@ -2,8 +2,6 @@
 
 #include <plume/fem/penalty.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -58,9 +56,9 @@ private:
   };
 
   void add(int row, int column, double value) {
-    if (row < first || row - first >= static_cast<int>(rows.size())) {
+    if (row < first || row - first >= int_size(rows)) {
       const std::vector<int> &firsts = vertices.first_numbers;
-      foreign[std::upper_bound(firsts.begin(), firsts.end(), row) - firsts.begin() - 1].push_back(
+      foreign[ranges::upper_bound(firsts, row) - firsts.begin() - 1].push_back(
           {row, column, value});
       return;
     }
@@ -169,9 +167,8 @@ VertexSpace::VertexSpace(const DiffusionModel &model)
       sums(vertices.size() + 1) {
   SparseRows matrix = Assembly(model, vertices).compute();
   // A vertex that nothing reaches, as where D is zero in a steady run, keeps a zero correction.
-  for (int r = 0; r < static_cast<int>(matrix.size()); ++r)
-    if (std::all_of(matrix[r].begin(), matrix[r].end(),
-                    [](const auto &entry) { return entry.second == 0; }))
+  for (int r = 0; r < int_size(matrix); ++r)
+    if (ranges::all_of(matrix[r], [](const auto &entry) { return entry.second == 0; }))
       matrix[r] = {{vertices.first_numbers[space.mesh.comm.rank()] + r, 1e100}};
   SparseRows copies;
   for (const int number : vertices.numbers)
@@ -194,7 +191,7 @@ void VertexSpace::correct(Vector<double> &x) {
       at_vertices[v] = vertices.gather(batch, v, sums.data());
     prolongation.add(at_vertices.data(), &x[space.offset(batch)]);
   }
-  std::fill(sums.begin(), sums.end(), 0);
+  ranges::fill(sums, 0);
 }
 
 } // namespace plume

@@ -1,7 +1,5 @@
 #include <plume/solve/limiters/limiter.h>
 
-#include <algorithm>
-
 namespace plume {
 
 template <class Number>
@@ -30,7 +28,7 @@ double Limiter<Number>::face_weight(const Element &element) {
 
 template <class Number>
 void Limiter<Number>::scan_faces(const Vector<Number> &u) {
-  std::fill(seen.begin(), seen.end(), Seen{splat<P>(bounds.high), splat<P>(bounds.low), P{}});
+  ranges::fill(seen, Seen{splat<P>(bounds.high), splat<P>(bounds.low), P{}});
   const double subface_share = 1. / power(2, space.mesh.dim - 1);
   for (const auto &batch : faces.batches)
     for (int side = 0; side < batch.n_sides(); ++side) {

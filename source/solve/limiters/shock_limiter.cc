@@ -2,8 +2,6 @@
 
 #include <plume/solve/implicit/cell_model.h>
 
-#include <algorithm>
-
 namespace plume {
 
 template <class Number>

@@ -3,8 +3,6 @@
 #include <plume/solve/implicit/sparse_factors.h>
 #include <plume/solve/numbers/adjoint.h>
 
-#include <numeric>
-
 namespace plume {
 
 Adjoint::Adjoint(Newton &of_fields, Vectors &steady, ResultMeter &results)
@@ -100,7 +98,7 @@ std::vector<double> Adjoint::error_shares(const std::vector<int> &nodes) {
         for (const int mode : highest)
           own[cell] += std::abs(space.coefficient(residual[i], cell, mode) *
                                 space.coefficient(weights[i], cell, mode));
-    const double sum = mesh.comm.sum(std::accumulate(own.begin(), own.end(), 0.));
+    const double sum = mesh.comm.sum(ranges::accumulate(own, 0.));
     for (int cell = 0; cell < mesh.n_owned && sum > 0; ++cell)
       shares[cell] += own[cell] / sum;
   }

@@ -1,16 +1,9 @@
 #include <plume/solve/numbers/measure.h>
 
 #include <plume/base/formula/calculus.h>
-#include <plume/errors.h>
 #include <plume/fem/side_weight.h>
 #include <plume/fem/space/algebra.h>
 #include <plume/mesh/point_search.h>
-
-#include <fmt/format.h>
-
-#include <numeric>
-
-#include <algorithm>
 
 namespace plume {
 namespace {
@@ -18,7 +11,7 @@ namespace {
 using Kind = ResultNode::Kind;
 
 bool has(const std::vector<int> &list, int entry) {
-  return std::find(list.begin(), list.end(), entry) != list.end();
+  return ranges::find(list, entry) != list.end();
 }
 
 } // namespace
@@ -59,7 +52,7 @@ const double *const *Measure::evaluate(Formulas<double> &wanted, const Fields &f
                                        const Piece &piece, const std::vector<Point> &points,
                                        bool are_fixed) {
   const Mesh &mesh = space.mesh;
-  const int n = static_cast<int>(points.size());
+  const int n = int_size(points);
   std::vector<Point> in_cell = points;
   for (int q = 0; q < n && piece.side != nullptr; ++q)
     in_cell[q] = mesh.embeddings[piece.side->embedding](points[q]);

@@ -2,14 +2,12 @@
 #include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/numbers/result_meter.h>
 
-#include <numeric>
-
 namespace plume {
 
 ResultMeter::ResultMeter(const ResultGraph &results,
                          const std::vector<Discretization<double>> &fields)
     : graph(results) {
-  for (int n = 0; n < static_cast<int>(graph.nodes.size()); ++n)
+  for (int n = 0; n < int_size(graph.nodes); ++n)
     if (graph.nodes[n].kind > ResultNode::Kind::flux) {
       const std::vector<int> used = species_in({graph.nodes[n].formula});
       const Discretization<double> &field =
@@ -31,7 +29,7 @@ double ResultMeter::formula(int node, double time, const std::optional<int> &dir
 }
 
 Fields ResultMeter::with_flux(Fields fields, const std::optional<int> &direction) const {
-  if (system->flux != nullptr && static_cast<int>(fields.size()) == system->size())
+  if (system->flux != nullptr && int_size(fields) == system->size())
     for (const Vector<double> &component : system->flux->components(direction))
       fields.push_back(&component);
   return fields;
@@ -52,7 +50,7 @@ void ResultMeter::measure(const std::vector<int> &nodes, const Stage<double> &st
         own.boundary = (*stage.sides)[node.species];
         own.budget = budget.data();
         system->measure(node.species, all_parts & ~source_part, own);
-        system->fields[0].space.mesh.comm.sum(budget.data(), static_cast<int>(budget.size()));
+        system->fields[0].space.mesh.comm.sum(budget.data(), int_size(budget));
       }
       values[n] = flux_in(budget, node);
     } else if (node.is_measured()) {
@@ -71,7 +69,7 @@ void ResultMeter::measure(const Stage<double> &stage, BlockStates<double> &state
   Values values = values_of(state, stage.direction());
   graph.publish(values, stage.direction());
   std::vector<int> all(values.size());
-  std::iota(all.begin(), all.end(), 0);
+  ranges::iota(all, 0);
   measure(all, stage, values);
   store(values, state);
 }
@@ -79,7 +77,7 @@ void ResultMeter::measure(const Stage<double> &stage, BlockStates<double> &state
 void ResultMeter::update_formulas(double time, Values &values,
                                   const std::optional<int> &direction) {
   graph.publish(values, direction);
-  for (int n = 0; n < static_cast<int>(values.size()); ++n)
+  for (int n = 0; n < int_size(values); ++n)
     if (graph.nodes[n].kind == ResultNode::Kind::formula)
       values[n] = formula(n, time, direction);
 }

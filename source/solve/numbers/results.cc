@@ -1,14 +1,10 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/solve/numbers/results.h>
 
-#include <algorithm>
-#include <set>
-
 namespace plume {
 
 bool ResultGraph::has(ResultNode::Kind kind) const {
-  return std::any_of(nodes.begin(), nodes.end(),
-                     [&](const ResultNode &node) { return node.kind == kind; });
+  return ranges::any_of(nodes, [&](const ResultNode &node) { return node.kind == kind; });
 }
 
 std::vector<int> ResultGraph::named_by(const Expressions &formulas) const {
@@ -16,7 +12,7 @@ std::vector<int> ResultGraph::named_by(const Expressions &formulas) const {
   for (const Expression &part : parts_of(formulas, bit(Variable::t)))
     parts.insert(part.coefficient());
   std::vector<int> found;
-  for (int n = 0; n < static_cast<int>(nodes.size()); ++n)
+  for (int n = 0; n < int_size(nodes); ++n)
     if (parts.count(nodes[n].symbol.get()) != 0)
       found.push_back(n);
   return found;
@@ -52,7 +48,7 @@ std::vector<std::string> ResultGraph::names() const {
 }
 
 void ResultGraph::link(const std::vector<Problem> &problems) {
-  const int head = static_cast<int>(problems.size()) - (problems.back().is_head ? 1 : 0);
+  const int head = int_size(problems) - (problems.back().is_head ? 1 : 0);
   std::set<int> reached;
   std::set<int> events;
   const auto with_needs = [&](Expressions open) {
@@ -65,13 +61,13 @@ void ResultGraph::link(const std::vector<Problem> &problems) {
           found.push_back(n);
           open.push_back(nodes[n].formula);
         }
-    std::sort(found.begin(), found.end());
+    ranges::sort(found);
     return found;
   };
   Expressions equations;
   for (const Problem &problem : problems) {
     const Expressions own = problem.formulas();
-    equations.insert(equations.end(), own.begin(), own.end());
+    ranges::push_back(equations, own);
     equations.push_back(problem.storage.value_or(0.));
     act_on_head = problem.is_head && !named_by(own).empty();
   }
@@ -87,8 +83,8 @@ void ResultGraph::link(const std::vector<Problem> &problems) {
       if (nodes[n].kind == ResultNode::Kind::when)
         events.insert(n);
   acting_events.assign(events.begin(), events.end());
-  for (int n = 0; n < static_cast<int>(nodes.size()); ++n) {
-    const bool acts = std::count(acting.begin(), acting.end(), n) > 0;
+  for (int n = 0; n < int_size(nodes); ++n) {
+    const bool acts = ranges::contains(acting, n);
     are_nested = are_nested || (nodes[n].is_measured() && !named_by({nodes[n].formula}).empty());
     const bool is_flux = nodes[n].kind == ResultNode::Kind::flux;
     for (const int quantity :

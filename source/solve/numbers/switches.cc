@@ -1,7 +1,5 @@
 #include <plume/solve/numbers/results.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -16,7 +14,7 @@ void soften_switches(std::vector<Problem> &problems, const TypicalStates &typica
   PointState posing;
   PointState back;
   Ramps ramps{{}, {}, band, true};
-  for (int n = 0; n < static_cast<int>(results.nodes.size()); ++n)
+  for (int n = 0; n < int_size(results.nodes); ++n)
     if (!results.nodes[n].is_event()) {
       const Expression stand_in = Expression::species(gradient_of(n, 3));
       back[stand_in] = symbol_of(results.nodes[n].symbol);
@@ -36,21 +34,20 @@ void soften_switches(std::vector<Problem> &problems, const TypicalStates &typica
         results.bands.push_back(part.arguments()[0].arguments()[0]);
     return soft;
   };
-  for (int i = 0; i < static_cast<int>(problems.size()); ++i) {
+  for (int i = 0; i < int_size(problems); ++i) {
     for (BoundaryCondition &side : problems[i].boundaries)
       side.coupled_data = with_ramps(side.coupled_data, {typical.at(0, i), typical.at(1, i), band});
     problems[i].transform(soften);
   }
   for (std::size_t n = 0; n < results.nodes.size(); ++n)
     if (ResultNode &node = results.nodes[n];
-        node.kind == ResultNode::Kind::scalar ||
-        std::count(results.acting.begin(), results.acting.end(), n) > 0)
+        node.kind == ResultNode::Kind::scalar || ranges::contains(results.acting, n))
       node.formula = node.is_measured() ? node.formula : soften(node.formula);
 }
 
 bool has_switch(const Problem &problem, const ResultGraph &results) {
   const Expressions parts = parts_of(problem.formulas(), bit(Variable::u) | bit(Variable::t));
-  return std::any_of(parts.begin(), parts.end(), [&](const Expression &part) {
+  return ranges::any_of(parts, [&](const Expression &part) {
     return is_switch(part.op()) &&
            (part.depends_on(Variable::u) || !results.named_by({part}).empty());
   });

@@ -1,7 +1,5 @@
 #include <plume/solve/time/controller.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 

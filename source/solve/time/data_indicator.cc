@@ -2,8 +2,6 @@
 
 #include <plume/fem/boundary_data.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 

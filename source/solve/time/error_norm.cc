@@ -2,8 +2,6 @@
 
 #include <plume/fem/space/space_error.h>
 
-#include <algorithm>
-
 namespace plume {
 
 template <class Number>

@@ -2,8 +2,6 @@
 #include <plume/fem/numerical_flux.h>
 #include <plume/solve/time/field_stages.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 
@@ -360,7 +358,7 @@ void FieldStages<Number>::estimate_error() {
   const Vector<Number> &start = this->start();
   error.resize(start.size());
   if (is_potential)
-    return std::fill(error.begin(), error.end(), P{});
+    return ranges::fill(error, P{});
   const P of_inner = splat<P>(static_cast<Number>(1. - row.keep));
   for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
     error[k] = ((*latest)[k] - start[k]) - of_inner * ((*before)[k] - start[k]);
@@ -420,7 +418,7 @@ void FieldStages<Number>::end_step() {
 template <class Number>
 void FieldStages<Number>::forget() {
   for (Vector<Number> &slope : implicit_slopes)
-    std::fill(slope.begin(), slope.end(), Pack<Number>{});
+    ranges::fill(slope, Pack<Number>{});
   guesses.forget();
 }
 

@@ -4,10 +4,6 @@
 
 #include <plume/mesh/box_tree.h>
 
-#include <fmt/format.h>
-
-#include <cstdint>
-
 namespace plume {
 namespace {
 
@@ -72,7 +68,7 @@ void Foresight::add(const Problem &equation, const CoarseMesh &coarse, const Int
                            problem.extra_storage};
   for (const Expressions &more :
        {problem.flux.components, problem.diffusivity.entries, problem.coupled_flux, problem.drive})
-    coefficients.insert(coefficients.end(), more.begin(), more.end());
+    ranges::push_back(coefficients, more);
   // Its effect has no bound in a small cell.
   for (const PointSource &point : problem.point_sources)
     coefficients.push_back(point.rate);

@@ -1,8 +1,6 @@
 #include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/time/block_stages.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 
 template <>
@@ -163,7 +161,7 @@ std::pair<Vectors, std::vector<double>> BlockStages<double>::rates(BlockStates<d
     space.mass.solve(0, space.layout.n_batches, rate.data());
   }
   std::vector<double> of_numbers(numbers_now.size());
-  for (int n = 0; n < static_cast<int>(of_numbers.size()); ++n)
+  for (int n = 0; n < int_size(of_numbers); ++n)
     of_numbers[n] = meter->graph.nodes[n].has_rate() ? meter->formula(n, time) : 0;
   return {of_fields, of_numbers};
 }

@@ -1,12 +1,9 @@
 #include <plume/fem/numerical_flux.h>
 #include <plume/fem/space/projection.h>
 #include <plume/solve/flow/darcy_flux.h>
-#include <plume/solve/policy.h>
 #include <plume/solve/source_meter.h>
 #include <plume/solve/time/block_stages.h>
 #include <plume/solve/time/runge_kutta.h>
-
-#include <algorithm>
 
 namespace plume {
 namespace {
@@ -89,9 +86,8 @@ public:
       run_pass(state, step, request, false, false);
     run_pass(state, step, request, false, wants_error);
     // Limiting the inner stages costs accuracy at smooth extrema, so it waits until a mean strays.
-    if (!tableau->is_implicit() && std::any_of(fields.begin(), fields.end(), [](const auto &field) {
-          return field.has_strayed();
-        }))
+    if (!tableau->is_implicit() &&
+        ranges::any_of(fields, [](const auto &field) { return field.has_strayed(); }))
       run_pass(state, step, request, true, false);
     StepResult<Number> result = solution.end_step(state, request, wants_error);
     for (std::size_t k = 0; k < tangents.size(); ++k)
@@ -134,7 +130,7 @@ public:
       if (uses_adjoint)
         solution.with_adjoint(state, time, [&](Newton &newton, Vectors &u) {
           Adjoint adjoint(newton, u, *meter);
-          for (int n = 0; n < static_cast<int>(meter->graph.nodes.size()); ++n)
+          for (int n = 0; n < int_size(meter->graph.nodes); ++n)
             if (meter->graph.nodes[n].is_measured())
               adjoints[n] = adjoint.solve(n);
         });
@@ -196,7 +192,7 @@ public:
 
   void restart(State<Number> &state) override {
     for_all(state, [](auto & /*stages*/, BlockStates<Number> &own) {
-      std::for_each(own.blocks.begin(), own.blocks.end(), FieldStages<Number>::restart);
+      ranges::for_each(own.blocks, FieldStages<Number>::restart);
     });
   }
 
@@ -246,12 +242,11 @@ private:
     if (tangents.empty())
       return false;
     const ResultGraph &graph = meter->graph;
-    bool is_cheaper =
-        std::count_if(graph.nodes.begin(), graph.nodes.end(),
-                      std::mem_fn(&ResultNode::is_measured)) < static_cast<long>(tangents.size()) &&
-        graph.acting.empty() && graph.passive.empty() && !graph.are_nested &&
-        (system.flux == nullptr ||
-         (graph.read_only_head && !system.flux->varies && !system.flux->is_closed));
+    bool is_cheaper = ranges::count_if(graph.nodes, std::mem_fn(&ResultNode::is_measured)) <
+                          static_cast<long>(tangents.size()) &&
+                      graph.acting.empty() && graph.passive.empty() && !graph.are_nested &&
+                      (system.flux == nullptr ||
+                       (graph.read_only_head && !system.flux->varies && !system.flux->is_closed));
     if (is_cheaper)
       solution.with_adjoint(state, state.time.hi, [&](Newton &newton, Vectors & /*u*/) {
         is_cheaper = Adjoint::is_affordable(newton.equations);
@@ -305,8 +300,8 @@ private:
   /// Such a solve costs no more with convection in it.
   bool may_take_convection() const {
     return settings.convection != ConvectionSteps::always_explicit &&
-           std::none_of(fields.begin(), fields.end(),
-                        [](const auto &field) { return field.settings.captures_shocks; });
+           ranges::none_of(fields,
+                           [](const auto &field) { return field.settings.captures_shocks; });
   }
 
   /// What the nonlinear parts of field i add to the fastest rate of an explicit step.

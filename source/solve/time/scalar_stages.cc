@@ -26,7 +26,7 @@ StageNumbers ScalarStages::begin_stage(int i) {
 
 void ScalarStages::end_stage(int i, double time) {
   slopes[i] = values;
-  for (int n = 0; n < static_cast<int>(values.size()); ++n)
+  for (int n = 0; n < int_size(values); ++n)
     if (graph.nodes[n].has_rate())
       slopes[i][n] = matrix()[i][i] != 0. ? (values[n] - known[n]) / (step * matrix()[i][i].hi)
                                           : meter.formula(n, time, direction);
@@ -45,7 +45,7 @@ void ScalarStages::end_step(const StepResult<double> &result, double time,
         for (int j = 0; j < tableau->n_stages(); ++j)
           shifts[n] -= matrix().back()[j].hi * slopes[j][n];
       }
-  for (int n = 0; n < static_cast<int>(values.size()); ++n)
+  for (int n = 0; n < int_size(values); ++n)
     if (graph.nodes[n].has_rate()) {
       graph.publish(shifts, no_constant);
       const double gain = step * meter.formula(n, time, no_constant);
@@ -114,7 +114,7 @@ auto ScalarStages::unsure_rates(const Stage<double> &last, const StepRequest &re
   Values rates(values.size());
   for (const double sign : {1, -1}) {
     graph.publish(sign > 0 ? other : values);
-    for (int n = 0; n < static_cast<int>(values.size()); ++n)
+    for (int n = 0; n < int_size(values); ++n)
       rates[n] += graph.nodes[n].has_rate() ? sign * meter.formula(n, last.time) : 0;
   }
   return rates;
@@ -144,7 +144,7 @@ double ScalarStages::error(const Stage<double> &last, const StepRequest &request
     }
   const auto worst = [&](const Values &unsure) {
     double largest = 0;
-    for (int n = 0; n < static_cast<int>(values.size()); ++n)
+    for (int n = 0; n < int_size(values); ++n)
       if (graph.nodes[n].has_rate())
         largest = std::max(
             largest, error_of(n) /

@@ -2,8 +2,6 @@
 
 #include <plume/base/formula/calculus.h>
 
-#include <algorithm>
-#include <functional>
 #include <queue>
 
 namespace plume {
@@ -38,7 +36,7 @@ public:
     std::vector<Product> terms = expand(e);
     // Terms that depend on the place are dear, and a manufactured source has many.
     constexpr int most_moving_terms = 4;
-    if (std::count_if(terms.begin(), terms.end(), [](const Product &term) {
+    if (ranges::count_if(terms, [](const Product &term) {
           return term.formula.variables() != bit(Variable::t);
         }) > most_moving_terms)
       terms = {{e, 1}};
@@ -53,8 +51,8 @@ private:
   }
 
   static void add(std::vector<Product> &terms, const Product &term) {
-    const auto same = std::find_if(terms.begin(), terms.end(),
-                                   [&](const Product &t) { return t.formula == term.formula; });
+    const auto same =
+        ranges::find_if(terms, [&](const Product &t) { return t.formula == term.formula; });
     if (same != terms.end())
       same->factor += term.factor;
     else if (term.formula.depends_on(Variable::t))
@@ -144,7 +142,7 @@ bool search(const VariableBox &domain, Variables variables, int budget,
     if (visit(entry.box))
       return true;
     constexpr int most_halvings = 44;
-    if (entry.depth >= most_halvings * static_cast<int>(axes.size()))
+    if (entry.depth >= most_halvings * int_size(axes))
       continue;
     const int axis = axes[entry.depth % axes.size()];
     for (const bool is_upper : {false, true}) {

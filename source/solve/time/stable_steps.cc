@@ -4,8 +4,6 @@
 #include <plume/solve/implicit/spectrum.h>
 #include <plume/solve/limiters/limiter.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 

@@ -3,8 +3,6 @@
 #include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
 
-#include <algorithm>
-
 namespace plume {
 
 template <class Number>

@@ -1,11 +1,6 @@
 #include <plume/fem/space/space_error.h>
-#include <plume/solve/implicit/cell_model.h>
 #include <plume/solve/implicit/stage_solver.h>
 #include <plume/solve/time/wave_speeds.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
 
 namespace plume {
 namespace {
@@ -79,7 +74,7 @@ private:
       return false;
     std::vector<double> budget(problem.n_outflows() + 1);
     equations.measure(0, u, budget.data());
-    space.mesh.comm.sum(budget.data(), static_cast<int>(budget.size()));
+    space.mesh.comm.sum(budget.data(), int_size(budget));
     // The sides' net fluxes may all vanish.
     const double size = norm(space.mesh.coarse->upper - space.mesh.coarse->lower);
     double flux =

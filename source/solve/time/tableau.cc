@@ -1,12 +1,10 @@
 #include <plume/solve/time/tableau.h>
 
-#include <numeric>
-
 namespace plume {
 
 Tableau::Tableau(int accuracy, const std::vector<Row> &stages, std::optional<Row> check)
     : order(accuracy), embedded(std::move(check)), rows{{1., {}, {}}} {
-  rows.insert(rows.end(), stages.begin(), stages.end());
+  ranges::push_back(rows, stages);
   explicit_matrix = implicit_matrix = std::vector(rows.size(), std::vector<Quad>(rows.size()));
   times.resize(rows.size());
   for (std::size_t i = 1; i < rows.size(); ++i) {
@@ -17,7 +15,7 @@ Tableau::Tableau(int accuracy, const std::vector<Row> &stages, std::optional<Row
     };
     expand(explicit_matrix, rows[i].explicit_weights);
     expand(implicit_matrix, rows[i].implicit_weights);
-    times[i] = std::accumulate(explicit_matrix[i].begin(), explicit_matrix[i].end(), Quad());
+    times[i] = ranges::accumulate(explicit_matrix[i], Quad());
   }
 }
 

@@ -14,7 +14,7 @@ WaveSpeeds::WaveSpeeds(const Mesh &cells, const Element &kind, const Layout &slo
   const ReferenceCell &reference = mesh.reference;
   Quadrature<double> rule{{reference.centre}, {}};
   if ((variables & place_variables) != 0 || !mesh.affine) {
-    rule.points.insert(rule.points.end(), reference.vertices.begin(), reference.vertices.end());
+    ranges::push_back(rule.points, reference.vertices);
     for (const ReferenceCell::Face &face : reference.faces)
       for (const Point &x : face_rule.points)
         rule.points.push_back(face.map(x));
@@ -80,7 +80,7 @@ Rates WaveSpeeds::at(double time, const Interval &range) {
                   global_speeds, maxima);
       });
     std::array<double, 5> found{};
-    std::transform(maxima.begin(), maxima.end(), found.begin(), largest_lane);
+    ranges::transform(maxima, found.begin(), largest_lane);
     mesh.comm.max(found.data(), 5);
     if (element.shape == Shape::simplex)
       found[3] /= 2 + 1.2 * (mesh.dim - 1) * element.degree / (element.degree + 1);

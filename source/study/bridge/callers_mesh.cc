@@ -1,9 +1,6 @@
 #include <plume/study/bridge/callers_mesh.h>
 
-#include <plume/errors.h>
 #include <plume/mesh/import.h>
-
-#include <algorithm>
 
 namespace plume {
 namespace {
@@ -69,11 +66,11 @@ void add_shaped_cell(CoarseMesh &coarse, const CallersCell &cell) {
   const int root = static_cast<int>(cell.id.root);
   const int n = coarse.reference.n_vertices();
   if (coarse.is_affine(root)) {
-    coarse.first_node[root] = static_cast<int>(coarse.nodes.size());
+    coarse.first_node[root] = int_size(coarse.nodes);
     for (int v = 0; v < n; ++v)
       coarse.nodes.push_back(coarse.vertices[coarse.vertex(root, v)]);
   }
-  coarse.shaped_cells[cell.id] = static_cast<int>(coarse.nodes.size());
+  coarse.shaped_cells[cell.id] = int_size(coarse.nodes);
   coarse.nodes.insert(coarse.nodes.end(), cell.vertices.begin(), cell.vertices.begin() + n);
 }
 
@@ -127,7 +124,7 @@ std::optional<CallersMesh> CallersMesh::make(int dim, const std::vector<Descent>
   for (const CallersCell &cell : comm.gather(moved))
     add_shaped_cell(coarse, cell);
   mesh.leaves = comm.gather(mesh.leaves);
-  std::sort(mesh.leaves.begin(), mesh.leaves.end());
+  ranges::sort(mesh.leaves);
   mesh.coarse = std::make_shared<const CoarseMesh>(std::move(coarse));
   return mesh;
 }

@@ -1,9 +1,5 @@
 #include <plume/study/bridge/cell_routes.h>
 
-#include <plume/errors.h>
-
-#include <algorithm>
-
 namespace plume {
 
 /// Each rank looks for its cells among all that are wanted, and tells the askers which it has.

@@ -13,8 +13,6 @@
 #include <deal.II/distributed/shared_tria.h>
 #include <deal.II/dofs/dof_tools.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 
 /// The run is set up when it is first needed, so that set_mesh() and set_function() may come in any

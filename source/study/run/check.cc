@@ -1,9 +1,6 @@
-#include <plume/study/run/solver.h>
 
 #include <plume/io/input/read_problem.h>
 #include <plume/study/run/stepping.h>
-
-#include <fmt/format.h>
 
 namespace plume {
 namespace {

@@ -1,11 +1,6 @@
 #include <plume/study/run/stepping.h>
 
 #include <plume/fem/boundary_data.h>
-#include <plume/solve/policy.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
 
 namespace plume {
 namespace {

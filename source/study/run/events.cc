@@ -1,8 +1,6 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/study/run/stepping.h>
 
-#include <numeric>
-
 namespace plume {
 namespace {
 
@@ -13,7 +11,7 @@ Expression level_of(const Expression &part) {
 }
 
 void trace_none(const Reader &reader) {
-  for (int seed = 0; seed < static_cast<int>(reader.supplied.varied.size()); ++seed)
+  for (int seed = 0; seed < int_size(reader.supplied.varied); ++seed)
     reader.untraced->insert(seed);
 }
 
@@ -86,7 +84,7 @@ template <>
 void Stepping<double>::raise_peaks(Numbers &numbers, double time) {
   const ResultGraph &graph = settings.results;
   graph.publish(numbers[0]);
-  for (int n = 0; n < static_cast<int>(graph.nodes.size()); ++n) {
+  for (int n = 0; n < int_size(graph.nodes); ++n) {
     if (graph.nodes[n].kind != ResultNode::Kind::peak)
       continue;
     const double now = solver.meter().formula(n, time);
@@ -194,15 +192,14 @@ void Stepping<double>::cross_switches() {
       graph.publish(numbers[k + 1], solver.directions[k]);
       const double own = -value_at(
           variation(delays[s], solver.directions[k]) / derivative(delays[s], Variable::t), time);
-      const bool is_at_peak =
-          std::any_of(graph.nodes.begin(), graph.nodes.end(), [&](const ResultNode &node) {
-            return node.kind == ResultNode::Kind::peak_time && node.symbol->value == time;
-          });
+      const bool is_at_peak = ranges::any_of(graph.nodes, [&](const ResultNode &node) {
+        return node.kind == ResultNode::Kind::peak_time && node.symbol->value == time;
+      });
       if ((s > 0 && std::abs(own - found[k]) > 1e-9 * std::abs(own)) || (own != 0 && is_at_peak))
         settings.reader.untraced->insert(solver.directions[k]);
       found[k] = own;
     }
-  if (std::any_of(found.begin(), found.end(), [](double delay) { return delay != 0; }))
+  if (ranges::any_of(found, [](double delay) { return delay != 0; }))
     solver.method().cross_switch(state, earlier, found);
 }
 

@@ -1,7 +1,5 @@
 #include <plume/study/run/stepping.h>
 
-#include <fmt/format.h>
-
 namespace plume {
 namespace {
 

@@ -32,7 +32,7 @@ void Stepping<double>::start_results() {
     solver.method().measure(state, instant_of(state, settings));
   numbers = numbers_of(state);
   raise_peaks(numbers, instant_of(state, settings));
-  for (int n = 0; n < static_cast<int>(values.size()); ++n)
+  for (int n = 0; n < int_size(values); ++n)
     if (graph.nodes[n].kind == ResultNode::Kind::when && std::isnan(numbers[0][n]) &&
         std::abs(solver.meter().formula(n, state.time.hi)) > 0)
       graph.nodes[n].symbol->value = numbers[0][n] = state.time.hi;
@@ -88,13 +88,12 @@ void Stepping<double>::update_results() {
     return found;
   };
   const auto ends_step = [&](int n) {
-    return n == graph.stop ||
-           std::count(graph.acting_events.begin(), graph.acting_events.end(), n) > 0;
+    return n == graph.stop || ranges::contains(graph.acting_events, n);
   };
   Numbers numbers = measure();
   std::map<int, double> events;
   double end = state.time.hi;
-  for (int n = 0; n < static_cast<int>(values.size()); ++n)
+  for (int n = 0; n < int_size(values); ++n)
     if (graph.publish(values);
         graph.nodes[n].kind == ResultNode::Kind::when && std::isnan(values[n]) &&
         std::abs(solver.meter().formula(n, instant_of(state, settings))) > 0) {
@@ -117,7 +116,7 @@ void Stepping<double>::update_results() {
     shorten_step(end);
     numbers = measure();
   }
-  for (int n = 0; n < static_cast<int>(values.size()); ++n)
+  for (int n = 0; n < int_size(values); ++n)
     if (graph.nodes[n].kind == ResultNode::Kind::peak)
       search_peak(n, early, numbers);
   // The last row of a run that stops moves with its event.

@@ -1,12 +1,7 @@
 #include <plume/study/run/time_loop.h>
 
 #include <plume/fem/features/data_range.h>
-#include <plume/fem/features/integration_domains.h>
 #include <plume/study/run/side_warnings.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
 
 namespace plume {
 namespace {
@@ -110,11 +105,9 @@ private:
     const Space<Number> &space = solver.space(species);
     // No mesh resolves a point source, so some cells around one do not count.
     const auto is_at_point_source = [&](int cell) {
-      return std::any_of(problem.point_sources.begin(), problem.point_sources.end(),
-                         [&](const PointSource &point) {
-                           return norm(point.position - space.mesh.centre(cell)) <
-                                  3 * space.mesh.diameter(cell);
-                         });
+      return ranges::any_of(problem.point_sources, [&](const PointSource &point) {
+        return norm(point.position - space.mesh.centre(cell)) < 3 * space.mesh.diameter(cell);
+      });
     };
     const std::vector<Point> lattice = space.mesh.reference.lattice(space.element.degree);
     Extreme below;

@@ -3,10 +3,6 @@
 #include <plume/fem/boundary_data.h>
 #include <plume/study/run/side_warnings.h>
 
-#include <fmt/format.h>
-
-#include <numeric>
-
 namespace plume {
 namespace {
 

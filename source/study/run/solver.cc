@@ -1,18 +1,11 @@
 #include <plume/study/run/solver.h>
 
 #include <plume/base/formula/calculus.h>
-#include <plume/fem/contacts.h>
 #include <plume/fem/features/laminates.h>
 #include <plume/fem/space/projection.h>
 #include <plume/io/input/read_problem.h>
-#include <plume/solve/implicit/cell_model.h>
 #include <plume/solve/limiters/limiter.h>
-#include <plume/solve/time/stage_boundary.h>
 #include <plume/solve/time/stored_fields.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
 
 namespace plume {
 
@@ -79,7 +72,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
   } else {
     state.time = settings.start;
     state.blocks.resize(settings.n_species());
-    for (int seed = 0; seed < static_cast<int>(reader.supplied.varied.size()); ++seed)
+    for (int seed = 0; seed < int_size(reader.supplied.varied); ++seed)
       if (reader.untraced->count(seed) == 0)
         directions.push_back(seed);
     state.tangents.assign(directions.size(), state);
@@ -108,8 +101,8 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
     method().complete(state, !settings.is_steady);
     note_range();
     if (!settings.is_steady && settings.adaptivity.levels > 0 &&
-        std::all_of(
-            state.blocks.begin(), state.blocks.end(),
+        ranges::all_of(
+            state.blocks,
             [](const auto &block) { return std::isfinite(block.range.high - block.range.low); }) &&
         settings.time.duration > 0)
       adapt(HUGE_VAL);
@@ -311,8 +304,7 @@ std::vector<Change> Solver<Number>::marks(const Space<Number> &on, Outlook comin
 
 template <class Number>
 auto Solver<Number>::adapted(const Mesh &mesh, const std::vector<Change> &changes) const -> Spaces {
-  if (!mesh.comm.any(std::any_of(changes.begin(), changes.end(),
-                                 [](Change change) { return change != Change::keep; })))
+  if (!mesh.comm.any(ranges::any_of(changes, [](Change change) { return change != Change::keep; })))
     return {};
   mesh.forest->adapt([&](const CellId &id) { return changes[mesh.find(id)]; });
   return make_spaces(std::make_shared<const Mesh>(mesh.coarse, mesh.forest, mesh.comm));
@@ -383,11 +375,12 @@ bool Solver<Number>::adapt(double longest_step, bool passes_stability) {
       if (pass > 0 || state.step == 0)
         changes[cell] = std::max(changes[cell], Change::keep);
       // What boundary data sends in has had no earlier adaptations to prepare for it.
-      is_behind = is_behind || (changes[cell] == Change::refine &&
-                                std::any_of(coming.from_data.begin(), coming.from_data.end(),
-                                            [&](const auto &jumps) { return jumps[cell] > 0; }) &&
-                                static_cast<int>(space().mesh.cells[cell].id.level) + 1 <
-                                    settings.adaptivity.base_level + settings.adaptivity.levels);
+      is_behind =
+          is_behind ||
+          (changes[cell] == Change::refine &&
+           ranges::any_of(coming.from_data, [&](const auto &jumps) { return jumps[cell] > 0; }) &&
+           static_cast<int>(space().mesh.cells[cell].id.level) + 1 <
+               settings.adaptivity.base_level + settings.adaptivity.levels);
     }
     Spaces next = adapted(space().mesh, changes);
     if (next.empty())

@@ -1,9 +1,5 @@
 #include <plume/study/run/stepping.h>
 
-#include <plume/solve/numbers/results.h>
-
-#include <fmt/format.h>
-
 namespace plume {
 
 /// A switch or the end may depend on a constant, and then moves the step with it.

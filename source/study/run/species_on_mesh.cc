@@ -1,13 +1,8 @@
-#include <plume/base/extreme.h>
-#include <plume/base/formula/block_symbols.h>
 #include <plume/fem/features/laminates.h>
-#include <plume/fem/space/cell_functions.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/implicit/solenoidal.h>
 #include <plume/study/run/species_on_mesh.h>
-
-#include <fmt/format.h>
 
 namespace plume {
 namespace {

@@ -3,13 +3,8 @@
 #include <plume/fem/numerical_flux.h>
 #include <plume/fem/space/space_error.h>
 #include <plume/io/input/read_problem.h>
-#include <plume/solve/policy.h>
 #include <plume/solve/time/stored_fields.h>
 #include <plume/study/run/stepping.h>
-
-#include <fmt/format.h>
-
-#include <algorithm>
 
 namespace plume {
 
@@ -303,8 +298,7 @@ double Stepping<Number>::margin_of_stops() const {
 template <class Number>
 Quad Stepping<Number>::next_stop() const {
   const double margin = margin_of_stops();
-  const auto next =
-      std::upper_bound(settings.times.begin(), settings.times.end(), state.time.hi + margin);
+  const auto next = ranges::upper_bound(settings.times, state.time.hi + margin);
   return next != settings.times.end() && *next < settings.end.hi - margin ? Quad(*next)
                                                                           : settings.end;
 }

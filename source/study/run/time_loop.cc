@@ -1,7 +1,5 @@
 #include <plume/study/run/time_loop.h>
 
-#include <algorithm>
-
 namespace plume {
 namespace {
 

@@ -2,8 +2,6 @@
 
 #include <plume/base/formula/expression.h>
 
-#include <optional>
-
 namespace plume {
 
 /// The exact partial derivative. A jump contributes nothing.

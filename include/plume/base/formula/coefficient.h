@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <plume/base/formula/interval.h>
 
 namespace plume {

@@ -2,10 +2,6 @@
 
 #include <plume/base/formula/operation.h>
 
-#include <map>
-#include <memory>
-#include <vector>
-
 namespace plume {
 
 /// The variables up to `region` belong to a place and never change. cx, cy and cz are the centre of

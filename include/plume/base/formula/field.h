@@ -4,8 +4,6 @@
 #include <plume/base/formula/program.h>
 #include <plume/base/tensor.h>
 
-#include <functional>
-
 namespace plume {
 
 /// What formulas know of the cell that a point is seen from.
@@ -33,7 +31,7 @@ struct Places {
     for (std::vector<T> &component : values)
       component.resize(n);
   }
-  int size() const { return static_cast<int>(values[0].size()); }
+  int size() const { return int_size(values[0]); }
 
   void set(int point, int lane, const Vec<Scalar<T>> &x, const CellInfo &cell_info = {},
            const Vec<Scalar<T>> &normal = {}) {

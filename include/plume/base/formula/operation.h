@@ -2,8 +2,6 @@
 
 #include <plume/base/numbers.h>
 
-#include <array>
-
 namespace plume {
 
 /// The operations that formulas are made of. Comparisons yield 0 or 1.

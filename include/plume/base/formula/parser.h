@@ -1,11 +1,6 @@
 #pragma once
 
 #include <plume/base/formula/expression.h>
-#include <plume/errors.h>
-
-#include <string>
-
-#include <functional>
 
 namespace plume {
 

@@ -2,8 +2,6 @@
 
 #include <plume/base/formula/field.h>
 
-#include <optional>
-
 namespace plume::kernels {
 
 /// One coefficient on the blocks of a box. A short sum of products T(t) A(x) B(y, z), which most

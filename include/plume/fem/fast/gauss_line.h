@@ -2,9 +2,6 @@
 
 #include <plume/base/numbers.h>
 
-#include <array>
-#include <vector>
-
 namespace plume::kernels {
 
 /// Tables of the Lagrange polynomials l_i through the Gauss points x_i, which have weights w_i.

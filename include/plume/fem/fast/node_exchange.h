@@ -2,8 +2,6 @@
 
 #include <plume/fem/fast/bulk.h>
 
-#include <cstdint>
-
 namespace plume::kernels {
 
 /// A bulk whose cells meet in any orientation. Each cell keeps u at some nodes, and those on a face

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/base/formula/field.h>
 #include <plume/fem/features/integration_domains.h>
 #include <plume/fem/space/basis.h>
 #include <plume/mesh/element/quadrature.h>

@@ -50,7 +50,7 @@ public:
   IntegrationDomain operator[](int index) const {
     return {*mesh, members[index].first, members[index].second};
   }
-  int size() const { return static_cast<int>(members.size()); }
+  int size() const { return int_size(members); }
   const BoundingBox &box_of(int index) const { return levels[0][index]; }
 
   /// Those on which the formula's steepness() exceeds the threshold, at this time.

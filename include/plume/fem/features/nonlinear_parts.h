@@ -1,9 +1,6 @@
 #pragma once
 
-#include <plume/base/formula/interval.h>
 #include <plume/fem/features/typical_states.h>
-#include <plume/fem/problem/problem.h>
-#include <plume/mesh/coarse_mesh.h>
 
 /// Brings problems, as they were written, into the form that the solvers take.
 namespace plume {

@@ -51,7 +51,7 @@ public:
   /// by that share across the domain.
   PointState at(double share, int own) const {
     PointState state;
-    for (int j = 0; j < static_cast<int>(ranges.size()); ++j) {
+    for (int j = 0; j < int_size(ranges); ++j) {
       state[unknown(j, own)] = range(j).low + share * range(j).width();
       for (int d = 0; d < 3; ++d)
         state[Expression::species(gradient_of(j, d))] = share * range(j).width() / size;

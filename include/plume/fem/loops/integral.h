@@ -2,8 +2,6 @@
 
 #include <plume/fem/loops/loop.h>
 
-#include <set>
-
 namespace plume {
 
 /// An integrand, with what it needs on each group of sites.

@@ -3,8 +3,6 @@
 #include <plume/base/formula/expression.h>
 #include <plume/base/registry.h>
 
-#include <optional>
-
 namespace plume {
 
 class Key;

@@ -4,9 +4,6 @@
 #include <plume/fem/problem/boundary.h>
 #include <plume/fem/problem/flux.h>
 
-#include <functional>
-#include <optional>
-
 namespace plume {
 
 /// D(x, t): one formula, or a symmetric matrix row by row.
@@ -122,11 +119,11 @@ struct Problem {
   Expression constrained(Expression formula, const std::optional<Expression> &there = {}) const;
   /// Whether the condition of some side has this property.
   bool any_side(bool (BoundaryCondition::*has)() const) const {
-    return std::any_of(boundaries.begin(), boundaries.end(), std::mem_fn(has));
+    return ranges::any_of(boundaries, std::mem_fn(has));
   }
-  int n_patches() const { return static_cast<int>(boundaries.size()); }
+  int n_patches() const { return int_size(boundaries); }
   /// A budget has so many outflows, the patches' and then the constraints'. The source follows.
-  int n_outflows() const { return n_patches() + static_cast<int>(constraints.size()); }
+  int n_outflows() const { return n_patches() + int_size(constraints); }
 
   Expressions gradient(const Expression &u) const;
   bool has_coupled_terms() const { return !coupled_flux.empty() || !coupled_source.is(0); }

@@ -2,11 +2,6 @@
 
 #include <plume/base/tensor.h>
 
-#include <functional>
-#include <memory>
-#include <optional>
-#include <vector>
-
 namespace plume {
 
 class NumericalFlux;

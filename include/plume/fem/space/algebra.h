@@ -2,9 +2,6 @@
 
 #include <plume/fem/space/space.h>
 
-#include <algorithm>
-#include <cstdint>
-
 /// Vector operations on the owned cells.
 namespace plume {
 

@@ -33,7 +33,7 @@ public:
   explicit Basis(const Element &kind);
 
   const Element &element() const { return type; }
-  int size() const { return static_cast<int>(indices.size()); }
+  int size() const { return int_size(indices); }
   /// The degree of function i in each direction.
   const Vec<int> &degrees(int i) const { return indices[i]; }
 

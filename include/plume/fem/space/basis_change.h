@@ -3,8 +3,6 @@
 #include <plume/fem/space/basis.h>
 #include <plume/fem/space/matrix.h>
 
-#include <functional>
-
 namespace plume {
 
 /// Between a Basis and another one for the same polynomials, such as a deal.II element's.

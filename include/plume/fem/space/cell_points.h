@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/base/formula/field.h>
 #include <plume/fem/space/layout.h>
 #include <plume/fem/space/metric.h>
 #include <plume/fem/space/shapes.h>

@@ -2,8 +2,6 @@
 
 #include <plume/fem/space/space.h>
 
-#include <algorithm>
-
 namespace plume {
 
 /// The space's face rule on a selection of faces, in batches that share their tables.
@@ -39,7 +37,7 @@ public:
 
   FacePoints(const Space<Number> &functions, const Options &options);
 
-  int n_batches() const { return static_cast<int>(batches.size()); }
+  int n_batches() const { return int_size(batches); }
   const Shapes<Number> &shapes(const Side &side) const { return *tables[side.embedding]; }
 
   /// Records of the area, the unit normal out of side 0 and, if asked for, both sides' inverse

@@ -34,7 +34,7 @@ public:
   explicit Layout(const Mesh &mesh);
 
   int slot(int cell) const {
-    PLUME_ASSERT(0 <= cell && cell < static_cast<int>(slots.size()));
+    PLUME_ASSERT(0 <= cell && cell < int_size(slots));
     return slots[cell];
   }
   /// Lanes without a cell repeat the batch's first.

@@ -36,8 +36,7 @@ public:
 
   /// The diagonal, or on a Q element that is not affine its likeness |K|.
   P diagonal(int batch, int i) const {
-    return static_cast<int>(blocks[0][batch].size()) == n * n ? blocks[0][batch][i * (n + 1)]
-                                                              : volume(batch);
+    return int_size(blocks[0][batch]) == n * n ? blocks[0][batch][i * (n + 1)] : volume(batch);
   }
 
   /// A batch's matrices, and the means to replace them. volume() stays as it is.

@@ -2,8 +2,6 @@
 
 #include <plume/base/tensor.h>
 
-#include <vector>
-
 namespace plume {
 
 /// A small dense matrix, row by row. With packs as entries, it is one matrix for each lane.

@@ -72,7 +72,7 @@ public:
   /// The records of the next batch.
   void append(const std::vector<P> &records) {
     entries.push_back(2 * pool.add(records.data(), records.size()) +
-                      (static_cast<int>(records.size()) > record_size ? 1 : 0));
+                      (int_size(records) > record_size ? 1 : 0));
   }
   void shrink() { pool.shrink(); }
 

@@ -4,8 +4,6 @@
 
 #include <list>
 
-#include <algorithm>
-
 namespace plume {
 
 /// The discontinuous polynomials of one element on one mesh, with the rule that all weak forms use.

@@ -2,8 +2,6 @@
 
 #include <plume/fem/space/space.h>
 
-#include <algorithm>
-
 namespace plume {
 
 /// What a function's highest modes tell of its error in space.
@@ -13,9 +11,8 @@ std::vector<int> highest_modes(const Space<Number> &space) {
   std::vector<int> highest;
   for (int i = 0; i < space.n; ++i) {
     const Vec<int> &degrees = space.basis.degrees(i);
-    if ((space.element.family == Family::P
-             ? dot(degrees, {1, 1, 1})
-             : *std::max_element(degrees.begin(), degrees.end())) == space.element.degree)
+    if ((space.element.family == Family::P ? dot(degrees, {1, 1, 1})
+                                           : *ranges::max_element(degrees)) == space.element.degree)
       highest.push_back(i);
   }
   return highest;

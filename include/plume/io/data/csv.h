@@ -1,9 +1,6 @@
 #pragma once
 
-#include <functional>
-#include <optional>
-#include <string>
-#include <vector>
+#include <plume/base/standard.h>
 
 namespace plume {
 
@@ -25,7 +22,7 @@ public:
   /// The line whose fields score highest is the header.
   CsvTable(std::string file_path, const std::string &bytes, const HeadingTest &score);
 
-  int n_columns() const { return static_cast<int>(headings.size()); }
+  int n_columns() const { return int_size(headings); }
   /// By the whole heading, or else without regard to letter case and a unit in brackets. -1 if
   /// there is no such column, and an error if there are several.
   int find(const std::string &heading) const;

@@ -2,10 +2,7 @@
 
 #include <plume/base/formula/interval.h>
 #include <plume/base/tensor.h>
-#include <plume/errors.h>
 #include <plume/io/data/dates.h>
-
-#include <functional>
 
 namespace plume {
 

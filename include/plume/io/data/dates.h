@@ -1,8 +1,6 @@
 #pragma once
 
-#include <cstdint>
-#include <optional>
-#include <string>
+#include <plume/base/standard.h>
 
 /// Dates and times of day, as loggers and weather services write them.
 namespace plume {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <string>
+#include <plume/base/standard.h>
 
 namespace plume {
 

@@ -2,8 +2,6 @@
 
 #include <plume/mesh/box_tree.h>
 
-#include <map>
-
 /// Splits polygons and polyhedra, which need not be convex, into simplices.
 namespace plume {
 

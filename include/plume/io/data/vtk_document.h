@@ -1,9 +1,10 @@
 #pragma once
 
+#include <plume/base/standard.h>
+
 #include <boost/property_tree/ptree.hpp>
 
 #include <string_view>
-#include <vector>
 
 namespace plume {
 

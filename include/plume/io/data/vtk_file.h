@@ -8,7 +8,7 @@ namespace plume {
 
 /// The cells of some VTK files, and one array on them.
 struct VtkGrid {
-  int n_cells() const { return static_cast<int>(types.size()); }
+  int n_cells() const { return int_size(types); }
   std::vector<int> nodes_of(int cell) const {
     return {connectivity.begin() + std::ptrdiff_t(starts[cell]),
             connectivity.begin() + std::ptrdiff_t(starts[cell + 1])};

@@ -4,8 +4,6 @@
 #include <plume/plume.h>
 #include <plume/solve/time/method.h>
 
-#include <algorithm>
-
 namespace plume {
 
 class Reader;
@@ -24,8 +22,7 @@ struct Definition {
   using MakeMethod = std::unique_ptr<Method<Number>> (*)(const MethodInput<Number> &);
 
   bool has(const Key &key) const {
-    return std::any_of(keys.begin(), keys.end(),
-                       [&](const OwnKey &own) { return own.key == &key; });
+    return ranges::any_of(keys, [&](const OwnKey &own) { return own.key == &key; });
   }
 
   template <class Number>

@@ -1,16 +1,11 @@
 #pragma once
 
-#include <plume/fem/features/typical_states.h>
 #include <plume/fem/problem/flow.h>
-#include <plume/fem/problem/problem.h>
 #include <plume/fem/problem/reading.h>
 #include <plume/io/input/reader.h>
-#include <plume/mesh/mesh.h>
 #include <plume/physics/diffusivity.h>
 #include <plume/physics/keys.h>
 #include <plume/solve/numbers/results.h>
-
-#include <set>
 
 namespace plume {
 

@@ -1,11 +1,8 @@
 #pragma once
 
 #include <plume/base/key_reader.h>
-#include <plume/base/parameters.h>
 #include <plume/io/data/data_set.h>
 #include <plume/mesh/coarse_mesh.h>
-
-#include <memory>
 
 namespace plume {
 

@@ -1,15 +1,11 @@
 #pragma once
 
-#include <plume/fem/features/typical_states.h>
 #include <plume/fem/problem/flow.h>
 #include <plume/fem/space/adaptation.h>
 #include <plume/io/input/definition.h>
 #include <plume/io/input/mesh_plan.h>
 #include <plume/io/output/recorder.h>
 #include <plume/solve/numbers/results.h>
-
-#include <algorithm>
-#include <deque>
 
 namespace plume {
 
@@ -61,7 +57,7 @@ struct Settings {
   }
   template <class Condition>
   bool any_species(const Condition &condition) const {
-    return std::any_of(problems.begin(), problems.end(), condition);
+    return ranges::any_of(problems, condition);
   }
   bool has_exact_solution() const {
     return any_species([](const Problem &one) { return one.exact.has_value(); });

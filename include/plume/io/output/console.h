@@ -3,8 +3,6 @@
 #include <plume/plume.h>
 #include <plume/solve/implicit/statistics.h>
 
-#include <set>
-
 namespace plume {
 
 /// Results go to standard output, all else to standard error, and only one rank speaks.

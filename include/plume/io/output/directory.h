@@ -1,11 +1,6 @@
 #pragma once
 
-#include <boost/core/noncopyable.hpp>
-
-#include <map>
-#include <set>
-#include <string>
-#include <vector>
+#include <plume/base/standard.h>
 
 namespace plume {
 

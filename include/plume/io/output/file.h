@@ -1,10 +1,8 @@
 #pragma once
 
-#include <boost/core/noncopyable.hpp>
+#include <plume/base/standard.h>
 
-#include <cstdint>
 #include <cstdio>
-#include <string>
 #include <string_view>
 
 /// Every failure to write, a full disk included, is a RunError that names the file.

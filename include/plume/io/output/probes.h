@@ -1,7 +1,5 @@
 #pragma once
 
-#include <plume/base/formula/field.h>
-#include <plume/fem/problem/problem.h>
 #include <plume/fem/side_weight.h>
 #include <plume/fem/space/space.h>
 

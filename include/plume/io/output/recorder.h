@@ -8,8 +8,6 @@
 #include <plume/io/output/probes.h>
 #include <plume/io/output/vtu.h>
 
-#include <algorithm>
-
 namespace plume {
 
 struct OutputSettings {
@@ -38,8 +36,7 @@ struct OutputSettings {
   /// What the columns of each species end in.
   std::vector<std::string> suffixes() const {
     std::vector<std::string> ends(std::max<std::size_t>(species.size(), 1));
-    std::transform(species.begin(), species.end(), ends.begin(),
-                   [](const std::string &name) { return '_' + name; });
+    ranges::transform(species, ends.begin(), [](const std::string &name) { return '_' + name; });
     return ends;
   }
 };

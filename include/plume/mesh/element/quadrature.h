@@ -7,7 +7,7 @@ namespace plume {
 /// Points on a reference cell, with weights that add up to one.
 template <class Number>
 struct Quadrature {
-  int size() const { return static_cast<int>(points.size()); }
+  int size() const { return int_size(points); }
 
   std::vector<Vec<Number>> points;
   std::vector<Number> weights;

@@ -2,9 +2,6 @@
 
 #include <plume/base/tensor.h>
 
-#include <string>
-#include <vector>
-
 namespace plume {
 
 enum class Shape { hypercube, simplex };
@@ -23,9 +20,9 @@ struct ReferenceCell {
   /// A line is always a hypercube.
   static const ReferenceCell &get(int dim, Shape shape);
 
-  int n_vertices() const { return static_cast<int>(vertices.size()); }
-  int n_faces() const { return static_cast<int>(faces.size()); }
-  int n_children() const { return static_cast<int>(children.size()); }
+  int n_vertices() const { return int_size(vertices); }
+  int n_faces() const { return int_size(faces); }
+  int n_children() const { return int_size(children); }
   /// In the plural: "triangles".
   std::string name() const;
 

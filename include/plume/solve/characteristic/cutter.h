@@ -1,7 +1,6 @@
 #pragma once
 
 #include <plume/solve/characteristic/flow.h>
-#include <plume/solve/characteristic/polytope.h>
 #include <plume/solve/characteristic/upstream_cells.h>
 
 namespace plume {

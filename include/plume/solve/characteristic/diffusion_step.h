@@ -2,7 +2,6 @@
 
 #include <plume/fem/boundary_data.h>
 #include <plume/solve/characteristic/transfer.h>
-#include <plume/solve/time/method.h>
 
 namespace plume {
 

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <plume/solve/characteristic/transfer.h>
-#include <plume/solve/time/method.h>
 
 namespace plume {
 

@@ -3,8 +3,6 @@
 #include <plume/fem/space/space.h>
 #include <plume/solve/characteristic/domain.h>
 
-#include <set>
-
 namespace plume {
 
 /// The cells in which this rank's feet may lie: its own, and those of any other rank that meet the

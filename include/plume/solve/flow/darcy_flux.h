@@ -5,7 +5,6 @@
 #include <plume/solve/flow/conservative_flux.h>
 #include <plume/solve/flow/wells.h>
 #include <plume/solve/implicit/newton.h>
-#include <set>
 
 namespace plume {
 

@@ -2,8 +2,6 @@
 
 #include <plume/solve/implicit/epetra.h>
 
-#include <functional>
-
 namespace plume {
 
 /// `general` stands convection and stretching, and `exact` factorizes the matrix instead.

@@ -2,8 +2,6 @@
 
 #include <plume/solve/implicit/krylov.h>
 
-#include <deque>
-
 namespace plume {
 
 /// Anderson's acceleration of the iteration x = G(x).

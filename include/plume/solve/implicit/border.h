@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/fem/space/matrix.h>
 #include <plume/solve/implicit/krylov.h>
 
 namespace plume {

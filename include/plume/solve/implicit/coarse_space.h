@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/fem/space/sparse_rows.h>
 #include <plume/solve/implicit/cell_model.h>
 
 namespace plume {

@@ -11,9 +11,9 @@ public:
   ContinuousNodes(const DiffusionModel &model, int degree);
   ~ContinuousNodes();
 
-  int per_cell() const { return static_cast<int>(points.size()); }
+  int per_cell() const { return int_size(points); }
   /// Of the owned cells' nodes, each counted once.
-  int size() const { return static_cast<int>(numbers.size()); }
+  int size() const { return int_size(numbers); }
   /// Among those. Lanes without a cell have the index size().
   int local(int slot, int node) const {
     return locals[(std::size_t(slot / lanes) * per_cell() + node) * lanes + slot % lanes];

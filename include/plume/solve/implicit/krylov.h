@@ -1,10 +1,6 @@
 #pragma once
 
-#include <plume/errors.h>
 #include <plume/fem/space/algebra.h>
-
-#include <functional>
-#include <memory>
 
 namespace plume {
 

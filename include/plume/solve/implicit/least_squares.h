@@ -3,8 +3,6 @@
 #include <plume/base/formula/interval.h>
 #include <plume/fem/space/matrix.h>
 
-#include <functional>
-
 namespace plume {
 
 /// Returns their lengths.

@@ -29,7 +29,7 @@ public:
       from_nodes.apply(values, scratch.data());
       use(batch, scratch.data());
     }
-    std::fill(sums.begin(), sums.end(), 0);
+    ranges::fill(sums, 0);
   }
 
 private:

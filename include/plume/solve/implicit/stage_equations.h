@@ -16,7 +16,7 @@ public:
   using Members = std::vector<std::pair<int, unsigned>>;
   StageEquations(System<double> &all, Members solved);
 
-  int size() const { return static_cast<int>(members.size()); }
+  int size() const { return int_size(members); }
   int number(int i) const { return members[i].first; }
   const Discretization<double> &field(int i) const { return system.fields[number(i)]; }
   std::vector<Term<double> *> terms(int i, unsigned among = ~0U) const {

@@ -2,7 +2,6 @@
 
 #include <plume/solve/implicit/newton.h>
 #include <plume/solve/time/stage_boundary.h>
-#include <set>
 
 namespace plume {
 

@@ -2,8 +2,6 @@
 
 #include <plume/base/timings.h>
 
-#include <set>
-
 namespace plume {
 
 /// What a run has spent so far.

@@ -1,10 +1,7 @@
 #pragma once
 
-#include <plume/base/formula/interval.h>
 #include <plume/fem/evaluator.h>
 #include <plume/fem/space/face_points.h>
-
-#include <set>
 
 namespace plume {
 
@@ -33,7 +30,7 @@ public:
   /// Zeroes an estimate of the error near the cells that were limited since forget(). There it
   /// would measure the limiter, not the step. Collective.
   void mask(Vector<Number> &error);
-  void forget() { std::fill(was_limited.begin(), was_limited.end(), false); }
+  void forget() { ranges::fill(was_limited, false); }
 
 private:
   void note_diffusivities(double time);

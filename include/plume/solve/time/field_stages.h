@@ -2,10 +2,8 @@
 
 #include <plume/solve/limiters/limiter.h>
 #include <plume/solve/limiters/shock_limiter.h>
-#include <plume/solve/system.h>
 #include <plume/solve/time/slope_guesses.h>
 #include <plume/solve/time/stable_steps.h>
-#include <plume/solve/time/stage_boundary.h>
 #include <plume/solve/time/stored_fields.h>
 
 namespace plume {

@@ -4,10 +4,6 @@
 #include <plume/mesh/coarse_mesh.h>
 #include <plume/solve/time/signals.h>
 
-#include <algorithm>
-
-#include <set>
-
 namespace plume {
 
 /// What the formulas will do in time, known by interval arithmetic. It depends on neither the
@@ -27,8 +23,8 @@ public:
 
   bool is_empty() const { return forcings.empty(); }
   bool has_switches() const {
-    return !corners.empty() || std::any_of(forcings.begin(), forcings.end(),
-                                           [](const Forcing &f) { return f.whole.has_switches(); });
+    return !corners.empty() ||
+           ranges::any_of(forcings, [](const Forcing &f) { return f.whole.has_switches(); });
   }
   /// The first time after `from`, and up to `to`, at which a formula jumps or has a kink.
   std::optional<double> next_switch(double from, double to);

@@ -1,12 +1,9 @@
 #pragma once
 
-#include <plume/base/formula/interval.h>
 #include <plume/solve/implicit/krylov.h>
 #include <plume/solve/implicit/statistics.h>
 #include <plume/solve/reaction_meter.h>
 #include <plume/solve/time/foresight.h>
-
-#include <algorithm>
 
 namespace plume {
 
@@ -155,8 +152,8 @@ template <class Number>
 struct StepResult {
   /// An estimate counts only if each block has one.
   bool has_error() const {
-    return !blocks.empty() && std::all_of(blocks.begin(), blocks.end(),
-                                          [](const auto &block) { return block.error != nullptr; });
+    return !blocks.empty() &&
+           ranges::all_of(blocks, [](const auto &block) { return block.error != nullptr; });
   }
 
   /// There are none before the first step.
@@ -173,7 +170,7 @@ struct StepResult {
 template <class Number>
 void sum_budgets(StepResult<Number> &result, const Communicator &comm) {
   for (BlockResult<Number> &block : result.blocks)
-    comm.sum(block.budget.data(), static_cast<int>(block.budget.size()));
+    comm.sum(block.budget.data(), int_size(block.budget));
 }
 
 struct BlockRequest {

@@ -2,8 +2,6 @@
 
 #include <plume/base/formula/interval.h>
 
-#include <optional>
-
 namespace plume {
 
 /// One additive term of a formula that depends on t, without its factors that do not. Terms are

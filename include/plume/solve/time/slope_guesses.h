@@ -2,8 +2,6 @@
 
 #include <plume/fem/space/algebra.h>
 
-#include <map>
-
 namespace plume {
 
 /// Foretells each implicit stage's slope from the earlier steps. A stage's drift is the change of

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <plume/solve/time/method.h>
 #include <plume/solve/time/tableau.h>
 #include <plume/solve/time/wave_speeds.h>
 

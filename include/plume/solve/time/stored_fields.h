@@ -1,7 +1,6 @@
 #pragma once
 
 #include <plume/solve/implicit/stage_solver.h>
-#include <plume/solve/time/method.h>
 
 namespace plume {
 

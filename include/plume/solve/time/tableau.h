@@ -2,9 +2,6 @@
 
 #include <plume/base/numbers.h>
 
-#include <optional>
-#include <vector>
-
 namespace plume {
 
 /// A Runge-Kutta scheme for u' = E(u) + I(u), with E explicit. Stage 0 is u at the start, and the
@@ -22,7 +19,7 @@ struct Tableau {
   /// From the rows of stages 1, 2, ...
   Tableau(int accuracy, const std::vector<Row> &stages, std::optional<Row> check = {});
 
-  int n_stages() const { return static_cast<int>(rows.size()); }
+  int n_stages() const { return int_size(rows); }
   bool is_implicit() const { return !rows.back().implicit_weights.empty(); }
 
   /// (A c)_i for the explicit or the implicit matrix: stage i holds this times step^2 u''.

@@ -2,8 +2,6 @@
 
 #include <plume/mesh/mesh.h>
 
-#include <cstdint>
-
 namespace plume {
 
 /// A hypercube of a caller's triangulation, in the numbering of deal.II and of Plume alike.

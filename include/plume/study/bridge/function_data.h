@@ -5,9 +5,6 @@
 #include <deal.II/base/function.h>
 #include <deal.II/lac/vector.h>
 
-#include <algorithm>
-#include <cstring>
-
 namespace plume {
 
 /// A dealii::Function, for formulas. Its components share each evaluation.

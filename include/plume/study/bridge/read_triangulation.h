@@ -1,14 +1,10 @@
 #pragma once
 
 #include <plume/base/deal_points.h>
-#include <plume/errors.h>
 #include <plume/study/bridge/callers_mesh.h>
 
 #include <deal.II/distributed/fully_distributed_tria.h>
 #include <deal.II/distributed/tria.h>
-
-#include <algorithm>
-#include <cstdint>
 
 namespace plume {
 
@@ -49,8 +45,8 @@ void add_period(const Cell &cell, unsigned face, std::vector<Point> &periods) {
   const Point shift = from_deal(
       cell->periodic_neighbor(face)->face(cell->periodic_neighbor_face_no(face))->center() -
       cell->face(face)->center());
-  if (std::none_of(periods.begin(), periods.end(),
-                   [&](const Point &known) { return norm(known - shift) < 1e-9 * norm(shift); }))
+  if (ranges::none_of(periods,
+                      [&](const Point &known) { return norm(known - shift) < 1e-9 * norm(shift); }))
     periods.push_back(shift);
 }
 

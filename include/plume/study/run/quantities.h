@@ -36,8 +36,7 @@ Quantities quantities_of(const Settings &settings, const Solver<Number> &solver,
       add("mass" + suffix, stepping.summaries[i].mass, Quantity::mass);
     for (std::size_t w = 0; w < stepping.summaries[i].wells.size(); ++w)
       add("well_" + std::to_string(w) + suffix, stepping.summaries[i].wells[w]);
-    for (int group = 0;
-         group < static_cast<int>(sides.groups.size()) && !stepping.result.blocks.empty(); ++group)
+    for (int group = 0; group < int_size(sides.groups) && !stepping.result.blocks.empty(); ++group)
       add(is_head ? "water_" + sides.groups[group].label()
                   : "flux_" + sides.groups[group].label() + suffix,
           sides.sum_over(group, stepping.result.blocks[i].budget), Quantity::flux);

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <plume/fem/features/small_features.h>
-#include <plume/io/output/probes.h>
 #include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/numbers/result_meter.h>
 #include <plume/study/run/species_on_mesh.h>

@@ -2,7 +2,6 @@
 
 #include <plume/fem/features/small_features.h>
 #include <plume/io/input/settings.h>
-#include <plume/io/output/monitor.h>
 
 namespace plume {
 
