@@ -42,12 +42,12 @@ double CarriedField::accurate_step(double time, double horizon, bool has_increme
 
 void CarriedField::check_step(double time, double step) {
   if (const double largest = stable_step(time, time + step); step >= largest)
-    throw InputError(fmt::format(
-        "at a step of {:g}, from t = {:g}, characteristics {}. The largest step allowed is just "
-        "below {:.6g}",
-        step, time,
-        settings.order == 1 ? "cross" : "all but cross: cells are squeezed more than sevenfold",
-        largest));
+    throw input_error("at a step of {:g}, from t = {:g}, characteristics {}. The largest step "
+                      "allowed is just below {:.6g}",
+                      step, time,
+                      settings.order == 1 ? "cross"
+                                          : "all but cross: cells are squeezed more than sevenfold",
+                      largest);
 }
 
 void CarriedField::choose_transfer(double time, double step) {

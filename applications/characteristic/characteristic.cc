@@ -50,10 +50,9 @@ void configure(Settings &settings) {
     settings.require(keys::incompressible, "a velocity that is made incompressible",
                      &Definition::is_runge_kutta);
   if (!settings.mesh_plan.coarse->shaped_cells.empty())
-    throw InputError(
-        "plume-characteristic needs the boundary of the coarse cells, but a manifold has moved "
-        "locally "
-        "refined ones. Refine along curved boundaries evenly, or use plume-interior-penalty");
+    throw InputError("plume-characteristic needs the boundary of the coarse cells, but a manifold "
+                     "has moved locally refined ones. Refine along curved boundaries evenly, or "
+                     "use plume-interior-penalty");
 }
 
 /// The paths need a velocity that is a formula, and they know neither wells nor contacts.
@@ -63,9 +62,8 @@ const Definition *stand_in(const Settings &settings) {
     Definition it = interior_penalty::definition();
     it.name = definition().name;
     it.caveat = "with a Flow, Interfaces, an Open side, held regions, Scalars or results that act "
-                "back, plume-characteristic "
-                "follows no paths. "
-                "It passes the Courant limit by implicit Runge-Kutta steps";
+                "back, plume-characteristic follows no paths. It passes the Courant limit by "
+                "implicit Runge-Kutta steps";
     it.configure = [](Settings &own) { read_penalty(own, PenaltyConstant::omega); };
     return it;
   }();

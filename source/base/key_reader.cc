@@ -21,20 +21,20 @@ Expression KeyReader::parse(const Key &key, const std::string &text, const Symbo
   return naming(key, [&] {
     Expression result = parse_formula(trimmed(text), names, variables);
     if (result.is_constant() && !std::isfinite(result.value().hi))
-      throw InputError(fmt::format("\"{}\" is not a finite number", trimmed(text)));
+      throw input_error("\"{}\" is not a finite number", trimmed(text));
     if (!result.depends_only_on(variables))
-      throw InputError(fmt::format("\"{}\" uses {}, which this key cannot", trimmed(text),
-                                   (result.variables() & ~variables & bit(Variable::u)) != 0
-                                       ? "a species"
-                                       : "a result, or data that varies in space or time"));
+      throw input_error("\"{}\" uses {}, which this key cannot", trimmed(text),
+                        (result.variables() & ~variables & bit(Variable::u)) != 0
+                            ? "a species"
+                            : "a result, or data that varies in space or time");
     if ((variables & (bit(Variable::u) | bit(Variable::nx))) == 0 &&
         !fields_named_by({result}).empty())
-      throw InputError(fmt::format("\"{}\" uses the Flow, which this key cannot", trimmed(text)));
+      throw input_error("\"{}\" uses the Flow, which this key cannot", trimmed(text));
     if (const std::vector<int> used = species_in({result});
         (variables & gradients_bit) == 0 && !used.empty() && used.back() >= gradient_of(0, 0))
-      throw InputError(fmt::format("\"{}\" uses a gradient, which only a flux, a velocity, a "
-                                   "diffusivity or a source in the volume can",
-                                   trimmed(text)));
+      throw input_error("\"{}\" uses a gradient, which only a flux, a velocity, a diffusivity or a "
+                        "source in the volume can",
+                        trimmed(text));
     if (key.section() == "Mesh")
       cannot_trace({result});
     return result;
@@ -45,8 +45,8 @@ Expression KeyReader::formula(const Key &key, const std::string &text, Variables
                               const Symbols &more) const {
   for (const auto &[name, components] : vectors)
     if (components.size() > 1 && mentions_name(text, name))
-      fail(key, fmt::format("\"{0}\" has {1} components, and one is needed here, such as {0}_x",
-                            name, components.size()));
+      fail(key, "\"{0}\" has {1} components, and one is needed here, such as {0}_x", name,
+           components.size());
   if (more.empty())
     return parse(key, text, symbols, variables);
   Symbols all = more;
@@ -87,15 +87,15 @@ Quad KeyReader::number(const Key &key, const std::string &text) const {
 double KeyReader::positive(const Key &key) const {
   const double value = number(key).hi;
   if (value <= 0)
-    fail(key, fmt::format("it must be positive, but it is {:g}", value));
+    fail(key, "it must be positive, but it is {:g}", value);
   return value;
 }
 
 long KeyReader::integer(const Key &key, const std::string &text, long least, long greatest) const {
   const double value = number(key, text).hi;
   if (value != std::round(value) || value < double(least) || value > double(greatest))
-    fail(key, fmt::format("it must be a whole number from {} to {}, but it is {}", least, greatest,
-                          trimmed(text)));
+    fail(key, "it must be a whole number from {} to {}, but it is {}", least, greatest,
+         trimmed(text));
   return static_cast<long>(value);
 }
 
@@ -105,9 +105,10 @@ std::vector<std::string> KeyReader::components(const Key &key, const std::string
   if (pieces.size() == 1 && one_serves_all)
     pieces.resize(dim, std::string(pieces[0]));
   if (int_size(pieces) != dim)
-    fail(key, fmt::format("\"{}\" has {} components, but Dimension is {}. Separate them by commas, "
-                          "and use a decimal point in numbers",
-                          text, pieces.size(), dim));
+    fail(key,
+         "\"{}\" has {} components, but Dimension is {}. Separate them by commas, and use a "
+         "decimal point in numbers",
+         text, pieces.size(), dim);
   return pieces;
 }
 
@@ -134,7 +135,7 @@ std::vector<std::pair<std::string, std::string>> KeyReader::point_entries(const 
     if (entry.empty())
       continue;
     if (colon == entry.size())
-      fail(key, fmt::format(R"("{}" is not of the form "position: rate")", entry));
+      fail(key, R"("{}" is not of the form "position: rate")", entry);
     result.emplace_back(entry.substr(0, colon), entry.substr(colon + 1));
   }
   return result;
@@ -150,14 +151,14 @@ std::vector<KeyReader::Entry> KeyReader::entries(const Key &key) const {
     if (piece.empty())
       continue;
     if (piece[colon] != ':' && result.empty())
-      fail(key, fmt::format(R"(an entry is "names: formula", as in "all: {}")", piece));
+      fail(key, R"(an entry is "names: formula", as in "all: {}")", piece);
     if (piece[colon] != ':') {
       result.back().value += ';' + piece;
       continue;
     }
     result.push_back({split(piece.substr(0, colon), ','), trimmed(piece.substr(colon + 1))});
     if (result.back().names.empty())
-      fail(key, fmt::format("\"{}\" has no name before the colon", piece));
+      fail(key, "\"{}\" has no name before the colon", piece);
     for (std::string &name : result.back().names)
       if (name.size() > 1 && name.front() == '"' && name.back() == '"')
         name = name.substr(1, name.size() - 2);

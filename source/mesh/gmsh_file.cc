@@ -47,11 +47,11 @@ private:
       parts.push_back(fmt::format("{} of type '{}'", count, name));
 
     if (found_dim != dim)
-      throw InputError(fmt::format(
+      throw input_error(
           "Dimension is {}, but the mesh is {}D; its cells are {}{}", dim, found_dim, joined(parts),
           found_dim < dim
               ? ". Gmsh saves only the cells that are in a physical group, if there is any"
-              : ""));
+              : "");
     for (const MshContents::Block &block : contents.blocks)
       if (block.type->dim == dim && block.type->order != type->order)
         throw InputError("the cells differ in their order; they are " + joined(parts));
@@ -77,7 +77,7 @@ private:
       return by_small_tag[node];
     const auto found = index_of.find(node);
     if (found == index_of.end())
-      throw InputError(fmt::format("node {} is used, but missing from $Nodes", node));
+      throw input_error("node {} is used, but missing from $Nodes", node);
     return found->second;
   }
 
@@ -135,9 +135,8 @@ private:
       for (std::size_t i = 0; i < nodes.size(); ++i)
         positions[i] = file.vertices[nodes[i] = index(block.nodes[e * nodes.size() + i])];
       if (splits && (parts = split_into_simplices(type, positions, dim)).empty())
-        throw InputError(
-            fmt::format("element {} at {} is flat, or too distorted to be split into simplices",
-                        block.tags[e], point_text(positions[0], dim)));
+        throw input_error("element {} at {} is flat, or too distorted to be split into simplices",
+                          block.tags[e], point_text(positions[0], dim));
       for (const std::vector<int> &part : parts) {
         item.tag = block.tags[e];
         item.vertices.clear();
@@ -169,7 +168,7 @@ private:
         turns = turns || std::abs(matrix[i / 3 * 4 + i % 3] - (i % 4 == 0 ? 1 : 0)) > 1e-9;
     }
     if (shifts.empty())
-      throw InputError(fmt::format("$Periodic pairs no nodes of entity {}", link.entity.second));
+      throw input_error("$Periodic pairs no nodes of entity {}", link.entity.second);
     period.translation = shifts[0];
     for (const Point &shift : shifts)
       turns = turns || norm(shift - shifts[0]) > 1e-7 * norm(shifts[0]);

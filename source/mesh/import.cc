@@ -18,16 +18,15 @@ void find_bounds(CoarseMesh &mesh, GmshFile &file) {
   for (std::size_t i = 0; i < nodes.size(); ++i)
     for (int d = 0; d < 3; ++d) {
       if (!std::isfinite(nodes[i][d]))
-        throw InputError(fmt::format("element {} has a coordinate that is not a number",
-                                     file.cells.tags[i / (nodes.size() / file.cells.size())]));
+        throw input_error("element {} has a coordinate that is not a number",
+                          file.cells.tags[i / (nodes.size() / file.cells.size())]);
       mesh.lower[d] = std::min(mesh.lower[d], nodes[i][d]);
       mesh.upper[d] = std::max(mesh.upper[d], nodes[i][d]);
     }
   for (int d = mesh.reference.dim; d < 3; ++d) {
     if (mesh.upper[d] - mesh.lower[d] > 1e-9 * norm(mesh.upper - mesh.lower))
-      throw InputError(
-          fmt::format("a {}D mesh must have a constant {}, but it runs from {:g} to {:g}",
-                      mesh.reference.dim, "xyz"[d], mesh.lower[d], mesh.upper[d]));
+      throw input_error("a {}D mesh must have a constant {}, but it runs from {:g} to {:g}",
+                        mesh.reference.dim, "xyz"[d], mesh.lower[d], mesh.upper[d]);
     mesh.lower[d] = mesh.upper[d] = 0;
     for (Point &vertex : file.vertices)
       vertex[d] = 0;

@@ -14,8 +14,7 @@ public:
 
   [[noreturn]] void fail(const std::string &cause) const {
     const auto line = 1 + std::count(bytes.begin(), bytes.begin() + at, '\n');
-    throw InputError(
-        fmt::format("in ${}{}: {}", section, binary ? "" : fmt::format(", line {}", line), cause));
+    throw input_error("in ${}{}: {}", section, binary ? "" : fmt::format(", line {}", line), cause);
   }
 
   /// Empty at the end.
@@ -85,8 +84,7 @@ public:
     rest_of_line();
     section_end = bytes.find("$End" + section, at);
     if (section_end == std::string_view::npos)
-      throw InputError(
-          fmt::format("the file is truncated: $End{} is missing", section.substr(0, 40)));
+      throw input_error("the file is truncated: $End{} is missing", section.substr(0, 40));
     return true;
   }
 

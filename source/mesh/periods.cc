@@ -37,8 +37,8 @@ void join_direction(CoarseMesh &mesh, int d) {
         (mesh.links[i].periodic ? joined : left_over) = true;
     }
   if (left_over || !joined)
-    throw InputError(fmt::format(
-        "Periodic = {0} needs matching faces at the least and the greatest {0}", "xyz"[d]));
+    throw input_error("Periodic = {0} needs matching faces at the least and the greatest {0}",
+                      "xyz"[d]);
 }
 
 /// Joins what $Periodic pairs, where that is no mere copy of one side's mesh to another.

@@ -104,10 +104,8 @@ Flux read_flux(const KeyReader &reader) {
   Expressions components =
       reader.formulas(key, reader.text(key), reader.space_time | bit(Variable::u) | gradients_bit);
   if (int_size(components) != reader.dim)
-    reader.fail(
-        key,
-        fmt::format("Dimension = {0} needs {0} components, separated by \";\", but there are {1}",
-                    reader.dim, components.size()));
+    reader.fail(key, "Dimension = {0} needs {0} components, separated by \";\", but there are {1}",
+                reader.dim, components.size());
   for (Expression &component : components)
     component = is_linear ? component * Variable::u : component;
   return Flux(components);

@@ -72,8 +72,8 @@ Diffusivity parse_diffusivity(const KeyReader &reader, const Key &key, const std
                      reader.formulas(key, text.empty() ? "0" : text,
                                      reader.space_time | bit(Variable::u) | gradients_bit)};
   if (!result.is_scalar() && int_size(result.entries) != reader.dim * reader.dim)
-    reader.fail(key, fmt::format("it needs 1 component, or the {} of a matrix, but there are {}",
-                                 reader.dim * reader.dim, result.entries.size()));
+    reader.fail(key, "it needs 1 component, or the {} of a matrix, but there are {}",
+                reader.dim * reader.dim, result.entries.size());
   return result;
 }
 

@@ -95,9 +95,10 @@ void check_homes(const ProblemInput &input, const Expression &formula, int first
     const std::vector<bool> homes =
         home_regions_in(reader, parameters.get(keys::home_regions), input.coarse);
     if (!homes.empty() && (first_region < 0 ? reader.species().size() > 1 : !homes[first_region]))
-      reader.fail(key, fmt::format("it takes the first side's values, but {} may not live there. "
-                                   "Name two regions, with its own first",
-                                   species));
+      reader.fail(key,
+                  "it takes the first side's values, but {} may not live there. Name two regions, "
+                  "with its own first",
+                  species);
   };
   if (!derivative(formula, Variable::u).is(0))
     check(reader.parameters, "u");
@@ -116,7 +117,7 @@ void read(const ProblemInput &input, Problem &problem) {
         check_homes(input, formula, place.regions[0]);
         Interface &law = problem.interfaces.at(law_at(problem.interfaces, place));
         if (std::exchange(law.follows_flow, true))
-          reader.fail(key, fmt::format("\"{}\" has two entries", label));
+          reader.fail(key, "\"{}\" has two entries", label);
         law.ties_traces =
             formula.depends_on(Variable::u) &&
             (reader.species().size() > 1 || !law.resistance.is(0) || !law.partition.is(1));

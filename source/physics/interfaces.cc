@@ -63,17 +63,18 @@ void read_interfaces(const ProblemInput &input, Problem &problem) {
       const Expression value = reader.formula(*key, text, reader.space_time | bit(Variable::u));
       const double greatest = range_of(value, coarse, {-HUGE_VAL, HUGE_VAL}).high;
       if (greatest < 0 || (greatest == 0 && key == &keys::partition))
-        reader.fail(*key, fmt::format("it must be positive, but it is {}", text));
+        reader.fail(*key, "it must be positive, but it is {}", text);
       for (const std::string &name : names)
         for (const Interface &place : places_of(reader, *key, coarse, name)) {
           const std::size_t number = law_at(problem.interfaces, place);
           Interface *law = &problem.interfaces[number];
           if (!seen.insert(number).second)
-            reader.fail(*key, fmt::format("\"{}\" has two entries", name));
+            reader.fail(*key, "\"{}\" has two entries", name);
           if (law->regions != place.regions)
-            reader.fail(*key, fmt::format("\"{}\" has its regions in another order in Partition. R "
-                                          "counts in the first one's u, so use one order",
-                                          name));
+            reader.fail(*key,
+                        "\"{}\" has its regions in another order in Partition. R counts in the "
+                        "first one's u, so use one order",
+                        name);
           (key == &keys::partition ? law->partition : law->resistance) = value;
         }
     }
@@ -169,9 +170,10 @@ std::vector<Interface> places_of(const KeyReader &reader, const Key &key, const 
   std::vector<Interface> places;
   if (const int group = coarse.interior_faces.find(name); group >= 0) {
     if (&key == &keys::partition)
-      reader.fail(key, fmt::format("the surface \"{}\" does not say which side is the first. Name "
-                                   "its two regions, as in water/membrane",
-                                   name));
+      reader.fail(key,
+                  "the surface \"{}\" does not say which side is the first. Name its two regions, "
+                  "as in water/membrane",
+                  name);
     for (const int part : coarse.interior_faces.parts_in(group))
       places.push_back({{-1, -1}, part});
     return places;
@@ -179,19 +181,18 @@ std::vector<Interface> places_of(const KeyReader &reader, const Key &key, const 
   const std::vector<std::string> sides = split(name, '/');
   if (sides.size() != 2)
     reader.fail(key,
-                fmt::format("\"{}\" is neither two regions with a slash, nor an inner surface. "
-                            "The mesh has the regions: {}; and the surfaces: {}",
-                            name, joined(coarse.regions.labels()),
-                            coarse.interior_faces.groups.empty()
-                                ? "none"
-                                : joined(coarse.interior_faces.labels())));
+                "\"{}\" is neither two regions with a slash, nor an inner surface. The mesh has "
+                "the regions: {}; and the surfaces: {}",
+                name, joined(coarse.regions.labels()),
+                coarse.interior_faces.groups.empty() ? "none"
+                                                     : joined(coarse.interior_faces.labels()));
   const std::set<std::pair<int, int>> touching = touching_regions(coarse);
   for (const int first : parts_of_region(reader, key, coarse.regions, sides[0]))
     for (const int second : parts_of_region(reader, key, coarse.regions, sides[1]))
       if (first != second && touching.count({first, second}) != 0)
         places.push_back({{first, second}});
   if (places.empty())
-    reader.fail(key, fmt::format("the regions {} and {} do not touch", sides[0], sides[1]));
+    reader.fail(key, "the regions {} and {} do not touch", sides[0], sides[1]);
   return places;
 }
 

@@ -71,10 +71,9 @@ void read_point_sources(const ProblemInput &input, Problem &problem) {
       speed = substitute(speed, Variable::t, 0.37);
       if (speed.is_constant() && !std::isfinite(speed.value().hi))
         reader.fail(key,
-                    fmt::format("the velocity has a pole at {}, as at a well, which no cell can "
-                                "hold. Give its rate of water in Flow/Wells, and its value in "
-                                "Problem/Well values",
-                                point_text(position, reader.dim)));
+                    "the velocity has a pole at {}, as at a well, which no cell can hold. Give its "
+                    "rate of water in Flow/Wells, and its value in Problem/Well values",
+                    point_text(position, reader.dim));
     }
   }
 }

@@ -7,17 +7,16 @@
 namespace plume {
 
 namespace keys {
-const Key capacity{"Problem/Capacity", "1",
-                   "c > 0 in front of du/dt: a heat capacity, a porosity or a retardation. The "
-                   "mass is the integral of c u. "
-                   "If it uses u, it is dS/du. 0 makes u a potential, which has no storage."};
+const Key capacity{
+    "Problem/Capacity", "1",
+    "c > 0 in front of du/dt: a heat capacity, a porosity or a retardation. The mass is the "
+    "integral of c u. If it uses u, it is dS/du. 0 makes u a potential, which has no storage."};
 const Key region_capacity{
     "Problem/Region capacity", "",
     "Replaces Capacity in physical volumes of a Gmsh mesh, as in `steel: 3.6e6`."};
 const Key storage{"Problem/Storage", "",
                   "S(u, x, t) in d/dt S, in place of Capacity: an isotherm or an enthalpy. It may "
-                  "jump, and may use other "
-                  "species. The mass is the integral of S."};
+                  "jump, and may use other species. The mass is the integral of S."};
 const Key region_storage{"Problem/Region storage", "",
                          "Replaces Storage or Capacity in physical volumes of a Gmsh mesh, as in "
                          "`clay: 0.4*u + 2*u^0.7`."};

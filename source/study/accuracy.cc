@@ -5,9 +5,8 @@ namespace plume {
 namespace keys {
 const Key accuracy{
     "Output/Accuracy", "",
-    "The errors that results may have at the end, as in `hot: 0.01; loss: 0.1%`. "
-    "Plume then raises the degree, refines the mesh and shortens the steps until its "
-    "estimates are below those."};
+    "The errors that results may have at the end, as in `hot: 0.01; loss: 0.1%`. Plume then raises "
+    "the degree, refines the mesh and shortens the steps until its estimates are below those."};
 } // namespace keys
 
 namespace {
@@ -45,13 +44,13 @@ Accuracy::Accuracy(const Settings &plain_run, const Communicator &communicator)
     for (const std::string &name : names) {
       const auto found = ranges::find(results, name);
       if (found == results.end())
-        reader.fail(keys::accuracy, fmt::format("\"{}\" is not among Output/Results, which are: {}",
-                                                name, results.empty() ? "none" : joined(results)));
+        reader.fail(keys::accuracy, "\"{}\" is not among Output/Results, which are: {}", name,
+                    results.empty() ? "none" : joined(results));
       const bool is_relative = !text.empty() && text.back() == '%';
       const double size =
           reader.number(keys::accuracy, text.substr(0, text.size() - (is_relative ? 1 : 0))).hi;
       if (size <= 0)
-        reader.fail(keys::accuracy, fmt::format("the error of {} must be positive", name));
+        reader.fail(keys::accuracy, "the error of {} must be positive", name);
       requests.push_back({name, static_cast<std::size_t>(found - results.begin()),
                           is_relative ? size / 100 : size, is_relative});
     }
@@ -97,17 +96,15 @@ bool Accuracy::is_too_large(double growth) {
                                                       static_cast<double>(settings.n_species()))
     shortfall = "the next run would have more unknowns than Adaptivity/Max cells allows";
   if (unknowns > most_unknowns || 2 * unknowns * static_cast<double>(outcome.n_steps) > most_work)
-    shortfall =
-        fmt::format("the next run would have about {:.1e} unknowns, which is over the limit "
-                    "for {} rank{}",
-                    unknowns, comm.size(), comm.size() > 1 ? "s" : "");
+    shortfall = fmt::format(
+        "the next run would have about {:.1e} unknowns, which is over the limit for {} rank{}",
+        unknowns, comm.size(), comm.size() > 1 ? "s" : "");
   return !shortfall.empty();
 }
 
 void Accuracy::announce(Console &console) const {
   console.note(fmt::format(
-      "Accuracy: with {} unknowns of degree {}, the error is about {:.2g} times "
-      "what was asked",
+      "Accuracy: with {} unknowns of degree {}, the error is about {:.2g} times what was asked",
       outcome.n_unknowns, choice.parameters.get(find_key("Discretization/Degree")), excess()));
 }
 

@@ -24,10 +24,10 @@ Fit::Fit(const Settings &plain_run, const Communicator &communicator)
     const std::vector<std::string> ends =
         split(replaced(entry.substr(std::min(colon + 1, entry.size())), " to ", ";"), ';');
     if (colon < entry.size() && ends.size() != 2)
-      reader.fail(key, fmt::format(R"("{}" is not of the form "name: low to high")", entry));
+      reader.fail(key, R"("{}" is not of the form "name: low to high")", entry);
     for (const std::string &name : split(entry.substr(0, colon), ',')) {
       if (ranges::contains(names, name))
-        reader.fail(key, fmt::format("{} is named twice", name));
+        reader.fail(key, "{} is named twice", name);
       names.push_back(name);
       values.push_back(constant_named(reader, key, name));
       bounds.push_back(
@@ -35,15 +35,14 @@ Fit::Fit(const Settings &plain_run, const Communicator &communicator)
                        : Interval{reader.number(key, ends[0]).hi, reader.number(key, ends[1]).hi});
       if (!(bounds.back().low <= values.back() && values.back() <= bounds.back().high &&
             bounds.back().width() > 0))
-        reader.fail(key, fmt::format("{} starts at {:g}, which is not between its bounds", name,
-                                     values.back()));
+        reader.fail(key, "{} starts at {:g}, which is not between its bounds", name, values.back());
     }
   }
   if (names.empty() && !observations.all.empty())
     reader.fail(key, "name the constants that are to fit Fit/Observations");
   if (observations.all.size() < names.size())
-    reader.fail(keys::observations, fmt::format("{} values cannot tell {} constants",
-                                                observations.all.size(), names.size()));
+    reader.fail(keys::observations, "{} values cannot tell {} constants", observations.all.size(),
+                names.size());
 }
 
 Parameters Fit::with_values(Parameters parameters) const {
@@ -132,8 +131,8 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
       misfits = observed_in(course, course.rows);
       for (std::size_t k = 0; k < data.size(); ++k)
         if (!std::isfinite(misfits[k] = weights[k] * (misfits[k] - data[k].value)))
-          throw RunError(fmt::format("Fit: the result {} has no value at the start",
-                                     settings.output.results[data[k].column]));
+          throw run_error("Fit: the result {} has no value at the start",
+                          settings.output.results[data[k].column]);
     } catch (const std::runtime_error &) {
       if (model.empty() || comm.any(stop_requested != 0))
         throw;
@@ -180,9 +179,8 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
     problem.misfits(found);
     problem.jacobian(found);
   } else if (!problem.minimize(found, jacobian.rows)) {
-    throw RunError(
-        "Fit: the constants have not settled at a minimum; fit_steps.csv shows their way. "
-        "Start nearer, give bounds, or fit fewer");
+    throw RunError("Fit: the constants have not settled at a minimum; fit_steps.csv shows their "
+                   "way. Start nearer, give bounds, or fit fewer");
   }
   values = found;
   report(model, weights, jacobian, console);
@@ -210,12 +208,10 @@ void Fit::report(const std::vector<double> &model, const std::vector<double> &we
   const double variance = observations.have_deviations() ? 1 : m > n ? square / (m - n) : NAN;
   // Noise of the given size gets beyond this in less than one fit of ten thousand.
   if (observations.have_deviations() && square > (m - n) + 15 + 6 * std::sqrt(m - n))
-    console.warn(
-        "deviations",
-        fmt::format(
-            "Fit: the misfits are {:.2g} times their deviations. The model may not "
-            "suit the data, or this is not the best minimum, so the standard errors are too small",
-            std::sqrt(square / std::max(m - n, 1))));
+    console.warn("deviations",
+                 "Fit: the misfits are {:.2g} times their deviations. The model may not suit the "
+                 "data, or this is not the best minimum, so the standard errors are too small",
+                 std::sqrt(square / std::max(m - n, 1)));
   const std::vector<double> lengths = normalize_columns(jacobian);
   const auto silence = [](const std::string &name) {
     return fmt::format("Fit: the model does not respond to {} at the observations. Start "
@@ -241,7 +237,7 @@ void Fit::report(const std::vector<double> &model, const std::vector<double> &we
     if (lengths[j] == 0)
       console.warn(names[j], silence(names[j]));
     if (values[j] == bounds[j].low || values[j] == bounds[j].high)
-      console.warn("bound of " + names[j], fmt::format("Fit: {} has ended at its bound", names[j]));
+      console.warn("bound of " + names[j], "Fit: {} has ended at its bound", names[j]);
     files["correlations.csv"] += names[j];
     for (int i = 0; i < n; ++i) {
       const double correlation = covariance(i, j) / std::sqrt(covariance(i, i) * covariance(j, j));
@@ -251,18 +247,16 @@ void Fit::report(const std::vector<double> &model, const std::vector<double> &we
       console.result(
           fmt::format("correlation of {} and {}: {:.3f}\n", names[i], names[j], correlation));
       if (std::abs(correlation) > high_correlation)
-        console.warn(
-            names[i] + names[j],
-            fmt::format("Fit: the data can hardly tell {} and {} apart", names[i], names[j]));
+        console.warn(names[i] + names[j], "Fit: the data can hardly tell {} and {} apart", names[i],
+                     names[j]);
     }
     files["correlations.csv"] += '\n';
   }
   if (!unknown.empty())
-    console.warn(
-        "singular",
-        fmt::format("Fit: the problem is singular. The data cannot tell {}{}, so other values "
-                    "fit as well. Fit fewer constants, or observe something else",
-                    joined(unknown, " and "), unknown.size() > 1 ? " apart" : ""));
+    console.warn("singular",
+                 "Fit: the problem is singular. The data cannot tell {}{}, so other values fit as "
+                 "well. Fit fewer constants, or observe something else",
+                 joined(unknown, " and "), unknown.size() > 1 ? " apart" : "");
 }
 
 } // namespace plume

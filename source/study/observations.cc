@@ -6,10 +6,9 @@ namespace plume {
 namespace keys {
 const Key observations{
     "Fit/Observations", "",
-    "For each result, a table with its column and the options of Problem/Data, or "
-    "its value at the end, as in `sensor: measured.csv, T1; loss: 12.5`. A standard deviation is "
-    "written "
-    "`12.5 +- 0.1`, or as the option `deviation`: a number, a percentage or a column."};
+    "For each result, a table with its column and the options of Problem/Data, or its value at the "
+    "end, as in `sensor: measured.csv, T1; loss: 12.5`. A standard deviation is written `12.5 +- "
+    "0.1`, or as the option `deviation`: a number, a percentage or a column."};
 } // namespace keys
 
 namespace {
@@ -119,17 +118,15 @@ Observations::Observations(const Settings &settings) {
   std::vector<Series> tables;
   for (const Reader::Entry &entry : reader.entries(key)) {
     if (entry.names.size() > 1 || !ranges::contains(results, entry.names[0]))
-      reader.fail(key,
-                  fmt::format("\"{}\" is not among Output/Results, which are: {}",
-                              joined(entry.names), results.empty() ? "none" : joined(results)));
+      reader.fail(key, "\"{}\" is not among Output/Results, which are: {}", joined(entry.names),
+                  results.empty() ? "none" : joined(results));
     tables.emplace_back(reader, entry);
   }
   share_zero(reader, tables);
   for (const auto &[name, request, deviation, data] : tables) {
     if (deviation.has_value() != tables[0].deviation.has_value())
-      reader.fail(
-          key, fmt::format("of {} and {}, only one has a deviation. Give one for all, or for none",
-                           tables[0].name, name));
+      reader.fail(key, "of {} and {}, only one has a deviation. Give one for all, or for none",
+                  tables[0].name, name);
     ranges::push_back(files, data.files);
     ranges::push_back(warnings, data.remarks.warnings);
     const std::size_t n_before = all.size();
@@ -139,26 +136,23 @@ Observations::Observations(const Settings &settings) {
       if (std::isnan(value) || (request && std::isnan(time)))
         continue;
       if (request && (settings.is_steady || time < settings.start.hi || time > settings.end.hi))
-        reader.fail(key, fmt::format("{} has a row at t = {:g}, outside the run, which {}",
-                                     data.files[0], time,
-                                     settings.is_steady
-                                         ? "is steady"
-                                         : fmt::format("lasts from {:g} to {:g}", settings.start.hi,
-                                                       settings.end.hi)));
+        reader.fail(key, "{} has a row at t = {:g}, outside the run, which {}", data.files[0], time,
+                    settings.is_steady ? "is steady"
+                                       : fmt::format("lasts from {:g} to {:g}", settings.start.hi,
+                                                     settings.end.hi));
       const double size = !deviation ? 0
                           : data.columns.size() > 2
                               ? data.columns[2][r]
                               : deviation_in(reader, *deviation, value).value_or(NAN);
       if (deviation && !(size > 0))
-        reader.fail(
-            key, fmt::format(
-                     "the deviation \"{}\" of {} is not a positive number where the value is {:g}",
-                     *deviation, name, value));
+        reader.fail(key,
+                    "the deviation \"{}\" of {} is not a positive number where the value is {:g}",
+                    *deviation, name, value);
       all.push_back({std::size_t(ranges::find(results, name) - results.begin()),
                      request ? std::optional(time) : std::nullopt, value, size});
     }
     if (all.size() == n_before)
-      reader.fail(key, fmt::format("{} has no value for {}", data.files[0], name));
+      reader.fail(key, "{} has no value for {}", data.files[0], name);
   }
 }
 

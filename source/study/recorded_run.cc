@@ -171,9 +171,9 @@ private:
     if (!comm.any(stop_requested != 0))
       return;
     write_checkpoint(at);
-    throw RunError(fmt::format(
+    throw run_error(
         "stopped by a signal at step {}, t = {:g}. A checkpoint is in {}; go on with --resume",
-        at.step, at.time.hi, settings.output.directory));
+        at.step, at.time.hi, settings.output.directory);
   }
 
   /// A snapshot between two steps comes from a shorter step aside, so output never changes a run.
@@ -229,8 +229,8 @@ public:
       if (const double stable = solver.method().stable_step(solver.state);
           std::min(static_cast<double>(solver.given_step()), settings.time.duration) >
           1.25 * stable)
-        console.warn("step", fmt::format("the step {:.3g} may be unstable; a stable step is {:.3g}",
-                                         static_cast<double>(solver.given_step()), stable));
+        console.warn("step", "the step {:.3g} may be unstable; a stable step is {:.3g}",
+                     static_cast<double>(solver.given_step()), stable);
   }
 
   void begin(OutputDirectory &directory, std::function<Checkpoint::Notes()> identity) override {

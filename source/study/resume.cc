@@ -95,13 +95,11 @@ void check_match(const Checkpoint &checkpoint, const Settings &settings) {
                                                             : "not set";
     if (replaced(then, " ", "") != replaced(value, " ", "") &&
         (key != keys::layers.path || note != checkpoint.notes.end()))
-      throw InputError(
-          fmt::format(R"(the checkpoint {} does not match: {} was "{}" there, and is "{}" now)",
-                      path, key, then, value));
+      throw input_error(R"(the checkpoint {} does not match: {} was "{}" there, and is "{}" now)",
+                        path, key, then, value);
   }
   if (const Quad time = checkpoint.time(); settings.end < time)
-    settings.reader.fail(keys::end,
-                         fmt::format("the checkpoint {} is already at t = {:g}", path, time.hi));
+    settings.reader.fail(keys::end, "the checkpoint {} is already at t = {:g}", path, time.hi);
   for (const Results &run : finished_runs(checkpoint))
     if (const double end = run.at("time");
         settings.reader.is_empty(keys::study_constants) &&
@@ -109,10 +107,9 @@ void check_match(const Checkpoint &checkpoint, const Settings &settings) {
                                                                  : end != settings.end.hi))
       settings.reader.fail(
           keys::end,
-          fmt::format(
-              "the study's earlier runs in the checkpoint {} ended at t = {:g}, and one table "
-              "cannot mix end times. Keep that end, or start again with --overwrite",
-              path, end));
+          "the study's earlier runs in the checkpoint {} ended at t = {:g}, and one table cannot "
+          "mix end times. Keep that end, or start again with --overwrite",
+          path, end);
 }
 
 } // namespace plume

@@ -147,15 +147,13 @@ void add_differences(Course &course, const Settings &settings, std::vector<doubl
     const bool is_confirmed =
         Differences(course, settings, names[j], comm, statistics).find(steps[j], course.slopes[j]);
     if (course.slopes[j].empty())
-      throw RunError(fmt::format(
-          "the run fails for any other value of {}, so there is no derivative by it", names[j]));
+      throw run_error("the run fails for any other value of {}, so there is no derivative by it",
+                      names[j]);
     if (!is_confirmed)
-      console.warn(
-          "difference by " + names[j],
-          fmt::format(
-              "the derivatives by {} change when their difference is halved, so they may be "
-              "far off. The results may not be smooth in it on this mesh",
-              names[j]));
+      console.warn("difference by " + names[j],
+                   "the derivatives by {} change when their difference is halved, so they may be "
+                   "far off. The results may not be smooth in it on this mesh",
+                   names[j]);
   }
 }
 

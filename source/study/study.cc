@@ -130,11 +130,9 @@ void OpenStudy::check_target(double time) const {
   // The caller's sum of steps may be off by round-off.
   const double slack = 1e-12 * settings.time.duration + 1e-14 * std::abs(time);
   if (const double now = latest->row.at("time"); !std::isfinite(time) || time < now - slack)
-    throw InputError(
-        fmt::format("cannot advance to t = {:g}: the solution is already at t = {:g}", time, now));
+    throw input_error("cannot advance to t = {:g}: the solution is already at t = {:g}", time, now);
   if (time > settings.end.hi + slack)
-    throw InputError(
-        fmt::format("cannot advance to t = {:g}: Time/End is {:g}", time, settings.end.hi));
+    throw input_error("cannot advance to t = {:g}: Time/End is {:g}", time, settings.end.hi);
 }
 
 void OpenStudy::advance_to(double time) {

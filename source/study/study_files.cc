@@ -96,10 +96,9 @@ void StudyFiles::claim() {
   directory.claim();
   const std::string path = checkpoint_path(settings.output.directory);
   if (std::error_code error; mode == Mode::fresh && fs::exists(path, error))
-    throw InputError(
-        fmt::format("a fresh run would destroy the checkpoint {}. Go on from it with --resume, "
-                    "start again with --overwrite, or set another Output/Directory",
-                    path));
+    throw input_error("a fresh run would destroy the checkpoint {}. Go on from it with --resume, "
+                      "start again with --overwrite, or set another Output/Directory",
+                      path);
 }
 
 std::string StudyFiles::write_parameters(Console &console) {

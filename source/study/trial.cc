@@ -53,8 +53,8 @@ double constant_named(const Reader &reader, const Key &key, const std::string &n
   for (const std::string &definition : split(replaced(all, ";", ","), ','))
     if (trimmed(definition.substr(0, definition.find('='))) == name && !name.empty())
       return reader.number(key, name).hi;
-  reader.fail(key, fmt::format("\"{}\" is not among Problem/Constants, which are: {}", name,
-                               all.empty() ? "none" : all));
+  reader.fail(key, "\"{}\" is not among Problem/Constants, which are: {}", name,
+              all.empty() ? "none" : all);
 }
 
 Parameters with_constant(Parameters parameters, const std::string &name, double value) {

@@ -74,9 +74,9 @@ std::string Verification::run(const Quantities &plain, double last_step, Console
                          of_space, of_time);
     if (estimate * (1 - kept) > large_share * sizes[i])
       console.warn("verify",
-                   fmt::format("{} changes from {:.4g} to {:.4g} in the finer run. The case is far "
-                               "from resolved, so its errors may be larger than estimated",
-                               name, value, with_both[i].value));
+                   "{} changes from {:.4g} to {:.4g} in the finer run. The case is far from "
+                   "resolved, so its errors may be larger than estimated",
+                   name, value, with_both[i].value);
   }
   console.result(table + advice(most_in_time > most_in_space));
   return csv;

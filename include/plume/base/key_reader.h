@@ -20,6 +20,11 @@ public:
   [[noreturn]] void fail(const Key &key, const std::string &cause) const {
     parameters.fail(key, cause);
   }
+  template <class Value, class... More>
+  [[noreturn]] void fail(const Key &key, fmt::format_string<Value, More...> text, Value &&value,
+                         More &&...more) const {
+    fail(key, fmt::format(text, std::forward<Value>(value), std::forward<More>(more)...));
+  }
 
   /// Returns what `work` does, and puts the key before the message of its InputError.
   template <class Work>

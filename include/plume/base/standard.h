@@ -36,8 +36,10 @@ namespace plume {
 /// Algorithms on whole containers, under their names in C++20.
 namespace ranges {
 using namespace boost::range;
-using namespace boost::algorithm;
 using boost::accumulate;
+using boost::algorithm::all_of;
+using boost::algorithm::any_of;
+using boost::algorithm::none_of;
 
 template <class Range, class Value>
 bool contains(const Range &range, const Value &value) {

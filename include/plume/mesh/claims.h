@@ -46,16 +46,15 @@ private:
   void add(const Claim &claim) {
     const auto take = [&](std::optional<Claim> &holder) {
       if (holder && holder->entry != claim.entry)
-        reader.fail(*claim.key, fmt::format(R"("{}" claims a {} that "{}" in {} already has)",
-                                            claim.name, noun, holder->name, holder->key->path));
+        reader.fail(*claim.key, R"("{}" claims a {} that "{}" in {} already has)", claim.name, noun,
+                    holder->name, holder->key->path);
       holder = claim;
     };
     if (claim.is_for_all())
       return take(rest);
     const int group = grouping.find(claim.name);
     if (group < 0)
-      reader.fail(*claim.key,
-                  fmt::format("there is no {} \"{}\". {}", noun, claim.name, what_the_mesh_has()));
+      reader.fail(*claim.key, "there is no {} \"{}\". {}", noun, claim.name, what_the_mesh_has());
     for (const int part : grouping.parts_in(group))
       take(claims[part]);
   }

@@ -206,10 +206,9 @@ void SmallFeatures::check_data(const Expression &written, const Expression &seen
   largest = largest.over(mesh->comm);
   if (largest.value > 0.5 || mesh->comm.sum(missed) > large_share * double(mesh->n_global_cells))
     warnings.emplace(
-        name,
-        fmt::format("{} has data that varies within the cells, as near {}, so fluxes may be far "
-                    "off. Give the mesh the data's own cells, or average the data first",
-                    name, point_text(largest.place, mesh->dim)));
+        name, fmt::format("{} has data that varies within the cells, as near {}, so fluxes may be "
+                          "far off. Give the mesh the data's own cells, or average the data first",
+                          name, point_text(largest.place, mesh->dim)));
 }
 
 void SmallFeatures::fit(Problem &problem) {

@@ -19,8 +19,7 @@ const std::vector<int> &parts_of_region(const KeyReader &reader, const Key &key,
                                         const Grouping &regions, const std::string &name) {
   const int group = regions.find(trimmed(replaced(name, "\"", "")));
   if (group < 0)
-    reader.fail(key, fmt::format("there is no region \"{}\". The mesh has: {}", name,
-                                 joined(regions.labels())));
+    reader.fail(key, "there is no region \"{}\". The mesh has: {}", name, joined(regions.labels()));
   return regions.parts_in(group);
 }
 

@@ -249,8 +249,7 @@ void CsvTable::even_out_rows() {
     // Between spaces, nothing shows which field is the one left out.
     if (fields.size() > headings.size() ||
         (fields.size() < headings.size() && separator == ' ' && headings.size() > 2))
-      fail(r, fmt::format("the table has {} columns, but this row has {}", headings.size(),
-                          fields.size()));
+      fail(r, "the table has {} columns, but this row has {}", headings.size(), fields.size());
     fields.resize(headings.size());
   }
 }
@@ -265,9 +264,9 @@ int CsvTable::find(const std::string &heading) const {
         found = c;
       }
     if (matches.size() > 1)
-      throw InputError(fmt::format("in {}, \"{}\" may be the column {}. Name one of them in full, "
-                                   "or by its number, after the file or in the option time",
-                                   path, heading, joined(matches, " or ")));
+      throw input_error("in {}, \"{}\" may be the column {}. Name one of them in full, or by its "
+                        "number, after the file or in the option time",
+                        path, heading, joined(matches, " or "));
     if (found >= 0)
       return found;
   }
@@ -304,7 +303,7 @@ bool CsvTable::has_clocks(int column) const {
 }
 
 void CsvTable::fail(std::size_t row, const std::string &cause) const {
-  throw InputError(fmt::format("{}:{}: {}", path, rows[row].line, cause));
+  throw input_error("{}:{}: {}", path, rows[row].line, cause);
 }
 
 } // namespace plume

@@ -17,7 +17,7 @@ std::string read_bytes(const std::string &path, std::uintmax_t most_megabytes) {
   if (!file || !std::filesystem::is_regular_file(path))
     throw InputError("cannot open the file " + path);
   if (std::filesystem::file_size(path) > most_megabytes * 1000000)
-    throw InputError(fmt::format("{} is larger than the limit of {} MB", path, most_megabytes));
+    throw input_error("{} is larger than the limit of {} MB", path, most_megabytes);
   std::string bytes(std::filesystem::file_size(path), '\0');
   bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
   return bytes;
@@ -38,10 +38,9 @@ void refuse_if_for_converter(const std::string &path) {
   const std::string opening = opening_of(path);
   if (opening.find("$MeshFormat") == std::string::npos &&
       (opening.find_first_of(std::string("*<\0", 3)) != std::string::npos))
-    throw InputError(
-        fmt::format("{0}: Plume reads this format once it is converted. Run \"plume-convert {0}\", "
-                    "and name the file that it writes",
-                    path));
+    throw input_error("{0}: Plume reads this format once it is converted. Run \"plume-convert "
+                      "{0}\", and name the file that it writes",
+                      path);
 }
 
 DataSet read_data(const DataRequest &request) {

@@ -54,8 +54,7 @@ FieldCells::FieldCells(const VtkGrid &grid, int run_dim)
     whole.include(point);
   for (int d = dim; d < 3; ++d)
     if (whole.upper[d] - whole.lower[d] > 1e-6 * norm(whole.upper - whole.lower))
-      throw InputError(
-          fmt::format("its cells are {}D, so their {} must be constant", dim, "xyz"[d]));
+      throw input_error("its cells are {}D, so their {} must be constant", dim, "xyz"[d]);
   for (Point &point : points)
     std::fill(point.begin() + dim, point.end(), 0.);
   for (int cell = 0; cell < grid.n_cells(); ++cell)
@@ -80,9 +79,8 @@ void FieldCells::measure_cells(const VtkGrid &grid, int run_dim) {
     for (int d = 0; d < dim; ++d) {
       const double width = box.upper[d] - box.lower[d];
       if (d >= run_dim && width < 0.99 * (whole.upper[d] - whole.lower[d]))
-        throw InputError(
-            fmt::format("it is {}D and more than one cell thick in {}, but Dimension is {}", dim,
-                        "xyz"[d], run_dim));
+        throw input_error("it is {}D and more than one cell thick in {}, but Dimension is {}", dim,
+                          "xyz"[d], run_dim);
       size *= d < run_dim ? width : 1;
     }
     volume += size;
@@ -153,10 +151,10 @@ void FieldCells::add_lagrange_cell(const VtkGrid &grid, int number, const std::v
     if (Element{dim, shape, family, order}.n_functions() == int_size(own))
       return add(shape, order, number,
                  nodes_at(own, lattice_nodes(reference, order, is_new_order)));
-  throw InputError(fmt::format(
+  throw input_error(
       "it has a cell of VTK's type {} with {} corners and {} nodes, whose functions Plume does not "
       "know. ParaView's filter Tessellate makes cells that Plume reads",
-      grid.types[number], n_corners, own.size()));
+      grid.types[number], n_corners, own.size());
 }
 
 /// With s_i(x) the product of (order x - m) / (m + 1) over m < i, a node's function is the product

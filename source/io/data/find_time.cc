@@ -92,9 +92,8 @@ TimeColumns named_time(const CsvTable &table, const Candidates &candidates,
   for (const std::string &part : table.find(name) >= 0 ? std::vector{name} : split(name, '+')) {
     columns.push_back(table.find_or_count(part));
     if (columns.back() < 0)
-      throw InputError(fmt::format("{} has no column \"{}\" for the option {}. It has: {}",
-                                   table.path, part, options.argument.empty() ? "time" : "argument",
-                                   joined(table.headings)));
+      throw input_error("{} has no column \"{}\" for the option {}. It has: {}", table.path, part,
+                        options.argument.empty() ? "time" : "argument", joined(table.headings));
   }
   if (columns.size() == 1 && options.argument.empty() && options.dates.empty())
     return candidates.completed(columns[0]);
@@ -138,9 +137,9 @@ int guessed_time(const CsvTable &table, const Candidates &candidates, bool has_c
   const bool is_in_capitals =
       ranges::none_of(header, [](unsigned char c) { return std::islower(c) != 0; });
   if (other > capital && rises(table, capital) && !is_in_capitals)
-    throw InputError(fmt::format("in {}, the time may be the column T or {}. Name it with the "
-                                 "option time, or name a function's argument with argument = T",
-                                 table.path, table.name_of(other)));
+    throw input_error("in {}, the time may be the column T or {}. Name it with the option time, or "
+                      "name a function's argument with argument = T",
+                      table.path, table.name_of(other));
   return other >= 0 && (other < capital || !rises(table, capital)) ? other : capital;
 }
 
@@ -203,9 +202,8 @@ TimeColumns find_time(const CsvTable &table, const DataRequest &request,
   });
   const int column = worded >= 0 ? worded : guessed_time(table, candidates, has_coordinates);
   if (column < 0 && !has_coordinates)
-    throw InputError(fmt::format("{} has no column for the time. Name it with the option time. It "
-                                 "has: {}",
-                                 table.path, joined(table.headings)));
+    throw input_error("{} has no column for the time. Name it with the option time. It has: {}",
+                      table.path, joined(table.headings));
   if (column < 0)
     return {};
   if (worded < 0 && !table.headings[column].empty())

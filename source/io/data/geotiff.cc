@@ -260,9 +260,8 @@ Raster read_geotiff(const DataRequest &request) {
     const std::string text = read_bytes(beside, most_field_megabytes);
     for (const char *item : {"<Scale>", "<Offset>", "<NoDataValue", "<GeoTransform>"})
       if (text.find(item) != std::string::npos)
-        request.fail(beside +
-                     " changes its values or its place, and Plume does not read that. Copy "
-                     "the raster with gdal_translate");
+        request.fail(beside + " changes its values or its place, and Plume does not read that. "
+                              "Copy the raster with gdal_translate");
   }
   return raster;
 }

@@ -33,9 +33,10 @@ char decimal_mark(const CsvTable &table, int column, const TableOptions &options
       marks.point = r;
   if (marks.point && marks.comma) {
     const std::size_t row = std::max(*marks.point, *marks.comma);
-    table.fail(row, fmt::format("the column {} mixes decimal points and commas, so \"{}\" is "
-                                "ambiguous. The option decimal = point or comma settles it",
-                                table.name_of(column), table.rows[row].fields[column]));
+    table.fail(row,
+               "the column {} mixes decimal points and commas, so \"{}\" is ambiguous. The option "
+               "decimal = point or comma settles it",
+               table.name_of(column), table.rows[row].fields[column]);
   }
   if (marks.point || marks.comma || !marks.either)
     return marks.comma ? ',' : '.';
@@ -118,12 +119,12 @@ std::vector<double> read_numbers(const CsvTable &table, int column, const TableO
     const std::string &field = table.rows[r].fields[column];
     const std::optional<double> value = is_gap(field, options) ? NAN : csv_number(field, mark);
     if (!value)
-      table.fail(r, fmt::format("\"{0}\" in the column {1} is not a finite number{2}",
-                                field.substr(0, 40), table.name_of(column),
-                                csv_number(field)
-                                    ? " with the mark that the option decimal gives"
-                                    : ". If it stands for no value, name it in the option missing "
-                                      "and add gaps = linear"));
+      table.fail(
+          r, "\"{0}\" in the column {1} is not a finite number{2}", field.substr(0, 40),
+          table.name_of(column),
+          csv_number(field)
+              ? " with the mark that the option decimal gives"
+              : ". If it stands for no value, name it in the option missing and add gaps = linear");
     values.push_back(*value);
   }
   return values;

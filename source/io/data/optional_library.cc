@@ -12,24 +12,23 @@ OptionalLibrary::OptionalLibrary(const std::string &file, const std::string &pac
   if (handle == nullptr)
     handle = dlopen(std::filesystem::path(file).filename().c_str(), RTLD_LAZY);
   if (handle == nullptr)
-    throw InputError(
-        fmt::format("its format needs a library that cannot be loaded ({}). On Debian, "
-                    "install {}",
-                    dlerror(), package));
+    throw input_error(
+        "its format needs a library that cannot be loaded ({}). On Debian, install {}", dlerror(),
+        package);
 }
 
 void *OptionalLibrary::load(const char *name) const {
   void *function = dlsym(handle, name);
   if (function == nullptr)
-    throw InputError(fmt::format("the library for its format lacks {}. Build Plume again", name));
+    throw input_error("the library for its format lacks {}. Build Plume again", name);
   return function;
 }
 
 void refuse_format(const std::string &path, const std::string &format, const std::string &package) {
-  throw InputError(fmt::format("{} is a {} file, but this Plume was built without the library for "
-                               "those. Install that ({} on Debian) and build again, or save the "
-                               "data as an ESRI ASCII grid or a .vti file",
-                               path, format, package));
+  throw input_error(
+      "{} is a {} file, but this Plume was built without the library for those. Install that ({} "
+      "on Debian) and build again, or save the data as an ESRI ASCII grid or a .vti file",
+      path, format, package);
 }
 
 } // namespace plume

@@ -8,7 +8,7 @@ namespace {
 constexpr double straight = 1e-5;
 
 [[noreturn]] void refuse(const char *cell, const Point &x, const char *cause) {
-  throw InputError(fmt::format("the {} at ({:g}, {:g}, {:g}) {}", cell, x[0], x[1], x[2], cause));
+  throw input_error("the {} at ({:g}, {:g}, {:g}) {}", cell, x[0], x[1], x[2], cause);
 }
 
 /// Measures triangles in the plane of a polygon.

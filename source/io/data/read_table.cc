@@ -28,12 +28,12 @@ CsvTable open_table(const DataRequest &request) {
 
 [[noreturn]] void refuse_column(const CsvTable &table, const DataRequest &request,
                                 const std::string &name) {
-  throw InputError(fmt::format(
+  throw input_error(
       "{} has no column \"{}\". {}. It has: {}", request.path, name,
       name.find('=') == std::string::npos
           ? fmt::format("Name one after the file, as in \"{}: file, column\"", request.name)
           : "The options are time, dates, missing, gaps, decimal and argument",
-      joined(table.headings)));
+      joined(table.headings));
 }
 
 /// The columns that the request names. Columns such as wind_x and wind_y make a vector.
@@ -80,12 +80,12 @@ public:
     for (int a = 0; a < 4; n_nodes *= grid.axes[a++].size()) {
       add_axis(grid.axes[a], positions[a]);
       if (grid.axes[a].size() > 1 && a >= request.dim && a < 3)
-        throw InputError(fmt::format("{} varies with {}, but Dimension is {}", request.path,
-                                     argument_names[a], request.dim));
+        throw input_error("{} varies with {}, but Dimension is {}", request.path, argument_names[a],
+                          request.dim);
       if (n_nodes * grid.axes[a].size() > 4 * nodes.size())
-        throw InputError(fmt::format(
+        throw input_error(
             "the rows of {} are scattered points. A table needs a row for each node of a grid",
-            request.path));
+            request.path);
     }
   }
 
@@ -101,10 +101,10 @@ public:
       else if (value == values[r])
         ++n_repeats;
       else if (!std::isnan(values[r]))
-        table.fail(r, fmt::format("line {} gives another value at {}. For a jump, put the two rows "
-                                  "slightly apart. If another column is the time, name it with the "
-                                  "option time",
-                                  table.rows[first_row_at(nodes[r])].line, place_of(nodes[r])));
+        table.fail(r,
+                   "line {} gives another value at {}. For a jump, put the two rows slightly "
+                   "apart. If another column is the time, name it with the option time",
+                   table.rows[first_row_at(nodes[r])].line, place_of(nodes[r]));
     return n_repeats;
   }
 
@@ -112,9 +112,9 @@ public:
     for (std::size_t node = 0; node < n_nodes; ++node)
       if (std::isnan(grid.values[node]))
         table.fail(node > 0 ? first_row_at(node - 1) : 0,
-                   fmt::format("the grid has a gap next to this row: there is none for {}. Add the "
-                               "row, or the option gaps = linear",
-                               place_of(node)));
+                   "the grid has a gap next to this row: there is none for {}. Add the row, or the "
+                   "option gaps = linear",
+                   place_of(node));
   }
 
   Grid grid;
@@ -164,8 +164,7 @@ Expression read_component(const CsvTable &table, int column, const TableOptions 
   const std::size_t n_gaps =
       ranges::count_if(values, [](double value) { return std::isnan(value); });
   if (n_gaps == values.size())
-    throw InputError(
-        fmt::format("the column {} of {} has no value", table.name_of(column), table.path));
+    throw input_error("the column {} of {} has no value", table.name_of(column), table.path);
   const bool holds = options.gaps == TableOptions::Gaps::hold;
   fill_gaps(rows.grid, holds);
   remarks.note_count(n_gaps, "missing value",

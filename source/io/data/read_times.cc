@@ -36,9 +36,10 @@ Dates read_dates(const std::vector<std::string> &texts, const Form &form) {
 /// In the one order of day, month and year that fits all rows.
 Dates guess_dates(const CsvTable &table, int column, const std::vector<std::string> &texts) {
   const auto refuse = [&](std::size_t row, const char *what) {
-    table.fail(row, fmt::format("\"{}\" in the column {} is an {} date. Give the form of the dates "
-                                "with an option such as dates = %d/%m/%Y %H:%M",
-                                texts[row].substr(0, 40), table.name_of(column), what));
+    table.fail(row,
+               "\"{}\" in the column {} is an {} date. Give the form of the dates with an option "
+               "such as dates = %d/%m/%Y %H:%M",
+               texts[row].substr(0, 40), table.name_of(column), what);
   };
   Dates best;
   for (const DateOrder order :
@@ -105,10 +106,11 @@ std::vector<double> read_clocks(const CsvTable &table, int column,
   for (std::size_t r = 0; r < texts.size(); ++r) {
     const std::optional<double> time = texts[r].empty() ? NAN : read_clock(texts[r]);
     if (!time || *time < latest)
-      table.fail(r, fmt::format("\"{}\" in the column {} is {}. Add the days, and name both "
-                                "columns with an option such as time = date + clock",
-                                texts[r].substr(0, 40), table.name_of(column),
-                                time ? "earlier than the row above" : "no time of day"));
+      table.fail(r,
+                 "\"{}\" in the column {} is {}. Add the days, and name both columns with an "
+                 "option such as time = date + clock",
+                 texts[r].substr(0, 40), table.name_of(column),
+                 time ? "earlier than the row above" : "no time of day");
     latest = std::fmax(latest, *time);
     times.push_back(*time);
   }
@@ -131,8 +133,8 @@ std::vector<double> read_times(const CsvTable &table, const TimeColumns &time,
   if (!options.dates.empty()) {
     const Dates dates = read_dates(texts, options.dates);
     if (dates.size() < texts.size())
-      table.fail(dates.size(), fmt::format("\"{}\" does not fit the option dates = {}",
-                                           texts[dates.size()].substr(0, 40), options.dates));
+      table.fail(dates.size(), "\"{}\" does not fit the option dates = {}",
+                 texts[dates.size()].substr(0, 40), options.dates);
     return since_zero(table, dates, request, data);
   }
   if (has_dates(table, column) || looks_like_date(texts[0]))
@@ -140,9 +142,10 @@ std::vector<double> read_times(const CsvTable &table, const TimeColumns &time,
   if (table.has_clocks(column))
     return read_clocks(table, column, texts, data.remarks);
   if (time.columns.size() > 1 || !table.has_numbers(column))
-    table.fail(0, fmt::format("\"{}\" in the column {} is neither a number nor a known form of "
-                              "date. Name the time with the option time, or its form with dates",
-                              texts[0].substr(0, 40), table.name_of(column)));
+    table.fail(0,
+               "\"{}\" in the column {} is neither a number nor a known form of date. Name the "
+               "time with the option time, or its form with dates",
+               texts[0].substr(0, 40), table.name_of(column));
   return read_numbers(table, column, options, data.remarks);
 }
 

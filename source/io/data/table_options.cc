@@ -8,8 +8,7 @@ std::ptrdiff_t choice(const std::string &option, const std::string &value,
                       const std::vector<std::string> &choices) {
   const auto found = ranges::find(choices, folded(value));
   if (found == choices.end())
-    throw InputError(
-        fmt::format("the option {} is one of {}, and not \"{}\"", option, joined(choices), value));
+    throw input_error("the option {} is one of {}, and not \"{}\"", option, joined(choices), value);
   return found - choices.begin();
 }
 
@@ -38,9 +37,9 @@ bool TableOptions::read(const std::string &text) {
   else
     return false;
   if (value.empty())
-    throw InputError(fmt::format("the option {} has no value", option));
+    throw input_error("the option {} has no value", option);
   if (option != "missing" && ranges::contains(given, option))
-    throw InputError(fmt::format("the option {} is given twice", option));
+    throw input_error("the option {} is given twice", option);
   if (!time.empty() && !argument.empty())
     throw InputError("a table with an argument has no time, so give one of these options only");
   given.push_back(option);
@@ -51,8 +50,8 @@ void TableOptions::allow_only(const std::vector<std::string> &allowed,
                               const std::string &what) const {
   for (const std::string &option : given)
     if (!ranges::contains(allowed, option))
-      throw InputError(fmt::format("the option {} is for {}, but {}", option,
-                                   option == "between" ? "rasters" : "tables", what));
+      throw input_error("the option {} is for {}, but {}", option,
+                        option == "between" ? "rasters" : "tables", what);
 }
 
 } // namespace plume

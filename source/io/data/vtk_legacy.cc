@@ -23,8 +23,7 @@ public:
     const std::string word = (*this)[i];
     if (word.empty() || word.size() > 10 ||
         word.find_first_not_of("0123456789") != std::string::npos)
-      throw InputError(
-          fmt::format("its line \"{}\" lacks a count", joined(all, " ").substr(0, 60)));
+      throw input_error("its line \"{}\" lacks a count", joined(all, " ").substr(0, 60));
     return std::stoull(word);
   }
   std::string three() const { return fmt::format("{} {} {}", (*this)[1], (*this)[2], (*this)[3]); }
@@ -60,7 +59,7 @@ public:
     if ((!is_binary && format != "ascii") || dataset.keyword() != "dataset")
       throw InputError("its third and fourth lines must give ASCII or BINARY, and the DATASET");
     if (types.count(folded(dataset[1])) == 0)
-      throw InputError(fmt::format("it holds {}. Save it as an unstructured grid", dataset[1]));
+      throw input_error("it holds {}. Save it as an unstructured grid", dataset[1]);
     has_offsets = std::strtod(version[4].c_str(), nullptr) >= 5;
     for (WordReader next = words(); !next.keyword().empty(); next = words())
       read_section(next);
@@ -107,8 +106,7 @@ private:
     const auto found = ranges::find_if(
         types, [&](const auto &known) { return std::get<2>(known).count(folded(type)) > 0; });
     if (found == types.end())
-      throw InputError(
-          fmt::format("an array has the type \"{}\". Save the file in VTK's XML format", type));
+      throw input_error("an array has the type \"{}\". Save the file in VTK's XML format", type);
     const auto &[name, size, legacy_names] = *found;
     const char *const damage = "an array is damaged or cut short";
     if (count * (is_binary ? size : 1) > static_cast<double>(rest.size()))
@@ -222,8 +220,8 @@ private:
           add(section, array[0], take(double(array.count(1)) * double(array.count(2)), array[3]),
               array.count(1));
     } else {
-      throw InputError(fmt::format("it is damaged: \"{}\" is no keyword of VTK's legacy format",
-                                   heading[0].substr(0, 40)));
+      throw input_error("it is damaged: \"{}\" is no keyword of VTK's legacy format",
+                        heading[0].substr(0, 40));
     }
   }
 

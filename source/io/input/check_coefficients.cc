@@ -38,17 +38,18 @@ SignCheck sign_check(const Reader &reader, const Key &key, const Diffusivity &ma
       for (int q = 0; q < places.size(); ++q) {
         if ((&key == &keys::conductivity || &key == &keys::region_conductivity) &&
             values[0][q] == 0)
-          reader.fail(key, fmt::format("it is zero at {}, so the head there is unknown. Give every "
-                                       "cell a conductivity, however small",
-                                       point_text(places.position(q), reader.dim)));
+          reader.fail(key,
+                      "it is zero at {}, so the head there is unknown. Give every cell a "
+                      "conductivity, however small",
+                      point_text(places.position(q), reader.dim));
         if (matrix.is_scalar() && values[0][q] >= 0 && values[0][q] < HUGE_VAL)
           continue;
         const Mat<double> d{matrix.times(values, q, {1., 0., 0.}),
                             matrix.times(values, q, {0., 1., 0.}),
                             matrix.times(values, q, {0., 0., 1.})};
         if (const char *flaw = flaw_of(d))
-          reader.fail(key, fmt::format("it {} at {}, t = {:g}", flaw,
-                                       point_text(places.position(q), reader.dim), time));
+          reader.fail(key, "it {} at {}, t = {:g}", flaw,
+                      point_text(places.position(q), reader.dim), time);
       }
     }
   };
@@ -80,9 +81,9 @@ void check_confinement(const Reader &reader, const Problem &problem, const Mesh 
           std::abs(dot(speed, area)) > 0.02 * norm(speed) * norm(area) &&
           norm(speed) * mesh.h > 1e-30)
         reader.fail(keys::home_regions,
-                    fmt::format("the species' velocity crosses the edge of its regions at {}. Give "
-                                "it a Velocity that does not, such as 0",
-                                point_text(place.position(0), mesh.dim)));
+                    "the species' velocity crosses the edge of its regions at {}. Give it a "
+                    "Velocity that does not, such as 0",
+                    point_text(place.position(0), mesh.dim));
     }
   });
 }
@@ -120,8 +121,8 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
                       : !reader.is_empty(keys::storage)        ? keys::storage
                       : reader.is_empty(keys::region_capacity) ? keys::capacity
                                                                : keys::region_capacity,
-                      fmt::format("the capacity dS/du must be positive, but it is {:g} at {}", c[v],
-                                  point_text(places.position(v), reader.dim)));
+                      "the capacity dS/du must be positive, but it is {:g} at {}", c[v],
+                      point_text(places.position(v), reader.dim));
     }
 
     std::vector<SignCheck> robin;

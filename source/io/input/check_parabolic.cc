@@ -60,12 +60,10 @@ void check_parabolic(const Reader &reader, const std::vector<Problem> &problems,
         centre.set(0, 0, mesh.centre(cell), mesh.cell_info(cell));
         const double least = least_eigenvalue(formulas.evaluate(centre), stored.size());
         if (least < 0)
-          reader.fail(
-              keys::flux,
-              fmt::format(
-                  "the system is not parabolic, so it has no stable solution: at {}, the matrix of "
-                  "its diffusivities over the capacities has the eigenvalue {:.4g}",
-                  point_text(mesh.centre(cell), mesh.dim), least));
+          reader.fail(keys::flux,
+                      "the system is not parabolic, so it has no stable solution: at {}, the "
+                      "matrix of its diffusivities over the capacities has the eigenvalue {:.4g}",
+                      point_text(mesh.centre(cell), mesh.dim), least);
       }
     });
   }

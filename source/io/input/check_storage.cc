@@ -31,13 +31,12 @@ void check_storage(const Reader &reader, const Problem &problem, int species,
       const double *const *at = formulas.evaluate(places, u.data());
       for (int q = 0; q < n_values; ++q)
         if (at[1][q] < 0 || (q > 0 && at[0][q] < at[0][q - 1] - 1e-9 * std::abs(at[0][q])))
-          reader.fail(
-              problem.is_head                          ? keys::water_content
-              : !reader.is_empty(keys::region_storage) ? keys::region_storage
-              : !reader.is_empty(keys::storage)        ? keys::storage
-                                                       : keys::capacity,
-              fmt::format("the storage must rise with u, but it falls at u = {:.4g} near {}", u[q],
-                          point_text(mesh.centre(cell), reader.dim)));
+          reader.fail(problem.is_head                          ? keys::water_content
+                      : !reader.is_empty(keys::region_storage) ? keys::region_storage
+                      : !reader.is_empty(keys::storage)        ? keys::storage
+                                                               : keys::capacity,
+                      "the storage must rise with u, but it falls at u = {:.4g} near {}", u[q],
+                      point_text(mesh.centre(cell), reader.dim));
     }
   });
 }

@@ -12,8 +12,7 @@ const Key species{"Problem/Species", "",
                   "conditions, and Bounds. Empty: the one species u."};
 const Key definitions{"Problem/Definitions", "",
                       "Names for formulas, as in `rate = k*a*b; gas = 20 + 345*log10(8*t/60 + 1)`. "
-                      "Each may use those before it, "
-                      "and serves in any other formula."};
+                      "Each may use those before it, and serves in any other formula."};
 const Key study_constants{"Study/Constants", "",
                           "A run for each entry, with these values of constants, as in `k = 1, 2, "
                           "4; nu = 0.1, 0.1, 0.2`."};
@@ -60,12 +59,11 @@ void set_constant(Parameters &parameters, const std::string &assignment, const O
   std::vector<std::string> definitions = definitions_in(parameters);
   if (assignment.find('=') == std::string::npos || !is_name(name_in(assignment)) ||
       split(assignment, ',').size() > 1)
-    throw InputError(fmt::format("{} takes one name=value, with a decimal point, not \"{}\"",
-                                 origin.place, assignment));
+    throw input_error("{} takes one name=value, with a decimal point, not \"{}\"", origin.place,
+                      assignment);
   if (!define(parameters, assignment, definitions))
-    throw InputError(fmt::format("{}: no key uses the name \"{}\". The constants are: {}",
-                                 origin.place, name_in(assignment),
-                                 parameters.get(keys::constants)));
+    throw input_error("{}: no key uses the name \"{}\". The constants are: {}", origin.place,
+                      name_in(assignment), parameters.get(keys::constants));
   parameters.set(keys::constants.path, joined(definitions), origin);
 }
 
@@ -76,10 +74,9 @@ SweptConstants Reader::read_sweep() const {
       continue;
     const std::string name = name_in(list);
     if (list.find('=') == std::string::npos || !is_name(name) || list.back() == '=')
-      fail(keys::study_constants,
-           fmt::format("\"{}\" is not of the form name = value, value", list));
+      fail(keys::study_constants, "\"{}\" is not of the form name = value, value", list);
     if (ranges::any_of(lists, [&](const auto &known) { return known.first == name; }))
-      fail(keys::study_constants, fmt::format("\"{}\" has two lists", name));
+      fail(keys::study_constants, "\"{}\" has two lists", name);
     lists.emplace_back(name, split(list.substr(list.find('=') + 1), ','));
   }
   return lists;
@@ -93,7 +90,7 @@ void Reader::read_constants(std::size_t run) {
   for (const auto &[name, values] : swept_constants()) {
     swept.insert(name);
     if (!define(parameters, name + '=' + values.at(run), definitions))
-      fail(keys::study_constants, fmt::format("no key uses the name \"{}\"", name));
+      fail(keys::study_constants, "no key uses the name \"{}\"", name);
   }
   for (const std::string &definition : definitions) {
     const std::size_t equals = definition.find('=');
@@ -102,35 +99,35 @@ void Reader::read_constants(std::size_t run) {
     if (definition.empty())
       continue;
     if (equals == std::string::npos || !is_name(name))
-      fail(key, fmt::format("\"{}\" is not of the form name=value. In numbers, use a decimal point",
-                            definition));
+      fail(key, "\"{}\" is not of the form name=value. In numbers, use a decimal point",
+           definition);
     if (is_reserved(name))
-      fail(key,
-           fmt::format("\"{}\" is the name of a variable or a function; choose another", name));
+      fail(key, "\"{}\" is the name of a variable or a function; choose another", name);
     Expression value = formula(key, definition.substr(equals + 1), 0);
     if (const auto at = ranges::find(supplied.varied, name); at != supplied.varied.end())
       value = value + Expression::seed(static_cast<int>(at - supplied.varied.begin()));
     if (!symbols.emplace(name, value).second)
-      fail(key, fmt::format("\"{}\" is defined twice", name));
+      fail(key, "\"{}\" is defined twice", name);
   }
 }
 
 void Reader::add_name(const Key &key, const std::string &name, const Expression &value) {
   if (!is_name(name) || is_reserved(name) || folded(name) == "pi" ||
       !symbols.emplace(name, value).second)
-    fail(key, fmt::format("\"{}\" cannot name {}: it is no name, or a constant, a variable, a "
-                          "function or other data has it",
-                          name,
-                          &key == &keys::data          ? "data"
-                          : &key == &keys::species     ? "a species"
-                          : &key == &keys::definitions ? "a formula"
-                                                       : "a result"));
+    fail(key,
+         "\"{}\" cannot name {}: it is no name, or a constant, a variable, a function or other "
+         "data has it",
+         name,
+         &key == &keys::data          ? "data"
+         : &key == &keys::species     ? "a species"
+         : &key == &keys::definitions ? "a formula"
+                                      : "a result");
 }
 
 void Reader::read_species() {
   species_names = split(replaced(text(keys::species), ";", ","), ',');
   if (int_size(species_names) > most_species)
-    fail(keys::species, fmt::format("there are more than the limit of {} species", most_species));
+    fail(keys::species, "there are more than the limit of {} species", most_species);
   for (std::size_t i = 0; i < species_names.size(); ++i)
     if (species_names[i] != "u")
       add_name(keys::species, species_names[i], Expression::species(static_cast<int>(i)));
@@ -139,14 +136,13 @@ void Reader::read_species() {
   for (const std::string &name : species_names)
     if (ranges::contains(species_names, "order_" + name))
       fail(keys::species,
-           fmt::format("with {0} and order_{0}, errors.csv would have two columns l2_order_{0}. "
-                       "Rename one",
-                       name));
+           "with {0} and order_{0}, errors.csv would have two columns l2_order_{0}. Rename one",
+           name);
   for (const auto &[at, value] : parameters.species_values())
     if (!ranges::contains(species_names, at.species))
-      throw InputError(fmt::format("{}: {}: Problem/Species does not name \"{}\". It has: {}",
-                                   value.second.place, at.path(), at.species,
-                                   species_names.empty() ? "none" : joined(species_names)));
+      throw input_error("{}: {}: Problem/Species does not name \"{}\". It has: {}",
+                        value.second.place, at.path(), at.species,
+                        species_names.empty() ? "none" : joined(species_names));
 }
 
 void Reader::read_definitions(int own) {
@@ -162,7 +158,7 @@ void Reader::read_definitions(int own) {
     if (definition.empty())
       continue;
     if (equals == std::string::npos)
-      fail(keys::definitions, fmt::format("\"{}\" is not of the form name = formula", definition));
+      fail(keys::definitions, "\"{}\" is not of the form name = formula", definition);
     add_name(keys::definitions, name_in(definition),
              formula(keys::definitions, definition.substr(equals + 1),
                      space_time | space * bit(Variable::nx) | bit(Variable::u) | gradients_bit));
@@ -174,7 +170,7 @@ void Reader::name_data() {
     const auto file = supplied.files.find(name);
     if (file != supplied.files.end() && file->second.is_function) {
       if (components.size() != 1)
-        fail(keys::data, fmt::format("the function {} has more than one column of values", name));
+        fail(keys::data, "the function {} has more than one column of values", name);
       add_name(keys::data, name, 0.);
       symbols.erase(name);
       symbols[function_symbol(name)] = components[0];

@@ -73,9 +73,8 @@ Vec<bool> periodic_directions(const Reader &reader) {
     const std::size_t d =
         name.size() == 1 ? std::string("xyz").find(folded(name)) : std::string::npos;
     if (d >= std::size_t(reader.dim))
-      reader.fail(keys::periodic,
-                  fmt::format("\"{}\" is not a direction; in {}D they are {}", name, reader.dim,
-                              std::string("x, y, z").substr(0, 3 * reader.dim - 2)));
+      reader.fail(keys::periodic, "\"{}\" is not a direction; in {}D they are {}", name, reader.dim,
+                  std::string("x, y, z").substr(0, 3 * reader.dim - 2));
     periodic[d] = true;
   }
   return periodic;
@@ -205,8 +204,8 @@ void MeshPlan::finish(CoarseMesh mesh) {
              coarse->reference.shape);
   if (finest_level() > deepest_level(*coarse))
     reader.fail(local_refinements > 0 ? keys::local_refinements : culprit,
-                fmt::format("cells would be halved {} times in all, and the limit is {}",
-                            finest_level(), deepest_level(*coarse)));
+                "cells would be halved {} times in all, and the limit is {}", finest_level(),
+                deepest_level(*coarse));
 }
 
 void MeshPlan::read_symmetry(CoarseMesh &mesh) const {
@@ -216,8 +215,7 @@ void MeshPlan::read_symmetry(CoarseMesh &mesh) const {
   if (reader.dim > (mesh.symmetry == Symmetry::axial ? 2 : 1))
     reader.fail(keys::symmetry, "axial needs Dimension 1 or 2, and spherical needs 1");
   if (mesh.lower[0] < -1e-7 * mesh.upper[0])
-    reader.fail(keys::symmetry,
-                fmt::format("x is the radius, but the mesh reaches to x = {:g}", mesh.lower[0]));
+    reader.fail(keys::symmetry, "x is the radius, but the mesh reaches to x = {:g}", mesh.lower[0]);
   if (ranges::any_of(mesh.periods,
                      [](const Point &shift) { return std::abs(shift[0]) > 1e-9 * norm(shift); }))
     reader.fail(keys::symmetry, "x is the radius, so the mesh cannot be periodic in x");
@@ -226,10 +224,10 @@ void MeshPlan::read_symmetry(CoarseMesh &mesh) const {
 void MeshPlan::check_size(const Key &key, double n_cells, Shape shape) const {
   const double needed = n_cells * cell_size(shape);
   if (needed > memory)
-    reader.fail(key, fmt::format("{:.3g} cells need about {:.3g} GB of memory, over the limit of "
-                                 "{:.3g} GB that the machine and the caps on this job allow. Use "
-                                 "fewer cells or more machines",
-                                 n_cells, needed / 1e9, memory / 1e9));
+    reader.fail(key,
+                "{:.3g} cells need about {:.3g} GB of memory, over the limit of {:.3g} GB that the "
+                "machine and the caps on this job allow. Use fewer cells or more machines",
+                n_cells, needed / 1e9, memory / 1e9);
 }
 
 Box MeshPlan::read_box(std::size_t run) const {
@@ -274,9 +272,8 @@ Box MeshPlan::read_box(std::size_t run) const {
     box.upper[d] = reader.number(keys::upper_corner, upper[d]);
     const double width = (box.upper[d] - box.lower[d]).hi;
     if (!(width > 0))
-      reader.fail(keys::upper_corner,
-                  fmt::format("its {} must exceed that of the lower corner, {:g}", "xyz"[d],
-                              box.lower[d].hi));
+      reader.fail(keys::upper_corner, "its {} must exceed that of the lower corner, {:g}", "xyz"[d],
+                  box.lower[d].hi);
     if (width < 1e-30 || width > 1e30 || width / box.cells[d] < 1e-12 * std::abs(box.lower[d].hi))
       reader.fail(
           keys::upper_corner,

@@ -38,8 +38,8 @@ struct TreeCleaner {
                                        origin.place, value.data());
       const Key &key = *setting.key;
       if (!value.empty())
-        throw InputError(fmt::format("{}: {}: give one number or one text, as in a .prm file",
-                                     origin.place, key.path));
+        throw input_error("{}: {}: give one number or one text, as in a .prm file", origin.place,
+                          key.path);
       result.values[setting] = {clean_value(key, clean_text(value.data()), origin), origin};
     }
   }
@@ -65,8 +65,8 @@ void check_depth(const std::string &text, bool is_xml, const Origin &file) {
   constexpr int most = 5000;
   if (ranges::count_if(text, [&](char c) { return is_xml ? c == '<' : c == '{' || c == '['; }) >
       most)
-    throw InputError(fmt::format("{} has more than the limit of {} brackets for a parameter file",
-                                 file.place, most));
+    throw input_error("{} has more than the limit of {} brackets for a parameter file", file.place,
+                      most);
 }
 
 } // namespace
@@ -80,8 +80,8 @@ CleanInput clean_tree(const std::string &text, const Origin &file) {
   try {
     is_xml ? trees::read_xml(in, tree, trees::xml_parser::no_comments) : trees::read_json(in, tree);
   } catch (const trees::file_parser_error &error) {
-    throw InputError(fmt::format("{}:{}: this is not valid {}: {}", file.place, error.line(),
-                                 is_xml ? "XML" : "JSON", error.message()));
+    throw input_error("{}:{}: this is not valid {}: {}", file.place, error.line(),
+                      is_xml ? "XML" : "JSON", error.message());
   }
   if (is_xml && (tree.size() != 1 || tree.count("ParameterHandler") == 0))
     throw InputError(file.place + ": the outermost element must be <ParameterHandler>");

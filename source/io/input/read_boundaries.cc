@@ -12,11 +12,9 @@ void refuse_inner_groups(const KeyReader &reader, const Key &key, const CoarseMe
           folded(name) != "all" && coarse.boundaries.find(name) < 0 &&
           (is_interior || coarse.periodic_faces.find(name) >= 0))
         reader.fail(
-            key,
-            fmt::format(
-                "the faces of \"{}\" are {}, so they take no condition. The boundary has: {}", name,
-                is_interior ? "interior" : "joined by a period",
-                coarse.boundaries.groups.empty() ? "nothing" : joined(coarse.boundaries.labels())));
+            key, "the faces of \"{}\" are {}, so they take no condition. The boundary has: {}",
+            name, is_interior ? "interior" : "joined by a period",
+            coarse.boundaries.groups.empty() ? "nothing" : joined(coarse.boundaries.labels()));
 }
 
 /// Who gives each side its condition. A species' own keys go before the common ones, and among
@@ -122,19 +120,19 @@ std::vector<BoundaryCondition> read_boundaries(const ProblemInput &input, const 
     if (on_axis[patch] && folded(claim->value) != "exact" && !claim->is_for_all() &&
         (side.holds_value() || !(side.data + side.coupled_data).is(0)))
       reader.fail(*claim->key,
-                  fmt::format("the side {} is the axis, which has no area and takes no condition. "
-                              "Give it a radius, or use Problem/Point sources",
-                              claims.label(patch)));
+                  "the side {} is the axis, which has no area and takes no condition. Give it a "
+                  "radius, or use Problem/Point sources",
+                  claims.label(patch));
     if (on_axis[patch] && !side.inflow_value)
       side = {};
   }
   if (!bare.empty())
-    throw InputError(fmt::format(
-        "{}: Boundary conditions: these sides have no condition{}: {}. Give each one, "
-        "name them with \"all\", or join them by Mesh/Periodic. {}",
+    throw input_error(
+        "{}: Boundary conditions: these sides have no condition{}: {}. Give each one, name them "
+        "with \"all\", or join them by Mesh/Periodic. {}",
         reader.parameters.main_file.place,
         reader.common == nullptr ? "" : " for the species " + reader.parameters.species_name(),
-        joined(bare), claims.what_the_mesh_has()));
+        joined(bare), claims.what_the_mesh_has());
   return conditions;
 }
 

@@ -50,10 +50,9 @@ void share_zero(const Reader &reader, std::vector<DataRequest> &requests,
       data = read_file(reader, request);
     data.remarks.notes.push_back("t counts the seconds since " + date_text(*zero));
     if (data.zero->has_zone != zero->has_zone)
-      data.remarks.warnings.push_back(fmt::format(
-          "only some of the files give a time zone, and {} does{}. Dates without one are taken "
-          "for UTC",
-          request.path, data.zero->has_zone ? "" : " not"));
+      data.remarks.warnings.push_back(fmt::format("only some of the files give a time zone, and {} "
+                                                  "does{}. Dates without one are taken for UTC",
+                                                  request.path, data.zero->has_zone ? "" : " not"));
   }
 }
 
@@ -84,7 +83,7 @@ void Reader::read_data_files() {
     const DataRequest &request = requests.emplace_back(request_of(*this, keys::data, entry));
     if (supplied.data.count(request.name) > 0 ||
         !supplied.files.emplace(request.name, read_file(*this, request)).second)
-      fail(keys::data, fmt::format("\"{}\" is named twice", request.name));
+      fail(keys::data, "\"{}\" is named twice", request.name);
   }
   share_zero(*this, requests, supplied.files);
   for (const auto &[name, arrays] : parameters.given_data)

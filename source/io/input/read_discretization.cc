@@ -95,8 +95,8 @@ Element read_element(const Reader &reader, Shape shape, bool is_affine) {
       reader.choice(keys::element)
           .value_or(policy::element_family(has_q ? Shape::hypercube : Shape::simplex, is_affine));
   if (family == Family::Q && !has_q)
-    reader.fail(keys::element, fmt::format("Q needs hypercubes, but the mesh has {}. Use P",
-                                           ReferenceCell::get(reader.dim, shape).name()));
+    reader.fail(keys::element, "Q needs hypercubes, but the mesh has {}. Use P",
+                ReferenceCell::get(reader.dim, shape).name());
   return {reader.dim, shape, reader.dim > 1 ? family : Family::P, degree};
 }
 

@@ -17,8 +17,8 @@ const Key specific_storage{"Flow/Specific storage", "0",
                            "Storage, the flow is steady at each instant."};
 const Key water_content{
     "Flow/Storage", "",
-    "The water content of unsaturated soil, as a formula in `head`. It adds to "
-    "Ss head, and is the default Capacity of the species that the flow carries."};
+    "The water content of unsaturated soil, as a formula in `head`. It adds to Ss head, and is the "
+    "default Capacity of the species that the flow carries."};
 const Key initial_head{"Flow/Initial head", "0",
                        "At the start time. Without a storage it is the first guess, and the mean "
                        "head of a closed domain."};
@@ -32,10 +32,9 @@ const Key wells{"Flow/Wells", "",
                 "Positions with their volume a unit of time, as in `20, 35: 1e-3; 80, 35: -1e-3`. "
                 "A negative rate pumps. A screen is `20, 35, -10 to 20, 35, -4: -1e-3`. Without a "
                 "conductivity, the wells serve the given Velocity."};
-const Key dispersivity{
-    "Problem/Dispersivity", "",
-    "Longitudinal, transverse and perhaps vertical, as in `10, 1`. It adds (aL - "
-    "aT) q q' / |q| + aT |q| I to the diffusivity, with any velocity q."};
+const Key dispersivity{"Problem/Dispersivity", "",
+                       "Longitudinal, transverse and perhaps vertical, as in `10, 1`. It adds (aL "
+                       "- aT) q q' / |q| + aT |q| I to the diffusivity, with any velocity q."};
 const Key well_values{"Problem/Well values", "0",
                       "What each of the Flow's wells injects, separated by `;`. One serves all. A "
                       "pumping well takes what is there."};
@@ -56,7 +55,7 @@ std::vector<Well> read_wells(const Reader &reader) {
         ends.back()[d] = reader.number(keys::wells, coordinates[d]).hi;
     }
     if (ends.empty() || ends.size() > 2)
-      reader.fail(keys::wells, fmt::format("\"{}\" is neither a point nor a screen", place));
+      reader.fail(keys::wells, "\"{}\" is neither a point nor a screen", place);
     wells.push_back(
         {ends.front(), ends.back(), reader.formula(keys::wells, rate, bit(Variable::t))});
   }
@@ -129,9 +128,10 @@ std::vector<BoundaryCondition> read_head_sides(const Reader &reader, const Trans
   for (int patch = 0; patch < coarse.boundaries.n_parts(); ++patch) {
     const auto &claim = claims.of(patch);
     if (claim && on_axis[patch] && folded(claim->name) != "all")
-      reader.fail(*claim->key, fmt::format("the side {} is the axis, which has no area. Give it a "
-                                           "radius, or put one of the Wells there",
-                                           claims.label(patch)));
+      reader.fail(*claim->key,
+                  "the side {} is the axis, which has no area. Give it a radius, or put one of the "
+                  "Wells there",
+                  claims.label(patch));
     if (!claim || on_axis[patch])
       continue;
     const Expression data =
@@ -320,8 +320,8 @@ void read_carriage(const Reader &reader, Problem &problem) {
       bit(Variable::t));
   if (values.size() != 1 && values.size() != n_wells)
     reader.fail(keys::well_values,
-                fmt::format("it has {} values, separated by \";\", but Flow/Wells has {} wells",
-                            values.size(), n_wells));
+                "it has {} values, separated by \";\", but Flow/Wells has {} wells", values.size(),
+                n_wells);
   values.resize(n_wells, Expression(values[0]));
   problem.carriage = {dispersivities, values,
                       reader.is_empty(keys::recharge_value)

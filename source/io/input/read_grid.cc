@@ -24,15 +24,12 @@ std::vector<Quad> read_nodes(const Reader &reader, int direction) {
   for (const std::string &piece : split(reader.text(key), ',')) {
     const std::vector<std::string> parts = split(piece, ':');
     if (parts.empty() || parts.size() > (lines.empty() ? 1 : 3))
-      reader.fail(
-          key, fmt::format(R"("{}" does not fit the form "start, end:cells:ratio, ...")", piece));
+      reader.fail(key, R"("{}" does not fit the form "start, end:cells:ratio, ...")", piece);
     const Quad end = reader.number(key, parts[0]);
     const long n = parts.size() > 1 ? reader.integer(key, parts[1], 1, most_cells) : 1;
     const double ratio = parts.size() > 2 ? reader.number(key, parts[2]).hi : 1;
     if (ratio <= 0 || (!lines.empty() && end <= lines.back()))
-      reader.fail(
-          key,
-          fmt::format("at \"{}\", the positions must rise, and a ratio must be positive", piece));
+      reader.fail(key, "at \"{}\", the positions must rise, and a ratio must be positive", piece);
     const Quad start = lines.empty() ? end : lines.back();
     for (long i = 1; i < n; ++i)
       lines.push_back(start + (end - start) * (ratio == 1 ? Quad(double(i)) / double(n)
@@ -44,8 +41,7 @@ std::vector<Quad> read_nodes(const Reader &reader, int direction) {
     reader.fail(key, "it needs a start and an end, as in \"0, 1:16\"");
   for (std::size_t i = 1; i < lines.size(); ++i)
     if (!((lines[i] - lines[i - 1]).hi > 1e-12 * std::abs(lines[i].hi) + 1e-30))
-      reader.fail(key,
-                  fmt::format("the cell at {:g} is too thin for double precision", lines[i].hi));
+      reader.fail(key, "the cell at {:g} is too thin for double precision", lines[i].hi);
   return lines;
 }
 
@@ -75,7 +71,7 @@ void name_sides(const Reader &reader, CoarseMesh &mesh) {
   for (const auto &[names, condition] : reader.entries(key)) {
     if (const int known = sides.find(names[0]); names.size() > 1 || folded(names[0]) == "all" ||
                                                 (known >= 0 && sides.sum_over(known, n_faces) > 0))
-      reader.fail(key, fmt::format("\"{}\" is not one new name", joined(names)));
+      reader.fail(key, "\"{}\" is not one new name", joined(names));
     const int patch = sides.part_of({{next_number++, names[0]}});
     n_faces.push_back(0);
     Formulas<double> holds({reader.formula(key, condition, reader.space)});
@@ -87,10 +83,8 @@ void name_sides(const Reader &reader, CoarseMesh &mesh) {
       }
     }
     if (n_faces[patch] == 0)
-      reader.fail(key, fmt::format("no boundary face has its centre where {}{}", condition,
-                                   mesh.periods.empty()
-                                       ? ""
-                                       : ". Joined sides are no boundary; see Mesh/Periodic"));
+      reader.fail(key, "no boundary face has its centre where {}{}", condition,
+                  mesh.periods.empty() ? "" : ". Joined sides are no boundary; see Mesh/Periodic");
   }
   // The sides that have lost all their faces are dropped.
   std::vector<int> renumbered;
@@ -112,7 +106,7 @@ void name_regions(const Reader &reader, CoarseMesh &mesh) {
   for (const auto &[names, condition] : entries) {
     if (names.size() > 1 || folded(names[0]) == "all" || old.find(names[0]) >= 0 ||
         names[0].find('/') != std::string::npos)
-      reader.fail(keys::named_regions, fmt::format("\"{}\" is not one new name", joined(names)));
+      reader.fail(keys::named_regions, "\"{}\" is not one new name", joined(names));
     groups.emplace(names[0], Group{++last_number, names[0]});
   }
   Formulas<double> conditions(entry_conditions(reader, keys::named_regions));
@@ -130,9 +124,8 @@ void name_regions(const Reader &reader, CoarseMesh &mesh) {
   mesh.cell_regions = std::move(parts);
   for (const auto &[names, condition] : entries)
     if (mesh.regions.find(names[0]) < 0)
-      reader.fail(
-          keys::named_regions,
-          fmt::format("no cell is left for \"{}\", with its centre where {}", names[0], condition));
+      reader.fail(keys::named_regions, "no cell is left for \"{}\", with its centre where {}",
+                  names[0], condition);
 }
 
 } // namespace plume

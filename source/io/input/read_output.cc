@@ -48,8 +48,8 @@ void Settings::read_output() {
   for (const std::string &text : split(replaced(reader.text(keys::times), ";", ","), ','))
     if (const double moment = times.emplace_back(reader.number(keys::times, text).hi);
         moment < start.hi || moment > end.hi)
-      reader.fail(keys::times, fmt::format("{:g} lies outside the run, from {:g} to {:g}", moment,
-                                           start.hi, end.hi));
+      reader.fail(keys::times, "{:g} lies outside the run, from {:g} to {:g}", moment, start.hi,
+                  end.hi);
   ranges::sort(times);
   output.probes = reader.points(keys::probes);
   if (!reader.is_empty(keys::checkpoint_interval))

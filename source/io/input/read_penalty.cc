@@ -41,11 +41,10 @@ void check_penalty(const Settings &settings, const Problem &problem, const Space
   const Spectrum spectrum = diffusion_spectrum({space, problem, symmetric}, settings.end.hi, 100);
   if (spectrum.least < -1e-7 * std::abs(spectrum.greatest))
     settings.reader.fail(keys::penalty,
-                         fmt::format("a penalty of {:g} is too small for {} at degree {} on this "
-                                     "mesh: the form is not coercive. Use a larger one, or auto",
-                                     *settings.scheme.penalty,
-                                     settings.reader.text(keys::penalty_method),
-                                     settings.element.degree));
+                         "a penalty of {:g} is too small for {} at degree {} on this mesh: the "
+                         "form is not coercive. Use a larger one, or auto",
+                         *settings.scheme.penalty, settings.reader.text(keys::penalty_method),
+                         settings.element.degree);
 }
 
 } // namespace plume

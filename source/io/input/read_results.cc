@@ -97,7 +97,7 @@ private:
     for (std::size_t at = open; at < text.size(); ++at)
       if ((depth += text[at] == '(' ? 1 : text[at] == ')' ? -1 : 0) == 0)
         return at;
-    reader.fail(key, fmt::format("a bracket of \"{}\" is not closed", text));
+    reader.fail(key, "a bracket of \"{}\" is not closed", text);
   }
 
   void read_place(const Key &key, const std::string &text, bool takes_regions, bool takes_sides,
@@ -111,13 +111,12 @@ private:
       node.patches.resize(coarse.boundaries.n_parts());
       ranges::iota(node.patches, 0);
     } else {
-      reader.fail(key, fmt::format("there is no {} \"{}\". The mesh has the regions: {}; and the "
-                                   "boundaries: {}",
-                                   !takes_sides    ? "region"
-                                   : takes_regions ? "region or boundary"
-                                                   : "boundary",
-                                   name, joined(coarse.regions.labels()),
-                                   joined(coarse.boundaries.labels())));
+      reader.fail(key,
+                  "there is no {} \"{}\". The mesh has the regions: {}; and the boundaries: {}",
+                  !takes_sides    ? "region"
+                  : takes_regions ? "region or boundary"
+                                  : "boundary",
+                  name, joined(coarse.regions.labels()), joined(coarse.boundaries.labels()));
     }
   }
 
@@ -157,13 +156,12 @@ private:
     ResultNode node;
     node.kind = kind;
     if (arguments.size() < least || arguments.size() > least + (has_memory(node) ? 0 : 1))
-      reader.fail(key,
-                  fmt::format("{}({}) takes {}", name, text,
-                              has_memory(node)     ? "one formula"
-                              : kind == Kind::flux ? "a boundary, and perhaps a species"
-                              : kind == Kind::value
-                                  ? "a formula, each coordinate of a point, and perhaps a region"
-                                  : "a formula, and perhaps a region or a boundary"));
+      reader.fail(key, "{}({}) takes {}", name, text,
+                  has_memory(node)     ? "one formula"
+                  : kind == Kind::flux ? "a boundary, and perhaps a species"
+                  : kind == Kind::value
+                      ? "a formula, each coordinate of a point, and perhaps a region"
+                      : "a formula, and perhaps a region or a boundary");
     if (has_memory(node)) {
       node.formula = formula(key, arguments[0]);
     } else if (kind == Kind::flux) {
@@ -175,9 +173,9 @@ private:
       node.formula = of_fields(key, arguments[0], !node.patches.empty());
       if (kind >= Kind::maximum && node.formula.variables() == bit(Variable::t))
         reader.fail(key,
-                    fmt::format("{0}({1}) is taken over the place, but {2} is the same everywhere. "
-                                "For its extreme in time, write {3}peak({3}{2})",
-                                name, text, arguments[0], kind == Kind::minimum ? "-" : ""));
+                    "{0}({1}) is taken over the place, but {2} is the same everywhere. For its "
+                    "extreme in time, write {3}peak({3}{2})",
+                    name, text, arguments[0], kind == Kind::minimum ? "-" : "");
       for (int d = 0; d < reader.dim && kind == Kind::value; ++d)
         node.point[d] = reader.number(key, arguments[1 + d]).hi;
     }
@@ -241,10 +239,8 @@ ResultGraph read_results(const Reader &reader, std::vector<Problem> &problems,
   for (const Key *key : {&keys::scalar_rates, &keys::scalar_constraints})
     for (const auto &[names, text] : reader.entries(*key))
       if (names.size() > 1 || !laws.emplace(names[0], std::pair(key, text)).second)
-        reader.fail(
-            *key,
-            fmt::format("\"{}\" is not one new name. A scalar has either a rate or a constraint",
-                        joined(names)));
+        reader.fail(*key, "\"{}\" is not one new name. A scalar has either a rate or a constraint",
+                    joined(names));
   Expressions columns;
   for (const Key *key : {&keys::results, &keys::scalars})
     for (const auto &[names, text] : reader.entries(*key)) {
@@ -259,13 +255,12 @@ ResultGraph read_results(const Reader &reader, std::vector<Problem> &problems,
         node.formula = parser.formula(*law.mapped().first, law.mapped().second);
       } else {
         reader.fail(keys::scalar_rates,
-                    fmt::format("the scalar {} has no rate, and no entry in Scalar constraints",
-                                node.name));
+                    "the scalar {} has no rate, and no entry in Scalar constraints", node.name);
       }
       columns.push_back(symbol_of(parser.nodes.emplace_back(node).symbol));
     }
   for (const auto &[name, law] : laws)
-    reader.fail(*law.first, fmt::format("\"{}\" is not among Problem/Scalars", name));
+    reader.fail(*law.first, "\"{}\" is not among Problem/Scalars", name);
   const Expression stop =
       reader.is_empty(keys::stop_when)
           ? 0.

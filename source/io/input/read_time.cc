@@ -49,8 +49,7 @@ const Choice<ConvectionSteps> convection{
     "For plume-ldg-imex and plume-interior-penalty. With `Step = auto`, `auto` is implicit "
     "wherever stability would hold the step far below what accuracy allows. With a given step it "
     "is explicit. With a Flow it is implicit under a given step, with wells, or if the flow "
-    "changes in each "
-    "step."};
+    "changes in each step."};
 const Choice<bool> diffusion{"Time/Diffusion",
                              {{"auto", true}, {"implicit", false}},
                              "For plume-ldg-imex and plume-interior-penalty. With `Step = auto`, "
@@ -69,8 +68,7 @@ void Settings::read_time(std::size_t run) {
   start = reader.number(keys::start);
   end = reader.number(keys::end);
   if (end < start)
-    reader.fail(keys::end,
-                fmt::format("the end, {:g}, lies before the start, {:g}", end.hi, start.hi));
+    reader.fail(keys::end, "the end, {:g}, lies before the start, {:g}", end.hi, start.hi);
   time.start = start.hi;
   time.duration = (end - start).hi;
 
@@ -83,8 +81,7 @@ void Settings::read_time(std::size_t run) {
   if (folded(text) != "auto")
     step = reader.formula(*step_key, text, bit(Variable::h) | bit(Variable::h_mean));
   if (step && step->is_constant() && step->value() <= 0.)
-    reader.fail(*step_key,
-                fmt::format("the step must be positive, but it is {:g}", step->value().hi));
+    reader.fail(*step_key, "the step must be positive, but it is {:g}", step->value().hi);
 
   time.is_controlled = !step;
   time.lands_on_switches = !step || !results.acting_events.empty() || !switches.empty();
@@ -147,9 +144,8 @@ void Settings::read_implicitness() {
     return;
   need_whole_solver(keys::steady, "a steady solver");
   if (results.has_rates() || results.has(ResultNode::Kind::when))
-    reader.fail(keys::steady,
-                "Scalar rates, Stop when, total(), peak() and when() need a run in time. March to "
-                "the steady state, with Time/Steady tolerance");
+    reader.fail(keys::steady, "Scalar rates, Stop when, total(), peak() and when() need a run in "
+                              "time. March to the steady state, with Time/Steady tolerance");
   if (any_species([&](Problem one) {
         one.transform([&](const Expression &formula) {
           return results.foreseen(formula, results.initial_values());
@@ -173,11 +169,10 @@ Quad Settings::given_step(const Mesh &mesh) const {
   const Quad value =
       substitute(substitute(*step, Variable::h, mesh.h), Variable::h_mean, mesh.h_mean).value();
   if (!(value.hi > 0) || !std::isfinite(value.hi))
-    reader.fail(*step_key, fmt::format("the step must be positive, but at h = {:g} it is {:g}",
-                                       mesh.h, value.hi));
+    reader.fail(*step_key, "the step must be positive, but at h = {:g} it is {:g}", mesh.h,
+                value.hi);
   if (time.duration / value.hi > 1e12)
-    reader.fail(*step_key,
-                fmt::format("a step of {:g} makes more than the limit of 1e12 steps", value.hi));
+    reader.fail(*step_key, "a step of {:g} makes more than the limit of 1e12 steps", value.hi);
   return value;
 }
 

@@ -39,7 +39,7 @@ void Reader::name_flow() {
   const auto add = [&](const std::string &name, const FieldSymbol &symbol) {
     if (!symbols.emplace(name, symbol(0.)).second)
       fail(is_empty(keys::conductivity) ? keys::wells : keys::conductivity,
-           fmt::format("with a Flow, \"{}\" cannot name a constant, a species or data", name));
+           "with a Flow, \"{}\" cannot name a constant, a species or data", name);
   };
   add("head", {Kind::head});
   for (int d = 0; d < dim; ++d) {
@@ -53,7 +53,7 @@ void Reader::name_results() {
     for (const auto &[names, value] : entries(*key)) {
       const auto symbol = numbers[names[0]] = std::make_shared<NumberSymbol>();
       if (names.size() > 1 || names[0] == "time")
-        fail(*key, fmt::format("\"{}\" cannot name a result", joined(names)));
+        fail(*key, "\"{}\" cannot name a result", joined(names));
       // A result such as `sum` may hide a function.
       if (named_functions().count(folded(names[0])) == 0 ||
           !symbols.emplace(names[0], symbol_of(symbol)).second)

@@ -54,9 +54,8 @@ std::size_t number_of_runs(const Reader &reader) {
     if (length > 0 && n > 0 && length != n)
       reader.fail(
           *key,
-          fmt::format(
-              "the lists of a study must have equal length, but this has {} entries and another {}",
-              length, n));
+          "the lists of a study must have equal length, but this has {} entries and another {}",
+          length, n);
     n = std::max(n, length);
   }
   return std::max<std::size_t>(n, 1);
@@ -108,8 +107,7 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
                })))
     reader.fail(find_key("Discretization/Precision"),
                 "quad precision takes no Species, Flow, Interfaces, Results, Point sources or "
-                "Incompressible, and no u in "
-                "a diffusivity, a storage or boundary data");
+                "Incompressible, and no u in a diffusivity, a storage or boundary data");
 }
 
 void Settings::couple_problems() {
@@ -152,8 +150,8 @@ void Settings::couple_problems() {
     split_storage(problems[i], static_cast<int>(i), *typical, start.hi);
     if (!split_diffusivity(problems[i], static_cast<int>(i), *typical, coarse, run))
       readers[i]->fail(problems[i].is_head ? keys::conductivity : keys::diffusivity,
-                       "a matrix that depends on the solution must be one such "
-                       "factor times a matrix that does not");
+                       "a matrix that depends on the solution must be one such factor times a "
+                       "matrix that does not");
     sides.push_back(problems[i].boundaries);
   }
   for (Problem &one : problems)
@@ -185,8 +183,7 @@ void Settings::require(const Key &key, const std::string &what,
   for (const Definition *other : released_applications())
     if (condition(*other))
       names.push_back(other->name);
-  reader.fail(key, fmt::format("{} does not offer {}. Use {}", application.name, what,
-                               joined(names, " or ")));
+  reader.fail(key, "{} does not offer {}. Use {}", application.name, what, joined(names, " or "));
 }
 
 } // namespace plume

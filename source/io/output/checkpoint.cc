@@ -129,7 +129,7 @@ Checkpoint::Checkpoint(std::string file_path, const Communicator &comm)
 }
 
 void Checkpoint::refuse(const std::string &cause) const {
-  throw InputError(fmt::format("cannot resume from the checkpoint {}: {}", path, cause));
+  throw input_error("cannot resume from the checkpoint {}: {}", path, cause);
 }
 
 void Checkpoint::verify_checksum() const {

@@ -122,14 +122,14 @@ void OutputDirectory::lock() {
   const int descriptor =
       open(path(list_name).c_str(), O_RDWR | O_CREAT | O_APPEND | O_CLOEXEC | O_NOFOLLOW, 0666);
   if (descriptor < 0)
-    throw RunError(fmt::format("cannot write to the output directory {}: {}", root,
-                               error ? error.message() : std::strerror(errno)));
+    throw run_error("cannot write to the output directory {}: {}", root,
+                    error ? error.message() : std::strerror(errno));
   // A file system without locks fails in another way, and must do without.
   if (flock(descriptor, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
     close(descriptor);
-    throw InputError(fmt::format("another run is writing to the output directory {}. Wait for it, "
-                                 "or set another Output/Directory",
-                                 root));
+    throw input_error("another run is writing to the output directory {}. Wait for it, or set "
+                      "another Output/Directory",
+                      root);
   }
   list_descriptor = descriptor;
 }
@@ -159,11 +159,11 @@ void OutputDirectory::claim() {
   for (const std::string &name : names_present()) {
     const std::string whole = without_draft_suffix(name);
     if (wanted_names.count(is_snapshot(whole) ? snapshots : whole) != 0 && !is_free(name))
-      throw InputError(fmt::format(
+      throw input_error(
           "the run would replace {}, which {}. Move it, or set another Output/Directory",
           path(name),
           is_input(name) ? "is one of its inputs"
-                         : "Plume did not write, or which was changed since"));
+                         : "Plume did not write, or which was changed since");
   }
 }
 
@@ -214,8 +214,7 @@ void OutputDirectory::add_to_list(const std::string &name, const std::string &ch
   const std::string line = '\n' + checksum + ' ' + name;
   if (listed[name].insert(checksum).second &&
       ::write(list_descriptor, line.data(), line.size()) != static_cast<ssize_t>(line.size()))
-    throw RunError(
-        fmt::format("cannot write {}: the disk is full, or a limit is reached", path(list_name)));
+    throw run_error("cannot write {}: the disk is full, or a limit is reached", path(list_name));
 }
 
 void OutputDirectory::announce(const std::string &name) {
@@ -240,7 +239,7 @@ void OutputDirectory::remove_results(const std::set<std::string> &kept) {
                               ? any_checksum
                               : checksum_text(first_bytes(path(name)))};
     else if (unlink(path(name).c_str()) != 0)
-      throw RunError(fmt::format("cannot remove {}: {}", path(name), std::strerror(errno)));
+      throw run_error("cannot remove {}: {}", path(name), std::strerror(errno));
   }
   // A name that is no longer Plume's must not stay in the list.
   if (remaining == listed || ftruncate(list_descriptor, 0) != 0)

@@ -45,10 +45,10 @@ struct Neumann : Boundary {
     if (!problem.has_convection())
       side = {boundary_kind("Total flux"), -side.data, 0., 0., -side.coupled_data};
     else if (!is_outlet(problem, entry.input.coarse, entry.patch))
-      entry.input.reader.fail(
-          key, fmt::format("the side {} is to have a flux D grad u . n of {}, but Diffusivity "
-                           "is 0. Give it as a Total flux, where inflow is negative",
-                           entry.label, entry.text));
+      entry.input.reader.fail(key,
+                              "the side {} is to have a flux D grad u . n of {}, but Diffusivity "
+                              "is 0. Give it as a Total flux, where inflow is negative",
+                              entry.label, entry.text);
   }
 };
 

@@ -31,11 +31,11 @@ struct Robin : Boundary {
         side.coefficient =
             reader.formula(key, claim->value, variables_on_sides(reader) | bit(Variable::u));
       else if (side.kind == this && !is_on_axis[patch])
-        reader.fail(keys::robin, fmt::format("the side {} also needs an entry in Robin coefficient",
-                                             claims.label(patch)));
+        reader.fail(keys::robin, "the side {} also needs an entry in Robin coefficient",
+                    claims.label(patch));
       else if (claim && !claim->is_for_all() && side.kind != &natural() &&
                (reader.common == nullptr || reader.parameters.is_own(key)))
-        reader.fail(key, fmt::format("the side {} has no Robin condition", claims.label(patch)));
+        reader.fail(key, "the side {} has no Robin condition", claims.label(patch));
     }
   }
 };

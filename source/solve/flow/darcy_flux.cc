@@ -180,11 +180,10 @@ void DarcyFlux::solve_closed(Newton &newton, Vectors &head) const {
     equations.find_residual({zero.data()}, zero, residual);
     if (const auto [net, gross] = cell_totals(space, residual[0]);
         std::abs(net) > least_imbalance * gross)
-      throw InputError(fmt::format(
-          "Flow: no side has a Head and nothing stores water, but the Wells, the Inflow and the "
-          "Recharge do not balance: at t = {:.4g} they add {:.4g}. Give a Head or a Specific "
-          "storage",
-          stage.time, net));
+      throw input_error("Flow: no side has a Head and nothing stores water, but the Wells, the "
+                        "Inflow and the Recharge do not balance: at t = {:.4g} they add {:.4g}. "
+                        "Give a Head or a Specific storage",
+                        stage.time, net);
   }
   const Mesh &mesh = space.mesh;
   const CellDiffusivities conductivities(mesh, problem.diffusivity, stage.time);

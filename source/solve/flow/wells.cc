@@ -70,8 +70,8 @@ Wells::Wells(const Space<double> &functions, const std::vector<Well> &given,
   std::vector<double> totals(wells.size());
   for (std::size_t p = 0; p < positions.size(); ++p) {
     if (search.counts[p] == 0)
-      throw InputError(fmt::format("the well {} lies outside the mesh, at {}", well_of[p],
-                                   point_text(positions[p], mesh.dim)));
+      throw input_error("the well {} lies outside the mesh, at {}", well_of[p],
+                        point_text(positions[p], mesh.dim));
     totals[well_of[p]] += weights[p];
   }
   for (std::size_t p = 0; p < positions.size(); ++p) {

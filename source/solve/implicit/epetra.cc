@@ -10,9 +10,9 @@ void check_trilinos(int code, const Epetra_Map &map, const char *work) {
   int least = 0;
   map.Comm().MinAll(&code, &least, 1);
   if (least < 0)
-    throw RunError(fmt::format("{} failed with the code {} of Trilinos, likely for lack of memory. "
-                               "Use fewer cells, more machines, or another Solver/Preconditioner",
-                               work, least));
+    throw run_error("{} failed with the code {} of Trilinos, likely for lack of memory. Use fewer "
+                    "cells, more machines, or another Solver/Preconditioner",
+                    work, least);
 }
 
 std::unique_ptr<Epetra_CrsMatrix> make_matrix(const SparseRows &rows, const Epetra_Map &range,
@@ -47,11 +47,10 @@ void check_index_range(double n_cells, const Element &element, PreconditionerKin
   const bool is_direct = kind == PreconditionerKind::direct;
   const double n_indices = n_cells * (is_direct ? n * n * n_coupled : element.dim + 1);
   if (kind != PreconditionerKind::jacobi && n_indices > INT32_MAX)
-    throw InputError(fmt::format("Solver/Preconditioner: with {:.3g} cells the {} needs {:.3g} "
-                                 "indices, over the limit of {} "
-                                 "that Epetra's 32 bits set. Use fewer cells, or {}",
-                                 n_cells, is_direct ? "direct solver" : "multilevel cycle",
-                                 n_indices, INT32_MAX, is_direct ? "auto" : "Jacobi"));
+    throw input_error("Solver/Preconditioner: with {:.3g} cells the {} needs {:.3g} indices, over "
+                      "the limit of {} that Epetra's 32 bits set. Use fewer cells, or {}",
+                      n_cells, is_direct ? "direct solver" : "multilevel cycle", n_indices,
+                      INT32_MAX, is_direct ? "auto" : "Jacobi");
 }
 
 } // namespace plume

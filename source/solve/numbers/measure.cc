@@ -44,8 +44,8 @@ void Measure::find_cells_at_point(const Diffusivity &diffusivity) {
       pieces.push_back({cell, nullptr, *mesh.geometry(cell).pull_back(node.point),
                         weight(node.point, mesh.cell_info(cell))});
   if (!mesh.comm.any(!pieces.empty()))
-    throw InputError(fmt::format("the point {} lies outside {}", point_text(node.point, mesh.dim),
-                                 node.regions.empty() ? "the mesh" : "its region"));
+    throw input_error("the point {} lies outside {}", point_text(node.point, mesh.dim),
+                      node.regions.empty() ? "the mesh" : "its region");
 }
 
 const double *const *Measure::evaluate(Formulas<double> &wanted, const Fields &fields,

@@ -358,7 +358,7 @@ void FieldStages<Number>::estimate_error() {
   const Vector<Number> &start = this->start();
   error.resize(start.size());
   if (is_potential)
-    return ranges::fill(error, P{});
+    return error.assign(start.size(), P{});
   const P of_inner = splat<P>(static_cast<Number>(1. - row.keep));
   for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
     error[k] = ((*latest)[k] - start[k]) - of_inner * ((*before)[k] - start[k]);

@@ -172,10 +172,9 @@ private:
     constexpr double least_imbalance = 1e-4;
     const auto [net, gross] = evaluate(zero, budget.data());
     if (std::abs(net) > least_imbalance * std::max(gross, turnover))
-      throw RunError(
-          fmt::format("there is no steady state: the source and the sides add mass at the rate "
+      throw run_error("there is no steady state: the source and the sides add mass at the rate "
                       "{:.4g}, and no Dirichlet or Robin side and no decay takes it away",
-                      net));
+                      net);
     return true;
   }
 
@@ -206,12 +205,11 @@ private:
     const std::string first_failure = newton.failure;
     how.natural_inertia = natural_rate();
     if (!newton.follow_pseudo_time(known, u, how))
-      throw RunError(fmt::format(
-          "no steady state was found, by Newton's method or by steps in pseudo-time, which reached "
-          "|u| = {:.3g}. {}There may be none, as where a source "
-          "outgrows the losses. Try another Problem/Initial value, or follow the run in time",
-          largest_deviation(space, u[0]),
-          first_failure.empty() ? "" : "At first, " + first_failure + ". "));
+      throw run_error("no steady state was found, by Newton's method or by steps in pseudo-time, "
+                      "which reached |u| = {:.3g}. {}There may be none, as where a source outgrows "
+                      "the losses. Try another Problem/Initial value, or follow the run in time",
+                      largest_deviation(space, u[0]),
+                      first_failure.empty() ? "" : "At first, " + first_failure + ". ");
   }
 
   Newton &newton;

@@ -28,8 +28,7 @@ public:
       parameters.set(keys::dimension.path, std::to_string(dim), {});
     const Reader reader(parameters);
     if (reader.dim != dim)
-      parameters.fail(keys::dimension,
-                      fmt::format("it is {}, but this is a Simulation<{}>", reader.dim, dim));
+      reader.fail(keys::dimension, "it is {}, but this is a Simulation<{}>", reader.dim, dim);
     if (!has_end)
       parameters.set(keys::end.path, "(" + parameters.get(keys::start) + ") + 1", {});
     // With a Flow or a steady state, the initial value has a default.
@@ -64,9 +63,9 @@ public:
                     TimeDependence dependence) {
     if (const unsigned n = function->n_components;
         std::set<unsigned>{1, dim, dim * dim}.count(n) == 0)
-      throw InputError(fmt::format("set_function(): \"{}\" has {} components, but in {}D a scalar "
-                                   "has 1, a vector {} and a matrix {}",
-                                   name, n, dim, dim, dim * dim));
+      throw input_error("set_function(): \"{}\" has {} components, but in {}D a scalar has 1, a "
+                        "vector {} and a matrix {}",
+                        name, n, dim, dim, dim * dim);
     if (run && has_moved && run->settings.adaptivity.levels > 0)
       throw InputError("set_function(): with Adaptivity, set all functions before the first step");
     functions[name] = std::make_shared<FunctionData<dim>>(std::move(function),
@@ -79,9 +78,9 @@ public:
     const Settings &settings = run->settings;
     for (std::size_t i = 0; i < settings.n_species() && !settings.is_steady; ++i)
       if (lacking.count(settings.name_of(i)) != 0 && !settings.problems[i].is_potential)
-        throw InputError(fmt::format("there is no solution on this mesh for {} to start from. Give "
-                                     "Problem/Initial value, or call set_solution()",
-                                     settings.name_of(i)));
+        throw input_error("there is no solution on this mesh for {} to start from. Give "
+                          "Problem/Initial value, or call set_solution()",
+                          settings.name_of(i));
     for (const auto &entry : functions) {
       entry.second->forget();
       entry.second->duration = std::max(std::abs(end - settings.start.hi), 1e-300);
@@ -123,9 +122,9 @@ public:
     if (Communicator(comm->handle())
             .any(values.size() != solution.size() ||
                  values.locally_owned_size() != solution.locally_owned_size()))
-      throw InputError(fmt::format("set_solution(): the vector has {} entries, or is not split "
-                                   "among the ranks as the {} of dof_handler() are",
-                                   values.size(), solution.size()));
+      throw input_error("set_solution(): the vector has {} entries, or is not split among the "
+                        "ranks as the {} of dof_handler() are",
+                        values.size(), solution.size());
     const std::size_t n = dof_handler.get_fe().n_dofs_per_cell();
     std::vector<double> own(cells.size() * n);
     std::vector<double> on_cell(n);
@@ -170,7 +169,7 @@ public:
                                 : settings.quad                            ? "quad precision"
                                 : settings.element.shape == Shape::simplex ? "simplices"
                                                                            : nullptr)
-        throw InputError(fmt::format("a Simulation takes no {}. Use Case::run() instead", refused));
+        throw input_error("a Simulation takes no {}. Use Case::run() instead", refused);
       [[maybe_unused]] const FlushToZero flush_to_zero;
       next->solver.emplace(settings, nullptr, statistics);
       run = std::move(next);
@@ -232,8 +231,8 @@ private:
     // The caller's sum of steps may be off by round-off.
     const double slack = 1e-13 * std::abs(end);
     if (!std::isfinite(end) || end < now - slack)
-      throw InputError(
-          fmt::format("cannot advance to t = {:g}: the solution is already at t = {:g}", end, now));
+      throw input_error("cannot advance to t = {:g}: the solution is already at t = {:g}", end,
+                        now);
     // A steady run is one step, which it takes anew in each call.
     if (settings.is_steady)
       state.step = 0;

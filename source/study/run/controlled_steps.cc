@@ -350,21 +350,21 @@ void Stepping<Number>::advise_on_cost(double step) {
   const double stable = solver.method().stable_step(state);
   has_warned = step > stable / 2 && least_gain * stable * crossing < 1;
   if (has_warned)
-    console.warn("cost", fmt::format("{} holds the step at {:.2g}, which makes {:.1g} steps. "
-                                     "plume-ldg-imex takes it implicitly, and would be faster",
-                                     step * solver.method().reaction_rates(state).decay > 1
-                                         ? "the stiff source"
-                                         : "diffusion",
-                                     step, (settings.end - state.time).hi / step));
+    console.warn("cost",
+                 "{} holds the step at {:.2g}, which makes {:.1g} steps. plume-ldg-imex takes it "
+                 "implicitly, and would be faster",
+                 step * solver.method().reaction_rates(state).decay > 1 ? "the stiff source"
+                                                                        : "diffusion",
+                 step, (settings.end - state.time).hi / step);
 }
 
 template <class Number>
 void Stepping<Number>::collapse(double step, const State<Number> &at, const Point &place) const {
-  throw RunError(fmt::format(
+  throw run_error(
       "the automatic step has shrunk to {:g} at step {}, t = {:g}, near {}. The likely cause: {}",
       step, at.step, at.time.hi, point_text(place, settings.reader.dim),
       failure.empty() ? "the solution grows without bound, or a formula has a pole or jumps with u"
-                      : failure));
+                      : failure);
 }
 
 template void Stepping<double>::take_controlled_step();

@@ -66,11 +66,10 @@ void Stepping<Number>::check_against_formulas(const Stride &stride) {
   // Even a parabola has some pieces over the whole run.
   has_warned = resolving <= std::min(step, settings.time.duration / 4) / most_pieces;
   if (has_warned)
-    console.warn(
-        "given step",
-        fmt::format("the step {:g} strides over a pulse or a cycle of the formulas at t = {:g}. "
-                    "A step of {:.2g} would resolve it, and so would Time/Step = auto",
-                    step, when, resolving));
+    console.warn("given step",
+                 "the step {:g} strides over a pulse or a cycle of the formulas at t = {:g}. A "
+                 "step of {:.2g} would resolve it, and so would Time/Step = auto",
+                 step, when, resolving);
 }
 
 template <class Number>
@@ -84,14 +83,13 @@ void Stepping<Number>::check_error(const Stride &stride) {
   has_warned = error.value > 1 && has_grown_less_than(4, large_error);
   const auto step = static_cast<double>(stride.length);
   if (has_warned)
-    console.warn(
-        "given step",
-        fmt::format("the step {:g} errs by about {:.0f}% of the range of u at t = {:g}, near {}. "
-                    "A step of {:.2g} would do, and so would Time/Step = auto",
-                    step, 100 * large_error * error.value, state.time.hi,
-                    point_text(error.place, settings.reader.dim),
-                    step * std::pow(settings.time.step_tolerance / (large_error * error.value),
-                                    1. / result.error_order)));
+    console.warn("given step",
+                 "the step {:g} errs by about {:.0f}% of the range of u at t = {:g}, near {}. A "
+                 "step of {:.2g} would do, and so would Time/Step = auto",
+                 step, 100 * large_error * error.value, state.time.hi,
+                 point_text(error.place, settings.reader.dim),
+                 step * std::pow(settings.time.step_tolerance / (large_error * error.value),
+                                 1. / result.error_order));
 }
 
 template <class Number>
@@ -128,8 +126,8 @@ void Stepping<Number>::blow_up(double step, const std::string &symptom) {
                 "The step {:g} is within the stable step {:.3g}, so look for a formula that yields "
                 "NaN or infinity there, or for a solution that grows without bound",
                 step, stable);
-  throw RunError(fmt::format("the solution {} at step {}, t = {:g}. {}", symptom, state.step,
-                             state.time.hi, remedy));
+  throw run_error("the solution {} at step {}, t = {:g}. {}", symptom, state.step, state.time.hi,
+                  remedy);
 }
 
 template void Stepping<double>::take_given_step();

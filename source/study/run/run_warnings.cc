@@ -35,9 +35,9 @@ public:
     if (state.step > 0)
       return;
     if (!std::isfinite(static_cast<double>(summary.l2_norm)))
-      throw RunError(fmt::format("the solution is not finite at step 0, t = {:g}: Problem/Initial "
-                                 "value yields NaN or infinity on the mesh",
-                                 state.time.hi));
+      throw run_error("the solution is not finite at step 0, t = {:g}: Problem/Initial value "
+                      "yields NaN or infinity on the mesh",
+                      state.time.hi);
     if (bounds && reach_beyond(*bounds, block.range) > 1e-12 * scale_within(*bounds, block.range))
       console.warn("bounds", "a cell mean of the initial value lies outside the bounds");
   }
@@ -51,11 +51,10 @@ public:
     else if (state.time.hi - last_time_in_range > settings.time.duration / 4)
       check_range();
     if (bounds && result.excess > 1e-12 * scale_within(*bounds, block.range))
-      console.warn(
-          "bounds",
-          fmt::format("a cell mean has left the bounds by {:.2g} at step {}, t = {:g}. The "
-                      "limiter conserves mass, so it cannot bring it back",
-                      result.excess, state.step, state.time.hi));
+      console.warn("bounds",
+                   "a cell mean has left the bounds by {:.2g} at step {}, t = {:g}. The limiter "
+                   "conserves mass, so it cannot bring it back",
+                   result.excess, state.step, state.time.hi);
   }
 
   /// A jump in the data rings briefly on any mesh. So the solution is judged here, or if a fault
@@ -167,19 +166,17 @@ private:
     block.range = {std::max(limits.low, -size_in_range), std::min(limits.high, size_in_range)};
     const double stable = solver.method().stable_step(solver.state);
     const auto step = static_cast<double>(state.last_step);
-    throw RunError(fmt::format(
+    throw run_error(
         "the solution has blown up at step {}: {}. The likely cause: {}", state.step, worst.text,
         settings.step && step > stable
-            ? fmt::format(
-                  "the step {:g} is too large, and a stable step is {:.3g}. Set Time/Step to "
-                  "that, or to auto",
-                  step, stable)
+            ? fmt::format("the step {:g} is too large, and a stable step is {:.3g}. Set Time/Step "
+                          "to that, or to auto",
+                          step, stable)
         : !inflow.empty()             ? inflow
         : settings.scheme.extrapolate ? "Dirichlet convection = extrapolation lets the inflow grow"
-        : settings.scheme.penalty
-            ? "Discretization/Penalty is too small"
-            : "the cells there do not resolve a jump in the velocity or in D. "
-              "Refine there, or set Discretization/Bounds"));
+        : settings.scheme.penalty     ? "Discretization/Penalty is too small"
+                                  : "the cells there do not resolve a jump in the velocity or in "
+                                    "D. Refine there, or set Discretization/Bounds");
   }
 
   void check_correction(const BlockResult<Number> &result) {
@@ -197,14 +194,13 @@ private:
         record[0] + result.correction * step,
         std::max({record[1].hi, size, step * std::abs(static_cast<double>(result.budget.back()))})};
     if (record[1].hi > 0 && std::abs(record[0].hi) > harmless_share * record[1].hi)
-      console.warn(
-          "correction",
-          fmt::format("by step {}, t = {:g}, a mass of {:.2g} had to be added to close the "
-                      "balance; see the column correction of history.csv. {}",
-                      state.step, state.time.hi, record[0].hi,
-                      !settings.application.is_runge_kutta && settings.time.tolerance < 1e-8
-                          ? "Refine the mesh, or take a smaller Time/Step"
-                          : "Take a smaller Solver/Tolerance"));
+      console.warn("correction",
+                   "by step {}, t = {:g}, a mass of {:.2g} had to be added to close the balance; "
+                   "see the column correction of history.csv. {}",
+                   state.step, state.time.hi, record[0].hi,
+                   !settings.application.is_runge_kutta && settings.time.tolerance < 1e-8
+                       ? "Refine the mesh, or take a smaller Time/Step"
+                       : "Take a smaller Solver/Tolerance");
   }
 
   const Settings &settings;
@@ -262,11 +258,10 @@ public:
           const Interval &rows = *table.times;
           if (others.size() < 2 && (others.empty() || others[0] < most_species) &&
               range[0].is_finite() && reach_beyond(rows, range[0]) > visible_share * rows.width())
-            loop.console.warn(
-                "arguments of " + name,
-                fmt::format("the table {} spans only {:g} to {:g}, but was asked for {:.4g} to "
-                            "{:.4g}. Beyond its rows, the nearest value holds",
-                            name, rows.low, rows.high, range[0].low, range[0].high));
+            loop.console.warn("arguments of " + name,
+                              "the table {} spans only {:g} to {:g}, but was asked for {:.4g} to "
+                              "{:.4g}. Beyond its rows, the nearest value holds",
+                              name, rows.low, rows.high, range[0].low, range[0].high);
         }
   }
 

@@ -83,11 +83,10 @@ std::string SideWarnings<Number>::thin_layer(double time) const {
   largest = largest.over(space.mesh.comm);
   if (!(largest.value > large_share * range_of_u))
     return {};
-  return fmt::format(
-      "the boundary layer at {} is thinner than its cell: {} misses the side's value "
-      "by {:.3g}, and the flux there may be far off. Refine towards that side, with "
-      "Mesh/Refine where or Adaptivity",
-      point_text(largest.place, space.mesh.dim), name, largest.value);
+  return fmt::format("the boundary layer at {} is thinner than its cell: {} misses the side's "
+                     "value by {:.3g}, and the flux there may be far off. Refine towards that "
+                     "side, with Mesh/Refine where or Adaptivity",
+                     point_text(largest.place, space.mesh.dim), name, largest.value);
 }
 
 /// A flux r that the polynomial misses shifts its trace by about r / (D / l + a + |V . n|), where
@@ -133,10 +132,10 @@ std::string SideWarnings<Number>::thin_skin(double time) const {
   }
   if (largest = largest.over(mesh.comm); !(largest.value > large_share * range_of_u))
     return {};
-  return fmt::format("the flux at {} enters a layer that is thinner than its cell, so {} there may "
-                     "be off by up to {:.2g}. Refine towards that side, with Mesh/Refine where or "
-                     "Adaptivity",
-                     point_text(largest.place, mesh.dim), name, largest.value);
+  return fmt::format(
+      "the flux at {} enters a layer that is thinner than its cell, so {} there may be off by up "
+      "to {:.2g}. Refine towards that side, with Mesh/Refine where or Adaptivity",
+      point_text(largest.place, mesh.dim), name, largest.value);
 }
 
 template <class Number>
@@ -188,9 +187,8 @@ std::string SideWarnings<Number>::inflow_through_neumann_side(const Expressions 
   if (patch < 0 || !(largest.value > noise * fastest))
     return {};
   return fmt::format(
-      "the flow enters through the Neumann side {} near {}, and brings in whatever {} "
-      "is there. For clean inflow, give that side a Dirichlet value or a Total flux, or make it "
-      "Open",
+      "the flow enters through the Neumann side {} near {}, and brings in whatever {} is there. "
+      "For clean inflow, give that side a Dirichlet value or a Total flux, or make it Open",
       mesh.coarse->boundaries.groups_of(patch)[0].label(), point_text(largest.place, mesh.dim),
       name);
 }

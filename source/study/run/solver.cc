@@ -92,8 +92,8 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
 
   for (std::size_t p = 0; p < settings.output.probes.size(); ++p)
     if (!on_mesh->probes[0].is_inside(p))
-      reader.fail(keys::probes, fmt::format("the probe {} lies outside the mesh",
-                                            point_text(settings.output.probes[p], reader.dim)));
+      reader.fail(keys::probes, "the probe {} lies outside the mesh",
+                  point_text(settings.output.probes[p], reader.dim));
   if constexpr (std::is_same_v<Number, double>)
     for (std::size_t i = 0; i < settings.n_transported(); ++i)
       check_penalty(settings, settings.problems[i], space(i));
@@ -274,9 +274,9 @@ Row Solver<Number>::errors() {
     Row row = error_norms(space(i), own.u(), *settings.problems[i].exact,
                           static_cast<Number>(state.time), settings.output.paper_measure);
     if (!std::isfinite(row["l2"]))
-      throw RunError(fmt::format(
+      throw run_error(
           "Problem/Exact solution is not finite at t = {:g}, so there are no errors to report",
-          state.time.hi));
+          state.time.hi);
     if (const auto record = own.records.find("energy error"); record != own.records.end())
       row["energy"] = std::sqrt((record->second[0] + record->second[1]).hi);
     for (const auto &[name, value] : row)

@@ -38,12 +38,10 @@ void Stepping<Number>::check_for_chatter() {
       (settings.end - state.time).hi > most_steps_left * gain / steps_apart &&
       last[0].second - last[-1].second > 0.1 * steps_apart &&
       settings.any_species([&](const Problem &one) { return has_switch(one, settings.results); }))
-    throw RunError(fmt::format(
-        "the run has stalled at t = {:g}, in steps of {:.2g}. The likely cause is a switch on the "
-        "solution or on a result, which chatters. Give it a band, as in min(max((60 - u) / 0.1, "
-        "0), "
-        "1) for u < 60",
-        state.time.hi, gain / steps_apart));
+    throw run_error("the run has stalled at t = {:g}, in steps of {:.2g}. The likely cause is a "
+                    "switch on the solution or on a result, which chatters. Give it a band, as in "
+                    "min(max((60 - u) / 0.1, 0), 1) for u < 60",
+                    state.time.hi, gain / steps_apart);
 }
 
 template void Stepping<double>::take_scripted_step();

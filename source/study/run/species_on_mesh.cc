@@ -124,12 +124,10 @@ void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnin
               "the data {} spans only t = {:g} to {:g}. Beyond that, the nearest value holds", name,
               data.times->low, data.times->high));
     if (const Extreme gap = first_centre(mesh, data.lacks, true); gap.value > 0)
-      settings.reader.fail(
-          keys::data,
-          fmt::format(
-              "{} has no value at {}, which lies in the mesh. Add the option gaps = linear, "
-              "or gaps = hold for the nearest value",
-              name, point_text(gap.place, mesh.dim)));
+      settings.reader.fail(keys::data,
+                           "{} has no value at {}, which lies in the mesh. Add the option gaps = "
+                           "linear, or gaps = hold for the nearest value",
+                           name, point_text(gap.place, mesh.dim));
     if (const Extreme outside = first_centre(mesh, data.covers, false); outside.value > 0)
       warnings.emplace(
           "extent of " + name,

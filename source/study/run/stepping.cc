@@ -144,9 +144,9 @@ auto Stepping<Number>::stride_towards(const Quad &target, Number length, const c
 template <class Number>
 void Stepping<Number>::advance(const Stride &stride, bool wants_error) {
   if (stride.until <= state.time)
-    throw RunError(fmt::format(
+    throw run_error(
         "a step of {:g} is lost in the round-off of t = {:g}. Shift Time/Start towards zero",
-        static_cast<double>(stride.length), state.time.hi));
+        static_cast<double>(stride.length), state.time.hi);
   result = solver.advance(state, stride.length, stride.until, request(wants_error));
   const Timings::Scope scope(statistics.timings, "history");
   summarize();

@@ -36,6 +36,11 @@ public:
   bool has_clocks(int column) const;
 
   [[noreturn]] void fail(std::size_t row, const std::string &cause) const;
+  template <class Value, class... More>
+  [[noreturn]] void fail(std::size_t row, fmt::format_string<Value, More...> text, Value &&value,
+                         More &&...more) const {
+    fail(row, fmt::format(text, std::forward<Value>(value), std::forward<More>(more)...));
+  }
 
   std::string path;
   char separator = ',';

@@ -19,6 +19,11 @@ public:
   void note_once(const std::string &line);
   /// Only the first warning on each topic is shown.
   void warn(const std::string &topic, const std::string &line);
+  template <class Value, class... More>
+  void warn(const std::string &topic, fmt::format_string<Value, More...> text, Value &&value,
+            More &&...more) {
+    warn(topic, fmt::format(text, std::forward<Value>(value), std::forward<More>(more)...));
+  }
 
   /// `done` is the share of the run that lies behind.
   void start_progress(double done);
