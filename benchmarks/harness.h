@@ -37,6 +37,7 @@ void rotating_hill();
 void sizes();
 void ranks();
 void steady();
+void derivatives();
 
 /// Prints the results of one run, with its peak memory and its messages, for sizes() and ranks().
 void report_run(Application application, const Assignments &keys, bool apart);

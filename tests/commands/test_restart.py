@@ -135,3 +135,24 @@ def test_results_and_scalars_survive_a_restart():
     assert whole[0]["passes"] == "" and len(resumed) == len(whole)
     for name in ("time", "bath", "dose", "passes"):
         assert float(resumed[-1][name]) == pytest.approx(float(whole[-1][name]), rel=1e-6)
+
+
+def test_a_fit_resumes_on_other_ranks():
+    case = str(SOURCE / "tests/cases/fits/fit_resumed_on_two_ranks.prm")
+    keys = {"Time/Tolerance": 1e-6, "Output/Checkpoint interval": 20}
+
+    def finish_and_check(**options):
+        run("ldg-imex", case, "--resume", ranks=2, **options)
+        assert abs(float(table("output/results.csv")[-1]["sensor"]) - 0.2) < 1e-4
+
+    for is_ready in (Path("output/fit_steps.csv").exists, Path("output/checkpoint.plume").exists):
+        shutil.rmtree("output", ignore_errors=True)
+        process = start_and_wait(command("ldg-imex", case, keys=keys), is_ready)
+        process.send_signal(signal.SIGTERM)
+        process.communicate()
+        assert process.returncode != 0
+        finish_and_check(keys=keys)
+    fitted = table("output/fit.csv")
+    run("ldg-imex", case, "--resume", ranks=2, keys={**keys, "Time/End": 1.1})
+    assert table("output/fit.csv") == fitted
+    assert float(table("output/results.csv")[-1]["time"]) == 1.1

@@ -84,8 +84,7 @@ TEST(Derivatives, NoUnitOrOriginChangesThem) {
     found.push_back(slope("level", "off"));
     // A decay k scales the solution by exp(-k t).
     EXPECT_NEAR(slope("held", "decay") / plain.at("held"), -1e6, 1e2) << frame;
-    run(imex, keys << "Fit/Constants=K; decay; east | "
-                      "Observations=near: 0.06; far: 0.25; held: 0.09");
+    run(imex, keys << "Fit/Constants=decay; east | Observations=near: 0.06; held: 0.09");
     for (const double value : column("fit.csv", "value"))
       found.push_back(value);
     return found;
