@@ -25,7 +25,7 @@ public:
   StepResult<Number> end_step(BlockStates<Number> &state, const StepRequest &request,
                               bool has_error);
 
-  // These are in instant_blocks.cc, and work on a state outside any step.
+  // These work on a state outside any step.
 
   /// Gives the formulas the state's numbers and flux. Returns a stage with all its fields.
   Stage<Number> load(const BlockStates<Number> &state, double time, bool solves_numbers = false);
@@ -72,23 +72,5 @@ private:
   Vector<Number> head;
   std::vector<double> numbers_now;
 };
-
-template <>
-Stage<double> BlockStages<double>::load(const BlockStates<double> &, double, bool);
-template <>
-void BlockStages<double>::keep_flow(BlockStates<double> &, bool);
-template <>
-void BlockStages<double>::measure(BlockStates<double> &, double);
-template <>
-void BlockStages<double>::complete(BlockStates<double> &, double, bool);
-template <>
-StepResult<double> BlockStages<double>::find_steady_state(BlockStates<double> &, double);
-template <>
-void BlockStages<double>::with_adjoint(const BlockStates<double> &, double,
-                                       const std::function<void(Newton &, Vectors &)> &);
-template <>
-void BlockStages<double>::measure_by(const std::map<int, Vectors> &, BlockStates<double> &, double);
-template <>
-std::pair<Vectors, std::vector<double>> BlockStages<double>::rates(BlockStates<double>, double);
 
 } // namespace plume
