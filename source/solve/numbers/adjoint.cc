@@ -47,7 +47,7 @@ Vectors Adjoint::gradient_of(int node) {
     if (part.kind == ResultNode::Kind::flux)
       add_transposed(part.species - first, -weight, constant_function(space), &part.patches, sum);
     else if (part.is_measured())
-      for (const auto &[field, slope] : meter.measure_of(n).gradient(*stage.species))
+      for (const auto &[field, slope] : meter.gradient(n, *stage.species))
         combine(space, weight, slope, 1, sum[field - first]);
   }
   return sum;

@@ -1,8 +1,249 @@
 #include <plume/base/formula/calculus.h>
+#include <plume/fem/side_weight.h>
+#include <plume/fem/space/algebra.h>
+#include <plume/mesh/point_search.h>
 #include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/numbers/result_meter.h>
 
 namespace plume {
+
+/// An integral, a mean, an extreme or a point value of a formula in the fields.
+class ResultMeter::Measure {
+  using Kind = ResultNode::Kind;
+
+public:
+  /// The cells around a point count by their `diffusivity`, as for a probe. Throws an InputError if
+  /// there are none. Collective.
+  Measure(const Space<double> &functions, const ResultNode &given, const Diffusivity &diffusivity)
+      : space(functions), node(given),
+        reference(ReferenceCell::get(space.mesh.dim - (node.patches.empty() ? 0 : 1),
+                                     space.element.shape)),
+        formula({node.formula}), modes(space.n) {
+    const Mesh &mesh = space.mesh;
+    if (node.kind == Kind::value) {
+      find_cells_at_point(diffusivity);
+      return;
+    }
+    for (int f = 0; f < mesh.n_boundary_faces; ++f)
+      if (ranges::contains(node.patches, mesh.faces[f].patch))
+        pieces.push_back({mesh.faces[f].inner.cell, &mesh.faces[f].inner});
+    for (int cell = 0; cell < mesh.n_owned && node.patches.empty(); ++cell)
+      if (node.regions.empty() || ranges::contains(node.regions, mesh.cell_info(cell).region))
+        pieces.push_back({cell});
+  }
+  /// Collective.
+  double value(const Fields &fields, double time) {
+    last_time = time;
+    derivatives.clear();
+    return node.kind < Kind::maximum ? average(formula, fields)
+                                     : extreme(fields, node.kind == Kind::maximum ? 1 : -1);
+  }
+  /// Its derivative by the coefficients of each field that it reads. The fields are those of the
+  /// last call.
+  const std::map<int, Vector<double>> &gradient(const Fields &fields) {
+    const std::vector<int> &quantities = formula.species();
+    if (!derivatives.empty())
+      return derivatives;
+    Expressions all;
+    for (const int quantity : quantities) {
+      derivatives.try_emplace(species_of(quantity), space.make_vector());
+      all.push_back(slopes ? 0.
+                           : if_finite(derivative(node.formula, Expression::species(quantity))));
+    }
+    std::vector<double> shapes(space.n);
+    sweep(slopes ? *slopes : slopes.emplace(all), fields,
+          [&](int cell, const double *const *at, int q, double weight) {
+            for (std::size_t k = 0; k < quantities.size(); ++k) {
+              const int d = quantities[k] / most_species - 1;
+              for (std::size_t i = 0, row = std::size_t(q) * space.n; i < shapes.size(); ++i)
+                shapes[i] = weight / divisor * at[k][q] *
+                            (d < 0 ? table->values[row + i]
+                                   : locals[q].gradient(table->gradients[row + i])[d]);
+              space.add(derivatives[species_of(quantities[k])], cell, shapes.data());
+            }
+          });
+    return derivatives;
+  }
+  /// Its change there. See variation(). Collective.
+  double change(const Fields &fields, const Fields &changes, int direction) {
+    const auto [direct, is_new] = variations.try_emplace(direction);
+    if (const Expression varied = is_new ? along(direction, node.formula) : 0.; !varied.is(0))
+      direct->second.emplace(Expressions{varied});
+    double sum = direct->second ? average(*direct->second, fields) : 0;
+    for (const auto &[field, slope] : gradient(fields))
+      sum += dot(space, slope, *changes[field]);
+    return sum;
+  }
+
+private:
+  /// A cell, one of its faces on the boundary, or a point in it.
+  struct Piece {
+    int cell;
+    const FaceSide *side = nullptr;
+    Point point{};
+    double weight = 1;
+  };
+  void find_cells_at_point(const Diffusivity &diffusivity) {
+    const Mesh &mesh = space.mesh;
+    const PointSearch search(mesh, {node.point});
+    SideWeight weight(diffusivity, 0);
+    for (const auto &[p, cell] : search.hits)
+      if (node.regions.empty() || ranges::contains(node.regions, mesh.cell_info(cell).region))
+        pieces.push_back({cell, nullptr, *mesh.geometry(cell).pull_back(node.point),
+                          weight(node.point, mesh.cell_info(cell))});
+    if (!mesh.comm.any(!pieces.empty()))
+      throw input_error("the point {} lies outside {}", point_text(node.point, mesh.dim),
+                        node.regions.empty() ? "the mesh" : "its region");
+  }
+  /// At reference points of the piece's cell or face. It also fills `sizes`.
+  const double *const *evaluate(Formulas<double> &wanted, const Fields &fields, const Piece &piece,
+                                const std::vector<Point> &points, bool are_fixed) {
+    const Mesh &mesh = space.mesh;
+    const int n = int_size(points);
+    std::vector<Point> in_cell = points;
+    for (int q = 0; q < n && piece.side != nullptr; ++q)
+      in_cell[q] = mesh.embeddings[piece.side->embedding](points[q]);
+    const int embedding = piece.side != nullptr ? piece.side->embedding : -1;
+    table = are_fixed ? &tables.try_emplace(embedding, space.basis, in_cell).first->second
+                      : &(tables[-2] = Tabulation<double>(space.basis, in_cell));
+    const CellGeometry<double> geometry = mesh.geometry(piece.cell);
+    const CellInfo cell_info = mesh.cell_info(piece.cell);
+    locals.clear();
+    places.resize(n);
+    sizes.resize(n);
+    for (int q = 0; q < n; ++q) {
+      const LocalGeometry<double> &local = locals.emplace_back(geometry.at(in_cell[q]));
+      const Point area =
+          piece.side != nullptr ? local.area_vector(mesh.reference, piece.side->face) : Point{};
+      const double size = piece.side != nullptr ? norm(area) : local.volume;
+      places.set(q, 0, local.position, cell_info, 1 / size * area);
+      sizes[q] = size * mesh.weight(local.position);
+    }
+    const auto fill = [&](int quantity, double *out) {
+      space.read(*fields[species_of(quantity)], piece.cell, modes.data());
+      for (int q = 0; q < n; ++q) {
+        const std::size_t first = std::size_t(q) * space.n;
+        Point slope{};
+        for (int i = 0; i < space.n && quantity >= most_species; ++i)
+          slope = slope + modes[i] * table->gradients[first + i];
+        out[q] = quantity < most_species
+                     ? std::inner_product(modes.begin(), modes.end(), &table->values[first], 0.)
+                     : locals[q].gradient(slope)[quantity / most_species - 1];
+      }
+    };
+    return wanted.evaluate(places, nullptr, values.collect(wanted.species(), n, fill));
+  }
+  /// Calls `visit` for each point that counts, with the formulas' values and the point's weight.
+  /// Returns the sum of the weights on this rank.
+  template <class Visit>
+  double sweep(Formulas<double> &wanted, const Fields &fields, const Visit &visit) {
+    const auto rule = gauss<double>(reference.dim, reference.shape, space.element.degree + 2);
+    const bool is_integral = node.kind == Kind::integral || node.kind == Kind::mean;
+    wanted.set_time(last_time);
+    double sum = 0;
+    for (const Piece &piece : node.kind >= Kind::maximum ? peak : pieces) {
+      const double *const *at = evaluate(
+          wanted, fields, piece, is_integral ? rule.points : std::vector{piece.point}, is_integral);
+      for (int q = 0; q < places.size(); ++q) {
+        const double weight =
+            is_integral ? rule.weights[q] * (has_size ? sizes[q] : 1) : piece.weight;
+        visit(piece.cell, at, q, weight);
+        sum += weight;
+      }
+    }
+    return sum;
+  }
+  double average(Formulas<double> &wanted, const Fields &fields) {
+    std::array<double, 2> sums{};
+    sums[1] =
+        sweep(wanted, fields, [&](int /*cell*/, const double *const *at, int q, double weight) {
+          sums[0] += weight * at[0][q];
+        });
+    space.mesh.comm.sum(sums.data(), 2);
+    divisor = node.kind == Kind::integral ? 1 : sums[1];
+    return divisor == 0 && std::exchange(has_size, false) ? average(wanted, fields)
+                                                          : sums[0] / divisor;
+  }
+  /// Between the points of a lattice, a piece rises by less than a quarter of its range on them.
+  double extreme(const Fields &fields, double sign) {
+    const std::vector<Point> lattice = reference.lattice(space.element.degree + 1);
+    formula.set_time(last_time);
+    std::vector<double> hopes;
+    double best = -HUGE_VAL;
+    const auto consider = [&](double value, const Piece &piece) {
+      if (value > best)
+        std::tie(best, peak) = std::pair(value, std::vector{piece});
+    };
+    for (Piece &piece : pieces) {
+      const double *at = *evaluate(formula, fields, piece, lattice, true);
+      const auto [least, greatest] = std::minmax_element(at, at + lattice.size());
+      const double *top = sign > 0 ? greatest : least;
+      piece.point = lattice[top - at];
+      consider(sign * *top, piece);
+      hopes.push_back(sign * *top + (*greatest - *least) / 4);
+    }
+    const double on_lattice = space.mesh.comm.max(best);
+    for (std::size_t p = 0; p < pieces.size(); ++p)
+      if (hopes[p] > on_lattice + 1e-10 * std::abs(on_lattice))
+        consider(climb(fields, pieces[p], sign), pieces[p]);
+    const double overall = space.mesh.comm.max(best);
+    peak.resize(best < overall ? 0 : peak.size());
+    divisor = space.mesh.comm.sum(static_cast<double>(peak.size()));
+    return sign * overall;
+  }
+  /// A compass search within the piece, from its point.
+  double climb(const Fields &fields, Piece &piece, double sign) {
+    constexpr int most_moves = 80;
+    const std::vector<Point> compass =
+        ReferenceCell::get(reference.dim, Shape::hypercube).lattice(2);
+    double best = sign * **evaluate(formula, fields, piece, {piece.point}, false);
+    double reach = 0.5 / (space.element.degree + 1);
+    for (int move = 0; move < most_moves && reach > 1e-6 && reference.dim > 0; ++move) {
+      std::vector<Point> points;
+      for (const Point &way : compass) {
+        Point x = piece.point;
+        for (int d = 0; d < reference.dim; ++d)
+          x[d] = std::clamp(x[d] + reach * (2 * way[d] - 1), 0., 1.);
+        if (reference.shape != Shape::simplex || x[0] + x[1] + x[2] <= 1 + 1e-12)
+          points.push_back(x);
+      }
+      const double *at = *evaluate(formula, fields, piece, points, false);
+      const double before = best;
+      for (std::size_t q = 0; q < points.size(); ++q)
+        if (sign * at[q] > best)
+          std::tie(best, piece.point) = std::pair(sign * at[q], points[q]);
+      reach /= best > before ? 1 : 4;
+    }
+    return best;
+  }
+
+  const Space<double> &space;
+  const ResultNode &node;
+  /// Of the pieces.
+  const ReferenceCell &reference;
+  std::vector<Piece> pieces;
+  Formulas<double> formula;
+  /// Its derivatives by what it reads, and its variations at fixed fields.
+  std::optional<Formulas<double>> slopes;
+  std::map<int, std::optional<Formulas<double>>> variations;
+  std::map<int, Vector<double>> derivatives;
+  double last_time = 0;
+  /// What the weighted sum is divided by. On the axis, which has no size, all points count alike.
+  double divisor = 1;
+  bool has_size = true;
+  /// At the fixed points, by the face's embedding.
+  std::map<int, Tabulation<double>> tables;
+  const Tabulation<double> *table = nullptr;
+  std::vector<LocalGeometry<double>> locals;
+  Places<double> places;
+  SpeciesValues<double> values;
+
+  /// The volume or the area that a unit of weight stands for, at each point.
+  std::vector<double> sizes;
+  std::vector<double> modes;
+  /// Where this rank has found the extreme, if it has.
+  std::vector<Piece> peak;
+};
 
 ResultMeter::ResultMeter(const ResultGraph &results,
                          const std::vector<Discretization<double>> &fields)
@@ -12,20 +253,25 @@ ResultMeter::ResultMeter(const ResultGraph &results,
       const std::vector<int> used = species_in({graph.nodes[n].formula});
       const Discretization<double> &field =
           fields[used.empty() ? 0 : std::min<std::size_t>(species_of(used[0]), fields.size() - 1)];
-      measures.try_emplace(n, field.space, graph.nodes[n], field.problem.diffusivity);
+      measures[n] =
+          std::make_unique<Measure>(field.space, graph.nodes[n], field.problem.diffusivity);
     }
 }
 
+ResultMeter::~ResultMeter() = default;
+
+const std::map<int, Vector<double>> &ResultMeter::gradient(int node, const Fields &fields) {
+  return measures.at(node)->gradient(fields);
+}
+
 double ResultMeter::formula(int node, double time, const std::optional<int> &direction) {
-  auto known = programs.find({node, direction});
-  if (known == programs.end())
-    known =
-        programs
-            .try_emplace({node, direction},
-                         Expressions{along(direction, graph.nodes[node].formula)}, Expressions())
-            .first;
-  known->second.set_time(time);
-  return **known->second.run(1, nullptr);
+  const std::pair key(node, direction);
+  if (programs.count(key) == 0)
+    programs.try_emplace(key, Expressions{along(direction, graph.nodes[node].formula)},
+                         Expressions());
+  Program<double> &program = programs.at(key);
+  program.set_time(time);
+  return **program.run(1, nullptr);
 }
 
 Fields ResultMeter::with_flux(Fields fields, const std::optional<int> &direction) const {
@@ -54,9 +300,9 @@ void ResultMeter::measure(const std::vector<int> &nodes, const Stage<double> &st
       }
       values[n] = flux_in(budget, node);
     } else if (node.is_measured()) {
-      values[n] = direction ? measures.at(n).change(with_flux(*stage.variation->fields, {}), fields,
-                                                    *direction)
-                            : measures.at(n)(fields, stage.time);
+      values[n] = direction ? measures.at(n)->change(with_flux(*stage.variation->fields, {}),
+                                                     fields, *direction)
+                            : measures.at(n)->value(fields, stage.time);
     } else if (node.kind == ResultNode::Kind::formula) {
       values[n] = formula(n, stage.time, direction);
     }
@@ -92,10 +338,6 @@ auto ResultMeter::values_of(const BlockStates<double> &state,
   for (std::size_t n = 0; n < std::min(values.size(), n_known); ++n)
     values[n] = record->second[n].hi;
   return values;
-}
-
-void ResultMeter::store(const Values &values, BlockStates<double> &state) {
-  state.records[run_records::results].assign(values.begin(), values.end());
 }
 
 } // namespace plume

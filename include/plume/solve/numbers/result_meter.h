@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/solve/numbers/measure.h>
+#include <plume/solve/numbers/results.h>
 #include <plume/solve/system.h>
 #include <plume/solve/time/method.h>
 
@@ -14,6 +14,7 @@ public:
 
   /// Throws an InputError for a point outside the mesh.
   ResultMeter(const ResultGraph &results, const std::vector<Discretization<double>> &fields);
+  ~ResultMeter();
 
   /// A node's definition, rate, constraint or condition.
   double formula(int node, double time, const std::optional<int> &direction = {});
@@ -25,21 +26,26 @@ public:
   void measure(const Stage<double> &stage, BlockStates<double> &state);
   /// Brings the nodes that are formulas up to date.
   void update_formulas(double time, Values &values, const std::optional<int> &direction = {});
-  Measure &measure_of(int node) { return measures.at(node); }
+  /// The derivative of a measured node by each field that it reads, where it was last measured.
+  const std::map<int, Vector<double>> &gradient(int node, const Fields &fields);
   /// The fields, and after them the components of a flow's flux.
   Fields with_flux(Fields fields, const std::optional<int> &direction) const;
 
   /// The initial ones if the state has none.
   Values values_of(const BlockStates<double> &state,
                    const std::optional<int> &direction = {}) const;
-  static void store(const Values &values, BlockStates<double> &state);
+  static void store(const Values &values, BlockStates<double> &state) {
+    state.records[run_records::results].assign(values.begin(), values.end());
+  }
 
   const ResultGraph &graph;
   /// The method sets this. Its terms give the fluxes.
   System<double> *system = nullptr;
 
 private:
-  std::map<int, Measure> measures;
+  class Measure;
+
+  std::map<int, std::unique_ptr<Measure>> measures;
   std::map<std::pair<int, std::optional<int>>, Program<double>> programs;
 };
 
