@@ -159,11 +159,6 @@ auto Term<Number>::varied(int direction) -> Varied & {
   return found;
 }
 
-template <class Number>
-bool Term<Number>::needs_variation(const Stage<Number> &stage) {
-  return stage.variation != nullptr && !varied(stage.variation->direction).is_own;
-}
-
 /// The form is linear in its weights w, so its change is that under w, and its value under w'.
 template <class Number>
 void Term<Number>::vary(const Stage<Number> &stage, const Vector<Number> &change,
@@ -260,11 +255,6 @@ Stage<Number> Term<Number>::weighted(Stage<Number> stage) {
     if (factor)
       stage.weights = times(coercive.weights, stage.weights, product);
   return stage;
-}
-
-template <class Number>
-auto Term<Number>::differentiable() const -> Variant {
-  return passes[form.transforms_u ? 1 : 0].integrand->linearity == Integrand::linear ? own : plain;
 }
 
 template <class Number>

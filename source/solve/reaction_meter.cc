@@ -96,11 +96,6 @@ bool ReactionMeter<Number>::is_bounded(double time, const Interval &values) {
   return source[0].is_finite();
 }
 
-template <class Number>
-bool ReactionMeter<Number>::passes_pole(double time, const Interval &from, const Interval &to) {
-  return has_pole && is_bounded(time, from) && !is_bounded(time, hull(from, to));
-}
-
 template class ReactionMeter<double>;
 template class ReactionMeter<Quad>;
 

@@ -31,14 +31,6 @@ Vector<double> Storage::with_extra(Evaluator<double> &of_term, const Stage<doubl
   return sum;
 }
 
-Vector<double> Storage::stored(const Stage<double> &stage, const Vector<double> &u) {
-  return with_extra(term.residual(), stage, u);
-}
-
-Vector<double> Storage::stored_change(const Vector<double> &change) {
-  return with_extra(term.derivative(field), {}, change);
-}
-
 const Simd *const *Storage::collect(int batch, const Stage<double> &stage,
                                     const Vector<double> &u) {
   space.points.shapes.values.apply(&u[space.offset(batch)], values.data());

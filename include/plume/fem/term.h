@@ -78,12 +78,17 @@ private:
       std::function<void(Chain<Number> &, const Stage<Number> &, const FieldsOf<Number> &)>;
 
   Varied &varied(int direction);
-  bool needs_variation(const Stage<Number> &stage);
+  bool needs_variation(const Stage<Number> &stage) {
+    return stage.variation != nullptr && !varied(stage.variation->direction).is_own;
+  }
   /// Calls `run` for each chain whose value is a part of the term's change.
   void vary(const Stage<Number> &stage, const Vector<Number> &change, const RunChain &run);
   Chain<Number> &chain(Variant variant);
   /// The one that applies the derivative.
-  Variant differentiable() const;
+  Variant differentiable() const {
+    return passes[form.transforms_u ? 1 : 0].integrand->linearity == Integrand::linear ? own
+                                                                                       : plain;
+  }
   /// Linearizes a chain where the term was last linearized.
   void catch_up(Chain<Number> &linearized, const Stage<Number> &stage, bool all);
   Evaluator<Number> &frozen(Variant variant, int field);

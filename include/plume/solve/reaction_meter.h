@@ -27,7 +27,9 @@ public:
   /// Whether the source is unbounded for some u.
   bool may_have_pole() const { return has_pole; }
   /// Whether u has passed a pole on its way from one of these ranges to the other.
-  bool passes_pole(double time, const Interval &from, const Interval &to);
+  bool passes_pole(double time, const Interval &from, const Interval &to) {
+    return has_pole && is_bounded(time, from) && !is_bounded(time, hull(from, to));
+  }
 
 private:
   bool is_bounded(double time, const Interval &values);

@@ -17,9 +17,13 @@ public:
   std::string warning() const;
 
   /// W. Of the stage it needs the time and the other species.
-  Vector<double> stored(const Stage<double> &stage, const Vector<double> &u);
+  Vector<double> stored(const Stage<double> &stage, const Vector<double> &u) {
+    return with_extra(term.residual(), stage, u);
+  }
   /// Its change for a change of u, at the last linearization.
-  Vector<double> stored_change(const Vector<double> &change);
+  Vector<double> stored_change(const Vector<double> &change) {
+    return with_extra(term.derivative(field), {}, change);
+  }
 
   /// Newton's method does not see a latent heat until a point lies in it. So this shortens the
   /// change in each cell that would store far more than the derivative foretells. Returns whether

@@ -168,12 +168,6 @@ std::vector<double> ConservativeFlux::coefficients(const FacePoints<double> &fac
   return all;
 }
 
-void PointFluxes::add(const PointFluxes &other) {
-  for (const auto part : {&PointFluxes::cells, &PointFluxes::faces})
-    for (std::size_t k = 0; k < (other.*part).size(); ++k)
-      (this->*part)[k] += (other.*part)[k];
-}
-
 PointFluxes point_fluxes(System<double> &system, unsigned parts, const FacePoints<double> &faces,
                          const Stage<double> &stage, const Vector<double> &h) {
   const Space<double> &space = system.fields.back().space;

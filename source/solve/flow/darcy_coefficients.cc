@@ -96,11 +96,6 @@ Expression DarcyFlux::exchange_of(const Carriage &carriage, bool is_stored_in_wa
          (own.gain.components[0] - inflow - release) * Variable::u;
 }
 
-CellFunction DarcyFlux::make_floor() const {
-  return {space, cell, varies, CellFunction::Map::value,
-          Element{space.mesh.dim, space.element.shape, Family::P, 0}};
-}
-
 long DarcyFlux::revision() const {
   long sum = of_flux.revision() + of_head.revision();
   for (const auto &species : followed)

@@ -42,11 +42,6 @@ std::vector<double> DarcyFlux::inputs_at(double time) {
   return inputs;
 }
 
-bool DarcyFlux::differs(const Vector<double> &a, const Vector<double> &b) const {
-  return space.n_owned_packs() > 0 &&
-         std::memcmp(a.data(), b.data(), space.n_owned_packs() * sizeof(Simd)) != 0;
-}
-
 bool DarcyFlux::recall(const Stage<double> &stage, Vector<double> &head, bool is_unknown) {
   const auto values = known.find(stage.direction());
   if (values == known.end() || (varies && stage.variation != nullptr) ||

@@ -3,10 +3,6 @@
 
 namespace plume {
 
-bool ResultGraph::has(ResultNode::Kind kind) const {
-  return ranges::any_of(nodes, [&](const ResultNode &node) { return node.kind == kind; });
-}
-
 std::vector<int> ResultGraph::named_by(const Expressions &formulas) const {
   std::set<const Coefficient *> parts;
   for (const Expression &part : parts_of(formulas, bit(Variable::t)))
@@ -24,11 +20,6 @@ ResultGraph::Values ResultGraph::initial_values(const std::optional<int> &direct
     values.push_back(node.is_event() && !direction ? NAN
                                                    : along(direction, node.initial).value().hi);
   return values;
-}
-
-void ResultGraph::publish(const Values &values, const std::optional<int> &direction) const {
-  for (std::size_t n = 0; n < nodes.size(); ++n)
-    (direction ? nodes[n].symbol->change : nodes[n].symbol)->value = values[n];
 }
 
 Expression ResultGraph::foreseen(const Expression &formula, const Values &values) const {

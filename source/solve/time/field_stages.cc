@@ -5,8 +5,6 @@
 namespace plume {
 namespace {
 
-/// A state has this record if the last look has found no shock.
-constexpr const char *calm_record = "no shocks";
 constexpr const char *rate_field = "explicit rate";
 
 /// As a difference, the weights add up to exactly one, so that mass does not drift.
@@ -58,11 +56,6 @@ Interval FieldStages<Number>::wave_range(const Quad &time, const BlockState<Numb
   const double width = range.high - range.low;
   return {range.low - low <= width ? low : range.low,
           high - range.high <= width ? high : range.high};
-}
-
-template <class Number>
-bool FieldStages<Number>::may_have_shocks(const BlockState<Number> &of_field) const {
-  return settings.captures_shocks && of_field.records.count(calm_record) == 0;
 }
 
 template <class Number>
@@ -177,19 +170,6 @@ void FieldStages<Number>::begin_pass() {
     own_values = block->u();
   budget.assign(what.problem.n_outflows() + 1, 0.);
   result = {budget};
-}
-
-template <class Number>
-Stage<Number> FieldStages<Number>::stage_at(int i) {
-  return {time_in_step(settings, static_cast<Number>(clock.time + tableau->times[i] * step),
-                       clock.time, step),
-          &boundaries[i], budget.data()};
-}
-
-template <class Number>
-void FieldStages<Number>::book(const Quad &weight) {
-  for (std::size_t p = 0; p < budget.size(); ++p)
-    result.budget[p] += static_cast<Number>(weight) * std::exchange(budget[p], 0.);
 }
 
 template <class Number>
@@ -389,11 +369,6 @@ bool FieldStages<Number>::limit_to_bounds(Vector<Number> &u) {
   const Timings::Scope scope(statistics.timings, "limiter");
   result.excess = limiter->apply(u);
   return true;
-}
-
-template <class Number>
-bool FieldStages<Number>::has_strayed() const {
-  return limiter && result.excess > 1e-14 * scale_within(*settings.bounds, block->range);
 }
 
 template <class Number>

@@ -41,13 +41,6 @@ StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what,
 }
 
 template <class Number>
-void StageBoundaries<Number>::add(Number factor, const Values &values, Values &to) {
-  for (std::size_t i = 0; i < to.size(); ++i)
-    if (std::isfinite(static_cast<double>(values[i])))
-      to[i] += factor * values[i];
-}
-
-template <class Number>
 void StageBoundaries<Number>::begin_step(const Clock<Number> &clock, BlockState<Number> &block,
                                          const Tableau &scheme, Number step, bool is_implicit,
                                          bool follow_implicit) {
@@ -65,12 +58,6 @@ void StageBoundaries<Number>::begin_step(const Clock<Number> &clock, BlockState<
   }
   for (int i = 0; i < scheme.n_stages(); ++i)
     fill(i);
-}
-
-template <class Number>
-void StageBoundaries<Number>::refresh(int stage) {
-  if (names_blocks)
-    fill(stage);
 }
 
 template <class Number>

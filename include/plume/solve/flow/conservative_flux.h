@@ -6,7 +6,11 @@ namespace plume {
 
 /// A flux at the quadrature points.
 struct PointFluxes {
-  void add(const PointFluxes &other);
+  void add(const PointFluxes &other) {
+    for (const auto part : {&PointFluxes::cells, &PointFluxes::faces})
+      for (std::size_t k = 0; k < (other.*part).size(); ++k)
+        (this->*part)[k] += (other.*part)[k];
+  }
 
   /// For each batch of cells, an array for each component.
   std::vector<Simd> cells;

@@ -40,7 +40,10 @@ public:
   /// It grows whenever a function changes on this rank.
   long revision() const;
   /// For keep_coercive(), if a diffusivity names one of its functions.
-  CellFunction make_floor() const;
+  CellFunction make_floor() const {
+    return {space, cell, varies, CellFunction::Map::value,
+            Element{space.mesh.dim, space.element.shape, Family::P, 0}};
+  }
 
   const Space<double> &space;
   const Problem &problem;
@@ -76,7 +79,10 @@ private:
   Expression exchange_of(const Carriage &carriage, bool is_stored_in_water,
                          const Expression &release);
   std::vector<double> inputs_at(double time);
-  bool differs(const Vector<double> &a, const Vector<double> &b) const;
+  bool differs(const Vector<double> &a, const Vector<double> &b) const {
+    return space.n_owned_packs() > 0 &&
+           std::memcmp(a.data(), b.data(), space.n_owned_packs() * sizeof(Simd)) != 0;
+  }
   void take_outflow(Values &values) const;
   void refine(System<double> &system, Newton &newton, double time, Values &values) const;
   void publish(const Stage<double> &stage, const Values &values, const Vector<double> *rate) const;

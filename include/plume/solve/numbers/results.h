@@ -50,13 +50,18 @@ struct ResultGraph {
   /// There is one for each node. A direction says that they are those of that tangent.
   using Values = std::vector<double>;
 
-  bool has(ResultNode::Kind kind) const;
+  bool has(ResultNode::Kind kind) const {
+    return ranges::any_of(nodes, [&](const ResultNode &node) { return node.kind == kind; });
+  }
   bool has_rates() const { return has(ResultNode::Kind::scalar) || has(ResultNode::Kind::total); }
   /// The nodes that the formulas name.
   std::vector<int> named_by(const Expressions &formulas) const;
   Values initial_values(const std::optional<int> &direction = {}) const;
   /// Gives the nodes' symbols these values.
-  void publish(const Values &values, const std::optional<int> &direction = {}) const;
+  void publish(const Values &values, const std::optional<int> &direction = {}) const {
+    for (std::size_t n = 0; n < nodes.size(); ++n)
+      (direction ? nodes[n].symbol->change : nodes[n].symbol)->value = values[n];
+  }
   /// With each node replaced by its value. If it has none, or is 0, u stands for it.
   Expression foreseen(const Expression &formula, const Values &values) const;
   std::vector<std::string> names() const;

@@ -26,7 +26,9 @@ public:
   /// The values over which wave speeds are taken.
   Interval wave_range(const Quad &time, const BlockState<Number> &of_field);
   /// The limiter of shocks needs steps that are shorter than a cell.
-  bool may_have_shocks(const BlockState<Number> &of_field) const;
+  bool may_have_shocks(const BlockState<Number> &of_field) const {
+    return settings.captures_shocks && of_field.records.count(calm_record) == 0;
+  }
 
   /// Sets up the stages' data. The `implicit` terms are the caller's to solve for.
   void begin_step(const Clock<Number> &now, BlockState<Number> &of_field, const Tableau &scheme,
@@ -34,7 +36,11 @@ public:
   /// Whether a pass must come first, to find the explicit rate.
   bool needs_trial_pass();
   void begin_pass();
-  Stage<Number> stage_at(int i);
+  Stage<Number> stage_at(int i) {
+    return {time_in_step(settings, static_cast<Number>(clock.time + tableau->times[i] * step),
+                         clock.time, step),
+            &boundaries[i], budget.data()};
+  }
   /// Evaluates E on stage i - 1 and, in the same pass, sums all of stage i that is known. `others`
   /// has that stage of all fields. Unless it `keeps_start`, the last stage may overwrite u.
   void add_explicit(int i, const Stage<Number> &others, bool keeps_start);
@@ -53,7 +59,9 @@ public:
   bool limit_shocks(bool masks_error);
   bool limit_to_bounds(Vector<Number> &u);
   /// Whether a mean has left the bounds.
-  bool has_strayed() const;
+  bool has_strayed() const {
+    return limiter && result.excess > 1e-14 * scale_within(*settings.bounds, block->range);
+  }
   void end_step();
   void forget();
   static void restart(BlockState<Number> &of_field);
@@ -76,6 +84,9 @@ public:
   Vector<Number> shift;
 
 private:
+  /// A state has this record if the last look has found no shock.
+  static constexpr const char *calm_record = "no shocks";
+
   void keep_slopes();
   void look_for_shocks();
   bool aligns_stages();
@@ -89,7 +100,10 @@ private:
   }
   bool has_implicit_slopes() const { return implicit_parts != 0 && !is_potential; }
   /// Moves the stage's budget into the result's.
-  void book(const Quad &weight);
+  void book(const Quad &weight) {
+    for (std::size_t p = 0; p < budget.size(); ++p)
+      result.budget[p] += static_cast<Number>(weight) * std::exchange(budget[p], 0.);
+  }
 
   System<Number> &system;
   const int field;

@@ -24,7 +24,10 @@ public:
   void begin_step(const Clock<Number> &clock, BlockState<Number> &block, const Tableau &scheme,
                   Number step, bool is_implicit, bool follow_implicit);
   /// Data that names a block has that block's own stage, so it is taken again when that changes.
-  void refresh(int stage);
+  void refresh(int stage) {
+    if (names_blocks)
+      fill(stage);
+  }
   /// Makes `rk` start again from the data's value.
   static void restart(BlockState<Number> &block);
   const BoundaryValues<Number> &operator[](int stage) const { return stages[stage]; }
@@ -47,7 +50,11 @@ private:
   void integrate(const Clock<Number> &clock, BlockState<Number> &block, Number step);
   void integrate_one_step(Values &g, Number time, Number step);
   /// Skips what is not finite: data need not be smooth.
-  static void add(Number factor, const Values &values, Values &to);
+  static void add(Number factor, const Values &values, Values &to) {
+    for (std::size_t i = 0; i < to.size(); ++i)
+      if (std::isfinite(static_cast<double>(values[i])))
+        to[i] += factor * values[i];
+  }
 
   void set_share(BoundaryValues<Number> &values) const;
 
