@@ -7,6 +7,10 @@
 namespace plume {
 namespace {
 
+bool is_linear_pass(const Pass &pass) {
+  return pass.integrand->linearity == Integrand::linear;
+}
+
 std::vector<Pass> passes_of(const Integrands &integrands) {
   std::vector<Pass> passes;
   for (const auto &integrand : integrands)
@@ -150,9 +154,7 @@ auto Term<Number>::varied(int direction) -> Varied & {
     found.passes[k] = passes_of(made.integrands);
     if (k == 0)
       found.is_own = !made.are_touched && !factor && !form.surroundings &&
-                     ranges::all_of(passes, [](const Pass &pass) {
-                       return pass.integrand->linearity == Integrand::linear;
-                     });
+                     ranges::all_of(passes, is_linear_pass);
     if (!found.is_own && !found.passes[k].empty())
       found.chains[k].emplace(what, found.passes[k], what.scheme.engine);
   }
@@ -268,10 +270,7 @@ void Term<Number>::linearize(const Stage<Number> &stage, const Vector<Number> &u
     chains[stand_in]->linearize(at, fields, false);
   if (at.weights = nullptr; factor)
     factor->linearize(at, fields, false);
-  const auto is_linear = [](const Pass &pass) {
-    return pass.integrand->linearity == Integrand::linear;
-  };
-  if (traits.is_linear || (!factor && ranges::none_of(passes, is_linear)))
+  if (traits.is_linear || (!factor && ranges::none_of(passes, is_linear_pass)))
     return;
   for (const int j : traits.inputs)
     base[j] = *fields[j];

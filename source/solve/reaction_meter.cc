@@ -74,8 +74,7 @@ ReactionRates ReactionMeter<Number>::operator()(double time, const Vector<Number
     }
   }
   std::array<double, 4> found{};
-  for (std::size_t i = 0; i < found.size(); ++i)
-    found[i] = largest_lane(maxima[i]);
+  ranges::transform(maxima, found.begin(), largest_lane);
   space.mesh.comm.max(found.data(), 4);
   ReactionRates rates{std::max(0., found[0]),
                       std::clamp(-found[1], 0., std::max(0., found[0])),

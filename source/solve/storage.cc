@@ -5,12 +5,6 @@
 namespace plume {
 namespace {
 
-Stage<double> bare(const Stage<double> &stage) {
-  Stage<double> plain{stage.time, nullptr, nullptr, {}, nullptr, stage.species};
-  plain.variation = stage.variation;
-  return plain;
-}
-
 Expressions with_slope(const Problem &problem) {
   const Expression whole = problem.extra_storage + problem.capacity * Variable::u;
   return {whole, derivative(whole, Variable::u), problem.capacity};
@@ -25,7 +19,9 @@ Storage::Storage(const Discretization<double> &discretization, Term<double> &ext
 Vector<double> Storage::with_extra(Evaluator<double> &of_term, const Stage<double> &stage,
                                    const Vector<double> &v) {
   Vector<double> sum = space.make_vector();
-  add_values(of_term, space, bare(stage), v, sum);
+  Stage<double> bare{stage.time, nullptr, nullptr, {}, nullptr, stage.species};
+  bare.variation = stage.variation;
+  add_values(of_term, space, bare, v, sum);
   space.mass.solve(0, space.layout.n_batches, sum.data());
   combine(space, 1, v, 1, sum);
   return sum;

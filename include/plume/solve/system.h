@@ -7,6 +7,17 @@ namespace plume {
 
 class DarcyFlux;
 
+/// Over all cells, of a vector's first coefficients: their sum, and that of their magnitudes.
+inline std::array<double, 2> cell_totals(const Space<double> &space, const Vector<double> &v) {
+  std::array<double, 2> sums{};
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
+    sums[0] += space.coefficient(v, cell, 0);
+    sums[1] += std::abs(space.coefficient(v, cell, 0));
+  }
+  space.mesh.comm.sum(sums.data(), 2);
+  return sums;
+}
+
 /// d/dt S(U) = R(U, t): for each field of U, its storage and the sum of its terms. The fields are
 /// the species, and then the head of a flow. Questions about any term are about the species.
 template <class Number>

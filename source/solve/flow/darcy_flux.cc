@@ -4,17 +4,6 @@
 namespace plume {
 namespace {
 
-/// Over all cells, of a vector's first coefficients: their sum, and that of their magnitudes.
-std::array<double, 2> cell_totals(const Space<double> &space, const Vector<double> &v) {
-  std::array<double, 2> sums{};
-  for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
-    sums[0] += space.coefficient(v, cell, 0);
-    sums[1] += std::abs(space.coefficient(v, cell, 0));
-  }
-  space.mesh.comm.sum(sums.data(), 2);
-  return sums;
-}
-
 /// The sum of the magnitudes of all faces' fluxes.
 double gross_flux(const Space<double> &space, const FacePoints<double> &faces,
                   const PointFluxes &flux) {
@@ -100,17 +89,16 @@ void DarcyFlux::update(System<double> &system, Stage<double> stage, Vector<doubl
   stage.budget = nullptr;
   is_tangent_clear = is_tangent_clear && stage.direction() != no_constant;
   space.update_ghosts(head);
+  const Vector<double> zero = space.make_vector();
   Values values{head,
                 inputs_at(stage.time),
                 point_fluxes(system, diffusion_part | other_part, faces, stage, head),
-                space.make_vector(),
+                zero,
                 density(rates, stage),
-                {},
-                {}};
+                zero};
   system.residual(field, source_part).add_here(stage, head, values.recharge);
   space.plain_mass.apply(0, space.layout.n_batches, values.sources.data());
   combine(space, 1, values.recharge, 1, values.sources);
-  values.divergence = space.make_vector();
   if (stores)
     system.residual(field, all_parts).add_here(stage, head, values.divergence);
   combine(space, 1, values.sources, -1, values.divergence);
@@ -128,16 +116,9 @@ void DarcyFlux::clear_tangent() {
   const Variation<double> none{no_constant, nullptr, nullptr};
   Stage<double> stage;
   stage.variation = &none;
-  publish(stage,
-          known[no_constant] = {zero,
-                                {},
-                                {std::vector<Simd>(shape.cells.size()),
-                                 std::vector<Simd>(shape.faces.size())},
-                                zero,
-                                zero,
-                                zero,
-                                {}},
-          nullptr);
+  const PointFluxes still{std::vector<Simd>(shape.cells.size()),
+                          std::vector<Simd>(shape.faces.size())};
+  publish(stage, known[no_constant] = {zero, {}, still, zero, zero, zero}, nullptr);
 }
 
 const Vectors &DarcyFlux::components(const std::optional<int> &direction) {

@@ -55,10 +55,8 @@ void Foresight::add(const Problem &equation, const CoarseMesh &coarse, const Int
   const Problem problem = equation.per_capacity();
   ++n_species;
   negligible_change = 0.1 * scales.tolerance * of_u.width();
-  for (const double corner : corners_of(problem.formulas(), scales.run, scales.tolerance))
-    corners.insert(corner);
-  for (const double corner : corners_of(problem.formulas(), scales.run, sharp_share))
-    sharp_corners.insert(corner);
+  ranges::insert(corners, corners_of(problem.formulas(), scales.run, scales.tolerance));
+  ranges::insert(sharp_corners, corners_of(problem.formulas(), scales.run, sharp_share));
   VariableBox domain;
   set_place(domain, {coarse.lower, coarse.upper}, {Point{}, Point{}});
   domain[Variable::region] = {0, coarse.regions.n_parts() - 1.};

@@ -82,17 +82,23 @@ private:
         space.mesh.comm.min(CellDiffusivities(space.mesh, problem.diffusivity, time).least());
     for (const double rate : budget)
       flux = std::max(flux, std::abs(rate));
-    return totals(residual)[1] < share_of_flux * flux;
+    return cell_totals(space, residual)[1] < share_of_flux * flux;
   }
 
   /// The best correction by a constant leaves a residual whose sum is zero.
   void correct_by_constant() {
     Vectors residual;
     equations.find_residual(known, u, residual);
+    const double net = cell_totals(space, residual[0])[0];
+    combine(space, net / totals_for_constant()[0], Vectors{constant_function(space)}, 1, u);
+  }
+
+  /// The cell_totals() of the Jacobian times the function 1.
+  std::array<double, 2> totals_for_constant() {
     Vectors ones{constant_function(space)};
     Vectors product = ones;
     equations.apply(ones, product);
-    combine(space, totals(residual[0])[0] / totals(product[0])[0], ones, 1, u);
+    return cell_totals(space, product[0]);
   }
 
   /// Returns whether that matters to a term.
@@ -104,14 +110,6 @@ private:
         matters = matters || term->traits.freezes;
       }
     return matters;
-  }
-
-  /// Of a residual's tests with the cells' constants: their sum, and that of their magnitudes.
-  std::array<double, 2> totals(const Vector<double> &residual) const {
-    std::array<Simd, 2> sums{};
-    for (std::size_t first = 0; first < space.n_owned_packs(); first += space.n)
-      sums = {sums[0] + residual[first], sums[1] + magnitude(residual[first])};
-    return {space.mesh.comm.sum(sum_of_lanes(sums[0])), space.mesh.comm.sum(sum_of_lanes(sums[1]))};
   }
 
   /// At which the flow crosses the domain, or diffusion mixes it; or else 1.
@@ -133,13 +131,13 @@ private:
     return rate > 0 ? rate : 1;
   }
 
-  /// Returns the totals() of the one field's residual.
+  /// Returns the cell_totals() of the one field's residual.
   std::array<double, 2> evaluate(Vector<double> v, double *budget = nullptr) {
     Vectors state{std::move(v)};
     Vectors residual;
     equations.find_residual(known, state, residual);
     equations.measure(0, state, budget);
-    return totals(residual[0]);
+    return cell_totals(space, residual[0]);
   }
 
   /// Returns whether the mass of the one field is the same for all time.
@@ -180,11 +178,8 @@ private:
 
   bool is_constant_steady(double typical) {
     equations.linearize(u);
-    Vectors ones{constant_function(space)};
-    Vectors product = ones;
-    equations.apply(ones, product);
     // On straight cells, a flow without divergence has a little.
-    return totals(product[0])[1] < 1e-6 * typical;
+    return totals_for_constant()[1] < 1e-6 * typical;
   }
 
   /// The fluid's age is the steady state under a source of 1.

@@ -64,7 +64,7 @@ private:
     Vector<double> recharge;
     Vector<double> sources;
     Vector<double> divergence;
-    Vectors components;
+    Vectors components{};
   };
 
   /// The functions in the source of a species.
