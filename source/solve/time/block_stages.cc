@@ -249,11 +249,6 @@ void BlockStages<Number>::keep_flow(BlockStates<Number> &state, bool takes_head)
     state.blocks.back().vectors[fmt::format("q_{}", "xyz"[d])] = system.flux->components({})[d];
 }
 
-template <class Number>
-void BlockStages<Number>::measure(BlockStates<Number> &state, double time) {
-  meter->measure(load(state, time), state);
-}
-
 /// What is stored may depend on the numbers and on the head, so those come first.
 template <class Number>
 void BlockStages<Number>::complete(BlockStates<Number> &state, double time, bool settles) {

@@ -34,12 +34,6 @@ void Controller::store(Records &records) const {
                           distance,         potential,          has_implicit_convection ? 1. : 0.};
 }
 
-double Controller::tolerance(double asked) const {
-  // In ranges of u. Over 1000 periods of a wave, the steps' errors then add up to about 0.6%.
-  constexpr double free_distance = 4;
-  return asked * std::min(1., free_distance / distance);
-}
-
 double Controller::scale(const Interval &latest, double asked_tolerance) const {
   const Interval all = hull(seen, latest);
   // Above round-off, and above what the linear solver leaves.

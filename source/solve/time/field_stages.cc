@@ -58,15 +58,6 @@ Interval FieldStages<Number>::wave_range(const Quad &time, const BlockState<Numb
           high - range.high <= width ? high : range.high};
 }
 
-template <class Number>
-bool FieldStages<Number>::aligns_stages() {
-  return (implicit_parts & convection_part) == 0 &&
-         !system.terms(field, implicit_parts & diffusion_part).empty() && tableau->order > 2 &&
-         settings.stage_boundary == StageBoundary::reference && what.problem.n_patches() > 0 &&
-         static_cast<double>(step) <=
-             control().diffusive_step(clock.time.hi, wave_range(clock.time, *block));
-}
-
 /// Each pass shrinks the share's error by |V| (step / D)^(1/2). The last, explicit stage magnifies
 /// what is left by the Courant number times (k + 1)^2. Four more passes take the first guess from
 /// first to third order.

@@ -12,10 +12,6 @@ template <class Number>
 class RungeKutta : public Method<Number> {
   static constexpr bool can_solve = std::is_same_v<Number, double>;
 
-  auto waves_of(int i, const State<Number> &state, double time) {
-    return fields[i].control().waves.at(time, fields[i].wave_range(state.time, state.blocks[i]));
-  }
-
 public:
   RungeKutta(const MethodInput<Number> &input, RungeKuttaScheme<Number> given)
       : scheme(std::move(given)), settings(*input.settings[0]), statistics(input.statistics),
@@ -53,14 +49,16 @@ public:
 
   ReactionRates reaction_rates(const State<Number> &state) override {
     load(state);
-    return sources.of_all(just_after(state), solutions(state));
+    return sources.of_all(just_after(state), solutions_of(state));
   }
 
   double crossing_rate(const State<Number> &state) override {
     load(state);
     double rate = 0;
-    for (int i = 0; i < system.n_species(); ++i)
-      rate = std::max(rate, waves_of(i, state, state.time.hi).of_face);
+    for (int i = 0; i < system.n_species(); ++i) {
+      const Interval range = fields[i].wave_range(state.time, state.blocks[i]);
+      rate = std::max(rate, fields[i].control().waves.at(state.time.hi, range).of_face);
+    }
     return rate;
   }
 
@@ -81,7 +79,7 @@ public:
     tableau = is_cheaper ? &*scheme.explicit_tableau : &scheme.tableau;
     const bool wants_error = request.wants_error && tableau->embedded;
     if (settings.is_controlled)
-      sources.note_values(just_after(state), solutions(state));
+      sources.note_values(just_after(state), solutions_of(state));
     if (begin_step(state, step, request))
       run_pass(state, step, request, false, false);
     run_pass(state, step, request, false, wants_error);
@@ -92,7 +90,7 @@ public:
     StepResult<Number> result = solution.end_step(state, request, wants_error);
     for (std::size_t k = 0; k < tangents.size(); ++k)
       result.tangents.push_back(tangents[k].end_step(state.tangents[k], request, wants_error));
-    if (settings.is_controlled && sources.has_passed_pole(just_after(state), solutions(state)))
+    if (settings.is_controlled && sources.has_passed_pole(just_after(state), solutions_of(state)))
       throw NotFinite();
     result.warning = system.warning();
     return result;
@@ -268,12 +266,6 @@ private:
         solution.load(state, settings.lands_on_switches ? just_after(state) : state.time.hi);
   }
 
-  std::vector<const Vector<Number> *> solutions(const State<Number> &state) const {
-    std::vector<const Vector<Number> *> all = solutions_of(state);
-    all.resize(system.n_species());
-    return all;
-  }
-
   /// It is known for symmetric diffusion, and a nonlinear source may turn stiff within a step.
   bool has_explicit_limit() const {
     return settings.may_be_explicit && scheme.explicit_tableau &&
@@ -292,9 +284,9 @@ private:
   /// Whether Newton's method must solve each stage for all fields and their sources.
   bool needs_newton(const State<Number> &state, double step) {
     return system.needs_newton() ||
-           policy::is_source_stiff(step *
-                                       sources.coupled(just_after(state), solutions(state)).decay,
-                                   settings.is_controlled);
+           policy::is_source_stiff(
+               step * sources.coupled(just_after(state), solutions_of(state)).decay,
+               settings.is_controlled);
   }
 
   /// Such a solve costs no more with convection in it.
@@ -332,14 +324,12 @@ private:
     const double of_source = std::max(rates.decay, is_for_stability ? rates.growth : 0);
     double step = HUGE_VAL;
     for (int i = 0; i < system.n_species(); ++i)
-      step =
-          system.is_potential(i)
-              ? step
-              : std::min(step, fields[i].control().stable_step(
-                                   stages, state.time.hi,
-                                   fields[i].wave_range(state.time, state.blocks[i]),
-                                   stages.is_implicit() ? 0 : of_source + nonlinear_rate(i, state),
-                                   horizon));
+      if (!system.is_potential(i)) {
+        const double rate = stages.is_implicit() ? 0 : of_source + nonlinear_rate(i, state);
+        const Interval range = fields[i].wave_range(state.time, state.blocks[i]);
+        step = std::min(
+            step, fields[i].control().stable_step(stages, state.time.hi, range, rate, horizon));
+      }
     if (stages.is_implicit() && may_take_convection() && needs_newton(state, step))
       step = HUGE_VAL;
     return is_for_stability ? step : std::min(step, growth_step(settings, rates.growth));

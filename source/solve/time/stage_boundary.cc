@@ -140,18 +140,6 @@ void StageBoundaries<Number>::restart(BlockState<Number> &block) {
 }
 
 template <class Number>
-void StageBoundaries<Number>::share_total_flux(int stage, Number time, const Vector<Number> &u) {
-  stages[stage].share = convective_flux->at(time, &u)[0];
-  add(-1., stages[stage].data, stages[stage].share);
-}
-
-template <class Number>
-void StageBoundaries<Number>::set_share(BoundaryValues<Number> &values) const {
-  values.share.assign(diffusion_takes_all ? values.data.size() : 0, 0.);
-  add(-1., values.data, values.share);
-}
-
-template <class Number>
 const BoundaryValues<Number> &StageBoundaries<Number>::at(Number time) {
   plain.data = data.at(time)[0];
   set_share(plain);

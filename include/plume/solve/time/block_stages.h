@@ -29,7 +29,9 @@ public:
 
   /// Gives the formulas the state's numbers and flux. Returns a stage with all its fields.
   Stage<Number> load(const BlockStates<Number> &state, double time, bool solves_numbers = false);
-  void measure(BlockStates<Number> &state, double time);
+  void measure(BlockStates<Number> &state, double time) {
+    meter->measure(load(state, time), state);
+  }
   void complete(BlockStates<Number> &state, double time, bool settles);
   StepResult<Number> find_steady_state(BlockStates<Number> &state, double time);
   /// Calls `work` for the steady state's head if there is one, and else for all species.

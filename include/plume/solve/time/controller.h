@@ -15,7 +15,11 @@ public:
 
   /// The tolerance for the next step. Errors add up over a long way, so it shrinks with the
   /// distance that u has travelled.
-  double tolerance(double asked) const;
+  double tolerance(double asked) const {
+    // In ranges of u. Over 1000 periods of a wave, the steps' errors then add up to about 0.6%.
+    constexpr double free_distance = 4;
+    return asked * std::min(1., free_distance / distance);
+  }
   /// The range of u so far, with these values, and never less than `floor` or round-off.
   double scale(const Interval &latest, double asked_tolerance) const;
 

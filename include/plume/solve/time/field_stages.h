@@ -89,7 +89,13 @@ private:
 
   void keep_slopes();
   void look_for_shocks();
-  bool aligns_stages();
+  bool aligns_stages() {
+    return (implicit_parts & convection_part) == 0 &&
+           !system.terms(field, implicit_parts & diffusion_part).empty() && tableau->order > 2 &&
+           settings.stage_boundary == StageBoundary::reference && what.problem.n_patches() > 0 &&
+           static_cast<double>(step) <=
+               control().diffusive_step(clock.time.hi, wave_range(clock.time, *block));
+  }
   int passes_for_share();
   void sum_stage(int i, const Stage<Number> &stage, Vector<Number> &sum);
   /// Gives the constrained cells of a stage what they store at that time.

@@ -34,7 +34,10 @@ public:
 
   /// Of a total flux g, convection carries g + N out and diffusion brings N back, so any N is
   /// consistent. This sets N = F(u).n - g, under which each part alone is smooth at the boundary.
-  void share_total_flux(int stage, Number time, const Vector<Number> &u);
+  void share_total_flux(int stage, Number time, const Vector<Number> &u) {
+    stages[stage].share = convective_flux->at(time, &u)[0];
+    add(-1., stages[stage].data, stages[stage].share);
+  }
   bool can_share() const { return convective_flux.has_value(); }
 
   /// The conditions' own data, outside any step.
@@ -56,7 +59,10 @@ private:
         to[i] += factor * values[i];
   }
 
-  void set_share(BoundaryValues<Number> &values) const;
+  void set_share(BoundaryValues<Number> &values) const {
+    values.share.assign(diffusion_takes_all ? values.data.size() : 0, 0.);
+    add(-1., values.data, values.share);
+  }
 
   const Tableau *tableau = nullptr;
   const TimeSettings &settings;
