@@ -95,20 +95,6 @@ void ConservativeFlux::tabulate_cell() {
   from_moments = Table<double>(inverse * targets);
 }
 
-Vector<double> ConservativeFlux::outflow(const Space<double> &space,
-                                         const FacePoints<double> &faces, const PointFluxes &flux) {
-  Vector<double> sums = space.make_vector();
-  for (int b = 0; b < faces.n_batches(); ++b) {
-    Simd total{};
-    for (int q = 0; q < faces.size; ++q)
-      total += space.face_rule.weights[q] * flux.faces[std::size_t(b) * faces.size + q];
-    for (int side = 0; side < faces.batches[b].n_sides(); ++side)
-      faces.add(faces.batches[b], side, sums,
-                [&](Simd *sum) { *sum += side == 0 ? total : -total; });
-  }
-  return sums;
-}
-
 std::vector<Simd> ConservativeFlux::face_moments(const FacePoints<double> &faces,
                                                  const PointFluxes &flux) const {
   const Mesh &mesh = space.mesh;

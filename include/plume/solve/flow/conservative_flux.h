@@ -32,10 +32,6 @@ class ConservativeFlux {
 public:
   explicit ConservativeFlux(const Space<double> &functions);
 
-  /// The integral of q . n over each cell's faces, in the place of its first coefficient.
-  static Vector<double> outflow(const Space<double> &space, const FacePoints<double> &faces,
-                                const PointFluxes &flux);
-
   /// For Piola's map of a CellFunction. `divergence` has its integrals against the basis, of which
   /// the first must be the outflow. Collective.
   std::vector<double> coefficients(const FacePoints<double> &faces, const PointFluxes &flux,
