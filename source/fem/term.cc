@@ -2,7 +2,6 @@
 
 #include <plume/fem/block_matrix.h>
 #include <plume/fem/space/algebra.h>
-#include <plume/fem/variation.h>
 
 namespace plume {
 namespace {

@@ -1,5 +1,5 @@
 #include <plume/base/formula/calculus.h>
-#include <plume/fem/variation.h>
+#include <plume/fem/term.h>
 
 namespace plume {
 namespace {

@@ -6,6 +6,17 @@
 
 namespace plume {
 
+/// Integrands whose integrals are the first-order change of the given ones, under the same weights.
+/// They read the changes of the fields and of the boundary data as blocks of their own. Of the
+/// derived functions they keep the given ones too. See variation() for the direction.
+struct VariedIntegrands {
+  VariedIntegrands(const Equation &equation, const Integrands &given, int direction);
+
+  Integrands integrands;
+  /// Whether a formula changes in that direction at fixed fields and boundary data.
+  bool are_touched = false;
+};
+
 /// One term R(U) in the equation of one field, on one mesh. All that it does follows from its Form:
 /// the residual with the fluxes for the balance, the Jacobian, its transpose and its matrix.
 template <class Number>
