@@ -41,11 +41,10 @@ public:
 
   /// Whether the derivative of a source depends on the time.
   bool slopes_change() const {
-    return std::any_of(system.fields.begin(), system.fields.begin() + system.n_species(),
-                       [](const Discretization<Number> &field) {
-                         return (variables_of(source_slopes(field.problem)) & bit(Variable::t)) !=
-                                0;
-                       });
+    Variables variables = 0;
+    for (int i = 0; i < system.n_species(); ++i)
+      variables |= variables_of(source_slopes(system.fields[i].problem));
+    return (variables & bit(Variable::t)) != 0;
   }
 
   /// Before and after a step.

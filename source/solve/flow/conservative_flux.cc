@@ -14,11 +14,7 @@ Element widest(int dim, Shape shape, int degree) {
 ConservativeFlux::ConservativeFlux(const Space<double> &functions)
     : element(widest(functions.mesh.dim, functions.element.shape, functions.element.degree + 1)),
       space(functions), face_basis(widest(element.dim - 1, element.shape, space.element.degree)) {
-  tabulate_faces();
   tabulate_cell();
-}
-
-void ConservativeFlux::tabulate_faces() {
   const Mesh &mesh = space.mesh;
   const Quadrature<double> &rule = space.face_rule;
   std::vector<double> values(face_basis.size());

@@ -21,7 +21,15 @@ public:
         formula({node.formula}), modes(space.n) {
     const Mesh &mesh = space.mesh;
     if (node.kind == Kind::value) {
-      find_cells_at_point(diffusivity);
+      const PointSearch search(mesh, {node.point});
+      SideWeight weight(diffusivity, 0);
+      for (const auto &[p, cell] : search.hits)
+        if (node.regions.empty() || ranges::contains(node.regions, mesh.cell_info(cell).region))
+          pieces.push_back({cell, nullptr, *mesh.geometry(cell).pull_back(node.point),
+                            weight(node.point, mesh.cell_info(cell))});
+      if (!mesh.comm.any(!pieces.empty()))
+        throw input_error("the point {} lies outside {}", point_text(node.point, mesh.dim),
+                          node.regions.empty() ? "the mesh" : "its region");
       return;
     }
     for (int f = 0; f < mesh.n_boundary_faces; ++f)
@@ -83,18 +91,6 @@ private:
     Point point{};
     double weight = 1;
   };
-  void find_cells_at_point(const Diffusivity &diffusivity) {
-    const Mesh &mesh = space.mesh;
-    const PointSearch search(mesh, {node.point});
-    SideWeight weight(diffusivity, 0);
-    for (const auto &[p, cell] : search.hits)
-      if (node.regions.empty() || ranges::contains(node.regions, mesh.cell_info(cell).region))
-        pieces.push_back({cell, nullptr, *mesh.geometry(cell).pull_back(node.point),
-                          weight(node.point, mesh.cell_info(cell))});
-    if (!mesh.comm.any(!pieces.empty()))
-      throw input_error("the point {} lies outside {}", point_text(node.point, mesh.dim),
-                        node.regions.empty() ? "the mesh" : "its region");
-  }
   /// At reference points of the piece's cell or face. It also fills `sizes`.
   const double *const *evaluate(Formulas<double> &wanted, const Fields &fields, const Piece &piece,
                                 const std::vector<Point> &points, bool are_fixed) {

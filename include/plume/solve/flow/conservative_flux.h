@@ -41,7 +41,6 @@ public:
   const Element element;
 
 private:
-  void tabulate_faces();
   void tabulate_cell();
   /// For each batch of cells, face by face.
   std::vector<Simd> face_moments(const FacePoints<double> &faces, const PointFluxes &flux) const;
