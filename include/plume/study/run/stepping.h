@@ -111,7 +111,7 @@ private:
   void foresee();
   double tangent_error(double tolerance);
 
-  // results_in_time.cc and events.cc
+  // results_in_time.cc
   /// The values of all nodes: those of the solution, and then those of each tangent.
   using Numbers = std::vector<std::vector<double>>;
   Numbers numbers_of(const State<Number> &of);
@@ -196,19 +196,5 @@ template <>
 void Stepping<double>::update_results();
 template <>
 void Stepping<double>::cross_switches();
-template <>
-Stepping<double>::Numbers Stepping<double>::numbers_of(const State<double> &);
-template <>
-Stepping<double>::Numbers Stepping<double>::results_at(double);
-template <>
-std::array<Stepping<double>::Numbers, 3> Stepping<double>::expand_at(double);
-template <>
-double Stepping<double>::locate(int, std::vector<double>);
-template <>
-std::vector<double> Stepping<double>::delays_of(int, const std::array<Numbers, 3> &, double);
-template <>
-void Stepping<double>::raise_peaks(Numbers &, double);
-template <>
-void Stepping<double>::search_peak(int, const std::vector<double> &, Numbers &);
 
 } // namespace plume
