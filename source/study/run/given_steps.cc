@@ -36,10 +36,10 @@ void Stepping<Number>::take_given_step() {
   }
   for (std::size_t i = 0; i < summaries.size(); ++i)
     check_growth(i, step);
-  check_error(stride);
+  check_error(step);
   finish(stride);
   for (std::size_t i = 0; i < summaries.size(); ++i)
-    if (std::max(-latest_range(i).low, latest_range(i).high) <= 2 * early_sizes[i])
+    if (latest_range(i).magnitude() <= 2 * early_sizes[i])
       last_finite_ranges[i] = state.blocks[i].range;
 }
 
@@ -73,15 +73,14 @@ void Stepping<Number>::check_against_formulas(const Stride &stride) {
 }
 
 template <class Number>
-void Stepping<Number>::check_error(const Stride &stride) {
+void Stepping<Number>::check_error(double step) {
   if (!result.has_error())
     return;
   set_floors();
-  note_step_error(static_cast<double>(stride.length));
+  note_step_error(step);
   const Extreme error = measure_error(large_error, true);
   // While u is only starting to move, its range says little.
   has_warned = error.value > 1 && has_grown_less_than(4, large_error);
-  const auto step = static_cast<double>(stride.length);
   if (has_warned)
     console.warn("given step",
                  "the step {:g} errs by about {:.0f}% of the range of u at t = {:g}, near {}. A "
@@ -92,16 +91,10 @@ void Stepping<Number>::check_error(const Stride &stride) {
                                  1. / result.error_order));
 }
 
-template <class Number>
-void Stepping<Number>::restore_ranges() {
-  for (std::size_t i = 0; i < summaries.size(); ++i)
-    state.blocks[i].range = last_finite_ranges[i];
-}
-
 /// An unstable step shows as fast growth on the scale of the cells, or as growth beyond all reason.
 template <class Number>
 void Stepping<Number>::check_growth(std::size_t species, double step) {
-  const double size = std::max(-latest_range(species).low, latest_range(species).high);
+  const double size = latest_range(species).magnitude();
   double &early_size = early_sizes[species];
   if (early_size == 0)
     early_size = size;

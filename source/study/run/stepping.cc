@@ -18,7 +18,7 @@ Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Co
   for (std::size_t i = 0; i < settings.n_species(); ++i) {
     controllers[i] = Controller(state.blocks[i].records, latest_range(i));
 
-    early_sizes.push_back(std::max(-latest_range(i).low, latest_range(i).high));
+    early_sizes.push_back(latest_range(i).magnitude());
     last_finite_ranges.push_back(state.blocks[i].range);
   }
   if constexpr (std::is_same_v<Number, double>)
@@ -96,12 +96,6 @@ double Stepping<Number>::tangent_error(double tolerance) {
     }
   }
   return worst;
-}
-
-template <class Number>
-void Stepping<Number>::summarize() {
-  for (std::size_t i = 0; i < summaries.size(); ++i)
-    summaries[i] = solver.summary(i);
 }
 
 template <class Number>
@@ -191,8 +185,7 @@ void Stepping<Number>::finish(const Stride &stride) {
   for (std::size_t i = 0; i < summaries.size(); ++i) {
     const Interval now = latest_range(i);
     Interval &range = state.blocks[i].range;
-    range =
-        keeps_range ? Interval{std::min(now.low, range.low), std::max(now.high, range.high)} : now;
+    range = keeps_range ? hull(now, range) : now;
     controllers[i].include(now);
     controllers[i].store(state.blocks[i].records);
   }
@@ -274,25 +267,15 @@ void Stepping<Number>::step() {
   Interruption::check(solver.space().mesh.comm);
   if constexpr (std::is_same_v<Number, double>)
     cross_switches();
-  settings.is_steady                              ? take_steady_step()
-  : settings.step                                 ? take_given_step()
-  : state.step < static_cast<long>(script.size()) ? take_scripted_step()
-                                                  : take_controlled_step();
+  if (settings.is_steady)
+    take_steady_step();
+  else if (settings.step)
+    take_given_step();
+  else
+    take_controlled_step();
   if constexpr (std::is_same_v<Number, double>)
     if (!settings.results.nodes.empty())
       update_results();
-}
-
-template <class Number>
-bool Stepping<Number>::looks_back() const {
-  return settings.output.interval || settings.steady_tolerance ||
-         settings.results.has(ResultNode::Kind::peak) ||
-         settings.results.has(ResultNode::Kind::when);
-}
-
-template <class Number>
-double Stepping<Number>::margin_of_stops() const {
-  return 64 * switch_margin(std::max(std::abs(state.time.hi), 1e-9 * settings.time.duration));
 }
 
 template <class Number>
@@ -301,21 +284,6 @@ Quad Stepping<Number>::next_stop() const {
   const auto next = ranges::upper_bound(settings.times, state.time.hi + margin);
   return next != settings.times.end() && *next < settings.end.hi - margin ? Quad(*next)
                                                                           : settings.end;
-}
-
-template <class Number>
-bool Stepping<Number>::adapt() {
-  return !settings.is_steady && settings.adaptivity.levels > 0 &&
-         state.step % settings.adaptivity.interval == 0 &&
-         solver.adapt(settings.step ? HUGE_VAL : controller.requested_step,
-                      request(false).has_implicit_convection);
-}
-
-template <class Number>
-State<Number> Stepping<Number>::solution_at(const Quad &time) {
-  State<Number> aside = before;
-  solver.advance(aside, static_cast<Number>(time - before.time), time, request(false));
-  return aside;
 }
 
 template class Stepping<double>;

@@ -30,7 +30,9 @@ public:
     return has_stopped() || (state.time >= settings.end && (state.step > 0 || !settings.is_steady));
   }
   /// Times that differ by no more than this are one stop.
-  double margin_of_stops() const;
+  double margin_of_stops() const {
+    return 64 * switch_margin(std::max(std::abs(state.time.hi), 1e-9 * settings.time.duration));
+  }
   /// Whether the event of Time/Stop when has come.
   bool has_stopped() const {
     return settings.results.stop >= 0 && !std::isnan(values[settings.results.stop]);
@@ -46,7 +48,12 @@ public:
   std::vector<std::vector<double>> derivatives();
 
   /// Adapts the mesh if it is time to.
-  bool adapt();
+  bool adapt() {
+    return !settings.is_steady && settings.adaptivity.levels > 0 &&
+           state.step % settings.adaptivity.interval == 0 &&
+           solver.adapt(settings.step ? HUGE_VAL : controller.requested_step,
+                        request(false).has_implicit_convection);
+  }
   /// See Foresight::is_settled_after().
   bool is_settled() { return foresight.is_settled_after(state.time.hi); }
   /// The range of u over the run so far.
@@ -54,7 +61,11 @@ public:
     return controllers[species].scale(state.blocks[species].range, settings.time.step_tolerance);
   }
   /// The solution at a time within the last step, by a shorter step aside.
-  State<Number> solution_at(const Quad &time);
+  State<Number> solution_at(const Quad &time) {
+    State<Number> aside = before;
+    solver.advance(aside, static_cast<Number>(time - before.time), time, request(false));
+    return aside;
+  }
 
   /// Of the last step.
   StepResult<Number> result;
@@ -98,12 +109,19 @@ private:
   }
   /// Whether every species' range has grown by less than this factor in the last step.
   bool has_grown_less_than(double factor, double tolerance) const;
-  void summarize();
+  void summarize() {
+    for (std::size_t i = 0; i < summaries.size(); ++i)
+      summaries[i] = solver.summary(i);
+  }
   void finish(const Stride &stride);
   bool has_loose_solves() const;
   StepRequest request(bool wants_error) const;
   void take_steady_step();
-  bool looks_back() const;
+  bool looks_back() const {
+    return settings.output.interval || settings.steady_tolerance ||
+           settings.results.has(ResultNode::Kind::peak) ||
+           settings.results.has(ResultNode::Kind::when);
+  }
   /// The next of Output/Times, or the end.
   Quad next_stop() const;
 
@@ -134,20 +152,26 @@ private:
   void take_given_step();
   void check_against_formulas(const Stride &stride);
   void note_step_error(double step);
-  void check_error(const Stride &stride);
+  void check_error(double step);
   void check_growth(std::size_t species, double step);
-  void restore_ranges();
+  void restore_ranges() {
+    for (std::size_t i = 0; i < summaries.size(); ++i)
+      state.blocks[i].range = last_finite_ranges[i];
+  }
   [[noreturn]] void blow_up(double step, const std::string &symptom);
-
-  // special_steps.cc
-  void take_scripted_step();
-  void check_for_chatter();
 
   // controlled_steps.cc
   void take_controlled_step();
+  void take_scripted_step();
+  void check_for_chatter();
   void end_controlled_step(const Stride &stride);
   Stride propose();
-  StepLadder ladder() const;
+  /// Each size of an implicit step has a factorization of its own, unless each step has.
+  StepLadder ladder() const {
+    return request(false).has_implicit_convection && !(settings.flow && settings.flow->moves)
+               ? StepLadder{1, 4}
+               : solver.method().ladder();
+  }
   double step_for_adaptivity();
   /// Returns the longest step that the chosen way allows.
   double choose_convection(double stable, double longest);
