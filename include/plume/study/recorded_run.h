@@ -34,4 +34,7 @@ std::unique_ptr<RecordedRun> make_recorded_run(const Settings &settings,
                                                const Checkpoint *checkpoint, Console &console,
                                                SolverStatistics &statistics);
 
+/// What --check does for one run: it sets the run up, and describes it. Collective.
+std::string check_run(const Settings &settings);
+
 } // namespace plume

@@ -37,8 +37,14 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
         variables_of(settings.problems.back().diffusivity.entries) != 0)
       settings.reader.cannot_trace(settings.problems.back().diffusivity.entries);
   }
-  for (SpeciesOnMesh<Number> &part : species)
-    part.fit_penalty(input.flux);
+  for (SpeciesOnMesh<Number> &part : species) {
+    const Problem &written = settings.problems[part.field];
+    const bool follows_flow = !fields_named_by(written.diffusivity.entries).empty() ||
+                              (written.carriage && !written.carriage->dispersivities.empty());
+    keep_coercive(part.space->mesh, part.space->points_a_direction,
+                  {settings.start.hi, settings.end.hi}, part.problem, part.scheme,
+                  follows_flow ? std::optional(flux->make_floor()) : std::nullopt);
+  }
   method = settings.application.make_method(input);
   for (const SpeciesOnMesh<Number> &part : species)
     probes.emplace_back(*part.space, settings.output.probes, part.problem.diffusivity,
@@ -181,8 +187,7 @@ template <class Number>
 std::vector<Number> Solver<Number>::probes() const {
   std::vector<Number> all;
   for (std::size_t i = 0; i < settings.n_reported(); ++i)
-    for (const Number &value : on_mesh->probes[i](state.blocks[i].u()))
-      all.push_back(value);
+    ranges::push_back(all, on_mesh->probes[i](state.blocks[i].u()));
   return all;
 }
 
@@ -283,12 +288,6 @@ Row Solver<Number>::errors() {
       all[name + settings.suffix(i)] = value;
   }
   return all;
-}
-
-template <class Number>
-void Solver<Number>::note_range() {
-  for (std::size_t i = 0; i < settings.n_species(); ++i)
-    state.blocks[i].range = summary(i).range();
 }
 
 template <class Number>

@@ -1,6 +1,5 @@
 #include <plume/fem/features/laminates.h>
 #include <plume/io/input/read_problem.h>
-#include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/implicit/solenoidal.h>
 #include <plume/study/run/species_on_mesh.h>
 
@@ -73,13 +72,11 @@ Extreme first_centre(const Mesh &mesh, const std::function<bool(const Point &)> 
 
 template <class Number>
 SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
-                                     const Settings &choices, std::size_t species,
+                                     const Settings &settings, std::size_t species,
                                      Warnings &warnings)
     : field(static_cast<int>(species)), space(std::move(functions)),
-      problem(choices.problems[species]), scheme(choices.scheme), time(choices.time_of(species)),
-      monitor(*space), settings(choices),
-      follows_flow(!fields_named_by(problem.diffusivity.entries).empty() ||
-                   (problem.carriage && !problem.carriage->dispersivities.empty())) {
+      problem(settings.problems[species]), scheme(settings.scheme), time(settings.time_of(species)),
+      monitor(*space) {
   const Interval run{settings.start.hi, settings.end.hi};
   if (problem.is_head) {
     scheme.diffusion = DiffusionMethod::sipg;
@@ -105,12 +102,6 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
     if (problem.exact && settings.application.reports_energy_norm)
       energy.emplace(Discretization<double>{*space, settings.problems[species], settings.scheme});
   }
-}
-
-template <class Number>
-void SpeciesOnMesh<Number>::fit_penalty(const DarcyFlux *flux) {
-  keep_coercive(space->mesh, space->points_a_direction, {settings.start.hi, settings.end.hi},
-                problem, scheme, follows_flow ? std::optional(flux->make_floor()) : std::nullopt);
 }
 
 void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnings) {

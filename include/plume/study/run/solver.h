@@ -82,7 +82,10 @@ private:
   double step_size();
   Outlook outlook(double longest_step, bool passes_stability);
   void move_to(Spaces next);
-  void note_range();
+  void note_range() {
+    for (std::size_t i = 0; i < settings.n_species(); ++i)
+      state.blocks[i].range = summary(i).range();
+  }
 
   const Settings &settings;
   SolverStatistics &statistics;
@@ -96,8 +99,5 @@ double instant_of(const State<Number> &state, const Settings &settings) {
   return settings.time.lands_on_switches ? time + (state.step > 0 ? -1 : 1) * switch_margin(time)
                                          : time;
 }
-
-/// What --check does for one run: it sets the run up, and describes it. Collective.
-std::string check_run(const Settings &settings);
 
 } // namespace plume

@@ -9,13 +9,10 @@ namespace plume {
 template <class Number>
 struct SpeciesOnMesh {
   /// Collective.
-  SpeciesOnMesh(std::unique_ptr<Space<Number>> functions, const Settings &choices,
+  SpeciesOnMesh(std::unique_ptr<Space<Number>> functions, const Settings &settings,
                 std::size_t species, Warnings &warnings);
 
   Discretization<Number> discretization() const { return {*space, problem, scheme, field}; }
-
-  /// Once the problem has the flux's functions, if there is one. Collective.
-  void fit_penalty(const DarcyFlux *flux);
 
   int field;
   std::unique_ptr<Space<Number>> space;
@@ -27,11 +24,6 @@ struct SpeciesOnMesh {
   std::optional<EnergyError> energy;
   /// See SolenoidalVelocity::change.
   std::optional<double> change_of_velocity;
-
-private:
-  const Settings &settings;
-  /// Whether the diffusivity depends on another block.
-  bool follows_flow;
 };
 
 /// Notes the data that does not cover the mesh or the run. Collective.
