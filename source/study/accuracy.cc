@@ -102,12 +102,6 @@ bool Accuracy::is_too_large(double growth) {
   return !shortfall.empty();
 }
 
-void Accuracy::announce(Console &console) const {
-  console.note(fmt::format(
-      "Accuracy: with {} unknowns of degree {}, the error is about {:.2g} times what was asked",
-      outcome.n_unknowns, choice.parameters.get(find_key("Discretization/Degree")), excess()));
-}
-
 void Accuracy::refine_for_goal(bool must_refine, Console &console, SolverStatistics &statistics) {
   // At a corner, a degree more leaves up to half of the error.
   constexpr double kept = 0.5;

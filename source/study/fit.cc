@@ -5,7 +5,6 @@
 #include <plume/study/study.h>
 
 #include <filesystem>
-#include <fstream>
 
 namespace plume {
 
@@ -33,8 +32,7 @@ Fit::Fit(const Settings &plain_run, const Communicator &communicator)
       bounds.push_back(
           ends.empty() ? Interval{-HUGE_VAL, HUGE_VAL}
                        : Interval{reader.number(key, ends[0]).hi, reader.number(key, ends[1]).hi});
-      if (!(bounds.back().low <= values.back() && values.back() <= bounds.back().high &&
-            bounds.back().width() > 0))
+      if (!(bounds.back().contains(values.back()) && bounds.back().width() > 0))
         reader.fail(key, "{} starts at {:g}, which is not between its bounds", name, values.back());
     }
   }
@@ -121,13 +119,12 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
       trial = std::make_unique<Trial>(settings, with_values(plain), comm, names);
       trial->most_steps = most_steps;
       const Course &course = trial->run(statistics);
-      const std::vector<double> spreads =
-          weights.empty() ? observations.spreads(settings, course) : std::vector<double>();
-      for (std::size_t k = 0; k < spreads.size(); ++k)
-        problem.spread = std::hypot(
-            problem.spread, spreads[k] * weights.emplace_back(1 / (observations.have_deviations()
-                                                                       ? data[k].deviation
-                                                                       : spreads[k])));
+      if (weights.empty())
+        for (const double spread : observations.spreads(settings, course)) {
+          const double deviation = data[weights.size()].deviation;
+          weights.push_back(1 / (observations.have_deviations() ? deviation : spread));
+          problem.spread = std::hypot(problem.spread, spread * weights.back());
+        }
       misfits = observed_in(course, course.rows);
       for (std::size_t k = 0; k < data.size(); ++k)
         if (!std::isfinite(misfits[k] = weights[k] * (misfits[k] - data[k].value)))

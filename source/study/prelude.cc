@@ -1,8 +1,7 @@
-#include <plume/study/prelude.h>
+#include <plume/study/open_study.h>
 
 #include <plume/io/input/scheme.h>
 #include <plume/study/fit.h>
-#include <plume/study/study_files.h>
 
 namespace plume {
 namespace {
@@ -20,7 +19,7 @@ const Key *cause_of_trials(const Parameters &given) {
 
 Prelude::Prelude(const Definition &application, const Parameters &given, Mode mode, bool verifies,
                  const Communicator &comm, Console &console, SolverStatistics &statistics)
-    : parameters(with_scheme(application, given)), start(mode) {
+    : level{with_scheme(application, given)}, start(mode) {
   if (!given.is_default(find_key("Fit/Constants")))
     file_names = Fit::file_names();
   if (verifies || !given.is_default(keys::accuracy))
@@ -28,16 +27,16 @@ Prelude::Prelude(const Definition &application, const Parameters &given, Mode mo
   if (!given.is_default(keys::sensitivities))
     file_names.insert("sensitivities.csv");
   if (mode == Mode::resume)
-    keep_grid_of_checkpoint(parameters, comm);
+    keep_grid_of_checkpoint(level.parameters, comm);
   const Key *cause = cause_of_trials(given);
   if (cause == nullptr)
     return;
 
-  versions.push_back(parameters);
+  versions.push_back(level.parameters);
   comm.together([&] { readers.emplace_back(versions[0]); });
-  if (number_of_runs(readers[0]) > 1 || !parameters.is_default(keys::study_constants))
+  if (number_of_runs(readers[0]) > 1 || !level.parameters.is_default(keys::study_constants))
     readers[0].fail(*cause, "it applies to one run, not to the lists of a study");
-  if (verifies && !parameters.is_default(keys::accuracy))
+  if (verifies && !level.parameters.is_default(keys::accuracy))
     readers[0].fail(keys::accuracy, "it makes its own estimates, so leave out --verify");
   settings.emplace_back(readers[0], application, 0, comm);
   supplied.varied = sensitive_constants(settings[0]);
@@ -51,16 +50,14 @@ Prelude::Prelude(const Definition &application, const Parameters &given, Mode mo
   StudyFiles claimed(settings[0], mode, file_names, inputs, comm);
   if (fit->is_asked()) {
     start = mode == Mode::resume && fit->resume() ? Mode::overwrite : mode;
-    parameters = fit->run(claimed.directory, console, statistics);
+    level.parameters = fit->run(claimed.directory, console, statistics);
     files = fit->files;
-    readers.emplace_back(versions.emplace_back(parameters), readers[0].supplied);
+    readers.emplace_back(versions.emplace_back(level.parameters), readers[0].supplied);
     accuracy.emplace(settings.emplace_back(readers[1], application, 0, comm), comm);
   }
   if (accuracy->is_asked()) {
     accuracy->search(console, statistics);
-    parameters = accuracy->choice.parameters;
-    leaves = accuracy->choice.leaves;
-    least_steps = accuracy->choice.least_steps;
+    level = accuracy->choice;
   }
 }
 

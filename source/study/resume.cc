@@ -81,20 +81,17 @@ void keep_grid_of_checkpoint(Parameters &parameters, const Communicator &comm) {
 void check_match(const Checkpoint &checkpoint, const Settings &settings) {
   const std::string path = checkpoint_path(settings.output.directory);
   std::map<std::string, std::string> now = fixed_settings(settings);
-  std::map<std::string, std::string> defaults;
   for (const auto &[name, value] : checkpoint.notes)
     if (name.rfind(setting_prefix + "Species ", 0) == 0)
       now.try_emplace(name.substr(setting_prefix.size()), "not set");
   // A key that the checkpoint lacks was added by a later release, and so had its default.
+  Checkpoint::Notes notes = checkpoint.notes;
+  notes.emplace(setting_prefix + keys::layers.path, now.at(keys::layers.path));
   for (const Key *key : all_keys())
-    defaults[key->path] = key->default_value;
+    notes.emplace(setting_prefix + key->path, key->default_value);
   for (const auto &[key, value] : now) {
-    const auto note = checkpoint.notes.find(setting_prefix + key);
-    const std::string then = note != checkpoint.notes.end() ? note->second
-                             : defaults.count(key) != 0     ? defaults[key]
-                                                            : "not set";
-    if (replaced(then, " ", "") != replaced(value, " ", "") &&
-        (key != keys::layers.path || note != checkpoint.notes.end()))
+    const std::string &then = notes.emplace(setting_prefix + key, "not set").first->second;
+    if (replaced(then, " ", "") != replaced(value, " ", ""))
       throw input_error(R"(the checkpoint {} does not match: {} was "{}" there, and is "{}" now)",
                         path, key, then, value);
   }

@@ -74,17 +74,17 @@ OpenStudy::OpenStudy(const Definition &application, const Parameters &given, Mod
 }
 
 void OpenStudy::read_runs(const Definition &application) {
-  comm.together([&] { readers.emplace_back(prelude->parameters, prelude->supplied); });
+  comm.together([&] { readers.emplace_back(prelude->level.parameters, prelude->supplied); });
   const Reader &reader = readers[0];
   const std::size_t n_runs = number_of_runs(reader);
   for (std::size_t run = 0; run < n_runs; ++run) {
     const Timings::Scope scope(statistics.timings, "set-up");
     if (run > 0 && !reader.is_empty(keys::study_constants))
-      readers.emplace_back(prelude->parameters, reader.supplied, run);
+      readers.emplace_back(prelude->level.parameters, reader.supplied, run);
     Settings &settings = runs.emplace_back(readers.back(), application, run, comm);
     settings.is_in_study = n_runs > 1 || !reader.is_empty(keys::study_constants);
-    settings.mesh_plan.chosen_leaves = prelude->leaves;
-    settings.least_steps = prelude->least_steps;
+    settings.mesh_plan.chosen_leaves = prelude->level.leaves;
+    settings.least_steps = prelude->level.least_steps;
     // Only the last run's files stay, but for the errors.
     settings.output.snapshots = settings.output.snapshots && run + 1 == n_runs;
     if (!settings.output.snapshots)
@@ -102,13 +102,6 @@ void OpenStudy::begin_run(const Checkpoint *checkpoint) {
     write_further_files();
   }
   latest->begin(files->directory, [this, &settings] { return study_notes(settings, rows); });
-}
-
-void OpenStudy::write_further_files() {
-  comm.on_root([&] {
-    for (const auto &[name, text] : prelude->files)
-      files->directory.write(name, text);
-  });
 }
 
 void OpenStudy::add_row() {
@@ -205,7 +198,7 @@ void OpenStudy::conclude() {
   const std::optional<Accuracy> &accuracy = prelude->accuracy;
   if (accuracy && accuracy->is_asked())
     prelude->files["verification.csv"] = accuracy->report(console);
-  if (!prelude->parameters.is_default(keys::sensitivities))
+  if (!prelude->level.parameters.is_default(keys::sensitivities))
     prelude->files["sensitivities.csv"] =
         find_sensitivities(course, runs.back(), comm, console, statistics);
   write_further_files();

@@ -42,8 +42,7 @@ std::string study_table(const Settings &settings, const std::vector<Results> &ro
        history_values<double>(settings.output, settings.mesh_plan.coarse->boundaries,
                               std::vector<Summary<double>>(settings.n_species()), {}))
     names.push_back(column.first);
-  for (const std::string &probe : probe_columns(settings.output))
-    names.push_back(probe);
+  ranges::push_back(names, probe_columns(settings.output));
   const std::size_t n_others = names.size();
   ranges::push_back(names, settings.output.results);
   std::vector<std::string> fields = names;
@@ -156,13 +155,6 @@ void StudyFiles::prepare(const Checkpoint *checkpoint, Console &console) {
     }
     kept.insert(write_parameters(console));
     directory.remove_results(kept);
-  });
-}
-
-void StudyFiles::add_remark(const std::string &line) {
-  comm.on_root([&] {
-    if (listing && !line.empty())
-      directory.write(listing->first, listing->second + "# " + line + '\n');
   });
 }
 

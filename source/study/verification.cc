@@ -1,13 +1,6 @@
-#include <plume/study/verification.h>
+#include <plume/study/estimator.h>
 
 namespace plume {
-namespace {
-
-/// The finer run has errors of its own. The estimate holds as long as it keeps at most this share
-/// of the error, as at a shock or a corner.
-constexpr double kept = 0.5;
-
-} // namespace
 
 Verification::Verification(const Settings &plain_run, const Communicator &comm)
     : settings(plain_run), estimator(settings, comm) {
@@ -36,6 +29,9 @@ std::string Verification::advice(bool time_dominates) const {
 
 std::string Verification::run(const Quantities &plain, double last_step, Console &console,
                               SolverStatistics &statistics) {
+  // The finer run has errors of its own. The estimate holds as long as it keeps at most this share
+  // of the error, as at a shock or a corner.
+  constexpr double kept = 0.5;
   // A result that moves by more than this share of its size is not yet converging.
   constexpr double large_share = 0.1;
   for (const std::string &warning : settings.mesh_plan.moved_ends_of_sides())

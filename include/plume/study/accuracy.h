@@ -48,7 +48,11 @@ private:
   bool is_too_large(double growth);
   /// Refines where it matters, until a run of higher degree agrees.
   void refine_for_goal(bool must_refine, Console &console, SolverStatistics &statistics);
-  void announce(Console &console) const;
+  void announce(Console &console) const {
+    console.note(fmt::format(
+        "Accuracy: with {} unknowns of degree {}, the error is about {:.2g} times what was asked",
+        outcome.n_unknowns, choice.parameters.get(find_key("Discretization/Degree")), excess()));
+  }
 
   const Settings &settings;
   Communicator comm;

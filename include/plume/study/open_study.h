@@ -1,11 +1,35 @@
 #pragma once
 
-#include <plume/study/prelude.h>
+#include <plume/study/accuracy.h>
 #include <plume/study/recorded_run.h>
 #include <plume/study/study_files.h>
-#include <plume/study/verification.h>
 
 namespace plume {
+
+/// The trial runs before the one that is recorded: the fit, and then the search for accuracy with
+/// the fitted constants. Collective.
+struct Prelude {
+  Prelude(const Definition &application, const Parameters &given, Mode mode, bool verifies,
+          const Communicator &comm, Console &console, SolverStatistics &statistics);
+
+  /// For the recorded run.
+  Resolution level;
+  Supplied supplied;
+  /// A fit that was cut short has left no checkpoint to resume.
+  Mode start;
+  /// The names of the files that come beside the run's own, and the texts of those that are ready.
+  std::set<std::string> file_names;
+  std::map<std::string, std::string> files;
+  /// The files of the observations.
+  std::vector<std::string> inputs;
+
+  /// The plain run's input, and then the one with the fitted constants.
+  std::deque<Parameters> versions;
+  std::deque<Reader> readers;
+  std::deque<Settings> settings;
+  /// Empty unless there are trial runs.
+  std::optional<Accuracy> accuracy;
+};
 
 /// All the runs that the parameters ask for, with their output, for a caller who moves them on. All
 /// members are collective. After an exception it can only be destroyed.
@@ -32,7 +56,12 @@ public:
 private:
   void read_runs(const Definition &application);
   void begin_run(const Checkpoint *checkpoint);
-  void write_further_files();
+  void write_further_files() {
+    comm.on_root([&] {
+      for (const auto &[name, text] : prelude->files)
+        files->directory.write(name, text);
+    });
+  }
   void add_row();
   void print_results() const;
   void conclude();

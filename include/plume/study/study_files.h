@@ -22,7 +22,12 @@ public:
   /// After a failure, which one rank alone may have met: writes the rows that the tables lack.
   void save_rows(const std::vector<Results> &rows) noexcept;
   /// Adds a comment to the end of parameters.prm.
-  void add_remark(const std::string &line);
+  void add_remark(const std::string &line) {
+    comm.on_root([&] {
+      if (listing && !line.empty())
+        directory.write(listing->first, listing->second + "# " + line + '\n');
+    });
+  }
 
   OutputDirectory directory;
 
