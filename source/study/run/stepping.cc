@@ -1,5 +1,6 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/base/interruption.h>
+#include <plume/fem/boundary_data.h>
 #include <plume/fem/numerical_flux.h>
 #include <plume/fem/space/space_error.h>
 #include <plume/io/input/read_problem.h>
@@ -284,6 +285,51 @@ Quad Stepping<Number>::next_stop() const {
   const auto next = ranges::upper_bound(settings.times, state.time.hi + margin);
   return next != settings.times.end() && *next < settings.end.hi - margin ? Quad(*next)
                                                                           : settings.end;
+}
+
+/// A product starts from nothing, so it also gets a hundredth of what the others will make of it.
+template <class Number>
+void Stepping<Number>::set_floors() {
+  const std::size_t n = settings.n_transported();
+  for (std::size_t i = 0; i < controllers.size(); ++i)
+    if (controllers[i].floor < 0)
+      controllers[i].floor = expected_range(i);
+  if (!settings.any_species(std::mem_fn(&Problem::reacts)))
+    return;
+  const ReactionRates rates = solver.method().reaction_rates(state);
+  const double lasts = 1 / (1 / settings.time.duration + rates.decay + rates.growth);
+  for (std::size_t k = 0; k < rates.influences.size(); ++k)
+    controllers[k / n].floor =
+        std::max(controllers[k / n].floor, 1e-2 * lasts * rates.influences[k] * scale(k % n));
+}
+
+/// A hundredth of what the data promises. Without it, the far tail of a pulse would be followed as
+/// closely as the pulse.
+template <class Number>
+double Stepping<Number>::expected_range(std::size_t species) {
+  const Problem &problem = settings.problems[species];
+  const Space<Number> &space = solver.space(species);
+  const double degree = settings.element.degree + 1;
+  const double rate = degree * degree * solver.method().crossing_rate(state) +
+                      solver.diffusion_rates(species).high +
+                      solver.method().reaction_rates(state).decay;
+  double largest = foresight.expected_change(static_cast<int>(species), 1 / rate);
+  // Under a computed flow, a constant has the noise of that solve.
+  if (const Interval &data = settings.typical->ranges[species];
+      !problem.inflow_values().empty() && data.is_finite())
+    largest = std::max({largest, data.width(), 1e-4 * data.magnitude()});
+  const FacePoints<Number> faces = boundary_points(space);
+  // Data at an outlet is ignored without diffusion, and may be anything.
+  const Expression counts =
+      problem.has_diffusion() ? 1. : call(Op::less, normal_part(problem.flux.speed()), 0.);
+  BoundaryData<Number> mismatch(
+      {space, problem, settings.scheme}, faces, [&](const BoundaryCondition &side) {
+        return Expressions{side.holds_value() ? choose(counts, side.data - Variable::u, 0.) : 0.};
+      });
+  for (const Number &gap :
+       mismatch.at(static_cast<Number>(state.time), &state.blocks[species].u())[0])
+    largest = std::max(largest, std::abs(static_cast<double>(gap)));
+  return 1e-2 * space.mesh.comm.max(largest);
 }
 
 template class Stepping<double>;

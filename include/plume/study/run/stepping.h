@@ -116,6 +116,9 @@ private:
   void finish(const Stride &stride);
   bool has_loose_solves() const;
   StepRequest request(bool wants_error) const;
+  /// Gives each species a low estimate of its range to come.
+  void set_floors();
+  double expected_range(std::size_t species);
   void take_steady_step();
   bool looks_back() const {
     return settings.output.interval || settings.steady_tolerance ||
@@ -184,11 +187,15 @@ private:
   Point worst_place(const State<Number> &finite) const;
   void estimate_by_halves(const Stride &stride);
   void note_travel(double step, double n_steps);
-  /// Gives each species a low estimate of its range to come.
-  void set_floors();
-  double expected_range(std::size_t species);
   void advise_on_cost(double step);
-  [[noreturn]] void collapse(double step, const State<Number> &at, const Point &place) const;
+  [[noreturn]] void collapse(double step, const State<Number> &at, const Point &place) const {
+    throw run_error(
+        "the automatic step has shrunk to {:g} at step {}, t = {:g}, near {}. The likely cause: {}",
+        step, at.step, at.time.hi, point_text(place, settings.reader.dim),
+        failure.empty()
+            ? "the solution grows without bound, or a formula has a pole or jumps with u"
+            : failure);
+  }
 
   const Settings &settings;
   Solver<Number> &solver;
