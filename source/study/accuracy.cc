@@ -36,8 +36,8 @@ std::vector<CellId> refined_leaves(const Mesh &mesh, const std::vector<double> &
 
 } // namespace
 
-Accuracy::Accuracy(const Settings &plain_run, const Communicator &communicator)
-    : choice{plain_run.reader.parameters}, settings(plain_run), comm(communicator) {
+Accuracy::Accuracy(const Estimator &estimator)
+    : Estimator(estimator), choice{settings.reader.parameters} {
   const Reader &reader = settings.reader;
   const std::vector<std::string> &results = settings.output.results;
   for (const auto &[names, text] : reader.entries(keys::accuracy))
@@ -74,13 +74,13 @@ double Accuracy::excess() const {
   return worst;
 }
 
-void Accuracy::compare(const Outcome &finer, double kept) {
-  const std::vector<double> sizes = estimator.sizes_of(outcome.quantities, finer);
+void Accuracy::compare(const Outcome &better, double kept) {
+  const std::vector<double> sizes = sizes_of(outcome.quantities, better);
   estimates.clear();
   for (const Request &request : requests) {
     const std::size_t place = place_of(request);
     estimates.push_back(
-        Estimator::error(value_of(request), finer.quantities[place].value, sizes[place], kept));
+        error(value_of(request), better.quantities[place].value, sizes[place], kept));
   }
 }
 
@@ -102,7 +102,7 @@ bool Accuracy::is_too_large(double growth) {
   return !shortfall.empty();
 }
 
-void Accuracy::refine_for_goal(bool must_refine, Console &console, SolverStatistics &statistics) {
+void Accuracy::refine_for_goal(bool must_refine) {
   // At a corner, a degree more leaves up to half of the error.
   constexpr double kept = 0.5;
   constexpr int most_passes = 30;
@@ -110,20 +110,20 @@ void Accuracy::refine_for_goal(bool must_refine, Console &console, SolverStatist
   for (const Request &request : requests)
     nodes.push_back(settings.results.columns[request.column]);
   for (int pass = 0; pass < most_passes; ++pass) {
-    const auto richer = estimator.trial_of(estimator.finer(choice, true, false));
-    compare(Estimator::run(*richer, console, statistics), kept);
+    const auto richer = trial_of(finer(choice, true, false));
+    compare(run(*richer), kept);
     if ((excess() <= 1 && !(must_refine && pass == 0)) || is_too_large(3))
       return;
-    announce(console);
+    announce();
     choice.leaves =
         refined_leaves(richer->solver->space().mesh,
                        richer->solver->method().error_shares(richer->solver->state, nodes));
-    outcome = Estimator::run(*estimator.trial_of(choice), console, statistics);
+    outcome = run(*trial_of(choice));
   }
 }
 
 /// Each level is judged by the next, which is finer in all respects.
-void Accuracy::search(Console &console, SolverStatistics &statistics) {
+void Accuracy::search() {
   constexpr int most_levels = 12;
   constexpr int highest_degree = 4;
   const int dim = settings.reader.dim;
@@ -131,27 +131,27 @@ void Accuracy::search(Console &console, SolverStatistics &statistics) {
                             settings.results.acting.empty() && settings.adaptivity.levels == 0 &&
                             settings.element.degree < max_degree;
   if (settings.is_steady)
-    choice = estimator.finer(choice, false, false);
-  outcome = Estimator::run(*estimator.trial_of(choice), console, statistics);
+    choice = finer(choice, false, false);
+  outcome = run(*trial_of(choice));
   estimates.assign(requests.size(), HUGE_VAL);
   double last_gap = 0;
   for (int level = 0, degree = settings.element.degree; level < most_levels; ++level) {
     if (follows_goal)
-      refine_for_goal(level > 0, console, statistics);
+      refine_for_goal(level > 0);
     const bool raises_degree = degree < highest_degree;
     const double growth =
         (raises_degree ? std::pow((degree + 2.) / (degree + 1), dim) : 1) * (1 << dim);
     if (!shortfall.empty() || is_too_large(growth))
       break;
-    Resolution next = estimator.finer(choice, raises_degree, true);
-    Outcome better = Estimator::run(*estimator.trial_of(next), console, statistics);
+    Resolution next = finer(choice, raises_degree, true);
+    Outcome better = run(*trial_of(next));
     compare(better, 0);
     // The errors fall as the gaps do, so the next level keeps about that share of this one's.
     const double gap = excess();
     const double kept = last_gap > 0 && !follows_goal ? std::clamp(gap / last_gap, 0.3, 0.7) : 0.4;
     compare(better, kept);
     last_gap = gap;
-    announce(console);
+    announce();
     if (excess() <= 1)
       return;
     if (!follows_goal || level > 2) {
@@ -166,7 +166,7 @@ void Accuracy::search(Console &console, SolverStatistics &statistics) {
   shortfall = excess() <= 1 ? "" : shortfall.empty() ? "the errors do not fall" : shortfall;
 }
 
-std::string Accuracy::report(Console &console) const {
+std::string Accuracy::report() const {
   std::string csv = "quantity,value,estimated_error\n";
   for (std::size_t r = 0; r < requests.size(); ++r) {
     csv += fmt::format("{},{},{}\n", requests[r].name, csv_number(value_of(requests[r])),

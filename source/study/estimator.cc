@@ -51,8 +51,7 @@ std::unique_ptr<Trial> Estimator::trial_of(const Resolution &level) const {
   return trial;
 }
 
-auto Estimator::run(Trial &trial, Console &console, SolverStatistics &statistics, double last_step)
-    -> Outcome {
+auto Estimator::run(Trial &trial, double last_step) const -> Outcome {
   const Stopwatch watch;
   Settings &own = trial.settings;
   if (const double stop = (own.end - last_step).hi; last_step > 0 && !own.is_steady)

@@ -42,7 +42,7 @@ Prelude::Prelude(const Definition &application, const Parameters &given, Mode mo
   supplied.varied = sensitive_constants(settings[0]);
   std::optional<Fit> fit;
   comm.together([&] { fit.emplace(settings[0], comm); });
-  accuracy.emplace(settings[0], comm);
+  accuracy.emplace(Estimator{settings[0], comm, console, statistics});
   inputs = fit->observations.files;
   if (mode == Mode::check)
     return;
@@ -53,10 +53,11 @@ Prelude::Prelude(const Definition &application, const Parameters &given, Mode mo
     level.parameters = fit->run(claimed.directory, console, statistics);
     files = fit->files;
     readers.emplace_back(versions.emplace_back(level.parameters), readers[0].supplied);
-    accuracy.emplace(settings.emplace_back(readers[1], application, 0, comm), comm);
+    settings.emplace_back(readers[1], application, 0, comm);
+    accuracy.emplace(Estimator{settings[1], comm, console, statistics});
   }
   if (accuracy->is_asked()) {
-    accuracy->search(console, statistics);
+    accuracy->search();
     level = accuracy->choice;
   }
 }

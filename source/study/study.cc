@@ -53,7 +53,7 @@ OpenStudy::OpenStudy(const Definition &application, const Parameters &given, Mod
   read_runs(application);
   report_inputs(runs[0], console);
   if (verifies)
-    verification.emplace(runs.back(), comm);
+    verification.emplace(Estimator{runs.back(), comm, console, statistics});
   if (mode == Mode::check) {
     for (const Settings &settings : runs)
       console.result(check_run(settings));
@@ -193,11 +193,10 @@ void OpenStudy::conclude() {
   if (!keeps_solution)
     latest.reset();
   if (verification)
-    prelude->files["verification.csv"] =
-        verification->run(quantities, last_step, console, statistics);
+    prelude->files["verification.csv"] = verification->verify(quantities, last_step);
   const std::optional<Accuracy> &accuracy = prelude->accuracy;
   if (accuracy && accuracy->is_asked())
-    prelude->files["verification.csv"] = accuracy->report(console);
+    prelude->files["verification.csv"] = accuracy->report();
   if (!prelude->level.parameters.is_default(keys::sensitivities))
     prelude->files["sensitivities.csv"] =
         find_sensitivities(course, runs.back(), comm, console, statistics);

@@ -2,16 +2,15 @@
 
 namespace plume {
 
-Verification::Verification(const Settings &plain_run, const Communicator &comm)
-    : settings(plain_run), estimator(settings, comm) {
+Verification::Verification(const Estimator &estimator) : Estimator(estimator) {
   Resolution plain{settings.reader.parameters};
   plain.parameters.set("Time/Tolerance", to_text(settings.time.step_tolerance), {"--verify", {}});
-  in_time = estimator.trial_of(estimator.finer(plain, false, false));
+  in_time = trial_of(finer(plain, false, false));
   // The finer mesh halves a stable step by itself.
   in_time->settings.step_factor = 0.5;
   plain.parameters.set("Adaptivity/Max cells", "", {"--verify", {}});
   // In 3D, the finer mesh alone costs sixteen times as much.
-  in_both = estimator.trial_of(estimator.finer(plain, settings.reader.dim < 3, true));
+  in_both = trial_of(finer(plain, settings.reader.dim < 3, true));
 }
 
 std::string Verification::advice(bool time_dominates) const {
@@ -27,8 +26,7 @@ std::string Verification::advice(bool time_dominates) const {
                      std::ceil(std::log2(10) / (settings.element.degree + 1)));
 }
 
-std::string Verification::run(const Quantities &plain, double last_step, Console &console,
-                              SolverStatistics &statistics) {
+std::string Verification::verify(const Quantities &plain, double last_step) {
   // The finer run has errors of its own. The estimate holds as long as it keeps at most this share
   // of the error, as at a shock or a corner.
   constexpr double kept = 0.5;
@@ -39,16 +37,13 @@ std::string Verification::run(const Quantities &plain, double last_step, Console
   // The finer runs' last step is this share of the plain one's.
   constexpr double last_share = 1. / 30;
   const Quantities with_steps =
-      settings.is_steady
-          ? plain
-          : Estimator::run(*in_time, console, statistics, last_share * last_step).quantities;
+      settings.is_steady ? plain : run(*in_time, last_share * last_step).quantities;
   // The next run needs the memory.
   in_time.reset();
-  const Estimator::Outcome finest =
-      Estimator::run(*in_both, console, statistics, last_share * last_step);
+  const Outcome finest = run(*in_both, last_share * last_step);
   in_both.reset();
   const Quantities &with_both = finest.quantities;
-  const std::vector<double> sizes = estimator.sizes_of(plain, finest);
+  const std::vector<double> sizes = sizes_of(plain, finest);
   std::string csv = "quantity,value,estimated_error\n";
   std::string table = fmt::format("{:<20}{:>18}{:>18}{:>12}{:>12}\n", "quantity", "value",
                                   "estimated error", "in space", "in time");
@@ -57,12 +52,11 @@ std::string Verification::run(const Quantities &plain, double last_step, Console
   for (std::size_t i = 0; i < plain.size(); ++i) {
     const std::string &name = plain[i].name;
     const double value = plain[i].value;
-    const double of_time = Estimator::error(value, with_steps[i].value, sizes[i], kept);
-    const double of_space =
-        Estimator::error(with_steps[i].value, with_both[i].value, sizes[i], kept);
+    const double of_time = error(value, with_steps[i].value, sizes[i], kept);
+    const double of_space = error(with_steps[i].value, with_both[i].value, sizes[i], kept);
     // The parts may cancel, but the finer run's own errors then need not.
-    const double estimate = std::max(Estimator::error(value, with_both[i].value, sizes[i], kept),
-                                     0.1 * (of_time + of_space));
+    const double estimate =
+        std::max(error(value, with_both[i].value, sizes[i], kept), 0.1 * (of_time + of_space));
     most_in_space = std::max(most_in_space, of_space / sizes[i]);
     most_in_time = std::max(most_in_time, of_time / sizes[i]);
     csv += csv_field(name) + ',' + csv_number(value) + ',' + csv_number(estimate) + '\n';

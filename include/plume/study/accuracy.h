@@ -9,16 +9,16 @@ extern const Key accuracy;
 } // namespace keys
 
 /// Output/Accuracy: chooses the mesh, the degree and the tolerance in time for some results.
-class Accuracy {
+class Accuracy : private Estimator {
 public:
   /// Refuses what is wrong with the key.
-  Accuracy(const Settings &plain_run, const Communicator &communicator);
+  explicit Accuracy(const Estimator &estimator);
   bool is_asked() const { return !requests.empty(); }
 
   /// Collective.
-  void search(Console &console, SolverStatistics &statistics);
+  void search();
   /// Prints the results with their estimates, and returns the text of verification.csv.
-  std::string report(Console &console) const;
+  std::string report() const;
 
   /// What the search has chosen.
   Resolution choice;
@@ -32,7 +32,6 @@ private:
     double size;
     bool is_relative;
   };
-  using Outcome = Estimator::Outcome;
 
   /// The results come last among the quantities.
   std::size_t place_of(const Request &request) const {
@@ -43,20 +42,17 @@ private:
   }
   /// The worst estimate over what was asked for.
   double excess() const;
-  void compare(const Outcome &finer, double kept);
+  void compare(const Outcome &better, double kept);
 
   bool is_too_large(double growth);
   /// Refines where it matters, until a run of higher degree agrees.
-  void refine_for_goal(bool must_refine, Console &console, SolverStatistics &statistics);
-  void announce(Console &console) const {
+  void refine_for_goal(bool must_refine);
+  void announce() const {
     console.note(fmt::format(
         "Accuracy: with {} unknowns of degree {}, the error is about {:.2g} times what was asked",
         outcome.n_unknowns, choice.parameters.get(find_key("Discretization/Degree")), excess()));
   }
 
-  const Settings &settings;
-  Communicator comm;
-  const Estimator estimator{settings, comm};
   std::vector<Request> requests;
   /// Of the choice.
   Outcome outcome;

@@ -15,11 +15,7 @@ struct Resolution {
 
 /// Tells the errors of a run's quantities from their changes in finer runs, for both Accuracy and
 /// --verify. All members are collective.
-class Estimator {
-public:
-  Estimator(const Settings &plain_run, const Communicator &communicator)
-      : settings(plain_run), comm(communicator) {}
-
+struct Estimator {
   /// Whatever limits the steps, they get shorter. A steady run gets tight solves instead.
   Resolution finer(const Resolution &level, bool raises_degree, bool refines) const;
 
@@ -34,35 +30,33 @@ public:
   /// Refuses what that run cannot do.
   std::unique_ptr<Trial> trial_of(const Resolution &level) const;
   /// It prints a line. A flux is a mean over the last step, so that is no longer than `last_step`.
-  static Outcome run(Trial &trial, Console &console, SolverStatistics &statistics,
-                     double last_step = 0);
+  Outcome run(Trial &trial, double last_step = 0) const;
   /// What the error of each quantity is measured against.
   std::vector<double> sizes_of(const Quantities &plain, const Outcome &finest) const;
   /// The error of a value of that size, if the finer run keeps this share of it. It is never 0, and
   /// it is NaN for an event that comes in neither run.
   static double error(double value, double finer_value, double size, double kept);
 
-private:
+  /// Those of the plain run.
   const Settings &settings;
   Communicator comm;
+  Console &console;
+  SolverStatistics &statistics;
 };
 
 /// --verify: repeats a study's last run with finer steps, and then also on a finer mesh with a
 /// higher degree. The differences tell the error of each result. All members are collective.
-class Verification {
+class Verification : private Estimator {
 public:
   /// Refuses what the finer runs cannot do, before any work.
-  Verification(const Settings &plain_run, const Communicator &comm);
+  explicit Verification(const Estimator &estimator);
 
   /// Takes the plain run's results and its last step. Returns the text of verification.csv.
-  std::string run(const Quantities &plain, double last_step, Console &console,
-                  SolverStatistics &statistics);
+  std::string verify(const Quantities &plain, double last_step);
 
 private:
   std::string advice(bool time_dominates) const;
 
-  const Settings &settings;
-  const Estimator estimator;
   std::unique_ptr<Trial> in_time;
   std::unique_ptr<Trial> in_both;
 };
