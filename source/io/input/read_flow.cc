@@ -98,14 +98,8 @@ private:
   std::map<Expression, Expression> as_data;
 };
 
-Expression read_specific_storage(const Reader &reader) {
-  return reader.is_empty(keys::specific_storage)
-             ? 0.
-             : reader.formula(keys::specific_storage, reader.space);
-}
-
 void read_head_storage(const Reader &reader, const Translation &translated, Problem &head) {
-  const Expression specific = read_specific_storage(reader);
+  const Expression specific = reader.formula_or_zero(keys::specific_storage, reader.space);
   if (!reader.is_empty(keys::water_content)) {
     const Expression content = translated(keys::water_content);
     if (!content.depends_on(Variable::u) || !fields_named_by({content}).empty())
@@ -219,6 +213,11 @@ Expressions read_dispersivities(const Reader &reader) {
              : with_jumps_on_faces(lengths);
 }
 
+/// Whether the Flow has wells alone, for a given velocity.
+bool only_corrects_velocity(const Reader &reader) {
+  return reader.is_empty(keys::conductivity) && reader.is_empty(keys::region_conductivity);
+}
+
 bool is_carried(const Reader &reader, const Problem &problem, bool disperses) {
   const Parameters &parameters = reader.parameters;
   if (!has_flow(parameters) || parameters.is_own(keys::velocity) || parameters.is_own(keys::flux))
@@ -228,15 +227,15 @@ bool is_carried(const Reader &reader, const Problem &problem, bool disperses) {
   if (!reader.is_empty(keys::velocity) || !reader.is_empty(keys::flux) || problem.is_potential)
     return false;
   // A file that says nothing of u asks for the flow alone.
-  const auto &all = all_keys();
+  const std::array data{&keys::initial_value, &keys::well_values, &keys::recharge_value,
+                        &keys::point_sources, &keys::source};
+  const auto speaks_of_u = [&](const Key *key) {
+    return !parameters.is_default(*key) &&
+           (key->section() == "Boundary conditions" || key->section() == "Interfaces" ||
+            ranges::contains(data, key));
+  };
   return disperses || problem.has_diffusion() || !problem.constraints.empty() ||
-         (reader.species().size() < 2 && ranges::any_of(all, [&](const Key *key) {
-            return !parameters.is_default(*key) &&
-                   (key->section() == "Boundary conditions" || key->section() == "Interfaces" ||
-                    key == &keys::initial_value || key == &keys::well_values ||
-                    key == &keys::recharge_value || key == &keys::point_sources ||
-                    key == &keys::source);
-          }));
+         (reader.species().size() < 2 && ranges::any_of(all_keys(), speaks_of_u));
 }
 
 } // namespace
@@ -247,12 +246,9 @@ bool has_flow(const Parameters &parameters) {
   });
 }
 
-bool only_corrects_velocity(const Reader &reader) {
-  return reader.is_empty(keys::conductivity) && reader.is_empty(keys::region_conductivity);
-}
-
 FlowProblem read_flow(const Reader &reader) {
-  return {read_wells(reader), only_corrects_velocity(reader), read_specific_storage(reader)};
+  return {read_wells(reader), only_corrects_velocity(reader),
+          reader.formula_or_zero(keys::specific_storage, reader.space)};
 }
 
 Problem read_head(const Reader &reader, const std::vector<Problem> &species,
@@ -280,19 +276,13 @@ Problem read_head(const Reader &reader, const std::vector<Problem> &species,
   else if (!buoyancy.is(0))
     (head.drive = Expressions(reader.dim)).back() = buoyancy;
   head.source = translated(keys::recharge);
-  if (!reader.is_empty(keys::initial_head))
-    head.initial_value = reader.formula(keys::initial_head, reader.space_time);
+  head.initial_value = reader.formula_or_zero(keys::initial_head, reader.space_time);
   head.boundaries = read_head_sides(reader, translated, coarse);
   return head;
 }
 
-Expression water_content(const Reader &reader) {
-  return reader.formula(keys::water_content, reader.space_time | bit(Variable::u));
-}
-
 void read_carriage(const Reader &reader, Problem &problem) {
-  const Expressions dispersivities =
-      reader.is_empty(keys::dispersivity) ? Expressions() : read_dispersivities(reader);
+  const Expressions dispersivities = read_dispersivities(reader);
   if (!dispersivities.empty() &&
       (variables_of(problem.diffusivity.entries) & bit(Variable::u)) != 0)
     reader.fail(keys::dispersivity, "it does not go with a Diffusivity that depends on a species");
@@ -324,9 +314,7 @@ void read_carriage(const Reader &reader, Problem &problem) {
                 n_wells);
   values.resize(n_wells, Expression(values[0]));
   problem.carriage = {dispersivities, values,
-                      reader.is_empty(keys::recharge_value)
-                          ? 0.
-                          : reader.formula(keys::recharge_value, reader.space_time)};
+                      reader.formula_or_zero(keys::recharge_value, reader.space_time)};
 }
 
 } // namespace plume

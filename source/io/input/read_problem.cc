@@ -53,7 +53,8 @@ Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
   read_carriage(reader, problem);
   if (problem.carriage && !reader.is_empty(keys::water_content) && !problem.storage &&
       reader.parameters.is_default(keys::capacity) && reader.is_empty(keys::region_capacity))
-    problem.storage = water_content(reader) * Variable::u;
+    problem.storage =
+        reader.formula(keys::water_content, reader.space_time | bit(Variable::u)) * Variable::u;
 
   if (exact.count(Variable::u) != 0)
     problem.exact = exact.at(Variable::u);
@@ -76,7 +77,7 @@ Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
 
 } // namespace
 
-std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
+std::vector<Problem> read_problems(const Reader &whole, const std::vector<const Reader *> &readers,
                                    const CoarseMesh &coarse) {
   std::vector<Problem> problems;
   const int n = int_size(readers);
@@ -96,8 +97,8 @@ std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
   const auto number_of = [&](const std::string &name) {
     const auto found = ranges::find(names, name);
     if (found == names.end())
-      readers[0]->fail(keys::species,
-                       "an added term names \"" + name + "\", which is not among the species");
+      readers[0]->fail(keys::species, "an added term names \"{}\", which is not among the species",
+                       name);
     return static_cast<int>(found - names.begin());
   };
   for (const auto &[form, species] : readers[0]->parameters.added_terms) {
@@ -108,10 +109,7 @@ std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
       if (species.empty() || number_of(species) == i)
         problems[i].added_terms.push_back(term);
   }
-  if (const Reader &whole = readers[0]->common != nullptr
-                                ? static_cast<const Reader &>(*readers[0]->common)
-                                : *readers[0];
-      has_flow(whole.parameters))
+  if (has_flow(whole.parameters))
     problems.push_back(read_head(whole, problems, coarse));
   return problems;
 }

@@ -25,9 +25,10 @@ std::vector<const Reader *> readers_of(const Reader &whole, std::deque<Reader> &
   return readers.empty() ? std::vector{&whole} : readers;
 }
 
-std::vector<Problem> problems_on_fitted_mesh(const std::vector<const Reader *> &readers,
+std::vector<Problem> problems_on_fitted_mesh(const Reader &whole,
+                                             const std::vector<const Reader *> &readers,
                                              MeshPlan &plan) {
-  std::vector<Problem> problems = read_problems(readers, *plan.coarse);
+  std::vector<Problem> problems = read_problems(whole, readers, *plan.coarse);
   Expressions materials;
   Expressions others;
   for (const Problem &problem : problems) {
@@ -38,7 +39,7 @@ std::vector<Problem> problems_on_fitted_mesh(const std::vector<const Reader *> &
     ranges::push_back(others, all);
     others.push_back(problem.initial_value);
   }
-  return plan.fit_to(materials, others) ? read_problems(readers, *plan.coarse) : problems;
+  return plan.fit_to(materials, others) ? read_problems(whole, readers, *plan.coarse) : problems;
 }
 
 } // namespace
@@ -68,7 +69,7 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
           reader, run, [this](Shape shape) { return bytes_a_cell(reader, application, shape); },
           comm),
       readers(readers_of(reader, species_readers)),
-      problems(problems_on_fitted_mesh(readers, mesh_plan)) {
+      problems(problems_on_fitted_mesh(reader, readers, mesh_plan)) {
   if (problems.back().is_head) {
     flow = read_flow(reader);
     const Problem &head = problems[head_block()];

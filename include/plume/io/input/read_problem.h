@@ -27,7 +27,7 @@ extern const Key wells;
 
 /// The sections Problem and Boundary conditions of each species, with the names of this mesh. The
 /// diffusivities and sources are still as they were written. The head of a Flow comes last.
-std::vector<Problem> read_problems(const std::vector<const Reader *> &readers,
+std::vector<Problem> read_problems(const Reader &whole, const std::vector<const Reader *> &readers,
                                    const CoarseMesh &coarse);
 
 /// Refuses a diffusivity that is negative or not symmetric, a capacity that is not positive, and a
@@ -59,8 +59,6 @@ ResultGraph read_results(const Reader &reader, std::vector<Problem> &problems,
 
 /// Whether the section Flow sets anything.
 bool has_flow(const Parameters &parameters);
-/// Whether the Flow has wells alone, for a given velocity.
-bool only_corrects_velocity(const Reader &reader);
 FlowProblem read_flow(const Reader &reader);
 /// The head's equation, in which the species are symbols.
 Problem read_head(const Reader &reader, const std::vector<Problem> &species,
@@ -69,7 +67,5 @@ Problem read_head(const Reader &reader, const std::vector<Problem> &species,
 /// For a problem that has its flux and its diffusivity: adds the dispersion, and hands it to the
 /// Flow if that carries it.
 void read_carriage(const Reader &reader, Problem &problem);
-/// Flow/Storage as a species sees it.
-Expression water_content(const Reader &reader);
 
 } // namespace plume

@@ -41,6 +41,9 @@ public:
   /// For the keys of one species. The whole must outlive it.
   Reader(const Reader &whole, std::size_t number);
 
+  Expression formula_or_zero(const Key &key, Variables variables) const {
+    return is_empty(key) ? 0. : formula(key, variables);
+  }
   const SweptConstants &swept_constants() const { return *supplied.sweep; }
 
   Supplied supplied;
