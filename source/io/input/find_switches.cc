@@ -21,8 +21,7 @@ void Settings::find_switches() {
   Expressions forcings;
   bool has_constraints = results.has(ResultNode::Kind::constraint);
   for (const Problem &problem : problems) {
-    const Expressions own = problem.formulas();
-    ranges::push_back(formulas, own);
+    ranges::push_back(formulas, problem.formulas());
     formulas.insert(formulas.end(), {problem.initial_value, problem.written_capacity,
                                      problem.storage.value_or(0.)});
     forcings.push_back(problem.source);
@@ -36,9 +35,8 @@ void Settings::find_switches() {
     if (node.has_rate() || node.is_measured() || node.kind == ResultNode::Kind::constraint)
       (node.is_measured() ? forcings : formulas).push_back(node.formula);
   ranges::push_back(formulas, forcings);
-  const Expressions on_solution = parts_of(forcings, bit(Variable::u));
   bool traces_none =
-      !application.is_runge_kutta || ranges::any_of(on_solution, jumps) ||
+      !application.is_runge_kutta || ranges::any_of(parts_of(forcings, bit(Variable::u)), jumps) ||
       any_species([](const Problem &one) { return one.storage && !one.constraints.empty(); });
   bool moves = !results.acting_events.empty();
   for (const Expression &part : parts_of(formulas, ~Variables())) {

@@ -80,12 +80,41 @@ Vec<bool> periodic_directions(const Reader &reader) {
   return periodic;
 }
 
-PeriodChoice period_choice(const Reader &reader) {
-  PeriodChoice choice{periodic_directions(reader), reader.says(keys::periodic, "none"),
-                      mentions_name(folded(reader.text(keys::periodic)), "file"),
-                      names_with_condition(reader)};
-  choice.has_condition_for_all = choice.names_with_condition.erase("all") > 0;
-  return choice;
+CoarseMesh read_mesh_file(const Reader &reader) {
+  for (const Key *key :
+       {&keys::study_cells, &keys::perturbation, &nodes_key(0), &nodes_key(1), &nodes_key(2)})
+    if (!reader.parameters.is_default(*key))
+      reader.fail(
+          *key,
+          "it applies to a box, not to Mesh/File. To refine a file's mesh, use Study/Refinements");
+  PeriodChoice periodic{periodic_directions(reader), reader.says(keys::periodic, "none"),
+                        mentions_name(folded(reader.text(keys::periodic)), "file"),
+                        names_with_condition(reader)};
+  periodic.has_condition_for_all = periodic.names_with_condition.erase("all") > 0;
+  const std::string path = mesh_file_path(reader.parameters);
+  const double scale = reader.positive(keys::mesh_scale);
+  try {
+    refuse_if_for_converter(path);
+    return import_mesh(is_vtk_file(path)
+                           ? take_cells(read_vtk_mesh(path, reader.dim), reader.dim, scale)
+                           : read_gmsh_file(path, reader.dim, scale),
+                       reader.dim, periodic);
+  } catch (const InputError &error) {
+    reader.fail(keys::mesh_file, path + ": " + replaced(error.what(), path + ": ", ""));
+  }
+}
+
+void read_symmetry(const Reader &reader, CoarseMesh &mesh) {
+  mesh.symmetry = reader.choice(keys::symmetry);
+  if (mesh.symmetry == Symmetry::none)
+    return;
+  if (reader.dim > (mesh.symmetry == Symmetry::axial ? 2 : 1))
+    reader.fail(keys::symmetry, "axial needs Dimension 1 or 2, and spherical needs 1");
+  if (mesh.lower[0] < -1e-7 * mesh.upper[0])
+    reader.fail(keys::symmetry, "x is the radius, but the mesh reaches to x = {:g}", mesh.lower[0]);
+  if (ranges::any_of(mesh.periods,
+                     [](const Point &shift) { return std::abs(shift[0]) > 1e-9 * norm(shift); }))
+    reader.fail(keys::symmetry, "x is the radius, so the mesh cannot be periodic in x");
 }
 
 } // namespace
@@ -123,7 +152,7 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
   else if (reader.is_empty(keys::mesh_file))
     comm.together([&] { mesh.emplace(make_box(given_box.emplace(read_box(run)))); });
   else
-    mesh.emplace(read_on_root([&] { return read_file(); }, comm));
+    mesh.emplace(read_on_root([&] { return read_mesh_file(reader); }, comm));
   if (const std::vector<CellId> &leaves = reader.supplied.leaves; !leaves.empty())
     global_refinements =
         static_cast<int>(ranges::min_element(leaves, [](const CellId &a, const CellId &b) {
@@ -144,13 +173,11 @@ bool MeshPlan::fit_to(Expressions materials, Expressions others) {
 }
 
 std::optional<CoarseMesh> MeshPlan::fitted_mesh(Expressions materials, Expressions others) const {
-  for (const Expression &condition : entry_conditions(reader, keys::named_regions))
-    materials.push_back(condition);
+  ranges::push_back(materials, entry_conditions(reader, keys::named_regions));
   if (!given_box || given_box->perturbation > 0 || reader.choice(keys::layers) != Layers::fit)
     return {};
   others.push_back(refine_where);
-  for (const Expression &condition : entry_conditions(reader, keys::named_boundaries))
-    others.push_back(condition);
+  ranges::push_back(others, entry_conditions(reader, keys::named_boundaries));
   Box box = *given_box;
   std::vector<std::string> changes;
   for (int d = 0; d < box.dim; ++d) {
@@ -196,7 +223,7 @@ std::vector<std::string> MeshPlan::moved_ends_of_sides() const {
 void MeshPlan::finish(CoarseMesh mesh) {
   name_sides(reader, mesh);
   name_regions(reader, mesh);
-  read_symmetry(mesh);
+  read_symmetry(reader, mesh);
   coarse = std::make_shared<const CoarseMesh>(std::move(mesh));
   const Key &culprit =
       study_refinements > global_refinements ? keys::study_refinements : keys::global_refinements;
@@ -206,19 +233,6 @@ void MeshPlan::finish(CoarseMesh mesh) {
     reader.fail(local_refinements > 0 ? keys::local_refinements : culprit,
                 "cells would be halved {} times in all, and the limit is {}", finest_level(),
                 deepest_level(*coarse));
-}
-
-void MeshPlan::read_symmetry(CoarseMesh &mesh) const {
-  mesh.symmetry = reader.choice(keys::symmetry);
-  if (mesh.symmetry == Symmetry::none)
-    return;
-  if (reader.dim > (mesh.symmetry == Symmetry::axial ? 2 : 1))
-    reader.fail(keys::symmetry, "axial needs Dimension 1 or 2, and spherical needs 1");
-  if (mesh.lower[0] < -1e-7 * mesh.upper[0])
-    reader.fail(keys::symmetry, "x is the radius, but the mesh reaches to x = {:g}", mesh.lower[0]);
-  if (ranges::any_of(mesh.periods,
-                     [](const Point &shift) { return std::abs(shift[0]) > 1e-9 * norm(shift); }))
-    reader.fail(keys::symmetry, "x is the radius, so the mesh cannot be periodic in x");
 }
 
 void MeshPlan::check_size(const Key &key, double n_cells, Shape shape) const {
@@ -282,27 +296,6 @@ Box MeshPlan::read_box(std::size_t run) const {
   return box;
 }
 
-CoarseMesh MeshPlan::read_file() const {
-  for (const Key *key :
-       {&keys::study_cells, &keys::perturbation, &nodes_key(0), &nodes_key(1), &nodes_key(2)})
-    if (!reader.parameters.is_default(*key))
-      reader.fail(
-          *key,
-          "it applies to a box, not to Mesh/File. To refine a file's mesh, use Study/Refinements");
-  const PeriodChoice periodic = period_choice(reader);
-  const std::string path = mesh_file_path(reader.parameters);
-  const double scale = reader.positive(keys::mesh_scale);
-  try {
-    refuse_if_for_converter(path);
-    return import_mesh(is_vtk_file(path)
-                           ? take_cells(read_vtk_mesh(path, reader.dim), reader.dim, scale)
-                           : read_gmsh_file(path, reader.dim, scale),
-                       reader.dim, periodic);
-  } catch (const InputError &error) {
-    reader.fail(keys::mesh_file, path + ": " + replaced(error.what(), path + ": ", ""));
-  }
-}
-
 std::shared_ptr<const Mesh> MeshPlan::build() const {
   if (reader.supplied.mesh)
     return build([&](const CellId &id) { return is_refined(id, reader.supplied.leaves); });
@@ -334,11 +327,8 @@ std::shared_ptr<const Mesh> MeshPlan::build() const {
 std::shared_ptr<const Mesh>
 MeshPlan::build(const std::function<bool(const CellId &)> &refines) const {
   const std::shared_ptr<Forest> forest = make_forest(coarse, comm);
-  const auto is_unfinished = [&] {
-    const std::vector<Leaf> leaves = forest->leaves();
-    return comm.any(ranges::any_of(leaves, [&](const Leaf &leaf) { return refines(leaf.id); }));
-  };
-  while (is_unfinished())
+  const auto is_unfinished = [&](const Leaf &leaf) { return refines(leaf.id); };
+  while (comm.any(ranges::any_of(forest->leaves(), is_unfinished)))
     forest->adapt([&](const CellId &id) { return refines(id) ? Change::refine : Change::keep; });
   return std::make_shared<const Mesh>(coarse, forest, comm);
 }

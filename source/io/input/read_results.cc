@@ -34,11 +34,7 @@ bool continues_name(char c) {
 }
 
 /// Makes a node of each call such as integral(...), and parses what is left as a formula.
-class ResultParser {
-public:
-  ResultParser(const Reader &source, const std::vector<Problem> &equations, const CoarseMesh &mesh)
-      : reader(source), problems(equations), coarse(mesh) {}
-
+struct ResultParser {
   Expression formula(const Key &key, const std::string &text,
                      Variables variables = bit(Variable::t)) {
     static const std::map<std::string, Kind> kinds{
@@ -74,9 +70,6 @@ public:
     return reader.formula(key, rest, variables, calls);
   }
 
-  std::vector<ResultNode> nodes;
-
-private:
   /// A peak and its time are found together.
   Expression peak_of(const Expression &formula, Kind wanted) {
     std::map<Kind, Expression> &symbols = peaks[formula];
@@ -185,7 +178,8 @@ private:
   const Reader &reader;
   const std::vector<Problem> &problems;
   const CoarseMesh &coarse;
-  std::map<Expression, std::map<Kind, Expression>> peaks;
+  std::map<Expression, std::map<Kind, Expression>> peaks{};
+  std::vector<ResultNode> nodes{};
 };
 
 std::vector<ResultNode> in_order(const Reader &reader, const ResultGraph &graph) {
@@ -234,7 +228,7 @@ void write_out_formulas(ResultGraph &graph, std::vector<Problem> &problems) {
 
 ResultGraph read_results(const Reader &reader, std::vector<Problem> &problems,
                          const CoarseMesh &coarse) {
-  ResultParser parser(reader, problems, coarse);
+  ResultParser parser{reader, problems, coarse};
   std::map<std::string, std::pair<const Key *, std::string>> laws;
   for (const Key *key : {&keys::scalar_rates, &keys::scalar_constraints})
     for (const auto &[names, text] : reader.entries(*key))

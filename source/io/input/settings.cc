@@ -35,8 +35,7 @@ std::vector<Problem> problems_on_fitted_mesh(const Reader &whole,
     for (const Expressions &part : {problem.diffusivity.entries, problem.flux.components})
       ranges::push_back(materials, part);
     materials.push_back(problem.written_capacity);
-    const Expressions all = problem.formulas();
-    ranges::push_back(others, all);
+    ranges::push_back(others, problem.formulas());
     others.push_back(problem.initial_value);
   }
   return plan.fit_to(materials, others) ? read_problems(whole, readers, *plan.coarse) : problems;

@@ -51,8 +51,6 @@ private:
   std::optional<CoarseMesh> fitted_mesh(Expressions materials, Expressions others) const;
   /// Names its sides and regions, and checks its size.
   void finish(CoarseMesh mesh);
-  CoarseMesh read_file() const;
-  void read_symmetry(CoarseMesh &mesh) const;
   void check_size(const Key &key, double n_cells, Shape shape) const;
 
   const Reader &reader;
