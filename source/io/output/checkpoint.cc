@@ -48,10 +48,6 @@ std::pair<BlockState<Number> &, std::string> owner_of(State<Number> &state,
           name.substr(0, at)};
 }
 
-bool is_run_record(const std::string &name) {
-  return std::count(run_records::all.begin(), run_records::all.end(), name) != 0;
-}
-
 } // namespace
 
 std::string exact_text(const std::vector<Quad> &numbers) {
@@ -76,7 +72,7 @@ void Checkpoint::write(const std::string &path, const Space<Number> &space,
   std::vector<std::string> names;
   std::vector<const Vector<Number> *> fields;
   for (const auto &[name, numbers] : state.records) {
-    PLUME_ASSERT(is_run_record(name));
+    PLUME_ASSERT(ranges::contains(run_records::all, name));
     notes[record_prefix + name] = exact_text(numbers);
   }
   for (std::size_t i = 0; i < state.blocks.size(); ++i) {
@@ -128,10 +124,6 @@ Checkpoint::Checkpoint(std::string file_path, const Communicator &comm)
   comm.together([&] { read_index(); });
 }
 
-void Checkpoint::refuse(const std::string &cause) const {
-  throw input_error("cannot resume from the checkpoint {}: {}", path, cause);
-}
-
 void Checkpoint::verify_checksum() const {
   if (!std::filesystem::is_regular_file(path))
     refuse("there is no such file. Run without --resume to start afresh");
@@ -167,10 +159,6 @@ void Checkpoint::read_index() {
   ranges::sort(cells);
 }
 
-Quad Checkpoint::time() const {
-  return from_exact_text(notes.at("clock")).at(0);
-}
-
 bool Checkpoint::refines(const CellId &id) const {
   const auto next = ranges::lower_bound(cells, std::pair(id, std::size_t(0)));
   return next != cells.end() && id.contains(next->first) && next->first.level > id.level;
@@ -190,7 +178,8 @@ State<Number> Checkpoint::read(const Space<Number> &space) const {
   for (const auto &[note, value] : notes)
     if (note.rfind(record_prefix, 0) == 0) {
       const auto [owner, name] = owner_of(state, note.substr(record_prefix.size()));
-      (is_run_record(name) ? state.records : owner.records)[name] = from_exact_text(value);
+      (ranges::contains(run_records::all, name) ? state.records : owner.records)[name] =
+          from_exact_text(value);
     }
   const std::vector<std::string> names = split(notes.at("fields"), ',');
   std::vector<Vector<Number> *> fields;

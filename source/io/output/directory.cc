@@ -16,7 +16,6 @@ namespace fs = std::filesystem;
 using namespace std::string_literals;
 
 const std::string list_name = ".plume-files";
-const std::string any_checksum = "any";
 
 /// Empty unless it is a regular file.
 std::string first_bytes(const std::string &path, std::uintmax_t most = UINTMAX_MAX) {
@@ -97,10 +96,6 @@ bool looks_like_result(const std::string &name, const std::string &path) {
 }
 
 } // namespace
-
-OutputDirectory::OutputDirectory(std::string directory, std::set<std::string> wanted,
-                                 std::vector<std::string> inputs)
-    : root(std::move(directory)), wanted_names(std::move(wanted)), input_files(std::move(inputs)) {}
 
 OutputDirectory::~OutputDirectory() {
   if (list_descriptor < 0)
@@ -215,10 +210,6 @@ void OutputDirectory::add_to_list(const std::string &name, const std::string &ch
   if (listed[name].insert(checksum).second &&
       ::write(list_descriptor, line.data(), line.size()) != static_cast<ssize_t>(line.size()))
     throw run_error("cannot write {}: the disk is full, or a limit is reached", path(list_name));
-}
-
-void OutputDirectory::announce(const std::string &name) {
-  add_to_list(name, any_checksum);
 }
 
 void OutputDirectory::write(const std::string &name, const std::string &contents) {

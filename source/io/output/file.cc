@@ -15,7 +15,7 @@ namespace {
 
 void check(bool succeeded, const std::string &path) {
   if (!succeeded)
-    throw RunError("cannot write " + path + ": " + std::strerror(errno));
+    throw run_error("cannot write {}: {}", path, std::strerror(errno));
 }
 
 } // namespace

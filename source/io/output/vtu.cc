@@ -128,19 +128,6 @@ void write_piece(const Space<Number> &space, const NamedVectors<Number> &fields,
 
 } // namespace
 
-std::string snapshot_stem(int index) {
-  return fmt::format("solution-{:04}", index);
-}
-
-std::string snapshot_name(int index, int n_ranks) {
-  return snapshot_stem(index) + (n_ranks == 1 ? ".vtu" : ".pvtu");
-}
-
-std::string snapshot_piece(int index, int rank, int n_ranks) {
-  return n_ranks == 1 ? snapshot_name(index, 1)
-                      : fmt::format("{}.{}.vtu", snapshot_stem(index), rank);
-}
-
 template <class Number>
 std::string write_snapshot(const Space<Number> &space, const NamedVectors<Number> &fields,
                            const Landmarks &marks, const std::string &directory, int index) {

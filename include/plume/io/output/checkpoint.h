@@ -4,6 +4,10 @@
 
 namespace plume {
 
+/// Numbers as text that reads back to the last bit.
+std::string exact_text(const std::vector<Quad> &numbers);
+std::vector<Quad> from_exact_text(const std::string &text);
+
 /// A State on disk, independent of the number of ranks. docs/output.md gives the format.
 class Checkpoint {
 public:
@@ -20,7 +24,7 @@ public:
   /// Throws an InputError if the file is missing, damaged or from a later release.
   Checkpoint(std::string file_path, const Communicator &comm);
 
-  Quad time() const;
+  Quad time() const { return from_exact_text(notes.at("clock")).at(0); }
   /// Whether the stored mesh refines this cell.
   bool refines(const CellId &id) const;
   std::size_t n_cells() const { return cells.size(); }
@@ -34,16 +38,14 @@ public:
 private:
   void read_index();
   void verify_checksum() const;
-  [[noreturn]] void refuse(const std::string &cause) const;
+  [[noreturn]] void refuse(const std::string &cause) const {
+    throw input_error("cannot resume from the checkpoint {}: {}", path, cause);
+  }
 
   std::string path;
   /// In the order of ids, each with its place in the file.
   std::vector<std::pair<CellId, std::size_t>> cells;
   std::size_t data_start = 0;
 };
-
-/// Numbers as text that reads back to the last bit.
-std::string exact_text(const std::vector<Quad> &numbers);
-std::vector<Quad> from_exact_text(const std::string &text);
 
 } // namespace plume

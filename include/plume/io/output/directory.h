@@ -11,7 +11,9 @@ class OutputDirectory : boost::noncopyable {
 public:
   /// `wanted` are the names that the run may write, with `snapshots` for all of those.
   OutputDirectory(std::string directory, std::set<std::string> wanted,
-                  std::vector<std::string> inputs);
+                  std::vector<std::string> inputs)
+      : root(std::move(directory)), wanted_names(std::move(wanted)),
+        input_files(std::move(inputs)) {}
   ~OutputDirectory();
 
   static constexpr const char *snapshots = "solution-*";
@@ -25,7 +27,7 @@ public:
   bool is_free(const std::string &name) const;
 
   /// Must come before a file is made. The stem of a snapshot stands for all of its files.
-  void announce(const std::string &name);
+  void announce(const std::string &name) { add_to_list(name, any_checksum); }
   /// Announces and writes a file that counts as Plume's only while nobody changes it.
   void write(const std::string &name, const std::string &contents);
   /// Removes Plume's files, but for those whose name or snapshot's stem is among `kept`.
@@ -38,6 +40,8 @@ private:
   std::vector<std::string> names_present() const;
   bool is_input(const std::string &name) const;
   bool is_own(const std::string &name) const;
+
+  static inline const std::string any_checksum = "any";
 
   std::string root;
   std::set<std::string> wanted_names;

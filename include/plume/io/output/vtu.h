@@ -5,10 +5,17 @@
 namespace plume {
 
 /// What the names of a snapshot's files have before their first dot.
-std::string snapshot_stem(int index);
+inline std::string snapshot_stem(int index) {
+  return fmt::format("solution-{:04}", index);
+}
 /// The file to open, and a rank's own.
-std::string snapshot_name(int index, int n_ranks);
-std::string snapshot_piece(int index, int rank, int n_ranks);
+inline std::string snapshot_name(int index, int n_ranks) {
+  return snapshot_stem(index) + (n_ranks == 1 ? ".vtu" : ".pvtu");
+}
+inline std::string snapshot_piece(int index, int rank, int n_ranks) {
+  return n_ranks == 1 ? snapshot_name(index, 1)
+                      : fmt::format("{}.{}.vtu", snapshot_stem(index), rank);
+}
 
 /// The species, each with its name.
 template <class Number>
