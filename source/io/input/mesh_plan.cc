@@ -134,9 +134,8 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
   if (!reader.is_empty(keys::study_refinements))
     study_refinements = static_cast<int>(reader.integer(
         keys::study_refinements, split(reader.text(keys::study_refinements), ',')[run], 0, 1000));
-  if (!reader.is_empty(keys::refine_where))
-    refine_where = reader.formula(keys::refine_where, reader.space);
-  else if (local_refinements > 0)
+  refine_where = reader.formula_or_zero(keys::refine_where, reader.space);
+  if (reader.is_empty(keys::refine_where) && local_refinements > 0)
     reader.fail(keys::local_refinements, "Mesh/Refine where must say which cells to refine");
 
   if (reader.supplied.mesh)
@@ -160,22 +159,14 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
                          })->level);
   given_lines = mesh->grid_lines;
   // The problem is read on a mesh that has all its regions, however thin.
-  if (std::optional<CoarseMesh> fitted = fitted_mesh({}, {}))
-    mesh.emplace(std::move(*fitted));
-  finish(std::move(*mesh));
+  if (!fit_to({}, {}))
+    finish(std::move(*mesh));
 }
 
 bool MeshPlan::fit_to(Expressions materials, Expressions others) {
-  std::optional<CoarseMesh> mesh = fitted_mesh(std::move(materials), std::move(others));
-  if (mesh)
-    finish(std::move(*mesh));
-  return mesh.has_value();
-}
-
-std::optional<CoarseMesh> MeshPlan::fitted_mesh(Expressions materials, Expressions others) const {
   ranges::push_back(materials, entry_conditions(reader, keys::named_regions));
   if (!given_box || given_box->perturbation > 0 || reader.choice(keys::layers) != Layers::fit)
-    return {};
+    return false;
   others.push_back(refine_where);
   ranges::push_back(others, entry_conditions(reader, keys::named_boundaries));
   Box box = *given_box;
@@ -195,10 +186,11 @@ std::optional<CoarseMesh> MeshPlan::fitted_mesh(Expressions materials, Expressio
     changes.push_back(fmt::format("{} intervals in {}", box.cells[d], "xyz"[d]));
   }
   if (changes.empty())
-    return {};
+    return false;
   CoarseMesh mesh = make_box(box);
   mesh.note = "the grid lines follow the materials' edges, with " + joined(changes);
-  return mesh;
+  finish(std::move(mesh));
+  return true;
 }
 
 std::vector<std::string> MeshPlan::moved_ends_of_sides() const {

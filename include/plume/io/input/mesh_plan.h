@@ -27,7 +27,7 @@ public:
            const Communicator &communicator);
 
   /// Puts a box's grid lines on the jumps of the `materials`, and keeps those on which the `others`
-  /// jump. Returns whether that has changed `coarse`.
+  /// jump. The named regions count as materials. Returns whether that has changed `coarse`.
   bool fit_to(Expressions materials, Expressions others);
   /// A warning for each named boundary that ends between a box's grid lines.
   std::vector<std::string> moved_ends_of_sides() const;
@@ -47,8 +47,6 @@ public:
 
 private:
   Box read_box(std::size_t run) const;
-  /// The named regions count as materials. Empty if the given box will do.
-  std::optional<CoarseMesh> fitted_mesh(Expressions materials, Expressions others) const;
   /// Names its sides and regions, and checks its size.
   void finish(CoarseMesh mesh);
   void check_size(const Key &key, double n_cells, Shape shape) const;
