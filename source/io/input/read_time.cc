@@ -72,12 +72,10 @@ void Settings::read_time(std::size_t run) {
   time.start = start.hi;
   time.duration = (end - start).hi;
 
-  step_key = &keys::step;
-  std::string text = reader.text(*step_key);
-  if (!reader.is_empty(keys::study_steps)) {
-    step_key = &keys::study_steps;
-    text = split(reader.text(*step_key), ',')[run];
-  }
+  const bool in_study = !reader.is_empty(keys::study_steps);
+  step_key = in_study ? &keys::study_steps : &keys::step;
+  const std::string text =
+      in_study ? split(reader.text(*step_key), ',')[run] : reader.text(*step_key);
   if (folded(text) != "auto")
     step = reader.formula(*step_key, text, bit(Variable::h) | bit(Variable::h_mean));
   if (step && step->is_constant() && step->value() <= 0.)

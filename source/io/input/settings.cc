@@ -45,19 +45,18 @@ std::vector<Problem> problems_on_fitted_mesh(const Reader &whole,
 
 std::size_t number_of_runs(const Reader &reader) {
   std::size_t n = 0;
-  std::vector<std::pair<const Key *, std::size_t>> lists;
-  for (const Key *key : {&keys::study_cells, &keys::study_refinements, &keys::study_steps})
-    lists.emplace_back(key, split(reader.text(*key), ',').size());
-  for (const auto &constant : reader.swept_constants())
-    lists.emplace_back(&keys::study_constants, constant.second.size());
-  for (const auto &[key, length] : lists) {
+  const auto add_list = [&](const Key &key, std::size_t length) {
     if (length > 0 && n > 0 && length != n)
       reader.fail(
-          *key,
+          key,
           "the lists of a study must have equal length, but this has {} entries and another {}",
           length, n);
     n = std::max(n, length);
-  }
+  };
+  for (const Key *key : {&keys::study_cells, &keys::study_refinements, &keys::study_steps})
+    add_list(*key, split(reader.text(*key), ',').size());
+  for (const auto &constant : reader.swept_constants())
+    add_list(keys::study_constants, constant.second.size());
   return std::max<std::size_t>(n, 1);
 }
 

@@ -2,6 +2,7 @@
 
 #include <plume/io/output/file.h>
 
+#include <boost/algorithm/string/predicate.hpp>
 #include <fcntl.h>
 #include <sys/file.h>
 #include <unistd.h>
@@ -33,15 +34,11 @@ std::string checksum_text(const std::string &bytes) {
   return fmt::format("{:08x}", checksum_of(bytes));
 }
 
-bool has(const std::string &text, const std::string &part) {
-  return text.find(part) != std::string::npos;
-}
-
 bool is_snapshot(const std::string &name) {
   const std::string prefix = "solution-";
   const std::string stem = fs::path(name).stem().string();
   const std::string extension = fs::path(name).extension().string();
-  return name.rfind(prefix, 0) == 0 && name.find('.') >= prefix.size() + 4 &&
+  return boost::starts_with(name, prefix) && name.find('.') >= prefix.size() + 4 &&
          stem.find_first_not_of("0123456789.", prefix.size()) == std::string::npos &&
          (extension == ".vtu" || extension == ".pvtu");
 }
@@ -56,9 +53,11 @@ bool is_picture(const std::string &name) {
 
 /// The pictures of release 1.0 bear no mark, but have their own resolution or page size.
 bool is_unmarked_picture(const std::string &bytes) {
-  return has(bytes, "Matplotlib") &&
-         (has(bytes, "pHYs\0\0\x12\x74"s) || has(bytes, "/MediaBox [ 0 0 576 396 ]") ||
-          (has(bytes, "/MediaBox [ 0 0 460.8 ") && !has(bytes, "460.8 345.6")));
+  return boost::contains(bytes, "Matplotlib") &&
+         (boost::contains(bytes, "pHYs\0\0\x12\x74"s) ||
+          boost::contains(bytes, "/MediaBox [ 0 0 576 396 ]") ||
+          (boost::contains(bytes, "/MediaBox [ 0 0 460.8 ") &&
+           !boost::contains(bytes, "460.8 345.6")));
 }
 
 /// The name under which a file is listed.
@@ -89,9 +88,10 @@ bool looks_like_result(const std::string &name, const std::string &path) {
       {"checkpoint.plume", "Plume checkpoint "}};
   constexpr std::size_t opening = 256;
   if (is_snapshot(name))
-    return has(first_bytes(path, opening), "\"UInt64\" compressor=\"vtkZLibDataCompressor\">\n<");
+    return boost::contains(first_bytes(path, opening),
+                           "\"UInt64\" compressor=\"vtkZLibDataCompressor\">\n<");
   return ranges::any_of(beginnings, [&](const auto &known) {
-    return known.first == name && has(first_bytes(path, opening), known.second);
+    return known.first == name && boost::contains(first_bytes(path, opening), known.second);
   });
 }
 
@@ -184,7 +184,7 @@ bool OutputDirectory::is_own(const std::string &name) const {
     return false;
   if (name == "checkpoint.plume")
     return listed.count(name) != 0 || looks_like_result(name, path(name));
-  if (is_picture(name) && has(first_bytes(path(name)), "plume-plot"))
+  if (is_picture(name) && boost::contains(first_bytes(path(name)), "plume-plot"))
     return true;
   const std::string whole = without_draft_suffix(name);
   const auto entry = listed.find(entry_of(whole));

@@ -122,10 +122,16 @@ EnergyError::EnergyError(const Discretization<double> &discretization)
                                          space.element, problem, discretization.scheme);
 }
 
-double EnergyError::jumps(const Vector<double> &u) {
+std::pair<double, double> EnergyError::operator()(double time, Vector<double> &u) {
+  on_boundary.set_time(time);
+  for (Field<Simd> &side : normal_diffusivity)
+    side.set_time(time);
+  space.update_ghosts(u);
+
+  const auto sums = in_cells(u, time);
   std::vector<Simd> inner(faces.size);
   std::vector<Simd> outer(faces.size);
-  double sum = 0;
+  double jumps = 0;
   for (int b = 0; b < faces.n_batches(); ++b) {
     const auto &batch = faces.batches[b];
     faces.values(batch, 0, u, inner.data());
@@ -140,19 +146,9 @@ double EnergyError::jumps(const Vector<double> &u) {
       inner[q] = *faces.metric(b).at(q) * penalties[b] *
                  weighted_average(own[q], other[q]).diffusivity * jump * jump;
     }
-    sum += faces.total(batch, inner.data());
+    jumps += faces.total(batch, inner.data());
   }
-  return sum;
-}
-
-std::pair<double, double> EnergyError::operator()(double time, Vector<double> &u) {
-  on_boundary.set_time(time);
-  for (Field<Simd> &side : normal_diffusivity)
-    side.set_time(time);
-  space.update_ghosts(u);
-
-  const auto sums = in_cells(u, time);
-  return {sums.of_square, (sums.of_gradient + space.mesh.comm.sum(jumps(u))) / 2};
+  return {sums.of_square, (sums.of_gradient + space.mesh.comm.sum(jumps)) / 2};
 }
 
 template decltype(error_norms<double>) error_norms<double>;

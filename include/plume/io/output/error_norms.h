@@ -54,8 +54,6 @@ public:
   std::pair<double, double> operator()(double time, Vector<double> &u);
 
 private:
-  double jumps(const Vector<double> &u);
-
   const Space<double> &space;
   const Problem &problem;
   ErrorIntegrals<double> in_cells;
