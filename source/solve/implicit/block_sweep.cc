@@ -94,13 +94,11 @@ void StageSolver::Sweep::take_turn() {
     joined = all;
   else if (graph != nullptr && graph->read_head && graph->act_on_head && fields.back().parts != 0)
     joined = {{system.n_species(), fields.back().parts}};
-  std::optional<Numbers> border;
-  if (graph != nullptr && border.emplace(*this, graph->acting, joined, true).values.empty())
-    border.reset();
+  const auto border = graph != nullptr ? border_for(graph->acting, joined, true) : nullptr;
   if (!border || !graph->act_on_head)
     solve_head();
   if (border) {
-    joined.empty() ? border->solve_alone(direction.has_value()) : solve_group(joined, &*border);
+    joined.empty() ? border->solve_alone(direction.has_value()) : solve_group(joined, border.get());
     refresh_sides();
     if (joined == all)
       return;
@@ -172,8 +170,8 @@ std::string StageSolver::Sweep::run() {
   if (numbers.values != nullptr && purpose != Purpose::draft) {
     const std::vector<int> &passive = solver.meter->graph.passive;
     solver.meter->measure(passive, instant(), *numbers.values);
-    if (Numbers rest(*this, passive, {}, false); !rest.values.empty())
-      rest.solve_alone(direction.has_value());
+    if (const auto rest = border_for(passive, {}, false))
+      rest->solve_alone(direction.has_value());
   }
   return warning;
 }
