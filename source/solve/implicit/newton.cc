@@ -1,3 +1,4 @@
+#include <plume/base/text.h>
 #include <plume/solve/implicit/newton.h>
 
 namespace plume {
@@ -12,6 +13,54 @@ double rough_size(const Space<double> &space, const Mass<double> &mass, const Ve
       sum += mass.volume(batch) * v[k] * v[k];
   return std::sqrt(space.mesh.comm.sum(sum_of_lanes(sum)) /
                    (&mass == &space.mass ? space.total_capacity : space.volume));
+}
+
+/// The cell where v is largest or not finite, in words. Returns that size too.
+std::pair<double, std::string> worst_cell(const Space<double> &space, const Vector<double> &v,
+                                          const Vector<double> &u) {
+  Extreme worst;
+  double value = -HUGE_VAL;
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
+    double size = 0;
+    for (int i = 0; i < space.n; ++i)
+      size += std::abs(space.coefficient(v, cell, i)) / space.mesh.volumes[cell];
+    if (size = std::isfinite(size) ? size : HUGE_VAL; size > worst.value) {
+      worst = {size, space.mesh.centre(cell)};
+      value = space.coefficient(u, cell, 0);
+    }
+  }
+  const Extreme of_all = worst.over(space.mesh.comm);
+  return {of_all.value,
+          fmt::format("near {}, where u is about {:.4g}", point_text(of_all.place, space.mesh.dim),
+                      space.mesh.comm.max(worst.place == of_all.place ? value : -HUGE_VAL))};
+}
+
+/// Names a formula that is not finite at u, with the place and the value. If all are finite, it
+/// names the nonlinear ones, and the place of the largest residual. Collective.
+std::string blame(StageEquations &equations, const Vectors &u, const Vectors &residual) {
+  const Space<double> &space = equations.space;
+  const auto of_field = [&](int i) {
+    return equations.system.size() > 1 ? fmt::format(" of species {}", equations.number(i) + 1)
+                                       : "";
+  };
+  std::set<std::string> nonlinear;
+  std::pair<double, std::string> largest{-1, ""};
+  for (int i = 0; i < equations.size(); ++i) {
+    for (Term<double> *term : equations.terms(i)) {
+      Vector<double> own = space.make_vector();
+      add_values(term->residual(), space, equations.stage_at(i, u), u[i], own);
+      if (const auto [size, place] = worst_cell(space, own, u[i]); size == HUGE_VAL)
+        return fmt::format("{}{} yields NaN or infinity {}", term->traits.key, of_field(i), place);
+      if (!term->traits.is_linear)
+        nonlinear.insert(term->traits.key + of_field(i));
+    }
+    auto own = worst_cell(space, residual[i], u[i]);
+    own.first /= std::max(largest_deviation(space, u[i]), 1e-300);
+    largest = std::max(largest, own);
+  }
+  return "the residual is largest " + largest.second +
+         (nonlinear.empty() ? ""
+                            : ". Look at " + joined({nonlinear.begin(), nonlinear.end()}, " and "));
 }
 
 } // namespace
@@ -190,11 +239,9 @@ void Newton::solve(const Fields &known, Vectors &u) {
   constexpr int most_iterations = 40;
   // A change of u this small, that no longer falls, is round-off.
   constexpr double stagnation = 1e-7;
-  const Goal goal{tolerance, 1,
-                  !equations.is_linear ? 1e-5
-                  : is_draft           ? 1e-6
-                                       : 0,
-                  0, is_tolerance_harmless ? 1 : 1e-2};
+  const double enough_if_linear = is_draft ? 1e-6 : 0;
+  const Goal goal{tolerance, 1, equations.is_linear ? enough_if_linear : 1e-5, 0,
+                  is_tolerance_harmless ? 1 : 1e-2};
   residual_norms = find_residual(known, u);
   if (!std::isfinite(ranges::accumulate(residual_norms, 0.)))
     fail("cannot start", known, u);
