@@ -23,12 +23,6 @@ ImplicitEnd::ImplicitEnd(const MethodInput<double> &input, const std::vector<std
              input.statistics),
       parts(diffusion_part | other_part | (takes_source ? unsigned{source_part} : 0)) {}
 
-void ImplicitEnd::set_time_weight(int field, const TimeWeight &time_weight,
-                                  const Transfer &transfer, double time) {
-  if (steps[field].set_time_weight(time_weight, transfer, time))
-    solver.outdate();
-}
-
 Vector<double> ImplicitEnd::source_of(int field, double time, const std::vector<Task> &tasks,
                                       const PointValues<double> *weights, double &total) {
   Fields all;

@@ -13,10 +13,6 @@ Inflow::Inflow(const Space<double> &functions, const Problem &equation)
         inputs)});
 }
 
-bool Inflow::takes(const Flow::Track &track) const {
-  return track.entry && !problem.boundaries[track.entry->patch].holds_diffusive_flux();
-}
-
 void Inflow::add_passing_point(const Flow::Track &track, int exit_patch, double weight) {
   const Domain::Exit &entry = *track.entry;
   Points &points = patches[entry.patch];

@@ -15,11 +15,6 @@ constexpr double weight_of_first_step = 0.1;
 
 } // namespace
 
-StepError::StepError(const Space<double> &functions, const Problem &equation, Flow &velocity,
-                     const TimeSettings &choices)
-    : space(functions), flow(velocity), settings(choices),
-      may_enter(equation.has_convection() && equation.n_patches() > 0) {}
-
 void StepError::forget(BlockState<double> &block) {
   for (const std::string &name : {path_bend_name, bend_name, change_name})
     block.vectors.erase(name);

@@ -38,9 +38,6 @@ void add_products(const Simd *matrix, int column_size, const double *vectors, in
 
 } // namespace
 
-TransferMatrix::TransferMatrix(const Space<double> &functions)
-    : space(functions), column_size((space.n + lanes - 1) / lanes), shapes(space.n) {}
-
 TransferMatrix::Samples &TransferMatrix::samples_for(int upstream_cell) {
   for (int i = n_pending - 1; i >= 0; --i)
     if (pending[i].cell == upstream_cell)

@@ -36,12 +36,6 @@ Stage<double> StageSolver::Sweep::instant(const StageEquations::Members &members
   return stage;
 }
 
-void StageSolver::Sweep::refresh_sides() const {
-  for (const StageField &field : fields)
-    if (field.refresh_sides)
-      field.refresh_sides();
-}
-
 void StageSolver::Sweep::refit(int field) {
   const auto &factors = system.fields[field].scheme.penalty_factors;
   if (!factors || !factors->refit || direction)

@@ -61,11 +61,6 @@ auto Border::lift(Vectors &y, Values f) -> Values {
   return f;
 }
 
-void Border::move(const Values &start, double share) {
-  for (std::size_t k = 0; k < values.size(); ++k)
-    values[k] = start[k] + share * change[k];
-}
-
 double Border::misfit(std::size_t row) const {
   double size = corner.rows == 0 ? std::abs(values[row]) : 0;
   for (int j = 0; j < corner.columns; ++j)

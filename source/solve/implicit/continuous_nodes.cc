@@ -136,12 +136,6 @@ void ContinuousNodes::join_own_cells(const DiffusionModel &model) {
           parents[slot * n + node];
 }
 
-int ContinuousNodes::global(int cell, int node) const {
-  return space.mesh.is_owned(cell)
-             ? numbers[local(space.layout.slot(cell), node)]
-             : of_ghosts[std::size_t(cell - space.mesh.n_owned) * per_cell() + node];
-}
-
 void ContinuousNodes::fetch_ghosts() {
   const Mesh &mesh = space.mesh;
   std::vector<double> all(std::size_t(mesh.n_cells()) * per_cell());

@@ -28,11 +28,6 @@ void LinearSolver::choose_first() {
   kind = policy::first_preconditioner(equations.field(0).scheme.preconditioner, facts);
 }
 
-bool LinearSolver::has_cycle() {
-  choose_first();
-  return kind == PreconditionerKind::multilevel && equations.is_symmetric && is_definite;
-}
-
 void LinearSolver::prepare() {
   if (policy::forgets_stall(equations.factor / equations.inertia, stalled_step)) {
     stalled_step = 0;
@@ -125,12 +120,6 @@ int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &
              ? iterate_with(*border, maps, goal, r, x)
              : gmres.solve(maps, goal, policy::gmres_restart(kind, facts, space.mesh.comm.size()),
                            r, x);
-}
-
-Vectors LinearSolver::approximate_solution(const Vectors &r) {
-  Vectors x = r;
-  preconditioner->apply(r, x);
-  return x;
 }
 
 void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x,

@@ -76,11 +76,6 @@ void StageEquations::complete(int i, int first_batch, int count, const Simd *x, 
   }
 }
 
-void StageEquations::update_ghosts(Vectors &u) const {
-  for (int i = 0; i < size() && needs_all_ghosts; ++i)
-    space.update_ghosts(u[i]);
-}
-
 void StageEquations::find_residual(const Fields &known, Vectors &u, Vectors &r) {
   if (r.empty())
     r.assign(size(), space.make_vector());

@@ -128,9 +128,4 @@ bool StageSolver::filter(const std::vector<Vector<double> *> &errors, Purpose of
   return !last_groups[of_last].empty();
 }
 
-void StageSolver::outdate() {
-  for (auto &entry : groups)
-    entry.second.linear.outdate();
-}
-
 } // namespace plume

@@ -15,7 +15,10 @@ public:
 
   /// For the step that ends at `time`.
   void set_time_weight(int field, const TimeWeight &time_weight, const Transfer &transfer,
-                       double time);
+                       double time) {
+    if (steps[field].set_time_weight(time_weight, transfer, time))
+      solver.outdate();
+  }
 
   struct Task {
     /// What has been carried along, and a guess for the result.

@@ -9,7 +9,10 @@ class Inflow {
 public:
   Inflow(const Space<double> &functions, const Problem &equation);
 
-  bool takes(const Flow::Track &track) const;
+  bool takes(const Flow::Track &track) const {
+    return track.entry && !problem.boundaries[track.entry->patch].holds_diffusive_flux();
+  }
+
   /// A point of a cell.
   void add_point(const Flow::Track &track, int cell, const Point &head, double weight);
   /// A point that leaves again within the step, through `exit_patch`.

@@ -13,7 +13,9 @@ namespace plume {
 class StepError {
 public:
   StepError(const Space<double> &functions, const Problem &equation, Flow &velocity,
-            const TimeSettings &choices);
+            const TimeSettings &choices)
+      : space(functions), flow(velocity), settings(choices),
+        may_enter(equation.has_convection() && equation.n_patches() > 0) {}
 
   /// The flow should take this many steps to cross the domain, so that some fluid has a history.
   static constexpr double steps_a_crossing = 8;

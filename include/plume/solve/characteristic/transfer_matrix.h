@@ -7,7 +7,8 @@ namespace plume {
 /// For each owned cell, a dense block for each upstream cell that its feet reach.
 class TransferMatrix {
 public:
-  explicit TransferMatrix(const Space<double> &functions);
+  explicit TransferMatrix(const Space<double> &functions)
+      : space(functions), column_size((space.n + lanes - 1) / lanes), shapes(space.n) {}
 
   /// Adds weight phi_i(head) phi_j(foot) to the current row's block for an upstream cell.
   void add_point(int upstream_cell, const Point &head, const Point &foot, double weight);

@@ -15,7 +15,12 @@ public:
   std::string run();
   /// Also brings the flux and all boundary data up to date.
   void solve_head();
-  void refresh_sides() const;
+  void refresh_sides() const {
+    for (const StageField &field : fields)
+      if (field.refresh_sides)
+        field.refresh_sides();
+  }
+
   /// With all fields. Those of `members` are in u.
   Stage<double> instant(const StageEquations::Members &members = {}, const Vectors &u = {});
 

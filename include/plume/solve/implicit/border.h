@@ -24,7 +24,11 @@ public:
   /// returns the numbers' part.
   Values lift(Vectors &y, Values f);
   /// z = start + share change
-  void move(const Values &start, double share);
+  void move(const Values &start, double share) {
+    for (std::size_t k = 0; k < values.size(); ++k)
+      values[k] = start[k] + share * change[k];
+  }
+
   /// Whether F is lost among its terms. Unless it `is_alone`, the fields' own test covers the
   /// results that follow from them.
   bool is_met(bool is_alone) const;

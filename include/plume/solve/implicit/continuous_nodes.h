@@ -19,7 +19,11 @@ public:
     return locals[(std::size_t(slot / lanes) * per_cell() + node) * lanes + slot % lanes];
   }
   /// For an owned or a ghost cell. Nodes are numbered rank by rank.
-  int global(int cell, int node) const;
+  int global(int cell, int node) const {
+    return space.mesh.is_owned(cell)
+               ? numbers[local(space.layout.slot(cell), node)]
+               : of_ghosts[std::size_t(cell - space.mesh.n_owned) * per_cell() + node];
+  }
 
   /// sums[local] += values, for a pack of each node of a batch. `sums` has size() + 1 entries.
   void add(int batch, const Simd *values, double *sums) const {

@@ -21,9 +21,18 @@ public:
              Border *border = nullptr);
 
   /// By the preconditioner of the last solve.
-  Vectors approximate_solution(const Vectors &r);
+  Vectors approximate_solution(const Vectors &r) {
+    Vectors x = r;
+    preconditioner->apply(r, x);
+    return x;
+  }
+
   /// Whether the next solve is by conjugate gradients with a multilevel cycle, unless that stalls.
-  bool has_cycle();
+  bool has_cycle() {
+    choose_first();
+    return kind == PreconditionerKind::multilevel && equations.is_symmetric && is_definite;
+  }
+
   /// The preconditioner will no longer fit.
   void outdate() { preconditioner.reset(); }
 

@@ -86,7 +86,11 @@ public:
   std::vector<const BoundaryValues<double> *> sides;
 
 private:
-  void update_ghosts(Vectors &u) const;
+  void update_ghosts(Vectors &u) const {
+    for (int i = 0; i < size() && needs_all_ghosts; ++i)
+      space.update_ghosts(u[i]);
+  }
+
   /// out = inertia M x - factor chunk
   void complete(int i, int first_batch, int count, const Simd *x, const Simd *chunk, Simd *out);
 

@@ -66,7 +66,10 @@ public:
   bool filter(const std::vector<Vector<double> *> &errors, Purpose of_last = Purpose::stage);
 
   /// The masses or the weights have changed.
-  void outdate();
+  void outdate() {
+    for (auto &entry : groups)
+      entry.second.linear.outdate();
+  }
 
   /// Sets up the equations of some fields, and calls `work` with their unknowns.
   void with_group(const StageEquations::Members &members, const std::vector<StageField> &fields,
