@@ -84,9 +84,7 @@ void Polytope::clip(const HalfSpace &half) {
     return;
   put_in_order(cap, half.normal);
   polygons.push_back(cap);
-  polygons.erase(std::remove_if(polygons.begin(), polygons.end(),
-                                [](const Polygon &p) { return p.size() < 3; }),
-                 polygons.end());
+  ranges::remove_erase_if(polygons, [](const Polygon &p) { return p.size() < 3; });
 }
 
 double Polytope::volume() const {

@@ -83,9 +83,7 @@ Transfer::Transfer(const Discretization<double> &discretization, Flow &flow, dou
 
 void Transfer::set_cell_mass(int cell) {
   const int slot = space.layout.slot(cell);
-  auto block = mass_blocks.find(slot / lanes);
-  if (block == mass_blocks.end())
-    block = mass_blocks.emplace(slot / lanes, space.mass.block(slot / lanes)).first;
+  const auto block = mass_blocks.try_emplace(slot / lanes, space.mass.block(slot / lanes)).first;
   for (int i = 0; i < space.n; ++i)
     for (int j = 0; j < space.n; ++j)
       block->second(i, j)[slot % lanes] = cell_mass(std::max(i, j), std::min(i, j));

@@ -67,14 +67,7 @@ std::vector<Mat<double>> cell_moments(const Space<double> &space, const Matrix<d
   return moments;
 }
 
-class Diagonal {
-public:
-  Diagonal(const DiffusionModel &diffusion, const Matrix<double> *columns)
-      : model(diffusion), space(model.space), mesh(model.mesh), functions(columns),
-        ldg_sides(mesh, model.problem, model.scheme),
-        squares(large_vector<double>(mesh.n_owned * std::size_t(space.n))),
-        products(large_vector<double>(squares.size())) {}
-
+struct Diagonal {
   Diagonals compute() {
     add_cells();
     Diagonals result;
@@ -88,7 +81,6 @@ public:
     return result;
   }
 
-private:
   /// LDG's liftings of different faces interact; the floor stands in for that.
   Vector<double> sum() const {
     Vector<double> result = space.make_vector();
@@ -164,20 +156,20 @@ private:
   }
 
   const DiffusionModel &model;
-  const Space<double> &space;
-  const Mesh &mesh;
   const Matrix<double> *functions;
-  const LdgSides ldg_sides;
-  std::map<int, FaceMoments> face_moments;
+  const Space<double> &space = model.space;
+  const Mesh &mesh = model.mesh;
+  const LdgSides ldg_sides{mesh, model.problem, model.scheme};
+  std::map<int, FaceMoments> face_moments{};
   /// The terms that are squares, and the mixed ones.
-  std::vector<double> squares;
-  std::vector<double> products;
+  std::vector<double> squares = large_vector<double>(mesh.n_owned * std::size_t(space.n));
+  std::vector<double> products = large_vector<double>(squares.size());
 };
 
 } // namespace
 
 Diagonals approximate_diagonals(const DiffusionModel &model, const Matrix<double> *functions) {
-  return Diagonal(model, functions).compute();
+  return Diagonal{model, functions}.compute();
 }
 
 } // namespace plume

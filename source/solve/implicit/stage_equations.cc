@@ -28,8 +28,7 @@ StageEquations::StageEquations(System<double> &all, Members solved)
 std::vector<Term<double> *> StageEquations::terms_in(int i, int j) const {
   std::vector<Term<double> *> found;
   for (Term<double> *term : terms(i))
-    if (const std::vector<int> &inputs = term->traits.inputs;
-        i == j || ranges::contains(inputs, number(j)))
+    if (i == j || ranges::contains(term->traits.inputs, number(j)))
       found.push_back(term);
   return found;
 }

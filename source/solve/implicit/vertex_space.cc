@@ -30,13 +30,7 @@ struct Hats {
   std::array<Point, 8> gradients{};
 };
 
-class Assembly {
-public:
-  Assembly(const DiffusionModel &diffusion, const ContinuousNodes &nodes)
-      : model(diffusion), mesh(model.mesh), vertices(nodes),
-        first(nodes.first_numbers[mesh.comm.rank()]),
-        rows(nodes.first_numbers[mesh.comm.rank() + 1] - first), foreign(mesh.comm.size()) {}
-
+struct Assembly {
   SparseRows compute() {
     add_cells();
     for (int f = 0; f < mesh.n_faces(); ++f)
@@ -48,7 +42,6 @@ public:
     return std::move(rows);
   }
 
-private:
   struct Entry {
     int row;
     int column;
@@ -139,11 +132,11 @@ private:
   }
 
   const DiffusionModel &model;
-  const Mesh &mesh;
   const ContinuousNodes &vertices;
-  int first;
-  SparseRows rows;
-  std::vector<std::vector<Entry>> foreign;
+  const Mesh &mesh = model.mesh;
+  int first = vertices.first_numbers[mesh.comm.rank()];
+  SparseRows rows = SparseRows(vertices.first_numbers[mesh.comm.rank() + 1] - first);
+  std::vector<std::vector<Entry>> foreign = std::vector<std::vector<Entry>>(mesh.comm.size());
 };
 
 Matrix<double> projected_hats(const Space<double> &space) {
@@ -165,7 +158,7 @@ VertexSpace::VertexSpace(const DiffusionModel &model)
     : space(model.space), vertices(model, 1), prolongation(projected_hats(space)),
       restriction(prolongation.transposed()), at_vertices(vertices.per_cell()),
       sums(vertices.size() + 1) {
-  SparseRows matrix = Assembly(model, vertices).compute();
+  SparseRows matrix = Assembly{model, vertices}.compute();
   // A vertex that nothing reaches, as where D is zero in a steady run, keeps a zero correction.
   for (int r = 0; r < int_size(matrix); ++r)
     if (ranges::all_of(matrix[r], [](const auto &entry) { return entry.second == 0; }))
