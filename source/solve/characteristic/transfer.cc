@@ -1,5 +1,4 @@
 #include <plume/solve/characteristic/transfer.h>
-#include <plume/solve/characteristic/weighted_mass.h>
 
 namespace plume {
 namespace {
@@ -26,6 +25,22 @@ std::optional<BoundingBox> sources_box(const std::vector<Flow::Track> &tracks, c
 }
 
 } // namespace
+
+std::vector<double> capacities_in_cell(Formulas<double> &compiled, const Expression &capacity,
+                                       const Mesh &mesh, int cell,
+                                       const std::vector<Point> &points) {
+  std::vector<double> values(points.size(), capacity.value().hi);
+  if ((capacity.is_constant() && !mesh.is_weighted()) || points.empty())
+    return values;
+  const CellGeometry<double> geometry = mesh.geometry(cell);
+  Places<double> places(int_size(points));
+  for (int q = 0; q < places.size(); ++q)
+    places.set(q, 0, geometry.position(points[q]), mesh.cell_info(cell));
+  const double *found = compiled.evaluate(places)[0];
+  for (int q = 0; q < places.size(); ++q)
+    values[q] = found[q] * mesh.weight(places.position(q));
+  return values;
+}
 
 Transfer::Transfer(const Discretization<double> &discretization, Flow &flow, double time,
                    double length)

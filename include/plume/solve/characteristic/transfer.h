@@ -91,4 +91,9 @@ private:
   Formulas<double> capacity;
 };
 
+/// The capacity, times the weight of a symmetry, at reference points of a cell.
+std::vector<double> capacities_in_cell(Formulas<double> &compiled, const Expression &capacity,
+                                       const Mesh &mesh, int cell,
+                                       const std::vector<Point> &points);
+
 } // namespace plume
