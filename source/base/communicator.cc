@@ -1,5 +1,6 @@
 #include <plume/base/communicator.h>
 
+#include <plume/base/interruption.h>
 #include <plume/base/memory.h>
 
 #include <climits>
@@ -22,6 +23,8 @@ void reduce(const Communicator &comm, Quad *values, int n, Combine combine) {
       values[i] = combine(values[i], all[rank * n + i]);
   }
 }
+
+thread_local const std::function<bool()> *question = nullptr;
 
 } // namespace
 
@@ -131,6 +134,18 @@ void Communicator::on_root(const std::function<void()> &work) const {
     if (is_root())
       work();
   });
+}
+
+Interruption::Interruption(const std::function<bool()> &is_wanted)
+    : outer(std::exchange(question, is_wanted ? &is_wanted : nullptr)) {}
+
+Interruption::~Interruption() {
+  question = outer;
+}
+
+void Interruption::check(const Communicator &comm) {
+  if (question != nullptr && comm.any((*question)()))
+    throw Interrupted();
 }
 
 } // namespace plume

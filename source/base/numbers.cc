@@ -1,6 +1,9 @@
 #include <plume/base/numbers.h>
 
 #include <plume/base/binary128.h>
+#include <plume/base/tensor.h>
+
+#include <fmt/ranges.h>
 
 #include <cstdlib>
 
@@ -26,6 +29,10 @@ Quad quad_from_text(const std::string &text) {
 #else
   return narrow(std::strtold(text.c_str(), nullptr));
 #endif
+}
+
+std::string point_text(const Point &point, int dim) {
+  return fmt::format("({:g})", fmt::join(point.begin(), point.begin() + dim, ", "));
 }
 
 } // namespace plume

@@ -1,9 +1,16 @@
 #pragma once
 
+#include <cstdio>
+#include <cstdlib>
+
 namespace plume {
 
 /// Prints the place and the condition, and aborts.
-[[noreturn]] void fail_assertion(const char *condition, const char *file, int line);
+[[noreturn]] inline void fail_assertion(const char *condition, const char *file, int line) {
+  std::fprintf(stderr, "%s:%d: Plume has a fault: the assertion \"%s\" does not hold\n", file, line,
+               condition);
+  std::abort();
+}
 
 } // namespace plume
 
