@@ -12,10 +12,6 @@ KeyReader::KeyReader(const KeyReader &whole, std::size_t number)
   symbols[species_names[number]] = Variable::u;
 }
 
-bool KeyReader::says(const Key &key, const std::string &word) const {
-  return folded(text(key)) == word;
-}
-
 Expression KeyReader::parse(const Key &key, const std::string &text, const Symbols &names,
                             Variables variables) const {
   return naming(key, [&] {

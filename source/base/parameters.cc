@@ -76,18 +76,6 @@ void Parameters::parse(const CleanInput &input) {
   ranges::push_back(files, input.files);
 }
 
-const std::string &Parameters::get(const Key &key) const {
-  return is_set(key) ? values.at({&key}).first : key.default_value;
-}
-
-bool Parameters::is_default(const Key &key) const {
-  return folded(get(key)) == folded(key.default_value);
-}
-
-Origin Parameters::origin(const Key &key) const {
-  return is_set(key) ? values.at({&key}).second : main_file;
-}
-
 void Parameters::fail(const Key &key, const std::string &cause) const {
   throw InputError(origin(key).place + ": " + KeyAt{&key, is_own(key) ? species : ""}.path() +
                    (species.empty() || is_own(key) ? "" : ", for the species " + species) + ": " +

@@ -16,7 +16,7 @@ public:
   const std::string &text(const Key &key) const { return parameters.get(key); }
   bool is_empty(const Key &key) const { return text(key).empty(); }
   /// Ignores letter case.
-  bool says(const Key &key, const std::string &word) const;
+  bool says(const Key &key, const std::string &word) const { return folded(text(key)) == word; }
   [[noreturn]] void fail(const Key &key, const std::string &cause) const {
     parameters.fail(key, cause);
   }

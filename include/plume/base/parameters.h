@@ -37,10 +37,12 @@ public:
   void set(const std::string &path, const std::string &value, const Origin &origin);
   void parse(const CleanInput &input);
 
-  const std::string &get(const Key &key) const;
+  const std::string &get(const Key &key) const {
+    return is_set(key) ? values.at({&key}).first : key.default_value;
+  }
   bool is_set(const Key &key) const { return values.count({&key}) != 0; }
-  bool is_default(const Key &key) const;
-  Origin origin(const Key &key) const;
+  bool is_default(const Key &key) const { return folded(get(key)) == folded(key.default_value); }
+  Origin origin(const Key &key) const { return is_set(key) ? values.at({&key}).second : main_file; }
 
   /// Throws an InputError that names the key and where it was set.
   [[noreturn]] void fail(const Key &key, const std::string &cause) const;

@@ -164,10 +164,6 @@ Expression::Expression(std::shared_ptr<const Coefficient> coefficient,
   *this = folds ? Expression(contents.value) : Expression(std::move(contents));
 }
 
-Expression Expression::with_arguments(const Expressions &others) const {
-  return node->coefficient ? Expression(node->coefficient, others) : make(op(), others);
-}
-
 Expression call(Op op, const Expression &a) {
   return Expression::make(op, {a});
 }
@@ -176,21 +172,6 @@ Expression call(Op op, const Expression &a, const Expression &b) {
 }
 Expression choose(const Expression &condition, const Expression &a, const Expression &b) {
   return Expression::make(Op::choose, {condition, a, b});
-}
-Expression operator-(const Expression &a) {
-  return call(Op::negate, a);
-}
-Expression operator+(const Expression &a, const Expression &b) {
-  return call(Op::add, a, b);
-}
-Expression operator-(const Expression &a, const Expression &b) {
-  return call(Op::subtract, a, b);
-}
-Expression operator*(const Expression &a, const Expression &b) {
-  return call(Op::multiply, a, b);
-}
-Expression operator/(const Expression &a, const Expression &b) {
-  return call(Op::divide, a, b);
 }
 
 Expression substitute(const Expression &expression, Variable variable, const Expression &by) {

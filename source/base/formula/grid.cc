@@ -224,10 +224,6 @@ std::vector<double> join_equal_layers(Grid &grid, int axis, const std::vector<do
 
 } // namespace
 
-std::size_t Grid::stride(int axis) const {
-  return axis == 0 ? 1 : stride(axis - 1) * axes[axis - 1].size();
-}
-
 void fill_along(Grid &grid, int axis, bool holds) {
   const std::size_t stride = grid.stride(axis);
   for (std::size_t node = 0; node < grid.values.size(); ++node)

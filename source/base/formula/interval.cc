@@ -246,10 +246,6 @@ double Enclosure::share_of_steepness() const {
   return sum;
 }
 
-bool Enclosure::may_switch() const {
-  return ranges::any_of(outputs, [&](int output) { return nodes[output].may_switch; });
-}
-
 double Enclosure::state_of_switches() const {
   double sum = 0;
   for (std::size_t i = 0; i < nodes.size(); ++i)

@@ -302,8 +302,4 @@ bool CsvTable::has_clocks(int column) const {
   return is_mostly(column, [](const std::string &field) { return read_clock(field).has_value(); });
 }
 
-void CsvTable::fail(std::size_t row, const std::string &cause) const {
-  throw input_error("{}:{}: {}", path, rows[row].line, cause);
-}
-
 } // namespace plume

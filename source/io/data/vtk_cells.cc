@@ -81,10 +81,6 @@ VtkCorners vtk_corners(int type, int n_nodes) {
                    ". ParaView's filter Tetrahedralize makes cells that Plume reads");
 }
 
-int vtk_cell_type(const ReferenceCell &reference) {
-  return 66 + 2 * reference.dim - (reference.shape == Shape::simplex ? 1 : 0);
-}
-
 std::vector<int> vtk_node_order(const ReferenceCell &reference, int order, bool mirrored) {
   Nodes nodes;
   if (reference.shape == Shape::simplex) {

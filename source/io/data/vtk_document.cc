@@ -64,10 +64,6 @@ void VtkDocument::parse_xml() {
               attribute(root, "header_type") == "UInt64" ? 8U : 4U};
 }
 
-void VtkDocument::fail(const std::string &cause) const {
-  throw InputError(path + ": " + cause);
-}
-
 std::string VtkDocument::beside(const std::string &name) const {
   return std::filesystem::path(path).parent_path() / name;
 }

@@ -6,12 +6,9 @@ namespace plume {
 
 /// The exact partial derivative. A jump contributes nothing.
 Expression derivative(const Expression &expression, const Expression &variable);
-inline Expression derivative(const Expression &expression, Variable variable) {
-  return derivative(expression, Expression(variable));
-}
 
 inline Expression derivative(const Expression &expression, int direction) {
-  return derivative(expression, static_cast<Variable>(direction));
+  return derivative(expression, coordinate(direction));
 }
 
 /// A root has no slope at zero, and there a derivative counts as zero.

@@ -39,7 +39,9 @@ public:
   Expression(std::shared_ptr<const Coefficient> coefficient,
              const std::vector<Expression> &arguments);
   /// The same operation on other arguments.
-  Expression with_arguments(const std::vector<Expression> &others) const;
+  Expression with_arguments(const std::vector<Expression> &others) const {
+    return node->coefficient ? Expression(node->coefficient, others) : make(op(), others);
+  }
 
   Op op() const { return node->op; }
   /// Null unless the operation is Op::sample.
@@ -96,14 +98,25 @@ inline Expression centre_coordinate(int direction) {
   return static_cast<Variable>(static_cast<int>(Variable::cx) + direction);
 }
 
-Expression operator-(const Expression &a);
-Expression operator+(const Expression &a, const Expression &b);
-Expression operator-(const Expression &a, const Expression &b);
-Expression operator*(const Expression &a, const Expression &b);
-Expression operator/(const Expression &a, const Expression &b);
 Expression call(Op op, const Expression &a);
 Expression call(Op op, const Expression &a, const Expression &b);
 Expression choose(const Expression &condition, const Expression &a, const Expression &b);
+
+inline Expression operator-(const Expression &a) {
+  return call(Op::negate, a);
+}
+inline Expression operator+(const Expression &a, const Expression &b) {
+  return call(Op::add, a, b);
+}
+inline Expression operator-(const Expression &a, const Expression &b) {
+  return call(Op::subtract, a, b);
+}
+inline Expression operator*(const Expression &a, const Expression &b) {
+  return call(Op::multiply, a, b);
+}
+inline Expression operator/(const Expression &a, const Expression &b) {
+  return call(Op::divide, a, b);
+}
 
 Expression substitute(const Expression &expression, Variable variable, const Expression &by);
 /// All at once. The keys are variables or species.

@@ -9,7 +9,9 @@ struct Grid {
   static constexpr int time_axis = 3;
 
   /// Between the values of neighbours along the axis.
-  std::size_t stride(int axis) const;
+  std::size_t stride(int axis) const {
+    return axis == 0 ? 1 : stride(axis - 1) * axes[axis - 1].size();
+  }
 
   /// Rising. An argument that does not matter has one entry.
   std::array<std::vector<double>, Coefficient::n_arguments> axes;

@@ -41,7 +41,9 @@ public:
   const Interval &operator[](int formula) const { return nodes[outputs[formula]].value; }
   /// Whether a switch that depends on t alone, and that has an effect, may turn within that box.
   /// Comparisons, abs, sign, min, max and floor are switches.
-  bool may_switch() const;
+  bool may_switch() const {
+    return ranges::any_of(outputs, [&](int output) { return nodes[output].may_switch; });
+  }
   /// Differs between two times if such a switch has turned.
   double state_of_switches() const;
 

@@ -35,7 +35,9 @@ public:
   bool has_numbers(int column) const;
   bool has_clocks(int column) const;
 
-  [[noreturn]] void fail(std::size_t row, const std::string &cause) const;
+  [[noreturn]] void fail(std::size_t row, const std::string &cause) const {
+    throw input_error("{}:{}: {}", path, rows[row].line, cause);
+  }
   template <class Value, class... More>
   [[noreturn]] void fail(std::size_t row, fmt::format_string<Value, More...> text, Value &&value,
                          More &&...more) const {

@@ -19,7 +19,9 @@ inline constexpr int vtk_polyhedron = 42;
 inline constexpr const char *vtk_velocity_array = "cell_velocity";
 
 /// The number of VTK's Lagrange cell of this shape.
-int vtk_cell_type(const ReferenceCell &reference);
+inline int vtk_cell_type(const ReferenceCell &reference) {
+  return 66 + 2 * reference.dim - (reference.shape == Shape::simplex ? 1 : 0);
+}
 
 /// For each node of that cell, its index in `reference.lattice(order)`. `mirrored` exchanges x and
 /// y, which turns a simplex inside out.

@@ -40,7 +40,7 @@ class VtkDocument {
 public:
   explicit VtkDocument(std::string file_path);
 
-  [[noreturn]] void fail(const std::string &cause) const;
+  [[noreturn]] void fail(const std::string &cause) const { throw InputError(path + ": " + cause); }
   std::string beside(const std::string &name) const;
   /// Of a DataArray.
   std::vector<double> numbers(const ptree &array) const;
