@@ -14,16 +14,6 @@ int message_size(std::size_t bytes) {
   return static_cast<int>(bytes);
 }
 
-template <class Combine>
-void reduce(const Communicator &comm, Quad *values, int n, Combine combine) {
-  const std::vector<Quad> all = comm.gather(std::vector<Quad>(values, values + n));
-  for (int i = 0; i < n; ++i) {
-    values[i] = all[i];
-    for (int rank = 1; rank < comm.size(); ++rank)
-      values[i] = combine(values[i], all[rank * n + i]);
-  }
-}
-
 thread_local const std::function<bool()> *question = nullptr;
 
 } // namespace
@@ -33,24 +23,18 @@ Communicator::Communicator(MPI_Comm handle) : comm(handle) {
   MPI_Comm_size(comm, &n_ranks);
 }
 
-void Communicator::sum(double *values, int n) const {
+void Communicator::reduce(double *values, int n, MPI_Op op) const {
   if (n_ranks > 1)
-    MPI_Allreduce(MPI_IN_PLACE, values, n, MPI_DOUBLE, MPI_SUM, comm);
+    MPI_Allreduce(MPI_IN_PLACE, values, n, MPI_DOUBLE, op, comm);
 }
 
-void Communicator::max(double *values, int n) const {
-  if (n_ranks > 1)
-    MPI_Allreduce(MPI_IN_PLACE, values, n, MPI_DOUBLE, MPI_MAX, comm);
-}
-
-void Communicator::sum(Quad *values, int n) const {
-  if (n_ranks > 1)
-    reduce(*this, values, n, std::plus<>());
-}
-
-void Communicator::max(Quad *values, int n) const {
-  if (n_ranks > 1)
-    reduce(*this, values, n, larger<Quad>);
+void Communicator::reduce(Quad *values, int n, MPI_Op op) const {
+  if (n_ranks == 1)
+    return;
+  const std::vector<Quad> all = gather(std::vector<Quad>(values, values + n));
+  std::copy_n(all.begin(), n, values);
+  for (int i = n; i < int_size(all); ++i)
+    values[i % n] = op == MPI_SUM ? values[i % n] + all[i] : larger(values[i % n], all[i]);
 }
 
 std::vector<int> Communicator::offsets(std::size_t n_own) const {

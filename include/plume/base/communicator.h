@@ -16,10 +16,10 @@ public:
   int size() const { return n_ranks; }
   bool is_root() const { return own_rank == 0; }
 
-  void sum(double *values, int n) const;
-  void sum(Quad *values, int n) const;
-  void max(double *values, int n) const;
-  void max(Quad *values, int n) const;
+  void sum(double *values, int n) const { reduce(values, n, MPI_SUM); }
+  void sum(Quad *values, int n) const { reduce(values, n, MPI_SUM); }
+  void max(double *values, int n) const { reduce(values, n, MPI_MAX); }
+  void max(Quad *values, int n) const { reduce(values, n, MPI_MAX); }
 
   template <class Number>
   Number sum(Number value) const {
@@ -52,6 +52,12 @@ public:
   void broadcast(Items &items) const {
     items.resize(count(is_root() ? items.size() : 0));
     broadcast_bytes(reinterpret_cast<char *>(items.data()), items.size() * sizeof(items[0]));
+  }
+
+  /// Likewise for one value that holds no pointers.
+  template <class Value>
+  void broadcast_value(Value &value) const {
+    broadcast_bytes(reinterpret_cast<char *>(&value), sizeof(value));
   }
 
   /// Sends `outgoing[r]` to rank r, and returns what each rank sent here.
@@ -88,6 +94,9 @@ private:
       std::memcpy(static_cast<void *>(items.data()), bytes.data(), bytes.size());
     return items;
   }
+  /// The operation is MPI_SUM or MPI_MAX.
+  void reduce(double *values, int n, MPI_Op op) const;
+  void reduce(Quad *values, int n, MPI_Op op) const;
   void broadcast_bytes(char *bytes, std::size_t size) const;
   Bytes gather_bytes(const Bytes &bytes) const;
   std::vector<Bytes> exchange_bytes(const std::vector<Bytes> &outgoing) const;
