@@ -235,8 +235,7 @@ std::vector<double> corners_of(const Expressions &formulas, const Interval &time
   std::set<double> corners;
   for (const Expression &part : parts_of(formulas, bit(Variable::t)))
     if (part.op() == Op::sample && part.arguments().back() == Variable::t)
-      for (const double corner : part.coefficient()->corners(times, share))
-        corners.insert(corner);
+      ranges::insert(corners, part.coefficient()->corners(times, share));
   return {corners.begin(), corners.end()};
 }
 

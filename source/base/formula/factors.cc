@@ -24,10 +24,8 @@ public:
     Terms terms = expand(e);
     if (terms.size() > most_terms)
       terms = whole(e);
-    const auto is_zero = [](const FactoredTerm &one) {
-      return one.of_place.is(0) || one.rest.is(0);
-    };
-    terms.erase(std::remove_if(terms.begin(), terms.end(), is_zero), terms.end());
+    ranges::remove_erase_if(
+        terms, [](const FactoredTerm &one) { return one.of_place.is(0) || one.rest.is(0); });
     return done[e] = terms;
   }
 

@@ -44,7 +44,12 @@ public:
 
 private:
   [[noreturn]] void fail(const std::string &cause, std::size_t where) const {
-    throw FormulaError(cause, text, where);
+    constexpr std::size_t context = 60;
+    const std::size_t before = std::min(where, context);
+    throw FormulaError(fmt::format("{} (position {})\n    {}\n    {}^", cause, where + 1,
+                                   text.substr(where - before, before + context),
+                                   std::string(before, ' ')),
+                       where + 1);
   }
 
   [[noreturn]] void unexpected(const std::string &wanted) {
@@ -140,22 +145,20 @@ private:
     return token[0] == '<' ? call(op, a, b) : call(op, b, a);
   }
 
-  Expression sum() {
-    Expression a = product();
-    while (peek() == '+' || peek() == '-') {
-      const Op op = text[at++] == '+' ? Op::add : Op::subtract;
-      a = checked(call(op, a, product()));
+  /// Operands that these signs join from left to right.
+  Expression chain(Expression (Parser::*operand)(), const std::map<char, Op> &signs) {
+    Expression a = (this->*operand)();
+    while (signs.count(peek()) > 0) {
+      const Op op = signs.at(text[at++]);
+      a = checked(call(op, a, (this->*operand)()));
     }
     return a;
   }
 
+  Expression sum() { return chain(&Parser::product, {{'+', Op::add}, {'-', Op::subtract}}); }
+
   Expression product() {
-    Expression a = signed_power();
-    while (peek() == '*' || peek() == '/') {
-      const Op op = text[at++] == '*' ? Op::multiply : Op::divide;
-      a = checked(call(op, a, signed_power()));
-    }
-    return a;
+    return chain(&Parser::signed_power, {{'*', Op::multiply}, {'/', Op::divide}});
   }
 
   Expression signed_power() {
@@ -284,18 +287,7 @@ private:
   int nesting = 0;
 };
 
-std::string with_mark(const std::string &cause, const std::string &formula, std::size_t offset) {
-  constexpr std::size_t context = 60;
-  const std::size_t first = offset - std::min(offset, context);
-  return fmt::format("{} (position {})\n    {}\n    {}^", cause, offset + 1,
-                     formula.substr(first, offset - first + context),
-                     std::string(offset - first, ' '));
-}
-
 } // namespace
-
-FormulaError::FormulaError(const std::string &cause, const std::string &formula, std::size_t offset)
-    : InputError(with_mark(cause, formula, offset)), column(offset + 1) {}
 
 Expression parse_formula(const std::string &text, const Symbols &symbols, Variables variables) {
   return Parser(text, symbols, variables).whole();

@@ -15,7 +15,8 @@ inline std::string function_symbol(const std::string &name) {
 /// A mistake in a formula. The message shows the formula with a mark under the place.
 class FormulaError : public InputError {
 public:
-  FormulaError(const std::string &cause, const std::string &formula, std::size_t offset);
+  FormulaError(const std::string &message, std::size_t place)
+      : InputError(message), column(place) {}
 
   /// Counted from 1.
   std::size_t position() const { return column; }
