@@ -28,22 +28,19 @@ void share(Grouping &grouping, const Communicator &comm) {
 
 } // namespace
 
-int Grouping::add_group(const Group &group) {
-  const auto [entry, is_new] = by_number.emplace(group.number, groups.size());
-  if (is_new) {
-    groups.push_back(group);
-    group_parts.emplace_back();
-    by_label.emplace(group.label(), entry->second);
-    by_folded_label.emplace(folded(group.label()), entry->second);
-    by_folded_label.emplace(std::to_string(group.number), entry->second);
-  }
-  return entry->second;
-}
-
 int Grouping::part_of(const std::vector<Group> &members) {
   std::vector<int> indices;
-  for (const Group &member : members)
-    indices.push_back(add_group(member));
+  for (const Group &member : members) {
+    const int index = by_number.emplace(member.number, groups.size()).first->second;
+    indices.push_back(index);
+    if (index == int_size(groups)) {
+      groups.push_back(member);
+      group_parts.emplace_back();
+      by_label.emplace(member.label(), index);
+      by_folded_label.emplace(folded(member.label()), index);
+      by_folded_label.emplace(std::to_string(member.number), index);
+    }
+  }
   ranges::sort(indices);
   indices.erase(std::unique(indices.begin(), indices.end()), indices.end());
   const auto [entry, is_new] = part_numbers.try_emplace(indices, n_parts());

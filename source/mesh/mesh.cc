@@ -41,10 +41,9 @@ void Mesh::select_cells_and_faces() {
   embeddings = std::move(pairs.embeddings);
 
   faces = std::move(pairs.faces);
-  const auto is_foreign = [&](const Face &face) {
+  ranges::remove_erase_if(faces, [&](const Face &face) {
     return !is_owned(face.inner.cell) && (face.at_boundary() || !is_owned(face.outer.cell));
-  };
-  faces.erase(std::remove_if(faces.begin(), faces.end(), is_foreign), faces.end());
+  });
   std::vector<bool> needed(leaves.size());
   for (const Face &face : faces) {
     needed[face.inner.cell] = true;

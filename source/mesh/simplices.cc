@@ -68,8 +68,7 @@ int first_along_skew(const std::vector<int> &vertices, const std::vector<Point> 
 
 Lists split_into_simplices(const GmshElement &type, const std::vector<Point> &nodes, int mesh_dim) {
   std::vector<int> all(type.n_vertices);
-  for (int v = 0; v < type.n_vertices; ++v)
-    all[v] = v;
+  ranges::iota(all, 0);
   if (type.n_vertices == type.dim + 1)
     return {all};
   if (type.dim < mesh_dim)

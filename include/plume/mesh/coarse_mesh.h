@@ -39,8 +39,6 @@ struct Grouping {
   std::vector<std::vector<int>> parts;
 
 private:
-  int add_group(const Group &group);
-
   std::vector<std::vector<int>> group_parts;
   std::map<std::vector<int>, int> part_numbers;
   std::map<int, int> by_number;

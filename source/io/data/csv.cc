@@ -54,7 +54,7 @@ char find_separator(const std::vector<CsvLine> &lines) {
     for (const std::string &line : sample) {
       Fields fields = csv_fields(line, separator);
       const bool is_split = fields.size() > 1;
-      fields.erase(std::remove(fields.begin(), fields.end(), ""), fields.end());
+      ranges::remove_erase(fields, std::string());
       if (separator == ' ')
         join_dates(fields, 0);
       const double n =

@@ -51,12 +51,9 @@ void build_simplex(ReferenceCell &cell) {
   const bool flat = cell.dim == 2;
   cell.volume = flat ? 1. / 2 : 1. / 6;
   for (const auto &vertices :
-       flat ? Lists{{0, 1}, {1, 2}, {2, 0}} : Lists{{0, 1, 2}, {1, 0, 3}, {0, 2, 3}, {2, 1, 3}}) {
-    int across = flat ? 3 : 6;
-    for (const int v : vertices)
-      across -= v;
-    add_face(cell, vertices, across);
-  }
+       flat ? Lists{{0, 1}, {1, 2}, {2, 0}} : Lists{{0, 1, 2}, {1, 0, 3}, {0, 2, 3}, {2, 1, 3}})
+    // The face lacks one of the numbers from 0 to dim.
+    add_face(cell, vertices, (flat ? 3 : 6) - ranges::accumulate(vertices, 0));
   // Red refinement in Bey's (1995) vertex order, under which shapes do not degenerate.
   // The digits "ij" stand for the midpoint of vertices i and j.
   for (const auto &midpoints : flat ? Lists{{0, 1, 2}, {1, 11, 12}, {1, 2, 12}, {2, 12, 22}}
