@@ -41,8 +41,8 @@ Raster read_esri_grid(const DataRequest &request) {
     char *end = nullptr;
     const double value = std::strtod(word.c_str(), &end);
     if (word.empty() || *end != 0)
-      request.fail(fmt::format("\"{}\" in line {} is no number", word.substr(0, 40),
-                               1 + std::count(text.c_str(), at, '\n')));
+      request.fail("\"{}\" in line {} is no number", word.substr(0, 40),
+                   1 + std::count(text.c_str(), at, '\n'));
     at += word.size();
     return value;
   };
@@ -64,8 +64,8 @@ Raster read_esri_grid(const DataRequest &request) {
   for (std::string word; !(word = next_word()).empty();)
     values.push_back(take_number(word));
   if (static_cast<double>(values.size()) != std::floor(counts[0]) * std::floor(counts[1]))
-    request.fail(fmt::format("its header promises {:g} rows of {:g} values, but it has {} values",
-                             counts[1], counts[0], values.size()));
+    request.fail("its header promises {:g} rows of {:g} values, but it has {} values", counts[1],
+                 counts[0], values.size());
   if (header.count("nodata_value") > 0)
     mark_missing(values, header["nodata_value"]);
 

@@ -128,8 +128,7 @@ private:
     const std::size_t format = number<std::uint16_t>(TIFFTAG_SAMPLEFORMAT);
     if (format < SAMPLEFORMAT_UINT || format > SAMPLEFORMAT_IEEEFP || (bits & (bits - 1)) != 0 ||
         bits < (format == SAMPLEFORMAT_IEEEFP ? 32 : 8) || bits > 64)
-      request.fail(
-          fmt::format("it has complex numbers, or numbers of {} bits. Save it as Float32", bits));
+      request.fail("it has complex numbers, or numbers of {} bits. Save it as Float32", bits);
     return fmt::format("{}{}", std::array{"UInt", "Int", "Float"}[format - 1], bits);
   }
 
@@ -177,9 +176,8 @@ std::vector<std::size_t> wanted_bands(const Image &image, const std::string &met
     while (b < names.size() && folded(name) != folded(names[b]) && name != std::to_string(b + 1))
       ++b;
     if (b == names.size())
-      request.fail(fmt::format(
-          "it has no band \"{}\". Give a band's number or name after the file. It has: {}", name,
-          joined(listed)));
+      request.fail("it has no band \"{}\". Give a band's number or name after the file. It has: {}",
+                   name, joined(listed));
     bands.push_back(b);
   }
   return bands;

@@ -127,7 +127,7 @@ public:
 private:
   void check(int status) const {
     if (status != NC_NOERR)
-      request.fail(fmt::format("it is damaged, or not as expected ({})", nc_strerror(status)));
+      request.fail("it is damaged, or not as expected ({})", nc_strerror(status));
   }
 
   static double unwritten_value(nc_type type) {
@@ -237,8 +237,8 @@ void read_dates(const NcFile &file, const NcVariable &time, Raster &raster) {
   if (unit.size() > 1 && unit.back() == 's')
     unit.pop_back();
   if (lengths.count(unit) == 0)
-    file.request.fail(fmt::format(
-        "its times are in \"{}\", which has no fixed length. Save them in days or seconds", units));
+    file.request.fail(
+        "its times are in \"{}\", which has no fixed length. Save them in days or seconds", units);
   std::vector<double> &times = raster.axes[time_axis].centres;
   for (double &one : times)
     one *= lengths.at(unit);
@@ -300,10 +300,10 @@ std::array<std::size_t, 4> read_axes(const NcFile &file, const NcVariable &varia
           axis_of(file, other) >= 0 && (coordinate == nullptr || other.name == at->first))
         coordinate = &other;
     if (coordinate == nullptr || strides[axis_of(file, *coordinate)] != 0)
-      file.request.fail(fmt::format("the dimension {} of {} has no coordinate that is x, y, z or "
-                                    "time. Select one index of it, or give it a coordinate with "
-                                    "the attribute axis. A curvilinear grid must be resampled",
-                                    at->first, variable.name));
+      file.request.fail("the dimension {} of {} has no coordinate that is x, y, z or "
+                        "time. Select one index of it, or give it a coordinate with "
+                        "the attribute axis. A curvilinear grid must be resampled",
+                        at->first, variable.name);
     const int a = axis_of(file, *coordinate);
     read_axis(file, *coordinate, a, raster);
     strides[a] = stride;
@@ -338,9 +338,8 @@ std::vector<const NcVariable *> wanted_variables(const NcFile &file, const DataR
     if (found.empty() && request.wanted.empty() && fields.size() == 1)
       found.push_back(file.find(fields[0]));
     if (found.size() == before)
-      request.fail(fmt::format(
-          "it has no variable \"{}\". Name one after the file. Outside groups, it has: {}", name,
-          joined(fields)));
+      request.fail("it has no variable \"{}\". Name one after the file. Outside groups, it has: {}",
+                   name, joined(fields));
   }
   return found;
 }
@@ -354,8 +353,8 @@ Raster read_netcdf(const DataRequest &request) {
   const std::array<std::size_t, 4> strides = read_axes(file, *variables[0], raster);
   for (const NcVariable *variable : variables) {
     if (variable->dimensions != variables[0]->dimensions)
-      request.fail(fmt::format("{} and {} lie on different grids. Give each an entry of its own",
-                               variables[0]->name, variable->name));
+      request.fail("{} and {} lie on different grids. Give each an entry of its own",
+                   variables[0]->name, variable->name);
     const std::vector<double> stored = file.values(*variable);
     std::vector<double> &values = raster.components.emplace_back(stored.size());
     for (std::size_t node = 0; node < values.size(); ++node) {

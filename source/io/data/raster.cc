@@ -27,8 +27,8 @@ void make_rising(Raster &raster, int a, std::size_t stride, const DataRequest &r
   for (const std::vector<double> *places : {&centres, &edges})
     for (std::size_t i = 0; i < places->size(); ++i)
       if (!std::isfinite((*places)[i]) || (i > 0 && (*places)[i] <= (*places)[i - 1]))
-        request.fail(fmt::format("its {} must rise or fall all along, but does not at {:.10g}",
-                                 axis_names[a], (*places)[i]));
+        request.fail("its {} must rise or fall all along, but does not at {:.10g}", axis_names[a],
+                     (*places)[i]);
 }
 
 /// A vertical section or a column takes the run's directions in their order.
@@ -39,8 +39,7 @@ void fit_directions(Raster &raster, const DataRequest &request) {
       varying.push_back(d);
   int last_free = request.dim - int_size(varying);
   if (last_free < 0)
-    request.fail(fmt::format("it varies with {}, but Dimension is {}", axis_names[varying.back()],
-                             request.dim));
+    request.fail("it varies with {}, but Dimension is {}", axis_names[varying.back()], request.dim);
   for (const int from : varying)
     if (const int to = last_free++; to < from) {
       raster.axes[to] = std::exchange(raster.axes[from], {});
@@ -70,7 +69,7 @@ void apply_codes(std::vector<double> &values, const DataRequest &request) {
     if (const std::optional<double> number = csv_number(code))
       mark_missing(values, *number);
     else if (folded(code) != "none" && folded(code) != "nan")
-      request.fail(fmt::format("its code for no value must be a number, and not {}", code));
+      request.fail("its code for no value must be a number, and not {}", code);
   double size = 0;
   double code = 0;
   for (const double value : values) {
@@ -82,10 +81,9 @@ void apply_codes(std::vector<double> &values, const DataRequest &request) {
       size = std::max(size, std::abs(value));
   }
   if (std::abs(code) > 3 * size && size > 0 && request.options.missing.empty())
-    request.fail(
-        fmt::format("{0:.9g} looks like a code for no value, but the file does not say so. "
-                    "If it is one, add the option missing = {0:.9g}. If not, add missing = none",
-                    code));
+    request.fail("{0:.9g} looks like a code for no value, but the file does not say so. "
+                 "If it is one, add the option missing = {0:.9g}. If not, add missing = none",
+                 code);
 }
 
 /// Calls `work` with the axis and the values of each two neighbours in space.
@@ -209,7 +207,7 @@ void check_count(double n_values, const DataRequest &request) {
   if (!(n_values >= 1))
     request.fail("it has no values");
   if (n_values > most_field_values)
-    request.fail(fmt::format("it has more than the limit of {:g} values", most_field_values));
+    request.fail("it has more than the limit of {:g} values", most_field_values);
 }
 
 void mark_missing(std::vector<double> &values, double code) {
@@ -254,8 +252,8 @@ DataSet data_of(Raster raster, const DataRequest &request) {
     apply_codes(grid.values, request);
     for (std::size_t i = 0; i < times.size() && is_series; ++i)
       if (std::isnan(grid.values[i]) && request.options.gaps == Gaps::refuse) {
-        request.fail(fmt::format(
-            "it has no value at {:g}. Add the option gaps = linear, or gaps = hold", times[i]));
+        request.fail("it has no value at {:g}. Add the option gaps = linear, or gaps = hold",
+                     times[i]);
       } else if (!std::isnan(grid.values[i]) && request.wants_rows && data.components.empty()) {
         data.columns.resize(2);
         data.columns[0].push_back(times[i]);
@@ -284,7 +282,7 @@ DataSet data_of(Raster raster, const DataRequest &request) {
 DataSet data_of(const GridData &arrays, DataRequest request) {
   for (const std::string &option : arrays.options)
     if (!request.options.read(option))
-      request.fail(fmt::format("\"{}\" is no option of a raster", option));
+      request.fail("\"{}\" is no option of a raster", option);
   Raster raster;
   double n_values = 1;
   for (std::size_t a = 0; a < arrays.axes.size(); ++a) {
@@ -297,14 +295,13 @@ DataSet data_of(const GridData &arrays, DataRequest request) {
     } else if (places.size() == n) {
       raster.axes[a].centres = places;
     } else if (n != 1 || !places.empty()) {
-      request.fail(fmt::format("it has {} values along {}, but {} positions", n, axis_names[a],
-                               places.size()));
+      request.fail("it has {} values along {}, but {} positions", n, axis_names[a], places.size());
     }
   }
   check_count(n_values * static_cast<double>(arrays.components.size()), request);
   for (const std::vector<double> &values : arrays.components)
     if (static_cast<double>(values.size()) != n_values)
-      request.fail(fmt::format("its grid needs {} values, and not {}", n_values, values.size()));
+      request.fail("its grid needs {} values, and not {}", n_values, values.size());
   raster.components = arrays.components;
   raster.is_function = arrays.is_function;
   DataSet data = data_of(std::move(raster), request);

@@ -130,9 +130,8 @@ std::vector<int> components_for(int n_components, const DataRequest &request) {
                         ? i / dim * 3 + i % dim
                         : std::array{0, 3, 5, 3, 1, 4, 5, 4, 2}[i / dim * 3 + i % dim]);
   if (picks.empty())
-    request.fail(
-        fmt::format("the array has {} components, which is no scalar, vector or tensor in {}D",
-                    n_components, dim));
+    request.fail("the array has {} components, which is no scalar, vector or tensor in {}D",
+                 n_components, dim);
   return picks;
 }
 

@@ -64,6 +64,11 @@ struct DataSet {
 
 struct DataRequest {
   [[noreturn]] void fail(const std::string &cause) const { throw InputError(path + ": " + cause); }
+  template <class Value, class... More>
+  [[noreturn]] void fail(fmt::format_string<Value, More...> text, Value &&value,
+                         More &&...more) const {
+    fail(fmt::format(text, std::forward<Value>(value), std::forward<More>(more)...));
+  }
   /// Those that are wanted, or else the entry's own.
   std::vector<std::string> names() const { return wanted.empty() ? std::vector{name} : wanted; }
 
