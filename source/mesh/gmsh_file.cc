@@ -62,14 +62,13 @@ private:
     file.shape = splits ? Shape::simplex : *type->shape();
     file.order = type->order;
     const ReferenceCell &reference = ReferenceCell::get(dim, file.shape);
-    file.cells.expect(counts[type->name()], reference.n_vertices(),
-                      reference.lattice(file.order).size());
+    const int n_lattice_points = int_size(reference.lattice(file.order));
+    file.cells.expect(counts[type->name()], reference.n_vertices(), n_lattice_points);
     if (splits)
       file.note = fmt::format("the cells, {}, were split into {}", joined(parts), reference.name());
     else
       file.was_ordered_otherwise =
-          contents.has_partition_labels ||
-          (type->order > 2 && type->n_nodes < int_size(type->lattice_weights()));
+          contents.has_partition_labels || (type->order > 2 && type->n_nodes < n_lattice_points);
   }
 
   int index(std::size_t node) const {
@@ -179,8 +178,7 @@ private:
     for (const MshContents::Block &block : contents.blocks)
       if (block.type->dim == dim - 1 &&
           (block.entity == link.entity.second || block.entity == link.master))
-        for (const Group &group : groups_of(block))
-          period.groups.push_back(group);
+        ranges::push_back(period.groups, groups_of(block));
     file.periods.push_back(period);
   }
 

@@ -116,8 +116,7 @@ FaceGroups groups_of_faces(const GmshFile &file, const std::vector<int> &renumbe
   for (Item face : file.faces) {
     for (int &v : face.vertices)
       v = renumbered[v];
-    std::vector<Group> &list = groups[face_key({face.vertices.begin(), face.vertices.end()})];
-    ranges::push_back(list, face.groups);
+    ranges::push_back(groups[face_key({face.vertices.begin(), face.vertices.end()})], face.groups);
   }
   return groups;
 }

@@ -44,7 +44,12 @@ public:
 
   Choice(std::string key_path, const Options &pairs, std::string help_text)
       : Key(std::move(key_path), pairs[0].first, std::move(help_text),
-            [this] { return words_of(options); }),
+            [this] {
+              std::vector<std::string> all;
+              for (const auto &option : options)
+                all.push_back(option.first);
+              return all;
+            }),
         options(pairs) {}
 
   Value value_of(const std::string &word) const {
@@ -53,13 +58,6 @@ public:
   }
 
 private:
-  static std::vector<std::string> words_of(const Options &pairs) {
-    std::vector<std::string> words;
-    for (const auto &pair : pairs)
-      words.push_back(pair.first);
-    return words;
-  }
-
   Options options;
 };
 

@@ -57,7 +57,6 @@ Formulas<T>::Formulas(const Expressions &outputs)
 
 template <class T>
 const T *const *Formulas<T>::evaluate(const Places<T> &places, const T *u, const T *const *others) {
-
   for (int v = 0; v < n_place_variables; ++v)
     inputs[v] = places.values[v].data();
   inputs[n_place_variables] = u;

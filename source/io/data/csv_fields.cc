@@ -1,8 +1,9 @@
 #include <plume/base/text.h>
 #include <plume/io/data/csv.h>
 
+#include <boost/algorithm/string/split.hpp>
+
 #include <cstdlib>
-#include <sstream>
 
 namespace plume {
 namespace {
@@ -51,10 +52,8 @@ std::string ungrouped(const std::string &text, char mark) {
 } // namespace
 
 std::vector<CsvLine> csv_lines(const std::string &text) {
-  std::istringstream stream(text);
   std::vector<std::string> lines;
-  for (std::string line; std::getline(stream, line);)
-    lines.push_back(line);
+  boost::split(lines, text, [](char c) { return c == '\n'; });
   std::vector<CsvLine> result;
   for (std::size_t i = 0; i < lines.size(); ++i) {
     CsvLine line{static_cast<int>(i) + 1, lines[i], false};
