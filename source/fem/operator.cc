@@ -59,14 +59,6 @@ void Operator<Number>::apply(const Stage<Number> &stage, Vector<Number> &u, cons
 }
 
 template <class Number>
-void Operator<Number>::apply(const Stage<Number> &stage, Vector<Number> &u,
-                             Vector<Number> &residual) {
-  apply(stage, u, [&](int first, int count, Pack<Number> *chunk) {
-    std::copy_n(chunk, space.offset(count), &residual[space.offset(first)]);
-  });
-}
-
-template <class Number>
 void Operator<Number>::add_here(const Stage<Number> &stage, const Vector<Number> &u,
                                 Vector<Number> &sum) {
   if (terms.empty())

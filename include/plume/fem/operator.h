@@ -20,7 +20,11 @@ public:
   /// Updates the ghosts of u while it works on the cells that need none.
   void apply(const Stage<Number> &stage, Vector<Number> &u, const Sink &sink);
   /// R(u) as a vector.
-  void apply(const Stage<Number> &stage, Vector<Number> &u, Vector<Number> &residual);
+  void apply(const Stage<Number> &stage, Vector<Number> &u, Vector<Number> &residual) {
+    apply(stage, u, [&](int first, int count, Pack<Number> *chunk) {
+      std::copy_n(chunk, space.offset(count), &residual[space.offset(first)]);
+    });
+  }
   /// Adds R(u) to a vector, with the ghosts of u as they are. Only LDG communicates then.
   void add_here(const Stage<Number> &stage, const Vector<Number> &u, Vector<Number> &sum);
   /// Fills only the stage's budget.

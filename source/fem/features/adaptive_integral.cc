@@ -19,11 +19,6 @@ bool is_integrated(const Box &box) {
 
 } // namespace
 
-AdaptiveIntegral::AdaptiveIntegral(const Expression &formula,
-                                   std::shared_ptr<IntegrationDomains> places,
-                                   const Element &element, double threshold)
-    : domains(std::move(places)), integrator(formula, element), least_steepness(threshold) {}
-
 void AdaptiveIntegral::begin(double time) {
   integrator.set_time(time);
   results.clear();
@@ -32,10 +27,6 @@ void AdaptiveIntegral::begin(double time) {
     integrator.enter(domain);
     results.push_back({index, integrator.background, {}, {integrator.bounded(domain.cube())}});
   }
-}
-
-bool AdaptiveIntegral::needs_refining(const OnHost &result) const {
-  return ranges::any_of(result.boxes, [&](const Box &box) { return box.error >= tolerance; });
 }
 
 bool AdaptiveIntegral::refine(OnHost &result, double budget) {

@@ -23,9 +23,6 @@ Point within(const BoundingBox &part, const Point &shares) {
 
 } // namespace
 
-BoxIntegrator::BoxIntegrator(const Expression &formula, const Element &element)
-    : enclosure({formula}), basis(element), formulas({formula}) {}
-
 void BoxIntegrator::set_time(double time) {
   formulas.set_time(time);
   variables[Variable::t] = {time, time};

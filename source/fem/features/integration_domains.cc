@@ -21,10 +21,6 @@ VariableBox domain_box(const CoarseMesh &coarse, const Interval &times) {
   return box;
 }
 
-IntegrationDomain::IntegrationDomain(const Mesh &mesh, int cell, int face)
-    : dim(mesh.dim - (face < 0 ? 0 : 1)), cell_info(mesh.cell_info(cell)),
-      reference(mesh.reference), geometry(mesh.geometry(cell)), face_number(face) {}
-
 IntegrationDomain::Sample IntegrationDomain::at(const Point &x) const {
   const LocalGeometry<double> local =
       geometry.at(face_number < 0 ? x : reference.faces[face_number].map(x));

@@ -41,12 +41,6 @@ Extreme largest_miss(const AdaptiveIntegral &integral, BoxIntegrator &seen,
 
 } // namespace
 
-SmallFeatures::SmallFeatures(std::shared_ptr<const Mesh> cells, const Element &kind, int n_points,
-                             const Interval &run, Warnings &found)
-    : mesh(std::move(cells)), domain{std::make_shared<IntegrationDomains>(mesh, -1), kind,
-                                     "Problem/Source"},
-      points_a_direction(n_points), times(run), warnings(found) {}
-
 /// Some times of the run, and that at which the formula may be largest.
 std::vector<double> SmallFeatures::times_to_try(const Expression &formula) const {
   if (!formula.depends_on(Variable::t))

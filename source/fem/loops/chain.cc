@@ -56,13 +56,6 @@ std::vector<int> Chain<Number>::blocks_of(std::size_t pass) const {
 }
 
 template <class Number>
-bool Chain<Number>::is_read_on_faces(int block) const {
-  return space.mesh.comm.size() > 1 && ranges::any_of(passes, [&](const Pass &pass) {
-           return pass.blocks_on_faces.count(block) != 0;
-         });
-}
-
-template <class Number>
 Integral<Number> &Chain<Number>::integral(std::size_t k) {
   if (!integrals[k]) {
     integrals[k] = std::make_unique<Integral<Number>>(what, passes[k], engine,

@@ -46,17 +46,6 @@ Pass::Pass(std::shared_ptr<const Integrand> given)
       ranges::any_of(integrand->measures, [](const auto &measure) { return measure.second; });
 }
 
-bool Pass::reads(Port::Kind kind) const {
-  return ranges::any_of(plans, [&](const SitePlan &plan) {
-    return ranges::any_of(plan.inputs, [&](const Port &port) { return port.kind == kind; });
-  });
-}
-
-bool Pass::is_given() const {
-  return blocks.empty() && !uses_time && !reads(Port::data) && !reads(Port::share) &&
-         integrand->target == Integrand::Target::residual;
-}
-
 template <class Number>
 Integral<Number>::Integral(const Discretization<Number> &discretization, const Pass &given,
                            Engine engine, const FastKernel<Number> *kernel)
@@ -70,13 +59,6 @@ Integral<Number>::Integral(const Discretization<Number> &discretization, const P
   for (int g = 0; g < int_size(groups); ++g)
     if (loop->n_sites(g) > 0)
       set_up(g);
-}
-
-template <class Number>
-auto Integral<Number>::field_of(const Expressions &formulas, int group, int side) const
-    -> Field<P> {
-  return {formulas, loop->n_sites(group), groups[group].n,
-          [&](int site, Places<P> &places) { loop->locate(group, site, side, places); }};
 }
 
 template <class Number>
@@ -304,6 +286,5 @@ template void Integral<double>::run(Mode, const Stage<double> &, const Operands<
 template void Integral<Quad>::run(Mode, const Stage<Quad> &, const Operands<Quad> &, Quad);
 
 template void Integral<double>::connect(Mode, const Stage<double> &, const Operands<double> &);
-template Field<Simd> Integral<double>::field_of(const Expressions &, int, int) const;
 
 } // namespace plume

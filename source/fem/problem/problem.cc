@@ -4,24 +4,12 @@
 
 namespace plume {
 
-bool Diffusivity::is_zero() const {
-  return ranges::all_of(entries, [](const Expression &e) { return e.is(0); });
-}
-
 bool Diffusivity::is_diagonal() const {
   for (int r = 0; r < dim; ++r)
     for (int c = 0; c < r; ++c)
       if (!entry(r, c).is(0))
         return false;
   return true;
-}
-
-bool Diffusivity::may_jump() const {
-  return ranges::any_of(entries, std::mem_fn(&Expression::may_jump));
-}
-
-Expression Diffusivity::entry(int row, int column) const {
-  return !is_scalar() ? entries[row * dim + column] : row == column ? entries[0] : 0.;
 }
 
 Expressions Diffusivity::times(const Expressions &vector) const {
@@ -77,10 +65,6 @@ Expression Problem::factor_at_contacts() const {
   const std::vector<int> used = species_in({diffusivity_factor});
   return used.empty() || used.back() < gradient_of(0, 0) ? call(Op::max, diffusivity_factor, 0.)
                                                          : 1.;
-}
-
-bool Problem::has_partition() const {
-  return ranges::any_of(interfaces, [](const Interface &law) { return !law.partition.is(1); });
 }
 
 Expressions Problem::formulas() const {

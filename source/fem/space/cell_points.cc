@@ -72,12 +72,6 @@ CellPoints<Number>::CellPoints(const Mesh &cells, const Layout &slots, const Bas
 }
 
 template <class Number>
-auto CellPoints<Number>::field(const Expressions &formulas) const -> Field<P> {
-  return {formulas, layout.n_batches, size,
-          [this](int batch, Places<P> &places) { locate(batch, places); }};
-}
-
-template <class Number>
 void CellPoints<Number>::gradient(int batch, const P *coefficients, P *result) const {
   for (int d = 0; d < mesh.dim; ++d)
     shapes.derivatives[d].apply(coefficients, result + d * size);

@@ -38,11 +38,6 @@ Space<Number>::Space(std::shared_ptr<const Mesh> cells, const Element &kind, boo
       messages(2 * mesh.partners.size()), requests(messages.size(), MPI_REQUEST_NULL) {}
 
 template <class Number>
-Vector<Number> Space<Number>::make_vector() const {
-  return large_vector<P>(offset(layout.n_batches_with_ghosts));
-}
-
-template <class Number>
 void Space<Number>::read(const Vector<Number> &v, int cell, Number *coefficients) const {
   PLUME_ASSERT(fits(v));
   const int slot = layout.slot(cell);

@@ -10,7 +10,8 @@ class AdaptiveIntegral {
 public:
   /// Only a steepness above `threshold` counts.
   AdaptiveIntegral(const Expression &formula, std::shared_ptr<IntegrationDomains> places,
-                   const Element &element, double threshold);
+                   const Element &element, double threshold)
+      : domains(std::move(places)), integrator(formula, element), least_steepness(threshold) {}
 
   struct OnHost {
     int index;
@@ -37,7 +38,9 @@ public:
 
 private:
   void begin(double time);
-  bool needs_refining(const OnHost &result) const;
+  bool needs_refining(const OnHost &result) const {
+    return ranges::any_of(result.boxes, [&](const auto &box) { return box.error >= tolerance; });
+  }
   /// Returns false if the work that it may spend is not enough.
   bool refine(OnHost &result, double budget);
   /// Returns the number of boxes.

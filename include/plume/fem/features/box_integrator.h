@@ -22,7 +22,8 @@ public:
     std::vector<double> moments{};
   };
 
-  BoxIntegrator(const Expression &formula, const Element &element);
+  BoxIntegrator(const Expression &formula, const Element &element)
+      : enclosure({formula}), basis(element), formulas({formula}) {}
 
   void set_time(double time);
   /// The domain must outlive the calls that follow.

@@ -10,7 +10,9 @@ namespace plume {
 class IntegrationDomain {
 public:
   /// `face` is -1 for the cell itself.
-  IntegrationDomain(const Mesh &mesh, int cell, int face);
+  IntegrationDomain(const Mesh &mesh, int cell, int face)
+      : dim(mesh.dim - (face < 0 ? 0 : 1)), cell_info(mesh.cell_info(cell)),
+        reference(mesh.reference), geometry(mesh.geometry(cell)), face_number(face) {}
 
   struct Sample {
     Point position;

@@ -16,7 +16,10 @@ class SmallFeatures {
 public:
   /// The weak forms take `n_points` a direction.
   SmallFeatures(std::shared_ptr<const Mesh> cells, const Element &kind, int n_points,
-                const Interval &run, Warnings &found);
+                const Interval &run, Warnings &found)
+      : mesh(std::move(cells)), domain{std::make_shared<IntegrationDomains>(mesh, -1), kind,
+                                       "Problem/Source"},
+        points_a_direction(n_points), times(run), warnings(found) {}
 
   Expression initial_value(const Expression &formula);
   /// Fits the source and the boundary data, and warns of layers in D and in the velocity.

@@ -64,7 +64,11 @@ private:
 
   bool is_derived(std::size_t pass) const { return pass < n_derived; }
   std::vector<int> blocks_of(std::size_t pass) const;
-  bool is_read_on_faces(int block) const;
+  bool is_read_on_faces(int block) const {
+    return space.mesh.comm.size() > 1 && ranges::any_of(passes, [&](const Pass &pass) {
+             return pass.blocks_on_faces.count(block) != 0;
+           });
+  }
   void take(const FieldsOf<Number> &fields);
   void mark_edge();
   /// Adds the passes that act in constrained cells to the second chunk, and the rest to the first.

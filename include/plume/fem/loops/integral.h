@@ -8,9 +8,16 @@ namespace plume {
 struct Pass {
   explicit Pass(std::shared_ptr<const Integrand> given);
 
-  bool reads(Port::Kind kind) const;
+  bool reads(Port::Kind kind) const {
+    return ranges::any_of(plans, [&](const SitePlan &plan) {
+      return ranges::any_of(plan.inputs, [&](const Port &port) { return port.kind == kind; });
+    });
+  }
   /// Whether its integral is the same at all times and for all fields, under the same weights.
-  bool is_given() const;
+  bool is_given() const {
+    return blocks.empty() && !uses_time && !reads(Port::data) && !reads(Port::share) &&
+           integrand->target == Integrand::Target::residual;
+  }
 
   std::shared_ptr<const Integrand> integrand;
   std::vector<SitePlan> plans;
@@ -97,7 +104,10 @@ private:
     std::vector<const Derivative *> active;
   };
 
-  Field<P> field_of(const Expressions &formulas, int group, int side) const;
+  Field<P> field_of(const Expressions &formulas, int group, int side) const {
+    return {formulas, loop->n_sites(group), groups[group].n,
+            [&](int site, Places<P> &places) { loop->locate(group, site, side, places); }};
+  }
   void set_up(int group);
   void set_up_duals(int group);
   void measure_geometry(int group, bool is_first);

@@ -8,11 +8,15 @@ namespace plume {
 
 /// D(x, t): one formula, or a symmetric matrix row by row.
 struct Diffusivity {
-  bool is_zero() const;
+  bool is_zero() const {
+    return ranges::all_of(entries, [](const Expression &e) { return e.is(0); });
+  }
   bool is_scalar() const { return entries.size() == 1; }
   bool is_diagonal() const;
-  bool may_jump() const;
-  Expression entry(int row, int column) const;
+  bool may_jump() const { return ranges::any_of(entries, std::mem_fn(&Expression::may_jump)); }
+  Expression entry(int row, int column) const {
+    return !is_scalar() ? entries[row * dim + column] : row == column ? entries[0] : 0.;
+  }
   /// D v.
   Expressions times(const Expressions &vector) const;
 
@@ -108,7 +112,9 @@ struct Problem {
   }
   /// Whether diffusion stops, or has a law of its own, at some inner faces.
   bool has_contacts() const { return !interfaces.empty() || !home_regions.empty(); }
-  bool has_partition() const;
+  bool has_partition() const {
+    return ranges::any_of(interfaces, [](const Interface &law) { return !law.partition.is(1); });
+  }
   /// The factor on D that a law of its own takes. One that uses gradients counts as 1 there, which
   /// is its typical value.
   Expression factor_at_contacts() const;

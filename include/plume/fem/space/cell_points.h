@@ -24,7 +24,10 @@ public:
   void locate(int batch, Places<P> &places) const {
     locate_points(mesh, layout, batch, rule.points, places);
   }
-  Field<P> field(const Expressions &formulas) const;
+  Field<P> field(const Expressions &formulas) const {
+    return {formulas, layout.n_batches, size,
+            [this](int batch, Places<P> &places) { locate(batch, places); }};
+  }
 
   /// Records of the volume, followed by the inverse Jacobian.
   typename Metrics<P>::View metric(int batch) const { return metrics[batch]; }

@@ -16,7 +16,9 @@ public:
   Space(std::shared_ptr<const Mesh> cells, const Element &kind, bool nonlinear, Expression c = 1.);
 
   /// Filled with zeros.
-  Vector<Number> make_vector() const;
+  Vector<Number> make_vector() const {
+    return large_vector<P>(offset(layout.n_batches_with_ghosts));
+  }
   /// The packs of a vector that belong to owned cells come first.
   std::size_t n_owned_packs() const { return offset(layout.n_batches); }
   std::size_t offset(int batch) const { return std::size_t(batch) * n; }
