@@ -10,10 +10,7 @@ LdgSides::LdgSides(const Mesh &cells, const Problem &problem, const Scheme &choi
   if (scheme.diffusion != DiffusionMethod::ldg || !diffusivity.may_jump() ||
       (variables_of(diffusivity.entries) & bit(Variable::t)) != 0)
     return;
-  Expression trace;
-  for (int d = 0; d < mesh.dim; ++d)
-    trace = trace + diffusivity.entry(d, d);
-  Formulas<double> level({trace / static_cast<double>(mesh.dim)});
+  Formulas<double> level({diffusivity.trace() / static_cast<double>(diffusivity.dim)});
   Places<double> centre(1);
   for (int cell = 0; cell < mesh.n_cells(); ++cell) {
     const CellInfo cell_info = mesh.cell_info(cell);

@@ -51,9 +51,7 @@ void keep_coercive(const Mesh &mesh, int n_points, const Interval &run, Problem 
   factors->of_cells.assign(mesh.n_cells(), plain);
   if (plain != 1)
     scheme.penalty_factors = factors;
-  Expression trace;
-  for (int d = 0; d < mesh.dim; ++d)
-    trace = trace + problem.diffusivity.entry(d, d) / double(mesh.dim);
+  const Expression trace = problem.diffusivity.trace() / double(problem.diffusivity.dim);
   if (scheme.diffusion == DiffusionMethod::ldg || scheme.symmetry() < 0 || scheme.penalty ||
       (trace.variables() & (bit(Variable::nx) - 1)) == 0)
     return;

@@ -12,6 +12,13 @@ bool Diffusivity::is_diagonal() const {
   return true;
 }
 
+Expression Diffusivity::trace() const {
+  Expression sum;
+  for (int d = 0; d < dim; ++d)
+    sum = sum + entry(d, d);
+  return sum;
+}
+
 Expressions Diffusivity::times(const Expressions &vector) const {
   Expressions product(dim);
   for (int r = 0; r < dim; ++r)

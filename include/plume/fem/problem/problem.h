@@ -17,6 +17,7 @@ struct Diffusivity {
   Expression entry(int row, int column) const {
     return !is_scalar() ? entries[row * dim + column] : row == column ? entries[0] : 0.;
   }
+  Expression trace() const;
   /// D v.
   Expressions times(const Expressions &vector) const;
 
