@@ -1,6 +1,7 @@
 #include <plume/fem/problem/problem.h>
 
 #include <plume/base/formula/calculus.h>
+#include <plume/fem/problem/flow.h>
 
 namespace plume {
 
@@ -160,6 +161,62 @@ Expression Problem::manufactured_source(const Solutions &exact_values) const {
              substitute(storage.value_or(is_potential ? 0. : capacity * Variable::u), exact_values),
              Variable::t) +
          divergence(total);
+}
+
+Flux::Flux(Expressions formulas) : components(std::move(formulas)) {
+  for (const Expression &component : components) {
+    const auto coefficients = polynomial_in_u(component, 2);
+    if (!coefficients || !(*coefficients)[0].is(0)) {
+      kind = FluxKind::general;
+      return;
+    }
+    velocity.push_back((*coefficients)[1]);
+    curvature.push_back((*coefficients)[2]);
+    if (!component.is(0))
+      kind = std::max(kind, curvature.back().is(0) ? FluxKind::linear : FluxKind::quadratic);
+  }
+}
+
+Expressions Flux::speed() const {
+  Expressions slopes;
+  for (const Expression &component : components)
+    slopes.push_back(derivative(component, Variable::u));
+  return slopes;
+}
+
+Expression normal_part(const Expressions &vector) {
+  Expression sum;
+  for (std::size_t d = 0; d < vector.size(); ++d)
+    sum = sum + vector[d] * normal_component(static_cast<int>(d));
+  return sum;
+}
+
+Diffusivity with_dispersion(const Diffusivity &diffusivity, const Expressions &velocity,
+                            const Expressions &dispersivities) {
+  const int dim = diffusivity.dim;
+  const Expression &along = dispersivities[0];
+  if (dim == 1)
+    return {dim, {diffusivity.entries[0] + along * call(Op::abs, velocity[0])}};
+  Expression square;
+  for (const Expression &component : velocity)
+    square = square + component * component;
+  const Expression speed = call(Op::sqrt, square);
+  const auto across = [&](int r, int c) {
+    return r == 2 || c == 2 ? dispersivities.back() : dispersivities[1];
+  };
+  if (diffusivity.is_scalar() && along == dispersivities[1] && along == dispersivities.back())
+    return {dim, {diffusivity.entries[0] + along * speed}};
+  const Expression slowness = 1. / call(Op::max, speed, 1e-140);
+  Diffusivity sum{dim, Expressions(std::size_t(dim) * dim)};
+  for (int r = 0; r < dim; ++r)
+    for (int c = 0; c < dim; ++c) {
+      Expression own = r == c ? along : along - across(r, c);
+      own = own * (velocity[std::min(r, c)] * velocity[std::max(r, c)]);
+      for (int d = 0; d < dim && r == c; ++d)
+        own = d == r ? own : own + across(r, d) * (velocity[d] * velocity[d]);
+      sum.entries[r * dim + c] = diffusivity.entry(r, c) + own * slowness;
+    }
+  return sum;
 }
 
 } // namespace plume
