@@ -153,4 +153,13 @@ make_convection_kernel(const Discretization<double> &discretization) {
   return nullptr;
 }
 
+template <int dim>
+std::unique_ptr<FastKernel<double>>
+make_cartesian_convection(const Discretization<double> &discretization) {
+  constexpr int highest_degree = dim == 2 ? 6 : 4;
+  return discretization.space.element.family == Family::P
+             ? make_convection_kernel<dim, Family::P, highest_degree>(discretization)
+             : make_convection_kernel<dim, Family::Q, highest_degree>(discretization);
+}
+
 } // namespace plume::kernels
