@@ -11,10 +11,9 @@ BoundaryData<Number>::BoundaryData(
              Values(std::size_t(discretization.space.mesh.n_boundary_faces) * faces.size)),
       trace(faces.size) {
   for (int first = 0, end = 0; first < faces.n_batches(); first = end) {
-    while (end < faces.n_batches() && faces.batches[end].patch == faces.batches[first].patch)
-      ++end;
-    const Expressions formulas =
-        of_condition(discretization.problem.boundaries[faces.batches[first].patch]);
+    const int patch = faces.batches[first].patch;
+    end = faces.batches_of(patch).second;
+    const Expressions formulas = of_condition(discretization.problem.boundaries[patch]);
     varies = varies || (variables_of(formulas) & ~place_variables) != 0;
     const auto locate = [&](int block, Places<P> &places) {
       faces.locate(first + block, 0, false, places);

@@ -22,8 +22,8 @@ Operator<Number>::Operator(const Space<Number> &functions, std::vector<Evaluator
     return chunk.first % space.layout.layer_size * std::size_t(space.n) / packs_in_a_strip;
   };
   for (std::vector<Chunk> *chunks : {&inner_chunks, &outer_chunks})
-    std::stable_sort(chunks->begin(), chunks->end(),
-                     [&](const Chunk &a, const Chunk &b) { return strip(a) < strip(b); });
+    ranges::stable_sort(*chunks,
+                        [&](const Chunk &a, const Chunk &b) { return strip(a) < strip(b); });
 }
 
 template <class Number>

@@ -81,10 +81,8 @@ double AdaptiveIntegral::tally() {
 }
 
 void AdaptiveIntegral::finish() {
-  results.erase(
-      std::remove_if(results.begin(), results.end(),
-                     [](const OnHost &result) { return !is_integrated(result.boxes[0]); }),
-      results.end());
+  ranges::remove_erase_if(results,
+                          [](const OnHost &host) { return !is_integrated(host.boxes[0]); });
   for (OnHost &result : results) {
     result.moments.resize(integrator.basis.size());
     for (const Box &box : std::exchange(result.boxes, {}))

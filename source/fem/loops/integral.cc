@@ -199,10 +199,10 @@ void Integral<Number>::connect(Mode mode, const Stage<Number> &stage,
     in.clear();
     out.clear();
     group.active.clear();
-    const bool is_left_out =
-        stage.patches != nullptr && integrand.target == Integrand::Target::residual &&
-        (pass.plans[g].site != Site::boundary ||
-         std::count(stage.patches->begin(), stage.patches->end(), pass.plans[g].patch) == 0);
+    const bool is_left_out = stage.patches != nullptr &&
+                             integrand.target == Integrand::Target::residual &&
+                             (pass.plans[g].site != Site::boundary ||
+                              !ranges::contains(*stage.patches, pass.plans[g].patch));
     if (is_active = group.n > 0 && !is_left_out; !is_active)
       continue;
     connect_inputs(g, mode, stage, operands);

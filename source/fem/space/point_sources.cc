@@ -48,8 +48,8 @@ Expression as_source(const Space<double> &space, const std::vector<PointSource> 
   Expression sum;
   for (int p = 0; p < int_size(points); ++p) {
     if (search.counts[p] == 0)
-      throw InputError("the point " + point_text(positions[p], space.mesh.dim) +
-                       " lies outside the mesh");
+      throw input_error("the point {} lies outside the mesh",
+                        point_text(positions[p], space.mesh.dim));
     if (auto &shape = shapes[rate_of(p)]; !shape) {
       shape = std::make_shared<CellPolynomials>(space.shared_mesh, space.element);
       sum = sum + rate_of(p) * Expression(shape, {Variable::x, Variable::y, Variable::z, cell});

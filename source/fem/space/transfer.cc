@@ -17,8 +17,8 @@ std::vector<Matrix<Number>> child_matrices(const Space<Number> &space) {
       space.basis.values(rule.points[q], on_child.data());
       space.basis.values(child(rule.points[q]), on_parent.data());
       for (int i = 0; i < space.n; ++i)
-        for (int j = 0; j < space.n; ++j)
-          matrix(i, j) += rule.weights[q] * on_child[i] * on_parent[j];
+        Matrix<Number>::add_row(rule.weights[q] * on_child[i], on_parent.data(), &matrix(i, 0),
+                                space.n);
     }
   }
   return matrices;
