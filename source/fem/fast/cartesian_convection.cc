@@ -1,6 +1,5 @@
 #include <plume/fem/fast/cartesian_convection.h>
 
-#include <plume/fem/fast/kernels.h>
 #include <plume/fem/fast/line_stencil.h>
 
 namespace plume::kernels {
@@ -49,26 +48,5 @@ void CartesianConvection::run(const Stage<double> &stage, const Vector<double> &
   for (int d = 0; d < space.mesh.dim; ++d)
     speeds[d] = splat<Simd>(numerical_flux.given_speed.value_or(stage.speeds[d]));
 }
-
-namespace {
-
-template <class Number>
-std::unique_ptr<FastKernel<Number>> make_convection(const Discretization<Number> &discretization,
-                                                    const Form & /*form*/) {
-  const Mesh &mesh = discretization.space.mesh;
-  const Problem &problem = discretization.problem;
-  if (mesh.is_weighted() || problem.flux.kind == FluxKind::general || !problem.has_convection())
-    return nullptr;
-  if constexpr (std::is_same_v<Number, double>)
-    if (mesh.cartesian && mesh.dim > 1)
-      if (auto kernel = mesh.dim == 2 ? make_cartesian_convection<2>(discretization)
-                                      : make_cartesian_convection<3>(discretization))
-        return kernel;
-  return make_uniform_convection(discretization);
-}
-
-} // namespace
-
-const FastKernels convection{make_convection<double>, make_convection<Quad>};
 
 } // namespace plume::kernels

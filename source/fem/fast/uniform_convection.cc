@@ -1,5 +1,6 @@
 #include <plume/fem/fast/cartesian_convection.h>
 #include <plume/fem/fast/face_sums.h>
+#include <plume/fem/fast/kernels.h>
 
 namespace plume::kernels {
 namespace {
@@ -37,7 +38,7 @@ public:
       traces.push_back({Table<Number>(trace), Table<Number>(trace).transposed()});
     }
     for (int d = 0; d < dim; ++d)
-      test_derivatives[d] = modal_derivative(space.basis, d).transposed();
+      test_derivatives[d] = Table<Number>(derivative_matrix(space.basis, d)).transposed();
   }
 
   bool has_face(const Face &face) const override { return !face.at_boundary(); }
@@ -105,20 +106,28 @@ private:
   std::array<Table<Number>, 3> test_derivatives;
 };
 
-} // namespace
-
 template <class Number>
-std::unique_ptr<FastKernel<Number>>
-make_uniform_convection(const Discretization<Number> &discretization) {
-  const Flux &flux = discretization.problem.flux;
-  if (flux.is_nonlinear() || (variables_of(flux.velocity) & place_variables) != 0 ||
+std::unique_ptr<FastKernel<Number>> make_convection(const Discretization<Number> &discretization,
+                                                    const Form & /*form*/) {
+  const Mesh &mesh = discretization.space.mesh;
+  const Problem &problem = discretization.problem;
+  if (mesh.is_weighted() || problem.flux.kind == FluxKind::general || !problem.has_convection())
+    return nullptr;
+  if constexpr (std::is_same_v<Number, double>)
+    if (mesh.cartesian && mesh.dim > 1)
+      if (auto kernel = mesh.dim == 2 ? make_cartesian_convection<2>(discretization)
+                                      : make_cartesian_convection<3>(discretization))
+        return kernel;
+  // The other kernel needs P elements on affine cells, the upwind flux, and a uniform velocity.
+  if (problem.flux.is_nonlinear() || (variables_of(problem.flux.velocity) & place_variables) != 0 ||
       !discretization.scheme.flux->is_upwind || discretization.space.element.family != Family::P ||
-      !discretization.space.mesh.affine)
+      !mesh.affine)
     return nullptr;
   return std::make_unique<UniformConvection<Number>>(discretization);
 }
 
-template decltype(make_uniform_convection<double>) make_uniform_convection<double>;
-template decltype(make_uniform_convection<Quad>) make_uniform_convection<Quad>;
+} // namespace
+
+const FastKernels convection{make_convection<double>, make_convection<Quad>};
 
 } // namespace plume::kernels

@@ -44,10 +44,4 @@ template <int dim>
 std::unique_ptr<FastKernel<double>>
 make_cartesian_convection(const Discretization<double> &discretization);
 
-/// For P elements on affine cells, the upwind flux, and a velocity that is uniform in space. Else
-/// null.
-template <class Number>
-std::unique_ptr<FastKernel<Number>>
-make_uniform_convection(const Discretization<Number> &discretization);
-
 } // namespace plume::kernels

@@ -25,10 +25,4 @@ struct Shapes {
 template <class Number>
 Matrix<Number> derivative_matrix(const Basis<Number> &basis, int direction);
 
-/// From a polynomial's coefficients to those of its derivative in one reference direction.
-template <class Number>
-Table<Number> modal_derivative(const Basis<Number> &basis, int direction) {
-  return Table<Number>(derivative_matrix(basis, direction));
-}
-
 } // namespace plume
