@@ -1,12 +1,75 @@
 #include <plume/fem/fast/line_stencil.h>
 
-#include <plume/fem/fast/gauss_line.h>
 #include <plume/fem/fast/neighbors.h>
 #include <plume/fem/penalty.h>
-#include <plume/mesh/element/quadrature.h>
 
 namespace plume::kernels {
 namespace {
+
+/// What the integrands of a linear diffusion do on a face of a box's boundary. A kernel takes it
+/// from them, so it knows no boundary condition itself.
+struct SideLaw {
+  /// The inflow's derivatives: by u, by grad u . n or LDG's z . n, and by the data.
+  Quad by_value, by_slope, by_data;
+  /// The same for what multiplies grad v . n, or for the jump that LDG lifts.
+  Quad jump_by_value, jump_by_data;
+};
+
+enum Unit { of_value, of_slope, of_data };
+
+/// An integrand's outputs for one unit input. Vectors point along the direction, times `normal`.
+std::array<QuadSimd, outputs_a_side> response(const Integrand &integrand, const Face *face,
+                                              Unit unit, int direction, double normal) {
+  const SitePlan plan = face != nullptr ? plan_of(integrand, Site::boundary, face->patch)
+                                        : plan_of(integrand, Site::cell, -1);
+  std::map<Expression, Expression> inputs;
+  for (int k = 0; k < 3 * int_size(plan.inputs); ++k) {
+    const Port &port = plan.inputs[k / 3];
+    const bool is_derived = port.kind == Port::value && port.block >= derived_block(0);
+    const double along =
+        (is_derived ? (port.block - derived_block(0)) % 3 : k % 3) == direction ? normal : 0;
+    inputs[Expression::species(k)] =
+        port.kind == Port::geometry
+            ? integrand.measures[port.block].first({face != nullptr ? face->inner.cell : 0, face})
+        : port.kind == Port::weight ? 1
+        : port.kind == Port::normal ? along
+        : port.kind == Port::gradient || is_derived
+            ? along * double(unit == of_slope)
+            : double(unit == (port.kind == Port::value ? of_value : of_data));
+  }
+  std::vector<QuadSimd> values(integrand.slots.size());
+  for (std::size_t k = 0; k < plan.slots[0].size(); ++k) {
+    const Expression value = substitute(plan.formulas[0][k], inputs);
+    PLUME_ASSERT(value.is_constant() || face == nullptr);
+    values[plan.slots[0][k]] = value.is_constant() ? value.value() : Quad(1.);
+  }
+  std::array<QuadSimd, outputs_a_side> outputs{};
+  PointArrays<QuadSimd> arrays{plan.site, plan.patch, 1, int_size(values), {}};
+  for (const QuadSimd &value : values)
+    arrays.inputs.push_back(&value);
+  arrays.outputs = outputs.data();
+  integrand.evaluate(arrays);
+  return outputs;
+}
+
+/// The form's coefficients must be constant.
+SideLaw side_law(const Form &form, const Face &face) {
+  const int direction = face.inner.face / 2;
+  const double normal = 2 * (face.inner.face % 2) - 1;
+  std::array<std::array<Quad, 2>, 3> sums{};
+  for (const auto &integrand : form.integrands)
+    for (const Unit unit : {of_value, of_slope, of_data}) {
+      const auto outputs = response(*integrand, &face, unit, direction, normal);
+      if (integrand->target == Integrand::Target::derived) {
+        sums[unit][1] -= normal * get_lane(outputs[direction], 0);
+      } else {
+        sums[unit][0] += get_lane(outputs[0], 0);
+        sums[unit][1] += normal * get_lane(outputs[3 + direction], 0);
+      }
+    }
+  return {sums[of_value][0], sums[of_slope][0], sums[of_data][0], sums[of_value][1],
+          sums[of_data][1]};
+}
 
 /// What the diffusion operator depends on along one direction of a Cartesian cell.
 template <class Number>
@@ -139,6 +202,16 @@ LineCell<Number> describe(const Discretization<Number> &discretization, int cell
 
 } // namespace
 
+Quad diffusivity_along(const Form &form, int direction) {
+  Quad product = -1.;
+  for (auto each = form.integrands.begin() + (form.transforms_u ? 1 : 0);
+       each != form.integrands.end(); ++each)
+    if (const int first = (*each)->target == Integrand::Target::derived ? 0 : 3;
+        !plan_of(**each, Site::cell, -1).outputs.empty())
+      product *= get_lane(response(**each, nullptr, of_slope, direction, 1)[first + direction], 0);
+  return product;
+}
+
 template <class Number>
 LineOperator<Number>::LineOperator(const Discretization<Number> &discretization, const Form &form)
     : dim(discretization.space.mesh.dim) {
@@ -177,33 +250,5 @@ LineOperator<Number>::LineOperator(const Discretization<Number> &discretization,
 
 template struct LineOperator<double>;
 template struct LineOperator<Quad>;
-
-GaussLine::GaussLine(int n_points) {
-  const auto rule = gauss<double>(1, Shape::hypercube, n_points);
-  const auto node = [&](int i) { return rule.points[i][0]; };
-  const auto lagrange = [&](int i, double x, int left_out) {
-    double product = 1;
-    for (int m = 0; m < n_points; ++m)
-      if (m != i)
-        product *= (m == left_out ? 1 : x - node(m)) / (node(i) - node(m));
-    return product;
-  };
-  const auto slope = [&](int i, double x) {
-    double sum = 0;
-    for (int m = 0; m < n_points; ++m)
-      sum += m == i ? 0 : lagrange(i, x, m);
-    return sum;
-  };
-  for (int i = 0; i < n_points; ++i) {
-    for (int j = 0; j < n_points; ++j) {
-      derivative.push_back(splat<Simd>(slope(j, node(i))));
-      weak_derivative.push_back(splat<Simd>(rule.weights[j] * slope(i, node(j)) / rule.weights[i]));
-    }
-    for (int end = 0; end < 2; ++end) {
-      ends[end].push_back(splat<Simd>(lagrange(i, end, -1)));
-      lifts[end].push_back(ends[end].back() / rule.weights[i]);
-    }
-  }
-}
 
 } // namespace plume::kernels
