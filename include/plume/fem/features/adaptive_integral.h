@@ -50,9 +50,4 @@ private:
   double least_steepness;
 };
 
-/// The formula, but its projection on the domains where it was integrated. If it depends on t, the
-/// integral is taken again at each time. `only_means` keeps its sign.
-Expression with_projection(const Expression &formula, std::unique_ptr<AdaptiveIntegral> integral,
-                           bool only_means);
-
 } // namespace plume
