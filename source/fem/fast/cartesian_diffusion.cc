@@ -59,12 +59,8 @@ public:
       : space(discretization.space), problem(discretization.problem), scheme(discretization.scheme),
         line_operator(stencils), loads(space) {
     const Mesh &mesh = space.mesh;
-    for (const ReferenceCell::Face &face : mesh.reference.faces) {
-      std::vector<Vec<Number>> points = space.face_rule.points;
-      for (Vec<Number> &x : points)
-        x = face.map(x);
-      tables.emplace_back(space.basis, points);
-    }
+    for (const ReferenceCell::Face &face : mesh.reference.faces)
+      tables.emplace_back(space.basis, space.face_rule.points, face.map);
     for (int end = 0; end < 2; ++end)
       for (int i = 0; i <= space.element.degree; ++i)
         at_ends[end].push_back(legendre_at_end<Number>(i, end));

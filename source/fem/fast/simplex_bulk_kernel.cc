@@ -19,8 +19,8 @@ int lattice_node(const Space<double> &space, int face, int i) {
 
 /// A row for each point, and a column for each of the chosen functions.
 Matrix<double> basis_at(const Basis<double> &basis, const std::vector<int> &functions,
-                        const std::vector<Point> &points) {
-  const Tabulation<double> table(basis, points);
+                        const std::vector<Point> &points, const AffineMap &embedding = {}) {
+  const Tabulation<double> table(basis, points, embedding);
   Matrix<double> matrix(int_size(points), basis.size());
   for (int q = 0; q < matrix.rows; ++q)
     for (int i = 0; i < matrix.columns; ++i)
@@ -96,11 +96,9 @@ private:
     const Quadrature<double> &rule = space.face_rule;
     const int size = int_size(nodes) / reference.n_faces();
     for (int face = 0; face < reference.n_faces(); ++face) {
-      std::vector<Point> points = rule.points;
-      for (Point &x : points)
-        x = reference.faces[face].map(x);
-      const Matrix<double> modal = basis_at(space.basis, by_degree, points);
-      const Matrix<double> nodal = basis_at(space.basis, as_stored, points) * from_nodes;
+      const AffineMap &map = reference.faces[face].map;
+      const Matrix<double> modal = basis_at(space.basis, by_degree, rule.points, map);
+      const Matrix<double> nodal = basis_at(space.basis, as_stored, rule.points, map) * from_nodes;
       const int *own = &nodes[std::size_t(face) * size];
       Matrix<double> &lift = lifts.emplace_back(n, size);
       face_mass = {size, size};

@@ -26,15 +26,14 @@ public:
                        dim > 1 ? space.element.degree : 0}),
         rule.points);
     n_face_modes = on_face.n_functions;
-    std::vector<Number> in_cell(space.n);
+
     for (const AffineMap &embedding : space.mesh.embeddings) {
+      const Tabulation<Number> in_cell(space.basis, rule.points, embedding);
       Matrix<Number> trace(n_face_modes, space.n);
-      for (int q = 0; q < rule.size(); ++q) {
-        space.basis.values(embedding(rule.points[q]), in_cell.data());
+      for (int q = 0; q < rule.size(); ++q)
         for (int k = 0; k < n_face_modes * space.n; ++k)
           trace.entries[k] += rule.weights[q] * on_face.values[q * n_face_modes + k / space.n] *
-                              in_cell[k % space.n];
-      }
+                              in_cell.values[q * space.n + k % space.n];
       traces.push_back({Table<Number>(trace), Table<Number>(trace).transposed()});
     }
     for (int d = 0; d < dim; ++d)

@@ -1,4 +1,3 @@
-
 #include <plume/base/formula/block_symbols.h>
 #include <plume/fem/problem/reading.h>
 

@@ -1,4 +1,3 @@
-
 #include <plume/fem/space/basis_change.h>
 #include <plume/mesh/element/quadrature.h>
 
@@ -113,11 +112,12 @@ void Basis<Number>::gradients(const Vec<Number> &x, Vec<Number> *result) const {
 }
 
 template <class Number>
-Tabulation<Number>::Tabulation(const Basis<Number> &basis, const std::vector<Vec<Number>> &points)
+Tabulation<Number>::Tabulation(const Basis<Number> &basis, const std::vector<Vec<Number>> &points,
+                               const AffineMap &embedding)
     : n_functions(basis.size()), values(points.size() * n_functions), gradients(values.size()) {
   for (std::size_t q = 0; q < points.size(); ++q) {
-    basis.values(points[q], &values[q * n_functions]);
-    basis.gradients(points[q], &gradients[q * n_functions]);
+    basis.values(embedding(points[q]), &values[q * n_functions]);
+    basis.gradients(embedding(points[q]), &gradients[q * n_functions]);
   }
 }
 
@@ -137,13 +137,11 @@ BasisChange::BasisChange(const Basis<double> &basis, const AffineMap &frame,
   const Element &element = basis.element();
   const int n = basis.size();
   const Quadrature<double> rule = gauss<double>(element.dim, element.shape, element.degree + 1);
-  std::vector<double> own(n);
-  for (int q = 0; q < rule.size(); ++q) {
-    basis.values(frame(rule.points[q]), own.data());
+  const Tabulation<double> own(basis, rule.points, frame);
+  for (int q = 0; q < rule.size(); ++q)
     for (int j = 0; j < n; ++j)
-      Matrix<double>::add_row(rule.weights[q] * shape_value(j, rule.points[q]), own.data(),
-                              &other_in_ours(j, 0), n);
-  }
+      Matrix<double>::add_row(rule.weights[q] * shape_value(j, rule.points[q]),
+                              &own.values[std::size_t(q) * n], &other_in_ours(j, 0), n);
   duals = (other_in_ours * transposed(other_in_ours)).inverted() * other_in_ours;
   ours_in_other = transposed(duals);
 }

@@ -72,10 +72,7 @@ Shapes<Number>::Shapes(const Basis<Number> &basis, const Quadrature<Number> &rul
     fill([&](int d, bool weighted) { return lines.product(d, weighted); });
     return;
   }
-  std::vector<Vec<Number>> points = rule.points;
-  for (Vec<Number> &point : points)
-    point = embedding(point);
-  const Tabulation<Number> table(basis, points);
+  const Tabulation<Number> table(basis, rule.points, embedding);
   fill([&](int d, bool weighted) {
     return Table<Number>(at_points(table, d, weighted ? rule.weights : std::vector<Number>{}));
   });

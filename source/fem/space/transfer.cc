@@ -9,17 +9,14 @@ std::vector<Matrix<Number>> child_matrices(const Space<Number> &space) {
   const Quadrature<Number> rule =
       gauss<Number>(space.element.dim, space.element.shape, space.element.degree + 1);
   std::vector<Matrix<Number>> matrices;
-  std::vector<Number> on_child(space.n);
-  std::vector<Number> on_parent(space.n);
+  const Tabulation<Number> on_child(space.basis, rule.points);
   for (const AffineMap &child : space.mesh.reference.children) {
     Matrix<Number> &matrix = matrices.emplace_back(space.n, space.n);
-    for (int q = 0; q < rule.size(); ++q) {
-      space.basis.values(rule.points[q], on_child.data());
-      space.basis.values(child(rule.points[q]), on_parent.data());
+    const Tabulation<Number> on_parent(space.basis, rule.points, child);
+    for (int q = 0; q < rule.size(); ++q)
       for (int i = 0; i < space.n; ++i)
-        Matrix<Number>::add_row(rule.weights[q] * on_child[i], on_parent.data(), &matrix(i, 0),
-                                space.n);
-    }
+        Matrix<Number>::add_row(rule.weights[q] * on_child.values[q * space.n + i],
+                                &on_parent.values[q * space.n], &matrix(i, 0), space.n);
   }
   return matrices;
 }

@@ -58,7 +58,9 @@ private:
 template <class Number>
 struct Tabulation {
   Tabulation() = default;
-  Tabulation(const Basis<Number> &basis, const std::vector<Vec<Number>> &points);
+  /// `embedding` takes the points into the cell.
+  Tabulation(const Basis<Number> &basis, const std::vector<Vec<Number>> &points,
+             const AffineMap &embedding = {});
 
   int n_functions = 0;
   std::vector<Number> values;
