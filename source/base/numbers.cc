@@ -5,8 +5,6 @@
 
 #include <fmt/ranges.h>
 
-#include <cstdlib>
-
 namespace plume {
 
 std::string to_text(double value) {

@@ -88,7 +88,7 @@ void confine(const ProblemInput &input, Problem &problem) {
   const CoarseMesh &coarse = input.coarse;
   if (problem.home_regions.empty())
     return;
-  if (problem.carriage)
+  if (problem.solute)
     reader.fail(keys::home_regions, "the Flow would carry the species out of its regions. Give it "
                                     "a Velocity of its own, such as 0");
   const auto at_home = [&](Expression &formula, const Expression &elsewhere = 0.) {

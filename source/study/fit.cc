@@ -49,13 +49,14 @@ Parameters Fit::with_values(Parameters parameters) const {
   return parameters;
 }
 
-std::vector<double> Fit::observed_in(const Course &course, const Course::Rows &rows) const {
+std::vector<double> Fit::observed_in(const ResultSeries &series,
+                                     const ResultSeries::Rows &rows) const {
   std::vector<double> found;
   for (const Observation &one : observations.all) {
     const double time = one.time.value_or(HUGE_VAL);
-    const auto row = std::lower_bound(course.times.begin(), course.times.end() - 1,
+    const auto row = std::lower_bound(series.times.begin(), series.times.end() - 1,
                                       one.time ? time - 64 * switch_margin(time) : time);
-    found.push_back(rows[row - course.times.begin()][one.column]);
+    found.push_back(rows[row - series.times.begin()][one.column]);
   }
   return found;
 }
@@ -118,14 +119,14 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
     try {
       trial = std::make_unique<Trial>(settings, with_values(plain), comm, names);
       trial->most_steps = most_steps;
-      const Course &course = trial->run(statistics);
+      const ResultSeries &series = trial->run(statistics);
       if (weights.empty())
-        for (const double spread : observations.spreads(settings, course)) {
+        for (const double spread : observations.spreads(settings, series)) {
           const double deviation = data[weights.size()].deviation;
           weights.push_back(1 / (observations.have_deviations() ? deviation : spread));
           problem.spread = std::hypot(problem.spread, spread * weights.back());
         }
-      misfits = observed_in(course, course.rows);
+      misfits = observed_in(series, series.rows);
       for (std::size_t k = 0; k < data.size(); ++k)
         if (!std::isfinite(misfits[k] = weights[k] * (misfits[k] - data[k].value)))
           throw run_error("Fit: the result {} has no value at the start",
@@ -140,17 +141,23 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
   problem.jacobian = [&](const std::vector<double> &x) {
     // Below this share of the observations' range, the response to a constant is noise.
     constexpr double least_response = 1e-9;
-    Course &course = trial->course;
-    add_differences(course, trial->settings, differences, comm, console, statistics);
-    model = observed_in(course, course.rows);
-    most_steps = most_slowdown * (course.rows.size() + 20);
+    ResultSeries &series = trial->series;
+    add_differences(series, trial->settings, differences, comm, console, statistics);
+    model = observed_in(series, series.rows);
+    most_steps = most_slowdown * (series.rows.size() + 20);
+    // A first run that is far off must not set the scale for the end.
+    double spread = 0;
+    const std::vector<double> spreads = observations.spreads(settings, series);
+    for (std::size_t k = 0; k < data.size(); ++k)
+      spread = std::hypot(spread, weights[k] * std::max(spreads[k], std::abs(data[k].value)));
+    problem.spread = std::min(problem.spread, spread);
     const double misfit = std::sqrt(
         std::inner_product(misfits.begin(), misfits.end(), misfits.begin(), 0.) / jacobian.rows);
     const auto iteration = ranges::count(log, '\n') - 1;
     log += fmt::format("{},{}", iteration, to_text(misfit));
     std::string said = fmt::format("Fit: iteration {}, misfit {:.6g}", iteration, misfit);
     for (int j = 0; j < jacobian.columns; ++j) {
-      const std::vector<double> slopes = observed_in(course, course.slopes[j]);
+      const std::vector<double> slopes = observed_in(series, series.slopes[j]);
       double response = 0;
       for (int k = 0; k < jacobian.rows; ++k)
         response = std::hypot(
@@ -167,6 +174,9 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
     console.note(said);
     comm.on_root([&] {
       directory.claim();
+      // A checkpoint would pass for that of this fit.
+      if (!is_done)
+        std::filesystem::remove(checkpoint_path(settings.output.directory));
       directory.write("fit_steps.csv", log);
     });
     return jacobian;

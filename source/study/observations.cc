@@ -156,7 +156,8 @@ Observations::Observations(const Settings &settings) {
   }
 }
 
-std::vector<double> Observations::spreads(const Settings &settings, const Course &first) const {
+std::vector<double> Observations::spreads(const Settings &settings,
+                                          const ResultSeries &first) const {
   const ResultGraph &graph = settings.results;
   std::map<decltype(kind_of(graph, 0)), std::array<Interval, 2>> by_kind;
   std::map<std::size_t, std::array<Interval, 2> *> by_column;

@@ -242,7 +242,7 @@ public:
     loop.attach(*warnings);
     if constexpr (std::is_same_v<Number, double>)
       if (checkpoint == nullptr && !settings.reader.supplied.varied.empty())
-        course.follow(loop);
+        series.follow(loop);
     was_finished = checkpoint != nullptr && loop.is_over();
     if (!loop.is_over())
       update_row();

@@ -14,9 +14,9 @@ namespace {
 /// noise.
 class Differences {
 public:
-  Differences(const Course &of_run, const Settings &plain, std::string constant,
+  Differences(const ResultSeries &of_run, const Settings &plain, std::string constant,
               const Communicator &communicator, SolverStatistics &spent)
-      : course(of_run), settings(plain), name(std::move(constant)), comm(communicator),
+      : series(of_run), settings(plain), name(std::move(constant)), comm(communicator),
         statistics(spent), value(settings.reader.formula(keys::sensitivities, name, 0).value().hi),
         base(run_at(0)) {
     if (base.empty())
@@ -25,7 +25,7 @@ public:
 
   /// The step is one that changes some result by about a thousandth of its range. Returns whether
   /// halving it has confirmed the slopes.
-  bool find(double &step, Course::Rows &slopes) const {
+  bool find(double &step, ResultSeries::Rows &slopes) const {
     constexpr int most_tries = 10;
     constexpr double aim = 1e-3;
     constexpr double agreement = 3e-3;
@@ -35,15 +35,15 @@ public:
     for (int n_tries = 1; n_tries <= most_tries; ++n_tries) {
       const auto [whole, response] = at(step);
       slopes = whole;
-      if (response < least_response && (value != 0 || n_tries > 3))
+      if (response < least_response && n_tries > 3)
         return true;
       if (n_checks == 0 && n_tries < most_tries / 2 + 2 &&
           (response > 10 * aim || response < aim / 100)) {
         step *= std::clamp(aim / response, 1e-3, 1e3);
         continue;
       }
-      const Course::Rows half = at(step / 2).first;
-      Course::Rows gaps = half;
+      const ResultSeries::Rows half = at(step / 2).first;
+      ResultSeries::Rows gaps = half;
       for (std::size_t r = 0; r < half.size() && !whole.empty(); ++r)
         for (std::size_t c = 0; c < half[r].size(); ++c) {
           gaps[r][c] = step * (half[r][c] - whole[r][c]);
@@ -60,18 +60,18 @@ public:
 
 private:
   /// Empty if the run fails, as many do for a negative constant.
-  Course::Rows run_at(double change) const {
+  ResultSeries::Rows run_at(double change) const {
     Parameters parameters = with_constant(settings.reader.parameters, name, value + change);
     parameters.set("Time/Tolerance", "1e-9", parameters.main_file);
     if (parameters.is_default(find_key("Solver/Tolerance")))
       parameters.set("Solver/Tolerance", "1e-12", parameters.main_file);
     try {
       Trial trial(settings, parameters, comm);
-      trial.script = course.steps;
-      Course::Rows rows = trial.run(statistics).rows;
+      trial.script = series.steps;
+      ResultSeries::Rows rows = trial.run(statistics).rows;
       // An event may end that run a step sooner or later.
       const std::vector<double> last = rows.back();
-      rows.resize(course.rows.size(), last);
+      rows.resize(series.rows.size(), last);
       rows.back() = last;
       return rows;
     } catch (const std::runtime_error &) {
@@ -82,7 +82,7 @@ private:
   }
 
   /// The largest change of a result, over its range.
-  double share_of(const Course::Rows &changes) const {
+  double share_of(const ResultSeries::Rows &changes) const {
     double largest = 0;
     for (std::size_t c = 0; c < base[0].size(); ++c) {
       Interval range{HUGE_VAL, -HUGE_VAL};
@@ -100,14 +100,14 @@ private:
   }
 
   /// Returns the slopes, and the response to that step.
-  std::pair<Course::Rows, double> at(double step) const {
+  std::pair<ResultSeries::Rows, double> at(double step) const {
     std::array sides{run_at(step), run_at(-step)};
     const double span = (sides[0].empty() ? 0 : (value + step) - value) +
                         (sides[1].empty() ? 0 : value - (value - step));
     if (span == 0)
       return {{}, HUGE_VAL};
-    Course::Rows slopes = base;
-    for (Course::Rows &side : sides)
+    ResultSeries::Rows slopes = base;
+    for (ResultSeries::Rows &side : sides)
       side = side.empty() ? base : side;
     for (std::size_t r = 0; r < base.size(); ++r)
       for (std::size_t c = 0; c < base[r].size(); ++c)
@@ -115,13 +115,13 @@ private:
     return {slopes, std::max(share_of(sides[0]), share_of(sides[1]))};
   }
 
-  const Course &course;
+  const ResultSeries &series;
   const Settings &settings;
   const std::string name;
   const Communicator &comm;
   SolverStatistics &statistics;
   const double value;
-  const Course::Rows base;
+  const ResultSeries::Rows base;
 };
 
 } // namespace
@@ -136,7 +136,7 @@ std::vector<std::string> sensitive_constants(const Settings &settings) {
   return names;
 }
 
-void add_differences(Course &course, const Settings &settings, std::vector<double> &steps,
+void add_differences(ResultSeries &series, const Settings &settings, std::vector<double> &steps,
                      const Communicator &comm, Console &console, SolverStatistics &statistics) {
   const std::vector<std::string> &names = settings.reader.supplied.varied;
   for (std::size_t j = 0; j < names.size(); ++j) {
@@ -145,8 +145,8 @@ void add_differences(Course &course, const Settings &settings, std::vector<doubl
     console.note_once(
         fmt::format("the derivatives by {} are differences of further runs", names[j]));
     const bool is_confirmed =
-        Differences(course, settings, names[j], comm, statistics).find(steps[j], course.slopes[j]);
-    if (course.slopes[j].empty())
+        Differences(series, settings, names[j], comm, statistics).find(steps[j], series.slopes[j]);
+    if (series.slopes[j].empty())
       throw run_error("the run fails for any other value of {}, so there is no derivative by it",
                       names[j]);
     if (!is_confirmed)
@@ -157,21 +157,22 @@ void add_differences(Course &course, const Settings &settings, std::vector<doubl
   }
 }
 
-std::string find_sensitivities(Course course, const Settings &settings, const Communicator &comm,
-                               Console &console, SolverStatistics &statistics) {
+std::string find_sensitivities(ResultSeries series, const Settings &settings,
+                               const Communicator &comm, Console &console,
+                               SolverStatistics &statistics) {
   const std::vector<std::string> &names = settings.reader.supplied.varied;
-  if (course.rows.empty()) {
+  if (series.rows.empty()) {
     Trial trial(settings, settings.reader.parameters, comm, names);
-    course = trial.run(statistics);
+    series = trial.run(statistics);
     *settings.reader.untraced = *trial.reader.untraced;
   }
   std::vector<double> steps(names.size());
-  add_differences(course, settings, steps, comm, console, statistics);
+  add_differences(series, settings, steps, comm, console, statistics);
   std::vector<std::string> lines{"time"};
-  for (const double time : course.times)
+  for (const double time : series.times)
     lines.push_back(to_text(time));
   for (std::size_t j = 0; j < names.size(); ++j) {
-    const Course::Rows &rows = course.slopes[j];
+    const ResultSeries::Rows &rows = series.slopes[j];
     for (std::size_t c = 0; c < settings.output.results.size(); ++c) {
       const std::string name = fmt::format("d_{}_d_{}", settings.output.results[c], names[j]);
       lines[0] += ',' + name;

@@ -48,8 +48,8 @@ OpenStudy::OpenStudy(const Definition &application, const Parameters &given, Mod
                      const Communicator &communicator, Console &speaker, bool verifies)
     : comm(communicator), console(speaker) {
   [[maybe_unused]] const FlushToZero flush_to_zero;
-  prelude.emplace(application, given, mode, verifies, comm, console, statistics);
-  mode = prelude->start;
+  trials.emplace(application, given, mode, verifies, comm, console, statistics);
+  mode = trials->start;
   read_runs(application);
   report_inputs(runs[0], console);
   if (verifies)
@@ -61,7 +61,7 @@ OpenStudy::OpenStudy(const Definition &application, const Parameters &given, Mod
     return;
   }
 
-  files.emplace(runs.back(), mode, prelude->file_names, prelude->inputs, comm);
+  files.emplace(runs.back(), mode, trials->file_names, trials->inputs, comm);
   std::optional<Checkpoint> checkpoint;
   if (mode == Mode::resume) {
     checkpoint.emplace(checkpoint_path(runs[0].output.directory), comm);
@@ -74,17 +74,17 @@ OpenStudy::OpenStudy(const Definition &application, const Parameters &given, Mod
 }
 
 void OpenStudy::read_runs(const Definition &application) {
-  comm.together([&] { readers.emplace_back(prelude->level.parameters, prelude->supplied); });
+  comm.together([&] { readers.emplace_back(trials->level.parameters, trials->supplied); });
   const Reader &reader = readers[0];
   const std::size_t n_runs = number_of_runs(reader);
   for (std::size_t run = 0; run < n_runs; ++run) {
     const Timings::Scope scope(statistics.timings, "set-up");
     if (run > 0 && !reader.is_empty(keys::study_constants))
-      readers.emplace_back(prelude->level.parameters, reader.supplied, run);
+      readers.emplace_back(trials->level.parameters, reader.supplied, run);
     Settings &settings = runs.emplace_back(readers.back(), application, run, comm);
     settings.is_in_study = n_runs > 1 || !reader.is_empty(keys::study_constants);
-    settings.mesh_plan.chosen_leaves = prelude->level.leaves;
-    settings.least_steps = prelude->level.least_steps;
+    settings.mesh_plan.chosen_leaves = trials->level.leaves;
+    settings.least_steps = trials->level.least_steps;
     // Only the last run's files stay, but for the errors.
     settings.output.snapshots = settings.output.snapshots && run + 1 == n_runs;
     if (!settings.output.snapshots)
@@ -188,18 +188,18 @@ void OpenStudy::conclude() {
   print_results();
   const Quantities quantities = latest->quantities;
   const double last_step = latest->last_step;
-  const Course course = latest->course;
+  const ResultSeries series = latest->series;
   // The runs that follow need the memory.
   if (!keeps_solution)
     latest.reset();
   if (verification)
-    prelude->files["verification.csv"] = verification->verify(quantities, last_step);
-  const std::optional<Accuracy> &accuracy = prelude->accuracy;
+    trials->files["verification.csv"] = verification->verify(quantities, last_step);
+  const std::optional<Accuracy> &accuracy = trials->accuracy;
   if (accuracy && accuracy->is_asked())
-    prelude->files["verification.csv"] = accuracy->report();
-  if (!prelude->level.parameters.is_default(keys::sensitivities))
-    prelude->files["sensitivities.csv"] =
-        find_sensitivities(course, runs.back(), comm, console, statistics);
+    trials->files["verification.csv"] = accuracy->report();
+  if (!trials->level.parameters.is_default(keys::sensitivities))
+    trials->files["sensitivities.csv"] =
+        find_sensitivities(series, runs.back(), comm, console, statistics);
   write_further_files();
   files.reset();
   if (accuracy && !accuracy->shortfall.empty())

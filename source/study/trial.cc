@@ -4,14 +4,14 @@
 
 namespace plume {
 
-void Course::follow(TimeLoop<double> &run) {
+void ResultSeries::follow(TimeLoop<double> &run) {
   loop = &run;
   slopes.resize(run.settings.reader.supplied.varied.size());
   run.stepping.log = &steps;
   run.attach(*this);
 }
 
-void Course::after_step() {
+void ResultSeries::after_step() {
   times.push_back(loop->solver.state.time.hi);
   rows.push_back(loop->stepping.results());
   const Rows derivatives = loop->stepping.derivatives();
@@ -33,18 +33,18 @@ Trial::Trial(const Settings &plain, Parameters changed, const Communicator &comm
   settings.least_steps = plain.least_steps;
 }
 
-const Course &Trial::run(SolverStatistics &statistics) {
-  course.follow(new_loop(silent, statistics));
+const ResultSeries &Trial::run(SolverStatistics &statistics) {
+  series.follow(new_loop(silent, statistics));
   loop->attach(*this);
   loop->stepping.script = script;
   loop->advance_to(HUGE_VAL);
-  return course;
+  return series;
 }
 
 void Trial::after_adaptation() {
   if (!loop->is_over() && solver->space().mesh.comm.any(stop_requested != 0))
     throw RunError("stopped by a signal, in a run that writes no checkpoint");
-  if (course.rows.size() > most_steps)
+  if (series.rows.size() > most_steps)
     throw RunError("the run takes too many steps");
 }
 

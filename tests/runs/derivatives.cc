@@ -73,6 +73,23 @@ TEST(Derivatives, TheAdjointMeetsTheClosedFormOfLayers) {
   }
 }
 
+TEST(Derivatives, FollowAStopAndAPeakAtASwitch) {
+  const Keys tank = "Dimension=1 | Cells=2 | Periodic=x | Initial value=1 | Source=-k*u | End=2 | "
+                    "Constants=k=0.5, on=1 | Time/Tolerance=1e-6";
+  run(imex, tank << "Stop when=mean(u) < 0.5 | Results=ended: t; average: total(mean(u))/t | "
+                    "Sensitivities=k");
+  EXPECT_NEAR(slope("ended", "k"), -4 * std::log(2), 1e-4);
+  EXPECT_NEAR(slope("average", "k"), 0, 1e-4);
+  run(imex, tank << "Results=top: peak(t > on ? exp(-t) : 0) | Sensitivities=on");
+  EXPECT_NEAR(slope("top", "on"), -1 / M_E, 1e-4);
+}
+
+TEST(Derivatives, AFitFromFarOffStillEndsAtItsMinimum) {
+  run(imex, "Dimension=1 | Cells=2 | Periodic=x | Initial value=1 | Constants=k=20 | Source=k*u | "
+            "Results=m: mean(u) | Fit/Constants=k | Observations=m: exp(2)");
+  EXPECT_NEAR(column("fit.csv", "value")[0], 2, 1e-3);
+}
+
 TEST(Derivatives, NoUnitOrOriginChangesThem) {
   const auto answers = [](const std::string &frame) {
     const Keys keys = case_of("invariant")

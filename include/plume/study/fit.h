@@ -25,7 +25,7 @@ struct Observations {
   bool have_deviations() const { return all[0].deviation > 0; }
   /// For each one, the range of all that are of its kind, such as the heads at several points. If
   /// those are all the same, the range of the first run's values counts too.
-  std::vector<double> spreads(const Settings &settings, const Course &first) const;
+  std::vector<double> spreads(const Settings &settings, const ResultSeries &first) const;
 
   std::vector<Observation> all;
   std::vector<std::string> files;
@@ -55,7 +55,7 @@ public:
 private:
   Parameters with_values(Parameters parameters) const;
   /// The entries of a course's rows that were observed.
-  std::vector<double> observed_in(const Course &course, const Course::Rows &rows) const;
+  std::vector<double> observed_in(const ResultSeries &series, const ResultSeries::Rows &rows) const;
   void report(const std::vector<double> &model, const std::vector<double> &weights,
               Matrix<double> jacobian, Console &console);
 

@@ -8,9 +8,9 @@ namespace plume {
 
 /// The trial runs before the one that is recorded: the fit, and then the search for accuracy with
 /// the fitted constants. Collective.
-struct Prelude {
-  Prelude(const Definition &application, const Parameters &given, Mode mode, bool verifies,
-          const Communicator &comm, Console &console, SolverStatistics &statistics);
+struct TrialRuns {
+  TrialRuns(const Definition &application, const Parameters &given, Mode mode, bool verifies,
+            const Communicator &comm, Console &console, SolverStatistics &statistics);
 
   /// For the recorded run.
   Resolution level;
@@ -58,7 +58,7 @@ private:
   void begin_run(const Checkpoint *checkpoint);
   void write_further_files() {
     comm.on_root([&] {
-      for (const auto &[name, text] : prelude->files)
+      for (const auto &[name, text] : trials->files)
         files->directory.write(name, text);
     });
   }
@@ -69,7 +69,7 @@ private:
   Communicator comm;
   Console &console;
   SolverStatistics statistics;
-  std::optional<Prelude> prelude;
+  std::optional<TrialRuns> trials;
   std::deque<Reader> readers;
   std::deque<Settings> runs;
   std::optional<Verification> verification;

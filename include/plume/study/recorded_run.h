@@ -21,7 +21,7 @@ public:
   /// At the present time.
   Results row;
   /// It has rows if constants are varied, and the run has not been resumed.
-  Course course;
+  ResultSeries series;
   /// These three are known once it is over.
   Quantities quantities;
   double last_step = 0;

@@ -5,7 +5,7 @@
 namespace plume {
 
 /// What a run finds on its way.
-class Course : public Observer {
+class ResultSeries : public Observer {
 public:
   using Rows = std::vector<std::vector<double>>;
 
@@ -34,12 +34,12 @@ public:
         std::vector<std::string> varied = {});
 
   /// It goes on to the settings' end. A signal ends it with a RunError.
-  const Course &run(SolverStatistics &statistics);
+  const ResultSeries &run(SolverStatistics &statistics);
 
   /// Steps to take in place of automatic ones.
   std::vector<StepTaken> script;
   std::size_t most_steps = SIZE_MAX;
-  Course course;
+  ResultSeries series;
 
 private:
   void after_adaptation() override;
@@ -58,10 +58,11 @@ extern const Key sensitivities;
 std::vector<std::string> sensitive_constants(const Settings &settings);
 /// Gives the course the slopes by those varied constants that have had no tangent. `steps` keeps
 /// each one's difference for the next call, and is 0 at first. Collective.
-void add_differences(Course &course, const Settings &settings, std::vector<double> &steps,
+void add_differences(ResultSeries &series, const Settings &settings, std::vector<double> &steps,
                      const Communicator &comm, Console &console, SolverStatistics &statistics);
 /// The text of sensitivities.csv. A course that is empty is taken first. Collective.
-std::string find_sensitivities(Course course, const Settings &settings, const Communicator &comm,
-                               Console &console, SolverStatistics &statistics);
+std::string find_sensitivities(ResultSeries series, const Settings &settings,
+                               const Communicator &comm, Console &console,
+                               SolverStatistics &statistics);
 
 } // namespace plume

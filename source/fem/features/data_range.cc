@@ -66,7 +66,7 @@ Interval allowed_range(const Problem &problem, const CoarseMesh &coarse, const I
       problem.extra_storage.depends_on(Variable::t) || !species_in({problem.extra_storage}).empty())
     return {-HUGE_VAL, HUGE_VAL};
   // What drives u upwards, at a constant u.
-  Expressions drives{problem.source - (problem.is_incompressible || problem.carriage
+  Expressions drives{problem.source - (problem.is_incompressible || problem.solute
                                            ? 0.
                                            : problem.divergence(problem.flux.components))};
   for (const PointSource &point : problem.point_sources)

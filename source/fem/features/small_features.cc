@@ -2,7 +2,6 @@
 
 #include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/base/formula/coefficient.h>
 #include <plume/fem/features/adaptive_integral.h>
 #include <plume/fem/features/data_range.h>
 

@@ -111,17 +111,17 @@ void Problem::transform(const std::function<Expression(const Expression &)> &cha
     if (side.inflow_value)
       these({&*side.inflow_value});
   }
-  if (carriage) {
-    each(carriage->dispersivities);
-    each(carriage->well_values);
-    these({&carriage->recharge_value});
+  if (solute) {
+    each(solute->dispersivities);
+    each(solute->well_values);
+    these({&solute->recharge_value});
   }
 }
 
 Expressions Problem::inflow_values() const {
-  Expressions all = carriage ? carriage->well_values : Expressions();
-  if (carriage)
-    all.push_back(carriage->recharge_value);
+  Expressions all = solute ? solute->well_values : Expressions();
+  if (solute)
+    all.push_back(solute->recharge_value);
   for (const BoundaryCondition &side : boundaries)
     if (side.inflow_value)
       all.push_back(*side.inflow_value);

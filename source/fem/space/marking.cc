@@ -24,7 +24,7 @@ void spread(const Space<Number> &space, std::vector<double> &indicator) {
 /// Raises the indicator to one species' jumps, over their scale.
 template <class Number>
 void add_jumps(const Space<Number> &space, Vector<Number> &u, const std::vector<double> &from_data,
-               const Outlook::FaceTest &is_contact, std::vector<double> &indicator) {
+               const Forecast::FaceTest &is_contact, std::vector<double> &indicator) {
   const Mesh &mesh = space.mesh;
   space.update_ghosts(u);
   const auto counts = [&](const Face &face) {
@@ -62,15 +62,15 @@ void add_jumps(const Space<Number> &space, Vector<Number> &u, const std::vector<
 template <class Number>
 std::vector<Change> mark_cells(const Space<Number> &space,
                                const std::vector<Vector<Number> *> &species,
-                               const AdaptivitySettings &settings, const Outlook &outlook) {
+                               const AdaptivitySettings &settings, const Forecast &forecast) {
   const Mesh &mesh = space.mesh;
   std::vector<double> indicator(mesh.n_owned);
   for (std::size_t i = 0; i < species.size(); ++i)
     add_jumps(space, *species[i],
-              outlook.from_data.empty() ? std::vector<double>() : outlook.from_data[i],
-              outlook.contacts.empty() ? nullptr : outlook.contacts[i], indicator);
+              forecast.from_data.empty() ? std::vector<double>() : forecast.from_data[i],
+              forecast.contacts.empty() ? nullptr : forecast.contacts[i], indicator);
   const double largest = mesh.comm.max(indicator.empty() ? 0 : *ranges::max_element(indicator));
-  for (int layer = 0; layer < outlook.reach; ++layer)
+  for (int layer = 0; layer < forecast.reach; ++layer)
     spread(space, indicator);
 
   std::vector<Change> changes(mesh.n_owned);

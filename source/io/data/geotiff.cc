@@ -8,7 +8,6 @@
 #include <tiffio.h>
 #endif
 
-#include <filesystem>
 #include <sstream>
 
 namespace plume {

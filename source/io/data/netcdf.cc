@@ -7,8 +7,6 @@
 #include <netcdf.h>
 #endif
 
-#include <filesystem>
-
 namespace plume {
 
 #ifndef PLUME_NETCDF_LIBRARY

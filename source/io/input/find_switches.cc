@@ -45,9 +45,9 @@ void Settings::find_switches() {
     const std::vector<int> named = results.named_by({part});
     const bool is_timed =
         part.op() != Op::sample && part.variables() == bit(Variable::t) && !has_constraints;
-    traces_none = traces_none || ranges::any_of(named, [&](int n) {
-                    return !is_timed || !results.nodes[n].is_event();
-                  });
+    traces_none =
+        traces_none || !species_in({part}).empty() || !fields_named_by({part}).empty() ||
+        ranges::any_of(named, [&](int n) { return !is_timed || !results.nodes[n].is_event(); });
     is_timed ? switches.push_back(part) : reader.cannot_trace({part});
     moves = moves || (is_timed && !part.seeds().empty());
   }

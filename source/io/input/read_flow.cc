@@ -313,8 +313,8 @@ void read_carriage(const Reader &reader, Problem &problem) {
                 "it has {} values, separated by \";\", but Flow/Wells has {} wells", values.size(),
                 n_wells);
   values.resize(n_wells, Expression(values[0]));
-  problem.carriage = {dispersivities, values,
-                      reader.formula_or_zero(keys::recharge_value, reader.space_time)};
+  problem.solute = {dispersivities, values,
+                    reader.formula_or_zero(keys::recharge_value, reader.space_time)};
 }
 
 } // namespace plume

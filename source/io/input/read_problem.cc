@@ -51,7 +51,7 @@ Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
   read(KeyReading::coefficients);
   problem.is_incompressible = read_incompressible(reader, problem.flux);
   read_carriage(reader, problem);
-  if (problem.carriage && !reader.is_empty(keys::water_content) && !problem.storage &&
+  if (problem.solute && !reader.is_empty(keys::water_content) && !problem.storage &&
       reader.parameters.is_default(keys::capacity) && reader.is_empty(keys::region_capacity))
     problem.storage =
         reader.formula(keys::water_content, reader.space_time | bit(Variable::u)) * Variable::u;

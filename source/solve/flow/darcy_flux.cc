@@ -68,29 +68,29 @@ void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
           .components[symbol.index];
     });
   });
-  if (!species.carriage)
+  if (!species.solute)
     return;
   if (!rates.empty() || !problem.source.is(0) || stores)
     species.source =
-        species.source + exchange_of(*species.carriage, is_stored_in_water,
+        species.source + exchange_of(*species.solute, is_stored_in_water,
                                      is_stored_in_water && problem.storage && stores
                                          ? flow.specific_storage * of_rate.components[0]
                                          : 0.);
-  if (!species.carriage->dispersivities.empty())
-    species.diffusivity = with_dispersion(species.diffusivity, species.flux.velocity,
-                                          species.carriage->dispersivities);
+  if (!species.solute->dispersivities.empty())
+    species.diffusivity =
+        with_dispersion(species.diffusivity, species.flux.velocity, species.solute->dispersivities);
 }
 
 /// Water that enters brings its own value, and all other water comes and goes with u:
 ///   s = inflow (value - u) + u div q.
 /// If the species' storage follows the water content, that accounts for its part of div q.
-Expression DarcyFlux::exchange_of(const Carriage &carriage, bool is_stored_in_water,
+Expression DarcyFlux::exchange_of(const Solute &solute, bool is_stored_in_water,
                                   const Expression &release) {
   Exchange &own = exchanges.emplace_back(Exchange{{space, cell, varies}, is_stored_in_water});
   std::map<Expression, std::size_t> groups;
   Expression source;
   for (std::size_t w = 0; w < rates.size(); ++w) {
-    const Expression &value = carriage.well_values[w];
+    const Expression &value = solute.well_values[w];
     const Expression factor = value.is_constant() ? 1. : value;
     if (value.is(0))
       continue;
@@ -105,7 +105,7 @@ Expression DarcyFlux::exchange_of(const Carriage &carriage, bool is_stored_in_wa
   }
   const Expression inflow =
       problem.source.is(0) ? 0. : call(Op::max, of_recharge.components[0], 0.);
-  return source + inflow * carriage.recharge_value +
+  return source + inflow * solute.recharge_value +
          (own.gain.components[0] - inflow - release) * Variable::u;
 }
 

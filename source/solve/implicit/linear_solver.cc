@@ -11,7 +11,7 @@ policy::SystemFacts facts_of(const StageEquations &equations) {
           SparseFactors::operations(space.mesh, n), SparseFactors::fits_in_memory(space.mesh, n),
           equations.is_diffusion,
           equations.size() > 1 || equations.system.needs_newton() ||
-              equations.field(0).problem.carriage ||
+              equations.field(0).problem.solute ||
               (equations.field(0).problem.is_head && !equations.is_linear)};
 }
 

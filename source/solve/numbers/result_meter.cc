@@ -1,7 +1,5 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/side_weight.h>
-#include <plume/fem/space/algebra.h>
-#include <plume/mesh/point_search.h>
 #include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/numbers/result_meter.h>
 

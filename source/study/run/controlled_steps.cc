@@ -44,7 +44,7 @@ double Stepping<Number>::choose_convection(double stable, double longest) {
 }
 
 template <class Number>
-auto Stepping<Number>::propose() -> Stride {
+auto Stepping<Number>::propose() -> TimeStep {
   const Timings::Scope scope(statistics.timings, "step control");
   const double time = state.time.hi;
   const double duration = settings.time.duration;
@@ -91,7 +91,7 @@ auto Stepping<Number>::propose() -> Stride {
                          : longest;
   const double length =
       requested_step >= stable && sizes.rungs > 1 ? stable : on_ladder(requested_step, top, sizes);
-  Stride stride = stride_towards(target, length, requested_step >= stable ? by_stability : limit);
+  TimeStep stride = stride_towards(target, length, requested_step >= stable ? by_stability : limit);
   double last = HUGE_VAL;
   for (std::size_t i = 0; i < summaries.size(); ++i)
     last = std::min(last, last_step_for_fluxes(i));
@@ -144,7 +144,7 @@ void Stepping<Number>::note_fluxes(std::size_t species, double step) {
 }
 
 template <class Number>
-bool Stepping<Number>::needs_estimate(const Stride &stride) const {
+bool Stepping<Number>::needs_estimate(const TimeStep &stride) const {
   constexpr double small_ratio = 0.2;
   return !settings.application.is_explicit || stride.limit != by_stability ||
          !foresight.is_empty() || controller.is_fresh || settings.flow ||
@@ -158,7 +158,7 @@ bool Stepping<Number>::needs_estimate(const Stride &stride) const {
 
 /// For a method without an estimate of its own. It keeps the whole step, whose budget is at hand.
 template <class Number>
-void Stepping<Number>::estimate_by_halves(const Stride &stride) {
+void Stepping<Number>::estimate_by_halves(const TimeStep &stride) {
   State<Number> halved = before;
   const Number half = 0.5 * stride.length;
 
@@ -174,7 +174,7 @@ void Stepping<Number>::estimate_by_halves(const Stride &stride) {
 }
 
 template <class Number>
-Extreme Stepping<Number>::attempt(const Stride &stride) {
+Extreme Stepping<Number>::attempt(const TimeStep &stride) {
   failure.clear();
   try {
     advance(stride, true);
@@ -211,8 +211,8 @@ void Stepping<Number>::take_scripted_step() {
   if (taken.ends_at_switch)
     until = foresight.next_switch(time, until + 1e-3 * settings.time.duration).value_or(until);
   const Quad target = taken.ends_run || until > settings.end.hi ? settings.end : Quad(until);
-  const Stride stride{static_cast<Number>(target - state.time), target, "another run's steps",
-                      false, taken.ends_at_switch};
+  const TimeStep stride{static_cast<Number>(target - state.time), target, "another run's steps",
+                        false, taken.ends_at_switch};
   set_floors();
   controller.has_implicit_convection = taken.has_implicit_convection;
   solver.method().automatic_step(state, length);
@@ -250,7 +250,7 @@ void Stepping<Number>::take_controlled_step() {
   if (state.step < static_cast<long>(script.size()))
     return take_scripted_step();
   set_floors();
-  Stride stride = propose();
+  TimeStep stride = propose();
   advise_on_cost(static_cast<double>(stride.length));
   const bool estimates = needs_estimate(stride);
   if (estimates || looks_back())
@@ -294,7 +294,7 @@ void Stepping<Number>::take_controlled_step() {
 }
 
 template <class Number>
-void Stepping<Number>::end_controlled_step(const Stride &stride) {
+void Stepping<Number>::end_controlled_step(const TimeStep &stride) {
   ++statistics.step_limits[stride.limit];
   statistics.implicit_steps += request(false).has_implicit_convection ? 1 : 0;
   for (std::size_t i = 0; i < summaries.size(); ++i)
@@ -349,7 +349,7 @@ void Stepping<Number>::advise_on_cost(double step) {
 
 template void Stepping<double>::take_controlled_step();
 template void Stepping<Quad>::take_controlled_step();
-template Stepping<double>::Stride Stepping<double>::propose();
-template Stepping<Quad>::Stride Stepping<Quad>::propose();
+template Stepping<double>::TimeStep Stepping<double>::propose();
+template Stepping<Quad>::TimeStep Stepping<Quad>::propose();
 
 } // namespace plume

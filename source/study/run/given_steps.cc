@@ -14,7 +14,7 @@ constexpr long steps_a_burst = 3;
 
 template <class Number>
 void Stepping<Number>::take_given_step() {
-  Stride stride = stride_towards(next_stop(), solver.given_step(), "");
+  TimeStep stride = stride_towards(next_stop(), solver.given_step(), "");
   // Or else the solution would not follow a switch that moves.
   if (settings.time.lands_on_switches)
     if (const auto next = foresight.next_switch(state.time.hi, stride.until.hi + margin_of_stops());
@@ -44,7 +44,7 @@ void Stepping<Number>::take_given_step() {
 }
 
 template <class Number>
-void Stepping<Number>::check_against_formulas(const Stride &stride) {
+void Stepping<Number>::check_against_formulas(const TimeStep &stride) {
   // Foresight's pieces are a tenth of a period or less, and a step of half a period misses it.
   constexpr double most_pieces = 8;
   if (has_warned || foresight.is_empty())

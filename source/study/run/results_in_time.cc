@@ -176,6 +176,9 @@ void Stepping<double>::search_peak(int node, const std::vector<double> &early, N
   const double first = value_at(formula, within_step(times.low, times.low, times.high));
   graph.publish(numbers[0]);
   const double last = value_at(formula, instant_of(state, settings));
+  // A switch has made that peak, which no tangent has seen.
+  if (first > numbers[0][node] + 1e-6 * std::abs(first - last) + 1e-12 * std::abs(first))
+    settings.reader.untraced->insert(solver.directions.begin(), solver.directions.end());
   if (first > numbers[0][node])
     std::tie(numbers[0][node], numbers[0][when]) = std::pair(first, times.low);
   const double mean = (numbers[0][total] - early[total]) / times.width();
@@ -267,7 +270,7 @@ template <>
 void Stepping<double>::shorten_step(double until) {
   state = before;
   solver.method().forget();
-  const Stride stride{(Quad(until) - state.time).hi, until, ""};
+  const TimeStep stride{(Quad(until) - state.time).hi, until, ""};
   advance(stride, false);
   finish(stride);
 }
@@ -328,6 +331,11 @@ void Stepping<double>::update_results() {
       has_acted = has_acted || (ends_step(n) && n != graph.stop);
     }
   keep(numbers);
+  for (std::size_t k = 0; k < state.tangents.size(); ++k)
+    for (std::size_t n = 0; n < rates.size(); ++n)
+      if (graph.nodes[n].kind == ResultNode::Kind::formula)
+        state.tangents[k].records[run_records::results][n] +=
+            delays[graph.stop][k] * value_at(derivative(graph.nodes[n].formula, Variable::t), end);
   if (has_acted) {
     foresee();
     controller.restart(std::max(state.last_step, before.last_step));

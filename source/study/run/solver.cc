@@ -40,7 +40,7 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
   for (SpeciesOnMesh<Number> &part : species) {
     const Problem &written = settings.problems[part.field];
     const bool follows_flow = !fields_named_by(written.diffusivity.entries).empty() ||
-                              (written.carriage && !written.carriage->dispersivities.empty());
+                              (written.solute && !written.solute->dispersivities.empty());
     keep_coercive(part.space->mesh, part.space->points_a_direction,
                   {settings.start.hi, settings.end.hi}, part.problem, part.scheme,
                   follows_flow ? std::optional(flux->make_floor()) : std::nullopt);
@@ -174,9 +174,9 @@ Summary<Number> Solver<Number>::summary(std::size_t species) {
       const double time = state.time.hi + (state.step > 0 ? -1 : 1) * switch_margin(state.time.hi);
       found.wells = on_mesh->flux->wells.means(own.u());
       for (std::size_t w = 0; w < found.wells.size(); ++w)
-        if (const auto &carriage = part(species).problem.carriage;
-            carriage && value_at(settings.flow->wells[w].rate, time) > 0)
-          found.wells[w] = value_at(carriage->well_values[w], time);
+        if (const auto &solute = part(species).problem.solute;
+            solute && value_at(settings.flow->wells[w].rate, time) > 0)
+          found.wells[w] = value_at(solute->well_values[w], time);
     }
   if (const Problem &problem = settings.problems[species]; problem.storage || problem.is_potential)
     found.mass = problem.is_potential ? Number(0.) : space(species).integral(conserved(own));
@@ -291,7 +291,7 @@ Row Solver<Number>::errors() {
 }
 
 template <class Number>
-std::vector<Change> Solver<Number>::marks(const Space<Number> &on, Outlook coming) {
+std::vector<Change> Solver<Number>::marks(const Space<Number> &on, Forecast coming) {
   for (const Problem &problem : settings.problems)
     coming.contacts.emplace_back(
         [&](const Face &face) { return contact_at(on.mesh, problem, face).has_value(); });
@@ -337,14 +337,14 @@ void Solver<Number>::move_to(Spaces next) {
 }
 
 template <class Number>
-Outlook Solver<Number>::outlook(double longest_step, bool passes_stability) {
+Forecast Solver<Number>::forecast(double longest_step, bool passes_stability) {
   // Each further layer of cells is refined only as the feature comes near, and costs a pass.
   constexpr double most_layers = 32;
   const long n_steps = settings.adaptivity.interval;
   const double step = std::min(
       {passes_stability ? HUGE_VAL : step_size(), settings.time.duration, 2 * longest_step});
   const double n_crossed = method().crossing_rate(state) * step * static_cast<double>(n_steps);
-  Outlook coming{{}, static_cast<int>(std::clamp(std::floor(n_crossed + 0.01), 1., most_layers))};
+  Forecast coming{{}, static_cast<int>(std::clamp(std::floor(n_crossed + 0.01), 1., most_layers))};
   for (std::size_t i = 0; i < settings.n_species(); ++i)
     coming.from_data.push_back(
         data_indicator<Number>({space(i), settings.problems[i].per_capacity(), settings.scheme},
@@ -367,7 +367,7 @@ bool Solver<Number>::adapt(double longest_step, bool passes_stability) {
   const Timings::Scope scope(statistics.timings, "adaptation");
   bool has_changed = false;
   for (int pass = 0; pass < settings.adaptivity.levels; ++pass) {
-    const Outlook coming = outlook(longest_step, passes_stability);
+    const Forecast coming = forecast(longest_step, passes_stability);
     std::vector<Change> changes = marks(space(), coming);
     bool is_behind = false;
     for (int cell = 0; cell < space().mesh.n_owned; ++cell) {

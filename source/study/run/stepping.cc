@@ -1,6 +1,5 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/base/interruption.h>
-#include <plume/fem/boundary_data.h>
 #include <plume/fem/numerical_flux.h>
 #include <plume/fem/space/space_error.h>
 #include <plume/io/input/read_problem.h>
@@ -118,7 +117,7 @@ double Stepping<Number>::first_step() {
 
 template <class Number>
 auto Stepping<Number>::stride_towards(const Quad &target, Number length, const char *limit) const
-    -> Stride {
+    -> TimeStep {
   const Quad left = target - state.time;
   const auto plain = static_cast<double>(length);
   // The clock adds steps up in the run's precision, so it may be off by this much.
@@ -137,7 +136,7 @@ auto Stepping<Number>::stride_towards(const Quad &target, Number length, const c
 }
 
 template <class Number>
-void Stepping<Number>::advance(const Stride &stride, bool wants_error) {
+void Stepping<Number>::advance(const TimeStep &stride, bool wants_error) {
   if (stride.until <= state.time)
     throw run_error(
         "a step of {:g} is lost in the round-off of t = {:g}. Shift Time/Start towards zero",
@@ -181,7 +180,7 @@ Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter) {
 }
 
 template <class Number>
-void Stepping<Number>::finish(const Stride &stride) {
+void Stepping<Number>::finish(const TimeStep &stride) {
   const bool keeps_range = settings.scheme.flux->has_global_speed;
   for (std::size_t i = 0; i < summaries.size(); ++i) {
     const Interval now = latest_range(i);

@@ -97,7 +97,7 @@ struct Constraint {
 };
 
 /// What a species that the Flow carries brings to it.
-struct Carriage {
+struct Solute {
   /// Longitudinal, transverse and perhaps vertical; or none.
   Expressions dispersivities;
   Expressions well_values;
@@ -109,7 +109,7 @@ struct Carriage {
 struct Problem {
   bool has_convection() const { return flux.kind != FluxKind::none; }
   bool has_diffusion() const {
-    return !diffusivity.is_zero() || (carriage && !carriage->dispersivities.empty());
+    return !diffusivity.is_zero() || (solute && !solute->dispersivities.empty());
   }
   /// Whether diffusion stops, or has a law of its own, at some inner faces.
   bool has_contacts() const { return !interfaces.empty() || !home_regions.empty(); }
@@ -184,7 +184,7 @@ struct Problem {
   /// For each part of the mesh's regions, whether it holds the species. Empty: all do.
   std::vector<bool> home_regions;
   /// Unless empty, the velocity is a symbol for the Flow's.
-  std::optional<Carriage> carriage;
+  std::optional<Solute> solute;
   /// Whether u is the head of the Flow. Its flux is then -f D (grad u + drive).
   bool is_head = false;
   Expressions drive;

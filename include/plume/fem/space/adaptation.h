@@ -19,7 +19,7 @@ struct AdaptivitySettings {
 };
 
 /// What is to come before the next adaptation.
-struct Outlook {
+struct Forecast {
   /// For each species and owned cell, the jumps that boundary data will cause; or empty.
   std::vector<std::vector<double>> from_data;
   /// How many cells a feature may cross.
@@ -35,7 +35,7 @@ struct Outlook {
 template <class Number>
 std::vector<Change> mark_cells(const Space<Number> &space,
                                const std::vector<Vector<Number> *> &species,
-                               const AdaptivitySettings &settings, const Outlook &outlook);
+                               const AdaptivitySettings &settings, const Forecast &forecast);
 
 /// The L2 projection onto a mesh whose cells differ by at most one level, in any partition.
 template <class Number>

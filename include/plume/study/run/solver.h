@@ -75,12 +75,12 @@ private:
 
   Spaces make_spaces(const std::shared_ptr<const Mesh> &mesh) const;
   void set_initial_values(const Spaces &on);
-  std::vector<Change> marks(const Space<Number> &on, Outlook coming);
+  std::vector<Change> marks(const Space<Number> &on, Forecast coming);
   /// Empty if no cell wants to change.
   Spaces adapted(const Mesh &mesh, const std::vector<Change> &changes) const;
   /// The given step, or the longest that the method would try.
   double step_size();
-  Outlook outlook(double longest_step, bool passes_stability);
+  Forecast forecast(double longest_step, bool passes_stability);
   void move_to(Spaces next);
   void note_range() {
     for (std::size_t i = 0; i < settings.n_species(); ++i)

@@ -83,7 +83,7 @@ private:
   static constexpr const char *step_error_record = "step error";
 
   /// A step, and where it ends.
-  struct Stride {
+  struct TimeStep {
     Number length;
     Quad until;
     const char *limit;
@@ -92,9 +92,9 @@ private:
   };
 
   // stepping.cc: what all steps share.
-  Stride stride_towards(const Quad &target, Number length, const char *limit) const;
+  TimeStep stride_towards(const Quad &target, Number length, const char *limit) const;
   /// Throws NotFinite if the result is not.
-  void advance(const Stride &stride, bool wants_error);
+  void advance(const TimeStep &stride, bool wants_error);
   Extreme measure_error(double tolerance, bool may_filter);
   /// Of the mesh before any local refinement, which adaptation and a resume leave as it is.
   double base_cell_size() const {
@@ -113,7 +113,7 @@ private:
     for (std::size_t i = 0; i < summaries.size(); ++i)
       summaries[i] = solver.summary(i);
   }
-  void finish(const Stride &stride);
+  void finish(const TimeStep &stride);
   bool has_loose_solves() const;
   StepRequest request(bool wants_error) const;
   /// Gives each species a low estimate of its range to come.
@@ -153,7 +153,7 @@ private:
 
   // given_steps.cc
   void take_given_step();
-  void check_against_formulas(const Stride &stride);
+  void check_against_formulas(const TimeStep &stride);
   void note_step_error(double step);
   void check_error(double step);
   void check_growth(std::size_t species, double step);
@@ -167,8 +167,8 @@ private:
   void take_controlled_step();
   void take_scripted_step();
   void check_for_chatter();
-  void end_controlled_step(const Stride &stride);
-  Stride propose();
+  void end_controlled_step(const TimeStep &stride);
+  TimeStep propose();
   /// Each size of an implicit step has a factorization of its own, unless each step has.
   StepLadder ladder() const {
     return request(false).has_implicit_convection && !(settings.flow && settings.flow->moves)
@@ -180,12 +180,12 @@ private:
   double choose_convection(double stable, double longest);
   double last_step_for_fluxes(std::size_t species) const;
   void note_fluxes(std::size_t species, double step);
-  bool needs_estimate(const Stride &stride) const;
+  bool needs_estimate(const TimeStep &stride) const;
   /// Returns the error, which is infinite if the step has failed.
-  Extreme attempt(const Stride &stride);
+  Extreme attempt(const TimeStep &stride);
   /// This is where a field has stopped being finite, or else where one is largest for its range.
   Point worst_place(const State<Number> &finite) const;
-  void estimate_by_halves(const Stride &stride);
+  void estimate_by_halves(const TimeStep &stride);
   void note_travel(double step, double n_steps);
   void advise_on_cost(double step);
   [[noreturn]] void collapse(double step, const State<Number> &at, const Point &place) const {

@@ -17,8 +17,9 @@ const Key *cause_of_trials(const Parameters &given) {
 
 } // namespace
 
-Prelude::Prelude(const Definition &application, const Parameters &given, Mode mode, bool verifies,
-                 const Communicator &comm, Console &console, SolverStatistics &statistics)
+TrialRuns::TrialRuns(const Definition &application, const Parameters &given, Mode mode,
+                     bool verifies, const Communicator &comm, Console &console,
+                     SolverStatistics &statistics)
     : level{with_scheme(application, given)}, start(mode) {
   if (!given.is_default(find_key("Fit/Constants")))
     file_names = Fit::file_names();
