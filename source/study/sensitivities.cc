@@ -10,7 +10,7 @@ const Key sensitivities{"Study/Sensitivities", "",
 
 namespace {
 
-/// Central differences of runs that take a course's own steps, so that the step control adds no
+/// Central differences of runs that take a series' own steps, so that the step control adds no
 /// noise.
 class Differences {
 public:

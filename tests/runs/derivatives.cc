@@ -84,6 +84,22 @@ TEST(Derivatives, FollowAStopAndAPeakAtASwitch) {
   EXPECT_NEAR(slope("top", "on"), -1 / M_E, 1e-4);
 }
 
+TEST(Derivatives, ALayerOnAMapKeepsItsTangents) {
+  run(imex,
+      "Dimension=1 | Constants=a=1, b=1e-3 | Diffusivity=x < 5e5 + 0.37 ? a : b | Lower corner=5e5 "
+      "| Upper corner=5e5 + 1 | "
+      "Dirichlet=left: 1; right: 0 | Steady=true | Results=loss: flux(right) | Sensitivities=a");
+  EXPECT_NEAR(slope("loss", "a") * std::pow(630.37, 2), 0.37, 1e-6);
+}
+
+TEST(Derivatives, ATangentOfRoundOffCostsFewSteps) {
+  const Results found = run(
+      imex,
+      "Dimension=1 | Diffusivity=1 | Constants=k=0 | Initial value=1000 | Source=-k*(u - 1000) | "
+      "Neumann=all: 0 | Results=m: mean(u) | Sensitivities=k");
+  EXPECT_LT(found.at("steps"), 1000);
+}
+
 TEST(Derivatives, AFitFromFarOffStillEndsAtItsMinimum) {
   run(imex, "Dimension=1 | Cells=2 | Periodic=x | Initial value=1 | Constants=k=20 | Source=k*u | "
             "Results=m: mean(u) | Fit/Constants=k | Observations=m: exp(2)");

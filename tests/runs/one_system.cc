@@ -55,6 +55,39 @@ TEST(OneSystem, AConstraintHoldsAtEveryInstant) {
   EXPECT_NEAR(found.at("power"), 2, 1e-2);
 }
 
+const Keys tank = "Dimension=1 | Cells=2 | Periodic=x | Diffusivity=1 | Initial value=0 | End=2";
+
+TEST(OneSystem, ASwitchIgnoresTheOrigin) {
+  EXPECT_NEAR(
+      run(imex, tank << "Initial value=1000 | Source=m < 1000.05 | Results=m: mean(u)").at("m"),
+      1000.05, 1e-4);
+  EXPECT_NEAR(run(imex, "Dimension=1 | Conductivity=1 | Inflow=left: head > 1000.01 ? 0 : 1e-3 | "
+                        "Specific storage=1 | "
+                        "Initial head=1000 | Upper corner=0.01 | Results=level: mean(head)")
+                  .at("level"),
+              1000.01, 1e-4);
+}
+
+TEST(OneSystem, TheTotalOfAThermostatIsWhatItHasGiven) {
+  const Results found = run(
+      imex,
+      tank << "Source=power - u | Results=m: mean(u); power: m < 1 ? 5 : 0; given: total(power)");
+  EXPECT_NEAR(found.at("given"), 2 + 4 * std::log(1.25), 1e-3);
+}
+
+TEST(OneSystem, AnEventIsAheadUntilItComes) {
+  EXPECT_NEAR(run(imex, tank << "Source=t < full | Results=m: mean(u); full: when(m > 1)").at("m"),
+              1, 1e-6);
+}
+
+TEST(OneSystem, NoPeakOrEventSeesAFirstGuess) {
+  const Results found = run(
+      imex, tank << "Scalars=heat: -7 | Source=heat | Scalar constraints=heat: mean(u) - sin(t) | "
+                    "Results=low: -peak(-heat); half: when(heat < 0.5)");
+  EXPECT_NEAR(found.at("low"), std::cos(2), 1e-2);
+  EXPECT_NEAR(found.at("half"), M_PI / 3, 1e-2);
+}
+
 TEST(OneSystem, AllBlocksTogetherHaveOrderThree) {
   const Keys keys = case_of("all_blocks") << "End=0.25";
   const Results coarse = run(imex, keys << "Step=1/256");

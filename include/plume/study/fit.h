@@ -54,7 +54,7 @@ public:
 
 private:
   Parameters with_values(Parameters parameters) const;
-  /// The entries of a course's rows that were observed.
+  /// The entries of a series' rows that were observed.
   std::vector<double> observed_in(const ResultSeries &series, const ResultSeries::Rows &rows) const;
   void report(const std::vector<double> &model, const std::vector<double> &weights,
               Matrix<double> jacobian, Console &console);

@@ -9,7 +9,7 @@ class ResultSeries : public Observer {
 public:
   using Rows = std::vector<std::vector<double>>;
 
-  /// The course must live as long as the loop advances.
+  /// The series must live as long as the loop advances.
   void follow(TimeLoop<double> &run);
 
   /// The rows of results.csv.
@@ -56,11 +56,11 @@ extern const Key sensitivities;
 
 /// The constants of Study/Sensitivities. Refuses what is wrong with them.
 std::vector<std::string> sensitive_constants(const Settings &settings);
-/// Gives the course the slopes by those varied constants that have had no tangent. `steps` keeps
+/// Gives the series the slopes by those varied constants that have had no tangent. `steps` keeps
 /// each one's difference for the next call, and is 0 at first. Collective.
 void add_differences(ResultSeries &series, const Settings &settings, std::vector<double> &steps,
                      const Communicator &comm, Console &console, SolverStatistics &statistics);
-/// The text of sensitivities.csv. A course that is empty is taken first. Collective.
+/// The text of sensitivities.csv. A series that is empty is taken first. Collective.
 std::string find_sensitivities(ResultSeries series, const Settings &settings,
                                const Communicator &comm, Console &console,
                                SolverStatistics &statistics);

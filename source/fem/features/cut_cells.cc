@@ -35,6 +35,8 @@ public:
     const IntegrationDomain domain(mesh, cell, -1);
     if (!may_turn(domain, domain.cube()) || follows_jump(domain, cell))
       return {};
+    margin =
+        16 * std::numeric_limits<double>::epsilon() * norm(mesh.centre(cell)) / mesh.diameter(cell);
     CutCell best{cell, {}, false, {}};
     std::size_t most_crossed = 0;
     for (int axis = 0; axis < mesh.dim; ++axis) {
@@ -104,8 +106,8 @@ private:
     if (part.width() > resolution) {
       bisect(domain, start, axis, {part.low, part.middle()}, jumps, normal);
       bisect(domain, start, axis, {part.middle(), part.high}, jumps, normal);
-    } else if (part.low > 0 && part.high < 1 && has_effect() &&
-               (jumps.empty() || part.low > jumps.back() + 8 * resolution)) {
+    } else if (part.low > margin && part.high < 1 - margin && has_effect() &&
+               (jumps.empty() || part.low > jumps.back() + 8 * resolution + margin)) {
       jumps.push_back(part.middle());
       const Point own = latest_normal();
       normal = normal + (dot(normal, own) < 0 ? -1. : 1.) * own;
@@ -172,6 +174,8 @@ private:
   Quadrature<double> along;
   VariableBox box;
   std::size_t n_tries = 0;
+  /// The share of the cell that the rounding of its coordinates leaves in doubt.
+  double margin = 0;
 };
 
 } // namespace

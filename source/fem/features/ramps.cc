@@ -25,8 +25,19 @@ Expression clamped(const Expression &value, double least) {
 Expression over_width(const Expression &level, const Ramps &ramps) {
   const Expression low = substitute(level, ramps.low);
   const Expression high = substitute(level, ramps.high);
-  const Expression span = call(Op::max, call(Op::abs, high - low),
-                               call(Op::min, call(Op::abs, low), call(Op::abs, high)));
+  Expression span = call(Op::max, call(Op::abs, high - low),
+                         call(Op::min, call(Op::abs, low), call(Op::abs, high)));
+  // With one state for a range, the span is its way to the threshold, or the threshold if that is
+  // less.
+  if (ramps.low == ramps.high) {
+    PointState zero = ramps.low;
+    for (auto &entry : zero)
+      entry.second = 0.;
+    const Expression threshold = call(Op::abs, substitute(level, zero));
+    span = choose(call(Op::less, 1e-6 * threshold, span) *
+                      (call(Op::less, span, threshold) + call(Op::equal, threshold, 0.)),
+                  span, threshold);
+  }
   return level /
          (ramps.share * choose(call(Op::less, 0., span) * call(Op::less, span, 1e200), span, 1.));
 }

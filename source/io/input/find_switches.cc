@@ -36,7 +36,10 @@ void Settings::find_switches() {
       (node.is_measured() ? forcings : formulas).push_back(node.formula);
   ranges::push_back(formulas, forcings);
   bool traces_none =
-      !application.is_runge_kutta || ranges::any_of(parts_of(forcings, bit(Variable::u)), jumps) ||
+      !application.is_runge_kutta ||
+      (results.has(ResultNode::Kind::constraint) &&
+       ranges::any_of(results.nodes, std::mem_fn(&ResultNode::is_event))) ||
+      ranges::any_of(parts_of(forcings, bit(Variable::u)), jumps) ||
       any_species([](const Problem &one) { return one.storage && !one.constraints.empty(); });
   bool moves = !results.acting_events.empty();
   for (const Expression &part : parts_of(formulas, ~Variables())) {

@@ -265,7 +265,9 @@ double ResultMeter::formula(int node, double time, const std::optional<int> &dir
                          Expressions());
   Program<double> &program = programs.at(key);
   program.set_time(time);
-  return **program.run(1, nullptr);
+  const double value = **program.run(1, nullptr);
+  // A result that is infinite until an event has no value yet.
+  return std::isinf(value) && graph.has(ResultNode::Kind::when) ? NAN : value;
 }
 
 Fields ResultMeter::with_flux(Fields fields, const std::optional<int> &direction) const {
@@ -301,7 +303,7 @@ void ResultMeter::measure(const std::vector<int> &nodes, const Stage<double> &st
       values[n] = formula(n, stage.time, direction);
     }
     if (publishes)
-      (direction ? node.symbol->change : node.symbol)->value = values[n];
+      node.publish(values[n], direction);
   }
 }
 

@@ -91,7 +91,7 @@ void ResultGraph::link(const std::vector<Problem> &problems) {
 
 void soften_switches(std::vector<Problem> &problems, const TypicalStates &typical,
                      ResultGraph &results) {
-  // Of the threshold, or of the range of u.
+  // Of the way from the start to the threshold, or of the range of u.
   constexpr double band = 1e-4;
   // Ramps are made for species, so the numbers pose as such, beyond all gradients.
   PointState posing;
@@ -102,7 +102,12 @@ void soften_switches(std::vector<Problem> &problems, const TypicalStates &typica
       const Expression stand_in = Expression::species(gradient_of(n, 3));
       back[stand_in] = symbol_of(results.nodes[n].symbol);
       posing[back[stand_in]] = stand_in;
-      ramps.low[stand_in] = ramps.high[stand_in] = 0.;
+      const ResultNode &node = results.nodes[n];
+      const bool is_level =
+          node.kind > ResultNode::Kind::flux && node.kind != ResultNode::Kind::integral;
+      const Expression start =
+          is_level ? substitute(node.formula, typical.at(0, -1)) : node.initial;
+      ramps.low[stand_in] = ramps.high[stand_in] = start.is_constant() ? start.value() : Quad(0.);
     }
   ramps.is_chosen = [&](const Expression &part) {
     const Expression rest = substitute(part.arguments().back() - part.arguments()[0], ramps.low);
@@ -118,14 +123,22 @@ void soften_switches(std::vector<Problem> &problems, const TypicalStates &typica
     return soft;
   };
   for (int i = 0; i < int_size(problems); ++i) {
+    const double reach = typical.ranges[i].width() == 0 ? 0 : 1;
     for (BoundaryCondition &side : problems[i].boundaries)
-      side.coupled_data = with_ramps(side.coupled_data, {typical.at(0, i), typical.at(1, i), band});
+      side.coupled_data =
+          with_ramps(side.coupled_data, {typical.at(0, i), typical.at(reach, i), band});
     problems[i].transform(soften);
   }
   for (std::size_t n = 0; n < results.nodes.size(); ++n)
     if (ResultNode &node = results.nodes[n];
         node.kind == ResultNode::Kind::scalar || ranges::contains(results.acting, n))
       node.formula = node.is_measured() ? node.formula : soften(node.formula);
+  // What is reported of a switch must be what has acted.
+  for (ResultNode &node : results.nodes)
+    if (!results.bands.empty() && node.formula.may_jump() &&
+        !ranges::contains(results.acting, &node - results.nodes.data()) &&
+        (node.kind == ResultNode::Kind::total || node.kind == ResultNode::Kind::formula))
+      node.formula = soften(node.formula);
 }
 
 bool has_switch(const Problem &problem, const ResultGraph &results) {

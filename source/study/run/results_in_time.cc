@@ -64,11 +64,18 @@ void Stepping<double>::start_results() {
   if (state.step == 0 || graph.stop >= 0)
     solver.method().measure(state, instant_of(state, settings));
   numbers = numbers_of(state);
+  // No peak or event may see a first guess.
+  std::map<int, double> guesses;
+  for (int n = 0; n < int_size(values) && state.step == 0; ++n)
+    if (graph.nodes[n].kind == ResultNode::Kind::constraint)
+      guesses[n] = std::exchange(numbers[0][n], NAN);
   raise_peaks(numbers, instant_of(state, settings));
   for (int n = 0; n < int_size(values); ++n)
     if (graph.nodes[n].kind == ResultNode::Kind::when && std::isnan(numbers[0][n]) &&
         std::abs(solver.meter().formula(n, state.time.hi)) > 0)
       graph.nodes[n].symbol->value = numbers[0][n] = state.time.hi;
+  for (const auto &[n, guess] : guesses)
+    numbers[0][n] = guess;
   keep(numbers);
 }
 
@@ -278,7 +285,7 @@ void Stepping<double>::shorten_step(double until) {
 template <>
 void Stepping<double>::update_results() {
   const ResultGraph &graph = settings.results;
-  const std::vector<double> early = values;
+  std::vector<double> early = values;
   const auto measure = [&] {
     solver.method().measure(state, instant_of(state, settings));
     Numbers found = numbers_of(state);
@@ -290,6 +297,8 @@ void Stepping<double>::update_results() {
     return n == graph.stop || ranges::contains(graph.acting_events, n);
   };
   Numbers numbers = measure();
+  for (std::size_t n = 0; n < early.size() && state.step == 1; ++n)
+    early[n] = graph.nodes[n].kind == ResultNode::Kind::constraint ? values[n] : early[n];
   std::map<int, double> events;
   double end = state.time.hi;
   for (int n = 0; n < int_size(values); ++n)

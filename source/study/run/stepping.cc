@@ -161,14 +161,15 @@ Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter) {
       worst.include(error_size(solver.space(), *result.blocks[i].error, conserved(state.blocks[i]),
                                tolerance, latest_scale(i, tolerance)));
     // A tangent that starts from nothing has the same relative error at any step. So tangents
-    // shorten a step only by so much.
-    constexpr double most_shortening = 64;
+    // shorten the solution's own step, and the longest of a run, only by these factors.
+    constexpr double most_shortening = 3;
+    constexpr double most_splitting = 64;
     const double of_run =
         settings.least_steps * static_cast<double>(state.last_step) / settings.time.duration;
     if (!result.tangents.empty() && !settings.step)
       worst.include(std::min(tangent_error(tolerance),
-                             std::pow(most_shortening, result.error_order) *
-                                 std::max(worst.value, std::pow(of_run, result.error_order))),
+                             std::max(std::pow(most_shortening, result.error_order) * worst.value,
+                                      std::pow(most_splitting * of_run, result.error_order))),
                     worst.place);
     return worst;
   };

@@ -28,6 +28,12 @@ struct ResultNode {
   /// Whether it follows from the fields at that instant.
   bool is_measured() const { return kind >= Kind::flux; }
 
+  /// To a formula, an event that has not come lies at infinity.
+  void publish(double value, const std::optional<int> &direction) const {
+    (direction ? symbol->change : symbol)->value =
+        kind == Kind::when && !direction && std::isnan(value) ? HUGE_VAL : value;
+  }
+
   Kind kind = Kind::formula;
   /// Empty for a part.
   std::string name;
@@ -60,7 +66,7 @@ struct ResultGraph {
   /// Gives the nodes' symbols these values.
   void publish(const Values &values, const std::optional<int> &direction = {}) const {
     for (std::size_t n = 0; n < nodes.size(); ++n)
-      (direction ? nodes[n].symbol->change : nodes[n].symbol)->value = values[n];
+      nodes[n].publish(values[n], direction);
   }
   /// With each node replaced by its value. If it has none, or is 0, u stands for it.
   Expression foreseen(const Expression &formula, const Values &values) const;
