@@ -32,13 +32,23 @@ public:
     constexpr double least_response = 1e-11;
     step = step > 0 ? step : 1e-4 * (value != 0 ? std::abs(value) : 1);
     int n_checks = 0;
+    // The least step that has had too large a response, and that response.
+    std::pair<double, double> too_large{HUGE_VAL, HUGE_VAL};
     for (int n_tries = 1; n_tries <= most_tries; ++n_tries) {
       const auto [whole, response] = at(step);
       slopes = whole;
       if (response < least_response && n_tries > 3)
-        return true;
+        return too_large.first == HUGE_VAL;
+      // A result that jumps with the constant responds as much to any step.
+      if (n_checks == 0 && step < too_large.first && !whole.empty() &&
+          response > too_large.second / 2) {
+        step = too_large.first;
+        n_checks = 1;
+        continue;
+      }
       if (n_checks == 0 && n_tries < most_tries / 2 + 2 &&
           (response > 10 * aim || response < aim / 100)) {
+        too_large = response > aim && !whole.empty() ? std::pair(step, response) : too_large;
         step *= std::clamp(aim / response, 1e-3, 1e3);
         continue;
       }

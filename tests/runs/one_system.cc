@@ -73,6 +73,7 @@ TEST(OneSystem, TheTotalOfAThermostatIsWhatItHasGiven) {
       imex,
       tank << "Source=power - u | Results=m: mean(u); power: m < 1 ? 5 : 0; given: total(power)");
   EXPECT_NEAR(found.at("given"), 2 + 4 * std::log(1.25), 1e-3);
+  EXPECT_LT(found.at("steps"), 500);
 }
 
 TEST(OneSystem, AnEventIsAheadUntilItComes) {

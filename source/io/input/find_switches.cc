@@ -16,6 +16,13 @@ bool jumps(const Expression &part) {
 void Settings::find_switches() {
   if (reader.supplied.varied.empty())
     return;
+  for (const int column : results.columns)
+    for (const int n : results.named_by({results.nodes[column].formula}))
+      if (results.nodes[n].kind == ResultNode::Kind::peak_time &&
+          results.has(ResultNode::Kind::constraint))
+        reader.fail(
+            find_key("Output/Results"),
+            "with Scalar constraints, peak_time() has no derivative for a sensitivity or a fit");
   Expressions formulas;
   // A jump of these with the solution moves with every constant.
   Expressions forcings;

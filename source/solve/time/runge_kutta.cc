@@ -348,7 +348,10 @@ private:
       const auto decay_at = [&](double time) {
         return system.reactions.at(i)(time, own.u()).decay;
       };
+      // A source may be stiff through the numbers that it names, as under a thermostat.
       if (by_newton ||
+          (parts != 0 && meter != nullptr &&
+           !meter->graph.named_by({system.fields[i].problem.source}).empty()) ||
           (parts != 0 &&
            policy::is_source_stiff(
                length * std::max(decay_at(just_after(state)),
