@@ -1,4 +1,3 @@
-#include <plume/base/communicator.h>
 #include <support/support.h>
 
 #include <fmt/format.h>
@@ -38,8 +37,7 @@ TEST(Derivatives, StoredFitsFindTheirConstants) {
 
 TEST(Derivatives, AFitPassesOnTheWarningsOfItsTables) {
   const std::string said = messages(imex, case_of("fit-loses-table-warning"));
-  EXPECT_EQ(Communicator(MPI_COMM_WORLD).is_root(),
-            bool(mentions(said, {"warning", "999", "Fit: iteration 1"})));
+  EXPECT_TRUE(mentions(said, {"warning", "999", "Fit: iteration 1"}));
 }
 
 TEST(Derivatives, AFitOfMixedKindsIgnoresTheDatum) {

@@ -76,6 +76,14 @@ TEST(OneSystem, TheTotalOfAThermostatIsWhatItHasGiven) {
   EXPECT_LT(found.at("steps"), 500);
 }
 
+TEST(OneSystem, AnIntegrandThatJumpsWithinACellBringsAWarning) {
+  const auto warns = [](const char *results) {
+    return bool(mentions(messages(imex, tank << results), {"jumps within a cell"}));
+  };
+  EXPECT_TRUE(warns("Results=a: integral(x < 0.3 ? u : 0)"));
+  EXPECT_FALSE(warns("Results=a: integral(x < 0.5 ? u : 0)"));
+}
+
 TEST(OneSystem, AnEventIsAheadUntilItComes) {
   EXPECT_NEAR(run(imex, tank << "Source=t < full | Results=m: mean(u); full: when(m > 1)").at("m"),
               1, 1e-6);

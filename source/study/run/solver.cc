@@ -1,6 +1,7 @@
 #include <plume/study/run/solver.h>
 
 #include <plume/base/formula/calculus.h>
+#include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/laminates.h>
 #include <plume/fem/space/projection.h>
 #include <plume/io/input/read_problem.h>
@@ -27,6 +28,15 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
     if (!settings.results.nodes.empty())
       input.meter = settings.reader.naming(
           keys::results, [&] { return &meter.emplace(settings.results, input.fields); });
+    const Mesh &mesh = species[0].space->mesh;
+    for (const ResultNode &node : settings.results.nodes)
+      if ((node.kind == ResultNode::Kind::integral || node.kind == ResultNode::Kind::mean) &&
+          mesh.comm.any(!find_cut_cells(mesh, {at_uniform_state(node.formula, 1)},
+                                        {settings.start.hi, settings.end.hi})
+                             .empty()))
+        owner.warnings.emplace("Output/Results",
+                               "Output/Results: an integrand jumps within a cell, so its integral "
+                               "may be far off. Take it over one of Mesh/Named regions");
     if (settings.flow)
       input.flux = settings.reader.naming(keys::wells, [&] {
         return &flux.emplace(*species.back().space, *settings.flow, problems, settings.start.hi,
