@@ -151,7 +151,7 @@ Expression::Expression(std::shared_ptr<const Coefficient> coefficient,
   PLUME_ASSERT(arguments.size() == Coefficient::n_arguments);
   const Variables used =
       variables_of(arguments) | (coefficient->revision() != nullptr ? bit(Variable::t) : 0);
-  Node contents{Op::sample, 0., used, arguments, 0, coefficient->may_jump(), coefficient};
+  Node contents{Op::sample, 0., used, arguments, 0, coefficient->may_jump()};
   contents.seeds = coefficient->seeds();
   contents.take_from_arguments();
   std::array<double, Coefficient::n_arguments> values{};
@@ -160,6 +160,7 @@ Expression::Expression(std::shared_ptr<const Coefficient> coefficient,
   if (used == 0)
     coefficient->evaluate(1, {values.data(), &values[1], &values[2], &values[3]},
                           &contents.value.hi);
+  contents.coefficient = std::move(coefficient);
   const bool folds = used == 0 && contents.seeds.empty();
   *this = folds ? Expression(contents.value) : Expression(std::move(contents));
 }

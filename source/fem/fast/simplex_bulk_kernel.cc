@@ -171,8 +171,8 @@ private:
 /// out += A in, or A^T in, with A the first rows of a matrix that has this many columns.
 template <int rows, int columns, bool is_transposed = false>
 void add_product(const Matrix<double> &matrix, const Simd *in, Simd *out) {
-  constexpr int n_in = is_transposed ? rows : columns;
-  constexpr int n_out = is_transposed ? columns : rows;
+  constexpr int n_in = std::array{columns, rows}[is_transposed];
+  constexpr int n_out = rows + columns - n_in;
   const double *a = matrix.entries.data();
   std::array<Simd, n_out> sums;
 #pragma GCC unroll 20

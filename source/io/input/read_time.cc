@@ -114,12 +114,13 @@ void Settings::read_implicitness() {
   };
   time.convection = reader.choice(keys::convection);
   // The last stage must meet a constraint, and a species must change as the water that stores it.
-  if (results.has(ResultNode::Kind::constraint)) {
+  const bool is_constrained = results.has(ResultNode::Kind::constraint);
+  if (is_constrained)
     need_whole_solver(keys::scalar_constraints, "a constraint");
-    time.convection = ConvectionSteps::always_implicit;
-  } else if (flow && !problems.back().is_potential && !has_global_speed &&
-             any_species(
-                 [](const Problem &one) { return !fields_named_by({one.extra_storage}).empty(); }))
+  if (is_constrained || (flow && !problems.back().is_potential && !has_global_speed &&
+                         any_species([](const Problem &one) {
+                           return !fields_named_by({one.extra_storage}).empty();
+                         })))
     time.convection = ConvectionSteps::always_implicit;
   else if (time.convection == ConvectionSteps::always_implicit)
     need_whole_solver(keys::convection, "implicit convection");
