@@ -50,17 +50,17 @@ void derivatives() {
   compare("Steady, 10 constants", heat + Assignments{"Mesh/Cells=100", "Time/Steady=true"}, by_ten);
   compare("In time, 10 constants",
           heat + Assignments{"Mesh/Cells=20", "Problem/Initial value=x", "Time/End=0.05"}, by_ten);
-  const Zones many(20, 10, 20, "head");
-  compare("A steady flow, 200 constants",
-          many.keys + Assignments{"Flow/Conductivity=" + many.formula, "Flow/Head=all: x",
-                                  "Mesh/Cells=60", "Time/Steady=true"},
-          {"Study/Sensitivities=" + many.names});
   compare("A fit of two constants, from ten times off",
           {"Problem/Constants=k=270, a=115, c=3.7e6", "Fit/Constants=", "Fit/Observations="},
           {"Fit/Constants=k; a",
            "Fit/Observations=centre: " PLUME_SOURCE_DIR "/tests/cases/results/ball.csv, centre; "
            "rim: " PLUME_SOURCE_DIR "/tests/cases/results/ball.csv, rim"},
           "../tests/cases/results/ball.prm");
+  const Zones many(20, 10, 20, "head");
+  compare("A steady flow, 200 constants",
+          many.keys + Assignments{"Flow/Conductivity=" + many.formula, "Flow/Head=all: x",
+                                  "Mesh/Cells=60", "Time/Steady=true"},
+          {"Study/Sensitivities=" + many.names});
 }
 
 } // namespace plume::benchmark
