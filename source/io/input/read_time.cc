@@ -113,6 +113,15 @@ void Settings::read_implicitness() {
       reader.fail(key, what + " needs a given Lax-Friedrichs speed, or another Numerical flux");
   };
   time.convection = reader.choice(keys::convection);
+  if (time.convection == ConvectionSteps::always_implicit)
+    need_whole_solver(keys::convection, "implicit convection");
+  else if (has_global_speed || !application.solves_whole_operator)
+    time.convection = ConvectionSteps::always_explicit;
+  else if (time.convection == ConvectionSteps::implicit_where_it_pays && flow &&
+           (step || flow->moves || !flow->wells.empty()))
+    time.convection = ConvectionSteps::always_implicit;
+  else if (step && time.convection == ConvectionSteps::implicit_where_it_pays)
+    time.convection = ConvectionSteps::explicit_unless_coupled;
   // The last stage must meet a constraint, and a species must change as the water that stores it.
   const bool is_constrained = results.has(ResultNode::Kind::constraint);
   if (is_constrained)
@@ -122,15 +131,6 @@ void Settings::read_implicitness() {
                            return !fields_named_by({one.extra_storage}).empty();
                          })))
     time.convection = ConvectionSteps::always_implicit;
-  else if (time.convection == ConvectionSteps::always_implicit)
-    need_whole_solver(keys::convection, "implicit convection");
-  else if (has_global_speed || !application.solves_whole_operator)
-    time.convection = ConvectionSteps::always_explicit;
-  else if (time.convection == ConvectionSteps::implicit_where_it_pays && flow &&
-           (step || flow->moves || !flow->wells.empty()))
-    time.convection = ConvectionSteps::always_implicit;
-  else if (step && time.convection == ConvectionSteps::implicit_where_it_pays)
-    time.convection = ConvectionSteps::explicit_unless_coupled;
   time.is_steady = is_steady = reader.choice(keys::steady);
   if (!reader.choice(keys::diffusion))
     require(keys::diffusion, "implicit diffusion",
