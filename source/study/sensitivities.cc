@@ -1,3 +1,4 @@
+#include <plume/base/interruption.h>
 #include <plume/study/trial.h>
 
 namespace plume {

@@ -1,3 +1,4 @@
+#include <plume/base/extreme.h>
 #include <plume/fem/features/laminates.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/solve/implicit/solenoidal.h>
