@@ -40,8 +40,8 @@ Form make(const Equation &equation) {
     return {};
   Form form{{source_part, "Problem/Source"}};
   form.traits.is_diffusive = form.traits.is_symmetric = form.traits.has_known_rate = true;
-  for (const auto &[of_time, of_place] :
-       separate(source, most_products).value_or(std::vector<SeparatedTerm>{{1., source}}))
+  for (const auto &[of_place, of_time] :
+       separate(source, most_products).value_or(std::vector<FactoredTerm>{{source, 1.}}))
     form.integrands.emplace_back(std::make_shared<Source>(equation, of_place))->time_factor =
         of_time;
   return form;

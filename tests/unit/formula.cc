@@ -124,8 +124,8 @@ TEST(Formula, SeparatesTimeFromPlace) {
     const auto terms = separate(parsed(text), 6);
     ASSERT_TRUE(terms) << text;
     double sum = 0;
-    for (const SeparatedTerm &term : *terms)
-      sum += value_at(term.of_time, 0.7) * evaluate(term.of_place, 0.2, 0.4);
+    for (const FactoredTerm &term : *terms)
+      sum += value_at(term.rest, 0.7) * evaluate(term.of_place, 0.2, 0.4);
     EXPECT_NEAR(sum, evaluate(parsed(text), 0.2, 0.4, 0.7), 1e-15) << text;
   }
   EXPECT_FALSE(separate(parsed("sin(x*t)"), 6));

@@ -116,88 +116,6 @@ int degree_in_u(const Expression &e, std::map<Expression, int> &done) {
   return done[e] = is_coefficient ? 0 : degree;
 }
 
-class Separator {
-public:
-  using Terms = std::vector<SeparatedTerm>;
-
-  std::optional<Terms> operator()(const Expression &e) {
-    if (e.depends_only_on(place_variables))
-      return Terms{{1., e}};
-    if (e.depends_only_on(bit(Variable::t)))
-      return Terms{{e, 1.}};
-    if (done.count(e) == 0)
-      done[e] = expand(e);
-    return done[e];
-  }
-
-private:
-  /// Constant factors go to the place, so that terms with the same time dependence merge.
-  static void add(Terms &terms, SeparatedTerm term) {
-    while (term.of_time.op() == Op::negate ||
-           (term.of_time.op() == Op::multiply && term.of_time.arguments()[0].is_constant())) {
-      const Expressions parts = term.of_time.arguments();
-      term = {parts.back(), (parts.size() == 1 ? -1. : parts[0]) * term.of_place};
-    }
-    for (SeparatedTerm &known : terms)
-      if (known.of_time == term.of_time) {
-        known.of_place = known.of_place + term.of_place;
-        return;
-      }
-    terms.push_back(term);
-  }
-
-  /// The angle sum formulas, for an argument S(x) + T(t).
-  static std::optional<Terms> of_sum(Op op, const Terms &argument) {
-    Expression time;
-    Expression place;
-    for (const SeparatedTerm &term : argument)
-      if (term.of_time.is_constant())
-        place = place + term.of_time * term.of_place;
-      else if (term.of_place.is_constant())
-        time = time + term.of_time * term.of_place;
-      else
-        return {};
-    const Expression sine = call(Op::sin, place);
-    const Expression cosine = call(Op::cos, place);
-    return Terms{{call(Op::cos, time), op == Op::sin ? sine : cosine},
-                 {call(Op::sin, time), op == Op::sin ? cosine : -sine}};
-  }
-
-  std::optional<Terms> expand(const Expression &e) {
-    constexpr std::size_t most_terms = 32;
-    if (e.arguments().empty())
-      return {};
-    const auto a = (*this)(e.arguments().front());
-    const auto b = (*this)(e.arguments().back());
-    if (!a || !b)
-      return {};
-    Terms terms;
-    switch (e.op()) {
-    case Op::sin:
-    case Op::cos: return of_sum(e.op(), *a);
-    case Op::add:
-    case Op::subtract: terms = *a; [[fallthrough]];
-    case Op::negate:
-      for (const auto &[time, place] : *b)
-        add(terms, {time, e.op() == Op::add ? place : -place});
-      break;
-    case Op::divide:
-      if (b->size() != 1)
-        return {};
-      [[fallthrough]];
-    case Op::multiply:
-      for (const SeparatedTerm &p : *a)
-        for (const SeparatedTerm &q : *b)
-          add(terms, {call(e.op(), p.of_time, q.of_time), call(e.op(), p.of_place, q.of_place)});
-      break;
-    default: return {};
-    }
-    return terms.size() <= most_terms ? std::optional(terms) : std::nullopt;
-  }
-
-  std::map<Expression, std::optional<Terms>> done;
-};
-
 } // namespace
 
 Expression derivative(const Expression &expression, const Expression &variable) {
@@ -229,12 +147,6 @@ std::optional<Expressions> polynomial_in_u(const Expression &expression, int deg
 bool is_affine(const Expression &expression) {
   std::map<Expression, int> done;
   return degree_in_u(expression, done) <= 1;
-}
-
-std::optional<std::vector<SeparatedTerm>> separate(const Expression &expression,
-                                                   std::size_t max_terms) {
-  auto terms = Separator()(expression);
-  return terms && terms->size() <= max_terms ? terms : std::nullopt;
 }
 
 } // namespace plume

@@ -15,13 +15,30 @@ Expression guarded_product(const Expression &gate, const Expression &e) {
   return gate.is_constant() || e.is_constant() ? gate * e : choose(gate, gate * e, 0.);
 }
 
+/// Constant factors go to the place, so that terms with the same time dependence merge.
+void merge(Terms &terms, FactoredTerm term) {
+  while (term.rest.op() == Op::negate ||
+         (term.rest.op() == Op::multiply && term.rest.arguments()[0].is_constant())) {
+    const Expressions parts = term.rest.arguments();
+    term = {(parts.size() == 1 ? -1. : parts[0]) * term.of_place, parts.back()};
+  }
+  const auto known = ranges::find_if(terms, [&](const auto &one) { return one.rest == term.rest; });
+  known == terms.end() ? terms.push_back(term)
+                       : void(known->of_place = known->of_place + term.of_place);
+}
+
 class Factorizer {
 public:
+  /// Whether it works for separate().
+  explicit Factorizer(bool for_time) : merges(for_time) {}
+
   Terms operator()(const Expression &e) {
     if (const auto known = done.find(e); known != done.end())
       return known->second;
     constexpr std::size_t most_terms = 32;
-    Terms terms = expand(e);
+    Terms terms;
+    for (const FactoredTerm &term : expand(e))
+      merges ? merge(terms, term) : terms.push_back(term);
     if (terms.size() > most_terms)
       terms = whole(e);
     ranges::remove_erase_if(
@@ -50,9 +67,23 @@ private:
         terms.push_back({guarded_product(g.of_place, b.of_place), guarded_product(g.rest, b.rest)});
   }
 
+    /// The angle sum formulas, for an argument S(x) + T(t).
+  Terms of_angle(const Expression &e) {
+    std::array<Expression, 2> sums;
+    for (const auto &[place, rest] : (*this)(e.arguments()[0])) {
+      if (is_mixed(rest) || !(rest.is_constant() || place.is_constant()))
+        return whole(e);
+      sums[rest.is_constant()] = sums[rest.is_constant()] + rest * place;
+    }
+    const Expression sine = call(Op::sin, sums[1]);
+    const Expression cosine = call(Op::cos, sums[1]);
+    return {{e.op() == Op::sin ? sine : cosine, call(Op::cos, sums[0])},
+            {e.op() == Op::sin ? cosine : -sine, call(Op::sin, sums[0])}};
+  }
+
   Terms expand(const Expression &e) {
     const Expressions &parts = e.arguments();
-    if ((e.variables() & place_variables) == 0)
+    if (merges ? !is_mixed(e) : (e.variables() & place_variables) == 0)
       return whole(e);
     Terms terms;
     if (e.op() == Op::add || e.op() == Op::subtract || e.op() == Op::negate) {
@@ -64,6 +95,8 @@ private:
         for (const FactoredTerm &b :
              e.op() == Op::divide ? whole(parts[1]) : factor(parts[1], parts[0]))
           terms.push_back({call(e.op(), a.of_place, b.of_place), call(e.op(), a.rest, b.rest)});
+    } else if (merges) {
+      return e.op() == Op::sin || e.op() == Op::cos ? of_angle(e) : whole(e);
     } else if (e.op() == Op::choose && is_mixed(e) && (is_truth(parts[0]) || !is_mixed(parts[0]))) {
       const Expression gate = is_truth(parts[0]) ? parts[0] : choose(parts[0], 1., 0.);
       add_branch(gate, parts[1], terms);
@@ -74,13 +107,21 @@ private:
     return terms;
   }
 
+  const bool merges;
   std::map<Expression, Terms> done;
 };
 
 } // namespace
 
 std::vector<FactoredTerm> factored(const Expression &formula) {
-  return Factorizer()(formula);
+  return Factorizer(false)(formula);
+}
+
+std::optional<Terms> separate(const Expression &expression, std::size_t max_terms) {
+  const Terms terms = Factorizer(true)(expression);
+  const auto is_in_time = [](const auto &one) { return one.rest.depends_only_on(bit(Variable::t)); };
+  return terms.size() <= max_terms && ranges::all_of(terms, is_in_time) ? std::optional(terms)
+                                                                        : std::nullopt;
 }
 
 } // namespace plume

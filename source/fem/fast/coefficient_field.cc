@@ -31,7 +31,7 @@ CoefficientField::CoefficientField(const Expression &formula, int n_blocks, int 
   }
   Expressions of_time;
   Expressions of_place;
-  for (const SeparatedTerm &term : *separated) {
+  for (const FactoredTerm &term : *separated) {
     std::array<Expression, 2> product{1., 1.};
     split_product(term.of_place, product);
     const int first = int_size(of_place);
@@ -39,7 +39,7 @@ CoefficientField::CoefficientField(const Expression &formula, int n_blocks, int 
       of_place.push_back(term.of_place);
     else
       ranges::push_back(of_place, product);
-    of_time.push_back(term.of_time);
+    of_time.push_back(term.rest);
     terms.push_back({first, int_size(of_place) - 1, 0});
   }
   factors.emplace(of_time, Expressions());

@@ -14,11 +14,11 @@ std::vector<std::pair<Expression, Expressions>> separated(const Expressions &vel
     const auto products = separate(velocity[d], most_terms);
     if (!products)
       return {};
-    for (const SeparatedTerm &product : *products) {
+    for (const FactoredTerm &product : *products) {
       auto term =
-          ranges::find_if(terms, [&](const auto &known) { return known.first == product.of_time; });
+          ranges::find_if(terms, [&](const auto &known) { return known.first == product.rest; });
       if (term == terms.end())
-        term = terms.insert(term, {product.of_time, Expressions(velocity.size())});
+        term = terms.insert(term, {product.rest, Expressions(velocity.size())});
       term->second[d] = product.of_place;
     }
   }

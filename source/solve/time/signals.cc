@@ -95,8 +95,8 @@ private:
     const auto products = separate(e, most_products);
     if (!products)
       return {{e, 1}};
-    for (const SeparatedTerm &product : *products)
-      add(terms, {product.of_time, bound(product.of_place)});
+    for (const FactoredTerm &product : *products)
+      add(terms, {product.rest, bound(product.of_place)});
     return terms;
   }
 

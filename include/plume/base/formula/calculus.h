@@ -35,15 +35,6 @@ std::optional<Expressions> polynomial_in_u(const Expression &expression, int deg
 /// Whether it is affine in u and in the species, with no switch on them.
 bool is_affine(const Expression &expression);
 
-struct SeparatedTerm {
-  Expression of_time;
-  Expression of_place;
-};
-
-/// The expression as a sum of at most `max_terms` products T(t) S(x), if it is one.
-std::optional<std::vector<SeparatedTerm>> separate(const Expression &expression,
-                                                   std::size_t max_terms);
-
 /// The integral of a formula over u: from 0 or, if the formula has a pole there, from 1. Factors in
 /// u alone are tabulated to about nine digits, with their jumps and kinks in place. Where such a
 /// factor is not finite, it counts as zero. The formula may use no other species.
@@ -55,9 +46,12 @@ struct FactoredTerm {
   Expression rest;
 };
 
-/// The formula as a sum of such products. Unlike separate(), it keeps the terms apart, sees through
-/// conditions, and takes any formula.
+/// Any formula as a sum of such products. It keeps the terms apart, and sees through conditions.
 std::vector<FactoredTerm> factored(const Expression &formula);
+
+/// The expression as a sum of at most `max_terms` products S(x) T(t), if it is one.
+std::optional<std::vector<FactoredTerm>> separate(const Expression &expression,
+                                                  std::size_t max_terms);
 
 /// The comparisons, signs and roundings in the formulas that depend on x, y and z alone.
 Expressions conditions_on_place(const Expressions &formulas);
