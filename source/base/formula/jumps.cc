@@ -14,6 +14,10 @@ Expression equals_centre(const Expression &e) {
   return there == e ? 1. : call(Op::equal, e, there);
 }
 
+bool is_piecewise_constant(const Expression &e) {
+  return derivative(e, 0).is(0) && derivative(e, 1).is(0) && derivative(e, 2).is(0);
+}
+
 /// 1 where no jump of e parts the point from the centre, else 0. Conditions that have no effect at
 /// the point do not count.
 Expression on_centre_side(const Expression &e, std::map<Expression, Expression> &done) {
@@ -21,7 +25,7 @@ Expression on_centre_side(const Expression &e, std::map<Expression, Expression> 
     return 1.;
   if (const auto known = done.find(e); known != done.end())
     return known->second;
-  if (derivative(e, 0).is(0) && derivative(e, 1).is(0) && derivative(e, 2).is(0))
+  if (is_piecewise_constant(e))
     return done[e] = equals_centre(e);
   const Expressions &parts = e.arguments();
   if (e.op() == Op::choose)
@@ -77,9 +81,13 @@ Expressions with_jumps_on_faces(const Expressions &formulas) {
     unparted = unparted * on_centre_side(substitute(formula, moving), done);
   if (unparted.is(1))
     return formulas;
+  const bool are_zoned = ranges::all_of(formulas, [&](const Expression &formula) {
+    return is_piecewise_constant(formula) && substitute(formula, moving) == formula;
+  });
+  unparted = are_zoned ? 0. : off_ties(unparted, 1e-9);
   Expressions result;
   for (const Expression &formula : formulas)
-    result.push_back(choose(off_ties(unparted, 1e-9), off_ties(formula, 0), at_centre(formula)));
+    result.push_back(choose(unparted, are_zoned ? 0. : off_ties(formula, 0), at_centre(formula)));
   return result;
 }
 
