@@ -21,6 +21,7 @@ public:
     function = base->function;
     points = base->points;
     measures = base->measures;
+    stored_parts = base->stored_parts;
     slots = base->slots;
     for (const Formula &formula : base->slots)
       slots.push_back(change_of(formula, true));

@@ -242,6 +242,9 @@ public:
   const int field;
   std::vector<Formula> slots;
   std::vector<std::pair<std::function<double(const Location &)>, bool>> measures;
+  /// By the kind of loop, the site, the patch and the side. Its variations have the same points.
+  using SharedParts = std::map<std::array<int, 4>, StoredParts<Simd>>;
+  std::shared_ptr<SharedParts> stored_parts = std::make_shared<SharedParts>();
 };
 
 /// Runs those of the templates cell(), face(), boundary() and point() that `Own` has.

@@ -67,31 +67,39 @@ const T *const *Formulas<T>::evaluate(const Places<T> &places, const T *u, const
 
 template <class T>
 Field<T>::Field(const Expressions &outputs, int n_blocks, int points_per_block,
-                const Locate &locate)
+                const Locate &locate, StoredParts<T> *shared)
     : block_size(points_per_block), used(species_in(outputs)), stored(parts_to_store(outputs)),
       program(outputs, and_unknowns(stored, used)), inputs(stored.size() + 1 + used.size()) {
-  if (stored.empty())
-    return;
   const auto first_changing = ranges::find_if(stored, is_changing);
-  Expressions wanted(stored.begin(), first_changing);
+  const auto pool = std::make_shared<ArrayPool<T>>();
+  Expressions wanted;
+  std::vector<StoredPart<T> *> filled;
+  for (auto part = stored.begin(); part != first_changing; ++part)
+    if (!fixed.emplace_back(shared != nullptr ? (*shared)[*part].lock() : nullptr)) {
+      fixed.back() = std::make_shared<StoredPart<T>>(StoredPart<T>{pool, {}});
+      wanted.push_back(*part);
+      filled.push_back(fixed.back().get());
+      if (shared != nullptr)
+        (*shared)[*part] = fixed.back();
+    }
   const std::size_t n_fixed = wanted.size();
   for (auto part = first_changing; part != stored.end(); ++part)
     ranges::push_back(wanted, part->arguments());
   std::vector<std::vector<double>> arguments(wanted.size() - n_fixed);
   Formulas<T> parts(wanted);
   Places<T> places(block_size);
-  cache.expect(n_blocks * n_fixed, block_size);
-  for (int block = 0; block < n_blocks; ++block) {
+  pool->expect(n_blocks * n_fixed, block_size);
+  for (int block = 0; block < n_blocks && !wanted.empty(); ++block) {
     locate(block, places);
     const T *const *values = parts.evaluate(places);
     for (std::size_t i = 0; i < n_fixed; ++i)
-      arrays.push_back(cache.add(values[i], block_size));
+      filled[i]->positions.push_back(pool->add(values[i], block_size));
     for (std::size_t a = 0; a < arguments.size(); ++a)
       for (int k = 0; k < block_size * lanes; ++k)
         arguments[a].push_back(
             static_cast<double>(get_lane(values[n_fixed + a][k / lanes], k % lanes)));
   }
-  cache.shrink();
+  pool->shrink();
   auto at = arguments.begin();
   for (auto part = first_changing; part != stored.end(); ++part, at += Coefficient::n_arguments)
     changing.push_back(

@@ -52,6 +52,9 @@ Integral<Number>::Integral(const Discretization<Number> &discretization, const P
     : pass(given), loop(loop_for(discretization.space, pass, engine, kernel)),
       space(discretization.space), integrand(*pass.integrand),
       is_on_mesh_loop(engine == Engine::mesh_loop && integrand.points.empty()),
+      loop_kind(is_on_mesh_loop     ? 2
+                : kernel != nullptr ? 1
+                                    : 0),
       groups(pass.plans.size()),
       has_fixed_derivatives(integrand.linearity != Integrand::nonlinear) {
   sweep.groups.resize(groups.size());

@@ -90,6 +90,17 @@ private:
   Program<T> program;
 };
 
+/// The values of a formula in the place alone: for each block of points, a position in the pool.
+template <class T>
+struct StoredPart {
+  std::shared_ptr<const ArrayPool<T>> pool;
+  std::vector<std::size_t> positions;
+};
+
+/// Through this, Fields on the same points share what they store.
+template <class T>
+using StoredParts = std::map<Expression, std::weak_ptr<StoredPart<T>>>;
+
 /// Formulas in place, t and u, evaluated again and again on fixed blocks of points. The parts that
 /// depend on the place alone are computed once and stored.
 template <class T>
@@ -97,7 +108,8 @@ class Field {
 public:
   using Locate = std::function<void(int block, Places<T> &)>;
 
-  Field(const Expressions &outputs, int n_blocks, int points_per_block, const Locate &locate);
+  Field(const Expressions &outputs, int n_blocks, int points_per_block, const Locate &locate,
+        StoredParts<T> *shared = nullptr);
 
   /// It also follows the coefficients that have changed.
   void set_time(Scalar<T> time);
@@ -123,11 +135,10 @@ private:
   };
 
   void point_at(int block, int q, const T *u, const T *const *others) {
-    const std::size_t n_fixed = stored.size() - changing.size();
-    for (std::size_t i = 0; i < n_fixed; ++i)
-      inputs[i] = cache.at(arrays[block * n_fixed + i]) + q;
+    for (std::size_t i = 0; i < fixed.size(); ++i)
+      inputs[i] = fixed[i]->pool->at(fixed[i]->positions[block]) + q;
     for (std::size_t i = 0; i < changing.size(); ++i)
-      inputs[n_fixed + i] = &changing[i].values[std::size_t(block) * block_size + q];
+      inputs[fixed.size() + i] = &changing[i].values[std::size_t(block) * block_size + q];
     inputs[stored.size()] = u;
     for (std::size_t i = 0; i < used.size() && others != nullptr; ++i)
       inputs[stored.size() + 1 + i] = others[used[i]] + q;
@@ -139,8 +150,7 @@ private:
   Expressions stored;
   std::vector<Changing> changing;
   Program<T> program;
-  ArrayPool<T> cache;
-  std::vector<std::size_t> arrays;
+  std::vector<std::shared_ptr<StoredPart<T>>> fixed;
   std::vector<const T *> inputs;
 };
 

@@ -105,8 +105,11 @@ private:
   };
 
   Field<P> field_of(const Expressions &formulas, int group, int side) const {
+    StoredParts<P> *shared = nullptr;
+    if constexpr (const SitePlan &plan = pass.plans[group]; std::is_same_v<Number, double>)
+      shared = &(*integrand.stored_parts)[{loop_kind, int(plan.site), plan.patch, side}];
     return {formulas, loop->n_sites(group), groups[group].n,
-            [&](int site, Places<P> &places) { loop->locate(group, site, side, places); }};
+            [&](int site, Places<P> &places) { loop->locate(group, site, side, places); }, shared};
   }
   void set_up(int group);
   void set_up_duals(int group);
@@ -123,6 +126,8 @@ private:
   const Space<Number> &space;
   const Integrand &integrand;
   const bool is_on_mesh_loop;
+  /// Loops of one kind visit the same points of an integrand.
+  const int loop_kind;
   std::vector<Group> groups;
   Sweep<Number> sweep;
   /// The site that is being worked on, and the number of the seed there.
