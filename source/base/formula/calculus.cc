@@ -82,7 +82,7 @@ Expression derivative(const Expression &e, const Expression &variable,
 
 Expression variation(const Expression &e, int direction, std::map<Expression, Expression> &done) {
   const bool is_seeded = ranges::binary_search(e.seeds(), direction);
-  if (e.op() <= Op::variable || (e.is_constant() && !is_seeded))
+  if (e.op() <= Op::variable || (!is_seeded && (e.is_constant() || !e.has_coefficients())))
     return is_seeded ? 1. : 0.;
   if (const auto known = done.find(e); known != done.end())
     return known->second;

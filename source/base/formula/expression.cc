@@ -2,7 +2,10 @@
 
 #include <plume/base/formula/coefficient.h>
 
+#include <boost/functional/hash.hpp>
+
 #include <mutex>
+#include <unordered_map>
 
 namespace plume {
 namespace {
@@ -86,6 +89,7 @@ void Expression::Node::take_from_arguments() {
   for (const Expression &argument : arguments) {
     depth = std::max(depth, argument.depth() + 1);
     may_jump = may_jump || argument.may_jump();
+    has_coefficients = has_coefficients || argument.has_coefficients();
     all.insert(argument.seeds().begin(), argument.seeds().end());
   }
   seeds.assign(all.begin(), all.end());
@@ -104,7 +108,8 @@ Expression::Expression(Node contents) {
   // The table of living nodes is never destroyed, since static expressions may outlive it.
   struct Table {
     std::recursive_mutex mutex;
-    std::map<decltype(key_of(contents)), std::weak_ptr<const Node>> nodes;
+    using Key = decltype(key_of(contents));
+    std::unordered_map<Key, std::weak_ptr<const Node>, boost::hash<Key>> nodes;
   };
   static auto *const table = new Table;
   const std::lock_guard lock(table->mutex);

@@ -54,6 +54,7 @@ public:
   int depth() const { return node->depth; }
   /// Whether it holds a condition, a sign or a rounding, and so may be discontinuous.
   bool may_jump() const { return node->may_jump; }
+  bool has_coefficients() const { return node->has_coefficients; }
 
   bool depends_on(Variable variable) const { return (variables() & bit(variable)) != 0; }
   bool depends_only_on(Variables allowed) const { return (variables() & ~allowed) == 0; }
@@ -68,7 +69,7 @@ public:
 
 private:
   struct Node {
-    /// Adds the depth, the jumps and the seeds of the arguments to its own.
+    /// Adds the depth, the jumps, the coefficients and the seeds of the arguments to its own.
     void take_from_arguments();
 
     Op op;
@@ -79,6 +80,7 @@ private:
     bool may_jump = false;
     std::shared_ptr<const Coefficient> coefficient{};
     std::vector<int> seeds{};
+    bool has_coefficients = op == Op::sample;
   };
 
   explicit Expression(Node contents);
