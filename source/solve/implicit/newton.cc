@@ -194,7 +194,7 @@ void Newton::finish(Vectors &u) {
 
 void Newton::solve_tangent(const Fields &known, Vectors &u) {
   // No derivative needs more digits than these.
-  constexpr double least_tolerance = 1e-10;
+  constexpr double least_tolerance = 1e-9;
   // As for the solution, a steady solve without the multilevel cycle is done twice.
   for (int pass = equations.inertia_of(0) == 1 || linear.has_cycle() ? 1 : 2; pass > 0; --pass) {
     std::vector<double> own_sizes;
