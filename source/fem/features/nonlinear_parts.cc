@@ -6,13 +6,6 @@
 namespace plume {
 namespace {
 
-Expression trace_of(const Diffusivity &diffusivity) {
-  Expression trace;
-  for (std::size_t i = 0; i < diffusivity.entries.size(); i += diffusivity.dim + 1)
-    trace = trace + diffusivity.entries[i];
-  return trace;
-}
-
 /// Tried at a few places in each region.
 bool keeps_its_shape(const Diffusivity &written, const Diffusivity &mean, PointState state,
                      const CoarseMesh &coarse, const Interval &run) {
@@ -23,11 +16,11 @@ bool keeps_its_shape(const Diffusivity &written, const Diffusivity &mean, PointS
       for (int d = 0; d < 3; ++d)
         state[coordinate(d)] = coarse.lower[d] + share * (coarse.upper[d] - coarse.lower[d]);
       for (std::size_t i = 0; i < mean.entries.size(); ++i)
-        if (std::abs(substitute(written.entries[i] / trace_of(written) -
-                                    mean.entries[i] / trace_of(mean),
-                                state)
-                         .value()
-                         .hi) > 1e-9)
+        if (std::abs(
+                substitute(written.entries[i] / written.trace() - mean.entries[i] / mean.trace(),
+                           state)
+                    .value()
+                    .hi) > 1e-9)
           return false;
     }
   return true;
@@ -94,7 +87,7 @@ bool split_diffusivity(Problem &problem, int species, const TypicalStates &typic
     mean.entries[i] = i % (mean.dim + 1) == 0 ? least : 0;
     for (const double share : {0.1, 0.5, 0.9}) {
       const PointState state = typical.at(share, species);
-      const Expression trace = substitute(trace_of(written), state);
+      const Expression trace = substitute(written.trace(), state);
       if (!trace.is_constant() || (trace.value().hi > 0 && trace.value().hi < HUGE_VAL))
         mean.entries[i] = mean.entries[i] + substitute(written.entries[i], state) / 3.;
     }
@@ -107,19 +100,18 @@ bool split_diffusivity(Problem &problem, int species, const TypicalStates &typic
     return true;
   // Over this share of the range of u, a mesh of some tens of cells sees a jump of D as smooth.
   const Ramps ramps{typical.at(0, species), typical.at(1, species), 0.03, true};
-  const Expression trace = trace_of(written);
+  const Expression trace = written.trace();
   // A soil's law is continuous, and only has a corner at saturation.
   if (problem.is_head) {
-    problem.diffusivity_factor = with_jumps_on_faces({trace})[0] / trace_of(mean);
+    problem.diffusivity_factor = with_jumps_on_faces({trace})[0] / mean.trace();
   } else if (trace.may_jump() && trace.depends_only_on(bit(Variable::u)) &&
              species_in({trace}).empty()) {
-    problem.diffusivity_factor = trace / trace_of(mean);
+    problem.diffusivity_factor = trace / mean.trace();
     problem.kirchhoff = antiderivative_in_u(call(Op::max, problem.diffusivity_factor, 0.));
     for (BoundaryCondition &side : problem.boundaries)
       side.coupled_data = side.coupled_data - std::exchange(side.coefficient, 0.) * Variable::u;
   } else {
-    problem.diffusivity_factor =
-        with_jumps_on_faces({with_ramps(trace, ramps)})[0] / trace_of(mean);
+    problem.diffusivity_factor = with_jumps_on_faces({with_ramps(trace, ramps)})[0] / mean.trace();
   }
   return is_product;
 }
