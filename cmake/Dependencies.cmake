@@ -5,12 +5,12 @@ foreach(feature MPI P4EST TRILINOS)
   endif()
 endforeach()
 
-foreach(header Epetra_CrsMatrix.h ml_MultiLevelPreconditioner.h Amesos_Klu.h)
+foreach(header Epetra_CrsMatrix.h EpetraExt_MatrixMatrix.h ml_MultiLevelPreconditioner.h Amesos_Klu.h)
   string(REGEX MATCH "^[^_]+" package ${header})
   find_path(PLUME_TRILINOS_${package} ${header} HINTS ${DEAL_II_INCLUDE_DIRS} ${TRILINOS_DIR}
     $ENV{TRILINOS_DIR} PATH_SUFFIXES trilinos include include/trilinos)
   if(NOT PLUME_TRILINOS_${package})
-    message(FATAL_ERROR "Plume needs a Trilinos with Epetra, ML and Amesos, but ${header} is missing. "
+    message(FATAL_ERROR "Plume needs a Trilinos with Epetra, EpetraExt, ML and Amesos, but ${header} is missing. "
       "If it lies elsewhere, set TRILINOS_DIR")
   endif()
 endforeach()

@@ -3,7 +3,7 @@
 #include <plume/base/text.h>
 #include <plume/io/input/parameter_file.h>
 #include <plume/io/output/file.h>
-#include <plume/solve/implicit/epetra.h>
+#include <plume/solve/implicit/preconditioner.h>
 #include <plume/study/study.h>
 
 #include <filesystem>

@@ -1,42 +1,44 @@
 #include <plume/fem/space/sparse_rows.h>
 
-#include <deal.II/lac/dynamic_sparsity_pattern.h>
-#include <deal.II/lac/trilinos_sparse_matrix.h>
+#include <EpetraExt_MatrixMatrix.h>
+#include <Epetra_CrsMatrix.h>
+#include <Epetra_Map.h>
+#include <Epetra_MpiComm.h>
 
 namespace plume {
-namespace {
 
-dealii::IndexSet own_range(const Communicator &comm, std::size_t n_own) {
-  const std::vector<int> firsts = comm.offsets(n_own);
-  dealii::IndexSet range(firsts.back());
-  range.add_range(firsts[comm.rank()], firsts[comm.rank() + 1]);
-  range.compress();
-  return range;
+void check_trilinos(int code, const Epetra_Map &map, const char *work) {
+  int least = 0;
+  map.Comm().MinAll(&code, &least, 1);
+  if (least < 0)
+    throw run_error("{} failed with the code {} of Trilinos, likely for lack of memory. Use fewer "
+                    "cells, more machines, or another Solver/Preconditioner",
+                    work, least);
 }
 
-void fill_matrix(const Communicator &comm, SparseRows rows, std::size_t n_own_columns,
-                 dealii::TrilinosWrappers::SparseMatrix &matrix) {
-  const dealii::IndexSet own_rows = own_range(comm, rows.size());
-  const dealii::IndexSet own_columns = own_range(comm, n_own_columns);
-  merge_entries(rows);
-  dealii::DynamicSparsityPattern pattern(own_rows.size(), own_columns.size(), own_rows);
+std::unique_ptr<Epetra_CrsMatrix> make_matrix(const SparseRows &rows, const Epetra_Map &range,
+                                              const Epetra_Map &domain) {
+  std::vector<int> lengths(rows.size() + 1);
   for (std::size_t r = 0; r < rows.size(); ++r)
-    for (const auto &entry : rows[r])
-      pattern.add(own_rows.nth_index_in_set(r), entry.first);
-  matrix.reinit(own_rows, own_columns, pattern, comm.handle());
-  for (std::size_t r = 0; r < rows.size(); ++r) {
-    std::vector<dealii::types::global_dof_index> columns;
-    std::vector<double> values;
+    lengths[r] = int_size(rows[r]);
+  auto matrix = std::make_unique<Epetra_CrsMatrix>(Copy, range, lengths.data(), true);
+  int code = 0;
+  std::vector<int> columns;
+  std::vector<double> values;
+  for (int r = 0; r < range.NumMyElements(); ++r) {
+    columns.clear();
+    values.clear();
     for (const auto &[column, value] : rows[r]) {
       columns.push_back(column);
       values.push_back(value);
     }
-    matrix.add(own_rows.nth_index_in_set(r), columns, values);
+    if (lengths[r] > 0)
+      code = std::min(code, matrix->InsertGlobalValues(range.GID(r), lengths[r], values.data(),
+                                                       columns.data()));
   }
-  matrix.compress(dealii::VectorOperation::add);
+  check_trilinos(std::min(code, matrix->FillComplete(domain, range)), range, "building a matrix");
+  return matrix;
 }
-
-} // namespace
 
 std::vector<int> global_numbers(const Space<double> &space) {
   const Mesh &mesh = space.mesh;
@@ -84,17 +86,22 @@ void merge_entries(SparseRows &rows) {
 
 void add_product(const Communicator &comm, const std::vector<SparseRows> &factors,
                  SparseRows &sum) {
-  using dealii::TrilinosWrappers::SparseMatrix;
-  auto product = std::make_unique<SparseMatrix>();
-  fill_matrix(comm, factors.back(), factors[0].size(), *product);
-  for (std::size_t f = factors.size() - 1; f > 0; --f) {
-    SparseMatrix left;
-    fill_matrix(comm, factors[f - 1], factors[f].size(), left);
-    auto next = std::make_unique<SparseMatrix>();
-    left.mmult(*next, *product);
+  const Epetra_MpiComm ranks(comm.handle());
+  const auto matrix_of = [&](std::size_t f) {
+    SparseRows rows = factors[f];
+    merge_entries(rows);
+    return make_matrix(rows, {-1, int_size(rows), 0, ranks},
+                       {-1, int_size(factors[(f + 1) % factors.size()]), 0, ranks});
+  };
+  std::unique_ptr<Epetra_CrsMatrix> product = matrix_of(factors.size() - 1);
+  for (std::size_t f = factors.size() - 1; f-- > 0;) {
+    const std::unique_ptr<Epetra_CrsMatrix> left = matrix_of(f);
+    auto next = std::make_unique<Epetra_CrsMatrix>(Copy, left->RowMap(), 0);
+    check_trilinos(EpetraExt::MatrixMatrix::Multiply(*left, false, *product, false, *next),
+                   left->RowMap(), "a product of matrices");
     product = std::move(next);
   }
-  const Epetra_CrsMatrix &matrix = product->trilinos_matrix();
+  const Epetra_CrsMatrix &matrix = *product;
   sum.resize(factors[0].size());
   for (int r = 0; r < matrix.NumMyRows(); ++r) {
     int length = 0;

@@ -1,4 +1,3 @@
-#include <plume/solve/implicit/epetra.h>
 #include <plume/solve/implicit/preconditioner.h>
 
 namespace plume {
@@ -62,6 +61,20 @@ std::unique_ptr<Preconditioner> make_preconditioner(PreconditionerKind kind,
   return kind == PreconditionerKind::direct      ? make_direct(equations)
          : kind == PreconditionerKind::block_ilu ? make_ilu(equations)
                                                  : make_multilevel(kind, equations);
+}
+
+void check_index_range(double n_cells, const Element &element, PreconditionerKind kind) {
+  // The direct solver gathers all entries on one rank. The cycle has a row for each linear
+  // function.
+  const double n = element.n_functions();
+  const int n_coupled = 1 + ReferenceCell::get(element.dim, element.shape).n_faces();
+  const bool is_direct = kind == PreconditionerKind::direct;
+  const double n_indices = n_cells * (is_direct ? n * n * n_coupled : element.dim + 1);
+  if (kind != PreconditionerKind::jacobi && n_indices > INT32_MAX)
+    throw input_error("Solver/Preconditioner: with {:.3g} cells the {} needs {:.3g} indices, over "
+                      "the limit of {} that Epetra's 32 bits set. Use fewer cells, or {}",
+                      n_cells, is_direct ? "direct solver" : "multilevel cycle", n_indices,
+                      INT32_MAX, is_direct ? "auto" : "Jacobi");
 }
 
 } // namespace plume

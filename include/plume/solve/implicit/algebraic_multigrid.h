@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/solve/implicit/epetra.h>
+#include <plume/fem/space/sparse_rows.h>
 
 namespace plume {
 

@@ -67,4 +67,7 @@ std::unique_ptr<Preconditioner> make_multilevel(PreconditionerKind kind, StageEq
 std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations);
 std::unique_ptr<Preconditioner> make_direct(StageEquations &equations, bool is_transposed = false);
 
+/// Throws an InputError if the preconditioner's matrices would outgrow Epetra's 32-bit indices.
+void check_index_range(double n_cells, const Element &element, PreconditionerKind kind);
+
 } // namespace plume
