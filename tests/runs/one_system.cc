@@ -1,5 +1,7 @@
 #include <support/support.h>
 
+#include <fmt/format.h>
+
 namespace plume::test {
 namespace {
 
@@ -116,6 +118,15 @@ TEST(OneSystem, FourScalarsCostFewMoreSolves) {
   EXPECT_LE(four.at("preconditioners"), 1.3 * none.at("preconditioners"));
   EXPECT_NEAR(four.at("mass") + four.at("a") + four.at("b") + four.at("c") + four.at("d"),
               column("history.csv", "mass")[0], 1e-10);
+}
+
+TEST(OneSystem, AnEventFarDownADecayIsOnTime) {
+  for (const char *rest : {"0", "20"})
+    EXPECT_NEAR(run(imex, tank << fmt::format("Initial value={0} + 1 | Source={0} - u | End=100 | "
+                                              "Results=gone: when(mean(u) < {0} + 1e-6)",
+                                              rest))
+                    .at("gone"),
+                std::log(1e6), 0.03);
 }
 
 } // namespace

@@ -181,8 +181,7 @@ Extreme Stepping<Number>::attempt(const TimeStep &stride) {
     const bool has_own = result.has_error();
     if (!has_own)
       estimate_by_halves(stride);
-    return measure_error(controller.tolerance(settings.time.step_tolerance),
-                         has_own && !controller.is_fresh);
+    return measure_error(controller.tolerance(step_tolerance()), has_own && !controller.is_fresh);
   } catch (const NotFinite &) {
     failure = "a formula yields NaN or infinity there, or the solution grows without bound";
   } catch (const NotConverged &error) {

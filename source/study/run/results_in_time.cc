@@ -273,6 +273,34 @@ void Stepping<double>::cross_switches() {
     solver.method().cross_switch(state, earlier, found);
 }
 
+/// Far down the tail of a decay, an error of the range would move an event by much. So the
+/// tolerance falls with a comparison's gap plus its rate times the time so far, over its widest
+/// gap.
+template <>
+void Stepping<double>::note_gaps(const std::vector<double> &early) {
+  // An event's time may err by ten tolerances. The least share stays above the solves' noise.
+  constexpr double slack = 10;
+  constexpr double least_share = 1e-7;
+  const ResultGraph &graph = settings.results;
+  std::vector<Quad> &record = state.blocks[0].records[events_record];
+  double share = 1;
+  std::size_t k = 0;
+  for (int n = 0; n < int_size(values); ++n)
+    for (const Expression &part : parts_of({graph.nodes[n].formula}, bit(Variable::t)))
+      if (graph.nodes[n].kind == ResultNode::Kind::when &&
+          (part.op() == Op::less || part.op() == Op::less_equal)) {
+        const double first = (graph.publish(early), value_at(level_of(part), before.time.hi));
+        const double last = (graph.publish(values), value_at(level_of(part), state.time.hi));
+        record.resize(std::max(record.size(), ++k + 1));
+        record[k] = std::fmax(record[k].hi, std::abs(first));
+        const double way = (last - first) * (state.time - settings.start).hi / state.last_step;
+        if (std::isnan(values[n]))
+          share = std::fmin(share, slack * (std::abs(last) + std::abs(way)) / record[k].hi);
+      }
+  record.resize(k + 1);
+  record[0] = std::max(share, least_share);
+}
+
 template <>
 void Stepping<double>::shorten_step(double until) {
   state = before;
@@ -340,6 +368,8 @@ void Stepping<double>::update_results() {
       has_acted = has_acted || (ends_step(n) && n != graph.stop);
     }
   keep(numbers);
+  if (graph.has(ResultNode::Kind::when))
+    note_gaps(early);
   for (std::size_t k = 0; k < state.tangents.size(); ++k)
     for (std::size_t n = 0; n < rates.size(); ++n)
       if (graph.nodes[n].kind == ResultNode::Kind::formula)

@@ -232,7 +232,7 @@ StepRequest Stepping<Number>::request(bool wants_error) const {
   StepRequest all{wants_error, is_implicit, {}, floors};
   for (std::size_t species = 0; species < state.blocks.size(); ++species) {
     const BlockState<Number> &own = state.blocks[species];
-    const double negligible = 1e-3 * settings.time.step_tolerance * scale(species);
+    const double negligible = 1e-3 * step_tolerance() * scale(species);
     const auto error = own.records.find(step_error_record);
     const double left = error == own.records.end()
                             ? 0

@@ -81,6 +81,8 @@ public:
 private:
   /// The error of a step, relative to the range of u, as last estimated.
   static constexpr const char *step_error_record = "step error";
+  /// The share of the tolerance that the coming events allow, and each comparison's widest gap.
+  static constexpr const char *events_record = "gaps of events";
 
   /// A step, and where it ends.
   struct TimeStep {
@@ -115,6 +117,11 @@ private:
   }
   void finish(const TimeStep &stride);
   bool has_loose_solves() const;
+  double step_tolerance() const {
+    const auto record = state.blocks[0].records.find(events_record);
+    return settings.time.step_tolerance *
+           (record == state.blocks[0].records.end() ? 1 : record->second[0].hi);
+  }
   StepRequest request(bool wants_error) const;
   /// Gives each species a low estimate of its range to come.
   void set_floors();
@@ -145,6 +152,7 @@ private:
   std::array<Numbers, 3> expand_at(double time);
   double locate(int event, std::vector<double> early);
   std::vector<double> delays_of(int event, const std::array<Numbers, 3> &local, double time);
+  void note_gaps(const std::vector<double> &early);
   void raise_peaks(Numbers &numbers, double time);
   void search_peak(int node, const std::vector<double> &early, Numbers &numbers);
   /// Takes the last step again, but only so far.
