@@ -137,5 +137,17 @@ TEST(Derivatives, NoUnitOrOriginChangesThem) {
   }
 }
 
+TEST(Derivatives, AFitStartsWhereOneDerivativeIsOnlyRoundOff) {
+  std::string table = "time,m\n";
+  for (int i = 0; i <= 8; ++i)
+    table += fmt::format("{},{}\n", 0.5 * i, 1000 + 0.01 * std::exp(-0.25 * i));
+  run(imex, "Dimension=1 | Diffusivity=1 | Neumann=all: 0 | Constants=A=0, k=0 | End=4 | "
+            "Initial value=1000 + A | Source=k*(1000 - u) | Results=m: mean(u) | "
+            "Fit/Constants=A; k | Observations=m: " +
+                saved(table) + ", m");
+  EXPECT_NEAR(column("fit.csv", "value")[0], 0.01, 1e-5);
+  EXPECT_NEAR(column("fit.csv", "value")[1], 0.5, 1e-3);
+}
+
 } // namespace
 } // namespace plume::test

@@ -10,8 +10,11 @@ namespace {
 
 using Values = LeastSquares::Values;
 
+double square_of(const Values &v) {
+  return std::inner_product(v.begin(), v.end(), v.begin(), 0.);
+}
 double length_of(const Values &v) {
-  return std::sqrt(std::inner_product(v.begin(), v.end(), v.begin(), 0.));
+  return std::sqrt(square_of(v));
 }
 
 /// The library's variables are the unknowns' changes since the start.
@@ -57,9 +60,9 @@ struct Search {
     jacobian = problem.jacobian(x);
     Matrix<double> right(jacobian.rows, 1);
     right.entries = misfits;
-    const Values slopes = (transposed(jacobian) * right).entries;
+    slopes = (transposed(jacobian) * right).entries;
     Matrix<double> scaled = jacobian;
-    const Values lengths = normalize_columns(scaled);
+    lengths = normalize_columns(scaled);
     for (std::size_t k = 0; k < scaled.entries.size(); ++k)
       if (const std::size_t j = k % x.size();
           x[j] == (slopes[j] > 0 ? problem.bounds[j].low : problem.bounds[j].high))
@@ -71,11 +74,36 @@ struct Search {
       target[j] -= lengths[j] > 0 ? step.entries[j] / lengths[j] : 0;
   }
 
+  /// A derivative that is only round-off asks for a huge step, which holds the other unknowns back.
+  /// So this starts again, and moves alone each unknown that gains half of what it promises.
+  void move_each_alone() {
+    const Values reached = x;
+    const double misfit = length_of(misfits);
+    next_misfits = problem.misfits(next = start);
+    accept();
+    for (std::size_t j = 0; j < x.size(); ++j) {
+      Values wanted = x;
+      wanted[j] -= slopes[j] / lengths[j] / lengths[j];
+      if (promise(j) > 0 && try_at(wanted) &&
+          square_of(next_misfits) < square_of(misfits) - promise(j) / 2)
+        accept();
+    }
+    if (length_of(misfits) > misfit && !(next_misfits = problem.misfits(next = reached)).empty())
+      accept();
+  }
+  /// What that unknown alone could take from the sum of squares.
+  double promise(std::size_t j) const {
+    return lengths[j] > 0 ? std::pow(slopes[j] / lengths[j], 2) : 0;
+  }
+
   const LeastSquares &problem;
   const Values start;
   Values x = start;
   Values misfits{};
   Matrix<double> jacobian{};
+  /// Of each column: its product with the misfits, and its length.
+  Values slopes{};
+  Values lengths{};
   /// Where the Gauss-Newton step leads, and how far it moves the misfits.
   Values target{};
   double gain = 0;
@@ -136,7 +164,16 @@ bool LeastSquares::minimize(Values &x, int n_misfits) {
   };
   int status = gsl_multifit_nlinear_init(&first.vector, &model, work.get());
   for (int i = 0; i < most_iterations && status == GSL_SUCCESS && !is_near(0.05); ++i) {
+    // A first iteration has stalled if it gains less than one unknown alone would.
+    double hoped = HUGE_VAL;
+    for (std::size_t j = 0; j < x.size() && i == 0 && x.size() > 1; ++j)
+      hoped = std::min(hoped, square_of(search.misfits) - 0.9 * search.promise(j));
     status = gsl_multifit_nlinear_iterate(work.get());
+    if (square_of(search.misfits) > hoped) {
+      Search::guarded(&search, std::mem_fn(&Search::move_each_alone));
+      std::transform(search.x.begin(), search.x.end(), x.begin(), none.begin(), std::minus<>());
+      status = gsl_multifit_nlinear_init(&first.vector, &model, work.get());
+    }
     for (std::size_t j = 0; j < x.size(); ++j)
       gsl_vector_set(work->x, j, search.x[j] - search.start[j]);
   }
