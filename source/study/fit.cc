@@ -181,7 +181,8 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
     });
     return jacobian;
   };
-  std::vector<double> found = values;
+  const std::vector<double> start = values;
+  std::vector<double> found = start;
   if (is_done) {
     problem.misfits(found);
     problem.jacobian(found);
@@ -189,6 +190,10 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
     throw RunError("Fit: the constants have not settled at a minimum; fit_steps.csv shows their "
                    "way. Start nearer, give bounds, or fit fewer");
   }
+  for (std::size_t j = 0; j < found.size(); ++j)
+    if (found[j] * start[j] < 0 && bounds[j].low == -HUGE_VAL && bounds[j].high == HUGE_VAL)
+      console.note(
+          fmt::format("Fit: {} has changed its sign. Give bounds if it must not", names[j]));
   values = found;
   report(model, weights, jacobian, console);
   return with_values(plain);
