@@ -54,8 +54,10 @@ public:
            solver.adapt(settings.step ? HUGE_VAL : controller.requested_step,
                         request(false).has_implicit_convection);
   }
-  /// See Foresight::is_settled_after().
-  bool is_settled() { return foresight.is_settled_after(state.time.hi); }
+  /// Whether the last step has seen all that the data and the events will do.
+  bool is_settled() {
+    return foresight.is_settled_after(before.time.hi) && (settings.step || !controller.is_fresh);
+  }
   /// The range of u over the run so far.
   double scale(std::size_t species) const {
     return controllers[species].scale(state.blocks[species].range, settings.time.step_tolerance);
