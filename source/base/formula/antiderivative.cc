@@ -10,13 +10,13 @@ class Antiderivative : public Coefficient {
 public:
   explicit Antiderivative(const Expression &of_u)
       : integrand(of_u), program({of_u}, {Variable::u}), enclosure({of_u}) {
-    constexpr int octaves = 40;
+    // Each octave of u has its own pieces. Those above 2 wait until they are needed.
+    constexpr int least_octave = -200;
     for (const double sign : {-1., 1.})
-      for (int k = -octaves; k <= octaves; ++k) {
-        const double inner = k == -octaves ? 0 : std::ldexp(sign, k - 1);
-        cover(hull({inner, inner}, {std::ldexp(sign, k), std::ldexp(sign, k)}));
-      }
-    ranges::sort(pieces, [](const Piece &a, const Piece &b) { return a.span.low < b.span.low; });
+      for (int k = least_octave; k <= 1; ++k)
+        ranges::push_back(
+            pieces, cover(k == least_octave ? 0 : std::ldexp(sign, k - 1), std::ldexp(sign, k)));
+    ranges::sort(pieces);
     const std::size_t start =
         find(std::isfinite(substitute(of_u, Variable::u, 0.).value().hi) ? 0 : 1);
     for (std::size_t i = start + 1; i < pieces.size(); ++i)
@@ -30,7 +30,10 @@ public:
     std::size_t last = 0;
     for (int i = 0; i < n; ++i) {
       const double u = arguments.back()[i];
-      last = pieces[last].span.contains(u) ? last : find(u);
+      if (!pieces[last].span.contains(u)) {
+        reach(u);
+        last = find(u);
+      }
       const Piece &piece = pieces[last];
       result[i] = piece.at_low +
                   piece.integral(std::clamp((u - piece.span.low) / piece.span.width(), 0., 1.));
@@ -60,7 +63,10 @@ private:
         sum = (sum + powers[k - 1] * inverses[k - 1]) * share;
       return sum * span.width();
     }
+    bool operator<(const Piece &other) const { return span.low < other.span.low; }
+
     Interval span;
+
     /// Of the integrand, in the share.
     std::array<double, n_points> powers;
     double at_low = 0;
@@ -74,7 +80,7 @@ private:
   }
 
   /// Interpolates at Chebyshev's points. Returns the highest mode over the largest value.
-  double fit(Piece &piece) {
+  double fit(Piece &piece) const {
     std::array<double, n_points> shares{};
     std::array<double, n_points> u{};
     for (int q = 0; q < n_points; ++q) {
@@ -100,8 +106,10 @@ private:
   }
 
   /// Interval arithmetic finds the peaks and jumps that lie between the points.
-  void cover(const Interval &octave) {
+  std::vector<Piece> cover(double inner, double outer) const {
     constexpr int most_pieces = 1500;
+    const Interval octave = hull({inner, inner}, {outer, outer});
+    std::vector<Piece> found;
     std::deque<Interval> open{octave};
     for (int n_tried = 0; !open.empty(); open.pop_front(), ++n_tried) {
       Piece piece{open.front(), {}};
@@ -113,14 +121,33 @@ private:
         open.insert(open.end(), {{piece.span.low, piece.span.middle()},
                                  {piece.span.middle(), piece.span.high}});
       else
+        found.push_back(piece);
+    }
+    ranges::sort(found);
+    return found;
+  }
+
+  /// Adds octaves up to u. An iteration that runs away gets no more than these.
+  void reach(double u) const {
+    constexpr double farthest = 1e60;
+    while (std::min(u, farthest) > pieces.back().span.high)
+      for (Piece &piece : cover(pieces.back().span.high, 2 * pieces.back().span.high)) {
+        piece.at_low = pieces.back().at_low + pieces.back().integral(1);
         pieces.push_back(piece);
+      }
+    while (std::max(u, -farthest) < pieces[0].span.low) {
+      std::vector<Piece> more = cover(pieces[0].span.low, 2 * pieces[0].span.low);
+      double above = pieces[0].at_low;
+      for (auto piece = more.rbegin(); piece != more.rend(); ++piece)
+        above = piece->at_low = above - piece->integral(1);
+      pieces.insert(pieces.begin(), more.begin(), more.end());
     }
   }
 
   Expression integrand;
-  Program<double> program;
-  Enclosure enclosure;
-  std::vector<Piece> pieces;
+  mutable Program<double> program;
+  mutable Enclosure enclosure;
+  mutable std::vector<Piece> pieces;
 };
 
 /// Gauss's rule of five points on (0, u), for a formula that does not factor.
