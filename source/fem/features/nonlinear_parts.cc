@@ -174,6 +174,23 @@ void join_reactions(std::vector<Problem> &problems, const std::vector<bool> &nev
   }
 }
 
+void keep_partitions_finite(Problem &problem, int species, const TypicalStates &typical,
+                            const CoarseMesh &coarse, const Interval &run) {
+  constexpr double least_share = 1e-10;
+  for (Interface &law : problem.interfaces) {
+    PointState floors;
+    for (int j = 0; j < int_size(typical.ranges) && law.partition.depends_on(Variable::u); ++j) {
+      const Expression value = unknown(j, species);
+      PointState state = typical.at(1, species);
+      state[value] = 0.;
+      const Interval size = range_of(substitute(law.partition, state), coarse, run);
+      if (typical.range(j).low >= 0 && !(size.low > 0 && size.is_finite()))
+        floors[value] = call(Op::max, value, least_share * typical.range(j).high);
+    }
+    law.partition = substitute(law.partition, floors);
+  }
+}
+
 void split_storage(Problem &problem, int species, const TypicalStates &typical, double start) {
   // Neumann's problem of freezing then errs by 0.01% in its front.
   constexpr double ramp_share = 1e-4;

@@ -147,6 +147,7 @@ void Settings::couple_problems() {
   std::vector<std::vector<BoundaryCondition>> sides;
   for (std::size_t i = 0; i < n_species(); ++i) {
     split_storage(problems[i], static_cast<int>(i), *typical, start.hi);
+    keep_partitions_finite(problems[i], static_cast<int>(i), *typical, coarse, run);
     if (!split_diffusivity(problems[i], static_cast<int>(i), *typical, coarse, run))
       readers[i]->fail(problems[i].is_head ? keys::conductivity : keys::diffusivity,
                        "a matrix that depends on the solution must be one such factor times a "

@@ -31,6 +31,11 @@ void smooth_sources(std::vector<Problem> &problems, const TypicalStates &typical
 void join_reactions(std::vector<Problem> &problems, const std::vector<bool> &never_negative,
                     const TypicalStates &typical, const CoarseMesh &coarse, const Interval &run);
 
+/// A partition that vanishes or has a pole where a species is 0, as between the laws of Sieverts
+/// and Henry, takes that species as at least 1e-10 of its range.
+void keep_partitions_finite(Problem &problem, int species, const TypicalStates &typical,
+                            const CoarseMesh &coarse, const Interval &run);
+
 /// Writes the problem's storage S as c(x) u + extra_storage, where c is the least typical slope of
 /// S. A jump of S becomes a ramp over 1e-4 of the range of u.
 void split_storage(Problem &problem, int species, const TypicalStates &typical, double start);
