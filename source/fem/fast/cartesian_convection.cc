@@ -61,9 +61,12 @@ CoefficientField CartesianConvection::make_coefficient(const Expression &formula
       if (const int below = Neighbors::across(mesh, space.layout.cell(batch, lane), 2 * direction);
           below >= 0) {
         const AffineGeometry<double> &map = mesh.affine_maps[below];
-        for (int q = 0; q < space.face_rule.size(); ++q)
-          places.values[direction][space.points.size + q][lane] =
-              map.origin[direction] + map.jacobian[direction][direction];
+        const CellInfo cell_info = mesh.cell_info(below);
+        for (int q = space.points.size; q < space.points.size + space.face_rule.size(); ++q) {
+          Point x{places.values[0][q][lane], places.values[1][q][lane], places.values[2][q][lane]};
+          x[direction] = map.origin[direction] + map.jacobian[direction][direction];
+          places.set(q, lane, x, cell_info);
+        }
       }
   };
   return {formula, space.layout.n_batches, int_size(points), locate};
