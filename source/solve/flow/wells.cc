@@ -5,6 +5,28 @@
 
 namespace plume {
 
+namespace {
+
+/// In a radial flow to the screen, that is the geometric mean of K's eigenvalues across it.
+double conductivity_across(const Well &well, const CellDiffusivities &conductivities, int cell,
+                           int dim) {
+  const Point way = well.end - well.start;
+  if (dim == 1 || norm(way) == 0)
+    return conductivities.trace(cell);
+  const Point along = 1 / norm(way) * way;
+  const Point first = dim == 2 || std::abs(along[2]) < 0.5 ? Point{-along[1], along[0], 0}
+                                                           : Point{0, -along[2], along[1]};
+  const Point a = 1 / norm(first) * first;
+  const Point b{along[1] * a[2] - along[2] * a[1], along[2] * a[0] - along[0] * a[2],
+                along[0] * a[1] - along[1] * a[0]};
+  const Point of_a = conductivities.times(cell, a);
+  return dim == 2 ? dot(a, of_a)
+                  : std::sqrt(dot(a, of_a) * dot(b, conductivities.times(cell, b)) -
+                              dot(b, of_a) * dot(b, of_a));
+}
+
+} // namespace
+
 /// Gauss points between the places where the screen passes from cell to cell, with their weights.
 std::vector<std::pair<Point, double>> Wells::points_along(const Well &well) const {
   if (well.start == well.end)
@@ -65,7 +87,10 @@ Wells::Wells(const Space<double> &functions, const std::vector<Well> &given,
   const CellDiffusivities conductivities(mesh, conductivity, time);
   std::vector<double> weights(positions.size());
   for (const auto &[p, cell] : search.hits)
-    weights[p] += lengths[p] * std::max(conductivities.trace(cell), 1e-100) / search.counts[p];
+    weights[p] +=
+        lengths[p] *
+        std::fmax(conductivity_across(wells[well_of[p]], conductivities, cell, mesh.dim), 1e-100) /
+        search.counts[p];
   mesh.comm.sum(weights.data(), int_size(weights));
   std::vector<double> totals(wells.size());
   for (std::size_t p = 0; p < positions.size(); ++p) {

@@ -9,8 +9,8 @@ namespace plume {
 /// water enters or leaves evenly over the cells that hold it. All members are collective.
 class Wells {
 public:
-  /// A screen draws from each cell in proportion to its length there and to the conductivity.
-  /// Throws an InputError for a well outside the mesh.
+  /// A screen draws from each cell in proportion to its length there and to the conductivity across
+  /// it. Throws an InputError for a well outside the mesh.
   Wells(const Space<double> &functions, const std::vector<Well> &given,
         const Diffusivity &conductivity, double time);
 
