@@ -47,7 +47,11 @@ int ConjugateGradients::solve(const Maps &maps, const Goal &goal, Vector<double>
   for (; !goal.is_met(iteration, std::sqrt(std::abs(rho)), target); ++iteration) {
     Interruption::check(space.mesh.comm);
     const double curvature = space.mesh.comm.sum(maps.matrix(p, z));
-    if (curvature <= 0 || rho < 0)
+    // Round-off does this to a multilevel cycle under a huge contrast.
+    if (rho < 0)
+      throw NotConverged("the preconditioner is not positive definite. Set Solver/Preconditioner "
+                         "to auto or direct");
+    if (curvature <= 0)
       throw RunError("the implicit system is not positive definite: the penalty is too small, or "
                      "the diffusivity or a Robin coefficient is negative");
     const double alpha = rho / curvature;
