@@ -438,7 +438,8 @@ std::string Term<Number>::warning() const {
                        "it as zero there",
                        traits.key);
   if (const std::optional<Point> &lost = chains[own]->lost_point)
-    return fmt::format("a point source is outside the mesh at {}, and adds nothing there",
+    return fmt::format("a point source is outside {} at {}, and adds nothing there",
+                       what.problem.home_regions.empty() ? "the mesh" : "its species' regions",
                        point_text(*lost, space.mesh.dim));
   return "";
 }

@@ -30,7 +30,8 @@ private:
 
 } // namespace
 
-PointSearch::PointSearch(const Mesh &mesh, const std::vector<Point> &points)
+PointSearch::PointSearch(const Mesh &mesh, const std::vector<Point> &points,
+                         const std::vector<bool> &regions)
     : counts(points.size()) {
   if (points.empty())
     return;
@@ -41,7 +42,8 @@ PointSearch::PointSearch(const Mesh &mesh, const std::vector<Point> &points)
   for (int cell = 0; cell < mesh.n_owned; ++cell)
     for (const int p : tree.meeting(bounding_box(mesh.reference, mesh.geometry(cell))))
       if (const auto x = mesh.geometry(cell).pull_back(points[p]);
-          x && distance_outside(mesh.reference, *x) < 1e-9) {
+          x && distance_outside(mesh.reference, *x) < 1e-9 &&
+          (regions.empty() || regions[mesh.region(cell)])) {
         hits.emplace_back(p, cell);
         ++counts[p];
       }

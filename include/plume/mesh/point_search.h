@@ -6,8 +6,9 @@ namespace plume {
 
 /// The owned cells that hold some points. One on a face or a vertex has several.
 struct PointSearch {
-  /// Collective.
-  PointSearch(const Mesh &mesh, const std::vector<Point> &points);
+  /// Unless `regions` is empty, only cells of the parts that it marks count. Collective.
+  PointSearch(const Mesh &mesh, const std::vector<Point> &points,
+              const std::vector<bool> &regions = {});
 
   /// Pairs of a point and a cell.
   std::vector<std::pair<int, int>> hits;

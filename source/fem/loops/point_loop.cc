@@ -31,7 +31,7 @@ public:
     for (std::size_t p = 0; p < plans.size(); ++p, at += 3)
       now.push_back({*at[0], *at[1], *at[2]});
     if (now != positions)
-      search.emplace(mesh, positions = now);
+      search.emplace(mesh, positions = now, integrand.problem.home_regions);
 
     std::vector<double> rates(now.size());
     for (int p = 0; p < int_size(now); ++p)

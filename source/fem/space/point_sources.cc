@@ -32,11 +32,12 @@ private:
 
 } // namespace
 
-Expression as_source(const Space<double> &space, const std::vector<PointSource> &points) {
+Expression as_source(const Space<double> &space, const Problem &problem) {
+  const std::vector<PointSource> &points = problem.point_sources;
   std::vector<Point> positions(points.size());
   ranges::transform(points, positions.begin(),
                     [](const PointSource &point) { return point.position; });
-  const PointSearch search(space.mesh, positions);
+  const PointSearch search(space.mesh, positions, problem.home_regions);
 
   // Points with the same rate share a function, in the order of the file.
   const Expression cell = cell_number(space.mesh);
@@ -48,8 +49,8 @@ Expression as_source(const Space<double> &space, const std::vector<PointSource> 
   Expression sum;
   for (int p = 0; p < int_size(points); ++p) {
     if (search.counts[p] == 0)
-      throw input_error("the point {} lies outside the mesh",
-                        point_text(positions[p], space.mesh.dim));
+      throw input_error("the point {} lies outside {}", point_text(positions[p], space.mesh.dim),
+                        problem.home_regions.empty() ? "the mesh" : "the species' Regions");
     if (auto &shape = shapes[rate_of(p)]; !shape) {
       shape = std::make_shared<CellPolynomials>(space.shared_mesh, space.element);
       sum = sum + rate_of(p) * Expression(shape, {Variable::x, Variable::y, Variable::z, cell});

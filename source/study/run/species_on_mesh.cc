@@ -95,9 +95,8 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
   if constexpr (std::is_same_v<Number, double>) {
     const Reader &reader = *settings.readers[species];
     if (!problem.point_sources.empty())
-      problem.source = problem.source + reader.naming(keys::point_sources, [&] {
-        return as_source(*space, problem.point_sources);
-      });
+      problem.source = problem.source + reader.naming(keys::point_sources,
+                                                      [&] { return as_source(*space, problem); });
     if (problem.is_incompressible)
       change_of_velocity = make_incompressible(*space, settings, reader, problem, warnings);
     if (problem.exact && settings.application.reports_energy_norm)

@@ -34,11 +34,11 @@ private:
   std::shared_ptr<Polynomials> polynomials;
 };
 
-/// Each rate times the polynomial d with (d, v) = v(position). The cells that meet at the position
-/// share it equally. Such a polynomial has lobes of the other sign, so for a rate that depends on
-/// the solution it is a constant on each cell. Throws an InputError for a position outside the
-/// mesh. Collective.
-Expression as_source(const Space<double> &space, const std::vector<PointSource> &points);
+/// The point sources: each rate times the polynomial d with (d, v) = v(position). The cells that
+/// meet at the position share it equally. Such a polynomial has lobes of the other sign, so for a
+/// rate that depends on the solution it is a constant on each cell. Throws an InputError for a
+/// position outside the species' regions. Collective.
+Expression as_source(const Space<double> &space, const Problem &problem);
 
 /// A vector at the quadrature points of each owned cell and of each face.
 struct PointVectors {
