@@ -10,6 +10,23 @@ namespace {
 
 const std::string setting_prefix = "setting ";
 const std::string result_prefix = "result ";
+/// A checkpoint has this note if its release moves a perturbed grid's lines onto regions' edges.
+const std::string fitting_note = "fits perturbed grids";
+
+/// The value of Mesh/Layers that gives the checkpoint's grid, if the one that it has would not.
+std::optional<std::string> older_layers(const Checkpoint::Notes &notes) {
+  const auto layers = notes.find(setting_prefix + keys::layers.path);
+  if (layers == notes.end())
+    return "centre";
+  const auto is_set = [&](const char *path) {
+    const auto note = notes.find(setting_prefix + path);
+    return note != notes.end() && note->second != find_key(path).default_value;
+  };
+  if (folded(layers->second) == "fit" && notes.count(fitting_note) == 0 &&
+      is_set("Mesh/Perturbation") && is_set("Mesh/Named regions"))
+    return "average";
+  return {};
+}
 
 /// The end time, the step, the solver, the engine and the output may change.
 std::map<std::string, std::string> fixed_settings(const Settings &settings) {
@@ -41,7 +58,7 @@ std::map<std::string, std::string> fixed_settings(const Settings &settings) {
 } // namespace
 
 Checkpoint::Notes study_notes(const Settings &settings, const std::vector<Results> &finished) {
-  Checkpoint::Notes notes;
+  Checkpoint::Notes notes{{fitting_note, "yes"}};
   for (const auto &[key, value] : fixed_settings(settings))
     notes[setting_prefix + key] = value;
   for (std::size_t run = 0; run < finished.size(); ++run)
@@ -73,9 +90,9 @@ void keep_grid_of_checkpoint(Parameters &parameters, const Communicator &comm) {
       order != checkpoint.notes.end() && order->second == "2" &&
       parameters.is_default(keys::order) && checkpoint.notes.count("record feedback") != 0)
     parameters.set(keys::order.path, "2", {path, {}});
-  const auto note = checkpoint.notes.find(setting_prefix + key.path);
-  if (parameters.is_default(key) || note == checkpoint.notes.end())
-    parameters.set(key.path, note == checkpoint.notes.end() ? "centre" : note->second, {path, {}});
+  if (const auto older = older_layers(checkpoint.notes); older || parameters.is_default(key))
+    parameters.set(key.path, older ? *older : checkpoint.notes.at(setting_prefix + key.path),
+                   {path, {}});
 }
 
 void check_match(const Checkpoint &checkpoint, const Settings &settings) {
@@ -86,7 +103,8 @@ void check_match(const Checkpoint &checkpoint, const Settings &settings) {
       now.try_emplace(name.substr(setting_prefix.size()), "not set");
   // A key that the checkpoint lacks was added by a later release, and so had its default.
   Checkpoint::Notes notes = checkpoint.notes;
-  notes.emplace(setting_prefix + keys::layers.path, now.at(keys::layers.path));
+  if (older_layers(notes))
+    notes[setting_prefix + keys::layers.path] = now.at(keys::layers.path);
   for (const Key *key : all_keys())
     notes.emplace(setting_prefix + key->path, key->default_value);
   for (const auto &[key, value] : now) {

@@ -164,9 +164,12 @@ MeshPlan::MeshPlan(const Reader &source, std::size_t run,
 }
 
 bool MeshPlan::fit_to(Expressions materials, Expressions others) {
-  ranges::push_back(materials, entry_conditions(reader, keys::named_regions));
-  if (!given_box || given_box->perturbation > 0 || reader.choice(keys::layers) != Layers::fit)
+  if (!given_box || reader.choice(keys::layers) != Layers::fit)
     return false;
+  // A perturbed grid is meant to cut the materials, but a region takes whole cells.
+  if (given_box->perturbation > 0)
+    materials.clear();
+  ranges::push_back(materials, entry_conditions(reader, keys::named_regions));
   others.push_back(refine_where);
   ranges::push_back(others, entry_conditions(reader, keys::named_boundaries));
   Box box = *given_box;
