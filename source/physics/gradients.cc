@@ -1,4 +1,4 @@
-#include <plume/fem/penalty.h>
+#include <plume/fem/contacts.h>
 #include <plume/physics/gradients.h>
 #include <plume/physics/normal_flux.h>
 
@@ -10,11 +10,17 @@ Expression outside_of(const Problem &problem, int species, int patch) {
                                                                 Port{Port::data, species}.symbol());
 }
 
-/// (l, r) = <{u} - u, r . n>, over the faces of each cell.
+/// Whether the species may truly jump there: at the edge of its regions, or across an interface.
+bool is_parted(const Mesh &mesh, const Problem &problem, int species, const Face &face) {
+  const auto law = contact_at(mesh, problem.contacts_of_species[species], face);
+  return law && (*law == nullptr || !(*law)->resistance.is(0) || !(*law)->partition.is(1));
+}
+
+/// (l, r) = <{u} - u, r . n>, over those faces of each cell that do not part the species.
 class Lifting : public IntegrandOf<Lifting> {
 public:
   Lifting(const Equation &equation, int species, int number)
-      : IntegrandOf(equation), u(read(Expression::species(species))) {
+      : IntegrandOf(equation), lifted_species(species), u(read(Expression::species(species))) {
     target = Target::derived;
     derived_function = number;
     n_components = mesh.dim;
@@ -23,6 +29,10 @@ public:
     for (int patch = 0; patch < problem.n_patches(); ++patch)
       gaps.by_patch.push_back(outside_of(problem, species, patch) - Expression::species(species));
     gap = read(gaps);
+  }
+
+  bool covers(const Face &face) const override {
+    return !is_parted(mesh, problem, lifted_species, face);
   }
 
   template <class T>
@@ -38,6 +48,7 @@ public:
   }
 
 private:
+  const int lifted_species;
   const Input u;
   Input gap;
 };
@@ -65,6 +76,10 @@ public:
     for (int patch = 0; patch < problem.n_patches(); ++patch)
       beyond.by_patch.push_back(outside_of(problem, field, patch));
     outside = read(beyond);
+  }
+
+  bool covers(const Face &face) const override {
+    return contact_at(mesh, problem, face) != nullptr;
   }
 
   template <class T>
@@ -148,6 +163,12 @@ Traces::Traces(const Equation &equation, Integrand &reader, const Expressions &f
     if (const int species = species_of(quantity);
         quantity != species && functions.emplace(species, functions.size()).second)
       liftings.push_back(std::make_shared<Lifting>(equation, species, functions[species]));
+  for (const int quantity : species_in(formulas))
+    if (const int species = species_of(quantity);
+        problem.contacts_of_species[species].has_contacts() && parted.count(species) == 0)
+      parted[species] = reader.geometry([equation, species](const Location &at) {
+        return is_parted(equation.mesh, equation.problem, species, *at.face) ? 1. : 0.;
+      });
   Scheme sipg;
   sipg.diffusion = DiffusionMethod::sipg;
   penalty = reader.geometry([equation, sipg](const Location &at) {
@@ -166,9 +187,14 @@ Expression Traces::in_cell(const Expression &formula) const {
 }
 
 Expression Traces::mixed(const Expression &formula, int patch, double outer, bool binds_u) const {
+  const auto across = [&](Port::Kind kind, int species, int d) {
+    const Expression there = Port{kind, species, 1}.symbol(d);
+    return parted.count(species) == 0
+               ? there
+               : choose(parted.at(species), Port{kind, species}.symbol(d), there);
+  };
   const auto beyond = [&](int species) {
-    return patch >= 0 ? outside_of(problem, species, patch)
-                      : Port{Port::value, species, 1}.symbol();
+    return patch >= 0 ? outside_of(problem, species, patch) : across(Port::value, species, 0);
   };
   const auto mix = [&](const Expression &here, const Expression &there) {
     return here == there ? here : (1 - outer) * here + outer * there;
@@ -192,7 +218,7 @@ Expression Traces::mixed(const Expression &formula, int patch, double outer, boo
           side.holds_slope() && side.inflow(0.).is(0))
         for (int e = 0; e < problem.dim; ++e)
           excess = excess + Expression::species(gradient_of(species, e)) * normal.symbol(e);
-    values[here] = mix(here, patch >= 0 ? here : Port{Port::gradient, species, 1}.symbol(d)) -
+    values[here] = mix(here, patch >= 0 ? here : across(Port::gradient, species, d)) -
                    excess * normal.symbol(d);
   }
   return substitute(formula, values);
@@ -217,7 +243,7 @@ void split_coupled_terms(Problem &problem) {
   for (const Expression &component : problem.flux.components) {
     const auto [own, coupled] = split_sum(component, 0);
     plain.push_back(own);
-    problem.coupled_flux.push_back(coupled);
+    problem.coupled_flux.push_back(problem.at_home(coupled));
   }
   problem.flux = Flux(plain);
 }

@@ -23,10 +23,7 @@ public:
         is_first(read(place.surface >= 0 ? 0.5 : in_region(place.regions[0], 1., 0.))),
         takes_either(!law.ties_traces && source.formula.depends_on(Variable::u)) {
     produces_on_faces = true;
-    Expression is_at_home = 1.;
-    for (int region = 0; region < int_size(problem.home_regions); ++region)
-      is_at_home = problem.lives_in(region) ? is_at_home : in_region(region, 0., is_at_home);
-    share = read(is_at_home);
+    share = read(problem.at_home(1.));
   }
 
   bool covers(const Face &face) const override {

@@ -92,9 +92,7 @@ void confine(const ProblemInput &input, Problem &problem) {
     reader.fail(keys::home_regions, "the Flow would carry the species out of its regions. Give it "
                                     "a Velocity of its own, such as 0");
   const auto at_home = [&](Expression &formula, const Expression &elsewhere = 0.) {
-    for (int part = 0; part < coarse.regions.n_parts() && !(formula == elsewhere); ++part)
-      if (!problem.lives_in(part))
-        formula = in_region(part, elsewhere, formula);
+    formula = problem.at_home(formula, elsewhere);
   };
   // Elsewhere, a decay gives a steady equation its one solution.
   const double rate = range_of(problem.diffusivity.entries[0], coarse, {0, 0}).high /

@@ -8,7 +8,8 @@ namespace plume {
 ///
 /// A gradient counts the jumps of its species. In a cell it has their lifting, and on a face the
 /// interior penalty. So a flux -D grad u of these is the symmetric interior penalty method. Beyond
-/// a side that holds the value lies its data, and beyond any other the inner value.
+/// a side that holds the value lies its data, and beyond any other the inner value. So it is
+/// beyond an interface, and beyond the edge of the species' regions.
 class Traces {
 public:
   /// It adds an integrand to `liftings` for each species whose gradient the formulas use.
@@ -29,6 +30,8 @@ private:
   int field;
   /// The derived function of each species that has a lifting.
   std::map<int, int> functions;
+  /// For each species that has contacts, 1 on the faces that part it.
+  std::map<int, Expression> parted;
   Expression penalty;
 };
 

@@ -55,6 +55,13 @@ bool has_holding_side(const Problem &problem) {
   return !problem.constraints.empty();
 }
 
+Expression Problem::at_home(Expression formula, const Expression &elsewhere) const {
+  for (int part = 0; part < int_size(home_regions) && !(formula == elsewhere); ++part)
+    if (!lives_in(part))
+      formula = in_region(part, elsewhere, formula);
+  return formula;
+}
+
 int Problem::constraint_in(int region) const {
   for (std::size_t c = 0; c < constraints.size(); ++c)
     if (ranges::contains(constraints[c].regions, region))

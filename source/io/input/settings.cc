@@ -154,8 +154,12 @@ void Settings::couple_problems() {
                        "matrix that does not");
     sides.push_back(problems[i].boundaries);
   }
+  std::vector<Problem> contacts(n_species());
+  for (std::size_t i = 0; i < n_species(); ++i)
+    std::tie(contacts[i].interfaces, contacts[i].home_regions) =
+        std::tie(problems[i].interfaces, problems[i].home_regions);
   for (Problem &one : problems)
-    one.sides_of_species = sides;
+    std::tie(one.sides_of_species, one.contacts_of_species) = std::tie(sides, contacts);
   never_negative =
       n_transported() > 1 ? find_never_negative(problems, declared, coarse, run) : declared;
   join_reactions(problems, never_negative, *typical, coarse, run);

@@ -120,6 +120,8 @@ struct Problem {
   /// is its typical value.
   Expression factor_at_contacts() const;
   bool lives_in(int region) const { return home_regions.empty() || home_regions[region]; }
+  /// The formula, but `elsewhere` in the regions that do not hold the species.
+  Expression at_home(Expression formula, const Expression &elsewhere = 0.) const;
   /// The number of the constraint there, or -1.
   int constraint_in(int region) const;
   /// The formula, but in the constraints' regions their values, or else `there`.
@@ -197,6 +199,8 @@ struct Problem {
   std::vector<BoundaryCondition> boundaries;
   /// Those of every species.
   std::vector<std::vector<BoundaryCondition>> sides_of_species;
+  /// Of every species, only its interfaces and its home regions.
+  std::vector<Problem> contacts_of_species;
 };
 
 /// Whether a side, a constraint or a term may tie u to a value.
