@@ -233,6 +233,21 @@ Integrand::Formula Traces::on_faces(const Expression &formula, double outer, dou
   return result;
 }
 
+bool drive_each_other(const std::vector<Problem> &problems) {
+  std::set<std::pair<int, int>> reads;
+  for (int i = 0; i < int_size(problems); ++i)
+    for (const int quantity : species_in(problems[i].formulas()))
+      if (quantity != species_of(quantity) && species_of(quantity) != i)
+        reads.emplace(i, species_of(quantity));
+  // Warshall's closure.
+  for (int k = 0; k < int_size(problems); ++k)
+    for (const auto &[i, through] : std::set(reads))
+      for (int j = 0; j < int_size(problems) && through == k; ++j)
+        if (reads.count({k, j}) != 0)
+          reads.emplace(i, j);
+  return ranges::any_of(reads, [](const auto &pair) { return pair.first == pair.second; });
+}
+
 void split_coupled_terms(Problem &problem) {
   const auto [source, coupled_source] = split_sum(problem.source, gradient_of(0, 0));
   problem.source = source;

@@ -8,8 +8,8 @@ System<Number>::System(std::vector<Discretization<Number>> equations,
                        std::vector<std::string> listed_terms, DarcyFlux *of_head)
     : fields(std::move(equations)), flux(of_head), listed(std::move(listed_terms)),
       storages(size()), all_terms(size()) {
-  for (const std::string &name : listed)
-    find_registered<TermType>(name);
+  for (std::string &name : listed)
+    find_registered<TermType>(name = name == "ldg" ? terms_of(fields[0].scheme)[1] : name);
   flux != nullptr ? build(n_species(), terms_of(fields.back().scheme)) : build_species();
 }
 

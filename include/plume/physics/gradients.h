@@ -35,6 +35,9 @@ private:
   Expression penalty;
 };
 
+/// Whether two species each use the other's gradient, directly or through others.
+bool drive_each_other(const std::vector<Problem> &problems);
+
 /// Moves the summands of the flux that use other species or gradients to `coupled_flux`, and those
 /// of the source that use gradients to `coupled_source`.
 void split_coupled_terms(Problem &problem);

@@ -78,7 +78,8 @@ public:
 private:
   void build(int field, const std::vector<std::string> &wanted);
 
-  const std::vector<std::string> listed;
+  /// A scheme that has turned from LDG to the interior penalty method takes that term instead.
+  std::vector<std::string> listed;
   std::vector<std::unique_ptr<Storage>> storages;
   std::vector<std::vector<TermPointer<Number>>> all_terms;
   std::map<std::pair<int, unsigned>, Operator<Number>> sums;

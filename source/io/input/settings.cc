@@ -100,6 +100,9 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
         require(*own.key, own.offer, [&](const Definition &any) { return any.has(*own.key); });
   if (application.configure)
     application.configure(*this);
+  // Cross-diffusion is stable only if all its terms take one gradient, and LDG's is one-sided.
+  if (scheme.diffusion == DiffusionMethod::ldg && drive_each_other(problems))
+    scheme.diffusion = DiffusionMethod::sipg;
   if (quad && (is_coupled() || !results.nodes.empty() || any_species([](const Problem &one) {
                  return !one.point_sources.empty() || one.is_incompressible || !one.loads.empty() ||
                         !one.interfaces.empty();
