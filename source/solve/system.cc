@@ -72,9 +72,9 @@ std::string System<Number>::warning() const {
   for (int i = 0; i < size(); ++i) {
     for (const Term<Number> *term : terms(i, all_parts))
       if (std::string text = term->warning(); !text.empty())
-        return text;
+        return fields[i].problem.in_own_words(text);
     if (std::string text = storages[i] ? storages[i]->warning() : ""; !text.empty())
-      return text;
+      return fields[i].problem.in_own_words(text);
   }
   return "";
 }

@@ -1,6 +1,7 @@
 #include <plume/fem/problem/problem.h>
 
 #include <plume/base/formula/calculus.h>
+#include <plume/base/text.h>
 #include <plume/fem/problem/flow.h>
 
 namespace plume {
@@ -53,6 +54,23 @@ bool has_holding_side(const Problem &problem) {
         !derivative(side.coupled_data, Variable::u).is(0))
       return true;
   return !problem.constraints.empty();
+}
+
+std::string Problem::in_own_words(std::string message) const {
+  const std::array<std::array<const char *, 2>, 9> of_head{
+      {{"Problem/Diffusivity or a boundary condition", "Flow/Conductivity, Head or Inflow"},
+       {"Problem/Diffusivity", "Flow/Conductivity"},
+       {"the diffusivity or a Robin coefficient", "Flow/Conductivity"},
+       {"Problem/Source", "Flow/Recharge"},
+       {"Problem/Storage or Capacity", "Flow/Storage"},
+       {"Problem/Storage", "Flow/Storage"},
+       {"Problem/Initial value", "Flow/Initial head"},
+       {"a rate at a point", "Flow/Wells"},
+       {"a boundary condition", "Flow/Head or Inflow"}}};
+  for (const auto &[general, own] : of_head)
+    message = is_head ? replaced(message, general, own) : message;
+
+  return replaced(replaced(message, " u ", ' ' + name + ' '), "|u|", '|' + name + '|');
 }
 
 Expression Problem::at_home(Expression formula, const Expression &elsewhere) const {

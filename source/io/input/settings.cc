@@ -80,6 +80,8 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
           return symbol(symbol.kind == FieldSymbol::Kind::head ? head.initial_value : 0.);
         });
   }
+  for (std::size_t i = 0; i < n_species(); ++i)
+    problems[i].name = name_of(i);
   results = read_results(reader, problems, *mesh_plan.coarse);
   if (const Definition *other =
           application.stand_in != nullptr ? application.stand_in(*this) : nullptr)

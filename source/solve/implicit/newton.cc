@@ -40,8 +40,11 @@ std::pair<double, std::string> worst_cell(const Space<double> &space, const Vect
 std::string blame(StageEquations &equations, const Vectors &u, const Vectors &residual) {
   const Space<double> &space = equations.space;
   const auto of_field = [&](int i) {
-    return equations.system.size() > 1 ? fmt::format(" of species {}", equations.number(i) + 1)
-                                       : "";
+    const Problem &problem = equations.field(i).problem;
+    return equations.system.n_species() > 1 && !problem.is_head ? " of " + problem.name : "";
+  };
+  const auto said_of = [&](int i, const std::string &text) {
+    return equations.field(i).problem.in_own_words(text);
   };
   std::set<std::string> nonlinear;
   std::pair<double, std::string> largest{-1, ""};
@@ -50,13 +53,14 @@ std::string blame(StageEquations &equations, const Vectors &u, const Vectors &re
       Vector<double> own = space.make_vector();
       add_values(term->residual(), space, equations.stage_at(i, u), u[i], own);
       if (const auto [size, place] = worst_cell(space, own, u[i]); size == HUGE_VAL)
-        return fmt::format("{}{} yields NaN or infinity {}", term->traits.key, of_field(i), place);
+        return said_of(
+            i, fmt::format("{}{} yields NaN or infinity {}", term->traits.key, of_field(i), place));
       if (!term->traits.is_linear)
-        nonlinear.insert(term->traits.key + of_field(i));
+        nonlinear.insert(said_of(i, term->traits.key) + of_field(i));
     }
     auto own = worst_cell(space, residual[i], u[i]);
     own.first /= std::max(largest_deviation(space, u[i]), 1e-300);
-    largest = std::max(largest, own);
+    largest = std::max(largest, {own.first, said_of(i, own.second)});
   }
   return "the residual is largest " + largest.second +
          (nonlinear.empty() ? ""

@@ -195,16 +195,20 @@ private:
     if (!how.may_be_singular && newton.try_solve(known, u))
       return;
     if (!how.may_be_singular && equations.is_linear && newton.border == nullptr)
-      throw RunError("the steady state could not be found: " + newton.failure +
-                     ". There may be many, as on closed streamlines with little or no diffusion");
+      throw RunError(
+          problem.in_own_words("the steady state could not be found: " + newton.failure) +
+          (problem.has_convection()
+               ? ". There may be many, as on closed streamlines with little or no diffusion"
+               : ""));
     const std::string first_failure = newton.failure;
     how.natural_inertia = natural_rate();
     if (!newton.follow_pseudo_time(known, u, how))
-      throw run_error("no steady state was found, by Newton's method or by steps in pseudo-time, "
+      throw RunError(problem.in_own_words(
+          fmt::format("no steady state was found, by Newton's method or by steps in pseudo-time, "
                       "which reached |u| = {:.3g}. {}There may be none, as where a source outgrows "
                       "the losses. Try another Problem/Initial value, or follow the run in time",
                       largest_deviation(space, u[0]),
-                      first_failure.empty() ? "" : "At first, " + first_failure + ". ");
+                      first_failure.empty() ? "" : "At first, " + first_failure + ". ")));
   }
 
   Newton &newton;

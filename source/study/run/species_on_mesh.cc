@@ -74,11 +74,12 @@ Extreme first_centre(const Mesh &mesh, const std::function<bool(const Point &)> 
 template <class Number>
 SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
                                      const Settings &settings, std::size_t species,
-                                     Warnings &warnings)
+                                     Warnings &of_run)
     : field(static_cast<int>(species)), space(std::move(functions)),
       problem(settings.problems[species]), scheme(settings.scheme), time(settings.time_of(species)),
       monitor(*space) {
   const Interval run{settings.start.hi, settings.end.hi};
+  Warnings warnings;
   if (problem.is_head) {
     scheme.diffusion = DiffusionMethod::sipg;
     scheme.penalty.reset();
@@ -102,6 +103,8 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
     if (problem.exact && settings.application.reports_energy_norm)
       energy.emplace(Discretization<double>{*space, settings.problems[species], settings.scheme});
   }
+  for (const auto &[topic, text] : warnings)
+    of_run.emplace(problem.in_own_words(topic), problem.in_own_words(text));
 }
 
 void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnings) {

@@ -154,6 +154,11 @@ struct Problem {
   using Solutions = std::map<Expression, Expression>;
   /// The source under which they solve the equation.
   Expression manufactured_source(const Solutions &exact_values) const;
+  /// Rewrites a message about u and the keys of Problem for this field. The head has the Flow's
+  /// keys.
+  std::string in_own_words(std::string message) const;
+
+  std::string name = "u";
   int dim = 1;
   Symmetry symmetry = Symmetry::none;
   Expression capacity = 1.;
