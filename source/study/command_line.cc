@@ -7,14 +7,25 @@
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 
+#include <unistd.h>
+
 #include <thread>
 
 namespace plume {
 namespace {
 
+void on_signal(int /*number*/) {
+  stop_requested = 1;
+  if (stops_at_once == 0)
+    return;
+  constexpr std::string_view message = "error: stopped by a signal during a steady solve\n";
+  [[maybe_unused]] const auto n_written = write(STDERR_FILENO, message.data(), message.size());
+  _exit(1);
+}
+
 void handle_signals() {
   struct sigaction action {};
-  action.sa_handler = [](int) { stop_requested = 1; };
+  action.sa_handler = on_signal;
   action.sa_flags = SA_RESTART;
   sigaction(SIGTERM, &action, nullptr);
   // mpirun passes this one on without killing the ranks a second later.

@@ -74,6 +74,15 @@ def test_a_signal_leaves_a_checkpoint(number, ranks):
     assert_same_as_whole()
 
 
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_ends_a_steady_solve(number):
+    keys = {"Time/Steady": "true", "Mesh/Cells": 300, "Discretization/Engine": "mesh loop"}
+    process = start_and_wait(command("ldg-imex", "case.prm", keys=keys),
+                             Path("output/history.csv").exists)
+    process.send_signal(number)
+    assert "steady solve" in process.communicate()[1] and process.returncode == 1
+
+
 def values_by_place(path):
     reader = vtkXMLUnstructuredGridReader()
     reader.SetFileName(str(path))

@@ -24,4 +24,22 @@ private:
 /// files.
 inline volatile std::sig_atomic_t stop_requested = 0;
 
+/// While this is set, the handler ends the process instead.
+inline volatile std::sig_atomic_t stops_at_once = 0;
+
+/// It lives during work that may take long, that writes no files, and of which a checkpoint could
+/// keep nothing.
+class Unsaveable : boost::noncopyable {
+public:
+  explicit Unsaveable(bool applies = true) : before(stops_at_once) {
+    stops_at_once = applies ? 1 : before;
+    if (applies && stop_requested != 0)
+      std::raise(SIGTERM);
+  }
+  ~Unsaveable() { stops_at_once = before; }
+
+private:
+  const std::sig_atomic_t before;
+};
+
 } // namespace plume

@@ -1,6 +1,7 @@
 #include <plume/study/run/solver.h>
 
 #include <plume/base/formula/calculus.h>
+#include <plume/base/interruption.h>
 #include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/laminates.h>
 #include <plume/fem/space/projection.h>
@@ -69,6 +70,8 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
     : settings(choices), statistics(spent) {
   const Reader &reader = settings.reader;
   const Timings::Scope scope(statistics.timings, "set-up");
+  // A flow is first solved here.
+  const Unsaveable solving(settings.is_steady || (settings.flow && checkpoint == nullptr));
   settings.results.publish(settings.results.initial_values());
   const auto mesh =
       checkpoint

@@ -248,6 +248,7 @@ StepRequest Stepping<Number>::request(bool wants_error) const {
 /// more settle the marks there.
 template <class Number>
 void Stepping<Number>::take_steady_step() {
+  const Unsaveable solving;
   ++state.step;
   state.time = settings.end;
   for (int pass = 0;
