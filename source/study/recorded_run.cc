@@ -350,6 +350,9 @@ std::string check_run(const Settings &settings) {
 std::unique_ptr<RecordedRun> make_recorded_run(const Settings &settings,
                                                const Checkpoint *checkpoint, Console &console,
                                                SolverStatistics &statistics) {
+  statistics.on_iteration = [&console](int iteration, double ratio) {
+    console.solve_progress(iteration, ratio);
+  };
   if (settings.quad)
     return std::make_unique<RunIn<Quad>>(settings, checkpoint, console, statistics);
   return std::make_unique<RunIn<double>>(settings, checkpoint, console, statistics);

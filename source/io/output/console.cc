@@ -62,6 +62,7 @@ void Console::start_progress(double done) {
 
 void Console::progress(long step, double time, double done, bool last) {
   static const bool on_terminal = isatty(STDERR_FILENO) != 0;
+  silence = {};
   if (listener != nullptr && listener->on_step)
     listener->on_step(time, done);
   if (!speaks && listener == nullptr)
@@ -81,6 +82,16 @@ void Console::progress(long step, double time, double done, bool last) {
     return tell(RunOptions::Message::progress, line);
   std::fputs((on_terminal ? '\r' + line + "\033[K" : line + '\n').c_str(), stderr);
   line_is_open = on_terminal;
+}
+
+void Console::solve_progress(int iteration, double ratio) {
+  constexpr double seconds_apart = 5;
+  if (silence.seconds() < seconds_apart)
+    return;
+  silence = {};
+  const std::string line =
+      fmt::format("solving: iteration {}, the residual is {:.1e} times its goal", iteration, ratio);
+  listener != nullptr ? tell(RunOptions::Message::progress, line) : note(line);
 }
 
 void Console::summary(const SolverStatistics &statistics) {

@@ -28,6 +28,8 @@ double Goal::for_first_residual(double first) const {
 bool Goal::is_met(int iteration, double residual, double target) const {
   if (!std::isfinite(residual))
     throw NotFinite();
+  if (observer != nullptr && *observer)
+    (*observer)(iteration, residual / target);
   if (residual > target && iteration >= most_iterations)
     throw NotConverged(fmt::format("the linear solver did not converge: after {} iterations the "
                                    "residual is {:.1e} times its goal. "

@@ -131,6 +131,7 @@ void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r
   const auto next = equations.field(0).scheme.preconditioner == PreconditionerKind::automatic
                         ? policy::next_preconditioner(kind, facts)
                         : std::nullopt;
+  goal.observer = &statistics.on_iteration;
   goal.most_iterations =
       is_stale ? 3 * fresh_iterations + 60
                : policy::most_iterations(preconditioner->kind, next.has_value(), facts);

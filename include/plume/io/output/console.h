@@ -28,6 +28,8 @@ public:
   /// `done` is the share of the run that lies behind.
   void start_progress(double done);
   void progress(long step, double time, double done, bool last);
+  /// It speaks only if no step has ended for some seconds.
+  void solve_progress(int iteration, double ratio);
   /// Where the time went.
   void summary(const SolverStatistics &statistics);
 
@@ -42,6 +44,8 @@ private:
   Stopwatch watch;
   double done_at_start = 0;
   double last_shown = 0;
+  /// Since the last step, or the last line on a solve.
+  Stopwatch silence;
 };
 
 } // namespace plume

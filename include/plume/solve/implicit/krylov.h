@@ -48,6 +48,8 @@ struct Goal {
   /// the preconditioned one.
   std::function<bool(Vector<double> &x, const Vector<double> &r, const Vector<double> &error)>
       is_enough = nullptr;
+  /// See SolverStatistics::on_iteration.
+  const std::function<void(int, double)> *observer = nullptr;
 };
 
 /// Its vector updates are fused with the operator's pass and with a diagonal preconditioner.

@@ -25,6 +25,8 @@ struct SolverStatistics {
   long explicit_steps = 0;
   /// How many automatic steps each cause has limited.
   std::map<std::string, long> step_limits;
+  /// Unless null, it hears of each linear iteration, and of its residual over the goal.
+  std::function<void(int iteration, double ratio)> on_iteration;
 };
 
 } // namespace plume
