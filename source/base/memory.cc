@@ -49,10 +49,14 @@ double memory_of_machine(const std::string &root) {
 }
 
 double memory_of_process() {
+  // The libraries and MPI take some 0.6 GB of the address space before any run.
+  static const double pages = number_in("/proc/self/statm");
+  const double mapped = pages < HUGE_VAL ? pages * double(sysconf(_SC_PAGE_SIZE)) : 0;
   double least = HUGE_VAL;
   for (const auto resource : {RLIMIT_AS, RLIMIT_DATA})
     if (rlimit limit{}; getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
-      least = std::min(least, static_cast<double>(limit.rlim_cur));
+      least = std::min(least,
+                       static_cast<double>(limit.rlim_cur) - (resource == RLIMIT_AS ? mapped : 0));
   return least;
 }
 

@@ -78,7 +78,17 @@ def test_the_memory_check_heeds_ulimit():
 
     result = subprocess.run(command("ldg-imex", "case.prm", keys={"Mesh/Cells": 2500}),
                             capture_output=True, text=True, preexec_fn=cap, timeout=60)
-    assert result.returncode == 2 and "limit of 4 GB" in result.stderr
+    assert result.returncode == 2 and "limit of 3." in result.stderr
+
+
+def test_a_million_cells_in_3d_are_refused_under_3_gb():
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (3 * 2**30, 3 * 2**30))
+
+    keys = {"Dimension": 3, "Mesh/Cells": 100, "Problem/Velocity": 0}
+    result = subprocess.run(command("ldg-imex", "case.prm", keys=keys),
+                            capture_output=True, text=True, preexec_fn=cap, timeout=60)
+    assert result.returncode == 2 and "GB of memory" in result.stderr
 
 
 @pytest.mark.parametrize("name", [*APPLICATIONS, "species", "polygons"])

@@ -235,7 +235,7 @@ void MeshPlan::check_size(const Key &key, double n_cells, Shape shape) const {
   if (needed > memory)
     reader.fail(key,
                 "{:.3g} cells need about {:.3g} GB of memory, over the limit of {:.3g} GB that the "
-                "machine and the caps on this job allow. Use fewer cells or more machines",
+                "machine and the caps on this job leave. Use fewer cells or more machines",
                 n_cells, needed / 1e9, memory / 1e9);
 }
 

@@ -10,11 +10,11 @@
 namespace plume {
 namespace {
 
-/// A low estimate: three vectors for an explicit method and twelve for the others, and the mesh.
+/// The mesh, and as many vectors as 3D diffusion takes: 3 if explicit, and 22 under multigrid.
 double bytes_a_cell(const Reader &reader, const Definition &application, Shape shape) {
   return read_element(reader, shape, true).n_functions() * 8. *
              std::max<double>(1, static_cast<double>(reader.species().size())) *
-             (application.is_explicit ? 3 : 12) +
+             (application.is_explicit ? 3 : 22) +
          300. * reader.dim;
 }
 
