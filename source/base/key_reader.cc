@@ -6,8 +6,8 @@ namespace plume {
 KeyReader::KeyReader(const KeyReader &whole, std::size_t number)
     : own_parameters(std::make_shared<const Parameters>(
           whole.parameters.for_species(whole.species_names[number]))),
-      parameters(*own_parameters), common(&whole), untraced(whole.untraced), dim(whole.dim),
-      space(whole.space), space_time(whole.space_time), symbols(whole.symbols),
+      parameters(*own_parameters), common(&whole), untraced(whole.untraced), timed(whole.timed),
+      dim(whole.dim), space(whole.space), space_time(whole.space_time), symbols(whole.symbols),
       vectors(whole.vectors), species_names(whole.species_names) {
   symbols[species_names[number]] = Variable::u;
 }
@@ -33,6 +33,8 @@ Expression KeyReader::parse(const Key &key, const std::string &text, const Symbo
                         trimmed(text));
     if (key.section() == "Mesh")
       cannot_trace({result});
+    if (result.depends_on(Variable::t))
+      timed->emplace_back(&key, result);
     return result;
   });
 }

@@ -85,6 +85,9 @@ public:
     for (const Expression &formula : formulas)
       untraced->insert(formula.seeds().begin(), formula.seeds().end());
   }
+  /// Each formula in t that has been read, with its key.
+  using Timed = std::vector<std::pair<const Key *, Expression>>;
+  const std::shared_ptr<Timed> timed = std::make_shared<Timed>();
   int dim = 3;
   /// The coordinates of this dimension, and those with t.
   Variables space = 0;

@@ -94,7 +94,10 @@ protected:
                     (law.ties_traces ? magnitude(inner(flow)) : T{}) +
                     select(inner(is_constrained) * outer(is_constrained) * inner(resistance) > T{},
                            1e16 / inner(resistance), T{});
-    const T scale = 1. / (1. + sigma * inner(resistance));
+    // A law that the solution has made illegal stops the run.
+    const T scale =
+        select(splat<T>(follows_u ? 1. : 0.) * smaller(inner(resistance), inner(partition)) < T{},
+               splat<T>(NAN), T(1. / (1. + sigma * inner(resistance))));
     const T gap = scale * (jump - inner(resistance) * mean);
     inner.submit_gradient(gap * sides.average.inner * sides.conormals[0]);
     outer.submit_gradient(inner(partition) * gap * sides.average.outer * sides.conormals[1]);
@@ -102,6 +105,7 @@ protected:
   }
 
   const Interface &law;
+  const bool follows_u = (variables_of({law.resistance, law.partition}) & bit(Variable::u)) != 0;
   const Input penalty;
   const Input resistance = this->read_inside(law.resistance);
   const Input partition = this->read_inside(law.partition);

@@ -21,6 +21,7 @@ extern const Key robin;
 extern const Key robin_coefficient;
 extern const Key resistance;
 extern const Key home_regions;
+extern const Key partition;
 } // namespace keys
 
 } // namespace plume

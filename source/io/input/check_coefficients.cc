@@ -1,3 +1,4 @@
+#include <plume/base/formula/block_symbols.h>
 #include <plume/io/input/read_problem.h>
 
 namespace plume {
@@ -28,7 +29,9 @@ SignCheck sign_check(const Reader &reader, const Key &key, const Diffusivity &ma
                      double end) {
   constexpr int n_intervals = 16;
   std::vector<double> times{start};
-  for (int i = 1; i <= n_intervals && (variables_of(matrix.entries) & bit(Variable::t)) != 0; ++i)
+  for (int i = 1;
+       i <= n_intervals && end > start && (variables_of(matrix.entries) & bit(Variable::t)) != 0;
+       ++i)
     times.push_back(start + (end - start) * i / n_intervals);
   Formulas<double> formulas(matrix.entries);
   return [&reader, &key, matrix, times, formulas](const Places<double> &places) mutable {
@@ -42,6 +45,9 @@ SignCheck sign_check(const Reader &reader, const Key &key, const Diffusivity &ma
                       "it is zero at {}, so the head there is unknown. Give every cell a "
                       "conductivity, however small",
                       point_text(places.position(q), reader.dim));
+        if (&key == &keys::partition && values[0][q] == 0)
+          reader.fail(key, "it is zero at {}, t = {:g}", point_text(places.position(q), reader.dim),
+                      time);
         if (matrix.is_scalar() && values[0][q] >= 0 && values[0][q] < HUGE_VAL)
           continue;
         const Mat<double> d{matrix.times(values, q, {1., 0., 0.}),
@@ -88,6 +94,28 @@ void check_confinement(const Reader &reader, const Problem &problem, const Mesh 
   });
 }
 
+/// A law that uses the solution is checked as the run evaluates it.
+void check_interfaces(const Reader &reader, const Problem &problem, const Mesh &mesh, double start,
+                      double end) {
+  const auto check_of = [&](const Key &key, const Expression &formula) {
+    const bool is_given = !formula.depends_on(Variable::u) && fields_named_by({formula}).empty();
+    return sign_check(reader, key, {1, {is_given ? formula : 1.}}, start, end);
+  };
+  std::vector<std::array<SignCheck, 2>> checks;
+  for (const Interface &law : problem.interfaces)
+    checks.push_back(
+        {check_of(keys::resistance, law.resistance), check_of(keys::partition, law.partition)});
+  Places<double> place(1);
+  for (int f = mesh.n_boundary_faces; f < mesh.n_faces() && !checks.empty(); ++f)
+    if (const Interface *law = law_on(mesh, problem.interfaces, mesh.faces[f])) {
+      const FaceSide &side = mesh.faces[f].inner;
+      place.set(0, 0, mesh.geometry(side.cell).position(mesh.reference.faces[side.face].centre),
+                mesh.cell_info(side.cell));
+      for (const SignCheck &check : checks[law - problem.interfaces.data()])
+        check(place);
+    }
+}
+
 } // namespace
 
 void check_coefficients(const Reader &reader, const Problem &problem, const Mesh &mesh,
@@ -98,11 +126,16 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
     const Key &uniform = problem.is_head ? keys::conductivity : keys::diffusivity;
     const SignCheck diffusivity = sign_check(
         reader, reader.is_empty(by_region) ? uniform : by_region, problem.diffusivity, start, end);
+    check_interfaces(reader, problem, mesh, start, end);
+    const Expressions lengths = problem.solute ? problem.solute->dispersivities : Expressions();
+    std::vector<SignCheck> dispersivities;
+    for (const Expression &length : lengths)
+      dispersivities.push_back(sign_check(reader, keys::dispersivity, {1, {length}}, start, end));
     const ReferenceCell &reference = mesh.reference;
     Formulas<double> capacity({problem.capacity});
-    const bool varies =
-        ((variables_of(problem.diffusivity.entries) | problem.capacity.variables()) &
-         place_variables) != 0;
+    const bool varies = ((variables_of(problem.diffusivity.entries) | variables_of(lengths) |
+                          problem.capacity.variables()) &
+                         place_variables) != 0;
     Places<double> places(reference.n_vertices() + 1);
     for (int cell = 0; cell < (varies ? mesh.n_owned : std::min(mesh.n_owned, 1)); ++cell) {
       const CellGeometry<double> geometry = mesh.geometry(cell);
@@ -114,6 +147,8 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
         places.set(v, 0, x, {region, x});
       }
       diffusivity(places);
+      for (const SignCheck &check : dispersivities)
+        check(places);
       const double *c = capacity.evaluate(places)[0];
       for (int v = 0; v < places.size(); ++v)
         if (!(c[v] > 0 && c[v] < HUGE_VAL))

@@ -230,7 +230,10 @@ public:
       species.emplace_back(loop, i);
   }
 
+  void at_failure(double time) override { values->at_failure(time); }
+
   void after_step() override {
+    values->after_step();
     pass_on_solvers_warnings();
     for (std::size_t i = 0; i < species.size(); ++i)
       species[i].after_step(loop.stepping.result.blocks[i]);
@@ -274,6 +277,7 @@ private:
   TimeLoop<Number> &loop;
   const Settings &settings = loop.settings;
   std::deque<SpeciesWarnings<Number>> species;
+  const std::unique_ptr<Observer> values = make_value_checks(loop);
 };
 
 } // namespace

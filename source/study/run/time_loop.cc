@@ -43,7 +43,14 @@ void TimeLoop<Number>::advance_to(double time) {
   const Stopwatch watch;
   while (!is_over() &&
          (settings.is_steady || time > solver.state.time.hi + stepping.margin_of_stops())) {
-    stepping.step();
+    const double start = solver.state.time.hi;
+    try {
+      stepping.step();
+    } catch (const RunError &) {
+      for (Observer *observer : observers)
+        observer->at_failure(start);
+      throw;
+    }
     for (Observer *observer : observers)
       observer->after_step();
     // Each field keeps a record of its rates, so each is tested.

@@ -23,6 +23,7 @@ extern const Key specific_storage;
 extern const Key water_content;
 extern const Key initial_head;
 extern const Key wells;
+extern const Key dispersivity;
 } // namespace keys
 
 /// The sections Problem and Boundary conditions of each species, with the names of this mesh. The
@@ -30,8 +31,9 @@ extern const Key wells;
 std::vector<Problem> read_problems(const Reader &whole, const std::vector<const Reader *> &readers,
                                    const CoarseMesh &coarse);
 
-/// Refuses a diffusivity that is negative or not symmetric, a capacity that is not positive, and a
-/// negative Robin coefficient, at sample points and times. Collective.
+/// Refuses a diffusivity that is negative or not symmetric, a capacity or a partition that is not
+/// positive, and a negative dispersivity, resistance or Robin coefficient, at sample points and
+/// times. Collective.
 void check_coefficients(const Reader &reader, const Problem &problem, const Mesh &mesh,
                         double start, double end);
 

@@ -16,6 +16,8 @@ public:
   virtual void after_adaptation() {}
   /// The loop is about to return, whether it is over or not.
   virtual void at_stop() {}
+  /// The step from this time has failed. An observer that knows why throws an error of its own.
+  virtual void at_failure(double /*time*/) {}
 };
 
 /// This is the one loop in time. It steps, tests for a steady state and adapts the mesh, and leaves
@@ -57,6 +59,10 @@ private:
 /// first warnings at once, and throws a RunError if the solution is not finite. Collective.
 template <class Number>
 std::unique_ptr<Observer> make_warnings(TimeLoop<Number> &loop);
+
+/// This observer ends a run in which a key's formula turns NaN or illegal, and names the key.
+template <class Number>
+std::unique_ptr<Observer> make_value_checks(TimeLoop<Number> &loop);
 
 /// This run owns its input, and writes no files. All members are collective.
 struct InMemoryRun {
