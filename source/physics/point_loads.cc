@@ -67,7 +67,7 @@ void read_point_sources(const ProblemInput &input, Problem &problem) {
     // Its value at the point itself is infinite, or 0 / 0.
     for (Expression speed : problem.flux.velocity) {
       for (int d = 0; d < 3; ++d)
-        speed = substitute(speed, static_cast<Variable>(d), position[d]);
+        speed = substitute(speed, static_cast<Variable>(d), load.path[d]);
       speed = substitute(speed, Variable::t, 0.37);
       if (speed.is_constant() && !std::isfinite(speed.value().hi))
         reader.fail(key,

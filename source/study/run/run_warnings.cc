@@ -44,6 +44,7 @@ public:
 
   void after_step(const BlockResult<Number> &result) {
     seen = settings.is_steady ? summary.range() : hull(seen, summary.range());
+    stop_at_pole();
     stop_if_far_out();
     check_correction(result);
     if (!is_out_of_range(allowed))
@@ -143,6 +144,57 @@ private:
     allowed = {-HUGE_VAL, HUGE_VAL};
   }
 
+  /// Where the velocity has no bound within a cell, if it has such a cell.
+  Extreme find_pole() const {
+    const Mesh &mesh = solver.space().mesh;
+    Enclosure velocity(problem.flux.velocity);
+    VariableBox box = domain_box(*mesh.coarse, {state.time.hi, state.time.hi});
+    Extreme pole;
+    for (int cell = 0; cell < mesh.n_owned && !velocity.is_opaque(); ++cell) {
+      const IntegrationDomain domain(mesh, cell, -1);
+      domain.enclose(domain.cube(), box);
+      for (int d = 0; d < mesh.dim; ++d) {
+        // A pole on the cell's edge counts too.
+        const double margin = 1e-6 * box.sides[d].width();
+        box.sides[d] = {box.sides[d].low - margin, box.sides[d].high + margin};
+      }
+      velocity.evaluate(box);
+      for (int d = 0; d < mesh.dim; ++d)
+        pole.include(velocity[d].is_finite() ? 0 : 1, mesh.centre(cell));
+    }
+    return pole.over(mesh.comm);
+  }
+
+  /// No cell can hold a pole of the velocity. Its error acts as a source or a sink of any size.
+  void stop_at_pole() {
+    if (!may_have_pole)
+      return;
+    const Interval now = summary.range();
+    Interval plausible = hull(settings.typical->ranges[species], {0, 0});
+    if (!problem.source.is(0) || !problem.point_sources.empty() || !problem.loads.empty() ||
+        ranges::any_of(problem.boundaries, [](const BoundaryCondition &side) {
+          return !side.holds_value() && !(side.data + side.coupled_data).is(0);
+        }))
+      plausible = limits;
+    // It is far out by twice the data's range. Or else it is so by a quarter of its own, for longer
+    // than a source's first lobes last.
+    constexpr double lasting = 0.1;
+    const bool is_far = reach_beyond(plausible, now) >
+                        (plausible.is_finite() ? 2 * plausible.width() : now.width() / 4);
+    last_time_plausible = is_far ? last_time_plausible : state.time.hi;
+    if (!is_far || (!plausible.is_finite() &&
+                    state.time.hi - last_time_plausible < lasting * settings.time.duration))
+      return;
+    const Extreme pole = find_pole();
+    may_have_pole = false;
+    if (pole.value > 0)
+      throw run_error("{} ranges from {:.4g} to {:.4g} at t = {:g}, far outside its data. The "
+                      "velocity has a pole near {}, as at a well, which no cell can hold. Give its "
+                      "rate of water in Flow/Wells, and its value in Problem/Well values",
+                      problem.name, now.low, now.high, state.time.hi,
+                      point_text(pole.place, settings.reader.dim));
+  }
+
   /// No error of a stable scheme is many times the range that the data allow.
   void stop_if_far_out() {
     const Interval now = summary.range();
@@ -219,6 +271,13 @@ private:
   /// The largest magnitude that the solution had while it was within those.
   double size_in_range = 0;
   double last_time_in_range;
+  double last_time_plausible = last_time_in_range;
+  bool may_have_pole = !settings.flow && problem.flux.kind == FluxKind::linear &&
+                       ranges::any_of(problem.flux.velocity, [&](const Expression &component) {
+                         return !range_of(component, *settings.mesh_plan.coarse,
+                                          {settings.start.hi, settings.end.hi})
+                                     .is_finite();
+                       });
 };
 
 template <class Number>
