@@ -28,8 +28,9 @@ void tighten_for_mesh_study(std::deque<Settings> &runs) {
 }
 
 void report_inputs(const Settings &settings, Console &console) {
-  for (const std::string &warning : departures_from_paper(settings))
-    console.warn(warning, warning);
+  for (const auto &warnings : {departures_from_paper(settings), keys_without_effect(settings)})
+    for (const std::string &warning : warnings)
+      console.warn(warning, warning);
   if (const std::string &note = settings.mesh_plan.coarse->note; !note.empty())
     console.note((settings.mesh_plan.coarse->is_box() ? "Mesh/Layers: " : "Mesh/File: ") + note);
   for (const std::string &warning : settings.mesh_plan.coarse->warnings)

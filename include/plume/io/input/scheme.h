@@ -24,4 +24,7 @@ std::string describe_choices(const Settings &settings);
 /// One line: what `auto` has chosen on the way. Empty if there was nothing to choose.
 std::string describe_choices(const SolverStatistics &statistics);
 
+/// A warning for each key that is set, but that this run has no use for.
+std::vector<std::string> keys_without_effect(const Settings &settings);
+
 } // namespace plume
