@@ -20,6 +20,7 @@ public:
     acts_where_constrained = base->acts_where_constrained;
     function = base->function;
     points = base->points;
+    fine_rule = base->fine_rule;
     measures = base->measures;
     stored_parts = base->stored_parts;
     slots = base->slots;

@@ -1,3 +1,4 @@
+#include <plume/fem/features/fine_rule.h>
 #include <plume/fem/form.h>
 
 namespace plume {
@@ -9,7 +10,10 @@ public:
   using IntegrandOf::IntegrandOf;
 
   bool covers(const Face &face) const override {
-    return !problem.boundaries[face.patch].coupled_data.is(0);
+    const BoundaryCondition &side = problem.boundaries[face.patch];
+    return !side.coupled_data.is(0) &&
+           (!side.fine_rule ||
+            side.fine_rule->hosts.count({face.inner.cell, face.inner.face}) == 0);
   }
 
   template <class T>
@@ -27,7 +31,12 @@ Form make(const Equation &equation) {
   const auto &sides = equation.problem.boundaries;
   if (ranges::all_of(sides, [](const auto &side) { return side.coupled_data.is(0); }))
     return {};
-  return {{other_part, "a boundary condition"}, {std::make_shared<SideFlux>(equation)}};
+  Form form{{other_part, "a boundary condition"}, {std::make_shared<SideFlux>(equation)}};
+  for (const BoundaryCondition &side : sides)
+    if (side.fine_rule)
+      form.integrands.emplace_back(std::make_shared<SideFlux>(equation))->fine_rule =
+          side.fine_rule;
+  return form;
 }
 
 const Registration<TermType> term{{"side flux", make}};

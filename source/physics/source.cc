@@ -1,4 +1,5 @@
 #include <plume/base/formula/calculus.h>
+#include <plume/fem/features/fine_rule.h>
 #include <plume/fem/problem/reading.h>
 #include <plume/physics/keys.h>
 
@@ -35,15 +36,20 @@ private:
 /// integrated only once.
 Form make(const Equation &equation) {
   constexpr std::size_t most_products = 6;
-  const Expression &source = equation.problem.source;
+  const std::shared_ptr<const FineRule> &rule = equation.problem.fine_rule;
+  const Expression source = equation.problem.source + equation.problem.fine_source;
   if (source.is(0))
     return {};
   Form form{{source_part, "Problem/Source"}};
   form.traits.is_diffusive = form.traits.is_symmetric = form.traits.has_known_rate = true;
   for (const auto &[of_place, of_time] :
        separate(source, most_products).value_or(std::vector<FactoredTerm>{{source, 1.}}))
-    form.integrands.emplace_back(std::make_shared<Source>(equation, of_place))->time_factor =
-        of_time;
+    form.integrands
+        .emplace_back(std::make_shared<Source>(
+            equation, rule ? choose(rule->is_in_host, 0., of_place) : of_place))
+        ->time_factor = of_time;
+  if (rule)
+    form.integrands.emplace_back(std::make_shared<Source>(equation, source))->fine_rule = rule;
   return form;
 }
 

@@ -236,6 +236,8 @@ public:
   std::optional<Formula> function_change;
   /// The places of its points, as formulas in t.
   std::vector<std::array<Expression, 3>> points;
+  /// Unless null, it is integrated only by this rule, and may read only values.
+  std::shared_ptr<const FineRule> fine_rule;
 
   const Mesh &mesh;
   const Problem &problem;

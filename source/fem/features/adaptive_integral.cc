@@ -85,9 +85,12 @@ void AdaptiveIntegral::finish() {
                           [](const OnHost &host) { return !is_integrated(host.boxes[0]); });
   for (OnHost &result : results) {
     result.moments.resize(integrator.basis.size());
-    for (const Box &box : std::exchange(result.boxes, {}))
+    for (const Box &box : std::exchange(result.boxes, {})) {
       std::transform(box.moments.begin(), box.moments.end(), result.moments.begin(),
                      result.moments.begin(), std::plus<>());
+      ranges::push_back(result.rule.points, box.rule.points);
+      ranges::push_back(result.rule.weights, box.rule.weights);
+    }
   }
 }
 

@@ -93,7 +93,7 @@ void BoxIntegrator::add_line(BoundingBox line, int axis, double weight) {
   constexpr int most_halvings = 26;
   constexpr std::size_t most_pieces = 64;
   constexpr double share_left_open = 2e-4;
-  const int degree = basis.element().degree;
+  const int degree = basis.element().degree * (keeps_points ? 2 : 1);
   const auto add_piece = [&](double start, double length, int n_points) {
     const Quadrature<double> &unit = rule(1, n_points);
     for (int q = 0; q < unit.size(); ++q) {
@@ -115,7 +115,7 @@ void BoxIntegrator::add_line(BoundingBox line, int axis, double weight) {
       if (enclosure.steepness() > gentle) {
         open.push_back(start);
         unsettled += length * values.width();
-      } else if (values.low != background || values.high != background) {
+      } else if (keeps_points || values.low != background || values.high != background) {
         add_piece(start, length, values.width() == 0 ? degree / 2 + 2 : degree / 2 + 4);
         settled += length * std::max({0., values.low - background, background - values.high});
       }
@@ -147,6 +147,8 @@ void BoxIntegrator::add_lines(const BoundingBox &part, int axis, int n_lines, do
 BoxIntegrator::Box BoxIntegrator::sum(const BoundingBox &part) {
   Box box{part, 0, false, 0, std::vector<double>(basis.size())};
   work += points.size() / 4.;
+  if (keeps_points)
+    box.rule = points;
   places.resize(points.size());
   for (int q = 0; q < points.size(); ++q) {
     const IntegrationDomain::Sample sample = domain->at(points.points[q]);
@@ -184,9 +186,9 @@ auto BoxIntegrator::integrated(const BoundingBox &part, double most_work) -> std
   const double bound = bounded(part).error;
   const Interval values = enclosure[0];
   const double steepness = enclosure.steepness();
-  const int degree = basis.element().degree;
+  const int degree = basis.element().degree * (keeps_points ? 2 : 1);
   if (steepness <= gentle) {
-    if (values.low != background || values.high != background)
+    if (keeps_points || values.low != background || values.high != background)
       add_tensor_rule(part, values.width() == 0 ? degree / 2 + 2 : degree / 2 + 4);
     return sum(part);
   }

@@ -22,8 +22,7 @@ VariableBox domain_box(const CoarseMesh &coarse, const Interval &times) {
 }
 
 IntegrationDomain::Sample IntegrationDomain::at(const Point &x) const {
-  const LocalGeometry<double> local =
-      geometry.at(face_number < 0 ? x : reference.faces[face_number].map(x));
+  const LocalGeometry<double> local = geometry.at(in_cell(x));
   if (face_number < 0)
     return {local.position, {}, local.volume};
   const Point area = local.area_vector(reference, face_number);
@@ -79,6 +78,14 @@ IntegrationDomains::IntegrationDomains(std::shared_ptr<const Mesh> cells, int pa
     members.emplace_back(cell, -1);
   for (int f = 0; f < mesh->n_boundary_faces; ++f)
     if (const Face &face = mesh->faces[f]; face.patch == patch)
+      members.emplace_back(face.inner.cell, face.inner.face);
+}
+
+IntegrationDomains::IntegrationDomains(std::shared_ptr<const Mesh> cells,
+                                       const std::function<bool(const Face &)> &is_chosen)
+    : mesh(std::move(cells)), is_side(true) {
+  for (const Face &face : mesh->faces)
+    if (!face.at_boundary() && is_chosen(face))
       members.emplace_back(face.inner.cell, face.inner.face);
 }
 

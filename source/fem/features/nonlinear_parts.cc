@@ -219,8 +219,9 @@ void split_storage(Problem &problem, int species, const TypicalStates &typical, 
   const Expression extra = continuous - problem.written_capacity * Variable::u;
   // A condition on the head is none on the place.
   const Expression plain = with_fields(written, [](const FieldSymbol &) { return Variable::u; });
-  problem.extra_storage =
-      conditions_on_place({plain}).empty() ? extra : with_jumps_on_faces({extra})[0];
+  const bool jumps = !conditions_on_place({plain}).empty();
+  problem.extra_storage = jumps ? with_jumps_on_faces({extra})[0] : extra;
+  problem.written_extra_storage = jumps ? extra : 0.;
 }
 
 } // namespace plume

@@ -2,7 +2,7 @@
 
 #include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/fem/features/adaptive_integral.h>
+#include <plume/fem/contacts.h>
 #include <plume/fem/features/data_range.h>
 
 namespace plume {
@@ -16,97 +16,19 @@ double steepness_for(int n_points) {
   return std::min(3., 0.2 * power(n_points - 1, 2));
 }
 
-bool has_place(const Expression &e) {
-  return (e.variables() & place_variables) != 0;
+/// The head and the flux then count as unknowns, and not as functions of the place.
+Expression with_fields_as_u(const Expression &formula) {
+  return with_fields(formula, [](const FieldSymbol &) { return Variable::u; });
 }
 
-/// The higher moments count less, as a rule that is good enough does not have them exactly.
-Extreme largest_miss(const AdaptiveIntegral &integral, BoxIntegrator &seen,
-                     const Quadrature<double> &rule, double of_higher, double &total) {
-  const IntegrationDomains &domains = *integral.domains;
-  Extreme largest;
-  total = 0;
-  for (const AdaptiveIntegral::OnHost &result : integral.results) {
-    const std::vector<double> plain =
-        seen.plain_moments(domains[result.index], rule, result.background);
-    double miss = 0;
-    for (std::size_t i = 0; i < plain.size(); ++i)
-      miss = std::max(miss, (i == 0 ? 1 : of_higher) * std::abs(plain[i] - result.moments[i]));
-    total += miss;
-    largest.include(miss, domains[result.index].cell_info.centre);
-  }
-  total = domains.mesh->comm.sum(total);
-  return largest.over(domains.mesh->comm);
-}
-
-/// A formula's projection, on the domains where it was integrated adaptively. Elsewhere it is NaN.
-class ProjectedFormula : public Coefficient {
-public:
-  ProjectedFormula(std::unique_ptr<AdaptiveIntegral> moments, bool only_means, bool moves)
-      : integral(std::move(moments)), n_modes(only_means ? 1 : integral->integrator.basis.size()),
-        is_moving(moves) {
-    index_hosts();
-  }
-
-  void evaluate(int n, const Arguments &arguments, double *result) const override {
-    for (int i = 0; i < n; ++i) {
-      if (is_moving && time != arguments[3][i]) {
-        time = arguments[3][i];
-        integral->integrate_apart(*time);
-        index_hosts();
-      }
-      result[i] = value_at({arguments[0][i], arguments[1][i], arguments[2][i]});
-    }
-  }
-  Interval range(const Box & /*box*/) const override { return {-1e100, 1e100}; }
-
-private:
-  void index_hosts() const {
-    std::vector<BoundingBox> boxes;
-    around = {};
-    for (const AdaptiveIntegral::OnHost &result : integral->results) {
-      boxes.push_back(integral->domains->box_of(result.index).widened(1e-4));
-      around.include(boxes.back().lower);
-      around.include(boxes.back().upper);
-    }
-    tree = BoxTree(boxes);
-  }
-
-  /// Over the local measure, the polynomial has the right moments on a curved domain too.
-  double value_at(const Point &position) const {
-    if (!around.meets({position, position}))
-      return NAN;
-    for (const int candidate : tree.meeting({position, position})) {
-      const AdaptiveIntegral::OnHost &result = integral->results[candidate];
-      const IntegrationDomain domain = (*integral->domains)[result.index];
-      if (const std::optional<Point> x = domain.find(position)) {
-        std::vector<double> shapes(integral->integrator.basis.size());
-        integral->integrator.basis.values(*x, shapes.data());
-        return result.background + std::inner_product(shapes.begin(), shapes.begin() + n_modes,
-                                                      result.moments.begin(), 0.) /
-                                       domain.at(*x).measure;
-      }
-    }
-    return NAN;
-  }
-
-  std::unique_ptr<AdaptiveIntegral> integral;
-  int n_modes;
-  bool is_moving;
-  mutable std::optional<double> time;
-  mutable BoundingBox around;
-  mutable BoxTree tree;
-};
-
-/// The formula, but its projection on the domains where it was integrated. If it depends on t, the
-/// integral is taken again at each time. `only_means` keeps its sign.
-Expression with_projection(const Expression &formula, std::unique_ptr<AdaptiveIntegral> integral,
-                           bool only_means) {
-  const bool moves = formula.depends_on(Variable::t);
-  const Expression value(
-      std::make_shared<ProjectedFormula>(std::move(integral), only_means, moves),
-      {Variable::x, Variable::y, Variable::z, moves ? Expression(Variable::t) : 0.});
-  return choose(call(Op::less, value, 1e300), value, formula);
+/// The largest parts in the place alone.
+void add_place_parts(const Expression &e, std::set<Expression> &seen, Expressions &parts) {
+  if (!has_place(e) || e.op() == Op::variable || !seen.insert(e).second)
+    return;
+  if (e.depends_only_on(place_variables))
+    return parts.push_back(e);
+  for (const Expression &argument : e.arguments())
+    add_place_parts(argument, seen, parts);
 }
 
 } // namespace
@@ -129,23 +51,31 @@ std::vector<double> SmallFeatures::times_to_try(const Expression &formula) const
           times.low + 0.891 * times.width()};
 }
 
-std::optional<Expression> SmallFeatures::projected(const Expression &formula, const Target &target,
-                                                   bool only_means) {
-  if (!has_place(formula))
-    return {};
-  // On a side, each path of plume-characteristic asks for a time of its own.
-  const bool is_possible = !formula.depends_on(Variable::u) &&
-                           (!formula.depends_on(Variable::t) || target.domains == domain.domains);
+auto SmallFeatures::target_for(int patch, const std::string &name) const -> Target {
+  if (patch < 0)
+    return {cell_domains, element, name};
+  return {std::make_shared<IntegrationDomains>(mesh, patch),
+          {mesh->dim - 1, mesh->dim == 2 ? Shape::hypercube : element.shape, element.family,
+           element.degree},
+          name};
+}
+
+void SmallFeatures::warn(const Target &target, const std::string &fate, const Point &place) {
+  if (!target.name.empty())
+    warnings.emplace(target.name, fmt::format("{} has a feature near {} that is too fine for the "
+                                              "cells, and {}. Refine there, with Mesh/Refine where",
+                                              target.name, point_text(place, mesh->dim), fate));
+}
+
+std::unique_ptr<AdaptiveIntegral>
+SmallFeatures::integral_of(const Expression &formula, const Target &target, bool is_possible) {
+  if (!has_place(formula) || target.element.dim == 0)
+    return nullptr;
   auto integral =
       std::make_unique<AdaptiveIntegral>(at_uniform_state(formula, 1), target.domains,
                                          target.element, steepness_for(points_a_direction));
   const Quadrature<double> rule =
       gauss<double>(target.element.dim, target.element.shape, points_a_direction);
-  const auto warn = [&](const std::string &fate, const Point &place) {
-    warnings.emplace(target.name, fmt::format("{} has a feature near {} that is too fine for the "
-                                              "cells, and {}. Refine there, with Mesh/Refine where",
-                                              target.name, point_text(place, mesh->dim), fate));
-  };
   double most_mass = 0;
   double most_missed = 0;
   Point place{};
@@ -153,11 +83,12 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
     integral->integrate(time);
     if (integral->error > 10 * harmless_share * integral->mass && integral->tolerance > 0 &&
         integral->worst.value >= integral->tolerance / 4) {
-      warn("for the budget of its integration", integral->worst.place);
+      warn(target, "for the budget of its integration", integral->worst.place);
       // Each stage would spend as much again.
       if (formula.depends_on(Variable::t))
-        return {};
+        return nullptr;
     }
+    // The higher moments count less, as a rule that is good enough does not have them exactly.
     double missed = 0;
     const Extreme largest = largest_miss(*integral, integral->integrator, rule, 0.05, missed);
     if (missed > most_missed)
@@ -165,19 +96,29 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
     most_mass = std::max(most_mass, integral->mass);
   }
   if (!is_possible && most_missed > 50 * harmless_share * most_mass)
-    warn("its place depends on t or u in a way that Plume cannot follow", place);
-  if (!is_possible || !(most_missed > harmless_share * most_mass))
-    return {};
-  return with_projection(formula, std::move(integral), only_means);
+    warn(target, "it depends on t, u or the place in a way that Plume cannot follow", place);
+  return is_possible && most_missed > harmless_share * most_mass ? std::move(integral) : nullptr;
+}
+
+std::optional<Expression> SmallFeatures::projected(const Expression &formula, const Target &target,
+                                                   bool only_means) {
+  // On a side, each path of plume-characteristic asks for a time of its own.
+  auto integral =
+      integral_of(formula, target,
+                  !formula.depends_on(Variable::u) &&
+                      (!formula.depends_on(Variable::t) || target.domains == cell_domains));
+  return integral ? std::optional(with_projection(formula, std::move(integral), only_means))
+                  : std::nullopt;
 }
 
 /// A projection has lobes of the other sign. In a rate that multiplies u, those would let u grow.
 /// So there the cell's mean serves, and also in the terms that balance such a rate.
-void SmallFeatures::fit(const std::vector<Expression *> &formulas, const Target &target) {
+Expression SmallFeatures::fit(const std::vector<Expression *> &formulas, const Target &target,
+                              bool only_means, bool has_rule) {
+  Expression taken;
   for (const Expression *formula : formulas)
     if (!fields_named_by({*formula}).empty())
-      return;
-  bool only_means = false;
+      return taken;
   for (std::size_t f = formulas.size(); f-- > 0;) {
     std::vector<FactoredTerm> terms;
     Expression moving;
@@ -185,7 +126,7 @@ void SmallFeatures::fit(const std::vector<Expression *> &formulas, const Target 
       if (has_place(term.rest) && !term.rest.depends_on(Variable::u))
         moving = moving + term.of_place * term.rest;
       else
-        terms.push_back(has_place(term.rest) ? FactoredTerm{term.of_place * term.rest, 1.} : term);
+        terms.push_back(term);
     terms.push_back({moving, 1.});
     ranges::stable_partition(
         terms, [](const FactoredTerm &term) { return term.rest.depends_on(Variable::u); });
@@ -197,112 +138,141 @@ void SmallFeatures::fit(const std::vector<Expression *> &formulas, const Target 
       has_changed = has_changed || fitted;
       only_means = only_means || (is_rate && fitted);
       sum = sum + fitted.value_or(shape) * rest;
+      if (fitted && f == 0 && !(shape == moving))
+        taken = taken + (shape - *fitted) * rest;
+      if (!has_rule && !target.name.empty())
+        integral_of(rest, target, false);
     }
     if (has_changed)
       *formulas[f] = sum;
   }
+  return taken;
+}
+
+std::shared_ptr<const FineRule> SmallFeatures::rule_for(const Expression &formula, int patch,
+                                                        const std::string &name) {
+  if (!has_place(formula) || (patch >= 0 && mesh->dim == 1))
+    return nullptr;
+  const Target target = target_for(patch, name);
+  Expressions shapes;
+  // The sum of those that the usual rule misses, each over its mass.
+  Expression all;
+  const auto add = [&](const Expression &shape) {
+    const auto integral =
+        ranges::contains(shapes, shape) ? nullptr : integral_of(shape, target, true);
+    if (integral) {
+      shapes.push_back(shape);
+      // The odd factor keeps one's jump from cancelling another's.
+      all = all + std::sqrt(1. + int_size(shapes)) / integral->mass * shape;
+    }
+    return ranges::contains(shapes, shape);
+  };
+  for (const auto &[shape, rest] : factored(with_fields_as_u(formula))) {
+    add(shape);
+    std::set<Expression> seen;
+    Expressions parts;
+    add_place_parts(rest, seen, parts);
+    std::map<Expression, Expression> followed;
+    for (const Expression &part : parts)
+      if (add(shape * part))
+        followed[part] = 1.;
+    integral_of(substitute(rest, followed), target, false);
+  }
+  if (shapes.empty())
+    return nullptr;
+  AdaptiveIntegral integral(all, target.domains, target.element, steepness_for(points_a_direction));
+  integral.integrator.keeps_points = true;
+  integral.integrate(times.low);
+  return std::make_shared<FineRule>(integral, shapes, patch);
 }
 
 Expression SmallFeatures::initial_value(const Expression &formula) {
   Expression at_start = substitute(formula, Variable::t, times.low);
   const Expression plain = at_start;
-  fit({&at_start}, {domain.domains, domain.element, "Problem/Initial value"});
+  fit({&at_start}, target_for(-1, "Problem/Initial value"));
   return at_start == plain ? formula : at_start;
 }
 
-void SmallFeatures::check_layers(const Expression &written, const Expression &seen,
-                                 const Expression &cause, const std::string &name) {
-  // A jump that is moved to the faces stays below this once its layer is some cells thick.
-  constexpr double large_share = 0.1;
-  Enclosure enclosure({cause});
-  if (!has_place(cause) || enclosure.is_opaque())
-    return;
-  const Element lowest{mesh->dim, domain.element.shape, Family::P, 1};
-  const Quadrature<double> rule = gauss<double>(mesh->dim, lowest.shape, points_a_direction);
-  constexpr double steep = 3;
-  for (const double time : times_to_try(cause)) {
-    if (!mesh->comm.any(!domain.domains->steep(enclosure, steep, time).empty()))
-      continue;
-    AdaptiveIntegral integral(written, domain.domains, lowest, steep);
-    integral.integrate(time);
-    BoxIntegrator as_seen(seen, lowest);
-    as_seen.set_time(time);
-    double missed = 0;
-    const Extreme largest = largest_miss(integral, as_seen, rule, 0, missed);
-    double whole = 0;
-    for (int cell = 0; cell < domain.domains->size() && missed > 0; ++cell)
-      whole += std::abs(as_seen.plain_moments((*domain.domains)[cell], rule)[0]);
-    if (missed > large_share * mesh->comm.sum(whole))
-      warnings.emplace(
-          name, fmt::format("{} has a layer near {} that the mesh misses, so fluxes may be far "
-                            "off. Put faces on its edges, or refine there with Mesh/Refine where",
-                            name, point_text(largest.place, mesh->dim)));
-  }
-}
-
-/// Data has no bounds within a cell, so a finer rule samples its resistance there.
-void SmallFeatures::check_data(const Expression &written, const Expression &seen,
-                               const std::string &name) {
-  constexpr double large_share = 0.02;
-  if (!has_place(written) || !Enclosure({written}).is_opaque() ||
-      !fields_named_by({written}).empty() ||
-      !written.depends_only_on(place_variables | bit(Variable::t)))
-    return;
-  const Element lowest{mesh->dim, domain.element.shape, Family::P, 1};
-  const auto fine = gauss<double>(mesh->dim, lowest.shape, std::array{40, 9, 5}[mesh->dim - 1]);
-  const auto usual = gauss<double>(mesh->dim, lowest.shape, points_a_direction);
-  BoxIntegrator as_written(1. / written, lowest);
-  BoxIntegrator as_seen(1. / seen, lowest);
-  as_written.set_time(times.low);
-  as_seen.set_time(times.low);
-  Extreme largest;
-  double missed = 0;
-  for (int cell = 0; cell < domain.domains->size(); ++cell) {
-    const IntegrationDomain own = (*domain.domains)[cell];
-    const double sampled = as_written.plain_moments(own, fine)[0];
-    const double taken = as_seen.plain_moments(own, usual)[0];
-    if (const double miss = std::abs(sampled - taken) / std::max(sampled, taken); miss > 0) {
-      missed += miss;
-      largest.include(miss, own.cell_info.centre);
-    }
-  }
-  // One cell may hide a barrier.
-  largest = largest.over(mesh->comm);
-  if (largest.value > 0.5 || mesh->comm.sum(missed) > large_share * double(mesh->n_global_cells))
-    warnings.emplace(
-        name, fmt::format("{} has data that varies within the cells, as near {}, so fluxes may be "
-                          "far off. Give the mesh the data's own cells, or average the data first",
-                          name, point_text(largest.place, mesh->dim)));
-}
-
-void SmallFeatures::fit(Problem &problem) {
-  fit({&problem.source}, domain);
+/// The water that carries a species enters evenly over a face. So its value is the mean of what
+/// is written, weighed by the written inflow.
+void SmallFeatures::fit_sides(Problem &problem, const Problem *head) {
+  const std::string name = "a boundary condition";
   for (int patch = 0; patch < problem.n_patches() && mesh->dim > 1; ++patch) {
     BoundaryCondition &side = problem.boundaries[patch];
-    const Element on_faces{mesh->dim - 1, mesh->dim == 2 ? Shape::hypercube : domain.element.shape,
-                           domain.element.family, domain.element.degree};
     if (has_place(side.data) || has_place(side.coefficient))
-      fit({&side.data, &side.coefficient},
-          {std::make_shared<IntegrationDomains>(mesh, patch), on_faces, "a boundary condition"});
+      fit({&side.data, &side.coefficient}, target_for(patch, name),
+          problem.is_head && head != nullptr && !side.holds_value());
+    side.fine_rule = rule_for(side.coupled_data, patch, name);
+    if (!side.inflow_value || !has_place(*side.inflow_value))
+      continue;
+    const Target target = target_for(patch, "Boundary conditions/Open");
+    Expression weight;
+    if (const BoundaryCondition *water = problem.solute ? &head->boundaries[patch] : nullptr;
+        water != nullptr && !water->holds_value())
+      for (const FactoredTerm &term : factored(with_fields_as_u(water->data + water->coupled_data)))
+        weight = weight + call(Op::abs, term.of_place);
+    const std::optional<Expression> mean = projected(weight, target, true);
+    Expression value = (mean ? weight : 1.) * *side.inflow_value;
+    fit({&value}, target, mean.has_value());
+    side.inflow_value =
+        mean ? choose(call(Op::less, 0., *mean), value / *mean, *side.inflow_value) : value;
   }
-  for (const Expression &speed : problem.flux.speed())
-    if (const Expression at_one = substitute(speed, Variable::u, 1.); has_place(at_one))
-      check_layers(call(Op::abs, at_one), call(Op::abs, at_one), at_one, "the velocity");
-  const Expressions &written = problem.diffusivity.as_written;
-  const char *const name = problem.is_head ? "Flow/Conductivity" : "Problem/Diffusivity";
-  for (std::size_t i = 0; i < written.size(); i += mesh->dim + 1) {
-    // A resistance beyond this many times the least one is as good as infinite.
-    constexpr double most_contrast = 1e12;
-    const Interval size = range_of(written[i], *mesh->coarse, times);
-    const double floor = size.is_finite() ? size.high / most_contrast : 0;
-    const Expression &seen = problem.diffusivity.entries[i];
-    check_data(written[i], seen, name);
-    check_layers(written[i], seen, written[i], name);
-    // Where D falls to zero smoothly, its resistance has no bound, and that is no fault of the
-    // mesh.
-    if (size.low > 0 || written[i].may_jump())
-      check_layers(1. / (written[i] + floor), 1. / (seen + floor), written[i], name);
+}
+
+/// The parts of a face conduct side by side.
+void SmallFeatures::fit_interfaces(Problem &problem) {
+  const auto target_on = [&](const Interface &place, const char *name) {
+    return Target{std::make_shared<IntegrationDomains>(
+                      mesh, [&](const Face &face) { return lies_on(*mesh, face, place); }),
+                  target_for(0, name).element, name};
+  };
+  const auto varies = [&](const Expression &formula) {
+    return mesh->dim > 1 && (formula.variables() & (bit(Variable::nx) - 1)) != 0;
+  };
+  for (Interface &law : problem.interfaces) {
+    if (varies(law.partition))
+      integral_of(law.partition, target_on(law, "Interfaces/Partition"), false);
+    if (!varies(law.resistance))
+      continue;
+    const Target target = target_on(law, "Interfaces/Resistance");
+    if (!(range_of(law.resistance, *mesh->coarse, times).low > 0))
+      integral_of(law.resistance, target, false);
+    else if (const auto conductance = projected(1. / law.resistance, target, true))
+      law.resistance = 1. / *conductance;
   }
+  for (TermFormula &entry : problem.term_formulas)
+    if ((entry.regions[0] >= 0 || entry.surface >= 0) && varies(entry.formula))
+      fit({&entry.formula}, target_on({entry.regions, entry.surface}, "a source on an interface"));
+}
+
+void SmallFeatures::fit(Problem &problem, const Problem *head, bool takes_rules) {
+  const std::string name = "Problem/Source";
+  // What recharge exchanges joins the source later.
+  const Expression exchange = problem.solute ? call(Op::max, head->source, 0.) *
+                                                   (problem.solute->recharge_value - Variable::u)
+                                             : 0.;
+  Expression rates = with_fields_as_u(exchange);
+  Expression given;
+  for (const auto &[shape, rest] : factored(with_fields_as_u(problem.source))) {
+    Expression &part = rest.depends_on(Variable::u) ? rates : given;
+    part = part + (has_place(rest) && !rest.depends_on(Variable::u) ? 0. : shape * rest);
+  }
+  const bool names_fields = !fields_named_by({problem.source}).empty();
+
+  problem.fine_rule =
+      takes_rules ? rule_for(names_fields ? rates + given : rates, -1, name) : nullptr;
+  if (problem.fine_rule && !names_fields && has_place(given))
+    problem.fine_rule = rule_for(rates + given, -1, name);
+  const Expression taken = fit({&problem.source}, target_for(-1, name), false, takes_rules);
+  problem.fine_source = problem.fine_rule ? taken : 0.;
+
+  fit({&problem.coupled_source}, target_for(-1, name));
+  Expression stored = problem.written_extra_storage;
+  fit({&stored}, target_for(-1, ""), true);
+  if (!(stored == problem.written_extra_storage))
+    problem.extra_storage = stored;
+  fit_sides(problem, head);
+  fit_interfaces(problem);
 }
 
 } // namespace plume

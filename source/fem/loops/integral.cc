@@ -8,9 +8,12 @@ namespace {
 template <class Number>
 std::unique_ptr<Loop<Number>> loop_for(const Space<Number> &space, const Pass &pass, Engine engine,
                                        const FastKernel<Number> *kernel) {
-  if constexpr (std::is_same_v<Number, double>)
+  if constexpr (std::is_same_v<Number, double>) {
     if (!pass.integrand->points.empty())
       return make_point_loop(space, *pass.integrand, pass.plans);
+    if (pass.integrand->fine_rule)
+      return make_fine_loop(space, *pass.integrand, pass.plans);
+  }
   return engine == Engine::mesh_loop ? make_mesh_loop(space, *pass.integrand, pass.plans)
                                      : make_simd_loop(space, *pass.integrand, pass.plans, kernel);
 }
@@ -51,7 +54,8 @@ Integral<Number>::Integral(const Discretization<Number> &discretization, const P
                            Engine engine, const FastKernel<Number> *kernel)
     : pass(given), loop(loop_for(discretization.space, pass, engine, kernel)),
       space(discretization.space), integrand(*pass.integrand),
-      is_on_mesh_loop(engine == Engine::mesh_loop && integrand.points.empty()),
+      is_on_mesh_loop(engine == Engine::mesh_loop && integrand.points.empty() &&
+                      !integrand.fine_rule),
       loop_kind(is_on_mesh_loop     ? 2
                 : kernel != nullptr ? 1
                                     : 0),

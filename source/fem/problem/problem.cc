@@ -120,7 +120,7 @@ void Problem::transform(const std::function<Expression(const Expression &)> &cha
   for (Expressions *formulas :
        {&diffusivity.entries, &diffusivity.as_written, &coupled_flux, &drive})
     each(*formulas);
-  these({&diffusivity_factor, &source, &coupled_source, &extra_storage});
+  these({&diffusivity_factor, &source, &fine_source, &coupled_source, &extra_storage});
   for (PointSource &point : point_sources)
     these({&point.rate});
   for (PointLoad &load : loads)

@@ -51,11 +51,18 @@ void note_tables(const Reader &reader, const Problem &written, const Problem &on
       reader.cannot_trace(before);
   };
   compare({written.capacity}, {on_mesh.capacity});
-  compare({written.source}, {on_mesh.source});
+  compare({written.source, written.coupled_source}, {on_mesh.source, on_mesh.coupled_source});
+  compare({written.extra_storage}, {on_mesh.extra_storage});
+  for (std::size_t i = 0; i < written.interfaces.size(); ++i)
+    compare({written.interfaces[i].resistance}, {on_mesh.interfaces[i].resistance});
+  for (std::size_t i = 0; i < written.term_formulas.size(); ++i)
+    compare({written.term_formulas[i].formula}, {on_mesh.term_formulas[i].formula});
   compare(written.diffusivity.entries, on_mesh.diffusivity.entries);
+  const auto of_side = [](const BoundaryCondition &side) {
+    return Expressions{side.data, side.coefficient, side.inflow_value.value_or(0.)};
+  };
   for (int patch = 0; patch < written.n_patches(); ++patch)
-    compare({written.boundaries[patch].data, written.boundaries[patch].coefficient},
-            {on_mesh.boundaries[patch].data, on_mesh.boundaries[patch].coefficient});
+    compare(of_side(written.boundaries[patch]), of_side(on_mesh.boundaries[patch]));
   if (written.is_incompressible)
     reader.cannot_trace(written.flux.velocity);
 }
@@ -90,8 +97,13 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
     warn_of_moved_edges(space->mesh, run, problem, warnings);
   else if (fields_named_by(problem.diffusivity.entries).empty())
     laminate_diffusivity(space->mesh, run, problem.diffusivity, warnings);
-  SmallFeatures(space->shared_mesh, space->element, space->points_a_direction, run, warnings)
-      .fit(problem);
+  SmallFeatures features(space->shared_mesh, space->element, space->points_a_direction, run,
+                         warnings);
+  const bool carries =
+      settings.any_species([](const Problem &one) { return one.solute.has_value(); });
+  features.fit(problem, carries ? &settings.problems.back() : nullptr,
+               settings.application.is_runge_kutta && !settings.quad);
+  features.check_layers(problem);
   note_tables(settings.reader, settings.problems[species], problem);
   if constexpr (std::is_same_v<Number, double>) {
     const Reader &reader = *settings.readers[species];

@@ -19,6 +19,8 @@ public:
     /// Of the formula less the background.
     std::vector<double> moments;
     std::vector<BoxIntegrator::Box> boxes;
+    /// See BoxIntegrator::keeps_points.
+    Quadrature<double> rule{};
   };
 
   /// Subdivides until the sum is good to about 0.1%, or the budget is spent. Collective.
@@ -49,5 +51,10 @@ private:
 
   double least_steepness;
 };
+
+/// The formula, but its projection on the domains where it was integrated. If it depends on t, the
+/// integral is taken again at each time. `only_means` keeps its sign.
+Expression with_projection(const Expression &formula, std::unique_ptr<AdaptiveIntegral> integral,
+                           bool only_means);
 
 } // namespace plume

@@ -20,6 +20,8 @@ public:
     /// basis.
     double mass = 0;
     std::vector<double> moments{};
+    /// If it `keeps_points`: those of the whole box, on the domain's reference cell.
+    Quadrature<double> rule{};
   };
 
   BoxIntegrator(const Expression &formula, const Element &element)
@@ -42,6 +44,7 @@ public:
   double background = 0;
   /// The enclosures so far, each with four points.
   double work = 0;
+  bool keeps_points = false;
 
 private:
   Interval enclose(const BoundingBox &part);

@@ -22,6 +22,10 @@ public:
   };
   /// At a point of the domain's own reference cell.
   Sample at(const Point &x) const;
+  /// The same point on the reference cell of the whole cell.
+  Point in_cell(const Point &x) const {
+    return face_number < 0 ? x : reference.faces[face_number].map(x);
+  }
   /// That point for a position, if the domain holds it.
   std::optional<Point> find(const Point &position) const;
 
@@ -43,16 +47,21 @@ private:
   int face_number;
 };
 
-/// The owned cells, or the owned faces of one patch, with boxes around runs of them.
+/// The owned cells, or some of their faces, with boxes around runs of them.
 class IntegrationDomains {
 public:
   /// `patch` is -1 for the cells.
   IntegrationDomains(std::shared_ptr<const Mesh> cells, int patch);
+  /// The inner faces that are chosen.
+  IntegrationDomains(std::shared_ptr<const Mesh> cells,
+                     const std::function<bool(const Face &)> &is_chosen);
 
   IntegrationDomain operator[](int index) const {
     return {*mesh, members[index].first, members[index].second};
   }
   int size() const { return int_size(members); }
+  /// A cell, and one of its faces or -1.
+  const std::pair<int, int> &member(int index) const { return members[index]; }
   const BoundingBox &box_of(int index) const { return levels[0][index]; }
 
   /// Those on which the formula's steepness() exceeds the threshold, at this time.
@@ -66,7 +75,7 @@ private:
               std::vector<int> &found) const;
 
   bool is_side;
-  /// Each a cell and a face.
+
   std::vector<std::pair<int, int>> members;
   std::vector<std::vector<BoundingBox>> levels;
 };

@@ -100,6 +100,10 @@ template <class Number>
 std::unique_ptr<Loop<Number>> make_mesh_loop(const Space<Number> &space, const Integrand &integrand,
                                              const std::vector<SitePlan> &plans);
 
+/// For an integrand with a FineRule.
+std::unique_ptr<Loop<double>> make_fine_loop(const Space<double> &space, const Integrand &integrand,
+                                             const std::vector<SitePlan> &plans);
+
 /// For an integrand at points. The cells that meet at a point share it equally.
 std::unique_ptr<Loop<double>> make_point_loop(const Space<double> &space,
                                               const Integrand &integrand,

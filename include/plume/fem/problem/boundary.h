@@ -7,6 +7,7 @@ namespace plume {
 
 class Key;
 struct BoundaryCondition;
+struct FineRule;
 struct Problem;
 struct ProblemInput;
 
@@ -84,6 +85,8 @@ struct BoundaryCondition {
   Expression coupled_data{};
   /// Makes a side open: this is the value of what flows in.
   std::optional<Expression> inflow_value{};
+  /// Unless null, `coupled_data` has small features on this mesh.
+  std::shared_ptr<const FineRule> fine_rule{};
 };
 
 inline const Boundary *boundary_kind(const std::string &name) {

@@ -167,6 +167,8 @@ struct Problem {
   /// S as it was written, unless it is c u; and S - c u as the solvers take it.
   std::optional<Expression> storage;
   Expression extra_storage;
+  /// That before its jumps were moved to the faces, if it has any.
+  Expression written_extra_storage;
   /// Whether it stores nothing. The capacity is then 1, and only a unit.
   bool is_potential = false;
   Flux flux;
@@ -182,6 +184,11 @@ struct Problem {
   /// The integral of f over u, if that takes the place of the weights.
   Expression kirchhoff;
   Expression source;
+  /// Unless null, a part of the source that depends on the solution has small features on this
+  /// mesh. `source` then has their means over the cells, which serve for estimates. The term itself
+  /// adds `fine_source`, which restores them.
+  std::shared_ptr<const FineRule> fine_rule;
+  Expression fine_source;
   /// Each mesh adds them to the source.
   std::vector<PointSource> point_sources;
   std::vector<PointLoad> loads;
