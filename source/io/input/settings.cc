@@ -149,6 +149,8 @@ void Settings::couple_problems() {
     soften_switches(problems, *typical, results);
   for (std::size_t w = 0; flow && w < flow->wells.size(); ++w)
     flow->wells[w].rate = problems.back().loads[w].rate;
+  if (flow)
+    flow->recharge = problems.back().source;
   std::vector<std::vector<BoundaryCondition>> sides;
   for (std::size_t i = 0; i < n_species(); ++i) {
     split_storage(problems[i], static_cast<int>(i), *typical, start.hi);

@@ -44,15 +44,20 @@ DarcyFlux::DarcyFlux(const Space<double> &head_space, const FlowProblem &flow,
       faces(space, {}), conservative(space), cell(cell_number(space.mesh)), clock_values(clock, {}),
       of_flux(space, cell, varies, CellFunction::Map::piola, conservative.element),
       of_head(space, cell, varies), of_gradient(space, cell, varies, CellFunction::Map::gradient),
-      of_recharge(space, cell, varies), of_rate(space, cell, varies) {
+      of_rate(space, cell, varies) {
   for (const Well &well : flow.wells)
     rates.push_back(well.rate);
   problems.back()->loads = wells.loads;
-  problems.back()->transform([&](const Expression &formula) {
+  const auto with_species = [&](const Expression &formula) {
     return with_fields(formula, [&](const FieldSymbol &species) {
       return followed.try_emplace(species.index, space, cell, true).first->second.components[0];
     });
-  });
+  };
+  problems.back()->transform(with_species);
+  inflow = call(Op::max,
+                substitute(with_species(flow.recharge), Variable::u, of_head.components[0]), 0.);
+  if (flow.recharge.depends_on(Variable::u))
+    named.insert(FieldSymbol::Kind::head);
   for (std::size_t i = 0; i + 1 < problems.size(); ++i)
     bind(*problems[i], flow);
 }
@@ -103,8 +108,6 @@ Expression DarcyFlux::exchange_of(const Solute &solute, bool is_stored_in_water,
     own.injections[group->second].second[w] =
         call(Op::max, rates[w], 0.) * (value.is_constant() ? value : 1.);
   }
-  const Expression inflow =
-      problem.source.is(0) ? 0. : call(Op::max, of_recharge.components[0], 0.);
   return source + inflow * solute.recharge_value +
          (own.gain.components[0] - inflow - release) * Variable::u;
 }
@@ -138,7 +141,7 @@ void DarcyFlux::publish(const Stage<double> &stage, const Values &values,
     of_gradient.set(direction, values.head);
   if (exchanges.empty())
     return;
-  of_recharge.set(direction, function_of(values.recharge));
+
   of_rate.set(direction, rate != nullptr ? *rate : space.make_vector());
   Expressions injected;
   for (const Expression &of_well : rates)
@@ -232,16 +235,11 @@ void DarcyFlux::update(System<double> &system, Stage<double> stage, Vector<doubl
   stage.budget = nullptr;
   is_tangent_clear = is_tangent_clear && stage.direction() != no_constant;
   space.update_ghosts(head);
-  const Vector<double> zero = space.make_vector();
-  Values values{head,
-                inputs_at(stage.time),
+  Values values{head, inputs_at(stage.time),
                 point_fluxes(system, diffusion_part | other_part, faces, stage, head),
-                zero,
-                density(rates, stage),
-                zero};
-  system.residual(field, source_part).add_here(stage, head, values.recharge);
+                density(rates, stage), space.make_vector()};
   space.plain_mass.apply(0, space.layout.n_batches, values.sources.data());
-  combine(space, 1, values.recharge, 1, values.sources);
+  system.residual(field, source_part).add_here(stage, head, values.sources);
   if (stores)
     system.residual(field, all_parts).add_here(stage, head, values.divergence);
   combine(space, 1, values.sources, -1, values.divergence);
@@ -261,7 +259,7 @@ void DarcyFlux::clear_tangent() {
   stage.variation = &none;
   const PointFluxes still{std::vector<Simd>(shape.cells.size()),
                           std::vector<Simd>(shape.faces.size())};
-  publish(stage, known[no_constant] = {zero, {}, still, zero, zero, zero}, nullptr);
+  publish(stage, known[no_constant] = {zero, {}, still, zero, zero}, nullptr);
 }
 
 const Vectors &DarcyFlux::components(const std::optional<int> &direction) {

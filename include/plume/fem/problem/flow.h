@@ -19,6 +19,8 @@ struct FlowProblem {
   /// Whether the head only corrects a given velocity, so that the wells are its divergence.
   bool corrects_velocity = false;
   Expression specific_storage;
+  /// As no mesh has fitted it. In it, u is the head.
+  Expression recharge{};
   /// Whether it stores water or follows the species, and so differs from each step to the next.
   bool moves = false;
 };

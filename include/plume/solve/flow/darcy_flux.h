@@ -61,7 +61,6 @@ private:
     std::vector<double> inputs;
     PointFluxes flux;
     /// Their integrals against the basis. The wells count as even over their cells.
-    Vector<double> recharge;
     Vector<double> sources;
     Vector<double> divergence;
     Vectors components{};
@@ -92,10 +91,12 @@ private:
   const Expression cell;
   Program<double> clock_values;
   Expressions rates;
+  /// The recharge where it is positive, as the species read it.
+  Expression inflow;
   const CellFunction of_flux;
   const CellFunction of_head;
   const CellFunction of_gradient;
-  const CellFunction of_recharge;
+
   const CellFunction of_rate;
   /// The kinds that some species names.
   std::set<FieldSymbol::Kind> named;
