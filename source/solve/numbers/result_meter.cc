@@ -37,6 +37,24 @@ public:
       if (node.regions.empty() || ranges::contains(node.regions, mesh.cell_info(cell).region))
         pieces.push_back({cell});
   }
+  /// For an integral or a mean. Collective.
+  void fit(SmallFeatures features) {
+    for (const int patch : node.patches.empty() ? std::vector{-1} : node.patches)
+      if (const auto rule = features.rule_for(node.formula, patch, "Output/Results"))
+        fine_rules.push_back(rule);
+    for (Piece &piece : pieces)
+      for (const std::shared_ptr<const FineRule> &rule : fine_rules)
+        if (const auto host =
+                rule->hosts.find({piece.cell, piece.side != nullptr ? piece.side->face : -1});
+            host != rule->hosts.end())
+          piece.host = &host->second;
+    Expressions conditions;
+    for (const Expression &part : parts_of({node.formula}, bit(Variable::u)))
+      if (part.op() == Op::less || part.op() == Op::less_equal || part.op() == Op::sign)
+        conditions.push_back(part);
+    if (n_switches = conditions.size(); n_switches > 0)
+      switches.emplace(conditions);
+  }
   /// Collective.
   double value(const Fields &fields, double time) {
     last_time = time;
@@ -88,14 +106,16 @@ private:
     const FaceSide *side = nullptr;
     Point point{};
     double weight = 1;
+    const FineRule::Host *host = nullptr;
   };
-  /// At reference points of the piece's cell or face. It also fills `sizes`.
+  /// At reference points of the piece's face, or of its cell if it has none or is a host. It also
+  /// fills `sizes`.
   const double *const *evaluate(Formulas<double> &wanted, const Fields &fields, const Piece &piece,
                                 const std::vector<Point> &points, bool are_fixed) {
     const Mesh &mesh = space.mesh;
     const int n = int_size(points);
     std::vector<Point> in_cell = points;
-    for (int q = 0; q < n && piece.side != nullptr; ++q)
+    for (int q = 0; q < n && piece.side != nullptr && piece.host == nullptr; ++q)
       in_cell[q] = mesh.embeddings[piece.side->embedding](points[q]);
     const int embedding = piece.side != nullptr ? piece.side->embedding : -1;
     table = are_fixed ? &tables.try_emplace(embedding, space.basis, in_cell).first->second
@@ -127,6 +147,17 @@ private:
     };
     return wanted.evaluate(places, nullptr, values.collect(wanted.species(), n, fill));
   }
+  /// Whether a condition on the solution turns within the piece.
+  bool has_edge(const Fields &fields, const Piece &piece) {
+    if (!switches)
+      return false;
+    switches->set_time(last_time);
+    const double *const *at =
+        evaluate(*switches, fields, piece, reference.lattice(space.element.degree + 1), false);
+    return std::any_of(at, at + n_switches, [&](const double *values_there) {
+      return std::count(values_there, values_there + places.size(), *values_there) < places.size();
+    });
+  }
   /// Calls `visit` for each point that counts, with the formulas' values and the point's weight.
   /// Returns the sum of the weights on this rank.
   template <class Visit>
@@ -136,11 +167,17 @@ private:
     wanted.set_time(last_time);
     double sum = 0;
     for (const Piece &piece : node.kind >= Kind::maximum ? peak : pieces) {
-      const double *const *at = evaluate(
-          wanted, fields, piece, is_integral ? rule.points : std::vector{piece.point}, is_integral);
+      const bool is_dense = piece.host == nullptr && has_edge(fields, piece);
+      const Quadrature<double> &own = is_dense ? dense_rule : rule;
+      const double *const *at = evaluate(wanted, fields, piece,
+                                         piece.host != nullptr ? piece.host->points
+                                         : is_integral         ? own.points
+                                                               : std::vector{piece.point},
+                                         is_integral && !is_dense && piece.host == nullptr);
       for (int q = 0; q < places.size(); ++q) {
-        const double weight =
-            is_integral ? rule.weights[q] * (has_size ? sizes[q] : 1) : piece.weight;
+        const double weight = piece.host != nullptr ? piece.host->sizes[q]
+                              : is_integral         ? own.weights[q] * (has_size ? sizes[q] : 1)
+                                                    : piece.weight;
         visit(piece.cell, at, q, weight);
         sum += weight;
       }
@@ -216,6 +253,12 @@ private:
   /// Of the pieces.
   const ReferenceCell &reference;
   std::vector<Piece> pieces;
+  std::vector<std::shared_ptr<const FineRule>> fine_rules;
+  /// The conditions on the solution in an integral, and the rule for the pieces in which one turns.
+  std::optional<Formulas<double>> switches;
+  std::size_t n_switches = 0;
+  const Quadrature<double> dense_rule =
+      gauss<double>(reference.dim, reference.shape, std::array{1, 40, 20, 9}[reference.dim]);
   Formulas<double> formula;
   /// Its derivatives by what it reads, and its variations at fixed fields.
   std::optional<Formulas<double>> slopes;
@@ -240,7 +283,8 @@ private:
 };
 
 ResultMeter::ResultMeter(const ResultGraph &results,
-                         const std::vector<Discretization<double>> &fields)
+                         const std::vector<Discretization<double>> &fields, const Interval &run,
+                         Warnings &warnings)
     : graph(results) {
   for (int n = 0; n < int_size(graph.nodes); ++n)
     if (graph.nodes[n].kind > ResultNode::Kind::flux) {
@@ -249,6 +293,10 @@ ResultMeter::ResultMeter(const ResultGraph &results,
           fields[used.empty() ? 0 : std::min<std::size_t>(species_of(used[0]), fields.size() - 1)];
       measures[n] =
           std::make_unique<Measure>(field.space, graph.nodes[n], field.problem.diffusivity);
+      if (graph.nodes[n].kind == ResultNode::Kind::integral ||
+          graph.nodes[n].kind == ResultNode::Kind::mean)
+        measures[n]->fit(SmallFeatures(field.space.shared_mesh, field.space.element,
+                                       field.space.element.degree + 2, run, warnings));
     }
 }
 

@@ -2,7 +2,6 @@
 
 #include <plume/base/formula/calculus.h>
 #include <plume/base/interruption.h>
-#include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/laminates.h>
 #include <plume/fem/space/projection.h>
 #include <plume/io/input/read_problem.h>
@@ -27,17 +26,10 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
   }
   if constexpr (std::is_same_v<Number, double>) {
     if (!settings.results.nodes.empty())
-      input.meter = settings.reader.naming(
-          keys::results, [&] { return &meter.emplace(settings.results, input.fields); });
-    const Mesh &mesh = species[0].space->mesh;
-    for (const ResultNode &node : settings.results.nodes)
-      if ((node.kind == ResultNode::Kind::integral || node.kind == ResultNode::Kind::mean) &&
-          mesh.comm.any(!find_cut_cells(mesh, {at_uniform_state(node.formula, 1)},
-                                        {settings.start.hi, settings.end.hi})
-                             .empty()))
-        owner.warnings.emplace("Output/Results",
-                               "Output/Results: an integrand jumps within a cell, so its integral "
-                               "may be far off. Take it over one of Mesh/Named regions");
+      input.meter = settings.reader.naming(keys::results, [&] {
+        return &meter.emplace(settings.results, input.fields,
+                              Interval{settings.start.hi, settings.end.hi}, owner.warnings);
+      });
     if (settings.flow)
       input.flux = settings.reader.naming(keys::wells, [&] {
         return &flux.emplace(*species.back().space, *settings.flow, problems, settings.start.hi,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/fem/features/small_features.h>
 #include <plume/solve/numbers/results.h>
 #include <plume/solve/system.h>
 #include <plume/solve/time/method.h>
@@ -13,7 +14,8 @@ public:
   using Values = ResultGraph::Values;
 
   /// Throws an InputError for a point outside the mesh.
-  ResultMeter(const ResultGraph &results, const std::vector<Discretization<double>> &fields);
+  ResultMeter(const ResultGraph &results, const std::vector<Discretization<double>> &fields,
+              const Interval &run, Warnings &warnings);
   ~ResultMeter();
 
   /// A node's definition, rate, constraint or condition.
