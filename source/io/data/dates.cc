@@ -1,165 +1,175 @@
 #include <plume/base/text.h>
 #include <plume/io/data/dates.h>
 
-#include <boost/date_time/gregorian/gregorian_types.hpp>
-
 #include <cctype>
+#include <charconv>
+#include <clocale>
 #include <ctime>
 
 namespace plume {
 namespace {
 
-constexpr double seconds_per_day = 86400;
-const boost::gregorian::date epoch(1970, 1, 1);
+/// Each function that takes such a place moves it past what it has read. The text is in lower case.
+using Place = const char *;
 
-/// Reads a text in lower case from left to right.
-class Scanner {
-public:
-  explicit Scanner(const char *text) : at(text) {}
+constexpr const char *digit_characters = "0123456789";
+/// strptime's %Y also takes one to three digits, which a table never means for a year.
+constexpr int first_year = 1400;
 
-  bool is_at_end() const { return *at == 0; }
-  const char *rest() const { return at; }
-  /// Returns which of the characters came next, or 0.
-  char accept(const char *characters) {
-    return *at != 0 && std::strchr(characters, *at) != nullptr ? *at++ : '\0';
-  }
-  int n_digits() const { return static_cast<int>(std::strspn(at, "0123456789")); }
-  /// -1 unless there are that many digits.
-  int number(int least, int most) {
-    int value = 0;
-    int n = 0;
-    for (; n < most && *at >= '0' && *at <= '9'; ++n)
-      value = 10 * value + (*at++ - '0');
-    return n >= least ? value : -1;
-  }
-  double fraction() {
-    double value = 0;
-    double scale = 1;
-    for (; n_digits() > 0; scale *= 10)
-      value = 10 * value + number(1, 1);
-    return value / scale;
-  }
-  std::string word() {
-    const char *first = at;
-    while (std::isalpha(static_cast<unsigned char>(*at)) != 0)
-      ++at;
-    return {first, at};
-  }
+bool take_format(Place &at, const char *format, std::tm &parts) {
+  static const locale_t english = newlocale(LC_ALL_MASK, "C", nullptr);
+  Place end = strptime_l(at, format, &parts, english);
+  at = end != nullptr ? end : at;
+  return end != nullptr;
+}
 
-private:
-  const char *at;
+bool take_one_of(Place &at, const char *characters) {
+  const bool is_next = *at != 0 && std::strchr(characters, *at) != nullptr;
+  at += is_next ? 1 : 0;
+  return is_next;
+}
+
+std::string take_all_of(Place &at, const char *characters) {
+  Place first = std::exchange(at, at + std::strspn(at, characters));
+  return {first, at};
+}
+
+std::string take_word(Place &at) {
+  return take_all_of(at, "abcdefghijklmnopqrstuvwxyz");
+}
+
+double number_in(const std::string &text) {
+  double value = 0;
+  std::from_chars(text.data(), text.data() + text.size(), value);
+  return value;
+}
+
+double take_fraction(Place &at) {
+  return number_in("0." + take_all_of(at, digit_characters));
+}
+
+struct Clock {
+  double hours;
+  /// Past the hour.
+  double seconds;
+  int n_parts;
 };
 
-/// Reads a zone's name, an offset or both, and turns the date into UTC.
-bool read_zone(Scanner &text, Date &date) {
+/// From h, h:mm or h:mm:ss, with or without the colons. strptime's own hours end at 23.
+std::optional<Clock> take_clock(Place &at) {
+  const std::string digits = take_all_of(at, digit_characters);
+  if (digits.empty() || digits.size() > 6)
+    return {};
+  std::tm parts{};
+  Clock clock{number_in(digits), 0, 1};
+  if (*at == ':') {
+    clock.n_parts = take_format(at, ":%M:%S", parts) ? 3 : take_format(at, ":%M", parts) ? 2 : 0;
+  } else if (digits.size() > 2) {
+    const std::size_t n_hour_digits = 2 - digits.size() % 2;
+    clock = {number_in(digits.substr(0, n_hour_digits)), 0, digits.size() > 4 ? 3 : 2};
+    Place rest = &digits[n_hour_digits];
+    if (!take_format(rest, clock.n_parts == 3 ? "%M%S" : "%M", parts) || *rest != 0)
+      return {};
+  }
+  clock.seconds = 60. * parts.tm_min + parts.tm_sec;
+  return clock.n_parts > 0 ? std::optional(clock) : std::nullopt;
+}
+
+/// Reads a zone's name, an offset or both, and turns the date into UTC. strptime's %Z ignores
+/// names.
+bool take_zone(Place &at, Date &date) {
   static const std::map<std::string, double> hours_east{
       {"", 0},     {"z", 0},     {"ut", 0},    {"utc", 0},   {"gmt", 0},   {"wet", 0},  {"west", 1},
       {"bst", 1},  {"cet", 1},   {"mez", 1},   {"cest", 2},  {"mesz", 2},  {"eet", 2},  {"eest", 3},
       {"jst", 9},  {"aest", 10}, {"aedt", 11}, {"nzst", 12}, {"nzdt", 13}, {"ast", -4}, {"adt", -3},
       {"est", -5}, {"edt", -4},  {"cst", -6},  {"cdt", -5},  {"mst", -7},  {"mdt", -6}, {"pst", -8},
       {"pdt", -7}, {"akst", -9}, {"akdt", -8}, {"hst", -10}};
-  text.accept(" ");
-  const bool has_brackets = text.accept("(") != 0;
-  const auto zone = hours_east.find(text.word());
+  take_one_of(at, " ");
+  const bool has_brackets = take_one_of(at, "(");
+  const auto zone = hours_east.find(take_word(at));
   if (zone == hours_east.end())
     return false;
-  double offset = 3600 * zone->second;
-  const char sign = text.accept("+-");
-  if (sign != 0) {
-    const int hours = text.number(1, text.n_digits() == 3 ? 1 : 2);
-    text.accept(":");
-    offset += (sign == '+' ? 60. : -60.) * (60 * hours + text.number(0, 2));
-    if (hours < 0 || hours > 14)
+  date.has_zone = date.has_zone || !zone->first.empty();
+  date.seconds -= 3600 * zone->second;
+  if (const double sign = *at == '+' ? 1 : -1; take_one_of(at, "+-")) {
+    const std::optional<Clock> offset = take_clock(at);
+    if (!offset || offset->hours > 14)
       return false;
+    date.has_zone = true;
+    date.seconds -= sign * (3600 * offset->hours + offset->seconds);
     // A name after an offset only repeats it.
-    if (text.accept(" ") != 0)
-      text.word();
+    if (take_one_of(at, " "))
+      take_word(at);
   }
-  date.has_zone = date.has_zone || sign != 0 || !zone->first.empty();
-  date.seconds -= offset;
-  return !has_brackets || text.accept(")") != 0;
+  return !has_brackets || take_one_of(at, ")");
 }
 
-/// Adds hh[:mm[:ss[.f]]] [am|pm] [zone] to the date. The colons may be left out.
-bool read_time_of_day(Scanner &text, Date &date) {
-  int hours = text.number(1, text.n_digits() == 3 ? 1 : 2);
-  const auto next_part = [&] {
-    return text.accept(":") != 0 || text.n_digits() > 0 ? text.number(2, 2) : 0;
-  };
-  const int minutes = next_part();
-  const int seconds = next_part();
-  const double fraction = text.accept(".,") != 0 ? text.fraction() : 0;
-  Scanner ahead = text;
-  ahead.accept(" ");
-  if (const std::string half = ahead.word(); half == "am" || half == "pm") {
-    if (hours > 12)
+/// Adds a clock, and perhaps a second's fraction, AM or PM, and a zone.
+bool take_time_of_day(Place &at, Date &date) {
+  std::optional<Clock> clock = take_clock(at);
+  if (!clock || clock->hours > 24)
+    return false;
+  if (clock->n_parts == 3 && take_one_of(at, ".,"))
+    clock->seconds += take_fraction(at);
+  Place ahead = at;
+  take_one_of(ahead, " ");
+  if (const std::string half = take_word(ahead); half == "am" || half == "pm") {
+    if (clock->hours > 12)
       return false;
-    hours = hours % 12 + (half == "pm" ? 12 : 0);
-    text = ahead;
+    clock->hours = std::fmod(clock->hours, 12) + (half == "pm" ? 12 : 0);
+    at = ahead;
   }
-  date.seconds = 3600. * hours + 60. * minutes + seconds + fraction;
-  return hours >= 0 && hours <= 24 && minutes >= 0 && minutes < 60 && seconds >= 0 &&
-         seconds <= 60 && read_zone(text, date);
+  date.seconds = 3600 * clock->hours + clock->seconds;
+  return take_zone(at, date);
 }
 
-/// One of a date's three parts.
-struct Part {
-  int value;
-  /// 0 for a month's name.
-  int n_digits;
-};
-
-Part read_part(Scanner &text) {
-  static const std::array<std::string, 12> months{"january",   "february", "march",    "april",
-                                                  "may",       "june",     "july",     "august",
-                                                  "september", "october",  "november", "december"};
-  if (const int n = text.n_digits(); n > 0)
-    return {n <= 4 ? text.number(1, 4) : -1, n};
-  const std::string word = text.word();
-  for (int m = 0; m < 12 && word.size() >= 3; ++m)
-    if (months[m].compare(0, word.size(), word) == 0)
-      return {m + 1, 0};
-  return {-1, 0};
+/// The date with the time of day and the zone that make up the rest of its text.
+std::optional<Date> with_rest(std::optional<Date> date, Place at) {
+  if (!date || *at == 0)
+    return date;
+  take_one_of(at, "t_,");
+  take_one_of(at, " ");
+  const bool is_read =
+      std::strspn(at, digit_characters) > 0 ? take_time_of_day(at, *date) : take_zone(at, *date);
+  return is_read && *at == 0 ? date : std::nullopt;
 }
 
-std::optional<Date> from_parts(const Part &year, const Part &month, const Part &day) {
-  if ((year.n_digits != 2 && year.n_digits != 4) || day.n_digits == 0 || day.n_digits > 2)
-    return {};
-  // Two digits mean 1969 to 2068, as for strptime.
-  const int century = year.n_digits == 4 ? 0 : year.value < 69 ? 2000 : 1900;
-  return calendar_date(century + year.value, month.value, day.value);
+std::optional<Date> day_of(const std::tm &parts) {
+  return calendar_date(1900 + parts.tm_year, parts.tm_mon + 1, parts.tm_mday);
 }
 
-std::optional<Date> read_day(Scanner &text, DateOrder order) {
-  if (text.n_digits() >= 8) {
-    const int year = text.number(4, 4);
-    const int month = text.number(2, 2);
-    // Outside the years of measurements, the digits are rather a number.
-    return year >= 1750 && year <= 2200 ? calendar_date(year, month, text.number(2, 2))
-                                        : std::nullopt;
+/// In the first of the formats that fits, where each of the marks stands for the formats' own.
+std::optional<Date> first_fit(const std::string &text, const char *marks, char own_mark,
+                              std::initializer_list<std::string_view> formats) {
+  std::string plain = text;
+  for (char &c : plain)
+    c = std::strchr(marks, c) != nullptr ? own_mark : c;
+  for (const std::string_view format : formats) {
+    std::tm parts{};
+    parts.tm_mday = 1;
+    Place end = plain.c_str();
+    if (!take_format(end, format.data(), parts) || 1900 + parts.tm_year < first_year)
+      continue;
+    const auto is_digit = [](char c) { return c >= '0' && c <= '9'; };
+    // strptime may stop within a number, and takes one digit for a year or for a month.
+    const bool is_whole = format.find('d') == std::string::npos ? *end == 0 : !is_digit(*end);
+    const bool is_short =
+        (format.back() == 'y' || format.back() == 'm') && (!is_digit(end[-2]) || is_digit(end[-3]));
+    if (is_whole && !is_short)
+      if (const auto date = with_rest(day_of(parts), &text[end - plain.c_str()]))
+        return date;
   }
-  const Part a = read_part(text);
-  const char mark = text.accept("-/. ");
-  text.accept(" ");
-  const Part b = read_part(text);
-  if (a.value < 0 || b.value < 0 || mark == 0)
-    return {};
-  if (text.is_at_end() && mark != '.' && a.n_digits == 4 && b.n_digits != 1 && b.n_digits < 3)
-    return from_parts(a, b, {1, 1});
-  if (text.is_at_end() && a.n_digits == 0 && b.n_digits == 4)
-    return from_parts(b, a, {1, 1});
-  const bool has_name = a.n_digits == 0 || b.n_digits == 0;
-  const bool has_mark = text.accept(has_name ? "-/.," : "-/.") != 0;
-  if (text.accept(has_name || a.n_digits == 4 ? " " : "") == 0 && !has_mark)
-    return {};
-  const Part c = read_part(text);
-  if (a.n_digits == 4)
-    return from_parts(a, b, c);
-  if (a.n_digits == 0)
-    return from_parts(c, a, b);
-  if (b.n_digits == 0 || mark == '.' || order == DateOrder::day_first)
-    return from_parts(c, b, a);
-  return order == DateOrder::month_first ? from_parts(c, a, b) : from_parts(a, b, c);
+  return {};
+}
+
+/// Such as 20240301. Outside the years of measurements, the digits are rather a number.
+std::optional<Date> compact_date(const std::string &text) {
+  const std::string day = text.substr(0, 8);
+  std::tm parts{};
+  Place at = day.c_str();
+  const bool is_date = take_format(at, "%Y%m%d", parts) && *at == 0 &&
+                       1900 + parts.tm_year >= 1750 && 1900 + parts.tm_year <= 2200;
+  return is_date ? with_rest(day_of(parts), &text[8]) : std::nullopt;
 }
 
 } // namespace
@@ -170,24 +180,40 @@ double operator-(const Date &later, const Date &earlier) {
 }
 
 std::optional<Date> calendar_date(int year, int month, int day) {
-  using Calendar = boost::gregorian::gregorian_calendar;
-  if (year < 1400 || year > 9999 || month < 1 || month > 12 || day < 1 ||
-      day > Calendar::end_of_month_day(year, month))
+  std::tm parts{};
+  std::tie(parts.tm_year, parts.tm_mon, parts.tm_mday) = std::tuple(year - 1900, month - 1, day);
+  const std::time_t start = timegm(&parts);
+  // timegm carries a day or a month that is out of range into the next.
+  if (parts.tm_mon != month - 1 || parts.tm_mday != day)
     return {};
-  return Date{(boost::gregorian::date(year, month, day) - epoch).days(), 0, false};
+  return Date{start / static_cast<std::int64_t>(seconds_per_day), 0, false};
 }
 
 std::optional<Date> read_date(const std::string &text, DateOrder order) {
-  const std::string lower = folded(text);
-  Scanner scanner(lower.c_str());
-  std::optional<Date> date = read_day(scanner, order);
-  if (!date || scanner.is_at_end())
+  std::string lower = folded(text);
+  const std::size_t n_digits = std::strspn(lower.c_str(), digit_characters);
+  if (n_digits >= 8)
+    return compact_date(lower);
+  const char mark = lower[n_digits];
+  std::optional<Date> date;
+  if (n_digits == 4 && mark == '.')
+    date = first_fit(lower, "./", '-', {"%Y-%m-%d"});
+  else if (n_digits == 4)
+    date = first_fit(lower, mark == ' ' ? " " : "/", '-', {"%Y-%m-%d", "%Y-%m"});
+  else if (mark == '.' || order == DateOrder::day_first)
+    date = first_fit(lower, "./", '-', {"%d-%m-%Y", "%d-%m-%y"});
+  else if (order == DateOrder::month_first)
+    date = first_fit(lower, "/", '-', {"%m-%d-%Y", "%m-%d-%y"});
+  else if (n_digits == 2)
+    date = first_fit(lower, "/", '-', {"%y-%m-%d"});
+  // Each month's name has one of these letters.
+  if (date || lower.find_first_of("abclnop") == std::string::npos)
     return date;
-  scanner.accept("t_,");
-  scanner.accept(" ");
-  const bool is_read =
-      scanner.n_digits() > 0 ? read_time_of_day(scanner, *date) : read_zone(scanner, *date);
-  return is_read && scanner.is_at_end() ? date : std::nullopt;
+  // strptime knows Sep and September, but not Sept.
+  if (lower.find("september") == std::string::npos)
+    lower = replaced(lower, "sept", "sep");
+  return first_fit(lower, "-/.,", ' ',
+                   {"%Y %b %d", "%Y %b", "%b %Y", "%b %d %Y", "%b %d %y", "%d %b %Y", "%d %b %y"});
 }
 
 std::optional<Date> read_date(const std::string &text, const std::string &format) {
@@ -196,60 +222,76 @@ std::optional<Date> read_date(const std::string &text, const std::string &format
   parts.tm_year = 70;
   parts.tm_mday = 1;
   Date clock{0, 0, false};
-  const char *at = lower.c_str();
+  Place at = lower.c_str();
   std::string pending;
-  const auto read_pending = [&] {
-    at = at == nullptr ? at : strptime(at, std::exchange(pending, "").c_str(), &parts);
-    return at != nullptr;
-  };
   for (std::size_t i = 0; i < format.size(); ++i)
-    if (format[i] != '%' || i + 1 == format.size()) {
+    if (format[i] != '%' || i + 1 == format.size())
       pending += static_cast<char>(std::tolower(static_cast<unsigned char>(format[i])));
-    } else if (const char code = format[++i]; std::strchr("fzZ", code) == nullptr) {
+    else if (const char code = format[++i]; std::strchr("fzZ", code) == nullptr)
       pending += {'%', code};
-    } else if (read_pending()) {
-      Scanner scanner(at);
-      clock.seconds += code == 'f' ? scanner.fraction() : 0;
-      at = code == 'f' || read_zone(scanner, clock) ? scanner.rest() : nullptr;
-    }
-  if (!read_pending())
+    else if (!take_format(at, std::exchange(pending, "").c_str(), parts) ||
+             (code != 'f' && !take_zone(at, clock)))
+      return {};
+    else if (code == 'f')
+      clock.seconds += take_fraction(at);
+  if (!take_format(at, pending.c_str(), parts) || !take_zone(at, clock) || *at != 0)
     return {};
-  Scanner scanner(at);
-  std::optional<Date> date = calendar_date(1900 + parts.tm_year, parts.tm_mon + 1, parts.tm_mday);
-  if (!date || !read_zone(scanner, clock) || !scanner.is_at_end())
-    return {};
-  return Date{date->day, clock.seconds + 3600. * parts.tm_hour + 60. * parts.tm_min + parts.tm_sec,
-              clock.has_zone};
+  std::optional<Date> date = day_of(parts);
+  if (date)
+    *date = {date->day, clock.seconds + 3600. * parts.tm_hour + 60. * parts.tm_min + parts.tm_sec,
+             clock.has_zone};
+  return date;
+}
+
+std::optional<Date> read_reference_date(const std::string &text, std::int64_t first_gregorian) {
+  // UDUNITS lets the offset of UTC go without a sign.
+  const std::string lower = replaced(folded(text), ":00 0:00", ":00+0:00");
+  std::tm parts{};
+  Place at = lower.c_str();
+  if (!take_format(at, "%Y-%m-%d", parts))
+    return read_date(text, DateOrder::year_first);
+  std::optional<Date> date = with_rest(day_of(parts), at);
+  if (date && date->day < first_gregorian) {
+    // The two calendars agree in the third century, and differ by the leap days of later ones.
+    const double year = 1900 + parts.tm_year - (parts.tm_mon < 2 ? 1 : 0);
+    date->day += std::lround(std::floor(year / 100) - std::floor(year / 400)) - 2;
+  }
+  return date;
+}
+
+bool is_stopwatch(const std::string &text) {
+  return ranges::count(text, ':') == 1 && text.find_first_of(".,") != std::string::npos;
 }
 
 std::optional<double> read_clock(const std::string &text) {
-  if (text.find(':') == std::string::npos)
+  // With one digit after the colon, it is rather a ratio.
+  const std::size_t colon = text.find(':');
+  if (colon == std::string::npos || std::strspn(&text[colon + 1], digit_characters) != 2)
     return {};
   const std::string lower = folded(text);
-  Scanner elapsed(lower.c_str());
-  const int hours = elapsed.number(1, 6);
-  const int minutes = elapsed.accept(":") != 0 ? elapsed.number(2, 2) : -1;
-  const int seconds = elapsed.accept(":") != 0 ? elapsed.number(2, 2) : 0;
-  const double fraction = elapsed.accept(".,") != 0 ? elapsed.fraction() : 0;
-  if (hours < 0 || minutes < 0 || minutes > 59 || seconds < 0 || seconds > 60)
-    return {};
-  if (elapsed.is_at_end())
-    return 3600. * hours + 60. * minutes + seconds + fraction;
-  Scanner of_day(lower.c_str());
+  Place at = lower.c_str();
+  const std::optional<Clock> clock = take_clock(at);
+  const double fraction = take_one_of(at, ".,") ? take_fraction(at) : 0;
+  // Only seconds have a fraction.
+  if (clock && *at == 0)
+    return (3600 * clock->hours + clock->seconds) / (is_stopwatch(text) ? 60 : 1) + fraction;
+  at = lower.c_str();
   Date date{0, 0, false};
-  return read_time_of_day(of_day, date) && of_day.is_at_end() ? std::optional(date.seconds)
-                                                              : std::nullopt;
+  return take_time_of_day(at, date) && *at == 0 ? std::optional(date.seconds) : std::nullopt;
 }
 
 bool looks_like_date(const std::string &text) {
   if (text.size() < 6)
     return false;
-  Scanner form(text.c_str());
-  const int first = form.number(1, 4);
-  const char mark = form.accept("./-");
-  if (first >= 0 && mark != 0 && form.number(1, 2) >= 0 && form.accept("./-") == mark &&
-      form.number(1, 4) >= 0 && (form.is_at_end() || form.accept(" Tt_") != 0))
-    return true;
+  Place at = text.c_str();
+  const auto take_part = [&](std::size_t most_digits) {
+    const std::size_t n = take_all_of(at, digit_characters).size();
+    return n > 0 && n <= most_digits;
+  };
+  if (const bool has_first = take_part(4); has_first && take_one_of(at, "./-"))
+    if (const std::string mark{at[-1]}; take_part(2) && take_one_of(at, mark.c_str()) &&
+                                        take_part(4) && (*at == 0 || take_one_of(at, " Tt_")))
+      return true;
   return text.find_first_not_of("0123456789.,") != std::string::npos &&
          (read_date(text, DateOrder::day_first) || read_date(text, DateOrder::month_first));
 }
@@ -262,13 +304,14 @@ bool may_follow_clock(const std::string &text) {
 }
 
 std::string date_text(const Date &date) {
-  const double days = std::floor(date.seconds / seconds_per_day);
-  const auto day = epoch + boost::gregorian::days(date.day + std::lround(days));
-  const double seconds = date.seconds - days * seconds_per_day;
-  const auto minutes = static_cast<int>(seconds / 60);
-  const double rest = seconds - 60. * minutes;
-  return fmt::format("{}-{:02}-{:02} {:02}:{:02}:{}{:g}{}", int{day.year()}, int{day.month()},
-                     int{day.day()}, minutes / 60, minutes % 60, rest < 10 ? "0" : "", rest,
+  const double minutes = std::floor(date.seconds / 60);
+  const std::time_t moment =
+      std::llround(seconds_per_day * static_cast<double>(date.day) + 60 * minutes);
+  std::tm parts{};
+  gmtime_r(&moment, &parts);
+  const double rest = date.seconds - 60 * minutes;
+  return fmt::format("{}-{:02}-{:02} {:02}:{:02}:{}{:g}{}", 1900 + parts.tm_year, parts.tm_mon + 1,
+                     parts.tm_mday, parts.tm_hour, parts.tm_min, rest < 10 ? "0" : "", rest,
                      date.has_zone ? " UTC" : "");
 }
 
