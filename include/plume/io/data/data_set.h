@@ -60,6 +60,8 @@ struct DataSet {
   std::vector<std::vector<double>> columns{};
   /// Whether a raster has a gap there that no option fills. Empty if it has none.
   std::function<bool(const Point &)> lacks{};
+  /// The end of the first interval between its times.
+  std::optional<double> second_time{};
 };
 
 struct DataRequest {
