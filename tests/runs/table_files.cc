@@ -160,12 +160,64 @@ TEST(TableFiles, AsServicesPublishThem) {
   }
 }
 
+TEST(TableFiles, JoinEachClockToItsDay) {
+  // In each, the load is 2 and 4 at the first two times, which are 90 minutes apart.
+  for (const auto &[text, options] : std::vector<std::pair<std::string, Texts>>{
+           {"date,hour,load\n20240301,23,2\n20240302,0.5,4\n", {}},
+           {"Datum;Stunde;load\n01.03.2024;22,5;2\n01.03.2024;24;4\n", {}},
+           {"date,hour,minute,load\n2024-03-01,1,45,2\n2024-03-01,3,15,4\n", {}},
+           {"date,time,load\n20240301,2330,2\n20240302,100,4\n", {}},
+           {"date,time,load\n2024-03-01,000000,2\n2024-03-01,013000,4\n", {}},
+           {"date,time,load\n2024-03-01,30,2\n2024-03-01,200,4\n", {"time = date + time"}},
+           {"year,month,day,time,load\n2024,2,29,23:00,2\n2024,3,1,00:30,4\n", {}},
+           {"year,month,day,hour,load\n2024,2,29,2330,2\n2024,3,1,100,4\n", {}},
+           {"date,hour,load\n01/02/2024,23.5,2\n02/02/2024,1,4\n", {"dates = %d/%m/%Y"}},
+           {"date,time,load\n2024-03-01,23.45,2\n2024-03-02,1.15,4\n", {"dates = %Y-%m-%d %H.%M"}},
+           {"date,hour,zone,load\n2024-10-27,2.5,CEST,2\n2024-10-27,3,CET,4\n", {}},
+           {"date,load\n30 Sept 2024 11:00 PM,2\n\"Oct. 1, 2024 0:30\",4\n", {}},
+           {"date,hour,load\n2024-03-01T01,1,2\n2024-03-01T0230,2,4\n", {}},
+           {"date,hour,load\n20240301,1,2\n20240301,999,7\n20240301,2.5,4\n",
+            {"missing = 999", "gaps = hold"}},
+           {"time,load\n00:00.0,2\n90:00,4\n", {}},
+           {"t,load\n\xef\xbc\x90,2\n5400,4\n", {}},
+           {"#when load a b\n#t sec sec sec\n0 2 1 1\n5400 4 1 1\n", {"time = when"}}}) {
+    ASSERT_EQ(refusal_of(text, options), "accepted") << text;
+    const DataSet data = read_load(text, options);
+    EXPECT_EQ(value_at(data.components[0], 2700.), 3) << text;
+    EXPECT_EQ(joined(data.remarks.warnings), "") << text;
+  }
+}
+
+TEST(TableFiles, NothingIsDroppedInSilence) {
+  for (const auto &[text, cause] : std::vector<std::pair<std::string, std::string>>{
+           {"date,time,load\n2024-03-01,1000,2\n2024-03-01,1030,4\n", "column date has dates"},
+           {"t,clock,load\n0,10:00,2\n1,11:00,4\n", "column clock has hours"},
+           {"day,hour,load\n1,6,2\n2,18,4\n", "column hour has hours"},
+           {"year,doy,load\n2023,6,2\n2024,18,4\n", "column doy has dates"},
+           {"date,time_utc,load\n2024-03-01,6,2\n2024-03-02,18,4\n", "column time_utc"},
+           {"date,hour,load\n2024-03-01,1.00,2\n2024-03-01,1.30,4\n", "hh.mm"},
+           {"date,time,load\n45461,0000,2\n45461,0030,4\n", "column date has dates"},
+           {"date,load\n202412,2\n202501,4\n", "dates = %Y%m"},
+           {"t,load\n20240229.0,2\n20240301.0,4\n", "dates = none"},
+           {"date,seconds,load\n2024-03-01,3600,2\n2024-03-02,900,4\n", "column seconds"},
+           {"t,load\nzero,2\n1,3\n2,4\n", "table.csv:2: this line has numbers"},
+           {"t,load\n0,2\n1,3\ntwo,4\n", "table.csv:4: this line has numbers"},
+           {"n/a,2\n1,3\n2,4\n", "table.csv:1: this line has numbers"},
+           {"t,load\n0,350\n1,999\n", "missing = 999"},
+           {"t\tload\n0\t980\n1\t1.250\n", "decimal = comma"}})
+    EXPECT_TRUE(mentions(joined(read_load(text).remarks.warnings), {cause})) << text;
+}
+
 TEST(TableFiles, ADoubtNamesTheOptionThatSettlesIt) {
   for (const auto &[text, option] : std::vector<std::pair<std::string, std::string>>{
            {"t,load\n0,950\n1,\"1,250\"\n", "decimal = point"},
            {"t,load\n0,2\n1,-9999\n2,3\n", "missing = -9999"},
            {"t,load\n0,2\n1,#VALUE!\n2,3\n", "gaps = linear"},
            {"t,load\n0,2\n#VALUE!,5\n2,3\n", "gaps = linear"},
+           {"t,load\nn/a,2\n1,5\n2,3\n", "gaps = linear"},
+           {"date,time,load\n2024-03-01,,1\n2024-03-01,1:00,2\n", "column time has a gap"},
+           {"date,time,load\n2024-03-01,0.5,1\n2024-03-02,0.25,2\n", "heading hour"},
+           {"date,load\n2024-03-01 12.30,1\n2024-03-01 13.00,2\n", "dates = "},
            {"t,load\n01/02/2024,1\n02/02/2024,2\n", "dates = "},
            {"T,depth,load\n0,1,5\n1,2,6\n", "option time"},
            {"time,load\n23:00,1\n00:00,2\n", "time = date + clock"},

@@ -102,7 +102,7 @@ std::size_t usual_width(const Lines &lines) {
 Lines::iterator named_header(Lines &lines, const CsvTable::HeadingTest &score) {
   const std::size_t width = usual_width(lines);
   auto best = lines.end();
-  std::tuple<bool, bool, std::ptrdiff_t, bool> best_rank;
+  std::tuple<bool, bool, std::vector<int>, bool> best_rank;
   bool has_data_since = false;
   for (auto line = lines.begin(); line != lines.end(); ++line) {
     const Fields &fields = line->fields;
@@ -111,13 +111,14 @@ Lines::iterator named_header(Lines &lines, const CsvTable::HeadingTest &score) {
         fields.size() > 1 && !is_value(fields[0]) &&
         (!line->is_comment || (line->width() == width && !line->has_values)) &&
         (!line->has_values || (best == lines.end() && line->width() == width));
-    const std::ptrdiff_t n =
-        may_be_header ? std::transform_reduce(fields.begin(), fields.end(), 0, std::plus<>(), score)
-                      : 0;
-    const std::tuple rank{!line->has_values, fields.size() >= width, n, !line->is_comment};
+    std::vector<int> scores;
+    if (may_be_header)
+      ranges::transform(fields, std::back_inserter(scores), score);
+    ranges::sort(ranges::remove_erase(scores, 0), std::greater());
+    const std::tuple rank{!line->has_values, fields.size() >= width, scores, !line->is_comment};
     // Of equal lines the first counts, since units follow names. Comments end with the header.
-    if (n > 0 && (best == lines.end() || rank > best_rank ||
-                  (rank == best_rank && line->is_comment && !has_data_since)))
+    if (!scores.empty() && (best == lines.end() || rank > best_rank ||
+                            (rank == best_rank && line->is_comment && !has_data_since)))
       std::tie(best, best_rank, has_data_since) = std::tuple(line, rank, false);
     has_data_since = has_data_since || line->is_data();
   }
@@ -153,6 +154,14 @@ Lines::iterator unnamed_header(Lines &lines, Lines::iterator first) {
         (!line->is_comment || line->width() == first->width()))
       header = line;
   return header;
+}
+
+bool names_sum(const std::string &field) {
+  static const std::set<std::string> words{
+      "total",  "totals", "sum", "summe",   "gesamt", "mean",  "average", "avg",
+      "median", "mittel", "min", "minimum", "max",    "count", "maximum", "std"};
+  const Fields parts = split(replaced(plain_heading(field), ":", ""), ' ');
+  return ranges::any_of(parts, [](const std::string &part) { return words.count(part) > 0; });
 }
 
 /// R writes no heading for its rows' names, which it puts in quotes.
@@ -196,6 +205,8 @@ CsvTable::CsvTable(std::string file_path, const std::string &bytes, const Headin
     header = unnamed_header(lines, first);
   if (header != lines.end())
     headings = header->fields;
+  else if (first != lines.begin() && first[-1].is_data() && first[-1].width() == first->width())
+    doubtful_rows.push_back({first[-1].number, first[-1].fields, 0});
   for (auto line = header == lines.end() ? first : header + 1; line != lines.end(); ++line)
     if (!line->is_comment)
       rows.push_back({line->number, std::move(line->fields), 0});
@@ -219,17 +230,23 @@ void CsvTable::skip_text_rows() {
   const auto is_data = [&](const Row &row) {
     const std::string &start = row.fields[0];
     return count_values(row.fields) > 0 &&
-           (!starts_with_values || start.empty() || is_spreadsheet_error(start) ||
+           (!starts_with_values || (is_no_value(start) && start[0] != '-') ||
             (has_digit(start) && (row.fields.size() > 1 || is_value(start))));
   };
   const std::size_t first = ranges::find_if(rows, is_data) - rows.begin();
   const std::size_t end = rows.rend() - std::find_if(rows.rbegin(), rows.rend(), is_data);
   std::vector<Row> kept;
-  for (std::size_t r = 0; r < rows.size(); ++r)
-    if (r < first || r >= end || rows[r].fields == headings || count_values(rows[r].fields) == 0)
-      skipped_lines.push_back(rows[r].line);
-    else
+  for (std::size_t r = 0; r < rows.size(); ++r) {
+    const Fields &fields = rows[r].fields;
+    const bool is_text = fields == headings || count_values(fields) == 0;
+    if (r >= first && r < end && !is_text) {
       kept.push_back(std::move(rows[r]));
+      continue;
+    }
+    skipped_lines.push_back(rows[r].line);
+    if (!is_text && !names_sum(fields[0]))
+      doubtful_rows.push_back(rows[r]);
+  }
   rows = std::move(kept);
   if (rows.empty())
     throw InputError(path + " has no line with two numbers or more");

@@ -4,6 +4,7 @@
 #include <boost/algorithm/string/split.hpp>
 
 #include <cstdlib>
+#include <sstream>
 
 namespace plume {
 namespace {
@@ -32,21 +33,31 @@ std::size_t end_of_record(const std::vector<std::string> &lines, std::size_t fir
   return first;
 }
 
-/// Takes the marks out of 1,234,567. Leaves the text as it is unless all groups are whole.
-std::string ungrouped(const std::string &text, char mark) {
-  const std::size_t first = text.find_first_not_of("+-");
-  const std::size_t gap = text.find_first_not_of(digits, first);
-  if (gap == std::string::npos || gap == first || gap - first > 3 || text[first] == '0' ||
-      text[gap] == mark || std::strchr(".,' ", text[gap]) == nullptr)
-    return text;
-  std::string result = text.substr(0, gap);
-  std::size_t at = gap;
-  for (; text[at] == text[gap]; at += 4) {
-    if (std::min(text.find_first_not_of(digits, at + 1), text.size()) != at + 4)
-      return text;
-    result += text.substr(at + 1, 3);
-  }
-  return at == text.size() || text[at] == mark ? result + text.substr(at) : text;
+/// Digits in groups of three.
+class DigitGroups : public std::numpunct<char> {
+public:
+  DigitGroups(char decimal_mark, char group_mark) : mark(decimal_mark), gap(group_mark) {}
+
+private:
+  char do_decimal_point() const override { return mark; }
+  char do_thousands_sep() const override { return gap; }
+  std::string do_grouping() const override { return "\3"; }
+
+  char mark;
+  char gap;
+};
+
+std::optional<double> grouped_number(const std::string &text, char mark, char gap) {
+  // A stream and its locale take long to make.
+  thread_local std::map<std::pair<char, char>, std::istringstream> streams;
+  const auto [entry, is_new] = streams.try_emplace({mark, gap});
+  std::istringstream &stream = entry->second;
+  if (is_new)
+    stream.imbue(std::locale(std::locale::classic(), new DigitGroups(mark, gap)));
+  stream.clear();
+  stream.str(text);
+  double value = 0;
+  return stream >> value && stream.eof() ? std::optional(value) : std::nullopt;
 }
 
 } // namespace
@@ -101,7 +112,12 @@ std::optional<double> csv_number(const std::string &field, char mark) {
   if (field.empty() || field.back() == ',' ||
       field.find_first_not_of("0123456789+-.,' eEdD") != std::string::npos)
     return {};
-  std::string text = ungrouped(field, mark);
+  const std::size_t first = field.find_first_not_of("+-");
+  if (const std::size_t gap = field.find_first_not_of(digits, first);
+      gap != std::string::npos && field[gap] != mark && std::strchr(".,' ", field[gap]) != nullptr)
+    return gap == first || field[first] == '0' ? std::nullopt
+                                               : grouped_number(field, mark, field[gap]);
+  std::string text = field;
   for (char &c : text)
     if (c == mark)
       c = '.';
@@ -117,6 +133,12 @@ std::optional<double> csv_number(const std::string &field, char mark) {
 std::optional<double> csv_number(const std::string &field) {
   const std::optional<double> value = csv_number(field, '.');
   return value ? value : csv_number(field, ',');
+}
+
+bool is_no_value(const std::string &field) {
+  static const std::set<std::string> words{"",     "nan",  "-nan",    "na", "n/a", "<na>", "nat",
+                                           "null", "none", "missing", "-",  "--",  "---"};
+  return words.count(folded(field)) > 0 || is_spreadsheet_error(field);
 }
 
 bool is_spreadsheet_error(const std::string &field) {

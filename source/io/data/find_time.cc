@@ -8,6 +8,15 @@ namespace {
 
 using Words = std::set<std::string>;
 
+/// The headings of each CalendarPart.
+const std::vector<Words> part_headings{{"year", "yyyy", "yy", "yr", "jahr"},
+                                       {"month", "mo", "mon", "mm", "monat"},
+                                       {"day", "dd", "dy", "tag"},
+                                       {"doy", "jday", "yday", "day of year", "julian day"},
+                                       {"hour", "hh", "hr", "stunde"},
+                                       {"minute", "min", "mn", "mm"},
+                                       {"second", "sec", "ss"}};
+
 bool rises(const CsvTable &table, int column) {
   for (std::size_t r = 1; r < table.rows.size(); ++r)
     if (!(csv_number(table.rows[r - 1].fields[column]) < csv_number(table.rows[r].fields[column])))
@@ -15,10 +24,21 @@ bool rises(const CsvTable &table, int column) {
   return true;
 }
 
+/// AM, PM and zones count where they follow the time's last column.
+TimeColumns with_suffixes(const CsvTable &table, TimeColumns time) {
+  const int first = time.columns[0];
+  if (time.are_calendar_parts || has_dates(table, first) || table.has_clocks(first))
+    for (int c = time.all().back() + 1;
+         c < table.n_columns() && table.is_mostly(c, may_follow_clock); ++c)
+      time.suffixes.push_back(c);
+  return time;
+}
+
 /// The columns that are not yet taken, and the choices among them.
 class Candidates {
 public:
-  Candidates(const CsvTable &of, const std::vector<int> &taken) : table(of) {
+  Candidates(const CsvTable &of, const std::vector<int> &taken, bool lacks_values)
+      : table(of), n_kept(lacks_values ? 1 : 0) {
     for (int c = 0; c < table.n_columns(); ++c)
       if (!ranges::contains(taken, c))
         free.push_back(c);
@@ -36,18 +56,11 @@ public:
     return first([&](int c) { return without_unit(table.headings[c]) == name; });
   }
 
-  /// The year and the month, and the finer parts as far as there are any.
+  /// The year, the month and perhaps the day. Empty without the first two.
   std::vector<int> calendar_parts() const {
-    static const std::vector<Words> parts{
-        {"year", "yyyy", "yy", "yr", "jahr"}, {"month", "mo", "mon", "mm", "monat"},
-        {"day", "dd", "dy", "tag"},           {"hour", "hh", "hr", "stunde"},
-        {"minute", "min", "mn", "mm"},        {"second", "sec", "ss"}};
     std::vector<int> columns;
-    for (const Words &names : parts) {
-      const int column = first([&](int c) {
-        return names.count(plain_heading(table.headings[c])) > 0 && table.has_numbers(c) &&
-               !ranges::contains(columns, c);
-      });
+    for (const CalendarPart part : {CalendarPart::year, CalendarPart::month, CalendarPart::day}) {
+      const int column = first([&](int c) { return is_part(c, part); });
       if (column < 0)
         break;
       columns.push_back(column);
@@ -55,34 +68,72 @@ public:
     return columns.size() > 1 ? columns : std::vector<int>{};
   }
 
+  /// A column of days, or else their three parts. Empty if there are none.
+  TimeColumns days() const {
+    if (const int column = first([&](int c) { return has_days(table, c); }); column >= 0)
+      return {{column}};
+    const std::vector<int> parts = calendar_parts();
+    return parts.size() == 3 ? TimeColumns{parts, true} : TimeColumns{};
+  }
+
+  /// Whether it has times of day. Numbers that rise all along may count the time from a start.
+  bool is_clock(int column) const {
+    static const Words names{"time", "zeit", "uhrzeit"};
+    const std::string heading = plain_heading(table.headings[column]);
+    const bool is_named =
+        heading == "hhmm" || is_part(column, CalendarPart::hour) ||
+        (names.count(heading) > 0 && (!rises(table, column) || has_padded_clocks(table, column)));
+    return table.has_clocks(column) || (is_named && fits_clock(table, column));
+  }
+
   /// Loggers often give the day, the time of day and the zone a column each.
-  TimeColumns completed(int column) const {
-    const auto has_days = [&](int c) {
-      return has_dates(table, c) && !table.is_mostly(c, [](const std::string &field) {
-        return field.find(':') != std::string::npos;
-      });
-    };
-    const int days = first(has_days);
-    const int clocks = first([&](int c) { return table.has_clocks(c); });
-    const int hours = first_of({"time", "hour", "hhmm"});
-    std::vector<int> columns{column};
-    if (days >= 0 && table.has_clocks(column))
-      columns = {days, column};
-    else if (clocks >= 0 && has_days(column))
-      columns = {column, clocks};
-    else if (hours >= 0 && hours != column && has_days(column) && !rises(table, column))
-      columns = {column, hours};
-    if (has_dates(table, columns[0]) || table.has_clocks(columns[0]))
-      while (columns.back() + 1 < table.n_columns() &&
-             table.is_mostly(columns.back() + 1, may_follow_clock))
-        columns.push_back(columns.back() + 1);
-    return {columns};
+  TimeColumns completed(TimeColumns time) const {
+    const int column = time.columns[0];
+    if (table.has_clocks(column) && !days().columns.empty()) {
+      time = days();
+      time.clock = {column};
+    } else if (time.are_calendar_parts ? time.columns.size() == 3 : has_days(table, column)) {
+      time.clock = clock_columns(time.columns.size());
+    }
+    return with_suffixes(table, time);
   }
 
   std::vector<int> free;
 
 private:
+  bool is_part(int column, CalendarPart part) const {
+    return part_headings[std::size_t(part)].count(plain_heading(table.headings[column])) > 0 &&
+           table.has_numbers(column);
+  }
+
+  /// The time of day beside days that take so many columns.
+  std::vector<int> clock_columns(std::size_t n_day_columns) const {
+    if (const int column = first([&](int c) { return table.has_clocks(c); }); column >= 0)
+      return {column};
+    const auto has_room = [&](std::size_t n) { return n_day_columns + n + n_kept <= free.size(); };
+    std::vector<int> columns{first([&](int c) { return is_clock(c); })};
+    if (columns[0] < 0 || !has_room(1))
+      return {};
+    for (const CalendarPart part : {CalendarPart::minute, CalendarPart::second}) {
+      // Away from the hour, min and mm are rather a minimum and millimetres.
+      const int next = first([&](int c) {
+        return is_part(c, part) && (c == columns.back() + 1 || table.name_of(c).size() > 3) &&
+               table.is_mostly(c, [&](const std::string &field) {
+                 const double value = csv_number(field).value_or(-1);
+                 return value >= 0 && value <= 60 &&
+                        (part == CalendarPart::second || value == std::floor(value));
+               });
+      });
+      if (next < 0 || !has_room(columns.size() + 1))
+        break;
+      columns.push_back(next);
+    }
+    return columns;
+  }
+
   const CsvTable &table;
+  /// How many columns must be left for the values.
+  std::size_t n_kept;
 };
 
 TimeColumns named_time(const CsvTable &table, const Candidates &candidates,
@@ -96,28 +147,37 @@ TimeColumns named_time(const CsvTable &table, const Candidates &candidates,
                         options.argument.empty() ? "time" : "argument", joined(table.headings));
   }
   if (columns.size() == 1 && options.argument.empty() && options.dates.empty())
-    return candidates.completed(columns[0]);
-  if (columns.back() + 1 < table.n_columns() && has_dates(table, columns[0]) &&
-      table.is_mostly(columns.back() + 1, may_follow_clock))
-    columns.push_back(columns.back() + 1);
-  const auto has_numbers = [&](int c) { return table.has_numbers(c); };
-  return {columns, columns.size() > 1 && options.dates.empty() && !has_dates(table, columns[0]) &&
-                       ranges::all_of(columns, has_numbers)};
+    return candidates.completed({columns});
+  const bool are_parts = columns.size() > 1 && options.dates.empty() &&
+                         !has_dates(table, columns[0]) && table.has_numbers(columns[0]) &&
+                         table.has_numbers(columns[1]);
+  TimeColumns time{{}, are_parts};
+  for (const int column : columns)
+    if (time.columns.size() < (are_parts ? 3 : has_days(table, columns[0]) ? 1 : columns.size()))
+      time.columns.push_back(column);
+    else if (time.clock.empty() || table.has_numbers(column))
+      time.clock.push_back(column);
+    else
+      time.suffixes.push_back(column);
+  return with_suffixes(table, time);
 }
 
-/// The column whose heading or content shows that it is the time, or -1.
-int evident_time(const CsvTable &table, const Candidates &candidates) {
+/// The columns whose headings or content show that they are the time. Empty if there are none.
+TimeColumns evident_time(const CsvTable &table, const Candidates &candidates) {
   const int dated = candidates.first([&](int c) { return has_dates(table, c); });
   const int time = candidates.first_of({"time"});
-  // A time of 0930 beside a date is part of that.
-  if (time >= 0 &&
-      !(dated >= 0 && table.has_numbers(time) && !rises(table, time) && !rises(table, dated)))
-    return time;
+  const TimeColumns days = candidates.days();
+  if (time >= 0 && !days.columns.empty() && candidates.is_clock(time))
+    return table.has_clocks(time) ? TimeColumns{{time}} : days;
+  if (time >= 0 && !(dated >= 0 && table.has_numbers(time) && !rises(table, time)))
+    return {{time}};
   // Beside a column that is named for a time, a t that does not rise is a temperature.
   const int t = candidates.headed("t");
   const int worded = candidates.first(
       [&](int c) { return c != t && names_time(table.headings[c]) && rises(table, c); });
-  return t >= 0 && (worded < 0 || rises(table, t)) ? t : dated;
+  if (const int column = t >= 0 && (worded < 0 || rises(table, t)) ? t : dated; column >= 0)
+    return {{column}};
+  return {candidates.calendar_parts(), true};
 }
 
 /// The first column that may be the time. "T" is rather a temperature.
@@ -145,6 +205,20 @@ int guessed_time(const CsvTable &table, const Candidates &candidates, bool has_c
 
 } // namespace
 
+std::vector<int> TimeColumns::all() const {
+  std::vector<int> found = columns;
+  return ranges::push_back(ranges::push_back(found, clock), suffixes);
+}
+
+std::optional<CalendarPart> calendar_part(const CsvTable &table, int column) {
+  const auto found = ranges::find_if(part_headings, [&](const Words &names) {
+    return names.count(plain_heading(table.headings[column])) > 0;
+  });
+  if (found == part_headings.end() || !table.has_numbers(column))
+    return {};
+  return static_cast<CalendarPart>(found - part_headings.begin());
+}
+
 bool names_time(const std::string &heading) {
   static const Words words{"time",  "times", "timestamp", "datetime", "date",   "elapsed",
                            "zeit",  "datum", "temps",     "tiempo",   "second", "seconds",
@@ -157,6 +231,12 @@ bool names_time(const std::string &heading) {
   const std::vector<std::string> parts = split(folded(name), ' ');
   return !parts.empty() && (words.count(parts[0]) > 0 || parts.back() == "time" ||
                             parts.back() == "datum" || heading.compare(0, 2, "t_") == 0);
+}
+
+bool names_date(const std::string &heading) {
+  const std::string name = plain_heading(heading);
+  return name == "date" || name == "datum" || name.rfind("yymm", 0) == 0 ||
+         name.rfind("yyyymm", 0) == 0;
 }
 
 bool is_index(const CsvTable &table, int column) {
@@ -181,11 +261,21 @@ bool has_dates(const CsvTable &table, int column) {
          (table.is_mostly(column, is_compact) && ranges::none_of(table.rows, is_no_date));
 }
 
+bool has_days(const CsvTable &table, int column) {
+  const auto has_clock = [](const std::string &field) {
+    // Compact dates go on with their hours after the eighth digit.
+    const std::optional<Date> date = read_date(field, DateOrder::day_first);
+    return field.find(':') != std::string::npos || std::strspn(field.c_str(), "0123456789") > 8 ||
+           (date && !date->has_zone && date->seconds > 0);
+  };
+  return has_dates(table, column) && !table.is_mostly(column, has_clock);
+}
+
 TimeColumns find_time(const CsvTable &table, const DataRequest &request,
                       const std::vector<int> &taken, std::size_t n_coordinates, Remarks &remarks) {
   const bool has_coordinates = n_coordinates > 0;
   const TableOptions &options = request.options;
-  const Candidates candidates(table, taken);
+  const Candidates candidates(table, taken, taken.size() == n_coordinates);
   if (folded(options.time) == "none")
     return {};
   if (!options.time.empty() || !options.argument.empty())
@@ -193,10 +283,8 @@ TimeColumns find_time(const CsvTable &table, const DataRequest &request,
   // One column must be left for the values.
   if (has_coordinates && taken.size() == n_coordinates && candidates.free.size() < 2)
     return {};
-  if (const int column = evident_time(table, candidates); column >= 0)
-    return candidates.completed(column);
-  if (const std::vector<int> parts = candidates.calendar_parts(); !parts.empty())
-    return {parts, true};
+  if (const TimeColumns evident = evident_time(table, candidates); !evident.columns.empty())
+    return candidates.completed(evident);
   const int worded = candidates.first([&](int c) {
     return (names_time(table.headings[c]) && table.has_numbers(c)) || table.has_clocks(c);
   });
@@ -213,7 +301,7 @@ TimeColumns find_time(const CsvTable &table, const DataRequest &request,
         table.path, table.name_of(column), request.name));
   else if (column > 0 || candidates.headed("T") >= 0)
     remarks.notes.push_back(fmt::format("the time is the column {}", table.name_of(column)));
-  return candidates.completed(column);
+  return candidates.completed({{column}});
 }
 
 } // namespace plume

@@ -40,6 +40,7 @@ char decimal_mark(const CsvTable &table, int column, const TableOptions &options
   }
   if (marks.point || marks.comma || !marks.either)
     return marks.comma ? ',' : '.';
+  const std::optional<std::size_t> either = marks.either;
   for (int other = 0; other < table.n_columns(); ++other) {
     const Marks found = marks_in(table, other, options);
     marks.point = marks.point ? marks.point : found.point;
@@ -47,66 +48,79 @@ char decimal_mark(const CsvTable &table, int column, const TableOptions &options
   }
   if (marks.point.has_value() != marks.comma.has_value())
     return marks.comma ? ',' : '.';
-  const auto row = ranges::find_if(table.rows, [&](const auto &entry) {
-    return entry.fields[column].find(',') != std::string::npos;
-  });
-  if (row == table.rows.end())
-    return '.';
+  const auto first_with = [&](const auto &test) {
+    return ranges::find_if(table.rows, [&](const auto &row) { return test(row.fields[column]); });
+  };
+  const auto comma = first_with([](const auto &field) { return ranges::contains(field, ','); });
+  const char mark = comma == table.rows.end() ? '.' : ',';
+  const auto row = mark == ',' ? comma : table.rows.begin() + std::ptrdiff_t(*either);
+  // Spreadsheets write semicolons where the comma is the decimal mark. Elsewhere, a point is in
+  // doubt only beside whole numbers, as in 980 and 1.250.
+  const auto is_whole = [](const std::string &field) {
+    return !ranges::contains(field, '.') && csv_number(field).value_or(0) != 0;
+  };
+  if (mark == '.' && table.separator != ';' &&
+      (table.separator == ',' || first_with(is_whole) == table.rows.end()))
+    return mark;
   const std::string doubt = fmt::format(
-      "the comma in \"{}\" of the column {} may be a decimal mark or may part thousands. Say which "
+      "the {} in \"{}\" of the column {} may be a decimal mark or may part thousands. Say which "
       "with the option decimal = comma or decimal = point",
-      row->fields[column], table.name_of(column));
-  // Spreadsheets write semicolons where the comma is the decimal mark.
-  if (table.separator != ';')
+      mark == ',' ? "comma" : "point", row->fields[column], table.name_of(column));
+  if (mark == ',' && table.separator != ';')
     table.fail(row - table.rows.begin(), doubt);
   remarks.warnings.push_back(
       fmt::format("{}:{}: {}. It is read as a decimal mark", table.path, row->line, doubt));
-  return ',';
+  return mark;
 }
 
+/// A code that is negative and far from the other values is refused, unless the options name codes.
 void check_codes(const CsvTable &table, int column, const std::vector<double> &values,
-                 Remarks &remarks) {
+                 const TableOptions &options, Remarks &remarks) {
   Interval others{HUGE_VAL, -HUGE_VAL};
   for (const double value : values)
     if (!std::isnan(value) && !looks_like_code(value))
       others = hull(others, {value, value});
   const bool has_others = others.low <= others.high;
+  std::set<double> seen;
   for (std::size_t r = 0; r < values.size(); ++r) {
     const double value = values[r];
-    const bool stands_out =
-        has_others ? std::abs(value) > 3 * others.magnitude() || (value < 0 && others.low >= 0)
-                   : value <= -999;
-    if (!looks_like_code(value) || !stands_out)
+    if (!looks_like_code(value) || !seen.insert(value).second)
       continue;
+    const auto exceeds = [&](double factor) {
+      return !has_others || std::abs(value) > factor * others.magnitude() ||
+             (value < 0 && others.low >= 0);
+    };
     const std::string doubt = fmt::format(
         "{0} in the column {1} looks like a code for a missing value. If it is one, add the "
-        "options missing = {0:g} and gaps = linear. If not, add missing = none",
+        "options missing = {0} and gaps = linear. If not, add missing = none",
         value, table.name_of(column));
-    if (value < 0)
+    if (options.missing.empty() && (has_others ? value < 0 && exceeds(3) : value <= -999))
       table.fail(r, doubt);
-    remarks.warnings.push_back(fmt::format("{}:{}: {}", table.path, table.rows[r].line, doubt));
-    return;
+    // The 999 of wind directions is under three times 360.
+    if (exceeds(2))
+      remarks.warnings.push_back(fmt::format("{}:{}: {}", table.path, table.rows[r].line, doubt));
   }
 }
 
 } // namespace
 
 bool looks_like_code(double value) {
-  static const std::set<double> codes{99.9,    99.99,  999,     999.9,  999.99,  999.25,
-                                      6999,    7999,   9999,    9999.9, 9999.99, 99999,
-                                      99999.9, 999999, 9999999, 32767,  32768};
-  return codes.count(std::abs(value)) > 0 || value == -99 || std::abs(value) >= 1e30;
+  // These have only nines, two or more of them before the point.
+  static const std::set<double> codes = [] {
+    std::set<double> all{999.25, 6999, 7999, 8888, 32767, 32768, 65535};
+    for (std::size_t before = 2; before < 10; ++before)
+      for (std::size_t after = 0; after < 5; ++after)
+        all.insert(*csv_number(std::string(before, '9') + '.' + std::string(after, '9')));
+    return all;
+  }();
+  return codes.count(std::abs(value)) > 0 || std::abs(value) >= 1e30;
 }
 
 bool is_gap(const std::string &field, const TableOptions &options) {
-  static const std::set<std::string> words{"",     "nan",  "-nan",    "na", "n/a", "<na>", "nat",
-                                           "null", "none", "missing", "-",  "--",  "---"};
-  const std::string lower = folded(field);
-  return words.count(lower) > 0 || is_spreadsheet_error(field) ||
-         ranges::any_of(options.missing, [&](const std::string &code) {
+  return is_no_value(field) || ranges::any_of(options.missing, [&](const std::string &code) {
            const std::optional<double> number = csv_number(code);
-           return folded(code) == lower || (number && (number == csv_number(field, '.') ||
-                                                       number == csv_number(field, ',')));
+           return folded(code) == folded(field) || (number && (number == csv_number(field, '.') ||
+                                                               number == csv_number(field, ',')));
          });
 }
 
@@ -140,8 +154,8 @@ std::vector<double> read_values(const CsvTable &table, int column, const TableOp
   for (std::size_t r = 0; r < values.size() && options.gaps == TableOptions::Gaps::refuse; ++r)
     if (std::isnan(values[r]) || table.rows[r].n_found <= static_cast<std::size_t>(last))
       refuse_gap(table, r, std::isnan(values[r]) ? column : last);
-  if (options.missing.empty())
-    check_codes(table, column, values, remarks);
+  if (ranges::none_of(options.missing, [](const auto &code) { return folded(code) == "none"; }))
+    check_codes(table, column, values, options, remarks);
   return values;
 }
 

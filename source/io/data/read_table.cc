@@ -12,7 +12,7 @@ using Positions = std::array<std::vector<double>, 4>;
 
 CsvTable open_table(const DataRequest &request) {
   std::vector<std::string> names = split(request.options.time, '+');
-  names.insert(names.end(), {"t", "x", "y", "z", request.name, request.options.argument});
+  names.insert(names.end(), {request.name, request.options.argument});
   ranges::push_back(names, request.wanted);
   for (std::string &name : names)
     name = plain_heading(name);
@@ -20,8 +20,9 @@ CsvTable open_table(const DataRequest &request) {
     const std::string name = plain_heading(heading);
     if (name.empty() || csv_number(name))
       return 0;
-    // A line of units has words for times too.
-    return ranges::contains(names, name) ? 4 : names_time(heading) ? 1 : 0;
+    // A line of units has words for times too, and t for tonnes.
+    const bool is_argument = name.size() == 1 && std::strchr(argument_names, name[0]) != nullptr;
+    return ranges::contains(names, name) ? 3 : is_argument ? 2 : names_time(heading) ? 1 : 0;
   };
   return {request.path, read_bytes(request.path, most_megabytes), score};
 }
@@ -174,8 +175,10 @@ Expression read_component(const CsvTable &table, int column, const TableOptions 
 }
 
 void describe_extent(const Grid &grid, DataSet &data) {
-  if (grid.axes[3].size() > 1)
-    data.times = {grid.axes[3][0], grid.axes[3].back()};
+  if (const std::vector<double> &times = grid.axes[3]; times.size() > 1) {
+    data.times = {times[0], times.back()};
+    data.second_time = times[1];
+  }
   if (grid.values.size() > grid.axes[3].size())
     data.covers = [axes = grid.axes](const Point &x) {
       // A raster gives the centres of its cells.
@@ -199,25 +202,33 @@ DataSet read_table(const DataRequest &request) {
   std::vector<int> values = named_columns(table, request);
   std::vector<int> taken = values;
   Positions positions;
-  const auto check_gaps = [&](const std::vector<double> &numbers, int column) {
+  const auto check_gaps = [&](const std::vector<double> &numbers, const std::vector<int> &columns) {
     for (std::size_t r = 0; r < numbers.size() && options.gaps == TableOptions::Gaps::refuse; ++r)
-      if (std::isnan(numbers[r]))
-        refuse_gap(table, r, column);
+      for (const int column : columns)
+        if (std::isnan(numbers[r]) && is_gap(table.rows[r].fields[column], options))
+          refuse_gap(table, r, column);
     return numbers;
   };
   for (int d = 0; d < 3 && !data.is_function; ++d)
     if (const int column = table.find({argument_names[d]});
         column >= 0 && !ranges::contains(taken, column)) {
-      positions[d] = check_gaps(read_numbers(table, column, options, data.remarks), column);
+      positions[d] = check_gaps(read_numbers(table, column, options, data.remarks), {column});
       taken.push_back(column);
     }
   const TimeColumns time =
       find_time(table, request, taken, taken.size() - values.size(), data.remarks);
   if (!time.columns.empty())
-    positions[3] = check_gaps(read_times(table, time, request, data), time.columns[0]);
-  ranges::push_back(taken, time.columns);
+    positions[3] = check_gaps(read_times(table, time, request, data), time.all());
+  ranges::push_back(taken, time.all());
   if (values.empty())
-    values = {only_other_column(table, taken, request)};
+    taken.push_back(values.emplace_back(only_other_column(table, taken, request)));
+  report_unused_times(table, time, taken, options, data.remarks);
+  if (!table.doubtful_rows.empty())
+    data.remarks.warnings.push_back(fmt::format("{}:{}: this line has numbers, but is left out "
+                                                "since \"{}\" is neither a number nor a time. "
+                                                "Mend it, or put # before it",
+                                                table.path, table.doubtful_rows[0].line,
+                                                table.doubtful_rows[0].fields[0].substr(0, 40)));
   if (request.wants_rows) {
     const auto varies = [](const std::vector<double> &x) {
       return std::adjacent_find(x.begin(), x.end(), std::not_equal_to<>()) != x.end();

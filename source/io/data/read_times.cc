@@ -61,28 +61,54 @@ Dates guess_dates(const CsvTable &table, int column, const std::vector<std::stri
   return best;
 }
 
-Dates dates_from_parts(const CsvTable &table, const std::vector<int> &columns,
-                       const TableOptions &options, Remarks &remarks) {
-  std::vector<std::array<double, 6>> parts(table.rows.size(), {0, 1, 1, 0, 0, 0});
-  for (std::size_t i = 0; i < std::min(columns.size(), parts[0].size()); ++i) {
+/// As in 2024-03-01. Empty at a gap.
+std::vector<std::string> day_texts(const Dates &days) {
+  std::vector<std::string> texts;
+  for (const std::optional<Date> &day : days)
+    texts.push_back(day ? split(date_text(*day), ' ')[0] : "");
+  return texts;
+}
+
+Dates days_from_parts(const CsvTable &table, const std::vector<int> &columns,
+                      const TableOptions &options, Remarks &remarks) {
+  std::vector<std::array<double, 3>> parts(table.rows.size(), {0, 1, 1});
+  for (std::size_t i = 0; i < columns.size(); ++i) {
     const std::vector<double> numbers = read_numbers(table, columns[i], options, remarks);
     for (std::size_t r = 0; r < parts.size(); ++r)
       parts[r][i] = numbers[r];
   }
-  Dates dates(parts.size());
+  Dates days(parts.size());
   for (std::size_t r = 0; r < parts.size(); ++r) {
-    const auto [year, month, day, hour, minute, second] = parts[r];
-    if (std::isnan(year + month + day + hour + minute + second))
+    const auto [year, month, day] = parts[r];
+    if (std::isnan(year + month + day))
       continue;
-    const auto whole = [](double part) { return static_cast<int>(std::clamp(part, -1., 1e5)); };
+    const auto is_whole = [](double part) { return part == std::floor(std::clamp(part, 0., 1e4)); };
+    // Two digits mean 1969 to 2068, as for strptime.
     const int century = year >= 100 ? 0 : year < 69 ? 2000 : 1900;
-    dates[r] = calendar_date(century + whole(year), whole(month), whole(day));
-    if (!dates[r] || hour > 24)
-      table.fail(r, "the year, month, day and hour of this row make no date. Name the time's "
-                    "columns with the option time, and their form with the option dates");
-    dates[r]->seconds = 3600 * hour + 60 * minute + second;
+    if (ranges::all_of(parts[r], is_whole))
+      days[r] = calendar_date(century + int(year), int(month), int(day));
+    if (!days[r])
+      table.fail(r, "the year, month and day of this row make no date. Name the time's columns "
+                    "with the option time, and their form with the option dates");
   }
-  return dates;
+  return days;
+}
+
+/// Adds the time of day and its suffixes to each day. A gap in either is one in the time.
+std::vector<std::string> with_clocks(std::vector<std::string> days, const CsvTable &table,
+                                     const TimeColumns &time, const TableOptions &options,
+                                     Remarks &remarks) {
+  const std::vector<std::string> clocks = time.clock.empty()
+                                              ? std::vector<std::string>(days.size())
+                                              : clock_texts(table, time.clock, options, remarks);
+  for (std::size_t r = 0; r < days.size(); ++r) {
+    std::vector<std::string> parts{days[r], clocks[r]};
+    for (const int column : time.suffixes)
+      parts.push_back(table.rows[r].fields[column]);
+    const bool has_gap = days[r].empty() || (!time.clock.empty() && is_no_value(clocks[r]));
+    days[r] = has_gap ? "" : trimmed(joined(parts, " "));
+  }
+  return days;
 }
 
 std::vector<double> since_zero(const CsvTable &table, const Dates &dates,
@@ -99,12 +125,28 @@ std::vector<double> since_zero(const CsvTable &table, const Dates &dates,
   return times;
 }
 
+/// Whether its numbers may be the digits of dates, as 20240301.0 or, under such a heading, 202403.
+bool may_pack_dates(const CsvTable &table, int column) {
+  const bool is_headed = names_date(table.headings[column]);
+  return ranges::all_of(table.rows, [&](const CsvTable::Row &row) {
+    const std::optional<double> number = csv_number(row.fields[column]);
+    const std::string digits = fmt::format("{:.0f}", std::floor(number.value_or(0)));
+    // A spreadsheet's days have five digits, and the seconds since 1970 have more than eight.
+    return !number || (is_headed && digits.size() > 5 && digits.size() <= 8) ||
+           (digits.size() % 2 == 0 && read_date(digits, DateOrder::year_first));
+  });
+}
+
 std::vector<double> read_clocks(const CsvTable &table, int column,
                                 const std::vector<std::string> &texts, Remarks &remarks) {
   std::vector<double> times;
   double latest = -HUGE_VAL;
+  const bool counts_minutes = ranges::any_of(texts, is_stopwatch);
   for (std::size_t r = 0; r < texts.size(); ++r) {
-    const std::optional<double> time = texts[r].empty() ? NAN : read_clock(texts[r]);
+    // Among times such as 1:30.5, a plain 2:00 has only lost its fraction.
+    const bool is_cut = counts_minutes && is_stopwatch(texts[r] + '.') && !is_stopwatch(texts[r]);
+    const std::optional<double> time =
+        texts[r].empty() ? NAN : read_clock(is_cut ? texts[r] + ".0" : texts[r]);
     if (!time || *time < latest)
       table.fail(r,
                  "\"{}\" in the column {} is {}. Add the days, and name both columns with an "
@@ -114,7 +156,10 @@ std::vector<double> read_clocks(const CsvTable &table, int column,
     latest = std::fmax(latest, *time);
     times.push_back(*time);
   }
-  remarks.notes.emplace_back("the time is in seconds since 0:00, where 1:30 is an hour and a half");
+  remarks.notes.emplace_back(
+      counts_minutes ? "the time is in seconds, where 1:30.0 is a minute and a half"
+                     : "the time is in seconds since 0:00, where 1:30 is an hour and a half. For "
+                       "minutes and seconds, add the option dates = %M:%S");
   return times;
 }
 
@@ -126,19 +171,28 @@ std::vector<double> read_times(const CsvTable &table, const TimeColumns &time,
   const int column = time.columns[0];
   if (folded(options.dates) == "none" || !options.argument.empty())
     return read_numbers(table, column, options, data.remarks);
+  const auto from_days = [&](const std::vector<std::string> &days) {
+    const std::vector<std::string> whole = with_clocks(days, table, time, options, data.remarks);
+    return since_zero(table, guess_dates(table, column, whole), request, data);
+  };
   if (time.are_calendar_parts)
-    return since_zero(table, dates_from_parts(table, time.columns, options, data.remarks), request,
-                      data);
-  const std::vector<std::string> texts = time_texts(table, time.columns, options);
+    return from_days(day_texts(days_from_parts(table, time.columns, options, data.remarks)));
+  const std::vector<std::string> texts = time_texts(table, time.all(), options);
+  const std::vector<std::string> days = time_texts(table, time.columns, options);
   if (!options.dates.empty()) {
+    // The form may be that of the whole time, or of the day alone.
     const Dates dates = read_dates(texts, options.dates);
-    if (dates.size() < texts.size())
-      table.fail(dates.size(), "\"{}\" does not fit the option dates = {}",
-                 texts[dates.size()].substr(0, 40), options.dates);
-    return since_zero(table, dates, request, data);
+    if (dates.size() == texts.size())
+      return since_zero(table, dates, request, data);
+    const Dates own = time.clock.empty() ? Dates() : read_dates(days, options.dates);
+    if (own.size() == texts.size())
+      return from_days(day_texts(own));
+    const std::size_t row = std::max(dates.size(), own.size());
+    table.fail(row, "\"{}\" does not fit the option dates = {}", texts[row].substr(0, 40),
+               options.dates);
   }
   if (has_dates(table, column) || looks_like_date(texts[0]))
-    return since_zero(table, guess_dates(table, column, texts), request, data);
+    return from_days(days);
   if (table.has_clocks(column))
     return read_clocks(table, column, texts, data.remarks);
   if (time.columns.size() > 1 || !table.has_numbers(column))
@@ -146,6 +200,12 @@ std::vector<double> read_times(const CsvTable &table, const TimeColumns &time,
                "\"{}\" in the column {} is neither a number nor a known form of date. Name the "
                "time with the option time, or its form with dates",
                texts[0].substr(0, 40), table.name_of(column));
+  if (may_pack_dates(table, column))
+    data.remarks.warnings.push_back(
+        fmt::format("in {}, \"{}\" in the column {} is read as a number. If it is a date, give its "
+                    "form with an "
+                    "option such as dates = %Y%m. If not, add dates = none",
+                    table.path, texts[0].substr(0, 40), table.name_of(column)));
   return read_numbers(table, column, options, data.remarks);
 }
 

@@ -7,14 +7,27 @@
 namespace plume {
 
 struct TimeColumns {
+  /// Those that make up the time, in their order.
+  std::vector<int> all() const;
+
   /// One column, or a date's parts in their order. Empty if the table has no time.
   std::vector<int> columns;
-  /// Whether they are numbers for the year, month, day, hour, minute and second.
+  /// Whether they are numbers for the year, the month and perhaps the day.
   bool are_calendar_parts = false;
+  /// The time of day beside a date: one column, or the hour, the minute and perhaps the second.
+  std::vector<int> clock{};
+  /// The columns with AM or PM, and with a zone.
+  std::vector<int> suffixes{};
 };
+
+enum class CalendarPart { year, month, day, day_of_year, hour, minute, second };
+/// The part that the heading of a column of numbers names. "mm" counts as the month.
+std::optional<CalendarPart> calendar_part(const CsvTable &table, int column);
 
 /// Whether a heading, such as "hours" or "Date/Time", says that its column is a time.
 bool names_time(const std::string &heading);
+/// Whether it says that its column is a date.
+bool names_date(const std::string &heading);
 
 /// `taken` are the columns of coordinates and values. For a table with an argument, it is that.
 TimeColumns find_time(const CsvTable &table, const DataRequest &request,
@@ -24,6 +37,21 @@ TimeColumns find_time(const CsvTable &table, const DataRequest &request,
 bool is_index(const CsvTable &table, int column);
 /// Whether the column has dates, such as 2024-03-01 or 20240301.
 bool has_dates(const CsvTable &table, int column);
+/// Whether those have no time of day.
+bool has_days(const CsvTable &table, int column);
+/// Whether its numbers may be times of day: hours up to 24, hhmm or hhmmss.
+bool fits_clock(const CsvTable &table, int column);
+/// Whether they also have zeros in front, as in 0030, which no plain number has.
+bool has_padded_clocks(const CsvTable &table, int column);
+
+/// The time of day in each row, from the columns of TimeColumns::clock. Numbers become hh:mm:ss.f.
+std::vector<std::string> clock_texts(const CsvTable &table, const std::vector<int> &columns,
+                                     const TableOptions &options, Remarks &remarks);
+
+/// Names each column with dates or clocks that is not taken. It warns if the time lacks them.
+void report_unused_times(const CsvTable &table, const TimeColumns &time,
+                         const std::vector<int> &taken, const TableOptions &options,
+                         Remarks &remarks);
 
 /// NaN at each gap. Dates count in seconds from the request's zero, or else from the earliest,
 /// which then is the zero of `data`.

@@ -19,7 +19,7 @@ public:
     std::size_t n_found;
   };
 
-  /// The line whose fields score highest is the header.
+  /// The line with the highest score is the header, and further scores settle a tie.
   CsvTable(std::string file_path, const std::string &bytes, const HeadingTest &score);
 
   int n_columns() const { return int_size(headings); }
@@ -50,6 +50,8 @@ public:
   std::vector<Row> rows;
   /// The lines below the header that are no rows of data: units, sums, the header once more.
   std::vector<int> skipped_lines;
+  /// The lines that are left out although they have numbers and are no sums.
+  std::vector<Row> doubtful_rows;
 
 private:
   void skip_text_rows();
@@ -79,6 +81,8 @@ std::optional<double> csv_number(const std::string &field, char mark);
 /// With a decimal point, or else with a decimal comma.
 std::optional<double> csv_number(const std::string &field);
 
+/// Such as NaN, n/a or #N/A, or an empty field.
+bool is_no_value(const std::string &field);
 /// Such as #N/A or #DIV/0!.
 bool is_spreadsheet_error(const std::string &field);
 
