@@ -1,6 +1,7 @@
 """One field, as GDAL, xarray, netCDF4, VTK and meshio write it, gives one result."""
 from pathlib import Path
 
+import cftime
 import meshio
 import netCDF4
 import numpy as np
@@ -11,7 +12,7 @@ from vtkmodules import vtkCommonDataModel as models, vtkIOLegacy as legacy, vtkI
 from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonCore import vtkPoints
 
-from conftest import run, table
+from conftest import APPLICATIONS, run, table
 import plume
 
 gdal.UseExceptions()
@@ -248,6 +249,83 @@ def test_netcdf_times_share_the_zero_of_other_files(units):
     found = sampled("f.nc; g: g.csv", (0, -2), (1, 0), 2, [0.5, -1.5],
                     **{"Time/Start": 3.5 * 86400, "Time/End": 3.5 * 86400})
     assert found == pytest.approx(2.5 + 1.5, rel=1e-9)
+
+
+def series(times, values, units="days since 2024-03-01", bounds=None, calendar="standard", **attributes):
+    time = xarray.Variable("time", times, {"units": units, "calendar": calendar, "bounds": "ends"})
+    ends = {} if bounds is None else {"ends": (("time", "end"), bounds)}
+    xarray.Dataset({"f": ("time", values, attributes), **ends}, {"time": time}).to_netcdf("f.nc")
+    Path("g.csv").write_text("date,g\n2024-03-01,0\n2024-03-09,0\n")
+    return plume.Case().update({"Dimension": 1, "Mesh/Cells": 2, "Problem/Data": "f: f.nc; g: g.csv",
+                                "Problem/Initial value": 0, "Problem/Source": "f / 86400",
+                                "Mesh/Periodic": "x", "Problem/Diffusivity": 1e-9})
+
+
+@pytest.mark.parametrize("units, calendar", [
+    ("hours since 1-1-1 00:00:0.0", "standard"), ("days since 0001-01-01", "proleptic_gregorian"),
+    ("days since 1900-02-28 12:00", "julian"), ("days since 1500-03-01", "gregorian")])
+def test_netcdf_dates_count_in_their_calendar(units, calendar):
+    days = [cftime.datetime(2024, 3, day, calendar="standard").change_calendar(calendar)
+            for day in (2, 4)]
+    case = series(cftime.date2num(days, units, calendar), [0, 2.], units, calendar=calendar)
+    found = case.update({"Time/Start": 86400, "Time/End": 3 * 86400}).run()
+    assert found.values["mass"] == pytest.approx(2, rel=1e-9)
+
+
+@pytest.mark.parametrize("application", APPLICATIONS)
+@pytest.mark.parametrize("times, order", [([0, 1, 3], 1), ([0.5, 2, 3.5], 1), ([1, 3, 4], -1)])
+def test_a_mean_holds_between_its_time_bounds(times, order, application):
+    case = series(times[::order], [8., 1, 4][::order], bounds=[(0, 1), (1, 3), (3, 4)][::order],
+                  cell_methods="area: point time: mean (interval: 1 hour)")
+    case.application = application
+    found = case.update({"Time/End": 3.5 * 86400}).run()
+    assert found.values["mass"] == pytest.approx(8 + 2 * 1 + 0.5 * 4, rel=1e-6)
+    assert not found.warnings
+
+
+@pytest.mark.parametrize("bounds, method, cause", [
+    ([(0, 1), (1, 2)], "", "cell_methods"), (None, "time: mean", "no bounds"),
+    ([(0, 1), (1, 2)], "time: sum", "not divided"), ([(0, 2), (1, 3)], "time: mean", "overlaps")])
+def test_periods_that_the_file_leaves_open_get_a_warning(bounds, method, cause):
+    with pytest.warns(plume.PlumeWarning, match=cause):
+        series([1, 2], [1., 2], bounds=bounds, cell_methods=method).update({"Time/End": 0}).run()
+
+
+def test_layer_means_hold_between_their_bounds():
+    depth = xarray.Variable("depth", [0.5, 2.5], {"bounds": "ends"})
+    xarray.Dataset({"f": ("depth", [8., 2], {"cell_methods": "depth: mean"}),
+                    "ends": (("depth", "end"), [(0, 1), (1, 4)])}, {"depth": depth}).to_netcdf("f.nc")
+    assert sampled("f.nc", -4, 0, 4, [[-0.9], [-1.1]], Dimension=1) == pytest.approx([8, 2], rel=1e-9)
+
+
+def masked(kind):
+    """The pixel in the row 5 and the column 12 is hidden."""
+    mask = np.full(FIELD.shape, 255, "u1")
+    mask[-6, 12] = 0
+    options = {"alpha": ["ALPHA=YES"], "tiles": ["TILED=YES", "BLOCKXSIZE=16", "BLOCKYSIZE=16"]}
+    raster = gdal.GetDriverByName("GTiff").Create(
+        "f.tif", len(X), len(Y), 1 + (kind in ("alpha", "codes")), gdal.GDT_UInt16,
+        options.get(kind, []))
+    raster.SetGeoTransform([WEST, SIZE, 0, SOUTH + SIZE * len(Y), 0, -SIZE])
+    band = raster.GetRasterBand(1)
+    band.WriteArray(4 * FIELD[::-1] * (mask > 0)), band.SetScale(0.25)
+    if kind == "alpha":
+        raster.GetRasterBand(2).WriteArray(mask)
+    elif kind == "codes":
+        raster.SetMetadataItem("NODATA_VALUES", "0 0")
+    else:
+        gdal.SetConfigOption("GDAL_TIFF_INTERNAL_MASK", "NO" if kind == "beside" else "YES")
+        raster.CreateMaskBand(gdal.GMF_PER_DATASET), band.GetMaskBand().WriteArray(mask)
+        raster.BuildOverviews("NEAREST", [2])
+    return "f.tif, 1" if kind == "codes" else "f.tif"
+
+
+@pytest.mark.parametrize("kind", ["alpha", "codes", "strips", "tiles", "beside"])
+def test_a_mask_makes_a_gap(kind):
+    filled = FIELD.copy()
+    filled[5, 12] = (FIELD[5, 11] + FIELD[5, 13]) / 2
+    nodes = [(x, y) for y in Y for x in X]
+    assert sampled(masked(kind) + ", gaps = linear", points=nodes) == pytest.approx(filled.ravel())
 
 
 def test_a_series_of_images_is_linear_in_time():

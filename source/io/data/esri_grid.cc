@@ -66,8 +66,10 @@ Raster read_esri_grid(const DataRequest &request) {
   if (static_cast<double>(values.size()) != std::floor(counts[0]) * std::floor(counts[1]))
     request.fail("its header promises {:g} rows of {:g} values, but it has {} values", counts[1],
                  counts[0], values.size());
-  if (header.count("nodata_value") > 0)
-    mark_missing(values, header["nodata_value"]);
+  // The format's default code is -9999.
+  const auto is_none = [](const std::string &code) { return folded(code) == "none"; };
+  if (header.count("nodata_value") > 0 || ranges::none_of(request.options.missing, is_none))
+    mark_missing(values, header.emplace("nodata_value", -9999).first->second);
 
   for (int d = 0; d < 2; ++d) {
     const std::string name(1, "xy"[d]);

@@ -32,13 +32,22 @@ enum Tag : std::uint32_t {
   gdal_no_data = 42113
 };
 
-/// The first image of a file. The library's own messages are off while it is open.
+/// The highest bit of a byte comes first.
+std::vector<double> bits_of(const std::string &bytes) {
+  std::vector<double> bits;
+  for (const unsigned char byte : bytes)
+    for (unsigned bit = 8; bit-- > 0;)
+      bits.push_back(byte >> bit & 1U);
+  return bits;
+}
+
+/// A file, at first with its first image. The library's own messages are off while it is open.
 class Image : OptionalLibrary, boost::noncopyable {
 public:
-  explicit Image(const DataRequest &wanted)
+  Image(const std::string &path, const DataRequest &wanted)
       : OptionalLibrary(PLUME_TIFF_LIBRARY, "libtiff-dev"), request(wanted),
         on_warning(TIFFSetWarningHandler(nullptr)), on_error(TIFFSetErrorHandler(nullptr)),
-        file(TIFFOpen(request.path.c_str(), "r")) {}
+        file(TIFFOpen(path.c_str(), "r")) {}
   ~Image() {
     if (file != nullptr)
       TIFFClose(file);
@@ -53,6 +62,20 @@ public:
     Item value = 0;
     TIFFGetFieldDefaulted(file, tag, &value);
     return value;
+  }
+
+  /// Returns false if the file has no further image.
+  bool go_to_next() { return TIFFReadDirectory(file) != 0; }
+
+  /// The band that tells how opaque each pixel is, if there is one.
+  std::optional<std::size_t> alpha_band() const {
+    std::uint16_t n_extra = 0;
+    const std::uint16_t *kinds = nullptr;
+    TIFFGetField(file, TIFFTAG_EXTRASAMPLES, &n_extra, &kinds);
+    for (std::size_t i = 0; i < n_extra; ++i)
+      if (kinds[i] == EXTRASAMPLE_ASSOCALPHA || kinds[i] == EXTRASAMPLE_UNASSALPHA)
+        return number<std::uint16_t>(TIFFTAG_SAMPLESPERPIXEL) - n_extra + i;
+    return {};
   }
 
   /// How a tag comes depends on whether GDAL, in this process, has told the library about it.
@@ -92,8 +115,10 @@ public:
                                  : std::min(height, number<std::uint32_t>(TIFFTAG_ROWSPERSTRIP));
     const bool is_planar = number<std::uint16_t>(TIFFTAG_PLANARCONFIG) == PLANARCONFIG_SEPARATE;
     const std::size_t n_samples = is_planar ? 1 : number<std::uint16_t>(TIFFTAG_SAMPLESPERPIXEL);
-    const std::size_t n_bytes = number<std::uint16_t>(TIFFTAG_BITSPERSAMPLE) / 8;
-    const std::string type = number_type();
+    const std::size_t n_bits = number<std::uint16_t>(TIFFTAG_BITSPERSAMPLE);
+    // Each row starts with a new byte.
+    const std::size_t row_bytes = (across * n_samples * n_bits + 7) / 8;
+    const std::string type = n_bits == 1 ? "" : number_type();
     if (across == 0 || down == 0 || double(across) * double(down * n_samples) > most_field_values)
       request.fail("its tiles are damaged");
     const std::size_t n_across = (width + across - 1) / across;
@@ -107,16 +132,17 @@ public:
       const std::size_t left = block % n_across * across;
       const std::size_t top = block / n_across * down;
       const std::size_t n_rows = std::min(down, height - top);
-      std::string bytes(across * (is_tiled ? down : n_rows) * n_samples * n_bytes, '\0');
+      std::string bytes(row_bytes * (is_tiled ? down : n_rows), '\0');
       const auto size = static_cast<tmsize_t>(bytes.size());
       if ((is_tiled ? TIFFReadEncodedTile : TIFFReadEncodedStrip)(file, id, bytes.data(), size) !=
           size)
         request.fail("it is damaged or cut short, or packed in a way that libtiff does not know");
-      const std::vector<double> own = numbers_of(std::move(bytes), type, false);
+      const std::vector<double> own =
+          n_bits == 1 ? bits_of(bytes) : numbers_of(std::move(bytes), type, false);
       for (std::size_t row = 0; row < n_rows; ++row)
         for (std::size_t i = 0; i < std::min(across, width - left); ++i)
           values[(top + row) * width + left + i] =
-              own[(row * across + i) * n_samples + (is_planar ? 0 : index)];
+              own[row * row_bytes * 8 / n_bits + i * n_samples + (is_planar ? 0 : index)];
     }
     return values;
   }
@@ -133,6 +159,7 @@ private:
 
   PLUME_LOADED(TIFFOpen);
   PLUME_LOADED(TIFFClose);
+  PLUME_LOADED(TIFFReadDirectory);
   PLUME_LOADED(TIFFGetField);
   PLUME_LOADED(TIFFGetFieldDefaulted);
   PLUME_LOADED(TIFFFindField);
@@ -152,12 +179,16 @@ private:
 };
 
 /// From `<Item name="SCALE" sample="0" role="scale">0.01</Item>`. Empty if there is none.
-std::string band_property(const std::string &metadata, std::size_t band, const std::string &role) {
-  const std::size_t item = metadata.find(fmt::format(R"(sample="{}" role="{}")", band, role));
+std::string item_text(const std::string &metadata, const std::string &attributes) {
+  const std::size_t item = metadata.find(attributes);
   if (item == std::string::npos)
     return "";
   const std::size_t start = metadata.find('>', item) + 1;
   return trimmed(metadata.substr(start, metadata.find('<', start) - start));
+}
+
+std::string band_property(const std::string &metadata, std::size_t band, const std::string &role) {
+  return item_text(metadata, fmt::format(R"(sample="{}" role="{}")", band, role));
 }
 
 std::vector<std::size_t> wanted_bands(const Image &image, const std::string &metadata,
@@ -167,7 +198,7 @@ std::vector<std::size_t> wanted_bands(const Image &image, const std::string &met
   for (std::size_t b = 0; b < names.size(); ++b)
     listed.push_back(
         trimmed(fmt::format("{} {}", b + 1, names[b] = band_property(metadata, b, "description"))));
-  if (request.wanted.empty() && names.size() == 1)
+  if (request.wanted.empty() && names.size() == (image.alpha_band() == 1U ? 2 : 1))
     return {0};
   std::vector<std::size_t> bands;
   for (const std::string &name : request.names()) {
@@ -237,22 +268,81 @@ Raster placed_raster(const Image &image, const DataRequest &request) {
   return raster;
 }
 
+void apply_mask(const std::vector<double> &mask, std::vector<double> &values,
+                const DataRequest &request) {
+  if (mask.size() != values.size())
+    request.fail("its mask has another size than its bands");
+  for (std::size_t i = 0; i < values.size(); ++i)
+    values[i] = mask[i] == 0 ? NAN : values[i];
+}
+
+/// GDAL's NODATA_VALUES has a code for each band. It masks the pixels that have all of them.
+std::vector<double> mask_of_codes(const Image &image, const std::string &metadata) {
+  const std::vector<std::string> codes =
+      split(folded(item_text(metadata, R"(name="NODATA_VALUES")")), ' ');
+  std::vector<double> mask;
+  if (codes.size() == image.number<std::uint16_t>(TIFFTAG_SAMPLESPERPIXEL))
+    for (std::size_t b = 0; b < codes.size(); ++b) {
+      std::vector<double> values = image.band(b, 0);
+      mark_missing(values, std::strtod(codes[b].c_str(), nullptr));
+      mask.resize(values.size());
+      for (std::size_t i = 0; i < values.size(); ++i)
+        mask[i] += std::isnan(values[i]) ? 0 : 1;
+    }
+  return mask;
+}
+
+/// A mask is 0 where there is no value. It may be an alpha band, a further image, or a file beside
+/// this one. This leaves the file at its last image.
+void apply_masks(Image &image, const std::vector<std::size_t> &bands, Raster &raster,
+                 const DataRequest &request) {
+  const auto apply_image = [&](const Image &masks) {
+    const bool is_shared = masks.number<std::uint16_t>(TIFFTAG_SAMPLESPERPIXEL) == 1;
+    for (std::size_t i = 0; i < bands.size(); ++i)
+      if (is_shared || bands[i] < masks.number<std::uint16_t>(TIFFTAG_SAMPLESPERPIXEL))
+        apply_mask(masks.band(is_shared ? 0 : bands[i], 0), raster.components[i], request);
+  };
+  const std::optional<std::size_t> alpha = image.alpha_band();
+  const std::vector<double> coded = mask_of_codes(image, image.text(gdal_metadata));
+  for (std::size_t i = 0; i < bands.size(); ++i) {
+    if (alpha && alpha != bands[i])
+      apply_mask(image.band(*alpha, 0), raster.components[i], request);
+    if (!coded.empty())
+      apply_mask(coded, raster.components[i], request);
+  }
+  int n_images = 1;
+  while (image.go_to_next())
+    if (const std::size_t kind = image.number<std::uint32_t>(TIFFTAG_SUBFILETYPE);
+        (kind & FILETYPE_REDUCEDIMAGE) == 0 && (kind & FILETYPE_MASK) == 0)
+      ++n_images;
+    else if ((kind & FILETYPE_REDUCEDIMAGE) == 0 && n_images == 1)
+      apply_image(image);
+  if (n_images > 1)
+    raster.remarks.warnings.push_back(
+        fmt::format("{} has {} images, and only the first is read", request.path, n_images));
+  for (const char *ending : {".msk", ".MSK"})
+    if (std::filesystem::exists(request.path + ending))
+      apply_image(Image(request.path + ending, request));
+}
+
 } // namespace
 
 Raster read_geotiff(const DataRequest &request) {
-  const Image image(request);
+  Image image(request.path, request);
   Raster raster = placed_raster(image, request);
   const std::string metadata = image.text(gdal_metadata);
   const std::string code = image.text(gdal_no_data);
   const auto number = [](const std::string &text, double otherwise) {
     return text.empty() ? otherwise : std::strtod(text.c_str(), nullptr);
   };
-  for (const std::size_t band : wanted_bands(image, metadata, request)) {
-    std::vector<double> &values = raster.components.emplace_back(image.band(band, number(code, 0)));
-    mark_missing(values, number(code, NAN));
-    unpack(values, number(band_property(metadata, band, "scale"), 1),
-           number(band_property(metadata, band, "offset"), 0), request);
-  }
+  const std::vector<std::size_t> bands = wanted_bands(image, metadata, request);
+  for (const std::size_t band : bands)
+    mark_missing(raster.components.emplace_back(image.band(band, number(code, 0))),
+                 number(code, NAN));
+  apply_masks(image, bands, raster, request);
+  for (std::size_t i = 0; i < bands.size(); ++i)
+    unpack(raster.components[i], number(band_property(metadata, bands[i], "scale"), 1),
+           number(band_property(metadata, bands[i], "offset"), 0), request);
   if (const std::string beside = request.path + ".aux.xml"; std::filesystem::exists(beside)) {
     const std::string text = read_bytes(beside, most_field_megabytes);
     for (const char *item : {"<Scale>", "<Offset>", "<NoDataValue", "<GeoTransform>"})

@@ -129,9 +129,11 @@ private:
   }
 
   static double unwritten_value(nc_type type) {
-    const std::map<nc_type, double> values{{NC_SHORT, NC_FILL_SHORT},   {NC_INT, NC_FILL_INT},
-                                           {NC_FLOAT, NC_FILL_FLOAT},   {NC_DOUBLE, NC_FILL_DOUBLE},
-                                           {NC_USHORT, NC_FILL_USHORT}, {NC_UINT, NC_FILL_UINT}};
+    const std::map<nc_type, double> values{
+        {NC_SHORT, NC_FILL_SHORT},         {NC_INT, NC_FILL_INT},
+        {NC_FLOAT, NC_FILL_FLOAT},         {NC_DOUBLE, NC_FILL_DOUBLE},
+        {NC_USHORT, NC_FILL_USHORT},       {NC_UINT, NC_FILL_UINT},
+        {NC_INT64, double(NC_FILL_INT64)}, {NC_UINT64, double(NC_FILL_UINT64)}};
     return values.count(type) > 0 ? values.at(type) : NAN;
   }
 
@@ -200,7 +202,7 @@ int axis_of(const NcFile &file, const NcVariable &coordinate) {
         "degrees_north", "degree_north"},
        {"z", "depth", "height", "altitude", "elevation", "lev", "level", "up", "down"},
        {"t", "time", "date"}}};
-  const std::string units = file.text(coordinate, "units");
+  const std::string units = folded(file.text(coordinate, "units"));
   if (units.find(" since ") != std::string::npos)
     return time_axis;
   for (const std::string &hint :
@@ -212,10 +214,78 @@ int axis_of(const NcFile &file, const NcVariable &coordinate) {
   return -1;
 }
 
+/// The method for one of these names in cell_methods, as in "area: mean time: sum". Empty if none.
+std::string cell_method(const NcFile &file, const NcVariable &variable,
+                        const std::vector<std::string> &names) {
+  bool is_named = false;
+  // The pieces keep comments in brackets whole.
+  for (const std::string &word :
+       split(folded(replaced(file.text(variable, "cell_methods"), ":", ": ")), ' '))
+    if (!word.empty() && word.back() == ':')
+      is_named = is_named || ranges::any_of(names, [&](const std::string &name) {
+                   return folded(name) + ':' == word;
+                 });
+    else if (is_named)
+      return word;
+  return "";
+}
+
+/// The cells of a coordinate with bounds. It has edges only if the cells follow without a gap.
+std::optional<Raster::Axis> cells_of(const NcFile &file, const NcVariable &coordinate) {
+  const NcVariable *bounds = file.find(file.text(coordinate, "bounds"));
+  if (bounds == nullptr || bounds->n_values != 2 * coordinate.n_values)
+    return {};
+  // Of a cell's width. It allows for single precision, and for a day that ends at 23:59.
+  constexpr double gap_share = 1e-3;
+  const std::vector<double> ends = file.values(*bounds);
+  const std::size_t first = (ends[1] > ends[0]) == (ends[2] + ends[3] > ends[0] + ends[1]) ? 0 : 1;
+  Raster::Axis cells{{}, {}};
+  bool has_gap = false;
+  for (std::size_t i = 0; i < ends.size(); i += 2) {
+    cells.centres.push_back((ends[i] + ends[i + 1]) / 2);
+    cells.edges.push_back(ends[i + first]);
+    has_gap = has_gap || (i > 0 && !(std::abs(ends[i + first] - ends[i - 1 - first]) <=
+                                     gap_share * std::abs(ends[i + 1] - ends[i])));
+  }
+  cells.edges.push_back(ends[ends.size() - 1 - first]);
+  cells.edges.resize(has_gap ? 0 : cells.edges.size());
+  return cells;
+}
+
+/// A mean, a sum or an extreme belongs to the period between its bounds, wherever its time lies.
+void read_periods(const NcFile &file, const NcVariable &variable, const NcVariable &time,
+                  Raster &raster) {
+  const std::string method =
+      cell_method(file, variable, {"time", time.name, time.dimensions[0].first});
+  const std::optional<Raster::Axis> cells = cells_of(file, time);
+  const auto warn = [&](const std::string &text) {
+    raster.remarks.warnings.push_back(
+        fmt::format("in {}, {} {}", file.request.path, variable.name, text));
+  };
+  if (method == "point" || (method.empty() && !cells))
+    return;
+  if (method.empty())
+    return warn("has time bounds but no method for the time, so it is linear between its times. "
+                "Give it the attribute cell_methods, as in \"time: mean\" or \"time: point\"");
+  if (method == "sum")
+    warn("has sums over periods, which are not divided by the lengths of their bounds");
+  if (!cells)
+    return warn(fmt::format("has the {} over a period, but the time has no bounds. So it is linear "
+                            "between its times",
+                            method));
+  raster.axes[time_axis] = *cells;
+  if (cells->edges.empty())
+    return warn("has time bounds with gaps or overlaps, so it is linear between their middles");
+  raster.remarks.notes.push_back(fmt::format("each {} holds between its time bounds", method));
+}
+
 /// From units such as "days since 2000-01-01 00:00:00".
 void read_dates(const NcFile &file, const NcVariable &time, Raster &raster) {
   const std::string units = file.text(time, "units");
-  const std::size_t since = units.find(" since ");
+  if (units.find('%') != std::string::npos)
+    file.request.fail("its times are dates as digits, \"{}\". Save them as days since a date",
+                      units);
+  const std::size_t since = folded(units).find(" since ");
   if (since == std::string::npos)
     return;
   const std::map<std::string, double> lengths{{"nanosecond", 1e-9},
@@ -230,57 +300,107 @@ void read_dates(const NcFile &file, const NcVariable &time, Raster &raster) {
                                               {"hr", 3600},
                                               {"h", 3600},
                                               {"day", 86400},
-                                              {"d", 86400}};
-  std::string unit = folded(units.substr(0, since));
+                                              {"d", 86400},
+                                              {"week", 7 * 86400}};
+  std::string unit = folded(units).substr(0, since);
   if (unit.size() > 1 && unit.back() == 's')
     unit.pop_back();
   if (lengths.count(unit) == 0)
     file.request.fail(
         "its times are in \"{}\", which has no fixed length. Save them in days or seconds", units);
-  std::vector<double> &times = raster.axes[time_axis].centres;
-  for (double &one : times)
-    one *= lengths.at(unit);
+  Raster::Axis &axis = raster.axes[time_axis];
+  const auto transform_times = [&](const auto &function) {
+    for (std::vector<double> *times : {&axis.centres, &axis.edges})
+      ranges::transform(*times, times->begin(), function);
+  };
+  transform_times([&](double one) { return one * lengths.at(unit); });
 
-  const std::string calendar = folded(file.text(time, "calendar"));
-  const bool is_mixed = calendar.empty() || calendar == "standard" || calendar == "gregorian";
-  if (is_mixed || calendar == "proleptic_gregorian")
-    raster.epoch = read_date(trimmed(units.substr(since + 7)), DateOrder::year_first);
   // Before 15 October 1582, the standard calendar is the Julian one.
-  if (raster.epoch && is_mixed && raster.epoch->day < calendar_date(1582, 10, 15)->day)
-    raster.epoch.reset();
+  const std::int64_t reform = calendar_date(1582, 10, 15)->day;
+  const std::map<std::string, std::int64_t> first_gregorian_days{
+      {"", reform},
+      {"standard", reform},
+      {"gregorian", reform},
+      {"proleptic_gregorian", std::numeric_limits<std::int64_t>::min()},
+      {"julian", std::numeric_limits<std::int64_t>::max()}};
+  const std::string calendar = folded(file.text(time, "calendar"));
+  const auto known = first_gregorian_days.find(calendar);
+  if (known != first_gregorian_days.end())
+    raster.epoch = read_reference_date(folded(units).substr(since + 7), known->second);
   if (raster.epoch)
     return;
-  const double first = *ranges::min_element(times);
-  for (double &one : times)
-    one -= first;
+  const double first = *ranges::min_element(axis.edges.empty() ? axis.centres : axis.edges);
+  transform_times([&](double one) { return one - first; });
   raster.remarks.warnings.push_back(
       fmt::format("the times \"{}\"{} cannot be set against other files' dates, so t counts the "
                   "seconds since the first",
-                  units, is_mixed ? "" : " in the calendar " + calendar));
+                  units, calendar.empty() ? "" : " in the calendar " + calendar));
 }
 
-void read_axis(const NcFile &file, const NcVariable &coordinate, int a, Raster &raster) {
+/// Without the attribute `positive`, a depth points down unless its values are negative already.
+bool points_down(const NcFile &file, const NcVariable &coordinate,
+                 const std::vector<double> &values) {
+  if (const std::string way = folded(file.text(coordinate, "positive")); !way.empty())
+    return way == "down";
+  const auto is_depth = [](const std::string &name) { return folded(name).rfind("depth", 0) == 0; };
+  const std::string standard = file.text(coordinate, "standard_name");
+  return *ranges::max_element(values) > 0 &&
+         (standard.empty()
+              ? is_depth(coordinate.name) || is_depth(file.text(coordinate, "long_name"))
+              : is_depth(standard));
+}
+
+void read_space_axis(const NcFile &file, const NcVariable &coordinate, int a, Raster &raster) {
   auto &[centres, edges] = raster.axes[a];
-  centres = file.values(coordinate);
-  if (a == time_axis)
-    return read_dates(file, coordinate, raster);
-  if (const NcVariable *bounds = file.find(file.text(coordinate, "bounds"));
-      bounds != nullptr && bounds->n_values == 2 * coordinate.n_values) {
-    const std::vector<double> ends = file.values(*bounds);
-    const std::size_t first = (ends[1] > ends[0]) == (centres[1] > centres[0]) ? 0 : 1;
-    for (std::size_t i = 0; i < centres.size(); ++i)
-      edges.push_back(ends[2 * i + first]);
-    edges.push_back(ends[ends.size() - 1 - first]);
-  }
-  if (folded(file.text(coordinate, "positive")) == "down") {
+  if (const std::optional<Raster::Axis> cells = cells_of(file, coordinate))
+    edges = cells->edges;
+  if (points_down(file, coordinate, centres)) {
     for (std::vector<double> *places : {&centres, &edges})
       std::transform(places->begin(), places->end(), places->begin(), std::negate());
     raster.remarks.notes.push_back(fmt::format("z is minus its {}", coordinate.name));
   }
+  static const std::set<std::string> other_units{
+      "km", "pa", "hpa", "kpa", "bar", "mbar", "millibar", "millibars", "dbar", "decibar"};
   if (const std::string units = folded(file.text(coordinate, "units"));
-      units.rfind("degree", 0) == 0 || units == "km" || units.rfind("kilomet", 0) == 0)
+      units.rfind("degree", 0) == 0 || units.rfind("kilomet", 0) == 0 ||
+      other_units.count(units) > 0)
     raster.remarks.warnings.push_back(
         fmt::format("the axis {} is in {}, which are not converted", coordinate.name, units));
+  if (!file.text(coordinate, "formula_terms").empty())
+    raster.remarks.warnings.push_back(fmt::format(
+        "the axis {} has model levels, and its formula_terms are not applied", coordinate.name));
+}
+
+/// The coordinate along one of the variable's dimensions, if it has one. Stations have several.
+const NcVariable *coordinate_of(const NcFile &file, const NcVariable &variable,
+                                const std::pair<std::string, std::size_t> &dimension) {
+  const std::vector<std::string> listed = split(file.text(variable, "coordinates"), ' ');
+  std::vector<const NcVariable *> found;
+  for (const NcVariable &other : file.variables)
+    if (other.dimensions == std::vector{dimension} && other.id != variable.id &&
+        axis_of(file, other) >= 0)
+      found.push_back(&other);
+  for (const NcVariable *other : found)
+    if (other->name == dimension.first)
+      return other;
+  // A coordinate that does not vary only tells where a line or a series lies.
+  const auto is_fixed = [&](const NcVariable *other) {
+    const std::vector<double> values = file.values(*other);
+    return ranges::adjacent_find(values, std::not_equal_to()) == values.end();
+  };
+  ranges::remove_erase_if(found, is_fixed);
+  // The places along a track do not keep its values from being a series in time.
+  const bool is_series = folded(file.text({NC_GLOBAL, "", NC_NAT}, "featureType")) != "point";
+  for (const NcVariable *other : found) {
+    const int a = axis_of(file, *found[0]);
+    const int b = axis_of(file, *other);
+    if (a != b && !(a == time_axis && is_series) &&
+        (b < 2 || ranges::contains(listed, other->name)))
+      file.request.fail("{} lies at scattered stations, each with its own {} and {}. Select one "
+                        "station, or interpolate them to a grid",
+                        variable.name, found[0]->name, other->name);
+  }
+  return found.empty() ? nullptr : found[0];
 }
 
 /// Returns the distance in the file between neighbours along each axis.
@@ -288,23 +408,38 @@ std::array<std::size_t, 4> read_axes(const NcFile &file, const NcVariable &varia
                                      Raster &raster) {
   std::array<std::size_t, 4> strides{};
   std::size_t stride = 1;
+  std::vector<bool> are_cell_values;
   for (auto at = variable.dimensions.rbegin(); at != variable.dimensions.rend();
        stride *= (at++)->second) {
     if (at->second == 1)
       continue;
-    const NcVariable *coordinate = nullptr;
-    for (const NcVariable &other : file.variables)
-      if (other.dimensions == std::vector{*at} && other.id != variable.id &&
-          axis_of(file, other) >= 0 && (coordinate == nullptr || other.name == at->first))
-        coordinate = &other;
+    const NcVariable *coordinate = coordinate_of(file, variable, *at);
     if (coordinate == nullptr || strides[axis_of(file, *coordinate)] != 0)
-      file.request.fail("the dimension {} of {} has no coordinate that is x, y, z or "
-                        "time. Select one index of it, or give it a coordinate with "
-                        "the attribute axis. A curvilinear grid must be resampled",
-                        at->first, variable.name);
+      file.request.fail(
+          "the dimension {} of {} has no coordinate that is x, y, z or time. Select "
+          "one index of it, or give it a coordinate with the attribute axis. Stations "
+          "and a curvilinear grid must be resampled",
+          at->first, variable.name);
     const int a = axis_of(file, *coordinate);
-    read_axis(file, *coordinate, a, raster);
     strides[a] = stride;
+    raster.axes[a].centres = file.values(*coordinate);
+    if (a == time_axis) {
+      read_periods(file, variable, *coordinate, raster);
+      read_dates(file, *coordinate, raster);
+      continue;
+    }
+    read_space_axis(file, *coordinate, a, raster);
+    const std::string method = cell_method(
+        file, variable, {at->first, file.text(*coordinate, "standard_name"), a < 2 ? "area" : ""});
+    are_cell_values.push_back(!raster.axes[a].edges.empty() && !method.empty() &&
+                              method != "point");
+  }
+  // Means between bounds, and the numbers of classes, hold in their cells.
+  if (!are_cell_values.empty() && !ranges::contains(file.request.options.given, "between") &&
+      (!ranges::contains(are_cell_values, false) ||
+       !file.text(variable, "flag_meanings").empty())) {
+    raster.between = TableOptions::Between::nearest;
+    raster.remarks.notes.emplace_back("each value holds in its cell, as its attributes say");
   }
   return strides;
 }
@@ -315,7 +450,7 @@ std::vector<const NcVariable *> wanted_variables(const NcFile &file, const DataR
   for (const NcVariable &variable : file.variables) {
     for (const auto &dimension : variable.dimensions)
       helpers.insert(dimension.first);
-    for (const char *attribute : {"bounds", "coordinates"})
+    for (const char *attribute : {"bounds", "climatology", "coordinates", "ancillary_variables"})
       for (const std::string &name : split(file.text(variable, attribute), ' '))
         helpers.insert(name);
   }
@@ -353,6 +488,9 @@ Raster read_netcdf(const DataRequest &request) {
     if (variable->dimensions != variables[0]->dimensions)
       request.fail("{} and {} lie on different grids. Give each an entry of its own",
                    variables[0]->name, variable->name);
+    if (const std::string flags = file.text(*variable, "ancillary_variables"); !flags.empty())
+      raster.remarks.notes.push_back(
+          fmt::format("the ancillary variables {} mask no value of {}", flags, variable->name));
     const std::vector<double> stored = file.values(*variable);
     std::vector<double> &values = raster.components.emplace_back(stored.size());
     for (std::size_t node = 0; node < values.size(); ++node) {

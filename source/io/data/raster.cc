@@ -64,7 +64,14 @@ Edges edges_of(const Raster &raster) {
   return all;
 }
 
-void apply_codes(std::vector<double> &values, const DataRequest &request) {
+std::string doubt_of_code(double code) {
+  return fmt::format("{0:.9g} looks like a code for no value, but the file does not say so. If it "
+                     "is one, add the option missing = {0:.9g}. If not, add missing = none",
+                     code);
+}
+
+/// Returns a positive value that looks like a code for no value, or 0.
+double apply_codes(std::vector<double> &values, const DataRequest &request) {
   for (const std::string &code : request.options.missing)
     if (const std::optional<double> number = csv_number(code))
       mark_missing(values, *number);
@@ -72,18 +79,21 @@ void apply_codes(std::vector<double> &values, const DataRequest &request) {
       request.fail("its code for no value must be a number, and not {}", code);
   double size = 0;
   double code = 0;
+  double doubt = 0;
   for (const double value : values) {
     if (std::isinf(value))
       request.fail("it has an infinity");
-    if ((value <= -999 || value >= 1e30) && looks_like_code(value))
-      code = value;
+    if (std::abs(value) >= 999 && looks_like_code(value))
+      (value < 0 || value >= 1e30 ? code : doubt) = value;
     else if (!std::isnan(value))
       size = std::max(size, std::abs(value));
   }
-  if (std::abs(code) > 3 * size && size > 0 && request.options.missing.empty())
-    request.fail("{0:.9g} looks like a code for no value, but the file does not say so. "
-                 "If it is one, add the option missing = {0:.9g}. If not, add missing = none",
-                 code);
+  const auto stands_out = [&](double value) {
+    return std::abs(value) > 3 * size && size > 0 && request.options.missing.empty();
+  };
+  if (stands_out(code))
+    request.fail(doubt_of_code(code));
+  return stands_out(doubt) ? doubt : 0;
 }
 
 /// Calls `work` with the axis and the values of each two neighbours in space.
@@ -172,19 +182,41 @@ std::function<bool(const Point &)> test_of_gaps(std::vector<bool> is_gap, const 
   };
 }
 
+/// Each value gets a node near both ends of its period. The ramps between periods are centred on
+/// their edges, so that integrals over time are exact.
+Grid held_in_periods(const Grid &grid, const std::vector<double> &edges) {
+  // Of the shorter period. It is far below a run's usual tolerance, and far above rounding.
+  constexpr double ramp_share = 1e-6;
+  Grid held{grid.axes, {}};
+  std::vector<double> &times = held.axes[time_axis] = {edges[0]};
+  for (std::size_t i = 1; i + 1 < edges.size(); ++i) {
+    const double half = ramp_share * std::min(edges[i] - edges[i - 1], edges[i + 1] - edges[i]);
+    times.insert(times.end(), {std::nextafter(edges[i] - half, -HUGE_VAL),
+                               std::nextafter(edges[i] + half, HUGE_VAL)});
+  }
+  times.push_back(edges.back());
+  const std::size_t stride = grid.stride(time_axis);
+  for (std::size_t i = 0; i < times.size(); ++i) {
+    const double *first = &grid.values[i / 2 * stride];
+    held.values.insert(held.values.end(), first, first + stride);
+  }
+  return held;
+}
+
 /// As for a table, the earliest date is t = 0 unless the request has another.
 void count_from_zero(Raster &raster, const DataRequest &request, DataSet &data) {
-  constexpr double day = 86400;
-  std::vector<double> &times = raster.axes[time_axis].centres;
-  const double seconds = raster.epoch->seconds + times[0];
+  auto &[centres, edges] = raster.axes[time_axis];
+  const double first = edges.empty() ? centres[0] : edges[0];
+  const double seconds = raster.epoch->seconds + first;
   if (std::abs(seconds) > 1e15)
     request.fail("its first date is out of range");
-  const double days = std::floor(seconds / day);
-  data.zero = {raster.epoch->day + std::int64_t(days), seconds - days * day,
+  const double days = std::floor(seconds / seconds_per_day);
+  data.zero = {raster.epoch->day + std::int64_t(days), seconds - days * seconds_per_day,
                raster.epoch->has_zone};
-  const double shift = (request.zero ? *data.zero - *request.zero : 0) - times[0];
-  for (double &time : times)
-    time += shift;
+  const double shift = (request.zero ? *data.zero - *request.zero : 0) - first;
+  for (std::vector<double> *times : {&centres, &edges})
+    for (double &time : *times)
+      time += shift;
 }
 
 } // namespace
@@ -244,12 +276,14 @@ DataSet data_of(Raster raster, const DataRequest &request) {
   for (std::size_t a = 0; a < grid.axes.size(); ++a)
     grid.axes[a] = raster.axes[a].centres;
   const std::vector<double> &times = grid.axes[time_axis];
+  const std::vector<double> &periods = raster.axes[time_axis].edges;
   const bool is_series = grid.stride(time_axis) == 1;
 
   std::vector<bool> is_gap(grid.stride(time_axis));
   for (std::vector<double> &values : raster.components) {
     grid.values = std::move(values);
-    apply_codes(grid.values, request);
+    if (const double code = apply_codes(grid.values, request); code > 0)
+      data.remarks.warnings.push_back(request.path + ": " + doubt_of_code(code));
     for (std::size_t i = 0; i < times.size() && is_series; ++i)
       if (std::isnan(grid.values[i]) && request.options.gaps == Gaps::refuse) {
         request.fail("it has no value at {:g}. Add the option gaps = linear, or gaps = hold",
@@ -260,13 +294,15 @@ DataSet data_of(Raster raster, const DataRequest &request) {
         data.columns[1].push_back(grid.values[i]);
       }
     fill(grid, request, is_gap, data.remarks);
-    data.components.push_back(
-        function_of(grid, edges, request.options.between ? request.options.between : raster.between,
-                    data.remarks));
+    data.components.push_back(function_of(
+        periods.empty() ? grid : held_in_periods(grid, periods), edges,
+        request.options.between ? request.options.between : raster.between, data.remarks));
   }
 
-  if (times.size() > 1)
-    data.times = {times[0], times.back()};
+  if (const std::vector<double> &ends = periods.empty() ? times : periods; times.size() > 1) {
+    data.times = {ends[0], ends.back()};
+    data.second_time = ends[1];
+  }
   if (is_series)
     return data;
   std::function<bool(const Point &)> lacks;

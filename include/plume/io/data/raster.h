@@ -20,7 +20,7 @@ struct Raster {
 
     /// Rising or falling.
     std::vector<double> centres{0};
-    /// One more. Empty: halfway between the centres.
+    /// One more. Empty: halfway between the centres. In time, each value holds between its edges.
     std::vector<double> edges{};
   };
 
