@@ -1,12 +1,13 @@
 """Converts a case's meshes and fields of other formats into files that the library reads."""
 import re
+import warnings
 from pathlib import Path
 
 from . import _core
 from .convert.files import READ_BY_MESHIO, read_model, write_fields
 from .convert.gmsh import write_gmsh
 from .convert.model import Model
-from .errors import InputError
+from .errors import InputError, PlumeWarning
 
 # The file of an entry of Problem/Data, between its name and the first comma or semicolon.
 ENTRY = re.compile(r'''((?:^|;)\s*\w+\s*:\s*)("[^"]*"|[^,;]*[^,;\s])''')
@@ -28,6 +29,8 @@ def convert(case: _core.Case, mesh: Model | None, directory: Path) -> dict[str, 
     if mesh is None and is_foreign(mesh_path.name):
         mesh = read_model(mesh_path)
     if mesh is not None:
+        for warning in dict.fromkeys(mesh.warnings):
+            warnings.warn(f"Mesh/File: {warning}", PlumeWarning)
         write_gmsh(mesh, directory / "mesh.msh")
         changes["Mesh/File"] = str(directory / "mesh.msh")
     written: dict[Path, Path] = {}

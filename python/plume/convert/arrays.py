@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .model import Block, Indices, Model, Snapshot
+from .model import Block, Indices, Model, Snapshot, solid_blocks
 
 # By the dimension and the number of nodes.
 TYPES = {(1, 2): "line", (2, 3): "triangle", (2, 4): "quad", (2, 6): "triangle6", (2, 8): "quad8",
@@ -84,23 +84,23 @@ def groups_of(mesh: Any, index: int, dimension: int, tags: str) -> dict[str, tup
     return {name: group for name, group in groups.items() if len(group[1])}
 
 
+def blocks_in(mesh: Any) -> list[Block]:
+    return [Block(cells.type, np.asarray(cells.data, dtype=np.int64)) for cells in mesh.cells]
+
+
 def add_groups(model: Model, mesh: Any, tags: str = "") -> None:
     """Those of the mesh's cells with the model's dimension, and with one less."""
     tags = tag_array(mesh, tags)
-    first = 0
-    for index, cells in enumerate(mesh.cells):
-        block = Block(cells.type, np.asarray(cells.data, dtype=np.int64))
+    blocks = blocks_in(mesh)
+    firsts = np.cumsum([0, *(len(block.nodes) for block in blocks)])
+    for index, block in enumerate(blocks):
         for name, (number, chosen) in groups_of(mesh, index, block.dimension, tags).items():
             model.numbers[block.dimension, name] = number
-            if block.dimension == model.dimension:
-                model.regions[name] = np.append(model.regions.get(name, chosen[:0]), first + chosen)
-            elif block.dimension == model.dimension - 1:
-                model.sides.setdefault(name, []).extend(map(tuple, block.corners[chosen].tolist()))
-        first += len(block.nodes) if block.dimension == model.dimension else 0
+            model.add_group(name, blocks, firsts[index] + chosen)
 
 
 def snapshot_of(mesh: Any, time: float = 0) -> Snapshot:
-    dimensions = [Block(cells.type, cells.data).dimension for cells in mesh.cells]
+    dimensions = [block.dimension for block in blocks_in(mesh)]
     on_cells = {name: np.concatenate([part for part, dimension in zip(parts, dimensions)
                                       if dimension == max(dimensions)])
                 for name, parts in mesh.cell_data.items() if ":" not in name}
@@ -109,10 +109,9 @@ def snapshot_of(mesh: Any, time: float = 0) -> Snapshot:
 
 
 def model_of_meshio(mesh: Any, tags: str = "") -> Model:
-    blocks = [Block(cells.type, np.asarray(cells.data, dtype=np.int64)) for cells in mesh.cells]
-    dimension = max((block.dimension for block in blocks), default=0)
-    model = Model(np.array(mesh.points, dtype=float),
-                  [block for block in blocks if block.dimension == dimension])
+    blocks = blocks_in(mesh)
+    model = Model(np.array(mesh.points, dtype=float), solid_blocks(blocks))
+    model.note_thin_cells(blocks)
     add_groups(model, mesh, tags)
     model.add_point_sets(mesh.point_sets)
     model.snapshots = [snapshot_of(mesh)]

@@ -40,7 +40,8 @@ def convert_mesh(options: argparse.Namespace, stem: Path) -> list[str]:
     return [f"{model.n_cells} cells in {model.dimension}D",
             *(f"{kind}: {', '.join(names) or 'none'}" for kind, names in (
                 ("regions", list(model.regions)), ("boundaries", list(model.sides)),
-                ("fields", fields)))]
+                ("fields", fields))),
+            *dict.fromkeys([*model.notes, *(f"warning: {warning}" for warning in model.warnings)])]
 
 
 def convert(options: argparse.Namespace) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from .model import Model
+from .model import Model, blocks_with
 
 TYPES = {"line": 1, "triangle": 2, "quad": 3, "tetra": 4, "hexahedron": 5, "wedge": 6, "pyramid": 7,
          "line3": 8, "triangle6": 9, "quad9": 10, "tetra10": 11, "quad8": 16, "hexahedron20": 17}
@@ -35,7 +35,7 @@ def element_rows(model: Model, numbers: dict[tuple[int, str], int]) -> list[list
     groups = {numbers[model.dimension, name]: np.unique(cells) for name, cells in model.regions.items()}
     groups[0] = np.setdiff1d(np.arange(model.n_cells), np.concatenate([[-1], *groups.values()]))
     for number, cells in groups.items():
-        for block, chosen in model.by_block(cells):
+        for block, chosen in blocks_with(model.blocks, cells):
             nodes = block.nodes[chosen][:, ORDERS.get(block.type, slice(None))] + 1
             rows += [[TYPES[block.type], 2, number, 1, *row] for row in nodes.tolist()]
     return rows

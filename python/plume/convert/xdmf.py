@@ -35,6 +35,8 @@ def meshes_in(path: Path) -> Iterator[tuple[float | None, Any]]:
                    key=lambda grid: grid.find("Topology") is None)
     if not grids:
         raise InputError("it has no grid")
+    if any(time.get("TimeType", "Single") != "Single" for time in root.iter("Time")):
+        raise InputError("a Time with a TimeType cannot be converted. Give each grid a Time of its own")
     first = {part.tag: part for part in grids[0] if part.tag in SHAPE}
     for grid in grids:
         own = {part.tag: part for part in grid if part.tag in SHAPE}
@@ -57,6 +59,7 @@ def add_facets(model: Model, mesh: Any, tags: str) -> None:
 def read_xdmf(path: Path, tags: str) -> Model:
     (time, mesh), *others = meshes_in(path)
     model = model_of_meshio(mesh, tags if tags in mesh.cell_data or not others else "")
+    model.note_unused("elements Set", [one.get("Name", "?") for one in parse(path).iter("Set")])
     lasting = snapshot_of(mesh) if time is None else Snapshot()
     series = {} if time is None else {time: snapshot_of(mesh, time)}
     for time, other in others:
