@@ -160,8 +160,8 @@ def test_it_loses_nothing_and_names_the_cause():
     Path("wall.msh").write_text("mine")
     assert "--overwrite" in convert(name, status=2) and Path("wall.msh").read_text() == "mine"
     convert(name, "--overwrite")
-    Path(name).write_text(Path(name).read_text().replace("*End Instance", "1, 0, 0\n*End Instance"))
-    assert "moves" in convert(name, "other", status=2)
+    Path(name).write_text(Path(name).read_text().replace("*End Instance", "*Ncopy\n*End Instance"))
+    assert "*NCOPY" in convert(name, "other", status=2)
     for broken in ("broken.e", "broken.xdmf", "broken.inp", "broken.vtu"):
         Path(broken).write_text("*no mesh")
         assert broken in convert(broken, status=2)
