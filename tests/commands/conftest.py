@@ -13,6 +13,9 @@ BUILD = Path(os.environ.get("PLUME_BUILD", SOURCE / "build"))
 sys.path.insert(0, str(BUILD / "python"))
 os.environ.update(PYTHONPATH=str(BUILD / "python"), MPLBACKEND="agg")
 APPLICATIONS = ["ldg-rk3", "ldg-imex", "interior-penalty", "characteristic"]
+MODFLOW_PYTHON = BUILD / "tools/modflow/bin/python"
+needs_modflow = pytest.mark.skipif(not MODFLOW_PYTHON.exists(),
+                                   reason="MODFLOW 6 and FloPy are not installed")
 
 CASE = """
 subsection Problem

@@ -3,23 +3,23 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from conftest import BUILD
+from conftest import BUILD, MODFLOW_PYTHON, needs_modflow
 import plume
 from plume.convert.fluxes import Simplices
+from plume.convert.modflow_grid import SplitGrid
 
-PYTHON = BUILD / "tools/modflow/bin/python"
-needs_modflow = pytest.mark.skipif(not PYTHON.exists(), reason="MODFLOW 6 and FloPy are not installed")
 pytestmark = pytest.mark.filterwarnings("error::plume.PlumeWarning")
 
 
 def converted(kind):
     for words in ([Path(__file__).with_name("modflow_models.py"), kind],
                   [BUILD / "bin/plume-convert", "model"]):
-        result = subprocess.run([PYTHON, *words], capture_output=True, text=True)
+        result = subprocess.run([MODFLOW_PYTHON, *words], capture_output=True, text=True)
         assert result.returncode == 0, result.stderr
     assert float(re.search(r"close by (\S+)", result.stderr)[1]) < 1e-8
     return plume.Case("flow.prm")
@@ -57,6 +57,17 @@ def test_the_flux_has_the_flows_and_an_even_divergence():
     flows = (on_faces * mesh.normals).sum(axis=2)
     assert flows.sum(axis=1) / mesh.volumes == pytest.approx([1.5, 1.5, -1, -1])
     assert flux[0, 1:, 0] == pytest.approx(1.5) and flows[mesh.neighbours < 0] == pytest.approx(0)
+
+
+@pytest.mark.parametrize("bottom, volume", [(10, 30), (999, 30), (-9999, 40)])
+def test_an_inactive_cell_may_have_any_bottom(bottom, volume):
+    """The lower layer's only active cell is 10 thick. Beside it, the layer has 0 or those 10."""
+    split = SplitGrid(SimpleNamespace(
+        grid_type="DIS", nlay=2, nrow=1, ncol=2, delr=np.ones(2), delc=np.ones(1), angrot=0, xorigin=0,
+        yorigin=0, top=[20., 20], bot=[10, 10, 0, bottom], idomain=[1, 1, 1, 0]))
+    assert split.true_volumes.sum() == pytest.approx(volume)
+    # The active cell slopes to the mean of the two thicknesses.
+    assert split.simplices.volumes.sum() == pytest.approx(20 + (10 + (volume - 20) / 2) / 2)
 
 
 def test_without_flopy_it_says_so():

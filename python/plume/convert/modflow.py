@@ -12,6 +12,8 @@ from .model import Block, Indices, Model, Snapshot
 from .modflow_grid import SplitGrid
 from .needs import need
 
+# A dry cell keeps this share of its capacity, since Plume needs some everywhere.
+DRY_SHARE = 1e-3
 STARTER = """\
 # The flow of {budget} at t = {time:g}, in that model's units. Set the constants, and add Time/End.
 # q is the Darcy flux{plan}.
@@ -119,6 +121,29 @@ def flux_of(grid: Any, split: SplitGrid, budget: Budget) -> tuple[Array, Array]:
     return flux, np.bincount(keys[:-1] // n_cells, flows[:-1], n_cells).astype(float)
 
 
+def saturation_of(grid: Any, split: SplitGrid, budget: Budget, path: Path, notes: list[str]) -> Array:
+    """From the budget, or else from the heads in the file beside the path."""
+    if budget.saturation is not None:
+        return budget.saturation
+    # FloPy has no public way to this array of the grid's file.
+    is_unconfined = split.is_active & (np.ravel(grid._datadict.get("ICELLTYPE", 1)) != 0)
+    if not is_unconfined.any():
+        return np.ones(len(is_unconfined))
+    try:
+        heads_path = only_file(path, (".hds", ".hed", ".head", ".bhd"), b"HEAD",
+                               "So the heads are unknown")
+        with reading(heads_path), need("flopy.utils").HeadFile(heads_path, precision="double") as file:
+            if budget.time not in file.get_times():
+                raise InputError(f"it has no heads for t = {budget.time:g}")
+            shares = split.saturation(np.ravel(file.get_data(totim=budget.time)))
+    except InputError as error:
+        notes.append(f"warning: {error}. The {is_unconfined.sum()} unconfined cells count as full, "
+                     "which may be far too much. Give NPF the option SAVE_SATURATION")
+        return np.ones(len(is_unconfined))
+    notes.append(f"the water table in the unconfined cells is that of {heads_path.name}")
+    return np.where(is_unconfined, shares, 1)
+
+
 def close_balance(budget: Budget, net: Array, notes: list[str]) -> None:
     """What the cells lack becomes a source with a name of its own, and is reported."""
     rest = net + budget.outflow - sum(budget.inflows.values(), np.zeros(len(net)))
@@ -147,14 +172,12 @@ def convert_modflow(path: Path, budget_path: Path | None, time: float | None, st
     if len(budget.times) > 1:
         notes.append(f"warning: the budget has {len(budget.times)} times. The flow is that of "
                      f"t = {budget.time:g}, and stays so. --time picks another")
-    if budget.saturation is None:
-        notes.append("the cells count as full. For unconfined ones, give NPF the option SAVE_SATURATION")
+    saturation = saturation_of(grid, split, budget, budget_path, notes)
     close_balance(budget, net, notes)
 
     simplices = split.simplices
     volumes = simplices.by_cell(simplices.volumes) * split.thickness
-    # A dry cell keeps a little capacity, since Plume needs some everywhere.
-    wet = split.true_volumes * (1 if budget.saturation is None else np.maximum(budget.saturation, 1e-3))
+    wet = split.true_volumes * np.maximum(saturation, DRY_SHARE)
     arrays = {"wet": wet, "out": budget.outflow,
               **{f"in_{name}": rates for name, rates in budget.inflows.items()}}
     dimension = simplices.dimension

@@ -60,8 +60,12 @@ class SplitGrid:
         self.levels = np.vstack([np.ravel(grid.top)[:n_columns], np.reshape(grid.bot, (n_layers, -1))])
         domain = np.ones(n_layers * n_columns) if grid.idomain is None else grid.idomain
         is_active = np.reshape(domain, (n_layers, -1)) > 0
+        if (flat := np.flatnonzero(is_active & (self.levels[:-1] <= self.levels[1:]))).size:
+            raise InputError(f"its cell {flat[0] + 1} is active, but has no thickness")
+        self.order_levels(is_active)
         heights = self.levels[:-1] - self.levels[1:]
         areas = np.bincount(columns, np.abs(turns(*plan[triangles].transpose(1, 0, 2))) / 2)
+        self.is_active = is_active.ravel()
         self.true_volumes = (heights * areas).ravel()
         # Of a plan, in which flows count for each unit of it.
         self.thickness = 1.
@@ -75,16 +79,34 @@ class SplitGrid:
             layer = prisms[:, [[0, 1, 2, 3], [1, 2, 3, 4], [2, 3, 4, 5]]].reshape(-1, 4)
             corners = np.vstack([layer + k * (len(plan) // (n_layers + 1)) for k in range(n_layers)])
             owners = np.concatenate([np.repeat(columns, 3) + k * n_columns for k in range(n_layers)])
-        is_kept = is_active.ravel()[owners]
+        is_kept = self.is_active[owners]
         self.simplices = Simplices(plan, corners[is_kept], owners[is_kept])
 
+    def order_levels(self, is_active: Any) -> None:
+        """MODFLOW checks only the active cells. Those above and below a column's active ones get a
+        thickness from 0 to the greatest in their layer, and those between get at least 0."""
+        levels, heights = self.levels, -np.diff(self.levels, axis=0)
+        heights = heights.clip(0, np.where(is_active, heights, 0).max(axis=1, keepdims=True))
+        is_above = ~np.logical_or.accumulate(is_active)
+        is_below = ~np.logical_or.accumulate(is_active[::-1])[::-1]
+        for k in reversed(range(len(heights))):
+            levels[k] = np.where(is_above[k], levels[k + 1] + heights[k], levels[k])
+        for k in range(len(heights)):
+            levels[k + 1] = np.where(is_below[k], levels[k] - heights[k],
+                                     np.minimum(levels[k], levels[k + 1]))
+
+    def saturation(self, heads: Array) -> Array:
+        """The share of each cell's height that lies below its head. A dry cell has a head of -1e30."""
+        tops, bottoms = self.levels[:-1].ravel(), self.levels[1:].ravel()
+        wet = np.clip(heads, bottoms, tops) - bottoms
+        return np.divide(wet, tops - bottoms, out=np.ones(len(wet)), where=tops > bottoms)
+
     def stacked(self, plan: Array, triangles: Indices, columns: Indices, is_used: Any) -> Array:
-        """The plan's points on each level, at the mean height of the columns that meet there."""
+        """The plan's points on each level, at the mean height of the columns that meet there. So an
+        active cell has some thickness at each corner, also where its layer pinches out."""
         points, own = np.unique(np.column_stack([triangles.ravel(), np.repeat(columns, 3)]), axis=0).T
         weights = is_used[own].astype(float)
         counts = np.maximum(np.bincount(points, weights, len(plan)), 1)
         heights = np.array([np.bincount(points, weights * np.where(is_used, level, 0)[own], len(plan))
                             for level in self.levels]) / counts
-        if (np.diff(heights, axis=0)[:, points[is_used[own]]] >= 0).any():
-            raise InputError("a layer has no thickness somewhere. Give inactive cells some too")
         return np.vstack([np.column_stack([plan, height]) for height in heights])
