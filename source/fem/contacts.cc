@@ -2,21 +2,33 @@
 
 namespace plume {
 
-bool lies_on(const Mesh &mesh, const Face &face, const Interface &place) {
+namespace {
+
+/// The two places that an inner face may belong to: that of its regions, and its surface.
+std::array<std::array<int, 3>, 2> places_of_face(const Mesh &mesh, const Face &face) {
   PLUME_ASSERT(!face.at_boundary());
   const CoarseMesh &coarse = *mesh.coarse;
   const auto inner = static_cast<int>(mesh.cells[face.inner.cell].id.root);
   const auto outer = static_cast<int>(mesh.cells[face.outer.cell].id.root);
-  const std::array regions{coarse.region_of(inner), coarse.region_of(outer)};
-  return place.surface >= 0
-             ? place.surface == coarse.surface_between(inner, outer)
-             : std::is_permutation(regions.begin(), regions.end(), place.regions.begin());
+  const int first = coarse.region_of(inner);
+  const int second = coarse.region_of(outer);
+  return {{{-1, std::min(first, second), std::max(first, second)},
+           {coarse.surface_between(inner, outer), -1, -1}}};
 }
 
-const Interface *law_on(const Mesh &mesh, const std::vector<Interface> &laws, const Face &face) {
-  const auto found =
-      ranges::find_if(laws, [&](const Interface &law) { return lies_on(mesh, face, law); });
-  return found != laws.end() ? &*found : nullptr;
+} // namespace
+
+bool lies_on(const Mesh &mesh, const Face &face, const Interface &place) {
+  return ranges::contains(places_of_face(mesh, face), place.place());
+}
+
+const Interface *law_on(const Mesh &mesh, const Problem &problem, const Face &face) {
+  int first = int_size(problem.interfaces);
+  for (const std::array<int, 3> &place : places_of_face(mesh, face))
+    if (const auto found = problem.interface_numbers.find(place);
+        found != problem.interface_numbers.end())
+      first = std::min(first, found->second);
+  return first < int_size(problem.interfaces) ? &problem.interfaces[first] : nullptr;
 }
 
 std::optional<const Interface *> contact_at(const Mesh &mesh, const Problem &problem,
@@ -26,7 +38,7 @@ std::optional<const Interface *> contact_at(const Mesh &mesh, const Problem &pro
   const bool is_at_home = problem.lives_in(mesh.region(face.inner.cell));
   if (is_at_home != problem.lives_in(mesh.region(face.outer.cell)))
     return nullptr;
-  const Interface *law = is_at_home ? law_on(mesh, problem.interfaces, face) : nullptr;
+  const Interface *law = is_at_home ? law_on(mesh, problem, face) : nullptr;
   return law != nullptr ? std::optional(law) : std::nullopt;
 }
 

@@ -80,7 +80,7 @@ void hold(const ProblemInput &input, Problem &problem) {
     reader.fail(key, "a species whose Storage uses other species cannot be held");
   for (const auto &[first, second] : touching_regions(input.coarse))
     if (problem.constraint_in(first) >= 0 && problem.constraint_in(second) < 0) {
-      Interface &law = problem.interfaces.at(law_at(problem.interfaces, {{first, second}}));
+      Interface &law = problem.law_at({{first, second}});
       law.follows_flow = law.follows_flow || !law.partition.is(1);
     }
   for (const Constraint &constraint : problem.constraints)

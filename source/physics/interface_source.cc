@@ -27,7 +27,7 @@ public:
   }
 
   bool covers(const Face &face) const override {
-    return lies_on(mesh, face, place) && law_on(mesh, problem.interfaces, face) == &law;
+    return lies_on(mesh, face, place) && law_on(mesh, problem, face) == &law;
   }
 
   /// A species that lives on one side only gets all of it there.
@@ -107,12 +107,13 @@ void check_homes(const ProblemInput &input, const Expression &formula, int first
 /// react with each other must all read the same trace.
 void read(const ProblemInput &input, Problem &problem) {
   const KeyReader &reader = input.reader;
+  const Touching touching = reader.is_empty(key) ? Touching() : touching_regions(input.coarse);
   for (const auto &[names, text] : reader.entries(key))
     for (const std::string &label : names)
-      for (const Interface &place : places_of(reader, key, input.coarse, label)) {
+      for (const Interface &place : places_of(reader, key, input.coarse, touching, label)) {
         const Expression formula = reader.formula(key, text, reader.space_time | bit(Variable::u));
         check_homes(input, formula, place.regions[0]);
-        Interface &law = problem.interfaces.at(law_at(problem.interfaces, place));
+        Interface &law = problem.law_at(place);
         if (std::exchange(law.follows_flow, true))
           reader.fail(key, "\"{}\" has two entries", label);
         law.ties_traces =

@@ -58,17 +58,17 @@ void read_interfaces(const ProblemInput &input, Problem &problem) {
   const KeyReader &reader = input.reader;
   const CoarseMesh &coarse = input.coarse;
   for (const Key *key : {&keys::partition, &keys::resistance}) {
-    std::set<std::size_t> seen;
+    const Touching touching = reader.is_empty(*key) ? Touching() : touching_regions(coarse);
+    std::set<std::array<int, 3>> seen;
     for (const auto &[names, text] : reader.entries(*key)) {
       const Expression value = reader.formula(*key, text, reader.space_time | bit(Variable::u));
       const double greatest = range_of(value, coarse, {-HUGE_VAL, HUGE_VAL}).high;
       if (greatest < 0 || (greatest == 0 && key == &keys::partition))
         reader.fail(*key, "it must be positive, but it is {}", text);
       for (const std::string &name : names)
-        for (const Interface &place : places_of(reader, *key, coarse, name)) {
-          const std::size_t number = law_at(problem.interfaces, place);
-          Interface *law = &problem.interfaces[number];
-          if (!seen.insert(number).second)
+        for (const Interface &place : places_of(reader, *key, coarse, touching, name)) {
+          Interface *law = &problem.law_at(place);
+          if (!seen.insert(place.place()).second)
             reader.fail(*key, "\"{}\" has two entries", name);
           if (law->regions != place.regions)
             reader.fail(*key,
@@ -125,7 +125,10 @@ Form interface_laws(const Equation &equation, bool at_constraints) {
     return {};
   Form form{{diffusion_part, "a law of Interfaces"}};
   Variables variables = 0;
+  bool has_plain = false;
   for (const Interface &law : problem.interfaces) {
+    if (is_plain(law) && std::exchange(has_plain, true))
+      continue;
     const Variables own = variables_of(
         {problem.diffusivity_factor, law.resistance, law.partition, crossing_speed(problem, law)});
     form.integrands.emplace_back(std::make_shared<InterfaceLaw>(equation, law, at_constraints))
@@ -154,8 +157,8 @@ std::vector<bool> home_regions_in(const KeyReader &reader, const std::string &te
   return is_home;
 }
 
-std::set<std::pair<int, int>> touching_regions(const CoarseMesh &coarse) {
-  std::set<std::pair<int, int>> touching;
+Touching touching_regions(const CoarseMesh &coarse) {
+  Touching touching;
   for (int i = 0; i < int_size(coarse.links); ++i)
     if (coarse.links[i].neighbor >= 0)
       touching.emplace(coarse.region_of(i / coarse.reference.n_faces()),
@@ -164,7 +167,7 @@ std::set<std::pair<int, int>> touching_regions(const CoarseMesh &coarse) {
 }
 
 std::vector<Interface> places_of(const KeyReader &reader, const Key &key, const CoarseMesh &coarse,
-                                 const std::string &name) {
+                                 const Touching &touching, const std::string &name) {
   std::vector<Interface> places;
   if (const int group = coarse.interior_faces.find(name); group >= 0) {
     if (&key == &keys::partition)
@@ -184,7 +187,7 @@ std::vector<Interface> places_of(const KeyReader &reader, const Key &key, const 
                 name, joined(coarse.regions.labels()),
                 coarse.interior_faces.groups.empty() ? "none"
                                                      : joined(coarse.interior_faces.labels()));
-  const std::set<std::pair<int, int>> touching = touching_regions(coarse);
+
   for (const int first : parts_of_region(reader, key, coarse.regions, sides[0]))
     for (const int second : parts_of_region(reader, key, coarse.regions, sides[1]))
       if (first != second && touching.count({first, second}) != 0)
@@ -192,15 +195,6 @@ std::vector<Interface> places_of(const KeyReader &reader, const Key &key, const 
   if (places.empty())
     reader.fail(key, "the regions {} and {} do not touch", sides[0], sides[1]);
   return places;
-}
-
-std::size_t law_at(std::vector<Interface> &laws, const Interface &place) {
-  for (std::size_t i = 0; i < laws.size(); ++i)
-    if (laws[i].surface == place.surface &&
-        std::is_permutation(place.regions.begin(), place.regions.end(), laws[i].regions.begin()))
-      return i;
-  laws.push_back(place);
-  return laws.size() - 1;
 }
 
 } // namespace plume

@@ -6,8 +6,8 @@ namespace plume {
 
 /// Whether an inner face belongs to the regions or the surface of an interface.
 bool lies_on(const Mesh &mesh, const Face &face, const Interface &place);
-/// The first of those on which it lies, or null.
-const Interface *law_on(const Mesh &mesh, const std::vector<Interface> &laws, const Face &face);
+/// The first of the interfaces on which it lies, or null.
+const Interface *law_on(const Mesh &mesh, const Problem &problem, const Face &face);
 
 /// Unless diffusion crosses the face as usual, this returns its law. That is null at the edge of
 /// the regions that hold the species, which nothing crosses.

@@ -5,28 +5,33 @@
 
 namespace plume {
 
+/// The parts of the mesh's regions that share a face, in both orders.
+using Touching = std::set<std::pair<int, int>>;
+Touching touching_regions(const CoarseMesh &coarse);
+
 /// The interfaces that a name stands for, without their laws.
 std::vector<Interface> places_of(const KeyReader &reader, const Key &key, const CoarseMesh &coarse,
-                                 const std::string &name);
+                                 const Touching &touching, const std::string &name);
 
 /// For each part of the mesh's regions, whether this text of Interfaces/Regions names it.
 std::vector<bool> home_regions_in(const KeyReader &reader, const std::string &text,
                                   const CoarseMesh &coarse);
 
-/// The parts of the mesh's regions that share a face, in both orders.
-std::set<std::pair<int, int>> touching_regions(const CoarseMesh &coarse);
-
 /// The diffusion across the faces that have a law: those of constrained cells, or all others.
 Form interface_laws(const Equation &equation, bool at_constraints);
-
-/// The number of the law at that place. It is added if there is none yet.
-std::size_t law_at(std::vector<Interface> &laws, const Interface &place);
 
 inline Expression crossing_speed(const Problem &problem, const Interface &law) {
   return law.follows_flow ? normal_part(problem.flux.speed()) : 0.;
 }
 
-/// An integrand on the faces of one law, whose first side is the inner one.
+/// Whether the law is two plain numbers. All such laws share one integrand.
+inline bool is_plain(const Interface &law) {
+  return variables_of({law.resistance, law.partition}) == 0 && law.resistance.seeds().empty() &&
+         law.partition.seeds().empty() && !law.follows_flow;
+}
+
+/// An integrand on the faces of one law, or of all plain ones. The law's first side is the inner
+/// one.
 ///
 /// The flux from side 1 to side 2 is (u1 - u2 / K) / R. With that jump j, and with the weighted
 /// mean F of -D grad u . n, Nitsche's method in the form of Juntunen and Stenberg (2009) is
@@ -48,11 +53,14 @@ public:
         }))) {}
 
   bool covers(const Face &face) const override {
-    return contact_at(this->mesh, this->problem, face) == &law;
+    const Interface *own = contact_at(this->mesh, this->problem, face).value_or(nullptr);
+    return own == &law || (own != nullptr && is_plain(*own) && is_plain(law));
   }
 
   bool flips(const Face &face) const override {
-    return law.surface < 0 && law.regions[0] != this->mesh.region(face.inner.cell);
+    const Interface *own = law_on(this->mesh, this->problem, face);
+    return own != nullptr && own->surface < 0 &&
+           own->regions[0] != this->mesh.region(face.inner.cell);
   }
 
 protected:
@@ -104,18 +112,32 @@ protected:
     return scale * (sigma * jump + mean);
   }
 
+  Input read_law(Expression Interface::*part) {
+    return !is_plain(law)
+               ? this->read_inside(law.*part)
+               : this->read(this->geometry([this, part](const Location &at) {
+                   return (law_on(this->mesh, this->problem, *at.face)->*part).value().hi;
+                 }));
+  }
+
   const Interface &law;
   const bool follows_u = (variables_of({law.resistance, law.partition}) & bit(Variable::u)) != 0;
   const Input penalty;
-  const Input resistance = this->read_inside(law.resistance);
-  const Input partition = this->read_inside(law.partition);
+  const Input resistance = read_law(&Interface::resistance);
+  const Input partition = read_law(&Interface::partition);
   const TensorInput diffusivity = this->read_tensor(this->problem.diffusivity);
   const Input factor = this->read_inside(this->problem.factor_at_contacts());
+  const Expression is_unparted =
+      !is_plain(law) || !this->problem.has_partition()
+          ? Expression(law.partition.is(1) ? 1. : 0.)
+          : this->geometry([this](const Location &at) {
+              return law_on(this->mesh, this->problem, *at.face)->partition.is(1) ? 1. : 0.;
+            });
   /// A front enters a side without diffusion only if the other side's u counts in the penalty.
   const Input larger_factor = this->read_inside(call(
       Op::max, this->problem.factor_at_contacts(),
       substitute(this->problem.factor_at_contacts(), Variable::u,
-                 law.partition.is(1) ? Port{Port::value, this->field, 1}.symbol() : Variable::u)));
+                 choose(is_unparted, Port{Port::value, this->field, 1}.symbol(), Variable::u))));
   /// The speed across the face times this factor, which leaves a thousandth of the layer's error.
   const Input flow = this->read(1e3 * crossing_speed(this->problem, law));
   const Input is_constrained = this->read(this->problem.constrained(0., 1.));

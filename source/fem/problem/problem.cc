@@ -94,6 +94,11 @@ Expression Problem::constrained(Expression formula, const std::optional<Expressi
   return formula;
 }
 
+Interface &Problem::law_at(const Interface &place) {
+  const auto [entry, is_new] = interface_numbers.try_emplace(place.place(), int_size(interfaces));
+  return is_new ? interfaces.emplace_back(place) : interfaces[entry->second];
+}
+
 Expression Problem::factor_at_contacts() const {
   const std::vector<int> used = species_in({diffusivity_factor});
   return used.empty() || used.back() < gradient_of(0, 0) ? call(Op::max, diffusivity_factor, 0.)

@@ -107,7 +107,7 @@ void check_interfaces(const Reader &reader, const Problem &problem, const Mesh &
         {check_of(keys::resistance, law.resistance), check_of(keys::partition, law.partition)});
   Places<double> place(1);
   for (int f = mesh.n_boundary_faces; f < mesh.n_faces() && !checks.empty(); ++f)
-    if (const Interface *law = law_on(mesh, problem.interfaces, mesh.faces[f])) {
+    if (const Interface *law = law_on(mesh, problem, mesh.faces[f])) {
       const FaceSide &side = mesh.faces[f].inner;
       place.set(0, 0, mesh.geometry(side.cell).position(mesh.reference.faces[side.face].centre),
                 mesh.cell_info(side.cell));

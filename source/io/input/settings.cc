@@ -163,8 +163,8 @@ void Settings::couple_problems() {
   }
   std::vector<Problem> contacts(n_species());
   for (std::size_t i = 0; i < n_species(); ++i)
-    std::tie(contacts[i].interfaces, contacts[i].home_regions) =
-        std::tie(problems[i].interfaces, problems[i].home_regions);
+    std::tie(contacts[i].interfaces, contacts[i].interface_numbers, contacts[i].home_regions) =
+        std::tie(problems[i].interfaces, problems[i].interface_numbers, problems[i].home_regions);
   for (Problem &one : problems)
     std::tie(one.sides_of_species, one.contacts_of_species) = std::tie(sides, contacts);
   never_negative =

@@ -65,6 +65,11 @@ struct PointLoad {
 
 /// Across it, the flux from side 1 to side 2 is (u1 - u2 / partition) / resistance.
 struct Interface {
+  /// It is the same for both orders of the regions.
+  std::array<int, 3> place() const {
+    return {surface, std::min(regions[0], regions[1]), std::max(regions[0], regions[1])};
+  }
+
   /// Parts of the mesh's regions, or else a part of its interior faces.
   std::array<int, 2> regions{-1, -1};
   int surface = -1;
@@ -116,6 +121,8 @@ struct Problem {
   bool has_partition() const {
     return ranges::any_of(interfaces, [](const Interface &law) { return !law.partition.is(1); });
   }
+  /// The law at that place. It is added if there is none yet.
+  Interface &law_at(const Interface &place);
   /// The factor on D that a law of its own takes. One that uses gradients counts as 1 there, which
   /// is its typical value.
   Expression factor_at_contacts() const;
@@ -193,6 +200,8 @@ struct Problem {
   std::vector<PointSource> point_sources;
   std::vector<PointLoad> loads;
   std::vector<Interface> interfaces;
+  /// Their numbers, by Interface::place().
+  std::map<std::array<int, 3>, int> interface_numbers;
   std::vector<TermFormula> term_formulas;
   std::vector<Constraint> constraints;
   /// For each part of the mesh's regions, whether it holds the species. Empty: all do.
