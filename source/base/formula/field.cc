@@ -1,3 +1,4 @@
+#include <plume/base/formula/calculus.h>
 #include <plume/base/formula/coefficient.h>
 #include <plume/base/formula/field.h>
 
@@ -17,6 +18,11 @@ Expressions and_unknowns(Expressions inputs, const std::vector<int> &species) {
   for (const int j : species)
     inputs.push_back(Expression::species(j));
   return inputs;
+}
+
+template <class T>
+Expressions quick(const Expressions &formulas) {
+  return std::is_same_v<Scalar<T>, double> ? with_region_tables(formulas) : formulas;
 }
 
 bool is_changing(const Expression &e) {
@@ -53,7 +59,7 @@ Expressions parts_to_store(const Expressions &outputs) {
 template <class T>
 Formulas<T>::Formulas(const Expressions &outputs)
     : used(species_in(outputs)), inputs(n_place_variables + 1 + used.size()),
-      program(outputs, and_unknowns(place_inputs(), used)) {}
+      program(quick<T>(outputs), and_unknowns(place_inputs(), used)) {}
 
 template <class T>
 const T *const *Formulas<T>::evaluate(const Places<T> &places, const T *u, const T *const *others) {
@@ -68,8 +74,9 @@ const T *const *Formulas<T>::evaluate(const Places<T> &places, const T *u, const
 template <class T>
 Field<T>::Field(const Expressions &outputs, int n_blocks, int points_per_block,
                 const Locate &locate, StoredParts<T> *shared)
-    : block_size(points_per_block), used(species_in(outputs)), stored(parts_to_store(outputs)),
-      program(outputs, and_unknowns(stored, used)), inputs(stored.size() + 1 + used.size()) {
+    : block_size(points_per_block), used(species_in(outputs)), formulas(quick<T>(outputs)),
+      stored(parts_to_store(formulas)), program(formulas, and_unknowns(stored, used)),
+      inputs(stored.size() + 1 + used.size()) {
   const auto first_changing = ranges::find_if(stored, is_changing);
   const auto pool = std::make_shared<ArrayPool<T>>();
   Expressions wanted;

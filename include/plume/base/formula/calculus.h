@@ -53,6 +53,10 @@ std::vector<FactoredTerm> factored(const Expression &formula);
 std::optional<std::vector<FactoredTerm>> separate(const Expression &expression,
                                                   std::size_t max_terms);
 
+/// For evaluation only, in double precision. Where the formulas choose among many regions, those
+/// branches that differ only in their numbers become one, which looks its numbers up.
+Expressions with_region_tables(Expressions formulas);
+
 /// The comparisons, signs and roundings in the formulas that depend on x, y and z alone.
 Expressions conditions_on_place(const Expressions &formulas);
 

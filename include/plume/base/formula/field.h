@@ -146,6 +146,7 @@ private:
 
   int block_size;
   std::vector<int> used;
+  Expressions formulas;
   /// Those that change come last.
   Expressions stored;
   std::vector<Changing> changing;
