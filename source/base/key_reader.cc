@@ -12,10 +12,10 @@ KeyReader::KeyReader(const KeyReader &whole, std::size_t number)
   symbols[species_names[number]] = Variable::u;
 }
 
-Expression KeyReader::parse(const Key &key, const std::string &text, const Symbols &names,
+Expression KeyReader::parse(const Key &key, const std::string &text, const Symbols &more,
                             Variables variables) const {
   return naming(key, [&] {
-    Expression result = parse_formula(trimmed(text), names, variables);
+    Expression result = parse_formula(trimmed(text), symbols, variables, more);
     if (result.is_constant() && !std::isfinite(result.value().hi))
       throw input_error("\"{}\" is not a finite number", trimmed(text));
     if (!result.depends_only_on(variables))
@@ -42,14 +42,10 @@ Expression KeyReader::parse(const Key &key, const std::string &text, const Symbo
 Expression KeyReader::formula(const Key &key, const std::string &text, Variables variables,
                               const Symbols &more) const {
   for (const auto &[name, components] : vectors)
-    if (components.size() > 1 && mentions_name(text, name))
+    if (mentions_name(text, name))
       fail(key, "\"{0}\" has {1} components, and one is needed here, such as {0}_x", name,
            components.size());
-  if (more.empty())
-    return parse(key, text, symbols, variables);
-  Symbols all = more;
-  all.insert(symbols.begin(), symbols.end());
-  return parse(key, text, all, variables);
+  return parse(key, text, more, variables);
 }
 
 Expressions KeyReader::formulas(const Key &key, const std::string &text,
@@ -60,12 +56,12 @@ Expressions KeyReader::formulas(const Key &key, const std::string &text,
   Expressions result;
   std::size_t n_components = 0;
   for (const auto &[name, components] : vectors)
-    if (pieces.size() == 1 && components.size() > 1 && mentions_name(text, name))
+    if (pieces.size() == 1 && mentions_name(text, name))
       n_components = components.size();
   for (std::size_t c = 0; c < n_components; ++c) {
-    Symbols names = symbols;
+    Symbols names;
     for (const auto &[name, components] : vectors)
-      if (components.size() == n_components)
+      if (components.size() == n_components && symbols.count(name) == 0)
         names.emplace(name, components[c]);
     result.push_back(parse(key, pieces[0], names, variables));
   }

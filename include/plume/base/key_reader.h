@@ -98,11 +98,11 @@ protected:
   /// For the keys of one species. The whole must outlive it.
   KeyReader(const KeyReader &whole, std::size_t number);
 
-  Expression parse(const Key &key, const std::string &text, const Symbols &names,
+  Expression parse(const Key &key, const std::string &text, const Symbols &more,
                    Variables variables) const;
 
   Symbols symbols;
-  /// The data's names, each with its components.
+  /// The names of the data that have several components.
   std::map<std::string, Expressions> vectors;
   std::vector<std::string> species_names;
 };

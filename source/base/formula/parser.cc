@@ -28,8 +28,9 @@ bool is_blank(char c) {
 /// Recursive descent, one function for each level of precedence from the loosest on.
 class Parser {
 public:
-  Parser(const std::string &formula, const Symbols &names, Variables allowed)
-      : text(formula), symbols(names) {
+  Parser(const std::string &formula, const Symbols &names, Variables allowed,
+         const Symbols &first_names)
+      : text(formula), symbols(names), more(first_names) {
     for (std::size_t v = 0; v < variable_names.size(); ++v)
       if ((allowed & bit(static_cast<Variable>(v))) != 0)
         variables.emplace(variable_names[v], static_cast<Variable>(v));
@@ -212,7 +213,7 @@ private:
   Expression named() {
     const std::size_t start = at;
     const std::string name = text.substr(start, skip(is_in_name) - start);
-    for (const Symbols *names : std::array<const Symbols *, 2>{&symbols, &variables})
+    for (const Symbols *names : std::array<const Symbols *, 3>{&more, &symbols, &variables})
       if (const auto symbol = names->find(name); symbol != names->end()) {
         if (peek() == '(' && symbol->second.op() == Op::sample)
           fail(fmt::format("'{}' is no function. To make its table one, name a column in "
@@ -282,6 +283,7 @@ private:
 
   const std::string &text;
   const Symbols &symbols;
+  const Symbols &more;
   Symbols variables;
   std::size_t at = 0;
   int nesting = 0;
@@ -289,8 +291,9 @@ private:
 
 } // namespace
 
-Expression parse_formula(const std::string &text, const Symbols &symbols, Variables variables) {
-  return Parser(text, symbols, variables).whole();
+Expression parse_formula(const std::string &text, const Symbols &symbols, Variables variables,
+                         const Symbols &more) {
+  return Parser(text, symbols, variables, more).whole();
 }
 
 bool mentions_name(const std::string &text, const std::string &name) {

@@ -210,7 +210,13 @@ std::vector<ResultNode> in_order(const Reader &reader, const ResultGraph &graph)
 /// The steps can then foresee what such a formula does in t.
 void write_out_formulas(ResultGraph &graph, std::vector<Problem> &problems) {
   std::map<Expression, Expression> written;
-  const auto write_out = [&](const Expression &formula) { return substitute(formula, written); };
+  const auto write_out = [&](const Expression &formula) {
+    std::map<Expression, Expression> named;
+    for (const int n : graph.named_by({formula}))
+      if (const auto known = written.find(symbol_of(graph.nodes[n].symbol)); known != written.end())
+        named.insert(*known);
+    return substitute(formula, named);
+  };
   for (const ResultNode &node : graph.nodes)
     if (node.kind == Kind::formula)
       written[symbol_of(node.symbol)] = write_out(node.formula);
@@ -260,8 +266,8 @@ ResultGraph read_results(const Reader &reader, std::vector<Problem> &problems,
           ? 0.
           : parser.formula(keys::stop_when, "when(" + reader.text(keys::stop_when) + ')');
   ResultGraph graph;
-  graph.nodes = parser.nodes;
-  graph.nodes = in_order(reader, graph);
+  graph.set_nodes(parser.nodes);
+  graph.set_nodes(in_order(reader, graph));
   for (const Expression &symbol : columns)
     graph.columns.push_back(graph.named_by({symbol}).at(0));
   for (const int n : graph.named_by({stop}))

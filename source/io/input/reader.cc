@@ -15,7 +15,9 @@ Reader::Reader(const Parameters &source, Supplied from_caller, std::size_t run)
   space = bit(static_cast<Variable>(dim)) - 1;
   space_time = space | bit(Variable::t);
   read_data_files();
-  vectors = supplied.data;
+  for (const auto &entry : supplied.data)
+    if (entry.second.size() > 1)
+      vectors.insert(entry);
   name_data();
   read_species();
   name_flow();

@@ -40,20 +40,23 @@ public:
   /// For an integral or a mean. Collective.
   void fit(SmallFeatures features) {
     for (const int patch : node.patches.empty() ? std::vector{-1} : node.patches)
-      if (const auto rule = features.rule_for(node.formula, patch, "Output/Results"))
-        fine_rules.push_back(rule);
+      if (const auto own = features.rule_for(node.formula, patch, "Output/Results"))
+        fine_rules.push_back(own);
     for (Piece &piece : pieces)
-      for (const std::shared_ptr<const FineRule> &rule : fine_rules)
+      for (const std::shared_ptr<const FineRule> &own : fine_rules)
         if (const auto host =
-                rule->hosts.find({piece.cell, piece.side != nullptr ? piece.side->face : -1});
-            host != rule->hosts.end())
+                own->hosts.find({piece.cell, piece.side != nullptr ? piece.side->face : -1});
+            host != own->hosts.end())
           piece.host = &host->second;
     Expressions conditions;
     for (const Expression &part : parts_of({node.formula}, bit(Variable::u)))
       if (part.op() == Op::less || part.op() == Op::less_equal || part.op() == Op::sign)
         conditions.push_back(part);
-    if (n_switches = conditions.size(); n_switches > 0)
-      switches.emplace(conditions);
+    if (n_switches = conditions.size(); n_switches == 0)
+      return;
+    switches.emplace(conditions);
+    dense_rule =
+        gauss<double>(reference.dim, reference.shape, std::array{1, 40, 20, 9}[reference.dim]);
   }
   /// Collective.
   double value(const Fields &fields, double time) {
@@ -162,8 +165,7 @@ private:
   /// Returns the sum of the weights on this rank.
   template <class Visit>
   double sweep(Formulas<double> &wanted, const Fields &fields, const Visit &visit) {
-    const auto rule = gauss<double>(reference.dim, reference.shape, space.element.degree + 2);
-    const bool is_integral = node.kind == Kind::integral || node.kind == Kind::mean;
+
     wanted.set_time(last_time);
     double sum = 0;
     for (const Piece &piece : node.kind >= Kind::maximum ? peak : pieces) {
@@ -257,8 +259,10 @@ private:
   /// The conditions on the solution in an integral, and the rule for the pieces in which one turns.
   std::optional<Formulas<double>> switches;
   std::size_t n_switches = 0;
-  const Quadrature<double> dense_rule =
-      gauss<double>(reference.dim, reference.shape, std::array{1, 40, 20, 9}[reference.dim]);
+  Quadrature<double> dense_rule;
+  const bool is_integral = node.kind == Kind::integral || node.kind == Kind::mean;
+  const Quadrature<double> rule =
+      gauss<double>(reference.dim, reference.shape, is_integral ? space.element.degree + 2 : 1);
   Formulas<double> formula;
   /// Its derivatives by what it reads, and its variations at fixed fields.
   std::optional<Formulas<double>> slopes;

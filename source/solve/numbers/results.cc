@@ -3,15 +3,18 @@
 
 namespace plume {
 
-std::vector<int> ResultGraph::named_by(const Expressions &formulas) const {
-  std::set<const Coefficient *> parts;
-  for (const Expression &part : parts_of(formulas, bit(Variable::t)))
-    parts.insert(part.coefficient());
-  std::vector<int> found;
+void ResultGraph::set_nodes(std::vector<ResultNode> all) {
+  nodes = std::move(all);
   for (int n = 0; n < int_size(nodes); ++n)
-    if (parts.count(nodes[n].symbol.get()) != 0)
-      found.push_back(n);
-  return found;
+    node_of_symbol[nodes[n].symbol.get()] = n;
+}
+
+std::vector<int> ResultGraph::named_by(const Expressions &formulas) const {
+  std::set<int> found;
+  for (const Expression &part : parts_of(formulas, bit(Variable::t)))
+    if (const auto node = node_of_symbol.find(part.coefficient()); node != node_of_symbol.end())
+      found.insert(node->second);
+  return {found.begin(), found.end()};
 }
 
 ResultGraph::Values ResultGraph::initial_values(const std::optional<int> &direction) const {

@@ -140,6 +140,44 @@ double Stepping<double>::locate(int event, std::vector<double> early) {
   return time;
 }
 
+/// For many events in one step. They share some steps aside, and each is bisected on the cubics
+/// through its own results there.
+template <>
+std::map<int, double> Stepping<double>::locate_all(const std::vector<int> &events,
+                                                   const std::vector<double> &early) {
+  constexpr int n_parts = 16;
+  const ResultGraph &graph = settings.results;
+  const double length = (state.time - before.time).hi / n_parts;
+  std::vector<std::vector<double>> samples{early};
+  for (int k = 1; k < n_parts; ++k)
+    samples.push_back(results_at(before.time.hi + k * length)[0]);
+  samples.push_back(values);
+  std::map<int, double> times;
+  for (const int event : events) {
+    const std::vector<int> named = graph.named_by({graph.nodes[event].formula});
+    const auto holds = [&](double parts) {
+      const int first = std::clamp(static_cast<int>(parts) - 1, 0, n_parts - 3);
+      const double s = parts - first;
+      const std::array weights{(1 - s) * (s - 2) * (s - 3) / 6, s * (s - 2) * (s - 3) / 2,
+                               s * (1 - s) * (s - 3) / 2, s * (s - 1) * (s - 2) / 6};
+      for (const int n : named) {
+        double sum = 0;
+        for (int k = 0; k < 4; ++k)
+          sum += weights[k] * (samples[first + k][n] - samples[first][n]);
+        graph.nodes[n].symbol->value = samples[first][n] + sum;
+      }
+      return std::abs(solver.meter().formula(event, before.time.hi + parts * length)) > 0;
+    };
+    Interval parts{0, 1};
+    while (parts.high < n_parts && !holds(parts.high))
+      parts = {parts.high, parts.high + 1};
+    while (parts.width() > 1e-12)
+      (holds(parts.middle()) ? parts.high : parts.low) = parts.middle();
+    times[event] = before.time.hi + parts.high * length;
+  }
+  return times;
+}
+
 /// By the implicit function theorem, on the comparison that turns nearest to that time.
 template <>
 std::vector<double> Stepping<double>::delays_of(int event, const std::array<Numbers, 3> &local,
@@ -282,22 +320,27 @@ void Stepping<double>::note_gaps(const std::vector<double> &early) {
   constexpr double slack = 10;
   constexpr double least_share = 1e-7;
   const ResultGraph &graph = settings.results;
-  std::vector<Quad> &record = state.blocks[0].records[events_record];
-  double share = 1;
-  std::size_t k = 0;
+  std::vector<std::pair<int, Expression>> levels;
   for (int n = 0; n < int_size(values); ++n)
     for (const Expression &part : parts_of({graph.nodes[n].formula}, bit(Variable::t)))
       if (graph.nodes[n].kind == ResultNode::Kind::when &&
-          (part.op() == Op::less || part.op() == Op::less_equal)) {
-        const double first = (graph.publish(early), value_at(level_of(part), before.time.hi));
-        const double last = (graph.publish(values), value_at(level_of(part), state.time.hi));
-        record.resize(std::max(record.size(), ++k + 1));
-        record[k] = std::fmax(record[k].hi, std::abs(first));
-        const double way = (last - first) * (state.time - settings.start).hi / state.last_step;
-        if (std::isnan(values[n]))
-          share = std::fmin(share, slack * (std::abs(last) + std::abs(way)) / record[k].hi);
-      }
-  record.resize(k + 1);
+          (part.op() == Op::less || part.op() == Op::less_equal))
+        levels.emplace_back(n, level_of(part));
+  std::vector<double> firsts;
+  graph.publish(early);
+  for (const auto &[n, level] : levels)
+    firsts.push_back(std::isnan(values[n]) ? value_at(level, before.time.hi) : NAN);
+  graph.publish(values);
+  std::vector<Quad> &record = state.blocks[0].records[events_record];
+  record.resize(levels.size() + 1);
+  double share = 1;
+  for (std::size_t k = 0; k < levels.size(); ++k)
+    if (!std::isnan(firsts[k])) {
+      const double last = value_at(levels[k].second, state.time.hi);
+      const double way = (last - firsts[k]) * (state.time - settings.start).hi / state.last_step;
+      record[k + 1] = std::max(record[k + 1].hi, std::abs(firsts[k]));
+      share = std::fmin(share, slack * (std::abs(last) + std::abs(way)) / record[k + 1].hi);
+    }
   record[0] = std::max(share, least_share);
 }
 
@@ -327,16 +370,23 @@ void Stepping<double>::update_results() {
   Numbers numbers = measure();
   for (std::size_t n = 0; n < early.size() && state.step == 1; ++n)
     early[n] = graph.nodes[n].kind == ResultNode::Kind::constraint ? values[n] : early[n];
-  std::map<int, double> events;
-  double end = state.time.hi;
+  std::vector<int> come;
+  graph.publish(values);
   for (int n = 0; n < int_size(values); ++n)
-    if (graph.publish(values);
-        graph.nodes[n].kind == ResultNode::Kind::when && std::isnan(values[n]) &&
-        std::abs(solver.meter().formula(n, instant_of(state, settings))) > 0) {
+    if (graph.nodes[n].kind == ResultNode::Kind::when && std::isnan(values[n]) &&
+        std::abs(solver.meter().formula(n, instant_of(state, settings))) > 0)
+      come.push_back(n);
+  // One event takes about three steps aside.
+  constexpr std::size_t most_apart = 6;
+  std::map<int, double> events =
+      come.size() > most_apart ? locate_all(come, early) : std::map<int, double>();
+  double end = state.time.hi;
+  for (const int n : come) {
+    if (events.count(n) == 0 || (ends_step(n) && events[n] < end))
       events[n] = locate(n, early);
-      end = ends_step(n) ? std::min(end, std::max(events[n], before.time.hi + margin_of_stops()))
-                         : end;
-    }
+    end =
+        ends_step(n) ? std::min(end, std::max(events[n], before.time.hi + margin_of_stops())) : end;
+  }
   // An event with the stop's own condition is located apart, and may come out a little later.
   const double slack =
       events.empty() ? 0 : settings.time.step_tolerance * (state.time - before.time).hi;

@@ -26,7 +26,9 @@ private:
 };
 
 /// The `variables` go by their usual names.
-Expression parse_formula(const std::string &text, const Symbols &symbols, Variables variables);
+/// The names in `more` go before the symbols.
+Expression parse_formula(const std::string &text, const Symbols &symbols, Variables variables,
+                         const Symbols &more = {});
 
 /// Whether the text has this name as a whole word.
 bool mentions_name(const std::string &text, const std::string &name);

@@ -60,7 +60,9 @@ struct ResultGraph {
     return ranges::any_of(nodes, [&](const ResultNode &node) { return node.kind == kind; });
   }
   bool has_rates() const { return has(ResultNode::Kind::scalar) || has(ResultNode::Kind::total); }
-  /// The nodes that the formulas name.
+  /// Takes these as its nodes.
+  void set_nodes(std::vector<ResultNode> all);
+  /// The nodes that the formulas name, in rising order.
   std::vector<int> named_by(const Expressions &formulas) const;
   Values initial_values(const std::optional<int> &direction = {}) const;
   /// Gives the nodes' symbols these values.
@@ -75,6 +77,7 @@ struct ResultGraph {
   void link(const std::vector<Problem> &problems);
 
   std::vector<ResultNode> nodes;
+  std::map<const Coefficient *, int> node_of_symbol;
   /// The results and then the scalars, as they were written.
   std::vector<int> columns;
   /// The event that ends the run, or -1.

@@ -153,6 +153,8 @@ private:
   /// The same with their first and second derivatives in time.
   std::array<Numbers, 3> expand_at(double time);
   double locate(int event, std::vector<double> early);
+  std::map<int, double> locate_all(const std::vector<int> &events,
+                                   const std::vector<double> &early);
   std::vector<double> delays_of(int event, const std::array<Numbers, 3> &local, double time);
   void note_gaps(const std::vector<double> &early);
   void raise_peaks(Numbers &numbers, double time);
