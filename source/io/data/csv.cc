@@ -272,20 +272,22 @@ void CsvTable::even_out_rows() {
 }
 
 int CsvTable::find(const std::string &heading) const {
-  for (const auto form : {trimmed, folded, without_unit, plain_heading}) {
+  const std::array forms{trimmed, folded, without_unit, plain_heading};
+  for (std::size_t f = 0; f < forms.size(); ++f) {
+    for (int c = int_size(columns_by_form[f]); c < n_columns(); ++c)
+      columns_by_form[f].emplace(forms[f](headings[c]), c);
+    const auto [first, end] = columns_by_form[f].equal_range(forms[f](heading));
+    if (first == end || first->first.empty())
+      continue;
     Fields matches;
-    int found = -1;
-    for (int c = 0; c < n_columns(); ++c)
-      if (!form(heading).empty() && form(headings[c]) == form(heading)) {
-        matches.push_back(fmt::format("\"{}\" (number {})", headings[c], c + 1));
-        found = c;
-      }
+    for (auto match = first; match != end; ++match)
+      matches.push_back(
+          fmt::format("\"{}\" (number {})", headings[match->second], match->second + 1));
     if (matches.size() > 1)
       throw input_error("in {}, \"{}\" may be the column {}. Name one of them in full, or by its "
                         "number, after the file or in the option time",
                         path, heading, joined(matches, " or "));
-    if (found >= 0)
-      return found;
+    return first->second;
   }
   return -1;
 }

@@ -16,13 +16,14 @@ CsvTable open_table(const DataRequest &request) {
   ranges::push_back(names, request.wanted);
   for (std::string &name : names)
     name = plain_heading(name);
+  ranges::sort(names);
   const auto score = [&](const std::string &heading) {
     const std::string name = plain_heading(heading);
     if (name.empty() || csv_number(name))
       return 0;
     // A line of units has words for times too, and t for tonnes.
     const bool is_argument = name.size() == 1 && std::strchr(argument_names, name[0]) != nullptr;
-    return ranges::contains(names, name) ? 3 : is_argument ? 2 : names_time(heading) ? 1 : 0;
+    return ranges::binary_search(names, name) ? 3 : is_argument ? 2 : names_time(heading) ? 1 : 0;
   };
   return {request.path, read_bytes(request.path, most_megabytes), score};
 }
@@ -198,6 +199,8 @@ DataSet read_table(const DataRequest &request) {
   const CsvTable table = open_table(request);
   DataSet data;
   data.files = {request.path};
+  for (const std::string &heading : table.headings)
+    data.headings.insert({heading, without_unit(heading)});
   data.is_function = !options.argument.empty();
   std::vector<int> values = named_columns(table, request);
   std::vector<int> taken = values;

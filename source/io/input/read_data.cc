@@ -34,6 +34,39 @@ DataSet read_file(const Reader &reader, const DataRequest &request) {
   return reader.naming(keys::data, [&] { return read_data(request); });
 }
 
+bool are_alike(const DataRequest &a, const DataRequest &b) {
+  const auto all_of = [](const DataRequest &one) {
+    const TableOptions &options = one.options;
+    return std::tie(one.path, options.time, options.dates, options.missing, options.gaps,
+                    options.decimal, options.argument);
+  };
+  return all_of(a) == all_of(b) && b.names().size() == 1;
+}
+
+/// Entries in a row that each take one column of a table are read together.
+void read_files(const Reader &reader, const std::vector<DataRequest> &requests,
+                std::map<std::string, DataSet> &files) {
+  for (auto first = requests.begin(); first != requests.end();) {
+    const DataSet &known = files[first->name] = read_file(reader, *first);
+    const auto end = std::find_if(first + 1, requests.end(), [&](const DataRequest &next) {
+      return !are_alike(*first, next) || known.headings.count(next.names()[0]) == 0;
+    });
+    if (++first == end)
+      continue;
+    DataRequest all = *first;
+    all.wanted.clear();
+    std::transform(first, end, std::back_inserter(all.wanted),
+                   [](const DataRequest &one) { return one.names()[0]; });
+    DataSet columns = read_file(reader, all);
+    const Expressions components = std::exchange(columns.components, {});
+    columns.headings.clear();
+    for (const Expression &component : components) {
+      (files[first++->name] = columns).components = {component};
+      columns.remarks = {};
+    }
+  }
+}
+
 /// The earliest date of all files is t = 0 in each.
 void share_zero(const Reader &reader, std::vector<DataRequest> &requests,
                 std::map<std::string, DataSet> &files) {
@@ -41,13 +74,15 @@ void share_zero(const Reader &reader, std::vector<DataRequest> &requests,
   for (const auto &[name, data] : files)
     if (data.zero && (!zero || *data.zero - *zero < 0))
       zero = data.zero;
-  for (DataRequest &request : requests) {
+  std::vector<DataRequest> shifted;
+  for (DataRequest &request : requests)
+    if (const std::optional<Date> &own = files[request.name].zero; own && *own - *zero != 0)
+      shifted.emplace_back(request).zero = zero;
+  read_files(reader, shifted, files);
+  for (const DataRequest &request : requests) {
     DataSet &data = files[request.name];
     if (!data.zero)
       continue;
-    request.zero = zero;
-    if (*data.zero - *zero != 0)
-      data = read_file(reader, request);
     data.remarks.notes.push_back("t counts the seconds since " + date_text(*zero));
     if (data.zero->has_zone != zero->has_zone)
       data.remarks.warnings.push_back(fmt::format("only some of the files give a time zone, and {} "
@@ -81,10 +116,10 @@ void Reader::read_data_files() {
     if (parameters.given_data.count(entry.names[0]) > 0)
       continue;
     const DataRequest &request = requests.emplace_back(request_of(*this, keys::data, entry));
-    if (supplied.data.count(request.name) > 0 ||
-        !supplied.files.emplace(request.name, read_file(*this, request)).second)
+    if (supplied.data.count(request.name) > 0 || !supplied.files.try_emplace(request.name).second)
       fail(keys::data, "\"{}\" is named twice", request.name);
   }
+  read_files(*this, requests, supplied.files);
   share_zero(*this, requests, supplied.files);
   for (const auto &[name, arrays] : parameters.given_data)
     supplied.files[name] = data_of(*arrays, {"the array " + name, name, {}, dim, 1});

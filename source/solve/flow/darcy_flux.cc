@@ -122,7 +122,7 @@ long DarcyFlux::revision() const {
 Vector<double> DarcyFlux::density(const Expressions &amounts, const Stage<double> &stage) const {
   std::vector<double> values;
   for (const Expression &amount : amounts)
-    values.push_back(value_at(along(stage.direction(), amount), stage.time));
+    values.push_back(amount.is(0) ? 0 : value_at(along(stage.direction(), amount), stage.time));
   return wells.density(values);
 }
 

@@ -56,6 +56,9 @@ public:
 private:
   void skip_text_rows();
   void even_out_rows();
+
+  /// By each form of their headings that find() tries.
+  mutable std::array<std::multimap<std::string, int>, 4> columns_by_form;
 };
 
 /// A heading without the unit in brackets that may end it.

@@ -62,6 +62,8 @@ struct DataSet {
   std::function<bool(const Point &)> lacks{};
   /// The end of the first interval between its times.
   std::optional<double> second_time{};
+  /// Of a table, without their units.
+  std::set<std::string> headings{};
 };
 
 struct DataRequest {
