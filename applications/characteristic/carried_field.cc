@@ -13,7 +13,8 @@ const std::array<std::string, 2> deficit_names{"deficit behind values", "deficit
 CarriedField::CarriedField(const Discretization<double> &what, const TimeSettings &choices,
                            SolverStatistics &spent)
     : flow(what.space, what.problem, choices), discretization(what), space(what.space),
-      settings(choices), statistics(spent), side_loads(discretization, settings.bounds),
+      settings(choices), statistics(spent),
+      side_loads(discretization, settings.clips_data ? settings.bounds : std::nullopt),
       step_error(space, discretization.problem, flow, settings) {
   if (settings.bounds)
     limiter.emplace(space, *settings.bounds);

@@ -10,6 +10,16 @@ ConstrainedCells<Number>::ConstrainedCells(const Discretization<Number> &discret
   for (int cell = 0; cell < space.mesh.n_owned && !problem.constraints.empty(); ++cell)
     if (const int number = problem.constraint_in(space.mesh.region(cell)); number >= 0)
       slots[space.layout.slot(cell)] = problem.n_patches() + number;
+  std::vector<P> moments;
+  for (int cell = 0; cell < space.mesh.n_owned && problem.flat_cells; ++cell)
+    if (const int slot = space.layout.slot(cell); problem.is_flat(cell)) {
+      moments.assign(space.n, P{});
+      moments[0] = splat<P>(1.);
+      space.mass.apply(slot / lanes, 1, moments.data());
+      for (const P &moment : moments)
+        flat_slots[slot].push_back(load_lane(moment, slot % lanes) /
+                                   load_lane(moments[0], slot % lanes));
+    }
 }
 
 template <class Number>
@@ -21,6 +31,13 @@ void ConstrainedCells<Number>::clear(int first, int count, P *chunk, Number *bud
       budget[cell->second] += load_lane(modes[0], cell->first % lanes);
     for (int i = 0; i < space.n; ++i)
       store_lane(modes[i], cell->first % lanes, 0.);
+  }
+  for (auto cell = flat_slots.lower_bound(first * lanes);
+       cell != flat_slots.end() && cell->first < (first + count) * lanes; ++cell) {
+    P *modes = chunk + space.offset(cell->first / lanes - first);
+    const int lane = cell->first % lanes;
+    for (int i = 1; i < space.n; ++i)
+      store_lane(modes[i], lane, cell->second[i] * load_lane(modes[0], lane));
   }
 }
 

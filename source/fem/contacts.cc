@@ -39,7 +39,9 @@ std::optional<const Interface *> contact_at(const Mesh &mesh, const Problem &pro
   if (is_at_home != problem.lives_in(mesh.region(face.outer.cell)))
     return nullptr;
   const Interface *law = is_at_home ? law_on(mesh, problem, face) : nullptr;
-  return law != nullptr ? std::optional(law) : std::nullopt;
+  return law != nullptr || problem.is_flat(face.inner.cell) || problem.is_flat(face.outer.cell)
+             ? std::optional(law)
+             : std::nullopt;
 }
 
 double contact_penalty(const Mesh &mesh, const Face &face, const Element &element,

@@ -4,7 +4,8 @@
 
 namespace plume {
 
-/// The owned cells in which a Constraint gives the field its value. A budget may be null.
+/// The owned cells in which a Constraint gives the field its value, and those that are flat. A
+/// budget may be null.
 template <class Number>
 class ConstrainedCells {
 public:
@@ -14,9 +15,10 @@ public:
   explicit ConstrainedCells(const Discretization<Number> &discretization,
                             const std::optional<int> &of_tangent = {});
 
-  bool is_empty() const { return slots.empty(); }
+  bool is_empty() const { return slots.empty() && flat_slots.empty(); }
 
-  /// Zeroes their part of a residual on `count` batches, and books it as their outflow.
+  /// Zeroes their part of a residual on `count` batches, and books it as their outflow. That of a
+  /// flat cell becomes a constant's, with the same integral.
   void clear(int first, int count, P *chunk, Number *budget) const;
   /// Books the mass of v in them, times the factor.
   void book(const Vector<Number> &v, Number factor, Number *budget) const;
@@ -30,6 +32,8 @@ private:
   const std::optional<int> direction;
   /// For each of their slots, its entry in a budget.
   std::map<int, int> slots;
+  /// For each flat cell, the means of the basis functions under the capacity.
+  std::map<int, std::vector<Number>> flat_slots;
   std::optional<Field<P>> values;
 };
 

@@ -10,7 +10,8 @@ bool lies_on(const Mesh &mesh, const Face &face, const Interface &place);
 const Interface *law_on(const Mesh &mesh, const Problem &problem, const Face &face);
 
 /// Unless diffusion crosses the face as usual, this returns its law. That is null at the edge of
-/// the regions that hold the species, which nothing crosses.
+/// the regions that hold the species, which nothing crosses. It is null too beside a flat cell,
+/// where another term takes over.
 std::optional<const Interface *> contact_at(const Mesh &mesh, const Problem &problem,
                                             const Face &face);
 

@@ -322,7 +322,8 @@ void Chain<Number>::add_matrix(int field, SparseRows &rows) {
       if (is_derived(k)) // The inverse mass matrix is symmetric.
         for (const auto &[other, entry] : inverse_mass[slot * n + row.mode])
           factor[place(after, row.block, slot, other % n)].emplace_back(at, entry * value);
-      else if (what.problem.constraint_in(space.mesh.region(row.cell)) < 0)
+      else if (what.problem.constraint_in(space.mesh.region(row.cell)) < 0 &&
+               (row.mode == 0 || !what.problem.is_flat(row.cell)))
         factor[slot * n + row.mode].emplace_back(at, value);
     };
     for (std::size_t j = k; j < (is_derived(k) ? k + 1 : passes.size()); ++j) {

@@ -1,6 +1,7 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/features/data_range.h>
 #include <plume/fem/numerical_flux.h>
+#include <plume/io/input/scheme.h>
 #include <plume/io/input/settings.h>
 #include <plume/solve/policy.h>
 
@@ -42,7 +43,9 @@ const Choice<Switch> shock_capturing{
     "ones. `auto` is on for a nonlinear flux."};
 const Key bounds{
     "Discretization/Bounds", "",
-    "A lower and an upper bound, as in `0, 1`. They turn on the bound-preserving limiter."};
+    "A lower and an upper bound, as in `0, 1`. They turn on the bound-preserving limiter. "
+    "Empty: it comes on by itself if u visibly leaves the bounds that its data prove. `none`: it "
+    "never does."};
 } // namespace keys
 
 namespace {
@@ -75,7 +78,7 @@ Point with_the_flow(Point direction, const Problem &problem, const CoarseMesh &c
 }
 
 std::optional<Interval> read_bounds(const Reader &reader) {
-  if (reader.is_empty(keys::bounds))
+  if (reader.is_empty(keys::bounds) || reader.says(keys::bounds, "none"))
     return {};
   const std::vector<std::string> texts = split(reader.text(keys::bounds), ',');
   const Interval bounds = texts.size() == 2 ? Interval{reader.number(keys::bounds, texts[0]).hi,
@@ -132,6 +135,10 @@ void Settings::read_discretization(const Communicator &comm) {
 
   for (std::size_t i = 0; i < n_species(); ++i)
     bounds.push_back(problems[i].is_head ? std::nullopt : read_bounds(*readers[i]));
+  // A paper's method stays as it is.
+  for (const Reader *own : readers)
+    finds_bounds.push_back(!own->says(keys::bounds, "none") && !reader.choice(keys::scheme) &&
+                           scheme.flux->is_monotone);
   for (std::size_t i = 0; i < n_species(); ++i)
     for (const Constraint &held : problems[i].constraints)
       if (const Interval values = range_of(held.value, coarse, {start.hi, start.hi});

@@ -130,7 +130,7 @@ void FieldStages<Number>::begin_step(const Clock<Number> &now, BlockState<Number
   if (!is_alike)
     keep_slopes();
   for (Term<Number> *term : system.terms(field, base == nullptr ? all_parts : 0U))
-    term->begin_step(block->u(), block->range, settings.bounds,
+    term->begin_step(block->u(), block->range, settings.clips_data ? settings.bounds : std::nullopt,
                      (term->traits.part & implicit) != 0);
   look_for_shocks();
   is_aligned = base != nullptr ? base->is_aligned : may_align && aligns_stages();

@@ -88,7 +88,7 @@ void StageBoundaries<Number>::fill(int i) {
 template <class Number>
 void StageBoundaries<Number>::finish(BoundaryValues<Number> &stage) const {
   set_share(stage);
-  for (std::size_t i = 0; i < stage.data.size() && settings.bounds; ++i)
+  for (std::size_t i = 0; i < stage.data.size() && settings.bounds && settings.clips_data; ++i)
     if (is_value[i])
       stage.data[i] = smaller<Number>(larger<Number>(stage.data[i], settings.bounds->low),
                                       settings.bounds->high);

@@ -272,6 +272,11 @@ void Stepping<Number>::take_controlled_step() {
       collapse(step, before, error.place);
     if (error.value <= 1 || is_shortest || is_emerging ||
         (is_finer_than_mesh && error.value < HUGE_VAL)) {
+      if constexpr (std::is_same_v<Number, double>)
+        if (keep_bounds(true)) {
+          stride = propose();
+          continue;
+        }
       controller.accept(step, std::min(error.value, 1.), result.error_order, ladder(),
                         stride.is_cut_short);
       if (state.step % (steps_between_estimates / 2) == 1)

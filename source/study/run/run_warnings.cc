@@ -6,14 +6,6 @@
 namespace plume {
 namespace {
 
-/// Less than this share of the range does not show in a picture.
-constexpr double visible_share = 0.03;
-
-/// How far the values reach beyond a range. It is negative if they lie within.
-double reach_beyond(const Interval &range, const Interval &values) {
-  return std::max(range.low - values.low, values.high - range.high);
-}
-
 /// This watches one species for signs that its result is not to be trusted.
 template <class Number>
 class SpeciesWarnings {
@@ -23,9 +15,7 @@ public:
       : settings(loop.settings), species(number), problem(settings.problems[species]),
         solver(loop.solver), stepping(loop.stepping), state(solver.state),
         block(solver.state.blocks[species]), console(loop.console),
-        allowed(allowed_range(problem, *settings.mesh_plan.coarse,
-                              {settings.start.hi, settings.end.hi}, settings.never_negative)),
-        limits(allowed), last_time_in_range(state.time.hi) {
+        allowed(stepping.allowed[species]), limits(allowed), last_time_in_range(state.time.hi) {
     if (settings.scheme.diffusion == DiffusionMethod::obb && settings.element.degree == 1)
       console.warn("OBB", "OBB needs degree 2 or more to converge where diffusion matters");
     seen = summary.range();
@@ -86,10 +76,7 @@ private:
   std::string inflow_over(const Interval &span) const {
     return sides().inflow_through_neumann_side(problem.flux.speed(), span);
   }
-  /// The range of u, unless u is constant but for what the solvers leave.
-  double visible_range() const {
-    return std::max(stepping.scale(species), 1e-5 * std::abs(static_cast<double>(summary.max)));
-  }
+  double visible_range() const { return stepping.visible_range(species); }
 
   void warn(const std::string &topic, const std::string &text) {
     if (!text.empty())
@@ -138,9 +125,10 @@ private:
     last_time_in_range = state.time.hi;
     if (worst.size <= visible_share * visible_range())
       return;
-    console.warn("range", worst.text +
-                              ": the cells there are too large. Set Discretization/Bounds, or "
-                              "refine with Mesh/Refine where or Adaptivity");
+    console.warn("range",
+                 worst.text + ": the cells there are too large. " +
+                     (solver.bounds(species) ? "Refine" : "Set Discretization/Bounds, or refine") +
+                     " with Mesh/Refine where or Adaptivity");
     allowed = {-HUGE_VAL, HUGE_VAL};
   }
 

@@ -9,6 +9,11 @@
 #include <plume/solve/time/stored_fields.h>
 
 namespace plume {
+namespace {
+
+constexpr const char *bounds_record = "kept bounds";
+
+} // namespace
 
 template <class Number>
 Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
@@ -20,6 +25,9 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
   for (auto &space : spaces) {
     SpeciesOnMesh<Number> &part =
         species.emplace_back(std::move(space), settings, species.size(), owner.warnings);
+    part.time.clips_data = part.time.bounds.has_value();
+    part.time.bounds = owner.bounds(part.field);
+    part.problem.flat_cells = owner.flat_cells[part.field];
     input.fields.push_back(part.discretization());
     input.settings.push_back(&part.time);
     problems.push_back(&part.problem);
@@ -213,6 +221,52 @@ void Solver<Number>::restart() {
 }
 
 template <class Number>
+std::optional<Interval> Solver<Number>::bounds(std::size_t species) const {
+  const auto &records = state.blocks[species].records;
+  const auto kept = records.find(bounds_record);
+  return kept == records.end() ? settings.bounds[species]
+                               : Interval{kept->second[0].hi, kept->second[1].hi};
+}
+
+template <class Number>
+void Solver<Number>::set_up_again() {
+  Spaces same = make_spaces(space().shared_mesh);
+  on_mesh.reset();
+  on_mesh = std::make_unique<OnMesh>(std::move(same), *this);
+  method().complete(state, false);
+}
+
+template <class Number>
+void Solver<Number>::keep_within(std::size_t species, const Interval &range) {
+  BlockState<Number> &block = state.blocks[species];
+  block.records[bounds_record] = {range.low, range.high};
+  // A limiter within a step also moves what is stored.
+  if (!settings.problems[species].storage)
+    Limiter<Number>(space(species), range).apply(block.u());
+  set_up_again();
+}
+
+template <class Number>
+void Solver<Number>::flatten(std::vector<std::optional<std::vector<bool>>> cells) {
+  if (!space().mesh.comm.any(cells != flat_cells))
+    return;
+  flat_cells = std::move(cells);
+  for (std::size_t i = 0; i < flat_cells.size(); ++i)
+    for (int cell = 0; flat_cells[i] && cell < space().mesh.n_owned; ++cell)
+      if (const int slot = space().layout.slot(cell); (*flat_cells[i])[cell]) {
+        Pack<Number> *modes = &state.blocks[i].u()[space().offset(slot / lanes)];
+        const Mass<Number> &mass = space(i).mass;
+        const Pack<Number> mean =
+            mass.is_diagonal(slot / lanes)
+                ? modes[0]
+                : mass.integral(slot / lanes, modes) / mass.volume(slot / lanes);
+        for (int k = 0; k < space().n; ++k)
+          store_lane(modes[k], slot % lanes, k == 0 ? load_lane(mean, slot % lanes) : Number(0.));
+      }
+  set_up_again();
+}
+
+template <class Number>
 double Solver<Number>::step_size() {
   const double longest = settings.time.duration / settings.least_steps;
   return settings.step ? static_cast<double>(given_step())
@@ -320,8 +374,8 @@ void Solver<Number>::move_to(Spaces next) {
     set_initial_values(next);
   for (std::size_t i = 0; i < next.size() && state.step > 0; ++i) {
     BlockState<Number> &own = state.blocks[i];
-    if (settings.bounds[i])
-      Limiter<Number>(space(i), *settings.bounds[i], true).apply(own.u());
+    if (bounds(i))
+      Limiter<Number>(space(i), *bounds(i), true).apply(own.u());
     for (auto &[name, field] : own.vectors)
       field = transfer(space(i), *next[i], field, settings.adaptivity.base_level);
     for (BlockStates<Number> &tangent : state.tangents) {
@@ -329,9 +383,10 @@ void Solver<Number>::move_to(Spaces next) {
       for (auto &[name, field] : tangent.blocks[i].vectors)
         field = transfer(space(i), *next[i], field, settings.adaptivity.base_level);
     }
-    if (settings.bounds[i])
-      Limiter<Number>(*next[i], *settings.bounds[i]).apply(own.u());
+    if (bounds(i))
+      Limiter<Number>(*next[i], *bounds(i)).apply(own.u());
   }
+  ranges::fill(flat_cells, std::nullopt);
   on_mesh.reset();
   on_mesh = std::make_unique<OnMesh>(std::move(next), *this);
   for (BlockState<Number> &block : state.blocks)

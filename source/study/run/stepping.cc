@@ -1,5 +1,6 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/base/interruption.h>
+#include <plume/fem/features/data_range.h>
 #include <plume/fem/numerical_flux.h>
 #include <plume/fem/space/space_error.h>
 #include <plume/io/input/read_problem.h>
@@ -18,6 +19,8 @@ Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Co
   for (std::size_t i = 0; i < settings.n_species(); ++i) {
     controllers[i] = Controller(state.blocks[i].records, latest_range(i));
 
+    allowed.push_back(allowed_range(settings.problems[i], *settings.mesh_plan.coarse,
+                                    {settings.start.hi, settings.end.hi}, settings.never_negative));
     early_sizes.push_back(latest_range(i).magnitude());
     last_finite_ranges.push_back(state.blocks[i].range);
   }
@@ -267,8 +270,10 @@ void Stepping<Number>::take_steady_step() {
 template <class Number>
 void Stepping<Number>::step() {
   Interruption::check(solver.space().mesh.comm);
-  if constexpr (std::is_same_v<Number, double>)
+  if constexpr (std::is_same_v<Number, double>) {
+    keep_bounds(false);
     cross_switches();
+  }
   if (settings.is_steady)
     take_steady_step();
   else if (settings.step)

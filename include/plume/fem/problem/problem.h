@@ -117,7 +117,8 @@ struct Problem {
     return !diffusivity.is_zero() || (solute && !solute->dispersivities.empty());
   }
   /// Whether diffusion stops, or has a law of its own, at some inner faces.
-  bool has_contacts() const { return !interfaces.empty() || !home_regions.empty(); }
+  bool has_contacts() const { return !interfaces.empty() || !home_regions.empty() || flat_cells; }
+  bool is_flat(int cell) const { return flat_cells && (*flat_cells)[cell]; }
   bool has_partition() const {
     return ranges::any_of(interfaces, [](const Interface &law) { return !law.partition.is(1); });
   }
@@ -206,6 +207,9 @@ struct Problem {
   std::vector<Constraint> constraints;
   /// For each part of the mesh's regions, whether it holds the species. Empty: all do.
   std::vector<bool> home_regions;
+  /// Unless empty, it says for each cell of one mesh whether u is kept constant there, as in a
+  /// finite volume.
+  std::optional<std::vector<bool>> flat_cells;
   /// Unless empty, the velocity is a symbol for the Flow's.
   std::optional<Solute> solute;
   /// Whether u is the head of the Flow. Its flux is then -f D (grad u + drive).

@@ -79,6 +79,8 @@ struct Settings {
   /// If a switch in t moves with a constant that has a tangent: all switches in t.
   Expressions switches;
   std::vector<std::optional<Interval>> bounds;
+  /// Whether the run may keep the species within the bounds that its data prove.
+  std::vector<bool> finds_bounds;
   std::optional<TypicalStates> typical;
   /// Whether the data keeps it from being negative.
   std::vector<bool> never_negative;

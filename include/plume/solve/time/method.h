@@ -88,6 +88,8 @@ struct TimeSettings {
   int order = 3;
   StageBoundary stage_boundary = StageBoundary::reference;
   std::optional<Interval> bounds;
+  /// Whether the boundary data may leave them, and must be clipped.
+  bool clips_data = true;
   bool captures_shocks = false;
   ConvectionSteps convection = ConvectionSteps::explicit_unless_coupled;
   /// Whether an IMEX application may take explicit steps where they are cheaper.

@@ -34,6 +34,13 @@ public:
       one.time.duration = settings.time.duration;
   }
 
+  /// The bounds that the limiter keeps: the given ones, or those that the run has turned to.
+  std::optional<Interval> bounds(std::size_t species) const;
+  /// From now on the limiter keeps these. Collective.
+  void keep_within(std::size_t species, const Interval &range);
+  /// From now on each species is constant in those cells. Collective.
+  void flatten(std::vector<std::optional<std::vector<bool>>> cells);
+
   /// Of a run with a given step.
   Number given_step() const { return *on_mesh->given_step; }
   /// Moves a state on to the time `until`, which is one step away. Budgets are summed over ranks.
@@ -82,6 +89,7 @@ private:
   double step_size();
   Forecast forecast(double longest_step, bool passes_stability);
   void move_to(Spaces next);
+  void set_up_again();
   void note_range() {
     for (std::size_t i = 0; i < settings.n_species(); ++i)
       state.blocks[i].range = summary(i).range();
@@ -89,6 +97,9 @@ private:
 
   const Settings &settings;
   SolverStatistics &statistics;
+  /// For each species, on the present mesh. See Problem::flat_cells.
+  std::vector<std::optional<std::vector<bool>>> flat_cells =
+      std::vector<std::optional<std::vector<bool>>>(settings.n_species());
   std::unique_ptr<OnMesh> on_mesh;
 };
 

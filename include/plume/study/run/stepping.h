@@ -6,6 +6,14 @@
 
 namespace plume {
 
+/// Less than this share of the range does not show in a picture.
+inline constexpr double visible_share = 0.03;
+
+/// How far the values reach beyond a range. It is negative if they lie within.
+inline double reach_beyond(const Interval &range, const Interval &values) {
+  return std::max(range.low - values.low, values.high - range.high);
+}
+
 /// An automatic step, as another run may take it again.
 struct StepTaken {
   double until;
@@ -62,6 +70,10 @@ public:
   double scale(std::size_t species) const {
     return controllers[species].scale(state.blocks[species].range, settings.time.step_tolerance);
   }
+  /// The same, unless u is constant but for what the solvers leave.
+  double visible_range(std::size_t species) const {
+    return std::max(scale(species), 1e-5 * std::abs(static_cast<double>(summaries[species].max)));
+  }
   /// The solution at a time within the last step, by a shorter step aside.
   State<Number> solution_at(const Quad &time) {
     State<Number> aside = before;
@@ -73,6 +85,8 @@ public:
   StepResult<Number> result;
   /// For each species.
   std::vector<Summary<Number>> summaries;
+  /// What the data allow each species.
+  std::vector<Interval> allowed;
   /// The state before it. With a given step, it is kept only if snapshots or a steady test need it.
   State<Number> before;
   /// If it is not null, it gets each automatic step.
@@ -163,6 +177,14 @@ private:
   void shorten_step(double until);
   void cross_switches();
 
+  // keep_bounds.cc
+  /// Turns to the limiter or to flat cells, if the latest state shows the need. If it `goes_back`,
+  /// it then returns to the state before the step, and says so.
+  bool keep_bounds(bool goes_back);
+  double cell_peclet(std::size_t species);
+  bool is_worth_limiting(std::size_t species);
+  std::optional<std::vector<bool>> cells_to_flatten(std::size_t species);
+
   // given_steps.cc
   void take_given_step();
   void check_against_formulas(const TimeStep &stride);
@@ -232,12 +254,14 @@ private:
   std::vector<std::pair<double, double>> milestones;
 };
 
-// Results are in double precision only.
+// These are in double precision only.
 template <>
 void Stepping<double>::start_results();
 template <>
 void Stepping<double>::update_results();
 template <>
 void Stepping<double>::cross_switches();
+template <>
+bool Stepping<double>::keep_bounds(bool goes_back);
 
 } // namespace plume

@@ -1,0 +1,141 @@
+#include <plume/base/formula/calculus.h>
+#include <plume/study/run/stepping.h>
+
+namespace plume {
+namespace {
+
+/// It holds the time since which a species has been visibly beyond what its data allow.
+constexpr const char *excursion_record = "out of range since";
+/// The first species has this once any that reacts has been so.
+constexpr const char *flat_record = "takes flat cells";
+
+} // namespace
+
+template <>
+double Stepping<double>::cell_peclet(std::size_t species) {
+  return solver.method().crossing_rate(state) * power(settings.element.degree + 1, 4) /
+         solver.diffusion_rates(species).high;
+}
+
+/// Diffusion heals the ringing of a start or a switch, and would undo the limiter's work at once.
+/// So the limiter comes only where diffusion is slow, or where the flow outruns it and a fault
+/// lasts.
+template <>
+bool Stepping<double>::is_worth_limiting(std::size_t species) {
+  // A fault is brief if it lasts less than this share of the run.
+  constexpr double brief = 0.02;
+  constexpr double least_peclet = 4;
+  const Problem &problem = settings.problems[species];
+  // No mesh resolves a point source, and the limiter would spoil what is right away from it.
+  if (solver.bounds(species) || !problem.point_sources.empty() || !problem.constraints.empty())
+    return false;
+
+  const double healing = solver.diffusion_rates(species).high;
+  const double since = state.blocks[species].records[excursion_record][0].hi;
+  return brief * settings.time.duration * healing < 1 ||
+         (problem.has_convection() && state.time.hi - since > brief * settings.time.duration &&
+          cell_peclet(species) > least_peclet);
+}
+
+/// A fast sink lets a species into a cell only by a thin layer. A polynomial would have lobes of
+/// the other sign there, and pass them on.
+template <>
+std::optional<std::vector<bool>> Stepping<double>::cells_to_flatten(std::size_t species) {
+  // The layer is too thin once the cell's Damkohler number is above this times (k + 1)^2.
+  constexpr double least_damkohler = 10;
+  const Problem &problem = settings.problems[species];
+  if (!problem.has_diffusion() || problem.storage || problem.is_potential || problem.is_head ||
+      !problem.constraints.empty() || !problem.source.depends_on(Variable::u) ||
+      allowed[species].low != 0)
+    return {};
+  // A finite volume would smear a front that the flow carries.
+  if (problem.has_convection() && cell_peclet(species) > 1)
+    return {};
+  const Space<double> &space = solver.space();
+  const Mesh &mesh = space.mesh;
+  Formulas<double> ratio({-derivative(problem.source, Variable::u) * double(mesh.dim) /
+                          (problem.diffusivity_factor * problem.diffusivity.trace())});
+  ratio.set_time(instant_of(state, settings));
+  Places<double> centres(std::max(mesh.n_owned, 1));
+  Matrix<double> means(int_size(state.blocks), centres.size());
+  std::vector<const double *> of_species;
+  for (int j = 0; j < means.rows; ++j) {
+    of_species.push_back(&means(j, 0));
+    for (int cell = 0; cell < mesh.n_owned; ++cell)
+      means(j, cell) = space.coefficient(state.blocks[j].u(), cell, 0);
+  }
+  for (int cell = 0; cell < mesh.n_owned; ++cell)
+    centres.set(cell, 0, mesh.centre(cell), mesh.cell_info(cell));
+  const double *ratios = *ratio.evaluate(centres, of_species[species], of_species.data());
+  const double data = settings.typical->ranges[species].high;
+  const double depleted = visible_share * (std::isnormal(data) ? data : visible_range(species));
+  std::vector<double> marks(mesh.n_cells());
+  for (int cell = 0; cell < mesh.n_owned; ++cell)
+    marks[cell] = of_species[species][cell] < depleted &&
+                          ratios[cell] * std::pow(mesh.volumes[cell], 2. / mesh.dim) >
+                              least_damkohler * power(settings.element.degree + 1, 2)
+                      ? 1
+                      : 0;
+  fetch_ghost_values(space, 1, marks);
+  if (!mesh.comm.any(ranges::contains(marks, 1.)))
+    return {};
+  return std::vector<bool>(marks.begin(), marks.end());
+}
+
+template <>
+bool Stepping<double>::keep_bounds(bool goes_back) {
+  // A derivative would not follow the limiter, and a table of orders must stay pure.
+  if (settings.is_steady || settings.is_in_mesh_study || !settings.has_given_initial_value ||
+      !solver.directions.empty() || !script.empty())
+    return false;
+  std::vector<std::size_t> to_limit;
+  const bool took_flat_cells = state.blocks[0].records.count(flat_record) != 0;
+  bool takes_flat_cells = took_flat_cells;
+  for (std::size_t i = 0; i < settings.n_transported(); ++i) {
+    auto &records = state.blocks[i].records;
+    if (!settings.finds_bounds[i] ||
+        reach_beyond(allowed[i], latest_range(i)) <=
+            visible_share * std::max(visible_range(i), latest_range(i).width())) {
+      records.erase(excursion_record);
+      continue;
+    }
+    records.try_emplace(excursion_record, std::vector{state.time});
+    takes_flat_cells = takes_flat_cells || (settings.problems[i].source.depends_on(Variable::u) &&
+                                            settings.application.is_runge_kutta);
+    if (is_worth_limiting(i))
+      to_limit.push_back(i);
+  }
+  if (goes_back && to_limit.empty() && takes_flat_cells == took_flat_cells)
+    return false;
+  if (goes_back) {
+    state = before;
+    solver.method().forget();
+  }
+  for (const std::size_t i : to_limit) {
+    const auto [low, high] = allowed[i];
+    console.note(
+        fmt::format("{} would leave what its data allow. From t = {:g} on, a limiter that "
+                    "conserves mass keeps it {}. Discretization/Bounds = none turns that off",
+                    settings.name_of(i), state.time.hi,
+                    allowed[i].is_finite() ? fmt::format("between {:g} and {:g}", low, high)
+                    : std::isfinite(low)   ? fmt::format("above {:g}", low)
+                                           : fmt::format("below {:g}", high)));
+    solver.keep_within(i, {std::max(low, -1e200), std::min(high, 1e200)});
+  }
+  if (takes_flat_cells) {
+    state.blocks[0].records[flat_record] = {1.};
+    std::vector<std::optional<std::vector<bool>>> cells(settings.n_species());
+    for (std::size_t i = 0; i < settings.n_transported(); ++i)
+      if ((cells[i] = settings.finds_bounds[i] ? cells_to_flatten(i) : std::nullopt))
+        console.note_once(
+            fmt::format("bounds of {}: where a fast reaction uses it up, the cells act "
+                        "as finite volumes, so that it stays above 0",
+                        settings.name_of(i)));
+    solver.flatten(cells);
+  }
+  if (goes_back)
+    before = state;
+  return goes_back;
+}
+
+} // namespace plume
