@@ -1,5 +1,6 @@
 #include <plume/fem/features/data_range.h>
 
+#include <plume/base/formula/calculus.h>
 #include <plume/fem/features/integration_domains.h>
 
 namespace plume {
@@ -80,9 +81,24 @@ Interval allowed_range(const Problem &problem, const CoarseMesh &coarse, const I
       state[Expression::species(j)] = call(Op::abs, Expression::species(j));
   const Interval data = data_range(problem, coarse, run);
 
-  // Zero is the commonest bound that a source respects.
+  // Zero is the commonest bound that a source respects. Another is the root of a factor, as of
+  // n - u where u fills n sites. The margin is for round-off.
+  std::set<double> roots{0};
+  for (const Expression &part : parts_of({problem.source}, bit(Variable::u)))
+    if ((part.op() == Op::add || part.op() == Op::subtract) &&
+        part.variables() == bit(Variable::u) && species_in({part}).empty()) {
+      const Quad at_one = substitute(part, Variable::u, 1.).value();
+      const Quad slope = substitute(derivative(part, Variable::u), Variable::u, 1.).value();
+      if (const double root = (1. - at_one / slope).hi; std::isnormal(root))
+        roots.insert({root, root * (1 + 1e-14)});
+    }
   const auto end = [&](double value, double sign) {
-    for (const double candidate : {value, sign * value < 0 ? 0 : value}) {
+    std::vector<double> candidates{value};
+    if (sign > 0)
+      candidates.insert(candidates.end(), roots.upper_bound(value), roots.end());
+    else
+      candidates.push_back(std::min(value, 0.));
+    for (const double candidate : candidates) {
       bool holds = std::isfinite(candidate);
       state[Variable::u] = candidate;
       for (std::size_t i = 0; i < drives.size() && holds; ++i)
