@@ -1,4 +1,5 @@
 #include <plume/base/formula/calculus.h>
+#include <plume/fem/space/space_error.h>
 #include <plume/solve/flow/darcy_flux.h>
 
 namespace plume {
@@ -53,6 +54,11 @@ DarcyFlux::DarcyFlux(const Space<double> &head_space, const FlowProblem &flow,
       return followed.try_emplace(species.index, space, cell, true).first->second.components[0];
     });
   };
+  for (Expression &component : problems.back()->drive)
+    component = with_fields(component, [&](const FieldSymbol &species) {
+      followed.try_emplace(species.index, space, cell, true);
+      return lowered.try_emplace(species.index, space, cell, true).first->second.components[0];
+    });
   problems.back()->transform(with_species);
   inflow = call(Op::max,
                 substitute(with_species(flow.recharge), Variable::u, of_head.components[0]), 0.);
@@ -60,6 +66,18 @@ DarcyFlux::DarcyFlux(const Space<double> &head_space, const FlowProblem &flow,
     named.insert(FieldSymbol::Kind::head);
   for (std::size_t i = 0; i + 1 < problems.size(); ++i)
     bind(*problems[i], flow);
+}
+
+/// The head's gradient has one degree less than the species. A buoyancy of the full degree would
+/// have a part that no head can balance, and that would stir layers at rest (Voss and Souza 1987).
+void DarcyFlux::follow(int species, const std::optional<int> &direction, Vector<double> u) const {
+  followed.at(species).set(direction, u);
+  if (lowered.count(species) == 0)
+    return;
+  for (const int mode : highest_modes(space))
+    for (std::size_t first = 0; first < space.n_owned_packs(); first += space.n)
+      u[first + mode] = Simd{};
+  lowered.at(species).set(direction, std::move(u));
 }
 
 void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {

@@ -19,9 +19,7 @@ public:
             const std::vector<Problem *> &problems, double start, bool is_steady);
 
   /// Takes a species that the head depends on.
-  void follow(int species, const std::optional<int> &direction, const Vector<double> &u) const {
-    followed.at(species).set(direction, u);
-  }
+  void follow(int species, const std::optional<int> &direction, Vector<double> u) const;
   /// Whether the flux is still right. If it is and the head `is_unknown`, this gives that too.
   bool recall(const Stage<double> &stage, Vector<double> &head, bool is_unknown);
   /// `rate` is dh/dt as the stage has it. With `newton`, the fluxes balance each cell to round-off.
@@ -98,6 +96,8 @@ private:
   const CellFunction of_gradient;
 
   const CellFunction of_rate;
+  /// Those of the followed species that the buoyancy reads, at one degree less.
+  std::map<int, CellFunction> lowered;
   /// The kinds that some species names.
   std::set<FieldSymbol::Kind> named;
   std::vector<Exchange> exchanges;
