@@ -48,7 +48,8 @@ bool is_along_axis(const Point &normal) {
 
 } // namespace
 
-Expression laminate_capacity(const Mesh &mesh, const Problem &problem) {
+Expression laminate_capacity(const std::shared_ptr<const Mesh> &cells, const Problem &problem) {
+  const Mesh &mesh = *cells;
   const std::vector<CutCell> cuts = find_cut_cells(mesh, {problem.written_capacity}, {});
   if (!mesh.comm.any(!cuts.empty()))
     return problem.capacity;
@@ -57,7 +58,20 @@ Expression laminate_capacity(const Mesh &mesh, const Problem &problem) {
   for (const CutCell &cut : cuts)
     means[mesh.centre(cut.cell)] = std::inner_product(
         cut.rule.weights.begin(), cut.rule.weights.end(), values_in(cut, mesh, capacity)[0], 0.);
-  return choose(is_among(cuts, mesh), cell_values(means), problem.capacity);
+  const Expression scanned = choose(is_among(cuts, mesh), cell_values(means), problem.capacity);
+  if (!mesh.comm.any(ranges::any_of(cuts, [&](const CutCell &cut) {
+        return mesh.dim > 1 && cut.holds_layer && !(mesh.cartesian && is_along_axis(cut.normal));
+      })))
+    return scanned;
+  // A few lines do not tell how much of a thin layer runs askew through a cell.
+  auto integral = std::make_unique<AdaptiveIntegral>(
+      problem.written_capacity, std::make_shared<IntegrationDomains>(cells, -1),
+      Element{mesh.dim, mesh.reference.shape, Family::P, 1}, 3);
+  integral->integrate(0);
+  const Expression mean = substitute(
+      with_projection(problem.written_capacity, std::move(integral), true),
+      {{Variable::x, Variable::cx}, {Variable::y, Variable::cy}, {Variable::z, Variable::cz}});
+  return choose(is_among(cuts, mesh), mean, problem.capacity);
 }
 
 void laminate_diffusivity(const Mesh &mesh, const Interval &run, Diffusivity &diffusivity,

@@ -146,11 +146,10 @@ auto Solver<Number>::make_spaces(const std::shared_ptr<const Mesh> &mesh) const 
   });
   Spaces spaces;
   for (const Problem &problem : settings.problems)
-    spaces.push_back(
-        std::make_unique<Space<Number>>(mesh, settings.element, is_nonlinear,
-                                        settings.reader.choice(keys::layers) == Layers::centre
-                                            ? problem.capacity
-                                            : laminate_capacity(*mesh, problem)));
+    spaces.push_back(std::make_unique<Space<Number>>(
+        mesh, settings.element, is_nonlinear,
+        settings.reader.choice(keys::layers) == Layers::centre ? problem.capacity
+                                                               : laminate_capacity(mesh, problem)));
   return spaces;
 }
 

@@ -10,7 +10,7 @@
 namespace plume {
 
 /// With its mean in those cells.
-Expression laminate_capacity(const Mesh &mesh, const Problem &problem);
+Expression laminate_capacity(const std::shared_ptr<const Mesh> &cells, const Problem &problem);
 
 /// With the harmonic mean across the layers and the plain mean along them.
 void laminate_diffusivity(const Mesh &mesh, const Interval &run, Diffusivity &diffusivity,
