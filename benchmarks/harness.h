@@ -38,6 +38,7 @@ void sizes();
 void ranks();
 void steady();
 void derivatives();
+void many_things();
 
 /// Prints the results of one run, with its peak memory and its messages, for sizes() and ranks().
 void report_run(Application application, const Assignments &keys, bool apart);
