@@ -12,7 +12,7 @@ build_packages=(g++ cmake make ninja-build ccache libdeal.ii-dev libopenmpi-dev 
   libtiff-dev libnetcdf-dev pybind11-dev python3-dev python3-matplotlib python3-pil python3-meshio
   python3-h5py python3-netcdf4)
 test_packages=(libgtest-dev gmsh procps python3-pytest python3-vtk9 python3-gdal python3-xarray
-  python3-mpi4py python3-venv python3-wheel git)
+  python3-sympy python3-mpi4py python3-venv python3-wheel git)
 
 # Installs those of the named Debian packages that are missing.
 install_packages() {

@@ -66,7 +66,7 @@ plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)
 plume_test_on_ranks(AdaptivityOnTwoRanks 2 Adaptivity.Hill*)
 
 foreach(topic installed command_line restart pictures files data fields output python rasters convert
-    foreign_meshes file_cases modflow packaging)
+    foreign_meshes file_cases crossings modflow packaging)
   plume_test(Commands.${topic} 2 COMMAND ${Python_EXECUTABLE} -m pytest -q -p no:cacheprovider
     ${CMAKE_CURRENT_SOURCE_DIR}/commands/test_${topic}.py)
 endforeach()
