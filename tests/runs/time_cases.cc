@@ -94,5 +94,14 @@ TEST(TimeCases, OgataBanksAlongCharacteristics) {
   EXPECT_LT(run(characteristic, "<examples/ogata_banks.prm").at("linf"), 1e-3);
 }
 
+TEST(TimeCases, StepsLandOnTheSwitchesInATablesArgument) {
+  const std::string table = saved("k,g\n0,3\n1,1\n2,4\n3,1\n4,5\n");
+  EXPECT_NEAR(run(imex, "Dimension=1 | Cells=2 | Periodic=x | Initial value=0 | End=3.5 | "
+                        "Source=g(floor(t/0.7))/0.7 | Data=g: " +
+                            table + ", argument = k")
+                  .at("mass"),
+              14, 1e-9);
+}
+
 } // namespace
 } // namespace plume::test

@@ -138,8 +138,10 @@ void Enclosure::evaluate(const VariableBox &box) {
   for (Node &node : nodes) {
     if (node.op == Op::variable)
       node.value = box.sides[node.variable];
-    if (node.op == Op::sample)
+    if (node.op == Op::sample) {
       node.value = node.coefficient->range(arguments_of(node));
+      node.may_switch = ranges::any_of(node.arguments, [&](int a) { return nodes[a].may_switch; });
+    }
     if (node.op <= Op::variable || node.op == Op::sample)
       continue;
     const Node &a = nodes[node.arguments[0]];
