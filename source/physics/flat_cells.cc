@@ -1,13 +1,12 @@
-#include <plume/fem/contacts.h>
-#include <plume/fem/form.h>
+#include <plume/physics/diffusivity.h>
 
 namespace plume {
 namespace {
 
 /// Diffusion into a cell in which u is constant, as between finite volumes:
 ///   R = -<[u] / (r1 + r2), [v]>.
-/// A flat side has the resistance r = d / (n.D n), with d the way from its centre to the face. The
-/// other side has none. This flux never runs uphill.
+/// A flat side has the resistance r = d / (n.D n), with d the way from its centre to the face. Any
+/// other side has none, nor has a given value. This flux never runs uphill.
 class FlatCells : public IntegrandOf<FlatCells> {
 public:
   explicit FlatCells(const Equation &equation) : IntegrandOf(equation) {
@@ -15,6 +14,8 @@ public:
   }
 
   bool covers(const Face &face) const override {
+    if (face.at_boundary())
+      return holds_flat_cell(problem, face);
     return contact_at(mesh, problem, face) == nullptr &&
            problem.lives_in(mesh.region(face.inner.cell)) &&
            problem.lives_in(mesh.region(face.outer.cell));
@@ -23,13 +24,21 @@ public:
   template <class T>
   void face(const At<T> &inner, const At<T> &outer) const {
     const Vec<T> n = inner.normal();
-    const auto resistance = [&](const At<T> &at) {
-      return at(depth) / larger<T>(at(factor) * dot(n, at.times(diffusivity, n)), splat<T>(1e-140));
-    };
-    submit_flux(inner, outer, (inner(u) - outer(u)) / (resistance(inner) + resistance(outer)));
+    submit_flux(inner, outer,
+                (inner(u) - outer(u)) / (resistance(inner, n) + resistance(outer, n)));
+  }
+
+  template <class T>
+  void boundary(const At<T> &at) const {
+    at.submit_value((at(given) - at(u)) / resistance(at, at.normal()));
   }
 
 private:
+  template <class T>
+  T resistance(const At<T> &at, const Vec<T> &n) const {
+    return at(depth) / larger<T>(at(factor) * dot(n, at.times(diffusivity, n)), splat<T>(1e-140));
+  }
+
   double depth_of(const Location &at) const {
     const FaceSide &side = at.cell == at.face->inner.cell ? at.face->inner : at.face->outer;
     const double share = mesh.reference.shape == Shape::simplex ? mesh.dim / (mesh.dim + 1.) : 0.5;
@@ -39,6 +48,9 @@ private:
   }
 
   const Input u = read({Variable::u});
+  const Input given = read_on_sides([&](const BoundaryCondition &) {
+    return Port{Port::data, field}.symbol();
+  });
   const TensorInput diffusivity = read_tensor(problem.diffusivity);
   const Input factor = read_inside(problem.factor_at_contacts());
   const Input depth = read(geometry([&](const Location &at) { return depth_of(at); }));

@@ -59,6 +59,9 @@ std::vector<Example> examples_of(const std::string &term) {
        {{imex, halves << "Species a/Fixed values=two: 2 + y*t"},
         {interior_penalty,
          halves << "Species a/Fixed values=two: 2 | Steady=true | Resistance=one/two: 0.1*a"}}},
+      {"flat cells",
+       {{imex, "Initial value=0 | Species a/Diffusivity=1 | Species a/Source=-1e4*a*(10 - b) | "
+               "Species b/Source=1e4*a*(10 - b)"}}},
       {"gradients",
        {{imex, "Diffusivity=0.1 | Species a/Velocity=-0.1*grad_x(b); 0.1*b"},
         {imex, "Diffusivity=0.1 | Species a/Flux=b*a^2/2; 0 | Source=grad_y(a)*grad_x(b)"}}},
@@ -103,6 +106,9 @@ public:
       combine(space, 1.5, constant_function(space), 0.02, u.emplace_back(random_vector(space, j)));
       sides.push_back(&data);
     }
+    for (int cell = 0; cell < space.mesh.n_cells() && type.name == "flat cells"; ++cell)
+      (cell == 0 ? problem.flat_cells.emplace() : *problem.flat_cells)
+          .push_back(space.mesh.centre(cell)[0] > 0.3);
     for (const Way way : {mesh_loop, simd_loop, with_kernel}) {
       schemes[way].engine = way == mesh_loop ? Engine::mesh_loop : Engine::vectorized;
       schemes[way].weighted = !problem.diffusivity_factor.is(1) && problem.kirchhoff.is(0);
@@ -166,7 +172,7 @@ public:
   const plume::Discretized<double> made;
   const Space<double> &space;
   const int field;
-  const Problem &problem;
+  Problem problem;
   std::vector<Vector<double>> u;
 
 private:

@@ -17,6 +17,12 @@ void add_diffusivity_factor(const Equation &equation, Form &form);
 /// where the flux is.
 Form begin_diffusion(const Equation &equation);
 
+/// Whether the face gives a value to a cell in which u is constant.
+inline bool holds_flat_cell(const Problem &problem, const Face &face) {
+  return face.at_boundary() && problem.is_flat(face.inner.cell) &&
+         problem.boundaries[face.patch].holds_value();
+}
+
 /// What the integrands of the diffusion methods share. They leave out the faces that have a law of
 /// their own.
 template <class Own>
@@ -34,7 +40,7 @@ public:
   }
 
   bool covers(const Face &face) const override {
-    return !contact_at(this->mesh, this->problem, face);
+    return !contact_at(this->mesh, this->problem, face) && !holds_flat_cell(this->problem, face);
   }
 
 protected:
