@@ -89,7 +89,7 @@ TEST(Bounds, LeVequesBodiesStayWithin) {
     EXPECT_GT(run(rk3, Keys("<examples/solid_bodies.prm") << mesh).at("max"), 0.6);
     expect_within_bounds(0, 1);
   }
-  EXPECT_LT(run(rk3, "<examples/solid_bodies.prm | Cells=16 | Bounds=").at("min"), -0.01);
+  EXPECT_LT(run(rk3, "<examples/solid_bodies.prm | Cells=16 | Bounds=none").at("min"), -0.01);
 }
 
 TEST(Bounds, HoldAtShocks) {

@@ -104,7 +104,8 @@ TEST(Shocks, LeaveSmoothWavesAloneAndRingNoMore) {
     EXPECT_EQ(run(rk3, keys.with("Degree", degree)).at("l2_norm"),
               run(rk3, keys.with("Degree", degree) << "Shock capturing=off").at("l2_norm"));
   EXPECT_FALSE(mentions(messages(rk3, keys << "End=0.4"), {"warning"}));
-  EXPECT_TRUE(mentions(messages(rk3, keys << "End=0.4 | Shock capturing=off"), {"shoots"}));
+  EXPECT_TRUE(
+      mentions(messages(rk3, keys << "End=0.4 | Shock capturing=off | Bounds=none"), {"shoots"}));
   const Keys step = "Dimension=1 | Velocity=1 | Initial value=x < 0.3 | Dirichlet=all: 1 | "
                     "Cells=100 | End=0.5 | Shock capturing=on";
   EXPECT_LT(run(imex, step).at("max"), 1.03);

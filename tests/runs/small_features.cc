@@ -141,8 +141,8 @@ TEST(SmallFeatures, ThePenaltyStaysCoerciveWhereDiffusionEnds) {
 TEST(SmallFeatures, ASolutionThatTheMeshCannotHoldBringsAWarning) {
   for (const Application application : all_applications) {
     const Keys keys = "Dimension=1 | Velocity=1 | Initial value=0 | Dirichlet=left: 1; right: 0";
-    EXPECT_TRUE(
-        mentions(messages(application, keys << "End=0.47"), {"shoots to", "near (0.", "Bounds"}));
+    EXPECT_TRUE(mentions(messages(application, keys << "End=0.47 | Bounds=none"),
+                         {"shoots to", "near (0.", "Bounds"}));
     EXPECT_TRUE(mentions(messages(application, keys << "Diffusivity=1e-3 | End=3"),
                          {"boundary layer at (1)", "Refine where"}));
     EXPECT_FALSE(mentions(messages(application, keys << "Diffusivity=0.05 | End=3"), {"warning"}));

@@ -93,4 +93,11 @@ Expression with_projection(const Expression &formula, std::unique_ptr<AdaptiveIn
   return choose(call(Op::less, value, 1e300), value, formula);
 }
 
+bool has_projection(const Expression &formula) {
+  return ranges::any_of(parts_of({formula}, place_variables), [](const Expression &part) {
+    return part.op() == Op::sample &&
+           dynamic_cast<const ProjectedFormula *>(part.coefficient()) != nullptr;
+  });
+}
+
 } // namespace plume

@@ -1,13 +1,20 @@
 #include <plume/base/formula/calculus.h>
+#include <plume/fem/features/adaptive_integral.h>
 #include <plume/study/run/stepping.h>
 
 namespace plume {
 namespace {
 
-/// It holds the time since which a species has been visibly beyond what its data allow.
+/// It holds the time since which a species has been visibly beyond what its data
+/// allow.
 constexpr const char *excursion_record = "out of range since";
-/// The first species has this once any that reacts has been so.
+/// The first species has this once any that reacts has been so, if there is an immobile reactant.
 constexpr const char *flat_record = "takes flat cells";
+
+bool is_immobile_reactant(const Problem &problem) {
+  return !problem.has_convection() && !problem.has_diffusion() &&
+         !species_in({problem.source}).empty();
+}
 
 } // namespace
 
@@ -18,22 +25,26 @@ double Stepping<double>::cell_peclet(std::size_t species) {
 }
 
 /// Diffusion heals the ringing of a start or a switch, and would undo the limiter's work at once.
-/// So the limiter comes only where diffusion is slow, or where the flow outruns it and a fault
-/// lasts.
+/// So the limiter comes only where the flow outruns diffusion, or where a species at rest takes on
+/// the faults of another.
 template <>
 bool Stepping<double>::is_worth_limiting(std::size_t species) {
   // A fault is brief if it lasts less than this share of the run.
   constexpr double brief = 0.02;
   constexpr double least_peclet = 4;
   const Problem &problem = settings.problems[species];
-  // No mesh resolves a point source, and the limiter would spoil what is right away from it.
-  if (solver.bounds(species) || !problem.point_sources.empty() || !problem.constraints.empty())
+  const Problem &fitted = solver.part(species).problem;
+  // No mesh resolves a narrow source, and the limiter would spoil what is right away from it.
+  if (solver.bounds(species) || !problem.point_sources.empty() || !problem.constraints.empty() ||
+      fitted.fine_rule || has_projection(fitted.source))
     return false;
-
-  const double healing = solver.diffusion_rates(species).high;
+  // A species that follows another at a fixed rate only mirrors its faults.
+  if (!problem.has_convection())
+    return is_immobile_reactant(problem) &&
+           derivative(problem.source, Variable::u).depends_on(Variable::u);
   const double since = state.blocks[species].records[excursion_record][0].hi;
-  return brief * settings.time.duration * healing < 1 ||
-         (problem.has_convection() && state.time.hi - since > brief * settings.time.duration &&
+  return brief * settings.time.duration * solver.diffusion_rates(species).high < 1 ||
+         (state.time.hi - since > brief * settings.time.duration &&
           cell_peclet(species) > least_peclet);
 }
 
@@ -49,7 +60,7 @@ std::optional<std::vector<bool>> Stepping<double>::cells_to_flatten(std::size_t 
       allowed[species].low != 0)
     return {};
   // A finite volume would smear a front that the flow carries.
-  if (problem.has_convection() && cell_peclet(species) > 1)
+  if (problem.has_convection())
     return {};
   const Space<double> &space = solver.space();
   const Mesh &mesh = space.mesh;
@@ -70,12 +81,15 @@ std::optional<std::vector<bool>> Stepping<double>::cells_to_flatten(std::size_t 
   const double data = settings.typical->ranges[species].high;
   const double depleted = visible_share * (std::isnormal(data) ? data : visible_range(species));
   std::vector<double> marks(mesh.n_cells());
-  for (int cell = 0; cell < mesh.n_owned; ++cell)
+  for (int cell = 0; cell < mesh.n_owned; ++cell) {
+    const bool is_fast = ratios[cell] * std::pow(mesh.volumes[cell], 2. / mesh.dim) >
+                         least_damkohler * power(settings.element.degree + 1, 2);
+    // A cell stays flat until the species has come, since a rate near the limit would toggle it.
     marks[cell] = of_species[species][cell] < depleted &&
-                          ratios[cell] * std::pow(mesh.volumes[cell], 2. / mesh.dim) >
-                              least_damkohler * power(settings.element.degree + 1, 2)
+                          (is_fast || solver.part(species).problem.is_flat(cell))
                       ? 1
                       : 0;
+  }
   fetch_ghost_values(space, 1, marks);
   if (!mesh.comm.any(ranges::contains(marks, 1.)))
     return {};
@@ -87,6 +101,9 @@ bool Stepping<double>::keep_bounds(bool goes_back) {
   // A derivative would not follow the limiter, and a table of orders must stay pure.
   if (settings.is_steady || settings.is_in_mesh_study || !settings.has_given_initial_value ||
       !solver.directions.empty() || !script.empty())
+    return false;
+  // The limiter would hide that a given step, or a side without its inflow value, is unstable.
+  if (settings.step || settings.scheme.extrapolate)
     return false;
   std::vector<std::size_t> to_limit;
   const bool took_flat_cells = state.blocks[0].records.count(flat_record) != 0;
@@ -100,8 +117,10 @@ bool Stepping<double>::keep_bounds(bool goes_back) {
       continue;
     }
     records.try_emplace(excursion_record, std::vector{state.time});
-    takes_flat_cells = takes_flat_cells || (settings.problems[i].source.depends_on(Variable::u) &&
-                                            settings.application.is_runge_kutta);
+    takes_flat_cells =
+        takes_flat_cells || (settings.problems[i].source.depends_on(Variable::u) &&
+                             settings.application.is_runge_kutta &&
+                             ranges::any_of(settings.problems, is_immobile_reactant));
     if (is_worth_limiting(i))
       to_limit.push_back(i);
   }

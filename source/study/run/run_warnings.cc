@@ -191,12 +191,14 @@ private:
       size_in_range = std::max(size_in_range, now.magnitude());
       return;
     }
-    // With one limit only, an unstable mode shows by its two equal lobes. So does a point source.
+    // With one limit only, an unstable mode shows by its two equal lobes. So does a point source,
+    // and a limited species whose means another has pushed out.
     const bool is_far = limits.is_finite()
                             ? excess > 10 * std::max(limits.width(), 0.1 * limits.magnitude()) &&
                                   limits.magnitude() > 0
                             : excess > 1e3 * size_in_range && size_in_range > 0 &&
-                                  excess > 0.4 * now.width() && problem.point_sources.empty();
+                                  excess > 0.4 * now.width() && problem.point_sources.empty() &&
+                                  (bounds || !solver.bounds(species));
     if (!is_far)
       return;
     const Excursion worst = worst_excursion(limits);

@@ -56,5 +56,6 @@ private:
 /// integral is taken again at each time. `only_means` keeps its sign.
 Expression with_projection(const Expression &formula, std::unique_ptr<AdaptiveIntegral> integral,
                            bool only_means);
+bool has_projection(const Expression &formula);
 
 } // namespace plume
