@@ -1,5 +1,7 @@
 #include <plume/fem/features/box_integrator.h>
 
+#include <deal.II/base/quadrature_lib.h>
+
 namespace plume {
 namespace {
 
@@ -19,6 +21,17 @@ double volume_of(const BoundingBox &part, int dim) {
 Point within(const BoundingBox &part, const Point &shares) {
   const Point sides = part.upper - part.lower;
   return part.lower + Point{shares[0] * sides[0], shares[1] * sides[1], shares[2] * sides[2]};
+}
+
+/// Two Gauss rules would agree on a strip that ends between the box's edge and their outer points.
+/// This rule's points stay just within the box, since a feature may end on its edge.
+Quadrature<double> lobatto(int n_points) {
+  constexpr double margin = 1e-6;
+  const dealii::QGaussLobatto<1> line(n_points);
+  Quadrature<double> rule{{}, line.get_weights()};
+  for (const dealii::Point<1> &point : line.get_points())
+    rule.points.push_back({margin + (1 - 2 * margin) * point[0], 0, 0});
+  return rule;
 }
 
 } // namespace
@@ -130,8 +143,8 @@ void BoxIntegrator::add_line(BoundingBox line, int axis, double weight) {
   }
 }
 
-void BoxIntegrator::add_lines(const BoundingBox &part, int axis, int n_lines, double most_work) {
-  const Quadrature<double> &unit = rule(domain->dim - 1, n_lines);
+void BoxIntegrator::add_lines(const BoundingBox &part, int axis, const Quadrature<double> &unit,
+                              double most_work) {
   for (int q = 0; q < unit.size() && work <= most_work; ++q) {
     BoundingBox line = part;
     for (int d = 0, other = 0; d < domain->dim; ++d)
@@ -195,10 +208,15 @@ auto BoxIntegrator::integrated(const BoundingBox &part, double most_work) -> std
   const int axis = steepness > visible ? axis_across(part) : 0;
   seen = values.contains(background) ? Interval{background, background}
                                      : Interval{HUGE_VAL, -HUGE_VAL};
+  // One rule has an odd number of lines, lest both give half to an edge near the middle.
+  const auto lines = [&](int i) {
+    return i == 0 && domain->dim == 2 ? lobatto(degree / 2 + 4)
+                                      : rule(domain->dim - 1, degree / 2 + 2 + i);
+  };
   std::array<Box, 2> tries;
   for (int i = 0; i < 2; ++i) {
     abandoned = 0;
-    steepness > visible ? add_lines(part, axis, degree / 2 + 2 + i, most_work)
+    steepness > visible ? add_lines(part, axis, lines(i), most_work)
                         : add_tensor_rule(part, degree / 2 + 4 + i);
     tries[i] = sum(part);
     if (work > most_work)

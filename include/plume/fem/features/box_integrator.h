@@ -52,7 +52,8 @@ private:
   /// At a point of the cube.
   void add_point(const Point &y, double weight);
   void add_tensor_rule(const BoundingBox &part, int n_points);
-  void add_lines(const BoundingBox &part, int axis, int n_lines, double most_work);
+  void add_lines(const BoundingBox &part, int axis, const Quadrature<double> &unit,
+                 double most_work);
   void add_line(BoundingBox line, int axis, double weight);
   /// Sums over the points that were added, and drops them.
   Box sum(const BoundingBox &part);
