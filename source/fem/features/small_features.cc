@@ -245,12 +245,49 @@ void SmallFeatures::fit_interfaces(Problem &problem) {
       fit({&entry.formula}, target_on({entry.regions, entry.surface}, "a source on an interface"));
 }
 
+/// A cut cell has one smooth gradient, but the true one jumps with D.
+void SmallFeatures::check_gradients(const Expression &formula, const Problem &problem,
+                                    const std::string &name) {
+  Extreme doubt;
+  for (const int quantity : formula.may_jump() ? species_in({formula}) : std::vector<int>())
+    if (const Diffusivity &own = problem.contacts_of_species[species_of(quantity)].diffusivity;
+        quantity != species_of(quantity) && own.may_jump())
+      for (const CutCell &cut : find_cut_cells(*mesh, own.as_written, times))
+        doubt.include(1, mesh->centre(cut.cell));
+  if (doubt = doubt.over(mesh->comm); doubt.value > 0)
+    warn(target_for(-1, name), "it takes a gradient across a jump of D within a cell", doubt.place);
+}
+
+/// The head bends within sqrt(K / c) of the edge of a bed with the leakance c. A polynomial does
+/// not, and drives a flow of c w^2 / (8 K) times the true one in and out of a bed of width w.
+void SmallFeatures::check_bed(const Problem &head) {
+  const Expression leakance = at_uniform_state(derivative(head.source, Variable::u), 1);
+  const auto integral = integral_of(leakance, target_for(-1, ""), true);
+  if (!integral)
+    return;
+  double area = 0;
+  for (const AdaptiveIntegral::OnHost &result : integral->results)
+    if (const int cell = cell_domains->member(result.index).first; mesh->is_owned(cell))
+      area += std::pow(mesh->volumes[cell], 1 - 1. / mesh->dim);
+  const double peak = range_of(leakance, *mesh->coarse, times).magnitude();
+  const double width = integral->mass / peak / mesh->comm.sum(area);
+  const double conductivity =
+      range_of(head.diffusivity.trace() / double(mesh->dim), *mesh->coarse, times).high;
+  if (head.diffusivity_factor.is(1) && peak * width * width > 8 * conductivity)
+    warnings.emplace("Flow/Recharge",
+                     "Flow/Recharge has a bed so open that the head bends within a cell. Water may "
+                     "then pass in and out of it, and bring in too much of Problem/Recharge value. "
+                     "Put grid lines on the bed's edges, and refine there with Mesh/Refine where");
+}
+
 void SmallFeatures::fit(Problem &problem, const Problem *head, bool takes_rules) {
   const std::string name = "Problem/Source";
-  // What recharge exchanges joins the source later.
-  const Expression exchange = problem.solute ? call(Op::max, head->source, 0.) *
-                                                   (problem.solute->recharge_value - Variable::u)
-                                             : 0.;
+  // What recharge exchanges joins the source later. A change of its sign is no feature, and a rule
+  // for that would not be the one that gave the flux its divergence.
+  const Expression exchange =
+      problem.solute ? head->source * (problem.solute->recharge_value - Variable::u) : 0.;
+  if (problem.solute && !problem.solute->recharge_value.is(0))
+    check_bed(*head);
   Expression rates = with_fields_as_u(exchange);
   Expression given;
   for (const auto &[shape, rest] : factored(with_fields_as_u(problem.source))) {
