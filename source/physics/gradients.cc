@@ -16,7 +16,8 @@ bool is_parted(const Mesh &mesh, const Problem &problem, int species, const Face
   return law && (*law == nullptr || !(*law)->resistance.is(0) || !(*law)->partition.is(1));
 }
 
-/// (l, r) = <{u} - u, r . n>, over those faces of each cell that do not part the species.
+/// (l, r) = <{u} - u, r . n>, over those faces of each cell that do not part the species. Each
+/// side weighs in {u} by its D, since a good conductor leaves the jump to a poor one.
 class Lifting : public IntegrandOf<Lifting> {
 public:
   Lifting(const Equation &equation, int species, int number)
@@ -29,6 +30,8 @@ public:
     for (int patch = 0; patch < problem.n_patches(); ++patch)
       gaps.by_patch.push_back(outside_of(problem, species, patch) - Expression::species(species));
     gap = read(gaps);
+    const Diffusivity &own = problem.contacts_of_species[species].diffusivity;
+    conductivity = read_inside({own.may_jump() ? call(Op::max, own.trace(), 1e-140) : 1.});
   }
 
   bool covers(const Face &face) const override {
@@ -37,9 +40,10 @@ public:
 
   template <class T>
   void face(const At<T> &inner, const At<T> &outer) const {
-    const Vec<T> lifted = 0.5 * (outer(u) - inner(u)) * inner.normal();
-    inner.submit_vector(lifted);
-    outer.submit_vector(lifted);
+    const Vec<T> lifted =
+        (outer(u) - inner(u)) / (inner(conductivity) + outer(conductivity)) * inner.normal();
+    inner.submit_vector(outer(conductivity) * lifted);
+    outer.submit_vector(inner(conductivity) * lifted);
   }
 
   template <class T>
@@ -51,6 +55,7 @@ private:
   const int lifted_species;
   const Input u;
   Input gap;
+  Input conductivity;
 };
 
 Expressions formulas_of(const Problem &problem) {

@@ -109,6 +109,26 @@ TEST(ReportedSites, MessagesNameTheCause) {
   EXPECT_EQ(dry.find("Problem/"), std::string::npos) << dry;
 }
 
+TEST(ReportedPhysics, JouleHeatIsThePowerThatEntersAtAnyContrast) {
+  for (const Application application : {imex, interior_penalty}) {
+    const Results found = run(
+        application, "Species=phi, T | Steady=true | Neumann=all: 0 | Species phi/Capacity=0 | "
+                     "Definitions=sigma=abs(x - 0.5) < 0.25 && abs(y - 0.5) < 0.25 ? 1e3 : 1 | "
+                     "Species phi/Diffusivity=sigma | Species phi/Dirichlet=left: 1; right: 0 | "
+                     "Species T/Diffusivity=1 | Species T/Dirichlet=left, right: 0 | "
+                     "Species T/Source=sigma*(grad_x(phi)^2 + grad_y(phi)^2) | "
+                     "Results=share: (flux(left, T) + flux(right, T))/flux(right, phi)");
+    EXPECT_NEAR(found.at("share"), 1, 0.01);
+  }
+}
+
+TEST(ReportedSites, RainMayFallOnASoilWhoseHeadIsZero) {
+  const Results found =
+      run(imex, "Dimension=1 | Conductivity=1e-5*exp(head - x) | Flow/Storage=0.4*exp(head - x) | "
+                "Head=left: 0 | Inflow=right: 3e-6 | End=1e6 | Results=q: flux(left, head)");
+  EXPECT_NEAR(found.at("q") / 3e-6, 1, 1e-3);
+}
+
 TEST(IdleKeys, BringAWarning) {
   EXPECT_TRUE(mentions(messages(imex, stored_case("sites/recharge_value_unused")),
                        {"Recharge value has no effect"}));

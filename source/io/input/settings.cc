@@ -162,9 +162,14 @@ void Settings::couple_problems() {
     sides.push_back(problems[i].boundaries);
   }
   std::vector<Problem> contacts(n_species());
-  for (std::size_t i = 0; i < n_species(); ++i)
+  for (std::size_t i = 0; i < n_species(); ++i) {
     std::tie(contacts[i].interfaces, contacts[i].interface_numbers, contacts[i].home_regions) =
         std::tie(problems[i].interfaces, problems[i].interface_numbers, problems[i].home_regions);
+    if (const Diffusivity &own = problems[i].diffusivity; own.may_jump() &&
+                                                          fields_named_by(own.entries).empty() &&
+                                                          !own.trace().depends_on(Variable::u))
+      contacts[i].diffusivity = own;
+  }
   for (Problem &one : problems)
     std::tie(one.sides_of_species, one.contacts_of_species) = std::tie(sides, contacts);
   never_negative =
