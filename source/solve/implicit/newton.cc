@@ -249,7 +249,13 @@ void Newton::solve(const Fields &known, Vectors &u) {
   residual_norms = find_residual(known, u);
   if (!std::isfinite(ranges::accumulate(residual_norms, 0.)))
     fail("cannot start", known, u);
+  // What is stored at u = 0 leaves its round-off in a u that stays there.
+  constexpr double share_of_stored = 1e-5;
   std::vector<double> least_units = negligible;
+  for (int i = 0; i < equations.size() && equations.inertia > 0; ++i)
+    if (equations.storage(i) != nullptr)
+      least_units[i] =
+          std::max(least_units[i], share_of_stored * largest_deviation(space, *known[i]));
   // A stage's matrix is well conditioned, and so is any under the multilevel cycle. The solution of
   // another steady one is checked.
   if (equations.is_linear && equations.size() == 1 && border == nullptr) {
