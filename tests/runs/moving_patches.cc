@@ -59,9 +59,11 @@ TEST(MovingPatches, KeepTheBalanceOfASpecies) {
        {"Initial value=1 | Capacity=1 + 1e3*LAYER", "mass", 2},
        {"Initial value=2 | Storage=u + 1e3*LAYER*u^2", "mass", 6},
        {"Initial value=2 | Results=r: integral(PATCH*u)", "r", 2e-3},
+       {"Initial value=2 | Results=r: maximum(PATCH*u)", "r", 2},
        {"Initial value=2 | Results=r: mean(STREAM*u^2)", "r", 4e-3},
        {"Initial value=2 | Results=r: integral(SPOT*u, left)", "r", 2e-3},
-       {"Layers=fit | Diffusivity=LAYER ? 1e-3 : 1 | Dirichlet=left: 1; right: 0 | Steady=true",
+       {"Cell type=hypercube | Diffusivity=LAYER ? 1e-3 : 1 | Dirichlet=left: 1; right: 0 | "
+        "Steady=true",
         "flux_right", 1 / 1.999},
        {"Named regions=a: x < 0.2; b: x > 0.2 | Interfaces/Source=a/b: SPOT", "mass", 1e-3},
        {"Named regions=a: x < 0.2; b: x > 0.2 | Resistance=a/b: SPOT ? 1e-3 : 1e9 | Steady=true | "

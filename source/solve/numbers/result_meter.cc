@@ -37,7 +37,7 @@ public:
       if (node.regions.empty() || ranges::contains(node.regions, mesh.cell_info(cell).region))
         pieces.push_back({cell});
   }
-  /// For an integral or a mean. Collective.
+  /// Collective.
   void fit(SmallFeatures features) {
     for (const int patch : node.patches.empty() ? std::vector{-1} : node.patches)
       if (const auto own = features.rule_for(node.formula, patch, "Output/Results"))
@@ -205,13 +205,17 @@ private:
     double best = -HUGE_VAL;
     const auto consider = [&](double value, const Piece &piece) {
       if (value > best)
-        std::tie(best, peak) = std::pair(value, std::vector{piece});
+        std::tie(best, peak) =
+            std::pair(value, std::vector{Piece{piece.cell, piece.side, piece.point}});
     };
     for (Piece &piece : pieces) {
-      const double *at = *evaluate(formula, fields, piece, lattice, true);
-      const auto [least, greatest] = std::minmax_element(at, at + lattice.size());
+      std::vector<Point> points = lattice;
+      if (piece.host != nullptr)
+        ranges::push_back(points, piece.host->points);
+      const double *at = *evaluate(formula, fields, piece, points, piece.host == nullptr);
+      const auto [least, greatest] = std::minmax_element(at, at + points.size());
       const double *top = sign > 0 ? greatest : least;
-      piece.point = lattice[top - at];
+      piece.point = points[top - at];
       consider(sign * *top, piece);
       hopes.push_back(sign * *top + (*greatest - *least) / 4);
     }
@@ -298,7 +302,8 @@ ResultMeter::ResultMeter(const ResultGraph &results,
       measures[n] =
           std::make_unique<Measure>(field.space, graph.nodes[n], field.problem.diffusivity);
       if (graph.nodes[n].kind == ResultNode::Kind::integral ||
-          graph.nodes[n].kind == ResultNode::Kind::mean)
+          graph.nodes[n].kind == ResultNode::Kind::mean ||
+          (graph.nodes[n].kind >= ResultNode::Kind::maximum && graph.nodes[n].patches.empty()))
         measures[n]->fit(SmallFeatures(field.space.shared_mesh, field.space.element,
                                        field.space.element.degree + 2, run, warnings));
     }
