@@ -78,12 +78,26 @@ TEST(OneSystem, TheTotalOfAThermostatIsWhatItHasGiven) {
   EXPECT_LT(found.at("steps"), 500);
 }
 
-TEST(OneSystem, AnIntegrandThatJumpsWithinACellBringsAWarning) {
-  const auto warns = [](const char *results) {
-    return bool(mentions(messages(imex, tank << results), {"jumps within a cell"}));
-  };
-  EXPECT_TRUE(warns("Results=a: integral(x < 0.3 ? u : 0)"));
-  EXPECT_FALSE(warns("Results=a: integral(x < 0.5 ? u : 0)"));
+TEST(OneSystem, AnIntegrandMayJumpWithinACell) {
+  EXPECT_NEAR(run(imex, tank << "Initial value=2 | Results=a: integral(x < 0.3 ? u : 0)").at("a"),
+              0.6, 2e-4);
+}
+
+TEST(OneSystem, NothingRestsWhileATotalOrAScalarHeadsForASwitch) {
+  const Keys keys = "Dimension=1 | Diffusivity=1 | Initial value=1 | End=1000 | "
+                    "Steady tolerance=1e-6 | Dirichlet=all: dose > 500 ? 2 : 1";
+  for (const char *dose : {"Results=m: mean(u); dose: total(m)",
+                           "Results=m: mean(u) | Scalars=dose: 0 | Scalar rates=dose: 1"})
+    EXPECT_NEAR(run(imex, keys << dose).at("m"), 2, 1e-4) << dose;
+}
+
+TEST(OneSystem, AnEventInADecayIsOnTimeHoweverItIsWrittenOrSaysSo) {
+  const Keys keys = tank << "Initial value=1 | Source=-u | End=100";
+  for (const std::string condition : {"-log10(m) > 6", "1/m > 1e6"})
+    EXPECT_NEAR(run(imex, keys << "Results=m: mean(u); gone: when(" + condition + ")").at("gone"),
+                std::log(1e6), 0.03);
+  EXPECT_TRUE(mentions(messages(imex, keys << "Results=m: mean(u); gone: when(m < 1e-15)"),
+                       {"warning", "far down a decay"}));
 }
 
 TEST(OneSystem, AnEventIsAheadUntilItComes) {

@@ -312,36 +312,70 @@ void Stepping<double>::cross_switches() {
 }
 
 /// Far down the tail of a decay, an error of the range would move an event by much. So the
-/// tolerance falls with a comparison's gap plus its rate times the time so far, over its widest
-/// gap.
+/// tolerance falls with a level plus its rate times the time so far, over its greatest size. The
+/// levels are a comparison's gap and, while that closes, the numbers that it names.
 template <>
 void Stepping<double>::note_gaps(const std::vector<double> &early) {
   // An event's time may err by ten tolerances. The least share stays above the solves' noise.
   constexpr double slack = 10;
   constexpr double least_share = 1e-7;
+  // Where exp(-t) asks for this share, its event is 0.4% early.
+  constexpr double doubtful_share = 2e-10;
   const ResultGraph &graph = settings.results;
-  std::vector<std::pair<int, Expression>> levels;
+  struct Level {
+    int event;
+    std::size_t gap;
+    Expression formula;
+    double first = 0;
+    double last = 0;
+  };
+  std::vector<Level> levels;
   for (int n = 0; n < int_size(values); ++n)
     for (const Expression &part : parts_of({graph.nodes[n].formula}, bit(Variable::t)))
       if (graph.nodes[n].kind == ResultNode::Kind::when &&
-          (part.op() == Op::less || part.op() == Op::less_equal))
-        levels.emplace_back(n, level_of(part));
-  std::vector<double> firsts;
+          (part.op() == Op::less || part.op() == Op::less_equal)) {
+        const std::size_t gap = levels.size();
+        levels.push_back({n, gap, level_of(part)});
+        for (const int named : graph.named_by({part}))
+          levels.push_back({n, gap, symbol_of(graph.nodes[named].symbol)});
+      }
   graph.publish(early);
-  for (const auto &[n, level] : levels)
-    firsts.push_back(std::isnan(values[n]) ? value_at(level, before.time.hi) : NAN);
+  for (Level &level : levels)
+    level.first = std::isnan(early[level.event]) ? value_at(level.formula, before.time.hi) : NAN;
   graph.publish(values);
   std::vector<Quad> &record = state.blocks[0].records[events_record];
   record.resize(levels.size() + 1);
   double share = 1;
-  for (std::size_t k = 0; k < levels.size(); ++k)
-    if (!std::isnan(firsts[k])) {
-      const double last = value_at(levels[k].second, state.time.hi);
-      const double way = (last - firsts[k]) * (state.time - settings.start).hi / state.last_step;
-      record[k + 1] = std::max(record[k + 1].hi, std::abs(firsts[k]));
-      share = std::fmin(share, slack * (std::abs(last) + std::abs(way)) / record[k + 1].hi);
-    }
+  for (std::size_t k = 0; k < levels.size(); ++k) {
+    Level &level = levels[k];
+    if (!std::isfinite(level.first))
+      continue;
+    level.last = value_at(level.formula, state.time.hi);
+    const double way =
+        (level.last - level.first) * (state.time - settings.start).hi / state.last_step;
+    record[k + 1] = std::max(record[k + 1].hi, std::abs(level.first));
+    const double asked = slack * (std::abs(level.last) + std::abs(way)) / record[k + 1].hi;
+    if (std::isnan(values[level.event])) {
+      if (k == level.gap || std::abs(levels[level.gap].last) < std::abs(levels[level.gap].first))
+        share = std::fmin(share, asked);
+    } else if (asked < doubtful_share && std::abs(way) > 0 && !settings.step &&
+               record[0].hi <= least_share)
+      console.warn("tail of a decay",
+                   "an event at t = {:g} lies so far down a decay that the steps' error may have "
+                   "moved it by much. Lower Time/Tolerance, and see whether it stays",
+                   values[level.event]);
+  }
   record[0] = std::max(share, least_share);
+}
+
+/// A total or a scalar that still moves may yet throw a switch.
+template <>
+bool Stepping<double>::are_acting_numbers_at_rest(const std::vector<double> &early) const {
+  return ranges::all_of(settings.results.acting, [&](int n) {
+    return !settings.results.nodes[n].has_rate() ||
+           std::abs(values[n] - early[n]) * (settings.end - state.time).hi <=
+               settings.time.step_tolerance * state.last_step * std::abs(values[n]);
+  });
 }
 
 template <>
@@ -420,6 +454,7 @@ void Stepping<double>::update_results() {
   keep(numbers);
   if (graph.has(ResultNode::Kind::when))
     note_gaps(early);
+  numbers_rest = are_acting_numbers_at_rest(early);
   for (std::size_t k = 0; k < state.tangents.size(); ++k)
     for (std::size_t n = 0; n < rates.size(); ++n)
       if (graph.nodes[n].kind == ResultNode::Kind::formula)

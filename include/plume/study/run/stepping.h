@@ -64,7 +64,8 @@ public:
   }
   /// Whether the last step has seen all that the data and the events will do.
   bool is_settled() {
-    return foresight.is_settled_after(before.time.hi) && (settings.step || !controller.is_fresh);
+    return numbers_rest && foresight.is_settled_after(before.time.hi) &&
+           (settings.step || !controller.is_fresh);
   }
   /// The range of u over the run so far.
   double scale(std::size_t species) const {
@@ -171,6 +172,7 @@ private:
                                    const std::vector<double> &early);
   std::vector<double> delays_of(int event, const std::array<Numbers, 3> &local, double time);
   void note_gaps(const std::vector<double> &early);
+  bool are_acting_numbers_at_rest(const std::vector<double> &early) const;
   void raise_peaks(Numbers &numbers, double time);
   void search_peak(int node, const std::vector<double> &early, Numbers &numbers);
   /// Takes the last step again, but only so far.
@@ -252,6 +254,7 @@ private:
   std::vector<double> floors;
   /// The time and the number of rejected steps, at every so many steps.
   std::vector<std::pair<double, double>> milestones;
+  bool numbers_rest = true;
 };
 
 // These are in double precision only.
