@@ -28,7 +28,8 @@ void tighten_for_mesh_study(std::deque<Settings> &runs) {
 }
 
 void report_inputs(const Settings &settings, Console &console) {
-  for (const auto &warnings : {departures_from_paper(settings), keys_without_effect(settings)})
+  for (const auto &warnings : {departures_from_paper(settings), keys_without_effect(settings),
+                               settings.mesh_plan.moved_edges_of_regions()})
     for (const std::string &warning : warnings)
       console.warn(warning, warning);
   if (const std::string &note = settings.mesh_plan.coarse->note; !note.empty())

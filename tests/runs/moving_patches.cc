@@ -84,9 +84,26 @@ TEST(MovingPatches, KeepTheBalancesOfAFlow) {
        {"Inflow=left: SPOT | Open=left: 5", "mass", 5e-3},
        {"Inflow=left: SPOT | Open=left: 5*SPOT", "mass", 5e-3},
        {"Inflow=left: SPOT*(2 - head) | Open=left: 5*SPOT", "mass", 1e-2},
-       {"Layers=fit | Conductivity=LAYER ? 1e-3 : 1 | Head=left: 1; right: 0", "water_right",
-        1 / 1.999},
+       {"Cell type=hypercube | Conductivity=LAYER ? 1e-3 : 1 | Head=left: 1; right: 0",
+        "water_right", 1 / 1.999},
        {"Specific storage=1 + 1e3*LAYER | Head= | Initial head=1", "water", 2}});
+}
+
+TEST(MovingPatches, WhatNoPolynomialCanFollowBringsAWarning) {
+  const Keys plain = "Cells=5 | Initial value=0 | Neumann=all: 0";
+  for (const auto &[keys, words] :
+       {std::pair("Cell type=simplex | Diffusivity=LAYER ? 1e-3 : 1", "thinner than the cells"),
+        std::pair(
+            "Conductivity=1e-2 | Head=left, right: 10 | Recharge=LAYER ? 1e6*(12 - head) : 0 | "
+            "Recharge value=5 | Diffusivity=1",
+            "bed so open"),
+        std::pair("Species=a, b | Diffusivity=x + y < 0.9 ? 1 : 9 | "
+                  "Species b/Source=(x + y < 0.9 ? 1 : 9)*grad_x(a)^2",
+                  "across a jump of D"),
+        std::pair("Source=LAYER*(1 - u)", "too fine for the cells"),
+        std::pair("Diffusivity=1 | Named regions=film: abs(x - 0.437) < 2.5e-3", "region film")})
+    EXPECT_TRUE(
+        mentions(messages(imex, plain << with_features(keys, 0.437, 0)), {"warning", words}));
 }
 
 TEST(MovingPatches, AStrongDrainActsWhereItLies) {

@@ -46,6 +46,20 @@ bool is_along_axis(const Point &normal) {
   return std::max({std::abs(normal[0]), std::abs(normal[1]), std::abs(normal[2])}) > 1 - 1e-12;
 }
 
+/// A layer that has one edge on a face of the cell counts too.
+bool holds_both_edges(const CutCell &cut, const Mesh &mesh, const Expressions &written) {
+  if (cut.holds_layer || !is_along_axis(cut.normal))
+    return cut.holds_layer;
+  const int axis = std::abs(cut.normal[0]) > 0.5 ? 0 : std::abs(cut.normal[1]) > 0.5 ? 1 : 2;
+  Interval extent{HUGE_VAL, -HUGE_VAL};
+  for (const Point &corner : mesh.reference.lattice(1)) {
+    const double x = mesh.geometry(cut.cell).at(corner).position[axis];
+    extent = hull(extent, {x, x});
+  }
+  const double margin = 1e-3 * extent.width();
+  return jump_positions(written, axis, {extent.low - margin, extent.high + margin}).size() > 1;
+}
+
 } // namespace
 
 Expression laminate_capacity(const std::shared_ptr<const Mesh> &cells, const Problem &problem) {
@@ -83,8 +97,8 @@ void laminate_diffusivity(const Mesh &mesh, const Interval &run, Diffusivity &di
   const bool varies = (variables_of(written) & bit(Variable::t)) != 0;
   Extreme doubt;
   for (const CutCell &cut : cuts)
-    if (varies ||
-        (cut.holds_layer && mesh.dim > 1 && !(mesh.cartesian && is_along_axis(cut.normal))))
+    if (varies || (mesh.dim > 1 && !(mesh.cartesian && is_along_axis(cut.normal)) &&
+                   holds_both_edges(cut, mesh, written)))
       doubt.include(1, mesh.centre(cut.cell));
   if (doubt = doubt.over(mesh.comm); doubt.value > 0)
     warnings.emplace(

@@ -3,6 +3,7 @@
 #include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/contacts.h>
+#include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/data_range.h>
 
 namespace plume {
@@ -300,9 +301,14 @@ void SmallFeatures::fit(Problem &problem, const Problem *head, bool takes_rules)
       takes_rules ? rule_for(names_fields ? rates + given : rates, -1, name) : nullptr;
   if (problem.fine_rule && !names_fields && has_place(given))
     problem.fine_rule = rule_for(rates + given, -1, name);
+  // Nothing spreads such a species over a cell, so the polynomial cannot stand for it.
+  if (problem.fine_rule && !problem.has_diffusion() && !problem.has_convection())
+    for (const FactoredTerm &term : factored(rates))
+      integral_of(term.of_place, target_for(-1, name), false);
   const Expression taken = fit({&problem.source}, target_for(-1, name), false, takes_rules);
   problem.fine_source = problem.fine_rule ? taken : 0.;
 
+  check_gradients(problem.coupled_source, problem, name);
   fit({&problem.coupled_source}, target_for(-1, name));
   Expression stored = problem.written_extra_storage;
   fit({&stored}, target_for(-1, ""), true);

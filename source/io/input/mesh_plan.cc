@@ -196,6 +196,26 @@ bool MeshPlan::fit_to(Expressions materials, Expressions others) {
   return true;
 }
 
+std::vector<std::string> MeshPlan::moved_edges_of_regions() const {
+  const bool is_fitted = reader.choice(keys::layers) == Layers::fit;
+  std::vector<std::string> warnings;
+  for (const auto &[names, text] : reader.entries(keys::named_regions))
+    for (int d = 0; d < reader.dim && coarse->is_box() && is_fitted; ++d) {
+      const std::vector<Quad> &lines = coarse->grid_lines[d];
+      // A condition such as x > 1e-9 only picks the side itself.
+      const Interval inner{(lines[0] + 1e-3 * (lines[1] - lines[0])).hi,
+                           (lines.back() - 1e-3 * (lines.back() - lines.end()[-2])).hi};
+      for (const double edge :
+           jump_positions({reader.formula(keys::named_regions, text, reader.space)}, d, inner))
+        if (!lies_on_grid(lines, edge, 0))
+          warnings.push_back(fmt::format(
+              "the region {} is to end at {} = {:g}, but takes whole cells, so its size is not as "
+              "written. Put a grid line there, with Mesh/{} nodes",
+              joined(names), "xyz"[d], edge, "XYZ"[d]));
+    }
+  return warnings;
+}
+
 std::vector<std::string> MeshPlan::moved_ends_of_sides() const {
   std::vector<std::string> warnings;
   for (const auto &[names, text] : reader.entries(keys::named_boundaries))

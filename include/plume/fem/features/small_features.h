@@ -46,6 +46,8 @@ private:
                  bool only_means = false, bool has_rule = false);
   void fit_sides(Problem &problem, const Problem *head);
   void fit_interfaces(Problem &problem);
+  void check_bed(const Problem &head);
+  void check_gradients(const Expression &formula, const Problem &problem, const std::string &name);
   /// Null if the usual rule is good enough. Unless it `is_possible`, it only warns.
   std::unique_ptr<AdaptiveIntegral> integral_of(const Expression &formula, const Target &target,
                                                 bool is_possible);

@@ -31,6 +31,8 @@ public:
   bool fit_to(Expressions materials, Expressions others);
   /// A warning for each named boundary that ends between a box's grid lines.
   std::vector<std::string> moved_ends_of_sides() const;
+  /// The same for each named region that no grid line could follow.
+  std::vector<std::string> moved_edges_of_regions() const;
 
   /// With all the refinements that the parameters ask for.
   std::shared_ptr<const Mesh> build() const;
