@@ -110,7 +110,7 @@ TEST(GmshFiles, MisleadingOnesGetAMessage) {
   EXPECT_TRUE(mentions(messages(imex, stored_case("meshes/unglued") << "@unglued"),
                        {"warning", "coincide", "(0.5, ", "BooleanFragments"}));
   for (const char *mesh : {"@interior_group", "@l_shape", "@disc_0.5"})
-    EXPECT_FALSE(mentions(messages(imex, blank << mesh), {"warning"})) << mesh;
+    EXPECT_FALSE(mentions(messages(imex, blank << "Diffusivity=1" << mesh), {"warning"})) << mesh;
 }
 
 } // namespace

@@ -173,7 +173,7 @@ TEST(Failures, NameTheStepTheTimeAndTheRemedy) {
       EXPECT_TRUE(mentions(
           failure(application,
                   keys << diffusivity << "Step=0.005 | Source=max(0, sqrt(0.1012 - t + x/1e9))"),
-          {"step 21", "NaN", "formula"}));
+          {"t = 0.105", "NaN", "Problem/Source"}));
   EXPECT_TRUE(mentions(failure(rk3, keys << "Source=u^2 | Initial value=2"), {"without bound"}));
   EXPECT_EQ(failure(rk3, keys << "Source=40*u"), "finished");
 }
