@@ -196,43 +196,40 @@ bool MeshPlan::fit_to(Expressions materials, Expressions others) {
   return true;
 }
 
-std::vector<std::string> MeshPlan::moved_edges_of_regions() const {
-  const bool is_fitted = reader.choice(keys::layers) == Layers::fit;
+namespace {
+
+/// The message for each edge that lies on no grid line, beyond this share of the outer cells.
+std::vector<std::string> edges_off_grid(const Reader &reader, const CoarseMesh &coarse,
+                                        const Key &key, double margin, const char *message) {
   std::vector<std::string> warnings;
-  for (const auto &[names, text] : reader.entries(keys::named_regions))
-    for (int d = 0; d < reader.dim && coarse->is_box() && is_fitted; ++d) {
-      const std::vector<Quad> &lines = coarse->grid_lines[d];
-      // A condition such as x > 1e-9 only picks the side itself.
-      const Interval inner{(lines[0] + 1e-3 * (lines[1] - lines[0])).hi,
-                           (lines.back() - 1e-3 * (lines.back() - lines.end()[-2])).hi};
-      for (const double edge :
-           jump_positions({reader.formula(keys::named_regions, text, reader.space)}, d, inner))
-        if (!lies_on_grid(lines, edge, 0))
-          warnings.push_back(fmt::format(
-              "the region {} is to end at {} = {:g}, but takes whole cells, so its size is not as "
-              "written. Put a grid line there, with Mesh/{} nodes",
-              joined(names), "xyz"[d], edge, "XYZ"[d]));
+  for (const auto &[names, text] : reader.entries(key))
+    for (int d = 0; d < reader.dim && coarse.is_box(); ++d) {
+      // A condition such as x < 1e-6 only picks the side itself.
+      const std::vector<Quad> &lines = coarse.grid_lines[d];
+      const Interval inner{(lines[0] + margin * (lines[1] - lines[0])).hi,
+                           (lines.back() - margin * (lines.back() - lines.end()[-2])).hi};
+      for (const double end : jump_positions({reader.formula(key, text, reader.space)}, d, inner))
+        if (!lies_on_grid(lines, end, 0))
+          warnings.push_back(fmt::format(fmt::runtime(message), names[0], "xyz"[d], end));
     }
   return warnings;
 }
 
+} // namespace
+
+std::vector<std::string> MeshPlan::moved_edges_of_regions() const {
+  if (reader.choice(keys::layers) != Layers::fit)
+    return {};
+  return edges_off_grid(reader, *coarse, keys::named_regions, 1e-3,
+                        "the region {} is to end at {} = {:g}, but takes whole cells, so its size "
+                        "is not as written. Put a grid line there, with Mesh/X nodes or its like");
+}
+
 std::vector<std::string> MeshPlan::moved_ends_of_sides() const {
-  std::vector<std::string> warnings;
-  for (const auto &[names, text] : reader.entries(keys::named_boundaries))
-    for (int d = 0; d < reader.dim && coarse->is_box(); ++d) {
-      // A condition such as x < 1e-6 only picks the side itself.
-      const std::vector<Quad> &lines = coarse->grid_lines[d];
-      const Interval inner{(lines[0] + 0.2 * (lines[1] - lines[0])).hi,
-                           (lines.back() - 0.2 * (lines.back() - lines.end()[-2])).hi};
-      for (const double end :
-           jump_positions({reader.formula(keys::named_boundaries, text, reader.space)}, d, inner))
-        if (!lies_on_grid(lines, end, 0))
-          warnings.push_back(fmt::format(
-              "the side {} is to end at {} = {:g}, but takes whole faces of Mesh/Cells. The "
-              "estimates leave out that error. Choose the cells so that a grid line lies there",
-              names[0], "xyz"[d], end));
-    }
-  return warnings;
+  return edges_off_grid(
+      reader, *coarse, keys::named_boundaries, 0.2,
+      "the side {} is to end at {} = {:g}, but takes whole faces of Mesh/Cells. The estimates "
+      "leave out that error. Choose the cells so that a grid line lies there");
 }
 
 void MeshPlan::finish(CoarseMesh mesh) {
