@@ -69,15 +69,15 @@ std::optional<std::vector<bool>> Stepping<double>::cells_to_flatten(std::size_t 
   ratio.set_time(instant_of(state, settings));
   Places<double> centres(std::max(mesh.n_owned, 1));
   Matrix<double> means(int_size(state.blocks), centres.size());
-  std::vector<const double *> of_species;
+  std::vector<const double *> rows;
   for (int j = 0; j < means.rows; ++j) {
-    of_species.push_back(&means(j, 0));
+    rows.push_back(&means(j, 0));
     for (int cell = 0; cell < mesh.n_owned; ++cell)
       means(j, cell) = space.coefficient(state.blocks[j].u(), cell, 0);
   }
   for (int cell = 0; cell < mesh.n_owned; ++cell)
     centres.set(cell, 0, mesh.centre(cell), mesh.cell_info(cell));
-  const double *ratios = *ratio.evaluate(centres, of_species[species], of_species.data());
+  const double *ratios = *ratio.evaluate(centres, rows[species], rows.data());
   const double data = settings.typical->ranges[species].high;
   const double depleted = visible_share * (std::isnormal(data) ? data : visible_range(species));
   std::vector<double> marks(mesh.n_cells());
@@ -85,10 +85,10 @@ std::optional<std::vector<bool>> Stepping<double>::cells_to_flatten(std::size_t 
     const bool is_fast = ratios[cell] * std::pow(mesh.volumes[cell], 2. / mesh.dim) >
                          least_damkohler * power(settings.element.degree + 1, 2);
     // A cell stays flat until the species has come, since a rate near the limit would toggle it.
-    marks[cell] = of_species[species][cell] < depleted &&
-                          (is_fast || solver.part(species).problem.is_flat(cell))
-                      ? 1
-                      : 0;
+    marks[cell] =
+        rows[species][cell] < depleted && (is_fast || solver.part(species).problem.is_flat(cell))
+            ? 1
+            : 0;
   }
   fetch_ghost_values(space, 1, marks);
   if (!mesh.comm.any(ranges::contains(marks, 1.)))
