@@ -134,7 +134,8 @@ TEST(IdleKeys, BringAWarning) {
                        {"Recharge value has no effect"}));
   const Keys rod = "Dimension=1 | Diffusivity=1 | Initial value=0 | Dirichlet=all: 0";
   EXPECT_EQ(messages(imex, rod).find("no effect"), std::string::npos);
-  for (const std::string key : {"Dispersivity=1", "Refine where=x < 0.5", "Seed=7"})
+  for (const std::string key : {"Dispersivity=1", "Refine where=x < 0.5", "Seed=7",
+                                "Robin coefficient=5", "Line samples=4"})
     EXPECT_TRUE(
         mentions(messages(imex, rod << key), {key.substr(0, key.find('=')) + " has no effect"}));
 }

@@ -35,6 +35,9 @@ std::vector<std::string> keys_without_effect(const Settings &settings) {
       {"Interfaces/Resistance", "Interfaces/Partition"},
       settings.any_species([](const Problem &one) { return one.has_diffusion() && !one.is_head; }),
       "nothing diffuses");
+  needs({"Boundary conditions/Robin coefficient"}, is_set("Boundary conditions/Robin"),
+        "no side is under Boundary conditions/Robin");
+  needs({"Output/Line samples"}, is_set("Output/Line"), "there is no Output/Line");
   needs({"Mesh/Refine where"}, is_set("Mesh/Local refinements"), "Mesh/Local refinements is 0");
   needs({"Mesh/Seed"}, is_set("Mesh/Perturbation"), "Mesh/Perturbation is 0");
   needs({"Mesh/Lower corner", "Mesh/Upper corner", "Mesh/Cells", "Mesh/Cell type"}, is_box,
