@@ -121,7 +121,7 @@ def test_one_field_in_any_cells_and_encoding(name):
     result = run("ldg-imex", "case.prm", keys={
         **keys, "Mesh/File": "field.vtu", "Mesh/Named boundaries": "hot: x < 1e-9; cold: x > 1 - 1e-9",
         "Boundary conditions/Dirichlet": "hot: 1; cold: 0", "Boundary conditions/Neumann": "all: 0",
-        "Problem/Diffusivity": 1, "Time/Steady": "true"})
+        "Problem/Diffusivity": 1, "Time/Steady": "true", "Mesh/Cells": 16})
     assert "warning" not in result.stderr
     last = table("output/history.csv")[-1]
     assert (float(last["flux_cold"]), float(last["mass"])) == pytest.approx((1, 0.5), abs=1e-8)

@@ -76,7 +76,8 @@ def test_a_signal_leaves_a_checkpoint(number, ranks):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_ends_a_steady_solve(number):
-    keys = {"Time/Steady": "true", "Mesh/Cells": 300, "Discretization/Engine": "mesh loop"}
+    keys = {"Time/Steady": "true", "Mesh/Cells": 300, "Discretization/Engine": "mesh loop",
+            "Problem/Exact solution": "sin(3*x + y)"}
     process = start_and_wait(command("ldg-imex", "case.prm", keys=keys),
                              Path("output/history.csv").exists)
     process.send_signal(number)
