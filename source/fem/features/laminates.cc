@@ -72,7 +72,7 @@ Expression laminate_capacity(const std::shared_ptr<const Mesh> &cells, const Pro
   for (const CutCell &cut : cuts)
     means[mesh.centre(cut.cell)] = std::inner_product(
         cut.rule.weights.begin(), cut.rule.weights.end(), values_in(cut, mesh, capacity)[0], 0.);
-  const Expression scanned = choose(is_among(cuts, mesh), cell_values(means), problem.capacity);
+  Expression scanned = choose(is_among(cuts, mesh), cell_values(means), problem.capacity);
   if (!mesh.comm.any(ranges::any_of(cuts, [&](const CutCell &cut) {
         return mesh.dim > 1 && cut.holds_layer && !(mesh.cartesian && is_along_axis(cut.normal));
       })))
