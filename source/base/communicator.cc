@@ -8,12 +8,6 @@
 namespace plume {
 namespace {
 
-int message_size(std::size_t bytes) {
-  if (bytes > INT_MAX)
-    throw RunError("a message between ranks exceeds 2 GB; use more ranks");
-  return static_cast<int>(bytes);
-}
-
 thread_local const std::function<bool()> *question = nullptr;
 
 } // namespace
@@ -50,38 +44,10 @@ void Communicator::broadcast_bytes(char *bytes, std::size_t size) const {
     MPI_Bcast(bytes + start, static_cast<int>(std::min(part, size - start)), MPI_BYTE, 0, comm);
 }
 
-Communicator::Bytes Communicator::gather_bytes(const Bytes &bytes) const {
-  const int own_size = message_size(bytes.size());
-  std::vector<int> sizes(n_ranks);
-  MPI_Allgather(&own_size, 1, MPI_INT, sizes.data(), 1, MPI_INT, comm);
-  Bytes all(message_size(ranges::accumulate(sizes, std::size_t(0))));
-  std::vector<int> firsts(n_ranks);
-  std::exclusive_scan(sizes.begin(), sizes.end(), firsts.begin(), 0);
-  MPI_Allgatherv(bytes.data(), own_size, MPI_BYTE, all.data(), sizes.data(), firsts.data(),
-                 MPI_BYTE, comm);
-  return all;
-}
-
-std::vector<Communicator::Bytes>
-Communicator::exchange_bytes(const std::vector<Bytes> &outgoing) const {
-  constexpr int tag = 1;
-  std::vector<int> sent(n_ranks);
-  std::vector<int> received(n_ranks);
-  for (int r = 0; r < n_ranks; ++r)
-    sent[r] = message_size(outgoing[r].size());
-  MPI_Alltoall(sent.data(), 1, MPI_INT, received.data(), 1, MPI_INT, comm);
-
-  std::vector<Bytes> incoming(n_ranks);
-  std::vector<MPI_Request> requests;
-  for (int r = 0; r < n_ranks; ++r) {
-    incoming[r].resize(received[r]);
-    if (received[r] > 0)
-      MPI_Irecv(incoming[r].data(), received[r], MPI_BYTE, r, tag, comm, &requests.emplace_back());
-    if (sent[r] > 0)
-      MPI_Isend(outgoing[r].data(), sent[r], MPI_BYTE, r, tag, comm, &requests.emplace_back());
-  }
-  MPI_Waitall(int_size(requests), requests.data(), MPI_STATUSES_IGNORE);
-  return incoming;
+int Communicator::message_size(std::size_t bytes) {
+  if (bytes > INT_MAX)
+    throw RunError("a message between ranks exceeds 2 GB; use more ranks");
+  return static_cast<int>(bytes);
 }
 
 double Communicator::usable_memory() const {
@@ -106,6 +72,7 @@ void Communicator::together(const std::function<void()> &work) const {
   const double first = min(report.empty() ? n_ranks : own_rank);
   if (first == n_ranks)
     return;
+  using Bytes = std::vector<char>;
   const Bytes shared = gather(own_rank == first ? Bytes(report.begin(), report.end()) : Bytes());
   const std::string message(shared.begin() + 1, shared.end());
   if (shared[0] == 'I')

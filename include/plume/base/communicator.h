@@ -41,7 +41,15 @@ public:
   /// Every rank's items, in the order of the ranks.
   template <class Item>
   std::vector<Item> gather(const std::vector<Item> &items) const {
-    return from_bytes<Item>(gather_bytes(to_bytes(items)));
+    const int own_size = message_size(items.size() * sizeof(Item));
+    std::vector<int> sizes(n_ranks);
+    MPI_Allgather(&own_size, 1, MPI_INT, sizes.data(), 1, MPI_INT, comm);
+    std::vector<Item> all(message_size(ranges::accumulate(sizes, std::size_t(0))) / sizeof(Item));
+    std::vector<int> firsts(n_ranks);
+    std::exclusive_scan(sizes.begin(), sizes.end(), firsts.begin(), 0);
+    MPI_Allgatherv(items.data(), own_size, MPI_BYTE, all.data(), sizes.data(), firsts.data(),
+                   MPI_BYTE, comm);
+    return all;
   }
 
   /// Where each rank's items begin if all are numbered in turn, and then their total.
@@ -63,12 +71,23 @@ public:
   /// Sends `outgoing[r]` to rank r, and returns what each rank sent here.
   template <class Item>
   std::vector<std::vector<Item>> exchange(const std::vector<std::vector<Item>> &outgoing) const {
-    std::vector<Bytes> bytes(n_ranks);
+    constexpr int tag = 1;
+    std::vector<int> sent(n_ranks);
+    std::vector<int> received(n_ranks);
     for (int r = 0; r < n_ranks; ++r)
-      bytes[r] = to_bytes(outgoing[r]);
-    std::vector<std::vector<Item>> incoming;
-    for (const Bytes &message : exchange_bytes(bytes))
-      incoming.push_back(from_bytes<Item>(message));
+      sent[r] = message_size(outgoing[r].size() * sizeof(Item));
+    MPI_Alltoall(sent.data(), 1, MPI_INT, received.data(), 1, MPI_INT, comm);
+
+    std::vector<std::vector<Item>> incoming(n_ranks);
+    std::vector<MPI_Request> pending;
+    for (int r = 0; r < n_ranks; ++r) {
+      incoming[r].resize(received[r] / sizeof(Item));
+      if (received[r] > 0)
+        MPI_Irecv(incoming[r].data(), received[r], MPI_BYTE, r, tag, comm, &pending.emplace_back());
+      if (sent[r] > 0)
+        MPI_Isend(outgoing[r].data(), sent[r], MPI_BYTE, r, tag, comm, &pending.emplace_back());
+    }
+    MPI_Waitall(int_size(pending), pending.data(), MPI_STATUSES_IGNORE);
     return incoming;
   }
 
@@ -80,26 +99,11 @@ public:
   void on_root(const std::function<void()> &work) const;
 
 private:
-  using Bytes = std::vector<char>;
-
-  template <class Item>
-  static Bytes to_bytes(const std::vector<Item> &items) {
-    const auto *first = reinterpret_cast<const char *>(items.data());
-    return {first, first + items.size() * sizeof(Item)};
-  }
-  template <class Item>
-  static std::vector<Item> from_bytes(const Bytes &bytes) {
-    std::vector<Item> items(bytes.size() / sizeof(Item));
-    if (!items.empty())
-      std::memcpy(static_cast<void *>(items.data()), bytes.data(), bytes.size());
-    return items;
-  }
+  static int message_size(std::size_t bytes);
   /// The operation is MPI_SUM or MPI_MAX.
   void reduce(double *values, int n, MPI_Op op) const;
   void reduce(Quad *values, int n, MPI_Op op) const;
   void broadcast_bytes(char *bytes, std::size_t size) const;
-  Bytes gather_bytes(const Bytes &bytes) const;
-  std::vector<Bytes> exchange_bytes(const std::vector<Bytes> &outgoing) const;
 
   MPI_Comm comm;
   int own_rank = 0;
