@@ -53,11 +53,13 @@ Expressions KeyReader::formulas(const Key &key, const std::string &text,
   std::vector<std::string> pieces = split(text, ';');
   if (pieces.size() > 1 && pieces.back().empty())
     pieces.pop_back();
-  Expressions result;
   std::size_t n_components = 0;
   for (const auto &[name, components] : vectors)
     if (pieces.size() == 1 && mentions_name(text, name))
       n_components = components.size();
+  if (n_components == 0)
+    return ranges::mapped(pieces, [&](const auto &one) { return formula(key, one, variables); });
+  Expressions result;
   for (std::size_t c = 0; c < n_components; ++c) {
     Symbols names;
     for (const auto &[name, components] : vectors)
@@ -65,10 +67,6 @@ Expressions KeyReader::formulas(const Key &key, const std::string &text,
         names.emplace(name, components[c]);
     result.push_back(parse(key, pieces[0], names, variables));
   }
-  if (n_components > 0)
-    return result;
-  for (const std::string &piece : pieces)
-    result.push_back(formula(key, piece, variables));
   return result;
 }
 

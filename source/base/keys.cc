@@ -21,10 +21,7 @@ std::vector<const Key *> &known_keys() {
 }
 
 std::string comparable(const std::string &path) {
-  std::vector<std::string> parts = split(path, '/');
-  for (std::string &part : parts)
-    part = folded(part);
-  return joined(parts, "/");
+  return joined(ranges::mapped(split(path, '/'), folded), "/");
 }
 
 /// The name in "Species name", or nothing.

@@ -39,8 +39,7 @@ struct BoxTree::Tree {
   std::vector<int> find(const Query &query) const {
     std::vector<BoxEntry> found;
     entries.query(query, std::back_inserter(found));
-    std::vector<int> indices(found.size());
-    ranges::transform(found, indices.begin(), [](const BoxEntry &entry) { return entry.second; });
+    std::vector<int> indices = ranges::mapped(found, &BoxEntry::second);
     ranges::sort(indices);
     return indices;
   }

@@ -52,25 +52,11 @@ int Grouping::part_of(const std::vector<Group> &members) {
   return entry->second;
 }
 
-std::vector<Group> Grouping::groups_of(int part) const {
-  std::vector<Group> members;
-  for (const int group : parts[part])
-    members.push_back(groups[group]);
-  return members;
-}
-
 int Grouping::find(const std::string &name) const {
   if (const auto exact = by_label.find(name); exact != by_label.end())
     return exact->second;
   const auto found = by_folded_label.find(folded(name));
   return found == by_folded_label.end() ? -1 : found->second;
-}
-
-std::vector<std::string> Grouping::labels() const {
-  std::vector<std::string> result;
-  for (const Group &group : groups)
-    result.push_back(group.label());
-  return result;
 }
 
 int CoarseMesh::surface_between(int cell, int other) const {

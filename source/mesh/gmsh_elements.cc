@@ -38,12 +38,8 @@ void add_nodes(int dim, const Nodes &corners, int order, Nodes &nodes) {
   for (const std::vector<int> &edge : edges_of(dim, corners.size()))
     for (int i = 1; i < order; ++i)
       nodes.push_back(corners[edge[0]] + double(i) / order * (corners[edge[1]] - corners[edge[0]]));
-  for (const std::vector<int> &face : faces_with_nodes(dim, corners.size())) {
-    Nodes outline;
-    for (const int v : face)
-      outline.push_back(corners[v]);
-    add_inner_nodes(2, outline, order, nodes);
-  }
+  for (const std::vector<int> &face : faces_with_nodes(dim, corners.size()))
+    add_inner_nodes(2, ranges::mapped(face, [&](int v) { return corners[v]; }), order, nodes);
   if (dim > 1)
     add_inner_nodes(dim, corners, order, nodes);
 }

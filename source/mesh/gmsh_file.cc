@@ -107,8 +107,7 @@ private:
     make_index();
     if (index_of.size() < nodes.size())
       throw InputError("two nodes in $Nodes have the same number");
-    for (const MshContents::Node &node : nodes)
-      file.vertices.push_back(node.position);
+    file.vertices = ranges::mapped(nodes, &MshContents::Node::position);
   }
 
   std::vector<Group> groups_of(const MshContents::Block &block) {

@@ -153,10 +153,9 @@ void name_boundary(CoarseMesh &mesh, const FaceGroups &groups) {
 void find_unglued_faces(CoarseMesh &mesh, bool refuses) {
   const ReferenceCell &reference = mesh.reference;
   const std::vector<std::pair<int, int>> faces = mesh.free_faces();
-  std::vector<BoundingBox> boxes;
-  for (const auto &[cell, face] : faces)
-    boxes.push_back(bounding_box(reference, root_geometry(mesh, cell)));
-  const BoxTree tree(boxes);
+  const BoxTree tree(ranges::mapped(faces, [&](const std::pair<int, int> &face) {
+    return bounding_box(reference, root_geometry(mesh, face.first));
+  }));
   int n_touching = 0;
   BoundingBox where;
   for (const auto &[cell, face] : faces) {

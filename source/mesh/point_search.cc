@@ -35,10 +35,7 @@ PointSearch::PointSearch(const Mesh &mesh, const std::vector<Point> &points,
     : counts(points.size()) {
   if (points.empty())
     return;
-  std::vector<BoundingBox> boxes(points.size());
-  for (std::size_t p = 0; p < points.size(); ++p)
-    boxes[p].include(points[p]);
-  const BoxTree tree(boxes);
+  const BoxTree tree(ranges::mapped(points, [](const Point &x) { return BoundingBox{x, x}; }));
   for (int cell = 0; cell < mesh.n_owned; ++cell)
     for (const int p : tree.meeting(bounding_box(mesh.reference, mesh.geometry(cell))))
       if (const auto x = mesh.geometry(cell).pull_back(points[p]);

@@ -44,12 +44,7 @@ public:
 
   Choice(std::string key_path, const Options &pairs, std::string help_text)
       : Key(std::move(key_path), pairs[0].first, std::move(help_text),
-            [this] {
-              std::vector<std::string> all;
-              for (const auto &option : options)
-                all.push_back(option.first);
-              return all;
-            }),
+            [this] { return ranges::mapped(options, &Options::value_type::first); }),
         options(pairs) {}
 
   Value value_of(const std::string &word) const {

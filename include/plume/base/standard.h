@@ -45,6 +45,16 @@ template <class Range, class Value>
 bool contains(const Range &range, const Value &value) {
   return std::find(std::begin(range), std::end(range), value) != std::end(range);
 }
+
+/// The results of a function, or the values of a member, for the items in their order.
+template <class Range, class Function>
+auto mapped(const Range &range, const Function &function) {
+  std::vector<std::decay_t<decltype(std::invoke(function, *std::begin(range)))>> results;
+  results.reserve(std::size(range));
+  for (const auto &item : range)
+    results.push_back(std::invoke(function, item));
+  return results;
+}
 } // namespace ranges
 
 template <class Container>

@@ -31,10 +31,7 @@ public:
   const std::optional<Claim> &of(int part) const { return claims[part] ? claims[part] : rest; }
 
   std::string label(int part) const {
-    std::vector<std::string> labels;
-    for (const int group : grouping.parts[part])
-      labels.push_back(grouping.groups[group].label());
-    return joined(labels, " and ");
+    return joined(ranges::mapped(grouping.groups_of(part), &Group::label), " and ");
   }
 
   std::string what_the_mesh_has() const {

@@ -18,7 +18,9 @@ struct Group {
 struct Grouping {
   /// The index of the part that lies in exactly these groups, added if it is new.
   int part_of(const std::vector<Group> &members);
-  std::vector<Group> groups_of(int part) const;
+  std::vector<Group> groups_of(int part) const {
+    return ranges::mapped(parts[part], [&](int group) { return groups[group]; });
+  }
   /// The index of the group with this name or number, or -1.
   int find(const std::string &name) const;
   /// In rising order.
@@ -31,7 +33,7 @@ struct Grouping {
       sum += of_parts[part];
     return sum;
   }
-  std::vector<std::string> labels() const;
+  std::vector<std::string> labels() const { return ranges::mapped(groups, &Group::label); }
   int n_parts() const { return int_size(parts); }
 
   std::vector<Group> groups;

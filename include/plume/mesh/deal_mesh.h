@@ -82,10 +82,9 @@ private:
     const auto support_points = [&](const Cell &cell) {
       const CellGeometry<double> geometry(coarse, roots.id_of(cell));
       const AffineMap frame = roots.frame(cell);
-      std::vector<dealii::Point<dim>> points;
-      for (const unsigned p : numbering)
-        points.push_back(to_deal<dim>(geometry.position(frame(from_deal(lobatto.point(p))))));
-      return points;
+      return ranges::mapped(numbering, [&](unsigned p) {
+        return to_deal<dim>(geometry.position(frame(from_deal(lobatto.point(p)))));
+      });
     };
     auto cache = std::make_unique<dealii::MappingQCache<dim>>(coarse.order);
     cache->initialize(*triangulation, support_points);

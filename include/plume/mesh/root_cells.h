@@ -41,8 +41,7 @@ public:
           if (static_cast<int>(cells[c].vertices[v]) == coarse.vertex(roots[c], w))
             own_vertex[c][v] = w;
 
-    std::vector<dealii::Point<dim>> vertices(coarse.vertices.size());
-    ranges::transform(coarse.vertices, vertices.begin(), to_deal<dim>);
+    std::vector<dealii::Point<dim>> vertices = ranges::mapped(coarse.vertices, to_deal<dim>);
     dealii::SubCellData none;
     dealii::GridTools::delete_unused_vertices(vertices, cells, none);
     triangulation.create_triangulation(vertices, cells, none);

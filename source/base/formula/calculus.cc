@@ -74,10 +74,8 @@ Expression derivative(const Expression &e, const Expression &variable,
     return e == variable ? 1. : 0.;
   if (const auto known = done.find(e); known != done.end())
     return known->second;
-  Expressions slopes;
-  for (const Expression &argument : e.arguments())
-    slopes.push_back(derivative(argument, variable, done));
-  return done[e] = chain_rule(e, slopes);
+  const auto slope = [&](const Expression &part) { return derivative(part, variable, done); };
+  return done[e] = chain_rule(e, ranges::mapped(e.arguments(), slope));
 }
 
 Expression variation(const Expression &e, int direction, std::map<Expression, Expression> &done) {
@@ -86,10 +84,9 @@ Expression variation(const Expression &e, int direction, std::map<Expression, Ex
     return is_seeded ? 1. : 0.;
   if (const auto known = done.find(e); known != done.end())
     return known->second;
-  Expressions slopes;
-  bool changes = false;
-  for (const Expression &argument : e.arguments())
-    changes = !slopes.emplace_back(variation(argument, direction, done)).is(0) || changes;
+  const auto slope = [&](const Expression &part) { return variation(part, direction, done); };
+  const Expressions slopes = ranges::mapped(e.arguments(), slope);
+  const bool changes = ranges::any_of(slopes, [](const Expression &one) { return !one.is(0); });
   return done[e] = (changes ? chain_rule(e, slopes) : 0.) +
                    (e.op() == Op::sample ? e.coefficient()->variation(direction, e) : 0.);
 }

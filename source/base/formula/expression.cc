@@ -76,10 +76,8 @@ Expression substitute(const Expression &e, Variables variables,
     return known->second;
   if (e.op() == Op::variable)
     return e;
-  Expressions arguments;
-  for (const Expression &argument : e.arguments())
-    arguments.push_back(substitute(argument, variables, done));
-  return done[e] = e.with_arguments(arguments);
+  const auto in_part = [&](const Expression &part) { return substitute(part, variables, done); };
+  return done[e] = e.with_arguments(ranges::mapped(e.arguments(), in_part));
 }
 
 } // namespace

@@ -85,10 +85,9 @@ Expressions with_jumps_on_faces(const Expressions &formulas) {
     return is_piecewise_constant(formula) && substitute(formula, moving) == formula;
   });
   unparted = are_zoned ? 0. : off_ties(unparted, 1e-9);
-  Expressions result;
-  for (const Expression &formula : formulas)
-    result.push_back(choose(unparted, are_zoned ? 0. : off_ties(formula, 0), at_centre(formula)));
-  return result;
+  return ranges::mapped(formulas, [&](const Expression &formula) {
+    return choose(unparted, are_zoned ? 0. : off_ties(formula, 0), at_centre(formula));
+  });
 }
 
 } // namespace plume

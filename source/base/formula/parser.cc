@@ -259,13 +259,12 @@ private:
   }
 
   [[noreturn]] void unknown(const std::string &name, std::size_t start) {
-    std::vector<std::string> known;
     if (peek() == '(') {
-      for (const auto &function : named_functions())
-        known.push_back(function.first);
-      fail(fmt::format("unknown function '{}'; did you mean '{}'?", name, nearest(name, known)),
+      const auto names = ranges::mapped(named_functions(), [](const auto &f) { return f.first; });
+      fail(fmt::format("unknown function '{}'; did you mean '{}'?", name, nearest(name, names)),
            start);
     }
+    std::vector<std::string> known;
     for (const auto &symbol : symbols)
       if (symbol.first.rfind("grad_", 0) != 0)
         known.push_back(symbol.first);

@@ -44,9 +44,7 @@ public:
       branches.emplace(rest.arguments()[0].arguments()[1].value().hi, rest.arguments()[1]);
     if (branches.size() >= least_regions)
       return done[e] = by_shapes(branches, (*this)(rest));
-    Expressions parts;
-    for (const Expression &argument : e.arguments())
-      parts.push_back((*this)(argument));
+    const Expressions parts = ranges::mapped(e.arguments(), std::ref(*this));
     return done[e] = parts == e.arguments() ? e : e.with_arguments(parts);
   }
 
@@ -64,9 +62,8 @@ private:
       return 0;
     if (const auto known = shapes.find(e); known != shapes.end())
       return known->second;
-    std::vector<int> parts;
-    for (const Expression &argument : e.arguments())
-      parts.push_back(shape_of(argument));
+    const std::vector<int> parts =
+        ranges::mapped(e.arguments(), [&](const Expression &a) { return shape_of(a); });
     // A part that chooses by the region itself is a shape of its own.
     const Expression leaf = parts.empty() || e.depends_on(Variable::region) ? e : 0.;
     return shapes[e] =
@@ -80,18 +77,16 @@ private:
       return (*this)(alike[0]);
     if (const auto known = met.find(alike); known != met.end())
       return known->second;
-    std::vector<double> values;
-    Expressions parts;
-    for (std::size_t a = 0; a < alike[0].arguments().size() && !alike[0].is_constant(); ++a) {
-      Expressions arguments;
-      for (const Expression &one : alike)
-        arguments.push_back(one.arguments()[a]);
-      parts.push_back(joined(regions, arguments, met));
+    if (alike[0].is_constant()) {
+      const auto values = ranges::mapped(alike, [](const auto &one) { return one.value().hi; });
+      return met[alike] = table_of(regions, values, values[0]);
     }
-    for (const Expression &one : alike)
-      values.push_back(one.value().hi);
-    return met[alike] = parts.empty() ? table_of(regions, values, values[0])
-                                      : alike[0].with_arguments(parts);
+    Expressions parts;
+    for (std::size_t a = 0; a < alike[0].arguments().size(); ++a) {
+      const auto argument = [a](const Expression &one) { return one.arguments()[a]; };
+      parts.push_back(joined(regions, ranges::mapped(alike, argument), met));
+    }
+    return met[alike] = alike[0].with_arguments(parts);
   }
 
   Expression by_shapes(const std::map<int, Expression> &branches, Expression rest) {
@@ -120,11 +115,9 @@ private:
 
 } // namespace
 
-Expressions with_region_tables(Expressions formulas) {
+Expressions with_region_tables(const Expressions &formulas) {
   Tabulator tabulated;
-  for (Expression &formula : formulas)
-    formula = tabulated(formula);
-  return formulas;
+  return ranges::mapped(formulas, std::ref(tabulated));
 }
 
 } // namespace plume

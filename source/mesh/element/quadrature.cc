@@ -62,12 +62,8 @@ Quadrature<Number> gauss(int dim, Shape shape, int n) {
     }
     rule = next;
   }
-  Quadrature<Number> result;
-  for (int q = 0; q < rule.size(); ++q) {
-    result.points.push_back(convert<Number>(rule.points[q]));
-    result.weights.push_back(static_cast<Number>(rule.weights[q]));
-  }
-  return result;
+  return {ranges::mapped(rule.points, convert<Number, Quad>),
+          ranges::mapped(rule.weights, [](const Quad &w) { return static_cast<Number>(w); })};
 }
 
 std::vector<double> lobatto_points(int n) {

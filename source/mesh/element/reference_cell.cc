@@ -18,9 +18,7 @@ Point mean(const std::vector<Point> &points) {
 }
 
 void add_face(ReferenceCell &cell, const std::vector<int> &vertices, int vertex_across) {
-  std::vector<Point> corners;
-  for (const int v : vertices)
-    corners.push_back(cell.vertices[v]);
+  std::vector<Point> corners = ranges::mapped(vertices, [&](int v) { return cell.vertices[v]; });
   const Point centre = mean(corners);
   corners.resize(cell.dim);
   corners.push_back(cell.vertices[vertex_across]);
@@ -56,6 +54,9 @@ void build_simplex(ReferenceCell &cell) {
     add_face(cell, vertices, (flat ? 3 : 6) - ranges::accumulate(vertices, 0));
   // Red refinement in Bey's (1995) vertex order, under which shapes do not degenerate.
   // The digits "ij" stand for the midpoint of vertices i and j.
+  const auto midpoint = [&](int ij) {
+    return 0.5 * (cell.vertices[ij / 10] + cell.vertices[ij % 10]);
+  };
   for (const auto &midpoints : flat ? Lists{{0, 1, 2}, {1, 11, 12}, {1, 2, 12}, {2, 12, 22}}
                                     : Lists{{0, 1, 2, 3},
                                             {1, 11, 12, 13},
@@ -64,12 +65,8 @@ void build_simplex(ReferenceCell &cell) {
                                             {2, 3, 13, 23},
                                             {2, 12, 13, 23},
                                             {2, 12, 22, 23},
-                                            {3, 13, 23, 33}}) {
-    std::vector<Point> corners;
-    for (const int pair : midpoints)
-      corners.push_back(0.5 * (cell.vertices[pair / 10] + cell.vertices[pair % 10]));
-    cell.children.push_back(through(corners));
-  }
+                                            {3, 13, 23, 33}})
+    cell.children.push_back(through(ranges::mapped(midpoints, midpoint)));
 }
 
 ReferenceCell build(int dim, Shape shape) {

@@ -55,7 +55,7 @@ std::optional<std::vector<FactoredTerm>> separate(const Expression &expression,
 
 /// For evaluation only, in double precision. Where the formulas choose among many regions, those
 /// branches that differ only in their numbers become one, which looks its numbers up.
-Expressions with_region_tables(Expressions formulas);
+Expressions with_region_tables(const Expressions &formulas);
 
 /// The comparisons, signs and roundings in the formulas that depend on x, y and z alone.
 Expressions conditions_on_place(const Expressions &formulas);
