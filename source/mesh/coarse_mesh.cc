@@ -5,20 +5,11 @@
 namespace plume {
 namespace {
 
-template <class List>
-void share_size(List &list, const Communicator &comm) {
-  list.resize(comm.count(comm.is_root() ? list.size() : 0));
-}
-
 void share(Grouping &grouping, const Communicator &comm) {
-  share_size(grouping.groups, comm);
-  for (Group &group : grouping.groups) {
-    comm.broadcast_value(group.number);
-    comm.broadcast(group.name);
-  }
-  share_size(grouping.parts, comm);
-  for (std::vector<int> &part : grouping.parts)
-    comm.broadcast(part);
+  grouping.groups.resize(comm.count(comm.is_root() ? grouping.groups.size() : 0));
+  for (Group &group : grouping.groups)
+    comm.broadcast(group.number, group.name);
+  comm.broadcast(grouping.parts);
   // Groups are listed as the parts first name them, so this gives the same order.
   Grouping indexed;
   for (int part = 0; part < grouping.n_parts(); ++part)
@@ -77,27 +68,17 @@ std::vector<std::pair<int, int>> CoarseMesh::free_faces() const {
 CoarseMesh read_on_root(const std::function<CoarseMesh()> &read, const Communicator &comm) {
   std::optional<CoarseMesh> mesh;
   comm.on_root([&] { mesh.emplace(read()); });
-  auto kind = mesh ? std::pair(mesh->reference.dim, mesh->reference.shape) : std::pair(0, Shape());
-  comm.broadcast_value(kind);
-  CoarseMesh result = mesh ? std::move(*mesh) : CoarseMesh(kind.first, kind.second);
-  comm.broadcast_value(result.order);
-  comm.broadcast_value(result.was_ordered_otherwise);
-  comm.broadcast_value(result.lower);
-  comm.broadcast_value(result.upper);
-  for (std::vector<Point> *points : {&result.vertices, &result.periods, &result.nodes})
-    comm.broadcast(*points);
-  for (std::vector<int> *numbers :
-       {&result.cell_vertices, &result.first_node, &result.cell_regions})
-    comm.broadcast(*numbers);
-  comm.broadcast(result.links);
-  comm.broadcast(result.transforms);
+  int dim = mesh ? mesh->reference.dim : 0;
+  Shape shape = mesh ? mesh->reference.shape : Shape();
+  comm.broadcast(dim, shape);
+  CoarseMesh result = mesh ? std::move(*mesh) : CoarseMesh(dim, shape);
+  comm.broadcast(result.vertices, result.cell_vertices, result.links, result.transforms,
+                 result.periods, result.lower, result.upper, result.order, result.nodes,
+                 result.first_node, result.cell_regions, result.warnings, result.note,
+                 result.was_ordered_otherwise);
   for (Grouping *grouping :
        {&result.boundaries, &result.regions, &result.interior_faces, &result.periodic_faces})
     share(*grouping, comm);
-  share_size(result.warnings, comm);
-  for (std::string &warning : result.warnings)
-    comm.broadcast(warning);
-  comm.broadcast(result.note);
   return result;
 }
 

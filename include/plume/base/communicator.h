@@ -55,17 +55,21 @@ public:
   /// Where each rank's items begin if all are numbered in turn, and then their total.
   std::vector<int> offsets(std::size_t n_own) const;
 
-  /// Gives every rank the root's vector or string.
-  template <class Items>
-  void broadcast(Items &items) const {
-    items.resize(count(is_root() ? items.size() : 0));
-    broadcast_bytes(reinterpret_cast<char *>(items.data()), items.size() * sizeof(items[0]));
-  }
-
-  /// Likewise for one value that holds no pointers.
-  template <class Value>
-  void broadcast_value(Value &value) const {
-    broadcast_bytes(reinterpret_cast<char *>(&value), sizeof(value));
+  /// Gives every rank the root's values. Each holds no pointers, or is a string or a vector of
+  /// such.
+  template <class Value, class... More>
+  void broadcast(Value &value, More &...more) const {
+    if constexpr (std::is_trivially_copyable_v<Value>) {
+      broadcast_bytes(reinterpret_cast<char *>(&value), sizeof(value));
+    } else {
+      value.resize(count(is_root() ? value.size() : 0));
+      if constexpr (std::is_trivially_copyable_v<typename Value::value_type>)
+        broadcast_bytes(reinterpret_cast<char *>(value.data()), value.size() * sizeof(value[0]));
+      else
+        for (auto &item : value)
+          broadcast(item);
+    }
+    (broadcast(more), ...);
   }
 
   /// Sends `outgoing[r]` to rank r, and returns what each rank sent here.
