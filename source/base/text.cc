@@ -1,8 +1,7 @@
 #include <plume/base/text.h>
 
 #include <boost/algorithm/string.hpp>
-
-#include <cctype>
+#include <boost/algorithm/string/trim_all.hpp>
 
 namespace plume {
 namespace {
@@ -28,13 +27,8 @@ std::string trimmed(const std::string &text) {
 }
 
 std::string folded(const std::string &text) {
-  std::string result;
-  for (const unsigned char c : trimmed(text))
-    if (std::isspace(c) == 0)
-      result += static_cast<char>(std::tolower(c));
-    else if (result.back() != ' ')
-      result += ' ';
-  return result;
+  const std::locale &plain = std::locale::classic();
+  return boost::to_lower_copy(boost::trim_fill_copy_if(text, " ", boost::is_space(plain)), plain);
 }
 
 std::vector<std::string> split(const std::string &text, char separator) {
