@@ -10,10 +10,12 @@ bool is_same_period(const Point &a, const Point &b) {
   return std::min(norm(a - b), norm(a + b)) < 1e-6 * norm(a);
 }
 
-void remember(CoarseMesh &mesh, const Point &shift) {
-  if (ranges::none_of(mesh.periods,
-                      [&](const Point &known) { return is_same_period(known, shift); }))
-    mesh.periods.push_back(shift);
+/// Returns whether the shift is new among the periods.
+bool remember(std::vector<Point> &periods, const Point &shift) {
+  if (ranges::any_of(periods, [&](const Point &known) { return is_same_period(known, shift); }))
+    return false;
+  periods.push_back(shift);
+  return true;
 }
 
 FaceVertices vertices_at(const CoarseMesh &mesh, std::size_t link) {
@@ -25,17 +27,17 @@ void join_direction(CoarseMesh &mesh, int d) {
   Point shift{};
   shift[d] = mesh.upper[d] - mesh.lower[d];
   connect_periodic(mesh, shift);
-  remember(mesh, shift);
+  remember(mesh.periods, shift);
   bool joined = false;
   bool left_over = false;
-  for (int i = 0; i < int_size(mesh.links); ++i)
-    for (const double end : {mesh.lower[d], mesh.upper[d]}) {
-      const auto vertices = vertices_at(mesh, i);
-      if (ranges::all_of(vertices, [&](int v) {
-            return std::abs(mesh.vertices[v][d] - end) < 1e-9 * shift[d];
-          }))
+  for (const double end : {mesh.lower[d], mesh.upper[d]}) {
+    const auto at_end = [&](int v) {
+      return std::abs(mesh.vertices[v][d] - end) < 1e-9 * shift[d];
+    };
+    for (std::size_t i = 0; i < mesh.links.size(); ++i)
+      if (ranges::all_of(vertices_at(mesh, i), at_end))
         (mesh.links[i].periodic ? joined : left_over) = true;
-    }
+  }
   if (left_over || !joined)
     throw input_error("Periodic = {0} needs matching faces at the least and the greatest {0}",
                       "xyz"[d]);
@@ -52,10 +54,8 @@ public:
     for (const GmshFile::Period &period : periods) {
       if (!period.refusal.empty() && (choice.trusts_file || !has_condition(period.groups)))
         throw InputError(period.refusal + ". If that only copies a mesh, set Mesh/Periodic = none");
-      if (period.refusal.empty() && ranges::none_of(tried, [&](const Point &shift) {
-            return is_same_period(shift, period.translation);
-          }))
-        join_all_by(tried.emplace_back(period.translation), periods);
+      if (period.refusal.empty() && remember(tried, period.translation))
+        join_all_by(period.translation, periods);
     }
     if (!tried.empty() && n_pairs == 0)
       throw InputError("the faces that $Periodic joins do not match. If it only copies a mesh, set "
@@ -79,9 +79,7 @@ private:
       undo(at_start, "only a part of a side");
     if (joined_since(at_start).empty())
       return;
-    const std::size_t n_known = mesh.periods.size();
-    remember(mesh, shift);
-    if (choice.has_condition_for_all && !choice.trusts_file && mesh.periods.size() > n_known)
+    if (remember(mesh.periods, shift) && choice.has_condition_for_all && !choice.trusts_file)
       mesh.warnings.push_back(fmt::format(
           "$Periodic joins two sides {} apart, so the condition for \"all\" does not hold on them. "
           "If it only copies a mesh, set Mesh/Periodic = none. If not, set Mesh/Periodic = file",
@@ -164,7 +162,7 @@ void join_periods(CoarseMesh &mesh, const std::vector<GmshFile::Period> &of_file
     for (int d = 0; d < mesh.reference.dim; ++d)
       if (const Point &shift = period.translation;
           choice.directions[d] && std::abs(shift[d]) > (1 - 1e-9) * norm(shift))
-        remember(mesh, shift);
+        remember(mesh.periods, shift);
   if (!choice.ignores_file)
     FilePeriods(mesh, groups, choice).join(of_file);
   for (int d = 0; d < mesh.reference.dim; ++d)
