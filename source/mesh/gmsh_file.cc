@@ -210,10 +210,7 @@ void GmshFile::Items::push_back(const Item &item) {
   ranges::push_back(vertices, item.vertices);
   ranges::push_back(nodes, item.nodes);
   tags.push_back(item.tag);
-  if (group_lists.empty() ||
-      !std::equal(item.groups.begin(), item.groups.end(), group_lists.back().begin(),
-                  group_lists.back().end(),
-                  [](const Group &a, const Group &b) { return a.number == b.number; }))
+  if (group_lists.empty() || item.groups != group_lists.back())
     group_lists.push_back(item.groups);
   list_numbers.push_back(int_size(group_lists) - 1);
 }

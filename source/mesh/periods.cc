@@ -141,8 +141,7 @@ private:
     }
     const std::vector<Group> a = groups_at(free);
     const std::vector<Group> b = groups_at(link);
-    return std::is_permutation(a.begin(), a.end(), b.begin(), b.end(),
-                               [](const Group &f, const Group &g) { return f.number == g.number; });
+    return std::is_permutation(a.begin(), a.end(), b.begin(), b.end());
   }
 
   CoarseMesh &mesh;

@@ -12,6 +12,7 @@ struct Group {
   std::string name;
 
   std::string label() const { return name.empty() ? std::to_string(number) : name; }
+  bool operator==(const Group &other) const { return number == other.number; }
 };
 
 /// Sorts faces or cells by the groups that they belong to, which may be several.
