@@ -26,13 +26,8 @@ AffineGeometry<Number> stretched(const CoarseMesh &coarse, const AffineMap &logi
 
 template <class Number>
 AffineGeometry<Number> affine_geometry(const CoarseMesh &coarse, const CellId &id) {
-  const ReferenceCell &reference = coarse.reference;
-  const int root = static_cast<int>(id.root);
-  const auto corner = [&](int v) { return coarse.vertices[coarse.vertex(root, v)]; };
-  AffineMap root_map{corner(0)};
-  for (int d = 0; d < reference.dim; ++d)
-    root_map.axes[d] = corner(reference.shape == Shape::simplex ? d + 1 : 1 << d) - corner(0);
-  const AffineMap to_root = id.to_root(reference);
+  const AffineMap root_map = coarse.edge_map(static_cast<int>(id.root));
+  const AffineMap to_root = id.to_root(coarse.reference);
   if (coarse.is_box())
     return stretched<Number>(coarse, root_map.after(to_root), static_cast<int>(id.level));
 

@@ -96,15 +96,10 @@ void orient(const ReferenceCell &reference, int order, const std::vector<Point> 
 }
 
 /// Gmsh places nodes to about 12 digits, which the tolerance allows for.
-bool is_affine(const ReferenceCell &reference, const std::vector<Point> &lattice, const Item &cell,
-               const std::vector<Point> &vertices) {
-  AffineMap map{vertices[cell.vertices[0]]};
+bool is_affine(const AffineMap &map, int dim, const std::vector<Point> &lattice, const Item &cell) {
   double shortest = HUGE_VAL;
-  for (int d = 0; d < reference.dim; ++d) {
-    map.axes[d] =
-        vertices[cell.vertices[reference.shape == Shape::simplex ? d + 1 : 1 << d]] - map.origin;
+  for (int d = 0; d < dim; ++d)
     shortest = std::min(shortest, norm(map.axes[d]));
-  }
   for (std::size_t i = 0; i < lattice.size(); ++i)
     if (norm(map(lattice[i]) - cell.nodes[i]) > 1e-10 * shortest)
       return false;
@@ -209,7 +204,7 @@ CoarseMesh import_mesh(GmshFile file, int dim, const PeriodChoice &periodic) {
       }
       mesh.cell_vertices.push_back(renumbered[v]);
     }
-    const bool affine = is_affine(mesh.reference, lattice, cell, file.vertices);
+    const bool affine = is_affine(mesh.edge_map(mesh.n_cells() - 1), dim, lattice, cell);
     mesh.first_node.push_back(affine ? -1 : int_size(mesh.nodes));
     if (!affine)
       ranges::push_back(mesh.nodes, cell.nodes);

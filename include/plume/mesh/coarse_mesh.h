@@ -75,6 +75,14 @@ struct CoarseMesh {
   int surface_between(int cell, int other) const;
   /// The cell and the face of each link that has no neighbour.
   std::vector<std::pair<int, int>> free_faces() const;
+  /// The map through a cell's first vertex and its edges there.
+  AffineMap edge_map(int cell) const {
+    const auto corner = [&](int v) { return vertices[vertex(cell, v)]; };
+    AffineMap map{corner(0)};
+    for (int d = 0; d < reference.dim; ++d)
+      map.axes[d] = corner(reference.shape == Shape::simplex ? d + 1 : 1 << d) - corner(0);
+    return map;
+  }
   bool is_box() const { return !grid_lines[0].empty(); }
   bool is_affine(int cell) const { return first_node.empty() || first_node[cell] < 0; }
 
