@@ -112,14 +112,14 @@ public:
   explicit Parser(std::string_view bytes) : in(bytes) {}
 
   MshContents parse() {
-    std::set<std::string> seen;
+    bool has_elements = false;
     while (in.open_section()) {
-      seen.insert(in.section);
+      has_elements = has_elements || in.section == "Elements";
       in.close_section(read_section());
     }
     if (version == 0)
       throw InputError("this is not a Gmsh mesh of format 2.2 or 4.1: it has no $MeshFormat");
-    if (seen.count("Elements") == 0)
+    if (!has_elements)
       throw InputError("the file is truncated: $Elements is missing");
     for (MshContents::Block &block : mesh.blocks)
       if (version >= 4)
@@ -315,10 +315,8 @@ private:
       MshContents::Link link{{in.next<int>(), in.next<int>()}, in.next<int>(), {}, {}};
       for (std::size_t n = version >= 4.1 ? count() : in.accept("Affine") ? 16 : 0; n > 0; --n)
         link.matrix.push_back(in.next<double>());
-      for (std::size_t n = count(); n > 0; --n) {
-        const std::size_t own = tag();
-        link.pairs.emplace_back(own, tag());
-      }
+      for (std::size_t n = count(); n > 0; --n)
+        link.pairs.push_back({tag(), tag()});
       mesh.links.push_back(std::move(link));
     }
     in.binary = was_binary;
