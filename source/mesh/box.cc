@@ -40,8 +40,7 @@ void name_box_sides(CoarseMesh &mesh, const Box &box) {
     const int patch = mesh.boundaries.part_of({{side, names[side]}});
     const auto on_side = [&](int v) { return mesh.vertices[v][d] == side % 2 * box.cells[d]; };
     for (const auto &[cell, face] : mesh.free_faces())
-      if (const FaceVertices vertices = face_vertices(mesh, cell, face);
-          ranges::all_of(vertices, on_side))
+      if (ranges::all_of(face_vertices(mesh, cell, face), on_side))
         mesh.link(cell, face).patch = patch;
   }
 }
