@@ -17,7 +17,6 @@ extern const Key region_diffusivity;
 extern const Key source;
 extern const Key point_sources;
 extern const Key open;
-extern const Key robin;
 extern const Key robin_coefficient;
 extern const Key resistance;
 extern const Key home_regions;

@@ -70,7 +70,7 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
       problems(problems_on_fitted_mesh(reader, readers, mesh_plan)) {
   if (problems.back().is_head) {
     flow = read_flow(reader);
-    const Problem &head = problems[head_block()];
+    const Problem &head = problems.back();
     flow->moves = !head.is_potential || !fields_named_by(head.formulas()).empty();
     readers.push_back(&reader);
     // The checks before the run see the species at the initial head.
@@ -105,10 +105,10 @@ Settings::Settings(const Reader &source, const Definition &definition, std::size
   // Cross-diffusion is stable only if all its terms take one gradient, and LDG's is one-sided.
   if (scheme.diffusion == DiffusionMethod::ldg && drive_each_other(problems))
     scheme.diffusion = DiffusionMethod::sipg;
-  if (quad && (is_coupled() || !results.nodes.empty() || any_species([](const Problem &one) {
-                 return !one.point_sources.empty() || one.is_incompressible || !one.loads.empty() ||
-                        !one.interfaces.empty();
-               })))
+  if (const Problem &one = problems[0];
+      quad && (n_species() > 1 || one.needs_newton() || !results.nodes.empty() ||
+               !one.point_sources.empty() || one.is_incompressible || !one.loads.empty() ||
+               !one.interfaces.empty()))
     reader.fail(find_key("Discretization/Precision"),
                 "quad precision takes no Species, Flow, Interfaces, Results, Point sources or "
                 "Incompressible, and no u in a diffusivity, a storage or boundary data");

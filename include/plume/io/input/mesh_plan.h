@@ -12,7 +12,6 @@ namespace keys {
 extern const Key mesh_file;
 extern const Key mesh_scale;
 extern const Choice<Layers> layers;
-extern const Choice<Symmetry> symmetry;
 extern const Key study_cells;
 extern const Key study_refinements;
 extern const Key named_boundaries;

@@ -16,7 +16,6 @@ extern const Key exact_solution;
 extern const Key results;
 extern const Key scalars;
 extern const Key scalar_constraints;
-extern const Key stop_when;
 extern const Key conductivity;
 extern const Key region_conductivity;
 extern const Key specific_storage;

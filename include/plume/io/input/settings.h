@@ -40,10 +40,6 @@ struct Settings {
   /// The head of a Flow counts as the last species.
   std::size_t n_species() const { return problems.size(); }
   std::size_t n_transported() const { return n_species() - (flow ? 1 : 0); }
-  std::size_t head_block() const {
-    PLUME_ASSERT(flow);
-    return n_transported();
-  }
   /// A head that only corrects a velocity has no columns.
   std::size_t n_reported() const { return n_transported() + (output.has_head ? 1 : 0); }
   /// What its columns end in, and what it is called.
@@ -62,8 +58,6 @@ struct Settings {
   bool has_exact_solution() const {
     return any_species([](const Problem &one) { return one.exact.has_value(); });
   }
-  /// Whether Newton's method may have to solve the stages.
-  bool is_coupled() const { return n_species() > 1 || problems[0].needs_newton(); }
   TimeSettings time_of(std::size_t species) const;
 
   const Reader &reader;

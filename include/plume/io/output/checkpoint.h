@@ -27,7 +27,6 @@ public:
   Quad time() const { return from_exact_text(notes.at("clock")).at(0); }
   /// Whether the stored mesh refines this cell.
   bool refines(const CellId &id) const;
-  std::size_t n_cells() const { return cells.size(); }
 
   /// The space must have the stored cells.
   template <class Number>
