@@ -178,6 +178,8 @@ void Reader::name_data() {
     }
     if (components.size() == 1)
       add_name(keys::data, name, components[0]);
+    if (components.size() > 1)
+      vectors[name] = components;
     for (int d = 0; d < dim && int_size(components) == dim; ++d)
       add_name(keys::data, name + '_' + "xyz"[d], components[d]);
   }

@@ -15,9 +15,6 @@ Reader::Reader(const Parameters &source, Supplied from_caller, std::size_t run)
   space = bit(static_cast<Variable>(dim)) - 1;
   space_time = space | bit(Variable::t);
   read_data_files();
-  for (const auto &entry : supplied.data)
-    if (entry.second.size() > 1)
-      vectors.insert(entry);
   name_data();
   read_species();
   name_flow();
@@ -26,11 +23,7 @@ Reader::Reader(const Parameters &source, Supplied from_caller, std::size_t run)
 }
 
 Reader::Reader(const Reader &whole, std::size_t number)
-    : KeyReader(whole, number), supplied{whole.supplied.data,
-                                         {},
-                                         {},
-                                         whole.supplied.files,
-                                         whole.supplied.sweep} {
+    : KeyReader(whole, number), supplied(whole.supplied) {
   read_definitions(static_cast<int>(number));
 }
 
