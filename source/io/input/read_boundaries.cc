@@ -49,10 +49,11 @@ public:
 std::vector<bool> patches_abroad(const Problem &problem, const CoarseMesh &coarse) {
   const bool is_partial = !problem.home_regions.empty() || !problem.constraints.empty();
   std::vector<bool> is_abroad(coarse.boundaries.n_parts(), is_partial);
-  for (int i = 0; i < int_size(coarse.links) && is_partial; ++i)
-    if (const int region = coarse.region_of(i / coarse.reference.n_faces());
-        coarse.links[i].patch >= 0 && problem.lives_in(region) && problem.constraint_in(region) < 0)
-      is_abroad[coarse.links[i].patch] = false;
+  if (is_partial)
+    for (const auto &[cell, face] : coarse.free_faces())
+      if (const int region = coarse.region_of(cell);
+          problem.lives_in(region) && problem.constraint_in(region) < 0)
+        is_abroad[coarse.link(cell, face).patch] = false;
   return is_abroad;
 }
 
@@ -60,14 +61,11 @@ std::vector<bool> patches_abroad(const Problem &problem, const CoarseMesh &coars
 
 std::vector<bool> patches_on_axis(const CoarseMesh &coarse) {
   std::vector<bool> on_axis(coarse.boundaries.n_parts(), coarse.symmetry != Symmetry::none);
-  const ReferenceCell &reference = coarse.reference;
-  for (int i = 0; i < int_size(coarse.links) && coarse.symmetry != Symmetry::none; ++i)
-    if (const int patch = coarse.links[i].patch;
-        patch >= 0 &&
-        CellGeometry<double>(coarse, {static_cast<std::uint32_t>(i / reference.n_faces())})
-                .position(reference.faces[i % reference.n_faces()].centre)[0] >
-            1e-9 * coarse.upper[0])
-      on_axis[patch] = false;
+  if (coarse.symmetry != Symmetry::none)
+    for (const auto &[cell, face] : coarse.free_faces())
+      if (const Point x = root_geometry(coarse, cell).position(coarse.reference.faces[face].centre);
+          x[0] > 1e-9 * coarse.upper[0])
+        on_axis[coarse.link(cell, face).patch] = false;
   return on_axis;
 }
 

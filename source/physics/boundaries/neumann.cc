@@ -14,11 +14,10 @@ bool is_outlet(const Problem &problem, const CoarseMesh &coarse, int patch) {
   Enclosure speed({normal_part(problem.flux.speed())});
   VariableBox box = domain_box(coarse, {-HUGE_VAL, HUGE_VAL});
   box[Variable::u] = box[Variable::t];
-  for (int i = 0; i < int_size(coarse.links); ++i) {
-    if (coarse.links[i].patch != patch)
+  for (const auto &[root, face] : coarse.free_faces()) {
+    if (coarse.link(root, face).patch != patch)
       continue;
-    const int face = i % reference.n_faces();
-    const CellGeometry<double> cell(coarse, {static_cast<std::uint32_t>(i / reference.n_faces())});
+    const CellGeometry<double> cell = root_geometry(coarse, root);
     const Point area = cell.at(reference.faces[face].centre).area_vector(reference, face);
     BoundingBox places;
     for (const int v : reference.faces[face].vertices)
