@@ -136,7 +136,7 @@ Form make(const Equation &equation) {
 const Registration<TermType> term{{"gradients", make}};
 
 /// The summands that use no quantity from this number on, and the others.
-std::array<Expression, 2> split_sum(const Expression &e, int first_coupled) {
+std::pair<Expression, Expression> split_sum(const Expression &e, int first_coupled) {
   const auto is_coupled = [&](const Expression &part) {
     const std::vector<int> used = species_in({part});
     return !used.empty() && used.back() >= first_coupled;
@@ -149,14 +149,12 @@ std::array<Expression, 2> split_sum(const Expression &e, int first_coupled) {
   const bool is_multiple = op == Op::multiply && !(is_coupled(parts[0]) && is_coupled(parts[1]));
   if (!is_sum && !is_multiple)
     return {0., e};
-  std::array<Expressions, 2> halves{parts, parts};
+  Expressions plain = parts;
+  Expressions coupled = parts;
   for (std::size_t i = 0; i < parts.size(); ++i)
-    if (is_sum || is_coupled(parts[i])) {
-      const auto [plain, coupled] = split_sum(parts[i], first_coupled);
-      halves[0][i] = plain;
-      halves[1][i] = coupled;
-    }
-  return {e.with_arguments(halves[0]), e.with_arguments(halves[1])};
+    if (is_sum || is_coupled(parts[i]))
+      std::tie(plain[i], coupled[i]) = split_sum(parts[i], first_coupled);
+  return {e.with_arguments(plain), e.with_arguments(coupled)};
 }
 
 } // namespace
@@ -254,9 +252,7 @@ bool drive_each_other(const std::vector<Problem> &problems) {
 }
 
 void split_coupled_terms(Problem &problem) {
-  const auto [source, coupled_source] = split_sum(problem.source, gradient_of(0, 0));
-  problem.source = source;
-  problem.coupled_source = coupled_source;
+  std::tie(problem.source, problem.coupled_source) = split_sum(problem.source, gradient_of(0, 0));
   if (species_in(problem.flux.components).empty())
     return;
   Expressions plain;
