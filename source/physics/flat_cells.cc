@@ -48,9 +48,7 @@ private:
   }
 
   const Input u = read({Variable::u});
-  const Input given = read_on_sides([&](const BoundaryCondition &) {
-    return Port{Port::data, field}.symbol();
-  });
+  const Input given = read(Port{Port::data, field}.symbol());
   const TensorInput diffusivity = read_tensor(problem.diffusivity);
   const Input factor = read_inside(problem.factor_at_contacts());
   const Input depth = read(geometry([&](const Location &at) { return depth_of(at); }));

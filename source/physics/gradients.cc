@@ -162,16 +162,15 @@ std::pair<Expression, Expression> split_sum(const Expression &e, int first_coupl
 Traces::Traces(const Equation &equation, Integrand &reader, const Expressions &formulas,
                Integrands &liftings)
     : problem(equation.problem), field(equation.field) {
-  for (const int quantity : species_in(formulas))
-    if (const int species = species_of(quantity);
-        quantity != species && functions.emplace(species, functions.size()).second)
+  for (const int quantity : species_in(formulas)) {
+    const int species = species_of(quantity);
+    if (quantity != species && functions.emplace(species, functions.size()).second)
       liftings.push_back(std::make_shared<Lifting>(equation, species, functions[species]));
-  for (const int quantity : species_in(formulas))
-    if (const int species = species_of(quantity);
-        problem.contacts_of_species[species].has_contacts() && parted.count(species) == 0)
+    if (problem.contacts_of_species[species].has_contacts() && parted.count(species) == 0)
       parted[species] = reader.geometry([equation, species](const Location &at) {
         return is_parted(equation.mesh, equation.problem, species, *at.face) ? 1. : 0.;
       });
+  }
   Scheme sipg;
   sipg.diffusion = DiffusionMethod::sipg;
   penalty = reader.geometry([equation, sipg](const Location &at) {

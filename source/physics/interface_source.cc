@@ -23,7 +23,6 @@ public:
         is_first(read(place.surface >= 0 ? 0.5 : in_region(place.regions[0], 1., 0.))),
         takes_either(!law.ties_traces && source.formula.depends_on(Variable::u)) {
     produces_on_faces = true;
-    share = read(problem.at_home(1.));
   }
 
   bool covers(const Face &face) const override {
@@ -56,7 +55,7 @@ private:
   const Input is_first;
   /// Whether the formula uses only a u that is continuous.
   const bool takes_either;
-  Input share;
+  const Input share = read(problem.at_home(1.));
 };
 
 Form make(const Equation &equation) {
