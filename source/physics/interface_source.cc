@@ -61,26 +61,23 @@ private:
 Form make(const Equation &equation) {
   const Problem &problem = equation.problem;
   Form form{{other_part, "Interfaces/Source"}};
-  Expressions all;
+  Variables variables = 0;
   for (const TermFormula &source : problem.term_formulas)
     for (const Interface &law : problem.interfaces)
       // A surface may cross the contact of two regions, and either's law may hold there.
       if (source.term == name &&
           (source.surface >= 0 || law.surface >= 0 ||
            std::is_permutation(law.regions.begin(), law.regions.end(), source.regions.begin()))) {
-        const Expressions weights{problem.diffusivity_factor, law.resistance, law.partition,
-                                  crossing_speed(problem, law)};
+        const Variables own = variables_in_law(problem, law);
         form.integrands.emplace_back(std::make_shared<InterfaceSource>(equation, law, source))
-            ->linearity =
-            is_affine(source.formula) && (variables_of(weights) & bit(Variable::u)) == 0
-                ? Integrand::affine
-                : Integrand::nonlinear;
-        ranges::push_back(all, weights);
-        all.push_back(source.formula);
+            ->linearity = is_affine(source.formula) && (own & bit(Variable::u)) == 0
+                              ? Integrand::affine
+                              : Integrand::nonlinear;
+        variables |= own | source.formula.variables();
       }
-  const bool is_given = (variables_of(all) & bit(Variable::u)) == 0;
+  const bool is_given = (variables & bit(Variable::u)) == 0;
   form.traits.is_diffusive = form.traits.is_symmetric = form.traits.has_known_rate = is_given;
-  form.traits.freezes = !is_given && (variables_of(all) & bit(Variable::t)) != 0;
+  form.traits.freezes = !is_given && (variables & bit(Variable::t)) != 0;
   return form;
 }
 

@@ -129,8 +129,7 @@ Form interface_laws(const Equation &equation, bool at_constraints) {
   for (const Interface &law : problem.interfaces) {
     if (is_plain(law) && std::exchange(has_plain, true))
       continue;
-    const Variables own = variables_of(
-        {problem.diffusivity_factor, law.resistance, law.partition, crossing_speed(problem, law)});
+    const Variables own = variables_in_law(problem, law);
     form.integrands.emplace_back(std::make_shared<InterfaceLaw>(equation, law, at_constraints))
         ->linearity = (own & bit(Variable::u)) != 0 ? Integrand::nonlinear
                       : at_constraints              ? Integrand::affine

@@ -24,6 +24,12 @@ inline Expression crossing_speed(const Problem &problem, const Interface &law) {
   return law.follows_flow ? normal_part(problem.flux.speed()) : 0.;
 }
 
+/// The variables that the flux through the law depends on, besides those of the traces and of D.
+inline Variables variables_in_law(const Problem &problem, const Interface &law) {
+  return variables_of(
+      {problem.diffusivity_factor, law.resistance, law.partition, crossing_speed(problem, law)});
+}
+
 /// Whether the law is two plain numbers. All such laws share one integrand.
 inline bool is_plain(const Interface &law) {
   return variables_of({law.resistance, law.partition}) == 0 && law.resistance.seeds().empty() &&
