@@ -124,13 +124,12 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
   mesh.comm.together([&] {
     const Key &by_region = problem.is_head ? keys::region_conductivity : keys::region_diffusivity;
     const Key &uniform = problem.is_head ? keys::conductivity : keys::diffusivity;
-    const SignCheck diffusivity = sign_check(
-        reader, reader.is_empty(by_region) ? uniform : by_region, problem.diffusivity, start, end);
+    std::vector<SignCheck> in_cells{sign_check(
+        reader, reader.is_empty(by_region) ? uniform : by_region, problem.diffusivity, start, end)};
     check_interfaces(reader, problem, mesh, start, end);
     const Expressions lengths = problem.solute ? problem.solute->dispersivities : Expressions();
-    std::vector<SignCheck> dispersivities;
     for (const Expression &length : lengths)
-      dispersivities.push_back(sign_check(reader, keys::dispersivity, {1, {length}}, start, end));
+      in_cells.push_back(sign_check(reader, keys::dispersivity, {1, {length}}, start, end));
     const ReferenceCell &reference = mesh.reference;
     Formulas<double> capacity({problem.capacity});
     const bool varies = ((variables_of(problem.diffusivity.entries) | variables_of(lengths) |
@@ -146,8 +145,7 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
         // As its own centre, a point sees the formula as it was written.
         places.set(v, 0, x, {region, x});
       }
-      diffusivity(places);
-      for (const SignCheck &check : dispersivities)
+      for (const SignCheck &check : in_cells)
         check(places);
       const double *c = capacity.evaluate(places)[0];
       for (int v = 0; v < places.size(); ++v)
