@@ -7,8 +7,7 @@ std::vector<std::string> keys_without_effect(const Settings &settings) {
   std::vector<std::string> warnings;
   const auto is_set = [&](const char *path) {
     return ranges::any_of(settings.readers, [&](const Reader *reader) {
-      return !reader->parameters.is_default(find_key(path)) &&
-             reader->text(find_key(path)) != find_key(path).default_value;
+      return !reader->parameters.is_default(find_key(path));
     });
   };
   const auto needs = [&](std::initializer_list<const char *> paths, bool is_met,

@@ -93,11 +93,9 @@ std::optional<Interval> read_bounds(const Reader &reader) {
 
 Element read_element(const Reader &reader, Shape shape, bool is_affine) {
   const int degree = static_cast<int>(reader.integer(keys::degree, 1, max_degree));
-  const bool has_q = shape == Shape::hypercube;
   const Family family =
-      reader.choice(keys::element)
-          .value_or(policy::element_family(has_q ? Shape::hypercube : Shape::simplex, is_affine));
-  if (family == Family::Q && !has_q)
+      reader.choice(keys::element).value_or(policy::element_family(shape, is_affine));
+  if (family == Family::Q && shape != Shape::hypercube)
     reader.fail(keys::element, "Q needs hypercubes, but the mesh has {}. Use P",
                 ReferenceCell::get(reader.dim, shape).name());
   return {reader.dim, shape, reader.dim > 1 ? family : Family::P, degree};
