@@ -117,6 +117,23 @@ void read_symmetry(const Reader &reader, CoarseMesh &mesh) {
     reader.fail(keys::symmetry, "x is the radius, so the mesh cannot be periodic in x");
 }
 
+/// The message for each edge that lies on no grid line, beyond this share of the outer cells.
+std::vector<std::string> edges_off_grid(const Reader &reader, const CoarseMesh &coarse,
+                                        const Key &key, double margin, const char *message) {
+  std::vector<std::string> warnings;
+  for (const auto &[names, text] : reader.entries(key))
+    for (int d = 0; d < reader.dim && coarse.is_box(); ++d) {
+      // A condition such as x < 1e-6 only picks the side itself.
+      const std::vector<Quad> &lines = coarse.grid_lines[d];
+      const Interval inner{(lines[0] + margin * (lines[1] - lines[0])).hi,
+                           (lines.back() - margin * (lines.back() - lines.end()[-2])).hi};
+      for (const double end : jump_positions({reader.formula(key, text, reader.space)}, d, inner))
+        if (!lies_on_grid(lines, end, 0))
+          warnings.push_back(fmt::format(fmt::runtime(message), names[0], "xyz"[d], end));
+    }
+  return warnings;
+}
+
 } // namespace
 
 std::string mesh_file_path(const Parameters &parameters) {
@@ -195,27 +212,6 @@ bool MeshPlan::fit_to(Expressions materials, Expressions others) {
   finish(std::move(mesh));
   return true;
 }
-
-namespace {
-
-/// The message for each edge that lies on no grid line, beyond this share of the outer cells.
-std::vector<std::string> edges_off_grid(const Reader &reader, const CoarseMesh &coarse,
-                                        const Key &key, double margin, const char *message) {
-  std::vector<std::string> warnings;
-  for (const auto &[names, text] : reader.entries(key))
-    for (int d = 0; d < reader.dim && coarse.is_box(); ++d) {
-      // A condition such as x < 1e-6 only picks the side itself.
-      const std::vector<Quad> &lines = coarse.grid_lines[d];
-      const Interval inner{(lines[0] + margin * (lines[1] - lines[0])).hi,
-                           (lines.back() - margin * (lines.back() - lines.end()[-2])).hi};
-      for (const double end : jump_positions({reader.formula(key, text, reader.space)}, d, inner))
-        if (!lies_on_grid(lines, end, 0))
-          warnings.push_back(fmt::format(fmt::runtime(message), names[0], "xyz"[d], end));
-    }
-  return warnings;
-}
-
-} // namespace
 
 std::vector<std::string> MeshPlan::moved_edges_of_regions() const {
   if (reader.choice(keys::layers) != Layers::fit)
