@@ -60,8 +60,7 @@ Problem read_problem(const Reader &reader, const Problem::Solutions &exact,
     problem.exact = exact.at(Variable::u);
   if (!reader.is_empty(keys::initial_value) && !reader.says(keys::initial_value, "exact"))
     problem.initial_value = reader.formula(keys::initial_value, reader.space_time);
-  else if (reader.is_empty(keys::initial_value) &&
-           (reader.choice(keys::steady) || problem.is_potential))
+  else if (reader.is_empty(keys::initial_value) && (input.is_steady || problem.is_potential))
     problem.initial_value = 0.;
   else if (problem.exact)
     problem.initial_value = *problem.exact;

@@ -152,6 +152,7 @@ void Settings::couple_problems() {
   if (flow)
     flow->recharge = problems.back().source;
   std::vector<std::vector<BoundaryCondition>> sides;
+  std::vector<Problem> contacts(n_species());
   for (std::size_t i = 0; i < n_species(); ++i) {
     split_storage(problems[i], static_cast<int>(i), *typical, start.hi);
     keep_partitions_finite(problems[i], static_cast<int>(i), *typical, coarse, run);
@@ -160,9 +161,6 @@ void Settings::couple_problems() {
                        "a matrix that depends on the solution must be one such factor times a "
                        "matrix that does not");
     sides.push_back(problems[i].boundaries);
-  }
-  std::vector<Problem> contacts(n_species());
-  for (std::size_t i = 0; i < n_species(); ++i) {
     std::tie(contacts[i].interfaces, contacts[i].interface_numbers, contacts[i].home_regions) =
         std::tie(problems[i].interfaces, problems[i].interface_numbers, problems[i].home_regions);
     if (const Diffusivity &own = problems[i].diffusivity; own.may_jump() &&
