@@ -11,7 +11,6 @@ class NormalFluxInput {
 public:
   NormalFluxInput(Integrand &integrand, const Integrand::Formula &flux) {
     std::array<Integrand::Formula, 3> parts;
-    is_linear = true;
     for (std::size_t patch = 0; patch <= flux.by_patch.size() && !is_general; ++patch) {
       const bool is_patch = patch < flux.by_patch.size();
       const auto found =
@@ -46,7 +45,7 @@ public:
 private:
   VectorInput coefficients;
   bool is_general = false;
-  bool is_linear;
+  bool is_linear = true;
 };
 
 } // namespace plume
