@@ -32,7 +32,7 @@ public:
     const fs::path identity = fs::weakly_canonical(path, error);
     if (ranges::contains(open_files, identity))
       throw InputError(context + path.string() + " includes itself: the includes form a cycle");
-    if (++n_files > most_files)
+    if (result.files.size() >= most_files)
       throw InputError(context + "more than the limit of 200 files are included");
     std::ifstream file(path, std::ios::binary);
     if (!file || fs::is_directory(path, error))
@@ -123,7 +123,6 @@ private:
   std::string section;
   std::string opened_at;
   std::vector<fs::path> open_files;
-  std::size_t n_files = 0;
 };
 
 } // namespace
