@@ -8,9 +8,8 @@ namespace {
 /// A site is a host of the rule, and a pack holds several of its points. It has only values.
 class FineLoop : public Loop<double> {
 public:
-  FineLoop(const Space<double> &functions, const Integrand &given,
-           const std::vector<SitePlan> &groups)
-      : Loop(functions, given, groups), rule(*given.fine_rule) {
+  FineLoop(const Space<double> &functions, const Pass &pass)
+      : Loop(functions, pass), rule(*integrand.fine_rule) {
     for (const auto &[place, host] : rule.hosts) {
       const Face *face =
           place.second < 0 ? nullptr : &mesh.faces[mesh.face_at(place.first, place.second)];
@@ -98,9 +97,8 @@ private:
 
 } // namespace
 
-std::unique_ptr<Loop<double>> make_fine_loop(const Space<double> &space, const Integrand &integrand,
-                                             const std::vector<SitePlan> &plans) {
-  return std::make_unique<FineLoop>(space, integrand, plans);
+std::unique_ptr<Loop<double>> make_fine_loop(const Space<double> &space, const Pass &pass) {
+  return std::make_unique<FineLoop>(space, pass);
 }
 
 } // namespace plume

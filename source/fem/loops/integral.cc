@@ -10,12 +10,12 @@ std::unique_ptr<Loop<Number>> loop_for(const Space<Number> &space, const Pass &p
                                        const FastKernel<Number> *kernel) {
   if constexpr (std::is_same_v<Number, double>) {
     if (!pass.integrand->points.empty())
-      return make_point_loop(space, *pass.integrand, pass.plans);
+      return make_point_loop(space, pass);
     if (pass.integrand->fine_rule)
-      return make_fine_loop(space, *pass.integrand, pass.plans);
+      return make_fine_loop(space, pass);
   }
-  return engine == Engine::mesh_loop ? make_mesh_loop(space, *pass.integrand, pass.plans)
-                                     : make_simd_loop(space, *pass.integrand, pass.plans, kernel);
+  return engine == Engine::mesh_loop ? make_mesh_loop(space, pass)
+                                     : make_simd_loop(space, pass, kernel);
 }
 
 template <class Number>
@@ -29,9 +29,9 @@ std::vector<Number> *table_of(const PointValues<Number> *values, Site site) {
 
 Pass::Pass(std::shared_ptr<const Integrand> given)
     : integrand(std::move(given)), plans(plans_of(*integrand)) {
-  Expressions formulas;
   for (const auto &point : integrand->points)
-    ranges::push_back(formulas, point);
+    ranges::push_back(coordinates, point);
+  Expressions formulas = coordinates;
   for (const SitePlan &plan : plans) {
     has_inner_faces = has_inner_faces || plan.site == Site::face;
     for (const Port &port : plan.inputs)

@@ -24,10 +24,9 @@ class MeshLoop : public Loop<Number> {
   };
 
 public:
-  MeshLoop(const Space<Number> &functions, const Integrand &given,
-           const std::vector<SitePlan> &groups)
-      : Loop<Number>(functions, given, groups), worker(mesh_worker_of(space)),
-        members(groups.size()), sites(mesh.n_faces(), {-1, -1}) {
+  MeshLoop(const Space<Number> &functions, const Pass &pass)
+      : Loop<Number>(functions, pass), worker(mesh_worker_of(space)), members(plans.size()),
+        sites(mesh.n_faces(), {-1, -1}) {
     std::map<int, int> group_of_patch;
     for (int g = 0; g < int_size(plans); ++g)
       if (plans[g].site != Site::cell)
@@ -237,10 +236,9 @@ private:
 } // namespace
 
 template <class Number>
-std::unique_ptr<Loop<Number>> make_mesh_loop(const Space<Number> &space, const Integrand &integrand,
-                                             const std::vector<SitePlan> &plans) {
-  PLUME_ASSERT(!plans.empty() && plans.back().site != Site::point);
-  return std::make_unique<MeshLoop<Number>>(space, integrand, plans);
+std::unique_ptr<Loop<Number>> make_mesh_loop(const Space<Number> &space, const Pass &pass) {
+  PLUME_ASSERT(!pass.plans.empty() && pass.plans.back().site != Site::point);
+  return std::make_unique<MeshLoop<Number>>(space, pass);
 }
 
 template decltype(make_mesh_loop<double>) make_mesh_loop<double>;

@@ -5,17 +5,11 @@
 namespace plume {
 namespace {
 
-Expressions coordinates_of(const Integrand &integrand) {
-  Expressions all;
-  for (const std::array<Expression, 3> &point : integrand.points)
-    ranges::push_back(all, point);
-  return all;
-}
-
 /// Each point is a group with one site. Its formulas are in t alone.
 class PointLoop : public Loop<double> {
 public:
-  using Loop::Loop;
+  PointLoop(const Space<double> &functions, const Pass &pass)
+      : Loop(functions, pass), paths(pass.coordinates, {}) {}
 
   int n_sites(int /*group*/) const override { return 1; }
   int n_packs(int /*group*/) const override { return 1; }
@@ -56,18 +50,16 @@ public:
   }
 
 private:
-  Program<double> paths{coordinates_of(integrand), {}};
+  Program<double> paths;
   std::vector<Point> positions;
   std::optional<PointSearch> search;
 };
 
 } // namespace
 
-std::unique_ptr<Loop<double>> make_point_loop(const Space<double> &space,
-                                              const Integrand &integrand,
-                                              const std::vector<SitePlan> &plans) {
-  PLUME_ASSERT(plans.size() == integrand.points.size());
-  return std::make_unique<PointLoop>(space, integrand, plans);
+std::unique_ptr<Loop<double>> make_point_loop(const Space<double> &space, const Pass &pass) {
+  PLUME_ASSERT(pass.plans.size() == pass.integrand->points.size());
+  return std::make_unique<PointLoop>(space, pass);
 }
 
 } // namespace plume

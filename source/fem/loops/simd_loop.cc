@@ -12,9 +12,8 @@ class SimdLoop : public Loop<Number> {
   using Loop<Number>::space, Loop<Number>::mesh, Loop<Number>::integrand, Loop<Number>::plans;
 
 public:
-  SimdLoop(const Space<Number> &functions, const Integrand &given,
-           const std::vector<SitePlan> &groups, const FastKernel<Number> *kernel)
-      : Loop<Number>(functions, given, groups), ranges(groups.size()) {
+  SimdLoop(const Space<Number> &functions, const Pass &pass, const FastKernel<Number> *kernel)
+      : Loop<Number>(functions, pass), ranges(plans.size()) {
     std::array<bool, 2> has_faces{};
     bool needs_jacobians = false;
     for (const SitePlan &plan : plans) {
@@ -239,11 +238,10 @@ private:
 } // namespace
 
 template <class Number>
-std::unique_ptr<Loop<Number>> make_simd_loop(const Space<Number> &space, const Integrand &integrand,
-                                             const std::vector<SitePlan> &plans,
+std::unique_ptr<Loop<Number>> make_simd_loop(const Space<Number> &space, const Pass &pass,
                                              const FastKernel<Number> *kernel) {
-  PLUME_ASSERT(!plans.empty() && plans.back().site != Site::point);
-  return std::make_unique<SimdLoop<Number>>(space, integrand, plans, kernel);
+  PLUME_ASSERT(!pass.plans.empty() && pass.plans.back().site != Site::point);
+  return std::make_unique<SimdLoop<Number>>(space, pass, kernel);
 }
 
 template decltype(make_simd_loop<double>) make_simd_loop<double>;

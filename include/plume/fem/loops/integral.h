@@ -4,30 +4,6 @@
 
 namespace plume {
 
-/// An integrand, with what it needs on each group of sites.
-struct Pass {
-  explicit Pass(std::shared_ptr<const Integrand> given);
-
-  bool reads(Port::Kind kind) const {
-    return ranges::any_of(plans, [&](const SitePlan &plan) {
-      return ranges::any_of(plan.inputs, [&](const Port &port) { return port.kind == kind; });
-    });
-  }
-  /// Whether its integral is the same at all times and for all fields, under the same weights.
-  bool is_given() const {
-    return blocks.empty() && !uses_time && !reads(Port::data) && !reads(Port::share) &&
-           integrand->target == Integrand::Target::residual;
-  }
-
-  std::shared_ptr<const Integrand> integrand;
-  std::vector<SitePlan> plans;
-  /// The blocks that it reads anywhere, and those that it reads on inner faces.
-  std::set<int> blocks;
-  std::set<int> blocks_on_faces;
-  bool has_inner_faces = false;
-  bool uses_time = false;
-};
-
 /// What an integral reads and writes. A null function is zero.
 template <class Number>
 struct Operands {

@@ -4,6 +4,32 @@
 
 namespace plume {
 
+/// An integrand, with what it needs on each group of sites.
+struct Pass {
+  explicit Pass(std::shared_ptr<const Integrand> given);
+
+  bool reads(Port::Kind kind) const {
+    return ranges::any_of(plans, [&](const SitePlan &plan) {
+      return ranges::any_of(plan.inputs, [&](const Port &port) { return port.kind == kind; });
+    });
+  }
+  /// Whether its integral is the same at all times and for all fields, under the same weights.
+  bool is_given() const {
+    return blocks.empty() && !uses_time && !reads(Port::data) && !reads(Port::share) &&
+           integrand->target == Integrand::Target::residual;
+  }
+
+  std::shared_ptr<const Integrand> integrand;
+  std::vector<SitePlan> plans;
+  /// Those of its points, one after the other.
+  Expressions coordinates;
+  /// The blocks that it reads anywhere, and those that it reads on inner faces.
+  std::set<int> blocks;
+  std::set<int> blocks_on_faces;
+  bool has_inner_faces = false;
+  bool uses_time = false;
+};
+
 /// Ties a port's arrays to a finite element function, or to a table over all quadrature points.
 /// The arrays of a vector's components follow each other.
 template <class Number>
@@ -52,8 +78,8 @@ using MatrixSink = std::function<void(const Unknown &row, const Unknown &column,
 template <class Number>
 class Loop : boost::noncopyable {
 public:
-  Loop(const Space<Number> &functions, const Integrand &given, const std::vector<SitePlan> &groups)
-      : space(functions), mesh(space.mesh), integrand(given), plans(groups) {}
+  Loop(const Space<Number> &functions, const Pass &pass)
+      : space(functions), mesh(space.mesh), integrand(*pass.integrand), plans(pass.plans) {}
   virtual ~Loop() = default;
 
   virtual int n_sites(int group) const = 0;
@@ -91,22 +117,17 @@ protected:
 /// A pack holds one point of several cells or faces. It leaves out what the kernel takes, if there
 /// is one.
 template <class Number>
-std::unique_ptr<Loop<Number>> make_simd_loop(const Space<Number> &space, const Integrand &integrand,
-                                             const std::vector<SitePlan> &plans,
+std::unique_ptr<Loop<Number>> make_simd_loop(const Space<Number> &space, const Pass &pass,
                                              const FastKernel<Number> *kernel);
 
 /// A pack holds several points of one cell or face, which MeshWorker::mesh_loop visits.
 template <class Number>
-std::unique_ptr<Loop<Number>> make_mesh_loop(const Space<Number> &space, const Integrand &integrand,
-                                             const std::vector<SitePlan> &plans);
+std::unique_ptr<Loop<Number>> make_mesh_loop(const Space<Number> &space, const Pass &pass);
 
 /// For an integrand with a FineRule.
-std::unique_ptr<Loop<double>> make_fine_loop(const Space<double> &space, const Integrand &integrand,
-                                             const std::vector<SitePlan> &plans);
+std::unique_ptr<Loop<double>> make_fine_loop(const Space<double> &space, const Pass &pass);
 
 /// For an integrand at points. The cells that meet at a point share it equally.
-std::unique_ptr<Loop<double>> make_point_loop(const Space<double> &space,
-                                              const Integrand &integrand,
-                                              const std::vector<SitePlan> &plans);
+std::unique_ptr<Loop<double>> make_point_loop(const Space<double> &space, const Pass &pass);
 
 } // namespace plume
