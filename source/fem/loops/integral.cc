@@ -82,7 +82,6 @@ void Integral<Number>::set_up(int g) {
                   std::vector(std::size_t(2) * n_slots, group.quantities.back())};
   group.arrays.outputs = group.outputs.data();
   for (int side = 0; side < 2; ++side) {
-    Expressions formulas;
     for (std::size_t k = 0; k < plan.slots[side].size(); ++k) {
       const Expression &formula = plan.formulas[side][k];
       const int slot = side * n_slots + plan.slots[side][k];
@@ -90,17 +89,17 @@ void Integral<Number>::set_up(int g) {
           formula.op() == Op::variable && !used.empty()) {
         group.arrays.inputs[slot] = group.quantities[used[0]];
       } else {
-        formulas.push_back(formula);
-        group.sides[side].slots.push_back(slot);
+        group.formulas[side].push_back(formula);
+        group.slots[side].push_back(slot);
       }
     }
-    if (!formulas.empty())
-      group.sides[side].field = field_of(formulas, g, side);
+    if (!group.formulas[side].empty())
+      group.sides[side].field = field_of(group.formulas[side], g, side);
     if (const auto &f = plan.functions[side]) {
       Expressions all{*f, derivative(*f, Variable::u), 0., 0., 0.};
       if (const auto &change = plan.function_changes[side])
-        all = {all[0], all[1], *change, derivative(*change, Variable::u),
-               if_finite(derivative(all[1], Variable::u))};
+        all = {all[0], all[1], if_finite(derivative(all[1], Variable::u)), *change,
+               derivative(*change, Variable::u)};
       group.sides[side].function = field_of(all, g, side);
     }
   }
@@ -223,37 +222,17 @@ void Integral<Number>::connect(Mode mode, const Stage<Number> &stage,
     measure_geometry(g, false);
     group.arrays.speeds = stage.speeds;
     group.arrays.step = stage.step;
-    for (Coefficients &side : group.sides)
-      for (std::optional<Field<P>> *field : {&side.field, &side.function})
-        if (*field)
-          (*field)->set_time(stage.time);
-    group.arrays.function = [this, &group](int side, int q, const P &u) {
-      const P *const *found =
-          group.sides[side].function->evaluate_point(present_site, q, u, group.quantities.data());
-      return std::array<P, 5>{*found[0], *found[1], *found[2], *found[3], *found[4]};
-    };
+    use(group, group.sides, stage.time);
   }
   if (evaluates)
-    sweep.work = [this](int group, int site) { evaluate(group, site); };
+    sweep.work = [this](int g, int site) {
+      load(groups[g], groups[g].sides, site);
+      integrand.evaluate(groups[g].arrays);
+    };
   else
     sweep.work = [this, mode](int group, int site) {
       multiply(group, site, mode == Mode::transposed);
     };
-}
-
-template <class Number>
-void Integral<Number>::evaluate(int g, int site) {
-  Group &group = groups[g];
-  present_site = site;
-  for (const auto &[input, packs] : group.measures)
-    std::fill_n(&group.inputs[std::size_t(3) * input * group.n], group.n, packs[site]);
-  for (Coefficients &side : group.sides)
-    if (side.field) {
-      const P *const *found = side.field->evaluate(site, nullptr, group.quantities.data());
-      for (const int slot : side.slots)
-        group.arrays.inputs[slot] = *found++;
-    }
-  integrand.evaluate(group.arrays);
 }
 
 template <class Number>

@@ -21,7 +21,7 @@ void Integral<Number>::set_up_duals(int g) {
       if (plan.inputs[i].is_of_block() || plan.inputs[i].kind == Port::weight)
         group.seeds[3 * i + c];
   for (int side = 0; side < 2; ++side) {
-    Expressions formulas = plan.formulas[side];
+    Expressions formulas = group.formulas[side];
     const Expression f = plan.functions[side].value_or(0.);
     const Expression speed = derivative(f, Variable::u);
     Expressions function{f, speed, finite_derivative(speed, Variable::u)};
@@ -30,7 +30,8 @@ void Integral<Number>::set_up_duals(int g) {
       function.insert(function.end(),
                       {finite_derivative(f, varied), finite_derivative(speed, varied)});
       for (std::size_t k = 0; k < plan.slots[side].size(); ++k)
-        if (const Expression slope = finite_derivative(formulas[k], varied); !slope.is(0)) {
+        if (const Expression slope = finite_derivative(plan.formulas[side][k], varied);
+            !slope.is(0)) {
           slots.push_back({side, plan.slots[side][k], int_size(formulas)});
           formulas.push_back(slope);
         }
@@ -38,11 +39,11 @@ void Integral<Number>::set_up_duals(int g) {
     // The part of a formula that follows t alone does not count in a derivative.
     for (std::size_t k = 0; k < formulas.size(); ++k)
       if (formulas[k].depends_on(Variable::t) &&
-          (k >= plan.slots[side].size() || !formulas[k].depends_on(Variable::u)))
+          (k >= group.formulas[side].size() || !formulas[k].depends_on(Variable::u)))
         has_fixed_derivatives = false;
-    group.dual_sides[side] = {field_of(formulas, g, side), plan.slots[side],
-                              plan.functions[side] ? std::optional(field_of(function, g, side))
-                                                   : std::nullopt};
+    group.dual_sides[side].field = field_of(formulas, g, side);
+    if (plan.functions[side])
+      group.dual_sides[side].function = field_of(function, g, side);
   }
 }
 
@@ -51,19 +52,10 @@ void Integral<Number>::differentiate(int g, int site, bool by_weights) {
   Group &group = groups[g];
   PointArrays<Simd> &arrays = group.arrays;
   const int n = group.n;
-  present_site = site;
-  for (const auto &[input, packs] : group.measures)
-    std::fill_n(&group.inputs[std::size_t(3) * input * n], n, packs[site]);
-  std::array<const Simd *const *, 2> found{};
-  for (int side = 0; side < 2; ++side) {
-    Coefficients &own = group.dual_sides[side];
-    found[side] = own.field->evaluate(site, nullptr, group.quantities.data());
-    for (std::size_t k = 0; k < own.slots.size(); ++k)
-      arrays.inputs[side * arrays.n_slots + own.slots[k]] = found[side][k];
-  }
-  present_seed = -1;
+  const auto found = load(group, group.dual_sides, site);
+  group.seed = -1;
   for (const auto &[input, slots] : group.seeds) {
-    ++present_seed;
+    ++group.seed;
     if (!by_weights && pass.plans[g].inputs[input / 3].kind == Port::weight)
       continue;
     ranges::fill(arrays.slopes, group.quantities.back());
@@ -106,30 +98,16 @@ void Integral<Number>::linearize(const Stage<Number> &stage, const Operands<Numb
     sweep.groups[g].out.clear();
     if (sweep.groups[g].is_active = !group.seeds.empty(); group.seeds.empty())
       continue;
-    for (Coefficients &side : group.dual_sides)
-      for (std::optional<Field<Simd>> *field : {&side.field, &side.function})
-        if (*field)
-          (*field)->set_time(stage.time);
+    use(group, group.dual_sides, stage.time);
     group.arrays.slopes.resize(group.arrays.inputs.size());
     group.arrays.is_read.resize(group.arrays.inputs.size());
-    group.arrays.function = [this, &group](int side, int q, const Simd &u) {
-      const Simd *const *found = group.dual_sides[side].function->evaluate_point(
-          present_site, q, u, group.quantities.data());
-      return std::array{*found[0], *found[1], *found[3 + 2 * present_seed],
-                        *found[4 + 2 * present_seed], *found[2]};
-    };
   }
-  std::vector<std::vector<const Simd *>> plain_inputs;
-  for (const Group &group : groups)
-    plain_inputs.push_back(group.arrays.inputs);
   sweep.work = [&](int group, int site) { differentiate(group, site, by_weights); };
   loop->run(sweep, stage.time);
   run_cells(0, space.layout.n_batches, nullptr);
-  for (std::size_t g = 0; g < groups.size(); ++g) {
-    groups[g].arrays.inputs = plain_inputs[g];
-    if (has_fixed_derivatives)
-      groups[g].dual_sides = {};
-  }
+  if (has_fixed_derivatives)
+    for (Group &group : groups)
+      group.dual_sides = {};
 }
 
 template <class Number>

@@ -53,12 +53,13 @@ private:
     std::vector<P> values;
   };
 
-  /// The formulas of one side that are more than an input, and their slots.
+  /// One side's formulas, and its function. That has f, df/du and d2f/du2, and then the slopes of
+  /// the first two for each seed.
   struct Coefficients {
     std::optional<Field<P>> field;
-    std::vector<int> slots;
     std::optional<Field<P>> function;
   };
+  using Sides = std::array<Coefficients, 2>;
 
   /// The arrays of one group of sites.
   struct Group {
@@ -68,16 +69,22 @@ private:
     std::vector<const P *> quantities;
     std::vector<P> outputs;
     PointArrays<P> arrays{};
-    std::array<Coefficients, 2> sides;
+    /// Each side's formulas that are more than an input, with their slots.
+    std::array<Expressions, 2> formulas;
+    std::array<std::vector<int>, 2> slots;
+    Sides sides;
     /// For each input that is a number of the geometry, it has a pack for each site.
     std::map<int, std::vector<P>> measures;
     /// These have the formulas' derivatives too.
-    std::array<Coefficients, 2> dual_sides;
+    Sides dual_sides;
     /// For each input array, the slots that depend on it, each with its derivative's place among
     /// its side's formulas.
     std::map<int, std::vector<std::array<int, 3>>> seeds;
     std::vector<Derivative> derivatives;
     std::vector<const Derivative *> active;
+    /// The site that is being worked on, and the number of the seed there.
+    int site = 0;
+    int seed = 0;
   };
 
   Field<P> field_of(const Expressions &formulas, int group, int side) const {
@@ -87,6 +94,34 @@ private:
     return {formulas, loop->n_sites(group), groups[group].n,
             [&](int site, Places<P> &places) { loop->locate(group, site, side, places); }, shared};
   }
+  /// Makes these the coefficients that the group's integrand sees.
+  static void use(Group &group, Sides &sides, Number time) {
+    for (Coefficients &side : sides)
+      for (std::optional<Field<P>> *field : {&side.field, &side.function})
+        if (*field)
+          (*field)->set_time(time);
+    group.seed = 0;
+    group.arrays.function = [&group, &sides](int side, int q, const P &u) {
+      const P *const *found =
+          sides[side].function->evaluate_point(group.site, q, u, group.quantities.data());
+      return std::array<P, 5>{*found[0], *found[1], *found[3 + 2 * group.seed],
+                              *found[4 + 2 * group.seed], *found[2]};
+    };
+  }
+  /// Fills the integrand's inputs at a site. Returns the values of each side's formulas.
+  static std::array<const P *const *, 2> load(Group &group, Sides &sides, int site) {
+    group.site = site;
+    for (const auto &[input, packs] : group.measures)
+      std::fill_n(&group.inputs[std::size_t(3) * input * group.n], group.n, packs[site]);
+    std::array<const P *const *, 2> found{};
+    for (int side = 0; side < 2; ++side)
+      if (sides[side].field) {
+        found[side] = sides[side].field->evaluate(site, nullptr, group.quantities.data());
+        for (std::size_t k = 0; k < group.slots[side].size(); ++k)
+          group.arrays.inputs[group.slots[side][k]] = found[side][k];
+      }
+    return found;
+  }
   void set_up(int group);
   void set_up_duals(int group);
   void measure_geometry(int group, bool is_first);
@@ -94,7 +129,6 @@ private:
   void connect_inputs(int group, Mode mode, const Stage<Number> &stage,
                       const Operands<Number> &operands);
   void connect_outputs(int group, Mode mode, const Operands<Number> &operands);
-  void evaluate(int group, int site);
   void differentiate(int group, int site, bool by_weights);
   void multiply(int group, int site, bool is_transposed);
   bool run_by_matrices(const Stage<Number> &stage, const Operands<Number> &operands);
@@ -106,9 +140,6 @@ private:
   const int loop_kind;
   std::vector<Group> groups;
   Sweep<Number> sweep;
-  /// The site that is being worked on, and the number of the seed there.
-  int present_site = 0;
-  int present_seed = 0;
   /// Whether the derivatives will never change, and whether they are known.
   bool has_fixed_derivatives;
   bool is_linearized = false;
