@@ -113,9 +113,7 @@ void Chain<Number>::derive(std::size_t k, bool is_tangent, const Stage<Number> &
     for (int batch = 0; batch < space.layout.n_batches; ++batch)
       if (is_own(batch) || (k == first_shared && marks[batch] != 0))
         std::fill_n(&(*operands.blocks[block])[space.offset(batch)], space.n, Pack<Number>{});
-  const bool is_linear = passes[k].integrand->linearity == Integrand::linear;
-  integral(k).run(is_tangent && !is_linear ? Mode::tangent : Mode::value, stage, operands, 1.);
-  integral(k).run_cells(0, space.layout.n_batches, nullptr);
+  integral(k).run(is_tangent ? Mode::tangent : Mode::value, stage, operands);
   for (const int block : blocks) {
     Vector<Number> &function = *operands.blocks[block];
     for (int batch = 0; batch < space.layout.n_batches; ++batch)
@@ -152,8 +150,7 @@ void Chain<Number>::run_load(std::size_t k, const Stage<Number> &stage, Number s
   if (load.budget.empty()) {
     load = {space.make_vector(), std::vector<Number>(what.problem.n_outflows() + 1)};
     Integral<Number> once(what, passes[k], engine, nullptr);
-    once.run(Mode::value, {stage.time, nullptr, load.budget.data()}, {{}, &load.values}, 1.);
-    once.run_cells(0, space.layout.n_batches, nullptr);
+    once.run(Mode::value, {stage.time, nullptr, load.budget.data()}, {{}, &load.values});
     lost_point = once.loop->lost_point;
   }
   load.factor = scale;
@@ -175,12 +172,10 @@ void Chain<Number>::run_last(std::size_t k, bool is_tangent, const Stage<Number>
     tables[c].faces.assign(std::size_t(space.mesh.n_faces()) * space.face_rule.size(), 0.);
   }
   Integral<Number> &own = integral(k);
-  const bool is_linear = pass.integrand->linearity == Integrand::linear;
-  own.run(is_tangent && !is_linear ? Mode::tangent : Mode::value, stage, operands, scale);
+  const bool awaits_add = !gives_weights && operands.residual != nullptr;
+  own.run(is_tangent ? Mode::tangent : Mode::value, stage, operands, scale, awaits_add);
   lost_point = own.loop->lost_point ? own.loop->lost_point : lost_point;
-  if (gives_weights || operands.residual == nullptr)
-    own.run_cells(0, space.layout.n_batches, nullptr);
-  else
+  if (awaits_add)
     pending.push_back(&own);
 }
 
@@ -281,8 +276,7 @@ void Chain<Number>::add_transposed(int field, const Vector<Number> &w, Vector<Nu
     if (passes[k].blocks.empty() && by_weights == nullptr)
       continue;
     backwards.residual = passes[k].integrand->acts_where_constrained ? &rows : &free_rows;
-    integral(k).run(Mode::transposed, stage, backwards, 1.);
-    integral(k).run_cells(0, space.layout.n_batches, nullptr);
+    integral(k).run(Mode::transposed, stage, backwards);
   }
   space.add_ghosts_to_owners(columns);
   combine(space, 1., columns, 1., sum);
@@ -348,10 +342,8 @@ void Chain<Number>::add_fluxes(const Stage<Number> &stage, const FieldsOf<Number
   take(fields);
   for (std::size_t k = 0; k < n_derived; ++k)
     derive(k, false, stage);
-  for (std::size_t k = n_derived; k < passes.size() && passes[k].integrand->points.empty(); ++k) {
-    integral(k).run(Mode::fluxes, stage, {operands.blocks, nullptr, &fluxes}, 1.);
-    integral(k).run_cells(0, space.layout.n_batches, nullptr);
-  }
+  for (std::size_t k = n_derived; k < passes.size() && passes[k].integrand->points.empty(); ++k)
+    integral(k).run(Mode::fluxes, stage, {operands.blocks, nullptr, &fluxes});
 }
 
 template class Chain<double>;

@@ -254,7 +254,9 @@ void Integral<Number>::multiply(int g, int site, bool is_transposed) {
 
 template <class Number>
 void Integral<Number>::run(Mode mode, const Stage<Number> &stage, const Operands<Number> &operands,
-                           Number scale) {
+                           Number scale, bool leaves_cells) {
+  if (mode == Mode::tangent && integrand.linearity == Integrand::linear)
+    mode = Mode::value;
   PLUME_ASSERT(is_linearized || mode == Mode::value || mode == Mode::fluxes);
   connect(mode, stage, operands);
   sweep.scale = scale;
@@ -262,14 +264,17 @@ void Integral<Number>::run(Mode mode, const Stage<Number> &stage, const Operands
     if (is_on_mesh_loop && mode == Mode::value && run_by_matrices(stage, operands))
       return;
   loop->run(sweep, stage.time);
+  if (!leaves_cells)
+    run_cells(0, space.layout.n_batches, nullptr);
 }
 
 template Integral<double>::Integral(const Discretization<double> &, const Pass &, Engine,
                                     const FastKernel<double> *);
 template Integral<Quad>::Integral(const Discretization<Quad> &, const Pass &, Engine,
                                   const FastKernel<Quad> *);
-template void Integral<double>::run(Mode, const Stage<double> &, const Operands<double> &, double);
-template void Integral<Quad>::run(Mode, const Stage<Quad> &, const Operands<Quad> &, Quad);
+template void Integral<double>::run(Mode, const Stage<double> &, const Operands<double> &, double,
+                                    bool);
+template void Integral<Quad>::run(Mode, const Stage<Quad> &, const Operands<Quad> &, Quad, bool);
 
 template void Integral<double>::connect(Mode, const Stage<double> &, const Operands<double> &);
 

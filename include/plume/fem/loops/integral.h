@@ -27,9 +27,11 @@ public:
   Integral(const Discretization<Number> &discretization, const Pass &given, Engine engine,
            const FastKernel<Number> *kernel);
 
-  /// Does all but run_cells(). With no residual among the operands, it fills only the budget.
-  void run(Mode mode, const Stage<Number> &stage, const Operands<Number> &operands, Number scale);
-  /// Completes the last run. See Loop::run_cells().
+  /// With no residual among the operands, it fills only the budget. A linear integrand is its own
+  /// tangent.
+  void run(Mode mode, const Stage<Number> &stage, const Operands<Number> &operands,
+           Number scale = 1., bool leaves_cells = false);
+  /// Completes a run that left the cells. See Loop::run_cells().
   void run_cells(int first, int count, Pack<Number> *chunk) {
     loop->run_cells(sweep, first, count, chunk);
   }
