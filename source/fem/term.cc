@@ -102,7 +102,8 @@ private:
 template <class Number>
 Term<Number>::Term(const Discretization<Number> &discretization, Form weak_form)
     : traits(weak_form.traits), what(discretization), space(what.space), form(std::move(weak_form)),
-      passes(passes_of(form.integrands)), factor_passes(passes_of(form.factor)) {
+      passes(passes_of(form.integrands)) {
+  const std::vector<Pass> factor_passes = passes_of(form.factor);
   std::set<int> fields;
   for (const std::vector<Pass> *list : {&passes, &factor_passes})
     for (const Pass &pass : *list) {
@@ -132,9 +133,9 @@ Chain<Number> &Term<Number>::chain(Variant variant) {
     stand_in_scheme.engine = Engine::vectorized;
     const Discretization<Number> other{space, what.problem, stand_in_scheme, what.field};
     const Form compact = form.stand_in(other.equation());
-    stand_in_passes = passes_of(compact.integrands);
-    known = std::make_unique<Chain<Number>>(other, stand_in_passes, Engine::vectorized,
-                                            kernel_of(other, compact), compact.transforms_u);
+    known =
+        std::make_unique<Chain<Number>>(other, passes_of(compact.integrands), Engine::vectorized,
+                                        kernel_of(other, compact), compact.transforms_u);
     known->stays_on_rank = true;
   } else if (!known) {
     known = std::make_unique<Chain<Number>>(
@@ -150,12 +151,11 @@ auto Term<Number>::varied(int direction) -> Varied & {
   Varied &found = entry->second;
   for (int k = 0; k < 2 && is_new; ++k) {
     const VariedIntegrands made(what.equation(), k == 0 ? form.integrands : form.factor, direction);
-    found.passes[k] = passes_of(made.integrands);
     if (k == 0)
       found.is_own = !made.are_touched && !factor && !form.surroundings &&
                      ranges::all_of(passes, is_linear_pass);
-    if (!found.is_own && !found.passes[k].empty())
-      found.chains[k].emplace(what, found.passes[k], what.scheme.engine);
+    if (std::vector<Pass> changes = passes_of(made.integrands); !found.is_own && !changes.empty())
+      found.chains[k].emplace(what, std::move(changes), what.scheme.engine);
   }
   return found;
 }

@@ -79,7 +79,6 @@ private:
 
   /// The chains for one direction of variation().
   struct Varied {
-    std::array<std::vector<Pass>, 2> passes;
     /// For the residual and for the weights. The first is empty if nothing changes.
     std::array<std::optional<Chain<Number>>, 2> chains;
     /// Whether the term is linear, and so its own tangent.
@@ -114,9 +113,7 @@ private:
   const Space<Number> &space;
   const Form form;
   const std::vector<Pass> passes;
-  const std::vector<Pass> factor_passes;
   Scheme stand_in_scheme;
-  std::vector<Pass> stand_in_passes;
   std::array<std::unique_ptr<Chain<Number>>, 4> chains;
   std::optional<Chain<Number>> factor;
   CoerciveWeights coercive;

@@ -20,9 +20,9 @@ void clear_ghosts(const Space<Number> &space, Vector<Number> &v) {
 } // namespace
 
 template <class Number>
-Chain<Number>::Chain(const Discretization<Number> &discretization, const std::vector<Pass> &given,
+Chain<Number>::Chain(const Discretization<Number> &discretization, std::vector<Pass> given,
                      Engine loops, std::unique_ptr<FastKernel<Number>> fast, int n_before_kernel)
-    : kernel(std::move(fast)), what(discretization), space(what.space), passes(given),
+    : kernel(std::move(fast)), what(discretization), space(what.space), passes(std::move(given)),
       engine(loops), first_shared(kernel ? n_before_kernel : passes.size()),
       time_factors(time_factors_of(passes), {}),
       integrals(passes.size()), sums{kernels::FaceSums(space), kernels::FaceSums(space)},
@@ -348,7 +348,7 @@ void Chain<Number>::add_fluxes(const Stage<Number> &stage, const FieldsOf<Number
 
 template class Chain<double>;
 // Quad precision takes explicit steps only.
-template Chain<Quad>::Chain(const Discretization<Quad> &, const std::vector<Pass> &, Engine,
+template Chain<Quad>::Chain(const Discretization<Quad> &, std::vector<Pass>, Engine,
                             std::unique_ptr<FastKernel<Quad>>, int);
 template void Chain<Quad>::prepare(bool, const Stage<Quad> &, const FieldsOf<Quad> &, bool);
 template bool Chain<Quad>::prepares_with_ghosts() const;

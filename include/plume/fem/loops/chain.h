@@ -16,9 +16,9 @@ using Fields = FieldsOf<double>;
 template <class Number>
 class Chain {
 public:
-  /// The passes must outlive it. A kernel takes a part of all but the first `n_before_kernel`, and
-  /// the last of those gives its u.
-  Chain(const Discretization<Number> &discretization, const std::vector<Pass> &given, Engine loops,
+  /// A kernel takes a part of all passes but the first `n_before_kernel`, and the last of those
+  /// gives its u.
+  Chain(const Discretization<Number> &discretization, std::vector<Pass> given, Engine loops,
         std::unique_ptr<FastKernel<Number>> fast = nullptr, int n_before_kernel = 0);
 
   /// See Evaluator. A tangent takes the change of the fields, null where there is none, and a stage
@@ -80,7 +80,7 @@ private:
 
   const Discretization<Number> what;
   const Space<Number> &space;
-  const std::vector<Pass> &passes;
+  const std::vector<Pass> passes;
   const Engine engine;
   /// The passes from this one on leave a part to the kernel.
   const std::size_t first_shared;
