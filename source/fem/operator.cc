@@ -27,12 +27,11 @@ Operator<Number>::Operator(const Space<Number> &functions, std::vector<Evaluator
 }
 
 template <class Number>
-void Operator<Number>::run(const std::vector<Chunk> &selection, const Vector<Number> &u,
-                           const Sink &sink) {
+void Operator<Number>::run(const std::vector<Chunk> &selection, const Sink &sink) {
   for (const auto &[first, count] : selection) {
     std::fill_n(buffer.data(), space.offset(count), Pack<Number>{});
     for (const auto &term : terms)
-      term->add(first, count, u, buffer.data());
+      term->add(first, count, buffer.data());
     if (first + count == space.layout.n_batches)
       space.clear_padding(first + count - 1, &buffer[space.offset(count - 1)], space.n);
     sink(first, count, buffer.data());
@@ -51,11 +50,11 @@ void Operator<Number>::apply(const Stage<Number> &stage, Vector<Number> &u, cons
   if (!overlap)
     space.finish_ghost_update(u);
   for (const auto &term : terms)
-    term->prepare(stage, u);
-  run(inner_chunks, u, sink);
+    term->prepare(stage, u, false);
+  run(inner_chunks, sink);
   if (overlap)
     space.finish_ghost_update(u);
-  run(outer_chunks, u, sink);
+  run(outer_chunks, sink);
 }
 
 template <class Number>
@@ -64,9 +63,9 @@ void Operator<Number>::add_here(const Stage<Number> &stage, const Vector<Number>
   if (terms.empty())
     return;
   for (const auto &term : terms)
-    term->prepare(stage, u);
+    term->prepare(stage, u, false);
   for (const std::vector<Chunk> *chunks : {&inner_chunks, &outer_chunks})
-    run(*chunks, u, [&](int first, int count, const Pack<Number> *chunk) {
+    run(*chunks, [&](int first, int count, const Pack<Number> *chunk) {
       for (std::size_t i = 0; i < space.offset(count); ++i)
         sum[space.offset(first) + i] += chunk[i];
     });
@@ -76,7 +75,7 @@ template <class Number>
 void Operator<Number>::measure(const Stage<Number> &stage, Vector<Number> &u) {
   space.update_ghosts(u);
   for (const auto &term : terms)
-    term->measure(stage, u);
+    term->prepare(stage, u, true);
 }
 
 template class Operator<double>;

@@ -45,34 +45,25 @@ const PointValues<double> *times(const PointValues<double> &a, const PointValues
 
 } // namespace
 
-/// The residual, or the derivative by one field under the present weights.
+/// The residual, or the derivative by one field.
 template <class Number>
 class Term<Number>::OnChain : public Evaluator<Number> {
 public:
-  OnChain(Term &whole, Variant variant, std::optional<int> varied)
-      : term(whole), chain(term.chain(variant)), field(varied) {}
+  OnChain(Term &whole, Variant variant, std::optional<int> varied, bool with_weights)
+      : term(whole), chain(term.chain(variant)), field(varied), varies_weights(with_weights) {}
 
   bool prepares_with_ghosts() const override {
-    return chain.prepares_with_ghosts() || (!field && (term.factor || term.watched_faces));
+    return varies_weights || chain.prepares_with_ghosts() ||
+           (!field && (term.factor || term.watched_faces));
   }
 
-  void prepare(const Stage<Number> &stage, const Vector<Number> &u) override {
-    run(stage, u, false);
-  }
-  void measure(const Stage<Number> &stage, const Vector<Number> &u) override {
-    run(stage, u, true);
-  }
-
-  void add(int first, int count, const Vector<Number> & /*u*/, Pack<Number> *chunk) override {
-    if (!is_varied)
-      return chain.add(first, count, chunk);
-    const Pack<Number> *own = &change[term.space.offset(first)];
-    std::transform(chunk, chunk + term.space.offset(count), own, chunk, std::plus<>());
-  }
-
-private:
-  void run(const Stage<Number> &given, const Vector<Number> &u, bool fills_only_budget) {
-    if constexpr (std::is_same_v<Number, double>)
+  void prepare(const Stage<Number> &given, const Vector<Number> &u,
+               bool fills_only_budget) override {
+    if constexpr (std::is_same_v<Number, double>) {
+      if (varies_weights) {
+        change.assign(u.size(), Simd{});
+        return term.add_derivative(given, *field, u, change);
+      }
       if (is_varied = !field && term.needs_variation(given); is_varied) {
         change.assign(fills_only_budget ? 0 : u.size(), Simd{});
         return term.vary(given, u, [&](Chain<double> &part, const auto &stage, const auto &all) {
@@ -81,6 +72,7 @@ private:
             part.add(0, term.space.layout.n_batches, change.data());
         });
       }
+    }
     const int varied = field.value_or(term.what.field);
     if (!field)
       term.update(given, u);
@@ -91,11 +83,21 @@ private:
     chain.prepare(field.has_value(), term.weighted(given), fields, fills_only_budget);
   }
 
+  void add(int first, int count, Pack<Number> *chunk) override {
+    if (!is_varied && !varies_weights)
+      return chain.add(first, count, chunk);
+    const Pack<Number> *own = &change[term.space.offset(first)];
+    std::transform(chunk, chunk + term.space.offset(count), own, chunk, std::plus<>());
+  }
+
+private:
   Term &term;
   Chain<Number> &chain;
   const std::optional<int> field;
+  const bool varies_weights;
   FieldsOf<Number> fields;
   bool is_varied = false;
+  /// The whole result, where several runs of chains add up to it.
   Vector<Number> change;
 };
 
@@ -117,7 +119,7 @@ Term<Number>::Term(const Discretization<Number> &discretization, Form weak_form)
     factor.emplace(what, factor_passes, what.scheme.engine);
   if (form.surroundings && form.surroundings->watched)
     watched_faces = shared_face_points(space, {form.surroundings->watched, {}, false});
-  evaluator = std::make_unique<OnChain>(*this, own, std::nullopt);
+  evaluator = std::make_unique<OnChain>(*this, own, std::nullopt, false);
 }
 
 template <class Number>
@@ -292,12 +294,12 @@ void Term<Number>::catch_up(Chain<Number> &linearized, const Stage<Number> &stag
 }
 
 template <class Number>
-Evaluator<Number> &Term<Number>::frozen(Variant variant, int field) {
-  EvaluatorPointer<double> &known = tangents[{variant, field}];
-  if (!known && factor && field != what.field) {
-    known = evaluator_of<double>(space, [](const auto &, const auto &, auto &) {});
-  } else if (!known) {
-    known = std::make_unique<OnChain>(*this, variant, field);
+Evaluator<Number> &Term<Number>::tangent(Variant variant, int field, bool varies_weights) {
+  // The other fields act on a term with a factor only through that.
+  PLUME_ASSERT(!factor || varies_weights || field == what.field);
+  std::unique_ptr<Evaluator<double>> &known = tangents[{variant, field, varies_weights}];
+  if (!known) {
+    known = std::make_unique<OnChain>(*this, variant, field, varies_weights);
     if (variant == stand_in)
       catch_up(chain(variant), {}, false);
   }
@@ -306,30 +308,22 @@ Evaluator<Number> &Term<Number>::frozen(Variant variant, int field) {
 
 /// The form is linear in its weights w, so R'(U) V = R_w'(u) v + R_(w' V)(u).
 template <class Number>
-Evaluator<Number> &Term<Number>::derivative(int field) {
-  if (!factor)
-    return frozen(differentiable(), field);
-  EvaluatorPointer<double> &known = derivatives[field];
-  if (!known)
-    known =
-        evaluator_of<double>(space, [this, field](const Stage<double> &stage,
-                                                  const Vector<double> &v, Vector<double> &sum) {
-          Fields fields(std::max(field, what.field) + 1);
-          fields[field] = &v;
-          if (field == what.field) {
-            chain(own).prepare(true, weighted(stage), fields);
-            chain(own).add(0, space.layout.n_batches, sum.data());
-          }
-          factor->prepare(true, {stage.time}, fields);
-          coercive.apply_derivative(factor->tables);
-          fields[what.field] = &base.at(what.field);
-          chain(own).prepare(false,
-                             {stage.time, &base_data, stage.budget, stage.speeds,
-                              times(factor->tables[0], stage.weights, product)},
-                             fields);
-          chain(own).add(0, space.layout.n_batches, sum.data());
-        });
-  return *known;
+void Term<Number>::add_derivative(const Stage<Number> &stage, int field, const Vector<Number> &v,
+                                  Vector<Number> &sum) {
+  Fields fields(std::max(field, what.field) + 1);
+  fields[field] = &v;
+  if (field == what.field) {
+    chain(own).prepare(true, weighted(stage), fields);
+    chain(own).add(0, space.layout.n_batches, sum.data());
+  }
+  factor->prepare(true, {stage.time}, fields);
+  coercive.apply_derivative(factor->tables);
+  fields[what.field] = &base.at(what.field);
+  chain(own).prepare(false,
+                     {stage.time, &base_data, stage.budget, stage.speeds,
+                      times(factor->tables[0], stage.weights, product)},
+                     fields);
+  chain(own).add(0, space.layout.n_batches, sum.data());
 }
 
 template <class Number>
@@ -340,7 +334,7 @@ Evaluator<Number> &Term<Number>::approximation(int field, Approximation kind) {
   const bool suits = kind == Approximation::symmetric
                          ? traits.is_symmetric
                          : form.is_compact && what.scheme.diffusion != DiffusionMethod::obb;
-  return frozen(suits ? own : stand_in, field);
+  return tangent(suits ? own : stand_in, field);
 }
 
 template <class Number>
@@ -350,7 +344,7 @@ void Term<Number>::add_matrix(const Stage<Number> &stage, int field, SparseRows 
     chain(assembling).add_matrix(field, rows);
   } else if (form.stand_in == nullptr || field == what.field) {
     Operator<double> map(space,
-                         std::vector{form.stand_in ? &frozen(own, field) : &derivative(field)});
+                         std::vector{form.stand_in ? &tangent(own, field) : &derivative(field)});
     BlockMatrix(
         space, space.n,
         [&](const Vector<double> &in, Vector<double> &out) { map.add_here(stage, in, out); },

@@ -68,18 +68,15 @@ class Evaluator : boost::noncopyable {
 public:
   virtual ~Evaluator() = default;
 
-  /// Does the work that crosses batches. add() must then be called once for every batch.
-  virtual void prepare(const Stage<Number> &stage, const Vector<Number> &u) = 0;
+  /// Does the work that crosses batches. Unless it fills only the budget, add() must then be called
+  /// once for every batch.
+  virtual void prepare(const Stage<Number> &stage, const Vector<Number> &u,
+                       bool fills_only_budget) = 0;
   /// Whether prepare() reads ghosts. add() reads only those next to its batches.
-  virtual bool prepares_with_ghosts() const { return true; }
+  virtual bool prepares_with_ghosts() const = 0;
   /// Adds R(u) on `count` batches to `chunk`.
-  virtual void add(int first, int count, const Vector<Number> &u, Pack<Number> *chunk) = 0;
-  /// Fills only the budget.
-  virtual void measure(const Stage<Number> &stage, const Vector<Number> &u) = 0;
+  virtual void add(int first, int count, Pack<Number> *chunk) = 0;
 };
-
-template <class Number>
-using EvaluatorPointer = std::unique_ptr<Evaluator<Number>>;
 
 /// What terms are built from. It must outlive them.
 template <class Number>
@@ -94,30 +91,5 @@ struct Discretization {
     return {space.mesh, space.element, space.points_a_direction, problem, scheme, field};
   }
 };
-
-/// One that works on all cells in one go. function(stage, u, sum) adds R(u) to `sum`.
-template <class Number, class Function>
-EvaluatorPointer<Number> evaluator_of(const Space<Number> &space, Function function) {
-  struct OfFunction : Evaluator<Number> {
-    OfFunction(const Space<Number> &on, Function work) : layout(on), call(std::move(work)) {}
-
-    void prepare(const Stage<Number> &stage, const Vector<Number> &u) final {
-      result.assign(u.size(), Pack<Number>{});
-      call(stage, u, result);
-    }
-    void measure(const Stage<Number> &stage, const Vector<Number> &u) final { prepare(stage, u); }
-
-    void add(int first, int count, const Vector<Number> & /*u*/, Pack<Number> *chunk) final {
-      const Pack<Number> *own = &result[layout.offset(first)];
-      for (std::size_t i = 0, end = layout.offset(count); i < end; ++i)
-        chunk[i] += own[i];
-    }
-
-    const Space<Number> &layout;
-    Function call;
-    Vector<Number> result;
-  };
-  return std::make_unique<OfFunction>(space, std::move(function));
-}
 
 } // namespace plume

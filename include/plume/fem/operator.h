@@ -36,7 +36,7 @@ private:
     int count;
   };
 
-  void run(const std::vector<Chunk> &selection, const Vector<Number> &u, const Sink &sink);
+  void run(const std::vector<Chunk> &selection, const Sink &sink);
 
   const Space<Number> &space;
 

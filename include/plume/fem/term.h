@@ -44,7 +44,9 @@ public:
   void linearize(const Stage<Number> &stage, const Vector<Number> &u);
 
   /// dR / dU_field, for stages without data. The field is its own or among the inputs.
-  Evaluator<Number> &derivative(int field);
+  Evaluator<Number> &derivative(int field) {
+    return factor ? tangent(own, field, true) : tangent(differentiable(), field);
+  }
 
   /// A compact one reaches only across a cell's faces, and does not communicate. For diffusion, it
   /// leaves out the change of the weights, and so does the matrix.
@@ -101,7 +103,11 @@ private:
   }
   /// Linearizes a chain where the term was last linearized.
   void catch_up(Chain<Number> &linearized, const Stage<Number> &stage, bool all);
-  Evaluator<Number> &frozen(Variant variant, int field);
+  /// Unless it varies the weights, it is the derivative under the present ones.
+  Evaluator<Number> &tangent(Variant variant, int field, bool varies_weights = false);
+  /// That of a term with a factor, times v.
+  void add_derivative(const Stage<Number> &stage, int field, const Vector<Number> &v,
+                      Vector<Number> &sum);
   FieldsOf<Number> fields_of(const Stage<Number> &stage, const Vector<Number> &u) const;
   /// Brings the weights and the surroundings up to date.
   void update(const Stage<Number> &stage, const Vector<Number> &u);
@@ -121,10 +127,9 @@ private:
   std::shared_ptr<const FacePoints<Number>> watched_faces;
   bool is_frozen = false;
 
-  EvaluatorPointer<Number> evaluator;
-  /// By the variant and the field, those under the present weights. Then the whole derivatives.
-  std::map<std::pair<Variant, int>, EvaluatorPointer<Number>> tangents;
-  std::map<int, EvaluatorPointer<Number>> derivatives;
+  std::unique_ptr<Evaluator<Number>> evaluator;
+  /// By the arguments of tangent().
+  std::map<std::tuple<Variant, int, bool>, std::unique_ptr<Evaluator<Number>>> tangents;
   std::map<int, Varied> variations;
 
   /// Where it was last linearized, if another chain may have to follow.
