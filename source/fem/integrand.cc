@@ -48,7 +48,7 @@ std::pair<Port, int> Port::of(int quantity) {
 }
 
 Integrand::Integrand(const Equation &equation)
-    : mesh(equation.mesh), problem(equation.problem), field(equation.field), slots(1) {
+    : mesh(equation.mesh), problem(equation.problem), field(equation.field) {
   for (int d = 0; d < 3; ++d)
     slots.emplace_back(Port{Port::normal}.symbol(d));
 }

@@ -12,18 +12,10 @@ public:
          bool keeps_value)
       : Integrand(equation), base(std::move(given)), direction(along_constant),
         is_plain(keeps_value) {
-    target = base->target;
-    derived_function = base->derived_function + change_offset / 3;
-    n_components = base->n_components;
-    time_factor = is_plain ? variation(base->time_factor, direction) : base->time_factor;
-    produces_on_faces = base->produces_on_faces;
-    acts_where_constrained = base->acts_where_constrained;
-    function = base->function;
-    points = base->points;
-    fine_rule = base->fine_rule;
-    measures = base->measures;
-    stored_parts = base->stored_parts;
-    slots = base->slots;
+    static_cast<IntegrandTraits &>(*this) = *base;
+    linearity = nonlinear;
+    derived_function += change_offset / 3;
+    time_factor = is_plain ? variation(time_factor, direction) : time_factor;
     for (const Formula &formula : base->slots)
       slots.push_back(change_of(formula, true));
     function_change = change_of(function, false);

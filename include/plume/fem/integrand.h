@@ -175,15 +175,8 @@ void submit_flux(const At<T> &inner, const At<T> &outer, const T &flux) {
   outer.submit_value(flux);
 }
 
-/// One integral of a weak form, point by point. Its constructor declares the formulas that it
-/// reads. The loops find out by a trial which of those each kind of site needs, and which test
-/// functions. So an integrand may branch on the patch and on its own members, but must select()
-/// between values.
-class Integrand : boost::noncopyable {
-public:
-  explicit Integrand(const Equation &equation);
-  virtual ~Integrand() = default;
-
+/// What an integrand says of itself. Its variations begin with a copy.
+struct IntegrandTraits {
   /// A formula may use u, the species, their gradients within the cell, and the symbols of ports.
   struct Formula {
     Formula(Expression same = 0.) : everywhere(std::move(same)) {}
@@ -194,28 +187,6 @@ public:
     /// Whether a face sees it from just inside the cell, so that it may jump there.
     bool is_from_inside = false;
   };
-
-  Input read(const Formula &formula);
-  VectorInput read_vector(Expressions components, bool is_from_inside = false);
-  VectorInput read_gradient(int block);
-  VectorInput read_derived(int function);
-  TensorInput read_tensor(const Diffusivity &tensor);
-  /// From just inside the cell, if the formula may jump.
-  Input read_inside(Formula formula);
-  Input read_on_sides(const std::function<Expression(const BoundaryCondition &)> &of_condition);
-
-  /// Returns a symbol for a number that belongs to a cell or to a face, such as a penalty. Unless
-  /// it `varies`, it is computed once.
-  Expression geometry(std::function<double(const Location &)> measure, bool varies = false);
-
-  /// Which faces it is integrated over, and on which of those the mesh's outer cell is the inner.
-  virtual bool covers(const Face & /*face*/) const { return true; }
-  virtual bool flips(const Face & /*face*/) const { return false; }
-
-  virtual void evaluate(const PointArrays<Simd> &arrays) const = 0;
-  virtual void evaluate(const PointArrays<QuadSimd> &arrays) const = 0;
-  /// Writes the outputs' slopes.
-  virtual void differentiate(const PointArrays<Simd> &arrays) const = 0;
 
   /// It adds to the field's residual, or its L2 projection is a derived function, or its values at
   /// the points are the weights of other integrands.
@@ -239,14 +210,48 @@ public:
   /// Unless null, it is integrated only by this rule, and may read only values.
   std::shared_ptr<const FineRule> fine_rule;
 
-  const Mesh &mesh;
-  const Problem &problem;
-  const int field;
-  std::vector<Formula> slots;
+  /// The first is zero, and the normal follows.
+  std::vector<Formula> slots{Formula()};
   std::vector<std::pair<std::function<double(const Location &)>, bool>> measures;
   /// By the kind of loop, the site, the patch and the side. Its variations have the same points.
   using SharedParts = std::map<std::array<int, 4>, StoredParts<Simd>>;
   std::shared_ptr<SharedParts> stored_parts = std::make_shared<SharedParts>();
+};
+
+/// One integral of a weak form, point by point. Its constructor declares the formulas that it
+/// reads. The loops find out by a trial which of those each kind of site needs, and which test
+/// functions. So an integrand may branch on the patch and on its own members, but must select()
+/// between values.
+class Integrand : public IntegrandTraits, boost::noncopyable {
+public:
+  explicit Integrand(const Equation &equation);
+  virtual ~Integrand() = default;
+
+  Input read(const Formula &formula);
+  VectorInput read_vector(Expressions components, bool is_from_inside = false);
+  VectorInput read_gradient(int block);
+  VectorInput read_derived(int function);
+  TensorInput read_tensor(const Diffusivity &tensor);
+  /// From just inside the cell, if the formula may jump.
+  Input read_inside(Formula formula);
+  Input read_on_sides(const std::function<Expression(const BoundaryCondition &)> &of_condition);
+
+  /// Returns a symbol for a number that belongs to a cell or to a face, such as a penalty. Unless
+  /// it `varies`, it is computed once.
+  Expression geometry(std::function<double(const Location &)> measure, bool varies = false);
+
+  /// Which faces it is integrated over, and on which of those the mesh's outer cell is the inner.
+  virtual bool covers(const Face & /*face*/) const { return true; }
+  virtual bool flips(const Face & /*face*/) const { return false; }
+
+  virtual void evaluate(const PointArrays<Simd> &arrays) const = 0;
+  virtual void evaluate(const PointArrays<QuadSimd> &arrays) const = 0;
+  /// Writes the outputs' slopes.
+  virtual void differentiate(const PointArrays<Simd> &arrays) const = 0;
+
+  const Mesh &mesh;
+  const Problem &problem;
+  const int field;
 };
 
 /// Runs those of the templates cell(), face(), boundary() and point() that `Own` has.
