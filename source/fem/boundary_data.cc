@@ -23,26 +23,21 @@ BoundaryData<Number>::BoundaryData(
 }
 
 template <class Number>
-void BoundaryData<Number>::spread(const FacePoints<Number> &faces, int batch, const P *packs,
-                                  Values &array) {
-  for (int lane = 0; lane < faces.batches[batch].n_filled; ++lane)
-    for (int q = 0; q < faces.size; ++q)
-      array[std::size_t(faces.batches[batch].faces[lane]) * faces.size + q] =
-          get_lane(packs[q], lane);
-}
-
-template <class Number>
 auto BoundaryData<Number>::at(Number time, const Vector<Number> *u) -> const std::vector<Values> & {
   if (std::exchange(evaluated, true) && !varies)
     return values;
   for (Patch &patch : patches) {
     patch.formulas.set_time(time);
     for (int block = 0; block < patch.n_batches; ++block) {
+      const auto &batch = faces.batches[patch.first_batch + block];
       if (u != nullptr)
-        faces.values(faces.batches[patch.first_batch + block], 0, *u, trace.data());
+        faces.values(batch, 0, *u, trace.data());
       const P *const *results = patch.formulas.evaluate(block, trace.data());
       for (std::size_t i = 0; i < values.size(); ++i)
-        spread(faces, patch.first_batch + block, results[i], values[i]);
+        for (int lane = 0; lane < batch.n_filled; ++lane)
+          for (int q = 0; q < faces.size; ++q)
+            values[i][std::size_t(batch.faces[lane]) * faces.size + q] =
+                get_lane(results[i][q], lane);
     }
   }
   return values;

@@ -20,9 +20,6 @@ public:
   /// An array for each formula, valid until the next call. `u` serves formulas that use it.
   const std::vector<Values> &at(Number time, const Vector<Number> *u = nullptr);
 
-  /// Writes a batch's values at its points into an array over the boundary.
-  static void spread(const FacePoints<Number> &faces, int batch, const P *packs, Values &array);
-
 private:
   const FacePoints<Number> &faces;
   struct Patch {
