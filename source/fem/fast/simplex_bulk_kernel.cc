@@ -86,8 +86,10 @@ private:
       return dot(space.basis.degrees(a), {1, 1, 1}) < dot(space.basis.degrees(b), {1, 1, 1});
     });
     at_points = basis_at(space.basis, by_degree, space.points.rule.points);
+    const Tabulation<double> in_cell(space.basis, space.points.rule.points);
     for (int d = 0; d < reference.dim; ++d) {
-      const Matrix<double> full = derivative_matrix(space.basis, d) * from_nodes;
+      const Matrix<double> full =
+          mean_products(space.points.rule, in_cell, in_cell, d) * from_nodes;
       derivatives[d] = {n, n - 1};
       for (int k = 0; k < n * (n - 1); ++k)
         derivatives[d].entries[k] = full(by_degree[k / (n - 1)], k % (n - 1) + 1);

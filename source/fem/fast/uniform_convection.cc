@@ -28,16 +28,14 @@ public:
     n_face_modes = on_face.n_functions;
 
     for (const AffineMap &embedding : space.mesh.embeddings) {
-      const Tabulation<Number> in_cell(space.basis, rule.points, embedding);
-      Matrix<Number> trace(n_face_modes, space.n);
-      for (int q = 0; q < rule.size(); ++q)
-        for (int k = 0; k < n_face_modes * space.n; ++k)
-          trace.entries[k] += rule.weights[q] * on_face.values[q * n_face_modes + k / space.n] *
-                              in_cell.values[q * space.n + k % space.n];
-      traces.push_back({Table<Number>(trace), Table<Number>(trace).transposed()});
+      const Table<Number> trace(
+          mean_products(rule, on_face, {space.basis, rule.points, embedding}));
+      traces.push_back({trace, trace.transposed()});
     }
+    const Tabulation<Number> in_cell(space.basis, space.points.rule.points);
     for (int d = 0; d < dim; ++d)
-      test_derivatives[d] = Table<Number>(derivative_matrix(space.basis, d)).transposed();
+      test_derivatives[d] =
+          Table<Number>(mean_products(space.points.rule, in_cell, in_cell, d)).transposed();
   }
 
   bool has_face(const Face &face) const override { return !face.at_boundary(); }

@@ -79,16 +79,14 @@ Shapes<Number>::Shapes(const Basis<Number> &basis, const Quadrature<Number> &rul
 }
 
 template <class Number>
-Matrix<Number> derivative_matrix(const Basis<Number> &basis, int direction) {
-  const Element &element = basis.element();
-  const auto rule = gauss<Number>(element.dim, element.shape, element.degree + 1);
-  const Tabulation<Number> table(basis, rule.points);
-  return transposed(at_points(table, -1, rule.weights)) * at_points(table, direction, {});
+Matrix<Number> mean_products(const Quadrature<Number> &rule, const Tabulation<Number> &first,
+                             const Tabulation<Number> &second, int direction) {
+  return transposed(at_points(first, -1, rule.weights)) * at_points(second, direction, {});
 }
 
 template struct Shapes<double>;
 template struct Shapes<Quad>;
-template decltype(derivative_matrix<double>) derivative_matrix<double>;
-template decltype(derivative_matrix<Quad>) derivative_matrix<Quad>;
+template decltype(mean_products<double>) mean_products<double>;
+template decltype(mean_products<Quad>) mean_products<Quad>;
 
 } // namespace plume

@@ -8,16 +8,10 @@ template <class Number>
 std::vector<Matrix<Number>> child_matrices(const Space<Number> &space) {
   const Quadrature<Number> rule =
       gauss<Number>(space.element.dim, space.element.shape, space.element.degree + 1);
-  std::vector<Matrix<Number>> matrices;
   const Tabulation<Number> on_child(space.basis, rule.points);
-  for (const AffineMap &child : space.mesh.reference.children) {
-    Matrix<Number> &matrix = matrices.emplace_back(space.n, space.n);
-    const Tabulation<Number> on_parent(space.basis, rule.points, child);
-    for (int q = 0; q < rule.size(); ++q)
-      for (int i = 0; i < space.n; ++i)
-        Matrix<Number>::add_row(rule.weights[q] * on_child.values[q * space.n + i],
-                                &on_parent.values[q * space.n], &matrix(i, 0), space.n);
-  }
+  std::vector<Matrix<Number>> matrices;
+  for (const AffineMap &child : space.mesh.reference.children)
+    matrices.push_back(mean_products(rule, on_child, {space.basis, rule.points, child}));
   return matrices;
 }
 

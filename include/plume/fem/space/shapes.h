@@ -21,8 +21,10 @@ struct Shapes {
   std::array<Table<Number>, 3> test_derivatives;
 };
 
-/// Entry (i, j) is the mean over the reference cell of phi_i times a derivative of phi_j.
+/// Entry (i, j) is the rule's mean of the first table's function i times the second's function j,
+/// or times its derivative in `direction`. Both tables are at the rule's points.
 template <class Number>
-Matrix<Number> derivative_matrix(const Basis<Number> &basis, int direction);
+Matrix<Number> mean_products(const Quadrature<Number> &rule, const Tabulation<Number> &first,
+                             const Tabulation<Number> &second, int direction = -1);
 
 } // namespace plume
