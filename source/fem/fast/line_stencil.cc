@@ -6,16 +6,16 @@
 namespace plume::kernels {
 namespace {
 
+enum Unit { of_value, of_slope, of_data };
+
 /// What the integrands of a linear diffusion do on a face of a box's boundary. A kernel takes it
 /// from them, so it knows no boundary condition itself.
 struct SideLaw {
   /// The inflow's derivatives: by u, by grad u . n or LDG's z . n, and by the data.
-  Quad by_value, by_slope, by_data;
+  std::array<Quad, 3> inflow{};
   /// The same for what multiplies grad v . n, or for the jump that LDG lifts.
-  Quad jump_by_value, jump_by_data;
+  std::array<Quad, 3> jump{};
 };
-
-enum Unit { of_value, of_slope, of_data };
 
 /// An integrand's outputs for one unit input. Vectors point along the direction, times `normal`.
 std::array<QuadSimd, outputs_a_side> response(const Integrand &integrand, const Face *face,
@@ -56,19 +56,18 @@ std::array<QuadSimd, outputs_a_side> response(const Integrand &integrand, const 
 SideLaw side_law(const Form &form, const Face &face) {
   const int direction = face.inner.face / 2;
   const double normal = 2 * (face.inner.face % 2) - 1;
-  std::array<std::array<Quad, 2>, 3> sums{};
+  SideLaw law;
   for (const auto &integrand : form.integrands)
     for (const Unit unit : {of_value, of_slope, of_data}) {
       const auto outputs = response(*integrand, &face, unit, direction, normal);
       if (integrand->target == Integrand::Target::derived) {
-        sums[unit][1] -= normal * get_lane(outputs[direction], 0);
+        law.jump[unit] -= normal * get_lane(outputs[direction], 0);
       } else {
-        sums[unit][0] += get_lane(outputs[0], 0);
-        sums[unit][1] += normal * get_lane(outputs[3 + direction], 0);
+        law.inflow[unit] += get_lane(outputs[0], 0);
+        law.jump[unit] += normal * get_lane(outputs[3 + direction], 0);
       }
     }
-  return {sums[of_value][0], sums[of_slope][0], sums[of_data][0], sums[of_value][1],
-          sums[of_data][1]};
+  return law;
 }
 
 /// What the diffusion operator depends on along one direction of a Cartesian cell.
@@ -127,12 +126,12 @@ Matrix<Number> line_stencil(const LineCell<Number> &cell, const std::array<SideL
     const bool is_side = cell.ends[end].patch >= 0;
     for (int j = 0; j < m; ++j) {
       stencil(row, m + j) += factor * value(j, end) *
-                             (is_side ? static_cast<Number>(laws[end].jump_by_value) : Number(1.));
+                             (is_side ? static_cast<Number>(laws[end].jump[of_value]) : Number(1.));
       if (!is_side)
         stencil(row, 2 * m * end + j) -= factor * value(j, 1 - end);
     }
     if (is_side)
-      stencil(row, 3 * m + end) += factor * static_cast<Number>(laws[end].jump_by_data);
+      stencil(row, 3 * m + end) += factor * static_cast<Number>(laws[end].jump[of_data]);
   };
   for (int end = 0; end < 2; ++end) {
     const auto &side = cell.ends[end];
@@ -140,19 +139,19 @@ Matrix<Number> line_stencil(const LineCell<Number> &cell, const std::array<SideL
     const int flux = m + end;
     const bool is_side = side.patch >= 0;
     // LDG's law takes z . n, and its jump is a plain one. That of a penalty method has D in both.
-    const Number own =
-        (is_side ? static_cast<Number>(law.by_slope) * (ldg ? d : 1.) : own_share(end) * d) /
-        cell.width;
+    const Number own = (is_side ? static_cast<Number>(law.inflow[of_slope]) * (ldg ? d : 1.)
+                                : own_share(end) * d) /
+                       cell.width;
     const Number other = is_side ? Number(0.) : (1 - own_share(end)) * d / side.width;
     const Number symmetric = is_side ? (ldg ? d : 1.) / cell.width : scheme.symmetry() * own;
     for (int j = 0; j < m; ++j) {
       stencil(flux, m + j) +=
-          own * slope(j, end) + static_cast<Number>(law.by_value) * value(j, end);
+          own * slope(j, end) + static_cast<Number>(law.inflow[of_value]) * value(j, end);
       stencil(flux, 2 * m * end + j) -=
           other * (slope(j, 1 - end) + (ldg && side.dirichlet_beyond ? cross : 0.) * value(j, end));
       add_jump(j, end, symmetric * slope(j, end));
     }
-    stencil(flux, 3 * m + end) += static_cast<Number>(law.by_data);
+    stencil(flux, 3 * m + end) += static_cast<Number>(law.inflow[of_data]);
     add_jump(flux, end, -((is_side ? 0. : side.penalty) * d + (ldg ? m * m : 0.) * (own + other)));
     if (ldg)
       add_jump(flux, 1 - end, cross * own_share(1 - end) * own);
