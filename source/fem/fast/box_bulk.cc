@@ -13,9 +13,8 @@ namespace {
 class BoxBulk : public Bulk {
 public:
   explicit BoxBulk(const Discretization<double> &discretization)
-      : Bulk(discretization, false), diffusivities(make_diffusivities()), result(space),
-        n_entries(problem.diffusivity.is_scalar() ? 1 : space.mesh.dim) {
-    for (int d = 0; d < space.mesh.dim && scheme.diffusion == DiffusionMethod::ldg; ++d)
+      : Bulk(discretization), diffusivities(make_diffusivities()), result(space) {
+    for (int d = 0; d < space.mesh.dim && uses_ldg; ++d)
       ends[d] = is_downstream_at(0, d, scheme) ? 0 : 1;
     geometries.expect(std::size_t(space.layout.n_batches) * space.mesh.dim, 1);
     for (int batch = 0; batch < space.layout.n_batches; ++batch) {
@@ -50,6 +49,9 @@ protected:
     return {entries[0], entries[n_entries / 2], entries[n_entries - 1]};
   }
 
+  const int n_entries = problem.diffusivity.is_scalar() ? 1 : space.mesh.dim;
+  /// The sides of faces on which D is needed.
+  const int n_sides = uses_ldg ? 0 : 2 * space.mesh.dim;
   /// Weights may be negative, so with them the first side of a face already has the two sides'
   /// mean.
   bool has_means = false;
@@ -64,12 +66,11 @@ private:
   Field<Simd> make_diffusivities() const {
     const Mesh &mesh = space.mesh;
     Expressions diagonal;
-    for (int d = 0; d < (problem.diffusivity.is_scalar() ? 1 : mesh.dim); ++d)
+    for (int d = 0; d < n_entries; ++d)
       diagonal.push_back(problem.diffusivity.entry(d, d));
     const std::vector<Point> in_cell =
         is_uniform ? std::vector<Point>(1) : space.points.rule.points;
     const int n_face_points = is_uniform ? 1 : space.face_rule.size();
-    const int n_sides = scheme.diffusion == DiffusionMethod::ldg ? 0 : 2 * mesh.dim;
     const bool may_jump = problem.diffusivity.may_jump();
 
     const auto locate = [&](int batch, Places<Simd> &places) {
@@ -125,7 +126,6 @@ private:
   const Simd *const *with_weights(const PointValues<double> &weights, int batch,
                                   const Simd *const *entries) {
     const int n = space.face_rule.size();
-    const int n_sides = scheme.diffusion == DiffusionMethod::ldg ? 0 : 2 * space.mesh.dim;
     for (int e = 0; e < n_entries; ++e) {
       std::vector<Simd> &values = weighted[e];
       values.assign(entries[e], entries[e] + space.points.size + n_sides * n);
@@ -144,7 +144,6 @@ private:
     return weighted_entries.data();
   }
 
-  int n_entries;
   Vec<std::vector<Simd>> weighted;
   Vec<const Simd *> weighted_entries{};
 };

@@ -27,13 +27,14 @@ bool may_span_period(const Mesh &mesh, const Face &face) {
 
 } // namespace
 
-Bulk::Bulk(const Discretization<double> &discretization, bool needs_affine_cells)
+Bulk::Bulk(const Discretization<double> &discretization)
     : space(discretization.space), problem(discretization.problem), scheme(discretization.scheme),
       sides(space.mesh, problem, scheme), is_uniform(is_constant_in(coordinates, discretization)),
       is_steady(is_constant_in(bit(Variable::t), discretization)),
       batches(space.layout.n_batches_with_ghosts) {
   for (int batch = 0; batch < space.layout.n_batches; ++batch)
-    batches[batch] = !needs_affine_cells || space.points.metric(batch).is_affine() ? 1 : 0;
+    batches[batch] =
+        space.element.shape == Shape::hypercube || space.points.metric(batch).is_affine() ? 1 : 0;
 }
 
 bool Bulk::has_face(const Face &face) const {

@@ -13,19 +13,18 @@ namespace {
 class MappedBulk : public NodeExchange {
 public:
   explicit MappedBulk(const Discretization<double> &discretization)
-      : NodeExchange(discretization, false,
+      : NodeExchange(discretization,
                      discretization.space.n +
                          2 * discretization.space.mesh.dim * discretization.space.face_rule.size(),
                      discretization.space.face_rule.points,
                      [&of = discretization.space](int face, int i) {
                        return of.n + face * of.face_rule.size() + i;
                      }),
-        line(space.points_a_direction),
-        record_size(space.mesh.dim + (scheme.diffusion == DiffusionMethod::ldg ? 0 : 1)),
+        line(space.points_a_direction), record_size(space.mesh.dim + (uses_ldg ? 0 : 1)),
         records(space.layout.n_batches * nodes.size() * record_size),
         diffusivity(space.points.field(problem.diffusivity.entries)) {
     measure_faces();
-    if (scheme.diffusion != DiffusionMethod::ldg)
+    if (!uses_ldg)
       add_penalties();
     ranges::fill(sums, Simd{});
   }
@@ -63,8 +62,7 @@ private:
       for (int i = 0; i < n_traces; ++i) {
         const Point area = locals[i].area_vector(mesh.reference, i / size);
         const Point flux = problem.diffusivity.times(entries, i, area);
-        const Point kept =
-            scheme.diffusion == DiffusionMethod::ldg ? area : locals[i].inverse_jacobian * flux;
+        const Point kept = uses_ldg ? area : locals[i].inverse_jacobian * flux;
         for (int d = 0; d < mesh.dim; ++d)
           records[(batch * n_traces + i) * record_size + d][lane] = kept[d];
         values[batch * n_nodes + nodes[i]][lane] = dot(area, flux) / dot(area, area);

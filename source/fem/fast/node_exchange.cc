@@ -2,10 +2,10 @@
 
 namespace plume::kernels {
 
-NodeExchange::NodeExchange(const Discretization<double> &discretization, bool needs_affine_cells,
-                           int nodes_a_cell, const std::vector<Point> &on_face,
+NodeExchange::NodeExchange(const Discretization<double> &discretization, int nodes_a_cell,
+                           const std::vector<Point> &on_face,
                            const std::function<int(int face, int i)> &node_of)
-    : Bulk(discretization, needs_affine_cells), n_nodes(nodes_a_cell),
+    : Bulk(discretization), n_nodes(nodes_a_cell),
       values(large_vector<Simd>(std::size_t(space.layout.n_batches) * n_nodes)),
       sums(large_vector<Simd>(values.size())) {
   const Mesh &mesh = space.mesh;
@@ -42,14 +42,13 @@ NodeExchange::NodeExchange(const Discretization<double> &discretization, bool ne
       partners[(slot / lanes * nodes.size() + here[i]) * lanes + slot % lanes] =
           place(space.layout.slot(other.cell), there[i]);
   };
-  const bool is_ldg = scheme.diffusion == DiffusionMethod::ldg;
   for (const Face &face : mesh.faces) {
     if (!has_face(face))
       continue;
-    const bool is_upstream = is_ldg && sides.inner_is_upstream(face);
+    const bool is_upstream = uses_ldg && sides.inner_is_upstream(face);
     if (!is_upstream)
       join(face.inner, face.outer);
-    if (is_upstream || !is_ldg)
+    if (is_upstream || !uses_ldg)
       join(face.outer, face.inner);
   }
 }

@@ -34,18 +34,17 @@ Matrix<double> basis_at(const Basis<double> &basis, const std::vector<int> &func
 class SimplexBulk : public NodeExchange {
 public:
   explicit SimplexBulk(const Discretization<double> &discretization)
-      : NodeExchange(discretization, true, discretization.space.n,
+      : NodeExchange(discretization, discretization.space.n,
                      face_lattice(discretization.space.element),
                      [&](int face, int i) { return lattice_node(discretization.space, face, i); }),
         by_degree(space.n),
-        record_size(upper(0, space.mesh.dim) +
-                    (scheme.diffusion == DiffusionMethod::ldg ? 0 : 2 * (space.mesh.dim + 1))),
+        record_size(upper(0, space.mesh.dim) + (uses_ldg ? 0 : 2 * (space.mesh.dim + 1))),
         records(large_vector<Simd>(std::size_t(space.layout.n_batches) * record_size)) {
     if (!is_uniform || !is_steady)
       diffusivity.emplace(space.points.field(problem.diffusivity.entries));
     tabulate();
     measure_cells();
-    if (scheme.diffusion != DiffusionMethod::ldg)
+    if (!uses_ldg)
       measure_faces();
   }
 

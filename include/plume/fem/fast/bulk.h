@@ -15,8 +15,8 @@ public:
   bool has_face(const Face &face) const final;
 
 protected:
-  /// Takes all batches, or the affine ones.
-  Bulk(const Discretization<double> &discretization, bool needs_affine_cells);
+  /// Takes all batches of hypercubes, and the affine ones of simplices.
+  explicit Bulk(const Discretization<double> &discretization);
 
   /// Whether `run` has work on the batch. Only LDG shares functions with the edge.
   bool is_wanted(int batch, const KernelEdge<double> &edge) const {
@@ -30,6 +30,7 @@ protected:
   const Space<double> &space;
   const Problem &problem;
   const Scheme scheme;
+  const bool uses_ldg = scheme.diffusion == DiffusionMethod::ldg;
   const LdgSides sides;
   /// Whether D is constant on each cell, without weights.
   const bool is_uniform;

@@ -11,8 +11,8 @@ class NodeExchange : public Bulk {
 protected:
   /// `on_face` are the nodes of the reference face; every orientation must leave their set alone.
   /// With LDG, only the downstream side of a face gets partners.
-  NodeExchange(const Discretization<double> &discretization, bool needs_affine_cells,
-               int nodes_a_cell, const std::vector<Point> &on_face,
+  NodeExchange(const Discretization<double> &discretization, int nodes_a_cell,
+               const std::vector<Point> &on_face,
                const std::function<int(int face, int i)> &node_of);
 
   /// `i` counts the nodes of all faces, face by face.
