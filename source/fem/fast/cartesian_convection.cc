@@ -34,12 +34,12 @@ GaussLine::GaussLine(int n_points) {
 
 CartesianConvection::CartesianConvection(const Discretization<double> &discretization)
     : space(discretization.space), numerical_flux(*discretization.scheme.flux),
-      quadratic(discretization.problem.flux.is_nonlinear()), neighbors(space.mesh, space.layout),
-      areas(space.mesh, space.layout), gauss_line(space.points_a_direction) {
+      neighbors(space.mesh, space.layout), areas(space.mesh, space.layout),
+      gauss_line(space.points_a_direction) {
   has_inner_faces = runs_without_ghosts = space.mesh.conforming;
   for (int d = 0; d < space.mesh.dim; ++d)
     coefficients.push_back(make_coefficient(discretization.problem.flux.velocity[d], d));
-  for (int d = 0; d < space.mesh.dim && quadratic; ++d)
+  for (int d = 0; d < space.mesh.dim && discretization.problem.flux.is_nonlinear(); ++d)
     coefficients.push_back(make_coefficient(discretization.problem.flux.curvature[d], d));
   for (int end = 0; end < 2; ++end)
     for (int i = 0; i <= space.element.degree; ++i)

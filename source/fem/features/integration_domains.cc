@@ -73,8 +73,8 @@ void IntegrationDomain::enclose(const BoundingBox &part, VariableBox &box) const
 }
 
 IntegrationDomains::IntegrationDomains(std::shared_ptr<const Mesh> cells, int patch)
-    : mesh(std::move(cells)), is_side(patch >= 0) {
-  for (int cell = 0; cell < mesh->n_owned && !is_side; ++cell)
+    : mesh(std::move(cells)) {
+  for (int cell = 0; cell < mesh->n_owned && patch < 0; ++cell)
     members.emplace_back(cell, -1);
   for (int f = 0; f < mesh->n_boundary_faces; ++f)
     if (const Face &face = mesh->faces[f]; face.patch == patch)
@@ -83,7 +83,7 @@ IntegrationDomains::IntegrationDomains(std::shared_ptr<const Mesh> cells, int pa
 
 IntegrationDomains::IntegrationDomains(std::shared_ptr<const Mesh> cells,
                                        const std::function<bool(const Face &)> &is_chosen)
-    : mesh(std::move(cells)), is_side(true) {
+    : mesh(std::move(cells)) {
   for (const Face &face : mesh->faces)
     if (!face.at_boundary() && is_chosen(face))
       members.emplace_back(face.inner.cell, face.inner.face);
@@ -124,7 +124,8 @@ std::vector<int> IntegrationDomains::steep(Enclosure &formula, double threshold,
   const VariableBox box = domain_box(*mesh->coarse, {time, time});
   formula.evaluate(box);
   std::vector<int> found;
-  if (members.empty() || (is_side && mesh->dim == 1) || formula.steepness() <= threshold)
+  if (members.empty() || (mesh->dim == 1 && members[0].second >= 0) ||
+      formula.steepness() <= threshold)
     return found;
   if (levels.empty())
     build_levels();

@@ -22,7 +22,6 @@ public:
 protected:
   const Space<double> &space;
   const NumericalFlux &numerical_flux;
-  const bool quadratic;
   const Neighbors neighbors;
   const FaceAreas<double> areas;
 

@@ -74,8 +74,6 @@ private:
   void search(Enclosure &formula, double threshold, VariableBox box, std::size_t level, int index,
               std::vector<int> &found) const;
 
-  bool is_side;
-
   std::vector<std::pair<int, int>> members;
   std::vector<std::vector<BoundingBox>> levels;
 };
