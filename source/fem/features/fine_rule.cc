@@ -12,8 +12,7 @@ void pivot_on(Matrix<double> &tableau, int row, int column) {
     tableau(row, c) *= inverse;
   for (int r = 0; r < tableau.rows; ++r)
     if (const double factor = tableau(r, column); r != row && factor != 0)
-      for (int c = 0; c < tableau.columns; ++c)
-        tableau(r, c) -= factor * tableau(row, c);
+      Matrix<double>::add_row(-factor, &tableau(row, 0), &tableau(r, 0), tableau.columns);
 }
 
 /// Eliminates with complete pivoting. Returns each row's column, or -1 if it depends on the others.
@@ -124,16 +123,13 @@ FineRule::FineRule(const AdaptiveIntegral &integral, const Expressions &shapes, 
       return std::all_of(v, v + points.size(), [](double x) { return std::isfinite(x); }) &&
              std::any_of(v, v + points.size(), [&](double x) { return x != v[0]; });
     });
-    Host host;
     for (const int q : thin_out(points, values, basis, sizes)) {
+      Host &host = hosts[integral.domains->member(result.index)];
       host.points.push_back(domain.in_cell(points[q]));
       host.sizes.push_back(sizes[q]);
       host.samples.push_back(domain.at(points[q]));
+      marks[domain.cell_info.centre] = 1;
     }
-    if (host.points.empty())
-      continue;
-    hosts[integral.domains->member(result.index)] = std::move(host);
-    marks[domain.cell_info.centre] = 1;
   }
   is_in_host = cell_values(marks);
 }
