@@ -23,6 +23,15 @@ Point within(const BoundingBox &part, const Point &shares) {
   return part.lower + Point{shares[0] * sides[0], shares[1] * sides[1], shares[2] * sides[2]};
 }
 
+/// The line along the axis at these shares of the box's other sides.
+BoundingBox line_within(BoundingBox part, int axis, const Point &shares) {
+  for (int d = 0, other = 0; d < 3; ++d)
+    if (d != axis)
+      part.lower[d] = part.upper[d] =
+          part.lower[d] + shares[other++] * (part.upper[d] - part.lower[d]);
+  return part;
+}
+
 /// Two Gauss rules would agree on a strip that ends between the box's edge and their outer points.
 /// This rule's points stay just within the box, since a feature may end on its edge.
 Quadrature<double> lobatto(int n_points) {
@@ -79,11 +88,7 @@ int BoxIntegrator::axis_across(const BoundingBox &part) {
   std::array<double, 3> shares{};
   for (int axis = 0; axis < domain->dim; ++axis)
     for (const double offset : {0.2, 0.7}) {
-      BoundingBox line = part;
-      for (int d = 0; d < domain->dim; ++d)
-        if (d != axis)
-          line.lower[d] = line.upper[d] = part.lower[d] + offset * (part.upper[d] - part.lower[d]);
-      enclose(line);
+      enclose(line_within(part, axis, {offset, offset, 0}));
       // The odd factor keeps round-off from breaking a tie.
       shares[axis] += (1 + 0.01 * axis) * enclosure.share_of_steepness();
     }
@@ -145,16 +150,10 @@ void BoxIntegrator::add_line(BoundingBox line, int axis, double weight) {
 
 void BoxIntegrator::add_lines(const BoundingBox &part, int axis, const Quadrature<double> &unit,
                               double most_work) {
-  for (int q = 0; q < unit.size() && work <= most_work; ++q) {
-    BoundingBox line = part;
-    for (int d = 0, other = 0; d < domain->dim; ++d)
-      if (d != axis)
-        line.lower[d] = line.upper[d] =
-            part.lower[d] + unit.points[q][other++] * (part.upper[d] - part.lower[d]);
-    add_line(line, axis,
+  for (int q = 0; q < unit.size() && work <= most_work; ++q)
+    add_line(line_within(part, axis, unit.points[q]), axis,
              unit.weights[q] * volume_of(part, domain->dim) /
                  (part.upper[axis] - part.lower[axis]));
-  }
 }
 
 BoxIntegrator::Box BoxIntegrator::sum(const BoundingBox &part) {
