@@ -17,17 +17,6 @@ int lattice_node(const Space<double> &space, int face, int i) {
       lattice.begin());
 }
 
-/// A row for each point, and a column for each of the chosen functions.
-Matrix<double> basis_at(const Basis<double> &basis, const std::vector<int> &functions,
-                        const std::vector<Point> &points, const AffineMap &embedding = {}) {
-  const Tabulation<double> table(basis, points, embedding);
-  Matrix<double> matrix(int_size(points), basis.size());
-  for (int q = 0; q < matrix.rows; ++q)
-    for (int i = 0; i < matrix.columns; ++i)
-      matrix(q, i) = table.values[q * matrix.columns + functions[i]];
-  return matrix;
-}
-
 /// The bulk of affine simplices, with nodes on the lattice of the element's degree. In reference
 /// coordinates a lifted jump is the same on every cell, and all geometry is in K = |cell| J^-1 D
 /// J^-T. This class holds the data, and SimplexBulkKernel the arithmetic.
@@ -78,14 +67,17 @@ private:
     const int n = space.n;
     const ReferenceCell &reference = space.mesh.reference;
     ranges::iota(by_degree, 0);
-    to_nodes = basis_at(space.basis, by_degree, reference.lattice(space.element.degree));
-    const std::vector<int> as_stored = by_degree;
+    to_nodes = {n, n};
+    to_nodes.entries =
+        Tabulation<double>(space.basis, reference.lattice(space.element.degree)).values;
     const Matrix<double> from_nodes = pseudo_inverse(to_nodes);
     ranges::stable_sort(by_degree, [&](int a, int b) {
       return dot(space.basis.degrees(a), {1, 1, 1}) < dot(space.basis.degrees(b), {1, 1, 1});
     });
-    at_points = basis_at(space.basis, by_degree, space.points.rule.points);
     const Tabulation<double> in_cell(space.basis, space.points.rule.points);
+    at_points = {space.points.size, n};
+    for (int k = 0; k < space.points.size * n; ++k)
+      at_points.entries[k] = in_cell.values[k / n * n + by_degree[k % n]];
     for (int d = 0; d < reference.dim; ++d) {
       const Matrix<double> full =
           mean_products(space.points.rule, in_cell, in_cell, d) * from_nodes;
@@ -97,20 +89,18 @@ private:
     const Quadrature<double> &rule = space.face_rule;
     const int size = int_size(nodes) / reference.n_faces();
     for (int face = 0; face < reference.n_faces(); ++face) {
-      const AffineMap &map = reference.faces[face].map;
-      const Matrix<double> modal = basis_at(space.basis, by_degree, rule.points, map);
-      const Matrix<double> nodal = basis_at(space.basis, as_stored, rule.points, map) * from_nodes;
+      const Tabulation<double> on_face(space.basis, rule.points, reference.faces[face].map);
+      const Matrix<double> modal = mean_products(rule, on_face, on_face) * from_nodes;
+      const Matrix<double> nodal = transposed(from_nodes) * modal;
       const int *own = &nodes[std::size_t(face) * size];
       Matrix<double> &lift = lifts.emplace_back(n, size);
       face_mass = {size, size};
-      for (int q = 0; q < rule.size(); ++q)
-        for (int j = 0; j < size; ++j) {
-          const double weighted = rule.weights[q] * nodal(q, own[j]);
-          for (int i = 0; i < n; ++i)
-            lift(i, j) += reference.dim * modal(q, i) * weighted;
-          for (int i = 0; i < size; ++i)
-            face_mass(i, j) += nodal(q, own[i]) * weighted;
-        }
+      for (int j = 0; j < size; ++j) {
+        for (int i = 0; i < n; ++i)
+          lift(i, j) = reference.dim * modal(by_degree[i], own[j]);
+        for (int i = 0; i < size; ++i)
+          face_mass(i, j) = nodal(own[i], own[j]);
+      }
     }
   }
 
