@@ -45,13 +45,6 @@ void StageSolver::Sweep::refit(int field) {
     factors->refit(fields[field].stage.time);
 }
 
-void StageSolver::Sweep::solve_group(const StageEquations::Members &members, Border *border) {
-  for (const auto &[i, parts] : members)
-    ranges::copy(first_budgets[i], fields[i].stage.budget);
-  const std::string own = solver.solve_group(members, factor, fields, purpose, border);
-  warning = own.empty() ? warning : own;
-}
-
 void StageSolver::Sweep::solve_head() {
   if (flux == nullptr)
     return;

@@ -121,8 +121,6 @@ private:
     const Vector<double> zero = space.make_vector();
     Vectors others(system.size(), zero);
     std::vector<StageField> changes;
-    Fields fields;
-    std::vector<const BoundaryValues<double> *> sides;
     for (int j = 0; j < system.size(); ++j) {
       const auto member = ranges::find_if(members, [&](const auto &own) { return own.first == j; });
       StageField &own = changes.emplace_back(
@@ -132,20 +130,17 @@ private:
                      member != members.end() ? &du[member - members.begin()] : &others[j]});
       own.stage.variation = &around;
       own.known_value = &zero;
-      fields.push_back(own.u);
-      sides.push_back(own.stage.boundary);
     }
-    Stage<double> all = changes.back().stage;
-    all.species = &fields;
-    all.sides = &sides;
-    vary_flow(changes, all, moves);
+    Sweep varied(sweep.solver, sweep.factor, changes, Purpose::draft, {});
+    Stage<double> all = varied.instant();
+    vary_flow(varied, all, moves);
     for (int j = 0; j < system.n_species() && sweep.flux != nullptr; ++j)
       side_changes[j].at(latest.time);
     Values slopes = equations_at(all, dz, true, false);
     Vectors load(moves ? members.size() : 0, zero);
     for (std::size_t i = 0; i < load.size(); ++i) {
       const bool is_steady = has_head ? !sweep.flux->stores : sweep.purpose == Purpose::steady;
-      all.boundary = sides[members[i].first];
+      all.boundary = changes[members[i].first].stage.boundary;
       all.storage_scale = is_steady ? 0 : -1 / sweep.factor;
       system.residual(members[i].first, members[i].second | storage_part)
           .apply(all, du[i], load[i]);
@@ -175,15 +170,14 @@ private:
   }
 
   /// Gives the flux its tangent. Unless the numbers move, a head outside the group has none.
-  void vary_flow(std::vector<StageField> &changes, const Stage<double> &all, bool moves) {
+  void vary_flow(Sweep &varied, const Stage<double> &all, bool moves) {
     DarcyFlux *const flux = sweep.flux;
     if (flux == nullptr || (!graph.read_flux && (has_head || !graph.act_on_head)))
       return;
-    if (moves && graph.act_on_head && !has_head && changes.back().parts != 0)
-      sweep.solver.solve_group({{sweep.system.n_species(), changes.back().parts}}, sweep.factor,
-                               changes, Purpose::draft, nullptr);
+    if (moves && graph.act_on_head && !has_head && varied.fields.back().parts != 0)
+      varied.solve_group({{sweep.system.n_species(), varied.fields.back().parts}}, nullptr);
     else if (has_head || (moves && graph.act_on_head))
-      flux->update(sweep.system, all, *changes.back().u);
+      flux->update(sweep.system, all, *varied.fields.back().u);
     else
       flux->clear_tangent();
   }

@@ -1,5 +1,4 @@
-#include <plume/solve/flow/darcy_flux.h>
-#include <plume/solve/implicit/stage_solver.h>
+#include <plume/solve/implicit/block_sweep.h>
 
 namespace plume {
 namespace {
@@ -159,64 +158,63 @@ void StageSolver::with_group(const StageEquations::Members &members,
   work(newton, u.block);
 }
 
-std::string StageSolver::solve_group(const StageEquations::Members &members, double factor,
-                                     std::vector<StageField> &fields, Purpose purpose,
-                                     Border *border) {
+void StageSolver::Sweep::solve_group(const StageEquations::Members &members, Border *border) {
   // Steps in pseudo-time start at a fifth of the stage's.
   constexpr double first_inertia = 4;
+  for (const auto &[i, parts] : members)
+    ranges::copy(first_budgets[i], fields[i].stage.budget);
   const StageField &first = fields[members[0].first];
-  DarcyFlux *const flux = members[0].first == system.n_species() ? system.flux : nullptr;
-  const bool is_steady = flux != nullptr ? !flux->stores : purpose == Purpose::steady;
+  const bool is_head = members[0].first == system.n_species();
+  const bool is_steady = is_head ? !flux->stores : purpose == Purpose::steady;
   const bool is_tangent = first.stage.variation != nullptr;
   if (!is_steady)
-    last_groups[purpose].insert(members);
-  std::string warning;
-  with_group(
-      members, fields, is_steady ? 0 : 1, is_steady ? 1 : factor, [&](Newton &newton, Vectors &u) {
-        StageEquations &equations = newton.equations;
-        Fields known(u.size());
-        for (int i = 0; i < equations.size(); ++i)
-          known[i] = equations.inertia_of(i) > 0 ? fields[equations.number(i)].known : &u[i];
-        newton.is_draft = purpose == Purpose::draft;
-        newton.border = border;
-        // The flux gives the budget of a head that stores nothing.
-        if (flux != nullptr && is_steady)
-          equations.stages[0].budget = nullptr;
-        if (flux != nullptr && flux->is_closed)
-          flux->solve_closed(newton, u);
-        else if (is_steady && !is_tangent)
-          warning =
-              find_steady_state(newton, u, may_stop_early && flux == nullptr && border == nullptr);
-        else if (!is_persistent || equations.is_linear || is_tangent)
-          newton.solve(known, u);
-        else if (!newton.try_solve(known, u) &&
-                 !newton.follow_pseudo_time(known, u, {first_inertia}))
-          throw NotConverged(newton.failure + ". Take a smaller Time/Step");
-        newton.border = nullptr;
-        if (has_tangents && !is_tangent && (border != nullptr || !equations.is_linear))
-          newton.linearize(u, known);
-        Vectors stored(u.size());
-        std::vector<double> added(u.size());
-        if (equations.stages[0].budget != nullptr && !is_tangent && !is_steady)
-          added = correct_mass(equations, known, u, stored, newton.tolerance);
-        for (int i = 0; i < equations.size() && equations.stages[0].budget != nullptr; ++i) {
-          StageField &field = fields[equations.number(i)];
-          if (is_tangent)
-            equations.measure(i, u, field.stage.budget);
-          if (is_tangent && !is_steady && equations.storage(i) != nullptr)
-            stored[i] = equations.stored(i, u);
-          field.added = added[i];
-          if (!stored[i].empty())
-            field.stored->swap(stored[i]);
-        }
-        if (flux == nullptr)
-          return;
-        Vector<double> rate = first.known_value != nullptr ? *first.known_value : u[0];
-        combine(flux->space, 1 / factor, u[0], -1 / factor, rate);
-        flux->update(system, equations.stage_at(0, u), u[0], &rate, &newton);
-        flux->add_budget(first.stage, u[0]);
-      });
-  return warning;
+    solver.last_groups[purpose].insert(members);
+  const auto work = [&](Newton &newton, Vectors &u) {
+    StageEquations &equations = newton.equations;
+    Fields known(u.size());
+    for (int i = 0; i < equations.size(); ++i)
+      known[i] = equations.inertia_of(i) > 0 ? fields[equations.number(i)].known : &u[i];
+    newton.is_draft = purpose == Purpose::draft;
+    newton.border = border;
+    // The flux gives the budget of a head that stores nothing.
+    if (is_head && is_steady)
+      equations.stages[0].budget = nullptr;
+    std::string own_warning;
+    if (is_head && flux->is_closed)
+      flux->solve_closed(newton, u);
+    else if (is_steady && !is_tangent)
+      own_warning =
+          find_steady_state(newton, u, solver.may_stop_early && !is_head && border == nullptr);
+    else if (!solver.is_persistent || equations.is_linear || is_tangent)
+      newton.solve(known, u);
+    else if (!newton.try_solve(known, u) && !newton.follow_pseudo_time(known, u, {first_inertia}))
+      throw NotConverged(newton.failure + ". Take a smaller Time/Step");
+    warning = own_warning.empty() ? warning : own_warning;
+    newton.border = nullptr;
+    if (solver.has_tangents && !is_tangent && (border != nullptr || !equations.is_linear))
+      newton.linearize(u, known);
+    Vectors stored(u.size());
+    std::vector<double> added(u.size());
+    if (equations.stages[0].budget != nullptr && !is_tangent && !is_steady)
+      added = correct_mass(equations, known, u, stored, newton.tolerance);
+    for (int i = 0; i < equations.size() && equations.stages[0].budget != nullptr; ++i) {
+      StageField &field = fields[equations.number(i)];
+      if (is_tangent)
+        equations.measure(i, u, field.stage.budget);
+      if (is_tangent && !is_steady && equations.storage(i) != nullptr)
+        stored[i] = equations.stored(i, u);
+      field.added = added[i];
+      if (!stored[i].empty())
+        field.stored->swap(stored[i]);
+    }
+    if (!is_head)
+      return;
+    Vector<double> rate = first.known_value != nullptr ? *first.known_value : u[0];
+    combine(flux->space, 1 / factor, u[0], -1 / factor, rate);
+    flux->update(system, equations.stage_at(0, u), u[0], &rate, &newton);
+    flux->add_budget(first.stage, u[0]);
+  };
+  solver.with_group(members, fields, is_steady ? 0 : 1, is_steady ? 1 : factor, work);
 }
 
 bool StageSolver::filter(const std::vector<Vector<double> *> &errors, Purpose of_last) {

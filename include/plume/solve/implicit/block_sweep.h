@@ -13,6 +13,7 @@ public:
         const StageNumbers &of_numbers);
 
   std::string run();
+  void solve_group(const StageEquations::Members &members, Border *border);
   /// Also brings the flux and all boundary data up to date.
   void solve_head();
   void refresh_sides() const {
@@ -36,7 +37,6 @@ public:
 private:
   void take_turn();
   void take_turns(const std::vector<int> &lagged);
-  void solve_group(const StageEquations::Members &members, Border *border);
   void refit(int field);
   /// The equations of those nodes that the stage does not hold, or null if there are none.
   std::unique_ptr<Border> border_for(const std::vector<int> &nodes,

@@ -83,8 +83,6 @@ public:
 private:
   class Sweep;
   class Numbers;
-  std::string solve_group(const StageEquations::Members &members, double factor,
-                          std::vector<StageField> &fields, Purpose purpose, Border *border);
 
   System<double> &system;
   double tolerance;
