@@ -80,16 +80,30 @@ struct CoarseSolver : boost::noncopyable {
 
 } // namespace
 
-MultigridKind exact_if_cheap(const Space<double> &space, MultigridKind otherwise) {
-  const bool is_cheap = policy::solves_coarse_space_directly(
-      SparseFactors::operations(space.mesh, 1), static_cast<double>(space.n_global_dofs()));
-  return is_cheap ? MultigridKind::exact : otherwise;
-}
-
 Multigrid make_multigrid(const Communicator &comm, const SparseRows &a, const SparseRows &p,
                          MultigridKind kind) {
   const auto solver = std::make_shared<CoarseSolver>(comm, a, p, kind);
   return [solver](double *values) { solver->apply(values); };
+}
+
+CoarseCorrection correction_on_cells(const Space<double> &space, const std::vector<int> &modes,
+                                     const SparseRows &a, const SparseRows &p, MultigridKind kind) {
+  if (policy::solves_coarse_space_directly(SparseFactors::operations(space.mesh, 1),
+                                           static_cast<double>(space.n_global_dofs())))
+    kind = MultigridKind::exact;
+  const Multigrid multigrid = make_multigrid(space.mesh.comm, a, p, kind);
+  return [&space, modes, multigrid, values = std::vector<double>(p.size())](
+             const Vector<double> &residual, Vector<double> &x) mutable {
+    double *value = values.data();
+    for (int slot = 0; slot < space.mesh.n_owned; ++slot)
+      for (const int i : modes)
+        *value++ = load_lane(residual[space.offset(slot / lanes) + i], slot % lanes);
+    multigrid(values.data());
+    value = values.data();
+    for (int slot = 0; slot < space.mesh.n_owned; ++slot)
+      for (const int i : modes)
+        x[space.offset(slot / lanes) + i][slot % lanes] += *value++;
+  };
 }
 
 } // namespace plume

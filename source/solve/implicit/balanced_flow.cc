@@ -30,8 +30,8 @@ Vector<double> find_potential(const Space<double> &space, const std::vector<doub
     matrix[space.layout.slot(cell)][0].second += conductance * (1 + 1e-9);
     matrix[space.layout.slot(cell)].emplace_back(numbers[other], -conductance);
   });
-  const Multigrid multigrid =
-      make_multigrid(mesh.comm, matrix, identity, exact_if_cheap(space, MultigridKind::symmetric));
+  const CoarseCorrection correct =
+      correction_on_cells(space, {0}, matrix, identity, MultigridKind::symmetric);
 
   const auto apply = [&](Vector<double> &in, Vector<double> &out) {
     space.update_ghosts(in);
@@ -41,13 +41,9 @@ Vector<double> find_potential(const Space<double> &space, const std::vector<doub
     });
     return local_dot(in.data(), out.data(), space.n_owned_packs());
   };
-  std::vector<double> by_slot(mesh.n_owned);
   const auto precondition = [&](Vector<double> &in, Vector<double> &out) {
-    for (int cell = 0; cell < mesh.n_owned; ++cell)
-      by_slot[space.layout.slot(cell)] = space.entry(in, cell);
-    multigrid(by_slot.data());
-    for (int cell = 0; cell < mesh.n_owned; ++cell)
-      space.entry(out, cell) = by_slot[space.layout.slot(cell)];
+    ranges::fill(out, Simd{});
+    correct(in, out);
   };
   // The flows are at most 1, so a smaller residual than 1e-16 of this is round-off.
   const double scale = 1e5 * std::sqrt(static_cast<double>(mesh.n_global_cells));

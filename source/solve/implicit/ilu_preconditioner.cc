@@ -43,9 +43,6 @@ void add_prolongation(int number, const std::vector<Difference> &differences,
   }
 }
 
-/// Adds to x the correction for a residual. Collective.
-using CoarseCorrection = std::function<void(const Vector<double> &residual, Vector<double> &x)>;
-
 /// Corrects smooth errors with one unknown a cell. Piecewise constants alone would feel the whole
 /// penalty, so each gets a least-squares slope from its neighbours. That makes them nearly
 /// continuous, and the two-point finite volume matrix a good likeness of their energy.
@@ -112,21 +109,7 @@ CoarseCorrection make_coarse_correction(const DiffusionModel &model, SparseRows 
   SparseRows prolongation;
   for (int slot = 0; slot < mesh.n_owned; ++slot)
     add_prolongation(matrix[slot][0].first, differences[slot], moments, prolongation);
-  const Multigrid multigrid = make_multigrid(mesh.comm, matrix, prolongation,
-                                             exact_if_cheap(space, MultigridKind::general));
-
-  return [&space, modes, multigrid, values = std::vector<double>(prolongation.size())](
-             const Vector<double> &residual, Vector<double> &x) mutable {
-    double *value = values.data();
-    for (int slot = 0; slot < space.mesh.n_owned; ++slot)
-      for (const int i : modes)
-        *value++ = load_lane(residual[space.offset(slot / lanes) + i], slot % lanes);
-    multigrid(values.data());
-    value = values.data();
-    for (int slot = 0; slot < space.mesh.n_owned; ++slot)
-      for (const int i : modes)
-        x[space.offset(slot / lanes) + i][slot % lanes] += *value++;
-  };
+  return correction_on_cells(space, modes, matrix, prolongation, MultigridKind::general);
 }
 
 /// The mean of D step / h^2, summed over the directions.
