@@ -91,20 +91,13 @@ int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &
       kind < PreconditionerKind::block_ilu) {
     goal.scale *= std::sqrt(equations.inertia_of(0) * space.total_capacity);
     Operator<double> &derivative = equations.derivative(0, 0);
-    Vectors in(1);
-    Vectors out(1);
-    return conjugate_gradients.solve({[&](Vector<double> &v, Vector<double> &product) {
-                                        return equations.apply(0, derivative, v, product);
-                                      },
-                                      [&](Vector<double> &v, Vector<double> &solution) {
-                                        v.swap(in[0]);
-                                        solution.swap(out[0]);
-                                        preconditioner->apply(in, out);
-                                        v.swap(in[0]);
-                                        solution.swap(out[0]);
-                                      },
-                                      preconditioner->diagonal()},
-                                     goal, r[0], x[0]);
+    const ConjugateGradients::Maps maps{
+        [&](Vector<double> &in, Vector<double> &out) {
+          return equations.apply(0, derivative, in, out);
+        },
+        [&](Vector<double> &in, Vector<double> &out) { preconditioner->apply_to_field(in, out); },
+        preconditioner->diagonal()};
+    return conjugate_gradients.solve(maps, goal, r[0], x[0]);
   }
   const bool is_assembled =
       preconditioner->has_matrix() &&

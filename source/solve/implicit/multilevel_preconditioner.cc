@@ -78,17 +78,17 @@ public:
     return space.mesh.comm.any(has_drifted || !is_alike) ? Fit::lost : Fit::good;
   }
 
-  void apply(const Vectors &r, Vectors &x) override {
+  void apply(const Vectors &r, Vectors &x) override { apply_to_field(r[0], x[0]); }
+
+  void apply_to_field(const Vector<double> &r, Vector<double> &x) override {
     if (!coarse)
-      return jacobi(1, r[0], x[0]);
-    smooth(r[0], x[0], true);
-    equations.apply(0, symmetric, x[0], [&](int first, int count, Simd *product) {
-      for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
-        product[i] = r[0][space.offset(first) + i] - product[i];
-      coarse->restrict_residual(first, count, product);
+      return jacobi(1, r, x);
+    smooth(r, x, true);
+    equations.subtract_product(symmetric, r, x, [&](int first, int count, const Simd *rest) {
+      coarse->restrict_residual(first, count, rest);
     });
-    coarse->correct(x[0]);
-    smooth(r[0], x[0], false);
+    coarse->correct(x);
+    smooth(r, x, false);
   }
 
 private:
@@ -163,15 +163,13 @@ private:
         for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
           out[i] = (1 + momentum) * current[i] - of_older * out[i] + step * correction[i];
       };
-      equations.apply(0, symmetric, x, [&](int first, int count, Simd *product) {
-        const std::size_t start = space.offset(first);
-        for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
-          product[i] = r[start + i] - product[i];
+      equations.subtract_product(symmetric, r, x, [&](int first, int count, Simd *rest) {
         if (nodal)
-          return nodal->take(first, count, product);
+          return nodal->take(first, count, rest);
+        const Simd *entries = &inverse_diagonal[space.offset(first)];
         for (std::size_t i = 0, end = space.offset(count); i < end; ++i)
-          product[i] *= inverse_diagonal[start + i];
-        advance(first, count, product);
+          rest[i] *= entries[i];
+        advance(first, count, rest);
       });
       if (nodal)
         nodal->hand_over([&](int batch, const Simd *correction) { advance(batch, 1, correction); });

@@ -19,6 +19,8 @@ public:
   /// apply it.
   virtual bool has_matrix() const { return false; }
   virtual void multiply(Vectors & /*x*/, Vectors & /*product*/) {}
+  /// For conjugate gradients, which only Jacobi's and the multilevel cycle serve.
+  virtual void apply_to_field(const Vector<double> & /*r*/, Vector<double> & /*x*/) {}
   /// Null unless it is Jacobi's.
   virtual const Simd *diagonal() const { return nullptr; }
 

@@ -51,15 +51,18 @@ public:
   /// dR_i / dU_j.
   Operator<double> &derivative(int i, int j);
 
-  /// Hands (inertia M - factor A) x, for field i, to `sink(first, count, chunk)`.
+  /// Hands r - (inertia M - factor A) x, for the first field, to `sink(first, count, chunk)`.
   template <class Sink>
-  void apply(int i, Operator<double> &a, Vector<double> &x, const Sink &sink) {
-    a.apply(homogeneous(i), x, [&](int batch, int count, Simd *chunk) {
-      complete(i, batch, count, &x[space.offset(batch)], chunk, chunk);
+  void subtract_product(Operator<double> &a, const Vector<double> &r, Vector<double> &x,
+                        const Sink &sink) {
+    a.apply(homogeneous(0), x, [&](int batch, int count, Simd *chunk) {
+      complete(0, batch, count, &x[space.offset(batch)], chunk, chunk);
+      for (std::size_t k = 0, start = space.offset(batch), end = space.offset(count); k < end; ++k)
+        chunk[k] = r[start + k] - chunk[k];
       sink(batch, count, chunk);
     });
   }
-  /// Returns this rank's part of x . product.
+  /// product = (inertia M - factor A) x, for field i. Returns this rank's part of x . product.
   double apply(int i, Operator<double> &a, Vector<double> &x, Vector<double> &product);
   /// With the whole Jacobian.
   void apply(Vectors &x, Vectors &product);
