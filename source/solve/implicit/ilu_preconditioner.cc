@@ -133,10 +133,10 @@ public:
   explicit Ilu(StageEquations &linearized)
       : AssembledPreconditioner(linearized, PreconditionerKind::block_ilu),
         rest(space.make_vector()) {
-    keeps_matrix = equations.size() == 1 && !equations.varies && equations.inertia_of(0) > 0 &&
-                   !equations.is_diffusion;
+    has_matrix = equations.size() == 1 && !equations.varies && equations.inertia_of(0) > 0 &&
+                 !equations.is_diffusion;
     for (Term<double> *term : equations.terms(0))
-      keeps_matrix = keeps_matrix && &probed(0, *term) == &term->derivative(equations.number(0));
+      has_matrix = has_matrix && &probed(0, *term) == &term->derivative(equations.number(0));
     for (int i = 0; i < equations.size(); ++i)
       parts.push_back({probe_terms(i, ~0U, space.n), probe_terms(i, ~unsigned{diffusion_part}, 1)});
     Ilu::factorize();
@@ -152,7 +152,6 @@ public:
     }
   }
 
-  bool has_matrix() const override { return keeps_matrix; }
   void multiply(Vectors &x, Vectors &product) override { multiply_field(0, x[0], product[0]); }
 
 private:
@@ -177,7 +176,7 @@ private:
   }
 
   void multiply_field(int i, Vector<double> &x, Vector<double> &product) {
-    if (!keeps_matrix)
+    if (!has_matrix)
       return void(equations.apply(i, equations.derivative(i, i), x, product));
     space.update_ghosts(x);
     parts[i].ilu->multiply(x, product);
@@ -209,12 +208,9 @@ private:
       Part &part = parts[i];
       part.ilu.reset();
       part.coarse = nullptr;
-      const StageWeights weights{
-          *equations.masses[i],
-          std::vector(space.layout.n_batches, splat<Simd>(equations.inertia_of(i))),
-          equations.factor};
+      const StageWeights weights = stage_weights(i);
       part.ilu = std::make_unique<BlockIlu>(
-          part.blocks, weights, equations.terms(i, convection_part).empty(), keeps_matrix);
+          part.blocks, weights, equations.terms(i, convection_part).empty(), has_matrix);
       if (equations.terms(i, diffusion_part).empty())
         continue;
       const Discretization<double> &what = equations.field(i);

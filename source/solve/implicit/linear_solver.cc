@@ -100,7 +100,7 @@ int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &
     return conjugate_gradients.solve(maps, goal, r[0], x[0]);
   }
   const bool is_assembled =
-      preconditioner->has_matrix() &&
+      preconditioner->has_matrix &&
       policy::may_round_matrix(std::max(goal.tolerance, goal.sufficient_reduction));
   Gmres::Maps maps{[&](Vectors &in, Vectors &out) {
                      is_assembled ? preconditioner->multiply(in, out) : equations.apply(in, out);

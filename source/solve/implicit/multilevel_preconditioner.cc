@@ -94,9 +94,7 @@ public:
 private:
   /// The source's mean rate of decay in each cell adds to the inertia.
   StageWeights weights_now() const {
-    StageWeights now{*equations.masses[0],
-                     std::vector(space.layout.n_batches, splat<Simd>(equations.inertia_of(0))),
-                     equations.factor};
+    StageWeights now = stage_weights(0);
     for (Term<double> *term : equations.terms(0, source_part)) {
       Vector<double> slopes = space.make_vector();
       add_values(term->derivative(equations.number(0)), space, equations.homogeneous(0),

@@ -9,6 +9,11 @@ Stage<double> Preconditioner::diffusion_stage(int i) const {
   return stage;
 }
 
+StageWeights Preconditioner::stage_weights(int i) const {
+  const Simd inertia = splat<Simd>(equations.inertia_of(i));
+  return {*equations.masses[i], std::vector(space.layout.n_batches, inertia), equations.factor};
+}
+
 AssembledPreconditioner::AssembledPreconditioner(StageEquations &linearized, PreconditionerKind own)
     : Preconditioner(linearized, own), inertia(equations.inertia), factor(equations.factor) {
   if (equations.varies) {
@@ -42,7 +47,7 @@ auto AssembledPreconditioner::follow() -> Fit {
   if (equations.varies && space.mesh.comm.any(has_drifted))
     return Fit::lost;
   // Diffusion converges quickly under the factors of quite another step.
-  const double slack = keeps_matrix ? 1 : equations.is_diffusion ? 2.5 : 1.25;
+  const double slack = has_matrix ? 1 : equations.is_diffusion ? 2.5 : 1.25;
   const auto is_near = [&](double a, double b) { return a <= slack * b && b <= slack * a; };
   if (is_near(inertia, equations.inertia) && is_near(factor, equations.factor))
     return Fit::good;

@@ -15,9 +15,7 @@ public:
   /// How it suits the equations as they are now. It renews itself where that is cheap.
   virtual Fit follow() = 0;
 
-  /// Whether multiply() is the Jacobian as it is now, to seven digits. That is the cheaper way to
-  /// apply it.
-  virtual bool has_matrix() const { return false; }
+  /// See `has_matrix`.
   virtual void multiply(Vectors & /*x*/, Vectors & /*product*/) {}
   /// For conjugate gradients, which only Jacobi's and the multilevel cycle serve.
   virtual void apply_to_field(const Vector<double> & /*r*/, Vector<double> & /*x*/) {}
@@ -26,6 +24,9 @@ public:
 
   /// Never `automatic`.
   PreconditionerKind kind;
+  /// Whether multiply() is the Jacobian as it is now, to seven digits. That is the cheaper way to
+  /// apply it. The preconditioner is then renewed for each step size.
+  bool has_matrix = false;
 
 protected:
   Preconditioner(StageEquations &linearized, PreconditionerKind own)
@@ -33,6 +34,7 @@ protected:
 
   /// For field i, with the weights that its terms have put on the diffusivity.
   Stage<double> diffusion_stage(int i) const;
+  StageWeights stage_weights(int i) const;
 
   StageEquations &equations;
   const Space<double> &space;
@@ -46,9 +48,6 @@ public:
 protected:
   AssembledPreconditioner(StageEquations &linearized, PreconditionerKind own);
   virtual void factorize() = 0;
-
-  /// It is then renewed for each step size.
-  bool keeps_matrix = false;
 
 private:
   /// How strongly each cell of each field reacts to a rough change in it.
