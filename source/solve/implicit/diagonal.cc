@@ -5,12 +5,10 @@
 namespace plume {
 namespace {
 
-/// The basis at some points, or the functions whose coefficients are the columns of a matrix.
-Tabulation<double> tabulate(const Space<double> &space, const std::vector<Point> &points,
-                            const Matrix<double> *functions) {
-  const Tabulation<double> basis(space.basis, points);
+/// From the basis to the functions whose coefficients are the columns of a matrix, if there is one.
+Tabulation<double> combined(const Tabulation<double> &basis, const Matrix<double> *functions) {
   Tabulation<double> table = basis;
-  const int n = space.n;
+  const int n = basis.n_functions;
   for (std::size_t k = 0; k < table.values.size() && functions != nullptr; ++k) {
     table.values[k] = 0;
     table.gradients[k] = {};
@@ -28,11 +26,8 @@ struct FaceMoments {
   FaceMoments(const Space<double> &space, const AffineMap &embedding,
               const Matrix<double> *functions)
       : square(space.n), slope(space.n), lifted(space.n) {
-    std::vector<Point> points = space.face_rule.points;
-    for (Point &x : points)
-      x = embedding(x);
-    const Tabulation<double> basis(space.basis, points);
-    const Tabulation<double> table = tabulate(space, points, functions);
+    const Tabulation<double> basis(space.basis, space.face_rule.points, embedding);
+    const Tabulation<double> table = combined(basis, functions);
     const int n = space.n;
     for (int i = 0; i < n; ++i) {
       std::vector<double> products(n);
@@ -54,33 +49,7 @@ struct FaceMoments {
   std::vector<double> lifted;
 };
 
-/// The means of grad phi (grad phi)^T.
-std::vector<Mat<double>> cell_moments(const Space<double> &space, const Matrix<double> *functions) {
-  const Quadrature<double> &rule = space.points.rule;
-  const Tabulation<double> table = tabulate(space, rule.points, functions);
-  std::vector<Mat<double>> moments(space.n);
-  for (std::size_t k = 0; k < table.gradients.size(); ++k)
-    for (int a = 0; a < 3; ++a)
-      moments[k % space.n][a] = moments[k % space.n][a] + rule.weights[k / space.n] *
-                                                              table.gradients[k][a] *
-                                                              table.gradients[k];
-  return moments;
-}
-
 struct Diagonal {
-  Diagonals compute() {
-    add_cells();
-    Diagonals result;
-    for (const bool joined : {false, true}) {
-      for (int f = 0; f < mesh.n_faces(); ++f)
-        if (model.joins(mesh.faces[f]) == joined)
-          add_face(f);
-      if (joined || functions != nullptr)
-        (joined ? result.whole : result.continuous) = sum();
-    }
-    return result;
-  }
-
   /// LDG's liftings of different faces interact; the floor stands in for that.
   Vector<double> sum() const {
     Vector<double> result = space.make_vector();
@@ -94,7 +63,15 @@ struct Diagonal {
   }
 
   void add_cells() {
-    const std::vector<Mat<double>> moments = cell_moments(space, functions);
+    const Quadrature<double> &rule = space.points.rule;
+    const Tabulation<double> table = combined({space.basis, rule.points}, functions);
+    // The means of grad phi (grad phi)^T.
+    std::vector<Mat<double>> moments(space.n);
+    for (std::size_t k = 0; k < table.gradients.size(); ++k)
+      for (int a = 0; a < 3; ++a) {
+        Point &row = moments[k % space.n][a];
+        row = row + rule.weights[k / space.n] * table.gradients[k][a] * table.gradients[k];
+      }
     for (int cell = 0; cell < mesh.n_owned; ++cell) {
       const Mat<double> back = mesh.geometry(cell).at(mesh.reference.centre).inverse_jacobian;
       const double weight = model.cell_weight(cell) * mesh.volumes[cell];
@@ -169,7 +146,17 @@ struct Diagonal {
 } // namespace
 
 Diagonals approximate_diagonals(const DiffusionModel &model, const Matrix<double> *functions) {
-  return Diagonal{model, functions}.compute();
+  Diagonal diagonal{model, functions};
+  diagonal.add_cells();
+  Diagonals result;
+  for (const bool joined : {false, true}) {
+    for (int f = 0; f < model.mesh.n_faces(); ++f)
+      if (model.joins(model.mesh.faces[f]) == joined)
+        diagonal.add_face(f);
+    if (joined || functions != nullptr)
+      (joined ? result.whole : result.continuous) = diagonal.sum();
+  }
+  return result;
 }
 
 } // namespace plume
