@@ -20,11 +20,8 @@ NodalJacobi::NodalJacobi(const DiffusionModel &model)
   from_nodes = Table<double>(functions);
   if (element.family == Family::Q) {
     const Basis<double> on_line({1, Shape::hypercube, Family::P, element.degree});
-    from_nodes = Table<double>(
-        std::vector(element.dim,
-                    lagrange_functions(
-                        on_line, {nodes.points.begin(), nodes.points.begin() + on_line.size()})),
-        false);
+    const std::vector<Point> line(nodes.points.begin(), nodes.points.begin() + on_line.size());
+    from_nodes = Table<double>(std::vector(element.dim, lagrange_functions(on_line, line)), false);
   }
   test_with_nodes = from_nodes.transposed();
 
@@ -57,12 +54,6 @@ void NodalJacobi::take(int first, int count, const Simd *residual) {
     for (int i = 0; i < space.n; ++i)
       values[i] *= of_cells[space.offset(batch) + i];
   }
-}
-
-void NodalJacobi::solve_continuous() {
-  nodes.sum_over_ranks(sums.data());
-  for (std::size_t i = 0; i < sums.size(); ++i)
-    sums[i] *= of_nodes[i];
 }
 
 } // namespace plume

@@ -21,7 +21,9 @@ public:
   /// Once it has all: hands the correction of each batch to `use(batch, coefficients)`. Collective.
   template <class Use>
   void hand_over(const Use &use) {
-    solve_continuous();
+    nodes.sum_over_ranks(sums.data());
+    for (std::size_t i = 0; i < sums.size(); ++i)
+      sums[i] *= of_nodes[i];
     for (int batch = 0; batch < space.layout.n_batches; ++batch) {
       Simd *values = &at_nodes[space.offset(batch)];
       for (int i = 0; i < space.n; ++i)
@@ -33,8 +35,6 @@ public:
   }
 
 private:
-  void solve_continuous();
-
   const Space<double> &space;
   ContinuousNodes nodes;
   /// From values at the nodes to coefficients, and its transpose.
