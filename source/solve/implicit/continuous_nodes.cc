@@ -4,6 +4,7 @@
 #include <Epetra_Map.h>
 #include <Epetra_MpiComm.h>
 #include <Epetra_Vector.h>
+#include <boost/pending/disjoint_sets.hpp>
 
 namespace plume {
 namespace {
@@ -15,12 +16,6 @@ std::vector<Point> nodes_of(const Element &element, int dim, int degree) {
   std::array<std::vector<double>, 3> coordinates{{{0}, {0}, {0}}};
   std::fill_n(coordinates.begin(), dim, lobatto_points(degree + 1));
   return tensor_points(coordinates);
-}
-
-int root_of(std::vector<int> &parents, int i) {
-  while (parents[i] != i)
-    i = parents[i] = parents[parents[i]];
-  return i;
 }
 
 } // namespace
@@ -117,11 +112,12 @@ void ContinuousNodes::join_own_cells(const DiffusionModel &model) {
   const int n = per_cell();
   std::vector<int> parents(std::size_t(mesh.n_owned) * n);
   ranges::iota(parents, 0);
+  boost::find_with_path_halving root_of;
   for (const Face &face : mesh.faces)
     if (model.joins(face) && mesh.is_owned(face.inner.cell) && mesh.is_owned(face.outer.cell))
       for_each_pair(face, [&](int inner, int outer) {
-        const int a = root_of(parents, space.layout.slot(face.inner.cell) * n + inner);
-        const int b = root_of(parents, space.layout.slot(face.outer.cell) * n + outer);
+        const int a = root_of(parents.data(), space.layout.slot(face.inner.cell) * n + inner);
+        const int b = root_of(parents.data(), space.layout.slot(face.outer.cell) * n + outer);
         parents[std::max(a, b)] = std::min(a, b);
       });
   // A parent comes before its children, so it has its index by then.
@@ -136,25 +132,21 @@ void ContinuousNodes::join_own_cells(const DiffusionModel &model) {
           parents[slot * n + node];
 }
 
-void ContinuousNodes::fetch_ghosts() {
+void ContinuousNodes::agree(const std::vector<const Face *> &to_ghosts) {
   const Mesh &mesh = space.mesh;
   std::vector<double> all(std::size_t(mesh.n_cells()) * per_cell());
-  for (const Mesh::Partner &partner : mesh.partners)
-    for (const int cell : partner.sent)
-      for (int node = 0; node < per_cell(); ++node)
-        all[std::size_t(cell) * per_cell() + node] = global(cell, node);
-  fetch_ghost_values(space, per_cell(), all);
-  of_ghosts.assign(all.begin() + std::ptrdiff_t{mesh.n_owned} * per_cell(), all.end());
-}
-
-void ContinuousNodes::agree(const std::vector<const Face *> &to_ghosts) {
-  for (bool has_changed = true; space.mesh.comm.any(std::exchange(has_changed, false));) {
-    fetch_ghosts();
+  for (bool has_changed = true; mesh.comm.any(std::exchange(has_changed, false));) {
+    for (const Mesh::Partner &partner : mesh.partners)
+      for (const int cell : partner.sent)
+        for (int node = 0; node < per_cell(); ++node)
+          all[std::size_t(cell) * per_cell() + node] = global(cell, node);
+    fetch_ghost_values(space, per_cell(), all);
+    of_ghosts.assign(all.begin() + std::ptrdiff_t{mesh.n_owned} * per_cell(), all.end());
     for (const Face *face : to_ghosts)
       for_each_pair(*face, [&](int inner, int outer) {
         const int least =
             std::min(global(face->inner.cell, inner), global(face->outer.cell, outer));
-        const bool has_inner = space.mesh.is_owned(face->inner.cell);
+        const bool has_inner = mesh.is_owned(face->inner.cell);
         int &own = numbers[local(space.layout.slot((has_inner ? face->inner : face->outer).cell),
                                  has_inner ? inner : outer)];
         has_changed = std::exchange(own, least) != least || has_changed;

@@ -52,7 +52,6 @@ private:
   void join_own_cells(const DiffusionModel &model);
   /// Gives each node the least of its copies' `numbers`, and the ghosts theirs.
   void agree(const std::vector<const Face *> &to_ghosts);
-  void fetch_ghosts();
 
   const Space<double> &space;
   std::vector<int> locals;
