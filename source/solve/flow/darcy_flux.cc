@@ -137,20 +137,17 @@ long DarcyFlux::revision() const {
   return sum;
 }
 
-Vector<double> DarcyFlux::density(const Expressions &amounts, const Stage<double> &stage) const {
+Vector<double> DarcyFlux::density(const Expressions &amounts, const std::optional<int> &direction,
+                                  double time) const {
   std::vector<double> values;
   for (const Expression &amount : amounts)
-    values.push_back(amount.is(0) ? 0 : value_at(along(stage.direction(), amount), stage.time));
+    values.push_back(amount.is(0) ? 0 : value_at(along(direction, amount), time));
   return wells.density(values);
 }
 
-void DarcyFlux::publish(const Stage<double> &stage, const Values &values,
+void DarcyFlux::publish(const std::optional<int> &direction, double time,
                         const Vector<double> *rate) const {
-  const std::optional<int> direction = stage.direction();
-  const auto function_of = [&](Vector<double> integrals) {
-    space.plain_mass.solve(0, space.layout.n_batches, integrals.data());
-    return integrals;
-  };
+  const Values &values = known.at(direction);
   if (named.count(FieldSymbol::Kind::flux) != 0)
     of_flux.set(direction, conservative.coefficients(faces, values.flux, values.divergence));
   if (named.count(FieldSymbol::Kind::head) != 0)
@@ -165,12 +162,12 @@ void DarcyFlux::publish(const Stage<double> &stage, const Values &values,
   for (const Expression &of_well : rates)
     injected.push_back(call(Op::max, of_well, 0.));
   for (const Exchange &exchange : exchanges) {
-    Vector<double> net =
-        function_of(exchange.is_stored_in_water ? values.sources : values.divergence);
-    combine(space, -1, density(injected, stage), 1, net);
+    Vector<double> net = exchange.is_stored_in_water ? values.sources : values.divergence;
+    space.plain_mass.solve(0, space.layout.n_batches, net.data());
+    combine(space, -1, density(injected, direction, time), 1, net);
     exchange.gain.set(direction, std::move(net));
     for (const auto &[function, amounts] : exchange.injections)
-      function.set(direction, density(amounts, stage));
+      function.set(direction, density(amounts, direction, time));
   }
 }
 
@@ -255,7 +252,7 @@ void DarcyFlux::update(System<double> &system, Stage<double> stage, Vector<doubl
   space.update_ghosts(head);
   Values values{head, inputs_at(stage.time),
                 point_fluxes(system, diffusion_part | other_part, faces, stage, head),
-                density(rates, stage), space.make_vector()};
+                density(rates, stage.direction(), stage.time), space.make_vector()};
   space.plain_mass.apply(0, space.layout.n_batches, values.sources.data());
   system.residual(field, source_part).add_here(stage, head, values.sources);
   if (stores)
@@ -264,7 +261,8 @@ void DarcyFlux::update(System<double> &system, Stage<double> stage, Vector<doubl
   take_outflow(values);
   if (newton != nullptr && !stores && problem.diffusivity_factor.is(1))
     refine(system, *newton, stage.time, values);
-  publish(stage, known[stage.direction()] = std::move(values), rate);
+  known[stage.direction()] = std::move(values);
+  publish(stage.direction(), stage.time, rate);
 }
 
 void DarcyFlux::clear_tangent() {
@@ -272,12 +270,10 @@ void DarcyFlux::clear_tangent() {
     return;
   const Vector<double> zero = space.make_vector();
   const PointFluxes &shape = known.at({}).flux;
-  const Variation<double> none{no_constant, nullptr, nullptr};
-  Stage<double> stage;
-  stage.variation = &none;
   const PointFluxes still{std::vector<Simd>(shape.cells.size()),
                           std::vector<Simd>(shape.faces.size())};
-  publish(stage, known[no_constant] = {zero, {}, still, zero, zero}, nullptr);
+  known[no_constant] = {zero, {}, still, zero, zero};
+  publish(no_constant, 0, nullptr);
 }
 
 const Vectors &DarcyFlux::components(const std::optional<int> &direction) {

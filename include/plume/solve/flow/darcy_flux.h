@@ -81,8 +81,9 @@ private:
   }
   void take_outflow(Values &values) const;
   void refine(System<double> &system, Newton &newton, double time, Values &values) const;
-  void publish(const Stage<double> &stage, const Values &values, const Vector<double> *rate) const;
-  Vector<double> density(const Expressions &amounts, const Stage<double> &stage) const;
+  void publish(const std::optional<int> &direction, double time, const Vector<double> *rate) const;
+  Vector<double> density(const Expressions &amounts, const std::optional<int> &direction,
+                         double time) const;
 
   const FacePoints<double> faces;
   const ConservativeFlux conservative;
