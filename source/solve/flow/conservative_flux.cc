@@ -17,19 +17,17 @@ ConservativeFlux::ConservativeFlux(const Space<double> &functions)
   tabulate_cell();
   const Mesh &mesh = space.mesh;
   const Quadrature<double> &rule = space.face_rule;
-  std::vector<double> values(face_basis.size());
   for (const Face &face : mesh.faces)
     for (const FaceSide &side : {face.inner, face.outer}) {
       if (side.cell < 0 || to_moments.count({side.embedding, side.face}) != 0)
         continue;
       const AffineMap to_face =
           mesh.reference.faces[side.face].map.inverted().after(mesh.embeddings[side.embedding]);
+      const Tabulation<double> table(face_basis, rule.points, to_face);
       Matrix<double> matrix(face_basis.size(), rule.size());
-      for (int q = 0; q < rule.size(); ++q) {
-        face_basis.values(to_face(rule.points[q]), values.data());
+      for (int q = 0; q < rule.size(); ++q)
         for (int j = 0; j < matrix.rows; ++j)
-          matrix(j, q) = rule.weights[q] * values[j];
-      }
+          matrix(j, q) = rule.weights[q] * table.values[q * matrix.rows + j];
       to_moments.emplace(std::pair(side.embedding, side.face), matrix);
     }
 }

@@ -17,8 +17,7 @@ double conductivity_across(const Well &well, const CellDiffusivities &conductivi
   const Point first = dim == 2 || std::abs(along[2]) < 0.5 ? Point{-along[1], along[0], 0}
                                                            : Point{0, -along[2], along[1]};
   const Point a = 1 / norm(first) * first;
-  const Point b{along[1] * a[2] - along[2] * a[1], along[2] * a[0] - along[0] * a[2],
-                along[0] * a[1] - along[1] * a[0]};
+  const Point b = cross(along, a);
   const Point of_a = conductivities.times(cell, a);
   return dim == 2 ? dot(a, of_a)
                   : std::sqrt(dot(a, of_a) * dot(b, conductivities.times(cell, b)) -
