@@ -2,16 +2,15 @@
 
 namespace plume {
 
-double Anderson::product(const Vectors &a, const Vectors &b) const {
-  double sum = 0;
-  for (std::size_t i = 0; i < a.size(); ++i)
-    sum += dot(space, a[i], b[i]) / (units[i] * units[i]);
-  return sum;
-}
-
 void Anderson::advance(Vectors &x, const Vectors &image) {
   // Older differences describe another part of a nonlinear map.
   constexpr std::size_t memory = 8;
+  const auto product = [&](const Vectors &a, const Vectors &b) {
+    double sum = 0;
+    for (std::size_t i = 0; i < a.size(); ++i)
+      sum += dot(space, a[i], b[i]) / (units[i] * units[i]);
+    return sum;
+  };
   std::array<Vectors, 2> now{image, image};
   combine(space, -1, x, 1, now[1]);
   if (!last[0].empty()) {

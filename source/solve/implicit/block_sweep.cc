@@ -135,7 +135,7 @@ void StageSolver::Sweep::take_turns(const std::vector<int> &lagged) {
     if (has_settled || (share <= stagnation && share > least_share / 2))
       return;
     least_share = std::min(least_share, share);
-    (anderson ? *anderson : anderson.emplace(space, units)).advance(guess, image);
+    (anderson ? *anderson : anderson.emplace(Anderson{space, units})).advance(guess, image);
     for (std::size_t k = 0; k < lagged.size(); ++k)
       *fields[lagged[k]].u = guess[k];
   }
