@@ -39,28 +39,24 @@ std::pair<double, std::string> worst_cell(const Space<double> &space, const Vect
 /// names the nonlinear ones, and the place of the largest residual. Collective.
 std::string blame(StageEquations &equations, const Vectors &u, const Vectors &residual) {
   const Space<double> &space = equations.space;
-  const auto of_field = [&](int i) {
-    const Problem &problem = equations.field(i).problem;
-    return equations.system.n_species() > 1 && !problem.is_head ? " of " + problem.name : "";
-  };
-  const auto said_of = [&](int i, const std::string &text) {
-    return equations.field(i).problem.in_own_words(text);
-  };
   std::set<std::string> nonlinear;
   std::pair<double, std::string> largest{-1, ""};
   for (int i = 0; i < equations.size(); ++i) {
+    const Problem &problem = equations.field(i).problem;
+    const std::string of_field =
+        equations.system.n_species() > 1 && !problem.is_head ? " of " + problem.name : "";
     for (Term<double> *term : equations.terms(i)) {
       Vector<double> own = space.make_vector();
       add_values(term->residual(), space, equations.stage_at(i, u), u[i], own);
       if (const auto [size, place] = worst_cell(space, own, u[i]); size == HUGE_VAL)
-        return said_of(
-            i, fmt::format("{}{} yields NaN or infinity {}", term->traits.key, of_field(i), place));
+        return problem.in_own_words(
+            fmt::format("{}{} yields NaN or infinity {}", term->traits.key, of_field, place));
       if (!term->traits.is_linear)
-        nonlinear.insert(said_of(i, term->traits.key) + of_field(i));
+        nonlinear.insert(problem.in_own_words(term->traits.key) + of_field);
     }
     auto own = worst_cell(space, residual[i], u[i]);
     own.first /= std::max(largest_deviation(space, u[i]), 1e-300);
-    largest = std::max(largest, {own.first, said_of(i, own.second)});
+    largest = std::max(largest, {own.first, problem.in_own_words(own.second)});
   }
   return "the residual is largest " + largest.second +
          (nonlinear.empty() ? ""
@@ -120,11 +116,10 @@ void Newton::search_line(const Fields &known, Vectors &u, const std::vector<doub
   const Border::Values first_misfits = border != nullptr ? border->residual : Border::Values();
   const auto asked_change = [&](const Vectors &r, bool is_first) {
     Vectors x = linear.approximate_solution(r);
-    const double of_numbers =
-        border != nullptr
-            ? border->length_of(border->lift(x, is_first ? first_misfits : border->residual),
-                                first_numbers)
-            : 0;
+    double of_numbers = 0;
+    if (border != nullptr)
+      of_numbers = border->length_of(border->lift(x, is_first ? first_misfits : border->residual),
+                                     first_numbers);
     std::vector<double> norms;
     for (const Vector<double> &part : x)
       norms.push_back(
