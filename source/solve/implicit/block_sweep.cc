@@ -3,12 +3,6 @@
 
 namespace plume {
 
-std::string StageSolver::solve(double factor, std::vector<StageField> &fields, Purpose purpose,
-                               const StageNumbers &numbers) {
-  last_groups[purpose].clear();
-  return Sweep(*this, factor, fields, purpose, numbers).run();
-}
-
 StageSolver::Sweep::Sweep(StageSolver &owner, double weight, std::vector<StageField> &tasks,
                           Purpose aim, const StageNumbers &of_numbers)
     : solver(owner), system(solver.system), flux(system.flux), factor(weight), fields(tasks),
@@ -60,10 +54,11 @@ void StageSolver::Sweep::solve_head() {
 
 /// The numbers that act on the equations join the last fields that they read.
 void StageSolver::Sweep::take_turn() {
-  for (const auto &species : flux != nullptr ? flux->followed : std::map<int, CellFunction>())
-    flux->follow(species.first, direction, *fields[species.first].u);
-  if (flux != nullptr)
+  if (flux != nullptr) {
+    for (const auto &species : flux->followed)
+      flux->follow(species.first, direction, *fields[species.first].u);
     refit(system.n_species());
+  }
   refresh_sides();
   StageEquations::Members all;
   bool is_coupled = false;
@@ -146,21 +141,23 @@ void StageSolver::Sweep::take_turns(const std::vector<int> &lagged) {
           : "the flow and the species do not settle within a stage. Take a smaller Time/Step");
 }
 
-std::string StageSolver::Sweep::run() {
+std::string StageSolver::solve(double factor, std::vector<StageField> &fields, Purpose purpose,
+                               const StageNumbers &numbers) {
+  last_groups[purpose].clear();
+  Sweep sweep(*this, factor, fields, purpose, numbers);
   if (numbers.values != nullptr)
-    solver.meter->graph.publish(*numbers.values, direction);
+    meter->graph.publish(*numbers.values, sweep.direction);
   std::vector<int> lagged;
-  for (int i = 0; i < system.n_species() && flux != nullptr; ++i)
-    if (fields[i].parts != 0 && flux->followed.count(i) != 0)
+  for (int i = 0; i < system.n_species() && system.flux != nullptr; ++i)
+    if (fields[i].parts != 0 && system.flux->followed.count(i) != 0)
       lagged.push_back(i);
-  lagged.empty() ? take_turn() : take_turns(lagged);
+  lagged.empty() ? sweep.take_turn() : sweep.take_turns(lagged);
   if (numbers.values != nullptr && purpose != Purpose::draft) {
-    const std::vector<int> &passive = solver.meter->graph.passive;
-    solver.meter->measure(passive, instant(), *numbers.values);
-    if (const auto rest = border_for(passive, {}, false))
-      rest->solve_alone(direction.has_value());
+    meter->measure(meter->graph.passive, sweep.instant(), *numbers.values);
+    if (const auto rest = sweep.border_for(meter->graph.passive, {}, false))
+      rest->solve_alone(sweep.direction.has_value());
   }
-  return warning;
+  return sweep.warning;
 }
 
 } // namespace plume

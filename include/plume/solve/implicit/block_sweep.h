@@ -12,7 +12,8 @@ public:
   Sweep(StageSolver &owner, double weight, std::vector<StageField> &tasks, Purpose aim,
         const StageNumbers &of_numbers);
 
-  std::string run();
+  void take_turn();
+  void take_turns(const std::vector<int> &lagged);
   void solve_group(const StageEquations::Members &members, Border *border);
   /// Also brings the flux and all boundary data up to date.
   void solve_head();
@@ -22,6 +23,9 @@ public:
         field.refresh_sides();
   }
 
+  /// The equations of those nodes that the stage does not hold, or null if there are none.
+  std::unique_ptr<Border> border_for(const std::vector<int> &nodes,
+                                     const StageEquations::Members &group, bool act);
   /// With all fields. Those of `members` are in u.
   Stage<double> instant(const StageEquations::Members &members = {}, const Vectors &u = {});
 
@@ -33,20 +37,15 @@ public:
   const Purpose purpose;
   const StageNumbers numbers;
   const std::optional<int> direction;
+  std::string warning;
 
 private:
-  void take_turn();
-  void take_turns(const std::vector<int> &lagged);
   void refit(int field);
-  /// The equations of those nodes that the stage does not hold, or null if there are none.
-  std::unique_ptr<Border> border_for(const std::vector<int> &nodes,
-                                     const StageEquations::Members &group, bool act);
 
   /// A block may be solved again, and its budget then starts from these.
   std::vector<std::vector<double>> first_budgets;
   Fields current;
   std::vector<const BoundaryValues<double> *> sides;
-  std::string warning;
 };
 
 } // namespace plume
