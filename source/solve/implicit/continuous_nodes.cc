@@ -22,17 +22,10 @@ std::vector<Point> nodes_of(const Element &element, int dim, int degree) {
 
 /// For the nodes on faces to other ranks.
 struct ContinuousNodes::Exchange {
-  Exchange(const Communicator &communicator, std::vector<int> nodes, const std::vector<int> &all,
-           const std::vector<int> &own)
-      : shared(std::move(nodes)), comm(communicator.handle()),
-        copies_map(-1, int_size(all), all.data(), 0, comm),
-        owned_map(-1, int_size(own), own.data(), 0, comm), import(copies_map, owned_map),
-        copies(copies_map), sums(owned_map) {}
+  Exchange(std::vector<int> nodes, const Epetra_Map &all, const Epetra_Map &own)
+      : shared(std::move(nodes)), import(all, own), copies(all), sums(own) {}
 
   std::vector<int> shared;
-  Epetra_MpiComm comm;
-  Epetra_Map copies_map;
-  Epetra_Map owned_map;
   Epetra_Import import;
   Epetra_Vector copies;
   Epetra_Vector sums;
@@ -93,7 +86,10 @@ ContinuousNodes::ContinuousNodes(const DiffusionModel &model, int degree)
     if (is_owner[i])
       lists[2].push_back(number);
   }
-  exchange = std::make_unique<Exchange>(mesh.comm, lists[0], lists[1], lists[2]);
+  const Epetra_MpiComm comm(mesh.comm.handle());
+  const Epetra_Map all(-1, int_size(lists[1]), lists[1].data(), 0, comm);
+  const Epetra_Map own(-1, int_size(lists[2]), lists[2].data(), 0, comm);
+  exchange = std::make_unique<Exchange>(lists[0], all, own);
 }
 
 ContinuousNodes::~ContinuousNodes() = default;
