@@ -100,19 +100,21 @@ BlockIlu::BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool 
   if (keeps_matrix)
     store_matrix();
   find_order(by_lines);
-  std::vector<double> product(std::size_t(n) * n);
   for (const int cell : order) {
     for (int block = matrix.first(cell) + 1; block < matrix.first(cell + 1); ++block)
       if (const int other = matrix.column(block);
-          is_kept[block] && places[other] >= 0 && places[other] < places[cell]) {
-        ranges::fill(product, 0.);
-        add_matrix_product(n, factor, pivot(other), matrix.entries(matrix.find(other, cell)),
-                           product.data());
-        add_matrix_product(n, -factor, matrix.entries(block), product.data(), pivot(cell));
-      }
+          is_kept[block] && places[other] >= 0 && places[other] < places[cell])
+        add_matrix_product(n, -factor, matrix.entries(block),
+                           coupling(pivot(other), matrix.find(other, cell)).data(), pivot(cell));
     invert(n, pivot(cell));
   }
   store_sweeps();
+}
+
+const std::vector<double> &BlockIlu::coupling(const double *inverse, int block) {
+  scratch.assign(std::size_t(n) * n, 0.);
+  add_matrix_product(n, factor, inverse, matrix.entries(block), scratch.data());
+  return scratch;
 }
 
 void BlockIlu::store_matrix() {
@@ -148,27 +150,24 @@ void BlockIlu::multiply(const Vector<double> &x, Vector<double> &product) {
 }
 
 void BlockIlu::store_sweeps() {
-  std::vector<double> product(std::size_t(n) * n);
+  const std::size_t size = std::size_t(n) * n;
   for (const bool is_forward : {true, false}) {
     Sweep &own = sweeps[is_forward ? 0 : 1];
     own.blocks.reserve(
-        product.size() *
-        (matrix.first(space.mesh.n_owned) + (is_forward ? 1 : -1) * space.mesh.n_owned) / 2);
+        size * (matrix.first(space.mesh.n_owned) + (is_forward ? 1 : -1) * space.mesh.n_owned) / 2);
     for (std::size_t i = 0; i < order.size(); ++i) {
       const int cell = order[is_forward ? i : order.size() - 1 - i];
       const double *inverse = pivot(cell);
       if (is_forward) {
         scales.push_back(largest_entry(inverse, n * n));
-        for (std::size_t k = 0; k < product.size(); ++k)
+        for (std::size_t k = 0; k < size; ++k)
           own.blocks.push_back(static_cast<float>(inverse[k] / scales.back()));
       }
       own.counts.push_back(0);
       for (int block = matrix.first(cell) + 1; block < matrix.first(cell + 1); ++block)
         if (const int place = places[matrix.column(block)];
             is_kept[block] && place >= 0 && (place < places[cell]) == is_forward) {
-          ranges::fill(product, 0.);
-          add_matrix_product(n, factor, inverse, matrix.entries(block), product.data());
-          ranges::push_back(own.blocks, product);
+          ranges::push_back(own.blocks, coupling(inverse, block));
           own.columns.push_back(place);
           ++own.counts.back();
         }
@@ -200,13 +199,11 @@ void BlockIlu::find_order(bool by_lines) {
   // The squared norms of the blocks, over their rows' diagonal ones.
   std::vector<double> couplings(matrix.first(n_owned));
   std::vector<double> inverse(std::size_t(n) * n);
-  std::vector<double> product(inverse.size());
   for (int cell = 0; cell < n_owned; ++cell) {
     std::copy_n(pivot(cell), inverse.size(), inverse.begin());
     invert(n, inverse.data());
     for (int block = matrix.first(cell) + 1; block < matrix.first(cell + 1); ++block) {
-      ranges::fill(product, 0.);
-      add_matrix_product(n, factor, inverse.data(), matrix.entries(block), product.data());
+      const std::vector<double> &product = coupling(inverse.data(), block);
       couplings[block] = std::inner_product(product.begin(), product.end(), product.begin(), 0.);
     }
   }

@@ -25,6 +25,8 @@ private:
   void drop_weak(std::vector<double> &couplings);
   void store_sweeps();
   void store_matrix();
+  /// factor inverse A, for a block A. It holds until the next call.
+  const std::vector<double> &coupling(const double *inverse, int block);
   double *pivot(int cell) { return &pivots[std::size_t(cell) * n * n]; }
 
   const BlockMatrix &matrix;
@@ -38,6 +40,7 @@ private:
   std::vector<int> places;
   /// The inverses of the diagonal blocks, until the sweeps have them.
   std::vector<double> pivots;
+  std::vector<double> scratch;
   /// For the way forward and the way back: the blocks as they are met, each times its row's
   /// pivot. Single precision halves the traffic that limits them.
   struct Sweep {
