@@ -37,8 +37,7 @@ void Inflow::add_point(const Flow::Track &track, int cell, const Point &head, do
   space.basis.values(head, &*(points.shape_values.end() - space.n));
 }
 
-void Inflow::add(double time, Vector<double> &weak, std::vector<double> &entering,
-                 std::vector<double> &leaving) {
+void Inflow::add(double time, Vector<double> &weak, std::vector<double> &outflow) {
   const int n = space.n;
   std::vector<double> sums(n);
   for (std::size_t patch = 0; patch < patches.size(); ++patch) {
@@ -58,9 +57,9 @@ void Inflow::add(double time, Vector<double> &weak, std::vector<double> &enterin
     for (std::size_t q = 0; q < points.weights.size(); ++q) {
       const double amount = points.weights[q] * g[q / lanes][q % lanes];
       const int target = points.targets[q];
-      entering[patch] += amount;
+      outflow[patch] -= amount;
       if (target < 0) {
-        leaving[~target] += amount;
+        outflow[~target] += amount;
         continue;
       }
       for (int i = 0; i < n; ++i)

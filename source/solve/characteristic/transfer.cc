@@ -212,7 +212,7 @@ void Transfer::add_outflow(const OutflowFace &face) {
     if (inflow.takes(track))
       inflow.add_passing_point(track, face.patch, face.weights[q]);
     else if (const auto source = draw_source(candidates, track, face.weights[q]))
-      add_to_functional(true, face.patch, *source, face.weights[q] * track.jacobian);
+      add_to_functional(face.patch, *source, face.weights[q] * track.jacobian);
   }
 }
 
@@ -233,14 +233,13 @@ Transfer::draw_source(const std::vector<UpstreamCells::Near> &candidates, const 
       coordinate = std::clamp(coordinate, 0., 1.);
     if (space.element.shape == Shape::simplex)
       inside = 1 / std::max(1., inside[0] + inside[1] + inside[2]) * inside;
-    add_to_functional(false, track.entry->patch, *found, weight * track.jacobian);
+    add_to_functional(track.entry->patch, *found, -weight * track.jacobian);
   }
   return found;
 }
 
-void Transfer::add_to_functional(bool leaves, int patch, const UpstreamCells::Place &source,
-                                 double weight) {
-  std::vector<double> &weights = functionals[{leaves, patch, source.first}];
+void Transfer::add_to_functional(int patch, const UpstreamCells::Place &source, double weight) {
+  std::vector<double> &weights = functionals[{patch, source.first}];
   weights.resize(space.n);
   space.basis.values(source.second, shape_values.data());
   Matrix<double>::add_row(weight, shape_values.data(), weights.data(), space.n);
@@ -255,19 +254,17 @@ std::vector<Transfer::Result> Transfer::apply(const std::vector<const Vector<dou
     products.push_back(&(result.values = space.make_vector()));
   matrix.multiply(values, products);
   for (std::size_t f = 0; f < fields.size(); ++f) {
-    std::vector<double> entering(problem.n_patches());
-    std::vector<double> leaving(problem.n_patches());
-    for (const auto &[key, weights] : functionals) {
-      const auto [leaves, patch, cell] = key;
-      (leaves ? leaving : entering)[patch] += std::inner_product(
-          weights.begin(), weights.end(), &values[(cell * fields.size() + f) * space.n], 0.);
-    }
+    Result &result = results[f];
+    result.outflow.resize(problem.n_patches());
+    for (const auto &[key, weights] : functionals)
+      result.outflow[key.first] += std::inner_product(
+          weights.begin(), weights.end(), &values[(key.second * fields.size() + f) * space.n], 0.);
     if (time && f == 0)
-      inflow.add(*time, results[f].values, entering, leaving);
-    mass().solve(0, space.layout.n_batches, results[f].values.data());
-    close_balance(*fields[f], entering, leaving,
+      inflow.add(*time, result.values, result.outflow);
+    mass().solve(0, space.layout.n_batches, result.values.data());
+    close_balance(*fields[f],
                   outflow_uncertainty(values.data() + f * space.n, fields.size() * space.n),
-                  results[f]);
+                  result);
   }
   return results;
 }
@@ -301,20 +298,15 @@ std::vector<double> Transfer::outflow_uncertainty(const double *values, std::siz
 /// What the old cells have lost is the better measure of the outflow, as the cuts are exact for an
 /// affine flow. So it counts within the uncertainty of the outflow's own points. The rest is a
 /// defect.
-void Transfer::close_balance(const Vector<double> &u, std::vector<double> &entering,
-                             std::vector<double> &leaving, const std::vector<double> &uncertainty,
+void Transfer::close_balance(const Vector<double> &u, const std::vector<double> &uncertainty,
                              Result &result) const {
-  const Communicator &comm = space.mesh.comm;
-  comm.sum(entering.data(), problem.n_patches());
-  comm.sum(leaving.data(), problem.n_patches());
-  double missing = space.integral(u) - space.integral(result.values);
-  for (int patch = 0; patch < problem.n_patches(); ++patch)
-    missing += entering[patch] - leaving[patch];
+  space.mesh.comm.sum(result.outflow.data(), problem.n_patches());
+  const double missing =
+      space.integral(u) - space.integral(result.values) - ranges::accumulate(result.outflow, 0.);
   const double allowed = ranges::accumulate(uncertainty, 0.);
   const double drained = std::clamp(missing, -allowed, allowed);
-  for (int patch = 0; patch < problem.n_patches(); ++patch)
-    result.outflow.push_back(leaving[patch] - entering[patch] +
-                             (allowed > 0 ? drained * (uncertainty[patch] / allowed) : 0));
+  for (int patch = 0; patch < problem.n_patches() && allowed > 0; ++patch)
+    result.outflow[patch] += drained * (uncertainty[patch] / allowed);
 
   const Vector<double> shares = cell_magnitudes(space, result.values);
   if (const double size = space.integral(shares); size > 0) {

@@ -18,10 +18,9 @@ public:
   /// A point that leaves again within the step, through `exit_patch`.
   void add_passing_point(const Flow::Track &track, int exit_patch, double weight);
 
-  /// For the step that ends at `time`: adds what has entered to the weak sums, and the amounts that
-  /// cross each patch to `entering` and `leaving`.
-  void add(double time, Vector<double> &weak, std::vector<double> &entering,
-           std::vector<double> &leaving);
+  /// For the step that ends at `time`: adds what has entered to the weak sums, and the net amount
+  /// that leaves through each patch to `outflow`.
+  void add(double time, Vector<double> &weak, std::vector<double> &outflow);
 
 private:
   /// The points of one patch.

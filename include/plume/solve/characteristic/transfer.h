@@ -62,13 +62,13 @@ private:
   std::optional<UpstreamCells::Place>
   draw_source(const std::vector<UpstreamCells::Near> &candidates, const Flow::Track &track,
               double weight);
-  void add_to_functional(bool leaves, int patch, const UpstreamCells::Place &source, double weight);
+  void add_to_functional(int patch, const UpstreamCells::Place &source, double weight);
   void set_cell_mass(int cell);
   /// A bound on the error of the quadrature of each patch's outflow. Upstream cells lie `stride`
   /// apart in `values`. Collective.
   std::vector<double> outflow_uncertainty(const double *values, std::size_t stride) const;
-  void close_balance(const Vector<double> &u, std::vector<double> &entering,
-                     std::vector<double> &leaving, const std::vector<double> &uncertainty,
+  /// The result comes with this rank's outflow.
+  void close_balance(const Vector<double> &u, const std::vector<double> &uncertainty,
                      Result &result) const;
   const Mass<double> &mass() const { return own_mass ? *own_mass : space.mass; }
 
@@ -77,8 +77,8 @@ private:
   std::optional<UpstreamCells> upstream;
   TransferMatrix matrix;
   Inflow inflow;
-  /// The weights of an upstream cell's coefficients in what leaves, or enters, through a patch.
-  std::map<std::tuple<bool, int, int>, std::vector<double>> functionals;
+  /// By patch and upstream cell, the weights of its coefficients in the net outflow.
+  std::map<std::pair<int, int>, std::vector<double>> functionals;
   std::vector<Drain> drains;
   /// The volume that the cells' points and the outflow's leave unaccounted for.
   double lost_volume = 0;
