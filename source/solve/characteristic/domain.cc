@@ -15,11 +15,11 @@ std::optional<HalfSpace> inner_side(const ReferenceCell &reference,
   return HalfSpace{normal, -dot(normal, local.position)};
 }
 
-std::pair<double, double> extent(const BoundingBox &box, const Point &direction) {
-  std::pair<double, double> range;
+Interval extent(const BoundingBox &box, const Point &direction) {
+  Interval range;
   for (int d = 0; d < 3; ++d) {
-    range.first += std::min(direction[d] * box.lower[d], direction[d] * box.upper[d]);
-    range.second += std::max(direction[d] * box.lower[d], direction[d] * box.upper[d]);
+    range.low += std::min(direction[d] * box.lower[d], direction[d] * box.upper[d]);
+    range.high += std::max(direction[d] * box.lower[d], direction[d] * box.upper[d]);
   }
   return range;
 }
@@ -37,12 +37,9 @@ Domain::Domain(const CoarseMesh &mesh) : bounds{mesh.lower, mesh.upper}, coarse(
   }
   for (std::size_t i = 0; i < periods.size(); ++i) {
     duals.push_back(transposed_times(rows, inverse(gram)[i]));
-    auto &[low, high] = extents.emplace_back(HUGE_VAL, -HUGE_VAL);
-    for (const Point &vertex :
-         coarse.is_box() ? std::vector{mesh.lower, mesh.upper} : coarse.vertices) {
-      low = std::min(low, dot(duals[i], vertex));
-      high = std::max(high, dot(duals[i], vertex));
-    }
+    extents.push_back({HUGE_VAL, -HUGE_VAL});
+    for (const Point &x : coarse.is_box() ? std::vector{mesh.lower, mesh.upper} : coarse.vertices)
+      extents[i] = hull(extents[i], {dot(duals[i], x), dot(duals[i], x)});
   }
 
   std::vector<BoundingBox> boxes;
@@ -66,8 +63,7 @@ Domain::Domain(const CoarseMesh &mesh) : bounds{mesh.lower, mesh.upper}, coarse(
 
 void Domain::wrap(Vec<Simd> &x) const {
   for (std::size_t i = 0; i < duals.size(); ++i) {
-    Simd turns = duals[i][0] * x[0] + duals[i][1] * x[1] + duals[i][2] * x[2] -
-                 (extents[i].first + extents[i].second) / 2;
+    Simd turns = duals[i][0] * x[0] + duals[i][1] * x[1] + duals[i][2] * x[2] - extents[i].middle();
     for (int lane = 0; lane < lanes; ++lane)
       turns[lane] = std::rint(turns[lane]);
     for (int d = 0; d < 3; ++d)
@@ -80,8 +76,8 @@ std::vector<Point> Domain::shifts(const BoundingBox &box) const {
   for (std::size_t i = 0; i < duals.size(); ++i) {
     const auto [low, high] = extent(box, duals[i]);
     std::vector<Point> combined;
-    for (long n = std::lround(std::ceil(extents[i].first - high));
-         double(n) <= extents[i].second - low; ++n)
+    for (long n = std::lround(std::ceil(extents[i].low - high)); double(n) <= extents[i].high - low;
+         ++n)
       for (const Point &shift : result)
         combined.push_back(shift + double(n) * coarse.periods[i]);
     result = combined;

@@ -276,17 +276,15 @@ std::vector<double> Transfer::outflow_uncertainty(const double *values, std::siz
   std::vector<double> spreads(n_patches);
   std::vector<double> sizes(n_patches);
   for (const Drain &drain : drains) {
-    double low = HUGE_VAL;
-    double high = -HUGE_VAL;
+    Interval of_u{HUGE_VAL, -HUGE_VAL};
     for (const int cell : drain.cells) {
       const double *modes = values + cell * stride;
       const double swing = std::accumulate(modes + 1, modes + space.n, 0.,
                                            [](double sum, double c) { return sum + std::abs(c); });
-      low = std::min(low, modes[0] - swing);
-      high = std::max(high, modes[0] + swing);
+      of_u = hull(of_u, {modes[0] - swing, modes[0] + swing});
     }
-    spreads[drain.patch] += drain.volume * (high - low);
-    sizes[drain.patch] = std::max({sizes[drain.patch], -low, high});
+    spreads[drain.patch] += drain.volume * of_u.width();
+    sizes[drain.patch] = std::max(sizes[drain.patch], of_u.magnitude());
   }
   space.mesh.comm.sum(spreads.data(), n_patches);
   space.mesh.comm.max(sizes.data(), n_patches);

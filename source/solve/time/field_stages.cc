@@ -53,9 +53,8 @@ Interval FieldStages<Number>::wave_range(const Quad &time, const BlockState<Numb
     return range;
   // The limiter's proof takes the speeds up to each bound, unless no stage can come near it.
   const auto [low, high] = *settings.bounds;
-  const double width = range.high - range.low;
-  return {range.low - low <= width ? low : range.low,
-          high - range.high <= width ? high : range.high};
+  return {range.low - low <= range.width() ? low : range.low,
+          high - range.high <= range.width() ? high : range.high};
 }
 
 /// Each pass shrinks the share's error by |V| (step / D)^(1/2). The last, explicit stage magnifies
@@ -87,8 +86,8 @@ void FieldStages<Number>::look_for_shocks() {
   const Interval range =
       control().waves.depend_on(Variable::u) ? wave_range(clock.time, *block) : block->range;
   // Jumps at the solver's tolerance are no shocks.
-  const double noise = 1e-8 * std::max(-range.low, range.high);
-  shock_scales = {clock.time.hi, std::max(range.high - range.low, noise),
+  const double noise = 1e-8 * range.magnitude();
+  shock_scales = {clock.time.hi, std::max(range.width(), noise),
                   norm(control().waves.at(clock.time.hi, range).speeds)};
   shocks->forget();
   if (is_calm && !shocks->find(block->u(), *shock_scales))

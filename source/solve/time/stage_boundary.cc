@@ -151,8 +151,7 @@ Interval StageBoundaries<Number>::with_data(Interval range, Number time) {
   const Values &g = data.at(time)[0];
   for (std::size_t i = 0; i < g.size(); ++i)
     if (is_value[i])
-      range = {std::min(range.low, static_cast<double>(g[i])),
-               std::max(range.high, static_cast<double>(g[i]))};
+      range = hull(range, {static_cast<double>(g[i]), static_cast<double>(g[i])});
   return range;
 }
 

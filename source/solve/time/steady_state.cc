@@ -56,8 +56,7 @@ private:
   Interval range_of_means(const Vector<double> &v) const {
     Interval range{HUGE_VAL, -HUGE_VAL};
     for (int cell = 0; cell < space.mesh.n_owned; ++cell)
-      range = {std::min(range.low, space.coefficient(v, cell, 0)),
-               std::max(range.high, space.coefficient(v, cell, 0))};
+      range = hull(range, {space.coefficient(v, cell, 0), space.coefficient(v, cell, 0)});
     return {space.mesh.comm.min(range.low), space.mesh.comm.max(range.high)};
   }
 
@@ -67,8 +66,7 @@ private:
     // The preconditioned residual may fall short of the error tenfold.
     constexpr double share_of_error = 0.01;
     constexpr double share_of_flux = 1e-3;
-    const Interval means = range_of_means(x);
-    const double range = means.high - means.low;
+    const double range = range_of_means(x).width();
     if (!(std::sqrt(square_norm(space, space.plain_mass, error) / space.volume) <
           share_of_error * range * error_in_space(space, x, range)))
       return false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/base/formula/interval.h>
 #include <plume/mesh/box_tree.h>
 #include <plume/solve/characteristic/polytope.h>
 
@@ -75,7 +76,7 @@ private:
   const CoarseMesh &coarse;
   /// The dual basis of the periods, and the domain's extent along it.
   std::vector<Point> duals;
-  std::vector<std::pair<double, double>> extents;
+  std::vector<Interval> extents;
   std::vector<BoundaryFace> faces;
   BoxTree tree;
 };
