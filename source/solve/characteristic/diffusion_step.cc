@@ -44,13 +44,14 @@ Matrix<Simd> products(const Space<double> &space, const Quadrature<double> &rule
 
 /// The mass matrix with the weight 1 / psi, where psi = 1 - shortfall / full, in the given cells.
 /// psi vanishes at an inflow side, so the matrix is taken as M (psi phi_i, phi_j)^-1 M.
-Mass<double> weighted_mass(const Space<double> &space, const std::vector<int> &cells,
+Mass<double> weighted_mass(const Space<double> &space,
+                           const std::vector<std::pair<int, int>> &cells,
                            const Vector<double> &shortfall, double full) {
   const Quadrature<double> rule =
       gauss<double>(space.mesh.dim, space.element.shape, (3 * space.element.degree + 2) / 2);
   const Tabulation<double> shapes(space.basis, rule.points);
   std::map<int, Simd> chosen_lanes;
-  for (const int cell : cells)
+  for (const auto &[cell, patch] : cells)
     chosen_lanes[space.layout.slot(cell) / lanes][space.layout.slot(cell) % lanes] = 1;
 
   Mass<double> mass = space.mass;
@@ -196,22 +197,17 @@ bool DiffusionStep::set_time_weight(const TimeWeight &time_weight, const Transfe
   const bool was_weighted = mass.has_value();
   mass.reset();
   weighted_cells.clear();
-  feeding_patches.clear();
-  if (const Vector<double> &shortfall = behind_values; !shortfall.empty()) {
-    int any_patch = -1;
-    for (const int patch : transfer.feeding_patch)
-      any_patch = std::max(any_patch, patch);
-    any_patch = static_cast<int>(space.mesh.comm.max(double(any_patch)));
+  if (!behind_values.empty()) {
+    const std::vector<int> &patches = transfer.feeding_patch;
+    const double own_patch = patches.empty() ? -1 : *ranges::max_element(patches);
+    const int any_patch = static_cast<int>(space.mesh.comm.max(own_patch));
     // Under BDF2 the shortfall changes sign, and its mean over the whole zone is zero.
-    const Vector<double> sizes = cell_magnitudes(space, shortfall);
+    const Vector<double> sizes = cell_magnitudes(space, behind_values);
     for (int cell = 0; cell < space.mesh.n_owned && any_patch >= 0; ++cell)
-      if (space.coefficient(sizes, cell, 0) > 1e-13 * factor) {
-        weighted_cells.push_back(cell);
-        feeding_patches.push_back(transfer.feeding_patch[cell] >= 0 ? transfer.feeding_patch[cell]
-                                                                    : any_patch);
-      }
-    mass = weighted_mass(space, weighted_cells, shortfall, factor);
-    withheld_time = shortfall;
+      if (space.coefficient(sizes, cell, 0) > 1e-13 * factor)
+        weighted_cells.emplace_back(cell, patches[cell] >= 0 ? patches[cell] : any_patch);
+    mass = weighted_mass(space, weighted_cells, behind_values, factor);
+    withheld_time = behind_values;
   }
   return has_flux_zone || was_weighted || mass;
 }
@@ -220,8 +216,8 @@ void DiffusionStep::book_entering_fluid(const Vector<double> &known, const Vecto
                                         const Vector<double> &tested,
                                         std::vector<double> &amounts) const {
   std::vector<Simd> change(space.n);
-  for (std::size_t c = 0; c < weighted_cells.size(); ++c) {
-    const int slot = space.layout.slot(weighted_cells[c]);
+  for (const auto &[cell, patch] : weighted_cells) {
+    const int slot = space.layout.slot(cell);
     const int batch = slot / lanes;
     Simd withheld{};
     for (int i = 0; i < space.n; ++i) {
@@ -229,9 +225,8 @@ void DiffusionStep::book_entering_fluid(const Vector<double> &known, const Vecto
       change[i] = u[k] - known[k];
       withheld += tested.empty() ? Simd{} : withheld_time[k] * tested[k];
     }
-    amounts[feeding_patches[c]] +=
-        (mass->integral(batch, change.data()) - space.mass.integral(batch, change.data()) -
-         withheld)[slot % lanes];
+    amounts[patch] += (mass->integral(batch, change.data()) -
+                       space.mass.integral(batch, change.data()) - withheld)[slot % lanes];
     amounts.back() -= withheld[slot % lanes];
   }
 }

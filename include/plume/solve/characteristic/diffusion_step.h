@@ -87,12 +87,11 @@ private:
 
   PointValues<double> weights;
   PointValues<double> of_source;
-  /// The weighted mass, if any cell has one; its shortfall; those cells; and the patch that feeds
-  /// each.
+  /// The weighted mass, if any cell has one; its shortfall; and those cells, each with the patch
+  /// that feeds it.
   std::optional<Mass<double>> mass;
   Vector<double> withheld_time;
-  std::vector<int> weighted_cells;
-  std::vector<int> feeding_patches;
+  std::vector<std::pair<int, int>> weighted_cells;
 };
 
 } // namespace plume
