@@ -78,6 +78,8 @@ void ResultGraph::link(const std::vector<Problem> &problems) {
         events.insert(n);
   acting_events.assign(events.begin(), events.end());
   for (int n = 0; n < int_size(nodes); ++n) {
+    if (nodes[n].has_rate())
+      with_rates.push_back(n);
     const bool acts = ranges::contains(acting, n);
     are_nested = are_nested || (nodes[n].is_measured() && !named_by({nodes[n].formula}).empty());
     const bool is_flux = nodes[n].kind == ResultNode::Kind::flux;

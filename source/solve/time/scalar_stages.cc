@@ -14,22 +14,20 @@ void ScalarStages::begin_step(const BlockStates<double> &state, const Tableau &s
 StageNumbers ScalarStages::begin_stage(int i) {
   const bool is_implicit = matrix()[i][i] != 0.;
   known = start;
-  for (std::size_t n = 0; n < known.size(); ++n)
-    if (graph.nodes[n].has_rate()) {
-      for (int j = 0; j < i; ++j)
-        known[n] += matrix()[i][j] != 0. ? step * matrix()[i][j].hi * slopes[j][n] : 0;
-      values[n] = is_implicit ? values[n] : known[n];
-    }
+  for (const int n : graph.with_rates) {
+    for (int j = 0; j < i; ++j)
+      known[n] += matrix()[i][j] != 0. ? step * matrix()[i][j].hi * slopes[j][n] : 0;
+    values[n] = is_implicit ? values[n] : known[n];
+  }
   graph.publish(values, direction);
   return {&values, is_implicit ? &known : nullptr, is_implicit};
 }
 
 void ScalarStages::end_stage(int i, double time) {
   slopes[i] = values;
-  for (int n = 0; n < int_size(values); ++n)
-    if (graph.nodes[n].has_rate())
-      slopes[i][n] = matrix()[i][i] != 0. ? (values[n] - known[n]) / (step * matrix()[i][i].hi)
-                                          : meter.formula(n, time, direction);
+  for (const int n : graph.with_rates)
+    slopes[i][n] = matrix()[i][i] != 0. ? (values[n] - known[n]) / (step * matrix()[i][i].hi)
+                                        : meter.formula(n, time, direction);
 }
 
 /// A field may weigh its stages' fluxes otherwise, as it does with explicit convection at order 2.
@@ -45,18 +43,17 @@ void ScalarStages::end_step(const StepResult<double> &result, double time,
         for (int j = 0; j < tableau->n_stages(); ++j)
           shifts[n] -= matrix().back()[j].hi * slopes[j][n];
       }
-  for (int n = 0; n < int_size(values); ++n)
-    if (graph.nodes[n].has_rate()) {
-      graph.publish(shifts, no_constant);
-      const double gain = step * meter.formula(n, time, no_constant);
-      Values unit(values.size());
-      unit[n] = 1;
-      graph.publish(unit, no_constant);
-      // A stiff scalar forgets that gain within the step.
-      values[n] += gain / (1 + step * std::abs(meter.formula(n, time, no_constant)));
-      if (!std::isfinite(values[n]) && !direction)
-        throw NotConverged("the formula of a total or a peak is not finite");
-    }
+  for (const int n : graph.with_rates) {
+    graph.publish(shifts, no_constant);
+    const double gain = step * meter.formula(n, time, no_constant);
+    Values unit(values.size());
+    unit[n] = 1;
+    graph.publish(unit, no_constant);
+    // A stiff scalar forgets that gain within the step.
+    values[n] += gain / (1 + step * std::abs(meter.formula(n, time, no_constant)));
+    if (!std::isfinite(values[n]) && !direction)
+      throw NotConverged("the formula of a total or a peak is not finite");
+  }
   ResultMeter::store(values, state);
 }
 
@@ -114,8 +111,8 @@ auto ScalarStages::unsure_rates(const Stage<double> &last, const StepRequest &re
   Values rates(values.size());
   for (const double sign : {1, -1}) {
     graph.publish(sign > 0 ? other : values);
-    for (int n = 0; n < int_size(values); ++n)
-      rates[n] += graph.nodes[n].has_rate() ? sign * meter.formula(n, last.time) : 0;
+    for (const int n : graph.with_rates)
+      rates[n] += sign * meter.formula(n, last.time);
   }
   return rates;
 }
@@ -130,26 +127,23 @@ double ScalarStages::error(const Stage<double> &last, const StepRequest &request
     record.emplace_back(start[k / 2]);
   Values ranges(values.size(), HUGE_VAL);
   Values shakes(values.size());
-  for (std::size_t n = 0; n < values.size(); ++n)
-    if (graph.nodes[n].has_rate()) {
-      const Interval before{record[2 * n].hi, record[2 * n + 1].hi};
-      const Interval now = hull(before, {values[n], values[n]});
-      record[2 * n] = now.low;
-      record[2 * n + 1] = now.high;
-      shakes[n] = 0.1 * tolerance * now.width();
-      // While a number is only starting to move, a given step is not to blame.
-      if (settings.is_controlled || now.width() < 4 * before.width())
-        ranges[n] = std::max({now.width(), noise / tolerance * now.magnitude(), 1e-290,
-                              direction || request.floors.empty() ? 0 : request.floors[n]});
-    }
+  for (const std::size_t n : graph.with_rates) {
+    const Interval before{record[2 * n].hi, record[2 * n + 1].hi};
+    const Interval now = hull(before, {values[n], values[n]});
+    record[2 * n] = now.low;
+    record[2 * n + 1] = now.high;
+    shakes[n] = 0.1 * tolerance * now.width();
+    // While a number is only starting to move, a given step is not to blame.
+    if (settings.is_controlled || now.width() < 4 * before.width())
+      ranges[n] = std::max({now.width(), noise / tolerance * now.magnitude(), 1e-290,
+                            direction || request.floors.empty() ? 0 : request.floors[n]});
+  }
   const auto worst = [&](const Values &unsure) {
     double largest = 0;
-    for (int n = 0; n < int_size(values); ++n)
-      if (graph.nodes[n].has_rate())
-        largest = std::max(
-            largest, error_of(n) /
-                         (ranges[n] +
-                          (std::isfinite(unsure[n]) ? step * std::abs(unsure[n]) / tolerance : 0)));
+    for (const int n : graph.with_rates) {
+      const double slack = std::isfinite(unsure[n]) ? step * std::abs(unsure[n]) / tolerance : 0;
+      largest = std::max(largest, error_of(n) / (ranges[n] + slack));
+    }
     return largest;
   };
   // The second look costs a measurement, so it waits until the error may limit the step.

@@ -59,7 +59,7 @@ struct ResultGraph {
   bool has(ResultNode::Kind kind) const {
     return ranges::any_of(nodes, [&](const ResultNode &node) { return node.kind == kind; });
   }
-  bool has_rates() const { return has(ResultNode::Kind::scalar) || has(ResultNode::Kind::total); }
+  bool has_rates() const { return !with_rates.empty(); }
   /// Takes these as its nodes.
   void set_nodes(std::vector<ResultNode> all);
   /// The nodes that the formulas name, in rising order.
@@ -87,6 +87,8 @@ struct ResultGraph {
   std::vector<int> acting;
   std::vector<int> passive;
   std::vector<int> named;
+  /// The scalars and the totals.
+  std::vector<int> with_rates;
   /// A step ends at these events, since something changes there.
   std::vector<int> acting_events;
   /// What the acting nodes read, and whether they act on the head.
