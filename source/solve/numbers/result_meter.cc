@@ -10,17 +10,18 @@ class ResultMeter::Measure {
   using Kind = ResultNode::Kind;
 
 public:
-  /// The cells around a point count by their `diffusivity`, as for a probe. Throws an InputError if
-  /// there are none. Collective.
-  Measure(const Space<double> &functions, const ResultNode &given, const Diffusivity &diffusivity)
-      : space(functions), node(given),
+  /// The cells around a point count by the field's diffusivity, as for a probe. Throws an
+  /// InputError if there are none. Collective.
+  Measure(const Discretization<double> &field, const ResultNode &given, const Interval &run,
+          Warnings &warnings)
+      : space(field.space), node(given),
         reference(ReferenceCell::get(space.mesh.dim - (node.patches.empty() ? 0 : 1),
                                      space.element.shape)),
         formula({node.formula}), modes(space.n) {
     const Mesh &mesh = space.mesh;
     if (node.kind == Kind::value) {
       const PointSearch search(mesh, {node.point});
-      SideWeight weight(diffusivity, 0);
+      SideWeight weight(field.problem.diffusivity, 0);
       for (const auto &[p, cell] : search.hits)
         if (node.regions.empty() || ranges::contains(node.regions, mesh.cell_info(cell).region))
           pieces.push_back({cell, nullptr, *mesh.geometry(cell).pull_back(node.point),
@@ -36,27 +37,8 @@ public:
     for (int cell = 0; cell < mesh.n_owned && node.patches.empty(); ++cell)
       if (node.regions.empty() || ranges::contains(node.regions, mesh.cell_info(cell).region))
         pieces.push_back({cell});
-  }
-  /// Collective.
-  void fit(SmallFeatures features) {
-    for (const int patch : node.patches.empty() ? std::vector{-1} : node.patches)
-      if (const auto own = features.rule_for(node.formula, patch, "Output/Results"))
-        fine_rules.push_back(own);
-    for (Piece &piece : pieces)
-      for (const std::shared_ptr<const FineRule> &own : fine_rules)
-        if (const auto host =
-                own->hosts.find({piece.cell, piece.side != nullptr ? piece.side->face : -1});
-            host != own->hosts.end())
-          piece.host = &host->second;
-    Expressions conditions;
-    for (const Expression &part : parts_of({node.formula}, bit(Variable::u)))
-      if (part.op() == Op::less || part.op() == Op::less_equal || part.op() == Op::sign)
-        conditions.push_back(part);
-    if (n_switches = conditions.size(); n_switches == 0)
-      return;
-    switches.emplace(conditions);
-    dense_rule =
-        gauss<double>(reference.dim, reference.shape, std::array{1, 40, 20, 9}[reference.dim]);
+    if (is_integral || node.patches.empty())
+      fit(SmallFeatures(space.shared_mesh, space.element, space.element.degree + 2, run, warnings));
   }
   /// Collective.
   double value(const Fields &fields, double time) {
@@ -111,6 +93,27 @@ private:
     double weight = 1;
     const FineRule::Host *host = nullptr;
   };
+  /// Collective.
+  void fit(SmallFeatures features) {
+    for (const int patch : node.patches.empty() ? std::vector{-1} : node.patches)
+      if (const auto own = features.rule_for(node.formula, patch, "Output/Results"))
+        fine_rules.push_back(own);
+    for (Piece &piece : pieces)
+      for (const std::shared_ptr<const FineRule> &own : fine_rules)
+        if (const auto host =
+                own->hosts.find({piece.cell, piece.side != nullptr ? piece.side->face : -1});
+            host != own->hosts.end())
+          piece.host = &host->second;
+    Expressions conditions;
+    for (const Expression &part : parts_of({node.formula}, bit(Variable::u)))
+      if (part.op() == Op::less || part.op() == Op::less_equal || part.op() == Op::sign)
+        conditions.push_back(part);
+    if (n_switches = conditions.size(); n_switches == 0)
+      return;
+    switches.emplace(conditions);
+    dense_rule =
+        gauss<double>(reference.dim, reference.shape, std::array{1, 40, 20, 9}[reference.dim]);
+  }
   /// At reference points of the piece's face, or of its cell if it has none or is a host. It also
   /// fills `sizes`.
   const double *const *evaluate(Formulas<double> &wanted, const Fields &fields, const Piece &piece,
@@ -165,7 +168,6 @@ private:
   /// Returns the sum of the weights on this rank.
   template <class Visit>
   double sweep(Formulas<double> &wanted, const Fields &fields, const Visit &visit) {
-
     wanted.set_time(last_time);
     double sum = 0;
     for (const Piece &piece : node.kind >= Kind::maximum ? peak : pieces) {
@@ -297,15 +299,8 @@ ResultMeter::ResultMeter(const ResultGraph &results,
   for (int n = 0; n < int_size(graph.nodes); ++n)
     if (graph.nodes[n].kind > ResultNode::Kind::flux) {
       const std::vector<int> used = species_in({graph.nodes[n].formula});
-      const Discretization<double> &field =
-          fields[used.empty() ? 0 : std::min<std::size_t>(species_of(used[0]), fields.size() - 1)];
-      measures[n] =
-          std::make_unique<Measure>(field.space, graph.nodes[n], field.problem.diffusivity);
-      if (graph.nodes[n].kind == ResultNode::Kind::integral ||
-          graph.nodes[n].kind == ResultNode::Kind::mean ||
-          (graph.nodes[n].kind >= ResultNode::Kind::maximum && graph.nodes[n].patches.empty()))
-        measures[n]->fit(SmallFeatures(field.space.shared_mesh, field.space.element,
-                                       field.space.element.degree + 2, run, warnings));
+      const int field = used.empty() ? 0 : std::min(species_of(used[0]), int_size(fields) - 1);
+      measures[n] = std::make_unique<Measure>(fields[field], graph.nodes[n], run, warnings);
     }
 }
 
