@@ -117,7 +117,7 @@ void FieldStages<Number>::keep_slopes() {
 }
 
 template <class Number>
-void FieldStages<Number>::begin_step(const Clock<Number> &now, BlockState<Number> &of_field,
+bool FieldStages<Number>::begin_step(const Clock<Number> &now, BlockState<Number> &of_field,
                                      const Tableau &scheme, Number length, unsigned implicit,
                                      bool may_align) {
   clock = now;
@@ -142,10 +142,6 @@ void FieldStages<Number>::begin_step(const Clock<Number> &now, BlockState<Number
   if (!is_aligned || clock.last_step < 0.01 * step)
     block->vectors.erase(rate_field);
   explicit_rate = is_aligned && !explicit_slopes[1].empty() ? &block->vectors[rate_field] : nullptr;
-}
-
-template <class Number>
-bool FieldStages<Number>::needs_trial_pass() {
   const bool is_unknown =
       explicit_rate != nullptr && space.mesh.comm.any(explicit_rate->size() != buffers[0].size());
   if (is_unknown)

@@ -365,9 +365,8 @@ private:
           is_all_implicit || system.is_potential(i) || i == system.n_species() ? all_parts : parts;
       const bool is_solved = by_newton || system.couples(parts) || !system.terms(i, parts).empty();
       for_all(state, [&](BlockStages<Number> &stages, BlockStates<Number> &blocks) {
-        stages.fields[i].begin_step(state, blocks.blocks[i], *tableau, step, is_solved ? parts : 0,
-                                    !by_newton);
-        needs_trial = stages.fields[i].needs_trial_pass() || needs_trial;
+        needs_trial |= stages.fields[i].begin_step(state, blocks.blocks[i], *tableau, step,
+                                                   is_solved ? parts : 0, !by_newton);
       });
     }
     return needs_trial;

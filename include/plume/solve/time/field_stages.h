@@ -30,11 +30,10 @@ public:
     return settings.captures_shocks && of_field.records.count(calm_record) == 0;
   }
 
-  /// Sets up the stages' data. The `implicit` terms are the caller's to solve for.
-  void begin_step(const Clock<Number> &now, BlockState<Number> &of_field, const Tableau &scheme,
+  /// Sets up the stages' data. The `implicit` terms are the caller's to solve for. Returns
+  /// whether a trial pass must come first, to find the explicit rate.
+  bool begin_step(const Clock<Number> &now, BlockState<Number> &of_field, const Tableau &scheme,
                   Number length, unsigned implicit, bool may_align);
-  /// Whether a pass must come first, to find the explicit rate.
-  bool needs_trial_pass();
   void begin_pass();
   Stage<Number> stage_at(int i) {
     return {time_in_step(settings, static_cast<Number>(clock.time + tableau->times[i] * step),
