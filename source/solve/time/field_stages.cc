@@ -224,9 +224,10 @@ void FieldStages<Number>::constrain(Number time, Vector<Number> &sum) {
 }
 
 template <class Number>
-void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool keeps_start) {
+void FieldStages<Number>::add_explicit(int i, Stage<Number> stage, bool keeps_start) {
   const Timings::Scope scope(statistics.timings, "explicit stages");
-  Stage<Number> stage = stage_at(i - 1);
+  stage.boundary = &boundaries[i - 1];
+  stage.budget = budget.data();
   FieldStages &own = base != nullptr ? *base : *this;
   if (what.scheme.flux->needs_speeds() && (i == 1 || own.control().waves.depend_on(Variable::t)))
     own.speeds =
@@ -234,14 +235,12 @@ void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool 
             .waves.at(static_cast<double>(stage.time), own.wave_range(clock.time, *own.block))
             .speeds;
   stage.speeds = own.speeds;
-  stage.species = others.species;
-  stage.sides = others.sides;
-  stage.variation = others.variation;
+  const Quad &weight = tableau->explicit_matrix.back()[i - 1];
   // Its fluxes count with the explicit weights, which every tableau has.
   if (is_potential) {
-    if (const Quad &weight = tableau->explicit_matrix.back()[i - 1]; weight != 0.)
+    if (weight != 0.)
       system.measure(field, all_parts, stage);
-    return book(tableau->explicit_matrix.back()[i - 1]);
+    return book(weight);
   }
   for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
     boundaries.share_total_flux(j, stage.time, *latest);
@@ -253,7 +252,7 @@ void FieldStages<Number>::add_explicit(int i, const Stage<Number> &others, bool 
   sum_stage(i, stage, sum);
   if (is_constrained)
     constrain(stage_at(i).time, sum);
-  book(tableau->explicit_matrix.back()[i - 1]);
+  book(weight);
   before = std::exchange(latest, &sum);
 }
 

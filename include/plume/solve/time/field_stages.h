@@ -40,9 +40,9 @@ public:
                          clock.time, step),
             &boundaries[i], budget.data()};
   }
-  /// Evaluates E on stage i - 1 and, in the same pass, sums all of stage i that is known. `others`
-  /// has that stage of all fields. Unless it `keeps_start`, the last stage may overwrite u.
-  void add_explicit(int i, const Stage<Number> &others, bool keeps_start);
+  /// Evaluates E on stage i - 1 and, in the same pass, sums all of stage i that is known. `stage`
+  /// has stage i - 1 of all fields. Unless it `keeps_start`, the last stage may overwrite u.
+  void add_explicit(int i, Stage<Number> stage, bool keeps_start);
   /// What a tangent conserves also holds M^-1 M' u, with M' the mass of the capacity's change.
   /// These take that for the solution's u, and give what is left of a conserved function.
   void follow_capacity(const Vector<Number> &u);
