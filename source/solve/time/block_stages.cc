@@ -186,7 +186,7 @@ StepResult<Number> BlockStages<Number>::end_step([[maybe_unused]] BlockStates<Nu
     result.blocks.push_back(field.result);
   }
   if constexpr (std::is_same_v<Number, double>) {
-    keep_flow(state, false);
+    keep_derived(state);
     if (scalars) {
       const int last = tableau->n_stages() - 1;
       const double time = fields[0].stage_at(last).time;
@@ -240,12 +240,10 @@ Stage<Number> BlockStages<Number>::load(const BlockStates<Number> &state, double
 }
 
 template <class Number>
-void BlockStages<Number>::keep_flow(BlockStates<Number> &state, bool takes_head) {
-  if (system.flux == nullptr)
-    return;
-  if (takes_head)
-    state.blocks.back().u() = head;
-  for (int d = 0; d < system.flux->space.mesh.dim && !direction; ++d)
+void BlockStages<Number>::keep_derived(BlockStates<Number> &state) {
+  if (meter != nullptr)
+    ResultMeter::store(numbers_now, state);
+  for (int d = 0; system.flux != nullptr && !direction && d < system.flux->space.mesh.dim; ++d)
     state.blocks.back().vectors[fmt::format("q_{}", "xyz"[d])] = system.flux->components({})[d];
 }
 
@@ -253,11 +251,11 @@ void BlockStages<Number>::keep_flow(BlockStates<Number> &state, bool takes_head)
 template <class Number>
 void BlockStages<Number>::complete(BlockStates<Number> &state, double time, bool settles) {
   const Stage<double> all = load(state, time, settles);
-  keep_flow(state, true);
+  if (system.flux != nullptr)
+    state.blocks.back().u() = head;
+  keep_derived(state);
   if (!direction)
     complete_state(system, time, settles, state);
-  if (meter != nullptr)
-    ResultMeter::store(numbers_now, state);
   for (int i = 0; i < system.size() && direction && settles; ++i) {
     fields[i].follow_capacity(*base->values[i]);
     BlockState<double> &own = state.blocks[i];
@@ -277,9 +275,7 @@ void BlockStages<Number>::complete(BlockStates<Number> &state, double time, bool
     tasks[i].known = fields[i].without_capacity(&conserved(state.blocks[i]));
   recover_values(system, *solver, tasks, {scalars ? &numbers_now : nullptr});
   all_at(time);
-  keep_flow(state, false);
-  if (meter != nullptr)
-    ResultMeter::store(numbers_now, state);
+  keep_derived(state);
 }
 
 template <class Number>
@@ -304,11 +300,9 @@ StepResult<Number> BlockStages<Number>::find_steady_state(BlockStates<Number> &s
     result.blocks[i].excess = fields[i].result.excess;
   }
   all_at(time);
-  keep_flow(state, false);
+  keep_derived(state);
   if (!direction)
     complete_state(system, time, false, state);
-  if (meter != nullptr)
-    ResultMeter::store(numbers_now, state);
   return result;
 }
 

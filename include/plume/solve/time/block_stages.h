@@ -52,8 +52,8 @@ private:
   /// The fields of a state, as tasks that leave them alone. It also fills `values` and `sides`.
   std::vector<StageField> tasks_at(const BlockStates<Number> &state, double time);
   Stage<Number> all_at(Number time);
-  /// Gives the state the head that was last found, and its flux.
-  void keep_flow(BlockStates<Number> &state, bool takes_head);
+  /// Gives the state the flux and the numbers that were last found.
+  void keep_derived(BlockStates<Number> &state);
 
   System<Number> &system;
   StageSolver *const solver;
