@@ -37,9 +37,7 @@ StableSteps &FieldStages<Number>::control() {
   // The limiter's proof needs the speeds at the faces' own points.
   if (!stable_steps)
     stable_steps.emplace(space.shared_mesh, space.element, space.layout, what.problem, what.scheme,
-                         settings,
-                         gauss<double>(space.mesh.dim - 1, space.element.shape,
-                                       limiter ? space.points_a_direction : 1));
+                         settings, limiter ? space.points_a_direction : 1);
   return *stable_steps;
 }
 

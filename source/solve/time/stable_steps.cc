@@ -19,10 +19,10 @@ constexpr double safety = 0.9;
 
 StableSteps::StableSteps(std::shared_ptr<const Mesh> cells, const Element &kind,
                          const Layout &layout, const Problem &equation, const Scheme &choices,
-                         const TimeSettings &time_settings, const Quadrature<double> &face_rule)
-    : problem(equation.per_capacity()), waves(*cells, kind, layout, problem, choices, face_rule),
-      mesh(std::move(cells)), element(kind), unscaled(equation), scheme(choices),
-      settings(time_settings),
+                         const TimeSettings &time_settings, int n_face_points)
+    : problem(equation.per_capacity()),
+      waves(*cells, kind, layout, problem, choices, n_face_points), mesh(std::move(cells)),
+      element(kind), unscaled(equation), scheme(choices), settings(time_settings),
       diffusivity_changes((variables_of(problem.diffusivity.entries) & bit(Variable::t)) != 0) {
   for (int f = 0; f < mesh->n_boundary_faces && scheme.diffusion == DiffusionMethod::ldg; ++f)
     if (const Face &face = mesh->faces[f]; problem.boundaries[face.patch].holds_value())

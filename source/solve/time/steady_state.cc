@@ -117,8 +117,7 @@ private:
     double rate = 0;
     for (int i = 0; i < equations.size(); ++i) {
       const Problem scaled = equations.field(i).problem.per_capacity();
-      WaveSpeeds waves(mesh, space.element, space.layout, scaled, equations.field(i).scheme,
-                       gauss<double>(mesh.dim - 1, space.element.shape, 1));
+      WaveSpeeds waves(mesh, space.element, space.layout, scaled, equations.field(i).scheme, 1);
       const double flow = norm(waves.at(time, range_of_means(u[i])).speeds) / size;
       const double mixing =
           mesh.comm.max(CellDiffusivities(mesh, scaled.diffusivity, time).largest()) /

@@ -5,23 +5,20 @@
 namespace plume {
 
 WaveSpeeds::WaveSpeeds(const Mesh &cells, const Element &kind, const Layout &slots,
-                       const Problem &equation, const Scheme &choices,
-                       const Quadrature<double> &face_rule)
+                       const Problem &equation, const Scheme &choices, int n_face_points)
     : mesh(cells), element(kind), layout(slots), problem(equation), scheme(choices),
-      formulas(problem.flux.speed()) {
-  variables = variables_of(formulas);
-
+      variables(variables_of(problem.flux.speed())) {
   const ReferenceCell &reference = mesh.reference;
   Quadrature<double> rule{{reference.centre}, {}};
   if ((variables & place_variables) != 0 || !mesh.affine) {
     ranges::push_back(rule.points, reference.vertices);
     for (const ReferenceCell::Face &face : reference.faces)
-      for (const Point &x : face_rule.points)
+      for (const Point &x : gauss<double>(mesh.dim - 1, element.shape, n_face_points).points)
         rule.points.push_back(face.map(x));
   }
   rule.weights.resize(rule.points.size());
   points.emplace(mesh, layout, Basis<double>({mesh.dim, reference.shape, Family::P, 1}), rule);
-  field = points->field(formulas);
+  field = points->field(problem.flux.speed());
 }
 
 template <int dim>

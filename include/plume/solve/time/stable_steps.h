@@ -10,7 +10,7 @@ class StableSteps {
 public:
   StableSteps(std::shared_ptr<const Mesh> cells, const Element &kind, const Layout &layout,
               const Problem &equation, const Scheme &choices, const TimeSettings &time_settings,
-              const Quadrature<double> &face_rule);
+              int n_face_points);
 
   /// Over its whole length, or up to `horizon`. `source_rate` is |ds/du| of an explicit source.
   /// Collective.

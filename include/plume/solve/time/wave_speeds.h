@@ -20,8 +20,9 @@ struct Rates {
 
 class WaveSpeeds {
 public:
+  /// It looks at `n_face_points` Gauss points a direction on each face.
   WaveSpeeds(const Mesh &cells, const Element &kind, const Layout &slots, const Problem &equation,
-             const Scheme &choices, const Quadrature<double> &face_rule);
+             const Scheme &choices, int n_face_points);
 
   bool depend_on(Variable variable) const { return (variables & bit(variable)) != 0; }
   /// Collective.
@@ -36,8 +37,7 @@ private:
   const Layout &layout;
   const Problem &problem;
   const Scheme &scheme;
-  /// F'.
-  Expressions formulas;
+  /// Those of F'.
   Variables variables;
   std::optional<CellPoints<double>> points;
   std::optional<Field<Simd>> field;
