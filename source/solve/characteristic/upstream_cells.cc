@@ -5,17 +5,14 @@ namespace plume {
 UpstreamCells::UpstreamCells(const Space<double> &functions, const Domain &whole,
                              const std::vector<BoundingBox> &wanted)
     : space(functions), domain(whole), sent(space.mesh.comm.size()) {
-  std::vector<BoundingBox> boxes(space.mesh.n_owned);
-  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
-    boxes[cell] = bounding_box(space.mesh.reference, space.mesh.geometry(cell));
-  own_tree = BoxTree(boxes);
-  if (space.mesh.comm.size() > 1)
-    import_cells(wanted, boxes);
-}
-
-void UpstreamCells::import_cells(const std::vector<BoundingBox> &wanted,
-                                 const std::vector<BoundingBox> &own_boxes) {
   const Mesh &mesh = space.mesh;
+  std::vector<BoundingBox> own_boxes(mesh.n_owned);
+  for (int cell = 0; cell < mesh.n_owned; ++cell)
+    own_boxes[cell] = bounding_box(mesh.reference, mesh.geometry(cell));
+  own_tree = BoxTree(own_boxes);
+  if (mesh.comm.size() == 1)
+    return;
+
   // All ranks learn a few boxes around each one's cells, and ask only those that may have some.
   constexpr std::size_t n_covers = 8;
   const std::size_t n = own_boxes.size();

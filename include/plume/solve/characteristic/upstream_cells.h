@@ -31,9 +31,6 @@ public:
   const std::vector<double> &fetch(const std::vector<const Vector<double> *> &vectors);
 
 private:
-  void import_cells(const std::vector<BoundingBox> &wanted,
-                    const std::vector<BoundingBox> &own_boxes);
-
   const Space<double> &space;
   const Domain &domain;
   BoxTree own_tree;
