@@ -217,8 +217,9 @@ Flow::Bundle Flow::track(const std::vector<Point> &heads, double time, double sp
     head_gradient = gradient.evaluate(places);
     head_x = now[0];
   }
-  const int n_steps =
-      euler ? 1 : static_cast<int>(std::clamp(std::ceil(span * turning / largest_turn), 1., 1000.));
+  const int n_steps = euler ? 1
+                            : static_cast<int>(std::clamp(
+                                  std::ceil(span * prepared.turning / largest_turn), 1., 1000.));
   const double step = -span / n_steps;
   const bool feels_wrapping =
       domain.is_periodic() && (variables_of(velocity) & place_variables) != 0;

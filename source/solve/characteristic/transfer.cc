@@ -48,8 +48,7 @@ Transfer::Transfer(const Discretization<double> &discretization, Flow &flow, dou
       space(discretization.space), problem(discretization.problem), matrix(space),
       inflow(space, problem), shape_values(space.n), capacity({problem.capacity}) {
   const Mesh &mesh = space.mesh;
-  flow.prepare(time - step, time);
-  const double speed = flow.rates(time - step, time).speed;
+  const double speed = flow.prepare(time - step, time).speed;
   const bool has_plain_cells = mesh.affine && problem.capacity.is_constant() && !mesh.is_weighted();
   const Cutter cutter(space, flow, time, step);
   std::vector<OutflowFace> outflow;

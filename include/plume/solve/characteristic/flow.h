@@ -44,8 +44,8 @@ public:
   bool is_steady() const { return (variables_of(velocity) & bit(Variable::t)) == 0; }
   /// Collective.
   FlowRates rates(double start, double end);
-  /// Collective: chooses the length of the Runge-Kutta steps between these times.
-  void prepare(double start, double end) { turning = rates(start, end).turning; }
+  /// Collective: chooses the length of the Runge-Kutta steps by the rates between these times.
+  const FlowRates &prepare(double start, double end) { return prepared = rates(start, end); }
   /// At the ends of this step, the velocity will be that of the step's own side of a switch.
   void confine(double start, double end) { step_times = {start, end}; }
   double confined(double time) const {
@@ -91,7 +91,7 @@ private:
   Places<Simd> places;
   Cloud now, slope, next, next_slope, trial;
   std::optional<FlowRates> steady_rates;
-  double turning = 0;
+  FlowRates prepared;
   /// Of a Runge-Kutta step, in radians.
   double largest_turn;
   std::optional<Interval> step_times;
