@@ -50,7 +50,7 @@ public:
   StepLadder ladder() const override { return {1, 2}; }
 
   ReactionRates reaction_rates(const State<double> &state) override {
-    return sources.of_all(state.time.hi + switch_margin(state.time.hi), solutions_of(state));
+    return sources.of_all(just_after(state), solutions_of(state));
   }
 
   double crossing_rate(const State<double> &state) override {
@@ -126,13 +126,12 @@ public:
   }
 
   void restart(State<double> &state) override {
-    for (std::size_t i = 0; i < fields.size(); ++i)
-      CarriedField::restart(state.blocks[i]);
+    ranges::for_each(state.blocks, CarriedField::restart);
   }
 
   void complete(State<double> &state, bool settles) override {
     if (implicit_end != nullptr)
-      implicit_end->complete(state, state.time.hi + switch_margin(state.time.hi), settles);
+      implicit_end->complete(state, just_after(state), settles);
   }
 
 private:

@@ -48,7 +48,7 @@ Domain::Domain(const CoarseMesh &mesh) : bounds{mesh.lower, mesh.upper}, coarse(
   for (int cell = 0; cell < coarse.n_cells(); ++cell)
     for (int face = 0; face < coarse.reference.n_faces(); ++face)
       if (coarse.link(cell, face).neighbor < 0) {
-        const CellGeometry<double> geometry(coarse, {static_cast<std::uint32_t>(cell)});
+        const CellGeometry<double> geometry = root_geometry(coarse, cell);
         BoundingBox box;
         for (const Point &x : samples)
           box.include(geometry.position(coarse.reference.faces[face].map(x)));

@@ -115,8 +115,7 @@ void soften_switches(std::vector<Problem> &problems, const TypicalStates &typica
       ramps.low[stand_in] = ramps.high[stand_in] = start.is_constant() ? start.value() : Quad(0.);
     }
   ramps.is_chosen = [&](const Expression &part) {
-    const Expression rest = substitute(part.arguments().back() - part.arguments()[0], ramps.low);
-    return rest.is_constant();
+    return substitute(part.arguments().back() - part.arguments()[0], ramps.low).is_constant();
   };
   const auto soften = [&](const Expression &formula) {
     const Expression posed = substitute(formula, posing);

@@ -21,7 +21,7 @@ std::vector<VariableBox> patch_boxes(const CoarseMesh &coarse, const VariableBox
   for (int cell = 0; cell < coarse.n_cells(); ++cell)
     for (int face = 0; face < reference.n_faces(); ++face)
       if (const int patch = coarse.link(cell, face).patch; patch >= 0) {
-        const CellGeometry<double> geometry(coarse, {static_cast<std::uint32_t>(cell)});
+        const CellGeometry<double> geometry = root_geometry(coarse, cell);
         for (const int v : reference.faces[face].vertices) {
           const LocalGeometry<double> local = geometry.at(reference.vertices[v]);
           const Point area = local.area_vector(reference, face);
@@ -158,13 +158,12 @@ std::optional<Foresight::Piece> Foresight::as_piece(const Interval &times) {
     for (Signal &signal : forcing.signals)
       if (!is_least && !signal.is_resolved(times))
         return {};
-    for (MovingSwitch &moving : forcing.moving_switches)
-      if (const auto pace = moving.pace(scales.cell_size, times);
-          pace != MovingSwitch::Pace::absent) {
-        if (!is_least && pace == MovingSwitch::Pace::fast)
-          return {};
-        piece.has_moving_switch = true;
-      }
+    for (MovingSwitch &moving : forcing.moving_switches) {
+      const MovingSwitch::Pace pace = moving.pace(scales.cell_size, times);
+      if (!is_least && pace == MovingSwitch::Pace::fast)
+        return {};
+      piece.has_moving_switch = piece.has_moving_switch || pace != MovingSwitch::Pace::absent;
+    }
   }
   return piece;
 }

@@ -129,7 +129,7 @@ private:
   }
 
   /// Returns the cell_totals() of the one field's residual.
-  std::array<double, 2> evaluate(Vector<double> v, double *budget = nullptr) {
+  std::array<double, 2> evaluate(Vector<double> v, double *budget) {
     Vectors state{std::move(v)};
     Vectors residual;
     equations.find_residual(known, state, residual);
