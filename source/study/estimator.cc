@@ -58,7 +58,7 @@ auto Estimator::run(Trial &trial, double last_step) const -> Outcome {
     own.times.insert(ranges::upper_bound(own.times, stop), stop);
   trial.run(statistics);
   const Stepping<double> &stepping = trial.loop->stepping;
-  Outcome found{quantities_of(own, *trial.solver, stepping),
+  Outcome found{quantities_of(*trial.solver, stepping),
                 {},
                 {},
                 trial.loop->most_unknowns,

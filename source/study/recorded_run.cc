@@ -104,7 +104,7 @@ public:
       write_snapshot(state, state.time.hi);
     if (settings.output.line.empty())
       return;
-    const Timings::Scope scope(loop.statistics.timings, "snapshots");
+    const Timings::Scope scope(solver.statistics.timings, "snapshots");
     std::vector<Probes<Number>> samples;
     for (std::size_t i = 0; i < settings.n_species(); ++i)
       samples.emplace_back(solver.space(), settings.output.line, solver.part(i).problem.diffusivity,
@@ -132,7 +132,7 @@ private:
 
   /// A Flow's flux is among the snapshot's fields already, so it is no landmark.
   void write_snapshot(const State<Number> &of, double time) {
-    const Timings::Scope scope(loop.statistics.timings, "snapshots");
+    const Timings::Scope scope(solver.statistics.timings, "snapshots");
     Landmarks marks{time, {}, {}};
     const auto add = [&](const char *kind, const Point &place) {
       marks.places[kind].push_back(place);
@@ -154,13 +154,13 @@ private:
 
   void record() {
     solver.track_energy();
-    const Timings::Scope scope(loop.statistics.timings, "history");
+    const Timings::Scope scope(solver.statistics.timings, "history");
     recorder.add_step(state, stepping.summaries, stepping.result, solver.probes(),
                       stepping.results());
   }
 
   void write_checkpoint(const State<Number> &of) {
-    const Timings::Scope scope(loop.statistics.timings, "checkpoints");
+    const Timings::Scope scope(solver.statistics.timings, "checkpoints");
     Checkpoint::Notes all = recorder.flush(true);
     all.merge(notes());
     comm.on_root([&] { directory.announce("checkpoint.plume"); });
@@ -225,7 +225,7 @@ class RunIn : public RecordedRun {
 public:
   RunIn(const Settings &choices, const Checkpoint *from, Console &console, SolverStatistics &spent)
       : settings(choices), checkpoint(from), statistics(spent), counts_before(counts_of(spent)),
-        solver(settings, checkpoint, statistics), loop(settings, solver, console, statistics) {
+        solver(settings, checkpoint, statistics), loop(solver, console) {
     if (settings.step && settings.application.is_explicit)
       if (const double stable = solver.method().stable_step(solver.state);
           std::min(static_cast<double>(solver.given_step()), settings.time.duration) >
@@ -254,7 +254,7 @@ public:
     update_row();
     if (!loop.is_over())
       return false;
-    quantities = quantities_of(settings, solver, loop.stepping);
+    quantities = quantities_of(solver, loop.stepping);
     last_step = static_cast<double>(solver.state.last_step);
     statistics.largest_mass_correction = 0;
     output.reset();
@@ -331,7 +331,7 @@ std::string check(const Settings &settings) {
     if (!std::isfinite(static_cast<double>(solver.summary(i).l2_norm)))
       settings.readers[i]->fail(keys::initial_value, "it yields NaN or infinity on the mesh");
   Console silent(false);
-  const double step = Stepping<Number>(settings, solver, silent, statistics).first_step();
+  const double step = Stepping<Number>(solver, silent).first_step();
   std::string warnings;
   for (const auto &entry : solver.warnings)
     warnings += "warning: " + entry.second + '\n';

@@ -34,7 +34,7 @@ Trial::Trial(const Settings &plain, Parameters changed, const Communicator &comm
 }
 
 const ResultSeries &Trial::run(SolverStatistics &statistics) {
-  series.follow(new_loop(silent, statistics));
+  series.follow(loop.emplace(solver.emplace(settings, nullptr, statistics), silent));
   loop->attach(*this);
   loop->stepping.script = script;
   loop->advance_to(HUGE_VAL);

@@ -40,6 +40,7 @@ public:
   std::vector<StepTaken> script;
   std::size_t most_steps = SIZE_MAX;
   ResultSeries series;
+  std::optional<TimeLoop<double>> loop;
 
 private:
   void after_adaptation() override;

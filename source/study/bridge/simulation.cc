@@ -107,7 +107,7 @@ public:
   Results results() {
     open();
     [[maybe_unused]] const FlushToZero flush_to_zero;
-    const std::vector<double> values = run->new_loop(*console, statistics).stepping.results();
+    const std::vector<double> values = Stepping<double>(*run->solver, *console).results();
     Results named;
     for (std::size_t r = 0; r < values.size(); ++r)
       named[run->settings.output.results[r]] = values[r];
@@ -244,7 +244,7 @@ private:
     run->solver->update_duration();
     const long first_step = state.step;
     [[maybe_unused]] const FlushToZero flush_to_zero;
-    TimeLoop<double> &loop = run->new_loop(*console, statistics);
+    TimeLoop<double> loop(*run->solver, *console);
     const std::unique_ptr<Observer> warnings = make_warnings(loop);
     loop.attach(*warnings);
     loop.advance_to(HUGE_VAL);

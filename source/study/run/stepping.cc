@@ -10,11 +10,10 @@
 namespace plume {
 
 template <class Number>
-Stepping<Number>::Stepping(const Settings &choices, Solver<Number> &solution, Console &speaker,
-                           SolverStatistics &spent)
-    : summaries(choices.n_species()), settings(choices), solver(solution), state(solver.state),
-      console(speaker), statistics(spent), controllers(choices.n_species(), Controller({}, {})),
-      controller(controllers[0]), foresight({}), differences(choices.n_species()) {
+Stepping<Number>::Stepping(Solver<Number> &solution, Console &speaker)
+    : summaries(solution.settings.n_species()), solver(solution), console(speaker),
+      controllers(summaries.size(), Controller({}, {})), foresight({}),
+      differences(summaries.size()) {
   summarize();
   for (std::size_t i = 0; i < settings.n_species(); ++i) {
     controllers[i] = Controller(state.blocks[i].records, latest_range(i));

@@ -17,8 +17,8 @@ using Quantities = std::vector<Quantity>;
 
 /// Without fluxes if no step was taken. Collective.
 template <class Number>
-Quantities quantities_of(const Settings &settings, const Solver<Number> &solver,
-                         const Stepping<Number> &stepping) {
+Quantities quantities_of(const Solver<Number> &solver, const Stepping<Number> &stepping) {
+  const Settings &settings = solver.settings;
   Quantities quantities;
   const std::vector<Number> probes = solver.probes();
   const std::size_t n_probes = settings.output.probes.size();

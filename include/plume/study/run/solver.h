@@ -58,6 +58,8 @@ public:
   /// For the solution as it is.
   bool adapt_to_solution();
 
+  const Settings &settings;
+  SolverStatistics &statistics;
   State<Number> state;
   /// The seeds of the constants that the state has tangents for.
   std::vector<int> directions;
@@ -95,8 +97,6 @@ private:
       state.blocks[i].range = summary(i).range();
   }
 
-  const Settings &settings;
-  SolverStatistics &statistics;
   /// For each species, on the present mesh. See Problem::flat_cells.
   std::vector<std::optional<std::vector<bool>>> flat_cells =
       std::vector<std::optional<std::vector<bool>>>(settings.n_species());

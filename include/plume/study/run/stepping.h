@@ -27,8 +27,7 @@ struct StepTaken {
 template <class Number>
 class Stepping {
 public:
-  Stepping(const Settings &choices, Solver<Number> &solution, Console &speaker,
-           SolverStatistics &spent);
+  Stepping(Solver<Number> &solution, Console &speaker);
 
   /// The step that would be tried next.
   double first_step();
@@ -233,14 +232,14 @@ private:
             : failure);
   }
 
-  const Settings &settings;
   Solver<Number> &solver;
-  State<Number> &state;
   Console &console;
-  SolverStatistics &statistics;
+  const Settings &settings = solver.settings;
+  State<Number> &state = solver.state;
+  SolverStatistics &statistics = solver.statistics;
   /// Each knows the range of its species, and the first one chooses the steps.
   std::vector<Controller> controllers;
-  Controller &controller;
+  Controller &controller = controllers[0];
   Foresight foresight;
   /// Why the last attempt threw, if it did.
   std::string failure;

@@ -25,10 +25,7 @@ public:
 template <class Number>
 class TimeLoop {
 public:
-  TimeLoop(const Settings &choices, Solver<Number> &solution, Console &speaker,
-           SolverStatistics &spent)
-      : settings(choices), solver(solution), console(speaker), statistics(spent),
-        stepping(settings, solver, console, statistics) {}
+  TimeLoop(Solver<Number> &solution, Console &speaker) : solver(solution), console(speaker) {}
 
   /// Observers see a step in this order, and a stop in the reverse one. They must live as long as
   /// the loop advances.
@@ -40,11 +37,10 @@ public:
     return (solver.state.time - settings.start).hi / settings.time.duration;
   }
 
-  const Settings &settings;
   Solver<Number> &solver;
   Console &console;
-  SolverStatistics &statistics;
-  Stepping<Number> stepping;
+  const Settings &settings = solver.settings;
+  Stepping<Number> stepping{solver, console};
   /// This is true once Time/Steady tolerance is met.
   bool is_at_rest = false;
   std::size_t most_unknowns = solver.n_unknowns();
@@ -72,19 +68,10 @@ struct InMemoryRun {
       : parameters(std::move(input)), reader(parameters, std::move(supplied), entry),
         settings(reader, application, 0, comm) {}
 
-  /// The loop goes from the present state to the end that the settings have now. The first call
-  /// sets the solver up, and later ones must pass the same statistics.
-  TimeLoop<double> &new_loop(Console &console, SolverStatistics &statistics) {
-    if (!solver)
-      solver.emplace(settings, nullptr, statistics);
-    return loop.emplace(settings, *solver, console, statistics);
-  }
-
   const Parameters parameters;
   const Reader reader;
   Settings settings;
   std::optional<Solver<double>> solver;
-  std::optional<TimeLoop<double>> loop;
 };
 
 } // namespace plume
