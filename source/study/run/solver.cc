@@ -107,7 +107,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
       set_initial_values(first);
     }
   }
-  on_mesh = std::make_unique<OnMesh>(std::move(first), *this);
+  on_mesh.emplace(std::move(first), *this);
 
   for (std::size_t p = 0; p < settings.output.probes.size(); ++p)
     if (!on_mesh->probes[0].is_inside(p))
@@ -229,9 +229,7 @@ std::optional<Interval> Solver<Number>::bounds(std::size_t species) const {
 
 template <class Number>
 void Solver<Number>::set_up_again() {
-  Spaces same = make_spaces(space().shared_mesh);
-  on_mesh.reset();
-  on_mesh = std::make_unique<OnMesh>(std::move(same), *this);
+  on_mesh.emplace(make_spaces(space().shared_mesh), *this);
   method().complete(state, false);
 }
 
@@ -368,7 +366,10 @@ auto Solver<Number>::adapted(const Mesh &mesh, const std::vector<Change> &change
 }
 
 template <class Number>
-void Solver<Number>::move_to(Spaces next) {
+bool Solver<Number>::change_mesh(const std::vector<Change> &changes) {
+  Spaces next = adapted(space().mesh, changes);
+  if (next.empty())
+    return false;
   if (state.step == 0)
     set_initial_values(next);
   for (std::size_t i = 0; i < next.size() && state.step > 0; ++i) {
@@ -386,13 +387,13 @@ void Solver<Number>::move_to(Spaces next) {
       Limiter<Number>(*next[i], *bounds(i)).apply(own.u());
   }
   ranges::fill(flat_cells, std::nullopt);
-  on_mesh.reset();
-  on_mesh = std::make_unique<OnMesh>(std::move(next), *this);
+  on_mesh.emplace(std::move(next), *this);
   for (BlockState<Number> &block : state.blocks)
     StageBoundaries<Number>::restart(block);
   method().complete(state, !settings.is_steady);
   if (state.step == 0)
     note_range();
+  return true;
 }
 
 template <class Number>
@@ -409,16 +410,6 @@ Forecast Solver<Number>::forecast(double longest_step, bool passes_stability) {
         data_indicator<Number>({space(i), settings.problems[i].per_capacity(), settings.scheme},
                                state, state.blocks[i].u(), step, n_steps));
   return coming;
-}
-
-template <class Number>
-bool Solver<Number>::adapt_to_solution() {
-  const Timings::Scope scope(statistics.timings, "adaptation");
-  Spaces next = adapted(space().mesh, marks(space(), {}));
-  if (next.empty())
-    return false;
-  move_to(std::move(next));
-  return true;
 }
 
 template <class Number>
@@ -440,10 +431,8 @@ bool Solver<Number>::adapt(double longest_step, bool passes_stability) {
            static_cast<int>(space().mesh.cells[cell].id.level) + 1 <
                settings.adaptivity.base_level + settings.adaptivity.levels);
     }
-    Spaces next = adapted(space().mesh, changes);
-    if (next.empty())
+    if (!change_mesh(changes))
       break;
-    move_to(std::move(next));
     has_changed = true;
     if (!space().mesh.comm.any(is_behind))
       break;

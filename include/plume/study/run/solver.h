@@ -56,7 +56,10 @@ public:
   /// changed.
   bool adapt(double longest_step, bool passes_stability = false);
   /// For the solution as it is.
-  bool adapt_to_solution();
+  bool adapt_to_solution() {
+    const Timings::Scope scope(statistics.timings, "adaptation");
+    return change_mesh(marks(space(), {}));
+  }
 
   const Settings &settings;
   SolverStatistics &statistics;
@@ -90,7 +93,8 @@ private:
   /// The given step, or the longest that the method would try.
   double step_size();
   Forecast forecast(double longest_step, bool passes_stability);
-  void move_to(Spaces next);
+  /// Returns whether any cell has wanted to change.
+  bool change_mesh(const std::vector<Change> &changes);
   void set_up_again();
   void note_range() {
     for (std::size_t i = 0; i < settings.n_species(); ++i)
@@ -100,7 +104,7 @@ private:
   /// For each species, on the present mesh. See Problem::flat_cells.
   std::vector<std::optional<std::vector<bool>>> flat_cells =
       std::vector<std::optional<std::vector<bool>>>(settings.n_species());
-  std::unique_ptr<OnMesh> on_mesh;
+  std::optional<OnMesh> on_mesh;
 };
 
 /// The time of a state, on its last step's side of a switch.
