@@ -21,7 +21,7 @@ public:
     seen = summary.range();
     size_in_range = settings.is_steady ? 0 : seen.magnitude();
     if (!problem.flux.is_nonlinear())
-      warn("inflow", inflow_over({settings.start.hi, settings.end.hi}));
+      warn("inflow", inflow_over(time_span(settings)));
     if (state.step > 0)
       return;
     if (!std::isfinite(static_cast<double>(summary.l2_norm)))
@@ -262,12 +262,11 @@ private:
   double size_in_range = 0;
   double last_time_in_range;
   double last_time_plausible = last_time_in_range;
-  bool may_have_pole = !settings.flow && problem.flux.kind == FluxKind::linear &&
-                       ranges::any_of(problem.flux.velocity, [&](const Expression &component) {
-                         return !range_of(component, *settings.mesh_plan.coarse,
-                                          {settings.start.hi, settings.end.hi})
-                                     .is_finite();
-                       });
+  bool may_have_pole =
+      !settings.flow && problem.flux.kind == FluxKind::linear &&
+      ranges::any_of(problem.flux.velocity, [&](const Expression &component) {
+        return !range_of(component, *settings.mesh_plan.coarse, time_span(settings)).is_finite();
+      });
 };
 
 template <class Number>
@@ -302,8 +301,7 @@ public:
           // All species share one interval, so an argument may use only one of them.
           const Expression &argument = part.arguments().back();
           const std::vector<int> others = species_in({argument});
-          VariableBox box =
-              domain_box(*settings.mesh_plan.coarse, {settings.start.hi, settings.end.hi});
+          VariableBox box = domain_box(*settings.mesh_plan.coarse, time_span(settings));
           box[Variable::u] = species[others.empty() ? i : species_of(others[0])].seen;
           Enclosure range({argument});
           range.evaluate(box);

@@ -35,8 +35,7 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
   if constexpr (std::is_same_v<Number, double>) {
     if (!settings.results.nodes.empty())
       input.meter = settings.reader.naming(keys::results, [&] {
-        return &meter.emplace(settings.results, input.fields,
-                              Interval{settings.start.hi, settings.end.hi}, owner.warnings);
+        return &meter.emplace(settings.results, input.fields, time_span(settings), owner.warnings);
       });
     if (settings.flow)
       input.flux = settings.reader.naming(keys::wells, [&] {
@@ -52,8 +51,8 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
     const Problem &written = settings.problems[part.field];
     const bool follows_flow = !fields_named_by(written.diffusivity.entries).empty() ||
                               (written.solute && !written.solute->dispersivities.empty());
-    keep_coercive(part.space->mesh, part.space->points_a_direction,
-                  {settings.start.hi, settings.end.hi}, part.problem, part.scheme,
+    keep_coercive(part.space->mesh, part.space->points_a_direction, time_span(settings),
+                  part.problem, part.scheme,
                   follows_flow ? std::optional(flux->make_floor()) : std::nullopt);
   }
   method = settings.application.make_method(input);

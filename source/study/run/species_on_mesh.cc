@@ -15,7 +15,7 @@ std::optional<double> make_incompressible(const Space<double> &space, const Sett
   constexpr double large_change = 0.1;
   constexpr double harmless_change = 1e-3;
   SolenoidalVelocity velocity = reader.naming(keys::incompressible, [&] {
-    return make_solenoidal(space, problem.flux.velocity, {settings.start.hi, settings.end.hi});
+    return make_solenoidal(space, problem.flux.velocity, time_span(settings));
   });
   if (!settings.application.is_runge_kutta) {
     if (velocity.change > harmless_change)
@@ -85,7 +85,7 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
     : field(static_cast<int>(species)), space(std::move(functions)),
       problem(settings.problems[species]), scheme(settings.scheme), time(settings.time_of(species)),
       monitor(*space) {
-  const Interval run{settings.start.hi, settings.end.hi};
+  const Interval run = time_span(settings);
   Warnings warnings;
   if (problem.is_head) {
     scheme.diffusion = DiffusionMethod::sipg;

@@ -19,7 +19,7 @@ Stepping<Number>::Stepping(Solver<Number> &solution, Console &speaker)
     controllers[i] = Controller(state.blocks[i].records, latest_range(i));
 
     allowed.push_back(allowed_range(settings.problems[i], *settings.mesh_plan.coarse,
-                                    {settings.start.hi, settings.end.hi}, settings.never_negative));
+                                    time_span(settings), settings.never_negative));
     early_sizes.push_back(latest_range(i).magnitude());
     last_finite_ranges.push_back(state.blocks[i].range);
   }
@@ -34,8 +34,7 @@ template <class Number>
 void Stepping<Number>::foresee() {
   const ResultGraph &graph = settings.results;
   const CoarseMesh &coarse = *settings.mesh_plan.coarse;
-  foresight = Foresight(
-      {{settings.start.hi, settings.end.hi}, base_cell_size(), settings.time.step_tolerance});
+  foresight = Foresight({time_span(settings), base_cell_size(), settings.time.step_tolerance});
   // A resumed run must foresee the same as the first.
   std::vector<double> known = graph.initial_values();
   for (const int n : graph.acting_events)

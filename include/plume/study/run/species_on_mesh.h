@@ -5,6 +5,10 @@
 
 namespace plume {
 
+inline Interval time_span(const Settings &settings) {
+  return {settings.start.hi, settings.end.hi};
+}
+
 /// What one species has on one mesh.
 template <class Number>
 struct SpeciesOnMesh {
