@@ -147,9 +147,9 @@ template <class Number>
 bool Stepping<Number>::needs_estimate(const TimeStep &stride) const {
   constexpr double small_ratio = 0.2;
   return !settings.application.is_explicit || stride.limit != by_stability ||
-         !foresight.is_empty() || controller.is_fresh || settings.flow ||
-         !settings.results.acting.empty() || settings.results.has_rates() ||
-         !solver.directions.empty() || settings.any_species([](const Problem &one) {
+         !foresight.is_empty() || controller.is_fresh || settings.flow || !graph.acting.empty() ||
+         graph.has_rates() || !solver.directions.empty() ||
+         settings.any_species([](const Problem &one) {
            return one.source.depends_on(Variable::u) || one.flux.is_nonlinear() ||
                   one.needs_newton() || !one.point_sources.empty() || !one.term_formulas.empty();
          }) ||

@@ -24,7 +24,7 @@ Stepping<Number>::Stepping(Solver<Number> &solution, Console &speaker)
     last_finite_ranges.push_back(state.blocks[i].range);
   }
   if constexpr (std::is_same_v<Number, double>)
-    if (!settings.results.nodes.empty())
+    if (!graph.nodes.empty())
       start_results();
   foresee();
 }
@@ -32,7 +32,6 @@ Stepping<Number>::Stepping(Solver<Number> &solution, Console &speaker)
 /// A rate counts as the source of a further species, and so does each equation of a tangent.
 template <class Number>
 void Stepping<Number>::foresee() {
-  const ResultGraph &graph = settings.results;
   const CoarseMesh &coarse = *settings.mesh_plan.coarse;
   foresight = Foresight({time_span(settings), base_cell_size(), settings.time.step_tolerance});
   // A resumed run must foresee the same as the first.
@@ -67,7 +66,7 @@ template <class Number>
 std::vector<std::vector<double>> Stepping<Number>::derivatives() {
   std::vector<std::vector<double>> all(state.tangents.size());
   for (std::size_t k = 0; k < all.size(); ++k)
-    for (const int node : settings.results.columns)
+    for (const int node : graph.columns)
       all[k].push_back(std::isnan(values[node])
                            ? NAN
                            : state.tangents[k].records.at(run_records::results)[node].hi);
@@ -279,7 +278,7 @@ void Stepping<Number>::step() {
   else
     take_controlled_step();
   if constexpr (std::is_same_v<Number, double>)
-    if (!settings.results.nodes.empty())
+    if (!graph.nodes.empty())
       update_results();
 }
 

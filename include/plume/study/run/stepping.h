@@ -41,13 +41,11 @@ public:
     return 64 * switch_margin(std::max(std::abs(state.time.hi), 1e-9 * settings.time.duration));
   }
   /// Whether the event of Time/Stop when has come.
-  bool has_stopped() const {
-    return settings.results.stop >= 0 && !std::isnan(values[settings.results.stop]);
-  }
+  bool has_stopped() const { return graph.stop >= 0 && !std::isnan(values[graph.stop]); }
   /// Those of results.csv.
   std::vector<double> results() const {
     std::vector<double> columns;
-    for (const int node : settings.results.columns)
+    for (const int node : graph.columns)
       columns.push_back(values[node]);
     return columns;
   }
@@ -145,8 +143,7 @@ private:
   void take_steady_step();
   bool looks_back() const {
     return settings.output.interval || settings.steady_tolerance ||
-           settings.results.has(ResultNode::Kind::peak) ||
-           settings.results.has(ResultNode::Kind::when);
+           graph.has(ResultNode::Kind::peak) || graph.has(ResultNode::Kind::when);
   }
   /// The next of Output/Times, or the end.
   Quad next_stop() const;
@@ -156,26 +153,8 @@ private:
   double tangent_error(double tolerance);
 
   // results_in_time.cc
-  /// The values of all nodes: those of the solution, and then those of each tangent.
-  using Numbers = std::vector<std::vector<double>>;
-  Numbers numbers_of(const State<Number> &of);
-  void keep(Numbers numbers);
   void start_results();
   void update_results();
-  /// Those at a time within the last step, with the events of its start.
-  Numbers results_at(double time);
-  /// The same with their first and second derivatives in time.
-  std::array<Numbers, 3> expand_at(double time);
-  double locate(int event, std::vector<double> early);
-  std::map<int, double> locate_all(const std::vector<int> &events,
-                                   const std::vector<double> &early);
-  std::vector<double> delays_of(int event, const std::array<Numbers, 3> &local, double time);
-  void note_gaps(const std::vector<double> &early);
-  bool are_acting_numbers_at_rest(const std::vector<double> &early) const;
-  void raise_peaks(Numbers &numbers, double time);
-  void search_peak(int node, const std::vector<double> &early, Numbers &numbers);
-  /// Takes the last step again, but only so far.
-  void shorten_step(double until);
   void cross_switches();
 
   // keep_bounds.cc
@@ -235,6 +214,7 @@ private:
   Solver<Number> &solver;
   Console &console;
   const Settings &settings = solver.settings;
+  const ResultGraph &graph = settings.results;
   State<Number> &state = solver.state;
   SolverStatistics &statistics = solver.statistics;
   /// Each knows the range of its species, and the first one chooses the steps.
