@@ -16,22 +16,14 @@ bool is_immobile_reactant(const Problem &problem) {
          !species_in({problem.source}).empty();
 }
 
-} // namespace
-
-template <>
-double Stepping<double>::cell_peclet(std::size_t species) {
-  return solver.method().crossing_rate(state) * power(settings.element.degree + 1, 4) /
-         solver.diffusion_rates(species).high;
-}
-
 /// Diffusion heals the ringing of a start or a switch, and would undo the limiter's work at once.
 /// So the limiter comes only where the flow outruns diffusion, or where a species at rest takes on
 /// the faults of another.
-template <>
-bool Stepping<double>::is_worth_limiting(std::size_t species) {
+bool is_worth_limiting(Solver<double> &solver, std::size_t species) {
   // A fault is brief if it lasts less than this share of the run.
   constexpr double brief = 0.02;
   constexpr double least_peclet = 4;
+  const Settings &settings = solver.settings;
   const Problem &problem = settings.problems[species];
   const Problem &fitted = solver.part(species).problem;
   // No mesh resolves a narrow source, and the limiter would spoil what is right away from it.
@@ -42,11 +34,17 @@ bool Stepping<double>::is_worth_limiting(std::size_t species) {
   if (!problem.has_convection())
     return is_immobile_reactant(problem) &&
            derivative(problem.source, Variable::u).depends_on(Variable::u);
-  const double since = state.blocks[species].records[excursion_record][0].hi;
-  return brief * settings.time.duration * solver.diffusion_rates(species).high < 1 ||
-         (state.time.hi - since > brief * settings.time.duration &&
-          cell_peclet(species) > least_peclet);
+  const double lasted =
+      solver.state.time.hi - solver.state.blocks[species].records[excursion_record][0].hi;
+  const double damping = solver.diffusion_rates(species).high;
+  return brief * settings.time.duration * damping < 1 ||
+         (lasted > brief * settings.time.duration && solver.method().crossing_rate(solver.state) *
+                                                             power(settings.element.degree + 1, 4) /
+                                                             damping >
+                                                         least_peclet);
 }
+
+} // namespace
 
 /// A fast sink lets a species into a cell only by a thin layer. A polynomial would have lobes of
 /// the other sign there, and pass them on.
@@ -85,10 +83,8 @@ std::optional<std::vector<bool>> Stepping<double>::cells_to_flatten(std::size_t 
     const bool is_fast = ratios[cell] * std::pow(mesh.volumes[cell], 2. / mesh.dim) >
                          least_damkohler * power(settings.element.degree + 1, 2);
     // A cell stays flat until the species has come, since a rate near the limit would toggle it.
-    marks[cell] =
-        rows[species][cell] < depleted && (is_fast || solver.part(species).problem.is_flat(cell))
-            ? 1
-            : 0;
+    const bool was_flat = solver.part(species).problem.is_flat(cell);
+    marks[cell] = rows[species][cell] < depleted && (is_fast || was_flat) ? 1 : 0;
   }
   fetch_ghost_values(space, 1, marks);
   if (!mesh.comm.any(ranges::contains(marks, 1.)))
@@ -121,7 +117,7 @@ bool Stepping<double>::keep_bounds(bool goes_back) {
         takes_flat_cells || (settings.problems[i].source.depends_on(Variable::u) &&
                              settings.application.is_runge_kutta &&
                              ranges::any_of(settings.problems, is_immobile_reactant));
-    if (is_worth_limiting(i))
+    if (is_worth_limiting(solver, i))
       to_limit.push_back(i);
   }
   if (goes_back && to_limit.empty() && takes_flat_cells == took_flat_cells)

@@ -161,8 +161,6 @@ private:
   /// Turns to the limiter or to flat cells, if the latest state shows the need. If it `goes_back`,
   /// it then returns to the state before the step, and says so.
   bool keep_bounds(bool goes_back);
-  double cell_peclet(std::size_t species);
-  bool is_worth_limiting(std::size_t species);
   std::optional<std::vector<bool>> cells_to_flatten(std::size_t species);
 
   // given_steps.cc
