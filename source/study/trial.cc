@@ -12,11 +12,17 @@ void ResultSeries::follow(TimeLoop<double> &run) {
 }
 
 void ResultSeries::after_step() {
-  times.push_back(loop->solver.state.time.hi);
+  const State<double> &state = loop->solver.state;
+  const std::vector<int> &nodes = loop->settings.results.columns;
+  times.push_back(state.time.hi);
   rows.push_back(loop->stepping.results());
-  const Rows derivatives = loop->stepping.derivatives();
-  for (std::size_t k = 0; k < derivatives.size(); ++k)
-    slopes[loop->solver.directions[k]].push_back(derivatives[k]);
+  for (std::size_t k = 0; k < state.tangents.size(); ++k) {
+    // A result without a value has no derivative.
+    std::vector<double> &row = slopes[loop->solver.directions[k]].emplace_back(rows.back());
+    for (std::size_t c = 0; c < row.size(); ++c)
+      if (!std::isnan(row[c]))
+        row[c] = state.tangents[k].records.at(run_records::results)[nodes[c]].hi;
+  }
 }
 
 Trial::Trial(const Settings &plain, Parameters changed, const Communicator &comm,

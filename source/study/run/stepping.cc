@@ -62,17 +62,6 @@ void Stepping<Number>::foresee() {
       add(settings.problems[i], controllers[i].initial, direction);
 }
 
-template <class Number>
-std::vector<std::vector<double>> Stepping<Number>::derivatives() {
-  std::vector<std::vector<double>> all(state.tangents.size());
-  for (std::size_t k = 0; k < all.size(); ++k)
-    for (const int node : graph.columns)
-      all[k].push_back(std::isnan(values[node])
-                           ? NAN
-                           : state.tangents[k].records.at(run_records::results)[node].hi);
-  return all;
-}
-
 /// A tangent may err by ten tolerances of its own size.
 template <class Number>
 double Stepping<Number>::tangent_error(double tolerance) {

@@ -49,8 +49,6 @@ public:
       columns.push_back(values[node]);
     return columns;
   }
-  /// Their derivatives by the constant of each tangent.
-  std::vector<std::vector<double>> derivatives();
 
   /// Adapts the mesh if it is time to.
   bool adapt() {
