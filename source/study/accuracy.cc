@@ -36,8 +36,8 @@ std::vector<CellId> refined_leaves(const Mesh &mesh, const std::vector<double> &
 
 } // namespace
 
-Accuracy::Accuracy(const Estimator &estimator)
-    : Estimator(estimator), choice{settings.reader.parameters} {
+Accuracy::Accuracy(const TrialContext &context)
+    : Estimator{context}, choice{settings.reader.parameters} {
   const Reader &reader = settings.reader;
   const std::vector<std::string> &results = settings.output.results;
   for (const auto &[names, text] : reader.entries(keys::accuracy))

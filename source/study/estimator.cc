@@ -45,7 +45,7 @@ Resolution Estimator::finer(const Resolution &level, bool raises_degree, bool re
 }
 
 std::unique_ptr<Trial> Estimator::trial_of(const Resolution &level) const {
-  auto trial = std::make_unique<Trial>(settings, level.parameters, comm);
+  auto trial = std::make_unique<Trial>(*this, level.parameters);
   trial->settings.mesh_plan.chosen_leaves = level.leaves;
   trial->settings.least_steps = level.least_steps;
   return trial;

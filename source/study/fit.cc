@@ -14,8 +14,7 @@ const Key fitted_constants{"Fit/Constants", "",
                            "100; alpha`. They start from their values in Problem/Constants."};
 } // namespace keys
 
-Fit::Fit(const Settings &plain_run, const Communicator &communicator)
-    : observations(plain_run), settings(plain_run), comm(communicator) {
+Fit::Fit(const TrialContext &context) : TrialContext(context), observations(settings) {
   const Reader &reader = settings.reader;
   const Key &key = keys::fitted_constants;
   for (const std::string &entry : split(reader.text(key), ';')) {
@@ -86,7 +85,7 @@ bool Fit::resume() {
   return has_steps;
 }
 
-Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatistics &statistics) {
+Parameters Fit::run(OutputDirectory &directory) {
   // A try is given up once it takes this many times the steps of the last iteration.
   constexpr std::size_t most_slowdown = 50;
   for (const std::string &warning : observations.warnings)
@@ -104,6 +103,7 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
   if (is_done && files.count("fit.csv") != 0)
     return with_values(plain);
 
+  const TrialContext &context = *this;
   std::unique_ptr<Trial> trial;
   std::vector<double> weights;
   std::vector<double> misfits;
@@ -117,7 +117,7 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
     values = x;
     // Only at the start is a failure the user's to see.
     try {
-      trial = std::make_unique<Trial>(settings, with_values(plain), comm, names);
+      trial = std::make_unique<Trial>(context, with_values(plain), names);
       trial->most_steps = most_steps;
       const ResultSeries &series = trial->run(statistics);
       if (weights.empty())
@@ -142,7 +142,7 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
     // Below this share of the observations' range, the response to a constant is noise.
     constexpr double least_response = 1e-9;
     ResultSeries &series = trial->series;
-    add_differences(series, trial->settings, differences, comm, console, statistics);
+    add_differences({trial->settings, comm, console, statistics}, series, differences);
     model = observed_in(series, series.rows);
     most_steps = most_slowdown * (series.rows.size() + 20);
     // A first run that is far off must not set the scale for the end.
@@ -195,14 +195,14 @@ Parameters Fit::run(OutputDirectory &directory, Console &console, SolverStatisti
       console.note(
           fmt::format("Fit: {} has changed its sign. Give bounds if it must not", names[j]));
   values = found;
-  report(model, weights, jacobian, console);
+  report(model, weights, jacobian);
   return with_values(plain);
 }
 
 /// The covariance is s^2 (J^T J)^-1. With deviations s is 1, and else s^2 is the sum of squares
 /// over the degrees of freedom.
 void Fit::report(const std::vector<double> &model, const std::vector<double> &weights,
-                 Matrix<double> jacobian, Console &console) {
+                 Matrix<double> jacobian) {
   // Of the largest singular value. The derivatives are good to far less.
   constexpr double least_share = 1e-5;
   constexpr double high_correlation = 0.995;

@@ -13,13 +13,10 @@ namespace {
 
 /// Central differences of runs that take a series' own steps, so that the step control adds no
 /// noise.
-class Differences {
+class Differences : private TrialContext {
 public:
-  Differences(const ResultSeries &of_run, const Settings &plain, std::string constant,
-              const Communicator &communicator, SolverStatistics &spent)
-      : series(of_run), settings(plain), name(std::move(constant)), comm(communicator),
-        statistics(spent), value(settings.reader.formula(keys::sensitivities, name, 0).value().hi),
-        base(run_at(0)) {
+  Differences(const TrialContext &plain, const ResultSeries &of_run, std::string constant)
+      : TrialContext(plain), series(of_run), name(std::move(constant)) {
     if (base.empty())
       throw RunError("the run fails with the tight solves that a difference by " + name + " needs");
   }
@@ -77,7 +74,7 @@ private:
     if (parameters.is_default(find_key("Solver/Tolerance")))
       parameters.set("Solver/Tolerance", "1e-12", parameters.main_file);
     try {
-      Trial trial(settings, parameters, comm);
+      Trial trial(*this, parameters);
       trial.script = series.steps;
       ResultSeries::Rows rows = trial.run(statistics).rows;
       // An event may end that run a step sooner or later.
@@ -127,12 +124,9 @@ private:
   }
 
   const ResultSeries &series;
-  const Settings &settings;
   const std::string name;
-  const Communicator &comm;
-  SolverStatistics &statistics;
-  const double value;
-  const ResultSeries::Rows base;
+  const double value = settings.reader.formula(keys::sensitivities, name, 0).value().hi;
+  const ResultSeries::Rows base = run_at(0);
 };
 
 } // namespace
@@ -147,16 +141,15 @@ std::vector<std::string> sensitive_constants(const Settings &settings) {
   return names;
 }
 
-void add_differences(ResultSeries &series, const Settings &settings, std::vector<double> &steps,
-                     const Communicator &comm, Console &console, SolverStatistics &statistics) {
+void add_differences(const TrialContext &plain, ResultSeries &series, std::vector<double> &steps) {
+  const auto &[settings, comm, console, statistics] = plain;
   const std::vector<std::string> &names = settings.reader.supplied.varied;
   for (std::size_t j = 0; j < names.size(); ++j) {
     if (!comm.any(settings.reader.untraced->count(static_cast<int>(j)) != 0))
       continue;
     console.note_once(
         fmt::format("the derivatives by {} are differences of further runs", names[j]));
-    const bool is_confirmed =
-        Differences(series, settings, names[j], comm, statistics).find(steps[j], series.slopes[j]);
+    const bool is_confirmed = Differences(plain, series, names[j]).find(steps[j], series.slopes[j]);
     if (series.slopes[j].empty())
       throw run_error("the run fails for any other value of {}, so there is no derivative by it",
                       names[j]);
@@ -168,17 +161,16 @@ void add_differences(ResultSeries &series, const Settings &settings, std::vector
   }
 }
 
-std::string find_sensitivities(ResultSeries series, const Settings &settings,
-                               const Communicator &comm, Console &console,
-                               SolverStatistics &statistics) {
+std::string find_sensitivities(const TrialContext &plain, ResultSeries series) {
+  const auto &[settings, comm, console, statistics] = plain;
   const std::vector<std::string> &names = settings.reader.supplied.varied;
   if (series.rows.empty()) {
-    Trial trial(settings, settings.reader.parameters, comm, names);
+    Trial trial(plain, settings.reader.parameters, names);
     series = trial.run(statistics);
     *settings.reader.untraced = *trial.reader.untraced;
   }
   std::vector<double> steps(names.size());
-  add_differences(series, settings, steps, comm, console, statistics);
+  add_differences(plain, series, steps);
   std::vector<std::string> lines{"time"};
   for (const double time : series.times)
     lines.push_back(to_text(time));

@@ -55,7 +55,7 @@ OpenStudy::OpenStudy(const Definition &application, const Parameters &given, Mod
   read_runs(application);
   report_inputs(runs[0], console);
   if (verifies)
-    verification.emplace(Estimator{runs.back(), comm, console, statistics});
+    verification.emplace(TrialContext{runs.back(), comm, console, statistics});
   if (mode == Mode::check) {
     for (const Settings &settings : runs)
       console.result(check_run(settings));
@@ -201,7 +201,7 @@ void OpenStudy::conclude() {
     trials->files["verification.csv"] = accuracy->report();
   if (!trials->level.parameters.is_default(keys::sensitivities))
     trials->files["sensitivities.csv"] =
-        find_sensitivities(series, runs.back(), comm, console, statistics);
+        find_sensitivities({runs.back(), comm, console, statistics}, series);
   write_further_files();
   files.reset();
   if (accuracy && !accuracy->shortfall.empty())

@@ -25,18 +25,18 @@ void ResultSeries::after_step() {
   }
 }
 
-Trial::Trial(const Settings &plain, Parameters changed, const Communicator &comm,
-             std::vector<std::string> varied)
-    : InMemoryRun(
-          plain.application, std::move(changed),
-          [&, supplied = plain.reader.supplied]() mutable {
-            supplied.varied = std::move(varied);
-            return supplied;
-          }(),
-          comm, number_of_runs(plain.reader) - 1) {
+static Supplied with_varied(Supplied supplied, std::vector<std::string> varied) {
+  supplied.varied = std::move(varied);
+  return supplied;
+}
+
+Trial::Trial(const TrialContext &plain, Parameters changed, std::vector<std::string> varied)
+    : InMemoryRun(plain.settings.application, std::move(changed),
+                  with_varied(plain.settings.reader.supplied, std::move(varied)), plain.comm,
+                  number_of_runs(plain.settings.reader) - 1) {
   settings.output.interval.reset();
-  settings.mesh_plan.chosen_leaves = plain.mesh_plan.chosen_leaves;
-  settings.least_steps = plain.least_steps;
+  settings.mesh_plan.chosen_leaves = plain.settings.mesh_plan.chosen_leaves;
+  settings.least_steps = plain.settings.least_steps;
 }
 
 const ResultSeries &Trial::run(SolverStatistics &statistics) {

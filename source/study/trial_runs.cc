@@ -42,8 +42,8 @@ TrialRuns::TrialRuns(const Definition &application, const Parameters &given, Mod
   settings.emplace_back(readers[0], application, 0, comm);
   supplied.varied = sensitive_constants(settings[0]);
   std::optional<Fit> fit;
-  comm.together([&] { fit.emplace(settings[0], comm); });
-  accuracy.emplace(Estimator{settings[0], comm, console, statistics});
+  comm.together([&] { fit.emplace(TrialContext{settings[0], comm, console, statistics}); });
+  accuracy.emplace(TrialContext{settings[0], comm, console, statistics});
   inputs = fit->observations.files;
   if (mode == Mode::check)
     return;
@@ -51,11 +51,11 @@ TrialRuns::TrialRuns(const Definition &application, const Parameters &given, Mod
   StudyFiles claimed(settings[0], mode, file_names, inputs, comm);
   if (fit->is_asked()) {
     start = mode == Mode::resume && fit->resume() ? Mode::overwrite : mode;
-    level.parameters = fit->run(claimed.directory, console, statistics);
+    level.parameters = fit->run(claimed.directory);
     files = fit->files;
     readers.emplace_back(versions.emplace_back(level.parameters), readers[0].supplied);
     settings.emplace_back(readers[1], application, 0, comm);
-    accuracy.emplace(Estimator{settings[1], comm, console, statistics});
+    accuracy.emplace(TrialContext{settings[1], comm, console, statistics});
   }
   if (accuracy->is_asked()) {
     accuracy->search();

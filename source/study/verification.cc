@@ -2,7 +2,7 @@
 
 namespace plume {
 
-Verification::Verification(const Estimator &estimator) : Estimator(estimator) {
+Verification::Verification(const TrialContext &context) : Estimator{context} {
   Resolution plain{settings.reader.parameters};
   plain.parameters.set("Time/Tolerance", to_text(settings.time.step_tolerance), {"--verify", {}});
   in_time = trial_of(finer(plain, false, false));

@@ -12,7 +12,7 @@ extern const Key accuracy;
 class Accuracy : private Estimator {
 public:
   /// Refuses what is wrong with the key.
-  explicit Accuracy(const Estimator &estimator);
+  explicit Accuracy(const TrialContext &context);
   bool is_asked() const { return !requests.empty(); }
 
   /// Collective.

@@ -15,7 +15,7 @@ struct Resolution {
 
 /// Tells the errors of a run's quantities from their changes in finer runs, for both Accuracy and
 /// --verify. All members are collective.
-struct Estimator {
+struct Estimator : TrialContext {
   /// Whatever limits the steps, they get shorter. A steady run gets tight solves instead.
   Resolution finer(const Resolution &level, bool raises_degree, bool refines) const;
 
@@ -36,12 +36,6 @@ struct Estimator {
   /// The error of a value of that size, if the finer run keeps this share of it. It is never 0, and
   /// it is NaN for an event that comes in neither run.
   static double error(double value, double finer_value, double size, double kept);
-
-  /// Those of the plain run.
-  const Settings &settings;
-  Communicator comm;
-  Console &console;
-  SolverStatistics &statistics;
 };
 
 /// --verify: repeats a study's last run with finer steps, and then also on a finer mesh with a
@@ -49,7 +43,7 @@ struct Estimator {
 class Verification : private Estimator {
 public:
   /// Refuses what the finer runs cannot do, before any work.
-  explicit Verification(const Estimator &estimator);
+  explicit Verification(const TrialContext &context);
 
   /// Takes the plain run's results and its last step. Returns the text of verification.csv.
   std::string verify(const Quantities &plain, double last_step);

@@ -33,17 +33,17 @@ struct Observations {
 };
 
 /// The section Fit: least squares for some constants. All members but the first are collective.
-class Fit {
+class Fit : private TrialContext {
 public:
   /// Refuses what is wrong with its keys.
-  Fit(const Settings &plain_run, const Communicator &communicator);
+  explicit Fit(const TrialContext &context);
 
   bool is_asked() const { return !names.empty(); }
   /// Takes the constants from what an earlier run has left in the output directory. Returns whether
   /// that is only a fit that was cut short.
   bool resume();
   /// Returns the parameters with the fitted constants.
-  Parameters run(OutputDirectory &directory, Console &console, SolverStatistics &statistics);
+  Parameters run(OutputDirectory &directory);
 
   const Observations observations;
   /// By their names, once it has run.
@@ -57,10 +57,8 @@ private:
   /// The entries of a series' rows that were observed.
   std::vector<double> observed_in(const ResultSeries &series, const ResultSeries::Rows &rows) const;
   void report(const std::vector<double> &model, const std::vector<double> &weights,
-              Matrix<double> jacobian, Console &console);
+              Matrix<double> jacobian);
 
-  const Settings &settings;
-  Communicator comm;
   std::vector<std::string> names;
   std::vector<double> values;
   std::vector<Interval> bounds;

@@ -25,13 +25,21 @@ private:
   TimeLoop<double> *loop = nullptr;
 };
 
+/// What the trial runs near a plain run share.
+struct TrialContext {
+  /// Those of the plain run.
+  const Settings &settings;
+  Communicator comm;
+  Console &console;
+  SolverStatistics &statistics;
+};
+
 /// A run with some keys changed, which writes no file and says nothing. All members are collective.
 class Trial : public InMemoryRun, private Observer {
 public:
   /// The parameters are those of `plain`, or near them. It gets tangents for the `varied`
   /// constants.
-  Trial(const Settings &plain, Parameters changed, const Communicator &comm,
-        std::vector<std::string> varied = {});
+  Trial(const TrialContext &plain, Parameters changed, std::vector<std::string> varied = {});
 
   /// It goes on to the settings' end. A signal ends it with a RunError.
   const ResultSeries &run(SolverStatistics &statistics);
@@ -59,11 +67,8 @@ extern const Key sensitivities;
 std::vector<std::string> sensitive_constants(const Settings &settings);
 /// Gives the series the slopes by those varied constants that have had no tangent. `steps` keeps
 /// each one's difference for the next call, and is 0 at first. Collective.
-void add_differences(ResultSeries &series, const Settings &settings, std::vector<double> &steps,
-                     const Communicator &comm, Console &console, SolverStatistics &statistics);
+void add_differences(const TrialContext &plain, ResultSeries &series, std::vector<double> &steps);
 /// The text of sensitivities.csv. A series that is empty is taken first. Collective.
-std::string find_sensitivities(ResultSeries series, const Settings &settings,
-                               const Communicator &comm, Console &console,
-                               SolverStatistics &statistics);
+std::string find_sensitivities(const TrialContext &plain, ResultSeries series);
 
 } // namespace plume
