@@ -62,25 +62,22 @@ Accuracy::Accuracy(const TrialContext &context)
 
 double Accuracy::excess() const {
   double worst = 0;
-  for (std::size_t r = 0; r < requests.size(); ++r)
+  for (const Request &request : requests) {
+    const double unit = request.is_relative ? std::abs(value_of(request)) : 1;
     // An event that does not come is as exact as can be, and so is a result that stays at 0.
-    if (estimates[r] > 0 && !(requests[r].is_relative && value_of(requests[r]) == 0 &&
-                              estimates[r] <= 1e-14 * outcome.scales[0]))
-      worst = std::max(worst,
-                       estimates[r] == HUGE_VAL
-                           ? HUGE_VAL
-                           : estimates[r] / requests[r].size /
-                                 (requests[r].is_relative ? std::abs(value_of(requests[r])) : 1));
+    if (!(request.estimate > 0) || (unit == 0 && request.estimate <= 1e-14 * outcome.scales[0]))
+      continue;
+    worst = std::max(worst, request.estimate == HUGE_VAL ? HUGE_VAL
+                                                         : request.estimate / request.size / unit);
+  }
   return worst;
 }
 
 void Accuracy::compare(const Outcome &better, double kept) {
   const std::vector<double> sizes = sizes_of(outcome.quantities, better);
-  estimates.clear();
-  for (const Request &request : requests) {
+  for (Request &request : requests) {
     const std::size_t place = place_of(request);
-    estimates.push_back(
-        error(value_of(request), better.quantities[place].value, sizes[place], kept));
+    request.estimate = error(value_of(request), better.quantities[place].value, sizes[place], kept);
   }
 }
 
@@ -133,7 +130,6 @@ void Accuracy::search() {
   if (settings.is_steady)
     choice = finer(choice, false, false);
   outcome = run(*trial_of(choice));
-  estimates.assign(requests.size(), HUGE_VAL);
   double last_gap = 0;
   for (int level = 0, degree = settings.element.degree; level < most_levels; ++level) {
     if (follows_goal)
@@ -158,8 +154,8 @@ void Accuracy::search() {
       choice = std::move(next);
       outcome = std::move(better);
       degree += raises_degree ? 1 : 0;
-      for (double &estimate : estimates)
-        estimate *= kept;
+      for (Request &request : requests)
+        request.estimate *= kept;
     }
   }
   // What the last gap leaves for the finest level may do.
@@ -168,11 +164,10 @@ void Accuracy::search() {
 
 std::string Accuracy::report() const {
   std::string csv = "quantity,value,estimated_error\n";
-  for (std::size_t r = 0; r < requests.size(); ++r) {
-    csv += fmt::format("{},{},{}\n", requests[r].name, csv_number(value_of(requests[r])),
-                       csv_number(estimates[r]));
-    console.result(fmt::format("{} = {:.10g} +- {:.1e}\n", requests[r].name, value_of(requests[r]),
-                               estimates[r]));
+  for (const Request &request : requests) {
+    const double value = value_of(request);
+    csv += fmt::format("{},{},{}\n", request.name, csv_number(value), csv_number(request.estimate));
+    console.result(fmt::format("{} = {:.10g} +- {:.1e}\n", request.name, value, request.estimate));
   }
   return csv;
 }

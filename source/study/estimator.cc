@@ -58,10 +58,7 @@ auto Estimator::run(Trial &trial, double last_step) const -> Outcome {
     own.times.insert(ranges::upper_bound(own.times, stop), stop);
   trial.run(statistics);
   const Stepping<double> &stepping = trial.loop->stepping;
-  Outcome found{quantities_of(*trial.solver, stepping),
-                {},
-                {},
-                trial.loop->most_unknowns,
+  Outcome found{quantities_of(*trial.solver, stepping), trial.loop->most_unknowns,
                 trial.solver->state.step};
   for (std::size_t i = 0; i < own.n_species(); ++i)
     found.masses.push_back(found.scales.emplace_back(stepping.scale(i)) *

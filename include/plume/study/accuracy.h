@@ -31,6 +31,8 @@ private:
     std::size_t column;
     double size;
     bool is_relative;
+    /// Of the choice's error.
+    double estimate = HUGE_VAL;
   };
 
   /// The results come last among the quantities.
@@ -56,7 +58,6 @@ private:
   std::vector<Request> requests;
   /// Of the choice.
   Outcome outcome;
-  std::vector<double> estimates;
 };
 
 } // namespace plume

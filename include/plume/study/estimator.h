@@ -21,11 +21,11 @@ struct Estimator : TrialContext {
 
   struct Outcome {
     Quantities quantities;
-    /// For each species: its range, and the mass of that over the whole domain.
-    std::vector<double> scales;
-    std::vector<double> masses;
     std::size_t n_unknowns = 0;
     long n_steps = 0;
+    /// For each species: its range, and the mass of that over the whole domain.
+    std::vector<double> scales{};
+    std::vector<double> masses{};
   };
   /// Refuses what that run cannot do.
   std::unique_ptr<Trial> trial_of(const Resolution &level) const;
