@@ -39,20 +39,15 @@ std::vector<CellId> refined_leaves(const Mesh &mesh, const std::vector<double> &
 Accuracy::Accuracy(const TrialContext &context)
     : Estimator{context}, choice{settings.reader.parameters} {
   const Reader &reader = settings.reader;
-  const std::vector<std::string> &results = settings.output.results;
   for (const auto &[names, text] : reader.entries(keys::accuracy))
     for (const std::string &name : names) {
-      const auto found = ranges::find(results, name);
-      if (found == results.end())
-        reader.fail(keys::accuracy, "\"{}\" is not among Output/Results, which are: {}", name,
-                    results.empty() ? "none" : joined(results));
+      const std::size_t column = result_named(settings, keys::accuracy, name);
       const bool is_relative = !text.empty() && text.back() == '%';
       const double size =
           reader.number(keys::accuracy, text.substr(0, text.size() - (is_relative ? 1 : 0))).hi;
       if (size <= 0)
         reader.fail(keys::accuracy, "the error of {} must be positive", name);
-      requests.push_back({name, static_cast<std::size_t>(found - results.begin()),
-                          is_relative ? size / 100 : size, is_relative});
+      requests.push_back({name, column, is_relative ? size / 100 : size, is_relative});
     }
   if (is_asked() && reader.supplied.mesh)
     reader.fail(keys::accuracy, "it cannot refine a triangulation from set_mesh()");

@@ -114,12 +114,10 @@ std::set<std::tuple<int, int, Expression, Expression>> kind_of(const ResultGraph
 Observations::Observations(const Settings &settings) {
   const Reader &reader = settings.reader;
   const Key &key = keys::observations;
-  const std::vector<std::string> &results = settings.output.results;
   std::vector<Series> tables;
   for (const Reader::Entry &entry : reader.entries(key)) {
-    if (entry.names.size() > 1 || !ranges::contains(results, entry.names[0]))
-      reader.fail(key, "\"{}\" is not among Output/Results, which are: {}", joined(entry.names),
-                  results.empty() ? "none" : joined(results));
+    // A list of names is the name of no result.
+    result_named(settings, key, joined(entry.names));
     tables.emplace_back(reader, entry);
   }
   share_zero(reader, tables);
@@ -129,6 +127,7 @@ Observations::Observations(const Settings &settings) {
                   tables[0].name, name);
     ranges::push_back(files, data.files);
     ranges::push_back(warnings, data.remarks.warnings);
+    const std::size_t column = result_named(settings, key, name);
     const std::size_t n_before = all.size();
     for (std::size_t r = 0; r < data.columns[0].size(); ++r) {
       const double time = data.columns[0][r];
@@ -148,8 +147,7 @@ Observations::Observations(const Settings &settings) {
         reader.fail(key,
                     "the deviation \"{}\" of {} is not a positive number where the value is {:g}",
                     *deviation, name, value);
-      all.push_back({std::size_t(ranges::find(results, name) - results.begin()),
-                     request ? std::optional(time) : std::nullopt, value, size});
+      all.push_back({column, request ? std::optional(time) : std::nullopt, value, size});
     }
     if (all.size() == n_before)
       reader.fail(key, "{} has no value for {}", data.files[0], name);

@@ -54,6 +54,14 @@ void Trial::after_adaptation() {
     throw RunError("the run takes too many steps");
 }
 
+std::size_t result_named(const Settings &settings, const Key &key, const std::string &name) {
+  const std::vector<std::string> &results = settings.output.results;
+  if (!ranges::contains(results, name))
+    settings.reader.fail(key, "\"{}\" is not among Output/Results, which are: {}", name,
+                         results.empty() ? "none" : joined(results));
+  return ranges::find(results, name) - results.begin();
+}
+
 double constant_named(const Reader &reader, const Key &key, const std::string &name) {
   const std::string &all = reader.text(find_key("Problem/Constants"));
   for (const std::string &definition : split(replaced(all, ";", ","), ','))

@@ -55,6 +55,8 @@ private:
   Console silent{false};
 };
 
+/// The place of a result that a key names. Refuses a name that is not among Output/Results.
+std::size_t result_named(const Settings &settings, const Key &key, const std::string &name);
 /// A constant that a key names, with its value. Refuses a name that is not among Problem/Constants.
 double constant_named(const Reader &reader, const Key &key, const std::string &name);
 Parameters with_constant(Parameters parameters, const std::string &name, double value);
