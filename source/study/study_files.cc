@@ -11,7 +11,8 @@ namespace {
 
 namespace fs = std::filesystem;
 
-std::set<std::string> names_written(const Settings &settings, std::set<std::string> names = {}) {
+std::set<std::string> names_written(const Settings &settings, bool has_snapshots,
+                                    std::set<std::string> names = {}) {
   names.insert({"history.csv", "checkpoint.plume"});
   if (settings.is_in_study)
     names.insert("study.csv");
@@ -23,11 +24,7 @@ std::set<std::string> names_written(const Settings &settings, std::set<std::stri
     names.insert("results.csv");
   if (!settings.output.line.empty())
     names.insert("line.csv");
-  return names;
-}
-
-std::set<std::string> with_snapshots(std::set<std::string> names, bool are_written) {
-  if (are_written)
+  if (has_snapshots)
     names.insert({"solution.pvd", OutputDirectory::snapshots});
   return names;
 }
@@ -81,8 +78,7 @@ std::vector<std::string> input_files(const Reader &reader, std::vector<std::stri
 StudyFiles::StudyFiles(const Settings &last, Mode how, const std::set<std::string> &further,
                        const std::vector<std::string> &inputs, const Communicator &communicator)
     : directory(last.output.directory,
-                with_snapshots(names_written(last, further),
-                               last.output.snapshots || how == Mode::resume),
+                names_written(last, last.output.snapshots || how == Mode::resume, further),
                 input_files(last.reader, inputs)),
       settings(last), mode(how), comm(communicator) {
   comm.on_root([&] {
@@ -143,7 +139,7 @@ void StudyFiles::prepare(const Checkpoint *checkpoint, Console &console) {
     std::set<std::string> kept;
     if (checkpoint != nullptr) {
       const auto snapshots = snapshots_of(*checkpoint);
-      kept = with_snapshots(names_written(settings), !snapshots.empty());
+      kept = names_written(settings, !snapshots.empty());
       for (const auto &[time, file] : snapshots)
         kept.insert(file.substr(0, file.find('.')));
       const double time = checkpoint->time().hi;
