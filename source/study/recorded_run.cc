@@ -4,7 +4,7 @@
 #include <plume/fem/loops/mesh_worker.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/io/input/scheme.h>
-#include <plume/study/study.h>
+#include <plume/study/study_files.h>
 
 #include <filesystem>
 
@@ -15,11 +15,11 @@ namespace {
 template <class Number>
 class RunOutput : public Observer {
 public:
-  /// `identity` goes into each checkpoint; `resumed` is the one that the solver read.
+  /// The results of the `finished` runs go into each checkpoint; `resumed` is the one that the
+  /// solver read.
   RunOutput(TimeLoop<Number> &observed, OutputDirectory &place,
-            std::function<Checkpoint::Notes()> identity, const Checkpoint *resumed)
-      : loop(observed), directory(place), notes(std::move(identity)),
-        is_resumed(resumed != nullptr),
+            const std::vector<Results> &finished, const Checkpoint *resumed)
+      : loop(observed), directory(place), earlier(finished), is_resumed(resumed != nullptr),
         recorder(settings.output, directory, settings.mesh_plan.coarse->boundaries, comm, resumed) {
     console.note(fmt::format(
         "{}: {} cells, {} unknowns{}", settings.application.name,
@@ -134,16 +134,14 @@ private:
   void write_snapshot(const State<Number> &of, double time) {
     const Timings::Scope scope(solver.statistics.timings, "snapshots");
     Landmarks marks{time, {}, {}};
-    const auto add = [&](const char *kind, const Point &place) {
-      marks.places[kind].push_back(place);
-    };
     for (const Point &probe : settings.output.probes)
-      add("probes", probe);
+      marks.places["probes"].push_back(probe);
     for (std::size_t w = 0; w < settings.output.n_wells; ++w)
-      add("wells", 0.5 * (settings.flow->wells[w].start + settings.flow->wells[w].end));
+      marks.places["wells"].push_back(
+          0.5 * (settings.flow->wells[w].start + settings.flow->wells[w].end));
     for (std::size_t i = 0; i < settings.n_transported(); ++i) {
       for (const PointSource &source : settings.problems[i].point_sources)
-        add("sources", source.position);
+        marks.places["sources"].push_back(source.position);
       const Flux &flux = solver.part(i).problem.flux;
       if (marks.velocity.empty() && !settings.output.has_head && flux.kind == FluxKind::linear &&
           species_in(flux.velocity).empty())
@@ -162,7 +160,7 @@ private:
   void write_checkpoint(const State<Number> &of) {
     const Timings::Scope scope(solver.statistics.timings, "checkpoints");
     Checkpoint::Notes all = recorder.flush(true);
-    all.merge(notes());
+    all.merge(study_notes(settings, earlier));
     comm.on_root([&] { directory.announce("checkpoint.plume"); });
     Checkpoint::write(checkpoint_path(settings.output.directory), solver.space(), of, all);
   }
@@ -204,7 +202,7 @@ private:
   Stepping<Number> &stepping = loop.stepping;
   Console &console = loop.console;
   OutputDirectory &directory;
-  std::function<Checkpoint::Notes()> notes;
+  const std::vector<Results> &earlier;
   bool is_resumed;
   Communicator comm = solver.space().mesh.comm;
   Recorder<Number> recorder;
@@ -224,8 +222,8 @@ template <class Number>
 class RunIn : public RecordedRun {
 public:
   RunIn(const Settings &choices, const Checkpoint *from, Console &console, SolverStatistics &spent)
-      : settings(choices), checkpoint(from), statistics(spent), counts_before(counts_of(spent)),
-        solver(settings, checkpoint, statistics), loop(solver, console) {
+      : checkpoint(from), counts_before(counts_of(spent)), solver(choices, checkpoint, spent),
+        loop(solver, console) {
     if (settings.step && settings.application.is_explicit)
       if (const double stable = solver.method().stable_step(solver.state);
           std::min(static_cast<double>(solver.given_step()), settings.time.duration) >
@@ -234,8 +232,8 @@ public:
                      static_cast<double>(solver.given_step()), stable);
   }
 
-  void begin(OutputDirectory &directory, std::function<Checkpoint::Notes()> identity) override {
-    output.emplace(loop, directory, std::move(identity), checkpoint);
+  void begin(OutputDirectory &directory, const std::vector<Results> &earlier) override {
+    output.emplace(loop, directory, earlier, checkpoint);
     // A solution that is not finite gets no first row, but a step that blows up gets its own.
     warnings = make_warnings(loop);
     loop.attach(*output);
@@ -256,7 +254,7 @@ public:
       return false;
     quantities = quantities_of(solver, loop.stepping);
     last_step = static_cast<double>(solver.state.last_step);
-    statistics.largest_mass_correction = 0;
+    solver.statistics.largest_mass_correction = 0;
     output.reset();
     return true;
   }
@@ -302,21 +300,20 @@ private:
     for (std::size_t r = 0; r < results.size(); ++r)
       for (const char *prefix : {"", "result_"})
         row.emplace(prefix + settings.output.results[r], results[r]);
-    row.insert(
-        {{"seconds", watch.seconds()}, {"mass_correction", statistics.largest_mass_correction}});
-    for (const auto &[name, count] : counts_of(statistics))
+    row.insert({{"seconds", watch.seconds()},
+                {"mass_correction", solver.statistics.largest_mass_correction}});
+    for (const auto &[name, count] : counts_of(solver.statistics))
       row.emplace(name, count - counts_before.at(name));
     const Reader &reader = settings.reader;
     for (const auto &constant : reader.swept_constants())
       row["constant_" + constant.first] = reader.number(keys::study_constants, constant.first).hi;
   }
 
-  const Settings &settings;
   const Checkpoint *checkpoint;
-  SolverStatistics &statistics;
   Stopwatch watch;
   Results counts_before;
   Solver<Number> solver;
+  const Settings &settings = solver.settings;
   const long first_step = solver.state.step;
   TimeLoop<Number> loop;
   std::optional<RunOutput<Number>> output;

@@ -96,14 +96,13 @@ void OpenStudy::read_runs(const Definition &application) {
 }
 
 void OpenStudy::begin_run(const Checkpoint *checkpoint) {
-  const Settings &settings = runs[rows.size()];
   latest.reset();
-  latest = make_recorded_run(settings, checkpoint, console, statistics);
+  latest = make_recorded_run(runs[rows.size()], checkpoint, console, statistics);
   if (rows.empty() || checkpoint != nullptr) {
     files->prepare(checkpoint, console);
     write_further_files();
   }
-  latest->begin(files->directory, [this, &settings] { return study_notes(settings, rows); });
+  latest->begin(files->directory, rows);
 }
 
 void OpenStudy::add_row() {

@@ -10,8 +10,8 @@ class RecordedRun {
 public:
   virtual ~RecordedRun() = default;
 
-  /// Starts to write. `identity` goes into each checkpoint.
-  virtual void begin(OutputDirectory &directory, std::function<Checkpoint::Notes()> identity) = 0;
+  /// Starts to write. Each checkpoint gets the results of the `earlier` runs, which must live on.
+  virtual void begin(OutputDirectory &directory, const std::vector<Results> &earlier) = 0;
   /// Returns whether the run is over. It then holds no file any more, but still its solution.
   virtual bool advance_to(double time) = 0;
   /// See Run::sample().
