@@ -83,10 +83,8 @@ std::vector<double> Run::sample(const std::vector<double> &points, const std::st
         throw InputError("a point to sample is not finite");
   });
   const std::vector<double> all = study.sample(comm.gather(own), field);
-  const std::vector<std::ptrdiff_t> counts = comm.gather(std::vector{std::ptrdiff_t(own.size())});
-  const auto first =
-      all.begin() + std::accumulate(counts.begin(), counts.begin() + comm.rank(), std::ptrdiff_t());
-  return {first, first + counts[comm.rank()]};
+  const std::vector<int> firsts = comm.offsets(own.size());
+  return {all.begin() + firsts[comm.rank()], all.begin() + firsts[comm.rank() + 1]};
 }
 
 } // namespace plume
