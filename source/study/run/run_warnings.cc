@@ -12,14 +12,10 @@ class SpeciesWarnings {
 public:
   /// It gives the first warnings, and throws a RunError if the solution is not finite.
   SpeciesWarnings(TimeLoop<Number> &loop, std::size_t number)
-      : settings(loop.settings), species(number), problem(settings.problems[species]),
-        solver(loop.solver), stepping(loop.stepping), state(solver.state),
-        block(solver.state.blocks[species]), console(loop.console),
-        allowed(stepping.allowed[species]), limits(allowed), last_time_in_range(state.time.hi) {
+      : species(number), solver(loop.solver), stepping(loop.stepping), console(loop.console) {
     if (settings.scheme.diffusion == DiffusionMethod::obb && settings.element.degree == 1)
       console.warn("OBB", "OBB needs degree 2 or more to converge where diffusion matters");
     seen = summary.range();
-    size_in_range = settings.is_steady ? 0 : seen.magnitude();
     if (!problem.flux.is_nonlinear())
       warn("inflow", inflow_over(time_span(settings)));
     if (state.step > 0)
@@ -37,7 +33,7 @@ public:
     stop_at_pole();
     stop_if_far_out();
     check_correction(result);
-    if (!is_out_of_range(allowed))
+    if (!is_out_of_range())
       last_time_in_range = state.time.hi;
     else if (state.time.hi - last_time_in_range > settings.time.duration / 4)
       check_range();
@@ -83,12 +79,12 @@ private:
       console.warn(topic, text);
   }
 
-  bool is_out_of_range(const Interval &range) const {
+  bool is_out_of_range() const {
     return settings.has_given_initial_value &&
-           reach_beyond(range, summary.range()) > visible_share * visible_range();
+           reach_beyond(limits, summary.range()) > visible_share * visible_range();
   }
 
-  Excursion worst_excursion(const Interval &range) const {
+  Excursion worst_excursion() const {
     const Space<Number> &space = solver.space(species);
     // No mesh resolves a point source, so some cells around one do not count.
     const auto is_at_point_source = [&](int cell) {
@@ -104,8 +100,8 @@ private:
         const auto value =
             static_cast<double>(space.value(block.u(), cell, convert<Number>(lattice[i])));
         const Point place = space.mesh.geometry(cell).position(lattice[i]);
-        below.include(range.low - value, place);
-        above.include(value - range.high, place);
+        below.include(limits.low - value, place);
+        above.include(value - limits.high, place);
       }
     below = below.over(space.mesh.comm);
     above = above.over(space.mesh.comm);
@@ -113,15 +109,15 @@ private:
     return {std::max(below.value, above.value),
             fmt::format("{} {} to {:.4g} near {} at t = {:g}, although the data keeps it {} {:g}",
                         settings.name_of(species), is_below ? "undershoots" : "overshoots",
-                        is_below ? range.low - below.value : range.high + above.value,
+                        is_below ? limits.low - below.value : limits.high + above.value,
                         point_text((is_below ? below : above).place, space.mesh.dim), state.time.hi,
-                        is_below ? "above" : "below", is_below ? range.low : range.high)};
+                        is_below ? "above" : "below", is_below ? limits.low : limits.high)};
   }
 
   void check_range() {
-    if (!is_out_of_range(allowed))
+    if (has_warned_of_range || !is_out_of_range())
       return;
-    const Excursion worst = worst_excursion(allowed);
+    const Excursion worst = worst_excursion();
     last_time_in_range = state.time.hi;
     if (worst.size <= visible_share * visible_range())
       return;
@@ -129,7 +125,7 @@ private:
                  worst.text + ": the cells there are too large. " +
                      (solver.bounds(species) ? "Refine" : "Set Discretization/Bounds, or refine") +
                      " with Mesh/Refine where or Adaptivity");
-    allowed = {-HUGE_VAL, HUGE_VAL};
+    has_warned_of_range = true;
   }
 
   /// Where the velocity has no bound within a cell, if it has such a cell.
@@ -187,7 +183,7 @@ private:
   void stop_if_far_out() {
     const Interval now = summary.range();
     const double excess = reach_beyond(limits, now);
-    if (!is_out_of_range(limits)) {
+    if (!is_out_of_range()) {
       size_in_range = std::max(size_in_range, now.magnitude());
       return;
     }
@@ -201,7 +197,7 @@ private:
                                   (bounds || !solver.bounds(species));
     if (!is_far)
       return;
-    const Excursion worst = worst_excursion(limits);
+    const Excursion worst = worst_excursion();
     if (worst.size < excess / 2)
       return;
     const std::string inflow = inflow_over({state.time.hi, state.time.hi});
@@ -245,22 +241,22 @@ private:
                        : "Take a smaller Solver/Tolerance");
   }
 
-  const Settings &settings;
   std::size_t species;
-  const Problem &problem;
   Solver<Number> &solver;
   const Stepping<Number> &stepping;
-  const State<Number> &state;
-  BlockState<Number> &block;
   Console &console;
+  const Settings &settings = solver.settings;
+  const Problem &problem = settings.problems[species];
+  const State<Number> &state = solver.state;
+  BlockState<Number> &block = solver.state.blocks[species];
   const Summary<Number> &summary = stepping.summaries[species];
   const std::optional<Interval> &bounds = settings.bounds[species];
-  /// What the data allow. The first lasts only until a warning has been given.
-  Interval allowed;
-  Interval limits;
-  /// The largest magnitude that the solution had while it was within those.
-  double size_in_range = 0;
-  double last_time_in_range;
+  /// What the data allow.
+  const Interval &limits = stepping.allowed[species];
+  bool has_warned_of_range = false;
+  /// The largest magnitude that the solution had while it was within those limits.
+  double size_in_range = settings.is_steady ? 0 : summary.range().magnitude();
+  double last_time_in_range = state.time.hi;
   double last_time_plausible = last_time_in_range;
   bool may_have_pole =
       !settings.flow && problem.flux.kind == FluxKind::linear &&

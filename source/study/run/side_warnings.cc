@@ -62,10 +62,8 @@ template <class Number>
 std::string SideWarnings<Number>::thin_layer(double time) const {
   // At degree 2 that is a layer of about a tenth of the cell.
   constexpr double large_share = 0.15;
-  const Problem &problem = part.problem;
   if (!problem.has_diffusion())
     return {};
-  const Space<Number> &space = *part.space;
   const FacePoints<Number> faces = boundary_points(space);
   const Expression across =
       normal_part(problem.diffusivity.times({Variable::nx, Variable::ny, Variable::nz}));
@@ -75,18 +73,18 @@ std::string SideWarnings<Number>::thin_layer(double time) const {
   const std::vector<Number> &gaps =
       mismatch.at(static_cast<Number>(time - switch_margin(time)), &u)[0];
   Extreme largest;
-  for (int f = 0; f < space.mesh.n_boundary_faces; ++f) {
-    const Point centre = boundary_face_centre(space.mesh, f);
-    const bool is_axis = space.mesh.is_weighted() && centre[0] < 1e-9 * space.mesh.coarse->upper[0];
+  for (int f = 0; f < mesh.n_boundary_faces; ++f) {
+    const Point centre = boundary_face_centre(mesh, f);
+    const bool is_axis = mesh.is_weighted() && centre[0] < 1e-9 * mesh.coarse->upper[0];
     largest.include(is_axis ? 0 : std::abs(mean_on_face(faces, space, gaps, f)), centre);
   }
-  largest = largest.over(space.mesh.comm);
+  largest = largest.over(mesh.comm);
   if (!(largest.value > large_share * range_of_u))
     return {};
   return fmt::format("the boundary layer at {} is thinner than its cell: {} misses the side's "
                      "value by {:.3g}, and the flux there may be far off. Refine towards that "
                      "side, with Mesh/Refine where or Adaptivity",
-                     point_text(largest.place, space.mesh.dim), name, largest.value);
+                     point_text(largest.place, mesh.dim), name, largest.value);
 }
 
 /// A flux r that the polynomial misses shifts its trace by about r / (D / l + a + |V . n|), where
@@ -94,8 +92,6 @@ std::string SideWarnings<Number>::thin_layer(double time) const {
 template <class Number>
 std::string SideWarnings<Number>::thin_skin(double time) const {
   constexpr double large_share = 0.03;
-  const Problem &problem = part.problem;
-  const Mesh &mesh = part.space->mesh;
   const Expression factor =
       species_in({problem.diffusivity_factor}).empty() ? problem.diffusivity_factor : 0.;
   std::map<int, Formulas<double>> formulas;
@@ -119,16 +115,15 @@ std::string SideWarnings<Number>::thin_skin(double time) const {
           .try_emplace(mesh.faces[f].patch, species_in(outputs).empty() ? outputs : Expressions(6))
           .first->second.set_time(time - switch_margin(time));
     }
-    const FaceCentre centre(*part.space, u, mesh.faces[f].inner);
+    const FaceCentre centre(space, u, mesh.faces[f].inner);
     const double *const *at =
         formulas.at(mesh.faces[f].patch).evaluate(centre.place, &centre.value);
     const Point conormal = at[3][0] * Point{at[0][0], at[1][0], at[2][0]};
     const double across = dot(conormal, centre.place.normal(0));
     if (across > 0)
-      largest.include(
-          std::abs(at[4][0] - dot(conormal, centre.gradient)) /
-              (across * power(part.space->element.degree + 1, 2) / centre.depth + at[5][0]),
-          centre.place.position(0));
+      largest.include(std::abs(at[4][0] - dot(conormal, centre.gradient)) /
+                          (across * power(space.element.degree + 1, 2) / centre.depth + at[5][0]),
+                      centre.place.position(0));
   }
   if (largest = largest.over(mesh.comm); !(largest.value > large_share * range_of_u))
     return {};
@@ -143,14 +138,11 @@ std::string SideWarnings<Number>::inflow_through_neumann_side(const Expressions 
                                                               const Interval &run) const {
   // A field from a file crosses its walls by less than this share of its speed.
   constexpr double noise = 0.02;
-  const Problem &problem = part.problem;
-  const Mesh &mesh = part.space->mesh;
   Expressions velocity = problem.flux.speed();
   if (!problem.has_convection() || !problem.any_side(&BoundaryCondition::holds_slope) ||
       !species_in(velocity).empty())
     return {};
   const int n_times = (variables_of(velocity) & bit(Variable::t)) != 0 && run.width() > 0 ? 13 : 1;
-  const Space<Number> &space = *part.space;
   const FacePoints<Number> faces = boundary_points(space);
   // A side with the data `exact` is meant.
   BoundaryData<Number> speeds(part.discretization(), faces, [&](const BoundaryCondition &side) {

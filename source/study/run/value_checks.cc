@@ -6,34 +6,32 @@
 namespace plume {
 namespace {
 
-/// The formulas of the equations' keys. Those of results may well have no value for a while.
-KeyReader::Timed formulas_in_time(const Reader &reader) {
+/// The formulas of the equations' keys, unless they name results. Those may well have no value for
+/// a while.
+KeyReader::Timed formulas_in_time(const Settings &settings) {
   KeyReader::Timed found;
-  for (const auto &entry : *reader.timed)
-    if (const Key *key = entry.first; key->section() != "Output" && key->section() != "Time" &&
-                                      key != &keys::initial_value && key != &keys::initial_head &&
-                                      key != &keys::exact_solution && key->name() != "Definitions")
-      found.push_back(entry);
+  for (const auto &[key, formula] : *settings.reader.timed)
+    if (key->section() != "Output" && key->section() != "Time" && key != &keys::initial_value &&
+        key != &keys::initial_head && key != &keys::exact_solution &&
+        key->name() != "Definitions" && settings.results.named_by({formula}).empty())
+      found.emplace_back(key, formula);
   return found;
 }
 
 template <class Number>
 class ValueChecks : public Observer {
 public:
-  explicit ValueChecks(TimeLoop<Number> &observed)
-      : loop(observed), settings(loop.settings), timed(formulas_in_time(settings.reader)) {
+  explicit ValueChecks(TimeLoop<Number> &observed) : loop(observed) {
     Expressions in_time_alone;
     for (const auto &[key, formula] : timed)
-      if (formula.variables() == bit(Variable::t) && settings.results.named_by({formula}).empty())
+      if (formula.variables() == bit(Variable::t))
         in_time_alone.push_back(formula);
     n_clocked = in_time_alone.size();
     clocked.emplace(in_time_alone, Expressions());
   }
 
   void after_step() override {
-
-    const State<Number> &state = loop.solver.state;
-    const double time = instant_of(state, settings);
+    const double time = instant_of(loop.solver.state, settings);
     // A maximum or a condition may hide a NaN from the solution.
     clocked->set_time(time);
     const double *const *values = clocked->run(1, nullptr);
@@ -87,8 +85,6 @@ private:
       centres.set(cell, 0, mesh.centre(cell), mesh.cell_info(cell));
     const double typical = settings.typical->range(0).middle();
     for (const auto &[key, formula] : timed) {
-      if (!settings.results.named_by({formula}).empty())
-        continue;
       const Expression plain = at_uniform_state(formula, typical);
       Formulas<double> both({substitute(plain, Variable::t, settings.start), plain});
       both.set_time(time);
@@ -106,8 +102,8 @@ private:
   }
 
   TimeLoop<Number> &loop;
-  const Settings &settings;
-  const KeyReader::Timed timed;
+  const Settings &settings = loop.settings;
+  const KeyReader::Timed timed = formulas_in_time(settings);
   /// Those in t alone.
   std::optional<Program<double>> clocked;
   std::size_t n_clocked;

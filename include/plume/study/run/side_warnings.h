@@ -22,6 +22,9 @@ struct SideWarnings {
   const Vector<Number> &u;
   /// It is taken over the whole run.
   double range_of_u;
+  const Problem &problem = part.problem;
+  const Space<Number> &space = *part.space;
+  const Mesh &mesh = space.mesh;
 };
 
 } // namespace plume
