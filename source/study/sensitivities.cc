@@ -75,8 +75,7 @@ private:
       parameters.set("Solver/Tolerance", "1e-12", parameters.main_file);
     try {
       Trial trial(*this, parameters);
-      trial.script = series.steps;
-      ResultSeries::Rows rows = trial.run(statistics).rows;
+      ResultSeries::Rows rows = trial.run(statistics, series.steps).rows;
       // An event may end that run a step sooner or later.
       const std::vector<double> last = rows.back();
       rows.resize(series.rows.size(), last);

@@ -3,6 +3,14 @@
 #include <plume/base/interruption.h>
 
 namespace plume {
+namespace {
+
+Supplied with_varied(Supplied supplied, std::vector<std::string> varied) {
+  supplied.varied = std::move(varied);
+  return supplied;
+}
+
+} // namespace
 
 void ResultSeries::follow(TimeLoop<double> &run) {
   loop = &run;
@@ -25,11 +33,6 @@ void ResultSeries::after_step() {
   }
 }
 
-static Supplied with_varied(Supplied supplied, std::vector<std::string> varied) {
-  supplied.varied = std::move(varied);
-  return supplied;
-}
-
 Trial::Trial(const TrialContext &plain, Parameters changed, std::vector<std::string> varied)
     : InMemoryRun(plain.settings.application, std::move(changed),
                   with_varied(plain.settings.reader.supplied, std::move(varied)), plain.comm,
@@ -39,7 +42,7 @@ Trial::Trial(const TrialContext &plain, Parameters changed, std::vector<std::str
   settings.least_steps = plain.settings.least_steps;
 }
 
-const ResultSeries &Trial::run(SolverStatistics &statistics) {
+const ResultSeries &Trial::run(SolverStatistics &statistics, const std::vector<StepTaken> &script) {
   series.follow(loop.emplace(solver.emplace(settings, nullptr, statistics), silent));
   loop->attach(*this);
   loop->stepping.script = script;

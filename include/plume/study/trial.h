@@ -41,11 +41,10 @@ public:
   /// constants.
   Trial(const TrialContext &plain, Parameters changed, std::vector<std::string> varied = {});
 
-  /// It goes on to the settings' end. A signal ends it with a RunError.
-  const ResultSeries &run(SolverStatistics &statistics);
+  /// It goes on to the settings' end, by the steps of the `script` as far as those reach. A signal
+  /// ends it with a RunError.
+  const ResultSeries &run(SolverStatistics &statistics, const std::vector<StepTaken> &script = {});
 
-  /// Steps to take in place of automatic ones.
-  std::vector<StepTaken> script;
   std::size_t most_steps = SIZE_MAX;
   ResultSeries series;
   std::optional<TimeLoop<double>> loop;

@@ -22,7 +22,6 @@ Numbers numbers_of(Solver<double> &solver, const State<double> &of) {
 
 /// Finds the results of a state, and the events and the peaks within the last step.
 struct ResultFinder {
-
   /// Whether an event's condition holds, with the numbers that were last published.
   bool holds(int event, double time) { return std::abs(solver.meter().formula(event, time)) > 0; }
 
