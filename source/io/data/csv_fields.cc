@@ -4,7 +4,6 @@
 #include <boost/algorithm/string/split.hpp>
 
 #include <cstdlib>
-#include <sstream>
 
 namespace plume {
 namespace {
@@ -33,31 +32,23 @@ std::size_t end_of_record(const std::vector<std::string> &lines, std::size_t fir
   return first;
 }
 
-/// Digits in groups of three.
-class DigitGroups : public std::numpunct<char> {
-public:
-  DigitGroups(char decimal_mark, char group_mark) : mark(decimal_mark), gap(group_mark) {}
-
-private:
-  char do_decimal_point() const override { return mark; }
-  char do_thousands_sep() const override { return gap; }
-  std::string do_grouping() const override { return "\3"; }
-
-  char mark;
-  char gap;
-};
-
-std::optional<double> grouped_number(const std::string &text, char mark, char gap) {
-  // A stream and its locale take long to make.
-  thread_local std::map<std::pair<char, char>, std::istringstream> streams;
-  const auto [entry, is_new] = streams.try_emplace({mark, gap});
-  std::istringstream &stream = entry->second;
-  if (is_new)
-    stream.imbue(std::locale(std::locale::classic(), new DigitGroups(mark, gap)));
-  stream.clear();
-  stream.str(text);
-  double value = 0;
-  return stream >> value && stream.eof() ? std::optional(value) : std::nullopt;
+/// Erases the marks that part the digits in threes, as in 1,234.5. False if they part them
+/// otherwise, or come with a zero in front or with Fortran's exponent.
+bool join_digit_groups(std::string &text, char decimal_mark) {
+  const std::size_t first = text.find_first_not_of("+-");
+  std::size_t at = text.find_first_not_of(digits, first);
+  if (at == std::string::npos || text[at] == decimal_mark ||
+      std::strchr(".,' ", text[at]) == nullptr)
+    return true;
+  if (at == first || at > first + 3 || text[first] == '0' ||
+      text.find_first_of("dD") != std::string::npos)
+    return false;
+  for (const char gap = text[at]; text[at] == gap; at += 3) {
+    text.erase(at, 1);
+    if (std::strspn(&text[at], digits) != 3)
+      return false;
+  }
+  return true;
 }
 
 } // namespace
@@ -112,12 +103,9 @@ std::optional<double> csv_number(const std::string &field, char mark) {
   if (field.empty() || field.back() == ',' ||
       field.find_first_not_of("0123456789+-.,' eEdD") != std::string::npos)
     return {};
-  const std::size_t first = field.find_first_not_of("+-");
-  if (const std::size_t gap = field.find_first_not_of(digits, first);
-      gap != std::string::npos && field[gap] != mark && std::strchr(".,' ", field[gap]) != nullptr)
-    return gap == first || field[first] == '0' ? std::nullopt
-                                               : grouped_number(field, mark, field[gap]);
   std::string text = field;
+  if (!join_digit_groups(text, mark))
+    return {};
   for (char &c : text)
     if (c == mark)
       c = '.';
