@@ -53,7 +53,7 @@ Raster read_esri_grid(const DataRequest &request) {
   }
   const auto entry = [&](const std::string &name, const std::string &other) {
     if (header.count(name) + header.count(other) == 0)
-      request.fail("its header lacks " + name);
+      request.fail("its header lacks {}", name);
     return header.at(header.count(other) > 0 ? other : name);
   };
 

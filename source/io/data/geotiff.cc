@@ -224,7 +224,7 @@ Placement from_world_file(const DataRequest &request) {
       std::istringstream text(replaced(clean_text(read_bytes(world, 1)), ",", "."));
       Placement m{};
       if (!(text >> m[0] >> m[3] >> m[1] >> m[4] >> m[2] >> m[5]))
-        request.fail(world.string() + " does not have six numbers");
+        request.fail("{} does not have six numbers", world.string());
       return {m[0], m[1], m[2] - m[0] / 2, m[3], m[4], m[5] - m[4] / 2};
     }
   request.fail("it does not say where it lies: it has neither GeoTIFF's scale and tie point nor a "
@@ -347,8 +347,9 @@ Raster read_geotiff(const DataRequest &request) {
     const std::string text = read_bytes(beside, most_field_megabytes);
     for (const char *item : {"<Scale>", "<Offset>", "<NoDataValue", "<GeoTransform>"})
       if (text.find(item) != std::string::npos)
-        request.fail(beside + " changes its values or its place, and Plume does not read that. "
-                              "Copy the raster with gdal_translate");
+        request.fail("{} changes its values or its place, and Plume does not read that. Copy the "
+                     "raster with gdal_translate",
+                     beside);
   }
   return raster;
 }

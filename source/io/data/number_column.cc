@@ -67,7 +67,7 @@ char decimal_mark(const CsvTable &table, int column, const TableOptions &options
       "with the option decimal = comma or decimal = point",
       mark == ',' ? "comma" : "point", row->fields[column], table.name_of(column));
   if (mark == ',' && table.separator != ';')
-    table.fail(row - table.rows.begin(), doubt);
+    table.fail(row - table.rows.begin(), "{}", doubt);
   remarks.warnings.push_back(
       fmt::format("{}:{}: {}. It is read as a decimal mark", table.path, row->line, doubt));
   return mark;
@@ -95,7 +95,7 @@ void check_codes(const CsvTable &table, int column, const std::vector<double> &v
         "options missing = {0} and gaps = linear. If not, add missing = none",
         value, table.name_of(column));
     if (options.missing.empty() && (has_others ? value < 0 && exceeds(3) : value <= -999))
-      table.fail(r, doubt);
+      table.fail(r, "{}", doubt);
     // The 999 of wind directions is under three times 360.
     if (exceeds(2))
       remarks.warnings.push_back(fmt::format("{}:{}: {}", table.path, table.rows[r].line, doubt));
@@ -169,7 +169,7 @@ void refuse_gap(const CsvTable &table, std::size_t row, int column) {
                                 ? fmt::format("the column {} has a gap", table.name_of(column))
                                 : fmt::format("\"{}\" in the column {} stands for a missing value",
                                               field, table.name_of(column));
-  table.fail(row, cause + ". Fill the gap, or add the option gaps = linear or gaps = hold");
+  table.fail(row, "{}. Fill the gap, or add the option gaps = linear or gaps = hold", cause);
 }
 
 } // namespace plume

@@ -92,7 +92,7 @@ double apply_codes(std::vector<double> &values, const DataRequest &request) {
     return std::abs(value) > 3 * size && size > 0 && request.options.missing.empty();
   };
   if (stands_out(code))
-    request.fail(doubt_of_code(code));
+    request.fail("{}", doubt_of_code(code));
   return stands_out(doubt) ? doubt : 0;
 }
 

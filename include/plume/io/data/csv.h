@@ -35,13 +35,11 @@ public:
   bool has_numbers(int column) const;
   bool has_clocks(int column) const;
 
-  [[noreturn]] void fail(std::size_t row, const std::string &cause) const {
-    throw input_error("{}:{}: {}", path, rows[row].line, cause);
-  }
-  template <class Value, class... More>
-  [[noreturn]] void fail(std::size_t row, fmt::format_string<Value, More...> text, Value &&value,
-                         More &&...more) const {
-    fail(row, fmt::format(text, std::forward<Value>(value), std::forward<More>(more)...));
+  template <class... Values>
+  [[noreturn]] void fail(std::size_t row, fmt::format_string<Values...> text,
+                         Values &&...values) const {
+    throw input_error("{}:{}: {}", path, rows[row].line,
+                      fmt::format(text, std::forward<Values>(values)...));
   }
 
   std::string path;

@@ -67,11 +67,9 @@ struct DataSet {
 };
 
 struct DataRequest {
-  [[noreturn]] void fail(const std::string &cause) const { throw InputError(path + ": " + cause); }
-  template <class Value, class... More>
-  [[noreturn]] void fail(fmt::format_string<Value, More...> text, Value &&value,
-                         More &&...more) const {
-    fail(fmt::format(text, std::forward<Value>(value), std::forward<More>(more)...));
+  template <class... Values>
+  [[noreturn]] void fail(fmt::format_string<Values...> text, Values &&...values) const {
+    throw InputError(path + ": " + fmt::format(text, std::forward<Values>(values)...));
   }
   /// Those that are wanted, or else the entry's own.
   std::vector<std::string> names() const { return wanted.empty() ? std::vector{name} : wanted; }
