@@ -295,10 +295,10 @@ TimeColumns find_time(const CsvTable &table, const DataRequest &request,
   if (column < 0)
     return {};
   if (worded < 0 && !table.headings[column].empty())
-    remarks.warnings.push_back(fmt::format(
+    remarks.warn(
         "in {0}, the column {1} is taken for the time. Confirm that with the option time = {1}, or "
         "make {2} a function of it with argument = {1}",
-        table.path, table.name_of(column), request.name));
+        table.path, table.name_of(column), request.name);
   else if (column > 0 || candidates.headed("T") >= 0)
     remarks.notes.push_back(fmt::format("the time is the column {}", table.name_of(column)));
   return candidates.completed({{column}});

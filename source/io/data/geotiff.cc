@@ -247,8 +247,7 @@ Raster placed_raster(const Image &image, const DataRequest &request) {
     return false;
   };
   if (key_is_two(model_type))
-    raster.remarks.warnings.push_back(request.path +
-                                      " has x and y in degrees, which are not converted");
+    raster.remarks.warn("{} has x and y in degrees, which are not converted", request.path);
 
   const std::vector<double> scale = image.array<double>(pixel_scale, TIFF_DOUBLE);
   const std::vector<double> tie = image.array<double>(tie_points, TIFF_DOUBLE);
@@ -318,8 +317,7 @@ void apply_masks(Image &image, const std::vector<std::size_t> &bands, Raster &ra
     else if ((kind & FILETYPE_REDUCEDIMAGE) == 0 && n_images == 1)
       apply_image(image);
   if (n_images > 1)
-    raster.remarks.warnings.push_back(
-        fmt::format("{} has {} images, and only the first is read", request.path, n_images));
+    raster.remarks.warn("{} has {} images, and only the first is read", request.path, n_images);
   for (const char *ending : {".msk", ".MSK"})
     if (std::filesystem::exists(request.path + ending))
       apply_image(Image(request.path + ending, request));

@@ -259,8 +259,7 @@ void read_periods(const NcFile &file, const NcVariable &variable, const NcVariab
       cell_method(file, variable, {"time", time.name, time.dimensions[0].first});
   const std::optional<Raster::Axis> cells = cells_of(file, time);
   const auto warn = [&](const std::string &text) {
-    raster.remarks.warnings.push_back(
-        fmt::format("in {}, {} {}", file.request.path, variable.name, text));
+    raster.remarks.warn("in {}, {} {}", file.request.path, variable.name, text);
   };
   if (method == "point" || (method.empty() && !cells))
     return;
@@ -331,10 +330,10 @@ void read_dates(const NcFile &file, const NcVariable &time, Raster &raster) {
     return;
   const double first = *ranges::min_element(axis.edges.empty() ? axis.centres : axis.edges);
   transform_times([&](double one) { return one - first; });
-  raster.remarks.warnings.push_back(
-      fmt::format("the times \"{}\"{} cannot be set against other files' dates, so t counts the "
-                  "seconds since the first",
-                  units, calendar.empty() ? "" : " in the calendar " + calendar));
+  raster.remarks.warn(
+      "the times \"{}\"{} cannot be set against other files' dates, so t counts the "
+      "seconds since the first",
+      units, calendar.empty() ? "" : " in the calendar " + calendar);
 }
 
 /// Without the attribute `positive`, a depth points down unless its values are negative already.
@@ -364,11 +363,10 @@ void read_space_axis(const NcFile &file, const NcVariable &coordinate, int a, Ra
   if (const std::string units = folded(file.text(coordinate, "units"));
       units.rfind("degree", 0) == 0 || units.rfind("kilomet", 0) == 0 ||
       other_units.count(units) > 0)
-    raster.remarks.warnings.push_back(
-        fmt::format("the axis {} is in {}, which are not converted", coordinate.name, units));
+    raster.remarks.warn("the axis {} is in {}, which are not converted", coordinate.name, units);
   if (!file.text(coordinate, "formula_terms").empty())
-    raster.remarks.warnings.push_back(fmt::format(
-        "the axis {} has model levels, and its formula_terms are not applied", coordinate.name));
+    raster.remarks.warn("the axis {} has model levels, and its formula_terms are not applied",
+                        coordinate.name);
 }
 
 /// The coordinate along one of the variable's dimensions, if it has one. Stations have several.

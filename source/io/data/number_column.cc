@@ -68,8 +68,7 @@ char decimal_mark(const CsvTable &table, int column, const TableOptions &options
       mark == ',' ? "comma" : "point", row->fields[column], table.name_of(column));
   if (mark == ',' && table.separator != ';')
     table.fail(row - table.rows.begin(), "{}", doubt);
-  remarks.warnings.push_back(
-      fmt::format("{}:{}: {}. It is read as a decimal mark", table.path, row->line, doubt));
+  remarks.warn("{}:{}: {}. It is read as a decimal mark", table.path, row->line, doubt);
   return mark;
 }
 
@@ -98,7 +97,7 @@ void check_codes(const CsvTable &table, int column, const std::vector<double> &v
       table.fail(r, "{}", doubt);
     // The 999 of wind directions is under three times 360.
     if (exceeds(2))
-      remarks.warnings.push_back(fmt::format("{}:{}: {}", table.path, table.rows[r].line, doubt));
+      remarks.warn("{}:{}: {}", table.path, table.rows[r].line, doubt);
   }
 }
 

@@ -283,7 +283,7 @@ DataSet data_of(Raster raster, const DataRequest &request) {
   for (std::vector<double> &values : raster.components) {
     grid.values = std::move(values);
     if (const double code = apply_codes(grid.values, request); code > 0)
-      data.remarks.warnings.push_back(request.path + ": " + doubt_of_code(code));
+      data.remarks.warn("{}: {}", request.path, doubt_of_code(code));
     for (std::size_t i = 0; i < times.size() && is_series; ++i)
       if (std::isnan(grid.values[i]) && request.options.gaps == Gaps::refuse) {
         request.fail("it has no value at {:g}. Add the option gaps = linear, or gaps = hold",

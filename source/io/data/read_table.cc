@@ -227,11 +227,10 @@ DataSet read_table(const DataRequest &request) {
     taken.push_back(values.emplace_back(only_other_column(table, taken, request)));
   report_unused_times(table, time, taken, options, data.remarks);
   if (!table.doubtful_rows.empty())
-    data.remarks.warnings.push_back(fmt::format("{}:{}: this line has numbers, but is left out "
-                                                "since \"{}\" is neither a number nor a time. "
-                                                "Mend it, or put # before it",
-                                                table.path, table.doubtful_rows[0].line,
-                                                table.doubtful_rows[0].fields[0].substr(0, 40)));
+    data.remarks.warn("{}:{}: this line has numbers, but is left out since \"{}\" is neither a "
+                      "number nor a time. Mend it, or put # before it",
+                      table.path, table.doubtful_rows[0].line,
+                      table.doubtful_rows[0].fields[0].substr(0, 40));
   if (request.wants_rows) {
     const auto varies = [](const std::vector<double> &x) {
       return std::adjacent_find(x.begin(), x.end(), std::not_equal_to<>()) != x.end();

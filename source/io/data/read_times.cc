@@ -201,11 +201,9 @@ std::vector<double> read_times(const CsvTable &table, const TimeColumns &time,
                "time with the option time, or its form with dates",
                texts[0].substr(0, 40), table.name_of(column));
   if (may_pack_dates(table, column))
-    data.remarks.warnings.push_back(
-        fmt::format("in {}, \"{}\" in the column {} is read as a number. If it is a date, give its "
-                    "form with an "
-                    "option such as dates = %Y%m. If not, add dates = none",
-                    table.path, texts[0].substr(0, 40), table.name_of(column)));
+    data.remarks.warn("in {}, \"{}\" in the column {} is read as a number. If it is a date, give "
+                      "its form with an option such as dates = %Y%m. If not, add dates = none",
+                      table.path, texts[0].substr(0, 40), table.name_of(column));
   return read_numbers(table, column, options, data.remarks);
 }
 

@@ -65,10 +65,9 @@ std::vector<double> clock_numbers(const CsvTable &table, const std::vector<int> 
                  field, table.name_of(first));
   }
   if (const std::optional<std::size_t> row = row_like_clock(table, first))
-    remarks.warnings.push_back(fmt::format(
-        "{}:{}: the hour \"{}\" is read as a decimal. If it is hh.mm, add an option such "
-        "as dates = %Y-%m-%d %H.%M",
-        table.path, table.rows[*row].line, table.rows[*row].fields[first]));
+    remarks.warn("{}:{}: the hour \"{}\" is read as a decimal. If it is hh.mm, add an option such "
+                 "as dates = %Y-%m-%d %H.%M",
+                 table.path, table.rows[*row].line, table.rows[*row].fields[first]);
   for (std::size_t i = 1; i < columns.size(); ++i) {
     const std::vector<double> parts = read_numbers(table, columns[i], options, remarks);
     for (std::size_t r = 0; r < times.size(); ++r)

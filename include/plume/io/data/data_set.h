@@ -35,6 +35,10 @@ struct TableOptions {
 
 /// What the user should learn about how a file was read.
 struct Remarks {
+  template <class... Values>
+  void warn(fmt::format_string<Values...> text, Values &&...values) {
+    warnings.push_back(fmt::format(text, std::forward<Values>(values)...));
+  }
   /// Such as "2 rows left out". Nothing if the count is 0.
   void note_count(std::size_t count, const std::string &thing, const std::string &what);
 
