@@ -6,6 +6,7 @@ namespace plume {
 namespace {
 
 using Fields = CsvTable::Fields;
+using Lines = std::vector<CsvLine>;
 
 /// The lines that tell a table's form: its last ones, which lie below any preamble.
 constexpr std::size_t n_sample_lines = 50;
@@ -42,7 +43,7 @@ double likeness_to_value(const std::string &field) {
 }
 
 /// The one under which the most of the last lines' fields are values.
-char find_separator(const std::vector<CsvLine> &lines) {
+char find_separator(const Lines &lines) {
   std::vector<std::string> sample;
   for (auto line = lines.rbegin(); line != lines.rend() && sample.size() < n_sample_lines; ++line)
     if (!line->is_comment)
@@ -69,21 +70,6 @@ char find_separator(const std::vector<CsvLine> &lines) {
   }
   return best;
 }
-
-struct SplitLine {
-  int number;
-  Fields fields;
-  bool is_comment;
-  bool has_values;
-
-  bool is_data() const { return !is_comment && has_values && fields.size() > 1; }
-  /// Without the empty fields at its end.
-  std::size_t width() const {
-    const auto is_used = [](const std::string &field) { return !field.empty(); };
-    return fields.rend() - std::find_if(fields.rbegin(), fields.rend(), is_used);
-  }
-};
-using Lines = std::vector<SplitLine>;
 
 std::size_t usual_width(const Lines &lines) {
   std::map<std::size_t, int> counts{{0, 0}};
@@ -122,8 +108,8 @@ Lines::iterator named_header(Lines &lines, const CsvTable::HeadingTest &score) {
       std::tie(best, best_rank, has_data_since) = std::tuple(line, rank, false);
     has_data_since = has_data_since || line->is_data();
   }
-  const auto is_data = [](const SplitLine &line) { return line.is_data(); };
-  const auto is_row = [&](const SplitLine &line) {
+  const auto is_data = [](const CsvLine &line) { return line.is_data(); };
+  const auto is_row = [&](const CsvLine &line) {
     return line.is_data() && line.width() == width && is_value(line.fields[0]) &&
            count_values(line.fields) > 1;
   };
@@ -137,7 +123,7 @@ Lines::iterator named_header(Lines &lines, const CsvTable::HeadingTest &score) {
 /// The first row of a table whose header is unknown.
 Lines::iterator first_row(Lines &lines) {
   const std::size_t width = usual_width(lines);
-  auto row = ranges::find_if(lines, [&](const SplitLine &line) {
+  auto row = ranges::find_if(lines, [&](const CsvLine &line) {
     return line.is_data() && line.fields.size() >= width && count_values(line.fields) > 1;
   });
   while (row != lines.end() && row != lines.begin() && row[-1].is_data() &&
@@ -165,7 +151,7 @@ bool names_sum(const std::string &field) {
 }
 
 /// R writes no heading for its rows' names, which it puts in quotes.
-bool has_row_names(const CsvTable &table, const std::vector<CsvLine> &lines) {
+bool has_row_names(const CsvTable &table, const Lines &lines) {
   const auto has_one_more = [&](const CsvTable::Row &row) {
     return row.fields.size() == table.headings.size() + 1 && !row.fields.back().empty();
   };
@@ -189,13 +175,11 @@ CsvTable::CsvTable(std::string file_path, const std::string &bytes, const Headin
   if (text.find('\0') != std::string::npos)
     throw InputError(path +
                      " is neither a table as text nor a VTK file. Save a spreadsheet as CSV");
-  const std::vector<CsvLine> texts = csv_lines(text);
-  separator = find_separator(texts);
-  Lines lines;
-  for (const CsvLine &line : texts) {
-    Fields fields = csv_fields(line.text, separator);
-    const bool has_values = count_values(fields) > 0;
-    lines.push_back({line.number, std::move(fields), line.is_comment, has_values});
+  Lines lines = csv_lines(text);
+  separator = find_separator(lines);
+  for (CsvLine &line : lines) {
+    line.fields = csv_fields(line.text, separator);
+    line.has_values = count_values(line.fields) > 0;
   }
   auto header = named_header(lines, score);
   const auto first = header == lines.end() ? first_row(lines) : header + 1;
@@ -216,7 +200,7 @@ CsvTable::CsvTable(std::string file_path, const std::string &bytes, const Headin
       join_dates(row.fields, headings.size());
   if (headings.empty())
     headings.resize(rows[0].fields.size());
-  if (has_row_names(*this, texts))
+  if (has_row_names(*this, lines))
     headings.insert(headings.begin(), "");
   even_out_rows();
 }

@@ -65,10 +65,20 @@ std::string without_unit(const std::string &heading);
 std::string plain_heading(const std::string &heading);
 
 struct CsvLine {
+  bool is_data() const { return !is_comment && has_values && fields.size() > 1; }
+  /// Without the empty fields at its end.
+  std::size_t width() const {
+    const auto is_used = [](const std::string &field) { return !field.empty(); };
+    return fields.rend() - std::find_if(fields.rbegin(), fields.rend(), is_used);
+  }
+
   int number;
   /// Without the marks that make it a comment.
   std::string text;
   bool is_comment;
+  /// These follow once the separator is known.
+  CsvTable::Fields fields{};
+  bool has_values = false;
 };
 /// Leaves out blank lines. A line break between quotes becomes a space.
 std::vector<CsvLine> csv_lines(const std::string &text);
