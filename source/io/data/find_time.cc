@@ -136,8 +136,8 @@ private:
   std::size_t n_kept;
 };
 
-TimeColumns named_time(const CsvTable &table, const Candidates &candidates,
-                       const TableOptions &options) {
+TimeColumns named_time(const DataTable &table, const Candidates &candidates) {
+  const TableOptions &options = table.options;
   const std::string &name = options.argument.empty() ? options.time : options.argument;
   std::vector<int> columns;
   for (const std::string &part : table.find(name) >= 0 ? std::vector{name} : split(name, '+')) {
@@ -271,15 +271,15 @@ bool has_days(const CsvTable &table, int column) {
   return has_dates(table, column) && !table.is_mostly(column, has_clock);
 }
 
-TimeColumns find_time(const CsvTable &table, const DataRequest &request,
-                      const std::vector<int> &taken, std::size_t n_coordinates, Remarks &remarks) {
+TimeColumns find_time(const DataTable &table, const std::vector<int> &taken,
+                      std::size_t n_coordinates) {
   const bool has_coordinates = n_coordinates > 0;
-  const TableOptions &options = request.options;
+  const TableOptions &options = table.options;
   const Candidates candidates(table, taken, taken.size() == n_coordinates);
   if (folded(options.time) == "none")
     return {};
   if (!options.time.empty() || !options.argument.empty())
-    return named_time(table, candidates, options);
+    return named_time(table, candidates);
   // One column must be left for the values.
   if (has_coordinates && taken.size() == n_coordinates && candidates.free.size() < 2)
     return {};
@@ -295,12 +295,12 @@ TimeColumns find_time(const CsvTable &table, const DataRequest &request,
   if (column < 0)
     return {};
   if (worded < 0 && !table.headings[column].empty())
-    remarks.warn(
+    table.remarks.warn(
         "in {0}, the column {1} is taken for the time. Confirm that with the option time = {1}, or "
         "make {2} a function of it with argument = {1}",
-        table.path, table.name_of(column), request.name);
+        table.path, table.name_of(column), table.request.name);
   else if (column > 0 || candidates.headed("T") >= 0)
-    remarks.notes.push_back(fmt::format("the time is the column {}", table.name_of(column)));
+    table.remarks.notes.push_back(fmt::format("the time is the column {}", table.name_of(column)));
   return candidates.completed({{column}});
 }
 

@@ -9,11 +9,11 @@ struct Marks {
   std::optional<std::size_t> point, comma, either;
 };
 
-Marks marks_in(const CsvTable &table, int column, const TableOptions &options) {
+Marks marks_in(const DataTable &table, int column) {
   Marks marks;
   for (std::size_t r = table.rows.size(); r-- > 0;)
     if (const std::string &field = table.rows[r].fields[column];
-        field.find_first_of(".,") != std::string::npos && !is_gap(field, options)) {
+        field.find_first_of(".,") != std::string::npos && !is_gap(field, table.options)) {
       const bool fits_point = csv_number(field, '.').has_value();
       const bool fits_comma = csv_number(field, ',').has_value();
       if (fits_point || fits_comma)
@@ -23,13 +23,13 @@ Marks marks_in(const CsvTable &table, int column, const TableOptions &options) {
 }
 
 /// 1,250 is one and a quarter, or over a thousand. Other numbers of the column or the file tell.
-char decimal_mark(const CsvTable &table, int column, const TableOptions &options,
-                  Remarks &remarks) {
-  Marks marks = marks_in(table, column, options);
+char decimal_mark(const DataTable &table, int column) {
+  Marks marks = marks_in(table, column);
   // Among decimal commas, 1.234 may as well be a slip.
   for (std::size_t r = 0; r < table.rows.size() && marks.comma && !marks.point; ++r)
     if (const std::string &field = table.rows[r].fields[column];
-        field.find('.') != std::string::npos && csv_number(field, '.') && !is_gap(field, options))
+        field.find('.') != std::string::npos && csv_number(field, '.') &&
+        !is_gap(field, table.options))
       marks.point = r;
   if (marks.point && marks.comma) {
     const std::size_t row = std::max(*marks.point, *marks.comma);
@@ -42,7 +42,7 @@ char decimal_mark(const CsvTable &table, int column, const TableOptions &options
     return marks.comma ? ',' : '.';
   const std::optional<std::size_t> either = marks.either;
   for (int other = 0; other < table.n_columns(); ++other) {
-    const Marks found = marks_in(table, other, options);
+    const Marks found = marks_in(table, other);
     marks.point = marks.point ? marks.point : found.point;
     marks.comma = marks.comma ? marks.comma : found.comma;
   }
@@ -68,13 +68,12 @@ char decimal_mark(const CsvTable &table, int column, const TableOptions &options
       mark == ',' ? "comma" : "point", row->fields[column], table.name_of(column));
   if (mark == ',' && table.separator != ';')
     table.fail(row - table.rows.begin(), "{}", doubt);
-  remarks.warn("{}:{}: {}. It is read as a decimal mark", table.path, row->line, doubt);
+  table.remarks.warn("{}:{}: {}. It is read as a decimal mark", table.path, row->line, doubt);
   return mark;
 }
 
 /// A code that is negative and far from the other values is refused, unless the options name codes.
-void check_codes(const CsvTable &table, int column, const std::vector<double> &values,
-                 const TableOptions &options, Remarks &remarks) {
+void check_codes(const DataTable &table, int column, const std::vector<double> &values) {
   Interval others{HUGE_VAL, -HUGE_VAL};
   for (const double value : values)
     if (!std::isnan(value) && !looks_like_code(value))
@@ -93,11 +92,11 @@ void check_codes(const CsvTable &table, int column, const std::vector<double> &v
         "{0} in the column {1} looks like a code for a missing value. If it is one, add the "
         "options missing = {0} and gaps = linear. If not, add missing = none",
         value, table.name_of(column));
-    if (options.missing.empty() && (has_others ? value < 0 && exceeds(3) : value <= -999))
+    if (table.options.missing.empty() && (has_others ? value < 0 && exceeds(3) : value <= -999))
       table.fail(r, "{}", doubt);
     // The 999 of wind directions is under three times 360.
     if (exceeds(2))
-      remarks.warn("{}:{}: {}", table.path, table.rows[r].line, doubt);
+      table.remarks.warn("{}:{}: {}", table.path, table.rows[r].line, doubt);
   }
 }
 
@@ -123,14 +122,14 @@ bool is_gap(const std::string &field, const TableOptions &options) {
          });
 }
 
-std::vector<double> read_numbers(const CsvTable &table, int column, const TableOptions &options,
-                                 Remarks &remarks) {
+std::vector<double> read_numbers(const DataTable &table, int column) {
   const char mark =
-      options.decimal != 0 ? options.decimal : decimal_mark(table, column, options, remarks);
+      table.options.decimal != 0 ? table.options.decimal : decimal_mark(table, column);
   std::vector<double> values;
   for (std::size_t r = 0; r < table.rows.size(); ++r) {
     const std::string &field = table.rows[r].fields[column];
-    const std::optional<double> value = is_gap(field, options) ? NAN : csv_number(field, mark);
+    const std::optional<double> value =
+        is_gap(field, table.options) ? NAN : csv_number(field, mark);
     if (!value)
       table.fail(
           r, "\"{0}\" in the column {1} is not a finite number{2}", field.substr(0, 40),
@@ -143,18 +142,19 @@ std::vector<double> read_numbers(const CsvTable &table, int column, const TableO
   return values;
 }
 
-std::vector<double> read_values(const CsvTable &table, int column, const TableOptions &options,
-                                Remarks &remarks) {
-  std::vector<double> values = read_numbers(table, column, options, remarks);
+std::vector<double> read_values(const DataTable &table, int column) {
+  std::vector<double> values = read_numbers(table, column);
   // A row may leave out remarks at its end. If it lacks a number, nothing shows which.
   int last = table.n_columns() - 1;
   while (last > column && !table.has_numbers(last))
     --last;
-  for (std::size_t r = 0; r < values.size() && options.gaps == TableOptions::Gaps::refuse; ++r)
+  for (std::size_t r = 0; r < values.size() && table.options.gaps == TableOptions::Gaps::refuse;
+       ++r)
     if (std::isnan(values[r]) || table.rows[r].n_found <= static_cast<std::size_t>(last))
       refuse_gap(table, r, std::isnan(values[r]) ? column : last);
-  if (ranges::none_of(options.missing, [](const auto &code) { return folded(code) == "none"; }))
-    check_codes(table, column, values, options, remarks);
+  if (ranges::none_of(table.options.missing,
+                      [](const auto &code) { return folded(code) == "none"; }))
+    check_codes(table, column, values);
   return values;
 }
 

@@ -28,18 +28,18 @@ CsvTable open_table(const DataRequest &request) {
   return {request.path, read_bytes(request.path, most_megabytes), score};
 }
 
-[[noreturn]] void refuse_column(const CsvTable &table, const DataRequest &request,
-                                const std::string &name) {
+[[noreturn]] void refuse_column(const DataTable &table, const std::string &name) {
   throw input_error(
-      "{} has no column \"{}\". {}. It has: {}", request.path, name,
+      "{} has no column \"{}\". {}. It has: {}", table.path, name,
       name.find('=') == std::string::npos
-          ? fmt::format("Name one after the file, as in \"{}: file, column\"", request.name)
+          ? fmt::format("Name one after the file, as in \"{}: file, column\"", table.request.name)
           : "The options are time, dates, missing, gaps, decimal and argument",
       joined(table.headings));
 }
 
 /// The columns that the request names. Columns such as wind_x and wind_y make a vector.
-std::vector<int> named_columns(const CsvTable &table, const DataRequest &request) {
+std::vector<int> named_columns(const DataTable &table) {
+  const DataRequest &request = table.request;
   std::vector<int> columns;
   for (const std::string &name : request.names()) {
     const std::size_t before = columns.size();
@@ -49,13 +49,12 @@ std::vector<int> named_columns(const CsvTable &table, const DataRequest &request
       for (int d = 0; d < request.dim && table.find(name + '_' + argument_names[d]) >= 0; ++d)
         columns.push_back(table.find(name + '_' + argument_names[d]));
     if (columns.size() == before && !request.wanted.empty())
-      refuse_column(table, request, name);
+      refuse_column(table, name);
   }
   return columns;
 }
 
-int only_other_column(const CsvTable &table, const std::vector<int> &taken,
-                      const DataRequest &request) {
+int only_other_column(const DataTable &table, const std::vector<int> &taken) {
   std::vector<int> others;
   for (int c = 0; c < table.n_columns(); ++c) {
     const auto has_number = [&](const auto &row) { return csv_number(row.fields[c]).has_value(); };
@@ -64,7 +63,7 @@ int only_other_column(const CsvTable &table, const std::vector<int> &taken,
       others.push_back(c);
   }
   if (others.size() != 1)
-    refuse_column(table, request, request.name);
+    refuse_column(table, table.request.name);
   return others[0];
 }
 
@@ -155,23 +154,20 @@ private:
   std::size_t n_nodes = 1;
 };
 
-Expression read_component(const CsvTable &table, int column, const TableOptions &options,
-                          RowGrid &rows, DataSet &data) {
-  Remarks &remarks = data.remarks;
-  remarks.note_count(rows.fill(read_values(table, column, options, remarks)), "repeated row",
-                     "left out");
-  if (options.gaps == TableOptions::Gaps::refuse)
+Expression read_component(const DataTable &table, int column, RowGrid &rows) {
+  table.remarks.note_count(rows.fill(read_values(table, column)), "repeated row", "left out");
+  if (table.options.gaps == TableOptions::Gaps::refuse)
     rows.refuse_gaps();
   const std::vector<double> &values = rows.grid.values;
   const std::size_t n_gaps =
       ranges::count_if(values, [](double value) { return std::isnan(value); });
   if (n_gaps == values.size())
     throw input_error("the column {} of {} has no value", table.name_of(column), table.path);
-  const bool holds = options.gaps == TableOptions::Gaps::hold;
+  const bool holds = table.options.gaps == TableOptions::Gaps::hold;
   fill_gaps(rows.grid, holds);
-  remarks.note_count(n_gaps, "missing value",
-                     fmt::format("in the column {} filled {}", table.name_of(column),
-                                 holds ? "with the last value" : "linearly"));
+  table.remarks.note_count(n_gaps, "missing value",
+                           fmt::format("in the column {} filled {}", table.name_of(column),
+                                       holds ? "with the last value" : "linearly"));
   return interpolant(rows.grid);
 }
 
@@ -196,13 +192,13 @@ void describe_extent(const Grid &grid, DataSet &data) {
 
 DataSet read_table(const DataRequest &request) {
   const TableOptions &options = request.options;
-  const CsvTable table = open_table(request);
   DataSet data;
+  const DataTable table{open_table(request), request, options, data.remarks};
   data.files = {request.path};
   for (const std::string &heading : table.headings)
     data.headings.insert({heading, without_unit(heading)});
   data.is_function = !options.argument.empty();
-  std::vector<int> values = named_columns(table, request);
+  std::vector<int> values = named_columns(table);
   std::vector<int> taken = values;
   Positions positions;
   const auto check_gaps = [&](const std::vector<double> &numbers, const std::vector<int> &columns) {
@@ -215,17 +211,16 @@ DataSet read_table(const DataRequest &request) {
   for (int d = 0; d < 3 && !data.is_function; ++d)
     if (const int column = table.find({argument_names[d]});
         column >= 0 && !ranges::contains(taken, column)) {
-      positions[d] = check_gaps(read_numbers(table, column, options, data.remarks), {column});
+      positions[d] = check_gaps(read_numbers(table, column), {column});
       taken.push_back(column);
     }
-  const TimeColumns time =
-      find_time(table, request, taken, taken.size() - values.size(), data.remarks);
+  const TimeColumns time = find_time(table, taken, taken.size() - values.size());
   if (!time.columns.empty())
-    positions[3] = check_gaps(read_times(table, time, request, data), time.all());
+    positions[3] = check_gaps(read_times(table, time, data.zero), time.all());
   ranges::push_back(taken, time.all());
   if (values.empty())
-    taken.push_back(values.emplace_back(only_other_column(table, taken, request)));
-  report_unused_times(table, time, taken, options, data.remarks);
+    taken.push_back(values.emplace_back(only_other_column(table, taken)));
+  report_unused_times(table, time, taken);
   if (!table.doubtful_rows.empty())
     data.remarks.warn("{}:{}: this line has numbers, but is left out since \"{}\" is neither a "
                       "number nor a time. Mend it, or put # before it",
@@ -239,12 +234,12 @@ DataSet read_table(const DataRequest &request) {
       throw InputError(request.path + " is not one series in time");
     data.columns = {positions[3]};
     for (const int column : values)
-      data.columns.push_back(read_values(table, column, options, data.remarks));
+      data.columns.push_back(read_values(table, column));
     return data;
   }
   RowGrid rows(table, positions, request);
   for (const int column : values)
-    data.components.push_back(read_component(table, column, options, rows, data));
+    data.components.push_back(read_component(table, column, rows));
   data.remarks.note_count(rows.n_unplaced(), "row", "without a time or a place left out");
   if (!table.skipped_lines.empty())
     data.remarks.note_count(table.skipped_lines.size(), "row",

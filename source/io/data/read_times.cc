@@ -8,14 +8,13 @@ namespace {
 using Dates = std::vector<std::optional<Date>>;
 
 /// The time's fields in each row, joined by spaces. Empty at a gap.
-std::vector<std::string> time_texts(const CsvTable &table, const std::vector<int> &columns,
-                                    const TableOptions &options) {
+std::vector<std::string> time_texts(const DataTable &table, const std::vector<int> &columns) {
   std::vector<std::string> texts;
   for (const CsvTable::Row &row : table.rows) {
     std::vector<std::string> parts;
     for (const int column : columns)
       parts.push_back(row.fields[column]);
-    texts.push_back(is_gap(parts[0], options) ? "" : trimmed(joined(parts, " ")));
+    texts.push_back(is_gap(parts[0], table.options) ? "" : trimmed(joined(parts, " ")));
   }
   return texts;
 }
@@ -69,11 +68,10 @@ std::vector<std::string> day_texts(const Dates &days) {
   return texts;
 }
 
-Dates days_from_parts(const CsvTable &table, const std::vector<int> &columns,
-                      const TableOptions &options, Remarks &remarks) {
+Dates days_from_parts(const DataTable &table, const std::vector<int> &columns) {
   std::vector<std::array<double, 3>> parts(table.rows.size(), {0, 1, 1});
   for (std::size_t i = 0; i < columns.size(); ++i) {
-    const std::vector<double> numbers = read_numbers(table, columns[i], options, remarks);
+    const std::vector<double> numbers = read_numbers(table, columns[i]);
     for (std::size_t r = 0; r < parts.size(); ++r)
       parts[r][i] = numbers[r];
   }
@@ -95,12 +93,10 @@ Dates days_from_parts(const CsvTable &table, const std::vector<int> &columns,
 }
 
 /// Adds the time of day and its suffixes to each day. A gap in either is one in the time.
-std::vector<std::string> with_clocks(std::vector<std::string> days, const CsvTable &table,
-                                     const TimeColumns &time, const TableOptions &options,
-                                     Remarks &remarks) {
-  const std::vector<std::string> clocks = time.clock.empty()
-                                              ? std::vector<std::string>(days.size())
-                                              : clock_texts(table, time.clock, options, remarks);
+std::vector<std::string> with_clocks(std::vector<std::string> days, const DataTable &table,
+                                     const TimeColumns &time) {
+  const std::vector<std::string> clocks =
+      time.clock.empty() ? std::vector<std::string>(days.size()) : clock_texts(table, time.clock);
   for (std::size_t r = 0; r < days.size(); ++r) {
     std::vector<std::string> parts{days[r], clocks[r]};
     for (const int column : time.suffixes)
@@ -111,17 +107,17 @@ std::vector<std::string> with_clocks(std::vector<std::string> days, const CsvTab
   return days;
 }
 
-std::vector<double> since_zero(const CsvTable &table, const Dates &dates,
-                               const DataRequest &request, DataSet &data) {
+std::vector<double> since_zero(const DataTable &table, const Dates &dates,
+                               std::optional<Date> &earliest) {
   for (std::size_t r = 0; r < dates.size(); ++r) {
-    if (dates[r] && data.zero && dates[r]->has_zone != data.zero->has_zone)
+    if (dates[r] && earliest && dates[r]->has_zone != earliest->has_zone)
       table.fail(r, "this date is ambiguous, since only some of the dates have a time zone");
-    if (dates[r] && (!data.zero || *dates[r] - *data.zero < 0))
-      data.zero = dates[r];
+    if (dates[r] && (!earliest || *dates[r] - *earliest < 0))
+      earliest = dates[r];
   }
   std::vector<double> times;
   for (const std::optional<Date> &date : dates)
-    times.push_back(date ? *date - request.zero.value_or(*data.zero) : NAN);
+    times.push_back(date ? *date - table.request.zero.value_or(*earliest) : NAN);
   return times;
 }
 
@@ -137,8 +133,8 @@ bool may_pack_dates(const CsvTable &table, int column) {
   });
 }
 
-std::vector<double> read_clocks(const CsvTable &table, int column,
-                                const std::vector<std::string> &texts, Remarks &remarks) {
+std::vector<double> read_clocks(const DataTable &table, int column,
+                                const std::vector<std::string> &texts) {
   std::vector<double> times;
   double latest = -HUGE_VAL;
   const bool counts_minutes = ranges::any_of(texts, is_stopwatch);
@@ -156,7 +152,7 @@ std::vector<double> read_clocks(const CsvTable &table, int column,
     latest = std::fmax(latest, *time);
     times.push_back(*time);
   }
-  remarks.notes.emplace_back(
+  table.remarks.notes.emplace_back(
       counts_minutes ? "the time is in seconds, where 1:30.0 is a minute and a half"
                      : "the time is in seconds since 0:00, where 1:30 is an hour and a half. For "
                        "minutes and seconds, add the option dates = %M:%S");
@@ -165,25 +161,25 @@ std::vector<double> read_clocks(const CsvTable &table, int column,
 
 } // namespace
 
-std::vector<double> read_times(const CsvTable &table, const TimeColumns &time,
-                               const DataRequest &request, DataSet &data) {
-  const TableOptions &options = request.options;
+std::vector<double> read_times(const DataTable &table, const TimeColumns &time,
+                               std::optional<Date> &earliest) {
+  const TableOptions &options = table.options;
   const int column = time.columns[0];
   if (folded(options.dates) == "none" || !options.argument.empty())
-    return read_numbers(table, column, options, data.remarks);
+    return read_numbers(table, column);
   const auto from_days = [&](const std::vector<std::string> &days) {
-    const std::vector<std::string> whole = with_clocks(days, table, time, options, data.remarks);
-    return since_zero(table, guess_dates(table, column, whole), request, data);
+    const std::vector<std::string> whole = with_clocks(days, table, time);
+    return since_zero(table, guess_dates(table, column, whole), earliest);
   };
   if (time.are_calendar_parts)
-    return from_days(day_texts(days_from_parts(table, time.columns, options, data.remarks)));
-  const std::vector<std::string> texts = time_texts(table, time.all(), options);
-  const std::vector<std::string> days = time_texts(table, time.columns, options);
+    return from_days(day_texts(days_from_parts(table, time.columns)));
+  const std::vector<std::string> texts = time_texts(table, time.all());
+  const std::vector<std::string> days = time_texts(table, time.columns);
   if (!options.dates.empty()) {
     // The form may be that of the whole time, or of the day alone.
     const Dates dates = read_dates(texts, options.dates);
     if (dates.size() == texts.size())
-      return since_zero(table, dates, request, data);
+      return since_zero(table, dates, earliest);
     const Dates own = time.clock.empty() ? Dates() : read_dates(days, options.dates);
     if (own.size() == texts.size())
       return from_days(day_texts(own));
@@ -194,17 +190,17 @@ std::vector<double> read_times(const CsvTable &table, const TimeColumns &time,
   if (has_dates(table, column) || looks_like_date(texts[0]))
     return from_days(days);
   if (table.has_clocks(column))
-    return read_clocks(table, column, texts, data.remarks);
+    return read_clocks(table, column, texts);
   if (time.columns.size() > 1 || !table.has_numbers(column))
     table.fail(0,
                "\"{}\" in the column {} is neither a number nor a known form of date. Name the "
                "time with the option time, or its form with dates",
                texts[0].substr(0, 40), table.name_of(column));
   if (may_pack_dates(table, column))
-    data.remarks.warn("in {}, \"{}\" in the column {} is read as a number. If it is a date, give "
-                      "its form with an option such as dates = %Y%m. If not, add dates = none",
-                      table.path, texts[0].substr(0, 40), table.name_of(column));
-  return read_numbers(table, column, options, data.remarks);
+    table.remarks.warn("in {}, \"{}\" in the column {} is read as a number. If it is a date, give "
+                       "its form with an option such as dates = %Y%m. If not, add dates = none",
+                       table.path, texts[0].substr(0, 40), table.name_of(column));
+  return read_numbers(table, column);
 }
 
 } // namespace plume

@@ -41,13 +41,12 @@ std::optional<std::size_t> row_like_clock(const CsvTable &table, int column) {
 }
 
 /// In seconds, from the hours and perhaps the minutes and the seconds. NaN at a gap.
-std::vector<double> clock_numbers(const CsvTable &table, const std::vector<int> &columns,
-                                  const TableOptions &options, Remarks &remarks) {
+std::vector<double> clock_numbers(const DataTable &table, const std::vector<int> &columns) {
   const int first = columns[0];
   const std::size_t width = packed_width(table, first);
   const bool are_hours = calendar_part(table, first) == CalendarPart::hour ||
                          plain_heading(table.headings[first]) == "hours";
-  std::vector<double> times = read_numbers(table, first, options, remarks);
+  std::vector<double> times = read_numbers(table, first);
   for (std::size_t r = 0; r < times.size(); ++r) {
     const std::string &field = table.rows[r].fields[first];
     if (std::isnan(times[r]))
@@ -65,11 +64,12 @@ std::vector<double> clock_numbers(const CsvTable &table, const std::vector<int> 
                  field, table.name_of(first));
   }
   if (const std::optional<std::size_t> row = row_like_clock(table, first))
-    remarks.warn("{}:{}: the hour \"{}\" is read as a decimal. If it is hh.mm, add an option such "
-                 "as dates = %Y-%m-%d %H.%M",
-                 table.path, table.rows[*row].line, table.rows[*row].fields[first]);
+    table.remarks.warn(
+        "{}:{}: the hour \"{}\" is read as a decimal. If it is hh.mm, add an option such "
+        "as dates = %Y-%m-%d %H.%M",
+        table.path, table.rows[*row].line, table.rows[*row].fields[first]);
   for (std::size_t i = 1; i < columns.size(); ++i) {
-    const std::vector<double> parts = read_numbers(table, columns[i], options, remarks);
+    const std::vector<double> parts = read_numbers(table, columns[i]);
     for (std::size_t r = 0; r < times.size(); ++r)
       times[r] += parts[r] * (i == 1 ? 60 : 1);
   }
@@ -94,15 +94,14 @@ bool has_padded_clocks(const CsvTable &table, int column) {
          });
 }
 
-std::vector<std::string> clock_texts(const CsvTable &table, const std::vector<int> &columns,
-                                     const TableOptions &options, Remarks &remarks) {
+std::vector<std::string> clock_texts(const DataTable &table, const std::vector<int> &columns) {
   std::vector<std::string> texts;
   if (!table.has_numbers(columns[0])) {
     for (const CsvTable::Row &row : table.rows)
       texts.push_back(row.fields[columns[0]]);
     return texts;
   }
-  for (const double time : clock_numbers(table, columns, options, remarks)) {
+  for (const double time : clock_numbers(table, columns)) {
     // Whole nanoseconds keep the seconds below 60.
     const double nanoseconds = std::round(1e9 * time);
     const double minutes = std::floor(nanoseconds / 60e9);

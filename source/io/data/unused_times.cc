@@ -31,10 +31,9 @@ TimeContent content_by_heading(const CsvTable &table, int column) {
 
 } // namespace
 
-void report_unused_times(const CsvTable &table, const TimeColumns &time,
-                         const std::vector<int> &taken, const TableOptions &options,
-                         Remarks &remarks) {
-  const bool is_named = !options.time.empty() || !options.argument.empty();
+void report_unused_times(const DataTable &table, const TimeColumns &time,
+                         const std::vector<int> &taken) {
+  const bool is_named = !table.options.time.empty() || !table.options.argument.empty();
   TimeContent own{false, false};
   bool is_plain = true;
   if (!time.columns.empty()) {
@@ -55,12 +54,12 @@ void report_unused_times(const CsvTable &table, const TimeColumns &time,
     const bool lacks_day = other.has_day && !own.has_day;
     const bool lacks_clock = other.has_clock && !own.has_clock;
     if (is_named ? lacks_clock && own.has_day : lacks_day || lacks_clock)
-      remarks.warn(
+      table.remarks.warn(
           "in {}, the column {} has {}, but is no part of the time. Name the time's column with "
           "the option time, or join two as in time = date + hour",
           table.path, table.name_of(c), other.has_day ? "dates" : "hours or times of day");
     else if (other.has_day || other.has_clock)
-      remarks.notes.push_back(
+      table.remarks.notes.push_back(
           fmt::format("the column {} is no part of the time", table.name_of(c)));
   }
 }

@@ -6,6 +6,13 @@
 /// The time of a table's rows.
 namespace plume {
 
+/// A table with the request that it is read for, and the remarks on how it is read.
+struct DataTable : CsvTable {
+  const DataRequest &request;
+  const TableOptions &options;
+  Remarks &remarks;
+};
+
 struct TimeColumns {
   /// Those that make up the time, in their order.
   std::vector<int> all() const;
@@ -30,8 +37,8 @@ bool names_time(const std::string &heading);
 bool names_date(const std::string &heading);
 
 /// `taken` are the columns of coordinates and values. For a table with an argument, it is that.
-TimeColumns find_time(const CsvTable &table, const DataRequest &request,
-                      const std::vector<int> &taken, std::size_t n_coordinates, Remarks &remarks);
+TimeColumns find_time(const DataTable &table, const std::vector<int> &taken,
+                      std::size_t n_coordinates);
 
 /// Whether the column only counts the rows.
 bool is_index(const CsvTable &table, int column);
@@ -45,18 +52,16 @@ bool fits_clock(const CsvTable &table, int column);
 bool has_padded_clocks(const CsvTable &table, int column);
 
 /// The time of day in each row, from the columns of TimeColumns::clock. Numbers become hh:mm:ss.f.
-std::vector<std::string> clock_texts(const CsvTable &table, const std::vector<int> &columns,
-                                     const TableOptions &options, Remarks &remarks);
+std::vector<std::string> clock_texts(const DataTable &table, const std::vector<int> &columns);
 
 /// Names each column with dates or clocks that is not taken. It warns if the time lacks them.
-void report_unused_times(const CsvTable &table, const TimeColumns &time,
-                         const std::vector<int> &taken, const TableOptions &options,
-                         Remarks &remarks);
+void report_unused_times(const DataTable &table, const TimeColumns &time,
+                         const std::vector<int> &taken);
 
 /// NaN at each gap. Dates count in seconds from the request's zero, or else from the earliest,
-/// which then is the zero of `data`.
-std::vector<double> read_times(const CsvTable &table, const TimeColumns &time,
-                               const DataRequest &request, DataSet &data);
+/// which this sets.
+std::vector<double> read_times(const DataTable &table, const TimeColumns &time,
+                               std::optional<Date> &earliest);
 
 /// Such as -9999, 999.9, the -7999 of loggers, or the largest floats.
 bool looks_like_code(double value);
@@ -65,12 +70,10 @@ bool looks_like_code(double value);
 bool is_gap(const std::string &field, const TableOptions &options);
 
 /// NaN at each gap.
-std::vector<double> read_numbers(const CsvTable &table, int column, const TableOptions &options,
-                                 Remarks &remarks);
+std::vector<double> read_numbers(const DataTable &table, int column);
 
 /// Also refuses gaps that the options do not fill, and codes such as -9999 that they do not name.
-std::vector<double> read_values(const CsvTable &table, int column, const TableOptions &options,
-                                Remarks &remarks);
+std::vector<double> read_values(const DataTable &table, int column);
 
 /// Names the option that lets the gap pass.
 [[noreturn]] void refuse_gap(const CsvTable &table, std::size_t row, int column);
