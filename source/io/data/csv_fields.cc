@@ -123,6 +123,10 @@ std::optional<double> csv_number(const std::string &field) {
   return value ? value : csv_number(field, ',');
 }
 
+bool is_digits(const std::string &field) {
+  return !field.empty() && field.find_first_not_of(digits) == std::string::npos;
+}
+
 bool is_no_value(const std::string &field) {
   static const std::set<std::string> words{"",     "nan",  "-nan",    "na", "n/a", "<na>", "nat",
                                            "null", "none", "missing", "-",  "--",  "---"};

@@ -80,9 +80,13 @@ public:
   bool is_clock(int column) const {
     static const Words names{"time", "zeit", "uhrzeit"};
     const std::string heading = plain_heading(table.headings[column]);
+    // No plain number has zeros in front, as 0030 does.
+    const auto is_padded = [](const std::string &field) {
+      return is_digits(field) && field.size() > 2 && field[0] == '0';
+    };
     const bool is_named =
         heading == "hhmm" || is_part(column, CalendarPart::hour) ||
-        (names.count(heading) > 0 && (!rises(table, column) || has_padded_clocks(table, column)));
+        (names.count(heading) > 0 && (!rises(table, column) || table.find_row(column, is_padded)));
     return table.has_clocks(column) || (is_named && fits_clock(table, column));
   }
 
@@ -244,21 +248,19 @@ bool is_index(const CsvTable &table, int column) {
                            "no.", "nr", "row",   "record", "unnamed: 0"};
   const bool has_header = !joined(table.headings, "").empty();
   return has_header && table.n_columns() > 2 && names.count(folded(table.headings[column])) > 0 &&
-         table.is_mostly(column, [](const std::string &field) {
-           return field.size() < 8 && field.find_first_not_of("0123456789") == std::string::npos;
-         });
+         table.is_mostly(
+             column, [](const std::string &field) { return field.size() < 8 && is_digits(field); });
 }
 
 bool has_dates(const CsvTable &table, int column) {
-  const auto is_no_date = [&](const CsvTable::Row &row) {
-    return csv_number(row.fields[column]) && !read_date(row.fields[column], DateOrder::year_first);
+  const auto is_no_date = [](const std::string &field) {
+    return csv_number(field) && !read_date(field, DateOrder::year_first);
   };
   const auto is_compact = [](const std::string &field) {
-    return field.size() >= 8 && field.size() % 2 == 0 &&
-           field.find_first_not_of("0123456789") == std::string::npos;
+    return field.size() >= 8 && field.size() % 2 == 0 && is_digits(field);
   };
   return table.is_mostly(column, looks_like_date) ||
-         (table.is_mostly(column, is_compact) && ranges::none_of(table.rows, is_no_date));
+         (table.is_mostly(column, is_compact) && !table.find_row(column, is_no_date));
 }
 
 bool has_days(const CsvTable &table, int column) {

@@ -4,71 +4,63 @@
 namespace plume {
 namespace {
 
-/// The first rows whose numbers need a decimal point, need a decimal comma, and may have either.
-struct Marks {
-  std::optional<std::size_t> point, comma, either;
-};
+/// The decimal mark with which a number can be read.
+enum class Mark { point, comma, either };
 
-Marks marks_in(const DataTable &table, int column) {
-  Marks marks;
-  for (std::size_t r = table.rows.size(); r-- > 0;)
-    if (const std::string &field = table.rows[r].fields[column];
-        field.find_first_of(".,") != std::string::npos && !is_gap(field, table.options)) {
-      const bool fits_point = csv_number(field, '.').has_value();
-      const bool fits_comma = csv_number(field, ',').has_value();
-      if (fits_point || fits_comma)
-        (!fits_comma ? marks.point : !fits_point ? marks.comma : marks.either) = r;
-    }
-  return marks;
+std::optional<std::size_t> first_with(const DataTable &table, int column, Mark mark) {
+  return table.find_row(column, [&](const std::string &field) {
+    return field.find_first_of(".,") != std::string::npos &&
+           csv_number(field, '.').has_value() == (mark != Mark::comma) &&
+           csv_number(field, ',').has_value() == (mark != Mark::point) &&
+           !is_gap(field, table.options);
+  });
 }
 
 /// 1,250 is one and a quarter, or over a thousand. Other numbers of the column or the file tell.
 char decimal_mark(const DataTable &table, int column) {
-  Marks marks = marks_in(table, column);
+  std::optional<std::size_t> point = first_with(table, column, Mark::point);
+  std::optional<std::size_t> comma = first_with(table, column, Mark::comma);
+  const std::optional<std::size_t> either = first_with(table, column, Mark::either);
   // Among decimal commas, 1.234 may as well be a slip.
-  for (std::size_t r = 0; r < table.rows.size() && marks.comma && !marks.point; ++r)
-    if (const std::string &field = table.rows[r].fields[column];
-        field.find('.') != std::string::npos && csv_number(field, '.') &&
-        !is_gap(field, table.options))
-      marks.point = r;
-  if (marks.point && marks.comma) {
-    const std::size_t row = std::max(*marks.point, *marks.comma);
+  if (comma && !point)
+    point = table.find_row(column, [&](const std::string &field) {
+      return ranges::contains(field, '.') && csv_number(field, '.') &&
+             !is_gap(field, table.options);
+    });
+  if (point && comma) {
+    const std::size_t row = std::max(*point, *comma);
     table.fail(row,
                "the column {} mixes decimal points and commas, so \"{}\" is ambiguous. The option "
                "decimal = point or comma settles it",
                table.name_of(column), table.rows[row].fields[column]);
   }
-  if (marks.point || marks.comma || !marks.either)
-    return marks.comma ? ',' : '.';
-  const std::optional<std::size_t> either = marks.either;
+  if (point || comma || !either)
+    return comma ? ',' : '.';
   for (int other = 0; other < table.n_columns(); ++other) {
-    const Marks found = marks_in(table, other);
-    marks.point = marks.point ? marks.point : found.point;
-    marks.comma = marks.comma ? marks.comma : found.comma;
+    point = point ? point : first_with(table, other, Mark::point);
+    comma = comma ? comma : first_with(table, other, Mark::comma);
   }
-  if (marks.point.has_value() != marks.comma.has_value())
-    return marks.comma ? ',' : '.';
-  const auto first_with = [&](const auto &test) {
-    return ranges::find_if(table.rows, [&](const auto &row) { return test(row.fields[column]); });
-  };
-  const auto comma = first_with([](const auto &field) { return ranges::contains(field, ','); });
-  const char mark = comma == table.rows.end() ? '.' : ',';
-  const auto row = mark == ',' ? comma : table.rows.begin() + std::ptrdiff_t(*either);
+  if (point.has_value() != comma.has_value())
+    return comma ? ',' : '.';
+  comma = table.find_row(column, [](const auto &field) { return ranges::contains(field, ','); });
+  const char mark = comma ? ',' : '.';
+  const std::size_t row = comma.value_or(*either);
   // Spreadsheets write semicolons where the comma is the decimal mark. Elsewhere, a point is in
   // doubt only beside whole numbers, as in 980 and 1.250.
   const auto is_whole = [](const std::string &field) {
     return !ranges::contains(field, '.') && csv_number(field).value_or(0) != 0;
   };
-  if (mark == '.' && table.separator != ';' &&
-      (table.separator == ',' || first_with(is_whole) == table.rows.end()))
+  if (!comma && table.separator != ';' &&
+      (table.separator == ',' || !table.find_row(column, is_whole)))
     return mark;
   const std::string doubt = fmt::format(
       "the {} in \"{}\" of the column {} may be a decimal mark or may part thousands. Say which "
       "with the option decimal = comma or decimal = point",
-      mark == ',' ? "comma" : "point", row->fields[column], table.name_of(column));
-  if (mark == ',' && table.separator != ';')
-    table.fail(row - table.rows.begin(), "{}", doubt);
-  table.remarks.warn("{}:{}: {}. It is read as a decimal mark", table.path, row->line, doubt);
+      comma ? "comma" : "point", table.rows[row].fields[column], table.name_of(column));
+  if (comma && table.separator != ';')
+    table.fail(row, "{}", doubt);
+  table.remarks.warn("{}:{}: {}. It is read as a decimal mark", table.path, table.rows[row].line,
+                     doubt);
   return mark;
 }
 

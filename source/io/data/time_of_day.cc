@@ -6,10 +6,6 @@ namespace {
 
 constexpr double hours_per_day = 24;
 
-bool is_digits(const std::string &field) {
-  return !field.empty() && field.find_first_not_of("0123456789") == std::string::npos;
-}
-
 std::optional<double> packed_clock(const std::string &field, std::size_t width) {
   if (!is_digits(field) || field.size() > width)
     return {};
@@ -85,13 +81,6 @@ bool fits_clock(const CsvTable &table, int column) {
         width == 0 ? csv_number(field) : packed_clock(field, width).value_or(-1) / 3600;
     return hours >= 0 && hours <= hours_per_day;
   });
-}
-
-bool has_padded_clocks(const CsvTable &table, int column) {
-  return fits_clock(table, column) && ranges::any_of(table.rows, [&](const CsvTable::Row &row) {
-           const std::string &field = row.fields[column];
-           return is_digits(field) && field.size() > 2 && field[0] == '0';
-         });
 }
 
 std::vector<std::string> clock_texts(const DataTable &table, const std::vector<int> &columns) {

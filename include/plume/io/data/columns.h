@@ -48,8 +48,6 @@ bool has_dates(const CsvTable &table, int column);
 bool has_days(const CsvTable &table, int column);
 /// Whether its numbers may be times of day: hours up to 24, hhmm or hhmmss.
 bool fits_clock(const CsvTable &table, int column);
-/// Whether they also have zeros in front, as in 0030, which no plain number has.
-bool has_padded_clocks(const CsvTable &table, int column);
 
 /// The time of day in each row, from the columns of TimeColumns::clock. Numbers become hh:mm:ss.f.
 std::vector<std::string> clock_texts(const DataTable &table, const std::vector<int> &columns);

@@ -32,6 +32,14 @@ public:
   std::string name_of(int column) const;
   /// Whether most of the column's fields that are not empty pass the test.
   bool is_mostly(int column, const std::function<bool(const std::string &)> &test) const;
+  /// The first row whose field in the column passes the test.
+  template <class Test>
+  std::optional<std::size_t> find_row(int column, const Test &test) const {
+    for (std::size_t r = 0; r < rows.size(); ++r)
+      if (test(rows[r].fields[column]))
+        return r;
+    return {};
+  }
   bool has_numbers(int column) const;
   bool has_clocks(int column) const;
 
@@ -92,6 +100,8 @@ std::optional<double> csv_number(const std::string &field, char mark);
 /// With a decimal point, or else with a decimal comma.
 std::optional<double> csv_number(const std::string &field);
 
+/// Whether it has digits and nothing else.
+bool is_digits(const std::string &field);
 /// Such as NaN, n/a or #N/A, or an empty field.
 bool is_no_value(const std::string &field);
 /// Such as #N/A or #DIV/0!.
