@@ -17,6 +17,11 @@ const std::vector<Words> part_headings{{"year", "yyyy", "yy", "yr", "jahr"},
                                        {"minute", "min", "mn", "mm"},
                                        {"second", "sec", "ss"}};
 
+bool is_part(const CsvTable &table, int column, CalendarPart part) {
+  return part_headings[std::size_t(part)].count(plain_heading(table.headings[column])) > 0 &&
+         table.has_numbers(column);
+}
+
 bool rises(const CsvTable &table, int column) {
   for (std::size_t r = 1; r < table.rows.size(); ++r)
     if (!(csv_number(table.rows[r - 1].fields[column]) < csv_number(table.rows[r].fields[column])))
@@ -49,9 +54,6 @@ public:
     const auto found = ranges::find_if(free, test);
     return found == free.end() ? -1 : *found;
   }
-  int first_of(const Words &names) const {
-    return first([&](int c) { return names.count(plain_heading(table.headings[c])) > 0; });
-  }
   int headed(const std::string &name) const {
     return first([&](int c) { return without_unit(table.headings[c]) == name; });
   }
@@ -59,12 +61,9 @@ public:
   /// The year, the month and perhaps the day. Empty without the first two.
   std::vector<int> calendar_parts() const {
     std::vector<int> columns;
-    for (const CalendarPart part : {CalendarPart::year, CalendarPart::month, CalendarPart::day}) {
-      const int column = first([&](int c) { return is_part(c, part); });
-      if (column < 0)
-        break;
-      columns.push_back(column);
-    }
+    for (const CalendarPart part : {CalendarPart::year, CalendarPart::month, CalendarPart::day})
+      columns.push_back(first([&](int c) { return is_part(table, c, part); }));
+    columns.erase(ranges::find(columns, -1), columns.end());
     return columns.size() > 1 ? columns : std::vector<int>{};
   }
 
@@ -85,7 +84,7 @@ public:
       return is_digits(field) && field.size() > 2 && field[0] == '0';
     };
     const bool is_named =
-        heading == "hhmm" || is_part(column, CalendarPart::hour) ||
+        heading == "hhmm" || is_part(table, column, CalendarPart::hour) ||
         (names.count(heading) > 0 && (!rises(table, column) || table.find_row(column, is_padded)));
     return table.has_clocks(column) || (is_named && fits_clock(table, column));
   }
@@ -105,11 +104,6 @@ public:
   std::vector<int> free;
 
 private:
-  bool is_part(int column, CalendarPart part) const {
-    return part_headings[std::size_t(part)].count(plain_heading(table.headings[column])) > 0 &&
-           table.has_numbers(column);
-  }
-
   /// The time of day beside days that take so many columns.
   std::vector<int> clock_columns(std::size_t n_day_columns) const {
     if (const int column = first([&](int c) { return table.has_clocks(c); }); column >= 0)
@@ -121,7 +115,8 @@ private:
     for (const CalendarPart part : {CalendarPart::minute, CalendarPart::second}) {
       // Away from the hour, min and mm are rather a minimum and millimetres.
       const int next = first([&](int c) {
-        return is_part(c, part) && (c == columns.back() + 1 || table.name_of(c).size() > 3) &&
+        return is_part(table, c, part) &&
+               (c == columns.back() + 1 || table.name_of(c).size() > 3) &&
                table.is_mostly(c, [&](const std::string &field) {
                  const double value = csv_number(field).value_or(-1);
                  return value >= 0 && value <= 60 &&
@@ -169,7 +164,8 @@ TimeColumns named_time(const DataTable &table, const Candidates &candidates) {
 /// The columns whose headings or content show that they are the time. Empty if there are none.
 TimeColumns evident_time(const CsvTable &table, const Candidates &candidates) {
   const int dated = candidates.first([&](int c) { return has_dates(table, c); });
-  const int time = candidates.first_of({"time"});
+  const int time =
+      candidates.first([&](int c) { return plain_heading(table.headings[c]) == "time"; });
   const TimeColumns days = candidates.days();
   if (time >= 0 && !days.columns.empty() && candidates.is_clock(time))
     return table.has_clocks(time) ? TimeColumns{{time}} : days;
@@ -215,12 +211,10 @@ std::vector<int> TimeColumns::all() const {
 }
 
 std::optional<CalendarPart> calendar_part(const CsvTable &table, int column) {
-  const auto found = ranges::find_if(part_headings, [&](const Words &names) {
-    return names.count(plain_heading(table.headings[column])) > 0;
-  });
-  if (found == part_headings.end() || !table.has_numbers(column))
-    return {};
-  return static_cast<CalendarPart>(found - part_headings.begin());
+  for (std::size_t part = 0; part < part_headings.size(); ++part)
+    if (is_part(table, column, CalendarPart(part)))
+      return CalendarPart(part);
+  return {};
 }
 
 bool names_time(const std::string &heading) {

@@ -69,21 +69,18 @@ std::vector<std::string> day_texts(const Dates &days) {
 }
 
 Dates days_from_parts(const DataTable &table, const std::vector<int> &columns) {
-  std::vector<std::array<double, 3>> parts(table.rows.size(), {0, 1, 1});
-  for (std::size_t i = 0; i < columns.size(); ++i) {
-    const std::vector<double> numbers = read_numbers(table, columns[i]);
-    for (std::size_t r = 0; r < parts.size(); ++r)
-      parts[r][i] = numbers[r];
-  }
-  Dates days(parts.size());
-  for (std::size_t r = 0; r < parts.size(); ++r) {
-    const auto [year, month, day] = parts[r];
+  Dates days(table.rows.size());
+  std::vector<std::vector<double>> numbers(3, std::vector<double>(days.size(), 1));
+  for (std::size_t i = 0; i < columns.size(); ++i)
+    numbers[i] = read_numbers(table, columns[i]);
+  for (std::size_t r = 0; r < days.size(); ++r) {
+    const auto [year, month, day] = std::array{numbers[0][r], numbers[1][r], numbers[2][r]};
     if (std::isnan(year + month + day))
       continue;
     const auto is_whole = [](double part) { return part == std::floor(std::clamp(part, 0., 1e4)); };
     // Two digits mean 1969 to 2068, as for strptime.
     const int century = year >= 100 ? 0 : year < 69 ? 2000 : 1900;
-    if (ranges::all_of(parts[r], is_whole))
+    if (is_whole(year) && is_whole(month) && is_whole(day))
       days[r] = calendar_date(century + int(year), int(month), int(day));
     if (!days[r])
       table.fail(r, "the year, month and day of this row make no date. Name the time's columns "
