@@ -7,7 +7,7 @@ namespace {
 
 constexpr std::uintmax_t most_megabytes = 200;
 constexpr const char *argument_names = "xyzt";
-/// Of each row, in x, y, z and t. Empty for an argument that the table does not have.
+/// Of each row, in x, y, z and t. Zeros for an argument that the table does not have.
 using Positions = std::array<std::vector<double>, 4>;
 
 CsvTable open_table(const DataRequest &request) {
@@ -73,8 +73,7 @@ public:
   RowGrid(const CsvTable &of, const Positions &positions, const DataRequest &request)
       : table(of), nodes(table.rows.size(), 0) {
     for (std::size_t r = 0; r < nodes.size(); ++r)
-      if (ranges::none_of(positions,
-                          [&](const auto &all) { return !all.empty() && std::isnan(all[r]); }))
+      if (ranges::none_of(positions, [&](const auto &all) { return std::isnan(all[r]); }))
         placed.push_back(r);
     if (placed.empty())
       throw InputError(request.path + " has no row with a time or a place");
@@ -122,10 +121,6 @@ public:
 
 private:
   void add_axis(std::vector<double> &axis, const std::vector<double> &positions) {
-    if (positions.empty()) {
-      axis = {0};
-      return;
-    }
     for (const std::size_t r : placed)
       axis.push_back(positions[r]);
     ranges::sort(axis);
@@ -201,6 +196,7 @@ DataSet read_table(const DataRequest &request) {
   std::vector<int> values = named_columns(table);
   std::vector<int> taken = values;
   Positions positions;
+  positions.fill(std::vector<double>(table.rows.size()));
   const auto check_gaps = [&](const std::vector<double> &numbers, const std::vector<int> &columns) {
     for (std::size_t r = 0; r < numbers.size() && options.gaps == TableOptions::Gaps::refuse; ++r)
       for (const int column : columns)
