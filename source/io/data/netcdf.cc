@@ -308,11 +308,7 @@ void read_dates(const NcFile &file, const NcVariable &time, Raster &raster) {
     file.request.fail(
         "its times are in \"{}\", which has no fixed length. Save them in days or seconds", units);
   Raster::Axis &axis = raster.axes[time_axis];
-  const auto transform_times = [&](const auto &function) {
-    for (std::vector<double> *times : {&axis.centres, &axis.edges})
-      ranges::transform(*times, times->begin(), function);
-  };
-  transform_times([&](double one) { return one * lengths.at(unit); });
+  axis.transform([&](double one) { return one * lengths.at(unit); });
 
   // Before 15 October 1582, the standard calendar is the Julian one.
   const std::int64_t reform = calendar_date(1582, 10, 15)->day;
@@ -328,8 +324,8 @@ void read_dates(const NcFile &file, const NcVariable &time, Raster &raster) {
     raster.epoch = read_reference_date(folded(units).substr(since + 7), known->second);
   if (raster.epoch)
     return;
-  const double first = *ranges::min_element(axis.edges.empty() ? axis.centres : axis.edges);
-  transform_times([&](double one) { return one - first; });
+  const double first = *ranges::min_element(axis.ends());
+  axis.transform([&](double one) { return one - first; });
   raster.remarks.warn(
       "the times \"{}\"{} cannot be set against other files' dates, so t counts the "
       "seconds since the first",
@@ -350,12 +346,11 @@ bool points_down(const NcFile &file, const NcVariable &coordinate,
 }
 
 void read_space_axis(const NcFile &file, const NcVariable &coordinate, int a, Raster &raster) {
-  auto &[centres, edges] = raster.axes[a];
+  Raster::Axis &axis = raster.axes[a];
   if (const std::optional<Raster::Axis> cells = cells_of(file, coordinate))
-    edges = cells->edges;
-  if (points_down(file, coordinate, centres)) {
-    for (std::vector<double> *places : {&centres, &edges})
-      std::transform(places->begin(), places->end(), places->begin(), std::negate());
+    axis.edges = cells->edges;
+  if (points_down(file, coordinate, axis.centres)) {
+    axis.transform(std::negate());
     raster.remarks.notes.push_back(fmt::format("z is minus its {}", coordinate.name));
   }
   static const std::set<std::string> other_units{

@@ -205,8 +205,7 @@ Grid held_in_periods(const Grid &grid, const std::vector<double> &edges) {
 
 /// As for a table, the earliest date is t = 0 unless the request has another.
 void count_from_zero(Raster &raster, const DataRequest &request, DataSet &data) {
-  auto &[centres, edges] = raster.axes[time_axis];
-  const double first = edges.empty() ? centres[0] : edges[0];
+  const double first = raster.axes[time_axis].ends()[0];
   const double seconds = raster.epoch->seconds + first;
   if (std::abs(seconds) > 1e15)
     request.fail("its first date is out of range");
@@ -214,9 +213,7 @@ void count_from_zero(Raster &raster, const DataRequest &request, DataSet &data) 
   data.zero = {raster.epoch->day + std::int64_t(days), seconds - days * seconds_per_day,
                raster.epoch->has_zone};
   const double shift = (request.zero ? *data.zero - *request.zero : 0) - first;
-  for (std::vector<double> *times : {&centres, &edges})
-    for (double &time : *times)
-      time += shift;
+  raster.axes[time_axis].transform([&](double time) { return time + shift; });
 }
 
 } // namespace
@@ -267,7 +264,6 @@ DataSet data_of(Raster raster, const DataRequest &request) {
 
   DataSet data;
   data.files = {request.path};
-  data.is_function = raster.is_function;
   data.remarks = raster.remarks;
   if (raster.epoch && raster.axes[time_axis].centres.size() > 1)
     count_from_zero(raster, request, data);
@@ -299,7 +295,7 @@ DataSet data_of(Raster raster, const DataRequest &request) {
         request.options.between ? request.options.between : raster.between, data.remarks));
   }
 
-  if (const std::vector<double> &ends = periods.empty() ? times : periods; times.size() > 1) {
+  if (const std::vector<double> &ends = raster.axes[time_axis].ends(); times.size() > 1) {
     data.times = {ends[0], ends.back()};
     data.second_time = ends[1];
   }
@@ -339,8 +335,8 @@ DataSet data_of(const GridData &arrays, DataRequest request) {
     if (static_cast<double>(values.size()) != n_values)
       request.fail("its grid needs {} values, and not {}", n_values, values.size());
   raster.components = arrays.components;
-  raster.is_function = arrays.is_function;
   DataSet data = data_of(std::move(raster), request);
+  data.is_function = arrays.is_function;
   data.files.clear();
   return data;
 }

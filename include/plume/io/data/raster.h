@@ -18,6 +18,15 @@ struct Raster {
     static Axis of_cells(double first_edge, double width, std::size_t n);
     static Axis between(std::vector<double> edges);
 
+    /// Applies the function to the centres and the edges.
+    template <class Function>
+    void transform(const Function &function) {
+      ranges::transform(centres, centres.begin(), function);
+      ranges::transform(edges, edges.begin(), function);
+    }
+    /// The edges, or else the centres.
+    const std::vector<double> &ends() const { return edges.empty() ? centres : edges; }
+
     /// Rising or falling.
     std::vector<double> centres{0};
     /// One more. Empty: halfway between the centres. In time, each value holds between its edges.
@@ -32,7 +41,6 @@ struct Raster {
   std::optional<TableOptions::Between> between;
   /// If the times are dates: that at which they are 0. They are then in seconds.
   std::optional<Date> epoch;
-  bool is_function = false;
   /// Whether gaps are filled without an option, as those of all VTK files are.
   bool fills_gaps = false;
   Remarks remarks;
