@@ -10,10 +10,11 @@ namespace {
 /// The number of points in each direction.
 using PointCounts = std::array<std::size_t, 3>;
 
-std::vector<double> numbers_in(const VtkDocument &file, const ptree &element, const char *name,
-                               const char *otherwise, std::size_t n) {
+template <std::size_t n>
+std::array<double, n> numbers_in(const VtkDocument &file, const ptree &element, const char *name,
+                                 const char *otherwise) {
   std::istringstream text(attribute(element, name, otherwise));
-  std::vector<double> values(n);
+  std::array<double, n> values{};
   for (double &value : values)
     if (!(text >> value))
       file.fail(fmt::format("its {} needs {} numbers", name, n));
@@ -25,9 +26,10 @@ void add_grid_points(const VtkDocument &file, const ptree &piece, const Point &f
                      const PointCounts &counts, double scale, VtkGrid &grid) {
   const std::string type = attribute(file.root, "type");
   const ptree &whole = file.root.get_child(type);
-  const std::vector<double> turn = numbers_in(file, whole, "Direction", "1 0 0 0 1 0 0 0 1", 9);
-  const std::vector<double> origin = numbers_in(file, whole, "Origin", "0 0 0", 3);
-  const std::vector<double> spacing = numbers_in(file, whole, "Spacing", "1 1 1", 3);
+  const std::array<double, 9> m = numbers_in<9>(file, whole, "Direction", "1 0 0 0 1 0 0 0 1");
+  const Mat<double> turn{{{m[0], m[1], m[2]}, {m[3], m[4], m[5]}, {m[6], m[7], m[8]}}};
+  const Point origin = numbers_in<3>(file, whole, "Origin", "0 0 0");
+  const Point spacing = numbers_in<3>(file, whole, "Spacing", "1 1 1");
   const std::vector<const ptree *> given = children(piece, "Coordinates", "DataArray");
   std::array<std::vector<double>, 3> lines;
   for (std::size_t d = 0; d < 3; ++d) {
@@ -40,19 +42,12 @@ void add_grid_points(const VtkDocument &file, const ptree &piece, const Point &f
       file.fail("its coordinates do not match its extent");
   }
 
-  const auto position = [&](const Point &along) {
-    Point x{};
-    for (std::size_t d = 0; d < 3; ++d)
-      x[d] = scale * (origin[d] + dot(Point{turn[3 * d], turn[3 * d + 1], turn[3 * d + 2]}, along));
-    return x;
-  };
+  const auto position = [&](const Point &along) { return scale * (origin + turn * along); };
   for (const double z : lines[2])
     for (const double y : lines[1])
       for (const double x : lines[0])
         grid.points.push_back(position({x, y, z}));
-  bool is_along_axes = true;
-  for (std::size_t i = 0; i < turn.size(); ++i)
-    is_along_axes = is_along_axes && (i % 4 == 0 || turn[i] == 0);
+  const bool is_along_axes = turn == Mat<double>{{{m[0], 0, 0}, {0, m[4], 0}, {0, 0, m[8]}}};
   for (std::size_t d = 0; d < 3 && is_along_axes; ++d)
     for (const double x : lines[d])
       grid.axes[d].push_back(position({x, x, x})[d]);
@@ -91,7 +86,7 @@ void add_lattice_cells(std::size_t first_point, const PointCounts &counts, VtkGr
 void add_lattice(const VtkDocument &file, const ptree &piece, double scale, VtkGrid &grid) {
   // Each point and its cell are spelled out, in about 70 bytes.
   constexpr double most_points = 1e8;
-  const std::vector<double> extent = numbers_in(file, piece, "Extent", "", 6);
+  const std::array<double, 6> extent = numbers_in<6>(file, piece, "Extent", "");
   PointCounts counts{};
   double n = 1;
   for (std::size_t d = 0; d < 3; ++d) {
