@@ -33,12 +33,6 @@ const std::vector<int> &lattice_nodes(const ReferenceCell &reference, int order,
   return picks;
 }
 
-std::vector<int> nodes_at(const std::vector<int> &nodes, std::vector<int> picks) {
-  for (int &pick : picks)
-    pick = nodes[pick];
-  return picks;
-}
-
 Point clamped(const ReferenceCell &reference, Point x) {
   for (double &coordinate : x)
     coordinate = std::clamp(coordinate, 0., 1.);

@@ -91,6 +91,12 @@ bool sees_all(const Point &centre, const std::vector<Triangle> &surface,
 
 } // namespace
 
+std::vector<int> nodes_at(const std::vector<int> &nodes, std::vector<int> picks) {
+  for (int &pick : picks)
+    pick = nodes[pick];
+  return picks;
+}
+
 Point position_of(const Blend &blend, const std::vector<Point> &points) {
   const Point &origin = points[blend[0].first];
   Point sum{};

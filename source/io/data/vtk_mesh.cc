@@ -65,9 +65,8 @@ struct Cell {
     for (std::size_t i = 0; i < corners.size() && dim == 2; ++i)
       found.push_back({corners[i], corners[(i + 1) % corners.size()]});
     if (dim == 3)
-      for (Polygon &face : found = faces_of_solid(int_size(corners)))
-        for (int &corner : face)
-          corner = corners[corner];
+      for (const Polygon &face : faces_of_solid(int_size(corners)))
+        found.push_back(nodes_at(corners, face));
     return found;
   }
 };
@@ -98,11 +97,9 @@ bool is_curved(const VtkGrid &grid, int cell) {
 void add_cell(const VtkGrid &grid, int number, const std::vector<int> &merged,
               std::vector<Cell> &cells) {
   const int type = grid.types[number];
-  std::vector<int> nodes = grid.nodes_of(number);
+  std::vector<int> nodes = nodes_at(merged, grid.nodes_of(number));
   const VtkCorners corners = grid.corners_of(number);
   nodes.resize(corners.n);
-  for (int &node : nodes)
-    node = merged[node];
   for (int i = 2; i < corners.n && (type == vtk_pixel || type == vtk_voxel); i += 4)
     std::swap(nodes[i], nodes[i + 1]);
   if (type == vtk_polyline || type == vtk_triangle_strip)
@@ -110,11 +107,9 @@ void add_cell(const VtkGrid &grid, int number, const std::vector<int> &merged,
       cells.push_back({number, corners.dim, {end - corners.dim, end + 1}});
   else if (corners.dim > 0)
     cells.push_back({number, corners.dim, nodes});
-  if (type != vtk_polyhedron)
-    return;
-  for (Polygon &face : cells.back().faces = grid.polyhedra.at(number))
-    for (int &node : face)
-      node = merged[node];
+  if (type == vtk_polyhedron)
+    for (const Polygon &face : grid.polyhedra.at(number))
+      cells.back().faces.push_back(nodes_at(merged, face));
 }
 
 void glue_hanging_nodes(std::vector<Cell> &cells, int dim, const std::vector<Point> &points) {

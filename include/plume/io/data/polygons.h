@@ -12,6 +12,9 @@ using Triangle = std::array<int, 3>;
 /// A point as a weighted sum of others.
 using Blend = std::vector<std::pair<int, double>>;
 
+/// The nodes at these indices.
+std::vector<int> nodes_at(const std::vector<int> &nodes, std::vector<int> picks);
+
 Point position_of(const Blend &blend, const std::vector<Point> &points);
 
 BoundingBox box_of(const std::vector<int> &corners, const std::vector<Point> &points);
