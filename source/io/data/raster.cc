@@ -48,18 +48,16 @@ void fit_directions(Raster &raster, const DataRequest &request) {
     }
 }
 
-Edges edges_of(const Raster &raster) {
+Edges edges_of(const Raster::Axes &axes) {
   Edges all;
   for (int d = 0; d < 3; ++d) {
-    const auto &[x, given] = raster.axes[d];
-    if (x.size() == 1 || !given.empty()) {
-      all[d] = x.size() == 1 ? std::vector{-HUGE_VAL, HUGE_VAL} : given;
-      continue;
+    const auto &[x, given] = axes[d];
+    all[d] = x.size() == 1 ? std::vector{-HUGE_VAL, HUGE_VAL} : given;
+    if (all[d].empty()) {
+      all[d] = {1.5 * x[0] - 0.5 * x[1]};
+      ranges::push_back(all[d], Raster::Axis::between(x).centres);
+      all[d].push_back(1.5 * x.back() - 0.5 * x.end()[-2]);
     }
-    all[d] = {1.5 * x[0] - 0.5 * x[1]};
-    for (std::size_t i = 1; i < x.size(); ++i)
-      all[d].push_back((x[i - 1] + x[i]) / 2);
-    all[d].push_back(1.5 * x.back() - 0.5 * x.end()[-2]);
   }
   return all;
 }
@@ -173,15 +171,6 @@ Expression function_of(Grid grid, const Edges &edges, std::optional<Between> bet
   return between == Between::nearest ? stepwise(grid, edges) : interpolant(std::move(grid));
 }
 
-std::function<bool(const Point &)> test_of_gaps(std::vector<bool> is_gap, const Edges &edges) {
-  return [is_gap = std::move(is_gap), edges](const Point &x) {
-    std::size_t place = 0;
-    for (int d = 2; d >= 0; --d)
-      place = place * (edges[d].size() - 1) + place_on(edges[d], x[d]).first;
-    return is_gap[place];
-  };
-}
-
 /// Each value gets a node near both ends of its period. The ramps between periods are centred on
 /// their edges, so that integrals over time are exact.
 Grid held_in_periods(const Grid &grid, const std::vector<double> &edges) {
@@ -255,6 +244,18 @@ void unpack(std::vector<double> &values, double scale, double offset, const Data
     value = value * scale + offset;
 }
 
+void describe_extent(const Raster::Axes &axes, DataSet &data) {
+  if (const Raster::Axis &time = axes[time_axis]; time.centres.size() > 1) {
+    data.times = {time.ends()[0], time.ends().back()};
+    data.second_time = time.ends()[1];
+  }
+  if (axes[0].centres.size() * axes[1].centres.size() * axes[2].centres.size() > 1)
+    data.covers = [edges = edges_of(axes)](const Point &x) {
+      const auto holds = [&](int d) { return x[d] >= edges[d][0] && x[d] <= edges[d].back(); };
+      return holds(0) && holds(1) && holds(2);
+    };
+}
+
 DataSet data_of(Raster raster, const DataRequest &request) {
   request.options.allow_only({"missing", "gaps", "between"}, request.path + " is a raster");
   for (std::size_t a = 0, stride = 1; a < raster.axes.size();
@@ -267,7 +268,7 @@ DataSet data_of(Raster raster, const DataRequest &request) {
   data.remarks = raster.remarks;
   if (raster.epoch && raster.axes[time_axis].centres.size() > 1)
     count_from_zero(raster, request, data);
-  const Edges edges = edges_of(raster);
+  const Edges edges = edges_of(raster.axes);
   Grid grid;
   for (std::size_t a = 0; a < grid.axes.size(); ++a)
     grid.axes[a] = raster.axes[a].centres;
@@ -295,19 +296,14 @@ DataSet data_of(Raster raster, const DataRequest &request) {
         request.options.between ? request.options.between : raster.between, data.remarks));
   }
 
-  if (const std::vector<double> &ends = raster.axes[time_axis].ends(); times.size() > 1) {
-    data.times = {ends[0], ends.back()};
-    data.second_time = ends[1];
-  }
-  if (is_series)
-    return data;
-  std::function<bool(const Point &)> lacks;
+  describe_extent(raster.axes, data);
   if (request.options.gaps == Gaps::refuse && ranges::contains(is_gap, true))
-    (raster.fills_gaps ? lacks : data.lacks) = test_of_gaps(std::move(is_gap), edges);
-  data.covers = [edges, lacks](const Point &x) {
-    const auto holds = [&](int d) { return x[d] >= edges[d][0] && x[d] <= edges[d].back(); };
-    return holds(0) && holds(1) && holds(2) && !(lacks && lacks(x));
-  };
+    data.lacks = [is_gap = std::move(is_gap), edges](const Point &x) -> bool {
+      std::size_t place = 0;
+      for (int d = 2; d >= 0; --d)
+        place = place * (edges[d].size() - 1) + place_on(edges[d], x[d]).first;
+      return is_gap[place];
+    };
   return data;
 }
 

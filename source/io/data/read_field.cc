@@ -150,7 +150,6 @@ DataSet read_lattices(VtkGrid grid, const VtkLevels &levels, const DataRequest &
   };
   const auto first_kind = kind_of(grid);
   Raster raster;
-  raster.fills_gaps = true;
   raster.between =
       grid.is_cell_data ? TableOptions::Between::nearest : TableOptions::Between::linear;
   for (int d = 0; d < 3; ++d)
@@ -178,6 +177,10 @@ DataSet read_lattices(VtkGrid grid, const VtkLevels &levels, const DataRequest &
   }
   DataSet data = data_of(std::move(raster), request);
   data.files = sources;
+  // The gaps of all VTK files are filled without an option, and count as not covered.
+  if (data.lacks)
+    data.covers = [covers = data.covers, lacks = std::exchange(data.lacks, nullptr)](
+                      const Point &x) { return covers(x) && !lacks(x); };
   return data;
 }
 

@@ -1,6 +1,6 @@
-#include <plume/base/formula/grid.h>
 #include <plume/base/text.h>
 #include <plume/io/data/columns.h>
+#include <plume/io/data/raster.h>
 
 namespace plume {
 namespace {
@@ -166,23 +166,6 @@ Expression read_component(const DataTable &table, int column, RowGrid &rows) {
   return interpolant(rows.grid);
 }
 
-void describe_extent(const Grid &grid, DataSet &data) {
-  if (const std::vector<double> &times = grid.axes[3]; times.size() > 1) {
-    data.times = {times[0], times.back()};
-    data.second_time = times[1];
-  }
-  if (grid.values.size() > grid.axes[3].size())
-    data.covers = [axes = grid.axes](const Point &x) {
-      // A raster gives the centres of its cells.
-      const auto is_near = [&](int d) {
-        const std::vector<double> &axis = axes[d];
-        return axis.size() == 1 || (x[d] >= 1.5 * axis[0] - 0.5 * axis[1] &&
-                                    x[d] <= 1.5 * axis.back() - 0.5 * axis.end()[-2]);
-      };
-      return is_near(0) && is_near(1) && is_near(2);
-    };
-}
-
 } // namespace
 
 DataSet read_table(const DataRequest &request) {
@@ -240,7 +223,8 @@ DataSet read_table(const DataRequest &request) {
   if (!table.skipped_lines.empty())
     data.remarks.note_count(table.skipped_lines.size(), "row",
                             fmt::format("of text left out, from line {}", table.skipped_lines[0]));
-  describe_extent(rows.grid, data);
+  const auto &[x, y, z, t] = rows.grid.axes;
+  describe_extent({Raster::Axis{x}, Raster::Axis{y}, Raster::Axis{z}, Raster::Axis{t}}, data);
   return data;
 }
 

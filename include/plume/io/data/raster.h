@@ -34,20 +34,23 @@ struct Raster {
   };
 
   /// x, y, z and t.
-  std::array<Axis, Coefficient::n_arguments> axes;
+  using Axes = std::array<Axis, Coefficient::n_arguments>;
+
+  Axes axes;
   /// x runs fastest. NaN is no value.
   std::vector<std::vector<double>> components;
   /// As the format defines it. Empty: constant in each cell if the values form zones, else linear.
   std::optional<TableOptions::Between> between;
   /// If the times are dates: that at which they are 0. They are then in seconds.
   std::optional<Date> epoch;
-  /// Whether gaps are filled without an option, as those of all VTK files are.
-  bool fills_gaps = false;
   Remarks remarks;
 };
 
 /// Checks it, and applies the request's options. Each mistake is an InputError that names the file.
 DataSet data_of(Raster raster, const DataRequest &request);
+
+/// Sets its times, and the places that it covers: those up to the outer edges of the cells.
+void describe_extent(const Raster::Axes &axes, DataSet &data);
 
 /// Throws an InputError if there are more values than the limit.
 void check_count(double n_values, const DataRequest &request);
