@@ -78,11 +78,17 @@ public:
     if (placed.empty())
       throw InputError(request.path + " has no row with a time or a place");
     for (int a = 0; a < 4; n_nodes *= grid.axes[a++].size()) {
-      add_axis(grid.axes[a], positions[a]);
-      if (grid.axes[a].size() > 1 && a >= request.dim && a < 3)
+      std::vector<double> &axis = grid.axes[a];
+      for (const std::size_t r : placed)
+        axis.push_back(positions[a][r]);
+      ranges::sort(axis);
+      axis.erase(std::unique(axis.begin(), axis.end()), axis.end());
+      for (const std::size_t r : placed)
+        nodes[r] += n_nodes * (ranges::lower_bound(axis, positions[a][r]) - axis.begin());
+      if (axis.size() > 1 && a >= request.dim && a < 3)
         throw input_error("{} varies with {}, but Dimension is {}", request.path, argument_names[a],
                           request.dim);
-      if (n_nodes * grid.axes[a].size() > 4 * nodes.size())
+      if (n_nodes * axis.size() > 4 * nodes.size())
         throw input_error(
             "the rows of {} are scattered points. A table needs a row for each node of a grid",
             request.path);
@@ -120,15 +126,6 @@ public:
   Grid grid;
 
 private:
-  void add_axis(std::vector<double> &axis, const std::vector<double> &positions) {
-    for (const std::size_t r : placed)
-      axis.push_back(positions[r]);
-    ranges::sort(axis);
-    axis.erase(std::unique(axis.begin(), axis.end()), axis.end());
-    for (const std::size_t r : placed)
-      nodes[r] += n_nodes * (ranges::lower_bound(axis, positions[r]) - axis.begin());
-  }
-
   std::size_t first_row_at(std::size_t node) const {
     return *ranges::find_if(placed, [&](std::size_t r) { return nodes[r] == node; });
   }
