@@ -40,15 +40,7 @@ TimeColumns with_suffixes(const CsvTable &table, TimeColumns time) {
 }
 
 /// The columns that are not yet taken, and the choices among them.
-class Candidates {
-public:
-  Candidates(const CsvTable &of, const std::vector<int> &taken, bool lacks_values)
-      : table(of), n_kept(lacks_values ? 1 : 0) {
-    for (int c = 0; c < table.n_columns(); ++c)
-      if (!ranges::contains(taken, c))
-        free.push_back(c);
-  }
-
+struct Candidates {
   template <typename Test>
   int first(const Test &test) const {
     const auto found = ranges::find_if(free, test);
@@ -101,9 +93,6 @@ public:
     return with_suffixes(table, time);
   }
 
-  std::vector<int> free;
-
-private:
   /// The time of day beside days that take so many columns.
   std::vector<int> clock_columns(std::size_t n_day_columns) const {
     if (const int column = first([&](int c) { return table.has_clocks(c); }); column >= 0)
@@ -131,6 +120,7 @@ private:
   }
 
   const CsvTable &table;
+  std::vector<int> free;
   /// How many columns must be left for the values.
   std::size_t n_kept;
 };
@@ -270,14 +260,15 @@ bool has_days(const CsvTable &table, int column) {
 TimeColumns find_time(const DataTable &table, const std::vector<int> &taken,
                       std::size_t n_coordinates) {
   const bool has_coordinates = n_coordinates > 0;
+  const bool lacks_values = taken.size() == n_coordinates;
   const TableOptions &options = table.options;
-  const Candidates candidates(table, taken, taken.size() == n_coordinates);
+  const Candidates candidates{table, table.columns_besides(taken), lacks_values ? 1U : 0U};
   if (folded(options.time) == "none")
     return {};
   if (!options.time.empty() || !options.argument.empty())
     return named_time(table, candidates);
   // One column must be left for the values.
-  if (has_coordinates && taken.size() == n_coordinates && candidates.free.size() < 2)
+  if (has_coordinates && lacks_values && candidates.free.size() < 2)
     return {};
   if (const TimeColumns evident = evident_time(table, candidates); !evident.columns.empty())
     return candidates.completed(evident);

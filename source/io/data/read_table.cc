@@ -55,13 +55,11 @@ std::vector<int> named_columns(const DataTable &table) {
 }
 
 int only_other_column(const DataTable &table, const std::vector<int> &taken) {
+  const auto is_number = [](const std::string &field) { return csv_number(field).has_value(); };
   std::vector<int> others;
-  for (int c = 0; c < table.n_columns(); ++c) {
-    const auto has_number = [&](const auto &row) { return csv_number(row.fields[c]).has_value(); };
-    if (!ranges::contains(taken, c) && !is_index(table, c) &&
-        (table.n_columns() == 2 || ranges::any_of(table.rows, has_number)))
+  for (const int c : table.columns_besides(taken))
+    if (!is_index(table, c) && (table.n_columns() == 2 || table.find_row(c, is_number)))
       others.push_back(c);
-  }
   if (others.size() != 1)
     refuse_column(table, table.request.name);
   return others[0];

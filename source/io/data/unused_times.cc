@@ -42,9 +42,7 @@ void report_unused_times(const DataTable &table, const TimeColumns &time,
     is_plain = !own.has_day && !own.has_clock && !calendar_part(table, time.columns[0]) &&
                !names_date(table.headings[time.columns[0]]);
   }
-  for (int c = 0; c < table.n_columns(); ++c) {
-    if (ranges::contains(taken, c))
-      continue;
+  for (const int c : table.columns_besides(taken)) {
     TimeContent other = content_by_fields(table, c);
     // Beside a time that is a plain number, a column of hours or days rather repeats it.
     if (!other.has_day && !other.has_clock &&

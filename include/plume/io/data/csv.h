@@ -28,6 +28,11 @@ public:
   int find(const std::string &heading) const;
   /// Also by its number, from 1.
   int find_or_count(const std::string &heading) const;
+  std::vector<int> columns_besides(const std::vector<int> &taken) const {
+    std::vector<int> all(headings.size());
+    ranges::iota(all, 0);
+    return ranges::remove_erase_if(all, [&](int c) { return ranges::contains(taken, c); });
+  }
   /// Its heading, or else its number.
   std::string name_of(int column) const;
   /// Whether most of the column's fields that are not empty pass the test.
