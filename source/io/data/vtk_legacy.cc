@@ -91,23 +91,19 @@ private:
   }
 
   std::vector<double> take(double count, const std::string &type) {
-    // Each name of the XML format, with its size and its legacy names.
-    static const std::vector<std::tuple<const char *, int, std::set<std::string>>> types{
-        {"Float32", 4, {"float"}},
-        {"Float64", 8, {"double"}},
-        {"Int8", 1, {"char", "signed_char", "vtktypeint8"}},
-        {"UInt8", 1, {"unsigned_char", "vtktypeuint8"}},
-        {"Int16", 2, {"short", "vtktypeint16"}},
-        {"UInt16", 2, {"unsigned_short", "vtktypeuint16"}},
-        {"Int32", 4, {"int", "vtkidtype", "vtktypeint32"}},
-        {"UInt32", 4, {"unsigned_int", "vtktypeuint32"}},
-        {"Int64", 8, {"long", "vtktypeint64"}},
-        {"UInt64", 8, {"unsigned_long", "vtktypeuint64"}}};
-    const auto found = ranges::find_if(
-        types, [&](const auto &known) { return std::get<2>(known).count(folded(type)) > 0; });
-    if (found == types.end())
+    // The XML format's name for each, which ends with the number of bits.
+    static const std::map<std::string, std::string> names{
+        {"float", "Float32"},         {"double", "Float64"},      {"char", "Int8"},
+        {"signed_char", "Int8"},      {"unsigned_char", "UInt8"}, {"short", "Int16"},
+        {"unsigned_short", "UInt16"}, {"int", "Int32"},           {"vtkidtype", "Int32"},
+        {"unsigned_int", "UInt32"},   {"long", "Int64"},          {"unsigned_long", "UInt64"},
+        {"vtktypeint8", "Int8"},      {"vtktypeuint8", "UInt8"},  {"vtktypeint16", "Int16"},
+        {"vtktypeuint16", "UInt16"},  {"vtktypeint32", "Int32"},  {"vtktypeuint32", "UInt32"},
+        {"vtktypeint64", "Int64"},    {"vtktypeuint64", "UInt64"}};
+    if (names.count(folded(type)) == 0)
       throw input_error("an array has the type \"{}\". Save the file in VTK's XML format", type);
-    const auto &[name, size, legacy_names] = *found;
+    const std::string &name = names.at(folded(type));
+    const int size = std::stoi(name.substr(name.find_first_of("0123456789"))) / 8;
     const char *const damage = "an array is damaged or cut short";
     if (count * (is_binary ? size : 1) > static_cast<double>(rest.size()))
       throw InputError(damage);
