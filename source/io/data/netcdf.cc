@@ -371,11 +371,11 @@ const NcVariable *coordinate_of(const NcFile &file, const NcVariable &variable,
   std::vector<const NcVariable *> found;
   for (const NcVariable &other : file.variables)
     if (other.dimensions == std::vector{dimension} && other.id != variable.id &&
-        axis_of(file, other) >= 0)
+        axis_of(file, other) >= 0) {
+      if (other.name == dimension.first)
+        return &other;
       found.push_back(&other);
-  for (const NcVariable *other : found)
-    if (other->name == dimension.first)
-      return other;
+    }
   // A coordinate that does not vary only tells where a line or a series lies.
   const auto is_fixed = [&](const NcVariable *other) {
     const std::vector<double> values = file.values(*other);
@@ -444,8 +444,7 @@ std::vector<const NcVariable *> wanted_variables(const NcFile &file, const DataR
     for (const auto &dimension : variable.dimensions)
       helpers.insert(dimension.first);
     for (const char *attribute : {"bounds", "climatology", "coordinates", "ancillary_variables"})
-      for (const std::string &name : split(file.text(variable, attribute), ' '))
-        helpers.insert(name);
+      ranges::insert(helpers, split(file.text(variable, attribute), ' '));
   }
   std::vector<std::string> fields;
   for (const NcVariable &variable : file.variables)
