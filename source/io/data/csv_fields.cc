@@ -51,6 +51,14 @@ bool join_digit_groups(std::string &text, char decimal_mark) {
   return true;
 }
 
+/// Such as #N/A or #DIV/0!.
+bool is_spreadsheet_error(const std::string &field) {
+  const std::string text = folded(field);
+  return text == "#n/a" || text == "#nv" || text == "#na" ||
+         (text.size() > 3 && text[0] == '#' && text[1] != '!' &&
+          text.find(' ') == std::string::npos && (text.back() == '!' || text.back() == '?'));
+}
+
 } // namespace
 
 std::vector<CsvLine> csv_lines(const std::string &text) {
@@ -131,13 +139,6 @@ bool is_no_value(const std::string &field) {
   static const std::set<std::string> words{"",     "nan",  "-nan",    "na", "n/a", "<na>", "nat",
                                            "null", "none", "missing", "-",  "--",  "---"};
   return words.count(folded(field)) > 0 || is_spreadsheet_error(field);
-}
-
-bool is_spreadsheet_error(const std::string &field) {
-  const std::string text = folded(field);
-  return text == "#n/a" || text == "#nv" || text == "#na" ||
-         (text.size() > 3 && text[0] == '#' && text[1] != '!' &&
-          text.find(' ') == std::string::npos && (text.back() == '!' || text.back() == '?'));
 }
 
 } // namespace plume

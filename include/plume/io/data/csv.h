@@ -109,7 +109,5 @@ std::optional<double> csv_number(const std::string &field);
 bool is_digits(const std::string &field);
 /// Such as NaN, n/a or #N/A, or an empty field.
 bool is_no_value(const std::string &field);
-/// Such as #N/A or #DIV/0!.
-bool is_spreadsheet_error(const std::string &field);
 
 } // namespace plume
