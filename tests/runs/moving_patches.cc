@@ -62,7 +62,7 @@ TEST(MovingPatches, KeepTheBalanceOfASpecies) {
        {"Initial value=2 | Results=r: maximum(PATCH*u)", "r", 2},
        {"Initial value=2 | Results=r: mean(STREAM*u^2)", "r", 4e-3},
        {"Initial value=2 | Results=r: integral(SPOT*u, left)", "r", 2e-3},
-       {"Cell type=hypercube | Diffusivity=LAYER ? 1e-3 : 1 | Dirichlet=left: 1; right: 0 | "
+       {"Diffusivity=LAYER ? 1e-3 : 1 | Dirichlet=left: 1; right: 0 | "
         "Steady=true",
         "flux_right", 1 / 1.999},
        {"Named regions=a: x < 0.2; b: x > 0.2 | Interfaces/Source=a/b: SPOT", "mass", 1e-3},
@@ -84,15 +84,25 @@ TEST(MovingPatches, KeepTheBalancesOfAFlow) {
        {"Inflow=left: SPOT | Open=left: 5", "mass", 5e-3},
        {"Inflow=left: SPOT | Open=left: 5*SPOT", "mass", 5e-3},
        {"Inflow=left: SPOT*(2 - head) | Open=left: 5*SPOT", "mass", 1e-2},
-       {"Cell type=hypercube | Conductivity=LAYER ? 1e-3 : 1 | Head=left: 1; right: 0",
-        "water_right", 1 / 1.999},
+       {"Conductivity=LAYER ? 1e-3 : 1 | Head=left: 1; right: 0", "water_right", 1 / 1.999},
        {"Specific storage=1 + 1e3*LAYER | Head= | Initial head=1", "water", 2}});
+}
+
+TEST(MovingPatches, ALayerKeepsItsResistanceAmongSimplices) {
+  for (const char *mesh : {"Cells=5", "Cells=3 | Global refinements=1", "Dimension=3 | Cells=3",
+                           "Dimension=3 | Cells=2 | Global refinements=1"})
+    for (const char *layers : {"Layers=fit", "Layers=average"}) {
+      const Keys all = Keys("Cell type=simplex | Degree=1 | Steady=true | Neumann=all: 0 | "
+                            "Dirichlet=left: 1; right: 0")
+                       << mesh << layers << with_features("Diffusivity=LAYER ? 1e-3 : 1", 0.437, 0);
+      EXPECT_NEAR(run(imex, all).at("flux_right") * 1.999, 1, 1e-6) << all.text;
+    }
 }
 
 TEST(MovingPatches, WhatNoPolynomialCanFollowBringsAWarning) {
   const Keys plain = "Cells=5 | Initial value=0 | Neumann=all: 0";
   for (const auto &[keys, words] :
-       {std::pair("Cell type=simplex | Diffusivity=LAYER ? 1e-3 : 1", "thinner than the cells"),
+       {std::pair("Diffusivity=STREAM ? 1e-3 : 1", "thinner than the cells"),
         std::pair(
             "Conductivity=1e-2 | Head=left, right: 10 | Recharge=LAYER ? 1e6*(12 - head) : 0 | "
             "Recharge value=5 | Diffusivity=1",

@@ -19,6 +19,14 @@ Expressions level_gradients(const Expressions &conditions) {
   return gradients;
 }
 
+BoundingBox box_of_vertices(const Mesh &mesh, int cell) {
+  const CellGeometry<double> geometry = mesh.geometry(cell);
+  BoundingBox box;
+  for (const Point &vertex : mesh.reference.vertices)
+    box.include(geometry.position(vertex));
+  return box;
+}
+
 /// Finds the jumps along lines through a cell, exactly, so that no layer is too thin to be seen.
 class Scanner {
 public:
@@ -31,8 +39,7 @@ public:
     box[Variable::t] = {times.middle(), times.middle()};
   }
 
-  std::optional<CutCell> scan(int cell) {
-    const IntegrationDomain domain(mesh, cell, -1);
+  std::optional<CutCell> scan(const IntegrationDomain &domain, int cell) {
     if (!may_turn(domain, domain.cube()) || follows_jump(domain, cell))
       return {};
     margin =
@@ -85,6 +92,8 @@ private:
   }
 
   bool follows_jump(const IntegrationDomain &domain, int cell) {
+    if (mesh.coarse->is_box())
+      return false;
     const double reach = 1e-6 * mesh.diameter(cell);
     int n_on_jump = 0;
     for (const Point &vertex : mesh.reference.vertices) {
@@ -93,7 +102,7 @@ private:
         box.sides[d] = {x[d] - reach, x[d] + reach};
       n_on_jump += is_undecided() ? 1 : 0;
     }
-    return !mesh.coarse->is_box() && n_on_jump > 1;
+    return n_on_jump > 1;
   }
 
   void bisect(const IntegrationDomain &domain, const Point &start, int axis, const Interval &part,
@@ -181,7 +190,7 @@ private:
 } // namespace
 
 std::vector<CutCell> find_cut_cells(const Mesh &mesh, const Expressions &formulas,
-                                    const Interval &times) {
+                                    const Interval &times, bool takes_boxes) {
   Expressions conditions;
   for (const Expression &condition : conditions_on_place(formulas))
     if (!Enclosure({condition}).is_opaque())
@@ -190,9 +199,13 @@ std::vector<CutCell> find_cut_cells(const Mesh &mesh, const Expressions &formula
   if (conditions.empty())
     return found;
   Scanner scanner(mesh, formulas, conditions, times);
-  for (int cell = 0; cell < mesh.n_cells(); ++cell)
-    if (std::optional<CutCell> cut = scanner.scan(cell))
+  for (int cell = 0; cell < mesh.n_cells(); ++cell) {
+    const IntegrationDomain domain =
+        takes_boxes ? IntegrationDomain(mesh, cell, box_of_vertices(mesh, cell))
+                    : IntegrationDomain(mesh, cell, -1);
+    if (std::optional<CutCell> cut = scanner.scan(domain, cell))
       found.push_back(std::move(*cut));
+  }
   return found;
 }
 

@@ -10,6 +10,13 @@ void set_place(const BoundingBox &place, VariableBox &box) {
     box.sides[d] = box.sides[static_cast<int>(Variable::cx) + d] = {place.lower[d], place.upper[d]};
 }
 
+AffineGeometry<double> map_onto(const BoundingBox &box, int dim) {
+  AffineGeometry<double> map{box.lower, {}};
+  for (int d = 0; d < 3; ++d)
+    map.jacobian[d][d] = d < dim ? box.upper[d] - box.lower[d] : 1;
+  return map;
+}
+
 } // namespace
 
 VariableBox domain_box(const CoarseMesh &coarse, const Interval &times) {
@@ -20,6 +27,11 @@ VariableBox domain_box(const CoarseMesh &coarse, const Interval &times) {
   box[Variable::t] = times;
   return box;
 }
+
+IntegrationDomain::IntegrationDomain(const Mesh &mesh, int cell, const BoundingBox &box)
+    : dim(mesh.dim), cell_info(mesh.cell_info(cell)),
+      reference(ReferenceCell::get(dim, Shape::hypercube)), geometry(reference, map_onto(box, dim)),
+      face_number(-1) {}
 
 IntegrationDomain::Sample IntegrationDomain::at(const Point &x) const {
   const LocalGeometry<double> local = geometry.at(in_cell(x));

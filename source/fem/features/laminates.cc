@@ -1,4 +1,5 @@
 #include <plume/base/extreme.h>
+#include <plume/base/formula/calculus.h>
 #include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/laminates.h>
 
@@ -46,6 +47,17 @@ bool is_along_axis(const Point &normal) {
   return std::max({std::abs(normal[0]), std::abs(normal[1]), std::abs(normal[2])}) > 1 - 1e-12;
 }
 
+/// Whether the simplices of each cell of a box are to share its laminate. With one of their own,
+/// a layer would weigh more in some than in others, and the flux would pass through the latter.
+bool share_laminates(const Mesh &mesh, const Expressions &written) {
+  return mesh.coarse->is_box() && mesh.reference.shape == Shape::simplex && mesh.conforming &&
+         ranges::all_of(conditions_on_place(written), [](const Expression &condition) {
+           return ranges::any_of(
+               std::array{Variable::x, Variable::y, Variable::z},
+               [&](Variable axis) { return condition.depends_only_on(bit(axis)); });
+         });
+}
+
 /// A layer that has one edge on a face of the cell counts too.
 bool holds_both_edges(const CutCell &cut, const Mesh &mesh, const Expressions &written) {
   if (cut.holds_layer || !is_along_axis(cut.normal))
@@ -91,14 +103,16 @@ Expression laminate_capacity(const std::shared_ptr<const Mesh> &cells, const Pro
 void laminate_diffusivity(const Mesh &mesh, const Interval &run, Diffusivity &diffusivity,
                           Warnings &warnings) {
   const Expressions written = diffusivity.as_written;
-  const std::vector<CutCell> cuts = find_cut_cells(mesh, written, run);
+  const bool takes_boxes = share_laminates(mesh, written);
+  const std::vector<CutCell> cuts = find_cut_cells(mesh, written, run, takes_boxes);
   if (!mesh.comm.any(!cuts.empty()))
     return;
   const bool varies = (variables_of(written) & bit(Variable::t)) != 0;
   Extreme doubt;
   for (const CutCell &cut : cuts)
-    if (varies || (mesh.dim > 1 && !(mesh.cartesian && is_along_axis(cut.normal)) &&
-                   holds_both_edges(cut, mesh, written)))
+    if (varies ||
+        (mesh.dim > 1 && !((mesh.cartesian || takes_boxes) && is_along_axis(cut.normal)) &&
+         holds_both_edges(cut, mesh, written)))
       doubt.include(1, mesh.centre(cut.cell));
   if (doubt = doubt.over(mesh.comm); doubt.value > 0)
     warnings.emplace(

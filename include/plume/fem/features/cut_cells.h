@@ -18,8 +18,9 @@ struct CutCell {
 };
 
 /// Among the owned and the ghost cells. A cell of a file's mesh whose corners lie on the jump
-/// follows it as well as it can, and does not count.
+/// follows it as well as it can, and does not count. If it `takes_boxes`, the box around a cell
+/// stands for it.
 std::vector<CutCell> find_cut_cells(const Mesh &mesh, const Expressions &formulas,
-                                    const Interval &times);
+                                    const Interval &times, bool takes_boxes = false);
 
 } // namespace plume

@@ -13,6 +13,8 @@ public:
   IntegrationDomain(const Mesh &mesh, int cell, int face)
       : dim(mesh.dim - (face < 0 ? 0 : 1)), cell_info(mesh.cell_info(cell)),
         reference(mesh.reference), geometry(mesh.geometry(cell)), face_number(face) {}
+  /// A box along the axes, which counts as this cell in a formula.
+  IntegrationDomain(const Mesh &mesh, int cell, const BoundingBox &box);
 
   struct Sample {
     Point position;
