@@ -110,6 +110,9 @@ TEST(MovingPatches, WhatNoPolynomialCanFollowBringsAWarning) {
         std::pair("Species=a, b | Diffusivity=x + y < 0.9 ? 1 : 9 | "
                   "Species b/Source=(x + y < 0.9 ? 1 : 9)*grad_x(a)^2",
                   "across a jump of D"),
+        std::pair("Diffusivity=x + y < 0.9 ? 1 : 9 | "
+                  "Results=power: integral((x + y < 0.9 ? 1 : 9)*grad_x(u)^2)",
+                  "across a jump of D"),
         std::pair("Source=LAYER*(1 - u)", "too fine for the cells"),
         std::pair("Diffusivity=1 | Named regions=film: abs(x - 0.437) < 2.5e-3", "region film")})
     EXPECT_TRUE(

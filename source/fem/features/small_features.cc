@@ -251,9 +251,10 @@ void SmallFeatures::check_gradients(const Expression &formula, const Problem &pr
                                     const std::string &name) {
   Extreme doubt;
   for (const int quantity : formula.may_jump() ? species_in({formula}) : std::vector<int>())
-    if (const Diffusivity &own = problem.contacts_of_species[species_of(quantity)].diffusivity;
-        quantity != species_of(quantity) && own.may_jump())
-      for (const CutCell &cut : find_cut_cells(*mesh, own.as_written, times))
+    if (const int j = species_of(quantity);
+        quantity != j && j < int_size(problem.contacts_of_species))
+      for (const CutCell &cut :
+           find_cut_cells(*mesh, problem.contacts_of_species[j].diffusivity.as_written, times))
         doubt.include(1, mesh->centre(cut.cell));
   if (doubt = doubt.over(mesh->comm); doubt.value > 0)
     warn(target_for(-1, name), "it takes a gradient across a jump of D within a cell", doubt.place);

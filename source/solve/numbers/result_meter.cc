@@ -37,8 +37,11 @@ public:
     for (int cell = 0; cell < mesh.n_owned && node.patches.empty(); ++cell)
       if (node.regions.empty() || ranges::contains(node.regions, mesh.cell_info(cell).region))
         pieces.push_back({cell});
+    SmallFeatures features(space.shared_mesh, space.element, space.element.degree + 2, run,
+                           warnings);
+    features.check_gradients(node.formula, field.problem, "Output/Results");
     if (is_integral || node.patches.empty())
-      fit(SmallFeatures(space.shared_mesh, space.element, space.element.degree + 2, run, warnings));
+      fit(features);
   }
   /// Collective.
   double value(const Fields &fields, double time) {
@@ -94,7 +97,7 @@ private:
     const FineRule::Host *host = nullptr;
   };
   /// Collective.
-  void fit(SmallFeatures features) {
+  void fit(SmallFeatures &features) {
     for (const int patch : node.patches.empty() ? std::vector{-1} : node.patches)
       if (const auto own = features.rule_for(node.formula, patch, "Output/Results"))
         fine_rules.push_back(own);

@@ -30,6 +30,8 @@ public:
                                            const std::string &name);
   /// Warns of the layers that the mesh misses in the coefficients.
   void check_layers(const Problem &problem);
+  /// Warns if the formula jumps, and takes the gradient of a species whose D jumps within a cell.
+  void check_gradients(const Expression &formula, const Problem &problem, const std::string &name);
 
 private:
   struct Target {
@@ -47,7 +49,6 @@ private:
   void fit_sides(Problem &problem, const Problem *head);
   void fit_interfaces(Problem &problem);
   void check_bed(const Problem &head);
-  void check_gradients(const Expression &formula, const Problem &problem, const std::string &name);
   /// Null if the usual rule is good enough. Unless it `is_possible`, it only warns.
   std::unique_ptr<AdaptiveIntegral> integral_of(const Expression &formula, const Target &target,
                                                 bool is_possible);
