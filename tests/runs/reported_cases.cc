@@ -129,6 +129,11 @@ TEST(ReportedSites, RainMayFallOnASoilWhoseHeadIsZero) {
   EXPECT_NEAR(found.at("q") / 3e-6, 1, 1e-3);
 }
 
+TEST(IllegalValues, AreBlamedOnTheirOwnKey) {
+  const Keys rod = "Dimension=1 | Velocity=1 | Initial value=0 | Dirichlet=all: 0";
+  EXPECT_TRUE(mentions(refusal(imex, rod << "Dispersivity=x - 0.5"), {"Dispersivity"}));
+}
+
 TEST(IdleKeys, BringAWarning) {
   EXPECT_TRUE(mentions(messages(imex, stored_case("sites/recharge_value_unused")),
                        {"Recharge value has no effect"}));

@@ -124,12 +124,14 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
   mesh.comm.together([&] {
     const Key &by_region = problem.is_head ? keys::region_conductivity : keys::region_diffusivity;
     const Key &uniform = problem.is_head ? keys::conductivity : keys::diffusivity;
-    std::vector<SignCheck> in_cells{sign_check(
-        reader, reader.is_empty(by_region) ? uniform : by_region, problem.diffusivity, start, end)};
+    std::vector<SignCheck> in_cells;
     check_interfaces(reader, problem, mesh, start, end);
     const Expressions lengths = problem.solute ? problem.solute->dispersivities : Expressions();
     for (const Expression &length : lengths)
       in_cells.push_back(sign_check(reader, keys::dispersivity, {1, {length}}, start, end));
+    // The diffusivity comes last, since it holds the dispersion.
+    in_cells.push_back(sign_check(reader, reader.is_empty(by_region) ? uniform : by_region,
+                                  problem.diffusivity, start, end));
     const ReferenceCell &reference = mesh.reference;
     Formulas<double> capacity({problem.capacity});
     const bool varies = ((variables_of(problem.diffusivity.entries) | variables_of(lengths) |
