@@ -170,10 +170,14 @@ void OpenStudy::print_results() const {
                                last.at("mass" + suffix), last.at("l2_norm" + suffix),
                                last.at("min" + suffix), last.at("max" + suffix)));
   for (const std::string &name : runs[0].output.results)
-    if (const auto found = last.find("result_" + name); found != last.end())
-      console.result(std::isnan(found->second)
-                         ? name + " has no value yet\n"
-                         : fmt::format("{} = {:.10g}\n", name, found->second));
+    if (const auto found = last.find("result_" + name); found == last.end())
+      continue;
+    else if (!std::isnan(found->second))
+      console.result(fmt::format("{} = {:.10g}\n", name, found->second));
+    else if (runs[0].results.has(ResultNode::Kind::when))
+      console.result(name + " has no value yet\n");
+    else
+      console.warn("result " + name, "the result {} is NaN: its formula has no value there", name);
   if (runs[0].has_exact_solution())
     console.result(ErrorTable{rows, runs[0].output.suffixes()}.text());
 }

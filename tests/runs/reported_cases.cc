@@ -134,6 +134,12 @@ TEST(IllegalValues, AreBlamedOnTheirOwnKey) {
   EXPECT_TRUE(mentions(refusal(imex, rod << "Dispersivity=x - 0.5"), {"Dispersivity"}));
 }
 
+TEST(IllegalValues, InAResultBringAWarning) {
+  EXPECT_TRUE(mentions(messages(imex, "Dimension=1 | Diffusivity=1 | Initial value=-1 | "
+                                      "Neumann=all: 0 | Results=r: integral(sqrt(u))"),
+                       {"warning", "the result r is NaN"}));
+}
+
 TEST(IdleKeys, BringAWarning) {
   EXPECT_TRUE(mentions(messages(imex, stored_case("sites/recharge_value_unused")),
                        {"Recharge value has no effect"}));
