@@ -146,9 +146,11 @@ TEST(IdleKeys, BringAWarning) {
   const Keys rod = "Dimension=1 | Diffusivity=1 | Initial value=0 | Dirichlet=all: 0";
   EXPECT_EQ(messages(imex, rod).find("no effect"), std::string::npos);
   for (const std::string key : {"Dispersivity=1", "Refine where=x < 0.5", "Seed=7",
-                                "Robin coefficient=5", "Line samples=4"})
+                                "Robin coefficient=5", "Line samples=4", "Incompressible=true"})
     EXPECT_TRUE(
         mentions(messages(imex, rod << key), {key.substr(0, key.find('=')) + " has no effect"}));
+  EXPECT_TRUE(mentions(messages(imex, rod << "Open=left: 1"), {"Open has no effect"}));
+  EXPECT_TRUE(mentions(messages(imex, rod << "X nodes=0, 1:4 | Cells=9"), {"Cells has no effect"}));
 }
 
 } // namespace

@@ -29,7 +29,9 @@ std::vector<std::string> keys_without_effect(const Settings &settings) {
         "conditions/Open");
   needs({"Problem/Well values"}, injects,
         "none of Flow/Wells injects. An injecting rate is positive");
-  needs({"Problem/Dispersivity"}, flows, "nothing flows");
+  needs({"Problem/Dispersivity", "Boundary conditions/Open"}, flows, "nothing flows");
+  // Scheme = paper sets this key itself.
+  needs({"Problem/Incompressible"}, flows || settings.reader.choice(keys::scheme), "nothing flows");
   needs(
       {"Interfaces/Resistance", "Interfaces/Partition"},
       settings.any_species([](const Problem &one) { return one.has_diffusion() && !one.is_head; }),
@@ -41,6 +43,11 @@ std::vector<std::string> keys_without_effect(const Settings &settings) {
   needs({"Mesh/Seed"}, is_set("Mesh/Perturbation"), "Mesh/Perturbation is 0");
   needs({"Mesh/Lower corner", "Mesh/Upper corner", "Mesh/Cells", "Mesh/Cell type"}, is_box,
         "the mesh is no box. Mesh/Global refinements refines any mesh");
+  bool lacks_nodes = false;
+  for (int d = 0; d < settings.reader.dim; ++d)
+    lacks_nodes = lacks_nodes || settings.reader.is_empty(nodes_key(d));
+  needs({"Mesh/Lower corner", "Mesh/Upper corner", "Mesh/Cells"}, !is_box || lacks_nodes,
+        "Mesh/X nodes and its like give all grid lines");
   for (std::size_t i = 0; i < settings.n_transported(); ++i)
     if (const Problem &one = settings.problems[i];
         !one.has_convection() && !one.has_diffusion() && !one.has_coupled_terms() &&
