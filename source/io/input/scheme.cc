@@ -114,9 +114,10 @@ std::string describe_choices(const Settings &settings) {
   add("Time/Step", marches && !settings.step,
       fmt::format("for an error of {:g}", time.step_tolerance));
   add("Time/Convection", marches && flows && application.solves_whole_operator,
-      time.convection != ConvectionSteps::implicit_where_it_pays
-          ? "explicit"
-          : "explicit, or implicit where that pays");
+      time.convection == ConvectionSteps::implicit_where_it_pays
+          ? "explicit, or implicit where that pays"
+      : time.convection == ConvectionSteps::always_implicit ? "implicit"
+                                                            : "explicit");
   add("Time/Diffusion", marches && diffuses && application.solves_whole_operator,
       time.may_be_explicit ? "implicit, or explicit where that pays" : "implicit");
   add("Solver/Tolerance", solves, "1e-12, or a share of the step's error in a large run");
