@@ -26,6 +26,7 @@ class Cleaner {
 public:
   CleanInput result;
 
+  /// `context` names the line that includes the file, if one does.
   void clean_file(const fs::path &path, const std::string &context) {
     constexpr std::size_t most_files = 200;
     std::error_code error;
@@ -42,11 +43,11 @@ public:
     bytes.resize(file.read(bytes.data(), std::streamsize(bytes.size())).gcount());
     open_files.push_back(identity);
     result.files.push_back(identity.string());
-    clean(bytes, path);
+    clean(bytes, path, context.empty());
     open_files.pop_back();
   }
 
-  void clean(const std::string &bytes, const fs::path &name) {
+  void clean(const std::string &bytes, const fs::path &name, bool is_main) {
     if (bytes.size() > most_bytes)
       throw InputError(name.string() + " is larger than the limit of 1 MB for a parameter file");
     const std::string text = clean_text(bytes);
@@ -54,7 +55,7 @@ public:
       throw InputError(name.string() + " is not a text file");
     if (const std::size_t first = text.find_first_not_of(" \n");
         first != std::string::npos && (text[first] == '{' || text[first] == '<')) {
-      if (open_files.size() > 1)
+      if (!is_main)
         throw InputError(name.string() + " is included, but only a .prm file can be");
       const std::vector<std::string> files = result.files;
       result = clean_tree(text, {name.string(), name.parent_path().string()});
@@ -136,7 +137,7 @@ void read_parameter_file(const std::string &path, Parameters &parameters) {
 
 void read_parameter_text(const std::string &text, const std::string &name, Parameters &parameters) {
   Cleaner cleaner;
-  cleaner.clean(text, name);
+  cleaner.clean(text, name, true);
   parameters.parse(cleaner.result);
 }
 
