@@ -131,7 +131,7 @@ Expression DarcyFlux::exchange_of(const Solute &solute, bool is_stored_in_water,
 }
 
 long DarcyFlux::revision() const {
-  long sum = of_flux.revision() + of_head.revision();
+  long sum = of_flux.revision() + of_head.revision() + of_gradient.revision();
   for (const auto &species : followed)
     sum += species.second.revision();
   return sum;
