@@ -206,7 +206,7 @@ shared_face_points(const Space<Number> &space,
   // For each face it says whether that is taken, and whether it is turned around.
   std::vector<bool> key{options.with_jacobians};
   for (const Face &face : space.mesh.faces) {
-    const bool is_taken = options.selected(face);
+    const bool is_taken = !options.selected || options.selected(face);
     key.push_back(is_taken);
     key.push_back(is_taken && !face.at_boundary() && options.flipped && options.flipped(face));
   }
