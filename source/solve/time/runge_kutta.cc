@@ -406,7 +406,7 @@ private:
   }
 
   RungeKuttaScheme<Number> scheme;
-  /// Those of the first field, which differ from the others' only in the limiters.
+  /// Those of the first field, for what all fields share.
   const TimeSettings &settings;
   SolverStatistics &statistics;
   ResultMeter *const meter;

@@ -205,7 +205,7 @@ class ResultMeter;
 template <class Number>
 struct MethodInput {
   std::vector<Discretization<Number>> fields;
-  /// For each field. They differ only in the limiters.
+  /// For each field. They differ only in the limiters and in the stages' boundary data.
   std::vector<const TimeSettings *> settings;
   SolverStatistics &statistics;
   /// Null without a flow, and without results.
