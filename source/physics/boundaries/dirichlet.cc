@@ -4,11 +4,12 @@
 namespace plume {
 namespace {
 
-const Key key{
-    "Boundary conditions/Dirichlet", "",
-    "u = g. Entries are `names: formula`, separated by `;`. A box has the sides left, right, "
-    "bottom, top, back and front (0 to 5); `all` stands for each side that no other entry names. "
-    "The formula `exact` takes any kind of data from the exact solution."};
+const Key key{"Boundary conditions/Dirichlet", "",
+              "u = g. Entries are `names: formula`, separated by `;`. A box has the sides left and "
+              "right in x, "
+              "bottom and top in y, back and front in z (0 to 5); `all` stands for each side that "
+              "no other entry names. "
+              "The formula `exact` takes any kind of data from the exact solution."};
 
 struct Dirichlet : Boundary {
   bool holds_value() const override { return true; }
