@@ -5,6 +5,8 @@ from conftest import BUILD
 
 # Between them they have all applications, dimensions, cell shapes and families, and several ranks.
 SEEDS = [1, 2, 3, 4, 5, 6, 7, 9, 10, 12, 13, 14, 15, 17, 18, 19, 20, 23, 25, 26, 33, 34, 36, 43, 44]
+# A potential meets an interface that a flow crosses.
+SEEDS += [184]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
