@@ -91,7 +91,7 @@ void SmallFeatures::check_data(const Expression &written, const Expression &seen
 void SmallFeatures::check_layers(const Problem &problem) {
   check_layers(problem.written_capacity, problem.capacity, problem.written_capacity,
                problem.is_head ? "Flow/Specific storage" : "Problem/Capacity");
-  for (const Expression &length : problem.solute ? problem.solute->dispersivities : Expressions()) {
+  for (const Expression &length : problem.dispersivities) {
     // As its own centre, a point sees the formula as it was written.
     const Expression written = substitute(
         length,

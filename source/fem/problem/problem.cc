@@ -141,8 +141,8 @@ void Problem::transform(const std::function<Expression(const Expression &)> &cha
     if (side.inflow_value)
       these({&*side.inflow_value});
   }
+  each(dispersivities);
   if (solute) {
-    each(solute->dispersivities);
     each(solute->well_values);
     these({&solute->recharge_value});
   }

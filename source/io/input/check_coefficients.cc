@@ -126,7 +126,7 @@ void check_coefficients(const Reader &reader, const Problem &problem, const Mesh
     const Key &uniform = problem.is_head ? keys::conductivity : keys::diffusivity;
     std::vector<SignCheck> in_cells;
     check_interfaces(reader, problem, mesh, start, end);
-    const Expressions lengths = problem.solute ? problem.solute->dispersivities : Expressions();
+    const Expressions &lengths = problem.dispersivities;
     for (const Expression &length : lengths)
       in_cells.push_back(sign_check(reader, keys::dispersivity, {1, {length}}, start, end));
     // The diffusivity comes last, since it holds the dispersion.

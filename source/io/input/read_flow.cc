@@ -282,7 +282,7 @@ Problem read_head(const Reader &reader, const std::vector<Problem> &species,
 }
 
 void read_carriage(const Reader &reader, Problem &problem) {
-  const Expressions dispersivities = read_dispersivities(reader);
+  const Expressions &dispersivities = problem.dispersivities = read_dispersivities(reader);
   if (!dispersivities.empty() &&
       (variables_of(problem.diffusivity.entries) & bit(Variable::u)) != 0)
     reader.fail(keys::dispersivity, "it does not go with a Diffusivity that depends on a species");
@@ -313,8 +313,7 @@ void read_carriage(const Reader &reader, Problem &problem) {
                 "it has {} values, separated by \";\", but Flow/Wells has {} wells", values.size(),
                 n_wells);
   values.resize(n_wells, Expression(values[0]));
-  problem.solute = {dispersivities, values,
-                    reader.formula_or_zero(keys::recharge_value, reader.space_time)};
+  problem.solute = {values, reader.formula_or_zero(keys::recharge_value, reader.space_time)};
 }
 
 } // namespace plume

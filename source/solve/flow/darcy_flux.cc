@@ -99,9 +99,9 @@ void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
                                      is_stored_in_water && problem.storage && stores
                                          ? flow.specific_storage * of_rate.components[0]
                                          : 0.);
-  if (!species.solute->dispersivities.empty())
+  if (!species.dispersivities.empty())
     species.diffusivity =
-        with_dispersion(species.diffusivity, species.flux.velocity, species.solute->dispersivities);
+        with_dispersion(species.diffusivity, species.flux.velocity, species.dispersivities);
 }
 
 /// Water that enters brings its own value, and all other water comes and goes with u:

@@ -50,7 +50,7 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
   for (SpeciesOnMesh<Number> &part : species) {
     const Problem &written = settings.problems[part.field];
     const bool follows_flow = !fields_named_by(written.diffusivity.entries).empty() ||
-                              (written.solute && !written.solute->dispersivities.empty());
+                              (written.solute && !written.dispersivities.empty());
     keep_coercive(part.space->mesh, part.space->points_a_direction, time_span(settings),
                   part.problem, part.scheme,
                   follows_flow ? std::optional(flux->make_floor()) : std::nullopt);

@@ -103,8 +103,6 @@ struct Constraint {
 
 /// What a species that the Flow carries brings to it.
 struct Solute {
-  /// Longitudinal, transverse and perhaps vertical; or none.
-  Expressions dispersivities;
   Expressions well_values;
   Expression recharge_value;
 };
@@ -114,7 +112,7 @@ struct Solute {
 struct Problem {
   bool has_convection() const { return flux.kind != FluxKind::none; }
   bool has_diffusion() const {
-    return !diffusivity.is_zero() || (solute && !solute->dispersivities.empty());
+    return !diffusivity.is_zero() || (solute && !dispersivities.empty());
   }
   /// Whether diffusion stops, or has a law of its own, at some inner faces.
   bool has_contacts() const { return !interfaces.empty() || !home_regions.empty() || flat_cells; }
@@ -187,6 +185,9 @@ struct Problem {
   /// Whether each mesh takes the divergence out of the velocity.
   bool is_incompressible = false;
   Diffusivity diffusivity;
+  /// Longitudinal, transverse and perhaps vertical; or none. Under a Flow, they join the
+  /// diffusivity only once the flux is bound.
+  Expressions dispersivities;
   /// f. It reaches the operators as PointValues.
   Expression diffusivity_factor = 1.;
   /// The integral of f over u, if that takes the place of the weights.
