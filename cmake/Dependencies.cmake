@@ -24,6 +24,8 @@ find_package(LibLZMA REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(LZ4 REQUIRED IMPORTED_TARGET liblz4)
 pkg_check_modules(GSL REQUIRED IMPORTED_TARGET gsl)
+find_path(PLUME_METIS_HEADERS metis.h HINTS ${DEAL_II_INCLUDE_DIRS} ENV METIS_DIR PATH_SUFFIXES include REQUIRED)
+find_library(PLUME_METIS_LIBRARY metis HINTS ENV METIS_DIR PATH_SUFFIXES lib REQUIRED)
 
 include(${CMAKE_CURRENT_LIST_DIR}/DealTarget.cmake)
 add_library(plume_dealii INTERFACE)

@@ -21,7 +21,10 @@ target_link_options(plume PRIVATE LINKER:-Bsymbolic-functions)
 target_link_libraries(plume
   PUBLIC MPI::MPI_CXX
   PRIVATE plume_dealii fmt::fmt CLI11::CLI11 ZLIB::ZLIB LibLZMA::LibLZMA PkgConfig::LZ4 PkgConfig::GSL
-    ${CMAKE_DL_LIBS})
+    ${PLUME_METIS_LIBRARY} ${CMAKE_DL_LIBS})
+if(NOT PLUME_METIS_HEADERS IN_LIST CMAKE_CXX_IMPLICIT_INCLUDE_DIRECTORIES)
+  target_include_directories(plume SYSTEM PRIVATE ${PLUME_METIS_HEADERS})
+endif()
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_link_libraries(plume PRIVATE quadmath)
   # glibc has had vector forms of tanh, atan and erf since 2.35.
@@ -37,7 +40,8 @@ plume_optional_library(TIFF tiff tiffio.h io/data/geotiff.cc)
 plume_optional_library(NETCDF netcdf netcdf.h io/data/netcdf.cc)
 
 # Their plain loops over a cell's coefficients pay for the compiler's vectorizer.
-set_source_files_properties(solve/characteristic/inflow.cc solve/implicit/block_ilu.cc PROPERTIES
+set_source_files_properties(solve/characteristic/inflow.cc solve/implicit/block_ilu.cc
+  solve/implicit/frontal_factors.cc PROPERTIES
   COMPILE_OPTIONS "$<$<CONFIG:Release>:-O3>;-fopenmp-simd")
 # Their small arrays are to stay in registers, which GCC's calls of memset would prevent.
 set_source_files_properties(fem/fast/box_bulk.cc fem/fast/cartesian_diffusion.cc fem/fast/mapped_bulk_kernel.cc

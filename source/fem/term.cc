@@ -330,6 +330,8 @@ template <class Number>
 Evaluator<Number> &Term<Number>::approximation(int field, Approximation kind) {
   if (form.stand_in == nullptr)
     return derivative(field);
+  if (kind == Approximation::frozen)
+    return factor ? tangent(own, field) : derivative(field);
   // OBB, without a penalty, would leave an ILU no pivots.
   const bool suits = kind == Approximation::symmetric
                          ? traits.is_symmetric
@@ -342,14 +344,14 @@ void Term<Number>::add_matrix(const Stage<Number> &stage, int field, SparseRows 
   if (!form.is_compact && field == what.field) {
     catch_up(chain(assembling), weighted(stage), true);
     chain(assembling).add_matrix(field, rows);
-  } else if (form.stand_in == nullptr || field == what.field) {
+  } else if (has_matrix(field)) {
     Operator<double> map(space,
                          std::vector{form.stand_in ? &tangent(own, field) : &derivative(field)});
-    BlockMatrix(
-        space, space.n,
-        [&](const Vector<double> &in, Vector<double> &out) { map.add_here(stage, in, out); },
-        traits.is_local)
-        .add_to(1, rows);
+    BlockMatrix blocks(space, space.n,
+                       traits.is_local ? BlockPattern::Pairs() : neighbor_pairs(space.mesh));
+    blocks.probe(
+        [&](const Vector<double> &in, Vector<double> &out) { map.add_here(stage, in, out); });
+    blocks.add_to(1, rows);
   }
 }
 

@@ -101,9 +101,76 @@ int gmres_restart(Kind kind, const SystemFacts &facts, int n_ranks) {
   return static_cast<int>(std::clamp(8e7 / facts.n_unknowns * n_ranks, 40., 200.));
 }
 
-/// An assembly costs about forty iterations.
-bool pays_to_assemble(int excess_iterations) {
-  return excess_iterations > 40;
+namespace {
+
+// A model of one core's time in nanoseconds, fitted to profiles of the jobs of docs/performance.md.
+// Only its ratios matter. A clock would make two runs of one file differ.
+
+double product_time(const SystemFacts &facts) {
+  return 3000 + facts.n_unknowns * (facts.is_plain ? 3 : 12);
+}
+
+double iteration_time(Kind kind, const SystemFacts &facts) {
+  switch (kind) {
+  case Kind::multilevel: return 4 * product_time(facts);
+  case Kind::block_ilu: return product_time(facts) + 6 * facts.n_functions * facts.n_unknowns;
+  case Kind::direct: return product_time(facts) + 0.2 * facts.direct_entries + 8 * facts.n_unknowns;
+  default: return 1.3 * product_time(facts);
+  }
+}
+
+/// Beyond this, factors take over half a gigabyte, and nobody has asked for them.
+constexpr double most_kept_entries = 1e8;
+
+} // namespace
+
+/// Probing takes about eight products for each function.
+SetUpCosts frontal_set_up(const SystemFacts &facts) {
+  const double iteration = iteration_time(Kind::direct, facts);
+  return {8 * facts.n_functions * product_time(facts) / iteration,
+          (0.04 * facts.direct_operations + 4 * facts.direct_entries) / iteration};
+}
+
+/// Under the factors of quite another step, diffusion converges quickly, and anything does if they
+/// are complete. A step then takes some twenty more iterations.
+double slack_of_factors(Kind kind, bool is_diffusion, const SetUpCosts &costs) {
+  if (kind == Kind::direct)
+    return costs.factorization < 10 ? 1.25 : 2.5;
+  return is_diffusion ? 2.5 : 1.25;
+}
+
+void add_solve(Kind kind, int iterations, const SystemFacts &facts, Effort &effort) {
+  effort.time += (iterations + 1) * iteration_time(kind, facts);
+  ++effort.solves;
+}
+
+void add_set_up(Kind kind, const SystemFacts &facts, Effort &effort) {
+  effort.time += (kind == Kind::jacobi ? 3 : 20) * iteration_time(kind, facts);
+  ++effort.set_ups;
+}
+
+/// A plan takes some microseconds a cell. No factors have under ten blocks for each.
+bool pays_to_plan(const Effort &effort, const SystemFacts &facts) {
+  const double least_entries = 10 * facts.n_functions * facts.n_unknowns;
+  return least_entries < most_kept_entries &&
+         effort.time > 2e4 * facts.n_unknowns / facts.n_functions +
+                           0.2 * least_entries * static_cast<double>(effort.solves);
+}
+
+/// Factors of an earlier matrix take about four iterations. Every other step size comes again.
+bool pays_to_factorize(const Effort &effort, const SystemFacts &facts) {
+  const SetUpCosts costs = frontal_set_up(facts);
+  const double iterations = static_cast<double>(effort.solves) * (facts.varies ? 4 : 1) +
+                            costs.assembly +
+                            costs.factorization * (1 + static_cast<double>(effort.set_ups) / 2);
+  return facts.does_direct_fit && facts.direct_entries < most_kept_entries &&
+         effort.time > iterations * iteration_time(Kind::direct, facts);
+}
+
+/// After a switch, the steps climb through about so many sizes again.
+int factors_to_keep(const SystemFacts &facts) {
+  constexpr double most_sizes = 12;
+  return static_cast<int>(std::clamp(most_kept_entries / 2 / facts.direct_entries, 1., most_sizes));
 }
 
 /// The matrix acts only on the change from a guess, which has three digits or more.

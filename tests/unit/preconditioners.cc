@@ -12,11 +12,13 @@ std::pair<double, double> errors_of_ilu(const Keys &keys) {
   const Discretized<> made(interior_penalty, keys << "Initial value=0 | Dirichlet=all: 0");
   const Space<double> &space = made.space;
   Operator<double> a = made.make(all_parts);
-  const BlockMatrix blocks(space, space.n, [&](const Vector<double> &in, Vector<double> &out) {
-    a.add_here({}, in, out);
-  });
-  BlockIlu ilu(blocks, {space.mass, std::vector(space.layout.n_batches, splat<Simd>(2.)), 0.1},
-               false, true);
+  BlockMatrix blocks(space, space.n, neighbor_pairs(space.mesh));
+  blocks.probe([&](const Vector<double> &in, Vector<double> &out) { a.add_here({}, in, out); });
+  std::vector<double> masses;
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+    for (int k = 0; k < space.n * space.n; ++k)
+      masses.push_back(k % (space.n + 1) == 0 ? 2 * space.mesh.volumes[cell] : 0);
+  BlockIlu ilu(blocks, 0.1, masses, false, true);
   Vector<double> x = random_vector(space, 1);
   Vector<double> b = x;
   Vector<double> product = x;
@@ -67,7 +69,7 @@ struct Cycle {
         system(make_system(made)), equations(system, {{0, all_parts}}) {
     equations.inertia = 0;
     equations.linearize({space.make_vector()});
-    cycle = make_preconditioner(PreconditionerKind::multilevel, equations);
+    cycle = make_multilevel(PreconditionerKind::multilevel, equations);
   }
   Vector<double> operator()(const Vector<double> &r) const {
     Vectors x{space.make_vector()};

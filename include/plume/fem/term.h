@@ -22,8 +22,8 @@ struct VariedIntegrands {
 template <class Number>
 class Term : boost::noncopyable {
 public:
-  /// What a preconditioner needs in place of a derivative.
-  enum class Approximation { compact, symmetric };
+  /// What a preconditioner needs in place of a derivative. A frozen one is that of the matrix.
+  enum class Approximation { compact, symmetric, frozen };
 
   /// For an explicit step: a factor on the rate of the problem's diffusion, and a rate of its own.
   struct RateBound {
@@ -51,6 +51,11 @@ public:
   /// A compact one reaches only across a cell's faces, and does not communicate. For diffusion, it
   /// leaves out the change of the weights, and so does the matrix.
   Evaluator<Number> &approximation(int field, Approximation kind);
+
+  /// Whether the derivative reaches only across a cell's faces.
+  bool is_compact() const { return form.is_compact; }
+  /// Whether the matrix has entries for that field.
+  bool has_matrix(int field) const { return form.stand_in == nullptr || field == what.field; }
 
   /// These add the derivative's matrix, and its transpose times w. Collective.
   void add_matrix(const Stage<Number> &stage, int field, SparseRows &rows);

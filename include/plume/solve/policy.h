@@ -46,7 +46,43 @@ struct SystemFacts {
   bool is_coupled;
   /// Whether it has no mass matrix.
   bool is_steady = false;
+  /// Whether its matrix may change from one solve to the next.
+  bool varies = false;
+  /// Whether the kernels for boxes apply it.
+  bool is_plain = false;
+  /// The unknowns of one field in a cell.
+  int n_functions = 1;
+  /// Of the frontal factors, once they are planned; else 0.
+  double direct_entries = 0;
 };
+
+/// In iterations.
+struct SetUpCosts {
+  double assembly;
+  double factorization;
+};
+/// For the ILU and the multilevel cycle, as measured on the jobs of docs/performance.md.
+inline constexpr SetUpCosts usual_set_up{30, 10};
+SetUpCosts frontal_set_up(const SystemFacts &facts);
+/// By which ratio the step may differ from that of the factors, before new ones are made at once.
+double slack_of_factors(PreconditionerKind kind, bool is_diffusion, const SetUpCosts &costs);
+
+/// What the iterative solver of a system has done so far.
+struct Effort {
+  /// In nanoseconds of the model in policy.cc.
+  double time = 0;
+  long solves = 0;
+  long set_ups = 0;
+};
+void add_solve(PreconditionerKind kind, int iterations, const SystemFacts &facts, Effort &effort);
+void add_set_up(PreconditionerKind kind, const SystemFacts &facts, Effort &effort);
+/// Whether to find out what frontal factors would cost.
+bool pays_to_plan(const Effort &effort, const SystemFacts &facts);
+/// Whether they would have been cheaper by now.
+bool pays_to_factorize(const Effort &effort, const SystemFacts &facts);
+/// How many step sizes keep their factors.
+int factors_to_keep(const SystemFacts &facts);
+
 /// `automatic` stands for Jacobi or the multilevel cycle, whichever pays.
 PreconditionerKind first_preconditioner(PreconditionerKind wanted, const SystemFacts &facts);
 /// `stiffness` is the mean ratio of diffusion to mass on piecewise constants.
@@ -60,8 +96,6 @@ bool forgets_stall(double step, double stalled_step);
 int most_iterations(PreconditionerKind kind, bool has_next, const SystemFacts &facts);
 /// How many directions GMRES keeps.
 int gmres_restart(PreconditionerKind kind, const SystemFacts &facts, int n_ranks);
-/// Whether a new preconditioner is due, after the old one has cost so many more iterations.
-bool pays_to_assemble(int excess_iterations);
 /// Whether a solve to this tolerance may take its matrix in single precision.
 bool may_round_matrix(double tolerance);
 /// For an ILU. `spread` is the mean of D step / h^2.

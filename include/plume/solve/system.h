@@ -5,7 +5,15 @@
 
 namespace plume {
 
+class BlockMatrix;
 class DarcyFlux;
+
+/// The matrix of a map, while some preconditioner has it, and the map's image of one vector.
+struct ProbedMatrix {
+  Vector<double> image;
+  std::size_t n_pairs;
+  std::weak_ptr<BlockMatrix> matrix;
+};
 
 /// Over all cells, of a vector's first coefficients: their sum, and that of their magnitudes.
 inline std::array<double, 2> cell_totals(const Space<double> &space, const Vector<double> &v) {
@@ -74,6 +82,8 @@ public:
   DarcyFlux *const flux;
   /// Whether some u is not what a stage sums up, and must be solved for.
   bool needs_recovery = false;
+  /// Fields with the same transport share these.
+  std::vector<ProbedMatrix> probed;
 
 private:
   void build(int field, const std::vector<std::string> &wanted);

@@ -83,20 +83,12 @@ void invert(int n, double *entries) {
 
 } // namespace
 
-BlockIlu::BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool by_lines,
-                   bool keeps_matrix)
-    : matrix(blocks), space(matrix.space), n(space.n), factor(weights.factor),
-      pivots(std::size_t(space.mesh.n_owned) * n * n),
+BlockIlu::BlockIlu(const BlockMatrix &blocks, double weight, std::vector<double> diagonal,
+                   bool by_lines, bool keeps_matrix)
+    : matrix(blocks), space(matrix.space), n(space.n), factor(weight), pivots(std::move(diagonal)),
       solution(std::size_t(space.mesh.n_owned) * n) {
-  for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-    const Matrix<Simd> mass = weights.mass.block(batch);
-    for (int lane = 0; lane < space.layout.n_filled(batch); ++lane) {
-      const int cell = space.layout.cell(batch, lane);
-      for (int k = 0; k < n * n; ++k)
-        pivot(cell)[k] = weights.inertias[batch][lane] * mass.entries[k][lane] -
-                         factor * matrix.entries(matrix.first(cell))[k];
-    }
-  }
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+    Matrix<double>::add_row(-factor, matrix.entries(matrix.first(cell)), pivot(cell), n * n);
   if (keeps_matrix)
     store_matrix();
   find_order(by_lines);

@@ -9,16 +9,10 @@ class Direct : public AssembledPreconditioner {
 public:
   Direct(StageEquations &linearized, bool transposes)
       : AssembledPreconditioner(linearized, PreconditionerKind::direct),
-        jacobian(std::size_t(space.mesh.n_owned) * equations.size() * space.n),
-        values(jacobian.size()), is_transposed(transposes) {
-    for (int i = 0; i < equations.size(); ++i)
-      for (int j = 0; j < equations.size(); ++j) {
-        SparseRows block;
-        for (Term<double> *term : equations.terms_in(i, j))
-          term->add_matrix(equations.homogeneous(i), equations.number(j), block);
-        add_block(i, j, 1, block, jacobian);
-      }
-    Direct::factorize();
+        values(std::size_t(space.mesh.n_owned) * equations.size() * space.n),
+        is_transposed(transposes) {
+    // The matrix holds the storage over the factor.
+    assembles_each_step = equations.varies;
   }
 
   void apply(const Vectors &r, Vectors &x) override {
@@ -44,6 +38,18 @@ private:
         rows[among_all(r, i)].emplace_back(among_all(column, j), weight * value);
   }
 
+  void assemble() override {
+    factors.reset();
+    jacobian.assign(values.size(), {});
+    for (int i = 0; i < equations.size(); ++i)
+      for (int j = 0; j < equations.size(); ++j) {
+        SparseRows block;
+        for (Term<double> *term : equations.terms_in(i, j))
+          term->add_matrix(equations.homogeneous(i), equations.number(j), block);
+        add_block(i, j, 1, block, jacobian);
+      }
+  }
+
   void factorize() override {
     factors.reset();
     SparseRows rows = jacobian;
@@ -52,7 +58,8 @@ private:
         entry.second *= -equations.factor;
     for (int i = 0; i < equations.size(); ++i)
       add_block(i, i, equations.inertia_of(i), mass_rows(space, *equations.masses[i], false), rows);
-    factors.emplace(space.mesh.comm, rows, is_transposed);
+    factors.emplace(space.mesh.comm, rows,
+                    is_transposed ? SparseFactors::transposed : SparseFactors::careful);
   }
 
   SparseRows jacobian;

@@ -1,6 +1,6 @@
-#include <plume/fem/ldg_sides.h>
 #include <plume/solve/implicit/algebraic_multigrid.h>
 #include <plume/solve/implicit/block_ilu.h>
+#include <plume/solve/implicit/jacobian_blocks.h>
 #include <plume/solve/implicit/preconditioner.h>
 #include <plume/solve/policy.h>
 
@@ -133,13 +133,10 @@ public:
   explicit Ilu(StageEquations &linearized)
       : AssembledPreconditioner(linearized, PreconditionerKind::block_ilu),
         rest(space.make_vector()) {
-    has_matrix = equations.size() == 1 && !equations.varies && equations.inertia_of(0) > 0 &&
-                 !equations.is_diffusion;
-    for (Term<double> *term : equations.terms(0))
-      has_matrix = has_matrix && &probed(0, *term) == &term->derivative(equations.number(0));
     for (int i = 0; i < equations.size(); ++i)
-      parts.push_back({probe_terms(i, ~0U, space.n), probe_terms(i, ~unsigned{diffusion_part}, 1)});
-    Ilu::factorize();
+      parts.push_back({JacobianBlocks(equations, i, i)});
+    has_matrix = equations.size() == 1 && !equations.varies && equations.inertia_of(0) > 0 &&
+                 !equations.is_diffusion && parts[0].blocks.is_exact;
   }
 
   void apply(const Vectors &r, Vectors &x) override {
@@ -156,24 +153,10 @@ public:
 
 private:
   struct Part {
-    BlockMatrix blocks;
-    /// Of all but diffusion, between the cells' means.
-    BlockMatrix means;
+    JacobianBlocks blocks;
     std::unique_ptr<BlockIlu> ilu{};
     CoarseCorrection coarse{};
   };
-
-  /// On one rank, probing reaches all that LDG couples.
-  bool probes_ldg(int i, const Term<double> &term) const {
-    return term.traits.part == diffusion_part && term.traits.is_linear &&
-           equations.field(i).scheme.diffusion == DiffusionMethod::ldg &&
-           space.mesh.comm.size() == 1;
-  }
-  Evaluator<double> &probed(int i, Term<double> &term) const {
-    return probes_ldg(i, term)
-               ? term.derivative(equations.number(i))
-               : term.approximation(equations.number(i), Term<double>::Approximation::compact);
-  }
 
   void multiply_field(int i, Vector<double> &x, Vector<double> &product) {
     if (!has_matrix)
@@ -182,25 +165,26 @@ private:
     parts[i].ilu->multiply(x, product);
   }
 
-  BlockMatrix probe_terms(int i, unsigned among, int n_modes) {
-    std::vector<Evaluator<double> *> approximations;
-    bool is_local = true;
-    std::vector<std::pair<int, int>> further_pairs;
-    for (Term<double> *term : equations.terms(i, among)) {
-      is_local = is_local && term->traits.is_local;
-      approximations.push_back(&probed(i, *term));
-      if (const Discretization<double> &what = equations.field(i);
-          probes_ldg(i, *term) &&
-          approximations.back() !=
-              &term->approximation(what.field, Term<double>::Approximation::compact))
-        further_pairs = LdgSides(space.mesh, what.problem, what.scheme).distant_pairs();
+  void assemble() override {
+    for (Part &part : parts) {
+      part.ilu.reset();
+      part.blocks.probe();
     }
-    Operator<double> sum(space, approximations);
-    return {space, n_modes,
-            [&](const Vector<double> &in, Vector<double> &out) {
-              sum.add_here(equations.homogeneous(i), in, out);
-            },
-            is_local, further_pairs};
+  }
+
+  /// The part of all terms but diffusion in the equations between the cells' means.
+  SparseRows rows_of_means(int i) {
+    std::vector<Evaluator<double> *> derivatives;
+    for (Term<double> *term : equations.terms(i, ~unsigned{diffusion_part}))
+      derivatives.push_back(&term->derivative(equations.number(i)));
+    Operator<double> sum(space, derivatives);
+    BlockMatrix means(space, 1, neighbor_pairs(space.mesh));
+    means.probe([&](const Vector<double> &in, Vector<double> &out) {
+      sum.add_here(equations.homogeneous(i), in, out);
+    });
+    SparseRows rows;
+    means.add_to(-equations.factor, rows);
+    return rows;
   }
 
   void factorize() override {
@@ -209,8 +193,9 @@ private:
       part.ilu.reset();
       part.coarse = nullptr;
       const StageWeights weights = stage_weights(i);
-      part.ilu = std::make_unique<BlockIlu>(
-          part.blocks, weights, equations.terms(i, convection_part).empty(), has_matrix);
+      part.ilu =
+          std::make_unique<BlockIlu>(part.blocks.across(), equations.factor, part.blocks.diagonal(),
+                                     equations.terms(i, convection_part).empty(), has_matrix);
       if (equations.terms(i, diffusion_part).empty())
         continue;
       const Discretization<double> &what = equations.field(i);
@@ -219,11 +204,8 @@ private:
       if (!equations.is_diffusion && stage.weights == nullptr &&
           !policy::needs_coarse_space(spread_of(space, diffusivities, weights)))
         continue;
-      SparseRows others;
-      part.means.add_to(-weights.factor, others);
       part.coarse = make_coarse_correction(
-          {what.space, what.problem, what.scheme, stage, weights, diffusivities},
-          std::move(others));
+          {what.space, what.problem, what.scheme, stage, weights, diffusivities}, rows_of_means(i));
     }
   }
 

@@ -1,3 +1,4 @@
+#include <plume/solve/implicit/front_plan.h>
 #include <plume/solve/implicit/linear_solver.h>
 #include <plume/solve/implicit/sparse_factors.h>
 
@@ -8,11 +9,16 @@ policy::SystemFacts facts_of(const StageEquations &equations) {
   const Space<double> &space = equations.space;
   const int n = space.n * equations.size();
   return {static_cast<double>(space.n_global_dofs()) * equations.size(),
-          SparseFactors::operations(space.mesh, n), SparseFactors::fits_in_memory(space.mesh, n),
+          SparseFactors::operations(space.mesh, n),
+          SparseFactors::fits_in_memory(space.mesh, n),
           equations.is_diffusion,
           equations.size() > 1 || equations.system.needs_newton() ||
               equations.field(0).problem.solute ||
-              (equations.field(0).problem.is_head && !equations.is_linear)};
+              (equations.field(0).problem.is_head && !equations.is_linear),
+          false,
+          equations.varies,
+          space.mesh.cartesian && equations.is_diffusion && !equations.varies,
+          space.n};
 }
 
 } // namespace
@@ -28,22 +34,58 @@ void LinearSolver::choose_first() {
   kind = policy::first_preconditioner(equations.field(0).scheme.preconditioner, facts);
 }
 
-void LinearSolver::prepare() {
-  if (policy::forgets_stall(equations.factor / equations.inertia, stalled_step)) {
-    stalled_step = 0;
-    has_chosen = false;
-    outdate();
+bool LinearSolver::make_plan() {
+  if (space.mesh.comm.size() > 1 || needs_pivoting)
+    return false;
+  if (!plan) {
+    plan = plan_fronts(equations);
+    const int n = space.n * equations.size();
+    facts.direct_operations = plan->operations(n);
+    facts.direct_entries = plan->entries(n);
+    facts.does_direct_fit = 8 * facts.direct_entries < space.mesh.comm.usable_memory() / 3;
   }
-  choose_first();
+  return true;
+}
+
+void LinearSolver::turn_to(PreconditionerKind next) {
+  kind = next;
+  preconditioner.reset();
+}
+
+std::unique_ptr<Preconditioner> LinearSolver::make_preconditioner() {
+  check_index_range(static_cast<double>(space.mesh.n_global_cells), space.element, kind);
+  if (kind == PreconditionerKind::direct)
+    return make_plan() ? make_frontal(equations, plan, facts) : make_direct(equations);
+  return kind == PreconditionerKind::block_ilu ? make_ilu(equations)
+                                               : make_multilevel(kind, equations);
+}
+
+void LinearSolver::prepare(const Goal &goal) {
   using Fit = Preconditioner::Fit;
   const Timings::Scope scope(statistics.timings, "preconditioner set-up");
-  std::unique_ptr<Preconditioner> kept = std::move(preconditioner);
-  const Fit fit = kept && !policy::pays_to_assemble(excess_iterations) ? kept->follow() : Fit::lost;
-  if (fit == Fit::lost)
-    kept.reset();
-  preconditioner = kept ? std::move(kept) : make_preconditioner(kind, equations);
+  if (policy::forgets_stall(equations.factor / equations.inertia, stalled_step)) {
+    stalled_step = 0;
+    has_chosen = needs_pivoting = false;
+    preconditioner.reset();
+  }
+  choose_first();
+  if (kind != PreconditionerKind::direct && is_automatic() && policy::pays_to_plan(effort, facts) &&
+      make_plan() && policy::pays_to_factorize(effort, facts))
+    turn_to(PreconditionerKind::direct);
+  const auto follow = [&] {
+    preconditioner->may_round = !facts.is_steady && policy::may_round_matrix(goal.tolerance);
+    return preconditioner->follow(excess_iterations);
+  };
+  const Fit fit = preconditioner ? follow() : Fit::lost;
   if (fit == Fit::good)
     return;
+  if (fit == Fit::lost) {
+    preconditioner.reset();
+    preconditioner = make_preconditioner();
+    if (kind >= PreconditionerKind::block_ilu)
+      follow();
+  }
+  policy::add_set_up(preconditioner->kind, facts, effort);
   fresh_iterations = -1;
   excess_iterations = 0;
   fresh_step = equations.factor / equations.inertia;
@@ -83,6 +125,28 @@ int LinearSolver::iterate_with(Border &border, const Gmres::Maps &maps, const Go
   return iterations;
 }
 
+/// Factors that are known to be exact enough need no iteration.
+int LinearSolver::iterate_after_factors(const Gmres::Maps &maps, const Goal &goal, Vectors &r,
+                                        Vectors &x) {
+  Vectors &first = scratch[0];
+  Vectors &product = scratch[1];
+  if (first.empty())
+    first = product = r;
+  preconditioner->apply(r, first);
+  const double size =
+      std::sqrt(dot(space, first[0], first[0]) / static_cast<double>(space.mesh.n_global_cells));
+  if (goal.is_met(0, preconditioner->inexactness * size, goal.for_first_residual(size))) {
+    combine(space, 1, first, 1, x);
+    return 0;
+  }
+  return gmres.solve({[&](Vectors &in, Vectors &out) {
+                        maps.matrix(in, product);
+                        maps.preconditioner(product, out);
+                      },
+                      [](Vectors &in, Vectors &out) { out = in; }, maps.weights},
+                     goal, policy::gmres_restart(kind, facts, 1), first, x);
+}
+
 int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x,
                           Border *border) {
   const double largest = *ranges::max_element(sizes);
@@ -109,6 +173,8 @@ int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &
                    {}};
   for (const double size : sizes)
     maps.weights.push_back(size > 0 ? std::pow(std::min(largest / size, 1e40), 2) : 1);
+  if (border == nullptr && preconditioner->inexactness < 1)
+    return iterate_after_factors(maps, goal, r, x);
   return border != nullptr
              ? iterate_with(*border, maps, goal, r, x)
              : gmres.solve(maps, goal, policy::gmres_restart(kind, facts, space.mesh.comm.size()),
@@ -117,21 +183,26 @@ int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &
 
 void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x,
                          Border *border) {
-  prepare();
-  const Timings::Scope scope(statistics.timings, "implicit solves");
-  const bool is_stale = kind >= PreconditionerKind::block_ilu && fresh_iterations >= 0 &&
-                        (equations.varies || fresh_step != equations.factor / equations.inertia);
-  const auto next = equations.field(0).scheme.preconditioner == PreconditionerKind::automatic
-                        ? policy::next_preconditioner(kind, facts)
-                        : std::nullopt;
-  goal.observer = &statistics.on_iteration;
-  goal.most_iterations =
-      is_stale ? 3 * fresh_iterations + 60
-               : policy::most_iterations(preconditioner->kind, next.has_value(), facts);
+  bool is_stale = false;
+  const auto next_kind = [&] {
+    return is_automatic() ? policy::next_preconditioner(kind, facts) : std::nullopt;
+  };
+  const auto has_remedy = [&] {
+    return is_stale || next_kind() || (kind == PreconditionerKind::direct && make_plan());
+  };
   try {
+    prepare(goal);
+    const Timings::Scope scope(statistics.timings, "implicit solves");
+    is_stale = kind >= PreconditionerKind::block_ilu && fresh_iterations >= 0 &&
+               (equations.varies || fresh_step != equations.factor / equations.inertia);
+    goal.observer = &statistics.on_iteration;
+    goal.most_iterations =
+        is_stale ? 3 * fresh_iterations + 60
+                 : policy::most_iterations(preconditioner->kind, next_kind().has_value(), facts);
     const int iterations = iterate(goal, sizes, r, x, border);
     statistics.iterations += iterations;
     ++statistics.solves;
+    policy::add_solve(preconditioner->kind, iterations, facts, effort);
     if (is_stale)
       excess_iterations += std::max(0, iterations - fresh_iterations - 1);
     else
@@ -139,18 +210,19 @@ void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r
     return;
   } catch (const NotConverged &) {
     outdate();
-    if (!is_stale && !next)
+    if (!has_remedy())
       throw;
   } catch (const NotFinite &) {
     outdate();
-    if ((!is_stale && !next) || ranges::any_of(r, [&](const Vector<double> &part) {
+    if (!has_remedy() || ranges::any_of(r, [&](const Vector<double> &part) {
           return !std::isfinite(dot(space, part, part));
         }))
       throw;
   }
   statistics.iterations += goal.most_iterations;
   if (!is_stale) {
-    kind = *next;
+    needs_pivoting = kind == PreconditionerKind::direct;
+    turn_to(next_kind().value_or(kind));
     stalled_step = facts.is_steady ? 0 : equations.factor / equations.inertia;
   }
   solve(goal, sizes, r, x, border);

@@ -62,7 +62,9 @@ public:
   const Simd *diagonal() const override { return coarse ? nullptr : inverse_diagonal.data(); }
 
   /// A slightly weaker system keeps the smoother stable.
-  Fit follow() override {
+  Fit follow(int excess_iterations) override {
+    if (is_outdated || excess_iterations > policy::usual_set_up.assembly)
+      return Fit::lost;
     constexpr double least = 0.25;
     const double greatest = coarse ? 1.08 : 2;
     bool has_drifted = false;

@@ -14,58 +14,59 @@ StageWeights Preconditioner::stage_weights(int i) const {
   return {*equations.masses[i], std::vector(space.layout.n_batches, inertia), equations.factor};
 }
 
-AssembledPreconditioner::AssembledPreconditioner(StageEquations &linearized, PreconditionerKind own)
-    : Preconditioner(linearized, own), inertia(equations.inertia), factor(equations.factor) {
-  if (equations.varies) {
-    probe = random_vector(space, 1);
-    stiffness = measure_stiffness();
-  }
-}
-
-Vectors AssembledPreconditioner::measure_stiffness() {
-  Vectors sizes(equations.size(), space.make_vector());
+void AssembledPreconditioner::measure_stiffness(Vectors &sizes) {
+  Vector<double> &probe = equations.random();
+  sizes.resize(equations.size(), probe);
   for (int i = 0; i < equations.size(); ++i) {
-    equations.add_coupling(i, i, factor, probe, sizes[i]);
-    sizes[i] = cell_magnitudes(space, sizes[i]);
+    ranges::fill(sizes[i], Simd{});
+    equations.add_coupling(i, i, equations.factor, probe, sizes[i]);
+    for (std::size_t first = 0; first < space.n_owned_packs(); first += space.n)
+      sizes[i][first] = std::accumulate(
+          &sizes[i][first], &sizes[i][first] + space.n, Simd{},
+          [](const Simd &sum, const Simd &entry) { return sum + magnitude(entry); });
   }
-  return sizes;
 }
 
-auto AssembledPreconditioner::follow() -> Fit {
-  // GMRES measures the preconditioned residual, which a far stiffer preconditioner would hide.
+/// GMRES measures the preconditioned residual, which a far stiffer preconditioner would hide.
+bool AssembledPreconditioner::has_drifted() {
   constexpr double most_drift = 20;
-  const Vectors now = equations.varies ? measure_stiffness() : Vectors();
-  bool has_drifted = false;
-  for (std::size_t i = 0; i < now.size(); ++i)
+  measure_stiffness(stiffness[1]);
+  bool is_far = false;
+  for (int i = 0; i < equations.size(); ++i)
     for (int batch = 0; batch < space.layout.n_batches; ++batch) {
-      const Simd of_mass = equations.inertia_of(static_cast<int>(i)) * space.n *
-                           equations.masses[i]->volume(batch) / 2;
-      const Simd is = of_mass + now[i][space.offset(batch)];
-      const Simd was = of_mass + stiffness[i][space.offset(batch)];
-      has_drifted = has_drifted || any_lane(is > most_drift * was || was > most_drift * is);
+      const Simd of_mass =
+          equations.inertia_of(i) * space.n * equations.masses[i]->volume(batch) / 2;
+      const Simd was = of_mass + stiffness[0][i][space.offset(batch)];
+      const Simd is = of_mass + stiffness[1][i][space.offset(batch)];
+      is_far = is_far || any_lane(is > most_drift * was || was > most_drift * is);
     }
-  if (equations.varies && space.mesh.comm.any(has_drifted))
-    return Fit::lost;
-  // Diffusion converges quickly under the factors of quite another step.
-  const double slack = has_matrix ? 1 : equations.is_diffusion ? 2.5 : 1.25;
-  const auto is_near = [&](double a, double b) { return a <= slack * b && b <= slack * a; };
-  if (is_near(inertia, equations.inertia) && is_near(factor, equations.factor))
+  return space.mesh.comm.any(is_far);
+}
+
+auto AssembledPreconditioner::follow(int excess_iterations) -> Fit {
+  recall();
+  const double slack =
+      has_matrix ? 1 : policy::slack_of_factors(kind, equations.is_diffusion, costs);
+  const auto is_within = [&](double share) {
+    const auto is_near = [&](double a, double b) { return a <= share * b && b <= share * a; };
+    return is_near(inertia, equations.inertia) && is_near(factor, equations.factor);
+  };
+  const bool assembles =
+      is_outdated || (assembles_each_step && !is_within(slack)) ||
+      (equations.varies &&
+       (excess_iterations > costs.assembly + costs.factorization || has_drifted()));
+  if (!assembles && is_within(excess_iterations > costs.factorization ? 1 : slack))
     return Fit::good;
-  if (equations.varies)
-    return Fit::lost;
+  is_outdated = true;
+  if (assembles)
+    assemble();
+  if (assembles && equations.varies)
+    measure_stiffness(stiffness[0]);
   inertia = equations.inertia;
   factor = equations.factor;
   factorize();
+  is_outdated = false;
   return Fit::renewed;
-}
-
-std::unique_ptr<Preconditioner> make_preconditioner(PreconditionerKind kind,
-                                                    StageEquations &equations) {
-  check_index_range(static_cast<double>(equations.space.mesh.n_global_cells),
-                    equations.space.element, kind);
-  return kind == PreconditionerKind::direct      ? make_direct(equations)
-         : kind == PreconditionerKind::block_ilu ? make_ilu(equations)
-                                                 : make_multilevel(kind, equations);
 }
 
 void check_index_range(double n_cells, const Element &element, PreconditionerKind kind) {

@@ -10,6 +10,24 @@
 #include <Epetra_Vector.h>
 
 namespace plume {
+namespace {
+
+/// Empty if they would need more pivoting.
+std::optional<FrontalFactors> frontal_factors_of(const SparseRows &rows) {
+  BlockPattern::Pairs pairs;
+  for (int row = 0; row < int_size(rows); ++row)
+    for (const auto &entry : rows[row])
+      pairs.emplace_back(row, entry.first);
+  const auto plan = std::make_shared<FrontPlan>(BlockPattern(int_size(rows), pairs));
+  std::vector<double> entries(plan->pattern.first(int_size(rows)));
+  for (int row = 0; row < int_size(rows); ++row)
+    for (const auto &[column, value] : rows[row])
+      entries[plan->pattern.find(row, column)] += value;
+  FrontalFactors factors(plan, 1);
+  return factors.factorize(entries, false) ? std::optional(std::move(factors)) : std::nullopt;
+}
+
+} // namespace
 
 struct SparseFactors::Objects {
   Objects(const Communicator &communicator, const SparseRows &rows)
@@ -53,8 +71,11 @@ bool SparseFactors::fits_in_memory(const Mesh &mesh, int n) {
   return 8 * entries < mesh.comm.usable_memory() / 2 && entries < INT32_MAX;
 }
 
-SparseFactors::SparseFactors(const Communicator &comm, const SparseRows &rows, bool is_transposed)
-    : objects(std::make_unique<Objects>(comm, rows)) {
+SparseFactors::SparseFactors(const Communicator &comm, const SparseRows &rows, Way way) {
+  if (way == quick && comm.size() == 1 && (frontal = frontal_factors_of(rows)))
+    return;
+  objects = std::make_unique<Objects>(comm, rows);
+  const bool is_transposed = way == transposed;
   // Below this size, MUMPS takes longer to start than KLU to finish.
   constexpr int least_for_mumps = 3000;
   Amesos factory;
@@ -80,6 +101,8 @@ SparseFactors::SparseFactors(const Communicator &comm, const SparseRows &rows, b
 SparseFactors::~SparseFactors() = default;
 
 void SparseFactors::solve(double *values) {
+  if (frontal)
+    return frontal->solve(values);
   std::copy_n(values, objects->map.NumMyElements(), objects->right_side.Values());
   check_trilinos(-std::abs(objects->solver->Solve()), objects->map, "the direct solver");
   std::copy_n(objects->solution.Values(), objects->map.NumMyElements(), values);

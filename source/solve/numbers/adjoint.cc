@@ -63,7 +63,7 @@ Vectors Adjoint::solve(int node) {
     return right;
   }
   if (!factors)
-    factors = make_direct(equations, true);
+    (factors = make_direct(equations, true))->follow(0);
   Vectors z(u.size(), space.make_vector());
   Gmres(space).solve({[&](Vectors &in, Vectors &out) {
                         out.assign(in.size(), space.make_vector());

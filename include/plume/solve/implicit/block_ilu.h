@@ -1,17 +1,16 @@
 #pragma once
 
 #include <plume/fem/block_matrix.h>
-#include <plume/solve/implicit/cell_model.h>
 
 namespace plume {
 
-/// An incomplete factorization of inertia M - factor A on this rank's cells, with dense blocks and
+/// An incomplete factorization of D - factor A on this rank's cells, with dense blocks and
 /// no fill. Cells are eliminated in the order of least discarded fill (Persson and Peraire). That
 /// is downwind where convection dominates, and along the strong couplings of stretched cells.
 class BlockIlu {
 public:
-  /// `by_lines` suits diffusion, but a weak wind must not be dropped.
-  BlockIlu(const BlockMatrix &blocks, const StageWeights &weights, bool by_lines,
+  /// D has a block for each cell. `by_lines` suits diffusion, but a weak wind must not be dropped.
+  BlockIlu(const BlockMatrix &blocks, double weight, std::vector<double> diagonal, bool by_lines,
            bool keeps_matrix);
 
   /// Adds the approximate solution to x.

@@ -9,7 +9,8 @@ namespace plume {
 
 /// Solves with a stage's Jacobian: by conjugate gradients if that is positive definite, and else by
 /// GMRES. A preconditioner is kept until the iterations that it costs would pay for a new one. If
-/// the iteration stalls, the policy names a stronger one. All members are collective.
+/// the iteration stalls, the policy names a stronger one. On one rank, it also turns to factors
+/// once those would have been cheaper. All members are collective.
 class LinearSolver {
 public:
   LinearSolver(StageEquations &linearized, SolverStatistics &spent);
@@ -34,15 +35,31 @@ public:
   }
 
   /// The preconditioner will no longer fit.
-  void outdate() { preconditioner.reset(); }
+  void outdate() {
+    if (preconditioner)
+      preconditioner->outdate();
+  }
+
+  /// Whether each step size has factors of its own, which are dear.
+  bool keeps_factors() const {
+    return kind == PreconditionerKind::direct && plan && !equations.varies;
+  }
 
   /// Conjugate gradients is not used while this is false.
   bool is_definite = true;
 
 private:
+  bool is_automatic() const {
+    return equations.field(0).scheme.preconditioner == PreconditionerKind::automatic;
+  }
   void choose_first();
-  void prepare();
+  /// Returns whether there can be frontal factors.
+  bool make_plan();
+  void turn_to(PreconditionerKind next);
+  std::unique_ptr<Preconditioner> make_preconditioner();
+  void prepare(const Goal &goal);
   int iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x, Border *border);
+  int iterate_after_factors(const Gmres::Maps &maps, const Goal &goal, Vectors &r, Vectors &x);
   int iterate_with(Border &border, const Gmres::Maps &maps, const Goal &goal, Vectors &r,
                    Vectors &x);
 
@@ -53,6 +70,10 @@ private:
   PreconditionerKind kind = PreconditionerKind::automatic;
   bool has_chosen = false;
   std::unique_ptr<Preconditioner> preconditioner;
+  std::shared_ptr<const FrontPlan> plan;
+  /// Whether the frontal factors have failed, as they pivot only within a panel.
+  bool needs_pivoting = false;
+  policy::Effort effort;
   /// The iterations that it needed when it was new, or -1; and those beyond that since.
   int fresh_iterations = -1;
   int excess_iterations = 0;
@@ -62,6 +83,7 @@ private:
   double stalled_step = 0;
   ConjugateGradients conjugate_gradients;
   Gmres gmres;
+  std::array<Vectors, 2> scratch;
 };
 
 } // namespace plume

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/solve/implicit/stage_equations.h>
+#include <plume/solve/policy.h>
 
 namespace plume {
 
@@ -12,8 +13,11 @@ public:
   virtual void apply(const Vectors &r, Vectors &x) = 0;
 
   enum class Fit { good, renewed, lost };
-  /// How it suits the equations as they are now. It renews itself where that is cheap.
-  virtual Fit follow() = 0;
+  /// How it suits the equations as they are now, after it has cost so many more iterations than a
+  /// new one. It renews itself if it can. This must come before its first use.
+  virtual Fit follow(int excess_iterations) = 0;
+  /// It will be renewed or lost when it next follows.
+  void outdate() { is_outdated = true; }
 
   /// See `has_matrix`.
   virtual void multiply(Vectors & /*x*/, Vectors & /*product*/) {}
@@ -27,6 +31,10 @@ public:
   /// Whether multiply() is the Jacobian as it is now, to seven digits. That is the cheaper way to
   /// apply it. The preconditioner is then renewed for each step size.
   bool has_matrix = false;
+  /// A bound on the share of the solution that apply() misses, for the equations as they are now.
+  double inexactness = 1;
+  /// Whether the solves are so loose that factors may be kept in single precision.
+  bool may_round = false;
 
 protected:
   Preconditioner(StageEquations &linearized, PreconditionerKind own)
@@ -38,35 +46,53 @@ protected:
 
   StageEquations &equations;
   const Space<double> &space;
+  bool is_outdated = false;
 };
 
 /// One that factorizes assembled matrices. It keeps them while only the step changes.
 class AssembledPreconditioner : public Preconditioner {
 public:
-  Fit follow() final;
+  Fit follow(int excess_iterations) final;
 
 protected:
-  AssembledPreconditioner(StageEquations &linearized, PreconditionerKind own);
+  AssembledPreconditioner(StageEquations &linearized, PreconditionerKind own)
+      : Preconditioner(linearized, own) {
+    is_outdated = true;
+  }
+  virtual void assemble() = 0;
   virtual void factorize() = 0;
+  /// It turns to the factors that suit the step best, if it keeps several.
+  virtual void recall() {}
+
+  /// The factor and the inertia of the factors in use.
+  double factor = 0;
+  double inertia = 0;
+  policy::SetUpCosts costs = policy::usual_set_up;
+  bool assembles_each_step = false;
 
 private:
   /// How strongly each cell of each field reacts to a rough change in it.
-  Vectors measure_stiffness();
+  void measure_stiffness(Vectors &sizes);
+  bool has_drifted();
 
-  double inertia;
-  double factor;
-  Vector<double> probe;
-  Vectors stiffness;
+  /// At the assembly, and at the last look.
+  std::array<Vectors, 2> stiffness;
 };
-
-std::unique_ptr<Preconditioner> make_preconditioner(PreconditionerKind kind,
-                                                    StageEquations &equations);
 
 /// For one field with diffusion and decay: Jacobi, or Chebyshev smoothing around a VertexSpace.
 std::unique_ptr<Preconditioner> make_multilevel(PreconditionerKind kind, StageEquations &equations);
 /// A block ILU under a CoarseCorrection for each field, and a Gauss-Seidel sweep through them.
 std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations);
+/// By Trilinos Amesos, on any number of ranks.
 std::unique_ptr<Preconditioner> make_direct(StageEquations &equations, bool is_transposed = false);
+
+class FrontPlan;
+/// For make_frontal(), on one rank.
+std::shared_ptr<const FrontPlan> plan_fronts(const StageEquations &equations);
+/// By FrontalFactors, of which it keeps those of the latest step sizes.
+std::unique_ptr<Preconditioner> make_frontal(StageEquations &equations,
+                                             std::shared_ptr<const FrontPlan> plan,
+                                             const policy::SystemFacts &facts);
 
 /// Throws an InputError if the preconditioner's matrices would outgrow Epetra's 32-bit indices.
 void check_index_range(double n_cells, const Element &element, PreconditionerKind kind);

@@ -69,6 +69,13 @@ public:
   /// Adds `weight` dR_i / dU_j x.
   void add_coupling(int i, int j, double weight, Vector<double> &x, Vector<double> &sum);
 
+  /// It is the same on any number of ranks, and has its ghosts.
+  Vector<double> &random() {
+    if (!std::exchange(has_rough, true))
+      space.update_ghosts(rough = random_vector(space, 1));
+    return rough;
+  }
+
   System<double> &system;
   const Members members;
   const Space<double> &space;
@@ -100,6 +107,8 @@ private:
   std::map<std::pair<int, int>, Operator<double>> derivatives;
   bool needs_all_ghosts = false;
   std::vector<Simd> scratch;
+  Vector<double> rough;
+  bool has_rough = false;
 };
 
 } // namespace plume

@@ -1,0 +1,149 @@
+#include <plume/solve/implicit/frontal_factors.h>
+#include <plume/solve/implicit/jacobian_blocks.h>
+#include <plume/solve/implicit/preconditioner.h>
+
+#include <list>
+
+namespace plume {
+namespace {
+
+/// A cell's block has the unknowns of all fields.
+class Frontal : public AssembledPreconditioner {
+public:
+  Frontal(StageEquations &linearized, std::shared_ptr<const FrontPlan> fronts,
+          const policy::SystemFacts &facts)
+      : AssembledPreconditioner(linearized, PreconditionerKind::direct), plan(std::move(fronts)),
+        size(space.n * equations.size()), most_kept(policy::factors_to_keep(facts)),
+        values(std::size_t(space.mesh.n_owned) * size) {
+    costs = policy::frontal_set_up(facts);
+    for (int i = 0; i < equations.size(); ++i)
+      for (int j = 0; j < equations.size(); ++j)
+        if (i == j || !equations.terms_in(i, j).empty())
+          parts.emplace_back(equations, i, j);
+  }
+
+  void apply(const Vectors &r, Vectors &x) override {
+    const auto for_entries = [&](auto &vectors, const auto &visit) {
+      for (std::size_t i = 0; i < vectors.size(); ++i)
+        for (int batch = 0; batch < space.layout.n_batches; ++batch) {
+          auto *packs = &vectors[i][space.offset(batch)];
+          for (int lane = 0; lane < space.layout.n_filled(batch); ++lane) {
+            double *own = &values[std::size_t(space.layout.cell(batch, lane)) * size + i * space.n];
+            for (int k = 0; k < space.n; ++k)
+              visit(packs[k], lane, own[k]);
+          }
+        }
+    };
+    for_entries(r, [](const Simd &pack, int lane, double &value) { value = pack[lane]; });
+    kept.front().factors.solve(values.data());
+    for (Vector<double> &part : x)
+      std::fill_n(&part[space.offset(space.layout.n_batches - 1)], space.n, Simd{});
+    for_entries(x, [](Simd &pack, int lane, double value) { pack[lane] = value; });
+  }
+
+private:
+  struct Kept {
+    FrontalFactors factors;
+    /// The inertia is negative if the matrix has changed since.
+    double inertia = -1;
+    double factor = 0;
+    double inexactness = 1;
+  };
+
+  void assemble() override {
+    for (JacobianBlocks &part : parts)
+      part.probe();
+    // One keeps its memory for the next.
+    if (!kept.empty())
+      kept.erase(std::next(kept.begin()), kept.end());
+    for (Kept &old : kept)
+      old.inertia = -1;
+  }
+
+  void recall() override {
+    const auto distance = [&](const Kept &one) {
+      return one.inertia != equations.inertia ? HUGE_VAL
+                                              : std::abs(std::log(one.factor / equations.factor));
+    };
+    if (kept.empty())
+      return;
+    kept.splice(kept.begin(), kept, ranges::min_element(kept, [&](const Kept &a, const Kept &b) {
+                  return distance(a) < distance(b);
+                }));
+    std::tie(inertia, factor) = std::pair(kept.front().inertia, kept.front().factor);
+    inexactness = kept.front().inexactness + 2 * distance(kept.front());
+  }
+
+  /// Adds a block that lies column by column.
+  void add(const JacobianBlocks &part, int block, double weight, const double *entries) {
+    double *to = &blocks[(std::size_t(block) * size + part.i * space.n) * size + part.j * space.n];
+    for (int c = 0; c < space.n; ++c)
+      for (int r = 0; r < space.n; ++r)
+        to[r * size + c] += weight * *entries++;
+  }
+
+  void factorize() override {
+    const BlockPattern &pattern = plan->pattern;
+    blocks.assign(std::size_t(pattern.first(pattern.n_nodes())) * size * size, 0);
+    for (const JacobianBlocks &part : parts) {
+      const std::vector<double> diagonal = part.diagonal();
+      const BlockMatrix &across = part.across();
+      for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
+        add(part, pattern.first(cell), 1, &diagonal[std::size_t(cell) * space.n * space.n]);
+        for (int block = across.first(cell); block < across.first(cell + 1); ++block)
+          add(part, pattern.find(cell, across.column(block)), -factor, across.entries(block));
+      }
+    }
+    if (kept.empty() || (kept.back().inertia >= 0 && int_size(kept) < most_kept))
+      kept.push_back({{plan, size}});
+    kept.splice(kept.begin(), kept, std::prev(kept.end()));
+    Kept &own = kept.front();
+    own.inertia = -1;
+    if (!own.factors.factorize(blocks, may_round))
+      throw NotConverged("the direct solver has met a vanishing pivot");
+    own.inertia = inertia;
+    own.factor = factor;
+    inexactness = own.inexactness = measure_inexactness();
+  }
+
+  /// It tries the factors on one random solution.
+  double measure_inexactness() {
+    constexpr double margin = 10;
+    if (equations.varies || equations.size() > 1)
+      return 1;
+    Vectors exact{equations.random()};
+    Vectors image = exact;
+    Vectors found = exact;
+    equations.apply(exact, image);
+    apply(image, found);
+    combine(space, -1, exact, 1, found);
+    return margin * largest_deviation(space, found[0]) / largest_deviation(space, exact[0]);
+  }
+
+  const std::shared_ptr<const FrontPlan> plan;
+  const int size;
+  const int most_kept;
+  std::deque<JacobianBlocks> parts;
+  /// Those in use come first, and those unused for longest last.
+  std::list<Kept> kept;
+  std::vector<double> blocks;
+  std::vector<double> values;
+};
+
+} // namespace
+
+std::shared_ptr<const FrontPlan> plan_fronts(const StageEquations &equations) {
+  BlockPattern::Pairs pairs;
+  for (int i = 0; i < equations.size(); ++i)
+    if (ranges::any_of(equations.terms(i), [](const auto *term) { return !term->traits.is_local; }))
+      ranges::push_back(pairs, coupled_pairs(equations, i));
+  return std::make_shared<FrontPlan>(BlockPattern(equations.space.mesh.n_cells(), pairs));
+}
+
+std::unique_ptr<Preconditioner> make_frontal(StageEquations &equations,
+                                             std::shared_ptr<const FrontPlan> plan,
+                                             const policy::SystemFacts &facts) {
+  return std::make_unique<Frontal>(equations, std::move(plan), facts);
+}
+
+} // namespace plume
