@@ -17,6 +17,7 @@ void tighten_for_mesh_study(std::deque<Settings> &runs) {
   const double coarsest = std::max(size_of(runs.front()), size_of(runs.back()));
   for (Settings &settings : runs) {
     settings.is_in_mesh_study = varies_mesh;
+    settings.time.has_slack = settings.time.has_slack && !varies_mesh;
     // On a mesh of a dozen cells, each degree gains about this factor.
     constexpr double gain_a_degree = 30;
     const int degree = settings.element.degree;

@@ -1,6 +1,6 @@
 #include <plume/fem/numerical_flux.h>
 #include <plume/io/input/read_problem.h>
-#include <plume/io/input/settings.h>
+#include <plume/io/input/scheme.h>
 
 namespace plume {
 
@@ -84,6 +84,8 @@ void Settings::read_time(std::size_t run) {
   time.is_controlled = !step;
   time.lands_on_switches = !step || !results.acting_events.empty() || !switches.empty();
   time.step_tolerance = reader.positive(keys::step_tolerance);
+  time.has_slack =
+      !step && reader.parameters.is_default(keys::step_tolerance) && !reader.choice(keys::scheme);
   if (time.step_tolerance > 0.1 || time.step_tolerance < 1e-12)
     reader.fail(keys::step_tolerance, "it must be from 1e-12 to 0.1");
 

@@ -76,7 +76,7 @@ std::vector<double> Newton::find_residual(const Fields &known, Vectors &u) {
   equations.find_residual(known, u, residual);
   std::vector<double> norms(u.size());
   for (int i = 0; i < equations.size() && (!equations.is_linear || border != nullptr); ++i) {
-    Vector<double> scaled = residual[i];
+    Vector<double> &scaled = scratch = residual[i];
     equations.masses[i]->solve(0, space.layout.n_batches, scaled.data());
     norms[i] = std::sqrt(dot(space, scaled, residual[i]) / equations.field(i).space.total_capacity);
   }
@@ -99,7 +99,7 @@ void Newton::linearize(const Vectors &u, const std::vector<double> &least_sizes)
           equations.inertia_of(0) / 2;
 }
 
-void Newton::search_line(const Fields &known, Vectors &u, const std::vector<double> &units,
+bool Newton::search_line(const Fields &known, Vectors &u, const std::vector<double> &units,
                          bool is_trusted) {
   constexpr double least_damping = 1. / 300;
   // A product that nothing has made yet has no residual and no size. It must not hold the others
@@ -126,8 +126,8 @@ void Newton::search_line(const Fields &known, Vectors &u, const std::vector<doub
           std::sqrt(dot(space, part, part) / static_cast<double>(space.mesh.n_global_cells)));
     return std::hypot(measure(norms), of_numbers);
   };
-  const Vectors start = u;
-  const Vectors first_residual = residual;
+  start = u;
+  first_residual = residual;
   std::optional<double> first_change;
   const double longest = border != nullptr ? border->longest_share() : 1;
   const auto passes_pole = [&] {
@@ -153,8 +153,10 @@ void Newton::search_line(const Fields &known, Vectors &u, const std::vector<doub
          (border == nullptr && measure(next) <= enough * measure(residual_norms)) ||
          asked_change(residual, false) <=
              enough * (first_change ? *first_change
-                                    : first_change.emplace(asked_change(first_residual, true)))))
-      return void(residual_norms = std::move(next));
+                                    : first_change.emplace(asked_change(first_residual, true))))) {
+      residual_norms = std::move(next);
+      return damping == 1;
+    }
   }
   u = start;
   fail("found no way to lower the residual", known, u);
@@ -211,14 +213,13 @@ void Newton::solve_tangent(const Fields &known, Vectors &u) {
     border->evaluate(u);
 }
 
-bool Newton::is_small(const Vectors &u, std::vector<double> &least_units,
-                      std::vector<double> &units, double &share) {
+auto Newton::measure_change(const Vectors &u, std::vector<double> &least_units,
+                            std::vector<double> &units) -> ChangeSize {
   // A field that vanishes is measured against this share of what it was.
   constexpr double memory = 1e-6;
-  share = 0;
-  bool is_settled = true;
+  ChangeSize found;
   for (int i = 0; i < equations.size(); ++i) {
-    Vector<double> next = u[i];
+    Vector<double> &next = scratch = u[i];
     combine(space, 1, change[i], 1, next);
     least_units[i] = std::max(least_units[i], memory * sizes[i]);
     units[i] = std::max({largest_deviation(space, next), least_units[i], 1e-300});
@@ -226,10 +227,11 @@ bool Newton::is_small(const Vectors &u, std::vector<double> &least_units,
     // Within a latent heat, a tiny change of u stores much.
     if (Storage *storage = equations.storage(i); storage != nullptr && equations.inertia > 0)
       size = std::max(size, 0.1 * largest_deviation(space, storage->stored_change(change[i])));
-    share = std::max(share, size / units[i]);
-    is_settled = is_settled && size <= std::max(negligible[i], 100 * tolerance * units[i]);
+    found.share = std::max(found.share, size / units[i]);
+    found.excess =
+        std::max(found.excess, size / std::max(negligible[i], 100 * tolerance * units[i]));
   }
-  return is_settled;
+  return found;
 }
 
 void Newton::solve(const Fields &known, Vectors &u) {
@@ -238,8 +240,11 @@ void Newton::solve(const Fields &known, Vectors &u) {
   constexpr int most_iterations = 40;
   // A change of u this small, that no longer falls, is round-off.
   constexpr double stagnation = 1e-7;
+  // With slack, it may leave so many negligible changes, which is 1% of the tolerance of a step.
+  constexpr double most_left = 10;
   const double enough_if_linear = is_draft ? 1e-6 : 0;
-  const Goal goal{tolerance, 1, equations.is_linear ? enough_if_linear : 1e-5, 0,
+  const double enough_if_not = has_slack ? 1e-3 : 1e-5;
+  const Goal goal{tolerance, 1, equations.is_linear ? enough_if_linear : enough_if_not, 0,
                   is_tolerance_harmless ? 1 : 1e-2};
   residual_norms = find_residual(known, u);
   if (!std::isfinite(ranges::accumulate(residual_norms, 0.)))
@@ -266,28 +271,35 @@ void Newton::solve(const Fields &known, Vectors &u) {
   }
 
   double last_share = HUGE_VAL;
+  // It is zero unless the last change was taken whole.
+  double last_excess = 0;
   std::vector<double> units(u.size());
+  change.resize(u.size(), u[0]);
   for (int iteration = 0; iteration < most_iterations; ++iteration) {
     linearize(u, least_units);
-    change.assign(u.size(), space.make_vector());
-    Vectors used_up = residual;
-    linear.solve(goal, sizes, used_up, change, border);
-    double share = 0;
-    const bool is_settled = is_small(u, least_units, units, share);
-    if ((is_settled || (share <= stagnation && share > last_share / 2)) &&
+    for (Vector<double> &part : change)
+      ranges::fill(part, Simd{});
+    linear.solve(goal, sizes, first_residual = residual, change, border);
+    const auto [share, excess] = measure_change(u, least_units, units);
+    // Changes that fall at the rate r leave r / (1 - r) of the last (Hairer and Wanner 1996).
+    const bool is_next_small = has_slack && excess * excess < most_left * (last_excess - excess) &&
+                               2 * excess < last_excess;
+    if ((excess <= 1 || is_next_small || (share <= stagnation && share > last_share / 2)) &&
         (border == nullptr || border->is_met(false)))
       return finish(u);
     last_share = share;
     const bool is_nearly_linear = border != nullptr && equations.is_linear;
-    search_line(known, u, units,
-                shorten_change(u) ||
-                    (share <= 100 * stagnation && (border == nullptr || border->is_met(false))) ||
-                    (is_nearly_linear && iteration == 0));
+    const bool is_shortened = shorten_change(u);
+    const bool is_trusted =
+        is_shortened ||
+        (share <= 100 * stagnation && (border == nullptr || border->is_met(false))) ||
+        (is_nearly_linear && iteration == 0);
+    last_excess = search_line(known, u, units, is_trusted) && !is_shortened ? excess : 0;
     // What is left then is the product of two small changes, which needs no further solve.
     if (is_nearly_linear && equations.inertia_of(0) == 1) {
       change = linear.approximate_solution(residual);
       border->change = border->lift(change, border->residual);
-      if (is_small(u, least_units, units, share) && border->is_met(false))
+      if (measure_change(u, least_units, units).excess <= 1 && border->is_met(false))
         return finish(u);
     }
     // Far from the solution, the derivative changes from one iterate to the next.
@@ -298,14 +310,14 @@ void Newton::solve(const Fields &known, Vectors &u) {
 }
 
 bool Newton::try_solve(const Fields &known, Vectors &u) {
-  const Vectors start = u;
+  const Vectors guess = u;
   const Border::Values numbers = border != nullptr ? border->values : Border::Values();
   try {
     solve(known, u);
     return true;
   } catch (const RunError &error) {
     failure = error.what();
-    u = start;
+    u = guess;
     if (border != nullptr)
       border->values = numbers;
     linear.outdate();

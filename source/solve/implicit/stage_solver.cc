@@ -152,7 +152,7 @@ void StageSolver::with_group(const StageEquations::Members &members,
   equations.factor = factor;
   newton.tolerance = std::max(tolerance, harmless);
   newton.is_tolerance_harmless = harmless > tolerance;
-  newton.is_draft = false;
+  newton.is_draft = newton.has_slack = false;
   newton.border = nullptr;
   Borrowed u(unknowns);
   work(newton, u.block);
@@ -175,6 +175,7 @@ void StageSolver::Sweep::solve_group(const StageEquations::Members &members, Bor
     for (int i = 0; i < equations.size(); ++i)
       known[i] = equations.inertia_of(i) > 0 ? fields[equations.number(i)].known : &u[i];
     newton.is_draft = purpose == Purpose::draft;
+    newton.has_slack = solver.has_slack && purpose == Purpose::stage && !is_steady;
     newton.border = border;
     // The flux gives the budget of a head that stores nothing.
     if (is_head && is_steady)
@@ -217,16 +218,34 @@ void StageSolver::Sweep::solve_group(const StageEquations::Members &members, Bor
   solver.with_group(members, fields, is_steady ? 0 : 1, is_steady ? 1 : factor, work);
 }
 
+void StageSolver::filter_group(const StageEquations::Members &members,
+                               const std::vector<Vector<double> *> &errors) {
+  std::vector<Vector<double> *> own;
+  for (const auto &member : members)
+    own.push_back(errors[member.first]);
+  Borrowed error(own);
+  groups.at(members).solve_for_mass(error.block, 1e-2);
+  --statistics.solves; // it is part of the step's last one
+}
+
 bool StageSolver::filter(const std::vector<Vector<double> *> &errors, Purpose of_last) {
-  for (const StageEquations::Members &members : last_groups[of_last]) {
-    std::vector<Vector<double> *> own;
-    for (const auto &member : members)
-      own.push_back(errors[member.first]);
-    Borrowed error(own);
-    groups.at(members).solve_for_mass(error.block, 1e-2);
-    --statistics.solves; // it is part of the step's last one
-  }
+  for (const StageEquations::Members &members : last_groups[of_last])
+    filter_group(members, errors);
   return !last_groups[of_last].empty();
+}
+
+/// The filter would also damp a wave that a step merely moves. With a storage, it turns an error of
+/// W into one of u, which it cannot do twice.
+bool StageSolver::diffuse(const std::vector<Vector<double> *> &errors) {
+  bool has_one = false;
+  for (const StageEquations::Members &members : last_groups[Purpose::stage])
+    if (ranges::all_of(members, [&](const auto &member) {
+          return system.terms(member.first, convection_part | storage_part).empty();
+        })) {
+      filter_group(members, errors);
+      has_one = true;
+    }
+  return has_one;
 }
 
 } // namespace plume

@@ -29,7 +29,7 @@ FieldStages<Number>::FieldStages(System<Number> &all, int number, const TimeSett
       buffers{space.make_vector(), space.make_vector()}, guesses(space),
       constrained(what, direction) {
   if (settings.bounds)
-    limiter.emplace(space, *settings.bounds);
+    take_bounds();
 }
 
 template <class Number>

@@ -182,6 +182,25 @@ public:
     return has_filtered;
   }
 
+  bool diffuse_error() override {
+    if constexpr (can_solve) {
+      std::vector<Vector<double> *> errors;
+      for (FieldStages<double> &field : fields)
+        errors.push_back(&field.error);
+      return tableau->is_implicit() && solver->diffuse(errors);
+    }
+    return false;
+  }
+
+  bool keeps_factors() const override {
+    return longest_explicit == 0 && solver && solver->keeps_factors();
+  }
+
+  bool take_bounds(int field) override {
+    fields[field].take_bounds();
+    return true;
+  }
+
   void forget() override {
     for (std::size_t k = 0; k <= tangents.size(); ++k)
       for (FieldStages<Number> &field : (k == 0 ? solution : tangents[k - 1]).fields)
@@ -210,6 +229,8 @@ private:
       made = std::make_unique<StageSolver>(system, settings.tolerance, !settings.is_controlled,
                                            statistics, meter);
       made->has_tangents = !input.directions.empty();
+      made->has_slack =
+          settings.has_slack && settings.has_automatic_tolerance && !made->has_tangents;
       if (meter != nullptr)
         meter->system = &system;
       if (system.flux != nullptr && !system.flux->varies) {

@@ -67,14 +67,14 @@ auto Stepping<Number>::propose() -> TimeStep {
     std::tie(requested_step, limit) = std::pair(following, "adaptivity");
   const Quad stop = next_stop();
   const double last_chance = stop.hi - 64 * switch_margin(stop.hi);
-  const double horizon = std::min(time + 4 * requested_step, last_chance);
+  const double horizon = std::min(time + 4.001 * requested_step, last_chance);
   const std::optional<double> next_switch = foresight.next_switch(time, horizon);
   const std::optional<double> next_corner =
       foresight.next_corner(time, next_switch.value_or(horizon));
   const Quad target = next_corner ? Quad(*next_corner) : next_switch ? Quad(*next_switch) : stop;
   const double left = (target - state.time).hi;
   if (controller.is_fresh && left > 4 * shortest_step(time, duration))
-    requested_step = std::min(requested_step, left / 4);
+    requested_step = std::min(requested_step, left / (controller.starts_blind() ? 4 : 3));
 
   const double stable =
       settings.step_factor *
@@ -89,8 +89,14 @@ auto Stepping<Number>::propose() -> TimeStep {
   const double top = sizes.rungs == 1
                          ? duration / std::ceil(duration / std::min(stable, longest) - 1e-9)
                          : longest;
-  const double length =
+  double length =
       requested_step >= stable && sizes.rungs > 1 ? stable : on_ladder(requested_step, top, sizes);
+  // A few equal steps leave no short one before a switch, and come again in an equal period.
+  constexpr double few_steps = 4;
+  if (const double most = std::min(requested_step, stable); settings.time.has_slack &&
+                                                            next_switch && !next_corner &&
+                                                            left <= few_steps * most * (1 + 1e-9))
+    length = left / std::ceil(left / most - 1e-6);
   TimeStep stride = stride_towards(target, length, requested_step >= stable ? by_stability : limit);
   double last = HUGE_VAL;
   for (std::size_t i = 0; i < summaries.size(); ++i)
@@ -102,6 +108,10 @@ auto Stepping<Number>::propose() -> TimeStep {
       next_switch ? stride.until == Quad(*next_switch)
                   : stride.until == stop && stop != settings.end &&
                         foresight.next_switch(last_chance, 2 * stop.hi - last_chance).has_value();
+  // Each step counts for a peak or an event.
+  if (settings.time.has_slack && !graph.has(ResultNode::Kind::peak) &&
+      !graph.has(ResultNode::Kind::when) && graph.acting.empty())
+    stride.n_unseen = left / static_cast<double>(stride.length) - 1 + 1e-6;
   if (stride.is_cut_short)
     stride.limit = stride.ends_at_switch  ? "a switch"
                    : next_corner          ? "a corner of the data"
@@ -181,7 +191,8 @@ Extreme Stepping<Number>::attempt(const TimeStep &stride) {
     const bool has_own = result.has_error();
     if (!has_own)
       estimate_by_halves(stride);
-    return measure_error(controller.tolerance(step_tolerance()), has_own && !controller.is_fresh);
+    return measure_error(controller.tolerance(step_tolerance()),
+                         has_own && !controller.starts_blind(), stride.n_unseen);
   } catch (const NotFinite &) {
     failure = "a formula yields NaN or infinity there, or the solution grows without bound";
   } catch (const NotConverged &error) {
@@ -304,7 +315,8 @@ void Stepping<Number>::end_controlled_step(const TimeStep &stride) {
   for (std::size_t i = 0; i < summaries.size(); ++i)
     note_fluxes(i, static_cast<double>(stride.length));
   if (stride.ends_at_switch) {
-    controller.restart(static_cast<double>(larger(stride.length, before.last_step)));
+    controller.restart(static_cast<double>(larger(stride.length, before.last_step)),
+                       settings.time.has_slack);
     solver.method().restart(state);
   }
   finish(stride);

@@ -457,7 +457,7 @@ void Stepping<double>::update_results() {
             delays[graph.stop][k] * value_at(derivative(graph.nodes[n].formula, Variable::t), end);
   if (has_acted) {
     foresee();
-    controller.restart(std::max(state.last_step, before.last_step));
+    controller.restart(std::max(state.last_step, before.last_step), false);
     controller.store(state.blocks[0].records);
     solver.method().restart(state);
   }

@@ -239,7 +239,11 @@ void Solver<Number>::keep_within(std::size_t species, const Interval &range) {
   // A limiter within a step also moves what is stored.
   if (!settings.problems[species].storage)
     Limiter<Number>(space(species), range).apply(block.u());
-  set_up_again();
+  on_mesh->species[species].time.bounds = range;
+  if (method().take_bounds(static_cast<int>(species)))
+    method().complete(state, false);
+  else
+    set_up_again();
 }
 
 template <class Number>

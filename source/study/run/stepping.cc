@@ -141,14 +141,26 @@ void Stepping<Number>::advance(const TimeStep &stride, bool wants_error) {
 /// The filter costs a solve, so it waits until the error may limit the step. At a start it is left
 /// out, or a whole transient could pass unseen within the first step.
 template <class Number>
-Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter) {
-  constexpr double worth_filtering = 0.3;
+Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter, double n_unseen) {
+  // Below this, the next step may be a rung longer anyway.
+  const double worth_filtering = ladder().rungs == 1 ? 0.08 : 0.3;
   const Timings::Scope scope(statistics.timings, "step control");
+  bool has_flat_cells = false;
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    has_flat_cells = has_flat_cells || solver.part(i).problem.flat_cells;
+  std::vector<double> slacks;
+  for (std::size_t i = 0; i < summaries.size(); ++i)
+    slacks.push_back(!settings.time.has_slack
+                         ? 1
+                         : slack_for(solver.space(i), *result.blocks[i].error,
+                                     conserved(state.blocks[i]), settings.time.step_tolerance,
+                                     latest_scale(i, tolerance), has_flat_cells));
   const auto measure = [&] {
     Extreme worst{result.other_error / tolerance};
-    for (std::size_t i = 0; i < summaries.size(); ++i)
+    for (std::size_t i = 0; i < summaries.size(); ++i) {
       worst.include(error_size(solver.space(), *result.blocks[i].error, conserved(state.blocks[i]),
-                               tolerance, latest_scale(i, tolerance)));
+                               tolerance, latest_scale(i, tolerance), slacks[i]));
+    }
     // A tangent that starts from nothing has the same relative error at any step. So tangents
     // shorten the solution's own step, and the longest of a run, only by these factors.
     constexpr double most_shortening = 3;
@@ -162,11 +174,21 @@ Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter) {
                     worst.place);
     return worst;
   };
-  const Extreme plain = measure();
-  return may_filter && plain.value > worth_filtering && plain.value < HUGE_VAL &&
-                 solver.method().filter_error()
-             ? measure()
-             : plain;
+  Extreme error = measure();
+  const auto may_limit = [&] { return error.value > worth_filtering && error.value < HUGE_VAL; };
+  if (!may_filter || !may_limit() || !solver.method().filter_error())
+    return error;
+  error = measure();
+  // An error that the next steps damp does not add up. Until then it may be so much larger.
+  constexpr double most_passing = 10;
+  constexpr int most_steps_ahead = 3;
+  const double least = error.value / most_passing;
+  for (int ahead = 1; ahead <= most_steps_ahead && ahead <= n_unseen && may_limit() &&
+                      error.value > least && solver.method().diffuse_error();
+       ++ahead)
+    if (const double last = std::exchange(error, measure()).value; error.value > 0.8 * last)
+      break;
+  return {std::max(error.value, least), error.place};
 }
 
 template <class Number>

@@ -43,6 +43,8 @@ public:
   bool is_tolerance_harmless = false;
   /// A draft gains only six digits.
   bool is_draft = false;
+  /// Whether it may stop once its rate of convergence shows that the next change is negligible.
+  bool has_slack = false;
   /// See Goal::is_enough. It serves linear equations.
   decltype(Goal::is_enough) is_enough;
   /// For each field, a change that does not matter.
@@ -53,8 +55,8 @@ private:
   /// Returns the norms of M^-1 of it.
   std::vector<double> find_residual(const Fields &known, Vectors &u);
   /// Goes back along the change until the residual falls. `units` are what its parts are measured
-  /// in.
-  void search_line(const Fields &known, Vectors &u, const std::vector<double> &units,
+  /// in. Returns whether it has taken the whole change.
+  bool search_line(const Fields &known, Vectors &u, const std::vector<double> &units,
                    bool is_trusted);
   /// Returns whether a Storage has shortened the change.
   bool shorten_change(const Vectors &u);
@@ -64,13 +66,21 @@ private:
   void solve_tangent(const Fields &known, Vectors &u);
   /// Takes the change, which is the last.
   void finish(Vectors &u);
-  /// Whether the change is negligible. `share` gets its largest part of a field's unit.
-  bool is_small(const Vectors &u, std::vector<double> &least_units, std::vector<double> &units,
-                double &share);
+  /// Of a change, the largest part of a field's unit, and of what is negligible in a field.
+  struct ChangeSize {
+    double share = 0;
+    double excess = 0;
+  };
+  ChangeSize measure_change(const Vectors &u, std::vector<double> &least_units,
+                            std::vector<double> &units);
 
   const Space<double> &space;
   Vectors residual;
   Vectors change;
+  /// Where the line search started, and the residual there.
+  Vectors start;
+  Vectors first_residual;
+  Vector<double> scratch;
   std::vector<double> residual_norms;
   /// The root mean square of each field.
   std::vector<double> sizes;

@@ -65,6 +65,13 @@ public:
   /// which turn an error of W into one of u. Returns whether there was such a solve.
   bool filter(const std::vector<Vector<double> *> &errors, Purpose of_last = Purpose::stage);
 
+  /// The same for the fields of the last stage that nothing carries.
+  bool diffuse(const std::vector<Vector<double> *> &errors);
+  bool keeps_factors() const {
+    return ranges::any_of(groups,
+                          [](const auto &entry) { return entry.second.linear.keeps_factors(); });
+  }
+
   /// The masses or the weights have changed.
   void outdate() {
     for (auto &entry : groups)
@@ -79,10 +86,15 @@ public:
   /// Whether steady linear diffusion is solved only to a share of its error in space.
   bool may_stop_early = false;
   bool has_tangents = false;
+  /// See Newton::has_slack.
+  bool has_slack = false;
 
 private:
   class Sweep;
   class Numbers;
+
+  void filter_group(const StageEquations::Members &members,
+                    const std::vector<Vector<double> *> &errors);
 
   System<double> &system;
   double tolerance;

@@ -31,8 +31,10 @@ public:
     distance = memory * distance + share_of_range;
   }
   void include(const Interval &values) { seen = hull(seen, values); }
-  /// After a switch.
-  void restart(double last_step);
+  /// After a switch. If it `recalls`, it starts with the step that the last switch allowed.
+  void restart(double last_step, bool recalls);
+  /// Whether it is fresh, and has nothing to recall.
+  bool starts_blind() const { return is_fresh && after_switch == 0; }
 
   /// The step that the error allows.
   double requested_step = HUGE_VAL;
@@ -52,17 +54,25 @@ public:
 private:
   Interval seen;
   double distance = 0;
+  /// The step that the error allowed after the last switch, or 0.
+  double after_switch = 0;
   bool has_rejected = false;
 };
 
 /// The largest of top, top 2^(-1 / rungs), ... that is not above the requested step.
 double on_ladder(double requested_step, double top, const StepLadder &ladder);
 
+/// The factor by which the mesh's own error loosens the tolerance for a step with this error.
+/// Collective.
+template <class Number>
+double slack_for(const Space<Number> &space, const Vector<Number> &error, const Vector<Number> &u,
+                 double tolerance, double range, bool has_flat_cells);
+
 /// The largest error in a cell, over what is allowed there.
-/// A cell may err by tolerance (range + 3000 e), where e estimates its error in space. Without e, a
-/// shock would cut the step for an accuracy that the mesh cannot give. Collective.
+/// A cell may err by tolerance (slack range + 3000 e), where e estimates its error in space.
+/// Without e, a shock would cut the step for an accuracy that the mesh cannot give. Collective.
 template <class Number>
 Extreme error_size(const Space<Number> &space, const Vector<Number> &error, const Vector<Number> &u,
-                   double tolerance, double range);
+                   double tolerance, double range, double slack = 1);
 
 } // namespace plume

@@ -22,6 +22,11 @@ public:
   FieldStages(System<Number> &all, int number, const TimeSettings &choices, SolverStatistics &spent,
               FieldStages *of_solution = nullptr, const std::optional<int> &direction = {});
 
+  /// Those that its settings have now.
+  void take_bounds() {
+    limiter.emplace(space, *settings.bounds);
+    stable_steps.reset();
+  }
   StableSteps &control();
   /// The values over which wave speeds are taken.
   Interval wave_range(const Quad &time, const BlockState<Number> &of_field);

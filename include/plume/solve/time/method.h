@@ -99,6 +99,8 @@ struct TimeSettings {
   double step_tolerance = 1e-4;
   /// Whether the user has left the first to the policy.
   bool has_automatic_tolerance = false;
+  /// Whether the second is the default, so that steps may err by what the answer does not show.
+  bool has_slack = false;
   /// Whether steps are automatic, and whether they end at switches and events.
   bool is_controlled = false;
   bool lands_on_switches = false;
@@ -248,6 +250,13 @@ public:
   }
   /// Damps the stiff modes in the last step's error. Returns false if the method has none.
   virtual bool filter_error() = 0;
+  /// Damps it again where a field only diffuses, as one more such step would. Returns false if
+  /// there is no such field.
+  virtual bool diffuse_error() { return false; }
+  /// Whether each size of step has a set-up that later steps of that size can use.
+  virtual bool keeps_factors() const { return false; }
+  /// The settings of a field have gained bounds. Returns false if the method must be made anew.
+  virtual bool take_bounds(int /*field*/) { return false; }
   /// Drops the guesses that the last step has left.
   virtual void forget() {}
   /// Drops what the state remembers of earlier steps, as after a jump in the data.

@@ -103,13 +103,15 @@ private:
     const char *limit;
     bool is_cut_short = false;
     bool ends_at_switch = false;
+    /// How many more of its size come before the next output, switch or end.
+    double n_unseen = 0;
   };
 
   // stepping.cc: what all steps share.
   TimeStep stride_towards(const Quad &target, Number length, const char *limit) const;
   /// Throws NotFinite if the result is not.
   void advance(const TimeStep &stride, bool wants_error);
-  Extreme measure_error(double tolerance, bool may_filter);
+  Extreme measure_error(double tolerance, bool may_filter, double n_unseen = 0);
   /// Of the mesh before any local refinement, which adaptation and a resume leave as it is.
   double base_cell_size() const {
     const Mesh &mesh = solver.space().mesh;
@@ -181,7 +183,8 @@ private:
   TimeStep propose();
   /// Each size of an implicit step has a factorization of its own, unless each step has.
   StepLadder ladder() const {
-    return request(false).has_implicit_convection && !(settings.flow && settings.flow->moves)
+    return (request(false).has_implicit_convection && !(settings.flow && settings.flow->moves)) ||
+                   solver.method().keeps_factors()
                ? StepLadder{1, 4}
                : solver.method().ladder();
   }
