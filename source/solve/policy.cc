@@ -94,6 +94,11 @@ int most_iterations(Kind kind, bool has_next, const SystemFacts &facts) {
                               : 1500;
 }
 
+/// The set-up and the iterations of a reinforced ILU cost about 150 of a plain one.
+bool reinforces_before_factors(const SystemFacts &facts) {
+  return !facts.does_direct_fit || facts.direct_operations > 150 * 4500 * facts.n_unknowns;
+}
+
 /// Closed streamlines need a long memory, and small problems can afford one.
 int gmres_restart(Kind kind, const SystemFacts &facts, int n_ranks) {
   if (facts.is_diffusion)
@@ -124,10 +129,11 @@ constexpr double most_kept_entries = 1e8;
 
 } // namespace
 
-/// Probing takes about eight products for each function.
+/// Probing takes a product for each function and colour.
 SetUpCosts frontal_set_up(const SystemFacts &facts) {
   const double iteration = iteration_time(Kind::direct, facts);
-  return {8 * facts.n_functions * product_time(facts) / iteration,
+  const int n_colours = std::array{3, 8, 14}[facts.dim - 1];
+  return {n_colours * facts.n_functions * product_time(facts) / iteration,
           (0.04 * facts.direct_operations + 4 * facts.direct_entries) / iteration};
 }
 

@@ -29,7 +29,7 @@ std::pair<double, double> errors_of_ilu(const Keys &keys) {
   // The solution is added to -x.
   Vector<double> error = space.make_vector();
   combine(space, -1, x, 0, error);
-  ilu.add_solution(b, error);
+  ilu.add_solution(&b, &error);
   return {std::sqrt(dot(space, error, error) / dot(space, x, x)),
           distance(space, product, b) / largest_deviation(space, b)};
 }

@@ -29,6 +29,8 @@ public:
 
   const Space<double> &space;
   const int n;
+  /// Of all blocks.
+  std::vector<double> values;
 
 private:
   /// The cells that are probed together, and the owned cell and the block of each response.
@@ -38,7 +40,6 @@ private:
   };
 
   std::vector<Colour> probes;
-  std::vector<double> values;
 };
 
 } // namespace plume

@@ -52,6 +52,7 @@ struct SystemFacts {
   bool is_plain = false;
   /// The unknowns of one field in a cell.
   int n_functions = 1;
+  int dim = 1;
   /// Of the frontal factors, once they are planned; else 0.
   double direct_entries = 0;
 };
@@ -94,6 +95,9 @@ std::optional<PreconditionerKind> next_preconditioner(PreconditionerKind now,
 bool forgets_stall(double step, double stalled_step);
 /// After so many, the iteration has stalled.
 int most_iterations(PreconditionerKind kind, bool has_next, const SystemFacts &facts);
+/// Whether an ILU that has taken so many iterations is to be reinforced. See make_ilu().
+bool reinforces_before_factors(const SystemFacts &facts);
+inline constexpr int iterations_before_reinforcing = 40;
 /// How many directions GMRES keeps.
 int gmres_restart(PreconditionerKind kind, const SystemFacts &facts, int n_ranks);
 /// Whether a solve to this tolerance may take its matrix in single precision.

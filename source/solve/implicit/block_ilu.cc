@@ -85,27 +85,44 @@ void invert(int n, double *entries) {
 
 BlockIlu::BlockIlu(const BlockMatrix &blocks, double weight, std::vector<double> diagonal,
                    bool by_lines, bool keeps_matrix)
-    : matrix(blocks), space(matrix.space), n(space.n), factor(weight), pivots(std::move(diagonal)),
+    : matrix(blocks), space(matrix.space), n(matrix.n), factor(weight), pivots(std::move(diagonal)),
       solution(std::size_t(space.mesh.n_owned) * n) {
   for (int cell = 0; cell < space.mesh.n_owned; ++cell)
     Matrix<double>::add_row(-factor, matrix.entries(matrix.first(cell)), pivot(cell), n * n);
   if (keeps_matrix)
     store_matrix();
   find_order(by_lines);
-  for (const int cell : order) {
-    for (int block = matrix.first(cell) + 1; block < matrix.first(cell + 1); ++block)
-      if (const int other = matrix.column(block);
-          is_kept[block] && places[other] >= 0 && places[other] < places[cell])
-        add_matrix_product(n, -factor, matrix.entries(block),
-                           coupling(pivot(other), matrix.find(other, cell)).data(), pivot(cell));
-    invert(n, pivot(cell));
-  }
+  for (const int cell : order)
+    eliminate(cell);
   store_sweeps();
+}
+
+/// Two later neighbours of a cell may be coupled themselves, as under LDG.
+void BlockIlu::eliminate(int cell) {
+  const auto is_later = [&](int block) {
+    return is_kept[block] && places[matrix.column(block)] > places[cell];
+  };
+  invert(n, pivot(cell));
+  for (int out = matrix.first(cell) + 1; out < matrix.first(cell + 1); ++out) {
+    if (!is_later(out))
+      continue;
+    const double *product = coupling(pivot(cell), out).data();
+    for (int in = matrix.first(cell) + 1; in < matrix.first(cell + 1); ++in) {
+      const int row = matrix.column(in);
+      const int target = matrix.find(row, matrix.column(out));
+      if (!is_later(in) || target == matrix.first(row + 1) || !is_kept[target])
+        continue;
+      if (in != out && changed.empty())
+        changed = matrix.values;
+      add_matrix_product(n, in == out ? -factor : 1, block_of(matrix.find(row, cell)), product,
+                         in == out ? pivot(row) : &changed[std::size_t(target) * n * n]);
+    }
+  }
 }
 
 const std::vector<double> &BlockIlu::coupling(const double *inverse, int block) {
   scratch.assign(std::size_t(n) * n, 0.);
-  add_matrix_product(n, factor, inverse, matrix.entries(block), scratch.data());
+  add_matrix_product(n, factor, inverse, block_of(block), scratch.data());
   return scratch;
 }
 
@@ -166,6 +183,7 @@ void BlockIlu::store_sweeps() {
     }
   }
   pivots = std::vector<double>();
+  changed = std::vector<double>();
 }
 
 /// On stretched cells this leaves lines, which the factorization solves exactly. With the weak
@@ -232,9 +250,10 @@ void BlockIlu::find_order(bool by_lines) {
   }
 }
 
-void BlockIlu::add_solution(const Vector<double> &r, Vector<double> &x) {
-  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
-    space.read(r, cell, &solution[std::size_t(places[cell]) * n]);
+void BlockIlu::add_solution(const Vector<double> *r, Vector<double> *x) {
+  for (int first = 0; first < n; first += space.n, ++r)
+    for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+      space.read(*r, cell, &solution[std::size_t(places[cell]) * n + first]);
   with_block_size(n, [&](auto size) {
     const std::size_t m = size > 0 ? size : n;
     Column<size> sum(m);
@@ -257,8 +276,9 @@ void BlockIlu::add_solution(const Vector<double> &r, Vector<double> &x) {
       }
     }
   });
-  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
-    space.add(x, cell, &solution[std::size_t(places[cell]) * n]);
+  for (int first = 0; first < n; first += space.n, ++x)
+    for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+      space.add(*x, cell, &solution[std::size_t(places[cell]) * n + first]);
 }
 
 } // namespace plume

@@ -122,13 +122,13 @@ int FrontalFactors::panel_width() const {
 
 void FrontalFactors::equilibrate(std::vector<double> &blocks) {
   const BlockPattern &pattern = plan->pattern;
-  const auto for_rows = [&](const auto &visit) {
+  const auto for_columns = [&](const auto &visit) {
     double *entries = blocks.data();
     for (int node = 0; node < pattern.n_nodes(); ++node)
       for (int block = pattern.first(node); block < pattern.first(node + 1); ++block)
-        for (int r = 0; r < n; ++r, entries += n)
-          visit(entries, row_scales[Index(node) * n + r],
-                &column_scales[Index(pattern.column(block)) * n]);
+        for (int c = 0; c < n; ++c, entries += n)
+          visit(entries, &row_scales[Index(node) * n],
+                column_scales[Index(pattern.column(block)) * n + c]);
   };
   const auto invert = [](std::vector<double> &sizes) {
     for (double &size : sizes)
@@ -136,20 +136,16 @@ void FrontalFactors::equilibrate(std::vector<double> &blocks) {
   };
   row_scales.assign(Index(pattern.n_nodes()) * n, 0);
   column_scales = row_scales;
-  for_rows([&](const double *entries, double &of_row, double * /*of_columns*/) {
-    for (int c = 0; c < n; ++c)
-      of_row = std::max(of_row, std::abs(entries[c]));
+  for_columns([&](const double *entries, double *of_rows, double & /*of_column*/) {
+    for (int r = 0; r < n; ++r)
+      of_rows[r] = std::max(of_rows[r], std::abs(entries[r]));
   });
   invert(row_scales);
-  for_rows([&](double *entries, double of_row, double *of_columns) {
-    for (int c = 0; c < n; ++c)
-      of_columns[c] = std::max(of_columns[c], std::abs(entries[c] *= of_row));
+  for_columns([&](double *entries, const double *of_rows, double &of_column) {
+    for (int r = 0; r < n; ++r)
+      of_column = std::max(of_column, std::abs(entries[r] *= of_rows[r]));
   });
   invert(column_scales);
-  for_rows([&](double *entries, double /*of_row*/, const double *of_columns) {
-    for (int c = 0; c < n; ++c)
-      entries[c] *= of_columns[c];
-  });
 }
 
 /// A panel of the front (A B; C D) keeps A^-1 and C for the way forward, and A^-1 B for the way
@@ -193,8 +189,11 @@ bool FrontalFactors::eliminate(const std::vector<double> &blocks, Sweeps<Entry> 
       rows[nodes[k]] = Index(k) * n;
     const auto place = [&](int node, int block) {
       const View to = matrix.from(rows[node], rows[pattern.column(block)]);
-      for (Index r = 0; r < n; ++r)
-        std::copy_n(&blocks[(Index(block) * n + r) * n], n, to.row(r));
+      const double *entry = &blocks[Index(block) * n * n];
+      const double *scales = &column_scales[Index(pattern.column(block)) * n];
+      for (Index c = 0; c < n; ++c)
+        for (Index r = 0; r < n; ++r)
+          to.row(r)[c] = *entry++ * scales[c];
     };
     for (int k = 0; k < front.n_pivots; ++k)
       for (int block = pattern.first(nodes[k]); block < pattern.first(nodes[k] + 1); ++block) {

@@ -16,10 +16,6 @@ public:
         size(space.n * equations.size()), most_kept(policy::factors_to_keep(facts)),
         values(std::size_t(space.mesh.n_owned) * size) {
     costs = policy::frontal_set_up(facts);
-    for (int i = 0; i < equations.size(); ++i)
-      for (int j = 0; j < equations.size(); ++j)
-        if (i == j || !equations.terms_in(i, j).empty())
-          parts.emplace_back(equations, i, j);
   }
 
   void apply(const Vectors &r, Vectors &x) override {
@@ -74,26 +70,11 @@ private:
     inexactness = kept.front().inexactness + 2 * distance(kept.front());
   }
 
-  /// Adds a block that lies column by column.
-  void add(const JacobianBlocks &part, int block, double weight, const double *entries) {
-    double *to = &blocks[(std::size_t(block) * size + part.i * space.n) * size + part.j * space.n];
-    for (int c = 0; c < space.n; ++c)
-      for (int r = 0; r < space.n; ++r)
-        to[r * size + c] += weight * *entries++;
-  }
-
   void factorize() override {
     const BlockPattern &pattern = plan->pattern;
     blocks.assign(std::size_t(pattern.first(pattern.n_nodes())) * size * size, 0);
-    for (const JacobianBlocks &part : parts) {
-      const std::vector<double> diagonal = part.diagonal();
-      const BlockMatrix &across = part.across();
-      for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
-        add(part, pattern.first(cell), 1, &diagonal[std::size_t(cell) * space.n * space.n]);
-        for (int block = across.first(cell); block < across.first(cell + 1); ++block)
-          add(part, pattern.find(cell, across.column(block)), -factor, across.entries(block));
-      }
-    }
+    for (const JacobianBlocks &part : parts)
+      part.add_to(pattern, blocks);
     if (kept.empty() || (kept.back().inertia >= 0 && int_size(kept) < most_kept))
       kept.push_back({{plan, size}});
     kept.splice(kept.begin(), kept, std::prev(kept.end()));
@@ -123,7 +104,7 @@ private:
   const std::shared_ptr<const FrontPlan> plan;
   const int size;
   const int most_kept;
-  std::deque<JacobianBlocks> parts;
+  std::deque<JacobianBlocks> parts = jacobian_blocks(equations, true);
   /// Those in use come first, and those unused for longest last.
   std::list<Kept> kept;
   std::vector<double> blocks;
@@ -133,11 +114,8 @@ private:
 } // namespace
 
 std::shared_ptr<const FrontPlan> plan_fronts(const StageEquations &equations) {
-  BlockPattern::Pairs pairs;
-  for (int i = 0; i < equations.size(); ++i)
-    if (ranges::any_of(equations.terms(i), [](const auto *term) { return !term->traits.is_local; }))
-      ranges::push_back(pairs, coupled_pairs(equations, i));
-  return std::make_shared<FrontPlan>(BlockPattern(equations.space.mesh.n_cells(), pairs));
+  return std::make_shared<FrontPlan>(
+      BlockPattern(equations.space.mesh.n_cells(), coupled_pairs(equations)));
 }
 
 std::unique_ptr<Preconditioner> make_frontal(StageEquations &equations,

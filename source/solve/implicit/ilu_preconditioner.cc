@@ -2,7 +2,7 @@
 #include <plume/solve/implicit/block_ilu.h>
 #include <plume/solve/implicit/jacobian_blocks.h>
 #include <plume/solve/implicit/preconditioner.h>
-#include <plume/solve/policy.h>
+#include <plume/solve/implicit/streamline_space.h>
 
 namespace plume {
 namespace {
@@ -130,46 +130,38 @@ double spread_of(const Space<double> &space, const CellDiffusivities &diffusivit
 
 class Ilu : public AssembledPreconditioner {
 public:
-  explicit Ilu(StageEquations &linearized)
+  Ilu(StageEquations &linearized, bool reinforces)
       : AssembledPreconditioner(linearized, PreconditionerKind::block_ilu),
-        rest(space.make_vector()) {
-    for (int i = 0; i < equations.size(); ++i)
-      parts.push_back({JacobianBlocks(equations, i, i)});
+        is_reinforced(reinforces), is_joint(reinforces && equations.is_mutual()),
+        blocks(jacobian_blocks(equations, is_joint)), ilus(equations.size()),
+        coarse(equations.size()), rests(equations.size(), space.make_vector()) {
     has_matrix = equations.size() == 1 && !equations.varies && equations.inertia_of(0) > 0 &&
-                 !equations.is_diffusion && parts[0].blocks.is_exact;
+                 !equations.is_diffusion && blocks[0].is_exact;
   }
 
   void apply(const Vectors &r, Vectors &x) override {
+    if (is_joint)
+      return solve_fields(0, equations.size(), r.data(), x);
     for (int i = 0; i < equations.size(); ++i) {
       if (i > 0)
         load = r[i];
       for (int j = 0; j < i; ++j)
         equations.add_coupling(i, j, equations.factor, x[j], load);
-      solve_field(i, i > 0 ? load : r[i], x[i]);
+      solve_fields(i, i + 1, i > 0 ? &load : r.data(), x);
     }
   }
 
-  void multiply(Vectors &x, Vectors &product) override { multiply_field(0, x[0], product[0]); }
+  void multiply(Vectors &x, Vectors &product) override {
+    space.update_ghosts(x[0]);
+    ilus[0]->multiply(x[0], product[0]);
+  }
 
 private:
-  struct Part {
-    JacobianBlocks blocks;
-    std::unique_ptr<BlockIlu> ilu{};
-    CoarseCorrection coarse{};
-  };
-
-  void multiply_field(int i, Vector<double> &x, Vector<double> &product) {
-    if (!has_matrix)
-      return void(equations.apply(i, equations.derivative(i, i), x, product));
-    space.update_ghosts(x);
-    parts[i].ilu->multiply(x, product);
-  }
-
   void assemble() override {
-    for (Part &part : parts) {
-      part.ilu.reset();
-      part.blocks.probe();
-    }
+    for (std::unique_ptr<BlockIlu> &ilu : ilus)
+      ilu.reset();
+    for (JacobianBlocks &part : blocks)
+      part.probe();
   }
 
   /// The part of all terms but diffusion in the equations between the cells' means.
@@ -187,53 +179,82 @@ private:
     return rows;
   }
 
+  CoarseCorrection make_coarse(int i) {
+    if (equations.terms(i, diffusion_part).empty())
+      return nullptr;
+    const Discretization<double> &what = equations.field(i);
+    const Stage<double> stage = diffusion_stage(i);
+    const StageWeights weights = stage_weights(i);
+    const CellDiffusivities diffusivities(space.mesh, what.problem.diffusivity, stage.time);
+    if (!equations.is_diffusion && stage.weights == nullptr &&
+        !policy::needs_coarse_space(spread_of(space, diffusivities, weights)))
+      return nullptr;
+    const DiffusionModel model{what.space, what.problem, what.scheme,
+                               stage,      weights,      diffusivities};
+    return is_reinforced ? streamline_correction(model, blocks[i].across(), blocks[i].diagonal())
+                         : make_coarse_correction(model, rows_of_means(i));
+  }
+
   void factorize() override {
     for (int i = 0; i < equations.size(); ++i) {
-      Part &part = parts[i];
-      part.ilu.reset();
-      part.coarse = nullptr;
-      const StageWeights weights = stage_weights(i);
-      part.ilu =
-          std::make_unique<BlockIlu>(part.blocks.across(), equations.factor, part.blocks.diagonal(),
-                                     equations.terms(i, convection_part).empty(), has_matrix);
-      if (equations.terms(i, diffusion_part).empty())
-        continue;
-      const Discretization<double> &what = equations.field(i);
-      const Stage<double> stage = diffusion_stage(i);
-      const CellDiffusivities diffusivities(space.mesh, what.problem.diffusivity, stage.time);
-      if (!equations.is_diffusion && stage.weights == nullptr &&
-          !policy::needs_coarse_space(spread_of(space, diffusivities, weights)))
-        continue;
-      part.coarse = make_coarse_correction(
-          {what.space, what.problem, what.scheme, stage, weights, diffusivities}, rows_of_means(i));
+      ilus[i].reset();
+      coarse[i] = nullptr;
+      if (!is_joint)
+        ilus[i] =
+            std::make_unique<BlockIlu>(blocks[i].across(), factor, blocks[i].diagonal(),
+                                       equations.terms(i, convection_part).empty(), has_matrix);
+      coarse[i] = make_coarse(i);
     }
-  }
-
-  void solve_field(int i, const Vector<double> &r, Vector<double> &x) {
-    const auto find_rest = [&] {
-      multiply_field(i, x, rest);
-      combine(space, 1, r, -1, rest);
-    };
-    const Part &part = parts[i];
-    ranges::fill(x, Simd{});
-    part.ilu->add_solution(r, x);
-    if (!part.coarse)
+    if (!is_joint)
       return;
-    find_rest();
-    part.coarse(rest, x);
-    find_rest();
-    part.ilu->add_solution(rest, x);
+    const int n = space.n * equations.size();
+    joint.emplace(space, n, coupled_pairs(equations));
+    for (const JacobianBlocks &part : blocks)
+      part.add_to(*joint, joint->values);
+    ilus[0] = std::make_unique<BlockIlu>(
+        *joint, -1, std::vector<double>(std::size_t(space.mesh.n_owned) * n * n), false, false);
   }
 
-  std::vector<Part> parts;
+  /// For the fields of one ILU, whose right sides start at r.
+  void solve_fields(int first, int end, const Vector<double> *r, Vectors &x) {
+    const auto find_rests = [&] {
+      if (has_matrix)
+        multiply(x, rests);
+      else if (is_joint)
+        equations.apply(x, rests);
+      else
+        equations.apply(first, equations.derivative(first, first), x[first], rests[first]);
+      for (int i = first; i < end; ++i)
+        combine(space, 1, r[i - first], -1, rests[i]);
+    };
+    for (int i = first; i < end; ++i)
+      ranges::fill(x[i], Simd{});
+    ilus[first]->add_solution(r, &x[first]);
+    if (std::all_of(coarse.begin() + first, coarse.begin() + end, std::logical_not<>()))
+      return;
+    find_rests();
+    for (int i = first; i < end; ++i)
+      if (coarse[i])
+        coarse[i](rests[i], x[i]);
+    find_rests();
+    ilus[first]->add_solution(&rests[first], &x[first]);
+  }
+
+  const bool is_reinforced;
+  /// Whether one ILU has all fields.
+  const bool is_joint;
+  std::deque<JacobianBlocks> blocks;
+  std::optional<BlockMatrix> joint;
+  std::vector<std::unique_ptr<BlockIlu>> ilus;
+  std::vector<CoarseCorrection> coarse;
   Vector<double> load;
-  Vector<double> rest;
+  Vectors rests;
 };
 
 } // namespace
 
-std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations) {
-  return std::make_unique<Ilu>(equations);
+std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations, bool is_reinforced) {
+  return std::make_unique<Ilu>(equations, is_reinforced);
 }
 
 } // namespace plume

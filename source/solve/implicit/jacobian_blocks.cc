@@ -14,6 +14,25 @@ BlockPattern::Pairs coupled_pairs(const StageEquations &equations, int i) {
   return pairs;
 }
 
+BlockPattern::Pairs coupled_pairs(const StageEquations &equations) {
+  BlockPattern::Pairs pairs;
+  for (int i = 0; i < equations.size(); ++i)
+    if (ranges::any_of(equations.terms(i), [](const auto *term) { return !term->traits.is_local; }))
+      ranges::push_back(pairs, coupled_pairs(equations, i));
+  return pairs;
+}
+
+std::deque<JacobianBlocks> jacobian_blocks(StageEquations &equations, bool takes_couplings) {
+  std::deque<JacobianBlocks> parts;
+  for (int i = 0; i < equations.size(); ++i)
+    parts.emplace_back(equations, i, i);
+  for (int i = 0; i < equations.size() && takes_couplings; ++i)
+    for (int j = 0; j < equations.size(); ++j)
+      if (i != j && !equations.terms_in(i, j).empty())
+        parts.emplace_back(equations, i, j);
+  return parts;
+}
+
 JacobianBlocks::JacobianBlocks(StageEquations &linearized, int row, int column)
     : i(row), j(column), equations(linearized), space(equations.space) {
   using Approximation = Term<double>::Approximation;
@@ -96,6 +115,22 @@ std::vector<double> JacobianBlocks::diagonal() const {
       Matrix<double>::add_row(weight, within[group]->entries(cell),
                               &blocks[std::size_t(cell) * size], size);
   return blocks;
+}
+
+void JacobianBlocks::add_to(const BlockPattern &pattern, std::vector<double> &blocks) const {
+  const std::size_t n = space.n;
+  const std::size_t size = n * equations.size();
+  const auto add = [&](int block, double weight, const double *entries) {
+    for (std::size_t c = 0; c < n; ++c)
+      Matrix<double>::add_row(weight, entries + c * n,
+                              &blocks[(block * size + j * n + c) * size + i * n], space.n);
+  };
+  const std::vector<double> own = diagonal();
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell) {
+    add(pattern.first(cell), 1, &own[cell * n * n]);
+    for (int block = across().first(cell); block < across().first(cell + 1); ++block)
+      add(pattern.find(cell, across().column(block)), -equations.factor, across().entries(block));
+  }
 }
 
 } // namespace plume

@@ -18,7 +18,8 @@ policy::SystemFacts facts_of(const StageEquations &equations) {
           false,
           equations.varies,
           space.mesh.cartesian && equations.is_diffusion && !equations.varies,
-          space.n};
+          space.n,
+          space.mesh.dim};
 }
 
 } // namespace
@@ -47,6 +48,15 @@ bool LinearSolver::make_plan() {
   return true;
 }
 
+/// The coarse space is factorized, so that must fit.
+bool LinearSolver::may_reinforce() const {
+  const bool is_carried =
+      !equations.terms(0, convection_part).empty() && !equations.terms(0, diffusion_part).empty();
+  return kind == PreconditionerKind::block_ilu && !is_reinforced &&
+         (is_carried || equations.is_mutual()) && SparseFactors::fits_in_memory(space.mesh, 3) &&
+         (!is_automatic() || policy::reinforces_before_factors(facts));
+}
+
 void LinearSolver::turn_to(PreconditionerKind next) {
   kind = next;
   preconditioner.reset();
@@ -56,7 +66,7 @@ std::unique_ptr<Preconditioner> LinearSolver::make_preconditioner() {
   check_index_range(static_cast<double>(space.mesh.n_global_cells), space.element, kind);
   if (kind == PreconditionerKind::direct)
     return make_plan() ? make_frontal(equations, plan, facts) : make_direct(equations);
-  return kind == PreconditionerKind::block_ilu ? make_ilu(equations)
+  return kind == PreconditionerKind::block_ilu ? make_ilu(equations, is_reinforced)
                                                : make_multilevel(kind, equations);
 }
 
@@ -65,7 +75,7 @@ void LinearSolver::prepare(const Goal &goal) {
   const Timings::Scope scope(statistics.timings, "preconditioner set-up");
   if (policy::forgets_stall(equations.factor / equations.inertia, stalled_step)) {
     stalled_step = 0;
-    has_chosen = needs_pivoting = false;
+    has_chosen = needs_pivoting = is_reinforced = false;
     preconditioner.reset();
   }
   choose_first();
@@ -86,8 +96,10 @@ void LinearSolver::prepare(const Goal &goal) {
       follow();
   }
   policy::add_set_up(preconditioner->kind, facts, effort);
-  fresh_iterations = -1;
-  excess_iterations = 0;
+  if (fit != Fit::rescaled) {
+    fresh_iterations = -1;
+    excess_iterations = 0;
+  }
   fresh_step = equations.factor / equations.inertia;
   constexpr std::array names{"", "Jacobi", "multilevel", "ILU", "direct"};
   ++statistics.preconditioners;
@@ -188,7 +200,8 @@ void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r
     return is_automatic() ? policy::next_preconditioner(kind, facts) : std::nullopt;
   };
   const auto has_remedy = [&] {
-    return is_stale || next_kind() || (kind == PreconditionerKind::direct && make_plan());
+    return is_stale || next_kind() || may_reinforce() ||
+           (kind == PreconditionerKind::direct && make_plan());
   };
   try {
     prepare(goal);
@@ -198,7 +211,9 @@ void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r
     goal.observer = &statistics.on_iteration;
     goal.most_iterations =
         is_stale ? 3 * fresh_iterations + 60
-                 : policy::most_iterations(preconditioner->kind, next_kind().has_value(), facts);
+        : may_reinforce()
+            ? policy::iterations_before_reinforcing
+            : policy::most_iterations(preconditioner->kind, next_kind().has_value(), facts);
     const int iterations = iterate(goal, sizes, r, x, border);
     statistics.iterations += iterations;
     ++statistics.solves;
@@ -222,7 +237,9 @@ void LinearSolver::solve(Goal goal, const std::vector<double> &sizes, Vectors &r
   statistics.iterations += goal.most_iterations;
   if (!is_stale) {
     needs_pivoting = kind == PreconditionerKind::direct;
-    turn_to(next_kind().value_or(kind));
+    const bool reinforces = may_reinforce();
+    is_reinforced = is_reinforced || reinforces;
+    turn_to(reinforces ? kind : next_kind().value_or(kind));
     stalled_step = facts.is_steady ? 0 : equations.factor / equations.inertia;
   }
   solve(goal, sizes, r, x, border);

@@ -55,7 +55,8 @@ auto AssembledPreconditioner::follow(int excess_iterations) -> Fit {
       is_outdated || (assembles_each_step && !is_within(slack)) ||
       (equations.varies &&
        (excess_iterations > costs.assembly + costs.factorization || has_drifted()));
-  if (!assembles && is_within(excess_iterations > costs.factorization ? 1 : slack))
+  if (!assembles &&
+      is_within(!equations.varies && excess_iterations > costs.factorization ? 1 : slack))
     return Fit::good;
   is_outdated = true;
   if (assembles)
@@ -66,7 +67,7 @@ auto AssembledPreconditioner::follow(int excess_iterations) -> Fit {
   factor = equations.factor;
   factorize();
   is_outdated = false;
-  return Fit::renewed;
+  return equations.varies && !assembles ? Fit::rescaled : Fit::renewed;
 }
 
 void check_index_range(double n_cells, const Element &element, PreconditionerKind kind) {

@@ -36,31 +36,7 @@ struct Assembly {
     for (int f = 0; f < mesh.n_faces(); ++f)
       if (const Face &face = mesh.faces[f]; !model.joins(face) && mesh.is_owned(face.inner.cell))
         add_springs(f);
-    for (const std::vector<Entry> &message : mesh.comm.exchange(foreign))
-      for (const Entry &entry : message)
-        add(entry.row, entry.column, entry.value);
-    return std::move(rows);
-  }
-
-  struct Entry {
-    int row;
-    int column;
-    double value;
-  };
-
-  void add(int row, int column, double value) {
-    if (row < first || row - first >= int_size(rows)) {
-      const std::vector<int> &firsts = vertices.first_numbers;
-      foreign[ranges::upper_bound(firsts, row) - firsts.begin() - 1].push_back(
-          {row, column, value});
-      return;
-    }
-    auto &entries = rows[row - first];
-    for (auto &entry : entries)
-      if (entry.first == column)
-        return void(entry.second += value);
-    entries.reserve(mesh.dim < 3 ? 9 : 27);
-    entries.emplace_back(column, value);
+    return rows.finish();
   }
 
   /// With a lumped mass.
@@ -91,8 +67,8 @@ struct Assembly {
       const double mass = model.mass_in(slot);
       for (int i = 0; i < n; ++i)
         for (int j = 0; j < n; ++j)
-          add(vertices.global(cell, i), vertices.global(cell, j),
-              matrix[std::max(i, j)][std::min(i, j)] + (i == j ? mass / n : 0));
+          rows.add(vertices.global(cell, i), vertices.global(cell, j),
+                   matrix[std::max(i, j)][std::min(i, j)] + (i == j ? mass / n : 0));
     }
   }
 
@@ -127,17 +103,38 @@ struct Assembly {
       }
       for (const auto &[row, a] : jump)
         for (const auto &[column, b] : jump)
-          add(row, column, stiffness * a * b);
+          rows.add(row, column, stiffness * a * b);
     }
   }
 
   const DiffusionModel &model;
   const ContinuousNodes &vertices;
   const Mesh &mesh = model.mesh;
-  int first = vertices.first_numbers[mesh.comm.rank()];
-  SparseRows rows = SparseRows(vertices.first_numbers[mesh.comm.rank() + 1] - first);
-  std::vector<std::vector<Entry>> foreign = std::vector<std::vector<Entry>>(mesh.comm.size());
+  VertexRows rows{mesh, vertices};
 };
+
+} // namespace
+
+void VertexRows::add(int row, int column, double value) {
+  if (row < first || row - first >= int_size(rows)) {
+    const std::vector<int> &firsts = vertices.first_numbers;
+    foreign[ranges::upper_bound(firsts, row) - firsts.begin() - 1].push_back({row, column, value});
+    return;
+  }
+  auto &entries = rows[row - first];
+  for (auto &entry : entries)
+    if (entry.first == column)
+      return void(entry.second += value);
+  entries.reserve(mesh.dim < 3 ? 9 : 27);
+  entries.emplace_back(column, value);
+}
+
+SparseRows VertexRows::finish() {
+  for (const std::vector<Entry> &message : mesh.comm.exchange(foreign))
+    for (const Entry &entry : message)
+      add(entry.row, entry.column, entry.value);
+  return std::move(rows);
+}
 
 Matrix<double> projected_hats(const Space<double> &space) {
   const Quadrature<double> &rule = space.points.rule;
@@ -152,22 +149,24 @@ Matrix<double> projected_hats(const Space<double> &space) {
   return matrix;
 }
 
-} // namespace
+Multigrid vertex_solver(const Communicator &comm, const ContinuousNodes &vertices,
+                        SparseRows matrix, MultigridKind kind) {
+  // A vertex that nothing reaches, as where D is zero in a steady run, keeps a zero correction.
+  for (int r = 0; r < int_size(matrix); ++r)
+    if (ranges::all_of(matrix[r], [](const auto &entry) { return entry.second == 0; }))
+      matrix[r] = {{vertices.first_numbers[comm.rank()] + r, 1e100}};
+  SparseRows copies;
+  for (const int number : vertices.numbers)
+    copies.push_back({{number, 1.}});
+  return make_multigrid(comm, matrix, copies, kind);
+}
 
 VertexSpace::VertexSpace(const DiffusionModel &model)
     : space(model.space), vertices(model, 1), prolongation(projected_hats(space)),
       restriction(prolongation.transposed()), at_vertices(vertices.per_cell()),
-      sums(vertices.size() + 1) {
-  SparseRows matrix = Assembly{model, vertices}.compute();
-  // A vertex that nothing reaches, as where D is zero in a steady run, keeps a zero correction.
-  for (int r = 0; r < int_size(matrix); ++r)
-    if (ranges::all_of(matrix[r], [](const auto &entry) { return entry.second == 0; }))
-      matrix[r] = {{vertices.first_numbers[space.mesh.comm.rank()] + r, 1e100}};
-  SparseRows copies;
-  for (const int number : vertices.numbers)
-    copies.push_back({{number, 1.}});
-  multigrid = make_multigrid(space.mesh.comm, matrix, copies, MultigridKind::symmetric);
-}
+      sums(vertices.size() + 1),
+      multigrid(vertex_solver(space.mesh.comm, vertices, Assembly{model, vertices}.compute(),
+                              MultigridKind::symmetric)) {}
 
 void VertexSpace::restrict_residual(int first, int count, const Simd *residual) {
   for (int batch = first; batch < first + count; ++batch, residual += space.n) {

@@ -13,8 +13,8 @@ public:
   BlockIlu(const BlockMatrix &blocks, double weight, std::vector<double> diagonal, bool by_lines,
            bool keeps_matrix);
 
-  /// Adds the approximate solution to x.
-  void add_solution(const Vector<double> &r, Vector<double> &x);
+  /// Adds the approximate solution to x. Both have a vector for each field of the blocks.
+  void add_solution(const Vector<double> *r, Vector<double> *x);
 
   /// With the matrix itself in single precision, if that was kept. x has its ghosts.
   void multiply(const Vector<double> &x, Vector<double> &product);
@@ -22,10 +22,15 @@ public:
 private:
   void find_order(bool by_lines);
   void drop_weak(std::vector<double> &couplings);
+  void eliminate(int cell);
   void store_sweeps();
   void store_matrix();
   /// factor inverse A, for a block A. It holds until the next call.
   const std::vector<double> &coupling(const double *inverse, int block);
+  /// Of A, as the elimination has left it.
+  const double *block_of(int block) const {
+    return changed.empty() ? matrix.entries(block) : &changed[std::size_t(block) * n * n];
+  }
   double *pivot(int cell) { return &pivots[std::size_t(cell) * n * n]; }
 
   const BlockMatrix &matrix;
@@ -39,6 +44,8 @@ private:
   std::vector<int> places;
   /// The inverses of the diagonal blocks, until the sweeps have them.
   std::vector<double> pivots;
+  /// A copy of A, once the elimination changes it beside the diagonal.
+  std::vector<double> changed;
   std::vector<double> scratch;
   /// For the way forward and the way back: the blocks as they are met, each times its row's
   /// pivot. Single precision halves the traffic that limits them.

@@ -14,8 +14,8 @@ public:
   FrontalFactors(std::shared_ptr<const FrontPlan> fronts, int n_rows)
       : plan(std::move(fronts)), n(n_rows) {}
 
-  /// The blocks follow the plan's pattern, each row by row. They are used up. If it `rounds`, it
-  /// keeps the factors in single precision. Returns false if it has met a vanishing pivot.
+  /// The blocks follow the plan's pattern, each column by column. They are used up. If it `rounds`,
+  /// it keeps the factors in single precision. Returns false if it has met a vanishing pivot.
   bool factorize(std::vector<double> &blocks, bool rounds);
 
   /// Takes the right side, node by node, and leaves the solution.
@@ -28,6 +28,7 @@ private:
 
   /// The pivots that are eliminated together.
   int panel_width() const;
+  /// It scales the rows, and leaves the columns to eliminate().
   void equilibrate(std::vector<double> &blocks);
   template <class Entry>
   bool eliminate(const std::vector<double> &blocks, Sweeps<Entry> &sweeps);

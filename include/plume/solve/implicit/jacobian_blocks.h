@@ -8,6 +8,9 @@ namespace plume {
 /// The pairs of cells that the terms of field i couple, as JacobianBlocks probes them.
 BlockPattern::Pairs coupled_pairs(const StageEquations &equations, int i);
 
+/// The same for all fields.
+BlockPattern::Pairs coupled_pairs(const StageEquations &equations);
+
 /// The part of a stage's matrix that maps field j to field i, as D - factor A. D has what acts
 /// within a cell. Its parts are kept apart, so that a new step needs no new probing.
 class JacobianBlocks {
@@ -21,6 +24,9 @@ public:
   const BlockMatrix &across() const { return *of_neighbors; }
   /// D for the present step. Each cell has a block, column by column.
   std::vector<double> diagonal() const;
+
+  /// Adds D - factor A to the blocks of a pattern, which have the unknowns of all fields.
+  void add_to(const BlockPattern &pattern, std::vector<double> &blocks) const;
 
   const int i;
   const int j;
@@ -38,5 +44,8 @@ private:
   std::shared_ptr<BlockMatrix> of_neighbors;
   std::array<std::optional<BlockMatrix>, 3> within;
 };
+
+/// Those of each field, and if it `takes_couplings` also those between the fields.
+std::deque<JacobianBlocks> jacobian_blocks(StageEquations &equations, bool takes_couplings);
 
 } // namespace plume

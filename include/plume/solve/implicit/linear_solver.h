@@ -55,6 +55,7 @@ private:
   void choose_first();
   /// Returns whether there can be frontal factors.
   bool make_plan();
+  bool may_reinforce() const;
   void turn_to(PreconditionerKind next);
   std::unique_ptr<Preconditioner> make_preconditioner();
   void prepare(const Goal &goal);
@@ -73,6 +74,8 @@ private:
   std::shared_ptr<const FrontPlan> plan;
   /// Whether the frontal factors have failed, as they pivot only within a panel.
   bool needs_pivoting = false;
+  /// See make_ilu().
+  bool is_reinforced = false;
   policy::Effort effort;
   /// The iterations that it needed when it was new, or -1; and those beyond that since.
   int fresh_iterations = -1;

@@ -12,7 +12,8 @@ public:
 
   virtual void apply(const Vectors &r, Vectors &x) = 0;
 
-  enum class Fit { good, renewed, lost };
+  /// One that is rescaled has new factors of a matrix that has changed since it was assembled.
+  enum class Fit { good, rescaled, renewed, lost };
   /// How it suits the equations as they are now, after it has cost so many more iterations than a
   /// new one. It renews itself if it can. This must come before its first use.
   virtual Fit follow(int excess_iterations) = 0;
@@ -81,8 +82,10 @@ private:
 
 /// For one field with diffusion and decay: Jacobi, or Chebyshev smoothing around a VertexSpace.
 std::unique_ptr<Preconditioner> make_multilevel(PreconditionerKind kind, StageEquations &equations);
-/// A block ILU under a CoarseCorrection for each field, and a Gauss-Seidel sweep through them.
-std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations);
+/// A block ILU under a CoarseCorrection for each field, and a Gauss-Seidel sweep through them. If
+/// it `is_reinforced`, the corrections are streamline_correction(), and fields that act on each
+/// other have one ILU.
+std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations, bool is_reinforced);
 /// By Trilinos Amesos, on any number of ranks.
 std::unique_ptr<Preconditioner> make_direct(StageEquations &equations, bool is_transposed = false);
 

@@ -28,6 +28,14 @@ public:
   }
   /// Those of field i that depend on field j.
   std::vector<Term<double> *> terms_in(int i, int j) const;
+  /// Whether a field depends on a later one.
+  bool is_mutual() const {
+    for (int i = 0; i < size(); ++i)
+      for (int j = i + 1; j < size(); ++j)
+        if (!terms_in(i, j).empty())
+          return true;
+    return false;
+  }
   ReactionMeter<double> &reaction(int i) { return system.reactions.at(number(i)); }
   /// Without data, as derivatives take it.
   Stage<double> homogeneous(int i) const {

@@ -5,6 +5,37 @@
 
 namespace plume {
 
+/// Sums up a matrix between the vertices, whose rows may belong to other ranks.
+class VertexRows {
+public:
+  VertexRows(const Mesh &cells, const ContinuousNodes &nodes)
+      : mesh(cells), vertices(nodes), first(vertices.first_numbers[mesh.comm.rank()]),
+        rows(vertices.first_numbers[mesh.comm.rank() + 1] - first), foreign(mesh.comm.size()) {}
+
+  void add(int row, int column, double value);
+  /// Returns this rank's rows. Collective.
+  SparseRows finish();
+
+private:
+  struct Entry {
+    int row;
+    int column;
+    double value;
+  };
+
+  const Mesh &mesh;
+  const ContinuousNodes &vertices;
+  int first;
+  SparseRows rows;
+  std::vector<std::vector<Entry>> foreign;
+};
+
+/// A column has the L2 projection of one vertex's hat function.
+Matrix<double> projected_hats(const Space<double> &space);
+/// It takes and leaves a value for each local vertex. Collective.
+Multigrid vertex_solver(const Communicator &comm, const ContinuousNodes &vertices,
+                        SparseRows matrix, MultigridKind kind);
+
 /// Corrects smooth errors of diffusion with the continuous elements of degree 1, which feel no
 /// penalty. Faces that are not joined, such as hanging ones, tie their vertices by springs.
 class VertexSpace {
