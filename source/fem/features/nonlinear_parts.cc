@@ -204,10 +204,14 @@ void split_storage(Problem &problem, int species, const TypicalStates &typical, 
       Variable::t, start);
   Expression least = HUGE_VAL;
   Expression most = 0.;
+  std::set<Expression> slopes;
   for (int i = 0; i <= n_intervals; ++i) {
     // Off the round values, where a formula may jump.
     const Expression here =
         call(Op::abs, substitute(slope, typical.at((i + 0.013) / (n_intervals + 0.02), species)));
+    // To interval arithmetic, min(a, a) would have a kink everywhere.
+    if (!slopes.insert(here).second)
+      continue;
     least = call(Op::min, least, here);
     most = call(Op::max, most, here);
   }
