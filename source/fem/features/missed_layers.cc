@@ -27,8 +27,11 @@ void SmallFeatures::check_layers(const Expression &written, const Expression &se
                                  const Expression &cause, const std::string &name) {
   // A jump that is moved to the faces stays below this once its layer is some cells thick.
   constexpr double large_share = 0.1;
+  // A formula that knows only the region is constant in each cell.
+  if ((cause.variables() & place_variables & ~bit(Variable::region)) == 0)
+    return;
   Enclosure enclosure({cause});
-  if (!has_place(cause) || enclosure.is_opaque())
+  if (enclosure.is_opaque())
     return;
   const Element lowest{mesh->dim, element.shape, Family::P, 1};
   const Quadrature<double> rule = gauss<double>(mesh->dim, lowest.shape, points_a_direction);
