@@ -22,10 +22,11 @@ void elementary(int n, const T *a, const T *b, T *result, OnDouble on_double, On
   }
 }
 
+/// Inlined, it would lengthen the entry to each sum and product.
 template <class T>
-void apply_elementary(Op op, int n, const T *a, const T *b, T *result) {
+[[gnu::noinline]] void apply_elementary(Op op, int n, const T *a, const T *b, T *result) {
   if constexpr (std::is_same_v<T, Simd>)
-    if (apply_vector_function(op, n, a, result))
+    if (apply_vector_function(op, n, a, b, result))
       return;
 #define PLUME_FUNCTION(op_name, name, second, ...)                                                 \
   case Op::op_name:                                                                                \

@@ -3,10 +3,53 @@
 #include <plume/base/formula/coefficient.h>
 
 namespace plume {
+namespace {
+
+/// Evaluates on any number type, in double precision. The result must overlap no argument.
+template <class T>
+void sample(const Coefficient &coefficient, int n,
+            const std::array<const T *, Coefficient::n_arguments> &arguments, T *result) {
+  constexpr int width = lanes_of<T>;
+  Coefficient::Arguments at{};
+  if constexpr (std::is_same_v<Scalar<T>, double>) {
+    for (int a = 0; a < Coefficient::n_arguments; ++a)
+      at[a] = reinterpret_cast<const double *>(arguments[a]);
+    coefficient.evaluate(n * width, at, reinterpret_cast<double *>(result));
+  } else {
+    std::array<std::vector<double>, Coefficient::n_arguments + 1> flat;
+    flat.fill(std::vector<double>(n * width));
+    for (int a = 0; a < Coefficient::n_arguments; ++a) {
+      at[a] = flat[a].data();
+      for (int i = 0; i < n * width; ++i)
+        flat[a][i] = static_cast<double>(get_lane(arguments[a][i / width], i % width));
+    }
+    coefficient.evaluate(n * width, at, flat.back().data());
+    for (int i = 0; i < n * width; ++i)
+      set_lane(result[i / width], i % width, flat.back()[i]);
+  }
+}
+
+/// x^(a-1) = x^a / x, unless x^a has left the range of the normal numbers.
+template <class T>
+void lower_power(int n, const std::array<const T *, 3> &arguments, T *result) {
+  using Limits = std::numeric_limits<double>;
+  const auto &[base, exponent, higher] = arguments;
+  for (int i = 0; i < n; ++i) {
+    const T size = magnitude(higher[i]);
+    const auto is_lost = size < splat<T>(Limits::min()) || size > splat<T>(Limits::max());
+    T direct{};
+    if (any_lane(is_lost))
+      apply<T>(Op::power, 1, {base + i, exponent + i, base + i}, &direct);
+    result[i] = select(is_lost, direct, higher[i] / base[i]);
+  }
+}
+
+} // namespace
 
 template <class T>
 Program<T>::Program(const Expressions &outputs, const Expressions &inputs)
-    : formulas(outputs), n_inputs(int_size(inputs)), uniform_values(inputs.size()),
+    : formulas(outputs), n_inputs(int_size(inputs)),
+      time_varies(ranges::contains(inputs, Expression(Variable::t))), uniform_values(inputs.size()),
       results(outputs.size()) {
   std::map<Expression, int> value_of;
   for (int i = 0; i < n_inputs; ++i)
@@ -27,9 +70,11 @@ int Program<T>::compile(const Expression &e, std::map<Expression, int> &value_of
   instruction.result = int_size(uniform_values);
   uniform_values.push_back(static_cast<Scalar<T>>(e.value()));
 
-  const auto time_input = value_of.find(Variable::t);
-  const bool time_varies = time_input != value_of.end() && time_input->second < n_inputs;
-  if (e == Variable::t)
+  if (std::is_same_v<Scalar<T>, double> && e.op() == Op::power && !e.is_constant() &&
+      e.arguments()[1].is_constant())
+    share_power(instruction);
+
+  if (e.op() == Op::variable && e.depends_on(Variable::t))
     time_value = instruction.result;
   else if (e.op() == Op::variable)
     throw std::logic_error("a formula uses a variable that has no value");
@@ -37,6 +82,21 @@ int Program<T>::compile(const Expression &e, std::map<Expression, int> &value_of
     (e.depends_only_on(bit(Variable::t)) && !time_varies ? uniform_code : code)
         .push_back(instruction);
   return value_of[e] = instruction.result;
+}
+
+/// The slope of x^a holds x^(a-1). An exponent that is no constant reads as zero here.
+template <class T>
+void Program<T>::share_power(Instruction &power) const {
+  const auto exponent = [&](const Instruction &of) {
+    return static_cast<double>(uniform_values[of.arguments[1]]);
+  };
+  const double round_off = std::numeric_limits<double>::epsilon() * (1 + std::abs(exponent(power)));
+  for (const Instruction &other : code)
+    if (other.op == Op::power && other.arguments[0] == power.arguments[0] && exponent(other) != 0 &&
+        std::abs(exponent(other) - 1 - exponent(power)) <= round_off) {
+      power.arguments[2] = other.result;
+      power.is_lower_power = true;
+    }
 }
 
 /// A register is reused once its value is dead, so that long formulas stay in cache.
@@ -61,15 +121,15 @@ void Program<T>::assign_registers() {
     }
   std::vector<int> unused;
   for (std::size_t i = 0; i < code.size(); ++i) {
+    if (unused.empty())
+      unused.push_back(n_registers++);
+    register_of[code[i].result] = unused.back();
+    unused.pop_back();
     for (const int argument : code[i].arguments)
       if (computed[argument] && last_use[argument] == static_cast<int>(i)) {
         unused.push_back(register_of[argument]);
         last_use[argument] = -1;
       }
-    if (unused.empty())
-      unused.push_back(n_registers++);
-    register_of[code[i].result] = unused.back();
-    unused.pop_back();
   }
   arrays.resize(n_values);
 }
@@ -80,7 +140,7 @@ void Program<T>::set_time(Scalar<T> time) {
     return;
   Scalar<T> *values = uniform_values.data();
   values[time_value] = time;
-  for (const auto &[op, from, result, coefficient] : uniform_code)
+  for (const auto &[op, from, result, coefficient, is_lower_power] : uniform_code)
     if (coefficient != nullptr)
       sample<Scalar<T>>(*coefficient, 1,
                         {values + from[0], values + from[1], values + from[2], values + from[3]},
@@ -114,11 +174,13 @@ const T *const *Program<T>::run(int n, const T *const *inputs) {
     reserve(n);
   for (int i = 0; i < n_inputs; ++i)
     arrays[i] = inputs[i];
-  for (const auto &[op, from, result, coefficient] : code) {
+  for (const auto &[op, from, result, coefficient, is_lower_power] : code) {
     T *to = registers.data() + register_of[result] * capacity;
     if (coefficient != nullptr)
       sample<T>(*coefficient, n,
                 {arrays[from[0]], arrays[from[1]], arrays[from[2]], arrays[from[3]]}, to);
+    else if (is_lower_power)
+      lower_power<T>(n, {arrays[from[0]], arrays[from[1]], arrays[from[2]]}, to);
     else
       apply<T>(op, n, {arrays[from[0]], arrays[from[1]], arrays[from[2]]}, to);
   }

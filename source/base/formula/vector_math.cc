@@ -30,8 +30,31 @@ PLUME_DECLARE(tanh);
 PLUME_DECLARE(atan);
 PLUME_DECLARE(erf);
 #undef PLUME_DECLARE
+extern "C" Register vector_pow(Register, Register) __asm__(PLUME_VECTOR_PREFIX "vv_pow");
 
-bool apply_vector_function(Op op, int n, const Simd *a, Simd *result) {
+namespace {
+
+/// A branch that is not taken often has a root of zero, of a negative number or of NaN. Those would
+/// take the library's slow way.
+Simd power_of(const Simd &base, const Simd &exponent) {
+  // A sum with this has no digits after the point.
+  constexpr double rounder = 0x1p52;
+  const Simd size = magnitude(exponent);
+  const auto is_fraction = (size < rounder) & (size + rounder - rounder != size);
+  const auto is_known = is_fraction & ~(base > 0) & (base != -HUGE_VAL);
+  const Simd of_zero = select(exponent > 0, Simd{}, splat<Simd>(HUGE_VAL));
+  Simd value = select(is_known, splat<Simd>(1), base);
+  if (any_lane(value != 1))
+    for (int i = 0; i < lanes / width; ++i) {
+      Register &part = reinterpret_cast<Register *>(&value)[i];
+      part = vector_pow(part, reinterpret_cast<const Register *>(&exponent)[i]);
+    }
+  return select(is_known, select(base == 0, of_zero, splat<Simd>(NAN)), value);
+}
+
+} // namespace
+
+bool apply_vector_function(Op op, int n, const Simd *a, const Simd *b, Simd *result) {
   const auto each = [&](auto function) {
     for (int i = 0; i < n * (lanes / width); ++i)
       reinterpret_cast<Register *>(result)[i] = function(reinterpret_cast<const Register *>(a)[i]);
@@ -44,6 +67,7 @@ bool apply_vector_function(Op op, int n, const Simd *a, Simd *result) {
   case Op::tanh: return each(vector_tanh);
   case Op::atan: return each(vector_atan);
   case Op::erf: return each(vector_erf);
+  case Op::power: std::transform(a, a + n, b, result, power_of); return true;
   case Op::exp:
     // The tail of a Gaussian would take the library's slow way, to numbers below 1e-306.
     return each([](Register x) {
@@ -54,7 +78,8 @@ bool apply_vector_function(Op op, int n, const Simd *a, Simd *result) {
   }
 }
 #else
-bool apply_vector_function(Op /*op*/, int /*n*/, const Simd * /*a*/, Simd * /*result*/) {
+bool apply_vector_function(Op /*op*/, int /*n*/, const Simd * /*a*/, const Simd * /*b*/,
+                           Simd * /*result*/) {
   return false;
 }
 #endif

@@ -49,20 +49,4 @@ public:
 /// Those of all the coefficients in the formulas, in rising order.
 std::vector<double> corners_of(const Expressions &formulas, const Interval &times, double share);
 
-/// Evaluates on any number type, in double precision.
-template <class T>
-void sample(const Coefficient &coefficient, int n,
-            const std::array<const T *, Coefficient::n_arguments> &arguments, T *result) {
-  constexpr int width = lanes_of<T>;
-  std::array<std::vector<double>, Coefficient::n_arguments + 1> flat;
-  flat.fill(std::vector<double>(n * width));
-  for (int a = 0; a < Coefficient::n_arguments; ++a)
-    for (int i = 0; i < n * width; ++i)
-      flat[a][i] = static_cast<double>(get_lane(arguments[a][i / width], i % width));
-  coefficient.evaluate(n * width, {flat[0].data(), flat[1].data(), flat[2].data(), flat[3].data()},
-                       flat.back().data());
-  for (int i = 0; i < n * width; ++i)
-    set_lane(result[i / width], i % width, flat.back()[i]);
-}
-
 } // namespace plume

@@ -55,6 +55,6 @@ void apply(Op op, int n, const std::array<const T *, 3> &arguments, T *result);
 
 /// Applies the vector form of a function from glibc's libmvec, which is within four units of the
 /// last place. Returns false where there is none.
-bool apply_vector_function(Op op, int n, const Simd *a, Simd *result);
+bool apply_vector_function(Op op, int n, const Simd *a, const Simd *b, Simd *result);
 
 } // namespace plume

@@ -23,9 +23,12 @@ private:
     std::array<int, 4> arguments;
     int result;
     const Coefficient *coefficient;
+    /// Whether it is a power x^(a-1), whose third argument is x^a.
+    bool is_lower_power = false;
   };
 
   int compile(const Expression &e, std::map<Expression, int> &value_of);
+  void share_power(Instruction &power) const;
   void assign_registers();
   void reserve(int n);
   void spread_uniforms();
@@ -33,6 +36,8 @@ private:
   /// They keep their coefficients alive.
   Expressions formulas;
   int n_inputs;
+  /// Whether t is among the inputs.
+  bool time_varies;
   int time_value = -1;
   /// All of these are indexed by the number of a value.
   std::vector<Scalar<T>> uniform_values;
