@@ -1,6 +1,7 @@
 #include <support/support.h>
 
 #include <plume/base/formula/calculus.h>
+#include <plume/base/formula/coefficient.h>
 #include <plume/base/formula/field.h>
 #include <plume/base/formula/parser.h>
 #include <plume/base/random.h>
@@ -103,8 +104,8 @@ TEST(Formula, DerivativesMatchDifferencesInQuadPrecision) {
 }
 
 TEST(Formula, PacksAgreeWithQuadPrecision) {
-  for (const char *text :
-       {"sin(x)", "cos(x)", "exp(-x*x)", "log(abs(x))", "tanh(x)", "atan(x)", "erf(x)"})
+  for (const char *text : {"sin(x)", "cos(x)", "exp(-x*x)", "log(abs(x))", "tanh(x)", "atan(x)",
+                           "erf(x)", "abs(x)^1.5625", "abs(x)^(-0.375)"})
     for (int i = 0; i < 200; ++i) {
       const double x = std::ldexp(random_number(5, i), i % 8 - 2);
       const double exact = evaluate<Quad>(parsed(text), x).hi;
@@ -117,6 +118,71 @@ TEST(Formula, PacksAgreeWithQuadPrecision) {
   EXPECT_EQ(evaluate<Simd>(parsed("exp(x)"), -1e9), 0);
   EXPECT_EQ(evaluate<Simd>(parsed("exp(x)"), 1e9), HUGE_VAL);
   EXPECT_TRUE(std::isnan(evaluate<Simd>(parsed("exp(log(x))"), -1)));
+}
+
+void expect_same(double found, double exact) {
+  if (std::isnan(exact))
+    EXPECT_TRUE(std::isnan(found));
+  else
+    EXPECT_DOUBLE_EQ(found, exact);
+}
+
+TEST(Formula, PowersOfPacksHaveTheSpecialValues) {
+  for (const double x : {-HUGE_VAL, -2., 0., 1e-320, 1., 3., HUGE_VAL, double(NAN)})
+    for (const double y : {-HUGE_VAL, -3., -0.25, 0., 0.25, 3., 1e300, double(NAN)})
+      expect_same(evaluate<Simd>(parsed("x^y"), x, y), std::pow(x, y));
+}
+
+TEST(Formula, APowerServesItsSlopeAlsoWhereItVanishesOrOverflows) {
+  for (const double a : {-0.75, 0.25, 2.5, 20.})
+    for (const double x : {-2., 0., 1e-200, 0.3, 1., 7., 1e200}) {
+      const Expression f = call(Op::power, Variable::x, a);
+      Formulas<Simd> both({f, derivative(f, 0)});
+      Places<Simd> places(1);
+      for (int lane = 0; lane < lanes; ++lane)
+        places.set(0, lane, {lane == 0 ? x : 2., 0., 0.});
+      const Simd slopes = *both.evaluate(places)[1];
+      expect_same(slopes[0], a * std::pow(x, a - 1));
+      expect_same(slopes[1], a * std::pow(2., a - 1));
+    }
+}
+
+/// x times a factor that changes in place.
+struct Stretch : Coefficient {
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
+    at_points(n, arguments)(result);
+  }
+  std::function<void(double *)> at_points(int n, const Arguments &points) const override {
+    return [this, x = std::vector(points[0], points[0] + n)](double *result) {
+      for (const double one : x)
+        *result++ = static_cast<double>(factor) * one;
+    };
+  }
+  const long *revision() const override { return &factor; }
+
+  long factor = 0;
+};
+
+TEST(Formula, AFieldFollowsACoefficientThatChangesInPlace) {
+  const auto stretch = std::make_shared<Stretch>();
+  const Expression q(stretch, {Variable::x, 0., 0., 0.});
+  const Expression size = call(Op::sqrt, q * q + (q + 1.) * (q + 1.));
+  Field<Simd> field({size, size * Variable::u + Variable::t}, 3, 2,
+                    [](int block, Places<Simd> &places) {
+                      for (int k = 0; k < 2 * lanes; ++k)
+                        places.set(k / lanes, k % lanes, {10. * block + k, 0., 0.});
+                    });
+  const std::vector<Simd> u(2, splat<Simd>(3));
+  for (const auto &[factor, time] : {std::pair(1, 0.), {1, 5.}, {2, 5.}}) {
+    stretch->factor = factor;
+    field.set_time(time);
+    for (int block = 0; block < 3; ++block) {
+      const double flux = factor * (10. * block + lanes);
+      const double exact = std::hypot(flux, flux + 1);
+      EXPECT_DOUBLE_EQ(field.evaluate(block, u.data())[0][1][0], exact);
+      EXPECT_DOUBLE_EQ(field.evaluate_point(block, 1, u[0], nullptr)[1][0][0], 3 * exact + time);
+    }
+  }
 }
 
 TEST(Formula, SeparatesTimeFromPlace) {

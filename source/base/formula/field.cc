@@ -5,6 +5,9 @@
 namespace plume {
 namespace {
 
+/// Beyond one for each output, so many arrays are worth their memory.
+constexpr std::size_t most_extra_arrays = 6;
+
 Expressions place_inputs(Variables wanted = place_variables) {
   Expressions inputs;
   for (int v = 0; v < n_place_variables; ++v)
@@ -13,10 +16,12 @@ Expressions place_inputs(Variables wanted = place_variables) {
   return inputs;
 }
 
-Expressions and_unknowns(Expressions inputs, const std::vector<int> &species) {
+Expressions and_unknowns(Expressions inputs, const std::vector<int> &species,
+                         const Expressions &last = {}) {
   inputs.emplace_back(Variable::u);
   for (const int j : species)
     inputs.push_back(Expression::species(j));
+  ranges::push_back(inputs, last);
   return inputs;
 }
 
@@ -42,7 +47,6 @@ void collect_place_parts(const Expression &e, std::set<Expression> &seen, Expres
 /// The largest subexpressions of the place alone or, if those would take too much memory, just
 /// the place variables.
 Expressions parts_to_store(const Expressions &outputs) {
-  constexpr std::size_t most_extra_arrays = 6;
   std::set<Expression> seen;
   Expressions parts;
   for (const Expression &output : outputs)
@@ -52,6 +56,33 @@ Expressions parts_to_store(const Expressions &outputs) {
   const Expressions in_time = parts_of(outputs, bit(Variable::t));
   std::copy_if(in_time.begin(), in_time.end(), std::back_inserter(parts), is_changing);
   return parts;
+}
+
+/// Whether only the coefficients that change in place can change it.
+bool is_settled(const Expression &e, std::map<Expression, bool> &known) {
+  if (e.depends_only_on(place_variables) || is_changing(e))
+    return true;
+  if (const auto found = known.find(e); found != known.end())
+    return found->second;
+  const auto is_so = [&](const Expression &argument) { return is_settled(argument, known); };
+  return known[e] = e.op() != Op::variable && ranges::all_of(e.arguments(), is_so);
+}
+
+/// The largest subexpressions of that kind, such as a dispersion tensor's entries.
+Expressions parts_to_keep(const Expressions &outputs) {
+  // A shorter part is computed as quickly as it is read from memory.
+  constexpr std::size_t least_nodes = 5;
+  std::map<Expression, bool> known;
+  Expressions candidates = outputs;
+  for (const Expression &part : parts_of(outputs, bit(Variable::t)))
+    if (!is_settled(part, known))
+      ranges::push_back(candidates, part.arguments());
+  Expressions parts;
+  for (const Expression &part : candidates)
+    if (is_settled(part, known) && !ranges::contains(parts, part) &&
+        parts_of({part}, bit(Variable::t)).size() >= least_nodes)
+      parts.push_back(part);
+  return parts.size() > outputs.size() + most_extra_arrays ? Expressions() : parts;
 }
 
 } // namespace
@@ -75,8 +106,12 @@ template <class T>
 Field<T>::Field(const Expressions &outputs, int n_blocks, int points_per_block,
                 const Locate &locate, StoredParts<T> *shared)
     : block_size(points_per_block), used(species_in(outputs)), formulas(quick<T>(outputs)),
-      stored(parts_to_store(formulas)), program(formulas, and_unknowns(stored, used)),
-      inputs(stored.size() + 1 + used.size()) {
+      stored(parts_to_store(formulas)), kept(parts_to_keep(formulas)),
+      kept_values(kept.size() * n_blocks * block_size),
+      program(formulas, and_unknowns(stored, used, kept)),
+      inputs(stored.size() + 1 + used.size() + kept.size()) {
+  if (!kept.empty())
+    of_kept.emplace(kept, stored);
   const auto first_changing = ranges::find_if(stored, is_changing);
   const auto pool = std::make_shared<ArrayPool<T>>();
   Expressions wanted;
@@ -120,9 +155,19 @@ template <class T>
 void Field<T>::set_time(Scalar<T> time) {
   PLUME_ASSERT(changing.empty() || sizeof(T) == lanes * sizeof(double));
   program.set_time(time);
+  bool has_changed = false;
   for (auto &[revision, known, fill, values] : changing)
-    if (std::exchange(known, *revision) != *revision)
+    if (std::exchange(known, *revision) != *revision) {
       fill(reinterpret_cast<double *>(values.data()));
+      has_changed = true;
+    }
+  auto next = kept_values.begin();
+  for (int block = 0; has_changed && next != kept_values.end(); ++block) {
+    point_at(block, 0, nullptr, nullptr);
+    const T *const *values = of_kept->run(block_size, inputs.data());
+    for (std::size_t i = 0; i < kept.size(); ++i)
+      next = std::copy_n(values[i], block_size, next);
+  }
 }
 
 template class Formulas<double>;

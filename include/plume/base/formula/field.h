@@ -102,7 +102,8 @@ template <class T>
 using StoredParts = std::map<Expression, std::weak_ptr<StoredPart<T>>>;
 
 /// Formulas in place, t and u, evaluated again and again on fixed blocks of points. The parts that
-/// depend on the place alone are computed once and stored.
+/// depend on the place alone are computed once and stored. Those that also read coefficients which
+/// a run changes in place are computed once for each change.
 template <class T>
 class Field {
 public:
@@ -142,6 +143,9 @@ private:
     inputs[stored.size()] = u;
     for (std::size_t i = 0; i < used.size() && others != nullptr; ++i)
       inputs[stored.size() + 1 + i] = others[used[i]] + q;
+    for (std::size_t i = 0; i < kept.size(); ++i)
+      inputs[inputs.size() - kept.size() + i] =
+          &kept_values[(block * kept.size() + i) * block_size + q];
   }
 
   int block_size;
@@ -150,6 +154,10 @@ private:
   /// Those that change come last.
   Expressions stored;
   std::vector<Changing> changing;
+  /// The largest parts that follow from those that are stored. Their values go block by block.
+  Expressions kept;
+  std::vector<T> kept_values;
+  std::optional<Program<T>> of_kept;
   Program<T> program;
   std::vector<std::shared_ptr<StoredPart<T>>> fixed;
   std::vector<const T *> inputs;
