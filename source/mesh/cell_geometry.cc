@@ -22,6 +22,19 @@ AffineGeometry<Number> stretched(const CoarseMesh &coarse, const AffineMap &logi
   return result;
 }
 
+/// Calls would pass the small matrices through memory, which costs more than their arithmetic.
+template <class Number>
+[[gnu::flatten]] LocalGeometry<Number>
+local_geometry(const LagrangeMap &map, const AffineMap &to_root, const Vec<Number> &x) {
+  Point position;
+  Mat<double> root_jacobian;
+  map.evaluate(to_root(convert<double>(x)), position, root_jacobian);
+  const auto row = [&](int r) { return convert<Number>(to_root.axes * root_jacobian[r]); };
+  const Mat<Number> jacobian{row(0), row(1), row(2)};
+  return {convert<Number>(position), inverse(jacobian),
+          magnitude(determinant(jacobian)) * map.cell->volume};
+}
+
 } // namespace
 
 template <class Number>
@@ -55,14 +68,7 @@ CellGeometry<Number>::CellGeometry(const CoarseMesh &coarse, const CellId &id)
 
 template <class Number>
 LocalGeometry<Number> CellGeometry<Number>::curved_at(const Vec<Number> &x) const {
-  Point position;
-  Mat<double> root_jacobian;
-  curved->evaluate(to_root(convert<double>(x)), position, root_jacobian);
-  Mat<Number> jacobian;
-  for (int r = 0; r < 3; ++r)
-    jacobian[r] = convert<Number>(to_root.axes * root_jacobian[r]);
-  return {convert<Number>(position), inverse(jacobian),
-          magnitude(determinant(jacobian)) * cell->volume};
+  return local_geometry(*curved, to_root, x);
 }
 
 template <class Number>

@@ -27,6 +27,28 @@ TEST(Geometry, BasesAreOrthonormal) {
     }
 }
 
+TEST(Geometry, LagrangeMapsHoldAMultilinearMap) {
+  const auto map = [](const Point &p) {
+    const auto &[x, y, z] = p;
+    return Point{5 + 2 * x + x * y + y * z, y - x * y / 4 + x * y * z, z * (3 + x)};
+  };
+  for (const int dim : {2, 3})
+    for (const int order : {1, 2}) {
+      const ReferenceCell &cell = ReferenceCell::get(dim, Shape::hypercube);
+      const std::vector<Point> nodes = ranges::mapped(cell.lattice(order), map);
+      const Point x{0.2, 0.7, dim == 3 ? 0.4 : 0};
+      Point position;
+      Mat<double> jacobian;
+      LagrangeMap{&cell, order, nodes.data()}.evaluate(x, position, jacobian);
+      EXPECT_LT(norm(position - map(x)), 1e-14);
+      for (int d = 0; d < dim; ++d) {
+        Point step{};
+        step[d] = 1;
+        EXPECT_LT(norm(jacobian * step - (map(x + step) - map(x))), 1e-14);
+      }
+    }
+}
+
 TEST(Geometry, BothSidesOfAFaceSeeTheSamePoints) {
   for (const MeshKind &kind : mesh_kinds()) {
     const Discretized<> made(rk3, kind.keys.with("Dimension", kind.dim)

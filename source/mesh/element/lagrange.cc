@@ -19,11 +19,37 @@ struct Factors {
   std::array<double, LagrangeMap::max_order + 1> slope{0};
 };
 
+/// The bilinear map through four nodes: the offset from the first, and the slopes along x and y.
+Mat<double> bilinear(const Point *nodes, const Point &x) {
+  const Point edge = nodes[1] - nodes[0];
+  const Point twist = nodes[3] - nodes[2] - edge;
+  const Point along_y = nodes[2] - nodes[0] + x[0] * twist;
+  return {x[0] * edge + x[1] * along_y, edge + x[1] * twist, along_y};
+}
+
+/// The map of a quadrilateral or a hexahedron with straight edges.
+[[gnu::flatten]] void multilinear(int dim, const Point *nodes, const Point &x, Point &position,
+                                  Mat<double> &jacobian) {
+  const Mat<double> bottom = bilinear(nodes, x);
+  if (dim == 2) {
+    position = nodes[0] + bottom[0];
+    jacobian = transposed(Mat<double>{bottom[1], bottom[2], Point{0, 0, 1}});
+    return;
+  }
+  const Mat<double> top = bilinear(nodes + 4, x);
+  const Point along_z = nodes[4] - nodes[0] + (top[0] - bottom[0]);
+  position = nodes[0] + (bottom[0] + x[2] * along_z);
+  jacobian = transposed(Mat<double>{bottom[1] + x[2] * (top[1] - bottom[1]),
+                                    bottom[2] + x[2] * (top[2] - bottom[2]), along_z});
+}
+
 } // namespace
 
 void LagrangeMap::evaluate(const Point &x, Point &position, Mat<double> &jacobian) const {
   const int dim = cell->dim;
   const bool simplex = cell->shape == Shape::simplex;
+  if (order == 1 && !simplex && dim > 1)
+    return multilinear(dim, nodes, x, position, jacobian);
   std::array<Factors, 3> along;
   for (int d = 0; d < dim; ++d) {
     along[d] = Factors(order, x[d]);
