@@ -8,6 +8,22 @@
 #include <unordered_map>
 
 namespace plume {
+namespace {
+
+double inner_product(const double *a, const double *b, int n) {
+  Simd sums{};
+  int i = 0;
+  for (; i + lanes <= n; i += lanes) {
+    Simd of_a;
+    Simd of_b;
+    std::memcpy(&of_a, a + i, sizeof(Simd));
+    std::memcpy(&of_b, b + i, sizeof(Simd));
+    sums += of_a * of_b;
+  }
+  return std::inner_product(a + i, a + n, b + i, sum_of_lanes(sums));
+}
+
+} // namespace
 
 class CellFunction::Polynomials {
 public:
@@ -26,30 +42,10 @@ public:
   /// The arguments are x, y, z and the cell's number. The result reads the coefficients anew at
   /// each call.
   std::function<void(double *)> at_points(int n, const Coefficient::Arguments &at, int component) {
-    // Most points are the same on the reference cell. Others must not fill the memory.
-    constexpr std::size_t most_rows = 20000;
-    if (rows.size() > most_rows || !table) {
-      rows.clear();
-      table = std::make_shared<std::vector<double>>();
-    }
-    std::vector<Sample> samples(n);
-    for (int i = 0; i < n; ++i)
-      if (at[3][i] >= 0)
-        samples[i] =
-            sample_at(static_cast<int>(at[3][i]), {at[0][i], at[1][i], at[2][i]}, component);
-    return [this, shapes = table, samples = std::move(samples)](double *result) {
-      const std::size_t size = basis.size();
-      const std::size_t per_cell = map == Map::piola ? n_parts : 1;
-      for (const auto &[cell, row, factors] : samples) {
-        double sum = 0;
-        for (int d = 0; d < n_parts; ++d)
-          if (factors[d] != 0) {
-            const double *modes = &coefficients[(cell * per_cell + d % per_cell) * size];
-            const double *values = &(*shapes)[row + (map == Map::gradient ? d * size : 0)];
-            sum += factors[d] * std::transform_reduce(modes, modes + size, values, 0.);
-          }
-        *result++ = sum;
-      }
+    return [this, n, component, samples = samples_at(n, at)](double *result) {
+      if (std::exchange(samples->revision, revision) != revision)
+        evaluate(*samples);
+      std::copy_n(samples->values.begin() + std::ptrdiff_t(component) * n, n, result);
     };
   }
 
@@ -62,35 +58,118 @@ public:
   long revision = 0;
 
 private:
-  /// The factors are those of the components on the reference cell.
-  struct Sample {
-    unsigned cell = 0;
-    unsigned row = 0;
-    Point factors{};
+  /// The function at some points. All components, and all formulas on those points, share it.
+  struct Samples {
+    std::array<std::vector<double>, Coefficient::n_arguments> arguments;
+    /// The values of the basis, and where each point's begin.
+    std::shared_ptr<const std::vector<double>> table;
+    std::vector<unsigned> rows;
+    /// For each point, the matrix that takes the components from the reference cell to the cell.
+    std::vector<double> factors;
+    /// Component by component.
+    std::vector<double> values;
+    long revision = -1;
   };
 
-  Sample sample_at(int cell, const Point &x, int component) {
-    const CellGeometry<double> geometry = mesh->geometry(cell);
-    const Point point = geometry.pull_back(x).value_or(mesh->reference.centre);
-    Sample sample{unsigned(cell), row_of(point), {1, 0, 0}};
-    if (map == Map::value)
-      return sample;
-    const LocalGeometry<double> local = geometry.at(point);
+  std::shared_ptr<Samples> samples_at(int n, const Coefficient::Arguments &at) {
+    ranges::remove_erase_if(living, std::mem_fn(&std::weak_ptr<Samples>::expired));
+    const auto is_same = [n](const std::vector<double> &known, const double *given) {
+      return std::equal(known.begin(), known.end(), given, given + n);
+    };
+    for (const std::weak_ptr<Samples> &entry : living)
+      if (auto known = entry.lock();
+          std::equal(known->arguments.begin(), known->arguments.end(), at.begin(), is_same))
+        return known;
+    latest = std::make_shared<Samples>(locate(n, at));
+    living.push_back(latest);
+    return latest;
+  }
+
+  Samples locate(int n, const Coefficient::Arguments &at) {
+    // Most points are the same on the reference cell. Others must not fill the memory.
+    constexpr std::size_t most_rows = 20000;
+    if (rows.size() > most_rows || !table) {
+      rows.clear();
+      table = std::make_shared<std::vector<double>>();
+    }
+    Samples samples;
+    for (int a = 0; a < Coefficient::n_arguments; ++a)
+      samples.arguments[a].assign(at[a], at[a] + n);
+    samples.table = table;
+    samples.rows.resize(n);
+    samples.values.resize(std::size_t(n) * n_parts);
+    samples.factors.resize(samples.values.size() * n_parts);
+    // The points of a pack lie in different cells.
+    std::array<std::optional<CellGeometry<double>>, lanes> geometries;
+    for (int i = 0; i < n; ++i) {
+      if (!(at[3][i] >= 0))
+        continue;
+      const int cell = static_cast<int>(at[3][i]);
+      std::optional<CellGeometry<double>> &geometry = geometries[i % lanes];
+      if (i < lanes || at[3][i - lanes] != at[3][i])
+        geometry = mesh->geometry(cell);
+      const Point point =
+          geometry->pull_back({at[0][i], at[1][i], at[2][i]}).value_or(mesh->reference.centre);
+      const LocalGeometry<double> local = geometry->at(point);
+      samples.rows[i] = row_of(without_round_off(point, local));
+      const Mat<double> matrix = factors_at(cell, local);
+      for (int c = 0; c < n_parts; ++c)
+        std::copy_n(matrix[c].begin(), n_parts,
+                    &samples.factors[(std::size_t(i) * n_parts + c) * n_parts]);
+    }
+    return samples;
+  }
+
+  Mat<double> factors_at(int cell, const LocalGeometry<double> &local) const {
+    if (map != Map::piola)
+      return map == Map::value ? Mat<double>{{{1, 0, 0}}} : transposed(local.inverse_jacobian);
     // Nothing passes the axis, which has no area.
-    if (map == Map::piola && mesh->is_weighted() && local.position[0] < 1e-6 * mesh->h)
+    if (mesh->is_weighted() && local.position[0] < 1e-6 * mesh->h)
       return {};
-    if (map == Map::piola)
-      sample.factors = 1 / (mesh->weight(local.position) * local.volume) *
-                       (geometry.is_affine() ? mesh->affine_maps[cell].jacobian
-                                             : inverse(local.inverse_jacobian))[component];
-    for (int d = 0; d < n_parts && map == Map::gradient; ++d)
-      sample.factors[d] = local.inverse_jacobian[d][component];
-    return sample;
+    const double scale = 1 / (mesh->weight(local.position) * local.volume);
+    const Mat<double> jacobian =
+        mesh->is_affine(cell) ? mesh->affine_maps[cell].jacobian : inverse(local.inverse_jacobian);
+    return {scale * jacobian[0], scale * jacobian[1], scale * jacobian[2]};
+  }
+
+  void evaluate(Samples &samples) const {
+    const int size = basis.size();
+    const std::size_t n = samples.rows.size();
+    const std::size_t per_cell = map == Map::piola ? n_parts * size : size;
+    for (std::size_t i = 0; i < n; ++i) {
+      const double cell = samples.arguments[3][i];
+      if (!(cell >= 0))
+        continue;
+      const double *modes = &coefficients[static_cast<int>(cell) * per_cell];
+      const double *shapes = &(*samples.table)[samples.rows[i]];
+      Point parts{};
+      for (int d = 0; d < n_parts; ++d, (map == Map::piola ? modes : shapes) += size)
+        parts[d] = inner_product(modes, shapes, size);
+      const double *factors = &samples.factors[i * n_parts * n_parts];
+      for (int c = 0; c < n_parts; ++c, factors += n_parts)
+        samples.values[c * n + i] =
+            std::inner_product(factors, factors + n_parts, parts.begin(), 0.);
+    }
+  }
+
+  /// Far from the origin, a position fixes fewer digits of its reference point. This drops the
+  /// rest.
+  static Point without_round_off(Point point, const LocalGeometry<double> &local) {
+    for (int d = 0; d < 3; ++d) {
+      double noise = 0;
+      for (int e = 0; e < 3; ++e)
+        noise += std::abs(local.inverse_jacobian[d][e] * local.position[e]);
+      noise *= std::numeric_limits<double>::epsilon();
+      if (noise * resolution > 1) {
+        const double step = std::ldexp(1., std::ilogb(noise));
+        point[d] = step * std::rint(point[d] / step);
+      }
+    }
+    return point;
   }
 
   /// Points that differ only by round-off share their values of the basis.
   unsigned row_of(const Point &point) {
-    constexpr double resolution = 0x1p44;
     const auto [known, is_new] =
         rows.try_emplace({std::lrint(resolution * point[0]), std::lrint(resolution * point[1]),
                           std::lrint(resolution * point[2])},
@@ -107,8 +186,12 @@ private:
     return known->second;
   }
 
+  static constexpr double resolution = 0x1p44;
   std::unordered_map<std::array<long, 3>, unsigned, boost::hash<std::array<long, 3>>> rows;
   std::shared_ptr<std::vector<double>> table;
+  std::vector<std::weak_ptr<Samples>> living;
+  /// It stays alive for the next component.
+  std::shared_ptr<Samples> latest;
   std::map<int, std::shared_ptr<Polynomials>> tangents;
 };
 
