@@ -1,6 +1,7 @@
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/side_weight.h>
 #include <plume/solve/flow/darcy_flux.h>
+#include <plume/solve/numbers/cell_integral.h>
 #include <plume/solve/numbers/result_meter.h>
 
 namespace plume {
@@ -11,9 +12,10 @@ class ResultMeter::Measure {
 
 public:
   /// The cells around a point count by the field's diffusivity, as for a probe. Throws an
-  /// InputError if there are none. Collective.
+  /// InputError if there are none. The first integral over cells makes the `points` for all.
+  /// Collective.
   Measure(const Discretization<double> &field, const ResultNode &given, const Interval &run,
-          Warnings &warnings)
+          Warnings &warnings, std::shared_ptr<const CellPoints<double>> &points)
       : space(field.space), node(given),
         reference(ReferenceCell::get(space.mesh.dim - (node.patches.empty() ? 0 : 1),
                                      space.element.shape)),
@@ -42,6 +44,15 @@ public:
     features.check_gradients(node.formula, field.problem, "Output/Results");
     if (is_integral || node.patches.empty())
       fit(features);
+    if (!is_integral || !node.patches.empty() || switches)
+      return;
+    std::vector<int> plain;
+    for (const Piece &piece : pieces)
+      if (piece.host == nullptr)
+        plain.push_back(piece.cell);
+    if (!points)
+      points = std::make_shared<CellPoints<double>>(mesh, space.layout, space.basis, rule);
+    of_plain_cells.emplace(space, points, node.formula, plain);
   }
   /// Collective.
   double value(const Fields &fields, double time) {
@@ -117,6 +128,24 @@ private:
     dense_rule =
         gauss<double>(reference.dim, reference.shape, std::array{1, 40, 20, 9}[reference.dim]);
   }
+  /// The basis at points that change. It has gradients only if the formula reads some.
+  const Tabulation<double> &tabulate(const std::vector<Point> &points) {
+    if (!formula.species().empty() && formula.species().back() >= most_species)
+      return moving = Tabulation<double>(space.basis, points);
+    const int n = int_size(points);
+    moving.values.resize(points.size() * space.n);
+    std::vector<Simd> shapes(space.n);
+    for (int first = 0; first < n; first += lanes) {
+      const auto along = [&](int d) {
+        return from_lanes([&](int lane) { return points[std::min(first + lane, n - 1)][d]; });
+      };
+      space.basis.values(Vec<Simd>{along(0), along(1), along(2)}, shapes.data());
+      for (int q = first; q < std::min(first + lanes, n); ++q)
+        for (int i = 0; i < space.n; ++i)
+          moving.values[std::size_t(q) * space.n + i] = shapes[i][q - first];
+    }
+    return moving;
+  }
   /// At reference points of the piece's face, or of its cell if it has none or is a host. It also
   /// fills `sizes`.
   const double *const *evaluate(Formulas<double> &wanted, const Fields &fields, const Piece &piece,
@@ -128,7 +157,7 @@ private:
       in_cell[q] = mesh.embeddings[piece.side->embedding](points[q]);
     const int embedding = piece.side != nullptr ? piece.side->embedding : -1;
     table = are_fixed ? &tables.try_emplace(embedding, space.basis, in_cell).first->second
-                      : &(tables[-2] = Tabulation<double>(space.basis, in_cell));
+                      : &tabulate(in_cell);
     const CellGeometry<double> geometry = mesh.geometry(piece.cell);
     const CellInfo cell_info = mesh.cell_info(piece.cell);
     locals.clear();
@@ -170,10 +199,13 @@ private:
   /// Calls `visit` for each point that counts, with the formulas' values and the point's weight.
   /// Returns the sum of the weights on this rank.
   template <class Visit>
-  double sweep(Formulas<double> &wanted, const Fields &fields, const Visit &visit) {
+  double sweep(Formulas<double> &wanted, const Fields &fields, const Visit &visit,
+               bool only_hosts = false) {
     wanted.set_time(last_time);
     double sum = 0;
     for (const Piece &piece : node.kind >= Kind::maximum ? peak : pieces) {
+      if (only_hosts && piece.host == nullptr)
+        continue;
       const bool is_dense = piece.host == nullptr && has_edge(fields, piece);
       const Quadrature<double> &own = is_dense ? dense_rule : rule;
       const double *const *at = evaluate(wanted, fields, piece,
@@ -192,11 +224,14 @@ private:
     return sum;
   }
   double average(Formulas<double> &wanted, const Fields &fields) {
+    const bool is_batched = of_plain_cells && &wanted == &formula;
     std::array<double, 2> sums{};
-    sums[1] =
-        sweep(wanted, fields, [&](int /*cell*/, const double *const *at, int q, double weight) {
-          sums[0] += weight * at[0][q];
-        });
+    if (is_batched)
+      sums = of_plain_cells->sums(fields, last_time);
+    const auto add = [&](int /*cell*/, const double *const *at, int q, double weight) {
+      sums[0] += weight * at[0][q];
+    };
+    sums[1] += sweep(wanted, fields, add, is_batched);
     space.mesh.comm.sum(sums.data(), 2);
     divisor = node.kind == Kind::integral ? 1 : sums[1];
     return divisor == 0 && std::exchange(has_size, false) ? average(wanted, fields)
@@ -273,6 +308,8 @@ private:
   const Quadrature<double> rule =
       gauss<double>(reference.dim, reference.shape, is_integral ? space.element.degree + 2 : 1);
   Formulas<double> formula;
+  /// It takes the formula in the cells that have the usual rule.
+  std::optional<CellIntegral> of_plain_cells;
   /// Its derivatives by what it reads, and its variations at fixed fields.
   std::optional<Formulas<double>> slopes;
   std::map<int, std::optional<Formulas<double>>> variations;
@@ -283,6 +320,7 @@ private:
   bool has_size = true;
   /// At the fixed points, by the face's embedding.
   std::map<int, Tabulation<double>> tables;
+  Tabulation<double> moving;
   const Tabulation<double> *table = nullptr;
   std::vector<LocalGeometry<double>> locals;
   Places<double> places;
@@ -299,11 +337,12 @@ ResultMeter::ResultMeter(const ResultGraph &results,
                          const std::vector<Discretization<double>> &fields, const Interval &run,
                          Warnings &warnings)
     : graph(results) {
+  std::shared_ptr<const CellPoints<double>> points;
   for (int n = 0; n < int_size(graph.nodes); ++n)
     if (graph.nodes[n].kind > ResultNode::Kind::flux) {
       const std::vector<int> used = species_in({graph.nodes[n].formula});
       const int field = used.empty() ? 0 : std::min(species_of(used[0]), int_size(fields) - 1);
-      measures[n] = std::make_unique<Measure>(fields[field], graph.nodes[n], run, warnings);
+      measures[n] = std::make_unique<Measure>(fields[field], graph.nodes[n], run, warnings, points);
     }
 }
 
