@@ -139,9 +139,17 @@ long DarcyFlux::revision() const {
 
 Vector<double> DarcyFlux::density(const Expressions &amounts, const std::optional<int> &direction,
                                   double time) const {
-  std::vector<double> values;
-  for (const Expression &amount : amounts)
-    values.push_back(amount.is(0) ? 0 : value_at(along(direction, amount), time));
+  const std::pair key(amounts, direction);
+  if (programs.count(key) == 0) {
+    const auto varied = [&](const Expression &amount) { return along(direction, amount); };
+    programs.try_emplace(key, ranges::mapped(amounts, varied), Expressions());
+  }
+  Program<double> &program = programs.at(key);
+  program.set_time(time);
+  const double *const *found = program.run(1, nullptr);
+  std::vector<double> values(amounts.size());
+  std::transform(found, found + values.size(), values.begin(),
+                 [](const double *one) { return *one; });
   return wells.density(values);
 }
 

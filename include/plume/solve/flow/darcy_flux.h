@@ -90,6 +90,8 @@ private:
   const Expression cell;
   Program<double> clock_values;
   Expressions rates;
+  /// For density(), by its amounts and its direction.
+  mutable std::map<std::pair<Expressions, std::optional<int>>, Program<double>> programs;
   /// The recharge where it is positive, as the species read it.
   Expression inflow;
   const CellFunction of_flux;
