@@ -14,7 +14,8 @@ Expressions with_slope(const Problem &problem) {
 
 Storage::Storage(const Discretization<double> &discretization, Term<double> &extra)
     : space(discretization.space), field(discretization.field), term(extra),
-      formulas(space.points.field(with_slope(discretization.problem))), values(space.points.size) {}
+      formulas(space.points.field(with_slope(discretization.problem))), values(space.points.size),
+      direction(values), start(values), trial(values) {}
 
 Vector<double> Storage::with_extra(Evaluator<double> &of_term, const Stage<double> &stage,
                                    const Vector<double> &v) {
@@ -41,12 +42,12 @@ void Storage::inspect(const Stage<double> &stage, const Vector<double> &u) {
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
     const Simd *const *at = collect(batch, stage, u);
     // At the cell's mean, since an undershoot may leave the formula's range.
-    ranges::fill(values, u[space.offset(batch)]);
-    const Simd *const *found = formulas.evaluate(batch, values.data(), at);
+    const Simd &mean = u[space.offset(batch)];
+    const Simd *const *found = formulas.evaluate_point(batch, 0, mean, at);
     for (int lane = 0; lane < space.layout.n_filled(batch); ++lane)
       if (const double fall = -found[1][0][lane] / found[2][0][lane]; fall > steepest_fall.value) {
         steepest_fall = {fall, space.mesh.centre(space.layout.cell(batch, lane))};
-        value_at_fall = values[0][lane];
+        value_at_fall = mean[lane];
       }
   }
 }
@@ -64,10 +65,6 @@ std::string Storage::warning() const {
 bool Storage::shorten(const Stage<double> &stage, const Vector<double> &u, Vector<double> &change) {
   constexpr int n_bisections = 36;
   const int n = space.points.size;
-
-  std::vector<Simd> direction(n);
-  std::vector<Simd> start(n);
-  std::vector<Simd> trial(n);
   bool has_shortened = false;
   formulas.set_time(stage.time);
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {

@@ -42,6 +42,10 @@ private:
   /// S and dS/du.
   Field<Simd> formulas;
   std::vector<Simd> values;
+  /// At the points of a batch: the change, S before it, and u after a share of it.
+  std::vector<Simd> direction;
+  std::vector<Simd> start;
+  std::vector<Simd> trial;
   SpeciesValues<Simd> others;
   /// The least slope of S over c on this rank, where it was, and the u there.
   Extreme steepest_fall;

@@ -34,6 +34,9 @@ Chain<Number>::Chain(const Discretization<Number> &discretization, std::vector<P
          passes[n_derived].integrand->target == Integrand::Target::derived)
     ++n_derived;
   PLUME_ASSERT(n_derived < passes.size());
+  for (std::size_t k = 0; k < n_derived; ++k)
+    ranges::iota(derived_blocks.emplace_back(passes[k].integrand->n_components),
+                 derived_block(passes[k].integrand->derived_function));
 
   // Where the kernel has all cells, the functions that it shares take turns in the same vectors.
   bool takes_turns = kernel != nullptr;
@@ -46,13 +49,6 @@ Chain<Number>::Chain(const Discretization<Number> &discretization, std::vector<P
                             : block;
       operands.blocks[block] = &derived.try_emplace(owner, space.make_vector()).first->second;
     }
-}
-
-template <class Number>
-std::vector<int> Chain<Number>::blocks_of(std::size_t pass) const {
-  std::vector<int> blocks(passes[pass].integrand->n_components);
-  ranges::iota(blocks, derived_block(passes[pass].integrand->derived_function));
-  return blocks;
 }
 
 template <class Number>
@@ -104,7 +100,7 @@ void Chain<Number>::mark_edge() {
 template <class Number>
 void Chain<Number>::derive(std::size_t k, bool is_tangent, const Stage<Number> &stage) {
   const bool is_shared = k >= first_shared;
-  const std::vector<int> blocks = blocks_of(k);
+  const std::vector<int> &blocks = blocks_of(k);
   if (is_shared && marks.empty())
     mark_edge();
   // The kernel takes its own batches on from the first function that it shares.

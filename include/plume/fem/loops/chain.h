@@ -63,7 +63,7 @@ private:
   };
 
   bool is_derived(std::size_t pass) const { return pass < n_derived; }
-  std::vector<int> blocks_of(std::size_t pass) const;
+  const std::vector<int> &blocks_of(std::size_t pass) const { return derived_blocks[pass]; }
   bool is_read_on_faces(int block) const {
     return space.mesh.comm.size() > 1 && ranges::any_of(passes, [&](const Pass &pass) {
              return pass.blocks_on_faces.count(block) != 0;
@@ -85,6 +85,8 @@ private:
   /// The passes from this one on leave a part to the kernel.
   const std::size_t first_shared;
   std::size_t n_derived = 0;
+  /// Those that each of the first `n_derived` passes writes.
+  std::vector<std::vector<int>> derived_blocks;
   Program<Number> time_factors;
   std::vector<std::unique_ptr<Integral<Number>>> integrals;
   std::map<std::size_t, Load> loads;
