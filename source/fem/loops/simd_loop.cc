@@ -70,6 +70,7 @@ public:
     with_dimension(mesh.dim, [&](auto dim) {
       for (int g = 0; g < int_size(plans); ++g)
         for (int b = ranges[g].first; b < ranges[g].second && sweep.groups[g].is_active; ++b) {
+          prefetch_areas(std::min(b + 1, ranges[g].second - 1));
           read_face<dim>(sweep.groups[g], b);
           sweep.work(g, b - ranges[g].first);
           write_face<dim>(sweep, sweep.groups[g], b);
@@ -147,6 +148,13 @@ private:
       points.test_gradient(batch, channel.values, modes);
     else
       modes[0] += points.integral(batch, channel.values);
+  }
+
+  /// The records of a curved face lie too far apart for the processor to foresee them.
+  [[gnu::always_inline]] void prefetch_areas(int b) const {
+    const auto metric = faces->metric(b);
+    for (int q = 0; q < faces->size && !metric.is_affine(); ++q)
+      __builtin_prefetch(metric.at(q));
   }
 
   /// The channels of one function and side follow each other, and so share its coefficients.
