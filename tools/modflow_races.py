@@ -1,15 +1,15 @@
-"""MODFLOW 6's side of a race in races.py. It needs FloPy, and prints its figures and mf6's seconds."""
+"""MODFLOW 6's side of a race in races.py or jobs.py. It prints its figures and mf6's CPU seconds."""
 import argparse
 import math
-import subprocess
-import sys
 import tempfile
-import time
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import flopy
 import numpy as np
+
+from modflow_jobs import p08, p09, p10, site, theis
+from modflow_model import cpu_seconds
 
 # A boundary's values sit in cells this thin, which keeps them of second order.
 THIN = 1e-6
@@ -36,10 +36,7 @@ def models(folder: str, periods: list[tuple[float, int, float]], **grid: Any) ->
 
 
 def solve(simulation: Any, folder: str) -> tuple[Any, float]:
-    simulation.write_simulation(silent=True)
-    start = time.perf_counter()
-    subprocess.run([Path(sys.executable).with_name("mf6")], cwd=folder, capture_output=True, check=True)
-    seconds = time.perf_counter() - start
+    seconds = cpu_seconds(simulation)
     return flopy.utils.HeadFile(f"{folder}/c.ucn", text="concentration").get_alldata(), seconds
 
 
@@ -95,10 +92,11 @@ def doublet(folder: str, n: int) -> list[float]:
 
 
 if __name__ == "__main__":
-    problems = {one.__name__: one for one in (henry, doublet)}
+    models_by_size: list[Callable[..., list[float]]] = [henry, doublet, theis, p08, p09, p10, site]
+    problems = {one.__name__: one for one in models_by_size}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=problems)
-    parser.add_argument("cells", type=int)
+    parser.add_argument("sizes", type=int, nargs="+")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        print(*problems[arguments.name](scratch, arguments.cells))
+        print(*problems[arguments.name](scratch, *arguments.sizes))

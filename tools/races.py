@@ -1,28 +1,25 @@
 """Races Plume against other programs on one core, and prints Markdown tables. See scripts/benchmark.
 
-Every time is that of a whole process, loading included. A race whose peer is missing is skipped.
+A time is that of a whole process, unless a heading says otherwise. A race whose peer is missing is
+skipped.
 """
 import argparse
 import csv
-import gzip
 import os
-import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from whole_runs import CASES, EXAMPLES, ROOT, Figures, Keys, Run, heading, medians, on_mesh, row
+from whole_runs import CASES, EXAMPLES, ROOT, Figures, Keys, Run, execute, heading, medians, on_mesh, row
 
 APPLICATIONS = ("interior-penalty", "ldg-imex")
 # A conda-forge environment with mfem, modflow6 and flopy.
 PEERS = Path(os.environ.get("PLUME_PEERS", "peers"))
-TUTORIAL = Path("/usr/share/doc/openfoam-examples/examples/basic/scalarTransportFoam/pitzDaily")
 
 
 def require(path: Path) -> None:
@@ -38,6 +35,18 @@ def timed(run: Callable[[], Figures]) -> Callable[[], Figures]:
     return measure
 
 
+@cache
+def loading_seconds(build: Path) -> float:
+    """The CPU time of an empty run, nearly all of which goes to loading deal.II and its libraries."""
+    keys: Keys = {"Mesh/Cells": 1, "Discretization/Degree": 1, "Time/End": 0}
+    return medians([Run(build, "ldg-imex", CASES / "hill.prm", keys)])[0]["cpu"]
+
+
+def modflow(*arguments: object) -> list[float]:
+    log, _ = execute([PEERS / "bin" / "python3", ROOT / "tools" / "modflow_races.py", *arguments])
+    return list(map(float, log.splitlines()[-1].split()))
+
+
 def mfem(build: Path, *arguments: object) -> Callable[[], Figures]:
     require(PEERS / "include" / "mfem.hpp")
     source = ROOT / "benchmarks" / "peers" / "mfem_races.cpp"
@@ -48,9 +57,8 @@ def mfem(build: Path, *arguments: object) -> Callable[[], Figures]:
                         "-o", program], check=True)
 
     def run() -> Figures:
-        words = subprocess.run([str(program), *map(str, arguments)], capture_output=True, text=True,
-                               check=True).stdout.split()
-        return {"l2": float(words[-2]), "iterations": float(words[-1])}
+        log, cpu = execute([program, *arguments])
+        return {"l2": float(log.split()[-2]), "iterations": float(log.split()[-1]), "cpu": cpu}
     return timed(run)
 
 
@@ -72,34 +80,11 @@ def diffusion(build: Path) -> None:
 
 
 def rotation(build: Path) -> None:
-    heading("MFEM", "plume-ldg-rk3")
-    results = medians([mfem(build, "hill", 32, 4, 1900),
-                       timed(Run(build, "ldg-rk3", CASES / "hill.prm"))])
-    row(*(f"{one['l2']:.1e} in {one['seconds']:.3g} s" for one in results))
-
-
-def backward_step(build: Path) -> None:
-    require(TUTORIAL)
-    with tempfile.TemporaryDirectory() as folder:
-        case = Path(shutil.copytree(TUTORIAL, Path(folder) / "step"))
-        for packed in case.rglob("*.gz"):
-            packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
-            packed.unlink()
-
-        def foam(*command: str) -> Figures:
-            subprocess.run(command, cwd=case, capture_output=True, check=True,
-                           env={**os.environ, "WM_PROJECT_DIR": "/usr/share/openfoam"})
-            return {}
-        foam("blockMesh")
-        foam("foamToVTK")
-        field = next(case.rglob("internal.vtu"))
-        keys: Keys = {"Mesh/File": field, "Problem/Data": f"flow: {field}, U"}
-        heading("Dimension", "Degree", "OpenFOAM, s", *(f"plume-{name}, s" for name in APPLICATIONS))
-        for dim, degree in ((2, 1), (2, 2), (3, 1)):
-            own: Keys = {**keys, "Dimension": dim, "Discretization/Degree": degree}
-            runs = [Run(build, name, CASES / "backward_step.prm", own) for name in APPLICATIONS]
-            results = medians([timed(lambda: foam("scalarTransportFoam")), *map(timed, runs)], 1)
-            row(dim, degree, *(one["seconds"] for one in results))
+    peer, own = medians([mfem(build, "hill", 32, 4, 1900), Run(build, "ldg-rk3", CASES / "hill.prm")])
+    seconds = own["cpu"] - loading_seconds(build)
+    heading("plume-ldg-rk3's error", "CPU s on one core, beyond loading deal.II", "MFEM's error",
+            "Its CPU s", "Plume's time over that")
+    row(f"{own['l2']:.1e}", seconds, f"{peer['l2']:.1e}", peer["cpu"], seconds / peer["cpu"])
 
 
 def first_within(runs: Iterable[Callable[[], Figures]], exact: Sequence[float]) -> str:
@@ -115,10 +100,8 @@ def first_within(runs: Iterable[Callable[[], Figures]], exact: Sequence[float]) 
 def groundwater(build: Path) -> None:
     require(PEERS / "bin" / "mf6")
 
-    def modflow(name: str, cells: int) -> Figures:
-        *values, seconds = map(float, subprocess.run(
-            [PEERS / "bin" / "python3", ROOT / "tools" / "modflow_races.py", name, str(cells)],
-            capture_output=True, text=True, check=True).stdout.split()[-4:])
+    def peer(name: str, cells: int) -> Figures:
+        *values, seconds = modflow(name, cells)
         return {"seconds": seconds, **{f"probe_{i}": value for i, value in enumerate(values)}}
 
     def produced(output: Path) -> Figures:
@@ -141,12 +124,12 @@ def groundwater(build: Path) -> None:
     heading("Problem", "MODFLOW 6", "plume-interior-penalty")
     for plume, exact in ((henry, (0.08204, 0.49076, 0.57597)), (doublet, (0.1305, 0.3966, 0.5892))):
         row(plume.__name__,
-            first_within((partial(modflow, plume.__name__, n) for n in range(8, 42, 2)), exact),
+            first_within((partial(peer, plume.__name__, n) for n in range(8, 42, 2)), exact),
             first_within((timed(plume(n)) for n in range(3, 17)), exact))
 
 
 if __name__ == "__main__":
-    races = {one.__name__: one for one in (diffusion, rotation, backward_step, groundwater)}
+    races = {one.__name__: one for one in (diffusion, rotation, groundwater)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=races)
     parser.add_argument("build", type=Path)

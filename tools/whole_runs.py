@@ -2,7 +2,9 @@
 import argparse
 import csv
 import math
+import os
 import re
+import resource
 import statistics
 import subprocess
 import tempfile
@@ -17,11 +19,28 @@ EXAMPLES = ROOT / "parameter_files" / "examples"
 Keys = dict[str, object]
 Figures = dict[str, float]
 IN_3D: Keys = {"Dimension": 3, "Discretization/Degree": 1, "Problem/Velocity": "1; 0.5; 0"}
+TIME_LIMIT = float(os.environ.get("PLUME_TIME_LIMIT", 180))
+
+
+def execute(command: Sequence[object], folder: Path | None = None,
+            **variables: str) -> tuple[str, float]:
+    """Returns the output and the CPU seconds. `timeout` also ends the command's children."""
+    def spent() -> float:
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+    before, start = spent(), time.perf_counter()
+    done = subprocess.run(["timeout", "--kill-after=2", str(TIME_LIMIT), *map(str, command)], cwd=folder,
+                          env={**os.environ, "OMP_NUM_THREADS": "1", **variables}, text=True,
+                          stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    if done.returncode != 0 and time.perf_counter() - start >= TIME_LIMIT:
+        raise TimeoutError(f"did not end in {TIME_LIMIT:g} s")
+    done.check_returncode()
+    return done.stdout, spent() - before
 
 
 @dataclass
 class Run:
-    """A run's times are its own, so they leave out the loading of the libraries."""
+    """A run's times are its own, so they leave out the loading of the libraries. Only "cpu" has it."""
     build: Path
     application: str
     case: Path
@@ -34,12 +53,11 @@ class Run:
         with tempfile.TemporaryDirectory() as output:
             keys: Keys = {**self.keys, "Output/Directory": output}
             launcher = ["mpirun", "-np", str(self.ranks)] if self.ranks > 1 else []
-            log = subprocess.run(
+            log, cpu = execute(
                 [*launcher, str(self.build / "bin" / f"plume-{self.application}"), str(self.case),
-                 *(word for key, value in keys.items() for word in ("--set", f"{key}={value}"))],
-                stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=True).stdout
+                 *(word for key, value in keys.items() for word in ("--set", f"{key}={value}"))])
             times = re.findall(r"^ *(\S.*?) +([\d.]+) s\b", log, re.M)
-            figures = {name: float(value) for name, value in times}
+            figures = {"cpu": cpu, **{name: float(value) for name, value in times}}
             for name in ("errors.csv", "probes.csv", "history.csv"):
                 figures.update(last_row(Path(output) / name))
             figures.update(self.read(Path(output)) if self.read else {})
@@ -168,18 +186,21 @@ def defaults(build: Path) -> None:
 
 
 def growth(build: Path) -> None:
-    def keys(cells: int) -> Keys:
-        # The Courant number and D step / h^2 are the same on both meshes.
-        return {"Discretization/Element": "P", "Mesh/Cells": cells, "Time/Step": f"0.05/{cells}",
-                "Time/End": f"2/{cells}", "Problem/Constants": f"D=0.1/{cells}",
-                "Problem/Exact solution": "", "Problem/Source": "0",
-                "Problem/Initial value": "sin(2*pi*x) * cos(2*pi*y)"}
-    heading("Application", "ms a step", "Ratio for 10 times", "Gain from two ranks")
+    """A step's time is the difference of two runs, so it leaves out all that happens only once."""
+    def a_step(application: str, cells: int, steps: int, ranks: int = 1) -> float:
+        # The Courant number and D step / h^2 are the same on all meshes.
+        keys: Keys = {"Discretization/Element": "P", "Mesh/Cells": cells, "Time/Step": f"0.05/{cells}",
+                      "Problem/Constants": f"D=0.1/{cells}", "Problem/Exact solution": "",
+                      "Problem/Source": "0", "Problem/Initial value": "sin(2*pi*x) * cos(2*pi*y)"}
+        short, long = medians([Run(build, application, CASES / "swirl.prm",
+                                   {**keys, "Time/End": f"0.05*{count}/{cells}"}, ranks)
+                               for count in (4, 4 + steps)])
+        return (long["cpu"] - short["cpu"]) / (steps * ranks)
+    heading("Application", "CPU ms a step", "Ratio for 10 times", "Gain from two ranks")
     for application in ("ldg-rk3", "ldg-imex", "interior-penalty"):
-        small, large, shared = medians([Run(build, application, CASES / "swirl.prm", keys(cells), ranks)
-                                        for cells, ranks in ((129, 1), (408, 1), (408, 2))])
-        row(f"plume-{application}", f"{1e3 * small['a step']:.3g}, {1e3 * large['a step']:.3g}",
-            10 * large["an unknown"] / small["an unknown"], large["a step"] / shared["a step"])
+        small, large = a_step(application, 129, 400), a_step(application, 408, 60)
+        row(f"plume-{application}", f"{1e3 * small:.3g}, {1e3 * large:.3g}", large / small,
+            large / a_step(application, 408, 60, 2))
 
 
 if __name__ == "__main__":
