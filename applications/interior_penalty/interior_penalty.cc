@@ -13,6 +13,7 @@
 // which fails as eps vanishes; that is `Dirichlet convection = extrapolation`, not the default.
 
 #include "../ldg_imex/tableaux.h"
+#include "../ldg_rk3/long_tableau.h"
 #include "../ldg_rk3/tableau.h"
 #include "../released.h"
 
@@ -29,7 +30,8 @@ std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
                             "interior penalty", // a (3.9), J (3.10) and their parts of l
                             "source"},          // g in l (3.11)
                            ldg_imex::tableau(input.settings[0]->order),
-                           ldg_rk3::tvd_rk3()});
+                           ldg_rk3::tvd_rk3(),
+                           ldg_rk3::long_tableau()});
 }
 
 /// A given penalty is C_W: sigma = C_W / d(face) on a conforming mesh (4.12), and else C_W over the

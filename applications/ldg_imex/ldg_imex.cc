@@ -9,6 +9,7 @@
 // with the alternating fluxes q~ = q+ and u~ = u- (2.7). H is explicit and L implicit, so that
 // diffusion keeps a step stable whatever the mesh. Plume adds a varying D, sources and boundaries.
 
+#include "../ldg_rk3/long_tableau.h"
 #include "../ldg_rk3/tableau.h"
 #include "../released.h"
 #include "tableaux.h"
@@ -62,7 +63,8 @@ std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
                             "ldg",        // L (2.5b), with q from Q (2.5c) in each stage (2.12c)
                             "source"},
                            tableau(input.settings[0]->order),
-                           ldg_rk3::tvd_rk3()}); // cheaper where diffusion is mild
+                           ldg_rk3::tvd_rk3(), // cheaper where diffusion is mild
+                           ldg_rk3::long_tableau()});
 }
 
 } // namespace

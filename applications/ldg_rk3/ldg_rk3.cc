@@ -8,6 +8,7 @@
 // The outflow end has the penalty gamma_N c = d / h (4.38). Plume's z is its sqrt(d) q.
 
 #include "../released.h"
+#include "long_tableau.h"
 #include "tableau.h"
 
 #include <plume/io/input/read_problem.h>
@@ -39,7 +40,9 @@ std::unique_ptr<Method<Number>> make_method(const MethodInput<Number> &input) {
   return make_runge_kutta(input, {{"convection", // the terms in c of H (2.8a), (2.9a), (2.9c)
                                    "ldg",        // its terms in d, with q from K (2.8b), (2.10d)
                                    "source"},
-                                  tvd_rk3()});
+                                  tvd_rk3(),
+                                  std::nullopt,
+                                  long_tableau()});
 }
 
 void configure(Settings &settings) {

@@ -18,6 +18,7 @@ void tighten_for_mesh_study(std::deque<Settings> &runs) {
   for (Settings &settings : runs) {
     settings.is_in_mesh_study = varies_mesh;
     settings.time.has_slack = settings.time.has_slack && !varies_mesh;
+    settings.time.may_take_long_steps = settings.time.may_take_long_steps && !varies_mesh;
     // On a mesh of a dozen cells, each degree gains about this factor.
     constexpr double gain_a_degree = 30;
     const int degree = settings.element.degree;

@@ -13,9 +13,11 @@ const Key step{"Time/Step", "auto",
 const Key step_tolerance{
     "Time/Tolerance", "1e-4",
     "With `Step = auto`: the error that a step may make, relative to the range of u."};
-const Choice<std::optional<int>> order{"Time/Order",
-                                       {{"auto", std::nullopt}, {"1", 1}, {"2", 2}, {"3", 3}},
-                                       "In time. `auto` is the highest that the application has."};
+const Choice<std::optional<int>> order{
+    "Time/Order",
+    {{"auto", std::nullopt}, {"1", 1}, {"2", 2}, {"3", 3}},
+    "In time. `auto` is the highest that the application has. It also lets automatic explicit "
+    "steps take a longer scheme of order 4."};
 const Choice<StageBoundary> stage_boundary{
     "Time/Stage boundary",
     {{"reference", StageBoundary::reference},
@@ -141,6 +143,10 @@ void Settings::read_implicitness() {
   time.may_be_explicit = reader.choice(keys::diffusion) && !step && !is_steady &&
                          time.convection != ConvectionSteps::always_implicit &&
                          adaptivity.levels == 0;
+  // The mesh adapts after a number of steps, so longer ones would need a wider fine zone.
+  time.may_take_long_steps = !step && !reader.choice(keys::order) && !reader.choice(keys::scheme) &&
+                             time.stage_boundary == StageBoundary::reference &&
+                             adaptivity.levels == 0;
   if (!is_steady)
     return;
   need_whole_solver(keys::steady, "a steady solver");

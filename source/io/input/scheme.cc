@@ -110,7 +110,12 @@ std::string describe_choices(const Settings &settings) {
       "the largest so far");
   add("Discretization/Penalty", settings.scheme.diffusion != DiffusionMethod::ldg,
       "coercive on each cell");
-  add("Time/Order", marches, std::to_string(time.order));
+  add("Time/Order", marches,
+      std::to_string(time.order) +
+          (time.may_take_long_steps && (application.is_explicit || (flows && time.may_be_explicit &&
+                                                                    application.is_runge_kutta))
+               ? ", or 4 where longer explicit steps pay"
+               : ""));
   add("Time/Step", marches && !settings.step,
       fmt::format("for an error of {:g}", time.step_tolerance));
   add("Time/Convection", marches && flows && application.solves_whole_operator,

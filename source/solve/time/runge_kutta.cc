@@ -40,7 +40,18 @@ public:
     const double explicit_step =
         may_pay ? longest_step(*scheme.explicit_tableau, state, horizon, false) : 0;
     longest_explicit = explicit_step > worthwhile ? explicit_step : 0;
-    return longest_explicit > 0 ? longest_explicit : step;
+    const double plain = longest_explicit > 0 ? longest_explicit : step;
+    longest_plain = HUGE_VAL;
+    if (!may_take_long_steps() || (scheme.tableau.is_implicit() && longest_explicit == 0))
+      return plain;
+    longest_plain = plain;
+    const Tableau &usual = longest_explicit > 0 ? *scheme.explicit_tableau : scheme.tableau;
+    const double break_even =
+        plain * (scheme.long_tableau->n_stages() - 1) / (usual.n_stages() - 1);
+    const double longer =
+        horizon > break_even ? longest_step(*scheme.long_tableau, state, horizon, false) : 0;
+    longest_explicit *= scheme.long_tableau->reach;
+    return longer > break_even ? longer : plain;
   }
 
   StepLadder ladder() const override {
@@ -77,6 +88,8 @@ public:
     const bool is_cheaper = !request.has_implicit_convection && step < 1.001 * longest_explicit;
     statistics.explicit_steps += is_cheaper ? 1 : 0;
     tableau = is_cheaper ? &*scheme.explicit_tableau : &scheme.tableau;
+    if (!tableau->is_implicit() && step > 1.001 * longest_plain)
+      tableau = &*scheme.long_tableau;
     const bool wants_error = request.wants_error && tableau->embedded;
     if (settings.is_controlled)
       sources.note_values(just_after(state), solutions_of(state));
@@ -302,6 +315,15 @@ private:
             (meter->graph.acting.empty() && !meter->graph.has(ResultNode::Kind::scalar)));
   }
 
+  /// The limiters need an SSP scheme, and the reach holds for the spectra of upwind fluxes.
+  bool may_take_long_steps() const {
+    return can_solve && settings.may_take_long_steps && scheme.long_tableau &&
+           system.fields[0].scheme.flux->is_upwind &&
+           ranges::none_of(fields, [](const auto &field) {
+             return field.settings.bounds || field.settings.captures_shocks;
+           });
+  }
+
   /// Whether Newton's method must solve each stage for all fields and their sources.
   bool needs_newton(const State<Number> &state, double step) {
     return system.needs_newton() ||
@@ -445,6 +467,8 @@ private:
   const Tableau *tableau = &scheme.tableau;
   /// Zero while the coming step is to take the scheme's own tableau.
   double longest_explicit = 0;
+  /// An explicit step beyond this takes the long tableau.
+  double longest_plain = HUGE_VAL;
 };
 
 } // namespace

@@ -133,8 +133,9 @@ double StableSteps::imex_step(int order, double time, const Interval &range) {
 double StableSteps::stable_step(const Tableau &tableau, double time, const Interval &range,
                                 double source_rate, double horizon) {
   const auto step_at = [&](double when) {
-    return tableau.is_implicit() ? imex_step(tableau.order, when, range)
-                                 : explicit_step(when, waves.at(when, range), source_rate);
+    return tableau.is_implicit()
+               ? imex_step(tableau.order, when, range)
+               : tableau.reach * explicit_step(when, waves.at(when, range), source_rate);
   };
   const double at_start = step_at(time + switch_margin(time));
   if (!waves.depend_on(Variable::t) && !diffusivity_changes && !robin_changes)

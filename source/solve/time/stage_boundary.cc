@@ -67,11 +67,14 @@ void StageBoundaries<Number>::fill(int i) {
     return time_in_step(settings, static_cast<Number>(start) + static_cast<Number>(share) * length,
                         start, length);
   };
-  if (follows_stage && (!implicit || tableau->order > 2) && (i == 0 || names_blocks))
+  if (follows_stage && (!implicit || tableau->order > 2) && (i == 0 || names_blocks)) {
+    if (!implicit && tableau->order > 3)
+      curvature_at_end = derivatives->at(time_at(1.))[2];
     at_start = &derivatives->at(time_at(0.));
+  }
   const Quad c = tableau->times[i];
   Values &g = stages[i].data;
-  if (follows_stage && !implicit) {
+  if (follows_stage && !implicit && tableau->order <= 3) {
     g = (*at_start)[0];
     add(static_cast<Number>(c) * length, (*at_start)[1], g);
     add(static_cast<Number>(tableau->second_moment(i, false)) * length * length, (*at_start)[2], g);
@@ -81,6 +84,12 @@ void StageBoundaries<Number>::fill(int i) {
       add(static_cast<Number>(tableau->second_moment(i, follows_implicit) - 0.5 * c * c) * length *
               length,
           (*at_start)[2], g);
+    if (follows_stage && !implicit) {
+      const Number weight =
+          static_cast<Number>(tableau->third_moment(i) - c * c * c / 6.) * length * length;
+      add(weight, curvature_at_end, g);
+      add(-weight, (*at_start)[2], g);
+    }
   }
   finish(stages[i]);
 }

@@ -94,6 +94,8 @@ struct TimeSettings {
   ConvectionSteps convection = ConvectionSteps::explicit_unless_coupled;
   /// Whether an IMEX application may take explicit steps where they are cheaper.
   bool may_be_explicit = false;
+  /// Whether explicit steps may take more stages, where the longer step pays for them.
+  bool may_take_long_steps = false;
   /// Of the linear solver, and of a step.
   double tolerance = 1e-12;
   double step_tolerance = 1e-4;

@@ -14,6 +14,8 @@ struct RungeKuttaScheme {
   Tableau tableau;
   /// An explicit one that automatic steps may take instead, while diffusion hardly shortens them.
   std::optional<Tableau> explicit_tableau{};
+  /// One of greater reach, which explicit steps take where stability alone holds them back.
+  std::optional<Tableau> long_tableau{};
 };
 
 template <class Number>

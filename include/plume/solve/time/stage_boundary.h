@@ -13,6 +13,7 @@ namespace plume {
 ///   reference:  g follows the stage's Taylor expansion. With A its Butcher matrix and c the times,
 ///     explicit: g + c_i step g' + (A c)_i step^2 g''            (Wang and Zhang 2013)
 ///     IMEX:     g(t_i) + ((A c)_i - c_i^2 / 2) step^2 g''
+///     explicit, of order 4: as IMEX, plus ((A A c)_i - c_i^3 / 6) step^2 (g''(end) - g'')
 template <class Number>
 class StageBoundaries {
 public:
@@ -79,6 +80,7 @@ private:
   /// g, g' and g''; absent if the data is steady.
   std::optional<BoundaryData<Number>> derivatives;
   const std::vector<Values> *at_start = nullptr;
+  Values curvature_at_end;
   std::optional<BoundaryData<Number>> convective_flux;
   std::vector<BoundaryValues<Number>> stages;
   BoundaryValues<Number> plain;

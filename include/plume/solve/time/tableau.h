@@ -44,7 +44,17 @@ struct Tableau {
                               Quad());
   }
 
+  /// (A A c)_i for the explicit matrix: stage i holds this times step^3 u'''.
+  Quad third_moment(int stage) const {
+    Quad sum;
+    for (int j = 0; j < stage; ++j)
+      sum += explicit_matrix[stage][j] * second_moment(j, false);
+    return sum;
+  }
+
   int order;
+  /// The stable step of an explicit scheme, over that of TVD RK3.
+  double reach = 1;
   /// A result of one order less, for an estimate of the error. It is a row like the last one, but
   /// must not use the last explicit slope, and `keep` must be 1 in an implicit scheme.
   std::optional<Row> embedded;
