@@ -349,7 +349,8 @@ void Stepping<Number>::advise_on_cost(double step) {
   constexpr double many_steps = 1e5;
   constexpr double least_gain = 30;
   if (!settings.application.is_explicit || has_warned || state.step % 1000 > 3 ||
-      (settings.end - state.time).hi < many_steps * step)
+      (settings.end - state.time).hi <
+          many_steps * std::min(step, solver.method().stable_step(state)))
     return;
   const double crossing = solver.method().crossing_rate(state) * (2 * settings.element.degree + 1);
   const double stable = solver.method().stable_step(state);
