@@ -115,6 +115,8 @@ Term<Number>::Term(const Discretization<Number> &discretization, Form weak_form)
     }
   fields.erase(what.field);
   traits.inputs.assign(fields.begin(), fields.end());
+  weights_follow_u =
+      traits.inputs.empty() && ranges::none_of(factor_passes, std::mem_fn(&Pass::uses_time));
   if (!factor_passes.empty())
     factor.emplace(what, factor_passes, what.scheme.engine);
   if (form.surroundings && form.surroundings->watched)
@@ -236,13 +238,27 @@ void Term<Number>::begin_step(Vector<Number> &u, const Interval &range,
   measure_surroundings(u);
 }
 
+/// A residual, its derivative, the balance and Darcy's flux all ask for the weights at one state.
+template <class Number>
+bool Term<Number>::has_weights_for(const Stage<Number> &stage, const Vector<Number> &u) {
+  PLUME_ASSERT(stage.boundary != nullptr);
+  if (!weights_follow_u)
+    return false;
+  const bool is_same = u.size() == weighed_u.size() && stage.boundary->data == weighed_data &&
+                       std::memcmp(u.data(), weighed_u.data(), u.size() * sizeof(u[0])) == 0;
+  if (!space.mesh.comm.any(!is_same))
+    return true;
+  weighed_u = u;
+  weighed_data = stage.boundary->data;
+  return false;
+}
+
 template <class Number>
 void Term<Number>::update([[maybe_unused]] const Stage<Number> &stage, const Vector<Number> &u) {
   if (watched_faces && !is_frozen)
     measure_surroundings(u);
   if constexpr (std::is_same_v<Number, double>)
-    if (factor) {
-      PLUME_ASSERT(stage.boundary != nullptr);
+    if (factor && !has_weights_for(stage, u)) {
       factor->prepare(false,
                       {stage.time, stage.boundary, nullptr, {}, nullptr, nullptr, stage.sides},
                       fields_of(stage, u));

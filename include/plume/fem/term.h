@@ -116,6 +116,8 @@ private:
   FieldsOf<Number> fields_of(const Stage<Number> &stage, const Vector<Number> &u) const;
   /// Brings the weights and the surroundings up to date.
   void update(const Stage<Number> &stage, const Vector<Number> &u);
+  /// Whether the weights are those of this state. It then expects them to become so. Collective.
+  bool has_weights_for(const Stage<Number> &stage, const Vector<Number> &u);
   void measure_surroundings(const Vector<Number> &u);
   /// By the power method on the derivative.
   double measure_rate(const Stage<Number> &stage, const Vector<Number> &u);
@@ -128,6 +130,10 @@ private:
   std::array<std::unique_ptr<Chain<Number>>, 4> chains;
   std::optional<Chain<Number>> factor;
   CoerciveWeights coercive;
+  /// Whether the weights depend on u and its boundary data alone; and what those last were.
+  bool weights_follow_u = false;
+  Vector<Number> weighed_u;
+  std::vector<Number> weighed_data;
   PointValues<Number> product;
   std::shared_ptr<const FacePoints<Number>> watched_faces;
   bool is_frozen = false;
