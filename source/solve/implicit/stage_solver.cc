@@ -93,7 +93,12 @@ std::vector<double> correct_mass(StageEquations &equations, const Fields &known,
     Simd weight{};
     for (int batch = 0; batch < space.layout.n_batches; ++batch) {
       const Simd *modes = &u[i][space.offset(batch)];
-      gain += mass.integral(batch, modes) - mass.integral(batch, &(*known[i])[space.offset(batch)]);
+      const Simd *before = &(*known[i])[space.offset(batch)];
+      gain += mass.is_diagonal(batch) ? mass.volume(batch) * (modes[0] - before[0])
+                                      : mass.integral(batch, modes) - mass.integral(batch, before);
+      // A large vector is not in cache, and these strides would wait for each line.
+      constexpr int batches_ahead = 8;
+      __builtin_prefetch(before + space.offset(batches_ahead));
       if (stores) {
         const Mass<double> &own = equations.field(i).space.mass;
         gain += own.integral(batch, &stored[i][space.offset(batch)]) - own.integral(batch, modes);

@@ -188,6 +188,8 @@ void FieldStages<Number>::sum_stage(int i, const Stage<Number> &stage, Vector<Nu
         for (std::size_t k = offset + size; k < std::min(offset + 2 * size, sum.size()); k += 2) {
           __builtin_prefetch(&start[k], 0, 2);
           __builtin_prefetch(&sum[k], 0, 2);
+          for (const auto &one : earlier)
+            __builtin_prefetch(one.second + k, 0, 2);
         }
         if (keeps_slope)
           space.mass.solve(first, count, slope);
