@@ -101,9 +101,10 @@ bool split_diffusivity(Problem &problem, int species, const TypicalStates &typic
   // Over this share of the range of u, a mesh of some tens of cells sees a jump of D as smooth.
   const Ramps ramps{typical.at(0, species), typical.at(1, species), 0.03, true};
   const Expression trace = written.trace();
-  // A soil's law is continuous, and only has a corner at saturation.
+  // A soil's law is continuous, but its slope may have no bound at saturation.
   if (problem.is_head) {
-    problem.diffusivity_factor = with_jumps_on_faces({trace})[0] / mean.trace();
+    problem.diffusivity_factor =
+        without_cusps(with_jumps_on_faces({trace})[0], ramps.low, ramps.high) / mean.trace();
   } else if (trace.may_jump() && trace.depends_only_on(bit(Variable::u)) &&
              species_in({trace}).empty()) {
     problem.diffusivity_factor = trace / mean.trace();

@@ -75,6 +75,25 @@ Expression with_ramps(const Expression &formula, const Ramps &ramps) {
   return rebuilt(formula, change, done);
 }
 
+Expression without_cusps(const Expression &formula, const PointState &low, const PointState &high) {
+  // In the laws of van Genuchten and Mualem, that is within about 1e-4 / alpha of saturation.
+  constexpr double least_share = 1e-6;
+  PointState done;
+  const auto change = [&](const Expression &e, const Expressions &parts) {
+    Expression whole = e.with_arguments(parts);
+    if (e.op() != Op::power || !parts[1].is_constant() ||
+        !(parts[1].value().hi > 0 && parts[1].value().hi < 1))
+      return whole;
+    const auto size_at = [&](const PointState &state) {
+      return call(Op::abs, substitute(e.arguments()[0], state));
+    };
+    const Expression least = least_share * call(Op::max, size_at(low), size_at(high)) + 1e-100;
+    return choose(call(Op::less, least, parts[0]), whole,
+                  call(Op::power, least, parts[1] - 1.) * parts[0]);
+  };
+  return rebuilt(formula, change, done);
+}
+
 Expression with_finite_roots(const Expression &formula, const PointState &high,
                              bool is_for_any_base) {
   PointState done;

@@ -27,6 +27,9 @@ struct Ramps {
 /// Replaces the jumps in the solution by narrow linear ramps.
 Expression with_ramps(const Expression &formula, const Ramps &ramps);
 
+/// Continues each root linearly where its base is below a millionth of its size in these states.
+Expression without_cusps(const Expression &formula, const PointState &low, const PointState &high);
+
 /// Continues each root of a species linearly below 1e-10 of its `high` value, and takes higher
 /// fractional powers as zero below zero. If `is_for_any_base`, that holds for roots of anything.
 Expression with_finite_roots(const Expression &formula, const PointState &high,
