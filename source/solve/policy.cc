@@ -137,11 +137,16 @@ SetUpCosts frontal_set_up(const SystemFacts &facts) {
           (0.04 * facts.direct_operations + 4 * facts.direct_entries) / iteration};
 }
 
+/// Under the factors of another size, a step takes ten more iterations or so.
+bool are_factors_dear(const SetUpCosts &costs) {
+  return costs.factorization > 10;
+}
+
 /// Under the factors of quite another step, diffusion converges quickly, and anything does if they
-/// are complete. A step then takes some twenty more iterations.
+/// are complete.
 double slack_of_factors(Kind kind, bool is_diffusion, const SetUpCosts &costs) {
   if (kind == Kind::direct)
-    return costs.factorization < 10 ? 1.25 : 2.5;
+    return are_factors_dear(costs) ? 2.5 : 1.25;
   return is_diffusion ? 2.5 : 1.25;
 }
 

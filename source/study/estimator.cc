@@ -19,7 +19,7 @@ Resolution Estimator::finer(const Resolution &level, bool raises_degree, bool re
     set("Time/Step", "auto");
     set("Time/Order", "auto");
     set("Time/Tolerance",
-        to_text(std::max(1e-11, std::min(1e-4, number("Time/Tolerance")) / tightening)));
+        to_text(std::max(1e-11, std::min(1e-4, settings.time.step_tolerance) / tightening)));
   }
   if (!reader.says(find_key("Solver/Tolerance"), "auto") || settings.is_steady)
     set("Solver/Tolerance", to_text(std::min(1e-11, settings.time.tolerance)));

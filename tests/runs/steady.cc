@@ -157,7 +157,8 @@ TEST(ImplicitConvection, HasItsOrderAndStandsAnyStep) {
 TEST(ImplicitConvection, IsChosenForATinyCell) {
   const Keys keys = "Velocity=1; 0.5 | Diffusivity=1e-5 | Exact solution=sin(3*x + y - 3.5*t) | "
                     "Source=manufactured | Dirichlet=all: exact";
-  const Results plain = run(imex, keys);
+  // A given order keeps the explicit steps of TVD RK3.
+  const Results plain = run(imex, keys << "Order=3");
   const Results graded =
       run(imex, keys << "Refine where=max(x, y) < 0.04 && abs(x - y) < 1e-9 && abs(log2(x) - "
                         "rint(log2(x))) < 1e-9 | Local refinements=9");

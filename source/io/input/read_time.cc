@@ -11,8 +11,9 @@ const Key step{"Time/Step", "auto",
                "`auto` controls the error. Else a number, or a formula in h, the least of "
                "|K|^(1/dim), and h_mean, (|domain| / cells)^(1/dim)."};
 const Key step_tolerance{
-    "Time/Tolerance", "1e-4",
-    "With `Step = auto`: the error that a step may make, relative to the range of u."};
+    "Time/Tolerance", "auto",
+    "With `Step = auto`: the error that a step may make, relative to the range of u. `auto` is "
+    "1e-4, and up to 100 times that where the error in space is larger."};
 const Choice<std::optional<int>> order{
     "Time/Order",
     {{"auto", std::nullopt}, {"1", 1}, {"2", 2}, {"3", 3}},
@@ -85,9 +86,10 @@ void Settings::read_time(std::size_t run) {
 
   time.is_controlled = !step;
   time.lands_on_switches = !step || !results.acting_events.empty() || !switches.empty();
-  time.step_tolerance = reader.positive(keys::step_tolerance);
-  time.has_slack =
-      !step && reader.parameters.is_default(keys::step_tolerance) && !reader.choice(keys::scheme);
+  const bool is_given = !reader.says(keys::step_tolerance, "auto");
+  if (is_given)
+    time.step_tolerance = reader.positive(keys::step_tolerance);
+  time.has_slack = !step && !is_given && !reader.choice(keys::scheme);
   if (time.step_tolerance > 0.1 || time.step_tolerance < 1e-12)
     reader.fail(keys::step_tolerance, "it must be from 1e-12 to 0.1");
 

@@ -240,8 +240,6 @@ void Newton::solve(const Fields &known, Vectors &u) {
   constexpr int most_iterations = 40;
   // A change of u this small, that no longer falls, is round-off.
   constexpr double stagnation = 1e-7;
-  // With slack, it may leave so many negligible changes, which is 1% of the tolerance of a step.
-  constexpr double most_left = 10;
   const double enough_if_linear = is_draft ? 1e-6 : 0;
   const double enough_if_not = has_slack ? 1e-3 : 1e-5;
   const Goal goal{tolerance, 1, equations.is_linear ? enough_if_linear : enough_if_not, 0,
@@ -282,8 +280,8 @@ void Newton::solve(const Fields &known, Vectors &u) {
     linear.solve(goal, sizes, first_residual = residual, change, border);
     const auto [share, excess] = measure_change(u, least_units, units);
     // Changes that fall at the rate r leave r / (1 - r) of the last (Hairer and Wanner 1996).
-    const bool is_next_small = has_slack && excess * excess < most_left * (last_excess - excess) &&
-                               2 * excess < last_excess;
+    const bool is_next_small =
+        has_slack && excess * excess < last_excess - excess && 2 * excess < last_excess;
     if ((excess <= 1 || is_next_small || (share <= stagnation && share > last_share / 2)) &&
         (border == nullptr || border->is_met(false)))
       return finish(u);

@@ -43,6 +43,16 @@ double Stepping<Number>::choose_convection(double stable, double longest) {
              : stable;
 }
 
+/// Each step counts for a peak or an event. Without Output/Times, users read any row of a table.
+/// The results of a run with a flow are mostly those of its species, which nothing diffuses away.
+template <class Number>
+bool Stepping<Number>::shows_each_step() const {
+  return graph.has(ResultNode::Kind::peak) || graph.has(ResultNode::Kind::when) ||
+         !graph.acting.empty() ||
+         (settings.times.empty() &&
+          (!settings.output.probes.empty() || (!graph.nodes.empty() && !settings.flow)));
+}
+
 template <class Number>
 auto Stepping<Number>::propose() -> TimeStep {
   const Timings::Scope scope(statistics.timings, "step control");
@@ -108,9 +118,7 @@ auto Stepping<Number>::propose() -> TimeStep {
       next_switch ? stride.until == Quad(*next_switch)
                   : stride.until == stop && stop != settings.end &&
                         foresight.next_switch(last_chance, 2 * stop.hi - last_chance).has_value();
-  // Each step counts for a peak or an event.
-  if (settings.time.has_slack && !graph.has(ResultNode::Kind::peak) &&
-      !graph.has(ResultNode::Kind::when) && graph.acting.empty())
+  if (settings.time.has_slack && !shows_each_step())
     stride.n_unseen = left / static_cast<double>(stride.length) - 1 + 1e-6;
   if (stride.is_cut_short)
     stride.limit = stride.ends_at_switch  ? "a switch"

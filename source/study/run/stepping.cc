@@ -148,13 +148,21 @@ Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter, doubl
   bool has_flat_cells = false;
   for (std::size_t i = 0; i < summaries.size(); ++i)
     has_flat_cells = has_flat_cells || solver.part(i).problem.flat_cells;
-  std::vector<double> slacks;
-  for (std::size_t i = 0; i < summaries.size(); ++i)
-    slacks.push_back(!settings.time.has_slack
-                         ? 1
-                         : slack_for(solver.space(i), *result.blocks[i].error,
-                                     conserved(state.blocks[i]), settings.time.step_tolerance,
-                                     latest_scale(i, tolerance), has_flat_cells));
+  const bool is_nonlinear =
+      settings.any_species([](const Problem &one) { return one.needs_newton() || one.reacts; }) ||
+      !settings.problems.back().diffusivity_factor.is(1);
+  std::vector<double> slacks(summaries.size(), 1);
+  for (std::size_t i = 0; i < summaries.size() && settings.time.has_slack && may_filter; ++i) {
+    // A long step of a nonlinear problem may have a second solution, far outside the range so far.
+    constexpr double most_widening = 1.5;
+    const double range = latest_scale(i, tolerance);
+    if (is_nonlinear && range > most_widening * scale(i)) {
+      ranges::fill(slacks, 1);
+      break;
+    }
+    slacks[i] = slack_for(solver.space(i), *result.blocks[i].error, conserved(state.blocks[i]),
+                          settings.time.step_tolerance, range, has_flat_cells);
+  }
   const auto measure = [&] {
     Extreme worst{result.other_error / tolerance};
     for (std::size_t i = 0; i < summaries.size(); ++i) {
@@ -180,7 +188,8 @@ Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter, doubl
     return error;
   error = measure();
   // An error that the next steps damp does not add up. Until then it may be so much larger.
-  constexpr double most_passing = 10;
+  constexpr double most_in_all = 300;
+  const double most_passing = std::min(10., most_in_all / *ranges::max_element(slacks));
   constexpr int most_steps_ahead = 3;
   const double least = error.value / most_passing;
   for (int ahead = 1; ahead <= most_steps_ahead && ahead <= n_unseen && may_limit() &&

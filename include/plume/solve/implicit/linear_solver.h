@@ -42,7 +42,8 @@ public:
 
   /// Whether each step size has factors of its own, which are dear.
   bool keeps_factors() const {
-    return kind == PreconditionerKind::direct && plan && !equations.varies;
+    return kind == PreconditionerKind::direct && plan && !equations.varies &&
+           policy::are_factors_dear(policy::frontal_set_up(facts));
   }
 
   /// Conjugate gradients is not used while this is false.

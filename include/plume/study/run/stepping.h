@@ -180,6 +180,7 @@ private:
   void take_scripted_step();
   void check_for_chatter();
   void end_controlled_step(const TimeStep &stride);
+  bool shows_each_step() const;
   TimeStep propose();
   /// Each size of an implicit step has a factorization of its own, unless each step has.
   StepLadder ladder() const {
