@@ -315,10 +315,14 @@ private:
             (meter->graph.acting.empty() && !meter->graph.has(ResultNode::Kind::scalar)));
   }
 
-  /// The limiters need an SSP scheme, and the reach holds for the spectra of upwind fluxes.
+  /// Limiters and shocks need an SSP scheme, and the reach holds for the spectra of upwind fluxes.
   bool may_take_long_steps() const {
     return can_solve && settings.may_take_long_steps && scheme.long_tableau &&
-           system.fields[0].scheme.flux->is_upwind &&
+           ranges::all_of(system.fields,
+                          [](const auto &field) {
+                            return field.scheme.flux->is_upwind &&
+                                   !field.problem.flux.is_nonlinear();
+                          }) &&
            ranges::none_of(fields, [](const auto &field) {
              return field.settings.bounds || field.settings.captures_shocks;
            });
