@@ -37,11 +37,23 @@ Results median_launch(int n_ranks, Application application, const Assignments &k
   return results;
 }
 
+/// The first steps also touch new memory, which is dear where it is large. So a step's time here is
+/// the difference of two runs, of which `shorter` ends half way.
+Results launch_twice(Application application, const Assignments &keys, const Assignments &shorter) {
+  Results results = median_launch(1, application, keys);
+  results["seconds_a_step"] = 2 * results.at("seconds_a_step") -
+                              median_launch(1, application, shorter).at("seconds_a_step");
+  return results;
+}
+
+constexpr double mild_diffusion = 0.005;
+
 /// The Courant number and the diffusion number D step / h^2 are the same on every mesh.
-Assignments similar_steps(Application application, int cells, double diffusion_number = 0.005) {
+Assignments similar_steps(Application application, int cells,
+                          double diffusion_number = mild_diffusion, int lengths = 1) {
   const double h = 2 * M_PI / cells;
   const double step = h * (application == Application::characteristic ? 5.3 : 0.02);
-  const int n_steps = application == Application::ldg_rk3 ? 20 : 5;
+  const int n_steps = lengths * (application == Application::ldg_rk3 ? 20 : 5);
   return {
       fmt::format("Time/Step={}", step), fmt::format("Time/End={}", n_steps * step),
       fmt::format("Problem/Diffusivity={}",
@@ -79,13 +91,16 @@ void sizes() {
            "Bytes an unknown", "Ratio for 10 times"});
   for (const Application application : applications) {
     const bool in_2d = application == Application::characteristic;
-    const auto keys = [&](int cells) {
+    const auto keys = [&](int cells, int lengths) {
       return periodic_box(in_2d ? 2 : 3, in_2d ? "P" : "Q", in_2d ? 2 : 3, cells) +
-             similar_steps(application, cells);
+             similar_steps(application, cells, mild_diffusion, lengths);
     };
-    const double empty = launch(1, application, keys(1)).at("peak_bytes");
-    const Results small = median_launch(1, application, keys(in_2d ? 408 : 25));
-    const Results large = median_launch(1, application, keys(in_2d ? 1290 : 54));
+    const auto measure = [&](int cells) {
+      return launch_twice(application, keys(cells, 2), keys(cells, 1));
+    };
+    const double empty = launch(1, application, keys(1, 1)).at("peak_bytes");
+    const Results small = measure(in_2d ? 408 : 25);
+    const Results large = measure(in_2d ? 1290 : 54);
     const double tenfold = 10 * small.at("dofs") / large.at("dofs");
     const auto bytes = [&](const Results &r) { return r.at("peak_bytes") - empty; };
     row({definition_of(application).name, in_2d ? "P2, 2D" : "Q3, 3D",
