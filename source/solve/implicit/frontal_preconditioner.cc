@@ -67,7 +67,7 @@ private:
                   return distance(a) < distance(b);
                 }));
     std::tie(inertia, factor) = std::pair(kept.front().inertia, kept.front().factor);
-    inexactness = kept.front().inexactness + 2 * distance(kept.front());
+    inexactness = std::min(1., kept.front().inexactness + 2 * distance(kept.front()));
   }
 
   void factorize() override {

@@ -20,22 +20,24 @@ double lower_residual(std::size_t size, double alpha, const Simd *product, const
 double Goal::for_first_residual(double first) const {
   // The iterations work with squares, which would underflow not far below this.
   constexpr double least = 1e-130;
+  if (target > 0)
+    return target;
   const double size = std::max(scale, first);
   return std::max({least, sufficient_reduction * first,
                    std::min(tolerance * size, std::max(least_reduction * first, 1e-16 * size))});
 }
 
-bool Goal::is_met(int iteration, double residual, double target) const {
+bool Goal::is_met(int iteration, double residual, double bound) const {
   if (!std::isfinite(residual))
     throw NotFinite();
   if (observer != nullptr && *observer)
-    (*observer)(iteration, residual / target);
-  if (residual > target && iteration >= most_iterations)
+    (*observer)(iteration, residual / bound);
+  if (residual > bound && iteration >= most_iterations)
     throw NotConverged(fmt::format("the linear solver did not converge: after {} iterations the "
                                    "residual is {:.1e} times its goal. "
                                    "Take a smaller Time/Step, or a larger Solver/Tolerance",
-                                   iteration, residual / target));
-  return residual <= target;
+                                   iteration, residual / bound));
+  return residual <= bound;
 }
 
 int ConjugateGradients::solve(const Maps &maps, const Goal &goal, Vector<double> &r,

@@ -137,26 +137,28 @@ int LinearSolver::iterate_with(Border &border, const Gmres::Maps &maps, const Go
   return iterations;
 }
 
-/// Factors that are known to be exact enough need no iteration.
-int LinearSolver::iterate_after_factors(const Gmres::Maps &maps, const Goal &goal, Vectors &r,
+/// Factors that are known to be exact enough need no iteration. Otherwise GMRES goes on from the
+/// true residual, since it would not see the round-off of their first solution.
+int LinearSolver::iterate_after_factors(const Gmres::Maps &maps, Goal goal, Vectors &r,
                                         Vectors &x) {
-  Vectors &first = scratch[0];
-  Vectors &product = scratch[1];
-  if (first.empty())
-    first = product = r;
-  preconditioner->apply(r, first);
-  const double size =
-      std::sqrt(dot(space, first[0], first[0]) / static_cast<double>(space.mesh.n_global_cells));
-  if (goal.is_met(0, preconditioner->inexactness * size, goal.for_first_residual(size))) {
-    combine(space, 1, first, 1, x);
-    return 0;
+  auto &[change, rest] = scratch;
+  if (change.empty())
+    change = rest = r;
+  preconditioner->apply(r, change);
+  double square = 0;
+  for (std::size_t i = 0; i < r.size(); ++i)
+    square += maps.weights[i] * dot(space, change[i], change[i]);
+  const double size = std::sqrt(square / static_cast<double>(space.mesh.n_global_cells));
+  const double target = goal.for_first_residual(size);
+  int iterations = 0;
+  if (!goal.is_met(0, preconditioner->inexactness * size, target)) {
+    maps.matrix(change, rest);
+    combine(space, 1, r, -1, rest);
+    goal.target = target;
+    iterations = 1 + gmres.solve(maps, goal, policy::gmres_restart(kind, facts, 1), rest, change);
   }
-  return gmres.solve({[&](Vectors &in, Vectors &out) {
-                        maps.matrix(in, product);
-                        maps.preconditioner(product, out);
-                      },
-                      [](Vectors &in, Vectors &out) { out = in; }, maps.weights},
-                     goal, policy::gmres_restart(kind, facts, 1), first, x);
+  combine(space, 1, change, 1, x);
+  return iterations;
 }
 
 int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x,
@@ -185,7 +187,7 @@ int LinearSolver::iterate(Goal goal, const std::vector<double> &sizes, Vectors &
                    {}};
   for (const double size : sizes)
     maps.weights.push_back(size > 0 ? std::pow(std::min(largest / size, 1e40), 2) : 1);
-  if (border == nullptr && preconditioner->inexactness < 1)
+  if (border == nullptr && kind == PreconditionerKind::direct && plan && !needs_pivoting)
     return iterate_after_factors(maps, goal, r, x);
   return border != nullptr
              ? iterate_with(*border, maps, goal, r, x)

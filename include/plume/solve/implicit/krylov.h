@@ -32,8 +32,8 @@ using BlockMap = std::function<void(Vectors &in, Vectors &out)>;
 /// whatever the step and the mesh.
 struct Goal {
   double for_first_residual(double first) const;
-  /// Returns whether the residual has reached `target`. Throws if it never will.
-  bool is_met(int iteration, double residual, double target) const;
+  /// Returns whether the residual has reached `bound`. Throws if it never will.
+  bool is_met(int iteration, double residual, double bound) const;
 
   /// Converged below `tolerance` times the larger of `scale` and the first residual.
   double tolerance;
@@ -50,6 +50,8 @@ struct Goal {
       is_enough = nullptr;
   /// See SolverStatistics::on_iteration.
   const std::function<void(int, double)> *observer = nullptr;
+  /// Unless zero, this takes the place of all other bounds on the residual.
+  double target = 0;
 };
 
 /// Its vector updates are fused with the operator's pass and with a diagonal preconditioner.

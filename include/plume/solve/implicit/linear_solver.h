@@ -61,7 +61,7 @@ private:
   std::unique_ptr<Preconditioner> make_preconditioner();
   void prepare(const Goal &goal);
   int iterate(Goal goal, const std::vector<double> &sizes, Vectors &r, Vectors &x, Border *border);
-  int iterate_after_factors(const Gmres::Maps &maps, const Goal &goal, Vectors &r, Vectors &x);
+  int iterate_after_factors(const Gmres::Maps &maps, Goal goal, Vectors &r, Vectors &x);
   int iterate_with(Border &border, const Gmres::Maps &maps, const Goal &goal, Vectors &r,
                    Vectors &x);
 
