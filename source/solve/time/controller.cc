@@ -94,7 +94,7 @@ double on_ladder(double requested_step, double top, const StepLadder &ladder) {
 /// that changes the amount gets little slack.
 template <class Number>
 double slack_for(const Space<Number> &space, const Vector<Number> &error, const Vector<Number> &u,
-                 double tolerance, double range, bool has_flat_cells) {
+                 double tolerance, double range) {
   // With these, the errors of the seeded problems in tests/commands/cross.py hardly change.
   constexpr double share_of_space = 3;
   constexpr double most_slack = 100;
@@ -122,10 +122,7 @@ double slack_for(const Space<Number> &space, const Vector<Number> &error, const 
   std::array sums{sum_of_lanes(tops), sum_of_lanes(weights), sum_of_lanes(net),
                   sum_of_lanes(gross)};
   space.mesh.comm.sum(sums.data(), int_size(sums));
-  // Finite volumes are of the first order.
-  const double in_space = has_flat_cells ? std::pow(static_cast<double>(space.mesh.n_global_cells),
-                                                    -1. / space.mesh.dim)
-                                         : next_mode(sums[0] / sums[1], space.element.degree);
+  const double in_space = next_mode(sums[0] / sums[1], space.element.degree);
   const double slack = std::min({share_of_space * in_space / tolerance,
                                  slack_of_amount * sums[3] / std::abs(sums[2]), most_slack});
   return slack > 1 ? slack : 1;

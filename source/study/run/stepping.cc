@@ -145,9 +145,6 @@ Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter, doubl
   // Below this, the next step may be a rung longer anyway.
   const double worth_filtering = ladder().rungs == 1 ? 0.08 : 0.3;
   const Timings::Scope scope(statistics.timings, "step control");
-  bool has_flat_cells = false;
-  for (std::size_t i = 0; i < summaries.size(); ++i)
-    has_flat_cells = has_flat_cells || solver.part(i).problem.flat_cells;
   const bool is_nonlinear =
       settings.any_species([](const Problem &one) { return one.needs_newton() || one.reacts; }) ||
       !settings.problems.back().diffusivity_factor.is(1);
@@ -161,7 +158,7 @@ Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter, doubl
       break;
     }
     slacks[i] = slack_for(solver.space(i), *result.blocks[i].error, conserved(state.blocks[i]),
-                          settings.time.step_tolerance, range, has_flat_cells);
+                          settings.time.step_tolerance, range);
   }
   const auto measure = [&] {
     Extreme worst{result.other_error / tolerance};

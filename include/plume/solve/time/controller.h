@@ -66,7 +66,7 @@ double on_ladder(double requested_step, double top, const StepLadder &ladder);
 /// Collective.
 template <class Number>
 double slack_for(const Space<Number> &space, const Vector<Number> &error, const Vector<Number> &u,
-                 double tolerance, double range, bool has_flat_cells);
+                 double tolerance, double range);
 
 /// The largest error in a cell, over what is allowed there.
 /// A cell may err by tolerance (slack range + 3000 e), where e estimates its error in space.
