@@ -137,16 +137,18 @@ SetUpCosts frontal_set_up(const SystemFacts &facts) {
           (0.04 * facts.direct_operations + 4 * facts.direct_entries) / iteration};
 }
 
-/// Under the factors of another size, a step takes ten more iterations or so.
-bool are_factors_dear(const SetUpCosts &costs) {
-  return costs.factorization > 10;
+/// Without the kernels for boxes, one rank soon turns to factors, which serve one size exactly. In
+/// a small run they are cheap, and in a large one they do not fit.
+bool prefers_few_sizes(const SystemFacts &facts) {
+  return facts.dim > 1 && !facts.varies && !facts.is_plain && facts.n_unknowns > 5e3 &&
+         facts.n_unknowns < 3e5;
 }
 
 /// Under the factors of quite another step, diffusion converges quickly, and anything does if they
-/// are complete.
+/// are complete. A step then takes ten more iterations or so.
 double slack_of_factors(Kind kind, bool is_diffusion, const SetUpCosts &costs) {
   if (kind == Kind::direct)
-    return are_factors_dear(costs) ? 2.5 : 1.25;
+    return costs.factorization > 10 ? 2.5 : 1.25;
   return is_diffusion ? 2.5 : 1.25;
 }
 

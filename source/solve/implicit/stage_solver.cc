@@ -229,7 +229,9 @@ void StageSolver::filter_group(const StageEquations::Members &members,
   for (const auto &member : members)
     own.push_back(errors[member.first]);
   Borrowed error(own);
-  groups.at(members).solve_for_mass(error.block, 1e-2);
+  // Where the solves are tight, the steps should not depend on the preconditioner either.
+  Newton &newton = groups.at(members);
+  newton.solve_for_mass(error.block, newton.is_tolerance_harmless ? 1e-2 : 1e-4);
   --statistics.solves; // it is part of the step's last one
 }
 

@@ -205,8 +205,8 @@ public:
     return false;
   }
 
-  bool keeps_factors() const override {
-    return longest_explicit == 0 && solver && solver->keeps_factors();
+  bool prefers_few_sizes() const override {
+    return settings.has_slack && longest_explicit == 0 && solver && solver->prefers_few_sizes();
   }
 
   bool take_bounds(int field) override {

@@ -40,11 +40,7 @@ public:
       preconditioner->outdate();
   }
 
-  /// Whether each step size has factors of its own, which are dear.
-  bool keeps_factors() const {
-    return kind == PreconditionerKind::direct && plan && !equations.varies &&
-           policy::are_factors_dear(policy::frontal_set_up(facts));
-  }
+  bool prefers_few_sizes() const { return policy::prefers_few_sizes(facts); }
 
   /// Conjugate gradients is not used while this is false.
   bool is_definite = true;

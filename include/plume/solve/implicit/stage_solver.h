@@ -60,16 +60,16 @@ public:
   /// Returns a warning, if there is one. A tangent must follow the same solve of the solution.
   std::string solve(double factor, std::vector<StageField> &fields,
                     Purpose purpose = Purpose::stage, const StageNumbers &numbers = {});
-  /// Replaces each error by (M - factor R')^-1 M error, to two digits, as in the last stage. That
+  /// Replaces each error by (M - factor R')^-1 M error, to a few digits, as in the last stage. That
   /// damps its stiff modes, as the stages damp them in u. An explicit method has only recoveries,
   /// which turn an error of W into one of u. Returns whether there was such a solve.
   bool filter(const std::vector<Vector<double> *> &errors, Purpose of_last = Purpose::stage);
 
   /// The same for the fields of the last stage that nothing carries.
   bool diffuse(const std::vector<Vector<double> *> &errors);
-  bool keeps_factors() const {
-    return ranges::any_of(groups,
-                          [](const auto &entry) { return entry.second.linear.keeps_factors(); });
+  bool prefers_few_sizes() const {
+    return ranges::any_of(
+        groups, [](const auto &entry) { return entry.second.linear.prefers_few_sizes(); });
   }
 
   /// The masses or the weights have changed.

@@ -256,7 +256,7 @@ public:
   /// there is no such field.
   virtual bool diffuse_error() { return false; }
   /// Whether each size of step has a set-up that later steps of that size can use.
-  virtual bool keeps_factors() const { return false; }
+  virtual bool prefers_few_sizes() const { return false; }
   /// The settings of a field have gained bounds. Returns false if the method must be made anew.
   virtual bool take_bounds(int /*field*/) { return false; }
   /// Drops the guesses that the last step has left.

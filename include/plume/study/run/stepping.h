@@ -185,7 +185,7 @@ private:
   /// Each size of an implicit step has a factorization of its own, unless each step has.
   StepLadder ladder() const {
     return (request(false).has_implicit_convection && !(settings.flow && settings.flow->moves)) ||
-                   solver.method().keeps_factors()
+                   solver.method().prefers_few_sizes()
                ? StepLadder{1, 4}
                : solver.method().ladder();
   }
