@@ -21,6 +21,10 @@ public:
     return static_cast<int>(std::find(all + first(node), all + first(node + 1), other) - all);
   }
 
+  bool operator==(const BlockPattern &other) const {
+    return starts == other.starts && columns == other.columns;
+  }
+
   /// Nodes of one colour share no neighbour.
   std::vector<int> colours() const;
 

@@ -1,4 +1,4 @@
-#include <plume/solve/implicit/frontal_factors.h>
+#include <plume/solve/implicit/factor_store.h>
 #include <plume/solve/implicit/jacobian_blocks.h>
 #include <plume/solve/implicit/preconditioner.h>
 
@@ -11,11 +11,12 @@ namespace {
 class Frontal : public AssembledPreconditioner {
 public:
   Frontal(StageEquations &linearized, std::shared_ptr<const FrontPlan> fronts,
-          const policy::SystemFacts &facts)
-      : AssembledPreconditioner(linearized, PreconditionerKind::direct), plan(std::move(fronts)),
-        size(space.n * equations.size()), most_kept(policy::factors_to_keep(facts)),
-        values(std::size_t(space.mesh.n_owned) * size) {
+          const policy::SystemFacts &facts, FactorStore &of_study)
+      : AssembledPreconditioner(linearized, PreconditionerKind::direct), store(of_study),
+        plan(std::move(fronts)), size(space.n * equations.size()),
+        most_kept(policy::factors_to_keep(facts)), values(std::size_t(space.mesh.n_owned) * size) {
     costs = policy::frontal_set_up(facts);
+    store.keep(plan);
   }
 
   void apply(const Vectors &r, Vectors &x) override {
@@ -31,7 +32,7 @@ public:
         }
     };
     for_entries(r, [](const Simd &pack, int lane, double &value) { value = pack[lane]; });
-    kept.front().factors.solve(values.data());
+    kept.front().factors->solve(values.data());
     for (Vector<double> &part : x)
       std::fill_n(&part[space.offset(space.layout.n_batches - 1)], space.n, Simd{});
     for_entries(x, [](Simd &pack, int lane, double value) { pack[lane] = value; });
@@ -39,7 +40,7 @@ public:
 
 private:
   struct Kept {
-    FrontalFactors factors;
+    std::shared_ptr<FrontalFactors> factors{};
     /// The inertia is negative if the matrix has changed since.
     double inertia = -1;
     double factor = 0;
@@ -76,15 +77,30 @@ private:
     for (const JacobianBlocks &part : parts)
       part.add_to(pattern, blocks);
     if (kept.empty() || (kept.back().inertia >= 0 && int_size(kept) < most_kept))
-      kept.push_back({{plan, size}});
+      kept.emplace_back();
     kept.splice(kept.begin(), kept, std::prev(kept.end()));
     Kept &own = kept.front();
     own.inertia = -1;
-    if (!own.factors.factorize(blocks, may_round))
-      throw NotConverged("the direct solver has met a vanishing pivot");
+    find_factors(own.factors);
     own.inertia = inertia;
     own.factor = factor;
     inexactness = own.inexactness = measure_inexactness();
+  }
+
+  /// Of `blocks`. A matrix that varies does not come again.
+  void find_factors(std::shared_ptr<FrontalFactors> &factors) {
+    const std::string_view bytes(reinterpret_cast<const char *>(blocks.data()),
+                                 equations.varies ? 0 : blocks.size() * sizeof(double));
+    const FactorStore::Key key{plan.get(),
+                               std::hash<std::string_view>()(bytes) + (may_round ? 1 : 0)};
+    if (const auto known = equations.varies ? nullptr : store.factors_for(key))
+      return void(factors = known);
+    if (factors.use_count() != 1)
+      factors = std::make_shared<FrontalFactors>(plan, size);
+    if (!factors->factorize(blocks, may_round))
+      throw NotConverged("the direct solver has met a vanishing pivot");
+    if (!equations.varies)
+      store.keep(key, factors, 2 * (most_kept - 1));
   }
 
   /// It tries the factors on one random solution.
@@ -101,6 +117,7 @@ private:
     return margin * largest_deviation(space, found[0]) / largest_deviation(space, exact[0]);
   }
 
+  FactorStore &store;
   const std::shared_ptr<const FrontPlan> plan;
   const int size;
   const int most_kept;
@@ -113,15 +130,10 @@ private:
 
 } // namespace
 
-std::shared_ptr<const FrontPlan> plan_fronts(const StageEquations &equations) {
-  return std::make_shared<FrontPlan>(
-      BlockPattern(equations.space.mesh.n_cells(), coupled_pairs(equations)));
-}
-
 std::unique_ptr<Preconditioner> make_frontal(StageEquations &equations,
                                              std::shared_ptr<const FrontPlan> plan,
-                                             const policy::SystemFacts &facts) {
-  return std::make_unique<Frontal>(equations, std::move(plan), facts);
+                                             const policy::SystemFacts &facts, FactorStore &store) {
+  return std::make_unique<Frontal>(equations, std::move(plan), facts, store);
 }
 
 } // namespace plume

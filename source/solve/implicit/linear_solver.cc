@@ -1,4 +1,5 @@
-#include <plume/solve/implicit/front_plan.h>
+#include <plume/solve/implicit/factor_store.h>
+#include <plume/solve/implicit/jacobian_blocks.h>
 #include <plume/solve/implicit/linear_solver.h>
 #include <plume/solve/implicit/sparse_factors.h>
 
@@ -22,6 +23,14 @@ policy::SystemFacts facts_of(const StageEquations &equations) {
           space.mesh.dim};
 }
 
+FactorStore::Signature signature_of(const StageEquations &equations) {
+  return {equations.space.n_global_dofs(), equations.members};
+}
+
+BlockPattern pattern_of(const StageEquations &equations) {
+  return {equations.space.mesh.n_cells(), coupled_pairs(equations)};
+}
+
 } // namespace
 
 LinearSolver::LinearSolver(StageEquations &linearized, SolverStatistics &spent)
@@ -33,13 +42,22 @@ void LinearSolver::choose_first() {
     return;
   facts.is_steady = equations.inertia_of(0) == 0;
   kind = policy::first_preconditioner(equations.field(0).scheme.preconditioner, facts);
+  // Factors have paid for the same system in an earlier run.
+  if (is_automatic() && statistics.factors &&
+      statistics.factors->paid.count(signature_of(equations)) != 0)
+    kind = PreconditionerKind::direct;
 }
 
 bool LinearSolver::make_plan() {
   if (space.mesh.comm.size() > 1 || needs_pivoting)
     return false;
   if (!plan) {
-    plan = plan_fronts(equations);
+    if (!statistics.factors)
+      statistics.factors = std::make_shared<FactorStore>();
+    BlockPattern pattern = pattern_of(equations);
+    plan = statistics.factors->plan_for(pattern);
+    if (!plan)
+      plan = std::make_shared<FrontPlan>(std::move(pattern));
     const int n = space.n * equations.size();
     facts.direct_operations = plan->operations(n);
     facts.direct_entries = plan->entries(n);
@@ -65,7 +83,8 @@ void LinearSolver::turn_to(PreconditionerKind next) {
 std::unique_ptr<Preconditioner> LinearSolver::make_preconditioner() {
   check_index_range(static_cast<double>(space.mesh.n_global_cells), space.element, kind);
   if (kind == PreconditionerKind::direct)
-    return make_plan() ? make_frontal(equations, plan, facts) : make_direct(equations);
+    return make_plan() ? make_frontal(equations, plan, facts, *statistics.factors)
+                       : make_direct(equations);
   return kind == PreconditionerKind::block_ilu ? make_ilu(equations, is_reinforced)
                                                : make_multilevel(kind, equations);
 }
@@ -80,8 +99,10 @@ void LinearSolver::prepare(const Goal &goal) {
   }
   choose_first();
   if (kind != PreconditionerKind::direct && is_automatic() && policy::pays_to_plan(effort, facts) &&
-      make_plan() && policy::pays_to_factorize(effort, facts))
+      make_plan() && policy::pays_to_factorize(effort, facts)) {
+    statistics.factors->paid.insert(signature_of(equations));
     turn_to(PreconditionerKind::direct);
+  }
   const auto follow = [&] {
     preconditioner->may_round = !facts.is_steady && policy::may_round_matrix(goal.tolerance);
     return preconditioner->follow(excess_iterations);

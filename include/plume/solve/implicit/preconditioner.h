@@ -89,13 +89,12 @@ std::unique_ptr<Preconditioner> make_ilu(StageEquations &equations, bool is_rein
 /// By Trilinos Amesos, on any number of ranks.
 std::unique_ptr<Preconditioner> make_direct(StageEquations &equations, bool is_transposed = false);
 
+class FactorStore;
 class FrontPlan;
-/// For make_frontal(), on one rank.
-std::shared_ptr<const FrontPlan> plan_fronts(const StageEquations &equations);
 /// By FrontalFactors, of which it keeps those of the latest step sizes.
 std::unique_ptr<Preconditioner> make_frontal(StageEquations &equations,
                                              std::shared_ptr<const FrontPlan> plan,
-                                             const policy::SystemFacts &facts);
+                                             const policy::SystemFacts &facts, FactorStore &store);
 
 /// Throws an InputError if the preconditioner's matrices would outgrow Epetra's 32-bit indices.
 void check_index_range(double n_cells, const Element &element, PreconditionerKind kind);

@@ -4,7 +4,9 @@
 
 namespace plume {
 
-/// What a run has spent so far.
+class FactorStore;
+
+/// What the runs of a study have spent so far.
 struct SolverStatistics {
   Timings timings;
   long meshes = 0;
@@ -25,6 +27,8 @@ struct SolverStatistics {
   long explicit_steps = 0;
   /// How many automatic steps each cause has limited.
   std::map<std::string, long> step_limits;
+  /// What need not be spent again. It is null until there are factors.
+  std::shared_ptr<FactorStore> factors;
   /// Unless null, it hears of each linear iteration, and of its residual over the goal.
   std::function<void(int iteration, double ratio)> on_iteration;
 };
