@@ -241,7 +241,8 @@ void Newton::solve(const Fields &known, Vectors &u) {
   // A change of u this small, that no longer falls, is round-off.
   constexpr double stagnation = 1e-7;
   const double enough_if_linear = is_draft ? 1e-6 : 0;
-  const double enough_if_not = has_slack && is_tolerance_harmless ? 1e-3 : 1e-5;
+  // With slack, the last change is larger, and a small run still keeps its digits on any ranks.
+  const double enough_if_not = !has_slack ? 1e-5 : is_tolerance_harmless ? 1e-3 : 1e-6;
   const Goal goal{tolerance, 1, equations.is_linear ? enough_if_linear : enough_if_not, 0,
                   is_tolerance_harmless ? 1 : 1e-2};
   residual_norms = find_residual(known, u);
