@@ -37,7 +37,7 @@ function(plume_test_on_ranks name ranks filter)
 endfunction()
 
 # A test for each suite, since a process takes long to start. The slowest come first.
-set(suites TrappingFront KeptBounds ReportedPhysics ReportedSites MovingPatches Accuracy OneSystem Derivatives Results Feedback Sensitivities Fit Flow FlowProperties Interfaces ImexTables.Table3 ImexTables.Table2 Storage Gradients MeshLoopTables Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
+set(suites WholeJobs TrappingFront KeptBounds ReportedPhysics ReportedSites MovingPatches Accuracy OneSystem Derivatives Results Feedback Sensitivities Fit Flow FlowProperties Interfaces ImexTables.Table3 ImexTables.Table2 Storage Gradients MeshLoopTables Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
   Rk3Tables AutomaticStep TimeCases TimeProperties SmallFeatures Shocks Verification Steady
   Physics HardSolves Species Data Economies ImplicitConvection MixedMeshes Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
   Bounds Balance GmshFiles Input Failures Checkpoints)
