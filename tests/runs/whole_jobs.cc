@@ -37,6 +37,14 @@ TEST(WholeJobs, ASaturatedSurfaceDoesNotDependOnRoundOff) {
                   13.417, 0.03);
 }
 
+TEST(WholeJobs, ASoilsLawMayBeUndefinedWhereItIsNotUsed) {
+  const Keys guarded =
+      stored_case("physics/saturated_surface")
+      << "Definitions=p = head - x; dry = (1 + (-alpha*p)^n)^(-m); Se = p < 0 ? dry : 1; "
+         "K = p < 0 ? Ks*sqrt(dry)*(1 - (1 - dry^(1/m))^m)^2 : Ks";
+  EXPECT_NEAR(run(imex, guarded).at("gain"), 13.417, 0.03);
+}
+
 TEST(Slack, FollowsTheErrorInSpace) {
   // A hot spot spreads: u = exp(-x^2 / 4 t) / sqrt(t).
   const Keys spot = "Dimension=1 | Lower corner=-8 | Upper corner=8 | Diffusivity=1 | Start=0.01 | "

@@ -1,3 +1,4 @@
+#include <plume/base/formula/calculus.h>
 #include <plume/fem/features/typical_states.h>
 
 namespace plume {
@@ -85,7 +86,8 @@ Expression without_cusps(const Expression &formula, const PointState &low, const
         !(parts[1].value().hi > 0 && parts[1].value().hi < 1))
       return whole;
     const auto size_at = [&](const PointState &state) {
-      return call(Op::abs, substitute(e.arguments()[0], state));
+      // A condition around the root may keep it from that state.
+      return if_finite(call(Op::abs, substitute(e.arguments()[0], state)));
     };
     const Expression least = least_share * call(Op::max, size_at(low), size_at(high)) + 1e-100;
     return choose(call(Op::less, least, parts[0]), whole,
