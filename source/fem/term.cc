@@ -111,6 +111,7 @@ Term<Number>::Term(const Discretization<Number> &discretization, Form weak_form)
     for (const Pass &pass : *list) {
       fields.insert(pass.blocks.begin(), pass.blocks.lower_bound(most_species));
       traits.is_linear = traits.is_linear && pass.integrand->linearity != Integrand::nonlinear;
+      traits.is_timed = traits.is_timed || (pass.uses_time && !pass.blocks.empty());
       traits.is_local = traits.is_local && !pass.has_inner_faces;
     }
   fields.erase(what.field);

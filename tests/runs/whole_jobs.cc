@@ -95,6 +95,20 @@ TEST(Ilu, StaysStableOnFlatCellsUnderLdg) {
   EXPECT_LT(found.at("iterations") / found.at("solves"), 20);
 }
 
+TEST(KeptFactors, FollowEveryCoefficientThatChanges) {
+  const Keys keys =
+      "Cells=8 | Cell type=simplex | Named regions=a: x < 0.5; b: x > 0.5 | Diffusivity=1 | "
+      "Initial value=0 | Dirichlet=left: 1 | Neumann=all: 0 | Step=0.05";
+  for (const char *changing :
+       {"Resistance=a/b: 1 + 9*t", "Partition=a/b: 1 + t", "Diffusivity=1 + t", "Source=-100*t*u",
+        "Robin=right: 0 | Robin coefficient=9*t", "Neumann=all: -9*t*u",
+        "Velocity=t; 0 | Convection=implicit", "Interfaces/Source=a/b: -9*t*u", "Storage=(1 + t)*u",
+        "Scalars=k: 1 | Scalar rates=k: 1 | Resistance=a/b: k"})
+    EXPECT_NEAR(run(imex, keys << changing << "Preconditioner=direct").at("mass"),
+                run(imex, keys << changing << "Preconditioner=Jacobi").at("mass"), 1e-9)
+        << changing;
+}
+
 TEST(KeptFactors, ServeTheNextRunOfAStudyAsWell) {
   const std::vector<Results> runs = study(
       imex, "Cells=12 | Cell type=simplex | Problem/Constants=s=1 | Diffusivity=1 | Source=s | "

@@ -37,6 +37,8 @@ struct TermTraits {
   bool is_linear = true;
   /// Whether a cell's residual depends on that cell alone.
   bool is_local = true;
+  /// Whether it reads both a field and a formula in t, so that its derivative may change.
+  bool is_timed = false;
   /// The other fields that it reads.
   std::vector<int> inputs{};
 };

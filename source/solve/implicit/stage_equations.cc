@@ -11,18 +11,12 @@ StageEquations::StageEquations(System<double> &all, Members solved)
       is_linear = is_linear && term->traits.is_linear;
       is_diffusion = is_diffusion && term->traits.is_diffusive;
       is_symmetric = is_symmetric && term->traits.is_symmetric;
-      varies = varies || term->traits.freezes;
+      varies = varies || term->traits.freezes || term->traits.is_timed;
       needs_all_ghosts =
           needs_all_ghosts || (!term->traits.inputs.empty() && !term->traits.is_local);
     }
-    const Problem &problem = field(i).problem;
-    Expressions slopes = problem.flux.components;
-    ranges::push_back(slopes, problem.diffusivity.entries);
-    slopes.push_back(problem.reacts || problem.has_own_reaction() ? problem.source : 0.);
-    for (const BoundaryCondition &side : problem.boundaries)
-      slopes.push_back(side.coefficient);
-    varies = varies || !is_linear || (variables_of(slopes) & bit(Variable::t)) != 0;
   }
+  varies = varies || !is_linear;
 }
 
 std::vector<Term<double> *> StageEquations::terms_in(int i, int j) const {
