@@ -65,8 +65,9 @@ struct SetUpCosts {
 /// For the ILU and the multilevel cycle, as measured on the jobs of docs/performance.md.
 inline constexpr SetUpCosts usual_set_up{30, 10};
 SetUpCosts frontal_set_up(const SystemFacts &facts);
-/// Whether the steps should keep to few sizes. That must not depend on the ranks.
-bool prefers_few_sizes(const SystemFacts &facts);
+/// Whether the steps of a linear diffusion should keep to few sizes. That must depend neither on
+/// the ranks nor on the solves so far.
+bool prefers_few_sizes(int dim, bool is_cartesian, double n_unknowns);
 /// By which ratio the step may differ from that of the factors, before new ones are made at once.
 double slack_of_factors(PreconditionerKind kind, bool is_diffusion, const SetUpCosts &costs);
 

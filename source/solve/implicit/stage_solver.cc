@@ -231,7 +231,7 @@ void StageSolver::filter_group(const StageEquations::Members &members,
   Borrowed error(own);
   // Where the solves are tight, the steps should not depend on the preconditioner either.
   Newton &newton = groups.at(members);
-  newton.solve_for_mass(error.block, newton.is_tolerance_harmless ? 1e-2 : 1e-4);
+  newton.solve_for_mass(error.block, newton.is_tolerance_harmless ? 1e-3 : 1e-4);
   --statistics.solves; // it is part of the step's last one
 }
 

@@ -206,7 +206,13 @@ public:
   }
 
   bool prefers_few_sizes() const override {
-    return settings.has_slack && longest_explicit == 0 && solver && solver->prefers_few_sizes();
+    return settings.has_slack && scheme.tableau.is_implicit() && longest_explicit == 0 &&
+           system.any_term(diffusion_part, [](const auto &) { return true; }) &&
+           !system.needs_newton() &&
+           !system.any_term(diffusion_part | other_part,
+                            [](const auto &traits) { return traits.is_timed; }) &&
+           policy::prefers_few_sizes(space.mesh.dim, space.mesh.cartesian,
+                                     static_cast<double>(space.n_global_dofs()));
   }
 
   bool take_bounds(int field) override {

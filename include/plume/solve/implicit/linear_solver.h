@@ -40,8 +40,6 @@ public:
       preconditioner->outdate();
   }
 
-  bool prefers_few_sizes() const { return policy::prefers_few_sizes(facts); }
-
   /// Conjugate gradients is not used while this is false.
   bool is_definite = true;
 

@@ -67,10 +67,6 @@ public:
 
   /// The same for the fields of the last stage that nothing carries.
   bool diffuse(const std::vector<Vector<double> *> &errors);
-  bool prefers_few_sizes() const {
-    return ranges::any_of(
-        groups, [](const auto &entry) { return entry.second.linear.prefers_few_sizes(); });
-  }
 
   /// The masses or the weights have changed.
   void outdate() {
