@@ -124,8 +124,10 @@ double iteration_time(Kind kind, const SystemFacts &facts) {
   }
 }
 
-/// Beyond this, factors take over half a gigabyte, and nobody has asked for them.
-constexpr double most_kept_entries = 1e8;
+/// Nobody has asked for factors, so they stay below a gigabyte, and an eighth of the memory.
+double most_kept_entries(const SystemFacts &facts) {
+  return std::min(1e8, facts.memory / 8 / sizeof(double));
+}
 
 } // namespace
 
@@ -164,9 +166,13 @@ void add_set_up(Kind kind, const SystemFacts &facts, Effort &effort) {
 /// A plan takes some microseconds a cell. No factors have under ten blocks for each.
 bool pays_to_plan(const Effort &effort, const SystemFacts &facts) {
   const double least_entries = 10 * facts.n_functions * facts.n_unknowns;
-  return least_entries < most_kept_entries &&
+  return least_entries < most_kept_entries(facts) &&
          effort.time > 2e4 * facts.n_unknowns / facts.n_functions +
                            0.2 * least_entries * static_cast<double>(effort.solves);
+}
+
+bool may_keep_factors(const SystemFacts &facts) {
+  return facts.direct_entries < most_kept_entries(facts);
 }
 
 /// Factors of an earlier matrix take about four iterations. Every other step size comes again.
@@ -175,14 +181,14 @@ bool pays_to_factorize(const Effort &effort, const SystemFacts &facts) {
   const double iterations = static_cast<double>(effort.solves) * (facts.varies ? 4 : 1) +
                             costs.assembly +
                             costs.factorization * (1 + static_cast<double>(effort.set_ups) / 2);
-  return facts.does_direct_fit && facts.direct_entries < most_kept_entries &&
-         effort.time > iterations * iteration_time(Kind::direct, facts);
+  return may_keep_factors(facts) && effort.time > iterations * iteration_time(Kind::direct, facts);
 }
 
 /// After a switch, the steps climb through about so many sizes again.
 int factors_to_keep(const SystemFacts &facts) {
   constexpr double most_sizes = 12;
-  return static_cast<int>(std::clamp(most_kept_entries / 2 / facts.direct_entries, 1., most_sizes));
+  return static_cast<int>(
+      std::clamp(most_kept_entries(facts) / 2 / facts.direct_entries, 1., most_sizes));
 }
 
 /// The matrix acts only on the change from a guess, which has three digits or more.

@@ -55,6 +55,8 @@ struct SystemFacts {
   int dim = 1;
   /// Of the frontal factors, once they are planned; else 0.
   double direct_entries = 0;
+  /// The bytes that each of the run's fields may take.
+  double memory = 0;
 };
 
 /// In iterations.
@@ -82,6 +84,8 @@ void add_solve(PreconditionerKind kind, int iterations, const SystemFacts &facts
 void add_set_up(PreconditionerKind kind, const SystemFacts &facts, Effort &effort);
 /// Whether to find out what frontal factors would cost.
 bool pays_to_plan(const Effort &effort, const SystemFacts &facts);
+/// Whether the planned ones are small enough to take without need.
+bool may_keep_factors(const SystemFacts &facts);
 /// Whether they would have been cheaper by now.
 bool pays_to_factorize(const Effort &effort, const SystemFacts &facts);
 /// How many step sizes keep their factors.

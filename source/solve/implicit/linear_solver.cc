@@ -20,7 +20,9 @@ policy::SystemFacts facts_of(const StageEquations &equations) {
           equations.varies,
           space.mesh.cartesian && equations.is_diffusion && !equations.varies,
           space.n,
-          space.mesh.dim};
+          space.mesh.dim,
+          0,
+          space.mesh.comm.usable_memory() / equations.system.size()};
 }
 
 FactorStore::Signature signature_of(const StageEquations &equations) {
@@ -35,6 +37,7 @@ BlockPattern pattern_of(const StageEquations &equations) {
 
 LinearSolver::LinearSolver(StageEquations &linearized, SolverStatistics &spent)
     : equations(linearized), space(equations.space), statistics(spent), facts(facts_of(equations)),
+      does_coarse_space_fit(SparseFactors::fits_in_memory(space.mesh, 3)),
       conjugate_gradients(space), gmres(space) {}
 
 void LinearSolver::choose_first() {
@@ -44,7 +47,8 @@ void LinearSolver::choose_first() {
   kind = policy::first_preconditioner(equations.field(0).scheme.preconditioner, facts);
   // Factors have paid for the same system in an earlier run.
   if (is_automatic() && statistics.factors &&
-      statistics.factors->paid.count(signature_of(equations)) != 0)
+      statistics.factors->paid.count(signature_of(equations)) != 0 && make_plan() &&
+      policy::may_keep_factors(facts))
     kind = PreconditionerKind::direct;
 }
 
@@ -61,17 +65,16 @@ bool LinearSolver::make_plan() {
     const int n = space.n * equations.size();
     facts.direct_operations = plan->operations(n);
     facts.direct_entries = plan->entries(n);
-    facts.does_direct_fit = 8 * facts.direct_entries < space.mesh.comm.usable_memory() / 3;
+    facts.does_direct_fit = 8 * facts.direct_entries < facts.memory * equations.system.size() / 3;
   }
   return true;
 }
 
-/// The coarse space is factorized, so that must fit.
 bool LinearSolver::may_reinforce() const {
   const bool is_carried =
       !equations.terms(0, convection_part).empty() && !equations.terms(0, diffusion_part).empty();
   return kind == PreconditionerKind::block_ilu && !is_reinforced &&
-         (is_carried || equations.is_mutual()) && SparseFactors::fits_in_memory(space.mesh, 3) &&
+         (is_carried || equations.is_mutual()) && does_coarse_space_fit &&
          (!is_automatic() || policy::reinforces_before_factors(facts));
 }
 

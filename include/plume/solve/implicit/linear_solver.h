@@ -79,6 +79,8 @@ private:
   double fresh_step = 0;
   /// The same when a weaker kind stalled, or 0.
   double stalled_step = 0;
+  /// The factors of a reinforced ILU's are as large as those of three unknowns a cell.
+  const bool does_coarse_space_fit;
   ConjugateGradients conjugate_gradients;
   Gmres gmres;
   std::array<Vectors, 2> scratch;
