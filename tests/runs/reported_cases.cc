@@ -140,6 +140,15 @@ TEST(IllegalValues, InAResultBringAWarning) {
                        {"warning", "the result r is NaN"}));
 }
 
+TEST(IllegalValues, AreNotSoughtBeyondThePoleOfAStorage) {
+  // The water that passes brings 274.15 and fills the column, which then stores 0.3 + 1 / 1.5.
+  const Results found = run(
+      imex, "Dimension=1 | Conductivity=1 | Head=left: 1; right: 0 | Diffusivity=0.1 | End=30 | "
+            "Initial value=273.15 | Open=all: 274.15 | "
+            "Problem/Storage=0.3*(u - 273.15) + (u - 273.15)/(1 + (u - 273.15)/2)");
+  EXPECT_NEAR(found.at("mass"), 0.3 + 1 / 1.5, 1e-4);
+}
+
 TEST(IdleKeys, BringAWarning) {
   EXPECT_TRUE(mentions(messages(imex, stored_case("sites/recharge_value_unused")),
                        {"Recharge value has no effect"}));
