@@ -23,6 +23,14 @@ TEST(KeptBounds, ThePapersMethodAndAKeyLeaveItAlone) {
     EXPECT_LT(run(rk3, square_wave << key).at("min"), -0.03);
 }
 
+TEST(KeptBounds, ARingingThatHealsAtTheInletIsLeftAlone) {
+  const Keys column = "Dimension=1 | Upper corner=3 | Cells=24 | Velocity=1 | Diffusivity=0.02 | "
+                      "Initial value=0 | Dirichlet=left: t < 0.4 | Neumann=right: 0 | End=2.5";
+  EXPECT_FALSE(mentions(messages(imex, column), {"a limiter that"}));
+  // Once the pulse is past, diffusion has taken back out what it had brought in.
+  EXPECT_NEAR(run(imex, column << "End=2").at("mass"), 0.4, 1e-3);
+}
+
 TEST(KeptBounds, AnIonExchangerElutesItsLoad) {
   const Results found = run(imex, stored_case("physics/ion_exchange_column"));
   EXPECT_NEAR(found.at("eluted"), 10, 0.01);

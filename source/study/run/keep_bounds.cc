@@ -37,11 +37,16 @@ bool is_worth_limiting(Solver<double> &solver, std::size_t species) {
   const double lasted =
       solver.state.time.hi - solver.state.blocks[species].records[excursion_record][0].hi;
   const double damping = solver.diffusion_rates(species).high;
-  return brief * settings.time.duration * damping < 1 ||
-         (lasted > brief * settings.time.duration && solver.method().crossing_rate(solver.state) *
-                                                             power(settings.element.degree + 1, 4) /
-                                                             damping >
-                                                         least_peclet);
+  // The dispersion of a computed flow is not in that rate.
+  if (brief * settings.time.duration * damping < 1 &&
+      (!problem.solute || problem.dispersivities.empty()))
+    return true;
+  // A front from an inlet rings until it has left the first cells. A limiter there would change
+  // what enters.
+  constexpr double most_crossings = 2;
+  const double crossing = solver.method().crossing_rate(solver.state);
+  return lasted > brief * settings.time.duration && lasted * crossing > most_crossings &&
+         crossing * power(settings.element.degree + 1, 4) / damping > least_peclet;
 }
 
 } // namespace
