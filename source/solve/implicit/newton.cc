@@ -241,8 +241,9 @@ void Newton::solve(const Fields &known, Vectors &u) {
   // A change of u this small, that no longer falls, is round-off.
   constexpr double stagnation = 1e-7;
   const double enough_if_linear = is_draft ? 1e-6 : 0;
-  // With slack, the last change is larger, and a small run still keeps its digits on any ranks.
-  const double enough_if_not = !has_slack ? 1e-5 : is_tolerance_harmless ? 1e-3 : 1e-6;
+  // A small run keeps its digits: the correction of the mass would spread what it left everywhere.
+  const bool is_loose = has_slack && is_tolerance_harmless;
+  const double enough_if_not = is_loose ? 1e-3 : 1e-5;
   const Goal goal{tolerance, 1, equations.is_linear ? enough_if_linear : enough_if_not, 0,
                   is_tolerance_harmless ? 1 : 1e-2};
   residual_norms = find_residual(known, u);
@@ -282,7 +283,7 @@ void Newton::solve(const Fields &known, Vectors &u) {
     const auto [share, excess] = measure_change(u, least_units, units);
     // Changes that fall at the rate r leave r / (1 - r) of the last (Hairer and Wanner 1996).
     const bool is_next_small =
-        has_slack && excess * excess < last_excess - excess && 2 * excess < last_excess;
+        is_loose && excess * excess < last_excess - excess && 2 * excess < last_excess;
     if ((excess <= 1 || is_next_small || (share <= stagnation && share > last_share / 2)) &&
         (border == nullptr || border->is_met(false)))
       return finish(u);

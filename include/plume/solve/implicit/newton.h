@@ -43,7 +43,8 @@ public:
   bool is_tolerance_harmless = false;
   /// A draft gains only six digits.
   bool is_draft = false;
-  /// Whether it may stop once its rate of convergence shows that the next change is negligible.
+  /// Whether, under a harmless tolerance, it may stop once its rate of convergence shows that the
+  /// next change is negligible.
   bool has_slack = false;
   /// See Goal::is_enough. It serves linear equations.
   decltype(Goal::is_enough) is_enough;
