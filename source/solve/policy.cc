@@ -140,9 +140,10 @@ SetUpCosts frontal_set_up(const SystemFacts &facts) {
 }
 
 /// Without the kernels for boxes, one rank soon turns to factors, which serve one size exactly. In
-/// a small run they are cheap, and in a large one they do not fit.
+/// 2D and in a small run they cost less than the further steps would, and in a large one they do
+/// not fit.
 bool prefers_few_sizes(int dim, bool is_cartesian, double n_unknowns) {
-  return dim > 1 && !is_cartesian && n_unknowns > 5e3 && n_unknowns < 3e5;
+  return dim == 3 && !is_cartesian && n_unknowns > 5e3 && n_unknowns < 1e5;
 }
 
 /// Under the factors of quite another step, diffusion converges quickly, and anything does if they
