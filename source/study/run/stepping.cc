@@ -157,8 +157,10 @@ Extreme Stepping<Number>::measure_error(double tolerance, bool may_filter, doubl
       ranges::fill(slacks, 1);
       break;
     }
-    slacks[i] = slack_for(solver.space(i), *result.blocks[i].error, conserved(state.blocks[i]),
-                          settings.time.step_tolerance, range);
+    // The speed of a wetting front errs by far more than its steps' estimates.
+    if (solver.part(i).problem.diffusivity_factor.is(1))
+      slacks[i] = slack_for(solver.space(i), *result.blocks[i].error, conserved(state.blocks[i]),
+                            settings.time.step_tolerance, range);
   }
   const auto measure = [&] {
     Extreme worst{result.other_error / tolerance};
