@@ -10,7 +10,8 @@ const Key output_interval{
 const Key probes{"Output/Probes", "",
                  "Points at which probes.csv follows u, as in `0.5, 0.5; 0.2, 0.1`."};
 const Key times{"Output/Times", "",
-                "Steps land on these, as in `600, 1800`, so every table has their rows."};
+                "Steps land on these, as in `600, 1800`, so every table has their rows. Under "
+                "`Time/Tolerance = auto`, the rows between them may be less accurate."};
 const Key line{"Output/Line", "", "Two points, between which line.csv samples u at the end."};
 const Key line_samples{"Output/Line samples", "101",
                        "How many equally spaced points that line has."};

@@ -117,7 +117,8 @@ std::string describe_choices(const Settings &settings) {
                ? ", or 4 where longer explicit steps pay"
                : ""));
   add("Time/Step", marches && !settings.step,
-      fmt::format("for an error of {:g}", time.step_tolerance));
+      fmt::format("for an error of {:g}{}", time.step_tolerance,
+                  time.has_slack ? ", or more where the mesh errs more" : ""));
   add("Time/Convection", marches && flows && application.solves_whole_operator,
       time.convection == ConvectionSteps::implicit_where_it_pays
           ? "explicit, or implicit where that pays"
