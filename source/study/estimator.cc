@@ -18,8 +18,10 @@ Resolution Estimator::finer(const Resolution &level, bool raises_degree, bool re
   if (!settings.is_steady) {
     set("Time/Step", "auto");
     set("Time/Order", "auto");
-    set("Time/Tolerance",
-        to_text(std::max(1e-11, std::min(1e-4, settings.time.step_tolerance) / tightening)));
+    const double usual = TimeSettings().step_tolerance;
+    const double tolerance =
+        reader.says(find_key("Time/Tolerance"), "auto") ? usual : number("Time/Tolerance");
+    set("Time/Tolerance", to_text(std::max(1e-11, std::min(usual, tolerance) / tightening)));
   }
   if (!reader.says(find_key("Solver/Tolerance"), "auto") || settings.is_steady)
     set("Solver/Tolerance", to_text(std::min(1e-11, settings.time.tolerance)));
