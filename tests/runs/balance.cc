@@ -33,7 +33,8 @@ TEST(Balance, ACorrectionLeavesZeroAlone) {
 
 TEST(Balance, TheSolversErrorIsNoFlux) {
   for (const Application application : {imex, interior_penalty, characteristic}) {
-    run(application, stored_case("wrong/solver_error_as_flux"));
+    // Over longer steps, the iterations carry a larger tail of u to the ends.
+    run(application, stored_case("wrong/solver_error_as_flux") << "Time/Tolerance=1e-4");
     EXPECT_LT(largest_magnitude("flux_left") + largest_magnitude("flux_right"), 1e-20);
     // On equal cells the iteration happens to conserve mass.
     run(application, stored_case("wrong/solver_error_as_flux")
