@@ -118,7 +118,7 @@ void steady() {
            "GB", "Ratio for 10 times"});
   const std::vector<std::tuple<int, bool, double>> cases{
       {2, false, 1e-2}, {2, false, 1e6}, {2, true, 1e2}, {2, true, 1e6},
-      {3, false, 1e-2}, {3, false, 1e6}, {3, true, 1e2}};
+      {3, false, 1e-2}, {3, false, 1e6}, {3, true, 1e2}, {3, true, 3e4}};
   for (const auto &[dim, is_closed, peclet] : cases) {
     const auto solve = [dim = dim, is_closed = is_closed, peclet = peclet](int cells) {
       const std::string velocity =
