@@ -67,7 +67,7 @@ private:
         terms.push_back({guarded_product(g.of_place, b.of_place), guarded_product(g.rest, b.rest)});
   }
 
-    /// The angle sum formulas, for an argument S(x) + T(t).
+  /// The angle sum formulas, for an argument S(x) + T(t).
   Terms of_angle(const Expression &e) {
     std::array<Expression, 2> sums;
     for (const auto &[place, rest] : (*this)(e.arguments()[0])) {
@@ -119,7 +119,9 @@ std::vector<FactoredTerm> factored(const Expression &formula) {
 
 std::optional<Terms> separate(const Expression &expression, std::size_t max_terms) {
   const Terms terms = Factorizer(true)(expression);
-  const auto is_in_time = [](const auto &one) { return one.rest.depends_only_on(bit(Variable::t)); };
+  const auto is_in_time = [](const auto &one) {
+    return one.rest.depends_only_on(bit(Variable::t));
+  };
   return terms.size() <= max_terms && ranges::all_of(terms, is_in_time) ? std::optional(terms)
                                                                         : std::nullopt;
 }
