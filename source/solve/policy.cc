@@ -164,11 +164,12 @@ void add_set_up(Kind kind, const SystemFacts &facts, Effort &effort) {
   ++effort.set_ups;
 }
 
-/// A plan takes some microseconds a cell. No factors have under ten blocks for each.
+/// A plan takes some microseconds a cell, unless it is that of a band. No factors have under ten
+/// blocks for each.
 bool pays_to_plan(const Effort &effort, const SystemFacts &facts) {
   const double least_entries = 10 * facts.n_functions * facts.n_unknowns;
   return least_entries < most_kept_entries(facts) &&
-         effort.time > 2e4 * facts.n_unknowns / facts.n_functions +
+         effort.time > (facts.dim == 1 ? 1e3 : 2e4) * facts.n_unknowns / facts.n_functions +
                            0.2 * least_entries * static_cast<double>(effort.solves);
 }
 
