@@ -115,11 +115,11 @@ void name_regions(const Reader &reader, CoarseMesh &mesh) {
   for (int cell = 0; cell < mesh.n_cells(); ++cell) {
     centre.set(0, 0, root_geometry(mesh, cell).position(mesh.reference.centre));
     const double *const *holds = conditions.evaluate(centre);
-    std::vector<Group> members = old.groups_of(mesh.region_of(cell));
-    for (std::size_t e = 0; e < entries.size(); ++e)
-      if (holds[e][0] != 0)
-        members = {groups.at(entries[e].names[0])};
-    parts.push_back(mesh.regions.part_of(members));
+    std::size_t end = entries.size();
+    while (end > 0 && holds[end - 1][0] == 0)
+      --end;
+    parts.push_back(mesh.regions.part_of(end > 0 ? std::vector{groups.at(entries[end - 1].names[0])}
+                                                 : old.groups_of(mesh.region_of(cell))));
   }
   mesh.cell_regions = std::move(parts);
   for (const auto &[names, condition] : entries)
