@@ -43,11 +43,7 @@ bool AdaptiveIntegral::refine(OnHost &result, double budget) {
       const int n_halved = is_integrated(boxes[i]) ? domain.dim : 0;
       std::vector<Box> children;
       for (unsigned child = 0; child < 1U << n_halved; ++child) {
-        BoundingBox half = part;
-        for (int d = 0; d < n_halved; ++d)
-          ((child >> d & 1U) != 0 ? half.lower : half.upper)[d] =
-              (part.lower[d] + part.upper[d]) / 2;
-        std::optional<Box> box = integrator.integrated(half, limit);
+        std::optional<Box> box = integrator.integrated(half_of(part, child, n_halved), limit);
         if (!box)
           return false;
         children.push_back(std::move(*box));

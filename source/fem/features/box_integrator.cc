@@ -45,6 +45,13 @@ Quadrature<double> lobatto(int n_points) {
 
 } // namespace
 
+BoundingBox half_of(const BoundingBox &part, unsigned child, int n_halved) {
+  BoundingBox half = part;
+  for (int d = 0; d < n_halved; ++d)
+    ((child >> d & 1U) != 0 ? half.lower : half.upper)[d] = (part.lower[d] + part.upper[d]) / 2;
+  return half;
+}
+
 void BoxIntegrator::set_time(double time) {
   formulas.set_time(time);
   variables[Variable::t] = {time, time};
@@ -82,6 +89,24 @@ Interval BoxIntegrator::enclose(const BoundingBox &part) {
 
 BoxIntegrator::Box BoxIntegrator::bounded(const BoundingBox &part) {
   return {part, enclose(part).width() * measure * volume_of(part, domain->dim), true};
+}
+
+/// The box around a part of a skewed cell may meet a feature that the part itself misses.
+double BoxIntegrator::closer_bound(const BoundingBox &part) {
+  constexpr std::size_t most_open = 24;
+  constexpr int most_levels = 10;
+  std::vector<BoundingBox> open{part};
+  double bound = HUGE_VAL;
+  for (int level = 0; level < most_levels && !open.empty() && open.size() <= most_open; ++level) {
+    bound = 0;
+    for (const BoundingBox &parent : std::exchange(open, {}))
+      for (unsigned child = 0; child < 1U << domain->dim; ++child)
+        if (const Box half = bounded(half_of(parent, child, domain->dim)); half.error > 0) {
+          bound += half.error;
+          open.push_back(half.part);
+        }
+  }
+  return bound;
 }
 
 int BoxIntegrator::axis_across(const BoundingBox &part) {
@@ -146,6 +171,7 @@ void BoxIntegrator::add_line(BoundingBox line, int axis, double weight) {
       is_done ? add_piece(start, length, 2)
               : void(starts.insert(starts.end(), {start, start + length / 2}));
   }
+  n_hits += settled > 0 ? 1 : 0;
 }
 
 void BoxIntegrator::add_lines(const BoundingBox &part, int axis, const Quadrature<double> &unit,
@@ -215,6 +241,7 @@ auto BoxIntegrator::integrated(const BoundingBox &part, double most_work) -> std
   std::array<Box, 2> tries;
   for (int i = 0; i < 2; ++i) {
     abandoned = 0;
+    n_hits = 0;
     steepness > visible ? add_lines(part, axis, lines(i), most_work)
                         : add_tensor_rule(part, degree / 2 + 4 + i);
     tries[i] = sum(part);
@@ -226,10 +253,11 @@ auto BoxIntegrator::integrated(const BoundingBox &part, double most_work) -> std
   box.is_unseen = abandoned > 0 || (steepness > visible && domain->dim > 1 && values.is_finite() &&
                                     seen.width() < values.width() / 4);
   if (box.is_unseen)
-    box.error = std::max(box.error, share_between_lines * bound);
+    box.error = std::max(box.error, std::min(share_between_lines * bound, closer_bound(part)));
   // Two rules may agree by chance where an edge clips a corner, or a feature is hit by few lines.
   else if (steepness > visible && domain->dim > 1)
-    box.error = std::max(box.error, 2e-3 * box.mass);
+    box.error = std::max({box.error, 2e-3 * box.mass,
+                          0.3 * std::pow(std::max(n_hits, 1), -3. / (domain->dim - 1)) * box.mass});
   return box;
 }
 

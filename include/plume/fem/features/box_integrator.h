@@ -6,6 +6,9 @@
 
 namespace plume {
 
+/// Halves the first axes. The bits of `child` choose the upper halves.
+BoundingBox half_of(const BoundingBox &part, unsigned child, int n_halved);
+
 /// Integrates a formula against a basis, over boxes within a domain's cube. Where interval bounds
 /// show a jump or a peak, it takes lines across that, and halves each line around it. So a thin
 /// slot costs no more than a plane.
@@ -48,6 +51,7 @@ public:
 
 private:
   Interval enclose(const BoundingBox &part);
+  double closer_bound(const BoundingBox &part);
   int axis_across(const BoundingBox &part);
   /// At a point of the cube.
   void add_point(const Point &y, double weight);
@@ -70,6 +74,8 @@ private:
   Interval seen;
   /// A bound on the error of the lines that had too many jumps.
   double abandoned = 0;
+  /// How many lines have met something other than the background.
+  int n_hits = 0;
   std::map<std::pair<int, int>, Quadrature<double>> rules;
 };
 
