@@ -28,6 +28,26 @@ private:
   double elsewhere;
 };
 
+/// Its last argument is the number of the piece, or -1.
+class CellPieces : public Coefficient {
+public:
+  CellPieces(const PiecesByCell &by_centre, const Interval &bounds)
+      : pieces(ranges::mapped(by_centre, &PiecesByCell::value_type::second)), values(bounds) {}
+
+  void evaluate(int n, const Arguments &arguments, double *result) const override {
+    for (int i = 0; i < n; ++i)
+      result[i] = arguments[3][i] < 0 ? 0
+                                      : pieces[static_cast<std::size_t>(arguments[3][i])](
+                                            {arguments[0][i], arguments[1][i], arguments[2][i]});
+  }
+  Interval range(const Box & /*box*/) const override { return values; }
+  Expression slope(int /*argument*/, const Expression & /*self*/) const override { return 0.; }
+
+private:
+  std::vector<PiecesByCell::mapped_type> pieces;
+  Interval values;
+};
+
 } // namespace
 
 PointSearch::PointSearch(const Mesh &mesh, const std::vector<Point> &points,
@@ -50,6 +70,17 @@ PointSearch::PointSearch(const Mesh &mesh, const std::vector<Point> &points,
 Expression cell_values(const std::map<Point, double> &by_centre, double elsewhere) {
   return {std::make_shared<CellValues>(by_centre, elsewhere),
           {Variable::cx, Variable::cy, Variable::cz, 0.}};
+}
+
+Expression cell_pieces(const PiecesByCell &pieces, const Interval &range,
+                       const Expression &elsewhere) {
+  std::map<Point, double> numbers;
+  for (const auto &piece : pieces)
+    numbers.emplace(piece.first, numbers.size());
+  const Expression number = cell_values(numbers, -1);
+  return choose(call(Op::less, number, 0.), elsewhere,
+                {std::make_shared<CellPieces>(pieces, range),
+                 {Variable::x, Variable::y, Variable::z, number}});
 }
 
 Expression cell_number(const Mesh &mesh) {

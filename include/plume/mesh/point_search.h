@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/base/formula/interval.h>
 #include <plume/mesh/mesh.h>
 
 namespace plume {
@@ -21,5 +22,11 @@ Expression cell_number(const Mesh &mesh);
 
 /// A formula that has a value in each of the cells with these centres.
 Expression cell_values(const std::map<Point, double> &by_centre, double elsewhere = 0);
+
+/// A function of the position in each of the cells with these centres.
+using PiecesByCell = std::map<Point, std::function<double(const Point &)>>;
+/// The pieces stay within `range`. In all other cells the formula is `elsewhere`.
+Expression cell_pieces(const PiecesByCell &pieces, const Interval &range,
+                       const Expression &elsewhere);
 
 } // namespace plume

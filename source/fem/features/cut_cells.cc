@@ -44,7 +44,8 @@ public:
       return {};
     margin =
         16 * std::numeric_limits<double>::epsilon() * norm(mesh.centre(cell)) / mesh.diameter(cell);
-    CutCell best{cell, {}, false, {}};
+    CutCell best;
+    best.cell = cell;
     std::size_t most_crossed = 0;
     for (int axis = 0; axis < mesh.dim; ++axis) {
       Quadrature<double> rule;
@@ -53,30 +54,129 @@ public:
         // The rule's last coordinate is zero, and moves to the axis.
         Point start = across.points[line];
         std::rotate(start.begin() + axis, start.end() - 1, start.end());
-        std::vector<double> jumps;
-        n_tries = 0;
-        bisect(domain, start, axis, {0, 1}, jumps, best.normal);
+        const std::vector<double> jumps = jumps_along(domain, start, axis, best.normal);
         if (n_tries > most_tries)
           return {};
-        n_crossed += jumps.empty() ? 0 : 1;
+        if (!jumps.empty() && n_crossed++ == 0) {
+          start[axis] = jumps[0];
+          best.place = domain.at_cube(start).position;
+        }
         best.holds_layer = best.holds_layer || has_layer(jumps, domain, start, axis);
+        best.holds_pattern = best.holds_pattern || jumps.size() > 5;
         add_points(domain, start, axis, across.weights[line], jumps, rule);
       }
-      if (n_crossed > most_crossed)
+      if (n_crossed > most_crossed || axis == 0)
         std::tie(best.rule, most_crossed) = std::pair(std::move(rule), n_crossed);
     }
-    // Only a line that crosses a jump adds to the normal.
-    if (norm(best.normal) == 0)
+    normalize(best.rule);
+    if (mesh.dim > 1)
+      scan_edges(domain, best);
+    // Only a line that crosses a jump adds to the normal, but a speck may lie between the lines.
+    const bool is_crossed = norm(best.normal) > 0;
+    if (mesh.dim > 1 && (is_crossed || find_unseen(domain, best.place)))
+      best.around_speck = around_speck(best.place, speck_reach * mesh.diameter(cell));
+    if (!is_crossed && !best.around_speck)
       return {};
-    best.normal = 1 / norm(best.normal) * best.normal;
-    const double volume = ranges::accumulate(best.rule.weights, 0.);
-    for (double &weight : best.rule.weights)
-      weight /= volume;
+    best.normal = is_crossed ? 1 / norm(best.normal) * best.normal : Point{1, 0, 0};
+    for (CutEdge &edge : best.edges) {
+      const double length = std::copysign(norm(edge.normal), dot(edge.normal, best.normal));
+      edge.normal = length == 0 ? best.normal : 1 / length * edge.normal;
+    }
     return best;
   }
 
 private:
   static constexpr std::size_t most_tries = 200 * most_jumps_on_line;
+  /// Of a cell's diameter. A speck is closed within this distance from any point of its edge.
+  static constexpr double speck_reach = 0.35;
+
+  static void normalize(Quadrature<double> &rule) {
+    const double sum = ranges::accumulate(rule.weights, 0.);
+    for (double &weight : rule.weights)
+      weight /= sum;
+  }
+
+  /// Adds their normals to `normal`.
+  std::vector<double> jumps_along(const IntegrationDomain &domain, const Point &start, int axis,
+                                  Point &normal) {
+    std::vector<double> jumps;
+    n_tries = 0;
+    end_of_jump = -1;
+    bisect(domain, start, axis, {0, 1}, jumps, normal);
+    return jumps;
+  }
+
+  /// The edges of the cube are the cell's, but for those that a simplex collapses or repeats. Only
+  /// they show a jump that clips a corner.
+  void scan_edges(const IntegrationDomain &domain, CutCell &cut) {
+    constexpr double at_vertex = 1e-6;
+    for (int axis = 0; axis < mesh.dim; ++axis)
+      for (Point start : ReferenceCell::get(mesh.dim, Shape::hypercube).vertices) {
+        Point end = start;
+        end[axis] = 1;
+        CutEdge edge{{domain.from_cube(start).first, domain.from_cube(end).first}, {}, {}};
+        if (edge.ends[0] == edge.ends[1] ||
+            ranges::any_of(cut.edges, [&](const CutEdge &old) { return old.ends == edge.ends; }))
+          continue;
+        const std::vector<double> jumps = jumps_along(domain, start, axis, edge.normal);
+        add_points(domain, start, axis, {}, jumps, edge.rule);
+        for (const double jump : jumps)
+          if (norm(cut.normal) == 0 && jump > at_vertex && jump < 1 - at_vertex) {
+            start[axis] = jump;
+            std::tie(cut.normal, cut.place) =
+                std::pair(edge.normal, domain.at_cube(start).position);
+          }
+        cut.edges.push_back(std::move(edge));
+      }
+  }
+
+  /// Halves the part down to a point at which the formulas jump. `enter` sets the variables on a
+  /// part. If the tries run out, any point will do.
+  std::optional<Point> find_jump(const BoundingBox &part, int n_halvings,
+                                 const std::function<void(const BoundingBox &)> &enter) {
+    constexpr std::size_t most_boxes = 1000;
+    enter(part);
+    if (!is_undecided() || (values.evaluate(box), values.steepness() < HUGE_VAL))
+      return {};
+    const Point middle = 0.5 * (part.lower + part.upper);
+    if (++n_tries > most_boxes || n_halvings == 0)
+      return n_halvings > 0 || has_effect() ? std::optional(middle) : std::nullopt;
+    const Point sides = part.upper - part.lower;
+    const auto axis = ranges::max_element(sides) - sides.begin();
+    for (Point BoundingBox::*end : {&BoundingBox::upper, &BoundingBox::lower}) {
+      BoundingBox half = part;
+      (half.*end)[axis] = middle[axis];
+      if (const std::optional<Point> found = find_jump(half, n_halvings - 1, enter))
+        return found;
+    }
+    return {};
+  }
+
+  bool find_unseen(const IntegrationDomain &domain, Point &place) {
+    n_tries = 0;
+    const std::optional<Point> found = find_jump(
+        domain.cube(), 16 * mesh.dim, [&](const BoundingBox &part) { domain.enclose(part, box); });
+    place = found ? domain.at_cube(*found).position : place;
+    return found.has_value();
+  }
+
+  /// A corner of the cube around the place, if no jump crosses the sides of that cube.
+  std::optional<Point> around_speck(const Point &place, double reach) {
+    const Point corner{reach, reach, mesh.dim > 2 ? reach : 0};
+    const auto enter = [&](const BoundingBox &part) {
+      for (int d = 0; d < mesh.dim; ++d)
+        box.sides[d] = {part.lower[d], part.upper[d]};
+    };
+    for (int side = 0; side < 2 * mesh.dim; ++side) {
+      BoundingBox face{place - corner, place + corner};
+      const int axis = side / 2;
+      face.lower[axis] = face.upper[axis] = side % 2 == 0 ? face.lower[axis] : face.upper[axis];
+      n_tries = 0;
+      if (find_jump(face, 16 * (mesh.dim - 1), enter))
+        return {};
+    }
+    return place + corner;
+  }
 
   bool is_undecided() {
     switches.evaluate(box);
@@ -116,7 +216,7 @@ private:
       bisect(domain, start, axis, {part.low, part.middle()}, jumps, normal);
       bisect(domain, start, axis, {part.middle(), part.high}, jumps, normal);
     } else if (part.low > margin && part.high < 1 - margin && has_effect() &&
-               (jumps.empty() || part.low > jumps.back() + 8 * resolution + margin)) {
+               part.low > std::exchange(end_of_jump, part.high) + 8 * resolution + margin) {
       jumps.push_back(part.middle());
       const Point own = latest_normal();
       normal = normal + (dot(normal, own) < 0 ? -1. : 1.) * own;
@@ -157,7 +257,8 @@ private:
     return false;
   }
 
-  void add_points(const IntegrationDomain &domain, Point y, int axis, double weight,
+  /// Without a weight, the points stand for the line alone.
+  void add_points(const IntegrationDomain &domain, Point y, int axis, std::optional<double> weight,
                   std::vector<double> ends, Quadrature<double> &rule) const {
     ends.push_back(1);
     double from = 0;
@@ -167,7 +268,8 @@ private:
         const auto [x, ratio] = domain.from_cube(y);
         const IntegrationDomain::Sample sample = domain.at(x);
         rule.points.push_back(sample.position);
-        rule.weights.push_back(weight * along.weights[q] * (to - from) * ratio * sample.measure);
+        rule.weights.push_back(along.weights[q] * (to - from) *
+                               (weight ? *weight * ratio * sample.measure : 1));
       }
       from = to;
     }
@@ -183,6 +285,8 @@ private:
   Quadrature<double> along;
   VariableBox box;
   std::size_t n_tries = 0;
+  /// The bounds blur a jump that a line grazes. This is where the latest one ends.
+  double end_of_jump = -1;
   /// The share of the cell that the rounding of its coordinates leaves in doubt.
   double margin = 0;
 };

@@ -1,46 +1,16 @@
 #include <plume/base/extreme.h>
 #include <plume/base/formula/calculus.h>
-#include <plume/fem/features/cut_cells.h>
+#include <plume/fem/features/cut_conduction.h>
 #include <plume/fem/features/laminates.h>
 
 namespace plume {
 namespace {
-
-const double *const *values_in(const CutCell &cut, const Mesh &mesh, Formulas<double> &formulas) {
-  static thread_local Places<double> places;
-  places.resize(cut.rule.size());
-  for (int q = 0; q < places.size(); ++q)
-    places.set(q, 0, cut.rule.points[q], mesh.cell_info(cut.cell));
-  return formulas.evaluate(places);
-}
 
 Expression is_among(const std::vector<CutCell> &cuts, const Mesh &mesh) {
   std::map<Point, double> marks;
   for (const CutCell &cut : cuts)
     marks[mesh.centre(cut.cell)] = 1;
   return cell_values(marks);
-}
-
-/// With <> for the mean, d = D n and s = n . D n, it is
-///   <D - d d^T / s> + <d / s> <d / s>^T / <1 / s>.
-Mat<double> laminate_of(const CutCell &cut, const Diffusivity &shape, const double *const *values) {
-  Mat<double> along{};
-  Point turn{};
-  double resistance = 0;
-  for (int q = 0; q < cut.rule.size(); ++q) {
-    const Point d = shape.times(values, q, cut.normal);
-    const double s = std::max(dot(d, cut.normal), 1e-290);
-    for (int i = 0; i < shape.dim; ++i) {
-      Point unit{};
-      unit[i] = 1;
-      along[i] = along[i] + cut.rule.weights[q] * (shape.times(values, q, unit) - d[i] / s * d);
-    }
-    turn = turn + cut.rule.weights[q] / s * d;
-    resistance += cut.rule.weights[q] / s;
-  }
-  for (int i = 0; i < shape.dim; ++i)
-    along[i] = (shape.dim > 1 ? along[i] : Point{}) + turn[i] / resistance * turn;
-  return along;
 }
 
 bool is_along_axis(const Point &normal) {
@@ -82,14 +52,16 @@ Expression laminate_capacity(const std::shared_ptr<const Mesh> &cells, const Pro
   Formulas<double> capacity({problem.written_capacity});
   std::map<Point, double> means;
   for (const CutCell &cut : cuts)
-    means[mesh.centre(cut.cell)] = std::inner_product(
-        cut.rule.weights.begin(), cut.rule.weights.end(), values_in(cut, mesh, capacity)[0], 0.);
+    means[mesh.centre(cut.cell)] =
+        std::inner_product(cut.rule.weights.begin(), cut.rule.weights.end(),
+                           values_in(cut.rule, mesh.cell_info(cut.cell), capacity)[0], 0.);
   Expression scanned = choose(is_among(cuts, mesh), cell_values(means), problem.capacity);
   if (!mesh.comm.any(ranges::any_of(cuts, [&](const CutCell &cut) {
-        return mesh.dim > 1 && cut.holds_layer && !(mesh.cartesian && is_along_axis(cut.normal));
+        return cut.around_speck ||
+               (mesh.dim > 1 && cut.holds_layer && !(mesh.cartesian && is_along_axis(cut.normal)));
       })))
     return scanned;
-  // A few lines do not tell how much of a thin layer runs askew through a cell.
+  // A few lines do not tell the size of a speck, or of a thin layer that runs askew.
   auto integral = std::make_unique<AdaptiveIntegral>(
       problem.written_capacity, std::make_shared<IntegrationDomains>(cells, -1),
       Element{mesh.dim, mesh.reference.shape, Family::P, 1}, 3);
@@ -100,48 +72,72 @@ Expression laminate_capacity(const std::shared_ptr<const Mesh> &cells, const Pro
   return choose(is_among(cuts, mesh), mean, problem.capacity);
 }
 
-void laminate_diffusivity(const Mesh &mesh, const Interval &run, Diffusivity &diffusivity,
-                          Warnings &warnings) {
+void laminate_diffusivity(const Mesh &mesh, const Element &element, const Interval &run,
+                          Diffusivity &diffusivity, Warnings &warnings) {
   const Expressions written = diffusivity.as_written;
   const bool takes_boxes = share_laminates(mesh, written);
   const std::vector<CutCell> cuts = find_cut_cells(mesh, written, run, takes_boxes);
   if (!mesh.comm.any(!cuts.empty()))
     return;
   const bool varies = (variables_of(written) & bit(Variable::t)) != 0;
+  const auto runs_askew = [&](const CutCell &cut) {
+    return mesh.dim > 1 && !cut.around_speck &&
+           !((mesh.cartesian || takes_boxes) && is_along_axis(cut.normal));
+  };
   Extreme doubt;
   for (const CutCell &cut : cuts)
-    if (varies ||
-        (mesh.dim > 1 && !((mesh.cartesian || takes_boxes) && is_along_axis(cut.normal)) &&
-         holds_both_edges(cut, mesh, written)))
+    if (varies || (runs_askew(cut) && holds_both_edges(cut, mesh, written)))
       doubt.include(1, mesh.centre(cut.cell));
+  // The step across a wall is a product of one linear function of each coordinate.
+  const bool holds_step =
+      element.shape == Shape::simplex || element.family == Family::Q || element.degree >= mesh.dim;
+  const char *const fate =
+      varies ? "changes with t, and whose edge is moved to the nearest faces, so fluxes may be "
+               "far off. Put"
+      : holds_step ? "is thinner than the cells and runs askew through them. It is spread over "
+                     "those cells, so fluxes near it may be off. Put"
+                   : "is thinner than the cells and runs askew through them. With this element a "
+                     "wall leaks, so fluxes may be far off. Set Discretization/Element = Q, put";
   if (doubt = doubt.over(mesh.comm); doubt.value > 0)
-    warnings.emplace(
-        "Problem/Diffusivity",
-        fmt::format("Problem/Diffusivity has a layer near {} that {}, so fluxes may be far off. "
-                    "Put faces on its edges, or refine there with Mesh/Refine where",
-                    point_text(doubt.place, mesh.dim),
-                    varies ? "changes with t, and whose edge is moved to the nearest faces"
-                           : "is thinner than the cells and runs askew through them"));
+    warnings.emplace("Problem/Diffusivity",
+                     fmt::format("Problem/Diffusivity has a layer near {} that {} faces on its "
+                                 "edges, or refine there with Mesh/Refine where",
+                                 point_text(doubt.place, mesh.dim), fate));
   if (varies)
     return;
   const int dim = mesh.dim;
   Formulas<double> formulas(written);
   std::vector<std::map<Point, double>> entries(std::size_t(dim) * dim);
+  std::vector<PiecesByCell> pieces(entries.size());
+  double largest = 0;
   bool is_full = false;
   for (const CutCell &cut : cuts) {
-    const Mat<double> mean = laminate_of(cut, diffusivity, values_in(cut, mesh, formulas));
-    for (int i = 0; i < dim * dim; ++i)
-      entries[i][mesh.centre(cut.cell)] = mean[i / dim][i % dim];
-    is_full = is_full || !is_along_axis(cut.normal);
+    const auto own = std::make_shared<const CutConduction>(mesh, cut, diffusivity, formulas,
+                                                           runs_askew(cut) && !takes_boxes);
+    const Point centre = mesh.centre(cut.cell);
+    for (int i = 0; i < dim * dim; ++i) {
+      entries[i][centre] = own->at(centre)[i / dim][i % dim];
+      largest = std::max(largest, entries[i][centre]);
+      if (!own->is_uniform())
+        pieces[i][centre] = [=](const Point &x) { return own->at(x)[i / dim][i % dim]; };
+    }
+    is_full = is_full || !own->is_uniform() || !(cut.around_speck || is_along_axis(cut.normal));
   }
   is_full = mesh.comm.any(is_full) || !diffusivity.is_diagonal();
+  const bool has_pieces = mesh.comm.any(!pieces[0].empty());
+  // An edge element peaks at four times its value at the centre.
+  largest = 4 * mesh.comm.max(largest);
   const Expression is_cut = is_among(cuts, mesh);
   Expressions mixed(entries.size());
   for (int row = 0; row < dim; ++row)
-    for (int column = 0; column <= row; ++column)
+    for (int column = 0; column <= row; ++column) {
+      const int i = row * dim + column;
       if (is_full || row == column)
-        mixed[row * dim + column] = mixed[column * dim + row] = choose(
-            is_cut, cell_values(entries[row * dim + column]), diffusivity.entry(row, column));
+        mixed[i] = choose(is_cut, cell_values(entries[i]), diffusivity.entry(row, column));
+      if (has_pieces)
+        mixed[i] = cell_pieces(pieces[i], {row == column ? 0 : -largest, largest}, mixed[i]);
+      mixed[column * dim + row] = mixed[i];
+    }
   diffusivity.entries = mixed;
   diffusivity.as_written.clear();
 }

@@ -94,7 +94,8 @@ void SmallFeatures::check_data(const Expression &written, const Expression &seen
 void SmallFeatures::check_layers(const Problem &problem) {
   check_layers(problem.written_capacity, problem.capacity, problem.written_capacity,
                problem.is_head ? "Flow/Specific storage" : "Problem/Capacity");
-  for (const Expression &length : problem.dispersivities) {
+  // Under a given velocity, they are part of the diffusivity.
+  for (const Expression &length : problem.solute ? problem.dispersivities : Expressions()) {
     // As its own centre, a point sees the formula as it was written.
     const Expression written = substitute(
         length,

@@ -208,9 +208,8 @@ Expressions read_dispersivities(const Reader &reader) {
       reader.fail(keys::dispersivity, "a dispersivity cannot be negative");
   if (reader.dim < 3)
     lengths.resize(std::min<std::size_t>(lengths.size(), 2));
-  return ranges::all_of(lengths, [](const Expression &e) { return e.is(0); })
-             ? Expressions()
-             : with_jumps_on_faces(lengths);
+  return ranges::all_of(lengths, [](const Expression &e) { return e.is(0); }) ? Expressions()
+                                                                              : lengths;
 }
 
 /// Whether the Flow has wells alone, for a given velocity.
@@ -299,6 +298,7 @@ void read_carriage(const Reader &reader, Problem &problem) {
           with_dispersion(problem.diffusivity, problem.flux.velocity, dispersivities);
     return;
   }
+  problem.dispersivities = with_jumps_on_faces(dispersivities);
   Expressions components;
   for (int d = 0; d < reader.dim; ++d)
     components.push_back(FieldSymbol{FieldSymbol::Kind::flux, d}(0.) * Variable::u);

@@ -54,7 +54,12 @@ void note_tables(const Reader &reader, const Problem &written, const Problem &on
   compare({written.source, written.coupled_source}, {on_mesh.source, on_mesh.coupled_source});
   compare({written.extra_storage}, {on_mesh.extra_storage});
   for (std::size_t i = 0; i < written.interfaces.size(); ++i)
-    compare({written.interfaces[i].resistance}, {on_mesh.interfaces[i].resistance});
+    compare({written.interfaces[i].resistance, written.interfaces[i].partition},
+            {on_mesh.interfaces[i].resistance, on_mesh.interfaces[i].partition});
+  for (std::size_t i = 0; i < written.constraints.size(); ++i)
+    compare({written.constraints[i].value}, {on_mesh.constraints[i].value});
+  compare(written.flux.components, on_mesh.flux.components);
+  compare(written.drive, on_mesh.drive);
   for (std::size_t i = 0; i < written.term_formulas.size(); ++i)
     compare({written.term_formulas[i].formula}, {on_mesh.term_formulas[i].formula});
   compare(written.diffusivity.entries, on_mesh.diffusivity.entries);
@@ -96,7 +101,7 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
   if (settings.reader.choice(keys::layers) == Layers::centre)
     warn_of_moved_edges(space->mesh, run, problem, warnings);
   else if (fields_named_by(problem.diffusivity.entries).empty())
-    laminate_diffusivity(space->mesh, run, problem.diffusivity, warnings);
+    laminate_diffusivity(space->mesh, space->element, run, problem.diffusivity, warnings);
   SmallFeatures features(space->shared_mesh, space->element, space->points_a_direction, run,
                          warnings);
   const bool carries =

@@ -12,9 +12,9 @@ namespace plume {
 /// With its mean in those cells.
 Expression laminate_capacity(const std::shared_ptr<const Mesh> &cells, const Problem &problem);
 
-/// With the harmonic mean across the layers and the plain mean along them.
-void laminate_diffusivity(const Mesh &mesh, const Interval &run, Diffusivity &diffusivity,
-                          Warnings &warnings);
+/// With the harmonic mean across the layers and the plain mean along them. See CutConduction.
+void laminate_diffusivity(const Mesh &mesh, const Element &element, const Interval &run,
+                          Diffusivity &diffusivity, Warnings &warnings);
 
 /// For a run that does without laminates.
 void warn_of_moved_edges(const Mesh &mesh, const Interval &run, const Problem &problem,
