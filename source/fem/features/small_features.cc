@@ -32,6 +32,19 @@ void add_place_parts(const Expression &e, std::set<Expression> &seen, Expression
     add_place_parts(argument, seen, parts);
 }
 
+/// On a face of the interface, the ratio of the two sides' diffusivities.
+Expression first_over_second(const Problem &problem, const Interface &law) {
+  const Expression own = problem.diffusivity.trace() + 1e-150;
+  std::map<Expression, Expression> mirrored{
+      {Variable::region, 1. * (law.regions[0] + law.regions[1]) - Expression(Variable::region)}};
+  for (int d = 0; d < 3; ++d)
+    mirrored[centre_coordinate(d)] = 2. * coordinate(d) - centre_coordinate(d);
+  const Expression ratio = own / substitute(own, mirrored);
+  return fields_named_by({own}).empty() && !own.depends_on(Variable::t)
+             ? in_region(law.regions[0], ratio, 1. / ratio)
+             : 1.;
+}
+
 } // namespace
 
 /// Some times of the run, and that at which the formula may be largest.
@@ -110,6 +123,43 @@ std::optional<Expression> SmallFeatures::projected(const Expression &formula, co
                       (!formula.depends_on(Variable::t) || target.domains == cell_domains));
   return integral ? std::optional(with_projection(formula, std::move(integral), only_means))
                   : std::nullopt;
+}
+
+std::shared_ptr<IntegrationDomains> SmallFeatures::with_ghosts() const {
+  std::vector<std::pair<int, int>> cells(mesh->n_cells());
+  for (int cell = 0; cell < mesh->n_cells(); ++cell)
+    cells[cell] = {cell, -1};
+  return std::make_shared<IntegrationDomains>(mesh, cells);
+}
+
+Expression SmallFeatures::on_both_sides(const Expression &formula, const std::string &name) {
+  const Target target = target_for(-1, name);
+  // A point on a face moves into its own cell by far less than matters.
+  std::map<Expression, Expression> inside;
+  for (int d = 0; d < 3; ++d)
+    inside[coordinate(d)] = coordinate(d) + 1e-7 * (centre_coordinate(d) - coordinate(d));
+  bool has_changed = false;
+  Expression sum;
+  // The fields that it names count as unknowns, each with a stand-in of its own.
+  std::map<Expression, Expression> hidden;
+  std::map<Expression, Expression> shown;
+  for (const Expression &part : parts_of({formula}, place_variables))
+    if (part.op() == Op::sample && !fields_named_by({part}).empty() && hidden.count(part) == 0) {
+      const Expression stand_in = call(Op::atan, Variable::u + Expression(1. + int_size(hidden)));
+      shown[hidden[part] = stand_in] = part;
+    }
+  for (auto [shape, rest] : factored(substitute(formula, hidden))) {
+    if (integral_of(shape, target, true)) {
+      auto integral = std::make_unique<AdaptiveIntegral>(shape, with_ghosts(), element,
+                                                         steepness_for(points_a_direction));
+      integral->integrate_apart(times.low);
+      shape = substitute(with_projection(shape, std::move(integral), false), inside);
+      has_changed = true;
+    }
+    integral_of(rest, target, false);
+    sum = sum + shape * substitute(rest, shown);
+  }
+  return has_changed ? sum : formula;
 }
 
 /// A projection has lobes of the other sign. In a rate that multiplies u, those would let u grow.
@@ -220,7 +270,9 @@ void SmallFeatures::fit_sides(Problem &problem, const Problem *head) {
   }
 }
 
-/// The parts of a face conduct side by side.
+/// The parts of a face conduct side by side. So its partition is the mean of K with the weight
+/// 1 / (K R). Without a resistance the two sides even out the differences, and the weight is
+/// 1 / (K + D1 / D2).
 void SmallFeatures::fit_interfaces(Problem &problem) {
   const auto target_on = [&](const Interface &place, const char *name) {
     return Target{std::make_shared<IntegrationDomains>(
@@ -231,12 +283,20 @@ void SmallFeatures::fit_interfaces(Problem &problem) {
     return mesh->dim > 1 && (formula.variables() & (bit(Variable::nx) - 1)) != 0;
   };
   for (Interface &law : problem.interfaces) {
-    if (varies(law.partition))
-      integral_of(law.partition, target_on(law, "Interfaces/Partition"), false);
+    const bool resists = range_of(law.resistance, *mesh->coarse, times).low > 0;
+    if (varies(law.partition)) {
+      const Target target = target_on(law, "Interfaces/Partition");
+      const Expression weight = resists ? 1. / (law.partition * law.resistance)
+                                        : 1. / (law.partition + first_over_second(problem, law));
+      const std::optional<Expression> mean = projected(weight, target, true);
+      const Expression weighted = resists ? 1. / law.resistance : law.partition * weight;
+      if (mean)
+        law.partition = projected(weighted, target, true).value_or(weighted) / *mean;
+    }
     if (!varies(law.resistance))
       continue;
     const Target target = target_on(law, "Interfaces/Resistance");
-    if (!(range_of(law.resistance, *mesh->coarse, times).low > 0))
+    if (!resists)
       integral_of(law.resistance, target, false);
     else if (const auto conductance = projected(1. / law.resistance, target, true))
       law.resistance = 1. / *conductance;
@@ -244,6 +304,8 @@ void SmallFeatures::fit_interfaces(Problem &problem) {
   for (TermFormula &entry : problem.term_formulas)
     if ((entry.regions[0] >= 0 || entry.surface >= 0) && varies(entry.formula))
       fit({&entry.formula}, target_on({entry.regions, entry.surface}, "a source on an interface"));
+    else if (entry.regions[0] < 0 && entry.surface < 0)
+      fit({&entry.formula}, target_for(-1, ""));
 }
 
 /// A cut cell has one smooth gradient, but the true one jumps with D.
@@ -317,6 +379,17 @@ void SmallFeatures::fit(Problem &problem, const Problem *head, bool takes_rules)
     problem.extra_storage = stored;
   fit_sides(problem, head);
   fit_interfaces(problem);
+  if (takes_rules)
+    fit_flux(problem);
+  // The drive of a given velocity may have poles at its wells.
+  if (!problem.drive.empty() && ranges::all_of(problem.drive, [&](const Expression &component) {
+        return range_of(at_uniform_state(with_fields_as_u(component), 1), *mesh->coarse, times)
+            .is_finite();
+      }))
+    for (Expression &component : problem.drive)
+      component = on_both_sides(component, "Flow/Buoyancy");
+  for (Constraint &constraint : problem.constraints)
+    constraint.value = on_both_sides(constraint.value, "Problem/Fixed values");
 }
 
 } // namespace plume

@@ -54,6 +54,9 @@ class IntegrationDomains {
 public:
   /// `patch` is -1 for the cells.
   IntegrationDomains(std::shared_ptr<const Mesh> cells, int patch);
+  /// Each member is a cell, which may be a ghost, and one of its faces or -1.
+  IntegrationDomains(std::shared_ptr<const Mesh> cells, std::vector<std::pair<int, int>> chosen)
+      : mesh(std::move(cells)), members(std::move(chosen)) {}
   /// The inner faces that are chosen.
   IntegrationDomains(std::shared_ptr<const Mesh> cells,
                      const std::function<bool(const Face &)> &is_chosen);

@@ -54,8 +54,17 @@ private:
                                                 bool is_possible);
   std::optional<Expression> projected(const Expression &formula, const Target &target,
                                       bool only_means);
+  /// For a formula that the faces read too. Each side has its own cell's projection.
+  Expression on_both_sides(const Expression &formula, const std::string &name);
+  /// The owned and the ghost cells.
+  std::shared_ptr<IntegrationDomains> with_ghosts() const;
   void warn(const Target &target, const std::string &fate, const Point &place);
   std::vector<double> times_to_try(const Expression &formula) const;
+
+  // narrow_streams.cc
+  void fit_flux(Problem &problem);
+  bool misses_flux(const Expressions &velocity);
+  Expressions with_streams(const Expressions &velocity);
 
   // missed_layers.cc
   void check_data(const Expression &written, const Expression &seen, const std::string &name);
