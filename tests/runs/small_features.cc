@@ -108,7 +108,9 @@ TEST(SmallFeatures, WhatIsMissedBringsAWarningWithItsPlace) {
                     (0.5e9 + 99.5e4),
                 20, 0.01);
   const Keys keys = "Cells=8 | Initial value=0 | Dirichlet=all: 0 | End=0.01";
-  EXPECT_TRUE(mentions(messages(imex, keys << "Velocity=exp(-((y - 0.3)/0.002)^2); 0"),
+  const Keys jet = keys << "Velocity=exp(-((y - 0.3)/0.002)^2); 0";
+  EXPECT_NEAR(run(imex, jet << "Dirichlet=all: 1").at("flux_left"), -0.002 * std::sqrt(M_PI), 1e-5);
+  EXPECT_TRUE(mentions(messages(characteristic, jet),
                        {"warning: the velocity has a layer near (", ", 0.3125)"}));
   EXPECT_TRUE(mentions(messages(imex, keys << "Diffusivity=1 - 0.9999*exp(-((x - 0.3)/0.003)^2)"),
                        {"Diffusivity has a layer near (0.3125, "}));
