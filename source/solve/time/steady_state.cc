@@ -156,8 +156,12 @@ private:
       turnover += std::abs(space.mesh.comm.sum(budget[i]));
     }
     if (leak > 1e-3 * round_off * stirred) {
+      // On flat cells, diffusion stirs far more than an open side lets in.
+      const bool is_open = ranges::any_of(problem.boundaries, [](const BoundaryCondition &side) {
+        return side.inflow_value.has_value();
+      });
       if (!problem.any_side(&BoundaryCondition::holds_total_flux) && !problem.flux.is_nonlinear() &&
-          is_constant_steady(stirred / (1 + largest_deviation(space, u[0]))))
+          is_constant_steady((is_open ? leak : stirred) / (1 + largest_deviation(space, u[0]))))
         throw RunError("there is no single steady state: the flow passes only Neumann sides, so "
                        "any constant can be added to u. "
                        "Give a Dirichlet value or a total flux where the flow enters");
