@@ -30,7 +30,13 @@ Quad quad_from_text(const std::string &text) {
 }
 
 std::string point_text(const Point &point, int dim) {
-  return fmt::format("({:g})", fmt::join(point.begin(), point.begin() + dim, ", "));
+  std::vector<std::string> parts;
+  // Map coordinates need all their digits.
+  for (int d = 0; d < dim; ++d)
+    parts.push_back(std::abs(point[d]) > 1e4 && std::abs(point[d]) < 1e8
+                        ? fmt::format("{:.8g}", point[d])
+                        : fmt::format("{:g}", point[d]));
+  return fmt::format("({})", fmt::join(parts, ", "));
 }
 
 } // namespace plume

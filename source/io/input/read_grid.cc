@@ -124,8 +124,10 @@ void name_regions(const Reader &reader, CoarseMesh &mesh) {
   mesh.cell_regions = std::move(parts);
   for (const auto &[names, condition] : entries)
     if (mesh.regions.find(names[0]) < 0)
-      reader.fail(keys::named_regions, "no cell is left for \"{}\", with its centre where {}",
-                  names[0], condition);
+      reader.fail(
+          keys::named_regions,
+          "no cell is left for \"{}\", with its centre where {}. Give the mesh smaller cells there",
+          names[0], condition);
 }
 
 } // namespace plume
