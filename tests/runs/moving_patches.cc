@@ -68,6 +68,7 @@ TEST(MovingPatches, KeepTheMassInCells) {
        {"Source=SHAPE ? 1e3*(1 - u) : 0", "mass", 1 - kept},
        {"Initial value=1 | Source=-1e3*max(SHAPE*u^2, 0)", "mass", 0.5},
        {"Initial value=1 | Capacity=1 + 1e3*SHAPE", "mass", 2},
+       {"Initial value=5*SHAPE | Capacity=1 + 999*SHAPE", "mass", 5},
        {"Initial value=2 | Storage=u + 1e3*SHAPE*u^2", "mass", 6},
        {regions + "Region source=b: SHAPE", "mass", 1e-3},
        {regions + "Initial value=1 | Region capacity=b: 1 + 1e3*SHAPE", "mass", 2},
@@ -155,6 +156,12 @@ TEST(MovingPatches, CarryTheirFlux) {
   for (const char *velocity : {"Velocity=0; 1e3*LAYER", "Velocity=300*STREAM; 1e3*STREAM"})
     expect_anywhere(Keys("Diffusivity=1e-3 | Initial value=3 | Open=all: 3 | End=0.1"),
                     {{velocity, "flux_top", 3}, {velocity, "min", 3}, {velocity, "max", 3}});
+  // It brings in its own value, and not the mean of the face.
+  expect_anywhere("Diffusivity=1e-6 | Initial value=0 | End=0.01 | Bounds=none",
+                  {{"Velocity=0; 1 + 999*LAYER | Open=all: 5*LAYER", "flux_bottom", -5},
+                   {"Velocity=0; 1 + 999*LAYER | Dirichlet=all: 5*LAYER", "flux_bottom", -5},
+                   {"Conductivity=1 + 999*LAYER | Head=bottom: 1; top: 0 | Open=all: 5*LAYER",
+                    "flux_bottom", -5}});
 }
 
 /// The species is held back, so that none leaves.
@@ -233,6 +240,27 @@ TEST(MovingPatches, ACurvedFractureKeepsItsConductance) {
         << cells;
 }
 
+TEST(MovingPatches, PoresCountByTheirVolume) {
+  // Maxwell's formula is good to 1% for a cubic array of spheres that fill up to a fifth.
+  for (const double radius : {0.2, 0.35}) {
+    const double share = 4 * M_PI / 3 * std::pow(radius, 3);
+    const Keys keys =
+        Keys("Dimension=3 | Cells=2 | Upper corner=2 | Steady=true | Neumann=all: 0 | "
+             "Dirichlet=left: 1; right: 0 | Diffusivity=(x - floor(x) - 0.5)^2 + "
+             "(y - floor(y) - 0.5)^2 + (z - floor(z) - 0.5)^2 < r^2 ? 1e-6 : 1")
+        << fmt::format("Problem/Constants=r={}", radius);
+    EXPECT_NEAR(run(imex, keys).at("flux_right") / 2, (1 - share) / (1 + share / 2), 0.01);
+  }
+}
+
+TEST(MovingPatches, AnOpenInletOnFlatCellsFixesTheSteadyState) {
+  EXPECT_NEAR(run(imex, "Symmetry=axial | Upper corner=0.1, 10 | Cells=80, 30 | Steady=true | "
+                        "Velocity=0; 0.01 + 2*exp(-(x/0.004)^2) | Diffusivity=1e-4 | "
+                        "Open=bottom: 100 | Neumann=all: 0")
+                  .at("min"),
+              100, 1e-3);
+}
+
 TEST(MovingPatches, ANameThatFallsBetweenTheCentresIsRefused) {
   for (const char *key : {"Named regions=spot: PATCH", "Named boundaries=spot: y == 0 && STREAM"})
     EXPECT_TRUE(mentions(
@@ -255,6 +283,7 @@ TEST(MovingPatches, WhatNoPolynomialCanFollowBringsAWarning) {
                   "Results=power: integral((x + y < 0.9 ? 1 : 9)*grad_x(u)^2)",
                   "across a jump of D"),
         std::pair("Diffusivity=STREAM ? 1e-3 : 1 | Degree=1", "Element = Q"),
+        std::pair("Diffusivity=(x - 0.5)^2 + (y - 0.5)^2 < 0.1 ? 1e-3 : 1", "poor conductor"),
         std::pair("Velocity=PATCH; 0 | Diffusivity=1", "its divergence"),
         std::pair("Source=LAYER*(1 - u)", "too fine for the cells"),
         std::pair("Diffusivity=1 | Named regions=film: abs(x - 0.437) < 2.5e-3", "region film")})

@@ -136,4 +136,21 @@ void AdaptiveIntegral::integrate_apart(double time) {
   finish();
 }
 
+std::vector<double> integrals_of(const Expression &formula,
+                                 const std::shared_ptr<IntegrationDomains> &domains, int dim) {
+  const Element lowest{dim, dim == 1 ? Shape::hypercube : domains->mesh->reference.shape, Family::P,
+                       1};
+  const Quadrature<double> rule = gauss<double>(dim, lowest.shape, 5);
+  AdaptiveIntegral integral(formula, domains, lowest, 2);
+  BoxIntegrator one(1., lowest);
+  std::vector<double> sums(domains->size());
+  for (int i = 0; i < domains->size(); ++i)
+    sums[i] = integral.integrator.plain_moments((*domains)[i], rule)[0];
+  integral.integrate_apart(0);
+  for (const AdaptiveIntegral::OnHost &host : integral.results)
+    sums[host.index] =
+        host.moments[0] + host.background * one.plain_moments((*domains)[host.index], rule)[0];
+  return sums;
+}
+
 } // namespace plume

@@ -35,6 +35,7 @@ public:
       : mesh(cells), n_formulas(int_size(formulas)), n_conditions(int_size(conditions)),
         values(formulas), switches(conditions), gradients(level_gradients(conditions)),
         across(gauss<double>(mesh.dim - 1, Shape::hypercube, mesh.dim == 3 ? 4 : 8)),
+        close_lines(gauss<double>(mesh.dim - 1, Shape::hypercube, mesh.dim == 3 ? 12 : 32)),
         along(gauss<double>(1, Shape::hypercube, 3)) {
     box[Variable::t] = {times.middle(), times.middle()};
   }
@@ -46,37 +47,26 @@ public:
         16 * std::numeric_limits<double>::epsilon() * norm(mesh.centre(cell)) / mesh.diameter(cell);
     CutCell best;
     best.cell = cell;
-    std::size_t most_crossed = 0;
-    for (int axis = 0; axis < mesh.dim; ++axis) {
-      Quadrature<double> rule;
-      std::size_t n_crossed = 0;
-      for (int line = 0; line < across.size(); ++line) {
-        // The rule's last coordinate is zero, and moves to the axis.
-        Point start = across.points[line];
-        std::rotate(start.begin() + axis, start.end() - 1, start.end());
-        const std::vector<double> jumps = jumps_along(domain, start, axis, best.normal);
-        if (n_tries > most_tries)
-          return {};
-        if (!jumps.empty() && n_crossed++ == 0) {
-          start[axis] = jumps[0];
-          best.place = domain.at_cube(start).position;
-        }
-        best.holds_layer = best.holds_layer || has_layer(jumps, domain, start, axis);
-        best.holds_pattern = best.holds_pattern || jumps.size() > 5;
-        add_points(domain, start, axis, across.weights[line], jumps, rule);
-      }
-      if (n_crossed > most_crossed || axis == 0)
-        std::tie(best.rule, most_crossed) = std::pair(std::move(rule), n_crossed);
-    }
-    normalize(best.rule);
+    if (!scan_lines(domain, across, mesh.dim, best))
+      return {};
     if (mesh.dim > 1)
       scan_edges(domain, best);
     // Only a line that crosses a jump adds to the normal, but a speck may lie between the lines.
     const bool is_crossed = norm(best.normal) > 0;
-    if (mesh.dim > 1 && (is_crossed || find_unseen(domain, best.place)))
-      best.around_speck = around_speck(best.place, speck_reach * mesh.diameter(cell));
+    if (mesh.dim > 1 && (is_crossed || find_unseen(domain, best.place))) {
+      const double diameter = mesh.diameter(cell);
+      best.bend = diameter * curvature_at(best.place, diameter);
+      best.around_speck = norm(best.bend) > speck_bend
+                              ? best.place - diameter / (5 * dot(best.bend, best.bend)) * best.bend
+                              : around_speck(best.place, speck_reach * diameter);
+    }
     if (!is_crossed && !best.around_speck)
       return {};
+    if (best.around_speck) {
+      CutCell closer;
+      if (scan_lines(domain, close_lines, 1, closer))
+        best.rule = std::move(closer.rule);
+    }
     best.normal = is_crossed ? 1 / norm(best.normal) * best.normal : Point{1, 0, 0};
     for (CutEdge &edge : best.edges) {
       const double length = std::copysign(norm(edge.normal), dot(edge.normal, best.normal));
@@ -90,10 +80,63 @@ private:
   /// Of a cell's diameter. A speck is closed within this distance from any point of its edge.
   static constexpr double speck_reach = 0.35;
 
-  static void normalize(Quadrature<double> &rule) {
-    const double sum = ranges::accumulate(rule.weights, 0.);
-    for (double &weight : rule.weights)
+  /// So is a round one whose radius is below about a cell's width.
+  static constexpr double speck_bend = 1.5;
+
+  /// It tries the first axes, and keeps the rule whose lines cross most often. Returns false if
+  /// there are too many jumps.
+  bool scan_lines(const IntegrationDomain &domain, const Quadrature<double> &lines, int n_axes,
+                  CutCell &cut) {
+    std::size_t most_crossed = 0;
+    for (int axis = 0; axis < n_axes; ++axis) {
+      Quadrature<double> rule;
+      std::size_t n_crossed = 0;
+      for (int line = 0; line < lines.size(); ++line) {
+        // The rule's last coordinate is zero, and moves to the axis.
+        Point start = lines.points[line];
+        std::rotate(start.begin() + axis, start.end() - 1, start.end());
+        const std::vector<double> jumps = jumps_along(domain, start, axis, cut.normal);
+        if (n_tries > most_tries)
+          return false;
+        if (!jumps.empty() && n_crossed++ == 0) {
+          start[axis] = jumps[0];
+          cut.place = domain.at_cube(start).position;
+        }
+        cut.holds_layer = cut.holds_layer || has_layer(jumps, domain, start, axis);
+        cut.holds_pattern = cut.holds_pattern || jumps.size() > 5;
+        add_points(domain, start, axis, lines.weights[line], jumps, rule);
+      }
+      if (n_crossed > most_crossed || axis == 0)
+        std::tie(cut.rule, most_crossed) = std::pair(std::move(rule), n_crossed);
+    }
+    const double sum = ranges::accumulate(cut.rule.weights, 0.);
+    for (double &weight : cut.rule.weights)
       weight /= sum;
+    return true;
+  }
+
+  /// The largest along the axes' tangents, from the normals of the level function nearby.
+  Point curvature_at(const Point &place, double diameter) {
+    const double step = 1e-3 * diameter;
+    const auto enter = [&](const Point &x, double reach) {
+      for (int d = 0; d < mesh.dim; ++d)
+        box.sides[d] = {x[d] - reach, x[d] + reach};
+    };
+    enter(place, step / 10);
+    if (!is_undecided())
+      return {};
+    // The switches stay as they are at the place, and so choose the condition.
+    const auto normal_at = [&](const Point &x) { return enter(x, 0), latest_normal(); };
+    const Point normal = normal_at(place);
+    double largest = 0;
+    for (int d = 0; d < mesh.dim; ++d) {
+      const Point tangent = AffineMap().axes[d] - normal[d] * normal;
+      const double turn =
+          dot(normal_at(place + step * tangent) - normal_at(place - step * tangent), tangent) /
+          (2 * step * std::max(dot(tangent, tangent), 0.4));
+      largest = std::abs(turn) > std::abs(largest) ? turn : largest;
+    }
+    return -largest * normal;
   }
 
   /// Adds their normals to `normal`.
@@ -282,6 +325,7 @@ private:
   Enclosure switches;
   Enclosure gradients;
   Quadrature<double> across;
+  Quadrature<double> close_lines;
   Quadrature<double> along;
   VariableBox box;
   std::size_t n_tries = 0;

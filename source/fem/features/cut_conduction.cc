@@ -102,6 +102,17 @@ CutConduction::CutConduction(const Mesh &mesh, const CutCell &cut, const Diffusi
     return found;
   };
   std::vector<Mat<double>> materials = materials_at(cut.rule.points);
+  // With this bend, a round hole has a radius of five cells, and errs by some percent.
+  constexpr double tight_bend = 0.28;
+  constexpr double high_contrast = 10;
+  if (const double bend = norm(cut.bend); bend > tight_bend) {
+    const Point inwards = 1e-3 * mesh.diameter(cut.cell) / bend * cut.bend;
+    const std::vector<Mat<double>> sides = materials_at({cut.place + inwards, cut.place - inwards});
+    const double contrast = trace(sides[1]) / trace(sides[0]);
+    // A speck counts by its volume, unless it comes near to filling a cell.
+    constexpr double small_speck = 3;
+    is_swollen = contrast > high_contrast && (!cut.around_speck || bend < small_speck);
+  }
   if (cut.around_speck) {
     laminate =
         with_specks(materials_at({*cut.around_speck})[0], materials, cut.rule.weights, mesh.dim);

@@ -72,6 +72,37 @@ Expression laminate_capacity(const std::shared_ptr<const Mesh> &cells, const Pro
   return choose(is_among(cuts, mesh), mean, problem.capacity);
 }
 
+Expression with_laminate_means(const std::shared_ptr<const Mesh> &cells, const Expression &value,
+                               const Expression &capacity, const Expression &elsewhere) {
+  const Mesh &mesh = *cells;
+  if (!value.may_jump() || !capacity.may_jump())
+    return elsewhere;
+  std::set<int> with_jump;
+  for (const CutCell &cut : find_cut_cells(mesh, {value}, {}))
+    with_jump.insert(cut.cell);
+  Formulas<double> formulas({capacity * value, capacity});
+  std::map<Point, double> means;
+  for (const CutCell &cut : find_cut_cells(mesh, {capacity}, {})) {
+    if (with_jump.count(cut.cell) == 0)
+      continue;
+    const double *const *values = values_in(cut.rule, mesh.cell_info(cut.cell), formulas);
+    const auto own =
+        std::make_shared<IntegrationDomains>(cells, std::vector{std::pair(cut.cell, -1)});
+    const auto integral = [&](int i) {
+      return mesh.dim < 3 || cut.around_speck || cut.holds_layer
+                 ? integrals_of(i == 0 ? capacity * value : capacity, own, mesh.dim)[0]
+                 : std::inner_product(cut.rule.weights.begin(), cut.rule.weights.end(), values[i],
+                                      0.);
+    };
+    if (const double weight = integral(1); weight > 0)
+      means[mesh.centre(cut.cell)] = integral(0) / weight;
+  }
+  if (!mesh.comm.any(!means.empty()))
+    return elsewhere;
+  const Expression mean = cell_values(means, NAN);
+  return choose(call(Op::less, mean, HUGE_VAL), mean, elsewhere);
+}
+
 void laminate_diffusivity(const Mesh &mesh, const Element &element, const Interval &run,
                           Diffusivity &diffusivity, Warnings &warnings) {
   const Expressions written = diffusivity.as_written;
@@ -110,11 +141,13 @@ void laminate_diffusivity(const Mesh &mesh, const Element &element, const Interv
   std::vector<std::map<Point, double>> entries(std::size_t(dim) * dim);
   std::vector<PiecesByCell> pieces(entries.size());
   double largest = 0;
+  Extreme swollen;
   bool is_full = false;
   for (const CutCell &cut : cuts) {
     const auto own = std::make_shared<const CutConduction>(mesh, cut, diffusivity, formulas,
                                                            runs_askew(cut) && !takes_boxes);
     const Point centre = mesh.centre(cut.cell);
+    swollen.include(own->is_swollen ? 1 : 0, centre);
     for (int i = 0; i < dim * dim; ++i) {
       entries[i][centre] = own->at(centre)[i / dim][i % dim];
       largest = std::max(largest, entries[i][centre]);
@@ -123,6 +156,13 @@ void laminate_diffusivity(const Mesh &mesh, const Element &element, const Interv
     }
     is_full = is_full || !own->is_uniform() || !(cut.around_speck || is_along_axis(cut.normal));
   }
+  if (swollen = swollen.over(mesh.comm); swollen.value > 0)
+    warnings.emplace(
+        "Problem/Diffusivity",
+        fmt::format("Problem/Diffusivity has a poor conductor near {} that is only a "
+                    "few cells across, so values in it and fluxes around it may be far "
+                    "off. Refine there with Mesh/Refine where",
+                    point_text(swollen.place, mesh.dim)));
   is_full = mesh.comm.any(is_full) || !diffusivity.is_diagonal();
   const bool has_pieces = mesh.comm.any(!pieces[0].empty());
   // An edge element peaks at four times its value at the centre.

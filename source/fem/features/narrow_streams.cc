@@ -14,24 +14,6 @@ namespace {
 /// The usual rule may miss this share of the integral of the speed.
 constexpr double harmless_flux = 2e-3;
 
-/// The formula's integral over each domain.
-std::vector<double> integrals_of(const Expression &formula,
-                                 const std::shared_ptr<IntegrationDomains> &domains, int dim) {
-  const Element lowest{dim, dim == 1 ? Shape::hypercube : domains->mesh->reference.shape, Family::P,
-                       1};
-  const Quadrature<double> rule = gauss<double>(dim, lowest.shape, 5);
-  AdaptiveIntegral integral(formula, domains, lowest, 2);
-  BoxIntegrator one(1., lowest);
-  std::vector<double> sums(domains->size());
-  for (int i = 0; i < domains->size(); ++i)
-    sums[i] = integral.integrator.plain_moments((*domains)[i], rule)[0];
-  integral.integrate_apart(0);
-  for (const AdaptiveIntegral::OnHost &host : integral.results)
-    sums[host.index] =
-        host.moments[0] + host.background * one.plain_moments((*domains)[host.index], rule)[0];
-  return sums;
-}
-
 struct CellStream {
   /// The Raviart-Thomas field at a reference point, times the weight of a symmetry.
   Point at(const Point &x) const {
@@ -158,9 +140,9 @@ Expressions SmallFeatures::with_streams(const Expressions &velocity) {
 }
 
 /// The flux is a sum of velocities in the place, each times a factor in u and t.
-void SmallFeatures::fit_flux(Problem &problem) {
+bool SmallFeatures::fit_flux(Problem &problem) {
   if (mesh->dim == 1 || !fields_named_by(problem.flux.components).empty())
-    return;
+    return false;
   std::vector<std::pair<Expression, Expressions>> terms;
   for (int d = 0; d < mesh->dim; ++d)
     for (const auto &[shape, rest] : factored(problem.flux.components[d])) {
@@ -180,6 +162,7 @@ void SmallFeatures::fit_flux(Problem &problem) {
   }
   if (has_changed)
     problem.flux = Flux(sums);
+  return has_changed;
 }
 
 } // namespace plume

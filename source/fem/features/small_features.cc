@@ -5,6 +5,7 @@
 #include <plume/fem/contacts.h>
 #include <plume/fem/features/cut_cells.h>
 #include <plume/fem/features/data_range.h>
+#include <plume/fem/features/laminates.h>
 
 namespace plume {
 namespace {
@@ -30,6 +31,19 @@ void add_place_parts(const Expression &e, std::set<Expression> &seen, Expression
     return parts.push_back(e);
   for (const Expression &argument : e.arguments())
     add_place_parts(argument, seen, parts);
+}
+
+/// How the water that enters through a patch is spread within each face, up to a factor.
+Expression inflow_of_water(const Problem &head, int patch) {
+  Expression weight;
+  const BoundaryCondition &water = head.boundaries[patch];
+  if (water.holds_value())
+    return head.diffusivity.as_written.empty() || !head.diffusivity.may_jump()
+               ? weight
+               : with_stand_ins(Diffusivity{head.dim, head.diffusivity.as_written}.trace());
+  for (const FactoredTerm &term : factored(with_fields_as_u(water.data + water.coupled_data)))
+    weight = weight + call(Op::abs, term.of_place);
+  return weight;
 }
 
 /// On a face of the interface, the ratio of the two sides' diffusivities.
@@ -237,36 +251,47 @@ std::shared_ptr<const FineRule> SmallFeatures::rule_for(const Expression &formul
   return std::make_shared<FineRule>(integral, shapes, patch);
 }
 
-Expression SmallFeatures::initial_value(const Expression &formula) {
+Expression SmallFeatures::initial_value(const Expression &formula, const Expression &capacity) {
   Expression at_start = substitute(formula, Variable::t, times.low);
   const Expression plain = at_start;
   fit({&at_start}, target_for(-1, "Problem/Initial value"));
+  at_start = with_laminate_means(mesh, plain, capacity, at_start);
   return at_start == plain ? formula : at_start;
 }
 
-/// The water that carries a species enters evenly over a face. So its value is the mean of what
-/// is written, weighed by the written inflow.
-void SmallFeatures::fit_sides(Problem &problem, const Problem *head) {
+/// A flow enters evenly over a face. So its value is the mean of what is written, weighed by the
+/// written inflow.
+void SmallFeatures::fit_sides(Problem &problem, const Problem *head, const Expression &of_streams) {
   const std::string name = "a boundary condition";
   for (int patch = 0; patch < problem.n_patches() && mesh->dim > 1; ++patch) {
     BoundaryCondition &side = problem.boundaries[patch];
+    const Expression written = side.data;
     if (has_place(side.data) || has_place(side.coefficient))
       fit({&side.data, &side.coefficient}, target_for(patch, name),
           problem.is_head && head != nullptr && !side.holds_value());
     side.fine_rule = rule_for(side.coupled_data, patch, name);
-    if (!side.inflow_value || !has_place(*side.inflow_value))
-      continue;
-    const Target target = target_for(patch, "Boundary conditions/Open");
-    Expression weight;
-    if (const BoundaryCondition *water = problem.solute ? &head->boundaries[patch] : nullptr;
-        water != nullptr && !water->holds_value())
-      for (const FactoredTerm &term : factored(with_fields_as_u(water->data + water->coupled_data)))
-        weight = weight + call(Op::abs, term.of_place);
-    const std::optional<Expression> mean = projected(weight, target, true);
-    Expression value = (mean ? weight : 1.) * *side.inflow_value;
-    fit({&value}, target, mean.has_value());
-    side.inflow_value =
-        mean ? choose(call(Op::less, 0., *mean), value / *mean, *side.inflow_value) : value;
+    const auto weighed = [&](const Expression &value, const Expression &weight,
+                             const Expression &otherwise) {
+      const Target target = target_for(patch, "");
+      const std::optional<Expression> mean = projected(weight, target, true);
+      if (!mean || (otherwise == value && !value.may_jump()))
+        return otherwise;
+      Expression product = weight * value;
+      fit({&product}, target, true);
+      return choose(call(Op::less, 0., *mean), product / *mean, otherwise);
+    };
+    const Expression inflow = problem.solute ? inflow_of_water(*head, patch) : of_streams;
+    if (side.inflow_value && has_place(*side.inflow_value)) {
+      Expression fitted = *side.inflow_value;
+      fit({&fitted}, target_for(patch, "Boundary conditions/Open"));
+      side.inflow_value = weighed(*side.inflow_value, inflow, fitted);
+    }
+    // Diffusion takes a given value in too, and all over the face.
+    if (side.holds_value() && !inflow.is(0))
+      side.data = weighed(
+          written,
+          inflow + (problem.solute ? 0. : problem.diffusivity.trace() / (mesh->dim * mesh->h_mean)),
+          side.data);
   }
 }
 
@@ -377,10 +402,12 @@ void SmallFeatures::fit(Problem &problem, const Problem *head, bool takes_rules)
   fit({&stored}, target_for(-1, ""), true);
   if (!(stored == problem.written_extra_storage))
     problem.extra_storage = stored;
-  fit_sides(problem, head);
+  Expression inflow;
+  if (const Expressions speed = problem.flux.speed(); takes_rules && fit_flux(problem))
+    inflow = call(Op::abs,
+                  at_uniform_state(substitute(normal_part(speed), Variable::t, times.middle()), 1));
+  fit_sides(problem, head, inflow);
   fit_interfaces(problem);
-  if (takes_rules)
-    fit_flux(problem);
   // The drive of a given velocity may have poles at its wells.
   if (!problem.drive.empty() && ranges::all_of(problem.drive, [&](const Expression &component) {
         return range_of(at_uniform_state(with_fields_as_u(component), 1), *mesh->coarse, times)

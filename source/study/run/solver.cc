@@ -164,7 +164,10 @@ void Solver<Number>::set_initial_values(const Spaces &on) {
       const Expression formula =
           SmallFeatures(own.shared_mesh, own.element, points_for_projection(own),
                         {settings.start.hi, settings.start.hi}, warnings)
-              .initial_value(along(direction, written));
+              .initial_value(along(direction, written),
+                             settings.reader.choice(keys::layers) == Layers::centre
+                                 ? 1.
+                                 : settings.problems[i].written_capacity);
       BlockState<Number> &block = (k > 0 ? state.tangents[k - 1] : state).blocks[i];
       block.vectors.erase(stored_field);
       block.u() = settings.projection == Projection::gauss_radau

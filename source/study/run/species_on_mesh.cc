@@ -1,4 +1,5 @@
 #include <plume/base/extreme.h>
+#include <plume/base/text.h>
 #include <plume/fem/features/laminates.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/solve/implicit/solenoidal.h>
@@ -121,7 +122,11 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
       energy.emplace(Discretization<double>{*space, settings.problems[species], settings.scheme});
   }
   for (const auto &[topic, text] : warnings)
-    of_run.emplace(problem.in_own_words(topic), problem.in_own_words(text));
+    of_run.emplace(problem.in_own_words(topic),
+                   problem.in_own_words(problem.dispersivities.empty()
+                                            ? text
+                                            : replaced(text, "Problem/Diffusivity has",
+                                                       "Problem/Diffusivity or Dispersivity has")));
 }
 
 void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnings) {

@@ -52,6 +52,11 @@ private:
   double least_steepness;
 };
 
+/// The formula's integral over each of the domains, which have that dimension. It does not
+/// communicate.
+std::vector<double> integrals_of(const Expression &formula,
+                                 const std::shared_ptr<IntegrationDomains> &domains, int dim);
+
 /// The formula, but its projection on the domains where it was integrated. If it depends on t, the
 /// integral is taken again at each time. `only_means` keeps its sign.
 Expression with_projection(const Expression &formula, std::unique_ptr<AdaptiveIntegral> integral,

@@ -22,11 +22,13 @@ struct CutCell {
   Point normal{};
   /// The position of one of them.
   Point place{};
+  /// The curvature there times the cell's diameter, as a vector towards the convex side.
+  Point bend{};
   /// Whether a layer has both its edges in it.
   bool holds_layer = false;
   /// Whether a line through it meets more than two layers.
   bool holds_pattern = false;
-  /// If the jump closes within about a cell, around a speck, this is a position outside that.
+  /// If the jump closes within a cell or two, around a speck, this is a position outside that.
   std::optional<Point> around_speck;
   /// A rule for the mean over the cell, which follows the jumps. Its points are positions. It may
   /// miss a speck.

@@ -27,6 +27,9 @@ public:
   bool is_uniform() const { return edges.empty(); }
   Mat<double> at(const Point &position) const;
 
+  /// Whether a poor conductor bends so tightly that it acts as a larger one.
+  bool is_swollen = false;
+
 private:
   struct Edge {
     std::array<Point, 2> ends;

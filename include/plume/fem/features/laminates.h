@@ -12,6 +12,11 @@ namespace plume {
 /// With its mean in those cells.
 Expression laminate_capacity(const std::shared_ptr<const Mesh> &cells, const Problem &problem);
 
+/// Where both the value and the capacity jump within a cell, this has the value's mean under that
+/// weight, and so its mass.
+Expression with_laminate_means(const std::shared_ptr<const Mesh> &cells, const Expression &value,
+                               const Expression &capacity, const Expression &elsewhere);
+
 /// With the harmonic mean across the layers and the plain mean along them. See CutConduction.
 void laminate_diffusivity(const Mesh &mesh, const Element &element, const Interval &run,
                           Diffusivity &diffusivity, Warnings &warnings);

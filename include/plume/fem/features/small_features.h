@@ -20,7 +20,8 @@ public:
       : mesh(std::move(cells)), element(kind), points_a_direction(n_points), times(run),
         warnings(found) {}
 
-  Expression initial_value(const Expression &formula);
+  /// `capacity` is the one that was written.
+  Expression initial_value(const Expression &formula, const Expression &capacity);
   /// Fits all formulas but the diffusivity. `head` is that of a flow that carries some species, or
   /// null. Unless it `takes_rules`, the source has only means.
   void fit(Problem &problem, const Problem *head, bool takes_rules);
@@ -46,7 +47,8 @@ private:
   /// still. Unless it `has_rule`, it warns of the features that it cannot part from the solution.
   Expression fit(const std::vector<Expression *> &formulas, const Target &target,
                  bool only_means = false, bool has_rule = false);
-  void fit_sides(Problem &problem, const Problem *head);
+  /// `of_streams` is the written speed across the sides, if fit_flux() has changed that.
+  void fit_sides(Problem &problem, const Problem *head, const Expression &of_streams);
   void fit_interfaces(Problem &problem);
   void check_bed(const Problem &head);
   /// Null if the usual rule is good enough. Unless it `is_possible`, it only warns.
@@ -62,7 +64,8 @@ private:
   std::vector<double> times_to_try(const Expression &formula) const;
 
   // narrow_streams.cc
-  void fit_flux(Problem &problem);
+  /// Returns whether it has changed the flux.
+  bool fit_flux(Problem &problem);
   bool misses_flux(const Expressions &velocity);
   Expressions with_streams(const Expressions &velocity);
 
