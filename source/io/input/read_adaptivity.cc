@@ -16,12 +16,21 @@ const Key refine_above{"Adaptivity/Refine above", "0.05",
 const Key coarsen_below{"Adaptivity/Coarsen below", "auto",
                         "Cells are merged if their jumps are below this share of the largest. "
                         "`auto`: Refine above over 2^(k+2)."};
+const Key well_levels{
+    "Adaptivity/Well levels", "auto",
+    "How often the cells of a weak well may be halved at the start. Much of the water in such cells "
+    "passes the well by. `auto` is 2 for implicit, automatic steps in 2D, and else 0."};
 } // namespace keys
 
 void Settings::read_adaptivity() {
   adaptivity.base_level = mesh_plan.base_level();
   adaptivity.levels = static_cast<int>(
       reader.integer(keys::levels, 0, deepest_level(*mesh_plan.coarse) - adaptivity.base_level));
+  const int most_well_levels = deepest_level(*mesh_plan.coarse) - adaptivity.base_level;
+  adaptivity.well_levels =
+      reader.says(keys::well_levels, "auto")
+          ? std::nullopt
+          : std::optional<int>(reader.integer(keys::well_levels, 0, most_well_levels));
   adaptivity.interval = !reader.says(keys::adaptation_interval, "auto")
                             ? reader.integer(keys::adaptation_interval, 1, INT32_MAX)
                             : application.adaptation_interval;

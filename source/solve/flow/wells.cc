@@ -128,4 +128,26 @@ std::vector<double> Wells::means(const Vector<double> &v) const {
   return all;
 }
 
+std::set<int> Wells::weak_cells(const std::vector<double> &rates,
+                                const std::vector<Vector<double>> &flux) const {
+  // A well in a corner of its cell, with no other flow, has a ratio of about 0.5.
+  constexpr double least_ratio = 1;
+  const Mesh &mesh = space.mesh;
+  std::map<int, double> own;
+  for (const auto &[well, cell, share] : shares)
+    own[cell] += share * std::abs(rates[well]);
+  std::set<int> weak;
+  for (const auto &[cell, rate] : own) {
+    Point mean{};
+    for (int d = 0; d < mesh.dim; ++d)
+      mean[d] = space.coefficient(flux[d], cell, 0);
+    double through = 0;
+    for (int face = 0; face < mesh.reference.n_faces(); ++face)
+      through = std::max(through, std::abs(dot(mean, mesh.area_vector(cell, face))));
+    if (rate > 0 && through * mesh.weight(mesh.centre(cell)) > least_ratio * rate)
+      weak.insert(cell);
+  }
+  return weak;
+}
+
 } // namespace plume

@@ -118,6 +118,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
   if (checkpoint == nullptr) {
     method().complete(state, !settings.is_steady);
     note_range();
+    refine_weak_wells();
     if (!settings.is_steady && settings.adaptivity.levels > 0 &&
         ranges::all_of(
             state.blocks,
@@ -400,6 +401,32 @@ bool Solver<Number>::change_mesh(const std::vector<Change> &changes) {
   if (state.step == 0)
     note_range();
   return true;
+}
+
+/// A well's water enters or leaves evenly over its cells. If other water passes through those, the
+/// well takes or feeds the wrong streamlines.
+template <class Number>
+void Solver<Number>::refine_weak_wells() {
+  if (!settings.any_species([](const Problem &one) { return one.solute.has_value(); }) ||
+      settings.adaptivity.levels > 0)
+    return;
+  const int levels = settings.adaptivity.well_levels.value_or(policy::well_levels(
+      space().mesh.dim, !settings.application.is_explicit && !settings.step &&
+                            !settings.is_in_mesh_study && !settings.reader.supplied.mesh));
+  const std::vector<double> rates = ranges::mapped(
+      settings.flow->wells, [&](const Well &well) { return value_at(well.rate, settings.start.hi); });
+  const std::size_t most_cells = 2 * space().mesh.n_global_cells;
+  for (int level = 0; level < levels && !rates.empty(); ++level) {
+    const Mesh &mesh = space().mesh;
+    const std::set<int> weak = on_mesh->flux->wells.weak_cells(rates, on_mesh->flux->components({}));
+    std::vector<Change> changes(mesh.n_owned, Change::keep);
+    for (const int cell : weak)
+      changes[cell] = Change::refine;
+    if ((!settings.adaptivity.well_levels &&
+         mesh.n_global_cells + mesh.reference.n_children() * mesh.comm.count(weak.size()) > most_cells) ||
+        !change_mesh(changes))
+      return;
+  }
 }
 
 template <class Number>

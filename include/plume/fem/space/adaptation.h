@@ -7,6 +7,8 @@ namespace plume {
 struct AdaptivitySettings {
   /// How many levels the mesh may gain; 0 turns adaptation off.
   int levels = 0;
+  /// How many levels the cells of weak wells may gain. Empty: the policy says.
+  std::optional<int> well_levels;
   /// In steps.
   long interval = 0;
   /// 0: no limit.

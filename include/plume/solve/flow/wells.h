@@ -19,6 +19,11 @@ public:
   /// The mean of v over each well's cells.
   std::vector<double> means(const Vector<double> &v) const;
 
+  /// The owned cells through which more water flows than their wells explain, for the components of
+  /// the flux. It does not communicate.
+  std::set<int> weak_cells(const std::vector<double> &rates,
+                           const std::vector<Vector<double>> &flux) const;
+
   /// For the head's problem.
   std::vector<PointLoad> loads;
 
