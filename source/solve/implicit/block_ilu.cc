@@ -20,10 +20,40 @@ void add_matrix_product(int n, double factor, const double *a, const double *b,
                         double *__restrict c) {
   with_block_size(n, [&](auto size) {
     const std::ptrdiff_t m = size > 0 ? size : n;
-    for (std::ptrdiff_t j = 0; j < m; ++j)
+    // The sums of two columns stay in registers, a few packs of rows at a time.
+    const auto add_rows = [&](auto n_packs, std::ptrdiff_t i, std::ptrdiff_t j, auto n_columns) {
+      std::array<std::array<Simd, n_packs>, n_columns> sums{};
       for (std::ptrdiff_t k = 0; k < m; ++k)
-        for (std::ptrdiff_t i = 0; i < m; ++i)
-          c[j * m + i] += factor * b[j * m + k] * a[k * m + i];
+        for (int p = 0; p < n_packs; ++p) {
+          Simd part;
+          std::memcpy(&part, a + k * m + i + p * lanes, sizeof(Simd));
+          for (int q = 0; q < n_columns; ++q)
+            sums[q][p] += b[(j + q) * m + k] * part;
+        }
+      for (int q = 0; q < n_columns; ++q)
+        for (int r = 0; r < n_packs * lanes; ++r)
+          c[(j + q) * m + i + r] += factor * sums[q][r / lanes][r % lanes];
+    };
+    constexpr std::integral_constant<int, 1> one;
+    constexpr std::integral_constant<int, 2> two;
+    const auto add_columns = [&](std::ptrdiff_t j, auto n_columns) {
+      std::ptrdiff_t i = 0;
+      for (; i + 2 * lanes <= m; i += 2 * lanes)
+        add_rows(two, i, j, n_columns);
+      for (; i + lanes <= m; i += lanes)
+        add_rows(one, i, j, n_columns);
+      for (; i < m; ++i)
+        for (std::ptrdiff_t q = j; q < j + n_columns; ++q) {
+          double sum = 0;
+          for (std::ptrdiff_t k = 0; k < m; ++k)
+            sum += a[k * m + i] * b[q * m + k];
+          c[q * m + i] += factor * sum;
+        }
+    };
+    for (std::ptrdiff_t j = 0; j + 1 < m; j += 2)
+      add_columns(j, two);
+    if (m % 2 == 1)
+      add_columns(m - 1, one);
   });
 }
 
