@@ -88,7 +88,12 @@ Interval BoxIntegrator::enclose(const BoundingBox &part) {
 }
 
 BoxIntegrator::Box BoxIntegrator::bounded(const BoundingBox &part) {
-  return {part, enclose(part).width() * measure * volume_of(part, domain->dim), true};
+  // A jump on the box's own edge is none within it.
+  const Point margin = 1e-7 * (part.upper - part.lower);
+  return {part,
+          enclose({part.lower + margin, part.upper - margin}).width() * measure *
+              volume_of(part, domain->dim),
+          true};
 }
 
 /// The box around a part of a skewed cell may meet a feature that the part itself misses.
@@ -255,9 +260,11 @@ auto BoxIntegrator::integrated(const BoundingBox &part, double most_work) -> std
   if (box.is_unseen)
     box.error = std::max(box.error, std::min(share_between_lines * bound, closer_bound(part)));
   // Two rules may agree by chance where an edge clips a corner, or a feature is hit by few lines.
-  else if (steepness > visible && domain->dim > 1)
-    box.error = std::max({box.error, 2e-3 * box.mass,
-                          0.3 * std::pow(std::max(n_hits, 1), -3. / (domain->dim - 1)) * box.mass});
+  else if (steepness > visible && domain->dim > 1) {
+    const double for_few =
+        n_hits < lines(1).size() ? 0.3 * std::pow(std::max(n_hits, 1), -3. / (domain->dim - 1)) : 0;
+    box.error = std::max(box.error, std::max(2e-3, for_few) * box.mass);
+  }
   return box;
 }
 
