@@ -137,8 +137,8 @@ long DarcyFlux::revision() const {
   return sum;
 }
 
-Vector<double> DarcyFlux::density(const Expressions &amounts, const std::optional<int> &direction,
-                                  double time) const {
+std::vector<double> DarcyFlux::values_of(const Expressions &amounts,
+                                         const std::optional<int> &direction, double time) const {
   const std::pair key(amounts, direction);
   if (programs.count(key) == 0) {
     const auto varied = [&](const Expression &amount) { return along(direction, amount); };
@@ -150,7 +150,7 @@ Vector<double> DarcyFlux::density(const Expressions &amounts, const std::optiona
   std::vector<double> values(amounts.size());
   std::transform(found, found + values.size(), values.begin(),
                  [](const double *one) { return *one; });
-  return wells.density(values);
+  return values;
 }
 
 void DarcyFlux::publish(const std::optional<int> &direction, double time,

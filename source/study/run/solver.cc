@@ -188,9 +188,9 @@ Summary<Number> Solver<Number>::summary(std::size_t species) {
     if (settings.flow && species < settings.n_transported()) {
       const double time = state.time.hi + (state.step > 0 ? -1 : 1) * switch_margin(state.time.hi);
       found.wells = on_mesh->flux->wells.means(own.u());
+      const std::vector<double> rates = on_mesh->flux->rates_at(time);
       for (std::size_t w = 0; w < found.wells.size(); ++w)
-        if (const auto &solute = part(species).problem.solute;
-            solute && value_at(settings.flow->wells[w].rate, time) > 0)
+        if (const auto &solute = part(species).problem.solute; solute && rates[w] > 0)
           found.wells[w] = value_at(solute->well_values[w], time);
     }
   if (const Problem &problem = settings.problems[species]; problem.storage || problem.is_potential)
@@ -413,17 +413,18 @@ void Solver<Number>::refine_weak_wells() {
   const int levels = settings.adaptivity.well_levels.value_or(policy::well_levels(
       space().mesh.dim, !settings.application.is_explicit && !settings.step &&
                             !settings.is_in_mesh_study && !settings.reader.supplied.mesh));
-  const std::vector<double> rates = ranges::mapped(
-      settings.flow->wells, [&](const Well &well) { return value_at(well.rate, settings.start.hi); });
+  const std::vector<double> rates = on_mesh->flux->rates_at(settings.start.hi);
   const std::size_t most_cells = 2 * space().mesh.n_global_cells;
   for (int level = 0; level < levels && !rates.empty(); ++level) {
     const Mesh &mesh = space().mesh;
-    const std::set<int> weak = on_mesh->flux->wells.weak_cells(rates, on_mesh->flux->components({}));
+    const std::set<int> weak =
+        on_mesh->flux->wells.weak_cells(rates, on_mesh->flux->components({}));
     std::vector<Change> changes(mesh.n_owned, Change::keep);
     for (const int cell : weak)
       changes[cell] = Change::refine;
     if ((!settings.adaptivity.well_levels &&
-         mesh.n_global_cells + mesh.reference.n_children() * mesh.comm.count(weak.size()) > most_cells) ||
+         mesh.n_global_cells + mesh.reference.n_children() * mesh.comm.count(weak.size()) >
+             most_cells) ||
         !change_mesh(changes))
       return;
   }

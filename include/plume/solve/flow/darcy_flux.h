@@ -35,6 +35,8 @@ public:
   /// the water does not balance.
   void solve_closed(Newton &newton, Vectors &head) const;
 
+  /// Of the wells.
+  std::vector<double> rates_at(double time) const { return values_of(rates, {}, time); }
   /// It grows whenever a function changes on this rank.
   long revision() const;
   /// For keep_coercive(), if a diffusivity names one of its functions.
@@ -82,15 +84,19 @@ private:
   void take_outflow(Values &values) const;
   void refine(System<double> &system, Newton &newton, double time, Values &values) const;
   void publish(const std::optional<int> &direction, double time, const Vector<double> *rate) const;
+  std::vector<double> values_of(const Expressions &amounts, const std::optional<int> &direction,
+                                double time) const;
   Vector<double> density(const Expressions &amounts, const std::optional<int> &direction,
-                         double time) const;
+                         double time) const {
+    return wells.density(values_of(amounts, direction, time));
+  }
 
   const FacePoints<double> faces;
   const ConservativeFlux conservative;
   const Expression cell;
   Program<double> clock_values;
   Expressions rates;
-  /// For density(), by its amounts and its direction.
+  /// For values_of(), by its amounts and its direction.
   mutable std::map<std::pair<Expressions, std::optional<int>>, Program<double>> programs;
   /// The recharge where it is positive, as the species read it.
   Expression inflow;
