@@ -83,8 +83,11 @@ auto Stepping<Number>::propose() -> TimeStep {
       foresight.next_corner(time, next_switch.value_or(horizon));
   const Quad target = next_corner ? Quad(*next_corner) : next_switch ? Quad(*next_switch) : stop;
   const double left = (target - state.time).hi;
+  const bool is_unseen = settings.time.has_slack && !shows_each_step();
+  // The first step after a switch might pass over its whole transient.
+  const double least_steps = controller.starts_blind() ? 4 : is_unseen && target != stop ? 1 : 3;
   if (controller.is_fresh && left > 4 * shortest_step(time, duration))
-    requested_step = std::min(requested_step, left / (controller.starts_blind() ? 4 : 3));
+    requested_step = std::min(requested_step, left / least_steps);
 
   const double stable =
       settings.step_factor *
@@ -118,8 +121,8 @@ auto Stepping<Number>::propose() -> TimeStep {
       next_switch ? stride.until == Quad(*next_switch)
                   : stride.until == stop && stop != settings.end &&
                         foresight.next_switch(last_chance, 2 * stop.hi - last_chance).has_value();
-  if (settings.time.has_slack && !shows_each_step())
-    stride.n_unseen = left / static_cast<double>(stride.length) - 1 + 1e-6;
+  if (is_unseen)
+    stride.n_unseen = (stop - state.time).hi / static_cast<double>(stride.length) - 1 + 1e-6;
   if (stride.is_cut_short)
     stride.limit = stride.ends_at_switch  ? "a switch"
                    : next_corner          ? "a corner of the data"
