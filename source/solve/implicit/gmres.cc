@@ -86,7 +86,7 @@ struct Control : dealii::SolverControl {
 /// Keeps the vectors from one solve to the next.
 class Gmres::Memory : public dealii::VectorMemory<Blocks> {
 public:
-  explicit Memory(const Space<double> &functions) : space(functions) {}
+  explicit Memory(const Space<double> &functions) : space(functions) { ends[0].space = &space; }
 
   Blocks *alloc() override {
     if (unused.empty())
@@ -98,6 +98,8 @@ public:
   void free(const Blocks *v) override { unused.push_back(const_cast<Blocks *>(v)); }
 
   const Space<double> &space;
+  /// The right side and the solution.
+  std::array<Blocks, 2> ends;
 
 private:
   std::deque<Blocks> all;
@@ -108,9 +110,11 @@ Gmres::Gmres(const Space<double> &space) : memory(std::make_unique<Memory>(space
 Gmres::~Gmres() = default;
 
 int Gmres::solve(const Maps &maps, const Goal &goal, int restart, const Vectors &r, Vectors &x) {
-  const Blocks given{&memory->space, &maps.weights, r};
-  Blocks change;
-  change.reinit(given);
+  auto &[given, change] = memory->ends;
+  given.weights = &maps.weights;
+  given.parts = r;
+  change.reinit(given, true);
+  change = 0;
   Control control(goal);
   using Solver = dealii::SolverGMRES<Blocks>;
   Solver(control, *memory, Solver::AdditionalData(restart + 2))
