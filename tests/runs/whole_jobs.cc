@@ -18,7 +18,31 @@ TEST(WholeJobs, MonthlyPumpingTakesAFewStepsAMonth) {
   // From Theis's formula, superposed.
   EXPECT_NEAR(at_time("probes.csv", "probe_0_head", 1800) / -1.1035, 1, 0.01);
   EXPECT_NEAR(found.at("probe_0_head") / -1.2322, 1, 0.01);
-  EXPECT_LT(found.at("steps"), 4 * 120);
+  EXPECT_LT(found.at("steps"), 2.5 * 120);
+}
+
+TEST(WholeJobs, TwoWeakWellsBesideATightBlock) {
+  // From independent finite volumes.
+  run(imex, job("p09"));
+  for (const auto &[day, value] : {std::pair(146, 0.57), {365, 1.043}, {511, 0.48}})
+    EXPECT_NEAR(at_time("history.csv", "well_1", day), value, 0.03) << day;
+}
+
+TEST(WholeJobs, EightWellsPumpAPlumeOut) {
+  // From MODFLOW 6 on refined grids, extrapolated.
+  run(imex, job("p10"));
+  for (const auto &[day, share] : {std::pair(250, 0.401), {500, 0.1855}, {1000, 0.074}})
+    EXPECT_NEAR(at_time("history.csv", "mass", day) / column("history.csv", "mass")[0] / share, 1,
+                0.025);
+}
+
+TEST(WholeJobs, NewtonsMethodLeavesAnUnstableRestAlone) {
+  // Far from the disturbance, the Brusselator rests at a = 1 although noise grows by e^17.
+  const Keys keys = "Dimension=1 | Cells=30 | Species=a, b | Diffusivity=1e-4 | Neumann=all: 0 | "
+                    "Species a/Source=1 - 4*a + a^2*b | Species b/Source=3*a - a^2*b | "
+                    "Species a/Initial value=1 + 0.5*(x < 0.3) | Species b/Initial value=3 | "
+                    "End=35 | Results=far: value(a, 0.95)";
+  EXPECT_NEAR(run(imex, keys).at("far"), 1, 1e-3);
 }
 
 TEST(WholeJobs, ASectionWithItsWaterTableInABox) {

@@ -243,6 +243,7 @@ void Newton::solve(const Fields &known, Vectors &u) {
   const double enough_if_linear = is_draft ? 1e-6 : 0;
   // A small run keeps its digits: the correction of the mass would spread what it left everywhere.
   const bool is_loose = has_slack && is_tolerance_harmless;
+  constexpr double share_left_if_tight = 0.01;
   const double enough_if_not = is_loose ? 1e-3 : 1e-5;
   const Goal goal{tolerance, 1, equations.is_linear ? enough_if_linear : enough_if_not, 0,
                   is_tolerance_harmless ? 1 : 1e-2};
@@ -283,7 +284,9 @@ void Newton::solve(const Fields &known, Vectors &u) {
     const auto [share, excess] = measure_change(u, least_units, units);
     // Changes that fall at the rate r leave r / (1 - r) of the last (Hairer and Wanner 1996).
     const bool is_next_small =
-        is_loose && excess * excess < last_excess - excess && 2 * excess < last_excess;
+        has_slack &&
+        excess * excess < (is_loose ? 1 : share_left_if_tight) * (last_excess - excess) &&
+        2 * excess < last_excess;
     if ((excess <= 1 || is_next_small || (share <= stagnation && share > last_share / 2)) &&
         (border == nullptr || border->is_met(false)))
       return finish(u);
@@ -307,6 +310,35 @@ void Newton::solve(const Fields &known, Vectors &u) {
       linear.outdate();
   }
   fail("did not converge", known, u);
+}
+
+/// A guess beyond a pole, or one from which the method fails, gives way to the plain one.
+void Newton::solve_stage(const Fields &known, Vectors &u) {
+  const double time = equations.stages[0].time;
+  bool may_extrapolate = !equations.is_linear && border == nullptr &&
+                         path[0].time != path[1].time && !path[0].u.empty();
+  for (int i = 0; i < equations.size(); ++i)
+    may_extrapolate = may_extrapolate && !equations.reaction(i).may_have_pole();
+  plain_guess = u;
+  if (may_extrapolate) {
+    const double share = (time - path[1].time) / (path[1].time - path[0].time);
+    foretold = path[0].u;
+    combine(space, 1 + share, path[1].u, -share, foretold);
+    if (has_foretold)
+      u = foretold;
+  }
+  if (!may_extrapolate || !has_foretold || !try_solve(known, u))
+    solve(known, u = plain_guess);
+  has_foretold = may_extrapolate;
+  for (int i = 0; i < equations.size() && may_extrapolate; ++i) {
+    combine(space, 1, u[i], -1, foretold[i]);
+    combine(space, 1, u[i], -1, plain_guess[i]);
+    has_foretold = has_foretold && largest_deviation(space, foretold[i]) <=
+                                       largest_deviation(space, plain_guess[i]) / 2 + negligible[i];
+  }
+  path[0].time = time;
+  path[0].u = u;
+  std::swap(path[0], path[1]);
 }
 
 bool Newton::try_solve(const Fields &known, Vectors &u) {

@@ -191,6 +191,9 @@ void StageSolver::Sweep::solve_group(const StageEquations::Members &members, Bor
     else if (is_steady && !is_tangent)
       own_warning =
           find_steady_state(newton, u, solver.may_stop_early && !is_head && border == nullptr);
+    else if (!solver.is_persistent && !equations.is_linear && !is_tangent &&
+             purpose == Purpose::stage)
+      newton.solve_stage(known, u);
     else if (!solver.is_persistent || equations.is_linear || is_tangent)
       newton.solve(known, u);
     else if (!newton.try_solve(known, u) && !newton.follow_pseudo_time(known, u, {first_inertia}))

@@ -13,6 +13,9 @@ public:
   /// u holds a guess, which must not lie beyond a pole of the source. Throws NotConverged or
   /// NotFinite. For a tangent it takes one step, with the derivative at hand.
   void solve(const Fields &known, Vectors &u);
+  /// The same for a stage in time. It starts from the line through the last two solutions, if that
+  /// would have been the better guess for the last one.
+  void solve_stage(const Fields &known, Vectors &u);
   /// Takes the derivative at the solution itself, for tangents.
   void linearize(Vectors &u, const Fields &known);
   /// If it fails, it keeps u, notes the failure and returns false.
@@ -43,8 +46,7 @@ public:
   bool is_tolerance_harmless = false;
   /// A draft gains only six digits.
   bool is_draft = false;
-  /// Whether, under a harmless tolerance, it may stop once its rate of convergence shows that the
-  /// next change is negligible.
+  /// Whether it may stop once its rate of convergence shows that the next change is negligible.
   bool has_slack = false;
   /// See Goal::is_enough. It serves linear equations.
   decltype(Goal::is_enough) is_enough;
@@ -82,6 +84,15 @@ private:
   Vectors start;
   Vectors first_residual;
   Vector<double> scratch;
+  struct Solved {
+    double time = 0;
+    Vectors u;
+  };
+  /// The last two stages, the later one last.
+  std::array<Solved, 2> path;
+  Vectors foretold;
+  Vectors plain_guess;
+  bool has_foretold = false;
   std::vector<double> residual_norms;
   /// The root mean square of each field.
   std::vector<double> sizes;
