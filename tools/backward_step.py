@@ -14,8 +14,7 @@ TUTORIAL = Path("/usr/share/doc/openfoam-examples/examples/basic/scalarTransport
 # One lies in the eddy behind the step, and one in the stream.
 PROBES = ((0.05, -0.01, 0), (0.15, 0.005, 0))
 END = 0.1
-# OpenFOAM's error was measured to fall with this power of the step, from 500 to 2000 steps.
-ORDER = 1.6
+STEPS = 1000
 
 
 def error_in_time(series: Any, finer: Any) -> float:
@@ -40,7 +39,6 @@ class Foam:
         self.execute("blockMesh")
         self.execute("foamToVTK")
         self.mesh_and_flow = next(self.case.rglob("internal.vtu"))
-        self.runs: dict[int, tuple[Any, float]] = {}
         self.edit("fvSchemes", "Euler", "backward")
         self.edit("controlDict", r"writeInterval .*", "writeInterval 1000000;")
         places = " ".join("({} {} {})".format(*point) for point in PROBES)
@@ -55,25 +53,14 @@ class Foam:
         path = self.case / "system" / name
         path.write_text(re.sub(pattern, text, path.read_text()))
 
-    def run(self, steps: int) -> tuple[Any, float]:
-        if steps not in self.runs:
-            shutil.rmtree(self.case / "postProcessing", ignore_errors=True)
-            self.edit("controlDict", r"deltaT .*", f"deltaT {END / steps};")
-            seconds = self.execute("scalarTransportFoam")
-            self.runs[steps] = np.loadtxt(self.case / "postProcessing" / "probes" / "0" / "T"), seconds
-        return self.runs[steps]
+    def run(self, steps: int, tolerance: float) -> tuple[Any, float]:
+        shutil.rmtree(self.case / "postProcessing", ignore_errors=True)
+        self.edit("controlDict", r"deltaT .*", f"deltaT {END / steps};")
+        self.edit("fvSolution", r"tolerance .*", f"tolerance {tolerance};")
+        seconds = self.execute("scalarTransportFoam")
+        return np.loadtxt(self.case / "postProcessing" / "probes" / "0" / "T"), seconds
 
-    def error(self, steps: int) -> float:
-        """The finer run has at least three times the steps, and serves again where it can."""
-        finer = max([12000, *self.runs])
-        return error_in_time(self.run(steps)[0], self.run(finer if finer >= 3 * steps else 4 * steps)[0])
-
-    def fewest_steps(self, goal: float) -> int:
-        """The search ends within a tenth of the goal."""
-        steps = 1000
-        for _ in range(4):
-            ratio = self.error(steps) / goal
-            if 0.9 <= ratio <= 1:
-                break
-            steps = math.ceil(steps * (ratio / 0.95) ** (1 / ORDER))
-        return steps
+    def race(self) -> tuple[float, float]:
+        """The error and the time. The tutorial's tolerance leaves the finer run an error of 1e-3."""
+        series, seconds = self.run(STEPS, 1e-6)
+        return error_in_time(series, self.run(8 * STEPS, 1e-9)[0]), seconds

@@ -1,6 +1,6 @@
 """Runs whole jobs with default keys beside their peers, and prints one Markdown table.
 
-A peer has the quickest settings that were found for about Plume's error. Each job runs once, for at most
+Plume takes the first of a job's settings that is as accurate as the peer. Each runs once, for at most
 PLUME_TIME_LIMIT seconds. See scripts/benchmark.
 """
 import argparse
@@ -44,10 +44,12 @@ HEADS = relative(-1.1035, -1.2322)
 SECTION = absolute(0.117, 0.0096, 0.0003, 0.115, 0.040, 0.0215)
 PUMPED = absolute(0.57, 1.043, 0.48)
 SHARES = relative(0.401, 0.1855, 0.107, 0.074)
-# From `modflow_races.py site 80 2 0`.
-SITE = of_largest(3.626, 1.124, 0.339)
-# From `site 40 1 1`, plus the change from `site 40 1 0` to `site 80 2 0`.
-MONTHLY_SITE = of_largest(3.634, 1.134, 0.337)
+# From `modflow_races.py site 40 1 0 0` and `site 80 2 0 0`, extrapolated.
+SITE = np.array([3.673, 1.137, 0.343])
+# Plume's site ends at a guessed water table. Likewise, from `site 40 1 0 1` and `site 80 2 0 1`.
+SITE_UNDER_LID = np.array([4.432, 1.206, 0.384])
+# Monthly rates change them as from `site 40 1 0 0` to `site 40 1 1 0`.
+MONTHLY_CHANGE = np.array([0.008, 0.010, -0.002])
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,21 @@ def outcome(side: Side) -> Outcome:
         return "failed"
 
 
+def as_accurate_as(peer: Side, sides: list[Side]) -> Side:
+    """The last one serves if none is. An error may be a tenth above the peer's."""
+    goal = outcome(peer)
+    for side in sides[:-1]:
+        found = outcome(side)
+        if isinstance(goal, str) or (not isinstance(found, str) and found[0] <= 1.1 * goal[0]):
+            return side
+    return sides[-1]
+
+
+def in_words(keys: Keys | None) -> str:
+    return ", ".join(f"{key.partition('/')[2]} = {value}" for key, value in (keys or {}).items()
+                     if key != "Mesh/Y nodes") or "as given"
+
+
 def table(output: Path, name: str) -> Any:
     return np.genfromtxt(output / f"{name}.csv", delimiter=",", names=True, ndmin=1)
 
@@ -81,7 +98,7 @@ def with_modflow(measure: Measure, *arguments: object) -> Side:
             return "not installed"
         *figures, seconds = modflow(*arguments)
         return measure(figures), seconds
-    return Side("MODFLOW 6", run)
+    return Side(f"MODFLOW 6, `{' '.join(map(str, arguments))}`", run)
 
 
 def from_file(build: Path, case: Path, name: str, figures: Callable[[Any], Sequence[float]],
@@ -95,7 +112,7 @@ def from_file(build: Path, case: Path, name: str, figures: Callable[[Any], Seque
         found = Run(build, "ldg-imex", case, own,
                     read=lambda output: {"error": measure(figures(table(output, name)))})()
         return found["error"], found["cpu"] - loading_seconds(build)
-    return Side("Plume", run)
+    return Side(in_words(keys), run)
 
 
 def from_script(build: Path, measure: Measure, *arguments: object) -> Side:
@@ -107,11 +124,13 @@ def from_script(build: Path, measure: Measure, *arguments: object) -> Side:
         log, seconds = script(*arguments)
         figures = log.rpartition("figures")[2].splitlines()[0].split()
         return measure(list(map(float, figures))), seconds - script("empty")[1]
-    return Side("Plume", run)
+    return Side(f"`{' '.join(map(str, arguments))}`", run)
 
 
-def on_backward_step(build: Path, foam: Callable[[], backward_step.Foam], dim: int) -> tuple[Side, Side]:
-    def series(keys: Keys) -> tuple[Any, float]:
+def on_backward_step(build: Path, foam: Callable[[], backward_step.Foam], dim: int) -> list[Side]:
+    """Each is held against the run with default keys, which comes last."""
+    @cache
+    def series(tolerance: object) -> tuple[Any, float]:
         rows = []
 
         def read(output: Path) -> dict[str, float]:
@@ -121,33 +140,47 @@ def on_backward_step(build: Path, foam: Callable[[], backward_step.Foam], dim: i
         probes = "; ".join(", ".join(map(str, point[:dim])) for point in backward_step.PROBES)
         found = Run(build, "ldg-imex", CASES / "backward_step.prm",
                     {"Mesh/File": path, "Problem/Data": f"flow: {path}, U", "Dimension": dim,
-                     "Discretization/Degree": 1, "Output/Probes": probes, **keys}, read=read)()
+                     "Discretization/Degree": 1, "Output/Probes": probes, "Time/Tolerance": tolerance},
+                    read=read)()
         return rows[0], found["cpu"] - loading_seconds(build)
 
-    def run_plume() -> Outcome:
+    def run(tolerance: object) -> Outcome:
         if not backward_step.TUTORIAL.exists():
             return "OpenFOAM's tutorial is missing"
-        own, seconds = series({})
-        return backward_step.error_in_time(own, series({"Time/Tolerance": 1e-5})[0]), seconds
-    plume = Side("Plume", run_plume)
-
-    def run_foam() -> Outcome:
-        goal = outcome(plume)
-        if isinstance(goal, str):
-            return "not run"
-        steps = foam().fewest_steps(goal[0])
-        return foam().error(steps), foam().run(steps)[1]
-    return plume, Side("OpenFOAM", run_foam)
+        own, seconds = series(tolerance)
+        return backward_step.error_in_time(own, series("auto")[0]), seconds
+    return [Side(f"Tolerance = {one}", partial(run, one)) for one in (0.1, 0.03, 0.01, 0.003, "auto")]
 
 
-def all_jobs(build: Path, scratch: Path) -> dict[str, tuple[Side, Side, str]]:
-    """Each has Plume's side, the side that it is held against, and that side's job if it is another."""
+def all_jobs(build: Path, scratch: Path) -> dict[str, tuple[list[Side], Side, str]]:
+    """Each has Plume's settings, the side that it is held against, and that side's job if it differs."""
     file = partial(from_file, build)
     script = partial(from_script, build)
     foam = cache(partial(backward_step.Foam, scratch))
+    in_foam = Side(f"OpenFOAM, {backward_step.STEPS} steps",
+                   lambda: foam().race() if backward_step.TUTORIAL.exists() else "not installed")
+    steps = {dim: on_backward_step(build, foam, dim) for dim in (2, 3)}
     pumping = with_modflow(HEADS, "theis", 3)
     section = with_modflow(SECTION, "p08", 2, 1, 24)
-    site = script(SITE, "site", 1, 1, 0)
+
+    def sites(is_monthly: int) -> tuple[list[Side], Side, str]:
+        ours, theirs = (of_largest(*(one + is_monthly * MONTHLY_CHANGE))
+                        for one in (SITE_UNDER_LID, SITE))
+        return ([script(ours, "site", cells, 1, 1, is_monthly) for cells in (20, 40)],
+                with_modflow(theirs, "site", 40, 1, is_monthly, 0), "")
+
+    def heads(cells: int) -> Side:
+        nodes = f"-16000, -600:7:0.56, 600:{cells}, 16000:7:1.78"
+        return file(JOBS / "theis.prm", "probes", lambda rows: at(rows, "probe_0_head", 1800, 3600),
+                    HEADS, {"Mesh/X nodes": nodes, "Mesh/Y nodes": nodes} if cells else None)
+    degrees: list[Keys] = [{"Discretization/Degree": 1}, {}]
+    pumped = [file(JOBS / "p09.prm", "history", lambda rows: at(rows, "well_1", 146, 365, 511), PUMPED,
+                   keys) for keys in degrees]
+    shares = [file(JOBS / "p10.prm", "history",
+                   lambda rows: at(rows, "mass", 250, 500, 750, 1000) / rows["mass"][0], SHARES, keys)
+              for keys in degrees]
+    under_lid = of_largest(*SITE_UNDER_LID)
+    site = script(under_lid, "site", 20, 1, 1, 0)
     fast: Keys = {"Problem/Constants": "k=1000, Dm=1e-8", "Discretization/Degree": 1,
                   "Species a/Dirichlet": "inlet: y > 0", "Species b/Dirichlet": "inlet: y < 0"}
     without_peer = {
@@ -169,22 +202,22 @@ def all_jobs(build: Path, scratch: Path) -> dict[str, tuple[Side, Side, str]]:
                           lambda rows: [rows["aout"][-1] + rows["cout"][-1]], absolute(0.5), fast),
         "p08_box": file(JOBS / "p08.prm", "probes", lambda rows: [
             at(rows, f"probe_{i}", 4380 if i < 5 else 7300)[0] for i in (1, 3, 4, 5, 6, 7)], SECTION)}
-    return {
-        "theis": (file(JOBS / "theis.prm", "probes", lambda rows: at(rows, "probe_0_head", 1800, 3600),
-                       HEADS), pumping, ""),
-        "p08": (script(SECTION, "p08"), section, ""),
-        "p09": (file(JOBS / "p09.prm", "history", lambda rows: at(rows, "well_1", 146, 365, 511),
-                     PUMPED), with_modflow(PUMPED, "p09", 3, 60), ""),
-        "p10": (file(JOBS / "p10.prm", "history",
-                     lambda rows: at(rows, "mass", 250, 500, 750, 1000) / rows["mass"][0], SHARES),
-                with_modflow(SHARES, "p10", 2, 2, 100), ""),
-        "site": (site, with_modflow(SITE, "site", 40, 1, 0), ""),
-        "site_monthly": (script(MONTHLY_SITE, "site", 1, 1, 1),
-                         with_modflow(MONTHLY_SITE, "site", 40, 1, 1), ""),
-        "site_layers": (script(SITE, "site", 2, 1, 0), site, "site"),
-        "site_species": (script(SITE, "site", 1, 3, 0), site, "site"),
-        **{f"backward_step_{dim}d": (*on_backward_step(build, foam, dim), "") for dim in (2, 3)},
-        **{name: (side, pumping, "theis") for name, side in without_peer.items()}}
+    races = {
+        "theis": ([heads(0), heads(18), heads(24)], pumping, ""),
+        "p08": ([script(SECTION, "p08")], section, ""),
+        "p09": (pumped, with_modflow(PUMPED, "p09", 3, 60), ""),
+        "p09_fine": (pumped, with_modflow(PUMPED, "p09", 9, 60), ""),
+        "p10": (shares, with_modflow(SHARES, "p10", 2, 2, 100), ""),
+        "site": sites(0),
+        "site_monthly": sites(1),
+        **{f"backward_step_{dim}d": (sides, in_foam, "") for dim, sides in steps.items()}}
+    as_given = {f"{name}_as_given": ([races[name][0][i]], races[name][1], "") for name, i in (
+        ("theis", 0), ("p09", -1), ("p10", -1), ("site", 0), ("site_monthly", 0),
+        ("backward_step_2d", -1), ("backward_step_3d", -1))}
+    return {**races, **as_given,
+            "site_layers": ([script(under_lid, "site", 20, 2, 1, 0)], site, "site"),
+            "site_species": ([script(under_lid, "site", 20, 1, 3, 0)], site, "site"),
+            **{name: ([side], pumping, "theis") for name, side in without_peer.items()}}
 
 
 def cells(found: Outcome) -> tuple[str, object]:
@@ -200,12 +233,13 @@ if __name__ == "__main__":
         jobs = all_jobs(arguments.build.resolve(), Path(folder))
         if not set(arguments.names) <= set(jobs):
             parser.error(f"the jobs are {', '.join(jobs)}")
-        heading("Job", "Plume's error", "CPU s on one core, beyond loading deal.II", "Against",
-                "Its error", "Its CPU s", "Plume's time over that")
+        heading("Job", "Plume's settings", "Its error", "CPU s on one core, beyond loading deal.II",
+                "Against", "Its error", "Its CPU s", "Plume's time over that")
         for job in arguments.names or jobs:
-            plume, peer, other_job = jobs[job]
+            settings, peer, other_job = jobs[job]
+            plume = as_accurate_as(peer, settings)
             ours, theirs = outcome(plume), outcome(peer)
             error, seconds = cells(theirs)
-            row(job, *cells(ours), f"{peer.name} on {other_job}" if other_job else peer.name,
+            row(job, plume.name, *cells(ours), peer.name,
                 "" if other_job else error, seconds,
                 "" if isinstance(ours, str) or isinstance(theirs, str) else ours[1] / theirs[1])

@@ -68,14 +68,16 @@ def p10(folder: str, parts: int, layer_parts: int, steps: int) -> list[float]:
     return [*((one * model.area).sum() / (start * model.area).sum() for one in values), model.seconds]
 
 
-def site(folder: str, cells: int, parts: int, is_monthly: int) -> list[float]:
+def site(folder: str, cells: int, parts: int, is_monthly: int, has_lid: int) -> list[float]:
+    """Under a lid the aquifer is confined, and ends where that of plume_jobs.py does."""
     edges = np.linspace(0, site_data.SIDE, cells + 1)
     x, y = np.meshgrid(*[(edges[1:] + edges[:-1]) / 2] * 2)
     ground, top, base, bedrock = site_data.surfaces(x, y)
-    model = Model(folder, edges, edges, [ground, *np.linspace(top + 6, top, 2 * parts + 1),
-                                         *np.linspace(top, base, parts + 1)[1:],
+    upper = (list(np.linspace(site_data.lid(x), top, 4 * parts + 1)) if has_lid
+             else [ground, *np.linspace(top + 6, top, 2 * parts + 1)])
+    model = Model(folder, edges, edges, [*upper, *np.linspace(top, base, parts + 1)[1:],
                                          *np.linspace(base, bedrock, 2 * parts + 1)[1:]])
-    k = np.repeat(site_data.CONDUCTIVITIES, [2 * parts + 1, parts, 2 * parts])[:, None, None]
+    k = np.repeat(site_data.CONDUCTIVITIES, [len(upper) - 1, parts, 2 * parts])[:, None, None]
 
     def pumping(rates: list[float]) -> Entries:
         entries: Entries = []
@@ -87,8 +89,8 @@ def site(folder: str, cells: int, parts: int, is_monthly: int) -> list[float]:
         return entries
     starts = site_data.STARTS if is_monthly else site_data.STARTS[[0, -1]]
     model.flow(np.diff(starts), k,
-               model.sides(["west", "east"], k, lambda x, y: 92 if x > 0 else 96, True), 95,
-               anisotropy=10, unconfined=True, storage=(1e-5, 0.2) if is_monthly else None,
+               model.sides(["west", "east"], k, lambda x, y: 92 if x > 0 else 96, not has_lid), 95,
+               anisotropy=10, unconfined=not has_lid, storage=(1e-5, 0.2) if is_monthly else None,
                wells=[pumping(one) for one in (site_data.RATES if is_monthly
                                                else [site_data.RATES.mean(0)])],
                river=[((0, i, j), 92, 0.1 * model.area[i, j], 91)

@@ -46,12 +46,12 @@ def monthly_rate(well: int, first: int, last: int) -> str:
         f" : {monthly_rate(well, middle, last)})")
 
 
-def site(parts: int, n_species: int, is_monthly: int) -> list[float]:
+def site(cells: int, parts: int, n_species: int, is_monthly: int) -> list[float]:
     """The mesh lies in map coordinates, and ends at a guessed water table."""
-    east, north, cells = 512000, 4101000, 20
+    east, north = 512000, 4101000
     x, y = np.meshgrid(*[np.linspace(0, site_data.SIDE, cells + 1)] * 2)
     _, top, base, bedrock = site_data.surfaces(x, y)
-    lid = np.interp(x, [0, 1500, 2000], [96, 92.1, 92])
+    lid = site_data.lid(x)
     counts = [parts, parts, 2 * parts]
     z = np.concatenate([*(np.linspace(low, high, count, endpoint=False) for low, high, count
                           in zip((bedrock, base, top), (base, top, lid), counts)), lid[None]])

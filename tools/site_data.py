@@ -22,3 +22,8 @@ def surfaces(x: Any, y: Any) -> tuple[Any, Any, Any, Any]:
     clay = 84 - 0.002 * x + 1.5 * np.sin(x / 300) * np.cos(y / 400)
     return (100 - 0.003 * x + 0.5 * np.sin(y / 500), clay, clay - 4 - 1.5 * np.sin(y / 350),
             60 - 0.002 * x + np.sin(x / 450 + y / 600))
+
+
+def lid(x: Any) -> Any:
+    """A guess at the water table."""
+    return np.interp(x, [0, 1500, 2000], [96, 92.1, 92])
