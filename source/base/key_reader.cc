@@ -12,6 +12,13 @@ KeyReader::KeyReader(const KeyReader &whole, std::size_t number)
   symbols[species_names[number]] = Variable::u;
 }
 
+KeyReader::KeyReader(const KeyReader &whole, const std::string &instance)
+    : own_parameters(std::make_shared<const Parameters>(
+          whole.parameters.for_instance(instance, whole.parameters.species_name()))),
+      parameters(*own_parameters), untraced(whole.untraced), timed(whole.timed), dim(whole.dim),
+      space(whole.space), space_time(whole.space_time), symbols(whole.symbols),
+      vectors(whole.vectors), species_names(whole.species_names) {}
+
 Expression KeyReader::parse(const Key &key, const std::string &text, const Symbols &more,
                             Variables variables) const {
   return naming(key, [&] {

@@ -7,11 +7,20 @@ namespace {
 
 /// Any other section comes after these.
 std::ptrdiff_t rank_of(const Key *key) {
-  static const std::vector<std::string> sections{
-      "",           "Problem",    "Mesh",           "Boundary conditions",
-      "Interfaces", "Flow",       "Discretization", "Time",
-      "Solver",     "Adaptivity", "Study",          "Fit",
-      "Output"};
+  static const std::vector<std::string> sections{"",
+                                                 "Problem",
+                                                 "Mesh",
+                                                 "Boundary conditions",
+                                                 "Interfaces",
+                                                 "Flow",
+                                                 "Exchange <name>",
+                                                 "Discretization",
+                                                 "Time",
+                                                 "Solver",
+                                                 "Adaptivity",
+                                                 "Study",
+                                                 "Fit",
+                                                 "Output"};
   return ranges::find(sections, key->section()) - sections.begin();
 }
 
@@ -24,11 +33,34 @@ std::string comparable(const std::string &path) {
   return joined(ranges::mapped(split(path, '/'), folded), "/");
 }
 
-/// The name in "Species name", or nothing.
+/// What follows the word in a text such as "Species name", or nothing.
+std::string name_after(const std::string &word, const std::string &text) {
+  return folded(text).rfind(folded(word) + ' ', 0) == 0 ? trimmed(trimmed(text).substr(word.size()))
+                                                        : "";
+}
+
 std::string species_named_by(const std::string &section) {
-  const std::string word = "species ";
-  const std::string name = trimmed(section);
-  return folded(name).rfind(word, 0) == 0 ? trimmed(name.substr(word.size())) : "";
+  return name_after("Species", section);
+}
+
+/// A key of the repeated section that this is an instance of, if it is one.
+std::optional<KeyAt> instance_of(const std::string &section) {
+  for (const Key *key : all_keys())
+    if (const std::string name =
+            key->is_repeated() ? name_after(split(key->section(), ' ')[0], section) : "";
+        !name.empty())
+      return KeyAt{key, "", name};
+  return {};
+}
+
+KeyAt locate_in_instance(KeyAt at, const std::string &name, const std::string &place) {
+  const std::string section = at.key->section();
+  for (const Key *key : all_keys())
+    if (const std::string species = name_after(key->name(), name);
+        key->section() == section && !species.empty())
+      return {key, species, at.instance};
+  at.key = &find_key(section + '/' + name, place);
+  return at;
 }
 
 bool describes_one_species(const Key &key) {
@@ -78,7 +110,15 @@ const Key &find_key(const std::string &path, const std::string &place) {
                    "\"?");
 }
 
+std::string KeyAt::section() const {
+  return !instance.empty() ? replaced(key->section(), Key::any_name, instance)
+         : species.empty() ? key->section()
+                           : "Species " + species;
+}
+
 std::string KeyAt::name() const {
+  if (!instance.empty())
+    return trimmed(key->name() + ' ' + species);
   for (auto other = all_keys().begin(); !species.empty() && *other != key; ++other)
     if (describes_one_species(**other) && (*other)->name() == key->name())
       return key->section().substr(0, key->section().size() - 1) + ' ' + folded(key->name());
@@ -87,6 +127,8 @@ std::string KeyAt::name() const {
 
 KeyAt locate_key(const std::string &path, const std::string &place, const std::string &value) {
   const std::size_t slash = path.find('/');
+  if (const auto at = instance_of(path.substr(0, slash)); at && slash != std::string::npos)
+    return locate_in_instance(*at, path.substr(slash + 1), place);
   const std::string species =
       slash == std::string::npos ? "" : species_named_by(path.substr(0, slash));
   if (species.empty())
@@ -109,6 +151,8 @@ KeyAt locate_key(const std::string &path, const std::string &place, const std::s
 std::string find_section(const std::string &name, const std::string &place) {
   if (!species_named_by(name).empty())
     return "Species " + species_named_by(name);
+  if (const std::optional<KeyAt> at = instance_of(name))
+    return at->section();
   std::vector<std::string> known;
   for (const Key *key : all_keys())
     if (!key->section().empty() && (known.empty() || known.back() != key->section()))

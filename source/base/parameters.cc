@@ -35,10 +35,11 @@ void declare(const KeyAt &at, ParameterHandler &handler) {
 template <class Map>
 void declare_all(const Map &used, ParameterHandler &handler) {
   for (const Key *key : all_keys())
-    declare({key}, handler);
+    if (!key->is_repeated())
+      declare({key}, handler);
   for (const Key *key : all_keys())
     for (const auto &entry : used)
-      if (entry.first.key == key && !entry.first.species.empty())
+      if (entry.first.key == key && !entry.first.is_plain())
         declare(entry.first, handler);
 }
 
@@ -77,6 +78,8 @@ void Parameters::parse(const CleanInput &input) {
 }
 
 void Parameters::fail(const Key &key, const std::string &cause) const {
+  if (key.is_repeated())
+    throw input_error("{}: {}: {}", origin(key).place, KeyAt{&key, "", instance}.path(), cause);
   throw InputError(origin(key).place + ": " + KeyAt{&key, is_own(key) ? species : ""}.path() +
                    (species.empty() || is_own(key) ? "" : ", for the species " + species) + ": " +
                    cause);
@@ -86,13 +89,30 @@ Parameters Parameters::for_species(const std::string &name) const {
   Parameters own = *this;
   own.species = name;
   for (const auto &[at, value] : values)
-    if (at.species == name)
+    if (at.species == name && at.instance.empty())
+      own.values[{at.key}] = value;
+  return own;
+}
+
+std::set<std::string> Parameters::instances(const Key &key) const {
+  std::set<std::string> names;
+  for (const auto &entry : values)
+    if (!entry.first.instance.empty() && entry.first.key->section() == key.section())
+      names.insert(entry.first.instance);
+  return names;
+}
+
+Parameters Parameters::for_instance(const std::string &name, const std::string &of_species) const {
+  Parameters own = *this;
+  own.instance = name;
+  for (const auto &[at, value] : values)
+    if (at.instance == name && (at.species.empty() || at.species == of_species))
       own.values[{at.key}] = value;
   return own;
 }
 
 std::map<KeyAt, std::pair<std::string, Origin>> Parameters::species_values() const {
-  return {ranges::find_if(values, [](const auto &entry) { return !entry.first.species.empty(); }),
+  return {ranges::find_if(values, [](const auto &entry) { return !entry.first.is_plain(); }),
           values.end()};
 }
 

@@ -3,6 +3,11 @@
 
 namespace plume {
 
+static Parameters for_key(const Parameters &all, const KeyAt &at) {
+  return at.instance.empty() ? all.for_species(at.species)
+                             : all.for_instance(at.instance, at.species);
+}
+
 Case::Case() : parameters(std::make_shared<Parameters>()) {}
 
 /// Copies of a case share their parameters until one changes.
@@ -36,12 +41,12 @@ Case &Case::add_term(std::shared_ptr<const WeakForm> form, const std::string &sp
 
 std::string Case::get(const std::string &key) const {
   const KeyAt at = locate_key(key);
-  return parameters->for_species(at.species).get(*at.key);
+  return for_key(*parameters, at).get(*at.key);
 }
 
 bool Case::is_set(const std::string &key) const {
   const KeyAt at = locate_key(key);
-  return parameters->for_species(at.species).is_set(*at.key);
+  return for_key(*parameters, at).is_set(*at.key);
 }
 
 std::string Case::directory_of(const std::string &key) const {

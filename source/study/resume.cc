@@ -99,7 +99,8 @@ void check_match(const Checkpoint &checkpoint, const Settings &settings) {
   const std::string path = checkpoint_path(settings.output.directory);
   std::map<std::string, std::string> now = fixed_settings(settings);
   for (const auto &[name, value] : checkpoint.notes)
-    if (name.rfind(setting_prefix + "Species ", 0) == 0)
+    if (name.rfind(setting_prefix + "Species ", 0) == 0 ||
+        name.rfind(setting_prefix + "Exchange ", 0) == 0)
       now.try_emplace(name.substr(setting_prefix.size()), "not set");
   // A key that the checkpoint lacks was added by a later release, and so had its default.
   Checkpoint::Notes notes = checkpoint.notes;

@@ -10,6 +10,11 @@ namespace plume {
 /// key. Where a function takes `text`, that is a part of the key's value.
 class KeyReader {
 public:
+  /// For one instance of a repeated section, as the species of that reader sees it.
+  KeyReader(const KeyReader &whole, const std::string &instance);
+
+  /// Whether the input has given this name to something.
+  bool defines(const std::string &name) const { return symbols.count(name) != 0; }
   /// The names in Problem/Species. The one species u has none.
   const std::vector<std::string> &species() const { return species_names; }
 

@@ -17,6 +17,10 @@ public:
     return path.find('/') == std::string::npos ? "" : path.substr(0, path.find('/'));
   }
   std::string name() const { return path.substr(path.find('/') + 1); }
+  /// An input may have several of a section such as "Exchange <name>", each with a name of its own.
+  bool is_repeated() const { return path.find(any_name) != std::string::npos; }
+
+  static constexpr const char *any_name = "<name>";
 
   const std::string path;
   const std::string default_value;
@@ -62,19 +66,22 @@ const std::vector<const Key *> &all_keys();
 /// Letter case and spacing do not matter. An unknown key is an InputError that names the place and
 /// the nearest known one.
 const Key &find_key(const std::string &path, const std::string &place = {});
-/// A key in its own section, or in that of a species.
+/// A key in its own section, in that of a species, or in one instance of a repeated section. There
+/// it is for a species if that follows its name, as in "Value a".
 struct KeyAt {
-  std::string section() const { return species.empty() ? key->section() : "Species " + species; }
+  std::string section() const;
   /// If two keys of a species have one name, the later has its section before it, as in
   /// "Interface source".
   std::string name() const;
-  std::string path() const { return species.empty() ? key->path : section() + '/' + name(); }
+  bool is_plain() const { return species.empty() && instance.empty(); }
+  std::string path() const { return is_plain() ? key->path : section() + '/' + name(); }
   bool operator<(const KeyAt &other) const {
-    return std::pair(species, key) < std::pair(other.species, other.key);
+    return std::tie(instance, species, key) < std::tie(other.instance, other.species, other.key);
   }
 
   const Key *key;
   std::string species{};
+  std::string instance{};
 };
 
 /// Like find_key(), and also takes a path such as "Species a/Source". Of two keys with that name, a

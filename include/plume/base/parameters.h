@@ -54,7 +54,11 @@ public:
   bool is_own(const Key &key) const {
     return !species.empty() && values.count({&key, species}) != 0;
   }
-  /// What the species' sections set.
+  /// The names of the instances of the key's repeated section, in alphabetical order.
+  std::set<std::string> instances(const Key &key) const;
+  /// With what that instance sets, for all species and then for the one with this name.
+  Parameters for_instance(const std::string &name, const std::string &of_species) const;
+  /// What the species' sections and the repeated ones set.
   std::map<KeyAt, std::pair<std::string, Origin>> species_values() const;
 
   /// Every key with its help, as a .prm file.
@@ -72,6 +76,7 @@ public:
 private:
   std::map<KeyAt, std::pair<std::string, Origin>> values;
   std::string species;
+  std::string instance;
 };
 
 /// Gives one of Problem/Constants another value, from text such as "k=2".

@@ -139,7 +139,7 @@ void Reader::read_species() {
            "with {0} and order_{0}, errors.csv would have two columns l2_order_{0}. Rename one",
            name);
   for (const auto &[at, value] : parameters.species_values())
-    if (!ranges::contains(species_names, at.species))
+    if (!at.species.empty() && !ranges::contains(species_names, at.species))
       throw input_error("{}: {}: Problem/Species does not name \"{}\". It has: {}",
                         value.second.place, at.path(), at.species,
                         species_names.empty() ? "none" : joined(species_names));

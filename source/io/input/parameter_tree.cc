@@ -11,10 +11,11 @@ using boost::property_tree::ptree;
 
 /// ParameterHandler writes a space as _20 and a hyphen as _2d. People write an underscore.
 std::string plain_name(const std::string &name) {
-  // The name of a species keeps its underscores.
+  // The name of a species or of an exchange keeps its underscores.
   const std::string spaced = replaced(replaced(name, "_20", " "), "_2d", "-");
-  const std::size_t end =
-      folded(name).rfind("species", 0) == 0 ? std::string("species ").size() : spaced.size();
+  std::size_t end = spaced.size();
+  for (const std::string word : {"species", "exchange", "value"})
+    end = folded(name).rfind(word, 0) == 0 ? word.size() + 1 : end;
   return replaced(spaced.substr(0, end), "_", " ") +
          replaced(spaced.substr(std::min(end, spaced.size())), "_5f", "_");
 }
