@@ -64,8 +64,8 @@ void configure(Settings &settings) {
 const Definition *stand_in(const Settings &settings) {
   static const Definition implicit = [] {
     Definition it = definition();
-    it.caveat =
-        "with Scalars or a Flow that stores water, plume-ldg-rk3 takes the steps of plume-ldg-imex";
+    it.caveat = "with Scalars, a water table or a Flow that stores water, plume-ldg-rk3 takes the "
+                "steps of plume-ldg-imex";
     it.stepper = ldg_imex::definition().stepper;
     it.method = ldg_imex::definition().method;
     it.is_explicit = false;
@@ -73,6 +73,7 @@ const Definition *stand_in(const Settings &settings) {
     return it;
   }();
   const bool is_stiff = !settings.reader.is_empty(keys::scalars) ||
+                        settings.lives_under_water_table() ||
                         (settings.flow && !settings.problems.back().is_potential);
   return is_stiff && !settings.reader.choice(keys::steady) ? &implicit : nullptr;
 }

@@ -17,6 +17,7 @@ class PointLoads : public IntegrandOf<PointLoads> {
 public:
   explicit PointLoads(const Equation &equation) : IntegrandOf(equation) {
     linearity = affine;
+    outflow = problem.is_head ? problem.outflow_of_wells() : -1;
     Formula rates;
     for (const PointLoad &load : problem.loads) {
       points.push_back(load.path);

@@ -127,6 +127,10 @@ private:
       for (std::size_t r = 0; r + 1 < rates.size(); ++r)
         result.budget.push_back(static_cast<Number>(rates[r]));
       result.correction = rates.back().hi;
+      // Release 1.2 counted the wells in the head's source.
+      if (const Problem &problem = settings.problems[stepping.result.blocks.size() - 1];
+          int_size(result.budget) == problem.n_outflows())
+        result.budget.insert(result.budget.end() - 1, Number(0.));
     }
   }
 
@@ -219,6 +223,17 @@ Results counts_of(const SolverStatistics &statistics) {
 }
 
 template <class Number>
+std::vector<std::unique_ptr<Observer>>
+registered_observers([[maybe_unused]] TimeLoop<Number> &loop) {
+  std::vector<std::unique_ptr<Observer>> observers;
+  if constexpr (std::is_same_v<Number, double>)
+    for (const ObserverType &type : registry<ObserverType>())
+      if (std::unique_ptr<Observer> observer = type.make(loop))
+        observers.push_back(std::move(observer));
+  return observers;
+}
+
+template <class Number>
 class RunIn : public RecordedRun {
 public:
   RunIn(const Settings &choices, const Checkpoint *from, Console &console, SolverStatistics &spent)
@@ -238,6 +253,9 @@ public:
     warnings = make_warnings(loop);
     loop.attach(*output);
     loop.attach(*warnings);
+    for (const std::unique_ptr<Observer> &observer : observers)
+      loop.attach(*observer);
+    files = &directory;
     if constexpr (std::is_same_v<Number, double>)
       if (checkpoint == nullptr && !settings.reader.supplied.varied.empty())
         series.follow(loop);
@@ -253,6 +271,8 @@ public:
     if (!loop.is_over())
       return false;
     quantities = quantities_of(solver, loop.stepping);
+    for (const std::unique_ptr<Observer> &observer : observers)
+      observer->write_files(*files);
     last_step = static_cast<double>(solver.state.last_step);
     solver.statistics.largest_mass_correction = 0;
     output.reset();
@@ -318,6 +338,8 @@ private:
   TimeLoop<Number> loop;
   std::optional<RunOutput<Number>> output;
   std::unique_ptr<Observer> warnings;
+  const std::vector<std::unique_ptr<Observer>> observers = registered_observers(loop);
+  OutputDirectory *files = nullptr;
 };
 
 template <class Number>
@@ -328,7 +350,9 @@ std::string check(const Settings &settings) {
     if (!std::isfinite(static_cast<double>(solver.summary(i).l2_norm)))
       settings.readers[i]->fail(keys::initial_value, "it yields NaN or infinity on the mesh");
   Console silent(false);
-  const double step = Stepping<Number>(solver, silent).first_step();
+  TimeLoop<Number> loop(solver, silent);
+  registered_observers(loop);
+  const double step = loop.stepping.first_step();
   std::string warnings;
   for (const auto &entry : solver.warnings)
     warnings += "warning: " + entry.second + '\n';

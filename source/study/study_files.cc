@@ -2,6 +2,7 @@
 
 #include <plume/io/input/scheme.h>
 #include <plume/io/output/error_table.h>
+#include <plume/study/run/time_loop.h>
 
 #include <filesystem>
 #include <fstream>
@@ -24,6 +25,9 @@ std::set<std::string> names_written(const Settings &settings, bool has_snapshots
     names.insert("results.csv");
   if (!settings.output.line.empty())
     names.insert("line.csv");
+  for (const ObserverType &type : registry<ObserverType>())
+    if (type.files != nullptr)
+      ranges::insert(names, type.files(settings));
   if (has_snapshots)
     names.insert({"solution.pvd", OutputDirectory::snapshots});
   return names;

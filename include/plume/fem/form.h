@@ -102,4 +102,30 @@ struct KeyReading {
   void (*read)(const ProblemInput &input, Problem &problem);
 };
 
+/// What a piece of the Flow reads its keys from, once the species and the head have been read.
+struct FlowInput {
+  const KeyReader &reader;
+  const std::vector<const KeyReader *> &of_species;
+  const CoarseMesh &coarse;
+  /// Writes a formula of that key for the head's equation, in which the head is u.
+  std::function<Expression(const Key &, const Expression &)> for_head;
+  bool is_steady;
+};
+
+struct FlowReading {
+  std::string name;
+  /// The head is the last of the problems.
+  void (*read)(const FlowInput &input, std::vector<Problem> &problems);
+  int rank = 0;
+};
+
+/// What a piece of physics does to a problem on each mesh, before any term is made. It may add
+/// warnings by their topic. Collective.
+struct MeshFitting {
+  std::string name;
+  void (*fit)(const Equation &equation, Problem &problem,
+              std::map<std::string, std::string> &warnings);
+  int rank = 0;
+};
+
 } // namespace plume

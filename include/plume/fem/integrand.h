@@ -200,7 +200,9 @@ struct IntegrandTraits {
   Expression time_factor = 1.;
   /// Whether it makes mass on inner faces, which then counts as a source.
   bool produces_on_faces = false;
-  /// Whether it acts in the cells of a Constraint  too.
+  /// Unless it is negative, what it adds in cells counts against this outflow of the budget.
+  int outflow = -1;
+  /// Whether it acts in the cells of a Constraint too.
   bool acts_where_constrained = false;
   /// A formula whose u is the argument of At::function(). A variation also has its change.
   Formula function;

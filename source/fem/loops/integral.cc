@@ -63,6 +63,7 @@ Integral<Number>::Integral(const Discretization<Number> &discretization, const P
       has_fixed_derivatives(integrand.linearity != Integrand::nonlinear) {
   sweep.groups.resize(groups.size());
   sweep.source_entry = discretization.problem.n_outflows();
+  sweep.outflow = integrand.outflow;
   for (int g = 0; g < int_size(groups); ++g)
     if (loop->n_sites(g) > 0)
       set_up(g);

@@ -39,6 +39,7 @@ Expressions Problem::gradient(const Expression &u) const {
 bool Problem::needs_newton() const {
   return storage || is_potential || has_coupled_terms() || !added_terms.empty() ||
          !diffusivity_factor.is(1) ||
+         ranges::any_of(exchanges, [](const Exchange &one) { return !is_affine(one.formula); }) ||
          ranges::any_of(term_formulas,
                         [](const TermFormula &entry) { return !is_affine(entry.formula); }) ||
          ranges::any_of(boundaries,
@@ -46,6 +47,9 @@ bool Problem::needs_newton() const {
 }
 
 bool has_holding_side(const Problem &problem) {
+  for (const Exchange &exchange : problem.exchanges)
+    if (!problem.is_head || !derivative(exchange.formula, Variable::u).is(0))
+      return true;
   for (const TermFormula &entry : problem.term_formulas)
     if (!derivative(entry.formula, Variable::u).is(0))
       return true;
@@ -141,6 +145,10 @@ void Problem::transform(const std::function<Expression(const Expression &)> &cha
     if (side.inflow_value)
       these({&*side.inflow_value});
   }
+  for (Exchange &exchange : exchanges)
+    these({&exchange.formula});
+  if (water_table)
+    these({&water_table->vertical_conductivity});
   each(dispersivities);
   if (solute) {
     each(solute->well_values);
@@ -157,6 +165,8 @@ Expressions Problem::inflow_values() const {
       all.push_back(*side.inflow_value);
   for (const Constraint &constraint : constraints)
     all.push_back(constraint.value);
+  if (!is_head)
+    ranges::push_back(all, ranges::mapped(exchanges, &Exchange::formula));
   return all;
 }
 

@@ -280,6 +280,19 @@ Problem read_head(const Reader &reader, const std::vector<Problem> &species,
   return head;
 }
 
+void read_flow_pieces(const Reader &reader, const std::vector<const Reader *> &of_species,
+                      const CoarseMesh &coarse, std::vector<Problem> &problems) {
+  if (only_corrects_velocity(reader))
+    return;
+  const Translation translated(reader, {problems.begin(), problems.end() - 1});
+  const std::vector<const KeyReader *> readers(of_species.begin(), of_species.end());
+  const FlowInput input{reader, readers, coarse,
+                        [&](const Key &key, const Expression &f) { return translated(key, f); },
+                        reader.says(find_key("Time/Steady"), "true")};
+  for (const FlowReading &reading : registry<FlowReading>())
+    reading.read(input, problems);
+}
+
 void read_carriage(const Reader &reader, Problem &problem) {
   const Expressions &dispersivities = problem.dispersivities = read_dispersivities(reader);
   if (!dispersivities.empty() &&

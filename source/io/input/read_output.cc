@@ -42,9 +42,11 @@ void Settings::read_output() {
   output.n_wells = flow ? flow->wells.size() : 0;
   output.results = results.names();
   for (const Problem &one : problems) {
-    output.constraints.emplace_back();
+    output.outflows.emplace_back();
     for (const Constraint &constraint : one.constraints)
-      output.constraints.back().push_back(constraint.name);
+      output.outflows.back().push_back(constraint.name);
+    for (const Exchange &exchange : one.exchanges)
+      output.outflows.back().push_back((one.is_head ? "water_" : "flux_") + exchange.name);
   }
   for (const std::string &text : split(replaced(reader.text(keys::times), ";", ","), ','))
     if (const double moment = times.emplace_back(reader.number(keys::times, text).hi);

@@ -108,8 +108,10 @@ std::vector<Problem> read_problems(const Reader &whole, const std::vector<const 
       if (species.empty() || number_of(species) == i)
         problems[i].added_terms.push_back(term);
   }
-  if (has_flow(whole.parameters))
+  if (has_flow(whole.parameters)) {
     problems.push_back(read_head(whole, problems, coarse));
+    read_flow_pieces(whole, readers, coarse, problems);
+  }
   return problems;
 }
 

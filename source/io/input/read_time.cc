@@ -124,7 +124,7 @@ void Settings::read_implicitness() {
   else if (has_global_speed || !application.solves_whole_operator)
     time.convection = ConvectionSteps::always_explicit;
   else if (time.convection == ConvectionSteps::implicit_where_it_pays && flow &&
-           (step || flow->moves || !flow->wells.empty()))
+           (step || flow->moves || !flow->wells.empty() || !problems.back().exchanges.empty()))
     time.convection = ConvectionSteps::always_implicit;
   else if (step && time.convection == ConvectionSteps::implicit_where_it_pays)
     time.convection = ConvectionSteps::explicit_unless_coupled;
@@ -132,10 +132,10 @@ void Settings::read_implicitness() {
   const bool is_constrained = results.has(ResultNode::Kind::constraint);
   if (is_constrained)
     need_whole_solver(keys::scalar_constraints, "a constraint");
-  if (is_constrained || (flow && !problems.back().is_potential && !has_global_speed &&
-                         any_species([](const Problem &one) {
-                           return !fields_named_by({one.extra_storage}).empty();
-                         })))
+  if (is_constrained || (lives_under_water_table() && !has_global_speed) ||
+      (flow && !problems.back().is_potential && !has_global_speed &&
+       any_species(
+           [](const Problem &one) { return !fields_named_by({one.extra_storage}).empty(); })))
     time.convection = ConvectionSteps::always_implicit;
   time.is_steady = is_steady = reader.choice(keys::steady);
   if (!reader.choice(keys::diffusion))

@@ -80,8 +80,8 @@ history_values(const OutputSettings &settings, const Grouping &sides,
     add("source", own.budget.back());
     for (int group = 0; group < int_size(sides.groups); ++group)
       add("flux_" + sides.groups[group].label(), sides.sum_over(group, own.budget));
-    for (std::size_t c = 0; c < settings.constraints[i].size(); ++c)
-      add(settings.constraints[i][c], rates.blocks.empty() ? 0. : own.budget[sides.n_parts() + c]);
+    for (std::size_t c = 0; c < settings.outflows[i].size(); ++c)
+      add(settings.outflows[i][c], rates.blocks.empty() ? 0. : own.budget[sides.n_parts() + c]);
     add("correction", own.correction + 0.);
     for (std::size_t w = 0; w < settings.n_wells; ++w)
       add(fmt::format("well_{}", w), summaries[i].wells.empty() ? 0. : summaries[i].wells[w]);
@@ -92,8 +92,16 @@ history_values(const OutputSettings &settings, const Grouping &sides,
     for (int group = 0; group < int_size(sides.groups); ++group)
       values.emplace_back("water_" + sides.groups[group].label(),
                           sides.sum_over(group, water.budget));
-    values.emplace_back("wells_and_recharge", water.budget.back());
+    const std::vector<std::string> &exchanges = settings.outflows[settings.head_block()];
+    const auto outflow = [&](std::size_t e) {
+      return rates.blocks.empty() ? Number(0.) : water.budget[sides.n_parts() + e];
+    };
+    values.emplace_back("wells_and_recharge", water.budget.back() - outflow(exchanges.size()));
     values.emplace_back("correction_head", water.correction + 0.);
+    values.emplace_back("water_recharge", Number(0.) - water.budget.back());
+    values.emplace_back("water_wells", outflow(exchanges.size()));
+    for (std::size_t e = 0; e < exchanges.size(); ++e)
+      values.emplace_back(exchanges[e], outflow(e));
   }
   std::vector<std::string> names;
   for (auto &column : values)

@@ -32,6 +32,13 @@ double gross_flux(const Space<double> &space, const FacePoints<double> &faces,
   return space.mesh.comm.sum(sum);
 }
 
+void add_densities(const Space<double> &space, const std::vector<std::vector<double>> &densities,
+                   Vector<double> &v) {
+  for (const std::vector<double> &of_cells : densities)
+    for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+      space.entry(v, cell) += of_cells[cell];
+}
+
 } // namespace
 
 DarcyFlux::DarcyFlux(const Space<double> &head_space, const FlowProblem &flow,
@@ -45,7 +52,7 @@ DarcyFlux::DarcyFlux(const Space<double> &head_space, const FlowProblem &flow,
       faces(space, {}), conservative(space), cell(cell_number(space.mesh)), clock_values(clock, {}),
       of_flux(space, cell, varies, CellFunction::Map::piola, conservative.element),
       of_head(space, cell, varies), of_gradient(space, cell, varies, CellFunction::Map::gradient),
-      of_rate(space, cell, varies) {
+      of_rate(space, cell, varies), of_gain(space, cell, varies) {
   for (const Well &well : flow.wells)
     rates.push_back(well.rate);
   problems.back()->loads = wells.loads;
@@ -64,6 +71,10 @@ DarcyFlux::DarcyFlux(const Space<double> &head_space, const FlowProblem &flow,
                 substitute(with_species(flow.recharge), Variable::u, of_head.components[0]), 0.);
   if (flow.recharge.depends_on(Variable::u))
     named.insert(FieldSymbol::Kind::head);
+  for (const Exchange &exchange : problem.exchanges) {
+    exchange_rates.emplace_back(space, exchange);
+    exchange_densities.push_back(make_floor());
+  }
   for (std::size_t i = 0; i + 1 < problems.size(); ++i)
     bind(*problems[i], flow);
 }
@@ -81,19 +92,27 @@ void DarcyFlux::follow(int species, const std::optional<int> &direction, Vector<
 }
 
 void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
-  const bool is_stored_in_water = !fields_named_by({species.extra_storage}).empty();
+  const bool is_stored_in_water =
+      !species.water_table && !fields_named_by({species.extra_storage}).empty();
   species.transform([&](const Expression &formula) {
     return with_fields(formula, [&](const FieldSymbol &symbol) {
       named.insert(symbol.kind);
-      return (symbol.kind == FieldSymbol::Kind::head   ? of_head
-              : symbol.kind == FieldSymbol::Kind::flux ? of_flux
-                                                       : of_gradient)
+      return (symbol.kind == FieldSymbol::Kind::head         ? of_head
+              : symbol.kind == FieldSymbol::Kind::flux       ? of_flux
+              : symbol.kind == FieldSymbol::Kind::head_rate  ? of_rate
+              : symbol.kind == FieldSymbol::Kind::water_gain ? of_gain
+                                                             : of_gradient)
           .components[symbol.index];
     });
   });
   if (!species.solute)
     return;
-  if (!rates.empty() || !problem.source.is(0) || stores)
+  for (std::size_t e = 0; e < species.exchanges.size(); ++e) {
+    species.exchanges[e].rule = problem.exchanges[e].rule;
+    species.exchanges[e].density = exchange_densities[e].components[0];
+  }
+  if (!rates.empty() || !problem.source.is(0) || stores || !problem.exchanges.empty() ||
+      problem.water_table)
     species.source =
         species.source + exchange_of(*species.solute, is_stored_in_water,
                                      is_stored_in_water && problem.storage && stores
@@ -109,7 +128,8 @@ void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
 /// If the species' storage follows the water content, that accounts for its part of div q.
 Expression DarcyFlux::exchange_of(const Solute &solute, bool is_stored_in_water,
                                   const Expression &release) {
-  Exchange &own = exchanges.emplace_back(Exchange{{space, cell, varies}, is_stored_in_water});
+  SoluteSource &own =
+      solute_sources.emplace_back(SoluteSource{{space, cell, varies}, is_stored_in_water});
   std::map<Expression, std::size_t> groups;
   Expression source;
   for (std::size_t w = 0; w < rates.size(); ++w) {
@@ -162,17 +182,28 @@ void DarcyFlux::publish(const std::optional<int> &direction, double time,
     of_head.set(direction, values.head);
   if (named.count(FieldSymbol::Kind::head_gradient) != 0)
     of_gradient.set(direction, values.head);
-  if (exchanges.empty())
+  if (solute_sources.empty())
     return;
 
   of_rate.set(direction, rate != nullptr ? *rate : space.make_vector());
+  if (named.count(FieldSymbol::Kind::water_gain) != 0) {
+    Vector<double> gain = values.sources;
+    combine(space, -1, values.divergence, 1, gain);
+    space.plain_mass.solve(0, space.layout.n_batches, gain.data());
+    of_gain.set(direction, std::move(gain));
+  }
+  for (std::size_t e = 0; e < exchange_densities.size(); ++e)
+    exchange_densities[e].set(direction, values.exchanged[e]);
   Expressions injected;
   for (const Expression &of_well : rates)
     injected.push_back(call(Op::max, of_well, 0.));
-  for (const Exchange &exchange : exchanges) {
+  // The exchanges have terms of their own.
+  Vector<double> apart = density(injected, direction, time);
+  add_densities(space, values.exchanged, apart);
+  for (const SoluteSource &exchange : solute_sources) {
     Vector<double> net = exchange.is_stored_in_water ? values.sources : values.divergence;
     space.plain_mass.solve(0, space.layout.n_batches, net.data());
-    combine(space, -1, density(injected, direction, time), 1, net);
+    combine(space, -1, apart, 1, net);
     exchange.gain.set(direction, std::move(net));
     for (const auto &[function, amounts] : exchange.injections)
       function.set(direction, density(amounts, direction, time));
@@ -211,9 +242,36 @@ bool DarcyFlux::add_budget(const Stage<double> &stage, const Vector<double> &hea
   for (int b = 0; b < faces.n_boundary_batches; ++b)
     stage.budget[faces.batches[b].patch] +=
         faces.total(faces.batches[b], &values->second.flux.faces[std::size_t(b) * faces.size]);
-  for (int own = 0; own < space.mesh.n_owned; ++own)
-    stage.budget[problem.n_outflows()] += space.coefficient(values->second.sources, own, 0);
+  const std::vector<double> &rest = values->second.budget;
+  std::transform(rest.begin(), rest.end(), stage.budget, stage.budget, std::plus<>());
   return true;
+}
+
+void DarcyFlux::take_sources(System<double> &system, Stage<double> stage, Values &values) {
+  const std::optional<int> direction = stage.direction();
+  values.budget.resize(problem.n_outflows() + 1);
+  const auto book = [&](int outflow, const auto &density_in) {
+    for (int own = 0; own < space.mesh.n_owned; ++own)
+      if (const double one = density_in(own); one != 0) {
+        const int slot = space.layout.slot(own);
+        values.budget[outflow] -= one * space.plain_mass.volume(slot / lanes)[slot % lanes];
+      }
+  };
+  values.local = density(rates, direction, stage.time);
+  book(problem.outflow_of_wells(),
+       [&](int own) { return space.coefficient(values.local, own, 0); });
+  for (ExchangeRates &exchange : exchange_rates) {
+    const int outflow = problem.outflow_of_exchange(int_size(values.exchanged));
+    const std::vector<double> &found = values.exchanged.emplace_back(
+        direction ? exchange.change(stage.time, known.at({}).head, *direction, values.head)
+                  : exchange.densities(stage.time, values.head));
+    book(outflow, [&](int own) { return found[own]; });
+  }
+  add_densities(space, values.exchanged, values.local);
+  values.sources = values.local;
+  space.plain_mass.apply(0, space.layout.n_batches, values.sources.data());
+  stage.budget = values.budget.data();
+  system.residual(system.n_species(), source_part).add_here(stage, values.head, values.sources);
 }
 
 /// Makes the divergence's first coefficients the integrals of q . n over the cells' faces.
@@ -258,11 +316,12 @@ void DarcyFlux::update(System<double> &system, Stage<double> stage, Vector<doubl
   stage.budget = nullptr;
   is_tangent_clear = is_tangent_clear && stage.direction() != no_constant;
   space.update_ghosts(head);
-  Values values{head, inputs_at(stage.time),
+  Values values{head,
+                inputs_at(stage.time),
                 point_fluxes(system, diffusion_part | other_part, faces, stage, head),
-                density(rates, stage.direction(), stage.time), space.make_vector()};
-  space.plain_mass.apply(0, space.layout.n_batches, values.sources.data());
-  system.residual(field, source_part).add_here(stage, head, values.sources);
+                {},
+                space.make_vector()};
+  take_sources(system, stage, values);
   if (stores)
     system.residual(field, all_parts).add_here(stage, head, values.divergence);
   combine(space, 1, values.sources, -1, values.divergence);
@@ -281,6 +340,8 @@ void DarcyFlux::clear_tangent() {
   const PointFluxes still{std::vector<Simd>(shape.cells.size()),
                           std::vector<Simd>(shape.faces.size())};
   known[no_constant] = {zero, {}, still, zero, zero};
+  known[no_constant].exchanged.assign(exchange_rates.size(),
+                                      std::vector<double>(space.mesh.n_cells()));
   publish(no_constant, 0, nullptr);
 }
 

@@ -97,7 +97,7 @@ std::string SideWarnings<Number>::thin_skin(double time) const {
   std::map<int, Formulas<double>> formulas;
   Extreme largest;
   for (int f = 0; f < mesh.n_boundary_faces && problem.has_diffusion() &&
-                  problem.coupled_flux.empty() && problem.drive.empty();
+                  problem.coupled_flux.empty() && problem.drive.empty() && !problem.water_table;
        ++f) {
     const BoundaryCondition &side = problem.boundaries[mesh.faces[f].patch];
     if (side.holds_value() ||

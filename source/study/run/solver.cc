@@ -50,6 +50,7 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
   for (SpeciesOnMesh<Number> &part : species) {
     const Problem &written = settings.problems[part.field];
     const bool follows_flow = !fields_named_by(written.diffusivity.entries).empty() ||
+                              (written.water_table && written.solute) ||
                               (written.solute && !written.dispersivities.empty());
     keep_coercive(part.space->mesh, part.space->points_a_direction, time_span(settings),
                   part.problem, part.scheme,

@@ -113,6 +113,8 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
   note_tables(settings.reader, settings.problems[species], problem);
   if constexpr (std::is_same_v<Number, double>) {
     const Reader &reader = *settings.readers[species];
+    for (const MeshFitting &fitting : registry<MeshFitting>())
+      fitting.fit(discretization().equation(), problem, warnings);
     if (!problem.point_sources.empty())
       problem.source = problem.source + reader.naming(keys::point_sources,
                                                       [&] { return as_source(*space, problem); });

@@ -11,6 +11,8 @@ namespace plume {
 struct FineRule {
   /// `integral` has kept its points, and has resolved all `shapes`. `patch` is -1 for cells.
   FineRule(const AdaptiveIntegral &integral, const Expressions &shapes, int of_patch);
+  /// For cells, whose hosts the caller adds. It has no `is_in_host`.
+  FineRule() : patch(-1) {}
 
   struct Host {
     /// These are on the cell's reference cell, also for a face.

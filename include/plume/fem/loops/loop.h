@@ -53,7 +53,8 @@ struct Sweep {
 
   /// Adds to the budget what a site has added to the residual.
   void book(int patch, Number amount) const {
-    budget[patch >= 0 ? patch : source_entry] += patch >= 0 ? -amount : amount;
+    const int entry = patch >= 0 ? patch : outflow;
+    budget[entry >= 0 ? entry : source_entry] += entry >= 0 ? -amount : amount;
   }
 
   std::vector<Group> groups;
@@ -63,6 +64,7 @@ struct Sweep {
   Number scale = 1.;
   Number *budget = nullptr;
   int source_entry = 0;
+  int outflow = -1;
 };
 
 /// A matrix entry's row or column.

@@ -89,6 +89,7 @@ struct TermFormula {
   /// The term may use these to say where it acts.
   std::array<int, 2> regions{-1, -1};
   int surface = -1;
+  int patch = -1;
 };
 
 /// In some regions u has this value, in place of its equation. What the terms add there is one of
@@ -99,6 +100,50 @@ struct Constraint {
   /// Parts of the mesh's regions.
   std::vector<int> regions;
   Expression value;
+};
+
+struct ExchangePlace;
+
+/// Water that comes and goes at some place. It is one of the budget's outflows.
+struct Exchange {
+  std::string name;
+  /// For the head, the inflow for each unit of the place's size. For a species, the value in it.
+  Expression formula;
+  /// Only the head's has one.
+  std::shared_ptr<const ExchangePlace> place{};
+
+  // These belong to one mesh.
+  std::shared_ptr<const FineRule> rule{};
+  /// The owned cells within which the head has a kink or a pole.
+  std::set<int> cut_cells{};
+  /// For a species, the inflow over the volume of each cell.
+  Expression density{};
+};
+
+/// Above it the ground is dry. Each cell counts as a layer that is wet from its bottom up to the
+/// head. In plan view that layer is the aquifer.
+struct WaterTable {
+  /// The wet share of the layer.
+  Expression saturation(const Expression &head) const {
+    return call(Op::min, call(Op::max, (head - bottom) / thickness, 0.), 1.);
+  }
+  /// The same for a species, which keeps a small storage in dry ground.
+  Expression wet_share(const Expression &head) const {
+    return least_share + (1 - least_share) * saturation(head);
+  }
+
+  bool is_in_plan_view = false;
+  double least_share = 0;
+  /// Except in plan view, each mesh sets these two.
+  Expression bottom{};
+  Expression thickness = 1.;
+  /// In plan view, these two have been multiplied by the thickness.
+  Expression specific_yield{};
+  Expression specific_storage{};
+  /// On a mesh, this part of the head's conductivity does not fall with the saturation.
+  Expression vertical_conductivity{};
+  /// For each owned cell, what a species stores for each volume of water that the table takes up.
+  std::vector<double> capacity_over_yield{};
 };
 
 /// What a species that the Flow carries brings to it.
@@ -137,8 +182,11 @@ struct Problem {
     return ranges::any_of(boundaries, std::mem_fn(has));
   }
   int n_patches() const { return int_size(boundaries); }
-  /// A budget has so many outflows, the patches' and then the constraints'. The source follows.
-  int n_outflows() const { return n_patches() + int_size(constraints); }
+  /// A budget has so many outflows: those of the patches, the constraints, the exchanges and, for
+  /// the head, the wells. The source follows.
+  int n_outflows() const { return outflow_of_wells() + (is_head ? 1 : 0); }
+  int outflow_of_exchange(int number) const { return n_patches() + int_size(constraints) + number; }
+  int outflow_of_wells() const { return outflow_of_exchange(int_size(exchanges)); }
 
   Expressions gradient(const Expression &u) const;
   bool has_coupled_terms() const { return !coupled_flux.empty() || !coupled_source.is(0); }
@@ -216,6 +264,11 @@ struct Problem {
   /// Whether u is the head of the Flow. Its flux is then -f D (grad u + drive).
   bool is_head = false;
   Expressions drive;
+  /// Whether the head starts as the steady one.
+  bool starts_steady = false;
+  std::vector<Exchange> exchanges;
+  /// The head has it, and so does each species that lives in the wet ground.
+  std::optional<WaterTable> water_table;
   std::vector<AddedTerm> added_terms;
   /// Whether the sources of the species are solved for together.
   bool reacts = false;

@@ -3,6 +3,7 @@
 #include <plume/base/formula/block_symbols.h>
 #include <plume/fem/space/cell_functions.h>
 #include <plume/solve/flow/conservative_flux.h>
+#include <plume/solve/flow/exchange_rates.h>
 #include <plume/solve/flow/wells.h>
 #include <plume/solve/implicit/newton.h>
 
@@ -35,6 +36,14 @@ public:
   /// the water does not balance.
   void solve_closed(Newton &newton, Vectors &head) const;
 
+  /// The last flux, for Piola's map of a CellFunction with that element.
+  std::vector<double> coefficients() const {
+    return conservative.coefficients(faces, known.at({}).flux, known.at({}).divergence);
+  }
+  const Element &flux_element() const { return conservative.element; }
+  /// What the wells and the exchanges have last added to each cell, over its volume.
+  const Vector<double> &local_sources() const { return known.at({}).local; }
+
   /// Of the wells.
   std::vector<double> rates_at(double time) const { return values_of(rates, {}, time); }
   /// It grows whenever a function changes on this rank.
@@ -64,10 +73,15 @@ private:
     Vector<double> sources;
     Vector<double> divergence;
     Vectors components{};
+    /// For each exchange, as ExchangeRates gives them. `local` has their sum and the wells'.
+    std::vector<std::vector<double>> exchanged{};
+    Vector<double> local{};
+    /// This rank's share, but for the sides.
+    std::vector<double> budget{};
   };
 
   /// The functions in the source of a species.
-  struct Exchange {
+  struct SoluteSource {
     CellFunction gain;
     bool is_stored_in_water;
     /// Wells whose values have the same factor share a function. These are their amounts.
@@ -81,6 +95,7 @@ private:
     return space.n_owned_packs() > 0 &&
            std::memcmp(a.data(), b.data(), space.n_owned_packs() * sizeof(Simd)) != 0;
   }
+  void take_sources(System<double> &system, Stage<double> stage, Values &values);
   void take_outflow(Values &values) const;
   void refine(System<double> &system, Newton &newton, double time, Values &values) const;
   void publish(const std::optional<int> &direction, double time, const Vector<double> *rate) const;
@@ -103,13 +118,16 @@ private:
   const CellFunction of_flux;
   const CellFunction of_head;
   const CellFunction of_gradient;
-
   const CellFunction of_rate;
+  const CellFunction of_gain;
   /// Those of the followed species that the buoyancy reads, at one degree less.
   std::map<int, CellFunction> lowered;
   /// The kinds that some species names.
   std::set<FieldSymbol::Kind> named;
-  std::vector<Exchange> exchanges;
+  std::vector<SoluteSource> solute_sources;
+  /// For each exchange.
+  std::deque<ExchangeRates> exchange_rates;
+  std::vector<CellFunction> exchange_densities;
   std::map<std::optional<int>, Values> known;
   bool is_tangent_clear = false;
 };

@@ -40,10 +40,10 @@ Quantities quantities_of(const Solver<Number> &solver, const Stepping<Number> &s
       add(is_head ? "water_" + sides.groups[group].label()
                   : "flux_" + sides.groups[group].label() + suffix,
           sides.sum_over(group, stepping.result.blocks[i].budget), Quantity::flux);
-    const std::vector<std::string> &constraints = settings.output.constraints[i];
-    for (std::size_t c = 0; c < constraints.size() && !stepping.result.blocks.empty(); ++c)
-      add(constraints[c] + suffix, stepping.result.blocks[i].budget[sides.n_parts() + c],
-          Quantity::flux);
+    const std::vector<std::string> &outflows = settings.output.outflows[i];
+    for (std::size_t c = 0; c < outflows.size() && !stepping.result.blocks.empty(); ++c)
+      add(outflows[c] + (is_head ? "" : suffix),
+          stepping.result.blocks[i].budget[sides.n_parts() + c], Quantity::flux);
   }
   const std::vector<double> results = stepping.results();
   for (std::size_t r = 0; r < results.size(); ++r)

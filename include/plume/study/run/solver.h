@@ -21,6 +21,8 @@ public:
   Method<Number> &method() { return *on_mesh->method; }
   /// Only if there are results.
   ResultMeter &meter() { return *on_mesh->meter; }
+  /// Only if there is a Flow.
+  DarcyFlux &flux() { return *on_mesh->flux; }
   Summary<Number> summary(std::size_t species);
   /// Those of each species in turn.
   std::vector<Number> probes() const;

@@ -18,6 +18,8 @@ public:
   virtual void at_stop() {}
   /// The step from this time has failed. An observer that knows why throws an error of its own.
   virtual void at_failure(double /*time*/) {}
+  /// A recorded run is over.
+  virtual void write_files(OutputDirectory & /*directory*/) {}
 };
 
 /// This is the one loop in time. It steps, tests for a steady state and adapts the mesh, and leaves
@@ -49,6 +51,17 @@ public:
 
 private:
   std::vector<Observer *> observers;
+};
+
+/// An observer that every recorded run in double precision has, if its input asks for it.
+struct ObserverType {
+  std::string name;
+  /// Returns null if the run needs none. It refuses what is wrong on the first mesh, before any
+  /// file is touched. Collective.
+  std::unique_ptr<Observer> (*make)(TimeLoop<double> &loop);
+  /// Unless null, it names the files that the observer writes.
+  std::vector<std::string> (*files)(const Settings &settings) = nullptr;
+  int rank = 0;
 };
 
 /// This observer watches each species for signs that its result is not to be trusted. It gives the
