@@ -67,8 +67,10 @@ DataSet read_data(const DataRequest &request) {
     return data_of(read_esri_grid(request), request);
   if (is_vtk_file(request.path))
     return read_field(request);
-  request.options.allow_only({"time", "dates", "missing", "gaps", "decimal", "argument"},
+  request.options.allow_only({"time", "dates", "missing", "gaps", "decimal", "argument", "between"},
                              request.path + " is a table");
+  if (request.options.between == TableOptions::Between::nearest)
+    request.fail("the option between = nearest is for rasters. A table takes linear or hold");
   return read_table(request);
 }
 
@@ -89,7 +91,7 @@ bool TableOptions::read(const std::string &text) {
   else if (option == "gaps")
     gaps = static_cast<Gaps>(choice(option, value, {"refuse", "linear", "hold"}));
   else if (option == "between")
-    between = static_cast<Between>(choice(option, value, {"linear", "nearest"}));
+    between = static_cast<Between>(choice(option, value, {"linear", "nearest", "hold"}));
   else if (option == "decimal")
     decimal = ".,"[choice(option, value, {"point", "comma"})];
   else
@@ -106,6 +108,8 @@ bool TableOptions::read(const std::string &text) {
 
 void TableOptions::allow_only(const std::vector<std::string> &allowed,
                               const std::string &what) const {
+  if (between == Between::hold && !ranges::contains(allowed, "time"))
+    throw input_error("the option between = hold is for tables, but {}", what);
   for (const std::string &option : given)
     if (!ranges::contains(allowed, option))
       throw input_error("the option {} is for {}, but {}", option,

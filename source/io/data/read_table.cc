@@ -33,7 +33,7 @@ CsvTable open_table(const DataRequest &request) {
       "{} has no column \"{}\". {}. It has: {}", table.path, name,
       name.find('=') == std::string::npos
           ? fmt::format("Name one after the file, as in \"{}: file, column\"", table.request.name)
-          : "The options are time, dates, missing, gaps, decimal and argument",
+          : "The options are time, dates, missing, gaps, between, decimal and argument",
       joined(table.headings));
 }
 
@@ -144,6 +144,16 @@ private:
   std::size_t n_nodes = 1;
 };
 
+/// Each row holds until the next. The floor of a row's number shows the steps each switch.
+Expression held(Grid grid) {
+  std::vector<double> &times = grid.axes[Grid::time_axis];
+  Grid numbers{{{{0}, {0}, {0}, times}}, times};
+  ranges::iota(numbers.values, 0.);
+  times = numbers.values;
+  return substitute(interpolant(std::move(grid)), Variable::t,
+                    call(Op::floor, interpolant(std::move(numbers))));
+}
+
 Expression read_component(const DataTable &table, int column, RowGrid &rows) {
   table.remarks.note_count(rows.fill(read_values(table, column)), "repeated row", "left out");
   if (table.options.gaps == TableOptions::Gaps::refuse)
@@ -158,7 +168,8 @@ Expression read_component(const DataTable &table, int column, RowGrid &rows) {
   table.remarks.note_count(n_gaps, "missing value",
                            fmt::format("in the column {} filled {}", table.name_of(column),
                                        holds ? "with the last value" : "linearly"));
-  return interpolant(rows.grid);
+  return table.options.between == TableOptions::Between::hold ? held(rows.grid)
+                                                              : interpolant(rows.grid);
 }
 
 } // namespace
@@ -220,6 +231,12 @@ DataSet read_table(const DataRequest &request) {
                             fmt::format("of text left out, from line {}", table.skipped_lines[0]));
   const auto &[x, y, z, t] = rows.grid.axes;
   describe_extent({Raster::Axis{x}, Raster::Axis{y}, Raster::Axis{z}, Raster::Axis{t}}, data);
+  // The last row has a period too, which may be as long as any.
+  double longest = 0;
+  for (std::size_t i = 1; i < t.size() && options.between == TableOptions::Between::hold; ++i)
+    longest = std::max(longest, t[i] - t[i - 1]);
+  if (data.times)
+    data.times->high += longest;
   return data;
 }
 

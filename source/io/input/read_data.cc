@@ -38,7 +38,7 @@ bool are_alike(const DataRequest &a, const DataRequest &b) {
   const auto all_of = [](const DataRequest &one) {
     const TableOptions &options = one.options;
     return std::tie(one.path, options.time, options.dates, options.missing, options.gaps,
-                    options.decimal, options.argument);
+                    options.decimal, options.argument, options.between);
   };
   return all_of(a) == all_of(b) && b.names().size() == 1;
 }

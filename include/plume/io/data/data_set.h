@@ -9,7 +9,7 @@ namespace plume {
 /// What an entry of Problem/Data may say about a file, where its content does not tell.
 struct TableOptions {
   enum class Gaps { refuse, linear, hold };
-  enum class Between { linear, nearest };
+  enum class Between { linear, nearest, hold };
 
   /// Returns false unless the text is `option = value`. A wrong value is an InputError.
   bool read(const std::string &text);
@@ -26,7 +26,8 @@ struct TableOptions {
   Gaps gaps = Gaps::refuse;
   /// The decimal mark, or 0.
   char decimal = 0;
-  /// Of a raster: what holds between the places of its values. Empty: what the file suggests.
+  /// What holds between the places of a raster's values, or between the times of a table's rows.
+  /// Empty: what the file suggests.
   std::optional<Between> between;
   /// The column of which the table is a function.
   std::string argument;
