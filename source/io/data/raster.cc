@@ -202,7 +202,7 @@ void count_from_zero(Raster &raster, const DataRequest &request, DataSet &data) 
   data.zero = {raster.epoch->day + std::int64_t(days), seconds - days * seconds_per_day,
                raster.epoch->has_zone};
   const double shift = (request.zero ? *data.zero - *request.zero : 0) - first;
-  raster.axes[time_axis].transform([&](double time) { return time + shift; });
+  raster.axes[time_axis].transform([&](double time) { return (time + shift) / request.time_unit; });
 }
 
 } // namespace

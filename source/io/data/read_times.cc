@@ -114,7 +114,8 @@ std::vector<double> since_zero(const DataTable &table, const Dates &dates,
   }
   std::vector<double> times;
   for (const std::optional<Date> &date : dates)
-    times.push_back(date ? *date - table.request.zero.value_or(*earliest) : NAN);
+    times.push_back(
+        date ? (*date - table.request.zero.value_or(*earliest)) / table.request.time_unit : NAN);
   return times;
 }
 
@@ -147,7 +148,7 @@ std::vector<double> read_clocks(const DataTable &table, int column,
                  texts[r].substr(0, 40), table.name_of(column),
                  time ? "earlier than the row above" : "no time of day");
     latest = std::fmax(latest, *time);
-    times.push_back(*time);
+    times.push_back(*time / table.request.time_unit);
   }
   table.remarks.notes.emplace_back(
       counts_minutes ? "the time is in seconds, where 1:30.0 is a minute and a half"

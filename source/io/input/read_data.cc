@@ -12,6 +12,10 @@ const Key data{
     "A file is a table, a VTK file, an ESRI ASCII grid, a GeoTIFF or a NetCDF file. After it may "
     "come its column, array, band or variable, and the options `time`, `dates`, `missing`, `gaps`, "
     "`decimal`, `argument` and `between`, as in `missing = -9999, gaps = linear`."};
+const Choice<double> time_unit{
+    "Time/Unit",
+    {{"seconds", 1}, {"minutes", 60}, {"hours", 3600}, {"days", 86400}, {"years", 31557600}},
+    "The unit in which the dates and the clocks of data count. A year has 365.25 days."};
 } // namespace keys
 
 namespace {
@@ -83,7 +87,8 @@ void share_zero(const Reader &reader, std::vector<DataRequest> &requests,
     DataSet &data = files[request.name];
     if (!data.zero)
       continue;
-    data.remarks.notes.push_back("t counts the seconds since " + date_text(*zero));
+    data.remarks.notes.push_back(
+        fmt::format("t counts the {} since {}", reader.text(keys::time_unit), date_text(*zero)));
     if (data.zero->has_zone != zero->has_zone)
       data.remarks.warnings.push_back(fmt::format("only some of the files give a time zone, and {} "
                                                   "does{}. Dates without one are taken for UTC",
@@ -100,6 +105,7 @@ DataRequest request_of(const Reader &reader, const Key &key, const Reader::Entry
                        fs::equivalent(pieces[0], mesh_file_path(reader.parameters), error);
   DataRequest request{
       pieces[0], entry.names[0], {}, reader.dim, is_mesh ? reader.positive(keys::mesh_scale) : 1};
+  request.time_unit = reader.choice(keys::time_unit);
   reader.naming(key, [&] {
     for (std::size_t i = 1; i < pieces.size(); ++i)
       if (!request.options.read(pieces[i]))

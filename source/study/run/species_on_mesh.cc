@@ -141,13 +141,14 @@ void check_coverage(const Settings &settings, const Mesh &mesh, Warnings &warnin
           fmt::format(
               "the data {} spans only t = {:g} to {:g}. Beyond that, the nearest value holds", name,
               data.times->low, data.times->high));
-    if (data.zero && settings.end.hi > settings.start.hi && !settings.is_steady &&
+    if (data.zero && settings.reader.parameters.is_default(find_key("Time/Unit")) &&
+        settings.end.hi > settings.start.hi && !settings.is_steady &&
         settings.end.hi + slack < data.second_time && data.components[0].depends_on(Variable::t))
       warnings.emplace(
           "dates of " + name,
           fmt::format("the run ends within the first interval of the data {}, which "
                       "lasts to t = {:g}. Dates count in seconds, so a model in days or "
-                      "other units needs a time column of numbers",
+                      "other units needs Time/Unit",
                       name, *data.second_time));
     if (const Extreme gap = first_centre(mesh, data.lacks, true); gap.value > 0)
       settings.reader.fail(keys::data,

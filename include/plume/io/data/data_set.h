@@ -91,6 +91,8 @@ struct DataRequest {
   std::optional<Date> zero{};
   /// Whether a series is wanted row by row, in which times may repeat, and not as a formula.
   bool wants_rows = false;
+  /// The seconds in the unit in which dates and clocks count.
+  double time_unit = 1;
 };
 
 /// Goes by the file's content. Each mistake is an InputError that names the file.
