@@ -19,9 +19,10 @@ const Key water_content{
     "Flow/Storage", "",
     "The water content of unsaturated soil, as a formula in `head`. It adds to Ss head, and is the "
     "default Capacity of the species that the flow carries."};
-const Key initial_head{"Flow/Initial head", "0",
-                       "At the start time. Without a storage it is the first guess, and the mean "
-                       "head of a closed domain."};
+const Key initial_head{
+    "Flow/Initial head", "0",
+    "At the start time. Without a storage it is the first guess, and the mean "
+    "head of a closed domain. `steady` is the steady head of the data at the start."};
 const Key recharge{"Flow/Recharge", "0",
                    "Volume of water per volume and time. It may use `head`, as a leaky bed does."};
 const Key head{"Flow/Head", "",
@@ -275,7 +276,9 @@ Problem read_head(const Reader &reader, const std::vector<Problem> &species,
   else if (!buoyancy.is(0))
     (head.drive = Expressions(reader.dim)).back() = buoyancy;
   head.source = translated(keys::recharge);
-  head.initial_value = reader.formula_or_zero(keys::initial_head, reader.space_time);
+  head.starts_steady = reader.says(keys::initial_head, "steady") && !reader.defines("steady");
+  if (!head.starts_steady)
+    head.initial_value = reader.formula_or_zero(keys::initial_head, reader.space_time);
   head.boundaries = read_head_sides(reader, translated, coarse);
   return head;
 }

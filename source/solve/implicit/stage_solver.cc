@@ -170,7 +170,7 @@ void StageSolver::Sweep::solve_group(const StageEquations::Members &members, Bor
     ranges::copy(first_budgets[i], fields[i].stage.budget);
   const StageField &first = fields[members[0].first];
   const bool is_head = members[0].first == system.n_species();
-  const bool is_steady = is_head ? !flux->stores : purpose == Purpose::steady;
+  const bool is_steady = (is_head && !flux->stores) || purpose == Purpose::steady;
   const bool is_tangent = first.stage.variation != nullptr;
   if (!is_steady)
     solver.last_groups[purpose].insert(members);

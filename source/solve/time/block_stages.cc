@@ -279,6 +279,14 @@ void BlockStages<Number>::complete(BlockStates<Number> &state, double time, bool
 }
 
 template <class Number>
+void BlockStages<Number>::find_steady_head(BlockStates<Number> &state, double time) {
+  std::vector<StageField> tasks = tasks_at(state, time);
+  tasks.back().parts = all_parts;
+  solver->solve(1, tasks, StageSolver::Purpose::steady);
+  state.blocks.back().vectors.erase(stored_field);
+}
+
+template <class Number>
 StepResult<Number> BlockStages<Number>::find_steady_state(BlockStates<Number> &state, double time) {
   std::vector<StageField> tasks = tasks_at(state, time);
   StepResult<double> result{std::vector<BlockResult<double>>(system.size()), 0};

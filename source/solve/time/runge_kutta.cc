@@ -235,6 +235,9 @@ public:
   void complete([[maybe_unused]] State<Number> &state, [[maybe_unused]] bool settles) override {
     if constexpr (can_solve)
       for_all(state, [&](auto &stages, auto &own) {
+        if (settles && state.step == 0 && system.fields.back().problem.starts_steady &&
+            system.flux->stores)
+          stages.find_steady_head(own, state.time.hi);
         if (settles || &stages == &solution)
           stages.complete(own, just_after(state), settles);
       });

@@ -33,6 +33,8 @@ public:
     meter->measure(load(state, time), state);
   }
   void complete(BlockStates<Number> &state, double time, bool settles);
+  /// Leaves the species as they are.
+  void find_steady_head(BlockStates<Number> &state, double time);
   StepResult<Number> find_steady_state(BlockStates<Number> &state, double time);
   /// Calls `work` for the steady state's head if there is one, and else for all species.
   void with_adjoint(const BlockStates<Number> &state, double time,
