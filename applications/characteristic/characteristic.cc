@@ -61,7 +61,8 @@ const Definition *stand_in(const Settings &settings) {
   static const Definition implicit = [] {
     Definition it = interior_penalty::definition();
     it.name = definition().name;
-    it.caveat = "with a Flow, Interfaces, an Open side, held regions, Scalars or results that act "
+    it.caveat = "with a Flow, Interfaces, an Open side, held regions, budgets of regions, Scalars "
+                "or results that act "
                 "back, plume-characteristic follows no paths. It passes the Courant limit by "
                 "implicit Runge-Kutta steps";
     it.configure = [](Settings &own) { read_penalty(own, PenaltyConstant::omega); };
@@ -79,7 +80,8 @@ const Definition *stand_in(const Settings &settings) {
     cause = needs_it(entry.first.key) ? entry.first.key : cause;
   if (cause != nullptr && reader.choice(keys::scheme))
     reader.fail(keys::scheme, "the paper's method does not take " + cause->path);
-  return cause != nullptr || !settings.results.acting.empty() || !reader.is_empty(keys::scalars)
+  return cause != nullptr || !settings.results.acting.empty() || !settings.results.have_adjoints ||
+                 !reader.is_empty(keys::scalars)
              ? &implicit
              : nullptr;
 }

@@ -207,7 +207,8 @@ private:
           f[d] = dx * load_lane(values[d * n + q / lanes], q % lanes);
         integral += f[0];
         if (table != nullptr)
-          (*table)[at.index * n_points + q] += f[0];
+          (*table)[at.index * n_points + q] +=
+              plan.site == Site::face && flips(mesh.faces[at.index]) ? -f[0] : f[0];
         for (int i = 0; i < fe.dofs_per_cell && function != nullptr; ++i)
           coefficients[i] += port.kind == Port::value      ? f[0] * fe.shape_value(i, q)
                              : port.kind == Port::gradient ? dot(f, fe.shape_grad(i, q))

@@ -200,8 +200,10 @@ private:
     for (const Channel<Number> &channel : group.out) {
       const auto &[port, values, function, table] = channel;
       rescale(sweep, channel, space.face_rule, metric);
+      // A table has each face's flux as the mesh's inner cell sees it.
       for (int k = 0; table != nullptr && k < batch.n_filled * n; ++k)
-        (*table)[std::size_t(batch.faces[k / n]) * n + k % n] += load_lane(values[k % n], k / n);
+        (*table)[std::size_t(batch.faces[k / n]) * n + k % n] +=
+            (batch.flipped ? -1. : 1.) * load_lane(values[k % n], k / n);
       for (int q = 0; q < n && port.kind != Port::gradient; ++q)
         values[q] *= *metric.at(q);
       for (int q = 0; q < n && port.kind == Port::gradient; ++q)

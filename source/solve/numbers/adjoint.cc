@@ -46,7 +46,7 @@ Vectors Adjoint::gradient_of(int node) {
     // An outflow is minus the residual's integral over its patches, tested with 1.
     if (part.kind == ResultNode::Kind::flux)
       add_transposed(part.species - first, -weight, constant_function(space), &part.patches, sum);
-    else if (part.is_measured())
+    else if (part.kind > ResultNode::Kind::flux)
       for (const auto &[field, slope] : meter.gradient(n, *stage.species))
         combine(space, weight, slope, 1, sum[field - first]);
   }

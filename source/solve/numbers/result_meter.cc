@@ -6,16 +6,18 @@
 
 namespace plume {
 
+namespace {
+
 /// An integral, a mean, an extreme or a point value of a formula in the fields.
-class ResultMeter::Measure {
+class FormulaMeasure : public Measure {
   using Kind = ResultNode::Kind;
 
 public:
   /// The cells around a point count by the field's diffusivity, as for a probe. Throws an
   /// InputError if there are none. The first integral over cells makes the `points` for all.
   /// Collective.
-  Measure(const Discretization<double> &field, const ResultNode &given, const Interval &run,
-          Warnings &warnings, std::shared_ptr<const CellPoints<double>> &points)
+  FormulaMeasure(const Discretization<double> &field, const ResultNode &given, const Interval &run,
+                 Warnings &warnings, std::shared_ptr<const CellPoints<double>> &points)
       : space(field.space), node(given),
         reference(ReferenceCell::get(space.mesh.dim - (node.patches.empty() ? 0 : 1),
                                      space.element.shape)),
@@ -54,16 +56,13 @@ public:
       points = std::make_shared<CellPoints<double>>(mesh, space.layout, space.basis, rule);
     of_plain_cells.emplace(space, points, node.formula, plain);
   }
-  /// Collective.
-  double value(const Fields &fields, double time) {
+  double value(const Fields &fields, double time) override {
     last_time = time;
     derivatives.clear();
     return node.kind < Kind::maximum ? average(formula, fields)
                                      : extreme(fields, node.kind == Kind::maximum ? 1 : -1);
   }
-  /// Its derivative by the coefficients of each field that it reads. The fields are those of the
-  /// last call.
-  const std::map<int, Vector<double>> &gradient(const Fields &fields) {
+  const std::map<int, Vector<double>> &gradient(const Fields &fields) override {
     const std::vector<int> &quantities = formula.species();
     if (!derivatives.empty())
       return derivatives;
@@ -87,8 +86,7 @@ public:
           });
     return derivatives;
   }
-  /// Its change there. See variation(). Collective.
-  double change(const Fields &fields, const Fields &changes, int direction) {
+  double change(const Fields &fields, const Fields &changes, int direction) override {
     const auto [direct, is_new] = variations.try_emplace(direction);
     if (const Expression varied = is_new ? along(direction, node.formula) : 0.; !varied.is(0))
       direct->second.emplace(Expressions{varied});
@@ -333,16 +331,21 @@ private:
   std::vector<Piece> peak;
 };
 
+} // namespace
+
 ResultMeter::ResultMeter(const ResultGraph &results,
                          const std::vector<Discretization<double>> &fields, const Interval &run,
                          Warnings &warnings)
     : graph(results) {
   std::shared_ptr<const CellPoints<double>> points;
   for (int n = 0; n < int_size(graph.nodes); ++n)
-    if (graph.nodes[n].kind > ResultNode::Kind::flux) {
+    if (graph.nodes[n].kind == ResultNode::Kind::water_table) {
+      measures[n] = make_table_height(fields.back(), graph.nodes[n]);
+    } else if (graph.nodes[n].kind > ResultNode::Kind::flux) {
       const std::vector<int> used = species_in({graph.nodes[n].formula});
       const int field = used.empty() ? 0 : std::min(species_of(used[0]), int_size(fields) - 1);
-      measures[n] = std::make_unique<Measure>(fields[field], graph.nodes[n], run, warnings, points);
+      measures[n] =
+          std::make_unique<FormulaMeasure>(fields[field], graph.nodes[n], run, warnings, points);
     }
 }
 
@@ -389,6 +392,10 @@ void ResultMeter::measure(const std::vector<int> &nodes, const Stage<double> &st
         system->fields[0].space.mesh.comm.sum(budget.data(), int_size(budget));
       }
       values[n] = flux_in(budget, node);
+    } else if (node.is_in_budget()) {
+      Stage<double> own = stage;
+      own.boundary = (*stage.sides)[node.species];
+      values[n] = region_budget(*system, own, node);
     } else if (node.is_measured()) {
       values[n] = direction ? measures.at(n)->change(with_flux(*stage.variation->fields, {}),
                                                      fields, *direction)

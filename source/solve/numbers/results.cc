@@ -82,7 +82,10 @@ void ResultGraph::link(const std::vector<Problem> &problems) {
       with_rates.push_back(n);
     const bool acts = ranges::contains(acting, n);
     are_nested = are_nested || (nodes[n].is_measured() && !named_by({nodes[n].formula}).empty());
-    const bool is_flux = nodes[n].kind == ResultNode::Kind::flux;
+    const bool is_flux = nodes[n].is_in_budget();
+    have_adjoints =
+        have_adjoints &&
+        (!is_flux || (!nodes[n].patches.empty() && nodes[n].patches[0] < problems[0].n_patches()));
     for (const int quantity :
          is_flux ? std::vector{nodes[n].species} : species_in({nodes[n].formula})) {
       const int field = species_of(quantity);

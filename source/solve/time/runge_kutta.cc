@@ -290,6 +290,7 @@ private:
     bool is_cheaper = ranges::count_if(graph.nodes, std::mem_fn(&ResultNode::is_measured)) <
                           static_cast<long>(tangents.size()) &&
                       graph.acting.empty() && graph.passive.empty() && !graph.are_nested &&
+                      graph.have_adjoints &&
                       (system.flux == nullptr ||
                        (graph.read_only_head && !system.flux->varies && !system.flux->is_closed));
     if (is_cheaper)

@@ -7,6 +7,27 @@
 
 namespace plume {
 
+/// A node that follows from the fields alone. All members are collective.
+class Measure : boost::noncopyable {
+public:
+  virtual ~Measure() = default;
+
+  virtual double value(const Fields &fields, double time) = 0;
+  /// Its derivative by the coefficients of each field that it reads. The fields are those of the
+  /// last value.
+  virtual const std::map<int, Vector<double>> &gradient(const Fields &fields) = 0;
+  /// Its change there. See variation().
+  virtual double change(const Fields &fields, const Fields &changes, int direction) = 0;
+};
+
+/// The height of the water table above the node's point. Throws an InputError if no cell is there.
+std::unique_ptr<Measure> make_table_height(const Discretization<double> &head,
+                                           const ResultNode &node);
+
+/// A crossing or a source, from the terms of the node's field. The stage has all fields and that
+/// one's boundary data. Collective.
+double region_budget(System<double> &system, const Stage<double> &stage, const ResultNode &node);
+
 /// Evaluates the nodes of the results on one mesh, or their tangents. The symbols must have their
 /// values. All members but formula() are collective.
 class ResultMeter {
@@ -45,8 +66,6 @@ public:
   System<double> *system = nullptr;
 
 private:
-  class Measure;
-
   std::map<int, std::unique_ptr<Measure>> measures;
   std::map<std::pair<int, std::optional<int>>, Program<double>> programs;
 };

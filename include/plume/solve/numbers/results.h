@@ -15,18 +15,23 @@ struct ResultNode {
     when,
     peak,
     peak_time,
+    crossing,
+    source,
     flux,
     value,
     integral,
     mean,
     maximum,
-    minimum
+    minimum,
+    water_table
   };
   bool has_rate() const { return kind == Kind::scalar || kind == Kind::total; }
   /// Whether it is found between the steps, and has no value until then.
   bool is_event() const { return Kind::when <= kind && kind <= Kind::peak_time; }
   /// Whether it follows from the fields at that instant.
-  bool is_measured() const { return kind >= Kind::flux; }
+  bool is_measured() const { return kind >= Kind::crossing; }
+  /// Whether it follows from the terms of its species' equation.
+  bool is_in_budget() const { return is_measured() && kind <= Kind::flux; }
 
   /// To a formula, an event that has not come lies at infinity.
   void publish(double value, const std::optional<int> &direction) const {
@@ -46,6 +51,8 @@ struct ResultNode {
   /// The parts of the regions, or the patches, that it is taken over. Both empty: the domain.
   std::vector<int> regions;
   std::vector<int> patches;
+  /// A crossing goes from `regions` into these.
+  std::vector<int> other_regions;
   Point point{};
   int species = 0;
 };
@@ -99,6 +106,8 @@ struct ResultGraph {
   /// Whether all nodes read the head alone, and whether one that is measured names another.
   bool read_only_head = true;
   bool are_nested = false;
+  /// Whether an adjoint can follow all nodes. Of a budget, it knows only the sides.
+  bool have_adjoints = true;
   /// A switch on the nodes is partly on while one of these lies between 0 and 1.
   Expressions bands;
 };
