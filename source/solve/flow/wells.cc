@@ -1,6 +1,7 @@
 #include <plume/solve/flow/wells.h>
 
 #include <plume/mesh/point_search.h>
+#include <plume/mesh/segments.h>
 #include <plume/solve/implicit/cell_model.h>
 
 namespace plume {
@@ -26,49 +27,6 @@ double conductivity_across(const Well &well, const CellDiffusivities &conductivi
 
 } // namespace
 
-/// Gauss points between the places where the screen passes from cell to cell, with their weights.
-std::vector<std::pair<Point, double>> Wells::points_along(const Well &well) const {
-  if (well.start == well.end)
-    return {{well.start, 1}};
-  const Mesh &mesh = space.mesh;
-  std::vector<double> breaks;
-  for (int cell = 0; cell < mesh.n_owned; ++cell) {
-    const LocalGeometry<double> centre = mesh.geometry(cell).at(mesh.reference.centre);
-    Interval inside{0, 1};
-    for (int f = 0; f < mesh.reference.n_faces(); ++f) {
-      const auto beyond = [&](const Point &x) {
-        return mesh.reference.beyond(f, mesh.reference.centre +
-                                            centre.inverse_jacobian * (x - centre.position));
-      };
-      const double start = beyond(well.start);
-      const double end = beyond(well.end);
-      if (std::abs(start - end) > 1e-9)
-        inside = start > end ? Interval{std::max(inside.low, start / (start - end)), inside.high}
-                             : Interval{inside.low, std::min(inside.high, start / (start - end))};
-      else if (start > 1e-9)
-        inside.high = 0;
-    }
-    if (inside.width() > 0)
-      breaks.insert(breaks.end(), {inside.low, inside.high});
-  }
-  breaks = mesh.comm.gather(breaks);
-  breaks.insert(breaks.end(), {0, 1});
-  ranges::sort(breaks);
-  breaks.erase(
-      std::unique(breaks.begin(), breaks.end(), [](double a, double b) { return b - a < 1e-7; }),
-      breaks.end());
-  const auto rule = gauss<double>(1, Shape::hypercube, space.element.degree / 2 + 1);
-  std::vector<std::pair<Point, double>> points;
-  for (std::size_t i = 1; i < breaks.size(); ++i)
-    for (int q = 0; q < rule.size(); ++q) {
-      const double length = breaks[i] - breaks[i - 1];
-      points.emplace_back(well.start + (breaks[i - 1] + length * rule.points[q][0]) *
-                                           (well.end - well.start),
-                          length * rule.weights[q]);
-    }
-  return points;
-}
-
 Wells::Wells(const Space<double> &functions, const std::vector<Well> &given,
              const Diffusivity &conductivity, double time)
     : space(functions), wells(given) {
@@ -76,12 +34,13 @@ Wells::Wells(const Space<double> &functions, const std::vector<Well> &given,
   std::vector<Point> positions;
   std::vector<double> lengths;
   std::vector<int> well_of;
-  for (int w = 0; w < int_size(wells); ++w)
-    for (const auto &[position, length] : points_along(wells[w])) {
-      positions.push_back(position);
-      lengths.push_back(length);
-      well_of.push_back(w);
-    }
+  const auto screens = ranges::mapped(wells, [](const Well &w) { return Segment{w.start, w.end}; });
+  for (const auto &[w, position, length] :
+       points_along(mesh, screens, space.element.degree / 2 + 1)) {
+    positions.push_back(position);
+    lengths.push_back(length);
+    well_of.push_back(w);
+  }
   const PointSearch search(mesh, positions);
   const CellDiffusivities conductivities(mesh, conductivity, time);
   std::vector<double> weights(positions.size());

@@ -24,6 +24,14 @@ public:
   std::set<int> weak_cells(const std::vector<double> &rates,
                            const std::vector<Vector<double>> &flux) const;
 
+  /// The owned cells that hold a well, each with its number.
+  std::multimap<int, int> cells() const {
+    std::multimap<int, int> all;
+    for (const Share &share : shares)
+      all.emplace(share.cell, share.well);
+    return all;
+  }
+
   /// For the head's problem.
   std::vector<PointLoad> loads;
 
@@ -33,7 +41,6 @@ private:
     int cell;
     double share;
   };
-  std::vector<std::pair<Point, double>> points_along(const Well &well) const;
 
   const Space<double> &space;
   const std::vector<Well> &wells;
