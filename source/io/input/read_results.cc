@@ -6,7 +6,8 @@ namespace keys {
 const Key results{
     "Output/Results", "",
     "Named numbers for results.csv, as in `hot: maximum(u, chip); loss: flux(right)`. They are "
-    "formulas in `integral`, `mean`, `maximum`, `minimum`, `value`, `flux`, `total`, `when`, "
+    "formulas in `integral`, `mean`, `maximum`, `minimum`, `value`, `flux`, `source`, "
+    "`water_table`, `total`, `when`, "
     "`peak`, `peak_time` and each other. Any formula in t may name them."};
 const Key scalars{"Problem/Scalars", "",
                   "Unknown numbers with their initial values, as in `bath: 1`. Any formula in t "
@@ -38,10 +39,12 @@ struct ResultParser {
   Expression formula(const Key &key, const std::string &text,
                      Variables variables = bit(Variable::t)) {
     static const std::map<std::string, Kind> kinds{
-        {"total", Kind::total},        {"when", Kind::when},         {"flux", Kind::flux},
-        {"value", Kind::value},        {"integral", Kind::integral}, {"mean", Kind::mean},
-        {"maximum", Kind::maximum},    {"minimum", Kind::minimum},   {"peak", Kind::peak},
-        {"peak_time", Kind::peak_time}};
+        {"total", Kind::total},       {"when", Kind::when},
+        {"flux", Kind::flux},         {"value", Kind::value},
+        {"integral", Kind::integral}, {"mean", Kind::mean},
+        {"maximum", Kind::maximum},   {"minimum", Kind::minimum},
+        {"peak", Kind::peak},         {"peak_time", Kind::peak_time},
+        {"source", Kind::source},     {"water_table", Kind::water_table}};
     std::string rest;
     Symbols calls;
     for (std::size_t at = 0; at < text.size();) {
@@ -52,7 +55,8 @@ struct ResultParser {
       const std::size_t open = std::min(text.find_first_not_of(" \t", end), text.size());
       // A function of the input's own keeps its name.
       if (kind == kinds.end() || text[open] != '(' ||
-          (kind->first.rfind("peak", 0) == 0 &&
+          ((kind->first.rfind("peak", 0) == 0 || kind->second == Kind::source ||
+            kind->second == Kind::water_table) &&
            reader.supplied.files.count(text.substr(at, end - at)) != 0)) {
         end = std::max(end, at + 1);
         rest += text.substr(at, end - at);
@@ -143,23 +147,72 @@ struct ResultParser {
     });
   }
 
+  /// The place of a flux is a side, an exchange, or two regions as in `site/offsite`.
+  void read_passage(const Key &key, const std::string &text, ResultNode &node) const {
+    const Problem &problem = problems[node.species];
+    const std::vector<std::string> names = split(text, '/');
+    for (int e = 0; e < int_size(problem.exchanges); ++e)
+      if (problem.exchanges[e].name == text)
+        node.patches = {problem.outflow_of_exchange(e)};
+    if (names.size() == 2 && coarse.boundaries.find(text) < 0) {
+      node.kind = Kind::crossing;
+      read_place(key, names[1], true, false, node);
+      node.other_regions = node.regions;
+      read_place(key, names[0], true, false, node);
+      if (ranges::find_first_of(node.regions, node.other_regions) != node.regions.end())
+        reader.fail(key, "in flux({}), the two regions overlap", text);
+    } else if (node.patches.empty()) {
+      read_place(key, text, false, true, node);
+    }
+  }
+
+  /// In plan view it is the head, unless the aquifer is dry.
+  ResultNode table_at(const Key &key, const std::string &text) const {
+    const Problem &head = problems.back();
+    if (!head.is_head)
+      reader.fail(key, "water_table() needs a Flow");
+    const bool is_in_plan_view = !reader.is_empty(find_key("Flow/Bottom"));
+    const int n = is_in_plan_view ? reader.dim : reader.dim - 1;
+    const std::vector<std::string> arguments = split(text, ',');
+    if (int_size(arguments) != n)
+      reader.fail(key, "water_table({}) takes {}", text,
+                  std::array{"no coordinate in a column", "x", "x and y"}[n]);
+    ResultNode node;
+    node.kind = is_in_plan_view ? Kind::value : Kind::water_table;
+    node.formula = Expression::species(int_size(problems) - 1);
+    if (is_in_plan_view)
+      node.formula =
+          plume::call(Op::max, node.formula, reader.formula(find_key("Flow/Bottom"), reader.space));
+    for (int d = 0; d < n; ++d)
+      node.point[d] = reader.number(key, arguments[d]).hi;
+    return node;
+  }
+
   ResultNode call(const Key &key, Kind kind, const std::string &name, const std::string &text) {
+    if (kind == Kind::water_table)
+      return table_at(key, text);
     const std::vector<std::string> arguments = split(text, ',');
     const std::size_t least = kind == Kind::value ? 1 + reader.dim : 1;
     ResultNode node;
     node.kind = kind;
     if (arguments.size() < least || arguments.size() > least + (has_memory(node) ? 0 : 1))
       reader.fail(key, "{}({}) takes {}", name, text,
-                  has_memory(node)     ? "one formula"
-                  : kind == Kind::flux ? "a boundary, and perhaps a species"
+                  has_memory(node)       ? "one formula"
+                  : kind == Kind::flux   ? "a boundary or two regions, and perhaps a species"
+                  : kind == Kind::source ? "a region, and perhaps a species"
                   : kind == Kind::value
                       ? "a formula, each coordinate of a point, and perhaps a region"
                       : "a formula, and perhaps a region or a boundary");
     if (has_memory(node)) {
       node.formula = formula(key, arguments[0]);
-    } else if (kind == Kind::flux) {
-      read_place(key, arguments[0], false, true, node);
+    } else if (node.is_in_budget()) {
       node.species = species_named(key, arguments.size() > 1 ? arguments[1] : "");
+      if (kind == Kind::flux)
+        read_passage(key, arguments[0], node);
+      else if (folded(arguments[0]) == "all")
+        ranges::iota(node.regions = std::vector<int>(coarse.regions.n_parts()), 0);
+      else
+        read_place(key, arguments[0], true, false, node);
     } else {
       if (arguments.size() > least)
         read_place(key, arguments.back(), true, kind != Kind::value, node);
