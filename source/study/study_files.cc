@@ -2,6 +2,7 @@
 
 #include <plume/io/input/scheme.h>
 #include <plume/io/output/error_table.h>
+#include <plume/mesh/geojson.h>
 #include <plume/study/run/time_loop.h>
 
 #include <filesystem>
@@ -108,6 +109,14 @@ std::string StudyFiles::write_parameters(Console &console) {
            with_data_paths(settings.reader,
                            [](const std::string &path) { return fs::absolute(path).string(); }),
            {});
+  for (const auto &[at, value] : settings.reader.parameters.species_values())
+    if (at.key->is_repeated() && at.key->name() == "Where") {
+      std::vector<std::string> places = split(value.first, ';');
+      for (std::string &place : places)
+        if (const std::string file = replaced(place, "\"", ""); is_geojson(file))
+          place = fs::absolute(fs::path(value.second.directory) / file).string();
+      used.set(at.path(), joined(places, "; "), {});
+    }
   // The constants are the fitted ones by now.
   for (const Key *key : all_keys())
     if (key->section() == "Fit")
