@@ -22,7 +22,8 @@ std::vector<std::string> keys_without_effect(const Settings &settings) {
   const bool injects = settings.flow && ranges::any_of(settings.flow->wells, [](const Well &well) {
                          return !well.rate.is_constant() || well.rate.value() > 0.;
                        });
-  const bool is_box = settings.mesh_plan.coarse->is_box();
+  const bool is_box =
+      settings.mesh_plan.coarse->is_box() || !read_surfaces(settings.reader).empty();
 
   needs({"Problem/Recharge value"}, last.is_head && !last.source.is(0),
         "there is no Flow/Recharge. What enters through a side takes its value from Boundary "

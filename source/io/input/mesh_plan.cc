@@ -191,7 +191,7 @@ bool MeshPlan::fit_to(Expressions materials, Expressions others) {
   ranges::push_back(others, entry_conditions(reader, keys::named_boundaries));
   Box box = *given_box;
   std::vector<std::string> changes;
-  for (int d = 0; d < box.dim; ++d) {
+  for (int d = 0; d < box.dim - (read_surfaces(reader).empty() ? 0 : 1); ++d) {
     const std::vector<Quad> &lines = given_lines[d];
     const Interval extent{lines.front().hi, lines.back().hi};
     const std::vector<double> jumps = jump_positions(materials, d, extent);
@@ -228,7 +228,10 @@ std::vector<std::string> MeshPlan::moved_ends_of_sides() const {
       "leave out that error. Choose the cells so that a grid line lies there");
 }
 
-void MeshPlan::finish(CoarseMesh mesh) {
+void MeshPlan::finish(CoarseMesh given) {
+  CoarseMesh mesh = given_box && !read_surfaces(reader).empty()
+                        ? with_layers(reader, given, given_box->periodic)
+                        : std::move(given);
   name_sides(reader, mesh);
   name_regions(reader, mesh);
   read_symmetry(reader, mesh);
@@ -261,8 +264,8 @@ Box MeshPlan::read_box(std::size_t run) const {
   box.periodic = periodic_directions(reader);
   box.perturbation = reader.number(keys::perturbation).hi;
   box.seed = reader.integer(keys::seed, 0, 1L << 52);
-  box.keep_cells =
-      !reader.entries(keys::named_boundaries).empty() || !reader.is_empty(keys::named_regions);
+  box.keep_cells = !reader.entries(keys::named_boundaries).empty() ||
+                   !reader.is_empty(keys::named_regions) || !read_surfaces(reader).empty();
   if (box.perturbation < 0 || box.perturbation >= 0.5)
     reader.fail(keys::perturbation,
                 "it must be at least 0 and below 0.5, or grid lines could cross");

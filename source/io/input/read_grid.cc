@@ -6,8 +6,11 @@ namespace keys {
 const Key x_nodes{"Mesh/X nodes", "",
                   "A box's grid lines, in place of its corners and Cells. `0, 2:8, 50:20:1.2` goes "
                   "up to 2 in 8 cells, and then up to 50 in 20, each 1.2 times the last."};
-const Key y_nodes{"Mesh/Y nodes", "", "Like X nodes."};
-const Key z_nodes{"Mesh/Z nodes", "", "Like X nodes."};
+const Key y_nodes{"Mesh/Y nodes", "", "Like X nodes. In 2D they may be surfaces, as Z nodes may."};
+const Key z_nodes{
+    "Mesh/Z nodes", "",
+    "Like X nodes. They may be formulas or data in x and y, as in `bedrock, clay:4, ground:4`. The "
+    "regions between those surfaces are layer_1, layer_2 and so on, from below."};
 const Key named_regions{"Mesh/Named regions", "",
                         "Names the cells whose centre meets a condition, before refinement, as in "
                         "`chip: x < 0.002; sink: x >= 0.002`. A later entry overrides."};
@@ -20,12 +23,15 @@ const Key &nodes_key(int direction) {
 std::vector<Quad> read_nodes(const Reader &reader, int direction) {
   constexpr long most_cells = 10'000'000;
   const Key &key = nodes_key(direction);
+  const bool counts_surfaces = direction == reader.dim - 1 && !read_surfaces(reader).empty();
   std::vector<Quad> lines;
   for (const std::string &piece : split(reader.text(key), ',')) {
     const std::vector<std::string> parts = split(piece, ':');
     if (parts.empty() || parts.size() > (lines.empty() ? 1 : 3))
       reader.fail(key, R"("{}" does not fit the form "start, end:cells:ratio, ...")", piece);
-    const Quad end = reader.number(key, parts[0]);
+    const Quad end = !counts_surfaces ? reader.number(key, parts[0])
+                     : lines.empty()  ? Quad(0.)
+                                      : lines.back() + 1.;
     const long n = parts.size() > 1 ? reader.integer(key, parts[1], 1, most_cells) : 1;
     const double ratio = parts.size() > 2 ? reader.number(key, parts[2]).hi : 1;
     if (ratio <= 0 || (!lines.empty() && end <= lines.back()))

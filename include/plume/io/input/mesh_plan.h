@@ -49,7 +49,7 @@ public:
 private:
   Box read_box(std::size_t run) const;
   /// Names its sides and regions, and checks its size.
-  void finish(CoarseMesh mesh);
+  void finish(CoarseMesh given);
   void check_size(const Key &key, double n_cells, Shape shape) const;
 
   const Reader &reader;
@@ -73,6 +73,11 @@ std::string describe_mesh(const Mesh &mesh);
 /// The box's grid lines in one direction, if Mesh/X nodes or its like gives them.
 std::vector<Quad> read_nodes(const Reader &reader, int direction);
 const Key &nodes_key(int direction);
+/// The formulas in the nodes of the last direction, if some depend on the place. The grid lines
+/// then count those surfaces, from 0.
+Expressions read_surfaces(const Reader &reader);
+/// Moves such a box's vertices onto the surfaces. Its regions are layer_1, layer_2 and so on.
+CoarseMesh with_layers(const Reader &reader, const CoarseMesh &box, const Vec<bool> &periodic);
 
 /// Adds the regions of Mesh/Named regions. A cell takes the last whose condition its centre meets.
 void name_regions(const Reader &reader, CoarseMesh &mesh);
