@@ -21,10 +21,15 @@ bool makes_incompressible(bool velocity_is_data) {
   return velocity_is_data;
 }
 
-/// On MT3DMS's problem 9, two levels cut the error of the pumped water from 0.065 to under 0.01, for
-/// 5% more cells. In 3D, the screens of the benchmark's site would double them.
+/// On MT3DMS's problem 9, two levels cut the error of the pumped water from 0.065 to under 0.01,
+/// for 5% more cells. In 3D, the screens of the benchmark's site would double them.
 int well_levels(int dim, bool is_mesh_free) {
   return dim == 2 && is_mesh_free ? 2 : 0;
+}
+
+/// A path's time within a well's cells is only a mean, so those must hold little water.
+int path_levels(int dim, bool is_mesh_free) {
+  return !is_mesh_free ? 0 : dim == 3 ? 2 : 4;
 }
 
 /// An automatic step turns implicit where an explicit source would lose accuracy. A given step

@@ -14,6 +14,8 @@ bool captures_shocks(const Problem &problem);
 bool makes_incompressible(bool velocity_is_data);
 /// `is_mesh_free` if the steps are implicit and automatic, and nothing else needs the given mesh.
 int well_levels(int dim, bool is_mesh_free);
+/// The same for the cells of every well, in a run with paths.
+int path_levels(int dim, bool is_mesh_free);
 
 // For a step. Costs count in explicit steps.
 

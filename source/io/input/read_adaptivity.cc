@@ -18,8 +18,9 @@ const Key coarsen_below{"Adaptivity/Coarsen below", "auto",
                         "`auto`: Refine above over 2^(k+2)."};
 const Key well_levels{
     "Adaptivity/Well levels", "auto",
-    "How often the cells of a weak well may be halved at the start. Much of the water in such cells "
-    "passes the well by. `auto` is 2 for implicit, automatic steps in 2D, and else 0."};
+    "How often some cells are halved at the start: those of a weak well, those that an Exchange "
+    "cuts, and with Paths those of every well. `auto` is 2 in 2D, and else 0. For Paths it is 4, "
+    "and 2 in 3D. It is 0 in a study of meshes, and if a species takes explicit or given steps."};
 } // namespace keys
 
 void Settings::read_adaptivity() {

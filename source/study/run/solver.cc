@@ -119,7 +119,7 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
   if (checkpoint == nullptr) {
     method().complete(state, !settings.is_steady);
     note_range();
-    refine_weak_wells();
+    refine_at_sinks();
     if (!settings.is_steady && settings.adaptivity.levels > 0 &&
         ranges::all_of(
             state.blocks,
@@ -405,26 +405,43 @@ bool Solver<Number>::change_mesh(const std::vector<Change> &changes) {
 }
 
 /// A well's water enters or leaves evenly over its cells. If other water passes through those, the
-/// well takes or feeds the wrong streamlines.
+/// well takes or feeds the wrong streamlines, and a path is lost in them. A polynomial has no kink
+/// along an exchange that cuts its cell.
 template <class Number>
-void Solver<Number>::refine_weak_wells() {
-  if (!settings.any_species([](const Problem &one) { return one.solute.has_value(); }) ||
-      settings.adaptivity.levels > 0)
+void Solver<Number>::refine_at_sinks() {
+  // So many more cells cost little, however few there are.
+  constexpr std::size_t free_cells = 2000;
+  if (!settings.flow || settings.adaptivity.levels > 0)
     return;
-  const int levels = settings.adaptivity.well_levels.value_or(policy::well_levels(
-      space().mesh.dim, !settings.application.is_explicit && !settings.step &&
-                            !settings.is_in_mesh_study && !settings.reader.supplied.mesh));
-  const std::vector<double> rates = on_mesh->flux->rates_at(settings.start.hi);
-  const std::size_t most_cells = 2 * space().mesh.n_global_cells;
-  for (int level = 0; level < levels && !rates.empty(); ++level) {
+  const bool carries =
+      settings.any_species([](const Problem &one) { return one.solute.has_value(); });
+  const bool is_free = (!carries || (!settings.application.is_explicit && !settings.step)) &&
+                       !settings.is_in_mesh_study && !settings.reader.supplied.mesh;
+  const bool has_paths = !settings.reader.is_empty(find_key("Paths/Starts")) ||
+                         !settings.reader.is_empty(find_key("Paths/Capture zones"));
+  const std::optional<int> &given = settings.adaptivity.well_levels;
+  const int levels = given.value_or(policy::well_levels(space().mesh.dim, is_free));
+  const int for_paths =
+      has_paths ? given.value_or(policy::path_levels(space().mesh.dim, is_free)) : 0;
+  const std::vector<double> rates = flux().rates_at(settings.start.hi);
+  const std::size_t most_cells = 2 * space().mesh.n_global_cells +
+                                 (has_paths || !flux().problem.exchanges.empty() ? free_cells : 0);
+  for (int level = 0; level < std::max(levels, for_paths); ++level) {
     const Mesh &mesh = space().mesh;
-    const std::set<int> weak =
-        on_mesh->flux->wells.weak_cells(rates, on_mesh->flux->components({}));
+    std::set<int> cells;
+    if (level < levels && carries && !rates.empty())
+      cells = flux().wells.weak_cells(rates, flux().components({}));
+    for (const Exchange &exchange : flux().problem.exchanges)
+      if (level < levels)
+        ranges::insert(cells, exchange.cut_cells);
+    for (const auto &entry : flux().wells.cells())
+      if (level < for_paths)
+        cells.insert(entry.first);
     std::vector<Change> changes(mesh.n_owned, Change::keep);
-    for (const int cell : weak)
+    for (const int cell : cells)
       changes[cell] = Change::refine;
-    if ((!settings.adaptivity.well_levels &&
-         mesh.n_global_cells + mesh.reference.n_children() * mesh.comm.count(weak.size()) >
+    if ((!given &&
+         mesh.n_global_cells + mesh.reference.n_children() * mesh.comm.count(cells.size()) >
              most_cells) ||
         !change_mesh(changes))
       return;

@@ -97,7 +97,7 @@ private:
   Forecast forecast(double longest_step, bool passes_stability);
   /// Returns whether any cell has wanted to change.
   bool change_mesh(const std::vector<Change> &changes);
-  void refine_weak_wells();
+  void refine_at_sinks();
   void set_up_again();
   void note_range() {
     for (std::size_t i = 0; i < settings.n_species(); ++i)
