@@ -36,7 +36,8 @@ std::map<std::string, std::string> fixed_settings(const Settings &settings) {
   for (const Key *key : all_keys()) {
     const std::string section = key->section();
     const bool may_change = section == "Time" || section == "Output" || section == "Solver" ||
-                            section == "Adaptivity" || key == &keys::engine || key == &keys::scheme;
+                            section == "Adaptivity" || section == "Paths" || key == &keys::engine ||
+                            key == &keys::scheme;
     if (!may_change || key == &keys::start || key == &keys::probes || key == &keys::results ||
         key->path == "Time/Unit")
       fixed[key->path] = reader.text(*key);
