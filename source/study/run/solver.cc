@@ -410,7 +410,9 @@ bool Solver<Number>::change_mesh(const std::vector<Change> &changes) {
 template <class Number>
 void Solver<Number>::refine_at_sinks() {
   // So many more cells cost little, however few there are.
-  constexpr std::size_t free_cells = 2000;
+  constexpr std::size_t free_cells = 5000;
+  // Within so many diameters of a well, a polynomial misses the flux by over a percent.
+  constexpr double near_well = 2;
   if (!settings.flow || settings.adaptivity.levels > 0)
     return;
   const bool carries =
@@ -437,6 +439,10 @@ void Solver<Number>::refine_at_sinks() {
     for (const auto &entry : flux().wells.cells())
       if (level < for_paths)
         cells.insert(entry.first);
+    for (int cell = 0; cell < mesh.n_owned && level < for_paths && mesh.dim == 2; ++cell)
+      for (const Well &well : settings.flow->wells)
+        if (norm(well.start - mesh.centre(cell)) < near_well * mesh.diameter(cell))
+          cells.insert(cell);
     std::vector<Change> changes(mesh.n_owned, Change::keep);
     for (const int cell : cells)
       changes[cell] = Change::refine;
