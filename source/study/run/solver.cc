@@ -411,8 +411,6 @@ template <class Number>
 void Solver<Number>::refine_at_sinks() {
   // So many more cells cost little, however few there are.
   constexpr std::size_t free_cells = 5000;
-  // Within so many diameters of a well, a polynomial misses the flux by over a percent.
-  constexpr double near_well = 2;
   if (!settings.flow || settings.adaptivity.levels > 0)
     return;
   const bool carries =
@@ -428,6 +426,10 @@ void Solver<Number>::refine_at_sinks() {
   const std::vector<double> rates = flux().rates_at(settings.start.hi);
   const std::size_t most_cells = 2 * space().mesh.n_global_cells +
                                  (has_paths || !flux().problem.exchanges.empty() ? free_cells : 0);
+  // Within three diameters of a well, a polynomial misses the flux by about a percent. A level adds
+  // 8 pi near_well^2 cells for each well, so many wells get less.
+  const double near_well =
+      std::min(3., std::sqrt(free_cells / (8 * M_PI * for_paths * int_size(rates) + 1)));
   for (int level = 0; level < std::max(levels, for_paths); ++level) {
     const Mesh &mesh = space().mesh;
     std::set<int> cells;
