@@ -16,6 +16,9 @@ public:
   std::string find(bool may_stop_early) {
     Vectors smooth(u.size(), zero);
     const bool freezes = freeze_at(smooth);
+    if (problem.is_head && !equations.is_linear && newton.border == nullptr &&
+        has_holding_side(problem) && !problem.any_side(&BoundaryCondition::holds_value))
+      reach_an_outlet();
     const double mass = space.integral(u[0]);
     const bool keeps_mass = u.size() == 1 && newton.border == nullptr &&
                             problem.added_terms.empty() && !problem.has_coupled_terms() &&
@@ -89,6 +92,36 @@ private:
     equations.find_residual(known, u, residual);
     const double net = cell_totals(space, residual[0])[0];
     combine(space, net / totals_for_constant()[0], Vectors{constant_function(space)}, 1, u);
+  }
+
+  /// Below all drains, rivers and seepage faces, the level of the head changes no flow, and
+  /// Newton's method has no way to go. So this moves such a head by the constant that balances the
+  /// water.
+  void reach_an_outlet() {
+    constexpr double round_off = 1e-10;
+    constexpr int n_halvings = 60;
+    const auto totals_at = [&](double shift) {
+      Vectors moved = u;
+      combine(space, shift, constant_function(space), 1, moved[0]);
+      Vectors residual;
+      equations.find_residual(known, moved, residual);
+      return cell_totals(space, residual[0]);
+    };
+    const double size =
+        largest_deviation(space, u[0]) + norm(space.mesh.coarse->upper - space.mesh.coarse->lower);
+    const auto [net, gross] = totals_at(0);
+    double far = std::copysign(1e-7 * size, net);
+    if (net == 0 || std::abs(totals_at(far)[0] - net) > round_off * gross)
+      return;
+    for (; totals_at(far)[0] / net > 0; far *= 4)
+      if (std::abs(far) > 1e4 * size)
+        throw run_error("Flow: there is no steady head. At any level of it, the sources and the "
+                        "sides together {} water. Give a Head, or a storage",
+                        net > 0 ? "add" : "take");
+    double near = 0;
+    for (int i = 0; i < n_halvings && std::abs(far - near) > 1e-9 * size; ++i)
+      (totals_at((near + far) / 2)[0] / net > 0 ? near : far) = (near + far) / 2;
+    combine(space, far, constant_function(space), 1, u[0]);
   }
 
   /// The cell_totals() of the Jacobian times the function 1.
