@@ -37,7 +37,7 @@ function(plume_test_on_ranks name ranks filter)
 endfunction()
 
 # A test for each suite, since a process takes long to start. The slowest come first.
-set(suites WholeJobs TrappingFront KeptBounds ReportedPhysics ReportedSites MovingPatches Accuracy OneSystem Derivatives Results Feedback Sensitivities Fit Flow FlowProperties Interfaces ImexTables.Table3 ImexTables.Table2 Storage Gradients MeshLoopTables Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
+set(suites WholeJobs Sites TrappingFront KeptBounds ReportedPhysics ReportedSites MovingPatches Accuracy OneSystem Derivatives Results Feedback Sensitivities Fit Flow FlowProperties Interfaces ImexTables.Table3 ImexTables.Table2 Storage Gradients MeshLoopTables Characteristic Properties NaturalInflow Examples Boundaries Meshes Convergence
   Rk3Tables AutomaticStep TimeCases TimeProperties SmallFeatures Shocks Verification Steady
   Physics HardSolves Species Data Economies ImplicitConvection MixedMeshes Adaptivity Solvers Theorem1 CharacteristicTables ImexTables.Table1 Engines
   Bounds Balance GmshFiles Input Failures Checkpoints)
@@ -61,6 +61,7 @@ plume_test_on_ranks(FlowPropertiesOnTwoRanks 2 FlowProperties.*:Interface*:Fixed
 plume_test_on_ranks(ResultsOnTwoRanks 2 Results.*:Feedback.ARecycle:Feedback.AScalar*:Accuracy.Refines*:Fit.One*)
 plume_test_on_ranks(OneSystemOnTwoRanks 2 OneSystem.*:Derivatives.*)
 plume_test_on_ranks(SmallThingsOnTwoRanks 2 MovingPatches.*:ReportedSites.*:KeptBounds.*)
+plume_test_on_ranks(SitesOnTwoRanks 2 Sites.*)
 plume_test_on_ranks(SavedFlowOnTwoRanks 2 SavedFlow.*)
 plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)
 plume_test_on_ranks(AdaptivityOnTwoRanks 2 Adaptivity.Hill*)

@@ -38,6 +38,9 @@ class Run:
     fit = _table("fit", "The fitted constants")
     sensitivities = _table("sensitivities", "The derivatives of the results")
     verification = _table("verification", "The estimated errors of the results")
+    paths = _table("paths", "The path lines")
+    path_ends = _table("path_ends", "Where each path ends, and why")
+    capture_zones = _table("capture_zones", "The outlines of the capture zones")
 
     def __init__(self, core: _core.Run, directory: Path, scratch: Scratch, comm: _core.Communicator,
                  listener: Listener) -> None:

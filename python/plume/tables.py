@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 # Each with what asks for it.
 CAUSES = {"history": "", "probes": "Output/Probes", "results": "Output/Results", "line": "Output/Line",
           "errors": "Problem/Exact solution", "study": "a list in Study", "fit": "Fit/Constants",
-          "sensitivities": "Study/Sensitivities", "verification": "verify=True or Output/Accuracy"}
+          "sensitivities": "Study/Sensitivities", "verification": "verify=True or Output/Accuracy",
+          "paths": "Paths/Starts", "path_ends": "Paths/Starts", "capture_zones": "Paths/Capture zones"}
 
 
 class Table(dict[str, NDArray[Any]]):

@@ -9,6 +9,7 @@ from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
 
 from conftest import SOURCE, plot, run
 from plume.plot import files, surfaces
+from plume.plot.pictures import draw
 
 
 @pytest.mark.parametrize("dimension, cells, degree, ranks", [
@@ -106,3 +107,17 @@ def test_plot_draws_results_and_a_fit():
     run("ldg-imex", SOURCE / "parameter_files/examples/tracer_column.prm")
     plot("output")
     assert all(Image.open(f"output/{name}.png").width > 500 for name in ("results", "fit"))
+
+
+def test_plot_draws_paths_zones_the_water_table_and_the_budget():
+    cases = SOURCE / "tests" / "cases" / "site"
+    run("ldg-imex", cases / "paths.prm")
+    axes = draw(Path("output"), "solution", False, species="head").axes[0]
+    assert [line.get_gid() for line in axes.lines if line.get_gid()] == ["path", "path", "zone"]
+    budget = draw(Path("output"), "budget", False).axes[0]
+    ways = [label.get_text() for label in budget.get_yticklabels()]
+    assert "water_wells" in ways and "water_recharge" not in ways
+    run("ldg-imex", cases / "dupuit.prm")
+    axes = draw(Path("output"), "solution", False, species="head", contours=0).axes[0]
+    heights = axes.collections[-1].get_paths()[0].vertices[:, 1]
+    assert heights.max() == pytest.approx(27 ** 0.5, abs=0.02)

@@ -166,3 +166,17 @@ def test_a_fit_resumes_on_other_ranks():
     run("ldg-imex", case, "--resume", ranks=2, keys={**keys, "Time/End": 1.1})
     assert table("output/fit.csv") == fitted
     assert float(table("output/results.csv")[-1]["time"]) == 1.1
+
+
+def test_a_site_resumes_from_its_own_parameters():
+    """A river from a file, under a water table. The parameters name that file from anywhere."""
+    Path("creek.geojson").write_text('{"type": "LineString", "coordinates": [[310, 0], [310, 20]]}')
+    case = SOURCE / "tests" / "cases" / "site" / "water_table.prm"
+    Path("site.prm").write_text(case.read_text() + "subsection Exchange my_creek\n"
+                                "set Where = creek.geojson\nset Inflow = 0.1*(9 - head)\nend\n")
+    keys = {"Mesh/Cells": "8, 4", "Output/Checkpoint interval": 1000, "Time/Step": 1}
+    run("ldg-imex", "site.prm", keys={**keys, "Time/End": 8, "Output/Directory": "whole"})
+    run("ldg-imex", "site.prm", keys={**keys, "Time/End": 4})
+    run("ldg-imex", "output/parameters.prm", "--resume", ranks=2, keys={"Time/End": 8})
+    resumed, whole = (table(f"{name}/history.csv")[-1]["water_my_creek"] for name in ("output", "whole"))
+    assert float(resumed) == pytest.approx(float(whole), rel=1e-6) and float(whole) > 0

@@ -64,6 +64,22 @@ def draw_history(path: Path, figure: Figure, style: Style) -> bool:
     return True
 
 
+def draw_budget(path: Path, figure: Figure, style: Style) -> bool:
+    """Each way in which water comes or goes. A single step, as of a steady run, gets bars."""
+    history = read_columns(path)
+    ways = [name for name, rates in history.items() if name.startswith("water_") and rates[1:].any()]
+    if not ways:
+        return False
+    axes = figure.subplots()
+    if len(history["time"]) == 2:
+        axes.barh(ways, [history[name][-1] for name in ways])
+        axes.set_xlabel("outflow")
+    else:
+        draw_curves(axes, {name: values[1:] for name, values in history.items()}, "time", ways)
+        axes.set_ylabel("outflow")
+    return True
+
+
 def draw_probes(path: Path, figure: Figure, style: Style) -> bool:
     probes = own_columns(path, style)
     names = list(probes)[1:]

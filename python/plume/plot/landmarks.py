@@ -56,13 +56,17 @@ def draw_streamlines(axes: Any, surface: Surface, arrays: dict[str, Any]) -> Non
 
 
 def draw_marks(axes: Any, surface: Surface, arrays: dict[str, Any]) -> None:
-    """They are numbered as the columns of the tables. A slice shows them all, as seen from above it."""
+    """They are numbered as the columns of the tables. A map shows them all, and a section only those
+    within a cell of its plane."""
     plane = ["xyz".index(name) for name in surface.names]
     for kind, (marker, colour, label) in MARKERS.items():
-        places = np.reshape(arrays.get(f"places/{kind}", []), (-1, 3))[:, plane]
+        everywhere = np.reshape(arrays.get(f"places/{kind}", []), (-1, 3))
+        distances = np.abs(everywhere[:, 3 - sum(plane)] - surface.position)
+        numbers = np.flatnonzero(distances <= (surface.reach if 2 in plane else np.inf))
+        places = everywhere[numbers][:, plane]
         axes.plot(*places.T, marker, color=colour, markeredgecolor="black", markeredgewidth=0.6,
                   markersize=9 if marker == "*" else 5.5, clip_on=False, zorder=4, scalex=False,
                   scaley=False, in_layout=False)
-        for number, place in enumerate(places.tolist() if len(places) <= 12 else []):
+        for number, place in zip(numbers, places.tolist() if len(places) <= 12 else []):
             axes.annotate(label if kind == "sources" else f"{label} {number}", place, xytext=(4, 5),
                           textcoords="offset points", color="white", fontsize=7, path_effects=OUTLINED)

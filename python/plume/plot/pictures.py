@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from .curves import draw_convergence, draw_history, draw_line, draw_probes, draw_study
+from .curves import draw_budget, draw_convergence, draw_history, draw_line, draw_probes, draw_study
 from .files import read_species
 from .results import draw_fit, draw_results
 from .solution import draw_solution
@@ -16,7 +16,8 @@ PICTURES: dict[str, tuple[str, Callable[[Path, Figure, Style], bool]]] = {
     "convergence": ("errors.csv", draw_convergence), "history": ("history.csv", draw_history),
     "probes": ("probes.csv", draw_probes), "line": ("line.csv", draw_line),
     "solution": ("solution.pvd", draw_solution), "study": ("study.csv", draw_study),
-    "results": ("results.csv", draw_results), "fit": ("misfits.csv", draw_fit)}
+    "results": ("results.csv", draw_results), "fit": ("misfits.csv", draw_fit),
+    "budget": ("history.csv", draw_budget)}
 
 
 def plane(text: str) -> tuple[int, float]:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from .files import Array, read_arrays, read_cells, read_key, read_snapshots
 from .landmarks import OUTLINED, draw_marks, draw_streamlines
+from .paths import draw_paths, draw_water_table
 from .style import LEAST_CHOSEN_SHARE, Style, is_spot
 from .surfaces import VTK_LINE, VTK_QUADRILATERAL, Surface, slice_of, whole_plane
 
@@ -86,6 +87,13 @@ def surfaces_of(cell_type: int, points: Array, values: Array, style: Style) -> l
     return [slice_of(cell_type, points, values, *plane) for plane in planes_of(points, values, style)]
 
 
+def has_water_table(directory: Path) -> bool:
+    """In plan view there is no line to draw."""
+    return not read_key(directory, "Bottom") and (
+        read_key(directory, "Water table") == "true"
+        or read_key(directory, "Specific yield") not in ("", "0"))
+
+
 def draw_snapshots(figure: Figure, snapshots: list[tuple[float, Path]], style: Style,
                    limits: tuple[float, float] | None = None) -> None:
     """Some of them in 1D, and else the last."""
@@ -104,6 +112,7 @@ def draw_snapshots(figure: Figure, snapshots: list[tuple[float, Path]], style: S
         style.scale_curves(axes)
         axes.legend(loc="upper right" if limits else "best")
         return
+    directory = snapshots[-1][1].parent
     surfaces = surfaces_of(cell_type, points, values, style)
     style = with_scale(style, surfaces[0])
     norm = style.norm(*(limits or (values.min(), values.max())))
@@ -118,8 +127,15 @@ def draw_snapshots(figure: Figure, snapshots: list[tuple[float, Path]], style: S
             draw_streamlines(axes, surface, read_arrays(snapshots[-1][1]))
         if style.marks:
             draw_marks(axes, surface, read_arrays(snapshots[-1][1]))
+            draw_paths(axes, surface, directory)
+    if has_water_table(directory):
+        planes = replace(style, slices=planes_of(points, values, style))
+        heads = surfaces_of(*read_cells(snapshots[-1][1], "head"), planes)
+        for axes, head in zip(panels.flat, heads):
+            if cell_type <= VTK_QUADRILATERAL or head.names[1] == "z":
+                draw_water_table(axes, head)
     figure.set_size_inches((6.4, min(sum(heights), 8)) if is_column else (1 + 3.4 * len(surfaces), 3.9))
-    is_steady = read_key(snapshots[-1][1].parent, "Steady") == "true"
+    is_steady = read_key(directory, "Steady") == "true"
     figure.suptitle("steady state" if is_steady else f"t = {snapshots[-1][0]:g}")
     figure.colorbar(images[0], ax=panels, label=style.name, extend="min" if style.log else "neither")
 

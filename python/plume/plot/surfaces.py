@@ -22,6 +22,9 @@ class Surface:
     edges: Array
     names: str = "xy"
     title: str = ""
+    # A slice's own coordinate, and how far the cells that it cuts reach along that.
+    position: float = 0
+    reach: float = np.inf
 
     def triangulation(self) -> Triangulation:
         n_patches, n_nodes = self.values.shape
@@ -114,4 +117,5 @@ def slice_of(cell_type: int, points: Array, values: Array, axis: int, position: 
     edges = cut_tetrahedra(points[:, flat].reshape(-1, 4, 3), heights[:, flat].reshape(-1, 4))[0]
     on_nodes = interpolate(is_simplex, points, values, owners // len(parts), nodes)
     return Surface(nodes[:, :, plane], on_nodes, Triangulation(*weights.T[:2]).triangles,
-                   edges[:, :, plane], "xyz".replace(name, ""), f"{name} = {position:g}")
+                   edges[:, :, plane], "xyz".replace(name, ""), f"{name} = {position:g}", position,
+                   float(np.ptp(heights, axis=1).max()))

@@ -73,6 +73,8 @@ std::string Problem::in_own_words(std::string message) const {
        {"a boundary condition", "Flow/Head or Inflow"}}};
   for (const auto &[general, own] : of_head)
     message = is_head ? replaced(message, general, own) : message;
+  if (water_table && is_head)
+    message = replaced(message, "Flow/Storage", "Flow/Specific yield");
 
   return replaced(replaced(message, " u ", ' ' + name + ' '), "|u|", '|' + name + '|');
 }
