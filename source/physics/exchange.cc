@@ -197,8 +197,7 @@ void fit(const Equation &equation, Problem &head, std::map<std::string, std::str
           fmt::format("{:.3g}% of the Exchange {} lies outside the mesh, and is left out",
                       100 * (1 - found.share_inside), exchange.name));
     exchange.rule = found.rule;
-    if (place.dim < mesh.dim)
-      exchange.cut_cells = found.cut_cells;
+    exchange.cut_cells = found.cut_cells;
     const Expression conductance = conductance_of_hosts(mesh, *found.rule, head);
     if (place.dim + 2 <= mesh.dim && feels_pole(mesh, exchange, conductance))
       warnings.emplace(

@@ -42,10 +42,7 @@ private:
 Expression drainage(const Problem &head) {
   Expressions up(head.dim);
   up.back() = 1.;
-  Expressions fall = head.diffusivity.times(up);
-  if (head.water_table)
-    fall.back() = fall.back() + head.water_table->vertical_conductivity;
-  return head.diffusivity_factor * call(Op::min, normal_part(fall), 0.);
+  return head.diffusivity_factor * call(Op::min, normal_part(head.diffusivity.times(up)), 0.);
 }
 
 Form make(const Equation &equation) {

@@ -1,5 +1,6 @@
 #include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
+#include <plume/fem/features/data_range.h>
 #include <plume/fem/problem/reading.h>
 #include <plume/mesh/point_search.h>
 #include <plume/physics/unconfined.h>
@@ -28,7 +29,18 @@ const std::string name = "water table";
 /// Dry ground keeps this share of its horizontal conductivity, so that no equation is empty.
 constexpr double least_conduction = 1e-6;
 /// Recharge passes through dry cells, and these must store something for a stage to be well posed.
-constexpr double least_storage_in_section = 1e-3;
+constexpr double least_storage = 1e-3;
+
+/// The saturation, continued below the layer by a small deficit. Without that, nothing would set
+/// the head of a column that is all dry. It never takes more than half of a species' least share.
+Expression filled_share(const Mesh &mesh, const WaterTable &table, const Expression &head) {
+  const int up = mesh.dim - 1;
+  const Expression depth = table.is_in_plan_view
+                               ? table.least_share / least_storage * table.thickness
+                               : mesh.coarse->upper[up] - mesh.coarse->lower[up];
+  const Expression below = call(Op::max, table.bottom - head, 0.);
+  return table.saturation(head) - table.least_share / 2 * below / (depth + below);
+}
 
 void require_positive(const FlowInput &input, const Key &key, const Expression &formula,
                       const char *subject) {
@@ -91,10 +103,22 @@ void read_plan_view(const FlowInput &input, WaterTable &table, std::vector<Probl
       integrate_over(table.thickness, problem);
 }
 
+/// In plan view, a Top may lie far above any head. This is the most that the data suggest.
+double likely_saturation(const CoarseMesh &coarse, const WaterTable &table, const Problem &head) {
+  const Interval heads = data_range(head, coarse, {0, 0});
+  const double share = (heads.high - range_of(table.bottom, coarse, {0, 0}).low) /
+                       range_of(table.thickness, coarse, {0, 0}).high;
+  return share > 0 && share < 1 ? share : 1;
+}
+
 /// The checks before a run see the whole depth as one layer, and a linear storage.
 void give_table(const FlowInput &input, const WaterTable &table, Problem &head) {
   const KeyReader &reader = input.reader;
   refuse_beside(reader, {"Flow/Storage"}, "a Water table. Unsaturated soil has no sharp one");
+  refuse_beside(
+      reader, {"Flow/Free drainage"},
+      "a Water table, under which it would leave no pressure. Give the rate as an Inflow, "
+      "or the soil a Storage");
   if ((variables_of(head.diffusivity.entries) & bit(Variable::u)) != 0)
     reader.fail(find_key("Flow/Conductivity"), "with a Water table, it is that of wet ground and "
                                                "cannot use head");
@@ -116,7 +140,7 @@ void read(const FlowInput &input, std::vector<Problem> &problems) {
   const KeyReader &reader = input.reader;
   const int up = reader.dim - 1;
   Problem &head = problems.back();
-  WaterTable table{false, least_storage_in_section, input.coarse.lower[up],
+  WaterTable table{false, least_storage, input.coarse.lower[up],
                    input.coarse.upper[up] - input.coarse.lower[up]};
   const Key &storage_key = find_key("Flow/Specific storage");
   if (!reader.is_empty(storage_key))
@@ -129,7 +153,7 @@ void read(const FlowInput &input, std::vector<Problem> &problems) {
   }
   if (!reader.is_empty(bottom_key) || !reader.is_empty(top_key)) {
     read_plan_view(input, table, problems);
-    table.least_share = least_conduction;
+    table.least_share *= likely_saturation(input.coarse, table, head);
   }
   if (!has_yield && !reader.choice(table_key))
     return;
@@ -207,10 +231,15 @@ void fit_head(const Mesh &mesh, Problem &head) {
   WaterTable &table = *head.water_table;
   const Expression s = table.saturation(Variable::u);
   head.diffusivity_factor = least_conduction + (1 - least_conduction) * s;
+  // Without a specific yield, dry ground keeps a little of its specific storage.
+  const Expression dry = table.specific_yield.is(0)
+                             ? least_storage * call(Op::min, Variable::u - table.bottom, 0.)
+                             : 0.;
   if (head.storage)
     head.extra_storage =
-        table.specific_yield * s - head.capacity * Variable::u +
-        table.specific_storage * (table.thickness * s * s / 2. +
+        table.specific_yield * filled_share(mesh, table, Variable::u) -
+        head.capacity * Variable::u +
+        table.specific_storage * (dry + table.thickness * s * s / 2. +
                                   call(Op::max, Variable::u - table.bottom - table.thickness, 0.));
   if (table.is_in_plan_view)
     return;
@@ -237,7 +266,8 @@ void fit_species(const Mesh &mesh, Problem &species) {
   using Kind = FieldSymbol::Kind;
   WaterTable &table = *species.water_table;
   const Expression head = FieldSymbol{Kind::head}(0.);
-  const Expression share = table.wet_share(head);
+  const Expression share =
+      table.least_share + (1 - table.least_share) * filled_share(mesh, table, head);
   const Expression stored = species.capacity * Variable::u + species.extra_storage;
   species.extra_storage = share * stored - species.capacity * Variable::u;
   for (Expression *term : {&species.source, &species.fine_source, &species.coupled_source})

@@ -21,7 +21,8 @@ double at_time(const std::string &file, const std::string &name, double time) {
 std::string reason_of(std::size_t path) {
   const Communicator comm(MPI_COMM_WORLD);
   std::string reason;
-  comm.on_root([&] { reason = read_csv(scratch_path("output/path_ends.csv")).at(path).at("reason"); });
+  comm.on_root(
+      [&] { reason = read_csv(scratch_path("output/path_ends.csv")).at(path).at("reason"); });
   comm.broadcast(reason);
   return reason;
 }
@@ -62,17 +63,45 @@ TEST(Sites, ARisingTableKeepsAConstantAndTheRechargesSolute) {
 }
 
 TEST(Sites, AColumnFillsAndDrainsByItsSpecificYield) {
-  const Keys keys = "Dimension=1 | Upper corner=10 | Cells=10 | Conductivity=100 | Initial head=2.5 | "
-                    "Specific yield=0.1 | Inflow=right: t < 1 ? 0.5 : -0.3 | End=2 | Times=1 | "
-                    "Results=level: water_table()";
+  const Keys keys =
+      "Dimension=1 | Upper corner=10 | Cells=10 | Conductivity=100 | Initial head=2.5 | "
+      "Specific yield=0.1 | Inflow=right: t < 1 ? 0.5 : -0.3 | End=2 | Times=1 | "
+      "Results=level: water_table()";
   EXPECT_NEAR(run(imex, keys).at("level"), 4.5, 0.01);
   EXPECT_NEAR(at_time("results.csv", "level", 1), 7.5, 0.01);
 }
 
+TEST(Sites, AMoundSpreadsOverDryGround) {
+  // Barenblatt's solution has half its height after seven times its age.
+  const Keys keys = "Dimension=1 | Upper corner=600 | Cells=30 | Conductivity=10 | Flow/Bottom=0 | "
+                    "Flow/Top=50 | Specific yield=0.2 | Initial head=max(0, 5*(1 - x^2/200^2)) | "
+                    "End=7*200^2*0.2/300 | Results=peak_level: water_table(0)";
+  EXPECT_NEAR(run(imex, keys).at("peak_level"), 2.5, 2e-3);
+}
+
+TEST(Sites, WaterRunsDownASlopeAndLeavesItDry) {
+  // A sheet of 2 ends as a wedge of the same volume.
+  const Keys keys =
+      "Dimension=1 | Upper corner=1000 | Cells=20 | Conductivity=10 | Flow/Top=50 | "
+      "Flow/Bottom=0.02*x | Specific yield=0.2 | Initial head=0.02*x + 2 | End=20000 | "
+      "Results=level: water_table(0)";
+  EXPECT_NEAR(run(imex, keys).at("level"), std::sqrt(80), 0.01);
+  const Results even = run(imex, keys << "Capacity=0.3 | Dispersivity=5 | Initial value=1");
+  EXPECT_NEAR(even.at("min"), 1, 1e-3);
+  EXPECT_NEAR(even.at("max"), 1, 1e-3);
+  try {
+    run(imex, keys << "Recharge=-0.01");
+    ADD_FAILURE() << "it has drawn on dry ground";
+  } catch (const RunError &error) {
+    EXPECT_TRUE(mentions(error.what(), {"fallen dry"}));
+  }
+}
+
 TEST(Sites, AnAquiferInPlanViewFollowsDupuit) {
-  const Keys keys = "Conductivity=10 | Flow/Bottom=100 | Flow/Top=150 | Recharge=1e-3 | Steady=true | "
-                    "Flow/Head=left: 120; right: 110 | Upper corner=1000, 100 | Cells=20, 2 | "
-                    "Results=middle: water_table(500, 50)";
+  const Keys keys =
+      "Conductivity=10 | Flow/Bottom=100 | Flow/Top=150 | Recharge=1e-3 | Steady=true | "
+      "Flow/Head=left: 120; right: 110 | Upper corner=1000, 100 | Cells=20, 2 | "
+      "Results=middle: water_table(500, 50)";
   const Results found = run(imex, keys << "Water table=true");
   EXPECT_NEAR(found.at("middle"), 100 + std::sqrt(250 + 25.), 1e-3);
   EXPECT_NEAR(found.at("water_recharge"), -100, 1e-9);
@@ -121,9 +150,10 @@ TEST(Sites, ARiverTakesTheSameWhereverItLies) {
     const Results found = run(imex, keys);
     EXPECT_NEAR(found.at("water_creek") / (500 / (x / 10 + 2)), 1, 3e-3) << x;
     EXPECT_NEAR(found.at("water_creek") / found.at("water_left"), -1, 1e-9) << x;
-    EXPECT_NEAR(run(imex, keys << "Exchange creek/Inflow= | Exchange creek/Head=15").at("water_creek") /
-                    (5000 / x),
-                1, 3e-3)
+    EXPECT_NEAR(
+        run(imex, keys << "Exchange creek/Inflow= | Exchange creek/Head=15").at("water_creek") /
+            (5000 / x),
+        1, 3e-3)
         << x;
   }
   EXPECT_NEAR(run(imex, strip << "Exchange creek/Where=right").at("water_creek"), 500. / 102, 1e-8);
@@ -140,14 +170,16 @@ TEST(Sites, ARiverAloneHoldsTheHeadAndCarriesTheSoluteOff) {
 }
 
 TEST(Sites, APolygonWithAHoleHasItsArea) {
-  const std::string pond = saved(
-      R"({"type": "Feature", "geometry": {"type": "Polygon", "coordinates": [)"
-      R"([[110, 5], [430, 5], [110, 95]], [[120, 10], [130, 10], [130, 20], [120, 20]]]}})",
-      "pond.geojson");
-  const Keys keys = strip << "Exchange creek/Inflow=1e-3 | Exchange creek/Where=" + pond +
-                                 " | Species=a, b | Dispersivity=10, 1 | Exchange creek/Value b=3 | "
-                                 "Steady=false";
-  for (const char *more : {"Cell type=simplex", "Dimension=3 | Upper corner=1000, 100, 7 | Cells=8, 2, 2"}) {
+  const std::string pond =
+      saved(R"({"type": "Feature", "geometry": {"type": "Polygon", "coordinates": [)"
+            R"([[110, 5], [430, 5], [110, 95]], [[120, 10], [130, 10], [130, 20], [120, 20]]]}})",
+            "pond.geojson");
+  const Keys keys =
+      strip << "Exchange creek/Inflow=1e-3 | Exchange creek/Where=" + pond +
+                   " | Species=a, b | Dispersivity=10, 1 | Exchange creek/Value b=3 | "
+                   "Steady=false";
+  for (const char *more :
+       {"Cell type=simplex", "Dimension=3 | Upper corner=1000, 100, 7 | Cells=8, 2, 2"}) {
     const Results found = run(imex, keys << more);
     EXPECT_NEAR(found.at("water_creek"), -1e-3 * (160 * 90 - 100), 1e-9) << more;
     EXPECT_NEAR(found.at("flux_creek_b"), 3 * found.at("water_creek"), 1e-8) << more;
@@ -183,15 +215,18 @@ TEST(Sites, PathsFollowAFlowThatChanges) {
 }
 
 TEST(Sites, LayersFollowTheirSurfacesAndPinchOut) {
-  const Keys keys = "Conductivity=1 | Flow/Head=left: 1; right: 0 | Steady=true | X nodes=0, 100:10 | "
-                    "Y nodes=0, 4, max(4, 2 + 0.1*x):2, 20:2 | "
-                    "Results=wedge: integral(1, layer_2)";
+  const Keys keys =
+      "Conductivity=1 | Flow/Head=left: 1; right: 0 | Steady=true | X nodes=0, 100:10 | "
+      "Y nodes=0, 4, max(4, 2 + 0.1*x):2, 20:2 | "
+      "Results=wedge: integral(1, layer_2)";
   for (const char *shape : {"Cell type=hypercube", "Cell type=simplex"}) {
     const Results found = run(imex, keys << shape);
     EXPECT_NEAR(found.at("wedge"), 80 * 8 / 2., 0.1) << shape;
     EXPECT_NEAR(found.at("water_right"), 0.2, 1e-7) << shape;
   }
-  EXPECT_TRUE(mentions(refusal(imex, keys << "Y nodes=0, 4, 2 + 0.1*x, 20"), {"must rise", "max("}));
+  EXPECT_NEAR(run(imex, keys << "Y nodes=0, 4, 7:2, 20").at("wedge"), 300, 1e-9);
+  EXPECT_TRUE(
+      mentions(refusal(imex, keys << "Y nodes=0, 4, 2 + 0.1*x, 20"), {"must rise", "max("}));
 }
 
 TEST(Sites, SensitivitiesFollowAnExchangeAndAWaterTable) {
@@ -209,7 +244,9 @@ TEST(Sites, BadInputNamesItsCause) {
                        {"Exchange creek/Where", "outside the mesh"}));
   EXPECT_TRUE(mentions(refusal(imex, strip << "Exchange creek/Where=lake"), {"no side or region"}));
   EXPECT_TRUE(mentions(refusal(imex, site("paths") << "Starts=900, 0"), {"Starts", "outside"}));
-  EXPECT_TRUE(mentions(refusal(imex, site("water_table") << "Wells=200, 15: -0.1"), {"dry ground"}));
+  EXPECT_TRUE(
+      mentions(refusal(imex, site("water_table") << "Wells=200, 15: -0.1"), {"dry ground"}));
+  EXPECT_TRUE(mentions(refusal(imex, site("dupuit") << "Free drainage=bottom"), {"Water table"}));
   EXPECT_TRUE(mentions(refusal(imex, site("section") << "Inflow=top: 1e-7*t"), {"Specific yield"}));
 }
 

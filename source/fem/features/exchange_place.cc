@@ -158,6 +158,13 @@ PlaceOnMesh place_on_mesh(const Mesh &mesh, const ExchangePlace &place, int n) {
     if (ranges::contains(place.regions, mesh.region(cell)))
       add_gauss_points(mesh, cell, nullptr, n, 1, *found.rule);
   for (const Face &face : mesh.faces) {
+    const auto is_inside = [&](const FaceSide &side) {
+      return ranges::contains(place.regions, mesh.region(side.cell));
+    };
+    if (place.holds_head && !face.at_boundary() && is_inside(face.inner) != is_inside(face.outer))
+      if (const int cell = (is_inside(face.inner) ? face.inner : face.outer).cell;
+          mesh.is_owned(cell))
+        found.cut_cells.insert(cell);
     if (face.at_boundary() && ranges::contains(place.patches, face.patch))
       add_gauss_points(mesh, face.inner.cell, &face.inner, n, 1, *found.rule);
     if (face.at_boundary() || ranges::none_of(place.surfaces, [&](int surface) {

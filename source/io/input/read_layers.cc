@@ -8,6 +8,26 @@ namespace {
 /// have a volume.
 constexpr double least_share = 1e-4;
 
+/// Flat surfaces make a plain box, unless a key asks for their regions.
+bool names_a_layer(const Reader &reader, int n_layers) {
+  if (n_layers < 1)
+    return false;
+  std::string text;
+  for (const Key *key : all_keys())
+    text += reader.parameters.is_set(*key) ? reader.text(*key) + ' ' : "";
+  for (const auto &entry : reader.parameters.species_values())
+    text += entry.second.first + ' ';
+  bool is_named = false;
+  for (int layer = 1; layer <= n_layers && text.find("layer_") != std::string::npos; ++layer) {
+    const std::string name = fmt::format("layer_{}", layer);
+    if (reader.defines(name) || mentions_name(reader.text(keys::named_regions), name) ||
+        mentions_name(reader.text(keys::named_boundaries), name))
+      return false;
+    is_named = is_named || mentions_name(text, name);
+  }
+  return is_named;
+}
+
 /// The heights of the surfaces above each node of the box's plan.
 class Surfaces {
 public:
@@ -71,7 +91,11 @@ Expressions read_surfaces(const Reader &reader) {
   for (const std::string &piece : split(reader.text(nodes_key(up)), ','))
     if (!piece.empty())
       surfaces.push_back(reader.formula(nodes_key(up), split(piece, ':')[0], reader.space / 2));
-  return variables_of(surfaces) != 0 ? surfaces : Expressions();
+  const std::string &text = reader.text(nodes_key(up));
+  const bool varies =
+      variables_of(surfaces) != 0 || mentions_name(text, "x") || mentions_name(text, "y");
+  return varies || (up > 0 && names_a_layer(reader, int_size(surfaces) - 1)) ? surfaces
+                                                                             : Expressions();
 }
 
 CoarseMesh with_layers(const Reader &reader, const CoarseMesh &box, const Vec<bool> &periodic) {

@@ -24,7 +24,8 @@ struct ExchangePlace {
 
 struct PlaceOnMesh {
   std::shared_ptr<FineRule> rule = std::make_shared<FineRule>();
-  /// The owned cells that have a point or a line within them, and not only on their faces.
+  /// The owned cells that have a point or a line within them, and not only on their faces. Those at
+  /// the edge of a held region count too.
   std::set<int> cut_cells;
   /// Of the place's size, over all ranks.
   double share_inside = 1;
