@@ -281,6 +281,12 @@ void fit_species(const Mesh &mesh, Problem &species) {
       table.specific_storage * table.saturation(head) * FieldSymbol{Kind::head_rate}(0.);
   species.source = species.source + (1 - table.least_share) / table.specific_yield *
                                         (FieldSymbol{Kind::water_gain}(0.) - compression) * stored;
+  // Ground counts as nearly dry up to this many times its least share.
+  constexpr double nearly_dry = 30;
+  species.term_formulas.push_back(
+      {"wetting fronts", call(Op::abs, FieldSymbol{Kind::water_gain}(0.)) * species.capacity /
+                             table.specific_yield *
+                             call(Op::max, 1. - share / (nearly_dry * table.least_share), 0.)});
   Formulas<double> ratio({(1 - table.least_share) * species.capacity / table.specific_yield});
   Places<double> centre(1);
   for (int cell = 0; cell < mesh.n_owned; ++cell) {

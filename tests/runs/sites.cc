@@ -76,7 +76,10 @@ TEST(Sites, AMoundSpreadsOverDryGround) {
   const Keys keys = "Dimension=1 | Upper corner=600 | Cells=30 | Conductivity=10 | Flow/Bottom=0 | "
                     "Flow/Top=50 | Specific yield=0.2 | Initial head=max(0, 5*(1 - x^2/200^2)) | "
                     "End=7*200^2*0.2/300 | Results=peak_level: water_table(0)";
-  EXPECT_NEAR(run(imex, keys).at("peak_level"), 2.5, 2e-3);
+  const Results found = run(imex, keys << "Capacity=0.3 | Dispersivity=5 | Initial value=1");
+  EXPECT_NEAR(found.at("peak_level"), 2.5, 2e-3);
+  EXPECT_NEAR(found.at("min"), 1, 1e-4);
+  EXPECT_NEAR(found.at("max"), 1, 1e-4);
 }
 
 TEST(Sites, WaterRunsDownASlopeAndLeavesItDry) {
