@@ -315,6 +315,9 @@ void Newton::solve(const Fields &known, Vectors &u) {
 /// A guess beyond a pole, or one from which the method fails, gives way to the plain one.
 void Newton::solve_stage(const Fields &known, Vectors &u) {
   const double time = equations.stages[0].time;
+  // A step that was rejected may have found another root, to which its stages would lead back.
+  if (time < path[1].time)
+    path[0].u = path[1].u = {};
   bool may_extrapolate = !equations.is_linear && border == nullptr &&
                          path[0].time != path[1].time && !path[0].u.empty();
   for (int i = 0; i < equations.size(); ++i)
