@@ -1,4 +1,5 @@
 #include <plume/base/formula/calculus.h>
+#include <plume/fem/features/data_range.h>
 #include <plume/fem/space/space_error.h>
 #include <plume/solve/flow/darcy_flux.h>
 
@@ -32,6 +33,20 @@ double gross_flux(const Space<double> &space, const FacePoints<double> &faces,
   return space.mesh.comm.sum(sum);
 }
 
+/// Dry ground stores and conducts so little that any sink pulls its head far below all else.
+double lowest_sound_head(const Problem &head, const CoarseMesh &coarse, double start) {
+  constexpr double most_depths = 3;
+  if (!head.water_table)
+    return -HUGE_VAL;
+  const WaterTable &table = *head.water_table;
+  const Interval span = table.is_in_plan_view
+                            ? hull(range_of(table.bottom, coarse, {0, 0}),
+                                   range_of(table.bottom + table.thickness, coarse, {0, 0}))
+                            : Interval{coarse.lower[head.dim - 1], coarse.upper[head.dim - 1]};
+  return std::min(span.low, data_range(head, coarse, {start, start}).low) -
+         most_depths * span.width();
+}
+
 void add_densities(const Space<double> &space, const std::vector<std::vector<double>> &densities,
                    Vector<double> &v) {
   for (const std::vector<double> &of_cells : densities)
@@ -52,7 +67,8 @@ DarcyFlux::DarcyFlux(const Space<double> &head_space, const FlowProblem &flow,
       faces(space, {}), conservative(space), cell(cell_number(space.mesh)), clock_values(clock, {}),
       of_flux(space, cell, varies, CellFunction::Map::piola, conservative.element),
       of_head(space, cell, varies), of_gradient(space, cell, varies, CellFunction::Map::gradient),
-      of_rate(space, cell, varies), of_gain(space, cell, varies) {
+      of_rate(space, cell, varies), of_gain(space, cell, varies),
+      lowest_head(lowest_sound_head(problem, *space.mesh.coarse, start)) {
   for (const Well &well : flow.wells)
     rates.push_back(well.rate);
   problems.back()->loads = wells.loads;
@@ -247,6 +263,17 @@ bool DarcyFlux::add_budget(const Stage<double> &stage, const Vector<double> &hea
   return true;
 }
 
+void DarcyFlux::check_dry_ground(const Vector<double> &head) const {
+  Extreme fall;
+  for (int own = 0; own < space.mesh.n_owned; ++own)
+    fall.include(lowest_head - space.coefficient(head, own, 0), space.mesh.centre(own));
+  if (fall = fall.over(space.mesh.comm); fall.value > 0)
+    throw NotConverged(fmt::format(
+        "near {}, a well, an Inflow, a Recharge or an Exchange takes water from ground that has "
+        "fallen dry. Lower its rate, or let that fall with head, as a drain's does",
+        point_text(fall.place, space.mesh.dim)));
+}
+
 void DarcyFlux::take_sources(System<double> &system, Stage<double> stage, Values &values) {
   const std::optional<int> direction = stage.direction();
   values.budget.resize(problem.n_outflows() + 1);
@@ -313,6 +340,8 @@ void DarcyFlux::refine(System<double> &system, Newton &newton, double time, Valu
 void DarcyFlux::update(System<double> &system, Stage<double> stage, Vector<double> &head,
                        const Vector<double> *rate, Newton *newton) {
   const int field = system.n_species();
+  if (newton != nullptr && problem.water_table && stage.variation == nullptr)
+    check_dry_ground(head);
   stage.budget = nullptr;
   is_tangent_clear = is_tangent_clear && stage.direction() != no_constant;
   space.update_ghosts(head);

@@ -1,47 +1,22 @@
-#include <plume/base/extreme.h>
-#include <plume/fem/features/data_range.h>
 #include <plume/study/run/time_loop.h>
 
 namespace plume {
 namespace {
 
-/// This observer ends a run in which a well or another sink takes water from dry ground.
-class DryGround : public Observer {
+/// This observer ends a run in which a well pumps from dry ground.
+class DryWells : public Observer {
 public:
-  explicit DryGround(TimeLoop<double> &observed) : loop(observed) {
+  explicit DryWells(TimeLoop<double> &observed) : loop(observed) {
     if (const std::string fault = settings.is_steady ? "" : find_fault(); !fault.empty())
       settings.reader.fail(find_key("Flow/Wells"), fault);
-    if (!settings.is_steady && settings.problems.back().is_potential)
-      check_other_sinks();
   }
 
   void after_step() override {
     if (const std::string fault = find_fault(); !fault.empty())
       throw RunError("Flow/Wells: " + fault);
-    check_other_sinks();
   }
 
 private:
-  /// Dry ground stores and conducts so little that any sink pulls its head far below all else.
-  void check_other_sinks() const {
-    constexpr double most_depths = 3;
-    const Space<double> &space = loop.solver.space();
-    const Mesh &mesh = space.mesh;
-    const WaterTable &table = *settings.problems.back().water_table;
-    const Interval span = hull(range_of(table.bottom, *mesh.coarse, {0, 0}),
-                               range_of(table.bottom + table.thickness, *mesh.coarse, {0, 0}));
-    const double lowest =
-        std::min(span.low, settings.typical->ranges.back().low) - most_depths * span.width();
-    Extreme fall;
-    for (int cell = 0; cell < mesh.n_owned; ++cell)
-      fall.include(lowest - space.coefficient(loop.solver.state.blocks.back().u(), cell, 0),
-                   mesh.centre(cell));
-    if (fall = fall.over(mesh.comm); fall.value > 0)
-      throw run_error("Flow: near {}, an Inflow, a Recharge or an Exchange takes water from ground "
-                      "that has fallen dry. Let its rate fall with head, as that of a drain does",
-                      point_text(fall.place, mesh.dim));
-  }
-
   std::string find_fault() const {
     Solver<double> &solver = loop.solver;
     const WaterTable &table = *settings.problems.back().water_table;
@@ -72,12 +47,12 @@ private:
 
 std::unique_ptr<Observer> make(TimeLoop<double> &loop) {
   const Settings &settings = loop.settings;
-  return settings.problems.back().water_table
-             ? std::make_unique<DryGround>(loop)
+  return settings.problems.back().water_table && !settings.flow->wells.empty()
+             ? std::make_unique<DryWells>(loop)
              : nullptr;
 }
 
-const Registration<ObserverType> observer{{"dry ground", make}};
+const Registration<ObserverType> observer{{"dry wells", make}};
 
 } // namespace
 } // namespace plume

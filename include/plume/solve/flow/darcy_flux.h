@@ -95,6 +95,8 @@ private:
     return space.n_owned_packs() > 0 &&
            std::memcmp(a.data(), b.data(), space.n_owned_packs() * sizeof(Simd)) != 0;
   }
+  /// Throws NotConverged, so that a step that has overdrawn a cell is taken again.
+  void check_dry_ground(const Vector<double> &head) const;
   void take_sources(System<double> &system, Stage<double> stage, Values &values);
   void take_outflow(Values &values) const;
   void refine(System<double> &system, Newton &newton, double time, Values &values) const;
@@ -130,6 +132,7 @@ private:
   std::vector<CellFunction> exchange_densities;
   std::map<std::optional<int>, Values> known;
   bool is_tangent_clear = false;
+  const double lowest_head;
 };
 
 } // namespace plume
