@@ -118,7 +118,8 @@ def test_a_directory_of_release_1_2_resumes(name, application):
     run(application, stored / f"{name}.prm", keys={"Time/End": 1.5, "Output/Directory": "whole"})
     for file in ("history.csv", "probes.csv", "results.csv"):
         old, resumed = table(stored / name / file), table(Path("output", file))
-        assert resumed[:len(old)] == old and len(resumed) > len(old)
+        assert [{column: row[column] for column in old[0]} for row in resumed[:len(old)]] == old
+        assert len(resumed) > len(old) and resumed[0].get("water_wells", "nan") == "nan"
     # The two runs take other steps, so they agree only to the error in time.
     resumed, whole = (table(f"{place}/results.csv")[-1] for place in ("output", "whole"))
     for column, value in whole.items():

@@ -30,15 +30,16 @@ std::uintmax_t bytes_until(const std::string &path, double time, long &n_rows) {
   return length;
 }
 
-/// Gives a table from an earlier release the columns that have been added since, filled with zeros.
+/// Gives a table from an earlier release the columns that have been added since. They hold zeros,
+/// but for the shares of the water's source, which are not known.
 void widen(const std::string &path, const std::string &header) {
   std::ifstream old(path, std::ios::binary);
   std::string line;
   if (!std::getline(old, line) || old.eof() || header.rfind(line + ',', 0) != 0)
     return;
   std::string zeros;
-  for (std::size_t n = split(header.substr(line.size() + 1), ',').size(); n > 0; --n)
-    zeros += ",0";
+  for (const std::string &name : split(header.substr(line.size() + 1), ','))
+    zeros += name.rfind("water_", 0) == 0 ? ",nan" : ",0";
   OutputFile file(path);
   file.write(header + '\n');
   while (std::getline(old, line) && !old.eof())
