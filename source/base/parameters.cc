@@ -102,11 +102,11 @@ std::set<std::string> Parameters::instances(const Key &key) const {
   return names;
 }
 
-Parameters Parameters::for_instance(const std::string &name, const std::string &of_species) const {
+Parameters Parameters::for_instance(const std::string &name, const std::string &of_one) const {
   Parameters own = *this;
   own.instance = name;
   for (const auto &[at, value] : values)
-    if (at.instance == name && (at.species.empty() || at.species == of_species))
+    if (at.instance == name && (at.species.empty() || at.species == of_one))
       own.values[{at.key}] = value;
   return own;
 }

@@ -128,7 +128,7 @@ void read(const FlowInput &input, std::vector<Problem> &problems) {
     problems.back().exchanges.push_back({label, place.holds_head ? given - Variable::u : given,
                                          std::make_shared<const ExchangePlace>(std::move(place))});
     for (std::size_t i = 0; i + 1 < problems.size(); ++i)
-      if (const KeyReader own(*input.of_species[i], label); problems[i].solute)
+      if (const KeyReader own(*input.species_readers[i], label); problems[i].solute)
         problems[i].exchanges.push_back({label, own.formula(value_key, own.space_time)});
   }
 }

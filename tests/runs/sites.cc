@@ -159,6 +159,10 @@ TEST(Sites, ARiverTakesTheSameWhereverItLies) {
         1, 3e-3)
         << x;
   }
+  // A value alone asks for a species.
+  const Results fed = run(imex, strip << "Exchange creek/Where=right | Exchange creek/Inflow=1 | "
+                                         "Exchange creek/Value=3");
+  EXPECT_NEAR(fed.at("flux_left"), 300, 1e-6);
   EXPECT_NEAR(run(imex, strip << "Exchange creek/Where=right").at("water_creek"), 500. / 102, 1e-8);
 }
 

@@ -55,6 +55,11 @@ std::vector<Example> examples_of(const std::string &term) {
         {rk3, "Flux=u^2/2; 0.3*u | Numerical flux=Godunov"},
         {rk3, "Velocity=1; -0.5 | Numerical flux=weighted | Convection weight=0.6"},
         {rk3, "Flux=sin(u) + x; u^3/9"}}},
+      {"exchange",
+       {{imex,
+         flow << "Conductivity=1 | Exchange ditch/Where=0.1, 0.2 to 0.8, 0.7 | Exchange "
+                 "ditch/Inflow=2 - head^2",
+         2}}},
       {"fixed values",
        {{imex, halves << "Species a/Fixed values=two: 2 + y*t"},
         {interior_penalty,
@@ -76,10 +81,14 @@ std::vector<Example> examples_of(const std::string &term) {
       {"point loads", {{imex, "Diffusivity=0.1 | Point sources=0.3 + t/3, 0.4: 2"}}},
       {"pulled inflow",
        {{characteristic, "Velocity=1; 0.5 | Diffusivity=1e-3 | Neumann=left, bottom: 1e-3"}}},
+      {"seepage", {{imex, flow << "Conductivity=1 | Seepage=bottom", 2}}},
       {"side flux", {{imex, "Diffusivity=0.1 | Neumann=right: -a^2*b"}}},
       {"source", {{imex, "Source=x*sin(t) + y"}, {imex, "Source=-a*b^2"}}},
       {"storage", {{imex, "Diffusivity=0.1 | Species a/Storage=a + a^3 + 0.1*b"}}},
-      {"weak form", {{imex, "Diffusivity=0.1"}}}};
+      {"water table", {{interior_penalty, flow << "Conductivity=1 + x | Water table=true", 2}}},
+      {"weak form", {{imex, "Diffusivity=0.1"}}},
+      {"wetting fronts",
+       {{imex, "Diffusivity=0.1 | Conductivity=1 | Specific yield=0.2 | Head=left: 1"}}}};
   EXPECT_EQ(examples.count(term), 1) << "the term \"" << term << "\" needs an example here";
   return examples.count(term) > 0 ? examples.at(term) : std::vector<Example>();
 }
@@ -109,6 +118,12 @@ public:
     for (int cell = 0; cell < space.mesh.n_cells() && type.name == "flat cells"; ++cell)
       (cell == 0 ? problem.flat_cells.emplace() : *problem.flat_cells)
           .push_back(space.mesh.centre(cell)[0] > 0.3);
+    if (type.name == "wetting fronts")
+      problem.term_formulas.push_back({type.name, 1. + coordinate(0)});
+    std::map<std::string, std::string> warnings;
+    for (const MeshFitting &fitting : registry<MeshFitting>())
+      fitting.fit(Discretization<double>{space, problem, made.scheme, field}.equation(), problem,
+                  warnings);
     for (const Way way : {mesh_loop, simd_loop, with_kernel}) {
       schemes[way].engine = way == mesh_loop ? Engine::mesh_loop : Engine::vectorized;
       schemes[way].weighted = !problem.diffusivity_factor.is(1) && problem.kirchhoff.is(0);

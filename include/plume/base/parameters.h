@@ -57,7 +57,7 @@ public:
   /// The names of the instances of the key's repeated section, in alphabetical order.
   std::set<std::string> instances(const Key &key) const;
   /// With what that instance sets, for all species and then for the one with this name.
-  Parameters for_instance(const std::string &name, const std::string &of_species) const;
+  Parameters for_instance(const std::string &name, const std::string &of_one) const;
   /// What the species' sections and the repeated ones set.
   std::map<KeyAt, std::pair<std::string, Origin>> species_values() const;
 

@@ -105,7 +105,7 @@ struct KeyReading {
 /// What a piece of the Flow reads its keys from, once the species and the head have been read.
 struct FlowInput {
   const KeyReader &reader;
-  const std::vector<const KeyReader *> &of_species;
+  const std::vector<const KeyReader *> &species_readers;
   const CoarseMesh &coarse;
   /// Writes a formula of that key for the head's equation, in which the head is u.
   std::function<Expression(const Key &, const Expression &)> for_head;

@@ -234,8 +234,14 @@ bool is_carried(const Reader &reader, const Problem &problem, bool disperses) {
            (key->section() == "Boundary conditions" || key->section() == "Interfaces" ||
             ranges::contains(data, key));
   };
+  const auto gives_value = [](const auto &entry) {
+    return entry.first.key->is_repeated() && entry.first.key->name() == "Value" &&
+           entry.second.first != entry.first.key->default_value;
+  };
   return disperses || problem.has_diffusion() || !problem.constraints.empty() ||
-         (reader.species().size() < 2 && ranges::any_of(all_keys(), speaks_of_u));
+         (reader.species().size() < 2 &&
+          (ranges::any_of(all_keys(), speaks_of_u) ||
+           ranges::any_of(parameters.species_values(), gives_value)));
 }
 
 } // namespace
@@ -283,12 +289,12 @@ Problem read_head(const Reader &reader, const std::vector<Problem> &species,
   return head;
 }
 
-void read_flow_pieces(const Reader &reader, const std::vector<const Reader *> &of_species,
+void read_flow_pieces(const Reader &reader, const std::vector<const Reader *> &species_readers,
                       const CoarseMesh &coarse, std::vector<Problem> &problems) {
   if (only_corrects_velocity(reader))
     return;
   const Translation translated(reader, {problems.begin(), problems.end() - 1});
-  const std::vector<const KeyReader *> readers(of_species.begin(), of_species.end());
+  const std::vector<const KeyReader *> readers(species_readers.begin(), species_readers.end());
   const FlowInput input{reader, readers, coarse,
                         [&](const Key &key, const Expression &f) { return translated(key, f); },
                         reader.says(find_key("Time/Steady"), "true")};

@@ -66,7 +66,7 @@ Problem read_head(const Reader &reader, const std::vector<Problem> &species,
                   const CoarseMesh &coarse);
 
 /// Lets each FlowReading change the species and the head.
-void read_flow_pieces(const Reader &reader, const std::vector<const Reader *> &of_species,
+void read_flow_pieces(const Reader &reader, const std::vector<const Reader *> &species_readers,
                       const CoarseMesh &coarse, std::vector<Problem> &problems);
 
 /// For a problem that has its flux and its diffusivity: adds the dispersion, and hands it to the
