@@ -19,7 +19,8 @@ Assignments paper_choices(const Definition &application) {
   Assignments choices{
       {"Problem/Incompressible", "false"}, {"Mesh/Layers", "average"},
       {"Discretization/Element", "P"},     {"Discretization/Shock capturing", "off"},
-      {"Discretization/Bounds", ""},       {"Solver/Tolerance", "1e-12"}, {"Adaptivity/Well levels", "0"}};
+      {"Discretization/Bounds", ""},       {"Solver/Tolerance", "1e-12"},
+      {"Adaptivity/Well levels", "0"}};
   if (application.solves_whole_operator)
     choices.insert(choices.end(),
                    {{"Time/Convection", "explicit"}, {"Time/Diffusion", "implicit"}});

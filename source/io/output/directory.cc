@@ -44,8 +44,8 @@ bool is_snapshot(const std::string &name) {
 }
 
 bool is_picture(const std::string &name) {
-  const std::set<std::string> stems{"convergence", "history", "probes",  "line",
-                                    "solution",    "study",   "results", "fit", "budget"};
+  const std::set<std::string> stems{"convergence", "history", "probes", "line",  "solution",
+                                    "study",       "results", "fit",    "budget"};
   const fs::path path(name);
   return stems.count(path.stem().string()) != 0 &&
          (path.extension() == ".png" || path.extension() == ".pdf" || path.extension() == ".gif");

@@ -26,9 +26,11 @@ bool is_worth_limiting(Solver<double> &solver, std::size_t species) {
   const Settings &settings = solver.settings;
   const Problem &problem = settings.problems[species];
   const Problem &fitted = solver.part(species).problem;
-  // No mesh resolves a narrow source or a well, and the limiter would spoil what is right away from it.
+  // No mesh resolves a narrow source or a well, and the limiter would spoil what is right away from
+  // it.
   if (solver.bounds(species) || !problem.point_sources.empty() || !problem.constraints.empty() ||
-      (problem.solute && !settings.flow->wells.empty()) || fitted.fine_rule || has_projection(fitted.source))
+      (problem.solute && !settings.flow->wells.empty()) || fitted.fine_rule ||
+      has_projection(fitted.source))
     return false;
   // A species that follows another at a fixed rate only mirrors its faults.
   if (!problem.has_convection())
