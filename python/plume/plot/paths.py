@@ -1,5 +1,6 @@
 """Draws the path lines, the capture zones and the water table over a solution."""
 import itertools
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ def lines_in(path: Path, keys: list[str], names: str) -> list[tuple[tuple[float,
         return []
     rows = zip(zip(*(columns[key] for key in keys)), zip(*(columns[name] for name in names)))
     return [(key, np.array([point for _, point in own]))
-            for key, own in itertools.groupby(rows, lambda row: row[0])]
+            for key, own in itertools.groupby(rows, itemgetter(0))]
 
 
 def draw_paths(axes: Any, surface: Surface, directory: Path) -> None:
