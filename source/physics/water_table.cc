@@ -64,8 +64,8 @@ void require_positive(const FlowInput &input, const Key &key, const Expression &
 void refuse_beside(const KeyReader &reader, std::initializer_list<const char *> paths,
                    const char *subject) {
   for (const char *path : paths)
-    if (const Key &key = find_key(path); !reader.parameters.is_default(key))
-      reader.fail(key, "it does not go with {}", subject);
+    if (!reader.parameters.is_default(find_key(path)))
+      reader.fail(find_key(path), "it does not go with {}", subject);
 }
 
 /// Integrates a field's equation over the aquifer's thickness.
@@ -142,9 +142,9 @@ void read(const FlowInput &input, std::vector<Problem> &problems) {
   Problem &head = problems.back();
   WaterTable table{false, least_storage, input.coarse.lower[up],
                    input.coarse.upper[up] - input.coarse.lower[up]};
-  const Key &storage_key = find_key("Flow/Specific storage");
-  if (!reader.is_empty(storage_key))
-    table.specific_storage = with_jumps_on_faces({reader.formula(storage_key, reader.space)})[0];
+  const Key *storage_key = &find_key("Flow/Specific storage");
+  if (!reader.is_empty(*storage_key))
+    table.specific_storage = with_jumps_on_faces({reader.formula(*storage_key, reader.space)})[0];
   const bool has_yield =
       !reader.is_empty(yield_key) && !reader.formula(yield_key, reader.space).is(0);
   if (has_yield) {
