@@ -274,7 +274,13 @@ void SmallFeatures::fit_sides(Problem &problem, const Problem *head, const Expre
                              const Expression &otherwise) {
       const Target target = target_for(patch, "");
       const std::optional<Expression> mean = projected(weight, target, true);
-      if (!mean || (otherwise == value && !value.may_jump()))
+      // A value that jumps only between faces needs no weight.
+      const auto jumps_within_faces = [&] {
+        return ranges::any_of(conditions_on_place({value}), [&](const Expression &condition) {
+          return projected(condition, target, true).has_value();
+        });
+      };
+      if (!mean || (otherwise == value && !jumps_within_faces()))
         return otherwise;
       Expression product = weight * value;
       fit({&product}, target, true);
