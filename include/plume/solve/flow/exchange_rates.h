@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/fem/features/fine_rule.h>
+#include <plume/fem/problem/problem.h>
 #include <plume/fem/space/space.h>
 
 namespace plume {
