@@ -73,7 +73,7 @@ const Definition *stand_in(const Settings &settings) {
     return it;
   }();
   const bool is_stiff = !settings.reader.is_empty(keys::scalars) ||
-                        settings.lives_under_water_table() ||
+                        settings.has_vanishing_storage() ||
                         (settings.flow && !settings.problems.back().is_potential);
   return is_stiff && !settings.reader.choice(keys::steady) ? &implicit : nullptr;
 }

@@ -49,8 +49,8 @@ Form make(const Equation &equation) {
   const Problem &head = equation.problem;
   // Under a water table, a layer conducts by its wet share. On a wall that must vanish, as the
   // pressure does, so the wall drains to half a layer below each point.
-  const Expression rise =
-      head.water_table ? steepness_of_side(head) * head.water_table->thickness / 2. : 0.;
+  const auto *table = head.data_of<WaterTable>();
+  const Expression rise = table != nullptr ? steepness_of_side(head) * table->thickness / 2. : 0.;
   Expressions inflows(head.n_patches());
   for (const TermFormula &entry : head.term_formulas)
     if (entry.term == name || entry.term == drainage_name)

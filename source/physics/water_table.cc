@@ -1,7 +1,7 @@
 #include <plume/base/formula/block_symbols.h>
 #include <plume/base/formula/calculus.h>
 #include <plume/fem/features/data_range.h>
-#include <plume/fem/problem/reading.h>
+#include <plume/fem/form.h>
 #include <plume/mesh/point_search.h>
 #include <plume/physics/unconfined.h>
 
@@ -11,168 +11,17 @@
 namespace plume {
 namespace {
 
-const Choice<bool> table_key{"Flow/Water table",
-                             {{"false", false}, {"true", true}},
-                             "`true`: above the head the ground is dry, and recharge falls to the "
-                             "table. A Head then acts on the wet part of its side."};
-const Key yield_key{"Flow/Specific yield", "",
-                    "The volume of water that a volume of ground gives up as the table falls "
-                    "through it. It implies a Water table."};
-const Key bottom_key{
-    "Flow/Bottom", "",
-    "With Top, it makes the model an aquifer in plan view. Conductivity, storages, "
-    "capacities, diffusivities and Source then count for each unit of its wet "
-    "thickness. All other rates are whole."};
-const Key top_key{"Flow/Top", "", "See Bottom."};
 const std::string name = "water table";
-
-/// Dry ground keeps this share of its horizontal conductivity, so that no equation is empty.
-constexpr double least_conduction = 1e-6;
-/// Recharge passes through dry cells, and these must store something for a stage to be well posed.
-constexpr double least_storage = 1e-3;
 
 /// The saturation, continued below the layer by a small deficit. Without that, nothing would set
 /// the head of a column that is all dry. It never takes more than half of a species' least share.
 Expression filled_share(const Mesh &mesh, const WaterTable &table, const Expression &head) {
   const int up = mesh.dim - 1;
   const Expression depth = table.is_in_plan_view
-                               ? table.least_share / least_storage * table.thickness
+                               ? table.least_share / WaterTable::least_storage * table.thickness
                                : mesh.coarse->upper[up] - mesh.coarse->lower[up];
   const Expression below = call(Op::max, table.bottom - head, 0.);
   return table.saturation(head) - table.least_share / 2 * below / (depth + below);
-}
-
-void require_positive(const FlowInput &input, const Key &key, const Expression &formula,
-                      const char *subject) {
-  constexpr int most_halvings = 4;
-  const CoarseMesh &coarse = input.coarse;
-  const std::vector<Point> lattice =
-      coarse.reference.lattice(1 << std::min(coarse.base_level, most_halvings));
-  Formulas<double> values({formula});
-  Places<double> place(1);
-  for (int cell = 0; cell < coarse.n_cells(); ++cell)
-    for (const Point &point : lattice) {
-      const Point x =
-          root_geometry(coarse, cell).position(point + 1e-3 * (coarse.reference.centre - point));
-      place.set(0, 0, x, {coarse.region_of(cell), x});
-      if (const double value = **values.evaluate(place); !(value > 0))
-        input.reader.fail(key, "{} must be positive, but it is {:g} at {}", subject, value,
-                          point_text(x, input.reader.dim));
-    }
-}
-
-void refuse_beside(const KeyReader &reader, std::initializer_list<const char *> paths,
-                   const char *subject) {
-  for (const char *path : paths)
-    if (!reader.parameters.is_default(find_key(path)))
-      reader.fail(find_key(path), "it does not go with {}", subject);
-}
-
-/// Integrates a field's equation over the aquifer's thickness.
-void integrate_over(const Expression &thickness, Problem &problem) {
-  for (Expression &entry : problem.diffusivity.entries)
-    entry = entry * thickness;
-  if (!problem.is_head)
-    problem.source = problem.source * thickness;
-  if (problem.storage)
-    problem.storage = *problem.storage * thickness;
-  else if (!problem.is_potential)
-    problem.capacity =
-        with_jumps_on_faces({problem.written_capacity = problem.written_capacity * thickness})[0];
-}
-
-void read_plan_view(const FlowInput &input, WaterTable &table, std::vector<Problem> &problems) {
-  const KeyReader &reader = input.reader;
-  for (const Key *key : {&bottom_key, &top_key})
-    if (reader.is_empty(*key))
-      reader.fail(*key, "an aquifer in plan view needs both Bottom and Top");
-  if (reader.dim == 3)
-    reader.fail(bottom_key, "a plan view has Dimension 1 or 2. In 3D, give the surfaces of the "
-                            "layers in Mesh/Z nodes");
-  refuse_beside(
-      reader, {"Flow/Storage", "Flow/Buoyancy", "Flow/Seepage", "Flow/Free drainage", "Flow/Rain"},
-      "Flow/Bottom and Top, since a plan view has no vertical");
-  table.is_in_plan_view = true;
-  table.bottom = reader.formula(bottom_key, reader.space);
-  table.thickness = reader.formula(top_key, reader.space) - table.bottom;
-  require_positive(input, top_key, table.thickness, "Top less Bottom");
-  table.specific_yield = table.specific_yield * table.thickness;
-  table.specific_storage = table.specific_storage * table.thickness;
-  for (Problem &problem : problems)
-    if (problem.solute || !problem.has_convection())
-      integrate_over(table.thickness, problem);
-}
-
-/// In plan view, a Top may lie far above any head. This is the most that the data suggest.
-double likely_saturation(const CoarseMesh &coarse, const WaterTable &table, const Problem &head) {
-  const Interval heads = data_range(head, coarse, {0, 0});
-  const double share = (heads.high - range_of(table.bottom, coarse, {0, 0}).low) /
-                       range_of(table.thickness, coarse, {0, 0}).high;
-  return share > 0 && share < 1 ? share : 1;
-}
-
-/// The checks before a run see the whole depth as one layer, and a linear storage.
-void give_table(const FlowInput &input, const WaterTable &table, Problem &head) {
-  const KeyReader &reader = input.reader;
-  refuse_beside(reader, {"Flow/Storage"}, "a Water table. Unsaturated soil has no sharp one");
-  refuse_beside(
-      reader, {"Flow/Free drainage"},
-      "a Water table, under which it would leave no pressure. Give the rate as an Inflow, "
-      "or the soil a Storage");
-  if ((variables_of(head.diffusivity.entries) & bit(Variable::u)) != 0)
-    reader.fail(find_key("Flow/Conductivity"), "with a Water table, it is that of wet ground and "
-                                               "cannot use head");
-  head.water_table = table;
-  head.diffusivity_factor = least_conduction + table.saturation(Variable::u);
-  if (const Expression slope = table.specific_yield / table.thickness + table.specific_storage;
-      !slope.is(0)) {
-    head.storage = slope * Variable::u;
-    head.is_potential = false;
-    head.capacity = head.written_capacity = 1.;
-  }
-  // Newton's method drains a full aquifer well, but cannot fill an empty one.
-  if (head.starts_steady || ((input.is_steady || head.is_potential) &&
-                             reader.parameters.is_default(find_key("Flow/Initial head"))))
-    head.initial_value = table.bottom + table.thickness;
-}
-
-void read(const FlowInput &input, std::vector<Problem> &problems) {
-  const KeyReader &reader = input.reader;
-  const int up = reader.dim - 1;
-  Problem &head = problems.back();
-  WaterTable table{false, least_storage, input.coarse.lower[up],
-                   input.coarse.upper[up] - input.coarse.lower[up]};
-  const Key *storage_key = &find_key("Flow/Specific storage");
-  if (!reader.is_empty(*storage_key))
-    table.specific_storage = with_jumps_on_faces({reader.formula(*storage_key, reader.space)})[0];
-  const bool has_yield =
-      !reader.is_empty(yield_key) && !reader.formula(yield_key, reader.space).is(0);
-  if (has_yield) {
-    table.specific_yield = with_jumps_on_faces({reader.formula(yield_key, reader.space)})[0];
-    require_positive(input, yield_key, table.specific_yield, "it");
-  }
-  if (!reader.is_empty(bottom_key) || !reader.is_empty(top_key)) {
-    read_plan_view(input, table, problems);
-    table.least_share *= likely_saturation(input.coarse, table, head);
-  }
-  if (!has_yield && !reader.choice(table_key))
-    return;
-  const Expressions formulas = head.formulas();
-  const bool moves = !head.is_potential || (variables_of(formulas) & bit(Variable::t)) != 0 ||
-                     !fields_named_by(formulas).empty();
-  give_table(input, table, head);
-  if (ranges::none_of(problems, [](const Problem &one) { return one.solute.has_value(); }))
-    return;
-  if (moves && !has_yield && !input.is_steady)
-    reader.fail(table_key, "the flow changes and carries a species, so the table needs a Specific "
-                           "yield");
-  for (Problem &species : problems)
-    if (species.solute ||
-        (!species.has_convection() && !species.has_diffusion() && !species.is_potential)) {
-      species.water_table = table;
-      species.storage = species.storage.value_or(species.written_capacity * Variable::u);
-      species.capacity = species.written_capacity = 1.;
-    }
 }
 
 /// A hypercube's layer lies between the two faces that the vertical crosses most squarely. A
@@ -227,14 +76,29 @@ Diffusivity as_matrix(const Diffusivity &given) {
   return matrix;
 }
 
-void fit_head(const Mesh &mesh, Problem &head) {
-  WaterTable &table = *head.water_table;
+/// Dry ground stores and conducts so little that any sink pulls its head far below all else.
+void guard_dry_ground(const CoarseMesh &coarse, const WaterTable &table, Problem &head) {
+  constexpr double most_depths = 3;
+  const Interval span = table.is_in_plan_view
+                            ? hull(range_of(table.bottom, coarse, {0, 0}),
+                                   range_of(table.bottom + table.thickness, coarse, {0, 0}))
+                            : Interval{coarse.lower[head.dim - 1], coarse.upper[head.dim - 1]};
+  head.traits.least_mean =
+      std::min(span.low, data_range(head, coarse, {table.start, table.start}).low) -
+      most_depths * span.width();
+  head.traits.cause_of_fall =
+      "a well, an Inflow, a Recharge or an Exchange takes water from ground that has fallen dry. "
+      "Lower its rate, or let that fall with head, as a drain's does";
+}
+
+void fit_head(const Mesh &mesh, const WaterTable &table, Problem &head) {
   const Expression s = table.saturation(Variable::u);
-  head.diffusivity_factor = least_conduction + (1 - least_conduction) * s;
+  head.diffusivity_factor = WaterTable::least_conduction + (1 - WaterTable::least_conduction) * s;
   // Without a specific yield, dry ground keeps a little of its specific storage.
-  const Expression dry = table.specific_yield.is(0)
-                             ? least_storage * call(Op::min, Variable::u - table.bottom, 0.)
-                             : 0.;
+  const Expression dry =
+      table.specific_yield.is(0)
+          ? WaterTable::least_storage * call(Op::min, Variable::u - table.bottom, 0.)
+          : 0.;
   if (head.storage)
     head.extra_storage =
         table.specific_yield * filled_share(mesh, table, Variable::u) -
@@ -252,19 +116,21 @@ void fit_head(const Mesh &mesh, Problem &head) {
   for (int patch = 0; patch < head.n_patches(); ++patch)
     if (head.boundaries[patch].holds_value())
       hold_wet_part(head, *mesh.coarse, patch, call(Op::less, sill, head.boundaries[patch].data));
-  table.vertical_conductivity = (1 - least_conduction) * vertical_part(head.diffusivity);
+  // This part of the conductivity does not fall with the saturation.
+  const Expression vertical = (1 - WaterTable::least_conduction) * vertical_part(head.diffusivity);
+  if (!vertical.is(0))
+    head.term_coefficients[name] = {vertical};
   const Expression whole = head.diffusivity.entries.back();
   const bool is_diagonal = head.diffusivity.is_diagonal();
   head.diffusivity = as_matrix(head.diffusivity);
   head.diffusivity.entries.back() =
-      is_diagonal ? least_conduction * whole : whole - table.vertical_conductivity;
+      is_diagonal ? WaterTable::least_conduction * whole : whole - vertical;
 }
 
 /// With S what wet ground stores, a species obeys d/dt (s S) + div(q u - D grad u) = s f + S ds/dt.
 /// By the last term, the ground that the table leaves or reaches has the value that is there.
-void fit_species(const Mesh &mesh, Problem &species) {
+void fit_species(const Mesh &mesh, const WaterTable &table, Problem &species) {
   using Kind = FieldSymbol::Kind;
-  WaterTable &table = *species.water_table;
   const Expression head = FieldSymbol{Kind::head}(0.);
   const Expression share =
       table.least_share + (1 - table.least_share) * filled_share(mesh, table, head);
@@ -274,7 +140,7 @@ void fit_species(const Mesh &mesh, Problem &species) {
     *term = share * *term;
   for (Expression &entry : species.diffusivity.entries)
     entry = share * entry;
-  table.capacity_over_yield.assign(mesh.n_owned, 1);
+  std::vector<double> &with_water = species.traits.stored_with_water.emplace(mesh.n_owned, 1);
   if (table.specific_yield.is(0))
     return;
   const Expression compression =
@@ -291,17 +157,23 @@ void fit_species(const Mesh &mesh, Problem &species) {
   Places<double> centre(1);
   for (int cell = 0; cell < mesh.n_owned; ++cell) {
     centre.set(0, 0, mesh.centre(cell), mesh.cell_info(cell));
-    table.capacity_over_yield[cell] = **ratio.evaluate(centre);
+    with_water[cell] = **ratio.evaluate(centre);
   }
 }
 
 void fit(const Equation &equation, Problem &problem,
          std::map<std::string, std::string> & /*warnings*/) {
-  if (!problem.water_table)
+  auto *table = problem.data_of<WaterTable>();
+  if (table == nullptr)
     return;
-  if (!problem.water_table->is_in_plan_view)
-    find_layers(equation.mesh, *problem.water_table);
-  problem.is_head ? fit_head(equation.mesh, problem) : fit_species(equation.mesh, problem);
+  if (!table->is_in_plan_view)
+    find_layers(equation.mesh, *table);
+  if (!problem.is_head) {
+    fit_species(equation.mesh, *table, problem);
+    return;
+  }
+  fit_head(equation.mesh, *table, problem);
+  guard_dry_ground(*equation.mesh.coarse, *table, problem);
 }
 
 /// The other terms bring in all that the sides give.
@@ -314,8 +186,8 @@ struct Closed : Boundary {
 
 /// The head's own integrands again, for the vertical conductivity alone.
 Form make(const Equation &equation) {
-  const std::optional<WaterTable> &table = equation.problem.water_table;
-  if (!table || table->vertical_conductivity.is(0))
+  const auto conductivity = equation.problem.term_coefficients.find(name);
+  if (conductivity == equation.problem.term_coefficients.end())
     return {};
   struct Vertical {
     Problem problem;
@@ -325,7 +197,7 @@ Form make(const Equation &equation) {
   static const Closed closed;
   const auto own = std::make_shared<Vertical>(Vertical{equation.problem, equation.scheme, {}});
   ranges::fill(own->problem.diffusivity.entries, 0.);
-  own->problem.diffusivity.entries.back() = table->vertical_conductivity;
+  own->problem.diffusivity.entries.back() = conductivity->second[0];
   own->problem.diffusivity_factor = 1.;
   ranges::fill(own->problem.boundaries, BoundaryCondition{&closed});
   own->scheme.penalty_factors.reset();
@@ -343,7 +215,6 @@ Form make(const Equation &equation) {
   return form;
 }
 
-const Registration<FlowReading> reading{{name, read, 1}};
 const Registration<MeshFitting> fitting{{name, fit, 1}};
 const Registration<TermType> term{{name, make}};
 

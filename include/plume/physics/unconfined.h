@@ -7,6 +7,37 @@ namespace plume {
 
 /// What the water table and the seepage faces share.
 
+/// Above it the ground is dry. Each cell counts as a layer that is wet from its bottom up to the
+/// head. In plan view that layer is the aquifer. The head has it in its `term_data`, and so does
+/// each species that lives in the wet ground.
+struct WaterTable {
+  /// Dry ground keeps this share of its horizontal conductivity, so that no equation is empty.
+  static constexpr double least_conduction = 1e-6;
+  /// Recharge passes through dry cells, and these must store something for a stage to be well
+  /// posed.
+  static constexpr double least_storage = 1e-3;
+
+  /// The wet share of the layer.
+  Expression saturation(const Expression &head) const {
+    return call(Op::min, call(Op::max, (head - bottom) / thickness, 0.), 1.);
+  }
+  /// The same for a species, which keeps a small storage in dry ground.
+  Expression wet_share(const Expression &head) const {
+    return least_share + (1 - least_share) * saturation(head);
+  }
+
+  bool is_in_plan_view = false;
+  double least_share = 0;
+  /// Except in plan view, each mesh sets these two.
+  Expression bottom{};
+  Expression thickness = 1.;
+  /// In plan view, these two have been multiplied by the thickness.
+  Expression specific_yield{};
+  Expression specific_storage{};
+  /// The time of the initial head.
+  double start = 0;
+};
+
 /// The last coordinate.
 inline Expression elevation(const Problem &head) {
   return coordinate(head.dim - 1);

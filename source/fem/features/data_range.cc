@@ -63,7 +63,7 @@ std::optional<Interval> range_from_sides(const Problem &problem, const CoarseMes
 Interval allowed_range(const Problem &problem, const CoarseMesh &coarse, const Interval &run,
                        const std::vector<bool> &never_negative) {
   if (!problem.added_terms.empty() || problem.has_coupled_terms() || problem.has_partition() ||
-      (problem.is_head && (!problem.exchanges.empty() || problem.water_table)) ||
+      (problem.is_head && !problem.exchanges.empty()) || !problem.traits.has_maximum_principle ||
       !problem.loads.empty() || !problem.term_formulas.empty() || !problem.drive.empty() ||
       problem.extra_storage.depends_on(Variable::t) || !species_in({problem.extra_storage}).empty())
     return {-HUGE_VAL, HUGE_VAL};

@@ -61,21 +61,8 @@ bool has_holding_side(const Problem &problem) {
 }
 
 std::string Problem::in_own_words(std::string message) const {
-  const std::array<std::array<const char *, 2>, 9> of_head{
-      {{"Problem/Diffusivity or a boundary condition", "Flow/Conductivity, Head or Inflow"},
-       {"Problem/Diffusivity", "Flow/Conductivity"},
-       {"the diffusivity or a Robin coefficient", "Flow/Conductivity"},
-       {"Problem/Source", "Flow/Recharge"},
-       {"Problem/Storage or Capacity", "Flow/Storage"},
-       {"Problem/Storage", "Flow/Storage"},
-       {"Problem/Initial value", "Flow/Initial head"},
-       {"a rate at a point", "Flow/Wells"},
-       {"a boundary condition", "Flow/Head or Inflow"}}};
-  for (const auto &[general, own] : of_head)
-    message = is_head ? replaced(message, general, own) : message;
-  if (water_table && is_head)
-    message = replaced(message, "Flow/Storage", "Flow/Specific yield");
-
+  for (const auto &[general, own] : traits.own_words)
+    message = replaced(message, general, own);
   return replaced(replaced(message, " u ", ' ' + name + ' '), "|u|", '|' + name + '|');
 }
 
@@ -149,8 +136,8 @@ void Problem::transform(const std::function<Expression(const Expression &)> &cha
   }
   for (Exchange &exchange : exchanges)
     these({&exchange.formula});
-  if (water_table)
-    these({&water_table->vertical_conductivity});
+  for (auto &entry : term_coefficients)
+    each(entry.second);
   each(dispersivities);
   if (solute) {
     each(solute->well_values);

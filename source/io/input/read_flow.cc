@@ -261,6 +261,16 @@ Problem read_head(const Reader &reader, const std::vector<Problem> &species,
                   const CoarseMesh &coarse) {
   Problem head;
   head.is_head = true;
+  head.traits.own_words = {
+      {"Problem/Diffusivity or a boundary condition", "Flow/Conductivity, Head or Inflow"},
+      {"Problem/Diffusivity", "Flow/Conductivity"},
+      {"the diffusivity or a Robin coefficient", "Flow/Conductivity"},
+      {"Problem/Source", "Flow/Recharge"},
+      {"Problem/Storage or Capacity", "Flow/Storage"},
+      {"Problem/Storage", "Flow/Storage"},
+      {"Problem/Initial value", "Flow/Initial head"},
+      {"a rate at a point", "Flow/Wells"},
+      {"a boundary condition", "Flow/Head or Inflow"}};
   head.dim = head.diffusivity.dim = reader.dim;
   head.symmetry = coarse.symmetry;
   head.flux = Flux(Expressions(reader.dim));

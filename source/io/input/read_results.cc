@@ -1,4 +1,5 @@
 #include <plume/io/input/read_problem.h>
+#include <plume/solve/numbers/result_meter.h>
 
 namespace plume {
 
@@ -34,17 +35,22 @@ bool continues_name(char c) {
   return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_';
 }
 
+std::map<std::string, Kind> kinds_by_name() {
+  std::map<std::string, Kind> kinds{
+      {"total", Kind::total},         {"when", Kind::when},         {"flux", Kind::flux},
+      {"value", Kind::value},         {"integral", Kind::integral}, {"mean", Kind::mean},
+      {"maximum", Kind::maximum},     {"minimum", Kind::minimum},   {"peak", Kind::peak},
+      {"peak_time", Kind::peak_time}, {"source", Kind::source}};
+  for (const MeasureType &type : registry<MeasureType>())
+    kinds.emplace(type.name, Kind::registered);
+  return kinds;
+}
+
 /// Makes a node of each call such as integral(...), and parses what is left as a formula.
 struct ResultParser {
   Expression formula(const Key &key, const std::string &text,
                      Variables variables = bit(Variable::t)) {
-    static const std::map<std::string, Kind> kinds{
-        {"total", Kind::total},       {"when", Kind::when},
-        {"flux", Kind::flux},         {"value", Kind::value},
-        {"integral", Kind::integral}, {"mean", Kind::mean},
-        {"maximum", Kind::maximum},   {"minimum", Kind::minimum},
-        {"peak", Kind::peak},         {"peak_time", Kind::peak_time},
-        {"source", Kind::source},     {"water_table", Kind::water_table}};
+    static const std::map<std::string, Kind> kinds = kinds_by_name();
     std::string rest;
     Symbols calls;
     for (std::size_t at = 0; at < text.size();) {
@@ -56,7 +62,7 @@ struct ResultParser {
       // A function of the input's own keeps its name.
       if (kind == kinds.end() || text[open] != '(' ||
           ((kind->first.rfind("peak", 0) == 0 || kind->second == Kind::source ||
-            kind->second == Kind::water_table) &&
+            kind->second == Kind::registered) &&
            reader.supplied.files.count(text.substr(at, end - at)) != 0)) {
         end = std::max(end, at + 1);
         rest += text.substr(at, end - at);
@@ -166,31 +172,9 @@ struct ResultParser {
     }
   }
 
-  /// In plan view it is the head, unless the aquifer is dry.
-  ResultNode table_at(const Key &key, const std::string &text) const {
-    const Problem &head = problems.back();
-    if (!head.is_head)
-      reader.fail(key, "water_table() needs a Flow");
-    const bool is_in_plan_view = !reader.is_empty(find_key("Flow/Bottom"));
-    const int n = is_in_plan_view ? reader.dim : reader.dim - 1;
-    const std::vector<std::string> arguments = split(text, ',');
-    if (int_size(arguments) != n)
-      reader.fail(key, "water_table({}) takes {}", text,
-                  std::array{"no coordinate in a column", "x", "x and y"}[n]);
-    ResultNode node;
-    node.kind = is_in_plan_view ? Kind::value : Kind::water_table;
-    node.formula = Expression::species(int_size(problems) - 1);
-    if (is_in_plan_view)
-      node.formula =
-          plume::call(Op::max, node.formula, reader.formula(find_key("Flow/Bottom"), reader.space));
-    for (int d = 0; d < n; ++d)
-      node.point[d] = reader.number(key, arguments[d]).hi;
-    return node;
-  }
-
   ResultNode call(const Key &key, Kind kind, const std::string &name, const std::string &text) {
-    if (kind == Kind::water_table)
-      return table_at(key, text);
+    if (kind == Kind::registered)
+      return find_registered<MeasureType>(name).read(reader, key, text, problems);
     const std::vector<std::string> arguments = split(text, ',');
     const std::size_t least = kind == Kind::value ? 1 + reader.dim : 1;
     ResultNode node;

@@ -132,7 +132,7 @@ void Settings::read_implicitness() {
   const bool is_constrained = results.has(ResultNode::Kind::constraint);
   if (is_constrained)
     need_whole_solver(keys::scalar_constraints, "a constraint");
-  if (is_constrained || (lives_under_water_table() && !has_global_speed) ||
+  if (is_constrained || (has_vanishing_storage() && !has_global_speed) ||
       (flow && !problems.back().is_potential && !has_global_speed &&
        any_species(
            [](const Problem &one) { return !fields_named_by({one.extra_storage}).empty(); })))

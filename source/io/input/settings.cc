@@ -129,10 +129,8 @@ void Settings::couple_problems() {
     const bool is_nonlinear = one.needs_newton() || one.flux.is_nonlinear() ||
                               (variables_of(one.diffusivity.entries) & bit(Variable::u)) != 0 ||
                               !species_in({one.source}).empty() || !polynomial_in_u(one.source, 1);
-    // A water table has its own first guess.
-    if (of_sides && is_nonlinear &&
-        (one.is_head ? !one.water_table &&
-                           (reader.parameters.is_default(keys::initial_head) || one.starts_steady)
+    if (of_sides && is_nonlinear && !one.traits.has_first_guess &&
+        (one.is_head ? reader.parameters.is_default(keys::initial_head) || one.starts_steady
                      : readers[i]->is_empty(keys::initial_value)) &&
         (reader.choice(keys::steady) || one.is_potential || one.starts_steady))
       plain.initial_value = one.initial_value = of_sides->middle();

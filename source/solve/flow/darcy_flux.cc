@@ -1,5 +1,4 @@
 #include <plume/base/formula/calculus.h>
-#include <plume/fem/features/data_range.h>
 #include <plume/fem/space/space_error.h>
 #include <plume/solve/flow/darcy_flux.h>
 
@@ -33,20 +32,6 @@ double gross_flux(const Space<double> &space, const FacePoints<double> &faces,
   return space.mesh.comm.sum(sum);
 }
 
-/// Dry ground stores and conducts so little that any sink pulls its head far below all else.
-double lowest_sound_head(const Problem &head, const CoarseMesh &coarse, double start) {
-  constexpr double most_depths = 3;
-  if (!head.water_table)
-    return -HUGE_VAL;
-  const WaterTable &table = *head.water_table;
-  const Interval span = table.is_in_plan_view
-                            ? hull(range_of(table.bottom, coarse, {0, 0}),
-                                   range_of(table.bottom + table.thickness, coarse, {0, 0}))
-                            : Interval{coarse.lower[head.dim - 1], coarse.upper[head.dim - 1]};
-  return std::min(span.low, data_range(head, coarse, {start, start}).low) -
-         most_depths * span.width();
-}
-
 void add_densities(const Space<double> &space, const std::vector<std::vector<double>> &densities,
                    Vector<double> &v) {
   for (const std::vector<double> &of_cells : densities)
@@ -67,8 +52,7 @@ DarcyFlux::DarcyFlux(const Space<double> &head_space, const FlowProblem &flow,
       faces(space, {}), conservative(space), cell(cell_number(space.mesh)), clock_values(clock, {}),
       of_flux(space, cell, varies, CellFunction::Map::piola, conservative.element),
       of_head(space, cell, varies), of_gradient(space, cell, varies, CellFunction::Map::gradient),
-      of_rate(space, cell, varies), of_gain(space, cell, varies),
-      lowest_head(lowest_sound_head(problem, *space.mesh.coarse, start)) {
+      of_rate(space, cell, varies), of_gain(space, cell, varies) {
   for (const Well &well : flow.wells)
     rates.push_back(well.rate);
   problems.back()->loads = wells.loads;
@@ -89,7 +73,7 @@ DarcyFlux::DarcyFlux(const Space<double> &head_space, const FlowProblem &flow,
     named.insert(FieldSymbol::Kind::head);
   for (const Exchange &exchange : problem.exchanges) {
     exchange_rates.emplace_back(space, exchange);
-    exchange_densities.push_back(make_floor());
+    exchange_densities.push_back(make_cell_values());
   }
   for (std::size_t i = 0; i + 1 < problems.size(); ++i)
     bind(*problems[i], flow);
@@ -109,7 +93,7 @@ void DarcyFlux::follow(int species, const std::optional<int> &direction, Vector<
 
 void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
   const bool is_stored_in_water =
-      !species.water_table && !fields_named_by({species.extra_storage}).empty();
+      !species.traits.stored_with_water && !fields_named_by({species.extra_storage}).empty();
   species.transform([&](const Expression &formula) {
     return with_fields(formula, [&](const FieldSymbol &symbol) {
       named.insert(symbol.kind);
@@ -128,7 +112,7 @@ void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
     species.exchanges[e].density = exchange_densities[e].components[0];
   }
   if (!rates.empty() || !problem.source.is(0) || stores || !problem.exchanges.empty() ||
-      problem.water_table)
+      species.traits.stored_with_water)
     species.source =
         species.source + exchange_of(*species.solute, is_stored_in_water,
                                      is_stored_in_water && problem.storage && stores
@@ -263,15 +247,14 @@ bool DarcyFlux::add_budget(const Stage<double> &stage, const Vector<double> &hea
   return true;
 }
 
-void DarcyFlux::check_dry_ground(const Vector<double> &head) const {
+void DarcyFlux::check_least_mean(const Vector<double> &head) const {
   Extreme fall;
   for (int own = 0; own < space.mesh.n_owned; ++own)
-    fall.include(lowest_head - space.coefficient(head, own, 0), space.mesh.centre(own));
+    fall.include(problem.traits.least_mean - space.coefficient(head, own, 0),
+                 space.mesh.centre(own));
   if (fall = fall.over(space.mesh.comm); fall.value > 0)
-    throw NotConverged(fmt::format(
-        "near {}, a well, an Inflow, a Recharge or an Exchange takes water from ground that has "
-        "fallen dry. Lower its rate, or let that fall with head, as a drain's does",
-        point_text(fall.place, space.mesh.dim)));
+    throw NotConverged(fmt::format("near {}, {}", point_text(fall.place, space.mesh.dim),
+                                   problem.traits.cause_of_fall));
 }
 
 void DarcyFlux::take_sources(System<double> &system, Stage<double> stage, Values &values) {
@@ -340,8 +323,8 @@ void DarcyFlux::refine(System<double> &system, Newton &newton, double time, Valu
 void DarcyFlux::update(System<double> &system, Stage<double> stage, Vector<double> &head,
                        const Vector<double> *rate, Newton *newton) {
   const int field = system.n_species();
-  if (newton != nullptr && problem.water_table && stage.variation == nullptr)
-    check_dry_ground(head);
+  if (newton != nullptr && !problem.traits.cause_of_fall.empty() && stage.variation == nullptr)
+    check_least_mean(head);
   stage.budget = nullptr;
   is_tangent_clear = is_tangent_clear && stage.direction() != no_constant;
   space.update_ghosts(head);

@@ -180,13 +180,13 @@ void StageSolver::Sweep::solve_group(const StageEquations::Members &members, Bor
     for (int i = 0; i < equations.size(); ++i)
       known[i] = equations.inertia_of(i) > 0 ? fields[equations.number(i)].known : &u[i];
     newton.is_draft = purpose == Purpose::draft;
-    // Where the ground is nearly dry, a species magnifies what is left of the head's residual.
-    const bool feeds_dry_ground = is_head && ranges::any_of(system.fields, [](const auto &field) {
-                                    return field.problem.water_table && field.problem.solute;
-                                  });
-    newton.has_slack =
-        solver.has_slack && purpose == Purpose::stage && !is_steady && !feeds_dry_ground;
-    newton.negligible[0] *= feeds_dry_ground ? 1e-2 : 1;
+    // Where it stores almost nothing, a species magnifies what is left of the head's residual.
+    const bool is_magnified =
+        is_head && ranges::any_of(system.fields, [](const auto &field) {
+          return field.problem.traits.storage_may_vanish && field.problem.solute;
+        });
+    newton.has_slack = solver.has_slack && purpose == Purpose::stage && !is_steady && !is_magnified;
+    newton.negligible[0] *= is_magnified ? 1e-2 : 1;
     newton.border = border;
     // The flux gives the budget of a head that stores nothing.
     if (is_head && is_steady)

@@ -339,8 +339,8 @@ ResultMeter::ResultMeter(const ResultGraph &results,
     : graph(results) {
   std::shared_ptr<const CellPoints<double>> points;
   for (int n = 0; n < int_size(graph.nodes); ++n)
-    if (graph.nodes[n].kind == ResultNode::Kind::water_table) {
-      measures[n] = make_table_height(fields.back(), graph.nodes[n]);
+    if (graph.nodes[n].kind == ResultNode::Kind::registered) {
+      measures[n] = find_registered<MeasureType>(graph.nodes[n].type).make(fields, graph.nodes[n]);
     } else if (graph.nodes[n].kind > ResultNode::Kind::flux) {
       const std::vector<int> used = species_in({graph.nodes[n].formula});
       const int field = used.empty() ? 0 : std::min(species_of(used[0]), int_size(fields) - 1);

@@ -273,8 +273,7 @@ void BlockStages<Number>::complete(BlockStates<Number> &state, double time, bool
   std::vector<StageField> tasks = tasks_at(state, time);
   for (int i = 0; i < system.size(); ++i)
     tasks[i].known = fields[i].without_capacity(&conserved(state.blocks[i]));
-  // Away from a water table, what is stored does not tell the head.
-  if (system.flux != nullptr && system.flux->problem.water_table)
+  if (system.flux != nullptr && system.flux->problem.traits.storage_may_vanish)
     tasks.back().known = nullptr;
   recover_values(system, *solver, tasks, {scalars ? &numbers_now : nullptr});
   all_at(time);

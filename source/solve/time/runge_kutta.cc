@@ -274,10 +274,10 @@ private:
   void discount_water(int i, Vector<Number> of_water, Vector<Number> &error) {
     system.fields.back().space.mass.apply(0, space.layout.n_batches, of_water.data());
     system.fields[i].space.mass.solve(0, space.layout.n_batches, of_water.data());
-    if (const std::optional<WaterTable> &table = system.fields[i].problem.water_table)
+    if (const auto &stored = system.fields[i].problem.traits.stored_with_water)
       for (int cell = 0; cell < space.mesh.n_owned; ++cell)
         for (int k = 0; k < space.n; ++k)
-          space.entry(of_water, cell, k) *= table->capacity_over_yield[cell];
+          space.entry(of_water, cell, k) *= (*stored)[cell];
     for (std::size_t k = 0; k < space.n_owned_packs(); ++k)
       error[k] -= fields[i].values()[k - k % space.n] * of_water[k];
   }

@@ -1,4 +1,5 @@
 #include <plume/base/formula/calculus.h>
+#include <plume/physics/unconfined.h>
 #include <plume/study/paths/flow_history.h>
 
 namespace plume {
@@ -14,7 +15,7 @@ Expressions capacity_and_velocity(const Solver<double> &solver) {
       at_uniform_state(capacity, settings.typical->range(0).high), [](const FieldSymbol &symbol) {
         return symbol.kind == FieldSymbol::Kind::head ? Expression(Variable::u) : Expression(0.);
       });
-  if (const auto &table = solver.part(settings.n_species() - 1).problem.water_table)
+  if (const auto *table = solver.part(settings.n_species() - 1).problem.data_of<WaterTable>())
     capacity = capacity * table->wet_share(Variable::u);
   Expressions formulas{capacity};
   if (!settings.flow)

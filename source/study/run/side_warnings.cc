@@ -96,8 +96,9 @@ std::string SideWarnings<Number>::thin_skin(double time) const {
       species_in({problem.diffusivity_factor}).empty() ? problem.diffusivity_factor : 0.;
   std::map<int, Formulas<double>> formulas;
   Extreme largest;
-  for (int f = 0; f < mesh.n_boundary_faces && problem.has_diffusion() &&
-                  problem.coupled_flux.empty() && problem.drive.empty() && !problem.water_table;
+  for (int f = 0;
+       f < mesh.n_boundary_faces && problem.has_diffusion() && problem.coupled_flux.empty() &&
+       problem.drive.empty() && !problem.traits.storage_may_vanish;
        ++f) {
     const BoundaryCondition &side = problem.boundaries[mesh.faces[f].patch];
     if (side.holds_value() ||

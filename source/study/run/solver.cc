@@ -22,6 +22,8 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
   MethodInput<Number> input{{}, {}, owner.statistics};
   input.directions = owner.directions;
   std::vector<Problem *> problems;
+  // For each field, whether its diffusivity changes with the flux.
+  std::vector<bool> follows_flow;
   for (auto &space : spaces) {
     SpeciesOnMesh<Number> &part =
         species.emplace_back(std::move(space), settings, species.size(), owner.warnings);
@@ -31,6 +33,10 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
     input.fields.push_back(part.discretization());
     input.settings.push_back(&part.time);
     problems.push_back(&part.problem);
+    follows_flow.push_back(
+        !fields_named_by(part.problem.diffusivity.entries).empty() ||
+        !fields_named_by(settings.problems[part.field].diffusivity.entries).empty() ||
+        (part.problem.solute && !part.problem.dispersivities.empty()));
   }
   if constexpr (std::is_same_v<Number, double>) {
     if (!settings.results.nodes.empty())
@@ -48,13 +54,10 @@ Solver<Number>::OnMesh::OnMesh(Spaces spaces, Solver &owner) {
       settings.reader.cannot_trace(settings.problems.back().diffusivity.entries);
   }
   for (SpeciesOnMesh<Number> &part : species) {
-    const Problem &written = settings.problems[part.field];
-    const bool follows_flow = !fields_named_by(written.diffusivity.entries).empty() ||
-                              (written.water_table && written.solute) ||
-                              (written.solute && !written.dispersivities.empty());
     keep_coercive(part.space->mesh, part.space->points_a_direction, time_span(settings),
                   part.problem, part.scheme,
-                  follows_flow ? std::optional(flux->make_floor()) : std::nullopt);
+                  follows_flow[part.field] ? std::optional(flux->make_cell_values())
+                                           : std::nullopt);
   }
   method = settings.application.make_method(input);
   for (const SpeciesOnMesh<Number> &part : species)

@@ -4,6 +4,8 @@
 #include <plume/fem/problem/boundary.h>
 #include <plume/fem/problem/flux.h>
 
+#include <any>
+
 namespace plume {
 
 /// D(x, t): one formula, or a symmetric matrix row by row.
@@ -120,30 +122,25 @@ struct Exchange {
   Expression density{};
 };
 
-/// Above it the ground is dry. Each cell counts as a layer that is wet from its bottom up to the
-/// head. In plan view that layer is the aquifer.
-struct WaterTable {
-  /// The wet share of the layer.
-  Expression saturation(const Expression &head) const {
-    return call(Op::min, call(Op::max, (head - bottom) / thickness, 0.), 1.);
-  }
-  /// The same for a species, which keeps a small storage in dry ground.
-  Expression wet_share(const Expression &head) const {
-    return least_share + (1 - least_share) * saturation(head);
-  }
+/// What a term may declare of the field whose equation it changes. The solvers ask these, and never
+/// which term is there.
+struct FieldTraits {
+  /// Whether the field stores almost nothing in some places. What is stored then does not tell its
+  /// value, no explicit step is stable, and its equation magnifies the errors of the flux.
+  bool storage_may_vanish = false;
+  bool has_maximum_principle = true;
+  /// Whether the initial value is a better start for Newton's method than the sides' data.
+  bool has_first_guess = false;
+  /// In a message about the field, each first text gives way to its second, in this order.
+  std::vector<std::array<std::string, 2>> own_words{};
 
-  bool is_in_plan_view = false;
-  double least_share = 0;
-  /// Except in plan view, each mesh sets these two.
-  Expression bottom{};
-  Expression thickness = 1.;
-  /// In plan view, these two have been multiplied by the thickness.
-  Expression specific_yield{};
-  Expression specific_storage{};
-  /// On a mesh, this part of the head's conductivity does not fall with the saturation.
-  Expression vertical_conductivity{};
-  /// For each owned cell, what a species stores for each volume of water that the table takes up.
-  std::vector<double> capacity_over_yield{};
+  // These belong to one mesh.
+  /// A head whose mean over a cell is lower has no meaning, for this reason.
+  double least_mean = -HUGE_VAL;
+  std::string cause_of_fall{};
+  /// Unless empty, the source of a species accounts for the water that the ground takes up. This is
+  /// what it stores with each volume of that water at u = 1, for each owned cell.
+  std::optional<std::vector<double>> stored_with_water{};
 };
 
 /// What a species that the Flow carries brings to it.
@@ -188,6 +185,19 @@ struct Problem {
   int outflow_of_exchange(int number) const { return n_patches() + int_size(constraints) + number; }
   int outflow_of_wells() const { return outflow_of_exchange(int_size(exchanges)); }
 
+  /// The entry of `term_data` with that type, or null.
+  template <class Data>
+  const Data *data_of() const {
+    for (const std::any &entry : term_data)
+      if (const auto *data = std::any_cast<Data>(&entry))
+        return data;
+    return nullptr;
+  }
+  template <class Data>
+  Data *data_of() {
+    return const_cast<Data *>(std::as_const(*this).data_of<Data>());
+  }
+
   Expressions gradient(const Expression &u) const;
   bool has_coupled_terms() const { return !coupled_flux.empty() || !coupled_source.is(0); }
   /// Whether Newton's method must solve its implicit stages, whatever the source does.
@@ -208,8 +218,7 @@ struct Problem {
   using Solutions = std::map<Expression, Expression>;
   /// The source under which they solve the equation.
   Expression manufactured_source(const Solutions &exact_values) const;
-  /// Rewrites a message about u and the keys of Problem for this field. The head has the Flow's
-  /// keys.
+  /// Rewrites a message about u and the keys of Problem for this field.
   std::string in_own_words(std::string message) const;
 
   std::string name = "u";
@@ -253,6 +262,11 @@ struct Problem {
   /// Their numbers, by Interface::place().
   std::map<std::array<int, 3>, int> interface_numbers;
   std::vector<TermFormula> term_formulas;
+  /// By the term's name, its coefficients that change no trait. They may name other blocks.
+  std::map<std::string, Expressions> term_coefficients;
+  /// Whatever else the terms keep, each in a type of its own.
+  std::vector<std::any> term_data;
+  FieldTraits traits;
   std::vector<Constraint> constraints;
   /// For each part of the mesh's regions, whether it holds the species. Empty: all do.
   std::vector<bool> home_regions;
@@ -267,8 +281,6 @@ struct Problem {
   /// Whether the head starts as the steady one.
   bool starts_steady = false;
   std::vector<Exchange> exchanges;
-  /// The head has it, and so does each species that lives in the wet ground.
-  std::optional<WaterTable> water_table;
   std::vector<AddedTerm> added_terms;
   /// Whether the sources of the species are solved for together.
   bool reacts = false;

@@ -55,9 +55,10 @@ struct Settings {
   bool any_species(const Condition &condition) const {
     return ranges::any_of(problems, condition);
   }
-  /// Whether some species does. It stores too little in dry ground for any explicit step.
-  bool lives_under_water_table() const {
-    return any_species([](const Problem &one) { return one.water_table && !one.is_head; });
+  /// Whether some species stores too little for any explicit step.
+  bool has_vanishing_storage() const {
+    return any_species(
+        [](const Problem &one) { return one.traits.storage_may_vanish && !one.is_head; });
   }
   bool has_exact_solution() const {
     return any_species([](const Problem &one) { return one.exact.has_value(); });

@@ -48,8 +48,8 @@ public:
   std::vector<double> rates_at(double time) const { return values_of(rates, {}, time); }
   /// It grows whenever a function changes on this rank.
   long revision() const;
-  /// For keep_coercive(), if a diffusivity names one of its functions.
-  CellFunction make_floor() const {
+  /// A function that is constant on each cell, and changes when the flux does.
+  CellFunction make_cell_values() const {
     return {space, cell, varies, CellFunction::Map::value,
             Element{space.mesh.dim, space.element.shape, Family::P, 0}};
   }
@@ -96,7 +96,7 @@ private:
            std::memcmp(a.data(), b.data(), space.n_owned_packs() * sizeof(Simd)) != 0;
   }
   /// Throws NotConverged, so that a step that has overdrawn a cell is taken again.
-  void check_dry_ground(const Vector<double> &head) const;
+  void check_least_mean(const Vector<double> &head) const;
   void take_sources(System<double> &system, Stage<double> stage, Values &values);
   void take_outflow(Values &values) const;
   void refine(System<double> &system, Newton &newton, double time, Values &values) const;
@@ -132,7 +132,6 @@ private:
   std::vector<CellFunction> exchange_densities;
   std::map<std::optional<int>, Values> known;
   bool is_tangent_clear = false;
-  const double lowest_head;
 };
 
 } // namespace plume

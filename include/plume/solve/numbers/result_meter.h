@@ -20,9 +20,18 @@ public:
   virtual double change(const Fields &fields, const Fields &changes, int direction) = 0;
 };
 
-/// The height of the water table above the node's point. Throws an InputError if no cell is there.
-std::unique_ptr<Measure> make_table_height(const Discretization<double> &head,
-                                           const ResultNode &node);
+/// A function that a file adds to those of the results.
+struct MeasureType {
+  std::string name;
+  /// Makes a node of the text between the brackets. Unless that is of a built-in kind, it has this
+  /// type, and its formula names the fields that it reads.
+  ResultNode (*read)(const KeyReader &reader, const Key &key, const std::string &text,
+                     const std::vector<Problem> &problems);
+  /// Collective.
+  std::unique_ptr<Measure> (*make)(const std::vector<Discretization<double>> &fields,
+                                   const ResultNode &node);
+  int rank = 0;
+};
 
 /// A crossing or a source, from the terms of the node's field. The stage has all fields and that
 /// one's boundary data. Collective.

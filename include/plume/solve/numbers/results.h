@@ -23,7 +23,8 @@ struct ResultNode {
     mean,
     maximum,
     minimum,
-    water_table
+    /// A MeasureType gives it.
+    registered
   };
   bool has_rate() const { return kind == Kind::scalar || kind == Kind::total; }
   /// Whether it is found between the steps, and has no value until then.
@@ -54,6 +55,8 @@ struct ResultNode {
   /// A crossing goes from `regions` into these.
   std::vector<int> other_regions;
   Point point{};
+  /// The name of its MeasureType.
+  std::string type;
   int species = 0;
 };
 

@@ -1,3 +1,4 @@
+#include <plume/base/key_reader.h>
 #include <plume/fem/space/algebra.h>
 #include <plume/mesh/point_search.h>
 #include <plume/mesh/segments.h>
@@ -93,11 +94,36 @@ private:
   std::map<int, Vector<double>> derivatives;
 };
 
-} // namespace
-
-std::unique_ptr<Measure> make_table_height(const Discretization<double> &head,
-                                           const ResultNode &node) {
-  return std::make_unique<TableHeight>(head, node);
+/// In plan view it is the head, unless the aquifer is dry.
+ResultNode read_table_height(const KeyReader &reader, const Key &key, const std::string &text,
+                             const std::vector<Problem> &problems) {
+  const Problem &head = problems.back();
+  if (!head.is_head)
+    reader.fail(key, "water_table() needs a Flow");
+  const bool is_in_plan_view = !reader.is_empty(find_key("Flow/Bottom"));
+  const int n = is_in_plan_view ? reader.dim : reader.dim - 1;
+  const std::vector<std::string> arguments = split(text, ',');
+  if (int_size(arguments) != n)
+    reader.fail(key, "water_table({}) takes {}", text,
+                std::array{"no coordinate in a column", "x", "x and y"}[n]);
+  ResultNode node;
+  node.kind = is_in_plan_view ? ResultNode::Kind::value : ResultNode::Kind::registered;
+  node.type = "water_table";
+  node.formula = Expression::species(int_size(problems) - 1);
+  if (is_in_plan_view)
+    node.formula =
+        call(Op::max, node.formula, reader.formula(find_key("Flow/Bottom"), reader.space));
+  for (int d = 0; d < n; ++d)
+    node.point[d] = reader.number(key, arguments[d]).hi;
+  return node;
 }
 
+std::unique_ptr<Measure> make_table_height(const std::vector<Discretization<double>> &fields,
+                                           const ResultNode &node) {
+  return std::make_unique<TableHeight>(fields.back(), node);
+}
+
+const Registration<MeasureType> table_height{{"water_table", read_table_height, make_table_height}};
+
+} // namespace
 } // namespace plume

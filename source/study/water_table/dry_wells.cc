@@ -1,3 +1,4 @@
+#include <plume/physics/unconfined.h>
 #include <plume/study/run/time_loop.h>
 
 namespace plume {
@@ -19,7 +20,6 @@ public:
 private:
   std::string find_fault() const {
     Solver<double> &solver = loop.solver;
-    const WaterTable &table = *settings.problems.back().water_table;
     const double time = instant_of(solver.state, settings);
     const std::vector<double> rates = solver.flux().rates_at(time);
     const std::vector<double> heads = solver.flux().wells.means(solver.state.blocks.back().u());
@@ -42,12 +42,13 @@ private:
 
   TimeLoop<double> &loop;
   const Settings &settings = loop.settings;
-  mutable Formulas<double> bottom{{settings.problems.back().water_table->bottom}};
+  const WaterTable &table = *settings.problems.back().data_of<WaterTable>();
+  mutable Formulas<double> bottom{{table.bottom}};
 };
 
 std::unique_ptr<Observer> make(TimeLoop<double> &loop) {
   const Settings &settings = loop.settings;
-  return settings.problems.back().water_table && !settings.flow->wells.empty()
+  return settings.problems.back().data_of<WaterTable>() != nullptr && !settings.flow->wells.empty()
              ? std::make_unique<DryWells>(loop)
              : nullptr;
 }
