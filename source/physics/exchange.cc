@@ -17,14 +17,32 @@ const Key where_key{
     "Exchange <name>/Where", "",
     "A side, a region, a point, a line such as `700, 0 to 700, 80 to 640, 200`, or a GeoJSON file "
     "of points, lines or polygons. Several of one kind are separated by `;`. In 3D, a place with "
-    "only x and y lies on the top of the mesh."};
+    "only x and y lies on the top of the mesh.",
+    Key::Role::files};
 const Key inflow_key{"Exchange <name>/Inflow", "",
                      "Volume a unit of time, for each unit of the place's length, area or volume. "
                      "It may use `head`, as in `0.5*(15 - max(head, 13))`."};
 const Key head_key{"Exchange <name>/Head", "", "In place of Inflow: the head that is held there."};
 const Key value_key{"Exchange <name>/Value", "0",
-                    "Of the water that enters. `Value a` is that of the species a."};
+                    "Of the water that enters. `Value a` is that of the species a.",
+                    Key::Role::value_of_species};
 const std::string name = "exchange";
+
+/// In the order of the accounts.
+using ExchangePlaces = std::vector<std::shared_ptr<const ExchangePlace>>;
+
+/// Gives the field a formula and an account for one exchange.
+TermFormula &add_exchange(const std::string &label,
+                          const std::shared_ptr<const ExchangePlace> &place,
+                          const Expression &formula, Problem &problem) {
+  if (problem.data_of<ExchangePlaces>() == nullptr)
+    problem.term_data.emplace_back(ExchangePlaces());
+  problem.data_of<ExchangePlaces>()->resize(problem.accounts.size() + 1, place);
+  TermFormula &entry = problem.term_formulas.emplace_back(TermFormula{name, formula});
+  entry.account = int_size(problem.accounts);
+  problem.accounts.push_back(label);
+  return entry;
+}
 
 std::vector<Segment> read_line(const KeyReader &reader, const std::string &text,
                                std::set<std::size_t> &n_coordinates) {
@@ -125,11 +143,17 @@ void read(const FlowInput &input, std::vector<Problem> &problems) {
         input.for_head(key, reader.formula(key, reader.space_time | bit(Variable::u)));
     if (place.holds_head && given.depends_on(Variable::u))
       reader.fail(key, "a given head cannot use head. Write a leaky bed as an Inflow");
-    problems.back().exchanges.push_back({label, place.holds_head ? given - Variable::u : given,
-                                         std::make_shared<const ExchangePlace>(std::move(place))});
+    const auto shared = std::make_shared<const ExchangePlace>(place);
+    const int account =
+        add_exchange(label, shared, place.holds_head ? given - Variable::u : given, problems.back())
+            .account;
     for (std::size_t i = 0; i + 1 < problems.size(); ++i)
-      if (const KeyReader own(*input.species_readers[i], label); problems[i].solute)
-        problems[i].exchanges.push_back({label, own.formula(value_key, own.space_time)});
+      if (const KeyReader own(*input.species_readers[i], label); problems[i].solute) {
+        add_exchange(label, shared, own.formula(value_key, own.space_time), problems[i]).is_value =
+            true;
+        problems[i].term_coefficients[name].push_back(
+            FieldSymbol{FieldSymbol::Kind::inflow, account}(0.));
+      }
   }
 }
 
@@ -161,13 +185,14 @@ Expression conductance_of_hosts(const Mesh &mesh, const FineRule &rule, const Pr
 
 /// Whether the head at a pole matters to the inflow. At this share of a cell's conductance, halving
 /// the cells changes that by about 2%.
-bool feels_pole(const Mesh &mesh, const Exchange &exchange, const Expression &conductance) {
+bool feels_pole(const Mesh &mesh, const TermFormula &exchange, bool holds_head,
+                const Expression &conductance) {
   constexpr double large_share = 0.1;
   const double slope =
       range_of(derivative(exchange.formula, Variable::u), *mesh.coarse, {0, 0}).magnitude();
   Formulas<double> of_cell({with_stand_ins(conductance)});
   Places<double> centre(1);
-  bool feels = exchange.place->holds_head;
+  bool feels = holds_head;
   for (const auto &[place, host] : exchange.rule->hosts) {
     centre.set(0, 0, mesh.centre(place.first), mesh.cell_info(place.first));
     feels = feels ||
@@ -176,44 +201,57 @@ bool feels_pole(const Mesh &mesh, const Exchange &exchange, const Expression &co
   return mesh.comm.any(feels);
 }
 
-void fit(const Equation &equation, Problem &head, std::map<std::string, std::string> &warnings) {
+void fit_to_head(const Mesh &mesh, const ExchangePlace &place, const PlaceOnMesh &found,
+                 TermFormula &exchange, Problem &head,
+                 std::map<std::string, std::string> &warnings) {
   // A held head is off by the loss across this share of a cell.
   constexpr double share_of_cell = 1e-3;
   // A curved side is only near its polygon.
   constexpr double harmless_share = 1e-3;
-  const Mesh &mesh = equation.mesh;
-  for (Exchange &exchange : head.exchanges) {
-    if (!head.is_head)
-      return;
-    const ExchangePlace &place = *exchange.place;
-    const PlaceOnMesh found = place_on_mesh(mesh, place, equation.points_a_direction);
-    if (!(found.share_inside > 0))
-      throw input_error("{}: it lies outside the mesh, which reaches from {} to {}", place.origin,
-                        point_text(mesh.coarse->lower, mesh.dim),
-                        point_text(mesh.coarse->upper, mesh.dim));
-    if (found.share_inside < 1 - harmless_share)
-      warnings.emplace(
-          "outside " + exchange.name,
-          fmt::format("{:.3g}% of the Exchange {} lies outside the mesh, and is left out",
-                      100 * (1 - found.share_inside), exchange.name));
-    exchange.rule = found.rule;
-    exchange.cut_cells = found.cut_cells;
-    const Expression conductance = conductance_of_hosts(mesh, *found.rule, head);
-    if (place.dim + 2 <= mesh.dim && feels_pole(mesh, exchange, conductance))
-      warnings.emplace(
-          "width of " + exchange.name,
-          fmt::format("the Exchange {} has no width, so the head has a pole there, and "
-                      "its flow depends on the size of the cells. Give it its true "
-                      "width, as a polygon or a region",
-                      exchange.name));
-    if (!place.holds_head)
+  const std::string &label = head.accounts[exchange.account];
+  if (!(found.share_inside > 0))
+    throw input_error("{}: it lies outside the mesh, which reaches from {} to {}", place.origin,
+                      point_text(mesh.coarse->lower, mesh.dim),
+                      point_text(mesh.coarse->upper, mesh.dim));
+  if (found.share_inside < 1 - harmless_share)
+    warnings.emplace(
+        "outside " + label,
+        fmt::format("{:.3g}% of the Exchange {} lies outside the mesh, and is left out",
+                    100 * (1 - found.share_inside), label));
+  exchange.rule = found.rule;
+  ranges::insert(head.traits.rough_cells, found.cut_cells);
+  const Expression conductance = conductance_of_hosts(mesh, *found.rule, head);
+  if (place.dim + 2 <= mesh.dim && feels_pole(mesh, exchange, place.holds_head, conductance))
+    warnings.emplace("width of " + label,
+                     fmt::format("the Exchange {} has no width, so the head has a pole there, and "
+                                 "its flow depends on the size of the cells. Give it its true "
+                                 "width, as a polygon or a region",
+                                 label));
+  if (!place.holds_head)
+    return;
+  std::map<Point, double> factors;
+  for (const auto &entry : found.rule->hosts)
+    factors[mesh.centre(entry.first.first)] =
+        (place.dim == 0 ? mesh.weight(mesh.centre(entry.first.first)) : 1) /
+        (share_of_cell * std::pow(mesh.volumes[entry.first.first], 1. * place.dim / mesh.dim));
+  exchange.formula = conductance * cell_values(factors) * exchange.formula;
+}
+
+void fit(const Equation &equation, Problem &problem, std::map<std::string, std::string> &warnings) {
+  for (TermFormula &exchange : problem.term_formulas) {
+    if (exchange.term != name)
       continue;
-    std::map<Point, double> factors;
+    const ExchangePlace &place = *problem.data_of<ExchangePlaces>()->at(exchange.account);
+    const PlaceOnMesh found = place_on_mesh(equation.mesh, place, equation.points_a_direction);
+    if (problem.is_head) {
+      fit_to_head(equation.mesh, place, found, exchange, problem, warnings);
+      continue;
+    }
+    const auto in_cells = std::make_shared<FineRule>();
     for (const auto &entry : found.rule->hosts)
-      factors[mesh.centre(entry.first.first)] =
-          (place.dim == 0 ? mesh.weight(mesh.centre(entry.first.first)) : 1) /
-          (share_of_cell * std::pow(mesh.volumes[entry.first.first], 1. * place.dim / mesh.dim));
-    exchange.formula = conductance * cell_values(factors) * exchange.formula;
+      add_gauss_points(equation.mesh, entry.first.first, nullptr, equation.points_a_direction, 1,
+                       *in_cells);
+    exchange.rule = in_cells;
   }
 }
 
@@ -223,24 +261,19 @@ Form make(const Equation &equation) {
   const Problem &problem = equation.problem;
   Form form{{other_part, "an Exchange"}};
   form.traits.is_symmetric = true;
-  for (const Exchange &exchange : problem.exchanges) {
+  for (const TermFormula &exchange : problem.term_formulas) {
+    if (exchange.term != name)
+      continue;
     Expression formula = exchange.formula;
-    std::shared_ptr<const FineRule> rule = exchange.rule;
-    if (!problem.is_head) {
-      formula = call(Op::max, exchange.density, 0.) * exchange.formula +
-                call(Op::min, exchange.density, 0.) * Variable::u;
-      const auto in_cells = std::make_shared<FineRule>();
-      for (const auto &entry : rule->hosts)
-        add_gauss_points(equation.mesh, entry.first.first, nullptr, equation.points_a_direction, 1,
-                         *in_cells);
-      rule = in_cells;
+    if (exchange.is_value) {
+      const Expression &inflow = problem.term_coefficients.at(name)[form.integrands.size()];
+      formula = call(Op::max, inflow, 0.) * formula + call(Op::min, inflow, 0.) * Variable::u;
     }
-    const int outflow = problem.outflow_of_exchange(int_size(form.integrands));
     Integrand &integrand =
         *form.integrands.emplace_back(std::make_shared<CellFormula>(equation, formula));
     integrand.linearity = is_affine(formula) ? Integrand::affine : Integrand::nonlinear;
-    integrand.fine_rule = rule;
-    integrand.outflow = outflow;
+    integrand.fine_rule = exchange.rule;
+    integrand.outflow = problem.outflow_of_account(exchange.account);
   }
   return form;
 }

@@ -103,10 +103,15 @@ void keep_grid_of_checkpoint(Parameters &parameters, const Communicator &comm) {
 void check_match(const Checkpoint &checkpoint, const Settings &settings) {
   const std::string path = checkpoint_path(settings.output.directory);
   std::map<std::string, std::string> now = fixed_settings(settings);
+  // A section with a name may have been left out since.
+  std::set<std::string> words{"Species "};
+  for (const Key *key : all_keys())
+    if (key->is_repeated())
+      words.insert(replaced(key->section(), Key::any_name, ""));
   for (const auto &[name, value] : checkpoint.notes)
-    if (name.rfind(setting_prefix + "Species ", 0) == 0 ||
-        name.rfind(setting_prefix + "Exchange ", 0) == 0)
-      now.try_emplace(name.substr(setting_prefix.size()), "not set");
+    for (const std::string &word : words)
+      if (name.rfind(setting_prefix + word, 0) == 0)
+        now.try_emplace(name.substr(setting_prefix.size()), "not set");
   // A key that the checkpoint lacks was added by a later release, and so had its default.
   Checkpoint::Notes notes = checkpoint.notes;
   if (older_layers(notes))

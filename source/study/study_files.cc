@@ -110,7 +110,7 @@ std::string StudyFiles::write_parameters(Console &console) {
                            [](const std::string &path) { return fs::absolute(path).string(); }),
            {});
   for (const auto &[at, value] : settings.reader.parameters.species_values())
-    if (at.key->is_repeated() && at.key->name() == "Where") {
+    if (at.key->role == Key::Role::files) {
       std::vector<std::string> places = split(value.first, ';');
       for (std::string &place : places)
         if (const std::string file = replaced(place, "\"", ""); is_geojson(file))

@@ -11,7 +11,15 @@ public:
   /// The words are asked for when they are needed, so that they may come from a registry.
   using Words = std::function<std::vector<std::string>()>;
 
+  /// What the rest of the program must know of a key's text. It may name files among its entries,
+  /// from the folder of its parameter file. Or to set it shows that there is a species to carry.
+  enum class Role { plain, files, value_of_species };
+
   Key(std::string key_path, std::string default_text, std::string help_text, Words of_choices = {});
+  Key(std::string key_path, std::string default_text, std::string help_text, Role of_text)
+      : Key(std::move(key_path), std::move(default_text), std::move(help_text)) {
+    role = of_text;
+  }
 
   std::string section() const {
     return path.find('/') == std::string::npos ? "" : path.substr(0, path.find('/'));
@@ -25,6 +33,7 @@ public:
   const std::string path;
   const std::string default_value;
   const std::string help;
+  Role role = Role::plain;
 
   /// Empty unless it is one of a few words.
   std::vector<std::string> choices() const { return words ? words() : std::vector<std::string>(); }

@@ -63,9 +63,10 @@ std::optional<Interval> range_from_sides(const Problem &problem, const CoarseMes
 Interval allowed_range(const Problem &problem, const CoarseMesh &coarse, const Interval &run,
                        const std::vector<bool> &never_negative) {
   if (!problem.added_terms.empty() || problem.has_coupled_terms() || problem.has_partition() ||
-      (problem.is_head && !problem.exchanges.empty()) || !problem.traits.has_maximum_principle ||
-      !problem.loads.empty() || !problem.term_formulas.empty() || !problem.drive.empty() ||
-      problem.extra_storage.depends_on(Variable::t) || !species_in({problem.extra_storage}).empty())
+      !problem.traits.has_maximum_principle || !problem.loads.empty() ||
+      !ranges::all_of(problem.term_formulas, std::mem_fn(&TermFormula::is_value)) ||
+      !problem.drive.empty() || problem.extra_storage.depends_on(Variable::t) ||
+      !species_in({problem.extra_storage}).empty())
     return {-HUGE_VAL, HUGE_VAL};
   // What drives u upwards, at a constant u.
   Expressions drives{problem.source - (problem.is_incompressible || problem.solute

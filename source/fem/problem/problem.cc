@@ -39,7 +39,6 @@ Expressions Problem::gradient(const Expression &u) const {
 bool Problem::needs_newton() const {
   return storage || is_potential || has_coupled_terms() || !added_terms.empty() ||
          !diffusivity_factor.is(1) ||
-         ranges::any_of(exchanges, [](const Exchange &one) { return !is_affine(one.formula); }) ||
          ranges::any_of(term_formulas,
                         [](const TermFormula &entry) { return !is_affine(entry.formula); }) ||
          ranges::any_of(boundaries,
@@ -47,11 +46,8 @@ bool Problem::needs_newton() const {
 }
 
 bool has_holding_side(const Problem &problem) {
-  for (const Exchange &exchange : problem.exchanges)
-    if (!problem.is_head || !derivative(exchange.formula, Variable::u).is(0))
-      return true;
   for (const TermFormula &entry : problem.term_formulas)
-    if (!derivative(entry.formula, Variable::u).is(0))
+    if (entry.is_value || !derivative(entry.formula, Variable::u).is(0))
       return true;
   for (const BoundaryCondition &side : problem.boundaries)
     if (side.holds_value() || !side.coefficient.is(0) ||
@@ -134,8 +130,6 @@ void Problem::transform(const std::function<Expression(const Expression &)> &cha
     if (side.inflow_value)
       these({&*side.inflow_value});
   }
-  for (Exchange &exchange : exchanges)
-    these({&exchange.formula});
   for (auto &entry : term_coefficients)
     each(entry.second);
   each(dispersivities);
@@ -154,8 +148,9 @@ Expressions Problem::inflow_values() const {
       all.push_back(*side.inflow_value);
   for (const Constraint &constraint : constraints)
     all.push_back(constraint.value);
-  if (!is_head)
-    ranges::push_back(all, ranges::mapped(exchanges, &Exchange::formula));
+  for (const TermFormula &entry : term_formulas)
+    if (entry.is_value)
+      all.push_back(entry.formula);
   return all;
 }
 

@@ -235,7 +235,7 @@ bool is_carried(const Reader &reader, const Problem &problem, bool disperses) {
             ranges::contains(data, key));
   };
   const auto gives_value = [](const auto &entry) {
-    return entry.first.key->is_repeated() && entry.first.key->name() == "Value" &&
+    return entry.first.key->role == Key::Role::value_of_species &&
            entry.second.first != entry.first.key->default_value;
   };
   return disperses || problem.has_diffusion() || !problem.constraints.empty() ||

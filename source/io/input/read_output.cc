@@ -45,8 +45,8 @@ void Settings::read_output() {
     output.outflows.emplace_back();
     for (const Constraint &constraint : one.constraints)
       output.outflows.back().push_back(constraint.name);
-    for (const Exchange &exchange : one.exchanges)
-      output.outflows.back().push_back((one.is_head ? "water_" : "flux_") + exchange.name);
+    for (const std::string &account : one.accounts)
+      output.outflows.back().push_back((one.is_head ? "water_" : "flux_") + account);
   }
   for (const std::string &text : split(replaced(reader.text(keys::times), ";", ","), ','))
     if (const double moment = times.emplace_back(reader.number(keys::times, text).hi);

@@ -153,13 +153,13 @@ struct ResultParser {
     });
   }
 
-  /// The place of a flux is a side, an exchange, or two regions as in `site/offsite`.
+  /// The place of a flux is a side, an account, or two regions as in `site/offsite`.
   void read_passage(const Key &key, const std::string &text, ResultNode &node) const {
     const Problem &problem = problems[node.species];
     const std::vector<std::string> names = split(text, '/');
-    for (int e = 0; e < int_size(problem.exchanges); ++e)
-      if (problem.exchanges[e].name == text)
-        node.patches = {problem.outflow_of_exchange(e)};
+    for (int a = 0; a < int_size(problem.accounts); ++a)
+      if (problem.accounts[a] == text)
+        node.patches = {problem.outflow_of_account(a)};
     if (names.size() == 2 && coarse.boundaries.find(text) < 0) {
       node.kind = Kind::crossing;
       read_place(key, names[1], true, false, node);

@@ -124,7 +124,7 @@ void Settings::read_implicitness() {
   else if (has_global_speed || !application.solves_whole_operator)
     time.convection = ConvectionSteps::always_explicit;
   else if (time.convection == ConvectionSteps::implicit_where_it_pays && flow &&
-           (step || flow->moves || !flow->wells.empty() || !problems.back().exchanges.empty()))
+           (step || flow->moves || !flow->wells.empty() || !problems.back().accounts.empty()))
     time.convection = ConvectionSteps::always_implicit;
   else if (step && time.convection == ConvectionSteps::implicit_where_it_pays)
     time.convection = ConvectionSteps::explicit_unless_coupled;

@@ -93,16 +93,16 @@ history_values(const OutputSettings &settings, const Grouping &sides,
     for (int group = 0; group < int_size(sides.groups); ++group)
       values.emplace_back("water_" + sides.groups[group].label(),
                           sides.sum_over(group, water.budget));
-    const std::vector<std::string> &exchanges = settings.outflows[settings.head_block()];
+    const std::vector<std::string> &accounts = settings.outflows[settings.head_block()];
     const auto outflow = [&](std::size_t e) {
       return rates.blocks.empty() ? Number(0.) : water.budget[sides.n_parts() + e];
     };
-    values.emplace_back("wells_and_recharge", water.budget.back() - outflow(exchanges.size()));
+    values.emplace_back("wells_and_recharge", water.budget.back() - outflow(accounts.size()));
     values.emplace_back("correction_head", water.correction + 0.);
     values.emplace_back("water_recharge", Number(0.) - water.budget.back());
-    values.emplace_back("water_wells", outflow(exchanges.size()));
-    for (std::size_t e = 0; e < exchanges.size(); ++e)
-      values.emplace_back(exchanges[e], outflow(e));
+    values.emplace_back("water_wells", outflow(accounts.size()));
+    for (std::size_t e = 0; e < accounts.size(); ++e)
+      values.emplace_back(accounts[e], outflow(e));
   }
   std::vector<std::string> names;
   for (auto &column : values)

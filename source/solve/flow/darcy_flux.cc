@@ -71,10 +71,11 @@ DarcyFlux::DarcyFlux(const Space<double> &head_space, const FlowProblem &flow,
                 substitute(with_species(flow.recharge), Variable::u, of_head.components[0]), 0.);
   if (flow.recharge.depends_on(Variable::u))
     named.insert(FieldSymbol::Kind::head);
-  for (const Exchange &exchange : problem.exchanges) {
-    exchange_rates.emplace_back(space, exchange);
-    exchange_densities.push_back(make_cell_values());
-  }
+  for (const TermFormula &entry : problem.term_formulas)
+    if (entry.account >= 0) {
+      exchange_rates.emplace_back(space, entry);
+      exchange_densities.push_back(make_cell_values());
+    }
   for (std::size_t i = 0; i + 1 < problems.size(); ++i)
     bind(*problems[i], flow);
 }
@@ -97,6 +98,8 @@ void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
   species.transform([&](const Expression &formula) {
     return with_fields(formula, [&](const FieldSymbol &symbol) {
       named.insert(symbol.kind);
+      if (symbol.kind == FieldSymbol::Kind::inflow)
+        return exchange_densities[symbol.index].components[0];
       return (symbol.kind == FieldSymbol::Kind::head         ? of_head
               : symbol.kind == FieldSymbol::Kind::flux       ? of_flux
               : symbol.kind == FieldSymbol::Kind::head_rate  ? of_rate
@@ -107,11 +110,7 @@ void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
   });
   if (!species.solute)
     return;
-  for (std::size_t e = 0; e < species.exchanges.size(); ++e) {
-    species.exchanges[e].rule = problem.exchanges[e].rule;
-    species.exchanges[e].density = exchange_densities[e].components[0];
-  }
-  if (!rates.empty() || !problem.source.is(0) || stores || !problem.exchanges.empty() ||
+  if (!rates.empty() || !problem.source.is(0) || stores || !problem.accounts.empty() ||
       species.traits.stored_with_water)
     species.source =
         species.source + exchange_of(*species.solute, is_stored_in_water,
@@ -271,7 +270,7 @@ void DarcyFlux::take_sources(System<double> &system, Stage<double> stage, Values
   book(problem.outflow_of_wells(),
        [&](int own) { return space.coefficient(values.local, own, 0); });
   for (ExchangeRates &exchange : exchange_rates) {
-    const int outflow = problem.outflow_of_exchange(int_size(values.exchanged));
+    const int outflow = problem.outflow_of_account(int_size(values.exchanged));
     const std::vector<double> &found = values.exchanged.emplace_back(
         direction ? exchange.change(stage.time, known.at({}).head, *direction, values.head)
                   : exchange.densities(stage.time, values.head));

@@ -3,7 +3,7 @@
 
 namespace plume {
 
-ExchangeRates::ExchangeRates(const Space<double> &functions, const Exchange &of_head)
+ExchangeRates::ExchangeRates(const Space<double> &functions, const TermFormula &of_head)
     : space(functions), exchange(of_head), inflow({exchange.formula}) {
   for (const auto &[place, host] : exchange.rule->hosts) {
     shapes.emplace_back(space.basis, host.points);

@@ -73,9 +73,8 @@ void Foresight::add(const Problem &equation, const CoarseMesh &coarse, const Int
   for (const PointLoad &load : problem.loads)
     coefficients.insert(coefficients.end(), {load.path[0], load.path[1], load.path[2], load.rate});
   for (const TermFormula &entry : problem.term_formulas)
-    coefficients.push_back(entry.formula);
-  if (problem.is_head)
-    ranges::push_back(coefficients, ranges::mapped(problem.exchanges, &Exchange::formula));
+    if (!entry.is_value)
+      coefficients.push_back(entry.formula);
   for (const Interface &law : problem.interfaces)
     coefficients.insert(coefficients.end(), {law.resistance, law.partition});
   for (const Expression &formula : coefficients)

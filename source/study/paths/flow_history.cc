@@ -32,10 +32,10 @@ struct FlowHistory::OnMesh {
         formulas(capacity_and_velocity(solver)) {
     if (!solver.settings.flow)
       return;
-    const std::vector<Exchange> &exchanges = solver.flux().problem.exchanges;
-    for (std::size_t e = 0; e < exchanges.size(); ++e)
-      for (const auto &host : exchanges[e].rule->hosts)
-        sinks[host.first.first] = static_cast<int>(solver.settings.flow->wells.size() + e);
+    for (const TermFormula &entry : solver.flux().problem.term_formulas)
+      if (entry.account >= 0)
+        for (const auto &host : entry.rule->hosts)
+          sinks[host.first.first] = int_size(solver.settings.flow->wells) + entry.account;
     for (const auto &[cell, well] : solver.flux().wells.cells())
       sinks[cell] = well;
   }

@@ -123,7 +123,7 @@ private:
              : particle.end == Particle::End::endless    ? "no end"
                                                          : "lost";
     if (particle.cause >= n_wells)
-      return "exchange " + settings.problems.back().exchanges[particle.cause - n_wells].name;
+      return "exchange " + settings.problems.back().accounts[particle.cause - n_wells];
     const Well &well = settings.flow->wells[particle.cause];
     const Point screen = well.end - well.start;
     const double share = dot(particle.position - well.start, screen) / dot(screen, screen);

@@ -7,6 +7,7 @@
 #include <plume/io/input/read_problem.h>
 #include <plume/solve/limiters/limiter.h>
 #include <plume/solve/time/stored_fields.h>
+#include <plume/study/run/sink_refinement.h>
 
 namespace plume {
 namespace {
@@ -407,56 +408,14 @@ bool Solver<Number>::change_mesh(const std::vector<Change> &changes) {
   return true;
 }
 
-/// A well's water enters or leaves evenly over its cells. If other water passes through those, the
-/// well takes or feeds the wrong streamlines, and a path is lost in them. A polynomial has no kink
-/// along an exchange that cuts its cell.
 template <class Number>
 void Solver<Number>::refine_at_sinks() {
-  // So many more cells cost little, however few there are.
-  constexpr std::size_t free_cells = 5000;
   if (!settings.flow || settings.adaptivity.levels > 0)
     return;
-  const bool carries =
-      settings.any_species([](const Problem &one) { return one.solute.has_value(); });
-  const bool is_free = (!carries || (!settings.application.is_explicit && !settings.step)) &&
-                       !settings.is_in_mesh_study && !settings.reader.supplied.mesh;
-  const bool has_paths = !settings.reader.is_empty(find_key("Paths/Starts")) ||
-                         !settings.reader.is_empty(find_key("Paths/Capture zones"));
-  const std::optional<int> &given = settings.adaptivity.well_levels;
-  const int levels = given.value_or(policy::well_levels(space().mesh.dim, is_free));
-  const int for_paths =
-      has_paths ? given.value_or(policy::path_levels(space().mesh.dim, is_free)) : 0;
-  const std::vector<double> rates = flux().rates_at(settings.start.hi);
-  const std::size_t most_cells = 2 * space().mesh.n_global_cells +
-                                 (has_paths || !flux().problem.exchanges.empty() ? free_cells : 0);
-  // Within three diameters of a well, a polynomial misses the flux by about a percent. A level adds
-  // 8 pi near_well^2 cells for each well, so many wells get less.
-  const double near_well =
-      std::min(3., std::sqrt(free_cells / (8 * M_PI * for_paths * int_size(rates) + 1)));
-  for (int level = 0; level < std::max(levels, for_paths); ++level) {
-    const Mesh &mesh = space().mesh;
-    std::set<int> cells;
-    if (level < levels && carries && !rates.empty())
-      cells = flux().wells.weak_cells(rates, flux().components({}));
-    for (const Exchange &exchange : flux().problem.exchanges)
-      if (level < levels)
-        ranges::insert(cells, exchange.cut_cells);
-    for (const auto &entry : flux().wells.cells())
-      if (level < for_paths)
-        cells.insert(entry.first);
-    for (int cell = 0; cell < mesh.n_owned && level < for_paths && mesh.dim == 2; ++cell)
-      for (const Well &well : settings.flow->wells)
-        if (norm(well.start - mesh.centre(cell)) < near_well * mesh.diameter(cell))
-          cells.insert(cell);
-    std::vector<Change> changes(mesh.n_owned, Change::keep);
-    for (const int cell : cells)
-      changes[cell] = Change::refine;
-    if ((!given &&
-         mesh.n_global_cells + mesh.reference.n_children() * mesh.comm.count(cells.size()) >
-             most_cells) ||
-        !change_mesh(changes))
+  const SinkRefinement refinement(settings, flux());
+  for (int level = 0; level < refinement.n_levels(); ++level)
+    if (!change_mesh(refinement.changes(flux(), level)))
       return;
-  }
 }
 
 template <class Number>

@@ -30,8 +30,9 @@ inline Expression symbol_of(const std::shared_ptr<NumberSymbol> &number) {
 /// A block that a formula reads as a coefficient: the head and its flux in the equation of a
 /// species, or a species in that of the head. Each mesh puts its own function there, once.
 struct FieldSymbol {
-  /// `head_rate` is dh/dt, and `water_gain` the rate at which the stored water grows.
-  enum class Kind { head, head_gradient, flux, species, head_rate, water_gain };
+  /// `head_rate` is dh/dt, and `water_gain` the rate at which the stored water grows. `inflow` is
+  /// the water that the head books in the account `index`, over the volume of each cell.
+  enum class Kind { head, head_gradient, flux, species, head_rate, water_gain, inflow };
 
   /// As a part of a formula. The checks before a run see `stand_in`.
   Expression operator()(const Expression &stand_in) const;

@@ -92,6 +92,13 @@ struct TermFormula {
   std::array<int, 2> regions{-1, -1};
   int surface = -1;
   int patch = -1;
+  /// Whether it is no rate, but the value of u in what the term brings in.
+  bool is_value = false;
+  /// Unless negative, what the term adds is booked in this one of the problem's accounts.
+  int account = -1;
+  /// Unless null, the term acts at these points of one mesh. A head's term with an account has
+  /// them.
+  std::shared_ptr<const FineRule> rule{};
 };
 
 /// In some regions u has this value, in place of its equation. What the terms add there is one of
@@ -102,24 +109,6 @@ struct Constraint {
   /// Parts of the mesh's regions.
   std::vector<int> regions;
   Expression value;
-};
-
-struct ExchangePlace;
-
-/// Water that comes and goes at some place. It is one of the budget's outflows.
-struct Exchange {
-  std::string name;
-  /// For the head, the inflow for each unit of the place's size. For a species, the value in it.
-  Expression formula;
-  /// Only the head's has one.
-  std::shared_ptr<const ExchangePlace> place{};
-
-  // These belong to one mesh.
-  std::shared_ptr<const FineRule> rule{};
-  /// The owned cells within which the head has a kink or a pole.
-  std::set<int> cut_cells{};
-  /// For a species, the inflow over the volume of each cell.
-  Expression density{};
 };
 
 /// What a term may declare of the field whose equation it changes. The solvers ask these, and never
@@ -141,6 +130,8 @@ struct FieldTraits {
   /// Unless empty, the source of a species accounts for the water that the ground takes up. This is
   /// what it stores with each volume of that water at u = 1, for each owned cell.
   std::optional<std::vector<double>> stored_with_water{};
+  /// The owned cells within which a term gives the field a kink or a pole.
+  std::set<int> rough_cells{};
 };
 
 /// What a species that the Flow carries brings to it.
@@ -179,11 +170,11 @@ struct Problem {
     return ranges::any_of(boundaries, std::mem_fn(has));
   }
   int n_patches() const { return int_size(boundaries); }
-  /// A budget has so many outflows: those of the patches, the constraints, the exchanges and, for
+  /// A budget has so many outflows: those of the patches, the constraints, the accounts and, for
   /// the head, the wells. The source follows.
   int n_outflows() const { return outflow_of_wells() + (is_head ? 1 : 0); }
-  int outflow_of_exchange(int number) const { return n_patches() + int_size(constraints) + number; }
-  int outflow_of_wells() const { return outflow_of_exchange(int_size(exchanges)); }
+  int outflow_of_account(int number) const { return n_patches() + int_size(constraints) + number; }
+  int outflow_of_wells() const { return outflow_of_account(int_size(accounts)); }
 
   /// The entry of `term_data` with that type, or null.
   template <class Data>
@@ -266,6 +257,8 @@ struct Problem {
   std::map<std::string, Expressions> term_coefficients;
   /// Whatever else the terms keep, each in a type of its own.
   std::vector<std::any> term_data;
+  /// The names under which some terms book what they add. Each is a column and a place for flux().
+  std::vector<std::string> accounts;
   FieldTraits traits;
   std::vector<Constraint> constraints;
   /// For each part of the mesh's regions, whether it holds the species. Empty: all do.
@@ -280,7 +273,6 @@ struct Problem {
   Expressions drive;
   /// Whether the head starts as the steady one.
   bool starts_steady = false;
-  std::vector<Exchange> exchanges;
   std::vector<AddedTerm> added_terms;
   /// Whether the sources of the species are solved for together.
   bool reacts = false;

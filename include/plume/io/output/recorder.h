@@ -19,7 +19,7 @@ struct OutputSettings {
   /// Of a Flow. Its head follows the species in every list.
   bool has_head = false;
   std::size_t n_wells = 0;
-  /// For each species and the head, the columns of its constraints and its exchanges.
+  /// For each species and the head, the columns of its constraints and its accounts.
   std::vector<std::vector<std::string>> outflows;
   /// The columns of results.csv after the time.
   std::vector<std::string> results;

@@ -127,7 +127,7 @@ private:
   /// The kinds that some species names.
   std::set<FieldSymbol::Kind> named;
   std::vector<SoluteSource> solute_sources;
-  /// For each exchange.
+  /// For each of the head's accounts, in their order.
   std::deque<ExchangeRates> exchange_rates;
   std::vector<CellFunction> exchange_densities;
   std::map<std::optional<int>, Values> known;

@@ -6,11 +6,11 @@
 
 namespace plume {
 
-/// What one of the head's exchanges adds to each cell. As with a well, the species see that water
-/// enter or leave evenly over the cell.
+/// What a term of the head that has an account adds to each cell. As with a well, the species see
+/// that water enter or leave evenly over the cell.
 class ExchangeRates {
 public:
-  ExchangeRates(const Space<double> &functions, const Exchange &of_head);
+  ExchangeRates(const Space<double> &functions, const TermFormula &of_head);
 
   /// The inflow over the volume, for each of the mesh's cells.
   std::vector<double> densities(double time, const Vector<double> &head);
@@ -24,7 +24,7 @@ private:
   std::vector<double> over_volumes(const double *values) const;
 
   const Space<double> &space;
-  const Exchange &exchange;
+  const TermFormula &exchange;
   Places<double> places;
   /// For each host in turn.
   std::vector<Tabulation<double>> shapes;
