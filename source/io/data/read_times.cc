@@ -151,8 +151,8 @@ std::vector<double> read_clocks(const DataTable &table, int column,
     times.push_back(*time / table.request.time_unit);
   }
   table.remarks.notes.emplace_back(
-      counts_minutes ? "the time is in seconds, where 1:30.0 is a minute and a half"
-                     : "the time is in seconds since 0:00, where 1:30 is an hour and a half. For "
+      counts_minutes ? "1:30.0 is a minute and a half, and counts in Time/Unit"
+                     : "1:30 is an hour and a half since 0:00, and counts in Time/Unit. For "
                        "minutes and seconds, add the option dates = %M:%S");
   return times;
 }
