@@ -335,7 +335,7 @@ void SmallFeatures::fit_interfaces(Problem &problem) {
   for (TermFormula &entry : problem.term_formulas)
     if ((entry.regions[0] >= 0 || entry.surface >= 0) && varies(entry.formula))
       fit({&entry.formula}, target_on({entry.regions, entry.surface}, "a source on an interface"));
-    else if (entry.regions[0] < 0 && entry.surface < 0 && entry.patch < 0 && entry.rule == nullptr)
+    else if (entry.regions[0] < 0 && entry.surface < 0 && entry.patch < 0 && entry.account < 0)
       fit({&entry.formula}, target_for(-1, ""));
 }
 
