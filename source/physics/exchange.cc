@@ -147,13 +147,23 @@ void read(const FlowInput &input, std::vector<Problem> &problems) {
     const int account =
         add_exchange(label, shared, place.holds_head ? given - Variable::u : given, problems.back())
             .account;
-    for (std::size_t i = 0; i + 1 < problems.size(); ++i)
-      if (const KeyReader own(*input.species_readers[i], label); problems[i].solute) {
-        add_exchange(label, shared, own.formula(value_key, own.space_time), problems[i]).is_value =
-            true;
-        problems[i].term_coefficients[name].push_back(
-            FieldSymbol{FieldSymbol::Kind::inflow, account}(0.));
+    for (std::size_t i = 0; i + 1 < problems.size(); ++i) {
+      const KeyReader own(*input.species_readers[i], label);
+      Problem &species = problems[i];
+      if (!species.solute) {
+        if (input.reader.parameters.species_values().count(
+                {&value_key, input.species_readers[i]->parameters.species_name(), label}) != 0)
+          own.fail(value_key, "it applies only to a species that a Flow carries. That needs a "
+                              "diffusivity or a dispersivity, and no velocity of its own");
+        continue;
       }
+      TermFormula &entry =
+          add_exchange(label, shared, own.formula(value_key, own.space_time), species);
+      entry.is_value = true;
+      Expressions &inflows = species.term_coefficients[name];
+      inflows.resize(entry.account + 1);
+      inflows.back() = FieldSymbol{FieldSymbol::Kind::inflow, account}(0.);
+    }
   }
 }
 
@@ -266,7 +276,7 @@ Form make(const Equation &equation) {
       continue;
     Expression formula = exchange.formula;
     if (exchange.is_value) {
-      const Expression &inflow = problem.term_coefficients.at(name)[form.integrands.size()];
+      const Expression &inflow = problem.term_coefficients.at(name)[exchange.account];
       formula = call(Op::max, inflow, 0.) * formula + call(Op::min, inflow, 0.) * Variable::u;
     }
     Integrand &integrand =
