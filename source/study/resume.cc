@@ -2,7 +2,6 @@
 
 #include <plume/io/input/read_problem.h>
 #include <plume/io/input/scheme.h>
-#include <plume/mesh/geojson.h>
 
 #include <filesystem>
 
@@ -43,9 +42,9 @@ std::map<std::string, std::string> fixed_settings(const Settings &settings) {
       fixed[key->path] = reader.text(*key);
   }
   for (const auto &[at, value] : reader.parameters.species_values())
-    fixed[at.path()] = is_geojson(value.first)
-                           ? std::filesystem::path(value.first).filename().string()
-                           : value.first;
+    fixed[at.path()] = with_files(*at.key, value.first, [](const std::string &path) {
+      return std::filesystem::path(path).filename().string();
+    });
   // A series may grow between runs, so its content does not count.
   fixed[keys::data.path] = with_data_paths(reader, [](const std::string &path) {
     return std::filesystem::path(path).filename().string();

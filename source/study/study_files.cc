@@ -110,13 +110,12 @@ std::string StudyFiles::write_parameters(Console &console) {
                            [](const std::string &path) { return fs::absolute(path).string(); }),
            {});
   for (const auto &[at, value] : settings.reader.parameters.species_values())
-    if (at.key->role == Key::Role::files) {
-      std::vector<std::string> places = split(value.first, ';');
-      for (std::string &place : places)
-        if (const std::string file = replaced(place, "\"", ""); is_geojson(file))
-          place = fs::absolute(fs::path(value.second.directory) / file).string();
-      used.set(at.path(), joined(places, "; "), {});
-    }
+    if (const fs::path folder = value.second.directory; at.key->role == Key::Role::files)
+      used.set(
+          at.path(),
+          with_files(*at.key, value.first,
+                     [&](const std::string &file) { return fs::absolute(folder / file).string(); }),
+          {});
   // The constants are the fitted ones by now.
   for (const Key *key : all_keys())
     if (key->section() == "Fit")
@@ -190,6 +189,17 @@ void StudyFiles::write_on_root(const std::vector<Results> &rows) {
   directory.write("errors.csv", table.csv());
   directory.write("errors.md", table.markdown());
   directory.write("errors.tex", table.latex());
+}
+
+std::string with_files(const Key &key, const std::string &text,
+                       const std::function<std::string(const std::string &)> &change) {
+  if (key.role != Key::Role::files)
+    return text;
+  std::vector<std::string> entries = split(text, ';');
+  for (std::string &entry : entries)
+    if (const std::string file = replaced(entry, "\"", ""); is_geojson(file))
+      entry = change(file);
+  return joined(entries, "; ");
 }
 
 } // namespace plume

@@ -171,9 +171,11 @@ def test_a_fit_resumes_on_other_ranks():
 def test_a_site_resumes_from_its_own_parameters():
     """A river from a file, under a water table. The parameters name that file from anywhere."""
     Path("creek.geojson").write_text('{"type": "LineString", "coordinates": [[310, 0], [310, 20]]}')
+    Path("brook.geojson").write_text('{"type": "LineString", "coordinates": [[210, 0], [210, 20]]}')
     case = SOURCE / "tests" / "cases" / "site" / "water_table.prm"
     Path("site.prm").write_text(case.read_text() + "subsection Exchange my_creek\n"
-                                "set Where = creek.geojson\nset Inflow = 0.1*(9 - head)\nend\n")
+                                "set Where = creek.geojson; brook.geojson\n"
+                                "set Inflow = 0.1*(9 - head)\nend\n")
     keys = {"Mesh/Cells": "8, 4", "Output/Checkpoint interval": 1000, "Time/Step": 1}
     run("ldg-imex", "site.prm", keys={**keys, "Time/End": 8, "Output/Directory": "whole"})
     run("ldg-imex", "site.prm", keys={**keys, "Time/End": 4})

@@ -58,4 +58,8 @@ void check_match(const Checkpoint &checkpoint, const Settings &settings);
 /// Release 1.1 knew only `centre`.
 void keep_grid_of_checkpoint(Parameters &parameters, const Communicator &comm);
 
+/// The key's text, with each file that it names changed.
+std::string with_files(const Key &key, const std::string &text,
+                       const std::function<std::string(const std::string &)> &change);
+
 } // namespace plume
