@@ -207,6 +207,22 @@ TEST(Sites, PathsAndTheCaptureZoneOfAWell) {
   }
 }
 
+TEST(Sites, AnExchangeReadsItsFormulaOnItsPlace) {
+  // The formula jumps within the line's cells, but not on the line.
+  const Keys keys = strip << "Exchange creek/Where=725, 0 to 725, 100 | Well levels=0 | "
+                             "Exchange creek/Inflow=x < 730 ? -0.1 : 0";
+  EXPECT_NEAR(run(imex, keys).at("water_creek"), 10, 1e-8);
+}
+
+TEST(Sites, APathEndsInTheExchangeThatTakesItsWater) {
+  const Keys keys =
+      strip << "Exchange creek/Where=725, 0 to 725, 100 | Capacity=0.3 | "
+               "Exchange ditch/Where=0, 30 to 1000, 30 | Exchange ditch/Inflow=1e-6 | "
+               "Starts=100, 30";
+  run(imex, keys);
+  EXPECT_EQ(reason_of(0), "exchange creek");
+}
+
 TEST(Sites, PathsFollowAFlowThatChanges) {
   // The way is (1 + 3^2 / 2 - 1 / 2) / 0.5 = 10.
   const Keys keys = "Upper corner=20, 2 | Cells=10, 2 | Capacity=0.5 | End=3";
@@ -250,6 +266,10 @@ TEST(Sites, BadInputNamesItsCause) {
   EXPECT_TRUE(mentions(refusal(imex, strip << "Exchange creek/Where=0, 200 to 50, 300"),
                        {"Exchange creek/Where", "outside the mesh"}));
   EXPECT_TRUE(mentions(refusal(imex, strip << "Exchange creek/Where=lake"), {"no side or region"}));
+  EXPECT_TRUE(mentions(
+      refusal(imex, strip << "Exchange creek/Where=725, 0 to 725, 100 | Species=a, b | Species "
+                             "a/Diffusivity=1 | Species b/Source=-b | Exchange creek/Value b=5"),
+      {"Value b", "carries"}));
   EXPECT_TRUE(mentions(refusal(imex, site("paths") << "Starts=900, 0"), {"Starts", "outside"}));
   EXPECT_TRUE(
       mentions(refusal(imex, site("water_table") << "Wells=200, 15: -0.1"), {"dry ground"}));

@@ -23,22 +23,38 @@ Expressions capacity_and_velocity(const Solver<double> &solver) {
   return formulas;
 }
 
+/// For each cell with wells or accounts, the one that takes the most water, or with a `sign` of -1
+/// that adds the most. The accounts are numbered after the wells.
+std::map<int, int> strongest_sinks(const DarcyFlux &flux, double time, double sign) {
+  const std::vector<double> rates = flux.rates_at(time);
+  const Vector<double> of_wells = flux.wells.density(rates);
+  // A cell's wells count together, and the strongest stands for them.
+  std::map<int, std::tuple<double, double, int>> best;
+  const auto offer = [&](int cell, double inflow, double rate, int sink) {
+    const std::tuple bid(-sign * inflow, -sign * rate, sink);
+    auto &own = best.try_emplace(cell, bid).first->second;
+    own = std::max(own, bid);
+  };
+  for (const auto &[cell, well] : flux.wells.cells())
+    offer(cell, flux.space.coefficient(of_wells, cell, 0), rates[well], well);
+  for (const TermFormula &entry : flux.problem.term_formulas)
+    if (entry.account >= 0)
+      for (const auto &host : entry.rule->hosts)
+        offer(host.first.first, flux.inflow_of(entry.account)[host.first.first], 0,
+              int_size(rates) + entry.account);
+  std::map<int, int> sinks;
+  for (const auto &[cell, bid] : best)
+    sinks[cell] = std::get<int>(bid);
+  return sinks;
+}
+
 } // namespace
 
 struct FlowHistory::OnMesh {
   explicit OnMesh(Solver<double> &solver)
       : mesh(solver.space().shared_mesh), tracer(*mesh), of_head(solver.settings.element),
         of_flux(solver.settings.flow ? solver.flux().flux_element() : solver.settings.element),
-        formulas(capacity_and_velocity(solver)) {
-    if (!solver.settings.flow)
-      return;
-    for (const TermFormula &entry : solver.flux().problem.term_formulas)
-      if (entry.account >= 0)
-        for (const auto &host : entry.rule->hosts)
-          sinks[host.first.first] = int_size(solver.settings.flow->wells) + entry.account;
-    for (const auto &[cell, well] : solver.flux().wells.cells())
-      sinks[cell] = well;
-  }
+        formulas(capacity_and_velocity(solver)) {}
 
   /// The capacity, and a given velocity.
   const double *const *evaluate(int cell, const Point &position, double head, double time) {
@@ -78,6 +94,7 @@ struct FlowHistory::OnMesh {
     PathTracer::Motion found{};
     for (int d = 0; d < mesh->dim; ++d)
       found.velocity[d] = scale * sum(d * of_flux.size(), of_flux.size());
+    const std::map<int, int> &sinks = epoch.sinks[sign > 0 ? 0 : 1];
     if (const auto sink = sinks.find(cell); sink != sinks.end())
       std::tie(found.loss, found.sink) =
           std::pair(std::max(-sign * entry(per_cell - 1) / capacity, 0.), sink->second);
@@ -90,8 +107,6 @@ struct FlowHistory::OnMesh {
   const Basis<double> of_flux;
   const int per_cell = mesh->dim * of_flux.size() + of_head.size() + 1;
   Formulas<double> formulas;
-  /// By the cell.
-  std::map<int, int> sinks;
   Places<double> place{1};
   std::vector<double> shapes = std::vector<double>(of_flux.size());
 };
@@ -135,8 +150,11 @@ void FlowHistory::end_step() {
   if (!latest || latest->mesh != solver.space().shared_mesh)
     latest = std::make_shared<OnMesh>(solver);
   const double time = solver.state.time.hi;
-  epochs.push_back(
-      {latest, {start, time}, {std::move(at_start), snapshot(time - 2 * switch_margin(time))}});
+  const double just_before = time - 2 * switch_margin(time);
+  epochs.push_back({latest, {start, time}, {std::move(at_start), snapshot(just_before)}});
+  if (solver.settings.flow)
+    epochs.back().sinks = {strongest_sinks(solver.flux(), just_before, 1),
+                           strongest_sinks(solver.flux(), just_before, -1)};
   at_start.clear();
   save_memory();
 }

@@ -44,6 +44,11 @@ public:
   /// What the wells and the exchanges have last added to each cell, over its volume.
   const Vector<double> &local_sources() const { return known.at({}).local; }
 
+  /// That of one of the head's accounts, for each of the mesh's cells.
+  const std::vector<double> &inflow_of(int account) const {
+    return known.at({}).exchanged[account];
+  }
+
   /// Of the wells.
   std::vector<double> rates_at(double time) const { return values_of(rates, {}, time); }
   /// It grows whenever a function changes on this rank.

@@ -35,6 +35,8 @@ private:
     std::shared_ptr<OnMesh> on_mesh;
     Interval times;
     std::array<std::vector<double>, 2> ends;
+    /// By the cell, where a path ends along the flow, and against it.
+    std::array<std::map<int, int>, 2> sinks{};
   };
 
   std::vector<double> snapshot(double time) const;
