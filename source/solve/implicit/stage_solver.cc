@@ -181,12 +181,14 @@ void StageSolver::Sweep::solve_group(const StageEquations::Members &members, Bor
       known[i] = equations.inertia_of(i) > 0 ? fields[equations.number(i)].known : &u[i];
     newton.is_draft = purpose == Purpose::draft;
     // Where it stores almost nothing, a species magnifies what is left of the head's residual.
+    // At this share of the usual tolerance, a constant under a spreading mound holds to 1e-4.
+    constexpr double share_if_magnified = 1e-2;
     const bool is_magnified =
         is_head && ranges::any_of(system.fields, [](const auto &field) {
           return field.problem.traits.storage_may_vanish && field.problem.solute;
         });
     newton.has_slack = solver.has_slack && purpose == Purpose::stage && !is_steady && !is_magnified;
-    newton.negligible[0] *= is_magnified ? 1e-2 : 1;
+    newton.negligible[0] *= is_magnified ? share_if_magnified : 1;
     newton.border = border;
     // The flux gives the budget of a head that stores nothing.
     if (is_head && is_steady)
