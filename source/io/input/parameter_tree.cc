@@ -9,12 +9,23 @@ namespace {
 
 using boost::property_tree::ptree;
 
+std::set<std::string> words_before_names() {
+  std::set<std::string> words{"species"};
+  for (const Key *key : all_keys()) {
+    if (key->is_repeated())
+      words.insert(folded(replaced(key->section(), Key::any_name, "")));
+    if (key->role == Key::Role::value_of_species)
+      words.insert(folded(key->name()));
+  }
+  return words;
+}
+
 /// ParameterHandler writes a space as _20 and a hyphen as _2d. People write an underscore.
 std::string plain_name(const std::string &name) {
-  // The name of a species or of an exchange keeps its underscores.
+  // The name of a species or of a section keeps its underscores.
   const std::string spaced = replaced(replaced(name, "_20", " "), "_2d", "-");
   std::size_t end = spaced.size();
-  for (const std::string word : {"species", "exchange", "value"})
+  for (const std::string &word : words_before_names())
     end = folded(name).rfind(word, 0) == 0 ? word.size() + 1 : end;
   return replaced(spaced.substr(0, end), "_", " ") +
          replaced(spaced.substr(std::min(end, spaced.size())), "_5f", "_");
