@@ -151,10 +151,12 @@ void read(const FlowInput &input, std::vector<Problem> &problems) {
       const KeyReader own(*input.species_readers[i], label);
       Problem &species = problems[i];
       if (!species.solute) {
-        if (input.reader.parameters.species_values().count(
-                {&value_key, input.species_readers[i]->parameters.species_name(), label}) != 0)
-          own.fail(value_key, "it applies only to a species that a Flow carries. That needs a "
-                              "diffusivity or a dispersivity, and no velocity of its own");
+        const KeyAt at{&value_key, input.species_readers[i]->parameters.species_name(), label};
+        if (!at.species.empty() && input.reader.parameters.species_values().count(at) != 0 &&
+            !own.parameters.is_default(value_key))
+          throw input_error("{}: {}: it applies only to a species that a Flow carries. That needs "
+                            "a diffusivity or a dispersivity, and no velocity of its own",
+                            own.parameters.origin(value_key).place, at.path());
         continue;
       }
       TermFormula &entry =
