@@ -1,6 +1,7 @@
 #include <plume/fem/term.h>
 
 #include <plume/fem/block_matrix.h>
+#include <plume/fem/manufactured.h>
 #include <plume/fem/space/algebra.h>
 
 namespace plume {
@@ -460,6 +461,7 @@ std::string Term<Number>::warning() const {
 template <class Number>
 TermPointer<Number> make_term(const Discretization<Number> &discretization, const TermType &type) {
   Form form = type.make(discretization.equation());
+  offset_exact_solution(discretization.equation(), form);
   return form.integrands.empty() ? nullptr
                                  : std::make_unique<Term<Number>>(discretization, std::move(form));
 }

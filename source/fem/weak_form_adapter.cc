@@ -59,6 +59,27 @@ private:
     return {-found.source, {found.flux}};
   }
 
+  /// A form takes x as plain numbers. So where the position has a slope, as for the divergence in a
+  /// manufactured source, the flux's own change with x comes from a difference of order 4.
+  void add_change_with_place(const At<DualSimd> &at, int lane, const WeakForm::At &point,
+                             WeakForm::Vector &flux) const {
+    // The step is a power of two, so that x + step is exact, and a thousandth of the cell.
+    constexpr int halvings = 10;
+    const double step = std::ldexp(1., std::ilogb(point.h) - halvings);
+    for (int d = 0; d < mesh.dim; ++d) {
+      const double slope = at(position[d]).slope[lane];
+      for (int n = 1; n <= 2 && slope != 0; ++n) {
+        WeakForm::At moved = point;
+        moved.x[d] = point.x[d] + n * step;
+        const WeakForm::Vector ahead = form.cell(moved).flux;
+        moved.x[d] = point.x[d] - n * step;
+        const WeakForm::Vector behind = form.cell(moved).flux;
+        for (int c = 0; c < mesh.dim; ++c)
+          flux[c].slope += slope * (n == 1 ? 8 : -1) * (ahead[c] - behind[c]).value / (12 * step);
+      }
+    }
+  }
+
   template <class T>
   void run(const PointArrays<Simd> &arrays) const {
     const int n_sides = arrays.site == Site::face ? 2 : 1;
@@ -68,8 +89,10 @@ private:
       std::array<Vec<T>, 2> weights{};
       for (int lane = 0; lane < lanes; ++lane) {
         const WeakForm::At inner = point_of(sides[0], lane);
-        const WeakForm::OnFace found =
-            ask(arrays, inner, n_sides > 1 ? point_of(sides[1], lane) : inner);
+        WeakForm::OnFace found = ask(arrays, inner, n_sides > 1 ? point_of(sides[1], lane) : inner);
+        if constexpr (std::is_same_v<T, DualSimd>)
+          if (arrays.site == Site::cell && !arrays.is_trial)
+            add_change_with_place(sides[0], lane, inner, found.weights[0]);
         set(outflow, lane, found.outflow);
         for (int k = 0; k < n_sides * mesh.dim; ++k)
           set(weights[k / mesh.dim][k % mesh.dim], lane, found.weights[k / mesh.dim][k % mesh.dim]);

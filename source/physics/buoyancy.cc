@@ -46,6 +46,7 @@ Form make(const Equation &equation) {
   add_diffusivity_factor(equation, form);
   form.traits.is_diffusive = form.traits.is_symmetric = form.factor.empty();
   form.traits.has_known_rate = true;
+  form.is_in_problem = true;
   return form;
 }
 

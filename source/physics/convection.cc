@@ -83,6 +83,7 @@ Form make(const Equation &equation) {
   Form form{{convection_part, "Problem/Flux or Velocity"},
             {std::make_shared<Convection>(equation)}};
   form.traits.has_known_rate = true;
+  form.is_in_problem = true;
   form.kernel = &kernels::convection;
   add_natural_inflow(equation, form);
   return form;

@@ -117,6 +117,7 @@ Form begin_diffusion(const Equation &equation) {
   form.traits.is_diffusive = is_linear;
   form.traits.is_symmetric = is_linear && equation.scheme.symmetry() == 1;
   form.traits.has_known_rate = true;
+  form.is_in_problem = true;
   form.stand_in = interior_penalty_form;
   form.transforms_u = !equation.problem.kirchhoff.is(0);
   form.is_compact = !form.transforms_u || equation.mesh.comm.size() == 1;

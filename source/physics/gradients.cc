@@ -130,6 +130,7 @@ Form make(const Equation &equation) {
       {other_part, problem.coupled_flux.empty() ? "Problem/Source" : "Problem/Flux or Velocity"}};
   const auto coupled = std::make_shared<Coupled>(equation, form.integrands);
   form.integrands.push_back(coupled);
+  form.is_in_problem = true;
   return form;
 }
 

@@ -41,6 +41,7 @@ Form make(const Equation &equation) {
   if (source.is(0))
     return {};
   Form form{{source_part, "Problem/Source"}};
+  form.is_in_problem = true;
   form.traits.is_diffusive = form.traits.is_symmetric = form.traits.has_known_rate = true;
   for (const auto &[of_place, of_time] :
        separate(source, most_products).value_or(std::vector<FactoredTerm>{{source, 1.}}))
@@ -56,17 +57,21 @@ Form make(const Equation &equation) {
 void read(const ProblemInput &input, Problem &problem) {
   const KeyReader &reader = input.reader;
   const auto parse = [&](const Key &key, const std::string &text) {
-    if (folded(text) != "manufactured")
-      return reader.formula(key, text, reader.space_time | bit(Variable::u) | gradients_bit);
-    Problem inside = problem;
-    inside.boundaries.clear();
-    Expressions used = inside.formulas();
-    used.push_back(problem.storage.value_or(0.));
-    require_exact(input, used, key);
-    return problem.manufactured_source(input.exact);
+    return folded(text) == "manufactured"
+               ? 0.
+               : reader.formula(key, text, reader.space_time | bit(Variable::u) | gradients_bit);
   };
-  problem.source =
-      read_by_region(reader, keys::source, keys::region_source, input.coarse.regions, parse);
+  const auto mark = [&](const Key &key, const std::string &text) -> Expression {
+    if (folded(text) != "manufactured")
+      return 0.;
+    require_exact(input, {}, key);
+    problem.solutions = input.exact;
+    return 1.;
+  };
+  const Grouping &regions = input.coarse.regions;
+  problem.source = read_by_region(reader, keys::source, keys::region_source, regions, parse);
+  problem.is_manufactured =
+      read_by_region(reader, keys::source, keys::region_source, regions, mark);
 }
 
 const Registration<TermType> term{{"source", make, true}};

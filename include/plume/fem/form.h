@@ -73,6 +73,11 @@ struct Form {
   /// Unless null, it makes a compact and symmetric form for preconditioners to take instead.
   Form (*stand_in)(const Equation &) = nullptr;
   std::shared_ptr<Surroundings> surroundings{};
+  /// Unless null, this one of the integrands derives the gradient that the scheme has for u.
+  std::shared_ptr<Integrand> gradient{};
+  /// Whether it is a part of the equation that Problem states. A manufactured source has those
+  /// parts in closed form, and takes any other from its integrands.
+  bool is_in_problem = false;
 };
 
 struct TermType {

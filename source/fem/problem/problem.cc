@@ -195,16 +195,6 @@ Expression Problem::divergence(const Expressions &vector) const {
   return sum;
 }
 
-Expression Problem::manufactured_source(const Solutions &exact_values) const {
-  Expressions total = diffusivity.times(gradient(*exact));
-  for (int d = 0; d < dim; ++d)
-    total[d] = substitute(flux.components[d] - total[d], exact_values);
-  return derivative(
-             substitute(storage.value_or(is_potential ? 0. : capacity * Variable::u), exact_values),
-             Variable::t) +
-         divergence(total);
-}
-
 Flux::Flux(Expressions formulas) : components(std::move(formulas)) {
   for (const Expression &component : components) {
     const auto coefficients = polynomial_in_u(component, 2);

@@ -46,7 +46,7 @@ void require_exact(const ProblemInput &input, const Expressions &formulas, const
   if (input.exact.count(Variable::u) == 0)
     reader.fail(key, "this needs Problem/Exact solution");
   if (!fields_named_by(formulas).empty())
-    reader.fail(key, "the Flow has no exact solution to derive this from. Write it out");
+    reader.fail(key, "this cannot be derived where the Flow is in the flux. Write it out");
   for (const int j : species_in(formulas))
     if (input.exact.count(Expression::species(j)) == 0)
       reader.fail(key, "this needs an Exact solution for the species " +

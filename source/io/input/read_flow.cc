@@ -24,7 +24,8 @@ const Key initial_head{
     "At the start time. Without a storage it is the first guess, and the mean "
     "head of a closed domain. `steady` is the steady head of the data at the start."};
 const Key recharge{"Flow/Recharge", "0",
-                   "Volume of water per volume and time. It may use `head`, as a leaky bed does."};
+                   "Volume of water per volume and time. It may use `head`, as a leaky bed does. "
+                   "`manufactured` derives it from the exact head."};
 const Key head{"Flow/Head", "",
                "On sides, as in `right: 10`. Sides that no key of this section names are closed."};
 const Key inflow{"Flow/Inflow", "",
@@ -281,7 +282,10 @@ Problem read_head(const Reader &reader, const std::vector<Problem> &species,
     reader.fail(keys::buoyancy, "it may use the species, but not head");
   else if (!buoyancy.is(0))
     (head.drive = Expressions(reader.dim)).back() = buoyancy;
-  head.source = translated(keys::recharge);
+  if (reader.says(keys::recharge, "manufactured"))
+    head.is_manufactured = 1.;
+  else
+    head.source = translated(keys::recharge);
   head.starts_steady = reader.says(keys::initial_head, "steady") && !reader.defines("steady");
   if (!head.starts_steady)
     head.initial_value = reader.formula_or_zero(keys::initial_head, reader.space_time);

@@ -112,6 +112,7 @@ std::vector<Problem> read_problems(const Reader &whole, const std::vector<const 
     problems.push_back(read_head(whole, problems, coarse));
     read_flow_pieces(whole, readers, coarse, problems);
   }
+  manufacture_sources(whole, readers, problems);
   return problems;
 }
 

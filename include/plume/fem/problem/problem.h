@@ -206,8 +206,6 @@ struct Problem {
 
   /// The exact solutions, in place of u and of the other species.
   using Solutions = std::map<Expression, Expression>;
-  /// The source under which they solve the equation.
-  Expression manufactured_source(const Solutions &exact_values) const;
   /// Rewrites a message about u and the keys of Problem for this field. The head has the Flow's
   /// keys.
   std::string in_own_words(std::string message) const;
@@ -274,6 +272,9 @@ struct Problem {
   bool reacts = false;
   Expression initial_value;
   std::optional<Expression> exact;
+  /// It is 1 where the source is manufactured from these solutions, and 0 elsewhere.
+  Expression is_manufactured;
+  Solutions solutions;
   /// One for each boundary patch of the mesh.
   std::vector<BoundaryCondition> boundaries;
   /// Those of every species.

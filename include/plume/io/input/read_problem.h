@@ -23,12 +23,19 @@ extern const Key water_content;
 extern const Key initial_head;
 extern const Key wells;
 extern const Key dispersivity;
+extern const Key recharge;
+extern const Key exact_head;
 } // namespace keys
 
 /// The sections Problem and Boundary conditions of each species, with the names of this mesh. The
 /// diffusivities and sources are still as they were written. The head of a Flow comes last.
 std::vector<Problem> read_problems(const Reader &whole, const std::vector<const Reader *> &readers,
                                    const CoarseMesh &coarse);
+
+/// Gives the problems that ask for it the source under which the exact solutions solve the equation
+/// that Problem states. They are otherwise whole. See offset_exact_solution() for the other terms.
+void manufacture_sources(const Reader &whole, const std::vector<const Reader *> &readers,
+                         std::vector<Problem> &problems);
 
 /// Refuses a diffusivity that is negative or not symmetric, a capacity or a partition that is not
 /// positive, and a negative dispersivity, resistance or Robin coefficient, at sample points and
