@@ -20,7 +20,6 @@ LdgSides::LdgSides(const Mesh &cells, const Problem &problem, const Scheme &choi
 }
 
 bool LdgSides::is_turned(const Face &face) const {
-  constexpr double least_ratio = 3;
   if (levels.empty() || face.at_boundary())
     return false;
   const double inner = levels[face.inner.cell];
@@ -40,16 +39,28 @@ double LdgSides::penalty(const Face &face) const {
   return levels[side.cell] * norm(mesh.area_vector(side.cell, side.face)) / mesh.volumes[side.cell];
 }
 
+double LdgSides::weight(const Face &face) const {
+  if (levels.empty() || face.at_boundary())
+    return scheme.diffusion_weight;
+  const auto [low, high] = std::minmax(levels[face.inner.cell], levels[face.outer.cell]);
+  return high > least_ratio * low ? 1 : scheme.diffusion_weight;
+}
+
 std::vector<std::pair<int, int>> LdgSides::distant_pairs() const {
-  std::vector<std::vector<int>> upstream(mesh.n_cells());
+  std::vector<std::vector<int>> lifted(mesh.n_cells());
   std::vector<std::pair<int, int>> pairs;
+  const auto lift = [&](int from, int into) {
+    for (const int other : lifted[into])
+      pairs.emplace_back(from, other);
+    lifted[into].push_back(from);
+  };
   for (int f = mesh.n_boundary_faces; f < mesh.n_faces(); ++f) {
     std::array cells{mesh.faces[f].inner.cell, mesh.faces[f].outer.cell};
     if (!inner_is_upstream(mesh.faces[f]))
       std::swap(cells[0], cells[1]);
-    for (const int other : upstream[cells[1]])
-      pairs.emplace_back(cells[0], other);
-    upstream[cells[1]].push_back(cells[0]);
+    lift(cells[0], cells[1]);
+    if (scheme.diffusion == DiffusionMethod::ldg && weight(mesh.faces[f]) != 1)
+      lift(cells[1], cells[0]);
   }
   return pairs;
 }

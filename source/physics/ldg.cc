@@ -11,6 +11,7 @@ namespace {
 //   inner face       upstream u     downstream z.n, less a penalty on [u] where D jumps
 //   given value      g              z.n - penalty (u - g)
 //   other sides      u              what the condition gives
+// With a weight w, U and Z on an inner face take w of that side's value and 1 - w of the other's.
 
 /// The first derived function is Kirchhoff's transform, if there is one.
 constexpr int q_function = 1;
@@ -23,7 +24,8 @@ public:
   /// A `function` of 0 stands for the residual.
   LdgIntegrand(const Equation &equation, std::shared_ptr<const LdgSides> directions,
                int function = 0)
-      : DiffusionIntegrand<Own>(equation), sides(std::move(directions)) {
+      : DiffusionIntegrand<Own>(equation), sides(std::move(directions)),
+        is_weighted(equation.scheme.diffusion_weight != 1) {
     this->target = function > 0 ? Integrand::Target::derived : Integrand::Target::residual;
     this->derived_function = function;
     this->n_components = function > 0 ? equation.mesh.dim : 1;
@@ -38,6 +40,10 @@ protected:
   }
 
   const std::shared_ptr<const LdgSides> sides;
+  const bool is_weighted;
+  const Input w = this->read(
+      is_weighted ? this->geometry([this](const Location &at) { return sides->weight(*at.face); })
+                  : 0.);
 };
 
 /// From u to q.
@@ -51,7 +57,11 @@ struct Gradient : LdgIntegrand<Gradient> {
 
   template <class T>
   void face(const At<T> &downstream, const At<T> &upstream) const {
-    downstream.submit_vector((upstream(u) - downstream(u)) * downstream.normal());
+    const Vec<T> jump = (upstream(u) - downstream(u)) * downstream.normal();
+    if (!is_weighted)
+      return downstream.submit_vector(jump);
+    downstream.submit_vector(downstream(w) * jump);
+    upstream.submit_vector((splat<T>(1.) - downstream(w)) * jump);
   }
 
   template <class T>
@@ -86,7 +96,10 @@ struct Divergence : LdgIntegrand<Divergence> {
 
   template <class T>
   void face(const At<T> &downstream, const At<T> &upstream) const {
-    submit_flux(downstream, upstream, -dot(downstream(z), downstream.normal()));
+    Vec<T> flux = downstream(z);
+    if (is_weighted)
+      flux = downstream(w) * flux + (splat<T>(1.) - downstream(w)) * upstream(z);
+    submit_flux(downstream, upstream, -dot(flux, downstream.normal()));
   }
 
   template <class T>
@@ -124,16 +137,19 @@ Form make(const Equation &equation) {
     return {};
   Form form = begin_diffusion(equation);
   const auto sides = std::make_shared<const LdgSides>(mesh, problem, scheme);
+  form.gradient = std::make_shared<Gradient>(equation, sides, q_function);
   form.integrands.insert(form.integrands.end(),
-                         {std::make_shared<Gradient>(equation, sides, q_function),
+                         {form.gradient,
                           std::make_shared<DiffusiveFlux>(equation, sides, z_function),
                           std::make_shared<Divergence>(equation, sides)});
   if (problem.diffusivity.may_jump())
     form.integrands.push_back(std::make_shared<JumpPenalty>(equation, sides));
-  // It reaches beyond the next cell unless the cells are in rows, and it talks to other ranks.
-  form.is_compact = mesh.comm.size() == 1 && mesh.cartesian && mesh.conforming &&
+  // It reaches beyond the next cell unless one-sided fluxes join cells in rows, and it talks to
+  // other ranks.
+  const bool is_one_sided = scheme.diffusion_weight == 1;
+  form.is_compact = is_one_sided && mesh.comm.size() == 1 && mesh.cartesian && mesh.conforming &&
                     problem.diffusivity.is_diagonal() && !problem.diffusivity.may_jump();
-  form.kernel = &kernels::diffusion;
+  form.kernel = is_one_sided ? &kernels::diffusion : nullptr;
   return form;
 }
 

@@ -37,6 +37,7 @@ std::vector<Example> examples_of(const std::string &term) {
     return std::vector<Example>{
         {application, sides << "Diffusivity=0.1 | Velocity=1; 1"},
         {application, sides << "Diffusivity=x < 0.5 ? 0.1 + y : 2"},
+        {application, sides << "Diffusivity=x < 0.5 ? 0.1 + y : 2 | Diffusion weight=0.7"},
         {application, "Diffusivity=0.1 + x; 0.02; 0.02; 0.1"},
         {application,
          "Diffusivity=x < 0.25 ? 0.1 : 2 | Named regions=pool: x > 0.75 | Fixed values=pool: 1"},

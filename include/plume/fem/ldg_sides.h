@@ -16,11 +16,17 @@ public:
   /// The smaller D times |f| / |K| on a turned face, else zero. A cell that lifts all its jumps
   /// would otherwise have an undamped mode.
   double penalty(const Face &face) const;
+  /// The share of u that comes from upstream. It is 1 where a steady D jumps, and else the
+  /// scheme's weight.
+  double weight(const Face &face) const;
 
-  /// The cells that are upstream of the same cell. LDG couples them, though they share no face.
+  /// The cells whose u enters the q of the same cell. LDG couples them, though they share no face.
   std::vector<std::pair<int, int>> distant_pairs() const;
 
 private:
+  /// A face is turned where D grows by more than this factor.
+  static constexpr double least_ratio = 3;
+
   const Mesh &mesh;
   const Scheme &scheme;
   /// The mean eigenvalue of D at each cell's centre; empty if no face is turned.

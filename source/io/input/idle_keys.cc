@@ -34,9 +34,19 @@ std::vector<std::string> keys_without_effect(const Settings &settings) {
   // Scheme = paper sets this key itself.
   needs({"Problem/Incompressible"}, flows || settings.reader.choice(keys::scheme), "nothing flows");
   needs(
-      {"Interfaces/Resistance", "Interfaces/Partition"},
+      {"Interfaces/Resistance", "Interfaces/Partition", "Discretization/Diffusion weight"},
       settings.any_species([](const Problem &one) { return one.has_diffusion() && !one.is_head; }),
       "nothing diffuses");
+  needs({"Discretization/Diffusion weight"}, settings.scheme.diffusion == DiffusionMethod::ldg,
+        "diffusion takes the interior penalty method, and not LDG");
+  const bool is_manufactured =
+      settings.any_species([](const Problem &one) { return !one.is_manufactured.is(0); });
+  needs({"Flow/Exact head"}, is_manufactured, "no Source or Recharge is manufactured");
+  for (const char *path : {"Interfaces/Resistance", "Interfaces/Partition"})
+    if (is_manufactured && is_set(path))
+      warnings.push_back(fmt::format(
+          "a manufactured source cannot cancel {}, so the exact solution must meet that law",
+          path));
   needs({"Boundary conditions/Robin coefficient"}, is_set("Boundary conditions/Robin"),
         "no side is under Boundary conditions/Robin");
   needs({"Output/Line samples"}, is_set("Output/Line"), "there is no Output/Line");

@@ -23,6 +23,10 @@ const Key numerical_flux{"Discretization/Numerical flux", "local Lax-Friedrichs"
                              words.push_back(type.name);
                            return words;
                          }};
+const Key diffusion_weight{
+    "Discretization/Diffusion weight", "1",
+    "w of LDG's fluxes: u takes w from the upstream side, and q takes w from the other. 1 gives "
+    "the alternating fluxes, and 1/2 the central ones."};
 const Choice<bool> dirichlet_convection{
     "Discretization/Dirichlet convection",
     {{"data", false}, {"extrapolation", true}},
@@ -113,6 +117,15 @@ void Settings::read_discretization(const Communicator &comm) {
   if (!scheme.flux->is_upwind)
     require(keys::numerical_flux, "a " + reader.text(keys::numerical_flux) + " flux",
             &Definition::is_runge_kutta);
+  scheme.diffusion_weight = reader.number(keys::diffusion_weight).hi;
+  if (scheme.diffusion_weight < 0.5)
+    reader.fail(keys::diffusion_weight,
+                "it is the upstream side's share of u, and must be at least 1/2");
+  // An interface's penalty needs q to bound the gradient cell by cell.
+  if (scheme.diffusion_weight != 1 && any_species([](const Problem &one) {
+        return one.has_diffusion() && !one.interfaces.empty();
+      }))
+    reader.fail(keys::diffusion_weight, "Interfaces and Fixed values need the weight 1");
   scheme.extrapolate = reader.choice(keys::dirichlet_convection);
   if (scheme.extrapolate)
     require(keys::dirichlet_convection, "extrapolation", &Definition::is_runge_kutta);

@@ -20,7 +20,7 @@ Assignments paper_choices(const Definition &application) {
       {"Problem/Incompressible", "false"}, {"Mesh/Layers", "average"},
       {"Discretization/Element", "P"},     {"Discretization/Shock capturing", "off"},
       {"Discretization/Bounds", ""},       {"Solver/Tolerance", "1e-12"},
-      {"Adaptivity/Well levels", "0"}};
+      {"Adaptivity/Well levels", "0"},     {"Discretization/Diffusion weight", "1"}};
   if (application.solves_whole_operator)
     choices.insert(choices.end(),
                    {{"Time/Convection", "explicit"}, {"Time/Diffusion", "implicit"}});
@@ -79,9 +79,12 @@ std::vector<std::string> departures_from_paper(const Settings &settings) {
 
 std::string describe_scheme(const Settings &settings) {
   const std::array<const char *, 5> methods{"LDG", "SIPG", "IIPG", "NIPG", "OBB"};
-  return fmt::format("scheme{}: {} with {}{}; {}; {}; {} engine",
+  const Scheme &scheme = settings.scheme;
+  const bool is_weighted = scheme.diffusion == DiffusionMethod::ldg && scheme.diffusion_weight != 1;
+  return fmt::format("scheme{}: {}{} with {}{}; {}; {}; {} engine",
                      settings.reader.choice(keys::scheme) ? " of the paper" : "",
-                     methods.at(static_cast<std::size_t>(settings.scheme.diffusion)),
+                     methods.at(static_cast<std::size_t>(scheme.diffusion)),
+                     is_weighted ? fmt::format(" of weight {:g}", scheme.diffusion_weight) : "",
                      settings.element.family == Family::P ? 'P' : 'Q', settings.element.degree,
                      stepper_of(settings), limiter_of(settings),
                      settings.reader.text(keys::engine));

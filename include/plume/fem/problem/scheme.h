@@ -41,6 +41,8 @@ struct Scheme {
   /// LDG takes u from upstream of this direction, and q from downstream. No likely face is parallel
   /// to it.
   Point direction{1, 0.7548776662466927, 0.5698402909980532};
+  /// LDG's u takes this share from upstream, and its q this share from downstream.
+  double diffusion_weight = 1;
   /// Whether stages bring PointValues.
   bool weighted = false;
 

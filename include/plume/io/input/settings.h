@@ -22,6 +22,8 @@ extern const Choice<Switch> shock_capturing;
 extern const Key study_steps;
 extern const Key output_interval;
 extern const Key probes;
+extern const Key error_measures;
+extern const Key diffusion_weight;
 } // namespace keys
 
 /// All that the parameters say about one run of a study. Reading them refuses whatever is wrong
