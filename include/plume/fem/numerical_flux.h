@@ -103,6 +103,8 @@ public:
   bool is_monotone = true;
   /// By this factor it shortens the stable step.
   double stiffness = 1;
+  /// The share of a linear flux that it takes from the upwind side.
+  double upwind_share = 1;
   bool has_global_speed = false;
   std::optional<double> given_speed;
 

@@ -17,6 +17,7 @@ struct Weighted : NumericalFluxOf<Weighted> {
     if (weight < 0.5)
       reader.fail(weight_key, "below 1/2 the flux leans downwind, and no step is stable");
     is_upwind = is_monotone = weight == 1;
+    upwind_share = weight;
     // The jump's share is 2 w - 1. Up to degree 8, the spectrum needs at most a fifth more room.
     constexpr double margin = 1.2;
     stiffness = is_upwind ? 1 : margin * std::max(1., 2 * weight - 1);

@@ -1,5 +1,6 @@
 #include <plume/solve/time/stable_steps.h>
 
+#include <plume/fem/numerical_flux.h>
 #include <plume/solve/implicit/cell_model.h>
 #include <plume/solve/implicit/spectrum.h>
 #include <plume/solve/limiters/limiter.h>
@@ -126,7 +127,15 @@ double StableSteps::imex_step(int order, double time, const Interval &range) {
   const double share = std::min(order == 1 ? 0.1 : 0.5, harmless);
   // LDG's penalty holds the highest mode at a Dirichlet side only if the cell resolves diffusion.
   const bool holds = 2 * penalized_width < diffusive * norm(rates.speeds);
-  return std::max(share * courant_step, holds ? (order == 3 ? 0.9 : 0.5) * diffusive : 0);
+  // Where the weights of convection and of LDG differ, the gradient that convection sees may be
+  // `excess` times q. That bound is from the matrices in 1D, at degrees 1 to 8.
+  const double w = scheme.diffusion == DiffusionMethod::ldg ? scheme.diffusion_weight : 1;
+  const double excess = 1 + std::sqrt(element.degree + 3) *
+                                std::abs(w - scheme.flux->upwind_share) / std::min(1., 2 * w - 1);
+  return std::max(share * courant_step,
+                  holds && std::isfinite(excess)
+                      ? (order == 3 ? 0.9 : 0.5) * diffusive / (excess * excess)
+                      : 0);
 }
 
 /// Foresight keeps the coefficients close to their chords over a step, so its ends bound them.
