@@ -32,8 +32,10 @@ std::array<double, 2> CellIntegral::sums(const Fields &fields, double time) {
   for (int b = 0; b < int_size(batches); ++b) {
     const int batch = batches[b].first;
     const auto fill = [&](int quantity, Simd *out) {
-      const Simd *modes = &(*fields[species_of(quantity)])[space.offset(batch)];
-      if (quantity < most_species)
+      const bool is_field = is_among(fields, quantity);
+      const Simd *modes =
+          &(*fields[is_field ? quantity : species_of(quantity)])[space.offset(batch)];
+      if (is_field)
         return points->shapes.values.apply(modes, out);
       points->gradient(batch, modes, gradient.data());
       std::copy_n(&gradient[std::size_t(quantity / most_species - 1) * n], n, out);

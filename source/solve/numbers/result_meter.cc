@@ -66,9 +66,12 @@ public:
     const std::vector<int> &quantities = formula.species();
     if (!derivatives.empty())
       return derivatives;
+    const auto field_of = [&](int quantity) {
+      return is_among(fields, quantity) ? quantity : species_of(quantity);
+    };
     Expressions all;
     for (const int quantity : quantities) {
-      derivatives.try_emplace(species_of(quantity), space.make_vector());
+      derivatives.try_emplace(field_of(quantity), space.make_vector());
       all.push_back(slopes ? 0.
                            : if_finite(derivative(node.formula, Expression::species(quantity))));
     }
@@ -76,12 +79,12 @@ public:
     sweep(slopes ? *slopes : slopes.emplace(all), fields,
           [&](int cell, const double *const *at, int q, double weight) {
             for (std::size_t k = 0; k < quantities.size(); ++k) {
-              const int d = quantities[k] / most_species - 1;
+              const int d = is_among(fields, quantities[k]) ? -1 : quantities[k] / most_species - 1;
               for (std::size_t i = 0, row = std::size_t(q) * space.n; i < shapes.size(); ++i)
                 shapes[i] = weight / divisor * at[k][q] *
                             (d < 0 ? table->values[row + i]
                                    : locals[q].gradient(table->gradients[row + i])[d]);
-              space.add(derivatives[species_of(quantities[k])], cell, shapes.data());
+              space.add(derivatives[field_of(quantities[k])], cell, shapes.data());
             }
           });
     return derivatives;
@@ -170,13 +173,14 @@ private:
       sizes[q] = size * mesh.weight(local.position);
     }
     const auto fill = [&](int quantity, double *out) {
-      space.read(*fields[species_of(quantity)], piece.cell, modes.data());
+      const bool is_field = is_among(fields, quantity);
+      space.read(*fields[is_field ? quantity : species_of(quantity)], piece.cell, modes.data());
       for (int q = 0; q < n; ++q) {
         const std::size_t first = std::size_t(q) * space.n;
         Point slope{};
-        for (int i = 0; i < space.n && quantity >= most_species; ++i)
+        for (int i = 0; i < space.n && !is_field; ++i)
           slope = slope + modes[i] * table->gradients[first + i];
-        out[q] = quantity < most_species
+        out[q] = is_field
                      ? std::inner_product(modes.begin(), modes.end(), &table->values[first], 0.)
                      : locals[q].gradient(slope)[quantity / most_species - 1];
       }
@@ -346,13 +350,53 @@ ResultMeter::ResultMeter(const ResultGraph &results,
       const int field = used.empty() ? 0 : std::min(species_of(used[0]), int_size(fields) - 1);
       measures[n] =
           std::make_unique<FormulaMeasure>(fields[field], graph.nodes[n], run, warnings, points);
+      for (const int quantity : used)
+        if (quantity >= most_species && has_own_gradient(fields[species_of(quantity)].equation()))
+          slopes.try_emplace(quantity);
     }
 }
 
 ResultMeter::~ResultMeter() = default;
 
-const std::map<int, Vector<double>> &ResultMeter::gradient(int node, const Fields &fields) {
-  return measures.at(node)->gradient(fields);
+std::map<int, Vector<double>> ResultMeter::gradient(int node, const Fields &fields) {
+  Fields all = fields;
+  for (const auto &[quantity, slope] : slopes) {
+    all.resize(quantity + 1);
+    all[quantity] = &slope.value;
+  }
+  std::map<int, Vector<double>> found = measures.at(node)->gradient(all);
+  for (const auto &[quantity, slope] : slopes)
+    if (const auto by_slope = found.extract(quantity)) {
+      Vector<double> &sum = found[species_of(quantity)];
+      sum.resize(by_slope.mapped().size());
+      slope.map->add_transposed(by_slope.mapped(), sum);
+    }
+  return found;
+}
+
+Fields ResultMeter::with_slopes(Fields fields,
+                                const std::vector<const BoundaryValues<double> *> &sides,
+                                double time, const std::vector<int> &nodes,
+                                Vector<double> Slope::*member) {
+  if (slopes.empty())
+    return fields;
+  Expressions formulas;
+  for (const int n : nodes)
+    if (measures.count(n) != 0)
+      formulas.push_back(graph.nodes[n].formula);
+  for (const int quantity : species_in(formulas))
+    if (slopes.count(quantity) != 0) {
+      Slope &slope = slopes.at(quantity);
+      const int j = species_of(quantity);
+      // It is made only now, since a flow has yet to put its functions into the problem at first.
+      if (!slope.map)
+        slope.map = std::make_unique<SchemeGradient<double>>(system->fields[j],
+                                                             quantity / most_species - 1);
+      slope.*member = (*slope.map)(*fields[j], *sides[j], time);
+      fields.resize(quantity + 1);
+      fields[quantity] = &(slope.*member);
+    }
+  return fields;
 }
 
 double ResultMeter::formula(int node, double time, const std::optional<int> &direction) {
@@ -377,7 +421,12 @@ Fields ResultMeter::with_flux(Fields fields, const std::optional<int> &direction
 void ResultMeter::measure(const std::vector<int> &nodes, const Stage<double> &stage, Values &values,
                           bool publishes) {
   const std::optional<int> direction = stage.direction();
-  const Fields fields = with_flux(*stage.species, direction);
+  const Fields fields = with_slopes(with_flux(*stage.species, direction), *stage.sides, stage.time,
+                                    nodes, direction ? &Slope::change : &Slope::value);
+  const Fields base = direction
+                          ? with_slopes(with_flux(*stage.variation->fields, {}),
+                                        *stage.variation->sides, stage.time, nodes, &Slope::value)
+                          : Fields();
   std::map<int, std::vector<double>> budgets;
   for (const int n : nodes) {
     const ResultNode &node = graph.nodes[n];
@@ -397,8 +446,7 @@ void ResultMeter::measure(const std::vector<int> &nodes, const Stage<double> &st
       own.boundary = (*stage.sides)[node.species];
       values[n] = region_budget(*system, own, node);
     } else if (node.is_measured()) {
-      values[n] = direction ? measures.at(n)->change(with_flux(*stage.variation->fields, {}),
-                                                     fields, *direction)
+      values[n] = direction ? measures.at(n)->change(base, fields, *direction)
                             : measures.at(n)->value(fields, stage.time);
     } else if (node.kind == ResultNode::Kind::formula) {
       values[n] = formula(n, stage.time, direction);

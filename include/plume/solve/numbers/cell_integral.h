@@ -4,6 +4,11 @@
 
 namespace plume {
 
+/// Whether the fields hold that quantity itself. Any other is the plain gradient of a field.
+inline bool is_among(const Fields &fields, int quantity) {
+  return quantity < int_size(fields) && fields[quantity] != nullptr;
+}
+
 /// The integral of a formula in the fields and their gradients over some owned cells, batch by
 /// batch.
 class CellIntegral {

@@ -1,13 +1,15 @@
 #pragma once
 
 #include <plume/fem/features/small_features.h>
+#include <plume/fem/scheme_gradient.h>
 #include <plume/solve/numbers/results.h>
 #include <plume/solve/system.h>
 #include <plume/solve/time/method.h>
 
 namespace plume {
 
-/// A node that follows from the fields alone. All members are collective.
+/// A node that follows from the fields alone. A gradient that the scheme derives is a field too,
+/// whose number is that of gradient_of(). All members are collective.
 class Measure : boost::noncopyable {
 public:
   virtual ~Measure() = default;
@@ -50,7 +52,7 @@ public:
   /// Brings the nodes that are formulas up to date.
   void update_formulas(double time, Values &values, const std::optional<int> &direction = {});
   /// The derivative of a measured node by each field that it reads, where it was last measured.
-  const std::map<int, Vector<double>> &gradient(int node, const Fields &fields);
+  std::map<int, Vector<double>> gradient(int node, const Fields &fields);
   /// The fields, and after them the components of a flow's flux.
   Fields with_flux(Fields fields, const std::optional<int> &direction) const;
 
@@ -66,7 +68,21 @@ public:
   System<double> *system = nullptr;
 
 private:
+  /// A component of the scheme's gradient, with its last value and its last change.
+  struct Slope {
+    std::unique_ptr<SchemeGradient<double>> map;
+    Vector<double> value;
+    Vector<double> change;
+  };
+
+  /// Finds the gradients that the nodes read, as that member of their slopes, and adds them to the
+  /// fields.
+  Fields with_slopes(Fields fields, const std::vector<const BoundaryValues<double> *> &sides,
+                     double time, const std::vector<int> &nodes, Vector<double> Slope::*member);
+
   std::map<int, std::unique_ptr<Measure>> measures;
+  /// By gradient_of().
+  std::map<int, Slope> slopes;
   std::map<std::pair<int, std::optional<int>>, Program<double>> programs;
 };
 
