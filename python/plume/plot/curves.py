@@ -9,7 +9,8 @@ from .files import Array, read_columns, read_probe_places, read_species
 from .style import Style
 
 NORMS = {"l1": "$L^1$", "l2": "$L^2$", "linf": r"$L^\infty$", "h1": "$H^1$", "energy": "energy",
-         "paper_error": "paper's measure"}
+         "paper_error": "paper's measure", "l2_q": "$L^2$ of $q$", "downwind": "downwind",
+         "means": "means", "siac": "SIAC"}
 
 
 def own_columns(path: Path, style: Style) -> dict[str, Array]:

@@ -25,7 +25,40 @@ const Choice<PaperMeasure> paper_measure{
      {"point sum", PaperMeasure::point_sum}},
     "Adds the column paper_error. `trapezoid`: the L2 error by 20 panels a cell. `point sum`: the "
     "root of the sum of |K| e^2 over 5 Gauss points a direction."};
+const Key error_measures{
+    "Output/Error measures", "",
+    "Any of `q, downwind, means, SIAC`. errors.csv gains the L2 error of the scheme's gradient, "
+    "the "
+    "largest error at the cells' downwind corners, the root mean square error of the cell means, "
+    "and the L2 error after SIAC filtering."};
 } // namespace keys
+
+static std::set<ErrorMeasure> read_error_measures(const Settings &settings) {
+  const std::map<std::string, ErrorMeasure> by_word{{"q", ErrorMeasure::q},
+                                                    {"downwind", ErrorMeasure::downwind},
+                                                    {"means", ErrorMeasure::means},
+                                                    {"siac", ErrorMeasure::siac}};
+  const Reader &reader = settings.reader;
+  const Key &key = keys::error_measures;
+  std::set<ErrorMeasure> measures;
+  for (const std::string &word : split(replaced(reader.text(key), ";", ","), ',')) {
+    if (by_word.count(folded(word)) == 0)
+      reader.fail(key, "\"{}\" is none of q, downwind, means and SIAC", word);
+    measures.insert(by_word.at(folded(word)));
+  }
+  if (!measures.empty() && !settings.has_exact_solution())
+    reader.fail(key, "this needs Problem/Exact solution");
+  if (measures.count(ErrorMeasure::siac) != 0 && settings.adaptivity.levels > 0)
+    reader.fail(key, "SIAC needs a uniform box, which Adaptivity would not keep");
+  if (measures.count(ErrorMeasure::downwind) != 0 && settings.any_species([](const Problem &one) {
+        return one.exact && !one.coupled_flux.empty();
+      }))
+    reader.fail(key, "downwind needs a flux that uses no other species and no gradient");
+  for (const std::string &name : reader.species())
+    if (measures.count(ErrorMeasure::q) != 0 && ranges::contains(reader.species(), "q_" + name))
+      reader.fail(key, "l2_q_{0} is a column of the species q_{0} already. Rename that one", name);
+  return measures;
+}
 
 void Settings::read_output() {
   output.directory = reader.text(keys::directory);
@@ -70,6 +103,7 @@ void Settings::read_output() {
     reader.fail(keys::paper_measure, "this needs Problem/Exact solution");
   if (output.paper_measure == PaperMeasure::trapezoid && element.shape == Shape::simplex)
     reader.fail(keys::paper_measure, "the trapezoid rule needs hypercubes");
+  output.error_measures = read_error_measures(*this);
 }
 
 } // namespace plume

@@ -36,7 +36,7 @@ auto ErrorIntegrals<Number>::operator()(const Vector<Number> &u, Number time) ->
   Places<P> places(n);
   std::vector<P> values(n);
   std::vector<P> gradient(3 * values.size());
-  std::array<P, 3> sums{};
+  std::array<P, 4> sums{};
   P largest{};
   for (int batch = 0; batch < space.layout.n_batches; ++batch) {
     points.locate(batch, places);
@@ -44,7 +44,8 @@ auto ErrorIntegrals<Number>::operator()(const Vector<Number> &u, Number time) ->
     points.shapes.values.apply(&u[space.offset(batch)], values.data());
     if (n_slopes > 0)
       points.gradient(batch, &u[space.offset(batch)], gradient.data());
-    std::array<P, 4> own{};
+    std::array<P, 5> own{};
+    P volume{};
     for (int q = 0; q < n; ++q) {
       const P dx = splat<P>(points.rule.weights[q]) * *points.metric(batch).at(q);
       const P error = magnitude<P>(values[q] - truth[0][q]);
@@ -55,9 +56,12 @@ auto ErrorIntegrals<Number>::operator()(const Vector<Number> &u, Number time) ->
         slope[d] = gradient[d * n + q] - truth[1 + d][q];
       own[2] += dx * dot(slope, diffusivity.times(truth + 1 + space.mesh.dim, q, slope));
       own[3] = larger(own[3], error);
+      own[4] += dx * (values[q] - truth[0][q]);
+      volume += dx;
     }
-    space.clear_padding(batch, own.data(), 4);
-    sums = {sums[0] + own[0], sums[1] + own[1], sums[2] + own[2]};
+    own[4] = own[4] / volume;
+    space.clear_padding(batch, own.data(), 5);
+    sums = {sums[0] + own[0], sums[1] + own[1], sums[2] + own[2], sums[3] + own[4] * own[4]};
     largest = larger(largest, own[3]);
   }
   Number maximum = 0.;
@@ -65,7 +69,7 @@ auto ErrorIntegrals<Number>::operator()(const Vector<Number> &u, Number time) ->
     maximum = larger(maximum, get_lane(largest, lane));
   const Communicator &comm = space.mesh.comm;
   return {comm.sum(sum_of_lanes(sums[0])), comm.sum(sum_of_lanes(sums[1])),
-          comm.sum(sum_of_lanes(sums[2])), comm.max(maximum)};
+          comm.sum(sum_of_lanes(sums[2])), comm.max(maximum), comm.sum(sum_of_lanes(sums[3]))};
 }
 
 template <class Number>
@@ -79,11 +83,7 @@ Row error_norms(const Space<Number> &space, const Vector<Number> &u, const Expre
   };
   const auto root = [](const Number &square) { return std::sqrt(static_cast<double>(square)); };
 
-  // |e| has kinks, so where points are cheap it gets many.
-  const auto inside =
-      integrate(gauss<Number>(element.dim, element.shape,
-                              element.dim == 1 ? 40 : element.degree + 6 - element.dim),
-                true);
+  const auto inside = integrate(rule_for_errors<Number>(element), true);
   const auto closed =
       integrate(lattice_rule<Number>(reference, element.dim == 1 ? 20 : element.degree + 1), false);
   Row row{{"l1", static_cast<double>(inside.of_magnitude)},

@@ -6,15 +6,18 @@
 namespace plume {
 namespace {
 
-constexpr std::array<const char *, 6> norms{"l1", "l2", "linf", "h1", "paper_error", "energy"};
+constexpr std::array norms{"l1",     "l2",   "linf",     "h1",    "paper_error",
+                           "energy", "l2_q", "downwind", "means", "siac"};
 
-/// The columns of each norm that the row has, and of its order.
+/// The columns of each norm that the row has, and of its order. The l2 of a species q_a, which has
+/// an l1 too, is not the l2_q of a.
 std::vector<std::pair<std::string, std::string>>
 norms_in(const ErrorTable::Row &row, const std::vector<std::string> &suffixes) {
   std::vector<std::pair<std::string, std::string>> columns;
   for (const std::string &suffix : suffixes)
     for (const char *norm : norms)
-      if (row.count(norm + suffix) != 0)
+      if (row.count(norm + suffix) != 0 &&
+          (std::string(norm) != "l2_q" || row.count("l1_q" + suffix) == 0))
         columns.emplace_back(norm + suffix, norm + ("_order" + suffix));
   return columns;
 }
@@ -101,10 +104,14 @@ std::string ErrorTable::markdown() const {
 
 std::string ErrorTable::latex() const {
   auto lines = rounded();
-  const std::map<std::string, std::string> headings{
-      {"h", "$h$"},    {"l1", "$L^1$"},
-      {"l2", "$L^2$"}, {"linf", "$L^\\infty$"},
-      {"h1", "$H^1$"}, {"paper_error", "paper's error"}};
+  const std::map<std::string, std::string> headings{{"h", "$h$"},
+                                                    {"l1", "$L^1$"},
+                                                    {"l2", "$L^2$"},
+                                                    {"linf", "$L^\\infty$"},
+                                                    {"h1", "$H^1$"},
+                                                    {"paper_error", "paper's error"},
+                                                    {"l2_q", "$L^2$ of $q$"},
+                                                    {"siac", "SIAC"}};
   for (std::string &heading : lines[0])
     heading = headings.count(heading) != 0 ? headings.at(heading) : replaced(heading, "_", "\\_");
   std::string result = "\\begin{tabular}{" + std::string(lines[0].size(), 'r') + "}\n\\hline\n";

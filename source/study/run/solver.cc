@@ -5,6 +5,7 @@
 #include <plume/fem/features/laminates.h>
 #include <plume/fem/space/projection.h>
 #include <plume/io/input/read_problem.h>
+#include <plume/io/output/error_measures.h>
 #include <plume/solve/limiters/limiter.h>
 #include <plume/solve/time/stored_fields.h>
 
@@ -127,6 +128,8 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
         settings.time.duration > 0)
       adapt(HUGE_VAL);
   }
+  reader.naming(keys::error_measures,
+                [&] { check_error_measures(space(), settings.output.error_measures); });
   // A run that stops at a steady state may stay within the limit, but not at this pace.
   constexpr double most_snapshots_a_step = 100;
   if (const auto interval = settings.output.interval;
@@ -346,6 +349,8 @@ Row Solver<Number>::errors() {
       throw run_error(
           "Problem/Exact solution is not finite at t = {:g}, so there are no errors to report",
           state.time.hi);
+    row.merge(error_measures(part(i).discretization(), own.u(), *settings.problems[i].exact,
+                             static_cast<Number>(state.time), settings.output.error_measures));
     if (const auto record = own.records.find("energy error"); record != own.records.end())
       row["energy"] = std::sqrt((record->second[0] + record->second[1]).hi);
     for (const auto &[name, value] : row)

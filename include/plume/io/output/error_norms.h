@@ -14,6 +14,9 @@ enum class PaperMeasure {
   point_sum
 };
 
+/// The errors in which papers look for superconvergence.
+enum class ErrorMeasure { q, downwind, means, siac };
+
 /// Named results of one run.
 using Row = std::map<std::string, double>;
 
@@ -22,12 +25,22 @@ template <class Number>
 Row error_norms(const Space<Number> &space, const Vector<Number> &u, const Expression &exact,
                 Number time, PaperMeasure measure);
 
+/// The rule by which error_norms() integrates.
+template <class Number>
+Quadrature<Number> rule_for_errors(const Element &element) {
+  // |e| has kinks, so where points are cheap it gets many.
+  return gauss<Number>(element.dim, element.shape,
+                       element.dim == 1 ? 40 : element.degree + 6 - element.dim);
+}
+
 /// Integrates the error e of a solution over the cells, by one rule.
 template <class Number>
 class ErrorIntegrals {
 public:
   struct Sums {
     Number of_magnitude, of_square, of_gradient, largest;
+    /// The sum over the cells of the square of e's mean.
+    Number of_means;
   };
 
   /// The third sum is that of (D grad e, grad e).

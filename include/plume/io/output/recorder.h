@@ -31,6 +31,7 @@ struct OutputSettings {
   std::vector<Point> line;
   long checkpoint_interval = 0;
   PaperMeasure paper_measure = PaperMeasure::none;
+  std::set<ErrorMeasure> error_measures;
 
   std::size_t head_block() const { return suffixes().size(); }
   /// What the columns of each species end in.
