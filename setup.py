@@ -46,7 +46,7 @@ setup(name="plume",
       package_data={"plume": ["py.typed", "*.pyi"]}, zip_safe=False,
       ext_modules=[Extension("plume._core", [])], cmdclass={"build_ext": BuildWithCMake},
       options={"build": {"build_base": str(BUILD / "setuptools")}},
-      install_requires=["numpy", "matplotlib", "pillow"],
+      install_requires=["numpy", "scipy", "matplotlib", "pillow"],
       extras_require={"convert": ["meshio", "h5py", "netCDF4", "flopy"]},
       entry_points={"console_scripts": [
           *(f"plume-{tool} = plume.{tool}.command:main" for tool in ("plot", "convert")),

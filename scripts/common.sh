@@ -10,7 +10,7 @@ export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 build_packages=(g++ cmake make ninja-build ccache libdeal.ii-dev libopenmpi-dev openmpi-bin libboost-dev
   libcli11-dev libfmt-dev zlib1g-dev liblz4-dev liblzma-dev libgsl-dev libmetis-dev pkgconf libopenblas0-serial
   libtiff-dev libnetcdf-dev pybind11-dev python3-dev python3-matplotlib python3-pil python3-meshio
-  python3-h5py python3-netcdf4)
+  python3-h5py python3-netcdf4 python3-scipy)
 test_packages=(libgtest-dev gmsh procps python3-pytest python3-vtk9 python3-gdal python3-xarray
   python3-sympy python3-mpi4py python3-venv python3-wheel git)
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from .errors import Error, InputError, RunError
 from .listener import Listener
+from .matrices import Matrices, parse, read_texts
 from .ranks import close_at_exit, on_root
 from .scratch import Scratch
 from .tables import Table, Tables
@@ -46,6 +47,7 @@ class Run:
                  listener: Listener) -> None:
         self._core, self._scratch, self._comm, self._listener = core, scratch, comm, listener
         self._tables = Tables()
+        self._matrix_texts: list[bytes] = []
         self._stamp: tuple[int, int] | None = None
         self.directory = directory
         """Where its files are. Unless the case asks for files, they go when the run does."""
@@ -63,6 +65,11 @@ class Run:
     def time(self) -> float:
         """That of the present solution."""
         return self.values["time"]
+
+    @property
+    def matrices(self) -> Matrices:
+        """Those of mass.mtx and operator.mtx, as SciPy matrices: `mass, operator = run.matrices`."""
+        return parse(self._matrix_texts)
 
     def advance_to(self, time: float) -> "Run":
         """Steps on, and lands on that time. At Time/End, or at an event that stops it, the run
@@ -129,6 +136,8 @@ class Run:
         self._stamp = self._read_stamp()
         self.values = self._core.results()[-1]
         self.is_finished = self._core.is_finished()
+        if self.is_finished:
+            self._matrix_texts = on_root(self._comm, lambda: read_texts(self.directory))
 
     def _move(self, work: Callable[[], None]) -> "Run":
         was_finished = self.is_finished

@@ -152,6 +152,20 @@ public:
     }
   }
 
+  Instant<Number> equations_at([[maybe_unused]] const State<Number> &state,
+                               [[maybe_unused]] double time) override {
+    Instant<Number> instant{system, {}};
+    if constexpr (can_solve)
+      instant.stages.assign(system.n_species(), solution.load(state, time));
+    for (int i = 0; i < int_size(instant.stages); ++i) {
+      Stage<Number> &stage = instant.stages[i];
+      stage.boundary = (*stage.sides)[i];
+      const Interval range = fields[i].wave_range(state.time, state.blocks[i]);
+      stage.speeds = fields[i].control().waves.at(time, range).speeds;
+    }
+    return instant;
+  }
+
   /// A switch that comes later leaves the rates from before it to act for that long.
   void cross_switch([[maybe_unused]] State<Number> &state,
                     [[maybe_unused]] const std::vector<double> &before,

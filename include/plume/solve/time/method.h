@@ -219,6 +219,16 @@ struct MethodInput {
   std::vector<int> directions{};
 };
 
+template <class Number>
+class System;
+
+/// A method's equations at one state, with a stage for the terms of each species.
+template <class Number>
+struct Instant {
+  System<Number> &system;
+  std::vector<Stage<Number>> stages;
+};
+
 /// A way to advance in time on one mesh. Whatever it keeps between steps is only a cache.
 template <class Number>
 class Method : boost::noncopyable {
@@ -265,6 +275,10 @@ public:
   virtual void restart(State<Number> &state) = 0;
   /// Brings the results of a state up to date, but for those that have a memory.
   virtual void measure(State<Number> &state, double time) = 0;
+  /// Only for a Runge-Kutta method. It holds until the next call of any member.
+  virtual Instant<Number> equations_at(const State<Number> & /*state*/, double /*time*/) {
+    throw std::logic_error("this method has no operator in space alone");
+  }
   /// At a switch, which comes later by `delays` for a unit of each tangent's constant. The numbers
   /// were `before` until then.
   virtual void cross_switch(State<Number> & /*state*/, const std::vector<double> & /*before*/,
