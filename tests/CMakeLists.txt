@@ -12,6 +12,10 @@ add_dependencies(plume-tests plume_test_meshes)
 
 add_executable(plume-one-rank-fails programs/one_rank_fails.cc)
 target_link_libraries(plume-one-rank-fails PRIVATE plume)
+add_executable(plume-added-term cases/schemes/added_term.cc)
+target_link_libraries(plume-added-term PRIVATE plume)
+add_executable(plume-biased-flux ../tutorial/biased_flux.cc)
+target_link_libraries(plume-biased-flux PRIVATE plume)
 plume_application(${CMAKE_CURRENT_SOURCE_DIR}/programs/ldg_rk4)
 # A test builds these two against an installed Plume; this tells the lint their flags.
 add_library(plume_dealii_programs OBJECT EXCLUDE_FROM_ALL
@@ -61,13 +65,14 @@ plume_test_on_ranks(FlowPropertiesOnTwoRanks 2 FlowProperties.*:Interface*:Fixed
 plume_test_on_ranks(ResultsOnTwoRanks 2 Results.*:Feedback.ARecycle:Feedback.AScalar*:Accuracy.Refines*:Fit.One*)
 plume_test_on_ranks(OneSystemOnTwoRanks 2 OneSystem.*:Derivatives.*)
 plume_test_on_ranks(SmallThingsOnTwoRanks 2 MovingPatches.*:ReportedSites.*:KeptBounds.*)
+plume_test_on_ranks(AnalysisOnThreeRanks 3 ErrorMeasures.*:WeightedFluxes.*:Manufactured.*)
 plume_test_on_ranks(SitesOnTwoRanks 2 Sites.*)
 plume_test_on_ranks(SavedFlowOnTwoRanks 2 SavedFlow.*)
 plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)
 plume_test_on_ranks(AdaptivityOnTwoRanks 2 Adaptivity.Hill*)
 
 foreach(topic installed command_line restart pictures files data fields output python rasters convert
-    foreign_meshes file_cases crossings modflow packaging)
+    foreign_meshes file_cases crossings modflow packaging analysis)
   plume_test(Commands.${topic} 2 COMMAND ${Python_EXECUTABLE} -m pytest -q -p no:cacheprovider
     ${CMAKE_CURRENT_SOURCE_DIR}/commands/test_${topic}.py)
 endforeach()
