@@ -111,8 +111,9 @@ void offset_exact_solution(const Equation &equation, Form &form) {
   if (problem.is_manufactured.is(0) || form.is_in_problem)
     return;
   for (const std::shared_ptr<Integrand> &one : Integrands(form.integrands)) {
+    // What acts at a point or on a face gives the exact solution a pole or a kink.
     if (!one->points.empty() || one->produces_on_faces)
-      refuse_term(problem, form, "that does not spread over the cells");
+      continue;
     // The storage is in closed form, and a constrained cell has no equation.
     if (one->target == Integrand::Target::residual && !one->acts_where_constrained &&
         !plan_of(*one, Site::cell, -1).outputs.empty())

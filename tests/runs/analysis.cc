@@ -263,19 +263,27 @@ TEST(Manufactured, TakesAnExactHead) {
     EXPECT_GT(run(imex, carried << head << more).at("l2_order"), 2.7) << more;
 }
 
+TEST(Manufactured, LeavesAConcentratedSourceToTheExactSolution) {
+  // The slope falls by 1 at the middle.
+  const Keys keys = "Dimension=1 | Diffusivity=1 | Exact solution=x^2 + min(x, 1 - x)/2 | "
+                    "Source=manufactured | Dirichlet=all: exact | Cells=4 | Steady=true | "
+                    "Named regions=one: x < 0.5; two: x >= 0.5 | Interfaces/Source=one/two: 1";
+  EXPECT_LT(run(imex, keys).at("l2"), 1e-9);
+  EXPECT_TRUE(mentions(messages(imex, keys), {"manufactured", "Interfaces/Source"}));
+  for (const char *more : {"Point sources=0.3, 0.3: 1", "Point sources=0.3 + t, 0.3: 1"})
+    EXPECT_TRUE(
+        mentions(messages(imex, carried << more << "End=0"), {"manufactured", "Point sources"}));
+}
+
 TEST(Manufactured, NamesWhatItCannotCancel) {
   const Keys flow = "Conductivity=1 | Head=left: 1; right: 0";
   const Keys halves = "Named regions=one: x < 0.5; two: x >= 0.5";
   for (const auto &[more, cause] : std::vector<std::pair<Keys, std::string>>{
-           {"Point sources=0.3, 0.3: 1", "Point sources"},
-           {"Point sources=0.3 + t, 0.3: 1", "at a point"},
-           {halves << "Interfaces/Source=one/two: 1", "Interfaces/Source"},
            {flow << "Dispersivity=1, 1", "Exact head"},
            {flow << "Recharge=manufactured", "Exact head"},
            {flow << "Exchange river/Where=0.2, 0.2 to 0.8, 0.8 | Exchange river/Inflow=1 - head",
             "Exchange"},
-           {flow << "Wells=0.3, 0.3: 1", "Wells"},
-           {flow << "Water table=true | Specific yield=0.1 | Exact head=1", "Water table"}})
+           {flow << "Specific yield=0.1 | Exact head=1", "Water table"}})
     EXPECT_TRUE(mentions(refusal(imex, carried << more), {cause})) << more.text;
   EXPECT_TRUE(mentions(messages(imex, carried << halves << "Resistance=one/two: 1 | End=0"),
                        {"manufactured", "Resistance"}));

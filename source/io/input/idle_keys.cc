@@ -47,6 +47,12 @@ std::vector<std::string> keys_without_effect(const Settings &settings) {
       warnings.push_back(fmt::format(
           "a manufactured source cannot cancel {}, so the exact solution must meet that law",
           path));
+  for (const char *path : {"Problem/Point sources", "Interfaces/Source", "Flow/Wells"})
+    if (is_manufactured && is_set(path))
+      warnings.push_back(
+          fmt::format("a manufactured source cannot cancel {}, so the exact solution "
+                      "must have the pole or the kink that they cause",
+                      path));
   needs({"Boundary conditions/Robin coefficient"}, is_set("Boundary conditions/Robin"),
         "no side is under Boundary conditions/Robin");
   needs({"Output/Line samples"}, is_set("Output/Line"), "there is no Output/Line");

@@ -88,8 +88,6 @@ void check_manufactured(const Reader &reader, const Key &key, const Problem &pro
     if (problem.solutions.count(Expression::species(j)) == 0)
       reader.fail(key, "this needs an Exact solution for the species " +
                            reader.species()[species_of(j)]);
-  if (!problem.point_sources.empty())
-    reader.fail(key, "`manufactured` cannot cancel Problem/Point sources. Write the source out");
   if (!problem.term_formulas.empty() && reader.says(find_key("Discretization/Precision"), "quad"))
     reader.fail(key, "in quad precision, `manufactured` cannot cancel the term " +
                          problem.term_formulas[0].term);
@@ -97,10 +95,6 @@ void check_manufactured(const Reader &reader, const Key &key, const Problem &pro
                       (problem.solute && !problem.dispersivities.empty())))
     reader.fail(key, "with a Dispersivity, or a coefficient that uses the Flow, `manufactured` "
                      "needs Flow/Exact head");
-  if (problem.solute)
-    for (const Well &well : read_flow(reader).wells)
-      if (!well.rate.is_constant() || well.rate.value() > 0.)
-        reader.fail(key, "`manufactured` cannot cancel what Flow/Wells inject at a point");
 }
 
 } // namespace
@@ -120,7 +114,7 @@ void manufacture_sources(const Reader &whole, const std::vector<const Reader *> 
                      : reader.says(keys::source, "manufactured")
                          ? keys::source
                          : find_key("Problem/Region source");
-    if (!whole.parameters.is_default(find_key("Flow/Water table")))
+    if (problems.back().traits.storage_may_vanish)
       reader.fail(key, "`manufactured` cannot cancel Flow/Water table, which depends on the mesh");
     if (problem.is_head && !flow)
       reader.fail(key, "this needs Flow/Exact head");
