@@ -1,11 +1,5 @@
-#include <plume/base/text.h>
+#include <plume/base/json.h>
 #include <plume/mesh/geojson.h>
-
-#define BOOST_BIND_GLOBAL_PLACEHOLDERS
-#include <boost/property_tree/json_parser.hpp>
-
-#include <filesystem>
-#include <fstream>
 
 namespace plume {
 namespace {
@@ -69,26 +63,8 @@ bool is_geojson(const std::string &path) {
 }
 
 Features read_geojson(const std::string &path) {
-  // Boost's parser recurses, and would overflow the stack.
-  constexpr int most_depth = 200;
-  std::ifstream file(path, std::ios::binary);
-  if (!file || !std::filesystem::is_regular_file(path))
-    throw InputError("cannot open the file " + path);
-  const std::string text = clean_text({std::istreambuf_iterator<char>(file), {}});
-  int depth = 0;
-  for (const char c : text)
-    if ((depth += c == '[' || c == '{' ? 1 : c == ']' || c == '}' ? -1 : 0) > most_depth)
-      throw InputError(path + " is not valid GeoJSON: its brackets are nested too deeply");
   Features features;
-  try {
-    std::istringstream in(text);
-    ptree tree;
-    boost::property_tree::read_json(in, tree);
-    add_object(tree, features);
-  } catch (const std::runtime_error &error) {
-    throw input_error("{} is not valid GeoJSON: {}", path,
-                      replaced(error.what(), "<unspecified file>", "line "));
-  }
+  read_json_file(path, "valid GeoJSON", [&](const ptree &tree) { add_object(tree, features); });
   if (features.segments.empty() && features.polygons.empty())
     throw InputError(path + " has no point, line or polygon");
   return features;
