@@ -199,13 +199,6 @@ TEST(Failures, OutputThatCannotBeWrittenIsNamed) {
   }
 }
 
-Results resume(Application application, const Keys &keys) {
-  Console silent(false);
-  return run_study(definition_of(application), keys.parameters(), Mode::resume, MPI_COMM_WORLD,
-                   silent)
-      .back();
-}
-
 TEST(Checkpoints, ResumeToALaterEndAsIfNeverStopped) {
   const Keys keys = "Velocity=1; 0.5 | Diffusivity=0.02 | Exact solution=exp(-30*((x-t)^2 + "
                     "(y-0.4)^2)) | Source=manufactured | Total flux=left: exact | "

@@ -79,6 +79,13 @@ Results run(Application application, const Keys &keys, MPI_Comm comm) {
   return study(application, keys, comm).back();
 }
 
+Results resume(Application application, const Keys &keys) {
+  Console silent(false);
+  return run_study(definition_of(application), keys.parameters(), Mode::resume, MPI_COMM_WORLD,
+                   silent)
+      .back();
+}
+
 std::string messages(Application application, const Keys &keys) {
   testing::internal::CaptureStderr();
   try {

@@ -43,6 +43,8 @@ std::vector<Results> study(Application application, const Keys &keys,
                            MPI_Comm comm = MPI_COMM_WORLD);
 /// The last run of the study.
 Results run(Application application, const Keys &keys, MPI_Comm comm = MPI_COMM_WORLD);
+/// Goes on from the last run's checkpoint.
+Results resume(Application application, const Keys &keys);
 /// What a run says on standard error.
 std::string messages(Application application, const Keys &keys);
 /// The message of the InputError that a check of the input throws, or "accepted".
