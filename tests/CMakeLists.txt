@@ -13,6 +13,8 @@ add_dependencies(plume-tests plume_test_meshes)
 add_executable(plume-one-rank-fails programs/one_rank_fails.cc)
 target_link_libraries(plume-one-rank-fails PRIVATE plume)
 plume_application(${CMAKE_CURRENT_SOURCE_DIR}/programs/ldg_rk4)
+add_executable(plume-esdirk-tableau cases/schemes/esdirk_tableau.cc)
+target_link_libraries(plume-esdirk-tableau PRIVATE plume fmt::fmt)
 # A test builds these two against an installed Plume; this tells the lint their flags.
 add_library(plume_dealii_programs OBJECT EXCLUDE_FROM_ALL
   programs/outside/with_dealii.cc ../tutorial/pier.cc)
@@ -61,6 +63,7 @@ plume_test_on_ranks(FlowPropertiesOnTwoRanks 2 FlowProperties.*:Interface*:Fixed
 plume_test_on_ranks(ResultsOnTwoRanks 2 Results.*:Feedback.ARecycle:Feedback.AScalar*:Accuracy.Refines*:Fit.One*)
 plume_test_on_ranks(OneSystemOnTwoRanks 2 OneSystem.*:Derivatives.*)
 plume_test_on_ranks(SmallThingsOnTwoRanks 2 MovingPatches.*:ReportedSites.*:KeptBounds.*)
+plume_test_on_ranks(HighOrdersOnTwoRanks 2 HighOrders.WorkWith*)
 plume_test_on_ranks(SitesOnTwoRanks 2 Sites.*)
 plume_test_on_ranks(SavedFlowOnTwoRanks 2 SavedFlow.*)
 plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)

@@ -30,7 +30,7 @@ std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
                             "interior penalty", // a (3.9), J (3.10) and their parts of l
                             "source"},          // g in l (3.11)
                            ldg_imex::tableau(input.settings[0]->order),
-                           ldg_rk3::tvd_rk3(),
+                           ldg_rk3::tableau(input.settings[0]->order),
                            ldg_rk3::long_tableau()});
 }
 
@@ -51,7 +51,8 @@ const Definition &definition() {
     it.stepper = "IMEX Runge-Kutta";
     it.paper = {{"Discretization/Initial projection", "L2"},
                 {"Discretization/Dirichlet convection", "extrapolation"}};
-    it.highest_order = 3;
+    it.automatic_order = 3;
+    it.highest_order = 5;
     it.solves_whole_operator = true;
     it.reports_energy_norm = true; // that of Theorem 1 (4.56)
     it.keys = penalty_keys();

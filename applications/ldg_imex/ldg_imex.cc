@@ -8,6 +8,7 @@
 //   Q(u, r) = -(u, div r) + <u~, r . n>                                                   (2.5c)
 // with the alternating fluxes q~ = q+ and u~ = u- (2.7). H is explicit and L implicit, so that
 // diffusion keeps a step stable whatever the mesh. Plume adds a varying D, sources and boundaries.
+// The schemes of order 4 and 5 in high_orders.cc are not the paper's.
 
 #include "../ldg_rk3/long_tableau.h"
 #include "../ldg_rk3/tableau.h"
@@ -20,11 +21,12 @@ namespace plume::ldg_imex {
 namespace {
 
 // A row has the weight of u^n, then the weights of H, and then those of L. The rows after
-// the paper's are Plume's: they are of one order less, and tell the error.
+// the paper's are Plume's: they are of one order less, and tell the error. The limits are a share
+// of the Courant step, a multiple of D / |V|^2, and the exponent of the growth of smooth waves.
 
 /// Forward and backward Euler (2.10).
 Tableau first_order() {
-  return {1, {{1., {1.}, {0., 1.}}}};
+  return {1, {{1., {1.}, {0., 1.}}}, {}, StabilityLimits{0.1, 0.5, 1}};
 }
 
 /// From Ascher, Ruuth and Spiteri (1997).
@@ -34,7 +36,8 @@ Tableau second_order() {
   return {2,
           {{1., {gamma}, {0., gamma}},                          // (2.11a)
            {1., {delta, 1. - delta}, {0., 1. - gamma, gamma}}}, // (2.11b)
-          Tableau::Row{1., {1.}, {0., 1.}}};
+          Tableau::Row{1., {1.}, {0., 1.}},
+          StabilityLimits{0.5, 0.5, 1. / 3}};
 }
 
 /// From Calvo, de Frutos and Novo (2001), with the coefficients of the table below (2.12c).
@@ -54,23 +57,26 @@ Tableau third_order() {
            {1., {0.5 * (1. + gamma) - alpha1, alpha1}, {0., 0.5 * (1. - gamma), gamma}},
            {1., {0., 1. - alpha2, alpha2}, {0., theta1, theta2, gamma}},
            {1., {0., theta1, theta2, gamma}, {0., theta1, theta2, gamma, 0.}}},
-          Tableau::Row{1., {0., 1. - late, late}, {0., 1. - late, late}}};
+          Tableau::Row{1., {0., 1. - late, late}, {0., 1. - late, late}},
+          StabilityLimits{0.5, 0.9, 1. / 3}};
 }
 
 std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
-  return make_runge_kutta(input,
-                          {{"convection", // H (2.5a)
-                            "ldg",        // L (2.5b), with q from Q (2.5c) in each stage (2.12c)
-                            "source"},
-                           tableau(input.settings[0]->order),
-                           ldg_rk3::tvd_rk3(), // cheaper where diffusion is mild
-                           ldg_rk3::long_tableau()});
+  return make_runge_kutta(
+      input,
+      {{"convection", // H (2.5a)
+        "ldg",        // L (2.5b), with q from Q (2.5c) in each stage (2.12c)
+        "source"},
+       tableau(input.settings[0]->order),
+       ldg_rk3::tableau(input.settings[0]->order), // cheaper where diffusion is mild
+       ldg_rk3::long_tableau()});
 }
 
 } // namespace
 
 Tableau tableau(int order) {
-  return order == 1 ? first_order() : order == 2 ? second_order() : third_order();
+  constexpr std::array of_order{first_order, second_order, third_order, ark4, ark5};
+  return of_order.at(std::min<std::size_t>(order, of_order.size()) - 1)();
 }
 
 const Definition &definition() {
@@ -80,7 +86,8 @@ const Definition &definition() {
     it.summary = "local discontinuous Galerkin with implicit diffusion and explicit convection";
     it.stepper = "IMEX Runge-Kutta";
     it.paper = {{"Discretization/Initial projection", "L2"}};
-    it.highest_order = 3;
+    it.automatic_order = 3;
+    it.highest_order = 5;
     it.solves_whole_operator = true;
     it.method = make_method;
     return it;

@@ -16,6 +16,7 @@
 #include <plume/solve/time/runge_kutta.h>
 
 namespace plume::ldg_rk3 {
+namespace {
 
 /// The TVD scheme of Shu and Osher (1988). A row has the weight of u^n, and then those of H.
 Tableau tvd_rk3() {
@@ -24,10 +25,9 @@ Tableau tvd_rk3() {
           {{0., {1.}, {}},                     // (2.10a)
            {0.75, {0., 0.25}, {}},             // (2.10b)
            {third, {0., 0., 2. * third}, {}}}, // (2.10c)
-          Tableau::Row{-1., {}, {}}};          // Heun's method, 2 u^(n,2) - u^n, tells the error
+          Tableau::Row{-1., {}, {}},           // Heun's method, 2 u^(n,2) - u^n, tells the error
+          StabilityLimits{1}};
 }
-
-namespace {
 
 const Choice<bool> precision{"Discretization/Precision",
                              {{"double", false}, {"quad", true}},
@@ -40,12 +40,15 @@ std::unique_ptr<Method<Number>> make_method(const MethodInput<Number> &input) {
   return make_runge_kutta(input, {{"convection", // the terms in c of H (2.8a), (2.9a), (2.9c)
                                    "ldg",        // its terms in d, with q from K (2.8b), (2.10d)
                                    "source"},
-                                  tvd_rk3(),
+                                  tableau(input.settings[0]->order),
                                   std::nullopt,
                                   long_tableau()});
 }
 
 void configure(Settings &settings) {
+  // No scheme of order 5 is TVD.
+  if (settings.time.order > 4 && !settings.time.tableau && settings.application.is_explicit)
+    settings.application.stepper = "explicit Runge-Kutta";
   const bool is_affine_line = settings.reader.dim == 1 && settings.mesh_plan.coarse->nodes.empty();
   // At degree 5, the errors of Tables 5.3 and 5.4 lie below the round-off of doubles.
   settings.quad = settings.reader.choice(precision);
@@ -80,13 +83,18 @@ const Definition *stand_in(const Settings &settings) {
 
 } // namespace
 
+Tableau tableau(int order) {
+  return order <= 3 ? tvd_rk3() : order == 4 ? ssp_rk4() : bogacki_shampine5();
+}
+
 const Definition &definition() {
   static const Definition application = [] {
     Definition it;
     it.name = "plume-ldg-rk3";
     it.summary = "local discontinuous Galerkin with explicit TVD Runge-Kutta steps";
     it.stepper = "explicit TVD Runge-Kutta";
-    it.least_order = it.highest_order = 3;
+    it.automatic_order = it.least_order = 3;
+    it.highest_order = 5;
     it.is_explicit = true;
     it.keys = {{&precision, "quad precision"}};
     it.configure = configure;

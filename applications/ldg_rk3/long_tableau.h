@@ -10,7 +10,7 @@ namespace plume::ldg_rk3 {
 /// The weights are a small solution of the order conditions for that polynomial. Only two slopes
 /// are kept, and the scheme is not SSP.
 inline Tableau long_tableau() {
-  Tableau tableau(
+  return Tableau(
       4,
       {{0.0, {0.1713481904023909}, {}},
        {0.7693121322569489, {0., 0.1451670858563005}, {}},
@@ -20,9 +20,8 @@ inline Tableau long_tableau() {
        {0.46112854491615624, {0., 0., 0., 0., 0., 0.2981929122622322}, {}},
        {0.5261318052166484, {0., 0.3401077843782896, 0., 0., 0., 0., 0.226587150891115}, {}},
        {0.09763228412857852, {0., 0., 0., 0., 0., 0., 0., 0.20086994945436176}, {}}},
-      Tableau::Row{-1.0939100447130095, {0., -0.168055730446457, 0., 0., -0.6862952291882254}, {}});
-  tableau.reach = 3.17;
-  return tableau;
+      Tableau::Row{-1.0939100447130095, {0., -0.168055730446457, 0., 0., -0.6862952291882254}, {}},
+      StabilityLimits{3.17});
 }
 
 } // namespace plume::ldg_rk3

@@ -44,7 +44,8 @@ double penalty_scale(const Mesh &mesh, const Face &face, const Element &element,
     return 0;
   if (scheme.diffusion == DiffusionMethod::ldg)
     return face.at_boundary() && faces_downstream(mesh, face, scheme)
-               ? inverse_width(mesh, face.inner)
+               ? inverse_width(mesh, face.inner) *
+                     (scheme.has_full_side_penalty ? trace_constant(mesh, element, problem) : 1)
                : 0;
 
   const FaceSide &outer = face.at_boundary() ? face.inner : face.outer;

@@ -2,6 +2,7 @@
 
 #include <plume/io/input/read_problem.h>
 #include <plume/io/input/scheme.h>
+#include <plume/io/input/tableau_file.h>
 #include <plume/mesh/geojson.h>
 
 #include <filesystem>
@@ -29,6 +30,16 @@ std::optional<std::string> older_layers(const Checkpoint::Notes &notes) {
   return {};
 }
 
+/// The coefficients count, and not where or how the file has them.
+std::string fingerprint_of(const Tableau &tableau) {
+  std::string coefficients;
+  for (const bool implicit : {false, true})
+    for (const Tableau::Weights &row : tableau.matrix(implicit))
+      for (const Quad &weight : row)
+        coefficients += to_text(weight.hi) + ' ';
+  return fmt::format("a scheme with the checksum {:08x}", checksum_of(coefficients));
+}
+
 /// The end time, the step, the solver, the engine and the output may change.
 std::map<std::string, std::string> fixed_settings(const Settings &settings) {
   const Reader &reader = settings.reader;
@@ -51,6 +62,7 @@ std::map<std::string, std::string> fixed_settings(const Settings &settings) {
     return std::filesystem::path(path).filename().string();
   });
   fixed[keys::order.path] = std::to_string(settings.time.order);
+  fixed[keys::tableau.path] = settings.time.tableau ? fingerprint_of(*settings.time.tableau) : "";
   fixed[keys::element.path] = settings.element.family == Family::P ? "P" : "Q";
   if (!reader.is_empty(keys::mesh_file))
     fixed[keys::mesh_file.path] =

@@ -1,6 +1,7 @@
 #include <plume/study/study_files.h>
 
 #include <plume/io/input/scheme.h>
+#include <plume/io/input/tableau_file.h>
 #include <plume/io/output/error_table.h>
 #include <plume/mesh/geojson.h>
 #include <plume/study/run/time_loop.h>
@@ -13,9 +14,21 @@ namespace {
 
 namespace fs = std::filesystem;
 
+const char *const tableau_copy = "tableau.json";
+
+/// A run whose tableau is that very file has nothing to copy.
+bool copies_tableau(const Settings &settings) {
+  std::error_code missing;
+  return !settings.reader.is_empty(keys::tableau) &&
+         !fs::equivalent(tableau_path(settings.reader.parameters),
+                         fs::path(settings.output.directory) / tableau_copy, missing);
+}
+
 std::set<std::string> names_written(const Settings &settings, bool has_snapshots,
                                     std::set<std::string> names = {}) {
   names.insert({"history.csv", "checkpoint.plume"});
+  if (copies_tableau(settings))
+    names.insert(tableau_copy);
   if (settings.is_in_study)
     names.insert("study.csv");
   if (settings.has_exact_solution())
@@ -75,6 +88,8 @@ std::vector<std::string> input_files(const Reader &reader, std::vector<std::stri
     ranges::push_back(files, entry.second.files);
   if (!parameters.get(keys::mesh_file).empty())
     files.push_back(mesh_file_path(parameters));
+  if (!reader.is_empty(keys::tableau))
+    files.push_back(tableau_path(parameters));
   return files;
 }
 
@@ -105,6 +120,8 @@ std::string StudyFiles::write_parameters(Console &console) {
   Parameters used = settings.reader.parameters;
   if (!used.get(keys::mesh_file).empty())
     used.set(keys::mesh_file.path, fs::absolute(mesh_file_path(used)).string(), {});
+  if (!used.get(keys::tableau).empty())
+    used.set(keys::tableau.path, tableau_copy, {});
   used.set(keys::data.path,
            with_data_paths(settings.reader,
                            [](const std::string &path) { return fs::absolute(path).string(); }),
@@ -161,6 +178,11 @@ void StudyFiles::prepare(const Checkpoint *checkpoint, Console &console) {
       for (int rank = 0; rank < comm.size() && settings.output.snapshots && !has_all; ++rank)
         kept.insert({"solution.pvd", snapshot_piece(int_size(snapshots), rank, comm.size()),
                      snapshot_name(int_size(snapshots), comm.size())});
+    }
+    if (copies_tableau(settings)) {
+      std::ifstream file(tableau_path(settings.reader.parameters), std::ios::binary);
+      directory.write(tableau_copy, {std::istreambuf_iterator<char>(file), {}});
+      kept.insert(tableau_copy);
     }
     kept.insert(write_parameters(console));
     directory.remove_results(kept);

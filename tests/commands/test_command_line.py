@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from conftest import APPLICATIONS, BUILD, SOURCE, run, table
+from conftest import APPLICATIONS, BUILD, SOURCE, call, run, table
 
 
 @pytest.mark.parametrize("application", APPLICATIONS)
@@ -114,3 +114,9 @@ def test_verify_says_what_dominates_and_leaves_the_run_alone(ranks, keys, domina
     assert rows["flux_top"] == table("output/history.csv")[-1]["flux_top"]
     run("ldg-imex", "case.prm")
     assert not Path("output/verification.csv").exists()
+
+
+def test_application_with_a_first_implicit_column():
+    call(BUILD / "bin/plume-esdirk-tableau", SOURCE / "tests/cases/schemes/esdirk_tableau.prm")
+    assert [float(row["l2"]) for row in table("output/errors.csv")] == pytest.approx(
+        [1.5382e-4, 9.7279e-6, 6.1140e-7, 3.8317e-8], rel=0.01)

@@ -1,43 +1,25 @@
 #include "../../applications/ldg_rk3/long_tableau.h"
 
+#include <plume/solve/time/butcher.h>
 #include <support/support.h>
 
 namespace plume::test {
 namespace {
 
-using Weights = std::vector<Quad>;
-
-/// The errors in the conditions of Butcher's eight trees up to order 4.
-std::vector<double> defects(const Tableau &tableau, const Weights &b) {
-  std::vector<double> sums{-1, -1. / 2, -1. / 3, -1. / 6, -1. / 4, -1. / 8, -1. / 12, -1. / 24};
-  for (int i = 0; i < tableau.n_stages(); ++i) {
-    const double c = tableau.times[i].hi;
-    const double ac = tableau.second_moment(i, false).hi;
-    double acc = 0;
-    for (int j = 0; j < i; ++j)
-      acc += (tableau.explicit_matrix[i][j] * tableau.times[j] * tableau.times[j]).hi;
-    const std::array terms{1., c, c * c, ac, c * c * c, c * ac, acc, tableau.third_moment(i).hi};
-    for (std::size_t k = 0; k < terms.size(); ++k)
-      sums[k] += b[i].hi * terms[k];
-  }
-  return sums;
-}
-
 TEST(LongSteps, HaveOrderFourAndAnEstimateOfOrderThree) {
   const Tableau tableau = ldg_rk3::long_tableau();
-  for (const double defect : defects(tableau, tableau.explicit_matrix.back()))
-    EXPECT_NEAR(defect, 0, 1e-15);
-  Weights embedded = tableau.embedded->explicit_weights;
-  embedded.resize(tableau.n_stages());
-  for (int j = 0; j < tableau.n_stages(); ++j)
-    embedded[j] +=
-        (1. - tableau.embedded->keep) * tableau.explicit_matrix[tableau.n_stages() - 2][j];
-  const std::vector<double> found = defects(tableau, embedded);
-  for (int k = 0; k < 4; ++k)
-    EXPECT_NEAR(found[k], 0, 1e-15);
+  EXPECT_FALSE(failed_condition(tableau, 4));
+  EXPECT_FALSE(failed_condition(tableau, 3, true));
   // The estimate sees the error of u' = f(t), and that of u' = u.
-  EXPECT_GT(std::abs(found[4]), 1e-3);
-  EXPECT_GT(std::abs(found[7]), 1e-3);
+  const Tableau::Weights b = tableau.butcher_row(*tableau.embedded, tableau.n_stages() - 1, false);
+  double of_time = -1. / 4;
+  double of_growth = -1. / 24;
+  for (int i = 0; i < tableau.n_stages(); ++i) {
+    of_time += b[i].hi * std::pow(tableau.times[i].hi, 3);
+    of_growth += (b[i] * tableau.moment(3, i, false)).hi;
+  }
+  EXPECT_GT(std::abs(of_time), 1e-3);
+  EXPECT_GT(std::abs(of_growth), 1e-3);
 }
 
 const Keys wave = "Dimension=1 | Cells=20 | Velocity=1 | End=4 | Exact solution=sin(2*pi*(x - t))";

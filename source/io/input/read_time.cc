@@ -1,6 +1,7 @@
 #include <plume/fem/numerical_flux.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/io/input/scheme.h>
+#include <plume/io/input/tableau_file.h>
 
 namespace plume {
 
@@ -16,9 +17,9 @@ const Key step_tolerance{
     "1e-4, and up to 100 times that where the error in space is larger."};
 const Choice<std::optional<int>> order{
     "Time/Order",
-    {{"auto", std::nullopt}, {"1", 1}, {"2", 2}, {"3", 3}},
-    "In time. `auto` is the highest that the application has. It also lets automatic explicit "
-    "steps take a longer scheme of order 4."};
+    {{"auto", std::nullopt}, {"1", 1}, {"2", 2}, {"3", 3}, {"4", 4}, {"5", 5}},
+    "In time. `auto` is the highest in the application's paper, or that of Tableau. It also lets "
+    "automatic explicit steps take a longer scheme of order 4."};
 const Choice<StageBoundary> stage_boundary{
     "Time/Stage boundary",
     {{"reference", StageBoundary::reference},
@@ -67,6 +68,86 @@ const Key study_steps{"Study/Steps", "",
                       "A run for each entry, with this step, as in `1/10, 1/20`."};
 } // namespace keys
 
+namespace {
+
+/// Refuses a scheme of the user's that the run cannot take. With only an explicit half, the
+/// application becomes an explicit one.
+void adopt_tableau(Settings &settings, const Tableau &tableau) {
+  const Reader &reader = settings.reader;
+  Definition &application = settings.application;
+  const auto refuse = [&](const std::string &cause) { reader.fail(keys::tableau, cause); };
+  if (const auto order = reader.choice(keys::order); order && *order != tableau.order)
+    reader.fail(keys::order, "the tableau has order {}. Leave this at auto", tableau.order);
+  if (tableau.is_implicit())
+    settings.require(keys::tableau, "a tableau with an implicit half", [](const Definition &other) {
+      return other.is_runge_kutta && !other.is_explicit;
+    });
+  if (reader.choice(keys::steady))
+    return;
+  const Problem &last = settings.problems.back();
+  const bool stores_water = last.is_head && !last.is_potential;
+  if (!tableau.is_implicit() &&
+      (!reader.is_empty(keys::scalars) || stores_water || settings.lives_under_water_table()))
+    refuse("Scalars, a water table and a Flow that stores water need an implicit half");
+  if (!tableau.is_implicit() &&
+      (reader.says(keys::convection, "implicit") || reader.says(keys::diffusion, "implicit")))
+    refuse("Time/Convection or Time/Diffusion is implicit, but the tableau has no implicit half");
+  if (!tableau.is_stiffly_accurate() &&
+      ((stores_water && last.storage) || settings.results.has(ResultNode::Kind::constraint)))
+    refuse("Scalar constraints and a head with a nonlinear storage need a stiffly accurate "
+           "implicit half: b is the last row of A, and each stage after the first is implicit");
+  if (!settings.step && tableau.limits.reach_over(1) == 0)
+    refuse("the implicit half amplifies stiff modes, so no automatic step is known to be stable. "
+           "Give a Time/Step");
+  // A stage's time is exact only to the digits of its row.
+  constexpr double rounding = 1e-9;
+  if (settings.time.lands_on_switches && ranges::any_of(tableau.times, [](const Quad &time) {
+        return time.hi < -rounding || time.hi > 1 + rounding;
+      }))
+    refuse("a stage lies outside its step, and might pass a switch. Automatic steps and events "
+           "that act need each c from 0 to 1. Give a Time/Step");
+  application.stepper = tableau.is_implicit() ? "a given IMEX tableau" : "a given explicit tableau";
+  application.is_explicit = !tableau.is_implicit();
+  application.solves_whole_operator = application.solves_whole_operator && tableau.is_implicit();
+}
+
+void read_order(Settings &settings) {
+  const Reader &reader = settings.reader;
+  const Definition &application = settings.application;
+  TimeSettings &time = settings.time;
+  time.tableau = application.tableau;
+  if (!reader.is_empty(keys::tableau)) {
+    settings.require(keys::tableau, "Runge-Kutta stages", &Definition::is_runge_kutta);
+    time.tableau = std::make_shared<const Tableau>(reader.naming(
+        keys::tableau, [&] { return read_tableau(tableau_path(reader.parameters)); }));
+  }
+  if (time.tableau) {
+    time.order = time.tableau->order;
+    adopt_tableau(settings, *time.tableau);
+  } else {
+    time.order = reader.choice(keys::order)
+                     .value_or(application.automatic_order.value_or(application.highest_order));
+    settings.require(keys::order, fmt::format("order {}", time.order),
+                     [&](const Definition &other) {
+                       return other.least_order <= time.order && time.order <= other.highest_order;
+                     });
+  }
+  // Only the penalty damps the highest mode at a side, and D / h is too little for these schemes.
+  settings.scheme.has_full_side_penalty =
+      time.order > 3 && !application.is_explicit && !reader.choice(keys::steady) &&
+      settings.any_species(std::mem_fn(&Problem::has_convection));
+  // Only a solve tells dh/dt where the storage is nonlinear, and the species' sources name it.
+  if (const Problem &last = settings.problems.back();
+      last.is_head && !last.is_potential && last.storage && !reader.choice(keys::steady) &&
+      (time.tableau ? time.tableau->evaluates_implicit(0) : time.order > 3) &&
+      settings.any_species([](const Problem &one) { return one.solute.has_value(); }))
+    reader.fail(time.tableau ? keys::tableau : static_cast<const Key &>(keys::order),
+                "species in a Flow with a water table or another nonlinear storage need a scheme "
+                "whose first implicit column is zero. Use Order = 3");
+}
+
+} // namespace
+
 void Settings::read_time(std::size_t run) {
   start = reader.number(keys::start);
   end = reader.number(keys::end);
@@ -93,10 +174,7 @@ void Settings::read_time(std::size_t run) {
   if (time.step_tolerance > 0.1 || time.step_tolerance < 1e-12)
     reader.fail(keys::step_tolerance, "it must be from 1e-12 to 0.1");
 
-  time.order = reader.choice(keys::order).value_or(application.highest_order);
-  require(keys::order, fmt::format("order {}", time.order), [&](const Definition &other) {
-    return other.least_order <= time.order && time.order <= other.highest_order;
-  });
+  read_order(*this);
   time.stage_boundary = reader.choice(keys::stage_boundary);
   if (time.stage_boundary != StageBoundary::reference)
     require(keys::stage_boundary, "Runge-Kutta stages", &Definition::is_runge_kutta);
@@ -142,13 +220,13 @@ void Settings::read_implicitness() {
     require(keys::diffusion, "implicit diffusion",
             [](const Definition &other) { return !other.is_explicit; });
   // On an adapted mesh the explicit limit would have to be found again and again.
-  time.may_be_explicit = reader.choice(keys::diffusion) && !step && !is_steady &&
+  time.may_be_explicit = reader.choice(keys::diffusion) && !step && !is_steady && !time.tableau &&
                          time.convection != ConvectionSteps::always_implicit &&
                          adaptivity.levels == 0;
   // The mesh adapts after a number of steps, so longer ones would need a wider fine zone.
-  time.may_take_long_steps = !step && !reader.choice(keys::order) && !reader.choice(keys::scheme) &&
-                             time.stage_boundary == StageBoundary::reference &&
-                             adaptivity.levels == 0;
+  time.may_take_long_steps =
+      !step && !time.tableau && !reader.choice(keys::order) && !reader.choice(keys::scheme) &&
+      time.stage_boundary == StageBoundary::reference && adaptivity.levels == 0;
   if (!is_steady)
     return;
   need_whole_solver(keys::steady, "a steady solver");

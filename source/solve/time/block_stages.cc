@@ -179,7 +179,7 @@ template <class Number>
 StepResult<Number> BlockStages<Number>::end_step([[maybe_unused]] BlockStates<Number> &state,
                                                  [[maybe_unused]] const StepRequest &request,
                                                  bool has_error) {
-  StepResult<Number> result{{}, tableau->order};
+  StepResult<Number> result{{}, tableau->embedded_order + 1};
   for (FieldStages<Number> &field : fields) {
     field.result.error = has_error ? &field.error : nullptr;
     field.end_step();

@@ -5,7 +5,12 @@
 namespace plume {
 namespace {
 
-constexpr const char *rate_field = "explicit rate";
+template <class Number>
+void erase_memory(BlockState<Number> &block) {
+  for (auto entry = block.vectors.begin(); entry != block.vectors.end();)
+    entry = entry->first.rfind(Alignment::prefix, 0) == 0 ? block.vectors.erase(entry)
+                                                          : std::next(entry);
+}
 
 /// As a difference, the weights add up to exactly one, so that mass does not drift.
 template <class P>
@@ -57,16 +62,21 @@ Interval FieldStages<Number>::wave_range(const Quad &time, const BlockState<Numb
 
 /// Each pass shrinks the share's error by |V| (step / D)^(1/2). The last, explicit stage magnifies
 /// what is left by the Courant number times (k + 1)^2. Four more passes take the first guess from
-/// first to third order.
+/// first to third order. A further order takes two, and one for its smaller error constant.
 template <class Number>
 int FieldStages<Number>::passes_for_share() {
   const Interval range = wave_range(clock.time, *block);
   const auto length = static_cast<double>(step);
-  const double contraction = std::sqrt(tableau->implicit_matrix[1][1].hi * length /
-                                       control().diffusive_step(clock.time.hi, range));
+  double diagonal = 0;
+  for (int i = 0; i < tableau->n_stages(); ++i)
+    diagonal = std::max(diagonal, tableau->implicit_matrix[i][i].hi);
+  // A diagonal of 1 would not contract at the longest aligned step.
+  diagonal = std::min(diagonal, 0.5);
+  const double contraction = std::sqrt(diagonal * step_over_diffusive());
   const double gain = 1 + length * control().waves.at(clock.time.hi, range).of_cell *
                               power(space.element.degree + 1, 2);
-  return 4 + static_cast<int>(std::ceil(std::log(gain) / -std::log(contraction)));
+  return 3 * tableau->order - 5 +
+         static_cast<int>(std::ceil(std::log(gain) / -std::log(contraction)));
 }
 
 /// A look costs half a stage, so a smooth run gets one only now and then.
@@ -103,14 +113,78 @@ void FieldStages<Number>::keep_slopes() {
   explicit_slopes.assign(n, {});
   implicit_slopes.assign(n, {});
   guesses.forget();
+  guesses.solves_a_step = std::max(3, tableau->n_solves());
   for (int j = 0; j < n; ++j) {
     bool is_needed = tableau->embedded && uses(*tableau->embedded, j);
     for (int i = j + 2; i < n; ++i)
       is_needed = is_needed || uses(tableau->rows[i], j);
     if (is_needed && !system.residual(field, all_parts & ~implicit_parts).is_empty())
       explicit_slopes[j] = space.make_vector();
-    if (has_implicit_slopes() && tableau->implicit_matrix[j][j] != 0.)
+    if (has_implicit_slopes() &&
+        (tableau->implicit_matrix[j][j] != 0. || tableau->evaluates_implicit(j)))
       implicit_slopes[j] = space.make_vector();
+  }
+}
+
+template <class Number>
+bool FieldStages<Number>::aligns_stages() {
+  if ((implicit_parts & convection_part) != 0 ||
+      system.terms(field, implicit_parts & diffusion_part).empty() ||
+      settings.stage_boundary == StageBoundary::exact || what.problem.n_patches() == 0)
+    return false;
+  if (!alignment)
+    alignment = std::make_shared<const Alignment>(*tableau);
+  return alignment->reach > 0 && step_over_diffusive() <= alignment->reach;
+}
+
+template <class Number>
+bool FieldStages<Number>::find_memory() {
+  memory.clear();
+  if (!is_aligned || alignment->is_outdated(static_cast<double>(clock.last_step / step)))
+    erase_memory(*block);
+  if (!is_aligned || system.residual(field, all_parts & ~implicit_parts).is_empty())
+    return false;
+  bool is_unknown = false;
+  for (const Alignment::Memory &part : alignment->memory)
+    is_unknown |= memory.emplace_back(&block->vectors[part.name])->size() != buffers[0].size();
+  is_unknown = space.mesh.comm.any(is_unknown);
+  for (std::size_t k = 0; k < memory.size() && is_unknown; ++k)
+    *memory[k] = space.make_vector();
+  if (alignment->reach_with_defect &&
+      (base != nullptr ? *base : *this).step_over_diffusive() > *alignment->reach_with_defect)
+    ranges::fill(*memory.back(), Pack<Number>{});
+  for (int j = 0; j + 1 < tableau->n_stages(); ++j)
+    if (explicit_slopes[j].empty())
+      explicit_slopes[j] = space.make_vector();
+  return is_unknown;
+}
+
+template <class Number>
+void FieldStages<Number>::update_memory(const Alignment::Update &update) {
+  using P = Pack<Number>;
+  const int m = int_size(memory);
+  std::vector<std::vector<std::pair<P, const P *>>> sums(m);
+  for (int k = 0; k < m; ++k) {
+    const auto include = [&](double weight, int power, const Vector<Number> &vector) {
+      if (weight != 0)
+        sums[k].emplace_back(splat<P>(weight * std::pow(static_cast<double>(step),
+                                                        power - alignment->memory[k].power)),
+                             vector.data());
+    };
+    for (int j = 0; j < m; ++j)
+      include(update.carry(k, j), alignment->memory[j].power, *memory[j]);
+    for (int j = 0; j < update.gains.columns; ++j)
+      include(update.gains(k, j), 0, explicit_slopes[j]);
+  }
+  std::vector<P> next(m);
+  for (std::size_t p = 0; p < space.n_owned_packs(); ++p) {
+    for (int k = 0; k < m; ++k) {
+      next[k] = P{};
+      for (const auto &[weight, values] : sums[k])
+        next[k] += weight * values[p];
+    }
+    for (int k = 0; k < m; ++k)
+      (*memory[k])[p] = next[k];
   }
 }
 
@@ -131,20 +205,15 @@ bool FieldStages<Number>::begin_step(const Clock<Number> &now, BlockState<Number
                      (term->traits.part & implicit) != 0);
   look_for_shocks();
   is_aligned = base != nullptr ? base->is_aligned : may_align && aligns_stages();
+  if (base != nullptr)
+    alignment = base->alignment;
   const bool is_all_implicit = (implicit & convection_part) != 0;
   const Timings::Scope scope(statistics.timings, "boundary data");
   boundaries.begin_step(clock, *block, scheme, step,
                         is_all_implicit || (implicit != 0 && what.problem.has_diffusion()),
                         is_aligned || is_all_implicit);
   sharing_passes = is_aligned && boundaries.can_share() ? passes_for_share() : 0;
-  if (!is_aligned || clock.last_step < 0.01 * step)
-    block->vectors.erase(rate_field);
-  explicit_rate = is_aligned && !explicit_slopes[1].empty() ? &block->vectors[rate_field] : nullptr;
-  const bool is_unknown =
-      explicit_rate != nullptr && space.mesh.comm.any(explicit_rate->size() != buffers[0].size());
-  if (is_unknown)
-    *explicit_rate = space.make_vector();
-  return is_unknown;
+  return find_memory();
 }
 
 template <class Number>
@@ -171,15 +240,13 @@ void FieldStages<Number>::sum_stage(int i, const Stage<Number> &stage, Vector<Nu
     include(j + 1 < i ? row.explicit_weights[j] : 0., explicit_slopes[j]);
     include(has_implicit_slopes() ? row.implicit_weights[j] : 0., implicit_slopes[j]);
   }
-  const bool is_final = i + 1 == tableau->n_stages();
-  if (explicit_rate && !is_final)
-    include((tableau->second_moment(i, true) - tableau->second_moment(i, false)) * step,
-            *explicit_rate);
-  const P to_rate =
-      splat<P>(1. / (static_cast<Number>(tableau->times[i - 1] - tableau->times[1]) * step));
+  for (int k = 0; k < int_size(memory); ++k)
+    include(alignment->corrections(i, k) *
+                std::pow(static_cast<double>(step), alignment->memory[k].power),
+            *memory[k]);
   const P of_last = splat<P>(static_cast<Number>(1. - row.keep));
   const P of_slope = splat<P>(static_cast<Number>(row.explicit_weights[i - 1]) * step);
-  const bool keeps_slope = !explicit_slopes[i - 1].empty() || (explicit_rate && is_final);
+  const bool keeps_slope = !explicit_slopes[i - 1].empty();
   system.residual(field, all_parts & ~implicit_parts)
       .apply(stage, values(), [&](int first, int count, P *slope) {
         const std::size_t offset = space.offset(first);
@@ -191,12 +258,10 @@ void FieldStages<Number>::sum_stage(int i, const Stage<Number> &stage, Vector<Nu
           for (const auto &one : earlier)
             __builtin_prefetch(one.second + k, 0, 2);
         }
-        if (keeps_slope)
+        if (keeps_slope) {
           space.mass.solve(first, count, slope);
-        if (!explicit_slopes[i - 1].empty())
           std::copy_n(slope, size, &explicit_slopes[i - 1][offset]);
-        for (std::size_t k = 0; k < size && explicit_rate && is_final; ++k)
-          (*explicit_rate)[offset + k] = to_rate * (slope[k] - explicit_slopes[1][offset + k]);
+        }
         P *out = &sum[offset];
         for (int batch = 0; batch < count; ++batch) {
           const std::size_t k = space.offset(batch);
@@ -210,6 +275,13 @@ void FieldStages<Number>::sum_stage(int i, const Stage<Number> &stage, Vector<Nu
           for (std::size_t k = 0; k < size; ++k)
             out[k] += weight * values[offset + k];
       });
+}
+
+template <class Number>
+void FieldStages<Number>::evaluate_implicit(int i, const Stage<Number> &stage) {
+  system.residual(field, implicit_parts).apply(stage, values(), implicit_slopes[i]);
+  space.mass.solve(0, space.layout.n_batches, implicit_slopes[i].data());
+  book(tableau->implicit_matrix.back()[i]);
 }
 
 template <class Number>
@@ -244,6 +316,8 @@ void FieldStages<Number>::add_explicit(int i, Stage<Number> stage, bool keeps_st
   }
   for (int j = i > 1 ? i : 0; j <= i && sharing_passes > 0; ++j) // a first guess
     boundaries.share_total_flux(j, stage.time, *latest);
+  if (has_implicit_slopes() && tableau->evaluates_implicit(i - 1))
+    evaluate_implicit(i - 1, stage);
   const bool is_constrained = !what.problem.constraints.empty();
   // The step's result then takes the place of its start, which is in cache.
   const bool in_place = !keeps_start && !limiter && !has_own_values && !is_constrained &&
@@ -332,6 +406,8 @@ void FieldStages<Number>::estimate_error() {
     for (std::size_t j = 0; j < weights->size(); ++j)
       if ((*weights)[j] != 0. && !(*slopes)[j].empty())
         combine<Number>(space, -static_cast<Number>((*weights)[j]) * step, (*slopes)[j], 1., error);
+  if (tableau->error_gain != 1)
+    combine<Number>(space, 0., start, tableau->error_gain, error);
   constrained.clear(0, space.layout.n_batches, error.data(), nullptr);
 }
 
@@ -357,7 +433,15 @@ bool FieldStages<Number>::limit_to_bounds(Vector<Number> &u) {
 }
 
 template <class Number>
+void FieldStages<Number>::end_trial() {
+  if (!memory.empty())
+    update_memory(alignment->after_trial());
+}
+
+template <class Number>
 void FieldStages<Number>::end_step() {
+  if (!memory.empty())
+    update_memory(alignment->after_step(static_cast<double>(step / larger(step, clock.last_step))));
   if (!is_potential) {
     // A constraint supplies what its cells have gained, apart from what the solves left there.
     constrained.book(start(), 1. / step, result.budget.data());
@@ -384,7 +468,7 @@ void FieldStages<Number>::forget() {
 
 template <class Number>
 void FieldStages<Number>::restart(BlockState<Number> &of_field) {
-  of_field.vectors.erase(rate_field);
+  erase_memory(of_field);
   of_field.records.erase(calm_record);
   StageBoundaries<Number>::restart(of_field);
 }

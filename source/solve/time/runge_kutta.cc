@@ -30,12 +30,17 @@ public:
 
   double automatic_step(const State<Number> &state, double horizon) override {
     const double step = longest_step(scheme.tableau, state, horizon, false);
-    const double worthwhile = policy::worthwhile_explicit_step(step);
+    // The policy compares the schemes of order 3, which have as many stages as solves.
+    const double worthwhile = scheme.explicit_tableau
+                                  ? policy::worthwhile_explicit_step(step) *
+                                        (scheme.explicit_tableau->n_stages() - 1) /
+                                        scheme.tableau.n_solves()
+                                  : 0;
     // The explicit limit takes some tens of applications to find.
     const bool may_pay =
         scheme.explicit_tableau &&
         std::all_of(fields.begin(), fields.begin() + system.n_species(), [&](auto &field) {
-          return field.control().may_be_stable_explicitly(worthwhile);
+          return field.control().may_be_stable_explicitly(*scheme.explicit_tableau, worthwhile);
         });
     const double explicit_step =
         may_pay ? longest_step(*scheme.explicit_tableau, state, horizon, false) : 0;
@@ -50,7 +55,7 @@ public:
         plain * (scheme.long_tableau->n_stages() - 1) / (usual.n_stages() - 1);
     const double longer =
         horizon > break_even ? longest_step(*scheme.long_tableau, state, horizon, false) : 0;
-    longest_explicit *= scheme.long_tableau->reach;
+    longest_explicit *= scheme.long_tableau->limits.reach;
     return longer > break_even ? longer : plain;
   }
 
@@ -93,8 +98,12 @@ public:
     const bool wants_error = request.wants_error && tableau->embedded;
     if (settings.is_controlled)
       sources.note_values(just_after(state), solutions_of(state));
-    if (begin_step(state, step, request))
+    for (int n = begin_step(state, step, request) ? n_trials() : 0; n > 0; --n) {
       run_pass(state, step, request, false, false);
+      for_all(state, [](BlockStages<Number> &stages, auto & /*own*/) {
+        ranges::for_each(stages.fields, std::mem_fn(&FieldStages<Number>::end_trial));
+      });
+    }
     run_pass(state, step, request, false, wants_error);
     // Limiting the inner stages costs accuracy at smooth extrema, so it waits until a mean strays.
     if (!tableau->is_implicit() &&
@@ -396,6 +405,13 @@ private:
     return is_for_stability ? step : std::min(step, growth_step(settings, rates.growth));
   }
 
+  /// Each gains half an order at the boundary. An automatic step has its error under control.
+  int n_trials() const {
+    return settings.is_controlled
+               ? 1
+               : 2 * std::min(tableau->order, Tableau::highest_followed_order) - 5;
+  }
+
   /// Chooses the implicit terms. Returns whether a trial pass must come first.
   bool begin_step(State<Number> &state, Number step, const StepRequest &request) {
     const auto length = static_cast<double>(step);
@@ -494,6 +510,8 @@ private:
 template <class Number>
 std::unique_ptr<Method<Number>> make_runge_kutta(const MethodInput<Number> &input,
                                                  RungeKuttaScheme<Number> scheme) {
+  if (const auto &given = input.settings[0]->tableau)
+    scheme = {scheme.terms, *given};
   return std::make_unique<RungeKutta<Number>>(input, std::move(scheme));
 }
 

@@ -61,23 +61,20 @@ double ScalarStages::error_of(int n) const {
   const std::vector<Quad> &times = tableau->times;
   if (!tableau->embedded)
     return step * std::abs(slopes[1][n] - slopes[0][n]) / 2;
-  const Tableau::Row &row = *tableau->embedded;
-  const std::vector<Quad> &weights =
-      tableau->is_implicit() ? row.implicit_weights : row.explicit_weights;
+  const Tableau::Weights embedded =
+      tableau->butcher_row(*tableau->embedded, tableau->n_stages() - 1, tableau->is_implicit());
   double error = 0;
-  for (std::size_t j = 0; j + 1 < times.size() || (j < times.size() && matrix()[j][j] != 0.); ++j)
-    if (const Quad weight = matrix().back()[j] - (1. - row.keep) * matrix()[times.size() - 2][j] -
-                            (j < weights.size() ? weights[j] : 0.);
-        weight != 0.)
-      error += weight.hi * slopes[j][n];
+  for (std::size_t j = 0; j < embedded.size(); ++j)
+    if (const Quad weight = matrix().back()[j] - embedded[j]; weight != 0.)
+      error += tableau->error_gain * weight.hi * slopes[j][n];
+  if (!tableau->is_implicit() || !graph.nodes[n].formula.may_jump() || times.size() < 3 ||
+      times[2] == times[1])
+    return step * std::abs(error);
   // No implicit stage sees a jump of the rate that comes before the first.
   const double early_bend = slopes[0][n] - slopes[1][n] +
                             (times[1] / (times[2] - times[1])).hi * (slopes[2][n] - slopes[1][n]);
   constexpr double share_of_bend = 0.1;
-  return step *
-         std::max(std::abs(error), tableau->is_implicit() && graph.nodes[n].formula.may_jump()
-                                       ? share_of_bend * std::abs(early_bend)
-                                       : 0);
+  return step * std::max(std::abs(error), share_of_bend * std::abs(early_bend));
 }
 
 /// A rate is no better than what it reads. This is its change if each field and each scalar errs by

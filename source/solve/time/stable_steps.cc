@@ -1,19 +1,18 @@
 #include <plume/solve/time/stable_steps.h>
 
+#include <plume/fem/numerical_flux.h>
 #include <plume/solve/implicit/cell_model.h>
 #include <plume/solve/implicit/spectrum.h>
 #include <plume/solve/limiters/limiter.h>
+#include <plume/solve/time/stability_region.h>
 
 namespace plume {
 namespace {
 
-/// The largest stable Courant numbers of upwind DG with TVD RK3 in 1D, by degree (Cockburn and Shu
-/// 2001).
-constexpr std::array<double, max_degree + 1> courant_limits{1.256, 0.409, 0.209, 0.130, 0.089,
-                                                            0.066, 0.051, 0.040, 0.033};
-/// RK3 is stable on the real axis down to minus this.
-constexpr double real_limit = 2.51;
+static_assert(courant_limits.size() == max_degree + 1);
 constexpr double safety = 0.9;
+/// No IMEX scheme has a limiter's proof. With one, all take the Courant share of the paper's.
+constexpr double limited_share = 0.5;
 
 } // namespace
 
@@ -83,7 +82,12 @@ double StableSteps::diffusion_rate(double time) {
                   : 1);
 }
 
-bool StableSteps::may_be_stable_explicitly(double step) {
+const StabilityLimits &StableSteps::limits_of(const Tableau &tableau) const {
+  return scheme.flux->is_upwind && !problem.flux.is_nonlinear() ? tableau.upwind_limits
+                                                                : tableau.limits;
+}
+
+bool StableSteps::may_be_stable_explicitly(const Tableau &tableau, double step) {
   if (!least_rate) {
     const CellDiffusivities diffusivities(*mesh, problem.diffusivity, settings.start);
     double rate = 0;
@@ -93,14 +97,18 @@ bool StableSteps::may_be_stable_explicitly(double step) {
                                   std::pow(mesh->volumes[cell], 2. / mesh->dim));
     least_rate = mesh->comm.max(rate) * power(element.degree + 1, 4) / 2;
   }
-  return step * *least_rate < real_limit / safety;
+  return step * *least_rate < limits_of(tableau).real_reach.value_or(1) * real_limit / safety;
 }
 
-double StableSteps::explicit_step(double time, const Rates &rates, double source_rate) {
+double StableSteps::explicit_step(const StabilityLimits &limits, double time, const Rates &rates,
+                                  double source_rate) {
   double rate = rates.of_cell / courant_limits[element.degree];
   if (settings.bounds)
     rate = std::max(rate, rates.of_face / Limiter<double>::face_weight(element));
-  return safety / (rate + (diffusion_rate(time) + source_rate) / real_limit);
+  const double most = is_limited() ? limits.limited_reach.value_or(HUGE_VAL) : HUGE_VAL;
+  const double reach = std::min(limits.reach_over(settings.duration * rate / safety), most);
+  const double real_reach = std::min(limits.real_reach.value_or(reach), most);
+  return safety / (rate / reach + (diffusion_rate(time) + source_rate) / (real_reach * real_limit));
 }
 
 double StableSteps::diffusive_step(double time, const Interval &range) {
@@ -114,28 +122,32 @@ double StableSteps::diffusive_step(double time, const Interval &range) {
 }
 
 /// Stable under a Courant condition, or on any mesh up to a multiple of D / |V|^2.
-double StableSteps::imex_step(int order, double time, const Interval &range) {
+double StableSteps::imex_step(const StabilityLimits &limits, double time, const Interval &range) {
   const Rates rates = waves.at(time, range);
   const double courant_step = courant_limits[element.degree] / rates.of_cell;
+  const double diffusive = diffusive_step(time, range);
   // Each step lets smooth waves grow by a power of its share of that step. Diffusion must make up
   // for it, or the run must be too short for it to show.
-  const double diffusive = diffusive_step(time, range);
-  const double exponent = order == 1 ? 1. : 1. / 3;
-  const double harmless = std::max(2 * std::pow(courant_step / settings.duration, exponent),
-                                   0.5 * std::pow(diffusive / courant_step, exponent));
-  const double share = std::min(order == 1 ? 0.1 : 0.5, harmless);
+  const double exponent = limits.growth_exponent;
+  const double share =
+      exponent == 0 ? std::min(safety * limits.reach_over(settings.duration / courant_step),
+                               is_limited() ? limited_share : HUGE_VAL)
+                    : std::min(limits.reach,
+                               std::max(2 * std::pow(courant_step / settings.duration, exponent),
+                                        0.5 * std::pow(diffusive / courant_step, exponent)));
   // LDG's penalty holds the highest mode at a Dirichlet side only if the cell resolves diffusion.
-  const bool holds = 2 * penalized_width < diffusive * norm(rates.speeds);
-  return std::max(share * courant_step, holds ? (order == 3 ? 0.9 : 0.5) * diffusive : 0);
+  const bool holds =
+      scheme.has_full_side_penalty || 2 * penalized_width < diffusive * norm(rates.speeds);
+  return std::max(share * courant_step, holds ? limits.diffusive_reach * diffusive : 0);
 }
 
 /// Foresight keeps the coefficients close to their chords over a step, so its ends bound them.
 double StableSteps::stable_step(const Tableau &tableau, double time, const Interval &range,
                                 double source_rate, double horizon) {
+  const StabilityLimits &limits = limits_of(tableau);
   const auto step_at = [&](double when) {
-    return tableau.is_implicit()
-               ? imex_step(tableau.order, when, range)
-               : tableau.reach * explicit_step(when, waves.at(when, range), source_rate);
+    return tableau.is_implicit() ? imex_step(limits, when, range)
+                                 : explicit_step(limits, when, waves.at(when, range), source_rate);
   };
   const double at_start = step_at(time + switch_margin(time));
   if (!waves.depend_on(Variable::t) && !diffusivity_changes && !robin_changes)

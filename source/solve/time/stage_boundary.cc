@@ -25,9 +25,10 @@ StageBoundaries<Number>::StageBoundaries(const Discretization<Number> &what,
                    (part.op() == Op::sample && part.coefficient()->revision() != nullptr);
   if (!in_time.empty())
     derivatives.emplace(what, faces, [&](const BoundaryCondition &side) {
-      const Expression value = along(direction, side.data);
-      const Expression slope = derivative(value, Variable::t);
-      return Expressions{value, slope, derivative(slope, Variable::t)};
+      Expressions series{along(direction, side.data)};
+      while (int_size(series) <= std::clamp(settings.order, 4, Tableau::highest_followed_order) - 2)
+        series.push_back(derivative(series.back(), Variable::t));
+      return series;
     });
   if (problem.has_diffusion() && problem.has_convection() && !direction && !names_blocks &&
       problem.any_side(&BoundaryCondition::holds_total_flux))
@@ -47,7 +48,8 @@ void StageBoundaries<Number>::begin_step(const Clock<Number> &clock, BlockState<
   tableau = &scheme;
   stages.resize(scheme.n_stages());
   implicit = is_implicit;
-  follows_implicit = follow_implicit;
+  // Below order 3 the moments do not count, and `rk` takes the half that meets the data.
+  follows_implicit = follow_implicit || (is_implicit && scheme.order < 3);
   start = clock.time;
   length = step;
   if (derivatives && settings.stage_boundary == StageBoundary::rk && !names_blocks) {
@@ -60,36 +62,47 @@ void StageBoundaries<Number>::begin_step(const Clock<Number> &clock, BlockState<
     fill(i);
 }
 
+/// Above order 3, a difference over the step is accurate enough for the last derivative.
+template <class Number>
+void StageBoundaries<Number>::expand(const Quad &time, Number step) {
+  const auto derivatives_at = [&](Number when) {
+    std::vector<Values> all = derivatives->at(time_in_step(settings, when, time, step));
+    for (std::size_t k = 1; k < all.size(); ++k)
+      for (std::size_t j = k; j < all.size(); ++j)
+        for (Number &value : all[j])
+          value *= step;
+    return all;
+  };
+  expansion = derivatives_at(static_cast<Number>(time));
+  if (tableau->order <= 3)
+    return;
+  Values difference = derivatives_at(static_cast<Number>(time) + step).back();
+  ranges::transform(difference, expansion.back(), difference.begin(), std::minus<>());
+  expansion.push_back(std::move(difference));
+}
+
+template <class Number>
+void StageBoundaries<Number>::add_defects(int stage, int level, Values &to) const {
+  for (int k = 2; k + level < std::min(tableau->order, int_size(expansion)); ++k)
+    add(static_cast<Number>(tableau->defect(k, stage, follows_implicit)), expansion[k + level], to);
+}
+
 template <class Number>
 void StageBoundaries<Number>::fill(int i) {
   const bool follows_stage = derivatives && settings.stage_boundary != StageBoundary::exact;
-  const auto time_at = [&](const Quad &share) {
-    return time_in_step(settings, static_cast<Number>(start) + static_cast<Number>(share) * length,
-                        start, length);
-  };
-  if (follows_stage && (!implicit || tableau->order > 2) && (i == 0 || names_blocks)) {
-    if (!implicit && tableau->order > 3)
-      curvature_at_end = derivatives->at(time_at(1.))[2];
-    at_start = &derivatives->at(time_at(0.));
-  }
-  const Quad c = tableau->times[i];
+  if (follows_stage && (!implicit || tableau->order > 2) && (i == 0 || names_blocks))
+    expand(start, length);
   Values &g = stages[i].data;
   if (follows_stage && !implicit && tableau->order <= 3) {
-    g = (*at_start)[0];
-    add(static_cast<Number>(c) * length, (*at_start)[1], g);
-    add(static_cast<Number>(tableau->second_moment(i, false)) * length * length, (*at_start)[2], g);
+    g = expansion[0];
+    for (const int k : {1, 2})
+      add(static_cast<Number>(tableau->moment(k, i, false)), expansion[k], g);
   } else {
-    g = data.at(time_at(c))[0];
-    if (follows_stage && tableau->order > 2)
-      add(static_cast<Number>(tableau->second_moment(i, follows_implicit) - 0.5 * c * c) * length *
-              length,
-          (*at_start)[2], g);
-    if (follows_stage && !implicit) {
-      const Number weight =
-          static_cast<Number>(tableau->third_moment(i) - c * c * c / 6.) * length * length;
-      add(weight, curvature_at_end, g);
-      add(-weight, (*at_start)[2], g);
-    }
+    const Number time =
+        static_cast<Number>(start) + static_cast<Number>(tableau->times[i]) * length;
+    g = data.at(time_in_step(settings, time, start, length))[0];
+    if (follows_stage)
+      add_defects(i, 0, g);
   }
   finish(stages[i]);
 }
@@ -105,16 +118,22 @@ void StageBoundaries<Number>::finish(BoundaryValues<Number> &stage) const {
 
 template <class Number>
 void StageBoundaries<Number>::integrate_one_step(Values &g, Number time, Number step) {
-  const auto &matrix = implicit ? tableau->implicit_matrix : tableau->explicit_matrix;
+  const auto &matrix = tableau->matrix(follows_implicit);
+  if (tableau->order > 3)
+    expand(time, step);
   for (BoundaryValues<Number> &stage : stages)
     stage.data = g;
   for (int j = 0; j < tableau->n_stages(); ++j) {
-    if (matrix.back()[j] == 0.)
+    if (ranges::all_of(matrix, [&](const auto &row) { return row[j] == 0.; }))
       continue;
-    const Values &slope = derivatives->at(time_in_step(
-        settings, time + static_cast<Number>(tableau->times[j]) * step, time, step))[1];
+    Values change(g.size());
+    add(step,
+        derivatives->at(time_in_step(settings, time + static_cast<Number>(tableau->times[j]) * step,
+                                     time, step))[1],
+        change);
+    add_defects(j, 1, change);
     for (int i = j; i < tableau->n_stages(); ++i)
-      add(static_cast<Number>(matrix[i][j]) * step, slope, stages[i].data);
+      add(static_cast<Number>(matrix[i][j]), change, stages[i].data);
   }
   g = stages.back().data;
 }

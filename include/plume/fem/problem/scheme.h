@@ -41,6 +41,8 @@ struct Scheme {
   /// LDG takes u from upstream of this direction, and q from downstream. No likely face is parallel
   /// to it.
   Point direction{1, 0.7548776662466927, 0.5698402909980532};
+  /// Whether LDG's penalty at Dirichlet sides has the trace constant in it, (k + 1)^2 on a box.
+  bool has_full_side_penalty = false;
   /// Whether stages bring PointValues.
   bool weighted = false;
 

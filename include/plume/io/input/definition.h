@@ -45,6 +45,10 @@ struct Definition {
   /// In time.
   int least_order = 1;
   int highest_order = 1;
+  /// What `Order = auto` stands for, unless that is the highest.
+  std::optional<int> automatic_order;
+  /// Unless null, it is the default of Time/Tableau.
+  std::shared_ptr<const Tableau> tableau;
   /// Whether it has stages and numerical fluxes, and so takes nonlinear fluxes.
   bool is_runge_kutta = true;
   bool is_explicit = false;

@@ -2,6 +2,7 @@
 
 #include <plume/solve/limiters/limiter.h>
 #include <plume/solve/limiters/shock_limiter.h>
+#include <plume/solve/time/alignment.h>
 #include <plume/solve/time/slope_guesses.h>
 #include <plume/solve/time/stable_steps.h>
 #include <plume/solve/time/stored_fields.h>
@@ -9,12 +10,8 @@
 namespace plume {
 
 /// One field's share of a Runge-Kutta step: its stages, their boundary data, and its limiters.
-///
-/// With matrices A for E and M for I, stage i holds step^2 ((A c)_i E' + (M c)_i I'), and boundary
-/// data cannot follow that, as it only tells E' + I'. So where there is a boundary and diffusion
-/// outweighs convection over a step, third-order stages are aligned: each gets
-/// step^2 ((M - A) c)_i E' added, with E' from the implicit stages of the step before. That is the
-/// same scheme for the splitting E - t E', I + t E'.
+/// Where there is a boundary and diffusion outweighs convection over a step, the stages are
+/// aligned. See Alignment.
 template <class Number>
 class FieldStages {
 public:
@@ -36,7 +33,7 @@ public:
   }
 
   /// Sets up the stages' data. The `implicit` terms are the caller's to solve for. Returns
-  /// whether a trial pass must come first, to find the explicit rate.
+  /// whether a trial pass must come first, to find the memory of aligned stages.
   bool begin_step(const Clock<Number> &now, BlockState<Number> &of_field, const Tableau &scheme,
                   Number length, unsigned implicit, bool may_align);
   void begin_pass();
@@ -66,6 +63,7 @@ public:
   bool has_strayed() const {
     return limiter && result.excess > 1e-14 * scale_within(*settings.bounds, block->range);
   }
+  void end_trial();
   void end_step();
   void forget();
   static void restart(BlockState<Number> &of_field);
@@ -93,13 +91,17 @@ private:
 
   void keep_slopes();
   void look_for_shocks();
-  bool aligns_stages() {
-    return (implicit_parts & convection_part) == 0 &&
-           !system.terms(field, implicit_parts & diffusion_part).empty() && tableau->order > 2 &&
-           settings.stage_boundary == StageBoundary::reference && what.problem.n_patches() > 0 &&
-           static_cast<double>(step) <=
-               control().diffusive_step(clock.time.hi, wave_range(clock.time, *block));
+  /// In units of D / |V|^2.
+  double step_over_diffusive() {
+    return static_cast<double>(step) /
+           control().diffusive_step(clock.time.hi, wave_range(clock.time, *block));
   }
+  bool aligns_stages();
+  /// Returns whether the block lacks a part of the memory.
+  bool find_memory();
+  void update_memory(const Alignment::Update &update);
+  /// I of a stage that has no solve to give it.
+  void evaluate_implicit(int i, const Stage<Number> &stage);
   int passes_for_share();
   void sum_stage(int i, const Stage<Number> &stage, Vector<Number> &sum);
   /// Gives the constrained cells of a stage what they store at that time.
@@ -134,8 +136,10 @@ private:
   /// Empty while the stages need no look for shocks.
   std::optional<typename ShockLimiter<Number>::Scales> shock_scales;
   bool has_met_shock = false;
-  /// E' while stages are aligned, else null.
-  Vector<Number> *explicit_rate = nullptr;
+  /// Made when it is first needed. Only the implicit tableau has one.
+  std::shared_ptr<const Alignment> alignment;
+  /// In the block. It is empty unless stages are aligned and have explicit terms.
+  std::vector<Vector<Number> *> memory;
 
   FieldStages *const base;
   const Expression capacity_change;

@@ -84,8 +84,12 @@ enum class ConvectionSteps {
   always_implicit
 };
 
+struct Tableau;
+
 struct TimeSettings {
   int order = 3;
+  /// Unless null, it takes the place of the application's schemes.
+  std::shared_ptr<const Tableau> tableau;
   StageBoundary stage_boundary = StageBoundary::reference;
   std::optional<Interval> bounds;
   /// Whether the boundary data may leave them, and must be clipped.

@@ -18,6 +18,7 @@ struct RungeKuttaScheme {
   std::optional<Tableau> long_tableau{};
 };
 
+/// A tableau in the settings replaces all those of the scheme.
 template <class Number>
 std::unique_ptr<Method<Number>> make_runge_kutta(const MethodInput<Number> &input,
                                                  RungeKuttaScheme<Number> scheme);

@@ -28,8 +28,8 @@ public:
   Values values;
 
 private:
-  const std::vector<std::vector<Quad>> &matrix() const {
-    return tableau->is_implicit() ? tableau->implicit_matrix : tableau->explicit_matrix;
+  const std::vector<Tableau::Weights> &matrix() const {
+    return tableau->matrix(tableau->is_implicit());
   }
   double error_of(int node) const;
   Values unsure_rates(const Stage<double> &last, const StepRequest &request, const Values &shakes);

@@ -55,10 +55,10 @@ public:
     }
   }
 
-private:
-  /// In the tableau of the third order; the others have fewer.
-  static constexpr long solves_a_step = 3;
+  /// Those of the tableau, or more.
+  long solves_a_step = 3;
 
+private:
   const Space<Number> &space;
   Vector<Number> drift;
   std::map<int, Vector<Number>> growths;

@@ -18,7 +18,7 @@ public:
                      double horizon);
 
   /// A quick test, which a step passes if it is stable for explicit diffusion, and perhaps if not.
-  bool may_be_stable_explicitly(double step);
+  bool may_be_stable_explicitly(const Tableau &tableau, double step);
   /// The least D over the greatest |V|^2: below this step, diffusion reaches further than
   /// convection.
   double diffusive_step(double time, const Interval &range);
@@ -31,8 +31,11 @@ public:
   WaveSpeeds waves;
 
 private:
-  double explicit_step(double time, const Rates &rates, double source_rate);
-  double imex_step(int order, double time, const Interval &range);
+  const StabilityLimits &limits_of(const Tableau &tableau) const;
+  bool is_limited() const { return settings.bounds || settings.captures_shocks; }
+  double explicit_step(const StabilityLimits &limits, double time, const Rates &rates,
+                       double source_rate);
+  double imex_step(const StabilityLimits &limits, double time, const Interval &range);
   /// A bound on the eigenvalues of the Robin terms.
   double robin_rate(double time);
 

@@ -9,11 +9,10 @@ namespace plume {
 /// The boundary data of each Runge-Kutta stage. A stage differs from the solution at its time t_i
 /// by O(step^2), so data g(t_i) contradicts it and costs an order.
 ///   exact:      g(t_i) all the same.
-///   rk:         the scheme integrates g' along with u.
+///   rk:         the scheme integrates g' along with u. Above order 3, g' follows the stages too.
 ///   reference:  g follows the stage's Taylor expansion. With A its Butcher matrix and c the times,
-///     explicit: g + c_i step g' + (A c)_i step^2 g''            (Wang and Zhang 2013)
-///     IMEX:     g(t_i) + ((A c)_i - c_i^2 / 2) step^2 g''
-///     explicit, of order 4: as IMEX, plus ((A A c)_i - c_i^3 / 6) step^2 (g''(end) - g'')
+///     explicit, up to order 3: g + c_i step g' + (A c)_i step^2 g''       (Wang and Zhang 2013)
+///     else, at order p:        g(t_i) + sum_(1<k<p) ((A^k 1)_i - c_i^k / k!) step^k g^(k)
 template <class Number>
 class StageBoundaries {
 public:
@@ -49,6 +48,9 @@ public:
 private:
   using Values = std::vector<Number>;
 
+  void expand(const Quad &time, Number step);
+  /// Adds what sets a stage of step^level g^(level) apart from its value at the stage's time.
+  void add_defects(int stage, int level, Values &to) const;
   void fill(int stage);
   void finish(BoundaryValues<Number> &stage) const;
   void integrate(const Clock<Number> &clock, BlockState<Number> &block, Number step);
@@ -77,10 +79,10 @@ private:
   bool diffusion_takes_all;
   FacePoints<Number> faces;
   BoundaryData<Number> data;
-  /// g, g' and g''; absent if the data is steady.
+  /// g, g', g'' and so on; absent if the data is steady.
   std::optional<BoundaryData<Number>> derivatives;
-  const std::vector<Values> *at_start = nullptr;
-  Values curvature_at_end;
+  /// step^k g^(k) at the start of the step, for each k below the order.
+  std::vector<Values> expansion;
   std::optional<BoundaryData<Number>> convective_flux;
   std::vector<BoundaryValues<Number>> stages;
   BoundaryValues<Number> plain;
