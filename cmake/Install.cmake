@@ -2,7 +2,7 @@ include(CMakePackageConfigHelpers)
 
 # Only these headers are public; the others may change from release to release.
 install(FILES include/plume/plume.h include/plume/errors.h include/plume/dealii.h
-  include/plume/weak_form.h include/plume/dual.h
+  include/plume/application.h include/plume/weak_form.h include/plume/dual.h
   DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/plume)
 # scripts/run builds only the applications.
 install(CODE "if(NOT EXISTS \"$<TARGET_FILE:plume_bridge>\")

@@ -21,7 +21,7 @@ add_library(plume_dealii_programs OBJECT EXCLUDE_FROM_ALL
 target_link_libraries(plume_dealii_programs PRIVATE Plume::dealii)
 # scripts/fuzz and a test build these; this holds them to the project's warnings and lint.
 add_library(plume_other_programs OBJECT programs/fuzz_formula.cc programs/outside/main.cc
-  ../tutorial/settling.cc)
+  ../tutorial/settling.cc ../tutorial/own_scheme.cc)
 target_link_libraries(plume_other_programs PRIVATE plume)
 
 set(environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1

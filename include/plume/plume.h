@@ -81,6 +81,7 @@ public:
 private:
   template <int>
   friend class Simulation;
+  friend class CustomApplication;
   friend class Run;
   friend int run_command_line(Application, int, char **, const Case &);
 

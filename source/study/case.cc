@@ -68,9 +68,14 @@ std::string Case::text() const {
 }
 
 std::vector<Results> Case::run(Application application, MPI_Comm communicator) const {
+  return run_silently(definition_of(application), *parameters, communicator);
+}
+
+std::vector<Results> run_silently(const Definition &application, const Parameters &parameters,
+                                  MPI_Comm communicator) {
   Console silent(false);
   const PrivateCommunicator own(communicator);
-  return run_study(definition_of(application), *parameters, Mode::fresh, own.handle(), silent);
+  return run_study(application, parameters, Mode::fresh, own.handle(), silent);
 }
 
 } // namespace plume

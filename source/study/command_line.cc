@@ -125,13 +125,13 @@ int fail(MPI_Comm meeting, const std::string &message, int status) {
   return status;
 }
 
+} // namespace
+
 int run_main(const Definition &application, const Parameters &start, int argc, char **argv) {
   const Environment environment;
   handle_signals();
   return run_guarded([&] { execute(application, start, argc, argv, MPI_COMM_WORLD); });
 }
-
-} // namespace
 
 std::string version() {
   return PLUME_VERSION;

@@ -1,3 +1,4 @@
+import cmath
 import csv
 import math
 import re
@@ -6,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from conftest import BUILD, SOURCE, call
+from conftest import BUILD, SOURCE, call, table
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +25,7 @@ def home(tmp_path_factory):
 
 def test_applications_and_public_headers_are_installed(home):
     headers = sorted(path.name for path in (home / "prefix/include/plume").iterdir())
-    assert headers == ["dealii.h", "dual.h", "errors.h", "plume.h", "weak_form.h"]
+    assert headers == ["application.h", "dealii.h", "dual.h", "errors.h", "plume.h", "weak_form.h"]
     example = home / "prefix/share/plume/parameter_files/examples/ogata_banks.prm"
     assert "linf" in call(home / "prefix/bin/plume-ldg-imex", example)
 
@@ -63,3 +64,25 @@ def test_tutorial_adds_a_term(home, ranks, keys):
         errors = [float(value) for name, value in next(csv.DictReader(table)).items()
                   if re.fullmatch("linf(_sand|_silt)?", name)]
     assert errors and max(errors) < 2e-5
+
+
+@pytest.mark.parametrize("ranks", ["1", "2"])
+def test_application_with_a_tableau_and_a_term(home, ranks):
+    """Each step multiplies the wave exp(ix) by the scheme's stability function."""
+    def amplification(explicit, implicit):
+        gamma = 1 - math.sqrt(0.5)
+        first = 1 / (1 - gamma * implicit)
+        second = (1 + (explicit + (1 - 2 * gamma) * implicit) * first) * first
+        return 1 + (explicit + implicit) * (first + second) / 2
+
+    tutorial = home / "prefix/share/plume/tutorial"
+    program = home / "outside/tutorial/own-scheme"
+    assert "own-scheme" in call(program, "--help")
+    call("mpirun", "-np", ranks, program, tutorial / "own_scheme.prm")
+    rows = table("output/errors.csv")
+    assert len(rows) == 3
+    for row in rows:
+        step = float(row["step"])
+        wave = amplification(-1j * step, -0.75 * step) ** round(1 / step)
+        error = abs(wave - cmath.exp(-1j - 0.75)) * math.sqrt(math.pi)
+        assert float(row["l2"]) == pytest.approx(error, rel=1e-3)

@@ -15,6 +15,10 @@ std::vector<Results> run_study(const Definition &application, const Parameters &
                                Mode mode, const Communicator &comm, Console &console,
                                bool verifies = false);
 
+/// A fresh study that prints nothing, on a duplicate of the communicator.
+std::vector<Results> run_silently(const Definition &application, const Parameters &parameters,
+                                  MPI_Comm communicator);
+
 inline std::string checkpoint_path(const std::string &directory) {
   return directory + "/checkpoint.plume";
 }
