@@ -14,10 +14,10 @@ struct Choice {
 };
 
 Choice try_hill(Application application, const std::string &element, int degree, int cells,
-                const std::string &step, double goal) {
+                const std::string &step, double goal, const std::string &order = "auto") {
   Choice choice{{"Discretization/Element=" + element,
                  fmt::format("Discretization/Degree={}", degree),
-                 fmt::format("Mesh/Cells={}", cells), "Time/Step=" + step,
+                 fmt::format("Mesh/Cells={}", cells), "Time/Step=" + step, "Time/Order=" + order,
                  fmt::format("Solver/Tolerance={}", goal / 10)},
                 {}};
   try {
@@ -67,19 +67,50 @@ Choice fastest_on_hill(Application application, double goal) {
   return best;
 }
 
+/// The meshes are the coarsest on which Q8 reaches 1e-7. On each, bisection finds the fewest steps.
+Choice fewest_steps_on_hill(int order, double goal) {
+  Choice best;
+  for (const int cells : {12, 13, 14})
+    for (double few = 500, many = 16000; many > 1.03 * few;) {
+      const double steps = std::round(std::sqrt(few * many));
+      const Choice choice = try_hill(Application::ldg_rk3, "Q", max_degree, cells,
+                                     fmt::format("2*pi/{}", steps), goal, std::to_string(order));
+      (choice.error <= goal ? many : few) = steps;
+      best = choice.error <= goal && choice.seconds < best.seconds ? choice : best;
+    }
+  return best;
+}
+
+std::function<double()> hill_timer(Application application, const Choice &choice) {
+  return [=] {
+    return run(application, parameters_of(choice.keys, "examples/rotating_hill.prm")).at("seconds");
+  };
+}
+
 } // namespace
+
+void orders() {
+  constexpr double goal = 1e-7;
+  const std::array names{"3", "4", "4, automatic steps"};
+  const std::vector choices{fewest_steps_on_hill(3, goal), fewest_steps_on_hill(4, goal),
+                            try_hill(Application::ldg_rk3, "Q", max_degree, 12, "auto", goal, "4")};
+  const std::vector<double> seconds =
+      medians(ranges::mapped(
+                  choices, [](const Choice &one) { return hill_timer(Application::ldg_rk3, one); }),
+              3);
+  heading("The rotating hill to a relative L2 error of 1e-7 in plume-ldg-rk3, with set-up",
+          {"Order", "Best settings", "Error", "Seconds", "Ratio"});
+  for (std::size_t i = 0; i < choices.size(); ++i)
+    row({names[i], choices[i].description, figure(choices[i].error), figure(seconds[i]),
+         figure(seconds[i] / seconds[0])});
+}
 
 void rotating_hill() {
   const std::array applications{Application::characteristic, Application::ldg_rk3};
   const std::array choices{fastest_on_hill(applications[0], 1e-3),
                            fastest_on_hill(applications[1], 1e-3)};
-  const auto timer = [&](int i) {
-    return [&, i] {
-      return run(applications[i], parameters_of(choices[i].keys, "examples/rotating_hill.prm"))
-          .at("seconds");
-    };
-  };
-  const std::vector<double> seconds = medians({timer(0), timer(1)}, 15);
+  const std::vector<double> seconds = medians(
+      {hill_timer(applications[0], choices[0]), hill_timer(applications[1], choices[1])}, 15);
   heading("The rotating hill to a relative L2 error of 1e-3, with set-up",
           {"Application", "Best settings", "Error", "Seconds", "Ratio"});
   for (const int i : {0, 1})

@@ -34,6 +34,7 @@ void steps();
 void imex_runs();
 void engines();
 void rotating_hill();
+void orders();
 void sizes();
 void ranks();
 void steady();

@@ -9,9 +9,10 @@ int main(int argc, char **argv) {
   using namespace plume::benchmark;
   const std::vector<std::string> arguments(argv + 1, argv + argc);
   const std::vector<std::pair<std::string, Work>> benchmarks{
-      {"kernels", kernel_speeds},   {"steps", steps},     {"imex", imex_runs}, {"engines", engines},
-      {"hill", rotating_hill},      {"sizes", sizes},     {"ranks", ranks},    {"steady", steady},
-      {"derivatives", derivatives}, {"many", many_things}};
+      {"kernels", kernel_speeds}, {"steps", steps},        {"imex", imex_runs},
+      {"engines", engines},       {"hill", rotating_hill}, {"sizes", sizes},
+      {"ranks", ranks},           {"steady", steady},      {"derivatives", derivatives},
+      {"many", many_things},      {"orders", orders}};
   // The last three start other processes, which must not inherit a running MPI.
   const auto launches = [](const std::string &name) {
     return name == "sizes" || name == "ranks" || name == "steady";
@@ -32,7 +33,8 @@ int main(int argc, char **argv) {
       const plume::Environment environment;
       return plume::run_guarded(work);
     }
-  fmt::print(stderr, "usage: plume-benchmark "
-                     "kernels|steps|imex|engines|hill|sizes|ranks|steady|derivatives|many\n");
+  fmt::print(stderr,
+             "usage: plume-benchmark "
+             "kernels|steps|imex|engines|hill|sizes|ranks|steady|derivatives|many|orders\n");
   return 2;
 }
