@@ -17,13 +17,15 @@ target_link_libraries(plume-added-term PRIVATE plume)
 add_executable(plume-biased-flux ../tutorial/biased_flux.cc)
 target_link_libraries(plume-biased-flux PRIVATE plume)
 plume_application(${CMAKE_CURRENT_SOURCE_DIR}/programs/ldg_rk4)
+add_executable(plume-esdirk-tableau cases/schemes/esdirk_tableau.cc)
+target_link_libraries(plume-esdirk-tableau PRIVATE plume fmt::fmt)
 # A test builds these two against an installed Plume; this tells the lint their flags.
 add_library(plume_dealii_programs OBJECT EXCLUDE_FROM_ALL
   programs/outside/with_dealii.cc ../tutorial/pier.cc)
 target_link_libraries(plume_dealii_programs PRIVATE Plume::dealii)
 # scripts/fuzz and a test build these; this holds them to the project's warnings and lint.
 add_library(plume_other_programs OBJECT programs/fuzz_formula.cc programs/outside/main.cc
-  ../tutorial/settling.cc)
+  ../tutorial/settling.cc ../tutorial/own_scheme.cc)
 target_link_libraries(plume_other_programs PRIVATE plume)
 
 set(environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
@@ -66,6 +68,7 @@ plume_test_on_ranks(ResultsOnTwoRanks 2 Results.*:Feedback.ARecycle:Feedback.ASc
 plume_test_on_ranks(OneSystemOnTwoRanks 2 OneSystem.*:Derivatives.*)
 plume_test_on_ranks(SmallThingsOnTwoRanks 2 MovingPatches.*:ReportedSites.*:KeptBounds.*)
 plume_test_on_ranks(AnalysisOnThreeRanks 3 ErrorMeasures.*:WeightedFluxes.*:Manufactured.*)
+plume_test_on_ranks(HighOrdersOnTwoRanks 2 HighOrders.WorkWith*)
 plume_test_on_ranks(SitesOnTwoRanks 2 Sites.*)
 plume_test_on_ranks(SavedFlowOnTwoRanks 2 SavedFlow.*)
 plume_test_on_ranks(Theorem1OnTwoRanks 2 Theorem1.OnSimplices)

@@ -43,6 +43,8 @@ struct Scheme {
   Point direction{1, 0.7548776662466927, 0.5698402909980532};
   /// LDG's u takes this share from upstream, and its q this share from downstream.
   double diffusion_weight = 1;
+  /// Whether LDG's penalty at Dirichlet sides has the trace constant in it, (k + 1)^2 on a box.
+  bool has_full_side_penalty = false;
   /// Whether stages bring PointValues.
   bool weighted = false;
 
