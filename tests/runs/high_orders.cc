@@ -187,9 +187,8 @@ TEST(HighOrders, WorkWithEveryFeature) {
     if (below(4) == 0 && refusal(application, keys << "Precision=quad") == "accepted")
       keys = keys << "Precision=quad";
     const bool has_tangent = keys.text.find("Sensitivities") != std::string::npos;
-    // A checkpoint has no tangents, and a Storage is scaled by the range of the data up to End.
-    const bool resumes =
-        !has_tangent && keys.text.find("Storage") == std::string::npos && below(3) == 0;
+    // A checkpoint has no tangents.
+    const bool resumes = !has_tangent && below(3) == 0;
     SCOPED_TRACE(fmt::format("seed {}, application {}: {}", seed, int(application), keys.text));
     Results found = run(application, resumes ? keys << "End=0.5" : keys);
     if (resumes)

@@ -92,6 +92,16 @@ TEST(Storage, NoStepJumpsOverALatentHeat) {
             << int(application) << heat << step;
 }
 
+TEST(Storage, ResumesToALaterEndWhoseDataReachFurther) {
+  const Keys keys = "Dimension=1 | Cells=4 | Diffusivity=0.5 | Storage=u + u^2/2 | Exact "
+                    "solution=(1 + x)*exp(-t) | Source=manufactured | Dirichlet=all: exact | "
+                    "Time/Tolerance=1e-6 | Checkpoint interval=1000";
+  for (const Application application : {imex, rk3, characteristic}) {
+    run(application, keys << "End=0.5");
+    EXPECT_LT(resume(application, keys << "End=1").at("l2"), 1e-4) << int(application);
+  }
+}
+
 TEST(Storage, RefusesByName) {
   const Keys keys = "Dimension=1 | Diffusivity=1 | Initial value=2*x | Neumann=all: 0";
   const auto refuses = [&](const Keys &more, const std::vector<std::string> &parts) {

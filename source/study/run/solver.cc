@@ -15,6 +15,20 @@ namespace {
 
 constexpr const char *bounds_record = "kept bounds";
 
+/// A stored field counts in a capacity that comes from the range of the data, and that may grow
+/// with the end time. This notes those ranges, and returns whether the state had others.
+template <class Number>
+bool note_typical_ranges(const Settings &settings, State<Number> &state) {
+  std::vector<Quad> ends;
+  for (int i = 0; i < int_size(settings.problems); ++i)
+    ends.insert(ends.end(), {settings.typical->range(i).low, settings.typical->range(i).high});
+  bool differs = false;
+  for (std::size_t i = 0; i < settings.n_species(); ++i)
+    if (settings.problems[i].storage)
+      differs = std::exchange(state.blocks[i].records["typical ranges"], ends) != ends || differs;
+  return differs;
+}
+
 } // namespace
 
 template <class Number>
@@ -121,6 +135,10 @@ Solver<Number>::Solver(const Settings &choices, const Checkpoint *checkpoint,
   if constexpr (std::is_same_v<Number, double>)
     for (std::size_t i = 0; i < settings.n_transported(); ++i)
       check_penalty(settings, settings.problems[i], space(i));
+  if (note_typical_ranges(settings, state) && checkpoint != nullptr) {
+    method().restart(state);
+    method().complete(state, false);
+  }
   if (checkpoint == nullptr) {
     method().complete(state, !settings.is_steady);
     note_range();
