@@ -5,8 +5,32 @@
 namespace plume::characteristic {
 namespace {
 
-const std::string extra_increment = "increment at rest";
-const std::array<std::string, 2> deficit_names{"deficit behind values", "deficit behind fluxes"};
+/// A block keeps the increment of the last step, and for BDF3 that of the one before. A vector has
+/// its function, and a record what it stands for in the budget.
+using Names = std::array<std::string, 2>;
+const Names increment_names{"increment", "earlier increment"};
+const Names extra_names{"increment at rest", "earlier increment at rest"};
+const std::string earlier_length_name = "length of earlier increment";
+/// These are by the kind of zone.
+const Names deficit_names{"deficit behind values", "deficit behind fluxes"};
+const Names missed_names{"missed behind values", "missed behind fluxes"};
+
+/// BDF2 is stable while steps grow by less than 1 + sqrt(2).
+constexpr double most_growth = 2.4;
+
+/// The backward differences over this step and the last two, as far as those are not zero.
+TimeWeight backward_differences(double step, double last, double earlier) {
+  if (last == 0)
+    return {step, {}, {}, {}};
+  if (const double ratio = step / last; earlier == 0)
+    return {step, {last, 0}, {ratio * ratio / (1 + 2 * ratio), 0}, {}};
+  // With the mean slopes s of the three steps, u' = s0 + a (s0 - s1) - b (s1 - s2).
+  const double span = step + last + earlier;
+  const double a = step / (step + last) + step / span;
+  const double b = step * (step + last) / (span * (last + earlier));
+  const double theta = step / (1 + a);
+  return {step, {last, earlier}, {theta * (a + b) / last, -theta * b / earlier}, {}};
+}
 
 } // namespace
 
@@ -70,7 +94,7 @@ void CarriedField::choose_transfer(double time, double step) {
 void CarriedField::carry_along(const Clock<double> &clock, BlockState<double> &block, double step) {
   if (settings.is_controlled) {
     flow.confine(clock.time.hi, (clock.time + step).hi);
-    if (step > 2.4 * clock.last_step)
+    if (step > most_growth * clock.last_step)
       restart(block);
   }
   end_time = flow.confined((clock.time + step).hi);
@@ -78,7 +102,8 @@ void CarriedField::carry_along(const Clock<double> &clock, BlockState<double> &b
   std::vector<double> loaded(discretization.problem.n_patches());
   side_loads.add_before(block, flow.confined(clock.time.hi), step, loaded);
   std::vector<const Vector<double> *> fields{&block.u()};
-  if (const auto increment = block.vectors.find("increment"); increment != block.vectors.end())
+  if (const auto increment = block.vectors.find(increment_names[0]);
+      increment != block.vectors.end())
     fields.push_back(&increment->second);
   moved = transfers.front().apply(fields, end_time);
   statistics.largest_mass_correction =
@@ -90,44 +115,68 @@ void CarriedField::carry_along(const Clock<double> &clock, BlockState<double> &b
                  std::minus<>());
   result.budget.push_back(0);
   ratio = moved.size() > 1 ? step / clock.last_step : 0;
-  carry = settings.order == 2 ? ratio * ratio / (1 + 2 * ratio) : 0;
+  const double last = settings.order > 1 && ratio > 0 ? clock.last_step : 0;
+  double earlier = 0;
+  if (settings.order == 3 && block.vectors.count(increment_names[1]) != 0)
+    earlier = block.records.at(earlier_length_name).at(0).hi;
+  if (step > most_growth * last || last > most_growth * earlier)
+    earlier = 0;
+  else
+    moved.push_back(transfers.front().apply({&block.vectors.at(increment_names[1])})[0]);
+  weights = backward_differences(step, last, earlier);
 }
 
-/// Within a zone, shortfall = deficit - carry (last step + T (the last step's deficit)).
+/// Fluid in a zone has missed `deficit` of this step, and of the last one
+///   missed = (last step) indicator + T (the last step's deficit).
+/// The same recursion gives what it has missed of the step before. Then
+///   shortfall = deficit - the sum of carry missed.
 void CarriedField::expose(const Clock<double> &clock, BlockState<double> &block, ImplicitEnd &end,
                           bool is_new) {
   Transfer &transfer = transfers.front();
-  const bool repeats = flow.is_steady() && (carry == 0 || clock.last_step == transfer.step);
-  if (!is_new && repeats && time_weight.step == transfer.step && time_weight.carry == carry)
+  const bool repeats = flow.is_steady() && ranges::all_of(weights.previous, [&](double length) {
+                         return length == 0 || length == transfer.step;
+                       });
+  if (!is_new && repeats && exposed.step == weights.step && exposed.previous == weights.previous)
     return;
-  time_weight = {transfer.step, clock.last_step, carry, {}};
+  exposed = weights;
   for (int kind = 0; kind < 2; ++kind) {
     const Transfer::Zone &zone = transfer.zones[kind];
-    const auto stored = block.vectors.find(deficit_names[kind]);
-    const bool inherits = carry > 0 && stored != block.vectors.end();
-    if (!zone.exists && !inherits)
+    const auto kept = [&](int back) {
+      const auto found = block.vectors.find((back == 0 ? deficit_names : missed_names)[kind]);
+      return weights.previous[back] > 0 && found != block.vectors.end() ? &found->second : nullptr;
+    };
+    missed[kind].clear();
+    if (!zone.exists && kept(0) == nullptr && kept(1) == nullptr)
       continue;
-    Vector<double> &shortfall = time_weight.shortfall[kind] = zone.deficit;
-    combine(space, -carry * clock.last_step, zone.indicator, 1, shortfall);
-    if (inherits)
-      combine(space, -carry, transfer.apply({repeats ? &zone.deficit : &stored->second})[0].values,
-              1, shortfall);
+    Vector<double> &shortfall = exposed.shortfall[kind] = zone.deficit;
+    for (int back = 0; back < 2 && weights.previous[back] > 0; ++back) {
+      const Vector<double> *older = kept(back) != nullptr && repeats
+                                        ? (back == 0 ? &zone.deficit : &missed[kind])
+                                        : kept(back);
+      Vector<double> own =
+          older != nullptr ? transfer.apply({older})[0].values : space.make_vector();
+      combine(space, weights.previous[back], zone.indicator, 1, own);
+      combine(space, -weights.carry[back], own, 1, shortfall);
+      if (back == 0)
+        missed[kind] = std::move(own);
+    }
   }
-  end.set_time_weight(discretization.field, time_weight, transfer, (clock.time + transfer.step).hi);
+  end.set_time_weight(discretization.field, exposed, transfer, (clock.time + transfer.step).hi);
 }
 
 ImplicitEnd::Task CarriedField::task(const BlockState<double> &block, bool extrapolates) const {
   ImplicitEnd::Task task{carried(), carried(), moved[0].outflow};
-  if (carry > 0) {
-    combine(space, carry, moved[1].values, 1, task.known);
-    combine(space, extrapolates ? ratio : 0, moved[1].values, 1, task.u);
-  }
   if (discretization.problem.storage) {
     task.known_extra = conserved(block);
     combine(space, -1, block.u(), 1, task.known_extra);
-    if (carry > 0)
-      combine(space, carry, block.vectors.at(extra_increment), 1, task.known_extra);
   }
+  for (int back = 0; back < 2 && weights.previous[back] > 0; ++back) {
+    combine(space, weights.carry[back], moved[1 + back].values, 1, task.known);
+    if (discretization.problem.storage)
+      combine(space, weights.carry[back], block.vectors.at(extra_names[back]), 1, task.known_extra);
+  }
+  if (extrapolates && weights.previous[0] > 0)
+    combine(space, ratio, moved[1].values, 1, task.u);
   return task;
 }
 
@@ -136,15 +185,29 @@ void CarriedField::add_increment(const Clock<double> &clock, BlockState<double> 
                                  bool wants_error) {
   Transfer &transfer = transfers.front();
   std::vector<double> &amounts = solved.amounts;
-  result.correction += amounts.back() + (carry > 0 ? carry * moved[1].correction : 0);
+  result.correction += amounts.back();
   amounts.pop_back();
-  for (std::size_t p = 0; p < amounts.size(); ++p) {
-    if (carry > 0)
-      amounts[p] += carry * (block.records["increment"][p].hi +
-                             (p + 1 < amounts.size() ? moved[1].outflow[p] : 0));
-    result.budget[p] += amounts[p];
+  for (int back = 0; back < 2 && weights.previous[back] > 0; ++back) {
+    const Transfer::Result &old = moved[1 + back];
+    std::vector<Quad> &record = block.records.at(increment_names[back]);
+    result.correction += weights.carry[back] * old.correction;
+    for (std::size_t p = 0; p < amounts.size(); ++p) {
+      record[p] = record[p].hi + (p + 1 < amounts.size() ? old.outflow[p] : 0);
+      amounts[p] += weights.carry[back] * record[p].hi;
+    }
   }
-  Vector<double> &increment = block.vectors["increment"] = solved.u;
+  for (std::size_t p = 0; p < amounts.size(); ++p)
+    result.budget[p] += amounts[p];
+  if (settings.order == 3 && ratio > 0) {
+    block.vectors[increment_names[1]] = moved[1].values;
+    block.records[increment_names[1]] = block.records.at(increment_names[0]);
+    block.records[earlier_length_name] = {clock.last_step};
+    if (discretization.problem.storage)
+      block.vectors[extra_names[1]] = block.vectors.at(extra_names[0]);
+  } else {
+    block.vectors.erase(increment_names[1]);
+  }
+  Vector<double> &increment = block.vectors[increment_names[0]] = solved.u;
   combine(space, -1, carried(), 1, increment);
   if (wants_error) {
     error_order = step_error.estimate(block, clock.last_step,
@@ -157,19 +220,45 @@ void CarriedField::add_increment(const Clock<double> &clock, BlockState<double> 
     StepError::forget(block);
   }
   if (discretization.problem.storage) {
-    Vector<double> &change = block.vectors[extra_increment] = solved.stored;
+    Vector<double> &change = block.vectors[extra_names[0]] = solved.stored;
     combine(space, -1, solved.u, 1, change);
     combine(space, -1, conserved(block), 1, change);
     combine(space, 1, block.u(), 1, change);
     block.vectors[stored_field] = std::move(solved.stored);
   }
   block.u() = std::move(solved.u);
-  block.records["increment"].assign(amounts.begin(), amounts.end());
-  for (int kind = 0; kind < 2; ++kind)
-    if (transfer.zones[kind].exists && settings.order == 2)
+  block.records[increment_names[0]].assign(amounts.begin(), amounts.end());
+  for (int kind = 0; kind < 2; ++kind) {
+    block.vectors.erase(deficit_names[kind]);
+    block.vectors.erase(missed_names[kind]);
+    if (transfer.zones[kind].exists && settings.order > 1)
       block.vectors[deficit_names[kind]] = transfer.zones[kind].deficit;
-    else
-      block.vectors.erase(deficit_names[kind]);
+    if (!missed[kind].empty() && settings.order == 3)
+      block.vectors[missed_names[kind]] = missed[kind];
+  }
+}
+
+void CarriedField::extrapolate(BlockState<double> &block, const BlockState<double> &halved,
+                               const std::array<BlockResult<double>, 2> &halves) {
+  const double step = weights.step;
+  const auto change_of = [&](const std::string &name) {
+    Vector<double> change = halved.vectors.at(name);
+    combine(space, -2, block.vectors.at(name), 2, change);
+    combine(space, 1, change, 1, block.vectors.at(name));
+    return change;
+  };
+  const Vector<double> of_u = change_of("u");
+  combine(space, 1, of_u, 1, block.vectors.at(increment_names[0]));
+  if (discretization.problem.storage) {
+    combine(space, 1, change_of(stored_field), 1, block.vectors.at(extra_names[0]));
+    combine(space, -1, of_u, 1, block.vectors.at(extra_names[0]));
+  }
+  for (std::size_t p = 0; p < result.budget.size(); ++p) {
+    const double change = step * (halves[0].budget[p] + halves[1].budget[p]) - 2 * result.budget[p];
+    result.budget[p] += change;
+    block.records.at(increment_names[0])[p] += change;
+  }
+  result.correction = step * (halves[0].correction + halves[1].correction) - result.correction;
 }
 
 void CarriedField::keep_carried(BlockState<double> &block, bool wants_error) {
@@ -192,10 +281,14 @@ BlockResult<double> CarriedField::end_step(BlockState<double> &block) {
   return result;
 }
 
+bool CarriedField::has_history(const BlockState<double> &block) {
+  return block.vectors.count(increment_names[0]) != 0;
+}
+
 void CarriedField::restart(BlockState<double> &block) {
-  for (const std::string &name :
-       {std::string("increment"), extra_increment, deficit_names[0], deficit_names[1]})
-    block.vectors.erase(name);
+  for (const Names *names : {&increment_names, &extra_names, &deficit_names, &missed_names})
+    for (const std::string &name : *names)
+      block.vectors.erase(name);
   StepError::forget(block);
 }
 

@@ -12,6 +12,7 @@ namespace plume::characteristic {
 /// The paper has Euler's carry = 0 and theta = step (2.7), or less behind an inflow side (2.8).
 /// BDF2 along the characteristics has, with r the ratio of this step to the last,
 /// carry = r^2 / (1 + 2 r) and theta = step - carry (last step).
+/// BDF3 also takes over a share of the increment before the last, which T has moved twice.
 /// What a storage holds beyond c u stays in place, and takes the same differences there.
 class CarriedField {
 public:
@@ -33,10 +34,15 @@ public:
   /// Sets u and d, and books what d stands for.
   void add_increment(const Clock<double> &clock, BlockState<double> &block,
                      ImplicitEnd::Task &solved, const ReactionRates &rates, bool wants_error);
+  /// Richardson's extrapolation from this Euler step and two of half its length, which have led to
+  /// `halved` with these mean rates over all ranks.
+  void extrapolate(BlockState<double> &block, const BlockState<double> &halved,
+                   const std::array<BlockResult<double>, 2> &halves);
   /// For pure convection, which is exact in time.
   void keep_carried(BlockState<double> &block, bool wants_error);
   BlockResult<double> end_step(BlockState<double> &block);
 
+  static bool has_history(const BlockState<double> &block);
   static void restart(BlockState<double> &block);
 
   Flow flow;
@@ -58,10 +64,14 @@ private:
   std::optional<Limiter<double>> limiter;
   /// The first is that of the present step.
   std::list<Transfer> transfers;
-  TimeWeight time_weight;
+  /// Of the present step, and of that which the implicit end knows, with its shortfalls.
+  TimeWeight weights;
+  TimeWeight exposed;
+  /// For each kind of zone, how much of the last step its fluid has missed.
+  std::array<Vector<double>, 2> missed;
+  /// T u, and then T of each increment that is kept.
   std::vector<Transfer::Result> moved;
   double ratio = 0;
-  double carry = 0;
   BlockResult<double> result;
 };
 

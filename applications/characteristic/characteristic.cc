@@ -9,9 +9,9 @@
 // has an unknown of its own (2.9), (2.10). Summed over the cells (3.1), the interior penalty form a
 // gives NIPG (3.2), OBB (3.2 without its penalty), IIPG (3.3) and SIPG (3.4).
 //
-// That is `Order = 1` in 1D. carried_field.cc has the step, with BDF2 for order 2. The library's
-// folder `characteristic` has the paths (flow.cc), the old solution's integral (transfer.cc), and
-// the implicit end with the two ends' terms (diffusion_step.cc).
+// That is `Order = 1` in 1D. carried_field.cc has the step, with BDF2 and BDF3 beyond it. The
+// library's folder `characteristic` has the paths (flow.cc), the old solution's integral
+// (transfer.cc), and the implicit end with the two ends' terms (diffusion_step.cc).
 
 #include "../released.h"
 #include "stepper.h"
@@ -30,6 +30,9 @@ std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
 /// A given penalty is the paper's omega: alpha in (3.2) is that over the distance between centres.
 void configure(Settings &settings) {
   read_penalty(settings, PenaltyConstant::omega);
+  // BDF3 is not A-stable, and loses its order behind an inflow side.
+  if (settings.reader.says(find_key("Time/Order"), "auto"))
+    settings.time.order = 2;
   for (const Problem &problem : settings.problems) {
     if (problem.has_convection() && !problem.capacity.is_constant() &&
         (problem.capacity.may_jump() || settings.time.order == 1))
@@ -95,7 +98,7 @@ const Definition &definition() {
     it.summary = "characteristic discontinuous Galerkin, for steps beyond the Courant limit";
     it.stepper = "backward differences along characteristics";
     it.paper = {{"Discretization/Initial projection", "L2"}, {"Time/Order", "1"}};
-    it.highest_order = 2;
+    it.highest_order = 3;
     it.is_runge_kutta = false;
     it.adaptation_interval = 1;
     it.keys = penalty_keys();

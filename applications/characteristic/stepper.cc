@@ -40,7 +40,9 @@ public:
   }
 
   double automatic_step(const State<double> &state, double horizon) override {
-    return std::min(growth_step(settings, reaction_rates(state).growth),
+    // BDF3 follows growth as well as a Runge-Kutta step of order 3 that is twice as long.
+    return std::min(growth_step(settings, reaction_rates(state).growth) /
+                        (settings.order == 3 ? 2 : 1),
                     least_of([&](CarriedField &field) {
                       return field.accurate_step(state.time.hi, horizon, has_increment);
                     }));
@@ -99,7 +101,29 @@ public:
     input.meter->measure(instant(state, time), state);
   }
 
+  /// Euler's first step would hold BDF3 to order 2. Automatic steps start short enough for that.
   StepResult<double> carry(State<double> &state, double step, const StepRequest &request) {
+    if (settings.order < 3 || settings.is_controlled || !has_increment ||
+        CarriedField::has_history(state.blocks[0]))
+      return take_step(state, step, request);
+    Halves halves{state, {}};
+    for (StepResult<double> &result : halves.results) {
+      restart(halves.state);
+      result = take_step(halves.state, step / 2, {false, false, request.blocks});
+      sum_budgets(result, input.fields[0].space.mesh.comm);
+      halves.state.time += step / 2;
+    }
+    return take_step(state, step, request, &halves);
+  }
+
+  /// Two Euler steps, each of half the length.
+  struct Halves {
+    State<double> state;
+    std::array<StepResult<double>, 2> results;
+  };
+
+  StepResult<double> take_step(State<double> &state, double step, const StepRequest &request,
+                               const Halves *halves = nullptr) {
     const Timings::Scope scope(input.statistics.timings, "transfer");
     for (std::size_t i = 0; i < fields.size(); ++i) {
       fields[i].carry_along(state, state.blocks[i], step);
@@ -108,6 +132,9 @@ public:
     }
     if (has_increment)
       add_increments(state, step, request);
+    for (std::size_t i = 0; i < fields.size() && halves != nullptr; ++i)
+      fields[i].extrapolate(state.blocks[i], halves->state.blocks[i],
+                            {halves->results[0].blocks[i], halves->results[1].blocks[i]});
     // The fields take their steps together, so their estimates have one order.
     StepResult<double> result{{}, fields[0].error_order};
     for (std::size_t i = 0; i < fields.size(); ++i)

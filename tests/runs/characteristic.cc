@@ -79,6 +79,36 @@ TEST(Characteristic, ConvergesWithAReactionAndEachPenaltyMethod) {
   }
 }
 
+TEST(Characteristic, HasOrderThreeFromTheStart) {
+  const Keys keys = "Dimension=1 | Periodic=x | Cells=400 | Degree=3 | Velocity=1 | End=2 | "
+                    "Diffusivity=0.01 | Exact solution=exp(-0.04*pi^2*t)*sin(2*pi*(x - t)) | "
+                    "Order=3 | Steps=1/8, 1/16, 1/32";
+  const std::vector<Results> rows = study(characteristic, keys);
+  EXPECT_LT(rows[0].at("l2"), 5e-5);
+  EXPECT_GT(rows[1].at("l2_order"), 2.8);
+  EXPECT_GT(rows[2].at("l2_order"), 2.8);
+  // With uneven steps or an explicit source, the error stays below (rate of decay times step)^3.
+  for (const auto &[variant, rate] :
+       {std::pair("Times=0.3, 0.71, 1.5", 0.04 * M_PI * M_PI),
+        {"Source=-u/2 | Exact solution=exp(-t/2 - 0.04*pi^2*t)*sin(2*pi*(x - t))",
+         0.5 + 0.04 * M_PI * M_PI}})
+    for (const Results &row : study(characteristic, keys << variant))
+      EXPECT_LT(row.at("l2"), std::pow(rate * row.at("step"), 3)) << variant;
+  EXPECT_NEAR(run(characteristic, keys << "Order=auto").at("l2_order"), 2, 0.1);
+}
+
+/// The fluid's first step is Euler's, so an inflow side leaves order 2.
+TEST(Characteristic, OrderThreeTakesSidesAndAStorage) {
+  const Keys keys = "Dimension=1 | Cells=200 | Exact solution=2 + sin(3*x - 2*t) | Order=3 | "
+                    "Velocity=1 + x/2 | Diffusivity=0.05 | Source=manufactured | Steps=1/40, 1/80";
+  for (const char *variant :
+       {"Dirichlet=all: exact", "Total flux=left: exact | Neumann=right: exact",
+        "Dirichlet=all: exact | Problem/Storage=u + u^2/10"}) {
+    EXPECT_GT(run(characteristic, keys << variant).at("l2_order"), 1.85) << variant;
+    EXPECT_LT(mass_imbalance(), 1e-12) << variant;
+  }
+}
+
 /// A shear flow, which is not affine. The steps stay the same, and leave no error in time.
 TEST(Characteristic, ConvergesInSpace) {
   for (const int dim : {2, 3})

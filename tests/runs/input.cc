@@ -148,7 +148,6 @@ TEST(Input, AnApplicationNamesTheOneThatCan) {
   EXPECT_TRUE(mentions(refusal(imex, keys << "Precision=quad"), {"Use plume-ldg-rk3"}));
   EXPECT_TRUE(mentions(refusal(rk3, keys << "Precision=quad | Dimension=2"), {"1D"}));
   EXPECT_TRUE(mentions(refusal(rk3, keys << "Order=2"), {"Use plume-ldg-imex"}));
-  EXPECT_TRUE(mentions(refusal(characteristic, keys << "Order=3"), {"plume-ldg-imex"}));
   EXPECT_TRUE(mentions(refusal(characteristic, keys << "Stage boundary=rk"), {"plume-ldg-rk3"}));
   EXPECT_TRUE(mentions(refusal(imex, keys << "Penalty method=NIPG"), {"plume-interior-penalty"}));
   EXPECT_TRUE(mentions(refusal(rk3, keys << "Penalty=10"), {"plume-interior-penalty"}));

@@ -175,10 +175,7 @@ std::vector<double> DiffusionStep::face_shortfall(int face, std::vector<Point> p
   for (Point &x : points)
     x = geometry.position(point_on_side(space.mesh, side, x));
   std::vector<double> shortfall;
-  for (const Flow::Track &track :
-       flow.track(points, time,
-                  time_weight.step + (time_weight.carry > 0 ? time_weight.previous : 0))
-           .tracks) {
+  for (const Flow::Track &track : flow.track(points, time, time_weight.span()).tracks) {
     const bool counts = track.entry && problem.boundaries[track.entry->patch].holds_total_flux();
     shortfall.push_back(counts ? factor - time_weight.at_age(track.age) : 0);
   }

@@ -77,14 +77,14 @@ int StepError::estimate(BlockState<double> &block, double last, const Step &step
     block.vectors[change_name] = std::move(change);
   }
   weigh_modes(error);
-  if (settings.order == 2) {
+  if (settings.order >= 2) {
     block.vectors[path_bend_name] = std::move(path_bend);
     block.records[earlier_step_name] = {last};
     if (may_enter)
       block.vectors[bend_name] = std::move(bend);
   }
   // Euler's estimate is too harsh on BDF2 to warn of a given step.
-  return settings.is_controlled || order > settings.order ? order : 0;
+  return settings.is_controlled || order > std::min(settings.order, 2) ? order : 0;
 }
 
 void StepError::weigh_modes(Vector<double> &error) const {

@@ -7,16 +7,19 @@ namespace plume {
 
 /// How long the end of a step weighs in it. Fluid that has entered lately has had less time.
 struct TimeWeight {
-  /// The weight of fluid of this age: zero at the inflow, and `full` from step + previous on.
+  /// The weight of fluid of this age: zero at the inflow, and `full` from the age span() on.
   double at_age(double age) const {
-    return std::min(age, step) - carry * std::clamp(age - step, 0., previous);
+    return std::min(age, step) - carry[0] * std::clamp(age - step, 0., previous[0]) -
+           carry[1] * std::clamp(age - step - previous[0], 0., previous[1]);
   }
-  double full() const { return step - carry * previous; }
+  double full() const { return step - carry[0] * previous[0] - carry[1] * previous[1]; }
+  double span() const { return step + previous[0] + previous[1]; }
 
   double step = 0;
-  double previous = 0;
-  /// The share of the previous step's increment that BDF2 takes over; zero for Euler.
-  double carry = 0;
+  /// The last step and the one before it, and the shares of their increments that the backward
+  /// differences take over. All are zero for a step that the formula does not reach.
+  std::array<double, 2> previous{};
+  std::array<double, 2> carry{};
   /// The projection of full() - at_age() behind Dirichlet sides, and behind those with a total
   /// flux. Empty where there is no such zone.
   std::array<Vector<double>, 2> shortfall;
