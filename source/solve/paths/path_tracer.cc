@@ -1,20 +1,8 @@
 #include <plume/solve/paths/path_tracer.h>
 
+#include <plume/solve/paths/cell_step.h>
+
 namespace plume {
-namespace {
-
-/// These lengths are on the reference cell. A particle leaves a cell once it is beyond a face by
-/// the margin, so one that slides along the face stays.
-constexpr double margin = 1e-6;
-constexpr double longest_step = 0.3;
-constexpr double step_error = 1e-6;
-
-double largest_of(const Point &v) {
-  return std::max({std::abs(v[0]), std::abs(v[1]), std::abs(v[2])});
-}
-
-} // namespace
-
 /// One particle's way through one cell.
 class PathTracer::Walk {
 public:
@@ -31,7 +19,7 @@ public:
       step(until);
       has_left = leaves();
       particle.position = geometry.position(point);
-      if (has_left || largest_of(point - noted) > visible_step) {
+      if (has_left || largest_component(point - noted) > visible_step) {
         note();
         noted = point;
       }
@@ -43,20 +31,15 @@ private:
     return flow(cell, x, geometry.at(x), time);
   }
 
-  /// The classical Runge-Kutta method.
-  Point moved(const Point &x, const Point &slope, double time, double length) const {
-    const Point second = motion_at(x + length / 2 * slope, time + length / 2).velocity;
-    const Point third = motion_at(x + length / 2 * second, time + length / 2).velocity;
-    const Point fourth = motion_at(x + length * third, time + length).velocity;
-    return x + length / 6 * (slope + 2. * (second + third) + fourth);
-  }
-
   void step(double until) {
-    constexpr long most_steps = 200000;
+    constexpr long most_steps = 1000000;
+    // These are lengths on the reference cell.
+    constexpr double longest_step = 0.3;
+    constexpr double tolerance = 2e-5;
     // Of the path's greatest speed.
     constexpr double still = 1e-9;
     const Motion now = motion_at(point, particle.time);
-    const double speed = largest_of(now.velocity);
+    const double speed = largest_component(now.velocity);
     const double true_speed = norm(inverse(geometry.at(point).inverse_jacobian) * now.velocity);
     particle.greatest_speed = std::max(particle.greatest_speed, true_speed);
     if (++particle.n_steps > most_steps || !std::isfinite(speed) ||
@@ -67,40 +50,18 @@ private:
     }
     const double left = until - particle.time;
     const double in_sink = now.loss > 0 ? (1 - particle.exposure) / now.loss : HUGE_VAL;
-    double length = std::min({left, in_sink, longest_step / speed, 4 * last_length});
-    const Point next = step_within_cell(now.velocity, length);
-    point = next;
+    const CellStep taken = step_in_cell(
+        reference,
+        [&](const Point &x, double since) { return motion_at(x, particle.time + since).velocity; },
+        point, now.velocity, std::min({left, in_sink, longest_step / speed, next_length}),
+        tolerance);
+    const double length = taken.length;
+    point = taken.arc.end;
+    next_length = taken.next_length;
     particle.time = length == left ? until : particle.time + length;
     particle.exposure = now.loss > 0 ? particle.exposure + length * now.loss : 0;
     if (length == in_sink)
       std::tie(particle.end, particle.cause) = std::pair(Particle::End::sink, now.sink);
-  }
-
-  /// Shortens the step until it is accurate, and ends no further out than just beyond a face.
-  Point step_within_cell(const Point &slope, double &length) {
-    constexpr int most_tries = 60;
-    const double time = particle.time;
-    Point next = point;
-    for (int i = 0; i < most_tries; ++i) {
-      const Point whole = moved(point, slope, time, length);
-      double share = 1;
-      for (int f = 0; f < reference.n_faces(); ++f)
-        if (const double from = reference.beyond(f, point), to = reference.beyond(f, whole);
-            to > std::max(from, 0.) + 4 * margin)
-          share = std::min(share, (std::max(from, 0.) + 2 * margin - from) / (to - from));
-      if (share < 1) {
-        length *= share;
-        continue;
-      }
-      const Point half = moved(point, slope, time, length / 2);
-      next =
-          moved(half, motion_at(half, time + length / 2).velocity, time + length / 2, length / 2);
-      if (largest_of(next - whole) <= step_error)
-        break;
-      last_length = length /= 2;
-    }
-    last_length = std::max(last_length, length);
-    return next;
   }
 
   /// A wall lets no particle out, although the error of a step may take one there.
@@ -109,7 +70,7 @@ private:
     bool has_left = false;
     for (int f = 0; f < reference.n_faces() && particle.end == Particle::End::none; ++f) {
       const double beyond = reference.beyond(f, point);
-      if (beyond <= margin)
+      if (beyond <= CellStep::margin)
         continue;
       const int face = mesh.face_at(cell, f);
       if (face < 0 || !mesh.faces[face].at_boundary()) {
@@ -133,13 +94,13 @@ private:
   const CellGeometry<double> geometry;
   Point point;
   Particle &particle;
-  double last_length = HUGE_VAL;
+  double next_length = HUGE_VAL;
 };
 
 PathTracer::PathTracer(const Mesh &cells) : mesh(cells) {
   std::vector<BoundingBox> boxes(mesh.n_owned);
   for (int cell = 0; cell < mesh.n_owned; ++cell)
-    boxes[cell] = bounding_box(mesh.reference, mesh.geometry(cell)).widened(10 * margin);
+    boxes[cell] = bounding_box(mesh.reference, mesh.geometry(cell)).widened(10 * CellStep::margin);
   tree = BoxTree(boxes);
 }
 
@@ -162,7 +123,7 @@ auto PathTracer::locate(const Point &position) const -> Spot {
 /// is surely in its cells.
 void PathTracer::advance(std::vector<Particle> &particles, const Flow &flow, double until,
                          std::vector<PathRow> *rows) const {
-  constexpr double farthest_outside = 100 * margin;
+  constexpr double farthest_outside = 100 * CellStep::margin;
   const Communicator &comm = mesh.comm;
   const auto moves = [&](const Particle &one) {
     return one.end == Particle::End::none && one.time < until;

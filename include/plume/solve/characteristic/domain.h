@@ -1,32 +1,10 @@
 #pragma once
 
 #include <plume/base/formula/interval.h>
-#include <plume/mesh/box_tree.h>
 #include <plume/solve/characteristic/polytope.h>
+#include <plume/solve/paths/cell_step.h>
 
 namespace plume {
-
-/// A cubic from s = 0 to 1, by its ends and the derivatives there.
-struct Arc {
-  Point at(double s) const {
-    return start + s * s * (3 - 2 * s) * (end - start) +
-           s * (1 - s) * ((1 - s) * start_slope - s * end_slope);
-  }
-
-  Point slope_at(double s) const {
-    return 6 * s * (1 - s) * (end - start) + (1 - s) * (1 - 3 * s) * start_slope +
-           s * (3 * s - 2) * end_slope;
-  }
-  /// With room for the bulge of a nearly straight arc.
-  BoundingBox bounds() const {
-    BoundingBox box;
-    for (const Point &x : {start, at(0.5), end})
-      box.include(x);
-    return box.widened(0.02);
-  }
-
-  Point start, end, start_slope, end_slope;
-};
 
 /// The periods and the boundary of the whole domain, from the coarse mesh that every rank holds.
 class Domain {
