@@ -57,6 +57,7 @@ plume_test_on_ranks(EnginesOnThreeRanks 3 Engines.*:Terms.*)
 plume_test_on_ranks(NonlinearOnTwoRanks 2 Storage.Isotherms:Storage.Fire*:Gradients.Meet*:HardSolves.Steady*)
 plume_test_on_ranks(MultigridOnThreeRanks 3 Steady.Multigrid*:Steady.ALarge*)
 plume_test_on_ranks(FlowOnTwoRanks 2 Flow.*)
+plume_test_on_ranks(CharacteristicFlowOnTwoRanks 2 CharacteristicFlow.*:CharacteristicOutlets.*)
 plume_test_on_ranks(FlowPropertiesOnTwoRanks 2 FlowProperties.*:Interface*:FixedValues.*)
 plume_test_on_ranks(ResultsOnTwoRanks 2 Results.*:Feedback.ARecycle:Feedback.AScalar*:Accuracy.Refines*:Fit.One*)
 plume_test_on_ranks(OneSystemOnTwoRanks 2 OneSystem.*:Derivatives.*)
@@ -77,7 +78,11 @@ set_tests_properties(Commands.packaging PROPERTIES TIMEOUT 1800)
 
 # The long rows of the tables run only under "ctest -C full -L full".
 foreach(name FullImexTables.Table1 FullImexTables.Table3 FullRk3Tables.Table3To160
-    FullRk3Tables.Table4To160 FullRk3Tables.Table3To320 FullRk3Tables.Table4To320)
+    FullRk3Tables.Table4To160 FullRk3Tables.Table3To320 FullRk3Tables.Table4To320
+    FullCharacteristicFlow.FiveSpotOfASolvent)
   plume_test(${name} 1 CONFIGURATIONS full COMMAND plume-tests --gtest_filter=${name})
   set_tests_properties(${name} PROPERTIES LABELS full TIMEOUT 7200)
 endforeach()
+plume_test(FullCharacteristicFlowOnTwoRanks 2 CONFIGURATIONS full COMMAND ${MPIEXEC_EXECUTABLE}
+  ${MPIEXEC_NUMPROC_FLAG} 2 $<TARGET_FILE:plume-tests> --gtest_filter=FullCharacteristicFlow.*)
+set_tests_properties(FullCharacteristicFlowOnTwoRanks PROPERTIES LABELS full)

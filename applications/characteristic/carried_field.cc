@@ -1,5 +1,6 @@
 #include "carried_field.h"
 
+#include <plume/solve/flow/darcy_flux.h>
 #include <plume/solve/time/stored_fields.h>
 
 namespace plume::characteristic {
@@ -34,24 +35,27 @@ TimeWeight backward_differences(double step, double last, double earlier) {
 
 } // namespace
 
-CarriedField::CarriedField(const Discretization<double> &what, const TimeSettings &choices,
-                           SolverStatistics &spent)
-    : flow(what.space, what.problem, choices), discretization(what), space(what.space),
-      settings(choices), statistics(spent),
+CarriedField::CarriedField(const Discretization<double> &what, const DarcyFlux *flux,
+                           const TimeSettings &choices, SolverStatistics &spent)
+    : equation(what, flux, choices),
+      paths(what.problem.solute ? static_cast<Paths &>(darcy_paths.emplace(equation, *flux))
+                                : flow.emplace(what.space, equation.problem, choices)),
+      discretization(equation.discretization), space(what.space), settings(choices),
+      statistics(spent),
       side_loads(discretization, settings.clips_data ? settings.bounds : std::nullopt),
-      step_error(space, discretization.problem, flow, settings) {
+      step_error(space, discretization.problem, paths, settings) {
   if (settings.bounds)
     limiter.emplace(space, *settings.bounds);
 }
 
 /// Euler's paths cross where step |V_x| = 1. True paths never do, but cells must stay resolvable.
 double CarriedField::stable_step(double start, double end) {
-  return (settings.order == 1 ? 1 : 2) / flow.rates(start, end).strain;
+  return (settings.order == 1 ? 1 : 2) / paths.rates(start, end).strain;
 }
 
 double CarriedField::accurate_step(double time, double horizon, bool has_increment) {
-  flow.confine(time, time + horizon);
-  const FlowRates rates = flow.rates(time, time + horizon);
+  paths.confine(time, time + horizon);
+  const FlowRates rates = paths.rates(time, time + horizon);
   const CoarseMesh &coarse = *space.mesh.coarse;
   const double size = norm(coarse.upper - coarse.lower);
   // In radians. Euler's paths stray by half the square of that in a step.
@@ -76,36 +80,38 @@ void CarriedField::check_step(double time, double step) {
 }
 
 void CarriedField::choose_transfer(double time, double step) {
-  const auto known = ranges::find_if(transfers, [&](const Transfer &t) { return t.step == step; });
-  if (known != transfers.end() && flow.is_steady())
+  const auto known = ranges::find_if(transfers, [&](const auto &t) { return t->step == step; });
+  if (known != transfers.end() && paths.is_steady())
     return transfers.splice(transfers.begin(), transfers, known);
   try {
     check_step(time - step, step);
   } catch (const InputError &refusal) {
     throw RunError(refusal.what());
   }
-  while (transfers.size() > (!flow.is_steady() ? 0 : settings.is_controlled ? 2 : 1))
+  while (transfers.size() > (!paths.is_steady() ? 0 : settings.is_controlled ? 2 : 1))
     transfers.pop_back();
   const Timings::Scope scope(statistics.timings, "transfer set-up");
   ++statistics.transfer_operators;
-  transfers.emplace_front(discretization, flow, time, step);
+  transfers.push_front(paths.make_transfer(discretization, time, step));
+  if (equation.layers.exist())
+    transfers.front()->spare(equation.layers);
 }
 
 void CarriedField::carry_along(const Clock<double> &clock, BlockState<double> &block, double step) {
   if (settings.is_controlled) {
-    flow.confine(clock.time.hi, (clock.time + step).hi);
+    paths.confine(clock.time.hi, (clock.time + step).hi);
     if (step > most_growth * clock.last_step)
       restart(block);
   }
-  end_time = flow.confined((clock.time + step).hi);
+  end_time = paths.confined((clock.time + step).hi);
   choose_transfer((clock.time + step).hi, step);
   std::vector<double> loaded(discretization.problem.n_patches());
-  side_loads.add_before(block, flow.confined(clock.time.hi), step, loaded);
+  side_loads.add_before(block, paths.confined(clock.time.hi), step, loaded);
   std::vector<const Vector<double> *> fields{&block.u()};
   if (const auto increment = block.vectors.find(increment_names[0]);
       increment != block.vectors.end())
     fields.push_back(&increment->second);
-  moved = transfers.front().apply(fields, end_time);
+  moved = transfers.front()->apply(fields, end_time);
   statistics.largest_mass_correction =
       std::max(statistics.largest_mass_correction, std::abs(moved[0].relative_correction));
   side_loads.add_after(end_time, step, moved[0].values, loaded);
@@ -113,7 +119,7 @@ void CarriedField::carry_along(const Clock<double> &clock, BlockState<double> &b
   result = {moved[0].outflow, moved[0].correction};
   std::transform(result.budget.begin(), result.budget.end(), loaded.begin(), result.budget.begin(),
                  std::minus<>());
-  result.budget.push_back(0);
+  result.budget.push_back(moved[0].source);
   ratio = moved.size() > 1 ? step / clock.last_step : 0;
   const double last = settings.order > 1 && ratio > 0 ? clock.last_step : 0;
   double earlier = 0;
@@ -122,7 +128,7 @@ void CarriedField::carry_along(const Clock<double> &clock, BlockState<double> &b
   if (step > most_growth * last || last > most_growth * earlier)
     earlier = 0;
   else
-    moved.push_back(transfers.front().apply({&block.vectors.at(increment_names[1])})[0]);
+    moved.push_back(transfers.front()->apply({&block.vectors.at(increment_names[1])})[0]);
   weights = backward_differences(step, last, earlier);
 }
 
@@ -132,8 +138,8 @@ void CarriedField::carry_along(const Clock<double> &clock, BlockState<double> &b
 ///   shortfall = deficit - the sum of carry missed.
 void CarriedField::expose(const Clock<double> &clock, BlockState<double> &block, ImplicitEnd &end,
                           bool is_new) {
-  Transfer &transfer = transfers.front();
-  const bool repeats = flow.is_steady() && ranges::all_of(weights.previous, [&](double length) {
+  Transfer &transfer = *transfers.front();
+  const bool repeats = paths.is_steady() && ranges::all_of(weights.previous, [&](double length) {
                          return length == 0 || length == transfer.step;
                        });
   if (!is_new && repeats && exposed.step == weights.step && exposed.previous == weights.previous)
@@ -153,8 +159,7 @@ void CarriedField::expose(const Clock<double> &clock, BlockState<double> &block,
       const Vector<double> *older = kept(back) != nullptr && repeats
                                         ? (back == 0 ? &zone.deficit : &missed[kind])
                                         : kept(back);
-      Vector<double> own =
-          older != nullptr ? transfer.apply({older})[0].values : space.make_vector();
+      Vector<double> own = older != nullptr ? transfer.carry(*older) : space.make_vector();
       combine(space, weights.previous[back], zone.indicator, 1, own);
       combine(space, -weights.carry[back], own, 1, shortfall);
       if (back == 0)
@@ -183,7 +188,7 @@ ImplicitEnd::Task CarriedField::task(const BlockState<double> &block, bool extra
 void CarriedField::add_increment(const Clock<double> &clock, BlockState<double> &block,
                                  ImplicitEnd::Task &solved, const ReactionRates &rates,
                                  bool wants_error) {
-  Transfer &transfer = transfers.front();
+  Transfer &transfer = *transfers.front();
   std::vector<double> &amounts = solved.amounts;
   result.correction += amounts.back();
   amounts.pop_back();
@@ -192,7 +197,7 @@ void CarriedField::add_increment(const Clock<double> &clock, BlockState<double> 
     std::vector<Quad> &record = block.records.at(increment_names[back]);
     result.correction += weights.carry[back] * old.correction;
     for (std::size_t p = 0; p < amounts.size(); ++p) {
-      record[p] = record[p].hi + (p + 1 < amounts.size() ? old.outflow[p] : 0);
+      record[p] = record[p].hi + (p + 1 < amounts.size() ? old.outflow[p] : old.source);
       amounts[p] += weights.carry[back] * record[p].hi;
     }
   }
@@ -216,6 +221,11 @@ void CarriedField::add_increment(const Clock<double> &clock, BlockState<double> 
                                       error);
     result.error = error_order > 0 ? &error : nullptr;
     result.inexact_change = &increment;
+    if (darcy_paths && result.error != nullptr) {
+      result.inexact_change = &(weighed_increment = increment);
+      for (Vector<double> *v : {&error, &weighed_increment})
+        darcy_paths->discount_near_sources(weights.step, *v);
+    }
   } else {
     StepError::forget(block);
   }
@@ -269,7 +279,7 @@ void CarriedField::keep_carried(BlockState<double> &block, bool wants_error) {
 }
 
 BlockResult<double> CarriedField::end_step(BlockState<double> &block) {
-  const double step = transfers.front().step;
+  const double step = transfers.front()->step;
   moved.clear();
   if (side_loads.is_unsteady() && settings.is_controlled)
     result.error = nullptr;
@@ -279,6 +289,11 @@ BlockResult<double> CarriedField::end_step(BlockState<double> &block) {
   if (limiter)
     result.excess = limiter->apply(block.u());
   return result;
+}
+
+void CarriedField::add_error_of_flux(const std::vector<double> &flux_error,
+                                     const BlockState<double> &block) {
+  darcy_paths->velocity.add_drift(flux_error, weights.step, block.u(), error);
 }
 
 bool CarriedField::has_history(const BlockState<double> &block) {

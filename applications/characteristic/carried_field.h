@@ -1,5 +1,6 @@
 #pragma once
 
+#include <plume/solve/characteristic/darcy_paths.h>
 #include <plume/solve/characteristic/implicit_end.h>
 #include <plume/solve/characteristic/side_loads.h>
 #include <plume/solve/characteristic/step_error.h>
@@ -16,8 +17,9 @@ namespace plume::characteristic {
 /// What a storage holds beyond c u stays in place, and takes the same differences there.
 class CarriedField {
 public:
-  CarriedField(const Discretization<double> &what, const TimeSettings &choices,
-               SolverStatistics &spent);
+  /// Null stands for no flow.
+  CarriedField(const Discretization<double> &what, const DarcyFlux *flux,
+               const TimeSettings &choices, SolverStatistics &spent);
 
   double stable_step(double start, double end);
   /// What the estimate of the error does not see of the paths.
@@ -42,10 +44,17 @@ public:
   void keep_carried(BlockState<double> &block, bool wants_error);
   BlockResult<double> end_step(BlockState<double> &block);
 
+  /// Adds what a flux that is off by this much does within the step to the estimate of its error.
+  void add_error_of_flux(const std::vector<double> &flux_error, const BlockState<double> &block);
+
   static bool has_history(const BlockState<double> &block);
   static void restart(BlockState<double> &block);
 
-  Flow flow;
+  const PathProblem equation;
+  /// It has one of these two, which is `paths`.
+  std::optional<Flow> flow;
+  std::optional<DarcyPaths> darcy_paths;
+  Paths &paths;
   Vector<double> error;
   int error_order = 0;
   /// Of the last step, on its own side of a switch.
@@ -55,7 +64,7 @@ private:
   /// A steady flow keeps the operators of its last few sizes of step.
   void choose_transfer(double time, double step);
 
-  const Discretization<double> discretization;
+  const Discretization<double> &discretization;
   const Space<double> &space;
   const TimeSettings &settings;
   SolverStatistics &statistics;
@@ -63,7 +72,7 @@ private:
   StepError step_error;
   std::optional<Limiter<double>> limiter;
   /// The first is that of the present step.
-  std::list<Transfer> transfers;
+  std::list<std::unique_ptr<Transfer>> transfers;
   /// Of the present step, and of that which the implicit end knows, with its shortfalls.
   TimeWeight weights;
   TimeWeight exposed;
@@ -72,6 +81,7 @@ private:
   /// T u, and then T of each increment that is kept.
   std::vector<Transfer::Result> moved;
   double ratio = 0;
+  Vector<double> weighed_increment;
   BlockResult<double> result;
 };
 

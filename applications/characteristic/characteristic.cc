@@ -11,13 +11,15 @@
 //
 // That is `Order = 1` in 1D. carried_field.cc has the step, with BDF2 and BDF3 beyond it. The
 // library's folder `characteristic` has the paths (flow.cc), the old solution's integral
-// (transfer.cc), and the implicit end with the two ends' terms (diffusion_step.cc).
+// (cut_transfer.cc), and the implicit end with the two ends' terms (diffusion_step.cc). For the
+// miscible displacement that the paper names as its aim, darcy_paths.cc and traced_transfer.cc take
+// the place of the first two.
 
 #include "../released.h"
+#include "stand_in.h"
 #include "stepper.h"
 
 #include <plume/io/input/read_problem.h>
-#include <plume/io/input/scheme.h>
 
 namespace plume::characteristic {
 namespace {
@@ -33,21 +35,9 @@ void configure(Settings &settings) {
   // BDF3 is not A-stable, and loses its order behind an inflow side.
   if (settings.reader.says(find_key("Time/Order"), "auto"))
     settings.time.order = 2;
-  for (const Problem &problem : settings.problems) {
-    if (problem.has_convection() && !problem.capacity.is_constant() &&
-        (problem.capacity.may_jump() || settings.time.order == 1))
-      settings.require(
-          keys::capacity,
-          "a flow through a capacity that jumps, or at Order 1 through one that varies",
-          &Definition::is_runge_kutta);
-    if (problem.is_potential && problem.has_convection())
-      settings.require(keys::flux, "a flow of a potential", &Definition::is_runge_kutta);
-    // The fluid takes its value as it enters, when the solution there is not yet known.
-    for (const BoundaryCondition &side : problem.boundaries)
-      if (problem.has_convection() && side.holds_total_flux() && !side.coupled_data.is(0))
-        settings.require(find_key("Boundary conditions/Total flux"),
-                         "u in a total flux with a flow", &Definition::is_runge_kutta);
-  }
+  for (const Problem &problem : settings.problems)
+    if (const auto obstacle = obstacle_in(problem, settings.time.order == 1))
+      settings.require(*obstacle->key, obstacle->what, &Definition::is_runge_kutta);
   // Its paths need a velocity between the quadrature points too.
   if (settings.reader.choice(keys::incompressible) == Switch::on)
     settings.require(keys::incompressible, "a velocity that is made incompressible",
@@ -56,37 +46,6 @@ void configure(Settings &settings) {
     throw InputError("plume-characteristic needs the boundary of the coarse cells, but a manifold "
                      "has moved locally refined ones. Refine along curved boundaries evenly, or "
                      "use plume-interior-penalty");
-}
-
-/// The paths need a velocity that is a formula, and they know neither wells nor contacts.
-const Definition *stand_in(const Settings &settings) {
-  const Reader &reader = settings.reader;
-  static const Definition implicit = [] {
-    Definition it = interior_penalty::definition();
-    it.name = definition().name;
-    it.caveat = "with a Flow, Interfaces, an Open side, held regions, budgets of regions, Scalars "
-                "or results that act "
-                "back, plume-characteristic follows no paths. It passes the Courant limit by "
-                "implicit Runge-Kutta steps";
-    it.configure = [](Settings &own) { read_penalty(own, PenaltyConstant::omega); };
-    return it;
-  }();
-  const auto needs_it = [](const Key *key) {
-    const std::vector<TermType> &terms = registry<TermType>();
-    return key->section() == "Flow" || key->section() == "Interfaces" || key == &keys::open ||
-           ranges::any_of(terms, [&](const TermType &term) { return term.stops_paths == key; });
-  };
-  const Key *cause = nullptr;
-  for (const Key *key : all_keys())
-    cause = needs_it(key) && !reader.parameters.is_default(*key) ? key : cause;
-  for (const auto &entry : reader.parameters.species_values())
-    cause = needs_it(entry.first.key) ? entry.first.key : cause;
-  if (cause != nullptr && reader.choice(keys::scheme))
-    reader.fail(keys::scheme, "the paper's method does not take " + cause->path);
-  return cause != nullptr || !settings.results.acting.empty() || !settings.results.have_adjoints ||
-                 !reader.is_empty(keys::scalars)
-             ? &implicit
-             : nullptr;
 }
 
 } // namespace

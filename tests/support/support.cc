@@ -68,9 +68,9 @@ std::vector<Results> study(Application application, const Keys &keys, MPI_Comm c
   Console silent(false);
   std::vector<Results> runs =
       run_study(definition_of(application), keys.parameters(), Mode::overwrite, comm, silent);
-  // Along characteristics, a stiff source has a system of its own.
+  // Along characteristics, a stiff source has a system of its own, and so has a flow.
   for (const Results &one : runs)
-    EXPECT_LE(one.at("systems"), (application == characteristic ? 2 : 1) * one.at("meshes"))
+    EXPECT_LE(one.at("systems"), (application == characteristic ? 3 : 1) * one.at("meshes"))
         << keys.text;
   return runs;
 }

@@ -78,6 +78,7 @@ std::vector<Example> examples_of(const std::string &term) {
         {interior_penalty, halves << "Partition=two/one: 2 | Resistance=two/one: 0.1*a"}}},
       {"interior penalty", diffusions(interior_penalty)},
       {"ldg", diffusions(imex)},
+      {"outlet layers", {{characteristic, sides << "Velocity=1 + y; 0.5 - x | Diffusivity=0.1"}}},
       {"point loads", {{imex, "Diffusivity=0.1 | Point sources=0.3 + t/3, 0.4: 2"}}},
       {"pulled inflow",
        {{characteristic, "Velocity=1; 0.5 | Diffusivity=1e-3 | Neumann=left, bottom: 1e-3"}}},
@@ -120,6 +121,10 @@ public:
           .push_back(space.mesh.centre(cell)[0] > 0.3);
     if (type.name == "wetting fronts")
       problem.term_formulas.push_back({type.name, 1. + coordinate(0)});
+    if (type.name == "outlet layers")
+      ranges::push_back(problem.term_formulas,
+                        std::vector<TermFormula>{{type.name, 1. + coordinate(0)},
+                                                 {type.name, coordinate(1) - Variable::u}});
     std::map<std::string, std::string> warnings;
     for (const MeshFitting &fitting : registry<MeshFitting>())
       fitting.fit(Discretization<double>{space, problem, made.scheme, field}.equation(), problem,

@@ -1,5 +1,7 @@
 #include <plume/solve/characteristic/diffusion_step.h>
 
+#include <plume/solve/characteristic/cut_transfer.h>
+
 namespace plume {
 namespace {
 
@@ -73,15 +75,16 @@ Mass<double> weighted_mass(const Space<double> &space,
 
 } // namespace
 
-DiffusionStep::DiffusionStep(const Discretization<double> &given, Flow &velocity,
+DiffusionStep::DiffusionStep(const Discretization<double> &given, Flow *velocity,
                              const TimeSettings &settings, bool is_linear)
     : space(given.space), flow(velocity), faces(boundary_points(space)),
       boundary(given, faces,
                [&](const BoundaryCondition &side) { return side_formulas(given.problem, side); }),
       field(given.field), problem(given.problem), scheme(given.scheme),
       has_flux_zone(problem.has_convection() &&
-                    problem.any_side(&BoundaryCondition::holds_total_flux)) {
-  const int outlet = problem.has_diffusion() ? find_outflow_unknown(settings) : -1;
+                    (flow == nullptr || problem.any_side(&BoundaryCondition::holds_total_flux))) {
+  const int outlet =
+      flow != nullptr && problem.has_diffusion() ? find_outflow_unknown(settings) : -1;
   if (is_linear && !problem.reacts && !space.mesh.is_weighted() && outlet >= 0)
     problem.boundaries[outflow_patch = outlet].kind = boundary_kind("Dirichlet");
   scheme.weighted = scheme.weighted || has_flux_zone;
@@ -92,7 +95,7 @@ int DiffusionStep::find_outflow_unknown(const TimeSettings &settings) {
   const Mesh &mesh = space.mesh;
   const int n_patches = problem.n_patches();
   std::vector<double> greatest(2 * std::size_t(n_patches), -HUGE_VAL); // of V.n, then of -V.n
-  for (int i = 0; i <= (flow.is_steady() ? 0 : 32); ++i) {
+  for (int i = 0; i <= (flow->is_steady() ? 0 : 32); ++i) {
     const std::vector<double> &speed = boundary.at(settings.start + settings.duration * i / 32)[2];
     for (std::size_t q = 0; q < speed.size(); ++q) {
       const int patch = mesh.faces[q / faces.size].patch;
@@ -101,11 +104,11 @@ int DiffusionStep::find_outflow_unknown(const TimeSettings &settings) {
     }
   }
   mesh.comm.max(greatest.data(), 2 * n_patches);
-  const double speed = flow.rates(settings.start, settings.start + settings.duration).speed;
+  const double speed = flow->rates(settings.start, settings.start + settings.duration).speed;
   std::vector<int> outlets;
   for (int patch = 0; patch < n_patches; ++patch) {
     const BoundaryCondition &side = problem.boundaries[patch];
-    if (side.holds_total_flux() && greatest[patch] > 0.01 * speed)
+    if (side.holds_total_flux() && !side.inflow_value && greatest[patch] > 0.01 * speed)
       throw InputError(
           "Boundary conditions/Total flux: the flow leaves through " +
           mesh.coarse->boundaries.groups[mesh.coarse->boundaries.parts[patch][0]].label() +
@@ -135,12 +138,41 @@ DiffusionStep::cell_weights(std::initializer_list<const Vector<double> *> shortf
   return found;
 }
 
-void DiffusionStep::weigh_diffusivity(const TimeWeight &time_weight, double time) {
+void DiffusionStep::weigh_faces_by_cells(Vector<double> shortfall) {
+  const Mesh &mesh = space.mesh;
+  space.update_ghosts(shortfall);
+  const auto tables = ranges::mapped(mesh.embeddings, [&](const AffineMap &embedding) {
+    return Tabulation<double>(space.basis, space.face_rule.points, embedding);
+  });
+  std::vector<double> modes(space.n);
+  for (int f = 0; f < mesh.n_faces(); ++f) {
+    const Face &face = mesh.faces[f];
+    // A given flux has no weight.
+    if (face.at_boundary() && !problem.boundaries[face.patch].holds_value())
+      continue;
+    double *of_face = &weights.faces[std::size_t(f) * faces.size];
+    std::fill_n(of_face, faces.size, HUGE_VAL);
+    for (const FaceSide &side : {face.inner, face.at_boundary() ? face.inner : face.outer}) {
+      space.read(shortfall, side.cell, modes.data());
+      for (int q = 0; q < faces.size; ++q)
+        of_face[q] = std::clamp(
+            1 - std::inner_product(modes.begin(), modes.end(),
+                                   &tables[side.embedding].values[q * modes.size()], 0.) /
+                    factor,
+            0., of_face[q]);
+    }
+  }
+}
+
+void DiffusionStep::weigh_diffusivity(const TimeWeight &time_weight, const Transfer &transfer,
+                                      double time) {
   const Mesh &mesh = space.mesh;
   weights.cells = cell_weights({&time_weight.shortfall[1]}, 0);
   weights.faces.assign(std::size_t(mesh.n_faces()) * faces.size, 1);
   if (time_weight.shortfall[1].empty() || !problem.has_diffusion())
     return;
+  if (flow == nullptr)
+    return weigh_faces_by_cells(time_weight.shortfall[1]);
   // Like the cells' weights, those of a face are a projection: the zone may be thinner than the
   // spacing of the quadrature points.
   const Element &element = space.element;
@@ -152,6 +184,10 @@ void DiffusionStep::weigh_diffusivity(const TimeWeight &time_weight, double time
   const Tabulation<double> at_face(basis, space.face_rule.points);
   const std::vector<Point> outline = ReferenceCell::get(mesh.dim - 1, element.shape).lattice(2);
   for (int f = 0; f < mesh.n_faces(); ++f) {
+    const Face &face = mesh.faces[f];
+    if (transfer.spares(face.inner.cell) ||
+        (!face.at_boundary() && transfer.spares(face.outer.cell)))
+      continue;
     const std::vector<double> glance = face_shortfall(f, outline, time_weight, time);
     if (*ranges::max_element(glance) == 0)
       continue;
@@ -175,7 +211,7 @@ std::vector<double> DiffusionStep::face_shortfall(int face, std::vector<Point> p
   for (Point &x : points)
     x = geometry.position(point_on_side(space.mesh, side, x));
   std::vector<double> shortfall;
-  for (const Flow::Track &track : flow.track(points, time, time_weight.span()).tracks) {
+  for (const Flow::Track &track : flow->track(points, time, time_weight.span()).tracks) {
     const bool counts = track.entry && problem.boundaries[track.entry->patch].holds_total_flux();
     shortfall.push_back(counts ? factor - time_weight.at_age(track.age) : 0);
   }
@@ -189,8 +225,10 @@ bool DiffusionStep::set_time_weight(const TimeWeight &time_weight, const Transfe
   of_source.cells = problem.source.is(0) || (behind_values.empty() && behind_fluxes.empty())
                         ? std::vector<double>()
                         : cell_weights({&behind_values, &behind_fluxes}, -HUGE_VAL);
-  if (has_flux_zone)
-    space.mesh.comm.together([&] { weigh_diffusivity(time_weight, time); });
+  if (has_flux_zone && flow == nullptr)
+    weigh_diffusivity(time_weight, transfer, time);
+  else if (has_flux_zone)
+    space.mesh.comm.together([&] { weigh_diffusivity(time_weight, transfer, time); });
   const bool was_weighted = mass.has_value();
   mass.reset();
   weighted_cells.clear();

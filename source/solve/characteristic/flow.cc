@@ -1,6 +1,7 @@
 #include <plume/solve/characteristic/flow.h>
 
 #include <plume/base/formula/calculus.h>
+#include <plume/solve/characteristic/cut_transfer.h>
 
 namespace plume {
 namespace {
@@ -91,6 +92,11 @@ FlowRates Flow::rates(double start, double end) {
   if (is_steady())
     steady_rates = result;
   return result;
+}
+
+std::unique_ptr<Transfer> Flow::make_transfer(const Discretization<double> &discretization,
+                                              double time, double step) {
+  return std::make_unique<CutTransfer>(discretization, *this, time, step);
 }
 
 void Flow::slopes(const Cloud &at, double time, Cloud &result) {

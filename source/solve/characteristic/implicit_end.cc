@@ -4,21 +4,22 @@
 namespace plume {
 namespace {
 
-std::vector<Discretization<double>> add_steps(const MethodInput<double> &input,
-                                              const std::vector<Flow *> &flows, bool is_linear,
+std::vector<Discretization<double>> add_steps(const std::vector<ImplicitEnd::Species> &species,
+                                              const TimeSettings &settings, bool is_linear,
                                               std::deque<DiffusionStep> &steps) {
   std::vector<Discretization<double>> fields;
-  for (const Discretization<double> &field : input.fields)
-    fields.push_back(steps.emplace_back(field, *flows[field.field], *input.settings[0], is_linear)
-                         .discretization());
+  for (const auto &[equation, flow] : species)
+    fields.push_back(
+        steps.emplace_back(equation->discretization, flow, settings, is_linear).discretization());
   return fields;
 }
 
 } // namespace
 
 ImplicitEnd::ImplicitEnd(const MethodInput<double> &input, const std::vector<std::string> &terms,
-                         const std::vector<Flow *> &flows, bool takes_source)
-    : system(add_steps(input, flows, !takes_source, steps), terms),
+                         std::vector<Species> all, bool takes_source)
+    : species(std::move(all)),
+      system(add_steps(species, *input.settings[0], !takes_source, steps), terms),
       solver(system, input.settings[0]->tolerance, !input.settings[0]->is_controlled,
              input.statistics),
       parts(diffusion_part | other_part | (takes_source ? unsigned{source_part} : 0)) {}
@@ -69,6 +70,8 @@ void ImplicitEnd::run(double time, std::vector<Task> &tasks) {
     std::vector<double> &amounts = tasks[i].amounts;
     for (double &rate : amounts)
       rate *= factor;
+    if (const OutletLayers &layers = species[i].equation->layers; layers.exist())
+      layers.book({time, &data[i]}, tasks[i].u, factor, amounts);
     double unused = 0;
     if (steps[i].value_mass() != nullptr && fields[i].parts != 0)
       steps[i].book_entering_fluid(tasks[i].known, tasks[i].u,

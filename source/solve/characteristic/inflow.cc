@@ -9,7 +9,8 @@ Inflow::Inflow(const Space<double> &functions, const Problem &equation)
     inputs.emplace_back(static_cast<Variable>(v));
   for (const BoundaryCondition &condition : problem.boundaries)
     patches.push_back({Program<Simd>(
-        {condition.holds_total_flux() ? condition.data / equation.capacity : condition.data},
+        {condition.inflow_value.value_or(
+            condition.holds_total_flux() ? condition.data / equation.capacity : condition.data)},
         inputs)});
 }
 
@@ -24,7 +25,8 @@ void Inflow::add_passing_point(const Flow::Track &track, int exit_patch, double 
     points.ages[pack][lane] = track.age;
   }
   // A total flux g enters as the value g / V.n. The formula and the speed are both over c.
-  const bool is_flux = problem.boundaries[entry.patch].holds_total_flux();
+  const BoundaryCondition &side = problem.boundaries[entry.patch];
+  const bool is_flux = side.holds_total_flux() && !side.inflow_value;
   points.weights.push_back(weight * track.jacobian / (is_flux ? track.entry_speed : 1));
   points.targets.push_back(~exit_patch);
 }
@@ -42,7 +44,8 @@ void Inflow::add(double time, Vector<double> &weak, std::vector<double> &outflow
   std::vector<double> sums(n);
   for (std::size_t patch = 0; patch < patches.size(); ++patch) {
     Points &points = patches[patch];
-    if (points.weights.empty() || problem.boundaries[patch].data.is(0))
+    const BoundaryCondition &side = problem.boundaries[patch];
+    if (points.weights.empty() || side.inflow_value.value_or(side.data).is(0))
       continue;
     std::vector<Simd> times = points.ages;
     for (Simd &value : times)

@@ -21,24 +21,6 @@ void StepError::forget(BlockState<double> &block) {
   block.records.erase(earlier_step_name);
 }
 
-const std::vector<double> &StepError::ages(double time, double span) {
-  if (flow.is_steady() && span <= known_span)
-    return known_ages;
-  known_span = flow.is_steady() ? span : std::min(span, time - settings.start);
-  const Mesh &mesh = space.mesh;
-  known_ages.assign(mesh.n_owned, HUGE_VAL);
-  mesh.comm.together([&] {
-    for (int cell = 0; cell < mesh.n_owned; ++cell) {
-      std::vector<Point> heads = mesh.reference.vertices;
-      for (Point &x : heads)
-        x = just_inside(mesh.geometry(cell).position(x), mesh.cell_info(cell));
-      for (const Flow::Track &track : flow.track(heads, time, known_span).tracks)
-        known_ages[cell] = std::min(known_ages[cell], track.entry ? track.age : HUGE_VAL);
-    }
-  });
-  return known_ages;
-}
-
 int StepError::estimate(BlockState<double> &block, double last, const Step &step,
                         Vector<double> &error) {
   const double length = step.transfer.step;
@@ -68,8 +50,7 @@ int StepError::estimate(BlockState<double> &block, double last, const Step &step
   const double factor = length * length * (order == 3 ? (length + last) / history : 1);
   const double of_old = order == 3 ? factor : 0;
   error = difference(factor, path_bend, of_old,
-                     order == 3 ? step.transfer.apply({&block.vectors[path_bend_name]})[0].values
-                                : path_bend);
+                     order == 3 ? step.transfer.carry(block.vectors[path_bend_name]) : path_bend);
   if (may_enter) {
     amend_at_inflow(step, history, path_bend, order == 3 ? length * length : 0,
                     difference(factor, bend, of_old, order == 3 ? block.vectors[bend_name] : bend),
@@ -77,6 +58,7 @@ int StepError::estimate(BlockState<double> &block, double last, const Step &step
     block.vectors[change_name] = std::move(change);
   }
   weigh_modes(error);
+  discount_noise(step.transfer.noise(), error);
   if (settings.order >= 2) {
     block.vectors[path_bend_name] = std::move(path_bend);
     block.records[earlier_step_name] = {last};
@@ -102,12 +84,47 @@ void StepError::weigh_modes(Vector<double> &error) const {
   }
 }
 
+/// Diffusion smooths the transfer's noise, and so that shows in the differences. It is an error in
+/// space, which a shorter step would only repeat more often.
+void StepError::discount_noise(const Vector<double> &noise, Vector<double> &error) const {
+  // The share of the error in space that any step may make, as in error_size().
+  constexpr double share = 0.3;
+  const Mesh &mesh = space.mesh;
+  if (!mesh.comm.any(!noise.empty()))
+    return;
+  const auto size_in = [&](const Vector<double> &v, int cell) {
+    double square = 0;
+    for (int i = 0; i < space.n; ++i)
+      square += space.coefficient(v, cell, i) * space.coefficient(v, cell, i);
+    return std::sqrt(square);
+  };
+  std::vector<double> sizes(mesh.n_cells());
+  for (int cell = 0; cell < mesh.n_owned; ++cell)
+    sizes[cell] = size_in(noise, cell);
+  fetch_ghost_values(space, 1, sizes);
+  // Diffusion passes it on to the next cells.
+  std::vector<double> around = sizes;
+  for (int f = mesh.n_boundary_faces; f < mesh.n_faces(); ++f) {
+    const int a = mesh.faces[f].inner.cell;
+    const int b = mesh.faces[f].outer.cell;
+    around[a] = std::max(around[a], sizes[b]);
+    around[b] = std::max(around[b], sizes[a]);
+  }
+  for (int cell = 0; cell < mesh.n_owned; ++cell) {
+    const double size = size_in(error, cell);
+    for (int i = 0; i < space.n; ++i)
+      space.entry(error, cell, i) *=
+          size > share * around[cell] ? 1 - share * around[cell] / size : 0;
+  }
+}
+
 void StepError::amend_at_inflow(const Step &step, double history, const Vector<double> &bend,
                                 double of_bend, const Vector<double> &at_rest,
                                 Vector<double> &error) {
   const double length = step.transfer.step;
   const double reach = std::max(2 * history, steps_a_crossing * length);
-  const std::vector<double> &age = ages(step.time, reach);
+  const std::vector<double> &age = step.transfer.ages(
+      step.time, paths.is_steady() ? reach : std::min(reach, step.time - settings.start));
   // Under decay, Euler errs by about z / (2 (1 + z)^2) of its increment, with z = rate step.
   const double z = std::clamp(1., step.rates.least_decay * length, step.rates.decay * length);
   const double of_increment = z / (2 * (1 + z) * (1 + z));

@@ -128,12 +128,14 @@ void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
     species.exchanges[e].density = exchange_densities[e].components[0];
   }
   if (!rates.empty() || !problem.source.is(0) || stores || !problem.exchanges.empty() ||
-      problem.water_table)
-    species.source =
-        species.source + exchange_of(*species.solute, is_stored_in_water,
-                                     is_stored_in_water && problem.storage && stores
-                                         ? flow.specific_storage * of_rate.components[0]
-                                         : 0.);
+      problem.water_table) {
+    const SourceParts &parts = source_parts[species.name] = {
+        species.source, exchange_of(*species.solute, is_stored_in_water,
+                                    is_stored_in_water && problem.storage && stores
+                                        ? flow.specific_storage * of_rate.components[0]
+                                        : 0.)};
+    species.source = parts.own + parts.of_water;
+  }
   if (!species.dispersivities.empty())
     species.diffusivity =
         with_dispersion(species.diffusivity, species.flux.velocity, species.dispersivities);

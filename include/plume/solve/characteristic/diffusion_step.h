@@ -1,7 +1,7 @@
 #pragma once
 
 #include <plume/fem/boundary_data.h>
-#include <plume/solve/characteristic/transfer.h>
+#include <plume/solve/characteristic/flow.h>
 
 namespace plume {
 
@@ -30,8 +30,9 @@ struct TimeWeight {
 ///   behind a value,       u = known + theta div(D grad u), solved with 1 / theta in the mass.
 class DiffusionStep {
 public:
-  /// Only a linear one may have an unknown at the outflow.
-  DiffusionStep(const Discretization<double> &given, Flow &velocity, const TimeSettings &settings,
+  /// The velocity is null for a computed flux. Only a linear one may have an unknown at the
+  /// outflow.
+  DiffusionStep(const Discretization<double> &given, Flow *velocity, const TimeSettings &settings,
                 bool is_linear);
 
   Discretization<double> discretization() const { return {space, problem, scheme, field}; }
@@ -71,13 +72,15 @@ private:
   /// 1 less these shortfalls over the factor, at the cells' points.
   std::vector<double> cell_weights(std::initializer_list<const Vector<double> *> shortfalls,
                                    double least) const;
-  void weigh_diffusivity(const TimeWeight &time_weight, double time);
+  void weigh_diffusivity(const TimeWeight &time_weight, const Transfer &transfer, double time);
+  /// Without a formula to track, a face takes the lesser weight of its two cells.
+  void weigh_faces_by_cells(Vector<double> shortfall);
   /// Behind a total flux, at reference points of a face.
   std::vector<double> face_shortfall(int face, std::vector<Point> points,
                                      const TimeWeight &time_weight, double time);
 
   const Space<double> &space;
-  Flow &flow;
+  Flow *flow;
   FacePoints<double> faces;
   /// g, the share of a total flux that does not enter with the flow, V.n and the source.
   BoundaryData<double> boundary;

@@ -1,26 +1,14 @@
 #pragma once
 
 #include <plume/solve/characteristic/domain.h>
-#include <plume/solve/time/method.h>
+#include <plume/solve/characteristic/paths.h>
 
 namespace plume {
-
-/// Maxima over the mesh and over a step.
-struct FlowRates {
-  double speed = 0;
-  /// The fastest stretching or squeezing: |V_x| in 1D, and zero for a rotation.
-  double strain = 0;
-  /// How fast the velocity changes along a path, relative to its size.
-  double turning = 0;
-  /// Its two parts: |grad V| and |V_t|.
-  double gradient = 0;
-  double acceleration = 0;
-};
 
 /// Follows characteristics back in time. Order 1 takes one Euler step from the head, as Wang, Wang,
 /// Al-Lawatia and Rui (2008) do. Order 2 takes classical Runge-Kutta steps short enough that their
 /// error does not show.
-class Flow {
+class Flow : public Paths {
 public:
   /// Flow enters where V.n is below minus this share of |V|; elsewhere the side is a wall or
   /// outlet.
@@ -41,16 +29,12 @@ public:
 
   Flow(const Space<double> &functions, const Problem &problem, const TimeSettings &settings);
 
-  bool is_steady() const { return (variables_of(velocity) & bit(Variable::t)) == 0; }
-  /// Collective.
-  FlowRates rates(double start, double end);
+  bool is_steady() const override { return (variables_of(velocity) & bit(Variable::t)) == 0; }
+  FlowRates rates(double start, double end) override;
+  std::unique_ptr<Transfer> make_transfer(const Discretization<double> &discretization, double time,
+                                          double step) override;
   /// Collective: chooses the length of the Runge-Kutta steps by the rates between these times.
   const FlowRates &prepare(double start, double end) { return prepared = rates(start, end); }
-  /// At the ends of this step, the velocity will be that of the step's own side of a switch.
-  void confine(double start, double end) { step_times = {start, end}; }
-  double confined(double time) const {
-    return step_times ? within_step(time, step_times->low, step_times->high) : time;
-  }
 
   /// Packs of points, each with the logarithm of its Jacobian.
   using Cloud = std::array<std::vector<Simd>, 4>;
@@ -94,7 +78,6 @@ private:
   FlowRates prepared;
   /// Of a Runge-Kutta step, in radians.
   double largest_turn;
-  std::optional<Interval> step_times;
 };
 
 } // namespace plume

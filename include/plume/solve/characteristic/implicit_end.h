@@ -1,6 +1,7 @@
 #pragma once
 
 #include <plume/solve/characteristic/diffusion_step.h>
+#include <plume/solve/characteristic/path_problem.h>
 #include <plume/solve/implicit/stage_solver.h>
 
 namespace plume {
@@ -9,9 +10,14 @@ namespace plume {
 /// collective.
 class ImplicitEnd {
 public:
+  struct Species {
+    const PathProblem *equation;
+    /// Null for a computed flux.
+    Flow *flow;
+  };
   /// Unless it `takes_source`, the source is explicit.
   ImplicitEnd(const MethodInput<double> &input, const std::vector<std::string> &terms,
-              const std::vector<Flow *> &flows, bool takes_source);
+              std::vector<Species> all, bool takes_source);
 
   /// For the step that ends at `time`.
   void set_time_weight(int field, const TimeWeight &time_weight, const Transfer &transfer,
@@ -49,6 +55,7 @@ private:
   Vector<double> source_of(int field, double time, const std::vector<Task> &tasks,
                            const PointValues<double> *weights, double &total);
 
+  const std::vector<Species> species;
   std::deque<DiffusionStep> steps;
   System<double> system;
   StageSolver solver;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <plume/solve/characteristic/transfer.h>
+#include <plume/solve/characteristic/paths.h>
 
 namespace plume {
 
@@ -12,10 +12,10 @@ namespace plume {
 /// taken from the fluid next downstream, and from the rate of decay.
 class StepError {
 public:
-  StepError(const Space<double> &functions, const Problem &equation, Flow &velocity,
+  StepError(const Space<double> &functions, const Problem &equation, const Paths &of_field,
             const TimeSettings &choices)
-      : space(functions), flow(velocity), settings(choices),
-        may_enter(equation.has_convection() && equation.n_patches() > 0) {}
+      : space(functions), paths(of_field), settings(choices),
+        may_enter(equation.has_convection() && (equation.n_patches() > 0 || equation.solute)) {}
 
   /// The flow should take this many steps to cross the domain, so that some fluid has a history.
   static constexpr double steps_a_crossing = 8;
@@ -36,19 +36,15 @@ public:
   static void forget(BlockState<double> &block);
 
 private:
-  /// For each owned cell, the least time since fluid in it has entered, as far as that is in
-  /// `span`.
-  const std::vector<double> &ages(double time, double span);
   void amend_at_inflow(const Step &step, double history, const Vector<double> &bend, double of_bend,
                        const Vector<double> &at_rest, Vector<double> &error);
   void weigh_modes(Vector<double> &error) const;
+  void discount_noise(const Vector<double> &noise, Vector<double> &error) const;
 
   const Space<double> &space;
-  Flow &flow;
+  const Paths &paths;
   const TimeSettings &settings;
   bool may_enter;
-  std::vector<double> known_ages;
-  double known_span = 0;
 };
 
 } // namespace plume

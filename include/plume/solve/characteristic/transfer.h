@@ -1,31 +1,43 @@
 #pragma once
 
-#include <plume/solve/characteristic/cutter.h>
-#include <plume/solve/characteristic/inflow.h>
-#include <plume/solve/characteristic/transfer_matrix.h>
+#include <plume/solve/characteristic/outlet_layers.h>
 
 namespace plume {
 
-/// One step of pure convection: (T u, w) = the integral of c u(foot) J w over the cells, where
-/// inflow data stands in for u on paths that have entered.
-class Transfer {
+/// One step of pure convection, T. All members are collective.
+class Transfer : boost::noncopyable {
 public:
-  /// For the step that ends at `time`. Collective.
-  Transfer(const Discretization<double> &discretization, Flow &flow, double time, double length);
+  Transfer(const Space<double> &functions, double length)
+      : feeding_patch(functions.mesh.n_owned, -1), step(length), space(functions) {}
+  virtual ~Transfer() = default;
 
   struct Result {
     Vector<double> values;
     /// What has left through each patch, less what has entered, over all ranks.
     std::vector<double> outflow;
+    /// The same of what sources on the paths have added, less what sinks have taken.
+    double source = 0;
     /// The mass that had to be added to the cells to close the balance, and its share of the
     /// integral of |u|.
-    double correction;
-    double relative_correction;
+    double correction = 0;
+    double relative_correction = 0;
   };
   /// Moves one field or two, and conserves their mass to round-off. The first gets the inflow data
   /// of a step that ends at `time`, if that is given.
   std::vector<Result> apply(const std::vector<const Vector<double> *> &fields,
                             std::optional<double> time = {});
+  /// Moves a field whose mass does not matter.
+  Vector<double> carry(const Vector<double> &field);
+  /// What its quadrature has made it change in the last field that had inflow data. It is empty if
+  /// that is not known.
+  virtual Vector<double> noise() const { return {}; }
+  /// For each owned cell, the least time before `time` at which fluid in it has entered, as far as
+  /// that is in `span`.
+  virtual const std::vector<double> &ages(double time, double span) = 0;
+
+  /// From now on it leaves the cells of these layers as they are. They must outlive it.
+  void spare(const OutletLayers &given);
+  bool spares(int cell) const { return layers != nullptr && layers->outlet_of(cell) >= 0; }
 
   /// The part of the domain that has entered during the step, through one kind of side.
   struct Zone {
@@ -34,66 +46,24 @@ public:
     Vector<double> indicator;
     Vector<double> deficit;
   };
-  /// Of Dirichlet sides, and of those with a total flux.
+  /// Of Dirichlet sides, and of all that gives a total flux: such sides, open ones, and wells.
   std::array<Zone, 2> zones;
   /// For each owned cell, a Dirichlet patch that feeds it, or -1.
   std::vector<int> feeding_patch;
   const double step;
 
-private:
-  struct OutflowFace {
-    int patch;
-    std::vector<Flow::Track> tracks;
-    /// Each with V.n and the step.
-    std::vector<double> weights;
-    /// Around the feet of all that leaves.
-    BoundingBox reach;
-  };
-  /// The upstream cells that drain through one face, and the volume that passes it.
-  struct Drain {
-    int patch;
-    double volume;
-    std::vector<int> cells;
-  };
-  std::vector<OutflowFace> track_outflow(Flow &flow, double time, double speed) const;
-  void add_part(int cell, const Cutter::Part &part);
-  void add_outflow(const OutflowFace &face);
-  /// Finds where a path takes its value. If it has entered, that is booked for its patch.
-  std::optional<UpstreamCells::Place>
-  draw_source(const std::vector<UpstreamCells::Near> &candidates, const Flow::Track &track,
-              double weight);
-  void add_to_functional(int patch, const UpstreamCells::Place &source, double weight);
-  void set_cell_mass(int cell);
-  /// A bound on the error of the quadrature of each patch's outflow. Upstream cells lie `stride`
-  /// apart in `values`. Collective.
-  std::vector<double> outflow_uncertainty(const double *values, std::size_t stride) const;
-  /// The result comes with this rank's outflow.
-  void close_balance(const Vector<double> &u, const std::vector<double> &uncertainty,
-                     Result &result) const;
-  const Mass<double> &mass() const { return own_mass ? *own_mass : space.mass; }
+protected:
+  /// These are apply() and carry() in all cells.
+  virtual std::vector<Result> move(const std::vector<const Vector<double> *> &fields,
+                                   std::optional<double> time) = 0;
+  virtual Vector<double> move_values(const Vector<double> &field) {
+    return std::move(move({&field}, {})[0].values);
+  }
 
   const Space<double> &space;
-  const Problem &problem;
-  std::optional<UpstreamCells> upstream;
-  TransferMatrix matrix;
-  Inflow inflow;
-  /// By patch and upstream cell, the weights of its coefficients in the net outflow.
-  std::map<std::pair<int, int>, std::vector<double>> functionals;
-  std::vector<Drain> drains;
-  /// The volume that the cells' points and the outflow's leave unaccounted for.
-  double lost_volume = 0;
-  /// Unless the mesh is affine and has one capacity, the mass matrix under the transfer's own
-  /// points. With any other, a vanishing step would not be the identity.
-  std::optional<Mass<double>> own_mass;
-  Matrix<double> cell_mass;
-  std::map<int, Matrix<Simd>> mass_blocks;
-  std::vector<double> shape_values;
-  Formulas<double> capacity;
-};
 
-/// The capacity, times the weight of a symmetry, at reference points of a cell.
-std::vector<double> capacities_in_cell(Formulas<double> &compiled, const Expression &capacity,
-                                       const Mesh &mesh, int cell,
-                                       const std::vector<Point> &points);
+private:
+  const OutletLayers *layers = nullptr;
+};
 
 } // namespace plume

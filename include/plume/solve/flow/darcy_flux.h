@@ -64,6 +64,14 @@ public:
   const bool varies;
   std::map<int, CellFunction> followed;
 
+  /// A species' source as it was before the flow added to it, and what the water adds.
+  struct SourceParts {
+    Expression own;
+    Expression of_water;
+  };
+  /// By the name, for each species to which the water adds something.
+  std::map<std::string, SourceParts> source_parts;
+
 private:
   struct Values {
     Vector<double> head;
