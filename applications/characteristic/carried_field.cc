@@ -223,8 +223,8 @@ void CarriedField::add_increment(const Clock<double> &clock, BlockState<double> 
     result.inexact_change = &increment;
     if (darcy_paths && result.error != nullptr) {
       result.inexact_change = &(weighed_increment = increment);
-      for (Vector<double> *v : {&error, &weighed_increment})
-        darcy_paths->discount_near_sources(weights.step, *v);
+      darcy_paths->discount_near_sources(weights.step, end_time - settings.start, error,
+                                         weighed_increment);
     }
   } else {
     StepError::forget(block);

@@ -59,14 +59,21 @@ void DarcyPaths::set_flux(std::vector<double> flux, std::vector<double> solved) 
   speed = sums[1] > 0 ? sums[0] / sums[1] : 0;
 }
 
-void DarcyPaths::discount_near_sources(double step, Vector<double> &error) const {
-  // At the default tolerance, the errors of so many steps add up to 0.3%, and so may a single one.
+void DarcyPaths::discount_near_sources(double step, double elapsed, Vector<double> &error,
+                                       Vector<double> &change) const {
+  // An error counts in full if the fluid meets it for so many steps, and for this share of the run
+  // so far. At the default tolerance, the least weight lets a single step err by 1%.
   constexpr double usual_steps = 30;
+  constexpr double usual_share = 0.2;
+  constexpr double least_weight = 0.01;
+  const double usual_time = std::max(usual_steps * step, usual_share * elapsed);
   const Space<double> &space = velocity.space;
   for (int cell = 0; cell < space.mesh.n_owned; ++cell)
-    if (const double reach = usual_steps * step * speeds[cell]; reach > distances[cell])
-      for (int i = 0; i < space.n; ++i)
-        space.entry(error, cell, i) *= std::max(distances[cell] / reach, 1 / usual_steps);
+    if (const double reach = usual_time * speeds[cell]; reach > distances[cell])
+      for (int i = 0; i < space.n; ++i) {
+        space.entry(error, cell, i) *= std::max(distances[cell] / reach, least_weight);
+        space.entry(change, cell, i) = 0;
+      }
 }
 
 std::unique_ptr<Transfer> DarcyPaths::make_transfer(const Discretization<double> & /*same*/,

@@ -25,8 +25,10 @@ public:
 
   /// Near a well or a point source, u varies over the distance r from it, and so does a step's
   /// error. Fluid meets that error only for the time r / V, while a tolerance allows for errors
-  /// that add up over the run. So this scales an error or a change down there.
-  void discount_near_sources(double step, Vector<double> &error) const;
+  /// that add up over the run. So this scales the error down there. It clears the change of u,
+  /// which no fluid meets again.
+  void discount_near_sources(double step, double elapsed, Vector<double> &error,
+                             Vector<double> &change) const;
 
   /// A quadrature point of a cell, or of what leaves the domain, on its way back.
   struct Path {
