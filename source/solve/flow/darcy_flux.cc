@@ -111,12 +111,14 @@ void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
   if (!species.solute)
     return;
   if (!rates.empty() || !problem.source.is(0) || stores || !problem.accounts.empty() ||
-      species.traits.stored_with_water)
-    species.source =
-        species.source + exchange_of(*species.solute, is_stored_in_water,
-                                     is_stored_in_water && problem.storage && stores
-                                         ? flow.specific_storage * of_rate.components[0]
-                                         : 0.);
+      species.traits.stored_with_water) {
+    const SourceParts &parts = source_parts[species.name] = {
+        species.source, exchange_of(*species.solute, is_stored_in_water,
+                                    is_stored_in_water && problem.storage && stores
+                                        ? flow.specific_storage * of_rate.components[0]
+                                        : 0.)};
+    species.source = parts.own + parts.of_water;
+  }
   if (!species.dispersivities.empty())
     species.diffusivity =
         with_dispersion(species.diffusivity, species.flux.velocity, species.dispersivities);

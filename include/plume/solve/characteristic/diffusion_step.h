@@ -1,22 +1,25 @@
 #pragma once
 
 #include <plume/fem/boundary_data.h>
-#include <plume/solve/characteristic/transfer.h>
+#include <plume/solve/characteristic/flow.h>
 
 namespace plume {
 
 /// How long the end of a step weighs in it. Fluid that has entered lately has had less time.
 struct TimeWeight {
-  /// The weight of fluid of this age: zero at the inflow, and `full` from step + previous on.
+  /// The weight of fluid of this age: zero at the inflow, and `full` from the age span() on.
   double at_age(double age) const {
-    return std::min(age, step) - carry * std::clamp(age - step, 0., previous);
+    return std::min(age, step) - carry[0] * std::clamp(age - step, 0., previous[0]) -
+           carry[1] * std::clamp(age - step - previous[0], 0., previous[1]);
   }
-  double full() const { return step - carry * previous; }
+  double full() const { return step - carry[0] * previous[0] - carry[1] * previous[1]; }
+  double span() const { return step + previous[0] + previous[1]; }
 
   double step = 0;
-  double previous = 0;
-  /// The share of the previous step's increment that BDF2 takes over; zero for Euler.
-  double carry = 0;
+  /// The last step and the one before it, and the shares of their increments that the backward
+  /// differences take over. All are zero for a step that the formula does not reach.
+  std::array<double, 2> previous{};
+  std::array<double, 2> carry{};
   /// The projection of full() - at_age() behind Dirichlet sides, and behind those with a total
   /// flux. Empty where there is no such zone.
   std::array<Vector<double>, 2> shortfall;
@@ -27,8 +30,9 @@ struct TimeWeight {
 ///   behind a value,       u = known + theta div(D grad u), solved with 1 / theta in the mass.
 class DiffusionStep {
 public:
-  /// Only a linear one may have an unknown at the outflow.
-  DiffusionStep(const Discretization<double> &given, Flow &velocity, const TimeSettings &settings,
+  /// The velocity is null for a computed flux. Only a linear one may have an unknown at the
+  /// outflow.
+  DiffusionStep(const Discretization<double> &given, Flow *velocity, const TimeSettings &settings,
                 bool is_linear);
 
   Discretization<double> discretization() const { return {space, problem, scheme, field}; }
@@ -68,13 +72,15 @@ private:
   /// 1 less these shortfalls over the factor, at the cells' points.
   std::vector<double> cell_weights(std::initializer_list<const Vector<double> *> shortfalls,
                                    double least) const;
-  void weigh_diffusivity(const TimeWeight &time_weight, double time);
+  void weigh_diffusivity(const TimeWeight &time_weight, const Transfer &transfer, double time);
+  /// Without a formula to track, a face takes the lesser weight of its two cells.
+  void weigh_faces_by_cells(Vector<double> shortfall);
   /// Behind a total flux, at reference points of a face.
   std::vector<double> face_shortfall(int face, std::vector<Point> points,
                                      const TimeWeight &time_weight, double time);
 
   const Space<double> &space;
-  Flow &flow;
+  Flow *flow;
   FacePoints<double> faces;
   /// g, the share of a total flux that does not enter with the flow, V.n and the source.
   BoundaryData<double> boundary;
