@@ -32,9 +32,6 @@ std::unique_ptr<Method<double>> make_method(const MethodInput<double> &input) {
 /// A given penalty is the paper's omega: alpha in (3.2) is that over the distance between centres.
 void configure(Settings &settings) {
   read_penalty(settings, PenaltyConstant::omega);
-  // BDF3 is not A-stable, and loses its order behind an inflow side.
-  if (settings.reader.says(find_key("Time/Order"), "auto"))
-    settings.time.order = 2;
   for (const Problem &problem : settings.problems)
     if (const auto obstacle = obstacle_in(problem, settings.time.order == 1))
       settings.require(*obstacle->key, obstacle->what, &Definition::is_runge_kutta);
@@ -57,6 +54,8 @@ const Definition &definition() {
     it.summary = "characteristic discontinuous Galerkin, for steps beyond the Courant limit";
     it.stepper = "backward differences along characteristics";
     it.paper = {{"Discretization/Initial projection", "L2"}, {"Time/Order", "1"}};
+    // BDF3 is not A-stable, and loses its order behind an inflow side.
+    it.automatic_order = 2;
     it.highest_order = 3;
     it.is_runge_kutta = false;
     it.adaptation_interval = 1;
