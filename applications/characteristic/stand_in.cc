@@ -7,6 +7,7 @@
 #include <plume/base/formula/block_symbols.h>
 #include <plume/io/input/read_problem.h>
 #include <plume/io/input/scheme.h>
+#include <plume/solve/characteristic/flow.h>
 
 namespace plume::characteristic {
 namespace {
@@ -57,6 +58,32 @@ std::string cause_in_flow(const Settings &settings) {
   return "";
 }
 
+/// For a velocity that is a formula, at the centres of the coarse faces.
+bool leaves_through_total_flux(const Settings &settings, const Problem &problem) {
+  constexpr int n_intervals = 32;
+  if (problem.solute || !problem.has_convection() || !problem.has_diffusion())
+    return false;
+  const CoarseMesh &coarse = *settings.mesh_plan.coarse;
+  const double start = settings.reader.number(find_key("Time/Start")).hi;
+  const double end = settings.reader.number(find_key("Time/End")).hi;
+  Formulas<double> outflow({normal_part(problem.flux.velocity) - Flow::grazing_speed(problem)});
+  Places<double> place(1);
+  for (const auto &[cell, face] : coarse.free_faces()) {
+    if (!problem.boundaries[coarse.link(cell, face).patch].holds_total_flux())
+      continue;
+    const auto local = root_geometry(coarse, cell).at(coarse.reference.faces[face].centre);
+    const Point area = local.area_vector(coarse.reference, face);
+    place.set(0, 0, local.position, {coarse.region_of(cell), local.position},
+              1 / norm(area) * area);
+    for (int i = 0; i <= n_intervals; ++i) {
+      outflow.set_time(start + (end - start) * i / n_intervals);
+      if (**outflow.evaluate(place) > 0)
+        return true;
+    }
+  }
+  return false;
+}
+
 /// What the method refuses elsewhere. Beside a Flow or an open side, the stand-in takes it.
 std::string cause_in_scheme(const Settings &settings) {
   const Reader &reader = settings.reader;
@@ -74,10 +101,14 @@ std::string cause_in_scheme(const Settings &settings) {
   for (const Problem &problem : settings.problems) {
     if (problem.flux.is_nonlinear())
       return "a nonlinear flux";
+    if (!problem.solute && !fields_named_by(problem.flux.components).empty())
+      return "a velocity that is a formula in the Flow";
     if (problem.is_incompressible)
       return "a velocity that is made incompressible";
     if (const auto obstacle = obstacle_in(problem, reader.says(find_key("Time/Order"), "1")))
       return obstacle->what;
+    if (leaves_through_total_flux(settings, problem))
+      return "a Total flux where the fluid leaves";
   }
   return "";
 }

@@ -171,6 +171,7 @@ TEST(CharacteristicFlow, SaysWhyItFollowsNoPaths) {
   for (const auto &[more, cause] : {std::pair("Specific storage=1e-3", "Flow/Specific storage"),
                                     {"Buoyancy=u/40", "Buoyancy"},
                                     {"Total flux=right: 0", "Total flux"},
+                                    {"Velocity=q_x/2", "formula in the Flow"},
                                     {"Steady=true", "Time/Steady"}})
     EXPECT_TRUE(mentions(messages(characteristic, keys << more), {cause, "no paths"})) << more;
 }

@@ -23,6 +23,8 @@ TEST(CharacteristicOutlets, TheStandInHasImplicitConvection) {
   const Keys keys = open_step << "Capacity=x < 500 ? 0.25 : 0.3";
   EXPECT_TRUE(mentions(messages(characteristic, keys), {"capacity that jumps", "no paths"}));
   EXPECT_NEAR(run(characteristic, keys).at("probe_0"), 0.8771, 0.01);
+  EXPECT_TRUE(mentions(messages(characteristic, open_step << "Total flux=right: 0"), {"no paths"}));
+  EXPECT_GT(run(characteristic, open_step << "Total flux=left: 0").at("transfer_operators"), 0);
 }
 
 TEST(CharacteristicOutlets, AResolvedLayerIsRightUnderAGivenStep) {

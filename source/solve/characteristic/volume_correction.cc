@@ -120,7 +120,8 @@ std::vector<double> VolumeCorrection::present_defects() const {
 void VolumeCorrection::fit_moments(const std::vector<double> &ease) {
   // Of the sum of a cell's ease. In 1D, this leaves 0.2% of the defect in the first moment.
   constexpr double damping_share = 1e-2;
-  constexpr double tolerance = 1e-5;
+  // Below this, the result no longer shows the number of ranks.
+  constexpr double tolerance = 1e-7;
   // Of a cell's volume. It keeps the system definite where nothing flows.
   constexpr double least_ease = 1e-12;
   std::vector<double> diagonal(defects.size());

@@ -5,9 +5,8 @@
 namespace plume {
 
 /// The paths of a step draw from each old cell by a quadrature, whose mass matrix N is not quite
-/// the cell's own M. So they would draw too much or too little. As in the volume-corrected method
-/// of Arbogast and Huang, small volumes G across the faces make up for that, and the paths draw
-/// from the w that solves
+/// the cell's own M. So they would draw too much or too little. Small volumes G across the faces
+/// make up for that, and the paths draw from the w that solves
 ///   (M + N) w / 2 + (upwind convection by G, in skew-symmetric form) w = M u.
 /// With the test function 1, this says that each cell gives the paths and its neighbours exactly
 /// its mass. A constant solves it. With the test function w, it gives N(w, w) <= M(u, u), so the
