@@ -137,6 +137,8 @@ public:
         coarse(equations.size()), rests(equations.size(), space.make_vector()) {
     has_matrix = equations.size() == 1 && !equations.varies && equations.inertia_of(0) > 0 &&
                  !equations.is_diffusion && blocks[0].is_exact;
+    cycles_on_matrix = has_matrix || (!is_joint && equations.varies && !space.mesh.cartesian &&
+                                      space.mesh.comm.size() == 1);
   }
 
   void apply(const Vectors &r, Vectors &x) override {
@@ -199,11 +201,11 @@ private:
     for (int i = 0; i < equations.size(); ++i) {
       ilus[i].reset();
       coarse[i] = nullptr;
-      if (!is_joint)
-        ilus[i] =
-            std::make_unique<BlockIlu>(blocks[i].across(), factor, blocks[i].diagonal(),
-                                       equations.terms(i, convection_part).empty(), has_matrix);
       coarse[i] = make_coarse(i);
+      if (!is_joint)
+        ilus[i] = std::make_unique<BlockIlu>(blocks[i].across(), factor, blocks[i].diagonal(),
+                                             equations.terms(i, convection_part).empty(),
+                                             has_matrix || (cycles_on_matrix && coarse[i]));
     }
     if (!is_joint)
       return;
@@ -218,12 +220,14 @@ private:
   /// For the fields of one ILU, whose right sides start at r.
   void solve_fields(int first, int end, const Vector<double> *r, Vectors &x) {
     const auto find_rests = [&] {
-      if (has_matrix)
-        multiply(x, rests);
-      else if (is_joint)
+      if (cycles_on_matrix) {
+        space.update_ghosts(x[first]);
+        ilus[first]->multiply(x[first], rests[first]);
+      } else if (is_joint) {
         equations.apply(x, rests);
-      else
+      } else {
         equations.apply(first, equations.derivative(first, first), x[first], rests[first]);
+      }
       for (int i = first; i < end; ++i)
         combine(space, 1, r[i - first], -1, rests[i]);
     };
@@ -243,6 +247,10 @@ private:
   const bool is_reinforced;
   /// Whether one ILU has all fields.
   const bool is_joint;
+  /// Whether the cycle takes its residuals from the matrix that was factorized, though that may be
+  /// out of date. Off a box, that is ten times as quick as the terms. On several ranks it may be
+  /// only a likeness of them.
+  bool cycles_on_matrix = false;
   std::deque<JacobianBlocks> blocks;
   std::optional<BlockMatrix> joint;
   std::vector<std::unique_ptr<BlockIlu>> ilus;
