@@ -74,11 +74,45 @@ void StageBoundaries<Number>::expand(const Quad &time, Number step) {
     return all;
   };
   expansion = derivatives_at(static_cast<Number>(time));
-  if (tableau->order <= 3)
-    return;
-  Values difference = derivatives_at(static_cast<Number>(time) + step).back();
-  ranges::transform(difference, expansion.back(), difference.begin(), std::minus<>());
-  expansion.push_back(std::move(difference));
+  if (tableau->order > 3) {
+    Values difference = derivatives_at(static_cast<Number>(time) + step).back();
+    ranges::transform(difference, expansion.back(), difference.begin(), std::minus<>());
+    expansion.push_back(std::move(difference));
+  }
+  replace_singular_series(time, step);
+}
+
+/// Near a root such as t^1.5, the derivatives dwarf the change of the data over the step. The
+/// parabola through three of its values then stands in for the series.
+template <class Number>
+void StageBoundaries<Number>::replace_singular_series(const Quad &time, Number step) {
+  // A parabola's terms are at most 4 times the sum of its two changes. This is twice that.
+  constexpr double most_excess = 8;
+  const auto change_until = [&](double share) {
+    Values change =
+        data.at(time_in_step(settings, static_cast<Number>(time) + share * step, time, step))[0];
+    add(-1., expansion[0], change);
+    return change;
+  };
+  const Values half = change_until(0.5);
+  const Values whole = change_until(1);
+  const auto size = [](Number value) { return std::abs(static_cast<double>(value)); };
+  singular_points.clear();
+  for (std::size_t i = 0; i < half.size(); ++i) {
+    double bound = most_excess * (size(half[i]) + size(whole[i]));
+    bool is_singular = false;
+    for (int k = 1; k < int_size(expansion); ++k) {
+      bound *= k;
+      is_singular = is_singular || size(expansion[k][i]) > bound;
+    }
+    if (!is_singular)
+      continue;
+    singular_points.push_back(i);
+    for (std::size_t k = 3; k < expansion.size(); ++k)
+      expansion[k][i] = 0.;
+    expansion[1][i] = 4. * half[i] - whole[i];
+    expansion[2][i] = 4. * whole[i] - 8. * half[i];
+  }
 }
 
 template <class Number>
@@ -119,8 +153,7 @@ void StageBoundaries<Number>::finish(BoundaryValues<Number> &stage) const {
 template <class Number>
 void StageBoundaries<Number>::integrate_one_step(Values &g, Number time, Number step) {
   const auto &matrix = tableau->matrix(follows_implicit);
-  if (tableau->order > 3)
-    expand(time, step);
+  expand(time, step);
   for (BoundaryValues<Number> &stage : stages)
     stage.data = g;
   for (int j = 0; j < tableau->n_stages(); ++j) {
@@ -131,6 +164,8 @@ void StageBoundaries<Number>::integrate_one_step(Values &g, Number time, Number 
         derivatives->at(time_in_step(settings, time + static_cast<Number>(tableau->times[j]) * step,
                                      time, step))[1],
         change);
+    for (const std::size_t i : singular_points)
+      change[i] = expansion[1][i] + static_cast<Number>(tableau->times[j]) * expansion[2][i];
     add_defects(j, 1, change);
     for (int i = j; i < tableau->n_stages(); ++i)
       add(static_cast<Number>(matrix[i][j]), change, stages[i].data);

@@ -49,6 +49,7 @@ private:
   using Values = std::vector<Number>;
 
   void expand(const Quad &time, Number step);
+  void replace_singular_series(const Quad &time, Number step);
   /// Adds what sets a stage of step^level g^(level) apart from its value at the stage's time.
   void add_defects(int stage, int level, Values &to) const;
   void fill(int stage);
@@ -83,6 +84,8 @@ private:
   std::optional<BoundaryData<Number>> derivatives;
   /// step^k g^(k) at the start of the step, for each k below the order.
   std::vector<Values> expansion;
+  /// Those at which it is a parabola's instead.
+  std::vector<std::size_t> singular_points;
   std::optional<BoundaryData<Number>> convective_flux;
   std::vector<BoundaryValues<Number>> stages;
   BoundaryValues<Number> plain;
