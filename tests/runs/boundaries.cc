@@ -172,6 +172,32 @@ TEST(AutomaticStep, IsStableForImex) {
           }
 }
 
+/// The mass is the integral of the inflow.
+TEST(Boundaries, DataMayStartLikeARoot) {
+  const Keys keys = "Dimension=1 | Cells=4 | Diffusivity=1 | Initial value=0";
+  for (const Application application : {imex, rk3})
+    for (const char *scheme : {"Order=3", "Order=5", "Stage boundary=rk"})
+      for (const auto &[data, mass] : {std::pair("sqrt(t)", 1 / 1.5),
+                                       {"t^1.5", 1 / 2.5},
+                                       {"t^2.5", 1 / 3.5},
+                                       {"max(0, t - 0.75)^1.5", 1 / 80.}})
+        EXPECT_NEAR(
+            run(application, keys << scheme << fmt::format("Neumann=left: {}; right: 0", data))
+                .at("mass"),
+            mass, 1e-3)
+            << int(application) << ' ' << scheme << ' ' << data;
+}
+
+TEST(Boundaries, ANarrowInflowTakesASmoothValueWhereItLies) {
+  for (const double origin : {0., 300.}) {
+    const Keys keys = Keys("Conductivity=1 | Head=right: 0 | Inflow=left: 100*(abs(y - 0.51) < "
+                           "0.005) | Diffusivity=0.01 | Cells=8 | End=0.01")
+                          .with("Initial value", origin)
+                      << fmt::format("Open=left: {} + 100*(y - 0.5)", origin);
+    EXPECT_NEAR(run(imex, keys).at("flux_left"), -1 - origin, 0.01) << origin;
+  }
+}
+
 TEST(AutomaticStep, FollowsSpeedsThatStartFromZero) {
   for (const Application application : {rk3, imex}) {
     EXPECT_LT(run(application, "Dimension=1 | Periodic=x | Velocity=20*t | Exact "

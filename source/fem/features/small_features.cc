@@ -280,11 +280,16 @@ void SmallFeatures::fit_sides(Problem &problem, const Problem *head, const Expre
           return projected(condition, target, true).has_value();
         });
       };
-      if (!mean || (otherwise == value && !jumps_within_faces()))
+      const bool has_slope = ranges::any_of(problem.gradient(value),
+                                            [](const Expression &slope) { return !slope.is(0); });
+      if (!mean || (otherwise == value && !has_slope && !jumps_within_faces()))
         return otherwise;
-      Expression product = weight * value;
+      // The integrals' errors must not grow with the origin of u.
+      const Interval range = range_of(value, *mesh->coarse, times);
+      const double origin = range.is_finite() ? std::clamp(0., range.low, range.high) : 0;
+      Expression product = weight * (value - origin);
       fit({&product}, target, true);
-      return choose(call(Op::less, 0., *mean), product / *mean, otherwise);
+      return choose(call(Op::less, 0., *mean), origin + product / *mean, otherwise);
     };
     const Expression inflow = problem.solute ? inflow_of_water(*head, patch) : of_streams;
     if (side.inflow_value && has_place(*side.inflow_value)) {
