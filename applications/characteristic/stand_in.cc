@@ -150,11 +150,12 @@ std::optional<Obstacle> obstacle_in(const Problem &problem, bool has_order_one) 
 }
 
 const Definition *stand_in(const Settings &settings) {
-  static std::map<std::string, Definition> by_cause;
+  // The settings take a copy.
+  thread_local Definition it;
   const std::string cause = cause_of_stand_in(settings);
   if (cause.empty())
     return nullptr;
-  Definition &it = by_cause[cause] = interior_penalty::definition();
+  it = interior_penalty::definition();
   it.name = definition().name;
   it.caveat = fmt::format("with {}, plume-characteristic follows no paths. It passes the Courant "
                           "limit by implicit Runge-Kutta steps",

@@ -17,11 +17,15 @@ constexpr double least_leak_sine = 0.01;
 /// If the fluid spreads the layers over more of the domain than this, it keeps its paths.
 constexpr double most_of_domain = 0.6;
 
-/// Around the pumping wells, layers reach at least so many diameters of their cells, and over this
-/// share of the domain. On the five-spot with 20 steps a pore volume, the produced value errs by
-/// 0.010 without a layer, and by 0.004 with this one.
-constexpr double least_well_reach = 3;
-constexpr double share_of_wells = 0.03;
+/// A well's layer holds the water that it takes in this share of a step, so a step flushes it. On
+/// the five-spot with 20 steps a pore volume, the produced value errs by 0.010 without a layer, and
+/// by 0.004 with this one.
+constexpr double share_of_step = 0.6;
+/// For that, an automatic step counts as this share of the run.
+constexpr double usual_step = 0.01;
+constexpr double most_around_wells = 0.1;
+/// In diameters of the well's cell. A layer of that cell alone would be worse than none.
+constexpr double least_reach = 1.7;
 
 bool holds_layer(const BoundaryCondition &side) {
   return side.holds_value() || side.has_coefficient();
@@ -31,12 +35,13 @@ bool holds_layer(const BoundaryCondition &side) {
 class LayerSearch {
 public:
   LayerSearch(const Space<double> &functions, const Problem &equation, const TimeSettings &settings,
-              const std::vector<int> &pumps)
+              const std::vector<OutletLayers::Pump> &pumps)
       : space(functions), mesh(space.mesh), problem(equation), sines(mesh.n_faces()),
         marks(2 * std::size_t(mesh.n_cells()), -HUGE_VAL) {
     const std::vector<double> depths = measure_faces(settings);
     // A well keeps only the cells whose water it takes.
-    surround(pumps);
+    surround(pumps, share_of_step * (settings.is_controlled ? usual_step * settings.duration
+                                                            : settings.given_step));
     repeat([&] { return drop_leaking_cells(); });
     for (int f = 0; f < mesh.n_boundary_faces; ++f)
       if (depths[f] > 0)
@@ -109,29 +114,43 @@ private:
                : 0;
   }
 
-  void surround(const std::vector<int> &pumps) {
-    constexpr int n_bisections = 20;
-    const auto wells = mesh.comm.gather(ranges::mapped(pumps, [&](int cell) {
-      return std::pair(mesh.centre(cell), least_well_reach * mesh.diameter(cell));
-    }));
-    if (wells.empty())
+  /// Takes the cells nearest to the wells, as far as they hold what those pump in that time.
+  void surround(const std::vector<OutletLayers::Pump> &own, double time) {
+    constexpr int n_bisections = 30;
+    // Cells at equal distances must stay together, whatever the round-off.
+    constexpr double slack = 1e-6;
+    const std::vector<OutletLayers::Pump> pumps = mesh.comm.gather(own);
+    if (pumps.empty())
       return;
-    // Beyond the least reach. Cells at equal distances must stay together, whatever the round-off.
+    double most_rate = 0;
+    double pumped = 0;
+    for (const OutletLayers::Pump &pump : pumps) {
+      most_rate = std::max(most_rate, pump.rate);
+      pumped += pump.rate * time;
+    }
+    // Those that a layer has in any case are negative.
     std::vector<double> distances(mesh.n_owned, HUGE_VAL);
-    for (int cell = 0; cell < mesh.n_owned; ++cell)
-      for (const auto &[centre, reach] : wells)
+    for (const auto &[centre, diameter, rate] : pumps) {
+      const double scale = std::pow(most_rate / rate, 1. / mesh.dim);
+      for (int cell = 0; cell < mesh.n_owned; ++cell) {
+        const double distance = norm(mesh.centre(cell) - centre);
         distances[cell] =
-            std::min(distances[cell], 1.001 * norm(mesh.centre(cell) - centre) - reach);
-    Interval more{0, norm(mesh.coarse->upper - mesh.coarse->lower)};
+            std::min(distances[cell], distance < least_reach * diameter ? -1 : scale * distance);
+      }
+    }
+    Interval reach{0, norm(mesh.coarse->upper - mesh.coarse->lower)};
     for (int i = 0; i < n_bisections; ++i) {
-      const double middle = (more.low + more.high) / 2;
+      const double middle = (reach.low + reach.high) / 2;
       double volume = 0;
       for (int cell = 0; cell < mesh.n_owned; ++cell)
-        volume += distances[cell] < middle ? mesh.volumes[cell] : 0;
-      (mesh.comm.sum(volume) > share_of_wells * mesh.volume ? more.high : more.low) = middle;
+        if (const int slot = space.layout.slot(cell); distances[cell] < middle)
+          volume += space.mass.volume(slot / lanes)[slot % lanes];
+      const bool is_too_far =
+          mesh.comm.sum(volume) > std::min(pumped, most_around_wells * space.total_capacity);
+      (is_too_far ? reach.high : reach.low) = middle;
     }
     for (int cell = 0; cell < mesh.n_owned; ++cell)
-      if (distances[cell] < more.low)
+      if (distances[cell] < (1 - slack) * reach.low)
         raise(cell, 0, problem.n_patches());
   }
 
@@ -204,7 +223,7 @@ private:
 
 OutletLayers::OutletLayers(const Space<double> &functions, Problem &problem, const Scheme &scheme,
                            int field, const TimeSettings &settings, const Expression &path_source,
-                           const std::vector<int> &pumps)
+                           const std::vector<OutletLayers::Pump> &pumps)
     : space(functions), n_patches(problem.n_patches()), outlets(space.mesh.n_cells(), -1) {
   // Order 1 is the paper's scheme.
   if (settings.order == 1 || !problem.has_convection() || !problem.has_diffusion() ||

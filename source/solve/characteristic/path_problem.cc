@@ -42,16 +42,20 @@ PathSources take_sources(Problem &problem, const DarcyFlux *flux) {
   return taken;
 }
 
-/// The owned cells of the wells that pump. Data that changes in time may turn the flow around them.
-std::vector<int> steady_pumps(const Problem &problem, const DarcyFlux *flux, double start) {
-  std::vector<int> cells;
+/// Data that changes in time may turn the flow around a well, which then gets no layer.
+std::vector<OutletLayers::Pump> steady_pumps(const Problem &problem, const DarcyFlux *flux,
+                                             double start) {
+  std::vector<OutletLayers::Pump> pumps;
   if (!problem.solute || !flux->clock.empty())
-    return cells;
-  const std::vector<double> rates = flux->rates_at(start);
-  for (const auto &[cell, well] : flux->wells.cells())
-    if (rates[well] < 0)
-      cells.push_back(cell);
-  return cells;
+    return pumps;
+  const Space<double> &space = flux->space;
+  const Vector<double> density = flux->wells.density(flux->rates_at(start));
+  for (int cell = 0; cell < space.mesh.n_owned; ++cell)
+    if (const int slot = space.layout.slot(cell); space.coefficient(density, cell, 0) < 0)
+      pumps.push_back({space.mesh.centre(cell), space.mesh.diameter(cell),
+                       -space.coefficient(density, cell, 0) *
+                           space.plain_mass.volume(slot / lanes)[slot % lanes]});
+  return pumps;
 }
 
 } // namespace

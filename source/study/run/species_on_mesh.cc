@@ -92,6 +92,7 @@ SpeciesOnMesh<Number>::SpeciesOnMesh(std::unique_ptr<Space<Number>> functions,
       problem(settings.problems[species]), scheme(settings.scheme), time(settings.time_of(species)),
       monitor(*space) {
   const Interval run = time_span(settings);
+  time.given_step = settings.step ? settings.given_step(space->mesh).hi : 0;
   Warnings warnings;
   if (problem.is_head) {
     scheme.diffusion = DiffusionMethod::sipg;

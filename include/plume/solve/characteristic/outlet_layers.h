@@ -15,11 +15,18 @@ public:
   /// The name of the term that has that convection.
   static constexpr const char *term_name = "outlet layers";
 
+  /// A cell of a pumping well, and the volume that it takes in a unit of time.
+  struct Pump {
+    Point centre;
+    double diameter;
+    double rate;
+  };
+
   /// If there are layers, it gives the problem that term. `path_source` is the part of the source
-  /// that the paths take elsewhere, and `pumps` are owned cells. Collective.
+  /// that the paths take elsewhere, and `pumps` are this rank's. Collective.
   OutletLayers(const Space<double> &functions, Problem &problem, const Scheme &scheme, int field,
                const TimeSettings &settings, const Expression &path_source,
-               const std::vector<int> &pumps);
+               const std::vector<Pump> &pumps);
 
   bool exist() const { return term != nullptr; }
   /// The patch whose layer holds an owned or ghost cell, or -1. The wells come after the patches.

@@ -110,6 +110,8 @@ struct TimeSettings {
   double start = 0;
   /// From the start to the end of the run.
   double duration = 1;
+  /// On the mesh at hand. It is zero for automatic steps.
+  double given_step = 0;
 };
 
 /// A time of the step from `start`, at which formulas have the step's own side of a switch.
