@@ -46,6 +46,10 @@ std::string cause_in_flow(const Settings &settings) {
   for (const Problem &problem : settings.problems) {
     if (!fields_named_by({problem.storage.value_or(0.)}).empty())
       return "a Storage that follows the head";
+    if (problem.solute &&
+        (head.source.depends_on(Variable::u) || !fields_named_by({head.source}).empty()) &&
+        (variables_of({head.source, problem.solute->recharge_value}) & settings.reader.space) != 0)
+      return "a Recharge that follows the solution and varies in place";
     if (problem.solute && !problem.loads.empty())
       return "a moving source in a Flow";
     for (int patch = 0; problem.solute && patch < problem.n_patches(); ++patch)

@@ -404,7 +404,19 @@ void SmallFeatures::fit(Problem &problem, const Problem *head, bool takes_rules)
   if (problem.fine_rule && !problem.has_diffusion() && !problem.has_convection())
     for (const FactoredTerm &term : factored(rates))
       integral_of(term.of_place, target_for(-1, name), false);
-  const Expression taken = fit({&problem.source}, target_for(-1, name), false, takes_rules);
+  // Without a rule, narrow recharge enters evenly over its cell, for the head and for the species.
+  const bool spreads = !takes_rules && head != nullptr;
+  if (spreads && problem.solute) {
+    const Expression water = call(Op::max, head->source, 0.);
+    const Expressions written{water, water * problem.solute->recharge_value};
+    Expressions means = written;
+    for (Expression &formula : means)
+      fit({&formula}, target_for(-1, ""), true);
+    if (means != written)
+      problem.term_coefficients["recharge"] = means;
+  }
+  const Expression taken =
+      fit({&problem.source}, target_for(-1, name), spreads && problem.is_head, takes_rules);
   problem.fine_source = problem.fine_rule ? taken : 0.;
 
   check_gradients(problem.coupled_source, problem, name);

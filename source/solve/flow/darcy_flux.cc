@@ -113,7 +113,7 @@ void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
   if (!rates.empty() || !problem.source.is(0) || stores || !problem.accounts.empty() ||
       species.traits.stored_with_water) {
     const SourceParts &parts = source_parts[species.name] = {
-        species.source, exchange_of(*species.solute, is_stored_in_water,
+        species.source, exchange_of(species, is_stored_in_water,
                                     is_stored_in_water && problem.storage && stores
                                         ? flow.specific_storage * of_rate.components[0]
                                         : 0.)};
@@ -127,8 +127,9 @@ void DarcyFlux::bind(Problem &species, const FlowProblem &flow) {
 /// Water that enters brings its own value, and all other water comes and goes with u:
 ///   s = inflow (value - u) + u div q.
 /// If the species' storage follows the water content, that accounts for its part of div q.
-Expression DarcyFlux::exchange_of(const Solute &solute, bool is_stored_in_water,
+Expression DarcyFlux::exchange_of(const Problem &species, bool is_stored_in_water,
                                   const Expression &release) {
+  const Solute &solute = *species.solute;
   SoluteSource &own =
       solute_sources.emplace_back(SoluteSource{{space, cell, varies}, is_stored_in_water});
   std::map<Expression, std::size_t> groups;
@@ -147,8 +148,12 @@ Expression DarcyFlux::exchange_of(const Solute &solute, bool is_stored_in_water,
     own.injections[group->second].second[w] =
         call(Op::max, rates[w], 0.) * (value.is_constant() ? value : 1.);
   }
-  return source + inflow * solute.recharge_value +
-         (own.gain.components[0] - inflow - release) * Variable::u;
+  // Narrow recharge may have left its means of the water and of the solute.
+  const auto means = species.term_coefficients.find("recharge");
+  const Expressions recharge = means != species.term_coefficients.end()
+                                   ? means->second
+                                   : Expressions{inflow, inflow * solute.recharge_value};
+  return source + recharge[1] + (own.gain.components[0] - recharge[0] - release) * Variable::u;
 }
 
 long DarcyFlux::revision() const {

@@ -102,7 +102,8 @@ private:
   };
 
   void bind(Problem &species, const FlowProblem &flow);
-  Expression exchange_of(const Solute &solute, bool is_stored_in_water, const Expression &release);
+  Expression exchange_of(const Problem &species, bool is_stored_in_water,
+                         const Expression &release);
   std::vector<double> inputs_at(double time);
   bool differs(const Vector<double> &a, const Vector<double> &b) const {
     return space.n_owned_packs() > 0 &&
