@@ -280,7 +280,9 @@ void SmallFeatures::fit_sides(Problem &problem, const Problem *head, const Expre
           return projected(condition, target, true).has_value();
         });
       };
-      const bool has_slope = ranges::any_of(problem.gradient(value),
+      // A held value that changes in time would have to be weighed again in each stage.
+      const bool has_slope = !(side.holds_value() && value.depends_on(Variable::t)) &&
+                             ranges::any_of(problem.gradient(value),
                                             [](const Expression &slope) { return !slope.is(0); });
       if (!mean || (otherwise == value && !has_slope && !jumps_within_faces()))
         return otherwise;
