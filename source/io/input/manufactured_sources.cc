@@ -110,10 +110,10 @@ void manufacture_sources(const Reader &whole, const std::vector<const Reader *> 
     if (problem.is_manufactured.is(0))
       continue;
     const Reader &reader = problem.is_head ? whole : *readers[i];
-    const Key &key = problem.is_head ? keys::recharge
-                     : reader.says(keys::source, "manufactured")
-                         ? keys::source
-                         : find_key("Problem/Region source");
+    const Key *const of_regions = &find_key("Problem/Region source");
+    const Key &key = problem.is_head                             ? keys::recharge
+                     : reader.says(keys::source, "manufactured") ? keys::source
+                                                                 : *of_regions;
     if (problems.back().traits.storage_may_vanish)
       reader.fail(key, "`manufactured` cannot cancel Flow/Water table, which depends on the mesh");
     if (problem.is_head && !flow)
