@@ -235,8 +235,7 @@ TEST(Manufactured, CancelsAnAddedTerm) {
   for (const char *more :
        {"Engine=vectorized", "Engine=mesh loop", "Steady=true | End=1 | Step=auto",
         "Cell type=simplex", "Symmetry=axial | Lower corner=1, 0 | Upper corner=2, 1",
-        "Named regions=one: x < 1/3; two: x >= 1/3 | Source=0 | Region source=one, two: "
-        "manufactured"})
+        "Named regions=p: x < 1/3; r: x >= 1/3 | Source=0 | Region source=p, r: manufactured"})
     EXPECT_LT(run_with_drift(keys << more).at("linf_a"), 1e-9) << more;
   EXPECT_THROW(run_with_drift(keys << "Species b/Exact solution= | Species b/Source=0 | "
                                       "Species b/Initial value=0 | Species b/Dirichlet=all: 0"),

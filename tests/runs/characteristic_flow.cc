@@ -8,7 +8,7 @@ namespace {
 
 /// Expects that the run follows paths, and balances its mass without any correction.
 Results run_along_paths(const Keys &keys, MPI_Comm comm = MPI_COMM_WORLD) {
-  const Results result = run(characteristic, keys, comm);
+  Results result = run(characteristic, keys, comm);
   EXPECT_GT(result.at("transfer_operators"), 0) << keys.text;
   EXPECT_EQ(result.at("mass_correction"), 0) << keys.text;
   if (comm == MPI_COMM_WORLD) {

@@ -272,7 +272,7 @@ void TracedTransfer::find_zones() {
   constexpr double least_share = 1e-9;
   const Mesh &mesh = space.mesh;
   const std::size_t n = space.n;
-  const Vector<double> zero = space.make_vector();
+  Vector<double> zero = space.make_vector();
   const auto add_zone = [&](Zone &zone, const auto &feeds_it) {
     std::vector<double> ones = columns_of(zero);
     std::vector<double> times = ones;
