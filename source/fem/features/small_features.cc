@@ -280,8 +280,8 @@ void SmallFeatures::fit_sides(Problem &problem, const Problem *head, const Expre
           return projected(condition, target, true).has_value();
         });
       };
-      // A held value that changes in time would have to be weighed again in each stage.
-      const bool has_slope = !(side.holds_value() && value.depends_on(Variable::t)) &&
+      // A smooth held value also diffuses in, so it is kept as it is.
+      const bool has_slope = !side.holds_value() &&
                              ranges::any_of(problem.gradient(value),
                                             [](const Expression &slope) { return !slope.is(0); });
       if (!mean || (otherwise == value && !has_slope && !jumps_within_faces()))
