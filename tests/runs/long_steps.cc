@@ -1,25 +1,39 @@
 #include "../../applications/ldg_rk3/long_tableau.h"
 
-#include <plume/solve/time/butcher.h>
 #include <support/support.h>
 
 namespace plume::test {
 namespace {
 
+/// The errors in the conditions of Butcher's eight trees up to order 4.
+std::vector<double> defects(const Tableau &tableau, const Tableau::Weights &b) {
+  std::vector<double> sums{-1, -1. / 2, -1. / 3, -1. / 6, -1. / 4, -1. / 8, -1. / 12, -1. / 24};
+  for (int i = 0; i < tableau.n_stages(); ++i) {
+    const double c = tableau.times[i].hi;
+    const double ac = tableau.moment(2, i, false).hi;
+    double acc = 0;
+    for (int j = 0; j < i; ++j)
+      acc += (tableau.matrix(false)[i][j] * tableau.times[j] * tableau.times[j]).hi;
+    const std::array terms{1.,        c,      c * c, ac,
+                           c * c * c, c * ac, acc,   tableau.moment(3, i, false).hi};
+    for (std::size_t k = 0; k < terms.size(); ++k)
+      sums[k] += b[i].hi * terms[k];
+  }
+  return sums;
+}
+
+/// The check of a user's tableau allows for printed digits, so this has conditions of its own.
 TEST(LongSteps, HaveOrderFourAndAnEstimateOfOrderThree) {
   const Tableau tableau = ldg_rk3::long_tableau();
-  EXPECT_FALSE(failed_condition(tableau, 4));
-  EXPECT_FALSE(failed_condition(tableau, 3, true));
+  for (const double defect : defects(tableau, tableau.matrix(false).back()))
+    EXPECT_NEAR(defect, 0, 1e-15);
+  const std::vector<double> found =
+      defects(tableau, tableau.butcher_row(*tableau.embedded, tableau.n_stages() - 1, false));
+  for (int k = 0; k < 4; ++k)
+    EXPECT_NEAR(found[k], 0, 1e-15);
   // The estimate sees the error of u' = f(t), and that of u' = u.
-  const Tableau::Weights b = tableau.butcher_row(*tableau.embedded, tableau.n_stages() - 1, false);
-  double of_time = -1. / 4;
-  double of_growth = -1. / 24;
-  for (int i = 0; i < tableau.n_stages(); ++i) {
-    of_time += b[i].hi * std::pow(tableau.times[i].hi, 3);
-    of_growth += (b[i] * tableau.moment(3, i, false)).hi;
-  }
-  EXPECT_GT(std::abs(of_time), 1e-3);
-  EXPECT_GT(std::abs(of_growth), 1e-3);
+  EXPECT_GT(std::abs(found[4]), 1e-3);
+  EXPECT_GT(std::abs(found[7]), 1e-3);
 }
 
 const Keys wave = "Dimension=1 | Cells=20 | Velocity=1 | End=4 | Exact solution=sin(2*pi*(x - t))";
