@@ -2,6 +2,7 @@
 
 #include <plume/base/text.h>
 #include <plume/io/input/parameter_file.h>
+#include <plume/io/input/read_problem.h>
 #include <plume/io/output/file.h>
 #include <plume/study/study.h>
 
@@ -70,7 +71,10 @@ std::vector<Results> study(Application application, const Keys &keys, MPI_Comm c
       run_study(definition_of(application), keys.parameters(), Mode::overwrite, comm, silent);
   // Along characteristics, a stiff source has a system of its own, and so has a flow.
   for (const Results &one : runs)
-    EXPECT_LE(one.at("systems"), (application == characteristic ? 3 : 1) * one.at("meshes"))
+    EXPECT_LE(one.at("systems"), (application != characteristic ? 1
+                                  : has_flow(keys.parameters()) ? 3
+                                                                : 2) *
+                                     one.at("meshes"))
         << keys.text;
   return runs;
 }
